@@ -1,0 +1,5 @@
+"""UNIPEN 1.0, as defined and as real files write it. `docs/unipen.md` states every rule applied here."""
+
+from .importer import UnipenImporter
+
+__all__ = ["UnipenImporter"]

@@ -1,0 +1,88 @@
+"""What the declarations in force say about a sample: its channels, axes, writer and attributes."""
+
+import math
+from dataclasses import dataclass
+
+from inkdb.errors import InputError
+from inkdb.records import Writer, YAxis
+from inkdb.text.names import writer_detail
+
+from .document import Declarations, Document
+
+_WRITER_DETAILS = {
+    ".AGE": "age",
+    ".SEX": "sex",
+    ".HAND": "hand",
+    ".COUNTRY": "country",
+    ".SKILL": "skill",
+    ".WRITER_INFO": "info",
+}
+# These vary between one writer's files, so they belong to the sample.
+_ATTRIBUTES = {".STYLE": "style", ".DATE": "date", ".START_SET": "set"}
+MM_PER_INCH = 25.4
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`writer` has an empty name when only details are known, which a name from elsewhere can still take."""
+
+    channels: tuple[str, ...]
+    y_axis: YAxis
+    resolution: tuple[float, float] | None
+    writer: Writer | None
+    attributes: dict[str, str]
+
+
+def setting_of(at_ink: Declarations, at_segment: Declarations, document: Document, y_axis: YAxis | None) -> Setting:
+    """A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one."""
+    unambiguous = {keyword: next(iter(values)) for keyword, values in document.stated.items() if len(values) == 1}
+    if len(document.stated.get(".WRITER_ID", ())) > 1:
+        unambiguous = {keyword: value for keyword, value in unambiguous.items() if keyword not in _WRITER_DETAILS}
+    unambiguous.pop(".START_SET", None)
+    declared = unambiguous | at_segment | at_ink
+    details = _known(declared, _WRITER_DETAILS)
+    name = " ".join(declared.get(".WRITER_ID", "").split())
+    name = name if name.strip("?") else ""
+    return Setting(
+        channels_of(declared.get(".COORD", "")),
+        y_axis or _y_axis(declared),
+        _resolution(declared),
+        Writer(name, details) if name or details else None,
+        _known(declared, _ATTRIBUTES),
+    )
+
+
+def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:
+    values = {name: writer_detail(name, declared.get(keyword, "")) for keyword, name in names.items()}
+    return {name: value for name, value in values.items() if value}
+
+
+def channels_of(text: str) -> tuple[str, ...]:
+    channels = tuple(text.upper().split()) or ("X", "Y")
+    if channels.count("X") != 1 or channels.count("Y") != 1 or not all(map(str.isprintable, channels)):
+        raise InputError(f"'.COORD {' '.join(channels)[:40]}' must list X and Y, once each.")
+    return channels
+
+
+def _y_axis(declared: Declarations) -> YAxis:
+    """The format has no word for it. `.Y_AXIS` is inkdb's own, and `.VERSION 1.0 0` marks Lipi Toolkit's screens."""
+    stated = declared.get(".Y_AXIS", "").upper()
+    if stated in ("UP", "DOWN"):
+        return "up" if stated == "UP" else "down"
+    return "down" if declared.get(".VERSION", "").split() == ["1.0", "0"] else "up"
+
+
+def _resolution(declared: Declarations) -> tuple[float, float] | None:
+    x, y = (_per_mm(declared, axis) for axis in "XY")
+    return (x, y) if x and y else None
+
+
+def _per_mm(declared: Declarations, axis: str) -> float | None:
+    for unit, millimetres in (("MM", 1.0), ("INCH", MM_PER_INCH)):
+        try:
+            value = float(declared.get(f".{axis}_POINTS_PER_{unit}", "").split()[0])
+        except (IndexError, ValueError):
+            continue
+        if math.isfinite(value) and 1e-6 < value < 1e9:
+            return value / millimetres
+    return None

@@ -1,0 +1,82 @@
+"""Turns the text of components into numbers."""
+
+import re
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import Floats, Ink
+
+from .declarations import Setting
+from .document import Component
+from .segments import LAST, Span
+
+MAX_POINTS = 1_000_000  # in one sample
+LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+_LONE_SIGN = re.compile(r"[-+](?![0-9])")
+
+
+def ink_of(spans: list[Span], setting: Setting) -> Ink:
+    parts, lengths, total = [], [], 0
+    for component, first, last in spans:
+        points = _points(component, len(setting.channels))
+        if first or last != LAST:
+            points = _cut(points, component, first, last)
+        parts.append(points)
+        lengths.append(len(points))
+        total += len(points)
+        if total > MAX_POINTS:
+            raise InputError(f"the segment has more than {MAX_POINTS:,} points. Import a finer --level.")
+    down = tuple(span.component.down for span in spans)
+    if not any(down):
+        raise InputError("the segment has no ink: no pen-down points belong to it.")
+    points = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    if not np.abs(points).max() <= LARGEST:
+        raise InputError(f"the ink at {_where(spans[0].component)} has a value that is not a usable number.")
+    return Ink(setting.channels, points, tuple(lengths), down, setting.y_axis, setting.resolution)
+
+
+def _where(component: Component) -> str:
+    return f"{component.file.path}, line {component.file.lines[component.statement]}"
+
+
+def _points(component: Component, channels: int) -> Floats:
+    text = component.file.texts[component.statement]
+    values = _numbers(text, component)
+    rows, left_over = divmod(len(values), channels)
+    # A wrong .COORD or a lost number can still divide evenly, and would scramble x and y: the lines give it away.
+    if left_over or (text.count("\n") != rows and _ragged(text, channels)):
+        raise InputError(
+            f"the ink at {_where(component)} does not have {channels} numbers for every point. Check it against .COORD."
+        )
+    return values.reshape(rows, channels)
+
+
+def _numbers(text: str, component: Component) -> Floats:
+    # Whole numbers are the usual case, and numpy reads them several times faster; but it takes a lone sign for one.
+    if not (("-" in text or "+" in text) and _LONE_SIGN.search(text)):
+        try:
+            return np.fromstring(text, np.int64, sep=" ").astype(np.float64)
+        except ValueError:
+            pass
+    try:
+        return np.array(text.split(), np.float64)
+    except ValueError as error:
+        word = str(error).rpartition(": ")[2][:40]
+        raise InputError(f"the ink at {_where(component)} has {word} where a number belongs.") from error
+
+
+def _ragged(text: str, channels: int) -> bool:
+    """Lines have differing or too many numbers that are no whole points. A number a line is legal, if odd."""
+    widths = {len(line.split()) for line in text.split("\n")} - {0}
+    return widths != {1} and any(width % channels for width in widths)
+
+
+def _cut(points: Floats, component: Component, first: int, last: int) -> Floats:
+    start, end = (len(points) - 1 if index == LAST else index for index in (first, last))
+    if start > end or end >= len(points):
+        raise InputError(
+            f"the segment names points {start} to {end} of the ink at {_where(component)}, "
+            f"which has points 0 to {len(points) - 1}."
+        )
+    return points[start : end + 1]

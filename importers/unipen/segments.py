@@ -1,0 +1,116 @@
+"""Reads `.SEGMENT level delineation quality "label"`, and works out which points each segment means."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from inkdb.errors import InputError
+
+from .document import Component, Segment
+
+CHARACTER_LEVELS = ("CHARACTER", "CHAR", "DIGIT", "LETTER")
+# The usual order of levels, largest first, for files whose .HIERARCHY is missing or incomplete.
+_USUAL_ORDER = ("DOCUMENT", "PAGE", "TEXT", "PARAGRAPH", "SENTENCE", "LINE", "WORD", *CHARACTER_LEVELS, "STROKE")
+_PART = re.compile(r"([0-9]{1,9})(?::(-1|[0-9]{1,9}))?(?:-([0-9]{1,9})(?::(-1|[0-9]{1,9}))?)?")
+_LABEL = re.compile(r'"((?:[^"\\]|\\.)*)"\s*', re.DOTALL)
+_ESCAPES = {'\\"': '"', "\\\\": "\\", "\\t": "\t", "\\n": "\n"}
+_QUALITIES = ("GOOD", "OK", "BAD", "?")
+LAST = -1
+
+
+class Fields(NamedTuple):
+    delineation: str | None
+    quality: str | None
+    label: str | None
+
+
+class Span(NamedTuple):
+    """Points `first` to `last` of a component, both included."""
+
+    component: Component
+    first: int = 0
+    last: int = LAST
+
+
+class PastTheEnd(InputError):
+    """A delineation names a component that does not exist."""
+
+
+def level_of(segment: Segment) -> str:
+    return next(iter(segment.file.texts[segment.statement].split(None, 1)), "").upper()
+
+
+def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str]:
+    """The levels that are present, largest first."""
+    order = [level.upper() for level in hierarchy]
+    for level in dict.fromkeys(levels):
+        if level not in order:
+            finer = _USUAL_ORDER[_USUAL_ORDER.index(level) :] if level in _USUAL_ORDER else ()
+            order.insert(next((i for i, other in enumerate(order) if other in finer), len(order)), level)
+    present = set(levels)
+    return [level for level in dict.fromkeys(order) if level in present]
+
+
+def fields_of(text: str) -> Fields:
+    head, quote, rest = text.partition('"')
+    words = head.split()[1:]
+    if not head.strip():
+        raise InputError("the segment names no level. Write it as: .SEGMENT CHARACTER 0-1 OK \"a\"")
+    if words and words[0].upper() in _QUALITIES[:3]:
+        words.insert(0, "?")
+    label = _label(quote + rest) if quote else None
+    if len(words) == 3 and label is None and words[1].upper() in _QUALITIES:
+        label = words.pop()  # a label without its quotes
+    if len(words) > 2 or (len(words) == 2 and words[1].upper() not in _QUALITIES):
+        raise InputError(
+            f"the segment has '{' '.join(words)}' where a delineation without spaces and GOOD, OK, BAD or ? belong."
+        )
+    delineation, quality = (word if word != "?" else None for word in [*words, "?", "?"][:2])
+    return Fields(delineation, quality and quality.upper(), label or None)
+
+
+def _label(text: str) -> str:
+    if found := _LABEL.fullmatch(text):
+        inner = found[1]
+    elif text.strip() in ('"""', '"\\"'):  # a quote or a backslash that its writer did not escape
+        return text[1]
+    else:
+        raise InputError(f'the label {" ".join(text.split())[:40]} is not one text in double quotes. Write " as \\".')
+    inner = inner.replace("\n", " ").replace("\t", " ")
+    return re.sub(r"\\.", lambda escape: _ESCAPES.get(escape[0], escape[0]), inner) if "\\" in inner else inner
+
+
+def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
+    spans = []
+    for part in delineation.split(","):
+        found = _PART.fullmatch(part)
+        if found is None:
+            raise InputError(f"'{delineation[:40]}' is not a delineation. Write components as in 3, 3-5 or 3:10-4:2,7.")
+        first, last = int(found[1]), int(found[3] or found[1])
+        if last < first:
+            raise InputError(f"the delineation {part} runs backwards.")
+        if last >= len(components):
+            there = f"the last one is {len(components) - 1}" if components else "there is no ink"
+            raise PastTheEnd(
+                f"the segment names component {last}, but {there}. A .PEN_DOWN is missing: if not at the end, "
+                "the labels after it are shifted, so look at this file's other samples with `inkdb show`."
+            )
+        start, end = int(found[2] or 0), int(found[4] or LAST)
+        spans += [
+            Span(components[number], start if number == first else 0, end if number == last else LAST)
+            for number in range(first, last + 1)
+        ]
+    return spans
+
+
+def following_spans(segments: Sequence[Segment], levels: Sequence[str], index: int, order: Sequence[str]) -> list[Span]:
+    """What `?` means: the components up to the next segment of the same or a higher level."""
+    segment, rank = segments[index], order.index(levels[index])
+    end = len(segment.components)
+    for later in range(index + 1, len(segments)):
+        if segments[later].components is not segment.components:
+            break
+        if order.index(levels[later]) <= rank:
+            end = segments[later].start
+            break
+    return [Span(component) for component in segment.components[segment.start : end]]

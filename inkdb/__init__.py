@@ -1,0 +1,80 @@
+"""Handwriting data sets in one SQLite file.
+
+    with inkdb.open("corpus.inkdb") as corpus:
+        left = corpus.select("writer.hand=left kind=image")
+        X, y, groups = left.images(), left.labels(), left.writers()
+
+The names imported here are the public API, and the rest is private. Each loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+_PUBLIC = {
+    "api.catalog": ("Catalog",),
+    "api.corpus": ("Corpus", "open"),
+    "api.importing": ("Importer", "ImportOptions"),
+    "api.selection": ("Selection",),
+    "corpus.catalogs": ("Entry",),
+    "corpus.counting": ("Stats",),
+    "corpus.log": ("Difference",),
+    "corpus.query_syntax": ("quote",),
+    "corpus.runs": ("Run",),
+    "corpus.splits": ("Part", "Split"),
+    "corpus.summary": ("ImportSummary",),
+    "errors": ("ConflictError", "CorpusError", "InkdbError", "InputError", "NotFoundError", "QueryError", "UsageError"),
+    "experiments.reports": ("Confusion", "Report", "Score"),
+    "records": ("Change", "Found", "Glyph", "Ink", "Place", "Prediction", "Problem", "Reading", "Sample", "Writer"),
+    "demo.run": ("Demo", "run_demo"),
+}
+
+if TYPE_CHECKING:
+    from inkdb.api.catalog import Catalog as Catalog
+    from inkdb.api.corpus import Corpus as Corpus
+    from inkdb.api.corpus import open as open
+    from inkdb.api.importing import Importer as Importer
+    from inkdb.api.importing import ImportOptions as ImportOptions
+    from inkdb.api.selection import Selection as Selection
+    from inkdb.corpus.catalogs import Entry as Entry
+    from inkdb.corpus.counting import Stats as Stats
+    from inkdb.corpus.log import Difference as Difference
+    from inkdb.corpus.query_syntax import quote as quote
+    from inkdb.corpus.runs import Run as Run
+    from inkdb.corpus.splits import Part as Part
+    from inkdb.corpus.splits import Split as Split
+    from inkdb.corpus.summary import ImportSummary as ImportSummary
+    from inkdb.demo.run import Demo as Demo
+    from inkdb.demo.run import run_demo as run_demo
+    from inkdb.errors import ConflictError as ConflictError
+    from inkdb.errors import CorpusError as CorpusError
+    from inkdb.errors import InkdbError as InkdbError
+    from inkdb.errors import InputError as InputError
+    from inkdb.errors import NotFoundError as NotFoundError
+    from inkdb.errors import QueryError as QueryError
+    from inkdb.errors import UsageError as UsageError
+    from inkdb.experiments.reports import Confusion as Confusion
+    from inkdb.experiments.reports import Report as Report
+    from inkdb.experiments.reports import Score as Score
+    from inkdb.records import Change as Change
+    from inkdb.records import Found as Found
+    from inkdb.records import Glyph as Glyph
+    from inkdb.records import Ink as Ink
+    from inkdb.records import Place as Place
+    from inkdb.records import Prediction as Prediction
+    from inkdb.records import Problem as Problem
+    from inkdb.records import Reading as Reading
+    from inkdb.records import Sample as Sample
+    from inkdb.records import Writer as Writer
+else:
+    __all__ = sorted(name for names in _PUBLIC.values() for name in names)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("inkdb")
+        for module, names in _PUBLIC.items():
+            if name in names:
+                return getattr(import_module(f"inkdb.{module}"), name)
+        raise AttributeError(f"module 'inkdb' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,199 @@
+"""The corpus, as programs and the command line use it."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self, Unpack
+
+from inkdb.api.catalog import Catalog
+from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
+from inkdb.api.selection import Selection
+from inkdb.corpus import history, listing, log, provenance, runs, splits, undoing
+from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.database import Database
+from inkdb.corpus.query import compile_query, mistakes
+from inkdb.corpus.query_syntax import parse
+from inkdb.corpus.log import Difference
+from inkdb.corpus.runs import Run
+from inkdb.corpus.splits import Split
+from inkdb.corpus.summary import ImportSummary
+from inkdb.errors import UsageError
+from inkdb.experiments import reports
+from inkdb.records import Change, Progress, YAxis, no_progress
+
+DEFAULT_PATH = "corpus.inkdb"
+
+
+def default_path() -> str:
+    return os.environ.get("INKDB_DB") or DEFAULT_PATH
+
+
+def open(path: PathLike | None = None, *, create: bool = False) -> "Corpus":
+    """Open the corpus at `path`, `$INKDB_DB` or `corpus.inkdb`. With `create`, make it if it is not there."""
+    name = default_path() if path is None else os.fspath(path)
+    if "://" in name:
+        raise UsageError("A corpus is a file, and this is a URL. Give the path of a file.")
+    return Corpus(Database(Path(name).expanduser(), create=create))
+
+
+@contextmanager
+def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"]:
+    """The corpus for one import. If there is none yet, a dry run or a failed import leaves none behind."""
+    name = default_path() if path is None else path
+    absent = not os.path.exists(os.path.expanduser(name))
+    corpus = Corpus(Database(None)) if dry_run and absent else open(name, create=True)
+    try:
+        yield corpus
+    finally:
+        corpus._database.discard()
+
+
+class Corpus:
+    """Writers, classes, samples, splits, runs and their history. Made by `inkdb.open`; close it, or use `with`."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.writers = Catalog(database, WRITERS)
+        self.classes = Catalog(database, CLASSES)
+        self.sessions = Catalog(database, SESSIONS)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def path(self) -> Path | None:
+        return self._database.path
+
+    def import_files(
+        self, format: str, paths: Paths, settings: Mapping[str, Any] | None = None, **options: Unpack[ImportOptions]
+    ) -> ImportSummary:
+        """Import with any installed importer. `settings` are that importer's own options."""
+        return run_import(self._database, format, paths, settings or {}, options)
+
+    def import_unipen(
+        self,
+        paths: Paths,
+        *,
+        level: str | None = None,
+        include_dir: PathLike | None = None,
+        y_axis: YAxis | None = None,
+        comment_pattern: str | None = None,
+        **options: Unpack[ImportOptions],
+    ) -> ImportSummary:
+        """Import UNIPEN files, or folders of them."""
+        settings = {"level": level, "include_dir": include_dir, "y_axis": y_axis, "comment_pattern": comment_pattern}
+        return self.import_files("unipen", paths, settings, **options)
+
+    def import_pages(
+        self,
+        paths: Paths,
+        *,
+        layout: PathLike | None = None,
+        label: str | None = None,
+        grid: tuple[int, int] | None = None,
+        **options: Unpack[ImportOptions],
+    ) -> ImportSummary:
+        """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label."""
+        return self.import_files("pages", paths, {"layout": layout, "label": label, "grid": grid}, **options)
+
+    def imports(self) -> dict[str, list[dict[str, Any]]]:
+        """For each session, the imports that filled it: `at`, `by`, `format` and `options`."""
+        with self._database.read() as connection:
+            return dict(provenance.imports_by_session(connection))
+
+    def select(self, query: str = "", *, run: str | None = None, any_status: bool = False) -> Selection:
+        """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`."""
+        parsed = parse(query)
+        with self._database.read() as connection:
+            return Selection(self._database, parsed, compile_query(connection, parsed, run=run, any_status=any_status))
+
+    def create_split(
+        self,
+        name: str,
+        query: str = "",
+        *,
+        test: float | None = None,
+        val: float | None = None,
+        by: Literal["writer", "sample"] = "writer",
+        test_where: str | None = None,
+        seed: int = 0,
+    ) -> Split:
+        """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
+        from inkdb.corpus.splitting import Protocol, create_split
+
+        protocol = Protocol(by, test, val, test_where)
+        with self._database.write() as connection:
+            chosen = compile_query(connection, parse(query))
+            tested = None if test_where is None else compile_query(connection, parse(test_where))
+            left_out = create_split(connection, name, query, chosen, tested, protocol, seed)
+            split = splits.describe_split(connection, name)
+        return replace(split, warnings=(*chosen.warnings, *(tested.warnings if tested else ()), *left_out, *split.warnings))
+
+    def split(self, name: str) -> Split:
+        with self._database.read() as connection:
+            return splits.describe_split(connection, name)
+
+    def splits(self) -> list[Split]:
+        with self._database.read() as connection:
+            return [splits.describe_split(connection, name) for name in splits.split_names(connection)]
+
+    def delete_split(self, name: str) -> None:
+        """Remove a split that no run was made on. Its samples stay."""
+        with self._database.write() as connection:
+            splits.delete_split(connection, name)
+
+    def train(
+        self,
+        split: str,
+        model: str = "auto",
+        *,
+        name: str | None = None,
+        parameters: Mapping[str, object] | None = None,
+        seed: int = 0,
+        progress: Progress = no_progress,
+    ) -> reports.Report:
+        """Train a recipe, and store the run, its model and its five best predictions for each held-out sample."""
+        from inkdb.experiments.training import train
+
+        return self.report(train(self._database, split, model, name, parameters or {}, seed, progress))
+
+    def runs(self) -> list[Run]:
+        with self._database.read() as connection:
+            return runs.list_runs(connection)
+
+    def report(self, run: str) -> reports.Report:
+        return reports.report(self._database, run)
+
+    def errors(self, run: str, query: str = "", *, part: Literal["test", "val"] = "test") -> Selection:
+        """The samples whose prediction differs from their present label, the most confident first."""
+        chosen = self.select(query, run=run)
+        return replace(chosen, _filter=mistakes(chosen._filter, part), _by_confidence=True)
+
+    def log(self, limit: int | None = None) -> list[Change]:
+        """The history, newest first."""
+        with self._database.read() as connection:
+            return history.log(connection, limit=limit)
+
+    def change(self, change: int | None = None) -> Change:
+        """A change by its number. Without one, this user's last change that is in force: the one `undo` takes."""
+        with self._database.read() as connection:
+            return undoing.last_change(connection) if change is None else history.change(connection, change)
+
+    def differences(self, change: int, among: Selection | None = None) -> list[Difference]:
+        """What a change did, field by field; with `among`, only to those samples."""
+        with self._database.read() as connection:
+            return log.differences(connection, change, None if among is None else listing.ids_query(among._exact))
+
+    def undo(self, change: int | None = None, *, keep_later: bool = False) -> Change:
+        """Undo a change, as a new change. It is refused if that would wipe out a later one, unless `keep_later`."""
+        with self._database.write() as connection:
+            number = undoing.last_change(connection).id if change is None else change
+            return undoing.undo(connection, number, keep_later=keep_later)

@@ -1,0 +1,80 @@
+"""Applies the options that every import takes to what an importer found."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from inkdb.errors import InputError, UsageError
+from inkdb.records import Found, Problem, Reading, Writer
+from inkdb.text.label_maps import read_label_map
+from inkdb.text.names import clean, counted, some, storable
+from inkdb.text.patterns import Pattern
+
+_clean = lru_cache(4096)(clean)
+
+
+class Naming:
+    """A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply."""
+
+    def __init__(
+        self, session: str | None, writer: str | None, prefix: str | None, pattern: str | None, label_map: str | None
+    ) -> None:
+        self._given = {name: value for name, value in (("session", session), ("writer", writer)) if value is not None}
+        self._prefix, self._map_path = prefix or "", label_map
+        self.pattern = None if pattern is None else Pattern(pattern)
+        self._map = None if label_map is None else read_label_map(label_map)
+        self._unmapped: set[str] = set()
+        for name, value in self._given.items():
+            if self.pattern and name in self.pattern.names:
+                raise UsageError(f"Both --{name} and the pattern's {{{name}}} name the {name}. Give one of them.")
+            if not value.strip():
+                raise UsageError(f"--{name} is empty. Give a name, or leave the option out.")
+
+    def apply(self, reading: Reading) -> None:
+        if not reading.samples:
+            return
+        captured = self.pattern.match(reading.path) if self.pattern else {}
+        if captured is None and self.pattern:
+            told = (
+                f"does not match the pattern '{self.pattern.text}', so its {counted(len(reading.samples), 'sample')} "
+                "stayed out. A pattern covers whole parts of the path, with the file's extension."
+            )
+            reading.samples, reading.problems = [], [*reading.problems, Problem(reading.path, None, told)]
+            return
+        fields = self._given | (captured or {})
+        attributes = {name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")}
+        writers: dict[int, tuple[Writer | None, Writer | None]] = {}
+        kept = []
+        for found in reading.samples:
+            try:
+                if id(found.writer) not in writers:
+                    writers[id(found.writer)] = found.writer, self._writer(found.writer, fields.get("writer"))
+                self._name(found, fields, attributes, writers[id(found.writer)][1])
+                kept.append(found)
+            except InputError as error:
+                reading.problems.append(Problem(reading.path, found.line, str(error)))
+        reading.samples = kept
+
+    def _writer(self, own: Writer | None, name: str | None) -> Writer | None:
+        name = name or (own and own.name)
+        if not name:
+            return None
+        details = {key: storable(value) for key, value in own.details.items()} if own else {}
+        return replace(own or Writer(name), name=_clean(self._prefix + name, "writer's name"), details=details)
+
+    def _name(self, found: Found, fields: dict[str, str], attributes: dict[str, str], writer: Writer | None) -> None:
+        label, session = fields.get("label", found.label), fields.get("session", found.session)
+        if label is not None:
+            label = _clean(label, "label")
+            if self._map is not None:
+                if label not in self._map:
+                    self._unmapped.add(label)
+                label = self._map.get(label, label)
+        found.label, found.writer, found.session = label, writer, session and _clean(session, "session's name")
+        if attributes:
+            found.attributes = {**found.attributes, **attributes}
+
+    def warnings(self) -> list[Problem]:
+        if not self._unmapped:
+            return []
+        told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
+        return [Problem(str(self._map_path), None, told)]

@@ -1,0 +1,177 @@
+"""The samples that a query selects."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from inkdb.corpus import counting, decisions, history, listing
+from inkdb.corpus.counting import Stats
+from inkdb.corpus.database import Database
+from inkdb.corpus.query import Filter, compile_query
+from inkdb.corpus.query_syntax import Query
+from inkdb.errors import InputError, UsageError
+from inkdb.records import GLYPH_SIZE, Change, Glyph, Ink, Integers, Pixels, Sample
+from inkdb.text.names import printable
+
+if TYPE_CHECKING:
+    import numpy as np
+    from PIL.Image import Image
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """A query, not a snapshot: each method sees the corpus as it is then. Made by `Corpus.select`.
+
+    Samples come in id order, and the arrays are all in that one order.
+    """
+
+    _database: Database
+    _query: Query
+    _filter: Filter
+    _limit: int | None = None
+    _by_confidence: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Selection {self._query.text!r}>"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the names in the query that match nothing."""
+        return self._filter.warnings
+
+    @property
+    def has_run(self) -> bool:
+        """Whether the samples come with a run's predictions."""
+        return self._filter.run_id is not None
+
+    def first(self, count: int | None) -> Selection:
+        """Only the first `count` samples; None is all of them."""
+        if count is not None and count < 0:
+            raise UsageError(f"A limit is 0 or more, not {count}.")
+        return self if count is None else replace(self, _limit=min(count, 1 << 62))
+
+    def __len__(self) -> int:
+        with self._database.read() as connection:
+            return listing.count(connection, self._exact)
+
+    def __iter__(self) -> Iterator[Sample]:
+        with self._database.read() as connection:
+            yield from listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+
+    @property
+    def _exact(self) -> Filter:
+        return self._filter if self._limit is None else listing.limited(self._filter, self._limit, self._by_confidence)
+
+    def hidden(self) -> dict[str, int]:
+        """How many held and rejected samples match, but are left out because the query names no status."""
+        if not self._filter.only_ok:
+            return {}
+        with self._database.read() as connection:
+            return listing.count_hidden(connection, self._filter)
+
+    def stats(self) -> Stats:
+        with self._database.read() as connection:
+            return counting.totals(connection, self._exact)
+
+    def stats_by(self, field: str) -> dict[Any, Stats]:
+        """Counts for each value of a query field, such as `writer`, `class` or `writer.hand`."""
+        with self._database.read() as connection:
+            return counting.totals_by(connection, self._exact, field.lower())
+
+    def missing_classes(self) -> dict[str, list[str]]:
+        """For each writer, the classes that they lack, of those that the query selects from all writers."""
+        wider = self._query.without(lambda term: term.field.split(".")[0] == "writer")
+        with self._database.read() as connection:
+            everyone = replace(compile_query(connection, wider), only_ok=self._filter.only_ok)
+            return counting.missing_classes(connection, self._exact, everyone, declared=not any(wider.groups))
+
+    def ids(self) -> Integers:
+        import numpy as np
+
+        return np.array([sample.id for sample in self], np.int64)
+
+    def labels(self) -> np.ndarray:
+        """Strings, and None for an unlabelled sample."""
+        import numpy as np
+
+        return np.array([sample.label for sample in self], object)
+
+    def writers(self) -> np.ndarray:
+        """Strings, and None where the writer is unknown."""
+        import numpy as np
+
+        return np.array([sample.writer for sample in self], object)
+
+    def items(self) -> Iterator[tuple[Sample, Ink | Glyph]]:
+        """Each sample with its ink or its glyph, read as they are needed."""
+        from inkdb.corpus.contents import with_contents
+
+        with self._database.read() as connection:
+            found = listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+            yield from with_contents(connection, found)
+
+    def images(self, size: int = GLYPH_SIZE) -> Pixels:
+        """An array of (samples, size, size), with ink high and paper 0. Pen traces are drawn."""
+        import numpy as np
+
+        from inkdb.imaging.draw import picture
+
+        return np.array([picture(data, size) for _, data in self.items()], np.uint8).reshape(-1, size, size)
+
+    def contact_sheet(self, path: str | os.PathLike[str] | None = None) -> Image:
+        """The samples on one picture, with labels and ids, saved as a PNG if there is a `path`."""
+        from inkdb.imaging.contact_sheet import MOST_SAMPLES, contact_sheet
+
+        if not 0 < (count := len(self)) <= MOST_SAMPLES:
+            raise UsageError(f"A contact sheet takes 1 to {MOST_SAMPLES:,} samples, not {count:,}. Change the query or --limit.")
+        if path is not None and not os.fspath(path).lower().endswith(".png"):
+            raise UsageError(f"{path}: a contact sheet is a PNG. Give it a name that ends in .png.")
+        items = list(self.items())
+        sheet = contact_sheet((data for _, data in items), [_caption(sample) for sample, _ in items])
+        try:
+            if path is not None:
+                sheet.save(path, "PNG")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}). Check that its folder exists.") from error
+        return sheet
+
+    def relabel(self, label: str) -> Change | None:
+        """Give every sample this label. Like the other decisions, it returns None if that changes nothing."""
+        return self._decide(decisions.relabel, label=label)
+
+    def accept(self) -> Change | None:
+        """Confirm the samples as they are labelled, and make them `ok`."""
+        return self._decide(decisions.accept)
+
+    def reject(self) -> Change | None:
+        """Take the samples out of use. Nothing is deleted."""
+        return self._decide(decisions.reject)
+
+    def tag(self, tag: str, *, remove: bool = False) -> Change | None:
+        return self._decide(decisions.tag, name=tag, remove=remove)
+
+    def flip(self) -> Change | None:
+        """Turn pen traces the other way up."""
+        return self._decide(decisions.flip)
+
+    def _decide(self, decision: Callable[..., Change | None], **arguments: Any) -> Change | None:
+        with self._database.write() as connection:
+            change = decision(connection, self._exact.where, told=self._query.text or "everything", **arguments)
+        self._database.checkpoint()
+        return change
+
+    def log(self, limit: int | None = None) -> list[Change]:
+        """The changes that touched these samples, newest first."""
+        with self._database.read() as connection:
+            return history.log(connection, listing.ids_query(self._exact), limit)
+
+
+def _caption(sample: Sample) -> list[str]:
+    label = printable(sample.label or "(none)")
+    lines = [label if sample.status == "ok" else f"{label} ({sample.status})"]
+    if sample.prediction:
+        lines = [f"{lines[0]} > {printable(sample.prediction.labels[0])}", f"{sample.prediction.confidences[0]:.0%} sure"]
+    return [*lines, f"{sample.id} {printable(sample.writer or '')}"]

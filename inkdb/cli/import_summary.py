@@ -1,0 +1,52 @@
+"""An import's closing summary."""
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import command, suggest
+from inkdb.text.names import counted, some
+
+MOST_SHOWN = 30  # problems, and warnings; --json has them all
+
+
+def print_summary(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool = False) -> None:
+    for heading, troubles in (("Warning", summary.warnings), ("Problem", summary.problems)):
+        for trouble in troubles[:MOST_SHOWN]:
+            output.note(f"{heading}: {trouble}")
+        if len(troubles) > MOST_SHOWN:
+            output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
+    if only_troubles:
+        return
+    for line in _lines(summary):
+        output.say(line)
+    if summary.dry_run:
+        output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
+    elif summary.held:
+        output.note(f"Next: {command(context, 'show', 'status=held')}, then accept, relabel or reject them.")
+    elif summary.added:
+        own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
+        suggest(context, "show", *own, "--limit", "20")
+    elif summary.change:
+        output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
+
+
+def _lines(summary: "inkdb.ImportSummary") -> list[str]:
+    added, updated = ("Would add", "Would correct") if summary.dry_run else ("Added", "Corrected")
+    first = f"{added} {counted(summary.added, 'sample')}"
+    if summary.added:
+        first += f": {counted(summary.classes, 'class')}, {counted(summary.writers, 'writer')}"
+        first += f", session {some(summary.sessions, 3)}" if summary.sessions else ""
+    known = f"The corpus already knew {summary.known_writers:,} of the writers."
+    optional = (
+        (summary.held, f"Held for review: {summary.held:,} of them."),
+        (summary.unlabelled, f"With no label: {summary.unlabelled:,}. --pattern can take labels from the paths."),
+        (summary.without_writer, f"With no writer: {summary.without_writer:,}. --writer or --pattern names them."),
+        (summary.known_writers, f"{known} If these are other people, repeat with --writer-prefix TEXT --update."),
+        (summary.already_present, f"Already present: {summary.already_present:,}."),
+        (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
+        (summary.retired, f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}."),
+        (summary.skipped, f"Passed over {counted(len(summary.skipped), 'file')} of another kind: {some(summary.skipped, 2)}."),
+        (summary.problems, f"{counted(len(summary.problems), 'problem')}, listed above."),
+    )
+    return [f"{first}.", *(line for amount, line in optional if amount)]

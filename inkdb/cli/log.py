@@ -1,0 +1,49 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import Json, Limit, Query, checked, joined, open_corpus, suggest
+from inkdb.text.names import counted
+
+MOST_SHOWN = 5  # differences under each change
+
+
+def log(
+    context: typer.Context,
+    query: Query = None,
+    limit: Limit = None,
+    full: Annotated[bool, typer.Option("--full", help="Every difference, not the first few of each change.")] = False,
+    json: Json = False,
+) -> None:
+    """Show who changed what and when, newest first.
+
+    Example: inkdb log id=1203
+    """
+    corpus = open_corpus(context)
+    among = checked(corpus.select(joined(query), any_status=True)) if query else None
+    changes = corpus.log(limit) if among is None else among.log(limit)
+    for change in changes:
+        differences = corpus.differences(change.id, among)
+        if json:
+            output.say_json({"change": change.id, **asdict(change), "differences": differences})
+        else:
+            _print(change, differences, len(differences) if full else MOST_SHOWN)
+    if not json and changes:
+        suggest(context, "undo", "CHANGE")
+    elif not json:
+        output.note("No changes yet.")
+
+
+def _print(change: "inkdb.Change", differences: "list[inkdb.Difference]", most: int) -> None:
+    facts = [counted(change.samples, "sample")] if change.samples else []
+    facts += [f"undone by {change.undone_by}"] if change.undone_by else []
+    told = change.summary + (f" ({', '.join(facts)})" if facts else "")
+    output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {told}")
+    for one in differences[:most]:
+        old, new = ("-" if value is None else value for value in (one.old, one.new))
+        output.say(f"    {one.subject} {one.of}: {one.field} {old} → {new}")
+    if len(differences) > most:
+        output.say(f"    … and {len(differences) - most:,} more")

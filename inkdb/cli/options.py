@@ -1,0 +1,66 @@
+"""The arguments and options that several commands share, and the corpus that they work on."""
+
+import shlex
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.errors import UsageError
+
+Query = Annotated[
+    list[str] | None, typer.Argument(metavar="[QUERY]", help="Which samples, as in: writer=w01,w02 class=a")
+]
+RequiredQuery = Annotated[list[str], typer.Argument(metavar="QUERY", help="Which samples, as in: id=17,203")]
+RunName = Annotated[str, typer.Argument(metavar="RUN", help="A name from `inkdb runs`.")]
+WithRun = Annotated[str | None, typer.Option("--run", metavar="RUN", help="Add this run's predictions.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON: one object, or one a line for a list.")]
+Limit = Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="Only the first N.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before changing many samples.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
+
+
+@dataclass
+class Settings:
+    """The options that come before the command."""
+
+    db: str | None = None
+    debug: bool = False
+
+
+def open_corpus(context: typer.Context) -> "inkdb.Corpus":
+    """The corpus, which is closed when the command ends."""
+    return context.with_resource(inkdb.open(context.obj.db))
+
+
+def joined(query: list[str] | None) -> str:
+    return " ".join(query or ())
+
+
+def checked(selection: "inkdb.Selection") -> "inkdb.Selection":
+    """Say what in the query matched nothing, and what its default status hid."""
+    for warning in selection.warnings:
+        output.warn(warning)
+    if hidden := selection.hidden():
+        amounts = " and ".join(f"{count:,} {status}" for status, count in hidden.items())
+        output.note(f"Left out: {amounts}. Add status={','.join(hidden)} to the query to see them.")
+    return selection
+
+
+def pairs(words: list[str] | None) -> dict[str, str]:
+    for word in words or ():
+        if "=" not in word:
+            raise UsageError(f"'{word}' is not KEY=VALUE. Write it without spaces round the =.")
+    return dict(word.split("=", 1) for word in words or ())
+
+
+def command(context: typer.Context, *words: str) -> str:
+    """A command line on the same corpus, ready to paste."""
+    return shlex.join(["inkdb", *(["--db", context.obj.db] if context.obj.db else []), *words])
+
+
+def suggest(context: typer.Context, *words: str) -> None:
+    output.note(f"Next: {command(context, *words)}")

@@ -1,0 +1,102 @@
+"""Results go to standard output and the rest to standard error. Whatever comes from a corpus stays plain text."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
+from datetime import datetime
+from itertools import chain, islice
+from typing import Any
+
+import typer
+from rich.cells import cell_len
+
+from inkdb.records import Progress, no_progress
+from inkdb.text.names import counted, printable
+
+MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, so that it can stream
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def note(text: str) -> None:
+    sys.stdout.flush()
+    print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    note(f"Warning: {text}")
+
+
+def fail(text: str) -> None:
+    note(f"Error: {text}")
+
+
+def _as_json(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
+    raise TypeError(f"{type(value).__name__} is not JSON")
+
+
+def say_json(value: object) -> None:
+    text = json.dumps(value, ensure_ascii=False, default=_as_json)
+    print(text if printable(text) == text else json.dumps(value, default=_as_json))
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}"
+
+
+def local_time(at: datetime) -> str:
+    return f"{at.astimezone():%Y-%m-%d %H:%M}"
+
+
+def padded(text: str, width: int, *, right: bool = False) -> str:
+    """Wide and combining characters take the room that a terminal gives them."""
+    space = " " * (width - (len(text) if text.isascii() else cell_len(text)))
+    return space + text if right else text + space
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
+    """Print aligned columns, and return the number of rows. A header that starts with `>` aligns to the right."""
+    spelt = ([f"{cell:,}" if type(cell) is int else "-" if cell is None else printable(str(cell)) for cell in row] for row in rows)
+    first = list(islice(spelt, MEASURED_ROWS))
+    if not first:
+        return 0
+    names = [printable(header.removeprefix(">")) for header in headers]
+    widths = [max(map(cell_len, column)) for column in zip(names, *first, strict=True)]
+    count = -1
+    for row in chain([names], first, spelt):
+        cells = zip(row, widths, headers, strict=True)
+        print("  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells).rstrip())
+        count += 1
+    return count
+
+
+def confirm(question: str, samples: int, yes: bool) -> None:
+    """Ask before changing more than one sample, if there is someone to ask. `question` has {} for the count."""
+    if samples > 1 and not yes and sys.stdin.isatty() and sys.stderr.isatty():
+        before, _, after = question.partition("{}")
+        if not typer.confirm(printable(before + counted(samples, "sample") + after), err=True):
+            note("Nothing was changed.")
+            raise typer.Exit(1)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal, which is gone when the work is."""
+    if not sys.stderr.isatty():
+        yield no_progress
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.MofNCompleteColumn())
+    with progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda step, done, total: bar.update(task, description=step, completed=done, total=total)

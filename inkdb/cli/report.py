@@ -1,0 +1,62 @@
+from collections.abc import Mapping
+from typing import Annotated
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import Json, RunName, open_corpus, suggest
+from inkdb.cli.output import percent
+from inkdb.text.names import counted
+
+MOST_ROWS = 30
+MOST_PAIRS = 10
+
+
+def report(
+    context: typer.Context,
+    run: RunName,
+    full: Annotated[bool, typer.Option("--full", help="Every row of long tables, not only the worst.")] = False,
+    json: Json = False,
+) -> None:
+    """Score a run against the present labels: in all, by writer and by class.
+
+    Example: inkdb report auto-1
+    """
+    found = open_corpus(context).report(run)
+    if json:
+        return output.say_json(found)
+    print_headline(found)
+    _table("writer", found.by_writer, full)
+    _table("class", found.by_class, full)
+    if found.confusions:
+        output.say()
+        pairs = found.confusions if full else found.confusions[:MOST_PAIRS]
+        output.table(["class", "read as", ">times"], ([pair.label, pair.predicted, pair.count] for pair in pairs))
+    return suggest(context, "errors", found.run)
+
+
+def print_headline(found: "inkdb.Report") -> None:
+    output.say(f"Run {found.run}: {found.model} on {found.split}, trained on {counted(found.trained, 'sample')}.")
+    output.say(
+        f"Accuracy {percent(found.accuracy)}: {found.wrong:,} wrong of {found.tested:,} tested. "
+        f"Top 5: {percent(found.top5)}."
+    )
+    if found.validation:
+        output.say(f"Validation accuracy {percent(found.validation.accuracy)} on {found.validation.tested:,}.")
+    if found.relabelled or found.dropped:
+        output.say(
+            f"Since the run, {counted(found.relabelled, 'test sample')} got another label and {found.dropped:,} went "
+            f"out of use. With the labels of the time: {percent(found.as_trained.accuracy)} of {found.as_trained.tested:,}."
+        )
+
+
+def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
+    rows = list(scores.items())
+    if len(rows) > MOST_ROWS and not full:
+        rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 2]
+    if rows:
+        output.say()
+    output.table([noun, ">accuracy", ">wrong", ">tested"], ([n, percent(s.accuracy), s.wrong, s.tested] for n, s in rows))
+    if len(rows) < len(scores):
+        output.say(f"These are the worst {len(rows)} of {len(scores):,}; --full shows all.")

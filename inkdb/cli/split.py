@@ -1,0 +1,92 @@
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import Json, Query, Seed, checked, joined, open_corpus, suggest
+
+app = typer.Typer(help="Make, list and show the splits that recognisers are trained on.", no_args_is_help=True)
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+
+
+@app.command()
+def create(
+    context: typer.Context,
+    name: Name,
+    query: Query = None,
+    test: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for testing. Default: 0.2.")] = None,
+    val: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for validation.")] = None,
+    by: Annotated[Literal["writer", "sample"], typer.Option(help="What is kept on one side.")] = "writer",
+    test_where: Annotated[str | None, typer.Option(metavar="QUERY", help="Test on exactly these samples.")] = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Freeze a split. By default no writer is on both sides, and every class is where that can be.
+
+    Example: inkdb split create main kind=ink --test 0.2 --val 0.1
+    """
+    corpus = open_corpus(context)
+    told = checked(corpus.select(joined(query))).warnings
+    split = corpus.create_split(name, joined(query), test=test, val=val, by=by, test_where=test_where, seed=seed)
+    _print(context, split, json, told)
+
+
+@app.command()
+def show(context: typer.Context, name: Name, json: Json = False) -> None:
+    """Show a split's parts, and anything that makes it unfair.
+
+    Example: inkdb split show main
+    """
+    _print(context, open_corpus(context).split(name), json)
+
+
+@app.command("list")
+def list_all(context: typer.Context, json: Json = False) -> None:
+    """List the splits.
+
+    Example: inkdb split list
+    """
+    splits = open_corpus(context).splits()
+    if json:
+        for split in splits:
+            output.say_json(asdict(split))
+        return
+    rows = (
+        [s.name, *(s.parts[p].samples if p in s.parts else None for p in ("train", "val", "test")), _made(s)]
+        for s in splits
+    )
+    output.table(["split", ">train", ">val", ">test", "made with"], rows)
+    suggest(context, *(["train", splits[-1].name] if splits else ["split", "create", "main"]))
+
+
+@app.command()
+def delete(context: typer.Context, name: Name) -> None:
+    """Remove a split that no run was made on. Its samples stay.
+
+    Example: inkdb split delete trial
+    """
+    open_corpus(context).delete_split(name)
+    output.say(f"Deleted the split {name}.")
+    suggest(context, "split", "list")
+
+
+def _made(split: "inkdb.Split") -> str:
+    options = (f"--{key.replace('_', '-')}{'' if value is True else f' {value}'}" for key, value in split.protocol.items())
+    return " ".join([split.query, *options, f"--seed {split.seed}"]).strip()
+
+
+def _print(context: typer.Context, split: "inkdb.Split", json: bool, told: tuple[str, ...] = ()) -> None:
+    if json:
+        output.say_json(asdict(split))
+    else:
+        output.say(f"Split {split.name}: {_made(split)}")
+        total = sum(part.samples for part in split.parts.values())
+        rows = ([name, p.samples, f"{p.samples / total:.1%}", p.writers, p.classes] for name, p in split.parts.items())
+        output.table(["part", ">samples", ">share", ">writers", ">classes"], rows)
+    for warning in split.warnings:
+        if warning not in told:
+            output.warn(warning)
+    if not json:
+        suggest(context, "train", split.name)

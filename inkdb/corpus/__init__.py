@@ -1,0 +1,1 @@
+"""The stored corpus. This is the only package with SQL."""

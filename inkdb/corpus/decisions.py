@@ -1,0 +1,69 @@
+"""What people decide about samples. Each decision is one change in the history, or None if it changes nothing."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, select
+
+from inkdb.corpus import history
+from inkdb.corpus.catalogs import CLASSES
+from inkdb.corpus.history import TAG, Edit
+from inkdb.corpus.schema import samples, tags
+from inkdb.records import Change
+from inkdb.text.names import clean
+
+Where = ColumnElement[bool]
+
+
+def relabel(connection: Connection, where: Where, label: str, told: str) -> Change | None:
+    """Give the samples a label. That settles a held sample; a rejected one stays rejected."""
+    rows = _rows(connection, where)
+    if not rows:
+        return None
+    class_id = CLASSES.ensure(connection, clean(label, "label"))
+
+    def wanted(row: Row[Any]) -> dict[str, Any]:
+        return {"class_id": class_id, "labelled_by": "person", **({"status": "ok"} if row.status == "held" else {})}
+
+    return _decide(connection, rows, wanted, f"relabel as {CLASSES.names_by_id(connection)[class_id]}: {told}")
+
+
+def accept(connection: Connection, where: Where, told: str) -> Change | None:
+    """Confirm the samples as they are labelled. The label is part of the edit, so that no undo can pull it away."""
+    rows = _rows(connection, where)
+    return _decide(connection, rows, lambda row: {"status": "ok", "class_id": row.class_id}, f"accept: {told}")
+
+
+def reject(connection: Connection, where: Where, told: str) -> Change | None:
+    return _decide(connection, _rows(connection, where), lambda row: {"status": "rejected"}, f"reject: {told}")
+
+
+def tag(connection: Connection, where: Where, name: str, told: str, *, remove: bool = False) -> Change | None:
+    name = clean(name, "tag")
+    has = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag == name))
+    ids = connection.scalars(select(samples.c.id).where(where, has if remove else ~has))
+    made = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
+    return history.record(connection, f"{'untag' if remove else 'tag'} {name}: {told}", made) if made else None
+
+
+def flip(connection: Connection, where: Where, told: str) -> Change | None:
+    """Turn ink the other way up, by changing what its y axis is taken to be. The points stay as they were read."""
+    rows = connection.execute(select(samples.c.id, samples.c.y_axis).where(where, samples.c.kind == "ink"))
+    made = [Edit("samples", row.id, "y_axis", row.y_axis, "down" if row.y_axis == "up" else "up") for row in rows]
+    return history.record(connection, f"flip: {told}", made) if made else None
+
+
+def _rows(connection: Connection, where: Where) -> Sequence[Row[Any]]:
+    columns = samples.c["id", "class_id", "status", "labelled_by", "reviews"]
+    return connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
+
+
+def _decide(
+    connection: Connection, rows: Sequence[Row[Any]], wanted: Callable[[Row[Any]], dict[str, Any]], summary: str
+) -> Change | None:
+    made = []
+    for row in rows:
+        own = [Edit("samples", row.id, field, getattr(row, field), value) for field, value in wanted(row).items()]
+        if not row.reviews or any(edit.old != edit.new for edit in own):
+            made += [*own, Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
+    return history.record(connection, summary, made) if made else None

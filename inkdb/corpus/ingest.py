@@ -1,0 +1,194 @@
+"""Takes importers' readings into the corpus: only what is new, and a file at a time or not at all."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus import corrections, history, returning
+from inkdb.corpus.arrivals import Delivery, deliver
+from inkdb.corpus.bulk import chunks
+from inkdb.corpus.catalogs import CATALOGS, WRITERS
+from inkdb.corpus.database import Database
+from inkdb.corpus.history import Edit
+from inkdb.corpus.returning import Comparison
+from inkdb.corpus.schema import samples
+from inkdb.corpus.storing import Store, note_attributes
+from inkdb.corpus.summary import ImportSummary
+from inkdb.corpus.writer_details import WriterDetails
+from inkdb.records import Problem, Reading
+from inkdb.text.names import counted, some
+
+# Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
+BATCH_SAMPLES = 10_000
+BATCH_BYTES = 1 << 26
+BATCH_SECONDS = 2.0
+
+
+@dataclass
+class _Batch:
+    deliveries: list[Delivery] = field(default_factory=list)
+    samples: int = 0
+    scanned: int = 0
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def full(self) -> bool:
+        late = time.monotonic() - self.started > BATCH_SECONDS
+        return late or self.samples >= BATCH_SAMPLES or self.scanned >= BATCH_BYTES
+
+
+class Ingest:
+    """One import. `summary` counts only what has been committed, so it is true at any moment."""
+
+    def __init__(
+        self,
+        database: Database,
+        format_name: str,
+        options: Mapping[str, Any],
+        paths: Iterable[str],
+        *,
+        update: bool,
+        dry_run: bool,
+    ) -> None:
+        self.summary = ImportSummary(dry_run=dry_run)
+        self._transaction = database.read if dry_run else database.write
+        self._store = Store(format_name, options)
+        self._paths, self._update, self._dry_run = set(paths), update, dry_run
+        self._batch = _Batch()
+        self._copies: Counter[bytes] = Counter()
+        self._unchanged: set[int] = set()
+        self._doubtful: list[tuple[Delivery, Sequence[Any]]] = []
+        self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
+        with database.read() as connection:
+            self._writers = WriterDetails(WRITERS.names(connection))
+
+    def add(self, reading: Reading) -> None:
+        self.summary.problems += reading.problems
+        self.summary.warnings += reading.warnings
+        if reading.samples:
+            self.summary.files += 1
+            self._batch.deliveries.append(deliver(reading, self._copies))
+            self._batch.samples += len(reading.samples)
+            self._batch.scanned += len(reading.scan or b"")
+        if self._batch.full:
+            self._flush()
+
+    def finish(self) -> ImportSummary:
+        self._flush()
+        self._settle_doubts()
+        self.summary.warnings += self._writers.warnings()
+        self._name_things()
+        return self.summary
+
+    def _flush(self) -> None:
+        """Store the files that are new or unchanged. The others wait until every file has been seen."""
+        deliveries, self._batch = self._batch.deliveries, _Batch()
+        if not deliveries:
+            return
+        with self._transaction() as connection:
+            earlier = returning.earlier_sources(connection, deliveries, self._store.import_id, self._paths)
+            plain = []
+            for delivery in deliveries:
+                if delivery in earlier:
+                    comparison = returning.compare(connection, delivery, earlier[delivery], set())
+                    self._unchanged |= {row.id for _, row in comparison.same}
+                    if comparison.differs or (self._update and corrections.edits_for(connection, [comparison])):
+                        self._doubtful.append((delivery, earlier[delivery]))
+                        continue
+                    self._drop_paired(comparison)
+                plain.append(delivery)
+            self._store_new(connection, plain)
+        self._count(plain)
+
+    def _settle_doubts(self) -> None:
+        if not self._doubtful:
+            return
+        with self._transaction() as connection:
+            accepted = []
+            for delivery, earlier in self._doubtful:
+                comparison = returning.compare(connection, delivery, earlier, self._unchanged)
+                if comparison.differs and not self._update:
+                    self._refuse(comparison)
+                    continue
+                self._unchanged |= {row.id for _, row in comparison.changed}
+                self._drop_paired(comparison)
+                accepted.append(comparison)
+            change = self._correct(connection, accepted)
+        self._count([comparison.delivery for comparison in accepted])
+        updated = sum(len(comparison.changed) for comparison in accepted)
+        self.summary.updated += updated
+        self.summary.already_present -= updated
+        self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
+        self.summary.change = change
+        if kept := [str(sample_id) for sample_id in corrections.overruled(accepted)]:
+            told = f"{counted(len(kept), 'sample')} kept the label given in review. See: inkdb show id={','.join(kept[:20])}"
+            self.summary.warnings.append(Problem(accepted[0].delivery.reading.path, None, told))
+
+    def _refuse(self, comparison: Comparison) -> None:
+        self.summary.already_present += len(comparison.same)
+        told = (
+            f"was imported before, {corrections.describe(comparison)}, so nothing was taken from it. "
+            "To apply the correction, repeat the command with --update."
+        )
+        self.summary.problems.append(Problem(comparison.delivery.reading.path, None, told))
+
+    def _correct(self, connection: Connection, comparisons: list[Comparison]) -> int | None:
+        deliveries = [comparison.delivery for comparison in comparisons]
+        if self._dry_run or not self._update:
+            self._store_new(connection, deliveries)
+            return None
+        made = corrections.edits_for(connection, comparisons)
+        # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
+        recut = {arrival for comparison in comparisons for arrival in comparison.recut}
+        ids = self._store_new(connection, deliveries)
+        for sample_id, arrival in zip(ids, (a for delivery in deliveries for a in delivery.arrivals), strict=True):
+            if arrival in recut:
+                wanted = {"status": arrival.status, "imported_status": arrival.imported_status, "reason": arrival.reason}
+                connection.execute(samples.update().where(samples.c.id == sample_id).values(corrections.RETIRED))
+                made += [Edit("samples", sample_id, key, corrections.RETIRED[key], new) for key, new in wanted.items()]
+        note_attributes(connection, {name for d in deliveries for s in d.reading.samples for name in s.attributes})
+        paths = some([delivery.reading.path for delivery in deliveries], 2)
+        return history.record(connection, f"import --update: {paths}", made).id if made else None
+
+    def _drop_paired(self, comparison: Comparison) -> None:
+        """Leave only the arrivals whose key must say whether they are new."""
+        paired = {arrival for arrival, _ in comparison.changed}
+        paired |= {arrival for arrival, row in comparison.same if row.digest != arrival.identity[0]}
+        delivery = comparison.delivery
+        delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival not in paired]
+        if comparison.rescanned:
+            told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
+            self.summary.warnings.append(Problem(delivery.reading.path, None, told))
+
+    def _store_new(self, connection: Connection, deliveries: list[Delivery]) -> list[int]:
+        present: set[bytes] = set()
+        for keys in chunks([arrival.key for delivery in deliveries for arrival in delivery.arrivals]):
+            present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
+        for delivery in deliveries:
+            delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.key not in present]
+        ids = [] if self._dry_run else self._store.add(connection, deliveries)
+        changing = deliveries if self._update else [delivery for delivery in deliveries if delivery.arrivals]
+        self._writers.absorb(connection, changing, write=not self._dry_run)
+        return ids
+
+    def _count(self, deliveries: list[Delivery]) -> None:
+        for delivery in deliveries:
+            self.summary.added += len(delivery.arrivals)
+            self.summary.held += sum(arrival.status == "held" for arrival in delivery.arrivals)
+            self.summary.already_present += len(delivery.reading.samples) - len(delivery.arrivals)
+            for arrival in delivery.arrivals:
+                self._names["writer"].add(arrival.identity[1])
+                self._names["class"].add(arrival.identity[2])
+                self._names["session"].add(arrival.found.session or self._store.default_session)
+                self.summary.unlabelled += arrival.identity[2] is None
+                self.summary.without_writer += arrival.identity[1] is None
+
+    def _name_things(self) -> None:
+        named = {noun: {name for name in names if name} for noun, names in self._names.items()}
+        self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
+        self.summary.known_writers = len(named["writer"] & self._writers.known)
+        self.summary.sessions = sorted(named["session"])

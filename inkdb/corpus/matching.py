@@ -1,0 +1,86 @@
+"""How a term's values match a column, by the column's type."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Double, and_, bindparam, case, cast, false, or_, true
+
+from inkdb.corpus.query_syntax import Term, Value
+from inkdb.errors import QueryError
+
+Where = ColumnElement[bool]
+MAX_VALUES = 30_000  # texts in one term; SQLite takes 32,766 parameters
+MAX_ALTERNATIVES = 200  # wildcards and ranges in one term
+_NUMBER = r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]+)?|\.[0-9]+)"
+_RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
+_TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+
+
+def text(column: ColumnElement[Any], term: Term) -> Where:
+    """Exact, with case. Wildcards use a regular expression, since SQLite's LIKE takes `a` for `A`."""
+    return _any(term, _texts(column, term, term.values))
+
+
+def number(column: ColumnElement[Any], term: Term) -> Where:
+    whole, others = [], []
+    for value in term.values:
+        if re.fullmatch("[0-9]{1,15}", value.text):
+            whole.append(int(value.text))
+        elif re.fullmatch(_NUMBER, value.text):
+            others.append(column == float(value.text))
+        elif value.text == "*":
+            others.append(column.is_not(None))
+        elif (span := _range(column, term, value)) is not None:
+            others.append(span)
+        else:
+            raise QueryError(f"{term.field} takes a number or a range such as 2..5, not '{value.text}'.")
+    # Integers go into the statement itself, so that a list of ids can be of any length.
+    listed = [column.in_(bindparam(None, whole, expanding=True, literal_execute=True))] if whole else []
+    return _any(term, listed + others)
+
+
+def text_or_range(column: ColumnElement[Any], term: Term) -> Where:
+    """An attribute is text, but a range compares those of its values that are numbers."""
+    numeric = case((column.regexp_match(f"^{_NUMBER}$"), cast(column, Double)))
+    spans = [(value, None if value.literal else _range(numeric, term, value)) for value in term.values]
+    texts = _texts(column, term, [value for value, span in spans if span is None])
+    return _any(term, texts + [span for _, span in spans if span is not None])
+
+
+def choice(column: ColumnElement[Any], term: Term, options: Sequence[str]) -> Where:
+    for value in term.values:
+        if value.text.lower() not in (*options, "*"):
+            raise QueryError(f"{term.field} is one of {', '.join(options)}, not '{value.text}'.")
+    chosen = [value.text.lower() for value in term.values]
+    return column.in_(options if "*" in chosen else chosen)
+
+
+def truth(condition: Where, term: Term) -> Where:
+    for value in term.values:
+        if value.text.lower() not in _TRUTH:
+            raise QueryError(f"{term.field} is yes or no, not '{value.text}'.")
+    return or_(*(condition if wanted else ~condition for wanted in {_TRUTH[v.text.lower()] for v in term.values}))
+
+
+def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> list[Where]:
+    exact = [value.text for value in values if not value.wild]
+    if len(exact) > MAX_VALUES:
+        raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
+    return [*([column.in_(exact)] if exact else []), *(column.regexp_match(v.regex) for v in values if v.wild)]
+
+
+def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:
+    found = _RANGE.fullmatch(value.text)
+    if found is None or not any(found.groups()):
+        return None
+    low, high = (None if end is None else float(end) for end in found.groups())
+    if low is not None and high is not None and low > high:
+        raise QueryError(f"The range {term.field}={value.text} runs backwards. Write the smaller number first.")
+    return and_(true() if low is None else column >= low, true() if high is None else column <= high)
+
+
+def _any(term: Term, conditions: list[Where]) -> Where:
+    if len(conditions) > MAX_ALTERNATIVES:
+        raise QueryError(f"{term.field} is given more than {MAX_ALTERNATIVES} wildcards or ranges. Use fewer.")
+    return or_(false(), *conditions)

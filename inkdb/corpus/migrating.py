@@ -1,0 +1,57 @@
+"""Creates a corpus, or brings an older one up to date. Only this module loads Alembic."""
+
+import sqlite3
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection
+
+from inkdb.errors import CorpusError
+
+SCRIPTS = "inkdb.migrations:"
+
+
+def alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", SCRIPTS.replace("%", "%%"))
+    return config
+
+
+def migrate(connection: Connection, path: Path | None, revision: str | None, application_id: int) -> None:
+    """Run the missing migrations in one transaction. `connection` must not have begun one in SQLite yet."""
+    config = alembic_config()
+    if revision is not None:
+        if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
+            raise CorpusError(f"{path}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
+        if path is not None:
+            _back_up(path, revision)
+    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
+    # outside a transaction.
+    connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+    connection.exec_driver_sql("BEGIN IMMEDIATE")
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")
+    connection.exec_driver_sql(f"PRAGMA application_id = {application_id}")
+    if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+        raise CorpusError(f"{path}: has rows that point nowhere, so it was not upgraded and is unchanged.")
+    connection.exec_driver_sql("COMMIT")
+    connection.exec_driver_sql("PRAGMA foreign_keys = ON")
+
+
+def _back_up(path: Path, revision: str) -> None:
+    names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
+    backup = next(name for name in names if not name.exists())
+    try:
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(backup)) as target:
+            source.backup(target)
+    except sqlite3.Error as error:
+        backup.unlink(missing_ok=True)
+        raise CorpusError(
+            f"{path}: needs an upgrade, but no backup could be made beside it ({error}). "
+            "Copy it to a folder that you can write to and that has room."
+        ) from error

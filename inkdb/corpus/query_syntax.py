@@ -1,0 +1,128 @@
+"""Parses the query language. What the fields mean is in `fields`."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from inkdb.errors import QueryError
+from inkdb.text.decoding import read_text
+from inkdb.text.names import printable, storable
+
+MAX_QUERY_LENGTH = 200_000  # characters
+MAX_TERMS = 200
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_WORD = re.compile(rf'(?:{_QUOTED}|[^\s"])+|"', re.DOTALL)
+_VALUE = re.compile(rf'((?:{_QUOTED}|[^,"])*)(,|\Z)', re.DOTALL)
+_PIECE = re.compile(rf'{_QUOTED}|\*|[^"*]+', re.DOTALL)
+_TERM = re.compile(r'([^=!<>"]+)(!?=)(.*)', re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Value:
+    """The texts between a value's wildcards. `literal` means that it was quoted, so `..` in it is no range."""
+
+    pieces: tuple[str, ...]
+    literal: bool = False
+
+    @property
+    def text(self) -> str:
+        return "*".join(self.pieces)
+
+    @property
+    def wild(self) -> bool:
+        return len(self.pieces) > 1
+
+    @property
+    def regex(self) -> str:
+        return rf"(?s)\A{'.*'.join(map(re.escape, self.pieces))}\Z"
+
+
+@dataclass(frozen=True)
+class Term:
+    field: str
+    values: tuple[Value, ...]
+    negated: bool = False
+
+
+@dataclass(frozen=True)
+class Query:
+    """A sample matches when it meets every term of any one group."""
+
+    text: str
+    groups: tuple[tuple[Term, ...], ...]
+
+    def names(self, *fields: str) -> bool:
+        return any(term.field in fields for group in self.groups for term in group)
+
+    def without(self, unwanted: Callable[[Term], bool]) -> "Query":
+        return Query(self.text, tuple(tuple(term for term in group if not unwanted(term)) for group in self.groups))
+
+
+def parse(text: str) -> Query:
+    if len(text) > MAX_QUERY_LENGTH:
+        raise QueryError(f"The query is longer than {MAX_QUERY_LENGTH:,} characters. List values in a file: id=@ids.txt")
+    if storable(text) != text:
+        raise QueryError(f"The query '{printable(text)}' has bytes that are not text. Type it in UTF-8.")
+    words = _WORD.findall(unicodedata.normalize("NFC", text))
+    if '"' in words:
+        raise QueryError(f'The query {text} has a " that is never closed. The label " itself is written "\\"".')
+    if len(words) > MAX_TERMS:
+        raise QueryError(f"The query has more than {MAX_TERMS} terms. Join values with commas: id=1,2,3")
+    groups: list[list[Term]] = [[]]
+    for word in words:
+        if word.lower() == "or":
+            groups.append([])
+        elif word.lower() != "and":
+            groups[-1].append(_term(word))
+    if words and not all(groups):
+        raise QueryError(f"The query '{text}' needs a term on both sides of `or`, as in: class=a or writer=w01")
+    return Query(text.strip(), tuple(map(tuple, groups)))
+
+
+def quote(value: str) -> str:
+    """A value written so that a query takes it literally."""
+    if re.fullmatch(r"""[^\s"'*,@\\]+""", value) and ".." not in value:
+        return value
+    return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _term(word: str) -> Term:
+    found = _TERM.fullmatch(word)
+    if found is None:
+        if re.search("[<>]", word):
+            raise QueryError(f"'{word}' is not a term. Write a range, with its ends included: strokes=2.. or id=..90")
+        example = f"id={word}" if word.isdigit() else "class=a"
+        raise QueryError(
+            f"'{word}' is not a term. Write FIELD=VALUE without spaces, as in {example}; "
+            """a value with a space needs double quotes, as in writer='"A B"'."""
+        )
+    field, operator, rest = found.groups()
+    if len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ",":  # quotes meant for a shell that did not see them
+        rest = rest[1:-1]
+    values: list[Value] = []
+    for value in _VALUE.finditer(rest):
+        if not value[1]:
+            raise QueryError(f"""'{word}' has an empty value. A comma as a value needs double quotes: class='","'""")
+        values += _from_file(_value(value[1][1:]).text) if re.match("@.", value[1]) else [_value(value[1])]
+        if not value[2]:
+            break
+    field = field.lower()
+    return Term("class" if field == "label" else field, tuple(values), operator == "!=")
+
+
+def _value(text: str) -> Value:
+    pieces = [""]
+    for piece in _PIECE.findall(text):
+        if piece == "*":
+            pieces.append("")
+        else:
+            pieces[-1] += re.sub(r'\\(["\\])', r"\1", piece[1:-1]) if piece[0] == '"' else piece
+    return Value(tuple(pieces), '"' in text)
+
+
+def _from_file(path: str) -> list[Value]:
+    lines = [line.strip() for line in unicodedata.normalize("NFC", read_text(path)).split("\n")]
+    if not any(lines):
+        raise QueryError(f"{path}: has no values. Write one on each line.")
+    return [Value((line,), literal=True) for line in dict.fromkeys(lines) if line]

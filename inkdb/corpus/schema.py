@@ -1,0 +1,255 @@
+"""The tables, as the newest migration leaves them. `docs/corpus.md` explains the design."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+REVISION = "0001"
+TOP = 5  # predictions kept for each sample
+
+# SQLite migrates a table by copying it, and can only carry over the constraints that have names.
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+_Json = JSON(none_as_null=True)
+
+
+def _numbered(name: str, *items: Any) -> Table:
+    """A table whose ids are never reused, since people write them down."""
+    return Table(name, metadata, Column("id", Integer, primary_key=True), *items, sqlite_autoincrement=True)
+
+
+def _link(name: str, table: str, *, nullable: bool = False) -> Column[int]:
+    return Column(name, Integer, ForeignKey(f"{table}.id"), nullable=nullable)
+
+
+def _part_of(name: str, table: str) -> Column[int]:
+    return Column(name, Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), primary_key=True, autoincrement=False)
+
+
+def _catalog(name: str) -> Table:
+    """Writers, classes and sessions. A merged row stays, so that its name and its predictions still lead somewhere."""
+    return _numbered(
+        name,
+        Column("name", Text, nullable=False, unique=True),
+        Column("details", _Json, nullable=False),
+        Column("declared", Boolean, nullable=False),  # listed even without samples
+        _link("merged_into", name, nullable=True),
+    )
+
+
+writers = _catalog("writers")
+classes = _catalog("classes")
+sessions = _catalog("sessions")
+
+imports = _numbered(
+    "imports",
+    Column("at", DateTime, nullable=False),
+    Column("author", Text, nullable=False),
+    Column("format", Text, nullable=False),
+    Column("options", _Json, nullable=False),
+    Column("version", Text, nullable=False),
+)
+
+sources = _numbered(
+    "sources",
+    _link("import_id", "imports"),
+    Column("path", Text, nullable=False),
+    Column("sha256", Text, nullable=False, index=True),
+    Column("headers", _Json),
+    UniqueConstraint("path", "sha256"),
+)
+
+scans = Table("scans", metadata, _part_of("source_id", "sources"), Column("data", LargeBinary, nullable=False))
+
+samples = _numbered(
+    "samples",
+    Column("key", LargeBinary, nullable=False, unique=True),
+    Column("digest", LargeBinary, nullable=False),
+    Column("kind", Text, nullable=False),
+    _link("class_id", "classes", nullable=True),
+    _link("writer_id", "writers", nullable=True),
+    _link("session_id", "sessions"),
+    _link("source_id", "sources"),
+    Column("position", Integer, nullable=False),
+    Column("line", Integer),
+    Column("status", Text, nullable=False),
+    Column("reason", Text),
+    Column("labelled_by", Text, nullable=False),
+    Column("reviews", Integer, nullable=False),  # decisions in force; a count, so that they undo in any order
+    Column("attributes", _Json),
+    Column("imported_label", Text),
+    Column("imported_writer", Text),
+    Column("imported_status", Text, nullable=False),
+    Column("imported_y_axis", Text),
+    Column("y_axis", Text),
+    Column("strokes", Integer),
+    Column("points", Integer),
+    *(Column(name, Integer) for name in ("page", "row", "column", "x", "y", "width", "height")),
+    CheckConstraint("kind IN ('ink', 'image')", name="kind"),
+    CheckConstraint("status IN ('ok', 'held', 'rejected')", name="status"),
+    CheckConstraint("labelled_by IN ('import', 'person', 'model')", name="labelled_by"),
+    Index(None, "class_id"),
+    Index(None, "writer_id"),
+    Index(None, "source_id"),
+)
+
+ink = Table(
+    "ink",
+    metadata,
+    _part_of("sample_id", "samples"),
+    Column("channels", Text, nullable=False),
+    Column("x_per_mm", Double),
+    Column("y_per_mm", Double),
+    Column("data", LargeBinary, nullable=False),
+)
+
+glyphs = Table(
+    "glyphs",
+    metadata,
+    _part_of("sample_id", "samples"),
+    Column("image", LargeBinary, nullable=False),
+    Column("crop", LargeBinary, nullable=False),
+)
+
+tags = Table(
+    "tags",
+    metadata,
+    _part_of("sample_id", "samples"),
+    Column("tag", Text, primary_key=True, index=True),
+    sqlite_with_rowid=False,
+)
+
+# The names in `samples.attributes`, so that a query can tell an attribute from a misspelt field without a scan.
+attribute_names = Table("attribute_names", metadata, Column("name", Text, primary_key=True), sqlite_with_rowid=False)
+
+splits = _numbered(
+    "splits",
+    Column("name", Text, nullable=False, unique=True),
+    Column("at", DateTime, nullable=False),
+    Column("query", Text, nullable=False),
+    Column("protocol", _Json, nullable=False),
+    Column("seed", Integer, nullable=False),
+    Column("folds", Integer, nullable=False),
+)
+
+# A member is in `part` for its own `fold` and trains in every other. With no fold it is in `part` for all of them.
+split_members = Table(
+    "split_members",
+    metadata,
+    _part_of("split_id", "splits"),
+    _part_of("sample_id", "samples"),
+    Column("part", Text, nullable=False),
+    Column("fold", Integer),
+    CheckConstraint("part IN ('train', 'val', 'test')", name="part"),
+    sqlite_with_rowid=False,
+)
+
+runs = _numbered(
+    "runs",
+    Column("name", Text, nullable=False, unique=True),
+    Column("at", DateTime, nullable=False),
+    Column("author", Text, nullable=False),
+    _link("split_id", "splits"),
+    Column("recipe", Text, nullable=False),
+    Column("parameters", _Json, nullable=False),
+    Column("seed", Integer, nullable=False),
+    Column("versions", _Json, nullable=False),
+    Column("metrics", _Json, nullable=False),
+)
+
+run_labels = Table(
+    "run_labels",
+    metadata,
+    _part_of("run_id", "runs"),
+    _part_of("sample_id", "samples"),
+    _link("class_id", "classes"),
+    sqlite_with_rowid=False,
+)
+
+models = _numbered(
+    "models",
+    Column("run_id", Integer, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False),
+    Column("fold", Integer, nullable=False),
+    Column("description", _Json, nullable=False),
+    UniqueConstraint("run_id", "fold"),
+)
+
+model_classes = Table(
+    "model_classes",
+    metadata,
+    _part_of("model_id", "models"),
+    Column("output", Integer, primary_key=True, autoincrement=False),
+    _link("class_id", "classes"),
+    sqlite_with_rowid=False,
+)
+
+model_arrays = Table(
+    "model_arrays",
+    metadata,
+    _part_of("model_id", "models"),
+    Column("name", Text, primary_key=True),
+    Column("dtype", Text, nullable=False),
+    Column("shape", _Json, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+predictions = Table(
+    "predictions",
+    metadata,
+    _part_of("run_id", "runs"),
+    _part_of("sample_id", "samples"),
+    Column("part", Text, nullable=False),  # `new` is a sample outside the run's test and validation parts
+    Column("fold", Integer),
+    *(_link(f"class_{rank}", "classes", nullable=rank > 1) for rank in range(1, TOP + 1)),
+    *(Column(f"confidence_{rank}", Double, nullable=rank > 1) for rank in range(1, TOP + 1)),
+    CheckConstraint("part IN ('val', 'test', 'new')", name="part"),
+    sqlite_with_rowid=False,
+)
+
+changes = _numbered(
+    "changes",
+    Column("at", DateTime, nullable=False),
+    Column("author", Text, nullable=False),
+    Column("summary", Text, nullable=False),
+    Column("samples", Integer, nullable=False),
+    _link("undoes", "changes", nullable=True),
+    _link("undone_by", "changes", nullable=True),
+    Column("cancels", Boolean, nullable=False),  # an undo; undoing that undo is a change in its own right again
+)
+
+edits = Table(
+    "edits",
+    metadata,
+    _part_of("change_id", "changes"),
+    Column("step", Integer, primary_key=True, autoincrement=False),
+    Column("subject", Text, nullable=False),  # the table
+    Column("subject_id", Integer, nullable=False),
+    Column("field", Text, nullable=False),
+    # JSON as text: SQLite gives a column declared JSON numeric affinity, which would rewrite bare numbers.
+    Column("old", Text, nullable=False),
+    Column("new", Text, nullable=False),
+    Index(None, "subject", "subject_id"),
+    sqlite_with_rowid=False,
+)

@@ -1,0 +1,97 @@
+"""Reads stored splits, and says what is wrong with them."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from inkdb.corpus.catalogs import CLASSES, WRITERS
+from inkdb.corpus.named import split_row
+from inkdb.corpus.query import PARTS
+from inkdb.corpus.schema import runs, samples, split_members, splits
+from inkdb.errors import ConflictError
+from inkdb.text.names import counted, some
+
+
+@dataclass(frozen=True)
+class Part:
+    samples: int
+    writers: int
+    classes: int
+
+
+@dataclass(frozen=True)
+class Split:
+    """A stored split. Membership is frozen; its writers and classes are those that its samples have now."""
+
+    name: str
+    query: str
+    protocol: Mapping[str, Any]
+    seed: int
+    folds: int
+    parts: Mapping[str, Part]
+    shared_writers: tuple[str, ...]
+    untrained_classes: tuple[str, ...]
+    untested_classes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def split_names(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(splits.c.name).order_by(splits.c.id)))
+
+
+def describe_split(connection: Connection, name: str) -> Split:
+    split = split_row(connection, name)
+    groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
+    tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
+    sizes: dict[str, int] = defaultdict(int)
+    writers, labels = defaultdict(set), defaultdict(set)
+    writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    anonymous = 0
+    for part, _, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
+        sizes[part] += count
+        anonymous += 0 if writer_id else count
+        writers[part] |= {writer_names[writer_id]} if writer_id else set()
+        labels[part] |= {class_names[class_id]} if class_id else set()
+    shared = sorted(writers["train"] & (writers["test"] | writers["val"]) | writers["val"] & writers["test"])
+    untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
+    untested = sorted(labels["train"] - labels["test"])
+    parts = {part: Part(sizes[part], len(writers[part]), len(labels[part])) for part in PARTS if sizes[part]}
+    warnings = _warnings(shared, untrained, untested, anonymous)
+    found = (tuple(names) for names in (shared, untrained, untested, warnings))
+    return Split(split.name, split.query, split.protocol, split.seed, split.folds, parts, *found)
+
+
+def _warnings(shared: list[str], untrained: list[str], untested: list[str], anonymous: int) -> list[str]:
+    warnings = []
+    if shared:
+        warnings.append(
+            f"On both sides of the split: {counted(len(shared), 'writer')} ({some(shared)}). "
+            "Accuracy will be higher than on new writers."
+        )
+    if anonymous:
+        warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")
+    if untrained:
+        warnings.append(
+            f"Missing from training: {counted(len(untrained), 'class')} ({some(untrained)}). "
+            "Their test samples will all count as errors."
+        )
+    if untested:
+        warnings.append(f"Missing from the test part: {counted(len(untested), 'class')} ({some(untested)}).")
+    return warnings
+
+
+def members(connection: Connection, split_id: int) -> Sequence[Row[Any]]:
+    """Each member's part and fold, with its present kind, status, writer and class, in id order."""
+    columns = (*samples.c["id", "kind", "status", "writer_id", "class_id"], *split_members.c["part", "fold"])
+    query = select(*columns).join_from(split_members, samples).where(split_members.c.split_id == split_id)
+    return connection.execute(query.order_by(split_members.c.sample_id)).all()
+
+
+def delete_split(connection: Connection, name: str) -> None:
+    split = split_row(connection, name)
+    if users := list(connection.scalars(select(runs.c.name).where(runs.c.split_id == split.id))):
+        raise ConflictError(f"The split {split.name} is kept, because runs were made on it: {some(users)}.")
+    connection.execute(splits.delete().where(splits.c.id == split.id))

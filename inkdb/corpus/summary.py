@@ -1,0 +1,33 @@
+"""What an import did."""
+
+from dataclasses import dataclass, field
+
+from inkdb.records import Problem
+
+
+@dataclass
+class ImportSummary:
+    """`added` includes `held`. The counts of writers, classes and sessions are those of the added samples."""
+
+    added: int = 0
+    held: int = 0
+    already_present: int = 0
+    updated: int = 0
+    retired: int = 0
+    unlabelled: int = 0
+    without_writer: int = 0
+    files: int = 0
+    writers: int = 0
+    known_writers: int = 0
+    classes: int = 0
+    sessions: list[str] = field(default_factory=list)
+    change: int | None = None
+    dry_run: bool = False
+    skipped: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    @property
+    def failed(self) -> bool:
+        """Nothing in the files is in the corpus."""
+        return not (self.added or self.already_present or self.updated or self.retired)

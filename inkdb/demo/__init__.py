@@ -1,0 +1,1 @@
+"""A small synthetic collection, written as real UNIPEN and BMP files."""

@@ -1,0 +1,40 @@
+"""The errors that inkdb raises on purpose. Each message gives the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InkdbError(Exception):
+    """Base of every error that a user can put right."""
+
+
+class UsageError(InkdbError):
+    """Options or arguments that make no sense, alone or together."""
+
+
+class QueryError(UsageError):
+    """A query that cannot be read, or that names an unknown field."""
+
+
+class InputError(InkdbError):
+    """A file, or a part of one, that cannot be read."""
+
+
+class CorpusError(InkdbError):
+    """A corpus that cannot be opened or written."""
+
+
+class NotFoundError(InkdbError):
+    """A writer, class, session, split, run or change that the corpus does not have."""
+
+
+class ConflictError(InkdbError):
+    """A request that clashes with what the corpus already holds."""
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence naming the known words most like `word`, with a leading space; empty when none is near."""
+    names = list(known)
+    folded = [name for name in names if name.casefold() == word.casefold()]
+    close = list(dict.fromkeys(folded + difflib.get_close_matches(word, names, n=3, cutoff=0.5)))
+    return f" Nearest: {', '.join(close[:3])}." if close else ""

@@ -1,0 +1,44 @@
+"""Direction maps: how much of a character runs in each of eight directions, near each point of a grid."""
+
+import numpy as np
+
+from inkdb.records import Floats
+
+_ROOT_2 = np.float32(np.sqrt(2))
+
+
+def direction_planes(dx: Floats, dy: Floats) -> Floats:
+    """Split each vector between the two nearest of eight directions, as a new axis 1. Opposites are 4 apart."""
+    across, down = np.abs(dx), np.abs(dy)
+    planes = (
+        dx - down,
+        _ROOT_2 * np.minimum(dx, dy),
+        dy - across,
+        _ROOT_2 * np.minimum(-dx, dy),
+        -dx - down,
+        _ROOT_2 * np.minimum(-dx, -dy),
+        -dy - across,
+        _ROOT_2 * np.minimum(dx, -dy),
+    )
+    stacked = np.stack(planes, axis=1)
+    return np.maximum(stacked, 0, out=stacked)
+
+
+def grid_weights(positions: Floats, grid: int, blur: float = 0.5) -> Floats:
+    """How much each position in 0..1 belongs to each of `grid` cells, as a new last axis. `blur` is in cells."""
+    offsets = (positions[..., None] * grid - (np.arange(grid) + 0.5)).astype(np.float32)
+    weights: Floats = np.exp(offsets * offsets * np.float32(-0.5 / blur**2))
+    return weights
+
+
+def gradient_maps(images: Floats, grid: int) -> Floats:
+    """For square images, the Sobel gradient's eight direction maps on a grid, flattened to a row for each image."""
+    padded = np.pad(images, ((0, 0), (1, 1), (1, 1)))
+    rows, columns = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:], padded[:, 2:] - padded[:, :-2]
+    dx = rows[:, :, 2:] - rows[:, :, :-2]
+    dy = columns[:, :, :-2] + 2 * columns[:, :, 1:-1] + columns[:, :, 2:]
+    size = images.shape[1]
+    weights = grid_weights((np.arange(size) + 0.5) / size, grid)
+    pooled = (direction_planes(dx, dy).reshape(-1, size) @ weights).reshape(-1, size, grid)
+    maps: Floats = (weights.T @ pooled).reshape(len(images), -1)
+    return maps

@@ -1,0 +1,1 @@
+"""Features, classifiers and recipes. Arrays in, arrays out."""

@@ -1,0 +1,46 @@
+"""Makes confidences mean what they say, by fitting them to writers that the classifier has not seen."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax
+
+from inkdb.records import Floats, Integers, Mask
+
+HELD_SHARE = 0.15
+MOST_HELD = 5000  # samples: plenty for fitting one number
+
+
+def calibration_part(y: Integers, groups: Integers | None, random: np.random.Generator) -> Mask:
+    """Whole groups to hold out, or single samples where groups are too few. Every class stays in the rest."""
+    for units in (groups, np.arange(len(y))):
+        if units is None or len(names := np.unique(units)) < 4:
+            continue
+        rank = random.permutation(len(names))[np.searchsorted(names, units)]
+        enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), MOST_HELD))
+        held: Mask = rank <= enough
+        held &= np.isin(y, y[~held])
+        if held.any():
+            return held
+    return np.zeros(len(y), bool)
+
+
+def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
+    """The factor on the scores (an inverse temperature) under which softmax makes the true classes likeliest.
+
+    As in Platt's method the target is a little under 1, so that a few samples, all right, do not claim certainty.
+    """
+    if not len(y) or scores.shape[1] < 2:
+        return np.array(default, np.float32)
+    scores = scores.astype(np.float64)
+    rows, doubt = np.arange(len(y)), 1 / (len(y) + 2)
+    rivals = scores.copy()
+    rivals[rows, y] = -np.inf
+    rival = rivals.argmax(axis=1)
+    unit = float(np.median(np.abs(scores[rows, y] - scores[rows, rival]))) or 1.0
+
+    def loss(log_factor: float) -> float:
+        logs = log_softmax(scores * (np.exp(log_factor) / unit), axis=1)
+        return -float(np.mean((1 - doubt) * logs[rows, y] + doubt * logs[rows, rival]))
+
+    best = minimize_scalar(loss, bounds=(-6, 5), method="bounded", options={"xatol": 0.01})
+    return np.array(np.exp(best.x) / unit, np.float32)

@@ -1,0 +1,40 @@
+"""Pen traces as evenly spaced points, many at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inkdb.errors import UsageError
+from inkdb.records import Floats, Glyph, Ink
+
+
+def strokes_of(samples: Sequence[Ink | Glyph]) -> list[list[Floats]]:
+    if not all(isinstance(sample, Ink) for sample in samples):
+        raise UsageError("These features need pen traces, and were given images.")
+    return [sample.strokes() for sample in samples if isinstance(sample, Ink)]
+
+
+def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floats]:
+    """Each trace as `steps` equal steps, the jumps between strokes included, in a box of side 1 about the origin.
+
+    Returns the points, (samples, steps + 1, 2), and the share of each step that the pen was down, (samples, steps).
+    """
+    traces = strokes_of(samples)
+    lengths = np.array([len(stroke) for strokes in traces for stroke in strokes])
+    sizes = np.array([sum(map(len, strokes)) for strokes in traces])
+    points = np.concatenate([stroke for strokes in traces for stroke in strokes])
+    firsts = np.cumsum(sizes) - sizes
+    low, high = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+    extent = (high - low).max(axis=1, keepdims=True)
+    points = (points - np.repeat((low + high) / 2, sizes, 0)) / np.repeat(np.where(extent > 0, extent, 1), sizes, 0)
+    moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
+    moves[firsts] = 1  # keeps the traces apart on the one axis that they share
+    drawn = moves.copy()
+    drawn[np.cumsum(lengths) - lengths] = 0
+    along = np.cumsum(moves)
+    wanted = np.linspace(along[firsts], along[firsts + sizes - 1], steps + 1, axis=1)
+    path = np.stack([np.interp(wanted, along, points[:, axis]) for axis in (0, 1)], axis=-1)
+    step = np.diff(wanted, axis=1)
+    inked = np.diff(np.interp(wanted, along, np.cumsum(drawn)), axis=1)
+    down = np.divide(inked, step, out=np.ones_like(step), where=step > 1e-9)
+    return path.astype(np.float32), np.clip(down, 0, 1).astype(np.float32)

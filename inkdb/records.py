@@ -1,0 +1,176 @@
+"""The plain values that pass between importers, the corpus and users."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Pixels: TypeAlias = "NDArray[np.uint8]"
+Mask: TypeAlias = "NDArray[np.bool_]"
+Floats: TypeAlias = "NDArray[np.floating]"
+Integers: TypeAlias = "NDArray[np.integer]"
+
+Box: TypeAlias = tuple[int, int, int, int]
+"""x, y, width and height, in pixels."""
+Kind: TypeAlias = Literal["ink", "image"]
+Status: TypeAlias = Literal["ok", "held", "rejected"]
+YAxis: TypeAlias = Literal["up", "down"]
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Called with the name of a step, how much of it is done, and its total."""
+
+GLYPH_SIZE = 50
+
+
+def no_progress(step: str, done: int, total: int) -> None:
+    """The default `Progress`, which reports nothing."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ink:
+    """A pen trace, with every channel exactly as it was read.
+
+    `points` has a row for each point and a column for each channel. `lengths` cuts it into components, and `down`
+    says which of those touched the surface. `resolution` is points per millimetre in x and in y, where known.
+    """
+
+    channels: tuple[str, ...]
+    points: Floats
+    lengths: tuple[int, ...]
+    down: tuple[bool, ...]
+    y_axis: YAxis = "up"
+    resolution: tuple[float, float] | None = None
+
+    def strokes(self) -> list[Floats]:
+        """The pen-down strokes as (x, y) rows, ready to draw: y points down, and both axes have the same unit."""
+        stretch = self.resolution[0] / self.resolution[1] if self.resolution else 1.0
+        columns = [self.channels.index("X"), self.channels.index("Y")]
+        xy = self.points[:, columns] * (1.0, -stretch if self.y_axis == "up" else stretch)
+        strokes, start = [], 0
+        for length, down in zip(self.lengths, self.down, strict=True):
+            if down:
+                strokes.append(xy[start : start + length])
+            start += length
+        return strokes
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Glyph:
+    """A character as pixels: `image` is 50×50 with ink high and paper 0; `crop` is the grey cut-out, dark on light."""
+
+    image: Pixels
+    crop: Pixels
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Where a glyph is on its page. Everything counts from 0."""
+
+    page: int
+    row: int
+    column: int
+    box: Box
+
+
+@dataclass(frozen=True, slots=True)
+class Writer:
+    """A person. `details` may hold `age`, `sex`, `hand`, `country` and anything else."""
+
+    name: str
+    details: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Something wrong with an input file."""
+
+    file: str
+    line: int | None
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.file}{'' if self.line is None else f', line {self.line}'}: {self.message}"
+
+
+@dataclass(slots=True, eq=False)
+class Found:
+    """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess."""
+
+    data: Ink | Glyph
+    position: int
+    label: str | None = None
+    writer: Writer | None = None
+    session: str | None = None
+    held: str | None = None
+    line: int | None = None
+    place: Place | None = None
+    attributes: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(slots=True, eq=False)
+class Reading:
+    """What an importer made of one file. Problems cost samples; warnings do not.
+
+    `foreign` says why the file is not of the importer's format at all: in a folder it is passed over.
+    """
+
+    path: str
+    sha256: str = ""
+    samples: list[Found] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    scan: bytes | None = None
+    foreign: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """A run's best classes for one sample, best first."""
+
+    labels: tuple[str, ...]
+    confidences: tuple[float, ...]
+    part: str
+    fold: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A stored sample, without its ink or pixels. `strokes` and `points` count pen-down ink."""
+
+    id: int
+    kind: Kind
+    label: str | None
+    writer: str | None
+    session: str
+    status: Status
+    reason: str | None
+    reviewed: bool
+    imported_label: str | None
+    source: str
+    position: int
+    line: int | None
+    strokes: int | None
+    points: int | None
+    place: Place | None
+    tags: tuple[str, ...]
+    attributes: Mapping[str, str]
+    prediction: Prediction | None
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """One entry of the history: everything that one command changed."""
+
+    id: int
+    at: datetime
+    by: str
+    summary: str
+    samples: int
+    undoes: int | None
+    undone_by: int | None

@@ -1,0 +1,1 @@
+"""Text that people type or save: encodings, tables, patterns and names."""

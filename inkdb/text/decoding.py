@@ -1,0 +1,80 @@
+"""Turns the bytes of a text file into text, by one stated rule."""
+
+import codecs
+import os
+from pathlib import Path
+
+from inkdb.errors import InputError
+
+MAX_TEXT_BYTES = 1 << 30
+# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
+    """The file's bytes. The error leaves out the file's name, which the caller knows best how to give."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise InputError(f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files.")
+            return file.read()
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text, with every line end as \\n, and whether the encoding is certain.
+
+    A byte-order mark decides; then zero bytes in every other place mean UTF-16; then valid UTF-8 is UTF-8.
+    Anything else is in a legacy code page, which nothing identifies: it is read as Windows-1252, and is uncertain.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    certain = True
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"is damaged: byte {error.start} is not valid {encoding}. Save it again.") from error
+        text, certain = data.decode("cp1252", errors="replace"), False
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Old DOS editors end a file with Ctrl-Z, and files joined with `cat` keep their marks.
+    return text.rstrip("\x1a").replace("\ufeff", ""), certain
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:4096]
+    if b"\0" not in head or len(data) % 2:
+        return None
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) < len(head) / 16 or min(even, odd) > max(even, odd) / 4:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file of labels or names. A guessed code page could make those wrong, so it is refused."""
+    try:
+        return text_of(read_bytes(path))
+    except InputError as error:
+        raise InputError(f"{Path(path)}: {error}") from error
+
+
+def text_of(data: bytes) -> str:
+    """As `read_text`, for bytes."""
+    text, certain = decode(data)
+    if "\0" in text:
+        raise InputError("is not a text file. Save it as plain text, in UTF-8.")
+    if not certain:
+        line = next(number for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
+        raise InputError(
+            f"line {line} is in a legacy code page, and nothing says which one. "
+            'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
+        )
+    return text

@@ -1,0 +1,64 @@
+"""What a label, a name or a writer's detail may be, and how each is spelt in a corpus."""
+
+import re
+import unicodedata
+
+from inkdb.errors import InputError
+
+MAX_NAME_LENGTH = 2000  # characters: a label may be a whole paragraph
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNKNOWN = {"", "unknown", "n/a", "-"}
+_SPELLINGS = {
+    "hand": {"l": "left", "left": "left", "r": "right", "right": "right"},
+    "sex": {"m": "male", "male": "male", "f": "female", "female": "female"},
+}
+
+
+def clean(text: str, what: str) -> str:
+    """A label or name as it is stored: NFC, with its case kept."""
+    if not text:
+        raise InputError(f"The {what} is empty. Give at least one character.")
+    if len(text) > MAX_NAME_LENGTH:
+        raise InputError(f"The {what} '{printable(text[:20])}…' is longer than {MAX_NAME_LENGTH} characters.")
+    if _UNSTORABLE.search(text):
+        raise InputError(f"The {what} '{printable(text)}' has bytes that are not text. Write it in UTF-8.")
+    return unicodedata.normalize("NFC", text)
+
+
+def attribute_name(text: str) -> str:
+    """An attribute's name in the form that a query can use."""
+    name = re.sub(r"\s+", "_", clean(text.strip(), "attribute name").lower())
+    if re.search(r"""[=!"'\\.,{}]""", name) or _UNPRINTABLE.search(name):
+        raise InputError(f"'{printable(text)}' cannot name an attribute. Use letters, digits, - and _.")
+    return name
+
+
+def writer_detail(name: str, value: str) -> str | None:
+    """One spelling for the many that files use (`R`, `RIGHT`; `027`), or None for a value that means unknown."""
+    value = " ".join(value.split())
+    if value.strip("?").lower() in _UNKNOWN:
+        return None
+    if name == "age" and re.fullmatch("[0-9]{1,3}", value):
+        return str(int(value)) if int(value) else None
+    return _SPELLINGS.get(name, {}).get(value.lower(), value)
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that it cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def storable(text: str) -> str:
+    """Free text, such as a path or a header, with what no database can hold spelt out."""
+    return _UNSTORABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 class`, `1,200 classes`."""
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def some(names: list[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,0 +1,53 @@
+"""Patterns such as `usr{writer}/{label}t*.txt`, which pick fields out of a path or a comment."""
+
+import os
+import re
+import unicodedata
+
+from inkdb.errors import InputError, UsageError
+from inkdb.text.names import attribute_name
+
+_TOKEN = re.compile(r"\{([^{}]*)\}|(\*+)|(\s+)|([{}])|([^{}*\s]+)")
+MAX_WILDCARDS = 12
+
+
+class Pattern:
+    """`*` is any text, `{name}` the shortest non-empty text that fits, and a space any run of white space."""
+
+    def __init__(self, text: str, *, for_paths: bool = True) -> None:
+        self.text = text
+        self.names: list[str] = []
+        self._for_paths = for_paths
+        spelt = unicodedata.normalize("NFC", text.strip())
+        if for_paths:
+            spelt = spelt.replace(os.sep, "/").removeprefix("./").strip("/")
+        if not spelt:
+            raise UsageError("The pattern is empty. Write one such as '{writer}/{label}_*.png'.")
+        if spelt.count("*") + spelt.count("{") > MAX_WILDCARDS:
+            raise UsageError(f"The pattern '{text}' has more than {MAX_WILDCARDS} wildcards and fields. Shorten it.")
+        self._parts = spelt.count("/") + 1
+        self._regex = re.compile("".join(self._translate(token) for token in _TOKEN.finditer(spelt)), re.DOTALL)
+
+    def _translate(self, token: re.Match[str]) -> str:
+        name, star, space, brace, literal = token.groups()
+        any_character = "[^/]" if self._for_paths else "."
+        if brace:
+            raise UsageError(f"The pattern '{self.text}' has an unmatched {brace}. Write fields as {{writer}}.")
+        if name is None:
+            return f"{any_character}*?" if star else r"\s++" if space else re.escape(literal)
+        try:
+            name = attribute_name(name)
+        except InputError as error:
+            raise UsageError(f"In the pattern '{self.text}': {error}") from error
+        name = "label" if name == "class" else name
+        if name in self.names:
+            return f"(?P=f{self.names.index(name)})"
+        self.names.append(name)
+        return f"(?P<f{len(self.names) - 1}>{any_character}+?)"
+
+    def match(self, text: str) -> dict[str, str] | None:
+        """The captured fields, or None. A path is matched by its last whole parts."""
+        if self._for_paths:
+            text = "/".join(os.path.abspath(text).split(os.sep)[-self._parts :])
+        found = self._regex.fullmatch(unicodedata.normalize("NFC", text.strip()))
+        return None if found is None else dict(zip(self.names, found.groups(), strict=True))

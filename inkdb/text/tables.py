@@ -1,0 +1,102 @@
+"""Reads a table as a spreadsheet or an editor saved it: CSV, TSV or xlsx. Every cell is text."""
+
+import csv
+import io
+import os
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from inkdb.errors import InputError
+from inkdb.text.decoding import read_bytes, text_of
+
+MAX_TABLE_BYTES = 1 << 27  # also once unpacked
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row that is not empty: its number from 1, and its trimmed cells up to the last one that is filled."""
+
+    number: int
+    cells: list[str]
+
+
+def read_table(path: str | os.PathLike[str]) -> list[Row]:
+    """The rows of the file, or of a workbook's first sheet that has any."""
+    file = Path(path)
+    try:
+        data = read_bytes(file, MAX_TABLE_BYTES)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
+        grid = _workbook(data) if data.startswith(b"PK\x03\x04") else _delimited(text_of(data), file.suffix.lower())
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+    rows = []
+    for number, cells in enumerate(grid, 1):
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(number, cells))
+    return rows
+
+
+def _delimited(text: str, suffix: str) -> list[list[str]]:
+    if hint := re.match(r'"?sep=(.)"?\n', text):
+        return _split("\n" + text[hint.end() :], hint[1])
+    # The separator is the one that splits the most lines. Commas and semicolons are labels too, so a tab wins a tie.
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
+    reach = {mark: sum(mark in line.strip(" ") for line in lines) for mark in "\t,;"}
+    mark = max(reach, key=lambda mark: (reach[mark], mark == "\t", sum(line.count(mark) for line in lines)))
+    if suffix not in TABLE_SUFFIXES and reach[mark] < sum(bool(line.strip()) for line in lines) / 2:
+        return [line.split() for line in text.split("\n")]
+    return _split(text, mark)
+
+
+def _split(text: str, mark: str) -> list[list[str]]:
+    if mark == "\t":
+        # Hand-typed tab files have a bare " as a label; spreadsheets quote whole cells.
+        return [[_unquote(cell.strip()) for cell in line.split("\t")] for line in text.split("\n")]
+    text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
+    try:
+        return list(reader)
+    except csv.Error as error:
+        raise InputError(
+            f'line {reader.line_num} is not valid CSV ({error}). Write a double quote in a cell as """".'
+        ) from error
+
+
+def _unquote(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+
+def _workbook(data: bytes) -> list[list[str]]:
+    import openpyxl
+
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TABLE_BYTES:
+            raise InputError(f"unpacks to more than {MAX_TABLE_BYTES >> 20} MB. Save only the table, as CSV.")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                grid = [[_cell_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()]
+                if any(map(any, grid)):
+                    return grid
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
+        raise InputError(f"is not a readable xlsx workbook ({error}). Save it again, as .xlsx or CSV.") from error
+    return []
+
+
+def _cell_text(value: object, number_format: str | None) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int) and number_format and set(number_format) == {"0"}:
+        return str(value).zfill(len(number_format))  # 7, shown as 007
+    return "" if value is None else str(value).removesuffix(" 00:00:00")
