@@ -34,7 +34,9 @@ class UnipenImporter:
         if y_axis not in (None, "up", "down"):
             raise UsageError(f"--y-axis is up or down, not '{y_axis}'.")
         if include_dir is not None and not os.path.isdir(include_dir):
-            raise InputError(f"{include_dir}: is not a folder. Give --include-dir the folder that .INCLUDE names are in.")
+            raise InputError(
+                f"{include_dir}: is not a folder. Give --include-dir the folder that .INCLUDE names are in."
+            )
         self._level, self._include_dir, self._y_axis = level and level.upper(), include_dir, y_axis
         self._comment = None if comment_pattern is None else Pattern(comment_pattern, for_paths=False)
 
@@ -89,7 +91,9 @@ class UnipenImporter:
             except InputError as error:
                 past_the_end |= isinstance(error, PastTheEnd)
                 where = "" if segment.file is top else f" (included by {top.path})"
-                reading.problems.append(Problem(segment.file.path, segment.file.lines[segment.statement], f"{error}{where}"))
+                reading.problems.append(
+                    Problem(segment.file.path, segment.file.lines[segment.statement], f"{error}{where}")
+                )
         _judge_missing_includes(reading, document, past_the_end)
         _notice_idle_writers(reading, document, settings)
         reading.headers = {
@@ -116,7 +120,11 @@ class UnipenImporter:
             known[key] = setting_of(at_ink, segment.declared, document, self._y_axis)
         for span in spans[1:]:
             declared = span.component.declared
-            if declared is not at_ink and ".COORD" in declared and channels_of(declared[".COORD"]) != known[key].channels:
+            if (
+                declared is not at_ink
+                and ".COORD" in declared
+                and channels_of(declared[".COORD"]) != known[key].channels
+            ):
                 raise InputError(".COORD changes in the middle of the segment.")
         return known[key]
 
@@ -131,8 +139,14 @@ class UnipenImporter:
         if self._comment:
             captured = self._comment.match(segment.comment or "")
             if captured is None or segment.comment is None:
-                seen = f"its comment, '{segment.comment.strip()[:40]}', does" if segment.comment else "it has no comment, so does"
-                raise InputError(f"the segment was left out: {seen} not match --comment-pattern '{self._comment.text}'.")
+                seen = (
+                    f"its comment, '{segment.comment.strip()[:40]}', does"
+                    if segment.comment
+                    else "it has no comment, so does"
+                )
+                raise InputError(
+                    f"the segment was left out: {seen} not match --comment-pattern '{self._comment.text}'."
+                )
             if "writer" in captured:
                 found.writer = Writer(captured.pop("writer"), setting.writer.details if setting.writer else {})
             found.label, found.session = captured.pop("label", found.label), captured.pop("session", None)

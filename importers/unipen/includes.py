@@ -42,7 +42,9 @@ class Includes:
         if not name:
             return None
         beside = os.path.join(parent, "INCLUDE" if name.isupper() else "include")
-        return os.path.realpath(beside) if name.lower() == "data" and os.path.isdir(beside) else self._include_dir(parent)
+        return (
+            os.path.realpath(beside) if name.lower() == "data" and os.path.isdir(beside) else self._include_dir(parent)
+        )
 
     def resolve(self, name: str, including: str, top: str) -> str | None:
         """The real path of the file, or None if there is none. `top` is the file being imported."""

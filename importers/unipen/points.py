@@ -45,7 +45,7 @@ def _points(component: Component, channels: int) -> Floats:
     values = _numbers(text, component)
     rows, left_over = divmod(len(values), channels)
     # A wrong .COORD or a lost number can still divide evenly, and would scramble x and y: the lines give it away.
-    if left_over or (text.count("\n") != rows and _ragged(text, channels)):
+    if left_over or (text.strip().count("\n") + 1 != rows and _ragged(text, channels)):
         raise InputError(
             f"the ink at {_where(component)} does not have {channels} numbers for every point. Check it against .COORD."
         )

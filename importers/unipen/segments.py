@@ -55,7 +55,7 @@ def fields_of(text: str) -> Fields:
     head, quote, rest = text.partition('"')
     words = head.split()[1:]
     if not head.strip():
-        raise InputError("the segment names no level. Write it as: .SEGMENT CHARACTER 0-1 OK \"a\"")
+        raise InputError('the segment names no level. Write it as: .SEGMENT CHARACTER 0-1 OK "a"')
     if words and words[0].upper() in _QUALITIES[:3]:
         words.insert(0, "?")
     label = _label(quote + rest) if quote else None

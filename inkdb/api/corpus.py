@@ -13,9 +13,9 @@ from inkdb.api.selection import Selection
 from inkdb.corpus import history, listing, log, provenance, runs, splits, undoing
 from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.database import Database
+from inkdb.corpus.log import Difference
 from inkdb.corpus.query import compile_query, mistakes
 from inkdb.corpus.query_syntax import parse
-from inkdb.corpus.log import Difference
 from inkdb.corpus.runs import Run
 from inkdb.corpus.splits import Split
 from inkdb.corpus.summary import ImportSummary
@@ -135,7 +135,9 @@ class Corpus:
             tested = None if test_where is None else compile_query(connection, parse(test_where))
             left_out = create_split(connection, name, query, chosen, tested, protocol, seed)
             split = splits.describe_split(connection, name)
-        return replace(split, warnings=(*chosen.warnings, *(tested.warnings if tested else ()), *left_out, *split.warnings))
+        return replace(
+            split, warnings=(*chosen.warnings, *(tested.warnings if tested else ()), *left_out, *split.warnings)
+        )
 
     def split(self, name: str) -> Split:
         with self._database.read() as connection:

@@ -41,7 +41,9 @@ def _importer(name: str, settings: Mapping[str, Any]) -> Importer:
 
     known = entry_points(group=ENTRY_POINTS)
     if name not in known.names:
-        raise UsageError(f"There is no importer '{name}'.{nearest(name, known.names)} Installed: {some(sorted(known.names))}.")
+        raise UsageError(
+            f"There is no importer '{name}'.{nearest(name, known.names)} Installed: {some(sorted(known.names))}."
+        )
     importer: Importer = known[name].load()(**settings)
     return importer
 

@@ -41,7 +41,9 @@ class Naming:
             reading.samples, reading.problems = [], [*reading.problems, Problem(reading.path, None, told)]
             return
         fields = self._given | (captured or {})
-        attributes = {name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")}
+        attributes = {
+            name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
+        }
         writers: dict[int, tuple[Writer | None, Writer | None]] = {}
         kept = []
         for found in reading.samples:
@@ -55,7 +57,7 @@ class Naming:
         reading.samples = kept
 
     def _writer(self, own: Writer | None, name: str | None) -> Writer | None:
-        name = name or (own and own.name)
+        name = name or (own.name if own else None)
         if not name:
             return None
         details = {key: storable(value) for key, value in own.details.items()} if own else {}

@@ -126,7 +126,9 @@ class Selection:
         from inkdb.imaging.contact_sheet import MOST_SAMPLES, contact_sheet
 
         if not 0 < (count := len(self)) <= MOST_SAMPLES:
-            raise UsageError(f"A contact sheet takes 1 to {MOST_SAMPLES:,} samples, not {count:,}. Change the query or --limit.")
+            raise UsageError(
+                f"A contact sheet takes 1 to {MOST_SAMPLES:,} samples, not {count:,}. Change the query or --limit."
+            )
         if path is not None and not os.fspath(path).lower().endswith(".png"):
             raise UsageError(f"{path}: a contact sheet is a PNG. Give it a name that ends in .png.")
         items = list(self.items())
@@ -173,5 +175,8 @@ def _caption(sample: Sample) -> list[str]:
     label = printable(sample.label or "(none)")
     lines = [label if sample.status == "ok" else f"{label} ({sample.status})"]
     if sample.prediction:
-        lines = [f"{lines[0]} > {printable(sample.prediction.labels[0])}", f"{sample.prediction.confidences[0]:.0%} sure"]
+        lines = [
+            f"{lines[0]} > {printable(sample.prediction.labels[0])}",
+            f"{sample.prediction.confidences[0]:.0%} sure",
+        ]
     return [*lines, f"{sample.id} {printable(sample.writer or '')}"]

@@ -26,13 +26,19 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
             others = {key: value for key, value in entry.details.items() if key not in usual}
             counts = {"samples": entry.samples, "held": entry.held, "rejected": entry.rejected}
             made = {} if imports is None else {"imports": imports.get(entry.name, [])}
-            output.say_json({table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others, **made})
+            output.say_json(
+                {table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others, **made}
+            )
         return
     found = {key for entry in entries for key in entry.details}
     keys = [key for key in table.usual_details if key in found] + sorted(found - {*table.usual_details, "info"})
     counted = ["samples", *(name for name in ("held", "rejected") if any(getattr(entry, name) for entry in entries))]
     rows = (
-        [entry.name, *(getattr(entry, name) for name in counted), *(entry.details.get(k, "-")[:LONGEST_CELL] for k in keys)]
+        [
+            entry.name,
+            *(getattr(entry, name) for name in counted),
+            *(entry.details.get(k, "-")[:LONGEST_CELL] for k in keys),
+        ]
         for entry in entries
     )
     if output.table([table.noun, *(f">{name}" for name in counted), *keys], rows):
@@ -91,7 +97,9 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
     ) -> None:
         known = catalog(context)
         entry, target = known[name], known[into]
-        output.confirm(f"Move {{}} from {entry.name} to {target.name}?", entry.samples + entry.held + entry.rejected, yes)
+        output.confirm(
+            f"Move {{}} from {entry.name} to {target.name}?", entry.samples + entry.held + entry.rejected, yes
+        )
         announce(context, known.merge(name, into), json)
 
     return app

@@ -13,7 +13,7 @@ def errors(
     context: typer.Context,
     run: RunName,
     query: Query = None,
-    part: Annotated[Literal["test", "val"], typer.Option(help="The part of the split.")] = "test",
+    part: Annotated[Literal["test", "val"], typer.Option(metavar="test|val", help="The part of the split.")] = "test",
     limit: Limit = None,
     png: Png = None,
     json: Json = False,

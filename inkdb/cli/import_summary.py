@@ -18,7 +18,7 @@ def print_summary(context: typer.Context, summary: "inkdb.ImportSummary", *, onl
             output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
     if only_troubles:
         return
-    for line in _lines(summary):
+    for line in summary_lines(summary):
         output.say(line)
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
@@ -31,7 +31,7 @@ def print_summary(context: typer.Context, summary: "inkdb.ImportSummary", *, onl
         output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
 
 
-def _lines(summary: "inkdb.ImportSummary") -> list[str]:
+def summary_lines(summary: "inkdb.ImportSummary") -> list[str]:
     added, updated = ("Would add", "Would correct") if summary.dry_run else ("Added", "Corrected")
     first = f"{added} {counted(summary.added, 'sample')}"
     if summary.added:
@@ -46,7 +46,10 @@ def _lines(summary: "inkdb.ImportSummary") -> list[str]:
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
         (summary.retired, f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}."),
-        (summary.skipped, f"Passed over {counted(len(summary.skipped), 'file')} of another kind: {some(summary.skipped, 2)}."),
+        (
+            summary.skipped,
+            f"Passed over {counted(len(summary.skipped), 'file')} of another kind: {some(summary.skipped, 2)}.",
+        ),
         (summary.problems, f"{counted(len(summary.problems), 'problem')}, listed above."),
     )
     return [f"{first}.", *(line for amount, line in optional if amount)]

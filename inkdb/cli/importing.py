@@ -74,7 +74,7 @@ def unipen(
     paths: Paths,
     level: Annotated[str | None, _text("NAME", "The segments to take. Default: characters, else the finest.")] = None,
     include_dir: Annotated[str | None, _text("DIR", "Where .INCLUDE looks. Default: include/ beside data/.")] = None,
-    y_axis: Annotated[Literal["up", "down"] | None, typer.Option(help="Where y points. Default: by dialect.")] = None,
+    y_axis: Annotated[Literal["up", "down"] | None, _text("up|down", "Where y points. Default: by dialect.")] = None,
     comment_pattern: Annotated[
         str | None, _text("TEXT", "Fields from the comment after each segment, as in '* {writer} *'.")
     ] = None,

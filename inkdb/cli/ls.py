@@ -8,7 +8,9 @@ from inkdb.records import Sample
 from inkdb.text.names import counted
 
 
-def ls(context: typer.Context, query: Query = None, run: WithRun = None, limit: Limit = None, json: Json = False) -> None:
+def ls(
+    context: typer.Context, query: Query = None, run: WithRun = None, limit: Limit = None, json: Json = False
+) -> None:
     """List samples, in id order.
 
     Example: inkdb ls writer=w01,w02 class=a,A strokes=2..
@@ -19,7 +21,9 @@ def ls(context: typer.Context, query: Query = None, run: WithRun = None, limit: 
         for sample in selection:
             output.say_json(samples.as_json(sample, with_run))
         return
-    headers = chain([">id", "class"], ["predicted", ">confidence"] * with_run, ["writer", "session", "status", "kind", "source"])
+    headers = chain(
+        [">id", "class"], ["predicted", ">confidence"] * with_run, ["writer", "session", "status", "kind", "source"]
+    )
     count = output.table(list(headers), (_row(sample, with_run) for sample in selection))
     output.note(f"{counted(count, 'sample')}.")
     if count:

@@ -64,7 +64,10 @@ def padded(text: str, width: int, *, right: bool = False) -> str:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
     """Print aligned columns, and return the number of rows. A header that starts with `>` aligns to the right."""
-    spelt = ([f"{cell:,}" if type(cell) is int else "-" if cell is None else printable(str(cell)) for cell in row] for row in rows)
+    spelt = (
+        [f"{cell:,}" if type(cell) is int else "-" if cell is None else printable(str(cell)) for cell in row]
+        for row in rows
+    )
     first = list(islice(spelt, MEASURED_ROWS))
     if not first:
         return 0
@@ -96,7 +99,11 @@ def progress_bar() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.MofNCompleteColumn())
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+    )
     with progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=None)
         yield lambda step, done, total: bar.update(task, description=step, completed=done, total=total)

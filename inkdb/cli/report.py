@@ -47,7 +47,8 @@ def print_headline(found: "inkdb.Report") -> None:
     if found.relabelled or found.dropped:
         output.say(
             f"Since the run, {counted(found.relabelled, 'test sample')} got another label and {found.dropped:,} went "
-            f"out of use. With the labels of the time: {percent(found.as_trained.accuracy)} of {found.as_trained.tested:,}."
+            f"out of use. With the labels of the time: {percent(found.as_trained.accuracy)} "
+            f"of {found.as_trained.tested:,}."
         )
 
 
@@ -57,6 +58,8 @@ def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
         rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 2]
     if rows:
         output.say()
-    output.table([noun, ">accuracy", ">wrong", ">tested"], ([n, percent(s.accuracy), s.wrong, s.tested] for n, s in rows))
+    output.table(
+        [noun, ">accuracy", ">wrong", ">tested"], ([n, percent(s.accuracy), s.wrong, s.tested] for n, s in rows)
+    )
     if len(rows) < len(scores):
         output.say(f"These are the worst {len(rows)} of {len(scores):,}; --full shows all.")

@@ -17,7 +17,14 @@ def runs(context: typer.Context, json: Json = False) -> None:
             output.say_json({"run": run.name, **run.metrics["test"], **asdict(run)})
         return
     rows = (
-        [r.name, r.model, r.split, output.percent(r.metrics["test"]["accuracy"]), r.metrics["test"]["tested"], output.local_time(r.at)]
+        [
+            r.name,
+            r.model,
+            r.split,
+            output.percent(r.metrics["test"]["accuracy"]),
+            r.metrics["test"]["tested"],
+            output.local_time(r.at),
+        ]
         for r in found
     )
     if not output.table(["run", "model", "split", ">accuracy", ">tested", "trained"], rows):

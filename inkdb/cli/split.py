@@ -18,7 +18,9 @@ def create(
     query: Query = None,
     test: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for testing. Default: 0.2.")] = None,
     val: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for validation.")] = None,
-    by: Annotated[Literal["writer", "sample"], typer.Option(help="What is kept on one side.")] = "writer",
+    by: Annotated[
+        Literal["writer", "sample"], typer.Option(metavar="writer|sample", help="What is kept on one side.")
+    ] = "writer",
     test_where: Annotated[str | None, typer.Option(metavar="QUERY", help="Test on exactly these samples.")] = None,
     seed: Seed = 0,
     json: Json = False,
@@ -73,7 +75,9 @@ def delete(context: typer.Context, name: Name) -> None:
 
 
 def _made(split: "inkdb.Split") -> str:
-    options = (f"--{key.replace('_', '-')}{'' if value is True else f' {value}'}" for key, value in split.protocol.items())
+    options = (
+        f"--{key.replace('_', '-')}{'' if value is True else f' {value}'}" for key, value in split.protocol.items()
+    )
     return " ".join([split.query, *options, f"--seed {split.seed}"]).strip()
 
 
@@ -82,11 +86,15 @@ def _print(context: typer.Context, split: "inkdb.Split", json: bool, told: tuple
         output.say_json(asdict(split))
     else:
         output.say(f"Split {split.name}: {_made(split)}")
-        total = sum(part.samples for part in split.parts.values())
-        rows = ([name, p.samples, f"{p.samples / total:.1%}", p.writers, p.classes] for name, p in split.parts.items())
-        output.table(["part", ">samples", ">share", ">writers", ">classes"], rows)
+        print_parts(split)
     for warning in split.warnings:
         if warning not in told:
             output.warn(warning)
     if not json:
         suggest(context, "train", split.name)
+
+
+def print_parts(split: "inkdb.Split") -> None:
+    total = sum(part.samples for part in split.parts.values())
+    rows = ([name, p.samples, f"{p.samples / total:.1%}", p.writers, p.classes] for name, p in split.parts.items())
+    output.table(["part", ">samples", ">share", ">writers", ">classes"], rows)

@@ -39,7 +39,9 @@ def _grouped(selection: "inkdb.Selection", by: str, json: bool) -> None:
     lacking = selection.missing_classes() if by == "writer" else None
     if json:
         for value, counts in groups.items():
-            output.say_json({by: value, **asdict(counts), **({} if lacking is None else {"missing": lacking.get(value, [])})})
+            output.say_json(
+                {by: value, **asdict(counts), **({} if lacking is None else {"missing": lacking.get(value, [])})}
+            )
         return
     columns = [name for name in ("samples", "writers", "classes", "sessions") if name not in (f"{by}s", f"{by}es")]
     rows = (

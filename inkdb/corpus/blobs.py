@@ -10,7 +10,7 @@ from inkdb.errors import CorpusError
 from inkdb.records import Glyph, Ink, Pixels, YAxis
 
 HASH_BYTES = 16
-_NUMBER_TYPES = (np.dtype("<i2"), np.dtype("<i4"), np.dtype("<f8"))
+_NUMBER_TYPES = ("<i2", "<i4", "<f8")
 _DAMAGED = "A stored sample cannot be decoded, so the corpus is damaged. Go on from a copy made earlier."
 
 

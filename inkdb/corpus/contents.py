@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 from sqlalchemy import Connection, select
 
@@ -17,7 +18,7 @@ def contents(connection: Connection, ids: Sequence[int]) -> Iterator[Ink | Glyph
     columns = (samples.c.id, samples.c.y_axis, *ink.c["data", "channels", "x_per_mm", "y_per_mm"])
     query = select(*columns, glyphs.c.image, glyphs.c.crop).select_from(samples.outerjoin(ink).outerjoin(glyphs))
     for some_ids in chunks(ids):
-        rows = {row[0]: row for row in connection.execute(query.where(samples.c.id.in_(some_ids)))}
+        rows: dict[int, Any] = {row[0]: row for row in connection.execute(query.where(samples.c.id.in_(some_ids)))}
         for sample_id in some_ids:
             if sample_id not in rows:
                 raise NotFoundError(f"There is no sample {sample_id}. List them with: inkdb ls")

@@ -107,7 +107,9 @@ def _new_keys(connection: Connection, moves: dict[int, tuple[Identity, Identity]
         asked = {key_of(*identity, copy): identity for identity in open_groups}
         open_groups = []
         for some in chunks(list(asked)):
-            for sample_id, key in connection.execute(select(samples.c.id, samples.c.key).where(samples.c.key.in_(some))):
+            for sample_id, key in connection.execute(
+                select(samples.c.id, samples.c.key).where(samples.c.key.in_(some))
+            ):
                 keys[sample_id] = key
                 open_groups.append(asked[key])
                 if sample_id not in moves:

@@ -42,7 +42,7 @@ def _tally(chosen: Filter) -> Select[Any]:
 
 
 def totals(connection: Connection, chosen: Filter) -> Stats:
-    return Stats(*connection.execute(_tally(chosen)).one())
+    return Stats(*list(connection.execute(_tally(chosen)).one()))
 
 
 def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, Stats]:

@@ -125,7 +125,7 @@ class Ingest:
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         self.summary.change = change
         if kept := [str(sample_id) for sample_id in corrections.overruled(accepted)]:
-            told = f"{counted(len(kept), 'sample')} kept the label given in review. See: inkdb show id={','.join(kept[:20])}"
+            told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
             self.summary.warnings.append(Problem(accepted[0].delivery.reading.path, None, told))
 
     def _refuse(self, comparison: Comparison) -> None:
@@ -147,7 +147,11 @@ class Ingest:
         ids = self._store_new(connection, deliveries)
         for sample_id, arrival in zip(ids, (a for delivery in deliveries for a in delivery.arrivals), strict=True):
             if arrival in recut:
-                wanted = {"status": arrival.status, "imported_status": arrival.imported_status, "reason": arrival.reason}
+                wanted = {
+                    "status": arrival.status,
+                    "imported_status": arrival.imported_status,
+                    "reason": arrival.reason,
+                }
                 connection.execute(samples.update().where(samples.c.id == sample_id).values(corrections.RETIRED))
                 made += [Edit("samples", sample_id, key, corrections.RETIRED[key], new) for key, new in wanted.items()]
         note_attributes(connection, {name for d in deliveries for s in d.reading.samples for name in s.attributes})

@@ -61,7 +61,9 @@ class Query:
 
 def parse(text: str) -> Query:
     if len(text) > MAX_QUERY_LENGTH:
-        raise QueryError(f"The query is longer than {MAX_QUERY_LENGTH:,} characters. List values in a file: id=@ids.txt")
+        raise QueryError(
+            f"The query is longer than {MAX_QUERY_LENGTH:,} characters. List values in a file: id=@ids.txt"
+        )
     if storable(text) != text:
         raise QueryError(f"The query '{printable(text)}' has bytes that are not text. Type it in UTF-8.")
     words = _WORD.findall(unicodedata.normalize("NFC", text))
@@ -98,7 +100,9 @@ def _term(word: str) -> Term:
             """a value with a space needs double quotes, as in writer='"A B"'."""
         )
     field, operator, rest = found.groups()
-    if len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ",":  # quotes meant for a shell that did not see them
+    if (
+        len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ","
+    ):  # quotes meant for a shell that did not see them
         rest = rest[1:-1]
     values: list[Value] = []
     for value in _VALUE.finditer(rest):

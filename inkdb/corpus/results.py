@@ -43,7 +43,9 @@ def save_run(connection: Connection, name: str | None, labels: Mapping[int, int]
     """Add the run, with the class id that it saw for each sample id. `facts` are the columns of `runs`."""
     name = fresh_name(connection, runs, facts["recipe"]) if name is None else unused_name(connection, runs, name)
     run_id = insert_row(connection, runs, name=name, at=now(), author=author(), **facts)
-    insert_rows(connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()])
+    insert_rows(
+        connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()]
+    )
     return run_id, name
 
 

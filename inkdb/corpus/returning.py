@@ -43,7 +43,9 @@ def earlier_sources(
     """Each file's earlier selves: by path, or else by content, unless that other path is in this import too."""
     by_path, by_hash = defaultdict(list), defaultdict(list)
     for some in chunks(deliveries):
-        alike = sources.c.path.in_([d.reading.path for d in some]) | sources.c.sha256.in_([d.reading.sha256 for d in some])
+        alike = sources.c.path.in_([d.reading.path for d in some]) | sources.c.sha256.in_(
+            [d.reading.sha256 for d in some]
+        )
         for row in connection.execute(select(*sources.c["id", "path", "sha256", "import_id"]).where(alike)):
             if row.import_id != import_id:
                 by_path[row.path].append(row)

@@ -47,7 +47,8 @@ def describe_split(connection: Connection, name: str) -> Split:
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
     sizes: dict[str, int] = defaultdict(int)
-    writers, labels = defaultdict(set), defaultdict(set)
+    writers: dict[str, set[str]] = defaultdict(set)
+    labels: dict[str, set[str]] = defaultdict(set)
     writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
     anonymous = 0
     for part, _, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):

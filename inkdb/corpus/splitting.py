@@ -58,7 +58,9 @@ def create_split(
     rows = [(i, writer or UNKNOWN, label or UNKNOWN) for i, writer, label in connection.execute(columns)]
     if not rows:
         raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
-    members, warnings = _usable(np.array(rows), by_writer=protocol.by == "writer" and (tested is None or bool(protocol.val)))
+    members, warnings = _usable(
+        np.array(rows), by_writer=protocol.by == "writer" and (tested is None or bool(protocol.val))
+    )
     ids, writers, labels = members.T
     random = np.random.default_rng(seed)
     parts = np.full(len(ids), "train")
@@ -68,7 +70,9 @@ def create_split(
         parts[np.isin(ids, list(connection.scalars(select(samples.c.id).where(tested.matches))))] = "test"
         if len(set(parts)) == 1:
             amount = "all" if parts[0] == "test" else "none"
-            raise ConflictError(f"--test-where matches {amount} of the {counted(len(ids), 'sample')}. Change the query.")
+            raise ConflictError(
+                f"--test-where matches {amount} of the {counted(len(ids), 'sample')}. Change the query."
+            )
     if protocol.val:
         rest = np.flatnonzero(parts == "train")
         if protocol.val * len(ids) >= len(rest):
@@ -77,6 +81,8 @@ def create_split(
     stated = {key: value for key, value in asdict(protocol).items() if value is not None}
     if tested is None:
         stated.setdefault("test", DEFAULT_TEST)
+    elif not protocol.val:
+        del stated["by"]
     split_id = insert_row(connection, splits, name=name, at=now(), query=query, protocol=stated, seed=seed, folds=1)
     stored = [(split_id, sample_id, part) for sample_id, part in zip(ids.tolist(), parts.tolist(), strict=True)]
     insert_rows(connection, split_members, ("split_id", "sample_id", "part"), stored)
@@ -104,7 +110,9 @@ def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
     return usable, warnings
 
 
-def _hold_out(writers: Integers, labels: Integers, size: float, protocol: Protocol, random: np.random.Generator) -> Mask:
+def _hold_out(
+    writers: Integers, labels: Integers, size: float, protocol: Protocol, random: np.random.Generator
+) -> Mask:
     if protocol.by == "sample":
         held = hold_out_samples(labels, size, random)
         if not held.any():

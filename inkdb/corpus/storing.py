@@ -58,7 +58,9 @@ class Store:
         ids = _insert_numbered(connection, samples, _COLUMNS, rows)
         arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
         for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
-            own = [(i, *a.content) for i, a in zip(ids, arrivals, strict=True) if isinstance(a.found.data, Ink) == is_ink]
+            own = [
+                (i, *a.content) for i, a in zip(ids, arrivals, strict=True) if isinstance(a.found.data, Ink) == is_ink
+            ]
             insert_rows(connection, table, [column.name for column in table.columns], own)
         note_attributes(connection, {name for arrival in arrivals for name in arrival.found.attributes})
         return ids
@@ -80,7 +82,7 @@ class Store:
                 version=version("inkdb"),
             )
         readings = {(delivery.reading.path, delivery.reading.sha256): delivery.reading for delivery in deliveries}
-        ids = {}
+        ids: dict[tuple[str, str], int] = {}
         for paths in chunks([path for path, _ in readings]):
             known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
             ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}

@@ -49,7 +49,9 @@ def train(
         if part not in parts:
             raise ConflictError(f"No sample in {split.name}/{part} is ok any more. Accept some, or make a new split.")
     if len(classes := set(labels[training])) < 2:
-        raise ConflictError(f"{split.name}/train has only one class, so there is nothing to tell apart. Split more classes.")
+        raise ConflictError(
+            f"{split.name}/train has only one class, so there is nothing to tell apart. Split more classes."
+        )
     model = recipe.build(Task(all(row.kind == "ink" for row in rows), int(training.sum()), len(classes), seed), values)
     vectors = vectors_of(database, model.features, ids.tolist(), progress)
     progress("Fitting", 0, 1)

@@ -21,7 +21,7 @@ def fitted_strokes(ink: Ink, size: int, margin: float) -> list[Floats]:
 
 def draw_ink(ink: Ink, size: int = GLYPH_SIZE, *, hairline: bool = False) -> Pixels:
     """Ink high and paper 0. A `hairline` is one pixel wide, with no grey and no margin."""
-    width = 1 if hairline else max(1, round(PEN_WIDTH * size / GLYPH_SIZE))
+    width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
     strokes = fitted_strokes(ink, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
     # Repeating the last point makes a stroke of one point a dot.
     lines = [np.rint(np.vstack([stroke, stroke[-1:]]) * (1 << _FRACTION_BITS)).astype(np.int32) for stroke in strokes]

@@ -20,8 +20,9 @@ def direction_planes(dx: Floats, dy: Floats) -> Floats:
         -dy - across,
         _ROOT_2 * np.minimum(dx, -dy),
     )
-    stacked = np.stack(planes, axis=1)
-    return np.maximum(stacked, 0, out=stacked)
+    stacked: Floats = np.stack(planes, axis=1)
+    np.maximum(stacked, 0, out=stacked)
+    return stacked
 
 
 def grid_weights(positions: Floats, grid: int, blur: float = 0.5) -> Floats:

@@ -22,8 +22,10 @@ def _font(block: int, sample: str, size: int) -> Font | None:
         return None
 
 
-def write(canvas: ImageDraw.ImageDraw, at: tuple[float, float], text: str, size: int, colour: Colour, room: float) -> None:
-    """Write at most `room` pixels of text. With no font for it, code points stand in: empty boxes would all look alike."""
+def write(
+    canvas: ImageDraw.ImageDraw, at: tuple[float, float], text: str, size: int, colour: Colour, room: float
+) -> None:
+    """Write at most `room` pixels of text. With no font for it, code points stand in for the letters."""
     highest = max(text, default=" ")
     font = _font(ord(highest) >> 7, "" if highest.isascii() else highest, size)
     if font is None:

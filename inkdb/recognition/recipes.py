@@ -36,7 +36,9 @@ class Parameter:
         except ValueError:
             number = 0
         if not (number > 0 and math.isfinite(number)):
-            raise UsageError(f"{name} is a positive {'whole ' * (kind is int)}number, such as {self.default}, not '{value}'.")
+            raise UsageError(
+                f"{name} is a positive {'whole ' * (kind is int)}number, such as {self.default}, not '{value}'."
+            )
         return number
 
 

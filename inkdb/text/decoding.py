@@ -22,7 +22,9 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> byt
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
-                raise InputError(f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files.")
+                raise InputError(
+                    f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files."
+                )
             return file.read()
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
@@ -34,10 +36,10 @@ def decode(data: bytes) -> tuple[str, bool]:
     A byte-order mark decides; then zero bytes in every other place mean UTF-16; then valid UTF-8 is UTF-8.
     Anything else is in a legacy code page, which nothing identifies: it is read as Windows-1252, and is uncertain.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     certain = True
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding or _unmarked_utf16(data) or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"is damaged: byte {error.start} is not valid {encoding}. Save it again.") from error

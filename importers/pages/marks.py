@@ -1,0 +1,121 @@
+"""Connected patches of ink, and the page's own units of measure: stroke width and character size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkdb.records import Box, Floats, Mask
+
+from .binarize import Darkness
+
+SPECK_AREA = 0.5  # in squared stroke widths: a full stop is at least 1
+LONGEST = 6  # character sizes
+THIN_STROKE = 0.17  # of the character size: up to this a stroke can fade, and beyond it grey is a smear
+FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """Some ink: `mask` fills the box whose corner is `x`, `y`. `firm` is how many of its pixels are surely ink."""
+
+    x: int
+    y: int
+    mask: Mask
+    area: int
+    firm: int
+
+    @property
+    def box(self) -> Box:
+        return self.x, self.y, self.mask.shape[1], self.mask.shape[0]
+
+    @property
+    def size(self) -> int:
+        return int(max(self.mask.shape))
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return self.x + self.mask.shape[1] / 2, self.y + self.mask.shape[0] / 2
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        return slice(self.y, self.y + self.mask.shape[0]), slice(self.x, self.x + self.mask.shape[1])
+
+
+@dataclass(frozen=True)
+class Scale:
+    """In pixels. `size` is a typical character's longer side."""
+
+    stroke: float
+    height: float
+    size: float
+
+
+def joined(marks: Sequence[Mark]) -> Mark:
+    if len(marks) == 1:
+        return marks[0]
+    x, y = min(mark.x for mark in marks), min(mark.y for mark in marks)
+    mask = np.zeros([max(mark.window[axis].stop for mark in marks) - start for axis, start in enumerate((y, x))], bool)
+    for mark in marks:
+        height, width = mark.mask.shape
+        mask[mark.y - y : mark.y - y + height, mark.x - x : mark.x - x + width] |= mark.mask
+    return Mark(x, y, mask, sum(mark.area for mark in marks), sum(mark.firm for mark in marks))
+
+
+def components(ink: Mask, firm: Mask | None = None, least: float = 0) -> list[Mark]:
+    """The connected patches of at least `least` pixels."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(ink.view(np.uint8), connectivity=8)
+    marks = []
+    for index in np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] >= least) + 1:
+        x, y, width, height, area = stats[index].tolist()
+        mask = labels[y : y + height, x : x + width] == index
+        sure = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
+        marks.append(Mark(x, y, mask, area, sure))
+    return marks
+
+
+def weighted_median(values: Sequence[float] | Floats, weights: Sequence[float] | Floats) -> float:
+    order = np.argsort(values)
+    running = np.cumsum(np.asarray(weights)[order])
+    return float(np.asarray(values)[order][np.searchsorted(running, running[-1] / 2)])
+
+
+def stroke_width(mask: Mask) -> float:
+    """Twice the area over the outline's length, which is counted in crossings of rows and columns."""
+    padded = np.pad(mask, 1)
+    crossings = np.count_nonzero(padded[1:] != padded[:-1]) + np.count_nonzero(padded[:, 1:] != padded[:, :-1])
+    return max(1.0, 2 * np.count_nonzero(mask) / max(crossings * np.pi / 4, 1))
+
+
+def scale_of(marks: Sequence[Mark]) -> Scale:
+    """Medians in which a mark counts by its ink, up to a limit, so that neither specks nor one blot can sway them."""
+    areas = np.array([mark.firm + 1.0 for mark in marks])
+    ranked = np.sort(areas)[::-1]
+    weights = np.minimum(areas, ranked[min(len(ranked) // 3, 8)])
+    largest = np.argsort(-weights, kind="stable")[:200]
+    stroke = weighted_median([stroke_width(marks[i].mask) for i in largest], weights[largest])
+    height = weighted_median([mark.mask.shape[0] for mark in marks], weights)
+    return Scale(stroke, height, weighted_median([mark.size for mark in marks], weights))
+
+
+def find_marks(darkness: Darkness) -> tuple[list[Mark], Scale | None]:
+    """The page's marks, without specks. Thin strokes are followed where they fade."""
+    firm = darkness.levels > darkness.firm
+    marks = components(firm, least=2)
+    if not marks:
+        return [], None
+    scale = scale_of(marks)
+    speck = SPECK_AREA * scale.stroke**2
+    if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
+        marks = components(darkness.levels > darkness.faint, firm, speck)
+    marks = [mark for mark in marks if mark.firm >= speck or mark.size >= FAINT_LENGTH * scale.size]
+    return [mark for mark in marks if not _is_border(mark, firm.shape, scale)], scale
+
+
+def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
+    """The edge of the paper or of the scanner's glass: far longer than a character, or a sliver along the edge."""
+    x, y, width, height = mark.box
+    sliver = (x == 0 or x + width == shape[1]) and width <= scale.stroke
+    sliver |= (y == 0 or y + height == shape[0]) and height <= scale.stroke
+    return sliver or mark.size > LONGEST * scale.size

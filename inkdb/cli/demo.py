@@ -1,0 +1,50 @@
+import shlex
+from typing import Annotated
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.errors import print_mistakes
+from inkdb.cli.import_summary import summary_lines
+from inkdb.cli.options import command
+from inkdb.cli.report import print_headline
+from inkdb.cli.split import print_parts
+from inkdb.text.names import counted
+
+
+def demo(
+    context: typer.Context,
+    folder: Annotated[str | None, typer.Argument(metavar="[DIR]", help="A new folder. Default: inkdb-demo.")] = None,
+) -> None:
+    """Run the whole loop on a small synthetic collection, in a corpus of its own.
+
+    Example: inkdb demo
+    """
+    output.say("This data is synthetic: simulated writers drew digits, on a tablet and on paper.")
+    made = inkdb.run_demo(folder, _print_step)
+    context.obj.db, run = str(made.corpus), made.reports[-1].run
+    _print_step(["errors", run], None)
+    with inkdb.open(made.corpus) as corpus:
+        mistakes = corpus.errors(run)
+        print_mistakes(mistakes)
+        planted = [sample for sample in mistakes if sample.id in made.planted]
+        tested = sum(sample.id in made.planted for sample in corpus.select(run=run) if sample.prediction)
+    output.say(
+        f"The test writers' files were given {counted(tested, 'wrong label')} on purpose, "
+        f"and {len(planted)} of them are listed above. The corpus is {made.corpus}."
+    )
+    for sample in planted[:1]:
+        if sample.prediction:
+            output.note(f"Next: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}")
+
+
+def _print_step(words: list[str], result: object) -> None:
+    output.say()
+    output.say(f"$ inkdb {shlex.join(words)}")
+    if isinstance(result, inkdb.ImportSummary):
+        output.say(summary_lines(result)[0])
+    elif isinstance(result, inkdb.Split):
+        print_parts(result)
+    elif isinstance(result, inkdb.Report):
+        print_headline(result)

@@ -1,0 +1,73 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from builders import digits_file
+from hypothesis import HealthCheck, settings
+
+import inkdb
+from inkdb.cli.main import run
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("INKDB_DB", raising=False)
+    monkeypatch.setenv("INKDB_USER", "tester")
+    monkeypatch.setenv("COLUMNS", "100")
+
+
+@pytest.fixture
+def corpus():
+    with inkdb.open("corpus.inkdb", create=True) as opened:
+        yield opened
+
+
+@pytest.fixture
+def digits(corpus):
+    """Six writers, w1 to w6, who wrote 0 to 3 three times each. w1 and w2 are left-handed."""
+    for n in range(1, 7):
+        digits_file(f"ink/w{n}.dat", f"w{n}", "0123" * 3, seed=n, header=f".AGE {20 + n}\n.HAND {'LLRRRR'[n - 1]}")
+    corpus.import_unipen("ink", session="main")
+    return corpus
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*words):
+        capsys.readouterr()
+        status = run([str(word) for word in words])
+        outcome = Outcome(status, *capsys.readouterr())
+        assert "Unexpected" not in outcome.err
+        return outcome
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def datasets():
+    if not os.environ.get("INKDB_DATASETS"):
+        pytest.skip("needs the public data sets: set INKDB_DATASETS to their folder")
+    return Path(os.environ["INKDB_DATASETS"])

@@ -1,0 +1,132 @@
+import contextlib
+import random
+
+import pytest
+from builders import digits_file, state
+
+import inkdb
+
+
+def one(corpus, sample_id):
+    (sample,) = corpus.select(f"id={sample_id}")
+    return sample
+
+
+def test_a_decision_records_who_what_and_the_imported_label_stays(digits):
+    change = digits.select("id=1,2").relabel("7")
+    assert (change.by, change.samples) == ("tester", 2)
+    assert [(d.of, d.field, d.old, d.new) for d in digits.differences(change.id)] == [
+        (1, "class", "0", "7"),
+        (2, "class", "1", "7"),
+    ]
+    assert (one(digits, 1).label, one(digits, 1).imported_label, one(digits, 1).reviewed) == ("7", "0", True)
+    assert (digits.select("id=2").log(), digits.select("id=3").log()) == ([change], [])
+
+
+def test_repeating_a_decision_is_no_change(digits):
+    assert digits.select("id=1").reject() is not None
+    assert digits.select("id=1").reject() is None
+    assert len(digits.log()) == 1
+
+
+def test_undo_walks_back_and_an_undo_can_be_undone(digits):
+    for label in "xy":
+        digits.select("id=1").relabel(label)
+    undone = digits.undo()
+    assert one(digits, 1).label == "x"
+    digits.undo(undone.id)
+    assert one(digits, 1).label == "y"
+    digits.undo()
+    digits.undo()
+    assert (one(digits, 1).label, one(digits, 1).reviewed) == ("0", False)
+    with pytest.raises(inkdb.NotFoundError, match="nothing to undo"):
+        digits.undo()
+
+
+@pytest.mark.parametrize("later", [lambda s: s.relabel("y"), lambda s: s.reject() and s.accept()])
+def test_undo_never_wipes_out_a_later_decision(digits, later):
+    first = digits.select("id=1,2").relabel("x")
+    later(digits.select("id=1"))
+    kept = one(digits, 1)
+    with pytest.raises(inkdb.ConflictError, match="changed again later"):
+        digits.undo(first.id)
+    assert one(digits, 2).label == "x"
+    digits.undo(first.id, keep_later=True)
+    assert (one(digits, 1), one(digits, 2).label) == (kept, "1")
+
+
+def test_changes_to_other_fields_undo_in_any_order(digits):
+    first = digits.select("id=1").relabel("x")
+    digits.select("id=1").reject()
+    digits.undo(first.id)
+    assert (one(digits, 1).label, one(digits, 1).status, one(digits, 1).reviewed) == ("0", "rejected", True)
+
+
+def test_a_bare_undo_leaves_other_peoples_changes(digits, monkeypatch):
+    digits.select("id=1").reject()
+    monkeypatch.setenv("INKDB_USER", "other")
+    with pytest.raises(inkdb.NotFoundError, match="inkdb undo 1"):
+        digits.undo()
+
+
+def test_a_merged_name_leads_later_imports_to_its_target(digits):
+    digits.classes.merge("0", "1")
+    digits.import_unipen(digits_file("b.dat", "w1", "0", seed=77))
+    assert (digits.classes.names(), len(digits.select("class=1"))) == (["1", "2", "3"], 37)
+
+
+def test_writers_whose_details_differ_are_not_merged(digits):
+    with pytest.raises(inkdb.ConflictError, match="age=21"):
+        digits.writers.merge("w1", "w2")
+    digits.writers.set("w1", {"age": None, "Left at": "noon"})
+    digits.writers.merge("w1", "w2")
+    assert digits.writers["w2"] == inkdb.Entry("w2", {"age": "22", "hand": "left", "left_at": "noon"}, 24, 0, 0)
+
+
+def test_renaming_to_a_used_name_points_to_merge(digits):
+    with pytest.raises(inkdb.ConflictError, match="classes merge 0 1"):
+        digits.classes.rename("0", "1")
+
+
+def test_a_name_that_nothing_uses_any_more_is_free(digits):
+    digits.select("id=1").relabel("zero")
+    digits.undo()
+    digits.classes.rename("0", "zero")
+    assert digits.classes["zero"].samples == 18
+
+
+def test_an_undo_cannot_revive_a_merged_class(digits):
+    first = digits.select("id=1").relabel("2")
+    digits.classes.merge("0", "1")
+    with pytest.raises(inkdb.ConflictError, match="merged"):
+        digits.undo(first.id)
+    assert one(digits, 1).label == "2"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_changes_undo_back_to_the_start(digits, seed):
+    pick = random.Random(seed)
+    start = state(digits)
+    for _ in range(25):
+        chosen = digits.select("id=" + ",".join(str(pick.randint(1, 20)) for _ in range(4)))
+        catalog, name = pick.choice([digits.classes, digits.writers, digits.sessions]), pick.choice("01xyz")
+        known = pick.choice(catalog.names())
+        action, *arguments = pick.choice(
+            [
+                (chosen.relabel, name),
+                (chosen.reject,),
+                (chosen.accept,),
+                (chosen.tag, name),
+                (chosen.flip,),
+                (catalog.rename, known, name),
+                (catalog.merge, known, pick.choice(catalog.names())),
+                (catalog.set, known, {"age": pick.choice([None, 30])}),
+                (digits.undo, pick.randint(1, 12)),
+            ]
+        )
+        with contextlib.suppress(inkdb.InkdbError):
+            action(*arguments)
+    with contextlib.suppress(inkdb.NotFoundError):
+        while True:
+            digits.undo()
+    assert state(digits) == start

@@ -1,0 +1,151 @@
+import pytest
+from builders import digits_file, write
+from hypothesis import given
+from hypothesis import strategies as st
+
+import inkdb
+
+AWKWARD = ["a", "A", ",", "*", '"', "\\", "a b", "..", "@", "%", "_", "'", "or", "1..3", "=", "அ", "[b]", "x'; DROP--"]
+
+
+@pytest.mark.parametrize(
+    ("query", "count"),
+    [
+        ("", 72),
+        ("writer=w1,w2 class=0", 6),
+        ("writer=w1 class=0 or writer=w2", 15),
+        ("writer.hand=left", 24),
+        ("writer.hand=L", 24),
+        ("writer.age=22..24", 36),
+        ("writer.age=25..", 24),
+        ("writer.age=..21,26", 24),
+        ("writer=w*", 72),
+        ("writer='*1'", 12),
+        ("writer=W*", 0),
+        ("writer!=w1,w2", 48),
+        ("writer.country!=India", 72),
+        ("id=3..5,9", 4),
+        ("kind=image", 0),
+        ("labelled=yes reviewed=no", 72),
+        ("source=*/w3.dat position=0..1", 2),
+        ("quality=OK", 72),
+        ("strokes=2..", 0),
+        ("Label=0 and session=main", 18),
+    ],
+)
+def test_a_query_selects(digits, query, count):
+    selection = digits.select(query)
+    assert len(selection) == len(list(selection)) == count
+
+
+def test_any_label_can_be_selected_and_none_matches_another(corpus):
+    corpus.import_unipen(digits_file("a.dat", "w", "0" * len(AWKWARD), labels=AWKWARD))
+    for label in AWKWARD:
+        assert corpus.select(f"class={inkdb.quote(label)}").labels().tolist() == [label]
+    assert corpus.select("class=a*").labels().tolist() == ["a", "a b"]
+    assert corpus.select('class=",",%').labels().tolist() == [",", "%"]
+
+
+def test_values_come_from_a_file(digits):
+    write("my list.txt", "w1\r\n\r\n w3 \r\nw*\r\n".encode("utf-16"))
+    selection = digits.select('writer=@"my list.txt",w6')
+    assert set(selection.writers()) == {"w1", "w3", "w6"}
+    assert "'w*'" in selection.warnings[0]
+
+
+def test_a_list_of_ids_can_be_longer_than_sqlite_has_parameters(digits):
+    write("ids.txt", "\n".join(map(str, range(70, 40_000))))
+    assert digits.select("id=@ids.txt").ids().tolist() == [70, 71, 72]
+
+
+def test_negation_includes_samples_without_the_field(digits):
+    digits.import_unipen(digits_file("b.dat", None, "0", seed=50))
+    assert len(digits.select("writer!=w1")) == 61
+    assert digits.select("writer!=*").writers().tolist() == [None]
+
+
+def test_only_ok_samples_show_unless_status_or_id_is_named(digits):
+    digits.select("id=1,2").reject()
+    assert (len(digits.select("writer=w1")), digits.select("writer=w1").hidden()) == (10, {"rejected": 2})
+    assert [len(digits.select(query)) for query in ("status=rejected", "id=1..3", "status=*")] == [2, 3, 72]
+
+
+def test_tags_and_class_details_are_fields(digits):
+    digits.select("id=4,5").tag("blot")
+    digits.classes.set("3", {"script": "Latin"})
+    assert digits.select("tag=blot script=Latin").ids().tolist() == [4]
+    assert len(digits.select("tag!=blot")) == 70
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        ("writter=w1", "Nearest: writer"),
+        ("hand=left", "Nearest: writer.hand"),
+        ("w1", "FIELD=VALUE"),
+        ("strokes>2", "range"),
+        ("strokes=two", "number or a range"),
+        ("strokes=3..1", "backwards"),
+        ("status=good", "ok, held, rejected"),
+        ("reviewed=perhaps", "yes or no"),
+        ('class="a', "never closed"),
+        ("class=a,", "empty value"),
+        ("class=a or", "both sides"),
+        ("wrong=yes", "needs exactly one run"),
+    ],
+)
+def test_a_bad_query_says_what_would_work(digits, query, message):
+    with pytest.raises(inkdb.QueryError, match=message):
+        digits.select(query)
+
+
+def test_a_name_that_matches_nothing_is_a_warning(digits):
+    assert digits.select("writer=W1,w2").warnings[0].startswith("No writer matches 'W1'. Nearest: w1")
+
+
+PIECES = [
+    "writer",
+    "class",
+    "id",
+    "writer.age",
+    "split",
+    "=",
+    "=",
+    "!=",
+    ",",
+    " ",
+    " or ",
+    '"',
+    "'",
+    "\\",
+    "*",
+    "..",
+    "1",
+    "w",
+]
+
+
+def test_any_text_is_a_selection_or_a_clear_error(digits):
+    @given(st.lists(st.sampled_from(PIECES) | st.text(max_size=2), max_size=9).map("".join))
+    def check(query):
+        try:
+            count = len(digits.select(query))
+        except inkdb.InkdbError as error:
+            count = 0 if str(error) else -1
+        assert 0 <= count <= 72
+
+    check()
+
+
+def test_stats_count_by_any_field(digits):
+    assert {hand: s.writers for hand, s in digits.select().stats_by("writer.hand").items()} == {"left": 2, "right": 4}
+    digits.select("id=1").tag("x")
+    assert {tag: s.samples for tag, s in digits.select("tag=x or id=2,3").stats_by("tag").items()} == {"x": 1, None: 2}
+    assert digits.select("class=0").first(4).stats().writers == 2
+
+
+def test_a_writer_lacks_what_others_wrote_and_what_was_declared(digits):
+    digits.select("writer=w2 class=1,3").reject()
+    digits.classes.set("4", {}, create=True)
+    assert digits.select("writer=w1,w2").missing_classes() == {"w1": ["4"], "w2": ["1", "3", "4"]}
+    assert digits.select("writer=w2 class=0,1").missing_classes() == {"w2": ["1"]}

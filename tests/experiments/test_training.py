@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from builders import digits_file
+
+import inkdb
+from inkdb.corpus.results import load_model
+from inkdb.recognition.model import Model
+
+
+@pytest.fixture
+def trained(digits):
+    """Sample 75 is a 2 that was labelled 1."""
+    digits.import_unipen(digits_file("t.dat", "t", "01230123", labels="01130123", seed=40))
+    digits.create_split("s", test_where="writer=t", val=0.15)
+    digits.train("s", name="r")
+    return digits
+
+
+def test_a_wrong_label_is_the_one_error(trained):
+    report = trained.report("r")
+    assert (report.accuracy, report.tested, report.validation.tested) == (7 / 8, 8, 12)
+    assert report.confusions == [inkdb.Confusion("1", "2", 1)]
+    (mistake,) = trained.errors("r")
+    assert (mistake.id, mistake.prediction.labels[0]) == (75, "2")
+    assert sorted(mistake.prediction.labels) == ["0", "1", "2", "3"]
+    assert sum(mistake.prediction.confidences) == pytest.approx(1)
+    assert trained.select("split=s/test run=r wrong=yes predicted=2 confidence=0.5..").ids().tolist() == [75]
+    assert len(trained.select("wrong=no split=s/test")) == 7
+
+
+def test_a_corrected_sample_leaves_the_errors_and_the_report_says_so(trained):
+    trained.select("id=75").relabel("2")
+    trained.select("id=73").reject()
+    report = trained.report("r")
+    assert len(trained.errors("r")) == 0
+    assert (report.accuracy, report.tested, report.relabelled, report.dropped) == (1, 7, 1, 1)
+    assert report.as_trained == inkdb.Score(7 / 8, 8, 1)
+
+
+def test_predictions_follow_a_merge_and_a_rename(trained):
+    trained.classes.merge("2", "1")
+    trained.classes.rename("1", "one")
+    assert (len(trained.errors("r")), trained.report("r").accuracy) == (0, 1)
+    assert len(trained.select("split=s/test predicted=one")) == 4
+
+
+def test_training_takes_present_labels_and_skips_what_is_not_ok(trained):
+    trained.select("id=75").relabel("2")
+    trained.select("id=1,2,73").reject()
+    report = trained.train("s")
+    assert (report.run, report.accuracy, report.tested, report.skipped) == ("auto-1", 1, 7, 3)
+
+
+def test_the_stored_model_predicts_what_was_stored(trained):
+    with trained._database.read() as connection:
+        stored, labels = load_model(connection, "r")
+    model = Model.put_together(stored.description, stored.arrays)
+    samples, inks = zip(*trained.select("writer=t", run="r").items(), strict=True)
+    outputs, confidences = model.best(model.features.transform(inks), 5)
+    assert [tuple(labels[i] for i in row) for row in outputs] == [s.prediction.labels for s in samples]
+    assert np.allclose(confidences, [s.prediction.confidences for s in samples], atol=1e-4)
+
+
+def test_a_test_class_that_training_never_saw_counts_as_wrong(digits):
+    digits.create_split("s", test_where="class=3 or writer=w1")
+    assert digits.train("s").by_class["3"] == inkdb.Score(0, 18, 18)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"split": "x"}, "no split 'x'"),
+        ({"model": "atuo"}, "Nearest: auto"),
+        ({"parameters": {"size": 1}}, "It has: dims"),
+        ({"parameters": {"dims": "many"}}, "whole number"),
+        ({"name": "r"}, "already a run"),
+    ],
+)
+def test_a_run_that_cannot_work_is_refused(trained, options, message):
+    with pytest.raises(inkdb.InkdbError, match=message):
+        trained.train(**{"split": "s", **options})
+    assert [run.name for run in trained.runs()] == ["r"]
+
+
+def test_a_split_with_runs_is_kept(trained):
+    with pytest.raises(inkdb.ConflictError, match="runs were made"):
+        trained.delete_split("s")
