@@ -1,23 +1,53 @@
-"""Lifts a character off its page."""
+"""Lifts characters off the page."""
+
+import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from inkdb.imaging.normalize import normalize
-from inkdb.records import Glyph, Pixels
+from inkdb.records import Box, Glyph, Pixels
 
 from .binarize import Darkness
 from .marks import Mark
 
 _AROUND = np.ones((3, 3), np.uint8)
+UPRIGHT = math.radians(4)  # a page that is tilted less than this is not worth resampling for
 
 
-def glyph_of(mark: Mark, grey: Pixels, darkness: Darkness) -> Glyph:
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """The page as it is cut: `grey` has square pixels, dark ink, and `turns` quarter turns clockwise."""
+
+    grey: Pixels
+    scanned: tuple[int, ...]
+    turns: int
+
+    def box_on_scan(self, box: Box) -> Box:
+        (x, y, width, height), (rows, columns) = box, self.grey.shape
+        for _ in range(self.turns % 4):
+            x, y, width, height, rows, columns = y, columns - x - width, height, width, columns, rows
+        across, down = self.scanned[1] / columns, self.scanned[0] / rows
+        left, top = int(x * across), int(y * down)
+        return left, top, math.ceil((x + width) * across) - left, math.ceil((y + height) * down) - top
+
+
+def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness, slope: float) -> Glyph:
     """The mark's own pixels with their soft edges. Other ink in its box, such as ruling, is painted out."""
-    levels, crop = darkness.levels[mark.window], grey[mark.window]
+    window = mark.window
     own = cv2.dilate(mark.mask.view(np.uint8), _AROUND).view(bool)
-    paper = np.uint8(darkness.faint // 2)
-    foreign = (levels > darkness.faint) & ~own
-    if foreign.any():
-        crop = np.where(foreign, crop.max(), crop)
-    return Glyph(normalize((np.maximum(levels, paper) - paper) * own), np.ascontiguousarray(crop))
+    levels, crop = writing.levels[window] * own, canvas.grey[window]
+    foreign = (everything.levels[window] > everything.faint) & (levels == 0)
+    crop = np.where(foreign, crop.max(), crop) if foreign.any() else crop.copy()
+    paper = np.uint8(writing.faint // 2)
+    ink = np.maximum(levels, paper) - paper
+    return Glyph(normalize(_upright(ink, math.atan(slope)) if abs(slope) > UPRIGHT else ink), crop)
+
+
+def _upright(ink: Pixels, angle: float) -> Pixels:
+    padded = np.pad(ink, max(ink.shape) // 3 + 2)
+    turn = cv2.getRotationMatrix2D((padded.shape[1] / 2, padded.shape[0] / 2), math.degrees(angle), 1)
+    turned = np.asarray(cv2.warpAffine(padded, turn, padded.shape[::-1]))
+    x, y, width, height = cv2.boundingRect((turned > turned.max() // 5).view(np.uint8))
+    return turned[y : y + height, x : x + width] if width else ink

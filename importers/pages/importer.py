@@ -1,44 +1,169 @@
 """Reads scanned pages into samples."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 
 from inkdb.errors import InputError, UsageError
-from inkdb.records import Problem, Reading
+from inkdb.records import Found, Place, Problem, Reading
 from inkdb.text.decoding import read_bytes
-from inkdb.text.names import clean
+from inkdb.text.names import clean, counted, some
 
-from .cutting import cut_page
-from .decode import NotAnImage, decode
+from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
+from ..parallel import in_order
+from .binarize import Method
+from .cutting import Settings, cut_page
+from .judging import Jury
 from .layout import grid_layout, read_layout
+from .overlay import SUFFIX, Overlays
+from .pieces import Sheet, Verdict
+
+# The first pages wait for one another, to be one another's evidence. These limits bound the memory that takes.
+JURY_PAGES, JURY_PIECES, JURY_BYTES = 32, 12_000, 1 << 28
+WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
+
+
+@dataclass(eq=False)
+class _Job:
+    """One page of a file. A file that cannot be opened is a job with no pixels, so that it keeps its turn."""
+
+    reading: Reading
+    page: int = 0
+    pages: int = 1
+    pixels: int = 0
+    sheet: Sheet = field(default_factory=Sheet)
 
 
 class PageImporter:
     """The `pages` entry of the `inkdb.importers` group."""
 
     def __init__(
-        self, *, layout: str | None = None, label: str | None = None, grid: tuple[int, int] | None = None
+        self,
+        *,
+        layout: str | None = None,
+        label: str | None = None,
+        grid: tuple[int, int] | None = None,
+        overlay: str | None = None,
+        binarize: Method = "auto",
+        rtl: bool = False,
+        rotate: int = 0,
+        jobs: int | None = None,
     ) -> None:
         if layout is not None and (label is not None or grid is not None):
             raise UsageError("--layout gives both the labels and the grid. Leave out --label and --grid.")
+        if binarize not in ("auto", "otsu"):
+            raise UsageError(f"--binarize is auto or otsu, not '{binarize}'.")
+        if rotate % 90:
+            raise UsageError(f"--rotate is 90, 180 or 270, not {rotate}. Smaller angles are found without help.")
         self._label = None if label is None else clean(label, "label")
-        self._layout = read_layout(layout) if layout else grid_layout(*grid, self._label) if grid else None
+        asked = read_layout(layout) if layout is not None else grid_layout(*grid, self._label) if grid else None
+        self._settings, self._turns, self._jobs = Settings(asked, binarize, rtl), rotate // 90 % 4, jobs
+        self._overlays = None if overlay is None else Overlays(overlay)
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        for path in files:
-            reading = Reading(path)
-            try:
-                reading.scan = read_bytes(path)
-                reading.sha256 = hashlib.sha256(reading.scan).hexdigest()
-                reading.samples = cut_page(decode(reading.scan), self._layout, self._label)
-                held = {(found.place.row, found.held) for found in reading.samples if found.held and found.place}
-                reading.warnings = [
-                    Problem(path, None, f"row {row}: {why}, so it is held.") for row, why in sorted(held)
-                ]
-                if not reading.samples:
-                    raise InputError("no handwriting was found on it. Check that the right side was scanned.")
-            except NotAnImage as error:
-                reading.foreign = str(error)
-            except InputError as error:
-                reading.problems.append(Problem(path, None, str(error)))
-            yield reading
+        return self.read_scans(_loaded(path) for path in files)
+
+    def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """Fill in readings that have their `scan`, whether from a file or from a corpus."""
+        jobs = self._cut(job for reading in readings for job in _jobs_of(reading))
+        first: list[_Job] = []
+        for job in jobs:
+            first.append(job)
+            pieces, held = (
+                sum(len(job.sheet.pieces) for job in first),
+                sum(len(j.reading.scan or b"") / j.pages for j in first),
+            )
+            if sum(job.pixels > 0 for job in first) >= JURY_PAGES or pieces >= JURY_PIECES or held >= JURY_BYTES:
+                break
+        jury = Jury([job.sheet for job in first], self._settings.layout)
+        for job in chain(first, jobs):
+            if job.pixels:
+                try:
+                    self._label_page(job, jury)
+                except InputError as error:
+                    job.reading.problems.append(_problem(job, str(error)))
+            if job.page == job.pages - 1:
+                yield job.reading
+
+    def _cut(self, jobs: Iterator[_Job]) -> Iterator[_Job]:
+        def task(job: _Job) -> tuple[object, ...] | None:
+            return (job.reading.scan, job.page, self._settings, self._turns) if job.pixels else None
+
+        for job, sheet in in_order(_sheet_of, jobs, task, lambda job: job.pixels / WORTH_PROCESSES, self._jobs):
+            if isinstance(sheet, InputError):
+                job.reading.problems.append(_problem(job, str(sheet)))
+                job.pixels = 0
+            elif sheet:
+                job.sheet = sheet
+            yield job
+
+    def _label_page(self, job: _Job, jury: Jury) -> None:
+        reading = job.reading
+        recut = partial(_sheet_of, reading.scan or b"", job.page, self._settings)
+        sheet, verdict = jury.judge(job.sheet, lambda turns: recut((self._turns + turns) % 4))
+        attributes = {"rotation": str(90 * sheet.turns)} if sheet.turns else {}
+        samples = [
+            Found(
+                cut.piece.glyph,
+                len(reading.samples) + position,
+                cut.label or self._label,
+                held=cut.held,
+                place=Place(job.page, cut.row, cut.column, cut.piece.box),
+                attributes=attributes,
+            )
+            for position, cut in enumerate(verdict.cuts)
+        ]
+        reading.samples += samples
+        if self._overlays:
+            self._overlays.save(
+                reading.path, job.page if job.pages > 1 else None, decode(reading.scan or b"", job.page).grey, samples
+            )
+        if not samples:
+            raise InputError("no handwriting was found on it. Check that the right side was scanned.")
+        reading.warnings += [_problem(job, told) for told in _told(verdict)]
+
+
+def _sheet_of(data: bytes, page: int, settings: Settings, turns: int) -> Sheet:
+    return cut_page(decode(data, page), settings, turns)
+
+
+def _loaded(path: str) -> Reading:
+    if path.endswith(SUFFIX):
+        return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
+    try:
+        data = read_bytes(path, MAX_FILE_BYTES)
+    except InputError as error:
+        return Reading(path, problems=[Problem(path, None, str(error))])
+    return Reading(path, hashlib.sha256(data).hexdigest(), scan=data)
+
+
+def _jobs_of(reading: Reading) -> list[_Job]:
+    try:
+        sizes = [] if reading.scan is None else page_sizes(reading.scan)
+    except NotAnImage as error:
+        reading.foreign, reading.scan, sizes = str(error), None, []
+    except InputError as error:
+        reading.problems.append(Problem(reading.path, None, str(error)))
+        sizes = []
+    return [_Job(reading, page, len(sizes), max(size, 1)) for page, size in enumerate(sizes)] or [_Job(reading)]
+
+
+def _problem(job: _Job, message: str) -> Problem:
+    return Problem(job.reading.path, None, f"page {job.page}: {message}" if job.pages > 1 else message)
+
+
+def _told(verdict: Verdict) -> list[str]:
+    rows: dict[str, Counter[int]] = defaultdict(Counter)
+    for cut in verdict.cuts:
+        if cut.held:
+            rows[cut.held][cut.row] += 1
+    told = []
+    for reason, counts in rows.items():
+        where = f"row{'s' * (len(counts) > 1)} {some([str(row) for row in counts])}: "
+        told.append(
+            f"{where * (counts.total() < len(verdict.cuts))}{reason}. Held {counted(counts.total(), 'character')}."
+        )
+    return told + [f"{note}." for note in verdict.notes]

@@ -1,6 +1,7 @@
 """What the writer was asked to write."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from inkdb.errors import InputError, UsageError
@@ -10,7 +11,7 @@ from inkdb.text.tables import TABLE_SUFFIXES, read_table
 
 SKIP = "--"
 ANY = ""  # a cell whose label comes from elsewhere, such as the file's name
-MAX_CELLS = 20_000
+MAX_CELLS = 5000
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,27 @@ class Layout:
 
     rows: tuple[tuple[str, ...], ...]
 
-    @property
+    @cached_property
     def cells(self) -> list[tuple[int, int, str]]:
         """Row, column and label, in reading order."""
         return [(r, c, label) for r, row in enumerate(self.rows) for c, label in enumerate(row)]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(label for _, _, label in self.cells if label not in (SKIP, ANY)))
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.labels)}
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), max(map(len, self.rows))
+
+    @property
+    def is_varied(self) -> bool:
+        """With one label, looks cannot tell one cell from another."""
+        return len(self.labels) > 1
 
 
 def grid_layout(rows: int, columns: int, label: str | None) -> Layout:

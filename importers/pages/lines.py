@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from inkdb.records import Floats, Integers
 
@@ -14,6 +13,7 @@ STEEPEST = 0.36  # the tangent of 20 degrees
 LINE_BLUR = 0.3  # of the character height
 LEAST_PITCH = 1.05  # character heights between the middles of two lines
 _BINS = 4  # to a blur width
+_BELL = np.exp(-0.5 * np.linspace(-3, 3, 6 * _BINS + 1) ** 2)
 
 
 def is_body(mark: Mark, scale: Scale) -> bool:
@@ -26,7 +26,7 @@ def _density(heights: Floats, weights: Floats, blur: float) -> tuple[Floats, Flo
     counts = np.bincount(whole, weights * (1 - places + whole), size) + np.bincount(
         whole + 1, weights * (places - whole), size
     )
-    return gaussian_filter1d(counts, _BINS), heights.min() + (np.arange(size) - 4 * _BINS) * blur / _BINS
+    return np.convolve(counts, _BELL, "same"), heights.min() + (np.arange(size) - 4 * _BINS) * blur / _BINS
 
 
 def levelled(centres: Floats, bodies: Integers, weights: Floats, scale: Scale) -> tuple[Floats, float]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from inkdb.records import Box, Floats, Mask
+from inkdb.records import Box, Floats, Mask, Pixels
 
 from .binarize import Darkness
 
 SPECK_AREA = 0.5  # in squared stroke widths: a full stop is at least 1
+SMUDGE = 0.4  # of the darkness of the cell's main mark
+SMALLEST_WRITING = 8  # pixels: nothing smaller can be read
 LONGEST = 6  # character sizes
 THIN_STROKE = 0.17  # of the character size: up to this a stroke can fade, and beyond it grey is a smear
 FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
@@ -51,6 +53,11 @@ class Scale:
     height: float
     size: float
 
+    @property
+    def is_writing(self) -> bool:
+        """On a blank page the usual mark is a grain of dust, which is hardly longer than it is thick."""
+        return self.size >= max(2.6 * self.stroke, SMALLEST_WRITING)
+
 
 def joined(marks: Sequence[Mark]) -> Mark:
     if len(marks) == 1:
@@ -61,6 +68,13 @@ def joined(marks: Sequence[Mark]) -> Mark:
         height, width = mark.mask.shape
         mask[mark.y - y : mark.y - y + height, mark.x - x : mark.x - x + width] |= mark.mask
     return Mark(x, y, mask, sum(mark.area for mark in marks), sum(mark.firm for mark in marks))
+
+
+def trimmed(mark: Mark, mask: Mask) -> Mark:
+    """The part of a mark that `mask`, which is not empty, keeps."""
+    x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
+    area = int(np.count_nonzero(mask))
+    return Mark(mark.x + x, mark.y + y, mask[y : y + height, x : x + width], area, mark.firm * area // mark.area)
 
 
 def components(ink: Mask, firm: Mask | None = None, least: float = 0) -> list[Mark]:
@@ -99,18 +113,38 @@ def scale_of(marks: Sequence[Mark]) -> Scale:
     return Scale(stroke, height, weighted_median([mark.size for mark in marks], weights))
 
 
-def find_marks(darkness: Darkness) -> tuple[list[Mark], Scale | None]:
-    """The page's marks, without specks. Thin strokes are followed where they fade."""
+def stroke_of(levels: Pixels, firm: int) -> float:
+    """The pen's width, from some bands across the page."""
+    bands = [levels[top : top + 40] for top in range(0, len(levels), max(40, len(levels) // 24))]
+    return stroke_width(np.vstack(bands) > firm) if bands else 1.0
+
+
+def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark], Scale | None]:
+    """The page's marks, without specks. Thin strokes are followed where they fade. `cell` is a ruled cell's side."""
     firm = darkness.levels > darkness.firm
-    marks = components(firm, least=2)
-    if not marks:
+    marks = components(firm, least=2 if cell is None else max(2, (cell / 50) ** 2))
+    # Corner markers, frames and the edge of the paper are not writing, and must not set the scale.
+    written = [mark for mark in marks if mark.size <= (1.3 * cell if cell else 0.95 * max(firm.shape))]
+    if not written:
         return [], None
-    scale = scale_of(marks)
+    scale = scale_of(written)
     speck = SPECK_AREA * scale.stroke**2
     if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
         marks = components(darkness.levels > darkness.faint, firm, speck)
     marks = [mark for mark in marks if mark.firm >= speck or mark.size >= FAINT_LENGTH * scale.size]
+    if cell:
+        # A piece of a line that was cut off, or is out of place, runs straight through more than a cell.
+        return [mark for mark in marks if mark.size <= 1.2 * cell or min(mark.mask.shape) > 0.1 * mark.size], scale
     return [mark for mark in marks if not _is_border(mark, firm.shape, scale)], scale
+
+
+def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
+    """A cell's marks, without those far fainter than its darkest one: what an eraser left, or the back of the page."""
+    if len(marks) == 1:
+        return list(marks)
+    peaks = [int(darkness.levels[mark.window][mark.mask].max()) for mark in marks]
+    main = peaks[int(np.argmax([mark.firm + mark.area / 100 for mark in marks]))]
+    return [mark for mark, peak in zip(marks, peaks, strict=True) if peak >= SMUDGE * main]
 
 
 def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:

@@ -99,10 +99,52 @@ class Corpus:
         layout: PathLike | None = None,
         label: str | None = None,
         grid: tuple[int, int] | None = None,
+        overlay: PathLike | None = None,
+        binarize: Literal["auto", "otsu"] | None = None,
+        rtl: bool | None = None,
+        rotate: int | None = None,
+        jobs: int | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label."""
-        return self.import_files("pages", paths, {"layout": layout, "label": label, "grid": grid}, **options)
+        asked = {"layout": layout, "label": label, "grid": grid, "overlay": overlay}
+        return self.import_files(
+            "pages", paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}, **options
+        )
+
+    def import_images(
+        self, paths: Paths, *, jobs: int | None = None, **options: Unpack[ImportOptions]
+    ) -> ImportSummary:
+        """Import one character a file. Without a `pattern`, a file's folder is its label."""
+        return self.import_files("images", paths, {"jobs": jobs}, **options)
+
+    def import_idx(
+        self,
+        images: PathLike,
+        labels: PathLike,
+        *,
+        writers: PathLike | None = None,
+        transpose: bool = False,
+        **options: Unpack[ImportOptions],
+    ) -> ImportSummary:
+        """Import MNIST's format. `writers` is a text file with a line for each image."""
+        return self.import_files(
+            "idx", images, {"labels": labels, "writers": writers, "transpose": transpose}, **options
+        )
+
+    def recut(
+        self,
+        query: str,
+        *,
+        label_map: PathLike | None = None,
+        dry_run: bool = False,
+        progress: Progress = no_progress,
+        **settings: Any,
+    ) -> ImportSummary:
+        """Cut the stored scans of the matching samples again, as one change. `settings` are those of `import_pages`."""
+        from inkdb.api.recutting import recut
+
+        return recut(self._database, self.select(query, any_status=True)._exact, settings, label_map, dry_run, progress)
 
     def imports(self) -> dict[str, list[dict[str, Any]]]:
         """For each session, the imports that filled it: `at`, `by`, `format` and `options`."""

@@ -1,8 +1,8 @@
 """Runs an importer over files and into the corpus."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias, TypedDict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
 from inkdb.corpus.database import Database
@@ -11,13 +11,20 @@ from inkdb.errors import CorpusError, InputError, UsageError, nearest
 from inkdb.records import Problem, Progress, Reading, no_progress
 from inkdb.text.names import counted, some, storable
 
+if TYPE_CHECKING:
+    from inkdb.api.naming import Naming
+    from inkdb.corpus.ingest import Ingest
+
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 ENTRY_POINTS = "inkdb.importers"
 
 
 class Importer(Protocol):
-    """A class in the entry-point group `inkdb.importers`. Its constructor takes the format's own options."""
+    """A class in the entry-point group `inkdb.importers`. Its constructor takes the format's own options.
+
+    It may have a `default_pattern`, which applies when the user gives none.
+    """
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         """One reading for each file. `given` are the files and folders as the user named them."""
@@ -36,7 +43,7 @@ class ImportOptions(TypedDict, total=False):
     progress: Progress
 
 
-def _importer(name: str, settings: Mapping[str, Any]) -> Importer:
+def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
     from importlib.metadata import entry_points
 
     known = entry_points(group=ENTRY_POINTS)
@@ -48,8 +55,12 @@ def _importer(name: str, settings: Mapping[str, Any]) -> Importer:
     return importer
 
 
-def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
+def plain(options: Mapping[str, Any]) -> dict[str, Any]:
     return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items() if v is not None}
+
+
+def _recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: storable(value) if isinstance(value, str) else value for key, value in options.items()}
 
 
 def run_import(
@@ -61,18 +72,36 @@ def run_import(
     if unknown := set(options) - set(ImportOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     given = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    settings, shared = _plain(settings), _plain(options)
+    settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
-    naming = Naming(*(shared.get(key) for key in ("session", "writer", "writer_prefix", "pattern", "label_map")))
-    if naming.pattern and "label" in naming.pattern.names and (both := {"layout", "label"} & set(settings)):
-        raise UsageError(f"Both --{both.pop()} and the pattern's {{label}} give labels. Use one of them.")
-    importer, files, named = _importer(name, settings), files_under(given), set(given)
-    recorded = {key: storable(value) if isinstance(value, str) else value for key, value in (settings | shared).items()}
+    files, importer = files_under(given), importer_named(name, settings)
+    pattern = shared.get("pattern", getattr(importer, "default_pattern", None))
+    naming = Naming(
+        shared.get("session"), shared.get("writer"), shared.get("writer_prefix"), pattern, shared.get("label_map")
+    )
+    if naming.pattern and "label" in naming.pattern.names and (both := {"layout", "label", "labels"} & set(settings)):
+        raise UsageError(
+            f"Both the pattern's {{label}} and the {both.pop()} that you gave set labels. Use one of them."
+        )
+    recorded = _recorded(settings | shared)
     ingest = Ingest(database, name, recorded, map(storable, files), update=shared.get("update", False), dry_run=dry_run)
+    return take_in(ingest, importer.read(files, given), naming, given, len(files), progress)
+
+
+def take_in(
+    ingest: "Ingest",
+    readings: Iterable[Reading],
+    naming: "Naming",
+    given: Sequence[str],
+    total: int,
+    progress: Progress,
+) -> ImportSummary:
+    """`given` are the paths that the user named: a file among them must be of the format."""
+    named = set(given)
     summary = ingest.summary
     try:
-        progress("Importing", 0, len(files))
-        for done, reading in enumerate(importer.read(files, given), 1):
+        progress("Importing", 0, total)
+        for done, reading in enumerate(readings, 1):
             if reading.foreign and reading.path in named:
                 reading.problems.append(Problem(reading.path, None, reading.foreign))
             elif reading.foreign:
@@ -80,20 +109,20 @@ def run_import(
             naming.apply(reading)
             reading.path = storable(reading.path)
             ingest.add(reading)
-            progress("Importing", done, len(files))
+            progress("Importing", done, total)
         ingest.finish()
     except KeyboardInterrupt as interrupt:
-        landed = counted(0 if dry_run else summary.added, "sample")
+        landed = counted(0 if summary.dry_run else summary.added, "sample")
         interrupt.add_note(f"{landed} landed, in whole files. The same command adds the rest.")
         raise
     except CorpusError as error:
         if not summary.added:
             raise
-        summary.problems.append(Problem(str(database.path), None, f"the import stopped early. {error}"))
+        summary.problems.append(Problem(given[0], None, f"the import stopped early. {error}"))
     summary.warnings += naming.warnings()
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])
         raise InputError(
-            f"{some(given, 3)}: no samples in {counted(len(files), 'file')}.{told} Check the path and the format."
+            f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} Check the path and the format."
         )
     return summary

@@ -10,7 +10,16 @@ from inkdb.text.names import counted, some
 MOST_SHOWN = 30  # problems, and warnings; --json has them all
 
 
-def print_summary(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool = False) -> None:
+def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool) -> None:
+    """Print the summary, and exit with the status that it calls for."""
+    if json:
+        output.say_json(summary)
+    _print(context, summary, only_troubles=json)
+    if summary.failed or summary.problems or summary.held or summary.still_held:
+        raise typer.Exit(1 if summary.failed else 3)
+
+
+def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
     for heading, troubles in (("Warning", summary.warnings), ("Problem", summary.problems)):
         for trouble in troubles[:MOST_SHOWN]:
             output.note(f"{heading}: {trouble}")
@@ -22,7 +31,7 @@ def print_summary(context: typer.Context, summary: "inkdb.ImportSummary", *, onl
         output.say(line)
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
-    elif summary.held:
+    elif summary.held or summary.still_held:
         output.note(f"Next: {command(context, 'show', 'status=held')}, then accept, relabel or reject them.")
     elif summary.added:
         own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
@@ -45,6 +54,7 @@ def summary_lines(summary: "inkdb.ImportSummary") -> list[str]:
         (summary.known_writers, f"{known} If these are other people, repeat with --writer-prefix TEXT --update."),
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
+        (summary.still_held, f"Held for review, of those corrected: {summary.still_held:,}."),
         (summary.retired, f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}."),
         (
             summary.skipped,

@@ -1,19 +1,16 @@
 """`inkdb import FORMAT`. A format's command declares its own options; `_importer` adds those that all take."""
 
 import inspect
-import re
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 import typer
 
-import inkdb
 from inkdb.api.corpus import importing_into
 from inkdb.cli import output
-from inkdb.cli.import_summary import print_summary
-from inkdb.cli.options import Json
-from inkdb.errors import UsageError
+from inkdb.cli.import_summary import conclude
+from inkdb.cli.options import DryRun, Jobs, Json, LabelMap
+from inkdb.cli.page_options import Binarize, Grid, Label, Layout, Overlay, Rotate, Rtl, grid_of
 
 app = typer.Typer(help="Add samples from files. Repeating an import adds only what is new.", no_args_is_help=True)
 
@@ -32,9 +29,9 @@ def _shared(
     writer: Annotated[str | None, _text("NAME", "The writer of all these samples.")] = None,
     writer_prefix: Annotated[str | None, _text("TEXT", "Put before every writer's name.")] = None,
     pattern: Annotated[str | None, _text("TEXT", "Fields from each path, as in 'usr{writer}/{label}t*.txt'.")] = None,
-    label_map: Annotated[str | None, _text("FILE", "Two columns: the label as found, and the label to store.")] = None,
+    label_map: LabelMap = None,
     update: Annotated[bool, typer.Option("--update", help="Apply corrections to files imported before.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Report what would happen, and store nothing.")] = False,
+    dry_run: DryRun = False,
     json: Json = False,
 ) -> None:
     """Only the signature is used."""
@@ -53,20 +50,12 @@ def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
             for told in getattr(interrupt, "__notes__", ()):
                 output.note(told)
             raise
-        _report(context, summary, json)
+        conclude(context, summary, json)
 
     run.__dict__["__signature__"] = inspect.Signature([context, *own, *shared])
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in (context, *own, *shared)}
     app.command(request.__name__, help=request.__doc__)(run)
     return request
-
-
-def _report(context: typer.Context, summary: "inkdb.ImportSummary", json: bool) -> None:
-    if json:
-        output.say_json(asdict(summary))
-    print_summary(context, summary, only_troubles=json)
-    if summary.failed or summary.problems or summary.held:
-        raise typer.Exit(1 if summary.failed else 3)
 
 
 @_importer
@@ -89,20 +78,41 @@ def unipen(
 @_importer
 def pages(
     paths: Paths,
-    layout: Annotated[str | None, _text("FILE", "What was asked: a line of labels for each row.")] = None,
-    label: Annotated[str | None, _text("TEXT", "The label of every character.")] = None,
-    grid: Annotated[str | None, _text("ROWSxCOLUMNS", "How many characters a page of one label has.")] = None,
+    layout: Layout = None,
+    label: Label = None,
+    grid: Grid = None,
+    overlay: Overlay = None,
+    binarize: Binarize = None,
+    rtl: Rtl = None,
+    rotate: Rotate = None,
+    jobs: Jobs = None,
 ) -> Request:
-    """Cut scanned pages into characters. What does not match the layout is held for review.
+    """Cut scanned or photographed pages into characters. What does not match the layout is held for review.
 
-    Example: inkdb import pages scans --layout layout.txt --pattern '{writer}.bmp'
+    Example: inkdb import pages scans --layout layout.txt --pattern '{writer}.bmp' --overlay check
     """
-    return paths, {"layout": layout, "label": label, "grid": _grid(grid)}
+    asked = {"layout": layout, "label": label, "grid": grid_of(grid), "overlay": overlay}
+    return paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}
 
 
-def _grid(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    if found := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):
-        return int(found[1]), int(found[2])
-    raise UsageError(f"--grid is rows and columns, as in 10x8, not '{text}'.")
+@_importer
+def images(paths: Paths, jobs: Jobs = None) -> Request:
+    """Import one character a file. Without --pattern, a file's folder is its label.
+
+    Example: inkdb import images vowels --pattern '{label}/{writer}_*.jpeg'
+    """
+    return paths, {"jobs": jobs}
+
+
+@_importer
+def idx(
+    images: Annotated[str, typer.Argument(metavar="IMAGES")],
+    labels: Annotated[str, typer.Argument(metavar="LABELS")],
+    writers: Annotated[str | None, _text("FILE", "A line for each image, with its writer or ?.")] = None,
+    transpose: Annotated[bool, typer.Option("--transpose", help="Swap rows and columns, as EMNIST needs.")] = False,
+) -> Request:
+    """Import MNIST's format, gzipped or not.
+
+    Example: inkdb import idx t10k-images-idx3-ubyte.gz t10k-labels-idx1-ubyte.gz
+    """
+    return [images], {"labels": labels, "writers": writers, "transpose": transpose}

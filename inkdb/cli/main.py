@@ -18,6 +18,7 @@ COMMANDS = {
     "init": "init:init",
     "demo": "demo:demo",
     "import": "importing:app",
+    "recut": "recut:recut",
     "ls": "ls:ls",
     "stats": "stats:stats",
     "show": "show:show",

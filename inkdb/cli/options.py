@@ -20,6 +20,11 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON: one object, or o
 Limit = Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="Only the first N.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before changing many samples.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Report what would happen, and store nothing.")]
+Jobs = Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Processes to use. Default: one a core.")]
+LabelMap = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Two columns: the label as found, and the label to store.")
+]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
 
 

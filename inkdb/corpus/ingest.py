@@ -122,6 +122,7 @@ class Ingest:
         updated = sum(len(comparison.changed) for comparison in accepted)
         self.summary.updated += updated
         self.summary.already_present -= updated
+        self.summary.still_held += sum(a.status == "held" and not row.reviews for c in accepted for a, row in c.changed)
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         self.summary.change = change
         if kept := [str(sample_id) for sample_id in corrections.overruled(accepted)]:

@@ -1,11 +1,12 @@
 """Where samples came from: the imports behind a session, and the stored sources."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
-from inkdb.corpus.schema import imports, samples, sessions, sources
+from inkdb.corpus.query import Filter
+from inkdb.corpus.schema import imports, samples, scans, sessions, sources
 
 
 def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]]:
@@ -19,3 +20,34 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
         made = {"at": f"{row.at.isoformat()}+00:00", "by": row.author, "format": row.format, "options": row.options}
         found[row.name].append(made)
     return found
+
+
+class StoredPage(NamedTuple):
+    """A stored scan, with what its samples were imported with."""
+
+    source_id: int
+    path: str
+    sha256: str
+    writer: str | None
+    session: str
+    attributes: dict[str, str]
+    options: dict[str, Any]
+
+
+def stored_pages(connection: Connection, chosen: Filter) -> list[StoredPage]:
+    """The scans that the chosen samples were cut from."""
+    wanted = select(samples.c.source_id).where(chosen.where)
+    newest = select(func.max(samples.c.id)).where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id)
+    query = (
+        select(*sources.c["id", "path", "sha256"], samples.c.imported_writer, sessions.c.name, samples.c.attributes)
+        .add_columns(imports.c.options)
+        .select_from(samples.join(sources).join(scans).join(imports).join(sessions))
+        .where(samples.c.id.in_(newest))
+        .order_by(sources.c.id)
+    )
+    return [StoredPage(*list(row)[:5], row.attributes or {}, row.options) for row in connection.execute(query)]
+
+
+def scan_of(connection: Connection, source_id: int) -> bytes:
+    data: bytes = connection.execute(select(scans.c.data).where(scans.c.source_id == source_id)).scalar_one()
+    return data

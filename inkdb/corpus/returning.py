@@ -124,7 +124,10 @@ def _pair_by_box(
 ) -> tuple[list[tuple[Arrival, Stored]], list[Arrival], list[Stored]]:
     pairs, unpaired, left = [], [], list(stored)
     for arrival in arrivals:
-        alike = [row for row in left if _shared(arrival, row)[0] >= SAME_CUT]
+        turned = arrival.found.attributes.get("rotation")
+        alike = [
+            r for r in left if _shared(arrival, r)[0] >= SAME_CUT and (r.attributes or {}).get("rotation") == turned
+        ]
         if alike:
             row = min(alike, key=lambda row: row.imported_status == "rejected")
             left.remove(row)

@@ -7,12 +7,15 @@ from inkdb.records import Problem
 
 @dataclass
 class ImportSummary:
-    """`added` includes `held`. The counts of writers, classes and sessions are those of the added samples."""
+    """`added` includes `held`, and `updated` includes `still_held`.
+
+    The counts of writers, classes and sessions are those of the added samples."""
 
     added: int = 0
     held: int = 0
     already_present: int = 0
     updated: int = 0
+    still_held: int = 0
     retired: int = 0
     unlabelled: int = 0
     without_writer: int = 0

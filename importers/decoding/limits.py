@@ -1,0 +1,17 @@
+"""How large a picture may be."""
+
+from inkdb.errors import InputError
+
+MAX_PIXELS = 150_000_000  # A3 at 600 dpi is 70 million
+MAX_PAGES = 2000
+MAX_FILE_BYTES = 900 << 20  # the file is stored whole, and SQLite holds at most a billion bytes in a value
+
+
+def check_size(width: int, height: int) -> None:
+    if width < 1 or height < 1:
+        raise InputError("is an image with no pixels. Scan or copy it again.")
+    if width * height > MAX_PIXELS:
+        raise InputError(
+            f"has {width:,}×{height:,} pixels, more than the {MAX_PIXELS // 10**6} million that are read. "
+            "Scan it at 300 or 600 dpi."
+        )

@@ -1,0 +1,154 @@
+"""Opens any picture file, and flattens its page to 8-bit grey."""
+
+import io
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+
+from inkdb.errors import InputError
+from inkdb.records import Pixels
+
+from .bmp import open_bmp
+from .limits import MAX_FILE_BYTES as MAX_FILE_BYTES
+from .limits import MAX_PAGES, check_size
+
+# Pillow knows more formats, but some of those run other programs.
+_FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM", "JPEG2000"]
+_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF8")
+MOST_STRETCH = 4  # resolutions that differ more than this are a mistake in the file
+
+
+class NotAnImage(InputError):
+    """The bytes are in no format that holds pictures."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A page's own pixels, after EXIF rotation. `pixel_height` is in pixel widths."""
+
+    grey: Pixels
+    pixel_height: float = 1.0
+
+    def square(self) -> Pixels:
+        """The pixels, stretched so that they are square."""
+        if self.pixel_height == 1:
+            return self.grey
+        height, width = self.grey.shape
+        size = round(width * max(1, 1 / self.pixel_height)), round(height * max(1, self.pixel_height))
+        check_size(*size)
+        whole = max(self.pixel_height, 1 / self.pixel_height).is_integer()
+        return np.asarray(cv2.resize(self.grey, size, interpolation=cv2.INTER_NEAREST if whole else cv2.INTER_LINEAR))
+
+
+def _is_pdf(data: bytes) -> bool:
+    return data[:1024].lstrip().startswith(b"%PDF-")
+
+
+@contextmanager
+def _opened(data: bytes) -> Iterator[Image.Image]:
+    try:
+        # Pillow warns of odd metadata and of large images, which `check_size` judges instead.
+        with warnings.catch_warnings(action="ignore"):
+            with open_bmp(data) or Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+                yield image
+    except UnidentifiedImageError as error:
+        if data[4:8] == b"ftyp" and data[8:11] in (b"hei", b"mif", b"avi"):
+            raise InputError("is a HEIF or AVIF photo, which cannot be read. Export it as JPEG or PNG.") from error
+        if not data or data.startswith(_SIGNATURES) or (data.startswith(b"BM") and b"\0" in data[:20]):
+            raise InputError("is an empty or damaged image. Scan or copy it again.") from error
+        raise NotAnImage("is not an image. Scan it as BMP, PNG, JPEG, TIFF or PDF.") from error
+    except Image.DecompressionBombError as error:
+        raise InputError("has too many pixels to be read. Scan it at 300 or 600 dpi.") from error
+    except (OSError, ValueError, SyntaxError, EOFError, TypeError, KeyError, IndexError, struct.error) as error:
+        raise InputError(f"is a damaged or unusual image ({error}). Save it again, as PNG.") from error
+
+
+def _frames(image: Image.Image) -> list[int]:
+    """Only a TIFF's frames are pages, and not those that it marks as thumbnails."""
+    if image.format != "TIFF":
+        return [0]
+    frames = []
+    for frame in range(min(getattr(image, "n_frames", 1), MAX_PAGES + 1)):
+        image.seek(frame)
+        if not image.getexif().get(ExifTags.Base.NewSubfileType, 0) & 1:
+            frames.append(frame)
+    return frames or [0]
+
+
+def page_sizes(data: bytes) -> list[int]:
+    """About how many pixels each page has, from the headers."""
+    if _is_pdf(data):
+        from .pdf import pdf_page_sizes
+
+        sizes = pdf_page_sizes(data)
+    else:
+        with _opened(data) as image:
+            sizes = [image.width * image.height] * len(_frames(image))
+    if len(sizes) > MAX_PAGES:
+        raise InputError(f"has more than {MAX_PAGES:,} pages. Split it into several files.")
+    return sizes
+
+
+def decode(data: bytes, page: int = 0) -> Scan:
+    if _is_pdf(data):
+        from .pdf import render_pdf
+
+        return Scan(render_pdf(data, page))
+    with _opened(data) as image:
+        sideways = False
+        if image.format == "TIFF":
+            image.seek(_frames(image)[page])
+        check_size(*image.size)
+        if image.format in ("JPEG", "MPO", "TIFF", "WEBP", "PNG"):
+            sideways = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
+            ImageOps.exif_transpose(image, in_place=True)
+        height = _pixel_height(image)
+        return Scan(_grey(image), 1 / height if sideways else height)
+
+
+def _pixel_height(image: Image.Image) -> float:
+    info = image.info
+    x, y = map(float, info.get("dpi") or info.get("jfif_density") or info.get("aspect") or (1, 1))
+    ratio = round(x / y, 2) if x > 0 and y > 0 else 1.0
+    return ratio if 1 / MOST_STRETCH <= ratio <= MOST_STRETCH and abs(ratio - 1) > 0.02 else 1.0
+
+
+def _grey(image: Image.Image) -> Pixels:
+    if image.mode.startswith(("I", "F")):
+        return _eight_bits(np.nan_to_num(np.asarray(image, np.float32)))
+    if profile := image.info.get("embedded_profile"):
+        image = _in_srgb(image, profile)
+    if not image.has_transparency_data:
+        return np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L"))
+    both = image.convert("RGBA").convert("LA")
+    grey, alpha = (np.asarray(band) for band in both.split())
+    # Light strokes on nothing would vanish on white.
+    light_ink = alpha.mean() < 128 and alpha.any() and np.percentile(grey[alpha >= alpha.max() / 2], 2) > 200
+    paper = Image.new("L", image.size, 0 if light_ink else 255)
+    paper.paste(both.getchannel("L"), mask=both.getchannel("A"))
+    return np.asarray(paper)
+
+
+def _eight_bits(values: np.ndarray) -> Pixels:
+    """Scanners put 8 to 16 bits into a 16-bit file, and floats run to 1."""
+    top = float(values.max())
+    full = next((limit for limit in (1, 255, 1023, 4095, 65535) if top <= limit), top)
+    return np.rint(values.clip(0) * (255 / full)).astype(np.uint8)
+
+
+def _in_srgb(image: Image.Image, profile: bytes) -> Image.Image:
+    from PIL import ImageCms
+
+    try:
+        return (
+            ImageCms.profileToProfile(image.convert("RGB"), io.BytesIO(profile), ImageCms.createProfile("sRGB"))
+            or image
+        )
+    except ImageCms.PyCMSError as error:
+        raise InputError("has a damaged colour profile. Save it again, as PNG.") from error

@@ -1,0 +1,88 @@
+"""MNIST's IDX format: one file of images and one of labels, each gzipped or not."""
+
+import gzip
+import hashlib
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from inkdb.errors import InputError, UsageError
+from inkdb.imaging.isolated import has_light_ink
+from inkdb.records import Reading, Writer
+from inkdb.text.decoding import read_bytes, read_text
+from inkdb.text.names import counted
+
+from .images import sample_of
+
+MAX_BYTES = 1 << 30  # of one array, once unpacked
+_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
+
+
+class IdxImporter:
+    """The `idx` entry of the `inkdb.importers` group."""
+
+    def __init__(self, *, labels: str, writers: str | None = None, transpose: bool = False) -> None:
+        self._labels, self._writers, self._transpose = labels, writers, transpose
+
+    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        if list(files) != list(given) or len(files) != 1:
+            raise UsageError("IDX takes one file of images and one of labels, not a folder.")
+        (images, sha256), (labels, _) = read_idx(files[0]), read_idx(self._labels)
+        if images.ndim != 3 or images.dtype != np.uint8 or 0 in images.shape:
+            raise InputError(f"{files[0]}: does not hold 8-bit images. Give the images first, then the labels.")
+        if labels.ndim > 2 or labels.dtype.kind == "f" or 0 in labels.shape[1:]:
+            raise InputError(f"{self._labels}: does not hold labels. Give the images first, then the labels.")
+        names = None if self._writers is None else read_writers(self._writers)
+        for path, count, noun in ((self._labels, len(labels), "label"), (self._writers, len(names or images), "line")):
+            if count != len(images):
+                raise InputError(
+                    f"{path}: has {counted(count, noun)} for the {counted(len(images), 'image')} of {files[0]}. "
+                    "Check that the files belong together."
+                )
+        images = images.transpose(0, 2, 1) if self._transpose else images
+        # The polarity is the set's, so that one thick digit cannot be inverted alone.
+        light_ink = np.mean([has_light_ink(image) for image in images[:: len(images) // 200 + 1]]) > 0.5
+        writers = {name: Writer(name) for name in names or () if name != "?"}
+        reading = Reading(files[0], sha256)
+        # QMNIST's extended labels have the class in their first column.
+        for position, label in enumerate(labels.reshape(len(labels), -1)[:, 0].tolist()):
+            found = sample_of(np.ascontiguousarray(images[position]), position, bool(light_ink))
+            found.label, found.writer = str(label), writers.get(names[position]) if names else None
+            reading.samples.append(found)
+        yield reading
+
+
+def read_writers(path: str) -> list[str]:
+    """A name on each line, in the images' order, or ? where it is unknown."""
+    lines = [line.strip() for line in read_text(path).strip().split("\n")]
+    if "" in lines:
+        raise InputError(f"{path}, line {lines.index('') + 1}: is empty. Write a writer for each image, or ? for none.")
+    return lines
+
+
+def read_idx(path: str) -> tuple[np.ndarray, str]:
+    """The array, and the file's SHA-256. Only as much is unpacked as the header declares."""
+    try:
+        data = read_bytes(path)
+        stream = gzip.GzipFile(fileobj=io.BytesIO(data)) if data.startswith(b"\x1f\x8b") else io.BytesIO(data)
+        zeros, code, dimensions = struct.unpack(">HBB", stream.read(4))
+        if zeros or code not in _TYPES or not 1 <= dimensions <= 4:
+            raise InputError("is not an IDX file. Give MNIST-style files, such as t10k-images-idx3-ubyte.gz.")
+        shape = struct.unpack(f">{dimensions}I", stream.read(4 * dimensions))
+        size = math.prod(shape) * np.dtype(_TYPES[code]).itemsize
+        if size > MAX_BYTES:
+            raise InputError(f"declares more than {MAX_BYTES >> 20} MB of data, the most that is read. Split it.")
+        body = stream.read(size + 1)
+        if len(body) != size:
+            raise InputError(
+                f"has {'more' if len(body) > size else 'less'} data than its header declares. Download it again."
+            )
+    except (struct.error, OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: is damaged or cut short ({error}). Download it again.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return np.frombuffer(body, _TYPES[code]).reshape(shape), hashlib.sha256(data).hexdigest()

@@ -1,0 +1,58 @@
+"""One character a file, labelled by its path."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+
+from inkdb.errors import InputError
+from inkdb.imaging.isolated import glyph_of_picture, has_light_ink
+from inkdb.records import Found, Pixels, Problem, Reading
+from inkdb.text.decoding import read_bytes
+
+from .decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
+from .parallel import in_order
+
+FILES_AT_ONCE = 100
+WORTH_PROCESSES = 3000  # files
+MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
+
+
+class ImageImporter:
+    """The `images` entry of the `inkdb.importers` group. Without a pattern, a file's folder is its label."""
+
+    default_pattern = "{label}/*"
+
+    def __init__(self, *, jobs: int | None = None) -> None:
+        self._jobs = jobs
+
+    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
+        for _, readings in in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs):
+            assert isinstance(readings, list)
+            yield from readings
+
+
+def sample_of(grey: Pixels, position: int, light_ink: bool) -> Found:
+    glyph, inked = glyph_of_picture(255 - grey if light_ink else grey)
+    return Found(glyph, position, held=None if inked else "the picture is blank")
+
+
+def _read_all(paths: Sequence[str]) -> list[Reading]:
+    return [_read(path) for path in paths]
+
+
+def _read(path: str) -> Reading:
+    reading = Reading(path)
+    try:
+        data = read_bytes(path, MAX_FILE_BYTES)
+        reading.sha256 = hashlib.sha256(data).hexdigest()
+        for page in range(1 if data.startswith((b"\x89PNG", b"\xff\xd8")) else len(page_sizes(data))):
+            grey = decode(data, page).square()
+            if grey.size > MAX_PIXELS:
+                raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
+            reading.samples.append(sample_of(grey, page, has_light_ink(grey)))
+    except NotAnImage as error:
+        reading.foreign = str(error)
+    except InputError as error:
+        reading.problems.append(Problem(path, None, str(error)))
+    reading.warnings = [Problem(path, None, "is blank, so it is held.") for found in reading.samples if found.held]
+    return reading

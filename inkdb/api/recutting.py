@@ -1,0 +1,56 @@
+"""Cuts stored scans again. It is an `import pages --update` that needs no files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from inkdb.api.importing import PathLike, importer_named, plain, take_in
+from inkdb.api.naming import Naming
+from inkdb.corpus.database import Database
+from inkdb.corpus.ingest import Ingest
+from inkdb.corpus.provenance import StoredPage, scan_of, stored_pages
+from inkdb.corpus.query import Filter
+from inkdb.corpus.summary import ImportSummary
+from inkdb.errors import NotFoundError, UsageError
+from inkdb.records import Progress, Reading, Writer
+
+_CARRIED = ("binarize", "rtl", "rotate")  # these describe the scan, so they hold unless they are given anew
+
+
+def recut(
+    database: Database,
+    chosen: Filter,
+    given: Mapping[str, Any],
+    label_map: PathLike | None,
+    dry_run: bool,
+    progress: Progress,
+) -> ImportSummary:
+    settings, map_path = plain(given), plain({"path": label_map}).get("path")
+    if "layout" not in settings and "label" not in settings:
+        raise UsageError("Say what the pages hold, with --layout or --label.")
+    with database.read() as connection:
+        pages = stored_pages(connection, chosen)
+    if not pages:
+        raise NotFoundError("No sample that was cut from a page matches. List the pages with: inkdb stats --by source")
+    if map_path is None and (maps := {page.options["label_map"] for page in pages if "label_map" in page.options}):
+        raise UsageError(f"These pages were imported with the label map {min(maps)}. Give --label-map again.")
+    paths = [page.path for page in pages]
+    ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run)
+    naming = Naming(None, None, None, None, map_path)
+    return take_in(ingest, _readings(database, pages, settings), naming, paths, len(pages), progress)
+
+
+def _readings(database: Database, pages: Sequence[StoredPage], settings: Mapping[str, Any]) -> Iterator[Reading]:
+    def loaded(page: StoredPage) -> Reading:
+        with database.read() as connection:
+            return Reading(page.path, page.sha256, scan=scan_of(connection, page.source_id))
+
+    for carried, group in groupby(pages, lambda page: {k: page.options[k] for k in _CARRIED if k in page.options}):
+        own = list(group)
+        importer: Any = importer_named("pages", {**carried, **settings})
+        for page, reading in zip(own, importer.read_scans(map(loaded, own)), strict=True):
+            attributes = {name: value for name, value in page.attributes.items() if name != "rotation"}
+            writer = Writer(page.writer) if page.writer else None
+            for found in reading.samples:
+                found.writer, found.session, found.attributes = writer, page.session, {**attributes, **found.attributes}
+            yield reading

@@ -1,0 +1,27 @@
+"""The options that say how pages are cut, for `import pages` and `recut`."""
+
+import re
+from typing import Annotated, Literal
+
+import typer
+
+from inkdb.errors import UsageError
+
+Layout = Annotated[str | None, typer.Option(metavar="FILE", help="What was asked: a line of labels for each row.")]
+Label = Annotated[str | None, typer.Option(metavar="TEXT", help="The label of every character.")]
+Grid = Annotated[str | None, typer.Option(metavar="ROWSxCOLUMNS", help="How many characters a page of one label has.")]
+Overlay = Annotated[str | None, typer.Option(metavar="DIR", help="Draw each page here with its boxes and labels.")]
+Binarize = Annotated[
+    Literal["auto", "otsu"] | None,
+    typer.Option(metavar="auto|otsu", help="otsu is one plain threshold for the whole page. Default: auto."),
+]
+Rtl = Annotated[bool | None, typer.Option("--rtl/--ltr", help="Rows were written from the right.")]
+Rotate = Annotated[int | None, typer.Option(metavar="DEGREES", help="Turn pages clockwise first: 90, 180 or 270.")]
+
+
+def grid_of(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if found := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):
+        return int(found[1]), int(found[2])
+    raise UsageError(f"--grid is rows and columns, as in 10x8, not '{text}'.")

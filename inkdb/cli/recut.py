@@ -1,0 +1,42 @@
+import typer
+
+from inkdb.cli import output
+from inkdb.cli.import_summary import conclude
+from inkdb.cli.options import DryRun, Json, LabelMap, RequiredQuery, joined, open_corpus
+from inkdb.cli.page_options import Binarize, Grid, Label, Layout, Overlay, Rotate, Rtl, grid_of
+
+
+def recut(
+    context: typer.Context,
+    query: RequiredQuery,
+    layout: Layout = None,
+    label: Label = None,
+    grid: Grid = None,
+    label_map: LabelMap = None,
+    overlay: Overlay = None,
+    binarize: Binarize = None,
+    rtl: Rtl = None,
+    rotate: Rotate = None,
+    dry_run: DryRun = False,
+    json: Json = False,
+) -> None:
+    """Cut the stored scans of some samples again, with a corrected layout. Decisions already made are kept.
+
+    Example: inkdb recut 'source=*sheet-07.bmp' --layout corrected.txt
+    """
+    corpus = open_corpus(context)
+    with output.progress_bar() as progress:
+        summary = corpus.recut(
+            joined(query),
+            layout=layout,
+            label=label,
+            grid=grid_of(grid),
+            overlay=overlay,
+            binarize=binarize,
+            rtl=rtl,
+            rotate=rotate,
+            label_map=label_map,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    conclude(context, summary, json)

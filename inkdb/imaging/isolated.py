@@ -1,0 +1,50 @@
+"""A picture of one character as a glyph."""
+
+import cv2
+import numpy as np
+
+from inkdb.imaging.normalize import normalize
+from inkdb.imaging.otsu import otsu_threshold
+from inkdb.records import GLYPH_SIZE, Glyph, Pixels
+
+LEAST_CONTRAST = 20  # grey levels
+FAINT_SHARE = 0.5  # of the way from the paper to the threshold
+SPECK_SHARE = 0.01  # of the ink
+SPECK_DISTANCE = 0.3  # of the character's size
+
+
+def has_light_ink(grey: Pixels) -> bool:
+    """The ground is what the border mostly is, unless a tight crop or a frame fills the border with ink."""
+    border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
+    middle = (int(grey.min()) + int(grey.max())) / 2
+    return bool(
+        np.count_nonzero(border < middle) / len(border) + 1.5 * np.count_nonzero(grey < middle) / grey.size > 1.3
+    )
+
+
+def glyph_of_picture(grey: Pixels) -> tuple[Glyph, bool]:
+    """The glyph of a dark-on-light picture, whose crop is the whole picture, and whether there is any ink."""
+    if int(grey.max()) - int(grey.min()) < LEAST_CONTRAST:
+        return Glyph(np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), grey), False
+    threshold = otsu_threshold(grey)
+    paper = round(cv2.mean(grey, (grey > threshold).view(np.uint8))[0])
+    faint = max(threshold, round(paper - FAINT_SHARE * (paper - threshold)))
+    x, y, width, height = cv2.boundingRect(ink := (grey <= faint).view(np.uint8))
+    window, crop = _without_specks(ink[y : y + height, x : x + width]), grey[y : y + height, x : x + width]
+    clean = np.uint8(max(faint, round(paper - 0.1 * (paper - threshold))))
+    return Glyph(
+        normalize(clean - np.minimum(crop[window], clean) if clean > grey.min() else 255 - crop[window]), grey
+    ), True
+
+
+def _without_specks(ink: Pixels) -> tuple[slice, slice]:
+    """The box of all but slight marks that lie far from the character, which would shrink it."""
+    count, _, stats, _ = cv2.connectedComponentsWithStats(ink)
+    starts, ends, areas = stats[1:, :2], stats[1:, :2] + stats[1:, 2:4], stats[1:, 4]
+    kept = areas >= min(SPECK_SHARE * areas.sum(), areas.max())
+    if count > 2 and not kept.all():
+        low, high = starts[kept].min(axis=0), ends[kept].max(axis=0)
+        near = np.maximum(starts - high, low - ends).max(axis=1) <= SPECK_DISTANCE * (high - low).max()
+        kept |= near & (areas >= SPECK_SHARE / 3 * areas.sum())
+    (left, top), (right, bottom) = starts[kept].min(axis=0), ends[kept].max(axis=0)
+    return slice(top, bottom), slice(left, right)
