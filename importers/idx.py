@@ -16,6 +16,7 @@ from inkdb.records import Reading, Writer
 from inkdb.text.decoding import read_bytes, read_text
 from inkdb.text.names import counted
 
+from .decoding import Scan
 from .images import sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
@@ -50,7 +51,7 @@ class IdxImporter:
         reading = Reading(files[0], sha256)
         # QMNIST's extended labels have the class in their first column.
         for position, label in enumerate(labels.reshape(len(labels), -1)[:, 0].tolist()):
-            found = sample_of(np.ascontiguousarray(images[position]), position, bool(light_ink))
+            found = sample_of(Scan(np.ascontiguousarray(images[position])), position, bool(light_ink))
             found.label, found.writer = str(label), writers.get(names[position]) if names else None
             reading.samples.append(found)
         yield reading

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from inkdb.errors import InputError
-from inkdb.imaging.isolated import glyph_of_picture, has_light_ink
-from inkdb.records import Found, Pixels, Problem, Reading
+from inkdb.imaging.isolated import has_light_ink, normalize_picture
+from inkdb.records import Found, Glyph, Problem, Reading
 from inkdb.text.decoding import read_bytes
 
-from .decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
+from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
 from .parallel import in_order
 
 FILES_AT_ONCE = 100
@@ -31,9 +32,11 @@ class ImageImporter:
             yield from readings
 
 
-def sample_of(grey: Pixels, position: int, light_ink: bool) -> Found:
-    glyph, inked = glyph_of_picture(255 - grey if light_ink else grey)
-    return Found(glyph, position, held=None if inked else "the picture is blank")
+def sample_of(scan: Scan, position: int, light_ink: bool) -> Found:
+    """The crop is the whole picture in its own pixels, since the file itself is not stored."""
+    scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
+    image, inked = normalize_picture(scan.square())
+    return Found(Glyph(image, scan.grey), position, held=None if inked else "the picture is blank")
 
 
 def _read_all(paths: Sequence[str]) -> list[Reading]:
@@ -46,10 +49,10 @@ def _read(path: str) -> Reading:
         data = read_bytes(path, MAX_FILE_BYTES)
         reading.sha256 = hashlib.sha256(data).hexdigest()
         for page in range(1 if data.startswith((b"\x89PNG", b"\xff\xd8")) else len(page_sizes(data))):
-            grey = decode(data, page).square()
-            if grey.size > MAX_PIXELS:
+            scan = decode(data, page)
+            if scan.grey.size > MAX_PIXELS:
                 raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
-            reading.samples.append(sample_of(grey, page, has_light_ink(grey)))
+            reading.samples.append(sample_of(scan, page, has_light_ink(scan.grey)))
     except NotAnImage as error:
         reading.foreign = str(error)
     except InputError as error:

@@ -125,7 +125,9 @@ def _grey(image: Image.Image) -> Pixels:
     if profile := image.info.get("embedded_profile"):
         image = _in_srgb(image, profile)
     if not image.has_transparency_data:
-        return np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L"))
+        return np.asarray(
+            image if image.mode == "L" else image.getchannel("L") if image.mode == "LAB" else image.convert("L")
+        )
     both = image.convert("RGBA").convert("LA")
     grey, alpha = (np.asarray(band) for band in both.split())
     # Light strokes on nothing would vanish on white.

@@ -7,6 +7,7 @@ without it costs more.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,21 @@ from inkdb.records import Floats
 from .layout import SKIP, Layout
 from .pieces import Line, Option
 
-SKIPPED = 5.5  # the writer left a character out
-ADDED = 5.5  # or put one in
 DUST = 0.7  # a slight mark is nothing
-WRAPPED = 2.5  # a line ends where the layout's row does not
-RAN_ON = 3.0  # a row of the layout ends where the line does not
 OMITTED_ROW = 6.0
 ADDED_LINE = 7.0  # a title or a name
 NEVER = 1e9
+
+
+class Slips(NamedTuple):
+    character: float  # one is left out, or put in
+    wrapped: float  # a line ends where the layout's row does not
+    ran_on: float  # a row of the layout ends where the line does not
+
+
+WITH_LOOKS = Slips(5.5, 2.5, 3.0)
+# With no other page to compare with, two slips, or a slip and a doubtful gap, could cancel out unseen.
+BLIND = Slips(2.6, 1.5, 1.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +55,13 @@ class _Move:
     option: Option | None = None
 
 
-def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats]) -> list[Step]:
+def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips) -> list[Step]:
     """`fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns)."""
     is_cell = np.array([flag for row in layout.rows for flag in (*[True] * len(row), False)])
-    skips = np.full(len(is_cell), RAN_ON)
-    skips[is_cell] = [0.3 if label == SKIP else SKIPPED for _, _, label in layout.cells]
+    skips = np.full(len(is_cell), slips.ran_on)
+    skips[is_cell] = [0.3 if label == SKIP else slips.character for _, _, label in layout.cells]
     breaks = np.concatenate([[0], np.flatnonzero(~is_cell) + 1])
-    moves = list(_moves(lines, fits, is_cell))
+    moves = list(_moves(lines, fits, is_cell, slips))
     size = moves[-1].end
     forward = _sweep(moves, size, skips, breaks)
     mirrored = [
@@ -74,17 +82,17 @@ def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats]) -> list
     return steps
 
 
-def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray) -> Iterator[_Move]:
+def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, slips: Slips) -> Iterator[_Move]:
     at = 0
     for number, (line, fit) in enumerate(zip(lines, fits, strict=True)):
         for option, own in zip(line.options, fit, strict=True):
             paired = np.full(len(is_cell), NEVER)
             paired[is_cell] = option.cost + own
-            yield _Move(at + option.start, at + option.end, option.cost + ADDED, paired, number, option)
+            yield _Move(at + option.start, at + option.end, option.cost + slips.character, paired, number, option)
         yield from (_Move(at + i, at + i + 1, DUST) for i, dust in enumerate(line.dust) if dust)
         end = at + len(line.dust)
         yield _Move(at, end + 1, DUST if all(line.dust) else ADDED_LINE, line=number, option=None)
-        yield _Move(end, end + 1, WRAPPED, np.where(is_cell, NEVER, 0.0))
+        yield _Move(end, end + 1, slips.wrapped, np.where(is_cell, NEVER, 0.0))
         at = end + 1
 
 

@@ -14,6 +14,7 @@ from .pieces import Cut, Piece
 SIDE, GRID = 20, 5
 PROPORTIONS = 0.4  # 1 keeps a character's proportions, and 0 stretches it square
 MOST_ODDS = 4.0  # one character's looks never count for more than this, either way
+LEAST_GAIN = 4.0  # log odds for each unit of likeness
 LEAST_PAIRS = 8  # comparisons needed to know how alike two samples of a label are
 
 
@@ -86,6 +87,11 @@ class Evidence:
             high, low = float(np.median(genuine)), float(others.mean())
             spread = max((np.ptp(np.percentile(genuine, (16, 84))) ** 2 / 4 + others.var()) / 2, 0.12**2)
             self._middle, self._gain = (high + low) / 2, max(high - low, 0) / float(spread)
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether enough pages agree for looks to count."""
+        return self._gain >= LEAST_GAIN
 
     def _alike(self, looks: Floats, own: Witness | None) -> tuple[Floats, np.ndarray]:
         """Cosines with each label's template, made without the page's own testimony; and which labels have one."""

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from inkdb.records import Floats, Integers
 
 from .erasing import Band
-from .marks import Mark, Scale, joined, trimmed
+from .marks import Mark, joined, trimmed
 
 OWN_SHARE = 0.4  # of a cell's ink: with less, what reaches in from next door is a stray tail
 OWN_INK = 0.3  # of a usual cell's ink
@@ -54,7 +55,7 @@ class Grid:
         )
         return np.stack(sides, axis=-1).astype(float)
 
-    @property
+    @cached_property
     def side(self) -> float:
         """A usual cell's shorter side."""
         heights, widths = (np.diff(lines[:, lines.shape[1] // 2]) for lines in (self.tops, self.lefts))
@@ -67,7 +68,7 @@ class Grid:
         down, across = (slice(max(lines[used[0]].max(), 0), lines[used[-1] + 1].min()) for lines, used in spans)
         return down, across
 
-    def doubts(self, contents: Sequence[Mark], scale: Scale) -> list[str | None]:
+    def doubts(self, contents: Sequence[Mark]) -> list[str | None]:
         """Why each cell's content might not be a character."""
         _, _, sides, cells = self.placed(contents)
         middles = (cells[:, :2] + cells[:, 2:]) / 2
@@ -78,7 +79,7 @@ class Grid:
         for mark, own, room, reach in zip(contents, away.max(axis=1), paper, overflow, strict=True):
             if mark.area > BLOT * room or reach > OVERFLOW:
                 doubts.append("this fills its cell, and may be a marker or a blot")
-            elif own > ASIDE and mark.size < 0.6 * scale.size:
+            elif own > ASIDE:
                 doubts.append("this lies at the edge of its cell, and may belong to the next one")
             else:
                 doubts.append(None)
@@ -122,7 +123,7 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> tuple[dict[Cell, list[Mark]]
         owners = [c for c, part in parts.items() if c == main or (c in real and _owns(part, ink[c], usual, grid))]
         for cell, part in _divided(mark, parts, owners).items():
             found[cell].append(part)
-    return {cell: own for cell, own in found.items() if cell in real}, astray / max(len(found), 1)
+    return {cell: own for cell, own in found.items() if cell in real}, astray / max(len(found), len(real) / 4)
 
 
 def _parts(mark: Mark, grid: Grid) -> dict[Cell, Mark]:

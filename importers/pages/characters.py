@@ -11,7 +11,7 @@ from .lines import is_body
 from .marks import Mark, Scale, joined
 
 # Costs are negative log odds: 0 is unremarkable, and each further 2.3 is ten times less likely.
-JOIN_GAP = 0.33  # of the usual gap between characters: a gap of this width could be either
+JOIN_GAP = 0.36  # of the usual gap between characters: a gap of this width could be either
 SURE = 9.0
 MOST_PARTS = 5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
@@ -67,8 +67,8 @@ def without_strays(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
     own, reach = [kept], STRAY_DISTANCE * max(scale.height, min(kept.size, scale.size))
     for mark in sorted(rest, key=lambda mark: box_distance(mark, kept)):
         distance = min(box_distance(mark, other) for other in own)
-        # A dot is as dark as the pen and as wide; anything less must all but touch.
-        dot = mark.firm >= 0.8 * scale.stroke**2
+        # A dot is as wide as the pen, and firm somewhere; anything less must all but touch.
+        dot = mark.firm > 0 and mark.area >= 0.8 * scale.stroke**2
         if distance <= (reach if dot else reach / 3) or (mark.firm >= SLIGHT * kept.firm and distance <= 3 * reach):
             own.append(mark)
     return own
@@ -98,7 +98,7 @@ def spacing_of(lines: Sequence[Sequence[Mark]], scale: Scale) -> Spacing:
 def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
     """The log odds that two neighbours are separate characters, from the gap between them."""
     soft = 0.04 * scale.height + 0.5 * scale.stroke
-    even = min(JOIN_GAP * usual, 0.45 * scale.height)
+    even = min(JOIN_GAP * usual, 0.8 * scale.height)
     odds = 4.5 * np.log((_gap(a, b, scale) + soft) / (even + soft))
     return float(odds - 1.5 * (not (is_body(a, scale) and is_body(b, scale))))
 

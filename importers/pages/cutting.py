@@ -1,6 +1,6 @@
 """The stages of cutting a page, in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .printed import printed_cells, without_prompts
 from .ruling import Ruling, find_ruling
 
 LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cells hold only dust
+USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compared with
 MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writer ignored the squares
 MOST_MARKS = 30_000
 
@@ -72,7 +73,7 @@ def _ruling(darkness: Darkness, layout: Layout | None) -> Ruling | None:
     ruling = find_ruling(darkness.levels > darkness.faint, wanted)
     if (ruling is None or not ruling.rows) and darkness.floor < 0.8 * darkness.faint:
         fainter = find_ruling(darkness.levels > darkness.floor, wanted)
-        return fainter if fainter and fainter.rows and fainter.columns else ruling
+        return fainter if fainter and (fainter.rows or fainter.lines > (ruling.lines if ruling else 2)) else ruling
     return ruling
 
 
@@ -99,6 +100,7 @@ def _ruled(page: Page, grid: Grid, slope: float, settings: Settings) -> Sheet | 
         return sheet
     if astray > MOST_ASTRAY and not (settings.layout and settings.layout.shape == shape):
         return None
+    page = replace(page, scale=replace(page.scale, size=max(page.scale.size, USUAL_WRITING * grid.side)))
     cells = without_prompts(cells, grid)
     contents = {
         cell: joined(without_strays(without_smudges(own, page.writing), page.scale)) for cell, own in cells.items()
@@ -107,7 +109,7 @@ def _ruled(page: Page, grid: Grid, slope: float, settings: Settings) -> Sheet | 
         return sheet
     printed, perhaps_printed = printed_cells(contents, grid)
     usual_ink = float(np.median([mark.area for mark in contents.values()]))
-    for (cell, mark), doubt in zip(contents.items(), grid.doubts(list(contents.values()), page.scale), strict=True):
+    for (cell, mark), doubt in zip(contents.items(), grid.doubts(list(contents.values())), strict=True):
         column = grid.columns.index(cell[1])
         place = grid.rows.index(cell[0]), shape[1] - 1 - column if settings.rtl else column
         sheet.cells[place] = page.piece(mark, slope, usual_ink)

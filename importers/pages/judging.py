@@ -55,7 +55,7 @@ class Jury:
             verdict = match(sheet, layout)
             verdict.hold("the pages do not look like one another, so some are turned or of another layout")
             return sheet, verdict
-        verdict = match(sheet, layout, partial(evidence.odds, own=own))
+        verdict = match(sheet, layout, partial(evidence.odds, own=own) if evidence.is_telling else None)
         agreement = evidence.agreement(verdict.cuts, layout.labels, own)
         doubtful = sum(bool(cut.held) for cut in verdict.cuts) > len(verdict.cuts) / 3
         if (doubtful or (agreement or 1) < AGREES) and (turns := _better_turns(sheet, evidence, own)):

@@ -12,6 +12,8 @@ BODY_SIZE = 0.45  # of the character size: a smaller mark is a dot or an accent,
 STEEPEST = 0.36  # the tangent of 20 degrees
 LINE_BLUR = 0.3  # of the character height
 LEAST_PITCH = 1.05  # character heights between the middles of two lines
+LONE = 0.2  # of the fullest line: so little ink may be a sign that sits high or low in its line
+LONE_PITCH = 0.62  # of the usual pitch: the room that it needs to be a line of its own
 _BINS = 4  # to a blur width
 _BELL = np.exp(-0.5 * np.linspace(-3, 3, 6 * _BINS + 1) ** 2)
 
@@ -64,8 +66,11 @@ def find_lines(marks: Sequence[Mark], scale: Scale) -> tuple[list[list[Mark]], f
     density, places = _density(heights[bodies], weights, LINE_BLUR * scale.height)
     peaks = np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])) + 1
     middles: list[float] = []
-    for peak in peaks[np.argsort(-density[peaks])]:
-        if all(abs(places[peak] - middle) >= LEAST_PITCH * scale.height for middle in middles):
+    for peak in peaks[np.argsort(-density[peaks])].tolist():
+        room = LEAST_PITCH * scale.height
+        if density[peak] < LONE * density.max() and len(middles) > 2:
+            room = max(room, LONE_PITCH * float(np.median(np.diff(np.sort(middles)))))
+        if all(abs(places[peak] - middle) >= room for middle in middles):
             middles.append(places[peak])
     distances = _distances(centres[:, 0], heights, bodies, np.sort(middles), scale)
     pitch = float(np.median(np.diff(np.sort(middles)))) if len(middles) > 1 else 3 * scale.height
@@ -88,4 +93,10 @@ def _distances(xs: Floats, heights: Floats, bodies: Integers, middles: Floats, s
                 across = xs[own] - xs[own].mean()
                 tilt = (across * heights[own]).sum() / ((across**2).sum() + (4 * scale.size) ** 2)
                 distances[:, line] = np.abs(heights - heights[own].mean() - tilt * (xs - xs[own].mean()))
+    # A mark far beyond the end of a short line is more likely the high last sign of the next.
+    for line in range(len(middles)):
+        own = np.sort(xs[bodies[nearest == line]])
+        if len(own) >= 4:
+            beyond = np.maximum(own[1] - xs, xs - own[-2]) - 3 * np.median(np.diff(own))
+            distances[:, line] += np.clip(0.1 * beyond, 0, scale.height)
     return distances

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import cv2
 import numpy as np
@@ -79,14 +80,19 @@ def trimmed(mark: Mark, mask: Mask) -> Mark:
 
 def components(ink: Mask, firm: Mask | None = None, least: float = 0) -> list[Mark]:
     """The connected patches of at least `least` pixels."""
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(ink.view(np.uint8), connectivity=8)
+    # Outlines are found several times faster than a label for every pixel of a mostly empty page.
+    outlines, tree = cv2.findContours(ink.view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     marks = []
-    for index in np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] >= least) + 1:
-        x, y, width, height, area = stats[index].tolist()
-        mask = labels[y : y + height, x : x + width] == index
-        sure = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
-        marks.append(Mark(x, y, mask, area, sure))
-    return marks
+    for outline in compress(outlines, tree[0, :, 3] < 0) if outlines else ():
+        x, y, width, height = cv2.boundingRect(outline)
+        if width * height >= least:
+            patch = ink[y : y + height, x : x + width].astype(np.uint8)
+            area = cv2.floodFill(patch, None, (int(outline[0, 0, 0]) - x, int(outline[0, 0, 1]) - y), 2, flags=8)[0]
+            mask = patch == 2
+            sure = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
+            if area >= least:
+                marks.append(Mark(x, y, mask, area, sure))
+    return marks[::-1]
 
 
 def weighted_median(values: Sequence[float] | Floats, weights: Sequence[float] | Floats) -> float:
@@ -131,7 +137,7 @@ def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark
     speck = SPECK_AREA * scale.stroke**2
     if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
         marks = components(darkness.levels > darkness.faint, firm, speck)
-    marks = [mark for mark in marks if mark.firm >= speck or mark.size >= FAINT_LENGTH * scale.size]
+    marks = [mark for mark in marks if not _is_speck(mark, scale)]
     if cell:
         # A piece of a line that was cut off, or is out of place, runs straight through more than a cell.
         return [mark for mark in marks if mark.size <= 1.2 * cell or min(mark.mask.shape) > 0.1 * mark.size], scale
@@ -145,6 +151,12 @@ def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
     peaks = [int(darkness.levels[mark.window][mark.mask].max()) for mark in marks]
     main = peaks[int(np.argmax([mark.firm + mark.area / 100 for mark in marks]))]
     return [mark for mark, peak in zip(marks, peaks, strict=True) if peak >= SMUDGE * main]
+
+
+def _is_speck(mark: Mark, scale: Scale) -> bool:
+    """A dot of a fine pen blurs to little firm ink, but is still as wide as the pen."""
+    dot = mark.firm >= SPECK_AREA * scale.stroke**2 or (mark.firm > 0 and mark.area >= scale.stroke**2)
+    return not dot and mark.size < FAINT_LENGTH * scale.size
 
 
 def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from inkdb.records import Floats
 from inkdb.text.names import counted, some
 
-from .alignment import Step, align
+from .alignment import BLIND, WITH_LOOKS, Step, align
 from .appearance import MOST_ODDS
 from .layout import SKIP, Layout
 from .pieces import Cut, Line, Option, Piece, Sheet, Verdict
@@ -54,13 +54,13 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     fits = []
     for line in lines:
         dust = np.array([all(line.dust[option.start : option.end]) for option in line.options])
-        fit = np.where(dust[:, None], np.where(slight, 0.7, 3.5), 0.0) + 0.3 * unasked
+        fit = np.where(dust[:, None], np.where(slight, 0.0, 3.5), 0.0) + 0.3 * unasked
         if odds:
             fit -= np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)[:, numbers] * (
                 numbers >= 0
             )
         fits.append(fit)
-    steps = align(lines, layout, fits)
+    steps = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
     by_line = defaultdict(list)
     for step in steps:
         by_line[step.line].append(step)

@@ -14,6 +14,7 @@ THICKEST = 0.02  # of the longer side
 WEAKEST = 0.04  # the share of the page's width that a line must cover beyond its surroundings
 STRONG = 0.6  # of the strongest lines' strength
 LONE_LINE = 0.45  # the strength from which a line that crosses no other is still ruling
+BULKIEST = 0.3  # of the distance to the next line
 NARROWEST = 0.4  # of the usual cell: a narrower strip is a gutter or the inside of a double line
 
 
@@ -59,6 +60,10 @@ class Ruling:
     step: int
     rows: tuple[int, ...] = ()
     columns: tuple[int, ...] = ()
+
+    @property
+    def lines(self) -> int:
+        return len(self.across.levels) + len(self.down.levels)
 
 
 def find_ruling(ink: Mask, wanted: tuple[int, int] | None) -> Ruling | None:
@@ -129,11 +134,10 @@ def _crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
 def _arrives(family: Family, at: Floats, other: Family) -> Mask:
     """Whether each line is inked just beside each crossing, where handwriting seldom is."""
     gaps = np.diff(other.levels[other.strong])
-    near, length = other.widths / 2 + 1, max(5.0, 0.15 * float(np.percentile(gaps, 75)))
-    inked: Mask = (
-        np.maximum(family.coverage(at + near, at + near + length), family.coverage(at - near - length, at - near))
-        >= 0.45
-    )
+    near, length = other.widths / 2 + 1, max(6.0, 0.2 * float(np.percentile(gaps, 75)))
+    beside = np.maximum(family.coverage(at + near, at + near + length), family.coverage(at - near - length, at - near))
+    # Dashed lines are never inked for long, so the strong lines set the standard.
+    inked: Mask = beside >= max(0.25, 0.5 * float(np.median(beside[family.strong][:, other.strong])))
     return inked
 
 
@@ -149,7 +153,12 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
         if min(rows.sum(), columns.sum()) < 2:
             return None
     strength = min(np.median(across.strengths[rows]), np.median(down.strengths[columns]))
-    if meets[rows][:, columns].mean() < 0.65 or strength < 0.15:
+    # Dense writing has rows and columns too, but they are nearly as wide as they are far apart.
+    bulk = max(
+        np.median(f.widths[kept]) / np.percentile(np.diff(f.levels[kept]), 75)
+        for f, kept in ((across, rows), (down, columns))
+    )
+    if meets[rows][:, columns].mean() < 0.65 or strength < 0.15 or bulk > BULKIEST:
         return None
     rows, columns = _extended(across, rows, meets[:, columns]), _extended(down, columns, meets[rows].T)
     across, down = (
@@ -232,9 +241,12 @@ def _lone_lines(across: Family, down: Family, step: int) -> Ruling | None:
     kept = []
     for family in (across, down):
         marks = np.tile(np.linspace(0, family.ink.shape[1], 61), (len(family.levels), 1))
-        inked = family.coverage(marks[:, :-1], marks[:, 1:]) >= 0.4
+        coverage = family.coverage(marks[:, :-1], marks[:, 1:])
+        inked = coverage >= 0.4
+        solid = (coverage >= 0.9).sum(axis=1) >= 0.6 * inked.sum(axis=1)
         extent = inked.shape[1] - inked.argmax(axis=1) - inked[:, ::-1].argmax(axis=1)
-        kept.append(
-            family.only((family.strengths >= LONE_LINE * 0.7) & (inked.sum(axis=1) >= np.maximum(0.9 * extent, 30)))
-        )
+        long = (family.strengths >= np.where(solid, 0.6, 1.1) * LONE_LINE) & (inked.sum(axis=1) >= 30)
+        whole = long & (inked.sum(axis=1) >= 0.9 * extent)
+        # Among several unbroken lines, a broken one is believed too.
+        kept.append(family.only(long & (inked.sum(axis=1) >= 0.7 * extent) if whole.sum() >= 3 else whole))
     return Ruling(kept[0], kept[1], step) if len(kept[0].levels) + len(kept[1].levels) else None

@@ -1,14 +1,15 @@
-"""A picture of one character as a glyph."""
+"""Normalises a picture that shows one character."""
 
 import cv2
 import numpy as np
 
 from inkdb.imaging.normalize import normalize
 from inkdb.imaging.otsu import otsu_threshold
-from inkdb.records import GLYPH_SIZE, Glyph, Pixels
+from inkdb.records import GLYPH_SIZE, Pixels
 
 LEAST_CONTRAST = 20  # grey levels
 FAINT_SHARE = 0.5  # of the way from the paper to the threshold
+GRAIN_SHARE = 0.1  # the same: anything lighter is the grain of the paper
 SPECK_SHARE = 0.01  # of the ink
 SPECK_DISTANCE = 0.3  # of the character's size
 
@@ -22,19 +23,18 @@ def has_light_ink(grey: Pixels) -> bool:
     )
 
 
-def glyph_of_picture(grey: Pixels) -> tuple[Glyph, bool]:
-    """The glyph of a dark-on-light picture, whose crop is the whole picture, and whether there is any ink."""
+def normalize_picture(grey: Pixels) -> tuple[Pixels, bool]:
+    """The 50×50 image of a dark-on-light picture, and whether there is any ink."""
     if int(grey.max()) - int(grey.min()) < LEAST_CONTRAST:
-        return Glyph(np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), grey), False
+        return np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False
     threshold = otsu_threshold(grey)
     paper = round(cv2.mean(grey, (grey > threshold).view(np.uint8))[0])
-    faint = max(threshold, round(paper - FAINT_SHARE * (paper - threshold)))
-    x, y, width, height = cv2.boundingRect(ink := (grey <= faint).view(np.uint8))
-    window, crop = _without_specks(ink[y : y + height, x : x + width]), grey[y : y + height, x : x + width]
-    clean = np.uint8(max(faint, round(paper - 0.1 * (paper - threshold))))
-    return Glyph(
-        normalize(clean - np.minimum(crop[window], clean) if clean > grey.min() else 255 - crop[window]), grey
-    ), True
+    faint, clean = (
+        max(threshold + 1, round(paper - share * (paper - threshold))) for share in (FAINT_SHARE, GRAIN_SHARE)
+    )
+    x, y, width, height = cv2.boundingRect(ink := (grey < faint).view(np.uint8))
+    crop = grey[y : y + height, x : x + width][_without_specks(ink[y : y + height, x : x + width])]
+    return normalize(np.uint8(clean) - np.minimum(crop, np.uint8(clean))), True
 
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:

@@ -42,7 +42,7 @@ class Sheet:
         """How many accepted samples are right, how many are cut badly, and how many have a wrong label."""
         right = miscut = wrong = 0
         for sample in samples:
-            fit, label = max((overlap(sample.place.box, box), label) for label, box in self.truth)
+            fit, label = max(((overlap(sample.place.box, box), label) for label, box in self.truth), key=lambda p: p[0])
             if fit == 0 or label != sample.label:
                 wrong += 1
             else:

@@ -1,0 +1,243 @@
+import os
+
+import cv2
+import numpy as np
+import pytest
+from builders import state, write
+from PIL import Image
+from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
+
+import inkdb
+from inkdb.importers.pages import PageImporter, importer
+
+ROWS = random_rows(0)
+RULED = ("grid", "dashed", "boxes")
+
+
+def cut(pages, rows=ROWS, **options):
+    files = [page.save(f"scans/{number}.bmp") for number, page in enumerate(pages)]
+    layout = rows and str(layout_file(rows))
+    return [reading.samples for reading in PageImporter(layout=layout, **options).read(files, files)]
+
+
+def accepted(samples):
+    return [found for found in samples if not found.held]
+
+
+def score(page, rows=ROWS, others=0, **options):
+    samples = cut([page, *(sheet(rows, 100 + seed) for seed in range(others))], rows, **options)[0]
+    return page.score(accepted(samples))
+
+
+@pytest.mark.parametrize("ruling", [None, "lined", *RULED])
+@pytest.mark.parametrize("seed", range(8))
+def test_no_generated_page_yields_a_wrong_label(ruling, seed):
+    rows, slip = random_rows(seed), seed % 2
+    page = sheet(deviated(rows, seed, ruling in RULED) if slip else rows, seed, **random_look(seed, ruling))
+    right, _, wrong = score(page, rows)
+    assert wrong == 0
+    assert slip or right >= 38
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_other_pages_place_a_deviating_row(seed):
+    page = sheet(deviated(ROWS, seed, False), seed)
+    right, _, wrong = score(page, others=4)
+    assert wrong == 0
+    assert right >= len(page.truth) - 4
+
+
+@pytest.mark.parametrize(
+    "look",
+    [
+        {"ruling": "grid", "line": 12, "line_shade": 10, "shade": 170},
+        {"ruling": "grid", "line": 1, "line_shade": 205, "shade": 20},
+        {"ruling": "grid", "crop": True},
+        {"ruling": "grid", "size": 0.95, "wander": 0.06},
+        {"ruling": "grid", "prompts": True, "cell": 140, "size": 0.42},
+        {"ruling": "boxes", "title": True, "angle": 12},
+        {"pen": 9, "size": 0.7},
+        {"cell": 40, "pen": 1},
+        {"cell": 300, "pen": 7},
+    ],
+    ids=["pencil", "faint", "cut off", "touching", "prompts", "tilted", "marker", "coarse", "fine"],
+)
+def test_every_kind_of_page_is_cut(look):
+    right, miscut, wrong = score(sheet(ROWS, **look))
+    assert (right >= 38, right + miscut, wrong) == (True, 40, 0)
+
+
+def test_a_short_row_is_held_with_its_reason_and_the_rest_accepted(cli):
+    written = [ROWS[0], ROWS[1][:3] + ROWS[1][4:], *ROWS[2:]]
+    outcome = cli("import", "pages", sheet(written).save("p.bmp"), "--layout", layout_file(ROWS), "--json")
+    assert (outcome.status, outcome.json["added"], outcome.json["held"]) == (3, 39, 7)
+    assert "p.bmp: row 1: found 7 characters where the layout has 8" in outcome.err
+    assert {(s["row"], s["class"] is None) for s in cli("ls", "status=held", "--json").lines} == {(1, False)}
+
+
+def test_skipped_cells_and_short_last_rows_shift_nothing():
+    page = sheet([["#", "1", None, "3"], ["4", "5", "6", "7"], ["8", "9"]], ruling="boxes")
+    (samples,) = cut([page], [["--", "1", "2", "3"], ["4", "5", "6", "7"], ["8", "9"]])
+    assert [(s.label, s.held) for s in samples] == [(label, None) for label in "13456789"]
+
+
+def test_dust_in_an_empty_cell_gets_no_label():
+    page = sheet([[None, *ROWS[0][1:]], *ROWS[1:]], ruling="grid")
+    cv2.circle(page.grey, (240, 240), 3, 30, -1)
+    assert score(page) == (39, 0, 0)
+
+
+def test_a_title_over_an_unruled_page_is_not_labelled():
+    assert score(sheet(ROWS, title=True), others=3) == (40, 0, 0)
+
+
+def test_a_form_with_only_printed_prompts_gives_nothing():
+    page = sheet([[None] * 6] * 8, ruling="grid")
+    for row in range(0, 8, 2):
+        for column in range(6):
+            cv2.putText(page.grey, "AEHKMRTZ"[(row + column) % 8], (222 + 96 * column, 256 + 96 * row), 0, 1.5, 20, 2)
+    assert accepted(cut([page], None, label="a")[0]) == []
+    assert accepted(cut([page], None, grid=(4, 6))[0]) == []
+
+
+@pytest.mark.parametrize("ruling", [None, "grid"])
+def test_rows_written_from_the_right(ruling):
+    assert score(sheet([row[::-1] for row in ROWS], ruling=ruling), rtl=True) == (40, 0, 0)
+
+
+def test_light_on_dark_and_a_table_round_the_sheet():
+    page = sheet(ROWS, ruling="grid")
+    assert score(Sheet(255 - page.grey, page.truth)) == (40, 0, 0)
+    page = sheet(ROWS)
+    table = np.random.default_rng(0).normal(90, 25, (1, page.grey.shape[1])).clip(0, 255)
+    inside = np.zeros(page.grey.shape, bool)
+    inside[110:-110, 110:-110] = True
+    assert score(Sheet(np.where(inside, page.grey, table).astype(np.uint8), page.truth)) == (40, 0, 0)
+
+
+def test_boxes_are_in_the_scans_own_pixels(corpus):
+    page = sheet(ROWS, pen=4)
+    Image.fromarray(page.grey[::2]).save("fax.tif", dpi=(200, 100))
+    corpus.import_pages("fax.tif", layout=layout_file(ROWS))
+    squashed = Sheet(None, [(label, (x, y / 2, w, h / 2)) for label, (x, y, w, h) in page.truth])
+    assert squashed.score(corpus.select()) == (40, 0, 0)
+    assert score(page.turned(3), rotate=90) == (40, 0, 0)
+
+
+@pytest.mark.parametrize("ruling", [None, "grid"])
+@pytest.mark.parametrize(("turns", "reason"), [(2, "upside down"), (1, "sideways")])
+def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason):
+    turned = sheet(ROWS, 9, ruling=ruling).turned(turns)
+    odd, *others = cut([turned, *(sheet(ROWS, seed, ruling=ruling) for seed in range(3))])
+    assert all(reason in found.held for found in odd)
+    assert turned.score(odd) == (40, 0, 0)
+    assert [len(accepted(samples)) for samples in others] == [40] * 3
+
+
+def test_a_page_of_another_layout_is_held():
+    odd, *others = cut(
+        [sheet(random_rows(5), 9, ruling="grid"), *(sheet(ROWS, seed, ruling="grid") for seed in range(3))]
+    )
+    assert (accepted(odd), [len(accepted(samples)) for samples in others]) == ([], [40] * 3)
+
+
+def test_two_pages_that_disagree_are_both_held():
+    assert [accepted(samples) for samples in cut([sheet(ROWS), sheet(ROWS, 1).turned(2)])] == [[], []]
+
+
+@pytest.mark.parametrize("ruling", [None, "grid"])
+@pytest.mark.parametrize("slip", ["swap", "shift"])
+def test_slips_that_keep_the_count_are_caught_by_their_looks(ruling, slip):
+    rows = [list("01234567"), list("98765432"), list("24680135")]
+    row = [*"987", *("56" if slip == "swap" else "54"), *("432" if slip == "swap" else "320")]
+    page = sheet([rows[0], row, rows[2]], 9, ruling=ruling)
+    right, _, wrong = score(page, rows, others=4)
+    assert (right >= 16, wrong) == (True, 0)
+
+
+def test_one_odd_character_holds_at_most_itself():
+    page = sheet([ROWS[0], [*ROWS[1][:3], "#", *ROWS[1][4:]], *ROWS[2:]], 9)
+    assert score(page, others=4)[0] == 39
+
+
+def test_a_row_written_from_the_wrong_line_is_held_on_a_single_page():
+    rows = [[label] * 8 for label in "0124" * 3]
+    page = sheet([*rows[:-1], ["2"] * 8], ruling="grid")
+    assert score(page, rows) == (88, 0, 0)
+
+
+def test_without_a_layout_characters_come_in_unlabelled_and_whole():
+    (samples,) = cut([sheet([list("0i=12"), list("34i5=")], specks=20)], None)
+    assert [(s.label, s.held, s.place.row) for s in samples] == [(None, None, 0)] * 5 + [(None, None, 1)] * 5
+
+
+def test_pages_of_one_file_bad_files_and_overlays(cli):
+    pages = [Image.fromarray(sheet(ROWS, seed).grey) for seed in range(2)]
+    os.mkdir("scans")
+    pages[0].save("scans/lies.jpg", "TIFF", save_all=True, append_images=[pages[1], Image.new("L", (300, 300), 240)])
+    write("scans/broken.png", b"\x89PNG\r\n\x1a\n....")
+    options = ["--layout", layout_file(ROWS), "--overlay", "scans", "--json"]
+    dry = cli("import", "pages", "scans", *options, "--dry-run").json
+    assert not os.path.exists("corpus.inkdb")
+    with Image.open("scans/lies-page-1.overlay.png") as overlay:
+        assert (0, 130, 60) in {colour for _, colour in overlay.getcolors(1 << 16)}
+    real = cli("import", "pages", "scans", *options).json
+    assert (dry["added"], real["added"]) == (80, 80)
+    assert [(p["file"], p["message"][:7]) for p in real["problems"]] == [
+        ("scans/broken.png", "is an e"),
+        ("scans/lies.jpg", "page 2:"),
+    ]
+    last = cli("ls", "id=80", "--json").json
+    assert (last["source"], last["page"], last["row"], last["column"], last["position"]) == (
+        "scans/lies.jpg",
+        1,
+        4,
+        7,
+        79,
+    )
+
+
+def test_workers_and_later_pages_give_the_same_result(monkeypatch):
+    pages = [sheet(ROWS, seed, ruling="grid") for seed in range(5)]
+    alone = cut(pages, jobs=1)
+    monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
+    monkeypatch.setattr(importer, "JURY_PAGES", 3)
+    for one, other in zip(alone, cut(pages, jobs=2), strict=True):
+        assert [(s.label, s.held, s.place) for s in one] == [(s.label, s.held, s.place) for s in other]
+
+
+def test_a_stored_scan_is_cut_again_keeping_decisions(corpus, cli):
+    page = sheet(ROWS)
+    wrong = [ROWS[1], [*ROWS[1], "x"], *ROWS[2:]]
+    corpus.import_pages(page.save("w7.bmp"), layout=layout_file(wrong), pattern="{writer}.bmp", session="s")
+    os.remove("w7.bmp")
+    corpus.select("id=1").relabel("mine")
+    corpus.select("id=2").reject()
+    before = state(corpus)
+    assert cli("recut", "writer=w7", "--layout", layout_file(ROWS)).status == 0
+    samples = list(corpus.select(any_status=True))
+    assert [s.label for s in samples] == ["mine", *[label for row in ROWS for label in row][1:]]
+    assert [s.id for s in samples if s.status != "ok"] == [2]
+    assert {(s.writer, s.session) for s in samples} == {("w7", "s")}
+    corpus.undo()
+    assert state(corpus) == before
+
+
+def test_another_cut_of_a_page_doubles_nothing(corpus):
+    path, skipping = sheet(ROWS, ruling="grid").save("p.bmp"), [["--", *ROWS[0][1:]], *ROWS[1:]]
+    corpus.import_pages(path, layout=layout_file(skipping))
+    assert corpus.import_pages(path, layout="layout.txt", binarize="otsu").already_present == 39
+    moved = [[ROWS[0][0], "--", *ROWS[0][2:]], *ROWS[1:]]
+    assert "--update" in corpus.import_pages(path, layout=layout_file(moved)).problems[0].message
+    for _ in range(2):
+        corpus.import_pages(path, layout="layout.txt", update=True)
+        assert [s.place.column for s in corpus.select("row=0 column=0,1")] == [0]
+        assert corpus.import_pages(path, layout="layout.txt").already_present == 39
+        corpus.undo()
+        assert [s.place.column for s in corpus.select("row=0 column=0,1")] == [1]
+
+
+@pytest.mark.parametrize("options", [{"label": "a"}, {"grid": (2, 2)}, {"pattern": "{label}.bmp"}, {"rotate": 5}])
+def test_options_that_contradict_the_layout_are_refused(corpus, options):
+    with pytest.raises(inkdb.UsageError):
+        corpus.import_pages(sheet(ROWS).save("p.bmp"), layout=layout_file(ROWS), **options)
