@@ -33,7 +33,7 @@ def main(datasets: Path) -> None:
         report = inkdb(corpus, "train", "s", "--json").json
     print(f"accepted {imported.json['added'] - imported.json['held']:,}, held {imported.json['held']:,}")
     print(
-        f"import {statistics.median(ours):.1f} s and {imported.megabytes:.0f} MB, plain {statistics.median(plain):.1f} s"
+        f"import {statistics.median(ours):.1f} s, {imported.megabytes:.0f} MB; plain {statistics.median(plain):.1f} s"
     )
     print(f"ratio {statistics.median(a / b for a, b in zip(ours, plain, strict=True)):.2f}, the median of {ROUNDS}")
     print(f"auto reads {report['accuracy']:.2%} of the {report['tested']:,} cells of sheets 33 to 40")

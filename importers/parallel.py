@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from inkdb.errors import InkdbError, InputError
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 MOST_WORKERS = 8
 AHEAD = 3  # items in hand for each worker
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"), "1")

@@ -54,9 +54,11 @@ def _is_pdf(data: bytes) -> bool:
 def _opened(data: bytes) -> Iterator[Image.Image]:
     try:
         # Pillow warns of odd metadata and of large images, which `check_size` judges instead.
-        with warnings.catch_warnings(action="ignore"):
-            with open_bmp(data) or Image.open(io.BytesIO(data), formats=_FORMATS) as image:
-                yield image
+        with (
+            warnings.catch_warnings(action="ignore"),
+            open_bmp(data) or Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+        ):
+            yield image
     except UnidentifiedImageError as error:
         if data[4:8] == b"ftyp" and data[8:11] in (b"hei", b"mif", b"avi"):
             raise InputError("is a HEIF or AVIF photo, which cannot be read. Export it as JPEG or PNG.") from error
@@ -141,7 +143,7 @@ def _eight_bits(values: np.ndarray) -> Pixels:
     """Scanners put 8 to 16 bits into a 16-bit file, and floats run to 1."""
     top = float(values.max())
     full = next((limit for limit in (1, 255, 1023, 4095, 65535) if top <= limit), top)
-    return np.rint(values.clip(0) * (255 / full)).astype(np.uint8)
+    return np.asarray(np.rint(values.clip(0) * (255 / full)), np.uint8)
 
 
 def _in_srgb(image: Image.Image, profile: bytes) -> Image.Image:

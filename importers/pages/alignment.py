@@ -53,6 +53,7 @@ class _Move:
     paired: Floats | None = None
     line: int = 0
     option: Option | None = None
+    core: frozenset[int] = frozenset()
 
 
 def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips) -> list[Step]:
@@ -88,7 +89,15 @@ def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, s
         for option, own in zip(line.options, fit, strict=True):
             paired = np.full(len(is_cell), NEVER)
             paired[is_cell] = option.cost + own
-            yield _Move(at + option.start, at + option.end, option.cost + slips.character, paired, number, option)
+            yield _Move(
+                at + option.start,
+                at + option.end,
+                option.cost + slips.character,
+                paired,
+                number,
+                option,
+                line.core(option),
+            )
         yield from (_Move(at + i, at + i + 1, DUST) for i, dust in enumerate(line.dust) if dust)
         end = at + len(line.dust)
         yield _Move(at, end + 1, DUST if all(line.dust) else ADDED_LINE, line=number, option=None)
@@ -133,9 +142,9 @@ def _best_path(
         ways += [(m.cost, m.end, j, m) for m in leaving[i]]
         ways += [(skips[j], i, j + 1, None)] if j < len(skips) else []
         ways += [(OMITTED_ROW, i, next_break[j], None)] if j in next_break else []
-        _, i, after, move = min(ways, key=lambda way: round(way[0] + backward[way[1], way[2]], 4))
-        if move:
-            path.append((move, j if after > j else None))
+        _, i, after, taken = min(ways, key=lambda way: round(way[0] + backward[way[1], way[2]], 4))
+        if taken:
+            path.append((taken, j if after > j else None))
         j = after
     return path
 
@@ -147,7 +156,6 @@ def _best_without(
 
     A reading that only adds or drops a slight mark, and keeps the label, is no rival.
     """
-    assert chosen.option
     best = NEVER
     for move in {id(m): m for position in range(chosen.start, chosen.end) for m in covering[position]}.values():
         slight = move.cost == DUST and move.end - move.start == 1 and chosen.end - chosen.start > 1
@@ -156,7 +164,7 @@ def _best_without(
         best = min(best, float((forward[move.start] + backward[move.end]).min()) + move.cost)
         if move.paired is not None:
             totals = forward[move.start, :-1] + move.paired + backward[move.end, 1:]
-            if token is not None and move.option and abs(move.option.piece.ink / chosen.option.piece.ink - 1) < 0.15:
+            if token is not None and chosen.core and move.core == chosen.core:
                 totals[token] = NEVER
             best = min(best, float(totals.min()))
     return best

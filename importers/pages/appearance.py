@@ -65,7 +65,8 @@ class Witness:
         means = np.zeros((len(labels), looks.shape[1]), np.float32)
         np.add.at(means, numbers, looks)
         some = np.random.default_rng(0).permutation(len(sure))[:200]
-        return cls(numbers[some], looks[some], means / np.maximum(counts, 1)[:, None].astype(np.float32), counts > 0)
+        means /= np.maximum(counts, 1)[:, None]
+        return cls(numbers[some], looks[some], means, counts > 0)
 
 
 class Evidence:

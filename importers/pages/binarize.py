@@ -22,7 +22,7 @@ Method = Literal["auto", "otsu"]
 
 @dataclass(frozen=True, eq=False)
 class Darkness:
-    """`levels` is 0 for paper and 255 for black. Above `firm` is ink, above `faint` perhaps, and below `floor` noise."""
+    """`levels` is 0 for paper, 255 for black. Above `firm` is ink, above `faint` perhaps, and below `floor` noise."""
 
     levels: Pixels
     firm: int
@@ -46,7 +46,7 @@ def flatten_lighting(grey: Pixels) -> Pixels:
         return np.asarray(cv2.bitwise_not(grey))
     table = _surroundings(paper)
     paper = cv2.resize(cv2.blur(np.maximum(paper, 1), (3, 3)), grey.shape[::-1], interpolation=cv2.INTER_LINEAR)
-    levels = np.asarray(cv2.bitwise_not(cv2.divide(grey, paper, scale=255)))
+    levels = np.asarray(cv2.bitwise_not(cv2.divide(grey, paper, scale=255)), np.uint8)
     if table is not None:
         levels[cv2.resize(table, grey.shape[::-1], interpolation=cv2.INTER_NEAREST) > 0] = 0
     return levels

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,9 +99,9 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> tuple[dict[Cell, list[Mark]]
     """The marks of each cell, by its strips, and the share of the characters that lie well across a line."""
     rows, columns, sides, cells = grid.placed(marks)
     rim = max(2.0, RIM * grid.side)
-    on_rim = ((sides[:, 2:] <= cells[:, :2] + rim) | (sides[:, :2] >= cells[:, 2:] - rim)).any(axis=1)
+    on_rim: Any = ((sides[:, 2:] <= cells[:, :2] + rim) | (sides[:, :2] >= cells[:, 2:] - rim)).any(axis=1)
     slack = 2 * max(grid.halves[0].max(), grid.halves[1].max()) + 1
-    beyond = ((sides[:, :2] < cells[:, :2] - slack) | (sides[:, 2:] > cells[:, 2:] + slack)).any(axis=1)
+    beyond: Any = ((sides[:, :2] < cells[:, :2] - slack) | (sides[:, 2:] > cells[:, 2:] + slack)).any(axis=1)
     found: dict[Cell, list[Mark]] = defaultdict(list)
     ink: dict[Cell, int] = defaultdict(int)
     straddling = []

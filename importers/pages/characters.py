@@ -56,7 +56,7 @@ def stacks_of(line: Sequence[Mark], slope: float, scale: Scale) -> list[Mark]:
 
 def box_distance(a: Mark, b: Mark) -> float:
     apart = [max(s.start - t.stop, t.start - s.stop, 0) for s, t in zip(a.window, b.window, strict=True)]
-    return float(np.hypot(*apart))
+    return float(np.hypot(apart[0], apart[1]))
 
 
 def without_strays(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
@@ -67,8 +67,8 @@ def without_strays(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
     own, reach = [kept], STRAY_DISTANCE * max(scale.height, min(kept.size, scale.size))
     for mark in sorted(rest, key=lambda mark: box_distance(mark, kept)):
         distance = min(box_distance(mark, other) for other in own)
-        # A dot is as wide as the pen, and firm somewhere; anything less must all but touch.
-        dot = mark.firm > 0 and mark.area >= 0.8 * scale.stroke**2
+        # A dot is as wide as the pen; anything less must all but touch.
+        dot = mark.area >= (0.8 if mark.firm else 1.5) * scale.stroke**2
         if distance <= (reach if dot else reach / 3) or (mark.firm >= SLIGHT * kept.firm and distance <= 3 * reach):
             own.append(mark)
     return own

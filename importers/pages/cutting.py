@@ -43,9 +43,9 @@ class Page:
     marks: list[Mark]
     scale: Scale
 
-    def piece(self, mark: Mark, slope: float, usual_ink: float) -> Piece:
+    def piece(self, mark: Mark, slope: float) -> Piece:
         glyph = glyph_of(mark, self.canvas, self.writing, self.everything, slope)
-        return Piece(glyph, self.canvas.box_on_scan(mark.box), mark.size / self.scale.size, mark.area / usual_ink)
+        return Piece(glyph, self.canvas.box_on_scan(mark.box), mark.size / self.scale.size)
 
 
 def cut_page(scan: Scan, settings: Settings, turns: int = 0) -> Sheet:
@@ -69,7 +69,7 @@ def cut_page(scan: Scan, settings: Settings, turns: int = 0) -> Sheet:
 
 def _ruling(darkness: Darkness, layout: Layout | None) -> Ruling | None:
     """Ruling that is much fainter than the writing only shows at the lowest threshold."""
-    wanted = layout and layout.shape
+    wanted = layout.shape if layout else None
     ruling = find_ruling(darkness.levels > darkness.faint, wanted)
     if (ruling is None or not ruling.rows) and darkness.floor < 0.8 * darkness.faint:
         fainter = find_ruling(darkness.levels > darkness.floor, wanted)
@@ -108,11 +108,10 @@ def _ruled(page: Page, grid: Grid, slope: float, settings: Settings) -> Sheet | 
     if not contents:
         return sheet
     printed, perhaps_printed = printed_cells(contents, grid)
-    usual_ink = float(np.median([mark.area for mark in contents.values()]))
     for (cell, mark), doubt in zip(contents.items(), grid.doubts(list(contents.values())), strict=True):
         column = grid.columns.index(cell[1])
         place = grid.rows.index(cell[0]), shape[1] - 1 - column if settings.rtl else column
-        sheet.cells[place] = page.piece(mark, slope, usual_ink)
+        sheet.cells[place] = page.piece(mark, slope)
         sheet.cells[place].doubt = doubt
         sheet.printed |= {place} if cell in printed else set()
         sheet.perhaps_printed |= {place} if cell in perhaps_printed else set()
@@ -123,13 +122,12 @@ def _unruled(page: Page, rtl: bool) -> Sheet:
     found, slope = find_lines(page.marks, page.scale)
     lines = [stacks_of(line, slope, page.scale) for line in found]
     spacing = spacing_of(lines, page.scale)
-    usual_ink = float(np.percentile([stack.area for line in lines for stack in line], 60))
     sheet = Sheet()
     for stacks in lines:
         options = []
         for span in spans_of(stacks, spacing, page.scale):
             start, end = (len(stacks) - span.end, len(stacks) - span.start) if rtl else (span.start, span.end)
-            options.append(Option(start, end, span.cost, page.piece(span.mark, slope, usual_ink)))
+            options.append(Option(start, end, span.cost, page.piece(span.mark, slope)))
         dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
         sheet.lines.append(Line(dust[::-1] if rtl else dust, options))
     return sheet

@@ -79,13 +79,14 @@ def _drift(inked: Mask) -> Floats:
         inked
     ) // 2
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(middles, 2, "reflect"), 5), axis=1)
-    return np.interp(np.arange(BLOCKS), clear, smooth)
+    return np.asarray(np.interp(np.arange(BLOCKS), clear, smooth), float)
 
 
 def erase(levels: Pixels, bands: list[Band]) -> Pixels:
     writing = levels.copy()
     for band in bands:
-        steps = np.unique(np.append(np.flatnonzero(np.diff(band.middle))[:, None] + [0, 1], [0, len(band.middle) - 1]))
+        turns = np.flatnonzero(np.diff(band.middle))
+        steps = np.unique(np.concatenate([turns, turns + 1, [0, len(band.middle) - 1]]))
         sides = [np.stack([steps, band.middle[steps] + sign * band.half], axis=1) for sign in (-1, 1)]
         outline = np.vstack([sides[0], sides[1][::-1]])[:, :: -1 if band.upright else 1]
         cv2.fillPoly(writing, [np.ascontiguousarray(outline, np.int32)], 0)
@@ -119,4 +120,4 @@ def mend(writing: Darkness, original: Pixels, bands: list[Band], stroke: float) 
 
 
 def _spread(values: Pixels, reach: int) -> Pixels:
-    return np.asarray(cv2.dilate(values[None], np.ones((1, 2 * reach + 1), np.uint8)))[0]
+    return np.asarray(cv2.dilate(values[None], np.ones((1, 2 * reach + 1), np.uint8))[0], np.uint8)

@@ -48,6 +48,6 @@ def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness
 def _upright(ink: Pixels, angle: float) -> Pixels:
     padded = np.pad(ink, max(ink.shape) // 3 + 2)
     turn = cv2.getRotationMatrix2D((padded.shape[1] / 2, padded.shape[0] / 2), math.degrees(angle), 1)
-    turned = np.asarray(cv2.warpAffine(padded, turn, padded.shape[::-1]))
+    turned = np.asarray(cv2.warpAffine(padded, turn, padded.shape[::-1]), np.uint8)
     x, y, width, height = cv2.boundingRect((turned > turned.max() // 5).view(np.uint8))
     return turned[y : y + height, x : x + width] if width else ink

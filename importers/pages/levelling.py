@@ -35,7 +35,7 @@ class Field:
 
     def trace(self, x: Floats, level: Floats) -> Floats:
         """The inverse: the y of a line at each x."""
-        y = level + 0 * x
+        y: Floats = level + 0 * x
         for _ in range(3):
             offset, spread = self._terms(x, y)
             y = (level - self.middle[1]) * spread + offset + self.middle[1]

@@ -155,7 +155,7 @@ def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
 
 def _is_speck(mark: Mark, scale: Scale) -> bool:
     """A dot of a fine pen blurs to little firm ink, but is still as wide as the pen."""
-    dot = mark.firm >= SPECK_AREA * scale.stroke**2 or (mark.firm > 0 and mark.area >= scale.stroke**2)
+    dot = mark.firm >= SPECK_AREA * scale.stroke**2 or mark.area >= (1 if mark.firm else 1.5) * scale.stroke**2
     return not dot and mark.size < FAINT_LENGTH * scale.size
 
 

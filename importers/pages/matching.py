@@ -106,12 +106,8 @@ def _free_line(line: Line, row: int, held: str | None = None) -> list[Cut]:
     chosen = [option for option in best[-1][1] if not all(line.dust[option.start : option.end])]
     cuts = []
     for column, option in enumerate(chosen):
-        bodies = {i for i in range(option.start, option.end) if not line.dust[i]}
-        rivals = (
-            other.cost
-            for other in line.options
-            if (own := {i for i in range(other.start, other.end) if not line.dust[i]}) & bodies and own != bodies
-        )
+        core = line.core(option)
+        rivals = (other.cost for other in line.options if line.core(other) & core and line.core(other) != core)
         close = min(rivals, default=np.inf) < option.cost + 0.6
         cuts.append(
             Cut(

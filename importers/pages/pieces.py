@@ -7,12 +7,11 @@ from inkdb.records import Box, Floats, Glyph
 
 @dataclass(eq=False)
 class Piece:
-    """A possible character. `size` and `ink` are relative to the page's usual one; `look` is for comparing it."""
+    """A possible character. `size` is relative to the page's usual one; `look` is for comparing it."""
 
     glyph: Glyph
     box: Box
     size: float
-    ink: float
     doubt: str | None = None
     look: Floats | None = None
 
@@ -33,6 +32,10 @@ class Line:
 
     dust: list[bool]
     options: list[Option]
+
+    def core(self, option: Option) -> frozenset[int]:
+        """The option's stacks, without those that are slight."""
+        return frozenset(i for i in range(option.start, option.end) if not self.dust[i])
 
 
 @dataclass(eq=False)

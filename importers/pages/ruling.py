@@ -69,8 +69,8 @@ class Ruling:
 def find_ruling(ink: Mask, wanted: tuple[int, int] | None) -> Ruling | None:
     """`wanted` is the layout's rows and columns. It only ever settles whether a line is missing from a regular grid."""
     step = -(-max(ink.shape) // SEARCH_SIDE)
-    small = np.ascontiguousarray(
-        cv2.dilate(ink.view(np.uint8), np.ones((step, step), np.uint8), anchor=(0, 0))[::step, ::step]
+    small: Pixels = np.ascontiguousarray(
+        cv2.dilate(ink.view(np.uint8), np.ones((step, step), np.uint8), anchor=(0, 0))[::step, ::step], np.uint8
     )
     across, down = _family(small), _family(np.ascontiguousarray(small.T))
     across, down = _within(across, down), _within(down, across)
@@ -174,7 +174,7 @@ def _supported(family: Family, meets: Mask) -> Mask:
     if not meets.size:
         return np.zeros(len(family.levels), bool)
     share = meets.mean(axis=1)
-    sure = (share >= 0.5) & family.strong
+    sure: Mask = (share >= 0.5) & family.strong
     if sure.sum() < 2:
         return sure
     gaps, usual = np.diff(family.levels[sure]), np.median(family.strengths[sure])
@@ -243,10 +243,10 @@ def _lone_lines(across: Family, down: Family, step: int) -> Ruling | None:
         marks = np.tile(np.linspace(0, family.ink.shape[1], 61), (len(family.levels), 1))
         coverage = family.coverage(marks[:, :-1], marks[:, 1:])
         inked = coverage >= 0.4
-        solid = (coverage >= 0.9).sum(axis=1) >= 0.6 * inked.sum(axis=1)
+        solid = (coverage >= 0.9).sum(axis=1) >= 0.8 * inked.sum(axis=1)
         extent = inked.shape[1] - inked.argmax(axis=1) - inked[:, ::-1].argmax(axis=1)
-        long = (family.strengths >= np.where(solid, 0.6, 1.1) * LONE_LINE) & (inked.sum(axis=1) >= 30)
-        whole = long & (inked.sum(axis=1) >= 0.9 * extent)
-        # Among several unbroken lines, a broken one is believed too.
+        long = (family.strengths >= 0.6 * LONE_LINE) & (inked.sum(axis=1) >= 30)
+        whole = long & solid & (inked.sum(axis=1) >= 0.9 * extent)
+        # Among several unbroken lines, a broken or dotted one is believed too.
         kept.append(family.only(long & (inked.sum(axis=1) >= 0.7 * extent) if whole.sum() >= 3 else whole))
     return Ruling(kept[0], kept[1], step) if len(kept[0].levels) + len(kept[1].levels) else None

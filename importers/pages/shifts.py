@@ -48,7 +48,7 @@ def _hold_slips(groups: list[list[Cut]], layout: Layout, odds: Floats, own: Floa
         theirs = odds[np.arange(len(groups)), other]
         # Being unlike its own label is not enough: it must be like the other one.
         gains[offset] = np.clip(np.minimum(theirs - own, theirs + 2), -MOST_GAIN, MOST_GAIN)
-        unsure = (gains[offset] > -DOUBT) & (other != labels[firsts]) | (other < 0) & (own < 0)
+        unsure = (gains[offset] > -DOUBT) & (other != labels[firsts]) | (own < 0)
         for start, end in _runs(gains[offset] - DOUBT):
             while start and unsure[start - 1]:
                 start -= 1

@@ -45,7 +45,8 @@ def stored_pages(connection: Connection, chosen: Filter) -> list[StoredPage]:
         .where(samples.c.id.in_(newest))
         .order_by(sources.c.id)
     )
-    return [StoredPage(*list(row)[:5], row.attributes or {}, row.options) for row in connection.execute(query)]
+    rows = connection.execute(query)
+    return [StoredPage(r.id, r.path, r.sha256, r.imported_writer, r.name, r.attributes or {}, r.options) for r in rows]
 
 
 def scan_of(connection: Connection, source_id: int) -> bytes:

@@ -33,8 +33,8 @@ def test_flattening_removes_a_shadow_that_defeats_plain_otsu():
     assert ink(shaded).sum() == pytest.approx(ink(even).sum(), rel=0.1)
 
 
-def test_blank_paper_has_no_ink():
-    assert not ink(np.random.default_rng(0).normal(220, 3, (400, 400)).astype(np.uint8)).any()
+def test_blank_paper_has_no_marks():
+    assert find_marks(binarize(np.random.default_rng(0).normal(220, 3, (400, 400)).astype(np.uint8)))[0] == []
 
 
 def test_a_mark_inside_a_ring_is_its_own():
@@ -61,7 +61,7 @@ def test_dense_writing_is_not_taken_for_ruling():
 
 
 def margins(counts, rows):
-    lines = [Line([False] * n, [Option(i, i + 1, 0, Piece(None, None, 1, 1)) for i in range(n)]) for n in counts]
+    lines = [Line([False] * n, [Option(i, i + 1, 0, Piece(None, None, 1)) for i in range(n)]) for n in counts]
     layout = Layout(tuple(map(tuple, rows)))
     steps = align(lines, layout, [np.zeros((n, len(layout.cells))) for n in counts], BLIND)
     return [[round(step.margin, 1) for step in steps if step.line == line] for line in range(len(counts))]

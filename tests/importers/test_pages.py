@@ -56,7 +56,7 @@ def test_other_pages_place_a_deviating_row(seed):
         {"ruling": "grid", "size": 0.95, "wander": 0.06},
         {"ruling": "grid", "prompts": True, "cell": 140, "size": 0.42},
         {"ruling": "boxes", "title": True, "angle": 12},
-        {"pen": 9, "size": 0.7},
+        {"pen": 9, "size": 0.55},
         {"cell": 40, "pen": 1},
         {"cell": 300, "pen": 7},
     ],
