@@ -24,6 +24,11 @@ _PUBLIC = {
     "corpus.summary": ("ImportSummary",),
     "errors": ("ConflictError", "CorpusError", "InkdbError", "InputError", "NotFoundError", "QueryError", "UsageError"),
     "experiments.reports": ("Confusion", "Report", "Score"),
+    "experiments.comparing": ("Changed", "Comparison"),
+    "recognition.model": ("Model",),
+    "recognition.parts": ("Classifier", "Features", "Projection"),
+    "recognition.recipes": ("Parameter", "Recipe", "Task"),
+    "recognition.registry": ("models", "part"),
     "records": ("Change", "Found", "Glyph", "Ink", "Place", "Prediction", "Problem", "Reading", "Sample", "Writer"),
     "demo.run": ("Demo", "run_demo"),
 }
@@ -52,9 +57,20 @@ if TYPE_CHECKING:
     from inkdb.errors import NotFoundError as NotFoundError
     from inkdb.errors import QueryError as QueryError
     from inkdb.errors import UsageError as UsageError
+    from inkdb.experiments.comparing import Changed as Changed
+    from inkdb.experiments.comparing import Comparison as Comparison
     from inkdb.experiments.reports import Confusion as Confusion
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
+    from inkdb.recognition.model import Model as Model
+    from inkdb.recognition.parts import Classifier as Classifier
+    from inkdb.recognition.parts import Features as Features
+    from inkdb.recognition.parts import Projection as Projection
+    from inkdb.recognition.recipes import Parameter as Parameter
+    from inkdb.recognition.recipes import Recipe as Recipe
+    from inkdb.recognition.recipes import Task as Task
+    from inkdb.recognition.registry import models as models
+    from inkdb.recognition.registry import part as part
     from inkdb.records import Change as Change
     from inkdb.records import Found as Found
     from inkdb.records import Glyph as Glyph

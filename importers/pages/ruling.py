@@ -243,10 +243,10 @@ def _lone_lines(across: Family, down: Family, step: int) -> Ruling | None:
         marks = np.tile(np.linspace(0, family.ink.shape[1], 61), (len(family.levels), 1))
         coverage = family.coverage(marks[:, :-1], marks[:, 1:])
         inked = coverage >= 0.4
-        solid = (coverage >= 0.9).sum(axis=1) >= 0.8 * inked.sum(axis=1)
         extent = inked.shape[1] - inked.argmax(axis=1) - inked[:, ::-1].argmax(axis=1)
-        long = (family.strengths >= 0.6 * LONE_LINE) & (inked.sum(axis=1) >= 30)
-        whole = long & solid & (inked.sum(axis=1) >= 0.9 * extent)
-        # Among several unbroken lines, a broken or dotted one is believed too.
-        kept.append(family.only(long & (inked.sum(axis=1) >= 0.7 * extent) if whole.sum() >= 3 else whole))
+        long = (family.strengths >= 0.6 * LONE_LINE) & (inked.sum(axis=1) >= np.maximum(30, 0.7 * extent))
+        solid = (coverage >= 0.9).sum(axis=1) / extent
+        # Among the many lines of lined paper, a broken or dotted one is believed too.
+        lined = family is across and (long & (solid >= 0.75)).sum() >= 3
+        kept.append(family.only(long if lined else long & (solid >= 0.9)))
     return Ruling(kept[0], kept[1], step) if len(kept[0].levels) + len(kept[1].levels) else None

@@ -1,7 +1,7 @@
 """The corpus, as programs and the command line use it."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +20,7 @@ from inkdb.corpus.runs import Run
 from inkdb.corpus.splits import Split
 from inkdb.corpus.summary import ImportSummary
 from inkdb.errors import UsageError
-from inkdb.experiments import reports
+from inkdb.experiments import comparing, reports
 from inkdb.records import Change, Progress, YAxis, no_progress
 
 DEFAULT_PATH = "corpus.inkdb"
@@ -166,12 +166,15 @@ class Corpus:
         val: float | None = None,
         by: Literal["writer", "sample"] = "writer",
         test_where: str | None = None,
+        folds: int | None = None,
+        leave_one_writer_out: bool = False,
+        train_per_class: int | None = None,
         seed: int = 0,
     ) -> Split:
         """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
         from inkdb.corpus.splitting import Protocol, create_split
 
-        protocol = Protocol(by, test, val, test_where)
+        protocol = Protocol(by, test, val, test_where, folds, leave_one_writer_out or None, train_per_class)
         with self._database.write() as connection:
             chosen = compile_query(connection, parse(query))
             tested = None if test_where is None else compile_query(connection, parse(test_where))
@@ -202,19 +205,59 @@ class Corpus:
         name: str | None = None,
         parameters: Mapping[str, object] | None = None,
         seed: int = 0,
+        jobs: int | None = None,
+        keep_models: bool = False,
         progress: Progress = no_progress,
     ) -> reports.Report:
         """Train a recipe, and store the run, its model and its five best predictions for each held-out sample."""
-        from inkdb.experiments.training import train
+        options = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs, "keep_models": keep_models}
+        return self.sweep(split, model, {}, progress=progress, **options)[0]
 
-        return self.report(train(self._database, split, model, name, parameters or {}, seed, progress))
+    def sweep(
+        self,
+        split: str,
+        model: str,
+        values: Mapping[str, Sequence[object]],
+        *,
+        progress: Progress = no_progress,
+        **options: Any,
+    ) -> list[reports.Report]:
+        """A run for each combination of `values`, sharing what work they can. `options` are those of `train`."""
+        from inkdb.experiments.training import Request, train
+
+        request = Request(split, model, sweep=values, **{key: v for key, v in options.items() if v is not None})
+        return [self.report(name) for name in train(self._database, request, progress)]
+
+    def predict(self, run: str, query: str = "", *, fold: int = 0, progress: Progress = no_progress) -> Selection:
+        """Store the run's predictions for the samples that match; with no query, for those that it never saw."""
+        from inkdb.experiments.predicting import predict
+
+        chosen = self.select(query, run=run)
+        chosen = chosen if query.strip() else replace(chosen, _filter=runs.unseen(chosen._filter))
+        predict(self._database, run, chosen._filter, fold, progress)
+        return chosen
 
     def runs(self) -> list[Run]:
         with self._database.read() as connection:
             return runs.list_runs(connection)
 
-    def report(self, run: str) -> reports.Report:
-        return reports.report(self._database, run)
+    def delete_run(self, run: str) -> None:
+        """Remove a run with its models and predictions. No label changes."""
+        with self._database.write() as connection:
+            runs.delete_run(connection, run)
+
+    def report(self, run: str, *, html: PathLike | None = None) -> reports.Report:
+        """Score a run against the present labels. With `html`, also write it there as one self-contained page."""
+        report = reports.report(self._database, run)
+        if html is not None:
+            from inkdb.report.page import write_page
+
+            write_page(self._database, report, Path(html))
+        return report
+
+    def compare(self, first: str, second: str) -> comparing.Comparison:
+        """The paired difference between two runs, on the samples that both tested."""
+        return comparing.compare(self._database, first, second)
 
     def errors(self, run: str, query: str = "", *, part: Literal["test", "val"] = "test") -> Selection:
         """The samples whose prediction differs from their present label, the most confident first."""

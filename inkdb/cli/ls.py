@@ -1,7 +1,6 @@
-from itertools import chain
-
 import typer
 
+import inkdb
 from inkdb.cli import output, samples
 from inkdb.cli.options import Json, Limit, Query, WithRun, checked, joined, open_corpus, suggest
 from inkdb.records import Sample
@@ -16,18 +15,21 @@ def ls(
     Example: inkdb ls writer=w01,w02 class=a,A strokes=2..
     """
     selection = checked(open_corpus(context).select(joined(query), run=run)).first(limit)
-    with_run = selection.has_run
-    if json:
-        for sample in selection:
-            output.say_json(samples.as_json(sample, with_run))
-        return
-    headers = chain(
-        [">id", "class"], ["predicted", ">confidence"] * with_run, ["writer", "session", "status", "kind", "source"]
-    )
-    count = output.table(list(headers), (_row(sample, with_run) for sample in selection))
-    output.note(f"{counted(count, 'sample')}.")
-    if count:
+    if print_samples(selection, json) and not json:
         suggest(context, "show", *(query or ()), "--limit", "20")
+
+
+def print_samples(selection: "inkdb.Selection", json: bool) -> int:
+    with_run, count = selection.has_run, 0
+    if json:
+        for count, sample in enumerate(selection, 1):  # noqa: B007
+            output.say_json(samples.as_json(sample, with_run))
+        return count
+    predicted = ["predicted", ">confidence"] * with_run
+    headers = [">id", "class", *predicted, "writer", "session", "status", "kind", "source"]
+    count = output.table(headers, (_row(sample, with_run) for sample in selection))
+    output.note(f"{counted(count, 'sample')}.")
+    return count
 
 
 def _row(sample: Sample, with_run: bool) -> list[object]:

@@ -9,24 +9,31 @@ from inkdb.cli.options import Json, RunName, open_corpus, suggest
 from inkdb.cli.output import percent
 from inkdb.text.names import counted
 
-MOST_ROWS = 30
+MOST_ROWS = 50
 MOST_PAIRS = 10
 
 
 def report(
     context: typer.Context,
     run: RunName,
+    html: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a page whose confusions open the samples.")
+    ] = None,
     full: Annotated[bool, typer.Option("--full", help="Every row of long tables, not only the worst.")] = False,
     json: Json = False,
 ) -> None:
-    """Score a run against the present labels: in all, by writer and by class.
+    """Score a run against the present labels: in all, and by fold, writer and class.
 
-    Example: inkdb report auto-1
+    Example: inkdb report auto-1 --html report.html
     """
-    found = open_corpus(context).report(run)
+    found = open_corpus(context).report(run, html=html)
+    if html is not None:
+        output.note(f"Wrote {html}.")
     if json:
         return output.say_json(found)
     print_headline(found)
+    if len(found.folds) > 1:
+        _table("fold", {str(fold): score for fold, score in enumerate(found.folds)}, full)
     _table("writer", found.by_writer, full)
     _table("class", found.by_class, full)
     if found.confusions:
@@ -37,25 +44,24 @@ def report(
 
 
 def print_headline(found: "inkdb.Report") -> None:
-    output.say(f"Run {found.run}: {found.model} on {found.split}, trained on {counted(found.trained, 'sample')}.")
-    output.say(
-        f"Accuracy {percent(found.accuracy)}: {found.wrong:,} wrong of {found.tested:,} tested. "
-        f"Top 5: {percent(found.top5)}."
-    )
+    folds = f"{len(found.folds)} folds of" if len(found.folds) > 1 else "trained on"
+    output.say(f"Run {found.run}: {found.model} on {found.split}, {folds} {counted(found.trained, 'sample')}.")
+    output.say(f"Accuracy {percent(found.accuracy)}: {found.wrong:,} wrong of {found.tested:,} tested.")
+    if found.interval:
+        output.say(
+            f"95% interval over {found.resampled}: {' to '.join(map(percent, found.interval))}. "
+            f"Top 5: {percent(found.top5)}. Macro F1: {percent(found.macro_f1)}."
+        )
     if found.validation:
         output.say(f"Validation accuracy {percent(found.validation.accuracy)} on {found.validation.tested:,}.")
-    if found.relabelled or found.dropped:
-        output.say(
-            f"Since the run, {counted(found.relabelled, 'test sample')} got another label and {found.dropped:,} went "
-            f"out of use. With the labels of the time: {percent(found.as_trained.accuracy)} "
-            f"of {found.as_trained.tested:,}."
-        )
+    if found.since_training:
+        output.say(found.since_training)
 
 
 def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
     rows = list(scores.items())
     if len(rows) > MOST_ROWS and not full:
-        rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 2]
+        rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 3]
     if rows:
         output.say()
     output.table(

@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from typing import Annotated
 
 import typer
 
@@ -6,12 +7,20 @@ from inkdb.cli import output
 from inkdb.cli.options import Json, open_corpus, suggest
 
 
-def runs(context: typer.Context, json: Json = False) -> None:
+def runs(
+    context: typer.Context,
+    delete: Annotated[str | None, typer.Option(metavar="RUN", help="First remove this run. No label changes.")] = None,
+    json: Json = False,
+) -> None:
     """List the runs, with the accuracy that each had when it was trained.
 
     Example: inkdb runs
     """
-    found = open_corpus(context).runs()
+    corpus = open_corpus(context)
+    if delete is not None:
+        corpus.delete_run(delete)
+        output.note(f"Deleted the run {delete}.")
+    found = corpus.runs()
     if json:
         for run in found:
             output.say_json({"run": run.name, **run.metrics["test"], **asdict(run)})

@@ -22,6 +22,11 @@ def create(
         Literal["writer", "sample"], typer.Option(metavar="writer|sample", help="What is kept on one side.")
     ] = "writer",
     test_where: Annotated[str | None, typer.Option(metavar="QUERY", help="Test on exactly these samples.")] = None,
+    folds: Annotated[int | None, typer.Option(metavar="K", help="Test on each of K folds in turn.")] = None,
+    leave_one_writer_out: Annotated[
+        bool, typer.Option("--leave-one-writer-out", help="A fold for each writer.")
+    ] = False,
+    train_per_class: Annotated[int | None, typer.Option(metavar="N", help="Train on N samples of each class.")] = None,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -31,7 +36,18 @@ def create(
     """
     corpus = open_corpus(context)
     told = checked(corpus.select(joined(query))).warnings
-    split = corpus.create_split(name, joined(query), test=test, val=val, by=by, test_where=test_where, seed=seed)
+    split = corpus.create_split(
+        name,
+        joined(query),
+        test=test,
+        val=val,
+        by=by,
+        test_where=test_where,
+        folds=folds,
+        leave_one_writer_out=leave_one_writer_out,
+        train_per_class=train_per_class,
+        seed=seed,
+    )
     _print(context, split, json, told)
 
 
@@ -55,11 +71,8 @@ def list_all(context: typer.Context, json: Json = False) -> None:
         for split in splits:
             output.say_json(asdict(split))
         return
-    rows = (
-        [s.name, *(s.parts[p].samples if p in s.parts else None for p in ("train", "val", "test")), _made(s)]
-        for s in splits
-    )
-    output.table(["split", ">train", ">val", ">test", "made with"], rows)
+    rows = ([s.name, s.folds, sum(part.samples for part in s.parts.values()), _made(s)] for s in splits)
+    output.table(["split", ">folds", ">samples", "made with"], rows)
     suggest(context, *(["train", splits[-1].name] if splits else ["split", "create", "main"]))
 
 

@@ -1,34 +1,71 @@
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
+import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Json, Seed, open_corpus, pairs, suggest
+from inkdb.cli.options import Jobs, Json, Seed, command, open_corpus, pairs, suggest
+from inkdb.cli.output import percent
 from inkdb.cli.report import print_headline
+
+MANY_CLASSES = 100
+BAR = 30  # characters
 
 
 def train(
     context: typer.Context,
     split: Annotated[str, typer.Argument(metavar="SPLIT", help="A name from `inkdb split list`.")],
-    model: Annotated[str, typer.Option(metavar="RECIPE", help="The method.")] = "auto",
+    model: Annotated[str, typer.Option(metavar="RECIPE", help="A name from `inkdb models`. Default: auto.")] = "auto",
     name: Annotated[str | None, typer.Option(metavar="RUN", help="The run's name. Default: a fresh one.")] = None,
     values: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter.")] = None,
+    sweep: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Make a run for each value.")] = None,
     seed: Seed = 0,
+    jobs: Jobs = None,
+    keep_models: Annotated[
+        bool, typer.Option("--keep-models", help="With several folds, store each one's model.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Train a recogniser on a split, and store its model and its predictions.
 
-    Example: inkdb train main --name first
+    Example: inkdb train main --model subspace --set clusters=3 --sweep dims=5,10,15
     """
-    corpus = open_corpus(context)
+    corpus, swept = open_corpus(context), {key: text.split(",") for key, text in pairs(sweep).items()}
     for warning in corpus.split(split).warnings:
         output.warn(warning)
+    options = {"name": name, "parameters": pairs(values), "seed": seed, "jobs": jobs, "keep_models": keep_models}
     with output.progress_bar() as progress:
-        report = corpus.train(split, model, name=name, parameters=pairs(values), seed=seed, progress=progress)
-    if report.skipped:
-        output.warn(f"Skipped {report.skipped:,} of the split's samples, which are no longer ok.")
+        reports = corpus.sweep(split, model, swept, progress=progress, **options)
+    first = reports[0]
+    if first.skipped:
+        output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")
+    if model == "auto" and first.classes >= MANY_CLASSES:
+        better = command(context, "train", split, "--model", "cnn")
+        output.note(f"With {first.classes:,} classes, cnn usually makes far fewer mistakes. It needs PyTorch: {better}")
     if json:
-        output.say_json(report)
+        for report in reports:
+            output.say_json(report)
+    elif swept:
+        _print_curve(reports, list(swept))
+        suggest(context, "report", max(reports, key=lambda r: (r.validation or r).accuracy or 0).run)
     else:
-        print_headline(report)
-        suggest(context, "errors" if report.wrong else "report", report.run)
+        print_headline(first)
+        suggest(context, "errors" if first.wrong else "report", first.run)
+
+
+def _print_curve(reports: "Sequence[inkdb.Report]", keys: list[str]) -> None:
+    validated = reports[0].validation is not None
+    rows = (
+        [
+            *(str(report.parameters[key]) for key in keys),
+            *([percent(report.validation.accuracy)] if report.validation else []),
+            percent(report.accuracy),
+            "█" * round(BAR * (report.accuracy or 0)),
+            report.run,
+        ]
+        for report in reports
+    )
+    output.table([*keys, *[">validation"] * validated, ">accuracy", "", "run"], rows)
+    if not validated:
+        output.note("The best of these is chosen on test data, so it flatters. A split with --val gives a fair choice.")

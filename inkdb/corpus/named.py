@@ -43,4 +43,5 @@ def unused_name(connection: Connection, table: Table, name: str) -> str:
 def fresh_name(connection: Connection, table: Table, stem: str) -> str:
     """The first of `stem-1`, `stem-2`, … that is free."""
     taken = set(connection.scalars(select(table.c.name)))
+    taken |= {name.partition(".")[0] for name in taken}  # a sweep's runs are `stem-1.dims-5` and so on
     return next(name for number in count(1) if (name := f"{stem}-{number}") not in taken)

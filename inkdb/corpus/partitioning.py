@@ -68,8 +68,33 @@ def hold_out_samples(labels: Integers, size: float, random: np.random.Generator)
     by_remainder = np.lexsort((random.random(len(counts)), quota - exact))
     quota[by_remainder[: round(size) - quota.sum()]] += 1
     quota = np.minimum(np.maximum(quota, 1), counts - 1)
-    order = np.lexsort((random.random(len(labels)), labels))
-    rank = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
-    held = np.zeros(len(labels), bool)
-    held[order] = rank < quota[labels[order]]
+    held: Mask = rank_in_class(labels, random.random(len(labels))) < quota[labels]
     return held
+
+
+def deal_writers(writers: Integers, labels: Integers, folds: int, random: np.random.Generator) -> Integers:
+    """A fold for each sample, with whole writers: the largest first, each to the fold that has least of its classes."""
+    writers, labels = (np.unique(values, return_inverse=True)[1] for values in (writers, labels))
+    wrote = np.zeros((writers.max() + 1, labels.max() + 1))
+    np.add.at(wrote, (writers, labels), 1)
+    shares, filled = wrote / wrote.sum(axis=0), np.zeros((folds, wrote.shape[1]))
+    dealt = np.zeros(len(wrote), int)
+    for turn, writer in enumerate(np.argsort(-wrote.sum(axis=1) * random.uniform(0.7, 1, len(wrote))).tolist()):
+        dealt[writer] = turn if turn < folds else (filled @ (shares[writer] + 1e-3 * shares[writer].mean())).argmin()
+        filled[dealt[writer]] += shares[writer]
+    return dealt[writers]
+
+
+def rank_in_class(labels: Integers, order: np.ndarray) -> Integers:
+    """Each sample's place among those of its class, by ascending `order`."""
+    labels = np.unique(labels, return_inverse=True)[1]
+    counts, ranks = np.bincount(labels), np.zeros(len(labels), int)
+    ranks[np.lexsort((order, labels))] = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return ranks
+
+
+def deal_samples(labels: Integers, folds: int, random: np.random.Generator) -> Integers:
+    """A fold for each sample, so that every fold has the same share of each class."""
+    dealt = np.zeros(len(labels), int)
+    dealt[np.lexsort((random.random(len(labels)), labels))] = np.arange(len(labels)) % folds
+    return dealt

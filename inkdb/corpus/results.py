@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.bulk import insert_row, insert_rows
 from inkdb.corpus.catalogs import CLASSES
 from inkdb.corpus.database import author, now
-from inkdb.corpus.named import fresh_name, run_row, unused_name
+from inkdb.corpus.named import run_row, unused_name
 from inkdb.corpus.schema import TOP, model_arrays, model_classes, models, predictions, run_labels, runs
 from inkdb.errors import CorpusError, NotFoundError
 from inkdb.records import Floats, Integers
@@ -39,14 +39,13 @@ class Predicted:
     confidences: Floats
 
 
-def save_run(connection: Connection, name: str | None, labels: Mapping[int, int], **facts: Any) -> tuple[int, str]:
+def save_run(connection: Connection, name: str, labels: Mapping[int, int], **facts: Any) -> int:
     """Add the run, with the class id that it saw for each sample id. `facts` are the columns of `runs`."""
-    name = fresh_name(connection, runs, facts["recipe"]) if name is None else unused_name(connection, runs, name)
-    run_id = insert_row(connection, runs, name=name, at=now(), author=author(), **facts)
+    run_id = insert_row(connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(), **facts)
     insert_rows(
         connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()]
     )
-    return run_id, name
+    return run_id
 
 
 def save_predictions(connection: Connection, run_id: int, predicted: Predicted) -> None:

@@ -1,14 +1,15 @@
 """Reads stored runs and their predictions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, and_, select
+from sqlalchemy import Connection, Row, and_, select
 
 from inkdb.corpus.catalogs import CLASSES, WRITERS
 from inkdb.corpus.named import run_row
+from inkdb.corpus.query import Filter, predicted
 from inkdb.corpus.schema import TOP, predictions, run_labels, runs, samples, splits
 
 
@@ -37,6 +38,10 @@ class Outcome(NamedTuple):
     label_then: str
     label: str | None
     predicted: tuple[str, ...]
+
+    @property
+    def right(self) -> bool:
+        return self.predicted[0] == self.label
 
 
 def list_runs(connection: Connection, name: str | None = None) -> list[Run]:
@@ -73,3 +78,21 @@ def outcomes(connection: Connection, name: str) -> list[Outcome]:
         )
         for sample_id, part, fold, then, writer_id, current, status, *best in connection.execute(query)
     ]
+
+
+def unseen(chosen: Filter) -> Filter:
+    """Those of the samples that the filter's run neither trained nor was tested on."""
+    own = and_(run_labels.c.run_id == chosen.run_id, run_labels.c.sample_id == samples.c.id)
+    return chosen.narrowed(~select(run_labels.c.sample_id).where(own).correlate(samples).exists())
+
+
+def unpredicted(connection: Connection, chosen: Filter, first: int = 0, last: int | None = None) -> Sequence[Row[Any]]:
+    """The id and kind of the samples, within a range of ids, that the filter's run has no prediction for."""
+    query = select(samples.c.id, samples.c.kind).where(chosen.where, ~predicted(chosen.run_id), samples.c.id >= first)
+    return connection.execute(
+        (query if last is None else query.where(samples.c.id <= last)).order_by(samples.c.id)
+    ).all()
+
+
+def delete_run(connection: Connection, name: str) -> None:
+    connection.execute(runs.delete().where(runs.c.id == run_row(connection, name).id))

@@ -1,8 +1,9 @@
 """Reads stored splits, and says what is wrong with them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
@@ -24,7 +25,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Split:
-    """A stored split. Membership is frozen; its writers and classes are those that its samples have now."""
+    """A stored split. Membership is frozen; its writers and classes are those that its samples have now.
+
+    With several folds, `parts` are `0/test`, `1/test` and so on, and each fold trains on all the others.
+    """
 
     name: str
     query: str
@@ -46,20 +50,26 @@ def describe_split(connection: Connection, name: str) -> Split:
     split = split_row(connection, name)
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
+    writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    # A side is a part, or with several folds the test part of one of them.
     sizes: dict[str, int] = defaultdict(int)
     writers: dict[str, set[str]] = defaultdict(set)
     labels: dict[str, set[str]] = defaultdict(set)
-    writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
     anonymous = 0
-    for part, _, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
-        sizes[part] += count
+    for part, fold, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
+        side = part if fold is None else f"{fold}/{part}"
+        sizes[side] += count
         anonymous += 0 if writer_id else count
-        writers[part] |= {writer_names[writer_id]} if writer_id else set()
-        labels[part] |= {class_names[class_id]} if class_id else set()
-    shared = sorted(writers["train"] & (writers["test"] | writers["val"]) | writers["val"] & writers["test"])
-    untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
-    untested = sorted(labels["train"] - labels["test"])
-    parts = {part: Part(sizes[part], len(writers[part]), len(labels[part])) for part in PARTS if sizes[part]}
+        writers[side] |= {writer_names[writer_id]} if writer_id else set()
+        labels[side] |= {class_names[class_id]} if class_id else set()
+    sides = PARTS if split.folds == 1 else [f"{fold}/test" for fold in range(split.folds)]
+    shared = sorted(name for name, count in Counter(chain(*writers.values())).items() if count > 1)
+    if split.folds == 1:
+        untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
+        untested = sorted(labels["train"] - labels["test"])
+    else:
+        untrained, untested = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1), []
+    parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
     warnings = _warnings(shared, untrained, untested, anonymous)
     found = (tuple(names) for names in (shared, untrained, untested, warnings))
     return Split(split.name, split.query, split.protocol, split.seed, split.folds, parts, *found)

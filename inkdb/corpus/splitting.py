@@ -7,9 +7,10 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.bulk import insert_row, insert_rows
+from inkdb.corpus.catalogs import WRITERS
 from inkdb.corpus.database import now
 from inkdb.corpus.named import unused_name
-from inkdb.corpus.partitioning import hold_out_samples, hold_out_writers
+from inkdb.corpus.partitioning import deal_samples, deal_writers, hold_out_samples, hold_out_writers, rank_in_class
 from inkdb.corpus.query import Filter
 from inkdb.corpus.schema import samples, split_members, splits
 from inkdb.errors import ConflictError, UsageError
@@ -29,12 +30,25 @@ class Protocol:
     test: float | None = None
     val: float | None = None
     test_where: str | None = None
+    folds: int | None = None
+    leave_one_writer_out: bool | None = None
+    train_per_class: int | None = None
 
     def __post_init__(self) -> None:
         if self.by not in ("writer", "sample"):
             raise UsageError(f"--by is writer or sample, not '{self.by}'.")
-        if self.test is not None and self.test_where is not None:
-            raise UsageError("Give --test or --test-where, not both.")
+        ways = ("test", "test_where", "folds", "leave_one_writer_out", "train_per_class")
+        given = [f"--{way.replace('_', '-')}" for way in ways if getattr(self, way) is not None]
+        if len(given) > 1:
+            raise UsageError(f"Give {given[0]} or {given[1]}, not both.")
+        if self.val and given and given[0] not in ("--test", "--test-where"):
+            raise UsageError(f"--val goes with --test or --test-where, not with {given[0]}.")
+        if self.leave_one_writer_out and self.by == "sample":
+            raise UsageError("--leave-one-writer-out is by writer. For folds of samples, use --folds K --by sample.")
+        if self.folds is not None and self.folds < 2:
+            raise UsageError(f"--folds is 2 or more, not {self.folds}.")
+        if self.train_per_class is not None and self.train_per_class < 1:
+            raise UsageError(f"--train-per-class is 1 or more, not {self.train_per_class}.")
         if self.test is not None and not 0 < self.test < 1:
             raise UsageError(f"--test is a fraction between 0 and 1, such as 0.2, not {self.test:g}.")
         if self.val is not None and not 0 <= self.val < 1:
@@ -63,11 +77,36 @@ def create_split(
     )
     ids, writers, labels = members.T
     random = np.random.default_rng(seed)
+    stated = {key: value for key, value in asdict(protocol).items() if value is not None}
+    folds: list[int | None] = [None] * len(ids)
+    if protocol.folds or protocol.leave_one_writer_out:
+        names = WRITERS.names_by_id(connection)
+        parts, folds = np.full(len(ids), "test"), _dealt(writers, labels, protocol, names, random).tolist()
+    elif protocol.train_per_class:
+        parts = _per_class(writers, labels, protocol, random, warnings)
+    else:
+        test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
+        parts = _held_out(members, test_ids, protocol, random)
+        if tested is None:
+            stated.setdefault("test", DEFAULT_TEST)
+        elif not protocol.val:
+            del stated["by"]
+    facts = {"name": name, "at": now(), "query": query, "protocol": stated, "seed": seed, "folds": len(set(folds))}
+    split_id = insert_row(connection, splits, **facts)
+    stored = [(split_id, *member) for member in zip(ids.tolist(), parts.tolist(), folds, strict=True) if member[1]]
+    insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), stored)
+    return warnings
+
+
+def _held_out(
+    members: Integers, test_ids: list[int] | None, protocol: Protocol, random: np.random.Generator
+) -> np.ndarray:
+    ids, writers, labels = members.T
     parts = np.full(len(ids), "train")
-    if tested is None:
+    if test_ids is None:
         parts[_hold_out(writers, labels, (protocol.test or DEFAULT_TEST) * len(ids), protocol, random)] = "test"
     else:
-        parts[np.isin(ids, list(connection.scalars(select(samples.c.id).where(tested.matches))))] = "test"
+        parts[np.isin(ids, test_ids)] = "test"
         if len(set(parts)) == 1:
             amount = "all" if parts[0] == "test" else "none"
             raise ConflictError(
@@ -78,15 +117,43 @@ def create_split(
         if protocol.val * len(ids) >= len(rest):
             raise UsageError("The test part and --val together leave nothing to train on. Make one of them smaller.")
         parts[rest[_hold_out(writers[rest], labels[rest], protocol.val * len(ids), protocol, random)]] = "val"
-    stated = {key: value for key, value in asdict(protocol).items() if value is not None}
-    if tested is None:
-        stated.setdefault("test", DEFAULT_TEST)
-    elif not protocol.val:
-        del stated["by"]
-    split_id = insert_row(connection, splits, name=name, at=now(), query=query, protocol=stated, seed=seed, folds=1)
-    stored = [(split_id, sample_id, part) for sample_id, part in zip(ids.tolist(), parts.tolist(), strict=True)]
-    insert_rows(connection, split_members, ("split_id", "sample_id", "part"), stored)
-    return warnings
+    return parts
+
+
+def _dealt(
+    writers: Integers, labels: Integers, protocol: Protocol, names: dict[int, str], random: np.random.Generator
+) -> Integers:
+    units = len(set(writers.tolist())) if protocol.by == "writer" else len(labels)
+    if units < (protocol.folds or 2):
+        raise ConflictError(
+            f"{protocol.folds or 2} folds need as many {protocol.by}s, and there are {units}. "
+            "Ask for fewer folds, or import more."
+        )
+    if protocol.folds is None:
+        return np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)[1]
+    if protocol.by == "writer":
+        return deal_writers(writers, labels, protocol.folds, random)
+    return deal_samples(labels, protocol.folds, random)
+
+
+def _per_class(
+    writers: Integers, labels: Integers, protocol: Protocol, random: np.random.Generator, warnings: list[str]
+) -> np.ndarray:
+    """N of each class for training. By writer they come from as few writers as can be, and only the others test."""
+    wanted, order = protocol.train_per_class or 1, random.random(len(labels))
+    if protocol.by == "writer":
+        numbers = np.unique(writers, return_inverse=True)[1]
+        order += random.permutation(numbers.max() + 1)[numbers]
+    trains = rank_in_class(labels, order) < wanted
+    tests = ~np.isin(writers, writers[trains]) if protocol.by == "writer" else ~trains
+    if not tests.any():
+        other = ", or let writers be on both sides with --by sample" if protocol.by == "writer" else ""
+        raise ConflictError(f"With {wanted} of each class in training, nothing is left to test. Ask for fewer{other}.")
+    if short := int((np.unique(labels[trains], return_counts=True)[1] < wanted).sum()):
+        warnings.append(f"Fewer than {wanted} samples to train on: {counted(short, 'class')}.")
+    if spare := int((~trains & ~tests).sum()):
+        warnings.append(f"Left out {counted(spare, 'further sample')} by training writers. --by sample tests on them.")
+    return np.where(trains, "train", np.where(tests, "test", ""))
 
 
 def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from inkdb.corpus.database import Database
 from inkdb.corpus.runs import Outcome, list_runs, outcomes
+from inkdb.text.names import counted
 
 Key = TypeVar("Key")
 
@@ -41,8 +42,12 @@ class Report:
     accuracy: float | None
     tested: int
     wrong: int
+    interval: tuple[float, float] | None
+    resampled: str | None
     top5: float | None
+    macro_f1: float | None
     trained: int
+    classes: int
     skipped: int
     validation: Score | None
     as_trained: Score
@@ -53,33 +58,51 @@ class Report:
     by_class: Mapping[str, Score]
     confusions: Sequence[Confusion]
 
+    @property
+    def since_training(self) -> str | None:
+        """In words, how the test labels have changed since the run, if they have."""
+        if not (self.relabelled or self.dropped):
+            return None
+        return (
+            f"Since the run, {counted(self.relabelled, 'test sample')} got another label and {self.dropped:,} went out "
+            f"of use. With the labels of the time: {self.as_trained.accuracy or 0:.2%} of {self.as_trained.tested:,}."
+        )
+
 
 def score(hits: Iterable[bool]) -> Score:
     tally = Counter(hits)
     return Score(tally[True] / tally.total() if tally else None, tally.total(), tally[False])
 
 
-def _right(outcome: Outcome) -> bool:
-    return outcome.predicted[0] == outcome.label
+def resampled(values: Sequence[float], tested: Sequence[Outcome]) -> tuple[tuple[float, float], str]:
+    """The 95% interval of the values' mean, and what was resampled: writers, or samples where those are too few."""
+    from inkdb.recognition.metrics import interval
+
+    if len({outcome.writer for outcome in tested} - {None}) < 2:
+        return interval(values, [outcome.sample_id for outcome in tested]), "samples"
+    return interval(values, [outcome.writer or outcome.sample_id for outcome in tested]), "writers"
 
 
 def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict[Key, Score]:
     groups: dict[Any, list[bool]] = defaultdict(list)
     for outcome in tested:
         if (value := key(outcome)) is not None:
-            groups[value].append(_right(outcome))
+            groups[value].append(outcome.right)
     return {value: score(groups[value]) for value in sorted(groups)}
 
 
 def report(database: Database, name: str) -> Report:
+    from inkdb.recognition.metrics import macro_f1
+
     with database.read() as connection:
         (run,), everything = list_runs(connection, name), outcomes(connection, name)
     then = [outcome for outcome in everything if outcome.part == "test"]
     tested = [outcome for outcome in then if outcome.label is not None]
-    validated = [_right(outcome) for outcome in everything if outcome.part == "val" and outcome.label is not None]
-    overall = score(map(_right, tested))
-    pairs = Counter((o.label or "", o.predicted[0]) for o in tested if not _right(o))
+    validated = [outcome.right for outcome in everything if outcome.part == "val" and outcome.label is not None]
+    overall = score(outcome.right for outcome in tested)
+    pairs = Counter((o.label or "", o.predicted[0]) for o in tested if not o.right)
     folds = _by(tested, lambda outcome: outcome.fold)
+    span, unit = resampled([outcome.right for outcome in tested], tested) if tested else (None, None)
     return Report(
         run=run.name,
         model=run.model,
@@ -89,13 +112,17 @@ def report(database: Database, name: str) -> Report:
         tested=overall.tested,
         wrong=overall.wrong,
         top5=score(outcome.label in outcome.predicted for outcome in tested).accuracy,
+        interval=span,
+        resampled=unit,
+        macro_f1=macro_f1([o.label or "" for o in tested], [o.predicted[0] for o in tested]) if tested else None,
+        classes=run.metrics["classes"],
         trained=run.metrics["trained"],
         skipped=run.metrics["skipped"],
         validation=score(validated) if validated else None,
         as_trained=score(outcome.predicted[0] == outcome.label_then for outcome in then),
         relabelled=sum(outcome.label != outcome.label_then for outcome in tested),
         dropped=len(then) - len(tested),
-        folds=[folds.get(fold, score([])) for fold in sorted({outcome.fold for outcome in then})],
+        folds=[folds.get(fold, score([])) for fold in range(max((outcome.fold for outcome in then), default=-1) + 1)],
         by_writer=_by(tested, lambda outcome: outcome.writer),
         by_class=_by(tested, lambda outcome: outcome.label),
         confusions=[Confusion(*pair, n) for pair, n in sorted(pairs.items(), key=lambda item: (-item[1], item[0]))],

@@ -11,17 +11,17 @@ from inkdb.recognition.parts import Features
 from inkdb.recognition.paths import even_paths
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink
 
-SPREAD = 4.2  # standard deviations of the ink that span the frame
+SPREAD = 4.8  # standard deviations of the ink that span the frame
 STEPS = 96
 TRAJECTORY_POINTS = 16
 FRAME = 40  # pixels
 _CACHE_BLOCK = 128  # samples whose working arrays fit the processor's cache
 
 
-def frame_sides(deviations: Floats, aspect: float) -> Floats:
+def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Floats:
     """The width and height that map to the frame. `aspect` 1 keeps the proportions, and 0 makes every shape square."""
     larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
-    sides: Floats = SPREAD * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
+    sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
     return sides
 
 
@@ -33,11 +33,19 @@ def _unit_rows(rows: Floats) -> Floats:
 class InkDirections(Features, name="ink-directions"):
     """Maps of eight directions and four orientations, a coarse trajectory, and the aspect ratio."""
 
-    def __init__(self, grid: int = 7, aspect: float = 0.5, jumps: float = 0.4, trajectory: float = 0.25) -> None:
-        self.grid, self.aspect, self.jumps, self.trajectory = grid, aspect, jumps, trajectory
+    needs_ink = True
+
+    def __init__(
+        self, grid: int = 7, aspect: float = 0.5, jumps: float = 0.4, trajectory: float = 0.2, copies: int = 0
+    ) -> None:
+        self.grid, self.aspect, self.jumps, self.trajectory, self.copies = grid, aspect, jumps, trajectory, copies
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         return self.of_paths(*even_paths(X, STEPS))
+
+    def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        path, down = even_paths(X, STEPS)
+        return self.of_paths(path @ shapes, down)
 
     def of_paths(self, path: Floats, down: Floats) -> Floats:
         weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
@@ -63,26 +71,35 @@ class InkDirections(Features, name="ink-directions"):
 class ImageGradients(Features, name="image-gradients"):
     """Maps of the gradient's eight directions. Ink is drawn first."""
 
-    def __init__(self, grid: int = 8, aspect: float = 0.5) -> None:
-        self.grid, self.aspect = grid, aspect
+    def __init__(self, grid: int = 8, aspect: float = 0.7, copies: int = 0) -> None:
+        self.grid, self.aspect, self.copies = grid, aspect, copies
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
-        images = np.stack([picture(sample) for sample in X])
-        starts = range(0, len(images), _CACHE_BLOCK)
-        return np.concatenate([self._of_images(images[i : i + _CACHE_BLOCK].astype(np.float32)) for i in starts])
+        return self.distorted(X, np.tile(np.eye(2), (len(X), 1, 1)))
 
-    def _of_images(self, images: Floats) -> Floats:
-        profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
-        profiles /= profiles.sum(axis=2, keepdims=True)
-        places = np.arange(GLYPH_SIZE)
-        centres = profiles @ places
-        deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
-        linear = np.eye(2) * (frame_sides(deviations, self.aspect) / FRAME)[:, None]
-        shifts = centres - linear.sum(axis=2) * (FRAME - 1) / 2
-        warps = np.concatenate([linear, shifts[..., None]], axis=2)
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        framed = [
-            cv2.GaussianBlur(cv2.warpAffine(image, warp, (FRAME, FRAME), flags=flags), (5, 5), 0.8)
-            for image, warp in zip(images, warps, strict=True)
-        ]
-        return _unit_rows(np.sqrt(gradient_maps(np.stack(framed), self.grid)))
+    def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        maps = []
+        for start in range(0, len(X), _CACHE_BLOCK):
+            images = framed(X[start : start + _CACHE_BLOCK], FRAME, self.aspect, shapes[start : start + _CACHE_BLOCK])
+            blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
+            maps.append(_unit_rows(np.sqrt(gradient_maps(blurred, self.grid))))
+        return np.concatenate(maps)
+
+
+def framed(
+    samples: Sequence[Ink | Glyph], size: int, aspect: float, shapes: Floats | None = None, spread: float = SPREAD
+) -> Floats:
+    """Pictures centred and scaled by their moments, which one stray stroke moves less than it does a box."""
+    images = np.stack([picture(sample) for sample in samples]).astype(np.float32)
+    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
+    profiles /= profiles.sum(axis=2, keepdims=True)
+    places = np.arange(GLYPH_SIZE)
+    centres = (profiles * places).sum(axis=2)
+    deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
+    linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
+    warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    pictures = [
+        cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)
+    ]
+    return np.asarray(pictures, np.float32)

@@ -4,12 +4,14 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.blas import sgemm, ssyrk
 from scipy.sparse import csr_array
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
-from inkdb.recognition.parts import BLOCK, Classifier, squared_distances
+from inkdb.recognition.parts import BLOCK, Classifier
 from inkdb.records import Floats, Integers
 
+SINGLE_BLOCKS = 32  # blocks that can be summed in single precision before rounding starts to tell
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
 
 
@@ -32,34 +34,48 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
         held = calibration_part(y, groups, random)
-        gram = between.astype(np.float64) * self.ridge
-        moments = np.zeros((len(gram), len(self.classes_)))
-        self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
+        # Only the lower triangle of the sums is kept up, in the order that LAPACK reads.
+        between *= self.ridge
+        gram, moments = between.T, np.zeros((len(between), len(self.classes_)))
+        gram = self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
         self.weights_ = _solve(gram, moments)
-        self.sharpness_ = fit_sharpness(self.scores(X[held]), y[held], UNCALIBRATED)
+        self.sharpness_ = (
+            fit_sharpness(self.all_scores(X[held]), y[held], UNCALIBRATED)
+            if held.any()
+            else np.array(UNCALIBRATED, np.float32)
+        )
         if held.any():
-            self._accumulate(gram, moments, X, y, np.flatnonzero(held))
-            self.weights_ = _solve(gram, moments)
+            self.weights_ = _solve(self._accumulate(gram, moments, X, y, np.flatnonzero(held)), moments)
         return self
 
-    def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> None:
-        for start in range(0, len(rows), 2 * BLOCK):
-            some = rows[start : start + 2 * BLOCK]
+    def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> Floats:
+        for number, start in enumerate(range(0, len(rows), BLOCK)):
+            some = rows[start : start + BLOCK]
             kernel = self._kernel(X[some])
             ones = np.ones(len(some), np.float32)
             targets = csr_array((ones, (y[some], np.arange(len(some)))), (len(self.classes_), len(some)))
-            gram += kernel.T @ kernel
-            moments += (targets @ kernel).T - np.outer(kernel.sum(axis=0), self.prior_)
+            if number == SINGLE_BLOCKS:
+                gram = np.asfortranarray(gram, np.float64)
+            if gram.dtype == np.float32:
+                gram = ssyrk(1.0, kernel.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
+            else:
+                gram += ssyrk(1.0, kernel.T, lower=True)
+            sums = targets @ kernel
+            moments += sums.T - np.outer(sums.sum(axis=0), self.prior_)
+        return gram
 
     def _kernel(self, X: Floats) -> Floats:
-        kernel = squared_distances(np.asarray(X, np.float32), self.centres_)
-        kernel *= -self.scale_
+        # All products go through scipy: numpy has a BLAS of its own, and their waiting threads slow each other.
+        X = np.asarray(X, np.float32)
+        kernel: Floats = sgemm(2 * float(self.scale_), self.centres_.T, X.T, trans_a=True).T
+        kernel -= self.scale_ * np.einsum("ij,ij->i", X, X)[:, None]
+        kernel -= self.scale_ * np.einsum("ij,ij->i", self.centres_, self.centres_)
         np.exp(kernel, out=kernel)
         kernel -= self.offset_
         return kernel
 
     def scores(self, X: Floats) -> Floats:
-        scores: Floats = self._kernel(X) @ self.weights_ + self.prior_
+        scores: Floats = sgemm(1.0, self.weights_.T, self._kernel(X).T).T + self.prior_
         return scores
 
 
@@ -75,12 +91,12 @@ def _solve(gram: Floats, moments: Floats) -> Floats:
     """Identical centres make the system singular, so the diagonal is raised until it is not."""
     jitter = 1e-6 * float(np.trace(gram)) / len(gram) + 1e-9
     while True:
-        raised = gram.copy()
-        raised.flat[:: len(gram) + 1] += jitter
+        raised = np.array(gram, order="F")
+        raised[np.diag_indices(len(gram))] += jitter
         try:
-            factor = cho_factor(raised.T, lower=True, overwrite_a=True, check_finite=False)
+            factor = cho_factor(raised, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:
             if not np.isfinite(jitter := jitter * 10):
                 raise
         else:
-            return np.ascontiguousarray(cho_solve(factor, moments, check_finite=False), np.float32)
+            return np.ascontiguousarray(cho_solve(factor, moments.astype(gram.dtype), check_finite=False), np.float32)

@@ -19,12 +19,6 @@ class Model:
     projections: tuple[Projection, ...]
     classifier: Classifier
 
-    def fit(self, vectors: Floats, y: Integers, groups: Integers | None) -> None:
-        """`vectors` are what `features` made of the training samples."""
-        for projection in self.projections:
-            vectors = projection.fit(vectors, y).transform(vectors)
-        self.classifier.fit(vectors, y, groups)
-
     def best(self, vectors: Floats, count: int) -> tuple[Integers, Floats]:
         """For each vector, the likeliest outputs, as indices into `classifier.classes_`, and their confidences."""
         outputs, confidences = [], []

@@ -1,16 +1,19 @@
 """The kinds of part that a recipe is made of. They follow scikit-learn's conventions.
 
 A part's parameters are JSON values, and all that it learns is in numeric arrays whose names end in `_`. That is
-what lets a model be stored, and used again, without a pickle.
+what lets a model be stored, and used again, without a pickle. Stored models outlive releases, so what a named
+part computes from its parameters and arrays must never change: add a parameter, or a new part.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
-from inkdb.records import Floats, Glyph, Ink, Integers
+from inkdb.recognition.calibration import calibration_part, fit_sharpness
+from inkdb.records import Floats, Glyph, Ink, Integers, Progress, no_progress
 
 PARTS: dict[str, type["Part"]] = {}
 BLOCK = 2048  # samples worked on at once, which bounds memory
@@ -20,11 +23,16 @@ class Part(BaseEstimator):  # type: ignore[misc]
     """`class Mine(Part, name="mine")` registers the name that stored models know the part by."""
 
     name: ClassVar[str]
+    nested: ClassVar[str | None] = None
+    """A parameter, such as `dims`, for whose smaller values `narrowed` can stand in for a new fit."""
 
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if name:
             cls.name, PARTS[name] = name, cls
+
+    def narrowed(self, value: int) -> Self:
+        raise NotImplementedError
 
     def learnt(self) -> dict[str, np.ndarray]:
         return {key: np.asarray(value) for key, value in vars(self).items() if key.endswith("_") and key[0] != "_"}
@@ -33,8 +41,16 @@ class Part(BaseEstimator):  # type: ignore[misc]
 class Features(TransformerMixin, Part):  # type: ignore[misc]
     """Samples to vectors, each on its own. Nothing is fitted, so one computation serves every fold."""
 
+    needs_ink: ClassVar[bool] = False
+    copies = 0
+    """How many distorted copies of each training sample to learn from as well."""
+
     def fit(self, X: Sequence[Ink | Glyph], y: object = None) -> Self:
         return self
+
+    def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        """As `transform`, with each sample put through its own 2×2 matrix."""
+        raise NotImplementedError
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         raise NotImplementedError
@@ -59,8 +75,29 @@ class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
     classes_: Integers
     sharpness_: Floats
 
+    _progress: Progress = staticmethod(no_progress)
+
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        """Learn without some writers, calibrate on those, and learn again from all."""
+        self.classes_, y = np.unique(y, return_inverse=True)
+        held = calibration_part(y, groups, np.random.default_rng(getattr(self, "seed", 0)))
+        self.learn(X[~held], y[~held])
+        self._trial = copy.copy(self), X[held], y[held]
+        self.calibrate()
+        if held.any():
+            self.learn(X, y)
+        return self
+
+    def learn(self, X: Floats, y: Integers) -> None:
+        """Set the arrays that `scores` needs. `y` counts from 0 without gaps."""
         raise NotImplementedError
+
+    def calibrate(self) -> None:
+        trial, X, y = self._trial
+        self.sharpness_ = fit_sharpness(trial.all_scores(X), y, 1.0) if len(y) else np.array(1, np.float32)
+
+    def all_scores(self, X: Floats) -> Floats:
+        return np.concatenate([self.scores(block) for block in blocks(X)])
 
     def scores(self, X: Floats) -> Floats:
         """Higher is likelier."""
@@ -70,7 +107,7 @@ class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
         return softmax(scores.astype(np.float64) * self.sharpness_)
 
     def predict_proba(self, X: Floats) -> Floats:
-        return np.concatenate([self.confidences(self.scores(block)) for block in blocks(X)])
+        return self.confidences(self.all_scores(X))
 
     def predict(self, X: Floats) -> Integers:
         chosen: Integers = self.classes_[self.predict_proba(X).argmax(axis=1)]
@@ -92,3 +129,14 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     distances += np.einsum("ij,ij->i", a, a)[:, None]
     distances += np.einsum("ij,ij->i", b, b)
     return np.maximum(distances, 0, out=distances)
+
+
+def by_class(y: Integers) -> tuple[Integers, Integers]:
+    """The order that sorts samples by class, and where each class starts in it."""
+    sizes = np.bincount(y)
+    return np.argsort(y, kind="stable"), np.cumsum(sizes) - sizes
+
+
+def class_means(X: Floats, y: Integers) -> Floats:
+    order, starts = by_class(y)
+    return np.asarray(np.add.reduceat(X[order], starts) / np.bincount(y)[:, None], X.dtype)

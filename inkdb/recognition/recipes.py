@@ -1,4 +1,4 @@
-"""Recipes: named ways to put a model together, with parameters that users can set."""
+"""What a recipe is: a named way to put a model together, with parameters that users can set."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,15 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from inkdb.errors import UsageError, nearest
-from inkdb.recognition.direction_features import ImageGradients, InkDirections
-from inkdb.recognition.kernel_ridge import KernelRidge
 from inkdb.recognition.model import Model
-from inkdb.recognition.projections import PrincipalAxes
 
 
 @dataclass(frozen=True)
 class Task:
-    """What a recipe may know before it sees data. `all_ink` is false when there is any image."""
+    """What a recipe may know before it sees data, all of it from the training part. Ink is drawn unless `all_ink`."""
 
     all_ink: bool
     samples: int
@@ -24,53 +21,70 @@ class Task:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A positive number, of the default's type."""
+    """A value of the default's type: a number within limits, one of `choices`, or sizes written as `100x50`.
 
-    default: int | float
+    With `automatic`, the default is None and the recipe decides; `default` then only shows the type.
+    """
+
+    default: int | float | str | tuple[int, ...]
     meaning: str
+    least: float = 1
+    most: float = math.inf
+    choices: tuple[str, ...] = ()
+    automatic: bool = False
 
-    def parse(self, name: str, value: object) -> int | float:
-        kind = type(self.default)
+    def parse(self, name: str, value: object) -> Any:
+        text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
+        if isinstance(self.default, str):
+            if text not in self.choices:
+                raise UsageError(f"{name} is one of {', '.join(self.choices)}, not '{text}'.")
+            return text
+        if isinstance(self.default, tuple):
+            return [self._number(name, part, int) for part in text.replace(",", "x").split("x")]
+        return self._number(name, text, type(self.default))
+
+    def _number(self, name: str, text: str, kind: type) -> Any:
         try:
-            number = kind(str(value))
+            number = kind(text)
         except ValueError:
-            number = 0
-        if not (number > 0 and math.isfinite(number)):
-            raise UsageError(
-                f"{name} is a positive {'whole ' * (kind is int)}number, such as {self.default}, not '{value}'."
-            )
+            number = math.nan
+        if not self.least <= number <= min(self.most, 1e12):
+            limits = f"from {self.least:g}" + (f" to {self.most:g}" if self.most < math.inf else " up")
+            raise UsageError(f"{name} is a {'whole ' * (kind is int)}number {limits}, not '{text}'.")
         return number
+
+    @property
+    def shown(self) -> str:
+        return (
+            "auto"
+            if self.automatic
+            else "x".join(map(str, self.default))
+            if isinstance(self.default, tuple)
+            else str(self.default)
+        )
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """Other packages add one through the entry-point group `inkdb.recipes`. `check` may refuse before any work."""
+
     name: str
-    parameters: Mapping[str, Parameter]
+    summary: str
+    source: str
     build: Callable[[Task, Mapping[str, Any]], Model]
+    parameters: Mapping[str, Parameter]
+    needs_ink: bool = False
+    uses_all_cores: bool = False
+    check: Callable[[], None] = lambda: None
 
     def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Every parameter's value: the given ones, checked, and the defaults."""
         for name in given:
             if name not in self.parameters:
-                raise UsageError(f"{self.name} has no parameter '{name}'. It has: {', '.join(self.parameters)}.")
-        return {n: p.parse(n, given[n]) if n in given else p.default for n, p in self.parameters.items()}
-
-
-def _auto(task: Task, values: Mapping[str, Any]) -> Model:
-    classifier = KernelRidge(values["centres"], values["gamma"], values["ridge"], task.seed)
-    return Model(InkDirections() if task.all_ink else ImageGradients(), (PrincipalAxes(values["dims"]),), classifier)
-
-
-_AUTO = {
-    "dims": Parameter(160, "principal components"),
-    "centres": Parameter(4000, "training samples that the kernel is centred on"),
-    "gamma": Parameter(1.5, "the kernel's sharpness, per mean squared distance between samples"),
-    "ridge": Parameter(0.03, "regularisation"),
-}
-RECIPES = {"auto": Recipe("auto", _AUTO, _auto)}
-
-
-def recipe_named(name: str) -> Recipe:
-    if name not in RECIPES:
-        raise UsageError(f"There is no recipe '{name}'.{nearest(name, RECIPES)} There is: {', '.join(RECIPES)}.")
-    return RECIPES[name]
+                known = f"It has: {', '.join(self.parameters)}." if self.parameters else "It has none."
+                raise UsageError(f"{self.name} has no parameter '{name}'.{nearest(name, self.parameters)} {known}")
+        values = {}
+        for name, parameter in self.parameters.items():
+            value = given.get(name, parameter.shown)
+            values[name] = None if parameter.automatic and value in (None, "auto") else parameter.parse(name, value)
+        return values

@@ -52,7 +52,8 @@ def test_the_whole_loop(cli):
         "show id=1,2", "show id=1 --size 200", "writers", "classes --json", "sessions list --json",
         "writers set w1 age=50", "classes rename 0 zero", "classes merge 0 1", "sessions flip main",
         "split list", "split show s --json", "runs --json", "report r --full", "tag x id=1", "flip id=1",
-        "accept id=1 --json", "reject writer=w1", "init", "--version",
+        "accept id=1 --json", "reject writer=w1", "init", "--version", "models",
+        "train s --model nearest --sweep points=9,20",
     ],
 )  # fmt: skip
 def test_every_command_answers(digits, cli, line):

@@ -77,6 +77,9 @@ def test_unknown_writers_are_not_guessed(digits):
         ("s", {"test_where": "kind=ink"}, "matches all"),
         ("s", {"query": "writer=w1"}, "too few writers"),
         ("s", {"seed": -1}, "whole number"),
+        ("s", {"folds": 7}, "7 folds need as many writers"),
+        ("s", {"folds": 2, "val": 0.1}, "--val goes with"),
+        ("s", {"train_per_class": 18}, "nothing is left to test"),
         ("a/b", {}, "cannot name"),
     ],
 )
@@ -84,3 +87,28 @@ def test_a_split_that_cannot_work_is_refused(digits, name, options, message):
     with pytest.raises(inkdb.InkdbError, match=message):
         digits.create_split(name, **options)
     assert digits.splits() == []
+
+
+@pytest.mark.parametrize(("options", "count"), [({"folds": 3}, 3), ({"leave_one_writer_out": True}, 6)])
+def test_each_writer_is_tested_in_one_fold_and_trains_in_the_others(digits, options, count):
+    split = digits.create_split("s", **options)
+    assert (split.folds, split.warnings) == (count, ())
+    tested = [writers(digits, f"s/{fold}/test") for fold in range(count)]
+    assert sorted(name for own in tested for name in own) == digits.writers.names()
+    for fold, own in enumerate(tested):
+        assert len(own) == 6 // count
+        assert writers(digits, f"s/{fold}/train") == set(digits.writers.names()) - own
+
+
+def test_folds_of_samples_share_each_class_out(digits):
+    split = digits.create_split("s", folds=3, by="sample")
+    assert split.parts["0/test"].samples == 24
+    assert {s.samples for s in digits.select("split=s/1/test").stats_by("class").values()} == {6}
+    assert split.shared_writers
+
+
+@pytest.mark.parametrize(("by", "tested"), [("writer", 48), ("sample", 56)])
+def test_n_of_each_class_train(digits, by, tested):
+    split = digits.create_split("s", train_per_class=4, by=by)
+    assert {s.samples for s in digits.select("split=s/train").stats_by("class").values()} == {4}
+    assert (split.parts["test"].samples, bool(split.shared_writers)) == (tested, by == "sample")

@@ -1,0 +1,62 @@
+"""Compares two runs on the samples that both tested."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from inkdb.corpus.database import Database
+from inkdb.corpus.runs import outcomes
+from inkdb.errors import ConflictError
+from inkdb.experiments.reports import resampled
+
+
+@dataclass(frozen=True)
+class Changed:
+    """A sample that one run got right and the other wrong. `first` and `second` are their predictions."""
+
+    id: int
+    label: str
+    writer: str | None
+    first: str
+    second: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`difference` is the second run's accuracy minus the first's, with today's labels. `unshared` were left out."""
+
+    runs: tuple[str, str]
+    accuracies: tuple[float, float]
+    difference: float
+    interval: tuple[float, float]
+    resampled: str
+    tested: int
+    unshared: int
+    fixed: Sequence[Changed]
+    broken: Sequence[Changed]
+
+
+def compare(database: Database, first: str, second: str) -> Comparison:
+    with database.read() as connection:
+        a, b = (
+            {o.sample_id: o for o in outcomes(connection, run) if o.part == "test" and o.label}
+            for run in (first, second)
+        )
+    pairs = [(a[i], b[i]) for i in a if i in b]
+    if not pairs:
+        raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
+    gains = [two.right - one.right for one, two in pairs]
+    changed = [
+        (gain, Changed(one.sample_id, one.label or "", one.writer, one.predicted[0], two.predicted[0]))
+        for gain, (one, two) in zip(gains, pairs, strict=True)
+        if gain
+    ]
+    return Comparison(
+        (first, second),
+        (sum(one.right for one, _ in pairs) / len(pairs), sum(two.right for _, two in pairs) / len(pairs)),
+        sum(gains) / len(pairs),
+        *resampled(gains, [one for one, _ in pairs]),
+        tested=len(pairs),
+        unshared=len(a) + len(b) - 2 * len(pairs),
+        fixed=[sample for gain, sample in changed if gain > 0],
+        broken=[sample for gain, sample in changed if gain < 0],
+    )

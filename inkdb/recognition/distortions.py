@@ -1,0 +1,20 @@
+"""Small random changes of shape, to make more training samples out of few."""
+
+import numpy as np
+
+from inkdb.records import Floats, Integers
+
+TURN, SLANT, STRETCH = 0.15, 0.22, 0.12  # the most of each: radians, a tangent, and a share
+
+
+def distortions(sample_ids: Integers, copy: int, seed: int) -> Floats:
+    """A 2×2 matrix for each sample that depends on that sample alone, whichever others are in the split."""
+    state = np.asarray(sample_ids, np.uint64)[:, None] * np.uint64(4) + np.arange(4, dtype=np.uint64)
+    state = state + np.random.SeedSequence([seed, copy]).generate_state(1, np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # SplitMix64's finaliser
+        state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
+    turn, slant, wide, high = (state / 2.0**63 - 1).T
+    cos, sin = np.cos(TURN * turn), np.sin(TURN * turn)
+    turned = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+    sheared = np.array([[1 + STRETCH * wide, SLANT * slant], [0 * slant, 1 + STRETCH * high]]).transpose(2, 0, 1)
+    return np.asarray(turned @ sheared, np.float32)

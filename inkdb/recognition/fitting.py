@@ -1,0 +1,52 @@
+"""Fits several models on the same training part, doing once what they have in common."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sklearn.base import clone
+
+from inkdb.recognition.model import Model
+from inkdb.recognition.parts import Classifier, Part
+from inkdb.records import Floats, Integers, Progress, no_progress
+
+
+def signature(part: Part, *, but: str | None = None) -> str:
+    """Equal for parts that would do the same."""
+    parameters = {name: value for name, value in part.get_params().items() if name != but}
+    return json.dumps([part.name, parameters], sort_keys=True)
+
+
+def fit_all(
+    models: Sequence[Model], X: Floats, y: Integers, groups: Integers, progress: Progress = no_progress
+) -> list[Model]:
+    """Fitted copies of models that have the same features. `X` is what those made of the training samples."""
+    chains = {i: [*model.projections, model.classifier] for i, model in enumerate(models)}
+    fitted: dict[int, list[Any]] = dict(_fit_chains(chains, X, y, groups, progress))
+    return [Model(model.features, tuple(fitted[i][:-1]), fitted[i][-1]) for i, model in enumerate(models)]
+
+
+def _fit_chains(
+    chains: dict[int, list[Any]], X: Floats, y: Integers, groups: Integers, progress: Progress
+) -> Iterator[tuple[int, list[Any]]]:
+    """Chains that start alike share their first part's fit, and where it is nested, the widest fit serves all."""
+    families: dict[str, dict[str, list[int]]] = {}
+    for i, (first, *_) in chains.items():
+        families.setdefault(signature(first, but=first.nested), {}).setdefault(signature(first), []).append(i)
+    for family in families.values():
+        firsts = [chains[users[0]][0] for users in family.values()]
+        widest = max(firsts, key=lambda part: getattr(part, part.nested) if part.nested else 0)
+        shared = clone(widest)
+        if isinstance(shared, Classifier):
+            shared._progress = progress
+            shared.fit(X, y, groups)
+            del shared._progress
+        else:
+            shared.fit(X, y)
+        for first, users in zip(firsts, family.values(), strict=True):
+            part = shared if first is widest else shared.narrowed(getattr(first, first.nested))
+            if isinstance(part, Classifier):
+                yield from ((i, [part]) for i in users)
+            else:
+                rest = _fit_chains({i: chains[i][1:] for i in users}, part.transform(X), y, groups, progress)
+                yield from ((i, [part, *later]) for i, later in rest)

@@ -1,0 +1,150 @@
+"""The convolutional networks and their training. The only module that imports PyTorch."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from inkdb.records import Floats, Integers, Progress
+
+BATCH = 64
+STEPS_AN_EPOCH = 10  # at least: a small set is gone through several times
+PEAK_RATE, DECAY, SMOOTHING = 3e-3, 0.05, 0.1
+
+
+class Design(NamedTuple):
+    on_paths: bool
+    width: int
+    classes: int
+
+    def build(self) -> nn.Sequential:
+        return self._for_paths() if self.on_paths else self._for_frames()
+
+    def _for_frames(self) -> nn.Sequential:
+        def layer(before: int, after: int, side: int = 3, stride: int = 1) -> list[nn.Module]:
+            return [nn.Conv2d(before, after, side, stride, side // 2, bias=False), nn.BatchNorm2d(after), nn.ReLU(True)]
+
+        w = self.width
+        return nn.Sequential(
+            *layer(1, w, 5, 2),
+            *layer(w, 2 * w, stride=2),
+            *layer(2 * w, 2 * w),
+            *layer(2 * w, 4 * w, stride=2),
+            *layer(4 * w, 4 * w),
+            *layer(4 * w, 8 * w),
+            nn.AvgPool2d(2),
+            *self._head(8 * w * 9),
+        )
+
+    def _for_paths(self) -> nn.Sequential:
+        def layer(before: int, after: int, stride: int = 1) -> list[nn.Module]:
+            # As images one pixel high, for which processors have the faster kernels.
+            return [
+                nn.Conv2d(before, after, (1, 5), (1, stride), (0, 2), bias=False),
+                nn.BatchNorm2d(after),
+                nn.ReLU(True),
+            ]
+
+        w = self.width
+        return nn.Sequential(
+            *layer(5, 2 * w),
+            *layer(2 * w, 3 * w, 2),
+            *layer(3 * w, 4 * w, 2),
+            *layer(4 * w, 4 * w),
+            *layer(4 * w, 6 * w, 2),
+            *layer(6 * w, 8 * w),
+            nn.AvgPool2d((1, 4)),
+            *self._head(8 * w * 2),
+        )
+
+    def _head(self, inputs: int) -> list[nn.Module]:
+        hidden = 12 * self.width
+        dense = [nn.Linear(inputs, hidden, bias=False), nn.BatchNorm1d(hidden), nn.ReLU(True)]
+        return [nn.Flatten(), nn.Dropout(0.2), *dense, nn.Dropout(0.2), nn.Linear(hidden, self.classes)]
+
+    def prepared(self, batch: Tensor, *, distort: bool) -> Tensor:
+        inputs = _paths(batch, distort) if self.on_paths else _frames(batch, distort)
+        return inputs.contiguous(memory_format=torch.channels_last)
+
+
+def _random(batch: Tensor, *shape: int) -> Tensor:
+    return torch.rand(len(batch), *shape, device=batch.device) * 2 - 1
+
+
+def _shapes(batch: Tensor) -> Tensor:
+    spread = torch.tensor([[0.15, 0.25], [0.15, 0.15]], device=batch.device)
+    return torch.eye(2, device=batch.device) + _random(batch, 2, 2) * spread
+
+
+def _frames(batch: Tensor, distort: bool) -> Tensor:
+    images = batch[:, None].float() / 255
+    if not distort:
+        return images
+    warp = torch.cat([_shapes(batch), _random(batch, 2, 1) * 0.08], dim=2)
+    wobble = functional.interpolate(
+        _random(batch, 2, 4, 4) * 0.1, images.shape[2:], mode="bilinear", align_corners=True
+    )
+    grid = functional.affine_grid(warp, list(images.shape), align_corners=False) + wobble.permute(0, 2, 3, 1)
+    # A power thickens or thins the strokes, as another pen would.
+    return functional.grid_sample(images, grid, align_corners=False).clamp_min(1e-6) ** (2 ** _random(batch, 1, 1, 1))
+
+
+def _paths(batch: Tensor, distort: bool) -> Tensor:
+    path, down = batch[:, :2], batch[:, 2:, :-1]
+    if distort:
+        wobble = functional.interpolate(_random(batch, 2, 7) * 0.05, path.shape[2], mode="linear", align_corners=True)
+        path = _shapes(batch) @ path + wobble
+    headings = functional.normalize(path.diff(dim=2), dim=1, eps=1e-5)
+    return torch.cat([3 * path[..., :-1], headings, down], dim=1)[:, :, None]
+
+
+def _device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu")
+
+
+def _has_half_precision(device: torch.device) -> bool:
+    """Where the hardware lacks bfloat16 it is emulated, and slower than float32."""
+    if device.type == "cuda":
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
+    return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+def train(design: Design, X: Floats, y: Integers, epochs: int, seed: int, progress: Progress) -> dict[str, np.ndarray]:
+    """AdamW on a one-cycle schedule, with every batch distorted anew. Returns the network's arrays."""
+    device = _device()
+    inputs, targets = torch.tensor(X), torch.tensor(y, dtype=torch.long)
+    steps = epochs * max(math.ceil(len(X) / BATCH), STEPS_AN_EPOCH)
+    with torch.random.fork_rng([]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
+        torch.manual_seed(seed)
+        network = design.build().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=0.25)
+        waiting = torch.zeros(0, dtype=torch.long)
+        for step in range(steps):
+            while len(waiting) < BATCH:
+                waiting = torch.cat([waiting, torch.randperm(len(X))])
+            chosen, waiting = waiting[:BATCH], waiting[BATCH:]
+            batch = design.prepared(inputs[chosen].to(device), distort=True)
+            with torch.autocast(device.type, torch.bfloat16, _has_half_precision(device)):
+                loss = functional.cross_entropy(network(batch), targets[chosen].to(device), label_smoothing=SMOOTHING)
+            optimizer.zero_grad()
+            torch.autograd.backward(loss)
+            optimizer.step()
+            schedule.step()
+            progress(f"Training on the {device.type.upper()}", step + 1, steps)
+    return {name: np.ascontiguousarray(value.cpu().numpy()) for name, value in network.state_dict().items()}
+
+
+def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats) -> Floats:
+    device = _device()
+    with torch.random.fork_rng([]):
+        network = design.build()
+    network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
+    network.to(device).eval()
+    with torch.inference_mode():
+        scores = [network(design.prepared(batch.to(device), distort=False)) for batch in torch.tensor(X).split(256)]
+    return np.asarray(torch.cat(scores).cpu().numpy())

@@ -1,0 +1,66 @@
+"""inkdb's own recipes. Their defaults were chosen on validation writers of seven public data sets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from inkdb.recognition.convolution import Convolution, Frames, Paths, require_torch
+from inkdb.recognition.direction_features import ImageGradients, InkDirections
+from inkdb.recognition.kernel_ridge import KernelRidge
+from inkdb.recognition.model import Model
+from inkdb.recognition.projections import FisherAxes, PrincipalAxes
+from inkdb.recognition.recipes import Parameter, Recipe, Task
+
+MANY_CLASSES = 100
+SMALL_SET = 12_000  # vectors that a small training part is filled up to with distorted copies
+FEW_EACH = 8  # samples of a class: too few to show how it varies
+MOST_COPIES = 4
+CNN_BUDGET = 600_000  # samples shown to the network
+
+
+def _auto(task: Task, values: Mapping[str, Any]) -> Model:
+    many = task.classes >= MANY_CLASSES
+    copies = values["copies"]
+    if copies is None:
+        scarce = task.samples < FEW_EACH * task.classes
+        copies = MOST_COPIES if scarce else min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1))
+    features = InkDirections(copies=copies) if task.all_ink else ImageGradients(copies=copies)
+    # With many classes there are enough class means to find the directions that separate them.
+    projection = FisherAxes(values["dims"] or 80, 0.3) if many else PrincipalAxes(values["dims"] or 160)
+    centres = values["centres"] or (6000 if many else min(5000, 2 * task.samples))
+    gamma = values["gamma"] or (1.0 if task.all_ink else 0.7)
+    return Model(features, (projection,), KernelRidge(centres, gamma, values["ridge"], task.seed))
+
+
+def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
+    epochs = values["epochs"] or min(40, max(5, CNN_BUDGET * (2 if task.all_ink else 1) // task.samples))
+    return Model(
+        Paths() if task.all_ink else Frames(), (), Convolution(task.all_ink, epochs, values["width"], task.seed)
+    )
+
+
+AUTO = Recipe(
+    "auto",
+    "Direction maps and kernel ridge regression, set up for the size of the problem, with calibrated confidences.",
+    "inkdb",
+    _auto,
+    {
+        "dims": Parameter(160, "directions that the features are reduced to", automatic=True),
+        "centres": Parameter(5000, "training samples that the kernel is centred on", 2, 20_000, automatic=True),
+        "gamma": Parameter(1.0, "the kernel's sharpness, per mean squared distance", 1e-6, 1e3, automatic=True),
+        "ridge": Parameter(0.03, "regularisation", 0, 1e6),
+        "copies": Parameter(4, "distorted copies of each training sample", 0, 50, automatic=True),
+    },
+)
+
+CNN = Recipe(
+    "cnn",
+    "A convolutional network on images or on pen traces. Best with hundreds of classes. Needs the deep extra.",
+    "inkdb",
+    _cnn,
+    {
+        "epochs": Parameter(40, "passes over the training part", automatic=True),
+        "width": Parameter(32, "channels in the first layer; the others follow", 2, 256),
+    },
+    uses_all_cores=True,
+    check=require_torch,
+)

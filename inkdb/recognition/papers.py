@@ -1,0 +1,153 @@
+"""The recipes of five papers. `docs/recipes.md` says how each is read where its paper is silent."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from inkdb.recognition.gaussians import Gaussians, NearestMean
+from inkdb.recognition.model import Model
+from inkdb.recognition.neighbours import Nearest, ProbabilisticNetwork
+from inkdb.recognition.parts import Classifier
+from inkdb.recognition.perceptron import Perceptron
+from inkdb.recognition.pixel_features import Pixels, StateSpace
+from inkdb.recognition.projections import FisherAxes, PrincipalAxes, Standardize
+from inkdb.recognition.recipes import Parameter, Recipe, Task
+from inkdb.recognition.stroke_features import Resample, SmoothStrokes
+from inkdb.recognition.structural_features import PenUp, Structure
+from inkdb.recognition.subspace import Subspace
+from inkdb.recognition.svm import SupportVectors
+
+DEEPU = "Deepu, Sriganesh and Ramakrishnan: Principal Component Analysis for Online Handwritten Character Recognition"
+VERMA = "Verma, Lu, Ghosh and Ghosh: A Feature Extraction Technique for Online Handwriting Recognition"
+LAJISH = "Lajish, Sita and Kopparapu: Handwritten Character Recognition Using PCA of State Space Point Distribution"
+SHETH = (
+    "Sheth, Chauhan, Goyani and Mehta: PCA Based Handwritten Character Recognition System Using SVM & Neural Network"
+)
+KRISHNA = "Krishna Murthy, Naveena and Manjunath: An Analysis of Subspace Methods for Large South Indian Datasets"
+
+Values = Mapping[str, Any]
+_POINTS = {"points": Parameter(60, "points that each trace is resampled to", 2, 1000)}
+_DIMS = {"dims": Parameter(50, "principal components")}
+_WIDTH = {
+    "width": Parameter(1.0, "the kernel's σ; by default chosen on held-out training writers", 1e-6, automatic=True)
+}
+
+
+def _network(hidden: int) -> dict[str, Parameter]:
+    return {
+        "hidden": Parameter((hidden,), "units in each hidden layer, as in 100x50", 1, 10_000),
+        "activation": Parameter("relu", "of the hidden units", choices=("relu", "logistic")),
+        "epochs": Parameter(60, "passes over the training part; a small one gets more"),
+    }
+
+
+def _perceptron(task: Task, values: Values) -> Perceptron:
+    return Perceptron(values["hidden"], values["activation"], values["epochs"], seed=task.seed)
+
+
+def _subspace(task: Task, values: Values) -> Model:
+    classifier = Subspace(values["dims"], values["clusters"], values["distance"], task.seed)
+    return Model(SmoothStrokes(), (Resample(values["points"]),), classifier)
+
+
+def _flda(task: Task, values: Values) -> Model:
+    projections = PrincipalAxes(values["reduce"]), FisherAxes(values["dims"], values["shrinkage"])
+    return Model(Pixels(), projections, ProbabilisticNetwork(values["width"] or 0, task.seed))
+
+
+def _state_space(name: str, rule: str, classifier: Callable[[Values], Classifier], regularised: bool) -> Recipe:
+    shrinkage = {"shrinkage": Parameter(0.01, "share of the overall variance mixed into each covariance", 0, 1)}
+    return Recipe(
+        f"sspd-{name}",
+        f"Pairs of neighbouring grey levels, PCA, then {rule}. Weak beyond five classes, and on 1-bit scans.",
+        LAJISH,
+        lambda task, values: Model(StateSpace(), (PrincipalAxes(values["dims"]),), classifier(values)),
+        {"dims": Parameter(11, "principal components"), **(shrinkage if regularised else {})},
+    )
+
+
+PAPERS = (
+    Recipe(
+        "subspace",
+        "The distance from a resampled trace to each class's principal subspace.",
+        DEEPU,
+        _subspace,
+        {
+            **_POINTS,
+            "dims": Parameter(15, "eigenvectors for each class"),
+            "clusters": Parameter(1, "k-means clusters that each class is split into first"),
+            "distance": Parameter(
+                "orthogonal", "modified also counts leaving the class's box", choices=("orthogonal", "modified")
+            ),
+        },
+        needs_ink=True,
+    ),
+    Recipe(
+        "nearest",
+        "The nearest neighbour among resampled traces.",
+        DEEPU,
+        lambda task, values: Model(SmoothStrokes(), (Resample(values["points"]),), Nearest()),
+        _POINTS,
+        needs_ink=True,
+    ),
+    Recipe(
+        "structural-mlp",
+        "Ends, turns and zones of the raw trace, in a back-propagation network.",
+        VERMA,
+        lambda task, values: Model(Structure(), (PenUp(), Standardize()), _perceptron(task, values)),
+        _network(40),
+        needs_ink=True,
+    ),
+    _state_space("euclidean", "the nearest class mean", lambda values: NearestMean(), False),
+    _state_space("mahalanobis", "the Mahalanobis distance", lambda values: Gaussians(False, values["shrinkage"]), True),
+    _state_space("bayes", "a Gaussian Bayes rule", lambda values: Gaussians(True, values["shrinkage"]), True),
+    Recipe(
+        "pca-nearest",
+        "Pixels, PCA, then the nearest neighbour.",
+        SHETH,
+        lambda task, values: Model(Pixels(), (PrincipalAxes(values["dims"]),), Nearest()),
+        _DIMS,
+    ),
+    Recipe(
+        "pca-svm",
+        "Pixels, PCA, then an RBF support vector machine.",
+        SHETH,
+        lambda task, values: Model(
+            Pixels(), (PrincipalAxes(values["dims"]),), SupportVectors(values["C"], values["gamma"] or 0)
+        ),
+        {
+            **_DIMS,
+            "C": Parameter(10.0, "the cost of a margin error", 1e-9),
+            "gamma": Parameter(1.0, "the kernel's γ; by default one over the total variance", 1e-12, automatic=True),
+        },
+    ),
+    Recipe(
+        "pca-mlp",
+        "Pixels, PCA, then a back-propagation network.",
+        SHETH,
+        lambda task, values: Model(
+            Pixels(), (PrincipalAxes(values["dims"]), Standardize(True)), _perceptron(task, values)
+        ),
+        {**_DIMS, **_network(256)},
+    ),
+    Recipe(
+        "pca-pnn",
+        "Pixels, PCA, then a probabilistic neural network.",
+        KRISHNA,
+        lambda task, values: Model(
+            Pixels(), (PrincipalAxes(values["dims"]),), ProbabilisticNetwork(values["width"] or 0, task.seed)
+        ),
+        {**_DIMS, **_WIDTH},
+    ),
+    Recipe(
+        "flda-pnn",
+        "Pixels, Fisher's discriminant, then a probabilistic neural network.",
+        KRISHNA,
+        _flda,
+        {
+            "dims": Parameter(50, "discriminant directions, at most classes − 1"),
+            "reduce": Parameter(150, "principal components taken first"),
+            "shrinkage": Parameter(0.3, "share of the mean variance mixed into the within-class scatter", 0, 1),
+            **_WIDTH,
+        },
+    ),
+)

@@ -1,0 +1,29 @@
+"""Features that are the pixels themselves, or counts of them. Ink is drawn first."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inkdb.imaging.draw import picture
+from inkdb.recognition.parts import Features
+from inkdb.records import Floats, Glyph, Ink
+
+BINS = 16
+
+
+class Pixels(Features, name="pixels"):
+    """The 50×50 image, from 0 to 1."""
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        return np.stack([picture(sample).ravel() for sample in X]) / np.float32(255)
+
+
+class StateSpace(Features, name="state-space"):
+    """Lajish et al.'s point distribution: how often each grey level follows each other one, in the grey crop."""
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        rows = []
+        for sample in X:
+            levels = (sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)).ravel() // (256 // BINS)
+            rows.append(np.bincount(levels * BINS + np.roll(levels, -1), minlength=BINS * BINS) / len(levels))
+        return np.array(rows, np.float32)

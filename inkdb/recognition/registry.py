@@ -1,0 +1,39 @@
+"""Every recipe: the built-in ones, and those of other packages."""
+
+from importlib.metadata import entry_points
+from typing import Any
+
+from inkdb.errors import InkdbError, UsageError, nearest
+from inkdb.recognition.own import AUTO, CNN
+from inkdb.recognition.papers import PAPERS
+from inkdb.recognition.parts import PARTS
+from inkdb.recognition.recipes import Recipe
+
+ENTRY_POINTS = "inkdb.recipes"
+_BUILT_IN = {recipe.name: recipe for recipe in (AUTO, CNN, *PAPERS)}
+
+
+def recipe_named(name: str) -> Recipe:
+    """Another package's recipe is only loaded when it is asked for, so a broken one breaks nothing else."""
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    added = entry_points(group=ENTRY_POINTS)
+    if name not in added.names:
+        known = [*_BUILT_IN, *sorted(added.names)]
+        raise UsageError(f"There is no recipe '{name}'.{nearest(name, known)} There is: {', '.join(known)}.")
+    recipe = added[name].load()
+    if not isinstance(recipe, Recipe) or recipe.name != name:
+        raise InkdbError(f"{added[name].value} is not an inkdb.Recipe called '{name}'. Update or remove its package.")
+    return recipe
+
+
+def models() -> list[Recipe]:
+    """The recipes that `Corpus.train` takes."""
+    return [recipe_named(name) for name in dict.fromkeys([*_BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names)])]
+
+
+def part(name: str, **parameters: Any) -> Any:
+    """A built-in feature set, projection or classifier, for a recipe of your own: `part("pca", dims=30)`."""
+    if name not in PARTS:
+        raise UsageError(f"There is no part '{name}'.{nearest(name, PARTS)} There is: {', '.join(sorted(PARTS))}.")
+    return PARTS[name](**parameters)

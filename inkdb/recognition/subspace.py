@@ -1,0 +1,62 @@
+"""Deepu et al.'s classifier: the distance to each class's principal subspace."""
+
+import copy
+import warnings
+from typing import Self
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from inkdb.recognition.parts import Classifier, blocks
+from inkdb.records import Floats, Integers
+
+
+class Subspace(Classifier, name="subspace"):
+    """`modified` adds the distance from the projection to the box that the training projections span."""
+
+    nested = "dims"
+
+    def __init__(self, dims: int = 15, clusters: int = 1, distance: str = "orthogonal", seed: int = 0) -> None:
+        self.dims, self.clusters, self.distance, self.seed = dims, clusters, distance, seed
+
+    def learn(self, X: Floats, y: Integers) -> None:
+        groups = [(label, part) for label in range(y.max() + 1) for part in self._clusters(X[y == label])]
+        dims = min(self.dims, X.shape[1])
+        self.starts_ = np.searchsorted([label for label, _ in groups], np.arange(y.max() + 1))
+        self.bases_ = np.zeros((len(groups), dims, X.shape[1]), np.float32)
+        self.boxes_ = np.zeros((2, len(groups), dims), np.float32)
+        for i, (_, part) in enumerate(groups):
+            # The correlation matrix: no mean is removed. A few samples span fewer than `dims` directions.
+            values, vectors = np.linalg.eigh(part.T.astype(np.float64) @ part)
+            spanned = vectors[:, values > 1e-9 * values[-1]][:, ::-1][:, :dims].T
+            self.bases_[i, : len(spanned)] = spanned
+            projections = part @ self.bases_[i].T
+            self.boxes_[:, i] = projections.min(axis=0), projections.max(axis=0)
+
+    def _clusters(self, X: Floats) -> list[Floats]:
+        if min(self.clusters, len(X)) == 1:
+            return [X]
+        with warnings.catch_warnings(action="ignore"):  # copies can leave a cluster empty
+            found = KMeans(min(self.clusters, len(X)), n_init=3, random_state=self.seed).fit_predict(X)
+        return [X[found == cluster] for cluster in np.unique(found)]
+
+    def _cut(self, dims: int) -> Self:
+        narrow = copy.copy(self)
+        narrow.dims, narrow.bases_, narrow.boxes_ = dims, self.bases_[:, :dims].copy(), self.boxes_[..., :dims].copy()
+        return narrow
+
+    def narrowed(self, value: int) -> Self:
+        narrow = self._cut(value)
+        narrow._trial = self._trial[0]._cut(value), self._trial[1], self._trial[2]
+        narrow.calibrate()
+        return narrow
+
+    def scores(self, X: Floats) -> Floats:
+        found = []
+        for block in blocks(X, 256):
+            projections = (block @ self.bases_.reshape(-1, X.shape[1]).T).reshape(len(block), *self.bases_.shape[:2])
+            squares = (block**2).sum(axis=1)[:, None] - (projections**2).sum(axis=2)
+            if self.distance == "modified":
+                squares += ((projections - projections.clip(self.boxes_[0], self.boxes_[1])) ** 2).sum(axis=2)
+            found.append(-np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1).clip(0)))
+        return np.concatenate(found)

@@ -1,0 +1,49 @@
+"""An RBF support vector machine: fitted by libsvm, and used from its arrays."""
+
+import warnings
+
+import numpy as np
+from sklearn.svm import SVC
+
+from inkdb.recognition.parts import Classifier, blocks, squared_distances
+from inkdb.records import Floats, Integers
+
+PAIRS_AT_ONCE = 1 << 24
+
+
+class SupportVectors(Classifier, name="svm"):
+    """One machine for each pair of classes. A class scores its worst margin, which is positive if it wins them all.
+
+    A `gamma` of 0 is one over the total variance.
+    """
+
+    def __init__(self, C: float = 10, gamma: float = 0) -> None:
+        self.C, self.gamma = C, gamma
+
+    def learn(self, X: Floats, y: Integers) -> None:
+        self.gamma_ = np.float32(self.gamma or 1 / (X.var(axis=0).sum() or 1))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # many classes of few samples are meant
+            machine = SVC(C=self.C, gamma=float(self.gamma_), cache_size=500).fit(X, y)
+        sign = -1 if y.max() == 1 else 1  # scikit-learn flips the signs of a two-class machine
+        self.vectors_, self.ends_ = machine.support_vectors_.astype(np.float32), np.cumsum(machine.n_support_)
+        self.duals_, self.intercepts_ = (
+            np.float32(sign) * a.astype(np.float32) for a in (machine.dual_coef_, machine.intercept_)
+        )
+
+    def scores(self, X: Floats) -> Floats:
+        count = len(self.ends_)
+        bias = np.zeros((count, count), np.float32)
+        bias[np.triu_indices(count, 1)] = self.intercepts_
+        above = np.triu(np.ones((count, count), bool), 1)
+        found = []
+        for block in blocks(X, PAIRS_AT_ONCE // max(count * count, len(self.vectors_)) + 1):
+            kernel = np.exp(-self.gamma_ * squared_distances(np.asarray(block, np.float32), self.vectors_))
+            pulls = np.zeros((len(block), count, count), np.float32)
+            for label, (start, end) in enumerate(zip([0, *self.ends_[:-1]], self.ends_, strict=True)):
+                own = kernel[:, start:end] @ self.duals_[:, start:end].T
+                pulls[:, label, :label], pulls[:, label, label + 1 :] = own[:, :label], own[:, label:]
+            margins = pulls + pulls.transpose(0, 2, 1) + bias + bias.T
+            margins *= np.where(above, np.float32(1), np.float32(-1))
+            margins[:, np.arange(count), np.arange(count)] = np.inf
+            found.append(margins.min(axis=2))
+        return np.concatenate(found)

@@ -1,0 +1,149 @@
+"""Builds the page. It has no script: a cell is a link to its samples, and every text in it is escaped."""
+
+import base64
+import html
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import cv2
+
+from inkdb.corpus.contents import contents
+from inkdb.corpus.database import Database
+from inkdb.corpus.runs import Outcome, outcomes
+from inkdb.errors import InputError, UsageError
+from inkdb.experiments.reports import Report, Score
+from inkdb.imaging.draw import picture
+from inkdb.text.names import counted, printable
+
+MOST_CLASSES = 40  # in the matrix
+MOST_PAIRS = 50
+MOST_SHOWN, MOST_RIGHT_SHOWN, MOST_PICTURES = 60, 12, 5000
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+Pair = tuple[str, str]
+
+
+def _text(value: object) -> str:
+    return f"<bdi>{html.escape(printable(str(value)))}</bdi>"
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.2%}"
+
+
+def write_page(database: Database, report: Report, path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"{path}: the report is a web page. Give it a name that ends in .html.")
+    try:
+        path.write_text(_page(database, report), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Check that its folder exists.") from error
+
+
+def _page(database: Database, report: Report) -> str:
+    cells: dict[Pair, list[Outcome]] = defaultdict(list)
+    with database.read() as connection:
+        for outcome in outcomes(connection, report.run):
+            if outcome.part == "test" and outcome.label is not None:
+                cells[outcome.label, outcome.predicted[0]].append(outcome)
+    classes = _matrix_classes(report)
+    pairs = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
+    linked = dict.fromkeys([*pairs, *(pair for pair in cells if set(pair) <= set(classes))])
+    anchors = {pair: f"cell-{number}" for number, pair in enumerate(linked)}
+    rows = ([f'<a href="#{anchors[p]}">{_text(p[0])}</a>', _text(p[1]), f"{len(cells[p]):,}"] for p in pairs)
+    tables = [
+        _table("Most confused", ("class", "read as", "times"), rows) if pairs else "",
+        _scores("fold", {str(fold): score for fold, score in enumerate(report.folds)} if len(report.folds) > 1 else {}),
+        _scores("writer", report.by_writer),
+        _scores("class", report.by_class),
+    ]
+    return "\n".join(
+        [
+            f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(printable(report.run))}</title>',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<style>{files(__package__).joinpath('style.css').read_text('utf-8')}</style>",
+            *_headline(report),
+            *_matrix(classes, cells, anchors, len(report.by_class)),
+            f'<div class="tables">{"".join(tables)}</div>',
+            *_panels(database, cells, anchors),
+            "</html>\n",
+        ]
+    )
+
+
+def _headline(report: Report) -> Iterator[str]:
+    settings = ", ".join(f"{name}={'auto' if value is None else value}" for name, value in report.parameters.items())
+    yield f"<h1>Run {_text(report.run)}</h1><p>{_text(report.model)} on {_text(report.split)}. {_text(settings)}</p>"
+    figures = {"Accuracy": _percent(report.accuracy)}
+    if report.interval:
+        figures[f"95% interval, over {report.resampled}"] = " to ".join(map(_percent, report.interval))
+    figures |= {"Top 5": _percent(report.top5), "Macro F1": _percent(report.macro_f1), "Tested": f"{report.tested:,}"}
+    yield f"<dl>{''.join(f'<div><dt>{name}</dt><dd>{value}</dd></div>' for name, value in figures.items())}</dl>"
+    if report.since_training:
+        yield f"<p>{_text(report.since_training)}</p>"
+
+
+def _matrix_classes(report: Report) -> list[str]:
+    """All the classes, or where there are many, those of the most confused pairs."""
+    every = {*report.by_class, *(pair.predicted for pair in report.confusions)}
+    if len(every) <= MOST_CLASSES:
+        return sorted(every)
+    chosen: set[str] = set()
+    for pair in report.confusions:
+        if len(chosen | {pair.label, pair.predicted}) <= MOST_CLASSES:
+            chosen |= {pair.label, pair.predicted}
+    return sorted(chosen)
+
+
+def _matrix(
+    classes: list[str], cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str], total: int
+) -> Iterator[str]:
+    some = f" These are the {len(classes)} most confused of {total:,} classes." if len(classes) < total else ""
+    yield f"<h2>Confusions</h2><p>Rows are labels, and columns predictions. A cell opens its samples.{some}</p>"
+    worst = max((len(own) for (label, guess), own in cells.items() if label != guess), default=1)
+    yield '<div class="scroll"><table class="matrix">'
+    yield f"<tr><th></th>{''.join(f'<th>{_text(c)}</th>' for c in classes)}</tr>"
+    for label in classes:
+        row = [f"<tr><th>{_text(label)}</th>"]
+        for guess in classes:
+            count = len(cells.get((label, guess), ()))
+            colour = "40 160 80 / .2" if label == guess else f"225 60 40 / {0.15 + 0.6 * (count / worst) ** 0.5:.2f}"
+            link = f'<td style="background: rgb({colour})"><a href="#{anchors.get((label, guess))}">{count}</a></td>'
+            row.append(link if count else "<td></td>")
+        yield "".join(row) + "</tr>"
+    yield "</table></div>"
+
+
+def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(f"<th>{header}</th>" for header in headers)
+    body = "".join(f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in rows)
+    return f'<section><h2>{title}</h2><div class="scroll"><table><tr>{head}</tr>{body}</table></div></section>'
+
+
+def _scores(noun: str, scores: Mapping[str, Score]) -> str:
+    worst_first = sorted(scores.items(), key=lambda item: item[1].accuracy or 0)
+    rows = ([_text(name), _percent(s.accuracy), f"{s.wrong:,}", f"{s.tested:,}"] for name, s in worst_first)
+    return _table(f"By {noun}", (noun, "accuracy", "wrong", "tested"), rows) if scores else ""
+
+
+def _panels(database: Database, cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str]) -> Iterator[str]:
+    most = MOST_SHOWN
+    sizes = Counter(len(cells[pair]) for pair in anchors)
+    while most > 2 and sum(min(size, most) * count for size, count in sizes.items()) > MOST_PICTURES:
+        most -= 1
+    for (label, guess), anchor in anchors.items():
+        own = cells[label, guess]
+        shown = own[: min(most, MOST_RIGHT_SHOWN) if label == guess else most]
+        rest = f", of which the first {len(shown)}" if len(shown) < len(own) else ""
+        yield f'<section class="cell" id="{anchor}"><a href="#closed">Close</a>'
+        yield f"<h3>{_text(label)} read as {_text(guess)} <small>{counted(len(own), 'sample')}{rest}</small></h3>"
+        with database.read() as connection:
+            data = list(contents(connection, [outcome.sample_id for outcome in shown]))
+        for outcome, item in zip(shown, data, strict=True):
+            png = base64.b64encode(cv2.imencode(".png", 255 - picture(item))[1].tobytes()).decode()
+            caption = f"id={outcome.sample_id}<br>{_text(outcome.writer or '')}"
+            yield f'<figure><img alt="" src="data:image/png;base64,{png}"><figcaption>{caption}</figcaption></figure>'
+        yield "</section>"
