@@ -86,7 +86,7 @@ def unseen(chosen: Filter) -> Filter:
     return chosen.narrowed(~select(run_labels.c.sample_id).where(own).correlate(samples).exists())
 
 
-def unpredicted(connection: Connection, chosen: Filter, first: int = 0, last: int | None = None) -> Sequence[Row[Any]]:
+def unpredicted(connection: Connection, chosen: Filter, first: int = 0, last: int | None = None) -> Sequence[Any]:
     """The id and kind of the samples, within a range of ids, that the filter's run has no prediction for."""
     query = select(samples.c.id, samples.c.kind).where(chosen.where, ~predicted(chosen.run_id), samples.c.id >= first)
     return connection.execute(

@@ -27,7 +27,7 @@ class Frames(Features, name="frames"):
         self.size, self.aspect, self.spread = size, aspect, spread
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
-        return framed(X, self.size, self.aspect, spread=self.spread).astype(np.uint8)  # type: ignore[return-value]
+        return framed(X, self.size, self.aspect, spread=self.spread).astype(np.uint8)
 
 
 class Paths(Features, name="paths"):

@@ -88,10 +88,10 @@ def _even_sample(y: Integers, count: int, random: np.random.Generator) -> Intege
 
 
 def _solve(gram: Floats, moments: Floats) -> Floats:
-    """Identical centres make the system singular, so the diagonal is raised until it is not."""
-    jitter = 1e-6 * float(np.trace(gram)) / len(gram) + 1e-9
+    """Rounding and identical centres make the system singular, so the diagonal is raised until it is not."""
+    jitter = 1e-5 * float(np.trace(gram)) / len(gram) + 1e-9
     while True:
-        raised = np.array(gram, order="F")
+        raised = np.array(gram, np.float64, order="F")
         raised[np.diag_indices(len(gram))] += jitter
         try:
             factor = cho_factor(raised, lower=True, overwrite_a=True, check_finite=False)
@@ -99,4 +99,4 @@ def _solve(gram: Floats, moments: Floats) -> Floats:
             if not np.isfinite(jitter := jitter * 10):
                 raise
         else:
-            return np.ascontiguousarray(cho_solve(factor, moments.astype(gram.dtype), check_finite=False), np.float32)
+            return np.ascontiguousarray(cho_solve(factor, moments, check_finite=False), np.float32)

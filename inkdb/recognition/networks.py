@@ -120,7 +120,7 @@ def train(design: Design, X: Floats, y: Integers, epochs: int, seed: int, progre
     steps = epochs * max(math.ceil(len(X) / BATCH), STEPS_AN_EPOCH)
     with torch.random.fork_rng([]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
         torch.manual_seed(seed)
-        network = design.build().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        network = design.build().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
         optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=0.25)
         waiting = torch.zeros(0, dtype=torch.long)
@@ -146,5 +146,7 @@ def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats) -> Floats:
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
     network.to(device).eval()
     with torch.inference_mode():
-        scores = [network(design.prepared(batch.to(device), distort=False)) for batch in torch.tensor(X).split(256)]
+        scores = [
+            network(design.prepared(batch.to(device), distort=False)) for batch in torch.split(torch.tensor(X), 256)
+        ]
     return np.asarray(torch.cat(scores).cpu().numpy())

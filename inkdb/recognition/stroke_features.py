@@ -73,7 +73,7 @@ class Resample(Projection, name="resample"):
     def _places(self, lengths: Floats) -> Floats:
         shares = share_points(lengths, self.points)
         return np.concatenate(
-            [2 * k + (np.linspace(0, 1, n) if n != 1 else [0.5]) for k, n in enumerate(shares.tolist())]
+            [2 * k + (np.linspace(0, 1, n) if n != 1 else np.array([0.5])) for k, n in enumerate(shares.tolist())]
         )
 
     def transform(self, X: Floats) -> Floats:

@@ -196,3 +196,10 @@ def test_the_interval_widens_when_errors_belong_to_writers():
     hits = [1] * 800 + [0] * 200
     assert interval(hits, range(1000)) == pytest.approx((0.8 - 0.0248, 0.8 + 0.0248), abs=0.003)
     assert interval(hits, [i // 100 for i in range(1000)]) == pytest.approx((0.5, 1), abs=0.11)
+
+
+def test_a_dot_gets_one_point():
+    traces = part("smooth-strokes").transform([ink([(0, 4), (0, 9)], [(0, 0)])])
+    assert part("resample", points=4).fit(traces).transform(traces)[0, 4:] == pytest.approx(
+        [-1 / 18, 4 / 18, 0.5, -0.5]
+    )
