@@ -69,6 +69,19 @@ class Grid:
         down, across = (slice(max(lines[used[0]].max(), 0), lines[used[-1] + 1].min()) for lines, used in spans)
         return down, across
 
+    def window_of(self, cell: Cell) -> tuple[slice, slice]:
+        """The paper of one cell, without its rim."""
+        row, column = cell
+        y, x = len(self.lefts[0]) // 2, len(self.tops[0]) // 2
+        for _ in range(2):
+            x = min(max(int(self.lefts[column : column + 2, y].mean()), 0), len(self.tops[0]) - 1)
+            y = min(max(int(self.tops[row : row + 2, x].mean()), 0), len(self.lefts[0]) - 1)
+        left, top, right, bottom = self.insides(*(np.array([value]) for value in (row, column, x, y)))[0]
+        rim = RIM * self.side
+        return slice(int(top + rim) + 1, max(int(bottom - rim), 0)), slice(
+            int(left + rim) + 1, max(int(right - rim), 0)
+        )
+
     def doubts(self, contents: Sequence[Mark]) -> list[str | None]:
         """Why each cell's content might not be a character."""
         _, _, sides, cells = self.placed(contents)

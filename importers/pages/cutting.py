@@ -1,6 +1,7 @@
 """The stages of cutting a page, in order."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .erasing import Band, bands_of, erase, mend
 from .glyphs import Canvas, glyph_of
 from .layout import Layout
 from .lines import find_lines
-from .marks import Mark, Scale, find_marks, joined, stroke_of, without_smudges
+from .marks import Mark, Scale, faint_character, find_marks, joined, stroke_of, without_smudges
 from .pieces import Line, Option, Piece, Sheet
 from .printed import printed_cells, without_prompts
 from .ruling import Ruling, find_ruling
@@ -108,11 +109,15 @@ def _ruled(page: Page, grid: Grid, slope: float, settings: Settings) -> Sheet | 
     if not contents:
         return sheet
     printed, perhaps_printed = printed_cells(contents, grid)
-    for (cell, mark), doubt in zip(contents.items(), grid.doubts(list(contents.values())), strict=True):
+    doubts = dict(zip(contents, grid.doubts(list(contents.values())), strict=True))
+    for cell in product(grid.rows, grid.columns):
+        if cell not in contents and (faint := faint_character(page.writing, grid.window_of(cell), page.scale)):
+            contents[cell], doubts[cell] = faint, "this is much fainter than the rest, and may have been rubbed out"
+    for cell, mark in contents.items():
         column = grid.columns.index(cell[1])
         place = grid.rows.index(cell[0]), shape[1] - 1 - column if settings.rtl else column
         sheet.cells[place] = page.piece(mark, slope)
-        sheet.cells[place].doubt = doubt
+        sheet.cells[place].doubt = doubts[cell]
         sheet.printed |= {place} if cell in printed else set()
         sheet.perhaps_printed |= {place} if cell in perhaps_printed else set()
     return sheet

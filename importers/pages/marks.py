@@ -1,12 +1,13 @@
 """Connected patches of ink, and the page's own units of measure: stroke width and character size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import cv2
 import numpy as np
 
+from inkdb.imaging.otsu import otsu_threshold
 from inkdb.records import Box, Floats, Mask, Pixels
 
 from .binarize import Darkness
@@ -165,3 +166,15 @@ def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
     sliver = (x == 0 or x + width == shape[1]) and width <= scale.stroke
     sliver |= (y == 0 or y + height == shape[0]) and height <= scale.stroke
     return sliver or mark.size > LONGEST * scale.size
+
+
+def faint_character(darkness: Darkness, window: tuple[slice, slice], scale: Scale) -> Mark | None:
+    """What a seemingly empty cell holds by its own threshold: pencil, on a page that is otherwise in pen."""
+    levels = darkness.levels[window]
+    if not levels.size or not darkness.floor < levels.max() <= darkness.firm:
+        return None
+    parts = components(levels > max(otsu_threshold(levels), darkness.floor), least=scale.stroke**2)
+    if not parts or max(part.size for part in parts) < 0.5 * scale.size:
+        return None
+    whole = joined(parts)
+    return replace(whole, x=whole.x + window[1].start, y=whole.y + window[0].start)

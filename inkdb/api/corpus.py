@@ -223,7 +223,8 @@ class Corpus:
         **options: Any,
     ) -> list[reports.Report]:
         """A run for each combination of `values`, sharing what work they can. `options` are those of `train`."""
-        from inkdb.experiments.training import Request, train
+        from inkdb.experiments.planning import Request
+        from inkdb.experiments.training import train
 
         request = Request(split, model, sweep=values, **{key: v for key, v in options.items() if v is not None})
         return [self.report(name) for name in train(self._database, request, progress)]

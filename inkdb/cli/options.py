@@ -21,7 +21,9 @@ Limit = Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before changing many samples.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Report what would happen, and store nothing.")]
-Jobs = Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Processes to use. Default: one a core.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=256, metavar="N", help="Processes to use. Default: one a core, up to 8.")
+]
 LabelMap = Annotated[
     str | None, typer.Option(metavar="FILE", help="Two columns: the label as found, and the label to store.")
 ]

@@ -1,5 +1,6 @@
 """Writers, classes and sessions: named things with details, which samples point to."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,14 @@ class CatalogTable:
         rows = connection.execute(select(self.table.c.id, self.table.c.name, self.table.c.merged_into)).all()
         own = {row.id: row.name for row in rows}
         return {row.id: own[row.merged_into or row.id] for row in rows}
+
+    def former_names(self, connection: Connection) -> dict[str, str]:
+        """The names that were renamed or merged away, each with what it is called now."""
+        today, edits = self.names_by_id(connection), schema.edits.c
+        renames = select(edits.old, edits.subject_id).where(edits.subject == self.table.name, edits.field == "name")
+        former = {json.loads(old): today[row_id] for old, row_id in connection.execute(renames)}
+        former |= {row.name: today[row.id] for row in connection.execute(select(self.table.c.id, self.table.c.name))}
+        return {name: now for name, now in former.items() if name != now}
 
     def detail_names(self, connection: Connection) -> list[str]:
         found = {name for details in connection.scalars(select(self.table.c.details)) for name in details}

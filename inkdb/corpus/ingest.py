@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus import corrections, history, returning
 from inkdb.corpus.arrivals import Delivery, deliver
 from inkdb.corpus.bulk import chunks
-from inkdb.corpus.catalogs import CATALOGS, WRITERS
+from inkdb.corpus.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.database import Database
 from inkdb.corpus.history import Edit
 from inkdb.corpus.returning import Comparison
@@ -65,6 +65,7 @@ class Ingest:
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
             self._writers = WriterDetails(WRITERS.names(connection))
+            self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
 
     def add(self, reading: Reading) -> None:
         self.summary.problems += reading.problems
@@ -197,3 +198,11 @@ class Ingest:
         self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
+        for catalog, former in self._former.items():
+            # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
+            for name in sorted(named[catalog.noun] & former.keys()):
+                told = (
+                    f"the {catalog.noun} '{name}' became '{former[name]}' earlier. New samples follow a merge, but "
+                    f"not a rename: if `inkdb {catalog.table.name}` lists both, merge them."
+                )
+                self.summary.warnings.append(Problem(min(self._paths), None, told))

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, and_, select
 
 from inkdb.corpus import history
-from inkdb.corpus.catalogs import CATALOGS
+from inkdb.corpus.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.database import author
 from inkdb.corpus.history import Edit
 from inkdb.corpus.schema import changes, edits, metadata, samples
@@ -44,6 +44,7 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
             + (", or undo the rest with --keep-later." if kept else ".")
         )
     opposite = [_opposite(edit, current[edit[:3]]) for edit in reversed(kept)]
+    opposite += _followers(connection, opposite)
     _refuse_taken(connection, change_id, opposite)
     redo = bool(connection.scalar(select(changes.c.cancels).where(changes.c.id == change_id)))
     summary = f"{'redo' if redo else 'undo'} " + target.summary.removeprefix("undo ").removeprefix("redo ")
@@ -57,6 +58,27 @@ def _opposite(edit: Edit, current: object) -> Edit:
     if edit.field == "reviews" and isinstance(current, int):
         return edit._replace(old=current, new=current - edit.new + edit.old)
     return edit._replace(old=edit.new, new=edit.old)
+
+
+def _followers(connection: Connection, opposite: list[Edit]) -> list[Edit]:
+    """Samples imported since a merge went to its target. When the merge is undone, they go back with the others."""
+    made = []
+    for catalog, imported in ((WRITERS, samples.c.imported_writer), (CLASSES, samples.c.imported_label)):
+        table, link = catalog.table, catalog.link
+        set_since = (
+            select(edits.c.step)
+            .join(changes)
+            .where(
+                edits.c.subject == "samples", edits.c.subject_id == samples.c.id, edits.c.field == link.name, _IN_FORCE
+            )
+        )
+        for edit in opposite:
+            if (edit.subject, edit.field) == (table.name, "merged_into") and edit.old is not None:
+                name = select(table.c.name).where(table.c.id == edit.subject_id).scalar_subquery()
+                own = select(samples.c.id).where(link == edit.old, imported == name, ~set_since.exists())
+                home = edit.new or edit.subject_id
+                made += [Edit("samples", sample_id, link.name, edit.old, home) for sample_id in connection.scalars(own)]
+    return made
 
 
 def _later_changes(connection: Connection, change_id: int) -> dict[tuple[str, int], int]:

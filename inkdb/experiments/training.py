@@ -1,11 +1,9 @@
 """Trains a recipe over a split's folds. Runs are stored in one transaction, once all the computing is done."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,152 +12,78 @@ from joblib.externals.loky import BrokenProcessPool
 
 from inkdb.corpus import results, schema
 from inkdb.corpus.database import Database
-from inkdb.corpus.named import fresh_name, split_row, unused_name
-from inkdb.corpus.splits import members as split_members
-from inkdb.corpus.splitting import check_seed
-from inkdb.errors import ConflictError, InkdbError, UsageError
+from inkdb.corpus.named import fresh_name
+from inkdb.errors import InkdbError
 from inkdb.experiments.folds import FoldResult, Members, run_fold
+from inkdb.experiments.planning import Plan, Request, plan_of, run_name
 from inkdb.experiments.vectors import Vectors, vectors_of
 from inkdb.recognition.fitting import signature
 from inkdb.recognition.model import Model
-from inkdb.recognition.recipes import Recipe, Task
-from inkdb.recognition.registry import models, recipe_named
+from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
-from inkdb.text.names import counted
 
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
-MOST_RUNS = 500  # in one sweep
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start
-
-
-@dataclass(frozen=True)
-class Request:
-    split: str
-    recipe: str
-    name: str | None = None
-    parameters: Mapping[str, object] = field(default_factory=dict)
-    sweep: Mapping[str, Sequence[object]] = field(default_factory=dict)
-    seed: int = 0
-    jobs: int | None = None
-    keep_models: bool = False
+MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
 
 
 def train(database: Database, request: Request, progress: Progress = no_progress) -> list[str]:
     """One run, or one for each combination of swept values. Returns their names."""
-    started = time.monotonic()
-    recipe = recipe_named(request.recipe)
-    settings = _settings(recipe, request)
-    check_seed(request.seed)
-    with database.read() as connection:
-        split = split_row(connection, request.split)
-        for values in settings if request.name is not None else ():
-            unused_name(connection, schema.runs, _name(request.name or "", request, values))
-        everyone = split_members(connection, split.id)
-    members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
-    folds = _usable_folds(members, split.name, split.folds)
-    trains = np.any([members.part("train", fold) for fold in folds], axis=0)
-    task = _task(recipe, members, folds, request.seed)
-    planned = [recipe.build(task, values) for values in settings]
-    found: dict[int, list[FoldResult]] = {i: [] for i in range(len(planned))}
-    for features in {signature(model.features): model.features for model in planned}.values():
-        users = [i for i, model in enumerate(planned) if signature(model.features) == signature(features)]
-        vectors = vectors_of(database, features, members.ids, progress, trains, request.seed)
-        keep = request.keep_models or split.folds == 1
-        jobs = request.jobs or (
-            cpu_count() if len(members.ids) * len(folds) > WORTH_PROCESSES and not recipe.uses_all_cores else 1
-        )
-        for own in _run_folds([planned[i] for i in users], vectors, members, folds, keep, jobs, progress):
-            for i, result in zip(users, own, strict=True):
+    started, plan = time.monotonic(), plan_of(database, request)
+    models = [plan.recipe.build(plan.task, values) for values in plan.settings]
+    found: list[list[FoldResult]] = [[] for _ in models]
+    for name, features in {signature(model.features): model.features for model in models}.items():
+        users = [i for i, model in enumerate(models) if signature(model.features) == name]
+        vectors = vectors_of(database, features, plan.members.ids, progress, plan.trains, request.seed)
+        for fold in _run_folds(plan, [models[i] for i in users], vectors, request.jobs, progress):
+            for i, result in zip(users, fold, strict=True):
                 found[i].append(result)
-    shared = {"trained": int(trains.sum()), "skipped": len(everyone) - len(members.ids), "classes": task.classes}
-    shared["seconds"] = round(time.monotonic() - started)
-    facts = {"split_id": split.id, "recipe": recipe.name, "seed": request.seed, "versions": _versions(recipe)}
-    seen = dict(zip(members.ids.tolist(), members.labels.tolist(), strict=True))
-    names = []
+    return _store(database, request, plan, found, round(time.monotonic() - started, 1))
+
+
+def _run_folds(
+    plan: Plan, models: list[Model], vectors: Vectors, jobs: int | None, progress: Progress
+) -> Iterator[list[FoldResult]]:
+    if jobs is None:
+        worth_it = len(vectors.rows) * len(plan.folds) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
+        jobs = min(cpu_count(), MOST_WORKERS) if worth_it else 1
+    tasks = [(models, vectors, plan.members, fold, plan.keep_models) for fold in plan.folds]
+    progress("Fitting", 0, len(tasks))
+    if min(jobs, len(tasks)) == 1:
+        done = (run_fold(*task, progress) for task in tasks)
+    else:
+        done = Parallel(min(jobs, len(tasks)), return_as="generator")(delayed(run_fold)(*task) for task in tasks)
+    try:
+        for count, result in enumerate(done, 1):
+            progress("Fitting", count, len(tasks))
+            yield result
+    except BrokenProcessPool as error:
+        raise InkdbError("A worker died, perhaps for lack of memory, so no run was stored. Try --jobs 1.") from error
+
+
+def _store(
+    database: Database, request: Request, plan: Plan, found: list[list[FoldResult]], seconds: float
+) -> list[str]:
+    counts = {"trained": int(plan.trains.sum()), "skipped": plan.skipped, "classes": plan.task.classes}
+    facts = {
+        "split_id": plan.split_id,
+        "recipe": plan.recipe.name,
+        "seed": request.seed,
+        "versions": _versions(plan.recipe),
+    }
+    seen = dict(zip(plan.members.ids.tolist(), plan.members.labels.tolist(), strict=True))
     with database.write() as connection:
-        stem = request.name or fresh_name(connection, schema.runs, recipe.name)
-        for values, own in zip(settings, found.values(), strict=True):
-            metrics = shared | _accuracies(own, members)
-            run_id = results.save_run(
-                connection, name := _name(stem, request, values), seen, parameters=values, metrics=metrics, **facts
-            )
+        stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
+        names = [run_name(stem, request, values) for values in plan.settings]
+        for name, values, own in zip(names, plan.settings, found, strict=True):
+            metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
+            run_id = results.save_run(connection, name, seen, parameters=values, metrics=metrics, **facts)
             for result in own:
                 if result.model:
                     results.save_model(connection, run_id, result.fold, result.model)
                 for predicted in result.predicted:
                     results.save_predictions(connection, run_id, predicted)
-            names.append(name)
     return names
-
-
-def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
-    for name, values in request.sweep.items():
-        if name in request.parameters or not values:
-            raise UsageError(f"Give {name} either one value with --set, or several with --sweep {name}=A,B,C.")
-    if np.prod([len(values) for values in request.sweep.values()], dtype=float) > MOST_RUNS:
-        raise UsageError(f"The sweep has more than {MOST_RUNS} combinations. Give fewer values.")
-    combinations = (dict(zip(request.sweep, values, strict=True)) for values in product(*request.sweep.values()))
-    settled = [recipe.settle({**request.parameters, **own}) for own in combinations]
-    recipe.check()
-    return list({repr(values): values for values in settled}.values())
-
-
-def _name(stem: str, request: Request, values: Mapping[str, Any]) -> str:
-    def spelt(value: object) -> str:
-        return "x".join(map(str, value)) if isinstance(value, list) else "auto" if value is None else str(value)
-
-    return stem + "".join(f".{key}-{spelt(values[key])}" for key in request.sweep)
-
-
-def _usable_folds(members: Members, split: str, count: int) -> list[int]:
-    """The folds that still have something to test."""
-    folds = [fold for fold in range(count) if members.part("test", fold).any()]
-    if not folds:
-        raise ConflictError(f"No sample in {split}/test is ok any more. Accept some, or make a new split.")
-    for fold in folds:
-        if (classes := len(np.unique(members.labels[members.part("train", fold)]))) < 2:
-            where = f"{split}/train" if count == 1 else f"{split}/{fold}/train"
-            raise ConflictError(
-                f"{where} has ok samples of {counted(classes, 'class')}, and training needs two. "
-                "Accept some, or make a new split."
-            )
-    return folds
-
-
-def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task:
-    if recipe.needs_ink and not members.is_ink.all():
-        others = ", ".join(other.name for other in models() if not other.needs_ink)
-        only_ink = "make a split of kind=ink, or " if members.is_ink.any() else ""
-        raise UsageError(
-            f"{recipe.name} needs pen traces, and the split has {counted(int((~members.is_ink).sum()), 'image')}: "
-            f"{only_ink}use one of {others}."
-        )
-    training = max((members.part("train", fold) for fold in folds), key=np.count_nonzero)
-    return Task(bool(members.is_ink.all()), int(training.sum()), len(np.unique(members.labels[training])), seed)
-
-
-def _run_folds(
-    planned: list[Model],
-    vectors: Vectors,
-    members: Members,
-    folds: list[int],
-    keep: bool,
-    jobs: int,
-    progress: Progress,
-) -> Iterator[list[FoldResult]]:
-    progress("Fitting", 0, len(folds))
-    if jobs == 1 or len(folds) == 1:
-        done = (run_fold(planned, vectors, members, fold, keep, progress) for fold in folds)
-    else:
-        done = Parallel(min(jobs, len(folds)), return_as="generator")(
-            delayed(run_fold)(planned, vectors, members, fold, keep) for fold in folds
-        )
-    try:
-        for count, result in enumerate(done, 1):
-            progress("Fitting", count, len(folds))
-            yield result
-    except BrokenProcessPool as error:
-        raise InkdbError("A worker died, perhaps for lack of memory, so no run was stored. Try --jobs 1.") from error
 
 
 def _accuracies(own: Sequence[FoldResult], members: Members) -> dict[str, Any]:

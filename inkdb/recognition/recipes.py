@@ -11,7 +11,7 @@ from inkdb.recognition.model import Model
 
 @dataclass(frozen=True)
 class Task:
-    """What a recipe may know before it sees data, all of it from the training part. Ink is drawn unless `all_ink`."""
+    """What a recipe may know before it sees data: the size of the training part, and whether the split is all ink."""
 
     all_ink: bool
     samples: int

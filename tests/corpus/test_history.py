@@ -130,3 +130,19 @@ def test_random_changes_undo_back_to_the_start(digits, seed):
         while True:
             digits.undo()
     assert state(digits) == start
+
+
+def test_undoing_a_merge_also_returns_what_was_imported_since(digits):
+    merge = digits.classes.merge("0", "1")
+    digits.import_unipen(digits_file("b.dat", "w1", "010", seed=77))
+    digits.select("id=75").accept()
+    undone = digits.undo(merge.id)
+    assert digits.select("id=73..").labels().tolist() == ["0", "1", "1"]
+    digits.undo(undone.id)
+    assert len(digits.select("class=1")) == 39
+
+
+def test_a_writer_who_comes_back_under_an_old_name_is_pointed_out(digits):
+    digits.writers.rename("w1", "Asha")
+    (warning,) = digits.import_unipen(digits_file("b.dat", "w1", "0", seed=77)).warnings
+    assert "'w1' became 'Asha'" in warning.message

@@ -87,6 +87,13 @@ def test_dust_in_an_empty_cell_gets_no_label():
     assert score(page) == (39, 0, 0)
 
 
+def test_pencil_in_one_cell_of_a_page_in_pen_is_not_lost():
+    page = sheet([[None, *ROWS[0][1:]], *ROWS[1:]], ruling="grid", noise=1)
+    cv2.circle(page.grey, (240, 240), 20, 208, 2)
+    first, *rest = cut([page])[0]
+    assert (first.label, "fainter" in first.held, len(accepted(rest))) == (ROWS[0][0], True, 39)
+
+
 def test_a_title_over_an_unruled_page_is_not_labelled():
     assert score(sheet(ROWS, title=True), others=3) == (40, 0, 0)
 

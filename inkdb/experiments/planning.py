@@ -1,0 +1,112 @@
+"""Checks a request to train, and refuses what cannot work before any of the work is done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus import schema
+from inkdb.corpus.database import Database
+from inkdb.corpus.named import split_row, unused_name
+from inkdb.corpus.splits import members as split_members
+from inkdb.corpus.splitting import check_seed
+from inkdb.errors import ConflictError, UsageError
+from inkdb.experiments.folds import Members
+from inkdb.recognition.recipes import Recipe, Task
+from inkdb.recognition.registry import models, recipe_named
+from inkdb.records import Mask
+from inkdb.text.names import counted
+
+MOST_RUNS = 500  # in one sweep
+
+
+@dataclass(frozen=True)
+class Request:
+    split: str
+    recipe: str
+    name: str | None = None
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    sweep: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    seed: int = 0
+    jobs: int | None = None
+    keep_models: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`settings` has every parameter's value for each run. `trains` marks the members that train in some fold."""
+
+    recipe: Recipe
+    settings: list[dict[str, Any]]
+    split_id: int
+    members: Members
+    skipped: int
+    folds: list[int]
+    trains: Mask
+    task: Task
+    keep_models: bool
+
+
+def plan_of(database: Database, request: Request) -> Plan:
+    recipe = recipe_named(request.recipe)
+    settings = _settings(recipe, request)
+    check_seed(request.seed)
+    with database.read() as connection:
+        split = split_row(connection, request.split)
+        if request.name is not None:
+            for values in settings:
+                unused_name(connection, schema.runs, run_name(request.name, request, values))
+        everyone = split_members(connection, split.id)
+    members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
+    folds = _usable_folds(members, split.name, split.folds)
+    trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
+    task, keep = _task(recipe, members, folds, request.seed), request.keep_models or split.folds == 1
+    return Plan(recipe, settings, split.id, members, len(everyone) - len(members.ids), folds, trains, task, keep)
+
+
+def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
+    for name, values in request.sweep.items():
+        if name in request.parameters or not values:
+            raise UsageError(f"Give {name} either one value with --set, or several with --sweep {name}=A,B,C.")
+    if np.prod([len(values) for values in request.sweep.values()], dtype=float) > MOST_RUNS:
+        raise UsageError(f"The sweep has more than {MOST_RUNS} combinations. Give fewer values.")
+    combinations = (dict(zip(request.sweep, values, strict=True)) for values in product(*request.sweep.values()))
+    settled = [recipe.settle({**request.parameters, **own}) for own in combinations]
+    recipe.check()
+    return list({repr(values): values for values in settled}.values())
+
+
+def run_name(stem: str, request: Request, values: Mapping[str, Any]) -> str:
+    def spelt(value: object) -> str:
+        return "x".join(map(str, value)) if isinstance(value, list) else "auto" if value is None else str(value)
+
+    return stem + "".join(f".{key}-{spelt(values[key])}" for key in request.sweep)
+
+
+def _usable_folds(members: Members, split: str, count: int) -> list[int]:
+    """The folds that still have something to test."""
+    folds = [fold for fold in range(count) if members.part("test", fold).any()]
+    if not folds:
+        raise ConflictError(f"No sample in {split}/test is ok any more. Accept some, or make a new split.")
+    for fold in folds:
+        if (classes := len(np.unique(members.labels[members.part("train", fold)]))) < 2:
+            where = f"{split}/train" if count == 1 else f"{split}/{fold}/train"
+            raise ConflictError(
+                f"{where} has ok samples of {counted(classes, 'class')}, and training needs two. "
+                "Accept some, or make a new split."
+            )
+    return folds
+
+
+def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task:
+    if recipe.needs_ink and not members.is_ink.all():
+        others = ", ".join(other.name for other in models() if not other.needs_ink)
+        only_ink = "make a split of kind=ink, or " if members.is_ink.any() else ""
+        raise UsageError(
+            f"{recipe.name} needs pen traces, and the split has {counted(int((~members.is_ink).sum()), 'image')}: "
+            f"{only_ink}use one of {others}."
+        )
+    training = max((members.part("train", fold) for fold in folds), key=np.count_nonzero)
+    return Task(bool(members.is_ink.all()), int(training.sum()), len(np.unique(members.labels[training])), seed)
