@@ -54,7 +54,10 @@ def in_order(
             "A worker process died, perhaps for lack of memory. Repeat the command with --jobs 1."
         ) from error
     finally:
-        pool.shutdown(kill_workers=bool(waiting))
+        # A worker that is killed while it sends a result leaves the pool waiting for the rest for ever.
+        for _, future in waiting:
+            future.cancel()
+        pool.shutdown()
 
 
 def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> Result | InputError | None:

@@ -8,7 +8,8 @@ import numpy as np
 from inkdb.records import Floats, Integers, Mask, Pixels
 
 from .binarize import Darkness
-from .ruling import Family, Ruling
+from .families import Family
+from .ruling import Ruling
 
 BLOCKS = 48  # pieces in which a line's course is measured
 
@@ -39,9 +40,12 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
     rough = family.field.trace((knots - centre) / step, family.levels[:, None]) * step + centre
     steps = np.linspace(0, length - 1, BLOCKS * 16).astype(int)
     bands = []
-    for course, width in zip(rough, family.widths * step, strict=True):
+    for course, width, strength in zip(rough, family.widths * step, family.strengths, strict=True):
         offsets = np.arange(-(reach := int(width / 2 + 2 * step + 3)), reach + 1)
         course = np.interp(every, knots, course)
+        if not strength:
+            bands.append(Band(np.rint(course).astype(int), int(width / 2), upright))
+            continue
         for final in (False, True):
             band = Band(np.rint(course).astype(int), 0, upright)
             inked = darkness.levels.ravel()[band.places(darkness.levels.shape, offsets, steps)] > darkness.faint

@@ -163,8 +163,9 @@ def _is_speck(mark: Mark, scale: Scale) -> bool:
 def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
     """The edge of the paper or of the scanner's glass: far longer than a character, or a sliver along the edge."""
     x, y, width, height = mark.box
-    sliver = (x == 0 or x + width == shape[1]) and width <= scale.stroke
-    sliver |= (y == 0 or y + height == shape[0]) and height <= scale.stroke
+    rim = scale.stroke
+    sliver = min(x, shape[1] - x - width) <= rim / 2 and width <= rim
+    sliver |= min(y, shape[0] - y - height) <= rim / 2 and height <= rim
     return sliver or mark.size > LONGEST * scale.size
 
 

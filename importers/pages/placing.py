@@ -15,6 +15,8 @@ PRINTED = "these seem to be printed prompts, not handwriting"
 def place_cells(sheet: Sheet, layout: Layout | None) -> Verdict:
     assert sheet.shape
     prompts = sheet.printed | (_alternating(sheet) if not layout or SKIP not in chain(*layout.rows) else set())
+    if layout and layout.shape == sheet.shape:
+        prompts &= _alternating(sheet)  # the layout asks for writing here, and a careful hand can look like print
     if layout is None:
         written = sorted(sheet.cells.items())
         return Verdict([Cut(piece, *cell, None, PRINTED if cell in prompts else None) for cell, piece in written])

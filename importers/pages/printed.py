@@ -12,7 +12,7 @@ from .marks import Mark
 
 EXACT = 0.007  # of a cell's side: an error in placing that no hand comes near
 LEAST_CELLS = 6
-LEAST_SIDE = 80  # pixels: in a smaller cell a hand can be exact to the pixel too
+LEAST_SIDE = 110  # pixels: in a smaller cell a hand can be exact to the pixel too
 PROMPT_SIZE = 0.3  # of a cell's side
 PROMPT_ZONE = 0.36  # of the way in from the top or the bottom
 

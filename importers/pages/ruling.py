@@ -1,4 +1,4 @@
-"""Finds a page's printed lines, and the grid or the separate boxes that they make."""
+"""Decides which of a page's lines are ruling, and what grid or separate boxes they make."""
 
 from dataclasses import dataclass, replace
 
@@ -7,45 +7,11 @@ import numpy as np
 
 from inkdb.records import Floats, Mask, Pixels
 
-from .levelling import Field, level_field
+from .families import LONE_LINE, Family, find_family, searched_within
 
 SEARCH_SIDE = 1700  # pixels on the longer side of the copy that is searched
-THICKEST = 0.02  # of the longer side
-WEAKEST = 0.04  # the share of the page's width that a line must cover beyond its surroundings
-STRONG = 0.6  # of the strongest lines' strength
-LONE_LINE = 0.45  # the strength from which a line that crosses no other is still ruling
 BULKIEST = 0.3  # of the distance to the next line
 NARROWEST = 0.4  # of the usual cell: a narrower strip is a gutter or the inside of a double line
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """The lines that run along x, in the reduced copy. `ink` is that copy with the lines made level."""
-
-    field: Field
-    ink: Pixels
-    levels: Floats
-    widths: Floats
-    strengths: Floats
-
-    def only(self, chosen: Mask) -> "Family":
-        return replace(self, levels=self.levels[chosen], widths=self.widths[chosen], strengths=self.strengths[chosen])
-
-    @property
-    def strong(self) -> Mask:
-        return (
-            self.strengths >= STRONG * np.median(np.sort(self.strengths)[-4:]) if len(self.levels) else self.levels > 0
-        )
-
-    def coverage(self, starts: Floats, ends: Floats) -> Floats:
-        """How much of each line (rows of the result) is inked between the x's given for it."""
-        found = np.zeros(starts.shape)
-        for i, (level, width) in enumerate(zip(self.levels, self.widths, strict=True)):
-            band = self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1]
-            running = np.concatenate([[0], np.cumsum(band.any(axis=0))])
-            a, b = (np.clip(np.rint(x[i]), 0, len(running) - 1).astype(int) for x in (starts, ends))
-            found[i] = (running[b] - running[a]) / np.maximum(b - a, 1)
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,54 +38,9 @@ def find_ruling(ink: Mask, wanted: tuple[int, int] | None) -> Ruling | None:
     small: Pixels = np.ascontiguousarray(
         cv2.dilate(ink.view(np.uint8), np.ones((step, step), np.uint8), anchor=(0, 0))[::step, ::step], np.uint8
     )
-    across, down = _family(small), _family(np.ascontiguousarray(small.T))
-    across, down = _within(across, down), _within(down, across)
+    across, down = find_family(small), find_family(np.ascontiguousarray(small.T))
+    across, down = searched_within(across, down), searched_within(down, across)
     return _grid(across, down, step, wanted) or _lone_lines(across, down, step)
-
-
-def _family(ink: Pixels) -> Family:
-    thickest = max(9, round(max(ink.shape) * THICKEST)) | 1
-    thin = ink > cv2.morphologyEx(ink, cv2.MORPH_OPEN, np.ones((thickest, 1), np.uint8))
-    rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
-    x, y = columns.astype(np.float32), rows.astype(np.float32)
-    level = np.zeros(ink.shape, np.uint8)
-    field = level_field(x, y, ink.shape)
-    heights = np.rint(field.level(x, y)).astype(int)
-    inside = (heights >= 0) & (heights < len(level))
-    level[heights[inside], columns[inside]] = 1
-    level = np.asarray(cv2.dilate(level, np.ones((3, 1), np.uint8)))
-    return Family(field, level, *_peaks(level, thickest))
-
-
-def _peaks(ink: Pixels, thickest: int) -> tuple[Floats, Floats, Floats]:
-    """The level, width and strength of each steep-sided ridge in the profile. Rows of writing have gentle sides."""
-    profile = np.pad(cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0] / ink.shape[1], pad := 2 * thickest)
-    taken, found = np.zeros(len(profile), bool), []
-    summits = np.flatnonzero(
-        (profile >= WEAKEST) & (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
-    )
-    for summit in summits[np.argsort(-profile[summits], kind="stable")].tolist():
-        if taken[summit]:
-            continue
-        high = profile[summit - thickest : summit + thickest + 1] >= 0.7 * profile[summit]
-        first, last = summit - int(high[thickest::-1].argmin()) + 1, summit + int(high[thickest:].argmin()) - 1
-        if first > summit or last < summit or taken[first : last + 1].any():
-            continue
-        taken[first - 1 : last + 2] = True
-        feet = profile[first - 3 : first].min(), profile[last + 1 : last + 4].min()
-        if (strength := profile[summit] - 0.7 * max(feet) - 0.3 * min(feet)) >= max(WEAKEST, 0.35 * profile[summit]):
-            found.append(((first + last) / 2 - pad, last - first + 1, strength))
-    levels, widths, strengths = np.array(sorted(found)).reshape(-1, 3).T
-    return levels, widths, strengths
-
-
-def _within(family: Family, other: Family) -> Family:
-    """Where the other family spans a small part of the page, as one row of boxes does, look for lines only there."""
-    span = other.levels[other.strong & (other.strengths >= LONE_LINE)]
-    if len(span) < 2 or not 0.02 < np.ptp(span) / family.ink.shape[1] < 0.5:
-        return family
-    part = np.ascontiguousarray(family.ink[:, max(0, int(span[0])) : int(span[-1]) + 1])
-    return Family(family.field, family.ink, *_peaks(part, max(9, round(max(family.ink.shape) * THICKEST)) | 1))
 
 
 def _crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
@@ -166,6 +87,8 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
         _completed(down.only(columns), wanted and wanted[1]),
     )
     x, y = _crossings(across, down)
+    across, down = _closed(across, down, y.T), _closed(down, across, x)
+    x, y = _crossings(across, down)
     return Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
 
 
@@ -209,10 +132,26 @@ def _completed(family: Family, wanted: int | None) -> Family:
         return family
     starts = zip(family.levels, gaps, np.where(even, parts, 1), strict=False)
     levels = np.array([*(level + gap * k / n for level, gap, n in starts for k in range(n)), family.levels[-1]])
+    return _with_levels(family, levels)
+
+
+def _closed(bounds: Family, sides: Family, at: Floats) -> Family:
+    """Add an outer line that is missing, where the other family runs on for about a cell and there is page beyond."""
+    usual = float(np.percentile(np.diff(bounds.levels), 75))
+    inside = np.percentile(sides.coverage(at[:, :-1], at[:, 1:]), 75)
+    levels = bounds.levels.tolist()
+    for end, way in ((0, -1), (-1, 1)):
+        near, far = np.sort([at[:, [end]] + way * 0.15 * usual, at[:, [end]] + way * 0.7 * usual], axis=0)
+        runs_on = (sides.coverage(near, far) >= 0.75 * inside).mean() >= 0.7
+        if runs_on and 0 <= bounds.levels[end] + way * 1.15 * usual < len(bounds.ink):
+            levels.append(bounds.levels[end] + way * usual)
+    return _with_levels(bounds, np.sort(levels))
+
+
+def _with_levels(family: Family, levels: Floats) -> Family:
+    """The family with more lines, which have no strength since nothing of them was seen."""
     widths, strengths = (np.interp(levels, family.levels, values) for values in (family.widths, family.strengths))
-    return replace(
-        family, levels=levels, widths=widths, strengths=np.where(np.isin(levels, family.levels), strengths, 0)
-    )
+    return replace(family, levels=levels, widths=widths, strengths=strengths * np.isin(levels, family.levels))
 
 
 def _strips(sides: Family, at: Floats, bounds: Family) -> tuple[int, ...]:

@@ -30,7 +30,7 @@ MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
 def train(database: Database, request: Request, progress: Progress = no_progress) -> list[str]:
     """One run, or one for each combination of swept values. Returns their names."""
     started, plan = time.monotonic(), plan_of(database, request)
-    models = [plan.recipe.build(plan.task, values) for values in plan.settings]
+    models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
     found: list[list[FoldResult]] = [[] for _ in models]
     for name, features in {signature(model.features): model.features for model in models}.items():
         users = [i for i, model in enumerate(models) if signature(model.features) == name]
@@ -77,7 +77,8 @@ def _store(
         names = [run_name(stem, request, values) for values in plan.settings]
         for name, values, own in zip(names, plan.settings, found, strict=True):
             metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
-            run_id = results.save_run(connection, name, seen, parameters=values, metrics=metrics, **facts)
+            parameters = plan.recipe.decided(plan.task, values)
+            run_id = results.save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
             for result in own:
                 if result.model:
                     results.save_model(connection, run_id, result.fold, result.model)

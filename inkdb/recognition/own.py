@@ -17,25 +17,30 @@ MOST_COPIES = 4
 CNN_BUDGET = 600_000  # samples shown to the network
 
 
+def _auto_values(task: Task) -> dict[str, Any]:
+    many, scarce = task.classes >= MANY_CLASSES, task.samples < FEW_EACH * task.classes
+    return {
+        "dims": 80 if many else 160,
+        "centres": 6000 if many else min(5000, 2 * task.samples),
+        "gamma": 1.0 if task.all_ink else 0.7,
+        "copies": MOST_COPIES if scarce else min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1)),
+    }
+
+
 def _auto(task: Task, values: Mapping[str, Any]) -> Model:
-    many = task.classes >= MANY_CLASSES
-    copies = values["copies"]
-    if copies is None:
-        scarce = task.samples < FEW_EACH * task.classes
-        copies = MOST_COPIES if scarce else min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1))
-    features = InkDirections(copies=copies) if task.all_ink else ImageGradients(copies=copies)
+    features = (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
     # With many classes there are enough class means to find the directions that separate them.
-    projection = FisherAxes(values["dims"] or 80, 0.3) if many else PrincipalAxes(values["dims"] or 160)
-    centres = values["centres"] or (6000 if many else min(5000, 2 * task.samples))
-    gamma = values["gamma"] or (1.0 if task.all_ink else 0.7)
-    return Model(features, (projection,), KernelRidge(centres, gamma, values["ridge"], task.seed))
+    projection = FisherAxes(values["dims"], 0.3) if task.classes >= MANY_CLASSES else PrincipalAxes(values["dims"])
+    return Model(features, (projection,), KernelRidge(values["centres"], values["gamma"], values["ridge"], task.seed))
+
+
+def _cnn_values(task: Task) -> dict[str, Any]:
+    return {"epochs": min(40, max(5, CNN_BUDGET * (2 if task.all_ink else 1) // task.samples))}
 
 
 def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
-    epochs = values["epochs"] or min(40, max(5, CNN_BUDGET * (2 if task.all_ink else 1) // task.samples))
-    return Model(
-        Paths() if task.all_ink else Frames(), (), Convolution(task.all_ink, epochs, values["width"], task.seed)
-    )
+    network = Convolution(task.all_ink, values["epochs"], values["width"], task.seed)
+    return Model(Paths() if task.all_ink else Frames(), (), network)
 
 
 AUTO = Recipe(
@@ -50,6 +55,7 @@ AUTO = Recipe(
         "ridge": Parameter(0.03, "regularisation", 0, 1e6),
         "copies": Parameter(4, "distorted copies of each training sample", 0, 50, automatic=True),
     },
+    decide=_auto_values,
 )
 
 CNN = Recipe(
@@ -63,4 +69,5 @@ CNN = Recipe(
     },
     uses_all_cores=True,
     check=require_torch,
+    decide=_cnn_values,
 )

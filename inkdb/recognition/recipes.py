@@ -66,7 +66,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Recipe:
-    """Other packages add one through the entry-point group `inkdb.recipes`. `check` may refuse before any work."""
+    """Other packages add one through the entry-point group `inkdb.recipes`.
+
+    `check` may refuse before any work. `decide` gives the values of automatic parameters that follow from the task.
+    """
 
     name: str
     summary: str
@@ -76,6 +79,12 @@ class Recipe:
     needs_ink: bool = False
     uses_all_cores: bool = False
     check: Callable[[], None] = lambda: None
+    decide: Callable[[Task], Mapping[str, Any]] = lambda task: {}
+
+    def decided(self, task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The values that `build` takes, and that a run records."""
+        chosen = self.decide(task)
+        return {name: chosen.get(name) if value is None else value for name, value in values.items()}
 
     def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Every parameter's value: the given ones, checked, and the defaults."""

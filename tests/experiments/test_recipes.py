@@ -61,7 +61,8 @@ def test_841_classes(recipe):
     y = np.tile(np.arange(841), 4)
     X = (random.normal(size=(841, 60))[y] + 0.4 * random.normal(size=(len(y), 60))).astype(np.float32)
     found = next(r for r in inkdb.models() if r.name == recipe)
-    planned = found.build(inkdb.Task(False, 2523, 841, 0), found.settle({}))
+    task = inkdb.Task(False, 2523, 841, 0)
+    planned = found.build(task, found.decided(task, found.settle({})))
     (model,) = fit_all([planned], X[:2523], y[:2523], np.arange(2523) // 841)
     assert (model.best(X[2523:], 5)[0][:, 0] == y[2523:]).mean() > 0.98
 

@@ -28,6 +28,10 @@ def test_a_wrong_label_is_the_one_error(trained):
     assert len(trained.select("wrong=no split=s/test")) == 7
 
 
+def test_a_run_records_the_values_that_its_recipe_chose(trained):
+    assert trained.runs()[0].parameters == {"dims": 160, "centres": 120, "gamma": 1.0, "ridge": 0.03, "copies": 4}
+
+
 def test_a_corrected_sample_leaves_the_errors_and_the_report_says_so(trained):
     trained.select("id=75").relabel("2")
     trained.select("id=73").reject()

@@ -81,6 +81,18 @@ def test_skipped_cells_and_short_last_rows_shift_nothing():
     assert [(s.label, s.held) for s in samples] == [(label, None) for label in "13456789"]
 
 
+def test_a_missing_outer_line_costs_no_row():
+    page = sheet(ROWS, ruling="grid", noise=0)
+    page.grey[192 + 5 * 96 - 4 :] = 235
+    assert score(page) == (40, 0, 0)
+
+
+def test_a_broken_line_along_the_edge_of_the_scan_is_not_writing():
+    page = sheet(ROWS, pen=5)
+    page.grey[200:290, 2:4] = page.grey[400:470, 2:4] = 60
+    assert score(page) == (40, 0, 0)
+
+
 def test_dust_in_an_empty_cell_gets_no_label():
     page = sheet([[None, *ROWS[0][1:]], *ROWS[1:]], ruling="grid")
     cv2.circle(page.grey, (240, 240), 3, 30, -1)
