@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 from inkdb.errors import InputError
@@ -27,9 +28,11 @@ class ImageImporter:
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
-        for _, readings in in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs):
-            assert isinstance(readings, list)
-            yield from readings
+        done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs)
+        with closing(done):
+            for _, readings in done:
+                assert isinstance(readings, list)
+                yield from readings
 
 
 def sample_of(scan: Scan, position: int, light_ink: bool) -> Found:

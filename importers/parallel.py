@@ -1,7 +1,7 @@
 """Spreads an import's work over processes, in order and with bounded memory."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from itertools import chain
 from typing import Any, TypeVar
@@ -21,10 +21,11 @@ def in_order(
     arguments: Callable[[Item], tuple[Any, ...] | None],
     worth: Callable[[Item], float],
     jobs: int | None,
-) -> Iterator[tuple[Item, Result | InputError | None]]:
+) -> Generator[tuple[Item, Result | InputError | None], None, None]:
     """Each item with what `work` made of its arguments, or the `InputError` that it raised.
 
     Workers take time to start, so they are only used once the items in sight are `worth` 1 together.
+    Close the generator when done: the garbage collector may run in the pool's own thread, which cannot stop it.
     """
     first, total = [], 0.0
     for item in items:

@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -68,7 +69,15 @@ class PageImporter:
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Fill in readings that have their `scan`, whether from a file or from a corpus."""
-        jobs = self._cut(job for reading in readings for job in _jobs_of(reading))
+        jobs = (job for reading in readings for job in _jobs_of(reading))
+        sheets = in_order(_sheet_of, jobs, self._arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs)
+        with closing(sheets):
+            yield from self._judged(_with_sheet(job, sheet) for job, sheet in sheets)
+
+    def _arguments(self, job: _Job) -> tuple[object, ...] | None:
+        return (job.reading.scan, job.page, self._settings, self._turns) if job.pixels else None
+
+    def _judged(self, jobs: Iterator[_Job]) -> Iterator[Reading]:
         first: list[_Job] = []
         for job in jobs:
             first.append(job)
@@ -87,18 +96,6 @@ class PageImporter:
                     job.reading.problems.append(_problem(job, str(error)))
             if job.page == job.pages - 1:
                 yield job.reading
-
-    def _cut(self, jobs: Iterator[_Job]) -> Iterator[_Job]:
-        def task(job: _Job) -> tuple[object, ...] | None:
-            return (job.reading.scan, job.page, self._settings, self._turns) if job.pixels else None
-
-        for job, sheet in in_order(_sheet_of, jobs, task, lambda job: job.pixels / WORTH_PROCESSES, self._jobs):
-            if isinstance(sheet, InputError):
-                job.reading.problems.append(_problem(job, str(sheet)))
-                job.pixels = 0
-            elif sheet:
-                job.sheet = sheet
-            yield job
 
     def _label_page(self, job: _Job, jury: Jury) -> None:
         reading = job.reading
@@ -124,6 +121,15 @@ class PageImporter:
         if not samples:
             raise InputError("no handwriting was found on it. Check that the right side was scanned.")
         reading.warnings += [_problem(job, told) for told in _told(verdict)]
+
+
+def _with_sheet(job: _Job, sheet: Sheet | InputError | None) -> _Job:
+    if isinstance(sheet, InputError):
+        job.reading.problems.append(_problem(job, str(sheet)))
+        job.pixels = 0
+    elif sheet:
+        job.sheet = sheet
+    return job
 
 
 def _sheet_of(data: bytes, page: int, settings: Settings, turns: int) -> Sheet:

@@ -1,7 +1,7 @@
 """Runs an importer over files and into the corpus."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
@@ -119,6 +119,9 @@ def take_in(
         if not summary.added:
             raise
         summary.problems.append(Problem(given[0], None, f"the import stopped early. {error}"))
+    finally:
+        if isinstance(readings, Generator):
+            readings.close()  # stops the importer's workers now
     summary.warnings += naming.warnings()
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])

@@ -1,6 +1,7 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from itertools import groupby
 from typing import Any
 
@@ -48,9 +49,14 @@ def _readings(database: Database, pages: Sequence[StoredPage], settings: Mapping
     for carried, group in groupby(pages, lambda page: {k: page.options[k] for k in _CARRIED if k in page.options}):
         own = list(group)
         importer: Any = importer_named("pages", {**carried, **settings})
-        for page, reading in zip(own, importer.read_scans(map(loaded, own)), strict=True):
-            attributes = {name: value for name, value in page.attributes.items() if name != "rotation"}
-            writer = Writer(page.writer) if page.writer else None
-            for found in reading.samples:
-                found.writer, found.session, found.attributes = writer, page.session, {**attributes, **found.attributes}
-            yield reading
+        with closing(importer.read_scans(map(loaded, own))) as readings:
+            yield from map(_as_before, own, readings)
+
+
+def _as_before(page: StoredPage, reading: Reading) -> Reading:
+    """Give the new cuts the writer, session and attributes that the page was imported with."""
+    attributes = {name: value for name, value in page.attributes.items() if name != "rotation"}
+    writer = Writer(page.writer) if page.writer else None
+    for found in reading.samples:
+        found.writer, found.session, found.attributes = writer, page.session, {**attributes, **found.attributes}
+    return reading

@@ -25,7 +25,7 @@ class Row:
 
 
 def read_table(path: str | os.PathLike[str]) -> list[Row]:
-    """The rows of the file, or of a workbook's first sheet that has any."""
+    """The rows of the file, or of a workbook's first sheet that is more than a column of notes."""
     file = Path(path)
     try:
         data = read_bytes(file, MAX_TABLE_BYTES)
@@ -82,16 +82,18 @@ def _workbook(data: bytes) -> list[list[str]]:
             raise InputError(f"unpacks to more than {MAX_TABLE_BYTES >> 20} MB. Save only the table, as CSV.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            first: list[list[str]] = []
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 grid = [[_cell_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()]
-                if any(map(any, grid)):
+                if any(sum(map(bool, row)) > 1 for row in grid):
                     return grid
+                first = first if any(map(any, first)) else grid
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
         raise InputError(f"is not a readable xlsx workbook ({error}). Save it again, as .xlsx or CSV.") from error
-    return []
+    return first
 
 
 def _cell_text(value: object, number_format: str | None) -> str:

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 
 import cv2
@@ -223,6 +224,22 @@ def test_workers_and_later_pages_give_the_same_result(monkeypatch):
     monkeypatch.setattr(importer, "JURY_PAGES", 3)
     for one, other in zip(alone, cut(pages, jobs=2), strict=True):
         assert [(s.label, s.held, s.place) for s in one] == [(s.label, s.held, s.place) for s in other]
+
+
+def test_an_interrupted_import_stops_its_workers_at_once(corpus, monkeypatch):
+    monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
+    monkeypatch.setattr(importer, "JURY_PAGES", 1)
+    files, before = [sheet(ROWS, seed).save(f"{seed}.bmp") for seed in range(9)], set(multiprocessing.active_children())
+
+    def progress(step, done, total):
+        if done:
+            assert set(multiprocessing.active_children()) - before
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:  # its traceback keeps the importer alive
+        corpus.import_pages(files, jobs=2, progress=progress)
+    assert "landed" in caught.value.__notes__[0]
+    assert set(multiprocessing.active_children()) <= before
 
 
 def test_a_stored_scan_is_cut_again_keeping_decisions(corpus, cli):

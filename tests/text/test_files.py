@@ -36,6 +36,14 @@ def test_label_maps_read_the_same_in_every_dialect(name, content):
     assert read_label_map(write(name, content)) == {"007": "அ", "1": ","}
 
 
+def test_a_cover_sheet_is_passed_over():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the collection"])
+    book.create_sheet().append(["0", "a"])
+    book.save("m.xlsx")
+    assert read_label_map("m.xlsx") == {"0": "a"}
+
+
 def test_a_workbook_keeps_numbers_as_they_are_shown():
     book = openpyxl.Workbook()
     book.active.append([7, 2.0, "x "])
