@@ -56,8 +56,11 @@ class _Move:
     core: frozenset[int] = frozenset()
 
 
-def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips) -> list[Step]:
-    """`fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns)."""
+def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips) -> tuple[list[Step], float]:
+    """The best reading and its cost.
+
+    `fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns).
+    """
     is_cell = np.array([flag for row in layout.rows for flag in (*[True] * len(row), False)])
     skips = np.full(len(is_cell), slips.ran_on)
     skips[is_cell] = [0.3 if label == SKIP else slips.character for _, _, label in layout.cells]
@@ -80,7 +83,7 @@ def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: 
         if move.option:
             margin = _best_without(move, token, covering, forward, backward) - forward[-1, -1]
             steps.append(Step(move.line, move.option, None if token is None else int(cells[token]), float(margin)))
-    return steps
+    return steps, float(forward[-1, -1])
 
 
 def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, slips: Slips) -> Iterator[_Move]:

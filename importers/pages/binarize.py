@@ -37,7 +37,8 @@ class Darkness:
 def flatten_lighting(grey: Pixels) -> Pixels:
     """How much darker each pixel is than the paper around it, as a share of that paper's brightness."""
     step = max(1, round(max(grey.shape) / LIGHTING_SIDE))
-    small = cv2.medianBlur(np.ascontiguousarray(grey[step // 2 :: step, step // 2 :: step]), 3)
+    middle = min(step // 2, min(grey.shape) - 1)
+    small = cv2.medianBlur(np.ascontiguousarray(grey[middle::step, middle::step]), 3)
     side = max(9, round(max(small.shape) * THICKEST)) | 1
     # Closing fills the strokes in, and unlike a blur it keeps the edge of a shadow where it is.
     padded = cv2.copyMakeBorder(small, side, side, side, side, cv2.BORDER_REPLICATE)

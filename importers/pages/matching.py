@@ -17,6 +17,8 @@ from .placing import place_cells
 from .shifts import hold_shifted
 
 SURE_MARGIN = 3.2  # log odds over every other reading: about 25 to 1
+MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
+UPSIDE_DOWN = "the page fits the layout better upside down (see --rotate)"
 SMALL = 0.3  # of the page's usual character
 LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
 
@@ -34,7 +36,29 @@ def match(sheet: Sheet, layout: Layout | None, odds: Odds | None = None) -> Verd
     _hold_slight(verdict.cuts, odds, layout)
     if layout:
         hold_shifted(verdict.cuts, layout, odds)
+    if layout and sheet.shape == layout.shape and _cells_fit_better_upside_down(sheet, layout):
+        verdict.hold(UPSIDE_DOWN)
     return verdict
+
+
+def _cells_fit_better_upside_down(sheet: Sheet, layout: Layout) -> bool:
+    """By which cells are filled. A page that is alone has no other evidence."""
+    asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
+    free = {(row, column) for row, column, label in layout.cells if label == SKIP}
+    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in sheet.cells}
+    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(sheet.cells), turned))
+    return reverse <= upright / 2 and upright - reverse >= 2
+
+
+def _blind_doubt(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], cost: float) -> str | None:
+    """Any page matches a few rows by chance, so without looks the whole must fit before a part is believed."""
+    if cost < 1.9 * BLIND.character:
+        return None
+    if align(lines[::-1], layout, fits[::-1], BLIND)[1] < cost - 1:
+        return UPSIDE_DOWN
+    if cost > BLIND.character * (2 + MOST_SLIPS * len(layout.rows)):
+        return "too little of the page fits the layout, so it may be sideways or of another layout"
+    return None
 
 
 def _written(lines: Sequence[Line]) -> list[Line]:
@@ -60,7 +84,7 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
                 numbers >= 0
             )
         fits.append(fit)
-    steps = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
+    steps, cost = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
     by_line = defaultdict(list)
     for step in steps:
         by_line[step.line].append(step)
@@ -83,7 +107,10 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
                 cuts.append(Cut(step.option.piece, row, column, None if label == SKIP else label, held, step.cell))
     taken = {step.cell for step in steps}
     lacking = [label or "a character" for i, (_, _, label) in enumerate(cells) if i not in taken and label != SKIP]
-    return Verdict(cuts, [f"the page seems to lack {some(lacking)}"] if lacking else [])
+    verdict = Verdict(cuts, [f"the page seems to lack {some(lacking)}"] if lacking else [])
+    if not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
+        verdict.hold(doubt)
+    return verdict
 
 
 def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:

@@ -63,7 +63,7 @@ def test_dense_writing_is_not_taken_for_ruling():
 def margins(counts, rows):
     lines = [Line([False] * n, [Option(i, i + 1, 0, Piece(None, None, 1)) for i in range(n)]) for n in counts]
     layout = Layout(tuple(map(tuple, rows)))
-    steps = align(lines, layout, [np.zeros((n, len(layout.cells))) for n in counts], BLIND)
+    steps, _ = align(lines, layout, [np.zeros((n, len(layout.cells))) for n in counts], BLIND)
     return [[round(step.margin, 1) for step in steps if step.line == line] for line in range(len(counts))]
 
 

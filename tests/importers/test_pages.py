@@ -154,6 +154,26 @@ def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason):
     assert [len(accepted(samples)) for samples in others] == [40] * 3
 
 
+@pytest.mark.parametrize("ruling", [None, "grid"])
+def test_a_lone_page_that_is_upside_down_is_given_away_by_its_short_row(ruling):
+    rows = [*ROWS[:-1], ROWS[-1][:5]]
+    (samples,) = cut([sheet(rows, ruling=ruling).turned(2)], rows)
+    assert {found.held for found in samples} == {"the page fits the layout better upside down (see --rotate)"}
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_a_lone_turned_page_with_ragged_rows_gets_no_label(turns):
+    rows = [row[:length] for row, length in zip(random_rows(0, 7, 10), (8, 10, 10, 5, 9, 5, 7), strict=True)]
+    written = [*rows[:1], rows[1][:5], rows[1][5:], *rows[2:]]
+    assert accepted(cut([sheet(written).turned(turns)], rows)[0]) == []
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 900), (900, 2)])
+def test_a_sliver_of_a_picture_has_no_handwriting(corpus, shape):
+    (problem,) = corpus.import_pages(Sheet(np.full(shape, 200, np.uint8)).save("p.bmp")).problems
+    assert "no handwriting" in problem.message
+
+
 def test_a_page_of_another_layout_is_held():
     odd, *others = cut(
         [sheet(random_rows(5), 9, ruling="grid"), *(sheet(ROWS, seed, ruling="grid") for seed in range(3))]
