@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from inkdb.imaging.gradients import gradient_maps
+from inkdb.imaging.gradients import gradient_maps, unit_rows
 from inkdb.records import Floats
 
 from .pieces import Cut, Piece
@@ -30,15 +30,10 @@ def describe(pieces: Sequence[Piece]) -> None:
             own = cv2.blur(piece.glyph.image[y : y + height, x : x + width], (3, 3), borderType=cv2.BORDER_CONSTANT)
             image[(SIDE - h) // 2 :, (SIDE - w) // 2 :][:h, :w] = cv2.resize(own, (w, h))
             shapes.append((width / height, piece.size))
-        maps = _unit(np.sqrt(gradient_maps(images, GRID)))
+        maps = unit_rows(np.sqrt(gradient_maps(images, GRID)))
         looks = np.hstack([maps, np.log(shapes) * (0.12, 0.16)], dtype=np.float32)
         for piece, look in zip(block, looks, strict=True):
             piece.look = look
-
-
-def _unit(rows: Floats) -> Floats:
-    unit: Floats = rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-6)
-    return unit
 
 
 def looks_of(pieces: Sequence[Piece]) -> Floats:
@@ -97,8 +92,8 @@ class Evidence:
     def _alike(self, looks: Floats, own: Witness | None) -> tuple[Floats, np.ndarray]:
         """Cosines with each label's template, made without the page's own testimony; and which labels have one."""
         total, pages = (self._total - own.means, self._pages - own.has) if own else (self._total, self._pages)
-        templates = _unit(total / np.maximum(pages, 1)[:, None] - self._centre)
-        return _unit(looks - self._centre) @ templates.T, pages > 0
+        templates = unit_rows(total / np.maximum(pages, 1)[:, None] - self._centre)
+        return unit_rows(looks - self._centre) @ templates.T, pages > 0
 
     def odds(self, pieces: Sequence[Piece], own: Witness | None) -> Floats:
         """For each piece and label, the log odds that it looks like that label; 0 where nothing is known."""

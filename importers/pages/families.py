@@ -45,8 +45,12 @@ class Family:
         return found
 
 
+def _thickest(ink: Pixels) -> int:
+    return max(9, round(max(ink.shape) * THICKEST)) | 1
+
+
 def find_family(ink: Pixels) -> Family:
-    thickest = max(9, round(max(ink.shape) * THICKEST)) | 1
+    thickest = _thickest(ink)
     thin = ink > cv2.morphologyEx(ink, cv2.MORPH_OPEN, np.ones((thickest, 1), np.uint8))
     rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
     x, y = columns.astype(np.float32), rows.astype(np.float32)
@@ -87,4 +91,4 @@ def searched_within(family: Family, other: Family) -> Family:
     if len(span) < 2 or not 0.02 < np.ptp(span) / family.ink.shape[1] < 0.5:
         return family
     part = np.ascontiguousarray(family.ink[:, max(0, int(span[0])) : int(span[-1]) + 1])
-    return Family(family.field, family.ink, *_peaks(part, max(9, round(max(family.ink.shape) * THICKEST)) | 1))
+    return Family(family.field, family.ink, *_peaks(part, _thickest(family.ink)))

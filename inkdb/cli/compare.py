@@ -4,8 +4,7 @@ import typer
 
 from inkdb.cli import output
 from inkdb.cli.options import Json, Limit, open_corpus, suggest
-from inkdb.cli.output import percent
-from inkdb.text.names import counted
+from inkdb.text.names import counted, percent
 
 
 def compare(

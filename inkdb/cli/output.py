@@ -48,10 +48,6 @@ def say_json(value: object) -> None:
     print(text if printable(text) == text else json.dumps(value, default=_as_json))
 
 
-def percent(share: float | None) -> str:
-    return "-" if share is None else f"{share:.2%}"
-
-
 def local_time(at: datetime) -> str:
     return f"{at.astimezone():%Y-%m-%d %H:%M}"
 

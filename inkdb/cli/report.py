@@ -6,8 +6,7 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, RunName, open_corpus, suggest
-from inkdb.cli.output import percent
-from inkdb.text.names import counted
+from inkdb.text.names import counted, percent
 
 MOST_ROWS = 50
 MOST_PAIRS = 10

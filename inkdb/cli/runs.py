@@ -5,6 +5,7 @@ import typer
 
 from inkdb.cli import output
 from inkdb.cli.options import Json, open_corpus, suggest
+from inkdb.text.names import percent
 
 
 def runs(
@@ -30,7 +31,7 @@ def runs(
             r.name,
             r.model,
             r.split,
-            output.percent(r.metrics["test"]["accuracy"]),
+            percent(r.metrics["test"]["accuracy"]),
             r.metrics["test"]["tested"],
             output.local_time(r.at),
         ]

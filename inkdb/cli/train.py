@@ -6,10 +6,9 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Jobs, Json, Seed, command, open_corpus, pairs, suggest
-from inkdb.cli.output import percent
 from inkdb.cli.report import print_headline
+from inkdb.text.names import percent
 
-MANY_CLASSES = 100
 BAR = 30  # characters
 
 
@@ -31,6 +30,8 @@ def train(
 
     Example: inkdb train main --model subspace --set clusters=3 --sweep dims=5,10,15
     """
+    from inkdb.recognition.own import MANY_CLASSES
+
     corpus, swept = open_corpus(context), {key: text.split(",") for key, text in pairs(sweep).items()}
     for warning in corpus.split(split).warnings:
         output.warn(warning)

@@ -14,7 +14,7 @@ from inkdb.corpus.splits import members as split_members
 from inkdb.corpus.splitting import check_seed
 from inkdb.errors import ConflictError, UsageError
 from inkdb.experiments.folds import Members
-from inkdb.recognition.recipes import Recipe, Task
+from inkdb.recognition.recipes import Recipe, Task, spelt
 from inkdb.recognition.registry import models, recipe_named
 from inkdb.records import Mask
 from inkdb.text.names import counted
@@ -79,9 +79,6 @@ def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
 
 
 def run_name(stem: str, request: Request, values: Mapping[str, Any]) -> str:
-    def spelt(value: object) -> str:
-        return "x".join(map(str, value)) if isinstance(value, list) else "auto" if value is None else str(value)
-
     return stem + "".join(f".{key}-{spelt(values[key])}" for key in request.sweep)
 
 

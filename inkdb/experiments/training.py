@@ -97,7 +97,7 @@ def _accuracies(own: Sequence[FoldResult], members: Members) -> dict[str, Any]:
 
 def _versions(recipe: Recipe) -> dict[str, str]:
     found = {}
-    for library in (*_LIBRARIES, *(["torch"] if recipe.name == "cnn" else [])):
+    for library in (*_LIBRARIES, *recipe.libraries):
         with suppress(PackageNotFoundError):
             found[library] = version(library)
     return found

@@ -43,3 +43,8 @@ def gradient_maps(images: Floats, grid: int) -> Floats:
     pooled = (direction_planes(dx, dy).reshape(-1, size) @ weights).reshape(-1, size, grid)
     maps: Floats = (weights.T @ pooled).reshape(len(images), -1)
     return maps
+
+
+def unit_rows(rows: Floats) -> Floats:
+    unit: Floats = rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-6)
+    return unit

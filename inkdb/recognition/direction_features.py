@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from inkdb.imaging.draw import picture
-from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights
+from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights, unit_rows
 from inkdb.recognition.parts import Features
 from inkdb.recognition.paths import even_paths
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink
@@ -23,11 +23,6 @@ def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Fl
     larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
     sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
     return sides
-
-
-def _unit_rows(rows: Floats) -> Floats:
-    unit: Floats = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-6)
-    return unit
 
 
 class InkDirections(Features, name="ink-directions"):
@@ -64,7 +59,7 @@ class InkDirections(Features, name="ink-directions"):
         maps = np.sqrt(planes @ cells)
         coarse = path[:, np.linspace(0, STEPS, TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
         shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
-        parts = (_unit_rows(maps[:, :8].reshape(len(path), -1)), _unit_rows(maps[:, 8:].reshape(len(path), -1)))
+        parts = (unit_rows(maps[:, :8].reshape(len(path), -1)), unit_rows(maps[:, 8:].reshape(len(path), -1)))
         return np.hstack([*parts, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
 
 
@@ -82,7 +77,7 @@ class ImageGradients(Features, name="image-gradients"):
         for start in range(0, len(X), _CACHE_BLOCK):
             images = framed(X[start : start + _CACHE_BLOCK], FRAME, self.aspect, shapes[start : start + _CACHE_BLOCK])
             blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
-            maps.append(_unit_rows(np.sqrt(gradient_maps(blurred, self.grid))))
+            maps.append(unit_rows(np.sqrt(gradient_maps(blurred, self.grid))))
         return np.concatenate(maps)
 
 

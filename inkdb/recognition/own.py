@@ -70,4 +70,5 @@ CNN = Recipe(
     uses_all_cores=True,
     check=require_torch,
     decide=_cnn_values,
+    libraries=("torch",),
 )

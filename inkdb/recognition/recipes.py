@@ -9,6 +9,11 @@ from inkdb.errors import UsageError, nearest
 from inkdb.recognition.model import Model
 
 
+def spelt(value: object) -> str:
+    """A parameter's value as a user would type it."""
+    return "x".join(map(str, value)) if isinstance(value, list | tuple) else "auto" if value is None else str(value)
+
+
 @dataclass(frozen=True)
 class Task:
     """What a recipe may know before it sees data: the size of the training part, and whether the split is all ink."""
@@ -34,7 +39,7 @@ class Parameter:
     automatic: bool = False
 
     def parse(self, name: str, value: object) -> Any:
-        text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
+        text = spelt(value).strip()
         if isinstance(self.default, str):
             if text not in self.choices:
                 raise UsageError(f"{name} is one of {', '.join(self.choices)}, not '{text}'.")
@@ -55,13 +60,7 @@ class Parameter:
 
     @property
     def shown(self) -> str:
-        return (
-            "auto"
-            if self.automatic
-            else "x".join(map(str, self.default))
-            if isinstance(self.default, tuple)
-            else str(self.default)
-        )
+        return spelt(None if self.automatic else self.default)
 
 
 @dataclass(frozen=True)
@@ -80,6 +79,7 @@ class Recipe:
     uses_all_cores: bool = False
     check: Callable[[], None] = lambda: None
     decide: Callable[[Task], Mapping[str, Any]] = lambda task: {}
+    libraries: tuple[str, ...] = ()  # further packages whose versions a run records
 
     def decided(self, task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
         """The values that `build` takes, and that a run records."""

@@ -15,7 +15,7 @@ from inkdb.corpus.runs import Outcome, outcomes
 from inkdb.errors import InputError, UsageError
 from inkdb.experiments.reports import Report, Score
 from inkdb.imaging.draw import picture
-from inkdb.text.names import counted, printable
+from inkdb.text.names import counted, percent, printable
 
 MOST_CLASSES = 40  # in the matrix
 MOST_PAIRS = 50
@@ -27,10 +27,6 @@ Pair = tuple[str, str]
 
 def _text(value: object) -> str:
     return f"<bdi>{html.escape(printable(str(value)))}</bdi>"
-
-
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.2%}"
 
 
 def write_page(database: Database, report: Report, path: Path) -> None:
@@ -77,10 +73,10 @@ def _page(database: Database, report: Report) -> str:
 def _headline(report: Report) -> Iterator[str]:
     settings = ", ".join(f"{name}={'auto' if value is None else value}" for name, value in report.parameters.items())
     yield f"<h1>Run {_text(report.run)}</h1><p>{_text(report.model)} on {_text(report.split)}. {_text(settings)}</p>"
-    figures = {"Accuracy": _percent(report.accuracy)}
+    figures = {"Accuracy": percent(report.accuracy)}
     if report.interval:
-        figures[f"95% interval, over {report.resampled}"] = " to ".join(map(_percent, report.interval))
-    figures |= {"Top 5": _percent(report.top5), "Macro F1": _percent(report.macro_f1), "Tested": f"{report.tested:,}"}
+        figures[f"95% interval, over {report.resampled}"] = " to ".join(map(percent, report.interval))
+    figures |= {"Top 5": percent(report.top5), "Macro F1": percent(report.macro_f1), "Tested": f"{report.tested:,}"}
     yield f"<dl>{''.join(f'<div><dt>{name}</dt><dd>{value}</dd></div>' for name, value in figures.items())}</dl>"
     if report.since_training:
         yield f"<p>{_text(report.since_training)}</p>"
@@ -125,7 +121,7 @@ def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) ->
 
 def _scores(noun: str, scores: Mapping[str, Score]) -> str:
     worst_first = sorted(scores.items(), key=lambda item: item[1].accuracy or 0)
-    rows = ([_text(name), _percent(s.accuracy), f"{s.wrong:,}", f"{s.tested:,}"] for name, s in worst_first)
+    rows = ([_text(name), percent(s.accuracy), f"{s.wrong:,}", f"{s.tested:,}"] for name, s in worst_first)
     return _table(f"By {noun}", (noun, "accuracy", "wrong", "tested"), rows) if scores else ""
 
 
