@@ -15,6 +15,7 @@ _PUBLIC = {
     "api.corpus": ("Corpus", "open"),
     "api.importing": ("Importer", "ImportOptions"),
     "api.selection": ("Selection",),
+    "audit.run": ("Audit",),
     "corpus.catalogs": ("Entry",),
     "corpus.counting": ("Stats",),
     "corpus.log": ("Difference",),
@@ -29,7 +30,21 @@ _PUBLIC = {
     "recognition.parts": ("Classifier", "Features", "Projection"),
     "recognition.recipes": ("Parameter", "Recipe", "Task"),
     "recognition.registry": ("models", "part"),
-    "records": ("Change", "Found", "Glyph", "Ink", "Place", "Prediction", "Problem", "Reading", "Sample", "Writer"),
+    "records": (
+        "Change",
+        "Finding",
+        "Found",
+        "Glyph",
+        "Ink",
+        "Place",
+        "Prediction",
+        "Problem",
+        "Reading",
+        "Sample",
+        "Writer",
+    ),
+    "review.session": ("Review",),
+    "review.screen": ("run_review",),
     "demo.run": ("Demo", "run_demo"),
 }
 
@@ -40,6 +55,7 @@ if TYPE_CHECKING:
     from inkdb.api.importing import Importer as Importer
     from inkdb.api.importing import ImportOptions as ImportOptions
     from inkdb.api.selection import Selection as Selection
+    from inkdb.audit.run import Audit as Audit
     from inkdb.corpus.catalogs import Entry as Entry
     from inkdb.corpus.counting import Stats as Stats
     from inkdb.corpus.log import Difference as Difference
@@ -72,6 +88,7 @@ if TYPE_CHECKING:
     from inkdb.recognition.registry import models as models
     from inkdb.recognition.registry import part as part
     from inkdb.records import Change as Change
+    from inkdb.records import Finding as Finding
     from inkdb.records import Found as Found
     from inkdb.records import Glyph as Glyph
     from inkdb.records import Ink as Ink
@@ -81,6 +98,8 @@ if TYPE_CHECKING:
     from inkdb.records import Reading as Reading
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
+    from inkdb.review.screen import run_review as run_review
+    from inkdb.review.session import Review as Review
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

@@ -27,6 +27,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with the name of a step, how much of it is done, and its total."""
 
 GLYPH_SIZE = 50
+CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 
 def no_progress(step: str, done: int, total: int) -> None:
@@ -101,7 +102,10 @@ class Problem:
 
 @dataclass(slots=True, eq=False)
 class Found:
-    """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess."""
+    """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess.
+
+    `asked` has the layout's labels for a row with a held glyph, so that the row can be put right in review.
+    """
 
     data: Ink | Glyph
     position: int
@@ -112,6 +116,7 @@ class Found:
     line: int | None = None
     place: Place | None = None
     attributes: Mapping[str, str] = field(default_factory=dict)
+    asked: tuple[str, ...] = ()
 
 
 @dataclass(slots=True, eq=False)
@@ -163,6 +168,24 @@ class Sample:
     tags: tuple[str, ...]
     attributes: Mapping[str, str]
     prediction: Prediction | None
+    labelled_by: Literal["import", "person", "model"] = "import"
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something that the audit doubts about some samples. A higher score is worse.
+
+    `best` has the likeliest labels with their confidences. `mend` is a command line, without the leading `inkdb`.
+    """
+
+    check: str
+    score: float
+    ids: tuple[int, ...]
+    message: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    suggested: str | None = None
+    best: tuple[tuple[str, float], ...] = ()
+    mend: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,12 +9,14 @@ from functools import partial
 from itertools import chain
 
 from inkdb.errors import InputError, UsageError
-from inkdb.records import Found, Place, Problem, Reading
+from inkdb.imaging.polarity import dark_on_light
+from inkdb.records import Found, Pixels, Place, Problem, Reading
 from inkdb.text.decoding import read_bytes
 from inkdb.text.names import clean, counted, some
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from ..parallel import in_order
+from .asked import asked_by_row
 from .binarize import Method
 from .cutting import Settings, cut_page
 from .judging import Jury
@@ -74,6 +76,11 @@ class PageImporter:
         with closing(sheets):
             yield from self._judged(_with_sheet(job, sheet) for job, sheet in sheets)
 
+    @staticmethod
+    def page_of(scan: bytes, page: int) -> Pixels:
+        """A stored page as its boxes know it, dark on light."""
+        return dark_on_light(decode(scan, page).grey)
+
     def _arguments(self, job: _Job) -> tuple[object, ...] | None:
         return (job.reading.scan, job.page, self._settings, self._turns) if job.pixels else None
 
@@ -102,6 +109,7 @@ class PageImporter:
         recut = partial(_sheet_of, reading.scan or b"", job.page, self._settings)
         sheet, verdict = jury.judge(job.sheet, lambda turns: recut((self._turns + turns) % 4))
         attributes = {"rotation": str(90 * sheet.turns)} if sheet.turns else {}
+        asked = asked_by_row(verdict.cuts, self._settings.layout) if self._settings.layout else {}
         samples = [
             Found(
                 cut.piece.glyph,
@@ -110,6 +118,7 @@ class PageImporter:
                 held=cut.held,
                 place=Place(job.page, cut.row, cut.column, cut.piece.box),
                 attributes=attributes,
+                asked=asked.get(cut.row, ()),
             )
             for position, cut in enumerate(verdict.cuts)
         ]

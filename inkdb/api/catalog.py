@@ -33,6 +33,11 @@ class Catalog:
         with self._database.read() as connection:
             return self._table.names(connection)
 
+    def descriptions(self) -> dict[str, str]:
+        """Each name with its `description`, or an empty one. Unlike iterating, this counts no samples."""
+        with self._database.read() as connection:
+            return {name: details.get("description", "") for name, details in self._table.details(connection).items()}
+
     def set(self, name: str, details: Mapping[str, object], *, create: bool = False) -> Change | None:
         """Set details, or remove those given as None. With `create`, the name need not exist or have samples."""
         spelt = {key: None if value is None else str(value) for key, value in details.items()}

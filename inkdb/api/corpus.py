@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from inkdb.api.catalog import Catalog
 from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
@@ -21,7 +21,10 @@ from inkdb.corpus.splits import Split
 from inkdb.corpus.summary import ImportSummary
 from inkdb.errors import UsageError
 from inkdb.experiments import comparing, reports
-from inkdb.records import Change, Progress, YAxis, no_progress
+from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
+
+if TYPE_CHECKING:
+    from inkdb.audit.run import Audit
 
 DEFAULT_PATH = "corpus.inkdb"
 
@@ -151,6 +154,11 @@ class Corpus:
         with self._database.read() as connection:
             return dict(provenance.imports_by_session(connection))
 
+    def tags(self) -> list[str]:
+        """The tags in use."""
+        with self._database.read() as connection:
+            return listing.tag_names(connection)
+
     def select(self, query: str = "", *, run: str | None = None, any_status: bool = False) -> Selection:
         """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`."""
         parsed = parse(query)
@@ -169,12 +177,22 @@ class Corpus:
         folds: int | None = None,
         leave_one_writer_out: bool = False,
         train_per_class: int | None = None,
+        keep_copies_together: bool = False,
         seed: int = 0,
     ) -> Split:
         """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
         from inkdb.corpus.splitting import Protocol, create_split
 
-        protocol = Protocol(by, test, val, test_where, folds, leave_one_writer_out or None, train_per_class)
+        protocol = Protocol(
+            by,
+            test,
+            val,
+            test_where,
+            folds,
+            leave_one_writer_out or None,
+            train_per_class,
+            keep_copies_together or None,
+        )
         with self._database.write() as connection:
             chosen = compile_query(connection, parse(query))
             tested = None if test_where is None else compile_query(connection, parse(test_where))
@@ -264,6 +282,24 @@ class Corpus:
         """The samples whose prediction differs from their present label, the most confident first."""
         chosen = self.select(query, run=run)
         return replace(chosen, _filter=mistakes(chosen._filter, part), _by_confidence=True)
+
+    def audit(
+        self,
+        query: str = "",
+        *,
+        checks: Sequence[str] = CHECKS,
+        at_least: int = 0,
+        seed: int = 0,
+        progress: Progress = no_progress,
+    ) -> "Audit":
+        """Find what is worth reviewing, and store it. The `at_least` worst labels are raised whatever their score."""
+        from inkdb.audit.run import audit
+
+        chosen, names = self.select(query), [checks] if isinstance(checks, str) else checks
+        narrow = chosen._query.names("class", "id", "predicted", "suggested")
+        return audit(
+            self._database, chosen._filter, names, picks_classes=narrow, at_least=at_least, seed=seed, progress=progress
+        )
 
     def log(self, limit: int | None = None) -> list[Change]:
         """The history, newest first."""

@@ -72,6 +72,8 @@ class Naming:
                     self._unmapped.add(label)
                 label = self._map.get(label, label)
         found.label, found.writer, found.session = label, writer, session and _clean(session, "session's name")
+        if found.asked and self._map:
+            found.asked = tuple(self._map.get(label, label) for label in found.asked)
         if attributes:
             found.attributes = {**found.attributes, **attributes}
 

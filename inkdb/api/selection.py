@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from inkdb.corpus import counting, decisions, history, listing
 from inkdb.corpus.counting import Stats
 from inkdb.corpus.database import Database
+from inkdb.corpus.findings import stored_findings
 from inkdb.corpus.query import Filter, compile_query
 from inkdb.corpus.query_syntax import Query
 from inkdb.errors import InputError, UsageError
-from inkdb.records import GLYPH_SIZE, Change, Glyph, Ink, Integers, Pixels, Sample
+from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Sample
 from inkdb.text.names import printable
 
 if TYPE_CHECKING:
@@ -144,9 +145,12 @@ class Selection:
         """Give every sample this label. Like the other decisions, it returns None if that changes nothing."""
         return self._decide(decisions.relabel, label=label)
 
-    def accept(self) -> Change | None:
-        """Confirm the samples as they are labelled, and make them `ok`."""
-        return self._decide(decisions.accept)
+    def accept(self, *, run: str | None = None) -> Change | None:
+        """Confirm the samples as they are labelled, and make them `ok`.
+
+        With `run`, give the unlabelled ones its predictions instead, recorded as a model's labels.
+        """
+        return self._decide(decisions.accept) if run is None else self._decide(decisions.adopt, run=run)
 
     def reject(self) -> Change | None:
         """Take the samples out of use. Nothing is deleted."""
@@ -158,6 +162,22 @@ class Selection:
     def flip(self) -> Change | None:
         """Turn pen traces the other way up."""
         return self._decide(decisions.flip)
+
+    def shift(
+        self, by: int, *, along: Literal["order", "row", "column"] = "order", wrap: bool = False
+    ) -> Change | None:
+        """Give each sample the label of the one `by` places further on. One that gets none is held."""
+        from inkdb.corpus.shifting import shift
+
+        return self._decide(shift, by=by, along=along, wrap=wrap)
+
+    def findings(self) -> list[Finding]:
+        """The stored findings of the audit that still apply to these samples, worst first."""
+        with self._database.read() as connection:
+            return stored_findings(connection, self._exact.where)
+
+    def _narrowed(self, condition: Any) -> Selection:
+        return replace(self, _filter=self._filter.narrowed(condition))
 
     def _decide(self, decision: Callable[..., Change | None], **arguments: Any) -> Change | None:
         with self._database.write() as connection:

@@ -1,13 +1,16 @@
-"""The commands that change the samples a query selects: relabel, reject, accept, tag and flip."""
+"""The commands that change the samples a query selects: relabel, reject, accept, shift, tag and flip."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, RequiredQuery, Yes, checked, command, joined, open_corpus
+from inkdb.corpus.decisions import ADOPTABLE
+from inkdb.corpus.query import predicted
+from inkdb.corpus.schema import HELD
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.records import Change
 from inkdb.text.names import clean, counted
@@ -25,16 +28,21 @@ def announce(context: typer.Context, change: Change | None, json: bool) -> None:
         output.note(f"To take it back: {command(context, 'undo', str(change.id))}")
 
 
-def _confirmed(
-    corpus: "inkdb.Corpus", query: list[str], question: str, yes: bool, *, any_status: bool = False
-) -> "inkdb.Selection":
+def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: str | None = None) -> "inkdb.Selection":
     # An unset shell variable must not mean "everything".
     if not joined(query).strip():
         raise UsageError("The query is empty. To change every sample, say so: 'id=*'")
-    selection = checked(corpus.select(joined(query), any_status=any_status))
-    if not (count := len(selection)):
+    selection = checked(corpus.select(joined(query), run=run, any_status=any_status))
+    if not len(selection.first(1)):
         raise NotFoundError(f"No samples match {joined(query)}, so nothing was changed. Try the query with: inkdb ls")
-    output.confirm(question, count, yes)
+    return selection
+
+
+def _confirmed(
+    corpus: "inkdb.Corpus", query: list[str], question: str, yes: bool, *, any_status: bool = False
+) -> "inkdb.Selection":
+    selection = _matching(corpus, query, any_status)
+    output.confirm(question, len(selection), yes)
     return selection
 
 
@@ -71,17 +79,71 @@ def reject(context: typer.Context, query: RequiredQuery, yes: Yes = False, json:
     announce(context, _confirmed(open_corpus(context), query, "Reject {}?", yes, any_status=True).reject(), json)
 
 
-def accept(context: typer.Context, query: RequiredQuery, yes: Yes = False, json: Json = False) -> None:
+def accept(
+    context: typer.Context,
+    query: RequiredQuery,
+    run: Annotated[
+        str | None, typer.Option("--run", metavar="RUN", help="Give unlabelled samples this run's predictions instead.")
+    ] = None,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
     """Confirm samples as they are labelled. Held and rejected ones become ok.
 
     Example: inkdb accept status=held source='*sheet-07.bmp'
     """
+    if run is not None:
+        announce(context, _adopt(context, query, run, yes), json)
+        return
     selection = _confirmed(open_corpus(context), query, "Accept {} as labelled?", yes, any_status=True)
     before = selection.stats_by("status")
     change = selection.accept()
     if "rejected" in before and len(before) > 1:
         output.warn(f"This brought back {counted(before['rejected'].samples, 'rejected sample')} too.")
     announce(context, change, json)
+
+
+def _adopt(context: typer.Context, query: list[str], run: str, yes: bool) -> Change | None:
+    matching = _matching(open_corpus(context), query, any_status=True, run=run)
+    unlabelled = matching._narrowed(ADOPTABLE)
+    ready = unlabelled._narrowed(predicted(matching._filter.run_id))
+    predict = command(context, "predict", run, "labelled=no")
+    if not len(unlabelled):
+        raise NotFoundError("Every sample that matches has a label or is rejected, and a model replaces no label.")
+    if not (count := len(ready)):
+        raise NotFoundError(f"The run {run} has no prediction for these samples yet. Make them with: {predict}")
+    output.confirm(f"Give {{}} the labels that {run} predicts?", count, yes)
+    for amount, told in (
+        (len(matching) - len(unlabelled), "Left alone, as labelled or rejected already: {:,}."),
+        (len(unlabelled) - count, "Left without a label, for want of a prediction: {:,}."),
+        (sum(s.samples for status, s in ready.stats_by("status").items() if status == "held"), "Still held: {:,}."),
+    ):
+        if amount:
+            output.warn(told.format(amount))
+    return ready.accept(run=run)
+
+
+def shift(
+    context: typer.Context,
+    query: RequiredQuery,
+    by: Annotated[int, typer.Option(metavar="N", help="1 takes the next sample's label, and -1 the one before.")],
+    along: Annotated[
+        Literal["order", "row", "column"],
+        typer.Option(metavar="order|row|column", help="Reading order, or within each row or column of a page."),
+    ] = "order",
+    wrap: Annotated[bool, typer.Option("--wrap", help="The label that falls off one end goes to the other.")] = False,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Move labels along, where they slipped. A sample that gets none is held, and a reviewed one keeps its own.
+
+    Example: inkdb shift 'source=*sheet-07.bmp' --by=-1
+    """
+    selection = _confirmed(open_corpus(context), query, "Shift the labels of {}?", yes, any_status=True)
+    held = len(selection._narrowed(HELD))
+    announce(context, selection.shift(by, along=along, wrap=wrap), json)
+    if (more := len(selection._narrowed(HELD)) - held) > 0:
+        output.note(f"Held, since no label moved there: {more:,}. Next: {command(context, 'review', 'status=held')}")
 
 
 def tag(

@@ -7,7 +7,7 @@ import inkdb
 from inkdb.cli import output
 from inkdb.cli.errors import print_mistakes
 from inkdb.cli.import_summary import summary_lines
-from inkdb.cli.options import command
+from inkdb.cli.options import command, suggest
 from inkdb.cli.report import print_headline
 from inkdb.cli.split import print_parts
 from inkdb.text.names import counted
@@ -36,7 +36,10 @@ def demo(
     )
     for sample in planted[:1]:
         if sample.prediction:
-            output.note(f"Next: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}")
+            output.note(
+                f"To correct one: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}"
+            )
+    suggest(context, "review", "--run", run)
 
 
 def _print_step(words: list[str], result: object) -> None:

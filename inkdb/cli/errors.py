@@ -36,6 +36,7 @@ def errors(
         for sample in selection.first(1):
             if sample.prediction:
                 mend = command(context, "relabel", sample.prediction.labels[0], f"id={sample.id}")
+                output.note(f"To go through them: {command(context, 'review', *(query or ()), '--run', run)}")
                 output.note(f"Next, if the first one's label is wrong: {mend}")
 
 

@@ -32,7 +32,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
     elif summary.held or summary.still_held:
-        output.note(f"Next: {command(context, 'show', 'status=held')}, then accept, relabel or reject them.")
+        suggest(context, "review", "status=held")
     elif summary.added:
         own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
         suggest(context, "show", *own, "--limit", "20")

@@ -19,6 +19,7 @@ def as_json(sample: Sample, with_run: bool) -> dict[str, Any]:
     found: dict[str, Any] = {"id": sample.id, "kind": sample.kind, "class": sample.label}
     for key in ("writer", "session", "status", "reason", "reviewed", "imported_label", "source", "position"):
         found[key] = getattr(sample, key)
+    found["labelled_by"] = sample.labelled_by
     if sample.kind == "ink":
         found |= {"line": sample.line, "strokes": sample.strokes, "points": sample.points}
     if place := sample.place:

@@ -27,6 +27,9 @@ def create(
         bool, typer.Option("--leave-one-writer-out", help="A fold for each writer.")
     ] = False,
     train_per_class: Annotated[int | None, typer.Option(metavar="N", help="Train on N samples of each class.")] = None,
+    keep_copies_together: Annotated[
+        bool, typer.Option("--keep-copies-together", help="Keep identical samples on one side.")
+    ] = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -46,6 +49,7 @@ def create(
         folds=folds,
         leave_one_writer_out=leave_one_writer_out,
         train_per_class=train_per_class,
+        keep_copies_together=keep_copies_together,
         seed=seed,
     )
     _print(context, split, json, told)

@@ -1,14 +1,15 @@
 """Writers, classes and sessions: named things with details, which samples point to."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, Table, func, select
+from sqlalchemy import Column, ColumnElement, Connection, Row, Select, Table, bindparam, func, select
 
 from inkdb.corpus import history, schema
-from inkdb.corpus.bulk import insert_row
+from inkdb.corpus.bulk import chunks, insert_row
 from inkdb.corpus.history import DETAIL, Edit
 from inkdb.corpus.schema import samples
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
@@ -43,11 +44,34 @@ class CatalogTable:
     def names(self, connection: Connection) -> list[str]:
         return sorted(connection.scalars(select(self.table.c.name).where(self.listed)))
 
+    def details(self, connection: Connection) -> dict[str, dict[str, str]]:
+        return {row.name: row.details for row in connection.execute(select(self.table).where(self.listed))}
+
     def names_by_id(self, connection: Connection) -> dict[int, str]:
         """Every id's name today: a merged row goes by the name of what it was merged into."""
         rows = connection.execute(select(self.table.c.id, self.table.c.name, self.table.c.merged_into)).all()
         own = {row.id: row.name for row in rows}
         return {row.id: own[row.merged_into or row.id] for row in rows}
+
+    def names_of(self, connection: Connection, ids: Iterable[int | None]) -> dict[int, str]:
+        """As `names_by_id`, for some ids only."""
+        return {
+            row_id: name
+            for some in chunks([row_id for row_id in set(ids) if row_id is not None])
+            for row_id, name in connection.execute(self._naming, {"ids": some})
+        }
+
+    @cached_property
+    def _naming(self) -> Select[int, str]:
+        own, today = self.table, self.table.alias()
+        query = select(own.c.id, today.c.name).join(today, today.c.id == func.coalesce(own.c.merged_into, own.c.id))
+        return query.where(own.c.id.in_(bindparam("ids", expanding=True)))
+
+    def today(self, row_id: ColumnElement[Any]) -> ColumnElement[Any]:
+        """An id that was stored earlier, following any merge since."""
+        row = self.table.alias()
+        found = select(func.coalesce(row.c.merged_into, row.c.id)).where(row.c.id == row_id)
+        return found.correlate_except(row).scalar_subquery()
 
     def former_names(self, connection: Connection) -> dict[str, str]:
         """The names that were renamed or merged away, each with what it is called now."""

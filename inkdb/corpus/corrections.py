@@ -81,6 +81,7 @@ def _as_imported(arrival: Arrival, row: Stored) -> dict[str, Any]:
         "imported_status": arrival.imported_status,
         "imported_y_axis": arrival.y_axis,
         "attributes": dict(found.attributes) or None,
+        "asked": list(found.asked) or None,
         "position": found.position,
     }
     if arrival.y_axis != row.imported_y_axis:

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, Select, case, func, select
 
 from inkdb.corpus.catalogs import CLASSES, WRITERS
-from inkdb.corpus.fields import RUN_FIELDS, field_named
+from inkdb.corpus.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
 from inkdb.corpus.query import Filter
 from inkdb.corpus.schema import classes, samples
 from inkdb.errors import UsageError
@@ -49,6 +49,8 @@ def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, St
     """Counts for each value of a field, in order, with None last."""
     if name in ("split", *RUN_FIELDS):
         raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
+    if name in AUDIT_FIELDS:
+        raise UsageError(f"Counts cannot be grouped by {name}. Select by it instead: inkdb stats flagged=label")
     field = field_named(connection, "class" if name == "label" else name)
     value = field.value.label("value")
     query = _tally(chosen).add_columns(value).group_by(value)

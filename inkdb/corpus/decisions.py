@@ -1,31 +1,64 @@
 """What people decide about samples. Each decision is one change in the history, or None if it changes nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus import history
 from inkdb.corpus.catalogs import CLASSES
 from inkdb.corpus.history import TAG, Edit
-from inkdb.corpus.schema import samples, tags
+from inkdb.corpus.matching import Where, among
+from inkdb.corpus.named import run_row
+from inkdb.corpus.schema import predictions, samples, tags
 from inkdb.records import Change
 from inkdb.text.names import clean
 
-Where = ColumnElement[bool]
+ADOPTABLE = samples.c.class_id.is_(None) & (samples.c.status != "rejected")
 
 
-def relabel(connection: Connection, where: Where, label: str, told: str) -> Change | None:
-    """Give the samples a label. That settles a held sample; a rejected one stays rejected."""
+def relabel(connection: Connection, where: Where, label: str, told: str, *, restore: bool = False) -> Change | None:
+    """Give the samples a label. That settles a held sample; a rejected one stays rejected, unless `restore`."""
     rows = _rows(connection, where)
     if not rows:
         return None
     class_id = CLASSES.ensure(connection, clean(label, "label"))
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
-        return {"class_id": class_id, "labelled_by": "person", **({"status": "ok"} if row.status == "held" else {})}
+        settled = {"status": "ok"} if restore or row.status == "held" else {}
+        return {"class_id": class_id, "labelled_by": "person", **settled}
 
-    return _decide(connection, rows, wanted, f"relabel as {CLASSES.names_by_id(connection)[class_id]}: {told}")
+    return _decide(connection, rows, wanted, f"relabel as {CLASSES.names_of(connection, [class_id])[class_id]}: {told}")
+
+
+def settle(
+    connection: Connection, labels: Mapping[int, str | None], summary: str, also: Sequence[Edit] = ()
+) -> Change | None:
+    """Give each sample its own label and make it ok, or reject it for None. `also` joins the same change."""
+    class_ids = {label: CLASSES.ensure(connection, clean(label, "label")) for label in set(labels.values()) if label}
+
+    def wanted(row: Row[Any]) -> dict[str, Any]:
+        if (label := labels[row.id]) is None:
+            return {"status": "rejected"}
+        changed = {"labelled_by": "person"} if class_ids[label] != row.class_id else {}
+        return {"status": "ok", "class_id": class_ids[label], **changed}
+
+    return _decide(connection, _rows(connection, among(labels)), wanted, summary, also)
+
+
+def adopt(connection: Connection, where: Where, run: str, told: str) -> Change | None:
+    """Give unlabelled samples the run's best class, as a model's label: it reviews nothing, and settles no doubt."""
+    stored = run_row(connection, run)
+    query = (
+        select(samples.c.id, samples.c.labelled_by, CLASSES.today(predictions.c.class_1))
+        .join(predictions, (predictions.c.sample_id == samples.c.id) & (predictions.c.run_id == stored.id))
+        .where(where, ADOPTABLE)
+    )
+    made = []
+    for sample_id, before, class_id in connection.execute(query.order_by(samples.c.id)):
+        made.append(Edit("samples", sample_id, "class_id", None, class_id))
+        made.append(Edit("samples", sample_id, "labelled_by", before, "model"))
+    return history.record(connection, f"adopt the predictions of {stored.name}: {told}", made) if made else None
 
 
 def accept(connection: Connection, where: Where, told: str) -> Change | None:
@@ -59,9 +92,13 @@ def _rows(connection: Connection, where: Where) -> Sequence[Row[Any]]:
 
 
 def _decide(
-    connection: Connection, rows: Sequence[Row[Any]], wanted: Callable[[Row[Any]], dict[str, Any]], summary: str
+    connection: Connection,
+    rows: Sequence[Row[Any]],
+    wanted: Callable[[Row[Any]], dict[str, Any]],
+    summary: str,
+    also: Sequence[Edit] = (),
 ) -> Change | None:
-    made = []
+    made = list(also)
     for row in rows:
         own = [Edit("samples", row.id, field, getattr(row, field), value) for field, value in wanted(row).items()]
         if not row.reviews or any(edit.old != edit.new for edit in own):

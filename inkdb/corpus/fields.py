@@ -16,6 +16,7 @@ from inkdb.errors import QueryError, nearest
 from inkdb.text.names import writer_detail
 
 RUN_FIELDS = ("run", "wrong", "predicted", "confidence")
+AUDIT_FIELDS = ("flagged", "suggested")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def field_named(connection: Connection, name: str) -> Field:
     if (attribute := name.removeprefix("attribute.")) in attributes:
         return Field(samples.c.attributes[attribute].as_string(), matching.text_or_range)
     details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
-    known = [*FIELDS, "split", *RUN_FIELDS, *attributes]
+    known = [*FIELDS, "split", *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
     owned = [detail for detail in details if detail.endswith(f".{name}")]
     hint = f" Nearest: {owned[0]}." if owned else nearest(name, known + details)
     raise QueryError(f"There is no field '{name}'.{hint or ' Fields: ' + ', '.join(known) + '.'}")

@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, and_, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, false, func, select
 
 from inkdb.corpus.bulk import CHUNK
 from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import Filter
-from inkdb.corpus.schema import TOP, predictions, samples, sources, tags
+from inkdb.corpus.schema import NOT_OK, TOP, predictions, samples, sources, tags
 from inkdb.records import Place, Prediction, Sample
 
 _OWN = samples.c[
     "id", "kind", "class_id", "writer_id", "session_id", "status", "reason", "reviews", "imported_label", "position",
-    "line", "strokes", "points", "attributes", "page", "row", "column", "x", "y", "width", "height",
+    "line", "strokes", "points", "attributes", "page", "row", "column", "x", "y", "width", "height", "labelled_by",
 ]  # fmt: skip
 _PREDICTED = [
     predictions.c.part,
@@ -27,12 +27,17 @@ def ids_query(chosen: Filter) -> Select[Any]:
     return select(samples.c.id).where(chosen.where)
 
 
+def is_chosen(chosen: Filter) -> ColumnElement[bool]:
+    """Never NULL, so that it can be negated."""
+    return func.coalesce(chosen.where, false())
+
+
 def count(connection: Connection, chosen: Filter) -> int:
     return connection.execute(select(func.count()).select_from(samples).where(chosen.where)).scalar_one()
 
 
 def count_hidden(connection: Connection, chosen: Filter) -> dict[str, int]:
-    tally = select(samples.c.status, func.count()).where(chosen.matches, samples.c.status != "ok")
+    tally = select(samples.c.status, func.count()).where(chosen.matches, NOT_OK)
     return {row[0]: row[1] for row in connection.execute(tally.group_by(samples.c.status))}
 
 
@@ -56,9 +61,15 @@ def describe(
     """The samples in id order, or with the most confident prediction first."""
     columns = (sources.c.path, *_OWN, *(_PREDICTED if chosen.run_id is not None else ()))
     query = _ordered(select(*columns).join_from(samples, sources), chosen, by_confidence).limit(limit)
-    labels, writers, sessions = (catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS))
+    labels: dict[int, str] = {}
+    writers: dict[int, str] = {}
+    sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
     for rows in connection.execute(query).partitions(CHUNK):
+        ranks = slice(3 + len(_OWN), 3 + len(_OWN) + TOP)
+        labels |= CLASSES.names_of(connection, {i for row in rows for i in (row.class_id, *row[ranks])} - labels.keys())
+        writers |= WRITERS.names_of(connection, {row.writer_id for row in rows} - writers.keys())
+        sessions |= SESSIONS.names_of(connection, {row.session_id for row in rows} - sessions.keys())
         tags_of = _tags(connection, [row.id for row in rows]) if tagged else {}
         for row in rows:
             yield Sample(
@@ -80,11 +91,16 @@ def describe(
                 tags=tuple(tags_of.get(row.id, ())),
                 attributes=row.attributes or {},
                 prediction=_prediction(row[1 + len(_OWN) :], labels),
+                labelled_by=row.labelled_by,
             )
 
 
 def place_of(row: Row[Any]) -> Place | None:
     return None if row.x is None else Place(row.page, row.row, row.column, (row.x, row.y, row.width, row.height))
+
+
+def tag_names(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(tags.c.tag).distinct()))
 
 
 def _tags(connection: Connection, ids: list[int]) -> dict[int, list[str]]:

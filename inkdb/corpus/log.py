@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Select
 from inkdb.corpus import history
 from inkdb.corpus.catalogs import CATALOGS
 
-_BOOKKEEPING = {"reviews", "key", "labelled_by", "declared", "imported_status", "imported_y_axis", "reason"}
+_BOOKKEEPING = {"reviews", "key", "asked", "labelled_by", "declared", "imported_status", "imported_y_axis", "reason"}
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """How a term's values match a column, by the column's type."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Double, and_, bindparam, case, cast, false, or_, true
+from sqlalchemy import BigInteger, ColumnElement, Double, and_, bindparam, case, cast, false, or_, true
 
 from inkdb.corpus.query_syntax import Term, Value
+from inkdb.corpus.schema import samples
 from inkdb.errors import QueryError
 
 Where = ColumnElement[bool]
@@ -14,7 +15,7 @@ MAX_VALUES = 30_000  # texts in one term; SQLite takes 32,766 parameters
 MAX_ALTERNATIVES = 200  # wildcards and ranges in one term
 _NUMBER = r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]+)?|\.[0-9]+)"
 _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
-_TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
 def text(column: ColumnElement[Any], term: Term) -> Where:
@@ -35,9 +36,12 @@ def number(column: ColumnElement[Any], term: Term) -> Where:
             others.append(span)
         else:
             raise QueryError(f"{term.field} takes a number or a range such as 2..5, not '{value.text}'.")
-    # Integers go into the statement itself, so that a list of ids can be of any length.
-    listed = [column.in_(bindparam(None, whole, expanding=True, literal_execute=True))] if whole else []
-    return _any(term, listed + others)
+    return _any(term, ([among(whole, column)] if whole else []) + others)
+
+
+def among(numbers: Iterable[int], column: ColumnElement[Any] = samples.c.id) -> Where:
+    """The integers go into the statement itself, so that a list of ids can be of any length."""
+    return column.in_(bindparam(None, list(numbers), BigInteger, expanding=True, literal_execute=True))
 
 
 def text_or_range(column: ColumnElement[Any], term: Term) -> Where:
@@ -58,9 +62,9 @@ def choice(column: ColumnElement[Any], term: Term, options: Sequence[str]) -> Wh
 
 def truth(condition: Where, term: Term) -> Where:
     for value in term.values:
-        if value.text.lower() not in _TRUTH:
+        if value.text.lower() not in TRUTH:
             raise QueryError(f"{term.field} is yes or no, not '{value.text}'.")
-    return or_(*(condition if wanted else ~condition for wanted in {_TRUTH[v.text.lower()] for v in term.values}))
+    return or_(*(condition if wanted else ~condition for wanted in {TRUTH[v.text.lower()] for v in term.values}))
 
 
 def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> list[Where]:

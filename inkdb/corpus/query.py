@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, and_, false, func, or_, select, true
 
-from inkdb.corpus import matching
-from inkdb.corpus.catalogs import CATALOGS
-from inkdb.corpus.fields import RUN_FIELDS, field_named
+from inkdb.corpus import findings, matching
+from inkdb.corpus.catalogs import CATALOGS, CLASSES
+from inkdb.corpus.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
 from inkdb.corpus.matching import Where
 from inkdb.corpus.named import run_row, split_row
 from inkdb.corpus.query_syntax import Query, Term
@@ -68,6 +68,8 @@ def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
         condition = or_(*(_in_split(connection, value.text) for value in term.values))
     elif term.field == "run":
         condition = or_(*(predicted(run_row(connection, value.text).id) for value in term.values))
+    elif term.field in AUDIT_FIELDS:
+        condition = findings.condition(term)
     elif term.field in RUN_FIELDS:
         condition = predicted(run_id, _prediction(term))
     else:
@@ -83,9 +85,7 @@ def predicted(run_id: int | None, *conditions: Where) -> Where:
 
 
 def _predicted_class() -> ColumnElement[int]:
-    named = classes.alias()
-    today = func.coalesce(named.c.merged_into, named.c.id)
-    return select(today).where(named.c.id == predictions.c.class_1).correlate(predictions).scalar_subquery()
+    return CLASSES.today(predictions.c.class_1)
 
 
 def mistaken() -> Where:
@@ -133,7 +133,8 @@ def in_part(part: str, fold: int | None, folds: int) -> Where:
 def _unmatched(connection: Connection, term: Term) -> list[str]:
     """Warnings for the names in a term that nothing in the corpus has."""
     columns = {catalog.noun: catalog.table.c.name for catalog in CATALOGS}
-    column = {**columns, "predicted": classes.c.name, "tag": tags.c.tag, "source": sources.c.path}.get(term.field)
+    columns |= {"predicted": classes.c.name, "suggested": classes.c.name}
+    column = {**columns, "tag": tags.c.tag, "source": sources.c.path}.get(term.field)
     if column is None:
         return []
     known = select(column).distinct()
@@ -145,7 +146,7 @@ def _unmatched(connection: Connection, term: Term) -> list[str]:
         for value in term.values
         if not (any(re.match(value.regex, hit) for hit in hits) if value.wild else value.text in hits)
     ]
-    noun = "class" if term.field == "predicted" else term.field
+    noun = "class" if term.field in ("predicted", "suggested") else term.field
     if len(missing) > 3:
         return [f"No {noun} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
     return [f"No {noun} matches '{text}'.{nearest(text, connection.scalars(known.limit(20_000)))}" for text in missing]

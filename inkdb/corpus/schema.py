@@ -17,6 +17,8 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    literal_column,
+    text,
 )
 
 REVISION = "0001"
@@ -99,6 +101,7 @@ samples = _numbered(
     Column("labelled_by", Text, nullable=False),
     Column("reviews", Integer, nullable=False),  # decisions in force; a count, so that they undo in any order
     Column("attributes", _Json),
+    Column("asked", _Json),  # in a row with a held glyph, the labels that the layout has for that row
     Column("imported_label", Text),
     Column("imported_writer", Text),
     Column("imported_status", Text, nullable=False),
@@ -111,9 +114,14 @@ samples = _numbered(
     CheckConstraint("status IN ('ok', 'held', 'rejected')", name="status"),
     CheckConstraint("labelled_by IN ('import', 'person', 'model')", name="labelled_by"),
     Index(None, "class_id"),
-    Index(None, "writer_id"),
+    Index(None, "writer_id", "class_id"),
     Index(None, "source_id"),
+    Index(None, "status", "id", sqlite_where=text("status <> 'ok'"), postgresql_where=text("status <> 'ok'")),
 )
+
+# Spelt as in the index above, with no parameter, or SQLite would not use that index.
+NOT_OK = samples.c.status != literal_column("'ok'")
+HELD = NOT_OK & (samples.c.status == "held")
 
 ink = Table(
     "ink",
@@ -225,6 +233,30 @@ predictions = Table(
     *(_link(f"class_{rank}", "classes", nullable=rank > 1) for rank in range(1, TOP + 1)),
     *(Column(f"confidence_{rank}", Double, nullable=rank > 1) for rank in range(1, TOP + 1)),
     CheckConstraint("part IN ('val', 'test', 'new')", name="part"),
+    sqlite_with_rowid=False,
+)
+
+findings = _numbered(
+    "findings",
+    Column("check", Text, nullable=False),
+    Column("score", Double, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("mend", _Json, nullable=False),
+    Column("facts", _Json, nullable=False),
+    _link("suggested_id", "classes", nullable=True),
+    Column("best", _Json),  # pairs of a class id and a confidence
+    Index(None, "check", "score"),
+)
+
+# The class and the y axis are those that were audited: once either has changed, the finding no longer applies.
+finding_samples = Table(
+    "finding_samples",
+    metadata,
+    _part_of("finding_id", "findings"),
+    _part_of("sample_id", "samples"),
+    _link("class_id", "classes", nullable=True),
+    Column("y_axis", Text),
+    Index(None, "sample_id"),
     sqlite_with_rowid=False,
 )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Row, func, or_, select
 
 from inkdb.corpus.catalogs import CLASSES, WRITERS
 from inkdb.corpus.named import split_row
@@ -40,6 +40,7 @@ class Split:
     untrained_classes: tuple[str, ...]
     untested_classes: tuple[str, ...]
     warnings: tuple[str, ...]
+    shared_copies: int = 0  # groups of identical samples that are on more than one side
 
 
 def split_names(connection: Connection) -> list[str]:
@@ -70,17 +71,55 @@ def describe_split(connection: Connection, name: str) -> Split:
     else:
         untrained, untested = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1), []
     parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
-    warnings = _warnings(shared, untrained, untested, anonymous)
-    found = (tuple(names) for names in (shared, untrained, untested, warnings))
-    return Split(split.name, split.query, split.protocol, split.seed, split.folds, parts, *found)
+    copies = _shared_copies(connection, split.id)
+    warnings = _warnings(shared, untrained, untested, anonymous, copies) + _model_labels(connection, split.id)
+    return Split(
+        split.name,
+        split.query,
+        split.protocol,
+        split.seed,
+        split.folds,
+        parts,
+        tuple(shared),
+        tuple(untrained),
+        tuple(untested),
+        tuple(warnings),
+        copies,
+    )
 
 
-def _warnings(shared: list[str], untrained: list[str], untested: list[str], anonymous: int) -> list[str]:
+def _shared_copies(connection: Connection, split_id: int) -> int:
+    member = split_members.c
+    fold = func.coalesce(member.fold, -1)
+    groups = select(samples.c.digest).join_from(split_members, samples).where(member.split_id == split_id)
+    across = or_(func.min(member.part) != func.max(member.part), func.min(fold) != func.max(fold))
+    return connection.execute(
+        select(func.count()).select_from(groups.group_by(samples.c.digest).having(across).subquery())
+    ).scalar_one()
+
+
+def _model_labels(connection: Connection, split_id: int) -> list[str]:
+    tested = select(func.count()).join_from(split_members, samples).where(split_members.c.split_id == split_id)
+    unchecked = (split_members.c.part != "train", samples.c.labelled_by == "model", samples.c.reviews == 0)
+    if not (count := connection.scalar(tested.where(*unchecked))):
+        return []
+    return [
+        f"A model gave the labels of {counted(count, 'held-out sample')}, which flatters accuracy. "
+        "Review them, or add labelled_by!=model."
+    ]
+
+
+def _warnings(shared: list[str], untrained: list[str], untested: list[str], anonymous: int, copies: int) -> list[str]:
     warnings = []
     if shared:
         warnings.append(
             f"On both sides of the split: {counted(len(shared), 'writer')} ({some(shared)}). "
             "Accuracy will be higher than on new writers."
+        )
+    if copies:
+        warnings.append(
+            f"On both sides of the split: {counted(copies, 'group')} of identical samples. "
+            "A split made with --keep-copies-together has none."
         )
     if anonymous:
         warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.bulk import insert_row, insert_rows
 from inkdb.corpus.catalogs import WRITERS
+from inkdb.corpus.copies import bring_together, copies_among, linked_writers
 from inkdb.corpus.database import now
 from inkdb.corpus.named import unused_name
 from inkdb.corpus.partitioning import deal_samples, deal_writers, hold_out_samples, hold_out_writers, rank_in_class
@@ -33,6 +34,7 @@ class Protocol:
     folds: int | None = None
     leave_one_writer_out: bool | None = None
     train_per_class: int | None = None
+    keep_copies_together: bool | None = None
 
     def __post_init__(self) -> None:
         if self.by not in ("writer", "sample"):
@@ -76,6 +78,9 @@ def create_split(
         np.array(rows), by_writer=protocol.by == "writer" and (tested is None or bool(protocol.val))
     )
     ids, writers, labels = members.T
+    copies = copies_among(connection, chosen.where, ids) if protocol.keep_copies_together else []
+    if protocol.by == "writer" and not protocol.leave_one_writer_out:
+        writers[:] = linked_writers(writers, copies, protocol.folds or 2 + bool(protocol.val))
     random = np.random.default_rng(seed)
     stated = {key: value for key, value in asdict(protocol).items() if value is not None}
     folds: list[int | None] = [None] * len(ids)
@@ -91,7 +96,21 @@ def create_split(
             stated.setdefault("test", DEFAULT_TEST)
         elif not protocol.val:
             del stated["by"]
-    facts = {"name": name, "at": now(), "query": query, "protocol": stated, "seed": seed, "folds": len(set(folds))}
+    movable = protocol.by == "sample" and tested is None and not protocol.train_per_class
+    if dropped := bring_together(
+        copies, parts, folds, move=movable, keep="train" if protocol.train_per_class else "test"
+    ):
+        warnings.append(
+            f"Left out {counted(dropped, 'sample')} with a copy on another side, since they could not move."
+        )
+    facts = {
+        "name": name,
+        "at": now(),
+        "query": query,
+        "protocol": stated,
+        "seed": seed,
+        "folds": max(fold or 0 for fold in folds) + 1,
+    }
     split_id = insert_row(connection, splits, **facts)
     stored = [(split_id, *member) for member in zip(ids.tolist(), parts.tolist(), folds, strict=True) if member[1]]
     insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), stored)

@@ -5,11 +5,11 @@ from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, select
 
 from inkdb.corpus import schema
 from inkdb.corpus.arrivals import Delivery
-from inkdb.corpus.bulk import chunks, insert_row, insert_rows
+from inkdb.corpus.bulk import chunks, insert_numbered, insert_row, insert_rows
 from inkdb.corpus.catalogs import CATALOGS, SESSIONS
 from inkdb.corpus.database import author, now, to_json
 from inkdb.corpus.named import fresh_name
@@ -18,7 +18,7 @@ from inkdb.records import Ink
 
 _COLUMNS = (
     "key", "digest", "imported_writer", "imported_label", "class_id", "writer_id", "session_id", "source_id",
-    "position", "line", "status", "imported_status", "reason", "labelled_by", "reviews", "attributes",
+    "position", "line", "status", "imported_status", "reason", "labelled_by", "reviews", "attributes", "asked",
     "kind", "y_axis", "imported_y_axis", "strokes", "points", "page", "row", "column", "x", "y", "width", "height",
 )  # fmt: skip
 _NO_INK, _NO_PLACE = ("image", None, None, None, None), (None,) * 7
@@ -52,10 +52,10 @@ class Store:
                     arrival.key, *arrival.identity, label and class_id(label), writer and writer_id(writer),
                     session_id(found.session or self._session(connection)), source_id, found.position, found.line,
                     arrival.status, arrival.imported_status, arrival.reason, "import", 0,
-                    spelt(tuple(found.attributes.items())), *ink,
+                    spelt(tuple(found.attributes.items())), to_json(found.asked) if found.asked else None, *ink,
                     *((place.page, place.row, place.column, *place.box) if place else _NO_PLACE),
                 ))  # fmt: skip
-        ids = _insert_numbered(connection, samples, _COLUMNS, rows)
+        ids = insert_numbered(connection, samples, _COLUMNS, rows)
         arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
         for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
             own = [
@@ -88,20 +88,11 @@ class Store:
             ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}
         new = [name for name in readings if name not in ids]
         rows = [(self.import_id, *name, to_json(h) if (h := readings[name].headers) else None) for name in new]
-        new_ids = _insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
+        new_ids = insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
         ids |= zip(new, new_ids, strict=True)
         pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]
         insert_rows(connection, schema.scans, ("source_id", "data"), pages)
         return [ids[delivery.reading.path, delivery.reading.sha256] for delivery in deliveries]
-
-
-def _insert_numbered(
-    connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]
-) -> list[int]:
-    """Insert rows and return their ids, which rise in order because the write lock is held."""
-    before = connection.scalar(select(func.max(table.c.id))) or 0
-    insert_rows(connection, table, columns, rows)
-    return list(connection.scalars(select(table.c.id).where(table.c.id > before).order_by(table.c.id)))
 
 
 def note_attributes(connection: Connection, names: set[str]) -> None:

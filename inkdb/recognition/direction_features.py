@@ -42,6 +42,18 @@ class InkDirections(Features, name="ink-directions"):
         path, down = even_paths(X, STEPS)
         return self.of_paths(path @ shapes, down)
 
+    def upside_down(self, vectors: Floats) -> Floats:
+        """The vectors that the same samples would have with their y axis the other way."""
+        planes = [0, 7, 6, 5, 4, 3, 2, 1, 8, 11, 10, 9]
+        size = len(planes) * self.grid**2
+        maps = vectors[:, :size].reshape(len(vectors), len(planes), self.grid, self.grid)[:, planes, ::-1]
+        signs = np.array([1, -1] * TRAJECTORY_POINTS + [1], np.float32)
+        return np.hstack([maps.reshape(len(vectors), size), vectors[:, size:] * signs])
+
+    def start_heights(self, vectors: Floats) -> Floats:
+        """How far below the centre of the frame each sample begins."""
+        return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
+
     def of_paths(self, path: Floats, down: Floats) -> Floats:
         weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
         middles = (path[:, 1:] + path[:, :-1]) / 2

@@ -104,6 +104,21 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_edits_subject_subject_id"), "edits", ["subject", "subject_id"], unique=False)
     op.create_table(
+        "findings",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("check", sa.Text(), nullable=False),
+        sa.Column("score", sa.Double(), nullable=False),
+        sa.Column("message", sa.Text(), nullable=False),
+        sa.Column("mend", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("facts", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("suggested_id", sa.Integer(), nullable=True),
+        sa.Column("best", sa.JSON(none_as_null=True), nullable=True),
+        sa.ForeignKeyConstraint(["suggested_id"], ["classes.id"], name=op.f("fk_findings_suggested_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_findings")),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("ix_findings_check_score"), "findings", ["check", "score"], unique=False)
+    op.create_table(
         "runs",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -161,6 +176,7 @@ def upgrade() -> None:
         sa.Column("labelled_by", sa.Text(), nullable=False),
         sa.Column("reviews", sa.Integer(), nullable=False),
         sa.Column("attributes", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("asked", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("imported_label", sa.Text(), nullable=True),
         sa.Column("imported_writer", sa.Text(), nullable=True),
         sa.Column("imported_status", sa.Text(), nullable=False),
@@ -188,7 +204,15 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_samples_class_id"), "samples", ["class_id"], unique=False)
     op.create_index(op.f("ix_samples_source_id"), "samples", ["source_id"], unique=False)
-    op.create_index(op.f("ix_samples_writer_id"), "samples", ["writer_id"], unique=False)
+    op.create_index(
+        op.f("ix_samples_status_id"),
+        "samples",
+        ["status", "id"],
+        unique=False,
+        sqlite_where=sa.text("status <> 'ok'"),
+        postgresql_where=sa.text("status <> 'ok'"),
+    )
+    op.create_index(op.f("ix_samples_writer_id_class_id"), "samples", ["writer_id", "class_id"], unique=False)
     op.create_table(
         "scans",
         sa.Column("source_id", sa.Integer(), autoincrement=False, nullable=False),
@@ -196,6 +220,23 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["source_id"], ["sources.id"], name=op.f("fk_scans_source_id"), ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("source_id", name=op.f("pk_scans")),
     )
+    op.create_table(
+        "finding_samples",
+        sa.Column("finding_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("sample_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("class_id", sa.Integer(), nullable=True),
+        sa.Column("y_axis", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["class_id"], ["classes.id"], name=op.f("fk_finding_samples_class_id")),
+        sa.ForeignKeyConstraint(
+            ["finding_id"], ["findings.id"], name=op.f("fk_finding_samples_finding_id"), ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(
+            ["sample_id"], ["samples.id"], name=op.f("fk_finding_samples_sample_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("finding_id", "sample_id", name=op.f("pk_finding_samples")),
+        sqlite_with_rowid=False,
+    )
+    op.create_index(op.f("ix_finding_samples_sample_id"), "finding_samples", ["sample_id"], unique=False)
     op.create_table(
         "glyphs",
         sa.Column("sample_id", sa.Integer(), autoincrement=False, nullable=False),

@@ -1,5 +1,6 @@
 import contextlib
 import random
+from functools import partial
 
 import pytest
 from builders import digits_file, state
@@ -118,6 +119,9 @@ def test_random_changes_undo_back_to_the_start(digits, seed):
                 (chosen.accept,),
                 (chosen.tag, name),
                 (chosen.flip,),
+                (chosen.shift, pick.choice([1, -2])),
+                (partial(chosen.tag, remove=True), name),
+                (inkdb.Review(digits, "kind=ink").relabel, name),
                 (catalog.rename, known, name),
                 (catalog.merge, known, pick.choice(catalog.names())),
                 (catalog.set, known, {"age": pick.choice([None, 30])}),

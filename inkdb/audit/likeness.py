@@ -1,0 +1,63 @@
+"""Compares a group with the class means of everything else, so that a large group cannot vouch for itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inkdb.audit.survey import COARSE_DIMS, Survey
+from inkdb.corpus.census import NONE
+from inkdb.recognition.parts import squared_distances
+from inkdb.records import Floats, Integers
+
+MOST_COMPARED = 400  # samples of a group
+LEAST_OTHERS = 2  # samples of a class outside the group
+
+
+@dataclass(frozen=True, eq=False)
+class Likeness:
+    """For some of a group's samples: the given class, the nearest class, and the distance to the given one.
+
+    `nearest` and `distances` have a row for each pose: as it is and, for ink, upside down.
+    """
+
+    given: Integers
+    nearest: Integers
+    distances: Floats
+
+    def agreement(self, pose: int = 0) -> float:
+        return float((self.nearest[pose] == self.given).mean())
+
+
+class Means:
+    def __init__(self, found: Survey) -> None:
+        plain = found.vectors[:, :COARSE_DIMS]
+        self._poses = (
+            np.column_stack([plain, np.zeros(len(plain), np.float32)])[None] if found.poses is None else found.poses
+        )
+        self._classes, self._numbers = np.unique(found.facts.labels, return_inverse=True)
+        self._sums, self._counts = self._totals(np.arange(len(plain)))
+
+    def _totals(self, rows: Integers) -> tuple[Floats, Integers]:
+        sums = np.zeros((len(self._classes), self._poses.shape[2]))
+        np.add.at(sums, self._numbers[rows], self._poses[0, rows])
+        sums[:, -1] = 0
+        return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
+
+    def forget(self, rows: Integers) -> None:
+        """Samples that were found to be wrong are no evidence against others."""
+        sums, counts = self._totals(rows)
+        self._sums, self._counts = self._sums - sums, self._counts - counts
+
+    def compare(self, group: Integers) -> Likeness | None:
+        """None if the rest has too little of the group's classes."""
+        sums, counts = self._totals(group)
+        sums, counts = self._sums - sums, self._counts - counts
+        known = (counts >= LEAST_OTHERS) & (self._classes != NONE)
+        rows = group[known[self._numbers[group]]]
+        if len(rows) < max(len(group) / 2, 1) or known.sum() < 2:
+            return None
+        rows = np.random.default_rng(0).permutation(rows)[:MOST_COMPARED]
+        means = (sums / np.maximum(counts, 1)[:, None]).astype(np.float32)
+        distances = np.stack([np.where(known, squared_distances(pose[rows], means), np.inf) for pose in self._poses])
+        own = distances[:, np.arange(len(rows)), self._numbers[rows]]
+        return Likeness(self._classes[self._numbers[rows]], self._classes[distances.argmin(axis=2)], own)

@@ -1,0 +1,82 @@
+"""Samples that are hardly characters: blots, scribbles, fragments and near-empty ones."""
+
+import numpy as np
+
+from inkdb.audit.measures import DARKNESS, LENGTH, NOTHING, SIZE, THICKNESS
+from inkdb.audit.neighbours import Neighbours
+from inkdb.audit.survey import Survey, groups_of
+from inkdb.corpus.census import NONE
+from inkdb.records import Finding, Floats, Integers
+
+LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value
+SPREADS = 4.0  # robust standard deviations, beside the ratios below
+STRANGE = 0.9  # the quantile of distances to neighbours from which a shape is unlike the others
+SCRIBBLE_LENGTH = 1.6  # times the usual one of all classes
+BLOT_THICKNESS = 0.4  # of its own size
+
+# For each kind: its measure, the ratio to the usual value that it must pass, and what to say.
+_KINDS = (
+    ("near-empty", DARKNESS, 1 / 3.5, "nearly blank: it has {:.0%} of the usual contrast"),
+    ("near-empty", SIZE, 1 / 5, "a mere speck: it is {:.0%} of the usual size"),
+    ("blot", THICKNESS, 2.2, "a blot: its ink is {:.1f} times as thick as usual"),
+    ("scribble", LENGTH, 2.0, "a scribble: its line is {:.1f} times as long as usual"),
+    ("fragment", SIZE, 1 / 2.2, "a fragment: it is {:.0%} of the usual size"),
+    ("fragment", LENGTH, 1 / 2.5, "a fragment: its line is {:.0%} of the usual length"),
+)
+
+
+def outliers(found: Survey, near: Neighbours) -> list[Finding]:
+    """Each sample is measured against its class, allowing for its writer's hand and the source's units."""
+    facts, measures = found.facts, found.measures
+    hands = np.zeros(len(facts), int)
+    for number, rows in enumerate(groups_of(facts.sessions, facts.writers, _large_sources(facts.sources))):
+        hands[rows] = number
+    by_class = measures - _usual(measures, facts.labels)
+    offsets = measures - _usual(by_class, hands)
+    offsets -= _usual(offsets, facts.labels)
+    spreads = np.maximum(1.48 * _usual(np.abs(offsets), facts.labels), 0.05)
+    unlike = _unlike_its_class(found, near)
+    findings, left = [], found.audited & (facts.reviews == 0)
+    for kind, measure, ratio, told in _KINDS:
+        excess = offsets[:, measure] / np.log(ratio)
+        doubted = left & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
+        if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
+            doubted &= measures[:, LENGTH] >= np.median(measures[:, LENGTH]) + np.log(SCRIBBLE_LENGTH)
+        if kind == "blot":
+            doubted &= measures[:, THICKNESS] >= np.log(BLOT_THICKNESS)
+        elif kind != "near-empty":
+            doubted &= unlike | (excess >= 2)
+        elif measure == DARKNESS:  # a blank has no class to be usual in
+            doubted |= left & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
+        left &= ~doubted
+        for row in np.flatnonzero(doubted).tolist():
+            sample_id, label = int(facts.ids[row]), found.names.classes.get(facts.labels[row])
+            message = told.format(float(np.exp(min(offsets[row, measure], 20))))
+            own = {"kind": kind, "class": label, "writer": found.names.writers.get(facts.writers[row])}
+            score = 1 - 0.6 / max(float(excess[row]), 1)
+            findings.append(Finding("outlier", score, (sample_id,), message, own, mend=("review", f"id={sample_id}")))
+    return findings
+
+
+def _large_sources(sources: Integers) -> Integers:
+    """A file of many samples has its own units. Files of one sample each can only be taken together."""
+    return np.where(np.bincount(sources)[sources] >= 2 * LEAST_GROUP, sources, NONE)
+
+
+def _usual(values: Floats, keys: Integers) -> Floats:
+    """For each row, the median of its group; for a small group, the median of all."""
+    usual = np.tile(np.median(values, axis=0), (len(values), 1))
+    for rows in groups_of(keys):
+        if len(rows) >= LEAST_GROUP:
+            usual[rows] = np.median(values[rows], axis=0)
+    return usual
+
+
+def _unlike_its_class(found: Survey, near: Neighbours) -> np.ndarray:
+    """Small or long is no fault in a character that looks like others with its label."""
+    known, labels = np.isfinite(near.distances), found.facts.labels
+    reach = np.where(known, near.distances, 0).max(axis=1)
+    alone = reach >= np.quantile(reach[known[:, 0]], STRANGE) if known.any() else known[:, 0]
+    astray = ((labels[near.indices] == labels[:, None]) & known).sum(axis=1) <= 1
+    unlike: np.ndarray = (alone | astray | (labels == NONE))[found.originals]
+    return unlike

@@ -1,0 +1,139 @@
+"""Runs the checks over a selection, and stores what they find. No lock is held while they compute."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from inkdb.audit.duplicate import duplicates
+from inkdb.audit.guesses import Guesses, guess
+from inkdb.audit.label import wrong_labels
+from inkdb.audit.leak import leaks
+from inkdb.audit.neighbours import neighbours_of
+from inkdb.audit.outlier import outliers
+from inkdb.audit.survey import Names, Survey, survey
+from inkdb.audit.writer import WholeFaults
+from inkdb.corpus import findings, listing, splits
+from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.census import NONE, Census, census, source_path
+from inkdb.corpus.database import Database
+from inkdb.corpus.named import split_row
+from inkdb.corpus.query import Filter, compile_query
+from inkdb.corpus.query_syntax import parse
+from inkdb.corpus.splitting import check_seed
+from inkdb.errors import NotFoundError, UsageError, nearest
+from inkdb.records import CHECKS, Finding, Mask, Progress
+from inkdb.text.names import counted
+
+MOST_EVIDENCE = 60_000  # samples from outside the query
+FEW_CLASSES = 3
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What an audit found, worst first. `notes` say what it could not judge."""
+
+    samples: int
+    checks: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+
+
+def audit(
+    database: Database,
+    chosen: Filter,
+    checks: Sequence[str],
+    *,
+    picks_classes: bool,
+    at_least: int,
+    seed: int,
+    progress: Progress,
+) -> Audit:
+    """`picks_classes` says that the query names classes, so that the others may still be what a sample looks like."""
+    check_seed(seed)
+    for check in set(checks) - set(CHECKS):
+        raise UsageError(f"There is no check '{check}'.{nearest(check, CHECKS)} There is: {', '.join(CHECKS)}.")
+    with database.read() as connection:
+        own = census(connection, chosen.where)
+        others = census(connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen))
+        names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
+    if not len(own):
+        raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
+    found: list[Finding] = []
+    notes: list[str] = []
+    for is_ink in set(own.is_ink.tolist()):
+        evidence = others.subset(
+            others.is_ink == is_ink if {"label", "writer", "outlier"} & set(checks) else np.zeros(0, int)
+        )
+        facts, audited = _with_evidence(own.subset(own.is_ink == is_ink), evidence, picks_classes)
+        surveyed = survey(database, facts, names, audited, progress)
+        found += _shapes(surveyed, checks, progress)
+        if {"label", "writer"} & set(checks):
+            guesses = guess(surveyed, seed, progress)
+            notes += _unjudged(surveyed, guesses)
+            found += wrong_labels(surveyed, guesses, at_least) if "label" in checks else []
+            found += _whole(database, surveyed, guesses) if "writer" in checks else []
+    found += _leaks(database, own, found, names) if "leak" in checks else []
+    found = sorted((one for one in found if one.check in checks), key=lambda one: (-one.score, one.ids[0]))
+    _store(database, chosen, checks, found, own)
+    return Audit(len(own), tuple(check for check in CHECKS if check in checks), tuple(found), tuple(notes))
+
+
+def _with_evidence(own: Census, others: Census, picks_classes: bool) -> tuple[Census, Mask]:
+    """One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters."""
+    if not picks_classes and len(np.unique(own.labels)) >= FEW_CLASSES:
+        others = others.subset(np.isin(others.labels, own.labels))
+    both = own.joined(others.subset(np.random.default_rng(0).permutation(len(others))[:MOST_EVIDENCE]))
+    return both, np.isin(both.ids, own.ids)
+
+
+def _shapes(found: Survey, checks: Sequence[str], progress: Progress) -> list[Finding]:
+    if not {"duplicate", "leak", "outlier"} & set(checks):
+        return []
+    near = neighbours_of(found.vectors, np.unique(found.originals), progress)
+    return duplicates(found, near) + (outliers(found, near) if "outlier" in checks else [])
+
+
+def _unjudged(found: Survey, guesses: Guesses) -> list[str]:
+    noun = "pen trace" if found.facts.is_ink[0] else "image"
+    labelled = found.audited & (found.facts.labels != NONE)
+    notes = []
+    if lacking := int((labelled & np.isnan(guesses.margins)).sum()):
+        notes.append(f"The labels of {counted(lacking, noun)} were not judged: too few other writers have their class.")
+    alone = labelled & ~np.isnan(guesses.margins) & ((found.facts.writers == NONE) | (not guesses.by_writer))
+    if alone.any():
+        notes.append(
+            f"The labels of {counted(int(alone.sum()), noun)} were judged by folds of samples, for want of writers. "
+            "A mistake that one writer always makes can go unseen."
+        )
+    return notes
+
+
+def _whole(database: Database, found: Survey, guesses: Guesses) -> list[Finding]:
+    with database.read() as connection:
+        return WholeFaults(found, guesses, cache(lambda source_id: source_path(connection, source_id))).findings()
+
+
+def _leaks(database: Database, own: Census, found: Sequence[Finding], names: Names) -> list[Finding]:
+    copies, audited = [one for one in found if one.check == "duplicate"], set(own.ids.tolist())
+    with database.read() as connection:
+        return [
+            leak
+            for name in splits.split_names(connection)
+            for leak in leaks(name, splits.members(connection, split_row(connection, name).id), audited, copies, names)
+        ]
+
+
+def _store(database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], own: Census) -> None:
+    own = own.subset(np.isin(own.ids, [i for one in found for i in one.ids]))
+    columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), strict=True)
+    seen = {i: (None if label == NONE else label, {0: "up", 1: "down"}.get(down)) for i, label, down in columns}
+    with database.write() as connection:
+        former = CLASSES.former_names(connection)
+        labels = {label for one in found for label in (one.suggested, *dict(one.best)) if label is not None}
+        class_ids = {
+            label: CLASSES.ensure(connection, label if CLASSES.row(connection, label) else former[label])
+            for label in labels
+        }
+        findings.replace_findings(connection, checks, listing.ids_query(Filter(chosen.matches)), found, seen, class_ids)

@@ -1,0 +1,60 @@
+"""Looks for a stretch of a page or a sitting whose samples look like their neighbours' labels."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from inkdb.corpus.census import NONE, Census
+from inkdb.corpus.shifting import Along, donors
+from inkdb.records import Floats, Integers
+
+STEPS = (1, -1, 2, -2, 3, -3)
+LEAST_GAIN = 5  # samples that a shift must put right, beyond those that it puts wrong
+LEAST_AGREEMENT = 0.6  # of the stretch, once shifted
+
+
+@dataclass(frozen=True)
+class Slip:
+    """`start` and `stop` bound the stretch within the group. `gain` is in samples."""
+
+    gain: float
+    start: int
+    stop: int
+    by: int
+    along: Along
+    wrap: bool
+    agreement: float
+
+
+def find_slip(facts: Census, best: Integers, usual: float) -> Slip | None:
+    """`best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus."""
+    given = _support(best, facts.labels)
+    if (given < 1).sum() < LEAST_GAIN:
+        return None
+    ways: tuple[Along, ...] = ("order",) if (facts.pages == NONE).any() else ("order", "row", "column")
+    found = None
+    for by, along, wrap in product(STEPS, ways, (False, True)):
+        source = donors(facts, by, along, wrap)
+        shifted = _support(best, facts.labels[source])
+        # A sample with no label to take is held, which is better than a wrong label and worse than a right one.
+        gains = np.where(source == NONE, 0.4, shifted) - given
+        start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
+        gain, agreement = float(gains[start:stop].sum()), float(shifted[start:stop].sum() / max(stop - start, 1))
+        if gain >= max(LEAST_GAIN, found.gain + 0.25 if found else 0) and agreement >= LEAST_AGREEMENT * usual:
+            found = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
+    return found
+
+
+def _support(best: Integers, labels: Integers) -> Floats:
+    """1 where the label is the best guess, and less where it is among the next."""
+    support: Floats = (best[:, :3] == labels[:, None]) @ np.array([1, 0.5, 0.25])
+    return support
+
+
+def _best_stretch(gains: Floats) -> tuple[int, int]:
+    """The run with the largest sum. An end that speaks for neither side is taken in, since slips last."""
+    totals = np.r_[0, np.cumsum(gains)]
+    stop = int((totals - np.minimum.accumulate(totals)).argmax())
+    start = int(totals[: stop + 1].argmin())
+    return 0 if totals[start] > -1 else start, len(gains) if totals[-1] - totals[stop] > -1 else stop

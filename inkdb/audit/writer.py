@@ -1,0 +1,174 @@
+"""Sessions, writers and pages that are wrong as a whole."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from inkdb.audit.guesses import Guesses
+from inkdb.audit.likeness import Means
+from inkdb.audit.slips import find_slip
+from inkdb.audit.survey import Survey, groups_of
+from inkdb.corpus.census import NONE
+from inkdb.corpus.query_syntax import quote
+from inkdb.records import Finding, Integers
+from inkdb.text.names import some
+
+LEAST_SAMPLES = 8
+LEAST_CLASSES = 3  # for a flip: one letter may just be written from the bottom up
+FLIP_SHARE = 0.7  # of the samples, that are nearer their class when turned
+FLIP_GAIN = 0.25  # in the share that is nearest to its own class
+LARGE = 0.25  # of the corpus
+ASTRAY = 0.3  # of the usual agreement with the labels
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    noun: str
+    terms: dict[str, str]
+    rows: Integers
+
+    @property
+    def query(self) -> list[str]:
+        return [f"{field}={quote(value)}" for field, value in self.terms.items()]
+
+
+class WholeFaults:
+    """Larger groups are judged first, and a sample is blamed only once."""
+
+    def __init__(self, found: Survey, guesses: Guesses, path_of: Callable[[int], str]) -> None:
+        self._found, self._guesses, self._path_of, self._means = found, guesses, path_of, Means(found)
+        self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.margins)
+        self._right = guesses.best[:, 0] == found.facts.labels
+        self._usual = float(self._right[self._judged].mean()) if self._judged.any() else 0.0
+        self._open = found.audited & (found.facts.labels != NONE)
+
+    def findings(self) -> list[Finding]:
+        found = []
+        for judge, nouns in (
+            (self._flipped, ("session", "writer", "file")),
+            (self._slipped, ("page", "file", "writer")),
+            (self._unlike, ("session", "writer", "page", "file")),
+        ):
+            for group in (group for noun in nouns for group in self._groups(noun)):
+                unreviewed = (self._found.facts.reviews[group.rows] == 0) & self._open[group.rows]
+                if unreviewed.sum() >= max(LEAST_SAMPLES, len(group.rows) / 2) and (finding := judge(group)):
+                    self._means.forget(group.rows[self._open[group.rows]])
+                    self._open[group.rows] = False
+                    found.append(finding)
+        return found
+
+    def _groups(self, noun: str) -> Iterator[_Group]:
+        facts, names = self._found.facts, self._found.names
+        rows = np.flatnonzero(self._open)
+        if noun != "session":
+            rows = rows[
+                {"writer": facts.writers != NONE, "page": facts.pages != NONE, "file": facts.pages == NONE}[noun][rows]
+            ]
+        keys = {"session": (facts.sessions,), "writer": (facts.sessions, facts.writers)}.get(
+            noun, (facts.sources, facts.pages)
+        )
+        for group in groups_of(*(key[rows] for key in keys)):
+            if len(group) < LEAST_SAMPLES:
+                continue
+            first = rows[group[0]]
+            terms = {"writer": names.writers[facts.writers[first]]} if noun == "writer" else {}
+            if noun in ("session", "writer"):
+                terms["session"] = names.sessions[facts.sessions[first]]
+            else:
+                terms = {"source": self._path_of(int(facts.sources[first]))}
+                terms |= {"page": str(facts.pages[first])} if noun == "page" else {}
+            yield _Group(noun, terms, rows[group])
+
+    def _flipped(self, group: _Group) -> Finding | None:
+        poses = self._found.poses
+        if (
+            poses is None
+            or (like := self._means.compare(group.rows)) is None
+            or len(set(like.given.tolist())) < LEAST_CLASSES
+        ):
+            return None
+        nearer = float((like.distances[1] < like.distances[0]).mean())
+        if (
+            nearer < FLIP_SHARE
+            or like.agreement(1) < like.agreement() + FLIP_GAIN
+            or not self._is_to_blame(group, True)
+        ):
+            return None
+        told = (
+            f"is upside down: {like.agreement():.0%} of it matches its labels, and {like.agreement(1):.0%} when turned"
+        )
+        told += ". It is much of the corpus, so look first: it may be the rest that is" * (self._share(group) > LARGE)
+        return self._finding(group, "flipped", nearer, told, ("flip", *group.query))
+
+    def _share(self, group: _Group) -> float:
+        return float(len(group.rows) / (self._found.facts.labels != NONE).sum())
+
+    def _is_to_blame(self, group: _Group, flipped: bool) -> bool:
+        """Two halves of a corpus that disagree accuse each other. The one whose strokes start low is flipped."""
+        share = self._share(group)
+        if flipped and share > LARGE and abs(start := float(self._found.starts[group.rows].mean())) > 0.05:
+            return start > 0
+        return bool(share < 0.5 or (share == 0.5 and group.rows[0] > 0))
+
+    def _slipped(self, group: _Group) -> Finding | None:
+        facts = self._found.facts.subset(group.rows)
+        if group.noun == "writer" and (facts.pages != NONE).any():
+            return None
+        if (slip := find_slip(facts, self._guesses.best[group.rows], self._usual)) is None:
+            return None
+        rows, terms = group.rows[slip.start : slip.stop], group.query
+        if part := len(rows) < len(group.rows):
+            terms.append(f"id={facts.ids[slip.start]}..{facts.ids[slip.stop - 1]}")
+        options = [
+            f"--by={slip.by}",
+            *([] if slip.along == "order" else ["--along", slip.along]),
+            *["--wrap"] * slip.wrap,
+        ]
+        told = (
+            f"has its labels shifted by {abs(slip.by)}{' row' * (slip.along == 'column')}{f' at {terms[-1]}' * part}: "
+            f"{self._right[rows].mean():.0%} match as they are, and {slip.agreement:.0%} when moved"
+        )
+        whole = _Group(group.noun, group.terms, rows)
+        return self._finding(whole, "shifted", slip.agreement, told, ("shift", *terms, *options))
+
+    def _unlike(self, group: _Group) -> Finding | None:
+        """Wrong in some other way, such as by a wrong label map, another layout, or a page scanned upside down."""
+        rows = group.rows[self._judged[group.rows]]
+        given, seen, usual = self._found.facts.labels[rows], self._guesses.best[rows, 0], self._usual
+        if group.noun == "session":
+            if (like := self._means.compare(group.rows)) is None or not self._is_to_blame(group, False):
+                return None
+            everyone = self._means.compare(np.flatnonzero(self._open)[::7])
+            given, seen, usual = like.given, like.nearest[0], everyone.agreement() if everyone else 0.0
+        if usual < 0.4:  # the model itself is too weak to accuse anyone
+            return None
+        if len(given) < LEAST_SAMPLES or (agreement := float((given == seen).mean())) >= ASTRAY * usual:
+            return None
+        names = self._found.names.classes
+        pairs = Counter((names[a], names[b]) for a, b in zip(given.tolist(), seen.tolist(), strict=True) if a != b)
+        (label, other), count = pairs.most_common(1)[0]
+        examples = some([f"{a} looks like {b}" for (a, b), _ in pairs.most_common(2)])
+        told = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
+        if count >= 0.8 * len(given) and len(set(given.tolist())) == 1:
+            dashes = ["--"] * other.startswith("-")
+            return self._finding(
+                group, "unlike", 1 - agreement, told, ("relabel", *dashes, other, *group.query, f"class={quote(label)}")
+            )
+        return self._finding(group, "unlike", 0.5 - agreement / 2, told, ("review", *group.query))
+
+    def _finding(self, group: _Group, fault: str, share: float, told: str, mend: tuple[str, ...]) -> Finding:
+        terms, ids = group.terms, tuple(self._found.facts.ids[group.rows].tolist())
+        name = next(iter(terms.values()))
+        name += f" (page {terms['page']})" if terms.get("page", "0") != "0" else ""
+        name += f" in the session {terms['session']}" if group.noun == "writer" else ""
+        facts: dict[str, object] = {"fault": fault, "scope": group.noun, **terms}
+        for key, numbers, names in (
+            ("writer", self._found.facts.writers, self._found.names.writers),
+            ("session", self._found.facts.sessions, self._found.names.sessions),
+        ):
+            facts[key] = None if np.ptp(numbers[group.rows]) else names.get(numbers[group.rows[0]])
+        facts |= {"page": int(terms["page"])} if "page" in terms else {}
+        # Above any one label, since mending this settles many of those.
+        return Finding("writer", 2 + share, ids, f"the {group.noun} {name} {told}", facts, mend=mend)

@@ -1,0 +1,93 @@
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from inkdb.cli import output
+from inkdb.cli.options import Json, Query, Seed, checked, command, joined, open_corpus, suggest
+from inkdb.records import CHECKS, Finding
+from inkdb.text.names import counted, some
+
+SHOWN = 5  # findings of each check, without --limit
+
+
+def audit(
+    context: typer.Context,
+    query: Query = None,
+    check: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"Only this check: {', '.join(CHECKS)}. May be repeated.")
+    ] = None,
+    limit: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**31, metavar="N", help="List the N worst; with --check label, whatever their score."),
+    ] = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Find likely wrong labels, copies, leaks, outliers and whole pages or sessions that are wrong.
+
+    Example: inkdb audit session=tablet --check label --limit 50
+    """
+    corpus = open_corpus(context)
+    checked(corpus.select(joined(query)))
+    checks = [name.strip().lower() for names in check for name in names.split(",")] if check else CHECKS
+    at_least = (limit or 0) if set(checks) == {"label"} else 0
+    with output.progress_bar() as progress:
+        done = corpus.audit(joined(query), checks=checks, at_least=at_least, seed=seed, progress=progress)
+    for note in done.notes:
+        output.warn(note)
+    if json:
+        for finding in done.findings[:limit]:
+            output.say_json(_as_json(context, finding))
+        return
+    output.say(f"Audited {counted(done.samples, 'sample')}.")
+    by_check = {name: [finding for finding in done.findings if finding.check == name] for name in done.checks}
+    output.table(["check", ">findings", ""], ([name, len(own), _summary(name, own)] for name, own in by_check.items()))
+    listed = done.findings[:limit]
+    for name in by_check:
+        own = [finding for finding in listed if finding.check == name]
+        _print(context, name, own[:SHOWN] if limit is None and name != "writer" else own, len(by_check[name]))
+    if by_check.get("writer"):
+        output.note("Mend what is wrong as a whole first, then audit again: it misleads the other checks.")
+    elif any(name != "leak" and own for name, own in by_check.items()):
+        suggest(context, "review", *((*query, "flagged=yes") if query else ()))
+
+
+def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:
+    own: dict[str, Any] = {"id": finding.ids[0]} if finding.check in ("label", "outlier") else {}
+    if finding.check == "label":
+        own |= {"suggested": finding.suggested, "best": [{"class": c, "confidence": p} for c, p in finding.best]}
+    told = {"message": finding.message, "mend": command(context, *finding.mend), "ids": finding.ids}
+    return {"check": finding.check, "score": finding.score, **own, **finding.facts, **told}
+
+
+def _summary(check: str, own: Sequence[Finding]) -> str:
+    if check == "duplicate" and own:
+        exact = [finding.facts for finding in own if finding.facts["exact"]]
+        writers, labels = (sum(facts[key] for facts in exact) for key in ("across_writers", "across_labels"))
+        across = f" ({writers:,} across writers, {labels:,} across labels)" if exact else ""
+        return f"{counted(len(exact), 'group')} of identical samples{across}, {len(own) - len(exact):,} of near copies"
+    if check == "leak":
+        kinds = Counter(
+            {None: "writer", True: "group of identical samples", False: "group of near copies"}[f.facts.get("exact")]
+            for f in own
+        )
+        return ", ".join(
+            f"{n:,} {kind if n == 1 else kind.replace('group', 'groups').replace('writer', 'writers')}"
+            for kind, n in kinds.items()
+        )
+    key = {"outlier": "kind", "writer": "fault"}.get(check)
+    return ", ".join(f"{n:,} {kind}" for kind, n in Counter(f.facts[key] for f in own).most_common()) if key else ""
+
+
+def _print(context: typer.Context, check: str, listed: Sequence[Finding], total: int) -> None:
+    if listed:
+        output.say()
+        output.say(f"{check}{f', the worst {len(listed):,} of {total:,}' * (total > len(listed))}:")
+    for finding in listed:
+        whole = check == "writer" or ("split" in finding.facts and "writer" in finding.facts)
+        ids = "" if whole else f"id={some([str(i) for i in finding.ids], 6).replace(', ', ',')}: "
+        output.say(f"  {ids}{finding.message}")
+        if check == "writer":
+            output.say(f"    To mend it: {command(context, *finding.mend)}")

@@ -1,0 +1,116 @@
+"""A sample as a reviewer sees it, with all that helps to decide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+
+from inkdb.api.importing import importer_named
+from inkdb.corpus import listing, surroundings
+from inkdb.corpus.contents import contents
+from inkdb.corpus.database import Database
+from inkdb.corpus.findings import stored_findings
+from inkdb.corpus.matching import among
+from inkdb.corpus.provenance import scan_of
+from inkdb.corpus.query import Filter
+from inkdb.imaging.draw import picture
+from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
+
+MOST_PEERS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Card:
+    """`best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change."""
+
+    sample: Sample
+    data: Ink | Glyph
+    best: tuple[tuple[str, float], ...]
+    judge: str | None
+    findings: tuple[Finding, ...]
+    version: int
+
+    @property
+    def rival(self) -> str | None:
+        """The likeliest label that is not the given one."""
+        return next((label for label, _ in self.best if label != self.sample.label), None)
+
+
+class Cards:
+    """Reads cards afresh each time. Only what is slow to make and safe to keep is cached."""
+
+    def __init__(self, database: Database, run_id: int | None) -> None:
+        self._database, self._run_id = database, run_id
+        self._typical = lru_cache(2000)(self._find_typical)
+        self.peers = lru_cache(4)(self._find_peers)
+        self._page = lru_cache(2)(self._decode_page)
+
+    def load(self, ids: Sequence[int]) -> list[Card]:
+        """In the order asked. Predictions are those of the review's run, else the audit's, else the newest run's."""
+        with self._database.read() as connection:
+            found = {s.id: s for s in listing.describe(connection, Filter(among(ids), run_id=self._run_id))}
+            versions, cards = surroundings.last_changes(connection, ids), []
+            run = self._run_id and surroundings.run_name(connection, self._run_id)
+            ids = [i for i in ids if i in found]
+            for sample_id, data in zip(ids, contents(connection, ids), strict=True):
+                sample, one = found[sample_id], among([sample_id])
+                findings = tuple(stored_findings(connection, one, most_ids=MOST_PEERS + 1))
+                best, judge = _best(sample), run and f"run {run}"
+                if not best:
+                    best, judge = next((finding.best for finding in findings if finding.best), ()), "the audit"
+                if not best and (newest := surroundings.newest_run(connection, sample_id)):
+                    best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
+                    judge = f"run {newest[1]}"
+                cards.append(
+                    Card(sample, data, best, judge or None if best else None, findings, versions.get(sample_id, 0))
+                )
+        return cards
+
+    def typical(self, label: str, card: Card) -> list[Ink | Glyph]:
+        """Samples of a class that are nearest to its mean, other than the card's own."""
+        return [data for sample_id, data in self._typical(label, card.sample.kind) if sample_id != card.sample.id]
+
+    def _find_typical(self, label: str, kind: str) -> list[tuple[int, Ink | Glyph]]:
+        with self._database.read() as connection:
+            ids = surroundings.spread_of_class(connection, label, kind)
+            found = list(zip(ids, contents(connection, ids), strict=True))
+        if not found:
+            return []
+        looks = np.array(
+            [cv2.resize(picture(data), (10, 10), interpolation=cv2.INTER_AREA).ravel() for _, data in found]
+        )
+        distances = np.abs(looks - np.median(looks, axis=0)).sum(axis=1)
+        return [found[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
+
+    def is_current(self, card: Card) -> bool:
+        with self._database.read() as connection:
+            return surroundings.last_changes(connection, [card.sample.id]).get(card.sample.id, 0) == card.version
+
+    def _find_peers(self, card: Card) -> tuple[list[Ink | Glyph], list[Ink | Glyph]]:
+        """The writer's other samples of the class, and the sample's copies."""
+        copies = {i for finding in card.findings if finding.check == "duplicate" for i in finding.ids}
+        with self._database.read() as connection:
+            others = surroundings.same_writer_and_class(connection, card.sample.id, MOST_PEERS)
+            found = list(contents(connection, others + sorted(copies - {card.sample.id})))
+        return found[: len(others)], found[len(others) :]
+
+    def page(self, card: Card) -> Pixels:
+        """The whole scan that a glyph was cut from."""
+        assert card.sample.place
+        with self._database.read() as connection:
+            source_id = surroundings.source_of(connection, card.sample.id)
+        return self._page(source_id, card.sample.place.page)
+
+    def _decode_page(self, source_id: int, page: int) -> Pixels:
+        importer: Any = importer_named("pages", {})
+        with self._database.read() as connection:
+            grey: Pixels = importer.page_of(scan_of(connection, source_id), page)
+        return grey
+
+
+def _best(sample: Sample) -> tuple[tuple[str, float], ...]:
+    found = sample.prediction
+    return tuple(zip(found.labels, found.confidences, strict=True)) if found else ()

@@ -1,0 +1,56 @@
+"""Finds a label from what can be typed on any keyboard: itself, its description, or its letters' Unicode names."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Choice:
+    label: str
+    about: str = ""
+    is_new: bool = False
+
+
+def unicode_names(label: str) -> str:
+    """`tamil letter ka + vowel sign i`. Labels in ASCII need none."""
+    if label.isascii() or len(label) > 6:
+        return ""
+    first, *rest = (unicodedata.name(letter, f"U+{ord(letter):04X}").lower() for letter in label)
+    return " + ".join([first, *(name.removeprefix(first.split()[0] + " ") for name in rest)])
+
+
+class Completer:
+    def __init__(self, descriptions: Mapping[str, str]) -> None:
+        """`descriptions` has every known label, with its description or an empty one."""
+        self._known = {label: (told, unicode_names(label)) for label, told in descriptions.items()}
+
+    def about(self, label: str) -> str:
+        return next(filter(None, self._known.get(label, (unicode_names(label),))), "")
+
+    def complete(self, typed: str) -> list[Choice]:
+        """The best first. Unless it is known, the text itself comes last, as a new label."""
+        typed = unicodedata.normalize("NFC", typed)
+        typed = typed if typed in self._known else typed.strip()
+        ranked = sorted(
+            (rank, len(label), label) for label in self._known if (rank := self._rank(label, typed)) is not None
+        )
+        choices = [Choice(label, self.about(label)) for _, _, label in ranked]
+        return choices + ([Choice(typed, is_new=True)] if typed and typed not in self._known else [])
+
+    def _rank(self, label: str, typed: str) -> int | None:
+        told, names = (text.casefold() for text in self._known[label])
+        folded = typed.casefold()
+        wanted, words = folded.split(), f"{told} {names}".split()
+        tests = (
+            label == typed,
+            label.casefold() == folded,
+            told == folded,
+            names.split()[2:] == wanted,
+            label.casefold().startswith(folded),
+            all(word in told.split() for word in wanted),
+            all(word in words for word in wanted),
+            all(any(known.startswith(word) for known in words) for word in wanted),
+            folded in f"{label.casefold()} {told}",
+        )
+        return 0 if not typed else tests.index(True) if any(tests) else None

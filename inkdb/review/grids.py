@@ -1,0 +1,94 @@
+"""Many samples of one class, writer or confused pair, some of them selected."""
+
+from inkdb.corpus.catalogs import CLASSES, WRITERS
+from inkdb.corpus.queues import Grouping, GroupKey
+from inkdb.review.cards import Card
+from inkdb.review.session import Review
+
+
+class Grid:
+    """A group keeps its samples while it is open, so that a decision can be seen, and changed."""
+
+    def __init__(self, review: Review) -> None:
+        self._review = review
+        self.whole_corpus, self.page_size = False, 1
+        self.selected: dict[int, Card] = {}
+        self.regroup("pair" if review.card and review.card.best else "class", review.card)
+
+    def regroup(self, by: Grouping, around: Card | None) -> None:
+        self.by, queue = by, self._review.queue
+        with self._review.database.read() as connection:
+            self.groups = list(queue.groups(connection, by))
+            key = queue.key_of(connection, by, around.sample.id) if around else next(iter(self.groups), None)
+        if key is not None and key not in self.groups:
+            self.groups.insert(0, key)
+        self._open(key, around)
+
+    def turn(self, by: int) -> None:
+        """To the next group, or the one before."""
+        if self.key is not None:
+            self._open(self.groups[(self.groups.index(self.key) + by) % len(self.groups)], None)
+
+    def widen(self) -> None:
+        """Switch between the samples of the queue, and all that the corpus has of this group."""
+        self.whole_corpus = not self.whole_corpus
+        self._open(self.key, self.current)
+
+    def _open(self, key: GroupKey | None, around: Card | None) -> None:
+        self.key, self.ids, self.title = key, [], "nothing"
+        if key is not None:
+            with self._review.database.read() as connection:
+                self.ids = self._review.queue.group(connection, self.by, key, whole_corpus=self.whole_corpus)
+                names = (WRITERS if self.by == "writer" else CLASSES).names_of(connection, key)
+            self.title = " read as ".join(names.get(part or 0, "(none)") for part in key)
+        self.cursor = self.ids.index(around.sample.id) if around and around.sample.id in self.ids else 0
+        self.selected.clear()
+        self.reload()
+
+    def reload(self) -> None:
+        self._loaded: dict[int, Card] = {}
+
+    @property
+    def start(self) -> int:
+        return self.cursor - self.cursor % self.page_size
+
+    @property
+    def page(self) -> list[Card]:
+        ids = self.ids[self.start : self.start + self.page_size]
+        if lacking := [i for i in ids if i not in self._loaded]:
+            self._loaded = {i: self._loaded[i] for i in ids if i in self._loaded}
+            self._loaded |= {card.sample.id: card for card in self._review.cards.load(lacking)}
+        return [self._loaded[i] for i in ids if i in self._loaded]
+
+    @property
+    def current(self) -> Card | None:
+        return next((card for card in self.page if card.sample.id == self.ids[self.cursor]), None)
+
+    @property
+    def chosen(self) -> list[Card]:
+        """What a decision is about: the selected samples, or else the one under the cursor."""
+        return list(self.selected.values()) or ([self.current] if self.current else [])
+
+    def move(self, by: int) -> None:
+        self.cursor = max(min(self.cursor + by, len(self.ids) - 1), 0)
+
+    def toggle(self) -> None:
+        if (card := self.current) and not self.selected.pop(card.sample.id, None):
+            self.selected[card.sample.id] = card
+
+    def toggle_page(self) -> None:
+        """Select the undecided samples on the page, or none. What has not been shown is never selected."""
+        undecided = [card for card in self.page if not card.sample.reviewed] or self.page
+        if all(card.sample.id in self.selected for card in undecided):
+            self.selected.clear()
+        else:
+            self.selected |= {card.sample.id: card for card in undecided}
+
+    def settle(self) -> None:
+        """After a decision: on to the next undecided sample of the page, or else to the next page."""
+        self.selected.clear()
+        self.reload()
+        waiting = [self.start + i for i, card in enumerate(self.page) if not card.sample.reviewed]
+        following = self.start + self.page_size
+        ahead = [at for at in waiting if at >= self.cursor] + waiting + [following] * (following < len(self.ids))
+        self.cursor = next(iter(ahead), self.cursor)

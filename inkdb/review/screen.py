@@ -1,0 +1,91 @@
+"""The terminal program. One widget shows the top view and hands it every key, so keys typed ahead keep their order."""
+
+import gc
+from contextlib import suppress
+from threading import Thread
+
+from rich.segment import Segment
+from rich.style import Style
+from textual import events
+from textual.app import App, ComposeResult
+from textual.strip import Strip
+from textual.widget import Widget
+
+from inkdb.errors import InkdbError
+from inkdb.review.session import Review
+from inkdb.review.views.desk import Desk
+from inkdb.review.views.lines import Line
+from inkdb.review.views.sample import SampleView
+
+PAUSE = 0.025  # seconds, by when a frame has been sent
+
+
+class Canvas(Widget):
+    DEFAULT_CSS = "Canvas { width: 1fr; height: 1fr; color: ansi_default; background: ansi_default; }"
+    ALLOW_SELECT = False
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.lines: list[Line] = []
+
+    def redraw(self) -> None:
+        self.lines = self._desk.draw(*self.size)
+        self.refresh()
+        self.set_timer(PAUSE, self._desk.prepare)
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def render_line(self, y: int) -> Strip:
+        spans = self.lines[y] if y < len(self.lines) else []
+        return Strip(Segment(text, Style.parse(style)) for text, style in spans).adjust_cell_length(
+            self.size.width, Style()
+        )
+
+
+class ReviewApp(App[None], inherit_bindings=False):
+    """It uses only the terminal's own colours, so it suits light and dark ones alike."""
+
+    ENABLE_COMMAND_PALETTE = False
+    TITLE = "inkdb review"
+
+    def __init__(self, review: Review) -> None:
+        super().__init__(ansi_color=True)
+        self.theme = "ansi-dark"
+        self.desk = Desk(review)
+        self.desk.open(SampleView(self.desk))
+        self.canvas = Canvas(self.desk)
+
+    def compose(self) -> ComposeResult:
+        yield self.canvas
+
+    def on_mount(self) -> None:
+        self.counting = Thread(target=self._count, daemon=True)
+        self.counting.start()
+
+    def _count(self) -> None:
+        with suppress(InkdbError):
+            self.desk.total = self.desk.review.count()
+            self.call_later(self.canvas.redraw)
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key):
+            self.desk.press(event.key, event.character if event.is_printable else None)
+        elif isinstance(event, events.Paste):
+            self.desk.paste(event.text)
+        else:
+            return await super().on_event(event)
+        return self.exit() if self.desk.closed else self.canvas.redraw()
+
+
+def run_review(review: Review) -> None:
+    """Show a review full-screen in the terminal, until the user quits."""
+    app = ReviewApp(review)
+    gc.freeze()  # a full collection over all the loaded libraries would stall a key for a tenth of a second
+    try:
+        app.run(mouse=False)
+    finally:
+        gc.unfreeze()
+    if app.return_code:
+        raise InkdbError("The review screen stopped on an error. Every decision up to then is stored.")

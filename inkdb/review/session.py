@@ -1,0 +1,251 @@
+"""A review: a queue, a place in it, and the decisions. Each decision is committed before its method returns."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from inkdb.api.corpus import Corpus
+from inkdb.corpus import cuts, decisions, history, listing, queues, surroundings, undoing
+from inkdb.corpus.catalogs import CLASSES
+from inkdb.corpus.matching import among
+from inkdb.corpus.query import Filter
+from inkdb.errors import ConflictError, NotFoundError
+from inkdb.records import Change
+from inkdb.review.cards import Card, Cards
+from inkdb.review.rows import RowFix
+from inkdb.text.names import counted, some
+
+
+class Review:
+    """With `run`, its mistakes; else what the query selects; with neither, what is held or flagged.
+
+    Only undecided samples come up, unless `again`. A decision is about `cards`, by default the current one, and then
+    moves on. It raises `ConflictError` and changes nothing if someone else has changed one of them since it was read.
+    """
+
+    def __init__(self, corpus: Corpus, query: str = "", *, run: str | None = None, again: bool = False) -> None:
+        self.corpus, self.database = corpus, corpus._database
+        chosen = corpus.select(query, run=run, any_status=True)
+        terms = [term for group in chosen._query.groups for term in group]
+        values = {(term.field, value.text.lower()) for term in terms for value in term.values if not term.negated}
+        self.again = (
+            again
+            or chosen._query.names("reviewed")
+            or bool({("status", "rejected"), ("labelled_by", "person")} & values)
+        )
+        if run is not None and ("labelled", "no") not in values:
+            self.queue = queues.mistakes_queue(chosen._filter, self.again)
+        elif terms:
+            self.queue = queues.query_queue(chosen._filter, self.again, chosen._query.names("flagged", "suggested"))
+        else:
+            self.queue = queues.doubts_queue(self.again)
+        self.warnings, self.cards = chosen.warnings, Cards(self.database, self.queue.run_id)
+        self.card: Card | None = None
+        self._next: Card | None = None
+        self.position = -1
+        self._ids: list[int] = []
+        self._coming = self._stream()
+        self._made: list[tuple[Change, int, set[int]]] = []
+        self.skip()
+
+    def _stream(self) -> Iterator[int]:
+        seen = set()
+        for stretch in self.queue.stretches:
+            after = None
+            while True:
+                with self.database.read() as connection:
+                    rows = stretch.page(connection, after)
+                for row in rows:
+                    if row[0] not in seen:
+                        seen.add(row[0])
+                        yield row[0]
+                if len(rows) < queues.PAGE:
+                    break
+                after = rows[-1][1:]
+
+    def count(self) -> int:
+        """How many samples are in the queue now. With a long queue this is slow, so nothing else waits for it."""
+        with self.database.read() as connection:
+            return self.queue.count(connection)
+
+    @property
+    def decided(self) -> int:
+        """How many of the queue's samples this review has decided, and not undone."""
+        return len({i for _, _, ids in self._made for i in ids})
+
+    def skip(self) -> None:
+        """On to the next sample that still needs a decision. At the end, `card` is None."""
+        self.position = min(self.position + 1, len(self._ids))
+        if self.position < len(self._ids):
+            self.refresh()
+            return
+        self.look_ahead()
+        self.card, self._next = self._next, None
+        self._ids += [self.card.sample.id] if self.card else []
+
+    def look_ahead(self) -> Card | None:
+        """The card after the last one seen. Reading it while the reviewer looks at this one makes the next key quick."""
+        if self._next and not self.cards.is_current(self._next):
+            self._next = self._first_wanted([self._next.sample.id])
+        self._next = self._next or self._first_wanted(self._coming)
+        return self._next
+
+    def _first_wanted(self, ids: Iterable[int]) -> Card | None:
+        """Others may have decided samples since they were listed, and so may the grid or a mended row."""
+        return next((card for i in ids for card in self.cards.load([i]) if not self._is_settled(card)), None)
+
+    def _is_settled(self, card: Card) -> bool:
+        return not self.again and (card.sample.reviewed or card.sample.status == "rejected")
+
+    def move_on(self) -> None:
+        """As `skip`, but also past what this review decided before it went back."""
+        self.skip()
+        while self.card and self._is_settled(self.card):
+            self.skip()
+
+    def back(self) -> None:
+        self.position = max(self.position - 1, 0)
+        self.refresh()
+
+    def refresh(self) -> None:
+        self.card = next(iter(self.cards.load(self._ids[self.position : self.position + 1])), None)
+
+    def keep(self, cards: Sequence[Card] | None = None) -> Change | None:
+        """Confirm the label, and make the sample ok."""
+        return self._decide(cards, decisions.accept)
+
+    def reject(self, cards: Sequence[Card] | None = None) -> Change | None:
+        return self._decide(cards, decisions.reject)
+
+    def relabel(self, label: str, cards: Sequence[Card] | None = None) -> Change | None:
+        return self._decide(cards, decisions.relabel, label=label, restore=True)
+
+    def take(self, rank: int, cards: Sequence[Card] | None = None) -> Change | None:
+        """Give each sample its own prediction of this rank, from 1."""
+        chosen = self._chosen(cards)
+        if lacking := [card for card in chosen if not 1 <= rank <= len(card.best)]:
+            remedy = "" if lacking[0].best else " Type a label, or make predictions with `inkdb predict`."
+            raise NotFoundError(f"Sample {lacking[0].sample.id} has no prediction {rank}.{remedy}")
+        labels = {card.sample.id: card.best[rank - 1][0] for card in chosen}
+
+        def settle(connection: Any, where: object, told: str) -> Change | None:
+            for label in set(labels.values()):
+                if CLASSES.row(connection, label) is None:
+                    raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
+            return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
+
+        return self._decide(cards, settle)
+
+    def tag(self, name: str, cards: Sequence[Card] | None = None) -> Change | None:
+        """Add a tag, or take it off if all have it. A tag decides nothing, so the review stays where it is."""
+        chosen = self._chosen(cards)
+        ids, remove = [card.sample.id for card in chosen], all(name in card.sample.tags for card in chosen)
+        with self._writing(()) as connection:
+            change = decisions.tag(connection, among(ids), name, _told(ids), remove=remove)
+        self._note(change, set())
+        self._next = self._next and self._first_wanted([self._next.sample.id])
+        self.refresh()
+        return change
+
+    def row(self, card: Card | None = None) -> RowFix:
+        """The row of the page that a glyph is in, to be put right and then given to `mend`."""
+        sample = self._chosen(None if card is None else [card])[0].sample
+        with self.database.read() as connection:
+            ids, asked = surroundings.row_of(connection, sample.id)
+            former = CLASSES.former_names(connection) if asked else {}
+        if not ids:
+            raise NotFoundError(
+                "Only a character that was cut from a page has a row."
+                if sample.place is None
+                else "Every character of this row is rejected."
+            )
+        return RowFix(self.cards.load(ids), [former.get(label, label) for label in asked], sample.id)
+
+    def mend(self, row: RowFix) -> Change | None:
+        """Store a row as it stands, as one change. Cuts that were dropped, joined or split are rejected."""
+        outcome, place = row.outcome(), row.cards[0].sample
+        with self._writing(row.cards) as connection:
+            labels: dict[int, str | None] = dict.fromkeys(card.sample.id for card in row.cards)
+            waiting = self.queue.members(connection, list(labels))
+            for piece, label in outcome:
+                cutting, parent = piece.cutting, piece.parent.sample.id
+                labels[cuts.add_cut(connection, parent, cutting.glyph, cutting.box) if piece.is_new else parent] = label
+            summary = f"mend row {place.place.row if place.place else 0} of {place.source}"
+            change = decisions.settle(connection, labels, summary)
+        self._note(change, waiting)
+        self.catch_up()
+        return change
+
+    def catch_up(self) -> None:
+        """After decisions about other cards: move on if the current one was among them."""
+        self.refresh()
+        if self.card and self._is_settled(self.card):
+            self.move_on()
+
+    def undo(self) -> Change:
+        """Take back this review's last change, and return to where it was made."""
+        if not self._made:
+            raise NotFoundError(
+                "Nothing to undo in this review. For earlier changes, use `inkdb log` and `inkdb undo`."
+            )
+        change, position, _ = self._made[-1]
+        with self._writing(()) as connection:
+            if history.change(connection, change.id).undone_by is None:
+                undoing.undo(connection, change.id)
+        self._made.pop()
+        # What came up as decided, and was passed over, may be undecided again.
+        known = set(self._ids)
+        self._coming = (sample_id for sample_id in self._stream() if sample_id not in known)
+        self.position, self._next = position, None
+        self.refresh()
+        return change
+
+    def _chosen(self, cards: Sequence[Card] | None) -> Sequence[Card]:
+        if cards is None and self.card is None:
+            raise NotFoundError("The queue has ended, so there is no sample to decide.")
+        return [self.card] if cards is None and self.card else cards or ()
+
+    def _decide(
+        self, cards: Sequence[Card] | None, decision: Callable[..., Change | None], **more: Any
+    ) -> Change | None:
+        chosen = self._chosen(cards)
+        ids = [card.sample.id for card in chosen]
+        with self._writing(chosen) as connection:
+            waiting = self.queue.members(connection, ids)
+            change = decision(connection, among(ids), told=_told(ids), **more)
+        self._note(change, waiting)
+        if cards is None:
+            self.move_on()
+        return change
+
+    def _note(self, change: Change | None, ids: set[int]) -> None:
+        if change:
+            self._made.append((change, self.position, ids))
+
+    @contextmanager
+    def _writing(self, cards: Sequence[Card]) -> Iterator[Any]:
+        try:
+            with self.database.write() as connection:
+                _refuse_stale(connection, cards)
+                yield connection
+        except ConflictError:
+            self.refresh()
+            raise
+        self.database.checkpoint()
+
+
+def _refuse_stale(connection: Any, cards: Sequence[Card]) -> None:
+    ids = [card.sample.id for card in cards]
+    if not ids:
+        return
+    if listing.count(connection, Filter(among(ids))) < len(set(ids)):
+        raise ConflictError("The sample was erased meanwhile, so nothing was changed.")
+    versions = surroundings.last_changes(connection, ids)
+    if stale := [card.sample.id for card in cards if versions.get(card.sample.id, 0) != card.version]:
+        change = history.change(connection, versions[stale[0]])
+        which = f"sample {stale[0]}" if len(stale) == 1 else counted(len(stale), "sample")
+        raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({change.summary}). Decide again.")
+
+
+def _told(ids: Sequence[int]) -> str:
+    return f"id={','.join(map(str, ids))}" if len(ids) <= 8 else f"{len(ids):,} chosen in review"

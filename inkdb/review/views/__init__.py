@@ -1,0 +1,1 @@
+"""What the review screen shows, as lines of styled text, and what each key does there."""

@@ -1,0 +1,67 @@
+"""The decision keys, which are the same for one sample and for many."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from inkdb.errors import ConflictError
+from inkdb.records import Change
+from inkdb.review.cards import Card
+from inkdb.review.views.desk import Key, View
+from inkdb.review.views.prompts import ask_label, ask_tag
+
+
+class Deciding(View):
+    def chosen(self) -> Sequence[Card] | None:
+        """None is the review's current sample."""
+        return None
+
+    def after(self, decided: bool) -> None:
+        """Called when stored samples have changed, by a decision or otherwise."""
+
+    def decision_keys(self, *keeping: str) -> list[Key]:
+        review, desk = self.review, self.desk
+        return [
+            Key(
+                ("k", *keeping),
+                "k" + ", Enter" * bool(keeping),
+                "Keep the label",
+                lambda _: self._decide(review.keep),
+                "keep",
+            ),
+            Key(
+                tuple("12345"),
+                "1-5",
+                "Take that prediction",
+                lambda key: self._decide(partial(review.take, int(key))),
+                "take",
+            ),
+            Key(
+                ("l",),
+                "l",
+                "Type a label, or a part of its description or Unicode name",
+                lambda _: ask_label(desk, self._relabel),
+                "label",
+            ),
+            Key(("x", "delete"), "x, Delete", "Reject", lambda _: self._decide(review.reject), "reject"),
+            Key(("t",), "t", "Add a tag, or take it off", lambda _: ask_tag(desk, self._tag)),
+            Key(("u", "ctrl+z"), "u", "Undo this review's last change", self._undo, "undo"),
+        ]
+
+    def _relabel(self, label: str) -> None:
+        self._decide(partial(self.review.relabel, label))
+
+    def _tag(self, name: str) -> None:
+        self._decide(partial(self.review.tag, name), decided=False)
+
+    def _decide(self, decision: Callable[[Sequence[Card] | None], Change | None], decided: bool = True) -> None:
+        try:
+            change = decision(self.chosen())
+        except ConflictError:
+            self.after(decided=False)
+            raise
+        self.desk.say(f"Saved: {change.summary}" if change else "That is how it was already.")
+        self.after(decided)
+
+    def _undo(self, _: str) -> None:
+        self.desk.say(f"Undone: {self.review.undo().summary}")
+        self.after(decided=False)

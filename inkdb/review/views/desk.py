@@ -1,0 +1,131 @@
+"""A stack of views over one review, with the header, the message and the key hints that they share."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from inkdb.errors import InkdbError
+from inkdb.review.completion import Completer
+from inkdb.review.session import Review
+from inkdb.review.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, width_of, wrapped
+
+LEAST_WIDTH, LEAST_HEIGHT = 60, 18
+
+
+@dataclass(frozen=True)
+class Key:
+    """`names` are Textual's. `hint` is for the foot of the screen, where only the commonest keys fit."""
+
+    names: tuple[str, ...]
+    shown: str
+    meaning: str
+    action: Callable[[str], object]
+    hint: str = ""
+
+
+class View:
+    title = ""
+    keys: Sequence[Key] = ()
+
+    def __init__(self, desk: "Desk") -> None:
+        self.desk, self.review = desk, desk.review
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        raise NotImplementedError
+
+    def press(self, name: str, character: str | None) -> None:
+        for key in self.keys:
+            if (pressed := character if character in key.names else name) in key.names and pressed:
+                key.action(pressed)
+                return
+
+    def prepare(self) -> None:
+        """Use a pause between keys to get ready for the next."""
+
+    def paste(self, text: str) -> None:
+        """Pasted text must never be taken for keys."""
+
+
+class Desk:
+    def __init__(self, review: Review) -> None:
+        self.review, self.total = review, -1
+        self.views: list[View] = []
+        self.closed = False
+        self._message, self._alarming = " ".join(review.warnings), False
+        self._size = (80, 24)
+
+    @cached_property
+    def completer(self) -> Completer:
+        return Completer(self.review.corpus.classes.descriptions())
+
+    def forget_classes(self) -> None:
+        self.__dict__.pop("completer", None)
+
+    def open(self, view: View) -> None:
+        self.views.append(view)
+
+    def close(self, _: str = "") -> None:
+        self.views.pop()
+        self.closed = not self.views
+
+    def say(self, message: str) -> None:
+        self._message, self._alarming = message, False
+
+    def press(self, name: str, character: str | None) -> None:
+        self.closed |= name in ("ctrl+c", "ctrl+q")
+        if self.closed or (self._too_small and character != "q"):  # nobody decides what they cannot see
+            return
+        self.say("")
+        try:
+            self.views[-1].press(name, character)
+        except InkdbError as error:
+            self._message, self._alarming = str(error), True
+
+    def paste(self, text: str) -> None:
+        if not self.closed:
+            self.views[-1].paste(text)
+
+    def prepare(self) -> None:
+        with suppress(InkdbError):  # it comes up again when the sample is due
+            for view in self.views[-1:]:
+                view.prepare()
+
+    @property
+    def _too_small(self) -> bool:
+        return self._size[0] < LEAST_WIDTH or self._size[1] < LEAST_HEIGHT
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        if self.closed or not width:
+            return []
+        self._size, view = (width, height), self.views[-1]
+        if self._too_small:
+            return wrapped(f"Make the window at least {LEAST_WIDTH}×{LEAST_HEIGHT}, or press q.", width)
+        try:
+            body = exactly(view.draw(width, height - 3), height - 3)
+        except InkdbError as error:
+            body = exactly(wrapped(str(error), width, ALERT), height - 3)
+        message = wrapped(self._message, width, ALERT if self._alarming else PLAIN)[:3]
+        return [
+            fit(own, width)
+            for own in (
+                self._header(view, width),
+                *body[: height - 2 - len(message)],
+                *message,
+                _hints(view.keys, width),
+            )
+        ]
+
+    def _header(self, view: View, width: int) -> Line:
+        progress = line(
+            f"{self.review.decided:,} decided{f' of {self.total:,}' * (self.total >= self.review.decided)} "
+        )
+        return [(text, MARKED) for text, _ in (*fit(line(f" {view.title}"), width - width_of(progress)), *progress)]
+
+
+def _hints(keys: Sequence[Key], width: int) -> Line:
+    hints = [[(key.shown.split(", ")[0], STRONG), (f" {key.hint}  ", FAINT)] for key in keys if key.hint]
+    while len(hints) > 2 and sum(map(width_of, hints)) - 2 > width:
+        del hints[-3]  # the last two are the way out and the list of keys
+    spans = [span for hint in hints for span in hint]
+    return [*spans[:-1], (spans[-1][0].rstrip(), FAINT)] if spans else []

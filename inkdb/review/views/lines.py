@@ -1,0 +1,75 @@
+"""Lines of styled text. Nothing in them is markup, and no style carries a meaning that the text does not."""
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import TypeAlias
+
+from rich.cells import cell_len, chop_cells, set_cell_size
+
+from inkdb.text.names import printable
+
+Line: TypeAlias = list[tuple[str, str]]
+"""Pieces of text, each with a rich style."""
+PLAIN, FAINT, STRONG, MARKED, ALERT = "none", "dim", "bold", "reverse", "bold red"
+
+
+def line(text: str = "", style: str = PLAIN) -> Line:
+    return [(printable(text), style)]
+
+
+def spelt(label: str | None) -> str:
+    """A label that can be seen: a lone vowel sign gets a dotted circle to sit on, and a blank one its code point."""
+    if label is None:
+        return "(no label)"
+    if not label.strip() or all(unicodedata.category(letter) == "Cf" for letter in label):
+        return " ".join(f"U+{ord(letter):04X}" for letter in label)
+    return f"◌{label}" if unicodedata.category(label[0]).startswith("M") else label
+
+
+def width_of(spans: Line) -> int:
+    return sum(cell_len(text) for text, _ in spans)
+
+
+def fit(spans: Line, width: int) -> Line:
+    """Exactly `width` cells: padded, or cut with an ellipsis."""
+    if (spare := width - width_of(spans)) >= 0:
+        return [*spans, (" " * spare, PLAIN)]
+    kept: Line = []
+    left = width - 1
+    for text, style in spans:
+        if cell_len(text) > left:
+            return [*kept, (set_cell_size(text, max(left, 0)) + "…" * (width > 0), style)]
+        kept.append((text, style))
+        left -= cell_len(text)
+    return kept
+
+
+def beside(blocks: Sequence[tuple[Sequence[Line], int]], gap: int = 1) -> list[Line]:
+    """Blocks of lines side by side, each at its own width."""
+    rows: list[tuple[Line, ...]] = list(zip_longest(*(lines for lines, _ in blocks), fillvalue=[]))
+    return [
+        [span for own, (_, width) in zip(row, blocks, strict=True) for span in (*fit(own, width), (" " * gap, PLAIN))][
+            :-1
+        ]
+        for row in rows
+    ]
+
+
+def wrapped(text: str, width: int, style: str = PLAIN) -> list[Line]:
+    rows = [""]
+    for word in printable(text).split(" "):
+        if rows[-1] and cell_len(rows[-1]) + 1 + cell_len(word) <= width:
+            rows[-1] += f" {word}"
+        else:
+            rows[len(rows) - (not rows[-1]) :] = chop_cells(word, max(width, 2)) or [""]
+    return [[(row, style)] for row in rows]
+
+
+def tail(text: str, width: int) -> str:
+    """The end of a path, which is the part that tells."""
+    return text if len(text) <= width else "…" + text[len(text) - width + 1 :]
+
+
+def exactly(lines: Sequence[Line], height: int) -> list[Line]:
+    return [*lines[:height], *([] for _ in range(height - len(lines)))]

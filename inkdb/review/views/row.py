@@ -1,0 +1,178 @@
+"""A row of a page, with each glyph above the label that it would get."""
+
+import re
+from collections.abc import Callable
+
+from inkdb.errors import ConflictError
+from inkdb.imaging.joining import likeliest_gap
+from inkdb.review.cards import Card
+from inkdb.review.rows import RowFix
+from inkdb.review.views import pictures
+from inkdb.review.views.desk import Desk, Key, View
+from inkdb.review.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, beside, exactly, fit, line, spelt, tail
+from inkdb.review.views.prompts import ask_label, help_key
+from inkdb.text.names import counted
+
+
+class RowView(View):
+    def __init__(self, desk: Desk, card: Card | None = None, done: Callable[[], None] = lambda: None) -> None:
+        super().__init__(desk)
+        self._row = row = self.review.row(card)
+        self._done, self._across, self._on_page = done, 1, False
+        self._last, self._repeated = "", False
+        sample = row.cards[0].sample
+        self.title = f"Row {sample.place.row if sample.place else 0} of {tail(sample.source, 40)}"
+        self.keys = [
+            Key(("enter",), "Enter", "Save the row as it is shown, as one change", self._save, "save"),
+            Key(
+                ("d", "x", "delete"),
+                "d, x",
+                "Drop this glyph, or take it back: the labels move along",
+                lambda _: row.drop(),
+                "drop glyph",
+            ),
+            Key(
+                ("s",),
+                "s",
+                "Skip this label, which the writer left out: the rest move along",
+                lambda _: row.skip(),
+                "skip label",
+            ),
+            Key(("j",), "j", "Join this cut and the next", lambda _: row.join(), "join"),
+            Key(("c", "/"), "c, /", "Cut this glyph in two", lambda _: desk.open(SplitView(desk, row)), "cut"),
+            Key(
+                ("l",),
+                "l",
+                "Type this glyph's label: nothing else moves",
+                lambda _: ask_label(desk, row.label),
+                "label",
+            ),
+            Key(("S",), "S", "Bring back the nearest skipped label", lambda _: row.restore()),
+            Key(("left", "right", "up", "down"), "Arrows", "Move", self._move),
+            Key(("p",), "p", "Show this glyph on its page, or the row again", self._toggle_page),
+            Key(("u", "ctrl+z"), "u", "Undo the last step in this row", lambda _: row.undo(), "undo"),
+            Key(("escape", "q"), "Esc, q", "Leave without saving", self._leave, "leave"),
+            help_key(desk),
+        ]
+
+    def press(self, name: str, character: str | None) -> None:
+        self._repeated, self._last = name == self._last, name
+        super().press(name, character)
+
+    def _move(self, key: str) -> None:
+        self._row.move({"left": -1, "right": 1, "up": -self._across, "down": self._across}[key])
+
+    def _toggle_page(self, _: str) -> None:
+        self._on_page = not self._on_page
+
+    def _save(self, _: str) -> None:
+        spare = sum(not asked.out for asked in self._row.labels) - len(self._row.outcome())
+        if spare and not self._repeated:
+            raise ConflictError(f"{counted(spare, 'label')} left over. If the writer stopped early, press Enter again.")
+        try:
+            change = self.review.mend(self._row)
+        except ConflictError:
+            self._close()
+            raise
+        self._close()
+        self.desk.say(f"Saved: {change.summary}" if change else "That is how it was already.")
+
+    def _leave(self, _: str) -> None:
+        if self._row.changed and not self._repeated:
+            raise ConflictError(
+                "This row is not saved. Press Enter to save it, or that key again to leave it as it was."
+            )
+        self._close()
+
+    def _close(self) -> None:
+        self.desk.close()
+        self._done()
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        row, paired = self._row, self._row.paired()
+        if self._on_page:
+            piece = row.pieces[row.cursor]
+            page = pictures.on_its_page(self.review.cards.page(piece.parent), piece.cutting, width, height - 2, 0.25)
+            return [*page, *self._labels(paired, width)]
+        room = height - 2
+        tall = next(
+            (
+                t
+                for t in range(min(10, room - 2), 4, -1)
+                if (width + 1) // (2 * t + 3) * (room // (t + 2)) >= len(paired)
+            ),
+            4,
+        )
+        self._across = max((width + 1) // (2 * tall + 3), 1)
+        wide, shown = (width + 1) // self._across - 1, self._across * (room // (tall + 2))
+        first = row.cursor - row.cursor % shown
+        tiles = [(self._tile(i, paired[i], wide, tall), wide) for i in range(first, min(first + shown, len(paired)))]
+        rows = [
+            own for start in range(0, len(tiles), self._across) for own in beside(tiles[start : start + self._across])
+        ]
+        return [
+            *exactly(rows, room),
+            *self._labels(paired, width, f" · showing {first + 1}-{first + len(tiles)}" * (len(tiles) < len(paired))),
+        ]
+
+    def _tile(self, index: int, at: int | None, wide: int, tall: int) -> list[Line]:
+        piece, current = self._row.pieces[index], index == self._row.cursor
+        sample, label = piece.parent.sample, None if at is None else self._row.labels[at].label
+        told = "✗ dropped" if piece.out else "? no label" if label is None else spelt(label)
+        caption = [
+            (text, MARKED if current else STRONG) for text, _ in fit(line(f"{'>' if current else ' '} {told}"), wide)
+        ]
+        was = (
+            "new cut"
+            if piece.is_new
+            else f"was {spelt(sample.label)}"
+            if sample.label not in (None, label)
+            else _brief(self.desk.completer.about(label or ""))
+        )
+        return [
+            *pictures.small(piece.cutting.glyph, wide - 1, tall, FAINT if piece.out else PLAIN),
+            caption,
+            line(f"  {was}", FAINT),
+        ]
+
+    def _labels(self, paired: list[int | None], width: int, shown: str = "") -> list[Line]:
+        row, own = self._row, paired[self._row.cursor]
+        glyphs, labels = sum(not piece.out for piece in row.pieces), sum(not asked.out for asked in row.labels)
+        first = max((own or 0) - width // 10, 0) if len(row.labels) > width // 5 else 0
+        listed = line("Layout " + "… " * bool(first), FAINT)
+        for at, asked in list(enumerate(row.labels))[first:]:
+            style = MARKED if at == own else FAINT if asked.out else PLAIN
+            listed += [*line(f"({spelt(asked.label)})" if asked.out else spelt(asked.label), style), (" ", PLAIN)]
+        counts = f"{counted(glyphs, 'glyph')} for {counted(labels, 'label')}"
+        skipped = ", and the labels in brackets are skipped" * (labels < len(row.labels))
+        return [listed, line(counts + skipped + shown, FAINT if glyphs == labels else ALERT)]
+
+
+def _brief(about: str) -> str:
+    """`ka` for `tamil letter ka`."""
+    return re.sub(r"^\w+ (letter|vowel sign|sign|digit) ", "", about)
+
+
+class SplitView(View):
+    title = "Move the line to where the glyph should be cut"
+
+    def __init__(self, desk: Desk, row: RowFix) -> None:
+        super().__init__(desk)
+        self._row, self._cutting = row, row.pieces[row.cursor].cutting
+        self._column = likeliest_gap(self._cutting)
+        self.keys = [
+            Key(("left", "right"), "←→", "", self._move, "move"),
+            Key(("enter", "c", "/"), "Enter", "", self._cut, "cut"),
+            Key(("escape", "q"), "Esc", "", desk.close, "cancel"),
+        ]
+
+    def _move(self, key: str) -> None:
+        width = self._cutting.glyph.crop.shape[1]
+        self._column = min(max(self._column + max(width // 40, 1) * (1 if key == "right" else -1), 1), width - 1)
+
+    def _cut(self, _: str) -> None:
+        self._row.split(self._column)
+        self.desk.close()
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        return pictures.with_knife(self._cutting, self._column, width, height)

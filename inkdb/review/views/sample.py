@@ -1,0 +1,145 @@
+"""One sample, large, with what helps to judge it."""
+
+import shlex
+
+from inkdb.errors import NotFoundError
+from inkdb.records import Glyph, Ink
+from inkdb.review.cards import Card
+from inkdb.review.rows import cutting_of
+from inkdb.review.views import pictures
+from inkdb.review.views.deciding import Deciding
+from inkdb.review.views.desk import Desk, Key
+from inkdb.review.views.grid import GridView
+from inkdb.review.views.lines import ALERT, FAINT, STRONG, Line, beside, exactly, line, spelt, tail, wrapped
+from inkdb.review.views.prompts import help_key
+from inkdb.review.views.row import RowView
+from inkdb.text.names import counted
+
+BAR = 8  # cells
+FACTS = 40  # the least width of the facts, in cells
+
+
+class SampleView(Deciding):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._on_page = self._zoomed = False
+        self._zoom = 0.3
+        self.keys = [
+            *self.decision_keys("enter"),
+            Key(("space", "right", "s"), "Space, s, →", "Skip", lambda _: self.review.skip(), "skip"),
+            Key(("b", "left", "backspace"), "b, ←", "Back", lambda _: self.review.back(), "back"),
+            Key(("g",), "g", "A grid of many samples", lambda _: desk.open(GridView(desk)), "grid"),
+            Key(
+                ("r",), "r", "Put the row right: drop, skip, join and split", lambda _: desk.open(RowView(desk)), "row"
+            ),
+            Key(("p",), "p", "Show the glyph in its place on the page, or alone", self._toggle_page, "page"),
+            Key(("+", "=", "-"), "+, -", "See less or more of the page", self._scale),
+            Key(("z",), "z", "Draw the sample as large and as fine as fits", self._toggle_zoom, "zoom"),
+            Key(("q",), "q", "Quit. Every decision is stored already", desk.close, "quit"),
+            help_key(desk),
+        ]
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        card = self.review.card
+        return f"inkdb review · {self.review.position + 1:,} · id={card.sample.id}" if card else "inkdb review"
+
+    def prepare(self) -> None:
+        if card := self.review.look_ahead():
+            self.review.cards.peers(card)
+            for label in filter(None, (card.sample.label, card.rival)):
+                self.review.cards.typical(label, card)
+
+    def _toggle_page(self, _: str) -> None:
+        if not self._on_page and not (self.review.card and self.review.card.sample.place):
+            raise NotFoundError("Only a character that was cut from a page has a place on one.")
+        self._on_page = not self._on_page
+
+    def _toggle_zoom(self, _: str) -> None:
+        self._zoomed = not self._zoomed
+
+    def _scale(self, key: str) -> None:
+        self._zoom = min(max(self._zoom * (1 / 1.5 if key == "-" else 1.5), 0.02), 0.7)
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        if (card := self.review.card) is None:
+            ended = f"That was the last one. You decided {counted(self.review.decided, 'sample')}."
+            return [[], line(f" {ended}", STRONG), line(" Press q to quit, or b to go back to any that you skipped.")]
+        if self._on_page and card.sample.place:
+            page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._zoom)
+            guesses = "".join(f"   {rank} {spelt(label)}" for rank, (label, _) in enumerate(card.best, 1))
+            return [[*line("Given ", FAINT), *line(spelt(card.sample.label), STRONG), *line(guesses)], *page]
+        small = 0 if self._zoomed else min(max(height // 4, 4), 9)
+        tall = height - (small + 1 if small else 0)
+        wide = min(width - FACTS - 2, round(2.8 * tall))
+        picture = pictures.large(card.data, wide, tall, fine=self._zoomed)
+        top = beside([(picture, wide), (exactly(self._facts(card, width - wide - 2, tall), tall), width - wide - 2)], 2)
+        return top + (self._peers(card, width, small) if small else [])
+
+    def _facts(self, card: Card, width: int, height: int) -> list[Line]:
+        sample, about = card.sample, self.desk.completer.about
+        state = [sample.status] * (sample.status != "ok") + ["reviewed"] * sample.reviewed
+        state += ["by a model"] * (sample.labelled_by == "model") + [f"#{tag}" for tag in sample.tags]
+        state += [f"was {spelt(sample.imported_label)}"] * (sample.imported_label not in (None, sample.label))
+        given = [
+            *line("Given  ", FAINT),
+            *line(spelt(sample.label), STRONG),
+            *line(f"  [{', '.join(state)}]" * bool(state)),
+        ]
+        facts = [[*given, *line(f"  {about(sample.label or '')}", FAINT)]]
+        for rank, (label, share) in enumerate(card.best, 1):
+            bar = ("█" * round(share * BAR)).ljust(BAR, "·")
+            facts.append(
+                [
+                    *line(f"{rank}", STRONG),
+                    *line(f" {share:4.0%} "),
+                    *line(f"{bar} ", FAINT),
+                    *line(spelt(label), STRONG),
+                    *line(f"  {about(label)}", FAINT),
+                ]
+            )
+        place = sample.place
+        where = f" row {place.row}, column {place.column}" if place else f":{sample.line}" if sample.line else ""
+        where = (f" page {place.page}," if place and place.page else "") + where
+        source = [
+            [*line("Writer ", FAINT), *line(sample.writer or "unknown"), *line(f"  {sample.session}", FAINT)],
+            [*line("Source ", FAINT), *line(tail(sample.source, max(width - 7 - len(where), 8)) + where)],
+        ]
+        judge = [line(f"Predictions by {card.judge}" if card.judge else "No predictions", FAINT)]
+        notes = [row for note in _notes(card) for row in wrapped(note, width, ALERT)]
+        gap: list[Line] = [[]] * (len(facts) + len(source) + len(notes) + 4 <= height)
+        return [facts[0], *gap, *judge, *facts[1:], *gap, *source, *gap, *notes]
+
+    def _peers(self, card: Card, width: int, lines: int) -> list[Line]:
+        cards, label, rival = self.review.cards, card.sample.label, card.rival
+        groups: list[tuple[str, list[Ink | Glyph]]] = [
+            (f"Typical {spelt(one)}", cards.typical(one, card)) for one in (label, rival) if one is not None
+        ]
+        others, copies = cards.peers(card)
+        if copies:
+            groups[1:] = [("Its copies", copies)]
+        if label is not None and card.sample.writer:
+            groups.append((f"This writer's {spelt(label)}", others))
+        wide = (width - 3 * (len(groups) - 1)) // max(len(groups), 1)
+        count = max((wide + 1) // (2 * lines + 2), 1)
+        each, blocks = (wide + 1) // count - 1, []
+        for caption, peers in groups:
+            drawn = beside([(pictures.small(data, each, lines), each) for data in peers[:count]]) or [
+                line("none", FAINT)
+            ]
+            blocks.append(([line(f"{caption} ".ljust(wide, "─")[: max(wide, len(caption))], FAINT), *drawn], wide))
+        return beside(blocks, 3)
+
+
+def _notes(card: Card) -> list[str]:
+    sample, notes = card.sample, []
+    for finding in card.findings:
+        mend = f". Quit, and mend it with: inkdb {shlex.join(finding.mend)}" * (finding.check == "writer")
+        others = [str(i) for i in finding.ids if i != sample.id] if finding.check == "duplicate" else []
+        if finding.check != "label":
+            notes.append(
+                finding.message[0].upper() + finding.message[1:] + mend + f": id={','.join(others[:4])}" * bool(others)
+            )
+    if sample.reason and sample.status == "held":
+        notes.insert(0, f"Held: {sample.reason}.{' Press r for its row.' * bool(sample.place)}")
+    return notes

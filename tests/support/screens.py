@@ -1,0 +1,22 @@
+"""Drives the real review screen."""
+
+import asyncio
+
+import inkdb
+from inkdb.review.screen import ReviewApp
+
+
+def drive(corpus, *steps, query="", run=None, size=(80, 24)):
+    """Each step is keys with spaces between, or a function to call. Returns the screen's text after each step."""
+
+    async def go():
+        app, screens = ReviewApp(inkdb.Review(corpus, query, run=run)), []
+        async with app.run_test(size=size) as pilot:
+            app.counting.join()
+            for step in steps:
+                step(app) if callable(step) else await pilot.press(*step.split())
+                await pilot.pause()
+                screens.append("\n".join(app.canvas.render_line(y).text for y in range(size[1])))
+        return screens
+
+    return asyncio.run(go())
