@@ -11,17 +11,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _PUBLIC = {
-    "api.catalog": ("Catalog",),
+    "api.catalog": ("Catalog", "Loaded"),
     "api.corpus": ("Corpus", "open"),
+    "api.dataset": ("Dataset",),
+    "api.splits": ("Split",),
     "api.importing": ("Importer", "ImportOptions"),
     "api.selection": ("Selection",),
     "audit.run": ("Audit",),
     "corpus.catalogs": ("Entry",),
     "corpus.counting": ("Stats",),
+    "corpus.erasing": ("Erasure",),
+    "corpus.merging.summary": ("Conflict", "MergeSummary"),
+    "exporters.run": ("Export",),
     "corpus.log": ("Difference",),
     "corpus.query_syntax": ("quote",),
     "corpus.runs": ("Run",),
-    "corpus.splits": ("Part", "Split"),
+    "corpus.splits": ("Part",),
     "corpus.summary": ("ImportSummary",),
     "errors": ("ConflictError", "CorpusError", "InkdbError", "InputError", "NotFoundError", "QueryError", "UsageError"),
     "experiments.reports": ("Confusion", "Report", "Score"),
@@ -50,19 +55,24 @@ _PUBLIC = {
 
 if TYPE_CHECKING:
     from inkdb.api.catalog import Catalog as Catalog
+    from inkdb.api.catalog import Loaded as Loaded
     from inkdb.api.corpus import Corpus as Corpus
     from inkdb.api.corpus import open as open
+    from inkdb.api.dataset import Dataset as Dataset
     from inkdb.api.importing import Importer as Importer
     from inkdb.api.importing import ImportOptions as ImportOptions
     from inkdb.api.selection import Selection as Selection
+    from inkdb.api.splits import Split as Split
     from inkdb.audit.run import Audit as Audit
     from inkdb.corpus.catalogs import Entry as Entry
     from inkdb.corpus.counting import Stats as Stats
+    from inkdb.corpus.erasing import Erasure as Erasure
     from inkdb.corpus.log import Difference as Difference
+    from inkdb.corpus.merging.summary import Conflict as Conflict
+    from inkdb.corpus.merging.summary import MergeSummary as MergeSummary
     from inkdb.corpus.query_syntax import quote as quote
     from inkdb.corpus.runs import Run as Run
     from inkdb.corpus.splits import Part as Part
-    from inkdb.corpus.splits import Split as Split
     from inkdb.corpus.summary import ImportSummary as ImportSummary
     from inkdb.demo.run import Demo as Demo
     from inkdb.demo.run import run_demo as run_demo
@@ -78,6 +88,7 @@ if TYPE_CHECKING:
     from inkdb.experiments.reports import Confusion as Confusion
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
+    from inkdb.exporters.run import Export as Export
     from inkdb.recognition.model import Model as Model
     from inkdb.recognition.parts import Classifier as Classifier
     from inkdb.recognition.parts import Features as Features

@@ -27,6 +27,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with the name of a step, how much of it is done, and its total."""
 
 GLYPH_SIZE = 50
+MAX_POINTS = 1_000_000  # in one sample
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 

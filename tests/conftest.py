@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from builders import digits_file
 from hypothesis import HealthCheck, settings
+from sheets import layout_file, sheet
 
 import inkdb
 from inkdb.cli.main import run
@@ -71,3 +72,21 @@ def datasets():
     if not os.environ.get("INKDB_DATASETS"):
         pytest.skip("needs the public data sets: set INKDB_DATASETS to their folder")
     return Path(os.environ["INKDB_DATASETS"])
+
+
+@pytest.fixture
+def full(digits):
+    """`digits`, with a page by `Priya Raman`, decisions, a split `s`, a run `r` and an audit."""
+    rows = [list("0123"), list("3210")]
+    page = sheet([rows[0], list("310")], seed=1).save("scans/Priya Raman.png")
+    digits.import_pages(page, layout=layout_file(rows), pattern="{writer}.png", session="at Priya Raman's")
+    digits.writers.set("Priya Raman", {"age": 41, "phone": "555-0199"})
+    digits.select("id=2").relabel("7")
+    digits.select("id=3").reject()
+    digits.select('writer="Priya Raman" or id=4').tag("odd")
+    digits.classes.merge("7", "1")
+    digits.undo(digits.select("id=5").flip().id)
+    digits.create_split("s", test_where="writer=w5,w6", val=0.2)
+    digits.train("s", "pca-nearest", name="r")
+    digits.audit(checks=["label"], at_least=3)
+    return digits

@@ -1,23 +1,37 @@
 """Runs the examples in the README and the docs, on the demo's files."""
 
+import json
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from builders import write
 
+import inkdb
+from inkdb.cli.reference import commands
 from inkdb.demo.files import write_collection
+from inkdb.demo.writers import Hand
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FILE = re.compile(r"`([\w/.]+)`:\n\n```(?:csv|text|xml)\n(.*?)```", re.DOTALL)
 EXAMPLE = re.compile(r"```(console|python)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
 def test_the_examples_run(page, cli):
     write_collection(Path("inkdb-demo"))
+    for name, text in FILE.findall(page.read_text("utf-8")):
+        write(name, text)
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
+            for module in set(re.findall(r"^(?:from|import) (torch)", code, re.MULTILINE)):
+                pytest.importorskip(module)
             exec(code, {})
         for line in re.findall(r"^\$ inkdb (.*)", code, re.MULTILINE):
             outcome = cli(*shlex.split(line))
@@ -32,3 +46,43 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_every_command_in_the_text_exists_with_its_options(page):
+    known = dict(commands())
+    for line in re.findall(r"(?:`|^    )(inkdb [^`\n]*)", page.read_text("utf-8"), re.MULTILINE):
+        words = re.sub(r"--db \S+ ", "", line).split()
+        name = next(name for size in (3, 2, 1) if (name := " ".join(words[:size])) in known)
+        if "jsonl" in words:  # the plug-in, which has a test of its own
+            continue
+        assert name != "inkdb" or words[1].startswith("-"), line
+        options = {option for parameter in known[name].params for option in parameter.opts} | {"--help"}
+        assert {word.split("=")[0].strip("[]") for word in words if re.match(r"\[?--\w", word)} <= options, line
+
+
+def test_every_example_in_the_command_reference_is_understood():
+    for name, command in commands():
+        if example := (command.help or "").partition("Example: ")[2]:
+            words = shlex.split(re.sub(r"--db \S+ ", "", example))
+            assert words[: len(name.split())] == name.split()
+            with command.make_context(name, words[len(name.split()) :]):
+                pass
+
+
+def test_the_plug_ins_of_the_docs_install_and_work():
+    text = (ROOT / "docs/plugins.md").read_text("utf-8")
+    write("package/our_lab.py", "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))
+    write("package/pyproject.toml", re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
+    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, "./package"], check=True, capture_output=True)
+    for n in range(5):
+        hand = Hand(np.random.default_rng(n))
+        rows = [{"label": label, "strokes": [stroke.tolist() for stroke in hand.write(label)]} for label in "012" * 4]
+        write(f"app/w{n}.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+    environment = {**os.environ, "PYTHONPATH": os.path.abspath("site")}
+    for line in re.findall(r"^    inkdb (.*)", text, re.MULTILINE):
+        subprocess.run([sys.executable, "-m", "inkdb", *shlex.split(line)], env=environment, check=True)
+    with inkdb.open() as corpus:
+        assert (len(corpus.select()), len(corpus.writers)) == (60, 5)
+        assert (corpus.runs()[0].model, corpus.report(corpus.runs()[0].name).accuracy) == ("gradient-svm", 1)

@@ -62,7 +62,9 @@ class PageImporter:
         if rotate % 90:
             raise UsageError(f"--rotate is 90, 180 or 270, not {rotate}. Smaller angles are found without help.")
         self._label = None if label is None else clean(label, "label")
-        asked = read_layout(layout) if layout is not None else grid_layout(*grid, self._label) if grid else None
+        notes: list[str] = []
+        asked = read_layout(layout, notes) if layout is not None else grid_layout(*grid, self._label) if grid else None
+        self._notes = [Problem(str(layout), None, note) for note in notes]
         self._settings, self._turns, self._jobs = Settings(asked, binarize, rtl), rotate // 90 % 4, jobs
         self._overlays = None if overlay is None else Overlays(overlay)
 
@@ -102,6 +104,7 @@ class PageImporter:
                 except InputError as error:
                     job.reading.problems.append(_problem(job, str(error)))
             if job.page == job.pages - 1:
+                job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
     def _label_page(self, job: _Job, jury: Jury) -> None:

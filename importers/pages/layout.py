@@ -49,9 +49,9 @@ def grid_layout(rows: int, columns: int, label: str | None) -> Layout:
     return Layout(((label or ANY,) * columns,) * rows)
 
 
-def read_layout(path: str) -> Layout:
+def read_layout(path: str, notes: list[str] | None = None) -> Layout:
     """Text has a line for each row, and no comments or quoting: `#` and `"` are labels like any other."""
-    rows = _table_rows(path) if Path(path).suffix.lower() in TABLE_SUFFIXES else _text_rows(path)
+    rows = _table_rows(path, notes) if Path(path).suffix.lower() in TABLE_SUFFIXES else _text_rows(path, notes)
     if not any(label != SKIP for row in rows for label in row):
         raise InputError(f"{path}: has no labels. Write a line for each row of the page, with spaces between labels.")
     if sum(map(len, rows)) > MAX_CELLS:
@@ -62,12 +62,12 @@ def read_layout(path: str) -> Layout:
         raise InputError(f"{path}: {error}") from error
 
 
-def _text_rows(path: str) -> list[list[str]]:
-    return [labels for line in read_text(path).split("\n") if (labels := line.split())]
+def _text_rows(path: str, notes: list[str] | None) -> list[list[str]]:
+    return [labels for line in read_text(path, notes).split("\n") if (labels := line.split())]
 
 
-def _table_rows(path: str) -> list[list[str]]:
-    rows = [row.cells for row in read_table(path)]
+def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:
+    rows = [row.cells for row in read_table(path, None, notes)]
     indent = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
     rows = [row[indent:] for row in rows]
     # A lone phrase above the table is its title. One word could be a label, and is taken for one.

@@ -1,6 +1,7 @@
 """What the declarations in force say about a sample: its channels, axes, writer and attributes."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from inkdb.errors import InputError
@@ -31,6 +32,7 @@ class Setting:
     resolution: tuple[float, float] | None
     writer: Writer | None
     attributes: dict[str, str]
+    session: str | None
 
 
 def setting_of(at_ink: Declarations, at_segment: Declarations, document: Document, y_axis: YAxis | None) -> Setting:
@@ -43,13 +45,25 @@ def setting_of(at_ink: Declarations, at_segment: Declarations, document: Documen
     details = _known(declared, _WRITER_DETAILS)
     name = " ".join(declared.get(".WRITER_ID", "").split())
     name = name if name.strip("?") else ""
+    session = declared.get(".SESSION")
+    name, session = (unescaped(name), session and unescaped(session)) if has_escapes(declared) else (name, None)
     return Setting(
         channels_of(declared.get(".COORD", "")),
         y_axis or _y_axis(declared),
         _resolution(declared),
         Writer(name, details) if name or details else None,
         _known(declared, _ATTRIBUTES),
+        session,
     )
+
+
+def has_escapes(declared: Declarations) -> bool:
+    """inkdb's own exports say so. In other files, `.SESSION` and `\\u` may mean anything."""
+    return declared.get(".ESCAPES") == "UNICODE"
+
+
+def unescaped(text: str) -> str:
+    return re.sub(r"\\u([0-9a-f]{4})", lambda found: chr(int(found[1], 16)), text)
 
 
 def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:

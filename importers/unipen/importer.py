@@ -10,7 +10,7 @@ from inkdb.text.names import counted, some, storable
 from inkdb.text.patterns import Pattern
 
 from . import segments
-from .declarations import Setting, channels_of, setting_of
+from .declarations import Setting, channels_of, has_escapes, setting_of
 from .document import UNIPEN_KEYWORDS, BrokenInclude, Document, Segment, Walker
 from .includes import Includes
 from .points import ink_of
@@ -78,7 +78,7 @@ class UnipenImporter:
         for position, index in enumerate(i for i, level in enumerate(levels) if level in wanted or not level):
             segment = document.segments[index]
             try:
-                fields = segments.fields_of(segment.file.texts[segment.statement])
+                fields = segments.fields_of(segment.file.texts[segment.statement], has_escapes(segment.declared))
                 if fields.delineation:
                     spans = segments.explicit_spans(fields.delineation, segment.components)
                 else:
@@ -134,7 +134,9 @@ class UnipenImporter:
         if fields.label and not segment.file.certain and not fields.label.isascii():
             raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
         attributes = setting.attributes | {"quality": fields.quality} if fields.quality else setting.attributes
-        found = Found(ink_of(spans, setting), position, fields.label, setting.writer, attributes=attributes)
+        found = Found(
+            ink_of(spans, setting), position, fields.label, setting.writer, setting.session, attributes=attributes
+        )
         found.line = segment.file.lines[segment.statement]
         if self._comment:
             captured = self._comment.match(segment.comment or "")
@@ -149,7 +151,7 @@ class UnipenImporter:
                 )
             if "writer" in captured:
                 found.writer = Writer(captured.pop("writer"), setting.writer.details if setting.writer else {})
-            found.label, found.session = captured.pop("label", found.label), captured.pop("session", None)
+            found.label, found.session = captured.pop("label", found.label), captured.pop("session", found.session)
             found.attributes = {**attributes, **captured}
         return found
 

@@ -5,13 +5,12 @@ import re
 import numpy as np
 
 from inkdb.errors import InputError
-from inkdb.records import Floats, Ink
+from inkdb.records import MAX_POINTS, Floats, Ink
 
 from .declarations import Setting
 from .document import Component
 from .segments import LAST, Span
 
-MAX_POINTS = 1_000_000  # in one sample
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 _LONE_SIGN = re.compile(r"[-+](?![0-9])")
 
@@ -31,9 +30,16 @@ def ink_of(spans: list[Span], setting: Setting) -> Ink:
     if not any(down):
         raise InputError("the segment has no ink: no pen-down points belong to it.")
     points = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    if not np.abs(points).max() <= LARGEST:
+    if not np.abs(points).max() <= LARGEST and not _only_unknown(points, spans, setting):
         raise InputError(f"the ink at {_where(spans[0].component)} has a value that is not a usable number.")
     return Ink(setting.channels, points, tuple(lengths), down, setting.y_axis, setting.resolution)
+
+
+def _only_unknown(points: Floats, spans: list[Span], setting: Setting) -> bool:
+    """`?` is an unknown value, which any channel may have but X and Y."""
+    placed = points[:, [setting.channels.index(axis) for axis in "XY"]]
+    texts = (span.component.file.texts[span.component.statement].lower() for span in spans)
+    return not (np.isnan(placed).any() or (np.abs(points) > LARGEST).any() or any("nan" in text for text in texts))
 
 
 def _where(component: Component) -> str:
@@ -60,7 +66,7 @@ def _numbers(text: str, component: Component) -> Floats:
         except ValueError:
             pass
     try:
-        return np.array(text.split(), np.float64)
+        return np.array(["nan" if word == "?" else word for word in text.split()], np.float64)
     except ValueError as error:
         word = str(error).rpartition(": ")[2][:40]
         raise InputError(f"the ink at {_where(component)} has {word} where a number belongs.") from error

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from inkdb.errors import InputError
 
+from .declarations import unescaped
 from .document import Component, Segment
 
 CHARACTER_LEVELS = ("CHARACTER", "CHAR", "DIGIT", "LETTER")
@@ -51,14 +52,15 @@ def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str
     return [level for level in dict.fromkeys(order) if level in present]
 
 
-def fields_of(text: str) -> Fields:
+def fields_of(text: str, unicode: bool = False) -> Fields:
+    """`unicode` says that the file declares `\\uXXXX` escapes."""
     head, quote, rest = text.partition('"')
     words = head.split()[1:]
     if not head.strip():
         raise InputError('the segment names no level. Write it as: .SEGMENT CHARACTER 0-1 OK "a"')
     if words and words[0].upper() in _QUALITIES[:3]:
         words.insert(0, "?")
-    label = _label(quote + rest) if quote else None
+    label = _label(quote + rest, unicode) if quote else None
     if len(words) == 3 and label is None and words[1].upper() in _QUALITIES:
         label = words.pop()  # a label without its quotes
     if len(words) > 2 or (len(words) == 2 and words[1].upper() not in _QUALITIES):
@@ -69,7 +71,7 @@ def fields_of(text: str) -> Fields:
     return Fields(delineation, quality and quality.upper(), label or None)
 
 
-def _label(text: str) -> str:
+def _label(text: str, unicode: bool) -> str:
     if found := _LABEL.fullmatch(text):
         inner = found[1]
     elif text.strip() in ('"""', '"\\"'):  # a quote or a backslash that its writer did not escape
@@ -77,7 +79,9 @@ def _label(text: str) -> str:
     else:
         raise InputError(f'the label {" ".join(text.split())[:40]} is not one text in double quotes. Write " as \\".')
     inner = inner.replace("\n", " ").replace("\t", " ")
-    return re.sub(r"\\.", lambda escape: _ESCAPES.get(escape[0], escape[0]), inner) if "\\" in inner else inner
+    if "\\" not in inner:
+        return inner
+    return re.sub(r"\\u[0-9a-f]{4}|\\.", lambda e: _ESCAPES.get(e[0]) or (unescaped(e[0]) if unicode else e[0]), inner)
 
 
 def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:

@@ -1,10 +1,25 @@
 """`corpus.writers`, `corpus.classes` and `corpus.sessions`."""
 
+import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
+from inkdb.corpus import history
 from inkdb.corpus.catalogs import CatalogTable, Entry
 from inkdb.corpus.database import Database
+from inkdb.errors import InkdbError, InputError, UsageError
 from inkdb.records import Change
+from inkdb.text.names import counted, some, storable
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What loading a sheet did. `added` are the names that the corpus did not have."""
+
+    rows: int
+    added: list[str]
+    change: Change | None
+    warnings: list[str]
 
 
 class Catalog:
@@ -43,6 +58,35 @@ class Catalog:
         spelt = {key: None if value is None else str(value) for key, value in details.items()}
         with self._database.write() as connection:
             return self._table.set(connection, name, spelt, create)
+
+    def load(self, path: str | os.PathLike[str], *, key: str | None = None, encoding: str | None = None) -> Loaded:
+        """Set details from a sheet of writers or classes, as one change. Names that the corpus lacks are added."""
+        from inkdb.text.rosters import read_roster
+
+        if self._table.noun == "session":
+            raise UsageError("Only writers and classes are loaded from a sheet.")
+        warnings: list[str] = []
+        made: dict[tuple[str, int, str], history.Edit] = {}
+        known = set(self.names())
+        entries = read_roster(path, self._table.noun, known, key, encoding, warnings)
+        with self._database.write() as connection:
+            former = self._table.former_names(connection)
+            names = [entry.name if entry.name in known else former.get(entry.name, entry.name) for entry in entries]
+            for name, entry in zip(names, entries, strict=True):
+                try:
+                    for edit in self._table.setting(connection, name, entry.details, name not in known):
+                        if edit.new is not None and made.setdefault(edit[:3], edit) != edit:
+                            raise InputError(f"'{entry.name}' is '{name}' now, and another row says otherwise of that.")
+                except InkdbError as error:
+                    raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
+            summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
+            change = history.record(connection, summary, list(made.values())) if made else None
+        added = [name for name in dict.fromkeys(names) if name not in known]
+        if replaced := sum(bool(edit.old) for edit in made.values()):
+            warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
+        if alike := [name for name in added if name.casefold() in {own.casefold() for own in known - set(names)}]:
+            warnings.append(f"Added as new, though the corpus has them in other letter case: {some(alike)}.")
+        return Loaded(len(entries), added, change, warnings)
 
     def rename(self, old: str, new: str) -> Change:
         with self._database.write() as connection:

@@ -1,5 +1,6 @@
 """The corpus, as programs and the command line use it."""
 
+import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 from inkdb.api.catalog import Catalog
 from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
 from inkdb.api.selection import Selection
+from inkdb.api.splits import Split
 from inkdb.corpus import history, listing, log, provenance, runs, splits, undoing
 from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.database import Database
@@ -17,14 +19,17 @@ from inkdb.corpus.log import Difference
 from inkdb.corpus.query import compile_query, mistakes
 from inkdb.corpus.query_syntax import parse
 from inkdb.corpus.runs import Run
-from inkdb.corpus.splits import Split
 from inkdb.corpus.summary import ImportSummary
 from inkdb.errors import UsageError
 from inkdb.experiments import comparing, reports
 from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
+from inkdb.text.names import clean
 
 if TYPE_CHECKING:
     from inkdb.audit.run import Audit
+    from inkdb.corpus.erasing import Erasure
+    from inkdb.corpus.merging.summary import MergeSummary
+    from inkdb.exporters.run import Export
 
 DEFAULT_PATH = "corpus.inkdb"
 
@@ -94,6 +99,12 @@ class Corpus:
         """Import UNIPEN files, or folders of them."""
         settings = {"level": level, "include_dir": include_dir, "y_axis": y_axis, "comment_pattern": comment_pattern}
         return self.import_files("unipen", paths, settings, **options)
+
+    def import_inkml(
+        self, paths: Paths, *, y_axis: YAxis | None = None, **options: Unpack[ImportOptions]
+    ) -> ImportSummary:
+        """Import InkML files, or folders of them."""
+        return self.import_files("inkml", paths, {"y_axis": y_axis}, **options)
 
     def import_pages(
         self,
@@ -198,17 +209,17 @@ class Corpus:
             tested = None if test_where is None else compile_query(connection, parse(test_where))
             left_out = create_split(connection, name, query, chosen, tested, protocol, seed)
             split = splits.describe_split(connection, name)
-        return replace(
-            split, warnings=(*chosen.warnings, *(tested.warnings if tested else ()), *left_out, *split.warnings)
-        )
+        return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
 
     def split(self, name: str) -> Split:
         with self._database.read() as connection:
-            return splits.describe_split(connection, name)
+            return Split.of(splits.describe_split(connection, name), self._database)
 
     def splits(self) -> list[Split]:
         with self._database.read() as connection:
-            return [splits.describe_split(connection, name) for name in splits.split_names(connection)]
+            return [
+                Split.of(splits.describe_split(connection, n), self._database) for n in splits.split_names(connection)
+            ]
 
     def delete_split(self, name: str) -> None:
         """Remove a split that no run was made on. Its samples stay."""
@@ -300,6 +311,50 @@ class Corpus:
         return audit(
             self._database, chosen._filter, names, picks_classes=narrow, at_least=at_least, seed=seed, progress=progress
         )
+
+    def export(
+        self,
+        format: str,
+        destination: PathLike,
+        query: str = "",
+        *,
+        split: str | None = None,
+        run: str | None = None,
+        size: int | None = None,
+        crop: bool = False,
+        model: str | None = None,
+        anonymize: bool = False,
+        credit: str | None = None,
+        licence: str | None = None,
+        force: bool = False,
+        progress: Progress = no_progress,
+    ) -> "Export":
+        """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
+        from inkdb.exporters.job import Options
+        from inkdb.exporters.run import export
+
+        options = Options(split, run, size, crop, model, anonymize, credit, licence, force)
+        chosen = self.select(query, run=run, any_status=format == "corpus" and not query.strip())._filter
+        return export(self._database, format, os.fspath(destination), chosen, query.strip(), options, progress)
+
+    def merge(
+        self, other: PathLike, *, writer_prefix: str = "", dry_run: bool = False, progress: Progress = no_progress
+    ) -> "MergeSummary":
+        """Join another corpus into this one, in one transaction. The other is only read."""
+        from inkdb.corpus.merging.merge import merge
+
+        with open(other) as source:
+            return merge(source._database, self._database, writer_prefix, dry_run, progress)
+
+    def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":
+        """Delete a writer with their samples, scans and details, and overwrite the bytes. It cannot be undone."""
+        from inkdb.corpus.erasing import erase, foresee
+
+        with self._database.read() if dry_run else self._database.write() as connection:
+            done = (foresee if dry_run else erase)(connection, clean(name, "writer"))
+        beside = sorted(self.path.resolve().parent.glob(f"{glob.escape(self.path.name)}*.backup")) if self.path else []
+        backups = tuple(dict.fromkeys([*done.backups, *map(str, beside)]))
+        return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())
 
     def log(self, limit: int | None = None) -> list[Change]:
         """The history, newest first."""

@@ -1,5 +1,6 @@
 """Runs an importer over files and into the corpus."""
 
+import inspect
 import os
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
@@ -39,6 +40,7 @@ class ImportOptions(TypedDict, total=False):
     pattern: str | None
     label_map: PathLike | None
     update: bool
+    readmit: bool
     dry_run: bool
     progress: Progress
 
@@ -51,7 +53,12 @@ def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
         raise UsageError(
             f"There is no importer '{name}'.{nearest(name, known.names)} Installed: {some(sorted(known.names))}."
         )
-    importer: Importer = known[name].load()(**settings)
+    make = known[name].load()
+    try:
+        inspect.signature(make).bind(**settings)
+    except TypeError as error:
+        raise UsageError(f"The importer {name} cannot take these options: {error}.") from error
+    importer: Importer = make(**settings)
     return importer
 
 
@@ -83,8 +90,17 @@ def run_import(
         raise UsageError(
             f"Both the pattern's {{label}} and the {both.pop()} that you gave set labels. Use one of them."
         )
+    readmit = shared.pop("readmit", False)
     recorded = _recorded(settings | shared)
-    ingest = Ingest(database, name, recorded, map(storable, files), update=shared.get("update", False), dry_run=dry_run)
+    ingest = Ingest(
+        database,
+        name,
+        recorded,
+        map(storable, files),
+        update=shared.get("update", False),
+        dry_run=dry_run,
+        readmit=readmit,
+    )
     return take_in(ingest, importer.read(files, given), naming, given, len(files), progress)
 
 

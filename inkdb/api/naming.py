@@ -21,7 +21,8 @@ class Naming:
         self._given = {name: value for name, value in (("session", session), ("writer", writer)) if value is not None}
         self._prefix, self._map_path = prefix or "", label_map
         self.pattern = None if pattern is None else Pattern(pattern)
-        self._map = None if label_map is None else read_label_map(label_map)
+        self._notes: list[str] = []
+        self._map = None if label_map is None else read_label_map(label_map, self._notes)
         self._unmapped: set[str] = set()
         for name, value in self._given.items():
             if self.pattern and name in self.pattern.names:
@@ -78,7 +79,5 @@ class Naming:
             found.attributes = {**found.attributes, **attributes}
 
     def warnings(self) -> list[Problem]:
-        if not self._unmapped:
-            return []
         told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-        return [Problem(str(self._map_path), None, told)]
+        return [Problem(str(self._map_path), None, note) for note in self._notes + [told] * bool(self._unmapped)]

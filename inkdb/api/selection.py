@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import base64
+import html
+import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from inkdb.corpus import counting, decisions, history, listing
+from inkdb.corpus.catalogs import CLASSES
 from inkdb.corpus.counting import Stats
 from inkdb.corpus.database import Database
 from inkdb.corpus.findings import stored_findings
+from inkdb.corpus.matching import among
 from inkdb.corpus.query import Filter, compile_query
 from inkdb.corpus.query_syntax import Query
 from inkdb.errors import InputError, UsageError
 from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Sample
-from inkdb.text.names import printable
+from inkdb.text.names import counted, printable
 
 if TYPE_CHECKING:
     import numpy as np
     from PIL.Image import Image
+
+    from inkdb.api.dataset import Dataset
+
+SHOWN = 60  # samples, in a notebook
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +132,48 @@ class Selection:
 
         return np.array([picture(data, size) for _, data in self.items()], np.uint8).reshape(-1, size, size)
 
+    def dataset(
+        self,
+        size: int = GLYPH_SIZE,
+        *,
+        transform: Callable[[Any], Any] | None = None,
+        classes: Sequence[str] | None = None,
+    ) -> Dataset:
+        """For PyTorch. Labels are numbered among all the corpus's classes, so that two selections number them alike."""
+        from inkdb.api.dataset import Dataset
+
+        with self._database.read() as connection:
+            return Dataset(
+                self._database, self, CLASSES.names(connection) if classes is None else classes, size, transform
+            )
+
+    @cached_property
+    def _dataset(self) -> Dataset:
+        return self.dataset()
+
+    def __getitem__(self, index: int) -> tuple[Any, int]:
+        """As `dataset()[index]`, so that a DataLoader takes the selection itself."""
+        return self._dataset[index]
+
+    def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
+        return self._dataset.__getitems__(indices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process gets the samples that match now."""
+        ids = [sample.id for sample in self]
+        return _of_ids, (self._database, self._query, ids, self._filter.run_id, self._by_confidence)
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the first samples as a contact sheet."""
+        count, picture = len(self), io.BytesIO()
+        told = (
+            f"{counted(count, 'sample')}{f', the first {SHOWN} shown' * (count > SHOWN)}: {self._query.text or 'all'}"
+        )
+        if count:
+            self.first(min(count, SHOWN)).contact_sheet().save(picture, "PNG")
+        image = f'<img alt="Samples" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+        return f"<p>{html.escape(printable(told))}</p>{image * bool(count)}"
+
     def contact_sheet(self, path: str | os.PathLike[str] | None = None) -> Image:
         """The samples on one picture, with labels and ids, saved as a PNG if there is a `path`."""
         from inkdb.imaging.contact_sheet import MOST_SAMPLES, contact_sheet
@@ -189,6 +241,10 @@ class Selection:
         """The changes that touched these samples, newest first."""
         with self._database.read() as connection:
             return history.log(connection, listing.ids_query(self._exact), limit)
+
+
+def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None, by_confidence: bool) -> Selection:
+    return Selection(database, query, Filter(among(ids), run_id=run_id), None, by_confidence)
 
 
 def _caption(sample: Sample) -> list[str]:

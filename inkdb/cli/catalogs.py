@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import output, rosters
 from inkdb.cli.decisions import announce
 from inkdb.cli.options import Json, Yes, open_corpus, pairs, suggest
 from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
@@ -107,6 +107,9 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
 
 writers = _group(WRITERS, "w01", "W1", "hand=left age=34")
 classes = _group(CLASSES, "அ", "000000", "script=Tamil description='vowel a'")
+rosters.add_load(writers, "writers", "writer, age, sex, hand")
+rosters.add_load(classes, "classes", "label, script, description")
+writers.command()(rosters.erase)
 sessions = _group(SESSIONS, "pilot", "import-1", "date=2026-03-02 device=tablet")
 
 

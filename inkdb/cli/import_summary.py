@@ -5,6 +5,7 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import command, suggest
+from inkdb.records import Problem
 from inkdb.text.names import counted, some
 
 MOST_SHOWN = 30  # problems, and warnings; --json has them all
@@ -19,12 +20,16 @@ def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool)
         raise typer.Exit(1 if summary.failed else 3)
 
 
-def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
-    for heading, troubles in (("Warning", summary.warnings), ("Problem", summary.problems)):
+def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
+    for heading, troubles in (("Warning", warnings), ("Problem", problems)):
         for trouble in troubles[:MOST_SHOWN]:
             output.note(f"{heading}: {trouble}")
         if len(troubles) > MOST_SHOWN:
             output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
+
+
+def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
+    print_troubles(summary.warnings, summary.problems)
     if only_troubles:
         return
     for line in summary_lines(summary):

@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal
 
 import typer
 
 from inkdb.api.corpus import importing_into
+from inkdb.api.importing import ENTRY_POINTS
 from inkdb.cli import output
 from inkdb.cli.import_summary import conclude
-from inkdb.cli.options import DryRun, Jobs, Json, LabelMap
+from inkdb.cli.options import DryRun, Jobs, Json, LabelMap, pairs, text_option
 from inkdb.cli.page_options import Binarize, Grid, Label, Layout, Overlay, Rotate, Rtl, grid_of
 
 app = typer.Typer(help="Add samples from files. Repeating an import adds only what is new.", no_args_is_help=True)
@@ -18,19 +20,18 @@ Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, or f
 Request = tuple[list[str], dict[str, Any]]
 
 
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help)
-
-
 def _shared(
     context: typer.Context,
     *,
-    session: Annotated[str | None, _text("NAME", "The collection session. Default: a new import-N.")] = None,
-    writer: Annotated[str | None, _text("NAME", "The writer of all these samples.")] = None,
-    writer_prefix: Annotated[str | None, _text("TEXT", "Put before every writer's name.")] = None,
-    pattern: Annotated[str | None, _text("TEXT", "Fields from each path, as in 'usr{writer}/{label}t*.txt'.")] = None,
+    session: Annotated[str | None, text_option("NAME", "The collection session. Default: a new import-N.")] = None,
+    writer: Annotated[str | None, text_option("NAME", "The writer of all these samples.")] = None,
+    writer_prefix: Annotated[str | None, text_option("TEXT", "Put before every writer's name.")] = None,
+    pattern: Annotated[
+        str | None, text_option("TEXT", "Fields from each path, as in 'usr{writer}/{label}t*.txt'.")
+    ] = None,
     label_map: LabelMap = None,
     update: Annotated[bool, typer.Option("--update", help="Apply corrections to files imported before.")] = False,
+    readmit: Annotated[bool, typer.Option("--readmit", help="Take in samples whose writer was erased.")] = False,
     dry_run: DryRun = False,
     json: Json = False,
 ) -> None:
@@ -61,11 +62,17 @@ def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
 @_importer
 def unipen(
     paths: Paths,
-    level: Annotated[str | None, _text("NAME", "The segments to take. Default: characters, else the finest.")] = None,
-    include_dir: Annotated[str | None, _text("DIR", "Where .INCLUDE looks. Default: include/ beside data/.")] = None,
-    y_axis: Annotated[Literal["up", "down"] | None, _text("up|down", "Where y points. Default: by dialect.")] = None,
+    level: Annotated[
+        str | None, text_option("NAME", "The segments to take. Default: characters, else the finest.")
+    ] = None,
+    include_dir: Annotated[
+        str | None, text_option("DIR", "Where .INCLUDE looks. Default: include/ beside data/.")
+    ] = None,
+    y_axis: Annotated[
+        Literal["up", "down"] | None, text_option("up|down", "Where y points. Default: by dialect.")
+    ] = None,
     comment_pattern: Annotated[
-        str | None, _text("TEXT", "Fields from the comment after each segment, as in '* {writer} *'.")
+        str | None, text_option("TEXT", "Fields from the comment after each segment, as in '* {writer} *'.")
     ] = None,
 ) -> Request:
     """Import pen traces from UNIPEN files.
@@ -73,6 +80,20 @@ def unipen(
     Example: inkdb import unipen cdrom/data/1a --session digits
     """
     return paths, {"level": level, "include_dir": include_dir, "y_axis": y_axis, "comment_pattern": comment_pattern}
+
+
+@_importer
+def inkml(
+    paths: Paths,
+    y_axis: Annotated[
+        Literal["up", "down"] | None, text_option("up|down", "Where y points. Default: as the file says.")
+    ] = None,
+) -> Request:
+    """Import pen traces from InkML files. Each innermost group is a sample.
+
+    Example: inkdb import inkml crohme --session maths
+    """
+    return paths, {"y_axis": y_axis}
 
 
 @_importer
@@ -108,7 +129,7 @@ def images(paths: Paths, jobs: Jobs = None) -> Request:
 def idx(
     images: Annotated[str, typer.Argument(metavar="IMAGES")],
     labels: Annotated[str, typer.Argument(metavar="LABELS")],
-    writers: Annotated[str | None, _text("FILE", "A line for each image, with its writer or ?.")] = None,
+    writers: Annotated[str | None, text_option("FILE", "A line for each image, with its writer or ?.")] = None,
     transpose: Annotated[bool, typer.Option("--transpose", help="Swap rows and columns, as EMNIST needs.")] = False,
 ) -> Request:
     """Import MNIST's format, gzipped or not.
@@ -116,3 +137,18 @@ def idx(
     Example: inkdb import idx t10k-images-idx3-ubyte.gz t10k-labels-idx1-ubyte.gz
     """
     return [images], {"labels": labels, "writers": writers, "transpose": transpose}
+
+
+def _add_plug_in(name: str) -> None:
+    def request(
+        paths: Paths,
+        values: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Its own option.")] = None,
+    ) -> Request:
+        return paths, dict(pairs(values))
+
+    request.__name__, request.__doc__ = name, f"Import with {name}, which another package adds."
+    _importer(request)
+
+
+for _name in sorted(entry_points(group=ENTRY_POINTS).names - {command.name for command in app.registered_commands}):
+    _add_plug_in(_name)

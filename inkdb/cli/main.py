@@ -41,6 +41,8 @@ COMMANDS = {
     "shift": "decisions:shift",
     "tag": "decisions:tag",
     "flip": "decisions:flip",
+    "export": "export:export",
+    "merge": "merge:merge",
     "log": "log:log",
     "undo": "undo:undo",
 }

@@ -2,7 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,6 +28,10 @@ LabelMap = Annotated[
     str | None, typer.Option(metavar="FILE", help="Two columns: the label as found, and the label to store.")
 ]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
+
+
+def text_option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
 
 
 @dataclass

@@ -65,6 +65,11 @@ def digest_of(data: Ink | Glyph) -> bytes:
     return hashlib.sha256(head + body).digest()[:HASH_BYTES]
 
 
+def erasure_key(digest: bytes, writer: str | None) -> bytes:
+    """Knows an erased sample again under any label. Without the ink itself, it tells nothing."""
+    return key_of(digest, writer, None, -1)
+
+
 def key_of(digest: bytes, writer: str | None, label: str | None, copy: int) -> bytes:
     """A sample's identity in any corpus. `copy` counts the identical samples before it in the same import."""
     return hashlib.sha256(digest + f"{writer or ''}\0{label or ''}\0{copy}".encode()).digest()[:HASH_BYTES]

@@ -1,6 +1,6 @@
 """Many rows at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table, func, select
@@ -28,8 +28,17 @@ def insert_numbered(
     connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]
 ) -> list[int]:
     """Insert rows and return their ids, which rise in order because the write lock is held."""
+    return _numbered(connection, table, lambda: insert_rows(connection, table, columns, rows))
+
+
+def add_rows(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> list[int]:
+    """As `insert_numbered`, for rows as they are read from a table."""
+    return _numbered(connection, table, lambda: connection.execute(table.insert(), rows)) if rows else []
+
+
+def _numbered(connection: Connection, table: Table, insert: Callable[[], object]) -> list[int]:
     before = connection.scalar(select(func.max(table.c.id))) or 0
-    insert_rows(connection, table, columns, rows)
+    insert()
     return list(connection.scalars(select(table.c.id).where(table.c.id > before).order_by(table.c.id)))
 
 

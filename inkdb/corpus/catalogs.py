@@ -44,6 +44,9 @@ class CatalogTable:
     def names(self, connection: Connection) -> list[str]:
         return sorted(connection.scalars(select(self.table.c.name).where(self.listed)))
 
+    def ids(self, connection: Connection) -> dict[str, int]:
+        return {row.name: row.id for row in connection.execute(select(self.table.c.name, self.table.c.id))}
+
     def details(self, connection: Connection) -> dict[str, dict[str, str]]:
         return {row.name: row.details for row in connection.execute(select(self.table).where(self.listed))}
 
@@ -121,20 +124,22 @@ class CatalogTable:
 
     def set(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> Change | None:
         """Set details; None or an empty value removes one."""
+        wanted = dict(self._detail(key, value) for key, value in details.items())
+        made = self.setting(connection, name, wanted, create)
+        told = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
+        return history.record(connection, f"set {self.noun} {name} {told}".strip(), made) if made else None
+
+    def setting(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> list[Edit]:
         name = clean(name, self.noun)
         if create:
             self.ensure(connection, name)
         row = (self.resolve(connection, name) if create else None) or self.find(connection, name)
-        wanted = dict(self._detail(key, value) for key, value in details.items())
         made = [
             self._edit(row, DETAIL + key, row.details.get(key), value)
-            for key, value in wanted.items()
+            for key, value in dict(self._detail(key, value) for key, value in details.items()).items()
             if row.details.get(key) != value
         ]
-        if create and not row.declared:
-            made.append(self._edit(row, "declared", False, True))
-        told = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
-        return history.record(connection, f"set {self.noun} {row.name} {told}".strip(), made) if made else None
+        return made + ([self._edit(row, "declared", False, True)] if create and not row.declared else [])
 
     def _detail(self, key: str, value: str | None) -> tuple[str, str | None]:
         key = attribute_name(key)

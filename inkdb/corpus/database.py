@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
 from sqlalchemy.exc import DBAPIError
@@ -18,6 +19,7 @@ from inkdb.errors import CorpusError
 
 APPLICATION_ID = int.from_bytes(b"inkd")
 LOCK_WAIT = 60  # seconds that a writer waits for another one
+_INHERITED: list[object] = []  # kept alive, since closing them would drop the locks of the process
 to_json = partial(json.dumps, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -27,12 +29,23 @@ class Database:
     def __init__(self, path: Path | None, *, create: bool = False) -> None:
         self.path = path
         self.created = path is None or _is_new(path, create)
-        self._engine = _engine(path)
+        self._engine, self._process = _engine(path), os.getpid()
         try:
             self._bring_up_to_date()
         except BaseException:
             self._engine.dispose()
             raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, as a worker process gets one, opens the corpus anew."""
+        return Database, (self.path and self.path.resolve(),)
+
+    @property
+    def name(self) -> str:
+        return str(self.path)
+
+    def is_same(self, other: "Database") -> bool:
+        return bool(self.path and other.path and self.path.samefile(other.path))
 
     def read(self) -> AbstractContextManager[Connection]:
         """A consistent view, which blocks no writer."""
@@ -47,6 +60,18 @@ class Database:
         with suppress(DBAPIError), self._engine.connect().execution_options(begin=None) as connection:
             connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
+    def compact(self) -> bool:
+        """Rewrite the file without its free space, where deleted bytes linger. False if other programs prevent it."""
+        try:
+            with self._transaction(None) as connection:
+                connection.exec_driver_sql("VACUUM")
+                connection.exec_driver_sql("PRAGMA busy_timeout = 5000")
+                busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {LOCK_WAIT * 1000}")
+        except CorpusError:
+            return False
+        return not busy
+
     def close(self) -> None:
         self.checkpoint()
         self._engine.dispose()
@@ -54,13 +79,19 @@ class Database:
     def discard(self) -> None:
         """Close a corpus that was created just now, and remove it unless someone has stored samples in it."""
         with self.read() as connection:
-            unused = self.created and not connection.exec_driver_sql("SELECT 1 FROM samples LIMIT 1").first()
+            unused = self.created and not any(
+                connection.exec_driver_sql(f"SELECT 1 FROM {table} LIMIT 1").first() for table in ("samples", "changes")
+            )
         self.close()
         if unused and self.path and not os.path.exists(f"{self.path}-wal"):
             self.path.unlink()
 
     @contextmanager
     def _transaction(self, begin: str | None) -> Iterator[Connection]:
+        if self._process != os.getpid():  # a connection must not cross a fork
+            _INHERITED.append(self._engine.pool)
+            self._engine.dispose(close=False)
+            self._process = os.getpid()
         try:
             with self._engine.connect().execution_options(begin=begin) as connection, connection.begin():
                 yield connection

@@ -1,5 +1,6 @@
 """What people decide about samples. Each decision is one change in the history, or None if it changes nothing."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus import history
 from inkdb.corpus.catalogs import CLASSES
-from inkdb.corpus.history import TAG, Edit
+from inkdb.corpus.history import CONFLICT, TAG, Edit
 from inkdb.corpus.matching import Where, among
 from inkdb.corpus.named import run_row
 from inkdb.corpus.schema import predictions, samples, tags
@@ -31,10 +32,8 @@ def relabel(connection: Connection, where: Where, label: str, told: str, *, rest
     return _decide(connection, rows, wanted, f"relabel as {CLASSES.names_of(connection, [class_id])[class_id]}: {told}")
 
 
-def settle(
-    connection: Connection, labels: Mapping[int, str | None], summary: str, also: Sequence[Edit] = ()
-) -> Change | None:
-    """Give each sample its own label and make it ok, or reject it for None. `also` joins the same change."""
+def settle(connection: Connection, labels: Mapping[int, str | None], summary: str) -> Change | None:
+    """Give each sample its own label and make it ok, or reject it for None."""
     class_ids = {label: CLASSES.ensure(connection, clean(label, "label")) for label in set(labels.values()) if label}
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
@@ -43,7 +42,7 @@ def settle(
         changed = {"labelled_by": "person"} if class_ids[label] != row.class_id else {}
         return {"status": "ok", "class_id": class_ids[label], **changed}
 
-    return _decide(connection, _rows(connection, among(labels)), wanted, summary, also)
+    return _decide(connection, _rows(connection, among(labels)), wanted, summary)
 
 
 def adopt(connection: Connection, where: Where, run: str, told: str) -> Change | None:
@@ -96,11 +95,15 @@ def _decide(
     rows: Sequence[Row[Any]],
     wanted: Callable[[Row[Any]], dict[str, Any]],
     summary: str,
-    also: Sequence[Edit] = (),
 ) -> Change | None:
-    made = list(also)
+    made, conflicts = [], defaultdict(list)
+    # Any decision settles what a merge left in dispute.
+    marks = select(tags).where(among((row.id for row in rows), tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
+    for sample_id, name in connection.execute(marks):
+        conflicts[sample_id] += [Edit("samples", sample_id, TAG + name, True, False)] * name.startswith(CONFLICT)
     for row in rows:
         own = [Edit("samples", row.id, field, getattr(row, field), value) for field, value in wanted(row).items()]
+        own += conflicts.get(row.id, [])
         if not row.reviews or any(edit.old != edit.new for edit in own):
             made += [*own, Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
     return history.record(connection, summary, made) if made else None

@@ -16,6 +16,7 @@ from inkdb.errors import NotFoundError
 from inkdb.records import Change
 
 TAG = "tag:"  # the field `tag:blot` is true when the sample has that tag
+CONFLICT = "conflict:"  # begins a tag that holds what the other side of a merge said
 DETAIL = "details:"  # the field `details:age` is one key of a catalog row's details
 
 
@@ -33,7 +34,7 @@ def record(
     connection: Connection, summary: str, made: Sequence[Edit], *, undoes: int | None = None, cancels: bool = False
 ) -> Change:
     """Apply the edits, each to a different field or row, and store them as one change."""
-    _apply(connection, made)
+    apply_edits(connection, made)
     touched = len({edit.subject_id for edit in made if edit.subject == "samples"})
     change_id = insert_row(
         connection, changes, at=now(), author=author(), summary=summary, samples=touched, undoes=undoes, cancels=cancels
@@ -58,7 +59,7 @@ def _by_field(made: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
     return groups
 
 
-def _apply(connection: Connection, made: Iterable[Edit]) -> None:
+def apply_edits(connection: Connection, made: Iterable[Edit]) -> None:
     for (subject, field), group in _by_field(edit for edit in made if edit.old != edit.new).items():
         table = schema.metadata.tables[subject]
         if field.startswith(TAG):

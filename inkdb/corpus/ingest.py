@@ -10,9 +10,11 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus import corrections, history, returning
 from inkdb.corpus.arrivals import Delivery, deliver
+from inkdb.corpus.blobs import erasure_key
 from inkdb.corpus.bulk import chunks
 from inkdb.corpus.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.database import Database
+from inkdb.corpus.erasing import erased_keys
 from inkdb.corpus.history import Edit
 from inkdb.corpus.returning import Comparison
 from inkdb.corpus.schema import samples
@@ -53,6 +55,7 @@ class Ingest:
         *,
         update: bool,
         dry_run: bool,
+        readmit: bool = False,
     ) -> None:
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else database.write
@@ -64,6 +67,7 @@ class Ingest:
         self._doubtful: list[tuple[Delivery, Sequence[Any]]] = []
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
+            self._erased = set() if readmit else erased_keys(connection)
             self._writers = WriterDetails(WRITERS.names(connection))
             self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
 
@@ -176,10 +180,23 @@ class Ingest:
             present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
         for delivery in deliveries:
             delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.key not in present]
+        self._leave_out_erased(deliveries)
         ids = [] if self._dry_run else self._store.add(connection, deliveries)
         changing = deliveries if self._update else [delivery for delivery in deliveries if delivery.arrivals]
         self._writers.absorb(connection, changing, write=not self._dry_run)
         return ids
+
+    def _leave_out_erased(self, deliveries: list[Delivery]) -> None:
+        """A withdrawn writer's files are often still in the folder when it is imported again."""
+        for delivery in deliveries if self._erased else ():
+            if out := {a.found for a in delivery.arrivals if erasure_key(*a.identity[:2]) in self._erased}:
+                delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.found not in out]
+                delivery.reading.samples = [found for found in delivery.reading.samples if found not in out]
+                told = (
+                    f"{counted(len(out), 'sample')} stayed out, because their writer was erased from this corpus. "
+                    "If they have agreed to take part again, import this file with --readmit."
+                )
+                self.summary.problems.append(Problem(delivery.reading.path, None, told))
 
     def _count(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, and_, false, func
 from inkdb.corpus.bulk import CHUNK
 from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import Filter
-from inkdb.corpus.schema import NOT_OK, TOP, predictions, samples, sources, tags
+from inkdb.corpus.schema import NOT_OK, TOP, attribute_names, predictions, samples, sources, tags
 from inkdb.records import Place, Prediction, Sample
 
 _OWN = samples.c[
@@ -97,6 +97,10 @@ def describe(
 
 def place_of(row: Row[Any]) -> Place | None:
     return None if row.x is None else Place(row.page, row.row, row.column, (row.x, row.y, row.width, row.height))
+
+
+def attribute_list(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(attribute_names.c.name)))
 
 
 def tag_names(connection: Connection) -> list[str]:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, func, select
 
 from inkdb.corpus.query import Filter
 from inkdb.corpus.schema import imports, samples, scans, sessions, sources
+from inkdb.errors import NotFoundError
 
 
 def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]]:
@@ -50,5 +51,22 @@ def stored_pages(connection: Connection, chosen: Filter) -> list[StoredPage]:
 
 
 def scan_of(connection: Connection, source_id: int) -> bytes:
-    data: bytes = connection.execute(select(scans.c.data).where(scans.c.source_id == source_id)).scalar_one()
+    data: bytes | None = connection.scalar(select(scans.c.data).where(scans.c.source_id == source_id))
+    if data is None:
+        raise NotFoundError(
+            "The corpus does not have this page's scan: it was erased, or left out of an anonymous copy."
+        )
     return data
+
+
+def credits_of(connection: Connection, chosen: Filter, *, from_files: bool) -> tuple[list[str], list[str]]:
+    """The credits and the licences of the samples: their sessions' details, and what their files' headers say."""
+    used = select(sessions.c.details).where(sessions.c.id.in_(select(samples.c.session_id).where(chosen.where)))
+    details = connection.scalars(used).all()
+    credits = {own["credit"] for own in details if "credit" in own}
+    licences = {own[key] for own in details for key in ("licence", "license") if key in own}
+    own_sources = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
+    for key in (".DATA_SOURCE", "copyright") if from_files else ():
+        said = connection.scalars(select(sources.c.headers[key].as_string()).where(own_sources).distinct())
+        credits |= {" ".join(str(text).replace("\\u0020", " ").split())[:200] for text in said if text and text != "?"}
+    return sorted(credits), sorted(licences)

@@ -1,6 +1,7 @@
 """The tables, as the newest migration leaves them. `docs/corpus.md` explains the design."""
 
 from typing import Any
+from uuid import uuid4
 
 from sqlalchemy import (
     JSON,
@@ -48,6 +49,11 @@ def _link(name: str, table: str, *, nullable: bool = False) -> Column[int]:
 
 def _part_of(name: str, table: str) -> Column[int]:
     return Column(name, Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), primary_key=True, autoincrement=False)
+
+
+def _uid() -> Column[str]:
+    """The same in every corpus that the row is copied to, so that a merge knows what it has."""
+    return Column("uid", Text, nullable=False, unique=True, default=lambda: uuid4().hex)
 
 
 def _catalog(name: str) -> Table:
@@ -154,6 +160,7 @@ attribute_names = Table("attribute_names", metadata, Column("name", Text, primar
 
 splits = _numbered(
     "splits",
+    _uid(),
     Column("name", Text, nullable=False, unique=True),
     Column("at", DateTime, nullable=False),
     Column("query", Text, nullable=False),
@@ -176,6 +183,7 @@ split_members = Table(
 
 runs = _numbered(
     "runs",
+    _uid(),
     Column("name", Text, nullable=False, unique=True),
     Column("at", DateTime, nullable=False),
     Column("author", Text, nullable=False),
@@ -236,6 +244,11 @@ predictions = Table(
     sqlite_with_rowid=False,
 )
 
+# The keys of erased samples, so that repeating an import or a merge does not bring a withdrawn writer back.
+erased = Table("erased", metadata, Column("key", LargeBinary, primary_key=True), sqlite_with_rowid=False)
+
+backups = _numbered("backups", Column("at", DateTime, nullable=False), Column("path", Text, nullable=False))
+
 findings = _numbered(
     "findings",
     Column("check", Text, nullable=False),
@@ -262,6 +275,7 @@ finding_samples = Table(
 
 changes = _numbered(
     "changes",
+    _uid(),
     Column("at", DateTime, nullable=False),
     Column("author", Text, nullable=False),
     Column("summary", Text, nullable=False),

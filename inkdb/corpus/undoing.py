@@ -16,7 +16,10 @@ _IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)
 
 def last_change(connection: Connection) -> Change:
     """This user's newest change that is still in force."""
-    newest = select(changes.c.id).where(_IN_FORCE).order_by(changes.c.id.desc()).limit(1)
+    newest = select(changes.c.id).where(
+        _IN_FORCE, select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
+    )
+    newest = newest.order_by(changes.c.id.desc()).limit(1)
     if own := connection.scalar(newest.where(changes.c.author == author())):
         return history.change(connection, own)
     if other := connection.scalar(newest):
@@ -32,6 +35,10 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
             f"Change {change_id} was already undone by change {target.undone_by}. See both with: inkdb log"
         )
     made = list(history.edits_of(connection, change_id))
+    if not made:
+        raise ConflictError(
+            f"Change {change_id} cannot be undone: what it changed was erased, or is in another corpus."
+        )
     current = history.current_values(connection, made)
     later = _later_changes(connection, change_id)
     overtaken = set(later) | {edit[:2] for edit in made if edit.field != "reviews" and current[edit[:3]] != edit.new}

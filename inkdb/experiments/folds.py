@@ -32,7 +32,7 @@ class Members:
     def of(cls, rows: Sequence[Any]) -> "Members":
         return cls(
             np.array([row.id for row in rows], int),
-            np.array([row.class_id for row in rows], int),
+            np.array([row.class_id or 0 for row in rows], int),
             np.array([row.writer_id or -row.id for row in rows], int),
             np.array([row.kind == "ink" for row in rows], bool),
             np.array([row.part for row in rows], "U5"),

@@ -31,7 +31,7 @@ class Review:
         self.again = (
             again
             or chosen._query.names("reviewed")
-            or bool({("status", "rejected"), ("labelled_by", "person")} & values)
+            or bool({("status", "rejected"), ("labelled_by", "person"), ("tag", f"{history.CONFLICT}*")} & values)
         )
         if run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
@@ -84,7 +84,7 @@ class Review:
         self._ids += [self.card.sample.id] if self.card else []
 
     def look_ahead(self) -> Card | None:
-        """The card after the last one seen. Reading it while the reviewer looks at this one makes the next key quick."""
+        """The card after the last one seen. Reading it while the reviewer looks makes the next key quick."""
         if self._next and not self.cards.is_current(self._next):
             self._next = self._first_wanted([self._next.sample.id])
         self._next = self._next or self._first_wanted(self._coming)

@@ -2,11 +2,13 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from inkdb.errors import InputError
 
 MAX_TEXT_BYTES = 1 << 30
+MAX_LIST_BYTES = 1 << 27
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,23 +62,37 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file of labels or names. A guessed code page could make those wrong, so it is refused."""
+def read_text(path: str | os.PathLike[str], notes: list[str] | None = None) -> str:
+    """The text of a file of labels or names. A guessed code page could make those wrong, so it is never silent."""
     try:
-        return text_of(read_bytes(path))
+        return text_of(read_bytes(path, MAX_LIST_BYTES), None, notes)
     except InputError as error:
         raise InputError(f"{Path(path)}: {error}") from error
 
 
-def text_of(data: bytes) -> str:
-    """As `read_text`, for bytes."""
+def text_of(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> str:
+    """As `read_text`, for bytes. `encoding` names the legacy code page, if it is in one.
+
+    A caller that shows `notes` to the user also gets text that is plainly Western European, with a note of the guess.
+    """
     text, certain = decode(data)
     if "\0" in text:
         raise InputError("is not a text file. Save it as plain text, in UTF-8.")
-    if not certain:
-        line = next(number for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
-        raise InputError(
-            f"line {line} is in a legacy code page, and nothing says which one. "
-            'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
-        )
-    return text
+    if certain:
+        return text
+    if encoding:
+        try:
+            return decode(data.decode(encoding).encode())[0]
+        except (LookupError, ValueError) as error:
+            raise InputError(f"cannot be read as {encoding} ({error}). Name its code page as in cp1251.") from error
+    number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
+    words = [word for word in re.findall(r"[^\0-@\[-`{-\x7f‘’“”–—…\xa0]+", text) if not word.isascii()]
+    if notes is not None and all(
+        word.isalpha() and 2 * sum(map(str.isascii, word)) >= len(word) - 1 > 0 for word in words
+    ):
+        notes.append(f"is not UTF-8, and was read as Windows-1252. Check line {number}: {(words or [line])[0][:40]}")
+        return text
+    raise InputError(
+        f"line {number} is in a legacy code page, and nothing says which one. "
+        'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
+    )

@@ -7,9 +7,9 @@ from inkdb.text.names import clean
 from inkdb.text.tables import read_table
 
 
-def read_label_map(path: str | os.PathLike[str]) -> dict[str, str]:
+def read_label_map(path: str | os.PathLike[str], notes: list[str] | None = None) -> dict[str, str]:
     """The map. A title is passed over, and a header is a harmless entry that matches nothing."""
-    rows = read_table(path)
+    rows = read_table(path, None, notes)
     indent = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     mapping: dict[str, str] = {}
     for row in rows:

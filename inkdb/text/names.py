@@ -11,7 +11,14 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _UNKNOWN = {"", "unknown", "n/a", "-"}
 _SPELLINGS = {
-    "hand": {"l": "left", "left": "left", "r": "right", "right": "right"},
+    "hand": {
+        "l": "left",
+        "left": "left",
+        "r": "right",
+        "right": "right",
+        "left-handed": "left",
+        "right-handed": "right",
+    },
     "sex": {"m": "male", "male": "male", "f": "female", "female": "female"},
 }
 

@@ -16,6 +16,14 @@ MAX_TABLE_BYTES = 1 << 27  # also once unpacked
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
+_FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+
+
+def guarded(text: str) -> str:
+    """What a spreadsheet would run as a formula gets an apostrophe, which `read_table` takes off."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
 @dataclass(frozen=True)
 class Row:
     """A row that is not empty: its number from 1, and its trimmed cells up to the last one that is filled."""
@@ -24,14 +32,18 @@ class Row:
     cells: list[str]
 
 
-def read_table(path: str | os.PathLike[str]) -> list[Row]:
-    """The rows of the file, or of a workbook's first sheet that is more than a column of notes."""
+def read_table(path: str | os.PathLike[str], encoding: str | None = None, notes: list[str] | None = None) -> list[Row]:
+    """The rows of the file, or of a workbook's first sheet that is more than a column of notes. See `text_of`."""
     file = Path(path)
     try:
         data = read_bytes(file, MAX_TABLE_BYTES)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
-        grid = _workbook(data) if data.startswith(b"PK\x03\x04") else _delimited(text_of(data), file.suffix.lower())
+        grid = (
+            _workbook(data)
+            if data.startswith(b"PK\x03\x04")
+            else _delimited(text_of(data, encoding, notes), file.suffix.lower())
+        )
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
     rows = []
@@ -63,7 +75,7 @@ def _split(text: str, mark: str) -> list[list[str]]:
     text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
     try:
-        return list(reader)
+        return [[cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in row] for row in reader]
     except csv.Error as error:
         raise InputError(
             f'line {reader.line_num} is not valid CSV ({error}). Write a double quote in a cell as """".'

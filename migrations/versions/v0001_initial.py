@@ -15,8 +15,17 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "backups",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("at", sa.DateTime(), nullable=False),
+        sa.Column("path", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_backups")),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
         "changes",
         sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("uid", sa.Text(), nullable=False),
         sa.Column("at", sa.DateTime(), nullable=False),
         sa.Column("author", sa.Text(), nullable=False),
         sa.Column("summary", sa.Text(), nullable=False),
@@ -27,6 +36,7 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["undoes"], ["changes.id"], name=op.f("fk_changes_undoes")),
         sa.ForeignKeyConstraint(["undone_by"], ["changes.id"], name=op.f("fk_changes_undone_by")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_changes")),
+        sa.UniqueConstraint("uid", name=op.f("uq_changes_uid")),
         sqlite_autoincrement=True,
     )
     op.create_table(
@@ -40,6 +50,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_classes")),
         sa.UniqueConstraint("name", name=op.f("uq_classes_name")),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "erased",
+        sa.Column("key", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("key", name=op.f("pk_erased")),
+        sqlite_with_rowid=False,
     )
     op.create_table(
         "imports",
@@ -67,6 +83,7 @@ def upgrade() -> None:
     op.create_table(
         "splits",
         sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("uid", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("at", sa.DateTime(), nullable=False),
         sa.Column("query", sa.Text(), nullable=False),
@@ -75,6 +92,7 @@ def upgrade() -> None:
         sa.Column("folds", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_splits")),
         sa.UniqueConstraint("name", name=op.f("uq_splits_name")),
+        sa.UniqueConstraint("uid", name=op.f("uq_splits_uid")),
         sqlite_autoincrement=True,
     )
     op.create_table(
@@ -121,6 +139,7 @@ def upgrade() -> None:
     op.create_table(
         "runs",
         sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("uid", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("at", sa.DateTime(), nullable=False),
         sa.Column("author", sa.Text(), nullable=False),
@@ -133,6 +152,7 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["split_id"], ["splits.id"], name=op.f("fk_runs_split_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_runs")),
         sa.UniqueConstraint("name", name=op.f("uq_runs_name")),
+        sa.UniqueConstraint("uid", name=op.f("uq_runs_uid")),
         sqlite_autoincrement=True,
     )
     op.create_table(

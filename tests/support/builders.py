@@ -1,5 +1,7 @@
 """Writes small real files for tests."""
 
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -30,3 +32,28 @@ def state(corpus):
     """All that a user can see of the samples and the catalogs."""
     samples = [(s, getattr(data, "y_axis", None)) for s, data in corpus.select(any_status=True).items()]
     return samples, list(corpus.writers), list(corpus.classes), list(corpus.sessions)
+
+
+def traces(corpus):
+    """What an export of ink must keep of each sample."""
+    return [
+        (
+            s.label,
+            s.writer,
+            s.session,
+            d.channels,
+            d.lengths,
+            d.down,
+            d.y_axis,
+            d.resolution,
+            (d.points + 0.0).tobytes(),
+        )
+        for s, d in corpus.select("kind=ink").items()
+    ]
+
+
+def dump(path, *, but=()):
+    """Every row of every table of a corpus file."""
+    with closing(sqlite3.connect(path)) as connection:
+        names = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'")
+        return {n: connection.execute(f'SELECT * FROM "{n}" ORDER BY 1').fetchall() for (n,) in names if n not in but}

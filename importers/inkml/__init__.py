@@ -1,0 +1,5 @@
+"""W3C InkML, as real files write it. `docs/inkml.md` states every rule applied here."""
+
+from .importer import InkmlImporter
+
+__all__ = ["InkmlImporter"]

@@ -1,0 +1,99 @@
+"""Turns the text of a trace into numbers, through InkML's difference encodings."""
+
+import math
+import re
+from decimal import Decimal
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import MAX_POINTS, Floats
+
+from .contexts import Context
+
+LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+MAX_CHANNELS = 64
+_PLAIN = re.compile(r"[-+0-9.,\s]*")
+_VALUE = re.compile(
+    r"""\s*([!'"]?)\s*([-+]?\s*(?:#[0-9A-Fa-f]{1,13}|(?:\d{1,30}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?)|[TF*?])""",
+    re.ASCII,
+)
+
+
+def values_of(text: str, context: Context) -> tuple[tuple[str, ...], Floats]:
+    """The channels that the trace really has, and a row for each point. An unknown value is NaN."""
+    if text.count(",") >= MAX_POINTS:
+        raise InputError(f"has a trace of more than {MAX_POINTS:,} points.")
+    points = [point for point in text.split(",") if point and not point.isspace()]
+    if not points:
+        return context.channels, np.zeros((0, len(context.channels)))
+    values = _plainly(points) if not context.optional and _PLAIN.fullmatch(text) else None
+    if values is None:
+        values = _decoded([_tokens(point) for point in points], context)
+    width, declared = values.shape[1], context.channels
+    channels = declared[:width] + tuple(f"V{number + 1}" for number in range(len(declared), width))
+    if not {"X", "Y"} <= set(channels) or width > MAX_CHANNELS:
+        raise InputError(
+            f"has a trace with {width} values a point, which do not fit the channels {' '.join(declared)}."
+        )
+    if (np.abs(values) > LARGEST).any():
+        raise InputError("has a trace with a value that is not a usable number.")
+    return channels, values
+
+
+def _plainly(points: list[str]) -> Floats | None:
+    """Most files have only explicit numbers with spaces between, which numpy reads far faster."""
+    try:
+        return np.array([point.split() for point in points], np.float64)
+    except ValueError:
+        return None
+
+
+def _tokens(point: str) -> list[tuple[str, str]]:
+    found: list[tuple[str, str]] = []
+    at, point = 0, point.rstrip()
+    while at < len(point):
+        if (token := _VALUE.match(point, at)) is None or len(found) > MAX_CHANNELS:
+            raise InputError(f"has a trace with '{point[at:].strip()[:20]}' where a number belongs.")
+        found.append((token[1], "".join(token[2].split())))
+        at = token.end()
+    return found
+
+
+def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
+    counts, declared = {len(point) for point in points}, len(context.channels)
+    fits = context.optional and declared - context.optional <= min(counts) and max(counts) <= declared
+    if len(counts) > 1 and not fits:
+        raise InputError(
+            f"has a trace whose points have from {min(counts)} to {max(counts)} values. A comma is astray."
+        )
+    columns = []
+    for channel in range(declared if fits else max(counts)):
+        tokens = [point[channel] if channel < len(point) else None for point in points]
+        columns.append(_channel(tokens, context.defaults[channel] if channel < declared else 0.0))
+    return np.array(columns, np.float64).T
+
+
+def _channel(tokens: list[tuple[str, str] | None], default: float) -> list[float]:
+    """Sums are kept as decimals, so that differences of 0.1 add up to what was written."""
+    mode, values = "!", []
+    value, speed, change = Decimal(default), Decimal(0), Decimal(0)
+    for index, token in enumerate(tokens):
+        if token is None or token[1] == "?":
+            mode = token[0] or mode if token else mode
+            values.append(float(value) if token is None else math.nan)
+            continue
+        mode = token[0] or mode
+        if not index and mode != "!":
+            raise InputError("has a trace that begins with a difference, from a point that is not known.")
+        given = {"!": value, "'": speed, '"': change}[mode] if token[1] == "*" else _number(token[1])
+        step = speed + given if mode == '"' else given if mode == "'" else given - value if index else Decimal(0)
+        value, speed, change = given if mode == "!" else value + step, step, step - speed
+        values.append(float(value))
+    return values
+
+
+def _number(text: str) -> Decimal:
+    if text in ("T", "F"):
+        return Decimal(text == "T")
+    return Decimal(int(text.replace("#", ""), 16)) if "#" in text else Decimal(text)

@@ -1,0 +1,119 @@
+"""Follows groups and views down to the points that they mean."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import MAX_POINTS, Floats, Ink, YAxis
+
+from .contexts import Context, Contexts
+from .parsing import Element, Index, children, name_of
+from .traces import values_of
+
+MAX_DEPTH = 64  # of views that refer to views
+MAX_STEPS = 100_000  # traces, groups and views in one sample
+MAX_FILE_POINTS = 30 * MAX_POINTS  # in all of a file's samples, however often views repeat a trace
+INK = ("trace", "traceView", "traceGroup")
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    channels: tuple[str, ...]
+    points: Floats
+    down: bool
+    context: Context
+
+
+Tree: TypeAlias = "Stroke | list[Tree]"
+
+
+class Views:
+    """`used` are the traces that some sample has taken, and `notes` what the user should know of them."""
+
+    def __init__(self, root: Element) -> None:
+        self.index = Index(root)
+        self._contexts = Contexts(root, self.index)
+        self.used: dict[Element, Stroke | None] = {}
+        self.notes: dict[str, int | None] = {}
+        self._steps = self._file_points = 0
+
+    def ink(self, elements: list[Element], y_axis: YAxis | None) -> Ink:
+        self._steps = 0
+        if self._file_points > MAX_FILE_POINTS:
+            raise InputError(f"comes after {MAX_FILE_POINTS:,} points, the most that one file gives. Split the file.")
+        try:
+            strokes = [s for s in _flattened([self._tree(element, 0) for element in elements]) if len(s.points)]
+        finally:
+            self._file_points += 30 * self._steps
+        if not any(stroke.down for stroke in strokes):
+            raise InputError("has no ink: no pen-down points belong to it.")
+        if (count := sum(len(stroke.points) for stroke in strokes)) > MAX_POINTS:
+            raise InputError(f"has more than {MAX_POINTS:,} points.")
+        self._file_points += count
+        context = strokes[0].context
+        if any((s.context.y_axis, s.context.resolution) != (context.y_axis, context.resolution) for s in strokes):
+            raise InputError("has traces in different coordinates, which cannot be one sample.")
+        channels = tuple(dict.fromkeys(name for stroke in strokes for name in stroke.channels))
+        points = np.concatenate([_with_channels(stroke, channels) for stroke in strokes])
+        lengths, down = tuple(len(s.points) for s in strokes), tuple(s.down for s in strokes)
+        return Ink(channels, points, lengths, down, y_axis or context.y_axis, context.resolution)
+
+    def _tree(self, element: Element, depth: int) -> Tree:
+        self._steps += 1
+        if depth > MAX_DEPTH or self._steps > MAX_STEPS:
+            raise InputError("has views that refer to one another without end.")
+        if name_of(element) == "trace":
+            return self._stroke(element)
+        if (reference := element.get("traceDataRef")) is None:
+            return [self._tree(child, depth + 1) for child in children(element, *INK)]
+        tree = self._tree(self.index.find(reference, *INK), depth + 1)
+        return _cut(tree, _indices(element.get("from")), _indices(element.get("to")))
+
+    def _stroke(self, trace: Element) -> Stroke:
+        if (known := self.used.setdefault(trace, None)) is not None:
+            return known
+        context = self._contexts.of(trace)
+        channels, points = values_of(trace.text or "", context)
+        if len(channels) > len(context.channels):
+            self.notes.setdefault(f"has more values than channels. They are kept as {channels[-1]}.", trace.sourceline)
+        placed = ~np.isnan(points[:, [channels.index("X"), channels.index("Y")]]).any(axis=1)
+        if not placed.all():
+            self.notes.setdefault("has points whose X or Y is unknown. They are left out.", trace.sourceline)
+        self.used[trace] = stroke = Stroke(channels, points[placed], trace.get("type") != "penUp", context)
+        return stroke
+
+
+def _indices(text: str | None) -> list[int]:
+    if text is not None and not re.fullmatch(r"\s*[1-9][0-9]{0,8}(:[1-9][0-9]{0,8})*\s*", text):
+        raise InputError(f"has a view from or to '{text[:20]}'. Places count from 1, as in 3 or 2:15.")
+    return [int(part) - 1 for part in text.split(":")] if text else []
+
+
+def _cut(tree: Tree, start: list[int], end: list[int]) -> Tree:
+    """Both ends are included. Each number is a place one level further down."""
+    if not start and not end:
+        return tree
+    size = len(tree.points) if isinstance(tree, Stroke) else len(tree)
+    first, last = start[0] if start else 0, end[0] if end else size - 1
+    if not first <= last < size or (isinstance(tree, Stroke) and max(len(start), len(end)) > 1):
+        raise InputError(f"has a view of places {first + 1} to {last + 1}, where there are {size}.")
+    if isinstance(tree, Stroke):
+        return replace(tree, points=tree.points[first : last + 1])
+    return [
+        _cut(tree[i], start[1:] if i == first else [], end[1:] if i == last else []) for i in range(first, last + 1)
+    ]
+
+
+def _flattened(tree: Tree) -> list[Stroke]:
+    return [tree] if isinstance(tree, Stroke) else [stroke for branch in tree for stroke in _flattened(branch)]
+
+
+def _with_channels(stroke: Stroke, channels: tuple[str, ...]) -> Floats:
+    if stroke.channels == channels:
+        return stroke.points
+    points = np.full((len(stroke.points), len(channels)), np.nan)
+    points[:, [channels.index(name) for name in stroke.channels]] = stroke.points
+    return points

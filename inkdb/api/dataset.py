@@ -1,0 +1,48 @@
+"""Samples by number, as PyTorch's DataLoader asks for them. PyTorch itself is not needed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus.contents import contents
+from inkdb.corpus.database import Database
+from inkdb.imaging.draw import picture
+from inkdb.records import Sample
+
+UNLABELLED = -100  # what PyTorch's losses ignore
+
+
+class Dataset:
+    """Each item is a float32 picture of (1, size, size), from 0 for paper to 1, and its label's index in `classes`.
+
+    Which samples it has, and their labels, are fixed when it is made. Pictures are read as they are asked for.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        samples: Iterable[Sample],
+        classes: Sequence[str],
+        size: int,
+        transform: Callable[[Any], Any] | None,
+    ) -> None:
+        self._database, self._size, self._transform = database, size, transform
+        self.classes, numbers = list(classes), {label: number for number, label in enumerate(classes)}
+        pairs = [(sample.id, numbers.get(sample.label or "", UNLABELLED)) for sample in samples]
+        self.ids, self.targets = np.array(pairs, np.int64).reshape(-1, 2).T
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: int) -> tuple[Any, int]:
+        return self.__getitems__([index])[0]
+
+    def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
+        rows = [int(index) for index in indices]
+        with self._database.read() as connection:
+            found = list(contents(connection, self.ids[rows].tolist()))
+        images = [picture(data, self._size)[None] / np.float32(255) for data in found]
+        return list(
+            zip(map(self._transform, images) if self._transform else images, self.targets[rows].tolist(), strict=True)
+        )

@@ -1,0 +1,49 @@
+"""A stored split, which scikit-learn takes as `cv`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+from inkdb.corpus import splits
+from inkdb.corpus.database import Database
+from inkdb.corpus.named import split_row
+from inkdb.errors import UsageError
+from inkdb.records import Integers
+
+
+@dataclass(frozen=True)
+class Split(splits.Split):
+    """As `cv`, it gives row numbers in the arrays of `corpus.select("split=NAME")`. A `val` part is on neither side."""
+
+    @classmethod
+    def of(cls, described: splits.Split, database: Database, *warnings: str) -> Split:
+        values = {field.name: getattr(described, field.name) for field in fields(described)}
+        values["warnings"] = (*warnings, *described.warnings)
+        made = cls(**values)
+        made.__dict__["_database"] = database
+        return made
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        return sum(1 for _ in self.split())
+
+    def split(self, X: Any = None, y: Any = None, groups: Any = None) -> Iterator[tuple[Integers, Integers]]:
+        """The training rows and the test rows of each fold."""
+        import numpy as np
+
+        from inkdb.experiments.folds import Members
+
+        with self.__dict__["_database"].read() as connection:
+            rows = [
+                row for row in splits.members(connection, split_row(connection, self.name).id) if row.status == "ok"
+            ]
+        if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != len(rows):
+            raise UsageError(
+                f"The split {self.name} has {len(rows):,} ok samples, and X has {given:,} rows. "
+                f'Take X from corpus.select("split={self.name}").'
+            )
+        members = Members.of(rows)
+        for fold in range(self.folds):
+            if (tested := members.part("test", fold)).any():
+                yield np.flatnonzero(members.part("train", fold)), np.flatnonzero(tested)

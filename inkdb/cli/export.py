@@ -1,0 +1,65 @@
+from typing import Annotated
+
+import typer
+
+from inkdb.cli import output
+from inkdb.cli.options import Json, Query, checked, joined, open_corpus, text_option
+from inkdb.text.names import counted
+
+
+def export(
+    context: typer.Context,
+    format: Annotated[str, typer.Argument(metavar="FORMAT")],
+    destination: Annotated[str, typer.Argument(metavar="DEST")],
+    query: Query = None,
+    split: Annotated[
+        str | None, text_option("NAME", "Only this split, part by part. NAME/3 is one of its folds.")
+    ] = None,
+    run: Annotated[str | None, typer.Option("--run", metavar="RUN", help="For csv: this run's predictions.")] = None,
+    size: Annotated[int | None, text_option("PIXELS", "The side of each picture. Default: 50.")] = None,
+    crop: Annotated[
+        bool, typer.Option("--crop", help="For images and parquet: the grey crop, at its own size.")
+    ] = False,
+    model: Annotated[str | None, text_option("RECIPE", "For libsvm: whose features. Default: auto.")] = None,
+    anonymize: Annotated[
+        bool, typer.Option("--anonymize", help="Number the writers, and leave out free text, paths and whole pages.")
+    ] = False,
+    credit: Annotated[str | None, text_option("TEXT", "For the data card: who collected the data.")] = None,
+    licence: Annotated[
+        str | None, typer.Option("--licence", "--license", metavar="TEXT", help="For the data card.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+    json: Json = False,
+) -> None:
+    """Write samples as unipen, inkml, images, idx, npz, parquet, libsvm, csv or corpus.
+
+    Example: inkdb export images out kind=image --split main --anonymize
+    """
+    corpus = open_corpus(context)
+    if query or format != "corpus":
+        checked(corpus.select(joined(query), run=run))
+    with output.progress_bar() as progress:
+        done = corpus.export(
+            format,
+            destination,
+            joined(query),
+            split=split,
+            run=run,
+            size=size,
+            crop=crop,
+            model=model,
+            anonymize=anonymize,
+            credit=credit,
+            licence=licence,
+            force=force,
+            progress=progress,
+        )
+    for warning in done.warnings:
+        output.warn(warning)
+    if json:
+        output.say_json(done)
+    else:
+        parts = ", ".join(f"{count:,} {part}" for part, count in done.parts.items())
+        output.say(f"Wrote {counted(done.samples, 'sample')} to {done.path}{f': {parts}' * bool(parts)}.")
+        if format in ("unipen", "inkml", "corpus"):
+            output.note(f"To read it again: inkdb {'merge' if format == 'corpus' else f'import {format}'} {done.path}")

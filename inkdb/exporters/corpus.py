@@ -1,0 +1,34 @@
+"""`corpus`: the selection as a corpus of its own, in which every sample keeps its id."""
+
+from pathlib import Path
+from typing import Any
+
+from inkdb.corpus.anonymity import anonymous
+from inkdb.corpus.copying import copy_corpus
+from inkdb.corpus.database import Database
+from inkdb.corpus.query import Filter
+from inkdb.exporters.job import Options
+from inkdb.exporters.staging import staged
+from inkdb.records import Progress
+
+
+def write_corpus(
+    connection: Any,
+    destination: str,
+    chosen: Filter | None,
+    options: Options,
+    protected: Path | None,
+    progress: Progress,
+) -> int:
+    """With no `chosen`, everything. Returns the number of samples."""
+
+    def fill(database: Database) -> int:
+        try:
+            with database.write() as target:
+                return copy_corpus(connection, target, chosen, progress, anonymous() if options.anonymize else {})
+        finally:
+            database.close()
+
+    path = Path(destination).expanduser()
+    with staged(path, is_folder=False, force=options.force, protected=protected) as folder:
+        return fill(Database(folder / path.name, create=True))

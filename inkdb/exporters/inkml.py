@@ -1,0 +1,59 @@
+"""`inkml`: a traceGroup for each sample, with its points as they were read."""
+
+import json
+import re
+from typing import TextIO
+from xml.sax.saxutils import escape, quoteattr
+
+from inkdb.exporters.job import Job
+from inkdb.exporters.traces import Head, Traces, components, number, write_files
+
+_UNSPELLABLE = re.compile("[\0-\x1f\x7f-\x9f\ufeff\ufffe\uffff]")
+
+
+def write(job: Job) -> None:
+    write_files(job, ".inkml", _write_file)
+
+
+def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
+    file.write('<?xml version="1.0" encoding="UTF-8"?>\n<ink xmlns="http://www.w3.org/2003/InkML">\n')
+    details = job.writer_details.get(head.writer or "", {})
+    said = {
+        "writer": head.writer,
+        "session": head.session,
+        "copyright": job.options.credit,
+        "gender": details.get("sex"),
+    }
+    said |= {name: details.get(name) for name in ("age", "hand", "country")}
+    file.writelines(f"{_annotation(name, text)}\n" for name, text in said.items() if text)
+    file.write(
+        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(head)}'
+        "</inkSource></context></definitions>\n"
+    )
+    for sample, ink in traces:
+        file.write(f'<traceGroup xml:id="sample-{sample.id}" contextRef="#context">\n')
+        own = {"truth": sample.label, "id": str(sample.id), "source": sample.source}
+        file.writelines(f"  {_annotation(name, text)}\n" for name, text in own.items() if text)
+        for down, points in components(ink, ", "):
+            file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')
+        file.write("</traceGroup>\n")
+    file.write("</ink>\n")
+
+
+def _source(head: Head) -> str:
+    lines = ["<traceFormat>"]
+    for name in head.channels:
+        upwards = ' orientation="-ve"' * (name == "Y" and head.y_axis == "up")
+        lines.append(f'  <channel name={quoteattr(name)} type="decimal"{upwards}/>')
+    lines.append("</traceFormat>")
+    if head.resolution:
+        own = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
+        lines += ["<channelProperties>", *map(own.format, "XY", map(number, head.resolution)), "</channelProperties>"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _annotation(name: str, text: str) -> str:
+    """XML cannot hold control characters, and readers trim the ends."""
+    if text != text.strip() or _UNSPELLABLE.search(text):
+        return f'<annotation type="{name}" encoding="json">{escape(json.dumps(text))}</annotation>'
+    return f'<annotation type="{name}">{escape(text)}</annotation>'

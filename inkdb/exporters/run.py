@@ -1,0 +1,161 @@
+"""Checks a request to export, and runs its exporter."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from inkdb.corpus import counting, splits
+from inkdb.corpus.database import Database
+from inkdb.corpus.named import split_row
+from inkdb.corpus.query import PARTS, Filter, compile_query, predicted
+from inkdb.corpus.query_syntax import parse, quote
+from inkdb.errors import NotFoundError, UsageError, nearest
+from inkdb.exporters.card import write_card
+from inkdb.exporters.job import WHOLE, Job, Options
+from inkdb.exporters.staging import staged
+from inkdb.records import Progress
+from inkdb.text.names import counted
+
+MAX_SIZE = 1024  # pixels
+
+
+@dataclass(frozen=True)
+class Format:
+    """`needs` is a query for the samples that it can hold. A name with one of the `suffixes` makes it a single file."""
+
+    module: str
+    about: str = ""
+    options: tuple[str, ...] = ()
+    needs: str = ""
+    suffixes: tuple[str, ...] = ()
+
+
+_TRACES = "samples.csv gives each one's id, writer, label and source."
+_PICTURES = "Pictures have ink high and paper 0, unless they are grey crops."
+FORMATS = {
+    "unipen": Format("unipen", f"They are in UNIPEN 1.0, in UTF-8. {_TRACES}", needs="kind=ink"),
+    "inkml": Format("inkml", f"They are in InkML, one traceGroup each. {_TRACES}", needs="kind=ink"),
+    "images": Format("images", f"{_PICTURES} metadata.jsonl has the exact labels.", ("size", "crop")),
+    "idx": Format("idx", f"They are in MNIST's IDX format. {_PICTURES}", ("size",), "labelled=yes"),
+    "npz": Format("npz", options=("size",)),
+    "parquet": Format("parquet", f"{_PICTURES} In strokes, y points down.", ("size", "crop"), "", (".parquet", ".pq")),
+    "libsvm": Format(
+        "libsvm",
+        "They are feature vectors in LIBSVM's format.",
+        ("model",),
+        "labelled=yes",
+        (".libsvm", ".svm", ".txt"),
+    ),
+    "csv": Format("table", options=("run",)),
+    "corpus": Format("corpus"),
+}
+
+
+@dataclass(frozen=True)
+class Export:
+    """What an export wrote. `parts` has the count of each part of the split."""
+
+    format: str
+    path: str
+    samples: int
+    parts: dict[str, int]
+    warnings: tuple[str, ...]
+
+
+def export(
+    database: Database, name: str, destination: str, chosen: Filter, query: str, options: Options, progress: Progress
+) -> Export:
+    form = _checked(name, destination, options)
+    is_folder = bool(form.about) and not (
+        destination.lower().endswith(form.suffixes) and not (name == "libsvm" and options.split)
+    )
+    path = Path(destination).expanduser()
+    with database.read() as connection:
+        chosen, parts, warnings = _selected(connection, chosen, form, options)
+        if name == "corpus":
+            from inkdb.exporters.corpus import write_corpus
+
+            count = write_corpus(
+                connection, destination, chosen if query or options.split else None, options, database.path, progress
+            )
+            return Export(name, destination, count, {}, ())
+        with staged(path, is_folder=is_folder, force=options.force, protected=database.path) as folder:
+            job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
+            write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
+            write(job)
+            split = splits.describe_split(connection, options.split.partition("/")[0]) if options.split else None
+            if is_folder and not write_card(job, name, form.about, query, split):
+                warnings.append("The data card names no licence. Give --licence, and --credit for whom to thank.")
+    sizes = {part: own.samples for part, own in job.counts.items() if part}
+    return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
+
+
+def _checked(name: str, destination: str, options: Options) -> Format:
+    if name not in FORMATS:
+        raise UsageError(f"There is no format '{name}'.{nearest(name, FORMATS)} There is: {', '.join(FORMATS)}.")
+    if not destination.strip() or destination == "-" or ("://" in destination and name != "corpus"):
+        raise UsageError("Name the file or folder to export to.")
+    for option in ("size", "crop", "model", "run"):
+        if getattr(options, option) and option not in FORMATS[name].options:
+            others = [other for other, form in FORMATS.items() if option in form.options]
+            raise UsageError(f"--{option} is for {', '.join(others)}, not for {name}.")
+    if options.size is not None and (options.crop or not 8 <= options.size <= MAX_SIZE):
+        raise UsageError(
+            f"--size is from 8 to {MAX_SIZE} pixels, and does not go with --crop, which keeps each one's own."
+        )
+    if name == "parquet":
+        import_module("inkdb.exporters.parquet").require_pyarrow()
+    return FORMATS[name]
+
+
+def _selected(
+    connection: Any, chosen: Filter, form: Format, options: Options
+) -> tuple[Filter, dict[str, Filter], list[str]]:
+    def within(outer: Filter, query: str) -> Filter:
+        return outer.narrowed(compile_query(connection, parse(query)).matches)
+
+    warnings = []
+    chosen = chosen.narrowed(predicted(chosen.run_id)) if options.run else chosen
+    chosen = chosen if form.module == "table" else replace(chosen, run_id=None)
+    names = _part_names(connection, options.split) if options.split else {}
+    if options.split:
+        chosen = within(chosen, f"split={quote(options.split)}")
+    before = counting.totals(connection, chosen)
+    chosen = within(chosen, form.needs)
+    lost = {"kind=ink": before.images, "labelled=yes": before.unlabelled}.get(form.needs, 0)
+    if before.samples == lost and form.module != "corpus":
+        cause = (
+            f"This format holds only samples with {form.needs}, and none of these is." if lost else "No samples match."
+        )
+        raise NotFoundError(f"{cause} Nothing was exported. See what there is with: inkdb stats")
+    if lost:
+        warnings.append(f"Left out {counted(lost, 'sample')}: this format holds only those with {form.needs}.")
+    if (
+        not chosen.only_ok
+        and form.module != "corpus"
+        and counting.totals(connection, within(chosen, "status!=ok")).samples
+    ):
+        warnings.append("Some of the samples are held or rejected. Only their `status` beside the data says which.")
+    parts = {part: within(chosen, f"split={quote(value)}") for part, value in names.items()}
+    return (
+        chosen,
+        {part: own for part, own in parts.items() if counting.totals(connection, own).samples} or {WHOLE: chosen},
+        warnings,
+    )
+
+
+def _part_names(connection: Any, asked: str) -> dict[str, str]:
+    """Each part's name in the export, and in a query.
+
+    The folds of a split are `fold0` and so on, unless one is named.
+    """
+    name, *rest = asked.split("/")
+    split = split_row(connection, name)
+    if rest and rest[-1] in PARTS:
+        return {rest[-1]: asked}
+    if split.folds > 1 and not rest:
+        return {f"fold{fold}": f"{name}/{fold}/test" for fold in range(split.folds)}
+    return {part: f"{asked}/{part}" for part in PARTS}

@@ -1,0 +1,44 @@
+"""`csv`: a row for each sample, without its ink or pixels, and with a run's predictions if there is one."""
+
+from typing import Any
+
+from inkdb.corpus.listing import attribute_list
+from inkdb.corpus.schema import TOP
+from inkdb.exporters.job import Job, facts_of
+from inkdb.exporters.sheets import sheet
+from inkdb.records import Sample
+
+
+def write(job: Job) -> None:
+    attributes = [] if job.options.anonymize else attribute_list(job.connection)
+    with sheet(job.folder / str(job.file_name)) as write_row:
+        for part in job.parts:
+            for sample in job.samples(part):
+                row = facts_of(sample, part) | _details(sample) | (_predicted(sample) if job.chosen.run_id else {})
+                write_row(row | {f"attribute.{name}": sample.attributes.get(name) for name in attributes})
+
+
+def _details(sample: Sample) -> dict[str, Any]:
+    place = sample.place
+    spelt = (place.page, place.row, place.column, *place.box) if place else (None,) * 7
+    return {
+        "code_points": " ".join(f"U+{ord(letter):04X}" for letter in sample.label or ""),
+        "imported_label": sample.imported_label,
+        "reviewed": "yes" if sample.reviewed else "no",
+        "kind": sample.kind,
+        "strokes": sample.strokes,
+        "points": sample.points,
+        **dict(zip(("page", "row", "column", "x", "y", "width", "height"), spelt, strict=True)),
+        "tags": "; ".join(sample.tags),
+    }
+
+
+def _predicted(sample: Sample) -> dict[str, Any]:
+    found = sample.prediction
+    row: dict[str, Any] = {"part": found and found.part, "fold": found and found.fold}
+    for rank in range(TOP):
+        suffix = f"_{rank + 1}" * (rank > 0)
+        known = found and rank < len(found.labels)
+        row[f"predicted{suffix}"] = found.labels[rank] if found and known else None
+        row[f"confidence{suffix}"] = found.confidences[rank] if found and known else None
+    return row

@@ -1,0 +1,109 @@
+"""The sheets of writers or of classes that labs keep: a header, then a row for each."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+
+from inkdb.errors import InputError
+from inkdb.text.names import attribute_name, clean, some
+from inkdb.text.tables import Row, read_table
+
+# The headers of the column that names each row. Those of the first kind leave no doubt.
+_KEYS = {
+    "writer": (
+        ("writer", "writer_id", "writerid", "participant", "participant_id"),
+        ("id", "code", "name", "writer_name", "subject", "user"),
+    ),
+    "class": (
+        ("label", "class", "class_label"),
+        ("character", "char", "letter", "symbol", "glyph", "name", "class_name", "id", "class_id", "code"),
+    ),
+}
+_SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "name": "full_name"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    line: int
+    name: str
+    details: Mapping[str, str]
+
+
+def read_roster(
+    path: str | os.PathLike[str], noun: str, known: Set[str], key: str | None, encoding: str | None, notes: list[str]
+) -> list[Entry]:
+    """An empty cell says nothing. `known` names settle which column is the key, where the header does not."""
+    try:
+        rows = read_table(path, encoding, notes)
+    except InputError as error:
+        raise InputError(f"{error}{' Or name the code page with --encoding.' * ('legacy' in str(error))}") from error
+    notes[:] = [f"{path}: {note}. If that is wrong, load it again with --encoding." for note in notes]
+    wanted = ((_heading(key),), ()) if key else _KEYS[noun]
+    headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(_heading, row.cells))]
+    if not headers:
+        raise InputError(
+            f"{path}: no row has a column headed {key or noun}. Add a header, or name the column with --key. "
+            f"The first row is: {some(rows[0].cells, 5) if rows else 'empty'}"
+        )
+    # A title may be the bare word too, and has fewer cells than the header below it.
+    at = next((i for i in headers[:3] if sum(map(bool, rows[i].cells)) > 1), headers[0])
+    header, body = rows[at], rows[at + 1 :]
+    columns = list(map(_heading, header.cells))
+    if repeated := [name for name in columns if name and columns.count(name) > 1]:
+        raise InputError(f"{path}, line {header.number}: two columns are headed {repeated[0]}. Rename one.")
+    place = _key_column(path, columns, body, wanted, known)
+    entries: dict[str, Entry] = {}
+    for row in (row for row in body if list(map(_heading, row.cells)) != columns):
+        try:
+            entry = _entry(row, columns, place, noun, known)
+        except InputError as error:
+            raise InputError(f"{path}, line {row.number}: {error}") from error
+        first = entries.setdefault(entry.name, entry)
+        if first.details != entry.details:
+            lost = " Saving in a legacy code page turns other scripts into ?." * (not entry.name.strip("?"))
+            raise InputError(
+                f"{path}: lines {first.line} and {entry.line} say different things of '{entry.name}'. Keep one.{lost}"
+            )
+    if not entries:
+        raise InputError(f"{path}: has a header on line {header.number}, and no rows below it.")
+    return list(entries.values())
+
+
+def _heading(cell: str) -> str:
+    """`Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
+    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
+    return "_".join(words).lower()
+
+
+def _key_column(
+    path: object, columns: list[str], body: Sequence[Row], wanted: Sequence[Sequence[str]], known: Set[str]
+) -> int:
+    found = next(own for names in wanted if (own := [i for i, name in enumerate(columns) if name in names]))
+    if len(found) > 1:
+        matching = [i for i in found if any(cell in known for row in body for cell in row.cells[i : i + 1])]
+        if len(matching) != 1:
+            both = " and ".join(columns[i] for i in found)
+            raise InputError(f"{path}: the columns {both} could each hold the names. Say which with --key.")
+        return matching[0]
+    return found[0]
+
+
+def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> Entry:
+    if stray := [cell for i, cell in enumerate(row.cells) if cell and not "".join(columns[i : i + 1])]:
+        raise InputError(f"'{stray[0][:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
+    cells = dict(zip(columns, row.cells, strict=False))
+    if not (name := cells.pop(columns[place], "")):
+        raise InputError(f"the row has details, but no {noun}. Fill it in, or delete the row.")
+    name = clean(name, noun)
+    if (
+        name not in known
+        and name.isdigit()
+        and (longer := [k for k in known if k.isdigit() and k.lstrip("0") == name.lstrip("0")])
+    ):
+        raise InputError(
+            f"the sheet has {name} where the corpus has {min(longer)}. Spreadsheets drop leading zeros: format the "
+            f"column as text. If it is another {noun}, first add it with `set {name} --create`."
+        )
+    spelt = {key: _SYNONYMS[key] if key in _SYNONYMS and _SYNONYMS[key] not in columns else key for key in cells}
+    return Entry(row.number, name, {attribute_name(spelt[key]): value for key, value in cells.items() if value})

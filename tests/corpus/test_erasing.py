@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import pytest
+from builders import digits_file, dump, write
+
+import inkdb
+
+
+def all_bytes():
+    return b"".join(path.read_bytes() for path in Path().glob("corpus.inkdb*"))
+
+
+def test_a_writer_is_gone_from_the_files_bytes(full, cli):
+    full.writers.rename("Priya Raman", "Priya Kumar")
+    full.create_split("hers", test_where='writer="Priya Kumar"')
+    others = list(full.select("kind=ink", any_status=True))
+    before = dump("corpus.inkdb")
+    private = [b"Priya", b"555-0199", before["scans"][0][1][200:240], *(row[1][8:40] for row in before["glyphs"])]
+    assert all(part in all_bytes() for part in private[:3])
+    assert "add --yes" in cli("writers", "erase", "Priya Kumar").err
+    assert dump("corpus.inkdb") == before
+    outcome = cli("writers", "erase", "Priya Kumar", "--yes")
+    assert (outcome.status, "7 samples and 1 scan" in outcome.out) == (0, True)
+    assert [part for part in private if part in all_bytes()] == []
+    assert list(full.select(any_status=True)) == others
+    with pytest.raises(inkdb.ConflictError, match="erased"):
+        full.undo(full.log()[0].id)
+    assert full.undo().summary == "undo merge class 7 into 1"
+    assert cli("log").status == cli("report", "r").status == 0
+
+
+def test_it_names_the_models_that_learnt_from_the_writer_and_the_backups(full):
+    trained = next(iter(full.select("split=s/train kind=ink"))).writer
+    write("corpus.inkdb.format-0000.backup", b"")
+    assert full.erase_writer("w5").runs == ()
+    done = full.erase_writer(trained)
+    assert (done.runs, [Path(path).name for path in done.backups]) == (("r",), ["corpus.inkdb.format-0000.backup"])
+
+
+def test_a_short_name_leaves_other_text_alone(digits):
+    digits.writers.rename("w1", "1")
+    digits.select("id=20").relabel("1")
+    digits.select("writer=1,w2").tag("x")
+    digits.erase_writer("1")
+    assert [change.summary for change in digits.log()[1:3]] == ["tag x: writer=(erased),w2", "relabel as 1: id=20"]
+
+
+def test_neither_an_import_nor_a_merge_brings_them_back_unasked(digits):
+    digits.export("corpus", "copy.inkdb")
+    digits.erase_writer("w1")
+    summary = digits.import_unipen("ink", update=True, label_map=write("map.csv", "0,zero\n"))
+    assert (summary.added, "--readmit" in summary.problems[0].message) == (0, True)
+    with inkdb.open("copy.inkdb") as copy:
+        copy.import_unipen(digits_file("later.dat", "w1", "01", seed=70))
+        assert (digits.merge("copy.inkdb").left_out, "w1" in digits.writers) == (14, False)
+        assert any("w1 were erased there" in warning.message for warning in copy.merge("corpus.inkdb").warnings)
+    assert digits.import_unipen("ink/w1.dat", readmit=True).added == 12
+
+
+def test_ids_are_not_used_again(digits):
+    digits.erase_writer("w6")
+    digits.import_unipen(digits_file("x.dat", "x", "0"))
+    assert digits.select("writer=x").ids().tolist() == [73]

@@ -1,0 +1,145 @@
+import random
+from pathlib import Path
+
+import pytest
+from builders import digits_file, dump, state
+
+import inkdb
+
+
+@pytest.fixture
+def other():
+    with inkdb.open("other.inkdb", create=True) as opened:
+        yield opened
+
+
+@pytest.fixture
+def twin(digits):
+    digits.export("corpus", "twin.inkdb")
+    with inkdb.open("twin.inkdb") as opened:
+        yield opened
+
+
+def verdicts(corpus):
+    return [(s.label, s.status, s.writer, s.reviewed, d.y_axis) for s, d in corpus.select(any_status=True).items()]
+
+
+def test_everything_comes_over_and_a_second_merge_adds_nothing(full, other):
+    other.import_unipen(digits_file("x.dat", "x", "3210"))
+    other.create_split("s", by="sample", test_where="id=1")
+    summary = other.merge("corpus.inkdb")
+    assert (summary.added, summary.splits, summary.runs, summary.problems) == (79, ["s-2"], ["r"], [])
+    assert summary.held == len(full.select("status=held"))
+    for ours, theirs in zip(other.select("id=5..", run="r"), full.select(any_status=True, run="r"), strict=True):
+        assert ours == inkdb.Sample(
+            **{name: getattr(theirs, name) for name in theirs.__slots__} | {"id": theirs.id + 4}
+        )
+    assert [(c.by, c.at, c.summary) for c in other.log()] == [(c.by, c.at, c.summary) for c in full.log()]
+    assert other.report("r").accuracy == full.report("r").accuracy
+    assert len(other.predict("r", "writer=x")) == 4
+    before = dump("other.inkdb")
+    assert other.merge("corpus.inkdb").already_present == 79
+    assert dump("other.inkdb") == before
+    other.undo(next(change.id for change in other.log() if change.summary.startswith("reject")))
+    assert len(other.select("status=rejected")) == 0
+
+
+def test_a_dry_run_stores_nothing(digits, other, cli):
+    other.import_unipen(digits_file("x.dat", "x", "01"))
+    before = dump("corpus.inkdb")
+    assert cli("merge", "other.inkdb", "--dry-run", "--json").json["added"] == 2
+    assert dump("corpus.inkdb") == before
+    assert cli("--db", "new.inkdb", "merge", "other.inkdb", "--dry-run").status == 0
+    assert cli("--db", "new.inkdb", "merge", "absent.inkdb").status == 1
+    assert not Path("new.inkdb").exists()
+    assert cli("merge", "corpus.inkdb").status == 2
+
+
+def test_decisions_on_a_copy_come_back_with_their_author(digits, twin, monkeypatch):
+    digits.select("id=9").relabel("2")
+    monkeypatch.setenv("INKDB_USER", "mala")
+    twin.select("id=1").relabel("new")
+    twin.select("id=2").reject()
+    twin.select("id=3").accept()
+    twin.select("id=4").tag("odd")
+    summary = digits.merge("twin.inkdb")
+    assert (summary.added, summary.updated, summary.problems) == (0, 4, [])
+    assert "id=1" in summary.warnings[0].message
+    assert [change.by for change in digits.select("id=1..4").log()] == ["mala"] * 4
+    twin.merge("corpus.inkdb")
+    assert state(twin) == state(digits)
+    twin.undo(1)
+    digits.merge("twin.inkdb")
+    assert state(twin) == state(digits)
+
+
+def test_different_decisions_are_reported_until_they_are_settled_here(digits, twin, cli):
+    digits.select("id=1").relabel("1")
+    twin.select("id=1").relabel("2")
+    for _ in range(2):
+        outcome = cli("merge", "twin.inkdb", "--json")
+        assert outcome.status == 3
+        assert outcome.json["conflicts"] == [
+            {"subject": "sample", "of": 1, "field": "class", "ours": "1", "theirs": "2"}
+        ]
+    assert [(s.label, s.tags) for s in digits.select("tag=conflict:*")] == [("1", ("conflict:2",))]
+    review = inkdb.Review(digits, "tag=conflict:*")
+    review.keep()
+    assert digits.merge("twin.inkdb").problems == []
+
+
+def test_the_same_file_imported_with_other_labels_is_a_conflict_and_not_a_copy(digits, other):
+    other.import_unipen(digits_file("elsewhere/w1.dat", "w1", "0123" * 3, labels="9123" + "0123" * 2, seed=1))
+    summary = digits.merge("other.inkdb")
+    assert (summary.added, [(c.of, c.ours, c.theirs) for c in summary.conflicts]) == (0, [(1, "0", "9")])
+
+
+def test_a_namesake_with_other_details_stays_out_until_a_prefix_parts_them(digits, other):
+    other.import_unipen([digits_file("a.dat", "w1", "01", seed=70, header=".AGE 60"), digits_file("b.dat", "x", "01")])
+    other.select("writer=w1").tag("old")
+    other.create_split("s", test=0.5)
+    summary = digits.merge("other.inkdb")
+    assert (summary.added, summary.left_out, summary.splits) == (2, 2, [])
+    assert "age=60 there and 21 here" in summary.problems[0].message
+    summary = digits.merge("other.inkdb", writer_prefix="b-")
+    assert (summary.added, summary.problems, summary.splits) == (2, [], ["s"])
+    assert (digits.writers["w1"].details["age"], digits.writers["b-w1"].details["age"]) == ("21", "60")
+    assert len(digits.select("tag=old").log()) == 1
+    assert digits.merge("other.inkdb", writer_prefix="b-").added == 0
+    assert digits.import_unipen("a.dat", writer_prefix="b-").added == 0
+
+
+def test_a_rename_on_one_side_makes_no_second_writer_or_class(digits, twin):
+    twin.writers.rename("w1", "Asha")
+    digits.classes.rename("0", "zero")
+    twin.import_unipen(digits_file("more.dat", "Asha", "0", seed=70))
+    summary = digits.merge("twin.inkdb")
+    assert summary.problems == []
+    assert [(s.writer, s.label) for s in digits.select("id=73")] == [("w1", "zero")]
+
+
+def test_sessions_that_were_only_numbered_alike_stay_apart(corpus, other):
+    corpus.import_unipen(digits_file("a.dat", "a", "01"))
+    other.import_unipen(digits_file("b.dat", "b", "01", seed=1))
+    for _ in range(2):
+        corpus.merge("other.inkdb")
+        assert [(entry.name, entry.samples) for entry in corpus.sessions] == [("import-1", 2), ("import-2", 2)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_after_merging_both_ways_the_sides_agree_or_have_said_where_not(digits, twin, seed):
+    pick = random.Random(seed)
+    for _ in range(3):
+        for _ in range(8):
+            chosen = pick.choice([digits, twin]).select(f"id={pick.randint(1, 12)}")
+            pick.choice(
+                [chosen.reject, chosen.accept, chosen.flip, lambda chosen=chosen: chosen.relabel(pick.choice("01x"))]
+            )()
+        digits.merge("twin.inkdb")
+        twin.merge("corpus.inkdb")
+        differing = {
+            i
+            for i, pair in enumerate(zip(verdicts(digits), verdicts(twin), strict=True), 1)
+            if pair[0][:3] != pair[1][:3]
+        }
+        assert differing <= {s.id for side in (digits, twin) for s in side.select("tag=conflict:*", any_status=True)}
