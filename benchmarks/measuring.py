@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+# Benchmarks share the tests' generated data, terminal and crash scenarios.
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+
 
 @dataclass(frozen=True)
 class Measured:

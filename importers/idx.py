@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import has_light_ink
 from inkdb.records import Reading, Writer
@@ -17,9 +18,10 @@ from inkdb.text.decoding import read_bytes, read_text
 from inkdb.text.names import counted
 
 from .decoding import Scan
-from .images import sample_of
+from .images import MAX_PIXELS, sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
+MAX_IMAGES = 5_000_000
 _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
@@ -29,7 +31,10 @@ class IdxImporter:
     def __init__(self, *, labels: str, writers: str | None = None, transpose: bool = False) -> None:
         self._labels, self._writers, self._transpose = labels, writers, transpose
 
-    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        return self.read(files, given, packed=True)
+
+    def read(self, files: Sequence[str], given: Sequence[str], *, packed: bool = False) -> Iterator[Reading]:
         if list(files) != list(given) or len(files) != 1:
             raise UsageError("IDX takes one file of images and one of labels, not a folder.")
         (images, sha256), (labels, _) = read_idx(files[0]), read_idx(self._labels)
@@ -53,6 +58,7 @@ class IdxImporter:
         for position, label in enumerate(labels.reshape(len(labels), -1)[:, 0].tolist()):
             found = sample_of(Scan(np.ascontiguousarray(images[position])), position, bool(light_ink))
             found.label, found.writer = str(label), writers.get(names[position]) if names else None
+            found.data = pack(found.data) if packed else found.data
             reading.samples.append(found)
         yield reading
 
@@ -77,6 +83,8 @@ def read_idx(path: str) -> tuple[np.ndarray, str]:
         size = math.prod(shape) * np.dtype(_TYPES[code]).itemsize
         if size > MAX_BYTES:
             raise InputError(f"declares more than {MAX_BYTES >> 20} MB of data, the most that is read. Split it.")
+        if shape[0] > MAX_IMAGES or math.prod(shape[1:]) > MAX_PIXELS:
+            raise InputError(f"declares more than {MAX_IMAGES:,} images, or {MAX_PIXELS:,} pixels in one. Split it.")
         body = stream.read(size + 1)
         if len(body) != size:
             raise InputError(

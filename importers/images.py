@@ -5,16 +5,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 
+from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError
 from inkdb.imaging.isolated import has_light_ink, normalize_picture
-from inkdb.records import Found, Glyph, Problem, Reading
+from inkdb.records import Found, Glyph, Packed, Problem, Reading
 from inkdb.text.decoding import read_bytes
 
 from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
+from .decoding.png import plain_png
 from .parallel import in_order
 
 FILES_AT_ONCE = 100
-WORTH_PROCESSES = 3000  # files
+WORTH_PROCESSES = 2000  # files
 MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
 
 
@@ -27,8 +29,15 @@ class ImageImporter:
         self._jobs = jobs
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        for reading in self._read_packed(files, given):
+            reading.samples = [
+                replace(one, data=unpack(one.data)) for one in reading.samples if isinstance(one.data, Packed)
+            ]
+            yield reading
+
+    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
-        done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs)
+        done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16)
         with closing(done):
             for _, readings in done:
                 assert isinstance(readings, list)
@@ -52,10 +61,11 @@ def _read(path: str) -> Reading:
         data = read_bytes(path, MAX_FILE_BYTES)
         reading.sha256 = hashlib.sha256(data).hexdigest()
         for page in range(1 if data.startswith((b"\x89PNG", b"\xff\xd8")) else len(page_sizes(data))):
-            scan = decode(data, page)
+            scan = (plain := plain_png(data)) or decode(data, page)
             if scan.grey.size > MAX_PIXELS:
                 raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
-            reading.samples.append(sample_of(scan, page, has_light_ink(scan.grey)))
+            reading.samples.append(found := sample_of(scan, page, light_ink := has_light_ink(scan.grey)))
+            found.data = pack(found.data, data if plain and not light_ink else None)
     except NotAnImage as error:
         reading.foreign = str(error)
     except InputError as error:

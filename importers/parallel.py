@@ -1,5 +1,6 @@
 """Spreads an import's work over processes, in order and with bounded memory."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
@@ -7,6 +8,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from inkdb.errors import InkdbError, InputError
+from inkdb.workers import start_worker
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,6 +23,7 @@ def in_order(
     arguments: Callable[[Item], tuple[Any, ...] | None],
     worth: Callable[[Item], float],
     jobs: int | None,
+    ahead: int = AHEAD,
 ) -> Generator[tuple[Item, Result | InputError | None], None, None]:
     """Each item with what `work` made of its arguments, or the `InputError` that it raised.
 
@@ -41,12 +44,12 @@ def in_order(
     from joblib.externals import loky
 
     workers = jobs or min(cpu_count(), MOST_WORKERS)
-    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_leave_interrupts_to_the_parent)
+    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=start_worker, initargs=(os.getpid(),))
     waiting: deque[tuple[Item, Future[Any]]] = deque()
     try:
         for item in chain(first, items):
             waiting.append((item, pool.submit(_attempt, work, arguments(item))))
-            if len(waiting) > AHEAD * workers:
+            if len(waiting) > ahead * workers:
                 yield waiting[0][0], waiting.popleft()[1].result()
         while waiting:
             yield waiting[0][0], waiting.popleft()[1].result()
@@ -66,9 +69,3 @@ def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> 
         return None if arguments is None else work(*arguments)
     except InputError as error:
         return error
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

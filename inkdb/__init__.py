@@ -19,6 +19,7 @@ _PUBLIC = {
     "api.selection": ("Selection",),
     "audit.run": ("Audit",),
     "corpus.catalogs": ("Entry",),
+    "corpus.checking": ("Check",),
     "corpus.counting": ("Stats",),
     "corpus.erasing": ("Erasure",),
     "corpus.merging.summary": ("Conflict", "MergeSummary"),
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from inkdb.api.splits import Split as Split
     from inkdb.audit.run import Audit as Audit
     from inkdb.corpus.catalogs import Entry as Entry
+    from inkdb.corpus.checking import Check as Check
     from inkdb.corpus.counting import Stats as Stats
     from inkdb.corpus.erasing import Erasure as Erasure
     from inkdb.corpus.log import Difference as Difference

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     import numpy as np
@@ -28,6 +28,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 GLYPH_SIZE = 50
 MAX_POINTS = 1_000_000  # in one sample
+MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 
@@ -71,6 +72,19 @@ class Glyph:
     crop: Pixels
 
 
+class Packed(NamedTuple):
+    """Ink or a glyph as it is stored. Built-in importers pack in their workers, and hand over only this.
+
+    `content` is the row of the ink or the glyphs table. For a glyph, the last three are None.
+    """
+
+    digest: bytes
+    content: tuple[Any, ...]
+    y_axis: YAxis | None = None
+    strokes: int | None = None
+    points: int | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Place:
     """Where a glyph is on its page. Everything counts from 0."""
@@ -108,7 +122,7 @@ class Found:
     `asked` has the layout's labels for a row with a held glyph, so that the row can be put right in review.
     """
 
-    data: Ink | Glyph
+    data: Ink | Glyph | Packed
     position: int
     label: str | None = None
     writer: Writer | None = None

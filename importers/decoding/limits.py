@@ -1,8 +1,8 @@
 """How large a picture may be."""
 
 from inkdb.errors import InputError
+from inkdb.records import MAX_PIXELS
 
-MAX_PIXELS = 150_000_000  # A3 at 600 dpi is 70 million
 MAX_PAGES = 2000
 MAX_FILE_BYTES = 900 << 20  # the file is stored whole, and SQLite holds at most a billion bytes in a value
 

@@ -31,9 +31,12 @@ class BadXml(InputError):
 def parse(data: bytes, reading: Reading) -> Element:
     """The root. What had to be repaired goes into the reading's warnings."""
     head = data[: 1 << 16].replace(b"\0", b"").decode("latin-1")
-    if not _ROOT.search(head) and "<!ENTITY" not in head:
-        if not reading.path.lower().endswith(".inkml"):
-            raise NotInkml("is not an InkML file: it has no <ink> element.")
+    is_ink = _ROOT.search(head) or "<!DOCTYPE ink" in head
+    if not reading.path.lower().endswith(".inkml") and not (
+        is_ink and head.lstrip("\xef\xbb\xbf\xfe\xff \t\r\n")[:1] == "<"
+    ):
+        raise NotInkml("is not an InkML file: it does not begin with an <ink> element.")
+    if not is_ink and "<!ENTITY" not in head:
         raise InputError("is empty. Copy it again." if not data.strip() else "has no <ink> element. Copy it again.")
     try:
         root = _strictly(data)

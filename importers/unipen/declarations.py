@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from inkdb.errors import InputError
 from inkdb.records import Writer, YAxis
 from inkdb.text.names import writer_detail
 
-from .document import Declarations, Document
+from .document import DECLARATIONS, Declarations, Document
 
 _WRITER_DETAILS = {
     ".AGE": "age",
@@ -34,10 +35,15 @@ class Setting:
     attributes: dict[str, str]
     session: str | None
 
+    @cached_property
+    def form(self) -> tuple[object, ...]:
+        """Equal for samples whose points can be read together."""
+        return self.channels, self.y_axis, self.resolution
+
 
 def setting_of(at_ink: Declarations, at_segment: Declarations, document: Document, y_axis: YAxis | None) -> Setting:
     """A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one."""
-    unambiguous = {keyword: next(iter(values)) for keyword, values in document.stated.items() if len(values) == 1}
+    unambiguous = {k: next(iter(values)) for k in DECLARATIONS if len(values := document.stated.get(k, ())) == 1}
     if len(document.stated.get(".WRITER_ID", ())) > 1:
         unambiguous = {keyword: value for keyword, value in unambiguous.items() if keyword not in _WRITER_DETAILS}
     unambiguous.pop(".START_SET", None)
@@ -67,7 +73,7 @@ def unescaped(text: str) -> str:
 
 
 def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:
-    values = {name: writer_detail(name, declared.get(keyword, "")) for keyword, name in names.items()}
+    values = {name: writer_detail(name, declared[keyword]) for keyword, name in names.items() if keyword in declared}
     return {name: value for name, value in values.items() if value}
 
 

@@ -1,8 +1,10 @@
 """Walks a file and its includes, noting each component and segment with the declarations then in force."""
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import repeat
+from typing import TypeAlias
 
 from inkdb.errors import InputError
 from inkdb.records import Problem
@@ -14,17 +16,17 @@ MAX_INCLUDE_DEPTH = 16
 MAX_INCLUDES = 10_000
 MAX_EXPANSION = 1 << 30  # bytes, for one file with all that it includes
 UNIPEN_KEYWORDS = {".VERSION", ".SEGMENT", ".PEN_DOWN", ".COORD", ".INCLUDE", ".HIERARCHY", ".WRITER_ID"}
-# These say nothing about the samples that follow, and some are long.
-_PASSED_OVER = {".DT", ".START_BOX", ".KEYWORD", ".RESERVE", ".LEXICON", ".LEXICON_FREQ", ".ALPHABET", ".ALPHABET_FREQ"}
+DECLARATIONS = {
+    *(".COORD", ".VERSION", ".Y_AXIS", ".ESCAPES", ".SESSION", ".STYLE", ".DATE", ".START_SET"),
+    *(".WRITER_ID", ".WRITER_INFO", ".AGE", ".SEX", ".HAND", ".COUNTRY", ".SKILL"),
+    *(f".{axis}_POINTS_PER_{unit}" for axis in "XY" for unit in ("MM", "INCH")),
+}
 
 Declarations = dict[str, str]
 
 
-class Component(NamedTuple):
-    down: bool
-    file: File
-    statement: int
-    declared: Declarations
+Component: TypeAlias = tuple[File, int, Declarations]
+"""A file, the number of a statement in it, and the declarations in force. There are many, so it is a plain tuple."""
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +50,7 @@ class Document:
     declared: Declarations = field(default_factory=dict)
     stated: dict[str, dict[str, None]] = field(default_factory=dict)
     has_ink: bool = False
+    size: int = 0  # bytes, with all that is included
     missing: list[Problem] = field(default_factory=list)
 
 
@@ -63,44 +66,53 @@ class Walker:
     def __init__(self, top: File, includes: Includes, load: Callable[[str], File]) -> None:
         self._top, self._includes, self._load = top, includes, load
         self._open = [includes.real(top.path)]
-        self._followed, self._expanded = 0, top.size
-        self.document = Document()
+        self._followed = 0
+        self.document = Document(size=len(top.data))
 
     def walk(self, file: File) -> Document:
-        document = self.document
-        for index, (keyword, text) in enumerate(zip(file.keywords, file.texts, strict=True)):
-            if keyword == ".PEN_DOWN" or keyword == ".PEN_UP":
-                # An empty component, up or down, takes no number.
-                if text and not text.isspace():
-                    document.components.append(Component(keyword == ".PEN_DOWN", file, index, document.declared))
-            elif keyword == ".SEGMENT":
+        document, pens, taken = self.document, file.components, 0
+        for index in (*file.others, len(file.keywords)):
+            if taken < len(pens) and pens[taken] < index:
+                upto = bisect(pens, index, taken)
+                document.components += zip(repeat(file), pens[taken:upto], repeat(document.declared))
+                document.has_ink, taken = True, upto
+            if index == len(file.keywords):
+                break
+            keyword = file.keywords[index]
+            if keyword == ".SEGMENT":
                 ink = document.components
                 document.segments.append(Segment(file, index, document.declared, ink, len(ink)))
             elif keyword == ".COMMENT":
                 if document.segments and document.segments[-1].comment is None:
-                    document.segments[-1].comment = text
+                    document.segments[-1].comment = file.texts[index]
             elif keyword == ".INCLUDE":
                 self._include(file, index)
-            elif keyword not in _PASSED_OVER:
-                if keyword == ".START_SET":
-                    document.has_ink |= bool(document.components)
-                    document.components = []
-                document.declared = {**document.declared, keyword: text.strip()}
-                document.stated.setdefault(keyword, {})[text.strip()] = None
-        document.has_ink |= bool(document.components)
+            else:
+                self._declare(keyword, file.texts[index].strip())
         return document
 
+    def _declare(self, keyword: str, text: str) -> None:
+        document = self.document
+        if keyword == ".START_SET":
+            document.components = []
+        # Each value makes a new mapping, so only those that samples need are in it: a file may have any number.
+        if keyword in DECLARATIONS and document.declared.get(keyword) != text:
+            document.declared = {**document.declared, keyword: text}
+        document.stated.setdefault(keyword, {})[text] = None
+
     def _include(self, file: File, index: int) -> None:
-        name, line = included_name(file.texts[index]), file.lines[index]
+        name = included_name(file.texts[index])
         try:
             path = self._includes.resolve(name, file.path, self._top.path)
             if path is None:
-                self.document.missing.append(Problem(file.path, line, f"the include {name} was not found"))
+                self.document.missing.append(Problem(file.path, file.lines[index], f"the include {name} was not found"))
                 return
             included = self._checked(path, name)
         except InputError as error:
             whose = "it" if file is self._top else self._top.path
-            raise BrokenInclude(Problem(file.path, line, f"{error} Nothing was imported from {whose}.")) from error
+            raise BrokenInclude(
+                Problem(file.path, file.lines[index], f"{error} Nothing was imported from {whose}.")
+            ) from error
         self._open.append(path)
         self.walk(included)
         self._open.pop()
@@ -115,8 +127,8 @@ class Walker:
         except InputError as error:
             raise InputError(f"the include {name} {error}") from error
         self._followed += 1
-        self._expanded += included.size
-        if self._followed > MAX_INCLUDES or self._expanded > MAX_EXPANSION:
+        self.document.size += len(included.data)
+        if self._followed > MAX_INCLUDES or self.document.size > MAX_EXPANSION:
             raise InputError(
                 f"the includes add up to more than {MAX_INCLUDES:,} files or {MAX_EXPANSION >> 20} MB. Split the file."
             )

@@ -9,7 +9,7 @@ from functools import lru_cache
 from inkdb.errors import InputError
 from inkdb.text.decoding import decode, read_bytes
 
-_INCLUDE = re.compile(r"^\.INCLUDE\b((?:.|\n(?!\.))*)", re.MULTILINE)
+_INCLUDE = re.compile(r"\n\.INCLUDE(?=\s)((?:[^\S\n]|\n(?!\.))*+[^\n]*)")
 
 
 def included_name(text: str) -> str:
@@ -27,6 +27,7 @@ class Includes:
         self._folders = [os.path.realpath(folder) for folder in folders]
         self._given = None if include_dir is None else os.path.realpath(include_dir)
         self._real_folder = lru_cache(4096)(os.path.realpath)
+        self._find = lru_cache(4096)(self._find_from)
         self._include_dir = lru_cache(4096)(self._find_include_dir)
 
     def real(self, path: str) -> str:
@@ -48,16 +49,19 @@ class Includes:
 
     def resolve(self, name: str, including: str, top: str) -> str | None:
         """The real path of the file, or None if there is none. `top` is the file being imported."""
-        home = self._real_folder(os.path.dirname(top))
+        return self._find(name, os.path.dirname(including), os.path.dirname(top))
+
+    def _find_from(self, name: str, beside: str, top_folder: str) -> str | None:
+        home = self._real_folder(top_folder)
         include_dir = self._include_dir(home)
         allowed = [home, *self._folders, *([include_dir] if include_dir else [])]
         if not name or "\0" in name:
             return None
         outside = False
-        for place in filter(None, (os.path.dirname(including) or ".", include_dir, home)):
+        for place in filter(None, (beside or ".", include_dir, home)):
             for spelling in dict.fromkeys((name, name.split()[0])):
-                path = self.real(os.path.join(place, spelling))
-                if os.path.isfile(path):
+                if os.path.isfile(path := os.path.join(place, spelling)):
+                    path = self.real(path)
                     if any(_within(path, folder) for folder in allowed):
                         return path
                     outside = True
@@ -68,14 +72,19 @@ class Includes:
             )
         return None
 
-    def top_level(self, files: Sequence[str], named: set[str]) -> list[str]:
-        """The files to read in their own right: not those that another brings in, nor the include folder's."""
+    def outside_libraries(self, files: Sequence[str], named: set[str]) -> list[str]:
+        """The files that are not an include folder's, or that the user named."""
+        libraries = {self._include_dir(self._real_folder(folder)) for folder in set(map(os.path.dirname, files))}
+        own = [lib for lib in libraries if lib and not any(_within(f + os.sep, lib) for f in self._folders)]
+        inside = [lib for lib in own if any(_within(lib + os.sep, folder) for folder in self._folders)]
+        return [f for f in files if f in named or not any(_within(self.real(f), lib) for lib in inside)]
+
+    def top_level(self, files: Sequence[str]) -> list[str]:
+        """The files to read in their own right: not those that another brings in."""
         real = {file: self.real(file) for file in files}
-        libraries = {self._include_dir(self._real_folder(os.path.dirname(file))) for file in files} - {None}
-        libraries = {lib for lib in libraries if lib and not any(_within(f + os.sep, lib) for f in self._folders)}
-        files = [f for f in files if f in named or not any(lib and _within(real[f], lib) for lib in libraries)]
-        ours = {real[file] for file in files}
-        brings = {real[file]: self._included_by(file) & ours for file in files}
+        ours = set(real.values())
+        linked = any(os.path.basename(file) != os.path.basename(path) for file, path in real.items())
+        brings = {real[file]: self._included_by(file, ours, linked) & ours for file in files}
         included = set().union(*brings.values())
         reached: set[str] = set()
         tops = set()
@@ -89,11 +98,19 @@ class Includes:
                     waiting += brings[path] - reached
         return [file for file in files if file in tops]
 
-    def _included_by(self, file: str) -> set[str]:
-        found = set()
+    def _included_by(self, file: str, ours: set[str], linked: bool) -> set[str]:
+        found, home = set(), self._real_folder(os.path.dirname(file))
+        places = [place for place in (home, self._include_dir(home)) if place]
         with suppress(InputError):
-            text = decode(read_bytes(file))[0]
-            for statement in _INCLUDE.finditer(text) if ".INCLUDE" in text else ():
-                with suppress(InputError):
-                    found.add(self.resolve(included_name(statement[1]), file, file))
+            for statement in _INCLUDE.finditer("\n" + decode(read_bytes(file))[0]):
+                name = included_name(statement[1])
+                # Asking the file system is slow, and only a name that could be one of `ours` matters.
+                if (
+                    linked
+                    or " " in name
+                    or any(os.path.normpath(f"{place}/{name}") in ours for place in places)
+                    or os.path.isabs(name)
+                ):
+                    with suppress(InputError):
+                        found.add(self.resolve(name, file, file))
         return {path for path in found if path}

@@ -1,18 +1,62 @@
 """Turns the text of components into numbers."""
 
 import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from inkdb.blobs import pack_traces
 from inkdb.errors import InputError
-from inkdb.records import MAX_POINTS, Floats, Ink
+from inkdb.records import MAX_POINTS, Floats, Ink, Packed
 
 from .declarations import Setting
 from .document import Component
 from .segments import LAST, Span
 
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+_BETWEEN = 99_999  # no plain value is this large
 _LONE_SIGN = re.compile(r"[-+](?![0-9])")
+
+
+def is_down(component: Component) -> bool:
+    return component[0].keywords[component[1]] == ".PEN_DOWN"
+
+
+def text_of(component: Component) -> str:
+    return component[0].texts[component[1]]
+
+
+def pack_whole(traces: Sequence[Sequence[Component]], setting: Setting) -> Iterator[Packed] | None:
+    """Many samples of whole components at once, which is several times faster than `ink_of` for each.
+
+    None unless all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
+    """
+    texts = [file.texts[statement] for trace in traces for file, statement, _ in trace]
+    joined, width = f" {_BETWEEN} ".join([*texts, ""]), len(setting.channels)
+    if ("-" in joined or "+" in joined) and _LONE_SIGN.search(joined):
+        return None
+    try:
+        values = np.fromstring(joined, np.int64, sep=" ")
+    except ValueError:
+        return None
+    ends = values == _BETWEEN
+    counts, points = np.diff(np.flatnonzero(ends), prepend=-1) - 1, values[~ends]
+    rows = [text.strip().count("\n") + 1 for text in texts]
+    if (
+        counts.tolist() != [width * own for own in rows]
+        or len(points) > MAX_POINTS * width
+        or points.max() > 32767
+        or points.min() < -32767
+    ):
+        return None
+    lengths = iter(rows)
+    signed = [
+        [next(lengths) if file.keywords[i] == ".PEN_DOWN" else -next(lengths) for file, i, _ in trace]
+        for trace in traces
+    ]
+    if min(map(max, signed)) < 0:
+        return None
+    return pack_traces(points, signed, setting.channels, setting.y_axis, setting.resolution)
 
 
 def ink_of(spans: list[Span], setting: Setting) -> Ink:
@@ -26,7 +70,7 @@ def ink_of(spans: list[Span], setting: Setting) -> Ink:
         total += len(points)
         if total > MAX_POINTS:
             raise InputError(f"the segment has more than {MAX_POINTS:,} points. Import a finer --level.")
-    down = tuple(span.component.down for span in spans)
+    down = tuple(is_down(span.component) for span in spans)
     if not any(down):
         raise InputError("the segment has no ink: no pen-down points belong to it.")
     points = parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -38,16 +82,17 @@ def ink_of(spans: list[Span], setting: Setting) -> Ink:
 def _only_unknown(points: Floats, spans: list[Span], setting: Setting) -> bool:
     """`?` is an unknown value, which any channel may have but X and Y."""
     placed = points[:, [setting.channels.index(axis) for axis in "XY"]]
-    texts = (span.component.file.texts[span.component.statement].lower() for span in spans)
+    texts = (text_of(span.component).lower() for span in spans)
     return not (np.isnan(placed).any() or (np.abs(points) > LARGEST).any() or any("nan" in text for text in texts))
 
 
 def _where(component: Component) -> str:
-    return f"{component.file.path}, line {component.file.lines[component.statement]}"
+    file, statement, _ = component
+    return f"{file.path}, line {file.lines[statement]}"
 
 
 def _points(component: Component, channels: int) -> Floats:
-    text = component.file.texts[component.statement]
+    text = text_of(component)
     values = _numbers(text, component)
     rows, left_over = divmod(len(values), channels)
     # A wrong .COORD or a lost number can still divide evenly, and would scramble x and y: the lines give it away.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from inkdb.errors import InputError
+from inkdb.records import MAX_POINTS
 
 from .declarations import unescaped
 from .document import Component, Segment
@@ -13,6 +14,7 @@ CHARACTER_LEVELS = ("CHARACTER", "CHAR", "DIGIT", "LETTER")
 # The usual order of levels, largest first, for files whose .HIERARCHY is missing or incomplete.
 _USUAL_ORDER = ("DOCUMENT", "PAGE", "TEXT", "PARAGRAPH", "SENTENCE", "LINE", "WORD", *CHARACTER_LEVELS, "STROKE")
 _PART = re.compile(r"([0-9]{1,9})(?::(-1|[0-9]{1,9}))?(?:-([0-9]{1,9})(?::(-1|[0-9]{1,9}))?)?")
+_PLAIN = re.compile(r' +[A-Za-z]+ +([0-9]{1,9})(?:-([0-9]{1,9}))? +(?:(GOOD|OK|BAD)|\?) +"([^"\\\n\t]*)"\s*')
 _LABEL = re.compile(r'"((?:[^"\\]|\\.)*)"\s*', re.DOTALL)
 _ESCAPES = {'\\"': '"', "\\\\": "\\", "\\t": "\t", "\\n": "\n"}
 _QUALITIES = ("GOOD", "OK", "BAD", "?")
@@ -52,6 +54,14 @@ def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str
     return [level for level in dict.fromkeys(order) if level in present]
 
 
+def plain_fields(text: str) -> tuple[int, int, str | None, str | None] | None:
+    """The first and last component, the quality and the label of a segment of the commonest form; else None."""
+    if (found := _PLAIN.fullmatch(text)) is None:
+        return None
+    first, last, quality, label = found.groups()
+    return int(first), int(last or first), quality, label or None
+
+
 def fields_of(text: str, unicode: bool = False) -> Fields:
     """`unicode` says that the file declares `\\uXXXX` escapes."""
     head, quote, rest = text.partition('"')
@@ -85,7 +95,7 @@ def _label(text: str, unicode: bool) -> str:
 
 
 def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
-    spans = []
+    spans: list[Span] = []
     for part in delineation.split(","):
         found = _PART.fullmatch(part)
         if found is None:
@@ -100,6 +110,8 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
                 "the labels after it are shifted, so look at this file's other samples with `inkdb show`."
             )
         start, end = int(found[2] or 0), int(found[4] or LAST)
+        if len(spans) + last - first > MAX_POINTS:
+            raise InputError(f"the segment has more than {MAX_POINTS:,} points. Import a finer --level.")
         spans += [
             Span(components[number], start if number == first else 0, end if number == last else LAST)
             for number in range(first, last + 1)
@@ -107,7 +119,7 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
     return spans
 
 
-def following_spans(segments: Sequence[Segment], levels: Sequence[str], index: int, order: Sequence[str]) -> list[Span]:
+def following(segments: Sequence[Segment], levels: Sequence[str], index: int, order: Sequence[str]) -> list[Component]:
     """What `?` means: the components up to the next segment of the same or a higher level."""
     segment, rank = segments[index], order.index(levels[index])
     end = len(segment.components)
@@ -117,4 +129,4 @@ def following_spans(segments: Sequence[Segment], levels: Sequence[str], index: i
         if order.index(levels[later]) <= rank:
             end = segments[later].start
             break
-    return [Span(component) for component in segment.components[segment.start : end]]
+    return segment.components[segment.start : end]

@@ -1,14 +1,19 @@
 """Splits a UNIPEN file into its statements."""
 
-import hashlib
 import re
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import cached_property
+from itertools import accumulate, compress, count
+from operator import not_
 
 from inkdb.text.decoding import decode, read_bytes
 
 # A dot before a digit begins a number such as .5, even in column 1.
 _KEYWORD = re.compile(r"\n(\.[^\s\d]\S*)")
+_PEN = frozenset((".PEN_DOWN", ".PEN_UP"))
+# These say nothing about the samples that follow, and some are long.
+_PASSED_OVER = {".DT", ".START_BOX", ".KEYWORD", ".RESERVE", ".LEXICON", ".LEXICON_FREQ", ".ALPHABET", ".ALPHABET_FREQ"}
+_NO_DECLARATION = frozenset((*_PEN, *_PASSED_OVER))
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +21,32 @@ class File:
     """Statement `i` is `keywords[i]`, with the arguments `texts[i]`, and starts on `lines[i]`."""
 
     path: str
-    sha256: str
-    size: int
+    data: bytes
     certain: bool  # about the encoding
+    preamble: str
     keywords: list[str]
     texts: list[str]
-    lines: list[int]
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return list(accumulate([text.count("\n") + 1 for text in (self.preamble, *self.texts)]))
+
+    @cached_property
+    def components(self) -> list[int]:
+        """The statements that are components. An empty one, up or down, takes no number."""
+        texts = self.texts
+        return [
+            i for i in compress(count(), map(_PEN.__contains__, self.keywords)) if texts[i] and not texts[i].isspace()
+        ]
+
+    @cached_property
+    def others(self) -> list[int]:
+        """The statements that are neither ink nor passed over."""
+        return list(compress(count(), map(not_, map(_NO_DECLARATION.__contains__, self.keywords))))
 
 
 def read_statements(path: str) -> File:
     data = read_bytes(path)
     text, certain = decode(data)
     parts = [""] if "\0" in text[:4096] else _KEYWORD.split("\n" + text)
-    lines = list(accumulate([part.count("\n") + 1 for part in parts[0:-1:2]]))
-    return File(path, hashlib.sha256(data).hexdigest(), len(data), certain, parts[1::2], parts[2::2], lines)
+    return File(path, data, certain, parts[0], parts[1::2], parts[2::2])

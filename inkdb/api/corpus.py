@@ -27,6 +27,7 @@ from inkdb.text.names import clean
 
 if TYPE_CHECKING:
     from inkdb.audit.run import Audit
+    from inkdb.corpus.checking import Check
     from inkdb.corpus.erasing import Erasure
     from inkdb.corpus.merging.summary import MergeSummary
     from inkdb.exporters.run import Export
@@ -94,11 +95,17 @@ class Corpus:
         include_dir: PathLike | None = None,
         y_axis: YAxis | None = None,
         comment_pattern: str | None = None,
+        jobs: int | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Import UNIPEN files, or folders of them."""
-        settings = {"level": level, "include_dir": include_dir, "y_axis": y_axis, "comment_pattern": comment_pattern}
-        return self.import_files("unipen", paths, settings, **options)
+        settings: dict[str, Any] = {
+            "level": level,
+            "include_dir": include_dir,
+            "y_axis": y_axis,
+            "comment_pattern": comment_pattern,
+        }
+        return self.import_files("unipen", paths, settings | {"jobs": jobs}, **options)
 
     def import_inkml(
         self, paths: Paths, *, y_axis: YAxis | None = None, **options: Unpack[ImportOptions]
@@ -355,6 +362,22 @@ class Corpus:
         beside = sorted(self.path.resolve().parent.glob(f"{glob.escape(self.path.name)}*.backup")) if self.path else []
         backups = tuple(dict.fromkeys([*done.backups, *map(str, beside)]))
         return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())
+
+    def check(self, *, progress: Progress = no_progress) -> "Check":
+        """Read everything in the corpus, and say what is damaged or inconsistent."""
+        from inkdb.corpus.checking import check
+
+        return check(self._database, progress)
+
+    def compact(self) -> bool:
+        """Rewrite the file without its free space. False if another program has it open and prevents that."""
+        return self._database.compact()
+
+    def backup(self, destination: PathLike, *, force: bool = False) -> Path:
+        """Copy the corpus as it is now, while others may write. In a folder, the copy is named after the time."""
+        from inkdb.api.backups import back_up
+
+        return back_up(self._database, Path(destination).expanduser(), force)
 
     def log(self, limit: int | None = None) -> list[Change]:
         """The history, newest first."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
 from inkdb.api.files import files_under
 from inkdb.corpus.database import Database
 from inkdb.corpus.summary import ImportSummary
-from inkdb.errors import CorpusError, InputError, UsageError, nearest
+from inkdb.errors import InkdbError, InputError, UsageError, nearest
 from inkdb.records import Problem, Progress, Reading, no_progress
 from inkdb.text.names import counted, some, storable
 
@@ -101,7 +101,9 @@ def run_import(
         dry_run=dry_run,
         readmit=readmit,
     )
-    return take_in(ingest, importer.read(files, given), naming, given, len(files), progress)
+    return take_in(
+        ingest, getattr(importer, "_read_packed", importer.read)(files, given), naming, given, len(files), progress
+    )
 
 
 def take_in(
@@ -131,8 +133,8 @@ def take_in(
         landed = counted(0 if summary.dry_run else summary.added, "sample")
         interrupt.add_note(f"{landed} landed, in whole files. The same command adds the rest.")
         raise
-    except CorpusError as error:
-        if not summary.added:
+    except InkdbError as error:
+        if not summary.added or summary.dry_run:
             raise
         summary.problems.append(Problem(given[0], None, f"the import stopped early. {error}"))
     finally:

@@ -1,6 +1,6 @@
 """Applies the options that every import takes to what an importer found."""
 
-from dataclasses import replace
+import unicodedata
 from functools import lru_cache
 
 from inkdb.errors import InputError, UsageError
@@ -24,6 +24,7 @@ class Naming:
         self._notes: list[str] = []
         self._map = None if label_map is None else read_label_map(label_map, self._notes)
         self._unmapped: set[str] = set()
+        self._labels = lru_cache(1 << 14)(self._mapped)
         for name, value in self._given.items():
             if self.pattern and name in self.pattern.names:
                 raise UsageError(f"Both --{name} and the pattern's {{{name}}} name the {name}. Give one of them.")
@@ -45,38 +46,42 @@ class Naming:
         attributes = {
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
         }
-        writers: dict[int, tuple[Writer | None, Writer | None]] = {}
-        kept = []
+        label, given_label, given_session = self._labels, fields.get("label"), fields.get("session")
+        kept: list[Found] = []
+        before: Writer | None = None
+        after, known = before, False
         for found in reading.samples:
             try:
-                if id(found.writer) not in writers:
-                    writers[id(found.writer)] = found.writer, self._writer(found.writer, fields.get("writer"))
-                self._name(found, fields, attributes, writers[id(found.writer)][1])
-                kept.append(found)
+                if not known or found.writer is not before:
+                    before, after, known = found.writer, self._writer(found.writer, fields.get("writer")), True
+                found.writer, found.label = after, label(given_label or found.label)
+                found.session = (name := given_session or found.session) and _clean(name, "session's name")
             except InputError as error:
                 reading.problems.append(Problem(reading.path, found.line, str(error)))
+                continue
+            if found.asked and self._map:
+                found.asked = tuple(self._map.get(asked, asked) for asked in found.asked)
+            if attributes:
+                found.attributes = {**found.attributes, **attributes}
+            kept.append(found)
         reading.samples = kept
 
     def _writer(self, own: Writer | None, name: str | None) -> Writer | None:
         name = name or (own.name if own else None)
         if not name:
             return None
-        details = {key: storable(value) for key, value in own.details.items()} if own else {}
-        return replace(own or Writer(name), name=_clean(self._prefix + name, "writer's name"), details=details)
+        details = (
+            {key: unicodedata.normalize("NFC", storable(value)) for key, value in own.details.items()} if own else {}
+        )
+        return Writer(_clean(self._prefix + name, "writer's name"), details)
 
-    def _name(self, found: Found, fields: dict[str, str], attributes: dict[str, str], writer: Writer | None) -> None:
-        label, session = fields.get("label", found.label), fields.get("session", found.session)
-        if label is not None:
-            label = _clean(label, "label")
-            if self._map is not None:
-                if label not in self._map:
-                    self._unmapped.add(label)
-                label = self._map.get(label, label)
-        found.label, found.writer, found.session = label, writer, session and _clean(session, "session's name")
-        if found.asked and self._map:
-            found.asked = tuple(self._map.get(label, label) for label in found.asked)
-        if attributes:
-            found.attributes = {**found.attributes, **attributes}
+    def _mapped(self, label: str | None) -> str | None:
+        label = None if label is None else clean(label, "label")
+        if label is None or self._map is None:
+            return label
+        if label not in self._map:
+            self._unmapped.add(label)
+        return self._map.get(label, label)
 
     def warnings(self) -> list[Problem]:
         told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."

@@ -74,12 +74,19 @@ def unipen(
     comment_pattern: Annotated[
         str | None, text_option("TEXT", "Fields from the comment after each segment, as in '* {writer} *'.")
     ] = None,
+    jobs: Jobs = None,
 ) -> Request:
     """Import pen traces from UNIPEN files.
 
     Example: inkdb import unipen cdrom/data/1a --session digits
     """
-    return paths, {"level": level, "include_dir": include_dir, "y_axis": y_axis, "comment_pattern": comment_pattern}
+    return paths, {
+        "level": level,
+        "include_dir": include_dir,
+        "y_axis": y_axis,
+        "comment_pattern": comment_pattern,
+        "jobs": jobs,
+    }
 
 
 @_importer

@@ -1,5 +1,6 @@
 """The `inkdb` command: its table of subcommands, and the one place where errors become an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -12,6 +13,7 @@ import typer
 from inkdb.cli import output
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
+from inkdb.workers import RARELY
 
 # Each command's module, and its function or group of subcommands there.
 COMMANDS = {
@@ -43,6 +45,8 @@ COMMANDS = {
     "flip": "decisions:flip",
     "export": "export:export",
     "merge": "merge:merge",
+    "backup": "backup:backup",
+    "check": "check:check",
     "log": "log:log",
     "undo": "undo:undo",
 }
@@ -115,6 +119,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(RARELY)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace", encoding=stream.encoding if stream.isatty() else "utf-8")
@@ -124,4 +129,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = BROKEN_PIPE
+    gc.freeze()  # the last collection, over every loaded module, would be a tenth of a short command's time
     sys.exit(status)

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from collections.abc import Callable
 
-from inkdb.corpus.blobs import HASH_BYTES
+from inkdb.blobs import HASH_BYTES
 from inkdb.corpus.copying import Rewrites, Row
 
 KEPT_DETAILS = {"writer": ("age", "sex", "hand", "country"), "session": ("credit", "licence", "license")}

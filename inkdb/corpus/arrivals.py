@@ -1,11 +1,9 @@
 """Samples and files on their way into the corpus, already packed and hashed."""
 
-from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
-from inkdb.corpus.blobs import digest_of, key_of, pack_ink, pack_pixels
-from inkdb.records import Found, Ink, Reading
+from inkdb.blobs import key_of, pack
+from inkdb.records import Found, Packed, Reading
 
 Identity = tuple[bytes, str | None, str | None]
 """A digest, with the writer and the label that it is imported with."""
@@ -13,12 +11,10 @@ Identity = tuple[bytes, str | None, str | None]
 
 @dataclass(slots=True, eq=False)
 class Arrival:
-    """`content` is the sample's row of the ink or the glyphs table, without the id."""
-
     found: Found
     identity: Identity
     key: bytes
-    content: tuple[Any, ...]
+    packed: Packed
     status: str
     reason: str | None
 
@@ -28,7 +24,7 @@ class Arrival:
 
     @property
     def y_axis(self) -> str | None:
-        return self.found.data.y_axis if isinstance(self.found.data, Ink) else None
+        return self.packed.y_axis
 
 
 @dataclass(slots=True, eq=False)
@@ -39,19 +35,15 @@ class Delivery:
     arrivals: list[Arrival] = field(default_factory=list)
 
 
-def deliver(reading: Reading, copies: Counter[bytes]) -> Delivery:
+def deliver(reading: Reading, copies: dict[bytes, int]) -> Delivery:
     """Pack a file's samples. `copies` counts, across one import, those that only their order tells apart."""
     delivery = Delivery(reading)
     for found in reading.samples:
-        data = found.data
-        identity = (digest_of(data), found.writer.name if found.writer else None, found.label)
-        first = key_of(*identity, 0)
-        key = key_of(*identity, copies[first]) if first in copies else first
-        copies[first] += 1
-        content: tuple[Any, ...]
-        if isinstance(data, Ink):
-            content = (" ".join(data.channels), *(data.resolution or (None, None)), pack_ink(data))
-        else:
-            content = (pack_pixels(data.image), pack_pixels(data.crop))
-        delivery.arrivals.append(Arrival(found, identity, key, content, "held" if found.held else "ok", found.held))
+        found.data = packed = pack(found.data)  # the pixels or points are not needed again
+        identity = (packed.digest, found.writer.name if found.writer else None, found.label)
+        key = first = key_of(*identity, 0)
+        if copy := copies.get(first, 0):
+            key = key_of(*identity, copy)
+        copies[first] = copy + 1
+        delivery.arrivals.append(Arrival(found, identity, key, packed, "held" if found.held else "ok", found.held))
     return delivery

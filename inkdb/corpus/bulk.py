@@ -1,11 +1,14 @@
 """Many rows at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table, func, select
 
 T = TypeVar("T")
+AT_ONCE = 100  # rows in one INSERT
+SMALL = 1 << 14  # bytes that are worth copying
 CHUNK = 2000  # values in one IN list
 
 
@@ -16,30 +19,44 @@ def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
 
 def insert_rows(connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]) -> None:
     """Insert tuples straight through the driver, which is several times faster. JSON must already be text."""
-    if not rows:
-        return
-    quote = connection.dialect.identifier_preparer.quote
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-    names, marks = ", ".join(map(quote, columns)), ", ".join([mark] * len(columns))
-    connection.exec_driver_sql(f"INSERT INTO {quote(table.name)} ({names}) VALUES ({marks})", rows)
+    if rows:
+        insert_columns(connection, table, dict(zip(columns, zip(*rows, strict=True), strict=True)))
+
+
+def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
+    """As `insert_rows`, from a sequence of values for each column."""
+    quote, count = connection.dialect.identifier_preparer.quote, len(next(iter(columns.values())))
+    # Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
+    columns = {name: values for name, values in columns.items() if values[0] is not None or values.count(None) < count}
+    own = [list(map(bytearray, v)) if type(v[0]) is bytes and len(v[0]) < SMALL else v for v in columns.values()]
+    values, width = list(chain.from_iterable(zip(*own, strict=True))), len(columns)
+    # OR FAIL spares SQLite a journal for each statement. A failure ends the whole transaction anyway.
+    start = f"INSERT OR FAIL INTO {quote(table.name)} ({', '.join(map(quote, columns))}) VALUES "
+    row, whole = f"({', '.join('?' * width)})", (count - count % AT_ONCE) * width
+    # Many rows to a statement share its overhead, which with AUTOINCREMENT is as much as the insert itself.
+    for rows, some in ((AT_ONCE, values[:whole]), (1, values[whole:])):
+        if some:
+            connection.exec_driver_sql(start + ", ".join([row] * rows), list(map(tuple, chunks(some, rows * width))))
 
 
 def insert_numbered(
     connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]
 ) -> list[int]:
-    """Insert rows and return their ids, which rise in order because the write lock is held."""
-    return _numbered(connection, table, lambda: insert_rows(connection, table, columns, rows))
+    """Insert rows and return their ids."""
+    return numbered(connection, table, lambda: insert_rows(connection, table, columns, rows))
 
 
 def add_rows(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> list[int]:
     """As `insert_numbered`, for rows as they are read from a table."""
-    return _numbered(connection, table, lambda: connection.execute(table.insert(), rows)) if rows else []
+    return numbered(connection, table, lambda: connection.execute(table.insert(), rows)) if rows else []
 
 
-def _numbered(connection: Connection, table: Table, insert: Callable[[], object]) -> list[int]:
+def numbered(connection: Connection, table: Table, insert: Callable[[], object]) -> list[int]:
+    """The ids of the rows that `insert` adds. They have no gaps, since the write lock is held."""
     before = connection.scalar(select(func.max(table.c.id))) or 0
     insert()
-    return list(connection.scalars(select(table.c.id).where(table.c.id > before).order_by(table.c.id)))
+    low, high = (connection.scalar(select(end(table.c.id)).where(table.c.id > before)) for end in (func.min, func.max))
+    return list(range(low, high + 1)) if low and high else []
 
 
 def insert_row(connection: Connection, table: Table, **values: Any) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Column, ColumnElement, Connection, Row, Select, Table, bindparam, func, select
 
 from inkdb.corpus import history, schema
-from inkdb.corpus.bulk import chunks, insert_row
+from inkdb.corpus.bulk import add_rows, chunks, insert_row
 from inkdb.corpus.history import DETAIL, Edit
 from inkdb.corpus.schema import samples
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
@@ -111,6 +111,18 @@ class CatalogTable:
         if row := self.resolve(connection, name):
             return int(row.id)
         return insert_row(connection, self.table, name=name, details={}, declared=False)
+
+    def ensure_all(self, connection: Connection, names: Iterable[str | None]) -> dict[str | None, int]:
+        """As `ensure`, for many names. New ones are numbered in the order given."""
+        wanted, c = [name for name in dict.fromkeys(names) if name], self.table.c
+        ids: dict[str | None, int] = {}
+        for some in chunks(wanted):
+            query = select(c.name, func.coalesce(c.merged_into, c.id)).where(c.name.in_(some))
+            ids |= {row[0]: row[1] for row in connection.execute(query)}
+        new = [{"name": name, "details": {}, "declared": False} for name in wanted if name not in ids]
+        return ids | dict(
+            zip((name for name in wanted if name not in ids), add_rows(connection, self.table, new), strict=True)
+        )
 
     def find(self, connection: Connection, name: str) -> Row[Any]:
         name = clean(name, self.noun)

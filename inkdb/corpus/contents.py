@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.blobs import unpack_ink, unpack_pixels
+from inkdb.blobs import unpack_glyph, unpack_ink
 from inkdb.corpus.bulk import chunks
 from inkdb.corpus.schema import glyphs, ink, samples
 from inkdb.errors import NotFoundError
@@ -24,9 +24,9 @@ def contents(connection: Connection, ids: Sequence[int]) -> Iterator[Ink | Glyph
                 raise NotFoundError(f"There is no sample {sample_id}. List them with: inkdb ls")
             _, y_axis, data, channels, x_per_mm, y_per_mm, image, crop = rows[sample_id]
             if data is None:
-                yield Glyph(unpack_pixels(image), unpack_pixels(crop))
+                yield unpack_glyph(image, crop)
             else:
-                yield unpack_ink(data, channels, y_axis, (x_per_mm, y_per_mm) if x_per_mm else None)
+                yield unpack_ink(data, channels, y_axis, (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None)
 
 
 def with_contents(connection: Connection, found: Iterator[Sample]) -> Iterator[tuple[Sample, Ink | Glyph]]:

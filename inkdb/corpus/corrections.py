@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from inkdb.blobs import key_of
 from inkdb.corpus.arrivals import Arrival, Identity
-from inkdb.corpus.blobs import key_of
 from inkdb.corpus.bulk import chunks
 from inkdb.corpus.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history import Edit

@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.blobs import digest_of, key_of, pack_pixels
+from inkdb.blobs import digest_of, key_of, pack_pixels
 from inkdb.corpus.bulk import insert_row
 from inkdb.corpus.schema import glyphs, samples
 from inkdb.records import Box, Glyph

@@ -3,24 +3,25 @@
 import getpass
 import json
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
-from inkdb.corpus.schema import REVISION
+from inkdb.corpus.schema import REVISION, create_tables, metadata
 from inkdb.errors import CorpusError
 
 APPLICATION_ID = int.from_bytes(b"inkd")
 LOCK_WAIT = 60  # seconds that a writer waits for another one
 _INHERITED: list[object] = []  # kept alive, since closing them would drop the locks of the process
-to_json = partial(json.dumps, ensure_ascii=False, separators=(",", ":"))
+_DAMAGED = "is damaged. Keep this file, and go on from a backup. `inkdb check` says more."
+to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
 
 
 class Database:
@@ -72,6 +73,19 @@ class Database:
             return False
         return not busy
 
+    def copy_to(self, path: Path) -> None:
+        """The corpus as it is at one moment, while others go on writing."""
+        with self.read() as connection, closing(sqlite3.connect(path)) as target:
+            source: Any = connection.connection.driver_connection
+            try:
+                source.execute("SELECT count(*) FROM sqlite_master").fetchall()
+                source.backup(target)
+                sound = target.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
+            except sqlite3.Error as error:
+                raise CorpusError(f"No backup was made: {_explain(error) or error}") from error
+        if not sound:
+            raise CorpusError(f"{self.path}: is damaged, so no backup was made. `inkdb check` says more.")
+
     def close(self) -> None:
         self.checkpoint()
         self._engine.dispose()
@@ -99,22 +113,47 @@ class Database:
             if explanation := _explain(error.orig):
                 raise CorpusError(f"{self.path}: {explanation}") from error
             raise
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise CorpusError(f"{self.path}: {_DAMAGED}") from error
 
     def _bring_up_to_date(self) -> None:
         with self.read() as connection:
             application = connection.exec_driver_sql("PRAGMA application_id").scalar()
             empty = not connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar()
             if application == APPLICATION_ID and not empty:
-                revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+                _refuse_code(connection, self.path)
+                revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() or "unknown"
             elif empty and self.created:
                 revision = None
             else:
                 raise CorpusError(f"{self.path}: is a SQLite file, but not an inkdb corpus. Name another with --db.")
-        if revision != REVISION:
+        if revision is None:
+            self._create()
+        elif revision != REVISION:
             from inkdb.corpus.migrating import migrate
 
             with self._transaction(None) as connection:
-                migrate(connection, self.path, revision, APPLICATION_ID)
+                migrate(connection, self.path, revision)
+
+    def _create(self) -> None:
+        """Straight from the schema, which a test keeps equal to what the migrations make. Alembic is slow to load."""
+        with self._transaction(None) as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        with self.write() as connection:
+            if not connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar():  # another may be first
+                create_tables(connection)
+                connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+
+
+def _refuse_code(connection: Connection, path: Path | None) -> None:
+    """A trigger, or a view in place of a table, would run a stranger's SQL."""
+    for kind, name in connection.exec_driver_sql(
+        "SELECT type, name FROM sqlite_master WHERE type IN ('trigger', 'view')"
+    ):
+        if kind == "trigger" or name.lower() in (*metadata.tables, "alembic_version"):
+            raise CorpusError(
+                f"{path}: has a {kind} '{name}' that inkdb did not make. Drop it with sqlite3, if you trust the file."
+            )
 
 
 def _is_new(path: Path, create: bool) -> bool:
@@ -182,9 +221,11 @@ def _is_frozen(path: Path) -> bool:
 
 def _explain(error: BaseException | None) -> str | None:
     name = getattr(error, "sqlite_errorname", "")
+    if re.match("no such (table|column)|table .* has no column|Could not decode|malformed JSON", str(error)):
+        return _DAMAGED
     return {
         "NOTADB": "is not an inkdb corpus. Name another file with --db.",
-        "CORRUPT": "is damaged. Keep this file, and go on from a copy made earlier.",
+        "CORRUPT": _DAMAGED,
         "BUSY": f"another program has kept it locked for {LOCK_WAIT} seconds. Try again when that has finished.",
         "READONLY": "is read-only, so nothing was changed. Copy it to a folder that you can write to.",
         "CANTOPEN": "cannot be opened. Check the permissions of the file and its folder.",

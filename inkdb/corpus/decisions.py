@@ -96,7 +96,8 @@ def _decide(
     wanted: Callable[[Row[Any]], dict[str, Any]],
     summary: str,
 ) -> Change | None:
-    made, conflicts = [], defaultdict(list)
+    made: list[Edit] = []
+    conflicts: dict[int, list[Edit]] = defaultdict(list)
     # Any decision settles what a merge left in dispute.
     marks = select(tags).where(among((row.id for row in rows), tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
     for sample_id, name in connection.execute(marks):

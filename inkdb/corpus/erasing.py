@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, Table, and_, func, or_, select
 
+from inkdb.blobs import erasure_key
 from inkdb.corpus import history, schema
-from inkdb.corpus.blobs import erasure_key
 from inkdb.corpus.bulk import chunks, insert_rows
 from inkdb.corpus.catalogs import WRITERS
 from inkdb.corpus.matching import among

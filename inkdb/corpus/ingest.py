@@ -1,16 +1,15 @@
 """Takes importers' readings into the corpus: only what is new, and a file at a time or not at all."""
 
 import time
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
+from inkdb.blobs import erasure_key
 from inkdb.corpus import corrections, history, returning
 from inkdb.corpus.arrivals import Delivery, deliver
-from inkdb.corpus.blobs import erasure_key
 from inkdb.corpus.bulk import chunks
 from inkdb.corpus.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.database import Database
@@ -25,22 +24,22 @@ from inkdb.records import Problem, Reading
 from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
-BATCH_SAMPLES = 10_000
-BATCH_BYTES = 1 << 26
-BATCH_SECONDS = 2.0
+# A commit rewrites much of the index of keys, so the larger the corpus grows, the more samples share one.
+LEAST_BATCH, MOST_BATCH = 8000, 60_000  # samples
+BATCH_BYTES = 1 << 25
+BATCH_SECONDS = 1.0
 
 
 @dataclass
 class _Batch:
     deliveries: list[Delivery] = field(default_factory=list)
     samples: int = 0
-    scanned: int = 0
+    size: int = 0
     started: float = field(default_factory=time.monotonic)
 
-    @property
-    def full(self) -> bool:
+    def is_full(self, stored: int) -> bool:
         late = time.monotonic() - self.started > BATCH_SECONDS
-        return late or self.samples >= BATCH_SAMPLES or self.scanned >= BATCH_BYTES
+        return late or self.samples >= min(max(stored // 8, LEAST_BATCH), MOST_BATCH) or self.size >= BATCH_BYTES
 
 
 class Ingest:
@@ -62,7 +61,8 @@ class Ingest:
         self._store = Store(format_name, options)
         self._paths, self._update, self._dry_run = set(paths), update, dry_run
         self._batch = _Batch()
-        self._copies: Counter[bytes] = Counter()
+        self._copies: dict[bytes, int] = {}
+        self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._unchanged: set[int] = set()
         self._doubtful: list[tuple[Delivery, Sequence[Any]]] = []
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
@@ -78,8 +78,9 @@ class Ingest:
             self.summary.files += 1
             self._batch.deliveries.append(deliver(reading, self._copies))
             self._batch.samples += len(reading.samples)
-            self._batch.scanned += len(reading.scan or b"")
-        if self._batch.full:
+            self._batch.size += len(reading.scan or b"")
+            self._batch.size += sum(len(arrival.packed.content[-1]) for arrival in self._batch.deliveries[-1].arrivals)
+        if self._batch.is_full(self.summary.added):
             self._flush()
 
     def finish(self) -> ImportSummary:
@@ -95,7 +96,10 @@ class Ingest:
         if not deliveries:
             return
         with self._transaction() as connection:
-            earlier = returning.earlier_sources(connection, deliveries, self._store.import_id, self._paths)
+            alone = self._is_alone(connection)
+            earlier = (
+                {} if alone else returning.earlier_sources(connection, deliveries, self._store.import_id, self._paths)
+            )
             plain = []
             for delivery in deliveries:
                 if delivery in earlier:
@@ -174,14 +178,20 @@ class Ingest:
             told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
             self.summary.warnings.append(Problem(delivery.reading.path, None, told))
 
+    def _is_alone(self, connection: Connection) -> bool:
+        """Keys are distinct within one import, so in a corpus that has nothing else they need no looking up."""
+        return bool(connection.scalar(select(func.max(samples.c.id))) == self._last_own)
+
     def _store_new(self, connection: Connection, deliveries: list[Delivery]) -> list[int]:
         present: set[bytes] = set()
-        for keys in chunks([arrival.key for delivery in deliveries for arrival in delivery.arrivals]):
+        alone = self._is_alone(connection)
+        for keys in () if alone else chunks([arrival.key for delivery in deliveries for arrival in delivery.arrivals]):
             present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
-        for delivery in deliveries:
+        for delivery in deliveries if present else ():
             delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.key not in present]
         self._leave_out_erased(deliveries)
         ids = [] if self._dry_run else self._store.add(connection, deliveries)
+        self._last_own = ids[-1] if alone and ids else self._last_own
         changing = deliveries if self._update else [delivery for delivery in deliveries if delivery.arrivals]
         self._writers.absorb(connection, changing, write=not self._dry_run)
         return ids
@@ -199,16 +209,16 @@ class Ingest:
                 self.summary.problems.append(Problem(delivery.reading.path, None, told))
 
     def _count(self, deliveries: list[Delivery]) -> None:
-        for delivery in deliveries:
-            self.summary.added += len(delivery.arrivals)
-            self.summary.held += sum(arrival.status == "held" for arrival in delivery.arrivals)
-            self.summary.already_present += len(delivery.reading.samples) - len(delivery.arrivals)
-            for arrival in delivery.arrivals:
-                self._names["writer"].add(arrival.identity[1])
-                self._names["class"].add(arrival.identity[2])
-                self._names["session"].add(arrival.found.session or self._store.default_session)
-                self.summary.unlabelled += arrival.identity[2] is None
-                self.summary.without_writer += arrival.identity[1] is None
+        arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
+        writers, labels = [a.identity[1] for a in arrivals], [a.identity[2] for a in arrivals]
+        self.summary.added += len(arrivals)
+        self.summary.held += [arrival.status for arrival in arrivals].count("held")
+        self.summary.already_present += sum(len(delivery.reading.samples) for delivery in deliveries) - len(arrivals)
+        self.summary.unlabelled += labels.count(None)
+        self.summary.without_writer += writers.count(None)
+        self._names["writer"].update(writers)
+        self._names["class"].update(labels)
+        self._names["session"] |= {name or self._store.default_session for name in {a.found.session for a in arrivals}}
 
     def _name_things(self) -> None:
         named = {noun: {name for name in names if name} for noun, names in self._names.items()}

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sqlalchemy import BigInteger, ColumnElement, Double, and_, bindparam, case, cast, false, or_, true
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
 
 from inkdb.corpus.query_syntax import Term, Value
 from inkdb.corpus.schema import samples
 from inkdb.errors import QueryError
+from inkdb.text.names import MAX_NAME_LENGTH
 
 Where = ColumnElement[bool]
 MAX_VALUES = 30_000  # texts in one term; SQLite takes 32,766 parameters
@@ -18,8 +21,31 @@ _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
 TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
+class Wildcard(FunctionElement[bool]):
+    """Text against pieces with anything between them. SQLite's LIKE takes `a` for `A`, so there it is GLOB."""
+
+    inherit_cache = True
+
+    @classmethod
+    def of(cls, column: ColumnElement[Any], pieces: Sequence[str]) -> Where:
+        if sum(map(len, pieces)) > MAX_NAME_LENGTH or len(pieces) > MAX_ALTERNATIVES:
+            raise QueryError(
+                f"A value with wildcards is at most {MAX_NAME_LENGTH:,} long, with {MAX_ALTERNATIVES} of them."
+            )
+        glob = "*".join(re.sub(r"[*?[]", r"[\g<0>]", piece) for piece in pieces)
+        like = "%".join(re.sub(r"[%_\\]", r"\\\g<0>", piece) for piece in pieces)
+        return cls(column, glob, like).as_comparison(1, 2)
+
+
+@compiles(Wildcard)
+def _wildcard(element: Wildcard, compiler: Any, **options: Any) -> str:
+    column, glob, like = element.clauses
+    word, pattern = ("GLOB", glob) if compiler.dialect.name == "sqlite" else ("LIKE", like)
+    return f"({compiler.process(column, **options)} {word} {compiler.process(pattern, **options)})"
+
+
 def text(column: ColumnElement[Any], term: Term) -> Where:
-    """Exact, with case. Wildcards use a regular expression, since SQLite's LIKE takes `a` for `A`."""
+    """Exact, with case."""
     return _any(term, _texts(column, term, term.values))
 
 
@@ -71,7 +97,7 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
     exact = [value.text for value in values if not value.wild]
     if len(exact) > MAX_VALUES:
         raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
-    return [*([column.in_(exact)] if exact else []), *(column.regexp_match(v.regex) for v in values if v.wild)]
+    return [*([column.in_(exact)] if exact else []), *(Wildcard.of(column, v.pieces) for v in values if v.wild)]
 
 
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:

@@ -1,5 +1,6 @@
-"""Creates a corpus, or brings an older one up to date. Only this module loads Alembic."""
+"""Brings an older corpus up to date. Only this module loads Alembic."""
 
+import os
 import sqlite3
 from contextlib import closing
 from itertools import count
@@ -21,22 +22,19 @@ def alembic_config() -> Config:
     return config
 
 
-def migrate(connection: Connection, path: Path | None, revision: str | None, application_id: int) -> None:
+def migrate(connection: Connection, path: Path | None, revision: str) -> None:
     """Run the missing migrations in one transaction. `connection` must not have begun one in SQLite yet."""
     config = alembic_config()
-    if revision is not None:
-        if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
-            raise CorpusError(f"{path}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
-        if path is not None:
-            _back_up(path, revision)
-    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
+        raise CorpusError(f"{path}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
+    if path is not None:
+        _back_up(path, revision)
     # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
     # outside a transaction.
     connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
     connection.exec_driver_sql("BEGIN IMMEDIATE")
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
-    connection.exec_driver_sql(f"PRAGMA application_id = {application_id}")
     if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
         raise CorpusError(f"{path}: has rows that point nowhere, so it was not upgraded and is unchanged.")
     connection.exec_driver_sql("COMMIT")
@@ -46,11 +44,15 @@ def migrate(connection: Connection, path: Path | None, revision: str | None, app
 def _back_up(path: Path, revision: str) -> None:
     names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
     backup = next(name for name in names if not name.exists())
+    partial = path.with_name(
+        f".{path.name}.{os.getpid()}.partial"
+    )  # a copy that is cut short must not pass for a backup
     try:
-        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(backup)) as target:
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(partial)) as target:
             source.backup(target)
-    except sqlite3.Error as error:
-        backup.unlink(missing_ok=True)
+        partial.rename(backup)
+    except (sqlite3.Error, OSError) as error:
+        partial.unlink(missing_ok=True)
         raise CorpusError(
             f"{path}: needs an upgrade, but no backup could be made beside it ({error}). "
             "Copy it to a folder that you can write to and that has room."

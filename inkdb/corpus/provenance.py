@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
 
+from inkdb.corpus.database import now
 from inkdb.corpus.query import Filter
-from inkdb.corpus.schema import imports, samples, scans, sessions, sources
+from inkdb.corpus.schema import backups, imports, samples, scans, sessions, sources
 from inkdb.errors import NotFoundError
 
 
@@ -48,6 +49,10 @@ def stored_pages(connection: Connection, chosen: Filter) -> list[StoredPage]:
     )
     rows = connection.execute(query)
     return [StoredPage(r.id, r.path, r.sha256, r.imported_writer, r.name, r.attributes or {}, r.options) for r in rows]
+
+
+def note_backup(connection: Connection, path: str) -> None:
+    connection.execute(backups.insert().values(at=now(), path=path))
 
 
 def scan_of(connection: Connection, source_id: int) -> bytes:

@@ -35,7 +35,9 @@ class Value:
 
     @property
     def regex(self) -> str:
-        return rf"(?s)\A{'.*'.join(map(re.escape, self.pieces))}\Z"
+        """The first place for each piece is as good as any, so the search never needs to go back."""
+        first, *middle, last = map(re.escape, self.pieces)
+        return rf"(?s)\A{first}{''.join(f'(?>.*?{piece})' for piece in middle)}.*{last}\Z"
 
 
 @dataclass(frozen=True)

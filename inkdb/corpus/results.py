@@ -16,6 +16,7 @@ from inkdb.corpus.schema import TOP, model_arrays, model_classes, models, predic
 from inkdb.errors import CorpusError, NotFoundError
 from inkdb.records import Floats, Integers
 
+MAX_DIMENSIONS = 6
 _NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
 
 
@@ -78,7 +79,10 @@ def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredM
         raise NotFoundError(f"The run {run} kept no model for fold {fold}. Train it again with --keep-models.")
     arrays = {}
     for row in connection.execute(select(model_arrays).where(model_arrays.c.model_id == model.id)):
-        sound = row.dtype in _NUMBER_TYPES and all(isinstance(length, int) and length >= 0 for length in row.shape)
+        sound = row.dtype in _NUMBER_TYPES and isinstance(row.shape, list) and len(row.shape) <= MAX_DIMENSIONS
+        sound = sound and all(
+            type(length) is int and 0 <= length <= max(len(row.data), 1 << 16) for length in row.shape
+        )
         if not sound or math.prod(row.shape) * np.dtype(row.dtype).itemsize != len(row.data):
             raise CorpusError(f"The model of the run {run} is damaged (its array {row.name}). Train it again.")
         arrays[row.name] = np.frombuffer(row.data, row.dtype).reshape(row.shape)

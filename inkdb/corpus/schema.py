@@ -8,6 +8,7 @@ from sqlalchemy import (
     Boolean,
     CheckConstraint,
     Column,
+    Connection,
     DateTime,
     Double,
     ForeignKey,
@@ -15,6 +16,8 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    PrimaryKeyConstraint,
+    String,
     Table,
     Text,
     UniqueConstraint,
@@ -49,6 +52,11 @@ def _link(name: str, table: str, *, nullable: bool = False) -> Column[int]:
 
 def _part_of(name: str, table: str) -> Column[int]:
     return Column(name, Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), primary_key=True, autoincrement=False)
+
+
+def _one_of(column: str, *values: str) -> CheckConstraint:
+    """Spelt with OR: for IN, SQLite would build a little table for every row that it checks."""
+    return CheckConstraint(" OR ".join(f"{column} = '{value}'" for value in values), name=column)
 
 
 def _uid() -> Column[str]:
@@ -116,13 +124,13 @@ samples = _numbered(
     Column("strokes", Integer),
     Column("points", Integer),
     *(Column(name, Integer) for name in ("page", "row", "column", "x", "y", "width", "height")),
-    CheckConstraint("kind IN ('ink', 'image')", name="kind"),
-    CheckConstraint("status IN ('ok', 'held', 'rejected')", name="status"),
-    CheckConstraint("labelled_by IN ('import', 'person', 'model')", name="labelled_by"),
+    _one_of("kind", "ink", "image"),
+    _one_of("status", "ok", "held", "rejected"),
+    _one_of("labelled_by", "import", "person", "model"),
     Index(None, "class_id"),
     Index(None, "writer_id", "class_id"),
     Index(None, "source_id"),
-    Index(None, "status", "id", sqlite_where=text("status <> 'ok'"), postgresql_where=text("status <> 'ok'")),
+    Index(None, "status", "id", sqlite_where=text("status <> 'ok'")),
 )
 
 # Spelt as in the index above, with no parameter, or SQLite would not use that index.
@@ -177,7 +185,7 @@ split_members = Table(
     _part_of("sample_id", "samples"),
     Column("part", Text, nullable=False),
     Column("fold", Integer),
-    CheckConstraint("part IN ('train', 'val', 'test')", name="part"),
+    _one_of("part", "train", "val", "test"),
     sqlite_with_rowid=False,
 )
 
@@ -240,7 +248,7 @@ predictions = Table(
     Column("fold", Integer),
     *(_link(f"class_{rank}", "classes", nullable=rank > 1) for rank in range(1, TOP + 1)),
     *(Column(f"confidence_{rank}", Double, nullable=rank > 1) for rank in range(1, TOP + 1)),
-    CheckConstraint("part IN ('val', 'test', 'new')", name="part"),
+    _one_of("part", "val", "test", "new"),
     sqlite_with_rowid=False,
 )
 
@@ -299,3 +307,17 @@ edits = Table(
     Index(None, "subject", "subject_id"),
     sqlite_with_rowid=False,
 )
+
+# Alembic's own table, apart from those that it compares.
+version = Table(
+    "alembic_version",
+    MetaData(),
+    Column("version_num", String(32), nullable=False),
+    PrimaryKeyConstraint("version_num", name="alembic_version_pkc"),
+)
+
+
+def create_tables(connection: Connection) -> None:
+    metadata.create_all(connection, checkfirst=False)
+    version.create(connection)
+    connection.execute(version.insert().values(version_num=REVISION))

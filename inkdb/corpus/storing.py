@@ -1,27 +1,20 @@
 """Writes new samples, with the sources, writers, classes and sessions that they need."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 from sqlalchemy import Connection, select
 
 from inkdb.corpus import schema
-from inkdb.corpus.arrivals import Delivery
-from inkdb.corpus.bulk import chunks, insert_numbered, insert_row, insert_rows
+from inkdb.corpus.arrivals import Arrival, Delivery
+from inkdb.corpus.bulk import chunks, insert_columns, insert_numbered, insert_row, insert_rows, numbered
 from inkdb.corpus.catalogs import CATALOGS, SESSIONS
 from inkdb.corpus.database import author, now, to_json
 from inkdb.corpus.named import fresh_name
 from inkdb.corpus.schema import attribute_names, samples, sources
-from inkdb.records import Ink
 
-_COLUMNS = (
-    "key", "digest", "imported_writer", "imported_label", "class_id", "writer_id", "session_id", "source_id",
-    "position", "line", "status", "imported_status", "reason", "labelled_by", "reviews", "attributes", "asked",
-    "kind", "y_axis", "imported_y_axis", "strokes", "points", "page", "row", "column", "x", "y", "width", "height",
-)  # fmt: skip
-_NO_INK, _NO_PLACE = ("image", None, None, None, None), (None,) * 7
+_PLACE = ("page", "row", "column", "x", "y", "width", "height")
 
 
 class Store:
@@ -37,33 +30,53 @@ class Store:
         deliveries = [delivery for delivery in deliveries if delivery.arrivals]
         if not deliveries:
             return []
-        writer_id, class_id, session_id = (cache(partial(catalog.ensure, connection)) for catalog in CATALOGS)
-        spelt = cache(lambda items: to_json(dict(items)) if items else None)
-        rows = []
-        for delivery, source_id in zip(deliveries, self._sources(connection, deliveries), strict=True):
-            for arrival in delivery.arrivals:
-                found, data, place = arrival.found, arrival.found.data, arrival.found.place
-                _, writer, label = arrival.identity
-                ink: tuple[Any, ...] = _NO_INK
-                if isinstance(data, Ink):
-                    drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
-                    ink = ("ink", data.y_axis, data.y_axis, len(drawn), sum(drawn))
-                rows.append((
-                    arrival.key, *arrival.identity, label and class_id(label), writer and writer_id(writer),
-                    session_id(found.session or self._session(connection)), source_id, found.position, found.line,
-                    arrival.status, arrival.imported_status, arrival.reason, "import", 0,
-                    spelt(tuple(found.attributes.items())), to_json(found.asked) if found.asked else None, *ink,
-                    *((place.page, place.row, place.column, *place.box) if place else _NO_PLACE),
-                ))  # fmt: skip
-        ids = insert_numbered(connection, samples, _COLUMNS, rows)
+        source_ids = self._sources(connection, deliveries)
         arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
+        columns = self._columns(connection, arrivals)
+        columns["source_id"] = [i for i, own in zip(source_ids, deliveries, strict=True) for _ in own.arrivals]
+        ids = numbered(connection, samples, lambda: insert_columns(connection, samples, columns))
         for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
             own = [
-                (i, *a.content) for i, a in zip(ids, arrivals, strict=True) if isinstance(a.found.data, Ink) == is_ink
+                (i, *a.packed.content) for i, a in zip(ids, arrivals, strict=True) if bool(a.packed.y_axis) == is_ink
             ]
             insert_rows(connection, table, [column.name for column in table.columns], own)
-        note_attributes(connection, {name for arrival in arrivals for name in arrival.found.attributes})
         return ids
+
+    def _columns(self, connection: Connection, arrivals: Sequence[Arrival]) -> dict[str, Sequence[Any]]:
+        """A column at a time, which for many samples is several times faster than a row at a time."""
+        found = [arrival.found for arrival in arrivals]
+        digests, writers, labels = zip(*(arrival.identity for arrival in arrivals), strict=True)
+        _, _, y_axes, strokes, points = zip(*(arrival.packed for arrival in arrivals), strict=True)
+        sessions = [one.session or self.default_session or self._session(connection) for one in found]
+        attributes = {id(one.attributes): one.attributes for one in found}
+        spelt = {key: to_json(dict(own)) if own else None for key, own in attributes.items()}
+        note_attributes(connection, {name for own in attributes.values() for name in own})
+        columns: dict[str, Sequence[Any]] = {
+            "key": [arrival.key for arrival in arrivals],
+            "digest": digests,
+            "imported_writer": writers,
+            "imported_label": labels,
+            "position": [one.position for one in found],
+            "line": [one.line for one in found],
+            "status": [arrival.status for arrival in arrivals],
+            "imported_status": ["held" if one.held else "ok" for one in found],
+            "reason": [arrival.reason for arrival in arrivals],
+            "labelled_by": ["import"] * len(found),
+            "reviews": [0] * len(found),
+            "attributes": [spelt[id(one.attributes)] for one in found],
+            "asked": [to_json(one.asked) if one.asked else None for one in found],
+            "kind": ["ink" if y_axis else "image" for y_axis in y_axes],
+            "y_axis": y_axes,
+            "imported_y_axis": y_axes,
+            "strokes": strokes,
+            "points": points,
+        }
+        for catalog, names in zip(CATALOGS, (writers, labels, sessions), strict=True):
+            columns[catalog.link.name] = list(map(catalog.ensure_all(connection, names).get, names))
+        if any(one.place for one in found):
+            places = [(p.page, p.row, p.column, *p.box) if (p := one.place) else (None,) * len(_PLACE) for one in found]
+            columns |= zip(_PLACE, zip(*places, strict=True), strict=True)
+        return columns
 
     def _session(self, connection: Connection) -> str:
         if self.default_session is None:

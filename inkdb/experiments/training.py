@@ -1,5 +1,6 @@
 """Trains a recipe over a split's folds. Runs are stored in one transaction, once all the computing is done."""
 
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -21,6 +22,7 @@ from inkdb.recognition.fitting import signature
 from inkdb.recognition.model import Model
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
+from inkdb.workers import start_worker
 
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start
@@ -52,7 +54,8 @@ def _run_folds(
     if min(jobs, len(tasks)) == 1:
         done = (run_fold(*task, progress) for task in tasks)
     else:
-        done = Parallel(min(jobs, len(tasks)), return_as="generator")(delayed(run_fold)(*task) for task in tasks)
+        pool = Parallel(min(jobs, len(tasks)), return_as="generator", initializer=start_worker, initargs=(os.getpid(),))
+        done = pool(delayed(run_fold)(*task) for task in tasks)
     try:
         for count, result in enumerate(done, 1):
             progress("Fitting", count, len(tasks))

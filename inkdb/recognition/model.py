@@ -11,6 +11,8 @@ from inkdb.recognition.parts import PARTS, Classifier, Features, Part, Projectio
 from inkdb.records import Floats, Integers
 
 FORMAT = 1
+# These parameters size arrays that are not stored, so nothing else bounds them in a stranger's corpus.
+_LARGEST = {"grid": 64, "points": 100_000, "width": 1024, "size": 1024, "bins": 256}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,9 @@ class Model:
         for index, described in enumerate(description["parts"]):
             if described["part"] not in PARTS:
                 raise CorpusError(f"The model needs the part '{described['part']}'. Install the package that has it.")
+            for name, value in described["parameters"].items():
+                if name in _LARGEST and not 0 <= value <= _LARGEST[name]:
+                    raise CorpusError(f"The stored model is damaged: its {name} is {value}. Train it again.")
             parts.append(PARTS[described["part"]](**described["parameters"]))
             for name, array in arrays.items():
                 owner, _, attribute = name.partition(".")

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
@@ -138,5 +139,5 @@ def by_class(y: Integers) -> tuple[Integers, Integers]:
 
 
 def class_means(X: Floats, y: Integers) -> Floats:
-    order, starts = by_class(y)
-    return np.asarray(np.add.reduceat(X[order], starts) / np.bincount(y)[:, None], X.dtype)
+    members = csr_array((np.ones(len(y), X.dtype), (y, np.arange(len(y)))))
+    return np.asarray((members @ X) / np.bincount(y)[:, None], X.dtype)

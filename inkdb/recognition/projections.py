@@ -57,8 +57,10 @@ class FisherAxes(Linear, name="flda"):
         y = np.unique(y, return_inverse=True)[1]
         counts, means = np.bincount(y), class_means(X, y)
         self.mean_ = X.mean(axis=0).astype(np.float32)
-        residues, offsets = X - means[y], (means - self.mean_).astype(np.float64)
-        within = (residues.T @ residues).astype(np.float64) / len(X)
+        offsets, within = (means - self.mean_).astype(np.float64), np.zeros((X.shape[1],) * 2)
+        for start in range(0, len(X), MOST_FITTED):
+            residues = X[start : start + MOST_FITTED] - means[y[start : start + MOST_FITTED]]
+            within += (residues.T @ residues).astype(np.float64) / len(X)
         between = (offsets.T * counts) @ offsets / len(X)
         floor = max(self.shrinkage * np.trace(within), 1e-6 * np.trace(between), 1e-12) / len(within)
         axes = eigh(between, (1 - self.shrinkage) * within + floor * np.eye(len(within)))[1]

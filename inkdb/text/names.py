@@ -47,8 +47,8 @@ def writer_detail(name: str, value: str) -> str | None:
     value = " ".join(value.split())
     if value.strip("?").lower() in _UNKNOWN:
         return None
-    if name == "age" and re.fullmatch("[0-9]{1,3}", value):
-        return str(int(value)) if int(value) else None
+    if name == "age" and re.fullmatch(r"[0-9]{1,3}(\.0+)?", value):
+        return str(int(float(value))) if float(value) else None
     return _SPELLINGS.get(name, {}).get(value.lower(), value)
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from itertools import pairwise
 
 from inkdb.errors import InputError, UsageError
 from inkdb.text.names import attribute_name
@@ -26,7 +27,15 @@ class Pattern:
         if spelt.count("*") + spelt.count("{") > MAX_WILDCARDS:
             raise UsageError(f"The pattern '{text}' has more than {MAX_WILDCARDS} wildcards and fields. Shorten it.")
         self._parts = spelt.count("/") + 1
-        self._regex = re.compile("".join(self._translate(token) for token in _TOKEN.finditer(spelt)), re.DOTALL)
+        tokens = list(_TOKEN.finditer(spelt))
+        pieces = [self._translate(token) for token in tokens]
+        repeats = any(piece.startswith("(?P=") for piece in pieces)
+        wild = [] if repeats else [i for i, token in enumerate(tokens) if token[1] is not None or token[2]]
+        # The first place for what follows a wildcard is as good as any. Never going back keeps the time linear.
+        for start, end in pairwise(wild):
+            pieces[start] = f"(?>{pieces[start]}"
+            pieces[end - 1] += ")"
+        self._regex = re.compile("".join(pieces), re.DOTALL)
 
     def _translate(self, token: re.Match[str]) -> str:
         name, star, space, brace, literal = token.groups()

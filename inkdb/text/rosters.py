@@ -20,6 +20,7 @@ _KEYS = {
         ("character", "char", "letter", "symbol", "glyph", "name", "class_name", "id", "class_id", "code"),
     ),
 }
+_FOOTERS = ("total", "totals", "sum", "average", "mean", "```")
 _SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "name": "full_name"}
 
 
@@ -55,6 +56,13 @@ def read_roster(
     place = _key_column(path, columns, body, wanted, known)
     entries: dict[str, Entry] = {}
     for row in (row for row in body if list(map(_heading, row.cells)) != columns):
+        if (
+            row is body[-1]
+            and (last := "".join(row.cells[place : place + 1])).lower() in _FOOTERS
+            and last not in known
+        ):
+            notes.append(f"{path}, line {row.number}: '{last}' was taken for the table's foot, and passed over.")
+            continue
         try:
             entry = _entry(row, columns, place, noun, known)
         except InputError as error:
@@ -106,4 +114,6 @@ def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str])
             f"column as text. If it is another {noun}, first add it with `set {name} --create`."
         )
     spelt = {key: _SYNONYMS[key] if key in _SYNONYMS and _SYNONYMS[key] not in columns else key for key in cells}
-    return Entry(row.number, name, {attribute_name(spelt[key]): value for key, value in cells.items() if value})
+    return Entry(
+        row.number, name, {attribute_name(spelt[key]): " ".join(value.split()) for key, value in cells.items() if value}
+    )

@@ -13,6 +13,7 @@ from inkdb.errors import InputError
 from inkdb.text.decoding import read_bytes, text_of
 
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
+MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
@@ -95,9 +96,14 @@ def _workbook(data: bytes) -> list[list[str]]:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             first: list[list[str]] = []
+            cells = 0
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                grid = [[_cell_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()]
+                grid = []
+                for row in sheet.iter_rows():
+                    if (cells := cells + len(row) + 1) > MAX_CELLS:
+                        raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
+                    grid.append([_cell_text(cell.value, cell.number_format) for cell in row])
                 if any(sum(map(bool, row)) > 1 for row in grid):
                     return grid
                 first = first if any(map(any, first)) else grid

@@ -211,9 +211,12 @@ def upgrade() -> None:
         sa.Column("y", sa.Integer(), nullable=True),
         sa.Column("width", sa.Integer(), nullable=True),
         sa.Column("height", sa.Integer(), nullable=True),
-        sa.CheckConstraint("kind IN ('ink', 'image')", name=op.f("ck_samples_kind")),
-        sa.CheckConstraint("labelled_by IN ('import', 'person', 'model')", name=op.f("ck_samples_labelled_by")),
-        sa.CheckConstraint("status IN ('ok', 'held', 'rejected')", name=op.f("ck_samples_status")),
+        sa.CheckConstraint("kind = 'ink' OR kind = 'image'", name=op.f("ck_samples_kind")),
+        sa.CheckConstraint(
+            "labelled_by = 'import' OR labelled_by = 'person' OR labelled_by = 'model'",
+            name=op.f("ck_samples_labelled_by"),
+        ),
+        sa.CheckConstraint("status = 'ok' OR status = 'held' OR status = 'rejected'", name=op.f("ck_samples_status")),
         sa.ForeignKeyConstraint(["class_id"], ["classes.id"], name=op.f("fk_samples_class_id")),
         sa.ForeignKeyConstraint(["session_id"], ["sessions.id"], name=op.f("fk_samples_session_id")),
         sa.ForeignKeyConstraint(["source_id"], ["sources.id"], name=op.f("fk_samples_source_id")),
@@ -225,12 +228,7 @@ def upgrade() -> None:
     op.create_index(op.f("ix_samples_class_id"), "samples", ["class_id"], unique=False)
     op.create_index(op.f("ix_samples_source_id"), "samples", ["source_id"], unique=False)
     op.create_index(
-        op.f("ix_samples_status_id"),
-        "samples",
-        ["status", "id"],
-        unique=False,
-        sqlite_where=sa.text("status <> 'ok'"),
-        postgresql_where=sa.text("status <> 'ok'"),
+        op.f("ix_samples_status_id"), "samples", ["status", "id"], unique=False, sqlite_where=sa.text("status <> 'ok'")
     )
     op.create_index(op.f("ix_samples_writer_id_class_id"), "samples", ["writer_id", "class_id"], unique=False)
     op.create_table(
@@ -313,7 +311,7 @@ def upgrade() -> None:
         sa.Column("confidence_3", sa.Double(), nullable=True),
         sa.Column("confidence_4", sa.Double(), nullable=True),
         sa.Column("confidence_5", sa.Double(), nullable=True),
-        sa.CheckConstraint("part IN ('val', 'test', 'new')", name=op.f("ck_predictions_part")),
+        sa.CheckConstraint("part = 'val' OR part = 'test' OR part = 'new'", name=op.f("ck_predictions_part")),
         sa.ForeignKeyConstraint(["class_1"], ["classes.id"], name=op.f("fk_predictions_class_1")),
         sa.ForeignKeyConstraint(["class_2"], ["classes.id"], name=op.f("fk_predictions_class_2")),
         sa.ForeignKeyConstraint(["class_3"], ["classes.id"], name=op.f("fk_predictions_class_3")),
@@ -345,7 +343,7 @@ def upgrade() -> None:
         sa.Column("sample_id", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("part", sa.Text(), nullable=False),
         sa.Column("fold", sa.Integer(), nullable=True),
-        sa.CheckConstraint("part IN ('train', 'val', 'test')", name=op.f("ck_split_members_part")),
+        sa.CheckConstraint("part = 'train' OR part = 'val' OR part = 'test'", name=op.f("ck_split_members_part")),
         sa.ForeignKeyConstraint(
             ["sample_id"], ["samples.id"], name=op.f("fk_split_members_sample_id"), ondelete="CASCADE"
         ),

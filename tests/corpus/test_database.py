@@ -5,10 +5,12 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from builders import state, write
+from sqlalchemy import create_engine
 
 import inkdb
 from inkdb.corpus import database, migrating, schema
@@ -25,6 +27,20 @@ def test_the_migrations_build_the_declared_schema(corpus):
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
         assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
         assert connection.exec_driver_sql("PRAGMA foreign_keys").scalar() == 1
+
+
+def test_a_new_corpus_is_what_the_migrations_build(corpus):
+    engine, config = create_engine("sqlite:///migrated.db"), migrating.alembic_config()
+    with engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    engine.dispose()
+
+    def parts(path):
+        rows = sql(path, "SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL")
+        return {name: sorted(line.strip(" \t,") for line in text.split("\n")) for name, text in rows}
+
+    assert parts("migrated.db") == parts("corpus.inkdb")
 
 
 def test_the_one_file_is_the_whole_corpus(digits):

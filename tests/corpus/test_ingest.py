@@ -142,7 +142,7 @@ def test_each_import_gets_a_session_that_records_its_options(corpus):
 
 
 def test_an_interrupted_import_keeps_whole_files_and_can_be_finished(corpus, monkeypatch):
-    monkeypatch.setattr(ingest, "BATCH_SAMPLES", 5)
+    monkeypatch.setattr(ingest, "MOST_BATCH", 5)
     for number in range(4):
         digits_file(f"d/{number}.dat", "w", "012", seed=number)
 

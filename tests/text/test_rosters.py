@@ -16,6 +16,7 @@ EXPECTED = {"w1": {"age": "34", "hand": "left", "home_town": "São José"}, "007
         PLAIN.replace(",", "\t").encode("utf-16"),
         "Writers, spring term;;;\n\n" + PLAIN.replace(",", ";") + ";;;\n",
         "Writer\n" + PLAIN,
+        PLAIN.replace("34", "34.0").replace("o J", "o\xa0J") + "Total,63\n",
         ",Writer ID , AGE (years),Handedness,Home Town\n,,,,\n, w1 , 34 ,Left, São José \n,007,29,R\n",
         "sep=;\n" + PLAIN.replace(",", ";"),
     ],

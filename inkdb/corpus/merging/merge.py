@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from sqlalchemy import Connection, func, select
 
+from inkdb.blobs import erasure_key
 from inkdb.corpus import history, schema
-from inkdb.corpus.blobs import erasure_key
 from inkdb.corpus.catalogs import WRITERS
 from inkdb.corpus.copying import copy_corpus, is_empty
 from inkdb.corpus.database import Database

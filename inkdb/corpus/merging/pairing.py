@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.blobs import erasure_key, key_of
+from inkdb.blobs import erasure_key, key_of
 from inkdb.corpus.bulk import CHUNK
 from inkdb.corpus.catalogs import CATALOGS
 from inkdb.corpus.erasing import erased_keys

@@ -1,0 +1,29 @@
+"""The commonest picture of one character, an 8-bit grey PNG with nothing else in it, read the quick way."""
+
+import struct
+import zlib
+
+import cv2
+import numpy as np
+
+from .pictures import Scan
+
+_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
+MOST_PIXELS = 1 << 24
+
+
+def plain_png(data: bytes) -> Scan | None:
+    """None for any other file, and for a damaged one: the general decoder then reads it, or says what is wrong."""
+    if not data.startswith(_START) or data[24:29] != b"\x08\0\0\0\0":
+        return None
+    at, (width, height) = 8, struct.unpack_from(">II", data, 16)
+    while at + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        end = at + 8 + length
+        if kind not in (b"IHDR", b"IDAT", b"IEND") or data[end : end + 4] != zlib.crc32(data[at + 4 : end]).to_bytes(4):
+            return None
+        at = end + 4
+    if at != len(data) or data[-8:-4] != b"IEND" or not 0 < width * height <= MOST_PIXELS:
+        return None
+    grey = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    return None if grey is None else Scan(np.asarray(grey, np.uint8))

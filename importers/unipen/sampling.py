@@ -1,0 +1,191 @@
+"""Makes samples of a document's segments."""
+
+import hashlib
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, TypeAlias
+
+from inkdb.blobs import pack
+from inkdb.errors import InputError
+from inkdb.records import Problem, Reading, Writer, YAxis
+from inkdb.text.names import counted, some, storable
+from inkdb.text.patterns import Pattern
+
+from . import segments
+from .declarations import Setting, channels_of, has_escapes, setting_of
+from .document import Component, Document, Segment
+from .points import ink_of, pack_whole
+from .segments import LAST, PastTheEnd, Span
+from .statements import File
+
+MAX_HEADER_LENGTH = 4000  # characters kept of each header
+MAX_HEADERS = 200
+MAX_USES = 20  # times over that a large file's segments may use its ink
+AT_ONCE = 500  # samples
+# These are kept with the writer alone, so that there is one place to correct or erase them.
+_PERSONAL = {".WRITER_ID", ".WRITER_INFO", ".AGE", ".SEX", ".HAND", ".COUNTRY", ".SKILL"}
+
+Row: TypeAlias = tuple[Any, ...]
+"""What `Found` needs, then an included segment's origin. A plain tuple crosses between processes far faster."""
+
+
+@dataclass(frozen=True)
+class Options:
+    level: str | None
+    y_axis: YAxis | None
+    comment: Pattern | None
+
+
+@dataclass(slots=True, eq=False)
+class _Draft:
+    """A sample whose points are not read yet. It has `spans` only if it takes parts of components."""
+
+    segment: Segment
+    components: list[Component]
+    spans: list[Span] | None
+    setting: Setting
+    facts: Row
+
+
+def sample_rows(reading: Reading, top: File, document: Document, options: Options) -> list[Row]:
+    """Problems, warnings and headers go into the reading."""
+    reading.sha256 = hashlib.sha256(top.data).hexdigest()
+    if not document.segments:
+        reading.warnings += document.missing
+        if document.has_ink:
+            raise InputError(
+                "has ink but no .SEGMENT, so nothing says where a sample begins. Import the file that has its "
+                "segments, or put the line .SEGMENT CHARACTER before each sample."
+            )
+        return []
+    sampler = _Sampler(reading, top, document, options)
+    rows = sampler.rows()
+    reading.problems.sort(key=lambda problem: (problem.file, problem.line or 0))
+    if document.missing and sampler.past_the_end:
+        # A missing header costs nothing. If segments point past the end, it held ink, and every number may be off.
+        first, lost = document.missing[0], counted(len(rows) + len(reading.problems), "segment")
+        told = f"{first.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
+        rows, reading.problems = [], [Problem(first.file, first.line, told)]
+    else:
+        reading.warnings += [Problem(p.file, p.line, f"{p.message}; no ink is missing.") for p in document.missing]
+    named, used = document.stated.get(".WRITER_ID", ()), {s.writer.name for s in sampler.settings.values() if s.writer}
+    if len(named) > 2 and len(used) == 1 and rows:
+        told = f"names {len(named)} writers, but all its samples come under {used.pop()}. Check whose they are."
+        reading.warnings.append(Problem(reading.path, None, told))
+    single = [
+        (k, next(iter(values))) for k, values in document.stated.items() if len(values) == 1 and k not in _PERSONAL
+    ]
+    reading.headers = {storable(k[:100]): storable(text[:MAX_HEADER_LENGTH]) for k, text in single[:MAX_HEADERS]}
+    return rows
+
+
+class _Sampler:
+    def __init__(self, reading: Reading, top: File, document: Document, options: Options) -> None:
+        self._reading, self._top, self._document, self._options = reading, top, document, options
+        self._levels = [segments.level_of(segment) for segment in document.segments]
+        self._order = segments.order_of_levels(
+            self._levels, next(iter(document.stated.get(".HIERARCHY", [""]))).split()
+        )
+        self._attributes: dict[tuple[int, str | None], dict[str, str]] = {}
+        self.settings: dict[tuple[int, int], Setting] = {}
+        self.past_the_end = False
+
+    def rows(self) -> list[Row]:
+        wanted, drafts = self._wanted_levels(), []
+        allowance = MAX_USES * self._document.size + (1 << 24)
+        for position, index in enumerate(i for i, level in enumerate(self._levels) if level in wanted or not level):
+            try:
+                drafts.append(draft := self._draft(index, position))
+            except InputError as error:
+                self._problem(self._document.segments[index], error)
+                continue
+            for file, statement, _ in draft.components if draft.spans is None or len(draft.spans) > 1 else ():
+                allowance -= len(file.texts[statement]) + 50
+            if allowance < 0:
+                raise InputError(
+                    f"has segments that use its ink more than {MAX_USES} times over. Import a finer --level."
+                )
+        rows: list[Row] = []
+        for (_, whole), run in groupby(drafts, lambda draft: (draft.setting.form, draft.spans is None)):
+            own = list(run)
+            for some_drafts in (own[start : start + AT_ONCE] for start in range(0, len(own), AT_ONCE)):
+                packed = pack_whole([d.components for d in some_drafts], own[0].setting) if whole else None
+                if packed is None:
+                    rows += filter(None, map(self._one_row, some_drafts))
+                else:
+                    rows += [(tuple(ink), *draft.facts) for ink, draft in zip(packed, some_drafts, strict=True)]
+        return rows
+
+    def _one_row(self, draft: _Draft) -> Row | None:
+        try:
+            return tuple(pack(ink_of(draft.spans or list(map(Span, draft.components)), draft.setting))), *draft.facts
+        except InputError as error:
+            self._problem(draft.segment, error)
+            return None
+
+    def _problem(self, segment: Segment, error: InputError) -> None:
+        self.past_the_end |= isinstance(error, PastTheEnd)
+        where = "" if segment.file is self._top else f" (included by {self._top.path})"
+        self._reading.problems.append(
+            Problem(segment.file.path, segment.file.lines[segment.statement], f"{error}{where}")
+        )
+
+    def _wanted_levels(self) -> set[str]:
+        if self._options.level is None:
+            return {level for level in self._order if level in segments.CHARACTER_LEVELS} or {self._order[-1]}
+        if self._options.level not in self._order:
+            raise InputError(f"has no {self._options.level} segments. Give --level one of: {some(self._order)}.")
+        return {self._options.level}
+
+    def _draft(self, index: int, position: int) -> _Draft:
+        segment = self._document.segments[index]
+        file, spans = segment.file, None
+        plain = segments.plain_fields(text := file.texts[segment.statement])
+        if plain and plain[0] <= plain[1] < len(segment.components):
+            components, quality, label = segment.components[plain[0] : plain[1] + 1], plain[2], plain[3]
+        else:
+            delineation, quality, label = segments.fields_of(text, has_escapes(segment.declared))
+            if delineation:
+                parts = segments.explicit_spans(delineation, segment.components)
+                components = [span.component for span in parts]
+                spans = parts if any(span.first or span.last != LAST for span in parts) else None
+            else:
+                components = segments.following(self._document.segments, self._levels, index, self._order)
+        setting = self._setting(components, segment)
+        if not file.certain and label and not label.isascii():
+            raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
+        if (attributes := self._attributes.get((id(setting), quality))) is None:
+            attributes = self._attributes[id(setting), quality] = setting.attributes | (
+                {"quality": quality} if quality else {}
+            )
+        writer, session = setting.writer, setting.session
+        if self._options.comment:
+            captured = _captured(self._options.comment, segment)
+            writer = (
+                Writer(captured.pop("writer"), writer.details if writer else {}) if "writer" in captured else writer
+            )
+            label, session = captured.pop("label", label), captured.pop("session", session)
+            attributes = attributes | captured if captured else attributes
+        if file is self._top:
+            line, origin = file.lines[segment.statement], None
+        else:
+            line, origin = None, (file.path, segment.statement, components[0][0].path, components[0][1])
+        return _Draft(segment, components, spans, setting, (position, label, writer, session, line, attributes, origin))
+
+    def _setting(self, components: list[Component], segment: Segment) -> Setting:
+        if not components:
+            raise InputError("the segment has no ink: no .PEN_DOWN follows it.")
+        at_ink = components[0][2]
+        if (setting := self.settings.get(key := (id(at_ink), id(segment.declared)))) is None:
+            setting = self.settings[key] = setting_of(at_ink, segment.declared, self._document, self._options.y_axis)
+        for _, _, declared in components:
+            if declared is not at_ink and ".COORD" in declared and channels_of(declared[".COORD"]) != setting.channels:
+                raise InputError(".COORD changes in the middle of the segment.")
+        return setting
+
+
+def _captured(pattern: Pattern, segment: Segment) -> dict[str, str]:
+    if segment.comment is not None and (captured := pattern.match(segment.comment)) is not None:
+        return captured
+    seen = f"its comment, '{segment.comment.strip()[:40]}', does" if segment.comment else "it has no comment, so does"
+    raise InputError(f"the segment was left out: {seen} not match --comment-pattern '{pattern.text}'.")

@@ -1,0 +1,150 @@
+"""How ink and pixels are stored, and the hashes that identify a sample. `docs/corpus.md` gives the formats."""
+
+import hashlib
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import CorpusError
+from inkdb.records import GLYPH_SIZE, MAX_PIXELS, Glyph, Ink, Integers, Packed, Pixels, YAxis
+
+HASH_BYTES = 16
+_NUMBER_TYPES = ("<i2", "<i4", "<f8")
+_ONE_STROKE = struct.Struct("<Ii")
+_PNG = b"\x89PNG\r\n\x1a\n"  # as a height and a width, far more than any picture has
+_DAMAGED = "A stored sample cannot be decoded, so the corpus is damaged. See what is with: inkdb check"
+
+
+def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
+    """`png` is a file that decodes to exactly a glyph's crop, which then need not be compressed again."""
+    if isinstance(data, Packed):
+        return data
+    if isinstance(data, Glyph):
+        return Packed(digest_of(data), (pack_pixels(data.image), png or pack_pixels(data.crop)))
+    drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
+    content = (" ".join(data.channels), *(data.resolution or (None, None)), pack_ink(data))
+    return Packed(digest_of(data), content, data.y_axis, len(drawn), sum(drawn))
+
+
+def unpack(packed: Packed) -> Ink | Glyph:
+    if packed.y_axis is None:
+        return unpack_glyph(*packed.content)
+    channels, x_per_mm, y_per_mm, data = packed.content
+    return unpack_ink(data, channels, packed.y_axis, (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None)
+
+
+def pack_traces(
+    points: Integers,
+    traces: Iterable[Sequence[int]],
+    channels: Sequence[str],
+    y_axis: YAxis,
+    resolution: tuple[float, float] | None,
+) -> Iterator[Packed]:
+    """As `pack`, for many traces at once. `points` are all their values in a row, and each fits an int16.
+
+    A trace is its components' lengths, negative for pen-up.
+    """
+    small, wide = points.astype("<i2").tobytes(), memoryview(points.astype("<f8").tobytes())
+    names, width, start = " ".join(channels), len(channels), 0
+    head, (x_per_mm, y_per_mm) = f"ink {names}\n".encode(), resolution or (None, None)
+    for signed in traces:
+        if len(signed) == 1:
+            strokes, drawn, total, components = 1, signed[0], signed[0], _ONE_STROKE.pack(1, signed[0])
+        else:
+            down = [length for length in signed if length > 0]
+            strokes, drawn, total = len(down), sum(down), sum(map(abs, signed))
+            components = struct.pack(f"<I{len(signed)}i", len(signed), *signed)
+        end = start + total * width
+        digest = hashlib.sha256(head + components + wide[8 * start : 8 * end]).digest()[:HASH_BYTES]
+        yield Packed(
+            digest, (names, x_per_mm, y_per_mm, b"\0" + components + small[2 * start : 2 * end]), y_axis, strokes, drawn
+        )
+        start = end
+
+
+def pack_ink(ink: Ink) -> bytes:
+    """The components' lengths, negative for pen-up, then the points in the smallest type that holds them exactly."""
+    with np.errstate(invalid="ignore"):
+        for code, number_type in enumerate(_NUMBER_TYPES):  # noqa: B007
+            values = ink.points.astype(number_type)
+            if (values == ink.points).all():
+                break
+    return bytes([code]) + _components(ink) + values.tobytes()
+
+
+def _components(ink: Ink) -> bytes:
+    signed = [length if down else -length for length, down in zip(ink.lengths, ink.down, strict=True)]
+    return struct.pack(f"<I{len(signed)}i", len(signed), *signed)
+
+
+def unpack_ink(data: bytes, channels: str, y_axis: YAxis, resolution: tuple[float, float] | None) -> Ink:
+    names = tuple(channels.split())
+    try:
+        code, count = struct.unpack_from("<BI", data)
+        signed = struct.unpack_from(f"<{count}i", data, 5)
+        lengths = tuple(map(abs, signed))
+        points = np.frombuffer(data, _NUMBER_TYPES[code], offset=5 + 4 * count).reshape(sum(lengths), len(names))
+    except (struct.error, ValueError, IndexError, TypeError) as error:
+        raise CorpusError(_DAMAGED) from error
+    if "X" not in names or "Y" not in names or 0 in signed or max(signed, default=0) <= 0:
+        raise CorpusError(_DAMAGED)
+    return Ink(names, points.astype(np.float64), lengths, tuple(length > 0 for length in signed), y_axis, resolution)
+
+
+def pack_pixels(pixels: Pixels) -> bytes:
+    """Height and width, then the rows, deflated."""
+    # For a small picture, setting up zlib's usual window and tables takes longer than compressing.
+    packer = (
+        zlib.compressobj(1, wbits=12, memLevel=5, strategy=zlib.Z_RLE) if pixels.size < 1 << 12 else zlib.compressobj(1)
+    )
+    return struct.pack("<II", *pixels.shape) + packer.compress(pixels.tobytes()) + packer.flush()
+
+
+def unpack_pixels(data: bytes) -> Pixels:
+    try:
+        is_png = data.startswith(_PNG)
+        height, width = struct.unpack_from(">II", data, 16)[::-1] if is_png else struct.unpack_from("<II", data)
+        if not 0 < height * width <= MAX_PIXELS:
+            raise CorpusError(_DAMAGED)
+        rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[8:], height * width + 1)
+        return np.frombuffer(rows, np.uint8).reshape(height, width)
+    except (struct.error, zlib.error, ValueError, TypeError, AttributeError) as error:
+        raise CorpusError(_DAMAGED) from error
+
+
+def _png_rows(data: bytes) -> Any:
+    import cv2
+
+    return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+
+
+def unpack_glyph(image: bytes, crop: bytes) -> Glyph:
+    glyph = Glyph(unpack_pixels(image), unpack_pixels(crop))
+    if glyph.image.shape != (GLYPH_SIZE, GLYPH_SIZE):
+        raise CorpusError(_DAMAGED)
+    return glyph
+
+
+def digest_of(data: Ink | Glyph) -> bytes:
+    """A hash of the ink or the grey pixels themselves, whatever the file or the storage made of them."""
+    if isinstance(data, Ink):
+        head = f"ink {' '.join(data.channels)}\n".encode() + _components(data)
+        body: Any = np.ascontiguousarray(data.points + 0.0, "<f8")  # adding 0 turns -0 into 0
+    else:
+        head, body = b"image\n" + struct.pack("<II", *data.crop.shape), np.ascontiguousarray(data.crop)
+    digest = hashlib.sha256(head)
+    digest.update(body)
+    return digest.digest()[:HASH_BYTES]
+
+
+def erasure_key(digest: bytes, writer: str | None) -> bytes:
+    """Knows an erased sample again under any label. Without the ink itself, it tells nothing."""
+    return key_of(digest, writer, None, -1)
+
+
+def key_of(digest: bytes, writer: str | None, label: str | None, copy: int) -> bytes:
+    """A sample's identity in any corpus. `copy` counts the identical samples before it in the same import."""
+    return hashlib.sha256(digest + f"{writer or ''}\0{label or ''}\0{copy}".encode()).digest()[:HASH_BYTES]
