@@ -186,6 +186,7 @@ split_members = Table(
     Column("part", Text, nullable=False),
     Column("fold", Integer),
     _one_of("part", "train", "val", "test"),
+    Index(None, "sample_id"),  # without one, erasing each sample would read the whole table
     sqlite_with_rowid=False,
 )
 
@@ -209,6 +210,7 @@ run_labels = Table(
     _part_of("run_id", "runs"),
     _part_of("sample_id", "samples"),
     _link("class_id", "classes"),
+    Index(None, "sample_id"),
     sqlite_with_rowid=False,
 )
 
@@ -249,6 +251,7 @@ predictions = Table(
     *(_link(f"class_{rank}", "classes", nullable=rank > 1) for rank in range(1, TOP + 1)),
     *(Column(f"confidence_{rank}", Double, nullable=rank > 1) for rank in range(1, TOP + 1)),
     _one_of("part", "val", "test", "new"),
+    Index(None, "sample_id"),
     sqlite_with_rowid=False,
 )
 

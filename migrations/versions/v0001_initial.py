@@ -324,6 +324,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("run_id", "sample_id", name=op.f("pk_predictions")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_predictions_sample_id"), "predictions", ["sample_id"], unique=False)
     op.create_table(
         "run_labels",
         sa.Column("run_id", sa.Integer(), autoincrement=False, nullable=False),
@@ -337,6 +338,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("run_id", "sample_id", name=op.f("pk_run_labels")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_run_labels_sample_id"), "run_labels", ["sample_id"], unique=False)
     op.create_table(
         "split_members",
         sa.Column("split_id", sa.Integer(), autoincrement=False, nullable=False),
@@ -353,6 +355,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("split_id", "sample_id", name=op.f("pk_split_members")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_split_members_sample_id"), "split_members", ["sample_id"], unique=False)
     op.create_table(
         "tags",
         sa.Column("sample_id", sa.Integer(), autoincrement=False, nullable=False),

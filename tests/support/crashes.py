@@ -108,7 +108,10 @@ class Scenario:
         return False
 
     def kill_at(self, share):
-        """Under a half, at any moment. From there on, the kill waits for the next write, which a random one may miss."""
+        """Under a half, at any moment.
+
+        From there on, the kill waits for the next write, which a random one may miss.
+        """
         self.reset()
         process = self.start()
         time.sleep(2 * share % 1 * self.seconds * (1 if share < 0.5 else 0.6))

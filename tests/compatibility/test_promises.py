@@ -1,0 +1,45 @@
+import json
+import lzma
+
+import pytest
+from builders import dump, write
+from snapshots import HERE, build, content, predictions, surface
+
+import inkdb
+from inkdb.corpus import schema
+
+FORMATS = sorted(path.name.split(".")[0] for path in HERE.glob("format-*.inkdb.xz"))
+
+
+def within(old, new):
+    """`new`, without the keys that later releases have added."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {key: within(old[key], new[key]) for key in old if key in new}
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [within(a, b) for a, b in zip(old, new, strict=True)]
+    return new
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_corpus_of_every_format_opens_whole_and_predicts_the_same(name):
+    write("corpus.inkdb", lzma.decompress((HERE / f"{name}.inkdb.xz").read_bytes()))
+    expected, before = json.loads(lzma.decompress((HERE / f"{name}.json.xz").read_bytes())), dump("corpus.inkdb")
+    assert all(before.values()), "the fixture lacks a kind of row"
+    with inkdb.open() as corpus:
+        assert corpus.check().problems == ()
+        assert within(expected["content"], content(corpus)) == expected["content"]
+        assert all(len(dump("corpus.inkdb")[table]) == len(rows) for table, rows in before.items())
+        assert predictions(corpus) == [
+            [labels, pytest.approx(sure, abs=1e-3)] for labels, sure in expected["predictions"]
+        ]
+
+
+def test_the_present_format_has_a_fixture():
+    assert f"format-{schema.REVISION}" in FORMATS
+
+
+def test_no_public_name_goes_and_every_new_one_is_pinned():
+    build()
+    pinned, now = set((HERE / "public.txt").read_text().splitlines()), surface()
+    assert pinned - now == set(), "programs written against a release would break"
+    assert now - pinned == set(), "pin them with: python tests/support/snapshots.py"

@@ -1,0 +1,141 @@
+"""Real processes that are killed, interrupted, or run out of disk."""
+
+import os
+import resource
+import signal
+import time
+from pathlib import Path
+
+import pytest
+from crashes import SCENARIOS, query, start
+from generating import generate
+
+import inkdb
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_kill_loses_nothing(name, tmp_path):
+    scenario = SCENARIOS[name](tmp_path)
+    outcomes = [outcome for share in (0.13, 0.52, 0.71) if (outcome := scenario.kill_at(share))]
+    assert outcomes
+    assert [loss for outcome in outcomes for loss in outcome.losses] == []
+
+
+def stored():
+    try:
+        return query("corpus.inkdb", "SELECT count(*) FROM samples")[0][0] if Path("corpus.inkdb").exists() else 0
+    except Exception:  # the tables are not there yet
+        return 0
+
+
+def until(condition, process):
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.005)
+
+
+def workers_of(process):
+    ids = [i for task in Path(f"/proc/{process.pid}/task").glob("*/children") for i in task.read_text().split()]
+    return [int(i) for i in ids if b"LokyProcess" in Path(f"/proc/{i}/cmdline").read_bytes()]
+
+
+def finishes(expected):
+    with inkdb.open(create=True) as corpus:
+        assert corpus.check().ok
+        assert stored() % 500 == 0
+        corpus.import_unipen("ink", jobs=1)
+        assert len(corpus.select()) == expected
+
+
+IN_WORKERS = "import inkdb.importers.unipen.importer as own; own.WORTH_FILES = own.FILES_AT_ONCE = 1"
+needs_proc = pytest.mark.skipif(not Path(f"/proc/self/task/{os.getpid()}/children").exists(), reason="needs Linux")
+
+
+def test_ctrl_c_says_what_landed():
+    generate(Path("ink"), 40_000)
+    process = start("import", "unipen", "ink", setup=IN_WORKERS)
+    until(stored, process)
+    os.killpg(process.pid, signal.SIGINT)
+    _, err = process.communicate()
+    assert (process.returncode, "landed" in err, "Traceback" in err) == (130, True, False), err
+    finishes(40_000)
+
+
+def test_ctrl_c_in_training_leaves_no_run(digits):
+    digits.create_split("s")
+    slow = "import time, inkdb.experiments.training as t; t.run_fold = lambda *a: (print(flush=True), time.sleep(60))"
+    process = start("train", "s", setup=slow)
+    process.stdout.readline()
+    digits.select("id=1").reject()  # it holds no write lock while it computes
+    os.killpg(process.pid, signal.SIGINT)
+    _, err = process.communicate()
+    assert (process.returncode, "Traceback" in err, digits.runs()) == (130, False, [])
+
+
+@needs_proc
+def test_an_import_whose_worker_dies_says_so_and_can_be_finished():
+    generate(Path("ink"), 40_000)
+    process = start("import", "unipen", "ink", "--jobs", "2", setup=IN_WORKERS)
+    until(stored, process)
+    os.kill(workers_of(process)[0], signal.SIGKILL)
+    _, err = process.communicate(timeout=100)
+    assert (process.returncode, "worker process died" in err, "Traceback" in err) == (3, True, False), err
+    finishes(40_000)
+
+
+@needs_proc
+def test_a_run_whose_worker_dies_is_not_stored(digits):
+    digits.create_split("s", folds=3)
+    process = start("train", "s", "--jobs", "2")
+    until(lambda: workers_of(process), process)
+    os.kill(workers_of(process)[0], signal.SIGKILL)
+    _, err = process.communicate(timeout=100)
+    assert (process.returncode, "worker died" in err, digits.runs()) == (1, True, []), err
+    assert digits.train("s", jobs=1).tested == 72
+
+
+@needs_proc
+def test_workers_end_with_a_killed_parent():
+    generate(Path("ink"), 40_000)
+    process = start("import", "unipen", "ink", "--jobs", "2", setup=IN_WORKERS)
+    until(stored, process)
+    process.kill()
+    process.communicate(timeout=30)  # they share its pipes, so this waits for them
+    finishes(40_000)
+
+
+def on_a_full_disk(limit, *words):
+    """No file can grow past the limit, which is what a full disk comes to."""
+    process = start(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    _, err = process.communicate()
+    assert "space" in err
+    assert "Traceback" not in err
+    assert "Unexpected" not in err
+    return process.returncode
+
+
+def test_a_full_disk_stops_an_import_after_whole_files():
+    generate(Path("ink"), 10_000)
+    assert on_a_full_disk(1_500_000, "import", "unipen", "ink") == 3
+    assert 0 < stored() < 10_000
+    finishes(10_000)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "train s",
+        "relabel x id=*",
+        "backup copy.inkdb",
+        "export corpus copy.inkdb",
+        "export npz copy.npz --size 300",
+        "--db copy.inkdb merge corpus.inkdb",
+    ],
+)
+def test_a_full_disk_changes_nothing(corpus, words):
+    corpus.import_unipen(generate(Path("ink"), 2000))
+    corpus.create_split("s", "class=c1,c2,c3,c4")
+    corpus.close()
+    assert on_a_full_disk(300_000, *words.split()) == 1
+    assert (corpus.check().ok, corpus.runs(), corpus.log()) == (True, [], [])
+    assert list(Path().glob("*copy*")) == []

@@ -1,0 +1,151 @@
+"""What a release promises: the content of a corpus that it stored, and its public names.
+
+To add the present format's fixture, and any new names to the pinned ones: python tests/support/snapshots.py
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import lzma
+import os
+import tempfile
+from pathlib import Path
+
+from builders import digits_file, write
+from sheets import layout_file, sheet
+
+import inkdb
+from inkdb.blobs import digest_of
+from inkdb.cli.main import run
+from inkdb.cli.reference import commands
+from inkdb.corpus import schema
+
+HERE = Path(__file__).resolve().parents[1] / "compatibility"
+JSON_COMMANDS = (
+    "ls", "ls kind=image", "ls run=auto", "stats", "stats --by writer", "writers", "classes", "sessions", "split list",
+    "split show main", "models", "runs", "report auto", "compare auto nearest", "errors auto", "audit", "log", "check",
+    "train main --model pca-nearest", "predict auto kind=ink", "relabel 1 id=1", "accept id=2", "reject "
+    "id=3", "tag t id=4", "flip id=5",
+    "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
+    "merge again.inkdb", "import unipen new.dat", "writers erase w1 --yes",
+)  # fmt: skip
+
+
+def build():
+    """A corpus of generated data with a row in every table, in the current folder."""
+    with inkdb.open(create=True) as corpus:
+        for n in range(1, 7):
+            digits_file(
+                f"ink/w{n}.dat", f"w{n}", "0123" * 2, labels="01230120" if n == 5 else None, seed=n, header=f".AGE 2{n}"
+            )
+        corpus.import_unipen("ink", session="tablet")
+        trace = "<trace>0.5 1 ?, 2.25 70000 3</trace><trace type='penUp'>1 1 1</trace>"
+        corpus.import_inkml(write("a.inkml", f"<ink><annotation type='truth'>கி</annotation>{trace}</ink>"))
+        rows = [list("0123"), list("3210")]
+        page = sheet([rows[0], list("310")], cell=48, pen=1, noise=0).save("page.png")
+        corpus.import_pages(page, layout=layout_file(rows), pattern="{paper}.png", writer="p")
+        corpus.import_images(sheet([["2"]], cell=24, pen=1, noise=0).save("2/one.png"), writer="p")
+        review = inkdb.Review(corpus, "row=0")
+        (row := review.row()).join()
+        review.mend(row)
+        corpus.erase_writer("w6")
+        corpus.select("id=1").relabel("O")
+        corpus.classes.merge("O", "0")
+        corpus.writers.rename("w3", "Asha")
+        corpus.classes.set("அ", {"description": "a"}, create=True)
+        corpus.undo(corpus.select("id=2").flip().id)
+        corpus.select("id=3").reject()
+        corpus.select("id=4").tag("odd")
+        corpus.create_split("main", "session=tablet", test_where="writer=w5", val=0.2)
+        corpus.create_split("folds", "session=tablet", folds=2)
+        corpus.train("main", name="auto", parameters={"dims": 6, "centres": 24})
+        corpus.train("main", "nearest", name="nearest", parameters={"points": 8})
+        corpus.audit()
+        with corpus._database.write() as connection:
+            connection.execute(schema.backups.insert().values(at=corpus.log()[0].at, path="backups/monday.inkdb"))
+        corpus.compact()
+
+
+def content(corpus):
+    """All that the library shows of a corpus, as JSON values."""
+    everything = corpus.select(any_status=True)
+    found = {
+        "samples": [[s, digest_of(d).hex(), getattr(d, "y_axis", None)] for s, d in everything.items()],
+        "pictures": [int(d.image.sum()) for _, d in corpus.select("kind=image", any_status=True).items()],
+        "catalogs": [list(catalog) for catalog in (corpus.writers, corpus.classes, corpus.sessions)],
+        "imports": corpus.imports(),
+        "splits": [[s, corpus.select(f"split={s.name}/test").ids().tolist()] for s in corpus.splits()],
+        "runs": [[r, [[s.id, s.prediction] for s in corpus.select(f"run={r.name}")]] for r in corpus.runs()],
+        "history": [[change, corpus.differences(change.id)] for change in corpus.log()],
+        "findings": everything.findings(),
+        "backups": corpus.erase_writer("w1", dry_run=True).backups[:1],
+    }
+    return json.loads(
+        json.dumps(found, default=lambda v: dataclasses.asdict(v) if dataclasses.is_dataclass(v) else str(v))
+    )
+
+
+def predictions(corpus):
+    """What the stored models make of the samples that they trained on."""
+    return [
+        [list(s.prediction.labels[:1]), s.prediction.confidences[0]]
+        for run_ in corpus.runs()
+        for s in corpus.predict(run_.name, "split=main/train")
+    ]
+
+
+def _keys(value, path):
+    own = value if isinstance(value, list) else [value]
+    for key, inner in (item for one in own if isinstance(one, dict) for item in one.items()):
+        yield f"{path} .{key}"
+        if key in ("problems", "folds", "best", "differences"):
+            yield from _keys(inner, f"{path} .{key}")
+
+
+def _arguments(name, function):
+    yield name
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = f" at {place}" * (parameter.kind == parameter.POSITIONAL_OR_KEYWORD)
+        yield f"{name}({parameter.name}{where})"
+        yield from [f"{name}({parameter.name} is optional)"] * (parameter.default is not parameter.empty)
+
+
+def surface():
+    """Every public command, option, JSON key and Python name. It needs the corpus of `build`, and changes it."""
+    found = set()
+    for name, command in commands():
+        found |= {name, *(f"{name} {o}" for p in command.params if p.param_type_name == "option" for o in p.opts)}
+    write("writers.csv", "writer,age\nw1,40\n")
+    digits_file("new.dat", "new", "01", header=".SEGMENT CHARACTER 99")
+    for line in JSON_COMMANDS:
+        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
+            run([*line.split(), "--json"])
+        assert out.getvalue(), (line, err.getvalue())
+        found |= set(_keys(list(map(json.loads, out.getvalue().splitlines())), f"json {line}"))
+    for name in inkdb.__all__:
+        thing = getattr(inkdb, name)
+        found.add(f"inkdb.{name}")
+        if inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or name == "Review":
+            found |= {one for one in _arguments(f"inkdb.{name}", thing) if "(_" not in one}
+        for owner in (own for own in getattr(thing, "__mro__", ()) if own.__module__.startswith("inkdb")):
+            for member, value in ((k, v) for k, v in vars(owner).items() if not k.startswith("_")):
+                own = f"inkdb.{name}.{member}"
+                found |= set(_arguments(own, value)) if inspect.isfunction(value) else {own}
+    return {one for one in found if "_request" not in one}
+
+
+if __name__ == "__main__":
+    os.environ["INKDB_USER"] = "fixture"
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        build()
+        fixture = HERE / f"format-{schema.REVISION}.inkdb.xz"
+        if not fixture.exists():
+            fixture.write_bytes(lzma.compress(Path("corpus.inkdb").read_bytes()))
+            with inkdb.open() as made:
+                expected = {"content": content(made), "predictions": predictions(made)}
+            (HERE / f"format-{schema.REVISION}.json.xz").write_bytes(lzma.compress(json.dumps(expected).encode()))
+        pinned = HERE / "public.txt"
+        names = surface() | set(pinned.read_text().splitlines() if pinned.exists() else ())
+        pinned.write_text("".join(f"{name}\n" for name in sorted(names)))
