@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError
-from inkdb.imaging.isolated import has_light_ink, normalize_picture
+from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
 from inkdb.records import Found, Glyph, Packed, Problem, Reading
 from inkdb.text.decoding import read_bytes
 
@@ -39,20 +40,32 @@ class ImageImporter:
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
         done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16)
         with closing(done):
-            for _, readings in done:
-                assert isinstance(readings, list)
-                yield from readings
+            for _, results in done:
+                assert isinstance(results, list)
+                yield from (own if isinstance(own, Reading) else _reading_of(*own) for own in results)
 
 
-def sample_of(scan: Scan, position: int, light_ink: bool) -> Found:
+def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None = None) -> Found:
     """The crop is the whole picture in its own pixels, since the file itself is not stored."""
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
-    image, inked = normalize_picture(scan.square())
+    image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
     return Found(Glyph(image, scan.grey), position, held=None if inked else "the picture is blank")
 
 
-def _read_all(paths: Sequence[str]) -> list[Reading]:
-    return [_read(path) for path in paths]
+def _read_all(paths: Sequence[str]) -> list[Reading | tuple[Any, ...]]:
+    """The usual reading, of one good sample, is a plain tuple: that crosses between processes far faster."""
+    results: list[Reading | tuple[Any, ...]] = []
+    for reading in map(_read, paths):
+        packed = reading.samples[0].data if len(reading.samples) == 1 else None
+        if isinstance(packed, Packed) and not (reading.problems or reading.warnings):
+            results.append((reading.path, reading.sha256, packed.digest, packed.content))
+        else:
+            results.append(reading)
+    return results
+
+
+def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...]) -> Reading:
+    return Reading(path, sha256, [Found(Packed(digest, content), 0)])
 
 
 def _read(path: str) -> Reading:
@@ -64,7 +77,8 @@ def _read(path: str) -> Reading:
             scan = (plain := plain_png(data)) or decode(data, page)
             if scan.grey.size > MAX_PIXELS:
                 raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
-            reading.samples.append(found := sample_of(scan, page, light_ink := has_light_ink(scan.grey)))
+            light_ink = has_light_ink(scan.grey, levels := Levels.of(scan.grey))
+            reading.samples.append(found := sample_of(scan, page, light_ink, levels))
             found.data = pack(found.data, data if plain and not light_ink else None)
     except NotAnImage as error:
         reading.foreign = str(error)

@@ -1,11 +1,13 @@
 """Normalises a picture that shows one character."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
 from inkdb.imaging.normalize import normalize
-from inkdb.imaging.otsu import otsu_threshold
-from inkdb.records import GLYPH_SIZE, Pixels
+from inkdb.imaging.otsu import otsu_of_counts
+from inkdb.records import GLYPH_SIZE, Floats, Pixels
 
 LEAST_CONTRAST = 20  # grey levels
 FAINT_SHARE = 0.5  # of the way from the paper to the threshold
@@ -14,27 +16,49 @@ SPECK_SHARE = 0.01  # of the ink
 SPECK_DISTANCE = 0.3  # of the character's size
 
 
-def has_light_ink(grey: Pixels) -> bool:
+class Levels(NamedTuple):
+    """A picture's histogram, and the window outside which it is all the level of its corner."""
+
+    counts: Floats
+    window: tuple[slice, slice]
+    darkest: int
+    lightest: int
+
+    @classmethod
+    def of(cls, grey: Pixels) -> "Levels":
+        """Most of such a picture is bare paper, which need not be counted pixel by pixel."""
+        x, y, width, height = cv2.boundingRect((grey != grey[0, 0]).view(np.uint8))
+        window = (slice(y, y + height), slice(x, x + width)) if width else (slice(None), slice(None))
+        counts = cv2.calcHist([grey[window]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
+        counts[grey[0, 0]] += grey.size - grey[window].size
+        used = counts.nonzero()[0]
+        return cls(counts, window, int(used[0]), int(used[-1]))
+
+
+def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
     """The ground is what the border mostly is, unless a tight crop or a frame fills the border with ink."""
+    levels = levels or Levels.of(grey)
+    middle = (levels.darkest + levels.lightest + 1) // 2
+    share = 1.5 * levels.counts[:middle].sum() / grey.size
+    if share <= 0.3:
+        return False
     border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
-    middle = (int(grey.min()) + int(grey.max()) + 1) // 2  # a whole number, or numpy would compare as floats
-    return bool(
-        np.count_nonzero(border < middle) / len(border) + 1.5 * np.count_nonzero(grey < middle) / grey.size > 1.3
-    )
+    return bool(np.count_nonzero(border < middle) / len(border) + share > 1.3)
 
 
-def normalize_picture(grey: Pixels) -> tuple[Pixels, bool]:
+def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:
     """The 50×50 image of a dark-on-light picture, and whether there is any ink."""
-    if int(grey.max()) - int(grey.min()) < LEAST_CONTRAST:
+    levels = levels or Levels.of(grey)
+    if levels.lightest - levels.darkest < LEAST_CONTRAST:
         return np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False
-    threshold = otsu_threshold(grey)
-    paper = round(cv2.mean(grey, (grey > threshold).view(np.uint8))[0])
-    faint, clean = (
-        max(threshold + 1, round(paper - share * (paper - threshold))) for share in (FAINT_SHARE, GRAIN_SHARE)
-    )
+    threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
+    paper = round(lighter)
+    faint = max(threshold + 1, round(paper - FAINT_SHARE * (paper - threshold)))
+    clean = max(threshold + 1, round(paper - GRAIN_SHARE * (paper - threshold)))
+    grey = grey[levels.window] if grey[0, 0] >= faint else grey
     x, y, width, height = cv2.boundingRect(ink := (grey < faint).view(np.uint8))
     crop = grey[y : y + height, x : x + width][_without_specks(ink[y : y + height, x : x + width])]
-    return normalize(np.asarray(cv2.subtract(np.full_like(crop, clean), crop), np.uint8)), True
+    return normalize(np.asarray(cv2.subtract(np.full(crop.shape, clean, np.uint8), crop), np.uint8)), True
 
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:

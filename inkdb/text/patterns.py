@@ -9,6 +9,7 @@ from inkdb.errors import InputError, UsageError
 from inkdb.text.names import attribute_name
 
 _TOKEN = re.compile(r"\{([^{}]*)\}|(\*+)|(\s+)|([{}])|([^{}*\s]+)")
+_NO_NAME = frozenset(("", ".", ".."))
 MAX_WILDCARDS = 12
 
 
@@ -57,6 +58,9 @@ class Pattern:
     def match(self, text: str) -> dict[str, str] | None:
         """The captured fields, or None. A path is matched by its last whole parts."""
         if self._for_paths:
-            text = "/".join(os.path.abspath(text).split(os.sep)[-self._parts :])
+            parts = text.split(os.sep)[-self._parts :]
+            if len(parts) < self._parts or os.altsep or not _NO_NAME.isdisjoint(parts):
+                parts = os.path.abspath(text).split(os.sep)[-self._parts :]
+            text = "/".join(parts)
         found = self._regex.fullmatch(unicodedata.normalize("NFC", text.strip()))
         return None if found is None else dict(zip(self.names, found.groups(), strict=True))
