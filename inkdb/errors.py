@@ -24,6 +24,10 @@ class CorpusError(InkdbError):
     """A corpus that cannot be opened or written."""
 
 
+class NoCorpusError(CorpusError):
+    """There is no corpus at the place that was named."""
+
+
 class NotFoundError(InkdbError):
     """A writer, class, session, split, run or change that the corpus does not have."""
 

@@ -2,6 +2,7 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from builders import digits_file
@@ -25,9 +26,49 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
 
 
+SERVER = os.environ.get("INKDB_TEST_POSTGRES")
+ON_BOTH = {
+    "audit",
+    "corpus",
+    "review",
+    "test_training.py",
+    "test_reports.py",
+    "test_commands.py",
+    "test_rosters.py",
+    "test_formats.py",
+}
+
+
+def pytest_generate_tests(metafunc):
+    """Given a server, the tests of what is stored and queried run on it too."""
+    path = metafunc.definition.path
+    wanted = ON_BOTH & {path.name, path.parent.name} and not metafunc.definition.get_closest_marker("file_only")
+    if SERVER and wanted and "corpus" in metafunc.fixturenames:
+        metafunc.parametrize("corpus", ["file", "server"], indirect=True)
+
+
 @pytest.fixture
-def corpus():
-    with inkdb.open("corpus.inkdb", create=True) as opened:
+def server():
+    """The URL of an empty schema."""
+    if not SERVER:
+        pytest.skip("needs PostgreSQL: set INKDB_TEST_POSTGRES to the URL of a database to test in")
+    import psycopg
+
+    name = f"test_{uuid4().hex}"
+    with psycopg.connect(SERVER, autocommit=True) as connection:
+        connection.execute(f"CREATE SCHEMA {name}")
+        yield f"{SERVER}{'&' if '?' in SERVER else '?'}options=-csearch_path%3D{name}&application_name={name}"
+        connection.execute(
+            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = %s", [name]
+        )
+        connection.execute(f"DROP SCHEMA {name} CASCADE")
+
+
+@pytest.fixture
+def corpus(request, monkeypatch, own_folder):
+    if getattr(request, "param", None) == "server":
+        monkeypatch.setenv("INKDB_DB", request.getfixturevalue("server"))
+    with inkdb.open(create=True) as opened:
         yield opened
 
 

@@ -20,10 +20,11 @@ from inkdb.corpus.query import compile_query, mistakes
 from inkdb.corpus.query_syntax import parse
 from inkdb.corpus.runs import Run
 from inkdb.corpus.summary import ImportSummary
-from inkdb.errors import UsageError
+from inkdb.errors import NoCorpusError, UsageError
 from inkdb.experiments import comparing, reports
 from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
 from inkdb.text.names import clean
+from inkdb.text.urls import is_url
 
 if TYPE_CHECKING:
     from inkdb.audit.run import Audit
@@ -40,19 +41,23 @@ def default_path() -> str:
 
 
 def open(path: PathLike | None = None, *, create: bool = False) -> "Corpus":
-    """Open the corpus at `path`, `$INKDB_DB` or `corpus.inkdb`. With `create`, make it if it is not there."""
-    name = default_path() if path is None else os.fspath(path)
-    if "://" in name:
-        raise UsageError("A corpus is a file, and this is a URL. Give the path of a file.")
-    return Corpus(Database(Path(name).expanduser(), create=create))
+    """Open the corpus at `path`, `$INKDB_DB` or `corpus.inkdb`. With `create`, make it if it is not there.
+
+    A `postgresql://` URL is a corpus on a server.
+    """
+    return Corpus(Database(default_path() if path is None else path, create=create))
 
 
 @contextmanager
 def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"]:
-    """The corpus for one import. If there is none yet, a dry run or a failed import leaves none behind."""
-    name = default_path() if path is None else path
-    absent = not os.path.exists(os.path.expanduser(name))
-    corpus = Corpus(Database(None)) if dry_run and absent else open(name, create=True)
+    """The corpus for one import.
+
+    If there is none yet, a dry run leaves none behind, nor does a failed import a file.
+    """
+    try:
+        corpus = open(path, create=not dry_run)
+    except NoCorpusError:
+        corpus = Corpus(Database(None))
     try:
         yield corpus
     finally:
@@ -78,7 +83,13 @@ class Corpus:
         self._database.close()
 
     @property
+    def name(self) -> str:
+        """The path, or the URL without its password."""
+        return self._database.name
+
+    @property
     def path(self) -> Path | None:
+        """None for a corpus on a server."""
         return self._database.path
 
     def import_files(
@@ -243,11 +254,12 @@ class Corpus:
         seed: int = 0,
         jobs: int | None = None,
         keep_models: bool = False,
+        scheduler: str | None = None,
         progress: Progress = no_progress,
     ) -> reports.Report:
         """Train a recipe, and store the run, its model and its five best predictions for each held-out sample."""
         options = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs, "keep_models": keep_models}
-        return self.sweep(split, model, {}, progress=progress, **options)[0]
+        return self.sweep(split, model, {}, progress=progress, scheduler=scheduler, **options)[0]
 
     def sweep(
         self,
@@ -377,6 +389,8 @@ class Corpus:
         """Copy the corpus as it is now, while others may write. In a folder, the copy is named after the time."""
         from inkdb.api.backups import back_up
 
+        if is_url(os.fspath(destination)):
+            raise UsageError("A backup is a file. To copy a corpus to a server, use: inkdb export corpus URL")
         return back_up(self._database, Path(destination).expanduser(), force)
 
     def log(self, limit: int | None = None) -> list[Change]:

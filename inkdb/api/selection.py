@@ -62,7 +62,7 @@ class Selection:
         """Only the first `count` samples; None is all of them."""
         if count is not None and count < 0:
             raise UsageError(f"A limit is 0 or more, not {count}.")
-        return self if count is None else replace(self, _limit=min(count, 1 << 62))
+        return self if count is None else replace(self, _limit=min(count, (1 << 31) - 1))
 
     def __len__(self) -> int:
         with self._database.read() as connection:

@@ -1,9 +1,6 @@
-import os
-
 import typer
 
 import inkdb
-from inkdb.api.corpus import default_path
 from inkdb.cli import output
 from inkdb.cli.options import Json, suggest
 
@@ -13,9 +10,8 @@ def init(context: typer.Context, json: Json = False) -> None:
 
     Example: inkdb --db tamil.inkdb init
     """
-    path = os.path.expanduser(context.obj.db or default_path())
-    created = not (os.path.isfile(path) and os.path.getsize(path))
-    inkdb.open(path, create=True).close()
+    with inkdb.open(context.obj.db, create=True) as corpus:
+        path, created = corpus.name, corpus._database.created
     if json:
         return output.say_json({"path": path, "created": created})
     output.say(f"Made the corpus {path}." if created else f"{path} is a corpus already, and is unchanged.")

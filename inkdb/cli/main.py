@@ -13,6 +13,7 @@ import typer
 from inkdb.cli import output
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
+from inkdb.text.urls import set_password_aside
 from inkdb.workers import RARELY
 
 # Each command's module, and its function or group of subcommands there.
@@ -67,7 +68,7 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
     def inkdb(
         context: typer.Context,
         db: Annotated[
-            str | None, typer.Option(metavar="PATH", help="The corpus. Default: $INKDB_DB, else corpus.inkdb.")
+            str | None, typer.Option(metavar="PATH_OR_URL", help="The corpus. Default: $INKDB_DB, else corpus.inkdb.")
         ] = None,
         debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
         version: Annotated[
@@ -98,7 +99,7 @@ def _command_in(arguments: Sequence[str]) -> str | None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
-    settings = Settings()
+    settings, arguments = Settings(), list(map(set_password_aside, arguments))
     try:
         build(settings, _command_in(arguments))(list(arguments), prog_name="inkdb")
     except SystemExit as stop:

@@ -70,6 +70,8 @@ def erase(
         ):
             if found:
                 output.say(told)
+        if corpus.path is None:
+            output.say("The server's own logs and backups may hold them too. Ask its administrator.")
         output.say("The original files, and any exports and copies of the corpus, are yours to delete.")
     if not done.scrubbed:
         output.warn(

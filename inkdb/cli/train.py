@@ -21,6 +21,9 @@ def train(
     sweep: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Make a run for each value.")] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run folds and sweeps on this Dask cluster.")
+    ] = None,
     keep_models: Annotated[
         bool, typer.Option("--keep-models", help="With several folds, store each one's model.")
     ] = False,
@@ -37,7 +40,7 @@ def train(
         output.warn(warning)
     options = {"name": name, "parameters": pairs(values), "seed": seed, "jobs": jobs, "keep_models": keep_models}
     with output.progress_bar() as progress:
-        reports = corpus.sweep(split, model, swept, progress=progress, **options)
+        reports = corpus.sweep(split, model, swept, progress=progress, scheduler=scheduler, **options)
     first = reports[0]
     if first.skipped:
         output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")

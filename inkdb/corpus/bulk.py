@@ -26,6 +26,14 @@ def insert_rows(connection: Connection, table: Table, columns: Sequence[str], ro
 def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
     """As `insert_rows`, from a sequence of values for each column."""
     quote, count = connection.dialect.identifier_preparer.quote, len(next(iter(columns.values())))
+    if connection.dialect.name == "postgresql":
+        driver: Any = connection.connection.driver_connection
+        statement = f"COPY {quote(table.name)} ({', '.join(map(quote, columns))}) FROM STDIN"
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            for one in zip(*columns.values(), strict=True):
+                copy.write_row(one)
+        _keep_statistics(connection, table, count)
+        return
     # Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
     columns = {name: values for name, values in columns.items() if values[0] is not None or values.count(None) < count}
     own = [list(map(bytearray, v)) if type(v[0]) is bytes and len(v[0]) < SMALL else v for v in columns.values()]
@@ -37,6 +45,14 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, S
     for rows, some in ((AT_ONCE, values[:whole]), (1, values[whole:])):
         if some:
             connection.exec_driver_sql(start + ", ".join([row] * rows), list(map(tuple, chunks(some, rows * width))))
+
+
+def _keep_statistics(connection: Connection, table: Table, added: int) -> None:
+    """Until the server has counted a table that has grown much, it plans queries as if it were still small."""
+    if added >= 1000:
+        known = f"SELECT reltuples FROM pg_class WHERE oid = '{table.name}'::regclass"
+        if added > connection.exec_driver_sql(known).scalar_one() / 2:
+            connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name}")
 
 
 def insert_numbered(

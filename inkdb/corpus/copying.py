@@ -60,6 +60,7 @@ def copy_corpus(
                 target.execute(table.update().where(table.c.id == row_id).values({name: other}))
     if chosen is not None:
         _bring_former_names(source, target, rewrites)
+    _continue_numbering(source, target)
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
 
 
@@ -99,3 +100,21 @@ def _bring_former_names(source: Connection, target: Connection, rewrites: Rewrit
         for rows in rows_of(source, table, table.c.id.in_(lacking)):
             bare = {"details": {}, "declared": False, "merged_into": None}
             target.execute(table.insert(), [(rewrites.get(table.name) or dict)(row) | bare for row in rows])
+
+
+def _continue_numbering(source: Connection, target: Connection) -> None:
+    """New rows get ids above all that the source ever gave out, those of erased samples too."""
+    for table in (table.name for table in schema.metadata.sorted_tables if "id" in table.c):
+        sequence = f"pg_get_serial_sequence('{table}', 'id')"
+        if source.dialect.name == "sqlite":
+            last = source.exec_driver_sql(f"SELECT max(seq) FROM sqlite_sequence WHERE name = '{table}'").scalar()
+        else:
+            last = source.exec_driver_sql(f"SELECT pg_sequence_last_value({sequence})").scalar()
+        last = max(int(last or 0), target.exec_driver_sql(f"SELECT max(id) FROM {table}").scalar() or 0)
+        if last and target.dialect.name == "sqlite":
+            target.exec_driver_sql(f"DELETE FROM sqlite_sequence WHERE name = '{table}'")
+            target.exec_driver_sql(f"INSERT INTO sqlite_sequence VALUES ('{table}', {last})")
+        elif last:
+            target.exec_driver_sql(f"SELECT setval({sequence}, {last})")
+    if target.dialect.name != "sqlite":
+        target.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {', '.join(schema.metadata.tables)}")

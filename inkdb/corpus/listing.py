@@ -1,5 +1,6 @@
 """Reads samples' descriptions. It loads no numpy, so that listing starts quickly."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -65,7 +66,7 @@ def describe(
     writers: dict[int, str] = {}
     sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
-    for rows in connection.execute(query).partitions(CHUNK):
+    for rows in connection.execute(query.execution_options(yield_per=CHUNK)).partitions():
         ranks = slice(3 + len(_OWN), 3 + len(_OWN) + TOP)
         labels |= CLASSES.names_of(connection, {i for row in rows for i in (row.class_id, *row[ranks])} - labels.keys())
         writers |= WRITERS.names_of(connection, {row.writer_id for row in rows} - writers.keys())
@@ -108,9 +109,9 @@ def tag_names(connection: Connection) -> list[str]:
 
 
 def _tags(connection: Connection, ids: list[int]) -> dict[int, list[str]]:
-    found = defaultdict(list)
-    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids)).order_by(tags.c.tag)):
-        found[sample_id].append(tag)
+    found: dict[int, list[str]] = defaultdict(list)
+    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
+        insort(found[sample_id], tag)  # a server would sort by its own language
     return found
 
 

@@ -11,6 +11,7 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
+from inkdb.corpus.storage import Storage, Transaction
 from inkdb.errors import CorpusError
 
 SCRIPTS = "inkdb.migrations:"
@@ -22,23 +23,33 @@ def alembic_config() -> Config:
     return config
 
 
-def migrate(connection: Connection, path: Path | None, revision: str) -> None:
-    """Run the missing migrations in one transaction. `connection` must not have begun one in SQLite yet."""
+def migrate(transaction: Transaction, storage: Storage, revision: str) -> None:
+    """Run the missing migrations in one transaction."""
     config = alembic_config()
     if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
-        raise CorpusError(f"{path}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
-    if path is not None:
-        _back_up(path, revision)
-    # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
-    # outside a transaction.
-    connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
-    connection.exec_driver_sql("BEGIN IMMEDIATE")
+        raise CorpusError(
+            f"{storage.name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it."
+        )
+    if storage.path is None:
+        with transaction("write") as connection:
+            _upgrade(config, connection)
+        return
+    _back_up(storage.path, revision)
+    with transaction(None) as connection:
+        # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
+        # outside a transaction.
+        connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        _upgrade(config, connection)
+        if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+            raise CorpusError(f"{storage.name}: has rows that point nowhere, so it was not upgraded and is unchanged.")
+        connection.exec_driver_sql("COMMIT")
+        connection.exec_driver_sql("PRAGMA foreign_keys = ON")
+
+
+def _upgrade(config: Config, connection: Connection) -> None:
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
-    if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
-        raise CorpusError(f"{path}: has rows that point nowhere, so it was not upgraded and is unchanged.")
-    connection.exec_driver_sql("COMMIT")
-    connection.exec_driver_sql("PRAGMA foreign_keys = ON")
 
 
 def _back_up(path: Path, revision: str) -> None:

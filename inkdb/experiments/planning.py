@@ -32,6 +32,7 @@ class Request:
     seed: int = 0
     jobs: int | None = None
     keep_models: bool = False
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ def plan_of(database: Database, request: Request) -> Plan:
     recipe = recipe_named(request.recipe)
     settings = _settings(recipe, request)
     check_seed(request.seed)
+    if request.scheduler is not None and request.jobs is not None:
+        raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Give one of them.")
     with database.read() as connection:
         split = split_row(connection, request.split)
         if request.name is not None:

@@ -3,7 +3,8 @@
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -15,11 +16,11 @@ from inkdb.corpus import results, schema
 from inkdb.corpus.database import Database
 from inkdb.corpus.named import fresh_name
 from inkdb.errors import InkdbError
+from inkdb.experiments import cluster
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
-from inkdb.experiments.vectors import Vectors, vectors_of
-from inkdb.recognition.fitting import signature
-from inkdb.recognition.model import Model
+from inkdb.experiments.vectors import vectors_of
+from inkdb.recognition.fitting import apart, signature
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
 from inkdb.workers import start_worker
@@ -34,32 +35,40 @@ def train(database: Database, request: Request, progress: Progress = no_progress
     started, plan = time.monotonic(), plan_of(database, request)
     models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
     found: list[list[FoldResult]] = [[] for _ in models]
-    for name, features in {signature(model.features): model.features for model in models}.items():
-        users = [i for i, model in enumerate(models) if signature(model.features) == name]
-        vectors = vectors_of(database, features, plan.members.ids, progress, plan.trains, request.seed)
-        for fold in _run_folds(plan, [models[i] for i in users], vectors, request.jobs, progress):
-            for i, result in zip(users, fold, strict=True):
-                found[i].append(result)
+    with nullcontext() if request.scheduler is None else cluster.connected(request.scheduler) as client:
+        for name, features in {signature(model.features): model.features for model in models}.items():
+            users = [i for i, model in enumerate(models) if signature(model.features) == name]
+            vectors = vectors_of(database, features, plan.members.ids, progress, plan.trains, request.seed)
+            # On a cluster, a sweep's models are parted too, unless there are folds enough to keep every worker busy.
+            parted = client is not None and len(plan.folds) < 2 * sum(client.nthreads().values())
+            teams = [[users[i] for i in team] for team in apart([models[i] for i in users])] if parted else [users]
+            work = [(team, fold) for team in teams for fold in plan.folds]
+            tasks = [([models[i] for i in team], vectors, plan.members, fold, plan.keep_models) for team, fold in work]
+            progress("Fitting", 0, len(tasks))
+            if client is None:
+                done = _run_here(plan, tasks, len(vectors.rows), request.jobs, progress)
+            else:
+                done = cluster.run_tasks(client, run_fold, tasks, [vectors, plan.members])
+            for count, (number, own) in enumerate(done, 1):
+                progress("Fitting", count, len(tasks))
+                for i, result in zip(work[number][0], own, strict=True):
+                    found[i].append(result)
+    found = [sorted(own, key=lambda result: result.fold) for own in found]
     return _store(database, request, plan, found, round(time.monotonic() - started, 1))
 
 
-def _run_folds(
-    plan: Plan, models: list[Model], vectors: Vectors, jobs: int | None, progress: Progress
-) -> Iterator[list[FoldResult]]:
+def _run_here(
+    plan: Plan, tasks: Sequence[tuple[Any, ...]], rows: int, jobs: int | None, progress: Progress
+) -> Iterator[tuple[int, list[FoldResult]]]:
     if jobs is None:
-        worth_it = len(vectors.rows) * len(plan.folds) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
+        worth_it = rows * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
         jobs = min(cpu_count(), MOST_WORKERS) if worth_it else 1
-    tasks = [(models, vectors, plan.members, fold, plan.keep_models) for fold in plan.folds]
-    progress("Fitting", 0, len(tasks))
     if min(jobs, len(tasks)) == 1:
-        done = (run_fold(*task, progress) for task in tasks)
-    else:
-        pool = Parallel(min(jobs, len(tasks)), return_as="generator", initializer=start_worker, initargs=(os.getpid(),))
-        done = pool(delayed(run_fold)(*task) for task in tasks)
+        yield from enumerate(partial(run_fold, progress=progress)(*task) for task in tasks)
+        return
+    pool = Parallel(min(jobs, len(tasks)), return_as="generator", initializer=start_worker, initargs=(os.getpid(),))
     try:
-        for count, result in enumerate(done, 1):
-            progress("Fitting", count, len(tasks))
-            yield result
+        yield from enumerate(pool(delayed(run_fold)(*task) for task in tasks))
     except BrokenProcessPool as error:
         raise InkdbError("A worker died, perhaps for lack of memory, so no run was stored. Try --jobs 1.") from error
 

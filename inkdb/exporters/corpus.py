@@ -10,6 +10,7 @@ from inkdb.corpus.query import Filter
 from inkdb.exporters.job import Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
+from inkdb.text.urls import is_url
 
 
 def write_corpus(
@@ -29,6 +30,8 @@ def write_corpus(
         finally:
             database.close()
 
+    if is_url(destination):
+        return fill(Database(destination, create=True))
     path = Path(destination).expanduser()
     with staged(path, is_folder=False, force=options.force, protected=protected) as folder:
         return fill(Database(folder / path.name, create=True))

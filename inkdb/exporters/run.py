@@ -18,6 +18,7 @@ from inkdb.exporters.job import WHOLE, Job, Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
 from inkdb.text.names import counted
+from inkdb.text.urls import is_url, without_password
 
 MAX_SIZE = 1024  # pixels
 
@@ -81,7 +82,7 @@ def export(
             count = write_corpus(
                 connection, destination, chosen if query or options.split else None, options, database.path, progress
             )
-            return Export(name, destination, count, {}, ())
+            return Export(name, without_password(destination), count, {}, ())
         with staged(path, is_folder=is_folder, force=options.force, protected=database.path) as folder:
             job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
@@ -96,7 +97,7 @@ def export(
 def _checked(name: str, destination: str, options: Options) -> Format:
     if name not in FORMATS:
         raise UsageError(f"There is no format '{name}'.{nearest(name, FORMATS)} There is: {', '.join(FORMATS)}.")
-    if not destination.strip() or destination == "-" or ("://" in destination and name != "corpus"):
+    if not destination.strip() or destination == "-" or (is_url(destination) and name != "corpus"):
         raise UsageError("Name the file or folder to export to.")
     for option in ("size", "crop", "model", "run"):
         if getattr(options, option) and option not in FORMATS[name].options:

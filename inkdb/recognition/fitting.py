@@ -17,6 +17,15 @@ def signature(part: Part, *, but: str | None = None) -> str:
     return json.dumps([part.name, parameters], sort_keys=True)
 
 
+def apart(models: Sequence[Model]) -> list[list[int]]:
+    """The models in groups to fit separately. Those that differ only in a nested parameter stay together."""
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for i, model in enumerate(models):
+        parts: tuple[Part, ...] = (*model.projections, model.classifier)
+        groups.setdefault(tuple(signature(part, but=part.nested) for part in parts), []).append(i)
+    return list(groups.values())
+
+
 def fit_all(
     models: Sequence[Model], X: Floats, y: Integers, groups: Integers, progress: Progress = no_progress
 ) -> list[Model]:

@@ -10,10 +10,13 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from builders import state, write
+from crashes import NEXT
 from sqlalchemy import create_engine
 
 import inkdb
 from inkdb.corpus import database, migrating, schema
+
+pytestmark = pytest.mark.file_only
 
 
 def sql(path, statement):
@@ -84,17 +87,6 @@ def test_a_corpus_in_a_read_only_folder_is_read_without_side_files(digits, monke
         assert sorted(os.listdir()) == ["corpus.inkdb", "ink"]
         with pytest.raises(inkdb.CorpusError, match="read-only"):
             frozen.select("id=1").reject()
-
-
-NEXT = """
-import sqlalchemy as sa
-from alembic import op
-revision, down_revision = "next", "{revision}"
-def upgrade():
-    with op.batch_alter_table("samples", recreate="always") as table:
-        table.add_column(sa.Column("extra", sa.Text))
-    {more}
-"""
 
 
 def add_migration(monkeypatch, more):

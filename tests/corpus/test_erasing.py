@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from builders import digits_file, dump, write
+from builders import digits_file, dump, here, write
 
 import inkdb
 
@@ -10,6 +10,7 @@ def all_bytes():
     return b"".join(path.read_bytes() for path in Path().glob("corpus.inkdb*"))
 
 
+@pytest.mark.file_only
 def test_a_writer_is_gone_from_the_files_bytes(full, cli):
     full.writers.rename("Priya Raman", "Priya Kumar")
     full.create_split("hers", test_where='writer="Priya Kumar"')
@@ -29,6 +30,7 @@ def test_a_writer_is_gone_from_the_files_bytes(full, cli):
     assert cli("log").status == cli("report", "r").status == 0
 
 
+@pytest.mark.file_only
 def test_it_names_the_models_that_learnt_from_the_writer_and_the_backups(full):
     trained = next(iter(full.select("split=s/train kind=ink"))).writer
     write("corpus.inkdb.format-0000.backup", b"")
@@ -53,7 +55,7 @@ def test_neither_an_import_nor_a_merge_brings_them_back_unasked(digits):
     with inkdb.open("copy.inkdb") as copy:
         copy.import_unipen(digits_file("later.dat", "w1", "01", seed=70))
         assert (digits.merge("copy.inkdb").left_out, "w1" in digits.writers) == (14, False)
-        assert any("w1 were erased there" in warning.message for warning in copy.merge("corpus.inkdb").warnings)
+        assert any("w1 were erased there" in warning.message for warning in copy.merge(here()).warnings)
     assert digits.import_unipen("ink/w1.dat", readmit=True).added == 12
 
 

@@ -2,7 +2,7 @@ import random
 from pathlib import Path
 
 import pytest
-from builders import digits_file, dump, state
+from builders import digits_file, dump, here, state
 
 import inkdb
 
@@ -27,7 +27,7 @@ def verdicts(corpus):
 def test_everything_comes_over_and_a_second_merge_adds_nothing(full, other):
     other.import_unipen(digits_file("x.dat", "x", "3210"))
     other.create_split("s", by="sample", test_where="id=1")
-    summary = other.merge("corpus.inkdb")
+    summary = other.merge(here())
     assert (summary.added, summary.splits, summary.runs, summary.problems) == (79, ["s-2"], ["r"], [])
     assert summary.held == len(full.select("status=held"))
     for ours, theirs in zip(other.select("id=5..", run="r"), full.select(any_status=True, run="r"), strict=True):
@@ -38,7 +38,7 @@ def test_everything_comes_over_and_a_second_merge_adds_nothing(full, other):
     assert other.report("r").accuracy == full.report("r").accuracy
     assert len(other.predict("r", "writer=x")) == 4
     before = dump("other.inkdb")
-    assert other.merge("corpus.inkdb").already_present == 79
+    assert other.merge(here()).already_present == 79
     assert dump("other.inkdb") == before
     other.undo(next(change.id for change in other.log() if change.summary.startswith("reject")))
     assert len(other.select("status=rejected")) == 0
@@ -46,13 +46,13 @@ def test_everything_comes_over_and_a_second_merge_adds_nothing(full, other):
 
 def test_a_dry_run_stores_nothing(digits, other, cli):
     other.import_unipen(digits_file("x.dat", "x", "01"))
-    before = dump("corpus.inkdb")
+    before = dump(here())
     assert cli("merge", "other.inkdb", "--dry-run", "--json").json["added"] == 2
-    assert dump("corpus.inkdb") == before
+    assert dump(here()) == before
     assert cli("--db", "new.inkdb", "merge", "other.inkdb", "--dry-run").status == 0
     assert cli("--db", "new.inkdb", "merge", "absent.inkdb").status == 1
     assert not Path("new.inkdb").exists()
-    assert cli("merge", "corpus.inkdb").status == 2
+    assert cli("merge", here()).status == 2
 
 
 def test_decisions_on_a_copy_come_back_with_their_author(digits, twin, monkeypatch):
@@ -66,7 +66,7 @@ def test_decisions_on_a_copy_come_back_with_their_author(digits, twin, monkeypat
     assert (summary.added, summary.updated, summary.problems) == (0, 4, [])
     assert "id=1" in summary.warnings[0].message
     assert [change.by for change in digits.select("id=1..4").log()] == ["mala"] * 4
-    twin.merge("corpus.inkdb")
+    twin.merge(here())
     assert state(twin) == state(digits)
     twin.undo(1)
     digits.merge("twin.inkdb")
@@ -136,7 +136,7 @@ def test_after_merging_both_ways_the_sides_agree_or_have_said_where_not(digits, 
                 [chosen.reject, chosen.accept, chosen.flip, lambda chosen=chosen: chosen.relabel(pick.choice("01x"))]
             )()
         digits.merge("twin.inkdb")
-        twin.merge("corpus.inkdb")
+        twin.merge(here())
         differing = {
             i
             for i, pair in enumerate(zip(verdicts(digits), verdicts(twin), strict=True), 1)

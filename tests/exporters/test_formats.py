@@ -115,6 +115,7 @@ def test_the_crop_is_the_stored_grey(full):
 
 
 @pytest.mark.skipif(not find_spec("datasets"), reason="needs Hugging Face's reader: pip install datasets")
+@pytest.mark.file_only
 def test_hugging_face_loads_images_and_parquet(awkward):
     awkward.import_unipen(digits_file("nobody.dat", None, "01"))
     awkward.create_split("t", test_where="writer!=*")
@@ -221,6 +222,7 @@ def test_the_card_has_counts_protocol_credits_and_licence(full, cli):
     assert "Left out" in outcome.err
 
 
+@pytest.mark.file_only
 def test_a_whole_corpus_is_copied_row_for_row(full):
     full.export("corpus", "copy.inkdb")
     assert dump("copy.inkdb") == dump("corpus.inkdb")
@@ -278,6 +280,7 @@ def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(digit
     assert cli("export", name, "out", "class=1", "--force", "--json").json["samples"] == 18
 
 
+@pytest.mark.file_only
 def test_force_removes_the_earlier_export_and_nothing_else(digits, cli):
     digits.export("images", "out")
     write("out/notes.txt", "mine")

@@ -1,5 +1,5 @@
 import pytest
-from builders import digits_file, state
+from builders import digits_file, here, state
 from rich.cells import cell_len
 from screens import drive
 from textual import events
@@ -68,7 +68,7 @@ def test_going_back_changes_a_decision(digits):
 
 def test_a_change_by_someone_else_is_reported_and_not_overwritten(digits, monkeypatch):
     def meddle(app):
-        with monkeypatch.context() as patch, inkdb.open("corpus.inkdb") as other:
+        with monkeypatch.context() as patch, inkdb.open(here()) as other:
             patch.setenv("INKDB_USER", "mala")
             other.select("id=1").relabel("2")
             other.select("id=2").reject()

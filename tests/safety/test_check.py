@@ -8,7 +8,7 @@ import pytest
 from builders import dump, write
 
 import inkdb
-from inkdb.corpus import database
+from inkdb.corpus import storage
 
 
 def damage(script):
@@ -83,7 +83,7 @@ def test_each_kind_of_file_that_cannot_be_used_has_its_own_message(digits, cli, 
     attempt("newer inkdb")
     damage("CREATE TRIGGER t AFTER UPDATE ON samples BEGIN DELETE FROM ink; END")
     attempt("has a trigger")
-    monkeypatch.setattr(database, "LOCK_WAIT", 0.1)
+    monkeypatch.setattr(storage, "LOCK_WAIT", 0.1)
     with closing(sqlite3.connect("corpus.inkdb")) as holder:
         holder.execute("BEGIN IMMEDIATE")
         attempt("locked")

@@ -1,11 +1,14 @@
 """Writes small real files for tests."""
 
+import os
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
+import inkdb
+from inkdb.corpus import schema
 from inkdb.demo.writers import Hand
 
 
@@ -52,8 +55,17 @@ def traces(corpus):
     ]
 
 
-def dump(path, *, but=()):
-    """Every row of every table of a corpus file."""
-    with closing(sqlite3.connect(path)) as connection:
+def dump(place, *, but=()):
+    """Every row of every table of a corpus."""
+    if "://" in str(place):
+        with inkdb.open(place) as corpus, corpus._database.read() as connection:
+            tables = (table for table in schema.metadata.sorted_tables if table.name not in but)
+            return {t.name: connection.execute(t.select().order_by(*t.primary_key)).all() for t in tables}
+    with closing(sqlite3.connect(place)) as connection:
         names = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'")
         return {n: connection.execute(f'SELECT * FROM "{n}" ORDER BY 1').fetchall() for (n,) in names if n not in but}
+
+
+def here():
+    """The place of the `corpus` fixture."""
+    return os.environ.get("INKDB_DB", "corpus.inkdb")

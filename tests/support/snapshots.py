@@ -92,7 +92,7 @@ def predictions(corpus):
     return [
         [list(s.prediction.labels[:1]), s.prediction.confidences[0]]
         for run_ in corpus.runs()
-        for s in corpus.predict(run_.name, "split=main/train")
+        for s in corpus.predict(run_.name, f"split={run_.split}/train")
     ]
 
 

@@ -1,0 +1,38 @@
+"""What a place that holds a corpus must offer. `sqlite` is the usual one, and `postgres` the other."""
+
+import json
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import ClassVar, Literal, Protocol, TypeAlias
+
+from sqlalchemy import Connection, Engine
+
+LOCK_WAIT: float = 60  # seconds that a writer waits for another one
+DAMAGED = "is damaged. Keep it as it is, and go on from a backup. `inkdb check` says more."
+NO_CORPUS = "there is no corpus here. Make one with `inkdb import` or `inkdb init`, or name one with --db."
+to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
+
+Mode: TypeAlias = Literal["read", "write"] | None
+"""A connection's `mode` execution option. With None, each statement stands alone."""
+Transaction: TypeAlias = Callable[[Mode], AbstractContextManager[Connection]]
+
+
+class Storage(Protocol):
+    """`name` is for messages, and has no password. `created` says that opening it made the corpus."""
+
+    errors: ClassVar[type[Exception]]
+    name: str
+    path: Path | None
+    created: bool
+    engine: Engine
+
+    def prepare(self, transaction: Transaction) -> str:
+        """Make the tables if they are wanted and absent, and return the corpus's format."""
+
+    def explain(self, error: BaseException) -> str | None:
+        """The cause and the remedy of one of the driver's errors, or None if it is a fault in inkdb."""
+
+    def checkpoint(self, connection: Connection) -> None: ...
+
+    def compact(self, connection: Connection) -> bool: ...

@@ -1,0 +1,110 @@
+"""Runs folds on a Dask cluster that someone else has started. Only this module loads Dask."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from joblib import Parallel, delayed
+from joblib.parallel import SequentialBackend
+
+from inkdb.errors import InkdbError, UsageError
+
+WAIT = 15  # seconds, for the scheduler and for its first worker
+ATTEMPTS = 4  # in a row that finish no task
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client, once it is known that the cluster has a worker and that its workers have this inkdb."""
+    try:
+        dask = import_module("distributed")
+    except ImportError as error:
+        raise InkdbError("--scheduler needs Dask, which the dask extra brings: pip install 'inkdb[dask]'") from error
+    if not address.strip():  # given no address, a client would start a cluster of its own
+        raise UsageError("--scheduler is empty. Give the scheduler's address, as in tcp://10.0.0.5:8786")
+    # Dask logs a traceback for each failure, all of which are either overcome or reported plainly here.
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
+    try:
+        try:
+            client = dask.Client(address, timeout=WAIT, set_as_default=False)
+        except (OSError, ValueError, TypeError, AssertionError) as error:
+            raise InkdbError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from error
+        try:
+            _check_workers(client, address)
+            yield client
+        finally:
+            client.close(timeout=WAIT)
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
+
+
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WAIT)
+    except (TimeoutError, OSError) as error:
+        raise InkdbError(f"The cluster at {address} has no worker. Start one with: dask worker {address}") from error
+    ours = version("inkdb")
+    for worker, theirs in client.run(version, "inkdb", on_error="return").items():
+        if theirs != ours and not isinstance(theirs, OSError):
+            has = "no inkdb" if isinstance(theirs, Exception) else f"inkdb {theirs}"
+            raise InkdbError(f"The worker {worker} has {has}. Install inkdb {ours} on every worker.")
+
+
+def run_tasks(
+    client: Any, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], shared: Sequence[object]
+) -> Iterator[tuple[int, Any]]:
+    """Each task's number and result, as they finish. `shared` are arguments that go to each worker once.
+
+    Dask gives a dead worker's tasks to the others. If the last copy of `shared` died with it, that is sent again.
+    """
+    waiting, failures = dict(enumerate(tasks)), 0
+    while waiting:
+        try:
+            client.wait_for_workers(1, timeout=4 * WAIT)
+            pool = Parallel(-1, _backend(client, shared), "generator_unordered", batch_size=1, pre_dispatch="all")
+            for number, result in pool(delayed(_numbered)(work, n, *task) for n, task in list(waiting.items())):
+                del waiting[number]
+                failures = 0
+                yield number, result
+        except Exception as error:
+            if (
+                not isinstance(error, CancelledError | OSError | TimeoutError)
+                and "distributed" not in type(error).__module__
+            ):
+                raise
+            if (failures := failures + 1) == ATTEMPTS or client.status != "running" or isinstance(error, TimeoutError):
+                raise InkdbError(
+                    "The cluster lost its scheduler or its workers, perhaps for lack of memory, so no run was stored."
+                ) from error
+
+
+def _numbered(work: Callable[..., Any], number: int, *arguments: Any) -> tuple[int, Any]:
+    return number, work(*arguments)
+
+
+def _backend(client: Any, shared: Sequence[object]) -> Any:
+    from joblib._dask import DaskDistributedBackend
+
+    class Backend(DaskDistributedBackend):  # type: ignore[misc]
+        def effective_n_jobs(self, n_jobs: int) -> int:
+            """With one worker, joblib would run the tasks here instead."""
+            return max(int(super().effective_n_jobs(n_jobs)), 2)
+
+        def get_nested_backend(self) -> tuple[Any, None]:
+            """What a task does in parallel stays on its worker."""
+            return SequentialBackend(nesting_level=1), None
+
+        def submit(self, func: Any, callback: Any = None) -> Any:
+            """joblib never hears of a task that Dask has given up on, and would wait for it for ever."""
+            future = super().submit(func, callback)
+            future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+            return future
+
+    return Backend(client=client, scatter=list(shared))

@@ -1,0 +1,43 @@
+"""Keeps a server's password apart from its URL, so that the URL can be shown and stored."""
+
+import re
+from urllib.parse import unquote
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+# People do not escape the @, / and # in a password, so it runs to the last @ before any options.
+_IN_AUTHORITY = re.compile(r"\A([^:]+://[^:/@]*):((?:(?!\?\w+=).)*)@", re.DOTALL)
+_IN_OPTIONS = re.compile(r"(?<=[?&])password=([^&]*)&?")
+_ANY = re.compile(r"\A([^:]+://[^:/@]*):(?![0-9]+[/?,])(.*)@", re.DOTALL)
+_set_aside: dict[str, str] = {}
+
+
+def is_url(text: str) -> bool:
+    return bool(_URL.match(text))
+
+
+def _parted(url: str) -> tuple[str, str | None]:
+    password = None
+    if found := _IN_AUTHORITY.match(url) or _ANY.match(url):
+        url, password = f"{found[1]}@{url[found.end() :]}", found[2]
+    if found := _IN_OPTIONS.search(url):
+        url, password = _IN_OPTIONS.sub("", url).rstrip("?&"), found[1]
+    return url, password and unquote(password)
+
+
+def without_password(url: str) -> str:
+    return _parted(url)[0]
+
+
+def password_of(url: str) -> str | None:
+    return _parted(url)[1] or _set_aside.get(url)
+
+
+def set_password_aside(argument: str) -> str:
+    """A command line's argument without its password, which `password_of` still finds. No message can then echo it."""
+    option, url = ("--db=", argument[5:]) if argument.startswith("--db=") else ("", argument)
+    if not is_url(url):
+        return argument
+    url, password = _parted(url)
+    if password:
+        _set_aside[url] = password
+    return option + url
