@@ -62,7 +62,7 @@ def real(datasets: Path, work: Path, reader: str | None) -> None:
         "Import Chars74K's 16,425 images, against decoding them with OpenCV",
         lambda: inkdb(fresh(work / "chars.inkdb"), "import", "images", glyphs, *pattern).seconds,
         lambda: measure(sys.executable, "-c", DECODE, glyphs).seconds,
-        5,
+        9,
     )
     compare(
         "`ls writer=alek`, against importing sqlalchemy, typer and rich.table",

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from inkdb.blobs import pack, unpack
@@ -17,6 +18,7 @@ from .decoding.png import plain_png
 from .parallel import in_order
 
 FILES_AT_ONCE = 100
+STEP_BY_STEP = 8  # pictures that take each step in turn, while its code is in the processor's cache
 WORTH_PROCESSES = 2000  # files
 MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
 
@@ -53,36 +55,44 @@ def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None 
 
 
 def _read_all(paths: Sequence[str]) -> list[Reading | tuple[Any, ...]]:
-    """The usual reading, of one good sample, is a plain tuple: that crosses between processes far faster."""
-    results: list[Reading | tuple[Any, ...]] = []
-    for reading in map(_read, paths):
-        packed = reading.samples[0].data if len(reading.samples) == 1 else None
-        if isinstance(packed, Packed) and not (reading.problems or reading.warnings):
-            results.append((reading.path, reading.sha256, packed.digest, packed.content))
-        else:
-            results.append(reading)
-    return results
+    readings = [Reading(path) for path in paths]
+    pictures = (picture for reading in readings for picture in _pictures(reading))
+    while group := list(islice(pictures, STEP_BY_STEP)):
+        owners, pages, scans, pngs = zip(*group, strict=True)
+        levels = [Levels.of(scan.grey) for scan in scans]
+        light_ink = [has_light_ink(scan.grey, own) for scan, own in zip(scans, levels, strict=True)]
+        samples = list(map(sample_of, scans, pages, light_ink, levels))
+        for reading, found, png, inverted in zip(owners, samples, pngs, light_ink, strict=True):
+            found.data = pack(found.data, None if inverted else png)
+            reading.samples.append(found)
+            if found.held:
+                reading.warnings.append(Problem(reading.path, None, "is blank, so it is held."))
+    return [_for_transfer(reading) for reading in readings]
 
 
-def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...]) -> Reading:
-    return Reading(path, sha256, [Found(Packed(digest, content), 0)])
-
-
-def _read(path: str) -> Reading:
-    reading = Reading(path)
+def _pictures(reading: Reading) -> Iterator[tuple[Reading, int, Scan, bytes | None]]:
+    """Each page, with the file's bytes if they can be stored as they are. What is wrong goes into the reading."""
     try:
-        data = read_bytes(path, MAX_FILE_BYTES)
+        data = read_bytes(reading.path, MAX_FILE_BYTES)
         reading.sha256 = hashlib.sha256(data).hexdigest()
         for page in range(1 if data.startswith((b"\x89PNG", b"\xff\xd8")) else len(page_sizes(data))):
             scan = (plain := plain_png(data)) or decode(data, page)
             if scan.grey.size > MAX_PIXELS:
                 raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
-            light_ink = has_light_ink(scan.grey, levels := Levels.of(scan.grey))
-            reading.samples.append(found := sample_of(scan, page, light_ink, levels))
-            found.data = pack(found.data, data if plain and not light_ink else None)
+            yield reading, page, scan, data if plain else None
     except NotAnImage as error:
         reading.foreign = str(error)
     except InputError as error:
-        reading.problems.append(Problem(path, None, str(error)))
-    reading.warnings = [Problem(path, None, "is blank, so it is held.") for found in reading.samples if found.held]
+        reading.problems.append(Problem(reading.path, None, str(error)))
+
+
+def _for_transfer(reading: Reading) -> Reading | tuple[Any, ...]:
+    """The usual reading, of one good sample, becomes a plain tuple: that crosses between processes far faster."""
+    packed = reading.samples[0].data if len(reading.samples) == 1 else None
+    if isinstance(packed, Packed) and not (reading.problems or reading.warnings):
+        return reading.path, reading.sha256, packed.digest, packed.content
     return reading
+
+
+def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...]) -> Reading:
+    return Reading(path, sha256, [Found(Packed(digest, content), 0)])

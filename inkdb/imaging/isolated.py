@@ -63,11 +63,7 @@ def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixel
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:
     """The box of all but slight marks that lie far from the character, which would shrink it."""
-    # Outlines are far quicker to find, and a mark has at least as many pixels as its longer side.
-    outlines = cv2.findContours(ink, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    if len(outlines) == 1 or min(max(cv2.boundingRect(one)[2:]) for one in outlines) >= SPECK_SHARE * cv2.countNonZero(
-        ink
-    ):
+    if _large_marks_reach_every_side(ink):
         return slice(None), slice(None)
     count, _, stats, _ = cv2.connectedComponentsWithStats(ink)
     starts, ends, areas = stats[1:, :2], stats[1:, :2] + stats[1:, 2:4], stats[1:, 4]
@@ -78,3 +74,18 @@ def _without_specks(ink: Pixels) -> tuple[slice, slice]:
         kept |= near & (areas >= SPECK_SHARE / 3 * areas.sum())
     (left, top), (right, bottom) = starts[kept].min(axis=0), ends[kept].max(axis=0)
     return slice(top, bottom), slice(left, right)
+
+
+def _large_marks_reach_every_side(ink: Pixels) -> bool:
+    """Then no speck can have widened the box. Following those few marks is far quicker than finding all of them."""
+    ink, least = ink.copy(), SPECK_SHARE * cv2.countNonZero(ink)
+    bottom, right = ink.shape[0] - 1, ink.shape[1] - 1
+    for x, y in (
+        (ink[0].argmax(), 0),
+        (ink[-1].argmax(), bottom),
+        (0, ink[:, 0].argmax()),
+        (right, ink[:, -1].argmax()),
+    ):
+        if ink[y, x] == 1 and cv2.floodFill(ink, None, (int(x), int(y)), (2,), flags=8)[0] < least:
+            return False
+    return True
