@@ -18,6 +18,7 @@ from inkdb.review.views.lines import Line
 from inkdb.review.views.sample import SampleView
 
 PAUSE = 0.025  # seconds, by when a frame has been sent
+OFTEN = 2000  # allocations between garbage collections
 
 
 class Canvas(Widget):
@@ -82,10 +83,14 @@ class ReviewApp(App[None], inherit_bindings=False):
 def run_review(review: Review) -> None:
     """Show a review full-screen in the terminal, until the user quits."""
     app = ReviewApp(review)
-    gc.freeze()  # a full collection over all the loaded libraries would stall a key for a tenth of a second
+    # One large collection would stall a key for a tenth of a second, so they are frequent, and pass over the libraries.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(OFTEN)
+    gc.freeze()
     try:
         app.run(mouse=False)
     finally:
         gc.unfreeze()
+        gc.set_threshold(*thresholds)
     if app.return_code:
         raise InkdbError("The review screen stopped on an error. Every decision up to then is stored.")
