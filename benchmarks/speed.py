@@ -101,7 +101,7 @@ def scale(work: Path, *, large: bool) -> None:
     step("`stats`", lambda corpus: inkdb(corpus, "stats"), 3)
     step("`split create`", lambda corpus: inkdb(corpus, "split", "create", "s"))
     for name in ("unipen", "corpus"):
-        step(f"`export {name}`", lambda corpus, name=name: inkdb(corpus, "export", name, fresh(work / "out")))
+        step(f"`export {name}`", lambda corpus, name=name: inkdb(corpus, "export", name, fresh(work / "out")), 3)
     if large:
         step("`train`", lambda corpus: inkdb(corpus, "train", "s", "--name", "r"))
         step("`audit`", lambda corpus: inkdb(corpus, "audit"))

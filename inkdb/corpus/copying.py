@@ -3,9 +3,24 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, false, func, or_, select, true
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    Connection,
+    DateTime,
+    Select,
+    Table,
+    Text,
+    cast,
+    false,
+    func,
+    or_,
+    select,
+    true,
+)
 
 from inkdb.corpus import schema
+from inkdb.corpus.bulk import insert_columns
 from inkdb.corpus.catalogs import CATALOGS
 from inkdb.corpus.query import Filter
 from inkdb.corpus.schema import changes, edits, samples, sources, split_members
@@ -47,21 +62,41 @@ def copy_corpus(
     tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and t is not schema.backups]
     for done, table in enumerate(tables):
         progress("Copying", done, len(tables))
-        rewrite = rewrites.get(table.name) or dict
-        # A row may point to a later one of its own table, so those links are set last.
-        own = [key.parent.name for key in table.foreign_keys if key.column.table is table]
-        links = []
-        for rows in rows_of(source, table, wanted.get(table.name, true() if chosen is None else false())):
-            links += [(row["id"], name, row[name]) for row in rows for name in own if row[name] is not None]
-            target.execute(table.insert(), [rewrite(row) | dict.fromkeys(own) for row in rows])
-        present = set(target.scalars(select(table.c.id))) if links else set()
-        for row_id, name, other in links:
-            if other in present:
-                target.execute(table.update().where(table.c.id == row_id).values({name: other}))
+        where = wanted.get(table.name, true() if chosen is None else false())
+        if table.name in rewrites or _own_links(table) or any(isinstance(c.type, DateTime) for c in table.columns):
+            _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
+        else:
+            _copy_values(source, target, table, where)
     if chosen is not None:
         _bring_former_names(source, target, rewrites)
     _continue_numbering(source, target)
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
+
+
+def _own_links(table: Table) -> list[str]:
+    return [key.parent.name for key in table.foreign_keys if key.column.table is table]
+
+
+def _copy_rows(
+    source: Connection, target: Connection, table: Table, where: ColumnElement[bool], rewrite: Callable[[Row], Row]
+) -> None:
+    """A row may point to a later one of its own table, so those links are set last."""
+    own, links = _own_links(table), []
+    for rows in rows_of(source, table, where):
+        links += [(row["id"], name, row[name]) for row in rows for name in own if row[name] is not None]
+        target.execute(table.insert(), [rewrite(row) | dict.fromkeys(own) for row in rows])
+    present = set(target.scalars(select(table.c.id))) if links else set()
+    for row_id, name, other in links:
+        if other in present:
+            target.execute(table.update().where(table.c.id == row_id).values({name: other}))
+
+
+def _copy_values(source: Connection, target: Connection, table: Table, where: ColumnElement[bool]) -> None:
+    """Several times faster, for a table whose values every driver stores as it reads them."""
+    columns = [cast(column, Text) if isinstance(column.type, JSON) else column for column in table.columns]
+    query = select(*columns).where(where).order_by(*table.primary_key)
+    for rows in source.execute(query.execution_options(yield_per=_LARGE.get(table.name, 2000))).partitions():
+        insert_columns(target, table, dict(zip(table.columns.keys(), zip(*rows, strict=True), strict=True)))
 
 
 def _part(chosen: Filter) -> dict[str, ColumnElement[bool]]:

@@ -101,7 +101,7 @@ class Server:
             "3F000": "the schema that the URL names does not exist. Make it with CREATE SCHEMA.",
             "54000": f"a name is too long for the server ({told}). Shorten it.",
             **dict.fromkeys(("42P01", "42703", "XX001", "XX002"), DAMAGED),
-        }.get(state, f"the server refused ({told})." if state.startswith(("53", "57", "58", "40")) else None)
+        }.get(state, f"the server refused ({told})." if state.startswith(("22", "40", "53", "57", "58")) else None)
 
     def checkpoint(self, connection: Connection) -> None:
         """The server keeps its own log."""
