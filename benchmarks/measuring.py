@@ -39,5 +39,5 @@ def measure(*command: object) -> Measured:
         return Measured(seconds, usage.ru_maxrss / 1024, out.read().decode())
 
 
-def inkdb(corpus: Path, *words: object) -> Measured:
+def inkdb(corpus: Path | str, *words: object) -> Measured:
     return measure(sys.executable, "-m", "inkdb", "--db", corpus, *words)

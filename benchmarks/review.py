@@ -17,7 +17,7 @@ KEYS = 200
 PAUSE = 0.1  # seconds between keys: faster than anyone can look
 
 
-def latencies(corpus: Path, *words: str, size: tuple[int, int] = (80, 24), keys: int = KEYS) -> list[float]:
+def latencies(corpus: Path | str, *words: str, size: tuple[int, int] = (80, 24), keys: int = KEYS) -> list[float]:
     """Milliseconds from a decision's key to the whole of the next sample, the commit included."""
     found = []
     with reviewing(corpus, *words, size=size) as terminal:

@@ -2,11 +2,11 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from uuid import uuid4
 
 import pytest
 from builders import digits_file
 from hypothesis import HealthCheck, settings
+from servers import empty_schema
 from sheets import layout_file, sheet
 
 import inkdb
@@ -52,16 +52,8 @@ def server():
     """The URL of an empty schema."""
     if not SERVER:
         pytest.skip("needs PostgreSQL: set INKDB_TEST_POSTGRES to the URL of a database to test in")
-    import psycopg
-
-    name = f"test_{uuid4().hex}"
-    with psycopg.connect(SERVER, autocommit=True) as connection:
-        connection.execute(f"CREATE SCHEMA {name}")
-        yield f"{SERVER}{'&' if '?' in SERVER else '?'}options=-csearch_path%3D{name}&application_name={name}"
-        connection.execute(
-            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = %s", [name]
-        )
-        connection.execute(f"DROP SCHEMA {name} CASCADE")
+    with empty_schema(SERVER) as url:
+        yield url
 
 
 @pytest.fixture

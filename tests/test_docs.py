@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import write
+from clusters import local_cluster
 
 import inkdb
 from inkdb.cli.reference import commands
@@ -68,6 +69,19 @@ def test_every_example_in_the_command_reference_is_understood():
             assert words[: len(name.split())] == name.split()
             with command.make_context(name, words[len(name.split()) :]):
                 pass
+
+
+def test_the_examples_of_scaling_run_on_a_server_and_a_cluster(server, cli):
+    pytest.importorskip("distributed")
+    write_collection(Path("inkdb-demo"))
+    assert cli("import", "unipen", "inkdb-demo/tablet").status == 0
+    with local_cluster(1) as cluster:
+        real = {"postgresql://lab@server/ink": server, "tcp://head:8786": cluster.address}
+        for line in re.findall(r"^    inkdb (.*)", (ROOT / "docs/scaling.md").read_text("utf-8"), re.MULTILINE):
+            outcome = cli(*(real.get(word, word) for word in shlex.split(line)))
+            assert outcome.status == 0, (line, outcome.err)
+    with inkdb.open() as corpus, inkdb.open("monday.inkdb") as copy:
+        assert (len(corpus.runs()), len(copy.select())) == (2, len(corpus.select()))
 
 
 def test_the_plug_ins_of_the_docs_install_and_work():
