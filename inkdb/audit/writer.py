@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -152,10 +152,11 @@ class WholeFaults:
         examples = some([f"{a} looks like {b}" for (a, b), _ in pairs.most_common(2)])
         told = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
         if count >= 0.8 * len(given) and len(set(given.tolist())) == 1:
-            dashes = ["--"] * other.startswith("-")
-            return self._finding(
-                group, "unlike", 1 - agreement, told, ("relabel", *dashes, other, *group.query, f"class={quote(label)}")
+            # Only a person can tell a wrong label from one writer's own form of a letter, such as a cursive r.
+            found = self._finding(
+                group, "unlike", 1 - agreement, told, ("review", *group.query, f"class={quote(label)}")
             )
+            return replace(found, facts={**found.facts, "class": label, "suggested": other})
         return self._finding(group, "unlike", 0.5 - agreement / 2, told, ("review", *group.query))
 
     def _finding(self, group: _Group, fault: str, share: float, told: str, mend: tuple[str, ...]) -> Finding:

@@ -91,3 +91,6 @@ def _print(context: typer.Context, check: str, listed: Sequence[Finding], total:
         output.say(f"  {ids}{finding.message}")
         if check == "writer":
             output.say(f"    To mend it: {command(context, *finding.mend)}")
+            if other := finding.facts.get("suggested"):
+                relabel = command(context, "relabel", *["--"] * other.startswith("-"), other, *finding.mend[1:])
+                output.say(f"    If it is all {other}, and no unusual form of {finding.facts['class']}: {relabel}")

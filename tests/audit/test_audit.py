@@ -207,10 +207,11 @@ def test_a_page_whose_labels_are_shifted_is_named_and_mended(corpus, cli, how):
     assert (right >= 19, wrong) == (True, 0)
 
 
-def test_a_file_with_one_wrong_label_throughout_is_named_and_mended(lab, cli):
+def test_a_file_with_one_wrong_label_throughout_is_named_and_a_person_decides(lab, cli):
     add(lab, "x", "3" * 12, labels="8" * 12, seed=50)
     finding = cli("audit", "--json").lines[0]
-    mend(cli, finding)
+    assert (finding["mend"].split()[1], finding["class"], finding["suggested"]) == ("review", "8", "3")
+    mend(cli, {"mend": re.search("If it is all 3, and no unusual form of 8: (.*)", cli("audit").out)[1]})
     assert {s.label for s in lab.select("writer=x")} == {"3"}
 
 
