@@ -3,7 +3,7 @@
 Usage: python benchmarks/speed.py DATASETS [--reader COMMAND] [real] [scale] [large] [kills]
 
 COMMAND is a plain UNIPEN reader to compare with: it gets the data folders, then --include-dir and that folder.
-With no section named, all run. `large` is `scale` with training and the audit, and takes about half an hour.
+With no section named, all run. `large` is `scale` with training and the audit, and takes about 25 minutes.
 """
 
 import argparse
