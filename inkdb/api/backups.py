@@ -1,5 +1,6 @@
 """Makes a backup, and remembers where, so that erasing a writer can name it."""
 
+import glob
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,15 +10,18 @@ from inkdb.corpus.sqlite import copy_file
 from inkdb.errors import CorpusError, UsageError
 from inkdb.exporters.staging import staged
 from inkdb.text.names import storable
+from inkdb.text.urls import is_url
 
 
-def back_up(database: Database, destination: Path, force: bool) -> Path:
+def back_up(database: Database, place: str, force: bool) -> Path:
+    if is_url(place):
+        raise UsageError("A backup is a file. To copy a corpus to a server, use: inkdb export corpus URL")
     if database.path is None:
         raise UsageError(
             "backup copies a file, and this corpus is on a server. "
             "Use `inkdb export corpus FILE` for a file that holds all of it, or PostgreSQL's pg_dump."
         )
-    if destination.is_dir():
+    if (destination := Path(place).expanduser()).is_dir():
         destination /= f"{database.path.stem}-{now():%Y%m%dT%H%M%SZ}.inkdb"
     with staged(destination, is_folder=False, force=force, protected=database.path) as folder:
         with database.read() as connection:
@@ -27,3 +31,8 @@ def back_up(database: Database, destination: Path, force: bool) -> Path:
     with suppress(CorpusError), database.write() as connection:  # a read-only corpus is worth backing up too
         note_backup(connection, storable(str(destination.resolve())))
     return destination
+
+
+def backups_beside(path: Path | None) -> list[str]:
+    """The copies that migrations have left next to a corpus file."""
+    return [str(one) for one in sorted(path.resolve().parent.glob(f"{glob.escape(path.name)}*.backup"))] if path else []

@@ -1,6 +1,5 @@
 """The corpus, as programs and the command line use it."""
 
-import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,11 +19,10 @@ from inkdb.corpus.query import compile_query, mistakes
 from inkdb.corpus.query_syntax import parse
 from inkdb.corpus.runs import Run
 from inkdb.corpus.summary import ImportSummary
-from inkdb.errors import NoCorpusError, UsageError
+from inkdb.errors import NoCorpusError
 from inkdb.experiments import comparing, reports
 from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
 from inkdb.text.names import clean
-from inkdb.text.urls import is_url
 
 if TYPE_CHECKING:
     from inkdb.audit.run import Audit
@@ -367,12 +365,12 @@ class Corpus:
 
     def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":
         """Delete a writer with their samples, scans and details, and overwrite the bytes. It cannot be undone."""
+        from inkdb.api.backups import backups_beside
         from inkdb.corpus.erasing import erase, foresee
 
         with self._database.read() if dry_run else self._database.write() as connection:
             done = (foresee if dry_run else erase)(connection, clean(name, "writer"))
-        beside = sorted(self.path.resolve().parent.glob(f"{glob.escape(self.path.name)}*.backup")) if self.path else []
-        backups = tuple(dict.fromkeys([*done.backups, *map(str, beside)]))
+        backups = tuple(dict.fromkeys([*done.backups, *backups_beside(self.path)]))
         return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())
 
     def check(self, *, progress: Progress = no_progress) -> "Check":
@@ -389,9 +387,7 @@ class Corpus:
         """Copy the corpus as it is now, while others may write. In a folder, the copy is named after the time."""
         from inkdb.api.backups import back_up
 
-        if is_url(os.fspath(destination)):
-            raise UsageError("A backup is a file. To copy a corpus to a server, use: inkdb export corpus URL")
-        return back_up(self._database, Path(destination).expanduser(), force)
+        return back_up(self._database, os.fspath(destination), force)
 
     def log(self, limit: int | None = None) -> list[Change]:
         """The history, newest first."""

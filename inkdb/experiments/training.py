@@ -4,7 +4,6 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
-from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -19,8 +18,9 @@ from inkdb.errors import InkdbError
 from inkdb.experiments import cluster
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
-from inkdb.experiments.vectors import vectors_of
+from inkdb.experiments.vectors import Vectors, vectors_of
 from inkdb.recognition.fitting import apart, signature
+from inkdb.recognition.model import Model
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
 from inkdb.workers import start_worker
@@ -28,6 +28,7 @@ from inkdb.workers import start_worker
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start
 MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
+_Task = tuple[list[Model], Vectors, Members, int, bool]  # the arguments of `run_fold`
 
 
 def train(database: Database, request: Request, progress: Progress = no_progress) -> list[str]:
@@ -58,13 +59,13 @@ def train(database: Database, request: Request, progress: Progress = no_progress
 
 
 def _run_here(
-    plan: Plan, tasks: Sequence[tuple[Any, ...]], rows: int, jobs: int | None, progress: Progress
+    plan: Plan, tasks: Sequence[_Task], rows: int, jobs: int | None, progress: Progress
 ) -> Iterator[tuple[int, list[FoldResult]]]:
     if jobs is None:
         worth_it = rows * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
         jobs = min(cpu_count(), MOST_WORKERS) if worth_it else 1
     if min(jobs, len(tasks)) == 1:
-        yield from enumerate(partial(run_fold, progress=progress)(*task) for task in tasks)
+        yield from enumerate(run_fold(*task, progress) for task in tasks)
         return
     pool = Parallel(min(jobs, len(tasks)), return_as="generator", initializer=start_worker, initargs=(os.getpid(),))
     try:

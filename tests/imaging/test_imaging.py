@@ -5,8 +5,9 @@ from skimage.filters import threshold_otsu
 from inkdb import Glyph, Ink
 from inkdb.imaging.draw import draw_ink
 from inkdb.imaging.gradients import direction_planes
+from inkdb.imaging.isolated import Levels
 from inkdb.imaging.normalize import normalize
-from inkdb.imaging.otsu import otsu_threshold
+from inkdb.imaging.otsu import otsu_of_counts, otsu_threshold
 from inkdb.imaging.text_art import as_text, braille, half_blocks
 
 
@@ -16,6 +17,11 @@ def test_otsu_agrees_with_scikit_image(seed):
     levels = np.concatenate([random.normal(random.uniform(40, 110), 25, 2000), random.normal(200, 20, 8000)])
     grey = levels.clip(0, 255).astype(np.uint8).reshape(100, 100)
     assert ((grey > otsu_threshold(grey)) == (grey > threshold_otsu(grey))).all()
+    levels = Levels.of(padded := np.pad(grey, 3, constant_values=230))
+    threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
+    light = padded > threshold_otsu(padded)
+    assert ((padded > threshold) == light).all()
+    assert lighter == pytest.approx(padded[light].mean())
 
 
 def test_normalising_keeps_the_proportions_and_centres():

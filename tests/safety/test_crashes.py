@@ -63,8 +63,8 @@ def test_ctrl_c_says_what_landed():
 
 def test_ctrl_c_in_training_leaves_no_run(digits):
     digits.create_split("s")
-    slow = "import time, inkdb.experiments.training as t; t.run_fold = lambda *a, **k: (print(), time.sleep(60))"
-    process = start("train", "s", setup=slow, env={**os.environ, "PYTHONUNBUFFERED": "1"})
+    slow = "import time, inkdb.experiments.training as t; t.run_fold = lambda *a: (print(flush=True), time.sleep(60))"
+    process = start("train", "s", setup=slow)
     process.stdout.readline()
     digits.select("id=1").reject()  # it holds no write lock while it computes
     os.killpg(process.pid, signal.SIGINT)
