@@ -1,20 +1,17 @@
 """Spreads an import's work over processes, in order and with bounded memory."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from itertools import chain
 from typing import Any, TypeVar
 
-from inkdb.errors import InkdbError, InputError
-from inkdb.workers import start_worker
+from inkdb.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-MOST_WORKERS = 8
 AHEAD = 3  # items in hand for each worker
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"), "1")
+_DIED = "A worker process died, perhaps for lack of memory. Repeat the command with --jobs 1."
 
 
 def in_order(
@@ -28,7 +25,7 @@ def in_order(
     """Each item with what `work` made of its arguments, or the `InputError` that it raised.
 
     Workers take time to start, so they are only used once the items in sight are `worth` 1 together.
-    Close the generator when done: the garbage collector may run in the pool's own thread, which cannot stop it.
+    Close the generator when done, which ends them.
     """
     first, total = [], 0.0
     for item in items:
@@ -37,31 +34,21 @@ def in_order(
             break
     else:
         jobs = 1
+    if jobs != 1:
+        from inkdb.workers import THREAD_LIMITS, Workers, how_many
+
+        jobs = how_many(jobs)
     if jobs == 1:
         yield from ((item, _attempt(work, arguments(item))) for item in chain(first, items))
         return
-    from joblib import cpu_count
-    from joblib.externals import loky
-
-    workers = jobs or min(cpu_count(), MOST_WORKERS)
-    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=start_worker, initargs=(os.getpid(),))
     waiting: deque[tuple[Item, Future[Any]]] = deque()
-    try:
+    with Workers(jobs, dict.fromkeys(THREAD_LIMITS, "1"), _DIED) as workers:
         for item in chain(first, items):
-            waiting.append((item, pool.submit(_attempt, work, arguments(item))))
-            if len(waiting) > ahead * workers:
+            waiting.append((item, workers.submit(_attempt, work, arguments(item))))
+            if len(waiting) > ahead * jobs:
                 yield waiting[0][0], waiting.popleft()[1].result()
         while waiting:
             yield waiting[0][0], waiting.popleft()[1].result()
-    except loky.BrokenProcessPool as error:
-        raise InkdbError(
-            "A worker process died, perhaps for lack of memory. Repeat the command with --jobs 1."
-        ) from error
-    finally:
-        # A worker that is killed while it sends a result leaves the pool waiting for the rest for ever.
-        for _, future in waiting:
-            future.cancel()
-        pool.shutdown()
 
 
 def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> Result | InputError | None:

@@ -29,6 +29,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 GLYPH_SIZE = 50
 MAX_POINTS = 1_000_000  # in one sample
 MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
+RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 

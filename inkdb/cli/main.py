@@ -13,8 +13,8 @@ import typer
 from inkdb.cli import output
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
+from inkdb.records import RARELY
 from inkdb.text.urls import set_password_aside
-from inkdb.workers import RARELY
 
 # Each command's module, and its function or group of subcommands there.
 COMMANDS = {

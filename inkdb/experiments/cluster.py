@@ -1,7 +1,7 @@
 """Runs folds on a Dask cluster that someone else has started. Only this module loads Dask."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib import import_module
@@ -59,7 +59,7 @@ def _check_workers(client: Any, address: str) -> None:
 
 def run_tasks(
     client: Any, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], shared: Sequence[object]
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     """Each task's number and result, as they finish. `shared` are arguments that go to each worker once.
 
     Dask gives a dead worker's tasks to the others. If the last copy of `shared` died with it, that is sent again.

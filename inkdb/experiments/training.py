@@ -1,21 +1,17 @@
 """Trains a recipe over a split's folds. Runs are stored in one transaction, once all the computing is done."""
 
-import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Generator, Sequence
+from contextlib import closing, nullcontext, suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
-from joblib.externals.loky import BrokenProcessPool
 
 from inkdb.corpus import results, schema
 from inkdb.corpus.database import Database
 from inkdb.corpus.named import fresh_name
-from inkdb.errors import InkdbError
-from inkdb.experiments import cluster
+from inkdb.experiments import cluster, local
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
 from inkdb.experiments.vectors import Vectors, vectors_of
@@ -23,11 +19,10 @@ from inkdb.recognition.fitting import apart, signature
 from inkdb.recognition.model import Model
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
-from inkdb.workers import start_worker
+from inkdb.workers import how_many
 
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start
-MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
 _Task = tuple[list[Model], Vectors, Members, int, bool]  # the arguments of `run_fold`
 
 
@@ -47,31 +42,27 @@ def train(database: Database, request: Request, progress: Progress = no_progress
             tasks = [([models[i] for i in team], vectors, plan.members, fold, plan.keep_models) for team, fold in work]
             progress("Fitting", 0, len(tasks))
             if client is None:
-                done = _run_here(plan, tasks, len(vectors.rows), request.jobs, progress)
+                done = _run_here(plan, tasks, vectors, request.jobs, progress)
             else:
                 done = cluster.run_tasks(client, run_fold, tasks, [vectors, plan.members])
-            for count, (number, own) in enumerate(done, 1):
-                progress("Fitting", count, len(tasks))
-                for i, result in zip(work[number][0], own, strict=True):
-                    found[i].append(result)
+            with closing(done):
+                for count, (number, own) in enumerate(done, 1):
+                    progress("Fitting", count, len(tasks))
+                    for i, result in zip(work[number][0], own, strict=True):
+                        found[i].append(result)
     found = [sorted(own, key=lambda result: result.fold) for own in found]
     return _store(database, request, plan, found, round(time.monotonic() - started, 1))
 
 
 def _run_here(
-    plan: Plan, tasks: Sequence[_Task], rows: int, jobs: int | None, progress: Progress
-) -> Iterator[tuple[int, list[FoldResult]]]:
-    if jobs is None:
-        worth_it = rows * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
-        jobs = min(cpu_count(), MOST_WORKERS) if worth_it else 1
-    if min(jobs, len(tasks)) == 1:
+    plan: Plan, tasks: Sequence[_Task], vectors: Vectors, jobs: int | None, progress: Progress
+) -> Generator[tuple[int, list[FoldResult]], None, None]:
+    worth_it = len(vectors.rows) * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
+    count = min(how_many(jobs), len(tasks)) if jobs or worth_it else 1
+    if count == 1:
         yield from enumerate(run_fold(*task, progress) for task in tasks)
-        return
-    pool = Parallel(min(jobs, len(tasks)), return_as="generator", initializer=start_worker, initargs=(os.getpid(),))
-    try:
-        yield from enumerate(pool(delayed(run_fold)(*task) for task in tasks))
-    except BrokenProcessPool as error:
-        raise InkdbError("A worker died, perhaps for lack of memory, so no run was stored. Try --jobs 1.") from error
+    else:
+        yield from local.run_tasks(count, run_fold, tasks, vectors)
 
 
 def _store(

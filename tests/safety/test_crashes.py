@@ -34,9 +34,20 @@ def until(condition, process):
         time.sleep(0.005)
 
 
+def from_proc(path):
+    """Processes and threads come and go while they are looked at."""
+    try:
+        return Path("/proc", path).read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return ""
+
+
+def children_of(process):
+    return [int(i) for i in from_proc(f"{process.pid}/task/{process.pid}/children").split()]
+
+
 def workers_of(process):
-    ids = [i for task in Path(f"/proc/{process.pid}/task").glob("*/children") for i in task.read_text().split()]
-    return [int(i) for i in ids if b"LokyProcess" in Path(f"/proc/{i}/cmdline").read_bytes()]
+    return [i for i in children_of(process) if "LokyProcess" in from_proc(f"{i}/cmdline")]
 
 
 def finishes(expected):
@@ -92,6 +103,40 @@ def test_a_run_whose_worker_dies_is_not_stored(digits):
     _, err = process.communicate(timeout=100)
     assert (process.returncode, "worker died" in err, digits.runs()) == (1, True, []), err
     assert digits.train("s", jobs=1).tested == 72
+
+
+# The first worker stops the parent, so it is still sending when it is killed: no pipe holds that much.
+# The other one stays busy.
+DIES_SENDING = """
+def dies_sending(*arguments):
+    import os, signal, threading, time
+    try:
+        os.mkdir("first")
+    except FileExistsError:
+        time.sleep(600)
+    os.kill(os.getppid(), signal.SIGSTOP)
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGKILL)).start()
+    return bytes(4_000_000)
+import inkdb.experiments.training as training
+own._read_all = training.run_fold = dies_sending
+"""
+
+
+@needs_proc
+@pytest.mark.parametrize("words", ["import unipen more", "train s"])
+def test_a_worker_that_dies_half_way_through_its_answer_is_not_waited_for(digits, words):
+    generate(Path("more"), 2000)
+    digits.create_split("s", folds=3)
+    process = start(*words.split(), "--jobs", "2", setup=IN_WORKERS + DIES_SENDING)
+    deadline = time.monotonic() + 60
+    while process.poll() is None and time.monotonic() < deadline:
+        if any("(zombie)" in from_proc(f"{child}/status") for child in children_of(process)):
+            process.send_signal(signal.SIGCONT)
+        time.sleep(0.05)
+    process.kill()
+    _, err = process.communicate()
+    assert (process.returncode, "died" in err, "Traceback" in err) == (1, True, False), err
+    assert (len(digits.select()), digits.runs()) == (72, [])
 
 
 @needs_proc
