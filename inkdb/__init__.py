@@ -18,17 +18,17 @@ _PUBLIC = {
     "api.importing": ("Importer", "ImportOptions"),
     "api.selection": ("Selection",),
     "audit.run": ("Audit",),
-    "corpus.catalogs": ("Entry",),
-    "corpus.checking": ("Check",),
-    "corpus.counting": ("Stats",),
-    "corpus.erasing": ("Erasure",),
+    "corpus.history.catalogs": ("Entry",),
+    "corpus.upkeep.check": ("Check",),
+    "corpus.query.counting": ("Stats",),
+    "corpus.upkeep.erase": ("Erasure",),
     "corpus.merging.summary": ("Conflict", "MergeSummary"),
     "exporters.run": ("Export",),
-    "corpus.log": ("Difference",),
-    "corpus.query_syntax": ("quote",),
-    "corpus.runs": ("Run",),
-    "corpus.splits": ("Part",),
-    "corpus.summary": ("ImportSummary",),
+    "corpus.history.differences": ("Difference",),
+    "corpus.query.syntax": ("quote",),
+    "corpus.runs.read": ("Run",),
+    "corpus.splits.read": ("Part",),
+    "corpus.ingest.summary": ("ImportSummary",),
     "errors": ("ConflictError", "CorpusError", "InkdbError", "InputError", "NotFoundError", "QueryError", "UsageError"),
     "experiments.reports": ("Confusion", "Report", "Score"),
     "experiments.comparing": ("Changed", "Comparison"),
@@ -65,17 +65,17 @@ if TYPE_CHECKING:
     from inkdb.api.selection import Selection as Selection
     from inkdb.api.splits import Split as Split
     from inkdb.audit.run import Audit as Audit
-    from inkdb.corpus.catalogs import Entry as Entry
-    from inkdb.corpus.checking import Check as Check
-    from inkdb.corpus.counting import Stats as Stats
-    from inkdb.corpus.erasing import Erasure as Erasure
-    from inkdb.corpus.log import Difference as Difference
+    from inkdb.corpus.history.catalogs import Entry as Entry
+    from inkdb.corpus.history.differences import Difference as Difference
+    from inkdb.corpus.ingest.summary import ImportSummary as ImportSummary
     from inkdb.corpus.merging.summary import Conflict as Conflict
     from inkdb.corpus.merging.summary import MergeSummary as MergeSummary
-    from inkdb.corpus.query_syntax import quote as quote
-    from inkdb.corpus.runs import Run as Run
-    from inkdb.corpus.splits import Part as Part
-    from inkdb.corpus.summary import ImportSummary as ImportSummary
+    from inkdb.corpus.query.counting import Stats as Stats
+    from inkdb.corpus.query.syntax import quote as quote
+    from inkdb.corpus.runs.read import Run as Run
+    from inkdb.corpus.splits.read import Part as Part
+    from inkdb.corpus.upkeep.check import Check as Check
+    from inkdb.corpus.upkeep.erase import Erasure as Erasure
     from inkdb.demo.run import Demo as Demo
     from inkdb.demo.run import run_demo as run_demo
     from inkdb.errors import ConflictError as ConflictError

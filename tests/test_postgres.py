@@ -20,7 +20,8 @@ from snapshots import content, predictions
 from sqlalchemy import create_engine
 
 import inkdb
-from inkdb.corpus import database, ingest, migrating, schema, storage
+from inkdb.corpus.db import backend, database, migrate, schema
+from inkdb.corpus.ingest import run as ingest
 from inkdb.text.urls import password_of, without_password
 
 psycopg = pytest.importorskip("psycopg")
@@ -181,7 +182,7 @@ def test_a_lost_connection_leaves_nothing_half_written(server, digits, cli, monk
 
 def test_a_writer_gives_up_on_a_lock_and_a_reader_does_not_wait(server, digits, cli, monkeypatch):
     digits.export("corpus", server)
-    monkeypatch.setattr(storage, "LOCK_WAIT", 0.1)
+    monkeypatch.setattr(backend, "LOCK_WAIT", 0.1)
     with inkdb.open(server) as holder, holder._database.write():
         assert len(cli("--db", server, "ls", "--json").lines) == 72
         assert "kept it locked" in cli("--db", server, "reject", "id=1").err
@@ -190,7 +191,7 @@ def test_a_writer_gives_up_on_a_lock_and_a_reader_does_not_wait(server, digits, 
 def test_the_migrations_build_the_declared_schema_on_a_server(server):
     engine, config = (
         create_engine("postgresql+psycopg://", creator=lambda: psycopg.connect(server)),
-        migrating.alembic_config(),
+        migrate.alembic_config(),
     )
     with engine.begin() as connection:
         config.attributes["connection"] = connection
@@ -204,12 +205,12 @@ def test_the_migrations_build_the_declared_schema_on_a_server(server):
 @pytest.mark.parametrize("fails", [False, True])
 def test_an_older_corpus_on_a_server_is_migrated_whole_or_not_at_all(server, full, monkeypatch, fails):
     full.export("corpus", server)
-    shutil.copytree(ScriptDirectory.from_config(migrating.alembic_config()).dir, "scripts")
+    shutil.copytree(ScriptDirectory.from_config(migrate.alembic_config()).dir, "scripts")
     text = NEXT.format(revision=schema.REVISION, more="raise KeyboardInterrupt" * fails).replace(
         ', recreate="always"', ""
     )
     write("scripts/versions/next.py", text)
-    monkeypatch.setattr(migrating, "SCRIPTS", "scripts")
+    monkeypatch.setattr(migrate, "SCRIPTS", "scripts")
     monkeypatch.setattr(database, "REVISION", "next")
     if fails:
         with pytest.raises(KeyboardInterrupt):

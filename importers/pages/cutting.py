@@ -8,18 +8,18 @@ import numpy as np
 from inkdb.imaging.polarity import dark_on_light
 
 from ..decoding import Scan
-from .appearance import describe
-from .binarize import Darkness, Method, binarize, rebinarized
-from .cells import Grid, share_out
-from .characters import is_tiny, spacing_of, spans_of, stacks_of, without_strays
-from .erasing import Band, bands_of, erase, mend
-from .glyphs import Canvas, glyph_of
+from .label.appearance import describe
 from .layout import Layout
-from .lines import find_lines
-from .marks import Mark, Scale, faint_character, find_marks, joined, stroke_of, without_smudges
 from .pieces import Line, Option, Piece, Sheet
-from .printed import printed_cells, without_prompts
-from .ruling import Ruling, find_ruling
+from .ruling.cells import Grid, share_out
+from .ruling.grid import Ruling, find_ruling
+from .ruling.printed import printed_cells, without_prompts
+from .ruling.removal import Band, bands_of, erase, mend
+from .segment.binarize import Darkness, Method, binarize, rebinarized
+from .segment.characters import is_tiny, spacing_of, spans_of, stacks_of, without_strays
+from .segment.glyphs import Canvas, glyph_of
+from .segment.marks import Mark, Scale, faint_character, find_marks, joined, stroke_of, without_smudges
+from .segment.text_lines import find_lines
 
 LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cells hold only dust
 USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compared with

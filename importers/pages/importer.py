@@ -16,13 +16,13 @@ from inkdb.text.names import clean, counted, some
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from ..parallel import in_order
-from .asked import asked_by_row
-from .binarize import Method
 from .cutting import Settings, cut_page
-from .judging import Jury
+from .label.cross_check import Jury
+from .label.row_labels import asked_by_row
 from .layout import grid_layout, read_layout
 from .overlay import SUFFIX, Overlays
 from .pieces import Sheet, Verdict
+from .segment.binarize import Method
 
 # The first pages wait for one another, to be one another's evidence. These limits bound the memory that takes.
 JURY_PAGES, JURY_PIECES, JURY_BYTES = 32, 12_000, 1 << 28

@@ -4,9 +4,9 @@ import glob
 from contextlib import suppress
 from pathlib import Path
 
-from inkdb.corpus.database import Database, now
-from inkdb.corpus.provenance import note_backup
-from inkdb.corpus.sqlite import copy_file
+from inkdb.corpus.db.database import Database, now
+from inkdb.corpus.db.sqlite import copy_file
+from inkdb.corpus.ingest.provenance import note_backup
 from inkdb.errors import CorpusError, UsageError
 from inkdb.exporters.staging import staged
 from inkdb.text.names import storable

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from inkdb.corpus import history
-from inkdb.corpus.catalogs import CatalogTable, Entry
-from inkdb.corpus.database import Database
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import CatalogTable, Entry
 from inkdb.errors import InkdbError, InputError, UsageError
 from inkdb.records import Change
 from inkdb.text.names import counted, some, storable
@@ -66,7 +66,7 @@ class Catalog:
         if self._table.noun == "session":
             raise UsageError("Only writers and classes are loaded from a sheet.")
         warnings: list[str] = []
-        made: dict[tuple[str, int, str], history.Edit] = {}
+        made: dict[tuple[str, int, str], changes.Edit] = {}
         known = set(self.names())
         entries = read_roster(path, self._table.noun, known, key, encoding, warnings)
         with self._database.write() as connection:
@@ -80,7 +80,7 @@ class Catalog:
                 except InkdbError as error:
                     raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
-            change = history.record(connection, summary, list(made.values())) if made else None
+            change = changes.record(connection, summary, list(made.values())) if made else None
         added = [name for name in dict.fromkeys(names) if name not in known]
         if replaced := sum(bool(edit.old) for edit in made.values()):
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")

@@ -11,14 +11,17 @@ from inkdb.api.catalog import Catalog
 from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
 from inkdb.api.selection import Selection
 from inkdb.api.splits import Split
-from inkdb.corpus import history, listing, log, provenance, runs, splits, undoing
-from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
-from inkdb.corpus.database import Database
-from inkdb.corpus.log import Difference
-from inkdb.corpus.query import compile_query, mistakes
-from inkdb.corpus.query_syntax import parse
-from inkdb.corpus.runs import Run
-from inkdb.corpus.summary import ImportSummary
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history import changes, differences, undo
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.history.differences import Difference
+from inkdb.corpus.ingest import provenance
+from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.compile import compile_query, mistakes
+from inkdb.corpus.query.syntax import parse
+from inkdb.corpus.runs.read import Run, delete_run, list_runs, unseen
+from inkdb.corpus.splits.read import delete_split, describe_split, split_names
 from inkdb.errors import NoCorpusError
 from inkdb.experiments import comparing, reports
 from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
@@ -26,9 +29,9 @@ from inkdb.text.names import clean
 
 if TYPE_CHECKING:
     from inkdb.audit.run import Audit
-    from inkdb.corpus.checking import Check
-    from inkdb.corpus.erasing import Erasure
     from inkdb.corpus.merging.summary import MergeSummary
+    from inkdb.corpus.upkeep.check import Check
+    from inkdb.corpus.upkeep.erase import Erasure
     from inkdb.exporters.run import Export
 
 DEFAULT_PATH = "corpus.inkdb"
@@ -208,7 +211,7 @@ class Corpus:
         seed: int = 0,
     ) -> Split:
         """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
-        from inkdb.corpus.splitting import Protocol, create_split
+        from inkdb.corpus.splits.create import Protocol, create_split
 
         protocol = Protocol(
             by,
@@ -224,23 +227,21 @@ class Corpus:
             chosen = compile_query(connection, parse(query))
             tested = None if test_where is None else compile_query(connection, parse(test_where))
             left_out = create_split(connection, name, query, chosen, tested, protocol, seed)
-            split = splits.describe_split(connection, name)
+            split = describe_split(connection, name)
         return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
 
     def split(self, name: str) -> Split:
         with self._database.read() as connection:
-            return Split.of(splits.describe_split(connection, name), self._database)
+            return Split.of(describe_split(connection, name), self._database)
 
     def splits(self) -> list[Split]:
         with self._database.read() as connection:
-            return [
-                Split.of(splits.describe_split(connection, n), self._database) for n in splits.split_names(connection)
-            ]
+            return [Split.of(describe_split(connection, n), self._database) for n in split_names(connection)]
 
     def delete_split(self, name: str) -> None:
         """Remove a split that no run was made on. Its samples stay."""
         with self._database.write() as connection:
-            splits.delete_split(connection, name)
+            delete_split(connection, name)
 
     def train(
         self,
@@ -280,18 +281,18 @@ class Corpus:
         from inkdb.experiments.predicting import predict
 
         chosen = self.select(query, run=run)
-        chosen = chosen if query.strip() else replace(chosen, _filter=runs.unseen(chosen._filter))
+        chosen = chosen if query.strip() else replace(chosen, _filter=unseen(chosen._filter))
         predict(self._database, run, chosen._filter, fold, progress)
         return chosen
 
     def runs(self) -> list[Run]:
         with self._database.read() as connection:
-            return runs.list_runs(connection)
+            return list_runs(connection)
 
     def delete_run(self, run: str) -> None:
         """Remove a run with its models and predictions. No label changes."""
         with self._database.write() as connection:
-            runs.delete_run(connection, run)
+            delete_run(connection, run)
 
     def report(self, run: str, *, html: PathLike | None = None) -> reports.Report:
         """Score a run against the present labels. With `html`, also write it there as one self-contained page."""
@@ -366,7 +367,7 @@ class Corpus:
     def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":
         """Delete a writer with their samples, scans and details, and overwrite the bytes. It cannot be undone."""
         from inkdb.api.backups import backups_beside
-        from inkdb.corpus.erasing import erase, foresee
+        from inkdb.corpus.upkeep.erase import erase, foresee
 
         with self._database.read() if dry_run else self._database.write() as connection:
             done = (foresee if dry_run else erase)(connection, clean(name, "writer"))
@@ -375,7 +376,7 @@ class Corpus:
 
     def check(self, *, progress: Progress = no_progress) -> "Check":
         """Read everything in the corpus, and say what is damaged or inconsistent."""
-        from inkdb.corpus.checking import check
+        from inkdb.corpus.upkeep.check import check
 
         return check(self._database, progress)
 
@@ -392,20 +393,22 @@ class Corpus:
     def log(self, limit: int | None = None) -> list[Change]:
         """The history, newest first."""
         with self._database.read() as connection:
-            return history.log(connection, limit=limit)
+            return changes.log(connection, limit=limit)
 
     def change(self, change: int | None = None) -> Change:
         """A change by its number. Without one, this user's last change that is in force: the one `undo` takes."""
         with self._database.read() as connection:
-            return undoing.last_change(connection) if change is None else history.change(connection, change)
+            return undo.last_change(connection) if change is None else changes.change(connection, change)
 
     def differences(self, change: int, among: Selection | None = None) -> list[Difference]:
         """What a change did, field by field; with `among`, only to those samples."""
         with self._database.read() as connection:
-            return log.differences(connection, change, None if among is None else listing.ids_query(among._exact))
+            return differences.differences(
+                connection, change, None if among is None else listing.ids_query(among._exact)
+            )
 
     def undo(self, change: int | None = None, *, keep_later: bool = False) -> Change:
         """Undo a change, as a new change. It is refused if that would wipe out a later one, unless `keep_later`."""
         with self._database.write() as connection:
-            number = undoing.last_change(connection).id if change is None else change
-            return undoing.undo(connection, number, keep_later=keep_later)
+            number = undo.last_change(connection).id if change is None else change
+            return undo.undo(connection, number, keep_later=keep_later)

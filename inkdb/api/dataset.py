@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.corpus.contents import contents
-from inkdb.corpus.database import Database
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.contents import contents
 from inkdb.imaging.draw import picture
 from inkdb.records import Sample
 

@@ -6,15 +6,15 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
-from inkdb.corpus.database import Database
-from inkdb.corpus.summary import ImportSummary
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError, UsageError, nearest
 from inkdb.records import Problem, Progress, Reading, no_progress
 from inkdb.text.names import counted, some, storable
 
 if TYPE_CHECKING:
     from inkdb.api.naming import Naming
-    from inkdb.corpus.ingest import Ingest
+    from inkdb.corpus.ingest.run import Ingest
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
@@ -74,7 +74,7 @@ def run_import(
     database: Database, name: str, paths: Paths, settings: Mapping[str, Any], options: ImportOptions
 ) -> ImportSummary:
     from inkdb.api.naming import Naming
-    from inkdb.corpus.ingest import Ingest
+    from inkdb.corpus.ingest.run import Ingest
 
     if unknown := set(options) - set(ImportOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")

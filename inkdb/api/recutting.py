@@ -7,11 +7,11 @@ from typing import Any
 
 from inkdb.api.importing import PathLike, importer_named, plain, take_in
 from inkdb.api.naming import Naming
-from inkdb.corpus.database import Database
-from inkdb.corpus.ingest import Ingest
-from inkdb.corpus.provenance import StoredPage, scan_of, stored_pages
-from inkdb.corpus.query import Filter
-from inkdb.corpus.summary import ImportSummary
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.provenance import StoredPage, scan_of, stored_pages
+from inkdb.corpus.ingest.run import Ingest
+from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.corpus.query.compile import Filter
 from inkdb.errors import NotFoundError, UsageError
 from inkdb.records import Progress, Reading, Writer
 

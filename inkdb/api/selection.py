@@ -11,14 +11,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from inkdb.corpus import counting, decisions, history, listing
-from inkdb.corpus.catalogs import CLASSES
-from inkdb.corpus.counting import Stats
-from inkdb.corpus.database import Database
-from inkdb.corpus.findings import stored_findings
-from inkdb.corpus.matching import among
-from inkdb.corpus.query import Filter, compile_query
-from inkdb.corpus.query_syntax import Query
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query import counting, listing
+from inkdb.corpus.query.compile import Filter, compile_query
+from inkdb.corpus.query.counting import Stats
+from inkdb.corpus.query.findings import stored_findings
+from inkdb.corpus.query.syntax import Query
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review import decisions
 from inkdb.errors import InputError, UsageError
 from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Sample
 from inkdb.text.names import counted, printable
@@ -118,7 +120,7 @@ class Selection:
 
     def items(self) -> Iterator[tuple[Sample, Ink | Glyph]]:
         """Each sample with its ink or its glyph, read as they are needed."""
-        from inkdb.corpus.contents import with_contents
+        from inkdb.corpus.query.contents import with_contents
 
         with self._database.read() as connection:
             found = listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
@@ -219,7 +221,7 @@ class Selection:
         self, by: int, *, along: Literal["order", "row", "column"] = "order", wrap: bool = False
     ) -> Change | None:
         """Give each sample the label of the one `by` places further on. One that gets none is held."""
-        from inkdb.corpus.shifting import shift
+        from inkdb.corpus.review.shift import shift
 
         return self._decide(shift, by=by, along=along, wrap=wrap)
 
@@ -240,7 +242,7 @@ class Selection:
     def log(self, limit: int | None = None) -> list[Change]:
         """The changes that touched these samples, newest first."""
         with self._database.read() as connection:
-            return history.log(connection, listing.ids_query(self._exact), limit)
+            return changes.log(connection, listing.ids_query(self._exact), limit)
 
 
 def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None, by_confidence: bool) -> Selection:

@@ -6,19 +6,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
-from inkdb.corpus import splits
-from inkdb.corpus.database import Database
-from inkdb.corpus.named import split_row
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.splits import read
 from inkdb.errors import UsageError
 from inkdb.records import Integers
 
 
 @dataclass(frozen=True)
-class Split(splits.Split):
+class Split(read.Split):
     """As `cv`, it gives row numbers in the arrays of `corpus.select("split=NAME")`. A `val` part is on neither side."""
 
     @classmethod
-    def of(cls, described: splits.Split, database: Database, *warnings: str) -> Split:
+    def of(cls, described: read.Split, database: Database, *warnings: str) -> Split:
         values = {field.name: getattr(described, field.name) for field in fields(described)}
         values["warnings"] = (*warnings, *described.warnings)
         made = cls(**values)
@@ -35,9 +35,7 @@ class Split(splits.Split):
         from inkdb.experiments.folds import Members
 
         with self.__dict__["_database"].read() as connection:
-            rows = [
-                row for row in splits.members(connection, split_row(connection, self.name).id) if row.status == "ok"
-            ]
+            rows = [row for row in read.members(connection, split_row(connection, self.name).id) if row.status == "ok"]
         if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != len(rows):
             raise UsageError(
                 f"The split {self.name} has {len(rows):,} ok samples, and X has {given:,} rows. "

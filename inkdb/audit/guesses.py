@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.audit.survey import Survey
-from inkdb.corpus.census import NONE
-from inkdb.corpus.partitioning import deal_samples, deal_writers
-from inkdb.corpus.schema import TOP
-from inkdb.recognition.kernel_ridge import KernelRidge
+from inkdb.corpus.db.schema import TOP
+from inkdb.corpus.query.columns import NONE
+from inkdb.corpus.splits.partitioning import deal_samples, deal_writers
+from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.own import MANY_CLASSES
 from inkdb.recognition.parts import BLOCK
 from inkdb.recognition.projections import FisherAxes

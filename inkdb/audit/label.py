@@ -4,7 +4,7 @@ import numpy as np
 
 from inkdb.audit.guesses import Guesses
 from inkdb.audit.survey import Survey
-from inkdb.corpus.census import NONE
+from inkdb.corpus.query.columns import NONE
 from inkdb.records import Finding
 
 LEAST_ODDS = np.log(10)  # of another class over the given one

@@ -5,7 +5,7 @@ from collections.abc import Sequence, Set
 from typing import Any
 
 from inkdb.audit.survey import Names
-from inkdb.corpus.query_syntax import quote
+from inkdb.corpus.query.syntax import quote
 from inkdb.records import Finding
 from inkdb.text.names import some
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.audit.survey import COARSE_DIMS, Survey
-from inkdb.corpus.census import NONE
+from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.parts import squared_distances
 from inkdb.records import Floats, Integers
 

@@ -5,7 +5,7 @@ import numpy as np
 from inkdb.audit.measures import DARKNESS, LENGTH, NOTHING, SIZE, THICKNESS
 from inkdb.audit.neighbours import Neighbours
 from inkdb.audit.survey import Survey, groups_of
-from inkdb.corpus.census import NONE
+from inkdb.corpus.query.columns import NONE
 from inkdb.records import Finding, Floats, Integers
 
 LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value

@@ -14,14 +14,15 @@ from inkdb.audit.neighbours import neighbours_of
 from inkdb.audit.outlier import outliers
 from inkdb.audit.survey import Names, Survey, survey
 from inkdb.audit.writer import WholeFaults
-from inkdb.corpus import findings, listing, splits
-from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
-from inkdb.corpus.census import NONE, Census, census, source_path
-from inkdb.corpus.database import Database
-from inkdb.corpus.named import split_row
-from inkdb.corpus.query import Filter, compile_query
-from inkdb.corpus.query_syntax import parse
-from inkdb.corpus.splitting import check_seed
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.query import findings, listing
+from inkdb.corpus.query.columns import NONE, Census, census, source_path
+from inkdb.corpus.query.compile import Filter, compile_query
+from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.syntax import parse
+from inkdb.corpus.splits.create import check_seed
+from inkdb.corpus.splits.read import members, split_names
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.records import CHECKS, Finding, Mask, Progress
 from inkdb.text.names import counted
@@ -120,8 +121,8 @@ def _leaks(database: Database, own: Census, found: Sequence[Finding], names: Nam
     with database.read() as connection:
         return [
             leak
-            for name in splits.split_names(connection)
-            for leak in leaks(name, splits.members(connection, split_row(connection, name).id), audited, copies, names)
+            for name in split_names(connection)
+            for leak in leaks(name, members(connection, split_row(connection, name).id), audited, copies, names)
         ]
 
 

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from inkdb.corpus.census import NONE, Census
-from inkdb.corpus.shifting import Along, donors
+from inkdb.corpus.query.columns import NONE, Census
+from inkdb.corpus.review.shift import Along, donors
 from inkdb.records import Floats, Integers
 
 STEPS = (1, -1, 2, -2, 3, -3)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.audit.measures import MEASURES, measured
-from inkdb.corpus.census import Census
-from inkdb.corpus.contents import contents
-from inkdb.corpus.database import Database
-from inkdb.recognition.direction_features import ImageGradients, InkDirections
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.columns import Census
+from inkdb.corpus.query.contents import contents
+from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress
 

@@ -10,8 +10,8 @@ from inkdb.audit.guesses import Guesses
 from inkdb.audit.likeness import Means
 from inkdb.audit.slips import find_slip
 from inkdb.audit.survey import Survey, groups_of
-from inkdb.corpus.census import NONE
-from inkdb.corpus.query_syntax import quote
+from inkdb.corpus.query.columns import NONE
+from inkdb.corpus.query.syntax import quote
 from inkdb.records import Finding, Integers
 from inkdb.text.names import some
 

@@ -8,7 +8,7 @@ import inkdb
 from inkdb.cli import output, rosters
 from inkdb.cli.decisions import announce
 from inkdb.cli.options import Json, Yes, open_corpus, pairs, suggest
-from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.errors import UsageError
 
 LONGEST_CELL = 40  # characters of a detail in the table; --json has it whole

@@ -8,9 +8,9 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, RequiredQuery, Yes, checked, command, joined, open_corpus
-from inkdb.corpus.decisions import ADOPTABLE
-from inkdb.corpus.query import predicted
-from inkdb.corpus.schema import HELD
+from inkdb.corpus.db.schema import HELD
+from inkdb.corpus.query.compile import predicted
+from inkdb.corpus.review.decisions import ADOPTABLE
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.records import Change
 from inkdb.text.names import clean, counted

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from inkdb.corpus.database import Database
-from inkdb.corpus.runs import outcomes
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.runs.read import outcomes
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled
 

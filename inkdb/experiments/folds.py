@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.corpus.results import Predicted, StoredModel
-from inkdb.corpus.schema import TOP
+from inkdb.corpus.db.schema import TOP
+from inkdb.corpus.runs.save import Predicted, StoredModel
 from inkdb.experiments.vectors import Vectors
 from inkdb.recognition.fitting import fit_all
 from inkdb.recognition.model import Model

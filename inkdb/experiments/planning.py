@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.corpus import schema
-from inkdb.corpus.database import Database
-from inkdb.corpus.named import split_row, unused_name
-from inkdb.corpus.splits import members as split_members
-from inkdb.corpus.splitting import check_seed
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.lookup import split_row, unused_name
+from inkdb.corpus.splits.create import check_seed
+from inkdb.corpus.splits.read import members as split_members
 from inkdb.errors import ConflictError, UsageError
 from inkdb.experiments.folds import Members
 from inkdb.recognition.recipes import Recipe, Task, spelt

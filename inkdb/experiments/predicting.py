@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from inkdb.corpus import results
-from inkdb.corpus.database import Database
-from inkdb.corpus.query import Filter
-from inkdb.corpus.runs import list_runs, unpredicted
-from inkdb.corpus.schema import TOP
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import TOP
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.runs.read import list_runs, unpredicted
+from inkdb.corpus.runs.save import Predicted, load_model, save_predictions
 from inkdb.errors import CorpusError, InkdbError, UsageError
 from inkdb.experiments.vectors import vectors_of
 from inkdb.recognition.model import Model
@@ -35,7 +35,7 @@ def predict(database: Database, run: str, chosen: Filter, fold: int, progress: P
     """Samples that already have a prediction in the run keep it."""
     with database.read() as connection:
         recipe_named(list_runs(connection, run)[0].model)  # another package's recipe brings its parts
-        stored, _ = results.load_model(connection, run, fold)
+        stored, _ = load_model(connection, run, fold)
         rows = unpredicted(connection, chosen)
     with _as_damage(run):
         model = Model.put_together(stored.description, stored.arrays)
@@ -49,6 +49,4 @@ def predict(database: Database, run: str, chosen: Filter, fold: int, progress: P
             best = np.array(stored.class_ids)[outputs]
         with database.write() as connection:
             new = np.isin(ids, [row.id for row in unpredicted(connection, chosen, int(ids[0]), int(ids[-1]))])
-            results.save_predictions(
-                connection, chosen.run_id, results.Predicted("new", fold, ids[new], best[new], confidences[new])
-            )
+            save_predictions(connection, chosen.run_id, Predicted("new", fold, ids[new], best[new], confidences[new]))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from inkdb.corpus.database import Database
-from inkdb.corpus.runs import Outcome, list_runs, outcomes
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.runs.read import Outcome, list_runs, outcomes
 from inkdb.text.names import counted
 
 Key = TypeVar("Key")

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.corpus import results, schema
-from inkdb.corpus.database import Database
-from inkdb.corpus.named import fresh_name
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.lookup import fresh_name
+from inkdb.corpus.runs.save import save_model, save_predictions, save_run
 from inkdb.experiments import cluster, local
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
@@ -82,12 +83,12 @@ def _store(
         for name, values, own in zip(names, plan.settings, found, strict=True):
             metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
             parameters = plan.recipe.decided(plan.task, values)
-            run_id = results.save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
+            run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
             for result in own:
                 if result.model:
-                    results.save_model(connection, run_id, result.fold, result.model)
+                    save_model(connection, run_id, result.fold, result.model)
                 for predicted in result.predicted:
-                    results.save_predictions(connection, run_id, predicted)
+                    save_predictions(connection, run_id, predicted)
     return names
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inkdb.corpus.contents import contents
-from inkdb.corpus.database import Database
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.contents import contents
 from inkdb.recognition.distortions import distortions
 from inkdb.recognition.parts import Features
 from inkdb.records import Floats, Integers, Mask, Progress

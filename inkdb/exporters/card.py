@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 
-from inkdb.corpus import counting
-from inkdb.corpus.database import now
-from inkdb.corpus.provenance import credits_of
-from inkdb.corpus.splits import Split
+from inkdb.corpus.db.database import now
+from inkdb.corpus.ingest.provenance import credits_of
+from inkdb.corpus.query import counting
+from inkdb.corpus.splits.read import Split
 from inkdb.exporters.filenames import distinct
 from inkdb.exporters.job import WHOLE, Job
 from inkdb.text.names import counted, printable

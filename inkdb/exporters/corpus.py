@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from inkdb.corpus.anonymity import anonymous
-from inkdb.corpus.copying import copy_corpus
-from inkdb.corpus.database import Database
-from inkdb.corpus.query import Filter
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.upkeep.anonymity import anonymous
+from inkdb.corpus.upkeep.copy import copy_corpus
 from inkdb.exporters.job import Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress

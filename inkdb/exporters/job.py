@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from inkdb.corpus import counting, listing
-from inkdb.corpus.anonymity import KEPT_DETAILS, alias
-from inkdb.corpus.catalogs import CLASSES, SESSIONS, WRITERS
-from inkdb.corpus.contents import with_contents
-from inkdb.corpus.query import Filter
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.query import counting, listing
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.contents import with_contents
+from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias
 from inkdb.records import GLYPH_SIZE, Glyph, Ink, Progress, Sample
 
 WHOLE = ""  # the name of the only part, where there is no split

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from inkdb.corpus import listing
-from inkdb.corpus.contents import contents
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.contents import contents
 from inkdb.errors import UsageError
 from inkdb.exporters.job import Job, facts_of
 from inkdb.exporters.sheets import sheet, write_numbers

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from inkdb.corpus.bulk import chunks
+from inkdb.corpus.db.bulk import chunks
 from inkdb.exporters.job import Job
 from inkdb.imaging.draw import picture
 

@@ -7,11 +7,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from inkdb.corpus import counting, splits
-from inkdb.corpus.database import Database
-from inkdb.corpus.named import split_row
-from inkdb.corpus.query import PARTS, Filter, compile_query, predicted
-from inkdb.corpus.query_syntax import parse, quote
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query import counting
+from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
+from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.syntax import parse, quote
+from inkdb.corpus.splits.read import describe_split
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.exporters.card import write_card
 from inkdb.exporters.job import WHOLE, Job, Options
@@ -87,7 +88,7 @@ def export(
             job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)
-            split = splits.describe_split(connection, options.split.partition("/")[0]) if options.split else None
+            split = describe_split(connection, options.split.partition("/")[0]) if options.split else None
             if is_folder and not write_card(job, name, form.about, query, split):
                 warnings.append("The data card names no licence. Give --licence, and --credit for whom to thank.")
     sizes = {part: own.samples for part, own in job.counts.items() if part}

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from inkdb.corpus.listing import attribute_list
-from inkdb.corpus.schema import TOP
+from inkdb.corpus.db.schema import TOP
+from inkdb.corpus.query.listing import attribute_list
 from inkdb.exporters.job import Job, facts_of
 from inkdb.exporters.sheets import sheet
 from inkdb.records import Sample

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from inkdb.recognition.convolution import Convolution, Frames, Paths, require_torch
-from inkdb.recognition.direction_features import ImageGradients, InkDirections
-from inkdb.recognition.kernel_ridge import KernelRidge
+from inkdb.recognition.classifiers.convolution import Convolution, Frames, Paths, require_torch
+from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
+from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.model import Model
 from inkdb.recognition.projections import FisherAxes, PrincipalAxes
 from inkdb.recognition.recipes import Parameter, Recipe, Task

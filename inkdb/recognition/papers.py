@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from inkdb.recognition.gaussians import Gaussians, NearestMean
+from inkdb.recognition.classifiers.gaussians import Gaussians, NearestMean
+from inkdb.recognition.classifiers.neighbours import Nearest, ProbabilisticNetwork
+from inkdb.recognition.classifiers.perceptron import Perceptron
+from inkdb.recognition.classifiers.subspace import Subspace
+from inkdb.recognition.classifiers.svm import SupportVectors
+from inkdb.recognition.features.pixels import Pixels, StateSpace
+from inkdb.recognition.features.strokes import Resample, SmoothStrokes
+from inkdb.recognition.features.structure import PenUp, Structure
 from inkdb.recognition.model import Model
-from inkdb.recognition.neighbours import Nearest, ProbabilisticNetwork
 from inkdb.recognition.parts import Classifier
-from inkdb.recognition.perceptron import Perceptron
-from inkdb.recognition.pixel_features import Pixels, StateSpace
 from inkdb.recognition.projections import FisherAxes, PrincipalAxes, Standardize
 from inkdb.recognition.recipes import Parameter, Recipe, Task
-from inkdb.recognition.stroke_features import Resample, SmoothStrokes
-from inkdb.recognition.structural_features import PenUp, Structure
-from inkdb.recognition.subspace import Subspace
-from inkdb.recognition.svm import SupportVectors
 
 DEEPU = "Deepu, Sriganesh and Ramakrishnan: Principal Component Analysis for Online Handwritten Character Recognition"
 VERMA = "Verma, Lu, Ghosh and Ghosh: A Feature Extraction Technique for Online Handwriting Recognition"

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import cv2
 
-from inkdb.corpus.contents import contents
-from inkdb.corpus.database import Database
-from inkdb.corpus.runs import Outcome, outcomes
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.contents import contents
+from inkdb.corpus.runs.read import Outcome, outcomes
 from inkdb.errors import InputError, UsageError
 from inkdb.experiments.reports import Report, Score
 from inkdb.imaging.draw import picture

@@ -9,13 +9,14 @@ import cv2
 import numpy as np
 
 from inkdb.api.importing import importer_named
-from inkdb.corpus import listing, surroundings
-from inkdb.corpus.contents import contents
-from inkdb.corpus.database import Database
-from inkdb.corpus.findings import stored_findings
-from inkdb.corpus.matching import among
-from inkdb.corpus.provenance import scan_of
-from inkdb.corpus.query import Filter
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.provenance import scan_of
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.findings import stored_findings
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review import context
 from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
 
@@ -52,8 +53,8 @@ class Cards:
         """In the order asked. Predictions are those of the review's run, else the audit's, else the newest run's."""
         with self._database.read() as connection:
             found = {s.id: s for s in listing.describe(connection, Filter(among(ids), run_id=self._run_id))}
-            versions, cards = surroundings.last_changes(connection, ids), []
-            run = self._run_id and surroundings.run_name(connection, self._run_id)
+            versions, cards = context.last_changes(connection, ids), []
+            run = self._run_id and context.run_name(connection, self._run_id)
             ids = [i for i in ids if i in found]
             for sample_id, data in zip(ids, contents(connection, ids), strict=True):
                 sample, one = found[sample_id], among([sample_id])
@@ -61,7 +62,7 @@ class Cards:
                 best, judge = _best(sample), run and f"run {run}"
                 if not best:
                     best, judge = next((finding.best for finding in findings if finding.best), ()), "the audit"
-                if not best and (newest := surroundings.newest_run(connection, sample_id)):
+                if not best and (newest := context.newest_run(connection, sample_id)):
                     best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
                     judge = f"run {newest[1]}"
                 cards.append(
@@ -75,7 +76,7 @@ class Cards:
 
     def _find_typical(self, label: str, kind: str) -> list[tuple[int, Ink | Glyph]]:
         with self._database.read() as connection:
-            ids = surroundings.spread_of_class(connection, label, kind)
+            ids = context.spread_of_class(connection, label, kind)
             found = list(zip(ids, contents(connection, ids), strict=True))
         if not found:
             return []
@@ -87,13 +88,13 @@ class Cards:
 
     def is_current(self, card: Card) -> bool:
         with self._database.read() as connection:
-            return surroundings.last_changes(connection, [card.sample.id]).get(card.sample.id, 0) == card.version
+            return context.last_changes(connection, [card.sample.id]).get(card.sample.id, 0) == card.version
 
     def _find_peers(self, card: Card) -> tuple[list[Ink | Glyph], list[Ink | Glyph]]:
         """The writer's other samples of the class, and the sample's copies."""
         copies = {i for finding in card.findings if finding.check == "duplicate" for i in finding.ids}
         with self._database.read() as connection:
-            others = surroundings.same_writer_and_class(connection, card.sample.id, MOST_PEERS)
+            others = context.same_writer_and_class(connection, card.sample.id, MOST_PEERS)
             found = list(contents(connection, others + sorted(copies - {card.sample.id})))
         return found[: len(others)], found[len(others) :]
 
@@ -101,7 +102,7 @@ class Cards:
         """The whole scan that a glyph was cut from."""
         assert card.sample.place
         with self._database.read() as connection:
-            source_id = surroundings.source_of(connection, card.sample.id)
+            source_id = context.source_of(connection, card.sample.id)
         return self._page(source_id, card.sample.place.page)
 
     def _decode_page(self, source_id: int, page: int) -> Pixels:

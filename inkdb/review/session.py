@@ -5,10 +5,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from inkdb.api.corpus import Corpus
-from inkdb.corpus import cuts, decisions, history, listing, queues, surroundings, undoing
-from inkdb.corpus.catalogs import CLASSES
-from inkdb.corpus.matching import among
-from inkdb.corpus.query import Filter
+from inkdb.corpus.history import changes, undo
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review import context, cuts, decisions, queues
 from inkdb.errors import ConflictError, NotFoundError
 from inkdb.records import Change
 from inkdb.review.cards import Card, Cards
@@ -31,7 +33,7 @@ class Review:
         self.again = (
             again
             or chosen._query.names("reviewed")
-            or bool({("status", "rejected"), ("labelled_by", "person"), ("tag", f"{history.CONFLICT}*")} & values)
+            or bool({("status", "rejected"), ("labelled_by", "person"), ("tag", f"{changes.CONFLICT}*")} & values)
         )
         if run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
@@ -151,7 +153,7 @@ class Review:
         """The row of the page that a glyph is in, to be put right and then given to `mend`."""
         sample = self._chosen(None if card is None else [card])[0].sample
         with self.database.read() as connection:
-            ids, asked = surroundings.row_of(connection, sample.id)
+            ids, asked = context.row_of(connection, sample.id)
             former = CLASSES.former_names(connection) if asked else {}
         if not ids:
             raise NotFoundError(
@@ -190,8 +192,8 @@ class Review:
             )
         change, position, _ = self._made[-1]
         with self._writing(()) as connection:
-            if history.change(connection, change.id).undone_by is None:
-                undoing.undo(connection, change.id)
+            if changes.change(connection, change.id).undone_by is None:
+                undo.undo(connection, change.id)
         self._made.pop()
         # What came up as decided, and was passed over, may be undecided again.
         known = set(self._ids)
@@ -240,9 +242,9 @@ def _refuse_stale(connection: Any, cards: Sequence[Card]) -> None:
         return
     if listing.count(connection, Filter(among(ids))) < len(set(ids)):
         raise ConflictError("The sample was erased meanwhile, so nothing was changed.")
-    versions = surroundings.last_changes(connection, ids)
+    versions = context.last_changes(connection, ids)
     if stale := [card.sample.id for card in cards if versions.get(card.sample.id, 0) != card.version]:
-        change = history.change(connection, versions[stale[0]])
+        change = changes.change(connection, versions[stale[0]])
         which = f"sample {stale[0]}" if len(stale) == 1 else counted(len(stale), "sample")
         raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({change.summary}). Decide again.")
 

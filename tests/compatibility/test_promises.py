@@ -6,7 +6,7 @@ from builders import dump, write
 from snapshots import HERE, build, content, predictions, surface
 
 import inkdb
-from inkdb.corpus import schema
+from inkdb.corpus.db import schema
 
 FORMATS = sorted(path.name.split(".")[0] for path in HERE.glob("format-*.inkdb.xz"))
 

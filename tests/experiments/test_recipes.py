@@ -8,10 +8,10 @@ from builders import digits_file, write
 from sheets import sheet
 
 import inkdb
-from inkdb.corpus.results import load_model
-from inkdb.recognition import convolution
+from inkdb.corpus.runs.save import load_model
+from inkdb.recognition.classifiers import convolution
+from inkdb.recognition.features.pixels import Pixels
 from inkdb.recognition.fitting import fit_all
-from inkdb.recognition.pixel_features import Pixels
 from inkdb.recognition.projections import PrincipalAxes
 
 needs_torch = pytest.mark.skipif(find_spec("torch") is None, reason="needs the deep extra")

@@ -3,7 +3,7 @@ import pytest
 from builders import digits_file
 
 import inkdb
-from inkdb.corpus.results import load_model
+from inkdb.corpus.runs.save import load_model
 from inkdb.recognition.model import Model
 
 

@@ -4,9 +4,9 @@ from sklearn.kernel_ridge import KernelRidge as Reference
 
 from inkdb import Ink
 from inkdb.demo.writers import Hand
-from inkdb.recognition.direction_features import ImageGradients, InkDirections
-from inkdb.recognition.kernel_ridge import KernelRidge
-from inkdb.recognition.paths import even_paths
+from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
+from inkdb.recognition.features.directions import ImageGradients, InkDirections
+from inkdb.recognition.features.paths import even_paths
 
 
 def ink(*strokes):

@@ -16,9 +16,9 @@ from sklearn.svm import SVC
 from inkdb import Glyph, Ink, part
 from inkdb.demo.writers import Hand
 from inkdb.recognition.distortions import distortions
+from inkdb.recognition.features.strokes import share_points, smoothed
+from inkdb.recognition.features.structure import direction_runs
 from inkdb.recognition.metrics import interval, macro_f1
-from inkdb.recognition.stroke_features import share_points, smoothed
-from inkdb.recognition.structural_features import direction_runs
 
 
 def ink(*strokes):

@@ -150,7 +150,7 @@ def test_nothing_is_decided_in_a_window_too_small_to_see(digits):
 
 
 def test_a_queue_longer_than_a_page_has_every_sample_once(mistakes, monkeypatch):
-    monkeypatch.setattr("inkdb.corpus.queues.PAGE", 2)
+    monkeypatch.setattr("inkdb.corpus.review.queues.PAGE", 2)
     mistakes.audit(checks=["label"], at_least=7)
     for query, run, expected in (("kind=ink", None, 76), ("", "r", 3), ("", None, 7), ("flagged=yes", None, 7)):
         review, seen = inkdb.Review(mistakes, query, run=run), []

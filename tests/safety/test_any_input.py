@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import inkdb
 from inkdb.blobs import pack
-from inkdb.corpus.fields import FIELDS
+from inkdb.corpus.query.fields import FIELDS
 from inkdb.importers.inkml import InkmlImporter
 from inkdb.importers.pages.layout import read_layout
 from inkdb.importers.unipen import UnipenImporter, sampling

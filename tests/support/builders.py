@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import inkdb
-from inkdb.corpus import schema
+from inkdb.corpus.db import schema
 from inkdb.demo.writers import Hand
 
 

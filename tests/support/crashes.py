@@ -19,8 +19,8 @@ import inkdb
 # The libraries are loaded before the clock starts, so that kills land in the work. Small batches make many commits.
 CHILD = """
 import sys
-import inkdb.cli.main, inkdb.corpus.ingest, inkdb.api.corpus, {modules}
-inkdb.corpus.ingest.LEAST_BATCH = inkdb.corpus.ingest.MOST_BATCH = 1000
+import inkdb.cli.main, inkdb.corpus.ingest.run, inkdb.api.corpus, {modules}
+inkdb.corpus.ingest.run.LEAST_BATCH = inkdb.corpus.ingest.run.MOST_BATCH = 1000
 {setup}
 print("ready", flush=True)
 sys.exit(inkdb.cli.main.run(sys.argv[1:]))
@@ -190,20 +190,20 @@ class Merge(Scenario):
 
 
 class Migration(Scenario):
-    modules = "inkdb.corpus.migrating"
+    modules = "inkdb.corpus.db.migrate"
 
     def prepare(self):
         from alembic.script import ScriptDirectory
 
-        from inkdb.corpus import migrating, schema
+        from inkdb.corpus.db import migrate, schema
 
         with inkdb.open(self.base, create=True) as corpus:
             corpus.import_unipen(self.ink)
             corpus.select("id=1").relabel("decided")
-        scripts = shutil.copytree(ScriptDirectory.from_config(migrating.alembic_config()).dir, self.folder / "scripts")
+        scripts = shutil.copytree(ScriptDirectory.from_config(migrate.alembic_config()).dir, self.folder / "scripts")
         more = 'op.execute("UPDATE samples SET extra = hex(key)")'
         (scripts / "versions/next.py").write_text(NEXT.format(revision=schema.REVISION, more=more))
-        self.setup = f"inkdb.corpus.migrating.SCRIPTS, inkdb.corpus.database.REVISION = {str(scripts)!r}, 'next'"
+        self.setup = f"inkdb.corpus.db.migrate.SCRIPTS, inkdb.corpus.db.database.REVISION = {str(scripts)!r}, 'next'"
 
     def words(self):
         return "ls", "id=1"

@@ -20,7 +20,7 @@ import inkdb
 from inkdb.blobs import digest_of
 from inkdb.cli.main import run
 from inkdb.cli.reference import commands
-from inkdb.corpus import schema
+from inkdb.corpus.db import schema
 
 HERE = Path(__file__).resolve().parents[1] / "compatibility"
 JSON_COMMANDS = (

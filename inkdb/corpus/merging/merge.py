@@ -5,18 +5,19 @@ from contextlib import suppress
 from sqlalchemy import Connection, func, select
 
 from inkdb.blobs import erasure_key
-from inkdb.corpus import history, schema
-from inkdb.corpus.catalogs import WRITERS
-from inkdb.corpus.copying import copy_corpus, is_empty
-from inkdb.corpus.database import Database
-from inkdb.corpus.erasing import erased_keys, remember_erased
-from inkdb.corpus.history import CONFLICT
-from inkdb.corpus.merging.carrying import Carrier
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import HELD, samples
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.merging.naming import Names
-from inkdb.corpus.merging.pairing import pair_samples
+from inkdb.corpus.merging.new_rows import Carrier
 from inkdb.corpus.merging.reconciling import Reconciler
+from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
-from inkdb.corpus.schema import HELD, samples
+from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
+from inkdb.corpus.upkeep.erase import erased_keys, remember_erased
 from inkdb.errors import UsageError
 from inkdb.records import Progress
 from inkdb.text.names import counted, some
@@ -63,7 +64,7 @@ def _join(theirs: Connection, ours: Connection, prefix: str, summary: MergeSumma
     carrier.splits_and_runs()
     carrier.history(reconciler.taken)
     if made := names.edits + reconciler.marks:
-        history.record(ours, f"merge {summary.other}: fill in details, and tag conflicts", made)
+        changes.record(ours, f"merge {summary.other}: fill in details, and tag conflicts", made)
     if pairing.erased:
         summary.warn(f"{counted(len(pairing.erased), 'sample')} stayed out, because their writer was erased here.")
     _carry_erasures(theirs, ours, summary)

@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.bulk import insert_row
-from inkdb.corpus.catalogs import CATALOGS, SESSIONS, WRITERS, CatalogTable
-from inkdb.corpus.history import DETAIL, Edit
-from inkdb.corpus.merging.pairing import Pairing
+from inkdb.corpus.db.bulk import insert_row
+from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS, WRITERS, CatalogTable
+from inkdb.corpus.history.changes import DETAIL, Edit
+from inkdb.corpus.merging.shared_samples import Pairing
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
-from inkdb.corpus.named import fresh_name
+from inkdb.corpus.query.lookup import fresh_name
 from inkdb.text.names import clean, counted
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.bulk import chunks
-from inkdb.corpus.catalogs import CLASSES, WRITERS
-from inkdb.corpus.history import CONFLICT, TAG, Edit, apply_edits, current_values
-from inkdb.corpus.matching import among
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import changes, edits, samples
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.history.changes import CONFLICT, TAG, Edit, apply_edits, current_values
 from inkdb.corpus.merging.naming import Names
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
-from inkdb.corpus.schema import changes, edits, samples
+from inkdb.corpus.query.values import among
 from inkdb.text.names import counted
 
 # Each matter is settled as a whole: the fields that must agree, then those that go along with them.

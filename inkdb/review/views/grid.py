@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from inkdb.corpus.queues import Grouping
+from inkdb.corpus.review.queues import Grouping
 from inkdb.errors import NotFoundError
 from inkdb.review.cards import Card
 from inkdb.review.grids import Grid

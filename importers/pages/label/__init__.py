@@ -1,0 +1,1 @@
+"""Gives characters their labels, or holds them."""

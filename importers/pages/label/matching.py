@@ -1,0 +1,170 @@
+"""Gives each character its label where the evidence leaves one reading, and holds it otherwise."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from inkdb.records import Floats
+from inkdb.text.names import counted, some
+
+from ..layout import SKIP, Layout
+from ..pieces import Cut, Line, Option, Piece, Sheet, Verdict
+from .alignment import BLIND, WITH_LOOKS, Step, align
+from .appearance import MOST_ODDS
+from .placing import place_cells
+from .shifts import hold_shifted
+
+SURE_MARGIN = 3.2  # log odds over every other reading: about 25 to 1
+MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
+UPSIDE_DOWN = "the page fits the layout better upside down (see --rotate)"
+SMALL = 0.3  # of the page's usual character
+LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
+
+Odds = Callable[[Sequence[Piece]], Floats]
+"""For some pieces, the log odds that each looks like each of the layout's labels."""
+
+
+def match(sheet: Sheet, layout: Layout | None, odds: Odds | None = None) -> Verdict:
+    if sheet.shape:
+        verdict = place_cells(sheet, layout)
+    elif layout and sheet.lines:
+        verdict = _match_lines(sheet.lines, layout, odds)
+    else:
+        verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
+    _hold_slight(verdict.cuts, odds, layout)
+    if layout:
+        hold_shifted(verdict.cuts, layout, odds)
+    if layout and sheet.shape == layout.shape and _cells_fit_better_upside_down(sheet, layout):
+        verdict.hold(UPSIDE_DOWN)
+    return verdict
+
+
+def _cells_fit_better_upside_down(sheet: Sheet, layout: Layout) -> bool:
+    """By which cells are filled. A page that is alone has no other evidence."""
+    asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
+    free = {(row, column) for row, column, label in layout.cells if label == SKIP}
+    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in sheet.cells}
+    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(sheet.cells), turned))
+    return reverse <= upright / 2 and upright - reverse >= 2
+
+
+def _blind_doubt(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], cost: float) -> str | None:
+    """Any page matches a few rows by chance, so without looks the whole must fit before a part is believed."""
+    if cost < 1.9 * BLIND.character:
+        return None
+    if align(lines[::-1], layout, fits[::-1], BLIND)[1] < cost - 1:
+        return UPSIDE_DOWN
+    if cost > BLIND.character * (2 + MOST_SLIPS * len(layout.rows)):
+        return "too little of the page fits the layout, so it may be sideways or of another layout"
+    return None
+
+
+def _written(lines: Sequence[Line]) -> list[Line]:
+    return [line for line in lines if not all(line.dust)]
+
+
+def _is_slight_by_nature(label: str | None) -> bool:
+    """Punctuation and combining signs may be a mere dot."""
+    return bool(label) and unicodedata.category((label or " ")[0]) in ("Po", "Pd", "Pi", "Pf", "Mn", "Mc", "Sk")
+
+
+def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Verdict:
+    cells = layout.cells
+    numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
+    slight = np.array([_is_slight_by_nature(label) for _, _, label in cells])
+    unasked = np.array([label == SKIP for _, _, label in cells])
+    fits = []
+    for line in lines:
+        dust = np.array([all(line.dust[option.start : option.end]) for option in line.options])
+        fit = np.where(dust[:, None], np.where(slight, 0.0, 3.5), 0.0) + 0.3 * unasked
+        if odds:
+            fit -= np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)[:, numbers] * (
+                numbers >= 0
+            )
+        fits.append(fit)
+    steps, cost = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
+    by_line = defaultdict(list)
+    for step in steps:
+        by_line[step.line].append(step)
+    cuts = []
+    rows = [number for number, line in enumerate(lines) if number in by_line or not all(line.dust)]
+    for row, number in enumerate(rows):
+        if number not in by_line:
+            cuts += _free_line(lines[number], row, "this line is not in the layout")
+        reason = _reason(by_line[number], layout, len(rows))
+        for column, step in enumerate(by_line[number]):
+            label = None if step.cell is None else cells[step.cell][2]
+            held = (
+                reason
+                if step.margin < SURE_MARGIN
+                else "this character is not in the layout"
+                if label is None
+                else None
+            )
+            if label != SKIP or held:
+                cuts.append(Cut(step.option.piece, row, column, None if label == SKIP else label, held, step.cell))
+    taken = {step.cell for step in steps}
+    lacking = [label or "a character" for i, (_, _, label) in enumerate(cells) if i not in taken and label != SKIP]
+    verdict = Verdict(cuts, [f"the page seems to lack {some(lacking)}"] if lacking else [])
+    if not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
+        verdict.hold(doubt)
+    return verdict
+
+
+def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:
+    cells = layout.cells
+    rows = Counter(cells[step.cell][0] for step in steps if step.cell is not None)
+    asked = sum(label != SKIP for label in layout.rows[rows.most_common(1)[0][0]]) if rows else len(steps)
+    if asked != len(steps):
+        return f"found {counted(len(steps), 'character')} where the layout has {asked}"
+    if lines != len(layout.rows):
+        return f"found {counted(lines, 'line')} where the layout has {counted(len(layout.rows), 'row')}"
+    return "the row can be cut or matched to the layout in more than one way"
+
+
+def _free_line(line: Line, row: int, held: str | None = None) -> list[Cut]:
+    """With no layout to count by, the gaps alone decide, and a close call is held."""
+    best: list[tuple[float, list[Option]]] = [(0.0, [])]
+    for end in range(1, len(line.dust) + 1):
+        ways = [(best[o.start][0] + o.cost, [*best[o.start][1], o]) for o in line.options if o.end == end]
+        best.append(min(ways, key=lambda way: way[0]))
+    chosen = [option for option in best[-1][1] if not all(line.dust[option.start : option.end])]
+    cuts = []
+    for column, option in enumerate(chosen):
+        core = line.core(option)
+        rivals = (other.cost for other in line.options if line.core(other) & core and line.core(other) != core)
+        close = min(rivals, default=np.inf) < option.cost + 0.6
+        cuts.append(
+            Cut(
+                option.piece,
+                row,
+                column,
+                None,
+                held or ("this may be more or less than one character" if close else None),
+            )
+        )
+    return cuts
+
+
+def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) -> None:
+    """Dust in an empty cell must not get the cell's label. A small mark passes where its label is known to be small."""
+    sizes = defaultdict(list)
+    for cut in cuts:
+        sizes[cut.label].append(cut.piece.size)
+    for cut in cuts:
+        piece, usual = cut.piece, sizes[cut.label]
+        if cut.held:
+            continue
+        if piece.doubt:
+            cut.held = piece.doubt
+        elif int(piece.glyph.crop.max()) - int(piece.glyph.crop.min()) < LEAST_DARKNESS and piece.size > SMALL:
+            cut.held = "this is too faint to be sure that it is writing"
+        elif piece.size < SMALL and not _is_slight_by_nature(cut.label):
+            like_its_own = len(usual) >= 3 and piece.size >= 0.6 * float(np.median(usual))
+            known = odds and layout and cut.label in layout.numbers
+            if not (
+                like_its_own or (known and odds and layout and odds([piece])[0, layout.numbers[cut.label or ""]] > 1)
+            ):
+                cut.held = "this is very small, and may be a speck"

@@ -1,0 +1,1 @@
+"""Finds a page's printed lines, and the cells that they make."""

@@ -1,0 +1,127 @@
+"""Takes the ruling off the page, and mends the strokes that touched or crossed it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Integers, Mask, Pixels
+
+from ..segment.binarize import Darkness
+from .grid import Ruling
+from .straight_lines import Family
+
+BLOCKS = 48  # pieces in which a line's course is measured
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """One printed line in the page's own pixels: its middle at each step along it, and its reach to either side."""
+
+    middle: Integers
+    half: int
+    upright: bool
+
+    def places(self, shape: tuple[int, ...], offsets: Integers, steps: Integers) -> Integers:
+        """Flat indices of the pixels at some offsets (rows) across some steps (columns)."""
+        across = np.clip(self.middle[steps] + offsets[:, None], 0, shape[1 if self.upright else 0] - 1)
+        found: Integers = steps * shape[1] + across if self.upright else across * shape[1] + steps
+        return found
+
+
+def bands_of(ruling: Ruling, darkness: Darkness) -> tuple[list[Band], list[Band]]:
+    """The level lines and the upright ones, followed in the full-size page."""
+    return _bands(ruling.across, ruling.step, darkness, False), _bands(ruling.down, ruling.step, darkness, True)
+
+
+def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list[Band]:
+    length = darkness.levels.shape[0 if upright else 1]
+    knots, every, centre = np.linspace(0, length - 1, BLOCKS), np.arange(length), (step - 1) / 2
+    rough = family.field.trace((knots - centre) / step, family.levels[:, None]) * step + centre
+    steps = np.linspace(0, length - 1, BLOCKS * 16).astype(int)
+    bands = []
+    for course, width, strength in zip(rough, family.widths * step, family.strengths, strict=True):
+        offsets = np.arange(-(reach := int(width / 2 + 2 * step + 3)), reach + 1)
+        course = np.interp(every, knots, course)
+        if not strength:
+            bands.append(Band(np.rint(course).astype(int), int(width / 2), upright))
+            continue
+        for final in (False, True):
+            band = Band(np.rint(course).astype(int), 0, upright)
+            inked = darkness.levels.ravel()[band.places(darkness.levels.shape, offsets, steps)] > darkness.faint
+            if final:
+                first, last = _extent(inked.mean(axis=1))
+                half = (last - first + 1) // 2 + 1 + (last - first) // 12
+                bands.append(Band(np.rint(course + (offsets[first] + offsets[last]) / 2).astype(int), half, upright))
+            else:
+                course = course + np.interp(every, steps.reshape(BLOCKS, -1).mean(axis=1), _drift(inked))
+    return bands
+
+
+def _extent(profile: Floats) -> tuple[int, int]:
+    """The first and last offset of the line, in a profile across it."""
+    summit = int((profile - 0.002 * np.abs(np.arange(len(profile)) - len(profile) // 2)).argmax())
+    ends = []
+    for side in (profile[summit::-1], profile[summit:]):
+        ends.append(max(int((side > side.min() + 0.25 * (side[0] - side.min())).argmin()) - 1, 0))
+    return summit - ends[0], summit + ends[1]
+
+
+def _drift(inked: Mask) -> Floats:
+    """How far the line is from its rough course in each block. Where it is hidden or missing, neighbours decide."""
+    profiles = inked.reshape(len(inked), BLOCKS, -1).mean(axis=2)
+    tops = profiles.max(axis=0)
+    core = profiles >= 0.75 * tops
+    widths = core.sum(axis=0)
+    seen = tops >= 0.6 * np.percentile(tops, 75)
+    if tops.max() == 0:
+        return np.zeros(BLOCKS)
+    clear = np.flatnonzero(seen & (tops > 0) & (widths <= np.median(widths[seen]) + 1))
+    if not len(clear):
+        return np.zeros(BLOCKS)
+    middles = (np.arange(len(inked)) @ (core * profiles))[clear] / (core * profiles).sum(axis=0)[clear] - len(
+        inked
+    ) // 2
+    smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(middles, 2, "reflect"), 5), axis=1)
+    return np.asarray(np.interp(np.arange(BLOCKS), clear, smooth), float)
+
+
+def erase(levels: Pixels, bands: list[Band]) -> Pixels:
+    writing = levels.copy()
+    for band in bands:
+        turns = np.flatnonzero(np.diff(band.middle))
+        steps = np.unique(np.concatenate([turns, turns + 1, [0, len(band.middle) - 1]]))
+        sides = [np.stack([steps, band.middle[steps] + sign * band.half], axis=1) for sign in (-1, 1)]
+        outline = np.vstack([sides[0], sides[1][::-1]])[:, :: -1 if band.upright else 1]
+        cv2.fillPoly(writing, [np.ascontiguousarray(outline, np.int32)], 0)
+    return writing
+
+
+def mend(writing: Darkness, original: Pixels, bands: list[Band], stroke: float) -> None:
+    """Carry strokes on through the erased bands, in their own shade: across, or a pen's width in."""
+    shape, page, before = original.shape, writing.levels.ravel(), original.ravel()
+    depth = max(2, round(stroke / 2))
+    repairs = []
+    for band in bands:
+        every, offsets = np.arange(len(band.middle)), np.arange(-band.half, band.half + 1)
+        shades = []
+        for sign in (-1, 1):
+            beside = page[band.places(shape, np.array([sign * (band.half + 1)]), every)[0]]
+            steps = np.flatnonzero(beside > writing.faint)
+            # A stroke goes on away from the line; the line's own ragged edge does not.
+            further = np.zeros(len(every), np.uint8)
+            near = np.unique(np.clip(steps[:, None] + np.arange(-2 * depth, 2 * depth + 1), 0, len(every) - 1))
+            further[near] = page[band.places(shape, np.array([sign * (band.half + 1 + depth)]), near)[0]]
+            shades.append(np.where(_spread(further, 2 * depth) > writing.faint, beside * (beside > writing.faint), 0))
+        crossing = np.minimum(_spread(shades[0], band.half + 1), _spread(shades[1], band.half + 1))
+        for shade, inward in zip(shades, (offsets + band.half, band.half - offsets), strict=True):
+            steps = np.flatnonzero(shade | crossing)
+            places = band.places(shape, offsets, steps)
+            painted = np.where(inward[:, None] <= stroke, np.maximum(shade, crossing)[steps], crossing[steps])
+            repairs.append((places, np.minimum(painted, before[places])))
+    for places, painted in repairs:
+        page[places] = np.maximum(page[places], painted)
+
+
+def _spread(values: Pixels, reach: int) -> Pixels:
+    return np.asarray(cv2.dilate(values[None], np.ones((1, 2 * reach + 1), np.uint8))[0], np.uint8)

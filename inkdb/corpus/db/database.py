@@ -1,0 +1,136 @@
+"""Opens a corpus, and hands out its transactions."""
+
+import getpass
+import json
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, ExceptionContext, event, select
+from sqlalchemy.exc import DBAPIError
+
+from inkdb.corpus.db.backend import DAMAGED, Mode, Storage
+from inkdb.corpus.db.backend import to_json as to_json
+from inkdb.corpus.db.schema import REVISION, changes, samples
+from inkdb.corpus.db.sqlite import File
+from inkdb.errors import CorpusError
+from inkdb.text.urls import is_url
+
+_INHERITED: list[object] = []  # kept alive, since closing them would disturb the parent's
+
+
+class Database:
+    """One corpus, at a path or at a server's URL. With neither, it is an empty one in memory."""
+
+    def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False) -> None:
+        self._storage: Storage
+        if isinstance(place, str) and is_url(place):
+            from inkdb.corpus.db.postgres import Server
+
+            self._storage = Server(place, create)
+        else:
+            self._storage = File(None if place is None else Path(place).expanduser(), create)
+        event.listen(self._storage.engine, "handle_error", _mark_with_engine)
+        self.name, self.path = self._storage.name, self._storage.path
+        self._place, self._process = self.path.resolve() if self.path else place, os.getpid()
+        try:
+            if (revision := self._storage.prepare(self._transaction)) != REVISION:
+                from inkdb.corpus.db.migrate import migrate
+
+                migrate(self._transaction, self._storage, revision)
+        except BaseException:
+            self._storage.engine.dispose()
+            raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
+        return Database, (self._place,)
+
+    @property
+    def created(self) -> bool:
+        return self._storage.created
+
+    @property
+    def is_server(self) -> bool:
+        return not isinstance(self._storage, File)
+
+    def is_same(self, other: "Database") -> bool:
+        return self.path.samefile(other.path) if self.path and other.path else self.name == other.name
+
+    def read(self) -> AbstractContextManager[Connection]:
+        """A consistent view, which blocks no writer."""
+        return self._transaction("read")
+
+    def write(self) -> AbstractContextManager[Connection]:
+        """A transaction that holds the corpus's one write lock from its start, so that what it reads stays true."""
+        return self._transaction("write")
+
+    def checkpoint(self) -> None:
+        """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
+        if not self.is_server:
+            with suppress(CorpusError), self._transaction(None) as connection:
+                self._storage.checkpoint(connection)
+
+    def compact(self) -> bool:
+        """Rewrite the corpus without its free space, where deleted bytes linger. False if others prevent it."""
+        with suppress(CorpusError), self._transaction(None) as connection:
+            return self._storage.compact(connection)
+        return False
+
+    def close(self) -> None:
+        self.checkpoint()
+        self._storage.engine.dispose()
+
+    def discard(self) -> None:
+        """Close a corpus, and remove a file that was created just now unless someone has stored something in it."""
+        unused = False
+        if self.created and self.path:
+            with suppress(CorpusError), self.read() as connection:
+                unused = not any(connection.scalar(select(table.c.id).limit(1)) for table in (samples, changes))
+        self.close()
+        if unused and self.path and not os.path.exists(f"{self.path}-wal"):
+            self.path.unlink()
+
+    @contextmanager
+    def _transaction(self, mode: Mode) -> Iterator[Connection]:
+        engine = self._storage.engine
+        if self._process != os.getpid():  # a connection must not cross a fork
+            _INHERITED.append(engine.pool)
+            engine.dispose(close=False)
+            self._process = os.getpid()
+        try:
+            with engine.connect().execution_options(mode=mode) as connection, connection.begin() as transaction:
+                yield connection
+                if mode == "read":  # a dry run may have tried out a new name
+                    transaction.rollback()
+        except (DBAPIError, self._storage.errors) as error:
+            if self._owns(error) and (explanation := self._storage.explain(getattr(error, "orig", error))):
+                raise CorpusError(f"{self.name}: {explanation}") from error
+            raise
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise CorpusError(f"{self.name}: {DAMAGED}") from error
+
+    def _owns(self, error: BaseException) -> bool:
+        """A merge has two corpora open, and an error passes through the transactions of both."""
+        return getattr(error, "engine", self._storage.engine) is self._storage.engine
+
+
+def _mark_with_engine(context: ExceptionContext) -> None:
+    if context.sqlalchemy_exception is not None and context.engine is not None:
+        context.sqlalchemy_exception.__dict__["engine"] = context.engine
+
+
+def now() -> datetime:
+    """The time as it is stored: UTC, without a zone."""
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def author() -> str:
+    """Who is making a change: `$INKDB_USER`, else the login name."""
+    try:
+        return os.environ.get("INKDB_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

@@ -1,0 +1,70 @@
+"""Brings an older corpus up to date. Only this module loads Alembic."""
+
+import os
+import sqlite3
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection
+
+from inkdb.corpus.db.backend import Storage, Transaction
+from inkdb.errors import CorpusError
+
+SCRIPTS = "inkdb.migrations:"
+
+
+def alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", SCRIPTS.replace("%", "%%"))
+    return config
+
+
+def migrate(transaction: Transaction, storage: Storage, revision: str) -> None:
+    """Run the missing migrations in one transaction."""
+    config = alembic_config()
+    if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
+        raise CorpusError(
+            f"{storage.name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it."
+        )
+    if storage.path is None:
+        with transaction("write") as connection:
+            _upgrade(config, connection)
+        return
+    _back_up(storage.path, revision)
+    with transaction(None) as connection:
+        # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
+        # outside a transaction.
+        connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        _upgrade(config, connection)
+        if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+            raise CorpusError(f"{storage.name}: has rows that point nowhere, so it was not upgraded and is unchanged.")
+        connection.exec_driver_sql("COMMIT")
+        connection.exec_driver_sql("PRAGMA foreign_keys = ON")
+
+
+def _upgrade(config: Config, connection: Connection) -> None:
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")
+
+
+def _back_up(path: Path, revision: str) -> None:
+    names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
+    backup = next(name for name in names if not name.exists())
+    partial = path.with_name(
+        f".{path.name}.{os.getpid()}.partial"
+    )  # a copy that is cut short must not pass for a backup
+    try:
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(partial)) as target:
+            source.backup(target)
+        partial.rename(backup)
+    except (sqlite3.Error, OSError) as error:
+        partial.unlink(missing_ok=True)
+        raise CorpusError(
+            f"{path}: needs an upgrade, but no backup could be made beside it ({error}). "
+            "Copy it to a folder that you can write to and that has room."
+        ) from error

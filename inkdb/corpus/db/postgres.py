@@ -1,0 +1,130 @@
+"""A corpus on a PostgreSQL server: the tables of the database's current schema. Only this module loads psycopg."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import Connection, create_engine, event
+
+from inkdb.corpus.db import backend
+from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
+from inkdb.corpus.db.schema import create_tables, metadata, version
+from inkdb.errors import CorpusError, InkdbError, NoCorpusError, UsageError
+from inkdb.text.urls import password_of, without_password
+
+try:
+    import psycopg
+    from psycopg.conninfo import conninfo_to_dict
+except ImportError as error:
+    raise InkdbError(
+        "PostgreSQL needs psycopg, which the postgres extra brings: pip install 'inkdb[postgres]'"
+    ) from error
+
+SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
+LOCK = int.from_bytes(b"inkd")
+# A machine that vanishes must neither hang its own commands nor keep the write lock from the others.
+_CLIENT = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "keepalives_count": 4}
+_SERVER = "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
+_TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+
+
+class Server:
+    errors: ClassVar[type[Exception]] = psycopg.Error
+    path: Path | None = None
+
+    def __init__(self, url: str, create: bool) -> None:
+        self.name, self.created, self._create = without_password(url), False, create
+        scheme, _, rest = self.name.partition("://")
+        if scheme.lower() not in SCHEMES:
+            raise UsageError(f"A corpus is a file or a postgresql:// URL, and this one is {scheme[:20]}://.")
+        try:
+            settings: dict[str, Any] = {
+                **_CLIENT,
+                **conninfo_to_dict(f"postgresql://{rest}"),
+                "client_encoding": "utf8",
+            }
+        except psycopg.Error as error:
+            raise UsageError(f"{self.name}: is not a PostgreSQL URL ({str(error).strip()}).") from None
+        settings |= {"password": password} if (password := password_of(url)) else {}
+
+        def connect() -> Any:
+            connection = psycopg.connect(autocommit=True, prepare_threshold=None, **settings)
+            connection.execute(f"{_SERVER}; SET lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
+            return connection
+
+        self.engine = create_engine(
+            "postgresql+psycopg://", creator=connect, max_overflow=-1, pool_pre_ping=True, json_serializer=to_json
+        )
+        event.listen(self.engine, "begin", _begin)
+
+    def prepare(self, transaction: Transaction) -> str:
+        with transaction("read") as connection:
+            if revision := self._revision(connection):
+                return revision
+            if connection.exec_driver_sql("SHOW server_encoding").scalar() != "UTF8":
+                raise CorpusError(
+                    f"{self.name}: the database cannot hold every script. Make one with: createdb -E UTF8"
+                )
+        if not self._create:
+            raise NoCorpusError(f"{self.name}: {NO_CORPUS}")
+        with transaction("write") as connection:
+            if self._revision(connection) is None:  # another process may have been first
+                create_tables(connection)
+                self.created = True
+            return str(self._revision(connection))
+
+    def _revision(self, connection: Connection) -> str | None:
+        present = set(connection.exec_driver_sql(_TABLES).scalars())
+        if {version.name, "samples", "attribute_names"} <= present:
+            return str(connection.scalar(version.select()))
+        if clashing := present & {version.name, *metadata.tables}:
+            raise CorpusError(
+                f"{self.name}: is not an inkdb corpus, and has a table {min(clashing)}. Use another database."
+            )
+        return None
+
+    def explain(self, error: BaseException) -> str | None:
+        state, told = getattr(error, "sqlstate", None) or "", " ".join(str(error).split("\n")[0].split())
+        if "connection failed" in told or "connection timeout" in told or "resolve host" in told or "is bad" in told:
+            cause = told.rpartition("failed: ")[2].removeprefix("FATAL: ")
+            return f"cannot connect ({cause}). Check the server, the database's name, the user and the password."
+        if state.startswith(("08", "57P")) or (
+            not state and isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
+        ):
+            return "the connection was lost, so the last step was stored whole or not at all. Run the command again."
+        return {
+            "55P03": f"another program has kept it locked for {backend.LOCK_WAIT} seconds. Try again "
+            "when that has finished.",
+            "53100": "the server's disk is full, so the last step was not stored. Free some space and run it again.",
+            "25006": "is read-only, so nothing was changed. Connect to the server that takes writes.",
+            "42501": f"this user may not do that ({told}). Ask the server's owner for the right.",
+            "3F000": "the schema that the URL names does not exist. Make it with CREATE SCHEMA.",
+            "54000": f"a name is too long for the server ({told}). Shorten it.",
+            **dict.fromkeys(("42P01", "42703", "XX001", "XX002"), DAMAGED),
+        }.get(state, f"the server refused ({told})." if state.startswith(("22", "40", "53", "57", "58")) else None)
+
+    def checkpoint(self, connection: Connection) -> None:
+        """The server keeps its own log."""
+
+    def compact(self, connection: Connection) -> bool:
+        with suppress(psycopg.Error):
+            driver: Any = connection.connection.driver_connection
+            refusals: list[str] = []
+            driver.add_notice_handler(note := lambda notice: refusals.append(notice.severity))
+            try:
+                driver.execute(f"VACUUM (FULL, ANALYZE) {', '.join(metadata.tables)}")
+            finally:
+                driver.remove_notice_handler(note)
+            return not refusals  # a user who does not own a table is only warned
+        return False
+
+
+def _begin(connection: Connection) -> None:
+    """Writers take turns, as they do in a file. Once it is a writer's turn, it sees all that came before."""
+    mode = connection.get_execution_options().get("mode")
+    driver: Any = connection.connection.driver_connection
+    if mode == "read":
+        driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+    elif mode == "write":
+        lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}")

@@ -1,0 +1,168 @@
+"""A corpus in one SQLite file."""
+
+import os
+import re
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
+
+from inkdb.corpus.db import backend
+from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
+from inkdb.corpus.db.schema import create_tables, metadata, version
+from inkdb.errors import CorpusError, NoCorpusError
+
+APPLICATION_ID = int.from_bytes(b"inkd")
+_BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
+
+
+class File:
+    """With no path, it is an empty corpus in memory."""
+
+    errors: ClassVar[type[Exception]] = sqlite3.Error
+
+    def __init__(self, path: Path | None, create: bool) -> None:
+        self.name, self.path = str(path), path
+        self.created = path is None or _is_new(path, create)
+        self.engine = _engine(path)
+
+    def prepare(self, transaction: Transaction) -> str:
+        with transaction("read") as connection:
+            if not _is_empty(connection):
+                return self._revision(connection)
+        if not self.created:
+            raise self._foreign()
+        with transaction(None) as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        with transaction("write") as connection:
+            if _is_empty(connection):  # another process may have been first
+                create_tables(connection)
+                connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+            return self._revision(connection)
+
+    def _revision(self, connection: Connection) -> str:
+        if connection.exec_driver_sql("PRAGMA application_id").scalar() != APPLICATION_ID:
+            raise self._foreign()
+        _refuse_code(connection, self.path)
+        return str(connection.scalar(version.select()))
+
+    def _foreign(self) -> CorpusError:
+        return CorpusError(f"{self.path}: is a SQLite file, but not an inkdb corpus. Name another with --db.")
+
+    def explain(self, error: BaseException) -> str | None:
+        return _explain(error)
+
+    def checkpoint(self, connection: Connection) -> None:
+        connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def compact(self, connection: Connection) -> bool:
+        connection.exec_driver_sql("VACUUM")
+        connection.exec_driver_sql("PRAGMA busy_timeout = 5000")
+        busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {round(backend.LOCK_WAIT * 1000)}")
+        return not busy
+
+
+def copy_file(connection: Connection, path: Path) -> bool:
+    """Copy the corpus as the connection's transaction sees it, and say whether the copy is sound."""
+    source: Any = connection.connection.driver_connection
+    with closing(sqlite3.connect(path)) as target:
+        source.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        source.backup(target)
+        return bool(target.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
+
+
+def _is_empty(connection: Connection) -> bool:
+    return not connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar()
+
+
+def _refuse_code(connection: Connection, path: Path | None) -> None:
+    """A trigger, or a view in place of a table, would run a stranger's SQL."""
+    for kind, name in connection.exec_driver_sql(
+        "SELECT type, name FROM sqlite_master WHERE type IN ('trigger', 'view')"
+    ):
+        if kind == "trigger" or name.lower() in (*metadata.tables, "alembic_version"):
+            raise CorpusError(
+                f"{path}: has a {kind} '{name}' that inkdb did not make. Drop it with sqlite3, if you trust the file."
+            )
+
+
+def _is_new(path: Path, create: bool) -> bool:
+    if path.is_dir():
+        raise CorpusError(f"{path}: is a folder. Give --db the name of a file, such as {path / 'corpus.inkdb'}.")
+    if path.exists() and not _is_blank(path):
+        return False
+    if not create:
+        raise NoCorpusError(f"{path}: {NO_CORPUS}")
+    if not path.parent.is_dir():
+        raise CorpusError(f"{path}: the folder {path.parent} does not exist. Make it first.")
+    return True
+
+
+def _is_blank(path: Path) -> bool:
+    """True for an empty file, and for the single page that a creation leaves when it is cut short."""
+    size = path.stat().st_size
+    if size != 4096:
+        return size == 0
+    with suppress(sqlite3.Error):
+        connection = sqlite3.connect(path)
+        try:
+            return not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+        finally:
+            connection.close()
+    return False
+
+
+def _engine(path: Path | None) -> Engine:
+    if path is None:
+        uri = "file::memory:"
+    elif _is_frozen(path):
+        uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+    else:
+        uri = path.resolve().as_uri()
+
+    def connect() -> sqlite3.Connection:
+        # pysqlite's own transaction handling is off, since it emits no BEGIN before DDL or SELECT.
+        connection = sqlite3.connect(
+            uri, uri=True, timeout=backend.LOCK_WAIT, isolation_level=None, check_same_thread=False
+        )
+        try:
+            for pragma in ("foreign_keys = ON", "synchronous = FULL", "cache_size = -65536", "trusted_schema = OFF"):
+                connection.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, max_overflow=-1, json_serializer=to_json)
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        if statement := _BEGIN.get(connection.get_execution_options().get("mode", "")):
+            connection.exec_driver_sql(statement)
+
+    return engine
+
+
+def _is_frozen(path: Path) -> bool:
+    """In a read-only folder SQLite cannot make the side files of WAL mode, and must be told to do without."""
+    real = path.resolve()
+    return real.exists() and not os.access(real.parent, os.W_OK) and not os.path.exists(f"{real}-wal")
+
+
+def _explain(error: BaseException) -> str | None:
+    name = getattr(error, "sqlite_errorname", "")
+    if re.match("no such (table|column)|table .* has no column|Could not decode|malformed JSON", str(error)):
+        return DAMAGED
+    return {
+        "NOTADB": "is not an inkdb corpus. Name another file with --db.",
+        "CORRUPT": DAMAGED,
+        "BUSY": f"another program has kept it locked for {backend.LOCK_WAIT} seconds. Try again when "
+        "that has finished.",
+        "READONLY": "is read-only, so nothing was changed. Copy it to a folder that you can write to.",
+        "CANTOPEN": "cannot be opened. Check the permissions of the file and its folder.",
+        "FULL": "the disk is full, so the last step was not stored. Free some space and run the command again.",
+        "IOERR": "the disk reported an error, so the last step was not stored. Check that it has space.",
+    }.get(name.removeprefix("SQLITE_").split("_")[0])

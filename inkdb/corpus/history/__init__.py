@@ -1,0 +1,1 @@
+"""Changes to stored facts, and undoing them."""

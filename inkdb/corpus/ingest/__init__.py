@@ -1,0 +1,1 @@
+"""Takes importers' readings into the corpus."""

@@ -1,0 +1,113 @@
+"""Writes new samples, with the sources, writers, classes and sessions that they need."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.bulk import chunks, insert_columns, insert_numbered, insert_row, insert_rows, numbered
+from inkdb.corpus.db.database import author, now, to_json
+from inkdb.corpus.db.schema import attribute_names, samples, sources
+from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS
+from inkdb.corpus.ingest.pending import Arrival, Delivery
+from inkdb.corpus.query.lookup import fresh_name
+
+_PLACE = ("page", "row", "column", "x", "y", "width", "height")
+
+
+class Store:
+    """The writing side of one import."""
+
+    def __init__(self, format_name: str, options: Mapping[str, Any]) -> None:
+        self._format, self._options = format_name, options
+        self.import_id: int | None = None
+        self.default_session: str | None = None
+
+    def add(self, connection: Connection, deliveries: Sequence[Delivery]) -> list[int]:
+        """Insert every arrival, and return their ids."""
+        deliveries = [delivery for delivery in deliveries if delivery.arrivals]
+        if not deliveries:
+            return []
+        source_ids = self._sources(connection, deliveries)
+        arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
+        columns = self._columns(connection, arrivals)
+        columns["source_id"] = [i for i, own in zip(source_ids, deliveries, strict=True) for _ in own.arrivals]
+        ids = numbered(connection, samples, lambda: insert_columns(connection, samples, columns))
+        for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
+            own = [
+                (i, *a.packed.content) for i, a in zip(ids, arrivals, strict=True) if bool(a.packed.y_axis) == is_ink
+            ]
+            insert_rows(connection, table, [column.name for column in table.columns], own)
+        return ids
+
+    def _columns(self, connection: Connection, arrivals: Sequence[Arrival]) -> dict[str, Sequence[Any]]:
+        """A column at a time, which for many samples is several times faster than a row at a time."""
+        found = [arrival.found for arrival in arrivals]
+        digests, writers, labels = zip(*(arrival.identity for arrival in arrivals), strict=True)
+        _, _, y_axes, strokes, points = zip(*(arrival.packed for arrival in arrivals), strict=True)
+        sessions = [one.session or self.default_session or self._session(connection) for one in found]
+        attributes = {id(one.attributes): one.attributes for one in found}
+        spelt = {key: to_json(dict(own)) if own else None for key, own in attributes.items()}
+        note_attributes(connection, {name for own in attributes.values() for name in own})
+        columns: dict[str, Sequence[Any]] = {
+            "key": [arrival.key for arrival in arrivals],
+            "digest": digests,
+            "imported_writer": writers,
+            "imported_label": labels,
+            "position": [one.position for one in found],
+            "line": [one.line for one in found],
+            "status": [arrival.status for arrival in arrivals],
+            "imported_status": ["held" if one.held else "ok" for one in found],
+            "reason": [arrival.reason for arrival in arrivals],
+            "labelled_by": ["import"] * len(found),
+            "reviews": [0] * len(found),
+            "attributes": [spelt[id(one.attributes)] for one in found],
+            "asked": [to_json(one.asked) if one.asked else None for one in found],
+            "kind": ["ink" if y_axis else "image" for y_axis in y_axes],
+            "y_axis": y_axes,
+            "imported_y_axis": y_axes,
+            "strokes": strokes,
+            "points": points,
+        }
+        for catalog, names in zip(CATALOGS, (writers, labels, sessions), strict=True):
+            columns[catalog.link.name] = list(map(catalog.ensure_all(connection, names).get, names))
+        if any(one.place for one in found):
+            places = [(p.page, p.row, p.column, *p.box) if (p := one.place) else (None,) * len(_PLACE) for one in found]
+            columns |= zip(_PLACE, zip(*places, strict=True), strict=True)
+        return columns
+
+    def _session(self, connection: Connection) -> str:
+        if self.default_session is None:
+            self.default_session = fresh_name(connection, SESSIONS.table, "import")
+        return self.default_session
+
+    def _sources(self, connection: Connection, deliveries: Sequence[Delivery]) -> list[int]:
+        if self.import_id is None:
+            self.import_id = insert_row(
+                connection,
+                schema.imports,
+                at=now(),
+                author=author(),
+                format=self._format,
+                options=self._options,
+                version=version("inkdb"),
+            )
+        readings = {(delivery.reading.path, delivery.reading.sha256): delivery.reading for delivery in deliveries}
+        ids: dict[tuple[str, str], int] = {}
+        for paths in chunks([path for path, _ in readings]):
+            known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
+            ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}
+        new = [name for name in readings if name not in ids]
+        rows = [(self.import_id, *name, to_json(h) if (h := readings[name].headers) else None) for name in new]
+        new_ids = insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
+        ids |= zip(new, new_ids, strict=True)
+        pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]
+        insert_rows(connection, schema.scans, ("source_id", "data"), pages)
+        return [ids[delivery.reading.path, delivery.reading.sha256] for delivery in deliveries]
+
+
+def note_attributes(connection: Connection, names: set[str]) -> None:
+    new = names - set(connection.scalars(select(attribute_names.c.name)))
+    insert_rows(connection, attribute_names, ["name"], [(name,) for name in sorted(new)])

@@ -1,0 +1,236 @@
+"""Takes importers' readings into the corpus: only what is new, and a file at a time or not at all."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from inkdb.blobs import erasure_key
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import samples
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
+from inkdb.corpus.history.changes import Edit
+from inkdb.corpus.ingest import reimport, updates
+from inkdb.corpus.ingest.insert import Store, note_attributes
+from inkdb.corpus.ingest.pending import Delivery, deliver
+from inkdb.corpus.ingest.reimport import Comparison
+from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.corpus.ingest.writer_details import WriterDetails
+from inkdb.corpus.upkeep.erase import erased_keys
+from inkdb.records import Problem, Reading
+from inkdb.text.names import counted, some
+
+# Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
+# A commit rewrites much of the index of keys, so the larger the corpus grows, the more samples share one.
+LEAST_BATCH, MOST_BATCH = 8000, 60_000  # samples
+BATCH_BYTES = 1 << 25
+BATCH_SECONDS = 1.0
+
+
+@dataclass
+class _Batch:
+    deliveries: list[Delivery] = field(default_factory=list)
+    samples: int = 0
+    size: int = 0
+    started: float = field(default_factory=time.monotonic)
+
+    def is_full(self, stored: int) -> bool:
+        late = time.monotonic() - self.started > BATCH_SECONDS
+        return late or self.samples >= min(max(stored // 8, LEAST_BATCH), MOST_BATCH) or self.size >= BATCH_BYTES
+
+
+class Ingest:
+    """One import. `summary` counts only what has been committed, so it is true at any moment."""
+
+    def __init__(
+        self,
+        database: Database,
+        format_name: str,
+        options: Mapping[str, Any],
+        paths: Iterable[str],
+        *,
+        update: bool,
+        dry_run: bool,
+        readmit: bool = False,
+    ) -> None:
+        self.summary = ImportSummary(dry_run=dry_run)
+        self._transaction = database.read if dry_run else database.write
+        self._store = Store(format_name, options)
+        self._paths, self._update, self._dry_run = set(paths), update, dry_run
+        self._batch = _Batch()
+        self._copies: dict[bytes, int] = {}
+        self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
+        self._unchanged: set[int] = set()
+        self._doubtful: list[tuple[Delivery, Sequence[Any]]] = []
+        self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
+        with database.read() as connection:
+            self._erased = set() if readmit else erased_keys(connection)
+            self._writers = WriterDetails(WRITERS.names(connection))
+            self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
+
+    def add(self, reading: Reading) -> None:
+        self.summary.problems += reading.problems
+        self.summary.warnings += reading.warnings
+        if reading.samples:
+            self.summary.files += 1
+            self._batch.deliveries.append(deliver(reading, self._copies))
+            self._batch.samples += len(reading.samples)
+            self._batch.size += len(reading.scan or b"")
+            self._batch.size += sum(len(arrival.packed.content[-1]) for arrival in self._batch.deliveries[-1].arrivals)
+        if self._batch.is_full(self.summary.added):
+            self._flush()
+
+    def finish(self) -> ImportSummary:
+        self._flush()
+        self._settle_doubts()
+        self.summary.warnings += self._writers.warnings()
+        self._name_things()
+        return self.summary
+
+    def _flush(self) -> None:
+        """Store the files that are new or unchanged. The others wait until every file has been seen."""
+        deliveries, self._batch = self._batch.deliveries, _Batch()
+        if not deliveries:
+            return
+        with self._transaction() as connection:
+            alone = self._is_alone(connection)
+            earlier = (
+                {} if alone else reimport.earlier_sources(connection, deliveries, self._store.import_id, self._paths)
+            )
+            plain = []
+            for delivery in deliveries:
+                if delivery in earlier:
+                    comparison = reimport.compare(connection, delivery, earlier[delivery], set())
+                    self._unchanged |= {row.id for _, row in comparison.same}
+                    if comparison.differs or (self._update and updates.edits_for(connection, [comparison])):
+                        self._doubtful.append((delivery, earlier[delivery]))
+                        continue
+                    self._drop_paired(comparison)
+                plain.append(delivery)
+            self._store_new(connection, plain)
+        self._count(plain)
+
+    def _settle_doubts(self) -> None:
+        if not self._doubtful:
+            return
+        with self._transaction() as connection:
+            accepted = []
+            for delivery, earlier in self._doubtful:
+                comparison = reimport.compare(connection, delivery, earlier, self._unchanged)
+                if comparison.differs and not self._update:
+                    self._refuse(comparison)
+                    continue
+                self._unchanged |= {row.id for _, row in comparison.changed}
+                self._drop_paired(comparison)
+                accepted.append(comparison)
+            change = self._correct(connection, accepted)
+        self._count([comparison.delivery for comparison in accepted])
+        updated = sum(len(comparison.changed) for comparison in accepted)
+        self.summary.updated += updated
+        self.summary.already_present -= updated
+        self.summary.still_held += sum(a.status == "held" and not row.reviews for c in accepted for a, row in c.changed)
+        self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
+        self.summary.change = change
+        if kept := [str(sample_id) for sample_id in updates.overruled(accepted)]:
+            told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
+            self.summary.warnings.append(Problem(accepted[0].delivery.reading.path, None, told))
+
+    def _refuse(self, comparison: Comparison) -> None:
+        self.summary.already_present += len(comparison.same)
+        told = (
+            f"was imported before, {updates.describe(comparison)}, so nothing was taken from it. "
+            "To apply the correction, repeat the command with --update."
+        )
+        self.summary.problems.append(Problem(comparison.delivery.reading.path, None, told))
+
+    def _correct(self, connection: Connection, comparisons: list[Comparison]) -> int | None:
+        deliveries = [comparison.delivery for comparison in comparisons]
+        if self._dry_run or not self._update:
+            self._store_new(connection, deliveries)
+            return None
+        made = updates.edits_for(connection, comparisons)
+        # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
+        recut = {arrival for comparison in comparisons for arrival in comparison.recut}
+        ids = self._store_new(connection, deliveries)
+        for sample_id, arrival in zip(ids, (a for delivery in deliveries for a in delivery.arrivals), strict=True):
+            if arrival in recut:
+                wanted = {
+                    "status": arrival.status,
+                    "imported_status": arrival.imported_status,
+                    "reason": arrival.reason,
+                }
+                connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
+                made += [Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()]
+        note_attributes(connection, {name for d in deliveries for s in d.reading.samples for name in s.attributes})
+        paths = some([delivery.reading.path for delivery in deliveries], 2)
+        return changes.record(connection, f"import --update: {paths}", made).id if made else None
+
+    def _drop_paired(self, comparison: Comparison) -> None:
+        """Leave only the arrivals whose key must say whether they are new."""
+        paired = {arrival for arrival, _ in comparison.changed}
+        paired |= {arrival for arrival, row in comparison.same if row.digest != arrival.identity[0]}
+        delivery = comparison.delivery
+        delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival not in paired]
+        if comparison.rescanned:
+            told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
+            self.summary.warnings.append(Problem(delivery.reading.path, None, told))
+
+    def _is_alone(self, connection: Connection) -> bool:
+        """Keys are distinct within one import, so in a corpus that has nothing else they need no looking up."""
+        return bool(connection.scalar(select(func.max(samples.c.id))) == self._last_own)
+
+    def _store_new(self, connection: Connection, deliveries: list[Delivery]) -> list[int]:
+        present: set[bytes] = set()
+        alone = self._is_alone(connection)
+        for keys in () if alone else chunks([arrival.key for delivery in deliveries for arrival in delivery.arrivals]):
+            present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
+        for delivery in deliveries if present else ():
+            delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.key not in present]
+        self._leave_out_erased(deliveries)
+        ids = [] if self._dry_run else self._store.add(connection, deliveries)
+        self._last_own = ids[-1] if alone and ids else self._last_own
+        changing = deliveries if self._update else [delivery for delivery in deliveries if delivery.arrivals]
+        self._writers.absorb(connection, changing, write=not self._dry_run)
+        return ids
+
+    def _leave_out_erased(self, deliveries: list[Delivery]) -> None:
+        """A withdrawn writer's files are often still in the folder when it is imported again."""
+        for delivery in deliveries if self._erased else ():
+            if out := {a.found for a in delivery.arrivals if erasure_key(*a.identity[:2]) in self._erased}:
+                delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.found not in out]
+                delivery.reading.samples = [found for found in delivery.reading.samples if found not in out]
+                told = (
+                    f"{counted(len(out), 'sample')} stayed out, because their writer was erased from this corpus. "
+                    "If they have agreed to take part again, import this file with --readmit."
+                )
+                self.summary.problems.append(Problem(delivery.reading.path, None, told))
+
+    def _count(self, deliveries: list[Delivery]) -> None:
+        arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
+        writers, labels = [a.identity[1] for a in arrivals], [a.identity[2] for a in arrivals]
+        self.summary.added += len(arrivals)
+        self.summary.held += [arrival.status for arrival in arrivals].count("held")
+        self.summary.already_present += sum(len(delivery.reading.samples) for delivery in deliveries) - len(arrivals)
+        self.summary.unlabelled += labels.count(None)
+        self.summary.without_writer += writers.count(None)
+        self._names["writer"].update(writers)
+        self._names["class"].update(labels)
+        self._names["session"] |= {name or self._store.default_session for name in {a.found.session for a in arrivals}}
+
+    def _name_things(self) -> None:
+        named = {noun: {name for name in names if name} for noun, names in self._names.items()}
+        self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
+        self.summary.known_writers = len(named["writer"] & self._writers.known)
+        self.summary.sessions = sorted(named["session"])
+        for catalog, former in self._former.items():
+            # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
+            for name in sorted(named[catalog.noun] & former.keys()):
+                told = (
+                    f"the {catalog.noun} '{name}' became '{former[name]}' earlier. New samples follow a merge, but "
+                    f"not a rename: if `inkdb {catalog.table.name}` lists both, merge them."
+                )
+                self.summary.warnings.append(Problem(min(self._paths), None, told))

@@ -1,0 +1,1 @@
+"""Selects, lists and counts samples."""

@@ -1,0 +1,152 @@
+"""Compiles a parsed query into a condition on the samples table."""
+
+import re
+from dataclasses import dataclass, replace
+
+from sqlalchemy import ColumnElement, Connection, and_, false, func, or_, select, true
+
+from inkdb.corpus.db.schema import classes, predictions, runs, samples, sources, split_members, tags
+from inkdb.corpus.history.catalogs import CATALOGS, CLASSES
+from inkdb.corpus.query import findings, values
+from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
+from inkdb.corpus.query.lookup import run_row, split_row
+from inkdb.corpus.query.syntax import Query, Term
+from inkdb.corpus.query.values import Where
+from inkdb.errors import QueryError, nearest
+from inkdb.text.names import counted, some
+
+PARTS = ("train", "val", "test")
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """Which samples are meant. `run_id` is the run whose predictions go with them."""
+
+    matches: Where
+    only_ok: bool = False
+    run_id: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def where(self) -> Where:
+        return and_(self.matches, samples.c.status == "ok") if self.only_ok else self.matches
+
+    def narrowed(self, condition: Where) -> "Filter":
+        return replace(self, matches=and_(self.matches, condition))
+
+
+def compile_query(connection: Connection, query: Query, *, run: str | None = None, any_status: bool = False) -> Filter:
+    given = None if run is None else run_row(connection, run).id
+    groups, used, warnings = [], set(), []
+    for group in query.groups:
+        run_id = _run_of(connection, group, given)
+        used.add(run_id)
+        groups.append(and_(true(), *(_condition(connection, term, run_id) for term in group)))
+        warnings += [warning for term in group for warning in _unmatched(connection, term)]
+    shown = given or (max(used - {None}, key=str) if len(used - {None}) == 1 else None)
+    only_ok = not (any_status or query.names("status", "id"))
+    return Filter(or_(*groups), only_ok, shown, tuple(dict.fromkeys(warnings)))
+
+
+def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) -> int | None:
+    """The run that a group's `wrong`, `predicted` and `confidence` speak of."""
+    named = {value.text for term in group if term.field == "run" and not term.negated for value in term.values}
+    if len(named) == 1:
+        return int(run_row(connection, named.pop()).id)
+    needing = [term.field for term in group if term.field in RUN_FIELDS[1:]]
+    if not needing or (given and not named):
+        return given
+    stored = connection.execute(select(runs.c.id, runs.c.name).order_by(runs.c.id.desc())).all()
+    if len(stored) == 1:
+        return int(stored[0].id)
+    remedy = f"Name one, as in run={stored[0].name}" if stored else "Make one with: inkdb train SPLIT"
+    raise QueryError(f"{needing[0]} needs exactly one run. {remedy}")
+
+
+def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
+    if term.field == "split":
+        condition = or_(*(_in_split(connection, value.text) for value in term.values))
+    elif term.field == "run":
+        condition = or_(*(predicted(run_row(connection, value.text).id) for value in term.values))
+    elif term.field in AUDIT_FIELDS:
+        condition = findings.condition(term)
+    elif term.field in RUN_FIELDS:
+        condition = predicted(run_id, _prediction(term))
+    else:
+        condition = field_named(connection, term.field).where(term)
+    # A sample with no writer is "not w01" too, though SQL would leave it undecided.
+    return ~func.coalesce(condition, false()) if term.negated else condition
+
+
+def predicted(run_id: int | None, *conditions: Where) -> Where:
+    """The sample has a prediction in the run, which meets the conditions."""
+    own = and_(predictions.c.run_id == run_id, predictions.c.sample_id == samples.c.id)
+    return select(predictions.c.sample_id).where(own, *conditions).correlate(samples).exists()
+
+
+def _predicted_class() -> ColumnElement[int]:
+    return CLASSES.today(predictions.c.class_1)
+
+
+def mistaken() -> Where:
+    """The prediction differs from the sample's current label. An unlabelled sample is neither right nor wrong."""
+    return _predicted_class() != samples.c.class_id
+
+
+def mistakes(chosen: Filter, part: str) -> Filter:
+    """Those of the samples that the filter's run got wrong in one part of its split."""
+    return chosen.narrowed(predicted(chosen.run_id, mistaken(), predictions.c.part == part))
+
+
+def _prediction(term: Term) -> Where:
+    if term.field == "wrong":
+        return values.truth(mistaken(), term)
+    if term.field == "confidence":
+        return values.number(predictions.c.confidence_1, term)
+    return _predicted_class().in_(select(classes.c.id).where(values.text(classes.c.name, term)).correlate(None))
+
+
+def _in_split(connection: Connection, text: str) -> Where:
+    found = re.fullmatch(r"([^/]+)(?:/([0-9]{1,9}))?(?:/(train|val|test))?", text)
+    if found is None:
+        raise QueryError(f"split={text} is not NAME or NAME/PART. The parts are {', '.join(PARTS)}.")
+    split = split_row(connection, found[1])
+    fold, part = None if found[2] is None else int(found[2]), found[3]
+    if fold is not None and fold >= split.folds:
+        raise QueryError(f"The split {split.name} has {counted(split.folds, 'fold')}, numbered from 0.")
+    members = select(split_members.c.sample_id).where(split_members.c.split_id == split.id)
+    if part:
+        members = members.where(in_part(part, fold, split.folds))
+    return samples.c.id.in_(members)
+
+
+def in_part(part: str, fold: int | None, folds: int) -> Where:
+    """The split's member is in this part of the fold, or of any fold."""
+    member = split_members.c
+    if fold is None:
+        elsewhere = member.fold.is_not(None) if part == "train" and folds > 1 else false()
+        return or_(member.part == part, elsewhere)
+    own = and_(member.part == part, or_(member.fold.is_(None), member.fold == fold))
+    return or_(own, member.fold != fold) if part == "train" else own
+
+
+def _unmatched(connection: Connection, term: Term) -> list[str]:
+    """Warnings for the names in a term that nothing in the corpus has."""
+    columns = {catalog.noun: catalog.table.c.name for catalog in CATALOGS}
+    columns |= {"predicted": classes.c.name, "suggested": classes.c.name}
+    column = {**columns, "tag": tags.c.tag, "source": sources.c.path}.get(term.field)
+    if column is None:
+        return []
+    known = select(column).distinct()
+    if "merged_into" in column.table.c:
+        known = known.where(column.table.c.merged_into.is_(None))
+    hits = set(connection.scalars(known.where(values.text(column, term))))
+    missing = [
+        value.text
+        for value in term.values
+        if not (any(re.match(value.regex, hit) for hit in hits) if value.wild else value.text in hits)
+    ]
+    noun = "class" if term.field in ("predicted", "suggested") else term.field
+    if len(missing) > 3:
+        return [f"No {noun} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
+    return [f"No {noun} matches '{text}'.{nearest(text, connection.scalars(known.limit(20_000)))}" for text in missing]

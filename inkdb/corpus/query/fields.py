@@ -1,0 +1,80 @@
+"""The fields that describe a sample, for queries to match and for `stats` to group by."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Column, ColumnElement, Connection, select
+
+from inkdb.corpus.db.schema import attribute_names, samples, sources, tags
+from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
+from inkdb.corpus.query.syntax import Term, Value
+from inkdb.corpus.query.values import Where, choice, number, text, text_or_range, truth
+from inkdb.errors import QueryError, nearest
+from inkdb.text.names import writer_detail
+
+RUN_FIELDS = ("run", "wrong", "predicted", "confidence")
+AUDIT_FIELDS = ("flagged", "suggested")
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A value of the sample, or of a row that `link` joins to it: the sample's column, then that row's."""
+
+    value: ColumnElement[Any]
+    match: Callable[[Any, Term], Where]
+    link: tuple[Column[Any], Column[Any]] | None = None
+
+    def where(self, term: Term) -> Where:
+        condition = self.match(self.value, term)
+        return self.link[0].in_(select(self.link[1]).where(condition).correlate(None)) if self.link else condition
+
+
+def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
+    """`writer.hand=L` finds what is stored as `left`."""
+    name = term.field.removeprefix("writer.")
+    values = tuple(v if v.wild else Value((writer_detail(name, v.text) or v.text,), v.literal) for v in term.values)
+    return text_or_range(column, replace(term, values=values))
+
+
+def _detail(catalog: CatalogTable, name: str) -> Field:
+    match = _writer_detail if catalog.noun == "writer" else text_or_range
+    return Field(catalog.table.c.details[name].as_string(), match, (catalog.link, catalog.table.c.id))
+
+
+FIELDS: dict[str, Field] = {
+    **{c.noun: Field(c.table.c.name, text, (c.link, c.table.c.id)) for c in CATALOGS},
+    **{
+        name: Field(samples.c[name], number)
+        for name in ("id", "position", "strokes", "points", "page", "row", "column", "width", "height")
+    },
+    "kind": Field(samples.c.kind, partial(choice, options=("ink", "image"))),
+    "status": Field(samples.c.status, partial(choice, options=("ok", "held", "rejected"))),
+    "labelled": Field(samples.c.class_id.is_not(None), truth),
+    "labelled_by": Field(samples.c.labelled_by, partial(choice, options=("import", "person", "model"))),
+    "imported_label": Field(samples.c.imported_label, text),
+    "reviewed": Field(samples.c.reviews > 0, truth),
+    "y_axis": Field(samples.c.y_axis, partial(choice, options=("up", "down"))),
+    "tag": Field(tags.c.tag, text, (samples.c.id, tags.c.sample_id)),
+    "source": Field(sources.c.path, text, (samples.c.source_id, sources.c.id)),
+    "script": _detail(CLASSES, "script"),
+}
+
+
+def field_named(connection: Connection, name: str) -> Field:
+    """A built-in field, a detail such as `writer.age`, or an attribute. `attribute.id` is the attribute `id`."""
+    if name in FIELDS:
+        return FIELDS[name]
+    owner, _, detail = name.partition(".")
+    for catalog in CATALOGS:
+        if owner == catalog.noun and detail in catalog.detail_names(connection):
+            return _detail(catalog, detail)
+    attributes = list(connection.scalars(select(attribute_names.c.name)))
+    if (attribute := name.removeprefix("attribute.")) in attributes:
+        return Field(samples.c.attributes[attribute].as_string(), text_or_range)
+    details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
+    known = [*FIELDS, "split", *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
+    owned = [detail for detail in details if detail.endswith(f".{name}")]
+    hint = f" Nearest: {owned[0]}." if owned else nearest(name, known + details)
+    raise QueryError(f"There is no field '{name}'.{hint or ' Fields: ' + ', '.join(known) + '.'}")

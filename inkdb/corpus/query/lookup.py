@@ -1,0 +1,47 @@
+"""Finds splits and runs by name, and checks the names of new ones."""
+
+import re
+from itertools import count
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, select
+
+from inkdb.corpus.db.schema import runs, splits
+from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
+from inkdb.text.names import clean, some
+
+
+def split_row(connection: Connection, name: str) -> Row[Any]:
+    return _row(connection, splits, name, f"Make it with: inkdb split create {name}")
+
+
+def run_row(connection: Connection, name: str) -> Row[Any]:
+    return _row(connection, runs, name, "Make one with: inkdb train SPLIT")
+
+
+def _row(connection: Connection, table: Table, name: str, remedy: str) -> Row[Any]:
+    noun = table.name.removesuffix("s")
+    row = connection.execute(select(table).where(table.c.name == clean(name, f"{noun}'s name"))).first()
+    if row is None:
+        known = list(connection.scalars(select(table.c.name).order_by(table.c.id.desc())))
+        hint = nearest(name, known) or (f" There is: {some(known)}." if known else f" {remedy}")
+        raise NotFoundError(f"There is no {noun} '{name}'.{hint}")
+    return row
+
+
+def unused_name(connection: Connection, table: Table, name: str) -> str:
+    """The name, if a new split or run can have it and a query can spell it."""
+    noun = table.name.removesuffix("s")
+    name = clean(name, f"{noun}'s name")
+    if re.search(r'[\s/,*"]', name) or (table is splits and "=" in name):
+        raise UsageError(f"'{name}' cannot name a {noun}. Use letters, digits, - and _, and give the name first.")
+    if connection.scalar(select(table.c.id).where(table.c.name == name)):
+        raise ConflictError(f"There is already a {noun} '{name}'. Choose another name.")
+    return name
+
+
+def fresh_name(connection: Connection, table: Table, stem: str) -> str:
+    """The first of `stem-1`, `stem-2`, … that is free."""
+    taken = set(connection.scalars(select(table.c.name)))
+    taken |= {name.partition(".")[0] for name in taken}  # a sweep's runs are `stem-1.dims-5` and so on
+    return next(name for number in count(1) if (name := f"{stem}-{number}") not in taken)

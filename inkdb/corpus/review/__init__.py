@@ -1,0 +1,1 @@
+"""What people decide about samples, and what they see while they do."""

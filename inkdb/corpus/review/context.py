@@ -1,0 +1,74 @@
+"""What a reviewer sees beside a sample. Every query here runs on an index, since a key press waits for it."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from sqlalchemy import Connection, Select, bindparam, func, select
+
+from inkdb.corpus.db.schema import classes, edits, predictions, runs, samples
+from inkdb.corpus.history.changes import TAG
+from inkdb.corpus.query.values import among
+
+PROBES = 24
+_IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
+
+
+def last_changes(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
+    """Each sample's newest change, tags apart. It tells whether the sample is still as it was seen."""
+    query = select(edits.c.subject_id, func.max(edits.c.change_id)).where(
+        edits.c.subject == "samples", among(ids, edits.c.subject_id), ~edits.c.field.startswith(TAG)
+    )
+    return {row[0]: row[1] for row in connection.execute(query.group_by(edits.c.subject_id))}
+
+
+def newest_run(connection: Connection, sample_id: int) -> tuple[int, str] | None:
+    """The id and name of the newest run with a prediction for the sample."""
+    has = select(predictions.c.run_id).where(predictions.c.run_id == runs.c.id, predictions.c.sample_id == sample_id)
+    row = connection.execute(select(runs.c.id, runs.c.name).where(has.exists()).order_by(runs.c.id.desc())).first()
+    return None if row is None else (row.id, row.name)
+
+
+def run_name(connection: Connection, run_id: int) -> str | None:
+    name: str | None = connection.scalar(select(runs.c.name).where(runs.c.id == run_id))
+    return name
+
+
+@cache
+def _probing() -> tuple[Select[Any, Any], Select[Any]]:
+    own = samples.c.class_id == select(classes.c.id).where(classes.c.name == bindparam("label")).scalar_subquery()
+    ends = (select(end(samples.c.id)).where(own).scalar_subquery() for end in (func.min, func.max))
+    first = select(samples.c.id).where(own, *_IN_USE).order_by(samples.c.id).limit(1)
+    probes = (first.where(samples.c.id >= bindparam(f"from_{i}")).scalar_subquery() for i in range(PROBES))
+    return select(next(ends), next(ends)), select(*probes)
+
+
+def spread_of_class(connection: Connection, label: str, kind: str) -> list[int]:
+    """Some ok samples of a class, taken evenly from all over the corpus."""
+    ends, probes = _probing()
+    low, high = connection.execute(ends, {"label": label}).one()
+    if low is None:
+        return []
+    starts = {f"from_{i}": low + (high - low) * i // (PROBES - 1) for i in range(PROBES)}
+    return sorted(set(connection.execute(probes, {"label": label, "kind": kind, **starts}).one()) - {None})
+
+
+def same_writer_and_class(connection: Connection, sample_id: int, most: int) -> list[int]:
+    other = samples.alias()
+    alike = (other.c[name] == samples.c[name] for name in ("writer_id", "class_id"))
+    query = select(other.c.id).where(samples.c.id == sample_id, *alike, other.c.id != sample_id)
+    return list(connection.scalars(query.where(other.c.status != "rejected").order_by(other.c.id).limit(most)))
+
+
+def row_of(connection: Connection, sample_id: int) -> tuple[list[int], list[str]]:
+    """The glyphs in use in the same row of the same page, and the labels that the layout has for it, if known."""
+    other = samples.alias()
+    alike = (other.c[name] == samples.c[name] for name in ("source_id", "page", "row"))
+    query = select(other.c.id, other.c.asked).where(samples.c.id == sample_id, *alike, other.c.status != "rejected")
+    rows = connection.execute(query.order_by(other.c.id)).all()
+    return [row.id for row in rows], next((row.asked for row in reversed(rows) if row.asked), [])
+
+
+def source_of(connection: Connection, sample_id: int) -> int:
+    source_id: int = connection.execute(select(samples.c.source_id).where(samples.c.id == sample_id)).scalar_one()
+    return source_id

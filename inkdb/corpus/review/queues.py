@@ -1,0 +1,109 @@
+"""The order in which samples come up for review. A queue is read a page at a time, so its length costs nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from sqlalchemy import ColumnElement, Connection, Select, and_, func, or_, select, true, union
+
+from inkdb.corpus.db.schema import HELD, finding_samples, findings, predictions, samples
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.compile import Filter, mistaken, predicted
+from inkdb.corpus.query.findings import APPLIES, MEMBERS, flagged
+from inkdb.corpus.query.values import Where, among
+
+PAGE = 200
+UNDECIDED = and_(samples.c.reviews == 0, samples.c.status != "rejected")
+REVIEWED_CHECKS = ("label", "outlier", "duplicate", "writer")
+Grouping: TypeAlias = Literal["class", "writer", "pair"]
+GroupKey: TypeAlias = tuple[int | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A part of a queue. `query` selects a sample's id, then the keys that it is sorted by, highest first or not."""
+
+    query: Select[Any]
+    falling: bool = False
+
+    def page(self, connection: Connection, after: Sequence[Any] | None) -> Sequence[Any]:
+        first, *rest = keys = list(self.query.selected_columns)[1:]
+        query = self.query.order_by(first.desc() if self.falling else first, *rest).limit(PAGE)
+        if after is not None:
+            beyond: Where = keys[-1] > after[-1]
+            for key, value in reversed(list(zip(keys[:-1], after[:-1], strict=True))):
+                beyond = or_(key < value if self.falling and key is first else key > value, and_(key == value, beyond))
+            query = query.where(beyond)
+        return connection.execute(query).all()
+
+
+@dataclass(frozen=True, eq=False)
+class Queue:
+    """`subject` is the same samples as one condition. `run_id` is the run whose predictions are shown."""
+
+    stretches: tuple[Stretch, ...]
+    subject: Where
+    run_id: int | None
+
+    def count(self, connection: Connection) -> int:
+        ids = union(*(one.query.with_only_columns(samples.c.id, maintain_column_froms=True) for one in self.stretches))
+        return connection.execute(select(func.count(ids.subquery().c.id.distinct()))).scalar_one()
+
+    def members(self, connection: Connection, ids: Sequence[int]) -> set[int]:
+        """Those of the ids that are in the queue now."""
+        return set(connection.scalars(select(samples.c.id).where(among(ids), self.subject)))
+
+    def keys(self, by: Grouping) -> list[ColumnElement[Any]]:
+        if by != "pair":
+            return [samples.c.class_id if by == "class" else samples.c.writer_id]
+        own = (predictions.c.run_id == self.run_id, predictions.c.sample_id == samples.c.id)
+        read_as = select(predictions.c.class_1).where(*own).correlate(samples).scalar_subquery()
+        suggested = select(func.max(findings.c.suggested_id)).select_from(MEMBERS)
+        suggested = suggested.where(finding_samples.c.sample_id == samples.c.id, APPLIES).correlate(samples)
+        return [samples.c.class_id, CLASSES.today(func.coalesce(read_as, suggested.scalar_subquery()))]
+
+    def groups(self, connection: Connection, by: Grouping) -> dict[GroupKey, int]:
+        """How many samples each class, writer or confused pair has, the largest first."""
+        keyed = select(*(key.label(f"key_{i}") for i, key in enumerate(self.keys(by)))).where(self.subject).subquery()
+        tally = select(*keyed.c, func.count()).group_by(*keyed.c).order_by(func.count().desc(), *keyed.c)
+        return {tuple(row[:-1]): row[-1] for row in connection.execute(tally)}
+
+    def key_of(self, connection: Connection, by: Grouping, sample_id: int) -> GroupKey:
+        return tuple(connection.execute(select(*self.keys(by)).where(samples.c.id == sample_id)).one())
+
+    def group(self, connection: Connection, by: Grouping, key: GroupKey, *, whole_corpus: bool) -> list[int]:
+        same = [
+            column.is_(None) if value is None else column == value
+            for column, value in zip(self.keys(by), key, strict=True)
+        ]
+        query = select(samples.c.id).where(samples.c.status != "rejected" if whole_corpus else self.subject, *same)
+        return list(connection.scalars(query.order_by(*([samples.c.class_id] if by == "writer" else []), samples.c.id)))
+
+
+def mistakes_queue(chosen: Filter, again: bool) -> Queue:
+    """The run's mistakes, the most confident first. A prediction for an unlabelled sample is no mistake."""
+    wanted = and_(chosen.matches, true() if again else UNDECIDED)
+    query = select(samples.c.id, predictions.c.confidence_1, predictions.c.sample_id).join_from(predictions, samples)
+    stretch = Stretch(query.where(predictions.c.run_id == chosen.run_id, mistaken(), wanted), falling=True)
+    return Queue((stretch,), and_(wanted, predicted(chosen.run_id, mistaken())), chosen.run_id)
+
+
+def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
+    """What a query selects: in id order, or in the audit's."""
+    subject = and_(chosen.matches, true() if again else UNDECIDED)
+    by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
+    return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id)
+
+
+def doubts_queue(again: bool) -> Queue:
+    """What the importer held, in reading order, and then what the audit flagged, worst first."""
+    wanted = true() if again else UNDECIDED
+    held = Stretch(select(samples.c.id, samples.c.id.label("key")).where(HELD, wanted))
+    subject = and_(wanted, or_(HELD, flagged(findings.c.check.in_(REVIEWED_CHECKS))))
+    return Queue((held, *_flagged(wanted)), subject, None)
+
+
+def _flagged(wanted: Where) -> list[Stretch]:
+    keys = (findings.c.score, findings.c.id.label("finding"), finding_samples.c.sample_id)
+    query = select(samples.c.id, *keys).select_from(MEMBERS.join(samples)).where(wanted, APPLIES)
+    return [Stretch(query.where(findings.c.check == check), falling=True) for check in REVIEWED_CHECKS]

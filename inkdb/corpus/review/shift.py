@@ -1,0 +1,65 @@
+"""Moves labels along, for a page or a sitting whose labels slipped."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.schema import samples
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.history.changes import Edit
+from inkdb.corpus.query.columns import NONE, Census, census
+from inkdb.corpus.query.values import Where
+from inkdb.errors import UsageError
+from inkdb.records import Change, Integers
+
+Along: TypeAlias = Literal["order", "row", "column"]
+LEFT_OVER = "its label moved to another sample, and none moved here"
+
+
+def donors(found: Census, by: int, along: Along, wrap: bool) -> Integers:
+    """For each sample, the index of the one `by` places further on, or `NONE`.
+
+    Labels never move between pages, nor between the sittings of different writers or sessions.
+    """
+    on_page = found.pages != NONE
+    keys = [found.writers, found.sessions, np.where(on_page, found.sources, NONE), found.pages]
+    keys += {"order": [], "row": [found.rows], "column": [found.columns]}[along]
+    order = np.lexsort((found.ids, found.positions, found.sources, *keys))
+    sorted_keys = np.stack(keys)[:, order]
+    starts = np.flatnonzero(np.r_[True, (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)])
+    sizes = np.diff(np.r_[starts, len(order)])
+    first, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
+    place = np.arange(len(order)) - first + by
+    result = np.empty(len(order), int)
+    result[order] = np.where(wrap | ((place >= 0) & (place < size)), order[first + place % size], NONE)
+    return result
+
+
+def shift(connection: Connection, where: Where, by: int, along: Along, wrap: bool, told: str) -> Change | None:
+    """Give each sample the label of another. A reviewed sample keeps its own, and passes on its imported one."""
+    if not 0 < abs(by) < 1 << 31 or along not in ("order", "row", "column"):
+        raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
+    where = where & (samples.c.imported_status != "rejected")  # cuts that the importer does not make have no slot
+    found = census(connection, where)
+    if along != "order" and (found.pages == NONE).any():
+        raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
+    if not len(found):
+        return None
+    columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason"]
+    rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
+    former, made = CLASSES.former_names(connection), []
+    for row, donor in zip(rows, donors(found, by, along, wrap).tolist(), strict=True):
+        if row.reviews:
+            continue
+        giver = None if donor == NONE else rows[donor]
+        class_id = giver and giver.class_id
+        if giver and giver.reviews and giver.imported_label:
+            class_id = CLASSES.ensure(connection, former.get(giver.imported_label, giver.imported_label))
+        wanted = (
+            {"class_id": class_id, "labelled_by": "person"} if class_id else {"status": "held", "reason": LEFT_OVER}
+        )
+        old = row._mapping
+        made += [Edit("samples", row.id, field, old[field], new) for field, new in wanted.items() if old[field] != new]
+    return changes.record(connection, f"shift labels by {by}: {told}", made) if made else None

@@ -1,0 +1,92 @@
+"""Stores what training produced, and loads a model again. A model is JSON and plain arrays, never a pickle."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.bulk import insert_row, insert_rows
+from inkdb.corpus.db.database import author, now
+from inkdb.corpus.db.schema import TOP, model_arrays, model_classes, models, predictions, run_labels, runs
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.lookup import run_row, unused_name
+from inkdb.errors import CorpusError, NotFoundError
+from inkdb.records import Floats, Integers
+
+MAX_DIMENSIONS = 6
+_NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredModel:
+    """`class_ids` gives the class of each of the model's outputs."""
+
+    description: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray]
+    class_ids: Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """The best classes for some samples, best first: a row of ids and of confidences for each."""
+
+    part: str
+    fold: int | None
+    sample_ids: Integers
+    class_ids: Integers
+    confidences: Floats
+
+
+def save_run(connection: Connection, name: str, labels: Mapping[int, int], **facts: Any) -> int:
+    """Add the run, with the class id that it saw for each sample id. `facts` are the columns of `runs`."""
+    run_id = insert_row(connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(), **facts)
+    insert_rows(
+        connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()]
+    )
+    return run_id
+
+
+def save_predictions(connection: Connection, run_id: int, predicted: Predicted) -> None:
+    padding = [None] * (TOP - predicted.class_ids.shape[1])
+    columns = (predicted.sample_ids.tolist(), predicted.class_ids.tolist(), predicted.confidences.tolist())
+    rows = [
+        (run_id, sample_id, predicted.part, predicted.fold, *best, *padding, *confidences, *padding)
+        for sample_id, best, confidences in zip(*columns, strict=True)
+    ]
+    insert_rows(connection, predictions, [column.name for column in predictions.columns], rows)
+
+
+def save_model(connection: Connection, run_id: int, fold: int, model: StoredModel) -> None:
+    model_id = insert_row(connection, models, run_id=run_id, fold=fold, description=model.description)
+    outputs = [(model_id, output, int(class_id)) for output, class_id in enumerate(model.class_ids)]
+    insert_rows(connection, model_classes, ("model_id", "output", "class_id"), outputs)
+    for name, array in model.arrays.items():
+        array = np.asarray(array, array.dtype.newbyteorder("<"))
+        if array.dtype.str not in _NUMBER_TYPES:
+            raise CorpusError(f"The model's array {name} is of type {array.dtype}, and only numbers can be stored.")
+        values = {"name": name, "dtype": array.dtype.str, "shape": list(array.shape), "data": array.tobytes()}
+        connection.execute(model_arrays.insert().values(model_id=model_id, **values))
+
+
+def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredModel, list[str]]:
+    """The model, and the present label of each of its outputs."""
+    own = select(models).where(models.c.run_id == run_row(connection, run).id, models.c.fold == fold)
+    model = connection.execute(own).first()
+    if model is None:
+        raise NotFoundError(f"The run {run} kept no model for fold {fold}. Train it again with --keep-models.")
+    arrays = {}
+    for row in connection.execute(select(model_arrays).where(model_arrays.c.model_id == model.id)):
+        sound = row.dtype in _NUMBER_TYPES and isinstance(row.shape, list) and len(row.shape) <= MAX_DIMENSIONS
+        sound = sound and all(
+            type(length) is int and 0 <= length <= max(len(row.data), 1 << 16) for length in row.shape
+        )
+        if not sound or math.prod(row.shape) * np.dtype(row.dtype).itemsize != len(row.data):
+            raise CorpusError(f"The model of the run {run} is damaged (its array {row.name}). Train it again.")
+        arrays[row.name] = np.frombuffer(row.data, row.dtype).reshape(row.shape)
+    outputs = select(model_classes.c.class_id).where(model_classes.c.model_id == model.id)
+    class_ids = list(connection.scalars(outputs.order_by(model_classes.c.output)))
+    labels = CLASSES.names_by_id(connection)
+    return StoredModel(model.description, arrays, class_ids), [labels[class_id] for class_id in class_ids]

@@ -1,0 +1,217 @@
+"""Makes a split: decides each sample's part, and freezes that."""
+
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.bulk import insert_row, insert_rows
+from inkdb.corpus.db.database import now
+from inkdb.corpus.db.schema import samples, split_members, splits
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.lookup import unused_name
+from inkdb.corpus.splits.duplicates import bring_together, copies_among, linked_writers
+from inkdb.corpus.splits.partitioning import (
+    deal_samples,
+    deal_writers,
+    hold_out_samples,
+    hold_out_writers,
+    rank_in_class,
+)
+from inkdb.errors import ConflictError, UsageError
+from inkdb.records import Integers, Mask
+from inkdb.text.names import counted
+
+DEFAULT_TEST = 0.2
+MAX_SEED = 2**31 - 1
+UNKNOWN = 0  # in place of a writer's or a class's id
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How a split is made. Fractions are of all its samples."""
+
+    by: Literal["writer", "sample"] = "writer"
+    test: float | None = None
+    val: float | None = None
+    test_where: str | None = None
+    folds: int | None = None
+    leave_one_writer_out: bool | None = None
+    train_per_class: int | None = None
+    keep_copies_together: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.by not in ("writer", "sample"):
+            raise UsageError(f"--by is writer or sample, not '{self.by}'.")
+        ways = ("test", "test_where", "folds", "leave_one_writer_out", "train_per_class")
+        given = [f"--{way.replace('_', '-')}" for way in ways if getattr(self, way) is not None]
+        if len(given) > 1:
+            raise UsageError(f"Give {given[0]} or {given[1]}, not both.")
+        if self.val and given and given[0] not in ("--test", "--test-where"):
+            raise UsageError(f"--val goes with --test or --test-where, not with {given[0]}.")
+        if self.leave_one_writer_out and self.by == "sample":
+            raise UsageError("--leave-one-writer-out is by writer. For folds of samples, use --folds K --by sample.")
+        if self.folds is not None and self.folds < 2:
+            raise UsageError(f"--folds is 2 or more, not {self.folds}.")
+        if self.train_per_class is not None and self.train_per_class < 1:
+            raise UsageError(f"--train-per-class is 1 or more, not {self.train_per_class}.")
+        if self.test is not None and not 0 < self.test < 1:
+            raise UsageError(f"--test is a fraction between 0 and 1, such as 0.2, not {self.test:g}.")
+        if self.val is not None and not 0 <= self.val < 1:
+            raise UsageError(f"--val is a fraction between 0 and 1, such as 0.1, not {self.val:g}.")
+        if (self.test or 0) + (self.val or 0) >= 1:
+            raise UsageError("--test and --val together leave nothing to train on. Make them add up to less than 1.")
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed <= MAX_SEED:
+        raise UsageError(f"--seed is a whole number from 0 to {MAX_SEED}, not {seed}.")
+
+
+def create_split(
+    connection: Connection, name: str, query: str, chosen: Filter, tested: Filter | None, protocol: Protocol, seed: int
+) -> list[str]:
+    """Store the split, and return warnings about the samples left out of it."""
+    name = unused_name(connection, splits, name)
+    check_seed(seed)
+    columns = select(*samples.c["id", "writer_id", "class_id"]).where(chosen.where).order_by(samples.c.id)
+    rows = [(i, writer or UNKNOWN, label or UNKNOWN) for i, writer, label in connection.execute(columns)]
+    if not rows:
+        raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
+    members, warnings = _usable(
+        np.array(rows), by_writer=protocol.by == "writer" and (tested is None or bool(protocol.val))
+    )
+    ids, writers, labels = members.T
+    copies = copies_among(connection, chosen.where, ids) if protocol.keep_copies_together else []
+    if protocol.by == "writer" and not protocol.leave_one_writer_out:
+        writers[:] = linked_writers(writers, copies, protocol.folds or 2 + bool(protocol.val))
+    random = np.random.default_rng(seed)
+    stated = {key: value for key, value in asdict(protocol).items() if value is not None}
+    folds: list[int | None] = [None] * len(ids)
+    if protocol.folds or protocol.leave_one_writer_out:
+        names = WRITERS.names_by_id(connection)
+        parts, folds = np.full(len(ids), "test"), _dealt(writers, labels, protocol, names, random).tolist()
+    elif protocol.train_per_class:
+        parts = _per_class(writers, labels, protocol, random, warnings)
+    else:
+        test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
+        parts = _held_out(members, test_ids, protocol, random)
+        if tested is None:
+            stated.setdefault("test", DEFAULT_TEST)
+        elif not protocol.val:
+            del stated["by"]
+    movable = protocol.by == "sample" and tested is None and not protocol.train_per_class
+    if dropped := bring_together(
+        copies, parts, folds, move=movable, keep="train" if protocol.train_per_class else "test"
+    ):
+        warnings.append(
+            f"Left out {counted(dropped, 'sample')} with a copy on another side, since they could not move."
+        )
+    facts = {
+        "name": name,
+        "at": now(),
+        "query": query,
+        "protocol": stated,
+        "seed": seed,
+        "folds": max(fold or 0 for fold in folds) + 1,
+    }
+    split_id = insert_row(connection, splits, **facts)
+    stored = [(split_id, *member) for member in zip(ids.tolist(), parts.tolist(), folds, strict=True) if member[1]]
+    insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), stored)
+    return warnings
+
+
+def _held_out(
+    members: Integers, test_ids: list[int] | None, protocol: Protocol, random: np.random.Generator
+) -> np.ndarray:
+    ids, writers, labels = members.T
+    parts = np.full(len(ids), "train")
+    if test_ids is None:
+        parts[_hold_out(writers, labels, (protocol.test or DEFAULT_TEST) * len(ids), protocol, random)] = "test"
+    else:
+        parts[np.isin(ids, test_ids)] = "test"
+        if len(set(parts)) == 1:
+            amount = "all" if parts[0] == "test" else "none"
+            raise ConflictError(
+                f"--test-where matches {amount} of the {counted(len(ids), 'sample')}. Change the query."
+            )
+    if protocol.val:
+        rest = np.flatnonzero(parts == "train")
+        if protocol.val * len(ids) >= len(rest):
+            raise UsageError("The test part and --val together leave nothing to train on. Make one of them smaller.")
+        parts[rest[_hold_out(writers[rest], labels[rest], protocol.val * len(ids), protocol, random)]] = "val"
+    return parts
+
+
+def _dealt(
+    writers: Integers, labels: Integers, protocol: Protocol, names: dict[int, str], random: np.random.Generator
+) -> Integers:
+    units = len(set(writers.tolist())) if protocol.by == "writer" else len(labels)
+    if units < (protocol.folds or 2):
+        raise ConflictError(
+            f"{protocol.folds or 2} folds need as many {protocol.by}s, and there are {units}. "
+            "Ask for fewer folds, or import more."
+        )
+    if protocol.folds is None:
+        return np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)[1]
+    if protocol.by == "writer":
+        return deal_writers(writers, labels, protocol.folds, random)
+    return deal_samples(labels, protocol.folds, random)
+
+
+def _per_class(
+    writers: Integers, labels: Integers, protocol: Protocol, random: np.random.Generator, warnings: list[str]
+) -> np.ndarray:
+    """N of each class for training. By writer they come from as few writers as can be, and only the others test."""
+    wanted, order = protocol.train_per_class or 1, random.random(len(labels))
+    if protocol.by == "writer":
+        numbers = np.unique(writers, return_inverse=True)[1]
+        order += random.permutation(numbers.max() + 1)[numbers]
+    trains = rank_in_class(labels, order) < wanted
+    tests = ~np.isin(writers, writers[trains]) if protocol.by == "writer" else ~trains
+    if not tests.any():
+        other = ", or let writers be on both sides with --by sample" if protocol.by == "writer" else ""
+        raise ConflictError(f"With {wanted} of each class in training, nothing is left to test. Ask for fewer{other}.")
+    if short := int((np.unique(labels[trains], return_counts=True)[1] < wanted).sum()):
+        warnings.append(f"Fewer than {wanted} samples to train on: {counted(short, 'class')}.")
+    if spare := int((~trains & ~tests).sum()):
+        warnings.append(f"Left out {counted(spare, 'further sample')} by training writers. --by sample tests on them.")
+    return np.where(trains, "train", np.where(tests, "test", ""))
+
+
+def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
+    warnings = []
+    labelled = rows[rows[:, 2] != UNKNOWN]
+    if not len(labelled):
+        raise ConflictError("None of the samples has a label. Import them with --layout, --label or --pattern.")
+    if len(labelled) < len(rows):
+        warnings.append(f"Left out {counted(len(rows) - len(labelled), 'sample')} with no label.")
+    usable = labelled[labelled[:, 1] != UNKNOWN] if by_writer else labelled
+    if not len(usable):
+        raise ConflictError(
+            "None of the samples has a known writer, so writers cannot be kept apart. Import them again with "
+            "--update and --writer or --pattern, or split with --by sample."
+        )
+    if len(usable) < len(labelled):
+        warnings.append(
+            f"Left out {counted(len(labelled) - len(usable), 'sample')} with no known writer, "
+            "who could be on either side. --by sample includes them."
+        )
+    return usable, warnings
+
+
+def _hold_out(
+    writers: Integers, labels: Integers, size: float, protocol: Protocol, random: np.random.Generator
+) -> Mask:
+    if protocol.by == "sample":
+        held = hold_out_samples(labels, size, random)
+        if not held.any():
+            raise ConflictError("There are too few samples to split: no class has two. Import more first.")
+        return held
+    if len(np.unique(writers)) < 2:
+        raise ConflictError(
+            "There are too few writers to give each part its own. Import more writers, or split with --by sample."
+        )
+    return hold_out_writers(writers, labels, size, random)

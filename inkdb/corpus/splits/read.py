@@ -1,0 +1,147 @@
+"""Reads stored splits, and says what is wrong with them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, or_, select
+
+from inkdb.corpus.db.schema import runs, samples, split_members, splits
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.query.compile import PARTS
+from inkdb.corpus.query.lookup import split_row
+from inkdb.errors import ConflictError
+from inkdb.text.names import counted, some
+
+
+@dataclass(frozen=True)
+class Part:
+    samples: int
+    writers: int
+    classes: int
+
+
+@dataclass(frozen=True)
+class Split:
+    """A stored split. Membership is frozen; its writers and classes are those that its samples have now.
+
+    With several folds, `parts` are `0/test`, `1/test` and so on, and each fold trains on all the others.
+    """
+
+    name: str
+    query: str
+    protocol: Mapping[str, Any]
+    seed: int
+    folds: int
+    parts: Mapping[str, Part]
+    shared_writers: tuple[str, ...]
+    untrained_classes: tuple[str, ...]
+    untested_classes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    shared_copies: int = 0  # groups of identical samples that are on more than one side
+
+
+def split_names(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(splits.c.name).order_by(splits.c.id)))
+
+
+def describe_split(connection: Connection, name: str) -> Split:
+    split = split_row(connection, name)
+    groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
+    tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
+    writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    # A side is a part, or with several folds the test part of one of them.
+    sizes: dict[str, int] = defaultdict(int)
+    writers: dict[str, set[str]] = defaultdict(set)
+    labels: dict[str, set[str]] = defaultdict(set)
+    anonymous = 0
+    for part, fold, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
+        side = part if fold is None else f"{fold}/{part}"
+        sizes[side] += count
+        anonymous += 0 if writer_id else count
+        writers[side] |= {writer_names[writer_id]} if writer_id else set()
+        labels[side] |= {class_names[class_id]} if class_id else set()
+    sides = PARTS if split.folds == 1 else [f"{fold}/test" for fold in range(split.folds)]
+    shared = sorted(name for name, count in Counter(chain(*writers.values())).items() if count > 1)
+    if split.folds == 1:
+        untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
+        untested = sorted(labels["train"] - labels["test"])
+    else:
+        untrained, untested = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1), []
+    parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
+    copies = _shared_copies(connection, split.id)
+    warnings = _warnings(shared, untrained, untested, anonymous, copies) + _model_labels(connection, split.id)
+    return Split(
+        split.name,
+        split.query,
+        split.protocol,
+        split.seed,
+        split.folds,
+        parts,
+        tuple(shared),
+        tuple(untrained),
+        tuple(untested),
+        tuple(warnings),
+        copies,
+    )
+
+
+def _shared_copies(connection: Connection, split_id: int) -> int:
+    member = split_members.c
+    fold = func.coalesce(member.fold, -1)
+    groups = select(samples.c.digest).join_from(split_members, samples).where(member.split_id == split_id)
+    across = or_(func.min(member.part) != func.max(member.part), func.min(fold) != func.max(fold))
+    return connection.execute(
+        select(func.count()).select_from(groups.group_by(samples.c.digest).having(across).subquery())
+    ).scalar_one()
+
+
+def _model_labels(connection: Connection, split_id: int) -> list[str]:
+    tested = select(func.count()).join_from(split_members, samples).where(split_members.c.split_id == split_id)
+    unchecked = (split_members.c.part != "train", samples.c.labelled_by == "model", samples.c.reviews == 0)
+    if not (count := connection.scalar(tested.where(*unchecked))):
+        return []
+    return [
+        f"A model gave the labels of {counted(count, 'held-out sample')}, which flatters accuracy. "
+        "Review them, or add labelled_by!=model."
+    ]
+
+
+def _warnings(shared: list[str], untrained: list[str], untested: list[str], anonymous: int, copies: int) -> list[str]:
+    warnings = []
+    if shared:
+        warnings.append(
+            f"On both sides of the split: {counted(len(shared), 'writer')} ({some(shared)}). "
+            "Accuracy will be higher than on new writers."
+        )
+    if copies:
+        warnings.append(
+            f"On both sides of the split: {counted(copies, 'group')} of identical samples. "
+            "A split made with --keep-copies-together has none."
+        )
+    if anonymous:
+        warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")
+    if untrained:
+        warnings.append(
+            f"Missing from training: {counted(len(untrained), 'class')} ({some(untrained)}). "
+            "Their test samples will all count as errors."
+        )
+    if untested:
+        warnings.append(f"Missing from the test part: {counted(len(untested), 'class')} ({some(untested)}).")
+    return warnings
+
+
+def members(connection: Connection, split_id: int) -> Sequence[Row[Any]]:
+    """Each member's part and fold, with its present kind, status, writer and class, in id order."""
+    columns = (*samples.c["id", "kind", "status", "writer_id", "class_id"], *split_members.c["part", "fold"])
+    query = select(*columns).join_from(split_members, samples).where(split_members.c.split_id == split_id)
+    return connection.execute(query.order_by(split_members.c.sample_id)).all()
+
+
+def delete_split(connection: Connection, name: str) -> None:
+    split = split_row(connection, name)
+    if users := list(connection.scalars(select(runs.c.name).where(runs.c.split_id == split.id))):
+        raise ConflictError(f"The split {split.name} is kept, because runs were made on it: {some(users)}.")
+    connection.execute(splits.delete().where(splits.c.id == split.id))

@@ -1,0 +1,1 @@
+"""Work on a whole corpus: checking, copying and erasing."""

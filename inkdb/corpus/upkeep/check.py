@@ -1,0 +1,144 @@
+"""Reads everything in a corpus, and says what is damaged or does not add up."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import JSON, Connection, and_, func, or_, select
+
+from inkdb.blobs import digest_of, unpack_glyph, unpack_ink
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
+from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.runs.save import load_model
+from inkdb.errors import CorpusError, InkdbError
+from inkdb.records import Ink, Progress
+from inkdb.text.names import counted
+
+MOST_TOLD = 100  # problems of each kind
+
+
+@dataclass(frozen=True)
+class Check:
+    ok: bool
+    samples: int
+    problems: tuple[str, ...]
+
+
+def check(database: Database, progress: Progress) -> Check:
+    """Each part has a transaction of its own, so that damage which stops one leaves the others to run."""
+    problems: list[str] = []
+    count = 0
+    for name, part in _PARTS.items():
+        try:
+            with database.read() as connection:
+                problems += islice(part(connection, progress), MOST_TOLD)
+                count = count or connection.execute(select(func.count()).select_from(samples)).scalar_one()
+        except (CorpusError, ValueError, TypeError) as error:
+            problems.append(
+                f"The {name} cannot all be read "
+                f"({(error.__cause__ and getattr(error.__cause__, 'orig', None)) or error})."
+            )
+    return Check(not problems, count, tuple(problems))
+
+
+def _storage(connection: Connection, progress: Progress) -> Iterator[str]:
+    progress("Checking the file", 0, 1)
+    if connection.dialect.name == "sqlite":
+        found = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
+        yield from (f"SQLite says: {' '.join(str(text).split())[:200]}" for text in found if text != "ok")
+
+
+def _links(connection: Connection, progress: Progress) -> Iterator[str]:
+    for table in schema.metadata.sorted_tables:
+        for key in sorted(table.foreign_keys, key=lambda key: key.parent.name):
+            target = key.column.table.alias()
+            lost = (key.parent.is_not(None), ~select(target.c.id).where(target.c.id == key.parent).exists())
+            if count := connection.scalar(select(func.count()).select_from(table).where(*lost)):
+                yield f"{table.name} has {counted(count, 'row')} whose {key.parent.name} points to nothing."
+    for catalog in CATALOGS:
+        merged = select(catalog.table.c.id).where(catalog.table.c.merged_into.is_not(None))
+        if count := connection.scalar(select(func.count()).select_from(samples).where(catalog.link.in_(merged))):
+            yield f"A {catalog.noun} that was merged into another still has {counted(count, 'sample')}."
+
+
+def _texts(connection: Connection, progress: Progress) -> Iterator[str]:
+    for table in schema.metadata.sorted_tables:
+        for column in (column for column in table.columns if isinstance(column.type, JSON)):
+            values = connection.scalars(select(column).where(column.is_not(None)).execution_options(yield_per=2000))
+            if count := sum(not isinstance(value, dict | list) for value in values):
+                yield f"{table.name} has {counted(count, 'row')} whose {column.name} is no list or mapping."
+
+
+def _contents(connection: Connection, progress: Progress) -> Iterator[str]:
+    total = connection.execute(select(func.count()).select_from(samples)).scalar_one()
+    own = (*samples.c["id", "kind", "digest", "y_axis", "strokes", "points"], *ink.c["data", "channels"])
+    query = select(*own, *glyphs.c["image", "crop"]).select_from(samples.outerjoin(ink).outerjoin(glyphs))
+    for done, row in enumerate(connection.execute(query.execution_options(yield_per=200))):
+        if not done % 2000:
+            progress("Checking samples", done, total)
+        if fault := _fault_of(row):
+            yield f"Sample {row.id}: {fault}."
+
+
+def _fault_of(row: Any) -> str | None:
+    is_ink = row.kind == "ink"
+    if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
+        return f"its {'ink is' if is_ink else 'pixels are'} missing"
+    try:
+        data = unpack_ink(row.data, row.channels, row.y_axis, None) if is_ink else unpack_glyph(row.image, row.crop)
+    except CorpusError:
+        return f"its {'ink' if is_ink else 'pixels'} cannot be decoded"
+    if digest_of(data) != row.digest:
+        return "its content no longer matches its hash"
+    if isinstance(data, Ink):
+        drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
+        if (len(drawn), sum(drawn)) != (row.strokes, row.points) or row.y_axis not in ("up", "down"):
+            return "its counts or its y axis do not fit its ink"
+    return None
+
+
+def _scans(connection: Connection, progress: Progress) -> Iterator[str]:
+    query = select(*sources.c["path", "sha256"], scans.c.data).join_from(scans, sources)
+    for row in connection.execute(query.execution_options(yield_per=1)):
+        if hashlib.sha256(row.data).hexdigest() != row.sha256:
+            yield f"The scan of {row.path} no longer matches its hash."
+
+
+def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
+    member = split_members.c
+    astray = or_(and_(splits.c.folds > 1, member.fold.is_(None)), member.fold < 0, member.fold >= splits.c.folds)
+    tally = select(splits.c.name, func.count()).join_from(split_members, splits).where(astray).group_by(splits.c.name)
+    for name, count in connection.execute(tally):
+        yield f"The split {name} has {counted(count, 'member')} outside its folds."
+    same = (
+        member.split_id == runs.c.split_id,
+        member.sample_id == predictions.c.sample_id,
+        member.part == predictions.c.part,
+    )
+    unfounded = (predictions.c.part != "new", ~select(member.part).where(*same).exists())
+    tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
+    for name, count in connection.execute(tally):
+        yield f"The run {name} has {counted(count, 'prediction')} for a part of its split that the sample is not in."
+
+
+def _models(connection: Connection, progress: Progress) -> Iterator[str]:
+    for name, fold in connection.execute(select(runs.c.name, schema.models.c.fold).join(schema.models)).all():
+        try:
+            load_model(connection, name, fold)
+        except InkdbError as error:
+            yield str(error)
+
+
+_PARTS = {
+    "file's pages": _storage,
+    "links between rows": _links,
+    "details": _texts,
+    "samples": _contents,
+    "scans": _scans,
+    "splits": _splits,
+    "models": _models,
+}

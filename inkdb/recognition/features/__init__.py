@@ -1,0 +1,1 @@
+"""From ink or pixels to vectors."""

@@ -1,0 +1,112 @@
+"""The features of `auto`: direction maps of a character that has been normalised by its moments."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from inkdb.imaging.draw import picture
+from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights, unit_rows
+from inkdb.recognition.features.paths import even_paths
+from inkdb.recognition.parts import Features
+from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink
+
+SPREAD = 4.8  # standard deviations of the ink that span the frame
+STEPS = 96
+TRAJECTORY_POINTS = 16
+FRAME = 40  # pixels
+_CACHE_BLOCK = 128  # samples whose working arrays fit the processor's cache
+
+
+def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Floats:
+    """The width and height that map to the frame. `aspect` 1 keeps the proportions, and 0 makes every shape square."""
+    larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
+    sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
+    return sides
+
+
+class InkDirections(Features, name="ink-directions"):
+    """Maps of eight directions and four orientations, a coarse trajectory, and the aspect ratio."""
+
+    needs_ink = True
+
+    def __init__(
+        self, grid: int = 7, aspect: float = 0.5, jumps: float = 0.4, trajectory: float = 0.2, copies: int = 0
+    ) -> None:
+        self.grid, self.aspect, self.jumps, self.trajectory, self.copies = grid, aspect, jumps, trajectory, copies
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        return self.of_paths(*even_paths(X, STEPS))
+
+    def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        path, down = even_paths(X, STEPS)
+        return self.of_paths(path @ shapes, down)
+
+    def upside_down(self, vectors: Floats) -> Floats:
+        """The vectors that the same samples would have with their y axis the other way."""
+        planes = [0, 7, 6, 5, 4, 3, 2, 1, 8, 11, 10, 9]
+        size = len(planes) * self.grid**2
+        maps = vectors[:, :size].reshape(len(vectors), len(planes), self.grid, self.grid)[:, planes, ::-1]
+        signs = np.array([1, -1] * TRAJECTORY_POINTS + [1], np.float32)
+        return np.hstack([maps.reshape(len(vectors), size), vectors[:, size:] * signs])
+
+    def start_heights(self, vectors: Floats) -> Floats:
+        """How far below the centre of the frame each sample begins."""
+        return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
+
+    def of_paths(self, path: Floats, down: Floats) -> Floats:
+        weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
+        middles = (path[:, 1:] + path[:, :-1]) / 2
+        centre = (middles * weight).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+        deviations = np.sqrt(((middles - centre) ** 2 * weight).sum(axis=1) / weight.sum(axis=1))
+        sides = frame_sides(deviations, self.aspect)[:, None]
+        path, middles = (path - centre) / sides, (middles - centre) / sides
+        moves = np.diff(path, axis=1)
+        planes = direction_planes(moves[..., 0], moves[..., 1])
+        # Orientations describe the picture alone, so that a stroke drawn backwards or out of order still matches.
+        orientations = (planes[:, :4] + planes[:, 4:]) * down[:, None]
+        planes = np.concatenate([planes * weight.transpose(0, 2, 1), orientations], axis=1)
+        across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid) for axis in (0, 1))
+        cells = (downwards[..., None] * across[..., None, :]).reshape(len(path), STEPS, -1)
+        maps = np.sqrt(planes @ cells)
+        coarse = path[:, np.linspace(0, STEPS, TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
+        shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
+        parts = (unit_rows(maps[:, :8].reshape(len(path), -1)), unit_rows(maps[:, 8:].reshape(len(path), -1)))
+        return np.hstack([*parts, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
+
+
+class ImageGradients(Features, name="image-gradients"):
+    """Maps of the gradient's eight directions. Ink is drawn first."""
+
+    def __init__(self, grid: int = 8, aspect: float = 0.7, copies: int = 0) -> None:
+        self.grid, self.aspect, self.copies = grid, aspect, copies
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        return self.distorted(X, np.tile(np.eye(2), (len(X), 1, 1)))
+
+    def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        maps = []
+        for start in range(0, len(X), _CACHE_BLOCK):
+            images = framed(X[start : start + _CACHE_BLOCK], FRAME, self.aspect, shapes[start : start + _CACHE_BLOCK])
+            blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
+            maps.append(unit_rows(np.sqrt(gradient_maps(blurred, self.grid))))
+        return np.concatenate(maps)
+
+
+def framed(
+    samples: Sequence[Ink | Glyph], size: int, aspect: float, shapes: Floats | None = None, spread: float = SPREAD
+) -> Floats:
+    """Pictures centred and scaled by their moments, which one stray stroke moves less than it does a box."""
+    images = np.stack([picture(sample) for sample in samples]).astype(np.float32)
+    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
+    profiles /= profiles.sum(axis=2, keepdims=True)
+    places = np.arange(GLYPH_SIZE)
+    centres = (profiles * places).sum(axis=2)
+    deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
+    linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
+    warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    pictures = [
+        cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)
+    ]
+    return np.asarray(pictures, np.float32)

@@ -1,0 +1,92 @@
+"""Deepu et al.'s features: smoothed strokes in the unit box, resampled to a fixed number of points."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from inkdb.recognition.features.paths import strokes_of
+from inkdb.recognition.parts import Features, Projection, blocks
+from inkdb.records import Floats, Glyph, Ink, Integers
+
+_TAPS = np.exp(-(np.arange(-2, 3) ** 2) / (2 * (2 / 3) ** 2))
+_TAPS /= _TAPS.sum()
+MOST_STROKES = 64  # a sample with more shares its points by its own lengths
+
+
+def smoothed(stroke: Floats) -> Floats:
+    """The five-tap Gaussian. Each end is repeated four times first, so the ends stay where they are."""
+    padded = stroke[np.clip(np.arange(-4, len(stroke) + 4), 0, len(stroke) - 1)]
+    result: Floats = np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0) @ _TAPS
+    return result
+
+
+class SmoothStrokes(Features, name="smooth-strokes"):
+    """Not yet vectors: for each sample, rows of x, y and place along the trace, and the strokes' lengths.
+
+    Stroke k runs from place 2k to 2k + 1.
+    """
+
+    needs_ink = True
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        traces = np.empty(len(X), object)
+        for i, raw in enumerate(strokes_of(X)):
+            strokes = [smoothed(stroke) for stroke in raw]
+            points = np.concatenate(strokes)
+            low, high = points.min(axis=0), points.max(axis=0)
+            middle, extent = (low + high) / 2, np.where(high - low > 1e-9 * (high - low).max() + 1e-9, high - low, 1)
+            places, lengths = [], []
+            for number, stroke in enumerate(strokes):
+                along = np.concatenate([[0], np.cumsum(np.hypot(*(np.diff(stroke, axis=0) / extent).T))])
+                places.append(2 * number + (along / along[-1] if along[-1] > 1e-9 else np.linspace(0, 1, len(along))))
+                lengths.append(along[-1])
+            traces[i] = np.column_stack([(points - middle) / extent, np.concatenate(places)]), np.array(lengths)
+        return traces
+
+
+def share_points(lengths: Floats, points: int) -> Integers:
+    """Points for each stroke in proportion to its length, and one at least while there are enough."""
+    least = int(points >= len(lengths))
+    exact = (points - least * len(lengths)) * (lengths + 1e-9) / (lengths + 1e-9).sum()
+    return np.asarray(np.diff(np.rint(np.cumsum(exact)), prepend=0) + least, int)
+
+
+class Resample(Projection, name="resample"):
+    """All x, then all y. Strokes share the points by the mean lengths of training samples with as many strokes."""
+
+    def __init__(self, points: int = 60) -> None:
+        self.points = points
+
+    def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        alike = defaultdict(list)
+        for _, lengths in X:
+            if len(lengths) <= MOST_STROKES:
+                alike[len(lengths)].append(lengths)
+        self.seen_ = np.isin(np.arange(max(alike, default=0) + 1), list(alike))
+        self.lengths_ = np.zeros((len(self.seen_), len(self.seen_)))
+        for count, own in alike.items():
+            self.lengths_[count, :count] = np.mean(own, axis=0)
+        return self
+
+    def _places(self, lengths: Floats) -> Floats:
+        shares = share_points(lengths, self.points)
+        return np.concatenate(
+            [2 * k + (np.linspace(0, 1, n) if n != 1 else np.array([0.5])) for k, n in enumerate(shares.tolist())]
+        )
+
+    def transform(self, X: Floats) -> Floats:
+        usual = {count: self._places(self.lengths_[count, :count]) for count in np.flatnonzero(self.seen_).tolist()}
+        vectors = []
+        for block in blocks(X):
+            # One interpolation serves the block, with the traces laid end to end.
+            starts = np.cumsum([0, *(2 * len(lengths) for _, lengths in block[:-1])])
+            rows = np.concatenate([own for own, _ in block])
+            along = rows[:, 2] + np.repeat(starts, [len(own) for own, _ in block])
+            wanted = (
+                np.array([usual[len(own)] if len(own) in usual else self._places(own) for _, own in block])
+                + starts[:, None]
+            )
+            vectors.append(np.hstack([np.interp(wanted, along, rows[:, axis]) for axis in (0, 1)]))
+        return np.concatenate(vectors, dtype=np.float32)

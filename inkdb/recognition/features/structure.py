@@ -1,0 +1,80 @@
+"""Verma et al.'s features: where a trace starts and ends, how often it turns, and how it fills six zones."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Self
+
+import numpy as np
+
+from inkdb.recognition.features.paths import strokes_of
+from inkdb.recognition.parts import Features, Projection, class_means
+from inkdb.records import Floats, Glyph, Ink, Integers
+
+HOOK = 0.03  # of the box's diagonal
+ZONES, DIRECTIONS = 6, 8  # zones are two across and three down; directions count clockwise from the right
+_DOWN, _RIGHT = (0, 1, 1, 1, 0, -1, -1, -1), (1, 1, 0, -1, -1, -1, 0, 1)
+_SUBSTEPS = (np.arange(4) + 0.5) / 4
+
+
+def direction_runs(stroke: Floats, shortest: float) -> list[int]:
+    """The stroke in eight directions, without the runs that are too short to be meant."""
+    moves = np.diff(stroke, axis=0)
+    lengths = np.hypot(moves[:, 0], moves[:, 1])
+    codes = np.rint(np.arctan2(moves[:, 1], moves[:, 0]) / (np.pi / 4)).astype(int)[lengths > 0] % DIRECTIONS
+    if not len(codes):
+        return []
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    kept = codes[starts][np.add.reduceat(lengths[lengths > 0], starts) >= shortest]
+    return [code for code, _ in groupby(kept.tolist())]
+
+
+def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
+    """How often the pen sets off forwards along an axis, and backwards."""
+    ways = [way for own in runs for way, _ in groupby(signs[code] for code in own if signs[code])]
+    return ways.count(1), ways.count(-1)
+
+
+class Structure(Features, name="structure"):
+    """Strokes; turns down, up, right and left; width to height; each zone's share; then, one-hot, the two ends."""
+
+    needs_ink = True
+
+    def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        return np.array([self._of(strokes) for strokes in strokes_of(X)], np.float32)
+
+    def _of(self, strokes: list[Floats]) -> Floats:
+        points = np.concatenate(strokes)
+        low, (width, height) = points.min(axis=0), np.ptp(points, axis=0)
+        diagonal = float(np.hypot(width, height)) or 1.0
+
+        def zones(places: Floats) -> Integers:
+            cells = np.minimum((places - low) / (width or 1, height or 1) * (2, 3), (1, 2)).astype(int)
+            found: Integers = cells[..., 1] * 2 + cells[..., 0]
+            return found
+
+        runs = [direction_runs(stroke, HOOK * diagonal) for stroke in strokes]
+        codes = [code for own in runs for code in own]
+        starts, moves = (
+            np.concatenate(part) for part in ([s[:-1] for s in strokes], [np.diff(s, axis=0) for s in strokes])
+        )
+        along = zones(starts[:, None] + moves[:, None] * _SUBSTEPS[:, None])
+        shares = np.bincount(along.ravel(), np.repeat(np.hypot(moves[:, 0], moves[:, 1]), len(_SUBSTEPS)), ZONES)
+        ends = np.zeros((2, ZONES + DIRECTIONS))
+        ends[[0, 1], zones(points[[0, -1]])] = 1
+        if codes:
+            ends[[0, 1], [ZONES + codes[0], ZONES + codes[-1]]] = 1
+        ratio = np.log((width + HOOK * diagonal) / (height + HOOK * diagonal))
+        counts = [len(strokes), *_turns(runs, _DOWN), *_turns(runs, _RIGHT), ratio]
+        return np.concatenate([counts, shares / (shares.sum() or 1), ends.ravel()])
+
+
+class PenUp(Projection, name="pen-up"):
+    """Appends exp(−|mean strokes − strokes|) for every class. The paper's own class alone would leak the label."""
+
+    def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        assert y is not None
+        self.strokes_ = class_means(X[:, :1], np.unique(y, return_inverse=True)[1])[:, 0]
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        return np.hstack([X, np.exp(-np.abs(self.strokes_ - X[:, :1]))])

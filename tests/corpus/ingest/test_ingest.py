@@ -1,0 +1,161 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from builders import digits_file, state, write
+
+import inkdb
+from inkdb.corpus.ingest import run as ingest
+
+
+def counts(summary):
+    return summary.added, summary.already_present, summary.updated, len(summary.problems)
+
+
+def test_repeating_an_import_adds_nothing_even_after_a_move(digits):
+    before = state(digits)
+    assert counts(digits.import_unipen("ink")) == (0, 72, 0, 0)
+    shutil.move("ink", "moved")
+    assert counts(digits.import_unipen("moved")) == (0, 72, 0, 0)
+    assert state(digits) == before
+
+
+def test_only_appended_segments_are_added(corpus):
+    corpus.import_unipen(digits_file("a.dat", "w", "012"))
+    assert counts(corpus.import_unipen(digits_file("a.dat", "w", "01234"))) == (2, 3, 0, 0)
+    assert [(s.label, s.position) for s in corpus.select()] == list(zip("01234", range(5), strict=True))
+
+
+def test_copies_inside_a_data_set_are_kept_whichever_part_came_first(corpus):
+    for name in "abc":
+        digits_file(f"d/{name}.dat", "w", "01")
+    corpus.import_unipen("d/c.dat")
+    assert counts(corpus.import_unipen("d")) == (4, 2, 0, 0)
+    assert counts(corpus.import_unipen("d")) == (0, 6, 0, 0)
+
+
+def test_ids_follow_the_natural_order_of_the_files(corpus):
+    for number in (10, 9, 100):
+        digits_file(f"d/s{number}.dat", "w", "0", seed=number)
+    corpus.import_unipen(["d", "d/s9.dat"])
+    assert [s.source for s in corpus.select()] == ["d/s9.dat", "d/s10.dat", "d/s100.dat"]
+
+
+def test_a_dry_run_counts_and_stores_nothing(digits):
+    before = state(digits)
+    digits_file("ink/new.dat", "w9", "01", seed=9)
+    assert counts(digits.import_unipen("ink", dry_run=True)) == (2, 72, 0, 0)
+    assert counts(digits.import_unipen("ink", dry_run=True, update=True, writer_prefix="x")) == (2, 0, 72, 0)
+    assert state(digits) == before
+
+
+@pytest.mark.parametrize("option", [{"writer_prefix": "x"}, {"label_map": "map.csv"}, {"y_axis": "down"}])
+@pytest.mark.parametrize("folder", ["ink", "moved"])
+def test_a_correction_needs_update_and_can_be_undone(digits, option, folder):
+    write("map.csv", "0,1\n1,0\n2,two\n3,three\n")
+    shutil.copytree("ink", "moved")
+    before = state(digits)
+    refused = digits.import_unipen(folder, **option)
+    assert counts(refused) == (0, 0, 0, 6)
+    assert "--update" in refused.problems[0].message
+    assert state(digits) == before
+    assert counts(digits.import_unipen(folder, update=True, **option)) == (0, 0, 72, 0)
+    assert state(digits) != before
+    assert counts(digits.import_unipen(folder, **option)) == (0, 72, 0, 0)
+    digits.undo()
+    assert state(digits) == before
+    assert counts(digits.import_unipen(folder)) == (0, 72, 0, 0)
+
+
+def test_a_label_edited_in_the_file_is_a_correction(corpus):
+    corpus.import_unipen(digits_file("a.dat", "w", "012", labels="013"))
+    assert counts(corpus.import_unipen(digits_file("a.dat", "w", "0124"))) == (0, 2, 0, 1)
+    assert counts(corpus.import_unipen("a.dat", update=True)) == (1, 2, 1, 0)
+    assert corpus.select().labels().tolist() == list("0124")
+
+
+def test_correcting_one_of_two_copies_doubles_neither(corpus):
+    for name in "ab":
+        digits_file(f"d/{name}.dat", "w", "0")
+    corpus.import_unipen("d")
+    digits_file("d/a.dat", "w", "0", labels="o")
+    assert counts(corpus.import_unipen("d", update=True)) == (0, 1, 1, 0)
+    assert counts(corpus.import_unipen("d")) == (0, 2, 0, 0)
+    assert corpus.select().labels().tolist() == ["o", "0"]
+
+
+def test_identical_files_under_two_labels_are_two_samples(corpus):
+    for label in "ba":
+        digits_file(f"d/{label}.dat", "w", "0")
+        assert counts(corpus.import_unipen("d", pattern="{label}.dat"))[::3] == (1, 0)
+
+
+def test_a_correction_keeps_what_people_decided(digits):
+    digits.select("id=1").relabel("Q")
+    digits.select("id=5").accept()
+    digits.select("id=9").reject()
+    summary = digits.import_unipen("ink", label_map=write("map.csv", "0,zero"), update=True)
+    assert [(s.label, s.status) for s in digits.select("id=1,5,9,13")] == [
+        ("Q", "ok"),
+        ("0", "ok"),
+        ("zero", "rejected"),
+        ("zero", "ok"),
+    ]
+    assert any("id=1,5" in warning.message for warning in summary.warnings)
+    assert any("1, 2, 3" in warning.message for warning in summary.warnings)
+
+
+def test_decisions_do_not_make_a_repeated_import_differ(digits):
+    digits.select("id=1").relabel("Q")
+    digits.select("id=2").flip()
+    digits.writers.set("all", {}, create=True)
+    digits.writers.merge("w1", "all")
+    digits.classes.rename("2", "two")
+    before = state(digits)
+    assert counts(digits.import_unipen("ink", update=True)) == (0, 72, 0, 0)
+    assert state(digits) == before
+
+
+def test_a_pattern_wins_over_the_file_and_a_miss_is_a_problem(corpus):
+    digits_file("d/day1/usr007/a_t02.txt", "w", "0")
+    digits_file("d/other.txt", "w", "1")
+    summary = corpus.import_unipen("d", pattern="{session}/usr{writer}/{label}_t{trial}.txt")
+    (sample,) = corpus.select("trial=02")
+    assert (sample.session, sample.writer, sample.label) == ("day1", "007", "a")
+    assert [problem.file for problem in summary.problems] == ["d/other.txt"]
+
+
+def test_a_known_writer_with_other_details_is_a_warning(digits):
+    summary = digits.import_unipen(digits_file("b.dat", "w1", "0", seed=99, header=".AGE 60\n.COUNTRY India"))
+    assert summary.known_writers == 1
+    assert "--writer-prefix" in summary.warnings[0].message
+    assert digits.writers["w1"].details == {"age": "21", "hand": "left", "country": "India"}
+
+
+def test_each_import_gets_a_session_that_records_its_options(corpus):
+    corpus.import_unipen(digits_file("a.dat", "w", "0"), y_axis="down")
+    corpus.import_unipen(digits_file("b.dat", "w", "1"))
+    assert {name: made[0]["options"] for name, made in corpus.imports().items()} == {
+        "import-1": {"y_axis": "down"},
+        "import-2": {},
+    }
+
+
+def test_an_interrupted_import_keeps_whole_files_and_can_be_finished(corpus, monkeypatch):
+    monkeypatch.setattr(ingest, "MOST_BATCH", 5)
+    for number in range(4):
+        digits_file(f"d/{number}.dat", "w", "012", seed=number)
+
+    def progress(step, done, total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match="6 samples landed"):
+        corpus.import_unipen("d", progress=progress)
+    assert counts(corpus.import_unipen("d")) == (6, 6, 0, 0)
+
+
+def test_a_missing_path_stops_the_import_before_anything_lands(corpus):
+    with pytest.raises(inkdb.InputError, match=r"nowhere\.dat"):
+        corpus.import_unipen([digits_file("a.dat", "w", "0"), Path("nowhere.dat")])
+    assert len(corpus.select()) == 0
