@@ -63,7 +63,7 @@ class InkmlImporter:
         reading.warnings += [Problem(reading.path, line, note) for note, line in views.notes.items()]
         spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
         if spare and not reading.problems:
-            told = f"{counted(len(spare), 'trace')} of it belong{'s' * (len(spare) == 1)} to no sample."
+            told = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
             reading.warnings.append(Problem(reading.path, spare[0].sourceline, told))
         personal = {"writer", *_DETAILS}  # kept with the writer alone, so that there is one place to erase them
         reading.headers = {storable(k): storable(v[:MAX_HEADER_LENGTH]) for k, v in own.items() if k not in personal}

@@ -17,7 +17,7 @@ from inkdb.text.names import clean, counted, some
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from ..parallel import in_order
 from .cutting import Settings, cut_page
-from .label.cross_check import Jury
+from .label.cross_check import CrossCheck
 from .label.row_labels import asked_by_row
 from .layout import grid_layout, read_layout
 from .overlay import SUFFIX, Overlays
@@ -25,7 +25,7 @@ from .pieces import Sheet, Verdict
 from .segment.binarize import Method
 
 # The first pages wait for one another, to be one another's evidence. These limits bound the memory that takes.
-JURY_PAGES, JURY_PIECES, JURY_BYTES = 32, 12_000, 1 << 28
+REFERENCE_PAGES, REFERENCE_PIECES, REFERENCE_BYTES = 32, 12_000, 1 << 28
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
 
 
@@ -94,23 +94,27 @@ class PageImporter:
                 sum(len(job.sheet.pieces) for job in first),
                 sum(len(j.reading.scan or b"") / j.pages for j in first),
             )
-            if sum(job.pixels > 0 for job in first) >= JURY_PAGES or pieces >= JURY_PIECES or held >= JURY_BYTES:
+            if (
+                sum(job.pixels > 0 for job in first) >= REFERENCE_PAGES
+                or pieces >= REFERENCE_PIECES
+                or held >= REFERENCE_BYTES
+            ):
                 break
-        jury = Jury([job.sheet for job in first], self._settings.layout)
+        check = CrossCheck([job.sheet for job in first], self._settings.layout)
         for job in chain(first, jobs):
             if job.pixels:
                 try:
-                    self._label_page(job, jury)
+                    self._label_page(job, check)
                 except InputError as error:
                     job.reading.problems.append(_problem(job, str(error)))
             if job.page == job.pages - 1:
                 job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
-    def _label_page(self, job: _Job, jury: Jury) -> None:
+    def _label_page(self, job: _Job, check: CrossCheck) -> None:
         reading = job.reading
         recut = partial(_sheet_of, reading.scan or b"", job.page, self._settings)
-        sheet, verdict = jury.judge(job.sheet, lambda turns: recut((self._turns + turns) % 4))
+        sheet, verdict = check.judge(job.sheet, lambda turns: recut((self._turns + turns) % 4))
         attributes = {"rotation": str(90 * sheet.turns)} if sheet.turns else {}
         asked = asked_by_row(verdict.cuts, self._settings.layout) if self._settings.layout else {}
         samples = [
@@ -180,8 +184,7 @@ def _told(verdict: Verdict) -> list[str]:
             rows[cut.held][cut.row] += 1
     told = []
     for reason, counts in rows.items():
-        where = f"row{'s' * (len(counts) > 1)} {some([str(row) for row in counts])}: "
-        told.append(
-            f"{where * (counts.total() < len(verdict.cuts))}{reason}. Held {counted(counts.total(), 'character')}."
-        )
+        where = f"row{'s' if len(counts) > 1 else ''} {some([str(row) for row in counts])}: "
+        where = where if counts.total() < len(verdict.cuts) else ""
+        told.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
     return told + [f"{note}." for note in verdict.notes]

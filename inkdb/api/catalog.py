@@ -68,7 +68,7 @@ class Catalog:
         warnings: list[str] = []
         made: dict[tuple[str, int, str], changes.Edit] = {}
         known = set(self.names())
-        entries = read_roster(path, self._table.noun, known, key, encoding, warnings)
+        entries = read_roster(path, self._table.noun, known, key=key, encoding=encoding, notes=warnings)
         with self._database.write() as connection:
             former = self._table.former_names(connection)
             names = [entry.name if entry.name in known else former.get(entry.name, entry.name) for entry in entries]

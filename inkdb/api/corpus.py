@@ -177,7 +177,8 @@ class Corpus:
         """Cut the stored scans of the matching samples again, as one change. `settings` are those of `import_pages`."""
         from inkdb.api.recutting import recut
 
-        return recut(self._database, self.select(query, any_status=True)._exact, settings, label_map, dry_run, progress)
+        chosen = self.select(query, any_status=True)._exact
+        return recut(self._database, chosen, settings, label_map=label_map, dry_run=dry_run, progress=progress)
 
     def imports(self) -> dict[str, list[dict[str, Any]]]:
         """For each session, the imports that filled it: `at`, `by`, `format` and `options`."""
@@ -211,22 +212,22 @@ class Corpus:
         seed: int = 0,
     ) -> Split:
         """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
-        from inkdb.corpus.splits.create import Protocol, create_split
+        from inkdb.corpus.splits.create import SplitOptions, create_split
 
-        protocol = Protocol(
-            by,
-            test,
-            val,
-            test_where,
-            folds,
-            leave_one_writer_out or None,
-            train_per_class,
-            keep_copies_together or None,
+        options = SplitOptions(
+            by=by,
+            test=test,
+            val=val,
+            test_where=test_where,
+            folds=folds,
+            leave_one_writer_out=leave_one_writer_out or None,
+            train_per_class=train_per_class,
+            keep_copies_together=keep_copies_together or None,
         )
         with self._database.write() as connection:
             chosen = compile_query(connection, parse(query))
             tested = None if test_where is None else compile_query(connection, parse(test_where))
-            left_out = create_split(connection, name, query, chosen, tested, protocol, seed)
+            left_out = create_split(connection, name, query, chosen=chosen, tested=tested, options=options, seed=seed)
             split = describe_split(connection, name)
         return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
 
@@ -351,9 +352,27 @@ class Corpus:
         from inkdb.exporters.job import Options
         from inkdb.exporters.run import export
 
-        options = Options(split, run, size, crop, model, anonymize, credit, licence, force)
+        options = Options(
+            split=split,
+            run=run,
+            size=size,
+            crop=crop,
+            model=model,
+            anonymize=anonymize,
+            credit=credit,
+            licence=licence,
+            force=force,
+        )
         chosen = self.select(query, run=run, any_status=format == "corpus" and not query.strip())._filter
-        return export(self._database, format, os.fspath(destination), chosen, query.strip(), options, progress)
+        return export(
+            self._database,
+            format,
+            os.fspath(destination),
+            chosen=chosen,
+            query=query.strip(),
+            options=options,
+            progress=progress,
+        )
 
     def merge(
         self, other: PathLike, *, writer_prefix: str = "", dry_run: bool = False, progress: Progress = no_progress
@@ -362,15 +381,15 @@ class Corpus:
         from inkdb.corpus.merging.merge import merge
 
         with open(other) as source:
-            return merge(source._database, self._database, writer_prefix, dry_run, progress)
+            return merge(source._database, self._database, prefix=writer_prefix, dry_run=dry_run, progress=progress)
 
     def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":
         """Delete a writer with their samples, scans and details, and overwrite the bytes. It cannot be undone."""
         from inkdb.api.backups import backups_beside
-        from inkdb.corpus.upkeep.erase import erase, foresee
+        from inkdb.corpus.upkeep.erase import erase, preview_erasure
 
         with self._database.read() if dry_run else self._database.write() as connection:
-            done = (foresee if dry_run else erase)(connection, clean(name, "writer"))
+            done = (preview_erasure if dry_run else erase)(connection, clean(name, "writer"))
         backups = tuple(dict.fromkeys([*done.backups, *backups_beside(self.path)]))
         return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())
 

@@ -84,7 +84,11 @@ def run_import(
     files, importer = files_under(given), importer_named(name, settings)
     pattern = shared.get("pattern", getattr(importer, "default_pattern", None))
     naming = Naming(
-        shared.get("session"), shared.get("writer"), shared.get("writer_prefix"), pattern, shared.get("label_map")
+        session=shared.get("session"),
+        writer=shared.get("writer"),
+        prefix=shared.get("writer_prefix"),
+        pattern=pattern,
+        label_map=shared.get("label_map"),
     )
     if naming.pattern and "label" in naming.pattern.names and (both := {"layout", "label", "labels"} & set(settings)):
         raise UsageError(

@@ -16,7 +16,13 @@ class Naming:
     """A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply."""
 
     def __init__(
-        self, session: str | None, writer: str | None, prefix: str | None, pattern: str | None, label_map: str | None
+        self,
+        *,
+        session: str | None = None,
+        writer: str | None = None,
+        prefix: str | None = None,
+        pattern: str | None = None,
+        label_map: str | None = None,
     ) -> None:
         self._given = {name: value for name, value in (("session", session), ("writer", writer)) if value is not None}
         self._prefix, self._map_path = prefix or "", label_map
@@ -85,4 +91,4 @@ class Naming:
 
     def warnings(self) -> list[Problem]:
         told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-        return [Problem(str(self._map_path), None, note) for note in self._notes + [told] * bool(self._unmapped)]
+        return [Problem(str(self._map_path), None, note) for note in self._notes + ([told] if self._unmapped else [])]

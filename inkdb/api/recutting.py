@@ -22,6 +22,7 @@ def recut(
     database: Database,
     chosen: Filter,
     given: Mapping[str, Any],
+    *,
     label_map: PathLike | None,
     dry_run: bool,
     progress: Progress,
@@ -37,7 +38,7 @@ def recut(
         raise UsageError(f"These pages were imported with the label map {min(maps)}. Give --label-map again.")
     paths = [page.path for page in pages]
     ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run)
-    naming = Naming(None, None, None, None, map_path)
+    naming = Naming(label_map=map_path)
     return take_in(ingest, _readings(database, pages, settings), naming, paths, len(pages), progress)
 
 

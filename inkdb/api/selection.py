@@ -169,12 +169,13 @@ class Selection:
         """A notebook shows the first samples as a contact sheet."""
         count, picture = len(self), io.BytesIO()
         told = (
-            f"{counted(count, 'sample')}{f', the first {SHOWN} shown' * (count > SHOWN)}: {self._query.text or 'all'}"
+            f"{counted(count, 'sample')}{f', the first {SHOWN} shown' if count > SHOWN else ''}: "
+            f"{self._query.text or 'all'}"
         )
         if count:
             self.first(min(count, SHOWN)).contact_sheet().save(picture, "PNG")
         image = f'<img alt="Samples" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
-        return f"<p>{html.escape(printable(told))}</p>{image * bool(count)}"
+        return f"<p>{html.escape(printable(told))}</p>{image if count else ''}"
 
     def contact_sheet(self, path: str | os.PathLike[str] | None = None) -> Image:
         """The samples on one picture, with labels and ids, saved as a PNG if there is a `path`."""

@@ -49,6 +49,6 @@ def _finding(found: Survey, rows: Integers, *, exact: bool) -> Finding:
     told += f", by {counted(len(writers), 'writer')} ({some(writers, 3)})" if len(writers) > 1 else ""
     told += f", with different labels ({some(labels, 3)})" if len(labels) > 1 else ""
     facts = {"exact": exact, "across_writers": len(writers) > 1, "across_labels": len(labels) > 1}
-    score = (0.6 if exact else 0.2) + 0.1 * (len(writers) > 1) + 0.25 * (len(labels) > 1)
+    score = (0.6 if exact else 0.2) + (0.1 if len(writers) > 1 else 0) + (0.25 if len(labels) > 1 else 0)
     mend = ("review", f"id={','.join(map(str, ids))}") if len(ids) <= 50 else ("review", "flagged=duplicate")
     return Finding("duplicate", round(score, 2), ids, told, facts | {"writers": writers, "classes": labels}, mend=mend)

@@ -17,7 +17,7 @@ from inkdb.audit.writer import WholeFaults
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import findings, listing
-from inkdb.corpus.query.columns import NONE, Census, census, source_path
+from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns, source_path
 from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.syntax import parse
@@ -56,8 +56,10 @@ def audit(
     for check in set(checks) - set(CHECKS):
         raise UsageError(f"There is no check '{check}'.{nearest(check, CHECKS)} There is: {', '.join(CHECKS)}.")
     with database.read() as connection:
-        own = census(connection, chosen.where)
-        others = census(connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen))
+        own = sample_columns(connection, chosen.where)
+        others = sample_columns(
+            connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen)
+        )
         names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
     if not len(own):
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
@@ -81,7 +83,7 @@ def audit(
     return Audit(len(own), tuple(check for check in CHECKS if check in checks), tuple(found), tuple(notes))
 
 
-def _with_evidence(own: Census, others: Census, picks_classes: bool) -> tuple[Census, Mask]:
+def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
     """One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters."""
     if not picks_classes and len(np.unique(own.labels)) >= FEW_CLASSES:
         others = others.subset(np.isin(others.labels, own.labels))
@@ -116,7 +118,7 @@ def _whole(database: Database, found: Survey, guesses: Guesses) -> list[Finding]
         return WholeFaults(found, guesses, cache(lambda source_id: source_path(connection, source_id))).findings()
 
 
-def _leaks(database: Database, own: Census, found: Sequence[Finding], names: Names) -> list[Finding]:
+def _leaks(database: Database, own: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
     copies, audited = [one for one in found if one.check == "duplicate"], set(own.ids.tolist())
     with database.read() as connection:
         return [
@@ -126,7 +128,9 @@ def _leaks(database: Database, own: Census, found: Sequence[Finding], names: Nam
         ]
 
 
-def _store(database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], own: Census) -> None:
+def _store(
+    database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], own: SampleColumns
+) -> None:
     own = own.subset(np.isin(own.ids, [i for one in found for i in one.ids]))
     columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), strict=True)
     seen = {i: (None if label == NONE else label, {0: "up", 1: "down"}.get(down)) for i, label, down in columns}

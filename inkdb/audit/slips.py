@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from inkdb.corpus.query.columns import NONE, Census
+from inkdb.corpus.query.columns import NONE, SampleColumns
 from inkdb.corpus.review.shift import Along, donors
 from inkdb.records import Floats, Integers
 
@@ -27,7 +27,7 @@ class Slip:
     agreement: float
 
 
-def find_slip(facts: Census, best: Integers, usual: float) -> Slip | None:
+def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None:
     """`best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus."""
     given = _support(best, facts.labels)
     if (given < 1).sum() < LEAST_GAIN:

@@ -8,7 +8,7 @@ import numpy as np
 
 from inkdb.audit.measures import MEASURES, measured
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.query.columns import Census
+from inkdb.corpus.query.columns import SampleColumns
 from inkdb.corpus.query.contents import contents
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.projections import PrincipalAxes
@@ -36,7 +36,7 @@ class Survey:
     length of what the reduction lost. `starts` is how far below its middle each trace begins, as a share of its size.
     """
 
-    facts: Census
+    facts: SampleColumns
     names: Names
     audited: Mask
     vectors: Floats
@@ -46,7 +46,7 @@ class Survey:
     starts: Floats
 
 
-def survey(database: Database, facts: Census, names: Names, audited: Mask, progress: Progress) -> Survey:
+def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
     is_ink = bool(facts.is_ink[0])
     features = InkDirections() if is_ink else ImageGradients()
 

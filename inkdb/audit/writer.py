@@ -99,7 +99,11 @@ class WholeFaults:
         told = (
             f"is upside down: {like.agreement():.0%} of it matches its labels, and {like.agreement(1):.0%} when turned"
         )
-        told += ". It is much of the corpus, so look first: it may be the rest that is" * (self._share(group) > LARGE)
+        told += (
+            ". It is much of the corpus, so look first: it may be the rest that is"
+            if self._share(group) > LARGE
+            else ""
+        )
         return self._finding(group, "flipped", nearer, told, ("flip", *group.query))
 
     def _share(self, group: _Group) -> float:
@@ -124,10 +128,11 @@ class WholeFaults:
         options = [
             f"--by={slip.by}",
             *([] if slip.along == "order" else ["--along", slip.along]),
-            *["--wrap"] * slip.wrap,
+            *(["--wrap"] if slip.wrap else []),
         ]
         told = (
-            f"has its labels shifted by {abs(slip.by)}{' row' * (slip.along == 'column')}{f' at {terms[-1]}' * part}: "
+            f"has its labels shifted by {abs(slip.by)}{' row' if slip.along == 'column' else ''}"
+            f"{f' at {terms[-1]}' if part else ''}: "
             f"{self._right[rows].mean():.0%} match as they are, and {slip.agreement:.0%} when moved"
         )
         whole = _Group(group.noun, group.terms, rows)

@@ -84,7 +84,7 @@ def _summary(check: str, own: Sequence[Finding]) -> str:
 def _print(context: typer.Context, check: str, listed: Sequence[Finding], total: int) -> None:
     if listed:
         output.say()
-        output.say(f"{check}{f', the worst {len(listed):,} of {total:,}' * (total > len(listed))}:")
+        output.say(f"{check}{f', the worst {len(listed):,} of {total:,}' if total > len(listed) else ''}:")
     for finding in listed:
         whole = check == "writer" or ("split" in finding.facts and "writer" in finding.facts)
         ids = "" if whole else f"id={some([str(i) for i in finding.ids], 6).replace(', ', ',')}: "
@@ -92,5 +92,7 @@ def _print(context: typer.Context, check: str, listed: Sequence[Finding], total:
         if check == "writer":
             output.say(f"    To mend it: {command(context, *finding.mend)}")
             if other := finding.facts.get("suggested"):
-                relabel = command(context, "relabel", *["--"] * other.startswith("-"), other, *finding.mend[1:])
+                relabel = command(
+                    context, "relabel", *(["--"] if other.startswith("-") else []), other, *finding.mend[1:]
+                )
                 output.say(f"    If it is all {other}, and no unusual form of {finding.facts['class']}: {relabel}")

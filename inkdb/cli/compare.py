@@ -29,7 +29,7 @@ def compare(
     )
     output.say(
         f"Difference {100 * found.difference:+.2f} points; 95% interval over {found.resampled}: "
-        f"{100 * low:+.2f} to {100 * high:+.2f}{', so it may be chance' * (low <= 0 <= high)}."
+        f"{100 * low:+.2f} to {100 * high:+.2f}{', so it may be chance' if low <= 0 <= high else ''}."
     )
     for verb, changed in (("fixed", found.fixed), ("broke", found.broken)):
         output.say()

@@ -60,6 +60,6 @@ def export(
         output.say_json(done)
     else:
         parts = ", ".join(f"{count:,} {part}" for part, count in done.parts.items())
-        output.say(f"Wrote {counted(done.samples, 'sample')} to {done.path}{f': {parts}' * bool(parts)}.")
+        output.say(f"Wrote {counted(done.samples, 'sample')} to {done.path}{f': {parts}' if parts else ''}.")
         if format in ("unipen", "inkml", "corpus"):
             output.note(f"To read it again: inkdb {'merge' if format == 'corpus' else f'import {format}'} {done.path}")

@@ -25,7 +25,7 @@ def print_samples(selection: "inkdb.Selection", json: bool) -> int:
         for count, sample in enumerate(selection, 1):  # noqa: B007
             output.say_json(samples.as_json(sample, with_run))
         return count
-    predicted = ["predicted", ">confidence"] * with_run
+    predicted = ["predicted", ">confidence"] if with_run else []
     headers = [">id", "class", *predicted, "writer", "session", "status", "kind", "source"]
     count = output.table(headers, (_row(sample, with_run) for sample in selection))
     output.note(f"{counted(count, 'sample')}.")
@@ -34,6 +34,6 @@ def print_samples(selection: "inkdb.Selection", json: bool) -> int:
 
 def _row(sample: Sample, with_run: bool) -> list[object]:
     best = sample.prediction
-    predicted = [best.labels[0], f"{best.confidences[0]:.3f}"] if best else [None, None] * with_run
+    predicted = [best.labels[0], f"{best.confidences[0]:.3f}"] if best else [None, None] if with_run else []
     source = samples.place_of(sample) + (f" ({sample.reason})" if sample.reason else "")
     return [str(sample.id), sample.label, *predicted, sample.writer, sample.session, sample.status, sample.kind, source]

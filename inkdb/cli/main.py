@@ -1,4 +1,4 @@
-"""The `inkdb` command: its table of subcommands, and the one place where errors become an exit status."""
+"""The `inkdb` command: it runs a subcommand, and is the one place where errors become an exit status."""
 
 import gc
 import io
@@ -11,46 +11,12 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import output
+from inkdb.cli.commands import COMMANDS, BySteps, WholeSentences
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
 from inkdb.records import RARELY
 from inkdb.text.urls import set_password_aside
 
-# Each command's module, and its function or group of subcommands there.
-COMMANDS = {
-    "init": "init:init",
-    "demo": "demo:demo",
-    "import": "importing:app",
-    "recut": "recut:recut",
-    "ls": "ls:ls",
-    "stats": "stats:stats",
-    "show": "show:show",
-    "writers": "catalogs:writers",
-    "classes": "catalogs:classes",
-    "sessions": "catalogs:sessions",
-    "split": "split:app",
-    "train": "train:train",
-    "models": "models:models",
-    "runs": "runs:runs",
-    "report": "report:report",
-    "compare": "compare:compare",
-    "predict": "predict:predict",
-    "errors": "errors:errors",
-    "audit": "audit:audit",
-    "review": "review:review",
-    "relabel": "decisions:relabel",
-    "reject": "decisions:reject",
-    "accept": "decisions:accept",
-    "shift": "decisions:shift",
-    "tag": "decisions:tag",
-    "flip": "decisions:flip",
-    "export": "export:export",
-    "merge": "merge:merge",
-    "backup": "backup:backup",
-    "check": "check:check",
-    "log": "log:log",
-    "undo": "undo:undo",
-}
 INTERRUPTED, BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
 
 
@@ -62,7 +28,9 @@ def _print_version(wanted: bool) -> None:
 
 def build(settings: Settings, only: str | None = None) -> typer.Typer:
     """The application. Typer inspects every command that it is given, so starting one is quicker with `only`."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        cls=BySteps, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
 
     @app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
     def inkdb(
@@ -79,12 +47,12 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
         settings.db, settings.debug = db, debug
         context.obj = settings
 
-    for name, place in COMMANDS.items():
+    for name, (place, _) in COMMANDS.items():
         if only in (None, name):
             module, _, attribute = place.partition(":")
             command = getattr(import_module(f"inkdb.cli.{module}"), attribute)
             if isinstance(command, typer.Typer):
-                app.add_typer(command, name=name)
+                app.add_typer(command, name=name, cls=WholeSentences)
             else:
                 app.command(name)(command)
     return app

@@ -50,5 +50,5 @@ def _lines(summary: "inkdb.MergeSummary") -> list[str]:
         (summary.changes, f"History: {counted(summary.changes, 'change')}."),
     )
     first = f"{'Would add' if summary.dry_run else 'Added'} {counted(summary.added, 'sample')}"
-    first += f" by {counted(summary.writers, 'writer')}" * bool(summary.writers)
+    first += f" by {counted(summary.writers, 'writer')}" if summary.writers else ""
     return [f"{first}.", *(line for amount, line in optional if amount)]

@@ -39,5 +39,5 @@ def review(
         return
     inkdb.run_review(session)
     left = 0 if session.again else session.count()
-    output.say(f"Decided {counted(session.decided, 'sample')}{f'; {left:,} left' * bool(left)}.")
+    output.say(f"Decided {counted(session.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
     suggest(context, *(asked if left else ["report", run] if run else ["log", "--limit", "10"]))

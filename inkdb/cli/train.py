@@ -70,6 +70,6 @@ def _print_curve(reports: "Sequence[inkdb.Report]", keys: list[str]) -> None:
         ]
         for report in reports
     )
-    output.table([*keys, *[">validation"] * validated, ">accuracy", "", "run"], rows)
+    output.table([*keys, *([">validation"] if validated else []), ">accuracy", "", "run"], rows)
     if not validated:
         output.note("The best of these is chosen on test data, so it flatters. A split with --val gives a fair choice.")

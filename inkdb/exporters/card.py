@@ -53,7 +53,7 @@ def _front_matter(job: Job, format_name: str) -> Iterator[str]:
     if format_name in _FILES:
         yield from ("---", "configs:", "- config_name: default", "  data_files:")
         for part in job.parts:
-            path = _FILES[format_name].format(folder=f"{part}/" * bool(part), stem=part or "data")
+            path = _FILES[format_name].format(folder=f"{part}/" if part else "", stem=part or "data")
             yield from (f"  - split: {_HUB_SPLITS.get(part, part)}", f"    path: {json.dumps(path)}")
         yield "---"
 
@@ -105,4 +105,4 @@ def _classes(job: Job, format_name: str) -> Iterator[str]:
         [_text(label), *([_text(str(names[label]))] if heading else []), count, _text(job.descriptions.get(label, ""))]
         for label, count in job.labels.items()
     )
-    yield from ("## Classes", "", *_table(["Label", *[heading] * bool(heading), "Samples", "Description"], rows))
+    yield from ("## Classes", "", *_table(["Label", *([heading] if heading else []), "Samples", "Description"], rows))

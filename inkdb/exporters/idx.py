@@ -14,7 +14,7 @@ def write(job: Job) -> None:
     write_numbers(job, job.folder / "classes.csv")
     code, layout = (_BYTE, ">B") if max(job.numbers.values()) < 256 else (_INT, ">i")
     for part in job.parts:
-        prefix, count = f"{part}-" * bool(part), job.counts[part].samples
+        prefix, count = f"{part}-" if part else "", job.counts[part].samples
         with (
             (job.folder / f"{prefix}images-idx3-ubyte").open("wb") as images,
             (job.folder / f"{prefix}labels-idx1-{'ubyte' if code == _BYTE else 'int'}").open("wb") as labels,

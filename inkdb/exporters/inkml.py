@@ -43,7 +43,7 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
 def _source(head: Head) -> str:
     lines = ["<traceFormat>"]
     for name in head.channels:
-        upwards = ' orientation="-ve"' * (name == "Y" and head.y_axis == "up")
+        upwards = ' orientation="-ve"' if name == "Y" and head.y_axis == "up" else ""
         lines.append(f'  <channel name={quoteattr(name)} type="decimal"{upwards}/>')
     lines.append("</traceFormat>")
     if head.resolution:

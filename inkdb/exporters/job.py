@@ -18,7 +18,7 @@ WHOLE = ""  # the name of the only part, where there is no split
 REPORT_EVERY = 1000  # samples
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     split: str | None = None
     run: str | None = None

@@ -24,7 +24,7 @@ def write(job: Job) -> None:
 
     fields: dict[str, Any] = {"image": pa.struct({"bytes": pa.binary(), "path": pa.string()}), "id": pa.int64()}
     fields |= dict.fromkeys(("label", "writer", "session", "source"), pa.string()) | {"position": pa.int64()}
-    fields |= dict.fromkeys(("status", "labelled_by", *["split"] * (WHOLE not in job.parts)), pa.string())
+    fields |= dict.fromkeys(("status", "labelled_by", *(["split"] if WHOLE not in job.parts else [])), pa.string())
     fields["strokes"] = pa.list_(pa.list_(pa.list_(pa.float64())))
     # This tells Hugging Face's reader to decode the pictures.
     schema = pa.schema(fields, {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})})

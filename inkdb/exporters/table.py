@@ -37,7 +37,7 @@ def _predicted(sample: Sample) -> dict[str, Any]:
     found = sample.prediction
     row: dict[str, Any] = {"part": found and found.part, "fold": found and found.fold}
     for rank in range(TOP):
-        suffix = f"_{rank + 1}" * (rank > 0)
+        suffix = f"_{rank + 1}" if rank > 0 else ""
         known = found and rank < len(found.labels)
         row[f"predicted{suffix}"] = found.labels[rank] if found and known else None
         row[f"confidence{suffix}"] = found.confidences[rank] if found and known else None

@@ -35,7 +35,7 @@ def write_files(job: Job, suffix: str, write_file: Callable[[TextIO, Job, Head, 
         for part in job.parts:
             (job.folder / part).mkdir(exist_ok=True)
             for number, (head, traces) in enumerate(_batches(job.items(part)), 1):
-                name = f"{part}{'/' * bool(part)}{number:05}-{readable(head.writer or 'unknown')}{suffix}"
+                name = f"{part}{'/' if part else ''}{number:05}-{readable(head.writer or 'unknown')}{suffix}"
                 with (job.folder / name).open("w", encoding="utf-8", newline="\n") as file:
                     write_file(file, job, head, traces)
                 for segment, (sample, _) in enumerate(traces):

@@ -31,7 +31,7 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
         f".RESERVE {name} A channel of the original data.\n" for name in head.channels if name not in _CHANNELS
     )
     file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY CHARACTER\n.COORD {' '.join(head.channels)}\n")
-    file.write(f".Y_AXIS {head.y_axis.upper()}\n" + ".POINTS_PER_SECOND ?\n" * ("T" not in head.channels))
+    file.write(f".Y_AXIS {head.y_axis.upper()}\n" + (".POINTS_PER_SECOND ?\n" if "T" not in head.channels else ""))
     file.writelines(
         f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
     )
@@ -50,7 +50,7 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
         file.write(f".COMMENT id={sample.id} source={printable(sample.source)}\n")
         for index, (down, points) in enumerate(components(ink, "\n")):
             lifted = down and (index + 1 == len(ink.down) or ink.down[index + 1])
-            file.write(f".PEN_{'DOWN' if down else 'UP'}\n{points}\n" + ".PEN_UP\n" * lifted)
+            file.write(f".PEN_{'DOWN' if down else 'UP'}\n{points}\n" + (".PEN_UP\n" if lifted else ""))
         first = last + 1
 
 

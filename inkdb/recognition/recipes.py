@@ -55,7 +55,7 @@ class Parameter:
             number = math.nan
         if not self.least <= number <= min(self.most, 1e12):
             limits = f"from {self.least:g}" + (f" to {self.most:g}" if self.most < math.inf else " up")
-            raise UsageError(f"{name} is a {'whole ' * (kind is int)}number {limits}, not '{text}'.")
+            raise UsageError(f"{name} is a {'whole ' if kind is int else ''}number {limits}, not '{text}'.")
         return number
 
     @property

@@ -90,5 +90,7 @@ class Grid:
         self.reload()
         waiting = [self.start + i for i, card in enumerate(self.page) if not card.sample.reviewed]
         following = self.start + self.page_size
-        ahead = [at for at in waiting if at >= self.cursor] + waiting + [following] * (following < len(self.ids))
+        ahead = (
+            [at for at in waiting if at >= self.cursor] + waiting + ([following] if following < len(self.ids) else [])
+        )
         self.cursor = next(iter(ahead), self.cursor)

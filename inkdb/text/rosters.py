@@ -38,7 +38,8 @@ def read_roster(
     try:
         rows = read_table(path, encoding, notes)
     except InputError as error:
-        raise InputError(f"{error}{' Or name the code page with --encoding.' * ('legacy' in str(error))}") from error
+        remedy = " Or name the code page with --encoding." if "legacy" in str(error) else ""
+        raise InputError(f"{error}{remedy}") from error
     notes[:] = [f"{path}: {note}. If that is wrong, load it again with --encoding." for note in notes]
     wanted = ((_heading(key),), ()) if key else _KEYS[noun]
     headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(_heading, row.cells))]
@@ -69,7 +70,7 @@ def read_roster(
             raise InputError(f"{path}, line {row.number}: {error}") from error
         first = entries.setdefault(entry.name, entry)
         if first.details != entry.details:
-            lost = " Saving in a legacy code page turns other scripts into ?." * (not entry.name.strip("?"))
+            lost = " Saving in a legacy code page turns other scripts into ?." if not entry.name.strip("?") else ""
             raise InputError(
                 f"{path}: lines {first.line} and {entry.line} say different things of '{entry.name}'. Keep one.{lost}"
             )

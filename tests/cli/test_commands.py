@@ -10,7 +10,7 @@ from builders import digits_file, write
 from PIL import Image
 
 import inkdb
-from inkdb.cli.reference import reference
+from inkdb.cli.reference import commands, reference
 
 ROOT = Path(__file__).parents[2]
 INKDB = [sys.executable, "-m", "inkdb"]
@@ -165,3 +165,19 @@ def test_the_demo_finds_its_planted_labels_and_overwrites_nothing(cli):
 
 def test_the_command_reference_is_current():
     assert (ROOT / "docs/commands.md").read_text(encoding="utf-8") == reference(), "run: make reference"
+
+
+@pytest.mark.parametrize("group", ["", "import", "writers", "classes", "sessions", "split"])
+def test_help_cuts_no_line_short(cli, monkeypatch, group):
+    monkeypatch.setenv("COLUMNS", "80")
+    listing = cli(*group.split(), "--help").out.partition("Options:")[2]
+    assert listing.endswith(".\n")
+    assert "..." not in listing
+
+
+def test_help_gives_every_command_one_line_under_its_step(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("--help").out.partition("\nStart:\n")[2].splitlines()
+    assert [line for line in lines if line.endswith(":")][:4] == ["Import:", "Select:", "Train:", "Review:"]
+    listed = [line.split()[0] for line in lines if line.startswith("  ")]
+    assert sorted(listed) == sorted(name.split()[1] for name, _ in commands() if name.count(" ") == 1)

@@ -18,7 +18,8 @@ import inkdb
 
 # The libraries are loaded before the clock starts, so that kills land in the work. Small batches make many commits.
 CHILD = """
-import sys
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
 import inkdb.cli.main, inkdb.corpus.ingest.run, inkdb.api.corpus, {modules}
 inkdb.corpus.ingest.run.LEAST_BATCH = inkdb.corpus.ingest.run.MOST_BATCH = 1000
 {setup}

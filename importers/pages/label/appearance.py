@@ -41,7 +41,7 @@ def looks_of(pieces: Sequence[Piece]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class Reference:
     """One page's accepted characters: their labels' numbers, their looks, and each label's mean look."""
 
     numbers: np.ndarray
@@ -50,7 +50,7 @@ class Witness:
     has: np.ndarray
 
     @classmethod
-    def of(cls, cuts: Sequence[Cut], labels: Sequence[str]) -> "Witness | None":
+    def of(cls, cuts: Sequence[Cut], labels: Sequence[str]) -> "Reference | None":
         number = {label: i for i, label in enumerate(labels)}
         sure = [cut for cut in cuts if not cut.held and cut.label in number and cut.piece.look is not None]
         if not sure:
@@ -67,14 +67,14 @@ class Witness:
 class Evidence:
     """Templates are means over pages, so that a few wrong pages cannot vouch for one another."""
 
-    def __init__(self, witnesses: Sequence[Witness]) -> None:
-        self._total: Floats = np.sum([witness.means for witness in witnesses], axis=0)
-        self._pages = np.sum([witness.has for witness in witnesses], axis=0)
+    def __init__(self, references: Sequence[Reference]) -> None:
+        self._total: Floats = np.sum([reference.means for reference in references], axis=0)
+        self._pages = np.sum([reference.has for reference in references], axis=0)
         self._centre = self._total.sum(axis=0) / self._pages.sum()
         same, different = [], []
-        for witness in witnesses:
-            alike, known = self._alike(witness.looks, witness)
-            own = np.eye(len(known), dtype=bool)[witness.numbers]
+        for reference in references:
+            alike, known = self._alike(reference.looks, reference)
+            own = np.eye(len(known), dtype=bool)[reference.numbers]
             same.append(alike[own & known])
             different.append(alike[~own & known])
         genuine, others = np.concatenate(same), np.concatenate(different)
@@ -89,19 +89,19 @@ class Evidence:
         """Whether enough pages agree for looks to count."""
         return self._gain >= LEAST_GAIN
 
-    def _alike(self, looks: Floats, own: Witness | None) -> tuple[Floats, np.ndarray]:
-        """Cosines with each label's template, made without the page's own testimony; and which labels have one."""
+    def _alike(self, looks: Floats, own: Reference | None) -> tuple[Floats, np.ndarray]:
+        """Cosines with each label's template, made without the page's own characters; and which labels have one."""
         total, pages = (self._total - own.means, self._pages - own.has) if own else (self._total, self._pages)
         templates = unit_rows(total / np.maximum(pages, 1)[:, None] - self._centre)
         return unit_rows(looks - self._centre) @ templates.T, pages > 0
 
-    def odds(self, pieces: Sequence[Piece], own: Witness | None) -> Floats:
+    def odds(self, pieces: Sequence[Piece], own: Reference | None) -> Floats:
         """For each piece and label, the log odds that it looks like that label; 0 where nothing is known."""
         alike, known = self._alike(looks_of(pieces), own)
         odds: Floats = (alike - self._middle) * self._gain * known
         return odds
 
-    def agreement(self, cuts: Sequence[Cut], labels: Sequence[str], own: Witness | None) -> float | None:
+    def agreement(self, cuts: Sequence[Cut], labels: Sequence[str], own: Reference | None) -> float | None:
         """How often a character is more like its own label than like another: 0.5 is chance. None if too few tell."""
         number = {label: i for i, label in enumerate(labels)}
         cuts = [cut for cut in cuts if cut.label in number]
@@ -115,7 +115,7 @@ class Evidence:
         beaten = (alike[:, known] < alike[np.arange(len(numbers)), numbers][:, None]).sum(axis=1)
         return float(beaten.mean() / (known.sum() - 1))
 
-    def likeness(self, pieces: Sequence[Piece], own: Witness | None) -> float:
+    def likeness(self, pieces: Sequence[Piece], own: Reference | None) -> float:
         """How much the pieces look like any labels at all."""
         alike, known = self._alike(looks_of(pieces), own)
         return float(alike[:, known].max(axis=1).mean()) if known.any() else 0.0

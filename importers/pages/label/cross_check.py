@@ -10,7 +10,7 @@ from inkdb.records import Glyph
 
 from ..layout import Layout
 from ..pieces import Piece, Sheet, Verdict
-from .appearance import Evidence, Witness, describe
+from .appearance import Evidence, Reference, describe
 from .matching import match
 
 AGREES = 0.74  # the agreement below which a page is not of this layout, or not the right way up
@@ -20,35 +20,37 @@ Recut = Callable[[int], Sheet]
 """Cuts the page again with more quarter turns."""
 
 
-class Jury:
-    """The first pages of an import are its witnesses. Later pages are judged by them, which bounds memory."""
+class CrossCheck:
+    """The first pages of an import are its references. Later pages are judged by them, which bounds memory."""
 
     def __init__(self, sheets: Sequence[Sheet], layout: Layout | None) -> None:
         self._layout = layout
-        self._witnesses: dict[Sheet, Witness] = {}
+        self._references: dict[Sheet, Reference] = {}
         self._evidence: Evidence | None = None
         self._divided = False
         if layout and layout.is_varied and len(sheets) > 1:
-            self._hear(sheets, layout)
+            self._compare(sheets, layout)
 
-    def _hear(self, sheets: Sequence[Sheet], layout: Layout) -> None:
+    def _compare(self, sheets: Sequence[Sheet], layout: Layout) -> None:
         verdicts = {sheet: match(sheet, layout) for sheet in sheets}
-        witnesses = {s: witness for s, v in verdicts.items() if (witness := Witness.of(v.cuts, layout.labels))}
-        heard = len(witnesses)
-        while witnesses:
-            self._witnesses, self._evidence = witnesses, Evidence(list(witnesses.values()))
-            accepted = {sheet: [cut for cut in verdicts[sheet].cuts if not cut.held] for sheet in witnesses}
-            shares = {s: self._evidence.agreement(accepted[s], layout.labels, w) for s, w in witnesses.items()}
-            worst = min(shares, key=lambda sheet: shares[sheet] or 1)
-            if (shares[worst] or 1) >= AGREES:
+        references = {s: reference for s, v in verdicts.items() if (reference := Reference.of(v.cuts, layout.labels))}
+        compared = len(references)
+        while references:
+            self._references, self._evidence = references, Evidence(list(references.values()))
+            accepted = {sheet: [cut for cut in verdicts[sheet].cuts if not cut.held] for sheet in references}
+            shares = {s: self._evidence.agreement(accepted[s], layout.labels, w) for s, w in references.items()}
+            if not (
+                unlike := {sheet: share for sheet, share in shares.items() if share is not None and share < AGREES}
+            ):
                 break
-            witnesses = {sheet: witness for sheet, witness in witnesses.items() if sheet is not worst}
+            worst = min(unlike, key=unlike.__getitem__)
+            references = {sheet: reference for sheet, reference in references.items() if sheet is not worst}
         # With no majority there is no telling which pages are the right ones.
-        self._divided = heard > 1 and len(witnesses) <= heard / 2
+        self._divided = compared > 1 and len(references) <= compared / 2
 
     def judge(self, sheet: Sheet, recut: Recut) -> tuple[Sheet, Verdict]:
         """The verdict, and the sheet that it is about: a page found the wrong way up is cut again."""
-        layout, evidence, own = self._layout, self._evidence, self._witnesses.get(sheet)
+        layout, evidence, own = self._layout, self._evidence, self._references.get(sheet)
         if layout is None or evidence is None or not sheet.pieces:
             return sheet, match(sheet, layout)
         if self._divided:
@@ -57,19 +59,20 @@ class Jury:
             return sheet, verdict
         verdict = match(sheet, layout, partial(evidence.odds, own=own) if evidence.is_telling else None)
         agreement = evidence.agreement(verdict.cuts, layout.labels, own)
+        disagrees = agreement is not None and agreement < AGREES
         doubtful = sum(bool(cut.held) for cut in verdict.cuts) > len(verdict.cuts) / 3
-        if (doubtful or (agreement or 1) < AGREES) and (turns := _better_turns(sheet, evidence, own)):
+        if (doubtful or disagrees) and (turns := _better_turns(sheet, evidence, own)):
             turned = recut(turns)
             other = match(turned, layout, partial(evidence.odds, own=own)) if turned.pieces else Verdict([])
             if (evidence.agreement(other.cuts, layout.labels, own) or 0) >= AGREES:
                 other.hold(f"the page seems to be {_TURNS[turns]}, so it was turned before it was cut and labelled")
                 return turned, other
-        if (agreement or 1) < AGREES:
+        if disagrees:
             verdict.hold("the page does not look like the others, so it may be of another layout")
         return sheet, verdict
 
 
-def _better_turns(sheet: Sheet, evidence: Evidence, own: Witness | None) -> int:
+def _better_turns(sheet: Sheet, evidence: Evidence, own: Reference | None) -> int:
     pieces = sheet.pieces[:: len(sheet.pieces) // 150 + 1]
     scores = []
     for turns in range(4):

@@ -80,7 +80,10 @@ def _hold_twins(groups: list[list[Cut]], numbers: np.ndarray, own: Floats) -> No
     for i, to_own, to_other in zip(
         long, np.where(same, apart, np.inf).min(1), np.where(same, np.inf, apart).min(1), strict=True
     ):
-        if to_other < TWIN * (to_own if np.isfinite(to_own) else usual * (own[i] < UNLIKE)) and to_other < TWIN * usual:
+        if (
+            to_other < TWIN * (to_own if np.isfinite(to_own) else usual if own[i] < UNLIKE else 0)
+            and to_other < TWIN * usual
+        ):
             _hold([groups[i]], "these look like a row of another label on this page")
 
 

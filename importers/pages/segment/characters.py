@@ -100,7 +100,7 @@ def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
     soft = 0.04 * scale.height + 0.5 * scale.stroke
     even = min(JOIN_GAP * usual, 0.8 * scale.height)
     odds = 4.5 * np.log((_gap(a, b, scale) + soft) / (even + soft))
-    return float(odds - 1.5 * (not (is_body(a, scale) and is_body(b, scale))))
+    return float(odds if is_body(a, scale) and is_body(b, scale) else odds - 1.5)
 
 
 def is_tiny(mark: Mark, scale: Scale) -> bool:

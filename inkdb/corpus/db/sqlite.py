@@ -15,6 +15,7 @@ from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, NoCorpusError
 
 APPLICATION_ID = int.from_bytes(b"inkd")
+OLDEST = (3, 35)  # the first with RETURNING
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
@@ -24,6 +25,11 @@ class File:
     errors: ClassVar[type[Exception]] = sqlite3.Error
 
     def __init__(self, path: Path | None, create: bool) -> None:
+        if sqlite3.sqlite_version_info < OLDEST:
+            raise CorpusError(
+                f"inkdb needs SQLite {OLDEST[0]}.{OLDEST[1]} or later, and this Python has {sqlite3.sqlite_version}. "
+                "Use a Python from python.org, conda-forge or uv, which bring their own SQLite."
+            )
         self.name, self.path = str(path), path
         self.created = path is None or _is_new(path, create)
         self.engine = _engine(path)

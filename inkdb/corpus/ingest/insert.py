@@ -11,7 +11,7 @@ from inkdb.corpus.db.bulk import chunks, insert_columns, insert_numbered, insert
 from inkdb.corpus.db.database import author, now, to_json
 from inkdb.corpus.db.schema import attribute_names, samples, sources
 from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS
-from inkdb.corpus.ingest.pending import Arrival, Delivery
+from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.corpus.query.lookup import fresh_name
 
 _PLACE = ("page", "row", "column", "x", "y", "width", "height")
@@ -25,42 +25,42 @@ class Store:
         self.import_id: int | None = None
         self.default_session: str | None = None
 
-    def add(self, connection: Connection, deliveries: Sequence[Delivery]) -> list[int]:
-        """Insert every arrival, and return their ids."""
-        deliveries = [delivery for delivery in deliveries if delivery.arrivals]
-        if not deliveries:
+    def add(self, connection: Connection, files: Sequence[PendingFile]) -> list[int]:
+        """Insert every pending, and return their ids."""
+        files = [file for file in files if file.samples]
+        if not files:
             return []
-        source_ids = self._sources(connection, deliveries)
-        arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
-        columns = self._columns(connection, arrivals)
-        columns["source_id"] = [i for i, own in zip(source_ids, deliveries, strict=True) for _ in own.arrivals]
+        source_ids = self._sources(connection, files)
+        incoming = [pending for file in files for pending in file.samples]
+        columns = self._columns(connection, incoming)
+        columns["source_id"] = [i for i, own in zip(source_ids, files, strict=True) for _ in own.samples]
         ids = numbered(connection, samples, lambda: insert_columns(connection, samples, columns))
         for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
             own = [
-                (i, *a.packed.content) for i, a in zip(ids, arrivals, strict=True) if bool(a.packed.y_axis) == is_ink
+                (i, *a.packed.content) for i, a in zip(ids, incoming, strict=True) if bool(a.packed.y_axis) == is_ink
             ]
             insert_rows(connection, table, [column.name for column in table.columns], own)
         return ids
 
-    def _columns(self, connection: Connection, arrivals: Sequence[Arrival]) -> dict[str, Sequence[Any]]:
+    def _columns(self, connection: Connection, incoming: Sequence[PendingSample]) -> dict[str, Sequence[Any]]:
         """A column at a time, which for many samples is several times faster than a row at a time."""
-        found = [arrival.found for arrival in arrivals]
-        digests, writers, labels = zip(*(arrival.identity for arrival in arrivals), strict=True)
-        _, _, y_axes, strokes, points = zip(*(arrival.packed for arrival in arrivals), strict=True)
+        found = [pending.found for pending in incoming]
+        digests, writers, labels = zip(*(pending.identity for pending in incoming), strict=True)
+        _, _, y_axes, strokes, points = zip(*(pending.packed for pending in incoming), strict=True)
         sessions = [one.session or self.default_session or self._session(connection) for one in found]
         attributes = {id(one.attributes): one.attributes for one in found}
         spelt = {key: to_json(dict(own)) if own else None for key, own in attributes.items()}
         note_attributes(connection, {name for own in attributes.values() for name in own})
         columns: dict[str, Sequence[Any]] = {
-            "key": [arrival.key for arrival in arrivals],
+            "key": [pending.key for pending in incoming],
             "digest": digests,
             "imported_writer": writers,
             "imported_label": labels,
             "position": [one.position for one in found],
             "line": [one.line for one in found],
-            "status": [arrival.status for arrival in arrivals],
+            "status": [pending.status for pending in incoming],
             "imported_status": ["held" if one.held else "ok" for one in found],
-            "reason": [arrival.reason for arrival in arrivals],
+            "reason": [pending.reason for pending in incoming],
             "labelled_by": ["import"] * len(found),
             "reviews": [0] * len(found),
             "attributes": [spelt[id(one.attributes)] for one in found],
@@ -83,7 +83,7 @@ class Store:
             self.default_session = fresh_name(connection, SESSIONS.table, "import")
         return self.default_session
 
-    def _sources(self, connection: Connection, deliveries: Sequence[Delivery]) -> list[int]:
+    def _sources(self, connection: Connection, files: Sequence[PendingFile]) -> list[int]:
         if self.import_id is None:
             self.import_id = insert_row(
                 connection,
@@ -94,7 +94,7 @@ class Store:
                 options=self._options,
                 version=version("inkdb"),
             )
-        readings = {(delivery.reading.path, delivery.reading.sha256): delivery.reading for delivery in deliveries}
+        readings = {(file.reading.path, file.reading.sha256): file.reading for file in files}
         ids: dict[tuple[str, str], int] = {}
         for paths in chunks([path for path, _ in readings]):
             known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
@@ -105,7 +105,7 @@ class Store:
         ids |= zip(new, new_ids, strict=True)
         pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]
         insert_rows(connection, schema.scans, ("source_id", "data"), pages)
-        return [ids[delivery.reading.path, delivery.reading.sha256] for delivery in deliveries]
+        return [ids[file.reading.path, file.reading.sha256] for file in files]
 
 
 def note_attributes(connection: Connection, names: set[str]) -> None:

@@ -10,7 +10,7 @@ Identity = tuple[bytes, str | None, str | None]
 
 
 @dataclass(slots=True, eq=False)
-class Arrival:
+class PendingSample:
     found: Found
     identity: Identity
     key: bytes
@@ -28,16 +28,16 @@ class Arrival:
 
 
 @dataclass(slots=True, eq=False)
-class Delivery:
+class PendingFile:
     """One file, and those of its samples that may be new."""
 
     reading: Reading
-    arrivals: list[Arrival] = field(default_factory=list)
+    samples: list[PendingSample] = field(default_factory=list)
 
 
-def deliver(reading: Reading, copies: dict[bytes, int]) -> Delivery:
+def pack_file(reading: Reading, copies: dict[bytes, int]) -> PendingFile:
     """Pack a file's samples. `copies` counts, across one import, those that only their order tells apart."""
-    delivery = Delivery(reading)
+    file = PendingFile(reading)
     for found in reading.samples:
         found.data = packed = pack(found.data)  # the pixels or points are not needed again
         identity = (packed.digest, found.writer.name if found.writer else None, found.label)
@@ -45,5 +45,5 @@ def deliver(reading: Reading, copies: dict[bytes, int]) -> Delivery:
         if copy := copies.get(first, 0):
             key = key_of(*identity, copy)
         copies[first] = copy + 1
-        delivery.arrivals.append(Arrival(found, identity, key, packed, "held" if found.held else "ok", found.held))
-    return delivery
+        file.samples.append(PendingSample(found, identity, key, packed, "held" if found.held else "ok", found.held))
+    return file

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
-from inkdb.corpus.ingest.pending import Arrival, Delivery, Identity
+from inkdb.corpus.ingest.pending import Identity, PendingFile, PendingSample
 from inkdb.records import Box
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
@@ -21,10 +21,10 @@ Stored = Row[Any]
 class Comparison:
     """A file's samples against those stored from it. `gone` are cuts of a page that are no longer made."""
 
-    delivery: Delivery
-    same: list[tuple[Arrival, Stored]] = field(default_factory=list)
-    changed: list[tuple[Arrival, Stored]] = field(default_factory=list)
-    recut: list[Arrival] = field(default_factory=list)
+    file: PendingFile
+    same: list[tuple[PendingSample, Stored]] = field(default_factory=list)
+    changed: list[tuple[PendingSample, Stored]] = field(default_factory=list)
+    recut: list[PendingSample] = field(default_factory=list)
     gone: list[Stored] = field(default_factory=list)
     rescanned: bool = False
 
@@ -38,11 +38,11 @@ def identity_of(row: Stored) -> Identity:
 
 
 def earlier_sources(
-    connection: Connection, deliveries: Sequence[Delivery], import_id: int | None, paths: Set[str]
-) -> dict[Delivery, list[Row[Any]]]:
+    connection: Connection, files: Sequence[PendingFile], import_id: int | None, paths: Set[str]
+) -> dict[PendingFile, list[Row[Any]]]:
     """Each file's earlier selves: by path, or else by content, unless that other path is in this import too."""
     by_path, by_hash = defaultdict(list), defaultdict(list)
-    for some in chunks(deliveries):
+    for some in chunks(files):
         alike = sources.c.path.in_([d.reading.path for d in some]) | sources.c.sha256.in_(
             [d.reading.sha256 for d in some]
         )
@@ -51,63 +51,63 @@ def earlier_sources(
                 by_path[row.path].append(row)
                 if row.path not in paths:
                     by_hash[row.sha256].append(row)
-    found = {d: list({*by_path[d.reading.path], *by_hash[d.reading.sha256]}) for d in deliveries}
-    return {delivery: rows for delivery, rows in found.items() if rows}
+    found = {d: list({*by_path[d.reading.path], *by_hash[d.reading.sha256]}) for d in files}
+    return {file: rows for file, rows in found.items() if rows}
 
 
-def compare(connection: Connection, delivery: Delivery, earlier: Sequence[Row[Any]], taken: Set[int]) -> Comparison:
+def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> Comparison:
     """Pair the file's samples with the stored ones. Those in `taken` are known to belong to another file."""
     ours = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
     stored = connection.execute(ours.order_by(samples.c.imported_status == "rejected", samples.c.id)).all()
-    pairs, arrivals, stored = _pair(delivery.arrivals, stored, lambda arrival: arrival.identity, identity_of)
+    pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
     stored = [row for row in stored if row.id not in taken]
-    more, arrivals, stored = _pair(arrivals, stored, lambda arrival: arrival.identity[0], lambda row: row.digest)
+    more, incoming, stored = _pair(incoming, stored, lambda pending: pending.identity[0], lambda row: row.digest)
     pairs += more
-    result = Comparison(delivery)
-    same_scan = {source.id for source in earlier if source.sha256 == delivery.reading.sha256}
-    if delivery.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
-        more, result.recut, left = _pair_by_box(arrivals, [row for row in stored if row.source_id in same_scan])
+    result = Comparison(file)
+    same_scan = {source.id for source in earlier if source.sha256 == file.reading.sha256}
+    if file.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
+        more, result.recut, left = _pair_by_box(incoming, [row for row in stored if row.source_id in same_scan])
         pairs += more
         result.gone = [row for row in left if not row.reviews and row.imported_status != "rejected"]
         _hold_in_the_way(result.recut, [row for row in left if row.reviews])
-    elif delivery.reading.scan is not None:
-        result.rescanned = bool(arrivals and stored)
-    for arrival, row in pairs:
+    elif file.reading.scan is not None:
+        result.rescanned = bool(incoming and stored)
+    for pending, row in pairs:
         before = (row.imported_writer, row.imported_label, row.imported_status, row.imported_y_axis)
-        same = before == (*arrival.identity[1:], arrival.imported_status, arrival.y_axis)
-        (result.same if same else result.changed).append((arrival, row))
+        same = before == (*pending.identity[1:], pending.imported_status, pending.y_axis)
+        (result.same if same else result.changed).append((pending, row))
     return result
 
 
 def _pair(
-    arrivals: Sequence[Arrival],
+    incoming: Sequence[PendingSample],
     stored: Sequence[Stored],
-    arrival_key: Callable[[Arrival], Hashable],
+    pending_key: Callable[[PendingSample], Hashable],
     stored_key: Callable[[Stored], Hashable],
-) -> tuple[list[tuple[Arrival, Stored]], list[Arrival], list[Stored]]:
+) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
     waiting = defaultdict(list)
     for row in stored:
         waiting[stored_key(row)].append(row)
     pairs, unpaired = [], []
-    for arrival in arrivals:
+    for pending in incoming:
         # Identical samples within a file, such as two full stops, are told apart by where they are.
-        rows = [row for row in waiting.get(arrival_key(arrival), ()) if _same_place(arrival, row)]
+        rows = [row for row in waiting.get(pending_key(pending), ()) if _same_place(pending, row)]
         if rows:
-            row = next((row for row in rows if row.position == arrival.found.position), rows[0])
-            waiting[arrival_key(arrival)].remove(row)
-            pairs.append((arrival, row))
+            row = next((row for row in rows if row.position == pending.found.position), rows[0])
+            waiting[pending_key(pending)].remove(row)
+            pairs.append((pending, row))
         else:
-            unpaired.append(arrival)
+            unpaired.append(pending)
     return pairs, unpaired, [row for rows in waiting.values() for row in rows]
 
 
-def _same_place(arrival: Arrival, row: Stored) -> bool:
-    return arrival.found.place is None or _shared(arrival, row)[0] > 0
+def _same_place(pending: PendingSample, row: Stored) -> bool:
+    return pending.found.place is None or _shared(pending, row)[0] > 0
 
 
-def _shared(arrival: Arrival, row: Stored) -> tuple[float, float]:
+def _shared(pending: PendingSample, row: Stored) -> tuple[float, float]:
     """The boxes' intersection, as a share of their union and of the smaller one."""
-    place = arrival.found.place
+    place = pending.found.place
     if place is None or row.page != place.page:
         return 0.0, 0.0
     a: Box = place.box
@@ -120,24 +120,24 @@ def _shared(arrival: Arrival, row: Stored) -> tuple[float, float]:
 
 
 def _pair_by_box(
-    arrivals: list[Arrival], stored: list[Stored]
-) -> tuple[list[tuple[Arrival, Stored]], list[Arrival], list[Stored]]:
+    incoming: list[PendingSample], stored: list[Stored]
+) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
     pairs, unpaired, left = [], [], list(stored)
-    for arrival in arrivals:
-        turned = arrival.found.attributes.get("rotation")
+    for pending in incoming:
+        turned = pending.found.attributes.get("rotation")
         alike = [
-            r for r in left if _shared(arrival, r)[0] >= SAME_CUT and (r.attributes or {}).get("rotation") == turned
+            r for r in left if _shared(pending, r)[0] >= SAME_CUT and (r.attributes or {}).get("rotation") == turned
         ]
         if alike:
             row = min(alike, key=lambda row: row.imported_status == "rejected")
             left.remove(row)
-            pairs.append((arrival, row))
+            pairs.append((pending, row))
         else:
-            unpaired.append(arrival)
+            unpaired.append(pending)
     return pairs, unpaired, left
 
 
-def _hold_in_the_way(arrivals: list[Arrival], reviewed: list[Stored]) -> None:
-    for arrival in arrivals:
-        if row := next((row for row in reviewed if _shared(arrival, row)[1] >= TOUCHING), None):
-            arrival.status, arrival.reason = "held", f"cut again, over sample {row.id}, which was already reviewed"
+def _hold_in_the_way(incoming: list[PendingSample], reviewed: list[Stored]) -> None:
+    for pending in incoming:
+        if row := next((row for row in reviewed if _shared(pending, row)[1] >= TOUCHING), None):
+            pending.status, pending.reason = "held", f"cut again, over sample {row.id}, which was already reviewed"

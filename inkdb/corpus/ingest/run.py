@@ -16,7 +16,7 @@ from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.history.changes import Edit
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.insert import Store, note_attributes
-from inkdb.corpus.ingest.pending import Delivery, deliver
+from inkdb.corpus.ingest.pending import PendingFile, pack_file
 from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
@@ -33,7 +33,7 @@ BATCH_SECONDS = 1.0
 
 @dataclass
 class _Batch:
-    deliveries: list[Delivery] = field(default_factory=list)
+    files: list[PendingFile] = field(default_factory=list)
     samples: int = 0
     size: int = 0
     started: float = field(default_factory=time.monotonic)
@@ -65,7 +65,7 @@ class Ingest:
         self._copies: dict[bytes, int] = {}
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._unchanged: set[int] = set()
-        self._doubtful: list[tuple[Delivery, Sequence[Any]]] = []
+        self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
             self._erased = set() if readmit else erased_keys(connection)
@@ -77,10 +77,10 @@ class Ingest:
         self.summary.warnings += reading.warnings
         if reading.samples:
             self.summary.files += 1
-            self._batch.deliveries.append(deliver(reading, self._copies))
+            self._batch.files.append(pack_file(reading, self._copies))
             self._batch.samples += len(reading.samples)
             self._batch.size += len(reading.scan or b"")
-            self._batch.size += sum(len(arrival.packed.content[-1]) for arrival in self._batch.deliveries[-1].arrivals)
+            self._batch.size += sum(len(pending.packed.content[-1]) for pending in self._batch.files[-1].samples)
         if self._batch.is_full(self.summary.added):
             self._flush()
 
@@ -93,24 +93,22 @@ class Ingest:
 
     def _flush(self) -> None:
         """Store the files that are new or unchanged. The others wait until every file has been seen."""
-        deliveries, self._batch = self._batch.deliveries, _Batch()
-        if not deliveries:
+        files, self._batch = self._batch.files, _Batch()
+        if not files:
             return
         with self._transaction() as connection:
             alone = self._is_alone(connection)
-            earlier = (
-                {} if alone else reimport.earlier_sources(connection, deliveries, self._store.import_id, self._paths)
-            )
+            earlier = {} if alone else reimport.earlier_sources(connection, files, self._store.import_id, self._paths)
             plain = []
-            for delivery in deliveries:
-                if delivery in earlier:
-                    comparison = reimport.compare(connection, delivery, earlier[delivery], set())
+            for file in files:
+                if file in earlier:
+                    comparison = reimport.compare(connection, file, earlier[file], set())
                     self._unchanged |= {row.id for _, row in comparison.same}
                     if comparison.differs or (self._update and updates.edits_for(connection, [comparison])):
-                        self._doubtful.append((delivery, earlier[delivery]))
+                        self._doubtful.append((file, earlier[file]))
                         continue
                     self._drop_paired(comparison)
-                plain.append(delivery)
+                plain.append(file)
             self._store_new(connection, plain)
         self._count(plain)
 
@@ -119,8 +117,8 @@ class Ingest:
             return
         with self._transaction() as connection:
             accepted = []
-            for delivery, earlier in self._doubtful:
-                comparison = reimport.compare(connection, delivery, earlier, self._unchanged)
+            for file, earlier in self._doubtful:
+                comparison = reimport.compare(connection, file, earlier, self._unchanged)
                 if comparison.differs and not self._update:
                     self._refuse(comparison)
                     continue
@@ -128,7 +126,7 @@ class Ingest:
                 self._drop_paired(comparison)
                 accepted.append(comparison)
             change = self._correct(connection, accepted)
-        self._count([comparison.delivery for comparison in accepted])
+        self._count([comparison.file for comparison in accepted])
         updated = sum(len(comparison.changed) for comparison in accepted)
         self.summary.updated += updated
         self.summary.already_present -= updated
@@ -137,7 +135,7 @@ class Ingest:
         self.summary.change = change
         if kept := [str(sample_id) for sample_id in updates.overruled(accepted)]:
             told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
-            self.summary.warnings.append(Problem(accepted[0].delivery.reading.path, None, told))
+            self.summary.warnings.append(Problem(accepted[0].file.reading.path, None, told))
 
     def _refuse(self, comparison: Comparison) -> None:
         self.summary.already_present += len(comparison.same)
@@ -145,81 +143,81 @@ class Ingest:
             f"was imported before, {updates.describe(comparison)}, so nothing was taken from it. "
             "To apply the correction, repeat the command with --update."
         )
-        self.summary.problems.append(Problem(comparison.delivery.reading.path, None, told))
+        self.summary.problems.append(Problem(comparison.file.reading.path, None, told))
 
     def _correct(self, connection: Connection, comparisons: list[Comparison]) -> int | None:
-        deliveries = [comparison.delivery for comparison in comparisons]
+        files = [comparison.file for comparison in comparisons]
         if self._dry_run or not self._update:
-            self._store_new(connection, deliveries)
+            self._store_new(connection, files)
             return None
         made = updates.edits_for(connection, comparisons)
         # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
-        recut = {arrival for comparison in comparisons for arrival in comparison.recut}
-        ids = self._store_new(connection, deliveries)
-        for sample_id, arrival in zip(ids, (a for delivery in deliveries for a in delivery.arrivals), strict=True):
-            if arrival in recut:
+        recut = {pending for comparison in comparisons for pending in comparison.recut}
+        ids = self._store_new(connection, files)
+        for sample_id, pending in zip(ids, (a for file in files for a in file.samples), strict=True):
+            if pending in recut:
                 wanted = {
-                    "status": arrival.status,
-                    "imported_status": arrival.imported_status,
-                    "reason": arrival.reason,
+                    "status": pending.status,
+                    "imported_status": pending.imported_status,
+                    "reason": pending.reason,
                 }
                 connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
                 made += [Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()]
-        note_attributes(connection, {name for d in deliveries for s in d.reading.samples for name in s.attributes})
-        paths = some([delivery.reading.path for delivery in deliveries], 2)
+        note_attributes(connection, {name for d in files for s in d.reading.samples for name in s.attributes})
+        paths = some([file.reading.path for file in files], 2)
         return changes.record(connection, f"import --update: {paths}", made).id if made else None
 
     def _drop_paired(self, comparison: Comparison) -> None:
-        """Leave only the arrivals whose key must say whether they are new."""
-        paired = {arrival for arrival, _ in comparison.changed}
-        paired |= {arrival for arrival, row in comparison.same if row.digest != arrival.identity[0]}
-        delivery = comparison.delivery
-        delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival not in paired]
+        """Leave only the samples whose key must say whether they are new."""
+        paired = {pending for pending, _ in comparison.changed}
+        paired |= {pending for pending, row in comparison.same if row.digest != pending.identity[0]}
+        file = comparison.file
+        file.samples = [pending for pending in file.samples if pending not in paired]
         if comparison.rescanned:
             told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
-            self.summary.warnings.append(Problem(delivery.reading.path, None, told))
+            self.summary.warnings.append(Problem(file.reading.path, None, told))
 
     def _is_alone(self, connection: Connection) -> bool:
         """Keys are distinct within one import, so in a corpus that has nothing else they need no looking up."""
         return bool(connection.scalar(select(func.max(samples.c.id))) == self._last_own)
 
-    def _store_new(self, connection: Connection, deliveries: list[Delivery]) -> list[int]:
+    def _store_new(self, connection: Connection, files: list[PendingFile]) -> list[int]:
         present: set[bytes] = set()
         alone = self._is_alone(connection)
-        for keys in () if alone else chunks([arrival.key for delivery in deliveries for arrival in delivery.arrivals]):
+        for keys in () if alone else chunks([pending.key for file in files for pending in file.samples]):
             present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
-        for delivery in deliveries if present else ():
-            delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.key not in present]
-        self._leave_out_erased(deliveries)
-        ids = [] if self._dry_run else self._store.add(connection, deliveries)
+        for file in files if present else ():
+            file.samples = [pending for pending in file.samples if pending.key not in present]
+        self._leave_out_erased(files)
+        ids = [] if self._dry_run else self._store.add(connection, files)
         self._last_own = ids[-1] if alone and ids else self._last_own
-        changing = deliveries if self._update else [delivery for delivery in deliveries if delivery.arrivals]
+        changing = files if self._update else [file for file in files if file.samples]
         self._writers.absorb(connection, changing, write=not self._dry_run)
         return ids
 
-    def _leave_out_erased(self, deliveries: list[Delivery]) -> None:
+    def _leave_out_erased(self, files: list[PendingFile]) -> None:
         """A withdrawn writer's files are often still in the folder when it is imported again."""
-        for delivery in deliveries if self._erased else ():
-            if out := {a.found for a in delivery.arrivals if erasure_key(*a.identity[:2]) in self._erased}:
-                delivery.arrivals = [arrival for arrival in delivery.arrivals if arrival.found not in out]
-                delivery.reading.samples = [found for found in delivery.reading.samples if found not in out]
+        for file in files if self._erased else ():
+            if out := {a.found for a in file.samples if erasure_key(*a.identity[:2]) in self._erased}:
+                file.samples = [pending for pending in file.samples if pending.found not in out]
+                file.reading.samples = [found for found in file.reading.samples if found not in out]
                 told = (
                     f"{counted(len(out), 'sample')} stayed out, because their writer was erased from this corpus. "
                     "If they have agreed to take part again, import this file with --readmit."
                 )
-                self.summary.problems.append(Problem(delivery.reading.path, None, told))
+                self.summary.problems.append(Problem(file.reading.path, None, told))
 
-    def _count(self, deliveries: list[Delivery]) -> None:
-        arrivals = [arrival for delivery in deliveries for arrival in delivery.arrivals]
-        writers, labels = [a.identity[1] for a in arrivals], [a.identity[2] for a in arrivals]
-        self.summary.added += len(arrivals)
-        self.summary.held += [arrival.status for arrival in arrivals].count("held")
-        self.summary.already_present += sum(len(delivery.reading.samples) for delivery in deliveries) - len(arrivals)
+    def _count(self, files: list[PendingFile]) -> None:
+        incoming = [pending for file in files for pending in file.samples]
+        writers, labels = [a.identity[1] for a in incoming], [a.identity[2] for a in incoming]
+        self.summary.added += len(incoming)
+        self.summary.held += [pending.status for pending in incoming].count("held")
+        self.summary.already_present += sum(len(file.reading.samples) for file in files) - len(incoming)
         self.summary.unlabelled += labels.count(None)
         self.summary.without_writer += writers.count(None)
         self._names["writer"].update(writers)
         self._names["class"].update(labels)
-        self._names["session"] |= {name or self._store.default_session for name in {a.found.session for a in arrivals}}
+        self._names["session"] |= {name or self._store.default_session for name in {a.found.session for a in incoming}}
 
     def _name_things(self) -> None:
         named = {noun: {name for name in names if name} for noun, names in self._names.items()}

@@ -13,7 +13,7 @@ from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.changes import Edit
-from inkdb.corpus.ingest.pending import Arrival, Identity
+from inkdb.corpus.ingest.pending import Identity, PendingSample
 from inkdb.corpus.ingest.reimport import Comparison, Stored, identity_of
 from inkdb.text.names import counted
 
@@ -24,14 +24,14 @@ def describe(comparison: Comparison) -> str:
     """What differs, with an example."""
     if not comparison.changed:
         return f"cut otherwise ({len(comparison.recut):,} new characters, {len(comparison.gone):,} no longer found)"
-    arrival, row = comparison.changed[0]
+    pending, row = comparison.changed[0]
     what, old, new = next(
         difference
         for difference in (
-            ("label", row.imported_label, arrival.identity[2]),
-            ("writer", row.imported_writer, arrival.identity[1]),
-            ("y axis", row.imported_y_axis, arrival.y_axis),
-            ("status", row.imported_status, arrival.imported_status),
+            ("label", row.imported_label, pending.identity[2]),
+            ("writer", row.imported_writer, pending.identity[1]),
+            ("y axis", row.imported_y_axis, pending.y_axis),
+            ("status", row.imported_status, pending.imported_status),
         )
         if difference[1] != difference[2]
     )
@@ -45,7 +45,7 @@ def describe(comparison: Comparison) -> str:
 def overruled(comparisons: Sequence[Comparison]) -> list[int]:
     """The samples whose corrected label is not applied, because a person has decided theirs."""
     changed = (pair for comparison in comparisons for pair in comparison.changed)
-    return [row.id for arrival, row in changed if _decided(row) and arrival.found.label != row.imported_label]
+    return [row.id for pending, row in changed if _decided(row) and pending.found.label != row.imported_label]
 
 
 def _decided(row: Stored) -> bool:
@@ -56,9 +56,9 @@ def edits_for(connection: Connection, comparisons: Sequence[Comparison]) -> list
     class_id, writer_id = (cache(partial(catalog.ensure, connection)) for catalog in (CLASSES, WRITERS))
     made, moves = [], {}
     for comparison in comparisons:
-        for arrival, row in comparison.changed:
-            _, writer, label = arrival.identity
-            wanted = _as_imported(arrival, row)
+        for pending, row in comparison.changed:
+            _, writer, label = pending.identity
+            wanted = _as_imported(pending, row)
             if label != row.imported_label and not _decided(row):
                 wanted |= {"class_id": label and class_id(label), "labelled_by": "import"}
             if writer != row.imported_writer:
@@ -66,28 +66,28 @@ def edits_for(connection: Connection, comparisons: Sequence[Comparison]) -> list
             if (writer, label) != identity_of(row)[1:]:
                 moves[row.id] = (identity_of(row), (row.digest, writer, label))
             made += _differences(row, wanted)
-        for arrival, row in comparison.same:
-            made += _differences(row, _as_imported(arrival, row))
+        for pending, row in comparison.same:
+            made += _differences(row, _as_imported(pending, row))
         for row in comparison.gone:
             made += _differences(row, RETIRED)
     return made + _new_keys(connection, moves)
 
 
-def _as_imported(arrival: Arrival, row: Stored) -> dict[str, Any]:
-    found = arrival.found
+def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
+    found = pending.found
     wanted: dict[str, Any] = {
         "imported_label": found.label,
-        "imported_writer": arrival.identity[1],
-        "imported_status": arrival.imported_status,
-        "imported_y_axis": arrival.y_axis,
+        "imported_writer": pending.identity[1],
+        "imported_status": pending.imported_status,
+        "imported_y_axis": pending.y_axis,
         "attributes": dict(found.attributes) or None,
         "asked": list(found.asked) or None,
         "position": found.position,
     }
-    if arrival.y_axis != row.imported_y_axis:
-        wanted["y_axis"] = arrival.y_axis
+    if pending.y_axis != row.imported_y_axis:
+        wanted["y_axis"] = pending.y_axis
     if not row.reviews and (found.held or row.imported_status != "ok"):
-        wanted |= {"status": arrival.imported_status, "reason": found.held}
+        wanted |= {"status": pending.imported_status, "reason": found.held}
     if found.place:
         wanted |= {"row": found.place.row, "column": found.place.column}
     return wanted

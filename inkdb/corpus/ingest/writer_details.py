@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from sqlalchemy import Connection
 
 from inkdb.corpus.history.catalogs import WRITERS
-from inkdb.corpus.ingest.pending import Delivery
+from inkdb.corpus.ingest.pending import PendingFile
 from inkdb.records import Problem
 from inkdb.text.names import counted, some
 
@@ -19,9 +19,9 @@ class WriterDetails:
         self._details: dict[str, dict[str, str]] = {}
         self._conflicts: dict[bool, dict[str, Problem]] = defaultdict(dict)
 
-    def absorb(self, connection: Connection, deliveries: Iterable[Delivery], *, write: bool) -> None:
-        for delivery in deliveries:
-            distinct = {id(found.writer): found for found in reversed(delivery.reading.samples)}
+    def absorb(self, connection: Connection, files: Iterable[PendingFile], *, write: bool) -> None:
+        for file in files:
+            distinct = {id(found.writer): found for found in reversed(file.reading.samples)}
             for found in reversed(distinct.values()):
                 writer = found.writer
                 if writer is None or not writer.details:
@@ -30,7 +30,7 @@ class WriterDetails:
                 for key in WRITERS.usual_details:
                     if key in have and writer.details.get(key, have[key]).casefold() != have[key].casefold():
                         told = f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
-                        problem = Problem(delivery.reading.path, found.line, told)
+                        problem = Problem(file.reading.path, found.line, told)
                         self._conflicts[writer.name in self.known].setdefault(writer.name, problem)
                 if new := {key: value for key, value in writer.details.items() if key not in have}:
                     have |= new

@@ -12,7 +12,7 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.merging.naming import Names
-from inkdb.corpus.merging.new_rows import Carrier
+from inkdb.corpus.merging.new_rows import NewRows
 from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
@@ -54,30 +54,30 @@ def _copy(theirs: Connection, ours: Connection, summary: MergeSummary, progress:
 
 
 def _join(theirs: Connection, ours: Connection, prefix: str, summary: MergeSummary, progress: Progress) -> None:
-    pairing = pair_samples(theirs, ours, prefix)
-    summary.already_present = len(pairing.same)
-    names = Names(theirs, ours, pairing, prefix, summary)
+    shared = pair_samples(theirs, ours, prefix)
+    summary.already_present = len(shared.same)
+    names = Names(theirs, ours, shared, prefix, summary)
     reconciler = Reconciler(theirs, ours, names, summary)
-    reconciler.settle(pairing.same)
-    carrier = Carrier(theirs, ours, names, pairing, prefix, summary)
-    carrier.samples(progress)
-    carrier.splits_and_runs()
-    carrier.history(reconciler.taken)
+    reconciler.settle(shared.same)
+    new_rows = NewRows(theirs, ours, names, shared, prefix, summary)
+    new_rows.samples(progress)
+    new_rows.splits_and_runs()
+    new_rows.history(reconciler.taken)
     if made := names.edits + reconciler.marks:
         changes.record(ours, f"merge {summary.other}: fill in details, and tag conflicts", made)
-    if pairing.erased:
-        summary.warn(f"{counted(len(pairing.erased), 'sample')} stayed out, because their writer was erased here.")
-    _carry_erasures(theirs, ours, summary)
+    if shared.erased:
+        summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
+    _merge_erasures(theirs, ours, summary)
     if clashes := [one for one in summary.conflicts if one.subject == "sample"]:
         told = [f"id={one.of} has the {one.field} {one.ours} here and {one.theirs} there" for one in clashes[:5]]
         summary.problem(
             f"the two sides disagree on {counted(len({one.of for one in clashes}), 'sample')}: {'; '.join(told)}"
-            f"{'; …' * (len(clashes) > 5)}. Ours is kept, and theirs is in a tag. "
+            f"{'; …' if len(clashes) > 5 else ''}. Ours is kept, and theirs is in a tag. "
             f"Decide with: inkdb review 'tag={CONFLICT}*'"
         )
 
 
-def _carry_erasures(theirs: Connection, ours: Connection, summary: MergeSummary) -> None:
+def _merge_erasures(theirs: Connection, ours: Connection, summary: MergeSummary) -> None:
     """A merge deletes nothing, but a withdrawal must not go unnoticed."""
     keys = erased_keys(theirs) - erased_keys(ours)
     remember_erased(ours, keys)

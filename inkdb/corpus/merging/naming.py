@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS, WRITERS, CatalogTable
 from inkdb.corpus.history.changes import DETAIL, Edit
-from inkdb.corpus.merging.shared_samples import Pairing
+from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.text.names import clean, counted
@@ -21,14 +21,14 @@ class Names:
     """
 
     def __init__(
-        self, theirs: Connection, ours: Connection, pairing: Pairing, prefix: str, summary: MergeSummary
+        self, theirs: Connection, ours: Connection, shared: SharedSamples, prefix: str, summary: MergeSummary
     ) -> None:
-        self._theirs, self._ours, self._pairing, self._prefix, self._summary = theirs, ours, pairing, prefix, summary
+        self._theirs, self._ours, self._pairing, self._prefix, self._summary = theirs, ours, shared, prefix, summary
         self.ids: dict[str, dict[int, int]] = {catalog.table.name: {} for catalog in CATALOGS}
         self.added: set[tuple[str, int]] = set()
         self.blocked: set[int] = set()
         self.edits: list[Edit] = []
-        self._arriving = {writer for _, writer in pairing.new.values()}
+        self._arriving = {writer for _, writer in shared.new.values()}
         for catalog in CATALOGS:
             self._join(catalog)
 
@@ -37,7 +37,7 @@ class Names:
         withdrawn = set(self._pairing.erased.values()) if catalog is WRITERS else set()
         former = catalog.former_names(self._theirs), catalog.former_names(self._ours)
         for row in self._theirs.execute(select(table).order_by(table.c.merged_into.is_not(None), table.c.id)).all():
-            name = clean(self._prefix * (catalog is WRITERS) + row.name, f"{catalog.noun}'s name")
+            name = clean(self._prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
             own = self._counterpart(catalog, row, name, former)
             if own is None and row.id in withdrawn:
                 # Their other samples are the same withdrawn person's.
@@ -97,7 +97,7 @@ class Names:
         wanted: list[tuple[str, Any, Any]] = [
             (DETAIL + k, None, value) for k, value in row.details.items() if k not in own.details
         ]
-        wanted += [("declared", False, True)] * (row.declared and not own.declared)
+        wanted += [("declared", False, True)] if row.declared and not own.declared else []
         self.edits += [
             Edit(catalog.table.name, own.id, *edit)
             for edit in wanted

@@ -12,25 +12,31 @@ from inkdb.corpus.db.bulk import add_rows, chunks
 from inkdb.corpus.db.schema import changes, edits, runs, samples, sources, split_members, splits
 from inkdb.corpus.ingest.insert import note_attributes
 from inkdb.corpus.merging.naming import Names
-from inkdb.corpus.merging.shared_samples import Pairing
+from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.query.values import among
 from inkdb.corpus.upkeep.copy import Row, rows_of
 from inkdb.records import Progress
 
 
-class Carrier:
+class NewRows:
     """`ids` leads, by table, from their id to ours."""
 
     def __init__(
-        self, theirs: Connection, ours: Connection, names: Names, pairing: Pairing, prefix: str, summary: MergeSummary
+        self,
+        theirs: Connection,
+        ours: Connection,
+        names: Names,
+        shared: SharedSamples,
+        prefix: str,
+        summary: MergeSummary,
     ) -> None:
         self._theirs, self._ours, self._names, self._prefix, self._summary = theirs, ours, names, prefix, summary
-        arriving = {i: own for i, own in pairing.new.items() if i not in pairing.erased}
+        arriving = {i: own for i, own in shared.new.items() if i not in shared.erased}
         self._keys = {i: key for i, (key, writer) in arriving.items() if writer not in names.blocked}
         self._waiting = arriving.keys() - self._keys.keys()
-        self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(pairing.same)}
-        summary.left_out = len(self._waiting) + len(pairing.erased)
+        self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(shared.same)}
+        summary.left_out = len(self._waiting) + len(shared.erased)
 
     def _translated(self, table: Table, row: Row) -> Row | None:
         """The row with our ids, or None if it belongs to one that did not come over."""
@@ -118,7 +124,7 @@ class Carrier:
             elif row["id"] in incomplete or self._translated(table, row) is None:
                 self._summary.warn(f"the {noun} {row['name']} stayed out, since some of its samples did.")
             else:
-                name = next(name for n in count(1) if (name := row["name"] + f"-{n}" * (n > 1)) not in taken)
+                name = next(name for n in count(1) if (name := row["name"] + (f"-{n}" if n > 1 else "")) not in taken)
                 if name != row["name"]:
                     self._summary.warn(f"the {noun} {row['name']} is called {name} here, since the name was taken.")
                 self._add(table, [row | {"name": name}])

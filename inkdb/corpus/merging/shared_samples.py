@@ -18,7 +18,7 @@ _LINKS = [catalog.link for catalog in CATALOGS]
 
 
 @dataclass(eq=False)
-class Pairing:
+class SharedSamples:
     """`same` leads from their sample's id to ours, and `new` to the key and the writer's id that a new one has.
 
     `links` has, for writers, classes and sessions, the ids that the paired samples have on the two sides.
@@ -36,8 +36,8 @@ class Pairing:
                 self.links[catalog.noun][a].add(b)
 
 
-def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> Pairing:
-    found, gone = Pairing(), erased_keys(ours)
+def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSamples:
+    found, gone = SharedSamples(), erased_keys(ours)
     columns = samples.c["id", "key", "digest", "imported_writer", "imported_label"]
     for rows in theirs.execute(select(*columns, *_LINKS).order_by(samples.c.id)).partitions(CHUNK):
         keys = [_prefixed_key(row, prefix) for row in rows]
@@ -67,7 +67,7 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
     return key_of(row.key, prefix, None, 0)
 
 
-def _pair_by_place(theirs: Connection, ours: Connection, found: Pairing) -> None:
+def _pair_by_place(theirs: Connection, ours: Connection, found: SharedSamples) -> None:
     """The same ink at the same place of the same file is one sample, whatever labels the sides imported it with."""
     query = select(*samples.c["id", "digest", "position"], *_LINKS, *sources.c["sha256", "path"]).join_from(
         samples, sources

@@ -14,7 +14,7 @@ NONE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class SampleColumns:
     """In id order. Classes, writers, sessions and sources are ids, and `NONE` stands for a value that is missing."""
 
     ids: Integers
@@ -33,11 +33,11 @@ class Census:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def subset(self, which: Mask | Integers) -> "Census":
-        return Census(*(getattr(self, field.name)[which] for field in fields(self)))
+    def subset(self, which: Mask | Integers) -> "SampleColumns":
+        return SampleColumns(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def joined(self, other: "Census") -> "Census":
-        both = Census(*(np.r_[getattr(self, field.name), getattr(other, field.name)] for field in fields(self)))
+    def joined(self, other: "SampleColumns") -> "SampleColumns":
+        both = SampleColumns(*(np.r_[getattr(self, field.name), getattr(other, field.name)] for field in fields(self)))
         return both.subset(np.argsort(both.ids))
 
     @property
@@ -46,13 +46,13 @@ class Census:
         return found
 
 
-def census(connection: Connection, where: Where) -> Census:
+def sample_columns(connection: Connection, where: Where) -> SampleColumns:
     names = ("id", "class_id", "writer_id", "session_id", "source_id", "position", "page", "row", "column", "points")
     y_down = case((samples.c.y_axis == "down", 1), (samples.c.y_axis == "up", 0), else_=NONE)
     query = select(*(func.coalesce(samples.c[name], NONE) for name in names), y_down, samples.c.reviews)
     parts = connection.execute(query.where(where).order_by(samples.c.id)).partitions(CHUNK)
     blocks = [np.zeros((0, len(names) + 2), np.int64), *(np.array(list(map(tuple, rows))) for rows in parts)]
-    return Census(*np.ascontiguousarray(np.concatenate(blocks).T))
+    return SampleColumns(*np.ascontiguousarray(np.concatenate(blocks).T))
 
 
 def source_path(connection: Connection, source_id: int) -> str:

@@ -101,7 +101,9 @@ def _decide(
     # Any decision settles what a merge left in dispute.
     marks = select(tags).where(among((row.id for row in rows), tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
     for sample_id, name in connection.execute(marks):
-        conflicts[sample_id] += [Edit("samples", sample_id, TAG + name, True, False)] * name.startswith(CONFLICT)
+        conflicts[sample_id] += (
+            [Edit("samples", sample_id, TAG + name, True, False)] if name.startswith(CONFLICT) else []
+        )
     for row in rows:
         own = [Edit("samples", row.id, field, getattr(row, field), value) for field, value in wanted(row).items()]
         own += conflicts.get(row.id, [])

@@ -9,7 +9,7 @@ from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.changes import Edit
-from inkdb.corpus.query.columns import NONE, Census, census
+from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns
 from inkdb.corpus.query.values import Where
 from inkdb.errors import UsageError
 from inkdb.records import Change, Integers
@@ -18,7 +18,7 @@ Along: TypeAlias = Literal["order", "row", "column"]
 LEFT_OVER = "its label moved to another sample, and none moved here"
 
 
-def donors(found: Census, by: int, along: Along, wrap: bool) -> Integers:
+def donors(found: SampleColumns, by: int, along: Along, wrap: bool) -> Integers:
     """For each sample, the index of the one `by` places further on, or `NONE`.
 
     Labels never move between pages, nor between the sittings of different writers or sessions.
@@ -42,7 +42,7 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
     if not 0 < abs(by) < 1 << 31 or along not in ("order", "row", "column"):
         raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
     where = where & (samples.c.imported_status != "rejected")  # cuts that the importer does not make have no slot
-    found = census(connection, where)
+    found = sample_columns(connection, where)
     if along != "order" and (found.pages == NONE).any():
         raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
     if not len(found):

@@ -29,8 +29,8 @@ MAX_SEED = 2**31 - 1
 UNKNOWN = 0  # in place of a writer's or a class's id
 
 
-@dataclass(frozen=True)
-class Protocol:
+@dataclass(frozen=True, kw_only=True)
+class SplitOptions:
     """How a split is made. Fractions are of all its samples."""
 
     by: Literal["writer", "sample"] = "writer"
@@ -71,7 +71,14 @@ def check_seed(seed: int) -> None:
 
 
 def create_split(
-    connection: Connection, name: str, query: str, chosen: Filter, tested: Filter | None, protocol: Protocol, seed: int
+    connection: Connection,
+    name: str,
+    query: str,
+    *,
+    chosen: Filter,
+    tested: Filter | None,
+    options: SplitOptions,
+    seed: int,
 ) -> list[str]:
     """Store the split, and return warnings about the samples left out of it."""
     name = unused_name(connection, splits, name)
@@ -81,30 +88,30 @@ def create_split(
     if not rows:
         raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
     members, warnings = _usable(
-        np.array(rows), by_writer=protocol.by == "writer" and (tested is None or bool(protocol.val))
+        np.array(rows), by_writer=options.by == "writer" and (tested is None or bool(options.val))
     )
     ids, writers, labels = members.T
-    copies = copies_among(connection, chosen.where, ids) if protocol.keep_copies_together else []
-    if protocol.by == "writer" and not protocol.leave_one_writer_out:
-        writers[:] = linked_writers(writers, copies, protocol.folds or 2 + bool(protocol.val))
+    copies = copies_among(connection, chosen.where, ids) if options.keep_copies_together else []
+    if options.by == "writer" and not options.leave_one_writer_out:
+        writers[:] = linked_writers(writers, copies, options.folds or 2 + bool(options.val))
     random = np.random.default_rng(seed)
-    stated = {key: value for key, value in asdict(protocol).items() if value is not None}
+    stated = {key: value for key, value in asdict(options).items() if value is not None}
     folds: list[int | None] = [None] * len(ids)
-    if protocol.folds or protocol.leave_one_writer_out:
+    if options.folds or options.leave_one_writer_out:
         names = WRITERS.names_by_id(connection)
-        parts, folds = np.full(len(ids), "test"), _dealt(writers, labels, protocol, names, random).tolist()
-    elif protocol.train_per_class:
-        parts = _per_class(writers, labels, protocol, random, warnings)
+        parts, folds = np.full(len(ids), "test"), _dealt(writers, labels, options, names, random).tolist()
+    elif options.train_per_class:
+        parts = _per_class(writers, labels, options, random, warnings)
     else:
         test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
-        parts = _held_out(members, test_ids, protocol, random)
+        parts = _held_out(members, test_ids, options, random)
         if tested is None:
             stated.setdefault("test", DEFAULT_TEST)
-        elif not protocol.val:
+        elif not options.val:
             del stated["by"]
-    movable = protocol.by == "sample" and tested is None and not protocol.train_per_class
+    movable = options.by == "sample" and tested is None and not options.train_per_class
     if dropped := bring_together(
-        copies, parts, folds, move=movable, keep="train" if protocol.train_per_class else "test"
+        copies, parts, folds, move=movable, keep="train" if options.train_per_class else "test"
     ):
         warnings.append(
             f"Left out {counted(dropped, 'sample')} with a copy on another side, since they could not move."
@@ -124,12 +131,12 @@ def create_split(
 
 
 def _held_out(
-    members: Integers, test_ids: list[int] | None, protocol: Protocol, random: np.random.Generator
+    members: Integers, test_ids: list[int] | None, options: SplitOptions, random: np.random.Generator
 ) -> np.ndarray:
     ids, writers, labels = members.T
     parts = np.full(len(ids), "train")
     if test_ids is None:
-        parts[_hold_out(writers, labels, (protocol.test or DEFAULT_TEST) * len(ids), protocol, random)] = "test"
+        parts[_hold_out(writers, labels, (options.test or DEFAULT_TEST) * len(ids), options, random)] = "test"
     else:
         parts[np.isin(ids, test_ids)] = "test"
         if len(set(parts)) == 1:
@@ -137,42 +144,42 @@ def _held_out(
             raise ConflictError(
                 f"--test-where matches {amount} of the {counted(len(ids), 'sample')}. Change the query."
             )
-    if protocol.val:
+    if options.val:
         rest = np.flatnonzero(parts == "train")
-        if protocol.val * len(ids) >= len(rest):
+        if options.val * len(ids) >= len(rest):
             raise UsageError("The test part and --val together leave nothing to train on. Make one of them smaller.")
-        parts[rest[_hold_out(writers[rest], labels[rest], protocol.val * len(ids), protocol, random)]] = "val"
+        parts[rest[_hold_out(writers[rest], labels[rest], options.val * len(ids), options, random)]] = "val"
     return parts
 
 
 def _dealt(
-    writers: Integers, labels: Integers, protocol: Protocol, names: dict[int, str], random: np.random.Generator
+    writers: Integers, labels: Integers, options: SplitOptions, names: dict[int, str], random: np.random.Generator
 ) -> Integers:
-    units = len(set(writers.tolist())) if protocol.by == "writer" else len(labels)
-    if units < (protocol.folds or 2):
+    units = len(set(writers.tolist())) if options.by == "writer" else len(labels)
+    if units < (options.folds or 2):
         raise ConflictError(
-            f"{protocol.folds or 2} folds need as many {protocol.by}s, and there are {units}. "
+            f"{options.folds or 2} folds need as many {options.by}s, and there are {units}. "
             "Ask for fewer folds, or import more."
         )
-    if protocol.folds is None:
+    if options.folds is None:
         return np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)[1]
-    if protocol.by == "writer":
-        return deal_writers(writers, labels, protocol.folds, random)
-    return deal_samples(labels, protocol.folds, random)
+    if options.by == "writer":
+        return deal_writers(writers, labels, options.folds, random)
+    return deal_samples(labels, options.folds, random)
 
 
 def _per_class(
-    writers: Integers, labels: Integers, protocol: Protocol, random: np.random.Generator, warnings: list[str]
+    writers: Integers, labels: Integers, options: SplitOptions, random: np.random.Generator, warnings: list[str]
 ) -> np.ndarray:
     """N of each class for training. By writer they come from as few writers as can be, and only the others test."""
-    wanted, order = protocol.train_per_class or 1, random.random(len(labels))
-    if protocol.by == "writer":
+    wanted, order = options.train_per_class or 1, random.random(len(labels))
+    if options.by == "writer":
         numbers = np.unique(writers, return_inverse=True)[1]
         order += random.permutation(numbers.max() + 1)[numbers]
     trains = rank_in_class(labels, order) < wanted
-    tests = ~np.isin(writers, writers[trains]) if protocol.by == "writer" else ~trains
+    tests = ~np.isin(writers, writers[trains]) if options.by == "writer" else ~trains
     if not tests.any():
-        other = ", or let writers be on both sides with --by sample" if protocol.by == "writer" else ""
+        other = ", or let writers be on both sides with --by sample" if options.by == "writer" else ""
         raise ConflictError(f"With {wanted} of each class in training, nothing is left to test. Ask for fewer{other}.")
     if short := int((np.unique(labels[trains], return_counts=True)[1] < wanted).sum()):
         warnings.append(f"Fewer than {wanted} samples to train on: {counted(short, 'class')}.")
@@ -203,9 +210,9 @@ def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
 
 
 def _hold_out(
-    writers: Integers, labels: Integers, size: float, protocol: Protocol, random: np.random.Generator
+    writers: Integers, labels: Integers, size: float, options: SplitOptions, random: np.random.Generator
 ) -> Mask:
-    if protocol.by == "sample":
+    if options.by == "sample":
         held = hold_out_samples(labels, size, random)
         if not held.any():
             raise ConflictError("There are too few samples to split: no class has two. Import more first.")

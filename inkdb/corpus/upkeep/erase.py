@@ -46,7 +46,7 @@ def _own(writer_id: int, column: Any = samples.c.id) -> Select[Any]:
     return select(column).where(samples.c.writer_id == writer_id).correlate(None)
 
 
-def foresee(connection: Connection, name: str) -> Erasure:
+def preview_erasure(connection: Connection, name: str) -> Erasure:
     row = _row(connection, name)
     pages = select(func.count()).select_from(scans).where(scans.c.source_id.in_(_own(row.id, samples.c.source_id)))
     others = select(samples.c.id).where(
@@ -79,7 +79,7 @@ def _runs_trained_on(connection: Connection, writer_id: int) -> tuple[str, ...]:
 
 
 def erase(connection: Connection, name: str) -> Erasure:
-    result, row = foresee(connection, name), _row(connection, name)
+    result, row = preview_erasure(connection, name), _row(connection, name)
     rows = [row.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == row.id))]
     names = {row.name, *(former for former, now in WRITERS.former_names(connection).items() if now == row.name)}
     names |= set(connection.scalars(_own(row.id, samples.c.imported_writer).distinct())) - {None}

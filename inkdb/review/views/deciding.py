@@ -23,7 +23,7 @@ class Deciding(View):
         return [
             Key(
                 ("k", *keeping),
-                "k" + ", Enter" * bool(keeping),
+                "k" + (", Enter" if keeping else ""),
                 "Keep the label",
                 lambda _: self._decide(review.keep),
                 "keep",

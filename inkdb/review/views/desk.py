@@ -118,7 +118,7 @@ class Desk:
 
     def _header(self, view: View, width: int) -> Line:
         progress = line(
-            f"{self.review.decided:,} decided{f' of {self.total:,}' * (self.total >= self.review.decided)} "
+            f"{self.review.decided:,} decided{f' of {self.total:,}' if self.total >= self.review.decided else ''} "
         )
         return [(text, MARKED) for text, _ in (*fit(line(f" {view.title}"), width - width_of(progress)), *progress)]
 

@@ -54,9 +54,9 @@ class GridView(Deciding):
             return "Grid"
         count = len(grid.ids)
         shown = f"{min(grid.start + 1, count):,}-{min(grid.start + grid.page_size, count):,} of {count:,}"
-        selected = f" · {len(grid.selected):,} selected" * bool(grid.selected)
+        selected = f" · {len(grid.selected):,} selected" if grid.selected else ""
         group = f"{grid.by} {grid.groups.index(grid.key) + 1:,}/{len(grid.groups):,}"
-        return f"{group} · {shown}{' in all' * grid.whole_corpus}{selected} · {spelt(grid.title)}"
+        return f"{group} · {shown}{' in all' if grid.whole_corpus else ''}{selected} · {spelt(grid.title)}"
 
     def chosen(self) -> Sequence[Card]:
         if not self._grid.chosen:

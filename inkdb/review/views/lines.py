@@ -39,7 +39,7 @@ def fit(spans: Line, width: int) -> Line:
     left = width - 1
     for text, style in spans:
         if cell_len(text) > left:
-            return [*kept, (set_cell_size(text, max(left, 0)) + "…" * (width > 0), style)]
+            return [*kept, (set_cell_size(text, max(left, 0)) + ("…" if width > 0 else ""), style)]
         kept.append((text, style))
         left -= cell_len(text)
     return kept

@@ -100,7 +100,7 @@ class Prompt(View):
             *line(f"{self._noun.capitalize()}: ", STRONG),
             *line(self._typed),
             (" ", MARKED),
-            *line(f"   {more:,} more below" * (more > 0), FAINT),
+            *line(f"   {more:,} more below" if more > 0 else "", FAINT),
         ]
         return [*exactly(self._under.draw(width, height), height - SHOWN - 1), asked, *listed]
 

@@ -112,7 +112,9 @@ class RowView(View):
         ]
         return [
             *exactly(rows, room),
-            *self._labels(paired, width, f" · showing {first + 1}-{first + len(tiles)}" * (len(tiles) < len(paired))),
+            *self._labels(
+                paired, width, f" · showing {first + 1}-{first + len(tiles)}" if len(tiles) < len(paired) else ""
+            ),
         ]
 
     def _tile(self, index: int, at: int | None, wide: int, tall: int) -> list[Line]:
@@ -139,12 +141,12 @@ class RowView(View):
         row, own = self._row, paired[self._row.cursor]
         glyphs, labels = sum(not piece.out for piece in row.pieces), sum(not asked.out for asked in row.labels)
         first = max((own or 0) - width // 10, 0) if len(row.labels) > width // 5 else 0
-        listed = line("Layout " + "… " * bool(first), FAINT)
+        listed = line("Layout " + ("… " if first else ""), FAINT)
         for at, asked in list(enumerate(row.labels))[first:]:
             style = MARKED if at == own else FAINT if asked.out else PLAIN
             listed += [*line(f"({spelt(asked.label)})" if asked.out else spelt(asked.label), style), (" ", PLAIN)]
         counts = f"{counted(glyphs, 'glyph')} for {counted(labels, 'label')}"
-        skipped = ", and the labels in brackets are skipped" * (labels < len(row.labels))
+        skipped = ", and the labels in brackets are skipped" if labels < len(row.labels) else ""
         return [listed, line(counts + skipped + shown, FAINT if glyphs == labels else ALERT)]
 
 

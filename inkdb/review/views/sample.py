@@ -78,13 +78,13 @@ class SampleView(Deciding):
 
     def _facts(self, card: Card, width: int, height: int) -> list[Line]:
         sample, about = card.sample, self.desk.completer.about
-        state = [sample.status] * (sample.status != "ok") + ["reviewed"] * sample.reviewed
-        state += ["by a model"] * (sample.labelled_by == "model") + [f"#{tag}" for tag in sample.tags]
-        state += [f"was {spelt(sample.imported_label)}"] * (sample.imported_label not in (None, sample.label))
+        state = ([sample.status] if sample.status != "ok" else []) + (["reviewed"] if sample.reviewed else [])
+        state += (["by a model"] if sample.labelled_by == "model" else []) + [f"#{tag}" for tag in sample.tags]
+        state += [f"was {spelt(sample.imported_label)}"] if sample.imported_label not in (None, sample.label) else []
         given = [
             *line("Given  ", FAINT),
             *line(spelt(sample.label), STRONG),
-            *line(f"  [{', '.join(state)}]" * bool(state)),
+            *line(f"  [{', '.join(state)}]" if state else ""),
         ]
         facts = [[*given, *line(f"  {about(sample.label or '')}", FAINT)]]
         for rank, (label, share) in enumerate(card.best, 1):
@@ -107,7 +107,7 @@ class SampleView(Deciding):
         ]
         judge = [line(f"Predictions by {card.judge}" if card.judge else "No predictions", FAINT)]
         notes = [row for note in _notes(card) for row in wrapped(note, width, ALERT)]
-        gap: list[Line] = [[]] * (len(facts) + len(source) + len(notes) + 4 <= height)
+        gap: list[Line] = [[]] if len(facts) + len(source) + len(notes) + 4 <= height else []
         return [facts[0], *gap, *judge, *facts[1:], *gap, *source, *gap, *notes]
 
     def _peers(self, card: Card, width: int, lines: int) -> list[Line]:
@@ -134,12 +134,15 @@ class SampleView(Deciding):
 def _notes(card: Card) -> list[str]:
     sample, notes = card.sample, []
     for finding in card.findings:
-        mend = f". Quit, and mend it with: inkdb {shlex.join(finding.mend)}" * (finding.check == "writer")
+        mend = f". Quit, and mend it with: inkdb {shlex.join(finding.mend)}" if finding.check == "writer" else ""
         others = [str(i) for i in finding.ids if i != sample.id] if finding.check == "duplicate" else []
         if finding.check != "label":
             notes.append(
-                finding.message[0].upper() + finding.message[1:] + mend + f": id={','.join(others[:4])}" * bool(others)
+                finding.message[0].upper()
+                + finding.message[1:]
+                + mend
+                + (f": id={','.join(others[:4])}" if others else "")
             )
     if sample.reason and sample.status == "held":
-        notes.insert(0, f"Held: {sample.reason}.{' Press r for its row.' * bool(sample.place)}")
+        notes.insert(0, f"Held: {sample.reason}.{' Press r for its row.' if sample.place else ''}")
     return notes

@@ -114,3 +114,9 @@ def test_a_migration_that_breaks_a_link_changes_nothing(digits, monkeypatch):
     assert sql("corpus.inkdb", "SELECT version_num, (SELECT count(*) FROM writers) FROM alembic_version") == [
         (schema.REVISION, 6)
     ]
+
+
+def test_an_old_sqlite_is_named_before_anything_is_written(cli, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    outcome = cli("init")
+    assert (outcome.status, "needs SQLite 3.35" in outcome.err, list(Path().iterdir())) == (1, True, [])

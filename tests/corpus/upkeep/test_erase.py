@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from builders import digits_file, dump, here, write
+from sqlalchemy import Pool, event
 
 import inkdb
 
@@ -10,8 +11,20 @@ def all_bytes():
     return b"".join(path.read_bytes() for path in Path().glob("corpus.inkdb*"))
 
 
+@pytest.fixture
+def keeping_deleted_bytes():
+    """Some builds of SQLite overwrite what is deleted, which would hide a missing VACUUM."""
+
+    def turn_off(connection, _):
+        connection.execute("PRAGMA secure_delete = OFF")
+
+    event.listen(Pool, "connect", turn_off)
+    yield
+    event.remove(Pool, "connect", turn_off)
+
+
 @pytest.mark.file_only
-def test_a_writer_is_gone_from_the_files_bytes(full, cli):
+def test_a_writer_is_gone_from_the_files_bytes(keeping_deleted_bytes, full, cli):
     full.writers.rename("Priya Raman", "Priya Kumar")
     full.create_split("hers", test_where='writer="Priya Kumar"')
     others = list(full.select("kind=ink", any_status=True))

@@ -241,14 +241,14 @@ def test_workers_and_later_pages_give_the_same_result(monkeypatch):
     pages = [sheet(ROWS, seed, ruling="grid") for seed in range(5)]
     alone = cut(pages, jobs=1)
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
-    monkeypatch.setattr(importer, "JURY_PAGES", 3)
+    monkeypatch.setattr(importer, "REFERENCE_PAGES", 3)
     for one, other in zip(alone, cut(pages, jobs=2), strict=True):
         assert [(s.label, s.held, s.place) for s in one] == [(s.label, s.held, s.place) for s in other]
 
 
 def test_an_interrupted_import_stops_its_workers_at_once(corpus, monkeypatch):
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
-    monkeypatch.setattr(importer, "JURY_PAGES", 1)
+    monkeypatch.setattr(importer, "REFERENCE_PAGES", 1)
     files, before = [sheet(ROWS, seed).save(f"{seed}.bmp") for seed in range(9)], set(multiprocessing.active_children())
 
     def progress(step, done, total):
@@ -297,3 +297,9 @@ def test_another_cut_of_a_page_doubles_nothing(corpus):
 def test_options_that_contradict_the_layout_are_refused(corpus, options):
     with pytest.raises(inkdb.UsageError):
         corpus.import_pages(sheet(ROWS).save("p.bmp"), layout=layout_file(ROWS), **options)
+
+
+def test_a_page_with_every_label_swapped_is_held():
+    rows, swapped = [list("01" * 4)] * 3, [list("10" * 4)] * 3
+    odd, *others = cut([sheet(own, seed, ruling="grid") for seed, own in enumerate([swapped, *[rows] * 4])], rows)
+    assert (accepted(odd), [len(accepted(samples)) for samples in others]) == ([], [24] * 4)

@@ -1,0 +1,82 @@
+"""The table of commands, by the steps of the loop, and how `--help` lists them."""
+
+from typing import Any, NamedTuple
+
+from typer.core import TyperGroup
+
+
+class Command(NamedTuple):
+    """`place` is a module of this package, and the function or the group of subcommands there."""
+
+    place: str
+    summary: str
+
+
+STEPS = {
+    "Start": {
+        "demo": Command("demo:demo", "Run the whole loop on a small synthetic collection."),
+        "init": Command("init:init", "Make an empty corpus."),
+    },
+    "Import": {
+        "import": Command("importing:app", "Add samples from files."),
+        "recut": Command("recut:recut", "Cut stored scans again, with a corrected layout."),
+        "merge": Command("merge:merge", "Join another corpus into this one."),
+        "writers": Command("catalogs:writers", "List, describe, rename, merge or erase writers."),
+        "classes": Command("catalogs:classes", "List, describe, rename or merge classes."),
+        "sessions": Command("catalogs:sessions", "List, describe, rename, merge or flip sessions."),
+    },
+    "Select": {
+        "ls": Command("ls:ls", "List samples."),
+        "stats": Command("stats:stats", "Count samples, writers and classes."),
+        "show": Command("show:show", "Draw samples in the terminal, or on a contact sheet."),
+    },
+    "Train": {
+        "split": Command("split:app", "Make, list and show splits for training and testing."),
+        "models": Command("models:models", "List the recipes that train takes."),
+        "train": Command("train:train", "Train a recogniser on a split."),
+        "runs": Command("runs:runs", "List the training runs."),
+        "report": Command("report:report", "Score a run, by fold, writer and class."),
+        "compare": Command("compare:compare", "Compare two runs on the samples that both tested."),
+        "predict": Command("predict:predict", "Store a run's predictions for more samples."),
+    },
+    "Review": {
+        "audit": Command("audit:audit", "Find likely wrong labels, copies, leaks and outliers."),
+        "errors": Command("errors:errors", "Draw a run's mistakes, the most confident first."),
+        "review": Command("review:review", "Go through samples full-screen, one key a decision."),
+        "accept": Command("decisions:accept", "Confirm samples as they are labelled."),
+        "relabel": Command("decisions:relabel", "Give samples another label."),
+        "reject": Command("decisions:reject", "Take samples out of use."),
+        "shift": Command("decisions:shift", "Move labels along, where they slipped."),
+        "flip": Command("decisions:flip", "Turn ink the other way up."),
+        "tag": Command("decisions:tag", "Mark samples, to find them again."),
+    },
+    "Release": {
+        "export": Command("export:export", "Write samples in another format."),
+    },
+    "Keep safe": {
+        "log": Command("log:log", "Show who changed what and when."),
+        "undo": Command("undo:undo", "Take a change back."),
+        "backup": Command("backup:backup", "Copy the corpus as it is at this moment."),
+        "check": Command("check:check", "Read the whole corpus, and say what is damaged."),
+    },
+}
+COMMANDS = {name: command for step in STEPS.values() for name, command in step.items()}
+
+
+class BySteps(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name for name in COMMANDS if name in self.commands]
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        for step, commands in STEPS.items():
+            with formatter.section(step):
+                formatter.write_dl([(name.ljust(width), command.summary) for name, command in commands.items()])
+
+
+class WholeSentences(TyperGroup):
+    """Lists subcommands by the first sentence of their help, wrapped and not cut short."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, own.get_short_help_str(limit=500)) for name, own in self.commands.items()])
