@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The tests start many processes, and each would compile inkdb again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint reference
 
 demo: $(VENV)/installed

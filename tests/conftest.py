@@ -1,5 +1,9 @@
+import gc
 import json
 import os
+import shutil
+import sqlite3
+from contextlib import chdir, closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +15,18 @@ from sheets import layout_file, sheet
 
 import inkdb
 from inkdb.cli.main import run
+from inkdb.records import RARELY
 
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """As the command does: the loaded libraries are many objects, and none of them is garbage."""
+    gc.freeze()
+    gc.set_threshold(RARELY)
 
 
 @pytest.fixture(autouse=True)
@@ -64,13 +75,40 @@ def corpus(request, monkeypatch, own_folder):
         yield opened
 
 
-@pytest.fixture
-def digits(corpus):
-    """Six writers, w1 to w6, who wrote 0 to 3 three times each. w1 and w2 are left-handed."""
+@pytest.fixture(scope="session")
+def filled(tmp_path_factory):
+    """Fills the test's corpus by some steps. A file is built once, with its source files, and then copied."""
+    folders = {}
+
+    def fill(corpus, *steps):
+        if corpus.path is None:
+            steps[-1](corpus)
+            return corpus
+        if steps not in folders:
+            folder = tmp_path_factory.mktemp("corpus")
+            with chdir(folder), inkdb.open(create=True) as template:
+                for step in steps:
+                    step(template)
+            folders[steps] = folder
+        shutil.copytree(folders[steps], ".", ignore=shutil.ignore_patterns("corpus.inkdb*"), dirs_exist_ok=True)
+        built = folders[steps] / "corpus.inkdb"
+        with closing(sqlite3.connect(built)) as source, closing(sqlite3.connect(corpus.path)) as target:
+            source.backup(target)
+        return corpus
+
+    return fill
+
+
+def add_digits(corpus):
     for n in range(1, 7):
         digits_file(f"ink/w{n}.dat", f"w{n}", "0123" * 3, seed=n, header=f".AGE {20 + n}\n.HAND {'LLRRRR'[n - 1]}")
     corpus.import_unipen("ink", session="main")
-    return corpus
+
+
+@pytest.fixture
+def digits(corpus, filled):
+    """Six writers, w1 to w6, who wrote 0 to 3 three times each. w1 and w2 are left-handed."""
+    return filled(corpus, add_digits)
 
 
 @dataclass
@@ -107,9 +145,7 @@ def datasets():
     return Path(os.environ["INKDB_DATASETS"])
 
 
-@pytest.fixture
-def full(digits):
-    """`digits`, with a page by `Priya Raman`, decisions, a split `s`, a run `r` and an audit."""
+def add_the_rest(digits):
     rows = [list("0123"), list("3210")]
     page = sheet([rows[0], list("310")], seed=1).save("scans/Priya Raman.png")
     digits.import_pages(page, layout=layout_file(rows), pattern="{writer}.png", session="at Priya Raman's")
@@ -122,4 +158,9 @@ def full(digits):
     digits.create_split("s", test_where="writer=w5,w6", val=0.2)
     digits.train("s", "pca-nearest", name="r")
     digits.audit(checks=["label"], at_least=3)
-    return digits
+
+
+@pytest.fixture
+def full(digits, filled):
+    """`digits`, with a page by `Priya Raman`, decisions, a split `s`, a run `r` and an audit."""
+    return filled(digits, add_digits, add_the_rest)

@@ -15,12 +15,15 @@ TEN = "0123456789"
 DOUBTS = ["label", "outlier", "writer"]  # simulated writers repeat themselves closely enough to make near copies
 
 
-@pytest.fixture
-def lab(corpus):
+def add_writers(corpus):
     for n in range(8):
         digits_file(f"ink/w{n}.dat", f"w{n}", TEN * 3, seed=n)
     corpus.import_unipen("ink", session="main")
-    return corpus
+
+
+@pytest.fixture
+def lab(corpus, filled):
+    return filled(corpus, add_writers)
 
 
 def add(corpus, name, shapes, session="main", y_axis=None, **options):

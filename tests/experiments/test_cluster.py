@@ -16,7 +16,7 @@ from inkdb.experiments import cluster as clusters
 pytestmark = pytest.mark.skipif(not find_spec("distributed"), reason="needs the dask extra")
 
 
-def train(*words, during=lambda process: None):
+def train(*words, during):
     process = start("train", *words, "--json")
     during(process)
     out, err = process.communicate(timeout=200)
@@ -42,19 +42,23 @@ def killing(cluster, count):
     return during
 
 
-def test_two_workers_give_the_local_predictions_also_when_they_are_killed(corpus):
-    corpus.import_unipen(generate(Path("ink"), 6000))
+def test_two_workers_give_the_local_predictions_also_when_they_are_killed(corpus, cli):
+    corpus.import_unipen(generate(Path("ink"), 3000))
     corpus.create_split("each", "position=..39", leave_one_writer_out=True)
     corpus.create_split("one", "position=..39")
     folds, sweep = (
         ("each", "--set", "copies=1"),
         ("one", "--model", "subspace", "--sweep", "dims=2,4", "--sweep", "points=9,20"),
     )
-    local = train(*folds, "--jobs", "1")
+
+    def runs(*words):
+        return [line["run"] for line in cli("train", *words, "--json").lines]
+
+    local, swept = runs(*folds, "--jobs", "1"), runs(*sweep, "--jobs", "1")
     with local_cluster(2) as cluster:
         remote = ("--scheduler", cluster.address)
-        same_predictions(corpus, local, train(*folds, *remote))
-        same_predictions(corpus, train(*sweep), train(*sweep, *remote))
+        same_predictions(corpus, local, runs(*folds, *remote))
+        same_predictions(corpus, swept, runs(*sweep, *remote))
         for count in (1, 2):  # with both dead, no copy of the arrays is left
             same_predictions(corpus, local, train(*folds, *remote, during=killing(cluster, count)))
 
@@ -68,6 +72,7 @@ def test_a_cluster_that_ends_part_way_leaves_no_run(corpus):
         )
         while not cluster.busy_workers():
             assert process.poll() is None, process.communicate()
+            time.sleep(0.01)
         cluster.process.kill()
     _, err = process.communicate(timeout=100)
     assert (process.returncode, "no run was stored" in err, "Traceback" in err, corpus.runs()) == (

@@ -65,14 +65,17 @@ def test_any_ink_comes_back_point_for_point(samples):
                 assert traces(again) == traces(corpus)
 
 
-@pytest.fixture
-def awkward(corpus):
+def add_awkward_labels(corpus):
     for n in range(3):
         labels = [label.replace("\n", "\\n") for label in AWKWARD]
         digits_file(f"ink/w{n}.dat", ["007", "=w", "w2"][n], ("0123456789" * 2)[: len(labels)], labels=labels, seed=n)
     corpus.import_unipen("ink")
     corpus.create_split("s", test_where="writer=w2", val=0.3)
-    return corpus
+
+
+@pytest.fixture
+def awkward(corpus, filled):
+    return filled(corpus, add_awkward_labels)
 
 
 def by_part(corpus):

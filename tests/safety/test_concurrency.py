@@ -1,18 +1,20 @@
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from crashes import start
 from generating import generate
 
 REVIEWER = """
-import os, sys, inkdb
+import os, sys, time, inkdb
 with inkdb.open() as corpus:
     review, saved = inkdb.Review(corpus, sys.argv[1]), 0
     print(flush=True)
     while not os.path.exists("stop"):
         saved += bool(review.relabel(f"{sys.argv[1]} {saved}"))
         review.back()
+        time.sleep(0.03)
 print(saved)
 """
 
@@ -29,6 +31,7 @@ def test_ls_answers_and_two_reviewers_keep_saving_during_an_import_and_a_run(dig
             process, before = start(*words.split()), [len(digits.select(f"id={n}").log()) for n in (1, 2)]
             while process.poll() is None:
                 assert len(cli("ls", "writer=w2", "--json").lines) == 12
+                time.sleep(0.05)
             assert process.returncode == 0, process.communicate()
             process.communicate()
             assert all(len(digits.select(f"id={n}").log()) > count for n, count in zip((1, 2), before, strict=True))

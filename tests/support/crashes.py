@@ -1,5 +1,6 @@
 """Real inkdb processes that are killed part-way, and what must hold afterwards."""
 
+import io
 import os
 import shutil
 import signal
@@ -7,14 +8,16 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import closing, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 from generating import generate
 from terminals import reviewing
 
 import inkdb
+from inkdb.cli.main import run
 
 # The libraries are loaded before the clock starts, so that kills land in the work. Small batches make many commits.
 CHILD = """
@@ -144,7 +147,12 @@ class Scenario:
         self.check()
         assert self.summary() in (self.before, self.after), "part of the work is visible"
         if self.summary() == self.before or self.repeatable:
-            self.finish()
+            self.repeat()
+
+    def repeat(self, *words):
+        """In this process, which saves loading the libraries again."""
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as err:
+            assert run(["--db", *map(str, (self.path, *(words or self.words())))]) == 0, err.getvalue()
 
     repeatable = True
 
@@ -162,7 +170,7 @@ class Import(Scenario):
             assert set(query(self.path, "SELECT count(*) FROM samples GROUP BY source_id")) <= {(500,)}, (
                 "part of a file"
             )
-        self.finish()
+        self.repeat()
 
 
 class Training(Scenario):
@@ -204,6 +212,7 @@ class Migration(Scenario):
         scripts = shutil.copytree(ScriptDirectory.from_config(migrate.alembic_config()).dir, self.folder / "scripts")
         more = 'op.execute("UPDATE samples SET extra = hex(key)")'
         (scripts / "versions/next.py").write_text(NEXT.format(revision=schema.REVISION, more=more))
+        self.scripts = str(scripts)
         self.setup = f"inkdb.corpus.db.migrate.SCRIPTS, inkdb.corpus.db.database.REVISION = {str(scripts)!r}, 'next'"
 
     def words(self):
@@ -213,14 +222,18 @@ class Migration(Scenario):
         columns = query(self.path, "SELECT name FROM pragma_table_info('samples')")
         return super().summary(), columns, query(self.path, "SELECT * FROM alembic_version")
 
+    def repeat(self, *words):
+        with patch("inkdb.corpus.db.migrate.SCRIPTS", self.scripts), patch("inkdb.corpus.db.database.REVISION", "next"):
+            super().repeat(*words)
+
     def check(self):
-        self.finish("check")
+        self.repeat("check")
 
     def inspect(self):
         assert self.summary() in (self.before, self.after), "part of the migration is visible"
         for backup in self.path.parent.glob("*.backup"):
             assert query(backup, self.SUMMARY) == self.before[0][0], "a backup is not whole"
-        self.finish()
+        self.repeat()
 
 
 class Review(Scenario):

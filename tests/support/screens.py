@@ -1,6 +1,7 @@
 """Drives the real review screen."""
 
 import asyncio
+from unittest.mock import patch
 
 import inkdb
 from inkdb.review.screen import ReviewApp
@@ -15,8 +16,10 @@ def drive(corpus, *steps, query="", run=None, size=(80, 24)):
             app.counting.join()
             for step in steps:
                 step(app) if callable(step) else await pilot.press(*step.split())
-                await pilot.pause()
+                await pilot.pause(0)
                 screens.append("\n".join(app.canvas.render_line(y).text for y in range(size[1])))
         return screens
 
-    return asyncio.run(go())
+    # The pilot sleeps twice a key until the process looks idle. It also waits for the queues, and that is enough.
+    with patch("textual.app.wait_for_idle", lambda *_: asyncio.sleep(0.001)):
+        return asyncio.run(go())
