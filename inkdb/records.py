@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,6 +30,7 @@ GLYPH_SIZE = 50
 MAX_POINTS = 1_000_000  # in one sample
 MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
+CUT_WITH = "cut_with"  # the header of a scan that is a digest of its layout and options
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 
@@ -150,6 +151,21 @@ class Reading:
     headers: Mapping[str, str] = field(default_factory=dict)
     scan: bytes | None = None
     foreign: str | None = None
+
+
+class StoredSamples(Protocol):
+    """What the page importer may ask of the corpus. A page's key is its file's hash and its number."""
+
+    def class_of(self, label: str) -> str:
+        """The class that a layout's label will be stored as."""
+
+    def glyphs(self, labels: Sequence[str]) -> Mapping[Hashable, Sequence[tuple[str, Pixels, int]]]:
+        """For some pages, accepted samples of these labels: the label, the 50×50 image and the box's longer side."""
+
+    def scans(
+        self, labels: Sequence[str], but: Collection[Hashable], most: int
+    ) -> Mapping[Hashable, tuple[bytes, int]]:
+        """Some pages that have these labels, each as its file and its number."""
 
 
 @dataclass(frozen=True, slots=True)

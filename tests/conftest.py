@@ -34,6 +34,7 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("INKDB_DB", raising=False)
     monkeypatch.setenv("INKDB_USER", "tester")
+    monkeypatch.setenv("INKDB_FONTS", "")  # the same results whatever fonts the machine has
     monkeypatch.setenv("COLUMNS", "100")
 
 

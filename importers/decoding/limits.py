@@ -3,6 +3,7 @@
 from inkdb.errors import InputError
 from inkdb.records import MAX_PIXELS
 
+COLOUR_SIDE = 1800  # pixels on the longer side of the copy that keeps a page's colours
 MAX_PAGES = 2000
 MAX_FILE_BYTES = 900 << 20  # the file is stored whole, and SQLite holds at most a billion bytes in a value
 

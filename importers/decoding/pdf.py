@@ -5,14 +5,16 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 import pypdfium2 as pdfium
+from pypdfium2 import raw
 
 from inkdb.errors import InputError
 from inkdb.records import Pixels
 
-from .limits import check_size
+from .limits import COLOUR_SIDE, check_size
 
-POINTS_PER_INCH = 72
-DEFAULT_DPI = 300
+DEFAULT_SCALE = 300 / 72  # pixels to a point
+COARSE_SCALE = 190 / 72
+SMALL_PICTURE = 0.002  # of the page
 
 
 @contextmanager
@@ -24,30 +26,46 @@ def _document(data: bytes) -> Iterator[pdfium.PdfDocument]:
         raise InputError(f"is a PDF that cannot be read ({error}). Save it again, without a password.") from error
 
 
-def _scale(page: pdfium.PdfPage) -> float:
-    """Pixels to a point: those of the scan that fills the page, so that it is not resampled."""
+def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
+    """Pixels to a point: those of the picture that fills the page, and those that what lies over it needs."""
     width, height = page.get_size()
-    scales = []
-    for image in page.get_objects([pdfium.raw.FPDF_PAGEOBJ_IMAGE], max_depth=1):
+    filling, needed = [], [0.0]
+    for image in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE], max_depth=1):
         left, bottom, right, top = image.get_bounds()
-        area = (right - left) * (top - bottom)
-        if area > 0.5 * width * height:
+        if (area := (right - left) * (top - bottom)) > 0:
             columns, rows = image.get_px_size()
-            scales.append((columns * rows / area) ** 0.5)
-    # A hair less, since the renderer rounds sizes up.
-    return float(max(scales, default=DEFAULT_DPI / POINTS_PER_INCH)) * (1 - 1e-6)
+            scale = (columns * rows / area) ** 0.5
+            if area > 0.5 * width * height:
+                filling.append(scale)
+            elif area > SMALL_PICTURE * width * height:
+                needed.append(min(scale, DEFAULT_SCALE))
+    background = max(filling, default=DEFAULT_SCALE)
+    if background < COARSE_SCALE and (raw.FPDFPage_GetAnnotCount(page) or any(map(_is_drawn, page.get_objects()))):
+        needed.append(DEFAULT_SCALE)
+    return background, max(needed) if max(needed) > 1.2 * background else background
+
+
+def _is_drawn(thing: pdfium.PdfObject) -> bool:
+    """Not the hidden text that OCR adds."""
+    if thing.type == raw.FPDF_PAGEOBJ_TEXT:
+        return bool(raw.FPDFTextObj_GetTextRenderMode(thing) != raw.FPDF_TEXTRENDERMODE_INVISIBLE)
+    return bool(thing.type != raw.FPDF_PAGEOBJ_IMAGE or thing.level)
 
 
 def pdf_page_sizes(data: bytes) -> list[int]:
     with _document(data) as document:
         sizes = (document.get_page_size(number) for number in range(len(document)))
-        return [int(width * height * (DEFAULT_DPI / POINTS_PER_INCH) ** 2) for width, height in sizes]
+        return [int(width * height * DEFAULT_SCALE**2) for width, height in sizes]
 
 
-def render_pdf(data: bytes, number: int) -> Pixels:
+def render_pdf(data: bytes, number: int, *, zoom: bool, colour: bool) -> tuple[Pixels, Pixels | None, float]:
+    """The page in grey and in RGB, and how many times finer than its background. A plain scan is not resampled."""
     with _document(data) as document:
         page = document[number]
-        scale = _scale(page)
+        background, needed = _scales(page)
+        scale = (needed if zoom else background) * (1 - 1e-6)  # a hair less, since the renderer rounds sizes up
         check_size(*(round(side * scale) for side in page.get_size()))
-        pixels = np.array(page.render(scale=scale, grayscale=True).to_numpy())
-        return pixels.reshape(pixels.shape[:2])
+        grey = np.array(page.render(scale=scale, grayscale=True).to_numpy())
+        small = min(scale, COLOUR_SIDE / max(page.get_size()))
+        rgb = np.array(page.render(scale=small).to_pil().convert("RGB")) if colour else None
+        return grey.reshape(grey.shape[:2]), rgb, needed / background if zoom else 1.0

@@ -15,8 +15,8 @@ from inkdb.errors import InputError
 from inkdb.records import Pixels
 
 from .bmp import open_bmp
+from .limits import COLOUR_SIDE, MAX_PAGES, check_size
 from .limits import MAX_FILE_BYTES as MAX_FILE_BYTES
-from .limits import MAX_PAGES, check_size
 
 # Pillow knows more formats, but some of those run other programs.
 _FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM", "JPEG2000"]
@@ -30,10 +30,15 @@ class NotAnImage(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A page's own pixels, after EXIF rotation. `pixel_height` is in pixel widths."""
+    """A page's own pixels, after EXIF rotation. `pixel_height` is in pixel widths.
+
+    `colour` is a smaller copy in RGB. `zoom` is how many times finer than its background a PDF was drawn.
+    """
 
     grey: Pixels
     pixel_height: float = 1.0
+    colour: Pixels | None = None
+    zoom: float = 1.0
 
     def square(self) -> Pixels:
         """The pixels, stretched so that they are square."""
@@ -97,21 +102,36 @@ def page_sizes(data: bytes) -> list[int]:
     return sizes
 
 
-def decode(data: bytes, page: int = 0) -> Scan:
+def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = True) -> Scan:
     if _is_pdf(data):
         from .pdf import render_pdf
 
-        return Scan(render_pdf(data, page))
+        grey, rgb, factor = render_pdf(data, page, zoom=zoom, colour=colour)
+        return Scan(grey, colour=rgb, zoom=factor)
     with _opened(data) as image:
         sideways = False
         if image.format == "TIFF":
             image.seek(_frames(image)[page])
         check_size(*image.size)
+        # Pillow turns a white-is-zero TIFF the right way round only up to 8 bits.
+        negative = image.format == "TIFF" and image.getexif().get(ExifTags.Base.PhotometricInterpretation) == 0
+        negative &= image.mode.startswith(("I", "F"))
         if image.format in ("JPEG", "MPO", "TIFF", "WEBP", "PNG"):
             sideways = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
             ImageOps.exif_transpose(image, in_place=True)
         height = _pixel_height(image)
-        return Scan(_grey(image), 1 / height if sideways else height)
+        grey = 255 - _grey(image) if negative else _grey(image)
+        return Scan(grey, 1 / height if sideways else height, _colours(image) if colour else None)
+
+
+def _colours(image: Image.Image) -> Pixels | None:
+    if image.mode not in ("RGB", "RGBA", "P", "CMYK", "YCbCr"):
+        return None
+    if image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    return np.asarray(
+        (image if image.mode == "RGB" else image.convert("RGB")).reduce(-(-max(image.size) // COLOUR_SIDE))
+    )
 
 
 def _pixel_height(image: Image.Image) -> float:

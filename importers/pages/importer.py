@@ -1,31 +1,41 @@
 """Reads scanned pages into samples."""
 
 import hashlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
+
+import numpy as np
 
 from inkdb.errors import InputError, UsageError
-from inkdb.imaging.polarity import dark_on_light
-from inkdb.records import Found, Pixels, Place, Problem, Reading
+from inkdb.imaging.fonts import check_font
+from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, StoredSamples
 from inkdb.text.decoding import read_bytes
-from inkdb.text.names import clean, counted, some
+from inkdb.text.names import clean
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from ..parallel import in_order
-from .cutting import Settings, cut_page
+from .cutting import Region, Settings, cut_page, darkness_of
+from .form.fitting import INK, Form, contrast
+from .form.learning import LEAST_PAGES, MOST_PAGES, learn_form
+from .label import lone_page
+from .label.appearance import describe
 from .label.cross_check import CrossCheck
+from .label.font_shapes import NO_FONT, FontShapes
+from .label.messages import unused_marks, warnings_of
+from .label.references import Reference
 from .label.row_labels import asked_by_row
-from .layout import grid_layout, read_layout
+from .layout import grid_layout, read_layout, read_layouts
 from .overlay import SUFFIX, Overlays
-from .pieces import Sheet, Verdict
+from .pieces import Attempt, Cut, Piece, Sheet
 from .segment.binarize import Method
+from .segment.paper import dark_on_light
 
 # The first pages wait for one another, to be one another's evidence. These limits bound the memory that takes.
 REFERENCE_PAGES, REFERENCE_PIECES, REFERENCE_BYTES = 32, 12_000, 1 << 28
+NO_BLANK = "none"  # for `recut`, which otherwise takes the blank that a page was imported with
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
 
 
@@ -39,6 +49,13 @@ class _Job:
     pixels: int = 0
     sheet: Sheet = field(default_factory=Sheet)
 
+    @property
+    def key(self) -> Hashable:
+        return self.reading.sha256, self.page
+
+    def problem(self, message: str) -> Problem:
+        return Problem(self.reading.path, None, f"page {self.page}: {message}" if self.pages > 1 else message)
+
 
 class PageImporter:
     """The `pages` entry of the `inkdb.importers` group."""
@@ -47,26 +64,49 @@ class PageImporter:
         self,
         *,
         layout: str | None = None,
+        layouts: str | None = None,
         label: str | None = None,
         grid: tuple[int, int] | None = None,
+        blank: str | None = None,
+        region: Region | None = None,
+        font: str | None = None,
         overlay: str | None = None,
         binarize: Method = "auto",
         rtl: bool = False,
         rotate: int = 0,
         jobs: int | None = None,
     ) -> None:
-        if layout is not None and (label is not None or grid is not None):
+        if layout is not None and layouts is not None:
+            raise UsageError("Give --layout for a form of one page, or --layouts for several, not both.")
+        if (layout is not None or layouts is not None) and (label is not None or grid is not None):
             raise UsageError("--layout gives both the labels and the grid. Leave out --label and --grid.")
         if binarize not in ("auto", "otsu"):
             raise UsageError(f"--binarize is auto or otsu, not '{binarize}'.")
         if rotate % 90:
             raise UsageError(f"--rotate is 90, 180 or 270, not {rotate}. Smaller angles are found without help.")
+        blank = None if blank == NO_BLANK else blank
+        if font not in (None, NO_FONT):
+            check_font(str(font))
         self._label = None if label is None else clean(label, "label")
         notes: list[str] = []
-        asked = read_layout(layout, notes) if layout is not None else grid_layout(*grid, self._label) if grid else None
-        self._notes = [Problem(str(layout), None, note) for note in notes]
-        self._settings, self._turns, self._jobs = Settings(asked, binarize, rtl), rotate // 90 % 4, jobs
-        self._overlays = None if overlay is None else Overlays(overlay)
+        asked = [grid_layout(*grid, self._label)] if grid else []
+        asked += [] if layout is None else [read_layout(layout, notes)]
+        asked += [] if layouts is None else read_layouts(layouts, notes)
+        self._notes = [Problem(str(layout or layouts), None, note) for note in dict.fromkeys(notes)]
+        self._settings = Settings(
+            layouts=tuple(asked),
+            method=binarize,
+            rtl=rtl,
+            turns=rotate // 90 % 4,
+            region=region and _checked(region),
+            forms=() if blank is None else _blank_pages(blank),
+            blank=blank is not None,
+        )
+        options = [own.rows for own in asked], self._label, binarize, rtl, rotate, self._settings.region, font, blank
+        self._cut_with = hashlib.sha256(repr(options).encode()).hexdigest()[:16]
+        self._font, self._jobs = font, jobs
+        self._overlays = None if overlay is None else Overlays(overlay, None if font == NO_FONT else font)
+        self.stored: StoredSamples | None = None
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return self.read_scans(_loaded(path) for path in files)
@@ -74,49 +114,90 @@ class PageImporter:
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Fill in readings that have their `scan`, whether from a file or from a corpus."""
         jobs = (job for reading in readings for job in _jobs_of(reading))
-        sheets = in_order(_sheet_of, jobs, self._arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs)
+        first = list(islice(jobs, MOST_PAGES + 2))
+        settings = self._settings if self._settings.blank else self._with_learnt_form(first)
+
+        def arguments(job: _Job) -> tuple[object, ...] | None:
+            return (job.reading.scan, job.page, settings, Attempt(settings.turns)) if job.pixels else None
+
+        sheets = in_order(
+            _sheet_of, chain(first, jobs), arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs
+        )
         with closing(sheets):
-            yield from self._judged(_with_sheet(job, sheet) for job, sheet in sheets)
+            yield from self._labelled((_with_sheet(job, sheet) for job, sheet in sheets), settings)
 
     @staticmethod
-    def page_of(scan: bytes, page: int) -> Pixels:
+    def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
         """A stored page as its boxes know it, dark on light."""
-        return dark_on_light(decode(scan, page).grey)
+        picture = decode(scan, page, colour=True, zoom=zoom)
+        return dark_on_light(picture.grey, picture.colour)[0]
 
-    def _arguments(self, job: _Job) -> tuple[object, ...] | None:
-        return (job.reading.scan, job.page, self._settings, self._turns) if job.pixels else None
+    def _with_learnt_form(self, jobs: Sequence[_Job]) -> Settings:
+        pages = {job.key: (job.reading.scan or b"", job.page) for job in jobs if job.pixels}
+        labels = [label for layout in self._settings.layouts for label in layout.labels]
+        if self.stored and pages and len(pages) < MOST_PAGES:
+            pages |= self.stored.scans(labels, pages.keys(), MOST_PAGES - len(pages))
+        form = learn_form(_pictures(pages.values(), self._settings.turns)) if len(pages) >= LEAST_PAGES else None
+        return replace(self._settings, forms=(form,) if form else ())
 
-    def _judged(self, jobs: Iterator[_Job]) -> Iterator[Reading]:
-        first: list[_Job] = []
-        for job in jobs:
-            first.append(job)
-            pieces, held = (
-                sum(len(job.sheet.pieces) for job in first),
-                sum(len(j.reading.scan or b"") / j.pages for j in first),
+    def _labelled(self, jobs: Iterator[_Job], settings: Settings) -> Iterator[Reading]:
+        spelt = self.stored.class_of if self.stored else str
+        fonts = [FontShapes(layout, self._font, spelt) for layout in settings.layouts]
+        first = {job: self._read_alone(job, fonts, settings) for job in _first_pages(jobs)}
+        checks = {
+            layout: CrossCheck(
+                layout,
+                {job.key: own for job, own in first.items() if own and own.layout is layout},
+                self._stored_references(font),
             )
-            if (
-                sum(job.pixels > 0 for job in first) >= REFERENCE_PAGES
-                or pieces >= REFERENCE_PIECES
-                or held >= REFERENCE_BYTES
-            ):
-                break
-        check = CrossCheck([job.sheet for job in first], self._settings.layout)
-        for job in chain(first, jobs):
-            if job.pixels:
+            for font in fonts
+            if (layout := font.layout).is_varied
+        }
+        for job in chain(list(first), jobs):
+            if reading := first.pop(job) if job in first else self._read_alone(job, fonts, settings):
                 try:
-                    self._label_page(job, check)
+                    if reading.layout in checks:
+                        reading = checks[reading.layout].check(reading, job.key, _recutter(job, settings))
+                    self._add_samples(job, reading, settings)
                 except InputError as error:
-                    job.reading.problems.append(_problem(job, str(error)))
+                    job.reading.problems.append(job.problem(str(error)))
             if job.page == job.pages - 1:
+                job.reading.headers = {CUT_WITH: self._cut_with}
                 job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
-    def _label_page(self, job: _Job, check: CrossCheck) -> None:
-        reading = job.reading
-        recut = partial(_sheet_of, reading.scan or b"", job.page, self._settings)
-        sheet, verdict = check.judge(job.sheet, lambda turns: recut((self._turns + turns) % 4))
-        attributes = {"rotation": str(90 * sheet.turns)} if sheet.turns else {}
-        asked = asked_by_row(verdict.cuts, self._settings.layout) if self._settings.layout else {}
+    def _read_alone(self, job: _Job, fonts: list[FontShapes], settings: Settings) -> lone_page.Reading | None:
+        if not job.pixels:
+            return None
+        if len(fonts) > 1 and settings.blank and len(settings.forms) == len(fonts) and job.sheet.form is not None:
+            fonts = [fonts[job.sheet.form]]
+        expected = job.page % len(fonts) if fonts and job.pages % len(fonts) == 0 else None
+        reading = lone_page.read_alone(job.sheet, fonts, _recutter(job, settings), expected)
+        if settings.blank and job.sheet.form is None:
+            reason = "the page fits no page of the blank. Check that --blank is the same form"
+            if reading.verdict.confirmed:
+                reading.verdict.notes.append(reason)
+            elif not reading.settled:
+                reading.hold(reason)
+        return reading
+
+    def _stored_references(self, font: FontShapes) -> dict[Hashable, Reference]:
+        references, layout = {}, font.layout
+        for key, found in (self.stored.glyphs(layout.labels) if self.stored else {}).items():
+            usual = float(np.median([size for _, _, size in found]))
+            labelled = [(label, Piece(Glyph(image, image), (0, 0, 0, 0), size / usual)) for label, image, size in found]
+            describe([piece for _, piece in labelled])
+            likeness = font.likeness([Cut(piece, 0, 0, label) for label, piece in labelled])
+            mislabelled = likeness and likeness.is_unlike and not font.may_be_names
+            if not mislabelled and (reference := Reference.of(labelled, layout)):
+                references[key] = reference
+        return references
+
+    def _add_samples(self, job: _Job, own: lone_page.Reading, settings: Settings) -> None:
+        reading, sheet, verdict = job.reading, own.sheet, own.verdict
+        attributes = {"rotation": str(90 * sheet.attempt.turns)} if sheet.attempt.turns else {}
+        attributes |= {"zoom": f"{sheet.zoom:.4f}"} if sheet.zoom != 1 else {}
+        asked = asked_by_row(verdict.cuts, own.layout) if own.layout else {}
         samples = [
             Found(
                 cut.piece.glyph,
@@ -130,26 +211,72 @@ class PageImporter:
             for position, cut in enumerate(verdict.cuts)
         ]
         reading.samples += samples
+        unused, unexplained = unused_marks(sheet, verdict)
         if self._overlays:
-            self._overlays.save(
-                reading.path, job.page if job.pages > 1 else None, decode(reading.scan or b"", job.page).grey, samples
-            )
+            grey = decode(reading.scan or b"", job.page).grey
+            self._overlays.save(reading.path, job.page if job.pages > 1 else None, grey, samples, unused)
         if not samples:
-            raise InputError("no handwriting was found on it. Check that the right side was scanned.")
-        reading.warnings += [_problem(job, told) for told in _told(verdict)]
+            where = "inside --region" if settings.region else "on it. Check that the right side was scanned"
+            raise InputError(f"no handwriting was found {where}.")
+        if own.font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := own.font.lack):
+            verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
+        reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
+
+
+def _checked(region: Sequence[float]) -> Region:
+    if len(region) != 4 or not (0 <= region[0] < region[2] <= 1 and 0 <= region[1] < region[3] <= 1):
+        raise UsageError(
+            "--region is left, top, right and bottom, in shares of the page from 0 to 1, as in 0,0.1,1,0.9; "
+            f"not {','.join(f'{share:g}' for share in region)}."
+        )
+    return float(region[0]), float(region[1]), float(region[2]), float(region[3])
+
+
+def _blank_pages(path: str) -> tuple[Form, ...]:
+    try:
+        data = read_bytes(path, MAX_FILE_BYTES)
+        scans = (decode(data, page, colour=True) for page in range(len(page_sizes(data))))
+        forms = tuple(Form.of(contrast(darkness_of(scan, "auto", 0)[1])) for scan in scans)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if not any(form.outline.small.max() > INK // 3 for form in forms):
+        raise InputError(f"{path}: has nothing printed on it. For plain paper, leave --blank out.")
+    return forms
+
+
+def _pictures(pages: Iterable[tuple[bytes, int]], turns: int) -> Iterator[Pixels]:
+    for data, page in pages:
+        with suppress(InputError):  # it is reported when its turn comes
+            yield contrast(darkness_of(decode(data, page, colour=True), "auto", turns)[1])
+
+
+def _first_pages(jobs: Iterator[_Job]) -> list[_Job]:
+    first: list[_Job] = []
+    pages = pieces = size = 0
+    for job in jobs:
+        first.append(job)
+        pages, pieces = pages + (job.pixels > 0), pieces + len(job.sheet.pieces)
+        size += len(job.reading.scan or b"") // job.pages
+        if pages >= REFERENCE_PAGES or pieces >= REFERENCE_PIECES or size >= REFERENCE_BYTES:
+            break
+    return first
 
 
 def _with_sheet(job: _Job, sheet: Sheet | InputError | None) -> _Job:
     if isinstance(sheet, InputError):
-        job.reading.problems.append(_problem(job, str(sheet)))
+        job.reading.problems.append(job.problem(str(sheet)))
         job.pixels = 0
     elif sheet:
         job.sheet = sheet
     return job
 
 
-def _sheet_of(data: bytes, page: int, settings: Settings, turns: int) -> Sheet:
-    return cut_page(decode(data, page), settings, turns)
+def _sheet_of(data: bytes, page: int, settings: Settings, attempt: Attempt) -> Sheet:
+    return cut_page(decode(data, page, colour=True), settings, attempt)
+
+
+def _recutter(job: _Job, settings: Settings) -> lone_page.Recut:
+    return partial(_sheet_of, job.reading.scan or b"", job.page, settings)
 
 
 def _loaded(path: str) -> Reading:
@@ -171,20 +298,3 @@ def _jobs_of(reading: Reading) -> list[_Job]:
         reading.problems.append(Problem(reading.path, None, str(error)))
         sizes = []
     return [_Job(reading, page, len(sizes), max(size, 1)) for page, size in enumerate(sizes)] or [_Job(reading)]
-
-
-def _problem(job: _Job, message: str) -> Problem:
-    return Problem(job.reading.path, None, f"page {job.page}: {message}" if job.pages > 1 else message)
-
-
-def _told(verdict: Verdict) -> list[str]:
-    rows: dict[str, Counter[int]] = defaultdict(Counter)
-    for cut in verdict.cuts:
-        if cut.held:
-            rows[cut.held][cut.row] += 1
-    told = []
-    for reason, counts in rows.items():
-        where = f"row{'s' if len(counts) > 1 else ''} {some([str(row) for row in counts])}: "
-        where = where if counts.total() < len(verdict.cuts) else ""
-        told.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
-    return told + [f"{note}." for note in verdict.notes]

@@ -1,17 +1,19 @@
 """What the writer was asked to write."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from inkdb.errors import InputError, UsageError
 from inkdb.text.decoding import read_text
-from inkdb.text.names import clean
+from inkdb.text.names import clean, natural
 from inkdb.text.tables import TABLE_SUFFIXES, read_table
 
 SKIP = "--"
 ANY = ""  # a cell whose label comes from elsewhere, such as the file's name
 MAX_CELLS = 5000
+_SEPARATORS = {",": "commas", ";": "semicolons", "，": "commas", "、": "commas", "،": "commas"}
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Layout:
     """A label for each cell of each row."""
 
     rows: tuple[tuple[str, ...], ...]
+    name: str = field(default="", compare=False)
 
     @cached_property
     def cells(self) -> list[tuple[int, int, str]]:
@@ -33,7 +36,12 @@ class Layout:
     def numbers(self) -> dict[str, int]:
         return {label: number for number, label in enumerate(self.labels)}
 
-    @property
+    @cached_property
+    def written(self) -> int:
+        """How many characters it asks for."""
+        return sum(label != SKIP for _, _, label in self.cells)
+
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), max(map(len, self.rows))
 
@@ -47,6 +55,18 @@ def grid_layout(rows: int, columns: int, label: str | None) -> Layout:
     if rows < 1 or columns < 1 or rows * columns > MAX_CELLS:
         raise UsageError(f"--grid takes at least 1x1 and at most {MAX_CELLS:,} cells, not {rows}x{columns}.")
     return Layout(((label or ANY,) * columns,) * rows)
+
+
+def read_layouts(folder: str, notes: list[str] | None = None) -> list[Layout]:
+    """A layout for each page of a form, in the natural order of their names."""
+    try:
+        names = [name for name in os.listdir(folder) if Path(name).suffix.lower() in (".txt", *TABLE_SUFFIXES)]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be listed ({error.strerror}). --layouts takes a folder.") from error
+    paths = [os.path.join(folder, name) for name in sorted(names, key=natural) if not name.startswith((".", "~$"))]
+    if not paths:
+        raise InputError(f"{folder}: has no layouts. Put a .txt, .csv, .tsv or .xlsx file there for each page.")
+    return [replace(read_layout(path, notes), name=os.path.basename(path)) for path in paths]
 
 
 def read_layout(path: str, notes: list[str] | None = None) -> Layout:
@@ -63,7 +83,33 @@ def read_layout(path: str, notes: list[str] | None = None) -> Layout:
 
 
 def _text_rows(path: str, notes: list[str] | None) -> list[list[str]]:
-    return [labels for line in read_text(path, notes).split("\n") if (labels := line.split())]
+    rows = [labels for line in read_text(path, notes).split("\n") if (labels := line.split())]
+    for sign, name in _SEPARATORS.items():
+        parted = [_parted(row, sign) for row in rows]
+        changed = [new is not None and new != old for old, new in zip(rows, parted, strict=True)]
+        if not any(changed):
+            continue
+        if None not in parted:
+            if notes is not None:
+                notes.append(f"its {name} were read as separators, not as parts of labels.")
+            return [row for row in parted if row]
+        if sum(changed) >= len(rows) / 2:
+            raise InputError(
+                f"{path}: has {name} between the labels of some rows, but not as in "
+                f"'{' '.join(rows[parted.index(None)])[:40]}'. Put only spaces between labels."
+            )
+    return rows
+
+
+def _parted(words: list[str], sign: str) -> list[str] | None:
+    """The row's labels if `sign` stands between every two, as in `a, b` and `a,b`."""
+    if len(words) > 1 and all(len(word) > 1 and word.count(sign, 1) == word.endswith(sign) == 1 for word in words[:-1]):
+        return [word.removesuffix(sign) or word for word in words]
+    if words == [sign]:
+        return words
+    labels = [label.strip() for label in " ".join(words).removesuffix(sign).split(sign)]
+    attached = any(sign in word and word != sign for word in words) or len(words) == 1 or len(labels) > 2
+    return labels if attached and all(label and " " not in label for label in labels) else None
 
 
 def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:

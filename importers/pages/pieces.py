@@ -1,19 +1,36 @@
 """What cutting makes of a page, before any label is given."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import cv2
 
 from inkdb.records import Box, Floats, Glyph
+
+Cell = tuple[int, int]
 
 
 @dataclass(eq=False)
 class Piece:
-    """A possible character. `size` is relative to the page's usual one; `look` is for comparing it."""
+    """A possible character. `size` is relative to the page's usual one; `look` is for comparing it.
+
+    `covered` has the sides, clockwise from 0 at the top, on which print may hide a stroke. `crowded` says that a
+    neighbour's stroke reaches close to it.
+    """
 
     glyph: Glyph
     box: Box
     size: float
     doubt: str | None = None
     look: Floats | None = None
+    covered: frozenset[int] = frozenset()
+    crowded: bool = False
+
+    @cached_property
+    def contrast(self) -> int:
+        darkest, lightest, _, _ = cv2.minMaxLoc(self.glyph.crop)
+        return int(lightest - darkest)
 
 
 @dataclass(eq=False)
@@ -28,10 +45,14 @@ class Option:
 
 @dataclass(eq=False)
 class Line:
-    """`dust` says, for each stack in reading order, whether it is slight enough to be nothing."""
+    """`dust` says, for each stack in reading order, whether it is slight enough to be nothing.
+
+    `dots` are those that are as large as a deliberate dot of the pen even so.
+    """
 
     dust: list[bool]
     options: list[Option]
+    dots: frozenset[int] = frozenset()
 
     def core(self, option: Option) -> frozenset[int]:
         """The option's stacks, without those that are slight."""
@@ -39,19 +60,65 @@ class Line:
 
 
 @dataclass(eq=False)
-class Sheet:
-    """A ruled page has `shape` and `cells`, and an unruled one `lines`. `turns` are the quarter turns it was given."""
+class Table:
+    """One grid's cells, by row and column.
 
-    shape: tuple[int, int] | None = None
-    cells: dict[tuple[int, int], Piece] = field(default_factory=dict)
-    printed: set[tuple[int, int]] = field(default_factory=set)
-    perhaps_printed: set[tuple[int, int]] = field(default_factory=set)
-    lines: list[Line] = field(default_factory=list)
+    `absent` cells lie where the grid has a gap. `narrow` has the rows and the columns that are too narrow to write in.
+    """
+
+    shape: tuple[int, int]
+    cells: dict[Cell, Piece] = field(default_factory=dict)
+    absent: set[Cell] = field(default_factory=set)
+    narrow: tuple[set[int], set[int]] = field(default_factory=lambda: (set(), set()))
+    printed: set[Cell] = field(default_factory=set)
+    perhaps_printed: set[Cell] = field(default_factory=set)
+
+    def mirrored(self) -> "Table":
+        last = self.shape[1] - 1
+        absent, printed, perhaps = (
+            {(r, last - c) for r, c in own} for own in (self.absent, self.printed, self.perhaps_printed)
+        )
+        cells = {(row, last - column): piece for (row, column), piece in self.cells.items()}
+        narrow = self.narrow[0], {last - column for column in self.narrow[1]}
+        return Table(self.shape, cells, absent=absent, narrow=narrow, printed=printed, perhaps_printed=perhaps)
+
+
+class Attempt(NamedTuple):
+    """A way to cut a page: turned by some quarters, with or without its form and its ruling, and in all or one ink.
+
+    `height` is that of a line of writing, in the page's usual marks.
+    """
+
     turns: int = 0
+    form: bool = True
+    ruled: bool = True
+    ink: Literal["coloured", "black"] | None = None
+    height: float = 1.0
+
+
+@dataclass(eq=False)
+class Sheet:
+    """A ruled page has `tables`, and an unruled one `lines`.
+
+    `marks` are the boxes of all the ink that may be writing, and `large` says which have a character's size. `form` is
+    the page of the known form that fitted, which may be `learnt`.
+    `blue` is None unless there are two inks.
+    """
+
+    attempt: Attempt = field(default_factory=Attempt)
+    tables: list[Table] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+    marks: list[Box] = field(default_factory=list)
+    large: list[bool] = field(default_factory=list)
+    form: int | None = None
+    learnt: bool = False
+    blue: bool | None = None
+    zoom: float = 1.0
 
     @property
     def pieces(self) -> list[Piece]:
-        return [*self.cells.values(), *(option.piece for line in self.lines for option in line.options)]
+        cells = (piece for table in self.tables for piece in table.cells.values())
+        return [*cells, *(option.piece for line in self.lines for option in line.options)]
 
 
 @dataclass(eq=False)
@@ -68,10 +135,21 @@ class Cut:
 
 @dataclass(eq=False)
 class Verdict:
-    """`notes` tell of cells that the layout asks for and the page lacks."""
+    """`notes` tell of what the page lacks. `skipped` are prompts, and what is in cells that the layout marks `--`.
+
+    `exact` says that nothing had to be left out or put in to fit the layout, and `confirmed` that the characters look
+    like their labels.
+    """
 
     cuts: list[Cut]
     notes: list[str] = field(default_factory=list)
+    skipped: list[Piece] = field(default_factory=list)
+    exact: bool = False
+    confirmed: bool = False
+
+    @property
+    def accepted(self) -> list[Cut]:
+        return [cut for cut in self.cuts if not cut.held]
 
     def hold(self, reason: str) -> None:
         for cut in self.cuts:

@@ -130,6 +130,10 @@ class Corpus:
         paths: Paths,
         *,
         layout: PathLike | None = None,
+        layouts: PathLike | None = None,
+        blank: PathLike | None = None,
+        region: tuple[float, float, float, float] | None = None,
+        font: PathLike | None = None,
         label: str | None = None,
         grid: tuple[int, int] | None = None,
         overlay: PathLike | None = None,
@@ -139,8 +143,12 @@ class Corpus:
         jobs: int | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
-        """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label."""
-        asked = {"layout": layout, "label": label, "grid": grid, "overlay": overlay}
+        """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label.
+
+        `region` is the left, top, right and bottom of the part to read, in shares of the page.
+        """
+        asked: dict[str, Any] = {"layout": layout, "layouts": layouts, "label": label, "grid": grid, "overlay": overlay}
+        asked |= {"blank": blank, "region": region, "font": font}
         return self.import_files(
             "pages", paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}, **options
         )

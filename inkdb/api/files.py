@@ -1,10 +1,10 @@
 """Expands the paths given to an import into files, in an order that is the same everywhere."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 
 from inkdb.errors import InputError
+from inkdb.text.names import natural
 
 _LITTER = {"thumbs.db", "desktop.ini", "__macosx"}
 
@@ -24,17 +24,13 @@ def files_under(paths: Sequence[str]) -> list[str]:
     return list(found.values())
 
 
-def _natural(entry: os.DirEntry[str]) -> tuple[list[str | int], str]:
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", entry.name))], entry.name
-
-
 def _walk(folder: str, visited: set[str]) -> Iterator[tuple[str, str]]:
     real = os.path.realpath(folder)
     if real in visited:
         return
     visited.add(real)
     try:
-        entries = sorted(os.scandir(folder), key=_natural)
+        entries = sorted(os.scandir(folder), key=lambda entry: natural(entry.name))
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check its permissions.") from error
     for entry in entries:

@@ -90,10 +90,16 @@ def run_import(
         pattern=pattern,
         label_map=shared.get("label_map"),
     )
-    if naming.pattern and "label" in naming.pattern.names and (both := {"layout", "label", "labels"} & set(settings)):
+    if (
+        naming.pattern
+        and "label" in naming.pattern.names
+        and (both := {"layout", "layouts", "label", "labels"} & set(settings))
+    ):
         raise UsageError(
             f"Both the pattern's {{label}} and the {both.pop()} that you gave set labels. Use one of them."
         )
+    if name == "pages":
+        lend_references(importer, database, naming)
     readmit = shared.pop("readmit", False)
     recorded = _recorded(settings | shared)
     ingest = Ingest(
@@ -108,6 +114,12 @@ def run_import(
     return take_in(
         ingest, getattr(importer, "_read_packed", importer.read)(files, given), naming, given, len(files), progress
     )
+
+
+def lend_references(importer: Any, database: Database, naming: "Naming") -> None:
+    from inkdb.corpus.ingest.references import CorpusReferences
+
+    importer.stored = CorpusReferences(database, naming.class_of)
 
 
 def take_in(

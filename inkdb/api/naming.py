@@ -81,6 +81,9 @@ class Naming:
         )
         return Writer(_clean(self._prefix + name, "writer's name"), details)
 
+    def class_of(self, label: str) -> str:
+        return self._map.get(label, label) if self._map else label
+
     def _mapped(self, label: str | None) -> str | None:
         label = None if label is None else clean(label, "label")
         if label is None or self._map is None:

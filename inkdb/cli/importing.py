@@ -12,7 +12,21 @@ from inkdb.api.importing import ENTRY_POINTS
 from inkdb.cli import output
 from inkdb.cli.import_summary import conclude
 from inkdb.cli.options import DryRun, Jobs, Json, LabelMap, pairs, text_option
-from inkdb.cli.page_options import Binarize, Grid, Label, Layout, Overlay, Rotate, Rtl, grid_of
+from inkdb.cli.page_options import (
+    Binarize,
+    Blank,
+    Font,
+    Grid,
+    Label,
+    Layout,
+    Layouts,
+    Overlay,
+    Region,
+    Rotate,
+    Rtl,
+    grid_of,
+    region_of,
+)
 
 app = typer.Typer(help="Add samples from files. Repeating an import adds only what is new.", no_args_is_help=True)
 
@@ -107,8 +121,12 @@ def inkml(
 def pages(
     paths: Paths,
     layout: Layout = None,
+    layouts: Layouts = None,
     label: Label = None,
     grid: Grid = None,
+    blank: Blank = None,
+    region: Region = None,
+    font: Font = None,
     overlay: Overlay = None,
     binarize: Binarize = None,
     rtl: Rtl = None,
@@ -119,7 +137,14 @@ def pages(
 
     Example: inkdb import pages scans --layout layout.txt --pattern '{writer}.bmp' --overlay check
     """
-    asked = {"layout": layout, "label": label, "grid": grid_of(grid), "overlay": overlay}
+    asked: dict[str, Any] = {
+        "layout": layout,
+        "layouts": layouts,
+        "label": label,
+        "grid": grid_of(grid),
+        "overlay": overlay,
+    }
+    asked |= {"blank": blank, "region": region_of(region), "font": font}
     return paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}
 
 

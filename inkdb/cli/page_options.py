@@ -8,6 +8,20 @@ import typer
 from inkdb.errors import UsageError
 
 Layout = Annotated[str | None, typer.Option(metavar="FILE", help="What was asked: a line of labels for each row.")]
+Layouts = Annotated[
+    str | None, typer.Option(metavar="DIR", help="A layout for each page of a form, in the order of their names.")
+]
+Blank = Annotated[str | None, typer.Option(metavar="FILE", help="The unfilled form, whose print is taken away.")]
+Region = Annotated[
+    str | None,
+    typer.Option(metavar="LEFT,TOP,RIGHT,BOTTOM", help="Read only this part, in shares of the page: 0,0.1,1,0.9."),
+]
+Font = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE", help="A font that has the labels, or none if they are only names. Default: the system's."
+    ),
+]
 Label = Annotated[str | None, typer.Option(metavar="TEXT", help="The label of every character.")]
 Grid = Annotated[str | None, typer.Option(metavar="ROWSxCOLUMNS", help="How many characters a page of one label has.")]
 Overlay = Annotated[str | None, typer.Option(metavar="DIR", help="Draw each page here with its boxes and labels.")]
@@ -17,6 +31,19 @@ Binarize = Annotated[
 ]
 Rtl = Annotated[bool | None, typer.Option("--rtl/--ltr", help="Rows were written from the right.")]
 Rotate = Annotated[int | None, typer.Option(metavar="DEGREES", help="Turn pages clockwise first: 90, 180 or 270.")]
+
+
+def region_of(text: str | None) -> tuple[float, float, float, float] | None:
+    if text is None:
+        return None
+    try:
+        left, top, right, bottom = (
+            float(word[:-1]) / 100 if word.endswith("%") else float(word)
+            for word in re.split(r"\s*,\s*|\s+", text.strip())
+        )
+    except ValueError as error:
+        raise UsageError(f"--region is four shares of the page, as in 0,0.1,1,0.9, not '{text}'.") from error
+    return left, top, right, bottom
 
 
 def grid_of(text: str | None) -> tuple[int, int] | None:

@@ -3,16 +3,34 @@ import typer
 from inkdb.cli import output
 from inkdb.cli.import_summary import conclude
 from inkdb.cli.options import DryRun, Json, LabelMap, RequiredQuery, joined, open_corpus
-from inkdb.cli.page_options import Binarize, Grid, Label, Layout, Overlay, Rotate, Rtl, grid_of
+from inkdb.cli.page_options import (
+    Binarize,
+    Blank,
+    Font,
+    Grid,
+    Label,
+    Layout,
+    Layouts,
+    Overlay,
+    Region,
+    Rotate,
+    Rtl,
+    grid_of,
+    region_of,
+)
 
 
 def recut(
     context: typer.Context,
     query: RequiredQuery,
     layout: Layout = None,
+    layouts: Layouts = None,
     label: Label = None,
     grid: Grid = None,
     label_map: LabelMap = None,
+    blank: Blank = None,
+    region: Region = None,
+    font: Font = None,
     overlay: Overlay = None,
     binarize: Binarize = None,
     rtl: Rtl = None,
@@ -29,6 +47,10 @@ def recut(
         summary = corpus.recut(
             joined(query),
             layout=layout,
+            layouts=layouts,
+            blank=blank,
+            region=region_of(region),
+            font=font,
             label=label,
             grid=grid_of(grid),
             overlay=overlay,

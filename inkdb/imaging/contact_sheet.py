@@ -28,5 +28,5 @@ def contact_sheet(items: Iterable[Ink | Glyph], captions: Sequence[Sequence[str]
             canvas.circle((left + stroke[0, 0], top + stroke[0, 1]), 2.5, _START)
         for number, line in enumerate(lines):
             size, colour = (11, _GREY) if number else (14, _BLACK)
-            write(canvas, (left, top + TILE + number * LINE), line, size, colour, TILE + GAP - 2)
+            write(canvas, (left, top + TILE + number * LINE), line, size=size, colour=colour, room=TILE + GAP - 2)
     return sheet

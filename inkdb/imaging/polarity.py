@@ -3,16 +3,19 @@
 import cv2
 import numpy as np
 
-from inkdb.records import Pixels
+from inkdb.records import Mask, Pixels
 
 SIDE = 400  # pixels on the longer side of the copy that is judged
 GROUND = 31  # pixels of that copy: wider than any stroke
 
 
-def dark_on_light(grey: Pixels) -> Pixels:
-    """A page, inverted if need be. Ink is the side on which pixels stray furthest from the ground around them."""
+def is_light_on_dark(grey: Pixels, sheet: Mask | None = None) -> bool:
+    """Ink is the side on which pixels stray furthest from the ground around them. Only the `sheet` counts."""
     step = max(1, round(max(grey.shape) / SIDE))
     small = np.ascontiguousarray(grey[::step, ::step])
     strays = small.astype(np.float32) - cv2.medianBlur(small, GROUND)
+    if sheet is not None:
+        inside = cv2.resize(sheet.astype(np.uint8), small.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        strays *= cv2.erode(inside, np.ones((GROUND, GROUND), np.uint8))
     lighter, darker = (float((np.maximum(sign * strays, 0) ** 2).sum()) for sign in (1, -1))
-    return np.asarray(cv2.bitwise_not(grey)) if lighter > 1.5 * darker else grey
+    return lighter > 1.5 * darker

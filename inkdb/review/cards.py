@@ -103,12 +103,12 @@ class Cards:
         assert card.sample.place
         with self._database.read() as connection:
             source_id = context.source_of(connection, card.sample.id)
-        return self._page(source_id, card.sample.place.page)
+        return self._page(source_id, card.sample.place.page, "zoom" in card.sample.attributes)
 
-    def _decode_page(self, source_id: int, page: int) -> Pixels:
+    def _decode_page(self, source_id: int, page: int, zoom: bool) -> Pixels:
         importer: Any = importer_named("pages", {})
         with self._database.read() as connection:
-            grey: Pixels = importer.page_of(scan_of(connection, source_id), page)
+            grey: Pixels = importer.page_of(scan_of(connection, source_id), page, zoom)
         return grey
 
 

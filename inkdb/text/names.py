@@ -62,6 +62,11 @@ def storable(text: str) -> str:
     return _UNSTORABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def natural(name: str) -> tuple[list[str | int], str]:
+    """A key that sorts 2 before 10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))], name
+
+
 def counted(count: int, noun: str) -> str:
     """`1 class`, `1,200 classes`."""
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"

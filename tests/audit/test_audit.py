@@ -200,9 +200,11 @@ SHIFTED = {
 @pytest.mark.parametrize("how", SHIFTED)
 def test_a_page_whose_labels_are_shifted_is_named_and_mended(corpus, cli, how):
     pages = [sheet(ROWS, seed=n, ruling="grid").save(f"scans/w{n}.png") for n in range(7)]
-    corpus.import_pages(pages, layout=layout_file(ROWS), pattern="{writer}.png")
     odd = sheet(ROWS, seed=9, ruling="grid")
-    corpus.import_pages(odd.save("odd one.png"), layout=layout_file(SHIFTED[how]), writer="odd")
+    corpus.import_pages(pages, layout=layout_file(ROWS), pattern="{writer}.png")
+    with pytest.MonkeyPatch.context() as patch:  # with anything to compare it with, the importer would hold the page
+        patch.setattr("inkdb.api.importing.lend_references", lambda *_: None)
+        corpus.import_pages(odd.save("odd one.png"), layout=layout_file(SHIFTED[how]), writer="odd", font="none")
     finding = cli("audit", "--json").lines[0]
     assert (finding["check"], finding["fault"], finding["source"]) == ("writer", "shifted", "odd one.png")
     mend(cli, finding)

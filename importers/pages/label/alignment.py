@@ -17,9 +17,11 @@ from ..layout import SKIP, Layout
 from ..pieces import Line, Option
 
 DUST = 0.7  # a slight mark is nothing
+DOT = 2.2  # a dot of the pen is nothing
 OMITTED_ROW = 6.0
 ADDED_LINE = 7.0  # a title or a name
 NEVER = 1e9
+SURE_MARGIN = 3.2  # log odds over every other reading: about 25 to 1
 
 
 class Slips(NamedTuple):
@@ -101,7 +103,9 @@ def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, s
                 option,
                 line.core(option),
             )
-        yield from (_Move(at + i, at + i + 1, DUST) for i, dust in enumerate(line.dust) if dust)
+        yield from (
+            _Move(at + i, at + i + 1, DOT if i in line.dots else DUST) for i, dust in enumerate(line.dust) if dust
+        )
         end = at + len(line.dust)
         yield _Move(at, end + 1, DUST if all(line.dust) else ADDED_LINE, line=number, option=None)
         yield _Move(end, end + 1, slips.wrapped, np.where(is_cell, NEVER, 0.0))
@@ -161,13 +165,14 @@ def _best_without(
     """
     best = NEVER
     for move in {id(m): m for position in range(chosen.start, chosen.end) for m in covering[position]}.values():
-        slight = move.cost == DUST and move.end - move.start == 1 and chosen.end - chosen.start > 1
+        slight = move.cost in (DUST, DOT) and move.end - move.start == 1 and chosen.end - chosen.start > 1
         if slight:
             continue
         best = min(best, float((forward[move.start] + backward[move.end]).min()) + move.cost)
         if move.paired is not None:
             totals = forward[move.start, :-1] + move.paired + backward[move.end, 1:]
-            if token is not None and chosen.core and move.core == chosen.core:
+            within = chosen.start <= move.start and move.end <= chosen.end
+            if token is not None and move.core == chosen.core and (chosen.core or within):
                 totals[token] = NEVER
             best = min(best, float(totals.min()))
     return best

@@ -1,86 +1,95 @@
-"""Matches the pages of one import to their layout, each in the light of the others."""
+"""Checks the pages of one layout against one another, and against the corpus's samples of the same labels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from inkdb.records import Glyph
+from inkdb.records import Floats
 
 from ..layout import Layout
 from ..pieces import Piece, Sheet, Verdict
-from .appearance import Evidence, Reference, describe
+from .appearance import better_turns
+from .lone_page import Reading, Recut, turned_reason
 from .matching import match
+from .references import Reference, References
 
 AGREES = 0.74  # the agreement below which a page is not of this layout, or not the right way up
-TURNED_GAIN = 0.06  # how much more alike the turned characters must be
-_TURNS = {1: "sideways", 2: "upside down", 3: "sideways"}
-Recut = Callable[[int], Sheet]
-"""Cuts the page again with more quarter turns."""
+FONT_SHARE = 0.4  # what is left of the font's say once handwriting can be compared with
 
 
 class CrossCheck:
-    """The first pages of an import are its references. Later pages are judged by them, which bounds memory."""
+    """The first pages of an import are the references. Later pages are checked against them, which bounds memory.
 
-    def __init__(self, sheets: Sequence[Sheet], layout: Layout | None) -> None:
+    Other pages can hold a label that a page gave itself, or settle one that it held. They never replace one.
+    """
+
+    def __init__(self, layout: Layout, readings: Mapping[Hashable, Reading], stored: Mapping[Hashable, Reference]):
         self._layout = layout
-        self._references: dict[Sheet, Reference] = {}
-        self._evidence: Evidence | None = None
-        self._divided = False
-        if layout and layout.is_varied and len(sheets) > 1:
-            self._compare(sheets, layout)
-
-    def _compare(self, sheets: Sequence[Sheet], layout: Layout) -> None:
-        verdicts = {sheet: match(sheet, layout) for sheet in sheets}
-        references = {s: reference for s, v in verdicts.items() if (reference := Reference.of(v.cuts, layout.labels))}
-        compared = len(references)
-        while references:
-            self._references, self._evidence = references, Evidence(list(references.values()))
-            accepted = {sheet: [cut for cut in verdicts[sheet].cuts if not cut.held] for sheet in references}
-            shares = {s: self._evidence.agreement(accepted[s], layout.labels, w) for s, w in references.items()}
-            if not (
-                unlike := {sheet: share for sheet, share in shares.items() if share is not None and share < AGREES}
-            ):
+        pages = dict(stored)
+        for key, reading in readings.items():
+            if reference := Reference.of([(cut.label, cut.piece) for cut in reading.verdict.accepted], layout):
+                pages[key] = reference
+        compared, confirmed = len(pages), {key for key, reading in readings.items() if reading.verdict.confirmed}
+        self._references: References | None = None
+        while pages:
+            self._references = References(pages, layout)
+            shares = {key: self._references.agreement_of(pages[key], key) for key in pages if key not in confirmed}
+            if not (unlike := {key: share for key, share in shares.items() if share is not None and share < AGREES}):
                 break
             worst = min(unlike, key=unlike.__getitem__)
-            references = {sheet: reference for sheet, reference in references.items() if sheet is not worst}
+            pages = {key: page for key, page in pages.items() if key != worst}
         # With no majority there is no telling which pages are the right ones.
-        self._divided = compared > 1 and len(references) <= compared / 2
+        self._divided = compared > 1 and len(pages) <= compared / 2 and not confirmed
 
-    def judge(self, sheet: Sheet, recut: Recut) -> tuple[Sheet, Verdict]:
-        """The verdict, and the sheet that it is about: a page found the wrong way up is cut again."""
-        layout, evidence, own = self._layout, self._evidence, self._references.get(sheet)
-        if layout is None or evidence is None or not sheet.pieces:
-            return sheet, match(sheet, layout)
+    def check(self, reading: Reading, key: Hashable, recut: Recut) -> Reading:
+        """A page that is found the wrong way up is cut again."""
+        references, alone = self._references, reading.verdict
+        if references is None or reading.settled or not alone.cuts:
+            return reading
         if self._divided:
-            verdict = match(sheet, layout)
-            verdict.hold("the pages do not look like one another, so some are turned or of another layout")
-            return sheet, verdict
-        verdict = match(sheet, layout, partial(evidence.odds, own=own) if evidence.is_telling else None)
-        agreement = evidence.agreement(verdict.cuts, layout.labels, own)
+            return reading.hold(
+                "the pages do not look like one another, so some are turned or of another layout (see --layouts)"
+            )
+        verdict = self._matched(reading, key, references) if references.can_place(key) else alone
+        if alone.confirmed:
+            return replace(reading, verdict=verdict)
+        agreement = references.agreement(verdict.cuts, key)
         disagrees = agreement is not None and agreement < AGREES
-        doubtful = sum(bool(cut.held) for cut in verdict.cuts) > len(verdict.cuts) / 3
-        if (doubtful or disagrees) and (turns := _better_turns(sheet, evidence, own)):
-            turned = recut(turns)
-            other = match(turned, layout, partial(evidence.odds, own=own)) if turned.pieces else Verdict([])
-            if (evidence.agreement(other.cuts, layout.labels, own) or 0) >= AGREES:
-                other.hold(f"the page seems to be {_TURNS[turns]}, so it was turned before it was cut and labelled")
-                return turned, other
+        doubtful = len(verdict.accepted) < 2 * len(verdict.cuts) / 3
+        if (doubtful or disagrees) and (turned := self._turned(reading.sheet, key, references, recut)):
+            return replace(reading, sheet=turned[0], verdict=turned[1])
+        verdict.confirmed = verdict is not alone and agreement is not None and not disagrees
         if disagrees:
-            verdict.hold("the page does not look like the others, so it may be of another layout")
-        return sheet, verdict
+            verdict.hold("the page does not look like the others, so it may be of another layout (see --layouts)")
+        return replace(reading, verdict=verdict)
 
+    def _matched(self, reading: Reading, key: Hashable, references: References) -> Verdict:
+        def odds(pieces: Sequence[Piece]) -> Floats:
+            theirs = references.odds(pieces, key)
+            if reading.odds is None:
+                return theirs
+            both: Floats = theirs + reading.odds(pieces) * (1 - (1 - FONT_SHARE) * (theirs != 0))
+            return both
 
-def _better_turns(sheet: Sheet, evidence: Evidence, own: Reference | None) -> int:
-    pieces = sheet.pieces[:: len(sheet.pieces) // 150 + 1]
-    scores = []
-    for turns in range(4):
-        turned = [_turned(piece, turns) for piece in pieces]
-        describe(turned)
-        scores.append(evidence.likeness(turned, own))
-    return int(np.argmax(scores)) if max(scores) > scores[0] + TURNED_GAIN else 0
+        verdict = match(
+            reading.sheet, self._layout, odds, reading.font.anatomy if reading.font and reading.odds else None
+        )
+        verdict.confirmed = reading.verdict.confirmed
+        own = {cut.piece: cut.label for cut in reading.verdict.accepted}
+        for cut in verdict.accepted:
+            if own.get(cut.piece, cut.label) != cut.label:
+                cut.held = "the page alone suggests one label here, and the other pages another"
+        return verdict
 
-
-def _turned(piece: Piece, turns: int) -> Piece:
-    return replace(piece, glyph=Glyph(np.ascontiguousarray(np.rot90(piece.glyph.image, -turns)), piece.glyph.crop))
+    def _turned(
+        self, sheet: Sheet, key: Hashable, references: References, recut: Recut
+    ) -> tuple[Sheet, Verdict] | None:
+        if not (turns := better_turns(sheet.pieces, partial(references.nearest, key=key))):
+            return None
+        turned = recut(sheet.attempt._replace(turns=(sheet.attempt.turns + turns) % 4))
+        verdict = match(turned, self._layout, partial(references.odds, key=key))
+        agreement = references.agreement(verdict.cuts, key)
+        if agreement is None or agreement < AGREES:
+            return None
+        verdict.hold(turned_reason(turns, turned))
+        return turned, verdict

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,43 +10,45 @@ from inkdb.records import Floats
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
-from ..pieces import Cut, Line, Option, Piece, Sheet, Verdict
-from .alignment import BLIND, WITH_LOOKS, Step, align
-from .appearance import MOST_ODDS
+from ..pieces import Cut, Line, Option, Sheet, Table, Verdict
+from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
+from .appearance import MOST_ODDS, Odds
+from .damage import Anatomy, hold_damaged
 from .placing import place_cells
 from .shifts import hold_shifted
 
-SURE_MARGIN = 3.2  # log odds over every other reading: about 25 to 1
 MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
 UPSIDE_DOWN = "the page fits the layout better upside down (see --rotate)"
 SMALL = 0.3  # of the page's usual character
 LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
 
-Odds = Callable[[Sequence[Piece]], Floats]
-"""For some pieces, the log odds that each looks like each of the layout's labels."""
 
-
-def match(sheet: Sheet, layout: Layout | None, odds: Odds | None = None) -> Verdict:
-    if sheet.shape:
-        verdict = place_cells(sheet, layout)
+def match(
+    sheet: Sheet, layout: Layout | None, odds: Odds | None = None, anatomy: Mapping[str, Anatomy] | None = None
+) -> Verdict:
+    if sheet.tables:
+        verdict = place_cells(sheet.tables, layout, odds)
     elif layout and sheet.lines:
         verdict = _match_lines(sheet.lines, layout, odds)
     else:
         verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
     _hold_slight(verdict.cuts, odds, layout)
+    hold_damaged(verdict.cuts, anatomy or {})
     if layout:
         hold_shifted(verdict.cuts, layout, odds)
-    if layout and sheet.shape == layout.shape and _cells_fit_better_upside_down(sheet, layout):
+    if layout and not odds and any(_cells_fit_better_upside_down(table, layout) for table in sheet.tables):
         verdict.hold(UPSIDE_DOWN)
     return verdict
 
 
-def _cells_fit_better_upside_down(sheet: Sheet, layout: Layout) -> bool:
+def _cells_fit_better_upside_down(table: Table, layout: Layout) -> bool:
     """By which cells are filled. A page that is alone has no other evidence."""
+    if table.shape != layout.shape:
+        return False
     asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
     free = {(row, column) for row, column, label in layout.cells if label == SKIP}
-    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in sheet.cells}
-    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(sheet.cells), turned))
+    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in table.cells}
+    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(table.cells), turned))
     return reverse <= upright / 2 and upright - reverse >= 2
 
 
@@ -67,7 +69,10 @@ def _written(lines: Sequence[Line]) -> list[Line]:
 
 def _is_slight_by_nature(label: str | None) -> bool:
     """Punctuation and combining signs may be a mere dot."""
-    return bool(label) and unicodedata.category((label or " ")[0]) in ("Po", "Pd", "Pi", "Pf", "Mn", "Mc", "Sk")
+    return (
+        bool(label)
+        and unicodedata.category((label or " ")[0]) in ("Po", "Pd", "Pi", "Pf", "Mn", "Mc", "Sk", "Pc", "Lm")
+    ) or label in tuple("=~")
 
 
 def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Verdict:
@@ -79,10 +84,11 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     for line in lines:
         dust = np.array([all(line.dust[option.start : option.end]) for option in line.options])
         fit = np.where(dust[:, None], np.where(slight, 0.0, 3.5), 0.0) + 0.3 * unasked
+        # A slight mark is a character only if it stands as clear as one.
+        fit += 2 * np.where(dust, [option.cost for option in line.options], 0)[:, None]
         if odds:
-            fit -= np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)[:, numbers] * (
-                numbers >= 0
-            )
+            looks = np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)
+            fit -= np.where(numbers >= 0, looks[:, numbers], 0)
         fits.append(fit)
     steps, cost = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
     by_line = defaultdict(list)
@@ -108,9 +114,20 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     taken = {step.cell for step in steps}
     lacking = [label or "a character" for i, (_, _, label) in enumerate(cells) if i not in taken and label != SKIP]
     verdict = Verdict(cuts, [f"the page seems to lack {some(lacking)}"] if lacking else [])
-    if not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
+    verdict.skipped = [step.option.piece for step in steps if step.cell is not None and cells[step.cell][2] == SKIP]
+    verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
+    if _has_prompts(cuts):
+        verdict.hold("the page has about twice the characters of the layout. If it has prompts, give --blank")
+    elif not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
         verdict.hold(doubt)
     return verdict
+
+
+def _has_prompts(cuts: Sequence[Cut]) -> bool:
+    """Prompts look like their labels too, so where much is left over among the labelled lines, either may be print."""
+    rows = [cut.row for cut in cuts if cut.cell is not None]
+    left_over = sum(cut.cell is None and min(rows) - 1 <= cut.row <= max(rows) + 1 for cut in cuts) if rows else 0
+    return left_over > max(0.7 * len(rows), 4)
 
 
 def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:
@@ -159,7 +176,7 @@ def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) 
             continue
         if piece.doubt:
             cut.held = piece.doubt
-        elif int(piece.glyph.crop.max()) - int(piece.glyph.crop.min()) < LEAST_DARKNESS and piece.size > SMALL:
+        elif piece.contrast < LEAST_DARKNESS and piece.size > SMALL:
             cut.held = "this is too faint to be sure that it is writing"
         elif piece.size < SMALL and not _is_slight_by_nature(cut.label):
             like_its_own = len(usual) >= 3 and piece.size >= 0.6 * float(np.median(usual))

@@ -1,17 +1,20 @@
 """Shares the writing on a ruled page out among its cells."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from inkdb.records import Floats, Integers
+from inkdb.records import Floats, Integers, Mask
 
-from ..segment.marks import Mark, joined, trimmed
-from .removal import Band
+from ..pieces import Cell
+from ..segment.marks import Mark, joined, trimmed, weighted_median
+from .bands import Band
+from .mending import Seen
 
 OWN_SHARE = 0.4  # of a cell's ink: with less, what reaches in from next door is a stray tail
 OWN_INK = 0.3  # of a usual cell's ink
@@ -19,9 +22,9 @@ OWN_DEPTH = 0.4  # of the way across the cell
 BLOT = 0.55  # the share of a cell that no character inks
 OVERFLOW = 1.7  # cell widths or heights
 ASIDE = 0.33  # of the cell, from its middle
+NARROW = 0.62  # of the usual row or column: a narrower one is for prompts or numbers
+TWICE = 1.7  # of the usual row or column
 RIM = 0.07  # of a cell's shorter side: a mark that lies wholly this near a line is a piece of that line
-
-Cell = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,70 @@ class Grid:
         halves = np.array([0, *(band.half for band in across), 0]), np.array([0, *(band.half for band in down), 0])
         return cls(tops, lefts, halves, rows, columns)
 
+    def without(self, guides: tuple[Set[int], Set[int]]) -> "Grid":
+        """The grid without some level and some upright lines, so that the strips beside each become one."""
+        kept = [[i for i in range(len(own)) if i - 1 not in out] for own, out in zip(self.halves, guides, strict=True)]
+        rows, columns = (
+            tuple(dict.fromkeys(strip - sum(line < strip for line in out) for strip in strips))
+            for strips, out in zip((self.rows, self.columns), guides, strict=True)
+        )
+        halves = self.halves[0][kept[0]], self.halves[1][kept[1]]
+        return Grid(self.tops[kept[0]], self.lefts[kept[1]], halves, rows, columns)
+
+    @cached_property
+    def points(self) -> Integers:
+        """The x and y at which each level line meets each upright one."""
+        level, upright = np.ogrid[: len(self.tops), : len(self.lefts)]
+        x = y = np.full((len(self.tops), len(self.lefts)), self.tops.shape[1] // 2)
+        for _ in range(3):
+            y = self.tops[level, x.clip(0, self.tops.shape[1] - 1)]
+            x = self.lefts[upright, y.clip(0, self.lefts.shape[1] - 1)]
+        return np.stack([x, y], axis=-1)
+
+    def corners(self, cells: Sequence[Cell]) -> Floats:
+        """Each cell's four, clockwise from the top left."""
+        rows, columns = np.array(cells, int).reshape(-1, 2).T
+        steps = ((0, 0), (0, 1), (1, 1), (1, 0))
+        return np.stack([self.points[rows + down, columns + across] for down, across in steps], axis=1).astype(float)
+
+    @cached_property
+    def proportions(self) -> tuple[dict[int, float], dict[int, float]]:
+        """The size of each row and each column, against the size that most of the grid's length has."""
+        heights, widths = self._sizes
+        return (
+            dict(
+                zip(
+                    self.rows,
+                    heights / weighted_median(heights, np.minimum(heights, 2 * np.median(heights))),
+                    strict=True,
+                )
+            ),
+            dict(
+                zip(
+                    self.columns,
+                    widths / weighted_median(widths, np.minimum(widths, 2 * np.median(widths))),
+                    strict=True,
+                )
+            ),
+        )
+
+    @cached_property
+    def _sizes(self) -> tuple[Floats, Floats]:
+        heights, widths = (np.diff(lines[:, lines.shape[1] // 2]).clip(1) for lines in (self.tops, self.lefts))
+        return heights[list(self.rows)].astype(float), widths[list(self.columns)].astype(float)
+
+    @cached_property
+    def roomy(self) -> list[Cell]:
+        """The cells that are large enough to write in."""
+        rows, columns = ([strip for strip, size in own.items() if size >= NARROW] for own in self.proportions)
+        return list(product(rows, columns))
+
+    def absent(self, across: Sequence[Seen], down: Sequence[Seen]) -> set[Cell]:
+        """The places in the lattice that have at most two of a cell's four sides."""
+        tops, lefts = _drawn(across, self.points[1:-1, :, 0]), _drawn(down, self.points[:, 1:-1, 1].T).T
+        sides = tops[:-1].astype(int) + tops[1:] + lefts[:, :-1] + lefts[:, 1:]
+        return {cell for cell in product(self.rows, self.columns) if sides[cell] <= 2}
+
     def strips_at(self, x: Integers, y: Integers) -> tuple[Integers, Integers]:
         return (self.tops[1:-1, x] <= y).sum(axis=0), (self.lefts[1:-1, y] <= x).sum(axis=0)
 
@@ -59,8 +126,8 @@ class Grid:
     @cached_property
     def side(self) -> float:
         """A usual cell's shorter side."""
-        heights, widths = (np.diff(lines[:, lines.shape[1] // 2]) for lines in (self.tops, self.lefts))
-        return float(min(np.median(heights[list(self.rows)]), np.median(widths[list(self.columns)])))
+        pairs = zip(self._sizes, self.proportions, strict=True)
+        return min(float(sizes[0] / next(iter(shares.values()))) for sizes, shares in pairs)
 
     @property
     def window(self) -> tuple[slice, slice]:
@@ -84,15 +151,25 @@ class Grid:
 
     def doubts(self, contents: Sequence[Mark]) -> list[str | None]:
         """Why each cell's content might not be a character."""
-        _, _, sides, cells = self.placed(contents)
+        rows, columns, sides, cells = self.placed(contents)
+        heights, widths = self.proportions
+        large = [max(heights.get(r, 1), widths.get(c, 1)) > TWICE for r, c in zip(rows, columns, strict=True)]
         middles = (cells[:, :2] + cells[:, 2:]) / 2
         away = np.maximum(sides[:, :2] - middles, middles - sides[:, 2:]) / (cells[:, 2:] - cells[:, :2] + 1)
         paper = np.prod(cells[:, 2:] - cells[:, :2] + 1, axis=1)
         overflow = ((sides[:, 2:] - sides[:, :2]) / (cells[:, 2:] - cells[:, :2] + 1)).max(axis=1)
+        walls = (sides[:, :2] <= cells[:, :2] + 2) & (sides[:, 2:] >= cells[:, 2:] - 2)
+        ruled = [own.any() and _has_rule(mark, own) for mark, own in zip(contents, walls, strict=True)]
         doubts: list[str | None] = []
-        for mark, own, room, reach in zip(contents, away.max(axis=1), paper, overflow, strict=True):
+        for mark, own, room, reach, is_large, is_ruled in zip(
+            contents, away.max(axis=1), paper, overflow, large, ruled, strict=True
+        ):
             if mark.area > BLOT * room or reach > OVERFLOW:
                 doubts.append("this fills its cell, and may be a marker or a blot")
+            elif is_ruled:
+                doubts.append("a straight line runs across this cell, and may be print")
+            elif is_large:
+                doubts.append("this cell is twice the size of the others, so a line may be missing")
             elif own > ASIDE:
                 doubts.append("this lies at the edge of its cell, and may belong to the next one")
             else:
@@ -108,8 +185,37 @@ class Grid:
         return rows, columns, sides, self.insides(rows, columns, x, y)
 
 
-def share_out(marks: Sequence[Mark], grid: Grid) -> tuple[dict[Cell, list[Mark]], float]:
-    """The marks of each cell, by its strips, and the share of the characters that lie well across a line."""
+def _has_rule(mark: Mark, walls: Mask) -> bool:
+    """Whether a mark that touches two opposite walls, left and right or top and bottom, runs straight between them."""
+    views = (mask for mask, touches in zip((mark.mask, mark.mask.T), walls, strict=True) if touches)
+    return any(len(mask) > 0.2 * mask.shape[1] and (mask[:-1] | mask[1:]).mean(axis=1).max() > 0.95 for mask in views)
+
+
+def _drawn(lines: Sequence[Seen], at: Integers) -> Mask:
+    """Whether each line is inked between its crossings. The page's edges and wholly lost lines count as drawn."""
+    at = at.clip(0, len(lines[0].inked))
+    running = np.pad(np.cumsum([line.inked for line in lines], axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    shares = np.diff(np.take_along_axis(running, at, axis=1), axis=1) / np.maximum(np.diff(at, axis=1), 1)
+    drawn = shares >= 0.68 * np.percentile(shares, 75, axis=1, keepdims=True)
+    return np.pad(drawn, ((1, 1), (0, 0)), constant_values=True)
+
+
+@dataclass(eq=False)
+class Shares:
+    """`cells` has the marks between every four lines, by strips, but for those `on_rim`, which may be bits of a line.
+
+    `astray` is the share of the characters that lie well across a line. `guests` are the ends of strokes that reach
+    into another cell, and in `disputed` cells a mark may as well be the neighbour's.
+    """
+
+    cells: dict[Cell, list[Mark]]
+    on_rim: dict[Cell, list[Mark]]
+    astray: float = 0.0
+    guests: dict[Cell, list[Mark]] = field(default_factory=dict)
+    disputed: set[Cell] = field(default_factory=set)
+
+
+def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
     rows, columns, sides, cells = grid.placed(marks)
     rim = max(2.0, RIM * grid.side)
     on_rim: Any = ((sides[:, 2:] <= cells[:, :2] + rim) | (sides[:, :2] >= cells[:, 2:] - rim)).any(axis=1)
@@ -117,18 +223,20 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> tuple[dict[Cell, list[Mark]]
     beyond: Any = ((sides[:, :2] < cells[:, :2] - slack) | (sides[:, 2:] > cells[:, 2:] + slack)).any(axis=1)
     found: dict[Cell, list[Mark]] = defaultdict(list)
     ink: dict[Cell, int] = defaultdict(int)
-    straddling = []
+    straddling, shares = [], Shares(found, {})
     for mark, cell, is_rim, is_beyond in zip(
         marks, zip(rows.tolist(), columns.tolist(), strict=True), on_rim, beyond, strict=True
     ):
         if is_beyond:
-            straddling.append((mark, _parts(mark, grid)))
+            straddling.append((mark, parts_of(mark, grid)))
             for place, part in straddling[-1][1].items():
                 ink[place] += part.area
-        elif not is_rim:
+        elif is_rim:
+            shares.on_rim.setdefault(cell, []).append(mark)
+        else:
             found[cell].append(mark)
             ink[cell] += mark.area
-    real = {(row, column) for row in grid.rows for column in grid.columns}
+    real = set(grid.roomy)
     usual = float(np.percentile([area for cell, area in ink.items() if cell in real] or [0], 60))
     astray = 0
     for mark, parts in straddling:
@@ -137,10 +245,20 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> tuple[dict[Cell, list[Mark]]
         owners = [c for c, part in parts.items() if c == main or (c in real and _owns(part, ink[c], usual, grid))]
         for cell, part in _divided(mark, parts, owners).items():
             found[cell].append(part)
-    return {cell: own for cell, own in found.items() if cell in real}, astray / max(len(found), len(real) / 4)
+        for cell, part in parts.items():
+            if cell in real and main in real and cell not in owners:
+                shares.guests.setdefault(cell, []).append(part)
+                # One cell would have two characters, and the other none.
+                if (
+                    ink[cell] - part.area < OWN_INK * usual < ink[main] - parts[main].area
+                    and part.area > 0.15 * mark.area
+                ):
+                    shares.disputed |= {cell, main}
+    shares.cells, shares.astray = dict(found), astray / max(len(found.keys() & real), len(real) / 4)
+    return shares
 
 
-def _parts(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
+def parts_of(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
     ys, xs = np.nonzero(mark.mask)
     rows, columns = grid.strips_at(xs + mark.x, ys + mark.y)
     codes = rows * len(grid.lefts) + columns
@@ -154,11 +272,11 @@ def _parts(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
 
 def _owns(part: Mark, cell_ink: int, usual: float, grid: Grid) -> bool:
     """Whether this is the cell's own character, touching its neighbour's."""
-    return (
-        part.area >= max(OWN_SHARE * cell_ink, OWN_INK * usual)
-        and min(part.mask.shape) >= OWN_DEPTH * grid.side / 2
-        and part.size >= OWN_DEPTH * grid.side
-    )
+    if part.area == cell_ink and part.size >= OWN_DEPTH * grid.side:
+        return True
+    depth = OWN_DEPTH * grid.side * (0.85 if cell_ink - part.area > OWN_INK * usual else 0.5)
+    substantial = part.area >= max(OWN_SHARE * cell_ink, OWN_INK * usual)
+    return substantial and min(part.mask.shape) >= depth and part.size >= OWN_DEPTH * grid.side
 
 
 def _divided(mark: Mark, parts: dict[Cell, Mark], owners: list[Cell]) -> dict[Cell, Mark]:

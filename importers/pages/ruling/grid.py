@@ -11,7 +11,7 @@ from .straight_lines import LONE_LINE, Family, find_family, searched_within
 
 SEARCH_SIDE = 1700  # pixels on the longer side of the copy that is searched
 BULKIEST = 0.3  # of the distance to the next line
-NARROWEST = 0.4  # of the usual cell: a narrower strip is a gutter or the inside of a double line
+NARROWEST = 0.17  # of the usual cell: a narrower strip is a gutter or the inside of a double line
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +32,22 @@ class Ruling:
         return len(self.across.levels) + len(self.down.levels)
 
 
-def find_ruling(ink: Mask, wanted: tuple[int, int] | None) -> Ruling | None:
-    """`wanted` is the layout's rows and columns. It only ever settles whether a line is missing from a regular grid."""
+def find_families(ink: Mask) -> tuple[Family, Family, int]:
+    """Whatever may be a level or an upright line, in a copy that is some times smaller."""
     step = -(-max(ink.shape) // SEARCH_SIDE)
     small: Pixels = np.ascontiguousarray(
         cv2.dilate(ink.view(np.uint8), np.ones((step, step), np.uint8), anchor=(0, 0))[::step, ::step], np.uint8
     )
-    across, down = find_family(small), find_family(np.ascontiguousarray(small.T))
+    return find_family(small), find_family(np.ascontiguousarray(small.T)), step
+
+
+def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
+    """`wanted` is the layout's rows and columns. It only ever settles whether a line is missing from a regular grid."""
     across, down = searched_within(across, down), searched_within(down, across)
     return _grid(across, down, step, wanted) or _lone_lines(across, down, step)
 
 
-def _crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
+def crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
     """The x and the y at which each level line (rows) meets each upright one (columns)."""
     y, x = np.meshgrid(across.levels, down.levels, indexing="ij")
     for _ in range(3):
@@ -65,7 +69,7 @@ def _arrives(family: Family, at: Floats, other: Family) -> Mask:
 def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
     if min(across.strong.sum(), down.strong.sum()) < 2:
         return None
-    x, y = _crossings(across, down)
+    x, y = crossings(across, down)
     meets = _arrives(across, x, down) & _arrives(down, y.T, across).T
     rows, columns = across.strong, down.strong
     for _ in range(3):
@@ -81,14 +85,18 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     )
     if meets[rows][:, columns].mean() < 0.65 or strength < 0.15 or bulk > BULKIEST:
         return None
+    rows, columns = (
+        _without_strokes(across, rows, x[:, columns], down.widths[columns]),
+        _without_strokes(down, columns, y.T[:, rows], across.widths[rows]),
+    )
     rows, columns = _extended(across, rows, meets[:, columns]), _extended(down, columns, meets[rows].T)
     across, down = (
         _completed(across.only(rows), wanted and wanted[0]),
         _completed(down.only(columns), wanted and wanted[1]),
     )
-    x, y = _crossings(across, down)
+    x, y = crossings(across, down)
     across, down = _closed(across, down, y.T), _closed(down, across, x)
-    x, y = _crossings(across, down)
+    x, y = crossings(across, down)
     return Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
 
 
@@ -108,6 +116,21 @@ def _supported(family: Family, meets: Mask) -> Mask:
         elif share[line] >= 0.4 and family.strengths[line] >= 0.15 * usual:
             sure[line] |= clear >= 0.8 * np.percentile(gaps, 75)
     return sure
+
+
+def _without_strokes(family: Family, kept: Mask, at: Floats, crossed_widths: Floats) -> Mask:
+    """Strokes that line up do not run from crossing to crossing. A broken line has a cell's room on either side."""
+    coverage = family.coverage(at[:, :-1] + crossed_widths[:-1] / 2, at[:, 1:] - crossed_widths[1:] / 2)
+    usual = np.median(coverage[kept & family.strong], axis=0) if (kept & family.strong).any() else coverage.max(axis=0)
+    ruled = usual >= 0.7 * usual.max()
+    whole = kept & ((coverage[:, ruled] >= 0.9 * usual[ruled]).mean(axis=1) >= 0.55)
+    if whole.sum() < max(2, kept.sum() / 2):
+        return kept
+    levels = family.levels[whole]
+    after = np.searchsorted(levels, family.levels).clip(1, len(levels) - 1)
+    inside = (levels[after - 1] < family.levels) & (family.levels < levels[after])
+    crowded: Mask = inside & (levels[after] - levels[after - 1] < 1.3 * np.percentile(np.diff(levels), 75))
+    return np.asarray(whole | (kept & ~crowded))
 
 
 def _extended(family: Family, kept: Mask, meets: Mask) -> Mask:

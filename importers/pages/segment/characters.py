@@ -34,6 +34,7 @@ class Spacing:
     """What is usual on a page, in pixels."""
 
     gap: float
+    narrow: float
     widest: float
 
 
@@ -91,6 +92,7 @@ def spacing_of(lines: Sequence[Sequence[Mark]], scale: Scale) -> Spacing:
     widths = [mark.mask.shape[1] for line in bodies for mark in line] or [scale.size]
     return Spacing(
         float(np.percentile(gaps, 55)) if gaps else scale.size,
+        max(float(np.percentile(gaps, 15)), 1.0) if gaps else scale.size,
         max(float(np.percentile(widths, 92)), 0.8 * scale.height),
     )
 
@@ -114,8 +116,10 @@ def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Spa
     odds = [_parting_odds(a, b, usual, scale) for a, b in pairwise(stacks)]
     for i, (a, b) in enumerate(pairwise(stacks)):
         if is_body(a, scale) and is_body(b, scale):
-            # Two marks that are far wider together than any character on the page are two characters.
-            odds[i] += 9 * max(0.0, np.log((b.x + b.mask.shape[1] - a.x) / (1.1 * spacing.widest)))
+            # Two marks that are far wider together than any character on the page are two characters, unless they
+            # are far closer than any two characters are.
+            ordinary = np.clip((_gap(a, b, scale) / spacing.narrow - 0.4) / 0.3, 0, 1)
+            odds[i] += 9 * ordinary * max(0.0, np.log((b.x + b.mask.shape[1] - a.x) / (1.1 * spacing.widest)))
     cuts = [0.0, *(max(-value, 0.0) / 2 for value in odds), 0.0]
     spans = []
     for start in range(len(stacks)):

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from inkdb.imaging.normalize import normalize
-from inkdb.records import Box, Glyph, Pixels
+from inkdb.records import Box, Floats, Glyph, Pixels
 
+from ..pieces import Piece
 from .binarize import Darkness
-from .marks import Mark
+from .marks import Hidden, Mark, Scale
 
 _AROUND = np.ones((3, 3), np.uint8)
 UPRIGHT = math.radians(4)  # a page that is tilted less than this is not worth resampling for
@@ -31,6 +33,34 @@ class Canvas:
         across, down = self.scanned[1] / columns, self.scanned[0] / rows
         left, top = int(x * across), int(y * down)
         return left, top, math.ceil((x + width) * across) - left, math.ceil((y + height) * down) - top
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """`writing` is `everything` without the print, and `marks` are its ink. `printed` were a known form's."""
+
+    canvas: Canvas
+    everything: Darkness
+    writing: Darkness
+    marks: list[Mark]
+    scale: Scale
+    hidden: list[Hidden]
+    printed: list[Mark]
+
+    def piece(self, mark: Mark, slope: float) -> Piece:
+        glyph = glyph_of(mark, self.canvas, self.writing, self.everything, slope)
+        box, size = self.canvas.box_on_scan(mark.box), mark.size / self.scale.size
+        return Piece(glyph, box, size, covered=self._covered_sides(mark) if self.hidden else frozenset())
+
+    @cached_property
+    def _spots(self) -> Floats:
+        return np.array(self.hidden, float)
+
+    def _covered_sides(self, mark: Mark) -> frozenset[int]:
+        (left, top, width, height), (x, y, reach) = mark.box, self._spots.T
+        depths = np.stack([y - top, left + width - x, top + height - y, x - left])
+        near = depths[:, depths.min(axis=0) >= -reach - 1]
+        return frozenset(np.nonzero(near <= near.min(axis=0) + 2 * self.scale.stroke)[0].tolist())
 
 
 def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness, slope: float) -> Glyph:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -59,6 +60,21 @@ class Scale:
     def is_writing(self) -> bool:
         """On a blank page the usual mark is a grain of dust, which is hardly longer than it is thick."""
         return self.size >= max(2.6 * self.stroke, SMALLEST_WRITING)
+
+
+class Pen(NamedTuple):
+    """The width of a stroke in pixels, and the level of its middle."""
+
+    width: float
+    darkness: float
+
+
+class Hidden(NamedTuple):
+    """A spot where print may hide a stroke of any character that is within `reach` pixels."""
+
+    x: int
+    y: int
+    reach: float
 
 
 def joined(marks: Sequence[Mark]) -> Mark:
@@ -120,10 +136,12 @@ def scale_of(marks: Sequence[Mark]) -> Scale:
     return Scale(stroke, height, weighted_median([mark.size for mark in marks], weights))
 
 
-def stroke_of(levels: Pixels, firm: int) -> float:
-    """The pen's width, from some bands across the page."""
+def pen_of(levels: Pixels, firm: int) -> Pen:
+    """From some bands across the page."""
     bands = [levels[top : top + 40] for top in range(0, len(levels), max(40, len(levels) // 24))]
-    return stroke_width(np.vstack(bands) > firm) if bands else 1.0
+    sample = np.vstack(bands) if bands else levels
+    ink = sample > firm
+    return Pen(stroke_width(ink), float(np.percentile(sample[ink], 80))) if ink.any() else Pen(1.0, 255.0)
 
 
 def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark], Scale | None]:
@@ -166,6 +184,10 @@ def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
     rim = scale.stroke
     sliver = min(x, shape[1] - x - width) <= rim / 2 and width <= rim
     sliver |= min(y, shape[0] - y - height) <= rim / 2 and height <= rim
+    if not sliver and min(x, y, shape[1] - x - width, shape[0] - y - height) == 0 and mark.size > 8 * rim:
+        ys, xs = np.nonzero(mark.mask)
+        depths = np.minimum.reduce([xs + x, ys + y, shape[1] - 1 - xs - x, shape[0] - 1 - ys - y])
+        sliver = bool(np.median(depths) <= rim)
     return sliver or mark.size > LONGEST * scale.size
 
 

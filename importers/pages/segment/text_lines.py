@@ -14,6 +14,7 @@ LINE_BLUR = 0.3  # of the character height
 LEAST_PITCH = 1.05  # character heights between the middles of two lines
 LONE = 0.2  # of the fullest line: so little ink may be a sign that sits high or low in its line
 LONE_PITCH = 0.62  # of the usual pitch: the room that it needs to be a line of its own
+DOTS = 0.6  # of a line's height, and of the pitch: the most for a row of dots and its distance
 _BINS = 4  # to a blur width
 _BELL = np.exp(-0.5 * np.linspace(-3, 3, 6 * _BINS + 1) ** 2)
 
@@ -66,8 +67,15 @@ def find_lines(marks: Sequence[Mark], scale: Scale) -> tuple[list[list[Mark]], f
     density, places = _density(heights[bodies], weights, LINE_BLUR * scale.height)
     peaks = np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])) + 1
     middles: list[float] = []
+    tall = np.array([marks[i].mask.shape[0] for i in bodies.tolist()])
     for peak in peaks[np.argsort(-density[peaks])].tolist():
-        room = LEAST_PITCH * scale.height
+        own = tall[np.abs(heights[bodies] - places[peak]) <= LINE_BLUR * scale.height]
+        # A line of smaller characters needs less room.
+        room = (
+            LEAST_PITCH * (scale.height + min(np.median(own), scale.height)) / 2
+            if len(own) >= 3
+            else LEAST_PITCH * scale.height
+        )
         if density[peak] < LONE * density.max() and len(middles) > 2:
             room = max(room, LONE_PITCH * float(np.median(np.diff(np.sort(middles)))))
         if all(abs(places[peak] - middle) >= room for middle in middles):
@@ -79,7 +87,27 @@ def find_lines(marks: Sequence[Mark], scale: Scale) -> tuple[list[list[Mark]], f
     for mark, is_large, own in zip(marks, body, distances, strict=True):
         if is_large or own.min() <= reach:
             lines[own.argmin()].append(mark)
-    return [line for line in lines if line], slope
+    return _with_dots_joined([line for line in lines if line], dict(zip(marks, heights, strict=True))), slope
+
+
+def _with_dots_joined(lines: list[list[Mark]], heights: dict[Mark, float]) -> list[list[Mark]]:
+    """A row of dots or vowel signs is no line: it is smaller than its characters, close to them and in step."""
+    middles = [float(np.median([heights[mark] for mark in line])) for line in lines]
+    tall = [float(np.percentile([mark.mask.shape[0] for mark in line], 70)) for line in lines]
+    for i in range(len(lines) if len(lines) > 1 else 0):
+        near = min((j for j in (i - 1, i + 1) if 0 <= j < len(lines)), key=lambda j: abs(middles[j] - middles[i]))
+        apart, pitch = abs(middles[near] - middles[i]), np.percentile(np.diff(middles), 75)
+        if (
+            lines[near]
+            and tall[i] < DOTS * tall[near]
+            and apart < 1.6 * tall[near]
+            and (apart < DOTS * pitch or len(lines) == 2)
+        ):
+            xs = np.array([[other.x, other.window[1].stop] for other in lines[near]])
+            away = [np.maximum(xs[:, 0] - m.centre[0], m.centre[0] - xs[:, 1]).min() for m in lines[i]]
+            if np.percentile(away, 70) <= 0.3 * tall[near]:
+                lines[near], lines[i] = lines[near] + lines[i], []
+    return [line for line in lines if line]
 
 
 def _distances(xs: Floats, heights: Floats, bodies: Integers, middles: Floats, scale: Scale) -> Floats:

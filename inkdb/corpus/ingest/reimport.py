@@ -1,7 +1,7 @@
 """Recognises a source that was imported before, and works out what is different this time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row, select
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
 from inkdb.corpus.ingest.pending import Identity, PendingFile, PendingSample
-from inkdb.records import Box
+from inkdb.records import CUT_WITH
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one
@@ -27,10 +27,20 @@ class Comparison:
     recut: list[PendingSample] = field(default_factory=list)
     gone: list[Stored] = field(default_factory=list)
     rescanned: bool = False
+    same_options: bool = False
 
     @property
     def differs(self) -> bool:
         return bool(self.changed or self.recut or self.gone)
+
+    @property
+    def only_evidence_differs(self) -> bool:
+        """The scan, the layout and the options are as before, and no accepted character would get another label."""
+        return self.same_options and all(
+            pending.identity[1] == row.imported_writer
+            and (pending.identity[2] == row.imported_label or "held" in (pending.imported_status, row.imported_status))
+            for pending, row in self.changed
+        )
 
 
 def identity_of(row: Stored) -> Identity:
@@ -46,12 +56,14 @@ def earlier_sources(
         alike = sources.c.path.in_([d.reading.path for d in some]) | sources.c.sha256.in_(
             [d.reading.sha256 for d in some]
         )
-        for row in connection.execute(select(*sources.c["id", "path", "sha256", "import_id"]).where(alike)):
+        for row in connection.execute(select(*sources.c["id", "path", "sha256", "import_id", "headers"]).where(alike)):
             if row.import_id != import_id:
                 by_path[row.path].append(row)
                 if row.path not in paths:
                     by_hash[row.sha256].append(row)
-    found = {d: list({*by_path[d.reading.path], *by_hash[d.reading.sha256]}) for d in files}
+    found = {
+        d: list({row.id: row for row in (*by_path[d.reading.path], *by_hash[d.reading.sha256])}.values()) for d in files
+    }
     return {file: rows for file, rows in found.items() if rows}
 
 
@@ -68,6 +80,8 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     if file.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
         more, result.recut, left = _pair_by_box(incoming, [row for row in stored if row.source_id in same_scan])
         pairs += more
+        options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in same_scan}
+        result.same_options = options == {file.reading.headers.get(CUT_WITH, "")}
         result.gone = [row for row in left if not row.reviews and row.imported_status != "rejected"]
         _hold_in_the_way(result.recut, [row for row in left if row.reviews])
     elif file.reading.scan is not None:
@@ -105,12 +119,21 @@ def _same_place(pending: PendingSample, row: Stored) -> bool:
     return pending.found.place is None or _shared(pending, row)[0] > 0
 
 
+def _zoom(attributes: Mapping[str, str] | None) -> float:
+    """A PDF with a coarse background is drawn finer than that, though not by every release."""
+    try:
+        return float((attributes or {}).get("zoom", 1)) or 1.0
+    except ValueError:
+        return 1.0
+
+
 def _shared(pending: PendingSample, row: Stored) -> tuple[float, float]:
     """The boxes' intersection, as a share of their union and of the smaller one."""
     place = pending.found.place
     if place is None or row.page != place.page:
         return 0.0, 0.0
-    a: Box = place.box
+    zoom = _zoom(row.attributes) / _zoom(pending.found.attributes)
+    a = [side * zoom for side in place.box]
     width = min(a[0] + a[2], row.x + row.width) - max(a[0], row.x)
     height = min(a[1] + a[3], row.y + row.height) - max(a[1], row.y)
     if width <= 0 or height <= 0:
@@ -124,9 +147,13 @@ def _pair_by_box(
 ) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
     pairs, unpaired, left = [], [], list(stored)
     for pending in incoming:
-        turned = pending.found.attributes.get("rotation")
+        turned, zoom = pending.found.attributes.get("rotation"), _zoom(pending.found.attributes)
         alike = [
-            r for r in left if _shared(pending, r)[0] >= SAME_CUT and (r.attributes or {}).get("rotation") == turned
+            r
+            for r in left
+            if _shared(pending, r)[0] >= SAME_CUT
+            and (r.attributes or {}).get("rotation") == turned
+            and _zoom(r.attributes) == zoom
         ]
         if alike:
             row = min(alike, key=lambda row: row.imported_status == "rejected")

@@ -139,6 +139,14 @@ class Ingest:
 
     def _refuse(self, comparison: Comparison) -> None:
         self.summary.already_present += len(comparison.same)
+        if comparison.only_evidence_differs:
+            self.summary.already_present += len(comparison.changed)
+            told = (
+                "is as it was imported, but the other pages now tell more about some of its characters. "
+                "To use that, repeat the command with --update."
+            )
+            self.summary.warnings.append(Problem(comparison.file.reading.path, None, told))
+            return
         told = (
             f"was imported before, {updates.describe(comparison)}, so nothing was taken from it. "
             "To apply the correction, repeat the command with --update."

@@ -10,7 +10,7 @@ from inkdb import InputError
 from inkdb.importers.pages.label.alignment import BLIND, align
 from inkdb.importers.pages.layout import Layout, read_layout
 from inkdb.importers.pages.pieces import Line, Option, Piece
-from inkdb.importers.pages.ruling.grid import find_ruling
+from inkdb.importers.pages.ruling.grid import find_families, find_ruling
 from inkdb.importers.pages.segment.binarize import binarize
 from inkdb.importers.pages.segment.marks import components, find_marks
 from inkdb.importers.pages.segment.text_lines import find_lines
@@ -52,12 +52,19 @@ def test_sloping_lines_are_told_apart():
 
 @pytest.mark.parametrize("ruling", ["grid", "dashed", "boxes"])
 def test_cells_are_counted_through_skew_and_perspective(ruling):
-    found = find_ruling(ink(sheet(random_rows(1), ruling=ruling, angle=8, perspective=0.07, title=True).grey), None)
+    found = find_ruling(
+        *find_families(ink(sheet(random_rows(1), ruling=ruling, angle=8, perspective=0.07, title=True).grey)), None
+    )
     assert (len(found.rows), len(found.columns)) == (5, 8)
 
 
 def test_dense_writing_is_not_taken_for_ruling():
-    assert find_ruling(ink(sheet([list("1727172717271727")] * 12, cell=40, size=0.8, wander=0.01).grey), None) is None
+    assert (
+        find_ruling(
+            *find_families(ink(sheet([list("1727172717271727")] * 12, cell=40, size=0.8, wander=0.01).grey)), None
+        )
+        is None
+    )
 
 
 def margins(counts, rows):

@@ -1,4 +1,4 @@
-"""Takes the ruling off the page, and mends the strokes that touched or crossed it."""
+"""Follows each line of the ruling through the full-size page, and erases it."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from .grid import Ruling
 from .straight_lines import Family
 
 BLOCKS = 48  # pieces in which a line's course is measured
+WANDER = 0.16  # of the distance to the next line: how far a line that was drawn by hand strays
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +40,14 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
     knots, every, centre = np.linspace(0, length - 1, BLOCKS), np.arange(length), (step - 1) / 2
     rough = family.field.trace((knots - centre) / step, family.levels[:, None]) * step + centre
     steps = np.linspace(0, length - 1, BLOCKS * 16).astype(int)
-    bands = []
+    gap, bands = step * float(np.median(np.diff(family.levels))) if len(family.levels) > 1 else 0, []
     for course, width, strength in zip(rough, family.widths * step, family.strengths, strict=True):
         offsets = np.arange(-(reach := int(width / 2 + 2 * step + 3)), reach + 1)
         course = np.interp(every, knots, course)
         if not strength:
             bands.append(Band(np.rint(course).astype(int), int(width / 2), upright))
             continue
+        course = _wandering(course, darkness, upright, steps, reach, round(WANDER * gap))
         for final in (False, True):
             band = Band(np.rint(course).astype(int), 0, upright)
             inked = darkness.levels.ravel()[band.places(darkness.levels.shape, offsets, steps)] > darkness.faint
@@ -56,6 +58,42 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
             else:
                 course = course + np.interp(every, steps.reshape(BLOCKS, -1).mean(axis=1), _drift(inked))
     return bands
+
+
+def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integers, near: int, far: int) -> Floats:
+    """The course of a line that leaves its rough one, if an unbroken path of ink can be followed instead."""
+    if far < 2 * near:
+        return course
+    band, blocks = Band(np.rint(course).astype(int), 0, upright), 4 * BLOCKS
+
+    def inked(reach: int) -> Floats:
+        places = band.places(darkness.levels.shape, np.arange(-reach, reach + 1), steps)
+        return np.asarray(
+            (darkness.levels.ravel()[places] > darkness.faint).reshape(-1, blocks, len(steps) // blocks).mean(axis=2)
+        )
+
+    straight = inked(near).max(axis=0) > 0.7
+    if not straight.any() or (
+        straight[straight.argmax() : blocks - straight[::-1].argmax()].mean() > 0.97 and straight.mean() > 0.85
+    ):
+        return course
+    ink = cv2.blur(inked(far), (1, 3))
+    turn, totals, choices = max(1, len(course) // blocks // 3), np.zeros(2 * far + 1), []
+    moves = np.arange(-turn, turn + 1)
+    sources = np.clip(np.arange(len(totals)) + moves[:, None], 0, len(totals) - 1)
+    for column in ink.T:
+        ways = totals[sources] - 0.1 * np.abs(moves)[:, None] / turn
+        choices.append(sources[ways.argmax(axis=0), np.arange(len(totals))])
+        totals = ways.max(axis=0) + column
+    path = [int(totals.argmax())]
+    for choice in choices[:0:-1]:
+        path.insert(0, int(choice[path[0]]))
+    followed = ink[path, np.arange(blocks)] > 0.6
+    unbroken = followed[followed.argmax() : blocks - followed[::-1].argmax()].mean() > 0.95
+    if not unbroken or followed.sum() < 1.08 * straight.sum():
+        return course
+    shift = np.interp(np.arange(len(course)), steps.reshape(blocks, -1).mean(axis=1), np.array(path) - far)
+    return np.asarray(course + shift)
 
 
 def _extent(profile: Floats) -> tuple[int, int]:
@@ -95,33 +133,3 @@ def erase(levels: Pixels, bands: list[Band]) -> Pixels:
         outline = np.vstack([sides[0], sides[1][::-1]])[:, :: -1 if band.upright else 1]
         cv2.fillPoly(writing, [np.ascontiguousarray(outline, np.int32)], 0)
     return writing
-
-
-def mend(writing: Darkness, original: Pixels, bands: list[Band], stroke: float) -> None:
-    """Carry strokes on through the erased bands, in their own shade: across, or a pen's width in."""
-    shape, page, before = original.shape, writing.levels.ravel(), original.ravel()
-    depth = max(2, round(stroke / 2))
-    repairs = []
-    for band in bands:
-        every, offsets = np.arange(len(band.middle)), np.arange(-band.half, band.half + 1)
-        shades = []
-        for sign in (-1, 1):
-            beside = page[band.places(shape, np.array([sign * (band.half + 1)]), every)[0]]
-            steps = np.flatnonzero(beside > writing.faint)
-            # A stroke goes on away from the line; the line's own ragged edge does not.
-            further = np.zeros(len(every), np.uint8)
-            near = np.unique(np.clip(steps[:, None] + np.arange(-2 * depth, 2 * depth + 1), 0, len(every) - 1))
-            further[near] = page[band.places(shape, np.array([sign * (band.half + 1 + depth)]), near)[0]]
-            shades.append(np.where(_spread(further, 2 * depth) > writing.faint, beside * (beside > writing.faint), 0))
-        crossing = np.minimum(_spread(shades[0], band.half + 1), _spread(shades[1], band.half + 1))
-        for shade, inward in zip(shades, (offsets + band.half, band.half - offsets), strict=True):
-            steps = np.flatnonzero(shade | crossing)
-            places = band.places(shape, offsets, steps)
-            painted = np.where(inward[:, None] <= stroke, np.maximum(shade, crossing)[steps], crossing[steps])
-            repairs.append((places, np.minimum(painted, before[places])))
-    for places, painted in repairs:
-        page[places] = np.maximum(page[places], painted)
-
-
-def _spread(values: Pixels, reach: int) -> Pixels:
-    return np.asarray(cv2.dilate(values[None], np.ones((1, 2 * reach + 1), np.uint8))[0], np.uint8)

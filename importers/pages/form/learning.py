@@ -1,0 +1,77 @@
+"""Learns a form's print from what several filled copies have in common."""
+
+from collections.abc import Iterable, Sequence
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Integers, Mask, Pixels
+
+from .fitting import INK, KEPT_SIDE, Form, Outline, fit_form, shrunk
+
+LEAST_PAGES, MOST_PAGES = 3, 5
+SHARED = 0.4  # of a filled page's ink: the least that another copy of its form has too
+RESCANNED = 0.985  # with this much, it is the same handwriting again
+MOST_STRANGERS = 2
+EXACTLY, MOSTLY, HARDLY = 0.95, 0.8, 0.4  # shares of a mark that every page has
+LONG = 0.05  # of the longer side: from here a mark is a line or a box
+LEAST_MARKS, LEAST_AREA = 6, 10  # of print besides lines, and of handwriting; pixels
+_NEAR = np.ones((3, 3), np.uint8)
+
+
+def learn_form(pictures: Iterable[Pixels]) -> Form | None:
+    """`pictures` come from `contrast`, and are only read as far as they are needed."""
+    groups: list[tuple[Outline, list[Pixels]]] = []
+    form = None
+    for picture in (shrunk(own, KEPT_SIDE) for own in pictures):
+        outline = Outline.of(picture)
+        for first, copies in groups:
+            if fit := fit_form([outline], first, least=SHARED, by_corners=False):
+                laid = fit.laid_on(picture, copies[0].shape)
+                if all(_around(copy)[laid > INK].mean() < RESCANNED for copy in copies):
+                    copies.append(laid)
+                    form = _shared(copies) if len(copies) >= LEAST_PAGES else form
+                if len(copies) == MOST_PAGES or (len(copies) >= LEAST_PAGES and form is None):
+                    return form
+                break
+        else:
+            groups.append((outline, [picture]))
+        if len(groups) > MOST_STRANGERS:
+            break
+    return form
+
+
+def _around(picture: Pixels) -> Mask:
+    return np.asarray(cv2.dilate(picture, _NEAR) > INK // 3)
+
+
+def _patches(ink: Mask) -> tuple[Integers, Floats, Mask]:
+    """A label for each pixel, and for each label its area and whether it is long."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(ink.view(np.uint8))
+    long = stats[:, 2:4].max(axis=1) > LONG * max(ink.shape)
+    return np.asarray(labels, np.int32), np.maximum(stats[:, cv2.CC_STAT_AREA], 1.0), np.asarray(long)
+
+
+def _shared(copies: Sequence[Pixels]) -> Form | None:
+    """Writers who aim at the same spot overlap in every degree, and seldom fully. Print is the same on every page.
+
+    A form that is nothing but ruling is not worth fitting, since each page shows its own.
+    """
+    everywhere = np.logical_and.reduce([_around(copy) for copy in copies])
+    inked = copies[0] > INK
+    labels, areas, long = _patches(inked)
+    same = everywhere[inked].astype(float)
+    for copy in copies[1:]:  # a stroke that merely covers the mark is not the same mark
+        theirs, their_areas, their_long = _patches(copy > INK)
+        shares = np.bincount(theirs[everywhere], minlength=len(their_areas)) / their_areas
+        same = np.minimum(same, np.where(their_long, 1, shares)[theirs[inked]])
+    scores = np.bincount(labels[inked], same, len(areas)) / areas
+    own = scores[~long & (areas >= LEAST_AREA)]
+    written, doubtful = (own < HARDLY).sum(), ((own >= HARDLY) & (own < MOSTLY + 0.1)).sum()
+    if written < LEAST_MARKS or (own >= EXACTLY).sum() < max(LEAST_MARKS, doubtful):
+        return None
+    pieces, _, lines = _patches(everywhere)
+    printed = np.asarray(cv2.dilate((scores >= MOSTLY)[labels].view(np.uint8), _NEAR), bool) | (
+        lines[pieces] & everywhere
+    )
+    return Form.of(np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])]) * printed)

@@ -1,0 +1,64 @@
+"""Holds characters that may have lost a part, unless their label shows that nothing is missing."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from inkdb.records import Pixels
+
+from ..pieces import Cut
+from .appearance import looks_of
+
+BAR = 0.3  # of a glyph's longer side: a straight run that is this long is a stroke, not the turn of one
+EDGE = 0.08  # of its longer side
+LEAST_TWINS = 2
+TWIN = 1.4  # times as far from a writer's whole samples as they are from one another
+
+
+class Anatomy(NamedTuple):
+    """A label as a font draws it: the sides (top, right, bottom, left) with a stroke along them, and its parts."""
+
+    bars: frozenset[int]
+    parts: int
+
+    @classmethod
+    def of(cls, picture: Pixels) -> "Anatomy":
+        ink, longer = picture > 127, max(picture.shape)
+        edges = (np.rot90(ink, side)[1 : 1 + max(1, round(EDGE * longer))] for side in range(4))
+        bars = (edge.size and _longest_run(np.asarray(edge.all(axis=0))) >= BAR * longer for edge in edges)
+        return cls(frozenset(side for side, has in enumerate(bars) if has), _parts(picture))
+
+
+def _longest_run(flags: np.ndarray) -> int:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return int((edges[1::2] - edges[::2]).max(initial=0))
+
+
+def _parts(picture: Pixels) -> int:
+    return int(cv2.connectedComponents((picture > 80).view(np.uint8))[0]) - 1
+
+
+def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
+    whole = defaultdict(list)
+    for cut in cuts:
+        if not (cut.held or cut.piece.covered) and cut.piece.look is not None:
+            whole[cut.label].append(cut)
+    for cut in cuts:
+        piece, drawn = cut.piece, anatomy.get(cut.label or "")
+        if cut.held:
+            continue
+        if piece.covered and not (drawn and not piece.covered & drawn.bars) and not _is_twin(cut, whole[cut.label]):
+            cut.held = "this runs into the print, which may hide a stroke"
+        elif piece.crowded and drawn and _parts(piece.glyph.image) < drawn.parts:
+            cut.held = "a part of this may have gone to the character beside it"
+
+
+def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:
+    if len(others) < LEAST_TWINS:
+        return False
+    own, *looks = looks_of([one.piece for one in (cut, *others[:20])])
+    apart = np.linalg.norm(np.array(looks)[:, None] - looks, axis=2) + np.diag([np.inf] * len(looks))
+    return bool(np.linalg.norm(looks - own, axis=1).min() <= TWIN * np.median(apart.min(axis=1)))

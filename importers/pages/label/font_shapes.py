@@ -1,0 +1,130 @@
+"""What a layout's labels look like in a font. That judges pages and rows; one character's looks prove little."""
+
+import math
+import string
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inkdb.imaging.fonts import draw_text
+from inkdb.imaging.gradients import unit_rows
+from inkdb.imaging.normalize import normalize
+from inkdb.records import Floats, Glyph
+from inkdb.text.names import some
+
+from ..layout import Layout
+from ..pieces import Cut, Piece
+from .appearance import Odds, describe, looks_of
+from .damage import Anatomy
+
+NO_FONT = "none"
+EM = 64  # pixels
+USUAL = 0.35  # the likeness of handwriting to its label, for all but cursive hands
+CHANCE = 0.13  # a page that is no more alike than this has other characters
+TEMPER = 0.8  # a writer's characters are not independent evidence
+ODDS = -2.5, 3.0  # the limits for one character
+LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which writing is taken to be in that script
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """The mean cosine of a page's characters with their labels, its deviation with any label, and how many labels."""
+
+    mean: float
+    deviation: float
+    labels: int
+
+    def above(self, level: float) -> float:
+        """By how many standard errors the mean is above a level."""
+        return (self.mean - level) * math.sqrt(self.labels) / self.deviation
+
+    @property
+    def is_unlike(self) -> bool:
+        return self.mean < CHANCE and self.above(USUAL) < -2
+
+
+def _has_shape(label: str) -> bool:
+    """`c001` and `kha` name a character, and do not show it."""
+    return len(label) == 1 or (len(label) <= 12 and not any(letter in string.ascii_letters for letter in label))
+
+
+def _drawn(texts: Sequence[str], font: str | None) -> tuple[list[int], Floats]:
+    """Which of the texts can be drawn, and their looks about their own mean."""
+    pictures = {
+        i: drawn[0] for i, text in enumerate(texts) if _has_shape(text) and (drawn := draw_text(text, EM, font))
+    }
+    if len(pictures) < 2:
+        return [], np.zeros((0, 0))
+    usual = float(np.median([max(picture.shape) for picture in pictures.values()]))
+    pieces = [Piece(Glyph(normalize(own), own), (0, 0, 0, 0), max(own.shape) / usual) for own in pictures.values()]
+    describe(pieces)
+    looks = looks_of(pieces)
+    return list(pictures), unit_rows(looks - looks.mean(axis=0))
+
+
+class FontShapes:
+    """`spelt` gives the class that a layout's label stands for."""
+
+    def __init__(self, layout: Layout, font: str | None, spelt: Callable[[str], str]) -> None:
+        self.layout, self._font = layout, font
+        self._texts = [spelt(label) for label in layout.labels]
+
+    @cached_property
+    def _templates(self) -> tuple[list[int], Floats]:
+        return _drawn([] if self._font == NO_FONT else self._texts, self._font)
+
+    @cached_property
+    def anatomy(self) -> dict[str, Anatomy]:
+        drawn = {self.layout.labels[i]: draw_text(self._texts[i], EM, self._font) for i in self._templates[0]}
+        return {label: Anatomy.of(own[0]) for label, own in drawn.items() if own}
+
+    @property
+    def usable(self) -> bool:
+        return bool(self._templates[0])
+
+    @property
+    def may_be_names(self) -> bool:
+        """Latin letters and digits often stand for the characters of another script."""
+        return all(self._texts[number].isascii() for number in self._templates[0])
+
+    @property
+    def lack(self) -> str | None:
+        """Why the shapes cannot be checked, and what would help."""
+        if self._font == NO_FONT or not self.layout.is_varied or len(self._templates[0]) >= len(self._texts) / 2:
+            return None
+        if missing := [text for text in self._texts if _has_shape(text) and not draw_text(text, EM, self._font)]:
+            return f"no font here draws {some(missing, 3)} (install one, or give --font)"
+        return f"labels such as {some(self._texts, 2)} have no shape (--label-map can give their characters)"
+
+    def _cosines(self, pieces: Sequence[Piece], centre: Floats) -> Floats:
+        known, templates = self._templates
+        cosines = np.full((len(pieces), len(self._texts)), np.nan, np.float32)
+        cosines[:, known] = unit_rows(looks_of(pieces) - centre) @ templates.T
+        return cosines
+
+    def likeness(self, cuts: Sequence[Cut]) -> Likeness | None:
+        numbers = self.layout.numbers
+        known = {self.layout.labels[number] for number in self._templates[0]}
+        if not (cuts := [cut for cut in cuts if cut.label in known]):
+            return None
+        pieces, own = [cut.piece for cut in cuts], np.array([numbers[cut.label or ""] for cut in cuts])
+        cosines, counts = self._cosines(pieces, looks_of(pieces).mean(axis=0)), np.bincount(own)
+        means = np.bincount(own, cosines[np.arange(len(own)), own])[counts > 0] / counts[counts > 0]
+        return Likeness(float(means.mean()), max(float(np.nanstd(cosines)), 0.15), len(means))
+
+    def odds(self, cuts: Sequence[Cut], likeness: Likeness | None = None) -> Odds:
+        """Log odds for a page with these cuts, on the scale of its own likeness if that is known."""
+        centre = looks_of([cut.piece for cut in cuts]).mean(axis=0)
+        level, deviation = (likeness.mean, likeness.deviation) if likeness else (USUAL, 0.25)
+        gain = TEMPER * level / max(deviation, 0.2) ** 2
+        return lambda pieces: np.nan_to_num(np.clip((self._cosines(pieces, centre) - level / 2) * gain, *ODDS))
+
+    def nearest(self, pieces: Sequence[Piece]) -> float:
+        """How much the pieces look like any labels at all."""
+        return float(np.nanmax(self._cosines(pieces, looks_of(pieces).mean(axis=0)), axis=1).mean())
+
+    def looks_latin(self, pieces: Sequence[Piece]) -> bool:
+        looks, templates = looks_of(pieces), _drawn(string.ascii_letters + string.digits, self._font)[1]
+        return bool(np.median((unit_rows(looks - looks.mean(axis=0)) @ templates.T).max(axis=1)) >= LATIN)

@@ -1,0 +1,45 @@
+"""What the user is told about a page: what is held and why, and what ink went into no sample."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from inkdb.records import Box
+from inkdb.text.names import counted, some
+
+from ..pieces import Sheet, Verdict
+
+
+def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
+    """The marks that are in no sample, and how many of them have a character's size and are not known to be skipped."""
+    if not sheet.marks:
+        return [], 0
+    marks = np.array(sheet.marks, np.int32)
+    x, y = (marks[:, :2] + marks[:, 2:] // 2).T[..., None]
+
+    def inside(boxes: list[Box]) -> np.ndarray:
+        left, top, width, height = np.array(boxes, np.int32).reshape(-1, 4).T
+        return np.asarray(((x >= left) & (x < left + width) & (y >= top) & (y < top + height)).any(axis=1))
+
+    unused = ~inside([cut.piece.box for cut in verdict.cuts])
+    unexplained = unused & sheet.large & ~inside([piece.box for piece in verdict.skipped])
+    return [sheet.marks[i] for i in np.flatnonzero(unused)], int(unexplained.sum())
+
+
+def warnings_of(verdict: Verdict, unexplained: int) -> list[str]:
+    rows: dict[str, Counter[int]] = defaultdict(Counter)
+    for cut in verdict.cuts:
+        if cut.held:
+            rows[cut.held][cut.row] += 1
+    told = []
+    for reason, counts in rows.items():
+        where = f"row{'s' if len(counts) > 1 else ''} {some([str(row) for row in counts])}: "
+        where = where if counts.total() < len(verdict.cuts) else ""
+        told.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
+    told += [f"{note}." for note in verdict.notes]
+    if unexplained:
+        told.append(
+            f"{counted(unexplained, 'mark')} of a character's size went into no sample. If that is only print, "
+            "all is well; --overlay shows it in orange."
+        )
+    return told

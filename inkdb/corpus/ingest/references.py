@@ -1,0 +1,69 @@
+"""What the corpus already has of a layout's labels, for the page importer to compare new pages with."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from inkdb.blobs import unpack_glyph
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import classes, glyphs, samples, scans, sources
+from inkdb.records import Pixels
+
+SEARCHED = 12_000  # of the newest samples
+MOST_PAGES, MOST_REPEATS = 16, 6
+
+
+class CorpusReferences:
+    """It is a `StoredSamples`. Single images have no page, so their writer stands for one."""
+
+    def __init__(self, database: Database, class_of: Callable[[str], str]) -> None:
+        self._database, self._class_of = database, class_of
+
+    def class_of(self, label: str) -> str:
+        return self._class_of(label)
+
+    def _by_page(self, connection: Connection, labels: Sequence[str]) -> dict[Hashable, list[Row[Any]]]:
+        query = (
+            select(*samples.c["id", "source_id", "page", "writer_id", "width", "height"], sources.c.sha256)
+            .add_columns(classes.c.name)
+            .select_from(samples.join(sources).join(classes))
+            .where(samples.c.status == "ok", samples.c.kind == "image", samples.c.labelled_by != "model")
+            .where(classes.c.name.in_({self.class_of(label) for label in labels}))
+            .order_by(samples.c.id.desc())
+            .limit(SEARCHED)
+        )
+        pages = defaultdict(list)
+        for row in connection.execute(query):
+            pages[row.writer_id if row.page is None else (row.sha256 or row.source_id, row.page)].append(row)
+        # Those with the most of the labels are likeliest to be of the same form.
+        return dict(sorted(pages.items(), key=lambda page: -len({row.name for row in page[1]})))
+
+    def glyphs(self, labels: Sequence[str]) -> dict[Hashable, list[tuple[str, Pixels, int]]]:
+        label_of, chosen = {self.class_of(label): label for label in labels}, {}
+        with self._database.read() as connection:
+            for key, rows in list(self._by_page(connection, labels).items())[:MOST_PAGES]:
+                seen: Counter[str] = Counter()
+                for row in rows:
+                    seen[row.name] += 1
+                    if seen[row.name] <= MOST_REPEATS:
+                        chosen[row.id] = key, label_of[row.name], max(row.width or 1, row.height or 1)
+            found = defaultdict(list)
+            for ids in chunks(sorted(chosen)):
+                for glyph in connection.execute(select(glyphs).where(glyphs.c.sample_id.in_(ids))):
+                    key, label, size = chosen[glyph.sample_id]
+                    found[key].append((label, unpack_glyph(glyph.image, glyph.crop).image, size))
+        return found
+
+    def scans(self, labels: Sequence[str], but: Collection[Hashable], most: int) -> dict[Hashable, tuple[bytes, int]]:
+        found: dict[Hashable, tuple[bytes, int]] = {}
+        with self._database.read() as connection:
+            for key, (row, *_) in self._by_page(connection, labels).items():
+                wanted = len(found) < most and key not in but and row.page is not None
+                if wanted and (
+                    data := connection.scalar(select(scans.c.data).where(scans.c.source_id == row.source_id))
+                ):
+                    found[key] = data, row.page
+        return found
