@@ -16,7 +16,7 @@ class Piece:
     """A possible character. `size` is relative to the page's usual one; `look` is for comparing it.
 
     `covered` has the sides, clockwise from 0 at the top, on which print may hide a stroke. `crowded` says that a
-    neighbour's stroke reaches close to it.
+    line or a neighbour's stroke is close to it.
     """
 
     glyph: Glyph
@@ -72,6 +72,10 @@ class Table:
     narrow: tuple[set[int], set[int]] = field(default_factory=lambda: (set(), set()))
     printed: set[Cell] = field(default_factory=set)
     perhaps_printed: set[Cell] = field(default_factory=set)
+
+    @property
+    def roomy_shape(self) -> tuple[int, int]:
+        return self.shape[0] - len(self.narrow[0]), self.shape[1] - len(self.narrow[1])
 
     def mirrored(self) -> "Table":
         last = self.shape[1] - 1

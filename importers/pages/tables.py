@@ -10,7 +10,7 @@ import numpy as np
 from .form.prompts import find_prompts, printed_cells, printed_ink
 from .pieces import Cell, Table
 from .ruling.cells import NARROW, RIM, Grid, parts_of, share_out
-from .segment.characters import box_distance, without_strays
+from .segment.characters import IN_BOXES, are_boxed, box_distance, without_strays
 from .segment.glyphs import Page
 from .segment.marks import Mark, faint_character, joined, without_smudges
 
@@ -19,13 +19,21 @@ USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compare
 MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writer ignored the squares
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
 CORNER = 0.17  # of a cell's side
+ACROSS_LINES = "a character lies across the line here, and may belong to either cell"
 TOUCHES_PROMPT = "this runs into a prompt, and may have a piece of it"
 
 Cells = dict[Cell, list[Mark]]
 
 
 def table_of(
-    page: Page, grid: Grid, slope: float, *, absent: Set[Cell], inks: tuple[Set[Mark], bool] | None, trusted: bool
+    page: Page,
+    grid: Grid,
+    slope: float,
+    *,
+    absent: Set[Cell],
+    guided: bool,
+    inks: tuple[Set[Mark], bool] | None,
+    trusted: bool,
 ) -> tuple[Table, set[Mark]] | None:
     """The table, and the marks that are print. None if the writer ignored the lines, unless the grid is `trusted`."""
     shares = share_out(page.marks, grid)
@@ -48,13 +56,14 @@ def table_of(
     # A learnt form can have gaps, and what it did remove shows where the other prompts are.
     both = {cell: own for cell in grid.roomy if (own := cells.get(cell, []) + known.get(cell, []))}
     prompts, touching = find_prompts(both, grid, page.scale.stroke)
-    printed |= prompts | _on_corners(cells, grid)
+    printed |= prompts | _on_corners(cells, grid) | _along_walls(cells, grid, page.scale.stroke)
     captioned = _captioned_rows(known | found, grid)
     loose = {
         (r, c): [m for at in (r - 1, r + 1) if at not in captioned for m in found.get((at, c), ())] for r, c in cells
     }
+    beyond = {(r, c): [m for at in (r - 1, r + 1) for m in shares.on_rim.get((at, c), ())] for r, c in cells}
     contents = {
-        cell: _character(own, shares.on_rim.get(cell, []), loose[cell], page, grid)
+        cell: _character(own, shares.on_rim.get(cell, []), beyond[cell], loose[cell], page, grid)
         for cell, own in _without(cells, printed).items()
     }
     if not contents:
@@ -68,15 +77,27 @@ def table_of(
         if cell in touching or (captioned and _takes_in_a_caption(mark, captioned, page, grid)):
             doubts[cell] = TOUCHES_PROMPT
         elif cell in shares.disputed:
-            doubts[cell] = "a character lies across the line here, and may belong to either cell"
+            doubts[cell] = ACROSS_LINES
+    if are_boxed(list(contents.values())):
+        doubts = dict.fromkeys(contents, IN_BOXES)
     for cell in grid.roomy:
         if cell not in cells and (faint := faint_character(page.writing, grid.window_of(cell), page.scale)):
             contents[cell], doubts[cell] = faint, "this is much fainter than the rest, and may have been rubbed out"
-    contents |= {cell: joined(own) for cell, own in found.items() if cell in places}
-    for cell, mark in contents.items():
+    cramped = {cell: joined(own) for cell, own in found.items() if cell in places}
+    for row in _overflowing_rows(cramped, grid):
+        table.narrow[0].discard(grid.rows.index(row))
+        doubts |= {cell: ACROSS_LINES for cell in cramped if cell[0] == row}
+    contents |= cramped
+    _, _, sides, insides = grid.placed(list(contents.values()))
+    near_lines = np.minimum(sides[:, 1] - insides[:, 1], insides[:, 3] - sides[:, 3]) <= CORNER * grid.side
+    for (cell, mark), near_line in zip(contents.items(), near_lines.tolist(), strict=True):
         piece = table.cells[places[cell]] = page.piece(mark, slope)
         piece.doubt = doubts.get(cell)
-        piece.crowded = any(box_distance(mark, own) <= DOT_REACH * grid.side for own in shares.guests.get(cell, ()))
+        piece.crowded = (
+            guided
+            or near_line
+            or any(box_distance(mark, own) <= DOT_REACH * grid.side for own in shares.guests.get(cell, ()))
+        )
     return table, printed
 
 
@@ -96,6 +117,29 @@ def _on_corners(cells: Cells, grid: Grid) -> set[Mark]:
         if ((depths.max(axis=1) <= CORNER) | (depths.min(axis=1) <= RIM / 2)).mean() > 0.95:
             found.add(marks[i])
     return found
+
+
+def _along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
+    """Sides of inner boxes that were erased in part. One could be a stroke, but not one in every few cells."""
+    marks = [mark for own in cells.values() for mark in own if len(own) > 1 and mark.size >= 0.5 * grid.side]
+    found = set()
+    for mark, sides, inside in zip(marks, *grid.placed(marks)[2:], strict=True):
+        if (
+            mark.area <= 4 * max(stroke, 3) * mark.size
+            and np.minimum(sides[:2] - inside[:2], inside[2:] - sides[2:]).min() <= CORNER * grid.side
+        ):
+            points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
+            if np.minimum(points - inside[:2], inside[2:] - points).min(axis=1).max() <= CORNER * grid.side:
+                found.add(mark)
+    return found if len(found) >= max(3, 0.1 * len(cells)) else set()
+
+
+def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:
+    """The narrow rows that hold no prompts, which would fit, but writing between guides."""
+    _, _, sides, insides = grid.placed(list(contents.values()))
+    tall = sides[:, 3] - sides[:, 1] > 1.2 * (insides[:, 3] - insides[:, 1])
+    counts = Counter(row for (row, _), is_tall in zip(contents, tall, strict=True) if is_tall)
+    return {row for row, count in counts.items() if count >= 0.4 * len(grid.columns)}
 
 
 def _prompt_strips(emptied: Set[Cell], grid: Grid) -> set[Cell]:
@@ -123,9 +167,11 @@ def _takes_in_a_caption(mark: Mark, captioned: Set[int], page: Page, grid: Grid)
     return any(min(part.mask.shape) > 4 * page.scale.stroke and part.area > 0.15 * mark.area for part in parts)
 
 
-def _character(own: list[Mark], on_rim: list[Mark], loose: list[Mark], page: Page, grid: Grid) -> Mark:
+def _character(
+    own: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: Page, grid: Grid
+) -> Mark:
     """A cell's marks without dust. A dot of the pen belongs however far above or below it is, also beyond the line."""
-    if len(own) == 1 and not on_rim and not loose:
+    if len(own) == 1 and not (on_rim or beyond or loose):
         return own[0]
     own, stroke = without_smudges(own, page.writing), page.scale.stroke
     near = without_strays(own, page.scale)
@@ -137,7 +183,8 @@ def _character(own: list[Mark], on_rim: list[Mark], loose: list[Mark], page: Pag
         return beside <= aside and mark.firm >= 0.5 * stroke**2 and min(mark.mask.shape) >= 0.7 * stroke
 
     near += [mark for mark in own if mark not in near and (is_its_dot(mark, reach) or mark.firm >= 6 * stroke**2)]
-    for marks, most in ((on_rim, body.area), (loose, 0.2 * body.area)):
-        close = (mark for mark in marks if mark.area < most and box_distance(mark, body) <= DOT_REACH * grid.side)
+    far, over_the_line = DOT_REACH * grid.side, 2 * int(grid.halves[0].max()) + 2
+    for marks, share, distance in ((on_rim, 1, far), (beyond, 1, over_the_line), (loose, 0.2, far)):
+        close = (mark for mark in marks if mark.area < share * body.area and box_distance(mark, body) <= distance)
         near += [mark for mark in close if mark.size <= 1.5 * body.size and is_its_dot(mark, 0)]
     return joined(near)

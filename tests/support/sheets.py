@@ -122,7 +122,7 @@ def sheet(
                 inks.append((label, np.concatenate(strokes)))
     for x, y in random.uniform(0, 1, (specks, 2)) * page.shape[::-1]:
         page[int(y), int(x)] = 60
-    warp = _warp(page.shape, angle, perspective)
+    warp = warp_of(page.shape, angle, perspective)
     page = cv2.warpPerspective(page, warp, page.shape[::-1], borderValue=235)
     cut = margin + line + 3 if crop else 0
     page = page[cut : len(page) - cut, cut : page.shape[1] - cut]
@@ -154,7 +154,7 @@ def _rule(page, ruling, count, margin, pitch, cell, width, shade):
                 view[at : at + width, along] = shade
 
 
-def _warp(shape, angle, perspective):
+def warp_of(shape, angle, perspective):
     height, width = shape
     corners = np.float32([[0, 0], [width, 0], [width, height], [0, height]])
     moved = corners + np.float32([[1, 0], [-1, 0.5], [0, -0.5], [0, 0]]) * perspective * width

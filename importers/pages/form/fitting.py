@@ -49,9 +49,9 @@ class Form:
     outline: Outline
 
     @classmethod
-    def of(cls, picture: Pixels) -> "Form":
+    def of(cls, picture: Pixels, fitted_by: Pixels | None = None) -> "Form":
         kept = shrunk(picture, KEPT_SIDE)
-        return cls(cv2.imencode(".png", kept)[1].tobytes(), Outline.of(kept))
+        return cls(cv2.imencode(".png", kept)[1].tobytes(), Outline.of(kept if fitted_by is None else fitted_by))
 
     @property
     def picture(self) -> Pixels:

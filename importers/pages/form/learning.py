@@ -70,8 +70,9 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     written, doubtful = (own < HARDLY).sum(), ((own >= HARDLY) & (own < MOSTLY + 0.1)).sum()
     if written < LEAST_MARKS or (own >= EXACTLY).sum() < max(LEAST_MARKS, doubtful):
         return None
-    pieces, _, lines = _patches(everywhere)
-    printed = np.asarray(cv2.dilate((scores >= MOSTLY)[labels].view(np.uint8), _NEAR), bool) | (
-        lines[pieces] & everywhere
-    )
-    return Form.of(np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])]) * printed)
+    # Strokes hang on the ruling, and where writers overlap they would pass for part of it. It only helps the fitting.
+    whole = np.where(long, (scores >= EXACTLY) & (areas < LONG * inked.sum()), scores >= MOSTLY)
+    shared = np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])])
+    printed = shared * cv2.dilate(whole[labels].view(np.uint8), _NEAR)
+    ruling = shared * (long[labels] & inked)
+    return Form.of(printed, fitted_by=np.maximum(printed, ruling))

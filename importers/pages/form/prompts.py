@@ -12,6 +12,7 @@ from ..ruling.cells import Grid
 from ..segment.marks import Mark, joined
 
 EXACT = 0.007  # of a cell's side: an error in placing that no hand comes near
+STEADIER = 0.45  # of the error in placing the other cells
 LEAST_CELLS = 6
 LEAST_SIDE = 110  # pixels: in a smaller cell a hand can be exact to the pixel too
 PROMPT_SIZE = 0.36  # of a cell's side
@@ -59,6 +60,8 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
         prompts[near] = True
         lacking = cells.keys() - {owners[index] for index in near.tolist()}
         touching |= {own for i, own in enumerate(owners) if own in lacking and _inks(marks[i], sides[i], spot)}
+        middles = (sides[:, :2] + sides[:, 2:]) / 2
+        touching |= set(compress(owners, ~prompts & ((middles >= low) & (middles <= high + PROMPT_SLACK)).all(axis=1)))
     return set(compress(marks, prompts)), touching
 
 
@@ -107,11 +110,24 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
     places = np.array([(rows.index(row), columns.index(column)) for row, column in cells]).reshape(-1, 2)
     sure, possible = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     for own in places.T:
+        if sure.any():
+            break
         for group in (own % 2 == 0, own % 2 == 1):
             alone = group.mean() >= 0.9 and len(set(own[group].tolist())) >= 2
-            sure |= group & (
-                _is_exact(sides[group], grid) and (alone or group.sum() >= 20) and not _is_exact(sides[~group], grid)
-            )
+            if (alone and _is_exact(sides[group], grid)) or _is_steadier(sides[group], sides[~group], grid):
+                sure |= group
             possible |= group & alone
         possible |= (own == 0) & (_is_exact(sides[own == 0], grid) and not _is_exact(sides[own > 0], grid))
     return set(compress(cells, sure)), set(compress(cells, possible | sure))
+
+
+def _is_steadier(sides: Floats, others: Floats, grid: Grid) -> bool:
+    """Whether some marks keep their place far better than the rest do, and about as well as print can be measured."""
+    if min(len(sides), len(others)) < 2 * LEAST_CELLS:
+        return False
+    ours, theirs = (
+        min(_error(own[:, 1]), _error(own[:, 3]))
+        + min(map(_error, (own[:, 0], own[:, 2], own[:, [0, 2]].mean(axis=1))))
+        for own in (sides, others)
+    )
+    return bool(ours <= 2 * EXACT + 1.5 / grid.side and ours < STEADIER * theirs)

@@ -3,22 +3,21 @@
 import cv2
 import numpy as np
 
-from inkdb.records import Floats, Mask, Pixels
+from inkdb.records import Floats, Pixels
 
 from ..segment.binarize import Darkness
-from ..segment.marks import Pen, components
+from ..segment.marks import components
 
 SIDE = 200  # pixels: the most for a cell's longer side while cells are compared
 LEAST_CELLS, MOST_CELLS = 6, 24
 SHARED = 75  # per cent of the cells
-RIM = 0.1  # of the cell
-STRAIGHT, THIN = 0.35, 0.1  # of the cell: the least length of a line, and its greatest width
-ACROSS = 0.82  # of the cell: no character is as long in every cell
-PALE = 0.55  # of the pen's darkness
-BOX = 0.85  # the share of its bounding box that a printed box encloses, and that a round letter does not
+STRAIGHT, THIN = 0.45, 0.1  # of the cell: the least length of a line, and its greatest width
+ACROSS = 0.8  # of the cell: no character is as long in every cell
+PALE = 0.5  # of the pen's darkness
+BOX_ZONE = 0.3  # of the way in from a wall
 
 
-def repeated_print(writing: Darkness, corners: Floats, pen: Pen) -> Pixels | None:
+def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
     """A picture of the page with that print alone. `corners` has each cell's four, clockwise from the top left."""
     if len(corners) < LEAST_CELLS:
         return None
@@ -32,8 +31,8 @@ def repeated_print(writing: Darkness, corners: Floats, pen: Pen) -> Pixels | Non
         cell = cv2.warpPerspective(writing.levels, fine, (width * zoom, height * zoom))
         cells.append(_with_dashes_joined(cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))[::zoom, ::zoom]))
     ranked = np.sort(cells, axis=0)
-    shared, usual = ranked[len(cells) * (100 - SHARED) // 100] > writing.floor, ranked[len(cells) // 2]
-    template = usual * _structure(shared, ranked[len(cells) * SHARED // 100] < PALE * pen.darkness)
+    shared = ranked[len(cells) // 2] * (ranked[len(cells) * (100 - SHARED) // 100] > writing.floor)
+    template = _structure(shared, float(np.median([cell[3:-3, 3:-3].max(initial=0) for cell in cells])))
     if not (template > writing.faint // 2).any():
         return None
     printed = np.zeros_like(writing.levels)
@@ -45,39 +44,42 @@ def repeated_print(writing: Darkness, corners: Floats, pen: Pen) -> Pixels | Non
     return printed
 
 
-def _structure(shared: Mask, pale: Mask) -> Mask:
-    """Of what the cells share, the part that no hand made: ticks on the rim, boxes, and thin lines that are pale or
-    cross the cell. Characters overlap in the middle too, but in blots and short bars.
+def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
+    """Of what the cells share, the part that no hand made: lines that cross the cell or are pale, boxes, and ticks on
+    the rim. Characters overlap in the middle too, but in blots and short bars.
     """
-    height, width = shared.shape
-    kept, straight = np.zeros_like(shared), np.zeros_like(shared)
-    w, h = round(STRAIGHT * width) | 1, round(STRAIGHT * height) | 1
-    diagonal = cv2.line(np.zeros((h, w), np.uint8), (0, 0), (w - 1, h - 1), 1)
-    for line in (np.ones((1, w), np.uint8), np.ones((h, 1), np.uint8), diagonal, diagonal[::-1].copy()):
-        for part in components(_opened(shared, line)):
-            if part.area <= THIN * min(width, height) * part.size:
-                straight[part.window] |= part.mask
-                reach = max(part.mask.shape[0] / height, part.mask.shape[1] / width)
-                if reach >= ACROSS or pale[part.window][part.mask].mean() > 0.8:
-                    kept[part.window] |= part.mask
-    for part in components(straight):
-        outline = max(
-            cv2.findContours(part.mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0], key=len
-        )
-        if (
-            cv2.contourArea(outline) > BOX * part.mask.size
-            and (np.array(part.mask.shape) > 0.4 * np.array(shared.shape)).all()
-        ):
-            kept[part.window] |= part.mask
-    for part in components(shared & ~kept, least=4):
-        x, y, w, h = np.array(part.box) / (width, height, width, height)
-        if min(x, y, 1 - x - w, 1 - y - h) <= RIM / 2 and min(w, h) < THIN / 2 and max(w, h) < 0.2:
-            kept[part.window] |= part.mask
-    return kept
+    short = _straight(shared, STRAIGHT)
+    found = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))
+    if (sides := _box_sides(shared)) is not None:
+        found = np.maximum(found, sides)
+    for part in components((shared > 0) & (found == 0), least=4):
+        x, y, w, h = np.array(part.box) / np.tile(shared.shape[::-1], 2)
+        if min(x, y, 1 - x - w, 1 - y - h) <= THIN / 2 and min(w, h) < THIN / 2 and max(w, h) < 2 * THIN:
+            found[part.window][part.mask] = shared[part.window][part.mask]
+    return np.asarray(found, np.uint8)
 
 
-def _opened(mask: Mask, line: np.ndarray) -> Mask:
-    return np.asarray(cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, line, borderValue=0)).view(bool)
+def _box_sides(shared: Pixels) -> Pixels | None:
+    """A box has a long straight line near each of the four walls."""
+    found = np.zeros_like(shared)
+    for turns in range(4):
+        view = np.rot90(shared, turns)
+        depth, line = round(BOX_ZONE * len(view)), np.ones((1, round(STRAIGHT * view.shape[1]) | 1), np.uint8)
+        side = cv2.morphologyEx(np.ascontiguousarray(view[:depth]), cv2.MORPH_OPEN, line, borderValue=0)
+        if not side.any():
+            return None
+        np.maximum(np.rot90(found, turns)[:depth], side, out=np.rot90(found, turns)[:depth])
+    return found
+
+
+def _straight(picture: Pixels, length: float) -> Pixels:
+    """The level, upright and diagonal lines of at least this share of the picture, each in its palest shade."""
+    height, width = (round(length * side) | 1 for side in picture.shape)
+    diagonal = cv2.line(np.zeros((height, width), np.uint8), (0, 0), (width - 1, height - 1), 1)
+    diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])
+    lines = np.ones((1, width), np.uint8), np.ones((height, 1), np.uint8), diagonal, diagonal[::-1].copy()
+    opened = [cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0) for line in lines]
+    return np.asarray(np.maximum.reduce(opened), np.uint8)
 
 
 def _with_dashes_joined(cell: np.ndarray) -> np.ndarray:

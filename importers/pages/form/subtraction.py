@@ -1,5 +1,7 @@
 """Takes known print off a page, and keeps the strokes that cross it."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -10,8 +12,26 @@ from ..segment.marks import Hidden, Mark, Pen, components, pen_of
 
 PRINTED = 24  # the least level that counts as print
 DARKER = 1.25, 25  # a pixel this many times as dark as the print, and these levels more, is the pen's
+DARK = 150  # a scan may drop print that is paler than this, and keep what that touches
+PRESENT = 0.6  # the share of a piece of print that must show
 MOSTLY = 0.7  # a mark that is this much print is print altogether
 ALONG = 4  # stroke widths of contact with dark print, beyond which a stroke may run under it
+
+
+def still_there(printed: Pixels, removed: Sequence[Pixels], writing: Darkness, slack: int) -> Pixels:
+    """The parts of some print that the page still shows, in their shades there. Taking more could only cost strokes."""
+    around = np.ones((2 * slack + 1,) * 2, np.uint8)
+    for picture in removed:
+        printed = printed * (cv2.dilate(picture, around) == 0)
+    seen, kept = np.asarray(cv2.dilate(writing.levels, around), np.uint8), np.zeros_like(printed)
+    dark = np.asarray(cv2.dilate((printed > DARK).view(np.uint8), np.ones((3, 3), np.uint8)), bool)
+    for part in (*components((printed > PRINTED) & dark), *components((printed > PRINTED) & ~dark)):
+        shades = seen[part.window][part.mask]
+        if (shades > writing.faint).mean() >= PRESENT:
+            # Scanners differ, but where pale print seems black there is a stroke on it.
+            darkest = 1.5 * int(printed[part.window][part.mask].max())
+            kept[part.window][part.mask] = max(min(np.sort(shades)[len(shades) * 6 // 10], darkest), PRINTED + 1)
+    return kept
 
 
 def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark], list[Hidden]]:
@@ -21,14 +41,16 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     """
     levels, around = writing.levels, np.ones((2 * slack + 1,) * 2, np.uint8)
     wide = np.asarray(cv2.dilate(printed, around), np.uint8)
-    covered = (wide > PRINTED) & (levels <= cv2.LUT(wide, _darkest_print(levels, printed, wide, around)))
+    limits = np.minimum(DARKER[0] * np.arange(256) + DARKER[1], 255).astype(np.uint8)
+    covered = (wide > PRINTED) & (levels <= cv2.LUT(wide, limits))
     inked = levels > writing.faint
     touched, removed = [], []
     for mark in components(inked):
         own = covered[mark.window] & mark.mask
         share = np.count_nonzero(own) / mark.area
-        rest = (mark.mask & ~own).view(np.uint8)
-        if share > MOSTLY and not _has_stroke(rest, slack):
+        rest = mark.mask & ~own
+        darker = np.count_nonzero(rest & (wide[mark.window] > PRINTED)) > 2 * slack**2 + 2
+        if share > MOSTLY and not darker and not _has_stroke(rest, slack):
             covered[mark.window] |= cv2.dilate(mark.mask.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
             removed.append(mark)
         elif share:
@@ -36,6 +58,9 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     before = levels.copy()
     levels[covered] = 0
     pen = pen_of(levels, writing.firm)
+    if touched:
+        thick = _thicker_than_print(before > writing.firm, covered, pen)
+        levels[thick], covered[thick] = before[thick], False
     hidden = []
     for mark in touched:
         window = mark.window
@@ -50,27 +75,30 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     return removed, hidden
 
 
-def _darkest_print(levels: Pixels, printed: Pixels, wide: Pixels, around: np.ndarray) -> Pixels:
-    """For each shade of the known print, how dark it may be on this page, since scanners differ."""
-    spine = (printed > PRINTED) & (printed >= wide)
-    shades, seen = printed[spine] // 32, cv2.dilate(levels, around)[spine]
-    usual = [
-        float(np.percentile(seen[shades == shade], 70)) if (shades == shade).sum() > 20 else 0 for shade in range(8)
-    ]
-    limits = DARKER[0] * np.maximum.accumulate(usual) + DARKER[1]
-    return np.repeat(np.minimum(limits, 255), 32).astype(np.uint8)
+def _thicker_than_print(ink: Mask, covered: Mask, pen: Pen) -> Mask:
+    """Where lines are clearly thinner than the pen, the strokes that lie on them."""
+
+    def as_thick_as(share: float) -> Mask:
+        nib = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(3, round(share * pen.width)),) * 2)
+        cores = cv2.erode(ink.view(np.uint8), nib)
+        return np.asarray(cv2.dilate(cores, nib[::-1, ::-1], anchor=((len(nib) - 1) // 2,) * 2), bool)
+
+    found = np.zeros_like(ink)
+    if (as_thick_as(0.65) & covered).sum() < 0.4 * (ink & covered).sum():
+        for part in components(as_thick_as(0.85), ~covered):
+            if part.firm:  # the corner of a box is thick too, but belongs to no stroke
+                found[part.window] |= part.mask
+    return found & covered
 
 
-def _has_stroke(rest: Pixels, slack: int) -> bool:
+def _has_stroke(rest: Mask, slack: int) -> bool:
     """Whether what the print leaves of a mark is more than slivers along its edge."""
-    return any(
-        min(part.mask.shape) > 2 * slack + 2 and part.area > 8 * slack**2 for part in components(rest.view(bool))
-    )
+    return any(min(part.mask.shape) > 2 * slack + 2 and part.area > 8 * slack**2 for part in components(rest))
 
 
 def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
     """The inked pixels that lie on a short straight line between two kept ones."""
-    reach = slack + round(pen.width) + 2
+    reach = slack + round(pen.width) + 4
     padded = np.pad(kept, 2 * reach).view(np.uint8)
     closed = np.zeros_like(padded)
     for angle in np.linspace(0, np.pi, 8, endpoint=False):

@@ -1,5 +1,6 @@
 """Holds characters that may have lost a part, unless their label shows that nothing is missing."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,28 +14,45 @@ from ..pieces import Cut
 from .appearance import looks_of
 
 BAR = 0.3  # of a glyph's longer side: a straight run that is this long is a stroke, not the turn of one
+DOT = 0.25  # of its longer side
 EDGE = 0.08  # of its longer side
 LEAST_TWINS = 2
 TWIN = 1.4  # times as far from a writer's whole samples as they are from one another
 
 
 class Anatomy(NamedTuple):
-    """A label as a font draws it: the sides (top, right, bottom, left) with a stroke along them, and its parts."""
+    """A label as a font draws it: the sides (top, right, bottom, left) with a stroke along them, and its parts.
+
+    Handwriting joins parts freely, so they only count where one of a few is a dot.
+    """
 
     bars: frozenset[int]
     parts: int
 
     @classmethod
-    def of(cls, picture: Pixels) -> "Anatomy":
+    def of(cls, picture: Pixels, label: str) -> "Anatomy":
         ink, longer = picture > 127, max(picture.shape)
         edges = (np.rot90(ink, side)[1 : 1 + max(1, round(EDGE * longer))] for side in range(4))
         bars = (edge.size and _longest_run(np.asarray(edge.all(axis=0))) >= BAR * longer for edge in edges)
-        return cls(frozenset(side for side, has in enumerate(bars) if has), _parts(picture))
+        return cls(
+            frozenset(side for side, has in enumerate(bars) if has),
+            _parts(picture) if _is_dotted(picture) and not _is_han(label) else 1,
+        )
 
 
 def _longest_run(flags: np.ndarray) -> int:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return int((edges[1::2] - edges[::2]).max(initial=0))
+
+
+def _is_han(label: str) -> bool:
+    """Han, kana and Hangul have short strokes that look like dots, and that a running hand joins."""
+    return unicodedata.east_asian_width(label[0]) == "W"
+
+
+def _is_dotted(picture: Pixels) -> bool:
+    sizes = cv2.connectedComponentsWithStats((picture > 80).view(np.uint8))[2][1:, 2:4].max(axis=1)
+    return bool(0 < len(sizes) <= 4 and sizes.min() <= DOT * max(picture.shape))
 
 
 def _parts(picture: Pixels) -> int:
@@ -53,7 +71,7 @@ def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
         if piece.covered and not (drawn and not piece.covered & drawn.bars) and not _is_twin(cut, whole[cut.label]):
             cut.held = "this runs into the print, which may hide a stroke"
         elif piece.crowded and drawn and _parts(piece.glyph.image) < drawn.parts:
-            cut.held = "a part of this may have gone to the character beside it"
+            cut.held = "its label has a dot, which may be lost in a line or in the next character"
 
 
 def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:

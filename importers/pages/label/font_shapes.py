@@ -78,7 +78,7 @@ class FontShapes:
     @cached_property
     def anatomy(self) -> dict[str, Anatomy]:
         drawn = {self.layout.labels[i]: draw_text(self._texts[i], EM, self._font) for i in self._templates[0]}
-        return {label: Anatomy.of(own[0]) for label, own in drawn.items() if own}
+        return {label: Anatomy.of(own[0], label) for label, own in drawn.items() if own}
 
     @property
     def usable(self) -> bool:

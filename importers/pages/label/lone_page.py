@@ -114,7 +114,13 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
         yield read(attempt._replace(form=False))
     if sheet.tables and first.share >= GOOD / 2:
         return
-    if sheet.tables and (unruled := read(attempt._replace(ruled=False))).verdict.confirmed:
+    filled = sum(len(table.cells) for table in sheet.tables)
+    if (
+        sheet.tables
+        and first.layout
+        and filled < first.layout.written
+        and (unruled := read(attempt._replace(ruled=False))).verdict.confirmed
+    ):
         yield unruled
     if sheet.blue is not None:
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))

@@ -80,6 +80,8 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
     slight = np.array([_is_slight_by_nature(label) for _, _, label in cells])
     unasked = np.array([label == SKIP for _, _, label in cells])
+    # Repeats of a label in one hand are hardly more than one observation.
+    weights = np.array([layout.rows[row].count(label) ** -0.7 for row, _, label in cells])
     fits = []
     for line in lines:
         dust = np.array([all(line.dust[option.start : option.end]) for option in line.options])
@@ -88,7 +90,7 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
         fit += 2 * np.where(dust, [option.cost for option in line.options], 0)[:, None]
         if odds:
             looks = np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)
-            fit -= np.where(numbers >= 0, looks[:, numbers], 0)
+            fit -= np.where(numbers >= 0, looks[:, numbers], 0) * weights
         fits.append(fit)
     steps, cost = align(lines, layout, fits, WITH_LOOKS if odds else BLIND)
     by_line = defaultdict(list)

@@ -23,6 +23,7 @@ WRITTEN_ROW = 6.0  # a row of the page that the layout lacks, or the other way r
 DOUBTFUL_ROW = 4.0  # leaving out a row that may be print, or labelling one that is too narrow to write in
 EMPTY_CELL, EMPTY_ROW = 0.7, 2.5
 EXTRA_CELL = 1.7
+GAP = 1.5  # columns in the middle are left out
 INDENT = 3.0  # a short row does not start in the first column
 MOST_FOR, MOST_AGAINST = 8.0, 10.0  # what its looks can say about one row
 ALIKE = 2.0  # log odds: two rows that both look this much like their labels are a prompt and its copy
@@ -143,19 +144,27 @@ def _choices(table: Table, absent: frozenset[int], layout: Layout) -> _Choices:
     for rank, columns in enumerate(_column_sets(table, absent)):
         for j, row in enumerate(layout.rows):
             for own, span in {tuple(range(len(row))): width, tuple(c for c in used if c < len(row)): len(used)}.items():
-                spare = len(columns) - len(own)
-                for offset in range(min(spare, 0), max(spare, 0) + 1):
-                    taken = [_OUT] * table.shape[1]
-                    for column, asked in zip(columns[max(offset, 0) :], own[max(-offset, 0) :], strict=False):
-                        taken[column] = asked
-                    cost = 0.05 * rank + EXTRA_CELL * max(-spare, 0)
-                    cost += INDENT if offset > max(len(columns) - span, 0) else 0.5 if offset else 0
-                    found[j, tuple(taken)] = min(cost, found.get((j, tuple(taken)), NEVER))
+                if len(columns) < min(len(own), table.roomy_shape[1]):
+                    continue
+                for pairs, cost in _pairings(columns, own, span):
+                    taken = tuple(pairs.get(column, _OUT) for column in range(table.shape[1]))
+                    found[j, taken] = min(cost + 0.05 * rank, found.get((j, taken), NEVER))
     rows, columns_taken = np.array([j for j, _ in found]), np.array([taken for _, taken in found])
     numbers = np.full((len(layout.rows), width + 2), _OUT)
     for j, column, label in layout.cells:
         numbers[j, column] = _FREE if label == SKIP else layout.numbers.get(label, 0)
     return _Choices(rows, columns_taken, numbers[rows[:, None], columns_taken], np.array(list(found.values())))
+
+
+def _pairings(columns: tuple[int, ...], asked: tuple[int, ...], span: int) -> Iterator[tuple[dict[int, int], float]]:
+    """Ways to pair the page's columns with a row's, leaving out one stretch of the longer. A full row has `span`."""
+    spare, beside = len(columns) - len(asked), max(len(columns) - span, 0)
+    for at in range(len(columns) + 1 if spare < 0 else 0):
+        yield dict(zip(columns, asked[:at] + asked[at - spare :], strict=True)), -spare * EXTRA_CELL
+    for offset in range(spare + 1):
+        yield dict(zip(columns[offset:], asked, strict=False)), INDENT if offset > beside else 0.5 if offset else 0
+    for at in range(1, len(asked) if beside else 0):
+        yield dict(zip(columns[:at] + columns[at + beside :], asked, strict=False)), GAP
 
 
 def _geometry(row: _Row, choices: _Choices, asked: np.ndarray, has_spare_rows: bool) -> Floats:
@@ -177,7 +186,9 @@ def _looks(rows: Sequence[_Row], choices: Sequence[_Choices], count: int) -> lis
         assert row.odds is not None
         odds = row.odds[np.arange(own.labels.shape[1]), own.labels]
         repeats = (own.labels[:, :, None] == own.labels[:, None, :]).sum(axis=2)
-        gains.append(np.clip((odds * np.minimum(repeats, 1.5) / repeats).sum(axis=1), -MOST_AGAINST, MOST_FOR))
+        sums, most = (odds * np.minimum(repeats, 1.5) / repeats).sum(axis=1), np.full(count, -NEVER)
+        np.maximum.at(most, own.rows, sums)
+        gains.append(sums + (np.clip(most, -MOST_AGAINST, MOST_FOR) - most)[own.rows])
         np.maximum.at(top, own.rows, gains[-1])
     # Print looks more like a font than its handwritten copy does, and must not win by that.
     beside = np.maximum(np.pad(best, ((1, 0), (0, 0)))[:-1], np.pad(best, ((0, 1), (0, 0)))[1:])
@@ -255,7 +266,7 @@ class _Reading:
             return
         # Where the layout asks for writing in every cell, a careful hand can look like print.
         prompts = _alternating(table) if self._layout.written == len(self._layout.cells) else set()
-        prompts = prompts | (table.printed if table.shape != self._layout.shape else set())
+        prompts = prompts | (table.printed if table.roomy_shape != self._layout.shape else set())
         for at, (piece, column, margin) in enumerate(zip(row.pieces, columns.tolist(), margins, strict=True)):
             if column != _OUT:
                 self._met.add(self._numbers[j, column])
@@ -293,7 +304,7 @@ class _Reading:
 
 
 def _misfit(tables: Sequence[Table], layout: Layout) -> str:
-    shapes = [tuple(n - len(out) for n, out in zip(table.shape, table.narrow, strict=True)) for table in tables]
+    shapes = [table.roomy_shape for table in tables]
     if shapes == [layout.shape]:
         return "the filled cells, or their looks, also fit the layout in another place"
     found = " and ".join("{}×{}".format(*shape) for shape in shapes)

@@ -25,8 +25,12 @@ class Band:
 
     def places(self, shape: tuple[int, ...], offsets: Integers, steps: Integers) -> Integers:
         """Flat indices of the pixels at some offsets (rows) across some steps (columns)."""
-        across = np.clip(self.middle[steps] + offsets[:, None], 0, shape[1 if self.upright else 0] - 1)
-        found: Integers = steps * shape[1] + across if self.upright else across * shape[1] + steps
+        middle, last = self.middle[steps], shape[1 if self.upright else 0] - 1
+        along, over = (shape[1], 1) if self.upright else (1, shape[1])
+        if middle.min() + offsets.min() >= 0 and middle.max() + offsets.max() <= last:
+            found: Integers = (steps * along + middle * over) + offsets[:, None] * over
+        else:
+            found = steps * along + np.clip(middle + offsets[:, None], 0, last) * over
         return found
 
 
@@ -73,9 +77,7 @@ def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integer
         )
 
     straight = inked(near).max(axis=0) > 0.7
-    if not straight.any() or (
-        straight[straight.argmax() : blocks - straight[::-1].argmax()].mean() > 0.97 and straight.mean() > 0.85
-    ):
+    if not 0 < straight.mean() < 0.85:
         return course
     ink = cv2.blur(inked(far), (1, 3))
     turn, totals, choices = max(1, len(course) // blocks // 3), np.zeros(2 * far + 1), []
@@ -111,16 +113,17 @@ def _drift(inked: Mask) -> Floats:
     tops = profiles.max(axis=0)
     core = profiles >= 0.75 * tops
     widths = core.sum(axis=0)
-    seen = tops >= 0.6 * np.percentile(tops, 75)
+    seen = tops >= 0.6 * np.sort(tops)[BLOCKS * 3 // 4]
     if tops.max() == 0:
         return np.zeros(BLOCKS)
-    clear = np.flatnonzero(seen & (tops > 0) & (widths <= np.median(widths[seen]) + 1))
+    clear = np.flatnonzero(seen & (tops > 0) & (widths <= np.sort(widths[seen])[seen.sum() // 2] + 1))
     if not len(clear):
         return np.zeros(BLOCKS)
     middles = (np.arange(len(inked)) @ (core * profiles))[clear] / (core * profiles).sum(axis=0)[clear] - len(
         inked
     ) // 2
-    smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(middles, 2, "reflect"), 5), axis=1)
+    around = np.abs(np.arange(len(middles))[:, None] + np.arange(-2, 3))
+    smooth = np.sort(middles[np.minimum(around, 2 * len(middles) - 2 - around).clip(0)], axis=1)[:, 2]
     return np.asarray(np.interp(np.arange(BLOCKS), clear, smooth), float)
 
 

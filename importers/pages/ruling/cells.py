@@ -12,8 +12,9 @@ import numpy as np
 from inkdb.records import Floats, Integers, Mask
 
 from ..pieces import Cell
-from ..segment.marks import Mark, joined, trimmed, weighted_median
+from ..segment.marks import Mark, joined, trimmed
 from .bands import Band
+from .grid import usual_size
 from .mending import Seen
 
 OWN_SHARE = 0.4  # of a cell's ink: with less, what reaches in from next door is a stray tail
@@ -74,23 +75,9 @@ class Grid:
     @cached_property
     def proportions(self) -> tuple[dict[int, float], dict[int, float]]:
         """The size of each row and each column, against the size that most of the grid's length has."""
-        heights, widths = self._sizes
-        return (
-            dict(
-                zip(
-                    self.rows,
-                    heights / weighted_median(heights, np.minimum(heights, 2 * np.median(heights))),
-                    strict=True,
-                )
-            ),
-            dict(
-                zip(
-                    self.columns,
-                    widths / weighted_median(widths, np.minimum(widths, 2 * np.median(widths))),
-                    strict=True,
-                )
-            ),
-        )
+        pairs = zip((self.rows, self.columns), self._sizes, strict=True)
+        rows, columns = (dict(zip(strips, sizes / usual_size(sizes), strict=True)) for strips, sizes in pairs)
+        return rows, columns
 
     @cached_property
     def _sizes(self) -> tuple[Floats, Floats]:
@@ -126,8 +113,7 @@ class Grid:
     @cached_property
     def side(self) -> float:
         """A usual cell's shorter side."""
-        pairs = zip(self._sizes, self.proportions, strict=True)
-        return min(float(sizes[0] / next(iter(shares.values()))) for sizes, shares in pairs)
+        return min(map(usual_size, self._sizes))
 
     @property
     def window(self) -> tuple[slice, slice]:
@@ -178,7 +164,7 @@ class Grid:
 
     def placed(self, marks: Sequence[Mark]) -> tuple[Integers, Integers, Floats, Floats]:
         """For each mark, the strips that its middle is in, its own four sides, and that cell's."""
-        boxes = np.array([mark.box for mark in marks]).reshape(-1, 4)
+        boxes = np.array([mark.box for mark in marks], int).reshape(-1, 4)
         x, y = (boxes[:, :2] + boxes[:, 2:] // 2).T
         rows, columns = self.strips_at(x, y)
         sides = np.hstack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:] - 1]).astype(float)

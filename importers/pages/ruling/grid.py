@@ -7,10 +7,15 @@ import numpy as np
 
 from inkdb.records import Floats, Mask, Pixels
 
+from ..segment.marks import weighted_median
 from .straight_lines import LONE_LINE, Family, find_family, searched_within
 
 SEARCH_SIDE = 1700  # pixels on the longer side of the copy that is searched
 BULKIEST = 0.3  # of the distance to the next line
+INSET = 0.17  # of the usual cell
+STRONGEST = 0.88  # of the strongest lines' strength
+DASHED, SOLID = 0.45, 0.9  # the share of a cell's side that is inked
+MOST_LOST = 3  # lines running
 NARROWEST = 0.17  # of the usual cell: a narrower strip is a gutter or the inside of a double line
 
 
@@ -44,7 +49,18 @@ def find_families(ink: Mask) -> tuple[Family, Family, int]:
 def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
     """`wanted` is the layout's rows and columns. It only ever settles whether a line is missing from a regular grid."""
     across, down = searched_within(across, down), searched_within(down, across)
-    return _grid(across, down, step, wanted) or _lone_lines(across, down, step)
+    # Guides and inner boxes can outnumber the grid's own lines, which are then the very strongest.
+    strongest = replace(across, strong_share=STRONGEST), replace(down, strong_share=STRONGEST)
+    return (
+        _grid(across, down, step, wanted, DASHED)
+        or _grid(*strongest, step, wanted, SOLID)
+        or _lone_lines(across, down, step)
+    )
+
+
+def usual_size(sizes: Floats) -> float:
+    """The size of strip that makes up most of a grid, however many narrow ones there are, and despite one huge one."""
+    return weighted_median(sizes, np.minimum(sizes, np.sort(sizes)[max(len(sizes) - 2, 0)]))
 
 
 def crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
@@ -66,7 +82,7 @@ def _arrives(family: Family, at: Floats, other: Family) -> Mask:
     return inked
 
 
-def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
+def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | None, least_inked: float) -> Ruling | None:
     if min(across.strong.sum(), down.strong.sum()) < 2:
         return None
     x, y = crossings(across, down)
@@ -89,6 +105,10 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
         _without_strokes(across, rows, x[:, columns], down.widths[columns]),
         _without_strokes(down, columns, y.T[:, rows], across.widths[rows]),
     )
+    rows, columns = (
+        _without_insets(across, rows, down.only(columns), y.T[columns]),
+        _without_insets(down, columns, across.only(rows), x[rows]),
+    )
     rows, columns = _extended(across, rows, meets[:, columns]), _extended(down, columns, meets[rows].T)
     across, down = (
         _completed(across.only(rows), wanted and wanted[0]),
@@ -97,7 +117,9 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     x, y = crossings(across, down)
     across, down = _closed(across, down, y.T), _closed(down, across, x)
     x, y = crossings(across, down)
-    return Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
+    ruling = Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
+    inked = min(np.percentile(own.coverage(at[:, :-1], at[:, 1:]), 75) for own, at in ((across, x), (down, y.T)))
+    return ruling if ruling.rows and ruling.columns and inked >= least_inked else None
 
 
 def _supported(family: Family, meets: Mask) -> Mask:
@@ -109,17 +131,21 @@ def _supported(family: Family, meets: Mask) -> Mask:
     if sure.sum() < 2:
         return sure
     gaps, usual = np.diff(family.levels[sure]), np.median(family.strengths[sure])
+    narrow, wide = np.percentile(gaps, (20, 75))
     for line in np.argsort(-family.strengths * share):
         clear = np.abs(family.levels[sure] - family.levels[line]).min()
         if share[line] >= 0.7 and family.strengths[line] >= 0.35 * usual:
-            sure[line] |= clear >= 0.7 * np.percentile(gaps, 20)
+            sure[line] |= clear >= 0.7 * narrow
         elif share[line] >= 0.4 and family.strengths[line] >= 0.15 * usual:
-            sure[line] |= clear >= 0.8 * np.percentile(gaps, 75)
+            sure[line] |= clear >= 0.8 * wide
     return sure
 
 
 def _without_strokes(family: Family, kept: Mask, at: Floats, crossed_widths: Floats) -> Mask:
     """Strokes that line up do not run from crossing to crossing. A broken line has a cell's room on either side."""
+    if kept.sum() > 4:  # a whole column of characters can pass for a broad, weak line
+        broad = family.widths > 2 * np.median(family.widths[kept]) + 2
+        kept = kept & ~(broad & (family.strengths < 0.75 * np.median(family.strengths[kept])))
     coverage = family.coverage(at[:, :-1] + crossed_widths[:-1] / 2, at[:, 1:] - crossed_widths[1:] / 2)
     usual = np.median(coverage[kept & family.strong], axis=0) if (kept & family.strong).any() else coverage.max(axis=0)
     ruled = usual >= 0.7 * usual.max()
@@ -131,6 +157,18 @@ def _without_strokes(family: Family, kept: Mask, at: Floats, crossed_widths: Flo
     inside = (levels[after - 1] < family.levels) & (family.levels < levels[after])
     crowded: Mask = inside & (levels[after] - levels[after - 1] < 1.3 * np.percentile(np.diff(levels), 75))
     return np.asarray(whole | (kept & ~crowded))
+
+
+def _without_insets(family: Family, kept: Mask, sides: Family, at: Floats) -> Mask:
+    """The sides of a box inside each cell are no part of the grid. They are shorter than the lines beside them."""
+    lines = np.flatnonzero(kept)
+    gaps, strengths = np.diff(family.levels[lines]), family.strengths[lines]
+    ruled = (sides.coverage(at[:, lines[:-1]], at[:, lines[1:]]) >= 0.9).mean(axis=0) >= 0.25
+    close = ruled & (gaps < INSET * usual_size(gaps))
+    kept = kept.copy()
+    kept[lines[:-1][close & (strengths[:-1] < 0.92 * strengths[1:])]] = False
+    kept[lines[1:][close & (strengths[1:] < 0.92 * strengths[:-1])]] = False
+    return kept if kept.sum() >= 2 else np.isin(np.arange(len(kept)), lines)
 
 
 def _extended(family: Family, kept: Mask, meets: Mask) -> Mask:
@@ -148,9 +186,11 @@ def _completed(family: Family, wanted: int | None) -> Family:
     gaps = np.diff(family.levels)
     if len(gaps) < 3 or (wanted is not None and len(gaps) >= wanted):
         return family
+    if np.median(gaps) < 0.5 * usual_size(gaps):
+        return family
     usual = np.array([np.median(gaps[max(0, i - 3) : i + 4]) for i in range(len(gaps))])
     parts = np.rint(gaps / usual).astype(int)
-    even = (parts >= 1) & (np.abs(gaps / usual - parts) < 0.15)
+    even = (parts >= 1) & (parts <= MOST_LOST + 1) & (np.abs(gaps / usual - parts) < 0.15)
     if even.mean() < 0.85 or (parts[even] == 1).mean() < 0.6:
         return family
     starts = zip(family.levels, gaps, np.where(even, parts, 1), strict=False)
@@ -187,7 +227,7 @@ def _strips(sides: Family, at: Floats, bounds: Family) -> tuple[int, ...]:
     inside = ruled.mean(axis=0) >= 0.4
     if not inside[1:-1].any():
         return ()
-    usual = np.percentile(sizes[1:-1][inside[1:-1]], 60)
+    usual = usual_size(sizes[1:-1][inside[1:-1]])
     inside |= (
         (ruled.sum(axis=0) >= 2)
         & (np.abs(sizes - usual) < 0.12 * usual)

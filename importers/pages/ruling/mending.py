@@ -16,6 +16,7 @@ from .bands import Band
 STRETCHES = 16  # pieces of a line in which its usual weight is measured
 DARKER = 1.25, 25  # a pixel this many times as dark as the line, and these levels more, is the pen's
 ALONG = 2.2  # stroke widths: a thickening of the line that is longer than this is a stroke
+DEEP = 2  # stroke widths
 HIDING = 1.3  # stroke widths: a dark line that is this thick can hide a stroke whole
 
 Run = tuple[int, int]
@@ -23,10 +24,13 @@ Run = tuple[int, int]
 
 @dataclass(eq=False)
 class Seen:
-    """What mending learnt of a line: its ink for each pixel of length, where it has any, and where strokes cross."""
+    """What mending learnt of a line: its ink for each pixel of length, where it has any, how many strokes
+    cross it, and where they do so deeply.
+    """
 
     weight: float
     inked: Mask
+    bridges: int = 0
     crossings: list[int] = field(default_factory=list)
     hidden: list[Hidden] = field(default_factory=list)
 
@@ -79,11 +83,14 @@ class _Line:
         self._places = band.places(original.shape, offsets, steps)
         strip, faint = original.ravel()[self._places], writing.faint
         self._band, self._strip, self._clear, self._pen = band, strip, clear, pen
+        self._writing = writing
         self._weights, peaks = strip.sum(axis=0, dtype=np.float32), strip.max(axis=0)
         inked = clear & (peaks > faint // 2)
         self._inked = inked if inked.mean() > 0.1 else clear
         self._usual, self._peaks = _usual(self._weights, self._inked), _usual(peaks, self._inked)
-        self.seen = Seen(float(self._usual.mean()), peaks > max(faint // 2, 0.4 * float(self._peaks.mean())))
+        self.seen = Seen(
+            _lower_quartile(self._weights[self._inked]), peaks > max(faint // 2, 0.4 * float(self._peaks.mean()))
+        )
         self._contacts = [_contacts(writing, band, sign, pen) for sign in (-1, 1)]
         touched = np.zeros(len(clear), bool)
         for start, end in chain(*self._contacts):
@@ -99,7 +106,9 @@ class _Line:
         above, below = self._contacts
         for top, bottom in _pairs(above, below, len(kept)):
             _bridge(kept, top, bottom, self._pen.width)
-            self.seen.crossings.append(top[0])
+            self.seen.bridges += 1
+            if all(self._goes_on(run, sign) for run, sign in ((top, -1), (bottom, 1))):
+                self.seen.crossings.append(top[0])
             above, below = [run for run in above if run != top], [run for run in below if run != bottom]
         for side, runs, row in ((kept, above, 0), (kept[::-1], below, len(kept) - 1)):
             for start, end in runs:
@@ -109,6 +118,13 @@ class _Line:
                     if self._is_thick(step):
                         self._note_hidden(step, row, 0)
         return self._places[kept]
+
+    def _goes_on(self, run: Run, sign: int) -> bool:
+        """Whether a stroke reaches well away from the line, and has not merely overshot it."""
+        depth = round(DEEP * self._pen.width)
+        steps = np.arange(max(run[0] - depth, 0), min(run[1] + depth, len(self._clear)))
+        places = self._band.places(self._writing.levels.shape, np.array([sign * (self._band.half + depth)]), steps)
+        return bool(self._writing.levels.ravel()[places].max() > self._writing.faint)
 
     def _is_thick(self, step: int) -> bool:
         return bool(self._usual[step] >= HIDING * self._pen.width * self._peaks[step])
@@ -135,6 +151,10 @@ class _Line:
     def _note_hidden(self, step: int, row: int, reach: float) -> None:
         across = int(self._band.middle[step]) + row - len(self._strip) // 2
         self.seen.hidden.append(Hidden(*((across, step) if self._band.upright else (step, across)), reach))
+
+
+def _lower_quartile(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 4)[len(values) // 4]) if len(values) else 0.0
 
 
 def _usual(values: Floats | Integers, counted: Mask) -> Floats:

@@ -1,11 +1,12 @@
 """Finds the long straight lines that run one way across a page."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from inkdb.records import Floats, Mask, Pixels
+from inkdb.records import Floats, Integers, Mask, Pixels
 
 from .levelling import Field, level_field
 
@@ -24,6 +25,7 @@ class Family:
     levels: Floats
     widths: Floats
     strengths: Floats
+    strong_share: float = STRONG
 
     def only(self, chosen: Mask) -> "Family":
         return replace(self, levels=self.levels[chosen], widths=self.widths[chosen], strengths=self.strengths[chosen])
@@ -31,18 +33,24 @@ class Family:
     @property
     def strong(self) -> Mask:
         return (
-            self.strengths >= STRONG * np.median(np.sort(self.strengths)[-4:]) if len(self.levels) else self.levels > 0
+            self.strengths >= self.strong_share * np.median(np.sort(self.strengths)[-4:])
+            if len(self.levels)
+            else self.levels > 0
         )
 
     def coverage(self, starts: Floats, ends: Floats) -> Floats:
         """How much of each line (rows of the result) is inked between the x's given for it."""
-        found = np.zeros(starts.shape)
-        for i, (level, width) in enumerate(zip(self.levels, self.widths, strict=True)):
-            band = self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1]
-            running = np.concatenate([[0], np.cumsum(band.any(axis=0))])
-            a, b = (np.clip(np.rint(x[i]), 0, len(running) - 1).astype(int) for x in (starts, ends))
-            found[i] = (running[b] - running[a]) / np.maximum(b - a, 1)
-        return found
+        a, b = (np.clip(np.rint(x), 0, self.ink.shape[1]).astype(int) for x in (starts, ends))
+        lines = np.arange(len(self.levels))[:, None]
+        return np.asarray((self._running[lines, b] - self._running[lines, a]) / np.maximum(b - a, 1))
+
+    @cached_property
+    def _running(self) -> Integers:
+        """How many of each line's first so many pixels are inked."""
+        inked = np.zeros((len(self.levels), self.ink.shape[1] + 1), np.uint8)
+        for row, level, width in zip(inked, self.levels.tolist(), self.widths.tolist(), strict=True):
+            self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1].max(0, out=row[1:], initial=0)
+        return np.cumsum(inked, axis=1, dtype=np.int32)
 
 
 def _thickest(ink: Pixels) -> int:

@@ -13,6 +13,7 @@ LIGHTING_SIDE = 500  # pixels on the longer side of the copy that the lighting i
 THICKEST = 1 / 16  # of the longer side: anything dark and wider than this is shadow, not ink
 LEAST_CONTRAST = 14  # levels of darkness above the paper's
 NOISE_DEVIATIONS = 5
+GRAIN = 30  # levels: paper that is not pure white lies mostly below this
 FAINT_SHARE = 0.42  # of the way from the paper's darkness to the threshold
 
 
@@ -68,14 +69,14 @@ def thresholds(levels: Pixels) -> tuple[int, int, int]:
     step = max(1, round((levels.size / 5e5) ** 0.5))
     levels = np.ascontiguousarray(levels[::step, ::step])
     counts = np.bincount(levels.ravel(), minlength=256)
-    if counts[0] < 0.6 * levels.size:
+    if counts[0] < 0.6 * levels.size and counts[1:GRAIN].sum() > counts[GRAIN:].sum():
         counts[0] = counts[1]  # erased ruling and the table are not paper
     low, paper, high = np.searchsorted(np.cumsum(counts) / max(counts.sum(), 1), (0.16, 0.5, 0.7))
     noise = max(paper - low, min(high - paper, 2 * (paper - low) + 2), 1)
     floor = min(paper + max(LEAST_CONTRAST, NOISE_DEVIATIONS * noise), 254)
-    # Otsu's threshold of a page in pure black and white is anywhere between the two.
+    if not counts[floor + 1 : 250].any():  # in pure black and white, Otsu's threshold is anywhere between the two
+        return (middle := (int(paper) + 255) // 2), middle, middle
     firm = min(max(otsu_threshold(levels), floor), 254)
-    firm = max(firm, (int(paper) + 255) // 2) if not counts[firm + 1 : 250].any() else firm
     return int(firm), int(min(firm, max(paper + FAINT_SHARE * (firm - paper), floor))), int(floor)
 
 

@@ -17,6 +17,7 @@ MOST_PARTS = 5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
 SLIGHT = 0.2  # of the character's ink
 TINY = 0.28  # of the character size
+IN_BOXES = "the characters seem to have a printed box round them. Give --blank"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,19 @@ def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
     even = min(JOIN_GAP * usual, 0.8 * scale.height)
     odds = 4.5 * np.log((_gap(a, b, scale) + soft) / (even + soft))
     return float(odds if is_body(a, scale) and is_body(b, scale) else odds - 1.5)
+
+
+def are_boxed(characters: Sequence[Mark]) -> bool:
+    some = characters[:: len(characters) // 40 + 1]
+    return sum(map(_is_box, some)) > 0.4 * len(some)
+
+
+def _is_box(mark: Mark) -> bool:
+    """Whether its outline is a rectangle, more exactly than a hand draws one."""
+    outlines, _ = cv2.findContours(mark.mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    outline = max(outlines, key=cv2.contourArea)
+    narrow, long = sorted(cv2.minAreaRect(outline)[1])
+    return narrow > 0.4 * long and 2 * mark.area < narrow * long < cv2.contourArea(outline) / 0.94
 
 
 def is_tiny(mark: Mark, scale: Scale) -> bool:

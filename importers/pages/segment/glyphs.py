@@ -20,19 +20,23 @@ UPRIGHT = math.radians(4)  # a page that is tilted less than this is not worth r
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
-    """The page as it is cut: `grey` has square pixels, dark ink, and `turns` quarter turns clockwise."""
+    """The page as it is cut: `grey` has square pixels, dark ink, and `turns` quarter turns clockwise.
+
+    A small page is `zoom` times its size.
+    """
 
     grey: Pixels
     scanned: tuple[int, ...]
     turns: int
+    zoom: int = 1
 
     def box_on_scan(self, box: Box) -> Box:
         (x, y, width, height), (rows, columns) = box, self.grey.shape
         for _ in range(self.turns % 4):
             x, y, width, height, rows, columns = y, columns - x - width, height, width, columns, rows
-        across, down = self.scanned[1] / columns, self.scanned[0] / rows
-        left, top = int(x * across), int(y * down)
-        return left, top, math.ceil((x + width) * across) - left, math.ceil((y + height) * down) - top
+        left, top = x * self.scanned[1] // columns, y * self.scanned[0] // rows
+        right, bottom = -(-(x + width) * self.scanned[1] // columns), -(-(y + height) * self.scanned[0] // rows)
+        return left, top, right - left, bottom - top
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,11 @@ def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness
     own = cv2.dilate(mark.mask.view(np.uint8), _AROUND).view(bool)
     levels, crop = writing.levels[window] * own, canvas.grey[window]
     foreign = (everything.levels[window] > everything.faint) & (levels == 0)
-    crop = np.where(foreign, crop.max(), crop) if foreign.any() else crop.copy()
+    crop = np.where(foreign, crop.max(), crop) if np.count_nonzero(foreign) else crop.copy()
+    if canvas.zoom > 1:
+        columns, rows = (-(-side.stop // canvas.zoom) - side.start // canvas.zoom for side in window[::-1])
+        size = columns, rows
+        crop = np.asarray(cv2.resize(crop, size, interpolation=cv2.INTER_AREA), np.uint8)
     paper = np.uint8(writing.faint // 2)
     ink = np.maximum(levels, paper) - paper
     return Glyph(normalize(_upright(ink, math.atan(slope)) if abs(slope) > UPRIGHT else ink), crop)

@@ -153,6 +153,10 @@ def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark
     if not written:
         return [], None
     scale = scale_of(written)
+    if cell:  # a form's bold prompts must not make the pen's dots seem specks
+        large = [mark for mark in written if mark.size >= scale.size / 2]
+        finest = np.percentile([stroke_width(mark.mask) for mark in large[:: len(large) // 60 + 1]], 25)
+        scale = replace(scale, stroke=float(finest)) if finest < 0.8 * scale.stroke else scale
     speck = SPECK_AREA * scale.stroke**2
     if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
         marks = components(darkness.levels > darkness.faint, firm, speck)

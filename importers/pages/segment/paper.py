@@ -50,7 +50,7 @@ def _largest_even_patch(ground: np.ndarray) -> Mask | None:
         return None
     patch = regions == np.bincount(regions[even], ground.min(axis=2)[even].astype(float) ** 2 + 1).argmax()
     # Thin bridges lead into the light parts of a pattern.
-    solid = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+    solid = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_OPEN, np.ones((15, 15), np.uint8))
     if not solid.any():
         return None
     outline = cv2.convexHull(cv2.findNonZero(solid))
