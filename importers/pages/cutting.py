@@ -90,9 +90,20 @@ def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
             levels = np.maximum(writing.darkness.levels, other.darkness.levels)
             writing.darkness, writing.hidden = Darkness(levels, *everything.limits), writing.hidden + other.hidden
         _cut_lines(sheet, canvas, everything, writing, colour, settings.rtl)
+    if settings.region:
+        _doubt_at_edges(sheet, settings.region, scan.grey.shape)
     if any(layout.is_varied for layout in settings.layouts):
         describe(sheet.pieces)
     return sheet
+
+
+def _doubt_at_edges(sheet: Sheet, region: Region, shape: tuple[int, ...]) -> None:
+    sides, slack = np.array(region) * np.tile(shape[::-1], 2), 2 + max(shape) / 500
+    inner = (np.array(region) > 0) & (np.array(region) < 1)
+    for piece in sheet.pieces:
+        x, y, width, height = piece.box
+        if (np.abs(sides - (x, y, x + width, y + height)) <= slack)[inner].any():
+            piece.doubt = "this touches the edge of --region, which may cut through it"
 
 
 def _fitted(scan: Scan, settings: Settings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:

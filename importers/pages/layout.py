@@ -93,7 +93,9 @@ def _text_rows(path: str, notes: list[str] | None) -> list[list[str]]:
             if notes is not None:
                 notes.append(f"its {name} were read as separators, not as parts of labels.")
             return [row for row in parted if row]
-        if sum(changed) >= len(rows) / 2:
+        if sum(changed) >= len(rows) / 2 or any(
+            sum(word.endswith(sign) and word != sign for word in row) > 1 for row in rows
+        ):
             raise InputError(
                 f"{path}: has {name} between the labels of some rows, but not as in "
                 f"'{' '.join(rows[parted.index(None)])[:40]}'. Put only spaces between labels."

@@ -61,7 +61,10 @@ def table_of(
     loose = {
         (r, c): [m for at in (r - 1, r + 1) if at not in captioned for m in found.get((at, c), ())] for r, c in cells
     }
-    beyond = {(r, c): [m for at in (r - 1, r + 1) for m in shares.on_rim.get((at, c), ())] for r, c in cells}
+    beyond = {
+        (r, c): [m for at in (r - 1, r + 1) for m in shares.on_rim.get((at, c), ()) if m.size > 3 * page.scale.stroke]
+        for r, c in cells
+    }
     contents = {
         cell: _character(own, shares.on_rim.get(cell, []), beyond[cell], loose[cell], page, grid)
         for cell, own in _without(cells, printed).items()
@@ -120,18 +123,19 @@ def _on_corners(cells: Cells, grid: Grid) -> set[Mark]:
 
 
 def _along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
-    """Sides of inner boxes that were erased in part. One could be a stroke, but not one in every few cells."""
-    marks = [mark for own in cells.values() for mark in own if len(own) > 1 and mark.size >= 0.5 * grid.side]
-    found = set()
+    """Sides of inner boxes that were erased in part: far thinner than the pen, or long and in every few cells."""
+    marks = [mark for own in cells.values() for mark in own if len(own) > 1 and mark.size >= 0.1 * grid.side]
+    zone, found = CORNER * grid.side, set()
     for mark, sides, inside in zip(marks, *grid.placed(marks)[2:], strict=True):
-        if (
-            mark.area <= 4 * max(stroke, 3) * mark.size
-            and np.minimum(sides[:2] - inside[:2], inside[2:] - sides[2:]).min() <= CORNER * grid.side
-        ):
+        if np.minimum(sides[:2] - inside[:2], inside[2:] - sides[2:]).min() <= zone:
             points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
-            if np.minimum(points - inside[:2], inside[2:] - points).min(axis=1).max() <= CORNER * grid.side:
+            if np.minimum(points - inside[:2], inside[2:] - points).min(axis=1).max() <= zone:
                 found.add(mark)
-    return found if len(found) >= max(3, 0.1 * len(cells)) else set()
+    long = {mark for mark in found if mark.size >= 0.5 * grid.side}
+    thin = {
+        mark for mark in found if mark.area <= 0.55 * stroke * sum(mark.mask.shape) and min(mark.mask.shape) <= stroke
+    }
+    return thin | (long if len(long) >= max(3, 0.1 * len(cells)) else set())
 
 
 def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:

@@ -32,7 +32,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
     print_troubles(summary.warnings, summary.problems)
     if only_troubles:
         return
-    for line in summary_lines(summary):
+    for line in summary_lines(summary, names_writers=context.info_name != "recut"):
         output.say(line)
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
@@ -45,7 +45,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
         output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
 
 
-def summary_lines(summary: "inkdb.ImportSummary") -> list[str]:
+def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True) -> list[str]:
     added, updated = ("Would add", "Would correct") if summary.dry_run else ("Added", "Corrected")
     first = f"{added} {counted(summary.added, 'sample')}"
     if summary.added:
@@ -56,7 +56,10 @@ def summary_lines(summary: "inkdb.ImportSummary") -> list[str]:
         (summary.held, f"Held for review: {summary.held:,} of them."),
         (summary.unlabelled, f"With no label: {summary.unlabelled:,}. --pattern can take labels from the paths."),
         (summary.without_writer, f"With no writer: {summary.without_writer:,}. --writer or --pattern names them."),
-        (summary.known_writers, f"{known} If these are other people, repeat with --writer-prefix TEXT --update."),
+        (
+            summary.known_writers and names_writers,
+            f"{known} If these are other people, repeat with --writer-prefix TEXT --update.",
+        ),
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
         (summary.still_held, f"Held for review, of those corrected: {summary.still_held:,}."),

@@ -2,6 +2,7 @@ import io
 import struct
 
 import numpy as np
+import pypdfium2 as pdfium
 import pytest
 from PIL import Image
 
@@ -92,3 +93,24 @@ def test_a_bad_picture_is_refused_with_its_cause(data, message):
     with pytest.raises(InputError, match=message) as caught:
         decode(data)
     assert not isinstance(caught.value, NotAnImage)
+
+
+def test_sixteen_bits_with_white_as_zero():
+    negative = Image.fromarray((255 - GREY).astype(np.uint16) * 257)
+    data = saved(negative, "TIFF").replace(struct.pack("<HHIH", 262, 3, 1, 1), struct.pack("<HHIH", 262, 3, 1, 0))
+    assert (decode(data).grey == GREY).all()
+
+
+@pytest.mark.parametrize(("drawn", "width"), [(False, 40), (True, 167)])
+def test_a_pdf_is_drawn_finely_enough_for_what_lies_over_its_background(drawn, width):
+    document, data = pdfium.PdfDocument(saved(Image.fromarray(GREY), "PDF", resolution=72)), io.BytesIO()
+    if drawn:
+        page, line = document[0], pdfium.raw.FPDFPageObj_CreateNewRect(5, 5, 20, 0.5)
+        pdfium.raw.FPDFPath_SetDrawMode(line, 0, True)
+        pdfium.raw.FPDFPage_InsertObject(page, line)
+        page.gen_content()
+    document.save(data)
+    document.close()
+    scan = decode(data.getvalue())
+    assert (scan.grey.shape[1], scan.zoom) == (width, pytest.approx(width / 40, abs=0.01))
+    assert decode(data.getvalue(), zoom=False).grey.shape == GREY.shape

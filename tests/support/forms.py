@@ -1,7 +1,7 @@
 """Generates printed forms and filled copies of them, with the pixels of every character known."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -211,9 +211,6 @@ class Form:
         page = cv2.warpPerspective(page, warp, size, ground, borderMode=cv2.BORDER_TRANSPARENT)
         noise = random.integers(0, 6, (*page.shape[:2], 1), np.uint8).repeat(3, axis=2)
         return Filled(cv2.subtract(cv2.GaussianBlur(page, (3, 3), 0.6), noise), truth)
-
-    def with_rows(self, rows):
-        return replace(self, rows=rows)
 
 
 def _text(page, text, at, height):

@@ -16,6 +16,7 @@ MOST_STRANGERS = 2
 EXACTLY, MOSTLY, HARDLY = 0.95, 0.8, 0.4  # shares of a mark that every page has
 LONG = 0.05  # of the longer side: from here a mark is a line or a box
 LEAST_MARKS, LEAST_AREA = 6, 10  # of print besides lines, and of handwriting; pixels
+ASTRAY, SAME = 6, 0.88  # pixels that the fit may be out, and the correlation of two prints of one letter
 _NEAR = np.ones((3, 3), np.uint8)
 
 
@@ -45,11 +46,27 @@ def _around(picture: Pixels) -> Mask:
     return np.asarray(cv2.dilate(picture, _NEAR) > INK // 3)
 
 
-def _patches(ink: Mask) -> tuple[Integers, Floats, Mask]:
-    """A label for each pixel, and for each label its area and whether it is long."""
+def _patches(ink: Mask) -> tuple[Integers, Floats, Mask, Integers]:
+    """A label for each pixel, and for each label its area, whether it is long, and its box."""
     _, labels, stats, _ = cv2.connectedComponentsWithStats(ink.view(np.uint8))
     long = stats[:, 2:4].max(axis=1) > LONG * max(ink.shape)
-    return np.asarray(labels, np.int32), np.maximum(stats[:, cv2.CC_STAT_AREA], 1.0), np.asarray(long)
+    return (
+        np.asarray(labels, np.int32),
+        np.maximum(stats[:, cv2.CC_STAT_AREA], 1.0),
+        np.asarray(long),
+        np.asarray(stats[:, :4], int),
+    )
+
+
+def _is_in_all(copies: Sequence[Pixels], x: int, y: int, width: int, height: int) -> bool:
+    """Whether the very same mark is on every page, a little out of place. Any two dots or bars are the same."""
+    left, top = max(x - 2, 0), max(y - 2, 0)
+    mark = cv2.blur(copies[0][top : y + height + 2, left : x + width + 2], (3, 3))
+    if (copies[0][y : y + height, x : x + width] > INK).mean() > 0.7:
+        return False
+    window = slice(max(top - ASTRAY, 0), y + height + 2 + ASTRAY), slice(max(left - ASTRAY, 0), x + width + 2 + ASTRAY)
+    around = (cv2.blur(copy[window], (3, 3)) for copy in copies[1:])
+    return all(cv2.matchTemplate(own, mark, cv2.TM_CCOEFF_NORMED).max() >= SAME for own in around)
 
 
 def _shared(copies: Sequence[Pixels]) -> Form | None:
@@ -59,10 +76,10 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     """
     everywhere = np.logical_and.reduce([_around(copy) for copy in copies])
     inked = copies[0] > INK
-    labels, areas, long = _patches(inked)
+    labels, areas, long, boxes = _patches(inked)
     same = everywhere[inked].astype(float)
     for copy in copies[1:]:  # a stroke that merely covers the mark is not the same mark
-        theirs, their_areas, their_long = _patches(copy > INK)
+        theirs, their_areas, their_long, _ = _patches(copy > INK)
         shares = np.bincount(theirs[everywhere], minlength=len(their_areas)) / their_areas
         same = np.minimum(same, np.where(their_long, 1, shares)[theirs[inked]])
     scores = np.bincount(labels[inked], same, len(areas)) / areas
@@ -70,9 +87,15 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     written, doubtful = (own < HARDLY).sum(), ((own >= HARDLY) & (own < MOSTLY + 0.1)).sum()
     if written < LEAST_MARKS or (own >= EXACTLY).sum() < max(LEAST_MARKS, doubtful):
         return None
-    # Strokes hang on the ruling, and where writers overlap they would pass for part of it. It only helps the fitting.
+    # Where writers overlap, strokes that hang on the ruling would pass for part of it. Only straight runs count.
     whole = np.where(long, (scores >= EXACTLY) & (areas < LONG * inked.sum()), scores >= MOSTLY)
+    for mark in np.flatnonzero(~long & ~whole & (areas >= 3 * LEAST_AREA) & (scores > 0.1)).tolist():
+        whole[mark] = _is_in_all(copies, *boxes[mark])
     shared = np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])])
-    printed = shared * cv2.dilate(whole[labels].view(np.uint8), _NEAR)
+    printed = np.where(long[labels] & inked, shared, copies[0]) * cv2.dilate(whole[labels].view(np.uint8), _NEAR)
     ruling = shared * (long[labels] & inked)
+    length = round(0.7 * LONG * max(inked.shape)) | 1
+    for line in (np.ones((1, length), np.uint8), np.ones((length, 1), np.uint8)):
+        straight = cv2.morphologyEx(cv2.dilate(ruling, _NEAR), cv2.MORPH_OPEN, line) > INK // 2
+        printed = np.maximum(printed, ruling * straight)
     return Form.of(printed, fitted_by=np.maximum(printed, ruling))

@@ -5,13 +5,14 @@ from itertools import compress
 
 import numpy as np
 
-from inkdb.records import Floats
+from inkdb.records import Floats, Mask
 
 from ..pieces import Cell
 from ..ruling.cells import Grid
 from ..segment.marks import Mark, joined
 
 EXACT = 0.007  # of a cell's side: an error in placing that no hand comes near
+PROMPT_COLUMNS = 2  # a number and a prompt
 STEADIER = 0.45  # of the error in placing the other cells
 LEAST_CELLS = 6
 LEAST_SIDE = 110  # pixels: in a smaller cell a hand can be exact to the pixel too
@@ -46,11 +47,13 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
         by_cell: dict[Cell, list[int]] = {}
         for index in chosen.tolist():
             by_cell.setdefault(owners[index], []).append(index)
-        if len(by_cell) < max(LEAST_CELLS, 0.7 * len(cells)):
+        if len(by_cell) < max(LEAST_CELLS, 0.3 * len(cells)):
             continue
         boxes = np.array([[*sides[own, :2].min(axis=0), *sides[own, 2:].max(axis=0)] for own in by_cell.values()])
         tolerance, spot = 2 * EXACT + 1 / grid.side, np.median(boxes, axis=0)
         across = min(_error(boxes[:, 0]), _error(boxes[:, 2]), _error(boxes[:, [0, 2]].mean(axis=1)))
+        # The fewer cells have one, the more exact it must be.
+        tolerance *= 1 if len(by_cell) >= 0.7 * len(cells) else 0.4
         if across > tolerance or _error(boxes[:, 3]) > 2 * tolerance:
             continue
         if abs(spot[[0, 2]].mean() - 0.5) < 0.2 and _are_dots([marks[i] for i in chosen], stroke):
@@ -108,26 +111,31 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
     cells, sides = list(contents), _relative(list(contents.values()), grid)
     rows, columns = (sorted(set(strips)) for strips in zip(*grid.roomy, strict=True))
     places = np.array([(rows.index(row), columns.index(column)) for row, column in cells]).reshape(-1, 2)
-    sure, possible = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
-    for own in places.T:
-        if sure.any():
-            break
-        for group in (own % 2 == 0, own % 2 == 1):
-            alone = group.mean() >= 0.9 and len(set(own[group].tolist())) >= 2
-            if (alone and _is_exact(sides[group], grid)) or _is_steadier(sides[group], sides[~group], grid):
-                sure |= group
-            possible |= group & alone
-        possible |= (own == 0) & (_is_exact(sides[own == 0], grid) and not _is_exact(sides[own > 0], grid))
-    return set(compress(cells, sure)), set(compress(cells, possible | sure))
-
-
-def _is_steadier(sides: Floats, others: Floats, grid: Grid) -> bool:
-    """Whether some marks keep their place far better than the rest do, and about as well as print can be measured."""
-    if min(len(sides), len(others)) < 2 * LEAST_CELLS:
-        return False
-    ours, theirs = (
-        min(_error(own[:, 1]), _error(own[:, 3]))
-        + min(map(_error, (own[:, 0], own[:, 2], own[:, [0, 2]].mean(axis=1))))
-        for own in (sides, others)
+    row, column = places.T
+    turns = [(own, own % 2 == parity) for own in (row, column) for parity in (0, 1)]
+    alone = [group for own, group in turns if group.mean() >= 0.9 and len(set(own[group].tolist())) >= 3]
+    sure = [group for group in alone if _is_exact(sides[group], grid)]
+    sure += [group for _, group in turns[:2] if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
+    for leading in reversed(range(PROMPT_COLUMNS)):
+        if not sure and _is_steadier(sides, column == leading, column >= PROMPT_COLUMNS, grid, LEAST_CELLS - 1):
+            sure.append(column <= leading)
+    sure = sure or [group for _, group in turns[2:] if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
+    first = [own == 0 for own in (row, column) if _is_steadier(sides, own == 0, own > 0, grid, LEAST_CELLS - 1)]
+    surely, perhaps = (
+        {cell for group in own for cell in compress(cells, group)} for own in (sure, sure + alone + first)
     )
-    return bool(ours <= 2 * EXACT + 1.5 / grid.side and ours < STEADIER * theirs)
+    return surely, perhaps
+
+
+def _scatter(sides: Floats) -> float:
+    """How far marks stray, in cells, from whichever height and whichever upright they keep to best."""
+    across = min(map(_error, (sides[:, 0], sides[:, 2], sides[:, [0, 2]].mean(axis=1))))
+    return across + min(map(_error, (sides[:, 1], sides[:, 3], sides[:, [1, 3]].mean(axis=1))))
+
+
+def _is_steadier(sides: Floats, group: Mask, others: Mask, grid: Grid, least: int) -> bool:
+    """Whether some marks keep their place far better than others do, and about as well as print can be measured."""
+    if min(group.sum(), others.sum()) < least:
+        return False
+    scatter = _scatter(sides[group])
+    return scatter <= EXACT + 1.5 / grid.side and scatter < STEADIER * _scatter(sides[others])

@@ -14,6 +14,7 @@ from .matching import match
 from .references import Reference, References
 
 AGREES = 0.74  # the agreement below which a page is not of this layout, or not the right way up
+CHANCE = 0.45  # two or three labels may be much alike, so there a page must do worse than chance
 FONT_SHARE = 0.4  # what is left of the font's say once handwriting can be compared with
 
 
@@ -24,7 +25,7 @@ class CrossCheck:
     """
 
     def __init__(self, layout: Layout, readings: Mapping[Hashable, Reading], stored: Mapping[Hashable, Reference]):
-        self._layout = layout
+        self._layout, self._agrees = layout, AGREES if len(layout.labels) > 3 else CHANCE
         pages = dict(stored)
         for key, reading in readings.items():
             if reference := Reference.of([(cut.label, cut.piece) for cut in reading.verdict.accepted], layout):
@@ -34,7 +35,9 @@ class CrossCheck:
         while pages:
             self._references = References(pages, layout)
             shares = {key: self._references.agreement_of(pages[key], key) for key in pages if key not in confirmed}
-            if not (unlike := {key: share for key, share in shares.items() if share is not None and share < AGREES}):
+            if not (
+                unlike := {key: share for key, share in shares.items() if share is not None and share < self._agrees}
+            ):
                 break
             worst = min(unlike, key=unlike.__getitem__)
             pages = {key: page for key, page in pages.items() if key != worst}
@@ -54,7 +57,7 @@ class CrossCheck:
         if alone.confirmed:
             return replace(reading, verdict=verdict)
         agreement = references.agreement(verdict.cuts, key)
-        disagrees = agreement is not None and agreement < AGREES
+        disagrees = agreement is not None and agreement < self._agrees
         doubtful = len(verdict.accepted) < 2 * len(verdict.cuts) / 3
         if (doubtful or disagrees) and (turned := self._turned(reading.sheet, key, references, recut)):
             return replace(reading, sheet=turned[0], verdict=turned[1])
@@ -71,9 +74,7 @@ class CrossCheck:
             both: Floats = theirs + reading.odds(pieces) * (1 - (1 - FONT_SHARE) * (theirs != 0))
             return both
 
-        verdict = match(
-            reading.sheet, self._layout, odds, reading.font.anatomy if reading.font and reading.odds else None
-        )
+        verdict = match(reading.sheet, self._layout, odds, reading.font.anatomy if reading.font else None)
         verdict.confirmed = reading.verdict.confirmed
         own = {cut.piece: cut.label for cut in reading.verdict.accepted}
         for cut in verdict.accepted:
@@ -89,7 +90,7 @@ class CrossCheck:
         turned = recut(sheet.attempt._replace(turns=(sheet.attempt.turns + turns) % 4))
         verdict = match(turned, self._layout, partial(references.odds, key=key))
         agreement = references.agreement(verdict.cuts, key)
-        if agreement is None or agreement < AGREES:
+        if agreement is None or agreement < AGREES or len(self._layout.labels) <= 3:
             return None
         verdict.hold(turned_reason(turns, turned))
         return turned, verdict

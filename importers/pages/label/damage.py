@@ -21,23 +21,18 @@ TWIN = 1.4  # times as far from a writer's whole samples as they are from one an
 
 
 class Anatomy(NamedTuple):
-    """A label as a font draws it: the sides (top, right, bottom, left) with a stroke along them, and its parts.
-
-    Handwriting joins parts freely, so they only count where one of a few is a dot.
-    """
+    """A label as a font draws it: the sides (top, right, bottom, left) with a stroke along them, and with a dot."""
 
     bars: frozenset[int]
-    parts: int
+    dots: frozenset[int]
 
     @classmethod
     def of(cls, picture: Pixels, label: str) -> "Anatomy":
         ink, longer = picture > 127, max(picture.shape)
         edges = (np.rot90(ink, side)[1 : 1 + max(1, round(EDGE * longer))] for side in range(4))
         bars = (edge.size and _longest_run(np.asarray(edge.all(axis=0))) >= BAR * longer for edge in edges)
-        return cls(
-            frozenset(side for side, has in enumerate(bars) if has),
-            _parts(picture) if _is_dotted(picture) and not _is_han(label) else 1,
-        )
+        dots = frozenset() if _is_han(label) else _detached_ends(picture, DOT)
+        return cls(frozenset(side for side, has in enumerate(bars) if has), dots)
 
 
 def _longest_run(flags: np.ndarray) -> int:
@@ -50,13 +45,14 @@ def _is_han(label: str) -> bool:
     return unicodedata.east_asian_width(label[0]) == "W"
 
 
-def _is_dotted(picture: Pixels) -> bool:
-    sizes = cv2.connectedComponentsWithStats((picture > 80).view(np.uint8))[2][1:, 2:4].max(axis=1)
-    return bool(0 < len(sizes) <= 4 and sizes.min() <= DOT * max(picture.shape))
-
-
-def _parts(picture: Pixels) -> int:
-    return int(cv2.connectedComponents((picture > 80).view(np.uint8))[0]) - 1
+def _detached_ends(picture: Pixels, largest: float) -> frozenset[int]:
+    """Whether the highest (0) and the lowest (2) ink are separate parts, of at most that share of the longer side."""
+    boxes = cv2.connectedComponentsWithStats((picture > 80).view(np.uint8))[2][1:, :4]
+    if len(boxes) < 2:
+        return frozenset()
+    small = boxes[:, 2:].max(axis=1) <= largest * max(picture.shape)
+    ends = {0: boxes[:, 1].argmin(), 2: (boxes[:, 1] + boxes[:, 3]).argmax()}
+    return frozenset(side for side, part in ends.items() if small[part])
 
 
 def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
@@ -64,14 +60,21 @@ def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
     for cut in cuts:
         if not (cut.held or cut.piece.covered) and cut.piece.look is not None:
             whole[cut.label].append(cut)
+    lacking = []
     for cut in cuts:
         piece, drawn = cut.piece, anatomy.get(cut.label or "")
         if cut.held:
             continue
         if piece.covered and not (drawn and not piece.covered & drawn.bars) and not _is_twin(cut, whole[cut.label]):
             cut.held = "this runs into the print, which may hide a stroke"
-        elif piece.crowded and drawn and _parts(piece.glyph.image) < drawn.parts:
+        elif piece.crowded and drawn and drawn.dots and (lost := drawn.dots - _detached_ends(piece.glyph.image, 0.6)):
             cut.held = "its label has a dot, which may be lost in a line or in the next character"
+            lacking += [(cut.row + side - 1, cut.column, 2 - side) for side in lost]
+    places = {(cut.row, cut.column): cut for cut in cuts} if lacking else {}
+    for row, column, side in lacking:
+        other = places.get((row, column))
+        if other and not other.held and side in _detached_ends(other.piece.glyph.image, DOT):
+            other.held = "this may have the dot of the character above or below it"
 
 
 def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:

@@ -23,6 +23,8 @@ NO_FONT = "none"
 EM = 64  # pixels
 USUAL = 0.35  # the likeness of handwriting to its label, for all but cursive hands
 CHANCE = 0.13  # a page that is no more alike than this has other characters
+ENOUGH_LABELS = 16
+OTHER_CASE = 0.06  # how much more alike the other case must be
 TEMPER = 0.8  # a writer's characters are not independent evidence
 ODDS = -2.5, 3.0  # the limits for one character
 LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which writing is taken to be in that script
@@ -39,6 +41,11 @@ class Likeness:
     def above(self, level: float) -> float:
         """By how many standard errors the mean is above a level."""
         return (self.mean - level) * math.sqrt(self.labels) / self.deviation
+
+    @property
+    def is_doubtful(self) -> bool:
+        """For a page that it does not confirm: whether there were labels enough that it should have."""
+        return self.is_unlike or self.labels >= ENOUGH_LABELS
 
     @property
     def is_unlike(self) -> bool:
@@ -77,7 +84,8 @@ class FontShapes:
 
     @cached_property
     def anatomy(self) -> dict[str, Anatomy]:
-        drawn = {self.layout.labels[i]: draw_text(self._texts[i], EM, self._font) for i in self._templates[0]}
+        shown = zip(self.layout.labels, self._texts, strict=True) if self._font != NO_FONT else ()
+        drawn = {label: draw_text(text, EM, self._font) for label, text in shown if _has_shape(text)}
         return {label: Anatomy.of(own[0], label) for label, own in drawn.items() if own}
 
     @property
@@ -117,13 +125,24 @@ class FontShapes:
     def odds(self, cuts: Sequence[Cut], likeness: Likeness | None = None) -> Odds:
         """Log odds for a page with these cuts, on the scale of its own likeness if that is known."""
         centre = looks_of([cut.piece for cut in cuts]).mean(axis=0)
-        level, deviation = (likeness.mean, likeness.deviation) if likeness else (USUAL, 0.25)
+        level, deviation = (max(likeness.mean, USUAL), likeness.deviation) if likeness else (USUAL, 0.25)
         gain = TEMPER * level / max(deviation, 0.2) ** 2
         return lambda pieces: np.nan_to_num(np.clip((self._cosines(pieces, centre) - level / 2) * gain, *ODDS))
 
     def nearest(self, pieces: Sequence[Piece]) -> float:
         """How much the pieces look like any labels at all."""
         return float(np.nanmax(self._cosines(pieces, looks_of(pieces).mean(axis=0)), axis=1).mean())
+
+    @cached_property
+    def _other_case(self) -> "FontShapes":
+        return FontShapes(self.layout, self._font, lambda label: self._texts[self.layout.numbers[label]].swapcase())
+
+    def prefers_other_case(self, cuts: Sequence[Cut]) -> bool:
+        """Small letters are enough like their capitals to pass for them."""
+        if sum(text != text.swapcase() for text in self._texts) < 8 or not self._other_case.usable:
+            return False
+        ours, theirs = self.likeness(cuts), self._other_case.likeness(cuts)
+        return bool(ours and theirs and theirs.labels >= 8 and theirs.mean > max(ours.mean + OTHER_CASE, USUAL))
 
     def looks_latin(self, pieces: Sequence[Piece]) -> bool:
         looks, templates = looks_of(pieces), _drawn(string.ascii_letters + string.digits, self._font)[1]

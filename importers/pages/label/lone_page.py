@@ -9,11 +9,13 @@ from ..pieces import Attempt, Sheet, Verdict
 from .appearance import TURNS, Odds, better_turns
 from .font_shapes import FontShapes, Likeness
 from .matching import match
+from .shifts import hold_shifted
 
 SURE = 3.0, 0.15  # standard errors, and likeness, that confirm a reading which the page's geometry gave
 SURE_CHOSEN = 4.0, 0.25  # the same for one that was chosen for its likeness
 GOOD, ENOUGH = 0.8, 0.93  # shares of the layout accepted: on a page that fits, and on one that needs no other attempt
 OTHER_HEIGHTS = 0.6, 1.9  # of the usual mark: for lines that are close together, and for characters of many strokes
+SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
 CLEARLY = 0.1  # how much more like one layout than like the next a page must be
 
 Recut = Callable[[Attempt], Sheet]
@@ -58,19 +60,24 @@ def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected
             best = other
         if best.share >= ENOUGH:
             break
-    if best.verdict.confirmed or not best.verdict.cuts or not best.font or not best.font.usable:
+    if not best.verdict.cuts or not best.font or not best.font.usable:
+        return best
+    if best.font.prefers_other_case(best.verdict.cuts):
+        return best.hold("the letters look like the other case of their labels. Check the layout, or give --layouts")
+    if best.verdict.confirmed:
         return best
     return _turned(best, lambda attempt: read(recut(attempt))) or _unconfirmed(best, best.font)
 
 
 def _read(sheet: Sheet, font: FontShapes) -> Reading:
-    blind = match(sheet, font.layout)
+    blind = match(sheet, font.layout, anatomy=font.anatomy)
     if not font.usable or not blind.cuts:
         return Reading(sheet, blind, font)
     trial, likeness = blind, font.likeness(blind.cuts)
     if not (blind.exact and _confirms(likeness, *SURE)):
         trial = match(sheet, font.layout, font.odds(blind.cuts))
         if not _confirms(chosen := font.likeness(trial.cuts), *SURE_CHOSEN):
+            hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
             return Reading(sheet, blind, font, likeness)
         likeness = chosen
     odds = font.odds([cut for cut in trial.cuts if cut.label], likeness)
@@ -114,14 +121,10 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
         yield read(attempt._replace(form=False))
     if sheet.tables and first.share >= GOOD / 2:
         return
-    filled = sum(len(table.cells) for table in sheet.tables)
-    if (
-        sheet.tables
-        and first.layout
-        and filled < first.layout.written
-        and (unruled := read(attempt._replace(ruled=False))).verdict.confirmed
-    ):
-        yield unruled
+    if sheet.tables and first.layout:
+        squares = sum(table.shape[0] * table.shape[1] for table in sheet.tables) / first.layout.written
+        if not GOOD <= squares <= SQUARED and (unruled := read(attempt._replace(ruled=False))).verdict.confirmed:
+            yield unruled
     if sheet.blue is not None:
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))
         # Prompts fit the layout too, so it must be the one ink that does. A blue one is hardly ever the print.
@@ -141,7 +144,7 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
 def _turned(first: Reading, read: Callable[[Attempt], Reading]) -> Reading | None:
     assert first.font
     attempt, likely = first.sheet.attempt, better_turns(first.sheet.pieces, first.font.nearest)
-    doubtful = first.share < GOOD / 2 or (first.likeness and first.likeness.is_unlike)
+    doubtful = first.share < GOOD / 2 or (first.likeness and first.likeness.is_doubtful)
     for turns in dict.fromkeys([likely, *((2, 1, 3) if doubtful else ())]):
         other = read(attempt._replace(turns=(attempt.turns + turns) % 4)) if turns else first
         if other.verdict.confirmed and other.sheet.attempt.turns != attempt.turns and other.share >= GOOD / 2:
@@ -158,7 +161,7 @@ def turned_reason(turns: int, sheet: Sheet) -> str:
 
 def _unconfirmed(reading: Reading, font: FontShapes) -> Reading:
     """Geometry alone does not label a page that looks like something else."""
-    if not (reading.likeness and reading.likeness.is_unlike):
+    if not (reading.likeness and reading.likeness.is_doubtful):
         return reading
     rows = font.layout.rows
     for other, reason in (

@@ -115,7 +115,7 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
                 cuts.append(Cut(step.option.piece, row, column, None if label == SKIP else label, held, step.cell))
     taken = {step.cell for step in steps}
     lacking = [label or "a character" for i, (_, _, label) in enumerate(cells) if i not in taken and label != SKIP]
-    verdict = Verdict(cuts, [f"the page seems to lack {some(lacking)}"] if lacking else [])
+    verdict = Verdict(cuts, [f"the page seems to lack {some(list(dict.fromkeys(lacking)))}"] if lacking else [])
     verdict.skipped = [step.option.piece for step in steps if step.cell is not None and cells[step.cell][2] == SKIP]
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
     if _has_prompts(cuts):

@@ -66,7 +66,7 @@ def place_cells(tables: Sequence[Table], layout: Layout | None, odds: Odds | Non
     choices = [known(row.table, frozenset(c for r, c in row.table.absent if r == row.number)) for row in rows]
     asked = np.array([any(label != SKIP for label in row) for row in layout.rows])
     roomy = sum(row.number not in row.table.narrow[0] for row in rows)
-    costs = [_geometry(row, own, asked, roomy > len(asked)) for row, own in zip(rows, choices, strict=True)]
+    costs = [_geometry(row, own, layout, asked, roomy > len(asked)) for row, own in zip(rows, choices, strict=True)]
     if odds:
         # Prompts look more like their labels than handwriting does.
         marked = ~asked if len(rows) == len(asked) else np.zeros(len(rows), bool)
@@ -120,6 +120,8 @@ def _rows_of(table: Table, odds: Odds | None) -> Iterator[_Row]:
         found = odds(list(table.cells.values())).clip(-MOST_ODDS, MOST_ODDS)
         looks = np.zeros((*table.shape, found.shape[1] + 2), np.float32)
         looks[*np.array(list(table.cells)).T, :-2] = found
+        for cell in table.printed:
+            looks[cell] = np.minimum(looks[cell], 0)
     spare = np.zeros(table.shape)
     for cell in table.cells.keys() - table.absent - table.printed:
         spare[cell] = 0 if cell[1] in table.narrow[1] else 1.0 if cell in table.perhaps_printed else EXTRA_CELL
@@ -132,7 +134,7 @@ def _column_sets(table: Table, absent: frozenset[int]) -> list[tuple[int, ...]]:
     """The columns that the layout may speak of: all, or all but the narrow, the printed, the empty or the absent."""
     filled, prompts = (Counter(column for _, column in own) for own in (table.cells, table.perhaps_printed))
     sets = [tuple(range(table.shape[1]))]
-    for out in (table.narrow[1], {c for c in filled if prompts[c] > 0.75 * filled[c]}, absent):
+    for out in (table.narrow[1], {c for c in prompts if prompts[c] > 0.75 * max(filled[c], 1)}, absent):
         sets.append(tuple(column for column in sets[-1] if column not in out))
     return [*dict.fromkeys([*sets, tuple(column for column in sets[-2] if filled[column])])]
 
@@ -144,7 +146,7 @@ def _choices(table: Table, absent: frozenset[int], layout: Layout) -> _Choices:
     for rank, columns in enumerate(_column_sets(table, absent)):
         for j, row in enumerate(layout.rows):
             for own, span in {tuple(range(len(row))): width, tuple(c for c in used if c < len(row)): len(used)}.items():
-                if len(columns) < min(len(own), table.roomy_shape[1]):
+                if len(columns) < min(len(own), table.roomy_shape[1]) or len(own) < len(row) <= len(columns):
                     continue
                 for pairs, cost in _pairings(columns, own, span):
                     taken = tuple(pairs.get(column, _OUT) for column in range(table.shape[1]))
@@ -167,13 +169,15 @@ def _pairings(columns: tuple[int, ...], asked: tuple[int, ...], span: int) -> It
         yield dict(zip(columns[:at] + columns[at + beside :], asked, strict=False)), GAP
 
 
-def _geometry(row: _Row, choices: _Choices, asked: np.ndarray, has_spare_rows: bool) -> Floats:
+def _geometry(row: _Row, choices: _Choices, layout: Layout, asked: np.ndarray, has_spare_rows: bool) -> Floats:
     """What each choice costs by which cells are filled."""
     filled = np.array([piece is not None for piece in row.pieces])
     labelled = choices.labels >= 0
     empty = np.minimum(EMPTY_CELL * (labelled & ~filled).sum(axis=1), DOUBTFUL_ROW if has_spare_rows else EMPTY_ROW)
     narrow = np.isin(np.arange(len(filled)), list(row.table.narrow[1])) | (row.number in row.table.narrow[0])
-    cramped = DOUBTFUL_ROW * (labelled & narrow).any(axis=1)
+    printed = np.array([(row.number, column) in row.table.printed for column in range(len(filled))])
+    unfit = narrow | (printed & (row.table.roomy_shape != layout.shape))
+    cramped = DOUBTFUL_ROW * (labelled & unfit).any(axis=1)
     extra = (choices.labels == _OUT) @ row.spare
     costs: Floats = np.where(asked[choices.rows], choices.costs + empty + cramped + extra, 0.0)
     return costs
@@ -247,6 +251,7 @@ class _Reading:
         self._met: set[int] = set()
         self._doubtful: list[Cut] = []
         self._rows_left_out = 0
+        self._columns: dict[tuple[Table, int], list[Cut]] = {}
         self._extra_columns: Counter[int] = Counter()
 
     def leave_out(self, row: _Row, cost: float) -> None:
@@ -260,7 +265,7 @@ class _Reading:
 
     def pair(self, row: _Row, j: int, columns: Integers, margins: Floats) -> None:
         table, labels = row.table, self._layout.rows[j]
-        beyond = len(labels)
+        beyond, width = len(labels), self._layout.shape[1]
         if all(label == SKIP for label in labels):
             self._verdict.skipped += [piece for piece in row.pieces if piece]
             return
@@ -279,9 +284,13 @@ class _Reading:
             elif column == _OUT or labels[column] == SKIP:
                 self._verdict.skipped.append(piece)
             else:
-                held = PRINTED if (row.number, at) in prompts else None
+                # With columns to spare, the first ones may be prompts.
+                alone = at < table.shape[1] - len(labels) and len(labels) == width and not any(row.pieces[2:])
+                held = PRINTED if (row.number, at) in prompts or (alone and len(labels) > 2) else None
                 self._verdict.cuts.append(Cut(piece, j, column, labels[column], held, self._numbers[j, column]))
                 self._doubtful += [self._verdict.cuts[-1]] if margin < SURE_MARGIN and not held else []
+                if len(labels) == width:
+                    self._columns.setdefault((table, at), []).append(self._verdict.cuts[-1])
 
     def verdict(self, tables: Sequence[Table], with_looks: bool) -> Verdict:
         layout, verdict = self._layout, self._verdict
@@ -290,16 +299,20 @@ class _Reading:
         extra_columns = sum(count >= max(len(labelled) / 2, 1) for count in self._extra_columns.values())
         verdict.exact = not (self._rows_left_out or extra_columns or asked.keys() - self._met)
         reason = _misfit(tables, layout)
+        for cuts in self._columns.values():  # a column of the page is one column of the layout in every row
+            usual, count = Counter(cut.column for cut in cuts).most_common(1)[0]
+            self._doubtful += [cut for cut in cuts if not cut.held and (cut.column != usual or count < 0.7 * len(cuts))]
         for cut in self._doubtful:
             cut.held = reason
-        if self._rows_left_out > max(len(labelled) / 2, 1) or extra_columns > max(layout.shape[1] / 2, 1):
-            verdict.hold(f"{reason}. If the rest are prompts, mark them -- in the layout, or give --blank")
-        elif not verdict.exact and not with_looks:
+        # Prompts look like their labels too, so where much is left out, looks cannot tell which half is the writing.
+        much = self._rows_left_out > max(len(labelled) / 2, 1) or extra_columns > max(layout.shape[1] / 2, 1)
+        if much or not (verdict.exact or with_looks):
             verdict.hold(reason)
         filled = {cut.cell for cut in verdict.cuts}
         if empty := [label for number, label in asked.items() if number not in filled]:
             named = f" ({some(list(dict.fromkeys(empty)))})" if any(empty) else ""
-            verdict.notes.append(f"nothing is written in {counted(len(empty), 'cell')}{named}")
+            what = "nothing is written in" if verdict.exact else "nothing was found for"
+            verdict.notes.append(f"{what} {counted(len(empty), 'cell')}{named}")
         return verdict
 
 
@@ -311,7 +324,7 @@ def _misfit(tables: Sequence[Table], layout: Layout) -> str:
     if shapes == [layout.shape[::-1]]:
         remedy = "it may be sideways (see --rotate)"
     elif sum(rows * columns for rows, columns in shapes) > layout.written:
-        remedy = "--region leaves out a heading or a footer"
+        remedy = "--region leaves out a heading or a footer, and -- in the layout or --blank leaves out prompts"
     else:
         remedy = "check the layout, and that the whole page was scanned"
     return "the page has {} cells where the layout has {}×{}; {}".format(found, *layout.shape, remedy)

@@ -11,9 +11,9 @@ from ..layout import Layout
 from ..pieces import Cut, Piece
 from .appearance import looks_of
 
-MOST_GAIN = 6.0  # what one character can add, so that no single odd one makes a run
-DOUBT = 1.0  # what each character must gain before it adds anything
-SURE_RUN = 9.0
+MOST_GAIN = 4.5  # what one character can add, so that no single odd one makes a run
+DOUBT = 0.5  # what each character must gain before it adds anything
+SURE_RUN = 5.0
 UNLIKE = -2.0  # the log odds below which writing is not what the layout says
 TWIN = 0.5  # of the distance between looks that would be expected
 

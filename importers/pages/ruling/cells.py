@@ -240,7 +240,7 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
                     and part.area > 0.15 * mark.area
                 ):
                     shares.disputed |= {cell, main}
-    shares.cells, shares.astray = dict(found), astray / max(len(found.keys() & real), len(real) / 4)
+    shares.cells, shares.astray = dict(found), astray / max(len(found.keys() & real), min(len(real) / 4, 12))
     return shares
 
 

@@ -10,7 +10,7 @@ from .bands import Band
 from .grid import usual_size
 from .mending import Seen
 
-PALE = 0.6  # of the weight of the heavier lines
+PALE, FAINT = 0.6, 0.2  # of the weight of the heavier lines
 CROSSED = 0.15  # the share of its cells in which a guide is crossed
 RESPECTED = 0.4  # of that share: the most for the lines between cells
 LONGEST = 2.5  # of its other side: no cell is longer
@@ -30,19 +30,27 @@ def guides_among(
     width = float(np.percentile(np.diff(sides), 80))
     cells = max(np.ptp(sides) / width, 1) if width else 1
     crossed = np.array([len({int(step // max(width, 1)) for step in seen[band].crossings}) / cells for band in lines])
-    bridged = np.array([seen[band].bridges for band in lines]) / cells
+    touched = np.array([seen[band].touches for band in lines]) / cells
     weights = np.array([seen[band].weight for band in lines])
     guides = np.zeros(count, bool)
-    for group in _groups(inner, weights, crossed, bridged):
+    for group in _groups(inner, weights, crossed, touched):
         group = group & ~guides
         rest = ~(group | guides)
         left = len(strips) - (group | guides).sum()
         if group.sum() < 2 or rest.sum() < 2 or left < wanted:
             continue
-        # Small writing crosses nothing deeply, and diagonal guides cross everything. Paleness and the count then do.
-        pale = weights[group].mean() < PALE * weights[rest].mean()
-        several = group.sum() >= 2 * wanted and bridged[rest].mean() <= RESPECTED * bridged[group].mean()
-        fits = left == wanted and (pale or several) and bridged[group].mean() >= 2 * CROSSED
+        # Small writing crosses nothing deeply, and diagonal guides cross everything. Then the count must fit, and
+        # the lines must not be those under prompts, which are one to a cell and which writing keeps clear of.
+        shade, often = np.percentile(weights[group], 90) / max(weights[rest].mean(), 1), touched[group] >= CROSSED
+        several = group.sum() > wanted and (shade < FAINT or (shade < PALE and often.mean() >= 0.5))
+        fits = left == wanted and (
+            several
+            or (
+                often.mean() >= 0.85
+                and touched[group].mean() >= 0.5
+                and (shade < PALE or touched[rest].mean() < CROSSED)
+            )
+        )
         tallest = np.percentile(np.diff(places[rest]), 80)
         if (
             fits or crossed[group].mean() >= max(CROSSED, crossed[rest].mean() / RESPECTED)
@@ -69,7 +77,7 @@ def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
     return found
 
 
-def _groups(inner: Mask, weights: Floats, crossed: Floats, bridged: Floats) -> Iterator[Mask]:
+def _groups(inner: Mask, weights: Floats, crossed: Floats, touched: Floats) -> Iterator[Mask]:
     """Lines that may be of one kind: all those inside separate boxes, the pale ones, and every nth."""
     if (~inner).sum() > 2:
         yield inner
@@ -81,4 +89,4 @@ def _groups(inner: Mask, weights: Floats, crossed: Floats, bridged: Floats) -> I
         steady = np.bincount(phases, crossed > CROSSED) / np.bincount(phases) >= 0.7
         yield inner & (steady & (rates > 2 * CROSSED))[phases]
         if period > 2:
-            yield inner & (phases != (np.bincount(phases, bridged) / np.bincount(phases)).argmin())
+            yield inner & (phases != (np.bincount(phases, touched) / np.bincount(phases)).argmin())

@@ -25,12 +25,12 @@ Run = tuple[int, int]
 @dataclass(eq=False)
 class Seen:
     """What mending learnt of a line: its ink for each pixel of length, where it has any, how many strokes
-    cross it, and where they do so deeply.
+    touch it, and where they cross it deeply.
     """
 
     weight: float
     inked: Mask
-    bridges: int = 0
+    touches: int = 0
     crossings: list[int] = field(default_factory=list)
     hidden: list[Hidden] = field(default_factory=list)
 
@@ -83,7 +83,7 @@ class _Line:
         self._places = band.places(original.shape, offsets, steps)
         strip, faint = original.ravel()[self._places], writing.faint
         self._band, self._strip, self._clear, self._pen = band, strip, clear, pen
-        self._writing = writing
+        self._writing, self._original = writing, original
         self._weights, peaks = strip.sum(axis=0, dtype=np.float32), strip.max(axis=0)
         inked = clear & (peaks > faint // 2)
         self._inked = inked if inked.mean() > 0.1 else clear
@@ -95,6 +95,7 @@ class _Line:
         touched = np.zeros(len(clear), bool)
         for start, end in chain(*self._contacts):
             touched[start:end] = True
+        self.seen.touches = len(runs_of(touched & clear))
         self._near = _spread(touched, round(pen.width) + 1)
         plain = (self._weights - self._usual)[self._inked & ~self._near]
         self.noise = float(np.partition(plain, rank := len(plain) * 9 // 10)[rank]) if len(plain) else 0.0
@@ -102,11 +103,11 @@ class _Line:
     def restored(self, noise: float) -> Integers:
         """The flat indices of the strip's pixels that belong to the writing."""
         kept: Mask = (self._strip > DARKER[0] * self._peaks + DARKER[1]) & self._clear
-        kept |= self._along(noise)
+        for start, end in self._along(noise):
+            kept[:, start:end] |= self._a_pen_deep(start, end)
         above, below = self._contacts
         for top, bottom in _pairs(above, below, len(kept)):
             _bridge(kept, top, bottom, self._pen.width)
-            self.seen.bridges += 1
             if all(self._goes_on(run, sign) for run, sign in ((top, -1), (bottom, 1))):
                 self.seen.crossings.append(top[0])
             above, below = [run for run in above if run != top], [run for run in below if run != bottom]
@@ -114,10 +115,24 @@ class _Line:
             for start, end in runs:
                 step = (start + end) // 2
                 if self._is_dark(step):
-                    side[: round(self._pen.width) + 1, start:end] = True
+                    if end - start > ALONG * self._pen.width:
+                        kept[:, start:end] |= self._a_pen_deep(start, end)
+                    else:
+                        side[: round(self._pen.width) + 1, start:end] = True
                     if self._is_thick(step):
                         self._note_hidden(step, row, 0)
         return self._places[kept]
+
+    def _a_pen_deep(self, start: int, end: int) -> Mask:
+        """Of a stretch of the strip, the pixels within a pen's width of the edge of a stroke that lies on the line."""
+        pen, half = round(self._pen.width), self._band.half
+        offsets = np.arange(-half - pen - 2, half + pen + 3)
+        places = self._band.places(self._original.shape, offsets, np.arange(start, end))
+        shades = self._original.ravel()[places]
+        way = 1 if shades[offsets < 0].sum() >= shades[offsets > 0].sum() else -1
+        outwards = shades[::way][len(offsets) // 2 :: -1] > self._writing.firm
+        reach = np.where(outwards.all(axis=0), 0, (~outwards).argmax(axis=0))  # a stem that goes on has no such edge
+        return np.asarray(way * np.arange(-half - 1, half + 2)[:, None] <= pen - reach)
 
     def _goes_on(self, run: Run, sign: int) -> bool:
         """Whether a stroke reaches well away from the line, and has not merely overshot it."""
@@ -132,18 +147,18 @@ class _Line:
     def _is_dark(self, step: int) -> bool:
         return bool(DARKER[0] * self._peaks[step] + DARKER[1] > 0.85 * self._pen.darkness)
 
-    def _along(self, noise: float) -> Mask:
+    def _along(self, noise: float) -> list[Run]:
         """The steps at which a stroke lies on the line, which has more ink there than its own unevenness explains."""
         excess, stroke = self._weights - self._usual, self._pen.width * self._pen.darkness
         heavy = (excess > max(1.5 * noise, 0.06 * stroke)) & self._clear
-        along = np.zeros(len(heavy), bool)
+        along: list[Run] = []
         if heavy.sum() < ALONG * self._pen.width:
             return along
         for start, end in runs_of(~_spread(~_spread(heavy, 1), 1)):
             if end - start < ALONG * self._pen.width + 2 or not self._is_dark(start) or self._is_thick(start):
                 continue
             if self._near[start:end].any():
-                along[start:end] = True
+                along.append((start, end))
             elif end - start > 2 * ALONG * self._pen.width and excess[start:end].mean() > max(0.4 * stroke, 3 * noise):
                 self._note_hidden((start + end) // 2, len(self._strip) // 2, (end - start) / 2)
         return along

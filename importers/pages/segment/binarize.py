@@ -13,6 +13,8 @@ LIGHTING_SIDE = 500  # pixels on the longer side of the copy that the lighting i
 THICKEST = 1 / 16  # of the longer side: anything dark and wider than this is shadow, not ink
 LEAST_CONTRAST = 14  # levels of darkness above the paper's
 NOISE_DEVIATIONS = 5
+SHADED = 1 / 90, 1 / 16  # of the longer side: the least width and length of a shaded strip
+DARKEST_TINT = 110
 GRAIN = 30  # levels: paper that is not pure white lies mostly below this
 FAINT_SHARE = 0.42  # of the way from the paper's darkness to the threshold
 
@@ -87,7 +89,30 @@ def binarize(grey: Pixels, method: Method = "auto", sheet: Mask | None = None) -
         levels = 255 - grey if sheet is None else (255 - grey) * stretched(sheet, grey.shape)
         return Darkness(levels, threshold, threshold, threshold)
     levels = flatten_lighting(grey, sheet)
-    return Darkness(levels, *thresholds(levels))
+    limits = thresholds(levels)
+    if (shading := _shading(levels, limits[2])) is not None:
+        levels = np.asarray(cv2.subtract(levels, shading), np.uint8)
+        limits = thresholds(levels)
+    return Darkness(levels, *limits)
+
+
+def _shading(levels: Pixels, floor: int) -> Pixels | None:
+    """The tint of shaded rows and columns, which are too narrow to pass for lighting, and too even for strokes."""
+    step = max(1, max(levels.shape) // (2 * LIGHTING_SIDE))
+    small = cv2.medianBlur(np.ascontiguousarray(levels[::step, ::step]), 3)
+    narrow, long = (max(5, round(share * max(small.shape))) | 1 for share in SHADED)
+    shapes = np.ones((narrow, long), np.uint8), np.ones((long // 2 | 1, narrow), np.uint8)
+    tint = np.maximum(*(cv2.morphologyEx(small, cv2.MORPH_OPEN, shape, borderValue=0) for shape in shapes))
+    shaded = (tint > max(floor // 2, LEAST_CONTRAST)) & (tint < DARKEST_TINT)
+    if shaded.mean() < 0.005:
+        return None
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(shaded.view(np.uint8))
+    shaded &= (stats[:, 2:4].max(axis=1) > 3 * long)[np.asarray(labels, np.int32)]  # no stroke of a marker is as long
+    if not shaded.any():
+        return None
+    # Opening finds the tint's lightest grain, and a tilted strip only in steps.
+    tint = cv2.dilate(tint * shaded, np.ones((narrow // 2 | 1,) * 2, np.uint8))
+    return np.asarray(cv2.resize(cv2.convertScaleAbs(tint, alpha=1.1), levels.shape[::-1]), np.uint8)
 
 
 def rebinarized(before: Darkness, levels: Pixels, inside: tuple[slice, slice]) -> Darkness:

@@ -17,7 +17,7 @@ MOST_PARTS = 5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
 SLIGHT = 0.2  # of the character's ink
 TINY = 0.28  # of the character size
-IN_BOXES = "the characters seem to have a printed box round them. Give --blank"
+IN_BOXES = "the characters seem to have a printed box round them, or a line under each. Give --blank"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,20 @@ def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
 
 def are_boxed(characters: Sequence[Mark]) -> bool:
     some = characters[:: len(characters) // 40 + 1]
-    return sum(map(_is_box, some)) > 0.4 * len(some)
+    widths = [mark.mask.shape[1] for mark in characters if _is_underlined(mark)]
+    same = sum(abs(width - np.median(widths)) <= 2 for width in widths)
+    return sum(map(_is_box, some)) > 0.4 * len(some) or same > max(0.25 * len(characters), 5)
+
+
+def _is_underlined(mark: Mark) -> bool:
+    """Whether a straight line runs under all of it, and reaches beyond the rest on both sides."""
+    height, width = mark.mask.shape
+    level = mark.mask[height // 2 :]
+    rows = np.flatnonzero(level.sum(axis=1) >= 0.5 * width) + height // 2
+    if not len(rows) or not mark.mask[rows[0] : rows[-1] + 1].any(axis=0).all():
+        return False
+    rest = np.flatnonzero(mark.mask[: max(rows[0] - 2, 0)].any(axis=0))
+    return bool(len(rest) and np.ptp(rest) < 0.85 * width and np.ptp(rows) < 0.08 * width)
 
 
 def _is_box(mark: Mark) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import samples, sources
+from inkdb.corpus.db.schema import edits, samples, sources
 from inkdb.corpus.ingest.pending import Identity, PendingFile, PendingSample
 from inkdb.records import CUT_WITH
 
@@ -81,7 +81,9 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
         more, result.recut, left = _pair_by_box(incoming, [row for row in stored if row.source_id in same_scan])
         pairs += more
         options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in same_scan}
-        result.same_options = options == {file.reading.headers.get(CUT_WITH, "")}
+        result.same_options = options == {file.reading.headers.get(CUT_WITH, "")} and not _was_cut_again(
+            connection, same_scan
+        )
         result.gone = [row for row in left if not row.reviews and row.imported_status != "rejected"]
         _hold_in_the_way(result.recut, [row for row in left if row.reviews])
     elif file.reading.scan is not None:
@@ -91,6 +93,15 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
         same = before == (*pending.identity[1:], pending.imported_status, pending.y_axis)
         (result.same if same else result.changed).append((pending, row))
     return result
+
+
+def _was_cut_again(connection: Connection, source_ids: Set[int]) -> bool:
+    """A source keeps the options of its first import."""
+    own = select(samples.c.id).where(samples.c.source_id.in_(source_ids))
+    corrected = edits.c.field.in_(("imported_label", "imported_status")) & edits.c.subject_id.in_(own)
+    return (
+        connection.scalar(select(edits.c.change_id).where(edits.c.subject == "samples", corrected).limit(1)) is not None
+    )
 
 
 def _pair(

@@ -70,7 +70,8 @@ def test_every_kind_of_page_is_cut(look):
 
 def test_a_short_row_is_held_with_its_reason_and_the_rest_accepted(cli):
     written = [ROWS[0], ROWS[1][:3] + ROWS[1][4:], *ROWS[2:]]
-    outcome = cli("import", "pages", sheet(written).save("p.bmp"), "--layout", layout_file(ROWS), "--json")
+    page = sheet(written).save("p.bmp")
+    outcome = cli("import", "pages", page, "--layout", layout_file(ROWS), "--font", "none", "--json")
     assert (outcome.status, outcome.json["added"], outcome.json["held"]) == (3, 39, 7)
     assert "p.bmp: row 1: found 7 characters where the layout has 8" in outcome.err
     assert {(s["row"], s["class"] is None) for s in cli("ls", "status=held", "--json").lines} == {(1, False)}
@@ -146,18 +147,19 @@ def test_boxes_are_in_the_scans_own_pixels(corpus):
 
 @pytest.mark.parametrize("ruling", [None, "grid"])
 @pytest.mark.parametrize(("turns", "reason"), [(2, "upside down"), (1, "sideways")])
-def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason):
+@pytest.mark.parametrize(("font", "count"), [(None, 0), ("none", 3)], ids=["by the font", "by other pages"])
+def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason, font, count):
     turned = sheet(ROWS, 9, ruling=ruling).turned(turns)
-    odd, *others = cut([turned, *(sheet(ROWS, seed, ruling=ruling) for seed in range(3))])
+    odd, *others = cut([turned, *(sheet(ROWS, seed, ruling=ruling) for seed in range(count))], font=font)
     assert all(reason in found.held for found in odd)
     assert turned.score(odd) == (40, 0, 0)
-    assert [len(accepted(samples)) for samples in others] == [40] * 3
+    assert [len(accepted(samples)) for samples in others] == [40] * count
 
 
 @pytest.mark.parametrize("ruling", [None, "grid"])
 def test_a_lone_page_that_is_upside_down_is_given_away_by_its_short_row(ruling):
     rows = [*ROWS[:-1], ROWS[-1][:5]]
-    (samples,) = cut([sheet(rows, ruling=ruling).turned(2)], rows)
+    (samples,) = cut([sheet(rows, ruling=ruling).turned(2)], rows, font="none")
     assert {found.held for found in samples} == {"the page fits the layout better upside down (see --rotate)"}
 
 
@@ -182,7 +184,7 @@ def test_a_page_of_another_layout_is_held():
 
 
 def test_two_pages_that_disagree_are_both_held():
-    assert [accepted(samples) for samples in cut([sheet(ROWS), sheet(ROWS, 1).turned(2)])] == [[], []]
+    assert [accepted(samples) for samples in cut([sheet(ROWS), sheet(ROWS, 1).turned(2)], font="none")] == [[], []]
 
 
 @pytest.mark.parametrize("ruling", [None, "grid"])

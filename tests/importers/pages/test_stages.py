@@ -1,5 +1,6 @@
 """Each stage of cutting, alone."""
 
+import cv2
 import numpy as np
 import pytest
 from builders import write
@@ -95,3 +96,35 @@ def test_a_spreadsheet_layout_skips_its_title_and_its_empty_cells():
 def test_an_empty_layout_is_refused():
     with pytest.raises(InputError, match="no labels"):
         read_layout(write("l.txt", "-- --\n"))
+
+
+@pytest.mark.parametrize("text", ["a, b, c\nd, e,\n", "a,b,c\nd,e\n", "a; b; c\nd;e\n", "a , b , c\nd, e\n"])
+def test_commas_between_labels_are_separators(text):
+    notes = []
+    assert read_layout(write("l.txt", text), notes).rows == (("a", "b", "c"), ("d", "e"))
+    assert "separators" in notes[0]
+
+
+@pytest.mark.parametrize("text", ["a , b\n", ". , ! ;\n,\n", "1,000 2,000\na b\n"])
+def test_a_comma_can_be_a_label(text):
+    assert read_layout(write("l.txt", text)).rows == tuple(tuple(line.split()) for line in text.splitlines())
+
+
+def test_a_layout_with_commas_in_some_rows_is_refused():
+    with pytest.raises(InputError, match="only spaces"):
+        read_layout(write("l.txt", "a, b, c\nd e f\n"))
+
+
+def test_dense_ink_on_pure_white_is_not_taken_for_noise():
+    page = np.full((400, 400), 255, np.uint8)
+    page[:, ::8], page[:, 1::8], page[:, 2::8], page[:, 3::8] = 170, 60, 20, 120
+    assert ink(page)[:, 1::8].all()
+
+
+def test_a_row_of_dots_belongs_to_the_line_under_it():
+    page = np.full((500, 700), 235, np.uint8)
+    for y in (60, 220, 380):
+        for x in range(60, 660, 70):
+            cv2.circle(page, (x, y), 9, 30, 3)
+            cv2.line(page, (x, y + 32), (x, y + 72), 30, 3)
+    assert [len(line) for line in find_lines(*find_marks(binarize(page)))[0]] == [18] * 3
