@@ -83,8 +83,7 @@ def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
     blocks = find_blocks(everything, settings.shape, settings.least_shape)
     if not (attempt.ruled and _cut_cells(sheet, canvas, blocks, printed, colour, settings)):
         writing, *others = (
-            without_print(part, own and replace(own, rows=(), columns=()), printed, settings.method, settings.shape)
-            for part, own in blocks
+            without_print(part, own, printed, settings.method, None, cells=False) for part, own in blocks
         )
         for other in others:
             levels = np.maximum(writing.darkness.levels, other.darkness.levels)

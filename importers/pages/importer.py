@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
@@ -17,9 +17,9 @@ from inkdb.text.names import clean
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from ..parallel import in_order
-from .cutting import Region, Settings, cut_page, darkness_of
-from .form.fitting import INK, Form, contrast
-from .form.learning import LEAST_PAGES, MOST_PAGES, learn_form
+from .cutting import Region, Settings, cut_page
+from .form.learning import MOST_PAGES
+from .known_forms import form_shared_by, read_blank
 from .label import lone_page
 from .label.appearance import describe
 from .label.cross_check import CrossCheck
@@ -99,7 +99,7 @@ class PageImporter:
             rtl=rtl,
             turns=rotate // 90 % 4,
             region=region and _checked(region),
-            forms=() if blank is None else _blank_pages(blank),
+            forms=() if blank is None else read_blank(blank),
             blank=blank is not None,
         )
         options = [own.rows for own in asked], self._label, binarize, rtl, rotate, self._settings.region, font, blank
@@ -137,7 +137,7 @@ class PageImporter:
         labels = [label for layout in self._settings.layouts for label in layout.labels]
         if self.stored and pages and len(pages) < MOST_PAGES:
             pages |= self.stored.scans(labels, pages.keys(), MOST_PAGES - len(pages))
-        form = learn_form(_pictures(pages.values(), self._settings.turns)) if len(pages) >= LEAST_PAGES else None
+        form = form_shared_by(list(pages.values()), self._settings.turns)
         return replace(self._settings, forms=(form,) if form else ())
 
     def _labelled(self, jobs: Iterator[_Job], settings: Settings) -> Iterator[Reading]:
@@ -230,24 +230,6 @@ def _checked(region: Sequence[float]) -> Region:
             f"not {','.join(f'{share:g}' for share in region)}."
         )
     return float(region[0]), float(region[1]), float(region[2]), float(region[3])
-
-
-def _blank_pages(path: str) -> tuple[Form, ...]:
-    try:
-        data = read_bytes(path, MAX_FILE_BYTES)
-        scans = (decode(data, page, colour=True) for page in range(len(page_sizes(data))))
-        forms = tuple(Form.of(contrast(darkness_of(scan, "auto", 0)[1])) for scan in scans)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    if not any(form.outline.small.max() > INK // 3 for form in forms):
-        raise InputError(f"{path}: has nothing printed on it. For plain paper, leave --blank out.")
-    return forms
-
-
-def _pictures(pages: Iterable[tuple[bytes, int]], turns: int) -> Iterator[Pixels]:
-    for data, page in pages:
-        with suppress(InputError):  # it is reported when its turn comes
-            yield contrast(darkness_of(decode(data, page, colour=True), "auto", turns)[1])
 
 
 def _first_pages(jobs: Iterator[_Job]) -> list[_Job]:

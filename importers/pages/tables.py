@@ -8,8 +8,10 @@ from itertools import product
 import numpy as np
 
 from .form.prompts import find_prompts, printed_cells, printed_ink
+from .form.residue import CORNER, Cells, along_walls, on_corners
 from .pieces import Cell, Table
-from .ruling.cells import NARROW, RIM, Grid, parts_of, share_out
+from .ruling.cells import NARROW, Grid
+from .ruling.sharing import parts_of, share_out
 from .segment.characters import IN_BOXES, are_boxed, box_distance, without_strays
 from .segment.glyphs import Page
 from .segment.marks import Mark, faint_character, joined, without_smudges
@@ -18,11 +20,8 @@ LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cell
 USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compared with
 MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writer ignored the squares
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
-CORNER = 0.17  # of a cell's side
 ACROSS_LINES = "a character lies across the line here, and may belong to either cell"
 TOUCHES_PROMPT = "this runs into a prompt, and may have a piece of it"
-
-Cells = dict[Cell, list[Mark]]
 
 
 def table_of(
@@ -56,7 +55,7 @@ def table_of(
     # A learnt form can have gaps, and what it did remove shows where the other prompts are.
     both = {cell: own for cell in grid.roomy if (own := cells.get(cell, []) + known.get(cell, []))}
     prompts, touching = find_prompts(both, grid, page.scale.stroke)
-    printed |= prompts | _on_corners(cells, grid) | _along_walls(cells, grid, page.scale.stroke)
+    printed |= prompts | on_corners(cells, grid) | along_walls(cells, grid, page.scale.stroke)
     captioned = _captioned_rows(known | found, grid)
     loose = {
         (r, c): [m for at in (r - 1, r + 1) if at not in captioned for m in found.get((at, c), ())] for r, c in cells
@@ -106,36 +105,6 @@ def table_of(
 
 def _without(cells: Cells, marks: Set[Mark]) -> Cells:
     return {cell: kept for cell, own in cells.items() if (kept := [mark for mark in own if mark not in marks])}
-
-
-def _on_corners(cells: Cells, grid: Grid) -> set[Mark]:
-    """What is left of a blob or a rounded corner where two lines meet, with the bits of line that hang on it."""
-    marks = [mark for own in cells.values() for mark in own]
-    _, _, sides, insides = grid.placed(marks)
-    gaps = np.minimum(sides[:, :2] - insides[:, :2], insides[:, 2:] - sides[:, 2:])
-    found = set()
-    for i in np.flatnonzero((gaps.min(axis=1) <= 2) & (gaps.max(axis=1) <= CORNER * grid.side)).tolist():
-        points = np.argwhere(marks[i].mask)[:, ::-1] + sides[i, :2]
-        depths = np.minimum(points - insides[i, :2], insides[i, 2:] - points) / grid.side
-        if ((depths.max(axis=1) <= CORNER) | (depths.min(axis=1) <= RIM / 2)).mean() > 0.95:
-            found.add(marks[i])
-    return found
-
-
-def _along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
-    """Sides of inner boxes that were erased in part: far thinner than the pen, or long and in every few cells."""
-    marks = [mark for own in cells.values() for mark in own if len(own) > 1 and mark.size >= 0.1 * grid.side]
-    zone, found = CORNER * grid.side, set()
-    for mark, sides, inside in zip(marks, *grid.placed(marks)[2:], strict=True):
-        if np.minimum(sides[:2] - inside[:2], inside[2:] - sides[2:]).min() <= zone:
-            points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
-            if np.minimum(points - inside[:2], inside[2:] - points).min(axis=1).max() <= zone:
-                found.add(mark)
-    long = {mark for mark in found if mark.size >= 0.5 * grid.side}
-    thin = {
-        mark for mark in found if mark.area <= 0.55 * stroke * sum(mark.mask.shape) and min(mark.mask.shape) <= stroke
-    }
-    return thin | (long if len(long) >= max(3, 0.1 * len(cells)) else set())
 
 
 def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:

@@ -19,7 +19,7 @@ LEAST_MATCHES = 10
 FITS = 0.8  # the share of the form's print that must be found on the page
 CANDIDATES = 3  # pages of a blank that are fitted closely
 # Every how many pixels, the blur in pixels, and the window in sixteens of pixels.
-_PASSES = (4, 7, 12), (4, 7, 10), (3, 4, 8), (3, 3, 7), (2, 2, 6), (2, 1.5, 5), (2, 1.2, 5)
+_PASSES = (4, 7, 10), (4, 7, 8), (3, 4, 6), (3, 3, 5), (2, 2, 4), (2, 1.5, 3.5), (2, 1.2, 3)
 INK = 110  # on a picture from `contrast`
 
 

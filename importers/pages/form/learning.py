@@ -16,7 +16,8 @@ MOST_STRANGERS = 2
 EXACTLY, MOSTLY, HARDLY = 0.95, 0.8, 0.4  # shares of a mark that every page has
 LONG = 0.05  # of the longer side: from here a mark is a line or a box
 LEAST_MARKS, LEAST_AREA = 6, 10  # of print besides lines, and of handwriting; pixels
-ASTRAY, SAME = 6, 0.88  # pixels that the fit may be out, and the correlation of two prints of one letter
+ASTRAY = 6  # pixels that the fit may be out
+SAME = {False: 0.88, True: 0.93}  # the correlation of two prints of one mark, by whether it is large
 _NEAR = np.ones((3, 3), np.uint8)
 
 
@@ -58,15 +59,22 @@ def _patches(ink: Mask) -> tuple[Integers, Floats, Mask, Integers]:
     )
 
 
-def _is_in_all(copies: Sequence[Pixels], x: int, y: int, width: int, height: int) -> bool:
-    """Whether the very same mark is on every page, a little out of place. Any two dots or bars are the same."""
+def _is_in_all(copies: Sequence[Pixels], box: Sequence[int], least: float) -> bool:
+    """Whether the very same mark is on every page, a little out of place.
+
+    Any two dots or bars are the same, so of solid marks only a large one in its very place counts.
+    """
+    x, y, width, height = box
     left, top = max(x - 2, 0), max(y - 2, 0)
     mark = cv2.blur(copies[0][top : y + height + 2, left : x + width + 2], (3, 3))
     if (copies[0][y : y + height, x : x + width] > INK).mean() > 0.7:
-        return False
+        return (
+            all(_around(copy[y : y + height, x : x + width]).mean() > 0.9 for copy in copies)
+            and min(width, height) > 2 * ASTRAY
+        )
     window = slice(max(top - ASTRAY, 0), y + height + 2 + ASTRAY), slice(max(left - ASTRAY, 0), x + width + 2 + ASTRAY)
     around = (cv2.blur(copy[window], (3, 3)) for copy in copies[1:])
-    return all(cv2.matchTemplate(own, mark, cv2.TM_CCOEFF_NORMED).max() >= SAME for own in around)
+    return all(cv2.matchTemplate(own, mark, cv2.TM_CCOEFF_NORMED).max() >= least for own in around)
 
 
 def _shared(copies: Sequence[Pixels]) -> Form | None:
@@ -87,15 +95,24 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     written, doubtful = (own < HARDLY).sum(), ((own >= HARDLY) & (own < MOSTLY + 0.1)).sum()
     if written < LEAST_MARKS or (own >= EXACTLY).sum() < max(LEAST_MARKS, doubtful):
         return None
-    # Where writers overlap, strokes that hang on the ruling would pass for part of it. Only straight runs count.
-    whole = np.where(long, (scores >= EXACTLY) & (areas < LONG * inked.sum()), scores >= MOSTLY)
-    for mark in np.flatnonzero(~long & ~whole & (areas >= 3 * LEAST_AREA) & (scores > 0.1)).tolist():
-        whole[mark] = _is_in_all(copies, *boxes[mark])
+    sizes = boxes[:, 2:].max(axis=1)
+    hand = float(np.percentile(sizes[(scores < MOSTLY) & (areas >= LEAST_AREA)], 75))
+    # Like hands with broad pens cover one another, so a mark of a character's size must be the very same.
+    large = sizes > 0.6 * hand
+    whole = ~large & (scores >= MOSTLY)
+    for mark in np.flatnonzero(
+        ~whole & (areas >= 3 * LEAST_AREA) & (areas < LONG * inked.sum()) & (scores > 0.1)
+    ).tolist():
+        whole[mark] = _is_in_all(copies, boxes[mark].tolist(), SAME[bool(large[mark])])
     shared = np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])])
-    printed = np.where(long[labels] & inked, shared, copies[0]) * cv2.dilate(whole[labels].view(np.uint8), _NEAR)
+    printed = copies[0] * cv2.dilate(whole[labels].view(np.uint8), _NEAR)
+    # Where writers overlap, strokes that hang on the ruling would pass for part of it. Only underlines count.
     ruling = shared * (long[labels] & inked)
-    length = round(0.7 * LONG * max(inked.shape)) | 1
-    for line in (np.ones((1, length), np.uint8), np.ones((length, 1), np.uint8)):
-        straight = cv2.morphologyEx(cv2.dilate(ruling, _NEAR), cv2.MORPH_OPEN, line) > INK // 2
-        printed = np.maximum(printed, ruling * straight)
+    length = round(max(0.7 * LONG * max(inked.shape), 1.2 * hand)) | 1
+    level, upright = (
+        cv2.morphologyEx(cv2.dilate(ruling, _NEAR), cv2.MORPH_OPEN, np.ones(size, np.uint8)) > INK // 2
+        for size in ((1, length), (length, 1))
+    )
+    underlines = level & (np.bincount(labels[upright & inked], minlength=len(areas)) == 0)[labels]
+    printed = np.maximum(printed, ruling * underlines)
     return Form.of(printed, fitted_by=np.maximum(printed, ruling))

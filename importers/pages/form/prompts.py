@@ -137,5 +137,5 @@ def _is_steadier(sides: Floats, group: Mask, others: Mask, grid: Grid, least: in
     """Whether some marks keep their place far better than others do, and about as well as print can be measured."""
     if min(group.sum(), others.sum()) < least:
         return False
-    scatter = _scatter(sides[group])
-    return scatter <= EXACT + 1.5 / grid.side and scatter < STEADIER * _scatter(sides[others])
+    measurable, theirs = EXACT + 1.5 / grid.side, _scatter(sides[others])
+    return theirs > measurable and _scatter(sides[group]) <= min(measurable, STEADIER * theirs)

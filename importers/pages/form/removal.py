@@ -37,13 +37,21 @@ class Writing:
 
 
 def without_print(
-    everything: Darkness, ruling: Ruling | None, form: Pixels | None, method: Method, wanted: Shape | None
+    everything: Darkness,
+    ruling: Ruling | None,
+    form: Pixels | None,
+    method: Method,
+    wanted: Shape | None,
+    cells: bool = True,
 ) -> Writing:
-    """The threshold is found again at each step, since pencil is far lighter than a printed grid."""
+    """The threshold is found again at each step, since pencil is far lighter than a printed grid.
+
+    Without `cells`, a grid is only lines to erase.
+    """
     if ruling is None and form is None:
         return Writing(everything)
     across, down = bands_of(ruling, everything) if ruling else ([], [])
-    grid = Grid.of(across, down, ruling.rows, ruling.columns) if ruling and ruling.rows and ruling.columns else None
+    grid = Grid.of(across, down, ruling.rows, ruling.columns) if cells and ruling and ruling.rows else None
     inside = grid.window if grid else (slice(None), slice(None))
 
     def measured(levels: Pixels) -> Darkness:
@@ -60,8 +68,8 @@ def without_print(
         guides = _merge_strips(writing, grid, (across, down), seen, wanted)
         frames = [band for band in across + down if band not in guides]
         # A guide that was erased in some rows only must still count in the others.
-        cells = replace(writing.darkness, levels=erase(everything.levels, frames)) if guides else writing.darkness
-        if repeated := _remove_repeated(writing, cells, guides, wanted):
+        whole = replace(writing.darkness, levels=erase(everything.levels, frames)) if guides else writing.darkness
+        if repeated := _remove_repeated(writing, whole, guides, wanted):
             writing.darkness = measured(writing.darkness.levels)
     if form is not None:
         slack = 1 + round(FORM_SLACK * max(form.shape))

@@ -1,6 +1,6 @@
 """Follows each line of the ruling through the full-size page, and erases it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -17,11 +17,15 @@ WANDER = 0.16  # of the distance to the next line: how far a line that was drawn
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One printed line in the page's own pixels: its middle at each step along it, and its reach to either side."""
+    """One printed line in the page's own pixels: its middle at each step along it, and its reach to either side.
+
+    It is only there for the steps in `span`.
+    """
 
     middle: Integers
     half: int
     upright: bool
+    span: slice = field(default_factory=lambda: slice(None))
 
     def places(self, shape: tuple[int, ...], offsets: Integers, steps: Integers) -> Integers:
         """Flat indices of the pixels at some offsets (rows) across some steps (columns)."""
@@ -36,7 +40,18 @@ class Band:
 
 def bands_of(ruling: Ruling, darkness: Darkness) -> tuple[list[Band], list[Band]]:
     """The level lines and the upright ones, followed in the full-size page."""
-    return _bands(ruling.across, ruling.step, darkness, False), _bands(ruling.down, ruling.step, darkness, True)
+    across, down = _bands(ruling.across, ruling.step, darkness, False), _bands(ruling.down, ruling.step, darkness, True)
+    if not ruling.rows:
+        return across, down
+    return _between(across, down, ruling.columns), _between(down, across, ruling.rows)
+
+
+def _between(lines: list[Band], others: list[Band], strips: tuple[int, ...]) -> list[Band]:
+    """A grid's lines end soon after its outer ones, unless the page cuts it off. Beyond, there may be writing."""
+    first, last = int(others[0].middle.min()), int(others[-1].middle.max())
+    margin = (last - first) // len(others) // 2
+    span = slice(0 if 0 in strips else max(first - margin, 0), None if len(others) in strips else last + margin)
+    return [replace(line, span=span) for line in lines]
 
 
 def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list[Band]:
@@ -45,13 +60,15 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
     rough = family.field.trace((knots - centre) / step, family.levels[:, None]) * step + centre
     steps = np.linspace(0, length - 1, BLOCKS * 16).astype(int)
     gap, bands = step * float(np.median(np.diff(family.levels))) if len(family.levels) > 1 else 0, []
-    for course, width, strength in zip(rough, family.widths * step, family.strengths, strict=True):
-        offsets = np.arange(-(reach := int(width / 2 + 2 * step + 3)), reach + 1)
+    gaps = np.pad(np.diff(family.levels) * step, 1, constant_values=length)
+    rooms = np.minimum(gaps[:-1], gaps[1:])[: len(rough)] / 2  # so that a line is not taken for the one beside it
+    for course, width, strength, room in zip(rough, family.widths * step, family.strengths, rooms, strict=True):
+        offsets = np.arange(-(reach := int(width / 2 + min(2 * step + 3, max(room - width / 2, 1)))), reach + 1)
         course = np.interp(every, knots, course)
         if not strength:
             bands.append(Band(np.rint(course).astype(int), int(width / 2), upright))
             continue
-        course = _wandering(course, darkness, upright, steps, reach, round(WANDER * gap))
+        course = _wandering(course, darkness, upright, steps, reach, round(min(WANDER * gap, room)))
         for final in (False, True):
             band = Band(np.rint(course).astype(int), 0, upright)
             inked = darkness.levels.ravel()[band.places(darkness.levels.shape, offsets, steps)] > darkness.faint
@@ -130,8 +147,9 @@ def _drift(inked: Mask) -> Floats:
 def erase(levels: Pixels, bands: list[Band]) -> Pixels:
     writing = levels.copy()
     for band in bands:
-        turns = np.flatnonzero(np.diff(band.middle))
-        steps = np.unique(np.concatenate([turns, turns + 1, [0, len(band.middle) - 1]]))
+        start, stop, _ = band.span.indices(len(band.middle))
+        turns = start + np.flatnonzero(np.diff(band.middle[start:stop]))
+        steps = np.unique(np.concatenate([turns, turns + 1, [start, stop - 1]]))
         sides = [np.stack([steps, band.middle[steps] + sign * band.half], axis=1) for sign in (-1, 1)]
         outline = np.vstack([sides[0], sides[1][::-1]])[:, :: -1 if band.upright else 1]
         cv2.fillPoly(writing, [np.ascontiguousarray(outline, np.int32)], 0)

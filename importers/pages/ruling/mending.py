@@ -56,7 +56,8 @@ def _spread(flags: Mask, reach: int) -> Mask:
 
 
 def _away_from_crossings(band: Band, bands: Sequence[Band]) -> Mask:
-    clear = np.ones(len(band.middle), bool)
+    clear = np.zeros(len(band.middle), bool)
+    clear[band.span] = True
     for other in bands:
         if other.upright != band.upright:
             step = len(band.middle) // 2
@@ -72,7 +73,9 @@ def _contacts(writing: Darkness, band: Band, sign: int, pen: Pen) -> list[Run]:
     depth, every = max(2, round(pen.width / 2)), np.arange(len(band.middle))
     places = band.places(writing.levels.shape, sign * (band.half + 1 + np.array([0, depth])), every)
     beside, further = writing.levels.ravel()[places] > writing.faint
-    return runs_of(beside & _spread(further, 2 * depth))
+    touching = np.zeros_like(beside)
+    touching[band.span] = (beside & _spread(further, 2 * depth))[band.span]
+    return runs_of(touching)
 
 
 class _Line:

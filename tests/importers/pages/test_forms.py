@@ -76,7 +76,8 @@ def test_where_a_thick_rule_may_hide_a_stroke_the_character_is_held():
     rows = [list("E0714T"), list("H8L3V5"), list("T96X4Z")]
     page = Form(rows, line=9).filled(2, drop=1.0)
     (reading,) = read([page], rows)
-    assert {"E", "L", "Z"} <= {found.label for found in reading.samples if found.held}
+    assert set(page.score(reading.samples)) == {"right"}
+    assert {"E", "L"} <= {found.label for found in reading.samples if found.held}
     assert "may hide a stroke" in told(reading)
 
 

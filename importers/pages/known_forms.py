@@ -1,0 +1,36 @@
+"""Gets the print of a form ready: from its blank, or from filled pages."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from inkdb.errors import InputError
+from inkdb.records import Pixels
+from inkdb.text.decoding import read_bytes
+
+from ..decoding import MAX_FILE_BYTES, decode, page_sizes
+from .cutting import darkness_of
+from .form.fitting import INK, Form, contrast
+from .form.learning import LEAST_PAGES, learn_form
+
+
+def read_blank(path: str) -> tuple[Form, ...]:
+    try:
+        data = read_bytes(path, MAX_FILE_BYTES)
+        scans = (decode(data, page, colour=True) for page in range(len(page_sizes(data))))
+        forms = tuple(Form.of(contrast(darkness_of(scan, "auto", 0)[1])) for scan in scans)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if not any(form.outline.small.max() > INK // 3 for form in forms):
+        raise InputError(f"{path}: has nothing printed on it. For plain paper, leave --blank out.")
+    return forms
+
+
+def form_shared_by(pages: Sequence[tuple[bytes, int]], turns: int) -> Form | None:
+    """Each page is a file and a number in it."""
+    return learn_form(_pictures(pages, turns)) if len(pages) >= LEAST_PAGES else None
+
+
+def _pictures(pages: Iterable[tuple[bytes, int]], turns: int) -> Iterator[Pixels]:
+    for data, page in pages:
+        with suppress(InputError):  # it is reported when its turn comes
+            yield contrast(darkness_of(decode(data, page, colour=True), "auto", turns)[1])
