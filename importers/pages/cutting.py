@@ -14,11 +14,11 @@ from .form.fitting import Form, Outline, contrast, fit_form
 from .form.removal import Writing, without_print
 from .label.appearance import describe
 from .layout import SKIP, Layout
-from .pieces import Attempt, Line, Option, Sheet
+from .pieces import SQUARED, Attempt, Line, Option, Sheet
 from .ruling.blocks import Block, find_blocks
 from .segment.binarize import Darkness, Method, binarize, rebinarized
 from .segment.characters import IN_BOXES, are_boxed, is_tiny, spacing_of, spans_of, stacks_of
-from .segment.colours import coloured_marks
+from .segment.colours import coloured_marks, only, with_their_dots
 from .segment.glyphs import Canvas, Page
 from .segment.marks import Mark, find_marks
 from .segment.paper import dark_on_light, within
@@ -124,6 +124,15 @@ def _page(canvas: Canvas, everything: Darkness, writing: Writing) -> Page | None
     return Page(canvas, everything, writing.darkness, marks, scale, writing.hidden, writing.printed)
 
 
+def _outgrows_its_cells(writing: Writing) -> bool:
+    """Whether a grid in whose cells nothing was found has larger writing across them."""
+    if writing.grid is None:
+        return False
+    inside = np.ascontiguousarray(writing.darkness.levels[writing.grid.window])
+    _, scale = find_marks(replace(writing.darkness, levels=inside))
+    return scale is not None and scale.is_writing and scale.size > writing.grid.side
+
+
 def _cut_cells(
     sheet: Sheet,
     canvas: Canvas,
@@ -140,6 +149,8 @@ def _cut_cells(
     for everything, ruling in blocks:
         writing = without_print(everything, ruling, printed, settings.method, settings.shape)
         if (page := _page(canvas, everything, writing)) is None:
+            if _outgrows_its_cells(writing):
+                return False
             continue
         known: set[Mark] = set()
         if grid := writing.grid:
@@ -154,6 +165,7 @@ def _cut_cells(
                 trusted=len(blocks) > 1 or settings.shape == tuple(len(set(s)) for s in zip(*grid.roomy, strict=True)),
             )
             if found is None:
+                sheet.ignored_grid = len(grid.roomy) <= SQUARED * asked
                 return False
             table, known = found
             made.tables.append(table.mirrored() if settings.rtl else table)
@@ -170,12 +182,9 @@ def _cut_lines(
     if page and (inks := coloured_marks(page.marks, colour, canvas.grey.shape)):
         sheet.blue = inks[1]
         if sheet.attempt.ink:
-            levels = writing.darkness.levels.copy()
-            for mark in compress(page.marks, inks[0] == (sheet.attempt.ink == "black")):
-                levels[mark.window][mark.mask] = 0
-                sheet.marks.append(canvas.box_on_scan(mark.box))
-                sheet.large.append(False)
-            darkness = rebinarized(writing.darkness, levels, (slice(None), slice(None)))
+            kept = with_their_dots(page.marks, inks[0] == (sheet.attempt.ink == "coloured"), page.scale)
+            _note_marks(sheet, page, list(compress(page.marks, ~kept)), large=False)
+            darkness = rebinarized(writing.darkness, only(writing.darkness.levels, compress(page.marks, kept)))
             page = _page(canvas, everything, replace(writing, darkness=darkness))
     if page is None:
         return
@@ -199,6 +208,6 @@ def _cut_lines(
         sheet.lines.append(Line(dust, options, dots))
 
 
-def _note_marks(sheet: Sheet, page: Page, marks: Sequence[Mark]) -> None:
+def _note_marks(sheet: Sheet, page: Page, marks: Sequence[Mark], large: bool = True) -> None:
     sheet.marks += [page.canvas.box_on_scan(mark.box) for mark in marks]
-    sheet.large += [is_body(mark, page.scale) and mark.firm > 0 for mark in marks]
+    sheet.large += [large and is_body(mark, page.scale) and mark.firm > 0 for mark in marks]

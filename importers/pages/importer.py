@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain, islice
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
@@ -123,7 +124,8 @@ class PageImporter:
         sheets = in_order(
             _sheet_of, chain(first, jobs), arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs
         )
-        with closing(sheets):
+        # The matrices here are small, and idle BLAS threads would spin on the workers' cores.
+        with closing(sheets), threadpool_limits(1, "blas"):
             yield from self._labelled((_with_sheet(job, sheet) for job, sheet in sheets), settings)
 
     @staticmethod

@@ -9,6 +9,7 @@ import cv2
 from inkdb.records import Box, Floats, Glyph
 
 Cell = tuple[int, int]
+SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
 
 
 @dataclass(eq=False)
@@ -116,6 +117,7 @@ class Sheet:
     large: list[bool] = field(default_factory=list)
     form: int | None = None
     learnt: bool = False
+    ignored_grid: bool = False  # there are about as many cells as characters, but these lie across the lines
     blue: bool | None = None
     zoom: float = 1.0
 

@@ -11,6 +11,7 @@ from .form.prompts import find_prompts, printed_cells, printed_ink
 from .form.residue import CORNER, Cells, along_walls, on_corners
 from .pieces import Cell, Table
 from .ruling.cells import NARROW, Grid
+from .ruling.mending import runs_of
 from .ruling.sharing import parts_of, share_out
 from .segment.characters import IN_BOXES, are_boxed, box_distance, without_strays
 from .segment.glyphs import Page
@@ -19,6 +20,8 @@ from .segment.marks import Mark, faint_character, joined, without_smudges
 LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cells hold only dust
 USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compared with
 MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writer ignored the squares
+DOUBLE = 1.7  # of the usual character's size
+DOT_AREA = 1.2  # squared stroke widths
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
 ACROSS_LINES = "a character lies across the line here, and may belong to either cell"
 TOUCHES_PROMPT = "this runs into a prompt, and may have a piece of it"
@@ -80,6 +83,10 @@ def table_of(
             doubts[cell] = TOUCHES_PROMPT
         elif cell in shares.disputed:
             doubts[cell] = ACROSS_LINES
+    doubts |= dict.fromkeys(_doubled(contents), "this is as tall as two characters, and may be two")
+    for cell, own in _without(cells, printed).items():
+        if len(own) > 1 and not doubts[cell] and _leaves_a_mark(own, contents[cell], page):
+            doubts[cell] = "the cell has another mark of the pen, which may belong to this"
     if are_boxed(list(contents.values())):
         doubts = dict.fromkeys(contents, IN_BOXES)
     for cell in grid.roomy:
@@ -107,10 +114,24 @@ def _without(cells: Cells, marks: Set[Mark]) -> Cells:
     return {cell: kept for cell, own in cells.items() if (kept := [mark for mark in own if mark not in marks])}
 
 
+def _doubled(contents: dict[Cell, Mark]) -> list[Cell]:
+    """The cells with two large parts, one above the other."""
+    usual = np.median([mark.size for mark in contents.values()])
+    tall = {cell: mark for cell, mark in contents.items() if len(mark.mask) > DOUBLE * usual}
+    parts = {cell: runs_of(np.asarray(mark.mask.any(axis=1))) for cell, mark in tall.items()}
+    return [cell for cell, runs in parts.items() if sum(end - start > 0.5 * usual for start, end in runs) > 1]
+
+
+def _leaves_a_mark(own: list[Mark], character: Mark, page: Page) -> bool:
+    stroke = page.scale.stroke
+    outside = (mark for mark in without_smudges(own, page.writing) if box_distance(mark, character) > 0)
+    return any(mark.firm >= DOT_AREA * stroke**2 and min(mark.mask.shape) >= stroke for mark in outside)
+
+
 def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:
     """The narrow rows that hold no prompts, which would fit, but writing between guides."""
-    _, _, sides, insides = grid.placed(list(contents.values()))
-    tall = sides[:, 3] - sides[:, 1] > 1.2 * (insides[:, 3] - insides[:, 1])
+    corners = grid.corners(list(contents))
+    tall = [len(mark.mask) for mark in contents.values()] > 1.25 * (corners[:, 3, 1] - corners[:, 0, 1])
     counts = Counter(row for (row, _), is_tall in zip(contents, tall, strict=True) if is_tall)
     return {row for row, count in counts.items() if count >= 0.4 * len(grid.columns)}
 

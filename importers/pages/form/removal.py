@@ -1,5 +1,6 @@
 """Takes all the print off a page: its ruling, what its cells repeat, and what a known form has besides."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -96,6 +97,11 @@ def _merge_strips(
     guides = [lines[0][i] for i in rows] + [lines[1][i] for i in columns]
     writing.grid, writing.guided = grid.without((rows, columns)), bool(guides)
     writing.absent = writing.grid.absent(*([seen[band] for band in own if band not in guides] for own in lines))
+    # Captions between boxes can pass for the sides of a row.
+    gaps = Counter(row for row, _ in writing.absent)
+    if boxes := tuple(row for row in writing.grid.rows if gaps[row] < 0.8 * len(writing.grid.columns)):
+        writing.grid = replace(writing.grid, rows=boxes)
+        writing.absent = {cell for cell in writing.absent if cell[0] in boxes}
     return guides
 
 

@@ -31,7 +31,8 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
         cell = cv2.warpPerspective(writing.levels, fine, (width * zoom, height * zoom))
         cells.append(_with_dashes_joined(cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))[::zoom, ::zoom]))
     ranked = np.sort(cells, axis=0)
-    shared = ranked[len(cells) // 2] * (ranked[len(cells) * (100 - SHARED) // 100] > writing.floor)
+    least = ranked[len(cells) * (100 - SHARED) // 100]
+    shared = np.minimum(ranked[len(cells) // 2], cv2.convertScaleAbs(least, alpha=1.6)) * (least > writing.floor)
     template = _structure(shared, float(np.median([cell[3:-3, 3:-3].max(initial=0) for cell in cells])))
     if not (template > writing.faint // 2).any():
         return None
@@ -73,13 +74,17 @@ def _box_sides(shared: Pixels) -> Pixels | None:
 
 
 def _straight(picture: Pixels, length: float) -> Pixels:
-    """The level, upright and diagonal lines of at least this share of the picture, each in its palest shade."""
+    """The thin level, upright and diagonal lines of at least this share of the picture, each in its palest shade."""
     height, width = (round(length * side) | 1 for side in picture.shape)
     diagonal = cv2.line(np.zeros((height, width), np.uint8), (0, 0), (width - 1, height - 1), 1)
     diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])
     lines = np.ones((1, width), np.uint8), np.ones((height, 1), np.uint8), diagonal, diagonal[::-1].copy()
-    opened = [cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0) for line in lines]
-    return np.asarray(np.maximum.reduce(opened), np.uint8)
+    found, broad = np.zeros_like(picture), np.ones((round(THIN * min(picture.shape)) + 4,) * 2, np.uint8)
+    for line in lines:
+        opened = cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0)
+        # Dense characters share a haze that is as long, but broad.
+        found = np.maximum(found, opened * (cv2.morphologyEx(opened, cv2.MORPH_OPEN, broad) < 0.6 * opened))
+    return found
 
 
 def _with_dashes_joined(cell: np.ndarray) -> np.ndarray:

@@ -13,9 +13,9 @@ from inkdb.records import Pixels
 from ..pieces import Cut
 from .appearance import looks_of
 
-BAR = 0.3  # of a glyph's longer side: a straight run that is this long is a stroke, not the turn of one
+BAR = 0.22  # of a glyph's longer side: a run that is this long is a stroke or its turn, and not just its end
 DOT = 0.25  # of its longer side
-EDGE = 0.08  # of its longer side
+EDGE = 0.06  # of its longer side
 LEAST_TWINS = 2
 TWIN = 1.4  # times as far from a writer's whole samples as they are from one another
 
@@ -29,8 +29,8 @@ class Anatomy(NamedTuple):
     @classmethod
     def of(cls, picture: Pixels, label: str) -> "Anatomy":
         ink, longer = picture > 127, max(picture.shape)
-        edges = (np.rot90(ink, side)[1 : 1 + max(1, round(EDGE * longer))] for side in range(4))
-        bars = (edge.size and _longest_run(np.asarray(edge.all(axis=0))) >= BAR * longer for edge in edges)
+        edges = (np.rot90(ink, side)[: max(1, round(EDGE * longer))] for side in range(4))
+        bars = (_longest_run(np.asarray(edge.any(axis=0))) >= BAR * longer for edge in edges)
         dots = frozenset() if _is_han(label) else _detached_ends(picture, DOT)
         return cls(frozenset(side for side, has in enumerate(bars) if has), dots)
 

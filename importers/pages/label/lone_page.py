@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from ..layout import SKIP, Layout
-from ..pieces import Attempt, Sheet, Verdict
+from ..pieces import SQUARED, Attempt, Sheet, Verdict
 from .appearance import TURNS, Odds, better_turns
 from .font_shapes import FontShapes, Likeness
 from .matching import match
@@ -15,7 +15,6 @@ SURE = 3.0, 0.15  # standard errors, and likeness, that confirm a reading which 
 SURE_CHOSEN = 4.0, 0.25  # the same for one that was chosen for its likeness
 GOOD, ENOUGH = 0.8, 0.93  # shares of the layout accepted: on a page that fits, and on one that needs no other attempt
 OTHER_HEIGHTS = 0.6, 1.9  # of the usual mark: for lines that are close together, and for characters of many strokes
-SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
 CLEARLY = 0.1  # how much more like one layout than like the next a page must be
 
 Recut = Callable[[Attempt], Sheet]
@@ -119,11 +118,11 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
     sheet, attempt = first.sheet, first.sheet.attempt
     if sheet.learnt and first.share < GOOD / 2:
         yield read(attempt._replace(form=False))
-    if sheet.tables and first.share >= GOOD / 2:
-        return
     if sheet.tables and first.layout:
         squares = sum(table.shape[0] * table.shape[1] for table in sheet.tables) / first.layout.written
-        if not GOOD <= squares <= SQUARED and (unruled := read(attempt._replace(ruled=False))).verdict.confirmed:
+        if first.share >= GOOD / 2 or GOOD <= squares <= SQUARED:
+            return
+        if (unruled := read(attempt._replace(ruled=False))).verdict.confirmed:
             yield unruled
     if sheet.blue is not None:
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))

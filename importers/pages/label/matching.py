@@ -32,6 +32,10 @@ def match(
         verdict = _match_lines(sheet.lines, layout, odds)
     else:
         verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
+    if sheet.ignored_grid and not verdict.exact and layout:
+        verdict.hold(
+            "the writing does not keep to the cells that were found, which may be parted by guides. Give --blank"
+        )
     _hold_slight(verdict.cuts, odds, layout)
     hold_damaged(verdict.cuts, anatomy or {})
     if layout:

@@ -72,9 +72,12 @@ def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
             closed = across.coverage(x[:, sides][:, :-1], x[:, sides][:, 1:])[[first, last]] >= UNBROKEN
             if closed.all(axis=0).mean() >= 0.45:
                 blocks.append((first, last, sides))
-    every = np.arange(across.ink.shape[1], dtype=float)
-    return [
-        across.field.trace(every, (across.levels[end] + across.levels[start]) / 2)
-        for (_, end, above), (start, _, below) in pairwise(blocks)
-        if (above & below).sum() <= 0.55 * min(above.sum(), below.sum())
-    ]
+    every, gaps = np.arange(across.ink.shape[1], dtype=float), []
+    for (_, end, above), (start, _, below) in pairwise(blocks):
+        between = np.arange(round(across.levels[end]) + 1, round(across.levels[start]))
+        if len(between) and (above & below).sum() <= 0.55 * min(above.sum(), below.sum()):
+            # Only a frame round the page may run through the gap.
+            crossed = (np.diff(across.ink[between].view(np.int8), axis=1) > 0).sum(axis=1)
+            if len(clear := between[crossed < LEAST_SIDES]):
+                gaps.append(across.field.trace(every, np.array(float(clear[len(clear) // 2]))))
+    return gaps

@@ -152,6 +152,8 @@ def _without_strokes(family: Family, kept: Mask, at: Floats, crossed_widths: Flo
     whole = kept & ((coverage[:, ruled] >= 0.9 * usual[ruled]).mean(axis=1) >= 0.55)
     if whole.sum() < max(2, kept.sum() / 2):
         return kept
+    if whole.sum() < 4:  # too few to show where a broken line should be
+        return np.asarray(whole)
     levels = family.levels[whole]
     after = np.searchsorted(levels, family.levels).clip(1, len(levels) - 1)
     inside = (levels[after - 1] < family.levels) & (family.levels < levels[after])

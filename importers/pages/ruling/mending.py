@@ -17,7 +17,8 @@ STRETCHES = 16  # pieces of a line in which its usual weight is measured
 DARKER = 1.25, 25  # a pixel this many times as dark as the line, and these levels more, is the pen's
 ALONG = 2.2  # stroke widths: a thickening of the line that is longer than this is a stroke
 DEEP = 2  # stroke widths
-HIDING = 1.3  # stroke widths: a dark line that is this thick can hide a stroke whole
+HIDING = 0.9  # stroke widths: a dark line that is this thick can hide a stroke whole
+UNEVEN = 1.3  # and one this thick varies by more than a stroke adds
 
 Run = tuple[int, int]
 
@@ -106,7 +107,8 @@ class _Line:
     def restored(self, noise: float) -> Integers:
         """The flat indices of the strip's pixels that belong to the writing."""
         kept: Mask = (self._strip > DARKER[0] * self._peaks + DARKER[1]) & self._clear
-        for start, end in self._along(noise):
+        along = self._along(noise)
+        for start, end in along:
             kept[:, start:end] |= self._a_pen_deep(start, end)
         above, below = self._contacts
         for top, bottom in _pairs(above, below, len(kept)):
@@ -122,7 +124,8 @@ class _Line:
                         kept[:, start:end] |= self._a_pen_deep(start, end)
                     else:
                         side[: round(self._pen.width) + 1, start:end] = True
-                    if self._is_thick(step):
+                    shows = any(first <= end and start <= last for first, last in along)
+                    if self._is_as_wide_as(HIDING, step) and not shows:
                         self._note_hidden(step, row, 0)
         return self._places[kept]
 
@@ -144,8 +147,8 @@ class _Line:
         places = self._band.places(self._writing.levels.shape, np.array([sign * (self._band.half + depth)]), steps)
         return bool(self._writing.levels.ravel()[places].max() > self._writing.faint)
 
-    def _is_thick(self, step: int) -> bool:
-        return bool(self._usual[step] >= HIDING * self._pen.width * self._peaks[step])
+    def _is_as_wide_as(self, strokes: float, step: int) -> bool:
+        return bool(self._usual[step] >= strokes * self._pen.width * self._peaks[step])
 
     def _is_dark(self, step: int) -> bool:
         return bool(DARKER[0] * self._peaks[step] + DARKER[1] > 0.85 * self._pen.darkness)
@@ -158,7 +161,11 @@ class _Line:
         if heavy.sum() < ALONG * self._pen.width:
             return along
         for start, end in runs_of(~_spread(~_spread(heavy, 1), 1)):
-            if end - start < ALONG * self._pen.width + 2 or not self._is_dark(start) or self._is_thick(start):
+            if (
+                end - start < ALONG * self._pen.width + 2
+                or not self._is_dark(start)
+                or self._is_as_wide_as(UNEVEN, start)
+            ):
                 continue
             if self._near[start:end].any():
                 along.append((start, end))

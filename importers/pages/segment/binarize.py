@@ -71,9 +71,11 @@ def thresholds(levels: Pixels) -> tuple[int, int, int]:
     step = max(1, round((levels.size / 5e5) ** 0.5))
     levels = np.ascontiguousarray(levels[::step, ::step])
     counts = np.bincount(levels.ravel(), minlength=256)
-    if counts[0] < 0.6 * levels.size and counts[1:GRAIN].sum() > counts[GRAIN:].sum():
+    if counts[0] < 0.6 * levels.size and counts[1:GRAIN].sum() > 0.7 * counts[GRAIN:].sum():
         counts[0] = counts[1]  # erased ruling and the table are not paper
-    low, paper, high = np.searchsorted(np.cumsum(counts) / max(counts.sum(), 1), (0.16, 0.5, 0.7))
+    # On a dense page the blurred edges of the ink would pass for noise, so only the peak of the paper counts.
+    peak = counts[: 2 * int(np.convolve(counts[:128], np.ones(3), "same").argmax()) + 8]
+    low, paper, high = np.searchsorted(np.cumsum(peak) / max(peak.sum(), 1), (0.16, 0.5, 0.7))
     noise = max(paper - low, min(high - paper, 2 * (paper - low) + 2), 1)
     floor = min(paper + max(LEAST_CONTRAST, NOISE_DEVIATIONS * noise), 254)
     if not counts[floor + 1 : 250].any():  # in pure black and white, Otsu's threshold is anywhere between the two
@@ -115,7 +117,7 @@ def _shading(levels: Pixels, floor: int) -> Pixels | None:
     return np.asarray(cv2.resize(cv2.convertScaleAbs(tint, alpha=1.1), levels.shape[::-1]), np.uint8)
 
 
-def rebinarized(before: Darkness, levels: Pixels, inside: tuple[slice, slice]) -> Darkness:
+def rebinarized(before: Darkness, levels: Pixels, inside: tuple[slice, slice] = np.s_[:, :]) -> Darkness:
     """Thresholds for the writing alone, once the ruling is erased. The paper's noise is as it was."""
     firm, faint, _ = thresholds(levels[inside]) if levels[inside].size else before.limits
     return Darkness(levels, max(firm, before.floor), max(faint, before.floor), before.floor)

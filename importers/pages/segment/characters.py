@@ -47,7 +47,8 @@ def stacks_of(line: Sequence[Mark], slope: float, scale: Scale) -> list[Mark]:
         width = mark.mask.shape[1]
         left = mark.x + slope * mark.centre[1]
         shared = [(min(left + width, b) - max(left, a)) / min(width, b - a) for a, b in reach]
-        if shared and max(shared) >= (0.5 if is_body(mark, scale) else 0.1):
+        # The dot of a slanted character stands a little aside.
+        if shared and max(shared) >= (0.5 if is_body(mark, scale) else -0.5 if is_tiny(mark, scale) else 0.1):
             groups[best := int(np.argmax(shared))].append(mark)
             reach[best] = min(reach[best][0], left), max(reach[best][1], left + width)
         else:

@@ -1,6 +1,6 @@
 """Tells coloured marks from black ones: a blue pen on a black form, or a black pen on a red one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cv2
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from inkdb.records import Floats, Mask, Pixels
 
 from .binarize import without_strokes
-from .marks import Mark
+from .characters import box_distance
+from .marks import Mark, Scale
 
 COLOURED = 0.2  # how much less of one primary than of another the ink absorbs, as a share of the most
 LEAST_MARKS = 4
@@ -41,3 +42,23 @@ def coloured_marks(marks: Sequence[Mark], colour: Pixels | None, shape: tuple[in
     if not coloured.any() or coloured.all() or np.median(tints[coloured]) - np.median(tints[~coloured]) < COLOURED:
         return None
     return coloured, bool(np.median(shares[coloured], axis=0).argmin() == 2)
+
+
+def with_their_dots(marks: Sequence[Mark], chosen: Mask, scale: Scale) -> Mask:
+    """A dot is too small to keep its colour in a JPEG, so it goes with the larger mark that is close to it."""
+    small = np.array([mark.size <= 3 * scale.stroke for mark in marks])
+    large, kept = np.flatnonzero(~small), chosen.copy()
+    centres = np.array([mark.centre for mark in marks])
+    for dot in np.flatnonzero(small).tolist() if len(large) else ():
+        nearby = large[np.argsort(np.abs(centres[large] - centres[dot]).sum(axis=1))[:4]].tolist()
+        distance, nearest = min((box_distance(marks[dot], marks[other]), other) for other in nearby)
+        kept[dot] = chosen[nearest] if distance <= 4 * scale.stroke else chosen[dot]
+    return kept
+
+
+def only(levels: Pixels, marks: Iterable[Mark]) -> Pixels:
+    """The page with nothing but these marks and their soft edges."""
+    own = np.zeros_like(levels)
+    for mark in marks:
+        own[mark.window] |= mark.mask
+    return np.asarray(levels * cv2.dilate(own, np.ones((3, 3), np.uint8)), np.uint8)

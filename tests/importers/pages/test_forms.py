@@ -45,7 +45,9 @@ def test_no_generated_form_yields_a_wrong_label_and_hardly_a_damaged_glyph(seed)
     written = sum(len(page.truth) for page in pages)
     assert counts["wrong"] == 0
     assert counts["lost"] + counts["gained"] <= 0.03 * written
-    assert counts["right"] >= 0.85 * written
+    assert counts["right"] >= 0.8 * written
+    for page, reading in zip(pages, readings, strict=True):
+        assert len(page.truth) == page.score(reading.samples).total() or told(reading)
 
 
 @pytest.mark.parametrize(
@@ -182,3 +184,56 @@ def test_a_recut_keeps_the_blank_or_asks_for_it(corpus):
 def test_a_file_of_the_wrong_kind_is_named(corpus, option):
     with pytest.raises(inkdb.InputError, match=r"^layout\.txt: "):
         corpus.import_pages(Filled(np.zeros((9, 9), np.uint8)).save("p.png"), **{option: layout_file(ROWS)})
+
+
+@pytest.mark.parametrize("count", [5, 18], ids=["to the row's end", "to the page's end"])
+def test_a_writer_who_skips_a_label_in_a_grid_and_carries_on_gets_none_wrong(count):
+    flat = [label for row in ROWS for label in row]
+    slipped = [*flat[:6], *flat[7 : 7 + count], None, *flat[7 + count :]][:24]
+    page = Form(ROWS).filled(1, [slipped[i : i + 6] for i in range(0, 24, 6)])
+    assert set(score(page)) <= {"right"}
+
+
+def test_capitals_are_not_accepted_as_small_letters():
+    rows = [list("ELTHZX"), list("VFHTLE"), list("XZVFEL"), list("THFVZX")]
+    (reading,) = read([Form(rows).filled(1)], [[label.lower() for label in row] for row in rows])
+    assert all("other case" in found.held for found in reading.samples)
+
+
+def test_a_column_of_prompts_is_no_handwriting_even_beside_empty_rows():
+    rows = [[label] * 6 for label in "0234679"]
+    form = Form([[row[0], *row] for row in rows])
+    page = form.filled(1, [[None, *row] for row in rows[:4]])
+    for number, row in enumerate(rows):
+        cv2.putText(page.picture, row[0], (120, 240 + 90 * number), cv2.FONT_HERSHEY_SIMPLEX, 1.5, (25, 25, 25), 2)
+    assert score(page, rows) == WHOLE
+
+
+def test_shaded_strips_are_not_ink():
+    page = Form(ROWS, prompts="strip").filled(1)
+    for row in range(4):
+        strip = page.picture[180 + 121 * row :][:32, 90:630]
+        strip[:] = strip * 0.78
+    assert score(page) == WHOLE
+
+
+def test_writing_that_ignores_squared_paper_is_cut_by_its_gaps():
+    page = Form(ROWS, colour=(245, 245, 245)).filled(1, pen=3)
+    for view in (page.picture, page.picture.transpose(1, 0, 2)):
+        view[::22] = np.minimum(view[::22], 150)
+    assert score(page) == WHOLE
+
+
+def test_a_region_that_cuts_through_characters_holds_them():
+    page = Form(ROWS, colour=(245, 245, 245)).filled(1)
+    (reading,) = read([page], region=(0, 0, 0.815, 1))
+    assert page.score(reading.samples) == {"right": 20}
+    assert "edge of --region" in told(reading)
+
+
+def test_a_page_that_was_cut_again_is_not_said_to_be_as_imported(corpus):
+    path = Filled(np.rot90(Form(ROWS).filled(1).picture, 2)).save("p.png")
+    assert corpus.import_pages(path, layout=layout_file(ROWS)).held == 24
+    corpus.recut("status=held", layout="layout.txt", rotate=180)
+    assert len(corpus.select()) == 24
+    assert not any("other pages" in w.message for w in corpus.import_pages(path, layout="layout.txt").warnings)

@@ -54,18 +54,27 @@ def test_other_pages_place_a_deviating_row(seed):
         {"ruling": "grid", "line": 12, "line_shade": 10, "shade": 170},
         {"ruling": "grid", "line": 1, "line_shade": 205, "shade": 20},
         {"ruling": "grid", "crop": True},
-        {"ruling": "grid", "size": 0.95, "wander": 0.06},
         {"ruling": "grid", "prompts": True, "cell": 140, "size": 0.42},
         {"ruling": "boxes", "title": True, "angle": 12},
         {"pen": 9, "size": 0.55},
         {"cell": 40, "pen": 1},
         {"cell": 300, "pen": 7},
     ],
-    ids=["pencil", "faint", "cut off", "touching", "prompts", "tilted", "marker", "coarse", "fine"],
+    ids=["pencil", "faint", "cut off", "prompts", "tilted", "marker", "coarse", "fine"],
 )
 def test_every_kind_of_page_is_cut(look):
     right, miscut, wrong = score(sheet(ROWS, **look))
     assert (right >= 38, right + miscut >= 39, wrong) == (True, True, 0)
+
+
+def test_characters_that_touch_are_parted_and_held_only_for_what_a_line_may_hide():
+    page = sheet(ROWS, ruling="grid", size=0.95, wander=0.06)
+    (samples,) = cut([page])
+    right, miscut, wrong = page.score(samples)
+    assert (right >= 38, right + miscut, wrong) == (True, 40, 0)
+    held = [found.held for found in samples if found.held]
+    assert len(held) <= 3
+    assert all("may hide a stroke" in reason or "lost in a line" in reason for reason in held)
 
 
 def test_a_short_row_is_held_with_its_reason_and_the_rest_accepted(cli):

@@ -110,9 +110,10 @@ def test_a_comma_can_be_a_label(text):
     assert read_layout(write("l.txt", text)).rows == tuple(tuple(line.split()) for line in text.splitlines())
 
 
-def test_a_layout_with_commas_in_some_rows_is_refused():
+@pytest.mark.parametrize("text", ["a, b, c\nd e f\n", "a b c\nd, e, f\ng h i\n"])
+def test_a_layout_with_commas_in_some_rows_is_refused(text):
     with pytest.raises(InputError, match="only spaces"):
-        read_layout(write("l.txt", "a, b, c\nd e f\n"))
+        read_layout(write("l.txt", text))
 
 
 def test_dense_ink_on_pure_white_is_not_taken_for_noise():
