@@ -19,6 +19,8 @@ _PUBLIC = {
     "api.selection": ("Selection",),
     "audit.run": ("Audit",),
     "corpus.history.catalogs": ("Entry",),
+    "corpus.history.imports": ("Import",),
+    "corpus.upkeep.retract": ("Retraction",),
     "corpus.upkeep.check": ("Check",),
     "corpus.query.counting": ("Stats",),
     "corpus.upkeep.erase": ("Erasure",),
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
     from inkdb.audit.run import Audit as Audit
     from inkdb.corpus.history.catalogs import Entry as Entry
     from inkdb.corpus.history.differences import Difference as Difference
+    from inkdb.corpus.history.imports import Import as Import
     from inkdb.corpus.ingest.summary import ImportSummary as ImportSummary
     from inkdb.corpus.merging.summary import Conflict as Conflict
     from inkdb.corpus.merging.summary import MergeSummary as MergeSummary
@@ -76,6 +79,7 @@ if TYPE_CHECKING:
     from inkdb.corpus.splits.read import Part as Part
     from inkdb.corpus.upkeep.check import Check as Check
     from inkdb.corpus.upkeep.erase import Erasure as Erasure
+    from inkdb.corpus.upkeep.retract import Retraction as Retraction
     from inkdb.demo.run import Demo as Demo
     from inkdb.demo.run import run_demo as run_demo
     from inkdb.errors import ConflictError as ConflictError

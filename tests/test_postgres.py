@@ -8,6 +8,7 @@ import subprocess
 import sys
 from itertools import pairwise
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from alembic import command
@@ -103,7 +104,9 @@ def test_a_whole_corpus_moves_to_a_server_and_back(server, full, way):
         if way == "merge":
             remote.merge("corpus.inkdb")
         back.merge(server)
-        assert dump("back.inkdb") == dump("corpus.inkdb")
+        records = ("imports", "import_rows", "import_details", "edits")  # these tell of the merges too
+        assert dump("back.inkdb", but=records) == dump("corpus.inkdb", but=records)
+        assert content(back) == content(full)
         assert content(remote) == content(full)
         assert predictions(remote) == predictions(full)
         for corpus in (remote, full):
@@ -240,3 +243,41 @@ assert not {"psycopg", "distributed", "dask"} & set(sys.modules)"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, "BOUND" in done.stdout) == (0, False), done.stderr
     assert Path("corpus.inkdb").exists()
+
+
+@pytest.fixture
+def own_database(server):
+    """What `erase` can overwrite depends on every transaction in the database."""
+    name = f"test_{uuid4().hex}"
+    yield name, re.sub(r"/\w+\?.*", f"/{name}", server)
+    sql(server, f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+
+
+def files_with(url, text):
+    sql(url, "CHECKPOINT")
+    found = f"position('{text}' IN pg_read_binary_file(pg_relation_filepath(oid))) > 0"
+    return sql(url, f"SELECT relname FROM pg_class WHERE relkind IN ('r', 't', 'i') AND {found}")
+
+
+def test_erase_says_that_the_bytes_are_gone_only_when_they_are(server, own_database, monkeypatch):
+    name, url = own_database
+    sql(server, f"CREATE DATABASE {name}")
+    with inkdb.open(url, create=True) as corpus, psycopg.connect(url, autocommit=True) as reader:
+        corpus.import_unipen(digits_file("a.dat", "Zebedee", "0123"))
+        sql(url, "ANALYZE samples")
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        with monkeypatch.context() as patch:
+            patch.setattr("inkdb.corpus.db.postgres.OLD_READERS_WAIT", 0)
+            assert (corpus.erase_writer("Zebedee").scrubbed, bool(files_with(url, "Zebedee"))) == (False, True)
+        reader.execute("ROLLBACK")
+        monkeypatch.setattr("inkdb.corpus.db.postgres.OLD_READERS_WAIT", 100)
+        assert (corpus.compact(), files_with(url, "Zebedee")) == (True, [])
+
+
+def test_the_hint_for_a_database_in_another_encoding_works(server, own_database, cli):
+    name, url = own_database
+    sql(server, f"CREATE DATABASE {name} ENCODING 'SQL_ASCII' TEMPLATE template0")
+    hint = cli("--db", url, "init").err.partition("with: ")[2].replace("NAME", name)
+    sql(server, f"DROP DATABASE {name}")
+    subprocess.run([*hint.split(), "--maintenance-db", server], check=True)
+    assert cli("--db", url, "init").status == 0

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from inkdb.errors import InputError, UsageError
 from inkdb.records import Found, Problem, Reading, Writer, YAxis
 from inkdb.text.decoding import read_bytes
-from inkdb.text.names import counted, storable, writer_detail
+from inkdb.text.names import counted, storable
+from inkdb.text.writer_details import writer_detail
 
 from .parsing import MAX_BYTES, UNREADABLE, BadXml, Element, NotInkml, children, name_of, parse
 from .views import INK, Views

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from inkdb.errors import InputError, UsageError
 from inkdb.text.decoding import read_text
+from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean, natural
 from inkdb.text.tables import TABLE_SUFFIXES, read_table
 
@@ -76,6 +77,8 @@ def read_layout(path: str, notes: list[str] | None = None) -> Layout:
         raise InputError(f"{path}: has no labels. Write a line for each row of the page, with spaces between labels.")
     if sum(map(len, rows)) > MAX_CELLS:
         raise InputError(f"{path}: has more than {MAX_CELLS:,} cells. A layout describes one page.")
+    if notes is not None:
+        notes += nfc_warnings(label for row in rows for label in row)
     try:
         return Layout(tuple(tuple(clean(label, "label") for label in row) for row in rows))
     except InputError as error:

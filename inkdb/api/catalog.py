@@ -9,6 +9,7 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CatalogTable, Entry
 from inkdb.errors import InkdbError, InputError, UsageError
 from inkdb.records import Change
+from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import counted, some, storable
 
 
@@ -80,12 +81,14 @@ class Catalog:
                 except InkdbError as error:
                     raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
-            change = changes.record(connection, summary, list(made.values())) if made else None
+            change = changes.record(connection, summary, list(made.values()), kind="catalog") if made else None
         added = [name for name in dict.fromkeys(names) if name not in known]
         if replaced := sum(bool(edit.old) for edit in made.values()):
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
         if alike := [name for name in added if name.casefold() in {own.casefold() for own in known - set(names)}]:
             warnings.append(f"Added as new, though the corpus has them in other letter case: {some(alike)}.")
+        if self._table.noun == "class":
+            warnings += [f"{path}: {warning}" for warning in lookalike_warnings(added, known)]
         return Loaded(len(entries), added, change, warnings)
 
     def rename(self, old: str, new: str) -> Change:

@@ -12,9 +12,10 @@ from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
 from inkdb.api.selection import Selection
 from inkdb.api.splits import Split
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.history import changes, differences, undo
+from inkdb.corpus.history import changes, differences, imports, undo
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.history.differences import Difference
+from inkdb.corpus.history.imports import Import
 from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query import listing
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from inkdb.corpus.merging.summary import MergeSummary
     from inkdb.corpus.upkeep.check import Check
     from inkdb.corpus.upkeep.erase import Erasure
+    from inkdb.corpus.upkeep.retract import Retraction
     from inkdb.exporters.run import Export
 
 DEFAULT_PATH = "corpus.inkdb"
@@ -192,6 +194,20 @@ class Corpus:
         """For each session, the imports that filled it: `at`, `by`, `format` and `options`."""
         with self._database.read() as connection:
             return dict(provenance.imports_by_session(connection))
+
+    def import_log(self, *, since: int | None = None) -> list[Import]:
+        """The imports and merges, oldest first. With `since`, those that stay when that change is undone."""
+        with self._database.read() as connection:
+            return imports.list_imports(connection) if since is None else imports.imports_since(connection, since)
+
+    def retract(self, number: int, *, dry_run: bool = False) -> "Retraction":
+        """Remove what an import or a merge added. It is refused while that would lose a decision or break a split."""
+        from inkdb.corpus.upkeep.retract import retract
+
+        with self._database.read() if dry_run else self._database.write() as connection:
+            done = retract(connection, number, dry_run=dry_run)
+        self._database.checkpoint()
+        return done
 
     def tags(self) -> list[str]:
         """The tags in use."""
@@ -388,7 +404,7 @@ class Corpus:
         """Join another corpus into this one, in one transaction. The other is only read."""
         from inkdb.corpus.merging.merge import merge
 
-        with open(other) as source:
+        with Corpus(Database(other, untouched=True)) as source:
             return merge(source._database, self._database, prefix=writer_prefix, dry_run=dry_run, progress=progress)
 
     def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":

@@ -11,6 +11,7 @@ from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError, UsageError, nearest
 from inkdb.records import Problem, Progress, Reading, no_progress
 from inkdb.text.names import counted, some, storable
+from inkdb.text.paths import expanded
 
 if TYPE_CHECKING:
     from inkdb.api.naming import Naming
@@ -78,7 +79,8 @@ def run_import(
 
     if unknown := set(options) - set(ImportOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    given = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    typed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    given = [found for path in typed for found in expanded(os.fspath(path))]
     settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
     files, importer = files_under(given), importer_named(name, settings)
@@ -156,7 +158,7 @@ def take_in(
     finally:
         if isinstance(readings, Generator):
             readings.close()  # stops the importer's workers now
-    summary.warnings += naming.warnings()
+    summary.warnings += naming.warnings(given[0] if given else "")
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])
         raise InputError(

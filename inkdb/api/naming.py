@@ -6,6 +6,7 @@ from functools import lru_cache
 from inkdb.errors import InputError, UsageError
 from inkdb.records import Found, Problem, Reading, Writer
 from inkdb.text.label_maps import read_label_map
+from inkdb.text.lookalikes import nfc_warnings, replaced_by_nfc
 from inkdb.text.names import clean, counted, some, storable
 from inkdb.text.patterns import Pattern
 
@@ -30,6 +31,7 @@ class Naming:
         self._notes: list[str] = []
         self._map = None if label_map is None else read_label_map(label_map, self._notes)
         self._unmapped: set[str] = set()
+        self._written: set[str] = set()
         self._labels = lru_cache(1 << 14)(self._mapped)
         for name, value in self._given.items():
             if self.pattern and name in self.pattern.names:
@@ -53,6 +55,8 @@ class Naming:
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
         }
         label, given_label, given_session = self._labels, fields.get("label"), fields.get("session")
+        for character in replaced_by_nfc(reading.path) if given_label else ():
+            self._written |= {character} if unicodedata.normalize("NFC", character) in (given_label or "") else set()
         kept: list[Found] = []
         before: Writer | None = None
         after, known = before, False
@@ -85,6 +89,7 @@ class Naming:
         return self._map.get(label, label) if self._map else label
 
     def _mapped(self, label: str | None) -> str | None:
+        self._written.add(label or "")
         label = None if label is None else clean(label, "label")
         if label is None or self._map is None:
             return label
@@ -92,6 +97,8 @@ class Naming:
             self._unmapped.add(label)
         return self._map.get(label, label)
 
-    def warnings(self) -> list[Problem]:
+    def warnings(self, path: str) -> list[Problem]:
         told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-        return [Problem(str(self._map_path), None, note) for note in self._notes + ([told] if self._unmapped else [])]
+        notes = self._notes + ([told] if self._unmapped else [])
+        found = [Problem(str(self._map_path), None, note) for note in notes]
+        return found + [Problem(storable(path), None, note) for note in nfc_warnings(self._written)]

@@ -45,7 +45,7 @@ def recut(
                     f"Give its place, or --{option} none."
                 )
     paths = [page.path for page in pages]
-    ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run)
+    ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run, readmit=True, command="recut")
     naming = Naming(label_map=map_path)
     return take_in(ingest, _readings(database, pages, settings, naming), naming, paths, len(pages), progress)
 

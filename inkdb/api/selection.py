@@ -89,10 +89,11 @@ class Selection:
         with self._database.read() as connection:
             return counting.totals(connection, self._exact)
 
-    def stats_by(self, field: str) -> dict[Any, Stats]:
-        """Counts for each value of a query field, such as `writer`, `class` or `writer.hand`."""
+    def stats_by(self, field: str, *more: str) -> dict[Any, Stats]:
+        """Counts for each value of a query field, such as `writer` or `writer.hand`. With `more`, keys are tuples."""
         with self._database.read() as connection:
-            return counting.totals_by(connection, self._exact, field.lower())
+            count = counting.totals_by_all if more else counting.totals_by
+            return count(connection, self._exact, *map(str.lower, (field, *more)))
 
     def missing_classes(self) -> dict[str, list[str]]:
         """For each writer, the classes that they lack, of those that the query selects from all writers."""
@@ -201,7 +202,7 @@ class Selection:
         return self._decide(decisions.relabel, label=label)
 
     def accept(self, *, run: str | None = None) -> Change | None:
-        """Confirm the samples as they are labelled, and make them `ok`.
+        """Confirm the samples as they are labelled, and make them `ok`. One with no label stays undecided.
 
         With `run`, give the unlabelled ones its predictions instead, recorded as a model's labels.
         """

@@ -10,6 +10,8 @@ from inkdb.cli.decisions import announce
 from inkdb.cli.options import Json, Yes, open_corpus, pairs, suggest
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.errors import UsageError
+from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.text.writer_details import doubt_about
 
 LONGEST_CELL = 40  # characters of a detail in the table; --json has it whole
 
@@ -18,6 +20,8 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
     corpus = open_corpus(context)
     entries: list[inkdb.Entry] = list(getattr(corpus, table.table.name))
     imports = corpus.imports() if table is SESSIONS else None
+    for warning in lookalike_warnings(entry.name for entry in entries if table is CLASSES):
+        output.warn(f"{corpus.name}: {warning}")
     if json:
         for entry in entries:
             usual = {key: entry.details.get(key) for key in table.usual_details}
@@ -75,7 +79,11 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
     ) -> None:
         if not values and not create:
             raise UsageError(f"Give at least one KEY=VALUE, as in: inkdb {plural} set {name} {details}")
-        announce(context, catalog(context).set(name, pairs(values), create=create), json)
+        change = catalog(context).set(name, pairs(values), create=create)
+        for key, value in pairs(values).items() if table is WRITERS else ():
+            if doubt := doubt_about(key.lower(), value):
+                output.warn(f"For {name}, {doubt}")
+        announce(context, change, json)
 
     @app.command(help=f"Give a {noun} another name.\n\nExample: inkdb {plural} rename {other} {name}")
     def rename(

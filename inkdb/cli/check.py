@@ -2,8 +2,9 @@ from typing import Annotated
 
 import typer
 
+import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Json, open_corpus, suggest
+from inkdb.cli.options import Json, command, open_corpus, suggest
 from inkdb.errors import CorpusError
 from inkdb.text.names import counted
 
@@ -34,8 +35,13 @@ def check(
         output.note("Keep this file, and go on from a backup. Merging or exporting a query may rescue what is newer.")
         raise typer.Exit(1)
     if compact and not corpus.compact():
-        raise CorpusError(
-            "The file could not be compacted. Close other programs that use it, and check the disk's space."
-        )
+        raise CorpusError(f"The corpus could not be compacted. {compacting_remedy(context, corpus)}")
     if not json:
         suggest(context, "backup", "DEST")
+
+
+def compacting_remedy(context: typer.Context, corpus: "inkdb.Corpus") -> str:
+    again = command(context, "check", "--compact")
+    if corpus.path is None:
+        return f"When the database's older transactions have ended, have its owner run: {again}"
+    return f"Close other programs that use the corpus, check the disk's space, and run: {again}"

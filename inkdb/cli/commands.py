@@ -1,8 +1,11 @@
 """The table of commands, by the steps of the loop, and how `--help` lists them."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
+
+from inkdb.cli import output
 
 
 class Command(NamedTuple):
@@ -21,6 +24,8 @@ STEPS = {
         "import": Command("importing:app", "Add samples from files."),
         "recut": Command("recut:recut", "Cut stored scans again, with a corrected layout."),
         "merge": Command("merge:merge", "Join another corpus into this one."),
+        "imports": Command("imports:imports", "List the imports and merges."),
+        "retract": Command("imports:retract", "Take a mistaken import or merge back."),
         "writers": Command("catalogs:writers", "List, describe, rename, merge or erase writers."),
         "classes": Command("catalogs:classes", "List, describe, rename or merge classes."),
         "sessions": Command("catalogs:sessions", "List, describe, rename, merge or flip sessions."),
@@ -80,3 +85,14 @@ class WholeSentences(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Commands"):
             formatter.write_dl([(name, own.get_short_help_str(limit=500)) for name, own in self.commands.items()])
+
+
+class NotingRepeats(TyperCommand):
+    """Of an option that takes one value and is given several, the last counts. That is said."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, order = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(order).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+                output.warn(f"{option.opts[0]} takes one value, so only the last counts: {values[option.name or '']}")
+        return super().parse_args(ctx, args)

@@ -10,9 +10,10 @@ from inkdb.cli import output
 from inkdb.cli.options import Json, RequiredQuery, Yes, checked, command, joined, open_corpus
 from inkdb.corpus.db.schema import HELD
 from inkdb.corpus.query.compile import predicted
-from inkdb.corpus.review.decisions import ADOPTABLE
+from inkdb.corpus.review.decisions import UNLABELLED
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.records import Change
+from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted
 
 
@@ -66,6 +67,8 @@ def relabel(
     change = selection.relabel(label)
     if label not in known and label in corpus.classes:
         output.warn(f"'{label}' is a new class.{nearest(label, known)}")
+        for warning in lookalike_warnings([label], known):
+            output.warn(f"Now {warning}")
     if rejected:
         output.warn(f"Still rejected: {rejected.samples:,}. `inkdb accept` brings a rejected sample back.")
     announce(context, change, json)
@@ -98,6 +101,11 @@ def accept(
     selection = _confirmed(open_corpus(context), query, "Accept {} as labelled?", yes, any_status=True)
     before = selection.stats_by("status")
     change = selection.accept()
+    if unlabelled := sum(counts.unlabelled for counts in before.values()):
+        told = f"{counted(unlabelled, 'sample')} with no label to confirm. Use `inkdb relabel` or `inkdb reject`."
+        output.warn(f"Not settled: {told}")
+        if change is None and not json:
+            return
     if "rejected" in before and len(before) > 1:
         output.warn(f"This brought back {counted(before['rejected'].samples, 'rejected sample')} too.")
     announce(context, change, json)
@@ -105,7 +113,7 @@ def accept(
 
 def _adopt(context: typer.Context, query: list[str], run: str, yes: bool) -> Change | None:
     matching = _matching(open_corpus(context), query, any_status=True, run=run)
-    unlabelled = matching._narrowed(ADOPTABLE)
+    unlabelled = matching._narrowed(UNLABELLED)
     ready = unlabelled._narrowed(predicted(matching._filter.run_id))
     predict = command(context, "predict", run, "labelled=no")
     if not len(unlabelled):

@@ -63,6 +63,7 @@ def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True)
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
         (summary.still_held, f"Held for review, of those corrected: {summary.still_held:,}."),
+        (summary.moved, f"Found at another path: {counted(summary.moved, 'file')}."),
         (summary.retired, f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}."),
         (
             summary.skipped,

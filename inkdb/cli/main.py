@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import output
-from inkdb.cli.commands import COMMANDS, BySteps, WholeSentences
+from inkdb.cli.commands import COMMANDS, BySteps, NotingRepeats, WholeSentences
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
 from inkdb.records import RARELY
@@ -52,9 +52,11 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
             module, _, attribute = place.partition(":")
             command = getattr(import_module(f"inkdb.cli.{module}"), attribute)
             if isinstance(command, typer.Typer):
+                for own in command.registered_commands:
+                    own.cls = NotingRepeats
                 app.add_typer(command, name=name, cls=WholeSentences)
             else:
-                app.command(name)(command)
+                app.command(name, cls=NotingRepeats)(command)
     return app
 
 

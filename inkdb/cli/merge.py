@@ -41,7 +41,7 @@ def _lines(summary: "inkdb.MergeSummary") -> list[str]:
     known = f"The corpus already knew {summary.known_writers:,} of the writers."
     optional = (
         (summary.held, f"Held for review: {summary.held:,} of them."),
-        (summary.known_writers, f"{known} --writer-prefix keeps apart people who only share a name."),
+        (summary.known_writers, f"{known} If they only share a name, repeat with --writer-prefix TEXT."),
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"Of those, {summary.updated:,} took the other side's decisions."),
         (summary.left_out, f"Left out: {summary.left_out:,}."),

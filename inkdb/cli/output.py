@@ -77,13 +77,21 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
     return count
 
 
-def confirm(question: str, samples: int, yes: bool) -> None:
+def can_ask() -> bool:
+    return sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def ask(question: str) -> None:
+    """Ends the command unless the answer is yes."""
+    if not typer.confirm(printable(question), err=True):
+        note("Nothing was changed.")
+        raise typer.Exit(1)
+
+
+def confirm(question: str, samples: int, yes: bool, *, always: bool = False) -> None:
     """Ask before changing more than one sample, if there is someone to ask. `question` has {} for the count."""
-    if samples > 1 and not yes and sys.stdin.isatty() and sys.stderr.isatty():
-        before, _, after = question.partition("{}")
-        if not typer.confirm(printable(before + counted(samples, "sample") + after), err=True):
-            note("Nothing was changed.")
-            raise typer.Exit(1)
+    if (samples > 1 or always) and not yes and can_ask():
+        ask(question.replace("{}", counted(samples, "sample"), 1))
 
 
 @contextmanager

@@ -1,16 +1,16 @@
 """`writers load`, `classes load` and `writers erase`."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 import inkdb
 from inkdb.cli import output
+from inkdb.cli.check import compacting_remedy
 from inkdb.cli.decisions import announce
 from inkdb.cli.options import Json, open_corpus, text_option
 from inkdb.errors import UsageError
-from inkdb.text.names import counted, printable, some
+from inkdb.text.names import counted, some
 
 
 def add_load(app: typer.Typer, plural: str, columns: str) -> None:
@@ -52,11 +52,9 @@ def erase(
     if not yes:
         plan = corpus.erase_writer(name, dry_run=True)
         what = f"{plan.writer}, with {counted(plan.samples, 'sample')} and {counted(plan.scans, 'scan')}"
-        if not (sys.stdin.isatty() and sys.stderr.isatty()):
+        if not output.can_ask():
             raise UsageError(f"This would erase {what}, for good. To confirm it, add --yes.")
-        if not typer.confirm(printable(f"Erase {what}? This cannot be undone."), err=True):
-            output.note("Nothing was changed.")
-            raise typer.Exit(1)
+        output.ask(f"Erase {what}? This cannot be undone.")
     done = corpus.erase_writer(name)
     if json:
         output.say_json(done)
@@ -74,8 +72,5 @@ def erase(
             output.say("The server's own logs and backups may hold them too. Ask its administrator.")
         output.say("The original files, and any exports and copies of the corpus, are yours to delete.")
     if not done.scrubbed:
-        output.warn(
-            "The old bytes could not all be overwritten yet. Close other programs that use the "
-            "corpus, and run: inkdb check --compact"
-        )
+        output.warn(f"The old bytes could not all be overwritten yet. {compacting_remedy(context, corpus)}")
         raise typer.Exit(3)

@@ -13,7 +13,8 @@ def stats(
     context: typer.Context,
     query: Query = None,
     by: Annotated[
-        str | None, typer.Option(metavar="FIELD", help="A row for each writer, class, session or other field's value.")
+        list[str] | None,
+        typer.Option(metavar="FIELD", help="A row for each writer, class or other field's value. May be repeated."),
     ] = None,
     json: Json = False,
 ) -> None:
@@ -21,9 +22,10 @@ def stats(
 
     Example: inkdb stats kind=image --by writer
     """
-    selection = checked(open_corpus(context).select(joined(query), any_status=by == "status"))
-    if by is not None:
-        _grouped(selection, by.lower(), json)
+    fields = list(dict.fromkeys(name.strip().lower() for names in by or () for name in names.split(",")))
+    selection = checked(open_corpus(context).select(joined(query), any_status="status" in fields))
+    if fields:
+        _grouped(selection, fields, json)
     elif json:
         output.say_json(selection.stats())
     else:
@@ -31,23 +33,23 @@ def stats(
             if count or name in ("samples", "writers", "classes", "sessions"):
                 output.say(f"{name.replace('_', ' '):15}{count:>11,}")
     if not json:
-        suggest(context, *(["stats", *(query or ()), "--by", "writer"] if by is None else ["split", "create", "main"]))
+        suggest(context, *(["stats", *(query or ()), "--by", "writer"] if not by else ["split", "create", "main"]))
 
 
-def _grouped(selection: "inkdb.Selection", by: str, json: bool) -> None:
-    groups = selection.stats_by(by)
-    lacking = selection.missing_classes() if by == "writer" else None
+def _grouped(selection: "inkdb.Selection", by: list[str], json: bool) -> None:
+    groups = {key if by[1:] else (key,): counts for key, counts in selection.stats_by(*by).items()}
+    lacking = selection.missing_classes() if by == ["writer"] else None
     if json:
-        for value, counts in groups.items():
-            output.say_json(
-                {by: value, **asdict(counts), **({} if lacking is None else {"missing": lacking.get(value, [])})}
-            )
+        for values, counts in groups.items():
+            missing = {} if lacking is None else {"missing": lacking.get(values[0], [])}
+            output.say_json({**dict(zip(by, values, strict=True)), **asdict(counts), **missing})
         return
-    columns = [name for name in ("samples", "writers", "classes", "sessions") if name not in (f"{by}s", f"{by}es")]
+    plurals = [name + ending for name in by for ending in ("s", "es")]
+    columns = [name for name in ("samples", "writers", "classes", "sessions") if name not in plurals]
     rows = (
-        [None if value is None else str(value), *(getattr(counts, name) for name in columns)]
-        + ([] if lacking is None else [some(lacking.get(value, []), 15)])
-        for value, counts in groups.items()
+        [*(None if value is None else str(value) for value in values), *(getattr(counts, name) for name in columns)]
+        + ([] if lacking is None else [some(lacking.get(values[0], []), 15)])
+        for values, counts in groups.items()
     )
-    if not output.table([by, *(f">{name}" for name in columns), *(["lacks"] if lacking is not None else [])], rows):
+    if not output.table([*by, *(f">{name}" for name in columns), *(["lacks"] if lacking is not None else [])], rows):
         output.note("0 samples.")

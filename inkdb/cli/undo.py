@@ -4,7 +4,8 @@ import typer
 
 from inkdb.cli import output
 from inkdb.cli.decisions import announce
-from inkdb.cli.options import Json, Yes, open_corpus
+from inkdb.cli.imports import title
+from inkdb.cli.options import Json, Yes, command, open_corpus
 
 
 def undo(
@@ -13,16 +14,23 @@ def undo(
         int | None, typer.Argument(metavar="[CHANGE]", min=1, help="A number from `inkdb log`. Default: your last.")
     ] = None,
     keep_later: Annotated[
-        bool, typer.Option("--keep-later", help="Leave alone the samples that were changed again since.")
+        bool, typer.Option("--keep-later", help="Undo it, but keep what later changes have set.")
     ] = False,
     yes: Yes = False,
     json: Json = False,
 ) -> None:
-    """Take a change back. The undo is a change too, so it can be undone.
+    """Take a change back. The undo is a change too, so it can be undone. For an import, use retract.
 
     Example: inkdb undo 12
     """
     corpus = open_corpus(context)
     target = corpus.change(change)
-    output.confirm(f"For {{}}, undo '{target.summary}'?", target.samples, yes)
+    later = corpus.import_log(since=target.id) if change is None else []
+    for one in later[-1:]:
+        output.warn(
+            f"This undoes change {target.id}, not {title(one)}, which stays. "
+            f"To take that back: {command(context, 'retract', str(one.id))}"
+        )
+    question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
+    output.confirm(question, target.samples, yes, always=bool(later))
     announce(context, corpus.undo(target.id, keep_later=keep_later), json)

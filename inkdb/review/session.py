@@ -113,7 +113,10 @@ class Review:
         self.card = next(iter(self.cards.load(self._ids[self.position : self.position + 1])), None)
 
     def keep(self, cards: Sequence[Card] | None = None) -> Change | None:
-        """Confirm the label, and make the sample ok."""
+        """Confirm the label, and make the sample ok. One that has no label stays undecided."""
+        chosen = self._chosen(cards)
+        if chosen and all(card.sample.label is None and card.sample.status != "rejected" for card in chosen):
+            raise NotFoundError("There is no label to keep. Give one, reject the sample, or skip it.")
         return self._decide(cards, decisions.accept)
 
     def reject(self, cards: Sequence[Card] | None = None) -> Change | None:

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from inkdb.errors import InputError
+from inkdb.text.paths import on_disk
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LIST_BYTES = 1 << 27
@@ -22,7 +23,7 @@ _MARKS = (
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
     """The file's bytes. The error leaves out the file's name, which the caller knows best how to give."""
     try:
-        with open(path, "rb", buffering=0) as file:
+        with open(on_disk(os.fspath(path)), "rb", buffering=0) as file:
             if os.fstat(file.fileno()).st_size > limit:
                 raise InputError(
                     f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files."

@@ -3,6 +3,7 @@
 import os
 
 from inkdb.errors import InputError
+from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean
 from inkdb.text.tables import read_table
 
@@ -28,4 +29,6 @@ def read_label_map(path: str | os.PathLike[str], notes: list[str] | None = None)
             )
     if not mapping:
         raise InputError(f"{path}: has no pairs of labels. Write the label as found, then the label to store.")
+    if notes is not None:
+        notes += nfc_warnings(row.cells[-1] for row in rows)
     return mapping

@@ -1,4 +1,4 @@
-"""What a label, a name or a writer's detail may be, and how each is spelt in a corpus."""
+"""What a label or a name may be, and how each is spelt in a corpus."""
 
 import re
 import unicodedata
@@ -9,18 +9,6 @@ from inkdb.errors import InputError
 MAX_NAME_LENGTH = 2000  # characters: a label may be a whole paragraph
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_UNKNOWN = {"", "unknown", "n/a", "-"}
-_SPELLINGS = {
-    "hand": {
-        "l": "left",
-        "left": "left",
-        "r": "right",
-        "right": "right",
-        "left-handed": "left",
-        "right-handed": "right",
-    },
-    "sex": {"m": "male", "male": "male", "f": "female", "female": "female"},
-}
 
 
 def clean(text: str, what: str) -> str:
@@ -40,16 +28,6 @@ def attribute_name(text: str) -> str:
     if re.search(r"""[=!"'\\.,{}]""", name) or _UNPRINTABLE.search(name):
         raise InputError(f"'{printable(text)}' cannot name an attribute. Use letters, digits, - and _.")
     return name
-
-
-def writer_detail(name: str, value: str) -> str | None:
-    """One spelling for the many that files use (`R`, `RIGHT`; `027`), or None for a value that means unknown."""
-    value = " ".join(value.split())
-    if value.strip("?").lower() in _UNKNOWN:
-        return None
-    if name == "age" and re.fullmatch(r"[0-9]{1,3}(\.0+)?", value):
-        return str(int(float(value))) if float(value) else None
-    return _SPELLINGS.get(name, {}).get(value.lower(), value)
 
 
 def printable(text: str) -> str:

@@ -2,12 +2,15 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 from inkdb.errors import InputError
+from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import attribute_name, clean, some
 from inkdb.text.tables import Row, read_table
+from inkdb.text.writer_details import doubt_about, is_year, writer_detail
 
 # The headers of the column that names each row. Those of the first kind leave no doubt.
 _KEYS = {
@@ -20,7 +23,8 @@ _KEYS = {
         ("character", "char", "letter", "symbol", "glyph", "name", "class_name", "id", "class_id", "code"),
     ),
 }
-_FOOTERS = ("total", "totals", "sum", "average", "mean", "```")
+MOST_DOUBTS = 10
+_FOOTERS = ("total", "totals", "sum", "average", "mean")
 _SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "name": "full_name"}
 
 
@@ -35,12 +39,16 @@ def read_roster(
     path: str | os.PathLike[str], noun: str, known: Set[str], key: str | None, encoding: str | None, notes: list[str]
 ) -> list[Entry]:
     """An empty cell says nothing. `known` names settle which column is the key, where the header does not."""
+    failed: list[int] = []
     try:
-        rows = read_table(path, encoding, notes)
+        rows = read_table(path, encoding, notes, failed=failed)
     except InputError as error:
         remedy = " Or name the code page with --encoding." if "legacy" in str(error) else ""
         raise InputError(f"{error}{remedy}") from error
     notes[:] = [f"{path}: {note}. If that is wrong, load it again with --encoding." for note in notes]
+    if failed:
+        lines = some([str(number) for number in dict.fromkeys(failed)])
+        notes.append(f"{path}, line {lines}: a spreadsheet's error, such as #N/A, was taken for an empty cell.")
     wanted = ((_heading(key),), ()) if key else _KEYS[noun]
     headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(_heading, row.cells))]
     if not headers:
@@ -76,7 +84,30 @@ def read_roster(
             )
     if not entries:
         raise InputError(f"{path}: has a header on line {header.number}, and no rows below it.")
+    if noun == "writer":
+        return _checked_writers(path, list(entries.values()), notes)
+    notes += [f"{path}: {note}" for note in nfc_warnings(cell for row in body for cell in row.cells[place : place + 1])]
     return list(entries.values())
+
+
+def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> list[Entry]:
+    """A year in the column of ages is one of birth."""
+    doubts, checked = defaultdict(list), []
+    for entry in entries:
+        details = dict(entry.details)
+        if is_year(year := writer_detail("age", details.get("age", "")) or "") and "birth_year" not in details:
+            details["birth_year"], _ = year, details.pop("age")
+            doubts[f"the age {year} is a year, and is stored as birth_year. A query by age will not find them."].append(
+                entry.line
+            )
+        for told in filter(None, (doubt_about(key, value) for key, value in details.items())):
+            doubts[told].append(entry.line)
+        checked.append(Entry(entry.line, entry.name, details))
+    told_of = [f"{path}, line {some(list(map(str, lines)))}: {told}" for told, lines in doubts.items()]
+    notes += told_of[:MOST_DOUBTS] + (
+        [f"{path}: and {len(told_of) - MOST_DOUBTS:,} more such details."] if told_of[MOST_DOUBTS:] else []
+    )
+    return checked
 
 
 def _heading(cell: str) -> str:

@@ -15,8 +15,9 @@ from inkdb.text.decoding import read_bytes, text_of
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
 MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
-
-
+# What a formula leaves where it fails, also in a sheet that is saved as text.
+_ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
+_FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
 
 
@@ -33,8 +34,18 @@ class Row:
     cells: list[str]
 
 
-def read_table(path: str | os.PathLike[str], encoding: str | None = None, notes: list[str] | None = None) -> list[Row]:
-    """The rows of the file, or of a workbook's first sheet that is more than a column of notes. See `text_of`."""
+def read_table(
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    notes: list[str] | None = None,
+    *,
+    failed: list[int] | None = None,
+) -> list[Row]:
+    """The rows of the file, or of a workbook's first visible sheet that is more than a column of notes.
+
+    A formula's error value is refused; with `failed` it is an empty cell, and its row's number is added there.
+    See `text_of` for the rest.
+    """
     file = Path(path)
     try:
         data = read_bytes(file, MAX_TABLE_BYTES)
@@ -50,6 +61,11 @@ def read_table(path: str | os.PathLike[str], encoding: str | None = None, notes:
     rows = []
     for number, cells in enumerate(grid, 1):
         cells = [cell.strip() for cell in cells]
+        for at in (at for at, cell in enumerate(cells) if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell)):
+            if failed is None:
+                raise InputError(f"{file}, line {number}: {cells[at]} is a spreadsheet's error. Correct that cell.")
+            failed.append(number)
+            cells[at] = ""
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -58,6 +74,7 @@ def read_table(path: str | os.PathLike[str], encoding: str | None = None, notes:
 
 
 def _delimited(text: str, suffix: str) -> list[list[str]]:
+    text = _FENCED.sub(r"\1\2", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):
         return _split("\n" + text[hint.end() :], hint[1])
     # The separator is the one that splits the most lines. Commas and semicolons are labels too, so a tab wins a tie.
@@ -97,7 +114,7 @@ def _workbook(data: bytes) -> list[list[str]]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             first: list[list[str]] = []
             cells = 0
-            for sheet in book.worksheets:
+            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
                 sheet.reset_dimensions()
                 grid = []
                 for row in sheet.iter_rows():

@@ -7,6 +7,7 @@ from snapshots import HERE, build, content, predictions, surface
 
 import inkdb
 from inkdb.corpus.db import schema
+from inkdb.corpus.history.replay import Replay, histories
 
 FORMATS = sorted(path.name.split(".")[0] for path in HERE.glob("format-*.inkdb.xz"))
 
@@ -29,6 +30,9 @@ def test_a_corpus_of_every_format_opens_whole_and_predicts_the_same(name):
         assert corpus.check().problems == ()
         assert within(expected["content"], content(corpus)) == expected["content"]
         assert all(len(dump("corpus.inkdb")[table]) == len(rows) for table, rows in before.items())
+        with corpus._database.read() as connection:
+            replay, everything = Replay(connection), histories(connection, corpus.select("id=*").ids().tolist())
+            assert [edit for history in everything for edit in replay.edits(history)] == []
         assert predictions(corpus) == [
             [labels, pytest.approx(sure, abs=1e-3)] for labels, sure in expected["predictions"]
         ]

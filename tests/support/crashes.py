@@ -1,6 +1,7 @@
 """Real inkdb processes that are killed part-way, and what must hold afterwards."""
 
 import io
+import lzma
 import os
 import shutil
 import signal
@@ -11,9 +12,9 @@ import time
 from contextlib import closing, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from unittest.mock import patch
 
 from generating import generate
+from snapshots import HERE
 from terminals import reviewing
 
 import inkdb
@@ -199,32 +200,30 @@ class Merge(Scenario):
 
 
 class Migration(Scenario):
-    modules = "inkdb.corpus.db.migrate"
+    """From the first format, with that corpus's samples and decisions repeated many times over."""
+
+    modules, COPIES = "inkdb.corpus.db.migrate", 400
 
     def prepare(self):
-        from alembic.script import ScriptDirectory
-
-        from inkdb.corpus.db import migrate, schema
-
-        with inkdb.open(self.base, create=True) as corpus:
-            corpus.import_unipen(self.ink)
-            corpus.select("id=1").relabel("decided")
-        scripts = shutil.copytree(ScriptDirectory.from_config(migrate.alembic_config()).dir, self.folder / "scripts")
-        more = 'op.execute("UPDATE samples SET extra = hex(key)")'
-        (scripts / "versions/next.py").write_text(NEXT.format(revision=schema.REVISION, more=more))
-        self.scripts = str(scripts)
-        self.setup = f"inkdb.corpus.db.migrate.SCRIPTS, inkdb.corpus.db.database.REVISION = {str(scripts)!r}, 'next'"
+        self.base.write_bytes(lzma.decompress((HERE / "format-0001.inkdb.xz").read_bytes()))
+        copies = f"(SELECT value AS n FROM json_each('{list(range(1, self.COPIES))}'))"
+        moved = {name: f"{name} + 1000 * n" for name in ("id", "sample_id", "subject_id", "step")}
+        moved["key"] = "randomblob(16)"
+        with closing(sqlite3.connect(self.base)) as connection, connection:
+            for table in ("samples", "ink", "glyphs", "edits"):
+                names = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
+                values = ", ".join(moved.get(name, f'"{name}"') for name in names)
+                only = "WHERE subject = 'samples'" if table == "edits" else ""
+                connection.execute(f"INSERT INTO {table} SELECT {values} FROM {table}, {copies} {only}")
 
     def words(self):
         return "ls", "id=1"
 
     def summary(self):
-        columns = query(self.path, "SELECT name FROM pragma_table_info('samples')")
-        return super().summary(), columns, query(self.path, "SELECT * FROM alembic_version")
-
-    def repeat(self, *words):
-        with patch("inkdb.corpus.db.migrate.SCRIPTS", self.scripts), patch("inkdb.corpus.db.database.REVISION", "next"):
-            super().repeat(*words)
+        tables = [name for (name,) in query(self.path, "SELECT name FROM sqlite_master WHERE type = 'table'")]
+        return super().summary(), {
+            name: sorted(map(repr, query(self.path, f"SELECT * FROM {name}"))) for name in tables
+        }
 
     def check(self):
         self.repeat("check")

@@ -29,7 +29,7 @@ JSON_COMMANDS = (
     "train main --model pca-nearest", "predict auto kind=ink", "relabel 1 id=1", "accept id=2", "reject "
     "id=3", "tag t id=4", "flip id=5",
     "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
-    "merge again.inkdb", "import unipen new.dat", "writers erase w1 --yes",
+    "merge again.inkdb", "import unipen new.dat", "imports", "retract 6 --yes", "writers erase w1 --yes",
 )  # fmt: skip
 
 
@@ -51,6 +51,8 @@ def build():
         (row := review.row()).join()
         review.mend(row)
         corpus.erase_writer("w6")
+        corpus.select("id=5").relabel("1")
+        corpus.import_unipen("ink/w1.dat", update=True, label_map=write("map.csv", "0,3\n3,0\n"))
         corpus.select("id=1").relabel("O")
         corpus.classes.merge("O", "0")
         corpus.writers.rename("w3", "Asha")

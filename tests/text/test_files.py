@@ -66,3 +66,16 @@ def test_a_workbook_keeps_numbers_as_they_are_shown():
 def test_a_doubtful_label_map_is_refused(content, message):
     with pytest.raises(InputError, match=message):
         read_label_map(write("m.csv", content))
+
+
+def test_a_hidden_sheet_and_a_code_fence_are_not_data_and_an_error_value_is_refused():
+    book = openpyxl.Workbook()
+    book.active.append(["0", "old"])
+    book.active.sheet_state, book.active = "hidden", book.create_sheet("now")
+    book.active.append(["0", "a"])
+    book.save("map.xlsx")
+    assert read_label_map("map.xlsx") == read_label_map(write("map.csv", "```csv\n0,a\n```\n")) == {"0": "a"}
+    book.active.append(["1", "#N/A"])
+    book.save("map.xlsx")
+    with pytest.raises(InputError, match="line 2: #N/A"):
+        read_label_map("map.xlsx")

@@ -80,3 +80,15 @@ def test_a_doubtful_sheet_is_refused_whole(digits, content, message):
     with pytest.raises(inkdb.InputError, match=message):
         digits.writers.load(write("w.csv", content))
     assert state(digits) == before
+
+
+def test_usual_spellings_are_understood_and_others_are_named(corpus):
+    rows = "writer,age,sex,hand\na,1998,Woman,RH\nb,31 years,boy,Left Handed\nc,#N/A,W,either\nd,310,,\n"
+    warnings = " ".join(corpus.writers.load(write("w.csv", rows)).warnings)
+    assert [entry.details for entry in corpus.writers] == [
+        {"birth_year": "1998", "sex": "female", "hand": "right"},
+        {"age": "31", "sex": "male", "hand": "left"},
+        {"sex": "W", "hand": "either"},
+        {"age": "310"},
+    ]
+    assert all(told in warnings for told in ("line 2: the age 1998", "line 4: a spreadsheet", "'W'", "'either'", "310"))

@@ -30,9 +30,14 @@ class Storage(Protocol):
     def prepare(self, transaction: Transaction) -> str:
         """Make the tables if they are wanted and absent, and return the corpus's format."""
 
+    def refresh(self) -> None:
+        """Called before each transaction."""
+
     def explain(self, error: BaseException) -> str | None:
         """The cause and the remedy of one of the driver's errors, or None if it is a fault in inkdb."""
 
     def checkpoint(self, connection: Connection) -> None: ...
 
     def compact(self, connection: Connection) -> bool: ...
+
+    def close(self) -> None: ...

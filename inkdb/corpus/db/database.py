@@ -23,9 +23,12 @@ _INHERITED: list[object] = []  # kept alive, since closing them would disturb th
 
 
 class Database:
-    """One corpus, at a path or at a server's URL. With neither, it is an empty one in memory."""
+    """One corpus, at a path or at a server's URL. With neither, it is an empty one in memory.
 
-    def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False) -> None:
+    An older format is migrated. With `untouched`, or if the file cannot be written, that happens to a private copy.
+    """
+
+    def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False, untouched: bool = False) -> None:
         self._storage: Storage
         if isinstance(place, str) and is_url(place):
             from inkdb.corpus.db.postgres import Server
@@ -38,12 +41,21 @@ class Database:
         self._place, self._process = self.path.resolve() if self.path else place, os.getpid()
         try:
             if (revision := self._storage.prepare(self._transaction)) != REVISION:
-                from inkdb.corpus.db.migrate import migrate
-
-                migrate(self._transaction, self._storage, revision)
+                self._upgrade(revision, untouched)
         except BaseException:
-            self._storage.engine.dispose()
+            self._storage.close()
             raise
+
+    def _upgrade(self, revision: str, untouched: bool) -> None:
+        from inkdb.corpus.db import migrate
+
+        migrate.refuse_newer(self.name, revision)
+        if isinstance(self._storage, File) and (untouched or self._storage.read_only):
+            self._storage.read_through(migrate.migrate_copy)
+            return
+        if self.path:
+            migrate.back_up(self.path, revision)
+        migrate.migrate(self._transaction, self._storage)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
@@ -70,7 +82,7 @@ class Database:
 
     def checkpoint(self) -> None:
         """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
-        if not self.is_server:
+        if isinstance(self._storage, File) and not self._storage.read_only:
             with suppress(CorpusError), self._transaction(None) as connection:
                 self._storage.checkpoint(connection)
 
@@ -82,7 +94,7 @@ class Database:
 
     def close(self) -> None:
         self.checkpoint()
-        self._storage.engine.dispose()
+        self._storage.close()
 
     def discard(self) -> None:
         """Close a corpus, and remove a file that was created just now unless someone has stored something in it."""
@@ -102,6 +114,7 @@ class Database:
             engine.dispose(close=False)
             self._process = os.getpid()
         try:
+            self._storage.refresh()
             with engine.connect().execution_options(mode=mode) as connection, connection.begin() as transaction:
                 yield connection
                 if mode == "read":  # a dry run may have tried out a new name

@@ -9,7 +9,7 @@ from pathlib import Path
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection
+from sqlalchemy import Connection, create_engine
 
 from inkdb.corpus.db.backend import Storage, Transaction
 from inkdb.errors import CorpusError
@@ -23,43 +23,54 @@ def alembic_config() -> Config:
     return config
 
 
-def migrate(transaction: Transaction, storage: Storage, revision: str) -> None:
+def refuse_newer(name: str, revision: str) -> None:
+    if revision not in {script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()}:
+        raise CorpusError(f"{name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
+
+
+def migrate_copy(path: Path) -> None:
+    """A private copy needs neither a backup nor flushing."""
+    engine = create_engine("sqlite://", creator=lambda: sqlite3.connect(path))
+    try:
+        with engine.begin() as connection:
+            connection.exec_driver_sql("PRAGMA synchronous = OFF")
+            _upgrade(connection)
+    finally:
+        engine.dispose()
+
+
+def migrate(transaction: Transaction, storage: Storage) -> None:
     """Run the missing migrations in one transaction."""
-    config = alembic_config()
-    if revision not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
-        raise CorpusError(
-            f"{storage.name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it."
-        )
     if storage.path is None:
         with transaction("write") as connection:
-            _upgrade(config, connection)
+            _upgrade(connection)
         return
-    _back_up(storage.path, revision)
     with transaction(None) as connection:
         # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
         # outside a transaction.
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
         connection.exec_driver_sql("BEGIN IMMEDIATE")
-        _upgrade(config, connection)
+        _upgrade(connection)
         if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
             raise CorpusError(f"{storage.name}: has rows that point nowhere, so it was not upgraded and is unchanged.")
         connection.exec_driver_sql("COMMIT")
         connection.exec_driver_sql("PRAGMA foreign_keys = ON")
 
 
-def _upgrade(config: Config, connection: Connection) -> None:
+def _upgrade(connection: Connection) -> None:
+    config = alembic_config()
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
 
 
-def _back_up(path: Path, revision: str) -> None:
+def back_up(path: Path, revision: str) -> None:
     names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
     backup = next(name for name in names if not name.exists())
-    partial = path.with_name(
-        f".{path.name}.{os.getpid()}.partial"
-    )  # a copy that is cut short must not pass for a backup
+    # A copy that is cut short must not pass for a backup.
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(partial)) as target:
+            target.execute("PRAGMA fullfsync = ON")
             source.backup(target)
         partial.rename(backup)
     except (sqlite3.Error, OSError) as error:

@@ -1,10 +1,11 @@
 """A corpus on a PostgreSQL server: the tables of the database's current schema. Only this module loads psycopg."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import Connection, create_engine, event
+from sqlalchemy import Connection, LargeBinary, Text, create_engine, event
 
 from inkdb.corpus.db import backend
 from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
@@ -26,6 +27,12 @@ LOCK = int.from_bytes(b"inkd")
 _CLIENT = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "keepalives_count": 4}
 _SERVER = "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+OLD_READERS_WAIT: float = 5  # seconds
+_OLD_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
+    AND (age(backend_xid) > age(%(mark)s::xid)
+        OR datname = current_database() AND age(backend_xmin) > age(%(mark)s::xid))"""
+# A rewrite sets relfrozenxid to the oldest transaction that it kept rows for.
+_NOT_REWRITTEN = "SELECT 1 FROM pg_class WHERE oid = ANY(%s::regclass[]) AND age(relfrozenxid) > age(%s::xid)"
 
 
 class Server:
@@ -63,7 +70,8 @@ class Server:
                 return revision
             if connection.exec_driver_sql("SHOW server_encoding").scalar() != "UTF8":
                 raise CorpusError(
-                    f"{self.name}: the database cannot hold every script. Make one with: createdb -E UTF8"
+                    f"{self.name}: the database cannot hold every script. "
+                    "Make one with: createdb -E UTF8 -T template0 --locale=C NAME"
                 )
         if not self._create:
             raise NoCorpusError(f"{self.name}: {NO_CORPUS}")
@@ -106,17 +114,36 @@ class Server:
     def checkpoint(self, connection: Connection) -> None:
         """The server keeps its own log."""
 
+    def refresh(self) -> None:
+        """Each transaction sees the server as it is."""
+
+    def close(self) -> None:
+        self.engine.dispose()
+
     def compact(self, connection: Connection) -> bool:
+        """A rewrite keeps the deleted rows that an older transaction could still read, so its result is checked."""
+        driver: Any = connection.connection.driver_connection
         with suppress(psycopg.Error):
-            driver: Any = connection.connection.driver_connection
-            refusals: list[str] = []
-            driver.add_notice_handler(note := lambda notice: refusals.append(notice.severity))
-            try:
-                driver.execute(f"VACUUM (FULL, ANALYZE) {', '.join(metadata.tables)}")
-            finally:
-                driver.remove_notice_handler(note)
-            return not refusals  # a user who does not own a table is only warned
+            _renew_statistics(driver)
+            (mark,) = driver.execute("SELECT (txid_current() % 4294967296)::text").fetchone()
+            deadline = time.monotonic() + OLD_READERS_WAIT
+            while driver.execute(_OLD_READERS, {"mark": mark}).fetchone() and time.monotonic() < deadline:
+                time.sleep(0.1)
+            # The planner's statistics quote common values, such as names.
+            tables = [*metadata.tables, "pg_statistic"]
+            driver.execute(f"VACUUM FULL {', '.join(tables)}")
+            return not driver.execute(_NOT_REWRITTEN, [tables, mark]).fetchone()
         return False
+
+
+def _renew_statistics(driver: Any) -> None:
+    """ANALYZE leaves the statistics of an empty table as they were. Declaring a column's type again drops them."""
+    driver.execute(f"ANALYZE {', '.join(metadata.tables)}")
+    for table in metadata.tables.values():
+        columns = [column for column in table.columns if isinstance(column.type, Text | LargeBinary)]
+        if columns and not driver.execute(f"SELECT FROM {table.name} LIMIT 1").rowcount:
+            again = (f'ALTER "{c.name}" TYPE {"text" if isinstance(c.type, Text) else "bytea"}' for c in columns)
+            driver.execute(f"ALTER TABLE {table.name} {', '.join(again)}")
 
 
 def _begin(connection: Connection) -> None:

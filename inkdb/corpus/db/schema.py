@@ -4,6 +4,7 @@ from typing import Any
 from uuid import uuid4
 
 from sqlalchemy import (
+    DDL,
     JSON,
     Boolean,
     CheckConstraint,
@@ -21,11 +22,12 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    event,
     literal_column,
     text,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -66,13 +68,18 @@ def _uid() -> Column[str]:
 
 def _catalog(name: str) -> Table:
     """Writers, classes and sessions. A merged row stays, so that its name and its predictions still lead somewhere."""
-    return _numbered(
+    table = _numbered(
         name,
-        Column("name", Text, nullable=False, unique=True),
+        Column("name", Text, nullable=False),
         Column("details", _Json, nullable=False),
         Column("declared", Boolean, nullable=False),  # listed even without samples
         _link("merged_into", name, nullable=True),
+        UniqueConstraint("name").ddl_if(dialect="sqlite"),
     )
+    # PostgreSQL's usual index refuses a value of more than 2,700 bytes, which a label may have.
+    hashed = f"ALTER TABLE {name} ADD CONSTRAINT ex_{name}_name EXCLUDE USING hash (name WITH =)"
+    event.listen(table, "after_create", DDL(hashed).execute_if(dialect="postgresql"))  # type: ignore[no-untyped-call]
+    return table
 
 
 writers = _catalog("writers")
@@ -86,6 +93,32 @@ imports = _numbered(
     Column("format", Text, nullable=False),
     Column("options", _Json, nullable=False),
     Column("version", Text, nullable=False),
+    Column("added", Integer, nullable=False, server_default="0"),
+    Column("last_change", Integer, nullable=False, server_default="0"),  # the history's newest when it ended
+    Column("retracted_at", DateTime),
+    Column("retracted_by", Text),
+)
+
+# The ids that an import or a merge added to a table.
+import_rows = Table(
+    "import_rows",
+    metadata,
+    _part_of("import_id", "imports"),
+    Column("subject", Text, primary_key=True),
+    Column("first_id", Integer, primary_key=True, autoincrement=False),
+    Column("last_id", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# What an import's files said of a writer. `filled` are the keys that the corpus took from it.
+import_details = Table(
+    "import_details",
+    metadata,
+    _part_of("import_id", "imports"),
+    _part_of("writer_id", "writers"),
+    Column("details", _Json, nullable=False),
+    Column("filled", _Json, nullable=False),
+    sqlite_with_rowid=False,
 )
 
 sources = _numbered(
@@ -136,6 +169,18 @@ samples = _numbered(
 # Spelt as in the index above, with no parameter, or SQLite would not use that index.
 NOT_OK = samples.c.status != literal_column("'ok'")
 HELD = NOT_OK & (samples.c.status == "held")
+
+# A sample as it was before its first change. Its present values are these, with the changes in force replayed.
+originals = Table(
+    "originals",
+    metadata,
+    _part_of("sample_id", "samples"),
+    _link("class_id", "classes", nullable=True),
+    _link("writer_id", "writers", nullable=True),
+    *(Column(name, Text, nullable=False) for name in ("status", "labelled_by", "imported_status")),
+    *(Column(name, Text) for name in ("reason", "y_axis", "imported_label", "imported_writer", "imported_y_axis")),
+    Column("reviews", Integer, nullable=False),
+)
 
 ink = Table(
     "ink",
@@ -255,7 +300,7 @@ predictions = Table(
     sqlite_with_rowid=False,
 )
 
-# The keys of erased samples, so that repeating an import or a merge does not bring a withdrawn writer back.
+# Hashes of erased samples and their files, so that no import or merge brings a withdrawn writer back.
 erased = Table("erased", metadata, Column("key", LargeBinary, primary_key=True), sqlite_with_rowid=False)
 
 backups = _numbered("backups", Column("at", DateTime, nullable=False), Column("path", Text, nullable=False))
@@ -294,6 +339,7 @@ changes = _numbered(
     _link("undoes", "changes", nullable=True),
     _link("undone_by", "changes", nullable=True),
     Column("cancels", Boolean, nullable=False),  # an undo; undoing that undo is a change in its own right again
+    Column("kind", Text, nullable=False, server_default="decision"),
 )
 
 edits = Table(
@@ -307,6 +353,7 @@ edits = Table(
     # JSON as text: SQLite gives a column declared JSON numeric affinity, which would rewrite bare numbers.
     Column("old", Text, nullable=False),
     Column("new", Text, nullable=False),
+    Column("import_id", Integer),  # the import or merge that made it or brought it
     Index(None, "subject", "subject_id"),
     sqlite_with_rowid=False,
 )

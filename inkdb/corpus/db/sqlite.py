@@ -1,9 +1,11 @@
 """A corpus in one SQLite file."""
 
-import os
 import re
 import sqlite3
+import unicodedata
+from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,11 +13,14 @@ from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
 
 from inkdb.corpus.db import backend
 from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
+from inkdb.corpus.db.read_only import ReadOnlyFile, is_writable, uri_of
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, NoCorpusError
 
 APPLICATION_ID = int.from_bytes(b"inkd")
 OLDEST = (3, 35)  # the first with RETURNING
+# On macOS, only a full sync reaches the disk itself.
+_PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", "cache_size = -65536", "trusted_schema = OFF")
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
@@ -30,9 +35,33 @@ class File:
                 f"inkdb needs SQLite {OLDEST[0]}.{OLDEST[1]} or later, and this Python has {sqlite3.sqlite_version}. "
                 "Use a Python from python.org, conda-forge or uv, which bring their own SQLite."
             )
-        self.name, self.path = str(path), path
+        self.name, self.path, self._real = str(path), path, path and path.resolve()
         self.created = path is None or _is_new(path, create)
-        self.engine = _engine(path)
+        self._reader = None if path is None or self.created or is_writable(path) else ReadOnlyFile(path)
+        self.engine = _engine(self._uri)
+
+    @property
+    def read_only(self) -> bool:
+        return self._reader is not None
+
+    def read_through(self, upgrade: Callable[[Path], None]) -> None:
+        """From now on, read a private copy to which `upgrade` has been done."""
+        self.close()
+        self._reader = ReadOnlyFile(Path(self.name), upgrade)
+
+    def _uri(self) -> str:
+        if self._reader:
+            return f"{uri_of(self._reader.place)}?mode=ro"
+        return "file::memory:" if self._real is None else uri_of(self._real)
+
+    def refresh(self) -> None:
+        if self._reader and self._reader.refresh():
+            self.engine.dispose()
+
+    def close(self) -> None:
+        self.engine.dispose()
+        if self._reader:
+            self._reader.close()
 
     def prepare(self, transaction: Transaction) -> str:
         with transaction("read") as connection:
@@ -76,6 +105,7 @@ def copy_file(connection: Connection, path: Path) -> bool:
     source: Any = connection.connection.driver_connection
     with closing(sqlite3.connect(path)) as target:
         source.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        target.execute("PRAGMA fullfsync = ON")
         source.backup(target)
         return bool(target.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
 
@@ -121,25 +151,19 @@ def _is_blank(path: Path) -> bool:
     return False
 
 
-def _engine(path: Path | None) -> Engine:
-    if path is None:
-        uri = "file::memory:"
-    elif _is_frozen(path):
-        uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
-    else:
-        uri = path.resolve().as_uri()
-
+def _engine(uri: Callable[[], str]) -> Engine:
     def connect() -> sqlite3.Connection:
         # pysqlite's own transaction handling is off, since it emits no BEGIN before DDL or SELECT.
         connection = sqlite3.connect(
-            uri, uri=True, timeout=backend.LOCK_WAIT, isolation_level=None, check_same_thread=False
+            uri(), uri=True, timeout=backend.LOCK_WAIT, isolation_level=None, check_same_thread=False
         )
         try:
-            for pragma in ("foreign_keys = ON", "synchronous = FULL", "cache_size = -65536", "trusted_schema = OFF"):
+            for pragma in _PRAGMAS:
                 connection.execute(f"PRAGMA {pragma}")
         except sqlite3.Error:
             connection.close()
             raise
+        connection.create_function("normalize", 1, partial(unicodedata.normalize, "NFC"), deterministic=True)
         return connection
 
     engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, max_overflow=-1, json_serializer=to_json)
@@ -150,12 +174,6 @@ def _engine(path: Path | None) -> Engine:
             connection.exec_driver_sql(statement)
 
     return engine
-
-
-def _is_frozen(path: Path) -> bool:
-    """In a read-only folder SQLite cannot make the side files of WAL mode, and must be told to do without."""
-    real = path.resolve()
-    return real.exists() and not os.access(real.parent, os.W_OK) and not os.path.exists(f"{real}-wal")
 
 
 def _explain(error: BaseException) -> str | None:

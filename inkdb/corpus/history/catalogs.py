@@ -1,9 +1,10 @@
 """Writers, classes and sessions: named things with details, which samples point to."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from sqlalchemy import Column, ColumnElement, Connection, Row, Select, Table, bindparam, func, select
@@ -15,7 +16,10 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.changes import DETAIL, Edit
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
 from inkdb.records import Change
-from inkdb.text.names import attribute_name, clean, writer_detail
+from inkdb.text.names import attribute_name, clean
+from inkdb.text.writer_details import writer_detail
+
+_record = partial(changes.record, kind="catalog")
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class CatalogTable:
 
     @property
     def listed(self) -> ColumnElement[bool]:
-        """Rows are never deleted, since the history points to them. One that nothing uses is out of sight."""
+        """A row that no sample uses is out of sight, and stays for the history that points to it."""
         in_use = select(samples.c.id).where(self.link == self.table.c.id).correlate(self.table).exists()
         return self.table.c.merged_into.is_(None) & (self.table.c.declared | in_use)
 
@@ -84,6 +88,16 @@ class CatalogTable:
         former = {json.loads(old): today[row_id] for old, row_id in connection.execute(renames)}
         former |= {row.name: today[row.id] for row in connection.execute(select(self.table.c.id, self.table.c.name))}
         return {name: now for name, now in former.items() if name != now}
+
+    def past_names(self, connection: Connection, *, merged: bool = True) -> dict[int, frozenset[str]]:
+        """Every name that each row has had. With `merged`, also those of the rows that are merged into it."""
+        rows, edits = connection.execute(select(*self.table.c["id", "name", "merged_into"])).all(), schema.edits.c
+        today, found = {row.id: row.merged_into for row in rows if merged}, defaultdict(list)
+        renames = select(edits.subject_id, edits.old).where(edits.subject == self.table.name, edits.field == "name")
+        for row_id, name in (*(row[:2] for row in rows), *((i, json.loads(t)) for i, t in connection.execute(renames))):
+            for owner in {row_id, today.get(row_id) or row_id}:
+                found[owner].append(name)
+        return {row_id: frozenset(names) for row_id, names in found.items()}
 
     def detail_names(self, connection: Connection) -> list[str]:
         found = {name for details in connection.scalars(select(self.table.c.details)) for name in details}
@@ -140,7 +154,7 @@ class CatalogTable:
         wanted = dict(self._detail(key, value) for key, value in details.items())
         made = self.setting(connection, name, wanted, create)
         told = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
-        return changes.record(connection, f"set {self.noun} {name} {told}".strip(), made) if made else None
+        return _record(connection, f"set {self.noun} {name} {told}".strip(), made) if made else None
 
     def setting(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> list[Edit]:
         name = clean(name, self.noun)
@@ -169,7 +183,7 @@ class CatalogTable:
         summary = f"rename {self.noun} {row.name} to {new}"
         holder = self.row(connection, new)
         if holder is None:
-            return changes.record(connection, summary, [self._edit(row, "name", row.name, new)])
+            return _record(connection, summary, [self._edit(row, "name", row.name, new)])
         if holder.id == row.id:
             raise UsageError(f"The {self.noun} is called '{new}' already.")
         if new in self.names(connection) or holder.merged_into not in (None, row.id):
@@ -180,7 +194,7 @@ class CatalogTable:
         # The name belongs to a row that is out of sight, so that row takes over.
         made = self._merging(connection, row, holder)
         made += [self._edit(holder, "merged_into", row.id, None)] if holder.merged_into else []
-        return changes.record(connection, summary, made)
+        return _record(connection, summary, made)
 
     def merge(self, connection: Connection, source: str, target: str) -> Change:
         row, into = self.find(connection, source), self.find(connection, target)
@@ -193,7 +207,7 @@ class CatalogTable:
                     f"are the same {self.noun}, first make them agree: inkdb {self.table.name} set NAME {key}=VALUE"
                 )
         summary = f"merge {self.noun} {row.name} into {into.name}"
-        return changes.record(connection, summary, self._merging(connection, row, into))
+        return _record(connection, summary, self._merging(connection, row, into))
 
     def _merging(self, connection: Connection, row: Row[Any], into: Row[Any]) -> list[Edit]:
         moved = connection.scalars(select(samples.c.id).where(self.link == row.id))

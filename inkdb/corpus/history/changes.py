@@ -4,20 +4,31 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, bindparam, func, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks, insert_row, insert_rows
 from inkdb.corpus.db.database import author, now, to_json
-from inkdb.corpus.db.schema import changes, edits, tags
+from inkdb.corpus.db.schema import changes, edits, originals, samples, tags
+from inkdb.corpus.history import keys
 from inkdb.errors import NotFoundError
 from inkdb.records import Change
 
 TAG = "tag:"  # the field `tag:blot` is true when the sample has that tag
 CONFLICT = "conflict:"  # begins a tag that holds what the other side of a merge said
 DETAIL = "details:"  # the field `details:age` is one key of a catalog row's details
+REPLAYED = tuple(originals.columns.keys()[1:])
+# These are no columns, and an edit of one changes nothing. It notes the row that a corrected import named.
+NAMED_CLASS, NAMED_WRITER = NOTES = ("imported_class_id", "imported_writer_id")
+LINKED = {
+    **dict.fromkeys(("class_id", NAMED_CLASS), "classes"),
+    **dict.fromkeys(("writer_id", NAMED_WRITER), "writers"),
+    "session_id": "sessions",
+}
+"""The table whose ids a sample's field holds."""
+ChangeKind: TypeAlias = Literal["decision", "import", "catalog", "merge"]
 
 
 class Edit(NamedTuple):
@@ -31,25 +42,33 @@ class Edit(NamedTuple):
 
 
 def record(
-    connection: Connection, summary: str, made: Sequence[Edit], *, undoes: int | None = None, cancels: bool = False
+    connection: Connection,
+    summary: str,
+    made: Sequence[Edit],
+    *,
+    kind: ChangeKind = "decision",
+    import_id: int | None = None,
+    undoes: int | None = None,
+    cancels: bool = False,
 ) -> Change:
     """Apply the edits, each to a different field or row, and store them as one change."""
     apply_edits(connection, made)
     touched = len({edit.subject_id for edit in made if edit.subject == "samples"})
-    change_id = insert_row(
-        connection, changes, at=now(), author=author(), summary=summary, samples=touched, undoes=undoes, cancels=cancels
-    )
-    rows = [(change_id, step, *edit[:3], _dump(edit.old), _dump(edit.new)) for step, edit in enumerate(made)]
-    insert_rows(connection, edits, [column.name for column in edits.columns], rows)
+    facts = {"summary": summary, "samples": touched, "kind": kind, "undoes": undoes, "cancels": cancels}
+    change_id = insert_row(connection, changes, at=now(), author=author(), **facts)
+    add_edits(connection, change_id, made, import_id)
     return change(connection, change_id)
 
 
+def add_edits(connection: Connection, change_id: int, made: Sequence[Edit], import_id: int | None) -> None:
+    """Put edits into the history, without applying them."""
+    first = connection.scalar(select(func.max(edits.c.step) + 1).where(edits.c.change_id == change_id)) or 0
+    rows = [(change_id, step, *e[:3], _dump(e.old), _dump(e.new), import_id) for step, e in enumerate(made, first)]
+    insert_rows(connection, edits, edits.columns.keys(), rows)
+
+
 def _dump(value: Any) -> str:
-    return str(value) if type(value) is int else to_json(value.hex() if isinstance(value, bytes) else value)
-
-
-def _load(field: str, text: str) -> Any:
-    return bytes.fromhex(json.loads(text)) if field == "key" else json.loads(text)
+    return str(value) if type(value) is int else to_json(value)
 
 
 def _by_field(made: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
@@ -59,7 +78,24 @@ def _by_field(made: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
     return groups
 
 
-def apply_edits(connection: Connection, made: Iterable[Edit]) -> None:
+def keep_originals(connection: Connection, ids: Iterable[int]) -> None:
+    lacking = ~select(originals.c.sample_id).where(originals.c.sample_id == samples.c.id).exists()
+    for some in chunks(sorted(ids)):
+        present = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(some), lacking)
+        connection.execute(originals.insert().from_select(list(originals.columns), present))
+
+
+def apply_edits(connection: Connection, made: Sequence[Edit]) -> None:
+    own = [edit for edit in made if edit.subject == "samples" and edit.field in REPLAYED]
+    keep_originals(connection, {edit.subject_id for edit in own})
+    renamed = list({edit.subject_id for edit in own if edit.field in ("imported_label", "imported_writer")})
+    before = keys.identities(connection, renamed)
+    _set_values(connection, made)
+    if renamed:
+        keys.renumber(connection, before, keys.identities(connection, renamed))
+
+
+def _set_values(connection: Connection, made: Iterable[Edit]) -> None:
     for (subject, field), group in _by_field(edit for edit in made if edit.old != edit.new).items():
         table = schema.metadata.tables[subject]
         if field.startswith(TAG):
@@ -76,8 +112,6 @@ def apply_edits(connection: Connection, made: Iterable[Edit]) -> None:
                 connection.execute(table.update().where(row).values(details=kept))
         else:
             update = table.update().where(table.c.id == bindparam("row_id")).values({field: bindparam("value")})
-            if field == "key":  # two samples may swap keys, and uniqueness is checked row by row
-                connection.execute(update, [{"row_id": edit.subject_id, "value": b"-" + edit.new} for edit in group])
             connection.execute(update, [{"row_id": edit.subject_id, "value": edit.new} for edit in group])
 
 
@@ -101,11 +135,12 @@ def current_values(connection: Connection, made: Iterable[Edit]) -> dict[tuple[s
 
 def edits_of(connection: Connection, change_id: int, among: Select[Any] | None = None) -> Iterator[Edit]:
     """A change's edits, or only those to the samples that `among` selects."""
-    query = select(edits).where(edits.c.change_id == change_id).order_by(edits.c.step)
+    # Format 0001 also recorded keys, which follow from the other fields.
+    query = select(edits).where(edits.c.change_id == change_id, edits.c.field != "key").order_by(edits.c.step)
     if among is not None:
         query = query.where(edits.c.subject == "samples", edits.c.subject_id.in_(among))
     for row in connection.execute(query):
-        yield Edit(row.subject, row.subject_id, row.field, _load(row.field, row.old), _load(row.field, row.new))
+        yield Edit(row.subject, row.subject_id, row.field, json.loads(row.old), json.loads(row.new))
 
 
 def change(connection: Connection, change_id: int) -> Change:

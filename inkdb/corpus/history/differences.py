@@ -8,12 +8,12 @@ from sqlalchemy import Connection, Select
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CATALOGS
 
-_BOOKKEEPING = {"reviews", "key", "asked", "labelled_by", "declared", "imported_status", "imported_y_axis", "reason"}
+_BOOKKEEPING = {"reviews", "asked", "labelled_by", "declared", "imported_status", "imported_y_axis", "reason"}
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One field of one sample, writer, class or session, before and after. `of` is the sample's id, or the name."""
+    """One field of one sample, source, writer, class or session, before and after. `of` is the id, or the name."""
 
     subject: str
     of: int | str
@@ -29,6 +29,9 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
     found = []
     for edit in changes.edits_of(connection, change_id, among):
         if edit.field in _BOOKKEEPING or edit.old == edit.new:
+            continue
+        if edit.subject == "sources":
+            found.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
             continue
         noun = nouns.get(edit.subject)
         field = edit.field.removesuffix("_id") if noun is None else edit.field.removeprefix(changes.DETAIL)

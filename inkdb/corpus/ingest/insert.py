@@ -1,15 +1,15 @@
 """Writes new samples, with the sources, writers, classes and sessions that they need."""
 
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from typing import Any
 
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.bulk import chunks, insert_columns, insert_numbered, insert_row, insert_rows, numbered
-from inkdb.corpus.db.database import author, now, to_json
+from inkdb.corpus.db.bulk import chunks, insert_columns, insert_numbered, insert_rows, numbered
+from inkdb.corpus.db.database import to_json
 from inkdb.corpus.db.schema import attribute_names, samples, sources
+from inkdb.corpus.history import imports
 from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.corpus.query.lookup import fresh_name
@@ -25,8 +25,14 @@ class Store:
         self.import_id: int | None = None
         self.default_session: str | None = None
 
+    def begin(self, connection: Connection) -> int:
+        """The import's id. One that stores nothing is not recorded."""
+        if self.import_id is None:
+            self.import_id = imports.begin(connection, self._format, self._options)
+        return self.import_id
+
     def add(self, connection: Connection, files: Sequence[PendingFile]) -> list[int]:
-        """Insert every pending, and return their ids."""
+        """Insert the files' samples, and return their ids."""
         files = [file for file in files if file.samples]
         if not files:
             return []
@@ -40,6 +46,8 @@ class Store:
                 (i, *a.packed.content) for i, a in zip(ids, incoming, strict=True) if bool(a.packed.y_axis) == is_ink
             ]
             insert_rows(connection, table, [column.name for column in table.columns], own)
+        imports.note_rows(connection, self.begin(connection), samples, ids[0], ids[-1])
+        imports.note_progress(connection, self.begin(connection), len(ids))
         return ids
 
     def _columns(self, connection: Connection, incoming: Sequence[PendingSample]) -> dict[str, Sequence[Any]]:
@@ -84,23 +92,14 @@ class Store:
         return self.default_session
 
     def _sources(self, connection: Connection, files: Sequence[PendingFile]) -> list[int]:
-        if self.import_id is None:
-            self.import_id = insert_row(
-                connection,
-                schema.imports,
-                at=now(),
-                author=author(),
-                format=self._format,
-                options=self._options,
-                version=version("inkdb"),
-            )
+        import_id = self.begin(connection)
         readings = {(file.reading.path, file.reading.sha256): file.reading for file in files}
         ids: dict[tuple[str, str], int] = {}
         for paths in chunks([path for path, _ in readings]):
             known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
             ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}
         new = [name for name in readings if name not in ids]
-        rows = [(self.import_id, *name, to_json(h) if (h := readings[name].headers) else None) for name in new]
+        rows = [(import_id, *name, to_json(h) if (h := readings[name].headers) else None) for name in new]
         new_ids = insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
         ids |= zip(new, new_ids, strict=True)
         pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]

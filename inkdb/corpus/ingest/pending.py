@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 
 from inkdb.blobs import key_of, pack
+from inkdb.corpus.history.keys import Identity
 from inkdb.records import Found, Packed, Reading
-
-Identity = tuple[bytes, str | None, str | None]
-"""A digest, with the writer and the label that it is imported with."""
 
 
 @dataclass(slots=True, eq=False)

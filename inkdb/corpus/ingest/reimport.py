@@ -1,5 +1,6 @@
-"""Recognises a source that was imported before, and works out what is different this time."""
+"""Works out what is different this time in a source that was imported before."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -7,10 +8,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import edits, samples, sources
-from inkdb.corpus.ingest.pending import Identity, PendingFile, PendingSample
-from inkdb.records import CUT_WITH
+from inkdb.corpus.db.schema import edits, samples
+from inkdb.corpus.history.keys import Identity
+from inkdb.corpus.ingest.pending import PendingFile, PendingSample
+from inkdb.records import CUT_WITH, Reading
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one
@@ -19,13 +20,18 @@ Stored = Row[Any]
 
 @dataclass(eq=False)
 class Comparison:
-    """A file's samples against those stored from it. `gone` are cuts of a page that are no longer made."""
+    """A file's samples against those stored from it. `gone` are cuts of a page that are no longer made.
+
+    `reviewed_gone` are such cuts that stay in use, and `moved` are the sources that the file was at another path.
+    """
 
     file: PendingFile
     same: list[tuple[PendingSample, Stored]] = field(default_factory=list)
     changed: list[tuple[PendingSample, Stored]] = field(default_factory=list)
     recut: list[PendingSample] = field(default_factory=list)
     gone: list[Stored] = field(default_factory=list)
+    reviewed_gone: list[Stored] = field(default_factory=list)
+    moved: list[Stored] = field(default_factory=list)
     rescanned: bool = False
     same_options: bool = False
 
@@ -47,26 +53,6 @@ def identity_of(row: Stored) -> Identity:
     return row.digest, row.imported_writer, row.imported_label
 
 
-def earlier_sources(
-    connection: Connection, files: Sequence[PendingFile], import_id: int | None, paths: Set[str]
-) -> dict[PendingFile, list[Row[Any]]]:
-    """Each file's earlier selves: by path, or else by content, unless that other path is in this import too."""
-    by_path, by_hash = defaultdict(list), defaultdict(list)
-    for some in chunks(files):
-        alike = sources.c.path.in_([d.reading.path for d in some]) | sources.c.sha256.in_(
-            [d.reading.sha256 for d in some]
-        )
-        for row in connection.execute(select(*sources.c["id", "path", "sha256", "import_id", "headers"]).where(alike)):
-            if row.import_id != import_id:
-                by_path[row.path].append(row)
-                if row.path not in paths:
-                    by_hash[row.sha256].append(row)
-    found = {
-        d: list({row.id: row for row in (*by_path[d.reading.path], *by_hash[d.reading.sha256])}.values()) for d in files
-    }
-    return {file: rows for file, rows in found.items() if rows}
-
-
 def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> Comparison:
     """Pair the file's samples with the stored ones. Those in `taken` are known to belong to another file."""
     ours = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
@@ -85,6 +71,7 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
             connection, same_scan
         )
         result.gone = [row for row in left if not row.reviews and row.imported_status != "rejected"]
+        result.reviewed_gone = [row for row in left if row.reviews and row.imported_status != "rejected"]
         _hold_in_the_way(result.recut, [row for row in left if row.reviews])
     elif file.reading.scan is not None:
         result.rescanned = bool(incoming and stored)
@@ -92,7 +79,16 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
         before = (row.imported_writer, row.imported_label, row.imported_status, row.imported_y_axis)
         same = before == (*pending.identity[1:], pending.imported_status, pending.y_axis)
         (result.same if same else result.changed).append((pending, row))
+    result.moved = _moved(file.reading, earlier, {row.source_id for _, row in pairs}, result.differs)
     return result
+
+
+def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differs: bool) -> list[Stored]:
+    """A mere copy leaves its samples with the file that is still there."""
+    paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
+    left = {path for path in paths if differs or not os.path.exists(path)}
+    here = {source.sha256 for source in earlier if source.path == reading.path}
+    return list({s.sha256: s for s in earlier if s.path in left and s.sha256 not in here}.values())
 
 
 def _was_cut_again(connection: Connection, source_ids: Set[int]) -> bool:

@@ -7,21 +7,23 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from inkdb.blobs import erasure_key
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import samples
-from inkdb.corpus.history import changes
+from inkdb.corpus.history import changes, imports
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.history.changes import Edit
+from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
+from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.pending import PendingFile, pack_file
 from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
-from inkdb.corpus.upkeep.erase import erased_keys
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import Problem, Reading
+from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
@@ -56,19 +58,21 @@ class Ingest:
         update: bool,
         dry_run: bool,
         readmit: bool = False,
+        command: str = "import --update",
     ) -> None:
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else database.write
         self._store = Store(format_name, options)
         self._paths, self._update, self._dry_run = set(paths), update, dry_run
-        self._batch = _Batch()
+        self._command, self._earlier, self._batch = command, EarlierSources(self._paths), _Batch()
         self._copies: dict[bytes, int] = {}
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._unchanged: set[int] = set()
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
-            self._erased = set() if readmit else erased_keys(connection)
+            self._erased = Erased(set()) if readmit else Erased.read(connection)
+            self._known_classes = CLASSES.names(connection)
             self._writers = WriterDetails(WRITERS.names(connection))
             self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
 
@@ -98,13 +102,13 @@ class Ingest:
             return
         with self._transaction() as connection:
             alone = self._is_alone(connection)
-            earlier = {} if alone else reimport.earlier_sources(connection, files, self._store.import_id, self._paths)
+            earlier = {} if alone else self._earlier.of(connection, files, self._store.import_id)
             plain = []
             for file in files:
                 if file in earlier:
                     comparison = reimport.compare(connection, file, earlier[file], set())
                     self._unchanged |= {row.id for _, row in comparison.same}
-                    if comparison.differs or (self._update and updates.edits_for(connection, [comparison])):
+                    if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
                         self._doubtful.append((file, earlier[file]))
                         continue
                     self._drop_paired(comparison)
@@ -132,6 +136,7 @@ class Ingest:
         self.summary.already_present -= updated
         self.summary.still_held += sum(a.status == "held" and not row.reviews for c in accepted for a, row in c.changed)
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
+        self.summary.moved += sum(bool(comparison.moved) for comparison in accepted if self._update)
         self.summary.change = change
         if kept := [str(sample_id) for sample_id in updates.overruled(accepted)]:
             told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
@@ -158,7 +163,10 @@ class Ingest:
         if self._dry_run or not self._update:
             self._store_new(connection, files)
             return None
-        made = updates.edits_for(connection, comparisons)
+        made = with_effects(connection, updates.facts_of(connection, comparisons))
+        # The files move first, so that new samples join them there.
+        moves = [edit for edit in made if edit.subject == "sources"]
+        changes.apply_edits(connection, moves)
         # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
         recut = {pending for comparison in comparisons for pending in comparison.recut}
         ids = self._store_new(connection, files)
@@ -173,7 +181,12 @@ class Ingest:
                 made += [Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()]
         note_attributes(connection, {name for d in files for s in d.reading.samples for name in s.attributes})
         paths = some([file.reading.path for file in files], 2)
-        return changes.record(connection, f"import --update: {paths}", made).id if made else None
+        if not made:
+            return None
+        import_id = self._store.begin(connection)
+        change = changes.record(connection, f"{self._command}: {paths}", made, kind="import", import_id=import_id)
+        imports.note_progress(connection, import_id, 0)
+        return change.id
 
     def _drop_paired(self, comparison: Comparison) -> None:
         """Leave only the samples whose key must say whether they are new."""
@@ -200,15 +213,17 @@ class Ingest:
         ids = [] if self._dry_run else self._store.add(connection, files)
         self._last_own = ids[-1] if alone and ids else self._last_own
         changing = files if self._update else [file for file in files if file.samples]
-        self._writers.absorb(connection, changing, write=not self._dry_run)
+        self._writers.absorb(connection, changing, None if self._dry_run else self._store)
         return ids
 
     def _leave_out_erased(self, files: list[PendingFile]) -> None:
         """A withdrawn writer's files are often still in the folder when it is imported again."""
         for file in files if self._erased else ():
-            if out := {a.found for a in file.samples if erasure_key(*a.identity[:2]) in self._erased}:
+            sha256, found = file.reading.sha256, file.reading.samples
+            writers = {a.identity[1] for a in file.samples if self._erased.has(*a.identity[:2], sha256)}
+            if out := {a.found for a in file.samples if a.identity[1] in writers}:
                 file.samples = [pending for pending in file.samples if pending.found not in out]
-                file.reading.samples = [found for found in file.reading.samples if found not in out]
+                file.reading.samples = [one for one in found if one not in out]
                 told = (
                     f"{counted(len(out), 'sample')} stayed out, because their writer was erased from this corpus. "
                     "If they have agreed to take part again, import this file with --readmit."
@@ -232,6 +247,8 @@ class Ingest:
         self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
+        for told in lookalike_warnings(named["class"], self._known_classes):
+            self.summary.warnings.append(Problem(min(self._paths), None, told))
         for catalog, former in self._former.items():
             # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
             for name in sorted(named[catalog.noun] & former.keys()):

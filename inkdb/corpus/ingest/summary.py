@@ -9,7 +9,8 @@ from inkdb.records import Problem
 class ImportSummary:
     """`added` includes `held`, and `updated` includes `still_held`.
 
-    The counts of writers, classes and sessions are those of the added samples."""
+    The counts of writers, classes and sessions are those of the added samples. `moved` counts files.
+    """
 
     added: int = 0
     held: int = 0
@@ -29,6 +30,7 @@ class ImportSummary:
     skipped: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    moved: int = 0
 
     @property
     def failed(self) -> bool:

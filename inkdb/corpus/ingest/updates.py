@@ -1,20 +1,15 @@
 """Turns the differences in sources that came again into edits, keeping what people have decided since."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, partial
-from itertools import count
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
-from inkdb.blobs import key_of
-from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import samples
-from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.history.changes import Edit
-from inkdb.corpus.ingest.pending import Identity, PendingSample
-from inkdb.corpus.ingest.reimport import Comparison, Stored, identity_of
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS, CatalogTable
+from inkdb.corpus.history.changes import NAMED_CLASS, NAMED_WRITER, Edit
+from inkdb.corpus.ingest.pending import PendingSample
+from inkdb.corpus.ingest.reimport import Comparison, Stored
 from inkdb.text.names import counted
 
 RETIRED = {"status": "rejected", "imported_status": "rejected", "reason": "its page was cut again without it"}
@@ -49,28 +44,30 @@ def overruled(comparisons: Sequence[Comparison]) -> list[int]:
 
 
 def _decided(row: Stored) -> bool:
-    return bool(row.labelled_by == "person" or (row.reviews and row.status == "ok"))
+    return bool(row.labelled_by == "person" or (row.reviews and row.class_id and row.status == "ok"))
 
 
-def edits_for(connection: Connection, comparisons: Sequence[Comparison]) -> list[Edit]:
-    class_id, writer_id = (cache(partial(catalog.ensure, connection)) for catalog in (CLASSES, WRITERS))
-    made, moves = [], {}
+def facts_of(connection: Connection, comparisons: Sequence[Comparison]) -> list[Edit]:
+    """What the files now say otherwise. `replay.with_effects` adds what follows for labels, statuses and writers."""
+    named = cache(partial(_named, connection))
+    made = []
     for comparison in comparisons:
-        for pending, row in comparison.changed:
+        for pending, row in (*comparison.changed, *comparison.same):
             _, writer, label = pending.identity
-            wanted = _as_imported(pending, row)
-            if label != row.imported_label and not _decided(row):
-                wanted |= {"class_id": label and class_id(label), "labelled_by": "import"}
-            if writer != row.imported_writer:
-                wanted["writer_id"] = writer and writer_id(writer)
-            if (writer, label) != identity_of(row)[1:]:
-                moves[row.id] = (identity_of(row), (row.digest, writer, label))
-            made += _differences(row, wanted)
-        for pending, row in comparison.same:
             made += _differences(row, _as_imported(pending, row))
-        for row in comparison.gone:
-            made += _differences(row, RETIRED)
-    return made + _new_keys(connection, moves)
+            if label != row.imported_label:
+                made.append(Edit("samples", row.id, NAMED_CLASS, *[label and named(CLASSES, label)] * 2))
+            if writer != row.imported_writer:
+                made.append(Edit("samples", row.id, NAMED_WRITER, *[writer and named(WRITERS, writer)] * 2))
+        for row in (*comparison.gone, *comparison.reviewed_gone):
+            made += _differences(row, {name: RETIRED[name] for name in ("imported_status", "reason")})
+        made += [Edit("sources", row.id, "path", row.path, comparison.file.reading.path) for row in comparison.moved]
+    return made
+
+
+def _named(connection: Connection, catalog: CatalogTable, name: str) -> int:
+    """The name's own row, even if it is merged into another: that merge may be undone."""
+    return int(row.id) if (row := catalog.row(connection, name)) else catalog.ensure(connection, name)
 
 
 def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
@@ -84,10 +81,8 @@ def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
         "asked": list(found.asked) or None,
         "position": found.position,
     }
-    if pending.y_axis != row.imported_y_axis:
-        wanted["y_axis"] = pending.y_axis
-    if not row.reviews and (found.held or row.imported_status != "ok"):
-        wanted |= {"status": pending.imported_status, "reason": found.held}
+    if found.held or row.imported_status != "ok":
+        wanted["reason"] = found.held
     if found.place:
         wanted |= {"row": found.place.row, "column": found.place.column}
     return wanted
@@ -96,28 +91,3 @@ def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
 def _differences(row: Stored, wanted: dict[str, Any]) -> list[Edit]:
     old = row._mapping
     return [Edit("samples", row.id, field, old[field], new) for field, new in wanted.items() if old[field] != new]
-
-
-def _new_keys(connection: Connection, moves: dict[int, tuple[Identity, Identity]]) -> list[Edit]:
-    """Keys for the samples that change identity, and for their copies: copies are numbered from 0 without gaps."""
-    members, keys = defaultdict(list), {}
-    open_groups = list({identity for move in moves.values() for identity in move})
-    for copy in count():
-        if not open_groups:
-            break
-        asked = {key_of(*identity, copy): identity for identity in open_groups}
-        open_groups = []
-        for some in chunks(list(asked)):
-            for sample_id, key in connection.execute(
-                select(samples.c.id, samples.c.key).where(samples.c.key.in_(some))
-            ):
-                keys[sample_id] = key
-                open_groups.append(asked[key])
-                if sample_id not in moves:
-                    members[asked[key]].append(sample_id)
-    for sample_id, (_, identity) in moves.items():
-        members[identity].append(sample_id)
-    for some_ids in chunks([sample_id for sample_id in moves if sample_id not in keys]):
-        keys |= {row.id: row.key for row in connection.execute(select(samples).where(samples.c.id.in_(some_ids)))}
-    wanted = {i: key_of(*identity, copy) for identity, ids in members.items() for copy, i in enumerate(ids)}
-    return [Edit("samples", i, "key", keys[i], key) for i, key in wanted.items() if keys[i] != key]

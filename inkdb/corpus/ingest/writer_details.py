@@ -5,10 +5,15 @@ from collections.abc import Iterable
 
 from sqlalchemy import Connection
 
+from inkdb.corpus.history import imports
 from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.ingest.insert import Store
 from inkdb.corpus.ingest.pending import PendingFile
-from inkdb.records import Problem
+from inkdb.records import Problem, Writer
 from inkdb.text.names import counted, some
+from inkdb.text.writer_details import doubt_about, same_detail
+
+MOST_DOUBTS = 10
 
 
 class WriterDetails:
@@ -17,9 +22,12 @@ class WriterDetails:
     def __init__(self, known: Iterable[str]) -> None:
         self.known = set(known)
         self._details: dict[str, dict[str, str]] = {}
+        self._noted: set[tuple[str, str]] = set()
+        self._doubts: dict[str, Problem] = {}
         self._conflicts: dict[bool, dict[str, Problem]] = defaultdict(dict)
 
-    def absorb(self, connection: Connection, files: Iterable[PendingFile], *, write: bool) -> None:
+    def absorb(self, connection: Connection, files: Iterable[PendingFile], store: Store | None) -> None:
+        """With no `store`, nothing is written."""
         for file in files:
             distinct = {id(found.writer): found for found in reversed(file.reading.samples)}
             for found in reversed(distinct.values()):
@@ -28,15 +36,17 @@ class WriterDetails:
                     continue
                 have = self._stored(connection, writer.name)
                 for key in WRITERS.usual_details:
-                    if key in have and writer.details.get(key, have[key]).casefold() != have[key].casefold():
+                    if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
                         told = f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
                         problem = Problem(file.reading.path, found.line, told)
                         self._conflicts[writer.name in self.known].setdefault(writer.name, problem)
-                if new := {key: value for key, value in writer.details.items() if key not in have}:
-                    have |= new
-                    if write and (row := WRITERS.resolve(connection, writer.name)):
-                        update = WRITERS.table.update().where(WRITERS.table.c.id == row.id)
-                        connection.execute(update.values(details=new | row.details))
+                new = {key: value for key, value in writer.details.items() if key not in have}
+                have |= new
+                for told in filter(None, (doubt_about(key, value) for key, value in new.items())):
+                    self._doubts.setdefault(told, Problem(file.reading.path, found.line, f"for {writer.name}, {told}"))
+                if store and not self._noted.issuperset(said := [(writer.name, key) for key in writer.details]):
+                    self._noted.update(said)
+                    _store(connection, store, writer, new)
 
     def _stored(self, connection: Connection, name: str) -> dict[str, str]:
         if name not in self._details:
@@ -45,7 +55,7 @@ class WriterDetails:
         return self._details[name]
 
     def warnings(self) -> list[Problem]:
-        found = []
+        found = list(self._doubts.values())[:MOST_DOUBTS]
         for known, conflicts in self._conflicts.items():
             first, *others = conflicts.values()
             more = f" So it is with {counted(len(others), 'other')}: {some(list(conflicts)[1:])}." if others else ""
@@ -56,3 +66,13 @@ class WriterDetails:
             )
             found.append(Problem(first.file, first.line, f"{first.message}; the earlier value is kept.{more} {remedy}"))
         return found
+
+
+def _store(connection: Connection, store: Store, writer: Writer, new: dict[str, str]) -> None:
+    if (row := WRITERS.resolve(connection, writer.name)) is None:
+        return
+    if new:
+        connection.execute(WRITERS.table.update().where(WRITERS.table.c.id == row.id).values(details=new | row.details))
+    if new or store.import_id:
+        filled = [key for key in new if key not in row.details]
+        imports.note_details(connection, store.begin(connection), row.id, writer.details, filled)

@@ -4,22 +4,26 @@ from contextlib import suppress
 
 from sqlalchemy import Connection, func, select
 
-from inkdb.blobs import erasure_key
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.db.schema import HELD, samples
+from inkdb.corpus.db.schema import HELD, samples, sources
 from inkdb.corpus.history import changes
-from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.changes import CONFLICT
+from inkdb.corpus.history.imports import MERGE
+from inkdb.corpus.merging.namesakes import part_namesakes
 from inkdb.corpus.merging.naming import Names
 from inkdb.corpus.merging.new_rows import NewRows
 from inkdb.corpus.merging.reconciling import Reconciler
+from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
-from inkdb.corpus.upkeep.erase import erased_keys, remember_erased
+from inkdb.corpus.upkeep.erase import scrub_names
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.errors import UsageError
 from inkdb.records import Progress
+from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import counted, some
 
 
@@ -32,19 +36,25 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
         raise UsageError(f"{other.name}: is this corpus itself. Name the other one.")
     summary = MergeSummary(other.name, dry_run=dry_run)
     with suppress(_DryRun), other.read() as theirs, database.write() as ours:
+        record = MergeRecord(ours, other.name, prefix)
         if is_empty(ours) and not prefix:
-            _copy(theirs, ours, summary, progress)
+            _copy(theirs, ours, record, summary, progress)
         else:
-            _join(theirs, ours, prefix, summary, progress)
+            _join(theirs, ours, prefix, record, summary, progress)
+        record.finish(summary.added)
         if dry_run:
             raise _DryRun
     database.checkpoint()
     return summary
 
 
-def _copy(theirs: Connection, ours: Connection, summary: MergeSummary, progress: Progress) -> None:
+def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: MergeSummary, progress: Progress) -> None:
     """Into an empty corpus, every sample and change keeps its number."""
-    summary.added = copy_corpus(theirs, ours, None, progress, {})
+    summary.added = copy_corpus(theirs, ours, None, progress, dict.fromkeys(("import_rows", "import_details")))
+    if not is_empty(ours):
+        ours.execute(schema.edits.update().values(import_id=record.id))
+    for row in ours.execute(select(WRITERS.table)):
+        record.note_details(row.id, row.details, row.details)
     summary.held = ours.execute(select(func.count()).select_from(samples).where(HELD)).scalar_one()
     summary.changes = ours.execute(select(func.count()).select_from(schema.changes)).scalar_one()
     summary.writers = len(WRITERS.names(ours))
@@ -53,21 +63,29 @@ def _copy(theirs: Connection, ours: Connection, summary: MergeSummary, progress:
     )
 
 
-def _join(theirs: Connection, ours: Connection, prefix: str, summary: MergeSummary, progress: Progress) -> None:
+def _join(
+    theirs: Connection, ours: Connection, prefix: str, record: MergeRecord, summary: MergeSummary, progress: Progress
+) -> None:
     shared = pair_samples(theirs, ours, prefix)
-    summary.already_present = len(shared.same)
-    names = Names(theirs, ours, shared, prefix, summary)
-    reconciler = Reconciler(theirs, ours, names, summary)
-    reconciler.settle(shared.same)
-    new_rows = NewRows(theirs, ours, names, shared, prefix, summary)
+    if prefix and part_namesakes(theirs, ours, shared.same, prefix, record, summary):
+        shared = pair_samples(theirs, ours, prefix)
+    summary.already_present, known_classes = len(shared.same), CLASSES.names(ours)
+    names = Names(theirs, ours, shared, prefix, record, summary)
+    new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
     new_rows.splits_and_runs()
-    new_rows.history(reconciler.taken)
+    new_rows.history()
+    reconciler = Reconciler(theirs, ours, names, record, summary)
+    reconciler.settle(shared.same)
     if made := names.edits + reconciler.marks:
-        changes.record(ours, f"merge {summary.other}: fill in details, and tag conflicts", made)
+        done = f"merge {summary.other}: fill in details, and tag conflicts"
+        changes.record(ours, done, made, kind=MERGE, import_id=record.id)
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
+        scrub_names(ours, names.withdrawn, [])
     _merge_erasures(theirs, ours, summary)
+    for warning in lookalike_warnings(CLASSES.names(ours), known_classes):
+        summary.warn(warning)
     if clashes := [one for one in summary.conflicts if one.subject == "sample"]:
         told = [f"id={one.of} has the {one.field} {one.ours} here and {one.theirs} there" for one in clashes[:5]]
         summary.problem(
@@ -79,9 +97,9 @@ def _join(theirs: Connection, ours: Connection, prefix: str, summary: MergeSumma
 
 def _merge_erasures(theirs: Connection, ours: Connection, summary: MergeSummary) -> None:
     """A merge deletes nothing, but a withdrawal must not go unnoticed."""
-    keys = erased_keys(theirs) - erased_keys(ours)
-    remember_erased(ours, keys)
-    rows = ours.execute(select(*samples.c["digest", "imported_writer", "writer_id"])) if keys else ()
-    writers = {row.writer_id for row in rows if erasure_key(row.digest, row.imported_writer) in keys}
+    new = Erased(Erased.read(theirs).keys - Erased.read(ours).keys)
+    new.store(ours)
+    query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, samples.c.writer_id).join(sources)
+    writers = {row.writer_id for row in ours.execute(query) if new.has(*row[:3])} if new else set()
     if names := sorted(WRITERS.names_of(ours, writers).values()):
         summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")

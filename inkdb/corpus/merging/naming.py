@@ -1,47 +1,74 @@
 """Decides which of our writers, classes and sessions each of theirs is, and adds those that we lack."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import insert_row
-from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS, WRITERS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, Edit
+from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, SESSIONS, WRITERS, CatalogTable
+from inkdb.corpus.history.changes import DETAIL, LINKED, Edit
+from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.text.names import clean, counted
+from inkdb.text.writer_details import same_detail
+
+ABSENT = -1
 
 
 class Names:
     """`ids` leads, by table, from their id to ours. `added` are their rows that came over as they were.
 
     A writer in `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked.
+    `withdrawn` are the names that they have for writers whom we erased.
     """
 
     def __init__(
-        self, theirs: Connection, ours: Connection, shared: SharedSamples, prefix: str, summary: MergeSummary
+        self,
+        theirs: Connection,
+        ours: Connection,
+        shared: SharedSamples,
+        prefix: str,
+        record: MergeRecord,
+        summary: MergeSummary,
     ) -> None:
-        self._theirs, self._ours, self._pairing, self._prefix, self._summary = theirs, ours, shared, prefix, summary
+        self._theirs, self._ours, self._pairing, self._summary = theirs, ours, shared, summary
+        self.prefix, self._record = prefix, record
         self.ids: dict[str, dict[int, int]] = {catalog.table.name: {} for catalog in CATALOGS}
         self.added: set[tuple[str, int]] = set()
         self.blocked: set[int] = set()
+        self.withdrawn: set[str] = set()
         self.edits: list[Edit] = []
+        self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
         self._arriving = {writer for _, writer in shared.new.values()}
         for catalog in CATALOGS:
             self._join(catalog)
 
     def _join(self, catalog: CatalogTable) -> None:
-        table, ids = catalog.table, self.ids[catalog.table.name]
-        withdrawn = set(self._pairing.erased.values()) if catalog is WRITERS else set()
-        former = catalog.former_names(self._theirs), catalog.former_names(self._ours)
+        table, ids, shared = catalog.table, self.ids[catalog.table.name], self._pairing
+        erased, erased_names = (set(shared.erased.values()), shared.erased_names) if catalog is WRITERS else ((), ())
+        past = [
+            catalog.past_names(side, merged=merged) for merged in (True, False) for side in (self._theirs, self._ours)
+        ]
+        arriving = {
+            session
+            for i, session in shared.new_sessions.items()
+            if i not in shared.erased and shared.new[i][1] not in self.blocked
+        }
+        left_out = {shared.new_sessions[i] for i in shared.erased}
         for row in self._theirs.execute(select(table).order_by(table.c.merged_into.is_not(None), table.c.id)).all():
-            name = clean(self._prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
-            own = self._counterpart(catalog, row, name, former)
-            if own is None and row.id in withdrawn:
+            name = clean(self.prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
+            own = self._counterpart(catalog, row, name, past)
+            if own is None and (row.id in erased or row.name in erased_names):
                 # Their other samples are the same withdrawn person's.
-                self._pairing.erased |= {i: row.id for i, (_, writer) in self._pairing.new.items() if writer == row.id}
+                shared.erased |= {i: row.id for i, (_, writer) in shared.new.items() if writer == row.id}
+                self.withdrawn |= past[0][row.id] - WRITERS.ids(self._ours).keys()
+            elif own is None and catalog is SESSIONS and self._is_unwanted(row, arriving, left_out):
+                continue
             elif own is None and (row.merged_into is None or row.merged_into in ids):
                 taken = catalog.row(self._ours, name) is not None
                 facts = {"details": row.details, "declared": row.declared, "merged_into": ids.get(row.merged_into)}
@@ -49,32 +76,40 @@ class Names:
                     self._ours, table, name=fresh_name(self._ours, table, "import") if taken else name, **facts
                 )
                 self.added |= set() if taken or name != row.name else {(table.name, row.id)}
+                self._record.note_details(ids[row.id], row.details if catalog is WRITERS else {}, row.details)
             elif own is not None:
                 ids[row.id] = own.id
                 if row.merged_into is None:
                     self._compare(catalog, row, own)
+                else:
+                    self._merged[table.name, row.merged_into].add(own.id)
 
-    def _counterpart(self, catalog: CatalogTable, row: Any, name: str, former: tuple[dict[str, str], ...]) -> Any:
+    def _is_unwanted(self, session: Any, arriving: Set[int], left_out: Set[int]) -> bool:
+        """With no samples, a numbered session would come anew each time, and a withdrawn writer's is about them."""
+        return session.id not in arriving and (session.id in left_out or _is_numbered(SESSIONS, session.name))
+
+    def _counterpart(self, catalog: CatalogTable, row: Any, name: str, past: Sequence[Mapping[int, Set[str]]]) -> Any:
+        """Samples that both sides have tell more than a name, which a rename may have passed on to another."""
         table, own = catalog.table, catalog.resolve(self._ours, name)
         linked = self._pairing.links[catalog.noun].get(row.id, set())
-        if own is not None and own.id in linked:
+        first = self._pairing.first_classes.get(row.id, set()) if catalog is CLASSES else set()
+        if own is not None and own.id in (first or linked):
             return own
-        # Two sessions that inkdb happened to number alike are not one session.
-        numbered = catalog is SESSIONS and re.fullmatch("import-[0-9]+", name)
-        if own is not None and not numbered:
-            return own
-        for other in self._ours.execute(select(table).where(table.c.id.in_(linked)).order_by(table.c.id)).all():
-            if numbered or other.name == row.name:
+        numbered, (theirs, ours) = _is_numbered(catalog, name), past[:2] if own is None else past[2:]
+        others = select(table.c.name).where(table.c.id.in_(first or linked)).order_by(table.c.id)
+        for linked_name in self._ours.scalars(others).all() if first or linked else ():
+            other: Any = catalog.resolve(self._ours, linked_name)
+            if numbered or other.name == row.name or (own is not None and other.id == own.id):
                 return other
-            if former[0].get(other.name) == row.name or former[1].get(row.name) == other.name:
-                self._summary.warn(
-                    f"the {catalog.noun} '{other.name}' is called '{row.name}' there. It keeps its name here."
-                )
+            if theirs[row.id] & ours[other.id] or (own is None and other.id in first):
+                if row.merged_into is None:
+                    told = f"the {catalog.noun} '{other.name}' is called '{row.name}' there. It keeps its name here."
+                    self._summary.warn(told)
                 return other
-        return None
+        return None if numbered else own
 
     def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:
-        differing = [k for k, value in row.details.items() if own.details.get(k, value).casefold() != value.casefold()]
+        differing = [k for k, value in row.details.items() if not same_detail(k, own.details.get(k, value), value)]
         told = ", ".join(f"{key}={row.details[key][:40]} there and {own.details[key][:40]} here" for key in differing)
         self._summary.conflicts += [
             Conflict(catalog.noun, own.name, k, own.details[k], row.details[k]) for k in differing
@@ -103,9 +138,22 @@ class Names:
             for edit in wanted
             if (catalog.table.name, own.id, edit[0]) not in done
         ]
+        self._record.note_details(own.id, row.details if catalog is WRITERS else {}, row.details.keys() - own.details)
         self._summary.known_writers += catalog is WRITERS and row.id in self._arriving
 
     def translated(self, field: str, value: Any) -> Any:
-        """One of their samples' values, in our ids. It is -1 for a row that did not come over."""
-        table = {"class_id": "classes", "writer_id": "writers", "session_id": "sessions"}.get(field)
-        return value if table is None or value is None else self.ids[table].get(value, -1)
+        """One of their samples' values, as it is here. It is `ABSENT` for a row that did not come over."""
+        if field == "imported_writer":
+            return value and self.prefix + value
+        return value if field not in LINKED or value is None else self.ids[LINKED[field]].get(value, ABSENT)
+
+    def same(self, field: str, theirs: Any, ours: Any) -> bool:
+        """A class or a writer of ours that they have merged into another is that other to them."""
+        if field == "imported_writer" and theirs == ours:
+            return True
+        return self.translated(field, theirs) == ours or ours in self._merged.get((LINKED.get(field, ""), theirs), ())
+
+
+def _is_numbered(catalog: CatalogTable, name: str) -> bool:
+    """Two sessions that inkdb happened to number alike are not one session."""
+    return catalog is SESSIONS and bool(re.fullmatch("import-[0-9]+", name))

@@ -1,17 +1,18 @@
-"""Brings over their new samples, splits, runs and history, under our ids."""
+"""Brings over their new samples, splits, runs and changes, under our ids."""
 
-import json
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from itertools import count
-from typing import Any
 
 from sqlalchemy import Connection, Table, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import add_rows, chunks
-from inkdb.corpus.db.schema import changes, edits, runs, samples, sources, split_members, splits
+from inkdb.corpus.db.schema import changes, originals, runs, samples, sources, split_members, splits
+from inkdb.corpus.history.changes import LINKED, Edit, add_edits, edits_of
+from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.ingest.insert import note_attributes
-from inkdb.corpus.merging.naming import Names
+from inkdb.corpus.merging.naming import ABSENT, Names
+from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.query.values import among
@@ -28,10 +29,10 @@ class NewRows:
         ours: Connection,
         names: Names,
         shared: SharedSamples,
-        prefix: str,
+        record: MergeRecord,
         summary: MergeSummary,
     ) -> None:
-        self._theirs, self._ours, self._names, self._prefix, self._summary = theirs, ours, names, prefix, summary
+        self._theirs, self._ours, self._names, self._record, self._summary = theirs, ours, names, record, summary
         arriving = {i: own for i, own in shared.new.items() if i not in shared.erased}
         self._keys = {i: key for i, (key, writer) in arriving.items() if writer not in names.blocked}
         self._waiting = arriving.keys() - self._keys.keys()
@@ -65,8 +66,10 @@ class NewRows:
             progress("Merging", done * len(ids), len(self._keys))
             for rows in rows_of(self._theirs, samples, among(ids)):
                 for row in rows:
-                    row |= {"key": self._keys[row["id"]], "imported_writer": self._prefixed(row["imported_writer"])}
+                    row["key"] = self._keys[row["id"]]
+                    row["imported_writer"] = self._names.translated("imported_writer", row["imported_writer"])
                 self._add(samples, rows)
+                self._originals({row["id"]: row for row in rows})
                 self._summary.held += sum(row["status"] == "held" for row in rows)
                 writers |= {row["writer_id"] for row in rows}
                 note_attributes(self._ours, {name for row in rows for name in row["attributes"] or ()})
@@ -74,8 +77,14 @@ class NewRows:
                 self._add_parts(table, "sample_id", list(ids))
         self._summary.added, self._summary.writers = len(self._keys), len(writers - {None})
 
-    def _prefixed(self, writer: str | None) -> str | None:
-        return writer and self._prefix + writer
+    def _originals(self, added: dict[int, Row]) -> None:
+        """A sample that was once taken for a withdrawn writer's comes without that name."""
+        for rows in rows_of(self._theirs, originals, among(added, originals.c.sample_id)):
+            for row in rows:
+                row["imported_writer"] = self._names.translated("imported_writer", row["imported_writer"])
+                if self._names.translated("writer_id", row["writer_id"]) == ABSENT:
+                    row |= {name: added[row["sample_id"]][name] for name in ("writer_id", "imported_writer")}
+            self._ours.execute(originals.insert(), [self._translated(originals, row) or {} for row in rows])
 
     def _sources(self) -> None:
         links = self._theirs.execute(select(samples.c.id, samples.c.source_id))
@@ -133,45 +142,35 @@ class NewRows:
                 added.append(row["id"])
         return added
 
-    def history(self, taken: Set[tuple[int, str]]) -> None:
-        """Their changes keep their authors and times. Of the samples that we had, only the `taken` edits come along."""
-        known = {row.uid: row for row in self._ours.execute(select(*changes.c["id", "uid", "undone_by"]))}
+    def history(self) -> None:
+        """Their changes keep their authors and times. Only the edits of new rows come along here."""
+        ids = {row.uid: row.id for row in self._ours.execute(select(*changes.c["id", "uid"]))}
         theirs = [row for rows in rows_of(self._theirs, changes) for row in rows]
-        ids = {row["id"]: known[row["uid"]].id for row in theirs if row["uid"] in known}
-        for change in theirs:
-            is_new, concerns_us, kept = change["id"] not in ids, False, []
-            for row in (
-                row for rows in rows_of(self._theirs, edits, edits.c.change_id == change["id"]) for row in rows
-            ):
-                subject = row["subject"], row["subject_id"]
-                concerns_us |= subject[1] in self.ids.get(subject[0], ())
-                arrived = subject in self._names.added or (subject[0] == "samples" and subject[1] in self._keys)
-                wanted = arrived or (is_new and subject[0] == "samples" and (subject[1], row["field"]) in taken)
-                kept += [own] if wanted and (own := self._edit(row)) else []
-            if is_new and concerns_us:
-                facts = {k: v for k, v in change.items() if k != "id"} | {
-                    "undoes": ids.get(change["undoes"]),
-                    "undone_by": None,
-                }
-                (ids[change["id"]],) = add_rows(self._ours, changes, [facts])
+        here = {row["id"]: ids[row["uid"]] for row in theirs if row["uid"] in ids}
+        for change in (row for row in theirs if self._keys or self._names.added or row["id"] not in here):
+            concerns_us, kept = False, []
+            for edit in edits_of(self._theirs, change["id"]):
+                concerns_us |= change["kind"] != MERGE and edit.subject_id in self.ids.get(edit.subject, ())
+                arrived = edit.subject_id in self._keys if edit.subject == "samples" else edit[:2] in self._names.added
+                kept += [own] if arrived and (own := self._edit(edit)) else []
+            if change["id"] not in here and (concerns_us or kept):
+                links = {"undoes": here.get(change["undoes"]), "undone_by": None}
+                facts = {name: value for name, value in change.items() if name != "id"} | links
+                (here[change["id"]],) = add_rows(self._ours, changes, [facts])
                 self._summary.changes += 1
             if kept:
-                self._ours.execute(edits.insert(), [row | {"change_id": ids[change["id"]]} for row in kept])
+                add_edits(self._ours, here[change["id"]], kept, self._record.id)
         for change in theirs:
-            if change["id"] in ids and change["undone_by"] in ids:
-                still_in_force = (changes.c.id == ids[change["id"]], changes.c.undone_by.is_(None))
-                self._ours.execute(changes.update().where(*still_in_force).values(undone_by=ids[change["undone_by"]]))
+            if change["id"] in here and change["undone_by"] in here:
+                still_in_force = (changes.c.id == here[change["id"]], changes.c.undone_by.is_(None))
+                self._ours.execute(changes.update().where(*still_in_force).values(undone_by=here[change["undone_by"]]))
 
-    def _edit(self, row: Row) -> Row | None:
-        field, ids = row["field"], self.ids[row["subject"]]
-        if field == "key" and self._prefix:
-            return None
-        values = [self._value(field, json.loads(row[side]), ids) for side in ("old", "new")]
-        if field.endswith(("_id", "merged_into")) and -1 in values:
-            return None
-        return row | {"subject_id": ids[row["subject_id"]], "old": json.dumps(values[0]), "new": json.dumps(values[1])}
-
-    def _value(self, field: str, value: Any, own_table: Mapping[int, int]) -> Any:
-        if field == "merged_into":
-            return value and own_table.get(value, -1)
-        return self._prefixed(value) if field == "imported_writer" else self._names.translated(field, value)
+    def _edit(self, edit: Edit) -> Edit | None:
+        ids = self.ids[edit.subject]
+        if edit.field == "merged_into":
+            old, new = (value and ids.get(value, ABSENT) for value in (edit.old, edit.new))
+        else:
+            old, new = (self._names.translated(edit.field, value) for value in (edit.old, edit.new))
+        lacking = edit.field in (*LINKED, "merged_into") and ABSENT in (old, new)
+        withdrawn = edit.field == "imported_writer" and not self._names.withdrawn.isdisjoint((edit.old, edit.new))
+        return None if lacking or withdrawn else edit._replace(subject_id=ids[edit.subject_id], old=old, new=new)

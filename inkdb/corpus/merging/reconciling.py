@@ -1,69 +1,61 @@
-"""Settles the samples that both sides have. A decision comes over only if nothing here has gone another way."""
+"""Settles the samples that both sides have, and tags those on which they disagree."""
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import changes, edits, samples
-from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.history.changes import CONFLICT, TAG, Edit, apply_edits, current_values
-from inkdb.corpus.merging.naming import Names
+from inkdb.corpus.db.schema import changes, imports
+from inkdb.corpus.history.changes import CONFLICT, NAMED_CLASS, TAG, Edit, add_edits, apply_edits, keep_originals
+from inkdb.corpus.history.imports import MERGE
+from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories
+from inkdb.corpus.merging.concurrency import COMPARED, Pair, Side, crosses
+from inkdb.corpus.merging.naming import ABSENT, Names
+from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
-from inkdb.corpus.query.values import among
 from inkdb.text.names import counted
 
-# Each matter is settled as a whole: the fields that must agree, then those that go along with them.
-_MATTERS = (
-    (("class_id", "status"), ("labelled_by", "reason", "reviews")),
-    (("y_axis",), ()),
-    (("writer_id",), ()),
-)
-Step = tuple[int, Any, Any]
-"""A change's id, with a field's value before and after."""
-News = dict[int, dict[str, list[Step]]]
-
-
-def news_of(connection: Connection, known: Set[str]) -> News:
-    """By sample and field, the edits of the changes that the other side lacks."""
-    found: News = defaultdict(lambda: defaultdict(list))
-    query = select(changes.c.uid, edits).join_from(edits, changes).where(edits.c.subject == "samples")
-    for row in connection.execute(query.order_by(edits.c.change_id)):
-        if row.uid not in known:
-            found[row.subject_id][row.field].append((row.change_id, json.loads(row.old), json.loads(row.new)))
-    return found
+LONGEST_TAG = 200  # characters of their value
 
 
 class Reconciler:
-    """`taken` are their samples and fields whose new edits belong in our history. `marks` tag the conflicts."""
+    """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts."""
 
-    def __init__(self, theirs: Connection, ours: Connection, names: Names, summary: MergeSummary) -> None:
-        self._theirs, self._ours, self._names, self._summary = theirs, ours, names, summary
-        uids = [set(side.scalars(select(changes.c.uid))) for side in (theirs, ours)]
-        self._their_news, self._our_news = news_of(theirs, uids[1]), news_of(ours, uids[0])
-        self._spelling = {"class_id": CLASSES.names_by_id(ours), "writer_id": WRITERS.names_by_id(ours)}
-        self.taken: set[tuple[int, str]] = set()
-        self.marks: list[Edit] = []
+    def __init__(
+        self, theirs: Connection, ours: Connection, names: Names, record: MergeRecord, summary: MergeSummary
+    ) -> None:
+        self._theirs, self._ours, self._names, self._record, self._summary = theirs, ours, names, record, summary
+        self._their_numbers, self._numbers = (
+            {row.uid: row.id for row in side.execute(select(*changes.c["id", "uid"]))} for side in (theirs, ours)
+        )
+        self._their_replay, self._replay = Replay(theirs), Replay(ours)
+        self._spelling = {name: catalog.names_by_id(ours) for name, catalog in LINKS.items()}
+        merges = ours.execute(select(imports.c.id, imports.c.options).where(imports.c.format == MERGE))
+        self._earlier = {row.id for row in merges if row.options.get("other") == summary.other}
+        self._brought: dict[int, list[Edit]] = defaultdict(list)
+        self._undone: dict[int, int] = {}
         self._updates: list[Edit] = []
         self._ahead = 0
+        self.marks: list[Edit] = []
 
     def settle(self, same: dict[int, int]) -> None:
-        for theirs, ours in self._rows(same):
-            news = self._their_news.get(theirs["id"], {})
-            for telling, following in _MATTERS:
-                self._matter(theirs, ours, telling, following)
-            for field in (field for field in news if field.startswith(TAG) and not field.startswith(TAG + CONFLICT)):
-                self.taken.add((theirs["id"], field))
-                self._updates.append(Edit("samples", ours["id"], field, None, news[field][-1][2]))
-        now = current_values(self._ours, self._updates + self.marks)
-        made = [edit._replace(old=now[edit[:3]]) for edit in self._updates if now[edit[:3]] != edit.new]
-        apply_edits(self._ours, made)
-        self.marks = [mark for mark in dict.fromkeys(self.marks) if not now[mark[:3]]]
-        self._summary.updated = len({edit.subject_id for edit in made})
-        if relabelled := [str(edit.subject_id) for edit in made if edit.field == "class_id"]:
+        for ids in chunks(list(same)):
+            own = {history.sample_id: history for history in histories(self._ours, (same[i] for i in ids))}
+            for theirs in histories(self._theirs, ids):
+                self._settle(theirs, own[same[theirs.sample_id]])
+        keep_originals(self._ours, {edit.subject_id for made in self._brought.values() for edit in made})
+        for change_id, made in self._brought.items():
+            add_edits(self._ours, change_id, made, self._record.id)
+        for change_id, by in self._undone.items():
+            in_force = (changes.c.id == change_id, changes.c.undone_by.is_(None))
+            self._ours.execute(changes.update().where(*in_force).values(undone_by=by))
+        apply_edits(self._ours, self._updates)
+        self._summary.updated = len({edit.subject_id for edit in self._updates})
+        if relabelled := [str(edit.subject_id) for edit in self._updates if edit.field == "class_id"]:
             self._summary.warn(
                 f"{counted(len(relabelled), 'sample')} took the label decided there: id={','.join(relabelled[:20])}"
             )
@@ -72,42 +64,95 @@ class Reconciler:
                 f"{counted(self._ahead, 'sample')} kept what was decided here, which the other side lacks."
             )
 
-    def _rows(self, same: dict[int, int]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-        query = select(samples.c.id, *(samples.c[name] for matter in _MATTERS for fields in matter for name in fields))
-        for ids in chunks(list(same)):
-            own = {r["id"]: dict(r) for r in self._ours.execute(query.where(among(same[i] for i in ids))).mappings()}
-            for row in self._theirs.execute(query.where(among(ids)).order_by(samples.c.id)).mappings():
-                yield {name: self._names.translated(name, value) for name, value in row.items()}, own[same[row["id"]]]
+    def _settle(self, theirs: History, ours: History) -> None:
+        if not (theirs.events or ours.events) and not self._differing(theirs, ours.present):
+            return
+        before = _depths(ours)
+        pair = self._paired(theirs, ours)
+        pair.reconcile()
+        updates = self._replay.edits(ours) if _depths(ours) != before else []
+        self._updates += updates
+        now = ours.present | {edit.field: edit.new for edit in updates}
+        disputed, ahead = dict(pair.disputed), False
+        for name in (name for name in self._differing(theirs, now) if name not in disputed):
+            settled = pair.ours.settlement and self._tag(name, theirs.present[name]) in pair.ours.settlement.new
+            if settled or (pair.is_ahead(name) and not (pair.disputed and name in ("class_id", "status"))):
+                ahead = True
+            else:
+                disputed[name] = theirs.present[name]
+        self._ahead += ahead and not disputed
+        for name in (name for name in COMPARED if name in disputed):
+            here, there = self._spelt(name, now[name]), self._spelt(name, self._names.translated(name, disputed[name]))
+            self._summary.conflicts.append(Conflict("sample", ours.sample_id, name.removesuffix("_id"), here, there))
+        self._mark(ours, now, {self._tag(name, value) for name, value in disputed.items()}, pair.settled_there)
 
-    def _matter(
-        self, theirs: dict[str, Any], ours: dict[str, Any], telling: tuple[str, ...], following: tuple[str, ...]
-    ) -> None:
-        differing, fields = [name for name in telling if theirs[name] != ours[name]], telling + following
-        news, own_news = self._their_news.get(theirs["id"], {}), self._our_news.get(ours["id"], {})
-        they_moved = any(name in news for name in fields)
-        if not differing and not they_moved:
+    def _differing(self, theirs: History, now: dict[str, Any]) -> list[str]:
+        return [name for name in COMPARED if not self._names.same(name, theirs.present[name], now[name])]
+
+    def _spelt(self, name: str, value: Any) -> Any:
+        return self._spelling[name].get(value) if name in LINKS else value
+
+    def _tag(self, name: str, theirs: Any) -> str:
+        return f"{TAG}{CONFLICT}{str(self._spelt(name, self._names.translated(name, theirs)))[:LONGEST_TAG]}"
+
+    def _mark(self, ours: History, now: dict[str, Any], wanted: set[str], settled_there: bool) -> None:
+        """A tag that came from a third corpus stays, unless the sample has that value now."""
+        tagged = {name for name in ours.present if name.startswith(TAG + CONFLICT)}
+        ended = {f"{TAG}{CONFLICT}{self._spelt(name, now[name])}" for name in COMPARED} if tagged else set()
+        marks = (e for e in ours.events if e.kind == MERGE and (settled_there or e.steps[0].import_id in self._earlier))
+        ended |= {name for event in marks for name in event.new}
+        self.marks += [Edit("samples", ours.sample_id, name, False, True) for name in sorted(wanted - tagged)]
+        self.marks += [Edit("samples", ours.sample_id, name, True, False) for name in sorted(tagged & ended - wanted)]
+
+    def _paired(self, theirs: History, ours: History) -> Pair:
+        """An undo always comes over: it speaks only of the change that it names."""
+        for event in theirs.events:
+            own = _event(ours, event.uid)
+            if not event.in_force or (own and own.in_force):
+                self._bring(theirs, ours, event)
+        undone = {event.uid: event.depth for event in ours.events if not event.in_force}
+        standing = [event for event in theirs.in_force if undone.get(event.uid, 0) <= event.depth]
+        side = Side(ours, ours.in_force, self._numbers, self._replay.today)
+
+        def bring(event: Event) -> None:
+            self._bring(theirs, ours, event)
+            side.events = ours.in_force
+
+        other = Side(theirs, standing, self._their_numbers, self._their_replay.today)
+        return Pair(side, other, bring, partial(self._replay.values, ours), self._names.same)
+
+    def _bring(self, theirs: History, ours: History, event: Event) -> None:
+        own = _event(ours, event.uid)
+        if event.kind == MERGE or not all(step.uid in self._numbers for step in event.steps):
             return
-        we_moved = max((own_news[name][-1][0] for name in fields if name in own_news), default=0)
-        from_here = all(
-            name in news and self._names.translated(name, news[name][0][1]) == ours[name] != -1 for name in differing
-        )
-        if not differing or (from_here and not we_moved and -1 not in [theirs[name] for name in differing]):
-            wanted = {name: theirs[name] for name in fields if name in news and name != "reviews"}
-            if "reviews" in fields:
-                wanted["reviews"] = max(ours["reviews"] + sum(new - old for _, old, new in news.get("reviews", ())), 0)
-            self._updates += [Edit("samples", ours["id"], name, None, value) for name, value in wanted.items()]
-            self.taken |= {(theirs["id"], name) for name in fields}
-            return
-        marked = max(
-            (steps[-1][0] for name, steps in own_news.items() if name.startswith(TAG + CONFLICT) and steps[-1][2]),
-            default=0,
-        )
-        if we_moved > marked and not they_moved:
-            self._ahead += 1
-            return
-        for name in differing:
-            here, there = (self._spelling.get(name, {}).get(side[name], side[name]) for side in (ours, theirs))
-            self._summary.conflicts.append(
-                Conflict("sample", ours["id"], name.removesuffix("_id"), here, None if there == -1 else there)
-            )
-            self.marks.append(Edit("samples", ours["id"], f"{TAG}{CONFLICT}{there}", False, True))
+        for step in [step for step in event.steps if own is None or step.depth > own.depth]:
+            here = replace(step, change=self._numbers[step.uid])
+            made = self._edits(theirs.edits[step.change], ours, event)
+            if own is None:
+                if not made:
+                    return
+                own = Event(event.kind, event.author, [here], *({e.field: e[i] for e in made} for i in (3, 4)))
+                ours.events = sorted([*ours.events, own], key=lambda one: one.steps[0].change)
+            else:
+                self._undone[own.steps[-1].change] = here.change
+                own.steps.append(here)
+            if here.change not in ours.edits:
+                self._brought[here.change] += made or [Edit("samples", ours.sample_id, "reviews", 0, 0)]
+
+    def _edits(self, rows: list[Any], ours: History, event: Event) -> list[Edit]:
+        made = []
+        for row in (row for row in rows if crosses(row.field)):
+            old, new = (self._names.translated(row.field, json.loads(value)) for value in (row.old, row.new))
+            # A decision here may keep their import's correction from changing the class.
+            kept = row.field == "class_id" and NAMED_CLASS in event.new and old != ours.present["class_id"]
+            if ABSENT not in (old, new) and not kept:
+                made.append(Edit("samples", ours.sample_id, row.field, old, new))
+        return made
+
+
+def _event(history: History, uid: str) -> Event | None:
+    return next((event for event in history.events if event.uid == uid), None)
+
+
+def _depths(history: History) -> list[tuple[str, int]]:
+    return [(event.uid, event.depth) for event in history.events]

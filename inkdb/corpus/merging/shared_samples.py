@@ -5,16 +5,28 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, case, select
 
-from inkdb.blobs import erasure_key, key_of
+from inkdb.blobs import key_of
 from inkdb.corpus.db.bulk import CHUNK
-from inkdb.corpus.db.schema import samples, sources
+from inkdb.corpus.db.schema import originals, samples, sources
 from inkdb.corpus.history.catalogs import CATALOGS
-from inkdb.corpus.upkeep.erase import erased_keys
+from inkdb.corpus.upkeep.erased import Erased
 
 MOST_COPIES = 1000  # of one sample, among which its own number is looked for
-_LINKS = [catalog.link for catalog in CATALOGS]
+_FIRST = {"first_writer": "imported_writer", "first_label": "imported_label", "first_class": "class_id"}
+_DESCRIBED = (
+    select(*samples.c["id", "key", "digest", "position", "imported_writer", "imported_label"])
+    .add_columns(*(catalog.link for catalog in CATALOGS), *sources.c["sha256", "path"])
+    .add_columns(
+        *(
+            case((originals.c.sample_id.is_(None), samples.c[name]), else_=originals.c[name]).label(label)
+            for label, name in _FIRST.items()
+        )
+    )
+    .select_from(samples.join(sources).outerjoin(originals))
+    .order_by(samples.c.id)
+)
 
 
 @dataclass(eq=False)
@@ -22,38 +34,46 @@ class SharedSamples:
     """`same` leads from their sample's id to ours, and `new` to the key and the writer's id that a new one has.
 
     `links` has, for writers, classes and sessions, the ids that the paired samples have on the two sides.
+    `first_classes` has those that one imported label gave them. `erased` are new ones of writers that we erased.
     """
 
     same: dict[int, int] = field(default_factory=dict)
     new: dict[int, tuple[bytes, int | None]] = field(default_factory=dict)
+    new_sessions: dict[int, int] = field(default_factory=dict)
     erased: dict[int, int | None] = field(default_factory=dict)
+    erased_names: set[str] = field(default_factory=set)
     links: dict[str, dict[int, set[int]]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(set)))
+    first_classes: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
 
     def pair(self, theirs: Any, ours: Any) -> None:
         self.same[theirs.id] = ours.id
         for catalog in CATALOGS:
             if (a := getattr(theirs, catalog.link.name)) and (b := getattr(ours, catalog.link.name)):
                 self.links[catalog.noun][a].add(b)
+        if theirs.first_class and ours.first_class and theirs.first_label == ours.first_label:
+            self.first_classes[theirs.first_class].add(ours.first_class)
 
 
 def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSamples:
-    found, gone = SharedSamples(), erased_keys(ours)
-    columns = samples.c["id", "key", "digest", "imported_writer", "imported_label"]
-    for rows in theirs.execute(select(*columns, *_LINKS).order_by(samples.c.id)).partitions(CHUNK):
+    found = SharedSamples()
+    for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
         keys = [_prefixed_key(row, prefix) for row in rows]
         alike = samples.c.key.in_({*keys, *(row.key for row in rows)})
-        known = {row.key: row for row in ours.execute(select(samples.c.id, samples.c.key, *_LINKS).where(alike))}
+        known = {row.key: row for row in ours.execute(_DESCRIBED.where(alike))}
         for row, key in zip(rows, keys, strict=True):
             if own := known.get(key) or known.get(row.key):
                 found.pair(row, own)
-            elif gone and gone & {
-                erasure_key(row.digest, row.imported_writer and start + row.imported_writer) for start in ("", prefix)
-            }:
-                found.erased[row.id] = row.writer_id
             else:
-                found.new[row.id] = key, row.writer_id
+                found.new[row.id], found.new_sessions[row.id] = (key, row.writer_id), row.session_id
     if found.new:
-        _pair_by_place(theirs, ours, found)
+        _pair_by_origin(theirs, ours, found)
+    gone = Erased.read(ours)
+    for row in theirs.execute(_DESCRIBED) if gone and found.new else ():
+        names = {row.imported_writer, row.first_writer}
+        names |= {prefix + name for name in names if name}
+        if row.id in found.new and any(gone.has(row.digest, name, row.sha256) for name in names):
+            found.erased[row.id] = row.writer_id
+            found.erased_names |= {row.imported_writer, row.first_writer} - {None}
     return found
 
 
@@ -67,22 +87,29 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
     return key_of(row.key, prefix, None, 0)
 
 
-def _pair_by_place(theirs: Connection, ours: Connection, found: SharedSamples) -> None:
-    """The same ink at the same place of the same file is one sample, whatever labels the sides imported it with."""
-    query = select(*samples.c["id", "digest", "position"], *_LINKS, *sources.c["sha256", "path"]).join_from(
-        samples, sources
-    )
+def _pair_by_origin(theirs: Connection, ours: Connection, found: SharedSamples) -> None:
+    """The same ink is one sample if it is at the same place of the same file, or was at first imported alike."""
     digests = {digest for i, digest in theirs.execute(select(samples.c.id, samples.c.digest)) if i in found.new}
     waiting, taken = defaultdict(list), set(found.same.values())
-    for row in ours.execute(query.order_by(samples.c.id)):
+    for row in ours.execute(_DESCRIBED):
         if row.digest in digests and row.id not in taken:
-            waiting[row.digest, row.position].append(row)
-    for row in theirs.execute(query.order_by(samples.c.id)) if waiting else ():
-        rivals = waiting.get((row.digest, row.position), []) if row.id in found.new else []
-        if own := next((own for own in rivals if _same_file(row, own)), None):
-            rivals.remove(own)
-            del found.new[row.id]
-            found.pair(row, own)
+            waiting[row.digest].append(row)
+    for alike in (_same_place, _same_at_first) if waiting else ():
+        for row in theirs.execute(_DESCRIBED):
+            rivals = waiting.get(row.digest, []) if row.id in found.new else []
+            if own := next((own for own in rivals if alike(row, own)), None):
+                rivals.remove(own)
+                del found.new[row.id], found.new_sessions[row.id]
+                found.pair(row, own)
+
+
+def _same_place(a: Any, b: Any) -> bool:
+    return bool(a.position == b.position) and _same_file(a, b)
+
+
+def _same_at_first(a: Any, b: Any) -> bool:
+    corrected = any((row.first_writer, row.first_label) != (row.imported_writer, row.imported_label) for row in (a, b))
+    return corrected and (a.first_writer, a.first_label) == (b.first_writer, b.first_label)
 
 
 def _same_file(a: Any, b: Any) -> bool:

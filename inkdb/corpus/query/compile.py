@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, and_, false, func, or_, select, true
 
-from inkdb.corpus.db.schema import classes, predictions, runs, samples, sources, split_members, tags
-from inkdb.corpus.history.catalogs import CATALOGS, CLASSES
+from inkdb.corpus.db.schema import classes, predictions, runs, samples, split_members
+from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query import findings, values
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
 from inkdb.corpus.query.lookup import run_row, split_row
 from inkdb.corpus.query.syntax import Query, Term
+from inkdb.corpus.query.unmatched import unmatched
 from inkdb.corpus.query.values import Where
-from inkdb.errors import QueryError, nearest
-from inkdb.text.names import counted, some
+from inkdb.errors import QueryError
+from inkdb.text.names import counted
 
 PARTS = ("train", "val", "test")
 
@@ -42,7 +43,7 @@ def compile_query(connection: Connection, query: Query, *, run: str | None = Non
         run_id = _run_of(connection, group, given)
         used.add(run_id)
         groups.append(and_(true(), *(_condition(connection, term, run_id) for term in group)))
-        warnings += [warning for term in group for warning in _unmatched(connection, term)]
+        warnings += [warning for term in group for warning in unmatched(connection, term)]
     shown = given or (max(used - {None}, key=str) if len(used - {None}) == 1 else None)
     only_ok = not (any_status or query.names("status", "id"))
     return Filter(or_(*groups), only_ok, shown, tuple(dict.fromkeys(warnings)))
@@ -128,25 +129,3 @@ def in_part(part: str, fold: int | None, folds: int) -> Where:
         return or_(member.part == part, elsewhere)
     own = and_(member.part == part, or_(member.fold.is_(None), member.fold == fold))
     return or_(own, member.fold != fold) if part == "train" else own
-
-
-def _unmatched(connection: Connection, term: Term) -> list[str]:
-    """Warnings for the names in a term that nothing in the corpus has."""
-    columns = {catalog.noun: catalog.table.c.name for catalog in CATALOGS}
-    columns |= {"predicted": classes.c.name, "suggested": classes.c.name}
-    column = {**columns, "tag": tags.c.tag, "source": sources.c.path}.get(term.field)
-    if column is None:
-        return []
-    known = select(column).distinct()
-    if "merged_into" in column.table.c:
-        known = known.where(column.table.c.merged_into.is_(None))
-    hits = set(connection.scalars(known.where(values.text(column, term))))
-    missing = [
-        value.text
-        for value in term.values
-        if not (any(re.match(value.regex, hit) for hit in hits) if value.wild else value.text in hits)
-    ]
-    noun = "class" if term.field in ("predicted", "suggested") else term.field
-    if len(missing) > 3:
-        return [f"No {noun} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
-    return [f"No {noun} matches '{text}'.{nearest(text, connection.scalars(known.limit(20_000)))}" for text in missing]

@@ -45,19 +45,26 @@ def totals(connection: Connection, chosen: Filter) -> Stats:
     return Stats(*list(connection.execute(_tally(chosen)).one()))
 
 
+def totals_by_all(connection: Connection, chosen: Filter, *names: str) -> dict[tuple[Any, ...], Stats]:
+    """Counts for each combination of the fields' values, in order, with None last."""
+    query, joined = _tally(chosen), set()
+    for at, name in enumerate(names):
+        if name in ("split", *RUN_FIELDS):
+            raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
+        if name in AUDIT_FIELDS:
+            raise UsageError(f"Counts cannot be grouped by {name}. Select by it instead: inkdb stats flagged=label")
+        field = field_named(connection, "class" if name == "label" else name)
+        value = field.value.label(f"value_{at}")
+        query = query.add_columns(value).group_by(value)
+        if field.link and field.link[1].table not in joined:
+            joined.add(field.link[1].table)
+            query = query.outerjoin(field.link[1].table, field.link[0] == field.link[1])
+    found = {tuple(row[-len(names) :]): Stats(*row[: -len(names)]) for row in connection.execute(query)}
+    return dict(sorted(found.items(), key=lambda item: [(value is None, value) for value in item[0]]))
+
+
 def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, Stats]:
-    """Counts for each value of a field, in order, with None last."""
-    if name in ("split", *RUN_FIELDS):
-        raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
-    if name in AUDIT_FIELDS:
-        raise UsageError(f"Counts cannot be grouped by {name}. Select by it instead: inkdb stats flagged=label")
-    field = field_named(connection, "class" if name == "label" else name)
-    value = field.value.label("value")
-    query = _tally(chosen).add_columns(value).group_by(value)
-    if field.link:
-        query = query.outerjoin(field.link[1].table, field.link[0] == field.link[1])
-    rows = sorted(connection.execute(query), key=lambda row: (row.value is None, row.value))
-    return {row.value: Stats(*row[:-1]) for row in rows}
+    return {values[0]: counts for values, counts in totals_by_all(connection, chosen, name).items()}
 
 
 def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, declared: bool) -> dict[str, list[str]]:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, select
+from sqlalchemy import Column, ColumnElement, Connection, func, select
 
 from inkdb.corpus.db.schema import attribute_names, samples, sources, tags
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
 from inkdb.corpus.query.syntax import Term, Value
-from inkdb.corpus.query.values import Where, choice, number, text, text_or_range, truth
+from inkdb.corpus.query.values import Where, choice, number, path, text, text_or_range, truth
 from inkdb.errors import QueryError, nearest
-from inkdb.text.names import writer_detail
+from inkdb.text.writer_details import SPELLINGS, writer_detail
 
 RUN_FIELDS = ("run", "wrong", "predicted", "confidence")
 AUDIT_FIELDS = ("flagged", "suggested")
@@ -26,16 +26,22 @@ class Field:
     match: Callable[[Any, Term], Where]
     link: tuple[Column[Any], Column[Any]] | None = None
 
+    @property
+    def is_text(self) -> bool:
+        return self.match in (text, text_or_range, path, _writer_detail)
+
     def where(self, term: Term) -> Where:
         condition = self.match(self.value, term)
         return self.link[0].in_(select(self.link[1]).where(condition).correlate(None)) if self.link else condition
 
 
 def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
-    """`writer.hand=L` finds what is stored as `left`."""
+    """`writer.hand=L` finds what is stored as `left`, or in any spelling of that."""
     name = term.field.removeprefix("writer.")
     values = tuple(v if v.wild else Value((writer_detail(name, v.text) or v.text,), v.literal) for v in term.values)
-    return text_or_range(column, replace(term, values=values))
+    spellings = [one for value in values for one in SPELLINGS.get(name, {}).get(value.text, ())]
+    found = text_or_range(column, replace(term, values=values))
+    return found | func.lower(column).in_(spellings) if spellings else found
 
 
 def _detail(catalog: CatalogTable, name: str) -> Field:
@@ -57,7 +63,7 @@ FIELDS: dict[str, Field] = {
     "reviewed": Field(samples.c.reviews > 0, truth),
     "y_axis": Field(samples.c.y_axis, partial(choice, options=("up", "down"))),
     "tag": Field(tags.c.tag, text, (samples.c.id, tags.c.sample_id)),
-    "source": Field(sources.c.path, text, (samples.c.source_id, sources.c.id)),
+    "source": Field(sources.c.path, path, (samples.c.source_id, sources.c.id)),
     "script": _detail(CLASSES, "script"),
 }
 

@@ -16,6 +16,7 @@ _WORD = re.compile(rf'(?:{_QUOTED}|[^\s"])+|"', re.DOTALL)
 _VALUE = re.compile(rf'((?:{_QUOTED}|[^,"])*)(,|\Z)', re.DOTALL)
 _PIECE = re.compile(rf'{_QUOTED}|\*|[^"*]+', re.DOTALL)
 _TERM = re.compile(r'([^=!<>"]+)(!?=)(.*)', re.DOTALL)
+_PATH = re.compile(r"(?i:source)!?=|[^=]+=(.*,)?@")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def parse(text: str) -> Query:
         )
     if storable(text) != text:
         raise QueryError(f"The query '{printable(text)}' has bytes that are not text. Type it in UTF-8.")
-    words = _WORD.findall(unicodedata.normalize("NFC", text))
+    words = _words(unicodedata.normalize("NFC", text))
     if '"' in words:
         raise QueryError(f'The query {text} has a " that is never closed. The label " itself is written "\\"".')
     if len(words) > MAX_TERMS:
@@ -82,6 +83,20 @@ def parse(text: str) -> Query:
     if words and not all(groups):
         raise QueryError(f"The query '{text}' needs a term on both sides of `or`, as in: class=a or writer=w01")
     return Query(text.strip(), tuple(map(tuple, groups)))
+
+
+def _words(text: str) -> list[str]:
+    """A path goes on past a space, where what follows could be no term."""
+    words: list[str] = []
+    end = 0
+    for found in _WORD.finditer(text):
+        word = found[0]
+        if words and _PATH.match(words[-1]) and word.lower() not in ("and", "or", '"') and not _TERM.fullmatch(word):
+            words[-1] += text[end : found.end()]
+        else:
+            words.append(word)
+        end = found.end()
+    return words
 
 
 def quote(value: str) -> str:

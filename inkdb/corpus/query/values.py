@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, Double, and_, bindparam, case, cast, false, or_, true
+from sqlalchemy import BigInteger, ColumnElement, Double, and_, bindparam, case, cast, false, func, or_, true
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
+from inkdb.corpus.db.backend import to_json
 from inkdb.corpus.db.schema import samples
 from inkdb.corpus.query.syntax import Term, Value
 from inkdb.errors import QueryError
 from inkdb.text.names import MAX_NAME_LENGTH
 
 Where = ColumnElement[bool]
-MAX_VALUES = 30_000  # texts in one term; SQLite takes 32,766 parameters
+MAX_VALUES = 30_000  # texts in one term
+FEW = 100  # texts that get a parameter each
 MAX_ALTERNATIVES = 200  # wildcards and ranges in one term
 _NUMBER = r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]+)?|\.[0-9]+)"
 _RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
@@ -42,6 +45,28 @@ def _wildcard(element: Wildcard, compiler: Any, **options: Any) -> str:
     column, glob, like = element.clauses
     word, pattern = ("GLOB", glob) if compiler.dialect.name == "sqlite" else ("LIKE", like)
     return f"({compiler.process(column, **options)} {word} {compiler.process(pattern, **options)})"
+
+
+class AnyOf(FunctionElement[bool]):
+    """Text against a list that is one parameter, since a statement can have only so many."""
+
+    inherit_cache = True
+
+
+@compiles(AnyOf)
+def _any_of(element: AnyOf, compiler: Any, **options: Any) -> str:
+    column, listed = (compiler.process(clause, **options) for clause in element.clauses)
+    if compiler.dialect.name == "sqlite":
+        return f"({column} IN (SELECT value FROM json_each({listed})))"
+    return f"({column} IN (SELECT json_array_elements_text(CAST({listed} AS json))))"
+
+
+def path(column: ColumnElement[Any], term: Term) -> Where:
+    """In either normal form, and with either slash: the corpus may have been filled on another system."""
+    if not all(value.text.isascii() for value in term.values):
+        column = func.normalize(column)
+    values = tuple(replace(value, pieces=tuple(p.replace("\\", "/") for p in value.pieces)) for value in term.values)
+    return text(func.replace(column, "\\", "/"), replace(term, values=values))
 
 
 def text(column: ColumnElement[Any], term: Term) -> Where:
@@ -97,7 +122,8 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
     exact = [value.text for value in values if not value.wild]
     if len(exact) > MAX_VALUES:
         raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
-    return [*([column.in_(exact)] if exact else []), *(Wildcard.of(column, v.pieces) for v in values if v.wild)]
+    listed = column.in_(exact) if len(exact) <= FEW else AnyOf(column, to_json(exact)).as_comparison(1, 2)
+    return [*([listed] if exact else []), *(Wildcard.of(column, v.pieces) for v in values if v.wild)]
 
 
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:

@@ -6,16 +6,18 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
+from inkdb.corpus.db.database import author
 from inkdb.corpus.db.schema import predictions, samples, tags
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.changes import CONFLICT, TAG, Edit
+from inkdb.corpus.history.replay import History, histories
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.values import Where, among
 from inkdb.records import Change
 from inkdb.text.names import clean
 
-ADOPTABLE = samples.c.class_id.is_(None) & (samples.c.status != "rejected")
+UNLABELLED = samples.c.class_id.is_(None) & (samples.c.status != "rejected")
 
 
 def relabel(connection: Connection, where: Where, label: str, told: str, *, restore: bool = False) -> Change | None:
@@ -51,7 +53,7 @@ def adopt(connection: Connection, where: Where, run: str, told: str) -> Change |
     query = (
         select(samples.c.id, samples.c.labelled_by, CLASSES.today(predictions.c.class_1))
         .join(predictions, (predictions.c.sample_id == samples.c.id) & (predictions.c.run_id == stored.id))
-        .where(where, ADOPTABLE)
+        .where(where, UNLABELLED)
     )
     made = []
     for sample_id, before, class_id in connection.execute(query.order_by(samples.c.id)):
@@ -61,9 +63,17 @@ def adopt(connection: Connection, where: Where, run: str, told: str) -> Change |
 
 
 def accept(connection: Connection, where: Where, told: str) -> Change | None:
-    """Confirm the samples as they are labelled. The label is part of the edit, so that no undo can pull it away."""
-    rows = _rows(connection, where)
-    return _decide(connection, rows, lambda row: {"status": "ok", "class_id": row.class_id}, f"accept: {told}")
+    """Confirm the samples as they are labelled. The label is part of the edit, so that no undo can pull it away.
+
+    A sample with no label has nothing to confirm. It stays as it is, or comes back as it was imported if rejected.
+    """
+
+    def wanted(row: Row[Any]) -> dict[str, Any]:
+        if row.class_id is None:
+            return {"status": "held" if row.imported_status == "held" else "ok"}
+        return {"status": "ok", "class_id": row.class_id}
+
+    return _decide(connection, _rows(connection, where & ~UNLABELLED), wanted, f"accept: {told}")
 
 
 def reject(connection: Connection, where: Where, told: str) -> Change | None:
@@ -86,7 +96,7 @@ def flip(connection: Connection, where: Where, told: str) -> Change | None:
 
 
 def _rows(connection: Connection, where: Where) -> Sequence[Row[Any]]:
-    columns = samples.c["id", "class_id", "status", "labelled_by", "reviews"]
+    columns = samples.c["id", "class_id", "status", "labelled_by", "reviews", "imported_status"]
     return connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
 
 
@@ -96,17 +106,34 @@ def _decide(
     wanted: Callable[[Row[Any]], dict[str, Any]],
     summary: str,
 ) -> Change | None:
-    made: list[Edit] = []
     conflicts: dict[int, list[Edit]] = defaultdict(list)
-    # Any decision settles what a merge left in dispute.
     marks = select(tags).where(among((row.id for row in rows), tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
     for sample_id, name in connection.execute(marks):
-        conflicts[sample_id] += (
-            [Edit("samples", sample_id, TAG + name, True, False)] if name.startswith(CONFLICT) else []
-        )
+        if name.startswith(CONFLICT):  # SQLite's LIKE ignores case
+            conflicts[sample_id].append(Edit("samples", sample_id, TAG + name, True, False))
+    made: dict[int, list[Edit]] = {}
     for row in rows:
-        own = [Edit("samples", row.id, field, getattr(row, field), value) for field, value in wanted(row).items()]
-        own += conflicts.get(row.id, [])
-        if not row.reviews or any(edit.old != edit.new for edit in own):
-            made += [*own, Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
-    return changes.record(connection, summary, made) if made else None
+        # Any decision settles what a merge left in dispute, and so it speaks of both the label and the status.
+        values = ({"class_id": row.class_id, "status": row.status} if row.id in conflicts else {}) | wanted(row)
+        made[row.id] = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
+        made[row.id] += conflicts.get(row.id, ())
+    agreeing = [row.id for row in rows if row.reviews and all(edit.old == edit.new for edit in made[row.id])]
+    repeated = {one.sample_id for one in histories(connection, agreeing) if _said_already(one, made[one.sample_id])}
+    edits = [
+        edit
+        for row in rows
+        if row.id not in repeated
+        for edit in (*made[row.id], Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1))
+    ]
+    return changes.record(connection, summary, edits) if edits else None
+
+
+def _said_already(history: History, made: Sequence[Edit]) -> bool:
+    """Another person's agreement is a decision of its own. Repeating one's own is not."""
+    matter, person = "class_id" if any(edit.field == "class_id" for edit in made) else "status", author()
+    for event in (event for event in reversed(history.in_force) if event.kind == "decision"):
+        if event.is_review and event.author == person and matter in event.new:
+            return True
+        if any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status")):
+            break
+    return False

@@ -39,10 +39,10 @@ def anonymous() -> Rewrites:
 
     left_out = ("scans", "tags", "attribute_names", "findings", "finding_samples", "changes", "edits", "erased")
     return {
-        **dict.fromkeys(left_out),
+        **dict.fromkeys((*left_out, "originals", "import_details")),
         "writers": named("writer"),
         "sessions": named("session"),
-        "imports": lambda row: row | {"author": NOBODY, "options": {}},
+        "imports": lambda row: row | {"author": NOBODY, "options": {}, "retracted_by": row["retracted_by"] and NOBODY},
         "sources": lambda row: row | {"path": alias("source", row["id"]), "sha256": "", "headers": None},
         "samples": sample,
         "splits": split,

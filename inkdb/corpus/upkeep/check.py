@@ -3,15 +3,16 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import JSON, Connection, and_, func, or_, select
+from sqlalchemy import JSON, Connection, Select, and_, func, or_, select
 
 from inkdb.blobs import digest_of, unpack_glyph, unpack_ink
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.db.schema import glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
+from inkdb.corpus.db.schema import edits, glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.runs.save import load_model
 from inkdb.errors import CorpusError, InkdbError
@@ -53,16 +54,29 @@ def _storage(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _links(connection: Connection, progress: Progress) -> Iterator[str]:
+    for query, noun, told in _link_queries():
+        if count := connection.scalar(query):
+            yield told.format(counted(count, noun))
+
+
+@cache
+def _link_queries() -> list[tuple[Select[Any], str, str]]:
+    """Each counts the rows that have a fault, and comes with their noun and the sentence for them."""
+    found = []
     for table in schema.metadata.sorted_tables:
         for key in sorted(table.foreign_keys, key=lambda key: key.parent.name):
             target = key.column.table.alias()
             lost = (key.parent.is_not(None), ~select(target.c.id).where(target.c.id == key.parent).exists())
-            if count := connection.scalar(select(func.count()).select_from(table).where(*lost)):
-                yield f"{table.name} has {counted(count, 'row')} whose {key.parent.name} points to nothing."
+            found.append(
+                (table, and_(*lost), "row", f"{table.name} has {{}} whose {key.parent.name} points to nothing.")
+            )
+    for table in (samples, sources, *(catalog.table for catalog in CATALOGS)):
+        gone = (edits.c.subject == table.name, ~select(table.c.id).where(table.c.id == edits.c.subject_id).exists())
+        found.append((edits, and_(*gone), "edit", f"The history has {{}} of {table.name} that are not there."))
     for catalog in CATALOGS:
-        merged = select(catalog.table.c.id).where(catalog.table.c.merged_into.is_not(None))
-        if count := connection.scalar(select(func.count()).select_from(samples).where(catalog.link.in_(merged))):
-            yield f"A {catalog.noun} that was merged into another still has {counted(count, 'sample')}."
+        merged = catalog.link.in_(select(catalog.table.c.id).where(catalog.table.c.merged_into.is_not(None)))
+        found.append((samples, merged, "sample", f"A {catalog.noun} that was merged into another still has {{}}."))
+    return [(select(func.count()).select_from(table).where(where), noun, told) for table, where, noun, told in found]
 
 
 def _texts(connection: Connection, progress: Progress) -> Iterator[str]:

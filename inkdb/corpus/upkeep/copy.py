@@ -21,9 +21,11 @@ from sqlalchemy import (
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_columns
-from inkdb.corpus.db.schema import changes, edits, samples, sources, split_members
+from inkdb.corpus.db.schema import changes, edits, originals, samples, sources, split_members
 from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.history.changes import LINKED
 from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.values import among
 from inkdb.errors import ConflictError, NotFoundError
 from inkdb.records import Progress
 
@@ -60,15 +62,15 @@ def copy_corpus(
     if chosen is not None and not source.execute(select(samples.c.id).where(chosen.where).limit(1)).first():
         raise NotFoundError("No samples match. Nothing was exported. See what there is with: inkdb stats")
     tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and t is not schema.backups]
-    for done, table in enumerate(tables):
+    for done, table in enumerate(sorted(tables, key=lambda table: table is originals)):
         progress("Copying", done, len(tables))
+        if table is originals and chosen is not None:
+            _bring_former_names(source, target, wanted["originals"])
         where = wanted.get(table.name, true() if chosen is None else false())
         if table.name in rewrites or _own_links(table) or any(isinstance(c.type, DateTime) for c in table.columns):
             _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
         else:
             _copy_values(source, target, table, where)
-    if chosen is not None:
-        _bring_former_names(source, target, rewrites)
     _continue_numbering(source, target)
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
 
@@ -104,9 +106,11 @@ def _part(chosen: Filter) -> dict[str, ColumnElement[bool]]:
         return select(column).select_from(samples).where(chosen.where).correlate(None)
 
     ids, source_ids = own(samples.c.id), own(samples.c.source_id)
+    import_ids = select(sources.c.import_id).where(sources.c.id.in_(source_ids))
     edited = (edits.c.subject == "samples") & edits.c.subject_id.in_(ids)
     wanted: dict[str, ColumnElement[bool]] = {
-        "imports": schema.imports.c.id.in_(select(sources.c.import_id).where(sources.c.id.in_(source_ids))),
+        "imports": schema.imports.c.id.in_(import_ids),
+        "import_rows": schema.import_rows.c.import_id.in_(import_ids),
         "sources": sources.c.id.in_(source_ids),
         "scans": schema.scans.c.source_id.in_(source_ids),
         "samples": chosen.where,
@@ -116,7 +120,8 @@ def _part(chosen: Filter) -> dict[str, ColumnElement[bool]]:
         "edits": edited,
     }
     wanted |= {
-        name: schema.metadata.tables[name].c.sample_id.in_(ids) for name in ("ink", "glyphs", "tags", "split_members")
+        name: schema.metadata.tables[name].c.sample_id.in_(ids)
+        for name in ("ink", "glyphs", "tags", "split_members", "originals")
     }
     for catalog in CATALOGS:
         used = own(catalog.link)
@@ -124,17 +129,18 @@ def _part(chosen: Filter) -> dict[str, ColumnElement[bool]]:
     return wanted
 
 
-def _bring_former_names(source: Connection, target: Connection, rewrites: Rewrites) -> None:
+def _bring_former_names(source: Connection, target: Connection, copied: ColumnElement[bool]) -> None:
     """The history may name a class or a writer that none of the samples has now. It comes without its details."""
     for catalog in CATALOGS:
-        table = catalog.table
-        values = target.execute(select(edits.c.old, edits.c.new).where(edits.c.field == catalog.link.name).distinct())
-        lacking = {int(value) for row in values for value in row if value.isdigit()} - set(
-            target.scalars(select(table.c.id))
-        )
-        for rows in rows_of(source, table, table.c.id.in_(lacking)):
+        table, link = catalog.table, catalog.link.name
+        fields = [name for name, linked in LINKED.items() if linked == table.name]
+        values = target.execute(select(edits.c.old, edits.c.new).where(edits.c.field.in_(fields)).distinct())
+        lacking = {int(value) for row in values for value in row if value.isdigit()}
+        if link in originals.c:
+            lacking.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))
+        for rows in rows_of(source, table, among(lacking - set(target.scalars(select(table.c.id))), table.c.id)):
             bare = {"details": {}, "declared": False, "merged_into": None}
-            target.execute(table.insert(), [(rewrites.get(table.name) or dict)(row) | bare for row in rows])
+            target.execute(table.insert(), [row | bare for row in rows])
 
 
 def _continue_numbering(source: Connection, target: Connection) -> None:

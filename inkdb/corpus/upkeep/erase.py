@@ -1,24 +1,38 @@
-"""Removes a writer who has withdrawn. It is the only thing that deletes samples, and it cannot be undone."""
+"""Removes a writer who has withdrawn. It cannot be undone."""
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Select, Table, and_, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, and_, func, or_, select
 
-from inkdb.blobs import erasure_key
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.bulk import chunks, insert_rows
-from inkdb.corpus.db.schema import changes, edits, findings, imports, samples, scans, sessions, sources, splits, writers
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import (
+    changes,
+    edits,
+    findings,
+    imports,
+    originals,
+    samples,
+    scans,
+    sessions,
+    sources,
+    splits,
+    writers,
+)
 from inkdb.corpus.history.catalogs import WRITERS
-from inkdb.corpus.history.changes import record
+from inkdb.corpus.history.changes import NAMED_WRITER, record
 from inkdb.corpus.query.compile import in_part
+from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.query.values import among
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import counted
 
 ERASED = "(erased)"
+_WRITER_LINKS = ("writer_id", NAMED_WRITER)
 
 
 @dataclass(frozen=True)
@@ -81,59 +95,90 @@ def _runs_trained_on(connection: Connection, writer_id: int) -> tuple[str, ...]:
 def erase(connection: Connection, name: str) -> Erasure:
     result, row = preview_erasure(connection, name), _row(connection, name)
     rows = [row.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == row.id))]
-    names = {row.name, *(former for former, now in WRITERS.former_names(connection).items() if now == row.name)}
-    names |= set(connection.scalars(_own(row.id, samples.c.imported_writer).distinct())) - {None}
-    names -= set(connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id))))
+    names = {*WRITERS.past_names(connection)[row.id], *connection.scalars(_own(row.id, samples.c.imported_writer))}
+    names -= {None, *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
     source_ids, session_ids = (
         list(connection.scalars(_own(row.id, c).distinct())) for c in samples.c["source_id", "session_id"]
     )
+    _remember(connection, row.id)
     _forget_history(connection, row.id, rows)
     touching = select(schema.finding_samples.c.finding_id).where(schema.finding_samples.c.sample_id.in_(_own(row.id)))
     connection.execute(findings.delete().where(findings.c.id.in_(touching)))
-    own = select(samples.c.digest, samples.c.imported_writer).where(samples.c.writer_id == row.id)
-    remember_erased(connection, {erasure_key(*pair) for pair in connection.execute(own)})
     connection.execute(samples.delete().where(samples.c.writer_id == row.id))
     for row_id in reversed(rows):
         connection.execute(writers.delete().where(writers.c.id == row_id))
     paths = _forget_sources(connection, source_ids)
     _forget_sessions(connection, session_ids)
-    _scrub_everywhere(connection, _scrubber(names, paths))
-    record(connection, f"erase a writer and their {counted(result.samples, 'sample')}", [])
+    scrub_names(connection, names, paths)
+    record(connection, f"erase a writer and their {counted(result.samples, 'sample')}", [], kind="catalog")
     return result
 
 
-def erased_keys(connection: Connection) -> set[bytes]:
-    return set(connection.scalars(select(schema.erased.c.key)))
-
-
-def remember_erased(connection: Connection, keys: set[bytes]) -> None:
-    insert_rows(connection, schema.erased, ["key"], [(key,) for key in sorted(keys - erased_keys(connection))])
+def _remember(connection: Connection, writer_id: int) -> None:
+    """Under the name that each sample was first imported with, too: other corpora may still have that."""
+    own = samples.c.writer_id == writer_id
+    rows = [
+        row
+        for table, joined in ((samples, samples), (originals, samples.join(originals)))
+        for row in connection.execute(
+            select(samples.c.digest, table.c.imported_writer, sources.c.sha256)
+            .select_from(joined.join(sources))
+            .where(own)
+        )
+    ]
+    shared = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
+    pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_own(writer_id, samples.c.source_id)))
+    Erased.of(rows, connection.scalars(pages.where(sources.c.id.not_in(shared)))).store(connection)
 
 
 def _forget_history(connection: Connection, writer_id: int, rows: list[int]) -> None:
-    spelt = [str(row_id) for row_id in rows]
+    """A sample that was once taken for theirs, and is another's now, keeps no history of its writer."""
+    spelt, of_samples = [str(row_id) for row_id in rows], edits.c.subject == "samples"
+    mentioned = or_(edits.c.old.in_(spelt), edits.c.new.in_(spelt))
+    formerly = {
+        *connection.scalars(select(edits.c.subject_id).where(edits.c.field.in_(_WRITER_LINKS), mentioned)),
+        *connection.scalars(select(originals.c.sample_id).where(among(rows, originals.c.writer_id))),
+    }
+    present = {
+        name: select(samples.c[name]).where(samples.c.id == originals.c.sample_id).scalar_subquery()
+        for name in ("writer_id", "imported_writer")
+    }
+    connection.execute(originals.update().where(among(formerly, originals.c.sample_id)).values(present))
     theirs = or_(
-        and_(edits.c.subject == "samples", edits.c.subject_id.in_(_own(writer_id))),
+        and_(of_samples, edits.c.subject_id.in_(_own(writer_id))),
+        and_(of_samples, among(formerly, edits.c.subject_id), edits.c.field.in_((*_WRITER_LINKS, "imported_writer"))),
         and_(edits.c.subject == "writers", among(rows, edits.c.subject_id)),
-        and_(
-            or_(edits.c.field == "writer_id", and_(edits.c.subject == "writers", edits.c.field == "merged_into")),
-            or_(edits.c.old.in_(spelt), edits.c.new.in_(spelt)),
-        ),
+        and_(edits.c.subject == "writers", edits.c.field == "merged_into", mentioned),
     )
+    _forget_edits(connection, theirs)
+
+
+def _forget_edits(connection: Connection, theirs: ColumnElement[bool]) -> None:
     touched = list(connection.scalars(select(edits.c.change_id).where(theirs).distinct()))
     connection.execute(edits.delete().where(theirs))
     emptied = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     connection.execute(changes.update().where(among(touched, changes.c.id), emptied).values(summary=ERASED))
 
 
-def _forget_sources(connection: Connection, source_ids: list[int]) -> list[str]:
-    """Returns the paths of the files that were the writer's alone."""
+def remove_unused_sources(connection: Connection, source_ids: Sequence[int]) -> list[str]:
+    """Returns every path that they have had."""
     paths: list[str] = []
     unused = ~select(samples.c.id).where(samples.c.source_id == sources.c.id).exists()
     for some in chunks(source_ids):
-        connection.execute(scans.delete().where(among(some, scans.c.source_id)))
-        paths += connection.scalars(sources.delete().where(among(some, sources.c.id), unused).returning(sources.c.path))
-    connection.execute(imports.delete().where(imports.c.id.not_in(select(sources.c.import_id))))
+        removing = sources.delete().where(among(some, sources.c.id), unused).returning(*sources.c["id", "path"])
+        gone = connection.execute(removing).all()
+        moves = edits.delete().where(edits.c.subject == "sources", among([row.id for row in gone], edits.c.subject_id))
+        paths += [*(row.path for row in gone), *map(json.loads, connection.scalars(moves.returning(edits.c.old)))]
+    return paths
+
+
+def _forget_sources(connection: Connection, source_ids: list[int]) -> list[str]:
+    """Returns the paths of the files that were the writer's alone. The options of such an import are about them."""
+    concerned = set(connection.scalars(select(sources.c.import_id).where(among(source_ids, sources.c.id))))
+    connection.execute(scans.delete().where(among(source_ids, scans.c.source_id)))
+    paths = remove_unused_sources(connection, source_ids)
+    emptied = concerned - set(connection.scalars(select(sources.c.import_id).distinct()))
+    connection.execute(imports.update().where(among(emptied, imports.c.id)).values(options={}))
     return paths
 
 
@@ -146,11 +191,11 @@ def _forget_sessions(connection: Connection, session_ids: list[int]) -> None:
                 changes.update().where(changes.c.id.in_(select(edits.c.change_id).where(own))).values(summary=ERASED)
             )
             connection.execute(edits.delete().where(own))
-            blank = {"name": f"erased-{session_id}", "details": {}, "declared": False}
+            blank = {"name": fresh_name(connection, sessions, "erased"), "details": {}, "declared": False}
             connection.execute(sessions.update().where(sessions.c.id == session_id).values(blank))
 
 
-def _scrubber(names: set[str], paths: list[str]) -> Callable[[Any], Any]:
+def _scrubber(names: Set[str], paths: list[str]) -> Callable[[Any], Any]:
     """A name such as `7` or `a` could be anything, so it is only taken out of queries for writers."""
 
     def any_of(words: Any) -> str:
@@ -171,8 +216,9 @@ def _scrubber(names: set[str], paths: list[str]) -> Callable[[Any], Any]:
     return scrub
 
 
-def _scrub_everywhere(connection: Connection, scrub: Callable[[Any], Any]) -> None:
+def scrub_names(connection: Connection, names: Set[str], paths: list[str]) -> None:
     """Other rows' free text may mention the writer. Labels and others' names are never touched."""
+    scrub = _scrubber(names, paths)
     places: tuple[tuple[Table, tuple[str, ...]], ...] = (
         (changes, ("summary",)),
         (imports, ("options",)),
@@ -187,7 +233,7 @@ def _scrub_everywhere(connection: Connection, scrub: Callable[[Any], Any]) -> No
             connection.execute(
                 table.update().where(table.c.id == row_id).values(dict(zip(columns, values, strict=True)))
             )
-    texts = or_(edits.c.field == "imported_writer", and_(edits.c.subject == "sessions", edits.c.field != "name"))
+    texts = and_(edits.c.subject == "sessions", edits.c.field != "name")
     for edit in connection.execute(select(edits).where(texts)).all():
         values = [json.loads(edit.old), json.loads(edit.new)]
         if (scrubbed := scrub(values)) != values:

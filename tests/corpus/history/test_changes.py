@@ -3,7 +3,8 @@ import random
 from functools import partial
 
 import pytest
-from builders import digits_file, state
+from builders import digits_file, state, write
+from sheets import sheet
 
 import inkdb
 
@@ -150,3 +151,61 @@ def test_a_writer_who_comes_back_under_an_old_name_is_pointed_out(digits):
     digits.writers.rename("w1", "Asha")
     (warning,) = digits.import_unipen(digits_file("b.dat", "w1", "0", seed=77)).warnings
     assert "'w1' became 'Asha'" in warning.message
+
+
+def test_a_second_persons_agreement_is_recorded_and_outlasts_the_first_ones_undo(digits, monkeypatch):
+    first = digits.select("id=1").relabel("x")
+    assert digits.select("id=1").accept() is None
+    monkeypatch.setenv("INKDB_USER", "second")
+    assert (digits.select("id=1").accept().by, digits.select("id=1").accept()) == ("second", None)
+    with pytest.raises(inkdb.ConflictError, match="--keep-later"):
+        digits.undo(first.id)
+    digits.undo(first.id, keep_later=True)
+    assert (one(digits, 1).label, one(digits, 1).labelled_by) == ("x", "person")
+    digits.undo()
+    assert (one(digits, 1).label, one(digits, 1).reviewed) == ("0", False)
+
+
+def test_an_undone_decision_leaves_the_latest_imported_label(digits):
+    decision = digits.select("id=1").relabel("x")
+    update = digits.import_unipen("ink", update=True, label_map=write("map.csv", "0,zero")).change
+    digits.classes.rename("zero", "nought")
+    digits.undo(decision.id)
+    assert one(digits, 1).label == "nought"
+    digits.undo(update)
+    assert one(digits, 1).label == "0"
+
+
+def test_an_undone_flip_leaves_the_latest_imported_axis(digits):
+    flip = digits.select("id=1").flip()
+    digits.import_unipen("ink", update=True, y_axis="down")
+    digits.undo(flip.id)
+    assert len(digits.select("y_axis=down")) == 72
+
+
+def test_an_undo_can_keep_a_later_merge_of_classes(digits):
+    first = digits.select("id=1").relabel("2")
+    digits.classes.merge("0", "1")
+    digits.undo(first.id, keep_later=True)
+    assert one(digits, 1).label == "1"
+
+
+def test_a_sample_with_no_label_is_not_settled_by_keeping_it(corpus, cli):
+    corpus.import_pages(sheet([list("012")]).save("p.png"), grid=(1, 2))
+    before = state(corpus)
+    assert len(corpus.select("status=held labelled=no")) == 3
+    assert ("no label" in cli("accept", "id=1").err, state(corpus)) == (True, before)
+    with pytest.raises(inkdb.NotFoundError, match="no label"):
+        inkdb.Review(corpus).keep()
+    corpus.select("id=1").reject()
+    corpus.select("id=1").accept()
+    assert one(corpus, 1).status == "held"
+
+
+def test_a_reviewed_cut_that_is_no_longer_made_is_retired_once_its_review_is_undone(corpus):
+    corpus.import_pages(sheet([list("02")]).save("p.png"), label="a")
+    decision = corpus.select("id=2").relabel("b")
+    corpus.recut("page=0", label="a", region=(0, 0, 0.5, 1))
+    assert one(corpus, 2).status == "ok"
+    corpus.undo(decision.id)
+    assert one(corpus, 2).status == "rejected"

@@ -159,3 +159,54 @@ def test_a_missing_path_stops_the_import_before_anything_lands(corpus):
     with pytest.raises(inkdb.InputError, match=r"nowhere\.dat"):
         corpus.import_unipen([digits_file("a.dat", "w", "0"), Path("nowhere.dat")])
     assert len(corpus.select()) == 0
+
+
+def sources(corpus):
+    return {sample.source for sample in corpus.select()}
+
+
+def test_update_follows_a_file_that_moved_and_not_a_copy(corpus):
+    corpus.import_unipen(digits_file("a/w.dat", "w", "01"))
+    corpus.import_unipen(digits_file("a/w.dat", "w", "012"))
+    shutil.copytree("a", "copy")
+    assert (corpus.import_unipen("copy", update=True).moved, sources(corpus)) == (0, {"a/w.dat"})
+    shutil.move("a", "b")
+    assert (corpus.import_unipen("b", update=True).moved, sources(corpus)) == (1, {"b/w.dat"})
+    corpus.undo()
+    assert sources(corpus) == {"a/w.dat"}
+
+
+def test_a_file_that_was_both_moved_and_corrected_is_known_by_its_name_and_ink(corpus):
+    corpus.import_unipen(digits_file("a/w.dat", "w", "012"))
+    shutil.rmtree("a")
+    assert counts(corpus.import_unipen(digits_file("b/w.dat", "w", "012", labels="013"))) == (0, 2, 0, 1)
+    assert (counts(corpus.import_unipen("b", update=True)), sources(corpus)) == ((0, 2, 1, 0), {"b/w.dat"})
+
+
+def test_wildcards_are_expanded_where_no_shell_did_it(corpus):
+    for number in (10, 9):
+        digits_file(f"d [1]/s{number}.dat", "w", "0", seed=number)
+    corpus.import_unipen("d [1]/s*.dat")
+    assert [sample.source for sample in corpus.select()] == ["d [1]/s9.dat", "d [1]/s10.dat"]
+    with pytest.raises(inkdb.InputError, match="no such file"):
+        corpus.import_unipen("d [1]/*.txt")
+
+
+@pytest.mark.parametrize(
+    ("labels", "told"),
+    [
+        (["\u0d7b", "\u0d28\u0d4d\u200d"], "U+0D28 U+0D4D U+200D"),
+        (["A", "\u0410"], "U+0410"),
+        (["\u0b94", "\u0b92\u0bb3"], "look alike"),
+        (["a", "a\u200b"], "U+200B"),
+        (["\u795e", "\ufa19"], "NFC"),
+        (["x", "\ufa19"], "U+FA19"),
+        (["\u00e9", "e\u0301"], "NFC"),
+        (["0", "O"], None),
+        (["\u0d7b", "\u0d28\u0d4d"], None),
+        (["x", "e\u0301"], None),
+    ],
+)
+def test_labels_that_look_alike_or_become_one_are_pointed_out(corpus, labels, told):
+    warnings = corpus.import_unipen(digits_file("a.dat", "w", "01", labels=labels)).warnings
+    assert [told in warning.message for warning in warnings] == ([True] if told else [])

@@ -2,7 +2,7 @@ import random
 from pathlib import Path
 
 import pytest
-from builders import digits_file, dump, here, state
+from builders import digits_file, dump, here, state, write
 
 import inkdb
 
@@ -143,3 +143,102 @@ def test_after_merging_both_ways_the_sides_agree_or_have_said_where_not(digits, 
             if pair[0][:3] != pair[1][:3]
         }
         assert differing <= {s.id for side in (digits, twin) for s in side.select("tag=conflict:*", any_status=True)}
+
+
+def first(corpus):
+    (sample,) = corpus.select("id=1")
+    return sample.label, sample.status, sample.tags
+
+
+def test_merging_back_does_not_overrule_a_kept_label(digits, twin):
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").accept()
+    for _ in range(2):
+        assert len(digits.merge("twin.inkdb").conflicts) == len(twin.merge(here()).conflicts) == 1
+    assert (first(digits), first(twin)) == (("x", "ok", ("conflict:0",)), ("0", "ok", ("conflict:x",)))
+
+
+def test_a_settlement_reaches_the_other_side_and_its_undo_brings_the_conflict_back(digits, twin):
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").relabel("y")
+    digits.merge("twin.inkdb"), twin.merge(here())
+    settlement = digits.select("id=1").accept()
+    assert (twin.merge(here()).conflicts, digits.merge("twin.inkdb").conflicts) == ([], [])
+    assert first(digits) == first(twin) == ("x", "ok", ())
+    digits.undo(settlement.id)
+    assert len(twin.merge(here()).conflicts) == len(digits.merge("twin.inkdb").conflicts) == 1
+    assert (first(digits)[0], first(twin)[0]) == ("x", "y")
+
+
+@pytest.mark.parametrize(
+    "aside",
+    [
+        lambda corpus: corpus.undo(),
+        lambda corpus: corpus.select("id=1").tag("conflict:y", remove=True),
+        lambda corpus: corpus.select("id=1").flip(),
+        lambda corpus: corpus.classes.merge("x", "2"),
+        lambda corpus: corpus.import_unipen("ink", update=True, label_map=write("map.csv", "0,zero")),
+    ],
+)
+def test_only_a_decision_settles_a_conflict(digits, twin, aside):
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").relabel("y")
+    digits.merge("twin.inkdb")
+    aside(digits)
+    assert [conflict.theirs for conflict in digits.merge("twin.inkdb").conflicts] == ["y"]
+
+
+def test_a_conflict_ends_when_one_side_takes_its_decision_back(digits, twin):
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").relabel("y")
+    digits.merge("twin.inkdb")
+    twin.undo()
+    assert (digits.merge("twin.inkdb").conflicts, first(digits)) == ([], ("x", "ok", ()))
+
+
+def test_a_corrected_import_comes_over_and_does_not_replace_a_decision(digits, twin):
+    decision = digits.select("id=1").accept()
+    twin.import_unipen("ink", update=True, label_map=write("map.csv", "0,zero"))
+    assert digits.merge("twin.inkdb").problems == []
+    assert [(s.label, s.imported_label) for s in digits.select("id=1,5")] == [("0", "zero"), ("zero", "zero")]
+    digits.undo(decision.id)
+    assert (first(digits)[0], digits.import_unipen("ink", label_map="map.csv").already_present) == ("zero", 72)
+
+
+def test_classes_that_swapped_names_on_one_side_get_no_wrong_decision(digits, twin):
+    for old, new in (("0", "spare"), ("1", "0"), ("spare", "1")):
+        digits.classes.rename(old, new)
+    twin.select("id=3").relabel("0")
+    assert digits.merge("twin.inkdb").problems == []
+    assert digits.select("id=1,3").labels().tolist() == ["1", "1"]
+
+
+def test_an_undo_in_a_part_leaves_the_rest_of_the_change_to_be_undone(digits):
+    change = digits.select("id=1,2").relabel("x")
+    digits.export("corpus", "part.inkdb", "id=1")
+    with inkdb.open("part.inkdb") as part:
+        part.undo()
+    digits.merge("part.inkdb")
+    assert digits.select("id=1,2").labels().tolist() == ["0", "x"]
+    digits.undo(change.id)
+    assert digits.select("id=1,2").labels().tolist() == ["0", "1"]
+
+
+def test_repeating_a_merge_with_a_prefix_parts_the_namesakes_that_it_joined(digits, other):
+    other.import_unipen(digits_file("a.dat", "w1", "45", seed=70, header=".COUNTRY Peru"))
+    digits.merge("other.inkdb")
+    digits.select("class=4").relabel("four")
+    assert digits.merge("other.inkdb", writer_prefix="b-").problems == []
+    assert [(s.writer, s.label) for s in digits.select("id=73..")] == [("b-w1", "four"), ("b-w1", "5")]
+    assert [digits.writers[name].details.get("country") for name in ("w1", "b-w1")] == [None, "Peru"]
+    before = dump(here())
+    digits.merge("other.inkdb", writer_prefix="b-")
+    assert (digits.import_unipen("a.dat", writer_prefix="b-").added, dump(here())) == (0, before)
+
+
+def test_a_prefix_does_not_part_a_writer_whose_samples_both_sides_had(digits, twin):
+    twin.import_unipen(digits_file("a.dat", "w1", "4", seed=70))
+    digits.merge("twin.inkdb")
+    digits.import_unipen(digits_file("b.dat", "w1", "5", seed=71))
+    digits.merge("twin.inkdb", writer_prefix="b-")
+    assert len(digits.select("writer=w1")) == 14

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 from builders import digits_file, write
 from hypothesis import given
@@ -149,3 +151,52 @@ def test_a_writer_lacks_what_others_wrote_and_what_was_declared(digits):
     digits.classes.set("4", {}, create=True)
     assert digits.select("writer=w1,w2").missing_classes() == {"w1": ["4"], "w2": ["1", "3", "4"]}
     assert digits.select("writer=w2 class=0,1").missing_classes() == {"w2": ["1"]}
+
+
+@pytest.mark.parametrize(
+    ("query", "told"),
+    [
+        ("writer.age=20-30", "writer.age=20..30"),
+        ("writer.age=24+", "writer.age=24.."),
+        ("writer.country=Japan", "Nearest: japan"),
+        ("writer.hand=sinister", "There is: left, right"),
+        ("writer.hand=lefty", None),
+        ("writer.age=80..90", None),
+    ],
+)
+def test_a_detail_that_matches_nothing_is_a_warning_with_what_would(digits, query, told):
+    digits.writers.set("w1", {"country": "japan"})
+    assert [told in warning for warning in digits.select(query).warnings] == ([True] if told else [])
+
+
+@pytest.mark.parametrize(("stored", "typed"), [("e\u0301", "\u00e9"), ("\u00e9", "e\u0301")])
+def test_a_path_matches_in_either_normal_form_and_may_hold_spaces(corpus, stored, typed):
+    digits_file(f"my caf{stored}/a b.dat", "w", "01")
+    write(f"my caf{stored}/.the list.txt", "0\n")
+    corpus.import_unipen(f"my caf{typed}")
+    for query in (
+        f"source=my caf{typed}/a b.dat class=0",
+        f"class=@my caf{typed}/.the list.txt",
+        f"source=*{typed}\\a* id=1",
+    ):
+        assert (len(chosen := corpus.select(query)), chosen.warnings) == (1, ())
+
+
+def test_several_long_lists_of_values_fit_one_query(digits):
+    write("many.txt", "".join(f"n{number}\n" for number in range(29_990)) + "w1\n0\nmain\n")
+    assert len(digits.select("writer=@many.txt class=@many.txt session=@many.txt imported_label=@many.txt")) == 3
+
+
+def test_the_longest_label_is_stored_and_found(digits):
+    label = "".join(map(chr, random.Random(0).choices(range(0x4E00, 0x9FA0), k=2000)))
+    digits.import_unipen(digits_file("a.dat", "w", "0", labels=[label]))
+    assert len(digits.select(f"class={label}")) == 1
+
+
+def test_a_repeated_option_is_used_or_named(digits, cli):
+    rows = cli("stats", "--by", "writer.hand", "--by", "class", "--by", "writer", "--json").lines
+    assert (len(rows), [rows[0][key] for key in ("writer.hand", "class", "writer", "samples")]) == (
+        24,
+        ["left", "0", "w1", 3],
+    )
+    assert "--by takes one value" in cli("split", "create", "s", "--by", "sample", "--by", "writer").err

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from builders import digits_file, dump, here, write
+from sheets import sheet
 from sqlalchemy import Pool, event
 
 import inkdb
@@ -76,3 +77,44 @@ def test_ids_are_not_used_again(digits):
     digits.erase_writer("w6")
     digits.import_unipen(digits_file("x.dat", "x", "0"))
     assert digits.select("writer=x").ids().tolist() == [73]
+
+
+@pytest.mark.parametrize(
+    "options", [{"binarize": "otsu"}, {"rotate": 180}, {"region": (0, 0, 0.5, 1)}, {"writer": "someone"}]
+)
+def test_a_page_stays_out_however_it_is_cut_or_named(corpus, options):
+    page, options = sheet([list("023")]).save("p.png"), {"label": "a", "writer": "w"} | options
+    corpus.import_pages(page, label="a", writer="w")
+    corpus.erase_writer("w")
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_pages(page, **options)
+    assert (corpus.import_pages(page, **options).added, corpus.merge("other.inkdb").added) == (0, 0)
+    assert (dump(here())["scans"], corpus.writers.names()) == ([], [])
+    assert corpus.import_pages(page, readmit=True, **options).added
+
+
+def test_ink_stays_out_under_a_prefix_and_in_a_file_that_has_grown(digits):
+    digits.erase_writer("w1")
+    assert digits.import_unipen("ink/w1.dat", writer_prefix="b-").added == 0
+    assert digits.import_unipen(digits_file("ink/w1.dat", "w1", "0123" * 4, seed=1)).added == 0
+
+
+def test_a_merge_brings_back_neither_their_name_nor_their_session(full):
+    full.export("corpus", "copy.inkdb")
+    with inkdb.open("copy.inkdb") as copy:
+        copy.select('writer="Priya Raman" or id=9').tag("late")
+        copy.erase_writer("w2")
+    full.erase_writer("Priya Raman")
+    full.merge("copy.inkdb")
+    before = dump(here())
+    full.merge("copy.inkdb")
+    assert ("Priya" in str(before), dump(here())) == (False, before)
+
+
+def test_a_writer_whose_samples_were_given_to_another_leaves_no_name_behind(digits):
+    digits.import_unipen(digits_file("a.dat", "Zebedee", "01", seed=70))
+    digits.import_unipen("a.dat", writer="w9", update=True, label_map=write("map.csv", "0,zero"))
+    digits.erase_writer("Zebedee")
+    digits.undo(1)
+    assert [(s.writer, s.label) for s in digits.select("id=73")] == [("w9", "0")]
+    assert "Zebedee" not in str(dump(here()))

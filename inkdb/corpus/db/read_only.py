@@ -1,0 +1,116 @@
+"""Reads a corpus file that cannot, or must not, be written.
+
+To read a file in WAL mode, SQLite needs two side files. A reader who made them could not remove them, and they would
+keep the owner from writing. `immutable=1` does without them, but gives wrong results once anyone changes the file.
+So the file is read in place only while a writer has it open, and otherwise through a private copy.
+"""
+
+import os
+import shutil
+import sqlite3
+import stat
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path, PurePath
+
+from inkdb.errors import CorpusError
+
+TRIES = 5
+CLOCK_TICK = 0.02  # seconds within which two writes may get one time stamp
+_SIDES = ("-wal", "-shm")
+
+
+def uri_of(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so a Windows share's belongs to the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def is_writable(path: Path) -> bool:
+    """It also frees side files that another program left write-protected by reading the file while that was."""
+    real = path.resolve()
+    if not os.access(real, os.W_OK):
+        return False
+    for side in (Path(f"{real}{suffix}") for suffix in _SIDES):
+        with suppress(OSError):
+            if not (mode := side.stat().st_mode) & stat.S_IWUSR:
+                side.chmod(mode | stat.S_IWUSR)
+    return os.access(real.parent, os.W_OK) or _is_open(real)
+
+
+def _is_open(path: Path) -> bool:
+    return all(os.path.exists(f"{path}{suffix}") for suffix in _SIDES)
+
+
+def _remove(folder: str, process: int) -> None:
+    if os.getpid() == process:  # a forked child shares the folder
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class ReadOnlyFile:
+    """`place` is the file to open. With `upgrade` it is always a copy, to which that has been done."""
+
+    def __init__(self, path: Path, upgrade: Callable[[Path], None] | None = None) -> None:
+        self._name, self._upgrade, self._lock = str(path), upgrade, threading.Lock()
+        self.place = self._path = path.resolve()
+        self._seen: object = None
+        self._drop_copy: Callable[[], object] = lambda: None
+
+    def refresh(self) -> bool:
+        """Follow the file if it has changed, and say whether `place` must be opened anew."""
+        with self._lock:
+            for _ in range(TRIES):
+                if (state := self._state()) == self._seen:
+                    return False
+                self.close()
+                if _is_open(self._path) and not self._upgrade:
+                    self.place = self._path
+                elif not self._copy(state):
+                    continue
+                self._seen = state
+                return True
+        raise CorpusError(f"{self._name}: keeps changing while it is read. Try again when the writer has finished.")
+
+    def close(self) -> None:
+        self._drop_copy()
+        self._seen = None
+
+    def _state(self) -> object:
+        if _is_open(self._path) and not self._upgrade:
+            return "open"
+        found = []
+        for name in (self._path, f"{self._path}-wal"):
+            with suppress(FileNotFoundError):
+                facts = os.stat(name)
+                found.append((facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns))
+        return found
+
+    def _copy(self, state: object) -> bool:
+        """False if the file changed meanwhile."""
+        try:
+            folder = tempfile.mkdtemp(prefix="inkdb-")
+            self._drop_copy = weakref.finalize(self, _remove, folder, os.getpid())
+            self.place = Path(folder, "corpus.inkdb")
+            if _is_open(self._path):
+                source = sqlite3.connect(f"{uri_of(self._path)}?mode=ro", uri=True)
+                with closing(source), closing(sqlite3.connect(self.place)) as target:
+                    source.backup(target)
+            else:
+                time.sleep(CLOCK_TICK)
+                shutil.copyfile(self._path, self.place)
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{self._path}-wal", f"{self.place}-wal")
+                if self._state() != state:
+                    return False
+        except OSError as error:
+            raise CorpusError(
+                f"{self._name}: is read through a copy in {tempfile.gettempdir()}, which could not be made "
+                f"({error.strerror}). Check the file's permissions, or set TMPDIR to a folder that has room."
+            ) from error
+        if self._upgrade:
+            self._upgrade(self.place)
+        return True

@@ -1,0 +1,239 @@
+"""A sample's label, status, writer, y axis and tags are its original ones, with the changes in force replayed.
+
+Undoing, correcting an import, merging and retracting all change which those are, and take the values from here.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import changes, edits, originals, samples, tags
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.history.changes import CONFLICT, NAMED_CLASS, NAMED_WRITER, REPLAYED, TAG, Edit
+
+IMPORTED = ("imported_label", "imported_writer", "imported_status", "imported_y_axis")
+LINKS = {"class_id": CLASSES, "writer_id": WRITERS}
+Values = dict[str, Any]
+
+
+def is_tag(name: str) -> bool:
+    """A person's tag. Those of conflicts belong to one corpus, and are set directly."""
+    return name.startswith(TAG) and not name.startswith(TAG + CONFLICT)
+
+
+def is_replayed(name: str) -> bool:
+    return name in REPLAYED or is_tag(name)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A change, its undo, or the undo of that: `depth` counts from 0. `import_id` is the merge that brought it."""
+
+    change: int
+    uid: str
+    depth: int
+    import_id: int | None = None
+
+
+@dataclass(eq=False)
+class Event:
+    """What one change did to one sample. `steps` are that change and those that undid or redid it, the deepest last."""
+
+    kind: str
+    author: str
+    steps: list[Step]
+    old: Values = field(default_factory=dict)
+    new: Values = field(default_factory=dict)
+
+    @property
+    def uid(self) -> str:
+        return self.steps[0].uid
+
+    @property
+    def depth(self) -> int:
+        return self.steps[-1].depth
+
+    @property
+    def in_force(self) -> bool:
+        return self.depth % 2 == 0
+
+    @property
+    def is_review(self) -> bool:
+        return self.kind == "decision" and "reviews" in self.new
+
+    @property
+    def settles(self) -> bool:
+        """A person decided it while a merge's conflict was tagged."""
+        return self.is_review and any(name.startswith(TAG + CONFLICT) for name in self.new)
+
+
+@dataclass(eq=False)
+class History:
+    """One sample's. `edits` are its rows of that table, by change."""
+
+    sample_id: int
+    present: Values
+    original: Values
+    events: list[Event] = field(default_factory=list)
+    edits: dict[int, list[Any]] = field(default_factory=dict)
+
+    @property
+    def in_force(self) -> list[Event]:
+        return [event for event in self.events if event.in_force]
+
+
+def histories(connection: Connection, ids: Iterable[int], *, without: int | None = None) -> Iterator[History]:
+    """In id order. `without` leaves out what an import or a merge did."""
+    chains = _Chains(connection)
+    for some in chunks(sorted(ids)):
+        own = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(some)).order_by(samples.c.id)
+        found = {row.id: History(row.id, *(_values(row),) * 2) for row in connection.execute(own)}
+        for row in connection.execute(select(originals).where(originals.c.sample_id.in_(some))):
+            found[row.sample_id].original = _values(row)
+        for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(some))):
+            found[sample_id].present = found[sample_id].present | {TAG + tag: True}
+        query = select(edits).where(edits.c.subject == "samples", edits.c.subject_id.in_(list(found)))
+        query = query if without is None else query.where(edits.c.import_id.is_distinct_from(without))
+        rows = connection.execute(query.order_by(edits.c.change_id, edits.c.step)).all()
+        chains.read({row.change_id for row in rows})
+        by_sample = defaultdict(list)
+        for row in rows:
+            by_sample[row.subject_id].append(row)
+        for history in found.values():
+            _gather(history, by_sample[history.sample_id], chains)
+            yield history
+
+
+def _values(row: Any) -> Values:
+    return dict(zip(REPLAYED, map(row._mapping.__getitem__, REPLAYED), strict=True))
+
+
+class _Chains:
+    """For a change, the first of the changes that it undoes or redoes, and its own step."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._rows: dict[int, Any] = {}
+        self._found: dict[int, tuple[Any, Step]] = {}
+
+    def read(self, ids: set[int]) -> None:
+        while lacking := ids - self._rows.keys():
+            for some in chunks(list(lacking)):
+                query = select(*changes.c["id", "uid", "kind", "author", "undoes", "cancels"])
+                self._rows |= {row.id: row for row in self._connection.execute(query.where(changes.c.id.in_(some)))}
+            ids = {self._rows[i].undoes for i in lacking} - {None}
+
+    def of(self, change_id: int) -> tuple[Any, Step]:
+        if change_id not in self._found:
+            first, depth = self._rows[change_id], 0
+            while first.undoes is not None and depth < len(self._rows):
+                first, depth = self._rows[first.undoes], depth + 1
+            self._found[change_id] = first, Step(change_id, self._rows[change_id].uid, depth)
+        return self._found[change_id]
+
+
+def _gather(history: History, rows: Sequence[Any], chains: _Chains) -> None:
+    events: dict[int, Event] = {}
+    brought_by = {row.change_id: row.import_id for row in rows}
+    for row in rows:
+        history.edits.setdefault(row.change_id, []).append(row)
+        first, step = chains.of(row.change_id)
+        if step.depth == 0 and not first.cancels:
+            if first.id not in events:
+                events[first.id] = Event(first.kind, first.author, [replace(step, import_id=row.import_id)])
+            events[first.id].old[row.field], events[first.id].new[row.field] = json.loads(row.old), json.loads(row.new)
+    for first, step in sorted(map(chains.of, history.edits), key=lambda one: (one[1].depth, one[1].change)):
+        if first.id in events and step.depth > events[first.id].depth:
+            events[first.id].steps.append(replace(step, import_id=brought_by[step.change]))
+    history.events = list(events.values())
+
+
+class Replay:
+    """`merged` leads, for `class_id` and `writer_id`, from each merged row to its target."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self.merged = connection, {}
+        for name, catalog in LINKS.items():
+            query = select(*catalog.table.c["id", "merged_into"]).where(catalog.table.c.merged_into.is_not(None))
+            self.merged[name] = {row.id: row.merged_into for row in connection.execute(query)}
+        self._former: dict[str, str] | None = None
+
+    def today(self, name: str, value: Any) -> Any:
+        return self.merged[name].get(value, value) if name in LINKS else value
+
+    def edits(self, history: History) -> list[Edit]:
+        """What it takes to bring the sample in line with its history."""
+        return [
+            Edit("samples", history.sample_id, name, old, new)
+            for name, new in self.values(history).items()
+            if (old := history.present.get(name, False)) != new
+        ]
+
+    def values(self, history: History) -> Values:
+        now = dict(history.original)
+        for event in reversed(history.events):
+            now |= {name: old for name, old in event.old.items() if is_tag(name)}
+        # An anonymous copy has decisions and no history.
+        accepted = now["reviews"] and now["status"] == "ok"
+        decided = bool(now["class_id"] and (accepted or now["labelled_by"] == "person"))
+        for event in history.in_force:
+            if event.kind == "decision":
+                if self.today("class_id", now["class_id"]) == self.today("class_id", event.new.get("class_id")):
+                    now["class_id"] = event.new.get("class_id")
+                decided |= _decide(now, event)
+            elif event.kind == "catalog":
+                for name in LINKS.keys() & event.new.keys():
+                    if self.today(name, event.old[name]) == self.today(name, now[name]):
+                        now[name] = event.new[name]
+            else:
+                _import(now, event.new, decided)
+        if isinstance(now["class_id"], str):
+            self._former = CLASSES.former_names(self._connection) if self._former is None else self._former
+            now["class_id"] = CLASSES.ensure(self._connection, self._former.get(now["class_id"], now["class_id"]))
+        return {name: self.today(name, value) for name, value in now.items()}
+
+
+def _decide(now: Values, event: Event) -> bool:
+    """Returns whether a person has given or confirmed the label."""
+    new = {name: value for name, value in event.new.items() if is_replayed(name) and name != "reviews"}
+    by_model = new.get("labelled_by") == "model"
+    if by_model and now["class_id"] is not None:
+        return False
+    if new.get("class_id", True) is None:
+        del new["class_id"]
+    if new.get("class_id", now["class_id"]) != now["class_id"]:
+        now["labelled_by"] = "person"
+    if event.is_review:
+        now["reviews"] += 1
+        now["status"] = "ok" if now["status"] == "held" else now["status"]
+    now |= new
+    return "class_id" in new and not by_model
+
+
+def _import(now: Values, new: Values, decided: bool) -> None:
+    now |= {name: new[name] for name in (*IMPORTED, "reason") if name in new}
+    now["y_axis"] = new.get("imported_y_axis", now["y_axis"])
+    now["writer_id"] = new.get(NAMED_WRITER, new.get("writer_id", now["writer_id"]))
+    if not decided and new.keys() & {"imported_label", "class_id"}:
+        # Format 0001 has only the label's text, where a decision kept the class from changing.
+        now["class_id"] = new.get(NAMED_CLASS, new.get("class_id", new.get("imported_label")))
+        now["labelled_by"] = "import"
+    if not now["reviews"]:
+        now["status"] = new.get("status", new.get("imported_status", now["status"]))
+
+
+def with_effects(connection: Connection, facts: Sequence[Edit]) -> list[Edit]:
+    """The edits of an import's correction: what its files now say of the samples, and what follows from that."""
+    made, replay = {edit[:3]: edit for edit in facts}, Replay(connection)
+    events: dict[int, Event] = defaultdict(lambda: Event("import", "", [Step(0, "", 0)]))
+    for edit in (edit for edit in facts if edit.subject == "samples"):
+        events[edit.subject_id].new[edit.field] = edit.new
+    for history in histories(connection, events):
+        history.events.append(events[history.sample_id])
+        made |= {edit[:3]: edit for edit in replay.edits(history)}
+    return list(made.values())

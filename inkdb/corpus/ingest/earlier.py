@@ -1,0 +1,66 @@
+"""Recognises a file that was imported before: by its path, by its bytes, or by its name and most of its samples."""
+
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence, Set
+from typing import Any
+
+from sqlalchemy import Column, Connection, Row, select
+
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import samples, sources
+from inkdb.corpus.ingest.pending import PendingFile
+
+MOST_NAMESAKES = 20  # vanished files of one name that a new file is compared with
+
+
+def _spellings(path: str) -> set[str]:
+    return {path} if path.isascii() else {path, *(unicodedata.normalize(form, path) for form in ("NFC", "NFD"))}
+
+
+class EarlierSources:
+    """`paths` are those of the import. A stored file that is among them is not another's earlier self."""
+
+    def __init__(self, paths: Set[str]) -> None:
+        self._paths = paths
+        self._by_name: dict[str, list[str]] | None = None
+
+    def of(
+        self, connection: Connection, files: Sequence[PendingFile], import_id: int | None
+    ) -> dict[PendingFile, list[Row[Any]]]:
+        """Each file's sources, with those of its former contents."""
+
+        def stored(column: Column[str], values: Iterable[str]) -> dict[str, list[Row[Any]]]:
+            found = defaultdict(list)
+            for some in chunks(list(set(values))):
+                query = select(sources).where(column.in_(some), sources.c.import_id.is_distinct_from(import_id))
+                for row in connection.execute(query):
+                    found[row._mapping[column]].append(row)
+            return found
+
+        by_hash = stored(sources.c.sha256, (file.reading.sha256 for file in files))
+        paths = {
+            file: _spellings(file.reading.path)
+            | {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
+            for file in files
+        }
+        by_path = stored(sources.c.path, (path for own in paths.values() for path in own))
+        found = {file: [row for path in sorted(own) for row in by_path[path]] for file, own in paths.items()}
+        for file in (file for file in files if not found[file] and len(file.samples) > 1 and not file.reading.scan):
+            for rows in stored(sources.c.path, self._vanished(connection, file)).values():
+                found[file] += rows if _mostly_in(connection, rows, file) else []
+        return {file: rows for file, rows in found.items() if rows}
+
+    def _vanished(self, connection: Connection, file: PendingFile) -> list[str]:
+        if self._by_name is None:
+            self._by_name = defaultdict(list)
+            for path in connection.scalars(select(sources.c.path).distinct()):
+                self._by_name[os.path.basename(path)] += [] if path in self._paths else [path]
+        namesakes = self._by_name.get(os.path.basename(file.reading.path), [])
+        return [path for path in namesakes if not os.path.exists(path)] if len(namesakes) <= MOST_NAMESAKES else []
+
+
+def _mostly_in(connection: Connection, rows: Sequence[Row[Any]], file: PendingFile) -> bool:
+    digests = set(connection.scalars(select(samples.c.digest).where(samples.c.source_id.in_([row.id for row in rows]))))
+    return 2 * len(digests & {pending.identity[0] for pending in file.samples}) > len(digests)

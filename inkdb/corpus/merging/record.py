@@ -1,0 +1,39 @@
+"""Notes what a merge adds, so that it can be listed and retracted."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+from sqlalchemy import Connection
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.history import imports
+from inkdb.text.names import storable
+
+_NOTED = ("imports", "samples", "writers", "classes", "sessions", "splits", "runs", "changes")
+
+
+class MergeRecord:
+    """A merge that changes nothing is not recorded, so its row is made when `id` is first used."""
+
+    def __init__(self, ours: Connection, other: str, prefix: str) -> None:
+        self._ours, self._options = ours, {"other": storable(other), **({"writer_prefix": prefix} if prefix else {})}
+        self._before = {name: imports.last_id(ours, schema.metadata.tables[name]) for name in _NOTED}
+        self._details: list[tuple[int, Mapping[str, str], list[str]]] = []
+
+    @cached_property
+    def id(self) -> int:
+        return imports.begin(self._ours, imports.MERGE, self._options)
+
+    def note_details(self, writer_id: int, said: Mapping[str, str], filled: Iterable[str]) -> None:
+        self._details += [(writer_id, said, list(filled))] if said else []
+
+    def finish(self, added: int) -> None:
+        tables = [schema.metadata.tables[name] for name in _NOTED]
+        spans = [(table, self._before[table.name] + 1, imports.last_id(self._ours, table)) for table in tables]
+        if all(first > last for _, first, last in spans):
+            return
+        for span in spans:
+            imports.note_rows(self._ours, self.id, *span)
+        for details in self._details:
+            imports.note_details(self._ours, self.id, *details)
+        imports.note_progress(self._ours, self.id, added)

@@ -1,0 +1,56 @@
+"""Warns of the values in a query that nothing in the corpus has, and names what would match."""
+
+import re
+from dataclasses import replace
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
+from inkdb.corpus.query.syntax import Term, Value
+from inkdb.errors import nearest
+from inkdb.text.lookalikes import shape_of
+from inkdb.text.names import some
+
+MOST_KNOWN = 20_000  # values among which the nearest are looked for
+_DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")
+_OPEN_ENDED = re.compile(r"([0-9]+)\+")
+
+
+def unmatched(connection: Connection, term: Term) -> list[str]:
+    name = "class" if term.field in ("predicted", "suggested") else term.field
+    if name in ("split", *RUN_FIELDS, *AUDIT_FIELDS) or not (field := field_named(connection, name)).is_text:
+        return []
+    missing = _missing(connection, field, term)
+    if len(missing) > 3:
+        return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
+    known = _values(connection, field, None, MOST_KNOWN) if missing else []
+    return [f"No {name} matches '{text}'.{_hint(name, text, known)}" for text in missing]
+
+
+def _values(connection: Connection, field: Field, term: Term | None, limit: int | None) -> list[str]:
+    query = select(field.value).where(field.value.is_not(None) if term is None else field.match(field.value, term))
+    if field.link and "merged_into" in field.link[1].table.c:
+        query = query.where(field.link[1].table.c.merged_into.is_(None))
+    return list(connection.scalars(query.distinct().limit(limit)))
+
+
+def _missing(connection: Connection, field: Field, term: Term) -> list[str]:
+    """A range that is empty is no slip of spelling."""
+    values: list[Value] = [v for v in term.values if v.literal or not re.fullmatch(r"[-+.0-9]*\.\.[-+.0-9]*", v.text)]
+    hits = set(_values(connection, field, replace(term, values=tuple(values)), None)) if len(values) > 3 else set()
+    rest = [value for value in values if value.text not in hits]
+    if len(rest) > 200:  # too many to ask for one by one, so only paths can have matched in another spelling
+        spelt = {shape_of(hit.replace("\\", "/")) for hit in hits}
+        return [v.text for v in rest if not v.wild and shape_of(v.text.replace("\\", "/")) not in spelt]
+    return [value.text for value in rest if not _values(connection, field, replace(term, values=(value,)), 1)]
+
+
+def _hint(name: str, text: str, known: list[str]) -> str:
+    if any(value.replace(".", "", 1).isdigit() for value in known) and name not in ("class", "writer", "session"):
+        if found := _DASHED.fullmatch(text):
+            return f" A range is written {name}={found[1]}..{found[2]}"
+        if found := _OPEN_ENDED.fullmatch(text):
+            return f" A range is written {name}={found[1]}.."
+    if alike := [value for value in known if shape_of(value) == shape_of(text)]:
+        return f" '{alike[0]}' looks the same, but has other code points."
+    return nearest(text, known) or (f" There is: {some(sorted(known))}." if known else "")

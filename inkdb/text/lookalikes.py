@@ -1,0 +1,81 @@
+"""Labels that look the same but are different text, and different labels that become the same text."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+MOST_TOLD = 5  # groups
+_INVISIBLE = re.compile("[\u00ad\u034f\u180b-\u180f\u200b-\u200f\u2060\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]")
+# Spellings that are drawn alike, and that no normal form joins. The second of each pair stands for both.
+_SPELLINGS = {
+    # Malayalam chillus, which Unicode first spelt with a joiner; Bengali khanda ta likewise
+    **{f"{letter}\u0d4d\u200d": chillu for letter, chillu in zip("ണനരലളക", "ൺൻർൽൾൿ", strict=True)},
+    "\u09a4\u09cd\u200d": "\u09ce",
+    # Vowel letters typed as another letter with a sign: Devanagari, Bengali, Tamil, Kannada and Malayalam
+    **{"अ" + sign: letter for sign, letter in zip("\u093e\u094b\u094c", "आओऔ", strict=True)},
+    "ए\u0947": "ऐ",
+    "অ\u09be": "আ",
+    "அ\u0bc2": "ஆ",
+    "ஒள": "ஔ",
+    "ஸ\u0bcdர\u0bc0": "ஶ\u0bcdர\u0bc0",
+    "ಒ\u0ccc": "ಔ",
+    **{letter + "\u0d57": long for letter, long in zip("ഇഉഒ", "ഈഊഔ", strict=True)},
+    "എ\u0d46": "ഐ",
+    "ഒ\u0d3e": "ഓ",
+    "\u0d4c": "\u0d57",
+    # Cyrillic and Greek letters with a Latin one's shape, and the apostrophe that editors put in
+    **dict(zip("АВЕКМНОРСТХІаеорсухі", "ABEKMHOPCTXIaeopcyxi", strict=True)),
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEZHIKMNOPTYXo", strict=True)),
+    "\u2019": "'",
+}
+_SPELT = re.compile("|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True))))
+
+
+def shape_of(label: str) -> str:
+    if label.isascii():
+        return " ".join(label.split())
+    standard = _SPELT.sub(lambda found: _SPELLINGS[found[0]], unicodedata.normalize("NFKC", label))
+    return " ".join(_INVISIBLE.sub("", standard).split())
+
+
+def _spelt_out(groups: list[list[str]]) -> str:
+    def one(label: str) -> str:
+        return f"'{label[:12]}' ({' '.join(f'U+{ord(character):04X}' for character in label[:12])})"
+
+    more = f"; and {len(groups) - MOST_TOLD:,} more" if len(groups) > MOST_TOLD else ""
+    return "; ".join(" and ".join(map(one, group)) for group in groups[:MOST_TOLD]) + more
+
+
+def lookalike_warnings(labels: Iterable[str], known: Iterable[str] = ()) -> list[str]:
+    """About those of `labels` that are not yet `known`, and that look like another of either."""
+    old, groups = set(known), defaultdict(list)
+    for label in sorted(old.union(labels)):
+        groups[shape_of(label)].append(label)
+    if alike := [group for group in groups.values() if len(group) > 1 and not old.issuperset(group)]:
+        return [
+            f"some classes look alike but differ in their code points: {_spelt_out(alike)}. "
+            "If they are one, join them with `inkdb classes merge`."
+        ]
+    return []
+
+
+def replaced_by_nfc(text: str) -> list[str]:
+    """The characters that NFC replaces by another, as it does a compatibility ideograph."""
+    if unicodedata.is_normalized("NFC", text):
+        return []
+    return [one for one in text if len(other := unicodedata.normalize("NFC", one)) == 1 and other != one]
+
+
+def nfc_warnings(labels: Iterable[str]) -> list[str]:
+    """About labels, as they were written, that are stored as another."""
+    groups: dict[str, set[str]] = defaultdict(set)
+    for label in (label for label in labels if not label.isascii()):
+        stored = unicodedata.normalize("NFC", label)
+        groups[stored] |= {label, stored} if replaced_by_nfc(label) else {label}
+    if joined := [sorted(group) for _, group in sorted(groups.items()) if len(group) > 1]:
+        return [
+            f"labels are stored in Unicode's form NFC, in which these are one class: {_spelt_out(joined)}. "
+            "If they are different shapes, give one of them another label."
+        ]
+    return []

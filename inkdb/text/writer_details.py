@@ -1,0 +1,49 @@
+"""One spelling for each of a writer's usual details, of the many that files and sheets use."""
+
+import re
+
+OLDEST = 120  # years
+_UNKNOWN = {"", "unknown", "n/a", "-"}
+
+
+def _hand(side: str, *more: str) -> tuple[str, ...]:
+    endings = ("", "y", "hand", "-hand", " hand", "handed", "-handed", " handed", "-hander", " hander")
+    return side[0], f"{side[0]}h", f"{side[0]}.h.", *(side + ending for ending in endings), *more
+
+
+SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
+    "hand": {
+        "left": _hand("left", "leftie"),
+        "right": _hand("right", "rightie"),
+        "both": ("both", "ambidextrous", "ambi"),
+    },
+    "sex": {"male": ("m", "male", "man", "boy"), "female": ("f", "female", "woman", "girl")},
+}
+_STANDARD = {name: {one: word for word, own in words.items() for one in own} for name, words in SPELLINGS.items()}
+
+
+def writer_detail(name: str, value: str) -> str | None:
+    """`R` and `RH` are `right`, and `027` is `27`. None is for a value that means unknown."""
+    value = " ".join(value.split())
+    if value.strip("?").lower() in _UNKNOWN:
+        return None
+    if name == "age" and (found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?(?: ?(?:y|yrs?|years?)\.?)?", value.lower())):
+        return str(int(found[1])) if int(found[1]) else None
+    return _STANDARD.get(name, {}).get(value.lower(), value)
+
+
+def same_detail(name: str, first: str, second: str) -> bool:
+    return (writer_detail(name, first) or "").casefold() == (writer_detail(name, second) or "").casefold()
+
+
+def is_year(value: str) -> bool:
+    return bool(re.fullmatch("(19|20)[0-9][0-9]", value))
+
+
+def doubt_about(name: str, value: str) -> str | None:
+    """Why a query would miss a writer with this detail, or find them wrongly."""
+    if name == "age" and re.fullmatch(r"[0-9]+(\.[0-9]+)?", value) and float(value) > OLDEST:
+        return f"the age {value} {'looks like a year of birth' if is_year(value) else 'is more than anyone has'}."
+    if name in SPELLINGS and writer_detail(name, value) not in (None, *SPELLINGS[name]):
+        return f"the {name} '{value}' is none of {', '.join(SPELLINGS[name])}, and is stored as it is written."
+    return None
