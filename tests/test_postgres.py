@@ -199,8 +199,17 @@ def test_the_migrations_build_the_declared_schema_on_a_server(server):
     with engine.begin() as connection:
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        differences = compare_metadata(MigrationContext.configure(connection), schema.metadata)
+        hashed = (
+            connection.exec_driver_sql(
+                "SELECT conname FROM pg_constraint WHERE contype = 'x' AND connamespace = current_schema()::regnamespace"
+            )
+            .scalars()
+            .all()
+        )
     engine.dispose()
+    # Alembic does not see that the unique names are for SQLite, and that a server has hash constraints for them.
+    assert sorted(f"ex_{lacking.table.name}_name" for _, lacking in differences) == sorted(hashed) != []
     with inkdb.open(server) as corpus:
         assert corpus.import_unipen(digits_file("a.dat", "a", "01")).added == 2
 

@@ -47,3 +47,16 @@ def test_no_public_name_goes_and_every_new_one_is_pinned():
     pinned, now = set((HERE / "public.txt").read_text().splitlines()), surface()
     assert pinned - now == set(), "programs written against a release would break"
     assert now - pinned == set(), "pin them with: python tests/support/snapshots.py"
+
+
+def test_the_history_of_the_first_format_goes_on_working():
+    write("corpus.inkdb", lzma.decompress((HERE / "format-0001-merged.inkdb.xz").read_bytes()))
+    with inkdb.open() as corpus:
+        labels = [sample.label for sample in corpus.select("id=9,10")]
+        brought = next(change for change in corpus.select("id=10").log() if change.by == "other")
+        undone = corpus.undo(brought.id)
+        assert [(sample.label, sample.reviewed) for sample in corpus.select("id=10")] == [("2", False)]  # as corrected
+        corpus.undo(undone.id)
+        assert [sample.label for sample in corpus.select("id=9,10")] == labels == ["3", "3"]
+        assert len(corpus.select("id=9 tag=conflict:*")) == 1
+        assert corpus.check().problems == ()

@@ -120,7 +120,8 @@ def _later_changes(
     found = {(subject, subject_id): number for subject, subject_id, number in rows}
     for sample_id, (history, event) in standing.items():
         fields = {name for name in event.new if not name.startswith(TAG + CONFLICT)} - {"reviews", "reason", "key"}
-        for other in history.in_force:
+        # An import's correction gives way to a review, and so does not overtake one.
+        for other in (other for other in history.in_force if not (event.is_review and other.kind == "import")):
             if other.steps[-1].change > change_id and fields & other.new.keys():
                 found["samples", sample_id] = other.steps[-1].change
     return found

@@ -20,7 +20,7 @@ def open_read_only(monkeypatch, tmp_path_factory):
 
     def opened():
         with monkeypatch.context() as patch:
-            patch.setattr(os, "access", lambda path, mode: False)
+            patch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
             return inkdb.open("corpus.inkdb")
 
     yield opened
