@@ -200,16 +200,11 @@ def test_the_migrations_build_the_declared_schema_on_a_server(server):
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
         differences = compare_metadata(MigrationContext.configure(connection), schema.metadata)
-        hashed = (
-            connection.exec_driver_sql(
-                "SELECT conname FROM pg_constraint WHERE contype = 'x' AND connamespace = current_schema()::regnamespace"
-            )
-            .scalars()
-            .all()
-        )
+        own = "connamespace = current_schema()::regnamespace"
+        hashed = connection.exec_driver_sql(f"SELECT conname FROM pg_constraint WHERE contype = 'x' AND {own}").all()
     engine.dispose()
     # Alembic does not see that the unique names are for SQLite, and that a server has hash constraints for them.
-    assert sorted(f"ex_{lacking.table.name}_name" for _, lacking in differences) == sorted(hashed) != []
+    assert sorted(f"ex_{lacking.table.name}_name" for _, lacking in differences) == sorted(n for (n,) in hashed) != []
     with inkdb.open(server) as corpus:
         assert corpus.import_unipen(digits_file("a.dat", "a", "01")).added == 2
 
