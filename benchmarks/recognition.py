@@ -44,6 +44,9 @@ class Data:
         if name.startswith("UNIPEN"):
             corpus.import_unipen(ink / "unipen/data" / name[-2:])
             return f'writer=@"{ink}/unipen/test-writers.txt"'
+        if name == "DigiLeTs":
+            corpus.import_unipen(self.root / "sets/digilets")
+            return f'writer=@"{self.root}/sets/digilets-test-writers.txt"'
         if name == "Tamil vowels":
             corpus.import_images(glyphs / "tamil-vowels", pattern="{label}/{writer}_*.jpeg")
             return f'writer=@"{glyphs}/tamil-test-writers.txt"'
@@ -124,7 +127,7 @@ def speed(data: Data) -> None:
 
 
 SECTIONS = {
-    "auto": lambda data: timed(data, "auto", INK + IMAGES),
+    "auto": lambda data: timed(data, "auto", ("DigiLeTs", *INK, *IMAGES)),
     "cnn": lambda data: timed(data, "cnn", ("Chars74K Kannada", "UNIPEN 1c")),
     "speed": speed,
     "papers": papers,

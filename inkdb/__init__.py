@@ -17,6 +17,7 @@ _PUBLIC = {
     "api.splits": ("Split",),
     "api.importing": ("Importer", "ImportOptions"),
     "api.selection": ("Selection",),
+    "audit.pairs": ("ConfusedPair",),
     "audit.run": ("Audit",),
     "corpus.history.catalogs": ("Entry",),
     "corpus.history.imports": ("Import",),
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from inkdb.api.importing import ImportOptions as ImportOptions
     from inkdb.api.selection import Selection as Selection
     from inkdb.api.splits import Split as Split
+    from inkdb.audit.pairs import ConfusedPair as ConfusedPair
     from inkdb.audit.run import Audit as Audit
     from inkdb.corpus.history.catalogs import Entry as Entry
     from inkdb.corpus.history.differences import Difference as Difference

@@ -62,6 +62,7 @@ class Catalog:
 
     def load(self, path: str | os.PathLike[str], *, key: str | None = None, encoding: str | None = None) -> Loaded:
         """Set details from a sheet of writers or classes, as one change. Names that the corpus lacks are added."""
+        from inkdb.corpus.upkeep.erased import Erased
         from inkdb.text.rosters import read_roster
 
         if self._table.noun == "session":
@@ -77,12 +78,18 @@ class Catalog:
                 try:
                     for edit in self._table.setting(connection, name, entry.details, name not in known):
                         if edit.new is not None and made.setdefault(edit[:3], edit) != edit:
-                            raise InputError(f"'{entry.name}' is '{name}' now, and another row says otherwise of that.")
+                            first = entries[names.index(name)]
+                            raise InputError(
+                                f"'{first.name}' on line {first.line} and '{entry.name}' are one {self._table.noun} "
+                                "now, and the two rows differ."
+                            )
                 except InkdbError as error:
                     raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
             change = changes.record(connection, summary, list(made.values()), kind="catalog") if made else None
-        added = [name for name in dict.fromkeys(names) if name not in known]
+            added = [name for name in dict.fromkeys(names) if name not in known]
+            if self._table.noun == "writer":
+                warnings += [f"{path}: {warning}" for warning in Erased.read(connection).namesakes(added)]
         if replaced := sum(bool(edit.old) for edit in made.values()):
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
         if alike := [name for name in added if name.casefold() in {own.casefold() for own in known - set(names)}]:

@@ -21,9 +21,9 @@ from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import compile_query, mistakes
 from inkdb.corpus.query.syntax import parse
-from inkdb.corpus.runs.read import Run, delete_run, list_runs, unseen
+from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, unseen
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
-from inkdb.errors import NoCorpusError
+from inkdb.errors import NoCorpusError, UsageError
 from inkdb.experiments import comparing, reports
 from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
 from inkdb.text.names import clean
@@ -279,11 +279,15 @@ class Corpus:
         jobs: int | None = None,
         keep_models: bool = False,
         scheduler: str | None = None,
+        adapt: int = 0,
         progress: Progress = no_progress,
     ) -> reports.Report:
-        """Train a recipe, and store the run, its model and its five best predictions for each held-out sample."""
+        """Train a recipe, and store the run, its model and its five best predictions for each held-out sample.
+
+        `adapt` samples of each class from each test writer are learnt from, and not scored.
+        """
         options = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs, "keep_models": keep_models}
-        return self.sweep(split, model, {}, progress=progress, scheduler=scheduler, **options)[0]
+        return self.sweep(split, model, {}, progress=progress, scheduler=scheduler, adapt=adapt, **options)[0]
 
     def sweep(
         self,
@@ -301,31 +305,58 @@ class Corpus:
         request = Request(split, model, sweep=values, **{key: v for key, v in options.items() if v is not None})
         return [self.report(name) for name in train(self._database, request, progress)]
 
-    def predict(self, run: str, query: str = "", *, fold: int = 0, progress: Progress = no_progress) -> Selection:
-        """Store the run's predictions for the samples that match; with no query, for those that it never saw."""
+    def predict(
+        self, run: str, query: str = "", *, fold: int = 0, adapt: bool = False, progress: Progress = no_progress
+    ) -> Selection:
+        """Store the run's predictions for the samples that match; with no query, for those that it never saw.
+
+        With `adapt`, each writer's labelled samples help with their others.
+        """
         from inkdb.experiments.predicting import predict
 
         chosen = self.select(query, run=run)
-        chosen = chosen if query.strip() else replace(chosen, _filter=unseen(chosen._filter))
-        predict(self._database, run, chosen._filter, fold, progress)
-        return chosen
+        wanted = chosen._filter if query.strip() else unseen(chosen._filter)
+        unstored, told = predict(self._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
+        return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *told)), _predictions=unstored)
 
     def runs(self) -> list[Run]:
         with self._database.read() as connection:
-            return list_runs(connection)
+            return rescored(connection)
 
     def delete_run(self, run: str) -> None:
         """Remove a run with its models and predictions. No label changes."""
         with self._database.write() as connection:
             delete_run(connection, run)
 
-    def report(self, run: str, *, html: PathLike | None = None) -> reports.Report:
-        """Score a run against the present labels. With `html`, also write it there as one self-contained page."""
-        report = reports.report(self._database, run)
+    def report(
+        self,
+        run: str,
+        query: str = "",
+        *,
+        fold: int = 0,
+        adapt: bool = False,
+        html: PathLike | None = None,
+        progress: Progress = no_progress,
+    ) -> reports.Report:
+        """Score a run against the present labels. With `html`, also write it there as one self-contained page.
+
+        With a query, its stored model is scored on those samples, and `fold` and `adapt` are as for `predict`.
+        """
+        if query.strip():
+            from inkdb.experiments.scoring import score_model
+
+            chosen = self.select(query, run=run)._filter
+            report, found = score_model(self._database, run, chosen, query, fold=fold, adapt=adapt, progress=progress)
+        elif adapt or fold:
+            raise UsageError("--adapt and --fold go with a query, which names the samples to score the model on.")
+        else:
+            with self._database.read() as connection:
+                (stored,), found = list_runs(connection, run), outcomes(connection, run)
+            report = reports.report(stored, found)
         if html is not None:
             from inkdb.report.page import write_page
 
-            write_page(self._database, report, Path(html))
+            write_page(self._database, report, found, Path(html))
         return report
 
     def compare(self, first: str, second: str) -> comparing.Comparison:

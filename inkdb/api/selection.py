@@ -6,7 +6,7 @@ import base64
 import html
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -22,7 +22,7 @@ from inkdb.corpus.query.syntax import Query
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review import decisions
 from inkdb.errors import InputError, UsageError
-from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Sample
+from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Prediction, Sample
 from inkdb.text.names import counted, printable
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ class Selection:
     _filter: Filter
     _limit: int | None = None
     _by_confidence: bool = False
+    _predictions: Mapping[int, Prediction] | None = None  # to show in place of the stored ones
 
     def __repr__(self) -> str:
         return f"<Selection {self._query.text!r}>"
@@ -72,7 +73,10 @@ class Selection:
 
     def __iter__(self) -> Iterator[Sample]:
         with self._database.read() as connection:
-            yield from listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+            found = listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+            if own := self._predictions:
+                found = (replace(sample, prediction=own.get(sample.id, sample.prediction)) for sample in found)
+            yield from found
 
     @property
     def _exact(self) -> Filter:

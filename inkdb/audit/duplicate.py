@@ -7,7 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from inkdb.audit.neighbours import Neighbours
-from inkdb.audit.survey import Survey, groups_of
+from inkdb.audit.survey import Survey
+from inkdb.recognition.boxes import groups_of
 from inkdb.records import Finding, Integers
 from inkdb.text.names import counted, some
 

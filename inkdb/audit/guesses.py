@@ -9,15 +9,14 @@ from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.splits.partitioning import deal_samples, deal_writers
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
-from inkdb.recognition.own import MANY_CLASSES
-from inkdb.recognition.parts import BLOCK
-from inkdb.recognition.projections import FisherAxes
+from inkdb.recognition.features.sizes import MOSTLY, RelativeBoxes
+from inkdb.recognition.parts import BLOCK, likeliest
+from inkdb.recognition.projections import MANY_CLASSES, FisherAxes
 from inkdb.records import Floats, Integers, Progress
 
 FOLDS = 5
 CENTRES = 3000
-# A badly written character keeps some likeness to its label, and a mislabelled one has none.
-OWN_WEIGHT = 2.5
+BOX_WEIGHT = 0.15  # of each feature, as a share of the shapes' spread
 RIDGE = 0.1  # more than that of `auto`, so that the model does not learn the wrong labels too
 MOST_TRAINED = 60_000  # samples in a fold's training part
 STRAY = 2  # samples: a class with no more than these may be a slip of the keyboard
@@ -25,34 +24,57 @@ STRAY = 2  # samples: a class with no more than these may be a slip of the keybo
 
 @dataclass(frozen=True, eq=False)
 class Guesses:
-    """`best` are class ids, or `NONE`. `rivals` is the best class that is not the given one.
+    """`best` are class ids, or `NONE`, with their `scores` and `confidences`. `vectors` are what was judged.
 
-    A margin is the rival's score less the given label's, weighted, and NaN where a sample could not be judged. `odds`
-    are the calibrated log odds of the rival over the given label.
+    `given` is the score of the sample's label, and NaN where it could not be judged. A decoy is another class, drawn at
+    random.
     """
 
+    vectors: Floats
     best: Integers
+    scores: Floats
     confidences: Floats
-    rivals: Integers
-    margins: Floats
-    odds: Floats
+    given: Floats
+    decoys: Integers
+    decoy_scores: Floats
     by_writer: bool
 
 
 def guess(found: Survey, seed: int, progress: Progress) -> Guesses:
     count, labels, random = len(found.facts), found.facts.labels, np.random.default_rng(seed)
     folds, by_writer = _folds(found, random)
-    empty = np.full(count, np.nan)
     made = Guesses(
-        np.full((count, TOP), NONE), np.zeros((count, TOP)), np.full(count, NONE), empty, empty.copy(), by_writer
+        vectors=_with_boxes(found),
+        best=np.full((count, TOP), NONE),
+        scores=np.zeros((count, TOP), np.float32),
+        confidences=np.zeros((count, TOP)),
+        given=np.full(count, np.nan),
+        decoys=np.full(count, NONE),
+        decoy_scores=np.zeros(count),
+        by_writer=by_writer,
     )
     for fold in range(FOLDS):
         progress("Judging labels", fold, FOLDS)
         trained = np.flatnonzero((folds != fold) & (labels != NONE))
-        judged = np.flatnonzero((folds == fold) & (labels != NONE) & found.audited)
-        if len(judged) and len(np.unique(labels[trained])) > 1:
-            _judge(found, np.sort(random.permutation(trained)[:MOST_TRAINED]), judged, seed, made)
+        # The others in the fold show which pairs everyone confuses.
+        own = (folds == fold) & (labels != NONE)
+        if (own & found.audited).any() and len(np.unique(labels[trained])) > 1:
+            _judge(found, np.sort(random.permutation(trained)[:MOST_TRAINED]), np.flatnonzero(own), seed, made)
     return made
+
+
+def _with_boxes(found: Survey) -> Floats:
+    """The shapes, and beside them size and place if most samples have those."""
+    rows = np.flatnonzero(found.facts.labels != NONE)
+    classes, y = np.unique(found.facts.labels[rows], return_inverse=True)
+    if not len(rows) or not (scale := RelativeBoxes().learn(found.boxes[rows], y, len(classes))):
+        return found.vectors
+    relative = scale.relative(found.boxes[rows], found.vectors[rows], y[:, None], np.ones((len(y), 1)))
+    if np.isnan(relative[:, 0]).mean() > 1 - MOSTLY:
+        return found.vectors
+    boxes = np.zeros((len(found.facts), relative.shape[1]), np.float32)
+    boxes[rows] = np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(found.vectors[:MOST_TRAINED].var(axis=0).sum())
+    return np.hstack([found.vectors, boxes])
 
 
 def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
@@ -66,22 +88,23 @@ def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
 
 def _judge(found: Survey, trained: Integers, judged: Integers, seed: int, made: Guesses) -> None:
     labels, writers = found.facts.labels, found.facts.writers
-    X, y, projection = found.vectors[trained], labels[trained], None
+    X, y, projection = made.vectors[trained], labels[trained], None
     if len(np.unique(y)) >= MANY_CLASSES:
         projection = FisherAxes(80, 0.3).fit(X, y)
         X = projection.transform(X)
     groups = np.where(writers[trained] == NONE, -1 - trained, writers[trained])
     model = KernelRidge(CENTRES, 1.5 if found.facts.is_ink[0] else 0.7, RIDGE, seed).fit(X, y, groups)
     classes, sizes = model.classes_, np.bincount(labels[labels != NONE])
+    random = np.random.default_rng(seed)
     for rows in np.split(judged, range(BLOCK, len(judged), BLOCK)):
-        scores = model.scores(projection.transform(found.vectors[rows]) if projection else found.vectors[rows])
-        top = np.argsort(-scores, axis=1, kind="stable")[:, :TOP]
+        scores = model.scores(projection.transform(made.vectors[rows]) if projection else made.vectors[rows])
+        top, made.scores[rows, : min(TOP, len(classes))] = likeliest(scores, TOP)
         made.best[rows, : top.shape[1]] = classes[top]
         made.confidences[rows, : top.shape[1]] = np.take_along_axis(model.confidences(scores), top, axis=1)
         own = classes == labels[rows, None]
-        others = np.where(own, -np.inf, scores)
-        rival, given = others.max(axis=1), (scores * own).sum(axis=1)
-        margins = rival - given - (OWN_WEIGHT - 1) * np.maximum(given, 0)
         # The model knows nothing of a class that only this fold's writers have.
-        made.margins[rows] = np.where(own.any(axis=1) | (sizes[labels[rows]] <= STRAY), margins, np.nan)
-        made.rivals[rows], made.odds[rows] = classes[others.argmax(axis=1)], (rival - given) * model.sharpness_
+        made.given[rows] = np.where(
+            own.any(axis=1) | (sizes[labels[rows]] <= STRAY), (scores * own).sum(axis=1), np.nan
+        )
+        decoys = (own.argmax(axis=1) + random.integers(1, len(classes), len(rows))) % len(classes)
+        made.decoys[rows], made.decoy_scores[rows] = classes[decoys], scores[np.arange(len(rows)), decoys]

@@ -1,34 +1,129 @@
-"""Labels that are likely to be wrong."""
+"""Labels that are likely to be wrong, ranked by what a reviewer would find."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from inkdb.audit.guesses import Guesses
+from inkdb.audit.pairs import Confusions
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
-from inkdb.records import Finding
+from inkdb.recognition.boxes import groups_of
+from inkdb.records import Finding, Floats, Integers
 
-LEAST_ODDS = np.log(10)  # of another class over the given one
+RAISED = 0.4  # the score from which a label is a finding
+# A badly written character keeps some likeness to its label, and a mislabelled one has none.
+OWN_WEIGHT = 2.0
+PAIR_WEIGHT, RARE = 0.2, 0.005  # the second is a share of a class's samples
+HAND_WEIGHT, HAND_LIMIT = 1.0, 0.7  # the second bounds the log ratio of distances
+REPEAT_BONUS, LONGEST_REPEAT = 0.4, 3
+RIVALS = 2  # classes that are tried for each sample
+WORTH_COMPARING = -0.4  # a score from which the writer's own samples are looked at
+MOST_OWN, NEAREST_OWN = 50, 4  # of a writer's samples of a class
+SURE = 0.75  # a score that few right labels reach
+MOST_DECOYS = 2000
 
 
-def wrong_labels(found: Survey, guesses: Guesses, at_least: int = 0) -> list[Finding]:
-    """Those past the threshold, or the `at_least` worst if that is more. A reviewed sample is never raised."""
-    open_rows = np.flatnonzero(found.audited & (found.facts.reviews == 0) & ~np.isnan(guesses.margins))
-    ranked = open_rows[np.argsort(-guesses.margins[open_rows], kind="stable")]
-    names, findings = found.names.classes, []
-    for row in ranked[(guesses.odds[ranked] >= LEAST_ODDS) | (np.arange(len(ranked)) < at_least)].tolist():
-        sample_id, label, rival = int(found.facts.ids[row]), names[found.facts.labels[row]], names[guesses.rivals[row]]
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """For some samples: the score, the class to suggest, and whether that is the one written just before."""
+
+    scores: Floats
+    rivals: Integers
+    repeated: np.ndarray
+
+
+class LabelCheck:
+    def __init__(self, found: Survey, guesses: Guesses) -> None:
+        self._found, self._guesses, facts = found, guesses, found.facts
+        self.confusions = Confusions(facts, guesses.best[:, 0])
+        self._before = _written_before(found, guesses)
+        hands = groups_of(facts.writers, facts.labels)
+        self._own = {(int(facts.writers[rows[0]]), int(facts.labels[rows[0]])): rows for rows in hands}
+
+    def findings(self, at_least: int = 0) -> tuple[list[Finding], int]:
+        """Those past the threshold, or the `at_least` worst if that is more; and how many of them are likely wrong.
+
+        A reviewed sample is never raised.
+        """
+        facts, guesses = self._found.facts, self._guesses
+        rows = np.flatnonzero(self._found.audited & (facts.reviews == 0) & ~np.isnan(guesses.given))
+        doubts = self._doubts(rows, facts.labels[rows], guesses.given[rows])
+        order = np.argsort(-doubts.scores, kind="stable")
+        order = order[(doubts.scores[order] >= RAISED) | (np.arange(len(order)) < at_least)]
+        made = [self._finding(int(rows[at]), doubts, int(at)) for at in order]
+        return made, self._likely_wrong(rows, doubts.scores, len(made))
+
+    def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> Doubts:
+        guesses, writers = self._guesses, self._found.facts.writers
+        others = np.argsort(guesses.best[rows] == labels[:, None], axis=1, kind="stable")[:, :RIVALS]
+        rivals = np.take_along_axis(guesses.best[rows], others, axis=1)
+        scores = np.take_along_axis(guesses.scores[rows], others, axis=1) - (given + (OWN_WEIGHT - 1) * np.maximum(given, 0))[:, None]
+        scores[(rivals == NONE) | (rivals == labels[:, None])] = -np.inf
+        repeated = (rivals == self._before[rows, None]) & (scores > 0)
+        for at, rank in zip(*np.nonzero(scores > WORTH_COMPARING), strict=True):
+            row, pair = int(rows[at]), (int(labels[at]), int(rivals[at, rank]))
+            scores[at, rank] -= PAIR_WEIGHT * np.log1p(self.confusions.share(*pair, int(writers[row])) / RARE)
+            scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
+        scores += REPEAT_BONUS * repeated
+        worst = np.arange(len(rows)), scores.argmax(axis=1)
+        return Doubts(scores[worst], rivals[worst], repeated[worst])
+
+    def _by_hand(self, row: int, label: int, rival: int) -> float:
+        """How much further the sample is from its writer's others of its label than from those of the rival."""
+        found, distances = self._found, []
+        if (writer := int(found.facts.writers[row])) == NONE:
+            return 0.0
+        for class_id in (label, rival):
+            own = self._own.get((writer, class_id), np.zeros(0, int))[:MOST_OWN]
+            own = own[found.originals[own] != found.originals[row]]
+            # Samples of one slip must not vouch for each other.
+            sound = own[self._guesses.best[own, 0] == class_id]
+            if not len(own := sound if len(sound) else own):
+                return 0.0
+            apart = np.linalg.norm(self._guesses.vectors[own] - self._guesses.vectors[row], axis=1)
+            distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
+        return float(np.clip(np.log(distances[0] / distances[1]), -HAND_LIMIT, HAND_LIMIT))
+
+    def _likely_wrong(self, rows: Integers, scores: Floats, raised: int) -> int:
+        """Decoy labels show how wrong labels score. Hardly a right one scores as high as most of those do."""
+        guesses, rows = self._guesses, rows[self._guesses.decoys[rows] != NONE]
+        if not (raised and len(rows)):
+            return 0
+        some = rows[:: -(-len(rows) // MOST_DECOYS)]
+        wrong = self._doubts(some, guesses.decoys[some], guesses.decoy_scores[some]).scores
+        bar, lowest = max(float(np.quantile(wrong, 0.3)), SURE), np.sort(scores)[-raised]
+        total = (scores >= bar).sum() / max(float((wrong >= bar).mean()), 0.1)
+        return min(raised, round(float(total * (wrong >= lowest).mean())))
+
+    def _finding(self, row: int, doubts: Doubts, at: int) -> Finding:
+        found, guesses, names = self._found, self._guesses, self._found.names.classes
+        sample_id, label, rival = int(found.facts.ids[row]), names[found.facts.labels[row]], names[doubts.rivals[at]]
         best = zip(guesses.best[row].tolist(), guesses.confidences[row].round(4).tolist(), strict=True)
-        doubted = guesses.odds[row] > 0
-        findings.append(
-            Finding(
-                "label",
-                float(guesses.margins[row]),
-                (sample_id,),
-                f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next",
-                {"class": label, "writer": found.names.writers.get(found.facts.writers[row])},
-                rival,
-                tuple((names[class_id], share) for class_id, share in best if class_id != NONE),
-                ("review", f"id={sample_id}"),
-            )
+        doubted, repeated = guesses.best[row, 0] != found.facts.labels[row], bool(doubts.repeated[at])
+        told = f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next"
+        return Finding(
+            "label",
+            float(doubts.scores[at]),
+            (sample_id,),
+            told + (", which was written just before it" if repeated else ""),
+            {"class": label, "writer": found.names.writers.get(found.facts.writers[row]), "repeated": repeated},
+            rival,
+            tuple((names[class_id], share) for class_id, share in best if class_id != NONE),
+            ("review", f"id={sample_id}"),
         )
-    return findings
+
+
+def _written_before(found: Survey, guesses: Guesses) -> Integers:
+    """The class of the sample before each in its file or sitting, looking through a few that repeat it already."""
+    facts, before = found.facts, np.full(len(found.facts), NONE)
+    order = np.lexsort((facts.positions, facts.sources, facts.writers, facts.sessions))
+    follows = (np.diff(facts.writers[order]) == 0) & (np.diff(facts.sessions[order]) == 0)
+    # Files of one sample are in the order of their names, which need not be that of writing.
+    follows &= (np.diff(facts.sources[order]) == 0) | (facts.writers[order][1:] != NONE)
+    earlier, later = order[:-1][follows], order[1:][follows]
+    before[later] = facts.labels[earlier]
+    for _ in range(LONGEST_REPEAT - 1):
+        slipped = (guesses.best[earlier, 0] == before[earlier]) & (before[earlier] != NONE)
+        before[later] = np.where(slipped, before[earlier], facts.labels[earlier])
+    return before

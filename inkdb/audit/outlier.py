@@ -1,17 +1,22 @@
 """Samples that are hardly characters: blots, scribbles, fragments and near-empty ones."""
 
+from collections import Counter
+
 import numpy as np
 
 from inkdb.audit.measures import DARKNESS, LENGTH, NOTHING, SIZE, THICKNESS
 from inkdb.audit.neighbours import Neighbours
-from inkdb.audit.survey import Survey, groups_of
+from inkdb.audit.overwritten import STRUCK, TWICE, overwritten
+from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
+from inkdb.recognition.boxes import groups_of, numbered
 from inkdb.records import Finding, Floats, Integers
 
 LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value
 SPREADS = 4.0  # robust standard deviations, beside the ratios below
 STRANGE = 0.9  # the quantile of distances to neighbours from which a shape is unlike the others
 SCRIBBLE_LENGTH = 1.6  # times the usual one of all classes
+HABIT = 3  # samples of one writer and class with more ink: that is how they write it, as with a slashed 0
 BLOT_THICKNESS = 0.4  # of its own size
 
 # For each kind: its measure, the ratio to the usual value that it must pass, and what to say.
@@ -23,20 +28,30 @@ _KINDS = (
     ("fragment", SIZE, 1 / 2.2, "a fragment: it is {:.0%} of the usual size"),
     ("fragment", LENGTH, 1 / 2.5, "a fragment: its line is {:.0%} of the usual length"),
 )
+_OVERWRITTEN = {"doubled": "written twice", "struck-out": "perhaps struck out"}
 
 
 def outliers(found: Survey, near: Neighbours) -> list[Finding]:
     """Each sample is measured against its class, allowing for its writer's hand and the source's units."""
     facts, measures = found.facts, found.measures
-    hands = np.zeros(len(facts), int)
-    for number, rows in enumerate(groups_of(facts.sessions, facts.writers, _large_sources(facts.sources))):
-        hands[rows] = number
+    hands = numbered(facts.sessions, facts.writers, _large_sources(facts.sources))
     by_class = measures - _usual(measures, facts.labels)
     offsets = measures - _usual(by_class, hands)
     offsets -= _usual(offsets, facts.labels)
     spreads = np.maximum(1.48 * _usual(np.abs(offsets), facts.labels), 0.05)
     unlike = _unlike_its_class(found, near)
     findings, left = [], found.audited & (facts.reviews == 0)
+    lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], 20))
+    long = np.flatnonzero(left & (facts.labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
+    marked = list(overwritten(found, long, lengths[long]))
+    habits = Counter((hands[row], facts.labels[row]) for row, _ in marked)
+    for row, kind in (one for one in marked if habits[hands[one[0]], facts.labels[one[0]]] < HABIT):
+        left[row] = False
+        findings.append(
+            _finding(
+                found, row, kind, 0.7, f"{_OVERWRITTEN[kind]}: its line is {lengths[row]:.1f} times as long as usual"
+            )
+        )
     for kind, measure, ratio, told in _KINDS:
         excess = offsets[:, measure] / np.log(ratio)
         doubted = left & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
@@ -50,12 +65,15 @@ def outliers(found: Survey, near: Neighbours) -> list[Finding]:
             doubted |= left & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
         left &= ~doubted
         for row in np.flatnonzero(doubted).tolist():
-            sample_id, label = int(facts.ids[row]), found.names.classes.get(facts.labels[row])
             message = told.format(float(np.exp(min(offsets[row, measure], 20))))
-            own = {"kind": kind, "class": label, "writer": found.names.writers.get(facts.writers[row])}
-            score = 1 - 0.6 / max(float(excess[row]), 1)
-            findings.append(Finding("outlier", score, (sample_id,), message, own, mend=("review", f"id={sample_id}")))
+            findings.append(_finding(found, row, kind, 1 - 0.6 / max(float(excess[row]), 1), message))
     return findings
+
+
+def _finding(found: Survey, row: int, kind: str, score: float, message: str) -> Finding:
+    sample_id, label = int(found.facts.ids[row]), found.names.classes.get(found.facts.labels[row])
+    facts = {"kind": kind, "class": label, "writer": found.names.writers.get(found.facts.writers[row])}
+    return Finding("outlier", score, (sample_id,), message, facts, mend=("review", f"id={sample_id}"))
 
 
 def _large_sources(sources: Integers) -> Integers:

@@ -8,10 +8,11 @@ import numpy as np
 
 from inkdb.audit.duplicate import duplicates
 from inkdb.audit.guesses import Guesses, guess
-from inkdb.audit.label import wrong_labels
+from inkdb.audit.label import LabelCheck
 from inkdb.audit.leak import leaks
 from inkdb.audit.neighbours import neighbours_of
 from inkdb.audit.outlier import outliers
+from inkdb.audit.pairs import ConfusedPair
 from inkdb.audit.survey import Names, Survey, survey
 from inkdb.audit.writer import WholeFaults
 from inkdb.corpus.db.database import Database
@@ -33,12 +34,17 @@ FEW_CLASSES = 3
 
 @dataclass(frozen=True)
 class Audit:
-    """What an audit found, worst first. `notes` say what it could not judge."""
+    """What an audit found, worst first. `notes` say what it could not judge.
+
+    About `likely_wrong` of the labels that it raised are wrong. `confused` are classes that many writers write alike.
+    """
 
     samples: int
     checks: tuple[str, ...]
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
+    likely_wrong: int = 0
+    confused: tuple[ConfusedPair, ...] = ()
 
 
 def audit(
@@ -65,6 +71,7 @@ def audit(
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
     found: list[Finding] = []
     notes: list[str] = []
+    likely_wrong, confused = 0, list[ConfusedPair]()
     for is_ink in set(own.is_ink.tolist()):
         evidence = others.subset(
             others.is_ink == is_ink if {"label", "writer", "outlier"} & set(checks) else np.zeros(0, int)
@@ -75,12 +82,16 @@ def audit(
         if {"label", "writer"} & set(checks):
             guesses = guess(surveyed, seed, progress)
             notes += _unjudged(surveyed, guesses)
-            found += wrong_labels(surveyed, guesses, at_least) if "label" in checks else []
+            if "label" in checks:
+                raised, likely = (check_of_labels := LabelCheck(surveyed, guesses)).findings(at_least)
+                found, likely_wrong = found + raised, likely_wrong + likely
+                confused += check_of_labels.confusions.pairs(names.classes)
             found += _whole(database, surveyed, guesses) if "writer" in checks else []
     found += _leaks(database, own, found, names) if "leak" in checks else []
     found = sorted((one for one in found if one.check in checks), key=lambda one: (-one.score, one.ids[0]))
     _store(database, chosen, checks, found, own)
-    return Audit(len(own), tuple(check for check in CHECKS if check in checks), tuple(found), tuple(notes))
+    done = tuple(check for check in CHECKS if check in checks)
+    return Audit(len(own), done, tuple(found), tuple(notes), likely_wrong, tuple(confused))
 
 
 def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
@@ -102,9 +113,9 @@ def _unjudged(found: Survey, guesses: Guesses) -> list[str]:
     noun = "pen trace" if found.facts.is_ink[0] else "image"
     labelled = found.audited & (found.facts.labels != NONE)
     notes = []
-    if lacking := int((labelled & np.isnan(guesses.margins)).sum()):
+    if lacking := int((labelled & np.isnan(guesses.given)).sum()):
         notes.append(f"The labels of {counted(lacking, noun)} were not judged: too few other writers have their class.")
-    alone = labelled & ~np.isnan(guesses.margins) & ((found.facts.writers == NONE) | (not guesses.by_writer))
+    alone = labelled & ~np.isnan(guesses.given) & ((found.facts.writers == NONE) | (not guesses.by_writer))
     if alone.any():
         notes.append(
             f"The labels of {counted(int(alone.sum()), noun)} were judged by folds of samples, for want of writers. "

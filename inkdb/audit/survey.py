@@ -1,7 +1,7 @@
 """One pass over the ink or the pixels, which keeps only what the checks need of each sample."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,8 @@ from inkdb.audit.measures import MEASURES, measured
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import SampleColumns
 from inkdb.corpus.query.contents import contents
+from inkdb.experiments.boxes import boxes_of
+from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress
@@ -34,6 +36,7 @@ class Survey:
     `vectors` are the features of `auto`, reduced. Samples with the same strokes or pixels share their `originals`: the
     index of the first of them. For ink, `poses` has coarser vectors, as it is and upside down; their last value is the
     length of what the reduction lost. `starts` is how far below its middle each trace begins, as a share of its size.
+    `load` reads some rows' samples, and `reduce` gives the vectors of any.
     """
 
     facts: SampleColumns
@@ -44,6 +47,9 @@ class Survey:
     measures: Floats
     originals: Integers
     starts: Floats
+    boxes: Boxes
+    load: Callable[[Integers], list[Ink | Glyph]]
+    reduce: Callable[[Sequence[Ink | Glyph]], Floats]
 
 
 def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
@@ -62,7 +68,7 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     vectors = np.empty((len(facts), axes.axes_.shape[1]), np.float32)
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), np.float32) if is_ink else None
     measures, prints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
-    starts = np.zeros(len(facts), np.float32)
+    starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
     for start in range(0, len(facts), BLOCK):
         block = slice(start, start + BLOCK)
         data = loaded(facts.ids[block])
@@ -73,9 +79,22 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
             starts[block] = features.start_heights(plain)
         shapes = [one.strokes() if isinstance(one, Ink) else one for one in data]
         measures[block], prints[block] = measured(shapes), [_fingerprint(shape) for shape in shapes]
+        boxes[block] = measure_boxes(data)
         progress("Reading samples", start + len(data), len(facts))
     _, firsts, numbers = np.unique(prints, return_index=True, return_inverse=True)
-    return Survey(facts, names, audited, vectors, poses, measures, firsts[numbers], starts)
+    return Survey(
+        facts,
+        names,
+        audited,
+        vectors,
+        poses,
+        measures,
+        firsts[numbers],
+        starts,
+        boxes_of(database, facts, boxes),
+        lambda rows: loaded(facts.ids[rows]),
+        lambda data: axes.transform(features.transform(data)),
+    )
 
 
 def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
@@ -88,10 +107,3 @@ def _fingerprint(shape: Sequence[Floats] | Glyph) -> bytes:
     """Of the pixels, or of the strokes alone: a copy may have lost its times or its pen-up points."""
     arrays = [shape.crop] if isinstance(shape, Glyph) else [stroke + 0.0 for stroke in shape]
     return hashlib.sha256(b"".join(repr(array.shape).encode() + array.tobytes() for array in arrays)).digest()[:16]
-
-
-def groups_of(*keys: Integers) -> list[Integers]:
-    """The indices of the samples that share each combination of keys, each in rising order."""
-    order = np.lexsort(keys[::-1])
-    table = np.stack(keys)[:, order]
-    return np.split(order, np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1) if len(order) else []

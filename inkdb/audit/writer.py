@@ -9,9 +9,10 @@ import numpy as np
 from inkdb.audit.guesses import Guesses
 from inkdb.audit.likeness import Means
 from inkdb.audit.slips import find_slip
-from inkdb.audit.survey import Survey, groups_of
+from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.query.syntax import quote
+from inkdb.recognition.boxes import groups_of
 from inkdb.records import Finding, Integers
 from inkdb.text.names import some
 
@@ -39,7 +40,7 @@ class WholeFaults:
 
     def __init__(self, found: Survey, guesses: Guesses, path_of: Callable[[int], str]) -> None:
         self._found, self._guesses, self._path_of, self._means = found, guesses, path_of, Means(found)
-        self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.margins)
+        self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
         self._right = guesses.best[:, 0] == found.facts.labels
         self._usual = float(self._right[self._judged].mean()) if self._judged.any() else 0.0
         self._open = found.audited & (found.facts.labels != NONE)

@@ -1,15 +1,17 @@
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import typer
 
+import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, Query, Seed, checked, command, joined, open_corpus, suggest
 from inkdb.records import CHECKS, Finding
 from inkdb.text.names import counted, some
 
 SHOWN = 5  # findings of each check, without --limit
+MOST_PAIRS = 12
 
 
 def audit(
@@ -40,10 +42,14 @@ def audit(
     if json:
         for finding in done.findings[:limit]:
             output.say_json(_as_json(context, finding))
+        for remark in _about_labels(done):
+            output.note(remark)
         return
     output.say(f"Audited {counted(done.samples, 'sample')}.")
     by_check = {name: [finding for finding in done.findings if finding.check == name] for name in done.checks}
     output.table(["check", ">findings", ""], ([name, len(own), _summary(name, own)] for name, own in by_check.items()))
+    for remark in _about_labels(done):
+        output.say(remark)
     listed = done.findings[:limit]
     for name in by_check:
         own = [finding for finding in listed if finding.check == name]
@@ -52,6 +58,15 @@ def audit(
         output.note("Mend what is wrong as a whole first, then audit again: it misleads the other checks.")
     elif any(name != "leak" and own for name, own in by_check.items()):
         suggest(context, "review", *((*query, "flagged=yes") if query else ()))
+
+
+def _about_labels(done: "inkdb.Audit") -> Iterator[str]:
+    if raised := sum(finding.check == "label" for finding in done.findings):
+        likely = f"About {done.likely_wrong:,}" if done.likely_wrong else "Few or none"
+        yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
+    if done.confused:
+        pairs = [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in done.confused]
+        yield f"Many writers write these alike, so few of them are raised: {some(pairs, MOST_PAIRS)}."
 
 
 def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:

@@ -31,6 +31,8 @@ def compare(
         f"Difference {100 * found.difference:+.2f} points; 95% interval over {found.resampled}: "
         f"{100 * low:+.2f} to {100 * high:+.2f}{', so it may be chance' if low <= 0 <= high else ''}."
     )
+    for note in found.notes:
+        output.say(note)
     for verb, changed in (("fixed", found.fixed), ("broke", found.broken)):
         output.say()
         output.say(f"{second} {verb} {counted(len(changed), 'sample')}.")

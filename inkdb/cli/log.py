@@ -25,15 +25,17 @@ def log(
     corpus = open_corpus(context)
     among = checked(corpus.select(joined(query), any_status=True)) if query else None
     changes = corpus.log(limit) if among is None else among.log(limit)
+    undoable = False
     for change in changes:
         differences = corpus.differences(change.id, among)
+        undoable |= bool(differences)
         if json:
             output.say_json({"change": change.id, **asdict(change), "differences": differences})
         else:
             _print(change, differences, len(differences) if full else MOST_SHOWN)
-    if not json and changes:
+    if not json and undoable:
         suggest(context, "undo", "CHANGE")
-    elif not json:
+    elif not json and not changes:
         output.note("No changes yet.")
 
 

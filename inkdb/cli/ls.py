@@ -19,7 +19,7 @@ def ls(
         suggest(context, "show", *(query or ()), "--limit", "20")
 
 
-def print_samples(selection: "inkdb.Selection", json: bool) -> int:
+def print_samples(selection: "inkdb.Selection", json: bool, *, counting: bool = True) -> int:
     with_run, count = selection.has_run, 0
     if json:
         for count, sample in enumerate(selection, 1):  # noqa: B007
@@ -28,7 +28,8 @@ def print_samples(selection: "inkdb.Selection", json: bool) -> int:
     predicted = ["predicted", ">confidence"] if with_run else []
     headers = [">id", "class", *predicted, "writer", "session", "status", "kind", "source"]
     count = output.table(headers, (_row(sample, with_run) for sample in selection))
-    output.note(f"{counted(count, 'sample')}.")
+    if counting:
+        output.note(f"{counted(count, 'sample')}.")
     return count
 
 

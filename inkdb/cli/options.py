@@ -27,6 +27,8 @@ Jobs = Annotated[
 LabelMap = Annotated[
     str | None, typer.Option(metavar="FILE", help="Two columns: the label as found, and the label to store.")
 ]
+Fold = Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="Whose model, in a run of several folds.")]
+Adapt = Annotated[bool, typer.Option("--adapt", help="Use each writer's labelled samples for their others.")]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
 
 

@@ -5,7 +5,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Json, RunName, open_corpus, suggest
+from inkdb.cli.options import Adapt, Fold, Json, Query, RunName, checked, joined, open_corpus, suggest
 from inkdb.text.names import counted, percent
 
 MOST_ROWS = 50
@@ -15,6 +15,9 @@ MOST_PAIRS = 10
 def report(
     context: typer.Context,
     run: RunName,
+    query: Query = None,
+    fold: Fold = 0,
+    adapt: Adapt = False,
     html: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write a page whose confusions open the samples.")
     ] = None,
@@ -23,9 +26,15 @@ def report(
 ) -> None:
     """Score a run against the present labels: in all, and by fold, writer and class.
 
+    With a query, the run's stored model is scored on those samples.
+
     Example: inkdb report auto-1 --html report.html
     """
-    found = open_corpus(context).report(run, html=html)
+    corpus = open_corpus(context)
+    if query:
+        checked(corpus.select(joined(query), run=run))
+    with output.progress_bar() as progress:
+        found = corpus.report(run, joined(query), fold=fold, adapt=adapt, html=html, progress=progress)
     if html is not None:
         output.note(f"Wrote {html}.")
     if json:
@@ -39,12 +48,14 @@ def report(
         output.say()
         pairs = found.confusions if full else found.confusions[:MOST_PAIRS]
         output.table(["class", "read as", ">times"], ([pair.label, pair.predicted, pair.count] for pair in pairs))
-    return suggest(context, "errors", found.run)
+    return suggest(context, *(["predict", found.run, *query] if query else ["errors", found.run]))
 
 
 def print_headline(found: "inkdb.Report") -> None:
     folds = f"{len(found.folds)} folds of" if len(found.folds) > 1 else "trained on"
     output.say(f"Run {found.run}: {found.model} on {found.split}, {folds} {counted(found.trained, 'sample')}.")
+    if found.query:
+        output.say(f"Scored on: {found.query}")
     output.say(f"Accuracy {percent(found.accuracy)}: {found.wrong:,} wrong of {found.tested:,} tested.")
     if found.interval:
         output.say(
@@ -53,8 +64,10 @@ def print_headline(found: "inkdb.Report") -> None:
         )
     if found.validation:
         output.say(f"Validation accuracy {percent(found.validation.accuracy)} on {found.validation.tested:,}.")
-    if found.since_training:
-        output.say(found.since_training)
+    if found.size_and_place:
+        output.say("It also reads each sample's size and place, beside the same writer's other samples.")
+    for note in filter(None, (*found.notes, found.since_training)):
+        output.say(note)
 
 
 def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:

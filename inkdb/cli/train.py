@@ -27,20 +27,24 @@ def train(
     keep_models: Annotated[
         bool, typer.Option("--keep-models", help="With several folds, store each one's model.")
     ] = False,
+    adapt: Annotated[
+        int | None,
+        typer.Option(min=1, max=10**6, metavar="N", help="Learn from N samples a class of each test writer, unscored."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Train a recogniser on a split, and store its model and its predictions.
 
     Example: inkdb train main --model subspace --set clusters=3 --sweep dims=5,10,15
     """
-    from inkdb.recognition.own import MANY_CLASSES
+    from inkdb.recognition.projections import MANY_CLASSES
 
     corpus, swept = open_corpus(context), {key: text.split(",") for key, text in pairs(sweep).items()}
     for warning in corpus.split(split).warnings:
         output.warn(warning)
     options = {"name": name, "parameters": pairs(values), "seed": seed, "jobs": jobs, "keep_models": keep_models}
     with output.progress_bar() as progress:
-        reports = corpus.sweep(split, model, swept, progress=progress, scheduler=scheduler, **options)
+        reports = corpus.sweep(split, model, swept, progress=progress, scheduler=scheduler, adapt=adapt, **options)
     first = reports[0]
     if first.skipped:
         output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")
@@ -71,5 +75,7 @@ def _print_curve(reports: "Sequence[inkdb.Report]", keys: list[str]) -> None:
         for report in reports
     )
     output.table([*keys, *([">validation"] if validated else []), ">accuracy", "", "run"], rows)
+    for note in dict.fromkeys(note for report in reports for note in report.notes):
+        output.say(note)
     if not validated:
         output.note("The best of these is chosen on test data, so it flatters. A split with --val gives a fair choice.")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.runs.read import outcomes
+from inkdb.corpus.runs.read import list_runs, outcomes
 from inkdb.errors import ConflictError
-from inkdb.experiments.reports import resampled
+from inkdb.experiments.reports import resampled, too_few_writers
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Comparison:
     unshared: int
     fixed: Sequence[Changed]
     broken: Sequence[Changed]
+    notes: tuple[str, ...] = ()
 
 
 def compare(database: Database, first: str, second: str) -> Comparison:
@@ -41,6 +42,7 @@ def compare(database: Database, first: str, second: str) -> Comparison:
             {o.sample_id: o for o in outcomes(connection, run) if o.part == "test" and o.label}
             for run in (first, second)
         )
+        adapted = [run for run in (first, second) if list_runs(connection, run)[0].metrics.get("adapt")]
     pairs = [(a[i], b[i]) for i in a if i in b]
     if not pairs:
         raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
@@ -54,9 +56,13 @@ def compare(database: Database, first: str, second: str) -> Comparison:
         (first, second),
         (sum(one.right for one, _ in pairs) / len(pairs), sum(two.right for _, two in pairs) / len(pairs)),
         sum(gains) / len(pairs),
-        *resampled(gains, [one for one, _ in pairs]),
+        *resampled(gains, [one for one, _ in pairs], paired=True),
         tested=len(pairs),
         unshared=len(a) + len(b) - 2 * len(pairs),
         fixed=[sample for gain, sample in changed if gain > 0],
         broken=[sample for gain, sample in changed if gain < 0],
+        notes=(
+            *(f"{run} was adapted to the test writers, with some of their labelled samples." for run in adapted),
+            *too_few_writers([one for one, _ in pairs]),
+        ),
     )

@@ -1,7 +1,7 @@
 """A split's usable members as arrays, and the work of one fold. A fold gets arrays, and never the database."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.runs.save import Predicted, StoredModel
 from inkdb.experiments.vectors import Vectors
-from inkdb.recognition.fitting import fit_all
+from inkdb.recognition.adapting import NO_LABEL, adapted
+from inkdb.recognition.boxes import groups_of
+from inkdb.recognition.fitting import fit_all, with_sizes
 from inkdb.recognition.model import Model
 from inkdb.records import Integers, Mask, Progress, no_progress
 
@@ -27,6 +29,7 @@ class Members:
     is_ink: Mask
     parts: np.ndarray
     folds: Integers
+    adapts: Mask
 
     @classmethod
     def of(cls, rows: Sequence[Any]) -> "Members":
@@ -37,7 +40,16 @@ class Members:
             np.array([row.kind == "ink" for row in rows], bool),
             np.array([row.part for row in rows], "U5"),
             np.array([EVERY_FOLD if row.fold is None else row.fold for row in rows], int),
+            np.zeros(len(rows), bool),
         )
+
+    def adapting(self, count: int, seed: int) -> "Members":
+        """With `count` held-out samples of each class from each known writer, drawn at random, set aside to adapt."""
+        random, adapts = np.random.default_rng(seed), np.zeros(len(self.ids), bool)
+        held = np.flatnonzero((self.parts != "train") & (self.writers > 0))
+        for own in groups_of(self.folds[held], (self.parts[held] == "val") * 1, self.writers[held], self.labels[held]):
+            adapts[held[random.permutation(own)[:count]]] = True
+        return replace(self, adapts=adapts)
 
     def part(self, name: str, fold: int) -> Mask:
         own = (self.folds == fold) | (self.folds == EVERY_FOLD)
@@ -50,23 +62,35 @@ class FoldResult:
     fold: int
     predicted: list[Predicted]
     model: StoredModel | None
+    used_sizes: bool
 
 
 def run_fold(
     models: Sequence[Model], vectors: Vectors, members: Members, fold: int, keep: bool, progress: Progress = no_progress
 ) -> list[FoldResult]:
     """One result for each model. Only the fold's training rows reach anything that is fitted."""
-    training = members.part("train", fold)[vectors.rows]
-    rows = vectors.rows[training]
+    trains = members.part("train", fold)
+    rows, boxes = vectors.rows[trains[vectors.rows]], vectors.boxes
+    X, y = vectors.values[trains[vectors.rows]], members.labels[rows]
     groups = members.writers[rows] if len(np.unique(members.writers[rows])) >= LEAST_WRITERS else members.ids[rows]
     results = []
-    for model in fit_all(models, vectors.values[training], members.labels[rows], groups, progress):
-        predicted, classes = [], model.classifier.classes_
-        for part in ("val", "test"):
-            if len(chosen := np.flatnonzero(members.part(part, fold))):
-                outputs, confidences = model.best(vectors.values[chosen], TOP)
-                predicted.append(Predicted(part, fold, members.ids[chosen], classes[outputs], confidences))
-        results.append(
-            FoldResult(fold, predicted, StoredModel(*model.taken_apart(), classes.tolist()) if keep else None)
-        )
+    for wanted, model in zip(models, fit_all(models, X, y, groups, progress), strict=True):
+        model = with_sizes(model, wanted, X, y, boxes and boxes[trains], (np.cumsum(trains) - 1)[rows])
+        parts = (part for part in ("val", "test") if (members.part(part, fold) & ~members.adapts).any())
+        predicted = [_predicted(model, vectors, members, part, fold) for part in parts]
+        stored = StoredModel(*model.taken_apart(), model.classifier.classes_.tolist()) if keep else None
+        results.append(FoldResult(fold, predicted, stored, model.sizes is not None))
     return results
+
+
+def _predicted(model: Model, vectors: Vectors, members: Members, part: str, fold: int) -> Predicted:
+    """Only the labels of the samples that adapt are looked at, and those get no prediction."""
+    chosen, classes = np.flatnonzero(members.part(part, fold)), model.classifier.classes_
+    adapts = members.adapts[chosen]
+    found = model.candidates(vectors.values[chosen], vectors.boxes and vectors.boxes[chosen], with_shapes=any(adapts))
+    if adapts.any():
+        given = members.labels[chosen]
+        labels = np.where(adapts & np.isin(given, classes), np.searchsorted(classes, given), NO_LABEL)
+        found = adapted(found, members.writers[chosen], labels, len(classes))
+    scored = np.s_[~adapts, :TOP]
+    return Predicted(part, fold, members.ids[chosen][~adapts], classes[found.outputs[scored]], found.shares[scored])

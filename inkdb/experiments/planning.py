@@ -33,6 +33,7 @@ class Request:
     jobs: int | None = None
     keep_models: bool = False
     scheduler: str | None = None
+    adapt: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,24 @@ def plan_of(database: Database, request: Request) -> Plan:
         everyone = split_members(connection, split.id)
     members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
     folds = _usable_folds(members, split.name, split.folds)
+    members = _adapting(members, request, split.name) if request.adapt else members
     trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
     task, keep = _task(recipe, members, folds, request.seed), request.keep_models or split.folds == 1
     return Plan(recipe, settings, split.id, members, len(everyone) - len(members.ids), folds, trains, task, keep)
+
+
+def _adapting(members: Members, request: Request, split: str) -> Members:
+    if request.adapt < 0:
+        raise UsageError(f"--adapt takes a number of samples, 1 or more, not {request.adapt}.")
+    members, tested = members.adapting(request.adapt, request.seed), members.parts == "test"
+    if not members.adapts[tested].any():
+        raise UsageError(f"No writer is known for the samples of {split}/test, so there is nobody to adapt to.")
+    if members.adapts[tested].all():
+        raise UsageError(
+            f"No test writer has more than {counted(request.adapt, 'sample')} of any class, so --adapt "
+            f"{request.adapt} would leave nothing to score."
+        )
+    return members
 
 
 def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from inkdb.corpus.db.database import Database
-from inkdb.corpus.runs.read import Outcome, list_runs, outcomes
+from inkdb.corpus.runs.read import Outcome, Run
 from inkdb.text.names import counted
 
 Key = TypeVar("Key")
+FEW_WRITERS = 5
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Report:
     """A run's test predictions against today's labels. `as_trained` scores them against the labels that it saw.
 
     `relabelled` and `dropped` count the test samples that have another label since, or are no longer `ok`.
+    With `adapt`, that many samples a class of each test writer were learnt from: `adapted` in all, and none is scored.
+    With `query`, the stored model was scored on those samples instead. `notes` say how to read the figures.
     """
 
     run: str
@@ -57,6 +59,11 @@ class Report:
     by_writer: Mapping[str, Score]
     by_class: Mapping[str, Score]
     confusions: Sequence[Confusion]
+    adapt: int = 0
+    adapted: int = 0
+    size_and_place: bool = False
+    query: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def since_training(self) -> str | None:
@@ -74,13 +81,32 @@ def score(hits: Iterable[bool]) -> Score:
     return Score(tally[True] / tally.total() if tally else None, tally.total(), tally[False])
 
 
-def resampled(values: Sequence[float], tested: Sequence[Outcome]) -> tuple[tuple[float, float], str]:
+def resampled(
+    values: Sequence[float], tested: Sequence[Outcome], *, paired: bool = False
+) -> tuple[tuple[float, float], str]:
     """The 95% interval of the values' mean, and what was resampled: writers, or samples where those are too few."""
     from inkdb.recognition.metrics import interval
 
     if len({outcome.writer for outcome in tested} - {None}) < 2:
-        return interval(values, [outcome.sample_id for outcome in tested]), "samples"
-    return interval(values, [outcome.writer or outcome.sample_id for outcome in tested]), "writers"
+        return interval(values, [outcome.sample_id for outcome in tested], paired=paired), "samples"
+    return interval(values, [outcome.writer or outcome.sample_id for outcome in tested], paired=paired), "writers"
+
+
+def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
+    count = len({outcome.writer for outcome in tested} - {None})
+    if not tested or count >= FEW_WRITERS:
+        return []
+    known = f"There are too few test writers ({count})" if count else "No test writer is known"
+    return [f"{known} for the interval to tell how other writers would score."]
+
+
+def _adapting(metrics: Mapping[str, Any]) -> list[str]:
+    if not metrics.get("adapt"):
+        return []
+    return [
+        f"Adapted to each test writer with {counted(metrics['adapt'], 'labelled sample')} of each class: "
+        f"{metrics['adapted']:,} in all, which are not scored. This is not the accuracy on unseen writers."
+    ]
 
 
 def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict[Key, Score]:
@@ -91,11 +117,9 @@ def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict
     return {value: score(groups[value]) for value in sorted(groups)}
 
 
-def report(database: Database, name: str) -> Report:
+def report(run: Run, everything: Sequence[Outcome]) -> Report:
     from inkdb.recognition.metrics import macro_f1
 
-    with database.read() as connection:
-        (run,), everything = list_runs(connection, name), outcomes(connection, name)
     then = [outcome for outcome in everything if outcome.part == "test"]
     tested = [outcome for outcome in then if outcome.label is not None]
     validated = [outcome.right for outcome in everything if outcome.part == "val" and outcome.label is not None]
@@ -126,4 +150,8 @@ def report(database: Database, name: str) -> Report:
         by_writer=_by(tested, lambda outcome: outcome.writer),
         by_class=_by(tested, lambda outcome: outcome.label),
         confusions=[Confusion(*pair, n) for pair, n in sorted(pairs.items(), key=lambda item: (-item[1], item[0]))],
+        adapt=run.metrics.get("adapt", 0),
+        adapted=run.metrics.get("adapted", 0),
+        size_and_place=run.metrics.get("size_and_place", False),
+        notes=(*_adapting(run.metrics), *run.metrics.get("notes", ()), *too_few_writers(tested)),
     )

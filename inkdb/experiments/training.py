@@ -35,7 +35,10 @@ def train(database: Database, request: Request, progress: Progress = no_progress
     with nullcontext() if request.scheduler is None else cluster.connected(request.scheduler) as client:
         for name, features in {signature(model.features): model.features for model in models}.items():
             users = [i for i, model in enumerate(models) if signature(model.features) == name]
-            vectors = vectors_of(database, features, plan.members.ids, progress, plan.trains, request.seed)
+            sized = any(models[i].sizes for i in users)
+            vectors = vectors_of(
+                database, features, plan.members.ids, progress, plan.trains, request.seed, with_boxes=sized
+            )
             # On a cluster, a sweep's models are parted too, unless there are folds enough to keep every worker busy.
             parted = client is not None and len(plan.folds) < 2 * sum(client.nthreads().values())
             teams = [[users[i] for i in team] for team in apart([models[i] for i in users])] if parted else [users]
@@ -70,6 +73,8 @@ def _store(
     database: Database, request: Request, plan: Plan, found: list[list[FoldResult]], seconds: float
 ) -> list[str]:
     counts = {"trained": int(plan.trains.sum()), "skipped": plan.skipped, "classes": plan.task.classes}
+    tested = plan.members.parts == "test"
+    counts |= {"adapt": request.adapt, "adapted": int(plan.members.adapts[tested].sum())} if request.adapt else {}
     facts = {
         "split_id": plan.split_id,
         "recipe": plan.recipe.name,
@@ -82,7 +87,9 @@ def _store(
         names = [run_name(stem, request, values) for values in plan.settings]
         for name, values, own in zip(names, plan.settings, found, strict=True):
             metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
+            metrics["size_and_place"] = any(result.used_sizes for result in own)
             parameters = plan.recipe.decided(plan.task, values)
+            metrics |= {"notes": notes} if (notes := plan.recipe.notes(plan.task, parameters)) else {}
             run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
             for result in own:
                 if result.model:

@@ -1,22 +1,25 @@
 """Makes confidences mean what they say, by fitting them to writers that the classifier has not seen."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
 from inkdb.records import Floats, Integers, Mask
 
 HELD_SHARE = 0.15
+PULL = 0.05  # log loss for each squared unit of log odds
 MOST_HELD = 5000  # samples: plenty for fitting one number
 
 
-def calibration_part(y: Integers, groups: Integers | None, random: np.random.Generator) -> Mask:
+def calibration_part(
+    y: Integers, groups: Integers | None, random: np.random.Generator, most: float = MOST_HELD
+) -> Mask:
     """Whole groups to hold out, or single samples where groups are too few. Every class stays in the rest."""
     for units in (groups, np.arange(len(y))):
         if units is None or len(names := np.unique(units)) < 4:
             continue
         rank = random.permutation(len(names))[np.searchsorted(names, units)]
-        enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), MOST_HELD))
+        enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), most))
         held: Mask = rank <= enough
         held &= np.isin(y, y[~held])
         if held.any():
@@ -44,3 +47,20 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
 
     best = minimize_scalar(loss, bounds=(-6, 5), method="bounded", options={"xatol": 0.01})
     return np.array(np.exp(best.x) / unit, np.float32)
+
+
+def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, float]:
+    """The weights on the last axis of `scores` under which softmax makes `truth` likeliest, and the log loss then.
+
+    A pull towards `start` keeps a few samples, all right, from claiming certainty.
+    """
+    spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), 1e-9)
+    scores, start = scores / spreads, start * spreads
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        logs, away = log_softmax(scores @ weights, axis=1), PULL * (weights - start)
+        slope = np.einsum("nk,nkw->w", np.exp(logs) - truth, scores)
+        return float(away @ (weights - start) / 2 - logs[truth].sum()), slope + away
+
+    best = minimize(loss, start, jac=True, bounds=[(0, None)] * len(start))
+    return best.x / spreads, float(best.fun)

@@ -2,10 +2,13 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
+from inkdb.recognition.boxes import Boxes
 from inkdb.recognition.model import Model
 from inkdb.recognition.parts import Classifier, Part
 from inkdb.records import Floats, Integers, Progress, no_progress
@@ -59,3 +62,12 @@ def _fit_chains(
             else:
                 rest = _fit_chains({i: chains[i][1:] for i in users}, part.transform(X), y, groups, progress)
                 yield from ((i, [part, *later]) for i, later in rest)
+
+
+def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes | None, rows: Integers) -> Model:
+    """A model from `fit_all`, with the second opinion that `wanted` has, if that helps. `rows` lead to the boxes."""
+    if wanted.sizes is None or boxes is None or model.classifier._held is None:
+        return model
+    held, scores = model.classifier._held
+    outputs, shares = np.searchsorted(model.classifier.classes_, y), model.classifier.confidences(scores)
+    return replace(model, sizes=clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares))

@@ -2,39 +2,69 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from inkdb.errors import CorpusError
-from inkdb.recognition.parts import PARTS, Classifier, Features, Part, Projection, blocks
+from inkdb.recognition.boxes import Boxes
+from inkdb.recognition.classifiers.sized import CANDIDATES, SizeAndPlace
+from inkdb.recognition.parts import PARTS, Classifier, Features, Part, Projection, blocks, likeliest
 from inkdb.records import Floats, Integers
 
 FORMAT = 1
 # These parameters size arrays that are not stored, so nothing else bounds them in a stranger's corpus.
-_LARGEST = {"grid": 64, "points": 100_000, "width": 1024, "size": 1024, "bins": 256}
+_LARGEST = {"grid": 64, "points": 100_000, "width": 1024, "size": 1024, "bins": 256, "views": 5}
+
+
+class Candidates(NamedTuple):
+    """For each sample: its likeliest outputs, their confidences, and its shape and its relative box as vectors."""
+
+    outputs: Integers
+    shares: Floats
+    shapes: Floats
+    boxes: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A fitted model keeps its `sizes` only if they helped with held-out training writers."""
+
     features: Features
     projections: tuple[Projection, ...]
     classifier: Classifier
+    sizes: SizeAndPlace | None = None
+
+    def projected(self, vectors: Floats) -> Floats:
+        for projection in self.projections:
+            vectors = projection.transform(vectors)
+        return vectors
+
+    def shapes(self, vectors: Floats) -> Floats:
+        return np.concatenate([self.classifier.embedded(self.projected(block)) for block in blocks(vectors)])
 
     def best(self, vectors: Floats, count: int) -> tuple[Integers, Floats]:
-        """For each vector, the likeliest outputs, as indices into `classifier.classes_`, and their confidences."""
+        """By shape alone, the likeliest outputs, as indices into `classifier.classes_`, and their confidences."""
         outputs, confidences = [], []
         for block in blocks(vectors):
-            for projection in self.projections:
-                block = projection.transform(block)
-            scores = self.classifier.scores(block)
-            outputs.append(np.argsort(-scores, axis=1, kind="stable")[:, :count])
+            scores = self.classifier.scores(self.projected(block))
+            outputs.append(likeliest(scores, count)[0])
             confidences.append(np.take_along_axis(self.classifier.confidences(scores), outputs[-1], axis=1))
         return np.concatenate(outputs), np.concatenate(confidences)
 
+    def candidates(self, vectors: Floats, boxes: Boxes | None, *, with_shapes: bool = False) -> Candidates:
+        """By shape, size and place. A writer's samples must come together, since each is measured by the others."""
+        (outputs, shares), nothing = self.best(vectors, CANDIDATES), np.zeros((len(vectors), 0), np.float32)
+        if self.sizes is None or boxes is None:
+            return Candidates(outputs, shares, self.shapes(vectors) if with_shapes else nothing, nothing)
+        shapes = self.shapes(vectors)
+        relative = self.sizes.relative(boxes, shapes, outputs, shares)
+        order, shares = likeliest(self.sizes.weighed(shapes, relative, outputs, shares), CANDIDATES)
+        return Candidates(np.take_along_axis(outputs, order, axis=1), shares, shapes, relative)
+
     def taken_apart(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Every parameter is spelt out, so that a later change of defaults cannot change the model."""
-        parts = (self.features, *self.projections, self.classifier)
+        parts = (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
         described = [{"part": part.name, "parameters": part.get_params()} for part in parts]
         arrays = {f"{i}.{name}": array for i, part in enumerate(parts) for name, array in part.learnt().items()}
         return {"format": FORMAT, "parts": described}, arrays
@@ -55,7 +85,8 @@ class Model:
                 owner, _, attribute = name.partition(".")
                 if owner == str(index) and attribute.endswith("_") and not attribute.startswith("_"):
                     setattr(parts[-1], attribute, array)
-        features, *projections, classifier = parts
+        sizes = parts[-1] if isinstance(parts[-1], SizeAndPlace) else None
+        features, *projections, classifier = parts[:-1] if sizes else parts
         if not (isinstance(features, Features) and isinstance(classifier, Classifier)):
             raise CorpusError("The stored model is damaged. Train it again.")
-        return cls(features, tuple(part for part in projections if isinstance(part, Projection)), classifier)
+        return cls(features, tuple(part for part in projections if isinstance(part, Projection)), classifier, sizes)

@@ -26,6 +26,7 @@ KRISHNA = "Krishna Murthy, Naveena and Manjunath: An Analysis of Subspace Method
 
 Values = Mapping[str, Any]
 _POINTS = {"points": Parameter(60, "points that each trace is resampled to", 2, 1000)}
+LEAST_REDUCED = 150
 _DIMS = {"dims": Parameter(50, "principal components")}
 _WIDTH = {
     "width": Parameter(1.0, "the kernel's σ; by default chosen on held-out training writers", 1e-6, automatic=True)
@@ -50,8 +51,15 @@ def _subspace(task: Task, values: Values) -> Model:
 
 
 def _flda(task: Task, values: Values) -> Model:
-    projections = PrincipalAxes(values["reduce"]), FisherAxes(values["dims"], values["shrinkage"])
+    reduce = values["reduce"] or max(LEAST_REDUCED, min(values["dims"], task.classes - 1))
+    projections = PrincipalAxes(reduce), FisherAxes(values["dims"], values["shrinkage"])
     return Model(Pixels(), projections, ProbabilisticNetwork(values["width"] or 0, task.seed))
+
+
+def _flda_notes(task: Task, values: Values) -> list[str]:
+    limits = {"one less than the classes": task.classes - 1, "the value of reduce": values["reduce"] or values["dims"]}
+    cause = min(limits, key=limits.__getitem__)
+    return [f"dims={values['dims']} was cut to {limits[cause]}, {cause}."] if values["dims"] > limits[cause] else []
 
 
 def _state_space(name: str, rule: str, classifier: Callable[[Values], Classifier], regularised: bool) -> Recipe:
@@ -145,9 +153,12 @@ PAPERS = (
         _flda,
         {
             "dims": Parameter(50, "discriminant directions, at most classes − 1"),
-            "reduce": Parameter(150, "principal components taken first"),
+            "reduce": Parameter(
+                LEAST_REDUCED, "principal components taken first: 150, or dims if more", automatic=True
+            ),
             "shrinkage": Parameter(0.3, "share of the mean variance mixed into the within-class scatter", 0, 1),
             **_WIDTH,
         },
+        notes=_flda_notes,
     ),
 )

@@ -6,17 +6,19 @@ part computes from its parameters and arrays must never change: add a parameter,
 """
 
 import copy
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
-from inkdb.records import Floats, Glyph, Ink, Integers, Progress, no_progress
+from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress, no_progress
 
 PARTS: dict[str, type["Part"]] = {}
+Inner = TypeVar("Inner", bound="Part")
+Rows = TypeVar("Rows", Floats, Integers)
 BLOCK = 2048  # samples worked on at once, which bounds memory
 
 
@@ -37,6 +39,18 @@ class Part(BaseEstimator):  # type: ignore[misc]
 
     def learnt(self) -> dict[str, np.ndarray]:
         return {key: np.asarray(value) for key, value in vars(self).items() if key.endswith("_") and key[0] != "_"}
+
+    def keep(self, prefix: str, arrays: Mapping[str, np.ndarray]) -> None:
+        """Store what an inner part has learnt with this one's own."""
+        for name, array in arrays.items():
+            setattr(self, f"{prefix}.{name}", array)
+
+    def inner(self, prefix: str, part: Inner) -> Inner:
+        """Give an inner part the arrays that were kept for it."""
+        for name, array in self.learnt().items():
+            if name.startswith(f"{prefix}."):
+                setattr(part, name.partition(".")[2], array)
+        return part
 
 
 class Features(TransformerMixin, Part):  # type: ignore[misc]
@@ -77,6 +91,8 @@ class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
     sharpness_: Floats
 
     _progress: Progress = staticmethod(no_progress)
+    _held: tuple[Mask, Floats] | None = None
+    """The training rows that `fit` held out for a time, and their scores then."""
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
         """Learn without some writers, calibrate on those, and learn again from all."""
@@ -104,6 +120,10 @@ class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
         """Higher is likelier."""
         raise NotImplementedError
 
+    def embedded(self, X: Floats) -> Floats:
+        """The samples as vectors between which a distance means unlikeness."""
+        return X.reshape(len(X), -1)
+
     def confidences(self, scores: Floats) -> Floats:
         return softmax(scores.astype(np.float64) * self.sharpness_)
 
@@ -115,8 +135,14 @@ class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
         return chosen
 
 
-def blocks(X: Floats, size: int = BLOCK) -> list[Floats]:
+def blocks(X: Rows, size: int = BLOCK) -> list[Rows]:
     return [X[start : start + size] for start in range(0, len(X), size)]
+
+
+def likeliest(shares: Floats, count: int) -> tuple[Integers, Floats]:
+    """The columns with the highest values in each row, in falling order, and those values."""
+    outputs = np.argsort(-shares, axis=1, kind="stable")[:, :count]
+    return outputs, np.take_along_axis(shares, outputs, axis=1)
 
 
 def softmax(scores: Floats) -> Floats:

@@ -11,6 +11,7 @@ from sklearn.decomposition import PCA
 from inkdb.recognition.parts import Projection, blocks, class_means
 from inkdb.records import Floats, Integers
 
+MANY_CLASSES = 100
 MOST_FITTED = 100_000  # samples: more would not move the axes
 
 
@@ -66,6 +67,11 @@ class FisherAxes(Linear, name="flda"):
         axes = eigh(between, (1 - self.shrinkage) * within + floor * np.eye(len(within)))[1]
         self.axes_ = np.ascontiguousarray(axes[:, ::-1][:, : min(self.dims, len(counts) - 1)], np.float32)
         return self
+
+
+def reduction(classes: int, dims: int | None = None) -> Linear:
+    """For direction maps. With many classes there are enough class means to find the axes that separate them."""
+    return FisherAxes(dims or 80, 0.3) if classes >= MANY_CLASSES else PrincipalAxes(dims or 160)
 
 
 class Standardize(Projection, name="standardize"):

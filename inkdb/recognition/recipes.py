@@ -80,6 +80,7 @@ class Recipe:
     check: Callable[[], None] = lambda: None
     decide: Callable[[Task], Mapping[str, Any]] = lambda task: {}
     libraries: tuple[str, ...] = ()  # further packages whose versions a run records
+    notes: Callable[[Task, Mapping[str, Any]], list[str]] = lambda task, values: []  # for the run's report
 
     def decided(self, task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
         """The values that `build` takes, and that a run records."""

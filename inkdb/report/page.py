@@ -11,7 +11,7 @@ import cv2
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.contents import contents
-from inkdb.corpus.runs.read import Outcome, outcomes
+from inkdb.corpus.runs.read import Outcome
 from inkdb.errors import InputError, UsageError
 from inkdb.experiments.reports import Report, Score
 from inkdb.imaging.draw import picture
@@ -29,21 +29,20 @@ def _text(value: object) -> str:
     return f"<bdi>{html.escape(printable(str(value)))}</bdi>"
 
 
-def write_page(database: Database, report: Report, path: Path) -> None:
+def write_page(database: Database, report: Report, outcomes: Sequence[Outcome], path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{path}: the report is a web page. Give it a name that ends in .html.")
     try:
-        path.write_text(_page(database, report), encoding="utf-8")
+        path.write_text(_page(database, report, outcomes), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Check that its folder exists.") from error
 
 
-def _page(database: Database, report: Report) -> str:
+def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> str:
     cells: dict[Pair, list[Outcome]] = defaultdict(list)
-    with database.read() as connection:
-        for outcome in outcomes(connection, report.run):
-            if outcome.part == "test" and outcome.label is not None:
-                cells[outcome.label, outcome.predicted[0]].append(outcome)
+    for outcome in outcomes:
+        if outcome.part == "test" and outcome.label is not None:
+            cells[outcome.label, outcome.predicted[0]].append(outcome)
     classes = _matrix_classes(report)
     pairs = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
     linked = dict.fromkeys([*pairs, *(pair for pair in cells if set(pair) <= set(classes))])
@@ -78,8 +77,8 @@ def _headline(report: Report) -> Iterator[str]:
         figures[f"95% interval, over {report.resampled}"] = " to ".join(map(percent, report.interval))
     figures |= {"Top 5": percent(report.top5), "Macro F1": percent(report.macro_f1), "Tested": f"{report.tested:,}"}
     yield f"<dl>{''.join(f'<div><dt>{name}</dt><dd>{value}</dd></div>' for name, value in figures.items())}</dl>"
-    if report.since_training:
-        yield f"<p>{_text(report.since_training)}</p>"
+    for note in filter(None, (report.query and f"Scored on: {report.query}", *report.notes, report.since_training)):
+        yield f"<p>{_text(note)}</p>"
 
 
 def _matrix_classes(report: Report) -> list[str]:

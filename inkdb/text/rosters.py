@@ -136,10 +136,11 @@ def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str])
     if not (name := cells.pop(columns[place], "")):
         raise InputError(f"the row has details, but no {noun}. Fill it in, or delete the row.")
     name = clean(name, noun)
+    name = spaced if name not in known and (spaced := " ".join(name.split())) in known else name
     if (
         name not in known
-        and name.isdigit()
-        and (longer := [k for k in known if k.isdigit() and k.lstrip("0") == name.lstrip("0")])
+        and (number := name.removesuffix(".0")).isdigit()
+        and (longer := [k for k in known if k.isdigit() and k.lstrip("0") == number.lstrip("0")])
     ):
         raise InputError(
             f"the sheet has {name} where the corpus has {min(longer)}. Spreadsheets drop leading zeros: format the "

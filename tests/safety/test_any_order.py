@@ -279,7 +279,7 @@ class Commands(RuleBasedStateMachine):
 def run(machine, examples):
     many = int(os.environ.get("INKDB_FUZZ", 0))
     chosen = settings(max_examples=many or examples, stateful_step_count=30, derandomize=not many)
-    run_state_machine_as_test(machine, settings=settings(chosen, phases=[Phase.generate, Phase.shrink]))
+    run_state_machine_as_test(machine, settings=settings(chosen, phases=[Phase.generate]))  # shrinking takes minutes
 
 
 def test_nothing_is_lost_in_any_order_of_commands():

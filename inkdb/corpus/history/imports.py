@@ -109,9 +109,17 @@ def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Im
     ]
 
 
+def writer_prefixes(connection: Connection) -> set[str]:
+    """Those that the merges in force have used."""
+    merges = select(imports.c.options).where(imports.c.format == MERGE, imports.c.retracted_at.is_(None))
+    return {options["writer_prefix"] for options in connection.scalars(merges) if "writer_prefix" in options}
+
+
 def find_import(connection: Connection, number: int) -> Import:
     if not (0 < number < 1 << 31 and (found := list_imports(connection, imports.c.id == number))):
-        raise NotFoundError(f"There is no import {number}. List them with: inkdb imports")
+        brought = 0 < number < 1 << 31 and connection.scalar(select(imports.c.id).where(imports.c.id == number))
+        told = f"Import {number} came with a merge, and goes with it" if brought else f"There is no import {number}"
+        raise NotFoundError(f"{told}. List them with: inkdb imports")
     return found[0]
 
 

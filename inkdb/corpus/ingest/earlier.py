@@ -1,4 +1,4 @@
-"""Recognises a file that was imported before: by its path, by its bytes, or by its name and most of its samples."""
+"""Recognises a file that was imported before: by its path, by its bytes, or by most of its samples."""
 
 import os
 import unicodedata
@@ -12,6 +12,7 @@ from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
 from inkdb.corpus.ingest.pending import PendingFile
 
+PROBES = 8  # samples of a new file that are looked up
 MOST_NAMESAKES = 20  # vanished files of one name that a new file is compared with
 
 
@@ -47,10 +48,23 @@ class EarlierSources:
         }
         by_path = stored(sources.c.path, (path for own in paths.values() for path in own))
         found = {file: [row for path in sorted(own) for row in by_path[path]] for file, own in paths.items()}
-        for file in (file for file in files if not found[file] and len(file.samples) > 1 and not file.reading.scan):
-            for rows in stored(sources.c.path, self._vanished(connection, file)).values():
+        unknown = [file for file in files if not found[file] and len(file.samples) > 1 and not file.reading.scan]
+        homes = self._homes(connection, unknown)
+        for file in unknown:
+            for rows in stored(sources.c.path, (*self._vanished(connection, file), *homes[file])).values():
                 found[file] += rows if _mostly_in(connection, rows, file) else []
         return {file: rows for file, rows in found.items() if rows}
+
+    def _homes(self, connection: Connection, files: Sequence[PendingFile]) -> dict[PendingFile, set[str]]:
+        """The vanished files from which some of each one's samples were imported."""
+        probes = {one.key: file for file in files for one in file.samples[:: -(-len(file.samples) // PROBES)]}
+        homes: dict[PendingFile, set[str]] = defaultdict(set)
+        query = select(samples.c.key, sources.c.path).join_from(samples, sources)
+        for some in chunks(list(probes)):
+            for key, path in connection.execute(query.where(samples.c.key.in_(some))):
+                if path not in self._paths and not os.path.exists(path):
+                    homes[probes[key]].add(path)
+        return homes
 
     def _vanished(self, connection: Connection, file: PendingFile) -> list[str]:
         if self._by_name is None:

@@ -247,7 +247,8 @@ class Ingest:
         self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
-        for told in lookalike_warnings(named["class"], self._known_classes):
+        returned = self._erased.namesakes(named["writer"] - self._writers.known)
+        for told in (*lookalike_warnings(named["class"], self._known_classes), *returned):
             self.summary.warnings.append(Problem(min(self._paths), None, told))
         for catalog, former in self._former.items():
             # A renamed writer who comes back under the old name would otherwise be on both sides of a split.

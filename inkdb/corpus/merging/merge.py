@@ -1,5 +1,6 @@
 """A merge, from start to end, in one transaction."""
 
+from collections.abc import Set
 from contextlib import suppress
 
 from sqlalchemy import Connection, func, select
@@ -18,6 +19,7 @@ from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
+from inkdb.corpus.splits.read import describe_split
 from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
 from inkdb.corpus.upkeep.erase import scrub_names
 from inkdb.corpus.upkeep.erased import Erased
@@ -70,20 +72,27 @@ def _join(
     if prefix and part_namesakes(theirs, ours, shared.same, prefix, record, summary):
         shared = pair_samples(theirs, ours, prefix)
     summary.already_present, known_classes = len(shared.same), CLASSES.names(ours)
+    known_writers = set(WRITERS.names(ours))
     names = Names(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
     new_rows.splits_and_runs()
     new_rows.history()
     reconciler = Reconciler(theirs, ours, names, record, summary)
-    reconciler.settle(shared.same)
+    marked = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))
+    reconciler.settle(shared.same | {i: new_rows.ids["samples"][i] for i in marked if i in new_rows.ids["samples"]})
     if made := names.edits + reconciler.marks:
-        done = f"merge {summary.other}: fill in details, and tag conflicts"
-        changes.record(ours, done, made, kind=MERGE, import_id=record.id)
+        changes.record(ours, reconciler.told, made, kind=MERGE, import_id=record.id)
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
         scrub_names(ours, names.withdrawn, [])
-    _merge_erasures(theirs, ours, summary)
+    _merge_erasures(theirs, ours, set(new_rows.ids["samples"].values()), summary)
+    names.warn_of_merges()
+    for warning in Erased.read(ours).namesakes(set(WRITERS.names(ours)) - known_writers):
+        summary.warn(warning)
+    for name in summary.splits:
+        if both := describe_split(ours, name).shared_writers:
+            summary.warn(f"the split {name} has writers on both of its sides here: {some(both)}.")
     for warning in lookalike_warnings(CLASSES.names(ours), known_classes):
         summary.warn(warning)
     if clashes := [one for one in summary.conflicts if one.subject == "sample"]:
@@ -95,11 +104,11 @@ def _join(
         )
 
 
-def _merge_erasures(theirs: Connection, ours: Connection, summary: MergeSummary) -> None:
+def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summary: MergeSummary) -> None:
     """A merge deletes nothing, but a withdrawal must not go unnoticed."""
-    new = Erased(Erased.read(theirs).keys - Erased.read(ours).keys)
-    new.store(ours)
-    query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, samples.c.writer_id).join(sources)
-    writers = {row.writer_id for row in ours.execute(query) if new.has(*row[:3])} if new else set()
+    (gone := Erased.read(theirs)).store(ours)
+    query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
+    rows = ours.execute(query.join(sources)) if gone else ()
+    writers = {row.writer_id for row in rows if row.id not in shared and gone.has(*row[:3])}
     if names := sorted(WRITERS.names_of(ours, writers).values()):
         summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")

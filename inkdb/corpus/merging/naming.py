@@ -1,6 +1,7 @@
 """Decides which of our writers, classes and sessions each of theirs is, and adds those that we lack."""
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from typing import Any
@@ -10,6 +11,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.corpus.history.changes import DETAIL, LINKED, Edit
+from inkdb.corpus.history.imports import writer_prefixes
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
@@ -45,6 +47,7 @@ class Names:
         self.edits: list[Edit] = []
         self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
         self._arriving = {writer for _, writer in shared.new.values()}
+        self._their_prefixes, self._our_prefixes = (writer_prefixes(side) for side in (theirs, ours))
         for catalog in CATALOGS:
             self._join(catalog)
 
@@ -101,12 +104,42 @@ class Names:
             other: Any = catalog.resolve(self._ours, linked_name)
             if numbered or other.name == row.name or (own is not None and other.id == own.id):
                 return other
+            if catalog is WRITERS and self._is_prefixed(row.name, other.name):
+                return other
             if theirs[row.id] & ours[other.id] or (own is None and other.id in first):
                 if row.merged_into is None:
                     told = f"the {catalog.noun} '{other.name}' is called '{row.name}' there. It keeps its name here."
                     self._summary.warn(told)
                 return other
         return None if numbered else own
+
+    def _is_prefixed(self, theirs: str | None, ours: str | None) -> bool:
+        """One side has the other's writer under the prefix of an earlier merge."""
+        there, here = (
+            {f"{prefix}{ours}" for prefix in self._their_prefixes},
+            {f"{p}{theirs}" for p in self._our_prefixes},
+        )
+        return theirs in there or ours in here
+
+    def _is_another(self, row: Any, own: Any) -> bool:
+        """They have our writer's samples under a prefix, and so apart from their own writer of that name."""
+        links = self._pairing.links["writer"]
+        twins = (WRITERS.row(self._theirs, prefix + own.name) for prefix in self._their_prefixes)
+        return own.id not in links.get(row.id, ()) and any(twin and own.id in links.get(twin.id, ()) for twin in twins)
+
+    def warn_of_merges(self) -> None:
+        """A merge of two classes or writers comes over only for the samples that it moved."""
+        for catalog in (WRITERS, CLASSES):
+            ids, names = self.ids[catalog.table.name], catalog.names_by_id(self._ours)
+            listed = set(catalog.names(self._ours))
+            for (table, target), sources in self._merged.items():
+                if table == catalog.table.name and target in ids:
+                    into = names[ids[target]]
+                    for name in sorted({names[source] for source in sources} & listed - {into}):
+                        self._summary.warn(
+                            f"the {catalog.noun} '{name}' is merged into '{into}' there, but not here. "
+                            f"To do the same: {shlex.join(['inkdb', table, 'merge', name, into])}"
+                        )
 
     def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:
         differing = [k for k, value in row.details.items() if not same_detail(k, own.details.get(k, value), value)]
@@ -115,6 +148,13 @@ class Names:
             Conflict(catalog.noun, own.name, k, own.details[k], row.details[k]) for k in differing
         ]
         telling = catalog is WRITERS and set(differing) & set(catalog.usual_details)
+        if catalog is WRITERS and self._is_another(row, own):
+            self.blocked.add(row.id)
+            self._summary.problem(
+                f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
+                "Merge again with --writer-prefix TEXT."
+            )
+            return
         if telling and own.id not in self._pairing.links["writer"].get(row.id, ()):
             self.blocked.add(row.id)
             count = sum(writer == row.id for _, writer in self._pairing.new.values())
@@ -149,7 +189,7 @@ class Names:
 
     def same(self, field: str, theirs: Any, ours: Any) -> bool:
         """A class or a writer of ours that they have merged into another is that other to them."""
-        if field == "imported_writer" and theirs == ours:
+        if field == "imported_writer" and (theirs == ours or self._is_prefixed(theirs, ours)):
             return True
         return self.translated(field, theirs) == ours or ours in self._merged.get((LINKED.get(field, ""), theirs), ())
 

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import changes, imports
+from inkdb.corpus.db.schema import changes
 from inkdb.corpus.history.changes import CONFLICT, NAMED_CLASS, TAG, Edit, add_edits, apply_edits, keep_originals
 from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories
@@ -23,7 +23,10 @@ LONGEST_TAG = 200  # characters of their value
 
 
 class Reconciler:
-    """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts."""
+    """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts.
+
+    `told` is the summary of the change that is to make them.
+    """
 
     def __init__(
         self, theirs: Connection, ours: Connection, names: Names, record: MergeRecord, summary: MergeSummary
@@ -34,8 +37,8 @@ class Reconciler:
         )
         self._their_replay, self._replay = Replay(theirs), Replay(ours)
         self._spelling = {name: catalog.names_by_id(ours) for name, catalog in LINKS.items()}
-        merges = ours.execute(select(imports.c.id, imports.c.options).where(imports.c.format == MERGE))
-        self._earlier = {row.id for row in merges if row.options.get("other") == summary.other}
+        self.told = f"merge {summary.other}: fill in details, and tag conflicts"
+        self._earlier = set(ours.scalars(select(changes.c.id).where(changes.c.summary == self.told)))
         self._brought: dict[int, list[Edit]] = defaultdict(list)
         self._undone: dict[int, int] = {}
         self._updates: list[Edit] = []
@@ -99,7 +102,7 @@ class Reconciler:
         """A tag that came from a third corpus stays, unless the sample has that value now."""
         tagged = {name for name in ours.present if name.startswith(TAG + CONFLICT)}
         ended = {f"{TAG}{CONFLICT}{self._spelt(name, now[name])}" for name in COMPARED} if tagged else set()
-        marks = (e for e in ours.events if e.kind == MERGE and (settled_there or e.steps[0].import_id in self._earlier))
+        marks = (e for e in ours.events if e.kind == MERGE and (settled_there or e.steps[0].change in self._earlier))
         ended |= {name for event in marks for name in event.new}
         self.marks += [Edit("samples", ours.sample_id, name, False, True) for name in sorted(wanted - tagged)]
         self.marks += [Edit("samples", ours.sample_id, name, True, False) for name in sorted(tagged & ended - wanted)]

@@ -1,14 +1,15 @@
 """The facts about many samples as columns of numbers, for work on a whole corpus."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 from sqlalchemy import Connection, case, func, select
 
-from inkdb.corpus.db.bulk import CHUNK
+from inkdb.corpus.db.bulk import CHUNK, chunks
 from inkdb.corpus.db.schema import samples, sources
-from inkdb.corpus.query.values import Where
-from inkdb.records import Integers, Mask
+from inkdb.corpus.query.values import Where, among
+from inkdb.records import Floats, Integers, Mask
 
 NONE = -1
 
@@ -53,6 +54,22 @@ def sample_columns(connection: Connection, where: Where) -> SampleColumns:
     parts = connection.execute(query.where(where).order_by(samples.c.id)).partitions(CHUNK)
     blocks = [np.zeros((0, len(names) + 2), np.int64), *(np.array(list(map(tuple, rows))) for rows in parts)]
     return SampleColumns(*np.ascontiguousarray(np.concatenate(blocks).T))
+
+
+def companions(connection: Connection, own: SampleColumns, *, only_ink: bool) -> SampleColumns:
+    """The ok samples of the same writers; where the writer is unknown, of the same files."""
+    unknown = own.writers == NONE
+    by_writer = among(set(own.writers[~unknown].tolist()), samples.c.writer_id)
+    by_file = among(set(own.sources[unknown].tolist()), samples.c.source_id) & samples.c.writer_id.is_(None)
+    found = sample_columns(connection, (by_writer | by_file) & (samples.c.status == "ok"))
+    return found.subset(found.is_ink) if only_ink else found
+
+
+def page_middles(connection: Connection, ids: Sequence[int]) -> Floats:
+    """The x and y of the middle of each glyph's box on its page, in id order."""
+    query = select(samples.c.x + samples.c.width / 2.0, samples.c.y + samples.c.height / 2.0).order_by(samples.c.id)
+    rows = [tuple(row) for some in chunks(ids) for row in connection.execute(query.where(samples.c.id.in_(some)))]
+    return np.array(rows, float).reshape(-1, 2)
 
 
 def source_path(connection: Connection, source_id: int) -> str:

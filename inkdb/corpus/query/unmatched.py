@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, select
 
+from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
 from inkdb.corpus.query.syntax import Term, Value
 from inkdb.errors import nearest
@@ -24,7 +25,10 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
     if len(missing) > 3:
         return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
     known = _values(connection, field, None, MOST_KNOWN) if missing else []
-    return [f"No {name} matches '{text}'.{_hint(name, text, known)}" for text in missing]
+    named = (catalog for catalog in CATALOGS if catalog.noun == name and missing)
+    former = {old: new for catalog in named for old, new in catalog.former_names(connection).items()}
+    hints = (f" It is called '{former[text]}' now." if text in former else _hint(name, text, known) for text in missing)
+    return [f"No {name} matches '{text}'.{hint}" for text, hint in zip(missing, hints, strict=True)]
 
 
 def _values(connection: Connection, field: Field, term: Term | None, limit: int | None) -> list[str]:

@@ -1,21 +1,25 @@
 """Reads stored runs and their predictions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, and_, select
+from sqlalchemy import Connection, and_, func, select
 
-from inkdb.corpus.db.schema import TOP, predictions, run_labels, runs, samples, splits
+from inkdb.corpus.db.schema import TOP, predictions, run_labels, runs, samples, split_members, splits
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.query.compile import Filter, predicted
+from inkdb.corpus.query.compile import Filter, in_part, mistaken
 from inkdb.corpus.query.lookup import run_row
+from inkdb.corpus.query.values import among
 
 
 @dataclass(frozen=True)
 class Run:
-    """One training of a recipe on a split. `metrics` are as measured then, with the labels of the time."""
+    """One training of a recipe on a split. `metrics` are as measured then, with the labels of the time.
+
+    `accuracy_now` and `tested_now` are against the present labels, and so can be compared between runs on one split.
+    """
 
     name: str
     at: datetime
@@ -26,6 +30,8 @@ class Run:
     seed: int
     versions: Mapping[str, str]
     metrics: Mapping[str, Any]
+    accuracy_now: float | None = None
+    tested_now: int = 0
 
 
 class Outcome(NamedTuple):
@@ -86,12 +92,38 @@ def unseen(chosen: Filter) -> Filter:
     return chosen.narrowed(~select(run_labels.c.sample_id).where(own).correlate(samples).exists())
 
 
-def unpredicted(connection: Connection, chosen: Filter, first: int = 0, last: int | None = None) -> Sequence[Any]:
-    """The id and kind of the samples, within a range of ids, that the filter's run has no prediction for."""
-    query = select(samples.c.id, samples.c.kind).where(chosen.where, ~predicted(chosen.run_id), samples.c.id >= first)
-    return connection.execute(
-        (query if last is None else query.where(samples.c.id <= last)).order_by(samples.c.id)
-    ).all()
+def scored_samples(connection: Connection, run_id: int) -> list[int]:
+    """Those that have a test or a validation prediction."""
+    own = (predictions.c.run_id == run_id, predictions.c.part != "new")
+    return list(connection.scalars(select(predictions.c.sample_id).where(*own)))
+
+
+def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]:
+    """Of the ok samples among these. A model's label counts only once a person has reviewed it."""
+    names, checked = CLASSES.names_by_id(connection), (samples.c.labelled_by != "model") | (samples.c.reviews > 0)
+    query = select(samples.c.id, samples.c.class_id).where(among(ids), samples.c.status == "ok", checked)
+    return {row.id: names[row.class_id] for row in connection.execute(query) if row.class_id}
+
+
+def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | None]:
+    """The samples that a fold's model learnt from, each with its writer's id."""
+    stored, members = run_row(connection, run), split_members.c
+    seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
+    query = select(samples.c.id, samples.c.writer_id).select_from(split_members.join(samples).join(run_labels, seen))
+    rows = connection.execute(query.where(members.split_id == stored.split_id, in_part("train", fold, 2)))
+    return {row.id: row.writer_id for row in rows}
+
+
+def rescored(connection: Connection) -> list[Run]:
+    """The runs, each with its test score against the present labels."""
+    usable = (predictions.c.part == "test", samples.c.status == "ok", samples.c.class_id.is_not(None))
+    tally = select(runs.c.name, func.count(), func.count().filter(mistaken())).where(*usable).group_by(runs.c.name)
+    now = {row[0]: row[1:] for row in connection.execute(tally.select_from(predictions.join(samples).join(runs)))}
+    return [
+        replace(run, accuracy_now=(tested - wrong) / tested if tested else None, tested_now=tested)
+        for run in list_runs(connection)
+        for tested, wrong in [now.get(run.name, (0, 0))]
+    ]
 
 
 def delete_run(connection: Connection, name: str) -> None:

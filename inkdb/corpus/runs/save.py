@@ -10,11 +10,12 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import insert_row, insert_rows
 from inkdb.corpus.db.database import author, now
-from inkdb.corpus.db.schema import TOP, model_arrays, model_classes, models, predictions, run_labels, runs
+from inkdb.corpus.db.schema import TOP, model_arrays, model_classes, models, predictions, run_labels, runs, samples
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.lookup import run_row, unused_name
+from inkdb.corpus.query.values import among
 from inkdb.errors import CorpusError, NotFoundError
-from inkdb.records import Floats, Integers
+from inkdb.records import Floats, Integers, Mask
 
 MAX_DIMENSIONS = 6
 _NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
@@ -57,6 +58,15 @@ def save_predictions(connection: Connection, run_id: int, predicted: Predicted) 
         for sample_id, best, confidences in zip(*columns, strict=True)
     ]
     insert_rows(connection, predictions, [column.name for column in predictions.columns], rows)
+
+
+def replace_predictions(connection: Connection, run_id: int, made: Predicted, which: Mask) -> None:
+    """A sample that was erased or retracted meanwhile gets none."""
+    ids = list(connection.scalars(select(samples.c.id).where(among(made.sample_ids[which].tolist()))))
+    connection.execute(predictions.delete().where(predictions.c.run_id == run_id, among(ids, predictions.c.sample_id)))
+    own = np.isin(made.sample_ids, ids)
+    new = Predicted(made.part, made.fold, made.sample_ids[own], made.class_ids[own], made.confidences[own])
+    save_predictions(connection, run_id, new)
 
 
 def save_model(connection: Connection, run_id: int, fold: int, model: StoredModel) -> None:

@@ -100,7 +100,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     source_ids, session_ids = (
         list(connection.scalars(_own(row.id, c).distinct())) for c in samples.c["source_id", "session_id"]
     )
-    _remember(connection, row.id)
+    _remember(connection, row.id, names)
     _forget_history(connection, row.id, rows)
     touching = select(schema.finding_samples.c.finding_id).where(schema.finding_samples.c.sample_id.in_(_own(row.id)))
     connection.execute(findings.delete().where(findings.c.id.in_(touching)))
@@ -114,7 +114,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     return result
 
 
-def _remember(connection: Connection, writer_id: int) -> None:
+def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
     """Under the name that each sample was first imported with, too: other corpora may still have that."""
     own = samples.c.writer_id == writer_id
     rows = [
@@ -128,7 +128,7 @@ def _remember(connection: Connection, writer_id: int) -> None:
     ]
     shared = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
     pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_own(writer_id, samples.c.source_id)))
-    Erased.of(rows, connection.scalars(pages.where(sources.c.id.not_in(shared)))).store(connection)
+    Erased.of(rows, connection.scalars(pages.where(sources.c.id.not_in(shared))), names).store(connection)
 
 
 def _forget_history(connection: Connection, writer_id: int, rows: list[int]) -> None:

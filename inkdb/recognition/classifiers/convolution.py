@@ -2,15 +2,28 @@
 
 from collections.abc import Sequence
 from importlib.util import find_spec
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from inkdb.errors import InkdbError
-from inkdb.recognition.features.directions import framed
+from inkdb.errors import InkdbError, UsageError
+from inkdb.recognition.boxes import numbered
+from inkdb.recognition.calibration import calibration_part, fit_weights
+from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
+from inkdb.recognition.features.directions import ImageGradients, InkDirections, framed
 from inkdb.recognition.features.paths import even_paths
-from inkdb.recognition.parts import Classifier, Features
-from inkdb.records import Floats, Glyph, Ink, Integers
+from inkdb.recognition.parts import Classifier, Features, blocks
+from inkdb.recognition.projections import Linear, reduction
+from inkdb.records import Floats, Glyph, Ink, Integers, Mask
+
+if TYPE_CHECKING:
+    import torch
+
+# The network learns little from those that it holds out, so they are few.
+HELD_SHARE, LEAST_HELD = 0.05, 500
+CENTRES = 5000
+RIDGE_WEIGHT = 3.0  # to the network's 1
+CLEARLY = 0.9  # of the log loss
 
 
 def require_torch() -> None:
@@ -18,6 +31,14 @@ def require_torch() -> None:
         raise InkdbError(
             "cnn needs PyTorch. Install it with: pip install '.[deep]' in inkdb's folder, or pip install torch"
         )
+
+
+def require_device(name: str) -> None:
+    require_torch()
+    from inkdb.recognition.classifiers import networks
+
+    if networks.device_named(name) is None:
+        raise UsageError(f"PyTorch finds no {name} device on this machine. Use --set device=auto, or cpu.")
 
 
 class Frames(Features, name="frames"):
@@ -44,25 +65,83 @@ class Paths(Features, name="paths"):
 
 
 class Convolution(Classifier, name="cnn"):
-    """A 2-D network on `Frames`, or with `on_paths` a 1-D one on `Paths`. Confidences are the network's own."""
+    """A 2-D network on `Frames`, or with `on_paths` a 1-D one on `Paths`, which looks at a picture in `views` ways.
 
-    def __init__(self, on_paths: bool = False, epochs: int = 20, width: int = 32, seed: int = 0) -> None:
+    With `averaged`, its scores are mixed with those of kernel ridge regression on direction maps. The weights of the
+    two, and so the confidences, are fitted to samples that join the training late.
+    """
+
+    def __init__(
+        self,
+        on_paths: bool = False,
+        epochs: int = 20,
+        width: int = 32,
+        seed: int = 0,
+        views: int = 1,
+        averaged: bool = False,
+        device: str = "auto",
+    ) -> None:
         self.on_paths, self.epochs, self.width, self.seed = on_paths, epochs, width, seed
+        self.views, self.averaged, self.device = views, averaged, device
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        require_torch()
+        require_device(self.device)
         from inkdb.recognition.classifiers import networks
 
         self.classes_, y = np.unique(y, return_inverse=True)
-        design = networks.Design(self.on_paths, self.width, len(self.classes_))
-        for name, array in networks.train(design, X, y, self.epochs, self.seed, self._progress).items():
-            setattr(self, f"net.{name}_", array)
-        self.sharpness_ = np.array(1, np.float32)
+        # One writer's samples of one class go together. A few whole writers would say more of them than of the network.
+        cells = None if groups is None else numbered(groups, y)
+        held = calibration_part(y, cells, np.random.default_rng(self.seed), max(LEAST_HELD, HELD_SHARE * len(y)))
+        design, device = networks.Design(self.on_paths, self.width, len(self.classes_)), self._device()
+        trial, state = networks.train(
+            design, X, y, held, epochs=self.epochs, seed=self.seed, device=device, progress=self._progress
+        )
+        self.keep("net", {f"{name}_": array for name, array in state.items()})
+        ridge = self._fit_ridge(X, y, held) if self.averaged else None
+        self.sharpness_, self.mix_ = np.array(1, np.float32), np.array([1.0, RIDGE_WEIGHT] if ridge else [1.0])
+        if held.any():
+            scores = [networks.apply(design, trial, X[held], self.views, device)]
+            scores += [ridge._held[1]] if ridge and ridge._held else []
+            self.mix_ = _mix(np.dstack(scores), y[held, None] == np.arange(design.classes), self.mix_)
+            self._held = held, np.dstack(scores) @ self.mix_
         return self
+
+    def _fit_ridge(self, X: Floats, y: Integers, held: Mask) -> KernelRidge:
+        maps = self._maps(X)
+        axes = reduction(len(self.classes_)).fit(maps[~held], y[~held])
+        ridge = KernelRidge(CENTRES, 1.0 if self.on_paths else 0.7, seed=self.seed)
+        self.keep("ridge", ridge.fit(axes.transform(maps), y, held=held).learnt())
+        self.keep("axes", axes.learnt())
+        return ridge
+
+    def _maps(self, X: Floats) -> Floats:
+        if self.on_paths:
+            return np.vstack([InkDirections().of_paths(x[:, :2].swapaxes(1, 2), x[:, 2, :-1]) for x in blocks(X, 512)])
+        return np.vstack([ImageGradients().of_frames(x.astype(np.float32)) for x in blocks(X, 128)])
+
+    def embedded(self, X: Floats) -> Floats:
+        return self.inner("axes", Linear()).transform(self._maps(X)) if self.averaged else self._maps(X)
+
+    def _device(self) -> "torch.device":
+        """A stored model also runs on a machine that lacks the device that trained it."""
+        from inkdb.recognition.classifiers import networks
+
+        return networks.device_named(self.device) or networks.CPU
 
     def scores(self, X: Floats) -> Floats:
         require_torch()
         from inkdb.recognition.classifiers import networks
 
         state = {name[4:-1]: array for name, array in self.learnt().items() if name.startswith("net.")}
-        return networks.apply(networks.Design(self.on_paths, self.width, len(self.classes_)), state, X)
+        design = networks.Design(self.on_paths, self.width, len(self.classes_))
+        scores = [networks.apply(design, state, X, self.views, self._device())]
+        scores += [self.inner("ridge", KernelRidge()).scores(self.embedded(X))] if self.averaged else []
+        mixed: Floats = np.dstack(scores) @ getattr(self, "mix_", np.ones(1, np.float32))
+        return mixed
+
+
+def _mix(scores: Floats, truth: Mask, usual: Floats) -> Floats:
+    """The usual proportions, unless others are clearly better: a few hundred samples fit them poorly."""
+    factor, loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
+    free, better = fit_weights(scores, truth, factor * usual)
+    return free if better < CLEARLY * loss - 3 else factor * usual

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
 from inkdb.recognition.parts import BLOCK, Classifier
-from inkdb.records import Floats, Integers
+from inkdb.records import Floats, Integers, Mask
 
 SINGLE_BLOCKS = 32  # blocks that can be summed in single precision before rounding starts to tell
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
@@ -21,7 +21,7 @@ class KernelRidge(Classifier, name="kernel-ridge"):
     def __init__(self, centres: int = 4000, gamma: float = 1.5, ridge: float = 0.03, seed: int = 0) -> None:
         self.centres, self.gamma, self.ridge, self.seed = centres, gamma, ridge, seed
 
-    def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+    def fit(self, X: Floats, y: Integers, groups: Integers | None = None, *, held: Mask | None = None) -> Self:
         X = np.asarray(X, np.float32)
         self.classes_, y = np.unique(y, return_inverse=True)
         random = np.random.default_rng(self.seed)
@@ -33,18 +33,16 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.offset_ = between.mean(axis=0)
         self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
-        held = calibration_part(y, groups, random)
+        held = calibration_part(y, groups, random) if held is None else held
         # Only the lower triangle of the sums is kept up, in the order that LAPACK reads.
         between *= self.ridge
         gram, moments = between.T, np.zeros((len(between), len(self.classes_)))
         gram = self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
         self.weights_ = _solve(gram, moments)
-        self.sharpness_ = (
-            fit_sharpness(self.all_scores(X[held]), y[held], UNCALIBRATED)
-            if held.any()
-            else np.array(UNCALIBRATED, np.float32)
-        )
+        self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         if held.any():
+            self._held = held, self.all_scores(X[held])
+            self.sharpness_ = fit_sharpness(self._held[1], y[held], UNCALIBRATED)
             self.weights_ = _solve(self._accumulate(gram, moments, X, y, np.flatnonzero(held)), moments)
         return self
 

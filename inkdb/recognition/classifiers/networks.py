@@ -9,11 +9,23 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from inkdb.records import Floats, Integers, Progress
+from inkdb.records import Floats, Integers, Mask, Progress
 
 BATCH = 64
 STEPS_AN_EPOCH = 10  # at least: a small set is gone through several times
 PEAK_RATE, DECAY, SMOOTHING = 3e-3, 0.05, 0.1
+HELD_UNTIL = 0.9  # of the steps
+HELD_REPEATS = 4  # times as often as the others that the held-out samples are shown after that
+# The ways that a picture is looked at when predicting. Stored models rely on their order.
+VIEWS = (
+    ((1.0, 0.0), (0.0, 1.0)),
+    ((1.0, 0.15), (0.0, 1.0)),
+    ((1.0, -0.15), (0.0, 1.0)),
+    ((1.08, 0.0), (0.08, 0.94)),
+    ((0.94, 0.0), (-0.08, 1.08)),
+)
+CPU = torch.device("cpu")
+State = dict[str, np.ndarray]
 
 
 class Design(NamedTuple):
@@ -68,7 +80,15 @@ class Design(NamedTuple):
 
     def prepared(self, batch: Tensor, *, distort: bool) -> Tensor:
         inputs = _paths(batch, distort) if self.on_paths else _frames(batch, distort)
-        return inputs.contiguous(memory_format=torch.channels_last)
+        return inputs.contiguous(memory_format=memory_format(batch.device))
+
+    def reshaped(self, batch: Tensor, view: int) -> Tensor:
+        if not view or self.on_paths:
+            return batch
+        shape = torch.tensor(VIEWS[view], device=batch.device)
+        images, warp = batch[:, None].float(), functional.pad(shape, (0, 1)).expand(len(batch), 2, 3)
+        grid = functional.affine_grid(warp, list(images.shape), align_corners=False)
+        return functional.grid_sample(images, grid, align_corners=False)[:, 0]
 
 
 def _random(batch: Tensor, *shape: int) -> Tensor:
@@ -102,8 +122,15 @@ def _paths(batch: Tensor, distort: bool) -> Tensor:
     return torch.cat([3 * path[..., :-1], headings, down], dim=1)[:, :, None]
 
 
-def _device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu")
+def device_named(name: str) -> torch.device | None:
+    """`auto` is the best that there is. None if this machine lacks the device."""
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+    return next((torch.device(one) for one in present if present[one] and name in (one, "auto")), None)
+
+
+def memory_format(device: torch.device) -> torch.memory_format:
+    """On Apple's GPU, PyTorch has given wrong gradients for batch normalisation with the channels last."""
+    return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 
 def _has_half_precision(device: torch.device) -> bool:
@@ -113,20 +140,35 @@ def _has_half_precision(device: torch.device) -> bool:
     return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
-def train(design: Design, X: Floats, y: Integers, epochs: int, seed: int, progress: Progress) -> dict[str, np.ndarray]:
-    """AdamW on a one-cycle schedule, with every batch distorted anew. Returns the network's arrays."""
-    device = _device()
-    inputs, targets = torch.tensor(X), torch.tensor(y, dtype=torch.long)
+def train(
+    design: Design,
+    X: Floats,
+    y: Integers,
+    held: Mask,
+    *,
+    epochs: int,
+    seed: int,
+    device: torch.device,
+    progress: Progress,
+) -> tuple[State, State]:
+    """AdamW on a one-cycle schedule, with every batch distorted anew. The `held` rows join late.
+
+    Returns the network's arrays as they were just before that, and at the end.
+    """
+    inputs, targets, rows = torch.tensor(X), torch.tensor(y, dtype=torch.long), torch.tensor(np.flatnonzero(~held))
     steps = epochs * max(math.ceil(len(X) / BATCH), STEPS_AN_EPOCH)
     with torch.random.fork_rng([]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
         torch.manual_seed(seed)
-        network = design.build().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
+        network = design.build().to(device, memory_format=memory_format(device))  # type: ignore[call-overload, unused-ignore]
         optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=0.25)
         waiting = torch.zeros(0, dtype=torch.long)
         for step in range(steps):
+            if step == int(HELD_UNTIL * steps):
+                trial, waiting = _state(network), waiting[:0]
+                rows = torch.cat([rows, torch.tensor(np.flatnonzero(held)).repeat(HELD_REPEATS)])
             while len(waiting) < BATCH:
-                waiting = torch.cat([waiting, torch.randperm(len(X))])
+                waiting = torch.cat([waiting, rows[torch.randperm(len(rows))]])
             chosen, waiting = waiting[:BATCH], waiting[BATCH:]
             batch = design.prepared(inputs[chosen].to(device), distort=True)
             with torch.autocast(device.type, torch.bfloat16, _has_half_precision(device)):
@@ -136,17 +178,22 @@ def train(design: Design, X: Floats, y: Integers, epochs: int, seed: int, progre
             optimizer.step()
             schedule.step()
             progress(f"Training on the {device.type.upper()}", step + 1, steps)
-    return {name: np.ascontiguousarray(value.cpu().numpy()) for name, value in network.state_dict().items()}
+    return trial, _state(network)
 
 
-def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats) -> Floats:
-    device = _device()
+def _state(network: nn.Module) -> State:
+    return {name: np.array(value.cpu().numpy(), order="C", ndmin=1) for name, value in network.state_dict().items()}
+
+
+def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats, views: int, device: torch.device) -> Floats:
+    """The mean of the network's outputs over the first `views` of `VIEWS`."""
     with torch.random.fork_rng([]):
         network = design.build()
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
     network.to(device).eval()
+    scores = []
     with torch.inference_mode():
-        scores = [
-            network(design.prepared(batch.to(device), distort=False)) for batch in torch.split(torch.tensor(X), 256)
-        ]
+        for batch in torch.split(torch.tensor(X), 256):
+            seen = (design.prepared(design.reshaped(batch.to(device), view), distort=False) for view in range(views))
+            scores.append(torch.stack([network(one) for one in seen]).mean(dim=0))
     return np.asarray(torch.cat(scores).cpu().numpy())

@@ -67,9 +67,9 @@ class InkDirections(Features, name="ink-directions"):
         orientations = (planes[:, :4] + planes[:, 4:]) * down[:, None]
         planes = np.concatenate([planes * weight.transpose(0, 2, 1), orientations], axis=1)
         across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid) for axis in (0, 1))
-        cells = (downwards[..., None] * across[..., None, :]).reshape(len(path), STEPS, -1)
+        cells = (downwards[..., None] * across[..., None, :]).reshape(*down.shape, -1)
         maps = np.sqrt(planes @ cells)
-        coarse = path[:, np.linspace(0, STEPS, TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
+        coarse = path[:, np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
         shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
         parts = (unit_rows(maps[:, :8].reshape(len(path), -1)), unit_rows(maps[:, 8:].reshape(len(path), -1)))
         return np.hstack([*parts, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
@@ -88,9 +88,12 @@ class ImageGradients(Features, name="image-gradients"):
         maps = []
         for start in range(0, len(X), _CACHE_BLOCK):
             images = framed(X[start : start + _CACHE_BLOCK], FRAME, self.aspect, shapes[start : start + _CACHE_BLOCK])
-            blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
-            maps.append(unit_rows(np.sqrt(gradient_maps(blurred, self.grid))))
+            maps.append(self.of_frames(images))
         return np.concatenate(maps)
+
+    def of_frames(self, images: Floats) -> Floats:
+        blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
+        return unit_rows(np.sqrt(gradient_maps(blurred, self.grid)))
 
 
 def framed(

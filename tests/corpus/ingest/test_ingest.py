@@ -210,3 +210,10 @@ def test_wildcards_are_expanded_where_no_shell_did_it(corpus):
 def test_labels_that_look_alike_or_become_one_are_pointed_out(corpus, labels, told):
     warnings = corpus.import_unipen(digits_file("a.dat", "w", "01", labels=labels)).warnings
     assert [told in warning.message for warning in warnings] == ([True] if told else [])
+
+
+def test_a_file_that_was_renamed_and_corrected_is_known_by_its_samples(corpus):
+    corpus.import_unipen(digits_file("1.dat", "w", "012"))
+    Path("1.dat").unlink()
+    summary = corpus.import_unipen(digits_file("one.dat", "w", "012", labels="0q2"), update=True)
+    assert (summary.added, [(s.label, s.source) for s in corpus.select("id=2")]) == (0, [("q", "one.dat")])

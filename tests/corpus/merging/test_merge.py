@@ -242,3 +242,63 @@ def test_a_prefix_does_not_part_a_writer_whose_samples_both_sides_had(digits, tw
     digits.import_unipen(digits_file("b.dat", "w1", "5", seed=71))
     digits.merge("twin.inkdb", writer_prefix="b-")
     assert len(digits.select("writer=w1")) == 14
+
+
+def told(summary):
+    return " ".join(one.message for one in (*summary.problems, *summary.warnings))
+
+
+def test_a_merge_of_writers_that_this_side_lacks_is_named_until_it_is_made(digits, twin):
+    twin.writers.set("w4", {"age": 23})
+    twin.writers.merge("w3", "w4")
+    digits.import_unipen(digits_file("more.dat", "w3", "0", seed=9))
+    assert all("inkdb writers merge w3 w4" in told(digits.merge("twin.inkdb")) for _ in range(2))
+    digits.writers.set("w4", {"age": 23})
+    digits.writers.merge("w3", "w4")
+    assert "writers merge" not in told(digits.merge("twin.inkdb"))
+
+
+def test_namesakes_stay_apart_when_merging_both_ways_with_prefixes(corpus, other):
+    corpus.import_unipen(digits_file("a/1.dat", "w", "012", seed=1))
+    other.import_unipen(digits_file("b/1.dat", "w", "012", seed=2))
+    corpus.merge("other.inkdb", writer_prefix="b-")
+    assert "--writer-prefix" in told(refused := other.merge(here()))
+    assert (refused.added, other.writers.names()) == (0, ["w"])
+    for _ in range(2):
+        assert (
+            told(other.merge(here(), writer_prefix="a-")) == told(corpus.merge("other.inkdb", writer_prefix="b-")) == ""
+        )
+    assert [[(w.name, w.samples) for w in side.writers] for side in (corpus, other)] == [
+        [("b-w", 3), ("w", 3)],
+        [("a-w", 3), ("w", 3)],
+    ]
+
+
+def test_an_erased_name_that_comes_back_with_other_writing_is_named(digits, other):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    write("sheet.csv", "writer,age\nw1,30\n")
+    for bring in (
+        lambda: told(digits.merge("other.inkdb")),
+        lambda: told(digits.import_unipen(digits_file("newer.dat", "w1", "01", seed=10))),
+        lambda: digits.writers.load("sheet.csv").warnings[0],
+    ):
+        digits.erase_writer("w1")
+        assert "a writer called w1 was erased" in bring()
+
+
+def test_a_second_withdrawal_is_noticed_after_readmitting(digits, twin):
+    digits.erase_writer("w1")
+    digits.import_unipen("ink", readmit=True)
+    assert "erased" not in told(digits.merge("twin.inkdb"))
+    twin.erase_writer("w1")
+    assert "samples by w1 were erased there" in told(digits.merge("twin.inkdb"))
+
+
+def test_a_conflict_tag_that_comes_with_a_new_sample_stays_through_later_merges(digits, twin, other):
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").relabel("y")
+    digits.merge("twin.inkdb")
+    other.import_unipen(digits_file("x.dat", "x", "0"))
+    other.merge(here())
+    other.merge(here())
+    assert [sample.label for sample in other.select("tag=conflict:y")] == ["x"]

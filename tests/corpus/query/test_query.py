@@ -200,3 +200,8 @@ def test_a_repeated_option_is_used_or_named(digits, cli):
         ["left", "0", "w1", 3],
     )
     assert "--by takes one value" in cli("split", "create", "s", "--by", "sample", "--by", "writer").err
+
+
+def test_a_former_name_leads_to_the_present_one(digits):
+    digits.writers.rename("w2", "bob")
+    assert digits.select("writer!=w2").warnings == ("No writer matches 'w2'. It is called 'bob' now.",)

@@ -1,0 +1,85 @@
+"""How large samples are and how high they stand, which normalising throws away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Glyph, Ink, Integers, Mask
+
+UNKNOWN = -1  # a writer
+EVEN_ROWS = 0.35  # of a glyph's size: rows that stray less than this from a lattice are a form's
+FEW_ROWS = 6  # too few to tell a page's perspective from its writing
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """`values` are height, width and the middle's distance downwards, in the source's units.
+
+    Samples of one of the `sittings` are by one writer, in one session, and of one kind. Without a writer it is
+    `UNKNOWN`. Those of one of the `files` also share a file and a page.
+    """
+
+    values: Floats
+    sittings: Integers
+    files: Integers
+
+    def __getitem__(self, rows: Integers | Mask) -> "Boxes":
+        return Boxes(self.values[rows], self.sittings[rows], self.files[rows])
+
+
+def groups_of(*keys: Integers) -> list[Integers]:
+    """The indices of the samples that share each combination of keys, each in rising order."""
+    order = np.lexsort(keys[::-1])
+    table = np.stack(keys)[:, order]
+    return np.split(order, np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1) if len(order) else []
+
+
+def numbered(*keys: Integers) -> Integers:
+    """For each sample, the number of its group."""
+    numbers = np.zeros(len(keys[0]), int)
+    for number, rows in enumerate(groups_of(*keys)):
+        numbers[rows] = number
+    return numbers
+
+
+def measure_boxes(samples: Sequence[Ink | Glyph]) -> Floats:
+    """A glyph's place is that in its own picture."""
+    return np.array([_of_ink(one) if isinstance(one, Ink) else _of_glyph(one) for one in samples], float)
+
+
+def _of_ink(ink: Ink) -> tuple[float, float, float]:
+    points = np.concatenate(ink.strokes()) / (ink.resolution[0] if ink.resolution else 1)
+    (left, top), (right, bottom) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+    return bottom - top, right - left, (top + bottom) / 2
+
+
+def _of_glyph(glyph: Glyph) -> tuple[float, float, float]:
+    darkest, lightest = cv2.minMaxLoc(glyph.crop)[:2]
+    _, y, width, height = cv2.boundingRect((glyph.crop < (darkest + lightest) / 2).view(np.uint8))
+    return height, width, y + (height - len(glyph.crop)) / 2
+
+
+def places_on_page(middles: Floats, rows: Integers, size: float) -> Floats:
+    """How far below the middle of its cell or line each glyph of one page stands, from its box's (x, y).
+
+    A row of commas is low only beside the other rows, so evenly spaced rows are fitted together.
+    """
+    across, down = (middles - middles.mean(axis=0)).T
+    ones, row = np.ones(len(rows)), rows - rows.mean()
+    if abs(across @ row) > abs(down @ row) and np.ptp(across) > size and len(set(rows.tolist())) > 2:
+        across, down = down, across  # the page lies on its side
+    down = -down if down @ row < 0 else down
+    curved = [row * across, row**2] if np.ptp(rows) + 1 >= FEW_ROWS else []
+    places = _residues(np.column_stack([ones, across, row, *curved]), down)
+    if np.ptp(rows) < 2 or np.median(np.abs(places)) > EVEN_ROWS * size:
+        for own in groups_of(rows):
+            slope = [across[own]] if len(own) >= FEW_ROWS else []
+            places[own] = _residues(np.column_stack([ones[own], *slope]), down[own])
+    return places
+
+
+def _residues(terms: Floats, values: Floats) -> Floats:
+    left: Floats = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+    return left
