@@ -1,4 +1,4 @@
-"""Changes 3% of the labels at random, and counts the planted errors among as many top-ranked samples.
+"""Changes 3% of the labels at random, and counts those among as many top-ranked samples. Then plants slips.
 
 Usage: python benchmarks/audit.py DATASETS
 
@@ -34,6 +34,31 @@ def plant(path: Path, seed: int) -> set[int]:
         changed = [(int(random.choice([c for c in classes if c != label])), i) for i, label in chosen]
         connection.executemany("UPDATE samples SET class_id = ? WHERE id = ?", changed)
     return {i for i, _ in chosen}
+
+
+def plant_slips(path: Path, seed: int) -> set[int]:
+    """Twenty samples, one to three running, that show the prompt before their label."""
+    with closing(sqlite3.connect(path)) as connection, connection:
+        ids, labels, writers = np.array(connection.execute("SELECT id, class_id, writer_id FROM samples").fetchall()).T
+        lasts = np.random.default_rng(seed).permutation(
+            np.flatnonzero((np.diff(labels) != 0) & (np.diff(writers) == 0))
+        )
+        runs = zip(lasts, [1] * 9 + [2] * 4 + [3], strict=False)
+        changed = [(int(labels[last + 1]), int(ids[last - back])) for last, length in runs for back in range(length)]
+        connection.executemany("UPDATE samples SET class_id = ? WHERE id = ?", changed)
+    return {i for _, i in changed}
+
+
+def slips(data: Data) -> None:
+    header("DigiLeTs", "Raised", "Said to be wrong", "Planted ones among the first 50")
+    for seed in (None, *SEEDS):
+        path = Path(shutil.copy(data.corpus("DigiLeTs"), data.work / "planted.inkdb"))
+        planted = set() if seed is None else plant_slips(path, seed)
+        with library.open(path) as corpus:
+            done = corpus.audit(checks="label")
+        hits = len(planted.intersection(finding.ids[0] for finding in done.findings[:50]))
+        name = "As it is" if seed is None else f"20 slips, seed {seed}"
+        row(name, len(done.findings), done.likely_wrong, hits if planted else "")
 
 
 def cleanlab(path: Path, count: int, *, our_features: bool) -> list[int]:
@@ -78,6 +103,7 @@ def main(datasets: Path) -> None:
                 f"{statistics.mean(own):.1f} ({min(own):.1f} to {max(own):.1f})" for own in zip(*shares, strict=True)
             )
             row(name, *spans)
+        slips(Data(datasets, Path(scratch)))
 
 
 if __name__ == "__main__":

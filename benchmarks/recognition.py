@@ -1,6 +1,6 @@
 """Prints the tables of docs/accuracy.md: every recipe on the public data sets' test writers.
 
-Usage: python benchmarks/recognition.py DATASETS [--work FOLDER] [papers] [auto] [cnn] [writers] [speed]
+Usage: python benchmarks/recognition.py DATASETS [--work FOLDER] [papers] [auto] [size] [adapt] [cnn] [writers] [speed]
 
 With no section named, all run. `cnn` needs PyTorch, and `speed` needs zinnia_learn (Debian's zinnia-utils).
 """
@@ -88,10 +88,10 @@ def papers(data: Data) -> None:
     table(data, ("sspd-euclidean", "sspd-mahalanobis", "sspd-bayes", "pca-mlp"), ("Rutgers",))
 
 
-def timed(data: Data, recipe: str, sets: tuple[str, ...]) -> None:
-    header(f"`{recipe}` on", "Accuracy", "95% interval", "Mean confidence", "Seconds", "MB")
+def timed(data: Data, recipe: str, sets: tuple[str, ...], *options: str) -> None:
+    header(f"`{' '.join((recipe, *options))}` on", "Accuracy", "95% interval", "Mean confidence", "Seconds", "MB")
     for name in sets:
-        done = inkdb(data.corpus(name), "train", "s", "--model", recipe, "--json")
+        done = inkdb(data.corpus(name), "train", "s", "--model", recipe, *options, "--json")
         with library.open(data.corpus(name)) as corpus:
             confidence = statistics.mean(s.prediction.confidences[0] for s in corpus.select(f"run={done.json['run']}"))
         span = " to ".join(f"{100 * end:.1f}" for end in done.json["interval"])
@@ -128,6 +128,8 @@ def speed(data: Data) -> None:
 
 SECTIONS = {
     "auto": lambda data: timed(data, "auto", ("DigiLeTs", *INK, *IMAGES)),
+    "size": lambda data: timed(data, "auto", ("DigiLeTs", "UNIPEN 1c"), "--set", "size=off"),
+    "adapt": lambda data: timed(data, "auto", ("DigiLeTs", "UNIPEN 1c"), "--adapt", "1"),
     "cnn": lambda data: timed(data, "cnn", ("Chars74K Kannada", "UNIPEN 1c")),
     "speed": speed,
     "papers": papers,

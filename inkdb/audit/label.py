@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.audit.guesses import Guesses
-from inkdb.audit.pairs import Confusions
+from inkdb.audit.pairs import LEAST_SHARE, Confusions
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of
@@ -58,12 +58,17 @@ class LabelCheck:
         guesses, writers = self._guesses, self._found.facts.writers
         others = np.argsort(guesses.best[rows] == labels[:, None], axis=1, kind="stable")[:, :RIVALS]
         rivals = np.take_along_axis(guesses.best[rows], others, axis=1)
-        scores = np.take_along_axis(guesses.scores[rows], others, axis=1) - (given + (OWN_WEIGHT - 1) * np.maximum(given, 0))[:, None]
+        scores = (
+            np.take_along_axis(guesses.scores[rows], others, axis=1)
+            - (given + (OWN_WEIGHT - 1) * np.maximum(given, 0))[:, None]
+        )
         scores[(rivals == NONE) | (rivals == labels[:, None])] = -np.inf
         repeated = (rivals == self._before[rows, None]) & (scores > 0)
         for at, rank in zip(*np.nonzero(scores > WORTH_COMPARING), strict=True):
             row, pair = int(rows[at]), (int(labels[at]), int(rivals[at, rank]))
-            scores[at, rank] -= PAIR_WEIGHT * np.log1p(self.confusions.share(*pair, int(writers[row])) / RARE)
+            share = self.confusions.share(*pair, int(writers[row]))
+            repeated[at, rank] &= share < LEAST_SHARE
+            scores[at, rank] -= PAIR_WEIGHT * np.log1p(share / RARE)
             scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
         scores += REPEAT_BONUS * repeated
         worst = np.arange(len(rows)), scores.argmax(axis=1)

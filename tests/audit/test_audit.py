@@ -10,6 +10,7 @@ from builders import digits_file, write
 from sheets import layout_file, sheet
 
 import inkdb
+from inkdb.demo.writers import Hand
 
 TEN = "0123456789"
 DOUBTS = ["label", "outlier", "writer"]  # simulated writers repeat themselves closely enough to make near copies
@@ -254,3 +255,33 @@ def test_an_unknown_check_names_the_real_ones(lab, cli):
     outcome = cli("audit", "--check", "labels")
     assert outcome.status == 2
     assert "Nearest: label" in outcome.err
+
+
+def test_the_prompt_before_written_again_is_named_also_three_times_running(lab, cli):
+    add(lab, "x", "11111" + "11122" + "33333" + "34444", labels="11111222223333344444", seed=50)
+    done = lab.audit(checks="label")
+    assert sorted((f.ids[0] - 241, f.suggested, f.facts["repeated"]) for f in done.findings) == [
+        *((at, "1", True) for at in (5, 6, 7)),
+        (15, "3", True),
+    ]
+    assert "About 4 of the 4 labels raised" in cli("audit", "--check", "label").out
+
+
+def test_a_pair_that_everyone_writes_alike_is_reported_once(corpus):
+    for n in range(8):
+        add(corpus, f"w{n}", "001234" * 4, labels="0O1234" * 4, seed=n)
+    done = corpus.audit(checks="label")
+    assert [pair.classes for pair in done.confused] == [("0", "O")]
+    assert len(done.findings) <= 2 < done.confused[0].samples / 10
+
+
+def test_a_character_written_twice_and_one_struck_out_are_outliers(lab):
+    hand, lines = Hand(np.random.default_rng(0)), [".VERSION 1.0", ".WRITER_ID w0"]
+    twice = hand.write("3") + [np.add(stroke, (0.8, 0)) for stroke in hand.write("3")]
+    struck = hand.write("6") + [np.linspace((-0.5, y), (0.5, -y), 9) for y in (-0.55, 0.55)]
+    for label, strokes in (("3", twice), ("6", struck)):
+        lines.append(f'.SEGMENT CHARACTER ? OK "{label}"')
+        lines += [".PEN_DOWN\n" + "\n".join(f"{400 * x:.0f} {-400 * y:.0f}" for x, y in stroke) for stroke in strokes]
+    lab.import_unipen(write("odd.dat", "\n".join(lines)), session="main")
+    found = lab.audit(checks="outlier").findings
+    assert [(f.ids[0], f.facts["kind"]) for f in found] == [(241, "doubled"), (242, "struck-out")]

@@ -26,7 +26,7 @@ def test_compare_pairs_the_samples(runs, cli):
     assert (found.accuracies, found.difference, found.interval, found.resampled) == (
         (1, 0.75),
         -0.25,
-        (-0.25, -0.25),
+        pytest.approx((-0.409, -0.052), abs=1e-3),
         "writers",
     )
     assert (found.fixed, [(one.label, one.second) for one in found.broken]) == ([], [("0", "1")] * 6)

@@ -29,7 +29,14 @@ def test_a_wrong_label_is_the_one_error(trained):
 
 
 def test_a_run_records_the_values_that_its_recipe_chose(trained):
-    assert trained.runs()[0].parameters == {"dims": 160, "centres": 120, "gamma": 1.0, "ridge": 0.03, "copies": 4}
+    assert trained.runs()[0].parameters == {
+        "dims": 160,
+        "centres": 120,
+        "gamma": 1.0,
+        "ridge": 0.03,
+        "copies": 4,
+        "size": "auto",
+    }
 
 
 def test_a_corrected_sample_leaves_the_errors_and_the_report_says_so(trained):
@@ -75,7 +82,7 @@ def test_a_test_class_that_training_never_saw_counts_as_wrong(digits):
     [
         ({"split": "x"}, "no split 'x'"),
         ({"model": "atuo"}, "Nearest: auto"),
-        ({"parameters": {"size": 1}}, "It has: dims"),
+        ({"parameters": {"sides": 1}}, "It has: dims"),
         ({"parameters": {"dims": "many"}}, "whole number"),
         ({"name": "r"}, "already a run"),
     ],

@@ -19,15 +19,15 @@ def write(path, content):
     return path
 
 
-def digits_file(path, writer, shapes, *, labels=None, seed=0, header=""):
-    """A UNIPEN file in which `writer` draws `shapes`, labelled `labels`."""
+def digits_file(path, writer, shapes, *, labels=None, seed=0, header="", sizes=None):
+    """A UNIPEN file in which `writer` draws `shapes`, labelled `labels`, each at its own of `sizes`."""
     hand = Hand(np.random.default_rng(seed))
     lines = [".VERSION 1.0", f".WRITER_ID {writer}" if writer else "", header]
-    for shape, label in zip(shapes, labels or shapes, strict=True):
+    for shape, label, size in zip(shapes, labels or shapes, sizes or [1] * len(shapes), strict=True):
         escaped = label.replace("\\", "\\\\").replace('"', '\\"')
         lines.append(f'.SEGMENT CHARACTER ? OK "{escaped}"')
         for stroke in hand.write(shape):
-            lines += [".PEN_DOWN", *(f"{400 * x:.0f} {-400 * y:.0f}" for x, y in stroke), ".PEN_UP"]
+            lines += [".PEN_DOWN", *(f"{400 * x:.0f} {-400 * y:.0f}" for x, y in stroke * size), ".PEN_UP"]
     return write(path, "\n".join(lines) + "\n")
 
 
