@@ -12,13 +12,13 @@ import numpy as np
 
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
-from inkdb.imaging.isolated import has_light_ink
 from inkdb.records import Reading, Writer
 from inkdb.text.decoding import read_bytes, read_text
+from inkdb.text.formats import advice
 from inkdb.text.names import counted
 
 from .decoding import Scan
-from .images import MAX_PIXELS, sample_of
+from .images import MAX_PIXELS, is_light_set, sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
 MAX_IMAGES = 5_000_000
@@ -28,6 +28,8 @@ _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: "
 class IdxImporter:
     """The `idx` entry of the `inkdb.importers` group."""
 
+    reads_archives = True
+
     def __init__(self, *, labels: str, writers: str | None = None, transpose: bool = False) -> None:
         self._labels, self._writers, self._transpose = labels, writers, transpose
 
@@ -36,7 +38,9 @@ class IdxImporter:
 
     def read(self, files: Sequence[str], given: Sequence[str], *, packed: bool = False) -> Iterator[Reading]:
         if list(files) != list(given) or len(files) != 1:
-            raise UsageError("IDX takes one file of images and one of labels, not a folder.")
+            raise UsageError(
+                "IDX takes one file of images and one of labels, not a folder. In an archive, name each: set.zip/NAME"
+            )
         (images, sha256), (labels, _) = read_idx(files[0]), read_idx(self._labels)
         if images.ndim != 3 or images.dtype != np.uint8 or 0 in images.shape:
             raise InputError(f"{files[0]}: does not hold 8-bit images. Give the images first, then the labels.")
@@ -50,13 +54,12 @@ class IdxImporter:
                     "Check that the files belong together."
                 )
         images = images.transpose(0, 2, 1) if self._transpose else images
-        # The polarity is the set's, so that one thick digit cannot be inverted alone.
-        light_ink = np.mean([has_light_ink(image) for image in images[:: len(images) // 200 + 1]]) > 0.5
+        light_ink = is_light_set(images)
         writers = {name: Writer(name) for name in names or () if name != "?"}
         reading = Reading(files[0], sha256)
         # QMNIST's extended labels have the class in their first column.
         for position, label in enumerate(labels.reshape(len(labels), -1)[:, 0].tolist()):
-            found = sample_of(Scan(np.ascontiguousarray(images[position])), position, bool(light_ink))
+            found = sample_of(Scan(np.ascontiguousarray(images[position])), position, light_ink)
             found.label, found.writer = str(label), writers.get(names[position]) if names else None
             found.data = pack(found.data) if packed else found.data
             reading.samples.append(found)
@@ -78,7 +81,8 @@ def read_idx(path: str) -> tuple[np.ndarray, str]:
         stream = gzip.GzipFile(fileobj=io.BytesIO(data)) if data.startswith(b"\x1f\x8b") else io.BytesIO(data)
         zeros, code, dimensions = struct.unpack(">HBB", stream.read(4))
         if zeros or code not in _TYPES or not 1 <= dimensions <= 4:
-            raise InputError("is not an IDX file. Give MNIST-style files, such as t10k-images-idx3-ubyte.gz.")
+            remedy = advice(path, "idx") or "Give MNIST-style files, such as t10k-images-idx3-ubyte.gz."
+            raise InputError(f"is not an IDX file. {remedy}")
         shape = struct.unpack(f">{dimensions}I", stream.read(4 * dimensions))
         size = math.prod(shape) * np.dtype(_TYPES[code]).itemsize
         if size > MAX_BYTES:

@@ -1,20 +1,27 @@
-"""One character a file, labelled by its path."""
+"""One character a file, labelled by its path or by a table."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from inkdb.blobs import pack, unpack
-from inkdb.errors import InputError
-from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
-from inkdb.records import Found, Glyph, Packed, Problem, Reading
-from inkdb.text.decoding import read_bytes
+import numpy as np
 
+from inkdb.blobs import pack
+from inkdb.errors import InputError, UsageError
+from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
+from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading
+from inkdb.text.decoding import read_bytes
+from inkdb.text.names import counted, some
+
+from .columns import Columns
 from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
 from .decoding.png import plain_png
+from .files import unpacked
+from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
 from .parallel import in_order
 
 FILES_AT_ONCE = 100
@@ -24,21 +31,63 @@ MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no 
 
 
 class ImageImporter:
-    """The `images` entry of the `inkdb.importers` group. Without a pattern, a file's folder is its label."""
+    """The `images` entry of the `inkdb.importers` group. Without a pattern or a table, a file's folder is its label."""
 
     default_pattern = "{label}/*"
+    reads_archives = True
 
-    def __init__(self, *, jobs: int | None = None) -> None:
-        self._jobs = jobs
+    def __init__(
+        self, *, jobs: int | None = None, table: str | None = None, columns: Mapping[str, str] | None = None
+    ) -> None:
+        self._jobs, self._table, self._wanted = jobs, table, Columns(columns, FILE)
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        for reading in self._read_packed(files, given):
-            reading.samples = [
-                replace(one, data=unpack(one.data)) for one in reading.samples if isinstance(one.data, Packed)
-            ]
-            yield reading
+        return unpacked(self._read_packed(files, given))
 
     def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        paths = [self._table] if self._table else hugging_face_tables(files)
+        if self._wanted.given and not paths:
+            raise UsageError("--column names the columns of a table. Give that with --table FILE.")
+        if not paths:
+            yield from self._read_pictures(files)
+            return
+        used = set(map(os.path.abspath, paths))
+        files = [path for path in files if os.path.abspath(path) not in used]
+        tables = list(self._tables(paths, Pictures(files)))
+        yield from (table if isinstance(table, Reading) else table.reading for table in tables)
+        yield from self._labelled(files, [table for table in tables if isinstance(table, LabelTable)])
+
+    def _tables(self, paths: Sequence[str], pictures: Pictures) -> Iterator[LabelTable | Reading]:
+        """A `metadata.csv` that nobody asked for may be about something else."""
+        for path in paths:
+            try:
+                yield LabelTable(path, self._wanted, pictures, asked=bool(self._table))
+            except NoFileColumn as error:
+                if self._table or self._wanted.given:
+                    raise
+                yield Reading(path, foreign=str(error))
+
+    def _labelled(self, files: Sequence[str], tables: Sequence[LabelTable]) -> Iterator[Reading]:
+        labelling = [table for table in tables if "label" in table.facts.fields]
+        homes = tuple(os.path.join(os.path.dirname(os.path.abspath(table.reading.path)), "") for table in labelling)
+        owners, rowless = {path: table for table in tables for path in table.rows}, []
+        for reading in self._read_pictures(files):
+            if table := owners.get(reading.path):
+                reading.notes, reading.named = [table.note], table in labelling
+                for found in reading.samples:
+                    table.label(found, reading.path)
+            elif reading.samples and (self._table or os.path.abspath(reading.path).startswith(homes)):
+                reading.named = bool(labelling)
+                rowless.append(reading.path)
+            yield reading
+        if rowless:
+            told = f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
+            yield Reading(rowless[0], warnings=[Problem((labelling or tables)[0].reading.path, None, told)])
+        for table in (table for table in tables if table not in labelling):
+            told = "has no column of labels. If one has them, repeat with --column label=NAME --update."
+            yield Reading(table.reading.path, warnings=[Problem(table.reading.path, None, told)])
+
+    def _read_pictures(self, files: Sequence[str]) -> Iterator[Reading]:
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
         done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16)
         with closing(done):
@@ -52,6 +101,12 @@ def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None 
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
     image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
     return Found(Glyph(image, scan.grey), position, held=None if inked else "the picture is blank")
+
+
+def is_light_set(pictures: Pixels) -> bool:
+    """The polarity is the set's, so that one thick digit cannot be inverted alone."""
+    chosen = (np.ascontiguousarray(picture) for picture in pictures[:: len(pictures) // 200 + 1])
+    return bool(np.mean(list(map(has_light_ink, chosen))) > 0.5)
 
 
 def _read_all(paths: Sequence[str]) -> list[Reading | tuple[Any, ...]]:

@@ -54,6 +54,7 @@ _PUBLIC = {
     ),
     "review.session": ("Review",),
     "review.screen": ("run_review",),
+    "text.decoding": ("read_bytes",),
     "demo.run": ("Demo", "run_demo"),
 }
 
@@ -119,6 +120,7 @@ if TYPE_CHECKING:
     from inkdb.records import Writer as Writer
     from inkdb.review.screen import run_review as run_review
     from inkdb.review.session import Review as Review
+    from inkdb.text.decoding import read_bytes as read_bytes
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

@@ -1,6 +1,7 @@
 """How ink and pixels are stored, and the hashes that identify a sample. `docs/corpus.md` gives the formats."""
 
 import hashlib
+import json
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,15 +26,15 @@ def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
     if isinstance(data, Glyph):
         return Packed(digest_of(data), (pack_pixels(data.image), png or pack_pixels(data.crop)))
     drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
-    content = (" ".join(data.channels), *(data.resolution or (None, None)), pack_ink(data))
+    declared = json.dumps(data.declared) if data.declared else None
+    content = (" ".join(data.channels), *(data.resolution or (None, None)), declared, pack_ink(data))
     return Packed(digest_of(data), content, data.y_axis, len(drawn), sum(drawn))
 
 
 def unpack(packed: Packed) -> Ink | Glyph:
     if packed.y_axis is None:
         return unpack_glyph(*packed.content)
-    channels, x_per_mm, y_per_mm, data = packed.content
-    return unpack_ink(data, channels, packed.y_axis, (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None)
+    return unpack_ink(packed.y_axis, *packed.content)
 
 
 def pack_traces(
@@ -60,7 +61,11 @@ def pack_traces(
         end = start + total * width
         digest = hashlib.sha256(head + components + wide[8 * start : 8 * end]).digest()[:HASH_BYTES]
         yield Packed(
-            digest, (names, x_per_mm, y_per_mm, b"\0" + components + small[2 * start : 2 * end]), y_axis, strokes, drawn
+            digest,
+            (names, x_per_mm, y_per_mm, None, b"\0" + components + small[2 * start : 2 * end]),
+            y_axis,
+            strokes,
+            drawn,
         )
         start = end
 
@@ -80,18 +85,30 @@ def _components(ink: Ink) -> bytes:
     return struct.pack(f"<I{len(signed)}i", len(signed), *signed)
 
 
-def unpack_ink(data: bytes, channels: str, y_axis: YAxis, resolution: tuple[float, float] | None) -> Ink:
-    names = tuple(channels.split())
+def unpack_ink(
+    y_axis: YAxis, channels: str, x_per_mm: float | None, y_per_mm: float | None, declared: str | None, data: bytes
+) -> Ink:
+    """From a row of the ink table."""
+    names, resolution = tuple(channels.split()), (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None
     try:
+        spelt = tuple((str(name), str(unit)) for name, unit in json.loads(declared)) if declared else ()
         code, count = struct.unpack_from("<BI", data)
         signed = struct.unpack_from(f"<{count}i", data, 5)
         lengths = tuple(map(abs, signed))
         points = np.frombuffer(data, _NUMBER_TYPES[code], offset=5 + 4 * count).reshape(sum(lengths), len(names))
     except (struct.error, ValueError, IndexError, TypeError) as error:
         raise CorpusError(_DAMAGED) from error
-    if "X" not in names or "Y" not in names or 0 in signed or max(signed, default=0) <= 0:
+    if (
+        "X" not in names
+        or "Y" not in names
+        or 0 in signed
+        or max(signed, default=0) <= 0
+        or len(spelt) not in (0, len(names))
+    ):
         raise CorpusError(_DAMAGED)
-    return Ink(names, points.astype(np.float64), lengths, tuple(length > 0 for length in signed), y_axis, resolution)
+    return Ink(
+        names, points.astype(np.float64), lengths, tuple(length > 0 for length in signed), y_axis, resolution, spelt
+    )
 
 
 def pack_pixels(pixels: Pixels) -> bytes:

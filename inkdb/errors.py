@@ -42,3 +42,15 @@ def nearest(word: str, known: Iterable[str]) -> str:
     folded = [name for name in names if name.casefold() == word.casefold()]
     close = list(dict.fromkeys(folded + difflib.get_close_matches(word, names, n=3, cutoff=0.5)))
     return f" Nearest: {', '.join(close[:3])}." if close else ""
+
+
+class LineError(InputError):
+    """Something wrong at one line of a file, which the message does not name."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+class OtherFormat(InputError):
+    """The file is not of the importer's format at all."""

@@ -44,6 +44,7 @@ class Ink:
 
     `points` has a row for each point and a column for each channel. `lengths` cuts it into components, and `down`
     says which of those touched the surface. `resolution` is points per millimetre in x and in y, where known.
+    `declared` has each channel's name as its file spelt it and its unit, where the file said more than `channels` does.
     """
 
     channels: tuple[str, ...]
@@ -52,6 +53,7 @@ class Ink:
     down: tuple[bool, ...]
     y_axis: YAxis = "up"
     resolution: tuple[float, float] | None = None
+    declared: tuple[tuple[str, str], ...] = ()
 
     def strokes(self) -> list[Floats]:
         """The pen-down strokes as (x, y) rows, ready to draw: y points down, and both axes have the same unit."""
@@ -140,7 +142,8 @@ class Found:
 class Reading:
     """What an importer made of one file. Problems cost samples; warnings do not.
 
-    `foreign` says why the file is not of the importer's format at all: in a folder it is passed over.
+    `foreign` says why the file is not of the importer's format at all: in a folder it is passed over. `notes` say how
+    it was read. With `named`, the importer's default pattern does not apply to it.
     """
 
     path: str
@@ -151,6 +154,8 @@ class Reading:
     headers: Mapping[str, str] = field(default_factory=dict)
     scan: bytes | None = None
     foreign: str | None = None
+    notes: list[str] = field(default_factory=list)
+    named: bool = False
 
 
 class StoredSamples(Protocol):

@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from inkdb.errors import InputError
 from inkdb.records import YAxis
 
-from .parsing import Element, Index, children, name_of
+from ..safe_xml import Element, children, name_of
+from .parsing import XML_ID, Index
+from .transforms import Affine, affine_of
 
 MAX_DEPTH = 32  # of contexts that refer to one another
+_PARTS = ("traceFormat", "inkSource", "canvasTransform")
 _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "in": 25.4, "pt": 25.4 / 72, "pc": 25.4 / 6, "himetric": 0.01}
 
 
@@ -22,11 +25,16 @@ class Context:
     defaults: tuple[float, ...] = (0.0, 0.0)
     y_axis: YAxis = "down"
     resolution: tuple[float, float] | None = None
+    declared: tuple[tuple[str, str], ...] = ()
+    x_leftwards: bool = False
+    transform: Affine | None = None
 
 
 class Contexts:
-    def __init__(self, root: Element, index: Index) -> None:
-        self._index = index
+    """What cannot be followed goes into `notes`, with its line."""
+
+    def __init__(self, root: Element, index: Index, notes: dict[str, int | None]) -> None:
+        self._index, self._notes = index, notes
         self._resolved: dict[Element, Context] = {}
         # A context or a traceFormat among the traces holds for those after it.
         self._before: dict[Element, Element | None] = {}
@@ -35,6 +43,7 @@ class Contexts:
             self._before[child] = current
             current = child if name_of(child) in ("context", "traceFormat") else current
         formats = list(root.iter("{*}traceFormat"))
+        self._has_several = len(formats) > 1
         self._only = formats[0] if len(formats) == 1 else None
 
     def of(self, trace: Element) -> Context:
@@ -48,7 +57,14 @@ class Contexts:
     def _referred(self, reference: str, depth: int) -> Context:
         if reference == "#DefaultContext":
             return Context()
-        return self._resolve(self._index.find(reference, "context"), depth + 1)
+        return self._resolve(self._found(reference, "context"), depth + 1)
+
+    def _found(self, reference: str, name: str) -> Element | None:
+        """With several formats, a guess could take one channel for another."""
+        if self._index.has(reference, name) or self._has_several:
+            return self._index.find(reference, name)
+        self._notes.setdefault(f"refers to {name} '{reference[:40]}', which is not in the file. It was ignored.", None)
+        return None
 
     def _resolve(self, element: Element | None, depth: int) -> Context:
         if element is None:  # a file that defines one format means it, even if nothing refers to it
@@ -73,7 +89,21 @@ class Contexts:
             context = self._resolve(self._earlier(element), depth + 1)
         else:
             context = self._resolve(None, depth)
-        return context if source is None else replace(context, resolution=_resolution(source))
+        context = context if source is None else replace(context, resolution=_resolution(source))
+        transform = self._part(element, "canvasTransform")
+        return context if transform is None else self._transformed(context, transform)
+
+    def _transformed(self, context: Context, transform: Element) -> Context:
+        """On the canvas, y points down, and the device's resolution holds only if nothing was scaled or turned."""
+        try:
+            affine = affine_of(transform, context.channels)
+        except InputError as error:
+            self._notes.setdefault(str(error), transform.sourceline)
+            return context
+        if affine is None:
+            return replace(context, transform=None)
+        unscaled = [abs(value) for row in affine for value in row[:2]] == [1, 0, 0, 1]
+        return replace(context, transform=affine, y_axis="down", resolution=context.resolution if unscaled else None)
 
     def _earlier(self, element: Element) -> Element | None:
         """The nearest context before that says more than which brush to use."""
@@ -84,28 +114,40 @@ class Contexts:
 
     def _part(self, element: Element, name: str) -> Element | None:
         if (reference := element.get(f"{name}Ref")) and not reference.startswith("#Default"):
-            return self._index.find(reference, name)
+            return self._found(reference, name)
         return next(iter(children(element, name)), None)
 
 
 def _says_anything(context: Element) -> bool:
-    referring = any(context.get(f"{name}Ref") for name in ("context", "traceFormat", "inkSource"))
-    return referring or bool(children(context, "traceFormat", "inkSource"))
+    referring = any(context.get(f"{name}Ref") for name in ("context", *_PARTS))
+    return referring or bool(children(context, *_PARTS))
 
 
 def _format(element: Element) -> Context:
     optional = [channel for own in children(element, "intermittentChannels") for channel in children(own, "channel")]
     channels = children(element, "channel") + optional
-    names = tuple(re.sub(r"\W", "_", channel.get("name", "").strip().upper()) or "_" for channel in channels)
+    spelt = [re.sub(r"\W", "_", channel.get("name", "").strip()) or "_" for channel in channels]
+    # inkdb's exports mark the pressure that UNIPEN called P.
+    spelt = ["P" if own.get(XML_ID) == "unipen-P" else name for name, own in zip(spelt, channels, strict=True)]
+    names = tuple(name.upper() for name in spelt)
     if len(set(names)) < len(names) or not {"X", "Y"} <= set(names[: len(names) - len(optional)]):
         raise InputError(
             f"has a traceFormat of '{' '.join(names)[:40]}', which must list X and Y, and no channel twice."
         )
-    upwards = channels[names.index("Y")].get("orientation") == "-ve"
+    leftwards, upwards = (channels[names.index(name)].get("orientation") == "-ve" for name in "XY")
+    units = (re.sub(r"[^\w/%*^.-]", "", channel.get("units", ""))[:20] for channel in channels)
     defaults = tuple(_number(channel.get("default")) or float(channel.get("default") == "T") for channel in channels)
     parent = element.getparent()
     resolution = _resolution(parent) if parent is not None and name_of(parent) == "inkSource" else None
-    return Context(names, len(optional), defaults, "up" if upwards else "down", resolution)
+    return Context(
+        names,
+        len(optional),
+        defaults,
+        "up" if upwards else "down",
+        resolution,
+        tuple(zip(spelt, units, strict=True)),
+        leftwards,
+    )
 
 
 def _number(text: str | None) -> float:

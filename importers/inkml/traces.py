@@ -9,9 +9,9 @@ import numpy as np
 from inkdb.errors import InputError
 from inkdb.records import MAX_POINTS, Floats
 
+from ..files import LARGEST
 from .contexts import Context
 
-LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 MAX_CHANNELS = 64
 _PLAIN = re.compile(r"[-+0-9.,\s]*")
 _VALUE = re.compile(

@@ -9,8 +9,9 @@ import numpy as np
 from inkdb.errors import InputError
 from inkdb.records import MAX_POINTS, Floats, Ink, YAxis
 
+from ..safe_xml import Element, children, name_of
 from .contexts import Context, Contexts
-from .parsing import Element, Index, children, name_of
+from .parsing import Index
 from .traces import values_of
 
 MAX_DEPTH = 64  # of views that refer to views
@@ -35,9 +36,9 @@ class Views:
 
     def __init__(self, root: Element) -> None:
         self.index = Index(root)
-        self._contexts = Contexts(root, self.index)
         self.used: dict[Element, Stroke | None] = {}
         self.notes: dict[str, int | None] = {}
+        self._contexts = Contexts(root, self.index, self.notes)
         self._steps = self._file_points = 0
 
     def ink(self, elements: list[Element], y_axis: YAxis | None) -> Ink:
@@ -59,7 +60,10 @@ class Views:
         channels = tuple(dict.fromkeys(name for stroke in strokes for name in stroke.channels))
         points = np.concatenate([_with_channels(stroke, channels) for stroke in strokes])
         lengths, down = tuple(len(s.points) for s in strokes), tuple(s.down for s in strokes)
-        return Ink(channels, points, lengths, down, y_axis or context.y_axis, context.resolution)
+        said = {name: own for s in strokes for name, own in zip(s.context.channels, s.context.declared, strict=False)}
+        declared = tuple(said.get(name, (name, "")) for name in channels)
+        declared = declared if declared != tuple((name, "") for name in channels) else ()
+        return Ink(channels, points, lengths, down, y_axis or context.y_axis, context.resolution, declared)
 
     def _tree(self, element: Element, depth: int) -> Tree:
         self._steps += 1
@@ -82,6 +86,11 @@ class Views:
         placed = ~np.isnan(points[:, [channels.index("X"), channels.index("Y")]]).any(axis=1)
         if not placed.all():
             self.notes.setdefault("has points whose X or Y is unknown. They are left out.", trace.sourceline)
+        axes = [channels.index("X"), channels.index("Y")]
+        if context.transform:
+            points[:, axes] = points[:, axes] @ np.array(context.transform)[:, :2].T + np.array(context.transform)[:, 2]
+        elif context.x_leftwards:
+            points[:, axes[0]] = 0 - points[:, axes[0]]
         self.used[trace] = stroke = Stroke(channels, points[placed], trace.get("type") != "penUp", context)
         return stroke
 

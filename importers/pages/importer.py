@@ -61,6 +61,8 @@ class _Job:
 class PageImporter:
     """The `pages` entry of the `inkdb.importers` group."""
 
+    reads_archives = True
+
     def __init__(
         self,
         *,

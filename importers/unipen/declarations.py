@@ -22,6 +22,7 @@ _WRITER_DETAILS = {
 # These vary between one writer's files, so they belong to the sample.
 _ATTRIBUTES = {".STYLE": "style", ".DATE": "date", ".START_SET": "set"}
 MM_PER_INCH = 25.4
+MOST_SCREEN_DPI = 600
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,13 @@ def _y_axis(declared: Declarations) -> YAxis:
     if stated in ("UP", "DOWN"):
         return "up" if stated == "UP" else "down"
     return "down" if declared.get(".VERSION", "").split() == ["1.0", "0"] else "up"
+
+
+def is_from_a_screen(document: Document) -> bool:
+    """As Qt's virtual keyboard writes it: a canvas's size and a display's resolution, and no word of its source."""
+    said = {keyword: next(iter(values)) for keyword, values in document.stated.items() if values}
+    is_plain = ".X_DIM" in said and not said.keys() & {".DATA_SOURCE", ".Y_AXIS"} and _y_axis(said) == "up"
+    return is_plain and 0 < (_per_mm(said, "X") or 0) * MM_PER_INCH <= MOST_SCREEN_DPI
 
 
 def _resolution(declared: Declarations) -> tuple[float, float] | None:

@@ -1,21 +1,20 @@
 """Reads UNIPEN files into samples, a few files to a worker."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from inkdb.blobs import unpack
-from inkdb.errors import InputError, UsageError
+from inkdb.errors import InputError
 from inkdb.records import Found, Packed, Problem, Reading, YAxis
+from inkdb.text.archives import is_folder, size_of
 from inkdb.text.patterns import Pattern
 
+from ..files import checked_y_axis, unpacked
 from ..parallel import in_order
 from .document import UNIPEN_KEYWORDS, BrokenInclude, Walker
 from .includes import Includes
-from .sampling import Options, Row, sample_rows
+from .sampling import FROM_A_SCREEN, Options, Row, sample_rows
 from .statements import read_statements
 
 FILES_AT_ONCE = 40
@@ -27,6 +26,8 @@ WORTH_FILES, WORTH_BYTES = 800, 12 << 20
 class UnipenImporter:
     """The `unipen` entry of the `inkdb.importers` group."""
 
+    reads_archives = True
+
     def __init__(
         self,
         *,
@@ -36,28 +37,22 @@ class UnipenImporter:
         comment_pattern: str | None = None,
         jobs: int | None = None,
     ) -> None:
-        if y_axis not in (None, "up", "down"):
-            raise UsageError(f"--y-axis is up or down, not '{y_axis}'.")
-        if include_dir is not None and not os.path.isdir(include_dir):
+        if include_dir is not None and not is_folder(include_dir):
             raise InputError(
                 f"{include_dir}: is not a folder. Give --include-dir the folder that .INCLUDE names are in."
             )
         comment = None if comment_pattern is None else Pattern(comment_pattern, for_paths=False)
         self._options, self._include_dir, self._jobs = (
-            Options(level and level.upper(), y_axis, comment),
+            Options(level and level.upper(), checked_y_axis(y_axis), comment),
             include_dir,
             jobs,
         )
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        for reading in self._read_packed(files, given):
-            reading.samples = [
-                replace(one, data=unpack(one.data)) for one in reading.samples if isinstance(one.data, Packed)
-            ]
-            yield reading
+        return unpacked(self._read_packed(files, given))
 
     def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        folders = [path for path in given if os.path.isdir(path)]
+        folders = [path for path in given if is_folder(path)]
         includes, named = Includes(folders, self._include_dir), set(given)
         wanted = includes.outside_libraries(files, named)
         shared = (folders, self._include_dir, self._options)
@@ -68,13 +63,16 @@ class UnipenImporter:
         # Workers start on the first files while it is worked out which are only there to be included.
         results = in_order(_read_all, _batches(wanted), lambda batch: (batch[0], *shared), worth, self._jobs, ahead=12)
         tops: set[str] | None = None
-        done: set[Any] = set()
+        done, told = set[Any](), set[str]()
         yield from map(Reading, set(files) - set(wanted))
         with closing(results):
             for _, readings in results:
                 assert isinstance(readings, list)
                 tops = set(includes.top_level(wanted)) if tops is None else tops
-                yield from (_filled(*own, done) if own[0].path in tops else Reading(own[0].path) for own in readings)
+                for reading, rows in readings:
+                    reading.warnings = [one for one in reading.warnings if one.message not in told]
+                    told |= {one.message for one in reading.warnings} & {FROM_A_SCREEN}
+                    yield _filled(reading, rows, done) if reading.path in tops else Reading(reading.path)
 
 
 def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
@@ -82,7 +80,7 @@ def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
     size = 0
     for number, path in enumerate(files, 1):
         batch.append(path)
-        size += os.path.getsize(path) if os.path.exists(path) else 0
+        size += size_of(path)
         if len(batch) == FILES_AT_ONCE or size >= BYTES_AT_ONCE or number == len(files):
             yield batch, size
             batch, size = [], 0

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 from inkdb.errors import InputError
+from inkdb.text.archives import is_file, is_folder
 from inkdb.text.decoding import decode, read_bytes
 
 _INCLUDE = re.compile(r"\n\.INCLUDE(?=\s)((?:[^\S\n]|\n(?!\.))*+[^\n]*)")
@@ -43,9 +44,7 @@ class Includes:
         if not name:
             return None
         beside = os.path.join(parent, "INCLUDE" if name.isupper() else "include")
-        return (
-            os.path.realpath(beside) if name.lower() == "data" and os.path.isdir(beside) else self._include_dir(parent)
-        )
+        return os.path.realpath(beside) if name.lower() == "data" and is_folder(beside) else self._include_dir(parent)
 
     def resolve(self, name: str, including: str, top: str) -> str | None:
         """The real path of the file, or None if there is none. `top` is the file being imported."""
@@ -60,7 +59,7 @@ class Includes:
         outside = False
         for place in filter(None, (beside or ".", include_dir, home)):
             for spelling in dict.fromkeys((name, name.split()[0])):
-                if os.path.isfile(path := os.path.join(place, spelling)):
+                if is_file(path := os.path.join(place, spelling)):
                     path = self.real(path)
                     if any(_within(path, folder) for folder in allowed):
                         return path

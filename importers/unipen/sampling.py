@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, TypeAlias
 
-from inkdb.blobs import pack
+from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError
-from inkdb.records import Problem, Reading, Writer, YAxis
+from inkdb.records import Ink, Packed, Problem, Reading, Writer, YAxis
+from inkdb.text.channels import from_unipen
 from inkdb.text.names import counted, some, storable
 from inkdb.text.patterns import Pattern
 
 from . import segments
-from .declarations import Setting, channels_of, has_escapes, setting_of
+from .declarations import Setting, channels_of, has_escapes, is_from_a_screen, setting_of
 from .document import Component, Document, Segment
 from .points import ink_of, pack_whole
 from .segments import LAST, PastTheEnd, Span
@@ -22,6 +23,10 @@ MAX_HEADER_LENGTH = 4000  # characters kept of each header
 MAX_HEADERS = 200
 MAX_USES = 20  # times over that a large file's segments may use its ink
 AT_ONCE = 500  # samples
+FROM_A_SCREEN = (
+    "has a screen's resolution, and on a screen y points down, but it was read with y up. "
+    "If `inkdb show` draws it upside down, repeat the command with --y-axis down --update."
+)
 # These are kept with the writer alone, so that there is one place to correct or erase them.
 _PERSONAL = {".WRITER_ID", ".WRITER_INFO", ".AGE", ".SEX", ".HAND", ".COUNTRY", ".SKILL"}
 
@@ -60,6 +65,9 @@ def sample_rows(reading: Reading, top: File, document: Document, options: Option
         return []
     sampler = _Sampler(reading, top, document, options)
     rows = sampler.rows()
+    rows = _as_before_export(rows, document)
+    if rows and options.y_axis is None and is_from_a_screen(document):
+        reading.warnings.append(Problem(reading.path, None, FROM_A_SCREEN))
     reading.problems.sort(key=lambda problem: (problem.file, problem.line or 0))
     if document.missing and sampler.past_the_end:
         # A missing header costs nothing. If segments point past the end, it held ink, and every number may be off.
@@ -77,6 +85,20 @@ def sample_rows(reading: Reading, top: File, document: Document, options: Option
     ]
     reading.headers = {storable(k[:100]): storable(text[:MAX_HEADER_LENGTH]) for k, text in single[:MAX_HEADERS]}
     return rows
+
+
+def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
+    """inkdb's exports say what the channels were before they were translated."""
+    stated = document.stated.get(".CHANNELS", ())
+    if len(stated) != 1 or "UNICODE" not in document.stated.get(".ESCAPES", ()):
+        return rows
+    own = tuple(word.partition(":")[::2] for word in next(iter(stated)).split())
+    inks = (unpack(Packed(*row[0])) for row in rows)
+    return [
+        (tuple(pack(from_unipen(ink, own))), *row[1:])
+        for ink, row in zip(inks, rows, strict=True)
+        if isinstance(ink, Ink)
+    ]
 
 
 class _Sampler:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from inkdb.api.catalog import Catalog
-from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
+from inkdb.api.formats import Importing
+from inkdb.api.importing import PathLike
 from inkdb.api.selection import Selection
 from inkdb.api.splits import Split
 from inkdb.corpus.db.database import Database
@@ -21,11 +22,11 @@ from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import compile_query, mistakes
 from inkdb.corpus.query.syntax import parse
-from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, unseen
+from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, shared_writers, unseen
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
 from inkdb.errors import NoCorpusError, UsageError
 from inkdb.experiments import comparing, reports
-from inkdb.records import CHECKS, Change, Progress, YAxis, no_progress
+from inkdb.records import CHECKS, Change, Progress, no_progress
 from inkdb.text.names import clean
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"
         corpus._database.discard()
 
 
-class Corpus:
+class Corpus(Importing):
     """Writers, classes, samples, splits, runs and their history. Made by `inkdb.open`; close it, or use `with`."""
 
     def __init__(self, database: Database) -> None:
@@ -94,86 +95,6 @@ class Corpus:
     def path(self) -> Path | None:
         """None for a corpus on a server."""
         return self._database.path
-
-    def import_files(
-        self, format: str, paths: Paths, settings: Mapping[str, Any] | None = None, **options: Unpack[ImportOptions]
-    ) -> ImportSummary:
-        """Import with any installed importer. `settings` are that importer's own options."""
-        return run_import(self._database, format, paths, settings or {}, options)
-
-    def import_unipen(
-        self,
-        paths: Paths,
-        *,
-        level: str | None = None,
-        include_dir: PathLike | None = None,
-        y_axis: YAxis | None = None,
-        comment_pattern: str | None = None,
-        jobs: int | None = None,
-        **options: Unpack[ImportOptions],
-    ) -> ImportSummary:
-        """Import UNIPEN files, or folders of them."""
-        settings: dict[str, Any] = {
-            "level": level,
-            "include_dir": include_dir,
-            "y_axis": y_axis,
-            "comment_pattern": comment_pattern,
-        }
-        return self.import_files("unipen", paths, settings | {"jobs": jobs}, **options)
-
-    def import_inkml(
-        self, paths: Paths, *, y_axis: YAxis | None = None, **options: Unpack[ImportOptions]
-    ) -> ImportSummary:
-        """Import InkML files, or folders of them."""
-        return self.import_files("inkml", paths, {"y_axis": y_axis}, **options)
-
-    def import_pages(
-        self,
-        paths: Paths,
-        *,
-        layout: PathLike | None = None,
-        layouts: PathLike | None = None,
-        blank: PathLike | None = None,
-        region: tuple[float, float, float, float] | None = None,
-        font: PathLike | None = None,
-        label: str | None = None,
-        grid: tuple[int, int] | None = None,
-        overlay: PathLike | None = None,
-        binarize: Literal["auto", "otsu"] | None = None,
-        rtl: bool | None = None,
-        rotate: int | None = None,
-        jobs: int | None = None,
-        **options: Unpack[ImportOptions],
-    ) -> ImportSummary:
-        """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label.
-
-        `region` is the left, top, right and bottom of the part to read, in shares of the page.
-        """
-        asked: dict[str, Any] = {"layout": layout, "layouts": layouts, "label": label, "grid": grid, "overlay": overlay}
-        asked |= {"blank": blank, "region": region, "font": font}
-        return self.import_files(
-            "pages", paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}, **options
-        )
-
-    def import_images(
-        self, paths: Paths, *, jobs: int | None = None, **options: Unpack[ImportOptions]
-    ) -> ImportSummary:
-        """Import one character a file. Without a `pattern`, a file's folder is its label."""
-        return self.import_files("images", paths, {"jobs": jobs}, **options)
-
-    def import_idx(
-        self,
-        images: PathLike,
-        labels: PathLike,
-        *,
-        writers: PathLike | None = None,
-        transpose: bool = False,
-        **options: Unpack[ImportOptions],
-    ) -> ImportSummary:
-        """Import MNIST's format. `writers` is a text file with a line for each image."""
-        return self.import_files(
-            "idx", images, {"labels": labels, "writers": writers, "transpose": transpose}, **options
-        )
 
     def recut(
         self,
@@ -352,7 +273,8 @@ class Corpus:
         else:
             with self._database.read() as connection:
                 (stored,), found = list_runs(connection, run), outcomes(connection, run)
-            report = reports.report(stored, found)
+                shared = shared_writers(connection, run)
+            report = reports.report(stored, found, shared)
         if html is not None:
             from inkdb.report.page import write_page
 

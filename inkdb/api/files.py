@@ -1,27 +1,55 @@
 """Expands the paths given to an import into files, in an order that is the same everywhere."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from inkdb.errors import InputError
+from inkdb.text.archives import locate
 from inkdb.text.names import natural
 
 _LITTER = {"thumbs.db", "desktop.ini", "__macosx"}
 
 
-def files_under(paths: Sequence[str]) -> list[str]:
-    """Each file once. Folders are walked in natural order (2 before 10), without hidden files."""
-    for path in paths:
-        if not os.path.exists(path):
-            raise InputError(f"{path}: there is no such file or folder. Check the path.")
-        if not (os.path.isdir(path) or os.path.isfile(path)):
-            raise InputError(f"{path}: is not an ordinary file or folder. Save it as a file first.")
+def files_under(paths: Sequence[str], *, in_archives: bool = False) -> list[str]:
+    """Each file once. Folders are walked in natural order (2 before 10), without hidden files.
+
+    With `in_archives`, an archive that is named counts as a folder.
+    """
     found: dict[str, str] = {}
     visited: set[str] = set()
     for path in paths:
-        for file, real in _walk(path, visited) if os.path.isdir(path) else [(path, os.path.realpath(path))]:
+        for file, real in (in_archives and _members(path)) or _on_disk(path, visited):
             found.setdefault(real, file)
     return list(found.values())
+
+
+def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:
+    if not os.path.exists(path):
+        raise InputError(f"{path}: there is no such file or folder. Check the path.")
+    if not (os.path.isdir(path) or os.path.isfile(path)):
+        raise InputError(f"{path}: is not an ordinary file or folder. Save it as a file first.")
+    return _walk(path, visited) if os.path.isdir(path) else [(path, os.path.realpath(path))]
+
+
+def _members(path: str) -> list[tuple[str, str]]:
+    try:
+        found = locate(path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if found is None:
+        return []
+    (archive, inner), real = found, os.path.realpath(path)
+    if inner in archive.sizes:
+        return [(path, real)]
+    names = (name[len(inner) :].lstrip("/") for name in archive.sizes if not inner or name.startswith(f"{inner}/"))
+    wanted = [parts for name in names if not any(map(_is_litter, parts := name.split("/")))]
+    if not wanted:
+        raise InputError(f"{path}: {'is not in the archive' if inner else 'has no files'}. Check the path.")
+    return [(os.path.join(path, *parts), os.path.join(real, *parts)) for parts in wanted]
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith(".") or name.lower() in _LITTER
 
 
 def _walk(folder: str, visited: set[str]) -> Iterator[tuple[str, str]]:
@@ -34,7 +62,7 @@ def _walk(folder: str, visited: set[str]) -> Iterator[tuple[str, str]]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check its permissions.") from error
     for entry in entries:
-        if entry.name.startswith(".") or entry.name.lower() in _LITTER:
+        if _is_litter(entry.name):
             continue
         if entry.is_dir():
             yield from _walk(entry.path, visited)

@@ -3,14 +3,16 @@
 import inspect
 import os
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
+from inkdb.api.folder_labels import doubts
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError, UsageError, nearest
-from inkdb.records import Problem, Progress, Reading, no_progress
-from inkdb.text.names import counted, some, storable
+from inkdb.records import Found, Packed, Problem, Progress, Reading, no_progress
+from inkdb.text.formats import advice
+from inkdb.text.names import counted, printable, some, storable
 from inkdb.text.paths import expanded
 
 if TYPE_CHECKING:
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 ENTRY_POINTS = "inkdb.importers"
+SHOWN, PREVIEW_COLUMNS = 4, 18
+MOST_NOTES = 5
 
 
 class Importer(Protocol):
     """A class in the entry-point group `inkdb.importers`. Its constructor takes the format's own options.
 
-    It may have a `default_pattern`, which applies when the user gives none.
+    It may have a `default_pattern`, which applies when the user gives none. With `reads_archives`, the files are
+    the members of the archives that the user names, for `inkdb.read_bytes`. With `previews`, a few samples are drawn.
     """
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
@@ -40,6 +45,7 @@ class ImportOptions(TypedDict, total=False):
     writer_prefix: str | None
     pattern: str | None
     label_map: PathLike | None
+    code_points: Literal["decimal", "hex"] | None
     update: bool
     readmit: bool
     dry_run: bool
@@ -83,13 +89,15 @@ def run_import(
     given = [found for path in typed for found in expanded(os.fspath(path))]
     settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
-    files, importer = files_under(given), importer_named(name, settings)
-    pattern = shared.get("pattern", getattr(importer, "default_pattern", None))
+    importer = importer_named(name, settings)
+    files = files_under(given, in_archives=getattr(importer, "reads_archives", False))
     naming = Naming(
         session=shared.get("session"),
         writer=shared.get("writer"),
         prefix=shared.get("writer_prefix"),
-        pattern=pattern,
+        pattern=shared.get("pattern"),
+        default_pattern=getattr(importer, "default_pattern", None),
+        code_points=shared.get("code_points"),
         label_map=shared.get("label_map"),
     )
     if (
@@ -113,9 +121,12 @@ def run_import(
         dry_run=dry_run,
         readmit=readmit,
     )
-    return take_in(
-        ingest, getattr(importer, "_read_packed", importer.read)(files, given), naming, given, len(files), progress
-    )
+    readings = getattr(importer, "_read_packed", importer.read)(files, given)
+    shown = SHOWN if getattr(importer, "previews", False) else 0
+    summary = take_in(ingest, readings, naming, given, len(files), progress, importer=name, shown=shown)
+    if name == "images":
+        summary.warnings += doubts(naming.by_default, summary.skipped, [shared.get("label_map", "")])
+    return summary
 
 
 def lend_references(importer: Any, database: Database, naming: "Naming") -> None:
@@ -131,18 +142,29 @@ def take_in(
     given: Sequence[str],
     total: int,
     progress: Progress,
+    *,
+    importer: str = "pages",
+    shown: int = 0,
 ) -> ImportSummary:
-    """`given` are the paths that the user named: a file among them must be of the format."""
+    """`given` are the paths that the user named: a file among them must be of the format.
+
+    `shown` samples are drawn in the summary.
+    """
     named = set(given)
-    summary = ingest.summary
+    summary, drawn = ingest.summary, list[Found]()
     try:
         progress("Importing", 0, total)
         for done, reading in enumerate(readings, 1):
-            if reading.foreign and reading.path in named:
-                reading.problems.append(Problem(reading.path, None, reading.foreign))
-            elif reading.foreign:
+            if reading.foreign and reading.path not in named:
                 summary.skipped.append(reading.path)
+            elif reading.path in named and not reading.samples and (reading.foreign or reading.problems):
+                _refuse(reading, importer)
             naming.apply(reading)
+            if reading.samples:
+                summary.notes += [note for note in reading.notes if note not in summary.notes][
+                    : MOST_NOTES - len(summary.notes)
+                ]
+                drawn += _spread(reading.samples, shown - len(drawn))
             reading.path = storable(reading.path)
             ingest.add(reading)
             progress("Importing", done, total)
@@ -159,9 +181,34 @@ def take_in(
         if isinstance(readings, Generator):
             readings.close()  # stops the importer's workers now
     summary.warnings += naming.warnings(given[0] if given else "")
+    summary.preview = _preview(drawn)
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])
-        raise InputError(
-            f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} Check the path and the format."
+        hints = (
+            f"{path} is of another kind. {hint}" for path in summary.skipped[:20] if (hint := advice(path, importer))
         )
+        remedy = next(hints, "Check the path and the format.")
+        raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} {remedy}")
     return summary
+
+
+def _refuse(reading: Reading, importer: str) -> None:
+    """Where another importer reads the file, that is the only remedy to give."""
+    if hint := advice(reading.path, importer):
+        cause = reading.foreign.partition(". ")[0].rstrip(".") if reading.foreign else f"is not for `import {importer}`"
+        reading.problems = [Problem(reading.path, None, f"{cause}. {hint}")]
+    elif reading.foreign:
+        reading.problems.append(Problem(reading.path, None, reading.foreign))
+
+
+def _spread(found: Sequence[Found], count: int) -> list[Found]:
+    return list(found[:: max(len(found) // count, 1)][:count]) if count > 0 else []
+
+
+def _preview(drawn: Sequence[Found]) -> list[str]:
+    from inkdb.blobs import unpack
+    from inkdb.imaging.text_art import as_text
+
+    cards = [as_text(unpack(one.data) if isinstance(one.data, Packed) else one.data, PREVIEW_COLUMNS) for one in drawn]
+    labels = [printable(one.label or "(no label)")[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS) for one in drawn]
+    return ["  ".join(line).rstrip() for line in (*zip(*cards, strict=False), labels)] if drawn else []

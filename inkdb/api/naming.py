@@ -1,10 +1,12 @@
 """Applies the options that every import takes to what an importer found."""
 
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 
 from inkdb.errors import InputError, UsageError
 from inkdb.records import Found, Problem, Reading, Writer
+from inkdb.text.code_points import Base, from_code_points, look_like_code_points
 from inkdb.text.label_maps import read_label_map
 from inkdb.text.lookalikes import nfc_warnings, replaced_by_nfc
 from inkdb.text.names import clean, counted, some, storable
@@ -14,7 +16,10 @@ _clean = lru_cache(4096)(clean)
 
 
 class Naming:
-    """A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply."""
+    """A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply.
+
+    Code points are read last. `by_default` are the files that the importer's own pattern was applied to.
+    """
 
     def __init__(
         self,
@@ -24,12 +29,18 @@ class Naming:
         prefix: str | None = None,
         pattern: str | None = None,
         label_map: str | None = None,
+        code_points: Base | None = None,
+        default_pattern: str | None = None,
     ) -> None:
         self._given = {name: value for name, value in (("session", session), ("writer", writer)) if value is not None}
         self._prefix, self._map_path = prefix or "", label_map
         self.pattern = None if pattern is None else Pattern(pattern)
-        self._notes: list[str] = []
-        self._map = None if label_map is None else read_label_map(label_map, self._notes)
+        self._default = None if pattern is not None or default_pattern is None else Pattern(default_pattern)
+        self.by_default: list[str] = []
+        if code_points not in (None, "decimal", "hex"):
+            raise UsageError(f"--code-points is decimal or hex, not '{code_points}'.")
+        self._base, self._notes, self._stored = code_points, list[str](), set[str]()
+        self._map = None if label_map is None else read_label_map(label_map, self._notes, code_points=bool(code_points))
         self._unmapped: set[str] = set()
         self._written: set[str] = set()
         self._labels = lru_cache(1 << 14)(self._mapped)
@@ -42,10 +53,12 @@ class Naming:
     def apply(self, reading: Reading) -> None:
         if not reading.samples:
             return
-        captured = self.pattern.match(reading.path) if self.pattern else {}
-        if captured is None and self.pattern:
+        pattern = self.pattern or (None if reading.named else self._default)
+        self.by_default += [reading.path] if pattern and pattern is self._default else []
+        captured = pattern.match(reading.path) if pattern else {}
+        if captured is None and pattern:
             told = (
-                f"does not match the pattern '{self.pattern.text}', so its {counted(len(reading.samples), 'sample')} "
+                f"does not match the pattern '{pattern.text}', so its {counted(len(reading.samples), 'sample')} "
                 "stayed out. A pattern covers whole parts of the path, with the file's extension."
             )
             reading.samples, reading.problems = [], [*reading.problems, Problem(reading.path, None, told)]
@@ -69,8 +82,8 @@ class Naming:
             except InputError as error:
                 reading.problems.append(Problem(reading.path, found.line, str(error)))
                 continue
-            if found.asked and self._map:
-                found.asked = tuple(self._map.get(asked, asked) for asked in found.asked)
+            if found.asked and (self._map or self._base):
+                found.asked = tuple(map(self.class_of, found.asked))
             if attributes:
                 found.attributes = {**found.attributes, **attributes}
             kept.append(found)
@@ -86,19 +99,33 @@ class Naming:
         return Writer(_clean(self._prefix + name, "writer's name"), details)
 
     def class_of(self, label: str) -> str:
-        return self._map.get(label, label) if self._map else label
+        label = self._map.get(label, label) if self._map else label
+        with suppress(InputError):
+            return clean(from_code_points(label, self._base), "label") if self._base else label
+        return label
 
     def _mapped(self, label: str | None) -> str | None:
         self._written.add(label or "")
-        label = None if label is None else clean(label, "label")
-        if label is None or self._map is None:
-            return label
-        if label not in self._map:
+        if label is None:
+            return None
+        label = clean(label, "label")
+        if self._map is not None and label not in self._map:
             self._unmapped.add(label)
-        return self._map.get(label, label)
+        label = (self._map or {}).get(label, label)
+        self._stored.add(label)
+        return clean(from_code_points(label, self._base), "label") if self._base else label
 
     def warnings(self, path: str) -> list[Problem]:
-        told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-        notes = self._notes + ([told] if self._unmapped else [])
+        notes, about_labels = list(self._notes), nfc_warnings(self._written)
+        if self._map and self._unmapped:
+            told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
+            swapped = self._unmapped <= set(self._map.values()) and len(self._unmapped) > len(self._stored) / 2
+            remedy = " They are in its second column: swap the columns, and repeat the command with --update."
+            notes.append(told + (remedy if swapped else ""))
+        if not self._base and (base := look_like_code_points(self._stored)):
+            about_labels.append(
+                f"the labels {some(sorted(self._stored), 3)} may be code points. If so, repeat the command with "
+                f"--code-points {base} --update."
+            )
         found = [Problem(str(self._map_path), None, note) for note in notes]
-        return found + [Problem(storable(path), None, note) for note in nfc_warnings(self._written)]
+        return found + [Problem(storable(path), None, note) for note in about_labels]

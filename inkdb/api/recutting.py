@@ -1,6 +1,5 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
@@ -15,6 +14,7 @@ from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import NotFoundError, UsageError
 from inkdb.records import Progress, Reading, Writer
+from inkdb.text.archives import is_file
 
 _CARRIED = ("binarize", "rtl", "rotate", "region", "blank", "font")  # these hold unless they are given anew
 
@@ -39,14 +39,16 @@ def recut(
         raise UsageError(f"These pages were imported with the label map {min(maps)}. Give --label-map again.")
     for option in sorted({"blank", "font"} - settings.keys()):
         for path in {page.options.get(option, "none") for page in pages} - {"none"}:
-            if not os.path.isfile(path):
+            if not is_file(path):
                 raise UsageError(
                     f"These pages were imported with --{option} {path}, which is not here. "
                     f"Give its place, or --{option} none."
                 )
     paths = [page.path for page in pages]
     ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run, readmit=True, command="recut")
-    naming = Naming(label_map=map_path)
+    if len(bases := {page.options.get("code_points") for page in pages}) > 1:
+        raise UsageError("Only some of these pages were imported with --code-points. Cut each kind on its own.")
+    naming = Naming(label_map=map_path, code_points=bases.pop())
     return take_in(ingest, _readings(database, pages, settings, naming), naming, paths, len(pages), progress)
 
 

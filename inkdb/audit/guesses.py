@@ -20,6 +20,7 @@ BOX_WEIGHT = 0.15  # of each feature, as a share of the shapes' spread
 RIDGE = 0.1  # more than that of `auto`, so that the model does not learn the wrong labels too
 MOST_TRAINED = 60_000  # samples in a fold's training part
 STRAY = 2  # samples: a class with no more than these may be a slip of the keyboard
+FEW_STRAYS = 0.2  # of the samples: with more in such classes, the corpus is just small
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,7 @@ def _judge(found: Survey, trained: Integers, judged: Integers, seed: int, made: 
     groups = np.where(writers[trained] == NONE, -1 - trained, writers[trained])
     model = KernelRidge(CENTRES, 1.5 if found.facts.is_ink[0] else 0.7, RIDGE, seed).fit(X, y, groups)
     classes, sizes = model.classes_, np.bincount(labels[labels != NONE])
+    is_stray = (sizes <= STRAY) & (sizes[sizes <= STRAY].sum() <= FEW_STRAYS * sizes.sum())
     random = np.random.default_rng(seed)
     for rows in np.split(judged, range(BLOCK, len(judged), BLOCK)):
         scores = model.scores(projection.transform(made.vectors[rows]) if projection else made.vectors[rows])
@@ -103,8 +105,6 @@ def _judge(found: Survey, trained: Integers, judged: Integers, seed: int, made: 
         made.confidences[rows, : top.shape[1]] = np.take_along_axis(model.confidences(scores), top, axis=1)
         own = classes == labels[rows, None]
         # The model knows nothing of a class that only this fold's writers have.
-        made.given[rows] = np.where(
-            own.any(axis=1) | (sizes[labels[rows]] <= STRAY), (scores * own).sum(axis=1), np.nan
-        )
+        made.given[rows] = np.where(own.any(axis=1) | is_stray[labels[rows]], (scores * own).sum(axis=1), np.nan)
         decoys = (own.argmax(axis=1) + random.integers(1, len(classes), len(rows))) % len(classes)
         made.decoys[rows], made.decoy_scores[rows] = classes[decoys], scores[np.arange(len(rows)), decoys]

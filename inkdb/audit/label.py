@@ -76,7 +76,7 @@ class LabelCheck:
 
     def _by_hand(self, row: int, label: int, rival: int) -> float:
         """How much further the sample is from its writer's others of its label than from those of the rival."""
-        found, distances = self._found, []
+        found, distances, astray = self._found, [], 0
         if (writer := int(found.facts.writers[row])) == NONE:
             return 0.0
         for class_id in (label, rival):
@@ -84,7 +84,9 @@ class LabelCheck:
             own = own[found.originals[own] != found.originals[row]]
             # Samples of one slip must not vouch for each other.
             sound = own[self._guesses.best[own, 0] == class_id]
-            if not len(own := sound if len(sound) else own):
+            astray += not len(sound)
+            # If neither class looks like itself, the two may be swapped throughout.
+            if astray == 2 or not len(own := sound if len(sound) else own):
                 return 0.0
             apart = np.linalg.norm(self._guesses.vectors[own] - self._guesses.vectors[row], axis=1)
             distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
@@ -97,7 +99,7 @@ class LabelCheck:
             return 0
         some = rows[:: -(-len(rows) // MOST_DECOYS)]
         wrong = self._doubts(some, guesses.decoys[some], guesses.decoy_scores[some]).scores
-        bar, lowest = max(float(np.quantile(wrong, 0.3)), SURE), np.sort(scores)[-raised]
+        bar, lowest = float(np.clip(np.quantile(wrong, 0.2), SURE, 2 * SURE)), np.sort(scores)[-raised]
         total = (scores >= bar).sum() / max(float((wrong >= bar).mean()), 0.1)
         return min(raised, round(float(total * (wrong >= lowest).mean())))
 

@@ -40,12 +40,10 @@ class Confusions:
         """The worst first."""
         found = []
         for (first, second), writers in self._writers.items():
-            share, widespread = writers.total() / (self._sizes[first] + self._sizes[second]), NONE in writers
-            if (
-                share >= LEAST_SHARE
-                and writers.total() >= LEAST_SAMPLES
-                and (widespread or len(writers) >= LEAST_WRITERS)
-            ):
+            size, worst = self._sizes[first] + self._sizes[second], 0 if NONE in writers else max(writers.values())
+            share, others = writers.total() / size, writers.total() - worst
+            is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > worst)
+            if is_widespread and others >= max(LEAST_SAMPLES, LEAST_SHARE * size):
                 one, other = sorted((names[first], names[second]))
                 found.append(ConfusedPair((one, other), writers.total(), share))
         return sorted(found, key=lambda pair: (-pair.share, pair.classes))

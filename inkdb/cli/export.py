@@ -31,7 +31,7 @@ def export(
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
     json: Json = False,
 ) -> None:
-    """Write samples as unipen, inkml, images, idx, npz, parquet, libsvm, csv or corpus.
+    """Write samples as unipen, inkml, points, images, idx, npz, parquet, libsvm, csv or corpus.
 
     Example: inkdb export images out kind=image --split main --anonymize
     """
@@ -61,5 +61,5 @@ def export(
     else:
         parts = ", ".join(f"{count:,} {part}" for part, count in done.parts.items())
         output.say(f"Wrote {counted(done.samples, 'sample')} to {done.path}{f': {parts}' if parts else ''}.")
-        if format in ("unipen", "inkml", "corpus"):
+        if format in ("unipen", "inkml", "points", "corpus"):
             output.note(f"To read it again: inkdb {'merge' if format == 'corpus' else f'import {format}'} {done.path}")

@@ -30,8 +30,17 @@ def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
 
 def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
     print_troubles(summary.warnings, summary.problems)
+    for note in summary.notes:
+        (output.note if only_troubles else output.say)(note)
     if only_troubles:
         return
+    if summary.preview:
+        for line in summary.preview:
+            output.say(line)
+        turning = "--transpose" if context.info_name == "arrays" else "--y-axis"
+        remedy = "repeat" if summary.dry_run or turning == "--y-axis" else "`inkdb retract` this import, and repeat"
+        update = " --update" if turning == "--y-axis" and not summary.dry_run else ""
+        output.note(f"If these are not upright, {remedy} the command with {turning}{update}.")
     for line in summary_lines(summary, names_writers=context.info_name != "recut"):
         output.say(line)
     if summary.dry_run:

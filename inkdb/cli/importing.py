@@ -1,6 +1,7 @@
 """`inkdb import FORMAT`. A format's command declares its own options; `_importer` adds those that all take."""
 
 import inspect
+import re
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from typing import Annotated, Any, Literal
@@ -27,10 +28,16 @@ from inkdb.cli.page_options import (
     grid_of,
     region_of,
 )
+from inkdb.errors import UsageError
 
 app = typer.Typer(help="Add samples from files. Repeating an import adds only what is new.", no_args_is_help=True)
 
-Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, or folders to search.")]
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, or zip and tar archives.")]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FIELD=NAME", help="The column of a field, as in label=char. May be repeated."),
+]
+Transpose = Annotated[bool, typer.Option("--transpose", help="Swap rows and columns, as EMNIST needs.")]
 Request = tuple[list[str], dict[str, Any]]
 
 
@@ -44,6 +51,9 @@ def _shared(
         str | None, text_option("TEXT", "Fields from each path, as in 'usr{writer}/{label}t*.txt'.")
     ] = None,
     label_map: LabelMap = None,
+    code_points: Annotated[
+        Literal["decimal", "hex"] | None, text_option("decimal|hex", "The labels are code points, after any map.")
+    ] = None,
     update: Annotated[bool, typer.Option("--update", help="Apply corrections to files imported before.")] = False,
     readmit: Annotated[bool, typer.Option("--readmit", help="Take in samples whose writer was erased.")] = False,
     dry_run: DryRun = False,
@@ -149,12 +159,68 @@ def pages(
 
 
 @_importer
-def images(paths: Paths, jobs: Jobs = None) -> Request:
-    """Import one character a file. Without --pattern, a file's folder is its label.
+def images(
+    paths: Paths,
+    table: Annotated[str | None, text_option("FILE", "A row for each picture: CSV, TSV, xlsx or JSON Lines.")] = None,
+    column: Column = None,
+    jobs: Jobs = None,
+) -> Request:
+    """Import one character a file. Without --pattern or a table, a file's folder is its label.
 
     Example: inkdb import images vowels --pattern '{label}/{writer}_*.jpeg'
     """
-    return paths, {"jobs": jobs}
+    return paths, {"jobs": jobs, "table": table, "columns": pairs(column) or None}
+
+
+@_importer
+def arrays(
+    paths: Paths,
+    labels: Annotated[str | None, text_option("FILE", "The labels, if they are in a file of their own.")] = None,
+    shape: Annotated[
+        str | None, text_option("HxW", "A picture's height and width. Default: found from the pixels.")
+    ] = None,
+    transpose: Transpose = False,
+    column: Column = None,
+) -> Request:
+    """Import pictures from pixel CSV, npz, npy, mat or Parquet.
+
+    Example: inkdb import arrays train.csv --labels train-labels.csv --transpose --dry-run
+    """
+    if shape is not None and not (sides := re.fullmatch(r"([0-9]{1,5}) ?[xX×*,] ?([0-9]{1,5})", shape.strip())):
+        raise UsageError(f"--shape is the height and the width, as in 28x28, not '{shape}'.")
+    size = (int(sides[1]), int(sides[2])) if shape is not None and sides else None
+    return paths, {"labels": labels, "shape": size, "transpose": transpose, "columns": pairs(column) or None}
+
+
+@_importer
+def points(
+    paths: Paths,
+    y_axis: Annotated[Literal["up", "down"] | None, text_option("up|down", "Where y points. Default: down.")] = None,
+    column: Column = None,
+) -> Request:
+    """Import pen traces from JSON, JSON Lines or CSV, such as QuickDraw's.
+
+    Example: inkdb import points app --pattern '{writer}.json' --column label=char
+    """
+    return paths, {"y_axis": y_axis, "columns": pairs(column) or None}
+
+
+@_importer
+def casia(paths: Paths) -> Request:
+    """Import CASIA's .pot traces and .gnt pictures. A file's name is its writer's.
+
+    Example: inkdb import casia Pot1.1Test.zip
+    """
+    return paths, {}
+
+
+@_importer
+def tegaki(paths: Paths) -> Request:
+    """Import pen traces from Tegaki's XML, gzipped or not, and Zinnia's S-expressions.
+
+    Example: inkdb import tegaki collected --pattern '{writer}.charcol.gz'
+    """
+    return paths, {}
 
 
 @_importer
@@ -162,7 +228,7 @@ def idx(
     images: Annotated[str, typer.Argument(metavar="IMAGES")],
     labels: Annotated[str, typer.Argument(metavar="LABELS")],
     writers: Annotated[str | None, text_option("FILE", "A line for each image, with its writer or ?.")] = None,
-    transpose: Annotated[bool, typer.Option("--transpose", help="Swap rows and columns, as EMNIST needs.")] = False,
+    transpose: Transpose = False,
 ) -> Request:
     """Import MNIST's format, gzipped or not.
 

@@ -54,4 +54,5 @@ def _summarise(selection: "inkdb.Selection", shown: int) -> int:
         output.say(f"Confidence under {SURE}: {unsure:,}.")
     if labelled := agreeing.total():
         output.say(f"Of the {labelled:,} that have a label, {percent(agreeing[True] / labelled)} agree with it.")
+        output.note("That may include samples that it was trained on. For an accuracy, use: inkdb report RUN QUERY")
     return total

@@ -41,5 +41,5 @@ def _remark(run: "inkdb.Run") -> str:
     if run.metrics.get("adapt"):
         remarks.append(f"adapted to the test writers (--adapt {run.metrics['adapt']})")
     if (percent(then["accuracy"]), then["tested"]) != (percent(run.accuracy_now), run.tested_now):
-        remarks.append("test labels have changed since")
+        remarks.append("test samples or labels have changed since")
     return "; ".join(remarks)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from inkdb.corpus.runs.read import Outcome, Run
-from inkdb.text.names import counted
+from inkdb.text.names import counted, some
 
 Key = TypeVar("Key")
 FEW_WRITERS = 5
@@ -117,7 +117,8 @@ def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict
     return {value: score(groups[value]) for value in sorted(groups)}
 
 
-def report(run: Run, everything: Sequence[Outcome]) -> Report:
+def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) -> Report:
+    """`shared` are the writers on both sides of the split."""
     from inkdb.recognition.metrics import macro_f1
 
     then = [outcome for outcome in everything if outcome.part == "test"]
@@ -127,6 +128,7 @@ def report(run: Run, everything: Sequence[Outcome]) -> Report:
     pairs = Counter((o.label or "", o.predicted[0]) for o in tested if not o.right)
     folds = _by(tested, lambda outcome: outcome.fold)
     span, unit = resampled([outcome.right for outcome in tested], tested) if tested else (None, None)
+    leak = [f"On both sides of the split: {some(shared)}. New writers will score lower."] if shared else []
     return Report(
         run=run.name,
         model=run.model,
@@ -153,5 +155,5 @@ def report(run: Run, everything: Sequence[Outcome]) -> Report:
         adapt=run.metrics.get("adapt", 0),
         adapted=run.metrics.get("adapted", 0),
         size_and_place=run.metrics.get("size_and_place", False),
-        notes=(*_adapting(run.metrics), *run.metrics.get("notes", ()), *too_few_writers(tested)),
+        notes=(*_adapting(run.metrics), *run.metrics.get("notes", ()), *too_few_writers(tested), *leak),
     )

@@ -18,7 +18,7 @@ from inkdb.records import Progress
 from inkdb.text.names import counted, some
 
 _UNUSABLE = "without a label, with a model's label, or not ok"
-_ADAPTED = "Each writer's other labelled samples helped, so this is not the accuracy on unseen writers."
+_ADAPTED = "Each writer's other labelled samples were used, so this is not the accuracy on unseen writers."
 
 
 def score_model(

@@ -54,7 +54,9 @@ def _front_matter(job: Job, format_name: str) -> Iterator[str]:
         yield from ("---", "configs:", "- config_name: default", "  data_files:")
         for part in job.parts:
             path = _FILES[format_name].format(folder=f"{part}/" if part else "", stem=part or "data")
-            yield from (f"  - split: {_HUB_SPLITS.get(part, part)}", f"    path: {json.dumps(path)}")
+            typed = (job.folder / part / "metadata.parquet").exists()
+            paths = [f"{path}/*.png", f"{path.rstrip('*')}metadata.parquet"] if typed else path
+            yield from (f"  - split: {_HUB_SPLITS.get(part, part)}", f"    path: {json.dumps(paths)}")
         yield "---"
 
 
@@ -67,10 +69,15 @@ def _counts(job: Job, about: str, query: str) -> Iterator[str]:
         yield "Writers, sessions and sources have numbers in place of their names."
     elif query:
         yield f"The selection was: {_text(query)}"
-    origins = {key: own.samples for key, own in counting.totals_by(job.connection, job.chosen, "labelled_by").items()}
+    origins = {
+        key: own.samples - own.unlabelled
+        for key, own in counting.totals_by(job.connection, job.chosen, "labelled_by").items()
+    }
     yield "Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
         *(origins.get(key, 0) for key in ("import", "person", "model"))
     )
+    if total.unlabelled:
+        yield f"With no label: {total.unlabelled:,}."
     yield ""
     rows = ([part or "all", c.samples, c.writers, c.classes, c.ink, c.images] for part, c in job.counts.items())
     yield from _table(["Part", "Samples", "Writers", "Classes", "Pen traces", "Images"], rows)

@@ -2,7 +2,7 @@
 
 import struct
 
-from inkdb.exporters.job import Job, facts_of
+from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet, write_numbers
 from inkdb.imaging.draw import picture
 from inkdb.text.names import printable
@@ -27,4 +27,4 @@ def write(job: Job) -> None:
                 images.write(picture(data, job.size).tobytes())
                 labels.write(struct.pack(layout, job.numbers[sample.label or ""]))
                 writers.write(f"{printable(sample.writer or '').strip() or '?'}\n")
-                write_row(facts_of(sample, part))
+                write_row(job.facts_of(sample, part))

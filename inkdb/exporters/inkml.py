@@ -7,6 +7,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 from inkdb.exporters.job import Job
 from inkdb.exporters.traces import Head, Traces, components, number, write_files
+from inkdb.records import Ink
+from inkdb.text.channels import for_inkml
 
 _UNSPELLABLE = re.compile("[\0-\x1f\x7f-\x9f\ufeff\ufffe\uffff]")
 
@@ -27,7 +29,7 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
     said |= {name: details.get(name) for name in ("age", "hand", "country")}
     file.writelines(f"{_annotation(name, text)}\n" for name, text in said.items() if text)
     file.write(
-        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(head)}'
+        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(head, traces[0][1])}'
         "</inkSource></context></definitions>\n"
     )
     for sample, ink in traces:
@@ -40,11 +42,13 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
     file.write("</ink>\n")
 
 
-def _source(head: Head) -> str:
+def _source(head: Head, ink: Ink) -> str:
     lines = ["<traceFormat>"]
-    for name in head.channels:
-        upwards = ' orientation="-ve"' if name == "Y" and head.y_axis == "up" else ""
-        lines.append(f'  <channel name={quoteattr(name)} type="decimal"{upwards}/>')
+    for stored, (name, unit) in zip(head.channels, for_inkml(ink), strict=True):
+        more = f" units={quoteattr(unit)}" if unit else ""
+        more += ' orientation="-ve"' if stored == "Y" and head.y_axis == "up" else ""
+        more += ' xml:id="unipen-P"' if (stored, name) == ("P", "F") else ""
+        lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
     lines.append("</traceFormat>")
     if head.resolution:
         own = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'

@@ -48,6 +48,7 @@ class Job:
         self.counts = {part: counting.totals(self.connection, own) for part, own in self.parts.items()}
         self.total = sum(own.samples for own in self.counts.values())
         self._sources: dict[str, str] = {}
+        self.warnings: list[str] = []
 
     @property
     def size(self) -> int:
@@ -57,6 +58,9 @@ class Job:
     def labels(self) -> dict[str, int]:
         """Each label in the export, in order, with its count."""
         return {k: own.samples for k, own in counting.totals_by(self.connection, self.chosen, "class").items() if k}
+
+    def labels_in(self, part: str) -> list[str | None]:
+        return list(counting.totals_by(self.connection, self.parts[part], "class"))
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -100,9 +104,15 @@ class Job:
         writer, session = self._aliases["writer"].get(sample.writer or ""), self._aliases["session"][sample.session]
         return replace(sample, writer=writer, session=session, source=source, reason=None, tags=(), attributes={})
 
+    @cached_property
+    def detail_names(self) -> list[str]:
+        """The usual details that any writer has. Others may be a telephone number, and stay behind."""
+        return [name for name in KEPT_DETAILS["writer"] if any(name in own for own in self.writer_details.values())]
 
-def facts_of(sample: Sample, part: str) -> dict[str, Any]:
-    """What every export says of a sample."""
-    own = {"id": sample.id, "label": sample.label, "writer": sample.writer, "session": sample.session}
-    own |= {"source": sample.source, "position": sample.position, "status": sample.status}
-    return own | {"labelled_by": sample.labelled_by} | ({"split": part} if part else {})
+    def facts_of(self, sample: Sample, part: str) -> dict[str, Any]:
+        """What every export says of a sample."""
+        own = {"id": sample.id, "label": sample.label, "writer": sample.writer, "session": sample.session}
+        own |= {"source": sample.source, "position": sample.position, "status": sample.status}
+        own |= {"labelled_by": sample.labelled_by} | ({"split": part} if part else {})
+        details = self.writer_details.get(sample.writer or "", {})
+        return own | {f"writer_{name}": details.get(name) for name in self.detail_names}

@@ -8,7 +8,7 @@ import numpy as np
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.contents import contents
 from inkdb.errors import UsageError
-from inkdb.exporters.job import Job, facts_of
+from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet, write_numbers
 from inkdb.recognition.recipes import Task
 from inkdb.recognition.registry import recipe_named
@@ -33,7 +33,7 @@ def write(job: Job) -> None:
                     used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
                     pairs = tuple(np.column_stack([used + 1, vector[used]]).ravel().tolist())
                     file.write(f"{job.numbers[sample.label or '']}{' %d:%.6g' * len(used) % pairs}\n")
-                    write_row(facts_of(sample, part))
+                    write_row(job.facts_of(sample, part))
 
 
 def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:

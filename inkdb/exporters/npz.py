@@ -22,6 +22,8 @@ def write(job: Job) -> None:
                     columns["ids"].append(sample.id)
                     columns["y"].append(job.numbers.get(sample.label or "", -1))
                     texts = {"labels": sample.label, "writers": sample.writer, "sources": sample.source}
+                    texts |= {"sessions": sample.session}
+                    texts |= {key: own for key, own in job.facts_of(sample, part).items() if key.startswith("writer_")}
                     for name, text in (texts | ({"split": part} if part else {})).items():
                         columns[name].append(sys.intern(text or ""))
         by_number = {number: label for label, number in job.numbers.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 from inkdb.errors import InkdbError
 from inkdb.exporters.images import png_of
-from inkdb.exporters.job import WHOLE, Job, facts_of
+from inkdb.exporters.job import WHOLE, Job
 from inkdb.records import Ink
 
 ROW_GROUP = 2000  # samples
@@ -26,6 +26,7 @@ def write(job: Job) -> None:
     fields |= dict.fromkeys(("label", "writer", "session", "source"), pa.string()) | {"position": pa.int64()}
     fields |= dict.fromkeys(("status", "labelled_by", *(["split"] if WHOLE not in job.parts else [])), pa.string())
     fields["strokes"] = pa.list_(pa.list_(pa.list_(pa.float64())))
+    fields |= {f"writer_{name}": pa.string() for name in job.detail_names}
     # This tells Hugging Face's reader to decode the pictures.
     schema = pa.schema(fields, {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})})
     files = {job.file_name: list(job.parts)} if job.file_name else {f"{p or 'data'}.parquet": [p] for p in job.parts}
@@ -35,7 +36,7 @@ def write(job: Job) -> None:
                 {
                     "image": {"bytes": png_of(job, data), "path": None},
                     "strokes": [stroke.tolist() for stroke in data.strokes()] if isinstance(data, Ink) else None,
-                    **facts_of(sample, part),
+                    **job.facts_of(sample, part),
                 }
                 for part in parts
                 for sample, data in job.items(part)

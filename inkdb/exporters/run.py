@@ -18,7 +18,7 @@ from inkdb.exporters.card import write_card
 from inkdb.exporters.job import WHOLE, Job, Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
-from inkdb.text.names import counted
+from inkdb.text.names import counted, some
 from inkdb.text.urls import is_url, without_password
 
 MAX_SIZE = 1024  # pixels
@@ -40,6 +40,7 @@ _PICTURES = "Pictures have ink high and paper 0, unless they are grey crops."
 FORMATS = {
     "unipen": Format("unipen", f"They are in UNIPEN 1.0, in UTF-8. {_TRACES}", needs="kind=ink"),
     "inkml": Format("inkml", f"They are in InkML, one traceGroup each. {_TRACES}", needs="kind=ink"),
+    "points": Format("points", needs="kind=ink"),
     "images": Format("images", f"{_PICTURES} metadata.jsonl has the exact labels.", ("size", "crop")),
     "idx": Format("idx", f"They are in MNIST's IDX format. {_PICTURES}", ("size",), "labelled=yes"),
     "npz": Format("npz", options=("size",)),
@@ -88,11 +89,28 @@ def export(
             job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)
+            warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
             split = describe_split(connection, options.split.partition("/")[0]) if options.split else None
             if is_folder and not write_card(job, name, form.about, query, split):
                 warnings.append("The data card names no licence. Give --licence, and --credit for whom to thank.")
     sizes = {part: own.samples for part, own in job.counts.items() if part}
     return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
+
+
+def _renumbered(job: Job, query: str) -> list[str]:
+    """Another part of the same data may have classes that this one lacks."""
+    wider = parse(query).without(lambda term: term.field.split(".")[0] in ("split", "writer", "session"))
+    everyone = compile_query(job.connection, wider)
+    if job.options.split:
+        whole = parse(f"split={quote(job.options.split.partition('/')[0])}")
+        everyone = everyone.narrowed(compile_query(job.connection, whole).matches)
+    theirs = replace(job, chosen=everyone, parts={}).numbers
+    if all(theirs.get(label, number) == number for label, number in job.numbers.items()):
+        return []
+    return [
+        f"These samples lack the classes {some([label for label in theirs if label not in job.numbers])}, so an export "
+        "of the others would number the classes differently. For one numbering, export the parts together with --split."
+    ]
 
 
 def _checked(name: str, destination: str, options: Options) -> Format:

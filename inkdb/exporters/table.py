@@ -4,7 +4,7 @@ from typing import Any
 
 from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.query.listing import attribute_list
-from inkdb.exporters.job import Job, facts_of
+from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet
 from inkdb.records import Sample
 
@@ -14,8 +14,11 @@ def write(job: Job) -> None:
     with sheet(job.folder / str(job.file_name)) as write_row:
         for part in job.parts:
             for sample in job.samples(part):
-                row = facts_of(sample, part) | _details(sample) | (_predicted(sample) if job.chosen.run_id else {})
-                write_row(row | {f"attribute.{name}": sample.attributes.get(name) for name in attributes})
+                row = job.facts_of(sample, part) | _details(sample) | (_predicted(sample) if job.chosen.run_id else {})
+                row |= {f"attribute.{name}": sample.attributes.get(name) for name in attributes}
+                # Last, so that the other columns keep their places whatever details there are.
+                details = {key: row.pop(key) for key in list(row) if key.startswith("writer_")}
+                write_row(row | details)
 
 
 def _details(sample: Sample) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TextIO
 import numpy as np
 
 from inkdb.exporters.filenames import readable
-from inkdb.exporters.job import Job, facts_of
+from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet
 from inkdb.records import Floats, Glyph, Ink, Sample, YAxis
 
@@ -24,6 +24,7 @@ class Head:
     channels: tuple[str, ...]
     y_axis: YAxis
     resolution: tuple[float, float] | None
+    declared: tuple[tuple[str, str], ...]
 
 
 Traces = list[tuple[Sample, Ink]]
@@ -39,13 +40,13 @@ def write_files(job: Job, suffix: str, write_file: Callable[[TextIO, Job, Head, 
                 with (job.folder / name).open("w", encoding="utf-8", newline="\n") as file:
                     write_file(file, job, head, traces)
                 for segment, (sample, _) in enumerate(traces):
-                    write_row(facts_of(sample, part) | {"file": name, "segment": segment})
+                    write_row(job.facts_of(sample, part) | {"file": name, "segment": segment})
 
 
 def _batches(items: Iterator[tuple[Sample, Ink | Glyph]]) -> Iterator[tuple[Head, Traces]]:
     traces = ((sample, ink) for sample, ink in items if isinstance(ink, Ink))
     for head, run in groupby(
-        traces, lambda p: (p[0].writer, p[0].session, p[1].channels, p[1].y_axis, p[1].resolution)
+        traces, lambda p: (p[0].writer, p[0].session, p[1].channels, p[1].y_axis, p[1].resolution, p[1].declared)
     ):
         for _, batch in groupby(enumerate(run), lambda numbered: numbered[0] // MOST_IN_A_FILE):
             yield Head(*head), [pair for _, pair in batch]

@@ -5,6 +5,7 @@ from typing import TextIO
 
 from inkdb.exporters.job import Job
 from inkdb.exporters.traces import Head, Traces, components, number, write_files
+from inkdb.text.channels import declared, for_unipen
 from inkdb.text.names import printable
 
 _CHANNELS = {"X", "Y", "T", "P", "Z", "B", "RHO", "THETA", "PHI"}
@@ -26,11 +27,13 @@ def write(job: Job) -> None:
 
 def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
     source = _name(job.options.credit) if job.options.credit else "?"
+    channels = for_unipen(traces[0][1]).channels
     file.write(f".VERSION 1.0\n{_OWN}")
-    file.writelines(
-        f".RESERVE {name} A channel of the original data.\n" for name in head.channels if name not in _CHANNELS
-    )
-    file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY CHARACTER\n.COORD {' '.join(head.channels)}\n")
+    if head.declared or channels != head.channels:
+        words = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(traces[0][1]))
+        file.write(f".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n.CHANNELS {words}\n")
+    file.writelines(f".RESERVE {name} A channel of the original data.\n" for name in channels if name not in _CHANNELS)
+    file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY CHARACTER\n.COORD {' '.join(channels)}\n")
     file.write(f".Y_AXIS {head.y_axis.upper()}\n" + (".POINTS_PER_SECOND ?\n" if "T" not in head.channels else ""))
     file.writelines(
         f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
@@ -48,7 +51,7 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
         label = "" if sample.label is None else f' "{_label(sample.label)}"'
         file.write(f".SEGMENT CHARACTER {first}-{last} {quality if quality in ('GOOD', 'OK', 'BAD') else '?'}{label}\n")
         file.write(f".COMMENT id={sample.id} source={printable(sample.source)}\n")
-        for index, (down, points) in enumerate(components(ink, "\n")):
+        for index, (down, points) in enumerate(components(for_unipen(ink), "\n")):
             lifted = down and (index + 1 == len(ink.down) or ink.down[index + 1])
             file.write(f".PEN_{'DOWN' if down else 'UP'}\n{points}\n" + (".PEN_UP\n" if lifted else ""))
         first = last + 1

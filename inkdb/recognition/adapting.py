@@ -10,7 +10,8 @@ from inkdb.records import Floats, Integers
 NO_LABEL = -1
 GAMMA, RIDGE = 2.0, 0.2  # the first is per mean squared distance between the writer's samples
 MOST_EXAMPLES = 2000  # of one writer
-SAME = 1e-4  # of that distance: nearer than this is a copy
+SAME = 0.005  # of that distance: nearer than this is a copy, perhaps scaled or recompressed
+A_HABIT = 2  # examples
 FLOOR = 0.01  # of a class's score, so that none is ruled out
 
 
@@ -30,6 +31,14 @@ def _roots(found: Candidates, rows: Integers, classes: int) -> Floats:
     np.put_along_axis(roots, found.outputs[rows], np.sqrt(found.shares[rows]), axis=1)
     scaled: Floats = roots / roots.sum(axis=1, keepdims=True)
     return scaled
+
+
+def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
+    """One C that was read as c says nothing of how the writer makes a c. So a class with no example keeps its share."""
+    before, seen = before / before.sum(axis=1, keepdims=True), counts > 0
+    scale = (before * seen).sum(axis=1, keepdims=True) / np.maximum((after * seen).sum(axis=1, keepdims=True), 1e-30)
+    is_habit = np.take_along_axis(counts, after.argmax(axis=1, keepdims=True), axis=1) >= A_HABIT
+    return np.where(is_habit, after, np.where(seen, after * scale, before))
 
 
 def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:
@@ -53,5 +62,10 @@ def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[
         same = squared_distances(shapes[rows], shapes[examples]) <= SAME * unit
         corrections = np.where(same.any(axis=1, keepdims=True), without_itself[same.argmax(axis=1)], corrections)
         squares = np.maximum(_roots(found, rows, classes) + corrections, FLOOR / classes) ** 2
-        parts.append(likeliest(squares / squares.sum(axis=1, keepdims=True), found.outputs.shape[1]))
+        counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
+        counts[np.arange(len(rows)), labels[examples][same.argmax(axis=1)]] -= same.any(axis=1)
+        shares = _sparing_unseen(
+            squares / squares.sum(axis=1, keepdims=True), _roots(found, rows, classes) ** 2, counts
+        )
+        parts.append(likeliest(shares, found.outputs.shape[1]))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])

@@ -1,11 +1,13 @@
 """Turns the bytes of a text file into text, by one stated rule."""
 
 import codecs
+import io
 import os
 import re
 from pathlib import Path
 
 from inkdb.errors import InputError
+from inkdb.text.archives import locate, too_large
 from inkdb.text.paths import on_disk
 
 MAX_TEXT_BYTES = 1 << 30
@@ -21,15 +23,15 @@ _MARKS = (
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
-    """The file's bytes. The error leaves out the file's name, which the caller knows best how to give."""
+    """The bytes of a file, or of an archive's member. The error leaves out the name, which the caller gives."""
     try:
         with open(on_disk(os.fspath(path)), "rb", buffering=0) as file:
             if os.fstat(file.fileno()).st_size > limit:
-                raise InputError(
-                    f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files."
-                )
+                raise too_large(limit)
             return file.read()
     except OSError as error:
+        if (found := locate(os.fspath(path))) and found[1]:
+            return found[0].read(found[1], limit)
         raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
 
 
@@ -51,6 +53,13 @@ def decode(data: bytes) -> tuple[str, bool]:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Old DOS editors end a file with Ctrl-Z, and files joined with `cat` keep their marks.
     return text.rstrip("\x1a").replace("\ufeff", ""), certain
+
+
+def lines_of(data: bytes) -> io.TextIOWrapper:
+    """For a file too large to hold twice. Bytes of a legacy code page become characters that no label may have."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    wide = bool(encoding) and encoding != "utf-8-sig"
+    return io.TextIOWrapper(io.BytesIO(data), encoding or "utf-8", "replace" if wide else "surrogateescape")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -14,12 +14,15 @@ MAX_WILDCARDS = 12
 
 
 class Pattern:
-    """`*` is any text, `{name}` the shortest non-empty text that fits, and a space any run of white space."""
+    """`*` is any text, `{name}` the shortest non-empty text that fits, and a space any run of white space.
+
+    `{name+}` is added to the earlier `{name}`, after a hyphen.
+    """
 
     def __init__(self, text: str, *, for_paths: bool = True) -> None:
         self.text = text
         self.names: list[str] = []
-        self._for_paths = for_paths
+        self._for_paths, self._joined = for_paths, dict[str, str]()
         spelt = unicodedata.normalize("NFC", text.strip())
         if for_paths:
             spelt = spelt.replace(os.sep, "/").removeprefix("./").strip("/")
@@ -49,7 +52,10 @@ class Pattern:
             name = attribute_name(name)
         except InputError as error:
             raise UsageError(f"In the pattern '{self.text}': {error}") from error
-        name = "label" if name == "class" else name
+        name = {"class": "label", "class+": "label+"}.get(name, name)
+        if name.endswith("+") and name[:-1] in self.names:
+            name = f"{name[:-1]}+{len(self.names)}"
+            self._joined[name] = name.rpartition("+")[0]
         if name in self.names:
             return f"(?P=f{self.names.index(name)})"
         self.names.append(name)
@@ -63,4 +69,9 @@ class Pattern:
                 parts = os.path.abspath(text).split(os.sep)[-self._parts :]
             text = "/".join(parts)
         found = self._regex.fullmatch(unicodedata.normalize("NFC", text.strip()))
-        return None if found is None else dict(zip(self.names, found.groups(), strict=True))
+        if found is None:
+            return None
+        fields = dict(zip(self.names, found.groups(), strict=True))
+        for name, first in self._joined.items():
+            fields[first] += f"-{fields.pop(name)}"
+        return fields

@@ -1,7 +1,6 @@
 """The sheets of writers or of classes that labs keep: a header, then a row for each."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 from inkdb.errors import InputError
 from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import attribute_name, clean, some
-from inkdb.text.tables import Row, read_table
+from inkdb.text.tables import Row, heading, read_table
 from inkdb.text.writer_details import doubt_about, is_year, writer_detail
 
 # The headers of the column that names each row. Those of the first kind leave no doubt.
@@ -49,8 +48,8 @@ def read_roster(
     if failed:
         lines = some([str(number) for number in dict.fromkeys(failed)])
         notes.append(f"{path}, line {lines}: a spreadsheet's error, such as #N/A, was taken for an empty cell.")
-    wanted = ((_heading(key),), ()) if key else _KEYS[noun]
-    headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(_heading, row.cells))]
+    wanted = ((heading(key),), ()) if key else _KEYS[noun]
+    headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(heading, row.cells))]
     if not headers:
         raise InputError(
             f"{path}: no row has a column headed {key or noun}. Add a header, or name the column with --key. "
@@ -59,12 +58,12 @@ def read_roster(
     # A title may be the bare word too, and has fewer cells than the header below it.
     at = next((i for i in headers[:3] if sum(map(bool, rows[i].cells)) > 1), headers[0])
     header, body = rows[at], rows[at + 1 :]
-    columns = list(map(_heading, header.cells))
+    columns = list(map(heading, header.cells))
     if repeated := [name for name in columns if name and columns.count(name) > 1]:
         raise InputError(f"{path}, line {header.number}: two columns are headed {repeated[0]}. Rename one.")
     place = _key_column(path, columns, body, wanted, known)
     entries: dict[str, Entry] = {}
-    for row in (row for row in body if list(map(_heading, row.cells)) != columns):
+    for row in (row for row in body if list(map(heading, row.cells)) != columns):
         if (
             row is body[-1]
             and (last := "".join(row.cells[place : place + 1])).lower() in _FOOTERS
@@ -108,12 +107,6 @@ def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> li
         [f"{path}: and {len(told_of) - MOST_DOUBTS:,} more such details."] if told_of[MOST_DOUBTS:] else []
     )
     return checked
-
-
-def _heading(cell: str) -> str:
-    """`Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
-    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
-    return "_".join(words).lower()
 
 
 def _key_column(

@@ -9,7 +9,8 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from inkdb.errors import InputError
+from inkdb.errors import InputError, LineError
+from inkdb.text.archives import plain_suffix
 from inkdb.text.decoding import read_bytes, text_of
 
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
@@ -46,24 +47,28 @@ def read_table(
     A formula's error value is refused; with `failed` it is an empty cell, and its row's number is added there.
     See `text_of` for the rest.
     """
-    file = Path(path)
     try:
-        data = read_bytes(file, MAX_TABLE_BYTES)
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
-        grid = (
-            _workbook(data)
-            if data.startswith(b"PK\x03\x04")
-            else _delimited(text_of(data, encoding, notes), file.suffix.lower())
-        )
+        return table_of(read_bytes(path, MAX_TABLE_BYTES), os.fspath(path), encoding, notes, failed=failed)
+    except LineError as error:
+        raise InputError(f"{Path(path)}, line {error.line}: {error}") from error
     except InputError as error:
-        raise InputError(f"{file}: {error}") from error
+        raise InputError(f"{Path(path)}: {error}") from error
+
+
+def table_of(
+    data: bytes, name: str, encoding: str | None, notes: list[str] | None, *, failed: list[int] | None = None
+) -> list[Row]:
+    """As `read_table`, for a file's bytes. Errors leave out its name."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
+    is_workbook = data.startswith(b"PK\x03\x04")
+    grid = _workbook(data) if is_workbook else _delimited(text_of(data, encoding, notes), plain_suffix(name))
     rows = []
     for number, cells in enumerate(grid, 1):
         cells = [cell.strip() for cell in cells]
         for at in (at for at, cell in enumerate(cells) if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell)):
             if failed is None:
-                raise InputError(f"{file}, line {number}: {cells[at]} is a spreadsheet's error. Correct that cell.")
+                raise LineError(f"{cells[at]} is a spreadsheet's error. Correct that cell.", number)
             failed.append(number)
             cells[at] = ""
         while cells and not cells[-1]:
@@ -71,6 +76,12 @@ def read_table(
         if cells:
             rows.append(Row(number, cells))
     return rows
+
+
+def heading(cell: str) -> str:
+    """`Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
+    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
+    return "_".join(words).lower()
 
 
 def _delimited(text: str, suffix: str) -> list[list[str]]:

@@ -285,3 +285,15 @@ def test_a_character_written_twice_and_one_struck_out_are_outliers(lab):
     lab.import_unipen(write("odd.dat", "\n".join(lines)), session="main")
     found = lab.audit(checks="outlier").findings
     assert [(f.ids[0], f.facts["kind"]) for f in found] == [(241, "doubled"), (242, "struck-out")]
+
+
+def test_one_sample_of_each_class_is_not_judged(corpus):
+    add(corpus, "x", TEN)
+    done = corpus.audit(checks=DOUBTS)
+    assert (done.findings, "not judged" in done.notes[0]) == ((), True)
+
+
+def test_two_classes_that_one_writer_swaps_throughout_are_raised_and_counted(lab):
+    add(lab, "x", TEN * 3, labels="0173456289" * 3, seed=50)
+    done = lab.audit("writer=x", checks="label")
+    assert (len(done.findings), done.likely_wrong, done.confused) == (6, 6, ())

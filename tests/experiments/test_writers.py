@@ -140,3 +140,19 @@ def test_the_network_names_a_missing_device_and_keeps_channels_first_on_apples(c
     lacking = "cuda" if torch.backends.mps.is_available() else "mps"
     with pytest.raises(inkdb.UsageError, match=f"no {lacking} device"):
         cases.train("s", "cnn", parameters={"device": lacking})
+
+
+def test_one_example_of_a_look_alike_does_not_turn_its_partner(cases):
+    add(cases, "x", 20, order=list(range(8)))
+    assert guesses(cases, "plain", "writer=x", adapt=True) == guesses(cases, "plain", "writer=x")
+
+
+def test_a_scaled_copy_does_not_give_its_label_away(cases):
+    for name, unit in (("x", 1), ("copy", 2)):
+        cases.import_unipen(digits_file(f"{name}.dat", "x", "3456" * 2, labels="45636345", seed=9, sizes=[unit] * 8))
+    assert cases.report("plain", "writer=x", adapt=True).wrong == 16
+
+
+def test_the_report_says_when_a_merge_of_writers_joins_the_sides(cases):
+    cases.writers.merge("w11", "w5")
+    assert any("both sides of the split: w5" in note for note in cases.report("r").notes)

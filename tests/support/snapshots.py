@@ -42,6 +42,7 @@ def build():
             )
         corpus.import_unipen("ink", session="tablet")
         trace = "<trace>0.5 1 ?, 2.25 70000 3</trace><trace type='penUp'>1 1 1</trace>"
+        trace = f"<traceFormat><channel name='X'/><channel name='Y'/><channel name='T' units='s'/></traceFormat>{trace}"
         corpus.import_inkml(write("a.inkml", f"<ink><annotation type='truth'>கி</annotation>{trace}</ink>"))
         rows = [list("0123"), list("3210")]
         page = sheet([rows[0], list("310")], cell=48, pen=1, noise=0).save("page.png")

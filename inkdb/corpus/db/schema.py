@@ -27,7 +27,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -189,6 +189,7 @@ ink = Table(
     Column("channels", Text, nullable=False),
     Column("x_per_mm", Double),
     Column("y_per_mm", Double),
+    Column("declared", Text),  # JSON: each channel's name as its file spelt it, and its unit
     Column("data", LargeBinary, nullable=False),
 )
 

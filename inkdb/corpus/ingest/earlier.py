@@ -11,6 +11,7 @@ from sqlalchemy import Column, Connection, Row, select
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
 from inkdb.corpus.ingest.pending import PendingFile
+from inkdb.text.archives import is_file
 
 PROBES = 8  # samples of a new file that are looked up
 MOST_NAMESAKES = 20  # vanished files of one name that a new file is compared with
@@ -62,7 +63,7 @@ class EarlierSources:
         query = select(samples.c.key, sources.c.path).join_from(samples, sources)
         for some in chunks(list(probes)):
             for key, path in connection.execute(query.where(samples.c.key.in_(some))):
-                if path not in self._paths and not os.path.exists(path):
+                if path not in self._paths and not is_file(path):
                     homes[probes[key]].add(path)
         return homes
 
@@ -72,7 +73,7 @@ class EarlierSources:
             for path in connection.scalars(select(sources.c.path).distinct()):
                 self._by_name[os.path.basename(path)] += [] if path in self._paths else [path]
         namesakes = self._by_name.get(os.path.basename(file.reading.path), [])
-        return [path for path in namesakes if not os.path.exists(path)] if len(namesakes) <= MOST_NAMESAKES else []
+        return [path for path in namesakes if not is_file(path)] if len(namesakes) <= MOST_NAMESAKES else []
 
 
 def _mostly_in(connection: Connection, rows: Sequence[Row[Any]], file: PendingFile) -> bool:

@@ -1,6 +1,5 @@
 """Works out what is different this time in a source that was imported before."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from inkdb.corpus.db.schema import edits, samples
 from inkdb.corpus.history.keys import Identity
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.records import CUT_WITH, Reading
+from inkdb.text.archives import is_file
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one
@@ -86,7 +86,7 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
 def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differs: bool) -> list[Stored]:
     """A mere copy leaves its samples with the file that is still there."""
     paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
-    left = {path for path in paths if differs or not os.path.exists(path)}
+    left = {path for path in paths if differs or not is_file(path)}
     here = {source.sha256 for source in earlier if source.path == reading.path}
     return list({s.sha256: s for s in earlier if s.path in left and s.sha256 not in here}.values())
 

@@ -9,7 +9,8 @@ from inkdb.records import Problem
 class ImportSummary:
     """`added` includes `held`, and `updated` includes `still_held`.
 
-    The counts of writers, classes and sessions are those of the added samples. `moved` counts files.
+    The counts of writers, classes and sessions are those of the added samples. `moved` counts files. `notes` say how
+    the files were read, and `preview` has lines of text that draw a few samples.
     """
 
     added: int = 0
@@ -31,6 +32,8 @@ class ImportSummary:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     moved: int = 0
+    notes: list[str] = field(default_factory=list)
+    preview: list[str] = field(default_factory=list)
 
     @property
     def failed(self) -> bool:

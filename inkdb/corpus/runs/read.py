@@ -114,6 +114,15 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
     return {row.id: row.writer_id for row in rows}
 
 
+def shared_writers(connection: Connection, run: str) -> list[str]:
+    """Those who are on more than one side of the run's split, perhaps since a merge of writers."""
+    member, fold = split_members.c, func.coalesce(split_members.c.fold, -1)
+    own = member.split_id == run_row(connection, run).split_id, samples.c.writer_id.is_not(None)
+    query = select(samples.c.writer_id).join_from(split_members, samples).where(*own).group_by(samples.c.writer_id)
+    across = (func.min(member.part) != func.max(member.part)) | (func.min(fold) != func.max(fold))
+    return sorted(WRITERS.names_of(connection, connection.scalars(query.having(across))).values())
+
+
 def rescored(connection: Connection) -> list[Run]:
     """The runs, each with its test score against the present labels."""
     usable = (predictions.c.part == "test", samples.c.status == "ok", samples.c.class_id.is_not(None))

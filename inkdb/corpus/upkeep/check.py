@@ -89,7 +89,7 @@ def _texts(connection: Connection, progress: Progress) -> Iterator[str]:
 
 def _contents(connection: Connection, progress: Progress) -> Iterator[str]:
     total = connection.execute(select(func.count()).select_from(samples)).scalar_one()
-    own = (*samples.c["id", "kind", "digest", "y_axis", "strokes", "points"], *ink.c["data", "channels"])
+    own = (*samples.c["id", "kind", "digest", "y_axis", "strokes", "points"], *ink.c["data", "channels", "declared"])
     query = select(*own, *glyphs.c["image", "crop"]).select_from(samples.outerjoin(ink).outerjoin(glyphs))
     for done, row in enumerate(connection.execute(query.execution_options(yield_per=200))):
         if not done % 2000:
@@ -103,7 +103,11 @@ def _fault_of(row: Any) -> str | None:
     if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
         return f"its {'ink is' if is_ink else 'pixels are'} missing"
     try:
-        data = unpack_ink(row.data, row.channels, row.y_axis, None) if is_ink else unpack_glyph(row.image, row.crop)
+        data = (
+            unpack_ink(row.y_axis, row.channels, None, None, row.declared, row.data)
+            if is_ink
+            else unpack_glyph(row.image, row.crop)
+        )
     except CorpusError:
         return f"its {'ink' if is_ink else 'pixels'} cannot be decoded"
     if digest_of(data) != row.digest:

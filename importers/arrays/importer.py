@@ -1,0 +1,107 @@
+"""Makes samples of the pictures in a file of arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import InputError, UsageError
+from inkdb.imaging.isolated import has_light_ink
+from inkdb.records import Found, Reading
+from inkdb.text.names import counted
+
+from ..columns import USUAL, Columns, Facts
+from ..decoding import Scan, decode
+from ..files import FileImporter
+from ..images import MAX_PIXELS, is_light_set, sample_of
+from . import named, parquet, pixel_csv
+from .labels import read_labels
+from .shapes import Shape, pictures_of
+from .stack import MAX_IMAGES, Stack
+
+FIELDS = {
+    "image": ("image images img imgs pixels pixel_values", "x data fea features"),
+    "label": (*USUAL["label"], "y", "arr_1"),
+}
+
+
+class ArrayImporter(FileImporter):
+    """The `arrays` entry of the `inkdb.importers` group."""
+
+    previews = True
+
+    def __init__(
+        self,
+        *,
+        labels: str | None = None,
+        shape: Shape | None = None,
+        transpose: bool = False,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
+        if shape is not None and not (len(shape) == 2 and all(type(side) is int and side > 0 for side in shape)):
+            raise UsageError("--shape is the height and the width, as in 28x28.")
+        self._shape, self._transpose, self._wanted = shape, transpose, Columns(columns, FIELDS)
+        self._labels_path, self._labels = labels, read_labels(labels, self._wanted) if labels else {}
+
+    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        files = [path for path in files if path != self._labels_path]
+        if self._labels and len(files) != 1:
+            raise UsageError(f"--labels goes with one file of pictures, and there are {len(files):,}.")
+        return super()._read_packed(files, given)
+
+    def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        count = len(next(iter(self._labels.values()))) if self._labels else None
+        if named.is_named(data):
+            stacks = list(named.stacks_of(data, self._wanted, count))
+        elif data.startswith(b"PAR1"):
+            stacks = [parquet.stack_of(data, self._wanted)]
+        else:
+            stacks = [pixel_csv.stack_of(data, Columns({}, FIELDS) if self._labels else self._wanted, self._shape)]
+        first = 0
+        for stack in stacks:
+            yield from stack.damaged
+            if len(stack.pixels):
+                yield from self._of_stack(stack, first, reading)
+            first += len(stack.pixels)
+
+    def _of_stack(self, stack: Stack, first: int, reading: Reading) -> Iterator[Found | InputError]:
+        if len(stack.pixels) > MAX_IMAGES:
+            raise InputError(f"has more than {MAX_IMAGES:,} pictures. Split it.")
+        places = stack.places or range(len(stack.pixels))
+        columns = self._with_labels(stack, places)
+        facts, told, is_light = Facts(self._wanted, columns), "picture files", None
+        if isinstance(stack.pixels, np.ndarray):
+            stack.pixels, told = pictures_of(
+                stack.pixels, self._shape, transpose=self._transpose, column_major=stack.column_major
+            )
+            is_light = is_light_set(stack.pixels)
+        reading.notes.append(f"Pixels were taken from {stack.origin}, as {told}; {facts}.")
+        for at, (place, pixels) in enumerate(zip(places, stack.pixels, strict=True)):
+            try:
+                scan = Scan(np.ascontiguousarray(pixels)) if isinstance(pixels, np.ndarray) else self._decoded(pixels)
+            except InputError as error:
+                yield InputError(f"row {place + 1} {error}")
+                continue
+            found = sample_of(scan, first + place, has_light_ink(scan.grey) if is_light is None else is_light)
+            found.line = stack.lines[at] if stack.lines else None
+            yield facts.apply(found, {name: values[at] for name, values in columns.items()})
+
+    def _with_labels(self, stack: Stack, places: Sequence[int]) -> dict[str, Sequence[Any]]:
+        """A damaged row keeps its place, so that those after it keep their labels."""
+        if not self._labels:
+            return stack.columns
+        count, records = len(next(iter(self._labels.values()))), len(stack.pixels) + len(stack.damaged)
+        if count != records:
+            raise InputError(
+                f"has {counted(records, 'picture')}, and {self._labels_path} has {counted(count, 'label')}. "
+                "Check that the files belong together."
+            )
+        own = {name: values for name, values in stack.columns.items() if not self._wanted.knows(name, "label")}
+        return own | {name: [values[place] for place in places] for name, values in self._labels.items()}
+
+    def _decoded(self, data: bytes | None) -> Scan:
+        if data is None:
+            raise InputError("has no picture, or only its path. For such a table, use `import images --table`.")
+        if (scan := decode(data)).grey.size > MAX_PIXELS:
+            raise InputError("has a picture that is too large for one character.")
+        return Scan(np.ascontiguousarray(scan.square().T)) if self._transpose else scan

@@ -1,0 +1,49 @@
+"""Labels in a file of their own, in the order of the pictures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from inkdb.errors import InputError, LineError
+from inkdb.text.archives import uncompressed
+from inkdb.text.decoding import read_bytes
+from inkdb.text.tables import table_of
+
+from ..columns import USUAL, Columns
+from ..idx import read_idx
+from ..rows import header_of
+from .named import arrays_of, is_named, values_of
+from .stack import MAX_BYTES
+
+
+def read_labels(path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
+    """Its columns, of which one is the label."""
+    try:
+        data = uncompressed(read_bytes(path), MAX_BYTES)
+        if data.startswith(b"\0\0") and data[3:4] in (b"\1", b"\2"):
+            numbers = read_idx(path)[0]
+            return {wanted.given.get("label", "label"): (numbers[:, :1] if numbers.ndim > 1 else numbers).tolist()}
+        columns = _of_arrays(data) if is_named(data) else _of_table(data, path, wanted)
+        if not (label := wanted.find("label", columns) or (len(columns) == 1 and next(iter(columns)))):
+            raise InputError(f"has {len(columns)} columns. Say which has the labels, as in --column label=1")
+    except InputError as error:
+        line = f", line {error.line}" if isinstance(error, LineError) else ""
+        raise InputError(str(error) if str(error).startswith(path) else f"{path}{line}: {error}") from error
+    own = {name: values for name, values in columns.items() if name != label and len(values) == len(columns[label])}
+    return own | {wanted.given.get("label", "label"): columns[label]}
+
+
+def _of_arrays(data: bytes) -> dict[str, Sequence[Any]]:
+    if not (columns := {name: own for name, array in arrays_of(data).items() if (own := values_of(array)) is not None}):
+        raise InputError("has no array with one label for each picture. Arrays of objects are never loaded.")
+    return dict(columns)
+
+
+def _of_table(data: bytes, path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
+    if not (rows := table_of(data, path, None, None)):
+        raise InputError("is empty. It needs a label for each picture.")
+    at = header_of(rows[:3], lambda cells: any(wanted.knows(c, f) and not c.isdigit() for c in cells for f in USUAL))
+    body = rows if at is None else rows[at + 1 :]
+    if at is None and len(rows) == 1:
+        return {"1": rows[0].cells}
+    names = [str(n + 1) for n in range(max(len(row.cells) for row in rows))] if at is None else rows[at].cells
+    return {name: ["".join(row.cells[n : n + 1]) for row in body] for n, name in enumerate(names) if name}

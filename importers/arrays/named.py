@@ -1,0 +1,167 @@
+"""Files of named arrays: npz, npy and mat. Nothing is ever unpickled."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.text.names import some
+
+from ..columns import Columns
+from .stack import LEAST_PIXELS, MAX_BYTES, Stack
+
+_PART = re.compile(r"(train|test|val|valid|validation|dev)(ing)?", re.IGNORECASE)
+_TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
+
+
+def is_named(data: bytes) -> bool:
+    is_npz = data.startswith(b"PK\x03\x04") and b".npy" in data[:400]
+    return is_npz or data.startswith((b"\x93NUMPY", b"MATLAB"))
+
+
+def arrays_of(data: bytes) -> dict[str, np.ndarray | None]:
+    """None stands for one that holds objects."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if data.startswith(b"MATLAB"):
+                return dict(_of_matlab(data))
+            if data.startswith(b"\x93NUMPY"):
+                return {"arr_0": _of_npy(io.BytesIO(data), len(data))}
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+                if sum(entry.file_size for entry in entries) > MAX_BYTES:
+                    raise InputError(_TOO_LARGE)
+                return {e.filename[:-4]: _of_npy(archive.open(e), e.file_size) for e in entries}
+    except InputError:
+        raise
+    except Exception as error:  # numpy, scipy and zipfile each have their own for a damaged file
+        raise InputError(f"is damaged or cut short ({str(error)[:80]}). Get the file again.") from error
+
+
+def _of_npy(stream: Any, size: int) -> np.ndarray | None:
+    with stream:
+        major = np.lib.format.read_magic(stream)[0]
+        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        shape, _, kind = read_header(stream)
+        if kind.hasobject or kind.names:
+            return None
+        if math.prod(shape) * max(kind.itemsize, 1) > size:
+            raise InputError("is cut short: an array has less data than it declares. Get the file again.")
+        stream.seek(0)
+        return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
+
+
+def _of_matlab(data: bytes) -> Iterator[tuple[str, np.ndarray | None]]:
+    from scipy.io import loadmat
+
+    from .matlab import checked_variables
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("is in MATLAB's format 7.3, which is not read. Save it with save(..., '-v7').")
+    for name, variable in checked_variables(data):
+        loaded = {name: None} if variable is None else loadmat(io.BytesIO(variable), simplify_cells=True)
+        yield from _flattened({key: value for key, value in loaded.items() if not key.startswith("__")}, "")
+
+
+def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray | None]]:
+    for name, value in values.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif (
+            isinstance(value, np.ndarray) and value.dtype == object and all(isinstance(one, str) for one in value.flat)
+        ):
+            yield prefix + name, value.astype(str)
+        else:
+            plain = isinstance(value, np.ndarray | str | int | float) and np.asarray(value).dtype.kind in "biufU"
+            array = np.asarray(value) if plain else None
+            # MATLAB pads a matrix of texts with spaces.
+            yield prefix + name, np.char.rstrip(array) if array is not None and array.dtype.kind == "U" else array
+
+
+def values_of(array: np.ndarray | None) -> list[Any] | None:
+    """An array as one value for each sample, if it is that. A row with a single 1 stands for that one's place."""
+    if array is None or array.dtype.kind not in "biufUS":
+        return None
+    if sum(side > 1 for side in array.shape) <= 1:
+        return list(array.ravel().tolist())
+    if array.ndim == 2 and array.dtype.kind in "biuf":
+        for own in (array, array.T):
+            if ((own == 1).sum(axis=1) == 1).all() and np.count_nonzero(own) == len(own):
+                return list(own.argmax(axis=1).tolist())
+    return None
+
+
+def _part(name: str) -> str:
+    return found[1].lower() if (found := _PART.search(name)) else ""
+
+
+def _plain_name(name: str) -> str:
+    """`y_train` and `dataset.train.labels` are `y` and `labels`."""
+    return _PART.sub("", name).rpartition(".")[2].strip("_-") or name
+
+
+def stacks_of(data: bytes, wanted: Columns, count: int | None) -> Iterator[Stack]:
+    """One for each array of pictures, such as `x_train` and `x_test`. `count` is that of labels from elsewhere."""
+    arrays = arrays_of(data)
+    lists = {name: own for name, array in arrays.items() if (own := values_of(array)) is not None}
+    pixels = {
+        name: array
+        for name, array in arrays.items()
+        if array is not None and name not in lists and array.dtype.kind in "biuf" and array.size >= LEAST_PIXELS
+    }
+    objects = [name for name, array in arrays.items() if array is None]
+    if not pixels:
+        why = f" {some(objects)} holds objects, which are never loaded: save plain arrays." if objects else ""
+        raise InputError(f"has no array of pictures, among: {some(list(arrays))}.{why}")
+    for part in dict.fromkeys(map(_part, [wanted.find("image", pixels) or ""] if "image" in wanted.given else pixels)):
+        own = [name for name in pixels if _part(name) == part]
+        usual = [name for name in own if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
+        if len(found := usual or own) > 1:
+            raise InputError(
+                f"has {some(found)}, and each could be the pictures. Say which, as in --column image={found[0]}"
+            )
+        yield _stack(found[0], pixels[found[0]], lists, objects, wanted, count, data.startswith(b"MATLAB"))
+
+
+def _stack(
+    name: str,
+    array: np.ndarray,
+    lists: dict[str, list[Any]],
+    objects: list[str],
+    wanted: Columns,
+    count: int | None,
+    is_matlab: bool,
+) -> Stack:
+    def column(own: str) -> str:
+        return own if own in wanted.given.values() else _plain_name(own)
+
+    columns = {column(own): values for own, values in lists.items() if _part(own) == _part(name) and own != "classes"}
+    label = wanted.find("label", columns, strict=count is None)
+    if count is None and not label and (unread := [own for own in objects if wanted.knows(column(own), "label")]):
+        raise InputError(f"has its labels in {unread[0]} as objects, which are never loaded. Give them with --labels.")
+    count = len(columns[label]) if label else count
+    if count is not None and count not in (array.shape[0], array.shape[-1]):
+        if count != 1:
+            raise InputError(f"has {count:,} labels, which fit no side of {name}, of the shape {array.shape}.")
+        array = array[None]
+    is_last = is_matlab and array.ndim > 2 and array.shape[0] == array.shape[1]
+    if array.shape[0] != count if count is not None else is_last:
+        array = np.moveaxis(array, -1, 0)
+    stack = Stack(f"the array {name}", array, column_major=is_matlab)
+    stack.columns = {own: values for own, values in columns.items() if len(values) == len(array)}
+    if (
+        label
+        and (names := lists.get("classes"))
+        and all(type(n) is int and 0 <= n < len(names) for n in columns[label])
+    ):
+        stack.columns[label] = [names[number] for number in columns[label]]
+    if label == "labels":
+        stack.columns.pop("y", None)
+    stack.columns |= {"part": [_part(name)] * len(array)} if _part(name) else {}
+    return stack

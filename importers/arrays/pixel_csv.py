@@ -1,0 +1,151 @@
+"""A row of text for each picture: its pixels, and before or after them a label and perhaps more."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, islice, pairwise
+
+import numpy as np
+
+from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.text.decoding import lines_of
+
+from ..columns import Columns
+from .shapes import Shape
+from .stack import LEAST_PIXELS, Stack
+
+LOOKED_AT, AT_ONCE = 200, 2000  # rows
+_NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
+
+
+def pixel_span(names: Sequence[str]) -> range:
+    """The longest run of columns with names such as `pixel7`, `1x7` or `7`."""
+    kinds = groupby(range(len(names)), lambda at: (found := _NUMBERED.fullmatch(names[at])) and f"{found[1]}#")
+    longest = max((list(run) for kind, run in kinds if kind), key=len, default=[0])
+    return range(longest[0], longest[-1] + 1)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        return math.isfinite(float(cell))
+    except ValueError:
+        return False
+
+
+def _cells(line: str, mark: str) -> list[str]:
+    try:
+        return line.split() if mark == " " else [cell.strip() for cell in next(csv.reader([line], delimiter=mark))]
+    except csv.Error:
+        return line.split(mark)
+
+
+def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
+    stripped = ((n, line.strip("\n\x1a\ufeff ").rstrip(",;\t ")) for n, line in enumerate(lines_of(data), 1))
+    lines = (pair for pair in stripped if pair[1] and pair[1][0] != "\0")
+    head = list(islice(lines, LOOKED_AT))
+    reach = {mark: sum(line.count(mark) for _, line in head) for mark in ",;\t"}
+    mark = max(reach, key=reach.__getitem__) if max(reach.values()) >= LEAST_PIXELS - 1 else " "
+    rows = [_cells(line, mark) for _, line in head]
+    width = Counter(len(row) for row in rows if len(row) >= LEAST_PIXELS).most_common(1)
+    if not width or any("\0" in line for _, line in head[:3]) or head[0][1][0] in "{[<":
+        raise OtherFormat("is not a table of pixels, nor an npz, npy, mat or Parquet file.")
+    start = next(at for at, row in enumerate(rows) if len(row) >= LEAST_PIXELS)
+    first, body = rows[start], [row for row in rows[start + 1 :] if len(row) == width[0][0]]
+    counting = sum(
+        a.isdigit() and b.isdigit() and int(a[:9]) + 1 == int(b[:9]) for a, b in pairwise(first) if (a + b).isascii()
+    )
+    if sum(map(_is_number, first)) < len(first) / 2 or counting > 0.9 * len(first):
+        names, span, start = first, pixel_span(first), start + 1
+    else:
+        names, span = _without_header([first, *body] if len(first) == width[0][0] else body, wanted, shape)
+    if len(span) < LEAST_PIXELS:
+        raise OtherFormat("is not a table of pixels: it has no run of columns such as pixel0, pixel1 and so on.")
+    header = head[start - 1][1] if start else None
+    stack = _read((pair for pair in chain(head[start:], lines) if pair[1] != header), mark, names, span)
+    stack.origin = f"columns {span.start + 1} to {span.stop}"
+    return stack
+
+
+def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None) -> tuple[list[str], range]:
+    """Columns are named by their numbers, from 1. The one that holds the label is called that."""
+    width = len(rows[0])
+    names, given = [str(at + 1) for at in range(width)], wanted.given.get("label", "")
+    if numbers := sorted(int(name[:9]) - 1 for name in wanted.given.values() if name.isascii() and name.isdigit()):
+        before = [at for at in numbers if at < width / 2]
+        return names, range(max(before, default=-1) + 1, min(numbers[len(before) :], default=width))
+    sizes = (shape[0] * shape[1], 3 * shape[0] * shape[1]) if shape else (math.isqrt(width) ** 2,)
+    if width in sizes and not given:
+        return names, range(width)
+    ends = [[row[at] for row in rows] for at in (0, -1)]
+    # A corner is nearly always bare paper, and a label changes or is text.
+    paper = Counter(cell for row in rows for cell in row).most_common(1)[0][0]
+    odd = [sum(cell != paper for cell in end) + len(rows) * (not all(map(_is_number, end))) for end in ends]
+    kinds = [len(set(end) - {row[at] for row in rows}) for end, at in zip(ends, (1, -2), strict=True)]
+    is_last = odd[1] > 2 * odd[0] or (odd[0] <= 2 * odd[1] and kinds[1] > 2 * kinds[0] + 2)
+    if not (is_last or odd[0] > 2 * odd[1] or kinds[0] > 2 * kinds[1] + 2 or not any(odd)):
+        raise InputError(
+            f"may have its labels in the first column or the last. Say which: --column label=1, or label={width}"
+        )
+    names[-1 if is_last else 0] = given or "label"
+    return names, range(width - 1) if is_last else range(1, width)
+
+
+def _read(lines: Iterator[tuple[int, str]], mark: str, names: list[str], span: range) -> Stack:
+    others = [*range(span.start), *range(span.stop, len(names))]
+    facts: list[list[str]] = []
+    places, numbers, parts, damaged = list[int](), list[int](), list[np.ndarray](), list[InputError]()
+    records = enumerate(lines)
+    while some := list(islice(records, AT_ONCE)):
+        split = [_split(line, mark, span.start, len(names) - span.stop) for _, (_, line) in some]
+        values = _numbers([pixels for _, pixels in split], mark, len(span))
+        each = (
+            [values[at : at + 1] for at in range(len(some))]
+            if values is not None
+            else [_numbers([p], mark, len(span)) for _, p in split]
+        )
+        for (place, (number, _)), (own, _), row in zip(some, split, each, strict=True):
+            if row is None:
+                damaged.append(LineError(f"does not have {len(span):,} pixels that are numbers.", number))
+            else:
+                places.append(place)
+                numbers.append(number)
+                facts.append(own)
+        parts += [values] if values is not None else [row for row in each if row is not None]
+    pixels = np.concatenate(parts) if parts else np.zeros((0, len(span)), np.uint8)
+    columns = {names[at]: [_plain(own[i]) for own in facts] for i, at in enumerate(others) if names[at]}
+    return Stack("", pixels, dict(columns), places, numbers, damaged)
+
+
+def _plain(cell: str) -> str:
+    """numpy writes the label 5 as `5.000000000000000000e+00`."""
+    return (
+        str(int(float(cell)))
+        if re.fullmatch(r"\d+\.0+|\d\.\d{6,}e\+0\d", cell, re.ASCII) and float(cell).is_integer()
+        else cell
+    )
+
+
+def _split(line: str, mark: str, before: int, after: int) -> tuple[list[str], str]:
+    """The cells beside the pixels, and the pixels' text."""
+    if '"' in line or mark == " ":
+        cells = _cells(line, mark)
+        return cells[:before] + cells[len(cells) - after :], mark.join(cells[before : len(cells) - after])
+    *first, rest = line.split(mark, before)
+    rest, *last = rest.rsplit(mark, after)
+    return [cell.strip() for cell in first + last], rest
+
+
+def _numbers(rows: list[str], mark: str, count: int) -> np.ndarray | None:
+    """None unless every row has that many. Whole numbers up to 255 are the usual, and the quickest to read."""
+    if not all(row and row.count(mark) == count - 1 for row in rows):
+        return None
+    for kind in (np.uint8, np.float32):
+        try:
+            values = np.loadtxt(rows, kind, delimiter=mark, comments=None, ndmin=2)
+        except ValueError:
+            continue
+        if values.shape == (len(rows), count) and np.isfinite(values).all():
+            return values
+    return None

@@ -1,0 +1,97 @@
+"""CASIA's Chinese databases: pen traces in `.pot` files, and pictures in `.gnt` files. A file is one writer's."""
+
+import os
+import re
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from inkdb.errors import InputError, OtherFormat
+from inkdb.records import Found, Reading, Writer
+from inkdb.text.archives import plain_suffix
+
+from .decoding import Scan
+from .files import FileImporter, ink_of
+from .images import MAX_PIXELS, sample_of
+
+_POT, _GNT = struct.Struct("<H4sH"), struct.Struct("<I2sHH")
+_STROKE_END, _RECORD_END = (-1, 0), b"\xff\xff\xff\xff"
+
+
+class CasiaImporter(FileImporter):
+    """The `casia` entry of the `inkdb.importers` group."""
+
+    def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        if (suffix := plain_suffix(reading.path)) not in (".pot", ".gnt"):
+            raise OtherFormat("is not a CASIA file, whose name ends in .pot or .gnt.")
+        # 1001-c.pot and 1001-f.gnt are by one person.
+        writer = Writer(re.sub(r"(?<=\d)-[a-z]$", "", os.path.basename(reading.path).partition(".")[0]))
+        at, position = 0, 0
+        while at < len(data):
+            end = (_pot_end if suffix == ".pot" else _gnt_end)(data, at)
+            place = f"record {position + 1}, at byte {at:,},"
+            if end is None:
+                end = _next_record(data, at, suffix)
+                yield InputError(f"{place} is damaged or cut short, so {end - at:,} bytes were passed over.")
+            else:
+                try:
+                    found = (_trace if suffix == ".pot" else _picture)(data[at:end], position)
+                    found.writer = writer
+                    yield found
+                except InputError as error:
+                    yield InputError(f"{place} {error}")
+            at, position = end, position + 1
+        if not data:
+            raise InputError("is empty. Copy it again.")
+
+
+def _pot_end(data: bytes, at: int) -> int | None:
+    size = int.from_bytes(data[at : at + 2], "little")
+    fits = size > _POT.size and not size % 4 and data[at + size - 4 : at + size] == _RECORD_END
+    return at + size if fits else None
+
+
+def _gnt_end(data: bytes, at: int) -> int | None:
+    if at + _GNT.size > len(data):
+        return None
+    size, _, width, height = _GNT.unpack_from(data, at)
+    fits = size == _GNT.size + width * height and 0 < width * height <= MAX_PIXELS and at + size <= len(data)
+    return at + size if fits else None
+
+
+def _next_record(data: bytes, at: int, suffix: str) -> int:
+    """Where the next sound record begins, or the end."""
+    if suffix == ".pot":
+        starts, end_of = (found.end() for found in re.compile(_RECORD_END).finditer(data, at + 1)), _pot_end
+    else:  # a size is under 2**24, and a side under 2**12
+        starts = (
+            found.start() for found in re.compile(rb"(?=...\0...[\0-\x0f].[\0-\x0f])", re.S).finditer(data, at + 1)
+        )
+        end_of = _gnt_end
+    return next((start for start in starts if end_of(data, start)), len(data))
+
+
+def _label(code: bytes) -> str:
+    try:
+        if len(label := code.replace(b"\0", b"").decode("gb18030")) == 1 and label >= " ":
+            return label
+    except UnicodeDecodeError:
+        pass
+    raise InputError(f"has the code {code.hex(' ')}, which is no character in GBK.")
+
+
+def _trace(record: bytes, position: int) -> Found:
+    _, code, count = _POT.unpack_from(record)
+    points = np.frombuffer(record[_POT.size : -4], "<i2").reshape(-1, 2).astype(np.float64)
+    ends = np.flatnonzero((points == _STROKE_END).all(axis=1))
+    if len(ends) != count or not count or ends[-1] != len(points) - 1:
+        raise InputError(f"says that it has {count} strokes, and has {len(ends)} whole ones.")
+    return Found(ink_of([stroke[:-1] for stroke in np.split(points, ends[:-1] + 1)]), position, _label(code[::-1]))
+
+
+def _picture(record: bytes, position: int) -> Found:
+    _, code, width, height = _GNT.unpack_from(record)
+    found = sample_of(Scan(np.frombuffer(record, np.uint8, offset=_GNT.size).reshape(height, width)), position, False)
+    found.label = _label(code)
+    return found

@@ -1,0 +1,132 @@
+"""Finds a table's columns by their usual names or by `--column`, and gives a sample what its row says."""
+
+import copy
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from inkdb.errors import InputError, UsageError, nearest
+from inkdb.records import Found, Writer
+from inkdb.text.names import MAX_NAME_LENGTH, attribute_name, some, storable
+from inkdb.text.tables import heading
+from inkdb.text.writer_details import writer_detail
+
+# For each field, groups of names: a later group counts only if no column has a name of an earlier one.
+USUAL = {
+    "label": (
+        "label labels",
+        "class classes character char letter digit symbol word truth ground_truth target targets gnd",
+        "text transcription class_name class_id label_id category latex",
+    ),
+    "writer": (
+        "writer writers writer_id",
+        "author author_id participant participant_id subject subject_id user user_id username person person_id",
+    ),
+    "session": ("session sessions session_id",),
+}
+_DETAILS = {"age": "age", "sex": "sex", "gender": "sex", "hand": "hand", "handedness": "hand", "country": "country"}
+# inkdb's exports say where each sample stood in its own corpus, which means nothing in another.
+_BOOKKEEPING = ("id", "ids", "source", "sources", "position", "status", "labelled_by")
+
+
+@lru_cache(4096)
+def squashed(name: str) -> str:
+    """`Writer ID`, `writer_id` and `writerId` are one name."""
+    return heading(name).replace("_", "")
+
+
+def text_of(value: Any) -> str:
+    """A cell as text: 7.0 is `7`, and what is unknown or no plain value is empty."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(int(value)) if value.is_integer() else repr(value)
+    if isinstance(value, list) and len(value) == 1 and not isinstance(value[0], list):
+        return text_of(value[0])
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    return (
+        str(value).lower() if isinstance(value, bool) else "" if isinstance(value, list | dict | None) else str(value)
+    )
+
+
+class Columns:
+    """`given` are the user's names for fields. `usual` are the importer's own fields, beside those in `USUAL`."""
+
+    def __init__(self, given: Mapping[str, str] | None, usual: Mapping[str, Sequence[str]]) -> None:
+        self.given = {
+            {"class": "label"}.get(key.lower(), key.lower()): str(name) for key, name in (given or {}).items()
+        }
+        self._usual = {
+            field: [set(map(squashed, group.split())) for group in groups]
+            for field, groups in {**USUAL, **usual}.items()
+        }
+        for field in self.given.keys() - self._usual.keys():
+            raise UsageError(f"--column has no field '{field}'. There is: {', '.join(self._usual)}.")
+
+    def with_given(self, more: Mapping[str, str]) -> "Columns":
+        other = copy.copy(self)
+        other.given = {**self.given, **more}
+        return other
+
+    def knows(self, name: str, field: str) -> bool:
+        if field in self.given:
+            return squashed(name) == squashed(self.given[field])
+        return any(squashed(name) in group for group in self._usual[field])
+
+    def find(self, field: str, names: Collection[str], *, strict: bool = True) -> str | None:
+        """The field's column, if there is one. Unless `strict`, one that the user named may be absent."""
+        if (given := self.given.get(field)) is not None:
+            found = [given] if given in names else [name for name in names if given and self.knows(name, field)]
+            if not found and given and strict:
+                raise InputError(f"has no column '{given}'.{nearest(given, names)} It has: {some(list(names), 12)}.")
+            return found[0] if found else None
+        taken = set(map(squashed, self.given.values()))
+        for group in self._usual[field]:
+            if len(found := [name for name in names if squashed(name) in group - taken]) > 1:
+                raise InputError(
+                    f"has {' and '.join(found[:4])}, and each could be the {field}. "
+                    f"Say which, as in --column {field}={found[0]}"
+                )
+            if found:
+                return found[0]
+        return None
+
+
+class Facts:
+    """What the columns of one table say of a sample. Those that are no field, and not `used`, are attributes."""
+
+    def __init__(
+        self, columns: Columns, names: Collection[str], used: Collection[str] = (), *, strict: bool = True
+    ) -> None:
+        names = [name for name in names if name not in used]
+        self.fields = {field: name for field in USUAL if (name := columns.find(field, names, strict=strict))}
+        self._is_export = {"labelled_by", "status"} <= set(names)
+        self._details, self._attributes = dict[str, str](), dict[str, str]()
+        for name in (name for name in names if name not in self.fields.values()):
+            detail = _DETAILS.get(re.sub("^writer", "", squashed(name)))
+            if detail and "writer" in self.fields:
+                self._details[name] = detail
+            elif not (self._is_export and name in _BOOKKEEPING):
+                with suppress(InputError):
+                    self._attributes[name] = attribute_name(heading(name))
+
+    def __str__(self) -> str:
+        told = [f"the {field} from '{name}'" for field, name in self.fields.items()]
+        return ", ".join(told if "label" in self.fields else ["no label", *told])
+
+    def apply(self, found: Found, row: Mapping[str, Any]) -> Found:
+        label, writer, session = (text_of(row.get(self.fields.get(field, ""))) or None for field in USUAL)
+        details = {
+            key: value for name, key in self._details.items() if (value := writer_detail(key, text_of(row.get(name))))
+        }
+        found.label, found.session = label or found.label, session
+        found.writer = Writer(writer, details) if writer else None
+        values = ((key, text_of(row.get(name))) for name, key in self._attributes.items())
+        found.attributes = {key: storable(value[:MAX_NAME_LENGTH]) for key, value in values if value}
+        if self._is_export and (status := row.get("status")) in ("held", "rejected"):
+            found.held = found.held or f"it was {status} in the corpus that exported it"
+        if self._is_export and row.get("labelled_by") == "model":
+            found.attributes = {**found.attributes, "labelled_by": "model"}
+        return found

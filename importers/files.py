@@ -1,0 +1,93 @@
+"""What the importers that take one file at a time have in common."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from inkdb.blobs import pack, unpack
+from inkdb.errors import InputError, LineError, OtherFormat, UsageError
+from inkdb.records import MAX_POINTS, Floats, Found, Ink, Packed, Problem, Reading, YAxis
+from inkdb.text.archives import uncompressed
+from inkdb.text.decoding import MAX_TEXT_BYTES, read_bytes
+
+MAX_PROBLEMS = 10_000  # in one file
+LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+
+
+class FileImporter:
+    """A subclass has `samples`, which gives each one or the error that cost it. The file may be compressed."""
+
+    reads_archives = True
+    limit = MAX_TEXT_BYTES
+
+    def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        raise NotImplementedError
+
+    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        return unpacked(self._read_packed(files, given))
+
+    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        return map(self._reading, files)
+
+    def _reading(self, path: str) -> Reading:
+        reading = Reading(path)
+        try:
+            data = read_bytes(path, self.limit)
+            reading.sha256 = hashlib.sha256(data).hexdigest()
+            for found in self.samples(uncompressed(data, self.limit), reading):
+                if isinstance(found, Found):
+                    found.data = pack(found.data)
+                    reading.samples.append(found)
+                elif len(reading.problems) < MAX_PROBLEMS:
+                    reading.problems.append(_problem(path, found))
+                else:
+                    raise InputError(f"has more than {MAX_PROBLEMS:,} damaged records, so the rest was not read.")
+        except OtherFormat as error:
+            reading.foreign, reading.warnings = str(error), []
+        except InputError as error:
+            reading.problems.append(_problem(path, error))
+        return reading
+
+
+def _problem(path: str, error: InputError) -> Problem:
+    return Problem(path, error.line if isinstance(error, LineError) else None, str(error))
+
+
+def unpacked(readings: Iterator[Reading]) -> Iterator[Reading]:
+    for reading in readings:
+        reading.samples = [
+            replace(s, data=unpack(s.data)) if isinstance(s.data, Packed) else s for s in reading.samples
+        ]
+        yield reading
+
+
+def ink_of(
+    strokes: Sequence[Floats],
+    channels: tuple[str, ...] = ("X", "Y"),
+    y_axis: YAxis = "down",
+    down: Sequence[bool] | None = None,
+) -> Ink:
+    """Checked ink, without its empty strokes."""
+    kept = [
+        (stroke, bool(touches))
+        for stroke, touches in zip(strokes, down or [True] * len(strokes), strict=True)
+        if len(stroke)
+    ]
+    if not any(touches for _, touches in kept):
+        raise InputError("has no ink: it has no pen-down point.")
+    points = np.concatenate([stroke for stroke, _ in kept]).astype(np.float64)
+    if len(points) > MAX_POINTS:
+        raise InputError(f"has more than {MAX_POINTS:,} points.")
+    if np.isnan(points[:, [channels.index("X"), channels.index("Y")]]).any() or (np.abs(points) > LARGEST).any():
+        raise InputError("has a point whose x or y is missing, or a value that is not a usable number.")
+    return Ink(
+        channels, points, tuple(len(stroke) for stroke, _ in kept), tuple(touches for _, touches in kept), y_axis
+    )
+
+
+def checked_y_axis(y_axis: YAxis | None) -> YAxis | None:
+    if y_axis not in (None, "up", "down"):
+        raise UsageError(f"--y-axis is up or down, not '{y_axis}'.")
+    return y_axis

@@ -1,0 +1,73 @@
+"""What a file's annotations say of labels and writers."""
+
+import json
+import os
+from contextlib import suppress
+
+from inkdb.errors import InputError, LineError
+from inkdb.records import Writer
+from inkdb.text.archives import is_file
+from inkdb.text.decoding import read_bytes
+from inkdb.text.names import attribute_name
+from inkdb.text.writer_details import writer_detail
+
+from ..safe_xml import MAX_BYTES, Element, children, name_of, parse_xml
+
+_LABELS = ("truth", "label", "transcription")
+_NAMES = ("writer", "writerid", "writer_id", "authorid", "author_id", "author")
+_DETAILS = {"age": "age", "gender": "sex", "sex": "sex", "hand": "hand", "country": "country"}
+_OF_AUTHOR = _DETAILS | {"handed": "hand", "handedness": "hand", "citizenship": "country", "name": "full_name"}
+
+
+def annotations(element: Element) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for annotation in children(element, "annotation"):
+        text = (annotation.text or "").strip()
+        if annotation.get("encoding") == "json":  # inkdb's own, for text that XML cannot hold
+            try:
+                text = str(json.loads(text)) if text.startswith('"') else text
+            except ValueError as error:
+                raise LineError(
+                    "has an annotation that is not the JSON it says it is.", annotation.sourceline
+                ) from error
+        if text:
+            found.setdefault(annotation.get("type", "").strip().lower(), text)
+    return found
+
+
+def label_of(said: dict[str, str]) -> str | None:
+    return next((said[name] for name in _LABELS if name in said), None)
+
+
+def is_personal(key: str) -> bool:
+    """Such annotations are kept with the writer alone, so that there is one place to erase them."""
+    return key in _DETAILS or key.startswith(("author", "writer"))
+
+
+def writer_of(said: dict[str, str]) -> Writer | None:
+    details = {}
+    for key, text in ((key, text) for key, text in said.items() if is_personal(key) and key not in _NAMES):
+        own = key.removeprefix("author").removeprefix("writer").strip("_-. ")
+        with suppress(InputError):
+            if text.strip("0-") and (value := writer_detail(name := attribute_name(_OF_AUTHOR.get(own, own)), text)):
+                details[name] = value
+    name = next((said[key] for key in _NAMES if key in said), "")
+    return Writer(name, details) if name or details else None
+
+
+def beside(path: str) -> dict[str, str]:
+    """As annotations, what a UPX file of the same name says of the whole ink."""
+    if not is_file(upx := os.path.splitext(path)[0] + ".upx"):
+        return {}
+    try:
+        root = parse_xml(read_bytes(upx, MAX_BYTES))
+    except InputError as error:
+        raise InputError(f"has its label in {os.path.basename(upx)}, which {error}") from error
+    levels = [level for level in root.iter("{*}hLevel") if name_of(level.getparent()) != "hLevel"]
+    if len(levels) != 1:
+        return {}
+    labels = [one.get("value", "") for own in children(levels[0], "label") for one in children(own, "alternate")]
+    said = {"truth": "".join(labels[:1]), "writer": levels[0].get("writerRef", "").removeprefix("#")}
+    if len(people := list(root.iter("{*}personal"))) == 1:
+        said |= {f"writer_{name_of(one).lower()}": one.text or "" for one in people[0]}
+    return {key: text.strip() for key, text in said.items() if text.strip()}

@@ -1,0 +1,181 @@
+"""Tables that give pictures their labels, writers and sessions."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from inkdb.errors import InputError, LineError
+from inkdb.records import Found, Problem, Reading
+from inkdb.text.archives import is_file, plain_suffix, uncompressed
+from inkdb.text.decoding import read_bytes, text_of
+from inkdb.text.names import counted, some
+from inkdb.text.tables import MAX_TABLE_BYTES, table_of
+
+from . import columns
+from .columns import Columns, Facts
+from .rows import Record, header_of, is_json, json_values, named_rows
+
+FILE = {
+    "file": (
+        "file_name file file_path",
+        "image img image_name image_path image_file img_name img_path picture path fname image_filename",
+        "image_id name id",
+    )
+}
+HUGGING_FACE = ("metadata.jsonl", "metadata.csv", "metadata.parquet")
+_FIELD = re.compile(r"\{([^{}]+)\}")
+
+
+class NoFileColumn(InputError):
+    """Nothing in the table says which picture a row is about."""
+
+
+def hugging_face_tables(files: Sequence[str]) -> list[str]:
+    homes = {os.path.dirname(path) for path in files}
+    homes |= set(map(os.path.dirname, homes))
+    found = (
+        next((p for name in HUGGING_FACE if is_file(p := os.path.join(home, name))), None) for home in sorted(homes)
+    )
+    return [path for path in found if path]
+
+
+def _spelt(path: str) -> str:
+    return unicodedata.normalize("NFC", os.path.abspath(path)).replace(os.sep, "/")
+
+
+class Pictures:
+    """Finds a file by the end of its path, also without its extension or in another letter case."""
+
+    def __init__(self, files: Sequence[str]) -> None:
+        self.whole = {_spelt(path): path for path in files}
+        self._by_stem = defaultdict(list)
+        for path in self.whole:
+            self._by_stem[os.path.splitext(path.rpartition("/")[2])[0].casefold()].append(path)
+
+    def ending_in(self, name: str) -> list[str]:
+        """A table from another machine may have folders that are not here, before those that are."""
+        parts = [part for part in unicodedata.normalize("NFC", name).split("/") if part not in ("", ".", "..")] or [""]
+        stems = dict.fromkeys((os.path.splitext(parts[-1])[0].casefold(), parts[-1].casefold()))
+        alike = [path for stem in stems for path in self._by_stem.get(stem, ())]
+        for start in range(max(len(parts) - 1, 1)):
+            end = "/" + "/".join(parts[start:])
+            for form in (str, str.casefold):
+                if found := [
+                    path
+                    for path in alike
+                    if form(end) in map(form, (path[-len(end) :], os.path.splitext(path)[0][-len(end) :]))
+                ]:
+                    return [self.whole[path] for path in found]
+        return []
+
+
+class LabelTable:
+    """`rows` has, for each picture, the rows that name it. `reading` has what was wrong with the table itself."""
+
+    def __init__(self, path: str, wanted: Columns, pictures: Pictures, *, asked: bool) -> None:
+        self.reading, self._wanted = Reading(path), wanted
+        self.rows: dict[str, list[Record]] = defaultdict(list)
+        try:
+            records = self._records()
+            names = list(dict.fromkeys(name for _, row in records for name in row))
+            file = self._file_column(names)
+            self.facts = Facts(wanted, names, used=[file])
+        except InputError as error:
+            kind = NoFileColumn if isinstance(error, NoFileColumn) else InputError
+            raise kind(str(Problem(path, getattr(error, "line", None), str(error)))) from error
+        self.note = f"From {os.path.basename(path)}, the picture was taken from '{file}', {self.facts}."
+        lacking = [
+            (line, name) for line, row in records if (name := self._place(line, row, file, pictures)) is not None
+        ]
+        if lacking:
+            named = some([name or "(empty)" for _, name in lacking], 5)
+            told = f"has {counted(len(lacking), 'row')} with no picture: {named}."
+            self.reading.problems.append(Problem(path, lacking[0][0], told))
+        if asked and not self.rows:
+            first = f"; the first has {lacking[0][1]!r}" if lacking else ""
+            raise InputError(
+                f"{path}: no row names one of the pictures{first}. "
+                "Name the column with --column file=NAME, or a template such as --column 'file={id}.png'."
+            )
+
+    def _records(self) -> list[Record]:
+        notes: list[str] = []
+        records = []
+        for record in self._read(uncompressed(read_bytes(self.reading.path, MAX_TABLE_BYTES), MAX_TABLE_BYTES), notes):
+            if isinstance(record, LineError):
+                self.reading.problems.append(Problem(self.reading.path, record.line, str(record)))
+            elif isinstance(record[1], dict):
+                records.append(record)
+            else:
+                self.reading.problems.append(
+                    Problem(self.reading.path, record[0], "is not an object with named values.")
+                )
+        self.reading.warnings += [Problem(self.reading.path, None, note) for note in notes]
+        if not records:
+            raise InputError("has no rows. It needs a header, and a row for each picture.")
+        return records
+
+    def _read(self, data: bytes, notes: list[str]) -> Iterator[Record | LineError]:
+        if data.startswith(b"PAR1"):
+            from .arrays.parquet import parquet_rows
+
+            yield from ((None, row) for row in parquet_rows(data))
+        elif (
+            plain_suffix(self.reading.path) != ".xlsx"
+            and not data.startswith(b"PK")
+            and is_json(text := text_of(data, None, []))
+        ):
+            for value in json_values(text):
+                is_list = isinstance(value, tuple) and isinstance(value[1], list)
+                yield from [(None, row) for row in value[1]] if isinstance(value, tuple) and is_list else [value]
+        elif rows := table_of(data, self.reading.path, None, notes):
+            template = _FIELD.findall(self._wanted.given.get("file", ""))
+            at = header_of(
+                rows, lambda cells: any(cell in template or self._wanted.knows(cell, "file") for cell in cells)
+            )
+            yield from named_rows(rows, at or 0)
+
+    def _file_column(self, names: list[str]) -> str:
+        template = self._wanted.given.get("file", "")
+        if unknown := [name for name in _FIELD.findall(template) if name not in names]:
+            raise InputError(f"has no column '{unknown[0]}'. It has: {some(names, 12)}.")
+        if file := template if _FIELD.search(template) else self._wanted.find("file", names):
+            return file
+        raise NoFileColumn(
+            f"has no column that names the pictures, among: {some(names, 12)}. Give it a header such as file,label, "
+            "or name the column with --column file=NAME."
+        )
+
+    def _place(self, line: int | None, row: Mapping[str, Any], file: str, pictures: Pictures) -> str | None:
+        """Returns the name in a row that has no picture."""
+        name = (
+            _FIELD.sub(lambda found: columns.text_of(row.get(found[1])), file)
+            if file not in row
+            else columns.text_of(row[file])
+        )
+        name, home = name.replace("\\", "/").replace("\0", ""), os.path.dirname(self.reading.path)
+        beside = os.path.join(home, name)
+        found = [own] if (own := pictures.whole.get(_spelt(beside))) else [] if is_file(beside) else None
+        found = pictures.ending_in(name) if found is None else found
+        if len(found) > 1:
+            found = [path for path in found if _spelt(path).startswith(_spelt(home) + "/")] or found
+        if len(found) > 1:
+            told = (
+                f"'{name}' fits several pictures ({some(found, 2)}), so none got this row. Import one folder at a time."
+            )
+            self.reading.problems.append(Problem(self.reading.path, line, told))
+        elif found:
+            self.rows[found[0]].append((line, row))
+        return None if found or is_file(beside) else name
+
+    def label(self, found: Found, path: str) -> None:
+        (line, row), *others = self.rows[path]
+        self.facts.apply(found, row)
+        for other_line, other in others:
+            rival = self.facts.apply(Found(found.data, 0), other)
+            if (rival.label, rival.writer) != (found.label, found.writer):
+                lines = f", on lines {line} and {other_line}" if line else ""
+                found.held = f"{os.path.basename(self.reading.path)} gives it two labels or writers{lines}"

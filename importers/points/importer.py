@@ -1,0 +1,104 @@
+"""Makes samples of a file of points, and says how it read them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.records import Found, Ink, Reading, YAxis
+from inkdb.text.decoding import text_of
+from inkdb.text.tables import Row, table_of
+
+from ..columns import Columns, Facts
+from ..files import FileImporter, checked_y_axis, ink_of
+from ..rows import Record, header_of, is_json, json_values, named_rows
+from . import tables
+from .nested import Draft, Nested
+from .strokes import FIELDS
+
+_OWN = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys of the plain form that describe the ink
+
+
+class PointImporter(FileImporter):
+    """The `points` entry of the `inkdb.importers` group."""
+
+    previews = True
+    limit = 1 << 28
+
+    def __init__(self, *, y_axis: YAxis | None = None, columns: Mapping[str, str] | None = None) -> None:
+        self._y_axis, self._wanted = checked_y_axis(y_axis), Columns(columns, FIELDS)
+
+    def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        if data.startswith(b"PAR1"):
+            from ..arrays.parquet import parquet_rows
+
+            return self._of_values(((None, row) for row in parquet_rows(data, but="image")), reading)
+        is_workbook = data.startswith(b"PK\x03\x04") and reading.path.lower().endswith(".xlsx")
+        if not is_workbook and b"\0\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
+            raise OtherFormat("has no points: it is not a text file.")
+        if not is_workbook and is_json(text := text_of(data, None, [])):
+            return self._of_values(json_values(text), reading)
+        if not is_workbook and text.lstrip()[:1] == "<":
+            raise OtherFormat("has no points: it is XML.")
+        rows = table_of(data, reading.path, None, None)
+        at = header_of(rows, lambda cells: any(self._wanted.knows(cell, "ink") for cell in cells))
+        if at is not None and any(cell[:1] == "[" for row in rows[at + 1 : at + 3] for cell in row.cells):
+            return self._of_values(self._with_json_cells(rows, at), reading)
+        return tables.samples_of(rows, self._wanted, self._y_axis, reading.notes)
+
+    def _with_json_cells(self, rows: list[Row], at: int) -> Iterator[Record | LineError]:
+        name = self._wanted.find("ink", rows[at].cells) or ""
+        for record in named_rows(rows, at):
+            if isinstance(record, tuple):
+                with suppress(ValueError, RecursionError):
+                    record[1][name] = json.loads(record[1].get(name, ""))
+            yield record
+
+    def _of_values(self, values: Iterator[Record | LineError], reading: Reading) -> Iterator[Found | InputError]:
+        nested = Nested(self._wanted)
+        drafts: list[tuple[int | None, Draft | LineError]] = []
+        for value in values:
+            if isinstance(value, LineError):
+                drafts.append((value.line, value))
+            else:
+                drafts += [(value[0], draft) for draft in nested.drafts(value[1], {}, "the lists")]
+        sound = [draft for _, draft in drafts if isinstance(draft, Draft)]
+        if not any(nested.depth(draft.ink) for draft in sound):
+            raise OtherFormat(
+                "has no points: nothing in it is a list of [x, y] or of {x, y}. "
+                "For other names, give --column x=NAME --column y=NAME"
+            )
+        nested.look_at(sound)
+        facts = Facts(
+            self._wanted,
+            dict.fromkeys(name for draft in sound for name, own in draft.facts.items() if not isinstance(own, dict)),
+            _OWN,
+        )
+        for position, (line, draft) in enumerate(drafts):
+            try:
+                if isinstance(draft, LineError):
+                    raise draft
+                found = Found(ink := self._ink(nested, draft), position, line=line)
+            except InputError as error:
+                yield error if error is draft else LineError(f"sample {position + 1} {error}", line)
+                continue
+            if not reading.notes:
+                reading.notes.append(f"Read strokes from {draft.where}, {nested.how}; {facts}; y points {ink.y_axis}.")
+            yield facts.apply(found, draft.facts)
+
+    def _ink(self, nested: Nested, draft: Draft) -> Ink:
+        (channels, strokes, down), said = nested.trace(draft), draft.facts
+        if _is_list(said.get("down"), len(strokes), bool):
+            down = said["down"]
+        ink = ink_of(strokes, channels, self._y_axis or ("up" if said.get("y_axis") == "up" else "down"), down)
+        if _is_list(per_mm := said.get("points_per_mm"), 2, int | float) and all(1e-6 < n < 1e9 for n in per_mm or ()):
+            ink = replace(ink, resolution=tuple(map(float, per_mm)))  # type: ignore[arg-type]
+        if _is_list(said.get("units"), len(channels), str) and _is_list(said.get("channels"), len(channels), str):
+            ink = replace(ink, declared=tuple(zip(said["channels"], said["units"], strict=True)))
+        return ink
+
+
+def _is_list(value: Any, count: int, kind: Any) -> bool:
+    return isinstance(value, list) and len(value) == count and all(isinstance(one, kind) for one in value)

@@ -1,0 +1,94 @@
+"""Points with named values become strokes, by a column that numbers them or one that says when the pen is down."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import Floats
+
+from ..columns import Columns, squashed, text_of
+
+FIELDS = {
+    "ink": ("strokes drawing ink", "traces trace trajectory stroke_points points coordinates coords path paths"),
+    "x": ("x", "spline_x pos_x x_pos x_coord coord_x offset_x xs", "client_x page_x screen_x"),
+    "y": ("y", "spline_y pos_y y_pos y_coord coord_y offset_y ys", "client_y page_y screen_y"),
+    "time": ("t time", "timestamp sensor_timestamp time_ms ts"),
+    "pressure": ("p pressure", "force sensor_pressure"),
+    "stroke": ("stroke stroke_id stroke_index stroke_number stroke_no stroke_idx", "idx"),
+    "pen": ("pen pen_down down is_down drawing pen_state pen_status pen_up", "event_type event state button type"),
+    "sample": ("sample sample_id sample_index char_id character_id", "id trial repetition"),
+}
+CHANNELS = {"x": "X", "y": "Y", "time": "T", "pressure": "P"}
+_DOWN = re.compile(r"1(\.0)?|true|yes|(pen|mouse|pointer|touch)?[-_ ]?(down|start|begin)")
+_MOVE = re.compile(r"(pen|mouse|pointer|touch)?[-_ ]?(move|drag)")
+_UP = re.compile(r"\d+(\.0)?|false|no|hover|(pen|mouse|pointer|touch)?[-_ ]?(up|end|cancel)")
+Trace = tuple[tuple[str, ...], list[Floats], list[bool]]
+"""Channels, strokes, and whether each touched the surface."""
+
+
+def numbers(values: Sequence[Any]) -> Floats:
+    """What is empty is unknown."""
+    try:
+        return np.array([np.nan if value in (None, "") else value for value in values], np.float64)
+    except (TypeError, ValueError, OverflowError):
+        try:
+            return np.array([float(text_of(value).replace(",", ".") or "nan") for value in values])
+        except (ValueError, OverflowError) as error:
+            raise InputError("has a point with a value that is not a number.") from error
+
+
+class PointColumns:
+    """Which of a point's named values are what. With `keep`, those others are channels too."""
+
+    def __init__(
+        self, wanted: Columns, names: Collection[str], keep: Collection[str] = (), *, strict: bool = False
+    ) -> None:
+        fields = (*CHANNELS, "stroke", "pen")
+        self.fields = {field: name for field in fields if (name := wanted.find(field, names, strict=strict))}
+        if not {"x", "y"} <= self.fields.keys():
+            raise InputError("has points with no x and y. Name them, as in --column x=NAME --column y=NAME")
+        self.channels = {CHANNELS[field]: name for field, name in self.fields.items() if field in CHANNELS}
+        for name in (name for name in keep if name not in self.fields.values()):
+            self.channels.setdefault(re.sub(r"\W", "_", name.upper()) or "_", name)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{field} from '{name}'" for field, name in self.fields.items())
+
+    def trace(self, columns: Mapping[str, Sequence[Any]], gaps: Sequence[bool] | None = None) -> Trace:
+        """`gaps` marks the points that begin a stroke, whatever their values."""
+        values = [numbers(columns[name]) for name in self.channels.values()]
+        if len({own.shape for own in values}) > 1 or values[0].ndim != 1:
+            raise InputError("has lists of x, y and other values that differ in length.")
+        points = np.column_stack(values)
+        starts, down = np.array(gaps or [False] * len(points), bool), np.ones(len(points), bool)
+        if "stroke" in self.fields:
+            own = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
+            starts[1:] |= own[1:] != own[:-1]
+        if "pen" in self.fields:
+            down = _pen_states(self.fields["pen"], columns[self.fields["pen"]], starts)
+        elif "stroke" not in self.fields and "P" in self.channels:
+            pressed = points[:, list(self.channels).index("P")] != 0
+            down = pressed if pressed.any() else down
+        starts[1:] |= down[1:] != down[:-1]
+        cuts = np.flatnonzero(starts[1:]) + 1
+        return tuple(self.channels), np.split(points, cuts), [bool(own.all()) for own in np.split(down, cuts)]
+
+
+def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndarray:
+    """Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke."""
+    words, down, now = [text_of(value).strip().lower() for value in values], np.zeros(len(values), bool), False
+    are_events = any(map(_MOVE.fullmatch, words))
+    for at, word in enumerate(words):
+        if not (_DOWN.fullmatch(word) or _UP.fullmatch(word) or _MOVE.fullmatch(word)):
+            raise InputError(f"has '{word[:20]}' in {name}, which is neither down nor up. To ignore it: --column pen=")
+        starts[at] |= are_events and bool(_DOWN.fullmatch(word))
+        down[at] = now = now if _MOVE.fullmatch(word) else bool(_DOWN.fullmatch(word))
+    if squashed(name) != "penup":
+        return down
+    if (down[1:] & down[:-1]).any():
+        return ~down
+    starts[1:] |= down[:-1]  # it marks each stroke's last point
+    return np.ones(len(down), bool)

@@ -1,0 +1,108 @@
+"""Tables with a row for each point."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby, pairwise
+
+from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.records import Found, YAxis
+from inkdb.text.tables import Row
+
+from ..columns import USUAL, Columns, Facts
+from ..files import ink_of
+from ..rows import header_of, named_rows
+from .strokes import PointColumns, numbers
+
+_MARKS = (["START"], ["BREAK"])  # Omniglot's
+
+
+def _are_numbers(cells: Sequence[str]) -> bool:
+    with suppress(InputError):
+        return len(numbers(cells)) > 0 and any(cells)
+    return False
+
+
+def samples_of(
+    rows: list[Row], wanted: Columns, y_axis: YAxis | None, notes: list[str]
+) -> Iterator[Found | InputError]:
+    is_omniglot, rows = bool(rows) and rows[0].cells == _MARKS[0], [row for row in rows if row.cells not in _MARKS]
+    at = header_of(
+        rows, lambda cells: not _are_numbers(cells) and all(any(wanted.knows(c, f) for c in cells) for f in "xy")
+    )
+    if at is None:
+        rows, wanted, at = *_with_header(rows, wanted), 0
+    names = [name for name in rows[at].cells if name]
+    records = list(named_rows(rows, at))
+    good = [record for record in records if isinstance(record, tuple)]
+    sample = wanted.find("sample", names)
+    if sample and "sample" not in wanted.given and len({row.get(sample) for _, row in good}) == len(good):
+        sample = None  # it numbers the points
+    keys = [name for name in (sample, *(wanted.find(field, names) for field in USUAL)) if name]
+    varying = [name for name in names if name not in keys and len({row.get(name) for _, row in good[:200]}) > 1]
+    extra = [
+        name
+        for name in varying
+        if _are_numbers([row.get(name, "") for _, row in good]) and not wanted.knows(name, "sample")
+    ]
+    points = PointColumns(wanted, [name for name in names if name not in keys], extra, strict=True)
+    facts = Facts(wanted, names, [*points.fields.values(), *points.channels.values(), *varying])
+    y_axis = y_axis or ("up" if is_omniglot else "down")
+    parted = (
+        f"a sample for each '{sample}'"
+        if sample
+        else "a sample for each label in turn"
+        if keys
+        else "one sample a file"
+    )
+    notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
+    bad = {record.line: record for record in records if isinstance(record, LineError)}
+    yield from bad.values()
+    for position, own in enumerate(_samples(good, keys, points.fields.get("stroke") if not sample else None)):
+        lines = [line or 0 for line, _ in own]
+        try:
+            if any(lines[0] - 1 <= (line or 0) <= lines[-1] + 1 for line in bad):
+                raise InputError("is left out, since one of its rows is damaged.")
+            gaps = [False, *(b - a > 1 for a, b in pairwise(lines))]
+            by_gaps = not {"stroke", "pen"} & points.fields.keys() and not all(gaps[1:])
+            channels, strokes, down = points.trace(
+                {n: [row.get(n) for _, row in own] for n in names}, gaps if by_gaps else None
+            )
+            yield facts.apply(Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0]), own[0][1])
+        except InputError as error:
+            yield LineError(f"the sample {error}", lines[0])
+
+
+def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
+    """Without one, columns go by their numbers: x, y and perhaps time."""
+    width = max((len(row.cells) for row in rows[:5]), default=0)
+    if width < 2 or not any(_are_numbers(row.cells[:2]) or _are_numbers(row.cells[-2:]) for row in rows[:5]):
+        raise OtherFormat("has no points: it is not JSON, nor a table with columns for x and y.")
+    if not {"x", "y"} <= wanted.given.keys():
+        if width > 3 or not _are_numbers(rows[0].cells):
+            example = "x=1 --column y=2" if _are_numbers(rows[0].cells[:2]) else "x=NAME --column y=NAME"
+            raise InputError(
+                f"has {width} columns, and none is headed x and y. Name or number them: --column {example}"
+            )
+        third = numbers([row.cells[2] for row in rows if len(row.cells) > 2 and _are_numbers(row.cells)])
+        rising = width == 3 and bool((third[1:] >= third[:-1]).all()) and len(set(third)) > len(third) / 4
+        if width == 3 and not rising and "3" not in wanted.given.values():
+            raise InputError("has a third column that is not time. Say what it is, as in --column stroke=3, or pen=3")
+        wanted = wanted.with_given(
+            {"x": "1", "y": "2"} | ({"time": "3"} if rising and "3" not in wanted.given.values() else {})
+        )
+    return [Row(0, [str(number + 1) for number in range(width)]), *rows], wanted
+
+
+def _samples(
+    records: list[tuple[int | None, dict[str, str]]], keys: list[str], stroke: str | None
+) -> Iterator[list[tuple[int | None, dict[str, str]]]]:
+    """Rows that agree in `keys`. Strokes that are numbered from the start again begin another sample."""
+    for _, run in groupby(records, lambda record: [record[1].get(key) for key in keys]):
+        own: list[tuple[int | None, dict[str, str]]] = []
+        for record in run:
+            before, now = (row.get(stroke or "", "") for _, row in ((own or [record])[-1], record))
+            if before.isdecimal() and now.isdecimal() and int(now[:9]) < int(before[:9]):
+                yield own
+                own = []
+            own.append(record)
+        yield own

@@ -1,0 +1,70 @@
+"""Tegaki's XML, and Zinnia's S-expressions."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.records import Found, Ink, Reading
+from inkdb.text.decoding import text_of
+
+from .files import FileImporter, ink_of
+from .safe_xml import MAX_BYTES, Element, children, parse_xml
+
+_CHANNELS = {"x": "X", "y": "Y", "timestamp": "T", "pressure": "P", "xtilt": "OTX", "ytilt": "OTY"}
+_CHARACTER = re.compile(r"\(\s*character\b")
+_VALUE = re.compile(r"\(\s*value\s+(\S[^\s()]*)\s*\)")
+_POINT = r"\(\s*+[-+.\d]++\s++[-+.\d]++\s*+\)"
+_STROKE = re.compile(rf"\((?:\s*+{_POINT})*+\s*+\)")
+_STROKES = re.compile(rf"\(\s*strokes((?:\s*+{_STROKE.pattern})*+)\s*+\)")
+
+
+class TegakiImporter(FileImporter):
+    """The `tegaki` entry of the `inkdb.importers` group. y points down."""
+
+    limit = MAX_BYTES
+
+    def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        head = data[:4096].replace(b"\0", b"")
+        records: Iterator[tuple[int, Element | str]]
+        if re.search(rb"<character[\s>-]", head):
+            records = ((one.sourceline, one) for one in parse_xml(data).iter("{*}character"))
+        elif re.search(rb"\(\s*character\s*\(", head):
+            records = _expressions(text_of(data))
+        else:
+            raise OtherFormat("is not a Tegaki or Zinnia file: it has no <character> and no (character ...).")
+        for position, (line, record) in enumerate(records):
+            try:
+                label, ink = _of_expression(record) if isinstance(record, str) else _of_element(record)
+                yield Found(ink, position, label, line=line)
+            except InputError as error:
+                yield LineError(f"character {position + 1} {error}", line)
+            except ValueError:
+                yield LineError(f"character {position + 1} has a point that is not numbers.", line)
+
+
+def _expressions(text: str) -> Iterator[tuple[int, str]]:
+    before, *records = _CHARACTER.split(text)
+    line = before.count("\n") + 1
+    for record in records:
+        yield line, record
+        line += record.count("\n")
+
+
+def _of_expression(text: str) -> tuple[str | None, Ink]:
+    if not (found := _STROKES.search(text)):
+        raise InputError("has strokes that are damaged or cut short.")
+    strokes = [np.array(re.findall(r"[-+.\d]+", own), float).reshape(-1, 2) for own in _STROKE.findall(found[1])]
+    return (value := _VALUE.search(text)) and value[1], ink_of(strokes)
+
+
+def _of_element(character: Element) -> tuple[str | None, Ink]:
+    strokes = [children(stroke, "point") for stroke in character.iter("{*}stroke")]
+    used = {"x", "y"}.union(*(point.attrib for stroke in strokes for point in stroke))
+    names = [name for name in _CHANNELS if name in used]
+    values = [np.array([[point.get(name, "nan") for name in names] for point in stroke], float) for stroke in strokes]
+    label = next(((own.text or "").strip() for own in children(character, "utf8")), None)
+    parent = character.getparent()
+    label = label or (parent.get("name") if parent is not None and parent.tag == "set" else None)
+    return label or None, ink_of(values, tuple(_CHANNELS[name] for name in names))

@@ -1,0 +1,187 @@
+"""Reads zip and tar archives in place. `set.zip/a/1.png` is the path of a member, and nothing is unpacked to disk."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import posixpath
+import tarfile
+import threading
+import unicodedata
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, lru_cache
+from typing import IO, Any
+
+from inkdb.errors import InputError
+from inkdb.text.names import natural
+
+SUFFIXES = (".zip", ".tar", ".tgz", ".tbz2", ".txz", ".tar.gz", ".tar.bz2", ".tar.xz")
+MAX_MEMBERS = 2_000_000
+MAX_GROWTH, FREE_BYTES = 200, 1 << 30  # an archive may unpack to that many times its size, and this much more
+KEPT_BYTES = (
+    1 << 28
+)  # of a compressed tar. A larger one is read in its own order, since going back means starting again
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
+_DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, zlib.error, lzma.LZMAError)
+_UTF8 = 0x800  # a flag of a zip member
+
+
+def too_large(limit: int) -> InputError:
+    return InputError(f"is larger than {limit >> 20} MB, the most that is read. Split it into smaller files.")
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
+        if "password" in str(error):
+            raise InputError("is locked with a password. Unpack the archive yourself.") from error
+        told = str(error).partition("\n")[0][:80].rstrip(":")
+        raise InputError(f"is damaged, cut short or packed in an unknown way ({told}). Get the file again.") from error
+
+
+def _compression(head: bytes) -> Any:
+    return next((module for mark, module in _COMPRESSED.items() if head.startswith(mark)), None)
+
+
+def uncompressed(data: bytes, limit: int) -> bytes:
+    """One file's content, if it is gzip, bzip2 or xz; else the bytes as they are."""
+    if (module := _compression(data)) is None:
+        return data
+    with _reading(), module.open(io.BytesIO(data)) as stream:
+        content = io.BytesIO()
+        while content.tell() <= limit and (part := stream.read(1 << 22)):
+            content.write(part)
+    if content.tell() > limit:
+        raise too_large(limit)
+    return content.getvalue()
+
+
+def plain_suffix(path: str) -> str:
+    """`.csv` for `a.CSV.gz`."""
+    stem, suffix = os.path.splitext(path.lower())
+    return os.path.splitext(stem)[1] if suffix in (".gz", ".gzip", ".bz2", ".xz") else suffix
+
+
+class Archive:
+    """`sizes` has the ordinary files, in the order in which to read them."""
+
+    def __init__(self, path: str) -> None:
+        self.sizes: dict[str, int] = {}
+        self._entries: dict[str, Any] = {}
+        self._kept: dict[str, bytes] = {}
+        self._lock, self._left = threading.Lock(), MAX_GROWTH * os.path.getsize(path) + FREE_BYTES
+        with _reading():
+            file = open(path, "rb")  # noqa: SIM115
+            weakref.finalize(self, file.close)
+            self._reader = self._list_zip(file) if file.peek(2)[:2] == b"PK" else self._list_tar(file)
+        if self._kept or not self._is_stream:
+            self.sizes = dict(sorted(self.sizes.items(), key=lambda item: list(map(natural, item[0].split("/")))))
+
+    def _list_zip(self, file: IO[bytes]) -> zipfile.ZipFile:
+        reader, self._is_stream = zipfile.ZipFile(file), False
+        for entry in (entry for entry in reader.infolist() if not entry.filename.endswith(("/", "\\"))):
+            # Many programs write UTF-8 without saying so. Any other code page stays bytes, which no label may hold.
+            name = entry.filename
+            name = name if entry.flag_bits & _UTF8 else name.encode("cp437").decode(errors="surrogateescape")
+            self._add(name, entry.file_size, entry)
+        return reader
+
+    def _list_tar(self, file: io.BufferedReader) -> tarfile.TarFile:
+        self._is_stream, room = bool(_compression(file.peek(6))), KEPT_BYTES
+        reader = tarfile.open(fileobj=file, encoding="utf-8")  # noqa: SIM115
+        for entry in reader:
+            name = self._add(entry.name if entry.isfile() or entry.islnk() else "", entry.size, entry)
+            if name and self._is_stream and (room := room - entry.size) >= 0:
+                self._kept[name] = _content(reader.extractfile(entry), KEPT_BYTES)
+        self._kept = self._kept if room >= 0 else {}
+        return reader
+
+    def _add(self, name: str, size: int, entry: Any) -> str:
+        self._left -= size + 512
+        if self._left < 0 or len(self.sizes) >= MAX_MEMBERS:
+            raise InputError(
+                f"unpacks to more than {MAX_GROWTH} times its size, or to more than {MAX_MEMBERS:,} files. "
+                "If you trust it, unpack it yourself."
+            )
+        # No member can lie outside the archive, whatever its name says.
+        if name := unicodedata.normalize("NFC", posixpath.normpath("/" + name.replace("\\", "/")).lstrip("/")):
+            if name in self.sizes and isinstance(entry, zipfile.ZipInfo):
+                raise InputError(f"has two members called {name}. Pack it again with one.")
+            self.sizes[name], self._entries[name] = size, entry
+        return name
+
+    @cached_property
+    def folders(self) -> set[str]:
+        homes = {name.rpartition("/")[0] for name in self.sizes}
+        return {"/".join(home.split("/")[:depth]) for home in homes for depth in range(home.count("/") + 2)} | {""}
+
+    def read(self, name: str, limit: int) -> bytes:
+        if name not in self.sizes:
+            raise InputError("is not in the archive. Check the path.")
+        if self.sizes[name] > limit:
+            raise too_large(limit)
+        if name in self._kept:
+            return self._kept[name]
+        with self._lock, _reading():
+            if isinstance(self._reader, zipfile.ZipFile):
+                return _content(self._reader.open(self._entries[name]), self.sizes[name] + 1)
+            return _content(self._reader.extractfile(self._entries[name]), limit)
+
+
+def _content(member: IO[bytes] | None, limit: int) -> bytes:
+    if member is None:
+        return b""
+    with member:
+        return member.read(limit)
+
+
+@lru_cache(2)
+def _opened(path: str, *version: object) -> Archive:
+    return Archive(path)
+
+
+def is_archive(path: str) -> bool:
+    return path.lower().endswith(SUFFIXES) and os.path.isfile(path)
+
+
+def locate(path: str) -> tuple[Archive, str] | None:
+    """The archive that the path is or leads into, and the name within it."""
+    home, parts = path.rstrip("/" + os.sep), list[str]()
+    if not any(suffix in home.lower() for suffix in SUFFIXES):
+        return None
+    while not is_archive(home):
+        if not (split := os.path.split(home))[1]:
+            return None
+        home, parts = split[0], [split[1], *parts]
+    facts, name = os.stat(home), posixpath.normpath("/".join(parts)) if parts else ""
+    archive = _opened(os.path.abspath(home), facts.st_mtime_ns, facts.st_size, os.getpid())
+    return archive, "" if name == "." else unicodedata.normalize("NFC", name)
+
+
+def _within(path: str) -> tuple[Archive, str] | None:
+    try:
+        return locate(path)
+    except InputError:
+        return None
+
+
+def is_file(path: str) -> bool:
+    return os.path.isfile(path) or bool((found := _within(path)) and found[1] in found[0].sizes)
+
+
+def is_folder(path: str) -> bool:
+    """An archive is one too."""
+    return os.path.isdir(path) or bool((found := _within(path)) and found[1] in found[0].folders)
+
+
+def size_of(path: str) -> int:
+    if os.path.isfile(path):
+        return os.path.getsize(path)
+    return found[0].sizes.get(found[1], 0) if (found := _within(path)) else 0

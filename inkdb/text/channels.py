@@ -1,0 +1,52 @@
+"""What UNIPEN and InkML each call a pen's channels, and the unit of time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inkdb.records import Ink
+
+_INKML = {"P": "F", "OTX": "OTx", "OTY": "OTy"}
+_MILLISECONDS = {"s": 1000.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6, "min": 60_000.0}
+
+
+def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
+    return ink.declared or tuple((name, "") for name in ink.channels)
+
+
+def for_inkml(ink: Ink) -> list[tuple[str, str]]:
+    """Each channel's name and unit. A file that had a name of its own keeps it."""
+    names = {} if ink.declared else {old: new for old, new in _INKML.items() if new not in ink.channels}
+    return [(names.get(name, name), unit) for name, unit in declared(ink)]
+
+
+def _unipen_order(channels: tuple[str, ...]) -> list[int]:
+    return sorted(range(len(channels)), key=lambda at: {"X": 0, "Y": 1}.get(channels[at], 2))
+
+
+def _in_milliseconds(ink: Ink, power: int) -> Ink:
+    """With a `power` of -1, back again."""
+    if "T" not in ink.channels or (unit := declared(ink)[at := ink.channels.index("T")][1]) not in _MILLISECONDS:
+        return ink
+    points = ink.points.copy()
+    # Rounding makes 0.007 s exactly 7 ms.
+    points[:, at] = [float(f"{value:.15g}") for value in points[:, at] * _MILLISECONDS[unit] ** power]
+    return replace(ink, points=points)
+
+
+def for_unipen(ink: Ink) -> Ink:
+    """X and Y come first, pressure is P, and time is in milliseconds."""
+    order = _unipen_order(ink.channels)
+    names = tuple("P" if (name := ink.channels[at]) == "F" and "P" not in ink.channels else name for at in order)
+    if names == ink.channels and not ink.declared:
+        return ink
+    return replace(ink, channels=names, points=_in_milliseconds(ink, 1).points[:, order], declared=())
+
+
+def from_unipen(ink: Ink, own: tuple[tuple[str, str], ...]) -> Ink:
+    """The ink as it was before `for_unipen`, when its channels were declared so."""
+    channels = tuple(name.upper() for name, _ in own)
+    before = replace(ink, channels=channels, declared=own if any(n != n.upper() or unit for n, unit in own) else ())
+    if len(channels) != len(ink.channels) or for_unipen(before).channels != ink.channels:
+        return ink
+    return _in_milliseconds(replace(before, points=ink.points[:, np.argsort(_unipen_order(channels))]), -1)
