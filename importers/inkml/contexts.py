@@ -57,7 +57,7 @@ class Contexts:
     def _referred(self, reference: str, depth: int) -> Context:
         if reference == "#DefaultContext":
             return Context()
-        return self._resolve(self._found(reference, "context"), depth + 1)
+        return self._resolve(self._index.find(reference, "context"), depth + 1)
 
     def _found(self, reference: str, name: str) -> Element | None:
         """With several formats, a guess could take one channel for another."""

@@ -30,7 +30,10 @@ def _doubts(
         return
     first, names = next(iter(homes.values()))[0], some(list(homes), 4)
     stems, taken = {os.path.splitext(path)[0] for path in pictures}, set(map(os.path.abspath, used))
-    beside = [path for path in (*others, *_beside(first)) if os.path.abspath(path) not in taken]
+    are_no_classes = len(homes) == 1 or all(map(_PART.fullmatch, homes))
+    beside = [
+        path for path in (*others, *(_beside(first) if are_no_classes else ())) if os.path.abspath(path) not in taken
+    ]
     if tables := [path for path in beside if plain_suffix(path) in _TABLES and os.path.splitext(path)[0] not in stems]:
         yield (
             tables[0],
@@ -43,7 +46,7 @@ def _doubts(
             f"may be annotations, which were not read: the folders' names ({names}) were taken as labels. "
             "To use them, list them in a table for --table.",
         )
-    elif len(homes) == 1 or all(map(_PART.fullmatch, homes)):
+    elif are_no_classes:
         yield (
             first,
             f"its name was taken as the label of its pictures, so the classes are only: {names}. "

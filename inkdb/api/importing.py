@@ -157,7 +157,7 @@ def take_in(
         for done, reading in enumerate(readings, 1):
             if reading.foreign and reading.path not in named:
                 summary.skipped.append(reading.path)
-            elif reading.path in named and not reading.samples and (reading.foreign or reading.problems):
+            elif not reading.samples and (reading.foreign or reading.problems):
                 _refuse(reading, importer)
             naming.apply(reading)
             if reading.samples:

@@ -76,17 +76,17 @@ class LabelCheck:
 
     def _by_hand(self, row: int, label: int, rival: int) -> float:
         """How much further the sample is from its writer's others of its label than from those of the rival."""
-        found, distances, astray = self._found, [], 0
+        found, guessed, distances = self._found, self._guesses.best[:, 0], []
         if (writer := int(found.facts.writers[row])) == NONE:
             return 0.0
-        for class_id in (label, rival):
-            own = self._own.get((writer, class_id), np.zeros(0, int))[:MOST_OWN]
+        both = [self._own.get((writer, class_id), np.zeros(0, int))[:MOST_OWN] for class_id in (label, rival)]
+        if len(both[1]) and (guessed[both[0]] == rival).all() and (guessed[both[1]] == label).all():
+            return HAND_LIMIT  # the two are swapped throughout
+        for class_id, own in zip((label, rival), both, strict=True):
             own = own[found.originals[own] != found.originals[row]]
             # Samples of one slip must not vouch for each other.
-            sound = own[self._guesses.best[own, 0] == class_id]
-            astray += not len(sound)
-            # If neither class looks like itself, the two may be swapped throughout.
-            if astray == 2 or not len(own := sound if len(sound) else own):
+            sound = own[guessed[own] == class_id]
+            if not len(own := sound if len(sound) else own):
                 return 0.0
             apart = np.linalg.norm(self._guesses.vectors[own] - self._guesses.vectors[row], axis=1)
             distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)

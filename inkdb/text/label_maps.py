@@ -61,6 +61,7 @@ def _column(path: object, rows: list[Row], code_points: bool) -> int:
         return (headed or text)[0]
     remedy = "If the second has code points, add --code-points decimal or hex. Else keep" if numeric else "Keep"
     raise InputError(
-        f"{path}, line {rows[0].number}: has {len(names)} columns, and nothing says which has the label to store. "
+        f"{path}, line {rows[0].number}: a label map has two columns, but this has {len(names)}, and nothing says "
+        "which has the label to store. "
         f"{remedy} two columns, or head that one `label`."
     )

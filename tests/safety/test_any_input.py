@@ -1,19 +1,30 @@
 """Any input gives records or an InkdbError. INKDB_FUZZ=20000 runs that many examples, and other ones each time."""
 
+import io
 import os
 import re
+import struct
+import tarfile
+import zipfile
 from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from builders import write
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 import inkdb
 from inkdb.blobs import pack
 from inkdb.corpus.query.fields import FIELDS
+from inkdb.importers.arrays import ArrayImporter
+from inkdb.importers.casia import CasiaImporter
 from inkdb.importers.inkml import InkmlImporter
 from inkdb.importers.pages.layout import read_layout
+from inkdb.importers.points import PointImporter
+from inkdb.importers.tegaki import TegakiImporter
 from inkdb.importers.unipen import UnipenImporter, sampling
 from inkdb.text.patterns import Pattern
 
@@ -48,7 +59,9 @@ INKML = """<?xml version="1.0" encoding="UTF-8"?><ink><annotation type="writer" 
 <definitions><context id="c"><inkSource id="s"><traceFormat><channel name="X"/><channel name="Y" orientation="-ve"/>
 <intermittentChannels><channel name="F" default="1"/></intermittentChannels></traceFormat>
 <channelProperty channel="X" name="resolution" value="5" units="1/cm"/></inkSource></context>
-<context id="d" contextRef="#c"/></definitions><trace id="t" contextRef="#d">1 2 T,'3'4,"5"6 ?,* #1F</trace>
+<context id="d" contextRef="#c"><canvasTransform><mapping type="affine"><affine>0 1 0,1 0 2</affine></mapping>
+</canvasTransform></context>
+</definitions><trace id="t" contextRef="#d">1 2 T,'3'4,"5"6 ?,* #1F</trace>
 <traceGroup id="g"><annotation type="truth">a</annotation><traceView traceDataRef="t" from="1" to="2"/>
 <trace type="penUp" contextRef="#c">1.5 2e1</trace></traceGroup></ink>"""
 
@@ -82,6 +95,124 @@ def test_unipen(corpus, data, monkeypatch):
 def test_inkml(corpus, data):
     write("input", data)
     check_samples(corpus, InkmlImporter(), "inkml")
+
+
+POINTS = [
+    '{"label": "a", "channels": ["X", "Y"], "units": ["", "s"], "down": [true], "strokes": [[[1, 2], [3, 4]]]}\n' * 2,
+    '{"user": 1, "data": [{"char": "a", "ink": [{"points": [{"x": 1, "y": 2, "t": 3, "pen": 1}]}, '
+    '{"x": [1], "y": [2]}]}]}',
+    '{"a": [[[[1, 2, 3, 4, 5], [1, 2, 3, 4, 5]]]], "b": [[1, 2, 0], [3, 4, 0], [5, 6, 1]]}',
+    "label,stroke,x,y,p,event\na,0,1,2,3,down\na,1,4,5,0,move\n\nb,0,7,8,9,up\n",
+    "START\n1,2,3\nBREAK\n4,5,6\n",
+    'word,drawing\na,"[[[1, 2], [3, 4]]]"\n',
+]
+TEGAKI = [
+    '<character><utf8>a</utf8><strokes><stroke><point x="1" y="2" timestamp="3"/></stroke></strokes></character>',
+    "(character (value a)(width 9)(strokes ((1 2)(3 4))((5 6))))\n" * 2,
+]
+PIXELS = ["label," + ",".join(f"p{n}" for n in range(16)) + "\n", ""]
+JSON_WORDS = ("null", "[]", "{}", "[[", "]]", '"x"', '"label"', "true", "NaN", "Infinity", "9" * 400)
+
+
+def written(save):
+    save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def archive(file, kind):
+    content = UNIPEN.encode()
+    with (
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED)
+        if kind == "zip"
+        else tarfile.open(mode=kind, fileobj=file) as own
+    ):
+        entry = tarfile.TarInfo("a/b.dat")
+        entry.size = len(content)
+        own.writestr(entry.name, content) if kind == "zip" else own.addfile(entry, io.BytesIO(content))
+
+
+def damaged(*files):
+    """One of the files, with a few bytes changed, or cut short."""
+
+    def edited(data, edits, cut):
+        changed = bytearray(data)
+        for at, value in edits:
+            changed[at % len(data)] = value
+        return bytes(changed[:cut])
+
+    edits = st.lists(
+        st.tuples(st.integers(0, 1500), st.sampled_from([0, 1, 14, 255]) | st.integers(0, 255)), max_size=4
+    )
+    return st.builds(edited, st.sampled_from(files), edits, st.none() | st.none() | st.integers(0, 900))
+
+
+def check_reading(importer, data, name="input"):
+    write(name, data)
+    for found in next(importer.read([name], [name])).samples:
+        assert (
+            found.data.image.shape == (50, 50)
+            if hasattr(found.data, "image")
+            else np.isfinite(np.concatenate(found.data.strokes())).all()
+        )
+
+
+@fuzz
+@given(saved(st.one_of([mutated(text, *JSON_WORDS) for text in POINTS])))
+def test_points(data):
+    check_reading(PointImporter(), data)
+
+
+@fuzz
+@given(saved(st.one_of([mutated(text, "(", ")", "-", "1.2.3") for text in TEGAKI])))
+def test_tegaki(data):
+    check_reading(TegakiImporter(), data)
+
+
+POT, GNT = (
+    struct.pack("<H4sH8h", 24, b"\0!", 1, 1, 2, 3, 4, -1, 0, -1, -1),
+    struct.pack("<I2sHH", 14, b"A", 2, 2) + b"\0\0ab",
+)
+
+
+@fuzz
+@given(damaged(POT * 3, GNT * 3), st.sampled_from(["a.pot", "a.gnt"]))
+def test_casia(data, name):
+    check_reading(CasiaImporter(), data, name)
+
+
+X, Y = np.arange(48, dtype=np.uint8).reshape(3, 16), np.arange(3)
+ARRAYS = [
+    written(lambda file: np.savez(file, images=X, labels=Y)),
+    written(lambda file: np.save(file, X.reshape(3, 4, 4) / 2)),
+    written(lambda file: savemat(file, {"set": {"X": X, "names": np.array(["a", "b", "c"], object)}, "y": Y})),
+    written(lambda file: pq.write_table(pa.table({"image": X.tolist(), "label": Y}), file)),
+]
+
+
+@fuzz
+@given(damaged(*ARRAYS) | saved(st.one_of([mutated(head + f"7{',0,99' * 8}\n" * 3, ";", "1.5") for head in PIXELS])))
+def test_arrays(data):
+    check_reading(ArrayImporter(), data)
+
+
+@fuzz
+@given(data=damaged(*(written(lambda file, kind=kind: archive(file, kind)) for kind in ("zip", "w", "w:gz"))))
+def test_archive(corpus, data):
+    with suppress(inkdb.InkdbError):
+        assert corpus.import_unipen(write("input.zip", data), dry_run=True).added <= 4
+
+
+@fuzz
+@given(
+    data=saved(
+        mutated("file,label,writer,age\na/1.png,x,w,3\n1,y,,\n", "/", "..", "{")
+        | mutated('{"file_name": "1.png", "label": "x", "writer": "w", "age": 3}\n' * 2, *JSON_WORDS)
+    )
+)
+def test_table_of_labels(corpus, data):
+    write("a/1.png", b"P5 2 2 255 \0\xff\xff\xff")
+    with suppress(inkdb.InkdbError):
+        assert corpus.import_images("a", table=write("table", data), dry_run=True).added <= 1
 
 
 @fuzz
