@@ -12,6 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 _PUBLIC = {
     "api.catalog": ("Catalog", "Loaded"),
+    "api.collecting": ("SheetCell",),
+    "api.collector": ("Collector",),
+    "collecting.server": ("Standing",),
+    "corpus.collecting.coverage": ("Coverage", "Shortfall"),
     "api.corpus": ("Corpus", "open"),
     "api.dataset": ("Dataset",),
     "api.splits": ("Split",),
@@ -45,6 +49,7 @@ _PUBLIC = {
         "Found",
         "Glyph",
         "Ink",
+        "MissingPage",
         "Place",
         "Prediction",
         "Problem",
@@ -61,6 +66,8 @@ _PUBLIC = {
 if TYPE_CHECKING:
     from inkdb.api.catalog import Catalog as Catalog
     from inkdb.api.catalog import Loaded as Loaded
+    from inkdb.api.collecting import SheetCell as SheetCell
+    from inkdb.api.collector import Collector as Collector
     from inkdb.api.corpus import Corpus as Corpus
     from inkdb.api.corpus import open as open
     from inkdb.api.dataset import Dataset as Dataset
@@ -70,6 +77,9 @@ if TYPE_CHECKING:
     from inkdb.api.splits import Split as Split
     from inkdb.audit.pairs import ConfusedPair as ConfusedPair
     from inkdb.audit.run import Audit as Audit
+    from inkdb.collecting.server import Standing as Standing
+    from inkdb.corpus.collecting.coverage import Coverage as Coverage
+    from inkdb.corpus.collecting.coverage import Shortfall as Shortfall
     from inkdb.corpus.history.catalogs import Entry as Entry
     from inkdb.corpus.history.differences import Difference as Difference
     from inkdb.corpus.history.imports import Import as Import
@@ -112,6 +122,7 @@ if TYPE_CHECKING:
     from inkdb.records import Found as Found
     from inkdb.records import Glyph as Glyph
     from inkdb.records import Ink as Ink
+    from inkdb.records import MissingPage as MissingPage
     from inkdb.records import Place as Place
     from inkdb.records import Prediction as Prediction
     from inkdb.records import Problem as Problem

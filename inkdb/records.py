@@ -31,6 +31,7 @@ MAX_POINTS = 1_000_000  # in one sample
 MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
 CUT_WITH = "cut_with"  # the header of a scan that is a digest of its layout and options
+SHEET = "sheet"  # the attribute that has a printed page's code, and the header of a file that shows such pages
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
 
@@ -156,6 +157,7 @@ class Reading:
     foreign: str | None = None
     notes: list[str] = field(default_factory=list)
     named: bool = False
+    present: int = 0  # samples that the importer left out because it knows that the corpus has them
 
 
 class StoredSamples(Protocol):
@@ -171,6 +173,50 @@ class StoredSamples(Protocol):
         self, labels: Sequence[str], but: Collection[Hashable], most: int
     ) -> Mapping[Hashable, tuple[bytes, int]]:
         """Some pages that have these labels, each as its file and its number."""
+
+
+@dataclass(frozen=True, eq=False)
+class PrintedPage:
+    """`number` counts its writer's pages from 1. `cells` are labels, each with its box in points; `blank` is a PNG."""
+
+    code: str
+    paper: str
+    number: int
+    writer: str
+    session: str | None
+    cells: Sequence[tuple[str, tuple[float, float, float, float]]]
+    blank: bytes
+
+
+@dataclass(frozen=True)
+class MissingPage:
+    """A printed page that has not come back. `page` counts its writer's pages from 1."""
+
+    code: str
+    writer: str
+    page: int
+
+
+class ReturnedCell(NamedTuple):
+    """A character from a printed page, as it was imported."""
+
+    image: Pixels
+    attributes: Mapping[str, str]
+    label: str | None
+    writer: str | None
+    held: str | None
+
+
+class StoredSheets(Protocol):
+    """What the importer of sheets may ask of the corpus. `writers` are the names in use."""
+
+    writers: set[str]
+
+    def page(self, code: str) -> PrintedPage | None:
+        """None if this corpus did not print it."""
+
+    def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
+        """For each file's hash and page that showed it, the characters by row and column."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,11 +30,12 @@ def pytest_collection_finish():
 
 
 @pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
+def own_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("INKDB_DB", raising=False)
     monkeypatch.setenv("INKDB_USER", "tester")
     monkeypatch.setenv("INKDB_FONTS", "")  # the same results whatever fonts the machine has
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state"))
     monkeypatch.setenv("COLUMNS", "100")
 
 

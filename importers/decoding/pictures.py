@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -55,24 +57,44 @@ def _is_pdf(data: bytes) -> bool:
     return data[:1024].lstrip().startswith(b"%PDF-")
 
 
+def _formats_for(data: bytes) -> list[str]:
+    if data[4:8] != b"ftyp" or find_spec("pillow_heif") is None:
+        return _FORMATS
+    import_module("pillow_heif").register_heif_opener()
+    return ["HEIF"]
+
+
 @contextmanager
 def _opened(data: bytes) -> Iterator[Image.Image]:
     try:
         # Pillow warns of odd metadata and of large images, which `check_size` judges instead.
         with (
             warnings.catch_warnings(action="ignore"),
-            open_bmp(data) or Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+            open_bmp(data) or Image.open(io.BytesIO(data), formats=_formats_for(data)) as image,
         ):
             yield image
     except UnidentifiedImageError as error:
         if data[4:8] == b"ftyp" and data[8:11] in (b"hei", b"mif", b"avi"):
-            raise InputError("is a HEIF or AVIF photo, which cannot be read. Export it as JPEG or PNG.") from error
+            raise InputError(
+                "is a HEIF or AVIF photo, which cannot be read. Export it as JPEG or PNG, "
+                "or for HEIC install the heic extra: pip install 'inkdb[heic]'"
+            ) from error
         if not data or data.startswith(_SIGNATURES) or (data.startswith(b"BM") and b"\0" in data[:20]):
             raise InputError("is an empty or damaged image. Scan or copy it again.") from error
         raise NotAnImage("is not an image. Scan it as BMP, PNG, JPEG, TIFF or PDF.") from error
     except Image.DecompressionBombError as error:
         raise InputError("has too many pixels to be read. Scan it at 300 or 600 dpi.") from error
-    except (OSError, ValueError, SyntaxError, EOFError, TypeError, KeyError, IndexError, struct.error) as error:
+    except (
+        OSError,
+        ValueError,
+        SyntaxError,
+        EOFError,
+        TypeError,
+        KeyError,
+        IndexError,
+        RuntimeError,
+        struct.error,
+    ) as error:
         raise InputError(f"is a damaged or unusual image ({error}). Save it again, as PNG.") from error
 
 

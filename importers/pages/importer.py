@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
 from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, StoredSamples
-from inkdb.text.decoding import read_bytes
 from inkdb.text.names import clean
 
-from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
+from ..decoding import decode
 from ..parallel import in_order
 from .cutting import Region, Settings, cut_page
+from .files import PageJob, jobs_of, loaded
 from .form.learning import MOST_PAGES
 from .known_forms import form_shared_by, read_blank
 from .label import lone_page
@@ -29,7 +29,7 @@ from .label.messages import unused_marks, warnings_of
 from .label.references import Reference
 from .label.row_labels import asked_by_row
 from .layout import grid_layout, read_layout, read_layouts
-from .overlay import SUFFIX, Overlays
+from .overlay import Overlays
 from .pieces import Attempt, Cut, Piece, Sheet
 from .segment.binarize import Method
 from .segment.paper import dark_on_light
@@ -38,24 +38,6 @@ from .segment.paper import dark_on_light
 REFERENCE_PAGES, REFERENCE_PIECES, REFERENCE_BYTES = 32, 12_000, 1 << 28
 NO_BLANK = "none"  # for `recut`, which otherwise takes the blank that a page was imported with
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
-
-
-@dataclass(eq=False)
-class _Job:
-    """One page of a file. A file that cannot be opened is a job with no pixels, so that it keeps its turn."""
-
-    reading: Reading
-    page: int = 0
-    pages: int = 1
-    pixels: int = 0
-    sheet: Sheet = field(default_factory=Sheet)
-
-    @property
-    def key(self) -> Hashable:
-        return self.reading.sha256, self.page
-
-    def problem(self, message: str) -> Problem:
-        return Problem(self.reading.path, None, f"page {self.page}: {message}" if self.pages > 1 else message)
 
 
 class PageImporter:
@@ -112,15 +94,15 @@ class PageImporter:
         self.stored: StoredSamples | None = None
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        return self.read_scans(_loaded(path) for path in files)
+        return self.read_scans(loaded(path) for path in files)
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Fill in readings that have their `scan`, whether from a file or from a corpus."""
-        jobs = (job for reading in readings for job in _jobs_of(reading))
+        jobs = (job for reading in readings for job in jobs_of(reading))
         first = list(islice(jobs, MOST_PAGES + 2))
         settings = self._settings if self._settings.blank else self._with_learnt_form(first)
 
-        def arguments(job: _Job) -> tuple[object, ...] | None:
+        def arguments(job: PageJob) -> tuple[object, ...] | None:
             return (job.reading.scan, job.page, settings, Attempt(settings.turns)) if job.pixels else None
 
         sheets = in_order(
@@ -136,7 +118,7 @@ class PageImporter:
         picture = decode(scan, page, colour=True, zoom=zoom)
         return dark_on_light(picture.grey, picture.colour)[0]
 
-    def _with_learnt_form(self, jobs: Sequence[_Job]) -> Settings:
+    def _with_learnt_form(self, jobs: Sequence[PageJob]) -> Settings:
         pages = {job.key: (job.reading.scan or b"", job.page) for job in jobs if job.pixels}
         labels = [label for layout in self._settings.layouts for label in layout.labels]
         if self.stored and pages and len(pages) < MOST_PAGES:
@@ -144,7 +126,7 @@ class PageImporter:
         form = form_shared_by(list(pages.values()), self._settings.turns)
         return replace(self._settings, forms=(form,) if form else ())
 
-    def _labelled(self, jobs: Iterator[_Job], settings: Settings) -> Iterator[Reading]:
+    def _labelled(self, jobs: Iterator[PageJob], settings: Settings) -> Iterator[Reading]:
         spelt = self.stored.class_of if self.stored else str
         fonts = [FontShapes(layout, self._font, spelt) for layout in settings.layouts]
         first = {job: self._read_alone(job, fonts, settings) for job in _first_pages(jobs)}
@@ -170,7 +152,7 @@ class PageImporter:
                 job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
-    def _read_alone(self, job: _Job, fonts: list[FontShapes], settings: Settings) -> lone_page.Reading | None:
+    def _read_alone(self, job: PageJob, fonts: list[FontShapes], settings: Settings) -> lone_page.Reading | None:
         if not job.pixels:
             return None
         if len(fonts) > 1 and settings.blank and len(settings.forms) == len(fonts) and job.sheet.form is not None:
@@ -197,7 +179,7 @@ class PageImporter:
                 references[key] = reference
         return references
 
-    def _add_samples(self, job: _Job, own: lone_page.Reading, settings: Settings) -> None:
+    def _add_samples(self, job: PageJob, own: lone_page.Reading, settings: Settings) -> None:
         reading, sheet, verdict = job.reading, own.sheet, own.verdict
         attributes = {"rotation": str(90 * sheet.attempt.turns)} if sheet.attempt.turns else {}
         attributes |= {"zoom": f"{sheet.zoom:.4f}"} if sheet.zoom != 1 else {}
@@ -236,8 +218,8 @@ def _checked(region: Sequence[float]) -> Region:
     return float(region[0]), float(region[1]), float(region[2]), float(region[3])
 
 
-def _first_pages(jobs: Iterator[_Job]) -> list[_Job]:
-    first: list[_Job] = []
+def _first_pages(jobs: Iterator[PageJob]) -> list[PageJob]:
+    first: list[PageJob] = []
     pages = pieces = size = 0
     for job in jobs:
         first.append(job)
@@ -248,7 +230,7 @@ def _first_pages(jobs: Iterator[_Job]) -> list[_Job]:
     return first
 
 
-def _with_sheet(job: _Job, sheet: Sheet | InputError | None) -> _Job:
+def _with_sheet(job: PageJob, sheet: Sheet | InputError | None) -> PageJob:
     if isinstance(sheet, InputError):
         job.reading.problems.append(job.problem(str(sheet)))
         job.pixels = 0
@@ -261,26 +243,5 @@ def _sheet_of(data: bytes, page: int, settings: Settings, attempt: Attempt) -> S
     return cut_page(decode(data, page, colour=True), settings, attempt)
 
 
-def _recutter(job: _Job, settings: Settings) -> lone_page.Recut:
+def _recutter(job: PageJob, settings: Settings) -> lone_page.Recut:
     return partial(_sheet_of, job.reading.scan or b"", job.page, settings)
-
-
-def _loaded(path: str) -> Reading:
-    if path.endswith(SUFFIX):
-        return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
-    try:
-        data = read_bytes(path, MAX_FILE_BYTES)
-    except InputError as error:
-        return Reading(path, problems=[Problem(path, None, str(error))])
-    return Reading(path, hashlib.sha256(data).hexdigest(), scan=data)
-
-
-def _jobs_of(reading: Reading) -> list[_Job]:
-    try:
-        sizes = [] if reading.scan is None else page_sizes(reading.scan)
-    except NotAnImage as error:
-        reading.foreign, reading.scan, sizes = str(error), None, []
-    except InputError as error:
-        reading.problems.append(Problem(reading.path, None, str(error)))
-        sizes = []
-    return [_Job(reading, page, len(sizes), max(size, 1)) for page, size in enumerate(sizes)] or [_Job(reading)]

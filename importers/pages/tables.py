@@ -25,6 +25,8 @@ DOT_AREA = 1.2  # squared stroke widths
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
 ACROSS_LINES = "a character lies across the line here, and may belong to either cell"
 TOUCHES_PROMPT = "this runs into a prompt, and may have a piece of it"
+ANOTHER_MARK = "the cell has another mark of the pen, which may belong to this"
+FAINT = "this is much fainter than the rest, and may have been rubbed out"
 
 
 def table_of(
@@ -68,7 +70,7 @@ def table_of(
         for r, c in cells
     }
     contents = {
-        cell: _character(own, shares.on_rim.get(cell, []), beyond[cell], loose[cell], page, grid)
+        cell: character_in(own, shares.on_rim.get(cell, []), beyond[cell], loose[cell], page, grid)
         for cell, own in _without(cells, printed).items()
     }
     if not contents:
@@ -85,13 +87,13 @@ def table_of(
             doubts[cell] = ACROSS_LINES
     doubts |= dict.fromkeys(_doubled(contents), "this is as tall as two characters, and may be two")
     for cell, own in _without(cells, printed).items():
-        if len(own) > 1 and not doubts[cell] and _leaves_a_mark(own, contents[cell], page):
-            doubts[cell] = "the cell has another mark of the pen, which may belong to this"
+        if len(own) > 1 and not doubts[cell] and leaves_a_mark(own, contents[cell], page):
+            doubts[cell] = ANOTHER_MARK
     if are_boxed(list(contents.values())):
         doubts = dict.fromkeys(contents, IN_BOXES)
     for cell in grid.roomy:
         if cell not in cells and (faint := faint_character(page.writing, grid.window_of(cell), page.scale)):
-            contents[cell], doubts[cell] = faint, "this is much fainter than the rest, and may have been rubbed out"
+            contents[cell], doubts[cell] = faint, FAINT
     cramped = {cell: joined(own) for cell, own in found.items() if cell in places}
     for row in _overflowing_rows(cramped, grid):
         table.narrow[0].discard(grid.rows.index(row))
@@ -122,7 +124,7 @@ def _doubled(contents: dict[Cell, Mark]) -> list[Cell]:
     return [cell for cell, runs in parts.items() if sum(end - start > 0.5 * usual for start, end in runs) > 1]
 
 
-def _leaves_a_mark(own: list[Mark], character: Mark, page: Page) -> bool:
+def leaves_a_mark(own: list[Mark], character: Mark, page: Page) -> bool:
     stroke = page.scale.stroke
     outside = (mark for mark in without_smudges(own, page.writing) if box_distance(mark, character) > 0)
     return any(mark.firm >= DOT_AREA * stroke**2 and min(mark.mask.shape) >= stroke for mark in outside)
@@ -161,7 +163,7 @@ def _takes_in_a_caption(mark: Mark, captioned: Set[int], page: Page, grid: Grid)
     return any(min(part.mask.shape) > 4 * page.scale.stroke and part.area > 0.15 * mark.area for part in parts)
 
 
-def _character(
+def character_in(
     own: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: Page, grid: Grid
 ) -> Mark:
     """A cell's marks without dust. A dot of the pen belongs however far above or below it is, also beyond the line."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from inkdb.api.catalog import Catalog
+from inkdb.api.collecting import Collecting
 from inkdb.api.formats import Importing
 from inkdb.api.importing import PathLike
 from inkdb.api.selection import Selection
@@ -68,7 +69,7 @@ def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"
         corpus._database.discard()
 
 
-class Corpus(Importing):
+class Corpus(Collecting, Importing):
     """Writers, classes, samples, splits, runs and their history. Made by `inkdb.open`; close it, or use `with`."""
 
     def __init__(self, database: Database) -> None:

@@ -132,3 +132,14 @@ class Importing:
     def import_tegaki(self, paths: Paths, **options: Unpack[ImportOptions]) -> ImportSummary:
         """Import Tegaki's XML and Zinnia's S-expressions."""
         return self.import_files("tegaki", paths, {}, **options)
+
+    def import_sheets(
+        self,
+        paths: Paths,
+        *,
+        overlay: PathLike | None = None,
+        jobs: int | None = None,
+        **options: Unpack[ImportOptions],
+    ) -> ImportSummary:
+        """Import scans or photos of the pages that `sheets` printed, in any order."""
+        return self.import_files("sheets", paths, {"overlay": overlay, "jobs": jobs}, **options)

@@ -81,6 +81,7 @@ def run_import(
     database: Database, name: str, paths: Paths, settings: Mapping[str, Any], options: ImportOptions
 ) -> ImportSummary:
     from inkdb.api.naming import Naming
+    from inkdb.corpus.collecting.sheets import missing_pages
     from inkdb.corpus.ingest.run import Ingest
 
     if unknown := set(options) - set(ImportOptions.__annotations__):
@@ -110,6 +111,8 @@ def run_import(
         )
     if name == "pages":
         lend_references(importer, database, naming)
+    if name == "sheets":
+        _lend_sheets(importer, database, naming, shared)
     readmit = shared.pop("readmit", False)
     recorded = _recorded(settings | shared)
     ingest = Ingest(
@@ -126,7 +129,19 @@ def run_import(
     summary = take_in(ingest, readings, naming, given, len(files), progress, importer=name, shown=shown)
     if name == "images":
         summary.warnings += doubts(naming.by_default, summary.skipped, [shared.get("label_map", "")])
+    if name == "sheets":
+        with database.read() as connection:
+            summary.missing = missing_pages(connection, getattr(importer, "seen", ()) if dry_run else ())
     return summary
+
+
+def _lend_sheets(importer: Any, database: Database, naming: "Naming", shared: Mapping[str, Any]) -> None:
+    from inkdb.corpus.collecting.sheets import PrintedPages
+
+    named = {"writer", "label"} & set(naming.pattern.names if naming.pattern else ())
+    if named or shared.keys() & {"writer", "writer_prefix", "label_map", "code_points"}:
+        raise UsageError("A sheet says itself whose it is and what its labels are. Leave out the options for those.")
+    importer.stored = PrintedPages(database)
 
 
 def lend_references(importer: Any, database: Database, naming: "Naming") -> None:

@@ -20,6 +20,11 @@ STEPS = {
         "demo": Command("demo:demo", "Run the whole loop on a small synthetic collection."),
         "init": Command("init:init", "Make an empty corpus."),
     },
+    "Collect": {
+        "coverage": Command("coverage:coverage", "Show what is still to be collected."),
+        "sheets": Command("sheets:sheets", "Write a PDF of sheets that identify themselves."),
+        "collect": Command("collect:collect", "Serve a page to write on with a pen."),
+    },
     "Import": {
         "import": Command("importing:app", "Add samples from files."),
         "recut": Command("recut:recut", "Cut stored scans again, with a corrected layout."),

@@ -1,5 +1,7 @@
 """An import's closing summary."""
 
+from collections import defaultdict
+
 import typer
 
 import inkdb
@@ -41,7 +43,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
         remedy = "repeat" if summary.dry_run or turning == "--y-axis" else "`inkdb retract` this import, and repeat"
         update = " --update" if turning == "--y-axis" and not summary.dry_run else ""
         output.note(f"If these are not upright, {remedy} the command with {turning}{update}.")
-    for line in summary_lines(summary, names_writers=context.info_name != "recut"):
+    for line in summary_lines(summary, names_writers=context.info_name not in ("recut", "sheets")):
         output.say(line)
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
@@ -80,4 +82,11 @@ def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True)
         ),
         (summary.problems, f"{counted(len(summary.problems), 'problem')}, listed above."),
     )
-    return [f"{first}.", *(line for amount, line in optional if amount)]
+    pages = defaultdict(list)
+    for page in summary.missing:
+        pages[page.writer].append(str(page.page))
+    named = [f"{writer} (page {', '.join(own)})" for writer, own in pages.items()]
+    still_out = (
+        [f"Not back yet: {counted(len(summary.missing), 'page')}, of {some(named, MOST_SHOWN)}."] if named else []
+    )
+    return [f"{first}.", *(line for amount, line in optional if amount), *still_out]

@@ -159,6 +159,15 @@ def pages(
 
 
 @_importer
+def sheets(paths: Paths, overlay: Overlay = None, jobs: Jobs = None) -> Request:
+    """Import scans or photos of the pages that `inkdb sheets` printed, in any order, and list those still out.
+
+    Example: inkdb import sheets pile.pdf photos
+    """
+    return paths, {"overlay": overlay, "jobs": jobs}
+
+
+@_importer
 def images(
     paths: Paths,
     table: Annotated[str | None, text_option("FILE", "A row for each picture: CSV, TSV, xlsx or JSON Lines.")] = None,

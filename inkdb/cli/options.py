@@ -29,6 +29,12 @@ LabelMap = Annotated[
 ]
 Fold = Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="Whose model, in a run of several folds.")]
 Adapt = Annotated[bool, typer.Option("--adapt", help="Use each writer's labelled samples for their others.")]
+Labels = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="What to ask for, written as in a layout. Default: the corpus's classes."),
+]
+Repeat = Annotated[int | None, typer.Option(metavar="N", help="Ask for each label N times. Default: once.")]
+Target = Annotated[int | None, typer.Option(metavar="N", help="Ask each writer for what they lack of N a class.")]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
 
 

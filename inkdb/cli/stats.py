@@ -1,3 +1,4 @@
+import dataclasses
 from dataclasses import asdict
 from typing import Annotated
 
@@ -23,9 +24,10 @@ def stats(
     Example: inkdb stats kind=image --by writer
     """
     fields = list(dict.fromkeys(name.strip().lower() for names in by or () for name in names.split(",")))
-    selection = checked(open_corpus(context).select(joined(query), any_status="status" in fields))
+    corpus = open_corpus(context)
+    selection = checked(corpus.select(joined(query), any_status="status" in fields))
     if fields:
-        _grouped(selection, fields, json)
+        _grouped(selection, fields, json, [] if json else _empty(corpus, joined(query), fields))
     elif json:
         output.say_json(selection.stats())
     else:
@@ -36,7 +38,17 @@ def stats(
         suggest(context, *(["stats", *(query or ()), "--by", "writer"] if not by else ["split", "create", "main"]))
 
 
-def _grouped(selection: "inkdb.Selection", by: list[str], json: bool) -> None:
+def _empty(corpus: "inkdb.Corpus", query: str, by: list[str]) -> list[str]:
+    """The enrolled writers or declared classes that have no samples at all, and that the query allows."""
+    if by not in (["writer"], ["class"], ["label"]):
+        return []
+    catalog = corpus.writers if by == ["writer"] else corpus.classes
+    unused = {entry.name for entry in catalog if not entry.samples}
+    found = corpus.coverage(query) if unused else None
+    return [name for name in (found.writers if by == ["writer"] else found.classes) if name in unused] if found else []
+
+
+def _grouped(selection: "inkdb.Selection", by: list[str], json: bool, empty: list[str]) -> None:
     groups = {key if by[1:] else (key,): counts for key, counts in selection.stats_by(*by).items()}
     lacking = selection.missing_classes() if by == ["writer"] else None
     if json:
@@ -44,6 +56,10 @@ def _grouped(selection: "inkdb.Selection", by: list[str], json: bool) -> None:
             missing = {} if lacking is None else {"missing": lacking.get(values[0], [])}
             output.say_json({**dict(zip(by, values, strict=True)), **asdict(counts), **missing})
         return
+    for name in (name for name in empty if (name,) not in groups):
+        groups[name,] = inkdb.Stats(*[0] * len(dataclasses.fields(inkdb.Stats)))
+        if lacking is not None:
+            lacking[name] = ["all"]
     plurals = [name + ending for name in by for ending in ("s", "es")]
     columns = [name for name in ("samples", "writers", "classes", "sessions") if name not in plurals]
     rows = (

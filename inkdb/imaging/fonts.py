@@ -92,14 +92,22 @@ def can_draw(text: str, font: str | None = None) -> bool:
     return _font_for(text, font, font_folders()) is not None
 
 
+def shaped_text(text: str, font: str | None, *, circles: bool) -> tuple[Any, Any] | None:
+    """HarfBuzz's font and its buffer of glyphs. None if no one font has them all."""
+    if not text or (chosen := _font_for(text, font, font_folders())) is None:
+        return None
+    return chosen, _shaped(chosen, text, circles)
+
+
 def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = False) -> tuple[Pixels, int] | None:
     """The text, ink high, and the row of its baseline. None if no one font has it all, or it is blank.
 
     `size` is the em in pixels, and `font` is tried first. With `circles`, a lone vowel sign gets its dotted circle.
     """
-    if not text or (chosen := _font_for(text, font, font_folders())) is None:
+    if (shaped := shaped_text(text, font, circles=circles)) is None:
         return None
-    buffer, raster, scale, x = _shaped(chosen, text, circles), hb.RasterDraw(), size / chosen.face.upem, 0
+    chosen, buffer = shaped
+    raster, scale, x = hb.RasterDraw(), size / chosen.face.upem, 0
     for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
         raster.transform = (scale, 0, 0, scale, (x + place.x_offset) * scale, place.y_offset * scale)
         raster.draw_glyph(chosen, glyph.codepoint)

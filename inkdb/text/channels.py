@@ -15,8 +15,8 @@ def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
 
 
 def for_inkml(ink: Ink) -> list[tuple[str, str]]:
-    """Each channel's name and unit. A file that had a name of its own keeps it."""
-    names = {} if ink.declared else {old: new for old, new in _INKML.items() if new not in ink.channels}
+    """Each channel's name and unit."""
+    names = {old: new for old, new in _INKML.items() if new not in ink.channels}
     return [(names.get(name, name), unit) for name, unit in declared(ink)]
 
 

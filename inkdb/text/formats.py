@@ -47,7 +47,7 @@ def advice(path: str, tried: str) -> str | None:
     """What to do with a file that the importer `tried` could not read, if another can."""
     if path.lower().endswith(SUFFIXES):
         return "An archive is only opened when you name it."
-    if (name := importer_for(path)) in (None, tried) or {name, tried} == {"images", "pages"}:
+    if (name := importer_for(path)) in (None, tried) or {name, tried} <= {"images", "pages", "sheets"}:
         return None
     told = {
         "images": "`inkdb import images`, or for a whole page `inkdb import pages`",

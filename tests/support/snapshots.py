@@ -30,6 +30,7 @@ JSON_COMMANDS = (
     "id=3", "tag t id=4", "flip id=5",
     "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
     "merge again.inkdb", "import unipen new.dat", "imports", "retract 6 --yes", "writers erase w1 --yes",
+    "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
 )  # fmt: skip
 
 
@@ -51,6 +52,7 @@ def build():
         review = inkdb.Review(corpus, "row=0")
         (row := review.row()).join()
         review.mend(row)
+        corpus.sheets("sheets.pdf", labels=write("labels.txt", "0 1"), writers=["p"], session="paper")
         corpus.erase_writer("w6")
         corpus.select("id=5").relabel("1")
         corpus.import_unipen("ink/w1.dat", update=True, label_map=write("map.csv", "0,3\n3,0\n"))
@@ -82,6 +84,7 @@ def content(corpus):
         "splits": [[s, corpus.select(f"split={s.name}/test").ids().tolist()] for s in corpus.splits()],
         "runs": [[r, [[s.id, s.prediction] for s in corpus.select(f"run={r.name}")]] for r in corpus.runs()],
         "history": [[change, corpus.differences(change.id)] for change in corpus.log()],
+        "sheets": corpus.missing_pages(),
         "findings": everything.findings(),
         "backups": corpus.erase_writer("w1", dry_run=True).backups[:1],
     }

@@ -101,7 +101,7 @@ def fit_form(forms: Sequence[Outline], page: Outline, *, least: float = FITS, by
         if not matches and any(fit.found >= least for fit in fits):
             break
         small = forms[index].small
-        places = _refined(small, page.small, transform)
+        places = refined(small, page.small, transform)
         source = (places + 0.5) / np.array(small.shape[::-1], np.float32)
         turns = _turns(transform, page.small.shape) if matches else 0
         fits.append(Fit(index, _found(small, page.small, places), source, turns))
@@ -145,7 +145,9 @@ def _turns(transform: Floats, shape: tuple[int, ...]) -> int:
     return round(float(np.arctan2(*(end - start)[::-1])) / (np.pi / 2)) % 4
 
 
-def _refined(form: Pixels, page: Pixels, transform: Floats) -> Floats:
+def refined(
+    form: Pixels, page: Pixels, transform: Floats, passes: Sequence[tuple[int, float, float]] = _PASSES
+) -> Floats:
     """For each pixel of the page, its place on the form: the transform, and a smooth shift for the paper's curl.
 
     The shift is Lucas and Kanade's.
@@ -158,7 +160,7 @@ def _refined(form: Pixels, page: Pixels, transform: Floats) -> Floats:
         own = grid[::step, ::step]
         return np.asarray(cv2.perspectiveTransform(own + cv2.resize(shift, own.shape[1::-1]), transform), np.float32)
 
-    for step, blur, window in _PASSES:
+    for step, blur, window in passes:
         at, soft = places(step), cv2.GaussianBlur(form, (0, 0), blur)
         laid = cv2.remap(soft, at[..., 0], at[..., 1], cv2.INTER_LINEAR).astype(np.float32)
         seen = cv2.GaussianBlur(page, (0, 0), blur)[::step, ::step].astype(np.float32)

@@ -27,7 +27,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0003"
+REVISION = "0004"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -211,6 +211,28 @@ tags = Table(
 
 # The names in `samples.attributes`, so that a query can tell an attribute from a misspelt field without a scan.
 attribute_names = Table("attribute_names", metadata, Column("name", Text, primary_key=True), sqlite_with_rowid=False)
+
+# A printed page. `number` counts its writer's pages from 1, and `blank` is a PNG of its prompts and cells.
+sheets = _numbered(
+    "sheets",
+    Column("code", Text, nullable=False, unique=True),
+    Column("at", DateTime, nullable=False),
+    Column("paper", Text, nullable=False),
+    Column("number", Integer, nullable=False),
+    _link("writer_id", "writers"),
+    _link("session_id", "sessions", nullable=True),
+    Column("blank", LargeBinary, nullable=False),
+)
+
+sheet_cells = Table(
+    "sheet_cells",
+    metadata,
+    _part_of("sheet_id", "sheets"),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    _link("class_id", "classes"),
+    *(Column(name, Double, nullable=False) for name in ("x", "y", "width", "height")),
+    sqlite_with_rowid=False,
+)
 
 splits = _numbered(
     "splits",

@@ -79,6 +79,7 @@ class Ingest:
     def add(self, reading: Reading) -> None:
         self.summary.problems += reading.problems
         self.summary.warnings += reading.warnings
+        self.summary.already_present += reading.present
         if reading.samples:
             self.summary.files += 1
             self._batch.files.append(pack_file(reading, self._copies))

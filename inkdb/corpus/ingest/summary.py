@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from inkdb.records import Problem
+from inkdb.records import MissingPage, Problem
 
 
 @dataclass
@@ -34,6 +34,7 @@ class ImportSummary:
     moved: int = 0
     notes: list[str] = field(default_factory=list)
     preview: list[str] = field(default_factory=list)
+    missing: list[MissingPage] = field(default_factory=list)  # after an import of sheets
 
     @property
     def failed(self) -> bool:

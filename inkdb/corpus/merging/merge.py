@@ -77,6 +77,7 @@ def _join(
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
     new_rows.splits_and_runs()
+    new_rows.sheets()
     new_rows.history()
     reconciler = Reconciler(theirs, ours, names, record, summary)
     marked = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))

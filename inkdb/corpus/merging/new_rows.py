@@ -106,6 +106,17 @@ class NewRows:
                 self._add(sources, new)
                 self._add_parts(schema.scans, "source_id", [row["id"] for row in new])
 
+    def sheets(self) -> None:
+        """So that a page can come back to either corpus."""
+        known = set(self._ours.scalars(select(schema.sheets.c.code)))
+        for rows in rows_of(self._theirs, schema.sheets):
+            new = [row for row in rows if row["code"] not in known and row["writer_id"] not in self._names.blocked]
+            self._add(
+                schema.sheets,
+                [row if row["session_id"] in self.ids["sessions"] else row | {"session_id": None} for row in new],
+            )
+        self._add_parts(schema.sheet_cells, "sheet_id", list(self.ids.get("sheets", ())))
+
     def splits_and_runs(self) -> None:
         members = (
             self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id)) if self._waiting else ()

@@ -32,7 +32,7 @@ from inkdb.records import Progress
 Row: TypeAlias = dict[str, Any]
 Rewrites: TypeAlias = Mapping[str, Callable[[Row], Row] | None]
 """By table, how to change each row on its way, or None to leave the table out."""
-_LARGE = {"scans": 1, "model_arrays": 1, "glyphs": 200}  # rows read at once
+_LARGE = {"scans": 1, "model_arrays": 1, "glyphs": 200, "sheets": 200}  # rows read at once
 
 
 def is_empty(connection: Connection) -> bool:

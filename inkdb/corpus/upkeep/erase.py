@@ -105,6 +105,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     touching = select(schema.finding_samples.c.finding_id).where(schema.finding_samples.c.sample_id.in_(_own(row.id)))
     connection.execute(findings.delete().where(findings.c.id.in_(touching)))
     connection.execute(samples.delete().where(samples.c.writer_id == row.id))
+    connection.execute(schema.sheets.delete().where(among(rows, schema.sheets.c.writer_id)))
     for row_id in reversed(rows):
         connection.execute(writers.delete().where(writers.c.id == row_id))
     paths = _forget_sources(connection, source_ids)

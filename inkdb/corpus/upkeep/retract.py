@@ -66,7 +66,7 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     if dry_run:
         return result
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
-    for table in (runs, splits):
+    for table in (runs, splits, schema.sheets):
         connection.execute(table.delete().where(_added(table, number)))
     _remove_samples(connection, ids, source_ids)
     if made.format == MERGE:

@@ -1,0 +1,52 @@
+"""A file of scans, page by page."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from inkdb.errors import InputError
+from inkdb.records import Problem, Reading
+from inkdb.text.decoding import read_bytes
+
+from ..decoding import MAX_FILE_BYTES, NotAnImage, page_sizes
+from .overlay import SUFFIX
+from .pieces import Sheet
+
+
+@dataclass(eq=False)
+class PageJob:
+    """One page of a file. A file that cannot be opened is a job with no pixels, so that it keeps its turn."""
+
+    reading: Reading
+    page: int = 0
+    pages: int = 1
+    pixels: int = 0
+    sheet: Sheet = field(default_factory=Sheet)
+
+    @property
+    def key(self) -> Hashable:
+        return self.reading.sha256, self.page
+
+    def problem(self, message: str) -> Problem:
+        return Problem(self.reading.path, None, f"page {self.page}: {message}" if self.pages > 1 else message)
+
+
+def loaded(path: str) -> Reading:
+    if path.endswith(SUFFIX):
+        return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
+    try:
+        data = read_bytes(path, MAX_FILE_BYTES)
+    except InputError as error:
+        return Reading(path, problems=[Problem(path, None, str(error))])
+    return Reading(path, hashlib.sha256(data).hexdigest(), scan=data)
+
+
+def jobs_of(reading: Reading) -> list[PageJob]:
+    try:
+        sizes = [] if reading.scan is None else page_sizes(reading.scan)
+    except NotAnImage as error:
+        reading.foreign, reading.scan, sizes = str(error), None, []
+    except InputError as error:
+        reading.problems.append(Problem(reading.path, None, str(error)))
+        sizes = []
+    return [PageJob(reading, page, len(sizes), max(size, 1)) for page, size in enumerate(sizes)] or [PageJob(reading)]

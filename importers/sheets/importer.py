@@ -1,0 +1,190 @@
+"""Reads pictures of printed sheets into samples."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import count
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+from inkdb.errors import InputError, UsageError
+from inkdb.records import SHEET, Found, Place, PrintedPage, Reading, ReturnedCell, StoredSheets, Writer
+from inkdb.text.names import counted
+from inkdb.workers import how_many
+
+from ..decoding import Scan, decode
+from ..pages.files import PageJob, jobs_of, loaded
+from ..pages.label.appearance import describe
+from ..pages.label.damage import hold_damaged
+from ..pages.label.font_shapes import FontShapes
+from ..pages.label.shifts import hold_shifted
+from ..pages.layout import Layout
+from ..pages.overlay import Overlays
+from ..pages.pieces import Cell
+from .cutting import HIDDEN, Written, cut_sheet
+from .fitting import flatten
+from .locating import locate, read_code
+from .repeats import IN_CELL, is_same_writing
+
+COPY = "another filled copy of this sheet came first, so this may be by someone else"
+LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
+Cells = Mapping[Cell, ReturnedCell]
+
+
+@dataclass(frozen=True, eq=False)
+class _Filled:
+    printed: PrintedPage
+    written: list[Written]
+    hidden: int
+    attributes: dict[str, str]
+
+
+class SheetImporter:
+    """The `sheets` entry of the `inkdb.importers` group. `seen` are the codes of the pages that had writing."""
+
+    reads_archives = True
+
+    def __init__(self, *, overlay: str | None = None, jobs: int | None = None) -> None:
+        self._jobs, self._overlays = jobs, None if overlay is None else Overlays(overlay, None)
+        self.stored: StoredSheets | None = None
+        self.seen: dict[str, dict[tuple[str, int], Cells]] = {}
+        self._fonts: dict[Layout, FontShapes] = {}
+        self._copies: set[str] = set()
+
+    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        for job, work in self._started(job for path in files for job in jobs_of(loaded(path))):
+            try:
+                if work is not None:
+                    self._add_samples(job, work.result())
+            except InputError as error:
+                job.reading.problems.append(job.problem(str(error)))
+            if job.page == job.pages - 1:
+                job.reading.headers = {SHEET: "yes"}
+                yield job.reading
+
+    def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled] | None]]:
+        """Threads do, since the work is OpenCV's. Decoding stays in this one: the PDF library allows no others."""
+        waiting: deque[tuple[PageJob, Future[_Filled] | None]] = deque()
+        threads, before = how_many(self._jobs), cv2.getNumThreads()
+        cv2.setNumThreads(1)
+        try:
+            with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, "blas"):
+                for job in jobs:
+                    try:
+                        scan = decode(job.reading.scan or b"", job.page) if job.pixels else None
+                        waiting.append((job, None if scan is None else pool.submit(self._filled, scan)))
+                    except InputError as error:
+                        job.reading.problems.append(job.problem(str(error)))
+                        waiting.append((job, None))
+                    if len(waiting) > threads + 1:
+                        yield waiting.popleft()
+                yield from waiting
+        finally:
+            cv2.setNumThreads(before)
+
+    def _filled(self, scan: Scan) -> _Filled:
+        if self.stored is None:
+            raise UsageError("Sheets are imported into the corpus that printed them.")
+        code = read_code(scan.grey, placing := locate(scan.grey))
+        if (printed := self.stored.page(code)) is None:
+            raise InputError(
+                f"is the sheet {code}, which is from another corpus, or whose writer was erased from this one. "
+                "Import it into the corpus that printed it, or merge that one first."
+            )
+        written, hidden = cut_sheet(flatten(scan.grey, placing, printed.blank), printed.cells, scan.grey.shape)
+        if written:
+            describe([one.cut.piece for one in written])
+        attributes = {SHEET: code} | ({"rotation": str(90 * placing.turns)} if placing.turns else {})
+        return _Filled(printed, written, hidden, attributes | ({"zoom": f"{scan.zoom:.4f}"} if scan.zoom != 1 else {}))
+
+    def _check_shapes(self, filled: _Filled) -> None:
+        """A writer may still slip by a cell. Labels that no font shows, or a hand unlike it, prove nothing."""
+        cuts, cells = [one.cut for one in filled.written], filled.printed.cells
+        rows = dict.fromkeys(box[1] for _, box in cells)
+        layout = Layout(tuple(tuple(label for label, box in cells if box[1] == top) for top in rows))
+        font = self._fonts.setdefault(layout, FontShapes(layout, None, str))
+        likeness = font.likeness(cuts) if layout.is_varied and font.usable else None
+        if likeness and (likeness.above(0) >= LIKE_THE_FONT[0] and likeness.mean >= LIKE_THE_FONT[1]):
+            hold_shifted(cuts, layout, font.odds(cuts, likeness))
+        if any(cut.piece.covered for cut in cuts):
+            hold_damaged(cuts, font.anatomy)
+
+    def _add_samples(self, job: PageJob, filled: _Filled) -> None:
+        page, name = filled.printed, f"page {filled.printed.number} of {filled.printed.writer}"
+        if not filled.written:
+            job.reading.warnings.append(job.problem(f"is {name}, and has no writing."))
+            return
+        self._check_shapes(filled)
+        cells = {}
+        for one in filled.written:
+            attributes = filled.attributes | {IN_CELL: " ".join(f"{value:.1f}" for value in one.within)}
+            cells[one.cut.row, one.cut.column] = ReturnedCell(
+                one.cut.piece.glyph.image, attributes, one.cut.label, page.writer, one.cut.held
+            )
+        wanted = self._new_cells(job, page, cells, name)
+        cuts = [(one.cut, cell) for one in filled.written if (cell := wanted.get((one.cut.row, one.cut.column)))]
+        samples = [
+            Found(
+                cut.piece.glyph,
+                len(job.reading.samples) + position,
+                cell.label,
+                Writer(cell.writer or page.writer),
+                page.session,
+                cell.held,
+                place=Place(job.page, cut.row, cut.column, cut.piece.box),
+                attributes=cell.attributes,
+            )
+            for position, (cut, cell) in enumerate(cuts)
+        ]
+        job.reading.samples += samples
+        job.reading.present += len(cells) - len(samples)
+        if samples and (empty := len(page.cells) - len(cells)):
+            unseen = f", and {filled.hidden:,} cannot be seen whole" if filled.hidden else ""
+            job.reading.warnings.append(
+                job.problem(f"is {name}. Nothing was found in {counted(empty, 'cell')}{unseen}.")
+            )
+        if self._overlays:
+            grey = decode(job.reading.scan or b"", job.page).grey
+            self._overlays.save(job.reading.path, job.page if job.pages > 1 else None, grey, samples, [])
+
+    def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells, name: str) -> Cells:
+        """What this picture adds to those of the same page. One that was imported before gives what it gave then."""
+        assert self.stored
+        earlier, key = (
+            {**self.stored.returned(page.code), **self.seen.get(page.code, {})},
+            (job.reading.sha256, job.page),
+        )
+        if key in earlier and key not in self.seen.get(page.code, {}):
+            new = earlier[key]
+        elif same := [theirs for theirs in earlier.values() if is_same_writing(cells, theirs)]:
+            first = next(iter(same[0].values()))
+            shown = {cell for theirs in same for cell, own in theirs.items() if not own.held or own.held == COPY}
+            had = {cell for theirs in same for cell in theirs}
+            fresh = {
+                at: own for at, own in cells.items() if at not in had or (at not in shown and _mends(own, at, same))
+            }
+            new = {
+                at: own._replace(writer=first.writer, held=COPY if first.held == COPY else own.held)
+                for at, own in fresh.items()
+            }
+        elif earlier:
+            taken = self.stored.writers | self._copies
+            self._copies.add(other := next(own for n in count(2) if (own := f"{page.writer}-copy-{n}") not in taken))
+            told = (
+                f"is {name}, which came before with other writing, so it is held under the writer {other}. "
+                "If it is the same person, join the two with `inkdb writers merge`."
+            )
+            job.reading.warnings.append(job.problem(told))
+            new = {at: own._replace(writer=other, held=COPY) for at, own in cells.items()}
+        else:
+            new = cells
+        if new:
+            self.seen.setdefault(page.code, {}).setdefault(key, new)
+        return new
+
+
+def _mends(cell: ReturnedCell, at: Cell, earlier: Sequence[Cells]) -> bool:
+    """A cell that was cut off in every earlier picture, and is whole in this one."""
+    return not cell.held and all(theirs[at].held == HIDDEN for theirs in earlier if at in theirs)

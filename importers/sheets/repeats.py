@@ -1,0 +1,40 @@
+"""Tells a second picture of a page from a photocopy that someone else has filled."""
+
+from collections.abc import Mapping
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Pixels, ReturnedCell
+
+from ..pages.pieces import Cell
+
+IN_CELL = "in_cell"  # the attribute that has a character's box in its cell, in millimetres
+NEAR = 0.9  # millimetres, between the two boxes' sides, once the page's own shift is taken off
+ALIKE = 0.75  # correlation of the blurred images
+MOSTLY = 0.7  # of the cells that both have
+
+
+def _sides(cell: ReturnedCell) -> Floats:
+    try:
+        x, y, width, height = map(float, cell.attributes[IN_CELL].split())
+    except (KeyError, ValueError):
+        return np.zeros(4)
+    return np.array([x, y, x + width, y + height])
+
+
+def _correlation(first: Pixels, second: Pixels) -> float:
+    a, b = (cv2.GaussianBlur(image.astype(np.float32), (0, 0), 2) for image in (first, second))
+    return float(cv2.matchTemplate(a, b, cv2.TM_CCOEFF_NORMED)[0, 0])
+
+
+def is_same_writing(ours: Mapping[Cell, ReturnedCell], theirs: Mapping[Cell, ReturnedCell]) -> bool:
+    """Nobody writes the same shape at the same spot of most cells twice."""
+    shared = [cell for cell in ours if cell in theirs]
+    shared = [cell for cell in shared if not (ours[cell].held or theirs[cell].held)] or shared
+    if not shared:
+        return False
+    moves = np.array([_sides(ours[cell]) - _sides(theirs[cell]) for cell in shared])
+    near = np.abs(moves - np.clip(np.median(moves, axis=0), -NEAR / 2, NEAR / 2)).max(axis=1) <= NEAR
+    alike = [_correlation(ours[cell].image, theirs[cell].image) >= ALIKE for cell in shared]
+    return bool((near & alike).mean() >= MOSTLY)

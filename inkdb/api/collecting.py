@@ -1,0 +1,150 @@
+"""The methods of `Corpus` that plan a collection and print its sheets."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from inkdb.api.importing import PathLike
+from inkdb.corpus.collecting.coverage import Coverage, counts_of, coverage, names_matching
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.query.compile import compile_query
+from inkdb.corpus.query.syntax import parse
+from inkdb.errors import InputError, UsageError
+from inkdb.records import MissingPage, PrintedPage, Progress, no_progress
+from inkdb.text.names import clean, counted, natural, some
+
+MOST_PAGES = 9999  # in one PDF
+
+
+@dataclass(frozen=True)
+class SheetCell:
+    """`page` counts from 0. `box` is the writing space: x, y, width and height in points from the top left."""
+
+    page: int
+    writer: str
+    label: str
+    box: tuple[float, float, float, float]
+    code: str
+
+
+class Collecting:
+    _database: Database
+
+    def coverage(self, query: str = "", *, target: int = 1) -> Coverage:
+        """How many samples each writer has of each class. Terms about writers and classes choose those too."""
+        with self._database.read() as connection:
+            return coverage(connection, parsed := parse(query), compile_query(connection, parsed), target)
+
+    def missing_pages(self) -> list[MissingPage]:
+        """The printed pages that have not come back."""
+        from inkdb.corpus.collecting.sheets import missing_pages
+
+        with self._database.read() as connection:
+            return missing_pages(connection)
+
+    def sheets(
+        self,
+        path: PathLike,
+        *,
+        labels: PathLike | None = None,
+        writers: Sequence[str] | None = None,
+        copies: int | None = None,
+        repeat: int | None = None,
+        target: int | None = None,
+        session: str | None = None,
+        paper: Literal["a4", "letter"] = "a4",
+        font: PathLike | None = None,
+        force: bool = False,
+        progress: Progress = no_progress,
+    ) -> list[SheetCell]:
+        """Write a PDF of sheets, and remember them for `import_sheets`. If nothing is lacking, nothing is written.
+
+        They are for `writers`, or for as many new ones as `copies`, or else for the corpus's.
+        """
+        from inkdb.collecting import pdf
+        from inkdb.corpus.collecting.sheets import enrol, remember
+        from inkdb.exporters.staging import staged
+        from inkdb.imaging.sheet_frame import ALPHABET, BATCH_LENGTH, FRAMES, code_of
+
+        if paper not in FRAMES or Path(path).suffix.lower() != ".pdf":
+            raise UsageError("Sheets are a file whose name ends in .pdf, on a4 or letter paper.")
+        batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))
+        typeface = None if font is None else os.fspath(font)
+        prompts = self._prompts(labels, _checked_writers(writers, copies, batch), repeat, target, batch)
+        if not (asked := list(dict.fromkeys(label for own in prompts.values() for label in own))):
+            return []
+        _refuse_undrawn(asked, typeface)
+        boxes, session = pdf.cells_of(FRAMES[paper], asked, typeface), session and clean(session, "session's name")
+        parts = [
+            (writer, own[at : at + len(boxes)], at // len(boxes) + 1)
+            for writer, own in prompts.items()
+            for at in range(0, len(own), len(boxes))
+        ]
+        if len(parts) > MOST_PAGES:
+            raise UsageError(f"That would be {len(parts):,} pages, and one PDF has at most {MOST_PAGES:,}.")
+        pages = [
+            pdf.Page(
+                code_of(batch, n),
+                f"{writer} - page {number} of {-(-len(prompts[writer]) // len(boxes))}",
+                list(zip(own, boxes, strict=False)),
+            )
+            for n, (writer, own, number) in enumerate(parts)
+        ]
+        # The corpus first: a PDF that it did not know could be filled in, and never imported.
+        with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
+            content, blanks = pdf.draw_pdf(FRAMES[paper], pages, typeface, progress)
+            (folder / Path(path).name).write_bytes(content)
+            printed = [
+                PrintedPage(page.code, paper, number, writer, session, page.cells, blank)
+                for page, (writer, _, number), blank in zip(pages, parts, blanks, strict=True)
+            ]
+            with self._database.write() as connection:
+                enrol(
+                    connection, (page.writer for page in printed), asked, "enrol the writers and classes of new sheets"
+                )
+                remember(connection, printed)
+        return [SheetCell(n, page.writer, *cell, page.code) for n, page in enumerate(printed) for cell in page.cells]
+
+    def _prompts(
+        self, labels: PathLike | None, writers: list[str] | None, repeat: int | None, target: int | None, batch: str
+    ) -> dict[str, list[str]]:
+        from inkdb.collecting.prompts import Wanted
+
+        with self._database.read() as connection:
+            classes, known = names_matching(connection, CLASSES, parse("")), set(WRITERS.names(connection))
+            wanted = Wanted.of(labels, classes, repeat, target)
+            wanted, former = wanted.renamed(classes, CLASSES.former_names(connection)), WRITERS.former_names(connection)
+            counts = counts_of(connection, compile_query(connection, parse(""))) if target else {}
+        names = writers or sorted(known, key=natural) or _checked_writers(None, 1, batch) or []
+        names = [name if name in known else former.get(name, name) for name in names]
+        return {name: wanted.prompts(counts.get(name, {})) for name in names}
+
+
+def _checked_writers(writers: Sequence[str] | None, copies: int | None, batch: str) -> list[str] | None:
+    """A new writer's name has a random part, so that two corpora never make the same one."""
+    if writers is not None and copies is not None:
+        raise UsageError("Give --writers for people with names, or --copies for new ones, not both.")
+    if copies is not None and not 1 <= copies <= MOST_PAGES:
+        raise UsageError(f"--copies is from 1 to {MOST_PAGES:,}, not {copies}.")
+    if copies is not None:
+        return [f"{batch[:5]}-{number:0{max(2, len(str(copies)))}}" for number in range(1, copies + 1)]
+    named = [writers] if isinstance(writers, str) else writers
+    return None if named is None else [clean(name.strip(), "writer's name") for name in named or [""]]
+
+
+def _refuse_undrawn(labels: Sequence[str], font: str | None) -> None:
+    from inkdb.imaging.fonts import check_font
+    from inkdb.imaging.outlines import outline_of
+
+    if font:
+        check_font(font)
+    if lacking := [label for label in labels if not outline_of(label, font).contours]:
+        spelt = [f"{label} ({' '.join(f'U+{ord(letter):04X}' for letter in label[:4])})" for label in lacking]
+        raise InputError(
+            f"No font here draws {counted(len(lacking), 'label')}: {some(spelt, 5)}. Nothing was written. "
+            "Install a font for the script, such as Noto Sans, or give its file with --font."
+        )

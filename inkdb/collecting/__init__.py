@@ -1,0 +1,1 @@
+"""Gets writing from people: printed sheets, and a page to write on with a pen."""

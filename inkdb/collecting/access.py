@@ -1,0 +1,115 @@
+"""The secret in the link, the key that signs sittings, and the server's own certificate.
+
+They are kept outside the corpus, which gets copied and published. A restarted server finds them again, so that the
+samples which wait in a browser still arrive.
+"""
+
+import hashlib
+import hmac
+import ipaddress
+import json
+import os
+import secrets
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from inkdb.errors import InputError
+
+CERTIFICATE_DAYS = 365
+NOWHERE = "192.0.2.1"  # reserved for examples: choosing a route to it sends nothing
+
+
+def _folder() -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local/state"
+    return Path(home, "inkdb")
+
+
+def _write_private(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}")
+        with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+            file.write(content)
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Set XDG_STATE_HOME to a folder that can."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Access:
+    secret: str
+    key: str
+
+    @classmethod
+    def of(cls, corpus: str, *, renew: bool) -> "Access":
+        """`corpus` is anything that tells this one from any other."""
+        path = _folder() / f"collect-{hashlib.sha256(corpus.encode(errors='replace')).hexdigest()[:16]}.json"
+        if not renew:
+            with suppress(OSError, ValueError, TypeError):
+                return cls(**json.loads(path.read_text()))
+        made = cls(secrets.token_urlsafe(16), secrets.token_hex(32))
+        _write_private(path, json.dumps(vars(made)).encode())
+        return made
+
+    def seal(self, *values: object) -> str:
+        return hmac.new(self.key.encode(), json.dumps(values, sort_keys=True).encode(), "sha256").hexdigest()[:24]
+
+    def has_sealed(self, seal: object, *values: object) -> bool:
+        return isinstance(seal, str) and hmac.compare_digest(seal.encode(errors="replace"), self.seal(*values).encode())
+
+
+def is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def public_name(host: str) -> str:
+    """What others call this machine, when it listens on every address."""
+    if host not in ("0.0.0.0", "::", ""):
+        return host
+    with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect((NOWHERE, 9))
+        return str(probe.getsockname()[0])
+    return socket.gethostname()
+
+
+def own_certificate(host: str) -> Path:
+    """A file with a self-signed certificate and its key. It is kept, so that a browser warns only once."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+    from cryptography.x509.oid import ExtendedKeyUsageOID
+
+    path, now = _folder() / f"certificate-{hashlib.sha256(host.encode()).hexdigest()[:16]}.pem", datetime.now(UTC)
+    with suppress(OSError, ValueError):
+        if x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc > now + timedelta(30):
+            return path
+    try:
+        name: x509.GeneralName = x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        name = x509.DNSName(host.encode("idna").decode())
+    key, owner = (
+        ec.generate_private_key(ec.SECP256R1()),
+        x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "inkdb")]),
+    )
+    builder = x509.CertificateBuilder(
+        owner,
+        owner,
+        key.public_key(),
+        x509.random_serial_number(),
+        now - timedelta(1),
+        now + timedelta(CERTIFICATE_DAYS),
+    )
+    builder = builder.add_extension(x509.SubjectAlternativeName([name]), False)
+    builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False)
+    pem = serialization.Encoding.PEM
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    _write_private(path, builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    return path

@@ -1,0 +1,51 @@
+"""What each writer is asked for."""
+
+import os
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from inkdb.errors import UsageError
+from inkdb.text.layouts import SKIP, label_rows
+
+MOST_PROMPTS = 50_000  # for one writer
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The `labels`, `repeat` times over; or with a `target`, what a writer lacks of that many of each."""
+
+    labels: Sequence[str]
+    repeat: int | None = None
+    target: int | None = None
+
+    @classmethod
+    def of(
+        cls, path: str | os.PathLike[str] | None, classes: Sequence[str], repeat: int | None, target: int | None
+    ) -> "Wanted":
+        labels = classes if path is None else [own for row in label_rows(os.fspath(path)) for own in row if own != SKIP]
+        if not labels:
+            raise UsageError("The corpus has no classes. Give --labels FILE, with the labels between spaces.")
+        for name, count in (("repeat", repeat), ("target", target)):
+            if count is not None and not 1 <= count <= MOST_PROMPTS // len(labels):
+                raise UsageError(
+                    f"--{name} is from 1 to {MOST_PROMPTS // len(labels):,} for these labels, not {count}."
+                )
+        return cls(labels, repeat, target)
+
+    def renamed(self, classes: Collection[str], former: Mapping[str, str]) -> "Wanted":
+        """With today's names for the classes that have had another."""
+        known = set(classes)
+        return replace(self, labels=[label if label in known else former.get(label, label) for label in self.labels])
+
+    def prompts(self, has: Mapping[str, int]) -> list[str]:
+        """Round by round, so that one label's tries are apart. With a target, `repeat` is the most rounds."""
+        if self.target is None:
+            return list(self.labels) * (self.repeat or 1)
+        lacks = Counter({label: self.target - has.get(label, 0) for label in self.labels})
+        return [
+            label
+            for turn in range(min(self.repeat or self.target, self.target))
+            for label in lacks
+            if lacks[label] > turn
+        ]

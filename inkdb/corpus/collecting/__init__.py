@@ -1,0 +1,1 @@
+"""What is still to be collected, the sheets that were printed, and samples that arrive one by one."""

@@ -1,0 +1,71 @@
+"""Writers against classes, with those that have nothing yet."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, and_, false, func, or_, select, true
+
+from inkdb.corpus.db.schema import samples
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS, CatalogTable
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.fields import field_named
+from inkdb.corpus.query.syntax import Query, Term
+from inkdb.corpus.query.values import Where
+from inkdb.errors import UsageError
+from inkdb.text.names import natural
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    writer: str
+    label: str
+    have: int
+    need: int
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """`counts` are by writer and then by class, and leave out what is 0."""
+
+    writers: tuple[str, ...]
+    classes: tuple[str, ...]
+    counts: Mapping[str, Mapping[str, int]]
+    target: int
+
+    def short(self) -> list[Shortfall]:
+        pairs = ((w, label, self.counts.get(w, {}).get(label, 0)) for w in self.writers for label in self.classes)
+        return [Shortfall(*pair, self.target - pair[2]) for pair in pairs if pair[2] < self.target]
+
+
+def names_matching(connection: Connection, catalog: CatalogTable, query: Query) -> list[str]:
+    """Those that the query's terms about the catalog allow, with or without samples, in the order that they came."""
+
+    def is_own(term: Term) -> bool:
+        return {"script": "class"}.get(noun := term.field.split(".")[0], noun) == catalog.noun
+
+    def condition(term: Term) -> Where:
+        field = field_named(connection, term.field)
+        matches = func.coalesce(field.match(field.value, term), false())
+        return ~matches if term.negated else matches
+
+    groups = [and_(true(), *map(condition, filter(is_own, group))) for group in query.groups or [()]]
+    names = select(catalog.table.c.name).where(catalog.listed, or_(*groups)).order_by(catalog.table.c.id)
+    return list(connection.scalars(names))
+
+
+def counts_of(connection: Connection, chosen: Filter) -> dict[str, Counter[str]]:
+    writers, labels = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    pair = samples.c.writer_id, samples.c.class_id
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for writer, label, count in connection.execute(select(*pair, func.count()).where(chosen.where).group_by(*pair)):
+        if writer and label:
+            counts[writers[writer]][labels[label]] += count
+    return dict(counts)
+
+
+def coverage(connection: Connection, query: Query, chosen: Filter, target: int) -> Coverage:
+    if target < 1:
+        raise UsageError(f"--target is a number of samples, 1 or more, not {target}.")
+    writers, labels = (tuple(sorted(names_matching(connection, c, query), key=natural)) for c in (WRITERS, CLASSES))
+    return Coverage(writers, labels, counts_of(connection, chosen), target)

@@ -1,0 +1,92 @@
+"""Remembers the pages that were printed, and knows which have come back."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from sqlalchemy import Connection, select
+
+from inkdb.blobs import unpack_pixels
+from inkdb.corpus.db.bulk import insert_row, insert_rows
+from inkdb.corpus.db.database import Database, now
+from inkdb.corpus.db.schema import glyphs, samples, sheet_cells, sheets, sources
+from inkdb.corpus.history import changes
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.records import SHEET, MissingPage, PrintedPage, ReturnedCell
+
+
+def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str], told: str) -> None:
+    """Declare those that the corpus lacks, so that `coverage` shows them before anything has come back."""
+    made = []
+    for catalog, names in ((WRITERS, writers), (CLASSES, labels)):
+        known = set(catalog.names(connection))
+        for name in (name for name in dict.fromkeys(names) if name not in known):
+            made += catalog.setting(connection, name, {}, True)
+    if made:
+        changes.record(connection, told, list({edit[:3]: edit for edit in made}.values()), kind="catalog")
+
+
+def remember(connection: Connection, pages: Sequence[PrintedPage]) -> None:
+    writers, session_ids = (
+        c.ensure_all(connection, names)
+        for c, names in ((WRITERS, [p.writer for p in pages]), (SESSIONS, [p.session for p in pages]))
+    )
+    classes = CLASSES.ensure_all(connection, (label for page in pages for label, _ in page.cells))
+    for page in pages:
+        facts = {"code": page.code, "paper": page.paper, "number": page.number, "blank": page.blank, "at": now()}
+        links = {"writer_id": writers[page.writer], "session_id": session_ids.get(page.session)}
+        sheet_id = insert_row(connection, sheets, **facts, **links)
+        rows = [(sheet_id, at, classes[label], *box) for at, (label, box) in enumerate(page.cells)]
+        insert_rows(connection, sheet_cells, sheet_cells.columns.keys(), rows)
+
+
+def _returns(connection: Connection) -> dict[str, list[tuple[int, int]]]:
+    """For each code, the sources and their pages that show it."""
+    found = defaultdict(list)
+    on_sheets = select(samples.c.attributes[SHEET].as_string().label("code"), *samples.c["source_id", "page"])
+    scanned = select(sources.c.id).where(sources.c.headers[SHEET].as_string().is_not(None))
+    for code, source_id, page in connection.execute(on_sheets.where(samples.c.source_id.in_(scanned)).distinct()):
+        found[code].append((source_id, page))
+    return found
+
+
+def missing_pages(connection: Connection, arriving: Iterable[str] = ()) -> list[MissingPage]:
+    back, writers = {*_returns(connection), *arriving}, WRITERS.names_by_id(connection)
+    rows = connection.execute(select(*sheets.c["code", "writer_id", "number"]).order_by(sheets.c.id))
+    return [MissingPage(row.code, writers[row.writer_id], row.number) for row in rows if row.code not in back]
+
+
+class PrintedPages:
+    """It is a `StoredSheets`. Names are today's, whatever was renamed or merged since the printing."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        with database.read() as connection:
+            self._returns = _returns(connection)
+            self._writers, self._classes, self._sessions = (
+                c.names_by_id(connection) for c in (WRITERS, CLASSES, SESSIONS)
+            )
+            self.writers = set(WRITERS.ids(connection))
+
+    def page(self, code: str) -> PrintedPage | None:
+        with self._database.read() as connection:
+            if (row := connection.execute(select(sheets).where(sheets.c.code == code)).first()) is None:
+                return None
+            own = select(sheet_cells).where(sheet_cells.c.sheet_id == row.id).order_by(sheet_cells.c.position)
+            cells = [(self._classes[c.class_id], (c.x, c.y, c.width, c.height)) for c in connection.execute(own)]
+        writer, session = self._writers[row.writer_id], self._sessions.get(row.session_id)
+        return PrintedPage(code, row.paper, row.number, writer, session, cells, bytes(row.blank))
+
+    def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
+        found: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
+        with self._database.read() as connection:
+            for source_id, page in sorted(self._returns.get(code, ())):
+                query = select(samples, glyphs.c.image, sources.c.sha256).select_from(
+                    samples.join(glyphs).join(sources)
+                )
+                for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
+                    held = row.reason if row.imported_status == "held" else None
+                    cell = ReturnedCell(
+                        unpack_pixels(row.image), row.attributes or {}, row.imported_label, row.imported_writer, held
+                    )
+                    found[row.sha256, page][row.row, row.column] = cell
+        return found

@@ -1,0 +1,102 @@
+"""Stores the samples of the pen page as they arrive. One that comes again is stored once."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from inkdb.blobs import key_of
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import imports, samples, sources
+from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.ingest.insert import Store
+from inkdb.corpus.ingest.pending import pack_file
+from inkdb.corpus.ingest.writer_details import WriterDetails
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review.decisions import reject
+from inkdb.corpus.upkeep.erased import Erased
+from inkdb.records import Found, Reading, Writer
+
+TRY = "try"  # the attribute that holds the id which the browser gave a sample
+MOST_TRIES = 30  # of one prompt
+
+
+@dataclass(frozen=True)
+class Try:
+    """A sample from one sitting. Its position is that of its prompt, and it replaces an earlier try of that."""
+
+    sitting: str
+    found: Found
+    consent: str
+    total: int
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(f"sitting {self.sitting}".encode()).hexdigest()
+
+
+class Tries:
+    """Those of one run of the server are one import, and each sitting is one of its files."""
+
+    def __init__(self, database: Database, options: dict[str, Any]) -> None:
+        self._database, self._options = database, options
+        self._store = Store("collect", options)
+
+    def save(self, tries: Sequence[Try]) -> list[int | str]:
+        """In one transaction. For each: how many of its sitting's prompts have a sample, or why it is refused."""
+        before = self._store.import_id
+        try:
+            with self._database.write() as connection:
+                live = select(imports.c.id).where(imports.c.id == before, imports.c.retracted_at.is_(None))
+                self._store.import_id = before and connection.scalar(live)
+                erased = Erased.read(connection)
+                return [self._save(connection, one, erased) or _done(connection, one) for one in tries]
+        except BaseException:
+            self._store.import_id = before
+            raise
+
+    def _save(self, connection: Connection, one: Try, erased: Erased) -> str | None:
+        sha256, found = one.sha256, one.found
+        own = select(*samples.c["id", "attributes", "status", "reviews", "imported_writer"]).join_from(samples, sources)
+        own = own.where(sources.c.sha256 == sha256)
+        earlier = connection.execute(own.where(samples.c.position == found.position)).all()
+        if any((row.attributes or {}).get(TRY) == found.attributes[TRY] for row in earlier):
+            return None
+        if len(earlier) >= MOST_TRIES:
+            return f"This prompt has been written {MOST_TRIES} times already."
+        assert found.writer
+        names = {found.writer.name, *(row.imported_writer for row in connection.execute(own.limit(1)))}
+        _follow_renames(connection, found)
+        file = pack_file(
+            Reading(f"collect/{one.sitting}", sha256, [replace(found)], headers={"consent": one.consent}), {}
+        )
+        (pending,) = file.samples
+        if any(erased.has(pending.identity[0], name, sha256) for name in names):
+            return "You have withdrawn, so nothing more is stored."
+        keys = (key_of(*pending.identity, copy) for copy in count())
+        pending.key = next(
+            key for key in keys if not connection.scalar(select(samples.c.id).where(samples.c.key == key))
+        )
+        self._store.add(connection, [file])
+        WriterDetails(()).absorb(connection, [file], self._store)
+        if replaced := [row.id for row in earlier if row.status != "rejected" and not row.reviews]:
+            reject(connection, among(replaced), f"id={','.join(map(str, replaced))}, which its writer wrote again")
+        return None
+
+
+def _done(connection: Connection, one: Try) -> int:
+    prompts = select(func.count(samples.c.position.distinct())).join_from(samples, sources)
+    return connection.execute(prompts.where(sources.c.sha256 == one.sha256)).scalar_one()
+
+
+def _follow_renames(connection: Connection, found: Found) -> None:
+    """A sitting's names are those of its start."""
+    assert found.writer
+    names = [found.writer.name, found.label or "", found.session or ""]
+    for at, catalog in enumerate(CATALOGS):
+        if catalog.row(connection, names[at]) is None:
+            names[at] = catalog.former_names(connection).get(names[at], names[at])
+    found.writer, found.label, found.session = Writer(names[0], found.writer.details), names[1], names[2]

@@ -1,0 +1,74 @@
+"""Shaped text as curves, for a page that is printed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from inkdb.imaging.fonts import font_folders, shaped_text
+
+Point = tuple[float, float]
+Segment = tuple[Point, ...]
+"""The point that a line goes to, or the three of a cubic curve. A contour's first is where it begins."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    """In ems, with y down from the baseline. It is empty if no font draws the text."""
+
+    contours: list[list[Segment]]
+    left: float = 0
+    width: float = 0
+    top: float = 0
+    bottom: float = 0
+
+    def placed(self, x: float, baseline: float, em: float) -> Iterator[list[Segment]]:
+        for contour in self.contours:
+            yield [tuple((x + (a - self.left) * em, baseline + b * em) for a, b in segment) for segment in contour]
+
+
+class _Recorder:
+    """A pen as fontTools defines it, which is what HarfBuzz draws with."""
+
+    def __init__(self, scale: float) -> None:
+        self.contours: list[list[Segment]] = []
+        self.origin, self._scale = (0.0, 0.0), scale
+
+    def _in_ems(self, *points: Point) -> Segment:
+        return tuple(((x + self.origin[0]) * self._scale, -(y + self.origin[1]) * self._scale) for x, y in points)
+
+    def moveTo(self, point: Point) -> None:
+        self.contours.append([self._in_ems(point)])
+
+    def lineTo(self, *points: Point) -> None:
+        self.contours[-1].append(self._in_ems(*points))
+
+    curveTo = lineTo
+
+    def qCurveTo(self, *points: Point) -> None:
+        start, ((x, y), end) = self.contours[-1][-1][-1], self._in_ems(*points)
+        self.contours[-1].append((*(((a + 2 * x) / 3, (b + 2 * y) / 3) for a, b in (start, end)), end))
+
+    def closePath(self) -> None:
+        """Filling closes it."""
+
+
+def outline_of(text: str, font: str | None) -> Outline:
+    """A lone vowel sign gets its dotted circle."""
+    return _outline(text, font, font_folders())
+
+
+@lru_cache(1 << 13)
+def _outline(text: str, font: str | None, folders: tuple[Path, ...]) -> Outline:
+    if (shaped := shaped_text(text, font, circles=True)) is None:
+        return Outline([])
+    chosen, buffer = shaped
+    pen, x = _Recorder(1 / chosen.face.upem), 0
+    for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
+        pen.origin = x + place.x_offset, place.y_offset
+        chosen.draw_glyph_with_pen(glyph.codepoint, pen)
+        x += place.x_advance
+    if not pen.contours:
+        return Outline([])
+    xs, ys = zip(*(point for contour in pen.contours for segment in contour for point in segment), strict=True)
+    return Outline(pen.contours, min(xs), max(xs) - min(xs), min(ys), max(ys))

@@ -1,0 +1,81 @@
+"""The markers and codes round a printed sheet. Sheets outlive releases, so nothing here may ever change.
+
+Lengths are in points from the top left.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Mask
+
+MM = 72 / 25.4
+MARGIN, MARKER, QR = 9 * MM, 9 * MM, 20 * MM
+ALPHABET = "23456789ABCDEFGHJKLMNPQRSTUVWXYZ"
+BATCH_LENGTH, PAGE_DIGITS = 9, 4
+_CODE = re.compile(rf"IK1[{ALPHABET}]{{{BATCH_LENGTH}}}[0-9]{{{PAGE_DIGITS}}}")
+Rectangle = tuple[float, float, float, float]
+"""x, y, width and height."""
+
+
+def dictionary() -> cv2.aruco.Dictionary:
+    return cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_4X4_50)
+
+
+def code_of(batch: str, page: int) -> str:
+    """What the QR codes hold. `batch` is random, so it says nothing of the writer."""
+    return f"IK1{batch}{page:0{PAGE_DIGITS}}"
+
+
+def is_code(text: str) -> bool:
+    return bool(_CODE.fullmatch(text))
+
+
+def marker_cells(number: int) -> Mask:
+    """True where it is black."""
+    return np.asarray(cv2.aruco.generateImageMarker(dictionary(), number, 6) == 0)
+
+
+def qr_cells(text: str) -> Mask:
+    import zxingcpp
+
+    code = zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode, ec_level="Q" if is_code(text) else "L")
+    return np.asarray(np.array(code.to_image(add_quiet_zones=False)) == 0)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Each size of paper has markers of its own, numbered from `first`, so that they tell where the codes are."""
+
+    width: float
+    height: float
+    first: int
+
+    @cached_property
+    def markers(self) -> dict[int, Rectangle]:
+        xs, ys = (np.linspace(MARGIN, side - MARGIN - MARKER, n) for side, n in ((self.width, 3), (self.height, 5)))
+        places = [(x, y) for j, y in enumerate(ys) for i, x in enumerate(xs) if i in (0, 2) or j in (0, 4)]
+        return {self.first + n: (float(x), float(y), MARKER, MARKER) for n, (x, y) in enumerate(places)}
+
+    @property
+    def codes(self) -> tuple[Rectangle, Rectangle]:
+        """Far apart, so that a staple or a thumb hides one at most."""
+        inset = MARGIN + MARKER + 6 * MM
+        return (self.width - inset - QR, MARGIN, QR, QR), (inset, self.height - MARGIN - QR, QR, QR)
+
+    @property
+    def body(self) -> Rectangle:
+        """Where the prompts and cells go."""
+        x, y = MARGIN + MARKER + 3 * MM, MARGIN + QR + 4 * MM
+        return x, y, self.width - 2 * x, self.height - 2 * y
+
+    def corners(self, number: int) -> Floats:
+        """A marker's, clockwise from its top left."""
+        x, y, side, _ = self.markers[number]
+        return np.array([(x, y), (x + side, y), (x + side, y + side), (x, y + side)])
+
+
+FRAMES = {"a4": Frame(210 * MM, 297 * MM, 1), "letter": Frame(612, 792, 21)}
