@@ -31,7 +31,7 @@ class CasiaImporter(FileImporter):
         while at < len(data):
             end = (_pot_end if suffix == ".pot" else _gnt_end)(data, at)
             place = f"record {position + 1}, at byte {at:,},"
-            if end is None:
+            if end is None or (suffix == ".gnt" and _runs_into_the_next(data, at, end)):
                 end = _next_record(data, at, suffix)
                 yield InputError(f"{place} is damaged or cut short, so {end - at:,} bytes were passed over.")
             else:
@@ -60,16 +60,29 @@ def _gnt_end(data: bytes, at: int) -> int | None:
     return at + size if fits else None
 
 
+def _runs_into_the_next(data: bytes, at: int, end: int) -> bool:
+    """A picture has no mark at its end, so one that is cut short shows only by what follows."""
+    return end < len(data) and not _gnt_end(data, end) and _next_record(data, at, ".gnt") < end
+
+
 def _next_record(data: bytes, at: int, suffix: str) -> int:
     """Where the next sound record begins, or the end."""
     if suffix == ".pot":
-        starts, end_of = (found.end() for found in re.compile(_RECORD_END).finditer(data, at + 1)), _pot_end
+        starts, end_of = _pot_starts(data, at + 1), _pot_end
     else:  # a size is under 2**24, and a side under 2**12
         starts = (
             found.start() for found in re.compile(rb"(?=...\0...[\0-\x0f].[\0-\x0f])", re.S).finditer(data, at + 1)
         )
         end_of = _gnt_end
     return next((start for start in starts if end_of(data, start)), len(data))
+
+
+def _pot_starts(data: bytes, at: int) -> Iterator[int]:
+    """The places whose size leads to the next end of a record."""
+    for found in re.compile(rb"\xff\xff\0\0" + _RECORD_END).finditer(data, at):
+        places = range(found.end() - 16, max(at, found.end() - 0xFFFF) - 1, -4)
+        yield from (own for own in reversed(places) if _pot_end(data, own) == found.end())
+        at = found.end()
 
 
 def _label(code: bytes) -> str:

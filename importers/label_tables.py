@@ -52,8 +52,11 @@ class Pictures:
     def __init__(self, files: Sequence[str]) -> None:
         self.whole = {_spelt(path): path for path in files}
         self._by_stem = defaultdict(list)
+        self._by_number = defaultdict(list)  # a spreadsheet drops the zeros of 007
         for path in self.whole:
-            self._by_stem[os.path.splitext(path.rpartition("/")[2])[0].casefold()].append(path)
+            self._by_stem[stem := os.path.splitext(path.rpartition("/")[2])[0].casefold()].append(path)
+            if stem.isdecimal():
+                self._by_number[stem.lstrip("0")].append(path)
 
     def ending_in(self, name: str) -> list[str]:
         """A table from another machine may have folders that are not here, before those that are."""
@@ -69,7 +72,7 @@ class Pictures:
                     if form(end) in map(form, (path[-len(end) :], os.path.splitext(path)[0][-len(end) :]))
                 ]:
                     return [self.whole[path] for path in found]
-        return []
+        return [self.whole[path] for path in self._by_number.get(name.lstrip("0"), ())] if name.isdecimal() else []
 
 
 class LabelTable:

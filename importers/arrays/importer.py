@@ -7,7 +7,7 @@ import numpy as np
 
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import has_light_ink
-from inkdb.records import Found, Reading
+from inkdb.records import Found, Problem, Reading
 from inkdb.text.names import counted
 
 from ..columns import USUAL, Columns, Facts
@@ -15,7 +15,7 @@ from ..decoding import Scan, decode
 from ..files import FileImporter
 from ..images import MAX_PIXELS, is_light_set, sample_of
 from . import named, parquet, pixel_csv
-from .labels import read_labels
+from .labels import numbered_out_of_order, read_labels
 from .shapes import Shape, pictures_of
 from .stack import MAX_IMAGES, Stack
 
@@ -57,6 +57,12 @@ class ArrayImporter(FileImporter):
             stacks = [parquet.stack_of(data, self._wanted)]
         else:
             stacks = [pixel_csv.stack_of(data, Columns({}, FIELDS) if self._labels else self._wanted, self._shape)]
+        if name := numbered_out_of_order(self._labels):
+            told = (
+                f"got its labels row by row from {self._labels_path}, whose column {name} is not in order. "
+                "If that numbers the pictures, sort the file by it, and repeat the command with --update."
+            )
+            reading.warnings.append(Problem(reading.path, None, told))
         first = 0
         for stack in stacks:
             yield from stack.damaged

@@ -1,6 +1,6 @@
 """Labels in a file of their own, in the order of the pictures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import InputError, LineError
@@ -8,7 +8,7 @@ from inkdb.text.archives import uncompressed
 from inkdb.text.decoding import read_bytes
 from inkdb.text.tables import table_of
 
-from ..columns import USUAL, Columns
+from ..columns import USUAL, Columns, squashed, text_of
 from ..idx import read_idx
 from ..rows import header_of
 from .named import arrays_of, is_named, values_of
@@ -32,6 +32,16 @@ def read_labels(path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
     return own | {wanted.given.get("label", "label"): columns[label]}
 
 
+def numbered_out_of_order(columns: Mapping[str, Sequence[Any]]) -> str | None:
+    """A column such as `ImageId` that numbers the rows, but not in their order."""
+    for name, values in columns.items():
+        if squashed(name).endswith(("id", "index")) and all(text_of(value).isdecimal() for value in values):
+            numbers = [int(text_of(value)[:12]) for value in values]
+            if numbers != sorted(numbers) and sorted(numbers) == list(range(min(numbers), min(numbers) + len(numbers))):
+                return name
+    return None
+
+
 def _of_arrays(data: bytes) -> dict[str, Sequence[Any]]:
     if not (columns := {name: own for name, array in arrays_of(data).items() if (own := values_of(array)) is not None}):
         raise InputError("has no array with one label for each picture. Arrays of objects are never loaded.")
@@ -41,6 +51,8 @@ def _of_arrays(data: bytes) -> dict[str, Sequence[Any]]:
 def _of_table(data: bytes, path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
     if not (rows := table_of(data, path, None, None)):
         raise InputError("is empty. It needs a label for each picture.")
+    if rows[0].cells == ["", "0"]:  # a pandas series, with its index
+        return {"index": [row.cells[0] for row in rows[1:]], "label": ["".join(row.cells[1:2]) for row in rows[1:]]}
     at = header_of(rows[:3], lambda cells: any(wanted.knows(c, f) and not c.isdigit() for c in cells for f in USUAL))
     body = rows if at is None else rows[at + 1 :]
     if at is None and len(rows) == 1:

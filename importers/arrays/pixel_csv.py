@@ -17,6 +17,8 @@ from .shapes import Shape
 from .stack import LEAST_PIXELS, Stack
 
 LOOKED_AT, AT_ONCE = 200, 2000  # rows
+MOST_IN_ORDER = 10  # rows whose labels may be 0, 1, 2 and so on by chance
+ROW_NUMBER = "row_number"
 _NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
 
 
@@ -58,6 +60,10 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     )
     if sum(map(_is_number, first)) < len(first) / 2 or counting > 0.9 * len(first):
         names, span, start = first, pixel_span(first), start + 1
+        if body and first[span.start :] == list(map(str, range(len(span)))) and _has_one_more(len(span), shape):
+            # pandas numbers the label's column like any other.
+            own, inner = _without_header([row[span.start :] for row in body], wanted, shape)
+            names, span = first[: span.start] + own, range(span.start + inner.start, span.start + inner.stop)
     else:
         names, span = _without_header([first, *body] if len(first) == width[0][0] else body, wanted, shape)
     if len(span) < LEAST_PIXELS:
@@ -65,7 +71,13 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     header = head[start - 1][1] if start else None
     stack = _read((pair for pair in chain(head[start:], lines) if pair[1] != header), mark, names, span)
     stack.origin = f"columns {span.start + 1} to {span.stop}"
+    if names[0] == ROW_NUMBER:
+        stack.origin += " (column 1 counts the rows: if it has the labels, give --column label=1)"
     return stack
+
+
+def _has_one_more(width: int, shape: Shape | None) -> bool:
+    return width - 1 == (shape[0] * shape[1] if shape else math.isqrt(width) ** 2)
 
 
 def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None) -> tuple[list[str], range]:
@@ -88,6 +100,8 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
         raise InputError(
             f"may have its labels in the first column or the last. Say which: --column label=1, or label={width}"
         )
+    if not is_last and len(rows) > MOST_IN_ORDER and ends[0] == list(map(str, range(len(rows)))):
+        return [ROW_NUMBER, *names[1:]], range(1, width)
     names[-1 if is_last else 0] = given or "label"
     return names, range(width - 1) if is_last else range(1, width)
 

@@ -15,7 +15,7 @@ from ..columns import Columns, Facts
 from ..files import FileImporter, checked_y_axis, ink_of
 from ..rows import Record, header_of, is_json, json_values, named_rows
 from . import tables
-from .nested import Draft, Nested
+from .nested import END_MARKS, Draft, Nested
 from .strokes import FIELDS
 
 _OWN = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys of the plain form that describe the ink
@@ -27,10 +27,20 @@ class PointImporter(FileImporter):
     previews = True
     limit = 1 << 28
 
-    def __init__(self, *, y_axis: YAxis | None = None, columns: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, *, y_axis: YAxis | None = None, columns: Mapping[str, str] | None = None, offsets: bool = False
+    ) -> None:
+        self._offsets = offsets
         self._y_axis, self._wanted = checked_y_axis(y_axis), Columns(columns, FIELDS)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        for found in self._as_written(data, reading):
+            if self._offsets and isinstance(found, Found) and isinstance(ink := found.data, Ink):
+                places = [ink.channels.index("X"), ink.channels.index("Y")]
+                ink.points[:, places] = ink.points[:, places].cumsum(axis=0)
+            yield found
+
+    def _as_written(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         if data.startswith(b"PAR1"):
             from ..arrays.parquet import parquet_rows
 
@@ -86,6 +96,8 @@ class PointImporter(FileImporter):
                 continue
             if not reading.notes:
                 reading.notes.append(f"Read strokes from {draft.where}, {nested.how}; {facts}; y points {ink.y_axis}.")
+                if not self._offsets and nested.how == END_MARKS and ink.points.min() < 0:
+                    reading.notes.append("If x and y are steps from the point before, as in sketch-rnn, add --offsets.")
             yield facts.apply(found, draft.facts)
 
     def _ink(self, nested: Nested, draft: Draft) -> Ink:

@@ -1,7 +1,7 @@
 """Finds the samples in a JSON value, by how deep its points lie."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from inkdb.errors import InputError
 from inkdb.records import Floats
 
-from ..columns import Columns
+from ..columns import USUAL, Columns
 from .strokes import PointColumns, Trace, numbers
 
 MAX_DEPTH = 8
 LOOKED_AT = 5  # items of a list
 POINT, STROKE, SAMPLE = 0, 1, 2
+END_MARKS = "as [x, y, 1 at a stroke's end]"
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Nested:
 
     def _of_object(self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int) -> Iterator[Draft]:
         holding = [key for key, own in value.items() if self.depth(own)]
-        own = {**facts, **{key: one for key, one in value.items() if key not in holding}}
+        own = {**facts, **self._flattened({key: one for key, one in value.items() if key not in holding})}
         if not holding:
             yield Draft(value if self.depth(value) else [], own, where)
             return
@@ -84,7 +85,8 @@ class Nested:
             raise InputError(f"has points in {' and '.join(holding[:4])}. Say which, as in --column ink={holding[0]}")
         is_wrapper = len(holding) == 1 and (len(value) > 1 or holding[0].lower() in ("data", "samples", "items"))
         if named or is_wrapper:
-            yield from self.drafts(value[key := named or holding[0]], own, f"'{key}'", level + 1)
+            drafts = list(self.drafts(value[key := named or holding[0]], own, f"'{key}'", level + 1))
+            yield from self._with_parallel_lists(drafts, own)
             return
         for key in holding:
             for draft in self.drafts(value[key], own, "", level + 1):
@@ -94,6 +96,27 @@ class Nested:
                     else self._wanted.given.get("label", "label")
                 )
                 yield Draft(draft.ink, {**draft.facts, name: key}, draft.where or "each key, which is the label")
+
+    def _is_field(self, name: str) -> bool:
+        return any(self._wanted.knows(name, field) for field in USUAL)
+
+    def _flattened(self, facts: dict[str, Any]) -> dict[str, Any]:
+        """`{"meta": {"label": 1}, "user": {"id": 2}}` has the label 1 and the user 2."""
+        inner: dict[str, Any] = {}
+        for key, values in ((key, own) for key, own in facts.items() if isinstance(own, dict)):
+            own = next((name for name in ("id", "name") if name in values and self._is_field(key)), None)
+            inner |= {key if name == own else name: one for name, one in values.items()}
+        return inner | {key: own for key, own in facts.items() if not isinstance(own, dict)}
+
+    def _with_parallel_lists(self, drafts: list[Draft], facts: Mapping[str, Any]) -> Iterator[Draft]:
+        """Labels or writers in a list of their own, one for each sample that has none."""
+        lists = {
+            key: own
+            for key, own in facts.items()
+            if self._is_field(key) and isinstance(own, list) and len(own) == len(drafts)
+        }
+        for at, draft in enumerate(drafts):
+            yield replace(draft, facts={**draft.facts, **{k: v[at] for k, v in lists.items() if draft.facts[k] is v}})
 
     def look_at(self, drafts: list[Draft]) -> None:
         """A stroke of two lists is QuickDraw's x and y, or two points. Only the file as a whole tells which."""
@@ -152,7 +175,7 @@ class Nested:
         elif (
             width == 3 and alone and np.isin(points[:, 2], (0, 1)).all() and points[-1, 2] and points[:, 2].mean() < 0.5
         ):
-            self.how = "as [x, y, 1 at a stroke's end]"
+            self.how = END_MARKS
             strokes = np.split(points[:, :2], np.flatnonzero(points[:-1, 2]) + 1)
             return ("X", "Y"), strokes, [True] * len(strokes)
         else:

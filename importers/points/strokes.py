@@ -18,8 +18,11 @@ FIELDS = {
     "time": ("t time", "timestamp sensor_timestamp time_ms ts"),
     "pressure": ("p pressure", "force sensor_pressure"),
     "stroke": ("stroke stroke_id stroke_index stroke_number stroke_no stroke_idx", "idx"),
-    "pen": ("pen pen_down down is_down drawing pen_state pen_status pen_up", "event_type event state button type"),
-    "sample": ("sample sample_id sample_index char_id character_id", "id trial repetition"),
+    "pen": (
+        "pen pen_down down is_down drawing pen_state pen_status pen_up drag dragging",
+        "event_type event state button type",
+    ),
+    "sample": ("sample sample_id sample_index char_id character_id", "id trial repetition rep attempt instance"),
 }
 CHANNELS = {"x": "X", "y": "Y", "time": "T", "pressure": "P"}
 _DOWN = re.compile(r"1(\.0)?|true|yes|(pen|mouse|pointer|touch)?[-_ ]?(down|start|begin)")
@@ -86,6 +89,9 @@ def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndar
             raise InputError(f"has '{word[:20]}' in {name}, which is neither down nor up. To ignore it: --column pen=")
         starts[at] |= are_events and bool(_DOWN.fullmatch(word))
         down[at] = now = now if _MOVE.fullmatch(word) else bool(_DOWN.fullmatch(word))
+    if squashed(name) in ("drag", "dragging"):  # false at each stroke's first point
+        starts |= ~down
+        return np.ones(len(down), bool)
     if squashed(name) != "penup":
         return down
     if (down[1:] & down[:-1]).any():

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby, pairwise
 
+import numpy as np
+
 from inkdb.errors import InputError, LineError, OtherFormat
-from inkdb.records import Found, YAxis
+from inkdb.records import Floats, Found, YAxis
 from inkdb.text.tables import Row
 
 from ..columns import USUAL, Columns, Facts
@@ -57,7 +59,7 @@ def samples_of(
     notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
     bad = {record.line: record for record in records if isinstance(record, LineError)}
     yield from bad.values()
-    for position, own in enumerate(_samples(good, keys, points.fields.get("stroke") if not sample else None)):
+    for position, own in enumerate(_samples(good, keys, None if sample else points.fields.get("stroke"))):
         lines = [line or 0 for line, _ in own]
         try:
             if any(lines[0] - 1 <= (line or 0) <= lines[-1] + 1 for line in bad):
@@ -67,9 +69,18 @@ def samples_of(
             channels, strokes, down = points.trace(
                 {n: [row.get(n) for _, row in own] for n in names}, gaps if by_gaps else None
             )
-            yield facts.apply(Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0]), own[0][1])
+            found = Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0])
+            if not sample and "T" in channels and any(_starts_again(s[:, channels.index("T")]) for s in strokes):
+                found.held = "its time starts again within a stroke, so it may be several. See --column sample=NAME"
+            yield facts.apply(found, own[0][1])
         except InputError as error:
             yield LineError(f"the sample {error}", lines[0])
+
+
+def _starts_again(times: Floats) -> bool:
+    """Clocks jitter, so a small step back is nothing."""
+    elapsed = np.fmax.accumulate(times) - times[0]
+    return bool(((times - times[0] < 0.1 * elapsed) & (np.arange(len(times)) > 3)).any())
 
 
 def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
@@ -86,7 +97,9 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
         third = numbers([row.cells[2] for row in rows if len(row.cells) > 2 and _are_numbers(row.cells)])
         rising = width == 3 and bool((third[1:] >= third[:-1]).all()) and len(set(third)) > len(third) / 4
         if width == 3 and not rising and "3" not in wanted.given.values():
-            raise InputError("has a third column that is not time. Say what it is, as in --column stroke=3, or pen=3")
+            raise InputError(
+                "has a third column that does not rise. Say what it is, as in --column stroke=3, pen=3 or time=3"
+            )
         wanted = wanted.with_given(
             {"x": "1", "y": "2"} | ({"time": "3"} if rising and "3" not in wanted.given.values() else {})
         )
@@ -96,12 +109,18 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
 def _samples(
     records: list[tuple[int | None, dict[str, str]]], keys: list[str], stroke: str | None
 ) -> Iterator[list[tuple[int | None, dict[str, str]]]]:
-    """Rows that agree in `keys`. Strokes that are numbered from the start again begin another sample."""
-    for _, run in groupby(records, lambda record: [record[1].get(key) for key in keys]):
+    """Rows that agree in `keys`. Strokes that are numbered from the start again begin another sample.
+
+    So does a value in a column that is filled only on each sample's first row.
+    """
+    filled = {key: np.array([bool(row.get(key)) for _, row in records], bool) for key in keys}
+    sparse = [key for key, own in filled.items() if (own[1:] & own[:-1]).sum() < own.sum() / 2]
+    for _, run in groupby(records, lambda record: [record[1].get(key) for key in keys if key not in sparse]):
         own: list[tuple[int | None, dict[str, str]]] = []
         for record in run:
             before, now = (row.get(stroke or "", "") for _, row in ((own or [record])[-1], record))
-            if before.isdecimal() and now.isdecimal() and int(now[:9]) < int(before[:9]):
+            falls = before.isdecimal() and now.isdecimal() and int(now[:9]) < int(before[:9])
+            if falls or (own and any(map(record[1].get, sparse))):
                 yield own
                 own = []
             own.append(record)

@@ -120,10 +120,11 @@ class Importing:
         *,
         y_axis: YAxis | None = None,
         columns: Mapping[str, str] | None = None,
+        offsets: bool = False,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Import pen traces from JSON, JSON Lines or CSV."""
-        return self.import_files("points", paths, {"y_axis": y_axis, "columns": columns}, **options)
+        return self.import_files("points", paths, {"y_axis": y_axis, "columns": columns, "offsets": offsets}, **options)
 
     def import_casia(self, paths: Paths, **options: Unpack[ImportOptions]) -> ImportSummary:
         """Import CASIA's .pot and .gnt files."""

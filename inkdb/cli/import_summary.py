@@ -30,6 +30,12 @@ def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
             output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
 
 
+def _to_turn(importer: str | None, dry_run: bool) -> str:
+    if importer == "arrays":
+        return f"{'' if dry_run else '`inkdb retract` this import, and '}repeat the command with --transpose"
+    return f"repeat the command with {'' if dry_run else '--update and '}--y-axis up, or --y-axis down"
+
+
 def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
     print_troubles(summary.warnings, summary.problems)
     for note in summary.notes:
@@ -39,10 +45,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
     if summary.preview:
         for line in summary.preview:
             output.say(line)
-        turning = "--transpose" if context.info_name == "arrays" else "--y-axis"
-        remedy = "repeat" if summary.dry_run or turning == "--y-axis" else "`inkdb retract` this import, and repeat"
-        update = " --update" if turning == "--y-axis" and not summary.dry_run else ""
-        output.note(f"If these are not upright, {remedy} the command with {turning}{update}.")
+        output.note(f"If these are not upright, {_to_turn(context.info_name, summary.dry_run)}.")
     for line in summary_lines(summary, names_writers=context.info_name not in ("recut", "sheets")):
         output.say(line)
     if summary.dry_run:

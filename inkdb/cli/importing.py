@@ -206,12 +206,13 @@ def points(
     paths: Paths,
     y_axis: Annotated[Literal["up", "down"] | None, text_option("up|down", "Where y points. Default: down.")] = None,
     column: Column = None,
+    offsets: Annotated[bool, typer.Option("--offsets", help="x and y are steps from the point before.")] = False,
 ) -> Request:
     """Import pen traces from JSON, JSON Lines or CSV, such as QuickDraw's.
 
     Example: inkdb import points app --pattern '{writer}.json' --column label=char
     """
-    return paths, {"y_axis": y_axis, "columns": pairs(column) or None}
+    return paths, {"y_axis": y_axis, "columns": pairs(column) or None, "offsets": offsets}
 
 
 @_importer

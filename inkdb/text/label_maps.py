@@ -26,6 +26,9 @@ def read_label_map(
     rows = rows[next((at for at, row in enumerate(rows) if len(row.cells) > 1), len(rows)) :]
     if not rows:
         raise InputError(f"{path}: has no pairs of labels. Write the label as found, then the label to store.")
+    if not rows[0].cells[0] and [row.cells[0] for row in rows[1:]] == list(map(str, range(len(rows) - 1))):
+        # pandas leaves its index without a heading. Beside one other column, the index is the label as found.
+        rows = [Row(row.number, row.cells[1:]) for row in rows] if len(rows[0].cells) > 2 else rows[1:] or rows
     width = len(rows[0].cells)
     for row in rows:
         if not (2 <= len(row.cells) <= width and row.cells[0]):

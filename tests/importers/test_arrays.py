@@ -154,3 +154,26 @@ def test_an_export_comes_back_with_labels_writers_and_details(digits, format, pl
         assert (summary.problems, summary.warnings) == ([], [])
         ours, theirs = (sorted(f"{s.label}/{s.writer}/{s.session}" for s in one.select()) for one in (digits, back))
         assert (theirs, back.writers["w1"].details) == (ours, {"age": "21", "hand": "left"})
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_pandas_numbers_the_labels_column_too(corpus, index):
+    rows = [["", *range(401)], *([n, Y[n], *FLAT[n]] for n in range(3))]
+    corpus.import_arrays(write("a.csv", text(row if index else row[1:] for row in rows)))
+    assert [(s.label, glyph.crop.shape[0] <= 20) for s, glyph in corpus.select().items()] == [(a, True) for a in LABELS]
+
+
+def test_a_column_that_counts_the_rows_is_no_label(corpus):
+    summary = corpus.import_arrays(write("a.csv", text([n, *FLAT[n % 3]] for n in range(12))))
+    assert (summary.unlabelled, "--column label=1" in summary.notes[0]) == (12, True)
+
+
+def test_labels_and_a_map_with_a_pandas_index(corpus):
+    labels, names = write("y.csv", ",0\n0,7\n1,2\n2,4\n"), write("map.csv", ",id,char\n0,2,b\n1,4,d\n2,7,g\n")
+    summary = corpus.import_arrays(npy("x.npy", SQUARE), labels=labels, label_map=names)
+    assert (list(corpus.select().labels()), summary.problems) == (list("gbd"), [])
+
+
+def test_labels_that_are_numbered_in_another_order_get_a_warning(corpus):
+    summary = corpus.import_arrays(npy("x.npy", SQUARE), labels=write("y.csv", "ImageId,Label\n3,4\n2,2\n1,7\n"))
+    assert "ImageId is not in order" in summary.warnings[0].message

@@ -196,3 +196,9 @@ def test_a_label_map_works_or_says_what_to_add(corpus, content, base, labels, wa
 def test_a_label_that_is_no_code_point_is_a_problem(corpus):
     summary = corpus.import_unipen(digits_file("a.dat", "w", "12", labels=["76", "7"]), code_points="decimal")
     assert (corpus.classes.names(), "'7' is not" in told(summary)) == (["L"], True)
+
+
+def test_a_number_finds_its_picture_without_the_leading_zeros(corpus):
+    pictures("set/007.png", "set/010.png")
+    corpus.import_images("set", table=write("t.csv", "id,label\n7,a\n10,b\n"))
+    assert seen(corpus) == {"007.png": ("a", None, "ok"), "010.png": ("b", None, "ok")}

@@ -30,6 +30,10 @@ FILES = {
     "events": "label,event,x,y\n"
     + "".join(f"T,{'move' if at else 'down'},{x},{y}\n" for s in T for at, (x, y) in enumerate(s)),
     "hover": "label,pen,x,y\n" + "T,0,3,3\n".join("".join(f"T,1,{x},{y}\n" for x, y in s) for s in T),
+    "label once": "label,stroke,x,y\nT" + "".join(f",{n},{x},{y}\n" for n, x, y in ROWS),
+    "drag": json.dumps({"label": "T", "points": [p | {"drag": at > 0} for s in NAMED for at, p in enumerate(s)]}),
+    "parallel lists": json.dumps({"labels": ["T"], "data": [T]}),
+    "nested label": json.dumps({"meta": {"label": "T"}, "strokes": T}),
     "gaps": "label,x,y\n" + "\n".join("".join(f"T,{x},{y}\n" for x, y in s) for s in T),
     "json cell": f'word,drawing\nT,"{json.dumps([[*zip(*s, strict=True)] for s in T])}"\n',
 }
@@ -110,6 +114,35 @@ def test_channels_are_translated_for_other_readers(corpus, tmp_path):
     assert (".COORD X Y P OTX T\n" in unipen, "\n5.5 9 ? 3 7\n" in unipen, 'channel name="F"' in inkml) == (True,) * 3
 
 
+def test_what_parts_the_samples_of_a_table(corpus):
+    rows = [f"{x},{y},{at}" for at, (x, y) in enumerate(T[0])]
+    corpus.import_points(write("a.csv", "label,x,y,t\n" + 2 * ("a" + "".join(f",{row}\n" for row in rows))))
+    corpus.import_points(write("b.csv", "label,rep,x,y,t\n" + "".join(f"b,{n},{r}\n" for n in "12" for r in rows)))
+    corpus.import_points(write("c.csv", "label,x,y,t\n" + 2 * "".join(f"c,{row}\n" for row in rows)))
+    assert seen(corpus) == [(label, T[:1]) for label in "aabb"]
+    assert [s.label for s in corpus.select("status=held")] == ["c"]
+
+
+def test_values_in_lists_and_objects_of_their_own(corpus):
+    user = {"id": "u1", "age": 30}
+    corpus.import_points(write("a.json", json.dumps({"labels": ["a", "b"], "user": user, "data": [T, T[:1]]})))
+    assert [(s.label, s.writer) for s in corpus.select("writer.age=30")] == [("a", "u1"), ("b", "u1")]
+
+
+def test_offsets_are_added_up_and_a_second_reading_is_told(corpus, cli):
+    steps = [[0, 0, 0], [4, 1, 0], [4, -1, 0], [1, 0, 0], [1, 0, 1], [-5, 0, 0], [0, 12, 1]]
+    write("a.json", json.dumps({"label": "T", "strokes": steps}))
+    assert "add --offsets" in cli("import", "points", "a.json").out
+    assert "1 sample from then" in cli("import", "points", "a.json", "--offsets").err
+    assert seen(corpus)[1] == ("T", T)
+
+
+def test_an_update_that_takes_labels_away_says_so(corpus):
+    corpus.import_points(path := write("a.json", FILES["plain"]))
+    (warning,) = corpus.import_points(path, columns={"label": ""}, update=True).warnings
+    assert "1 sample lost the label" in warning.message
+
+
 def pot(code, strokes=T, count=None):
     body = b"".join(struct.pack("<hh", *point) for stroke in strokes for point in (*stroke, (-1, 0))) + b"\xff" * 4
     return struct.pack("<H4sH", 8 + len(body), code, count or len(strokes)) + body
@@ -127,6 +160,12 @@ def test_casia_files_are_one_writers_and_go_on_after_damage(corpus):
         (a, "1001", b) for a, b in ("墨n", "!n", "墨m", "Am")
     ]
     assert (len(summary.problems), next(corpus.select().items())[1].strokes()[1].tolist()) == (5, T[1])
+
+
+def test_a_casia_record_that_is_cut_short_costs_only_itself(corpus):
+    write("s/1.pot", pot(b"\0a")[:-9] + pot(b"\0b"))
+    write("s/1.gnt", gnt(b"c\0")[:-9] + gnt(b"d\0") + gnt(b"e\0"))
+    assert (len(corpus.import_casia("s").problems), sorted(corpus.select().labels())) == (2, list("bde"))
 
 
 STROKES = "".join("<stroke>" + "".join(f'<point x="{x}" y="{y}"/>' for x, y in s) + "</stroke>" for s in T)

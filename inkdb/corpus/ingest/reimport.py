@@ -34,6 +34,7 @@ class Comparison:
     moved: list[Stored] = field(default_factory=list)
     rescanned: bool = False
     same_options: bool = False
+    read_otherwise: int = 0  # stored samples that the same bytes no longer give, while they give others
 
     @property
     def differs(self) -> bool:
@@ -75,6 +76,8 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
         _hold_in_the_way(result.recut, [row for row in left if row.reviews])
     elif file.reading.scan is not None:
         result.rescanned = bool(incoming and stored)
+    elif incoming:
+        result.read_otherwise = sum(row.source_id in same_scan and row.status != "rejected" for row in stored)
     for pending, row in pairs:
         before = (row.imported_writer, row.imported_label, row.imported_status, row.imported_y_axis)
         same = before == (*pending.identity[1:], pending.imported_status, pending.y_axis)

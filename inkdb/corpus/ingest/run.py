@@ -139,6 +139,12 @@ class Ingest:
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         self.summary.moved += sum(bool(comparison.moved) for comparison in accepted if self._update)
         self.summary.change = change
+        if emptied := updates.emptied(accepted):
+            told = (
+                f"{counted(emptied, 'sample')} lost the label or the writer of the earlier import. If you left out "
+                "an option such as --table, --labels or --writer, repeat the command with it, or use `inkdb undo`."
+            )
+            self.summary.warnings.append(Problem(accepted[0].file.reading.path, None, told))
         if kept := [str(sample_id) for sample_id in updates.overruled(accepted)]:
             told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
             self.summary.warnings.append(Problem(accepted[0].file.reading.path, None, told))
@@ -197,6 +203,12 @@ class Ingest:
         file.samples = [pending for pending in file.samples if pending not in paired]
         if comparison.rescanned:
             told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
+            self.summary.warnings.append(Problem(file.reading.path, None, told))
+        if comparison.read_otherwise:
+            told = (
+                f"was read in another way before, and {counted(comparison.read_otherwise, 'sample')} from then stay "
+                "beside the new ones. If that reading was a mistake, find it in `inkdb imports`, and retract it."
+            )
             self.summary.warnings.append(Problem(file.reading.path, None, told))
 
     def _is_alone(self, connection: Connection) -> bool:

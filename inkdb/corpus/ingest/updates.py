@@ -43,6 +43,15 @@ def overruled(comparisons: Sequence[Comparison]) -> list[int]:
     return [row.id for pending, row in changed if _decided(row) and pending.found.label != row.imported_label]
 
 
+def emptied(comparisons: Sequence[Comparison]) -> int:
+    """How many samples come without the label or the writer that they had. A held one is reported as that."""
+    changed = (pair for comparison in comparisons for pair in comparison.changed if not pair[0].found.held)
+    return sum(
+        bool((row.imported_writer and not pending.identity[1]) or (row.imported_label and not pending.identity[2]))
+        for pending, row in changed
+    )
+
+
 def _decided(row: Stored) -> bool:
     return bool(row.labelled_by == "person" or (row.reviews and row.class_id and row.status == "ok"))
 
