@@ -59,7 +59,8 @@ def samples_of(
     notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
     bad = {record.line: record for record in records if isinstance(record, LineError)}
     yield from bad.values()
-    for position, own in enumerate(_samples(good, keys, None if sample else points.fields.get("stroke"))):
+    parts = list(_samples(good, keys, None if sample else points.fields.get("stroke")))
+    for position, own in enumerate(parts):
         lines = [line or 0 for line, _ in own]
         try:
             if any(lines[0] - 1 <= (line or 0) <= lines[-1] + 1 for line in bad):
@@ -72,6 +73,8 @@ def samples_of(
             found = Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0])
             if not sample and "T" in channels and any(_starts_again(s[:, channels.index("T")]) for s in strokes):
                 found.held = "its time starts again within a stroke, so it may be several. See --column sample=NAME"
+            elif len(own) == 1 and len(good) > 4 * len(parts):
+                found.held = "it is a single row, which may be a total, or have a mistyped cell"
             yield facts.apply(found, own[0][1])
         except InputError as error:
             yield LineError(f"the sample {error}", lines[0])
