@@ -58,7 +58,10 @@ _PUBLIC = {
         "Writer",
     ),
     "review.session": ("Review",),
-    "review.screen": ("run_review",),
+    "review.screen": ("run_labelling", "run_review"),
+    "corpus.query.votes": ("Vote",),
+    "experiments.agreement": ("Agreement", "Disagreement", "PairAgreement"),
+    "labelling.session": ("Labelling", "Screen"),
     "text.decoding": ("read_bytes",),
     "demo.run": ("Demo", "run_demo"),
 }
@@ -88,6 +91,7 @@ if TYPE_CHECKING:
     from inkdb.corpus.merging.summary import MergeSummary as MergeSummary
     from inkdb.corpus.query.counting import Stats as Stats
     from inkdb.corpus.query.syntax import quote as quote
+    from inkdb.corpus.query.votes import Vote as Vote
     from inkdb.corpus.runs.read import Run as Run
     from inkdb.corpus.splits.read import Part as Part
     from inkdb.corpus.upkeep.check import Check as Check
@@ -102,12 +106,17 @@ if TYPE_CHECKING:
     from inkdb.errors import NotFoundError as NotFoundError
     from inkdb.errors import QueryError as QueryError
     from inkdb.errors import UsageError as UsageError
+    from inkdb.experiments.agreement import Agreement as Agreement
+    from inkdb.experiments.agreement import Disagreement as Disagreement
+    from inkdb.experiments.agreement import PairAgreement as PairAgreement
     from inkdb.experiments.comparing import Changed as Changed
     from inkdb.experiments.comparing import Comparison as Comparison
     from inkdb.experiments.reports import Confusion as Confusion
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
     from inkdb.exporters.run import Export as Export
+    from inkdb.labelling.session import Labelling as Labelling
+    from inkdb.labelling.session import Screen as Screen
     from inkdb.recognition.model import Model as Model
     from inkdb.recognition.parts import Classifier as Classifier
     from inkdb.recognition.parts import Features as Features
@@ -129,6 +138,7 @@ if TYPE_CHECKING:
     from inkdb.records import Reading as Reading
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
+    from inkdb.review.screen import run_labelling as run_labelling
     from inkdb.review.screen import run_review as run_review
     from inkdb.review.session import Review as Review
     from inkdb.text.decoding import read_bytes as read_bytes

@@ -205,10 +205,11 @@ class ReturnedCell(NamedTuple):
     label: str | None
     writer: str | None
     held: str | None
+    rejected: bool = False
 
 
 class StoredSheets(Protocol):
-    """What the importer of sheets may ask of the corpus. `writers` are the names in use."""
+    """What the importer of sheets may ask of the corpus. `writers` are the names that are or were in use."""
 
     writers: set[str]
 

@@ -19,13 +19,13 @@ from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Canvas, Page
 from ..pages.segment.marks import Hidden, Mark, faint_character, find_marks
 from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT, TOUCHES_PROMPT, USUAL_WRITING, character_in, leaves_a_mark
+from .doubts import HIDDEN, Doubts
 from .fitting import Flat, darkness_of
 
 SLACK = 0.3 * MM  # that the print may be out of place
 LEAST_MARK = 0.45 * MM  # the side of the smallest dot that is writing
 PROMPT_FOUND = 0.7  # the share of a cell's prompt that must show
 DARKEST_PAPER = 0.3  # of the page's usual: darker than a shadow
-HIDDEN = "part of this cell is torn off, covered or out of the picture"
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,11 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     scale = replace(scale, size=max(scale.size, USUAL_WRITING * grid.side))
     page = Page(Canvas(flat.grey, flat.grey.shape, 0), everything, writing, marks, scale, covered, printed)
     found = []
-    for at, mark, doubt in _characters(page, grid, cells, prompts):
+    beside = cv2.dilate(prompts.view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
+    characters = list(_characters(page, grid, cells, beside))
+    doubts = Doubts(page, {at: mark for at, mark, _ in characters}, sides, beside)
+    for at, mark, doubt in characters:
+        doubt = doubt or doubts.of(at, asked[at][0])
         piece = page.piece(mark, 0)
         within = (np.array(mark.box) - (*sides[at, :2], 0, 0)) / (MM * flat.scale)
         piece.box = _box_in_picture(flat, mark.box, shape)
@@ -118,11 +122,8 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     return found, sum(hidden)
 
 
-def _characters(
-    page: Page, grid: Grid, cells: list[Cell], prompts: np.ndarray
-) -> Iterator[tuple[int, Mark, str | None]]:
+def _characters(page: Page, grid: Grid, cells: list[Cell], beside: Mask) -> Iterator[tuple[int, Mark, str | None]]:
     shares, stroke = share_out(page.marks, grid), page.scale.stroke
-    beside = cv2.dilate(prompts.view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
 
     def touches(mark: Mark) -> bool:
         return bool((beside[mark.window] & mark.mask).any())

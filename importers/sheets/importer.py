@@ -23,12 +23,14 @@ from ..pages.label.shifts import hold_shifted
 from ..pages.layout import Layout
 from ..pages.overlay import Overlays
 from ..pages.pieces import Cell
-from .cutting import HIDDEN, Written, cut_sheet
+from .cutting import Written, cut_sheet
+from .doubts import HIDDEN
 from .fitting import flatten
 from .locating import locate, read_code
 from .repeats import IN_CELL, is_same_writing
 
 COPY = "another filled copy of this sheet came first, so this may be by someone else"
+REJECTED = "an earlier picture of this cell was rejected"
 LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
 Cells = Mapping[Cell, ReturnedCell]
 
@@ -156,22 +158,26 @@ class SheetImporter:
             {**self.stored.returned(page.code), **self.seen.get(page.code, {})},
             (job.reading.sha256, job.page),
         )
-        if key in earlier and key not in self.seen.get(page.code, {}):
-            new = earlier[key]
-        elif same := [theirs for theirs in earlier.values() if is_same_writing(cells, theirs)]:
-            first = next(iter(same[0].values()))
-            shown = {cell for theirs in same for cell, own in theirs.items() if not own.held or own.held == COPY}
-            had = {cell for theirs in same for cell in theirs}
-            fresh = {
-                at: own for at, own in cells.items() if at not in had or (at not in shown and _mends(own, at, same))
-            }
-            new = {
-                at: own._replace(writer=first.writer, held=COPY if first.held == COPY else own.held)
-                for at, own in fresh.items()
+        # A picture that was imported before gives what it gave then, and whatever has been retracted of the others.
+        before = dict(earlier[key]) if key in earlier and key not in self.seen.get(page.code, {}) else {}
+        if same := [theirs for at, theirs in earlier.items() if at == key or is_same_writing(cells, theirs)]:
+            first = next(iter((before or same[0]).values()))
+            had = {at: [theirs[at] for theirs in same if at in theirs] for at in cells if at not in before}
+            new = before | {
+                at: cells[at]._replace(writer=first.writer, held=_why_held(cells[at], first, own))
+                for at, own in had.items()
+                if not own or (not before and _mends(cells[at], own))
             }
         elif earlier:
+            # The name tells nothing of the page's writer, who may be erased.
             taken = self.stored.writers | self._copies
-            self._copies.add(other := next(own for n in count(2) if (own := f"{page.writer}-copy-{n}") not in taken))
+            self._copies.add(
+                other := next(
+                    own
+                    for n in count(2)
+                    if (own := f"copy-{page.code[3:8]}-{int(page.code[-4:]) + 1}-{n}") not in taken
+                )
+            )
             told = (
                 f"is {name}, which came before with other writing, so it is held under the writer {other}. "
                 "If it is the same person, join the two with `inkdb writers merge`."
@@ -185,6 +191,12 @@ class SheetImporter:
         return new
 
 
-def _mends(cell: ReturnedCell, at: Cell, earlier: Sequence[Cells]) -> bool:
-    """A cell that was cut off in every earlier picture, and is whole in this one."""
-    return not cell.held and all(theirs[at].held == HIDDEN for theirs in earlier if at in theirs)
+def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
+    """A cell that is whole in this picture, and was hidden or has been rejected in every earlier one."""
+    return not cell.held and all(own.held == HIDDEN or own.rejected for own in earlier)
+
+
+def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[ReturnedCell]) -> str | None:
+    if first.held == COPY:
+        return COPY
+    return REJECTED if any(own.rejected and own.held != HIDDEN for own in earlier) else cell.held

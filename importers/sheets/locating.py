@@ -120,7 +120,7 @@ def locate(grey: Pixels) -> Placing:
     if len(markers) < LEAST_MARKERS:
         raise InputError(
             "is not a sheet that `inkdb sheets` printed, or too few of its black squares can be seen. "
-            "Take it again, sharp and with the whole page in it. For other pages, use `inkdb import pages`."
+            "Take it again, sharp and unmirrored, with the whole page in it. For other pages, use `inkdb import pages`."
         )
     return Placing.of(frame, np.vstack([frame.corners(n) for n, _ in markers]), np.vstack([own for _, own in markers]))
 

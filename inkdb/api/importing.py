@@ -140,7 +140,10 @@ def _lend_sheets(importer: Any, database: Database, naming: "Naming", shared: Ma
 
     named = {"writer", "label"} & set(naming.pattern.names if naming.pattern else ())
     if named or shared.keys() & {"writer", "writer_prefix", "label_map", "code_points"}:
-        raise UsageError("A sheet says itself whose it is and what its labels are. Leave out the options for those.")
+        raise UsageError(
+            "A sheet says itself whose it is and what its labels are. "
+            "Leave out --writer, --writer-prefix, --label-map and --code-points, and those fields of --pattern."
+        )
     importer.stored = PrintedPages(database)
 
 

@@ -20,7 +20,8 @@ from inkdb.corpus.query.counting import Stats
 from inkdb.corpus.query.findings import stored_findings
 from inkdb.corpus.query.syntax import Query
 from inkdb.corpus.query.values import among
-from inkdb.corpus.review import decisions
+from inkdb.corpus.query.votes import Vote, votes_of
+from inkdb.corpus.review import decisions, voting
 from inkdb.errors import InputError, UsageError
 from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Prediction, Sample
 from inkdb.text.names import counted, printable
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
     from inkdb.api.dataset import Dataset
+    from inkdb.experiments.agreement import Agreement
 
 SHOWN = 60  # samples, in a notebook
 
@@ -211,6 +213,25 @@ class Selection:
         With `run`, give the unlabelled ones its predictions instead, recorded as a model's labels.
         """
         return self._decide(decisions.accept) if run is None else self._decide(decisions.adopt, run=run)
+
+    def vote(self, label: str | None) -> Change | None:
+        """Store this person's opinion beside the label, in place of their earlier one. None is for no character."""
+        return self._decide(voting.vote, label=label)
+
+    def votes(self) -> list[Vote]:
+        with self._database.read() as connection:
+            return [vote for own in votes_of(connection, self._exact.where).values() for vote in own]
+
+    def agreement(self) -> Agreement:
+        """How far the votes on these samples agree."""
+        from inkdb.experiments.agreement import agreement
+
+        with self._database.read() as connection:
+            return agreement(list(votes_of(connection, self._exact.where).values()))
+
+    def adopt_votes(self) -> Change | None:
+        """Apply what two or more people voted with nobody against, unless the sample was decided since."""
+        return self._decide(voting.adopt_unanimous)
 
     def reject(self) -> Change | None:
         """Take the samples out of use. Nothing is deleted."""

@@ -40,6 +40,11 @@ STEPS = {
         "stats": Command("stats:stats", "Count samples, writers and classes."),
         "show": Command("show:show", "Draw samples in the terminal, or on a contact sheet."),
     },
+    "Label": {
+        "label": Command("label:label", "Label samples by screens of those that look alike."),
+        "vote": Command("votes:vote", "Store your own opinion beside the label."),
+        "agreement": Command("votes:agreement", "Measure how far people's votes agree."),
+    },
     "Train": {
         "split": Command("split:app", "Make, list and show splits for training and testing."),
         "models": Command("models:models", "List the recipes that train takes."),

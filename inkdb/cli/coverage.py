@@ -35,7 +35,9 @@ def coverage(
         return
     if not (found.writers and found.classes):
         output.note(
-            "There are no writers or no classes yet. Add them with `inkdb writers load` and `inkdb classes load`."
+            "No writer or no class matches."
+            if query
+            else "There are no writers or no classes yet. Add them with `inkdb writers load` and `inkdb classes load`."
         )
         return
     _draw_map(found)
@@ -50,7 +52,8 @@ def coverage(
     output.table(["writer", ">needs", "of"], rows)
     whole = f"{len(found.writers) - len(lacks):,} of {counted(len(found.writers), 'writer')}"
     output.say(
-        f"{whole} have {target:,} of each class. Still to collect: {counted(sum(one.need for one in short), 'sample')}."
+        f"Complete, with {target:,} of each class: {whole}. "
+        f"Still to collect: {counted(sum(one.need for one in short), 'sample')}."
     )
     if short:
         suggest(context, "sheets", "more.pdf", "--target", str(target))

@@ -39,7 +39,7 @@ def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: s
     return selection
 
 
-def _confirmed(
+def confirmed(
     corpus: "inkdb.Corpus", query: list[str], question: str, yes: bool, *, any_status: bool = False
 ) -> "inkdb.Selection":
     selection = _matching(corpus, query, any_status)
@@ -62,7 +62,7 @@ def relabel(
     label, known = clean(label, "label"), corpus.classes.names()
     if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
         raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb relabel LABEL {label}")
-    selection = _confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
+    selection = confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
     rejected = selection.stats_by("status").get("rejected")
     change = selection.relabel(label)
     if label not in known and label in corpus.classes:
@@ -79,7 +79,7 @@ def reject(context: typer.Context, query: RequiredQuery, yes: Yes = False, json:
 
     Example: inkdb reject id=88,91
     """
-    announce(context, _confirmed(open_corpus(context), query, "Reject {}?", yes, any_status=True).reject(), json)
+    announce(context, confirmed(open_corpus(context), query, "Reject {}?", yes, any_status=True).reject(), json)
 
 
 def accept(
@@ -88,6 +88,9 @@ def accept(
     run: Annotated[
         str | None, typer.Option("--run", metavar="RUN", help="Give unlabelled samples this run's predictions instead.")
     ] = None,
+    unanimous: Annotated[
+        bool, typer.Option("--unanimous", help="Adopt the votes instead, where two or more agree and none differs.")
+    ] = False,
     yes: Yes = False,
     json: Json = False,
 ) -> None:
@@ -95,10 +98,16 @@ def accept(
 
     Example: inkdb accept status=held source='*sheet-07.bmp'
     """
+    if unanimous:
+        if run is not None:
+            raise UsageError("Give --run for a model's labels, or --unanimous for people's, not both.")
+        question = "Adopt the unanimous votes among {}?"
+        announce(context, confirmed(open_corpus(context), query, question, yes, any_status=True).adopt_votes(), json)
+        return
     if run is not None:
         announce(context, _adopt(context, query, run, yes), json)
         return
-    selection = _confirmed(open_corpus(context), query, "Accept {} as labelled?", yes, any_status=True)
+    selection = confirmed(open_corpus(context), query, "Accept {} as labelled?", yes, any_status=True)
     before = selection.stats_by("status")
     change = selection.accept()
     if unlabelled := sum(counts.unlabelled for counts in before.values()):
@@ -147,7 +156,7 @@ def shift(
 
     Example: inkdb shift 'source=*sheet-07.bmp' --by=-1
     """
-    selection = _confirmed(open_corpus(context), query, "Shift the labels of {}?", yes, any_status=True)
+    selection = confirmed(open_corpus(context), query, "Shift the labels of {}?", yes, any_status=True)
     held = len(selection._narrowed(HELD))
     announce(context, selection.shift(by, along=along, wrap=wrap), json)
     if (more := len(selection._narrowed(HELD)) - held) > 0:
@@ -166,7 +175,7 @@ def tag(
 
     Example: inkdb tag ask-the-writer id=88,91
     """
-    selection = _confirmed(open_corpus(context), query, "Untag {}?" if remove else "Tag {}?", yes)
+    selection = confirmed(open_corpus(context), query, "Untag {}?" if remove else "Tag {}?", yes)
     announce(context, selection.tag(name, remove=remove), json)
 
 
@@ -175,7 +184,7 @@ def flip(context: typer.Context, query: RequiredQuery, yes: Yes = False, json: J
 
     Example: inkdb flip writer=w07
     """
-    selection = _confirmed(open_corpus(context), query, "Flip {}?", yes, any_status=True)
+    selection = confirmed(open_corpus(context), query, "Flip {}?", yes, any_status=True)
     if not selection.stats().ink:
         raise UsageError("Only ink can be flipped, and these samples are images.")
     announce(context, selection.flip(), json)

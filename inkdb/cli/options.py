@@ -2,7 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -16,6 +16,14 @@ Query = Annotated[
 RequiredQuery = Annotated[list[str], typer.Argument(metavar="QUERY", help="Which samples, as in: id=17,203")]
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="A name from `inkdb runs`.")]
 WithRun = Annotated[str | None, typer.Option("--run", metavar="RUN", help="Add this run's predictions.")]
+Pictures = Annotated[
+    Literal["auto", "braille", "sextants", "kitty", "sixel"],
+    typer.Option(
+        metavar="HOW",
+        envvar="INKDB_PICTURES",
+        help="braille, sextants, or real pictures by kitty or sixel. Default: sextants where they are known to work.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON: one object, or one a line for a list.")]
 Limit = Annotated[int | None, typer.Option(min=0, max=2**31, metavar="N", help="Only the first N.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before changing many samples.")]

@@ -68,7 +68,8 @@ async function send() {
           unsent -= 1;
         } else if ([400, 403, 413].includes(status)) refused.add(order);
         else throw new Error(status === 404 ? body.error : "");
-        if (status !== 200) trouble = `A sample was refused. ${body.error ?? ""}`;
+        if (status === 410 && body.error?.includes("withdrawn") && state?.sitting.id === sample.sitting.id) await leave(body.error);
+        else if (status !== 200) trouble = `A sample was refused. ${body.error ?? ""}`;
         else if (!trouble.startsWith("A sample")) trouble = "";
         showStatus();
       }
@@ -290,13 +291,16 @@ on("clear", () => moveTo(state.at, null));
 on("skip", () => visit(state.at + 1));
 on("back", () => visit(state.at - 1));
 on("return", () => visit(state.at - 1));
-on("another", async () => {
+on("another", () => leave(""));
+
+async function leave(reason) {
   await transact("readwrite", (_, written) => written.delete(ofSitting()));
   state = null;
   keep();
   $("welcome").reset();
+  $("refusal").textContent = reason;
   show();
-});
+}
 
 // ---- Beginning.
 

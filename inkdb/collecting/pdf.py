@@ -21,7 +21,7 @@ SPACE = 0.4  # between words, in ems
 BASELINE = 0.7  # of the way down a cell
 PALE, LINE_WIDTH = 196, 0.5
 BLANK_SCALE = 6 / MM  # pixels to a point, of the picture that the corpus keeps
-HOW = "Write each character once, in the box below it. Keep the black squares clean."
+HOW = "Write each character once, inside the box below it. If it goes wrong, tell us: do not write over it."
 
 
 @dataclass(frozen=True)

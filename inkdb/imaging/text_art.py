@@ -1,4 +1,4 @@
-"""Samples as lines of text: ink in braille, glyphs in half blocks. Neither needs colour."""
+"""Samples as lines of text, in braille, half blocks or sextants. None needs colour."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from inkdb.imaging.draw import draw_ink, picture
-from inkdb.records import Glyph, Ink, Integers, Mask, Pixels
+from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Pixels
 
 _BRAILLE_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 INK_LEVEL = 0.38  # of the darkest pixel: under a half, so that thin strokes survive shrinking
@@ -31,6 +31,27 @@ def half_blocks(dots: Mask) -> list[str]:
     return ["".join(" ▀▄█"[code] for code in row) for row in (dots[0::2] + 2 * dots[1::2]).tolist()]
 
 
+def sextants(dots: Mask) -> list[str]:
+    """Unicode leaves out the four that it had already as blocks."""
+    codes = np.einsum("ravb,ab->rv", dots.reshape(len(dots) // 3, 3, -1, 2), 1 << np.arange(6).reshape(3, 2))
+    had = {0: " ", 21: "▌", 42: "▐", 63: "█"}
+    return ["".join(had.get(n) or chr(0x1FAFF + n - (n > 21) - (n > 42)) for n in row) for row in codes.tolist()]
+
+
+def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
+    """A sextant's dot is a third taller than it is wide."""
+    if isinstance(data, Ink):
+        flatter = [stroke * (1, 0.75) for stroke in data.strokes()]
+        return sextants(_strokes_drawn(flatter, 2 * columns, 3 * lines)[0] > 0)
+    ink = _tight(data)
+    return sextants(fitted(np.asarray(cv2.resize(ink, None, fx=4, fy=3), np.uint8), 2 * columns, 3 * lines))
+
+
+def _tight(glyph: Glyph) -> Pixels:
+    x, y, width, height = cv2.boundingRect((glyph.image > 40).view(np.uint8))
+    return glyph.image[y : y + height, x : x + width] if width else glyph.image
+
+
 def fitted(ink: Pixels, width: int, height: int) -> Mask:
     """An ink-high picture as large as fits, centred, with its proportions kept."""
     scale = min(width / ink.shape[1], height / ink.shape[0])
@@ -44,8 +65,7 @@ def fitted(ink: Pixels, width: int, height: int) -> Mask:
 
 def glyph_lines(glyph: Glyph, columns: int, lines: int, *, fine: bool) -> list[str]:
     """A glyph that fills a box of any shape: in half blocks, or with `fine` in braille."""
-    x, y, width, height = cv2.boundingRect((glyph.image > 40).view(np.uint8))
-    ink = glyph.image[y : y + height, x : x + width] if width else glyph.image
+    ink = _tight(glyph)
     return braille(fitted(ink, 2 * columns, 4 * lines)) if fine else half_blocks(fitted(ink, columns, 2 * lines))
 
 
@@ -62,13 +82,19 @@ class Trace:
 
 
 def trace(ink: Ink, columns: int, lines: int) -> Trace:
-    strokes, room = ink.strokes(), np.array([2 * columns - 1, 4 * lines - 1])
-    points = np.concatenate(strokes)
+    dots, firsts = _strokes_drawn(ink.strokes(), 2 * columns, 4 * lines)
+    starts = [(y // 4, x // 2) for x, y in firsts]
+    return Trace(braille(dots > 0), dots.reshape(lines, 4, columns, 2).max(axis=(1, 3)), starts)
+
+
+def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixels, list[list[int]]]:
+    """Each dot has its stroke's number. With them comes the x and y at which each stroke begins."""
+    points, room = np.concatenate(strokes), np.array([width - 1, height - 1])
     low, high = points.min(axis=0), points.max(axis=0)
     scale = 1 / (((high - low) / room).max() or 1.0)
-    dots, starts = np.zeros((4 * lines, 2 * columns), np.uint8), []
+    dots, starts = np.zeros((height, width), np.uint8), []
     for number, stroke in enumerate(strokes, 1):
         line = np.rint((np.vstack([stroke, stroke[-1:]]) - (low + high) / 2) * scale + room / 2).astype(np.int32)
         cv2.polylines(dots, [line], False, min(number, 255))
-        starts.append((int(line[0, 1]) // 4, int(line[0, 0]) // 2))
-    return Trace(braille(dots > 0), dots.reshape(lines, 4, columns, 2).max(axis=(1, 3)), starts)
+        starts.append(line[0].tolist())
+    return dots, starts

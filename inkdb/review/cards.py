@@ -1,7 +1,8 @@
 """A sample as a reviewer sees it, with all that helps to decide."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,13 +10,14 @@ import cv2
 import numpy as np
 
 from inkdb.api.importing import importer_named
-from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.database import Database, author
 from inkdb.corpus.ingest.provenance import scan_of
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.findings import stored_findings
 from inkdb.corpus.query.values import among
+from inkdb.corpus.query.votes import Vote, votes_of
 from inkdb.corpus.review import context
 from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
@@ -33,6 +35,7 @@ class Card:
     judge: str | None
     findings: tuple[Finding, ...]
     version: int
+    votes: tuple[Vote, ...] = ()
 
     @property
     def rival(self) -> str | None:
@@ -43,9 +46,9 @@ class Card:
 class Cards:
     """Reads cards afresh each time. Only what is slow to make and safe to keep is cached."""
 
-    def __init__(self, database: Database, run_id: int | None) -> None:
-        self._database, self._run_id = database, run_id
-        self._typical = lru_cache(2000)(self._find_typical)
+    def __init__(self, database: Database, run_id: int | None, *, blind: bool = False, by_votes: bool = False) -> None:
+        self._database, self._run_id, self._blind, self._by_votes = database, run_id, blind, by_votes
+        self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
         self.peers = lru_cache(4)(self._find_peers)
         self._page = lru_cache(2)(self._decode_page)
 
@@ -56,23 +59,37 @@ class Cards:
             versions, cards = context.last_changes(connection, ids), []
             run = self._run_id and context.run_name(connection, self._run_id)
             ids = [i for i in ids if i in found]
+            votes = votes_of(connection, among(ids))
             for sample_id, data in zip(ids, contents(connection, ids), strict=True):
-                sample, one = found[sample_id], among([sample_id])
+                sample, one, cast = found[sample_id], among([sample_id]), tuple(votes.get(sample_id, ()))
+                if self._blind:
+                    own = tuple(vote for vote in cast if vote.voter == author())
+                    cards.append(Card(_bare(sample), data, (), None, (), versions.get(sample_id, 0), own))
+                    continue
                 findings = tuple(stored_findings(connection, one, most_ids=MOST_PEERS + 1))
                 best, judge = _best(sample), run and f"run {run}"
+                if self._by_votes and (labels := Counter(vote.label for vote in cast if vote.label)):
+                    best, judge = tuple((label, n / len(cast)) for label, n in labels.most_common(5)), "the votes"
                 if not best:
                     best, judge = next((finding.best for finding in findings if finding.best), ()), "the audit"
                 if not best and (newest := context.newest_run(connection, sample_id)):
                     best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
                     judge = f"run {newest[1]}"
                 cards.append(
-                    Card(sample, data, best, judge or None if best else None, findings, versions.get(sample_id, 0))
+                    Card(
+                        sample, data, best, judge or None if best else None, findings, versions.get(sample_id, 0), cast
+                    )
                 )
         return cards
 
     def typical(self, label: str, card: Card) -> list[Ink | Glyph]:
         """Samples of a class that are nearest to its mean, other than the card's own."""
-        return [data for sample_id, data in self._typical(label, card.sample.kind) if sample_id != card.sample.id]
+        return self.typical_of(label, card.sample.kind, but=[card.sample.id])
+
+    def typical_of(self, label: str, kind: str, *, but: Sequence[int]) -> list[Ink | Glyph]:
+        if len(self._typical.get((label, kind), ())) <= MOST_PEERS:  # a class that is new may have grown
+            self._typical[label, kind] = self._find_typical(label, kind)
+        return [data for sample_id, data in self._typical[label, kind] if sample_id not in but]
 
     def _find_typical(self, label: str, kind: str) -> list[tuple[int, Ink | Glyph]]:
         with self._database.read() as connection:
@@ -110,6 +127,14 @@ class Cards:
         with self._database.read() as connection:
             grey: Pixels = importer.page_of(scan_of(connection, source_id), page, zoom)
         return grey
+
+
+def _bare(sample: Sample) -> Sample:
+    """A file's name, a place on a page or an attribute can give the label away."""
+    hidden: dict[str, Any] = dict.fromkeys(
+        ("label", "imported_label", "labelled_by", "reason", "line", "place", "prediction")
+    )
+    return replace(sample, **hidden, status="ok", reviewed=False, source="", position=0, tags=(), attributes={})
 
 
 def _best(sample: Sample) -> tuple[tuple[str, float], ...]:

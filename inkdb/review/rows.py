@@ -1,5 +1,6 @@
 """Puts a row of a page right: its glyphs on one side, the layout's labels on the other, paired in order."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,6 +11,8 @@ from inkdb.imaging.joining import Cutting
 from inkdb.records import Glyph
 from inkdb.review.cards import Card
 from inkdb.text.names import counted
+
+LETTER = 0.5  # of the size of a row's usual glyph
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,14 @@ class RowFix:
                 f"Not saved: no label is left for {counted(lacking, 'glyph')}. Drop, join or type a label."
             )
         return [(piece, self.labels[at].label) for piece, at in pairs if at is not None]
+
+    def doubtful_drops(self) -> int:
+        """How many glyphs that only the importer's guess drops are large enough to be letters."""
+        sizes = [max(piece.cutting.box[2:]) for piece in self.pieces]
+        least = LETTER * statistics.median(sizes)
+        return sum(
+            piece.out and piece.guessed and size >= least for piece, size in zip(self.pieces, sizes, strict=True)
+        )
 
     @property
     def changed(self) -> bool:

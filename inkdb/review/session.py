@@ -10,8 +10,8 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.values import among
-from inkdb.corpus.review import context, cuts, decisions, queues
-from inkdb.errors import ConflictError, NotFoundError
+from inkdb.corpus.review import context, cuts, decisions, queues, voting
+from inkdb.errors import ConflictError, NotFoundError, UsageError
 from inkdb.records import Change
 from inkdb.review.cards import Card, Cards
 from inkdb.review.rows import RowFix
@@ -23,10 +23,15 @@ class Review:
 
     Only undecided samples come up, unless `again`. A decision is about `cards`, by default the current one, and then
     moves on. It raises `ConflictError` and changes nothing if someone else has changed one of them since it was read.
+    With `blind`, cards show only the sample, and `relabel` and `reject` store votes.
     """
 
-    def __init__(self, corpus: Corpus, query: str = "", *, run: str | None = None, again: bool = False) -> None:
-        self.corpus, self.database = corpus, corpus._database
+    def __init__(
+        self, corpus: Corpus, query: str = "", *, run: str | None = None, again: bool = False, blind: bool = False
+    ) -> None:
+        if blind and run is not None:
+            raise UsageError("A blind review shows no predictions. Leave out --run, or use run=RUN in the query.")
+        self.corpus, self.database, self.blind = corpus, corpus._database, blind
         chosen = corpus.select(query, run=run, any_status=True)
         terms = [term for group in chosen._query.groups for term in group]
         values = {(term.field, value.text.lower()) for term in terms for value in term.values if not term.negated}
@@ -35,13 +40,20 @@ class Review:
             or chosen._query.names("reviewed")
             or bool({("status", "rejected"), ("labelled_by", "person"), ("tag", f"{changes.CONFLICT}*")} & values)
         )
-        if run is not None and ("labelled", "no") not in values:
+        settles = chosen._query.names("disputed")
+        self.again = again if blind else self.again or settles or chosen._query.names("reviewer")
+        if blind:
+            self.queue = queues.blind_queue(chosen._filter, again)
+        elif run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
         elif terms:
             self.queue = queues.query_queue(chosen._filter, self.again, chosen._query.names("flagged", "suggested"))
         else:
             self.queue = queues.doubts_queue(self.again)
-        self.warnings, self.cards = chosen.warnings, Cards(self.database, self.queue.run_id)
+        self.warnings, self.cards = (
+            chosen.warnings,
+            Cards(self.database, self.queue.run_id, blind=blind, by_votes=settles),
+        )
         self.card: Card | None = None
         self._next: Card | None = None
         self.position = -1
@@ -97,7 +109,8 @@ class Review:
         return next((card for i in ids for card in self.cards.load([i]) if not self._is_settled(card)), None)
 
     def _is_settled(self, card: Card) -> bool:
-        return not self.again and (card.sample.reviewed or card.sample.status == "rejected")
+        decided = bool(card.votes) if self.blind else card.sample.reviewed or card.sample.status == "rejected"
+        return decided and not self.again
 
     def move_on(self) -> None:
         """As `skip`, but also past what this review decided before it went back."""
@@ -120,9 +133,11 @@ class Review:
         return self._decide(cards, decisions.accept)
 
     def reject(self, cards: Sequence[Card] | None = None) -> Change | None:
-        return self._decide(cards, decisions.reject)
+        return self._decide(cards, voting.vote, label=None) if self.blind else self._decide(cards, decisions.reject)
 
     def relabel(self, label: str, cards: Sequence[Card] | None = None) -> Change | None:
+        if self.blind:
+            return self._decide(cards, voting.vote, label=label)
         return self._decide(cards, decisions.relabel, label=label, restore=True)
 
     def take(self, rank: int, cards: Sequence[Card] | None = None) -> Change | None:
@@ -135,7 +150,7 @@ class Review:
 
         def settle(connection: Any, where: object, told: str) -> Change | None:
             for label in set(labels.values()):
-                if CLASSES.row(connection, label) is None:
+                if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
                     raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
             return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
 
@@ -217,7 +232,9 @@ class Review:
         ids = [card.sample.id for card in chosen]
         with self._writing(chosen) as connection:
             waiting = self.queue.members(connection, ids)
-            change = decision(connection, among(ids), told=_told(ids), **more)
+            change = decision(
+                connection, among(ids), told=f"{len(ids):,} in a blind review" if self.blind else _told(ids), **more
+            )
         self._note(change, waiting)
         if cards is None:
             self.move_on()

@@ -85,7 +85,7 @@ def test_a_second_photo_adds_nothing_and_a_photocopy_is_held(corpus, cells, toge
         corpus.import_sheets(some)
     assert corpus.import_sheets(files).added == 0
     assert counts(corpus) == {"Asha": 20}
-    assert [s.writer for s in corpus.select("status=held")] == ["Asha-copy-2"] * 20
+    assert [s.writer for s in corpus.select("status=held")] == [f"copy-{cells[0].code[3:8]}-1-2"] * 20
 
 
 def test_writing_that_was_added_later_comes_in(corpus, cells):
@@ -111,6 +111,36 @@ def test_a_cell_that_is_covered_is_held_or_left_out(corpus, cells):
     page[y - 80 : y + height // 2, x - 4 : x + width + 4] = 255
     corpus.import_sheets(save("a.png", page))
     assert [s.label for s in corpus.select()] == [cell.label for cell in cells[:3] + cells[4:20]]
+
+
+def test_writing_beyond_its_cell_a_finger_and_a_speck_are_held(corpus, cells):
+    (page,) = filled("s.pdf", [cells[n] for n in (0, 2, 5, 6, 8, 12, 14, 15)], pages=[0])
+    left, top, width, height = np.array([cell.box for cell in cells]).T * 200 / 72
+    middles = np.column_stack([left + width / 2, top + height / 2]).astype(int)
+    cv2.line(page, middles[2] + (10, -30), middles[2] + (120, -30), 40, 3)
+    cv2.ellipse(page, middles[8] - (40, 0), (45, 30), 0, 0, 360, 110, -1)
+    cv2.circle(page, middles[17], 5, 40, -1)
+    corpus.import_sheets(save("a.png", page))
+    assert [s.label for s in corpus.select()] == [cells[n].label for n in (0, 5, 6, 12, 14, 15)]
+
+
+def test_a_retake_brings_back_what_was_retracted_and_offers_what_was_rejected(corpus, cells):
+    files = [save(f"{n}.png", filled("s.pdf", own, pages=[0])[0]) for n, own in enumerate((cells[:12], cells))]
+    for file in files:
+        corpus.import_sheets(file)
+    corpus.retract(1)
+    assert corpus.import_sheets(files[1], update=True).added == 12
+    corpus.select("row=0 column=0").reject()
+    summary = corpus.import_sheets(save("b.jpg", photograph(cv2.imread("1.png", 0), 3, hard=False)))
+    assert (summary.added, summary.held, len(corpus.select())) == (1, 1, 19)
+
+
+def test_a_merge_warns_of_a_page_that_came_back_to_both_sides(corpus, cells):
+    corpus.backup("other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        for seed, side in enumerate((corpus, other)):
+            side.import_sheets(save(f"{seed}.png", filled("s.pdf", cells, seed, pages=[0])[0]))
+    assert f"sheet={cells[0].code}" in str(corpus.merge("other.inkdb").warnings)
 
 
 def test_a_page_of_another_corpus_is_named_and_a_merge_brings_its_sheets(corpus, cells):

@@ -38,7 +38,10 @@ def test_dropping_a_glyph_moves_the_rest_along_whatever_was_guessed(corpus, at):
     page = imported(corpus, "678901"[:at] + "5" + "678901"[at:])
     (before,) = drive(corpus, "r" + " left" * 7 + " right" * at, query="row=1")
     drop = "" if "> ✗ dropped" in before else " d"
-    drive(corpus, "r" + " left" * 7 + " right" * at + drop + " enter", query="row=1")
+    first, _ = drive(
+        corpus, "r" + " left" * 7 + " right" * at + drop + " enter", "" if drop else "enter", query="row=1"
+    )
+    assert ("as large as a letter" in first) == (not drop)
     assert page.score(corpus.select()) == (18, 0, 0)
     assert len(corpus.select("status=rejected")) == 1
 

@@ -7,11 +7,11 @@ import inkdb
 from inkdb.review.screen import ReviewApp
 
 
-def drive(corpus, *steps, query="", run=None, size=(80, 24)):
+def drive(corpus, *steps, query="", run=None, size=(80, 24), work=None, pictures="braille"):
     """Each step is keys with spaces between, or a function to call. Returns the screen's text after each step."""
 
     async def go():
-        app, screens = ReviewApp(inkdb.Review(corpus, query, run=run)), []
+        app, screens = ReviewApp(work or inkdb.Review(corpus, query, run=run), pictures), []
         async with app.run_test(size=size) as pilot:
             app.counting.join()
             for step in steps:

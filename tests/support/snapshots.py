@@ -30,7 +30,7 @@ JSON_COMMANDS = (
     "id=3", "tag t id=4", "flip id=5",
     "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
     "merge again.inkdb", "import unipen new.dat", "imports", "retract 6 --yes", "writers erase w1 --yes",
-    "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
+    "vote 1 id=9", "agreement", "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
 )  # fmt: skip
 
 
@@ -68,6 +68,8 @@ def build():
         corpus.train("main", name="auto", parameters={"dims": 6, "centres": 24})
         corpus.train("main", "nearest", name="nearest", parameters={"points": 8})
         corpus.audit()
+        corpus.select("id=7,8").vote("2")
+        inkdb.Labelling(corpus, "session=tablet", size=2).screen()
         with corpus._database.write() as connection:
             connection.execute(schema.backups.insert().values(at=corpus.log()[0].at, path="backups/monday.inkdb"))
         corpus.compact()
@@ -84,6 +86,7 @@ def content(corpus):
         "splits": [[s, corpus.select(f"split={s.name}/test").ids().tolist()] for s in corpus.splits()],
         "runs": [[r, [[s.id, s.prediction] for s in corpus.select(f"run={r.name}")]] for r in corpus.runs()],
         "history": [[change, corpus.differences(change.id)] for change in corpus.log()],
+        "votes": everything.votes(),
         "sheets": corpus.missing_pages(),
         "findings": everything.findings(),
         "backups": corpus.erase_writer("w1", dry_run=True).backups[:1],
@@ -133,7 +136,7 @@ def surface():
     for name in inkdb.__all__:
         thing = getattr(inkdb, name)
         found.add(f"inkdb.{name}")
-        if inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or name == "Review":
+        if inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or name in ("Review", "Labelling", "Collector"):
             found |= {one for one in _arguments(f"inkdb.{name}", thing) if "(_" not in one}
         for owner in (own for own in getattr(thing, "__mro__", ()) if own.__module__.startswith("inkdb")):
             for member, value in ((k, v) for k, v in vars(owner).items() if not k.startswith("_")):

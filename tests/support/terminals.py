@@ -40,11 +40,11 @@ class Terminal:
 
 
 @contextmanager
-def reviewing(corpus: Path, *words: str, size: tuple[int, int] = (80, 24)) -> Iterator[Terminal]:
+def reviewing(corpus: Path, *words: str, size: tuple[int, int] = (80, 24), name: str = "review") -> Iterator[Terminal]:
     master, slave = pty.openpty()
     fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("HHHH", size[1], size[0], 0, 0))
     environment = {**os.environ, "TERM": "xterm-256color", "COLUMNS": str(size[0]), "LINES": str(size[1])}
-    command = [sys.executable, "-m", "inkdb", "--db", str(corpus), "review", *words]
+    command = [sys.executable, "-m", "inkdb", "--db", str(corpus), name, *words]
     process = subprocess.Popen(command, stdin=slave, stdout=slave, stderr=slave, env=environment)
     try:
         yield Terminal(process, master)

@@ -1,6 +1,6 @@
 """Remembers the pages that were printed, and knows which have come back."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection, select
@@ -49,6 +49,14 @@ def _returns(connection: Connection) -> dict[str, list[tuple[int, int]]]:
     return found
 
 
+def returned_twice(connection: Connection) -> list[str]:
+    """The codes of the pages that have two samples in use in one cell, under one writer."""
+    scanned = select(sources.c.id).where(sources.c.headers[SHEET].as_string().is_not(None))
+    cells = select(samples.c.attributes[SHEET].as_string(), *samples.c["row", "column", "writer_id"])
+    rows = connection.execute(cells.where(samples.c.source_id.in_(scanned), samples.c.status == "ok"))
+    return sorted({cell[0] for cell, count in Counter(map(tuple, rows)).items() if count > 1 and cell[0]})
+
+
 def missing_pages(connection: Connection, arriving: Iterable[str] = ()) -> list[MissingPage]:
     back, writers = {*_returns(connection), *arriving}, WRITERS.names_by_id(connection)
     rows = connection.execute(select(*sheets.c["code", "writer_id", "number"]).order_by(sheets.c.id))
@@ -65,7 +73,7 @@ class PrintedPages:
             self._writers, self._classes, self._sessions = (
                 c.names_by_id(connection) for c in (WRITERS, CLASSES, SESSIONS)
             )
-            self.writers = set(WRITERS.ids(connection))
+            self.writers = {*WRITERS.ids(connection), *WRITERS.former_names(connection)}
 
     def page(self, code: str) -> PrintedPage | None:
         with self._database.read() as connection:
@@ -86,7 +94,12 @@ class PrintedPages:
                 for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
                     held = row.reason if row.imported_status == "held" else None
                     cell = ReturnedCell(
-                        unpack_pixels(row.image), row.attributes or {}, row.imported_label, row.imported_writer, held
+                        unpack_pixels(row.image),
+                        row.attributes or {},
+                        row.imported_label,
+                        row.imported_writer,
+                        held,
+                        row.status == "rejected",
                     )
                     found[row.sha256, page][row.row, row.column] = cell
         return found

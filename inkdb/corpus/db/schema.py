@@ -27,7 +27,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0004"
+REVISION = "0005"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -206,6 +206,16 @@ tags = Table(
     metadata,
     _part_of("sample_id", "samples"),
     Column("tag", Text, primary_key=True, index=True),
+    sqlite_with_rowid=False,
+)
+
+# The samples on someone's labelling screen, so that others get different ones. `holder` is a random number.
+claims = Table(
+    "claims",
+    metadata,
+    _part_of("sample_id", "samples"),
+    Column("holder", Text, nullable=False),
+    Column("at", DateTime, nullable=False),
     sqlite_with_rowid=False,
 )
 

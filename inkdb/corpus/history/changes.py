@@ -18,6 +18,7 @@ from inkdb.records import Change
 
 TAG = "tag:"  # the field `tag:blot` is true when the sample has that tag
 CONFLICT = "conflict:"  # begins a tag that holds what the other side of a merge said
+VOTE = "\x1fvote\x1f"  # begins a tag that holds a person and their label
 DETAIL = "details:"  # the field `details:age` is one key of a catalog row's details
 REPLAYED = tuple(originals.columns.keys()[1:])
 # These are no columns, and an edit of one changes nothing. It notes the row that a corrected import named.

@@ -33,6 +33,10 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
         if edit.subject == "sources":
             found.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
             continue
+        if edit.field.startswith(changes.TAG + changes.VOTE):
+            label = edit.field.split("\x1f", 3)[3] or "(no character)"
+            found.append(Difference("sample", edit.subject_id, "vote", *((None, label) if edit.new else (label, None))))
+            continue
         noun = nouns.get(edit.subject)
         field = edit.field.removesuffix("_id") if noun is None else edit.field.removeprefix(changes.DETAIL)
         linked = names.get(noun if edit.field == "merged_into" and noun else field if noun is None else "")

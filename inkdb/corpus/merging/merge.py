@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from sqlalchemy import Connection, func, select
 
+from inkdb.corpus.collecting.sheets import returned_twice
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import HELD, samples, sources
@@ -96,6 +97,11 @@ def _join(
             summary.warn(f"the split {name} has writers on both of its sides here: {some(both)}.")
     for warning in lookalike_warnings(CLASSES.names(ours), known_classes):
         summary.warn(warning)
+    if summary.added and (twice := returned_twice(ours)):
+        summary.warn(
+            f"{counted(len(twice), 'printed page')} came back to both sides, and so each cell is here twice under one "
+            f"writer. It may be a photocopy that someone else filled. See: inkdb show sheet={','.join(twice[:20])}"
+        )
     if clashes := [one for one in summary.conflicts if one.subject == "sample"]:
         told = [f"id={one.of} has the {one.field} {one.ours} here and {one.theirs} there" for one in clashes[:5]]
         summary.problem(

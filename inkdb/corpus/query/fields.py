@@ -7,10 +7,13 @@ from typing import Any
 
 from sqlalchemy import Column, ColumnElement, Connection, func, select
 
-from inkdb.corpus.db.schema import attribute_names, samples, sources, tags
+from inkdb.corpus.db.schema import attribute_names, changes, edits, samples, sources, tags
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
+from inkdb.corpus.history.changes import TAG, VOTE
+from inkdb.corpus.history.undo import IN_FORCE
+from inkdb.corpus.query import votes
 from inkdb.corpus.query.syntax import Term, Value
-from inkdb.corpus.query.values import Where, choice, number, path, text, text_or_range, truth
+from inkdb.corpus.query.values import Where, among, choice, number, path, text, text_or_range, truth
 from inkdb.errors import QueryError, nearest
 from inkdb.text.writer_details import SPELLINGS, writer_detail
 
@@ -24,7 +27,7 @@ class Field:
 
     value: ColumnElement[Any]
     match: Callable[[Any, Term], Where]
-    link: tuple[Column[Any], Column[Any]] | None = None
+    link: tuple[Column[Any], ColumnElement[Any]] | None = None
 
     @property
     def is_text(self) -> bool:
@@ -49,6 +52,19 @@ def _detail(catalog: CatalogTable, name: str) -> Field:
     return Field(catalog.table.c.details[name].as_string(), match, (catalog.link, catalog.table.c.id))
 
 
+def _author_of(edited: Where) -> Field:
+    made = select(edits.c.subject_id, changes.c.author).join_from(edits, changes)
+    own = made.where(edits.c.subject == "samples", edited, IN_FORCE, changes.c.kind == "decision").distinct().subquery()
+    return Field(own.c.author, text, (samples.c.id, own.c.subject_id))
+
+
+_TAGS = select(tags).where(~votes.IS_VOTE).subquery()
+# An attribute of one of these names comes first, since corpora had such attributes before there were the fields.
+OPINION_FIELDS: dict[str, Callable[[Connection], Field]] = {
+    "disputed": lambda connection: Field(among(votes.disputed(connection)), truth),
+    "voter": lambda _: _author_of(edits.c.field.startswith(TAG + VOTE)),
+    "reviewer": lambda _: _author_of((edits.c.field == "reviews") & (edits.c.old != edits.c.new)),
+}
 FIELDS: dict[str, Field] = {
     **{c.noun: Field(c.table.c.name, text, (c.link, c.table.c.id)) for c in CATALOGS},
     **{
@@ -62,7 +78,7 @@ FIELDS: dict[str, Field] = {
     "imported_label": Field(samples.c.imported_label, text),
     "reviewed": Field(samples.c.reviews > 0, truth),
     "y_axis": Field(samples.c.y_axis, partial(choice, options=("up", "down"))),
-    "tag": Field(tags.c.tag, text, (samples.c.id, tags.c.sample_id)),
+    "tag": Field(_TAGS.c.tag, text, (samples.c.id, _TAGS.c.sample_id)),
     "source": Field(sources.c.path, path, (samples.c.source_id, sources.c.id)),
     "script": _detail(CLASSES, "script"),
 }
@@ -79,8 +95,10 @@ def field_named(connection: Connection, name: str) -> Field:
     attributes = list(connection.scalars(select(attribute_names.c.name)))
     if (attribute := name.removeprefix("attribute.")) in attributes:
         return Field(samples.c.attributes[attribute].as_string(), text_or_range)
+    if name in OPINION_FIELDS:
+        return OPINION_FIELDS[name](connection)
     details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
-    known = [*FIELDS, "split", *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
+    known = [*FIELDS, "split", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
     owned = [detail for detail in details if detail.endswith(f".{name}")]
     hint = f" Nearest: {owned[0]}." if owned else nearest(name, known + details)
     raise QueryError(f"There is no field '{name}'.{hint or ' Fields: ' + ', '.join(known) + '.'}")

@@ -11,6 +11,7 @@ from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import NOT_OK, TOP, attribute_names, predictions, samples, sources, tags
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.votes import IS_VOTE
 from inkdb.records import Place, Prediction, Sample
 
 _OWN = samples.c[
@@ -105,12 +106,12 @@ def attribute_list(connection: Connection) -> list[str]:
 
 
 def tag_names(connection: Connection) -> list[str]:
-    return sorted(connection.scalars(select(tags.c.tag).distinct()))
+    return sorted(connection.scalars(select(tags.c.tag).where(~IS_VOTE).distinct()))
 
 
 def _tags(connection: Connection, ids: list[int]) -> dict[int, list[str]]:
     found: dict[int, list[str]] = defaultdict(list)
-    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
+    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids), ~IS_VOTE)):
         insort(found[sample_id], tag)  # a server would sort by its own language
     return found
 

@@ -10,10 +10,11 @@ from inkdb.corpus.db.database import author
 from inkdb.corpus.db.schema import predictions, samples, tags
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.history.changes import CONFLICT, TAG, Edit
+from inkdb.corpus.history.changes import CONFLICT, TAG, VOTE, Edit
 from inkdb.corpus.history.replay import History, histories
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.values import Where, among
+from inkdb.errors import UsageError
 from inkdb.records import Change
 from inkdb.text.names import clean
 
@@ -81,7 +82,8 @@ def reject(connection: Connection, where: Where, told: str) -> Change | None:
 
 
 def tag(connection: Connection, where: Where, name: str, told: str, *, remove: bool = False) -> Change | None:
-    name = clean(name, "tag")
+    if (name := clean(name, "tag")).startswith(VOTE):
+        raise UsageError("A tag cannot begin as a stored vote does. Use another name.")
     has = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag == name))
     ids = connection.scalars(select(samples.c.id).where(where, has if remove else ~has))
     made = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
@@ -134,6 +136,7 @@ def _said_already(history: History, made: Sequence[Edit]) -> bool:
     for event in (event for event in reversed(history.in_force) if event.kind == "decision"):
         if event.is_review and event.author == person and matter in event.new:
             return True
-        if any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status")):
+        is_vote = any(name.startswith(TAG + VOTE) for name in event.new)
+        if is_vote or any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status")):
             break
     return False

@@ -6,11 +6,14 @@ from typing import Any, Literal, TypeAlias
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, func, or_, select, true, union
 
+from inkdb.corpus.db.database import author
 from inkdb.corpus.db.schema import HELD, finding_samples, findings, predictions, samples
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.compile import Filter, mistaken, predicted
 from inkdb.corpus.query.findings import APPLIES, MEMBERS, flagged
 from inkdb.corpus.query.values import Where, among
+from inkdb.corpus.query.votes import has_vote_of
+from inkdb.corpus.review.labelling import SHUFFLED
 
 PAGE = 200
 UNDECIDED = and_(samples.c.reviews == 0, samples.c.status != "rejected")
@@ -93,6 +96,12 @@ def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
     subject = and_(chosen.matches, true() if again else UNDECIDED)
     by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
     return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id)
+
+
+def blind_queue(chosen: Filter, again: bool) -> Queue:
+    """What this person has no vote on. It is shuffled, since the order of writing tells the labels."""
+    subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(author()))
+    return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None)
 
 
 def doubts_queue(again: bool) -> Queue:

@@ -39,7 +39,7 @@ def anonymous() -> Rewrites:
 
     left_out = ("scans", "tags", "attribute_names", "findings", "finding_samples", "changes", "edits", "erased")
     return {
-        **dict.fromkeys((*left_out, "originals", "import_details", "sheets", "sheet_cells")),
+        **dict.fromkeys((*left_out, "originals", "import_details", "sheets", "sheet_cells", "claims")),
         "writers": named("writer"),
         "sessions": named("session"),
         "imports": lambda row: row | {"author": NOBODY, "options": {}, "retracted_by": row["retracted_by"] and NOBODY},

@@ -1,14 +1,19 @@
-"""A stack of views over one review, with the header, the message and the key hints that they share."""
+"""A stack of views over one review or labelling, with the header, the message and the key hints that they share."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from inkdb.errors import InkdbError
 from inkdb.review.completion import Completer
 from inkdb.review.session import Review
 from inkdb.review.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, width_of, wrapped
+from inkdb.review.views.pictures import DRAWING, Drawing
+
+if TYPE_CHECKING:
+    from inkdb.labelling.session import Labelling
 
 LEAST_WIDTH, LEAST_HEIGHT = 60, 18
 
@@ -29,7 +34,12 @@ class View:
     keys: Sequence[Key] = ()
 
     def __init__(self, desk: "Desk") -> None:
-        self.desk, self.review = desk, desk.review
+        self.desk = desk
+
+    @property
+    def review(self) -> Review:
+        assert isinstance(self.desk.work, Review)
+        return self.desk.work
 
     def draw(self, width: int, height: int) -> list[Line]:
         raise NotImplementedError
@@ -43,21 +53,24 @@ class View:
     def prepare(self) -> None:
         """Use a pause between keys to get ready for the next."""
 
+    def click(self, x: int, y: int) -> None:
+        """At a cell of the view."""
+
     def paste(self, text: str) -> None:
         """Pasted text must never be taken for keys."""
 
 
 class Desk:
-    def __init__(self, review: Review) -> None:
-        self.review, self.total = review, -1
+    def __init__(self, work: "Review | Labelling", drawing: Drawing) -> None:
+        self.work, self.drawing, self.total = work, drawing, -1
         self.views: list[View] = []
         self.closed = False
-        self._message, self._alarming = " ".join(review.warnings), False
+        self._message, self._alarming = " ".join(work.warnings), False
         self._size = (80, 24)
 
     @cached_property
     def completer(self) -> Completer:
-        return Completer(self.review.corpus.classes.descriptions())
+        return Completer(self.work.corpus.classes.descriptions())
 
     def forget_classes(self) -> None:
         self.__dict__.pop("completer", None)
@@ -86,6 +99,10 @@ class Desk:
         if not self.closed:
             self.views[-1].paste(text)
 
+    def click(self, x: int, y: int) -> None:
+        if not (self.closed or self._too_small):
+            self.views[-1].click(x, y - 1)
+
     def prepare(self) -> None:
         with suppress(InkdbError):  # it comes up again when the sample is due
             for view in self.views[-1:]:
@@ -101,6 +118,7 @@ class Desk:
         self._size, view = (width, height), self.views[-1]
         if self._too_small:
             return wrapped(f"Make the window at least {LEAST_WIDTH}×{LEAST_HEIGHT}, or press q.", width)
+        DRAWING.set(self.drawing)
         try:
             body = exactly(view.draw(width, height - 3), height - 3)
         except InkdbError as error:
@@ -118,7 +136,7 @@ class Desk:
 
     def _header(self, view: View, width: int) -> Line:
         progress = line(
-            f"{self.review.decided:,} decided{f' of {self.total:,}' if self.total >= self.review.decided else ''} "
+            f"{self.work.decided:,} decided{f' of {self.total:,}' if self.total >= self.work.decided else ''} "
         )
         return [(text, MARKED) for text, _ in (*fit(line(f" {view.title}"), width - width_of(progress)), *progress)]
 
@@ -126,6 +144,7 @@ class Desk:
 def _hints(keys: Sequence[Key], width: int) -> Line:
     hints = [[(key.shown.split(", ")[0], STRONG), (f" {key.hint}  ", FAINT)] for key in keys if key.hint]
     while len(hints) > 2 and sum(map(width_of, hints)) - 2 > width:
-        del hints[-3]  # the last two are the way out and the list of keys
+        # The last two are the way out and the list of keys.
+        del hints[max(at for at, hint in enumerate(hints[:-2]) if not at or hint[1][0].strip() != "undo")]
     spans = [span for hint in hints for span in hint]
     return [*spans[:-1], (spans[-1][0].rstrip(), FAINT)] if spans else []

@@ -6,22 +6,21 @@ from inkdb.corpus.review.queues import Grouping
 from inkdb.errors import NotFoundError
 from inkdb.review.cards import Card
 from inkdb.review.grids import Grid
-from inkdb.review.views import pictures
 from inkdb.review.views.deciding import Deciding
 from inkdb.review.views.desk import Desk, Key
-from inkdb.review.views.lines import FAINT, MARKED, PLAIN, STRONG, Line, beside, fit, line, spelt
+from inkdb.review.views.lines import FAINT, PLAIN, Line, line, spelt
 from inkdb.review.views.prompts import help_key
 from inkdb.review.views.row import RowView
+from inkdb.review.views.tiles import Tiles, tile
 
 _GROUPINGS: dict[str, Grouping] = {"c": "class", "w": "writer", "m": "pair"}
-SIZES = (4, 5, 6, 8, 10, 14)  # lines of a picture
 
 
 class GridView(Deciding):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._grid = grid = Grid(self.review)
-        self._across, self._size = 1, 1
+        self._tiles = Tiles(size=1)
         self.keys = [
             Key(("space",), "Space", "Select this one, and go to the next", self._toggle, "select"),
             Key(("a",), "a", "Select the undecided ones on this page, or none", lambda _: grid.toggle_page(), "all"),
@@ -41,7 +40,7 @@ class GridView(Deciding):
                 lambda key: grid.regroup(_GROUPINGS[key], grid.current),
             ),
             Key(("e",), "e", "Show every sample of the group, or only those in the queue", lambda _: grid.widen()),
-            Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._resize),
+            Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
             Key(("r",), "r", "Put this one's row right", self._row),
             Key(("escape", "g", "q"), "Esc, g, q", "Back to one sample", self._leave, "back"),
             help_key(desk),
@@ -72,11 +71,7 @@ class GridView(Deciding):
         self._grid.move(1)
 
     def _move(self, key: str) -> None:
-        step = 1 if key in ("left", "right") else self._across if key in ("up", "down") else self._grid.page_size
-        self._grid.move(step if key in ("right", "down", "pagedown") else -step)
-
-    def _resize(self, key: str) -> None:
-        self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
+        self._grid.move(self._tiles.step(key))
 
     def _row(self, _: str) -> None:
         self.desk.open(RowView(self.desk, self._grid.current or self.chosen()[0], self._grid.reload))
@@ -86,19 +81,14 @@ class GridView(Deciding):
         self.review.catch_up()
 
     def draw(self, width: int, height: int) -> list[Line]:
-        grid, tall = self._grid, min(SIZES[self._size], height - 2)
-        self._across = max((width + 1) // (2 * tall + 3), 1)
-        down, wide = (height - 1) // (tall + 1), (width + 1) // self._across - 1
-        grid.page_size = self._across * down
-        tiles = [(self._tile(card, wide, tall), wide) for card in grid.page]
+        grid = self._grid
+        grid.page_size = self._tiles.lay_out(width, height - 1)
         if not (card := grid.current):
             return [
                 [],
                 line(" No sample of the queue is left in this group. Press Tab for the next, or e for all of it."),
             ]
-        rows = [
-            own for start in range(0, len(tiles), self._across) for own in beside(tiles[start : start + self._across])
-        ]
+        rows = self._tiles.arranged([self._tile(own) for own in grid.page])
         guesses = "".join(f"   {rank} {spelt(label)} {share:.0%}" for rank, (label, share) in enumerate(card.best, 1))
         return [
             *rows,
@@ -106,15 +96,12 @@ class GridView(Deciding):
             line(f"id={card.sample.id} by {card.sample.writer or 'unknown'}{guesses}", FAINT),
         ]
 
-    def _tile(self, card: Card, wide: int, tall: int) -> list[Line]:
+    def _tile(self, card: Card) -> list[Line]:
         sample, current = card.sample, card is self._grid.current
         selected = sample.id in self._grid.selected
         mark = (
             "✗" if sample.status == "rejected" else "✓" if sample.reviewed else "?" if sample.status == "held" else " "
         )
-        caption = fit(line(f"{'>' if current else ' '}{'[x]' if selected else '[ ]'}{mark}{spelt(sample.label)}"), wide)
-        style = MARKED if current else STRONG if selected else PLAIN
-        picture = pictures.small(
-            card.data, wide - 1, tall, "bold blue" if selected else FAINT if sample.reviewed else PLAIN
-        )
-        return [*picture, [(text, style) for text, _ in caption]]
+        label = f"{spelt(card.best[0][0])}?" if sample.label is None and card.best else spelt(sample.label)
+        style = "bold blue" if selected else FAINT if sample.reviewed else PLAIN
+        return tile(self._tiles, card.data, f"{'[x]' if selected else '[ ]'}{mark}{label}", style, current=current)

@@ -1,6 +1,8 @@
 """Samples and pages as lines of the screen."""
 
+from contextvars import ContextVar
 from itertools import groupby
+from typing import Literal, TypeAlias
 
 import cv2
 import numpy as np
@@ -14,7 +16,29 @@ _STROKES = (PLAIN, "blue", "magenta", "green", "red")  # yellow and cyan vanish 
 LEAST_CONTRAST = 14  # grey levels below the paper around it, from which a pixel of a page is drawn
 
 
+Drawing: TypeAlias = Literal["braille", "sextants", "kitty", "sixel"]
+DRAWING: ContextVar[Drawing] = ContextVar("drawing", default="braille")
+
+
+class Room(str):
+    """The blanks of one of a picture's `rows`, over which the terminal draws the real thing."""
+
+    data: Ink | Glyph
+    row: int
+    rows: int
+
+
+def _room(data: Ink | Glyph, columns: int, row: int, rows: int) -> Room:
+    room = Room(" " * columns)
+    room.data, room.row, room.rows = data, row, rows
+    return room
+
+
 def small(data: Ink | Glyph, columns: int, lines: int, style: str = PLAIN) -> list[Line]:
+    if DRAWING.get() in ("kitty", "sixel"):
+        return [[(_room(data, columns, row, lines), style)] for row in range(lines)]
+    if DRAWING.get() == "sextants":
+        return [[(text, style)] for text in text_art.sextant_lines(data, columns, lines)]
     if isinstance(data, Ink):
         return [[(text, style)] for text in text_art.trace(data, columns, lines).lines]
     return [[(text, style)] for text in text_art.glyph_lines(data, columns, lines, fine=True)]
@@ -22,6 +46,8 @@ def small(data: Ink | Glyph, columns: int, lines: int, style: str = PLAIN) -> li
 
 def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) -> list[Line]:
     """Each stroke of ink has its own colour, and its number where it starts."""
+    if DRAWING.get() in ("kitty", "sixel") or (DRAWING.get() == "sextants" and isinstance(data, Glyph)):
+        return small(data, columns, lines)
     if isinstance(data, Glyph):
         return [[(text, PLAIN)] for text in text_art.glyph_lines(data, columns, lines, fine=fine)]
     drawn = text_art.trace(data, columns, lines)

@@ -119,4 +119,4 @@ def ask_label(desk: Desk, done: Callable[[str], object]) -> None:
 
 
 def ask_tag(desk: Desk, done: Callable[[str], object]) -> None:
-    desk.open(Prompt(desk, "tag", Completer(dict.fromkeys(desk.review.corpus.tags(), "")), done, careful=False))
+    desk.open(Prompt(desk, "tag", Completer(dict.fromkeys(desk.work.corpus.tags(), "")), done, careful=False))

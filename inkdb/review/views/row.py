@@ -67,8 +67,11 @@ class RowView(View):
 
     def _save(self, _: str) -> None:
         spare = sum(not asked.out for asked in self._row.labels) - len(self._row.outcome())
-        if spare and not self._repeated:
+        if spare and not self._repeated and not self._row.doubtful_drops():
             raise ConflictError(f"{counted(spare, 'label')} left over. If the writer stopped early, press Enter again.")
+        if (large := self._row.doubtful_drops()) and not self._repeated:
+            told = f"{counted(large, 'glyph')} as large as a letter would be dropped on the importer's guess"
+            raise ConflictError(f"Not saved: {told}. Give it a label with l, or press Enter again to drop it.")
         try:
             change = self.review.mend(self._row)
         except ConflictError:

@@ -143,6 +143,9 @@ def _notes(card: Card) -> list[str]:
                 + mend
                 + (f": id={','.join(others[:4])}" if others else "")
             )
+    if card.votes:
+        cast = (f"{vote.voter} {spelt(vote.label) if vote.label else 'no character'}" for vote in card.votes)
+        notes.insert(0, f"Votes: {', '.join(cast)}.")
     if sample.reason and sample.status == "held":
         notes.insert(0, f"Held: {sample.reason}.{' Press r for its row.' if sample.place else ''}")
     return notes

@@ -1,0 +1,70 @@
+"""What only the whole sheet shows of a character: that part of it lies elsewhere, or that it is no writing."""
+
+from collections.abc import Mapping
+
+import cv2
+import numpy as np
+
+from inkdb.records import Floats, Mask
+
+from ..pages.segment.characters import box_distance
+from ..pages.segment.glyphs import Page
+from ..pages.segment.marks import Mark
+from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT
+
+HIDDEN = "part of this cell is torn off, covered or out of the picture"
+TINY = "this is far smaller than the rest, and may be a speck"
+NEAR = 0.3  # of a cell's height: another mark this close may belong to the character
+OFF_CENTRE = 0.27  # of a cell's width, from its middle
+SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
+THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
+
+
+class Doubts:
+    """`characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed."""
+
+    def __init__(self, page: Page, characters: Mapping[int, Mark], sides: Floats, prompts: Mask) -> None:
+        self._page, self._characters, self._sides = page, characters, sides
+        self._height = float(sides[0, 3] - sides[0, 1])
+        owners = np.zeros(prompts.shape, np.int16)
+        for at, mark in characters.items():
+            owners[mark.window][mark.mask] = at + 1
+        self._cut: set[int] = set()
+        self._loose: list[Mark] = []
+        for mark in page.marks:
+            shares = np.bincount(owners[mark.window][mark.mask])
+            parts = np.flatnonzero(shares > 2 * page.scale.stroke**2).tolist()
+            if len(parts) > 1:
+                self._cut.update(part - 1 for part in parts)
+            elif len(shares) == 1 and mark.firm > page.scale.stroke**2 and not prompts[mark.window][mark.mask].any():
+                self._loose.append(mark)
+        self._astray = {at for at, mark in characters.items() if abs(self._offset(at, mark)) > OFF_CENTRE}
+        self._darkness = {at: int(page.writing.levels[m.window][m.mask].max()) for at, m in characters.items()}
+        self._usual_darkness = np.percentile(list(self._darkness.values()) or [0], 75)
+        self._usual_size = max(np.median([m.size for m in characters.values()] or [0]), 0.4 * self._height)
+
+    def _offset(self, at: int, mark: Mark) -> float:
+        left, _, right, _ = self._sides[at]
+        return float((mark.centre[0] - (left + right) / 2) / (right - left))
+
+    def of(self, at: int, label: str) -> str | None:
+        mark, near = self._characters[at], NEAR * self._height
+        if self._is_a_patch(mark) and mark.size > 2 * THICKEST[1] * self._height:
+            return HIDDEN
+        neighbours = (self._characters[other] for other in self._astray & {at - 1, at + 1})
+        if at in self._cut or any(box_distance(mark, other) < near for other in neighbours):
+            return ACROSS_LINES
+        if any(box_distance(mark, other) < near and self._is_outside(at, other) for other in self._loose):
+            return ANOTHER_MARK
+        if self._darkness[at] < PALEST * self._usual_darkness:
+            return FAINT
+        return TINY if mark.size < SMALLEST * self._usual_size and label[0].isalnum() else None
+
+    def _is_outside(self, at: int, mark: Mark) -> bool:
+        return not bool(((self._sides[at, :2] < mark.centre) & (mark.centre < self._sides[at, 2:])).all())
+
+    def _is_a_patch(self, mark: Mark) -> bool:
+        across = (
+            2 * cv2.distanceTransform(cv2.copyMakeBorder(mark.mask.view(np.uint8), 1, 1, 1, 1, 0), cv2.DIST_L2, 3).max()
+        )
+        return bool(across > max(THICKEST[0] * self._page.scale.stroke, THICKEST[1] * self._height))

@@ -1,0 +1,33 @@
+import sys
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import Pictures, Query, command, joined, open_corpus, suggest
+from inkdb.errors import UsageError
+from inkdb.text.names import counted
+
+
+def label(context: typer.Context, query: Query = None, pictures: Pictures = "auto") -> None:
+    """Label samples by screens of those that look alike. It learns as you go. By default, all that have no label.
+
+    Example: inkdb label labelled=no session=paper
+    """
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        other = command(context, "relabel", "LABEL", "id=ID")
+        raise UsageError(f"label needs a terminal (with ssh, add -t). Without one, use `{other}`.")
+    corpus = open_corpus(context)
+    with output.progress_bar() as progress:
+        work = inkdb.Labelling(corpus, joined(query), background=True, progress=progress)
+    with work:
+        if work.screen() is None:
+            for warning in work.warnings:
+                output.warn(warning)
+            output.say("No undecided sample matches." if query else "Every sample that is in use has a label.")
+            suggest(context, "stats")
+            return
+        inkdb.run_labelling(work, pictures=pictures)
+    left = work.count()
+    output.say(f"Decided {counted(work.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
+    suggest(context, *(["label", *(query or ())] if left else ["audit"]))

@@ -1,0 +1,96 @@
+"""How far people's votes agree."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from inkdb.corpus.query.votes import Vote
+from inkdb.records import Floats
+
+RESAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class PairAgreement:
+    voters: tuple[str, str]
+    samples: int
+    agreement: float
+    alpha: float | None
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """`pairs` of votes gave these two labels to one sample. None is a vote for no character."""
+
+    labels: tuple[str | None, str | None]
+    pairs: int
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Of the `samples` that have two votes or more. `agreement` is their mean share of agreeing pairs.
+
+    `alpha` is Krippendorff's, or None if all votes are for one label. `interval` is its 95%, from resampled samples.
+    """
+
+    samples: int
+    agreement: float | None
+    alpha: float | None
+    interval: tuple[float, float] | None
+    by_pair: tuple[PairAgreement, ...]
+    confused: tuple[Disagreement, ...]
+
+
+class _Units:
+    def __init__(self, units: Sequence[Sequence[str | None]]) -> None:
+        numbers: dict[str | None, int] = {}
+        cells = [(at, numbers.setdefault(label, len(numbers))) for at, own in enumerate(units) for label in own]
+        self.counts = csr_array((np.ones(len(cells)), tuple(np.array(cells).T)))
+        self.sizes = self.counts.sum(axis=1)
+        self.shares = (self.counts.multiply(self.counts).sum(axis=1) - self.sizes) / (self.sizes * (self.sizes - 1))
+
+    def alpha(self, weights: Floats) -> float | None:
+        totals, total = weights @ self.counts, weights @ self.sizes
+        expected = (total**2 - totals @ totals) / (total - 1)
+        return float(1 - weights @ (self.sizes * (1 - self.shares)) / expected) if expected > 0 else None
+
+    def interval(self) -> tuple[float, float] | None:
+        """One unit more that disagrees by chance is drawn in, or a few agreeing samples would seem to prove all."""
+        random, count = np.random.default_rng(0), len(self.sizes)
+        found = []
+        for _ in range(RESAMPLES):
+            weights = random.exponential(size=count + 1)
+            if (alpha := self.alpha(weights[1:] * count / weights[1:].sum())) is not None:
+                found.append(alpha * (1 - weights[0] / weights.sum()))
+        if (own := self.alpha(np.ones(count))) is None or count < 2:
+            return None
+        low, high = np.percentile(found, (2.5, 97.5)).tolist()
+        return min(low, own), max(high, own)
+
+
+def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
+    """`votes` are those of each sample, in the order of their voters."""
+    if not (shared := [own for own in votes if len(own) > 1]):
+        return Agreement(0, None, None, None, (), ())
+    pairs, confused = defaultdict(list), Counter[tuple[str | None, str | None]]()
+    for first, second in (pair for own in shared for pair in combinations(own, 2)):
+        pairs[first.voter, second.voter].append((first.label, second.label))
+        if first.label != second.label:
+            low, high = sorted((first.label, second.label), key=lambda label: label or "")
+            confused[low, high] += 1
+    units, each = _Units([[vote.label for vote in own] for own in shared]), {k: _Units(pairs[k]) for k in sorted(pairs)}
+    return Agreement(
+        len(shared),
+        float(units.shares.mean()),
+        units.alpha(np.ones(len(shared))),
+        units.interval(),
+        tuple(
+            PairAgreement(voters, len(own.sizes), float(own.shares.mean()), own.alpha(np.ones(len(own.sizes))))
+            for voters, own in each.items()
+        ),
+        tuple(Disagreement(*item) for item in confused.most_common()),
+    )

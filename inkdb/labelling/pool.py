@@ -1,0 +1,78 @@
+"""The samples that are worked on at one time, with some that have labels to learn from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.columns import NONE, sample_columns
+from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.values import Where, among
+from inkdb.corpus.review import labelling
+from inkdb.labelling.planner import Planner
+from inkdb.recognition.features.directions import ImageGradients, InkDirections
+from inkdb.recognition.projections import PrincipalAxes
+from inkdb.records import Floats, Integers, Progress
+
+MOST_WAITING, MOST_LABELLED = 30_000, 12_000
+DIMS, BLOCK, FITTED_BLOCKS = 200, 500, 8
+
+
+@dataclass(eq=False)
+class Pool:
+    """The planner's rows are those of `ids`. It knows of the change `seen`. With `is_all`, no others wait."""
+
+    ids: Integers
+    planner: Planner
+    where: Where
+    seen: int
+    is_all: bool
+
+    def rows_of(self, ids: list[int]) -> Integers:
+        return np.flatnonzero(np.isin(self.ids, ids, kind="sort" if len(ids) > 2000 else None))
+
+    def catch_up(self, connection: Any) -> None:
+        newest = labelling.newest_change(connection)
+        if newest != self.seen:
+            self.refresh(connection, self.rows_of(list(labelling.changed_since(connection, self.seen))))
+        self.seen = newest
+
+    def refresh(self, connection: Any, rows: Integers) -> None:
+        ids = self.ids[rows].tolist()
+        found = labelling.states(connection, ids, self.where)
+        self.planner.update(rows, *np.array([found.get(i, (False, 0)) for i in ids], int).reshape(-1, 2).T)
+
+
+def load_pool(database: Database, where: Where, aside: list[int], size: int, progress: Progress) -> Pool | None:
+    """None if nothing waits but what is set `aside`."""
+    with database.read() as connection:
+        seen = labelling.newest_change(connection)
+        if not (waiting := labelling.some_waiting(connection, where & ~among(aside), MOST_WAITING)):
+            return None
+        facts = sample_columns(connection, among(waiting))
+        is_ink = bool(facts.is_ink.all())
+        labelled = labelling.some_labelled(connection, where, MOST_LABELLED, only_ink=is_ink)
+        facts = facts.joined(sample_columns(connection, among(labelled)))
+        features = _features(connection, facts.ids, is_ink, progress)
+    waits = np.isin(facts.ids, waiting)
+    planner = Planner(features, np.where(waits | (facts.labels == NONE), 0, facts.labels), waits, facts.writers, size)
+    return Pool(facts.ids, planner, where, seen, len(waiting) < MOST_WAITING)
+
+
+def _features(connection: Any, ids: Integers, is_ink: bool, progress: Progress) -> Floats:
+    """The axes are found from blocks that are spread over all the samples."""
+    features, count = InkDirections() if is_ink else ImageGradients(), -(-len(ids) // BLOCK)
+
+    def block(number: int) -> Floats:
+        progress("Reading samples", min(number * BLOCK, len(ids)), len(ids))
+        return features.transform(list(contents(connection, ids[number::count].tolist())))
+
+    first = [block(number) for number in range(min(count, FITTED_BLOCKS))]
+    if len(ids) < 3:
+        return first[0]
+    axes = PrincipalAxes(DIMS).fit(np.concatenate(first))
+    found = np.empty((len(ids), axes.axes_.shape[1]), np.float32)
+    for number in range(count):
+        found[number::count] = axes.transform(first[number] if number < len(first) else block(number))
+    return found

@@ -1,0 +1,134 @@
+"""A screen of samples that look alike, and one label for those that are not excluded."""
+
+import time
+
+from inkdb.errors import NotFoundError, UsageError
+from inkdb.labelling.font_guesses import drawn
+from inkdb.labelling.session import Labelling, Screen
+from inkdb.records import Change, Ink
+from inkdb.review.cards import Cards
+from inkdb.review.views import pictures
+from inkdb.review.views.desk import Desk, Key, View
+from inkdb.review.views.lines import FAINT, PLAIN, STRONG, Line, beside, exactly, line, spelt
+from inkdb.review.views.prompts import ask_label, help_key
+from inkdb.review.views.tiles import Tiles, tile
+from inkdb.text.names import counted
+
+LEAST_LOOK = 0.2  # seconds: a key that comes sooner was typed ahead, or is held down
+MOST_SHOWN, TYPICAL_LINES = 48, 4
+
+
+class LabellingView(View):
+    def __init__(self, desk: Desk, work: Labelling) -> None:
+        super().__init__(desk)
+        self._work, self._cards, self._tiles = work, Cards(work.corpus._database, None), Tiles(size=0)
+        self._screen: Screen | None = None
+        self._out: set[int] = set()
+        self._cursor, self._since = 0, 0.0
+        self.keys = [
+            Key(("enter",), "Enter", "Give the suggested label to all that are not excluded", self._enter, "confirm"),
+            Key(("space",), "Space, click", "Exclude this one, or take it back", self._toggle, "exclude"),
+            Key(("l",), "l", "Give them another label", lambda _: self._ask(), "label"),
+            Key(("u", "ctrl+z"), "u", "Undo the last screen", self._undo, "undo"),
+            Key(("i",), "i", "Invert what is excluded", self._invert, "invert"),
+            Key(("r",), "r", "Exclude the rest, from this one on", self._exclude_rest, "rest"),
+            Key(("left", "right", "up", "down"), "Arrows", "Move", self._move),
+            Key(("x", "delete"), "x, Delete", "Reject all that are not excluded, as no characters", self._reject),
+            Key(("s",), "s", "Skip these until the next time", self._skip),
+            Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
+            Key(("q",), "q", "Quit. Every screen is stored already", desk.close, "quit"),
+            help_key(desk),
+        ]
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        if (screen := self._screen) is None:
+            return "inkdb label"
+        count = len(screen.ids) - len(self._out)
+        asked = f"Are these {count} {spelt(screen.suggestion)}?" if screen.suggestion else f"What are these {count}?"
+        return f"inkdb label · {asked}{f' · {len(self._out)} excluded' if self._out else ''}"
+
+    def _shown(self) -> Screen:
+        if self._screen is None:
+            raise NotFoundError("Nothing is left. Press q to quit, or u to undo.")
+        return self._screen
+
+    def _looked_at(self) -> Screen:
+        if time.monotonic() - self._since < LEAST_LOOK:
+            raise UsageError("That key came before the screen could be seen, so it did nothing.")
+        return self._shown()
+
+    def _enter(self, _: str) -> None:
+        self._confirm(label) if (label := self._looked_at().suggestion) else self._ask()
+
+    def _ask(self) -> None:
+        self._shown()
+        ask_label(self.desk, self._confirm)
+
+    def _confirm(self, label: str) -> None:
+        self._saved(self._work.confirm(label, self._out))
+
+    def _reject(self, _: str) -> None:
+        self._looked_at()
+        self._saved(self._work.reject(self._out))
+
+    def _saved(self, change: Change | None) -> None:
+        self.desk.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
+
+    def _skip(self, _: str) -> None:
+        self._shown()
+        self._work.skip()
+
+    def _undo(self, _: str) -> None:
+        change = self._work.undo()
+        self._screen = None
+        self.desk.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
+
+    def _toggle(self, _: str) -> None:
+        self._out ^= {self._shown().ids[self._cursor]}
+        self._move("right")
+
+    def click(self, x: int, y: int) -> None:
+        if self._screen and (at := self._tiles.at(x, y)) is not None and at < len(self._screen.ids):
+            self._cursor = at
+            self._out ^= {self._screen.ids[at]}
+
+    def _invert(self, _: str) -> None:
+        self._out ^= set(self._shown().ids)
+
+    def _exclude_rest(self, _: str) -> None:
+        self._out.update(self._shown().ids[self._cursor :])
+
+    def _move(self, key: str) -> None:
+        self._cursor = max(min(self._cursor + self._tiles.step(key), len(self._shown().ids) - 1), 0)
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        room = height - TYPICAL_LINES - 1
+        self._work.resize(min(self._tiles.lay_out(width, room), MOST_SHOWN))
+        before, self._screen = self._screen, None
+        if (screen := self._work.screen()) is None:
+            return [[], line(f" That was all. You decided {counted(self._work.decided, 'sample')}.", STRONG)]
+        self._screen = screen
+        if before is None or screen.data[0] is not before.data[0]:
+            self._out, self._cursor, self._since = set(), 0, time.monotonic()
+        self._out, self._cursor = self._out.intersection(screen.ids), min(self._cursor, len(screen.ids) - 1)
+        tiles = [
+            tile(
+                self._tiles,
+                data,
+                "✗ out" if sample_id in self._out else "",
+                "dim red" if sample_id in self._out else PLAIN,
+                current=at == self._cursor,
+            )
+            for at, (sample_id, data) in enumerate(zip(screen.ids, screen.data, strict=True))
+        ]
+        return [*exactly(self._tiles.arranged(tiles), room), *self._typical(screen, width)]
+
+    def _typical(self, screen: Screen, width: int) -> list[Line]:
+        if (label := screen.suggestion) is None:
+            return [line("─" * width, FAINT), line(" Exclude what does not belong, and press Enter to name the rest.")]
+        found = self._cards.typical_of(label, "ink" if isinstance(screen.data[0], Ink) else "image", but=screen.ids)
+        shown, wide = found or list(filter(None, [drawn(label)])), 2 * TYPICAL_LINES + 2
+        caption = [*line("Typical " if found else "A font's ", FAINT), *line(f"{spelt(label)} ", STRONG)]
+        blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in shown[: width // (wide + 1)]]
+        return [[*caption, *line("─" * max(width - len(label) - 16, 0), FAINT)], *beside(blocks)]

@@ -1,0 +1,44 @@
+"""Lays small pictures out in rows, each above its caption."""
+
+from collections.abc import Sequence
+
+from inkdb.records import Glyph, Ink
+from inkdb.review.views import pictures
+from inkdb.review.views.lines import MARKED, PLAIN, STRONG, Line, beside, fit, line
+
+SIZES = (4, 5, 6, 8, 10, 14)  # lines of a picture
+
+
+class Tiles:
+    def __init__(self, size: int) -> None:
+        self._size, self._across, self._down = size, 1, 1
+        self.wide, self.tall = 1, 1
+
+    def resize(self, key: str) -> None:
+        self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
+
+    def lay_out(self, width: int, height: int) -> int:
+        """Returns how many fit."""
+        self.tall = min(SIZES[self._size], height - 1)
+        self._across, self._down = max((width + 1) // (2 * self.tall + 3), 1), height // (self.tall + 1)
+        self.wide = (width + 1) // self._across - 1
+        return self._across * self._down
+
+    def step(self, key: str) -> int:
+        """How far an arrow or a page key moves."""
+        far = 1 if key in ("left", "right") else self._across * (1 if key in ("up", "down") else self._down)
+        return far if key in ("right", "down", "pagedown") else -far
+
+    def at(self, x: int, y: int) -> int | None:
+        column, row = x // (self.wide + 1), y // (self.tall + 1)
+        return row * self._across + column if 0 <= column < self._across and 0 <= row < self._down else None
+
+    def arranged(self, tiles: Sequence[list[Line]]) -> list[Line]:
+        rows = (tiles[start : start + self._across] for start in range(0, len(tiles), self._across))
+        return [own for row in rows for own in beside([(one, self.wide) for one in row])]
+
+
+def tile(tiles: Tiles, data: Ink | Glyph, caption: str, style: str, *, current: bool) -> list[Line]:
+    below = fit(line(f"{'>' if current else ' '}{caption}"), tiles.wide)
+    emphasis = MARKED if current else STRONG if "bold" in style or "red" in style else PLAIN
+    return [*pictures.small(data, tiles.wide - 1, tiles.tall, style), [(text, emphasis) for text, _ in below]]

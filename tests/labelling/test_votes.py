@@ -1,0 +1,125 @@
+import krippendorff
+import numpy as np
+import pytest
+from builders import digits_file, state
+from screens import drive
+
+import inkdb
+from inkdb.experiments.agreement import agreement
+
+
+@pytest.fixture
+def vote(digits, monkeypatch):
+    def cast(person, label, query, corpus=digits):
+        monkeypatch.setenv("INKDB_USER", person)
+        return corpus.select(query).vote(label)
+
+    return cast
+
+
+def cast_votes(corpus, query=""):
+    return [(one.sample, one.voter, one.label) for one in corpus.select(query).votes()]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_alpha_is_that_of_an_independent_implementation(seed):
+    random = np.random.default_rng(seed)
+    table = np.where(random.random((4, 40)) < 0.6, random.integers(5, size=40), random.integers(5, size=(4, 40)))
+    table = np.where(random.random(table.shape) < 0.4, np.nan, table)
+    votes = [
+        [inkdb.Vote(at, str(person), str(label), 0) for person, label in enumerate(own) if not np.isnan(label)]
+        for at, own in enumerate(table.T)
+    ]
+    found = agreement(votes)
+    assert found.alpha == pytest.approx(krippendorff.alpha(table, level_of_measurement="nominal"))
+    assert found.by_pair[0].alpha == pytest.approx(krippendorff.alpha(table[:2], level_of_measurement="nominal"))
+    assert found.interval[0] < found.alpha < found.interval[1]
+
+
+def test_a_vote_changes_no_label_shows_in_no_tag_and_replaces_ones_own(digits, vote):
+    before = list(digits.select("id=1"))
+    vote("asha", "3", "id=1")
+    change = vote("asha", "2", "id=1")
+    assert (list(digits.select("id=1")), digits.tags(), len(digits.select("tag=*"))) == (before, [], 0)
+    assert (cast_votes(digits), vote("asha", "2", "id=1")) == ([(1, "asha", "2")], None)
+    assert [(one.field, one.old, one.new) for one in digits.differences(change.id)] == [
+        ("vote", "3", None),
+        ("vote", None, "2"),
+    ]
+    digits.undo()
+    assert (cast_votes(digits), digits.check().ok) == ([(1, "asha", "3")], True)
+
+
+def test_agreement_and_settling(digits, vote, cli):
+    assert cli("agreement", "--json").json["samples"] == 0
+    vote("asha", "0", "id=1..4")
+    vote("ravi", "0", "id=1,2")
+    vote("ravi", "1", "id=3")
+    vote("mala", "0", "id=1,3")
+    found = cli("agreement", "--json").json
+    assert (found["samples"], found["agreement"]) == (3, pytest.approx((1 + 1 + 1 / 3) / 3))
+    assert found["confused"] == [{"labels": ["0", "1"], "pairs": 2}]
+    assert "review disputed=yes" in cli("agreement").err
+    assert [digits.select(q).ids().tolist() for q in ("disputed=yes", "voter=mala", "reviewer=*")] == [[3], [1, 3], []]
+    assert cli("accept", "--unanimous", "id=*", "--yes", "--json").json["samples"] == 2
+    assert list(digits.select("id=1..4").labels()) == list("0023")
+    first, _ = drive(digits, "", "2", query="disputed=yes")
+    assert "Votes: asha 0, mala 0, ravi 1." in first
+    assert (list(digits.select("reviewer=mala").labels()), len(digits.select("disputed=yes"))) == (list("001"), 0)
+    digits.select("id=1").relabel("3")
+    assert digits.select().adopt_votes() is None
+
+
+def test_keeping_again_settles_a_later_dispute(digits, vote, monkeypatch):
+    digits.select("id=1").accept()
+    vote("asha", "1", "id=1")
+    vote("ravi", "2", "id=1")
+    monkeypatch.setenv("INKDB_USER", "tester")
+    drive(digits, "k", query="disputed=yes")
+    assert len(digits.select("disputed=yes")) == 0
+
+
+def test_a_blind_review_shows_nothing_and_only_votes(digits, vote, monkeypatch):
+    digits.classes.rename("0", "zero")
+    vote("asha", "secret", "class=zero")
+    monkeypatch.setenv("INKDB_USER", "ravi")
+    before = list(digits.select())
+    screens = drive(digits, "", "k 1 g l 2 enter x", work=inkdb.Review(digits, "class=zero", blind=True))
+    assert not any(word in screen for screen in screens for word in ("zero", "secret", "asha", "id=", ".dat"))
+    assert sorted(str(label) for _, voter, label in cast_votes(digits) if voter == "ravi") == ["2", "None"]
+    assert (list(digits.select()), inkdb.Review(digits, "class=zero", blind=True).count()) == (before, 16)
+
+
+def test_votes_follow_their_class_when_names_are_swapped_or_merged(digits, vote):
+    vote("asha", "0", "id=1")
+    vote("asha", "2", "id=3")
+    for old, new in (("0", "t"), ("1", "0"), ("t", "1")):
+        digits.classes.rename(old, new)
+    digits.classes.merge("2", "3")
+    vote("asha", "0", "id=2")
+    assert [label for *_, label in cast_votes(digits)] == list(digits.select("id=1..3").labels()) == list("103")
+
+
+def test_votes_travel_with_a_merge_both_ways(digits, vote):
+    digits.backup("other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        other.import_unipen(digits_file("new.dat", "new", "0", seed=9))
+        vote("asha", "1", "id=1")
+        vote("ravi", "2", "id=1,73", other)
+        vote("ravi", "3", "id=2", other)
+        other.undo()
+        assert not digits.merge("other.inkdb").conflicts
+        digits.backup("ours.inkdb")
+        other.merge("ours.inkdb")
+        assert cast_votes(digits) == cast_votes(other) == [(1, "asha", "1"), (1, "ravi", "2"), (73, "ravi", "2")]
+        assert digits.select("disputed=yes").ids().tolist() == [1]
+    before = state(digits)
+    digits.merge("other.inkdb")
+    assert state(digits) == before
+    with pytest.raises(inkdb.ConflictError):
+        digits.retract(1)
+
+
+def test_an_attribute_named_like_a_new_field_still_matches(corpus):
+    corpus.import_unipen(digits_file("ann.dat", "w", "01"), pattern="{reviewer}.dat")
+    assert len(corpus.select("reviewer=ann")) == 2
