@@ -25,7 +25,7 @@ def take_labels_off(corpus: Path) -> None:
     """Straight in the file, as if they had been imported so."""
     with closing(sqlite3.connect(corpus)) as connection, connection:
         connection.execute("UPDATE classes SET declared = 1")
-        connection.execute("UPDATE samples SET class_id = NULL, labelled_by = NULL")
+        connection.execute("UPDATE samples SET class_id = NULL")
 
 
 def opened(corpus: Path, screens: int) -> None:

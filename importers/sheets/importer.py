@@ -185,7 +185,7 @@ class SheetImporter:
             job.reading.warnings.append(job.problem(told))
             new = {at: own._replace(writer=other, held=COPY) for at, own in cells.items()}
         else:
-            new = cells
+            new = dict(cells)
         if new:
             self.seen.setdefault(page.code, {}).setdefault(key, new)
         return new

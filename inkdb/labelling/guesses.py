@@ -16,7 +16,7 @@ CENTRES, MOST_FITTED = 2000, 8000
 PRIOR_WEIGHT = 300  # samples' worth of belief that classes vary alike in every direction
 LEAST_PRIOR = 0.04
 HAS_ENOUGH = 0.15  # what a class loses with a writer who has as many of it as anyone has of any
-VARIED = 6  # classes
+VARIED = 3  # classes
 BLOCK = 4000
 
 

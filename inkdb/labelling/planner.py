@@ -11,13 +11,13 @@ from inkdb.records import Floats, Integers, Mask
 
 GROWTH = {True: 0.08, False: 0.2}  # of the labels so far, after which it learns again; by whether they are few
 FEW_LABELS = 3000
-SCREEN_COST = 4.0  # in keys. More than the one that it takes, so that the unsure wait for full screens
+SCREEN_COST = 10.0  # in keys. More than the one that it takes, so that the unsure wait for full screens
 LEAST_CHANCE = 0.25  # below this, naming a sample alone costs less than excluding it again and again
 SEEDS, NEIGHBOURS = 600, 6
 FIRST_SIZE, LEAST_SIZE, LARGEST_CLUSTER = 16, 2, 48  # of a screen that looks for a new class
 PATIENCE = 4  # such screens in a row that find none, before they become rare
 PER_CLASSES = 30  # for each so many classes, it waits for one more
-CLUSTER_YIELD = 1.0
+MOST_YIELD, LATE_SIZE = 2.0, 8  # labels for a key that a cluster of hard samples is expected to give, and its size
 REMEMBERED = 3000  # answers that the chances are fitted to
 FIRST_CHANCES = np.array([-3.0, 3.0, 8.0, 0.0])
 
@@ -98,7 +98,7 @@ class Planner:
         self._cluster_keys = 0.9 * self._cluster_keys + keys
         self._misses = self._misses + 1 if (self.labels == label).any() else 0
         self._cluster_size = float(
-            np.clip(self._cluster_size * (0.6 + 0.55 * kept.mean()), LEAST_SIZE, LARGEST_CLUSTER)
+            np.clip(self._cluster_size * max(1.5 * kept.mean() - 0.35, 0.6), LEAST_SIZE, LARGEST_CLUSTER)
         )
         if kept.any():
             self._nearness = np.maximum(self._nearness, self._guesses.vectors @ self._centre(plan.rows[kept]))
@@ -129,9 +129,9 @@ class Planner:
         known = None if is_due else self._of_a_class(rows, size)
         if known and known.evidence is not None:
             right = expit(known.evidence @ self._lesson.chances).sum()
-            if right / (1 + len(known.rows) - right) >= CLUSTER_YIELD * self._cluster_labels / self._cluster_keys:
+            if right / (1 + len(known.rows) - right) >= min(self._cluster_labels / self._cluster_keys, MOST_YIELD):
                 return known
-        return self._of_a_cluster(rows, free, size)
+        return self._of_a_cluster(rows, free, size if is_due else min(size, LATE_SIZE))
 
     def _of_a_class(self, rows: Integers, size: int) -> Plan | None:
         if not len(rows := rows[self._guesses.classes[rows, 0] > 0]):

@@ -179,6 +179,23 @@ class Commands(RuleBasedStateMachine):
                 assert person in {one.by for one in log}, "a person's agreement was not recorded"
         lab.verify()
 
+    @rule(side=SIDE, person=PERSON, pick=PICK, label=LABEL)
+    def vote(self, side, person, pick, label):
+        lab, os.environ["INKDB_USER"] = self.labs[side], person
+        for sample in list(lab.samples().values())[pick % 3 :][:1]:
+            (selection := lab.corpus.select(f"id={sample.id}")).vote(label)
+            assert [first(vote.label) for vote in selection.votes() if vote.voter == person] == [label]
+        lab.verify()
+
+    @rule(side=SIDE, person=PERSON, label=LABEL)
+    def label_a_screen(self, side, person, label):
+        lab, os.environ["INKDB_USER"] = self.labs[side], person
+        with inkdb.Labelling(lab.corpus, "kind=ink tag!=conflict:*", size=2) as work:
+            change = work.screen() and work.confirm(label)
+        for ledger in lab.touched(lab.uid(change.id)) if change else ():
+            ledger.say(lab.uid(change.id), label=label)
+        lab.verify()
+
     @rule(side=SIDE, classes=st.booleans(), pick=PICK, join=st.booleans())
     def rename_or_join(self, side, classes, pick, join):
         lab = self.labs[side]

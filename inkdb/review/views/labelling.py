@@ -45,7 +45,9 @@ class LabellingView(View):
         if (screen := self._screen) is None:
             return "inkdb label"
         count = len(screen.ids) - len(self._out)
-        asked = f"Are these {count} {spelt(screen.suggestion)}?" if screen.suggestion else f"What are these {count}?"
+        asked = (
+            f"Label these {count} as {spelt(screen.suggestion)} ?" if screen.suggestion else f"What are these {count}?"
+        )
         return f"inkdb label · {asked}{f' · {len(self._out)} excluded' if self._out else ''}"
 
     def _shown(self) -> Screen:
@@ -109,6 +111,7 @@ class LabellingView(View):
         if (screen := self._work.screen()) is None:
             return [[], line(f" That was all. You decided {counted(self._work.decided, 'sample')}.", STRONG)]
         self._screen = screen
+        self._tiles.lay_out(width, room, len(screen.ids))
         if before is None or screen.data[0] is not before.data[0]:
             self._out, self._cursor, self._since = set(), 0, time.monotonic()
         self._out, self._cursor = self._out.intersection(screen.ids), min(self._cursor, len(screen.ids) - 1)

@@ -17,9 +17,14 @@ class Tiles:
     def resize(self, key: str) -> None:
         self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
 
-    def lay_out(self, width: int, height: int) -> int:
-        """Returns how many fit."""
-        self.tall = min(SIZES[self._size], height - 1)
+    def lay_out(self, width: int, height: int, count: int | None = None) -> int:
+        """Returns how many fit. If there are only `count`, they are as large as leaves room for all."""
+        larger = SIZES[: self._size : -1] if count else ()
+        fitting = (fit for tall in larger if (fit := self._with_height(width, height, tall)) >= (count or 0))
+        return next(fitting, 0) or self._with_height(width, height, SIZES[self._size])
+
+    def _with_height(self, width: int, height: int, tall: int) -> int:
+        self.tall = min(tall, height - 1)
         self._across, self._down = max((width + 1) // (2 * self.tall + 3), 1), height // (self.tall + 1)
         self.wide = (width + 1) // self._across - 1
         return self._across * self._down
