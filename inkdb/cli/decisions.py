@@ -102,7 +102,11 @@ def accept(
         if run is not None:
             raise UsageError("Give --run for a model's labels, or --unanimous for people's, not both.")
         question = "Adopt the unanimous votes among {}?"
-        announce(context, confirmed(open_corpus(context), query, question, yes, any_status=True).adopt_votes(), json)
+        change = confirmed(open_corpus(context), query, question, yes, any_status=True).adopt_votes()
+        if change or json:
+            announce(context, change, json)
+        else:
+            output.say("Nothing changed: no sample has two votes that all agree and are newer than its last decision.")
         return
     if run is not None:
         announce(context, _adopt(context, query, run, yes), json)

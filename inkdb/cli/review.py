@@ -48,8 +48,9 @@ def review(
             suggest(context, "stats" if query else "audit")
         return
     inkdb.run_review(session, pictures=pictures)
+    verb = "Voted on" if blind else "Decided"
     left = 0 if session.again else session.count()
-    output.say(f"Decided {counted(session.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
+    output.say(f"{verb} {counted(session.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
     suggest(
         context, *(asked if left else ["report", run] if run else ["agreement"] if blind else ["log", "--limit", "10"])
     )

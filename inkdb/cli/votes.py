@@ -30,7 +30,7 @@ def vote(
         raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb vote LABEL {label}")
     change = confirmed(corpus, query, f"Vote {label} for {{}}?", yes).vote(label)
     if label not in known:
-        output.warn(f"There is no class '{label}' yet.{nearest(label, known)}")
+        output.warn(f"There is no class '{label}' yet.{nearest(label, known)} Declare it with `classes set`.")
     announce(context, change, json)
 
 

@@ -11,12 +11,12 @@ from inkdb.records import Floats, Integers, Mask
 
 BEST = 5  # classes kept for each sample
 MANY_CLASSES = 100  # from which a class has few samples, and its mean does as well as a kernel
-GAMMA, RIDGE = 2.0, 0.03
+GAMMA, RIDGE = 2.5, 0.03
 CENTRES, MOST_FITTED = 2000, 8000
 PRIOR_WEIGHT = 300  # samples' worth of belief that classes vary alike in every direction
-LEAST_PRIOR = 0.04
+LEAST_PRIOR = {True: 0.3, False: 0.05}  # of the mean spread, by whether the classes are few
 HAS_ENOUGH = 0.15  # what a class loses with a writer who has as many of it as anyone has of any
-VARIED = 3  # classes
+VARIED = 6, 60  # the classes and the samples from which a writer's mean says more of them than of what they wrote
 BLOCK = 4000
 
 
@@ -44,7 +44,8 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
     members = csr_array((np.ones(len(y), np.float32), (y, np.arange(len(y)))))
     is_few = len(names) < MANY_CLASSES
     counts = csr_array((np.ones(len(y), np.float32), (writers[known], y)), (writers.max() + 1, len(names)))
-    features = _without_hands(features, writers, np.diff(counts.indptr) >= VARIED)
+    is_varied = (np.diff(counts.indptr) >= VARIED[0]) & (np.bincount(writers) >= VARIED[1])
+    features = _without_hands(features, writers, is_varied)
     vectors = unit_rows(features @ _whitening(features[known], members, y))
     means = unit_rows(members @ vectors[known])
     order = np.argsort(np.random.default_rng(0).exponential(size=len(labels))[known] / weights[known])
@@ -84,7 +85,9 @@ def _whitening(X: Floats, members: csr_array, y: Integers) -> Floats:
     counts = np.bincount(y)
     rest = X - ((members @ X) / counts[:, None].astype(np.float32))[y]
     spreads, axes = eigh((rest.T @ rest).astype(float))
-    prior = spreads.mean() * (LEAST_PRIOR + PRIOR_WEIGHT / max(len(y) - len(counts), 1)) + 1e-9
+    prior = (
+        spreads.mean() * (LEAST_PRIOR[len(counts) < MANY_CLASSES] + PRIOR_WEIGHT / max(len(y) - len(counts), 1)) + 1e-9
+    )
     return np.asarray(axes / np.sqrt(np.maximum(spreads, 0) / prior + 1), np.float32)
 
 

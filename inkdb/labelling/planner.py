@@ -11,13 +11,13 @@ from inkdb.records import Floats, Integers, Mask
 
 GROWTH = {True: 0.08, False: 0.2}  # of the labels so far, after which it learns again; by whether they are few
 FEW_LABELS = 3000
-SCREEN_COST = 10.0  # in keys. More than the one that it takes, so that the unsure wait for full screens
+SCREEN_COST = 8.0  # in keys. More than the one that it takes, so that the unsure wait for full screens
 LEAST_CHANCE = 0.25  # below this, naming a sample alone costs less than excluding it again and again
 SEEDS, NEIGHBOURS = 600, 6
 FIRST_SIZE, LEAST_SIZE, LARGEST_CLUSTER = 16, 2, 48  # of a screen that looks for a new class
 PATIENCE = 4  # such screens in a row that find none, before they become rare
 PER_CLASSES = 30  # for each so many classes, it waits for one more
-MOST_YIELD, LATE_SIZE = 2.0, 8  # labels for a key that a cluster of hard samples is expected to give, and its size
+MOST_YIELD, LATE_SIZE = 1.5, 8  # labels for a key that a cluster of hard samples is expected to give, and its size
 REMEMBERED = 3000  # answers that the chances are fitted to
 FIRST_CHANCES = np.array([-3.0, 3.0, 8.0, 0.0])
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from threading import Thread
 from typing import Any, NamedTuple, Self
 
@@ -34,7 +34,7 @@ class Screen:
 
     ids: tuple[int, ...]
     suggestion: str | None
-    data: tuple[Ink | Glyph, ...]
+    data: tuple[Ink | Glyph, ...] = field(repr=False)
     by_font: bool = False
 
 

@@ -232,9 +232,7 @@ class Review:
         ids = [card.sample.id for card in chosen]
         with self._writing(chosen) as connection:
             waiting = self.queue.members(connection, ids)
-            change = decision(
-                connection, among(ids), told=f"{len(ids):,} in a blind review" if self.blind else _told(ids), **more
-            )
+            change = decision(connection, among(ids), told="in a blind review" if self.blind else _told(ids), **more)
         self._note(change, waiting)
         if cards is None:
             self.move_on()

@@ -150,11 +150,11 @@ def test_the_keys_label_just_what_is_not_excluded(bare):
 
 def test_a_click_excludes_and_one_key_undoes(bare):
     work, before = inkdb.Labelling(bare), state(bare)
-    steps = "", lambda app: (app.desk.click(13, 2), app.canvas.redraw()), "x", "u", "s u", "u"
+    steps = "", lambda app: (app.desk.click(3, 2), app.canvas.redraw()), "x", "u", "s u", "u"
     screens = drive(bare, *steps, work=work)
     assert "1 excluded" in screens[1]
     assert "Saved: reject" in screens[2]
-    assert screens[3].splitlines()[:-2] == screens[0].splitlines()[:-2] == screens[4].splitlines()[:-2]
+    assert ["1 excluded" in screen and "0 decided" in screen for screen in screens[3:5]] == [True, True]
     assert "Nothing to undo" in screens[5]
     assert state(bare) == before
 

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import krippendorff
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ def test_alpha_is_that_of_an_independent_implementation(seed):
     table = np.where(random.random((4, 40)) < 0.6, random.integers(5, size=40), random.integers(5, size=(4, 40)))
     table = np.where(random.random(table.shape) < 0.4, np.nan, table)
     votes = [
-        [inkdb.Vote(at, str(person), str(label), 0) for person, label in enumerate(own) if not np.isnan(label)]
+        [inkdb.Vote(at, str(person), str(label), None, 0) for person, label in enumerate(own) if not np.isnan(label)]
         for at, own in enumerate(table.T)
     ]
     found = agreement(votes)
@@ -75,6 +77,7 @@ def test_keeping_again_settles_a_later_dispute(digits, vote, monkeypatch):
     vote("asha", "1", "id=1")
     vote("ravi", "2", "id=1")
     monkeypatch.setenv("INKDB_USER", "tester")
+    assert len(digits.select("disputed=yes")) == 1
     drive(digits, "k", query="disputed=yes")
     assert len(digits.select("disputed=yes")) == 0
 
@@ -101,7 +104,7 @@ def test_votes_follow_their_class_when_names_are_swapped_or_merged(digits, vote)
 
 
 def test_votes_travel_with_a_merge_both_ways(digits, vote):
-    digits.backup("other.inkdb")
+    digits.export("corpus", "other.inkdb")
     with inkdb.open("other.inkdb") as other:
         other.import_unipen(digits_file("new.dat", "new", "0", seed=9))
         vote("asha", "1", "id=1")
@@ -109,7 +112,7 @@ def test_votes_travel_with_a_merge_both_ways(digits, vote):
         vote("ravi", "3", "id=2", other)
         other.undo()
         assert not digits.merge("other.inkdb").conflicts
-        digits.backup("ours.inkdb")
+        digits.export("corpus", "ours.inkdb")
         other.merge("ours.inkdb")
         assert cast_votes(digits) == cast_votes(other) == [(1, "asha", "1"), (1, "ravi", "2"), (73, "ravi", "2")]
         assert digits.select("disputed=yes").ids().tolist() == [1]
@@ -123,3 +126,18 @@ def test_votes_travel_with_a_merge_both_ways(digits, vote):
 def test_an_attribute_named_like_a_new_field_still_matches(corpus):
     corpus.import_unipen(digits_file("ann.dat", "w", "01"), pattern="{reviewer}.dat")
     assert len(corpus.select("reviewer=ann")) == 2
+
+
+def test_after_a_merge_both_sides_know_what_came_last(digits, vote, monkeypatch):
+    monkeypatch.setattr("inkdb.corpus.history.changes.now", iter(datetime(2030, 1, n) for n in range(1, 30)).__next__)
+    digits.export("corpus", "other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        vote("asha", "3", "id=1,2", other)
+        vote("ravi", "3", "id=1,2", other)
+        vote("asha", "2", "id=1")
+        digits.select("id=2").relabel("0")
+        digits.merge("other.inkdb")
+        digits.export("corpus", "ours.inkdb")
+        other.merge("ours.inkdb")
+        for side in (digits, other):
+            assert (cast_votes(side, "id=1")[0], side.select().adopt_votes()) == ((1, "asha", "2"), None)

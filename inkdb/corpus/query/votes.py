@@ -7,6 +7,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from sqlalchemy import Connection, func, select, true
 
@@ -21,11 +22,12 @@ IS_VOTE = tags.c.tag.startswith(VOTE)
 
 @dataclass(frozen=True)
 class Vote:
-    """`label` is None for a sample that is no character. `change` made the vote."""
+    """`label` is None for a sample that is no character."""
 
     sample: int
     voter: str
     label: str | None
+    at: datetime
     change: int
 
 
@@ -41,24 +43,20 @@ def has_vote_of(voter: str) -> Where:
 
 def votes_of(connection: Connection, where: Where | None = None) -> dict[int, list[Vote]]:
     """By sample, each person's newest, under the classes' names of today."""
-    cast = select(func.max(edits.c.change_id)).where(
-        edits.c.subject == "samples", edits.c.subject_id == tags.c.sample_id, edits.c.field == TAG + tags.c.tag
-    )
-    cast = cast.where(
-        edits.c.change_id.in_(select(changes.c.id).where(changes.c.undoes.is_(None))), edits.c.new == "true"
-    )
-    query = (
-        select(tags, func.coalesce(cast.scalar_subquery(), 0))
-        .join(samples)
-        .where(IS_VOTE, true() if where is None else where)
-    )
-    if not (rows := sorted(connection.execute(query).all(), key=lambda row: row[2])):
+    made = changes.alias()
+    cast = select(func.max(edits.c.change_id)).join(made, made.c.id == edits.c.change_id).correlate(tags)
+    cast = cast.where(edits.c.subject == "samples", edits.c.subject_id == tags.c.sample_id, made.c.undoes.is_(None))
+    cast = cast.where(edits.c.field == TAG + tags.c.tag, edits.c.new == "true")
+    query = select(tags, changes.c.id, changes.c.at).join(samples).join(changes, changes.c.id == cast.scalar_subquery())
+    # By time, since after a merge each corpus has the changes in an order of its own.
+    query = query.where(IS_VOTE, true() if where is None else where).order_by(changes.c.at, changes.c.id)
+    if not (rows := connection.execute(query).all()):
         return {}
     today, found = _renaming(connection), defaultdict[int, dict[str, Vote]](dict)
-    for sample_id, tag, change_id in rows:
+    for sample_id, tag, change_id, at in rows:
         spelt, _, label = tag.removeprefix(VOTE).partition("\x1f")
-        voter = json.loads(spelt)
-        found[sample_id][voter] = Vote(sample_id, voter, today(label, change_id) if label else None, change_id)
+        voter, named = json.loads(spelt), today(label, change_id) if label else None
+        found[sample_id][voter] = Vote(sample_id, voter, named, at.replace(tzinfo=UTC), change_id)
     return {sample_id: [own[voter] for voter in sorted(own)] for sample_id, own in sorted(found.items())}
 
 
@@ -81,13 +79,17 @@ def _renaming(connection: Connection) -> Callable[[str, int], str]:
 
 def unsettled(connection: Connection, votes: dict[int, list[Vote]]) -> dict[int, list[Vote]]:
     """Those on whose samples nobody has decided since the last vote."""
-    query = select(edits.c.subject_id, func.max(edits.c.change_id)).join_from(edits, changes)
+    query = select(edits.c.subject_id, func.max(changes.c.at), func.max(changes.c.id)).join_from(edits, changes)
     query = query.where(edits.c.subject == "samples", among(votes, edits.c.subject_id), edits.c.field == "reviews")
     rows = connection.execute(
         query.where(IN_FORCE, changes.c.kind == "decision", edits.c.old != edits.c.new).group_by(edits.c.subject_id)
     )
-    decided = {row[0]: row[1] for row in rows}
-    return {i: own for i, own in votes.items() if decided.get(i, -1) < max(vote.change for vote in own)}
+    decided = {row[0]: (row[1].replace(tzinfo=UTC), row[2]) for row in rows}
+    return {
+        i: own
+        for i, own in votes.items()
+        if i not in decided or decided[i] < max((vote.at, vote.change) for vote in own)
+    }
 
 
 def disputed(connection: Connection) -> list[int]:

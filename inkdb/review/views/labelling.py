@@ -15,6 +15,7 @@ from inkdb.review.views.tiles import Tiles, tile
 from inkdb.text.names import counted
 
 LEAST_LOOK = 0.2  # seconds: a key that comes sooner was typed ahead, or is held down
+TOO_SOON = "That key came before the screen could be seen, so it did nothing."
 MOST_SHOWN, TYPICAL_LINES = 48, 4
 
 
@@ -24,6 +25,8 @@ class LabellingView(View):
         self._work, self._cards, self._tiles = work, Cards(work.corpus._database, None), Tiles(size=0)
         self._screen: Screen | None = None
         self._out: set[int] = set()
+        self._earlier: list[set[int]] = []  # what was excluded on each answered screen
+        self._restored: set[int] = set()
         self._cursor, self._since = 0, 0.0
         self.keys = [
             Key(("enter",), "Enter", "Give the suggested label to all that are not excluded", self._enter, "confirm"),
@@ -33,8 +36,14 @@ class LabellingView(View):
             Key(("i",), "i", "Invert what is excluded", self._invert, "invert"),
             Key(("r",), "r", "Exclude the rest, from this one on", self._exclude_rest, "rest"),
             Key(("left", "right", "up", "down"), "Arrows", "Move", self._move),
-            Key(("x", "delete"), "x, Delete", "Reject all that are not excluded, as no characters", self._reject),
-            Key(("s",), "s", "Skip these until the next time", self._skip),
+            Key(
+                ("x", "delete"),
+                "x, Delete",
+                "Reject all that are not excluded, as no characters",
+                self._reject,
+                "reject",
+            ),
+            Key(("s",), "s", "Skip these until the next time", self._skip, "skip"),
             Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
             Key(("q",), "q", "Quit. Every screen is stored already", desk.close, "quit"),
             help_key(desk),
@@ -46,18 +55,18 @@ class LabellingView(View):
             return "inkdb label"
         count = len(screen.ids) - len(self._out)
         asked = (
-            f"Label these {count} as {spelt(screen.suggestion)} ?" if screen.suggestion else f"What are these {count}?"
+            f"Label these {count} as “{spelt(screen.suggestion)}”?" if screen.suggestion else f"What are these {count}?"
         )
         return f"inkdb label · {asked}{f' · {len(self._out)} excluded' if self._out else ''}"
 
     def _shown(self) -> Screen:
         if self._screen is None:
-            raise NotFoundError("Nothing is left. Press q to quit, or u to undo.")
+            raise NotFoundError("Nothing is left. Press q to quit, or u to undo." if self._since else TOO_SOON)
         return self._screen
 
     def _looked_at(self) -> Screen:
         if time.monotonic() - self._since < LEAST_LOOK:
-            raise UsageError("That key came before the screen could be seen, so it did nothing.")
+            raise UsageError(TOO_SOON)
         return self._shown()
 
     def _enter(self, _: str) -> None:
@@ -75,15 +84,17 @@ class LabellingView(View):
         self._saved(self._work.reject(self._out))
 
     def _saved(self, change: Change | None) -> None:
+        self._earlier.append(self._out)
         self.desk.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
 
     def _skip(self, _: str) -> None:
         self._shown()
         self._work.skip()
+        self._earlier.append(self._out)
 
     def _undo(self, _: str) -> None:
         change = self._work.undo()
-        self._screen = None
+        self._screen, self._restored = None, self._earlier.pop() if self._earlier else set()
         self.desk.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
 
     def _toggle(self, _: str) -> None:
@@ -113,7 +124,8 @@ class LabellingView(View):
         self._screen = screen
         self._tiles.lay_out(width, room, len(screen.ids))
         if before is None or screen.data[0] is not before.data[0]:
-            self._out, self._cursor, self._since = set(), 0, time.monotonic()
+            self._out, self._cursor, self._since = self._restored, 0, time.monotonic()
+            self._restored = set()
         self._out, self._cursor = self._out.intersection(screen.ids), min(self._cursor, len(screen.ids) - 1)
         tiles = [
             tile(
