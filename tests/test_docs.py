@@ -20,7 +20,7 @@ from inkdb.demo.writers import Hand
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FILE = re.compile(r"`([\w/.]+)`:\n\n```(?:csv|text|xml)\n(.*?)```", re.DOTALL)
+FILE = re.compile(r"`([\w/.]+)`:\n\n```(?:csv|json|text|xml)\n(.*?)```", re.DOTALL)
 EXAMPLE = re.compile(r"```(console|python)\n(.*?)```", re.DOTALL)
 
 

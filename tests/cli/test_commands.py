@@ -178,6 +178,6 @@ def test_help_cuts_no_line_short(cli, monkeypatch, group):
 def test_help_gives_every_command_one_line_under_its_step(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     lines = cli("--help").out.partition("\nStart:\n")[2].splitlines()
-    assert [line for line in lines if line.endswith(":")][:4] == ["Import:", "Select:", "Train:", "Review:"]
+    assert [line for line in lines if line.endswith(":")][:5] == ["Collect:", "Import:", "Select:", "Label:", "Train:"]
     listed = [line.split()[0] for line in lines if line.startswith("  ")]
     assert sorted(listed) == sorted(name.split()[1] for name, _ in commands() if name.count(" ") == 1)

@@ -113,7 +113,7 @@ def test_a_cell_that_is_covered_is_held_or_left_out(corpus, cells):
     assert [s.label for s in corpus.select()] == [cell.label for cell in cells[:3] + cells[4:20]]
 
 
-def test_writing_beyond_its_cell_a_finger_and_a_speck_are_held(corpus, cells):
+def test_a_long_stroke_stays_whole_and_a_finger_and_a_speck_are_held(corpus, cells):
     (page,) = filled("s.pdf", [cells[n] for n in (0, 2, 5, 6, 8, 12, 14, 15)], pages=[0])
     left, top, width, height = np.array([cell.box for cell in cells]).T * 200 / 72
     middles = np.column_stack([left + width / 2, top + height / 2]).astype(int)
@@ -121,7 +121,10 @@ def test_writing_beyond_its_cell_a_finger_and_a_speck_are_held(corpus, cells):
     cv2.ellipse(page, middles[8] - (40, 0), (45, 30), 0, 0, 360, 110, -1)
     cv2.circle(page, middles[17], 5, 40, -1)
     corpus.import_sheets(save("a.png", page))
-    assert [s.label for s in corpus.select()] == [cells[n].label for n in (0, 5, 6, 12, 14, 15)]
+    found = list(corpus.select())
+    assert [s.label for s in found] == [cells[n].label for n in (0, 2, 5, 6, 12, 14, 15)]
+    assert sum(found[1].place.box[::2]) >= middles[2, 0] + 120
+    assert [s.reason[:12] for s in corpus.select("status=held")] == ["part of this", "this is far "]
 
 
 def test_a_retake_brings_back_what_was_retracted_and_offers_what_was_rejected(corpus, cells):
