@@ -12,10 +12,12 @@ from contextlib import closing
 from pathlib import Path
 from string import ascii_uppercase
 
-from generating import generate
 from measuring import inkdb
 from recognition import Data
 from review import spread
+
+# isort: split
+from generating import generate
 from terminals import reviewing
 
 SCREENS, PAUSE = 80, 0.4  # seconds between screens: faster than anyone can look
