@@ -47,6 +47,14 @@ def confirmed(
     return selection
 
 
+def checked_label(label: str, known: list[str], name: str) -> str:
+    """The first argument of the command with this name."""
+    label = clean(label, "label")
+    if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
+        raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb {name} LABEL {label}")
+    return label
+
+
 def relabel(
     context: typer.Context,
     label: Annotated[str, typer.Argument(metavar="LABEL", help="The right label.")],
@@ -59,9 +67,7 @@ def relabel(
     Example: inkdb relabel 7 id=1203
     """
     corpus = open_corpus(context)
-    label, known = clean(label, "label"), corpus.classes.names()
-    if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
-        raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb relabel LABEL {label}")
+    label = checked_label(label, known := corpus.classes.names(), "relabel")
     selection = confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
     rejected = selection.stats_by("status").get("rejected")
     change = selection.relabel(label)

@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import output
-from inkdb.cli.decisions import announce, confirmed
+from inkdb.cli.decisions import announce, checked_label, confirmed
 from inkdb.cli.options import Json, Query, RequiredQuery, Yes, checked, joined, open_corpus, suggest
-from inkdb.errors import UsageError, nearest
-from inkdb.text.names import clean, counted, percent
+from inkdb.errors import nearest
+from inkdb.text.names import counted, percent
 
 MOST_CONFUSED = 10
 
@@ -25,9 +25,7 @@ def vote(
     Example: inkdb vote 7 id=1203
     """
     corpus = open_corpus(context)
-    label, known = clean(label, "label"), corpus.classes.names()
-    if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
-        raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb vote LABEL {label}")
+    label = checked_label(label, known := corpus.classes.names(), "vote")
     change = confirmed(corpus, query, f"Vote {label} for {{}}?", yes).vote(label)
     if label not in known:
         output.warn(f"There is no class '{label}' yet.{nearest(label, known)} Declare it with `classes set`.")
