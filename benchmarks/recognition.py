@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md: every recipe on the public data sets' test writers.
+"""Prints the tables of docs/recipes.md: every recipe on the public data sets' test writers.
 
 Usage: python benchmarks/recognition.py DATASETS [--work FOLDER] [papers] [auto] [size] [adapt] [cnn] [writers] [speed]
 

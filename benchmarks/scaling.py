@@ -1,4 +1,4 @@
-"""Prints the tables of docs/scaling.md: PostgreSQL against SQLite, and a sweep on one Dask worker against two.
+"""Prints the tables of docs/teams.md: PostgreSQL against SQLite, and a sweep on one Dask worker against two.
 
 Usage: .ci/with-postgres python benchmarks/scaling.py DATASETS [server] [workers]
 

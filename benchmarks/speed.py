@@ -100,6 +100,9 @@ def scale(work: Path, *, large: bool) -> None:
     step("Opening `review kind=ink`", lambda corpus: opening(corpus, "kind=ink"), 5)
     step("`stats`", lambda corpus: inkdb(corpus, "stats"), 3)
     step("`split create`", lambda corpus: inkdb(corpus, "split", "create", "s"))
+    before = (work / f"{SIZES[1]}.inkdb").stat().st_size
+    step("`release create`, with that split", lambda corpus: inkdb(corpus, "release", "create", "v1", "--split", "s"))
+    grown = (work / f"{SIZES[1]}.inkdb").stat().st_size / before - 1
     for name in ("unipen", "corpus"):
         step(f"`export {name}`", lambda corpus, name=name: inkdb(corpus, "export", name, fresh(work / "out")), 3)
     if large:
@@ -107,6 +110,7 @@ def scale(work: Path, *, large: bool) -> None:
         step("`audit`", lambda corpus: inkdb(corpus, "audit"))
         step("Opening `review`", opening, 5)
         step("Opening `review --run`", lambda corpus: opening(corpus, "--run", "r"), 5)
+    print(f"\nThe release adds {grown:.1%} to the file.")
     times = spread(latencies(work / f"{SIZES[1]}.inkdb", "kind=ink"))
     print("\nA key in a review of all {:,}: median {} ms, 95th percentile {}, slowest {}.".format(SIZES[1], *times))
 

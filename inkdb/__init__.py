@@ -33,6 +33,8 @@ _PUBLIC = {
     "exporters.run": ("Export",),
     "corpus.history.differences": ("Difference",),
     "corpus.query.syntax": ("quote",),
+    "corpus.releases.read": ("Release",),
+    "corpus.releases.diff": ("Relabelling", "ReleaseDiff", "SampleChange"),
     "corpus.runs.read": ("Run",),
     "corpus.splits.read": ("Part",),
     "corpus.ingest.summary": ("ImportSummary",),
@@ -92,6 +94,10 @@ if TYPE_CHECKING:
     from inkdb.corpus.query.counting import Stats as Stats
     from inkdb.corpus.query.syntax import quote as quote
     from inkdb.corpus.query.votes import Vote as Vote
+    from inkdb.corpus.releases.diff import Relabelling as Relabelling
+    from inkdb.corpus.releases.diff import ReleaseDiff as ReleaseDiff
+    from inkdb.corpus.releases.diff import SampleChange as SampleChange
+    from inkdb.corpus.releases.read import Release as Release
     from inkdb.corpus.runs.read import Run as Run
     from inkdb.corpus.splits.read import Part as Part
     from inkdb.corpus.upkeep.check import Check as Check

@@ -43,6 +43,7 @@ SERVER = os.environ.get("INKDB_TEST_POSTGRES")
 ON_BOTH = {
     "audit",
     "corpus",
+    "releases",
     "labelling",
     "review",
     "test_training.py",

@@ -1,4 +1,4 @@
-"""W3C InkML, as real files write it. `docs/inkml.md` states every rule applied here."""
+"""W3C InkML, as real files write it. `docs/traces.md` states every rule applied here."""
 
 from .importer import InkmlImporter
 

@@ -10,6 +10,7 @@ from typing import Literal
 from inkdb.api.importing import PathLike
 from inkdb.corpus.collecting.coverage import Coverage, counts_of, coverage, names_matching
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.syntax import parse
@@ -37,7 +38,9 @@ class Collecting:
     def coverage(self, query: str = "", *, target: int = 1) -> Coverage:
         """How many samples each writer has of each class. Terms about writers and classes choose those too."""
         with self._database.read() as connection:
-            return coverage(connection, parsed := parse(query), compile_query(connection, parsed), target)
+            chosen = compile_query(connection, parsed := parse(query))
+            with viewing(connection, chosen.view):
+                return coverage(connection, parsed, chosen, target)
 
     def missing_pages(self) -> list[MissingPage]:
         """The printed pages that have not come back."""

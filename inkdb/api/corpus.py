@@ -1,18 +1,19 @@
 """The corpus, as programs and the command line use it."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from inkdb.api.catalog import Catalog
 from inkdb.api.collecting import Collecting
 from inkdb.api.formats import Importing
 from inkdb.api.importing import PathLike
-from inkdb.api.selection import Selection
-from inkdb.api.splits import Split
+from inkdb.api.releasing import Releasing
+from inkdb.api.selection import Selection, select
+from inkdb.api.training import Training
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes, differences, imports, undo
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
@@ -21,12 +22,8 @@ from inkdb.corpus.history.imports import Import
 from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query import listing
-from inkdb.corpus.query.compile import compile_query, mistakes
-from inkdb.corpus.query.syntax import parse
-from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, shared_writers, unseen
-from inkdb.corpus.splits.read import delete_split, describe_split, split_names
-from inkdb.errors import NoCorpusError, UsageError
-from inkdb.experiments import comparing, reports
+from inkdb.corpus.query.releases import view_named
+from inkdb.errors import NoCorpusError
 from inkdb.records import CHECKS, Change, Progress, no_progress
 from inkdb.text.names import clean
 
@@ -36,7 +33,6 @@ if TYPE_CHECKING:
     from inkdb.corpus.upkeep.check import Check
     from inkdb.corpus.upkeep.erase import Erasure
     from inkdb.corpus.upkeep.retract import Retraction
-    from inkdb.exporters.run import Export
 
 DEFAULT_PATH = "corpus.inkdb"
 
@@ -69,7 +65,7 @@ def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"
         corpus._database.discard()
 
 
-class Corpus(Collecting, Importing):
+class Corpus(Collecting, Importing, Training, Releasing):
     """Writers, classes, samples, splits, runs and their history. Made by `inkdb.open`; close it, or use `with`."""
 
     def __init__(self, database: Database) -> None:
@@ -136,160 +132,18 @@ class Corpus(Collecting, Importing):
         with self._database.read() as connection:
             return listing.tag_names(connection)
 
-    def select(self, query: str = "", *, run: str | None = None, any_status: bool = False) -> Selection:
-        """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`."""
-        parsed = parse(query)
-        with self._database.read() as connection:
-            return Selection(self._database, parsed, compile_query(connection, parsed, run=run, any_status=any_status))
-
-    def create_split(
-        self,
-        name: str,
-        query: str = "",
-        *,
-        test: float | None = None,
-        val: float | None = None,
-        by: Literal["writer", "sample"] = "writer",
-        test_where: str | None = None,
-        folds: int | None = None,
-        leave_one_writer_out: bool = False,
-        train_per_class: int | None = None,
-        keep_copies_together: bool = False,
-        seed: int = 0,
-    ) -> Split:
-        """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
-        from inkdb.corpus.splits.create import SplitOptions, create_split
-
-        options = SplitOptions(
-            by=by,
-            test=test,
-            val=val,
-            test_where=test_where,
-            folds=folds,
-            leave_one_writer_out=leave_one_writer_out or None,
-            train_per_class=train_per_class,
-            keep_copies_together=keep_copies_together or None,
-        )
-        with self._database.write() as connection:
-            chosen = compile_query(connection, parse(query))
-            tested = None if test_where is None else compile_query(connection, parse(test_where))
-            left_out = create_split(connection, name, query, chosen=chosen, tested=tested, options=options, seed=seed)
-            split = describe_split(connection, name)
-        return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
-
-    def split(self, name: str) -> Split:
-        with self._database.read() as connection:
-            return Split.of(describe_split(connection, name), self._database)
-
-    def splits(self) -> list[Split]:
-        with self._database.read() as connection:
-            return [Split.of(describe_split(connection, n), self._database) for n in split_names(connection)]
-
-    def delete_split(self, name: str) -> None:
-        """Remove a split that no run was made on. Its samples stay."""
-        with self._database.write() as connection:
-            delete_split(connection, name)
-
-    def train(
-        self,
-        split: str,
-        model: str = "auto",
-        *,
-        name: str | None = None,
-        parameters: Mapping[str, object] | None = None,
-        seed: int = 0,
-        jobs: int | None = None,
-        keep_models: bool = False,
-        scheduler: str | None = None,
-        adapt: int = 0,
-        progress: Progress = no_progress,
-    ) -> reports.Report:
-        """Train a recipe, and store the run, its model and its five best predictions for each held-out sample.
-
-        `adapt` samples of each class from each test writer are learnt from, and not scored.
-        """
-        options = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs, "keep_models": keep_models}
-        return self.sweep(split, model, {}, progress=progress, scheduler=scheduler, adapt=adapt, **options)[0]
-
-    def sweep(
-        self,
-        split: str,
-        model: str,
-        values: Mapping[str, Sequence[object]],
-        *,
-        progress: Progress = no_progress,
-        **options: Any,
-    ) -> list[reports.Report]:
-        """A run for each combination of `values`, sharing what work they can. `options` are those of `train`."""
-        from inkdb.experiments.planning import Request
-        from inkdb.experiments.training import train
-
-        request = Request(split, model, sweep=values, **{key: v for key, v in options.items() if v is not None})
-        return [self.report(name) for name in train(self._database, request, progress)]
-
-    def predict(
-        self, run: str, query: str = "", *, fold: int = 0, adapt: bool = False, progress: Progress = no_progress
+    def select(
+        self, query: str = "", *, run: str | None = None, any_status: bool = False, release: str | None = None
     ) -> Selection:
-        """Store the run's predictions for the samples that match; with no query, for those that it never saw.
+        """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`.
 
-        With `adapt`, each writer's labelled samples help with their others.
+        With `release`, all of the query is asked of that release.
         """
-        from inkdb.experiments.predicting import predict
-
-        chosen = self.select(query, run=run)
-        wanted = chosen._filter if query.strip() else unseen(chosen._filter)
-        unstored, told = predict(self._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
-        return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *told)), _predictions=unstored)
-
-    def runs(self) -> list[Run]:
-        with self._database.read() as connection:
-            return rescored(connection)
-
-    def delete_run(self, run: str) -> None:
-        """Remove a run with its models and predictions. No label changes."""
-        with self._database.write() as connection:
-            delete_run(connection, run)
-
-    def report(
-        self,
-        run: str,
-        query: str = "",
-        *,
-        fold: int = 0,
-        adapt: bool = False,
-        html: PathLike | None = None,
-        progress: Progress = no_progress,
-    ) -> reports.Report:
-        """Score a run against the present labels. With `html`, also write it there as one self-contained page.
-
-        With a query, its stored model is scored on those samples, and `fold` and `adapt` are as for `predict`.
-        """
-        if query.strip():
-            from inkdb.experiments.scoring import score_model
-
-            chosen = self.select(query, run=run)._filter
-            report, found = score_model(self._database, run, chosen, query, fold=fold, adapt=adapt, progress=progress)
-        elif adapt or fold:
-            raise UsageError("--adapt and --fold go with a query, which names the samples to score the model on.")
-        else:
-            with self._database.read() as connection:
-                (stored,), found = list_runs(connection, run), outcomes(connection, run)
-                shared = shared_writers(connection, run)
-            report = reports.report(stored, found, shared)
-        if html is not None:
-            from inkdb.report.page import write_page
-
-            write_page(self._database, report, found, Path(html))
-        return report
-
-    def compare(self, first: str, second: str) -> comparing.Comparison:
-        """The paired difference between two runs, on the samples that both tested."""
-        return comparing.compare(self._database, first, second)
-
-    def errors(self, run: str, query: str = "", *, part: Literal["test", "val"] = "test") -> Selection:
-        """The samples whose prediction differs from their present label, the most confident first."""
-        chosen = self.select(query, run=run)
-        return replace(chosen, _filter=mistakes(chosen._filter, part), _by_confidence=True)
+        database = self._database
+        if release is not None:
+            with database.read() as connection:
+                database = database.through(view_named(connection, release))
+        return select(database, query, run=run, any_status=any_status)
 
     def audit(
         self,
@@ -307,49 +161,6 @@ class Corpus(Collecting, Importing):
         narrow = chosen._query.names("class", "id", "predicted", "suggested")
         return audit(
             self._database, chosen._filter, names, picks_classes=narrow, at_least=at_least, seed=seed, progress=progress
-        )
-
-    def export(
-        self,
-        format: str,
-        destination: PathLike,
-        query: str = "",
-        *,
-        split: str | None = None,
-        run: str | None = None,
-        size: int | None = None,
-        crop: bool = False,
-        model: str | None = None,
-        anonymize: bool = False,
-        credit: str | None = None,
-        licence: str | None = None,
-        force: bool = False,
-        progress: Progress = no_progress,
-    ) -> "Export":
-        """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
-        from inkdb.exporters.job import Options
-        from inkdb.exporters.run import export
-
-        options = Options(
-            split=split,
-            run=run,
-            size=size,
-            crop=crop,
-            model=model,
-            anonymize=anonymize,
-            credit=credit,
-            licence=licence,
-            force=force,
-        )
-        chosen = self.select(query, run=run, any_status=format == "corpus" and not query.strip())._filter
-        return export(
-            self._database,
-            format,
-            os.fspath(destination),
-            chosen=chosen,
-            query=query.strip(),
-            options=options,
-            progress=progress,
         )
 
     def merge(
@@ -401,7 +212,7 @@ class Corpus(Collecting, Importing):
         """What a change did, field by field; with `among`, only to those samples."""
         with self._database.read() as connection:
             return differences.differences(
-                connection, change, None if among is None else listing.ids_query(among._exact)
+                connection, change, None if among is None else listing.ids_query(among._today._exact)
             )
 
     def undo(self, change: int | None = None, *, keep_later: bool = False) -> Change:

@@ -20,7 +20,15 @@ def files_under(paths: Sequence[str], *, in_archives: bool = False) -> list[str]
     for path in paths:
         for file, real in (in_archives and _members(path)) or _on_disk(path, visited):
             found.setdefault(real, file)
-    return list(found.values())
+    extras = _beside_exports(found.values()) - set(paths)
+    return [file for file in found.values() if file not in extras]
+
+
+def _beside_exports(files: Iterable[str]) -> set[str]:
+    """What an export has beside its samples. The contact sheet must not come back as a character."""
+    homes = (os.path.dirname(file) for file in files if file.endswith("croissant.json"))
+    names = ("croissant.json", "SHA256SUMS", "contact-sheet.jpg", "contact-sheet.png")
+    return {os.path.join(home, name) for home in homes for name in names}
 
 
 def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:

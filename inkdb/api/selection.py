@@ -18,7 +18,7 @@ from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.counting import Stats
 from inkdb.corpus.query.findings import stored_findings
-from inkdb.corpus.query.syntax import Query
+from inkdb.corpus.query.syntax import Query, parse
 from inkdb.corpus.query.values import among
 from inkdb.corpus.query.votes import Vote, votes_of
 from inkdb.corpus.review import decisions, voting
@@ -40,6 +40,7 @@ SHOWN = 60  # samples, in a notebook
 class Selection:
     """A query, not a snapshot: each method sees the corpus as it is then. Made by `Corpus.select`.
 
+    A query of one release gives its samples as they were. Decisions always change the samples as they are.
     Samples come in id order, and the arrays are all in that one order.
     """
 
@@ -62,6 +63,13 @@ class Selection:
     def has_run(self) -> bool:
         """Whether the samples come with a run's predictions."""
         return self._filter.run_id is not None
+
+    @property
+    def _today(self) -> Selection:
+        """The same samples, as they are now."""
+        if self._database.view is None:
+            return self
+        return replace(self, _database=self._database.through(None), _filter=self._filter.today)
 
     def first(self, count: int | None) -> Selection:
         """Only the first `count` samples; None is all of them."""
@@ -219,15 +227,15 @@ class Selection:
         return self._decide(voting.vote, label=label)
 
     def votes(self) -> list[Vote]:
-        with self._database.read() as connection:
-            return [vote for own in votes_of(connection, self._exact.where).values() for vote in own]
+        with self._today._database.read() as connection:
+            return [vote for own in votes_of(connection, self._today._exact.where).values() for vote in own]
 
     def agreement(self) -> Agreement:
         """How far the votes on these samples agree."""
         from inkdb.experiments.agreement import agreement
 
-        with self._database.read() as connection:
-            return agreement(list(votes_of(connection, self._exact.where).values()))
+        with self._today._database.read() as connection:
+            return agreement(list(votes_of(connection, self._today._exact.where).values()))
 
     def adopt_votes(self) -> Change | None:
         """Apply what two or more people voted with nobody against, unless the sample was decided since."""
@@ -254,22 +262,29 @@ class Selection:
 
     def findings(self) -> list[Finding]:
         """The stored findings of the audit that still apply to these samples, worst first."""
-        with self._database.read() as connection:
-            return stored_findings(connection, self._exact.where)
+        with self._today._database.read() as connection:
+            return stored_findings(connection, self._today._exact.where)
 
     def _narrowed(self, condition: Any) -> Selection:
         return replace(self, _filter=self._filter.narrowed(condition))
 
     def _decide(self, decision: Callable[..., Change | None], **arguments: Any) -> Change | None:
         with self._database.write() as connection:
-            change = decision(connection, self._exact.where, told=self._query.text or "everything", **arguments)
+            change = decision(connection, self._today._exact.where, told=self._query.text or "everything", **arguments)
         self._database.checkpoint()
         return change
 
     def log(self, limit: int | None = None) -> list[Change]:
         """The changes that touched these samples, newest first."""
-        with self._database.read() as connection:
-            return changes.log(connection, listing.ids_query(self._exact), limit)
+        with self._today._database.read() as connection:
+            return changes.log(connection, listing.ids_query(self._today._exact), limit)
+
+
+def select(database: Database, query: str, *, run: str | None = None, any_status: bool = False) -> Selection:
+    parsed = parse(query)
+    with database.read() as connection:
+        chosen = compile_query(connection, parsed, run=run, any_status=any_status)
+    return Selection(database.through(chosen.view), parsed, chosen)
 
 
 def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None, by_confidence: bool) -> Selection:

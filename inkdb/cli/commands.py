@@ -66,6 +66,7 @@ STEPS = {
         "tag": Command("decisions:tag", "Mark samples, to find them again."),
     },
     "Release": {
+        "release": Command("release:app", "Freeze, list and compare versions that a paper can cite."),
         "export": Command("export:export", "Write samples in another format."),
     },
     "Keep safe": {

@@ -33,7 +33,7 @@ def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: s
     # An unset shell variable must not mean "everything".
     if not joined(query).strip():
         raise UsageError("The query is empty. To change every sample, say so: 'id=*'")
-    selection = checked(corpus.select(joined(query), run=run, any_status=any_status))
+    selection = checked(corpus.select(joined(query), run=run, any_status=any_status))._today
     if not len(selection.first(1)):
         raise NotFoundError(f"No samples match {joined(query)}, so nothing was changed. Try the query with: inkdb ls")
     return selection

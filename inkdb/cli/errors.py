@@ -22,7 +22,8 @@ def errors(
 
     Example: inkdb errors auto-1 class=1,7 --limit 20
     """
-    everything = checked(open_corpus(context).errors(run, joined(query), part=part))
+    corpus = open_corpus(context)
+    everything = checked(corpus.errors(run, joined(query), part=part))
     selection = everything.first(limit)
     if json:
         for sample in selection:
@@ -33,7 +34,9 @@ def errors(
         print_mistakes(selection)
     if not json:
         output.note(f"{counted(len(everything), 'mistake')}.")
-        for sample in selection.first(1):
+        if frozen := everything._filter.view:
+            output.note("The labels are the release's, whatever has been corrected since.")
+        for sample in selection.first(0 if frozen else 1):
             if sample.prediction:
                 mend = command(context, "relabel", sample.prediction.labels[0], f"id={sample.id}")
                 output.note(f"To go through them: {command(context, 'review', *(query or ()), '--run', run)}")

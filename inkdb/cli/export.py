@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import output
-from inkdb.cli.options import Json, Query, checked, joined, open_corpus, text_option
+from inkdb.cli.options import Credit, Json, Language, Licence, Query, Title, checked, joined, open_corpus, text_option
 from inkdb.text.names import counted
 
 
@@ -12,6 +12,7 @@ def export(
     format: Annotated[str, typer.Argument(metavar="FORMAT")],
     destination: Annotated[str, typer.Argument(metavar="DEST")],
     query: Query = None,
+    release: Annotated[str | None, text_option("NAME", "This release, as it was made, with its split.")] = None,
     split: Annotated[
         str | None, text_option("NAME", "Only this split, part by part. NAME/3 is one of its folds.")
     ] = None,
@@ -24,10 +25,10 @@ def export(
     anonymize: Annotated[
         bool, typer.Option("--anonymize", help="Number the writers, and leave out free text, paths and whole pages.")
     ] = False,
-    credit: Annotated[str | None, text_option("TEXT", "For the data card: who collected the data.")] = None,
-    licence: Annotated[
-        str | None, typer.Option("--licence", "--license", metavar="TEXT", help="For the data card.")
-    ] = None,
+    title: Title = None,
+    credit: Credit = None,
+    licence: Licence = None,
+    language: Language = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
     json: Json = False,
 ) -> None:
@@ -36,13 +37,16 @@ def export(
     Example: inkdb export images out kind=image --split main --anonymize
     """
     corpus = open_corpus(context)
-    if query or format != "corpus":
+    if release is not None:
+        checked(corpus.select(joined(query), run=run, release=release, any_status=True))
+    elif query or format != "corpus":
         checked(corpus.select(joined(query), run=run))
     with output.progress_bar() as progress:
         done = corpus.export(
             format,
             destination,
             joined(query),
+            release=release,
             split=split,
             run=run,
             size=size,
@@ -51,6 +55,8 @@ def export(
             anonymize=anonymize,
             credit=credit,
             licence=licence,
+            language=language,
+            title=title,
             force=force,
             progress=progress,
         )

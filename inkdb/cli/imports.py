@@ -69,6 +69,10 @@ def retract(
 
 def _removed(plan: "inkdb.Retraction") -> str:
     parts = [counted(plan.samples, "sample") + (f" from {counted(plan.files, 'file')}" if plan.files else "")]
-    parts += [f"the {noun} {some(names)}" for noun, names in (("split", plan.splits), ("run", plan.runs)) if names]
+    parts += [
+        f"the {noun} {some(names)}"
+        for noun, names in (("release", plan.releases), ("split", plan.splits), ("run", plan.runs))
+        if names
+    ]
     parts += [f"what it changed in {counted(plan.restored, 'other sample')}"] if plan.restored else []
     return "; ".join(parts)

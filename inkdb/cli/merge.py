@@ -17,7 +17,7 @@ def merge(
     dry_run: DryRun = False,
     json: Json = False,
 ) -> None:
-    """Join another corpus into this one, with its decisions, splits and runs. Repeating it adds only what is new.
+    """Join another corpus into this one, with its decisions, splits, runs and releases. A repeat adds what is new.
 
     Example: inkdb merge colleague.inkdb --writer-prefix chennai-
     """
@@ -45,6 +45,7 @@ def _lines(summary: "inkdb.MergeSummary") -> list[str]:
         (summary.already_present, f"Already present: {summary.already_present:,}."),
         (summary.updated, f"Of those, {summary.updated:,} took the other side's decisions."),
         (summary.left_out, f"Left out: {summary.left_out:,}."),
+        (summary.releases, f"Releases: {some(summary.releases)}."),
         (summary.splits, f"Splits: {some(summary.splits)}."),
         (summary.runs, f"Runs: {some(summary.runs)}."),
         (summary.changes, f"History: {counted(summary.changes, 'change')}."),

@@ -43,6 +43,14 @@ Labels = Annotated[
 ]
 Repeat = Annotated[int | None, typer.Option(metavar="N", help="Ask for each label N times. Default: once.")]
 Target = Annotated[int | None, typer.Option(metavar="N", help="Ask each writer for what they lack of N a class.")]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help="For the data card: the data set's name.")]
+Credit = Annotated[str | None, typer.Option(metavar="TEXT", help="For the data card: who collected the data.")]
+Licence = Annotated[
+    str | None, typer.Option("--licence", "--license", metavar="TEXT", help="For the data card, such as CC-BY-4.0.")
+]
+Language = Annotated[
+    str | None, typer.Option(metavar="CODE", help="For the data card, such as ta. Default: from the labels' script.")
+]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
 
 

@@ -52,6 +52,7 @@ def erase(
     if not yes:
         plan = corpus.erase_writer(name, dry_run=True)
         what = f"{plan.writer}, with {counted(plan.samples, 'sample')} and {counted(plan.scans, 'scan')}"
+        what += f", also from the release {some(plan.releases)}" if plan.releases else ""
         if not output.can_ask():
             raise UsageError(f"This would erase {what}, for good. To confirm it, add --yes.")
         output.ask(f"Erase {what}? This cannot be undone.")
@@ -64,6 +65,7 @@ def erase(
             (done.shared_scans, f"{done.shared_scans:,} of the scans also showed others' characters. Those are kept."),
             (done.runs, f"Models trained on the samples are still in the runs: {', '.join(done.runs)}."),
             (done.runs, "Remove each with: inkdb runs --delete RUN"),
+            (done.releases, f"Releases that are no longer whole: {', '.join(done.releases)}. Make a new one."),
             (done.backups, f"Backups that may still hold them: {', '.join(done.backups)}."),
         ):
             if found:

@@ -14,7 +14,7 @@ BAR = 30  # characters
 
 def train(
     context: typer.Context,
-    split: Annotated[str, typer.Argument(metavar="SPLIT", help="A name from `inkdb split list`.")],
+    split: Annotated[str, typer.Argument(metavar="SPLIT", help="A name from `inkdb split list`, or a release's.")],
     model: Annotated[str, typer.Option(metavar="RECIPE", help="A name from `inkdb models`. Default: auto.")] = "auto",
     name: Annotated[str | None, typer.Option(metavar="RUN", help="The run's name. Default: a fresh one.")] = None,
     values: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter.")] = None,
@@ -31,6 +31,9 @@ def train(
         int | None,
         typer.Option(min=1, max=10**6, metavar="N", help="Learn from N samples a class of each test writer, unscored."),
     ] = None,
+    release: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Train on the split as this release froze it.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Train a recogniser on a split, and store its model and its predictions.
@@ -40,16 +43,22 @@ def train(
     from inkdb.recognition.projections import MANY_CLASSES
 
     corpus, swept = open_corpus(context), {key: text.split(",") for key, text in pairs(sweep).items()}
-    for warning in corpus.split(split).warnings:
+    stored = corpus.split(split, release=release)
+    for warning in (*stored.warnings, *(corpus.release(stored.release).warnings if stored.release else ())):
         output.warn(warning)
+    for own in corpus.releases() if not stored.release else ():
+        if own.name == split and own.split:
+            output.warn(f"This is the split {split}, with today's labels. For the release, train on {own.split}.")
     options = {"name": name, "parameters": pairs(values), "seed": seed, "jobs": jobs, "keep_models": keep_models}
     with output.progress_bar() as progress:
-        reports = corpus.sweep(split, model, swept, progress=progress, scheduler=scheduler, adapt=adapt, **options)
+        reports = corpus.sweep(
+            stored.name, model, swept, progress=progress, scheduler=scheduler, adapt=adapt, **options
+        )
     first = reports[0]
     if first.skipped:
         output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")
     if model == "auto" and first.classes >= MANY_CLASSES:
-        better = command(context, "train", split, "--model", "cnn")
+        better = command(context, "train", stored.name, "--model", "cnn")
         output.note(f"With {first.classes:,} classes, cnn usually makes far fewer mistakes. It needs PyTorch: {better}")
     if json:
         for report in reports:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.runs.read import list_runs, outcomes
+from inkdb.corpus.runs.read import Run, list_runs, outcomes
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled, too_few_writers
 
@@ -42,7 +42,8 @@ def compare(database: Database, first: str, second: str) -> Comparison:
             {o.sample_id: o for o in outcomes(connection, run) if o.part == "test" and o.label}
             for run in (first, second)
         )
-        adapted = [run for run in (first, second) if list_runs(connection, run)[0].metrics.get("adapt")]
+        both = [list_runs(connection, run)[0] for run in (first, second)]
+    adapted = [run.name for run in both if run.metrics.get("adapt")]
     pairs = [(a[i], b[i]) for i in a if i in b]
     if not pairs:
         raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
@@ -63,6 +64,14 @@ def compare(database: Database, first: str, second: str) -> Comparison:
         broken=[sample for gain, sample in changed if gain < 0],
         notes=(
             *(f"{run} was adapted to the test writers, with some of their labelled samples." for run in adapted),
+            *_other_labels(*both),
             *too_few_writers([one for one, _ in pairs]),
         ),
     )
+
+
+def _other_labels(first: Run, second: Run) -> list[str]:
+    if first.release == second.release:
+        return []
+    one, two = (f"the labels of {run.release}" if run.release else "today's labels" for run in (first, second))
+    return [f"{first.name} is scored against {one}, and {second.name} against {two}."]

@@ -9,7 +9,9 @@ import numpy as np
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.query.lookup import split_row, unused_name
+from inkdb.corpus.db.views import View
+from inkdb.corpus.query.lookup import unused_name
+from inkdb.corpus.query.releases import split_of, split_view
 from inkdb.corpus.splits.create import check_seed
 from inkdb.corpus.splits.read import members as split_members
 from inkdb.errors import ConflictError, UsageError
@@ -34,6 +36,7 @@ class Request:
     keep_models: bool = False
     scheduler: str | None = None
     adapt: int = 0
+    release: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Plan:
     recipe: Recipe
     settings: list[dict[str, Any]]
     split_id: int
+    view: View | None
     members: Members
     skipped: int
     folds: list[int]
@@ -58,7 +62,8 @@ def plan_of(database: Database, request: Request) -> Plan:
     if request.scheduler is not None and request.jobs is not None:
         raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Give one of them.")
     with database.read() as connection:
-        split = split_row(connection, request.split)
+        split = split_of(connection, request.split, request.release)
+        view = split_view(connection, split.id)
         if request.name is not None:
             for values in settings:
                 unused_name(connection, schema.runs, run_name(request.name, request, values))
@@ -68,7 +73,7 @@ def plan_of(database: Database, request: Request) -> Plan:
     members = _adapting(members, request, split.name) if request.adapt else members
     trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
     task, keep = _task(recipe, members, folds, request.seed), request.keep_models or split.folds == 1
-    return Plan(recipe, settings, split.id, members, len(everyone) - len(members.ids), folds, trains, task, keep)
+    return Plan(recipe, settings, split.id, view, members, len(everyone) - len(members.ids), folds, trains, task, keep)
 
 
 def _adapting(members: Members, request: Request, split: str) -> Members:

@@ -30,6 +30,7 @@ _Task = tuple[list[Model], Vectors, Members, int, bool]  # the arguments of `run
 def train(database: Database, request: Request, progress: Progress = no_progress) -> list[str]:
     """One run, or one for each combination of swept values. Returns their names."""
     started, plan = time.monotonic(), plan_of(database, request)
+    database = database.through(plan.view)
     models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
     found: list[list[FoldResult]] = [[] for _ in models]
     with nullcontext() if request.scheduler is None else cluster.connected(request.scheduler) as client:

@@ -1,42 +1,45 @@
 """The data card of a folder export: a README.md that Hugging Face reads too."""
 
-import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 
-from inkdb.corpus.db.database import now
-from inkdb.corpus.ingest.provenance import credits_of
 from inkdb.corpus.query import counting
-from inkdb.corpus.splits.read import Split
+from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.releases import first_name_of
+from inkdb.corpus.splits.read import describe_split
+from inkdb.exporters.card_header import header
+from inkdb.exporters.description import Description
 from inkdb.exporters.filenames import distinct
-from inkdb.exporters.job import WHOLE, Job
-from inkdb.text.names import counted, printable
+from inkdb.exporters.job import Job
+from inkdb.exporters.overview import write_contact_sheet
+from inkdb.text.names import counted, natural, percent, printable
 
-_HUB_SPLITS = {WHOLE: "train", "val": "validation"}
-_FILES = {"images": "{folder}**", "parquet": "{stem}.parquet"}
+MOST_VALUES = 12  # of one detail of the writers
+_NO_LICENCE = "None was stated. Ask before you share the data."
 
 
-def write_card(job: Job, format_name: str, about: str, query: str, split: Split | None) -> bool:
-    """Returns whether the card names a licence."""
-    credits, licences = credits_of(job.connection, job.chosen, from_files=not job.options.anonymize)
-    credits = [job.options.credit, *credits] if job.options.credit else credits
-    licences = [job.options.licence] if job.options.licence else licences
+def write_card(job: Job, format_name: str, about: str, query: str, told: Description) -> None:
+    # Among the pictures of an `images` export, another PNG would be taken for a sample.
+    picture = f"contact-sheet.{'jpg' if format_name == 'images' else 'png'}"
+    shown = write_contact_sheet(job, job.folder / picture)
     sections = (
-        _front_matter(job, format_name),
-        _counts(job, about, query),
-        _split(job, split) if split else [],
-        ["## Credits", "", *([f"- {_text(one)}" for one in credits] or ["None were recorded."])],
-        [
-            "## Licence",
-            "",
-            *([f"- {_text(one)}" for one in licences] or ["None was stated. Ask before you share the data."]),
-        ],
+        header(job, format_name, told),
+        [f"# {_text(told.title)}", "", f"{told.summary} {about}"],
+        _version(job, query, told),
+        _counts(job),
+        [f"![Samples]({picture})", "", shown],
+        _split(job, job.options.split.partition("/")[0]) if job.options.split else [],
+        _labels(job, told),
+        _writers(job),
+        ["## Credits", "", *([f"- {_text(one)}" for one in told.credits] or ["None were recorded."])],
+        ["## Licence", "", *([f"- {_text(one)}" for one in told.licences] or [_NO_LICENCE])],
+        ["## Citation", "", "```bibtex", told.citation, "```"],
         _classes(job, format_name),
     )
     text = "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
     (job.folder / "README.md").write_text(text + "\n", "utf-8", newline="\n")
-    return bool(licences)
 
 
 def _text(text: str) -> str:
@@ -49,44 +52,82 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
         yield f"| {' | '.join(f'{cell:,}' if type(cell) is int else str(cell) for cell in row)} |"
 
 
-def _front_matter(job: Job, format_name: str) -> Iterator[str]:
-    if format_name in _FILES:
-        yield from ("---", "configs:", "- config_name: default", "  data_files:")
-        for part in job.parts:
-            path = _FILES[format_name].format(folder=f"{part}/" if part else "", stem=part or "data")
-            typed = (job.folder / part / "metadata.parquet").exists()
-            paths = [f"{path}/*.png", f"{path.rstrip('*')}metadata.parquet"] if typed else path
-            yield from (f"  - split: {_HUB_SPLITS.get(part, part)}", f"    path: {json.dumps(paths)}")
-        yield "---"
-
-
-def _counts(job: Job, about: str, query: str) -> Iterator[str]:
-    total = counting.totals(job.connection, job.chosen)
-    amounts = (counted(total.samples, "sample"), counted(total.classes, "class"), counted(total.writers, "writer"))
-    yield from ("# Handwriting samples", "", "{} of {}, by {}.".format(*amounts) + f" {about}", "")
-    yield f"Exported by inkdb {version('inkdb')} on {now():%Y-%m-%d}."
+def _version(job: Job, query: str, told: Description) -> Iterator[str]:
+    if release := job.release:
+        yield f"Version {_text(told.version or '')}, released on {told.day}. Exported by inkdb {version('inkdb')}."
+        if told.digest:
+            yield f"The release's digest is `{told.digest}`."
+        else:
+            yield "A writer has been erased since, so the release is no longer whole."
+        if job.total < release.samples:
+            yield f"This export has {job.total:,} of the {counted(release.samples, 'sample')} that were released."
+    else:
+        yield f"Exported by inkdb {version('inkdb')} on {told.day}. It is not a release, so it has no version."
     if job.options.anonymize:
         yield "Writers, sessions and sources have numbers in place of their names."
     elif query:
         yield f"The selection was: {_text(query)}"
-    origins = {
-        key: own.samples - own.unlabelled
-        for key, own in counting.totals_by(job.connection, job.chosen, "labelled_by").items()
-    }
-    yield "Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
-        *(origins.get(key, 0) for key in ("import", "person", "model"))
-    )
-    if total.unlabelled:
-        yield f"With no label: {total.unlabelled:,}."
-    yield ""
+    yield "To check the files, run `sha256sum --check SHA256SUMS`."
+
+
+def _counts(job: Job) -> Iterator[str]:
     rows = ([part or "all", c.samples, c.writers, c.classes, c.ink, c.images] for part, c in job.counts.items())
-    yield from _table(["Part", "Samples", "Writers", "Classes", "Pen traces", "Images"], rows)
+    return _table(["Part", "Samples", "Writers", "Classes", "Pen traces", "Images"], rows)
 
 
-def _split(job: Job, split: Split) -> Iterator[str]:
+def _labels(job: Job, told: Description) -> Iterator[str]:
+    origins, reviewed = Counter[str](), 0
+    for (origin, seen), count in counting.label_origins(job.connection, job.chosen).items():
+        origins[origin], reviewed = origins[origin] + count, reviewed + count * seen
+    yield from ("## How the labels were made and checked", "")
+    yield "- Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
+        *(origins[key] for key in ("import", "person", "model"))
+    )
+    if told.total.unlabelled:
+        yield f"- With no label: {told.total.unlabelled:,}."
+    yield f"- Confirmed or corrected in review: {reviewed:,} of {origins.total():,}."
+    checks, scope = told.checks, " in the whole release" if job.release and job.total < job.release.samples else ""
+    if checks["voted"]:
+        alpha = "" if checks["alpha"] is None else f" (Krippendorff's alpha {checks['alpha']:.2f})"
+        yield (
+            f"- Samples with two votes or more{scope}: {checks['voted']:,}, from {counted(checks['voters'], 'voter')}. "
+            f"Agreement is {percent(checks['agreement'])}{alpha}, and {checks['disputed']:,} are still disputed."
+        )
+    else:
+        yield "- No sample has two independent votes, so agreement is not measured."
+    if flagged := ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in checks["flagged"].items()):
+        yield f"- Open findings of the audit{scope}: {flagged}."
+
+
+def _writers(job: Job) -> Iterator[str]:
+    details = [job.writer_details.get(name, {}) for name in job.writers]
+    yield from ("## Writers", "")
+    rows = []
+    for name in (name for name in job.detail_names if any(name in own for own in details)):
+        counts = Counter(_band(own[name]) if name == "age" else own[name] for own in details if name in own)
+        kept = sorted(sorted(counts, key=natural), key=counts.__getitem__, reverse=True)[:MOST_VALUES]
+        kept = sorted(kept, key=natural) if name == "age" else kept
+        rows += [[name, _text(value), counts[value]] for value in kept]
+        rest = (
+            ("other", counts.total() - sum(counts[value] for value in kept)),
+            ("not recorded", len(details) - counts.total()),
+        )
+        rows += [[name, word, count] for word, count in rest if count]
+    yield from _table(["Detail", "Value", "Writers"], rows) if rows else ["No age, sex, hand or country was recorded."]
+
+
+def _band(age: str) -> str:
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", age):
+        return age
+    low = int(float(age)) // 10 * 10
+    return f"{low} to {low + 9}"
+
+
+def _split(job: Job, name: str) -> Iterator[str]:
+    split, name = describe_split(job.connection, name), first_name_of(job.connection, split_row(job.connection, name))
     hidden = job.options.anonymize
     told = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
-    yield from ("## Split", "", f"The split {_text(split.name)} was made with:", "")
+    yield from ("## Split", "", f"The split {_text(name)} was made with:", "")
     for key, value in told.items():
         yield (
             f"- {key.replace('_', ' ')}: "

@@ -7,6 +7,7 @@ from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.upkeep.anonymity import anonymous
 from inkdb.corpus.upkeep.copy import copy_corpus
+from inkdb.corpus.upkeep.release_copy import copy_release
 from inkdb.exporters.job import Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
@@ -26,7 +27,10 @@ def write_corpus(
     def fill(database: Database) -> int:
         try:
             with database.write() as target:
-                return copy_corpus(connection, target, chosen, progress, anonymous() if options.anonymize else {})
+                rewrites = anonymous() if options.anonymize else {}
+                if chosen and chosen.view:
+                    return copy_release(connection, target, chosen.view, chosen, progress, rewrites)
+                return copy_corpus(connection, target, chosen, progress, rewrites)
         finally:
             database.close()
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+UNLABELLED = "unlabelled"  # the folder of pictures with no label
 MAX_LENGTH = 48  # characters, so that even four bytes each stay within every file system's limit
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\w|lpt\w|readme|metadata|unlabelled)", re.IGNORECASE)
 # Hugging Face would take a folder with one of these words in its name for a split.

@@ -1,5 +1,6 @@
 """`images`: Hugging Face's image folder, which torchvision's ImageFolder reads too."""
 
+import hashlib
 import json
 import re
 from functools import cache
@@ -9,12 +10,12 @@ from pathlib import Path
 
 import cv2
 
-from inkdb.exporters.filenames import distinct
+from inkdb.exporters.checksums import note_checksums
+from inkdb.exporters.filenames import UNLABELLED, distinct
 from inkdb.exporters.job import Job
 from inkdb.imaging.draw import picture
 from inkdb.records import Glyph, Ink
 
-UNLABELLED = "unlabelled"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 CROP_OF_INK = 128  # pixels
 
@@ -34,16 +35,19 @@ def write(job: Job) -> None:
     for part in job.parts:
         home = job.folder / part
         home.mkdir(exist_ok=True)
+        sums = []
         with (home / "metadata.jsonl").open("w", encoding="utf-8", newline="\n") as metadata:
             for sample, data in job.items(part):
                 folder = UNLABELLED if sample.label is None else folders[sample.label]
                 made(home / folder)
-                (home / folder / f"{sample.id}.png").write_bytes(png_of(job, data))
+                (home / folder / f"{sample.id}.png").write_bytes(png := png_of(job, data))
+                sums.append((f"{part}{'/' * bool(part)}{folder}/{sample.id}.png", hashlib.sha256(png).hexdigest()))
                 # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
                 facts = {key: "" if value is None else value for key, value in job.facts_of(sample, part).items()}
                 row = {"file_name": f"{folder}/{sample.id}.png", **facts}
                 metadata.write(json.dumps(row) + "\n")
                 has_dates = has_dates or any(type(value) is str and _DATE.match(value) for value in row.values())
+        note_checksums(job.folder, sums)
     if len({frozenset(job.labels_in(part)) for part in job.parts}) > 1:
         job.warnings.append(
             "Not every part has every class, and torchvision's ImageFolder would number them differently. "

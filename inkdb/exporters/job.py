@@ -11,6 +11,7 @@ from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.contents import with_contents
+from inkdb.corpus.query.releases import first_ids, release_in_view
 from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias
 from inkdb.records import GLYPH_SIZE, Glyph, Ink, Progress, Sample
 
@@ -20,6 +21,7 @@ REPORT_EVERY = 1000  # samples
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    release: str | None = None
     split: str | None = None
     run: str | None = None
     size: int | None = None
@@ -28,6 +30,8 @@ class Options:
     anonymize: bool = False
     credit: str | None = None
     licence: str | None = None
+    language: str | None = None
+    title: str | None = None
     force: bool = False
 
 
@@ -49,6 +53,7 @@ class Job:
         self.total = sum(own.samples for own in self.counts.values())
         self._sources: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.release, self.first_ids = release_in_view(self.connection), first_ids(self.connection)
 
     @property
     def size(self) -> int:
@@ -58,6 +63,12 @@ class Job:
     def labels(self) -> dict[str, int]:
         """Each label in the export, in order, with its count."""
         return {k: own.samples for k, own in counting.totals_by(self.connection, self.chosen, "class").items() if k}
+
+    @cached_property
+    def writers(self) -> list[str]:
+        """Those who have samples in the export, by the names that they have there."""
+        names = counting.writer_names(self.connection, self.chosen)
+        return [self._aliases["writer"][name] for name in names] if self.options.anonymize else names
 
     def labels_in(self, part: str) -> list[str | None]:
         return list(counting.totals_by(self.connection, self.parts[part], "class"))
@@ -89,15 +100,26 @@ class Job:
             c.noun: {name: alias(c.noun, i) for name, i in c.ids(self.connection).items()} for c in (WRITERS, SESSIONS)
         }
 
-    def samples(self, part: str) -> Iterator[Sample]:
-        for sample in listing.describe(self.connection, self.parts[part]):
+    def stored(self, chosen: Filter, limit: int | None = None) -> Iterator[Sample]:
+        """In the export's order, with the ids that they have in the corpus."""
+        return listing.describe(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
+
+    def _counted(self, part: str) -> Iterator[Sample]:
+        for sample in self.stored(self.parts[part]):
             self.done += 1
             if not self.done % REPORT_EVERY:
                 self.progress("Exporting", self.done, self.total)
-            yield self._anonymous(sample) if self.options.anonymize else sample
+            yield sample
+
+    def _shown(self, sample: Sample) -> Sample:
+        sample = replace(sample, id=self.first_ids[sample.id]) if sample.id in self.first_ids else sample
+        return self._anonymous(sample) if self.options.anonymize else sample
+
+    def samples(self, part: str) -> Iterator[Sample]:
+        return map(self._shown, self._counted(part))
 
     def items(self, part: str) -> Iterator[tuple[Sample, Ink | Glyph]]:
-        return with_contents(self.connection, self.samples(part))
+        return ((self._shown(one), data) for one, data in with_contents(self.connection, self._counted(part)))
 
     def _anonymous(self, sample: Sample) -> Sample:
         source = self._sources.setdefault(sample.source, alias("source", len(self._sources) + 1))

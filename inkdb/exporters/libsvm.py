@@ -5,7 +5,6 @@ from itertools import islice
 
 import numpy as np
 
-from inkdb.corpus.query import listing
 from inkdb.corpus.query.contents import contents
 from inkdb.errors import UsageError
 from inkdb.exporters.job import Job
@@ -49,7 +48,7 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     training = job.parts.get("train", job.chosen)
 
     def first(count: int) -> Floats:
-        ids = [sample.id for sample in listing.describe(job.connection, training, limit=count)]
+        ids = [sample.id for sample in job.stored(training, count)]
         return model.features.transform(list(contents(job.connection, ids)))
 
     if first(1).dtype != object:

@@ -8,20 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.query import counting
 from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
 from inkdb.corpus.query.lookup import split_row
-from inkdb.corpus.query.syntax import parse, quote
-from inkdb.corpus.splits.read import describe_split
+from inkdb.corpus.query.releases import release_in_view, split_view, view_named
+from inkdb.corpus.query.syntax import Query, parse, quote
+from inkdb.corpus.releases.read import described
 from inkdb.errors import NotFoundError, UsageError, nearest
-from inkdb.exporters.card import write_card
 from inkdb.exporters.job import WHOLE, Job, Options
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
+from inkdb.text.languages import check_languages
 from inkdb.text.names import counted, some
 from inkdb.text.urls import is_url, without_password
 
 MAX_SIZE = 1024  # pixels
+_OTHER_IDS = (
+    "The export has the ids that the samples had where the release was made. In this corpus they have others, "
+    "so do not use the export's ids in queries here."
+)
 
 
 @dataclass(frozen=True)
@@ -68,33 +74,61 @@ class Export:
     warnings: tuple[str, ...]
 
 
-def export(
-    database: Database, name: str, destination: str, chosen: Filter, query: str, options: Options, progress: Progress
-) -> Export:
-    form = _checked(name, destination, options)
+def export(database: Database, name: str, destination: str, query: str, options: Options, progress: Progress) -> Export:
+    parsed, form = parse(query), _checked(name, destination, options)
     is_folder = bool(form.about) and not (
         destination.lower().endswith(form.suffixes) and not (name == "libsvm" and options.split)
     )
     path = Path(destination).expanduser()
-    with database.read() as connection:
+    with database.read() as connection, viewing(connection, view := _view(connection, parsed, options)):
+        release = release_in_view(connection)
+        if options.release and release and not options.split and name != "corpus":
+            options = replace(options, split=release.facts["split"])
+            is_folder |= name == "libsvm" and bool(options.split)
+        any_status = bool(options.release) or (name == "corpus" and not query)
+        chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
         chosen, parts, warnings = _selected(connection, chosen, form, options)
+        warnings += described(connection, release).warnings if release else ()
         if name == "corpus":
             from inkdb.exporters.corpus import write_corpus
 
-            count = write_corpus(
-                connection, destination, chosen if query or options.split else None, options, database.path, progress
-            )
-            return Export(name, without_password(destination), count, {}, ())
+            part = chosen if query or options.split or view else None
+            count = write_corpus(connection, destination, part, options, database.path, progress)
+            return Export(name, without_password(destination), count, {}, tuple(warnings if view else ()))
         with staged(path, is_folder=is_folder, force=options.force, protected=database.path) as folder:
             job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)
             warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
-            split = describe_split(connection, options.split.partition("/")[0]) if options.split else None
-            if is_folder and not write_card(job, name, form.about, query, split):
-                warnings.append("The data card names no licence. Give --licence, and --credit for whom to thank.")
+            warnings += _describe_folder(job, name, query) if is_folder else []
+            warnings += [_OTHER_IDS] if job.first_ids else []
     sizes = {part: own.samples for part, own in job.counts.items() if part}
     return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
+
+
+def _view(connection: Any, query: Query, options: Options) -> View | None:
+    """The release that the options, or else the query, speak of."""
+    if options.release is not None:
+        return view_named(connection, options.release)
+    named = compile_query(connection, query, run=options.run).view
+    if options.split:
+        with viewing(connection, named):
+            return split_view(connection, split_row(connection, options.split.partition("/")[0]).id)
+    return named
+
+
+def _describe_folder(job: Job, name: str, query: str) -> list[str]:
+    """Adds the card, `croissant.json` and the checksums, and returns warnings."""
+    from inkdb.exporters.card import write_card
+    from inkdb.exporters.checksums import checksums, note_checksums
+    from inkdb.exporters.croissant import write_croissant
+    from inkdb.exporters.description import describe
+
+    told, sums = describe(job), checksums(job.folder, job.parts)
+    write_croissant(job, name, told, sums)
+    write_card(job, name, FORMATS[name].about, query, told)
+    note_checksums(job.folder, (sums | checksums(job.folder, (), sums)).items())
+    return [] if told.licences else ["The data card names no licence. Give --licence, and --credit for whom to thank."]
 
 
 def _renumbered(job: Job, query: str) -> list[str]:
@@ -126,6 +160,7 @@ def _checked(name: str, destination: str, options: Options) -> Format:
         raise UsageError(
             f"--size is from 8 to {MAX_SIZE} pixels, and does not go with --crop, which keeps each one's own."
         )
+    check_languages(options.language)
     if name == "parquet":
         import_module("inkdb.exporters.parquet").require_pyarrow()
     return FORMATS[name]

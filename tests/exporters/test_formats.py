@@ -274,7 +274,7 @@ def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(digit
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("inkdb.exporters.job.Job.samples", fail)
+        patch.setattr("inkdb.exporters.job.Job.stored", fail)
         patch.setattr("inkdb.exporters.corpus.copy_corpus", fail)
         for destination in ("out", "new/deeper"):
             outcome = cli("export", name, destination, "--force")
@@ -293,6 +293,9 @@ def test_force_removes_the_earlier_export_and_nothing_else(digits, cli):
         "metadata.jsonl",
         "README.md",
         "notes.txt",
+        "contact-sheet.jpg",
+        "croissant.json",
+        "SHA256SUMS",
         ".inkdb-export",
     }
     assert "corpus itself" in cli("export", "csv", "corpus.inkdb", "--force").err

@@ -36,7 +36,7 @@ def first(name):
 class Lab:
     def __init__(self, corpus):
         self.corpus, self.ledgers = corpus, defaultdict(Ledger)
-        self.erased, self.added = set(), {}
+        self.erased, self.added, self.released = set(), {}, {}
 
     def rows(self, *columns):
         with self.corpus._database.read() as connection:
@@ -75,6 +75,9 @@ class Lab:
                 assert (sample.reviewed, sample.labelled_by) == (False, "import")
                 assert sample.status == "ok" or sample.kind == "image"
         assert self.corpus.check().problems == ()
+        for release in (release for release in self.corpus.releases() if release.whole):
+            labels = sorted((s.writer, s.label, s.status) for s in self.corpus.select(f"release={release.name}"))
+            assert self.released.setdefault(release.digest, labels) == labels, "a release has changed"
         with self.corpus._database.read() as connection:
             replay = Replay(connection)
             found = histories(connection, [sample.id for sample in samples.values()])
@@ -219,6 +222,15 @@ class Commands(RuleBasedStateMachine):
             assert dump(self.places[side]) == before
         else:
             lab.note_undo(done)
+        lab.verify()
+
+    @rule(side=SIDE, name=st.sampled_from(["v1", "v2"]))
+    def release(self, side, name):
+        lab = self.labs[side]
+        with suppress(inkdb.ConflictError):
+            made = lab.corpus.create_release(name)
+            for one in self.labs:
+                one.released[made.digest] = sorted((s.writer, s.label, s.status) for s in lab.corpus.select())
         lab.verify()
 
     @rule(side=SIDE)

@@ -30,6 +30,7 @@ JSON_COMMANDS = (
     "id=3", "tag t id=4", "flip id=5",
     "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
     "merge again.inkdb", "import unipen new.dat", "imports", "retract 6 --yes", "writers erase w1 --yes",
+    "release create v2", "release list", "release diff v1", "release diff v1 v2 --summary",
     "vote 1 id=9", "agreement", "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
 )  # fmt: skip
 
@@ -68,6 +69,9 @@ def build():
         corpus.train("main", name="auto", parameters={"dims": 6, "centres": 24})
         corpus.train("main", "nearest", name="nearest", parameters={"points": 8})
         corpus.audit()
+        corpus.create_release("v1", split="main", licence="CC0-1.0")
+        corpus.create_release("pages", "kind=image")
+        corpus.select("id=9").relabel("2")
         corpus.select("id=7,8").vote("2")
         inkdb.Labelling(corpus, "session=tablet", size=2).screen()
         with corpus._database.write() as connection:
@@ -86,6 +90,7 @@ def content(corpus):
         "splits": [[s, corpus.select(f"split={s.name}/test").ids().tolist()] for s in corpus.splits()],
         "runs": [[r, [[s.id, s.prediction] for s in corpus.select(f"run={r.name}")]] for r in corpus.runs()],
         "history": [[change, corpus.differences(change.id)] for change in corpus.log()],
+        "releases": [[r, list(corpus.select(release=r.name, any_status=True))] for r in corpus.releases()],
         "votes": everything.votes(),
         "sheets": corpus.missing_pages(),
         "findings": everything.findings(),

@@ -16,6 +16,7 @@ from inkdb.corpus.db.backend import DAMAGED, Mode, Storage
 from inkdb.corpus.db.backend import to_json as to_json
 from inkdb.corpus.db.schema import REVISION, changes, samples
 from inkdb.corpus.db.sqlite import File
+from inkdb.corpus.db.views import View, with_view
 from inkdb.errors import CorpusError
 from inkdb.text.urls import is_url
 
@@ -28,6 +29,8 @@ class Database:
     An older format is migrated. With `untouched`, or if the file cannot be written, that happens to a private copy.
     """
 
+    view: View | None = None
+
     def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False, untouched: bool = False) -> None:
         self._storage: Storage
         if isinstance(place, str) and is_url(place):
@@ -37,6 +40,7 @@ class Database:
         else:
             self._storage = File(None if place is None else Path(place).expanduser(), create)
         event.listen(self._storage.engine, "handle_error", _mark_with_engine)
+        event.listen(self._storage.engine, "before_cursor_execute", with_view, retval=True)
         self.name, self.path = self._storage.name, self._storage.path
         self._place, self._process = self.path.resolve() if self.path else place, os.getpid()
         try:
@@ -59,7 +63,15 @@ class Database:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
-        return Database, (self._place,)
+        return Database, (self._place,), {"view": self.view}
+
+    def through(self, view: View | None) -> "Database":
+        """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
+        if view == self.view:
+            return self
+        seen = object.__new__(Database)
+        seen.__dict__ |= self.__dict__ | {"view": view}
+        return seen
 
     @property
     def created(self) -> bool:
@@ -115,7 +127,8 @@ class Database:
             self._process = os.getpid()
         try:
             self._storage.refresh()
-            with engine.connect().execution_options(mode=mode) as connection, connection.begin() as transaction:
+            options = {"mode": mode, "view": self.view if mode == "read" else None}
+            with engine.connect().execution_options(**options) as connection, connection.begin() as transaction:
                 yield connection
                 if mode == "read":  # a dry run may have tried out a new name
                     transaction.rollback()

@@ -27,7 +27,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0005"
+REVISION = "0006"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -129,6 +129,8 @@ sources = _numbered(
     Column("headers", _Json),
     UniqueConstraint("path", "sha256"),
 )
+
+CREDIT_HEADERS = (".DATA_SOURCE", "copyright")  # of `sources.headers`, those that say whom to thank
 
 scans = Table("scans", metadata, _part_of("source_id", "sources"), Column("data", LargeBinary, nullable=False))
 
@@ -265,6 +267,81 @@ split_members = Table(
     Column("fold", Integer),
     _one_of("part", "train", "val", "test"),
     Index(None, "sample_id"),  # without one, erasing each sample would read the whole table
+    sqlite_with_rowid=False,
+)
+
+# `samples` counts those that it was made with. `facts` are for the data card, and have the name that it was made under.
+releases = _numbered(
+    "releases",
+    _uid(),
+    Column("name", Text, nullable=False, unique=True),
+    Column("at", DateTime, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("author", "query", "digest")),
+    Column("samples", Integer, nullable=False),
+    Column("whole", Boolean, nullable=False),
+    Column("facts", _Json, nullable=False),
+    *(Column(name, Integer, nullable=False) for name in ("last_sample", "last_change")),  # the newest when it came
+)
+
+# A release's classes, writers, sessions, sources and attributes. `number` is the id that the row had then.
+release_names = Table(
+    "release_names",
+    metadata,
+    _part_of("release_id", "releases"),
+    Column("subject", Text, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    Column("details", _Json),
+    _link("class_id", "classes", nullable=True),
+    _link("writer_id", "writers", nullable=True),
+    sqlite_with_rowid=False,
+)
+
+# The values that many of a release's samples share, stored once.
+release_groups = Table(
+    "release_groups",
+    metadata,
+    _part_of("release_id", "releases"),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("writer", Integer),
+    *(Column(name, Integer, nullable=False) for name in ("session", "source", "reviews")),
+    *(Column(name, Text, nullable=False) for name in ("status", "labelled_by")),
+    *(Column(name, Text) for name in ("reason", "y_axis")),
+    Column("attributes", _Json),
+    Column("part", Text),
+    Column("fold", Integer),
+    sqlite_with_rowid=False,
+)
+
+# The sample comes first in the key, so that erasing needs no second index.
+release_members = Table(
+    "release_members",
+    metadata,
+    _part_of("sample_id", "samples"),
+    _part_of("release_id", "releases"),
+    *(Column(name, Integer, nullable=False) for name in ("group_number", "position")),
+    *(Column(name, Integer) for name in ("class_number", "row", "column")),
+    Column("number", Integer),  # the id that it had then, where a merge has given it another
+    Column("imported_label", Text),  # NULL where that is its label, and empty where it had none
+    sqlite_with_rowid=False,
+)
+
+release_tags = Table(
+    "release_tags",
+    metadata,
+    _part_of("sample_id", "samples"),
+    _part_of("release_id", "releases"),
+    Column("tag", Text, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# The splits of a release's samples as they were. Its `own` split has no stored members: its groups have the parts.
+release_splits = Table(
+    "release_splits",
+    metadata,
+    _part_of("split_id", "splits"),
+    _link("release_id", "releases"),
+    Column("own", Boolean, nullable=False),
     sqlite_with_rowid=False,
 )
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, func, select
 
 from inkdb.corpus.db.database import now
-from inkdb.corpus.db.schema import backups, imports, samples, scans, sessions, sources
+from inkdb.corpus.db.schema import CREDIT_HEADERS, backups, imports, samples, scans, sessions, sources
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import NotFoundError
 
@@ -64,14 +64,19 @@ def scan_of(connection: Connection, source_id: int) -> bytes:
     return data
 
 
-def credits_of(connection: Connection, chosen: Filter, *, from_files: bool) -> tuple[list[str], list[str]]:
-    """The credits and the licences of the samples: their sessions' details, and what their files' headers say."""
+def session_details(connection: Connection, chosen: Filter) -> list[dict[str, str]]:
     used = select(sessions.c.details).where(sessions.c.id.in_(select(samples.c.session_id).where(chosen.where)))
-    details = connection.scalars(used).all()
+    return list(connection.scalars(used))
+
+
+def credits_of(
+    connection: Connection, chosen: Filter, details: list[dict[str, str]], *, from_files: bool
+) -> tuple[list[str], list[str]]:
+    """The credits and the licences of the samples: their sessions' `details`, and what their files' headers say."""
     credits = {own["credit"] for own in details if "credit" in own}
     licences = {own[key] for own in details for key in ("licence", "license") if key in own}
     own_sources = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
-    for key in (".DATA_SOURCE", "copyright") if from_files else ():
+    for key in CREDIT_HEADERS if from_files else ():
         said = connection.scalars(select(sources.c.headers[key].as_string()).where(own_sources).distinct())
         credits |= {" ".join(str(text).replace("\\u0020", " ").split())[:200] for text in said if text and text != "?"}
     return sorted(credits), sorted(licences)

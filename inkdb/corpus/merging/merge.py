@@ -61,8 +61,8 @@ def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: Me
     summary.held = ours.execute(select(func.count()).select_from(samples).where(HELD)).scalar_one()
     summary.changes = ours.execute(select(func.count()).select_from(schema.changes)).scalar_one()
     summary.writers = len(WRITERS.names(ours))
-    summary.splits, summary.runs = (
-        list(ours.scalars(select(t.c.name).order_by(t.c.id))) for t in (schema.splits, schema.runs)
+    summary.splits, summary.runs, summary.releases = (
+        list(ours.scalars(select(t.c.name).order_by(t.c.id))) for t in (schema.splits, schema.runs, schema.releases)
     )
 
 
@@ -77,6 +77,7 @@ def _join(
     names = Names(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
+    new_rows.releases()
     new_rows.splits_and_runs()
     new_rows.sheets()
     new_rows.history()
@@ -85,6 +86,7 @@ def _join(
     reconciler.settle(shared.same | {i: new_rows.ids["samples"][i] for i in marked if i in new_rows.ids["samples"]})
     if made := names.edits + reconciler.marks:
         changes.record(ours, reconciler.told, made, kind=MERGE, import_id=record.id)
+    new_rows.mark_releases()
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
         scrub_names(ours, names.withdrawn, [])

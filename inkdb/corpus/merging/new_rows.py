@@ -1,4 +1,4 @@
-"""Brings over their new samples, splits, runs and changes, under our ids."""
+"""Brings over their new samples, releases, splits, runs and changes, under our ids."""
 
 from collections.abc import Set
 from itertools import count
@@ -13,9 +13,11 @@ from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.ingest.insert import note_attributes
 from inkdb.corpus.merging.naming import ABSENT, Names
 from inkdb.corpus.merging.record import MergeRecord
+from inkdb.corpus.merging.releases import classes_of_split, copy_release, incomplete_releases, twins
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.query.values import among
+from inkdb.corpus.releases.create import newest
 from inkdb.corpus.upkeep.copy import Row, rows_of
 from inkdb.records import Progress
 
@@ -37,6 +39,7 @@ class NewRows:
         self._keys = {i: key for i, (key, writer) in arriving.items() if writer not in names.blocked}
         self._waiting = arriving.keys() - self._keys.keys()
         self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(shared.same)}
+        self._releases: list[int] = []
         summary.left_out = len(self._waiting) + len(shared.erased)
 
     def _translated(self, table: Table, row: Row) -> Row | None:
@@ -117,30 +120,55 @@ class NewRows:
             )
         self._add_parts(schema.sheet_cells, "sheet_id", list(self.ids.get("sheets", ())))
 
+    def releases(self) -> None:
+        self.ids |= twins(self._theirs, self._ours)
+        incomplete = incomplete_releases(self._theirs, self._waiting)
+        self._releases = self._named(schema.releases, self._summary.releases, incomplete)
+        for number, name in zip(self._releases, self._summary.releases, strict=True):
+            if not copy_release(self._theirs, self._ours, number, self.ids):
+                self._summary.warn(f"the release {name} is not whole here, because one of its writers was erased.")
+
+    def mark_releases(self) -> None:
+        """Their numbers of samples and changes mean nothing here."""
+        own = among([self.ids["releases"][number] for number in self._releases], schema.releases.c.id)
+        self._ours.execute(schema.releases.update().where(own).values(newest(self._ours)))
+
     def splits_and_runs(self) -> None:
         members = (
             self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id)) if self._waiting else ()
         )
         incomplete = {split for split, sample_id in members if sample_id in self._waiting}
+        bound = self._theirs.execute(select(*schema.release_splits.c["split_id", "release_id"]))
+        incomplete |= {split for split, release in bound if release not in self.ids["releases"]}
         new_splits = self._named(splits, self._summary.splits, incomplete)
+        self._add_parts(schema.release_splits, "split_id", new_splits)
         self._add_parts(split_members, "split_id", new_splits)
-        new_runs = self._named(runs, self._summary.runs, set())
+        today, split_of = (
+            self.ids["classes"],
+            {r.id: r.split_id for r in self._theirs.execute(select(*runs.c["id", "split_id"]))},
+        )
+        for run_id in self._named(runs, self._summary.runs, set()):
+            self.ids["classes"] = today | classes_of_split(self._theirs, self._ours, split_of[run_id], self.ids)
+            self._run(run_id)
+        self.ids["classes"] = today
+
+    def _run(self, run_id: int) -> None:
         for table in (schema.run_labels, schema.predictions):
-            self._add_parts(table, "run_id", new_runs)
+            self._add_parts(table, "run_id", [run_id])
         self.ids["models"] = {}
-        for rows in rows_of(self._theirs, schema.models, among(new_runs, schema.models.c.run_id)):
+        for rows in rows_of(self._theirs, schema.models, schema.models.c.run_id == run_id):
             self._add(schema.models, rows)
         for table in (schema.model_classes, schema.model_arrays):
             self._add_parts(table, "model_id", list(self.ids["models"]))
 
     def _named(self, table: Table, told: list[str], incomplete: Set[int]) -> list[int]:
-        """Add the splits or the runs that we lack, and return their ids on the other side."""
+        """Add the releases, splits or runs that we lack, and return their ids on the other side."""
         own = self._ours.execute(select(*table.c["id", "uid", "name"])).all()
         by_uid, taken, noun = {row.uid: row.id for row in own}, {row.name for row in own}, table.name.removesuffix("s")
         ids, added = self.ids.setdefault(table.name, {}), []
         for row in (row for rows in rows_of(self._theirs, table) for row in rows):
-            if row["uid"] in by_uid:
-                ids[row["id"]] = by_uid[row["uid"]]
+            if row["id"] in ids or row["uid"] in by_uid:
+                ids[row["id"]] = ids.get(row["id"]) or by_uid[row["uid"]]
             elif row["id"] in incomplete or self._translated(table, row) is None:
                 self._summary.warn(f"the {noun} {row['name']} stayed out, since some of its samples did.")
             else:

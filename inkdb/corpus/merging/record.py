@@ -9,7 +9,7 @@ from inkdb.corpus.db import schema
 from inkdb.corpus.history import imports
 from inkdb.text.names import storable
 
-_NOTED = ("imports", "samples", "writers", "classes", "sessions", "splits", "runs", "changes", "sheets")
+_NOTED = ("imports", "samples", "writers", "classes", "sessions", "splits", "runs", "changes", "sheets", "releases")
 
 
 class MergeRecord:

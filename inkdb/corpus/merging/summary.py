@@ -35,6 +35,7 @@ class MergeSummary:
     conflicts: list[Conflict] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    releases: list[str] = field(default_factory=list)
 
     def problem(self, message: str) -> None:
         self.problems.append(Problem(self.other, None, message))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from sqlalchemy import ColumnElement, Connection, and_, false, func, or_, select, true
 
 from inkdb.corpus.db.schema import classes, predictions, runs, samples, split_members
+from inkdb.corpus.db.views import InView, View, view_of, viewing
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.query import findings, values
+from inkdb.corpus.query import findings, releases, values
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
 from inkdb.corpus.query.lookup import run_row, split_row
 from inkdb.corpus.query.syntax import Query, Term
@@ -21,32 +22,67 @@ PARTS = ("train", "val", "test")
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Which samples are meant. `run_id` is the run whose predictions go with them."""
+    """Which samples are meant. `run_id` is the run whose predictions go with them, and `view` their release's."""
 
     matches: Where
     only_ok: bool = False
     run_id: int | None = None
     warnings: tuple[str, ...] = ()
+    view: View | None = None
 
     @property
     def where(self) -> Where:
         return and_(self.matches, samples.c.status == "ok") if self.only_ok else self.matches
 
+    @property
+    def today(self) -> "Filter":
+        """The same samples, for a connection that sees the corpus as it is."""
+        if self.view is None:
+            return self
+        same = InView(samples.c.id, select(samples.c.id).where(self.where), self.view)
+        return replace(self, matches=same, only_ok=False, view=None)
+
     def narrowed(self, condition: Where) -> "Filter":
         return replace(self, matches=and_(self.matches, condition))
 
 
-def compile_query(connection: Connection, query: Query, *, run: str | None = None, any_status: bool = False) -> Filter:
+def compile_query(
+    connection: Connection, query: Query, *, run: str | None = None, any_status: bool = False, view: View | None = None
+) -> Filter:
+    """With `view`, every term speaks of that release."""
     given = None if run is None else run_row(connection, run).id
-    groups, used, warnings = [], set(), []
+    groups, used, views, warnings = [], set(), set(), []
     for group in query.groups:
         run_id = _run_of(connection, group, given)
         used.add(run_id)
-        groups.append(and_(true(), *(_condition(connection, term, run_id) for term in group)))
-        warnings += [warning for term in group for warning in unmatched(connection, term)]
+        named = [] if view else [releases.view_for(connection, i) for i in releases.releases_of(connection, group)]
+        for own in list[View | None](named) or [view or view_of(connection)]:
+            views.add(own)
+            groups.append(_group(connection, group, run_id, own))
+            with viewing(connection, own):
+                terms = (term for term in group if not releases.is_release_term(connection, term))
+                warnings += [warning for term in terms for warning in unmatched(connection, term)]
+    if len(views) > 1:
+        warnings.append(
+            "The query spans more than one version of the corpus. Each part is matched as it was, "
+            "but the samples are given as they are today."
+        )
     shown = given or (max(used - {None}, key=str) if len(used - {None}) == 1 else None)
     only_ok = not (any_status or query.names("status", "id"))
-    return Filter(or_(*groups), only_ok, shown, tuple(dict.fromkeys(warnings)))
+    return Filter(
+        or_(*groups), only_ok, shown, tuple(dict.fromkeys(warnings)), views.pop() if len(views) == 1 else None
+    )
+
+
+def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, view: View | None) -> Where:
+    """It selects the same samples whichever version of the corpus it is then asked of."""
+    with viewing(connection, view):
+        conditions = [_condition(connection, term, run_id) for term in group]
+    if view is None or view == view_of(connection):
+        return and_(true(), *conditions)
+    if all(releases.is_release_term(connection, term) for term in group):
+        return and_(releases.is_member([view.release_id]), *conditions)
+    return InView(samples.c.id, select(samples.c.id).where(*conditions), view)
 
 
 def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) -> int | None:
@@ -67,6 +103,8 @@ def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) 
 def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
     if term.field == "split":
         condition = or_(*(_in_split(connection, value.text) for value in term.values))
+    elif releases.is_release_term(connection, term):
+        condition = releases.is_member(releases.ids_named(connection, term))
     elif term.field == "run":
         condition = or_(*(predicted(run_row(connection, value.text).id) for value in term.values))
     elif term.field in AUDIT_FIELDS:
@@ -118,6 +156,8 @@ def _in_split(connection: Connection, text: str) -> Where:
     members = select(split_members.c.sample_id).where(split_members.c.split_id == split.id)
     if part:
         members = members.where(in_part(part, fold, split.folds))
+    if (view := releases.split_view(connection, split.id)) and view != view_of(connection):
+        return InView(samples.c.id, members, view)
     return samples.c.id.in_(members)
 
 

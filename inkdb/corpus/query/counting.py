@@ -67,6 +67,18 @@ def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, St
     return {values[0]: counts for values, counts in totals_by_all(connection, chosen, name).items()}
 
 
+def writer_names(connection: Connection, chosen: Filter) -> list[str]:
+    ids = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct())
+    return sorted(WRITERS.names_of(connection, ids).values())
+
+
+def label_origins(connection: Connection, chosen: Filter) -> dict[tuple[str, bool], int]:
+    """The labelled samples, by who gave the label and by whether it was reviewed."""
+    keys = samples.c.labelled_by, (samples.c.reviews > 0).label("reviewed")
+    tally = select(*keys, func.count()).where(chosen.where, samples.c.class_id.is_not(None)).group_by(*keys)
+    return {(origin, bool(reviewed)): count for origin, reviewed, count in connection.execute(tally)}
+
+
 def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, declared: bool) -> dict[str, list[str]]:
     """For each chosen writer, the classes that `everyone` has samples of, or that are declared, and they have not."""
     labels, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)

@@ -97,8 +97,10 @@ def field_named(connection: Connection, name: str) -> Field:
         return Field(samples.c.attributes[attribute].as_string(), text_or_range)
     if name in OPINION_FIELDS:
         return OPINION_FIELDS[name](connection)
+    if name == "release":
+        raise QueryError("A sample may be in several releases, so it has no one value. See: inkdb release list")
     details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
-    known = [*FIELDS, "split", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
+    known = [*FIELDS, "split", "release", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
     owned = [detail for detail in details if detail.endswith(f".{name}")]
     hint = f" Nearest: {owned[0]}." if owned else nearest(name, known + details)
     raise QueryError(f"There is no field '{name}'.{hint or ' Fields: ' + ', '.join(known) + '.'}")

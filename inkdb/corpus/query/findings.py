@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Select, and_, or_, select
+from sqlalchemy import Connection, Select, and_, func, or_, select
 
 from inkdb.corpus.db.bulk import insert_numbered, insert_rows
 from inkdb.corpus.db.database import to_json
@@ -72,6 +72,15 @@ def replace_findings(
     numbers = insert_numbered(connection, findings, columns, rows)
     members = [(number, i, *seen[i]) for number, one in zip(numbers, found, strict=True) for i in one.ids]
     insert_rows(connection, finding_samples, ("finding_id", "sample_id", "class_id", "y_axis"), members)
+
+
+def count_flagged(connection: Connection, where: Where) -> dict[str, int]:
+    """By check, how many of the samples are in a finding that still applies."""
+    if not connection.scalar(select(findings.c.id).limit(1)):
+        return {}
+    tally = select(findings.c.check, func.count(samples.c.id.distinct())).select_from(MEMBERS.join(samples))
+    counts = {row[0]: row[1] for row in connection.execute(tally.where(where, APPLIES).group_by(findings.c.check))}
+    return {check: counts[check] for check in CHECKS if check in counts}
 
 
 def stored_findings(connection: Connection, where: Where, *, most_ids: int | None = None) -> list[Finding]:

@@ -5,10 +5,23 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, and_, false, func, select
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    and_,
+    cast,
+    false,
+    func,
+    literal_column,
+    select,
+)
 
 from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import NOT_OK, TOP, attribute_names, predictions, samples, sources, tags
+from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.votes import IS_VOTE
@@ -18,6 +31,7 @@ _OWN = samples.c[
     "id", "kind", "class_id", "writer_id", "session_id", "status", "reason", "reviews", "imported_label", "position",
     "line", "strokes", "points", "attributes", "page", "row", "column", "x", "y", "width", "height", "labelled_by",
 ]  # fmt: skip
+_FIRST_ID: ColumnElement[int] = literal_column("samples.number")  # only in a release's view
 _PREDICTED = [
     predictions.c.part,
     predictions.c.fold,
@@ -48,21 +62,27 @@ def limited(chosen: Filter, limit: int, by_confidence: bool) -> Filter:
     return chosen.narrowed(samples.c.id.in_(first.correlate(None)))
 
 
-def _ordered(query: Select[Any], chosen: Filter, by_confidence: bool) -> Select[Any]:
+def _ordered(query: Select[Any], chosen: Filter, by_confidence: bool, order: Any = samples.c.id) -> Select[Any]:
     if chosen.run_id is not None:
         own = and_(predictions.c.sample_id == samples.c.id, predictions.c.run_id == chosen.run_id)
         query = query.outerjoin(predictions, own)
         if by_confidence:
             query = query.order_by(predictions.c.confidence_1.desc())
-    return query.where(chosen.where).order_by(samples.c.id)
+    return query.where(chosen.where).order_by(order)
 
 
 def describe(
-    connection: Connection, chosen: Filter, *, limit: int | None = None, by_confidence: bool = False
+    connection: Connection,
+    chosen: Filter,
+    *,
+    limit: int | None = None,
+    by_confidence: bool = False,
+    by_first_id: bool = False,
 ) -> Iterator[Sample]:
-    """The samples in id order, or with the most confident prediction first."""
+    """The samples in id order, or with the most confident prediction first. `by_first_id` is for a release."""
     columns = (sources.c.path, *_OWN, *(_PREDICTED if chosen.run_id is not None else ()))
-    query = _ordered(select(*columns).join_from(samples, sources), chosen, by_confidence).limit(limit)
+    order = _FIRST_ID if by_first_id else samples.c.id
+    query = _ordered(select(*columns).join_from(samples, sources), chosen, by_confidence, order).limit(limit)
     labels: dict[int, str] = {}
     writers: dict[int, str] = {}
     sessions: dict[int, str] = {}
@@ -95,6 +115,19 @@ def describe(
                 prediction=_prediction(row[1 + len(_OWN) :], labels),
                 labelled_by=row.labelled_by,
             )
+
+
+def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[int]]:
+    """By label, the ids of each writer's first sample, and then of their last. It is the same after a merge."""
+    # One number has both the order and the id.
+    both = (cast(_FIRST_ID if view_of(connection) else samples.c.id, BigInteger) * (1 << 31)) + samples.c.id
+    pair, labels = samples.c["class_id", "writer_id"], CLASSES.names_by_id(connection)
+    rows = connection.execute(select(pair[0], func.min(both), func.max(both)).where(chosen.where).group_by(*pair)).all()
+    found: dict[str | None, dict[int, None]] = defaultdict(dict)
+    for end in (1, 2):
+        for number, class_id in sorted((row[end], row[0]) for row in rows):
+            found[labels.get(class_id)][number % (1 << 31)] = None
+    return {label: list(ids) for label, ids in found.items()}
 
 
 def place_of(row: Row[Any]) -> Place | None:

@@ -1,4 +1,4 @@
-"""Finds splits and runs by name, and checks the names of new ones."""
+"""Finds splits, runs and releases by name, and checks the names of new ones."""
 
 import re
 from itertools import count
@@ -6,13 +6,34 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Table, select
 
-from inkdb.corpus.db.schema import runs, splits
+from inkdb.corpus.db.schema import release_splits, releases, runs, splits
+from inkdb.corpus.db.views import view_of
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
 from inkdb.text.names import clean, some
 
 
 def split_row(connection: Connection, name: str) -> Row[Any]:
+    """A release's split also goes by the release's name and, within the release, by the name that it was made from."""
+    own = select(splits, releases.c.name.label("release"), releases.c.facts, releases.c.id.label("release_id"))
+    own, view = (
+        own.select_from(splits.join(release_splits).join(releases)).where(release_splits.c.own),
+        view_of(connection),
+    )
+    name = clean(name, "split's name")
+    taken = connection.scalar(select(splits.c.id).where(splits.c.name == name))
+    for row in connection.execute(own).all() if view or not taken else ():
+        within = view and view.release_id == row.release_id and name == row.facts["split"]
+        if within or (name == row.release and not taken):
+            return row
+    if not taken and connection.scalar(select(releases.c.id).where(releases.c.name == name)):
+        raise NotFoundError(
+            f"The release {name} has no split. Make one of it with: inkdb split create NAME release={name}"
+        )
     return _row(connection, splits, name, f"Make it with: inkdb split create {name}")
+
+
+def release_row(connection: Connection, name: str) -> Row[Any]:
+    return _row(connection, releases, name, f"Make it with: inkdb release create {name}")
 
 
 def run_row(connection: Connection, name: str) -> Row[Any]:
@@ -30,10 +51,14 @@ def _row(connection: Connection, table: Table, name: str, remedy: str) -> Row[An
 
 
 def unused_name(connection: Connection, table: Table, name: str) -> str:
-    """The name, if a new split or run can have it and a query can spell it."""
+    """The name, if a new split, run or release can have it and a query can spell it."""
     noun = table.name.removesuffix("s")
     name = clean(name, f"{noun}'s name")
-    if re.search(r'[\s/,*"]', name) or (table is splits and "=" in name):
+    if (
+        re.search(r'[\s/,*"]', name)
+        or (table is not runs and "=" in name)
+        or (table is releases and re.search("^@|[.][.]|[\\\\']", name))
+    ):
         raise UsageError(f"'{name}' cannot name a {noun}. Use letters, digits, - and _, and give the name first.")
     if connection.scalar(select(table.c.id).where(table.c.name == name)):
         raise ConflictError(f"There is already a {noun} '{name}'. Choose another name.")

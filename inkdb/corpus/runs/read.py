@@ -7,10 +7,22 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, and_, func, select
 
-from inkdb.corpus.db.schema import TOP, predictions, run_labels, runs, samples, split_members, splits
+from inkdb.corpus.db.schema import (
+    TOP,
+    predictions,
+    release_splits,
+    releases,
+    run_labels,
+    runs,
+    samples,
+    split_members,
+    splits,
+)
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import Filter, in_part, mistaken
 from inkdb.corpus.query.lookup import run_row
+from inkdb.corpus.query.releases import run_view
 from inkdb.corpus.query.values import among
 
 
@@ -19,6 +31,7 @@ class Run:
     """One training of a recipe on a split. `metrics` are as measured then, with the labels of the time.
 
     `accuracy_now` and `tested_now` are against the present labels, and so can be compared between runs on one split.
+    A run on a split of a `release` is always scored against that release's labels.
     """
 
     name: str
@@ -32,6 +45,7 @@ class Run:
     metrics: Mapping[str, Any]
     accuracy_now: float | None = None
     tested_now: int = 0
+    release: str | None = None
 
 
 class Outcome(NamedTuple):
@@ -51,17 +65,34 @@ class Outcome(NamedTuple):
 
 
 def list_runs(connection: Connection, name: str | None = None) -> list[Run]:
-    query = select(runs, splits.c.name.label("split")).join_from(runs, splits).order_by(runs.c.id)
+    query = select(runs, splits.c.name.label("split"), releases.c.name.label("release")).order_by(runs.c.id)
+    query = query.select_from(runs.join(splits).outerjoin(release_splits).outerjoin(releases))
     if name is not None:
         query = query.where(runs.c.id == run_row(connection, name).id)
     return [
-        Run(r.name, r.at.replace(tzinfo=UTC), r.author, r.split, r.recipe, r.parameters, r.seed, r.versions, r.metrics)
+        Run(
+            r.name,
+            r.at.replace(tzinfo=UTC),
+            r.author,
+            r.split,
+            r.recipe,
+            r.parameters,
+            r.seed,
+            r.versions,
+            r.metrics,
+            release=r.release,
+        )
         for r in connection.execute(query)
     ]
 
 
 def outcomes(connection: Connection, name: str) -> list[Outcome]:
     """The run's test and validation predictions, in sample order."""
+    with viewing(connection, run_view(connection, name)):
+        return _outcomes(connection, name)
+
+
+def _outcomes(connection: Connection, name: str) -> list[Outcome]:
     labels, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)
     seen = and_(run_labels.c.run_id == predictions.c.run_id, run_labels.c.sample_id == predictions.c.sample_id)
     query = (
@@ -109,9 +140,11 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
     """The samples that a fold's model learnt from, each with its writer's id."""
     stored, members = run_row(connection, run), split_members.c
     seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
-    query = select(samples.c.id, samples.c.writer_id).select_from(split_members.join(samples).join(run_labels, seen))
-    rows = connection.execute(query.where(members.split_id == stored.split_id, in_part("train", fold, 2)))
-    return {row.id: row.writer_id for row in rows}
+    query = select(members.sample_id).join(run_labels, seen)
+    with viewing(connection, run_view(connection, run)):
+        ids = connection.scalars(query.where(members.split_id == stored.split_id, in_part("train", fold, 2))).all()
+    rows = connection.execute(select(samples.c.id, samples.c.writer_id).where(among(ids)))
+    return dict.fromkeys(ids) | {row.id: row.writer_id for row in rows}
 
 
 def shared_writers(connection: Connection, run: str) -> list[str]:
@@ -120,17 +153,22 @@ def shared_writers(connection: Connection, run: str) -> list[str]:
     own = member.split_id == run_row(connection, run).split_id, samples.c.writer_id.is_not(None)
     query = select(samples.c.writer_id).join_from(split_members, samples).where(*own).group_by(samples.c.writer_id)
     across = (func.min(member.part) != func.max(member.part)) | (func.min(fold) != func.max(fold))
-    return sorted(WRITERS.names_of(connection, connection.scalars(query.having(across))).values())
+    with viewing(connection, run_view(connection, run)):
+        return sorted(WRITERS.names_of(connection, connection.scalars(query.having(across))).values())
 
 
 def rescored(connection: Connection) -> list[Run]:
     """The runs, each with its test score against the present labels."""
     usable = (predictions.c.part == "test", samples.c.status == "ok", samples.c.class_id.is_not(None))
     tally = select(runs.c.name, func.count(), func.count().filter(mistaken())).where(*usable).group_by(runs.c.name)
-    now = {row[0]: row[1:] for row in connection.execute(tally.select_from(predictions.join(samples).join(runs)))}
+    tally, found = tally.select_from(predictions.join(samples).join(runs)), list_runs(connection)
+    now = {row[0]: row[1:] for row in connection.execute(tally)}
+    for run in (run for run in found if run.release):
+        with viewing(connection, run_view(connection, run.name)):
+            now[run.name] = (connection.execute(tally.where(runs.c.name == run.name)).first() or (0, 0, 0))[1:]
     return [
         replace(run, accuracy_now=(tested - wrong) / tested if tested else None, tested_now=tested)
-        for run in list_runs(connection)
+        for run in found
         for tested, wrong in [now.get(run.name, (0, 0))]
     ]
 

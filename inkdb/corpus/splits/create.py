@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import insert_row, insert_rows
 from inkdb.corpus.db.database import now
-from inkdb.corpus.db.schema import samples, split_members, splits
+from inkdb.corpus.db.schema import release_splits, samples, split_members, splits
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.lookup import unused_name
@@ -125,6 +125,10 @@ def create_split(
         "folds": max(fold or 0 for fold in folds) + 1,
     }
     split_id = insert_row(connection, splits, **facts)
+    if chosen.view:
+        connection.execute(
+            release_splits.insert().values(split_id=split_id, release_id=chosen.view.release_id, own=False)
+        )
     stored = [(split_id, *member) for member in zip(ids.tolist(), parts.tolist(), folds, strict=True) if member[1]]
     insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), stored)
     return warnings

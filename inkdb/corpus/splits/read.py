@@ -2,16 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, or_, select
 
 from inkdb.corpus.db.schema import runs, samples, split_members, splits
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import PARTS
 from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.releases import release_of_split, split_view
 from inkdb.errors import ConflictError
 from inkdb.text.names import counted, some
 
@@ -27,7 +29,8 @@ class Part:
 class Split:
     """A stored split. Membership is frozen; its writers and classes are those that its samples have now.
 
-    With several folds, `parts` are `0/test`, `1/test` and so on, and each fold trains on all the others.
+    Those of a split of a `release` are as that froze them. With several folds, `parts` are `0/test`, `1/test` and
+    so on, and each fold trains on all the others.
     """
 
     name: str
@@ -41,6 +44,7 @@ class Split:
     untested_classes: tuple[str, ...]
     warnings: tuple[str, ...]
     shared_copies: int = 0  # groups of identical samples that are on more than one side
+    release: str | None = None
 
 
 def split_names(connection: Connection) -> list[str]:
@@ -49,6 +53,12 @@ def split_names(connection: Connection) -> list[str]:
 
 def describe_split(connection: Connection, name: str) -> Split:
     split = split_row(connection, name)
+    release = release_of_split(connection, split.id)
+    with viewing(connection, split_view(connection, split.id)):
+        return replace(_described(connection, split), release=release and release.name)
+
+
+def _described(connection: Connection, split: Row[Any]) -> Split:
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
     writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
@@ -134,14 +144,17 @@ def _warnings(shared: list[str], untrained: list[str], untested: list[str], anon
 
 
 def members(connection: Connection, split_id: int) -> Sequence[Row[Any]]:
-    """Each member's part and fold, with its present kind, status, writer and class, in id order."""
+    """Each member's part and fold, with its kind, status, writer and class, in id order."""
     columns = (*samples.c["id", "kind", "status", "writer_id", "class_id"], *split_members.c["part", "fold"])
     query = select(*columns).join_from(split_members, samples).where(split_members.c.split_id == split_id)
-    return connection.execute(query.order_by(split_members.c.sample_id)).all()
+    with viewing(connection, split_view(connection, split_id)):
+        return connection.execute(query.order_by(split_members.c.sample_id)).all()
 
 
 def delete_split(connection: Connection, name: str) -> None:
     split = split_row(connection, name)
+    if (view := split_view(connection, split.id)) and view.split_id == split.id:
+        raise ConflictError(f"The split {split.name} is kept, because it is part of a release, which never changes.")
     if users := list(connection.scalars(select(runs.c.name).where(runs.c.split_id == split.id))):
         raise ConflictError(f"The split {split.name} is kept, because runs were made on it: {some(users)}.")
     connection.execute(splits.delete().where(splits.c.id == split.id))

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable
 
 from inkdb.blobs import HASH_BYTES
+from inkdb.corpus.db.schema import metadata
 from inkdb.corpus.upkeep.copy import Rewrites, Row
 
 KEPT_DETAILS = {"writer": ("age", "sex", "hand", "country"), "session": ("credit", "licence", "license")}
@@ -40,6 +41,7 @@ def anonymous() -> Rewrites:
     left_out = ("scans", "tags", "attribute_names", "findings", "finding_samples", "changes", "edits", "erased")
     return {
         **dict.fromkeys((*left_out, "originals", "import_details", "sheets", "sheet_cells", "claims")),
+        **dict.fromkeys(name for name in metadata.tables if name.startswith("release")),
         "writers": named("writer"),
         "sessions": named("session"),
         "imports": lambda row: row | {"author": NOBODY, "options": {}, "retracted_by": row["retracted_by"] and NOBODY},

@@ -13,7 +13,10 @@ from inkdb.blobs import digest_of, unpack_glyph, unpack_ink
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import edits, glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.query.releases import view_for
+from inkdb.corpus.releases.snapshot import stored_digest
 from inkdb.corpus.runs.save import load_model
 from inkdb.errors import CorpusError, InkdbError
 from inkdb.records import Ink, Progress
@@ -139,8 +142,20 @@ def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
     )
     unfounded = (predictions.c.part != "new", ~select(member.part).where(*same).exists())
     tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
-    for name, count in connection.execute(tally):
-        yield f"The run {name} has {counted(count, 'prediction')} for a part of its split that the sample is not in."
+    own = select(schema.release_splits).where(schema.release_splits.c.own)
+    views = {row.split_id: view_for(connection, row.release_id) for row in connection.execute(own).all()}
+    for view, which in ((None, runs.c.split_id.not_in(views)), *((v, runs.c.split_id == i) for i, v in views.items())):
+        with viewing(connection, view):
+            found = connection.execute(tally.where(which)).all()
+        for name, count in found:
+            yield f"The run {name} has {counted(count, 'prediction')} for a part of its split that lacks the sample."
+
+
+def _releases(connection: Connection, progress: Progress) -> Iterator[str]:
+    for row in connection.execute(select(schema.releases).where(schema.releases.c.whole)).all():
+        progress("Checking releases", 0, 1)
+        if stored_digest(connection, view_for(connection, row.id)) != row.digest:
+            yield f"The release {row.name} no longer matches its digest."
 
 
 def _models(connection: Connection, progress: Progress) -> Iterator[str]:
@@ -158,5 +173,6 @@ _PARTS = {
     "samples": _contents,
     "scans": _scans,
     "splits": _splits,
+    "releases": _releases,
     "models": _models,
 }

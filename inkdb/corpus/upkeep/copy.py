@@ -22,9 +22,11 @@ from sqlalchemy import (
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_columns
 from inkdb.corpus.db.schema import changes, edits, originals, samples, sources, split_members
+from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.history.changes import LINKED
 from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.releases import members_of
 from inkdb.corpus.query.values import among
 from inkdb.errors import ConflictError, NotFoundError
 from inkdb.records import Progress
@@ -54,11 +56,14 @@ def copy_corpus(
 ) -> int:
     """Returns the number of samples.
 
-    A part has its samples' history and splits, but no runs: those saw other samples.
+    A part has its samples' history and splits, but no runs or releases: those have other samples.
     """
     if not is_empty(target):
         raise ConflictError("The destination already holds a corpus. Join the two with `inkdb merge`.")
     wanted = {} if chosen is None else _part(chosen)
+    if view := view_of(source):
+        wanted["splits"] = schema.splits.c.id == view.split_id
+        wanted["split_members"] &= split_members.c.split_id == view.split_id
     if chosen is not None and not source.execute(select(samples.c.id).where(chosen.where).limit(1)).first():
         raise NotFoundError("No samples match. Nothing was exported. See what there is with: inkdb stats")
     tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and t is not schema.backups]
@@ -71,8 +76,17 @@ def copy_corpus(
             _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
         else:
             _copy_values(source, target, table, where)
+    if chosen is None and not rewrites.get("releases", dict):
+        _fill_own_splits(source, target)
     _continue_numbering(source, target)
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
+
+
+def _fill_own_splits(source: Connection, target: Connection) -> None:
+    """Without its release, a release's split is a split like any other, and the runs on it stay."""
+    for split_id in source.scalars(select(schema.release_splits.c.split_id).filter_by(own=True)).all():
+        for rows in streamed(source, select(members_of(source, split_id))):
+            target.execute(split_members.insert(), [row | {"split_id": split_id} for row in rows])
 
 
 def _own_links(table: Table) -> list[str]:

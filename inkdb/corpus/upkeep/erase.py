@@ -23,11 +23,14 @@ from inkdb.corpus.db.schema import (
     splits,
     writers,
 )
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import NAMED_WRITER, record
 from inkdb.corpus.query.compile import in_part
 from inkdb.corpus.query.lookup import fresh_name
+from inkdb.corpus.query.releases import split_view
 from inkdb.corpus.query.values import among
+from inkdb.corpus.releases import withdrawal
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import counted
 
@@ -40,6 +43,7 @@ class Erasure:
     """`runs` have stored models that were trained on the samples, and `backups` were made while they were there.
 
     `shared_scans` also showed others' characters, which stay. Without `scrubbed`, old bytes are left in the file.
+    `releases` had the writer, and are no longer whole.
     """
 
     writer: str
@@ -49,6 +53,7 @@ class Erasure:
     runs: tuple[str, ...]
     backups: tuple[str, ...]
     scrubbed: bool = False
+    releases: tuple[str, ...] = ()
 
 
 def _row(connection: Connection, name: str) -> Any:
@@ -71,24 +76,26 @@ def preview_erasure(connection: Connection, name: str) -> Erasure:
     since = select(func.min(imports.c.at)).join(sources).where(sources.c.id.in_(_own(row.id, samples.c.source_id)))
     made = select(schema.backups.c.path).order_by(schema.backups.c.id)
     backups = connection.scalars(made.where(schema.backups.c.at >= since.scalar_subquery()) if count else made)
+    trained, reached = _runs_trained_on(connection, row.id), withdrawal.releases_with(connection, row.id)
     return Erasure(
-        row.name, count, scanned, shared, _runs_trained_on(connection, row.id), tuple(dict.fromkeys(backups))
+        row.name, count, scanned, shared, trained, tuple(dict.fromkeys(backups)), releases=tuple(reached.values())
     )
 
 
 def _runs_trained_on(connection: Connection, writer_id: int) -> tuple[str, ...]:
     runs, models, members, seen = schema.runs, schema.models, schema.split_members, schema.run_labels
-    found = []
+    found, ids = [], connection.scalars(_own(writer_id)).all()
     for run in connection.execute(select(runs.c.id, runs.c.name, runs.c.split_id, models.c.fold).join(models)).all():
         trained = select(members.c.sample_id).join(
             seen, and_(seen.c.sample_id == members.c.sample_id, seen.c.run_id == run.id)
         )
         own = (
             members.c.split_id == run.split_id,
-            members.c.sample_id.in_(_own(writer_id)),
+            among(ids, members.c.sample_id),
             in_part("train", run.fold, 2),
         )
-        found += [run.name] if connection.execute(trained.where(*own).limit(1)).first() else []
+        with viewing(connection, split_view(connection, run.split_id)):
+            found += [run.name] if connection.execute(trained.where(*own).limit(1)).first() else []
     return tuple(dict.fromkeys(found))
 
 
@@ -104,7 +111,10 @@ def erase(connection: Connection, name: str) -> Erasure:
     _forget_history(connection, row.id, rows)
     touching = select(schema.finding_samples.c.finding_id).where(schema.finding_samples.c.sample_id.in_(_own(row.id)))
     connection.execute(findings.delete().where(findings.c.id.in_(touching)))
+    reached = withdrawal.releases_with(connection, row.id)
     connection.execute(samples.delete().where(samples.c.writer_id == row.id))
+    for release_id in reached:
+        withdrawal.withdraw(connection, release_id, rows)
     connection.execute(schema.sheets.delete().where(among(rows, schema.sheets.c.writer_id)))
     for row_id in reversed(rows):
         connection.execute(writers.delete().where(writers.c.id == row_id))
@@ -227,13 +237,16 @@ def scrub_names(connection: Connection, names: Set[str], paths: list[str]) -> No
         (sessions, ("details",)),
         (sources, ("headers",)),
         (findings, ("message", "mend", "facts")),
+        (schema.releases, ("query",)),
+        (schema.release_names, ("details",)),
     )
     for table, columns in places:
-        rows = connection.execute(select(table.c.id, *(table.c[name] for name in columns)))
-        for row_id, values in [(row[0], own) for row in rows if (own := scrub(list(row[1:]))) != list(row[1:])]:
-            connection.execute(
-                table.update().where(table.c.id == row_id).values(dict(zip(columns, values, strict=True)))
-            )
+        query = select(*table.primary_key, *table.c[columns])
+        query = query.where(table.c.subject.in_(("sessions", "sources"))) if "subject" in table.c else query
+        found = ((row[: -len(columns)], list(row[-len(columns) :])) for row in connection.execute(query))
+        for key, values in [(key, own) for key, before in found if (own := scrub(before)) != before]:
+            same = (column == value for column, value in zip(table.primary_key, key, strict=True))
+            connection.execute(table.update().where(*same).values(dict(zip(columns, values, strict=True))))
     texts = and_(edits.c.subject == "sessions", edits.c.field != "name")
     for edit in connection.execute(select(edits).where(texts)).all():
         values = [json.loads(edit.old), json.loads(edit.new)]

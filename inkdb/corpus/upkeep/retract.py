@@ -17,6 +17,7 @@ from inkdb.corpus.db.schema import (
     import_details,
     import_rows,
     imports,
+    releases,
     runs,
     samples,
     sources,
@@ -39,7 +40,7 @@ from inkdb.text.names import counted, some
 class Retraction:
     """`samples` and `files` are removed. `restored` counts the other samples that it had changed.
 
-    `splits` and `runs` came with a merge, and go with it.
+    `splits`, `runs` and `releases` came with a merge, and go with it.
     """
 
     id: int
@@ -50,6 +51,7 @@ class Retraction:
     splits: tuple[str, ...]
     runs: tuple[str, ...]
     dry_run: bool
+    releases: tuple[str, ...] = ()
 
 
 def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction:
@@ -61,12 +63,15 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     _refuse(connection, made, ids)
     edited = select(edits.c.subject_id).where(edits.c.import_id == number, edits.c.subject == "samples").distinct()
     changed = sorted(set(connection.scalars(edited)) - owned.keys())
-    brought = [tuple(connection.scalars(select(t.c.name).where(_added(t, number)))) for t in (splits, runs)]
-    result = Retraction(number, made.format, len(ids), len(source_ids), len(changed), brought[0], brought[1], dry_run)
+    brought = {
+        table.name: tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
+        for table in (splits, runs, releases)
+    }
+    result = Retraction(number, made.format, len(ids), len(source_ids), len(changed), dry_run=dry_run, **brought)
     if dry_run:
         return result
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
-    for table in (runs, splits, schema.sheets):
+    for table in (runs, splits, releases, schema.sheets):
         connection.execute(table.delete().where(_added(table, number)))
     _remove_samples(connection, ids, source_ids)
     if made.format == MERGE:
@@ -132,6 +137,14 @@ def _reasons(connection: Connection, number: int, ids: Sequence[int]) -> Iterato
             f"There are decisions on {counted(len(decided), 'sample')}, id={named}: "
             f"first {some(list(dict.fromkeys(remedies)))}."
         )
+    holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
+    if names := list(
+        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, number)))
+    ):
+        yield f"Its samples are in the release {some(names)}, which never changes."
+    bound = select(splits.c.name).join(schema.release_splits).join(releases).where(_added(releases, number))
+    if names := list(connection.scalars(bound.where(~_added(splits, number)))):
+        yield f"The split {some(names)} was made of a release that it brought: first use `inkdb split delete`."
     members = schema.split_members.c
     used = select(members.split_id).where(among(ids, members.sample_id))
     if names := list(connection.scalars(select(splits.c.name).where(splits.c.id.in_(used), ~_added(splits, number)))):

@@ -1,0 +1,132 @@
+"""Releases and exports, as methods of the corpus."""
+
+import os
+from dataclasses import replace
+from datetime import UTC
+from typing import TYPE_CHECKING, Any
+
+from inkdb.api.importing import PathLike
+from inkdb.corpus.db.database import Database, author, now
+from inkdb.corpus.db.schema import releases
+from inkdb.corpus.db.views import viewing
+from inkdb.corpus.query.compile import compile_query
+from inkdb.corpus.query.lookup import split_row, unused_name
+from inkdb.corpus.query.releases import first_name_of, in_split
+from inkdb.corpus.query.syntax import parse
+from inkdb.errors import ConflictError
+from inkdb.records import Progress, no_progress
+from inkdb.text.names import clean
+
+if TYPE_CHECKING:
+    from inkdb.corpus.releases.diff import ReleaseDiff
+    from inkdb.corpus.releases.read import Release
+    from inkdb.exporters.run import Export
+
+
+class Releasing:
+    _database: Database
+
+    def create_release(
+        self,
+        name: str,
+        query: str = "",
+        *,
+        split: str | None = None,
+        title: str | None = None,
+        licence: str | None = None,
+        credit: str | None = None,
+        language: str | None = None,
+        dry_run: bool = False,
+    ) -> "Release":
+        """Freeze the samples that match, for good. With `split`, only its members, and their parts with them.
+
+        The `warnings` are what to look at first, so read those of a `dry_run`. The other texts are for the data card.
+        """
+        from inkdb.corpus.releases.concerns import concerns
+        from inkdb.corpus.releases.create import store_release
+        from inkdb.corpus.releases.read import Release, describe_release
+        from inkdb.corpus.releases.snapshot import take_snapshot
+        from inkdb.experiments.label_checks import label_checks
+        from inkdb.text.languages import check_languages
+
+        given = {"title": title, "licence": licence, "credit": credit, "language": language}
+        texts: dict[str, Any] = {key: clean(text, key) if text else None for key, text in given.items()}
+        check_languages(language)
+        with self._database.read() if dry_run else self._database.write() as connection:
+            name, chosen = unused_name(connection, releases, name), compile_query(connection, parse(query))
+            with viewing(connection, chosen.view):
+                row = None if split is None else split_row(connection, split)
+                if not len(snapshot := take_snapshot(connection, chosen.where, row and row.id)):
+                    where = f" in the split {row.name}" if row else ""
+                    raise ConflictError(f"No samples match{where}. See what there is with: inkdb stats")
+                own = chosen.narrowed(in_split(connection, row.id)) if row else chosen
+                facts = texts | {"version": name, "split": row and first_name_of(connection, row)}
+                facts["checks"] = label_checks(connection, own.where)
+                warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, row, facts))
+                if dry_run:
+                    made = (now().replace(tzinfo=UTC), author(), query.strip(), row and f"{facts['split']}@{name}")
+                    return Release(name, len(snapshot), snapshot.digest, *made, warnings=warnings, **texts)
+                store_release(connection, name, query.strip(), snapshot, row, facts)
+            release = describe_release(connection, name)
+        self._database.checkpoint()
+        return replace(release, warnings=warnings)
+
+    def release(self, name: str) -> "Release":
+        from inkdb.corpus.releases.read import describe_release
+
+        with self._database.read() as connection:
+            return describe_release(connection, name)
+
+    def releases(self) -> "list[Release]":
+        """Oldest first."""
+        from inkdb.corpus.releases.read import list_releases
+
+        with self._database.read() as connection:
+            return list_releases(connection)
+
+    def diff_releases(self, old: str, new: str | None = None) -> "ReleaseDiff":
+        """What changed between two releases, or from `old` to the corpus as it is."""
+        from inkdb.corpus.releases.diff import diff
+
+        with self._database.read() as connection:
+            return diff(connection, old, new)
+
+    def export(
+        self,
+        format: str,
+        destination: PathLike,
+        query: str = "",
+        *,
+        release: str | None = None,
+        split: str | None = None,
+        run: str | None = None,
+        size: int | None = None,
+        crop: bool = False,
+        model: str | None = None,
+        anonymize: bool = False,
+        credit: str | None = None,
+        licence: str | None = None,
+        language: str | None = None,
+        title: str | None = None,
+        force: bool = False,
+        progress: Progress = no_progress,
+    ) -> "Export":
+        """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
+        from inkdb.exporters.job import Options
+        from inkdb.exporters.run import export
+
+        options = Options(
+            release=release,
+            split=split,
+            run=run,
+            size=size,
+            crop=crop,
+            model=model,
+            anonymize=anonymize,
+            credit=credit,
+            licence=licence,
+            language=language,
+            title=title,
+            force=force,
+        )
+        return export(self._database, format, os.fspath(destination), query.strip(), options, progress)

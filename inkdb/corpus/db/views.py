@@ -1,0 +1,125 @@
+"""Shows the tables as a release froze them, so that any query can be asked of a release.
+
+A view is a WITH clause whose names hide the stored tables. While a connection has one, it goes before each SELECT.
+Writing is not affected. Samples and classes keep today's ids in a view, so that ink and predictions join to them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.expression import ClauseElement
+from sqlalchemy.sql.visitors import InternalTraversal
+from sqlalchemy.types import Boolean
+
+_MEMBERS = """release_members m
+    JOIN release_groups g ON m.release_id = {id} AND g.release_id = {id} AND g.number = m.group_number"""
+_NAMES = "FROM release_names WHERE release_id = {id} AND subject = "
+_CATALOG = "name, details, TRUE AS declared, CAST(NULL AS INTEGER) AS merged_into " + _NAMES
+_TABLES = {
+    "samples": f"""SELECT m.sample_id AS id, coalesce(m.number, m.sample_id) AS number, c.class_id,
+        g.writer AS writer_id, g.session AS session_id, {{source}} AS source_id, m.position, m."row", m."column",
+        g.status, g.reason, g.labelled_by, g.reviews, g.attributes, g.y_axis, {{imported_label}} AS imported_label,
+        s.key, s.digest, s.kind, s.line, s.asked, s.imported_writer, s.imported_status, s.imported_y_axis,
+        s.strokes, s.points, s.page, s.x, s.y, s.width, s.height
+    FROM {_MEMBERS} JOIN {{stored}}.samples s ON s.id = m.sample_id
+    LEFT JOIN release_names c ON c.release_id = {{id}} AND c.subject = 'classes' AND c.number = m.class_number""",
+    "writers": f"SELECT number AS id, {_CATALOG}'writers'",
+    "sessions": f"SELECT number AS id, {_CATALOG}'sessions'",
+    "classes": f"SELECT class_id AS id, {_CATALOG}'classes'",
+    "sources": f"SELECT number AS id, name AS path, details AS headers {_NAMES}'sources'",
+    "attribute_names": f"SELECT name {_NAMES}'attributes'",
+    "tags": "SELECT sample_id, tag FROM release_tags WHERE release_id = {id}",
+    "split_members": f"""SELECT split_id, sample_id, part, fold FROM {{stored}}.split_members
+    UNION ALL SELECT {{split}}, m.sample_id, g.part, g.fold FROM {_MEMBERS} WHERE g.part IS NOT NULL""",
+    "edits": "SELECT * FROM {stored}.edits WHERE subject = 'samples'",
+}
+# Predictions and findings may name other classes than the release's. Being merged keeps those out of listings.
+_OTHER_CLASSES = f""" UNION ALL SELECT id, name, details, FALSE, coalesce(merged_into, id) FROM {{stored}}.classes
+    WHERE id NOT IN (SELECT class_id {_NAMES}'classes')"""
+_VOTES = " UNION ALL SELECT sample_id, tag FROM {stored}.tags WHERE substr(tag, 1, 6) = '\x1fvote\x1f'"
+
+
+@dataclass(frozen=True)
+class View:
+    """`split_id` is the release's own split, and `stored` is the schema of the stored tables."""
+
+    release_id: int
+    split_id: int | None
+    stored: str
+    for_copy: bool = False
+
+    @property
+    def clause(self) -> str:
+        """A copy is a corpus, so its samples keep their stored sources and the labels that their keys were made of."""
+        tables = dict(_TABLES)
+        if self.for_copy:
+            del tables["sources"]
+        else:
+            tables |= {"classes": tables["classes"] + _OTHER_CLASSES, "tags": tables["tags"] + _VOTES}
+        text = ", ".join(f"{name} AS NOT MATERIALIZED ({query})" for name, query in tables.items())
+        return "WITH " + text.format(
+            id=self.release_id,
+            split=self.split_id or 0,
+            stored=self.stored,
+            source="s.source_id" if self.for_copy else "g.source",
+            imported_label="s.imported_label" if self.for_copy else "nullif(coalesce(m.imported_label, c.name), '')",
+        )
+
+
+def stored_schema(connection: Connection) -> str:
+    if connection.dialect.name == "sqlite":
+        return "main"
+    name = connection.exec_driver_sql("SELECT current_schema()").scalar_one()
+    return connection.dialect.identifier_preparer.quote_identifier(name)
+
+
+def view_of(connection: Connection) -> View | None:
+    found: View | None = connection.get_execution_options().get("view")
+    return found
+
+
+@contextmanager
+def viewing(connection: Connection, view: View | None) -> Iterator[Connection]:
+    """With None, the corpus as it is."""
+    before = view_of(connection)
+    connection.execution_options(view=view)
+    try:
+        yield connection
+    finally:
+        connection.execution_options(view=before)
+
+
+def with_view(connection: Connection, cursor: Any, statement: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
+    """An engine's `before_cursor_execute`."""
+    if (view := view_of(connection)) and statement.startswith("SELECT"):
+        return f"{view.clause} {statement}", parameters
+    return statement, parameters
+
+
+class InView(ColumnElement[bool]):
+    """An id is among those that a query finds in a view."""
+
+    _traverse_internals = [  # noqa: RUF012
+        ("column", InternalTraversal.dp_clauseelement),
+        ("query", InternalTraversal.dp_clauseelement),
+        ("clause", InternalTraversal.dp_string),
+    ]
+    type = Boolean()
+    _is_implicitly_boolean = True
+
+    def __init__(self, column: ClauseElement, query: Select[Any], view: View) -> None:
+        self.column, self.query, self.clause = column, query.correlate(None), view.clause
+
+    @property
+    def _from_objects(self) -> list[Any]:
+        return self.column._from_objects
+
+
+@compiles(InView)
+def _in_view(element: InView, compiler: Any, **options: Any) -> str:
+    column, query = (compiler.process(one, **options) for one in (element.column, element.query))
+    return f"({column} IN ({element.clause} {query}))"

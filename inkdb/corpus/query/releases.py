@@ -1,0 +1,130 @@
+"""Finds the release that a query, a split or a run speaks of."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row, Subquery, and_, select
+
+from inkdb.corpus.db.schema import (
+    attribute_names,
+    release_groups,
+    release_members,
+    release_splits,
+    releases,
+    samples,
+    split_members,
+)
+from inkdb.corpus.db.views import View, stored_schema, view_of, viewing
+from inkdb.corpus.query import values
+from inkdb.corpus.query.lookup import release_row, run_row, split_row
+from inkdb.corpus.query.syntax import Term
+from inkdb.corpus.query.values import Where, among
+from inkdb.errors import UsageError
+
+
+def view_for(connection: Connection, release_id: int) -> View:
+    own = select(release_splits.c.split_id).where(release_splits.c.release_id == release_id, release_splits.c.own)
+    return View(release_id, connection.scalar(own), stored_schema(connection))
+
+
+def release_in_view(connection: Connection) -> Row[Any] | None:
+    view = view_of(connection)
+    return connection.execute(select(releases).where(releases.c.id == view.release_id)).one() if view else None
+
+
+def first_ids(connection: Connection) -> dict[int, int]:
+    """For the samples of the release in view that a merge has given other ids, those that they had."""
+    if (view := view_of(connection)) is None:
+        return {}
+    query = select(*release_members.c["sample_id", "number"]).filter_by(release_id=view.release_id)
+    return {row.sample_id: row.number for row in connection.execute(query.where(release_members.c.number.is_not(None)))}
+
+
+def view_named(connection: Connection, name: str) -> View:
+    return view_for(connection, release_row(connection, name).id)
+
+
+def release_of_split(connection: Connection, split_id: int) -> Row[Any] | None:
+    return connection.execute(
+        select(releases).join(release_splits).where(release_splits.c.split_id == split_id)
+    ).first()
+
+
+def split_view(connection: Connection, split_id: int) -> View | None:
+    """That of the split's release. Any other split is seen as the connection sees it already."""
+    release = release_of_split(connection, split_id)
+    return view_for(connection, release.id) if release else view_of(connection)
+
+
+def _owner(connection: Connection, split_id: int) -> Row[Any] | None:
+    own = (release_splits.c.split_id == split_id, release_splits.c.own)
+    return connection.execute(select(releases).join(release_splits).where(*own)).first()
+
+
+def first_name_of(connection: Connection, split: Row[Any]) -> str:
+    """A release's own split, `main@v1`, was made from `main`."""
+    return str(owner.facts["split"] if (owner := _owner(connection, split.id)) else split.name)
+
+
+def members_of(connection: Connection, split_id: int) -> Subquery:
+    """The `sample_id`, `part` and `fold` of each, in any view."""
+    if (owner := _owner(connection, split_id)) is None:
+        return select(*split_members.c["sample_id", "part", "fold"]).filter_by(split_id=split_id).subquery()
+    members, groups = release_members.c, release_groups.c
+    own = and_(members.release_id == owner.id, groups.release_id == owner.id, groups.number == members.group_number)
+    return (
+        select(members.sample_id, groups.part, groups.fold).join_from(release_members, release_groups, own).subquery()
+    )
+
+
+def in_split(connection: Connection, split_id: int) -> Where:
+    members = members_of(connection, split_id)
+    return select(members.c.sample_id).where(members.c.sample_id == samples.c.id).correlate(samples).exists()
+
+
+def run_view(connection: Connection, run: str) -> View | None:
+    return split_view(connection, run_row(connection, run).split_id)
+
+
+def is_release_term(connection: Connection, term: Term) -> bool:
+    """An attribute called `release` comes first, since corpora had such attributes before there were releases."""
+    if term.field != "release":
+        return False
+    with viewing(connection, None):
+        return not connection.scalar(select(attribute_names.c.name).where(attribute_names.c.name == "release"))
+
+
+def ids_named(connection: Connection, term: Term) -> list[int]:
+    for value in (value for value in term.values if not value.wild):
+        release_row(connection, value.text)
+    return list(connection.scalars(select(releases.c.id).where(values.text(releases.c.name, term)).order_by("id")))
+
+
+def releases_of(connection: Connection, group: tuple[Term, ...]) -> list[int]:
+    """Those of the group's first `release=`, or else of a split that it names."""
+    wanted = [term for term in group if not term.negated]
+    for term in (term for term in wanted if is_release_term(connection, term)):
+        return ids_named(connection, term)
+    for term in (term for term in wanted if term.field == "split"):
+        found = [release_of_split(connection, split_row(connection, v.text.partition("/")[0]).id) for v in term.values]
+        if ids := sorted({release.id for release in found if release}):
+            return ids if all(found) else []
+    return []
+
+
+def is_member(release_ids: list[int]) -> Where:
+    own = (release_members.c.sample_id == samples.c.id, among(release_ids, release_members.c.release_id))
+    return select(release_members.c.sample_id).where(*own).correlate(samples).exists()
+
+
+def split_of(connection: Connection, name: str, release: str | None) -> Row[Any]:
+    """With `release`, a split of that release, which may be named as it was when the release was made."""
+    if release is None:
+        return split_row(connection, name)
+    with viewing(connection, view := view_named(connection, release)):
+        split = split_row(connection, name)
+    if (owner := release_of_split(connection, split.id)) is None or owner.id != view.release_id:
+        raise UsageError(
+            f"The split {split.name} is not one of the release {release}. "
+            f"Make one with: inkdb split create NAME release={release}"
+        )
+    return split

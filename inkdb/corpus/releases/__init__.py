@@ -1,0 +1,1 @@
+"""Frozen, named versions of a corpus. `db.views` shows one to any query."""

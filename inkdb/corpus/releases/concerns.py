@@ -1,0 +1,93 @@
+"""What a careful author would want to know before a release."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from inkdb.corpus.db.schema import HELD, samples, splits
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.releases.snapshot import Snapshot
+from inkdb.text.names import counted, some
+
+_REFUSALS = ("", "no", "n", "false", "0", "none", "refused", "withdrawn", "declined", "pending", "unknown", "?")
+
+
+def concerns(
+    connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None, facts: Mapping[str, Any]
+) -> list[str]:
+    found = [
+        *_samples(connection, chosen, snapshot),
+        *_labels(facts["checks"]),
+        *_split(connection, chosen, snapshot, split),
+    ]
+    found += _consent(connection, snapshot)
+    sessions = snapshot.names["sessions"].values()
+    unlicensed = sorted(own.name for own in sessions if not own.details.keys() & {"licence", "license"})
+    if unlicensed and not facts["licence"]:
+        which = f" for the session {some(unlicensed)}" if len(unlicensed) < len(sessions) else ""
+        found.append(f"There is no licence{which}. Give one with --licence, such as CC-BY-4.0.")
+    return found
+
+
+def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iterator[str]:
+    held = select(func.count()).select_from(samples).where(chosen.matches, HELD)
+    if chosen.only_ok and (count := connection.scalar(held)):
+        yield f"Left out: {counted(count, 'held sample')}. Decide on them with: inkdb review status=held"
+    sizes = [(snapshot.groups[number], size) for number, size in Counter(snapshot.columns["group"]).items()]
+    for status in ("held", "rejected"):
+        if count := sum(size for group, size in sizes if group.status == status):
+            yield f"The query takes in {counted(count, f'{status} sample')}."
+    if count := snapshot.columns["class_id"].count(None):
+        yield f"With no label: {counted(count, 'sample')}. Add labelled=yes to leave them out."
+    if count := sum(size for group, size in sizes if group.labelled_by == "model" and not group.reviews):
+        yield f"A model labelled {counted(count, 'sample')} that nobody reviewed. See: inkdb review labelled_by=model"
+
+
+def _labels(checks: Mapping[str, Any]) -> Iterator[str]:
+    if found := checks["flagged"]:
+        kinds = ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in found.items())
+        yield f"The audit has open findings: {kinds}. See: inkdb review flagged=yes"
+    if count := checks["disputed"]:
+        yield f"The votes on {counted(count, 'sample')} are disputed. See: inkdb review disputed=yes"
+
+
+def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None) -> Iterator[str]:
+    if split is None:
+        if names := list(connection.scalars(select(splits.c.name).where(~splits.c.name.contains("@")))):
+            yield f"No split is part of it, so others cannot test as you do. --split takes {some(names)}."
+        return
+    if outside := listing.count(connection, chosen) - len(snapshot):
+        yield f"Left out: {counted(outside, 'sample')} that the split {split.name} does not have."
+    sides, of_writer = [(group.part, group.fold) for group in snapshot.groups], defaultdict(set)
+    for group, side in zip(snapshot.groups, sides, strict=True):
+        of_writer[group.writer].add(side)
+    if shared := sorted(own.name for i, own in snapshot.names["writers"].items() if len(of_writer[i]) > 1):
+        yield f"A leak: {counted(len(shared), 'writer')} on both sides of the split ({some(shared)})."
+    if len(of_writer[None]) > 1:
+        yield "Samples with no known writer are on both sides of the split, which may be a leak."
+    if len(set(snapshot.columns["digest"])) == len(snapshot):
+        return
+    first: dict[bytes, object] = {}
+    pairs = zip(snapshot.columns["digest"], map(sides.__getitem__, snapshot.columns["group"]), strict=True)
+    if copies := {ink for ink, side in pairs if first.setdefault(ink, side) != side}:
+        yield (
+            f"A leak: {counted(len(copies), 'group')} of identical samples on both sides of the split. "
+            "A split made with --keep-copies-together has none."
+        )
+
+
+def _consent(connection: Connection, snapshot: Snapshot) -> list[str]:
+    """A corpus in which nobody has the detail records consent elsewhere."""
+    if not any("consent" in details for details in WRITERS.details(connection).values()):
+        return []
+    writers = snapshot.names["writers"].values()
+    if lacking := sorted(own.name for own in writers if own.details.get("consent", "").lower() in _REFUSALS):
+        return [
+            f"No consent is recorded for {counted(len(lacking), 'writer')} ({some(lacking)}). "
+            "Record it with `inkdb writers set NAME consent=yes`, or add writer.consent=yes to leave them out."
+        ]
+    return []

@@ -1,0 +1,63 @@
+"""Describes stored releases."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from inkdb.corpus.db.schema import release_members, release_splits, releases, splits
+from inkdb.corpus.query.lookup import release_row
+from inkdb.text.names import counted
+
+
+@dataclass(frozen=True)
+class Release:
+    """A frozen version of a corpus. `split` is the name of its own split.
+
+    Once a writer of it has been erased, it is not `whole`: `samples` counts those left, and `erased` those gone.
+    `digest` stays that of the whole release.
+    """
+
+    name: str
+    samples: int
+    digest: str
+    at: datetime
+    by: str
+    query: str
+    split: str | None
+    whole: bool = True
+    erased: int = 0
+    title: str | None = None
+    licence: str | None = None
+    credit: str | None = None
+    language: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+CARD_FACTS = ("title", "licence", "credit", "language")
+
+
+def described(connection: Connection, row: Row[Any]) -> Release:
+    own = select(splits.c.name).join(release_splits).where(release_splits.c.release_id == row.id, release_splits.c.own)
+    left = select(func.count()).select_from(release_members).filter_by(release_id=row.id)
+    count = row.samples if row.whole else connection.execute(left).scalar_one()
+    told = (
+        f"The release {row.name} is no longer whole, because a writer was erased. "
+        f"It has {count:,} of its {counted(row.samples, 'sample')}, and does not match its digest."
+    )
+    return Release(
+        *(row.name, count, row.digest, row.at.replace(tzinfo=UTC), row.author, row.query, connection.scalar(own)),
+        whole=row.whole,
+        erased=row.samples - count,
+        warnings=() if row.whole else (told,),
+        **{key: row.facts.get(key) for key in CARD_FACTS},
+    )
+
+
+def describe_release(connection: Connection, name: str) -> Release:
+    return described(connection, release_row(connection, name))
+
+
+def list_releases(connection: Connection) -> list[Release]:
+    return [described(connection, row) for row in connection.execute(select(releases).order_by(releases.c.id)).all()]

@@ -1,0 +1,47 @@
+"""The languages of a data set, as ISO 639 codes."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+from inkdb.errors import UsageError
+
+UNDETERMINED = "und"
+# Scripts in which one language is mostly written, by the first word of their letters' Unicode names.
+_OF_SCRIPT = {
+    "TAMIL": "ta",
+    "KANNADA": "kn",
+    "MALAYALAM": "ml",
+    "TELUGU": "te",
+    "GUJARATI": "gu",
+    "GURMUKHI": "pa",
+    "ORIYA": "or",
+    "SINHALA": "si",
+    "THAI": "th",
+    "LAO": "lo",
+    "KHMER": "km",
+    "MYANMAR": "my",
+    "GEORGIAN": "ka",
+    "ARMENIAN": "hy",
+    "HANGUL": "ko",
+    "HIRAGANA": "ja",
+    "KATAKANA": "ja",
+}
+
+
+def codes_in(text: str) -> list[str]:
+    """Empty unless the text is a list of codes."""
+    words = re.split(r"[,;\s]+", text.strip().lower())
+    return words if all(re.fullmatch("[a-z]{2,3}", word) for word in words) else []
+
+
+def check_languages(text: str | None) -> None:
+    if text and not codes_in(text):
+        raise UsageError(f"--language takes ISO 639 codes, such as ta or kn,en, not '{text}'.")
+
+
+def languages_of(labels: Iterable[str]) -> list[str]:
+    """Where the labels' script leaves little doubt."""
+    found = Counter(_OF_SCRIPT.get(unicodedata.name(label[0], "?").split()[0]) for label in labels)
+    return sorted(code for code in found if code) or [UNDETERMINED]
