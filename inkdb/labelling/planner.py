@@ -52,7 +52,9 @@ class Planner:
         self._refused: dict[int, set[int]] = {}
         self._weights, self._tried = np.ones(len(labels)), np.zeros(len(labels), np.float32)
         self._answers: list[tuple[Floats, Mask]] = []
-        self._cluster_size, self._misses = float(min(FIRST_SIZE, size)), 0
+        # Where most samples have labels already, the classes are known, and the search for new ones can wait.
+        self._cluster_size = float(min(FIRST_SIZE, size))
+        self._misses = len(labels) if np.count_nonzero(labels) > 2 * waiting.sum() else 0
         self._cluster_labels = self._cluster_keys = 1.0  # of late
         self._news, self._random = 0, np.random.default_rng(0)
         self.apply(self.study())
