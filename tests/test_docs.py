@@ -6,12 +6,15 @@ import re
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from builders import write
 from clusters import local_cluster
+from printed import filled, photograph, save
+from terminals import reviewing
 
 import inkdb
 from inkdb.cli.reference import commands
@@ -26,6 +29,7 @@ EXAMPLE = re.compile(r"```(console|python)\n(.*?)```", re.DOTALL)
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
 def test_the_examples_run(page, cli):
+    cells = []
     write_collection(Path("inkdb-demo"))
     for name, text in FILE.findall(page.read_text("utf-8")):
         write(name, text)
@@ -35,8 +39,29 @@ def test_the_examples_run(page, cli):
                 pytest.importorskip(module)
             exec(code, {})
         for line in re.findall(r"^\$ inkdb (.*)", code, re.MULTILINE):
-            outcome = cli(*shlex.split(line))
+            if line in ("label", "review"):
+                press_a_key(line)
+                continue
+            if line == "import sheets photos":
+                for number, written in enumerate(filled("round1.pdf", cells)):
+                    save(f"photos/{number}.jpg", photograph(written, number, hard=False))
+            outcome = cli(*shlex.split(line), *["--json"] * line.startswith("sheets"))
             assert outcome.status == 0, (line, outcome.err)
+            cells += [inkdb.SheetCell(**cell) for cell in outcome.lines] if line.startswith("sheets") else []
+
+
+def press_a_key(command):
+    """In the real screen, until a decision is stored."""
+    with inkdb.open() as corpus, reviewing(Path("corpus.inkdb"), name=command) as terminal:
+        before = len(corpus.log())
+        terminal.wait_for("keys")
+        for _ in range(120):
+            terminal.press("\r" if command == "label" else "1")
+            time.sleep(0.25)
+            terminal.drain()
+            if len(corpus.log()) > before:
+                return
+    pytest.fail(f"{command} stored nothing")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -77,7 +102,7 @@ def test_the_examples_of_scaling_run_on_a_server_and_a_cluster(server, cli):
     assert cli("import", "unipen", "inkdb-demo/tablet").status == 0
     with local_cluster(1) as cluster:
         real = {"postgresql://lab@server/ink": server, "tcp://head:8786": cluster.address}
-        for line in re.findall(r"^    inkdb (.*)", (ROOT / "docs/scaling.md").read_text("utf-8"), re.MULTILINE):
+        for line in re.findall(r"^    inkdb (.*)", (ROOT / "docs/teams.md").read_text("utf-8"), re.MULTILINE):
             outcome = cli(*(real.get(word, word) for word in shlex.split(line)))
             assert outcome.status == 0, (line, outcome.err)
     with inkdb.open() as corpus, inkdb.open("monday.inkdb") as copy:
@@ -85,7 +110,7 @@ def test_the_examples_of_scaling_run_on_a_server_and_a_cluster(server, cli):
 
 
 def test_the_plug_ins_of_the_docs_install_and_work():
-    text = (ROOT / "docs/plugins.md").read_text("utf-8")
+    text = (ROOT / "docs/python.md").read_text("utf-8").partition("## Plug-ins")[2]
     write("package/our_lab.py", "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))
     write("package/pyproject.toml", re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
     options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", "site"]

@@ -21,15 +21,15 @@ def demo(
 
     Example: inkdb demo
     """
+    from inkdb.demo.run import SHOWN
+
     output.say("This data is synthetic: simulated writers drew digits, on a tablet and on paper.")
     made = inkdb.run_demo(folder, _print_step)
     context.obj.db, run = str(made.corpus), made.reports[-1].run
-    _print_step(["errors", run], None)
     with inkdb.open(made.corpus) as corpus:
-        mistakes = corpus.errors(run)
-        print_mistakes(mistakes)
-        planted = [sample for sample in mistakes if sample.id in made.planted]
+        planted = [sample for sample in corpus.errors(run).first(SHOWN) if sample.id in made.planted]
         tested = sum(sample.id in made.planted for sample in corpus.select(run=run) if sample.prediction)
+    output.say()
     output.say(
         f"The test writers' files were given {counted(tested, 'wrong label')} on purpose, "
         f"and {len(planted)} of them are listed above. The corpus is {made.corpus}."
@@ -39,7 +39,8 @@ def demo(
             output.note(
                 f"To correct one: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}"
             )
-    suggest(context, "review", "--run", run)
+    output.note(f"To see what you have changed since the release: {command(context, 'release', 'diff', 'v0.1')}")
+    suggest(context, "review")
 
 
 def _print_step(words: list[str], result: object) -> None:
@@ -51,3 +52,11 @@ def _print_step(words: list[str], result: object) -> None:
         print_parts(result)
     elif isinstance(result, inkdb.Report):
         print_headline(result)
+    elif isinstance(result, inkdb.Selection):
+        print_mistakes(result)
+    elif isinstance(result, inkdb.Release):
+        for warning in result.warnings:
+            output.say(f"Warning: {warning}")
+        output.say(f"Released {result.name}: {counted(result.samples, 'sample')}. Digest: {result.digest}")
+    else:
+        output.say(str(result))

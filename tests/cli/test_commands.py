@@ -158,7 +158,8 @@ def test_the_demo_finds_its_planted_labels_and_overwrites_nothing(cli):
     assert "synthetic" in outcome.out
     assert "3 wrong labels on purpose, and 3 of them are listed" in outcome.out
     with inkdb.open("inkdb-demo-2/corpus.inkdb") as made:
-        assert (made.select().stats().ink, made.select().stats().images) == (720, 480)
+        assert (made.select().stats().ink, made.select().stats().images) == (760, 520)
+        assert (len(made.select("labelled=no")), made.release("v0.1").samples) == (0, 720)
     assert cli("demo", "inkdb-demo").status == 1
     assert (Path("corpus.inkdb").read_text(), Path("inkdb-demo/corpus.inkdb").read_text()) == ("mine", "mine too")
 
@@ -167,7 +168,7 @@ def test_the_command_reference_is_current():
     assert (ROOT / "docs/commands.md").read_text(encoding="utf-8") == reference(), "run: make reference"
 
 
-@pytest.mark.parametrize("group", ["", "import", "writers", "classes", "sessions", "split"])
+@pytest.mark.parametrize("group", ["", "import", "writers", "classes", "sessions", "split", "release"])
 def test_help_cuts_no_line_short(cli, monkeypatch, group):
     monkeypatch.setenv("COLUMNS", "80")
     listing = cli(*group.split(), "--help").out.partition("Options:")[2]
