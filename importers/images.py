@@ -13,6 +13,7 @@ import numpy as np
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
+from inkdb.parallel import in_order
 from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading
 from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted, some
@@ -22,7 +23,6 @@ from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
 from .decoding.png import plain_png
 from .files import unpacked
 from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
-from .parallel import in_order
 
 FILES_AT_ONCE = 100
 STEP_BY_STEP = 8  # pictures that take each step in turn, while its code is in the processor's cache

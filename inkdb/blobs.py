@@ -111,6 +111,26 @@ def unpack_ink(
     )
 
 
+def unpack_traces(stored: Sequence[bytes], channels: int) -> tuple[Any, Integers, Integers]:
+    """Many traces of one number type: all their points, their components' signed lengths, and how many each has."""
+    try:
+        counts = np.frombuffer(b"".join([data[1:5] for data in stored]), "<u4").astype(int)
+        cuts = list(zip(stored, (5 + 4 * counts).tolist(), strict=True))
+        signed = np.frombuffer(b"".join([data[5:cut] for data, cut in cuts]), "<i4").astype(int)
+        points = np.frombuffer(b"".join([data[cut:] for data, cut in cuts]), _NUMBER_TYPES[stored[0][0]])
+        firsts, sizes = np.cumsum(counts) - counts, np.fromiter(map(len, stored), int) - 5 - 4 * counts
+        if (
+            counts.all()
+            and signed.all()
+            and (np.add.reduceat(np.abs(signed), firsts) * channels * points.itemsize == sizes).all()
+            and (np.maximum.reduceat(signed, firsts) > 0).all()
+        ):
+            return points.reshape(-1, channels), signed, counts
+    except (ValueError, IndexError, TypeError) as error:
+        raise CorpusError(_DAMAGED) from error
+    raise CorpusError(_DAMAGED)
+
+
 def pack_pixels(pixels: Pixels) -> bytes:
     """Height and width, then the rows, deflated."""
     # For a small picture, setting up zlib's usual window and tables takes longer than compressing.

@@ -56,11 +56,18 @@ class Ink:
     resolution: tuple[float, float] | None = None
     declared: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def _xy_columns(self) -> list[int]:
+        return [self.channels.index("X"), self.channels.index("Y")]
+
+    @property
+    def _y_factor(self) -> float:
+        stretch = self.resolution[0] / self.resolution[1] if self.resolution else 1.0
+        return -stretch if self.y_axis == "up" else stretch
+
     def strokes(self) -> list[Floats]:
         """The pen-down strokes as (x, y) rows, ready to draw: y points down, and both axes have the same unit."""
-        stretch = self.resolution[0] / self.resolution[1] if self.resolution else 1.0
-        columns = [self.channels.index("X"), self.channels.index("Y")]
-        xy = self.points[:, columns] * (1.0, -stretch if self.y_axis == "up" else stretch)
+        xy = self.points[:, self._xy_columns] * (1.0, self._y_factor)
         strokes, start = [], 0
         for length, down in zip(self.lengths, self.down, strict=True):
             if down:

@@ -41,7 +41,7 @@ def test_one_death_fails_the_busy_and_the_waiting_tasks():
 
 def test_a_script_that_leaves_workers_open_runs_once_and_ends():
     Path("script.py").write_text(
-        "from inkdb.importers.parallel import in_order\n"
+        "from inkdb.parallel import in_order\n"
         "done = in_order(abs, iter(range(-9, 0)), lambda n: (n,), lambda n: 1, 2)\n"
         "print(next(done))\n"
     )

@@ -12,11 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
+from inkdb.parallel import in_order
 from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, StoredSamples
 from inkdb.text.names import clean
 
 from ..decoding import decode
-from ..parallel import in_order
 from .cutting import Region, Settings, cut_page
 from .files import PageJob, jobs_of, loaded
 from .form.learning import MOST_PAGES

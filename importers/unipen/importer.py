@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 from inkdb.errors import InputError
+from inkdb.parallel import in_order
 from inkdb.records import Found, Packed, Problem, Reading, YAxis
 from inkdb.text.archives import is_folder, size_of
 from inkdb.text.patterns import Pattern
 
 from ..files import checked_y_axis, unpacked
-from ..parallel import in_order
 from .document import UNIPEN_KEYWORDS, BrokenInclude, Walker
 from .includes import Includes
 from .sampling import FROM_A_SCREEN, Options, Row, sample_rows

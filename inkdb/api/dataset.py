@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.query.contents import contents
-from inkdb.imaging.draw import picture
+from inkdb.corpus.query.contents import batch_of
+from inkdb.imaging.draw import pictures
 from inkdb.records import Sample
 
 UNLABELLED = -100  # what PyTorch's losses ignore
@@ -41,8 +41,8 @@ class Dataset:
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
         rows = [int(index) for index in indices]
         with self._database.read() as connection:
-            found = list(contents(connection, self.ids[rows].tolist()))
-        images = [picture(data, self._size)[None] / np.float32(255) for data in found]
+            found = batch_of(connection, self.ids[rows].tolist())
+        images = [image[None] / np.float32(255) for image in pictures(found, self._size)]
         return list(
             zip(map(self._transform, images) if self._transform else images, self.targets[rows].tolist(), strict=True)
         )

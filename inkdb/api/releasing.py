@@ -109,6 +109,7 @@ class Releasing:
         language: str | None = None,
         title: str | None = None,
         force: bool = False,
+        jobs: int | None = None,
         progress: Progress = no_progress,
     ) -> "Export":
         """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
@@ -128,5 +129,6 @@ class Releasing:
             language=language,
             title=title,
             force=force,
+            jobs=jobs,
         )
         return export(self._database, format, os.fspath(destination), query.strip(), options, progress)

@@ -7,6 +7,7 @@ import html
 import io
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -82,11 +83,21 @@ class Selection:
             return listing.count(connection, self._exact)
 
     def __iter__(self) -> Iterator[Sample]:
+        for block in self._blocks():
+            yield from listing.samples_of(block)
+
+    def _blocks(self) -> Iterator[listing.Block]:
         with self._database.read() as connection:
-            found = listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
-            if own := self._predictions:
-                found = (replace(sample, prediction=own.get(sample.id, sample.prediction)) for sample in found)
-            yield from found
+            for block in self._read(connection):
+                if own := self._predictions:
+                    block["prediction"] = list(map(own.get, block["id"], block["prediction"]))
+                yield block
+
+    def _read(self, connection: Any) -> Iterator[listing.Block]:
+        return listing.blocks(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+
+    def _column(self, field: str) -> list[Any]:
+        return [value for block in self._blocks() for value in block[field]]
 
     @property
     def _exact(self) -> Filter:
@@ -119,35 +130,49 @@ class Selection:
     def ids(self) -> Integers:
         import numpy as np
 
-        return np.array([sample.id for sample in self], np.int64)
+        return np.array(self._column("id"), np.int64)
 
     def labels(self) -> np.ndarray:
         """Strings, and None for an unlabelled sample."""
         import numpy as np
 
-        return np.array([sample.label for sample in self], object)
+        return np.array(self._column("label"), object)
 
     def writers(self) -> np.ndarray:
         """Strings, and None where the writer is unknown."""
         import numpy as np
 
-        return np.array([sample.writer for sample in self], object)
+        return np.array(self._column("writer"), object)
 
     def items(self) -> Iterator[tuple[Sample, Ink | Glyph]]:
         """Each sample with its ink or its glyph, read as they are needed."""
-        from inkdb.corpus.query.contents import with_contents
+        from inkdb.corpus.query.contents import batch_of
 
         with self._database.read() as connection:
-            found = listing.describe(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
-            yield from with_contents(connection, found)
+            for block in self._read(connection):
+                yield from zip(listing.samples_of(block), batch_of(connection, block["id"]), strict=True)
 
-    def images(self, size: int = GLYPH_SIZE) -> Pixels:
-        """An array of (samples, size, size), with ink high and paper 0. Pen traces are drawn."""
+    def images(self, size: int = GLYPH_SIZE, *, jobs: int | None = None) -> Pixels:
+        """An array of (samples, size, size), with ink high and paper 0. Pen traces are drawn.
+
+        Many samples are drawn by `jobs` processes: by default, one a core.
+        """
         import numpy as np
 
-        from inkdb.imaging.draw import picture
+        from inkdb.corpus.query.contents import batch_of
+        from inkdb.imaging.draw import WORTH_WORKERS, at_once, pictures
+        from inkdb.parallel import mapped
 
-        return np.array([picture(data, size) for _, data in self.items()], np.uint8).reshape(-1, size, size)
+        with self._database.read() as connection:
+            ids = listing.ids_in_order(connection, self._filter, self._limit, self._by_confidence)
+            images, step = np.empty((len(ids), size, size), np.uint8), at_once(size)
+            work = (
+                (start, (batch_of(connection, ids[start : start + step]), size)) for start in range(0, len(ids), step)
+            )
+            with closing(mapped(pictures, work, jobs if len(ids) >= WORTH_WORKERS else 1)) as done:
+                for start, drawn in done:
+                    images[start : start + step] = drawn
+        return images
 
     def dataset(
         self,
@@ -177,7 +202,7 @@ class Selection:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker process gets the samples that match now."""
-        ids = [sample.id for sample in self]
+        ids = self._column("id")
         return _of_ids, (self._database, self._query, ids, self._filter.run_id, self._by_confidence)
 
     def _repr_html_(self) -> str:

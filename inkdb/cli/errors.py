@@ -26,8 +26,7 @@ def errors(
     everything = checked(corpus.errors(run, joined(query), part=part))
     selection = everything.first(limit)
     if json:
-        for sample in selection:
-            output.say_json(samples.as_json(sample, True))
+        samples.print_json(selection)
     if png is not None and len(selection):
         samples.write_sheet(selection, png)
     elif not json:

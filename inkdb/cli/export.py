@@ -3,7 +3,19 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import output
-from inkdb.cli.options import Credit, Json, Language, Licence, Query, Title, checked, joined, open_corpus, text_option
+from inkdb.cli.options import (
+    Credit,
+    Jobs,
+    Json,
+    Language,
+    Licence,
+    Query,
+    Title,
+    checked,
+    joined,
+    open_corpus,
+    text_option,
+)
 from inkdb.text.names import counted
 
 
@@ -30,6 +42,7 @@ def export(
     licence: Licence = None,
     language: Language = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+    jobs: Jobs = None,
     json: Json = False,
 ) -> None:
     """Write samples as unipen, inkml, points, images, idx, npz, parquet, libsvm, csv or corpus.
@@ -58,6 +71,7 @@ def export(
             language=language,
             title=title,
             force=force,
+            jobs=jobs,
             progress=progress,
         )
     for warning in done.warnings:

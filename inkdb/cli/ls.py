@@ -20,11 +20,9 @@ def ls(
 
 
 def print_samples(selection: "inkdb.Selection", json: bool, *, counting: bool = True) -> int:
-    with_run, count = selection.has_run, 0
     if json:
-        for count, sample in enumerate(selection, 1):  # noqa: B007
-            output.say_json(samples.as_json(sample, with_run))
-        return count
+        return samples.print_json(selection)
+    with_run = selection.has_run
     predicted = ["predicted", ">confidence"] if with_run else []
     headers = [">id", "class", *predicted, "writer", "session", "status", "kind", "source"]
     count = output.table(headers, (_row(sample, with_run) for sample in selection))

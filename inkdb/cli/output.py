@@ -43,9 +43,22 @@ def _as_json(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} is not JSON")
 
 
+_encode = json.JSONEncoder(ensure_ascii=False, default=_as_json).encode
+
+
+def spell_json(value: object) -> str:
+    return str(value) if type(value) is int else _encode(value)
+
+
 def say_json(value: object) -> None:
-    text = json.dumps(value, ensure_ascii=False, default=_as_json)
-    print(text if printable(text) == text else json.dumps(value, default=_as_json))
+    say_json_lines([spell_json(value)])
+
+
+def say_json_lines(lines: list[str]) -> None:
+    """A line that could steer a terminal is printed in ASCII."""
+    if not (whole := "".join(lines)).isascii() or "\x7f" in whole:
+        lines = [line if printable(line) == line else json.dumps(json.loads(line)) for line in lines]
+    print("\n".join(lines))
 
 
 def local_time(at: datetime) -> str:

@@ -1,7 +1,7 @@
 """Samples as JSON, as table rows and as pictures in the terminal."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -9,29 +9,65 @@ from rich.cells import cell_len, set_cell_size
 
 import inkdb
 from inkdb.cli import output
-from inkdb.records import Glyph, Ink, Sample
+from inkdb.records import Glyph, Ink, Place, Prediction, Sample
 from inkdb.text.names import counted, printable
 
 INK_COLUMNS, GLYPH_COLUMNS = 16, 24  # a braille cell has four times the dots of a pair of half blocks
+_COLUMNS = (
+    "kind",
+    "label",
+    "writer",
+    "session",
+    "status",
+    "reason",
+    "reviewed",
+    "imported_label",
+    "source",
+    "position",
+    "labelled_by",
+)
+_KEYS = "".join(f', "{"class" if name == "label" else name}": %s' for name in _COLUMNS)
+_LINE = '{"id": %d' + _KEYS + '%s%s, "tags": %s, "attributes": %s%s}'
+_TRACE = ', "line": %s, "strokes": %d, "points": %d'
 
 
-def as_json(sample: Sample, with_run: bool) -> dict[str, Any]:
-    found: dict[str, Any] = {"id": sample.id, "kind": sample.kind, "class": sample.label}
-    for key in ("writer", "session", "status", "reason", "reviewed", "imported_label", "source", "position"):
-        found[key] = getattr(sample, key)
-    found["labelled_by"] = sample.labelled_by
-    if sample.kind == "ink":
-        found |= {"line": sample.line, "strokes": sample.strokes, "points": sample.points}
-    if place := sample.place:
-        found |= {"page": place.page, "row": place.row, "column": place.column, "box": place.box}
-    found |= {"tags": sample.tags, "attributes": sample.attributes}
-    if prediction := sample.prediction:
-        best = [{"class": c, "confidence": p} for c, p in zip(prediction.labels, prediction.confidences, strict=True)]
-        found |= {"predicted": prediction.labels[0], "confidence": prediction.confidences[0], "best": best}
-        found |= {"part": prediction.part, "fold": prediction.fold}
-    elif with_run:
-        found |= {"predicted": None, "confidence": None}
-    return found
+def print_json(selection: "inkdb.Selection") -> int:
+    """A line for each sample. It is spelt a column at a time, since most values repeat."""
+    count = 0
+    for block in selection._blocks():
+        columns = [_spelt(block[name]) for name in _COLUMNS]
+        traces = zip(block["kind"], _spelt(block["line"]), block["strokes"], block["points"], strict=True)
+        columns.append([_TRACE % own[1:] if own[0] == "ink" else "" for own in traces])
+        columns.append([_more(_place(own)) if own else "" for own in block["place"]])
+        attributes = {id(own): own for own in block["attributes"]}
+        columns += [_spelt(block["tags"]), _spelt(list(map(id, block["attributes"])), attributes.__getitem__)]
+        columns.append(_spelt(block["prediction"], _predicted, _more) if selection.has_run else [""] * len(block["id"]))
+        output.say_json_lines(list(map(_LINE.__mod__, zip(block["id"], *columns, strict=True))))
+        count += len(block["id"])
+    return count
+
+
+def _spelt(
+    values: list[Any], value_of: Callable[[Any], Any] | None = None, spell: Callable[[Any], str] = output.spell_json
+) -> list[str]:
+    texts = {value: spell(value_of(value) if value_of else value) for value in set(values)}
+    return list(map(texts.__getitem__, values))
+
+
+def _more(keys: dict[str, Any]) -> str:
+    return f", {output.spell_json(keys)[1:-1]}"
+
+
+def _place(place: Place) -> dict[str, Any]:
+    return {"page": place.page, "row": place.row, "column": place.column, "box": place.box}
+
+
+def _predicted(prediction: Prediction | None) -> dict[str, Any]:
+    if prediction is None:
+        return {"predicted": None, "confidence": None}
+    best = [{"class": c, "confidence": p} for c, p in zip(prediction.labels, prediction.confidences, strict=True)]
+    first = {"predicted": prediction.labels[0], "confidence": prediction.confidences[0]}
+    return first | {"best": best, "part": prediction.part, "fold": prediction.fold}
 
 
 def place_of(sample: Sample) -> str:

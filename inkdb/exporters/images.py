@@ -1,60 +1,57 @@
 """`images`: Hugging Face's image folder, which torchvision's ImageFolder reads too."""
 
-import hashlib
 import json
 import re
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import islice
-from pathlib import Path
+from typing import Any
 
-import cv2
-
+from inkdb.corpus.query.listing import Block
 from inkdb.exporters.checksums import note_checksums
 from inkdb.exporters.filenames import UNLABELLED, distinct
-from inkdb.exporters.job import Job
-from inkdb.imaging.draw import picture
-from inkdb.records import Glyph, Ink
+from inkdb.exporters.job import Job, rows_of
+from inkdb.imaging.draw import at_once
+from inkdb.imaging.png_files import write_pngs
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-CROP_OF_INK = 128  # pixels
-
-
-def png_of(job: Job, data: Ink | Glyph) -> bytes:
-    """Ink high on 0; or with `crop`, dark on light, which for a pen trace is a larger drawing."""
-    if job.options.crop:
-        pixels = data.crop if isinstance(data, Glyph) else 255 - picture(data, CROP_OF_INK)
-    else:
-        pixels = picture(data, job.size)
-    return cv2.imencode(".png", pixels)[1].tobytes()
 
 
 def write(job: Job) -> None:
-    folders, made = distinct(job.labels), cache(Path.mkdir)
-    has_dates = False
-    for part in job.parts:
-        home = job.folder / part
-        home.mkdir(exist_ok=True)
-        sums = []
-        with (home / "metadata.jsonl").open("w", encoding="utf-8", newline="\n") as metadata:
-            for sample, data in job.items(part):
-                folder = UNLABELLED if sample.label is None else folders[sample.label]
-                made(home / folder)
-                (home / folder / f"{sample.id}.png").write_bytes(png := png_of(job, data))
-                sums.append((f"{part}{'/' * bool(part)}{folder}/{sample.id}.png", hashlib.sha256(png).hexdigest()))
-                # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
-                facts = {key: "" if value is None else value for key, value in job.facts_of(sample, part).items()}
-                row = {"file_name": f"{folder}/{sample.id}.png", **facts}
-                metadata.write(json.dumps(row) + "\n")
-                has_dates = has_dates or any(type(value) is str and _DATE.match(value) for value in row.values())
-        note_checksums(job.folder, sums)
-    if len({frozenset(job.labels_in(part)) for part in job.parts}) > 1:
+    has_dates, labels_of = False, defaultdict[str, set[str | None]](set)
+    with job.mapped(write_pngs, _tasks(job)) as done:
+        for (part, block, names), sums in done:
+            # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
+            facts = {key: ["" if v is None else v for v in own] for key, own in job.facts_of(block, part).items()}
+            with (job.folder / part / "metadata.jsonl").open("a", encoding="utf-8", newline="\n") as metadata:
+                metadata.writelines(json.dumps(row) + "\n" for row in rows_of({"file_name": names, **facts}))
+            note_checksums(job.folder, zip((f"{part}/{name}" if part else name for name in names), sums, strict=True))
+            texts = {value for own in (names, *facts.values()) if type(own[0]) is str for value in own}
+            has_dates = has_dates or any(map(_DATE.match, texts))
+            labels_of[part].update(block["label"])
+    if len(set(map(frozenset, labels_of.values()))) > 1:
         job.warnings.append(
             "Not every part has every class, and torchvision's ImageFolder would number them differently. "
             "Give the other parts' loaders the training part's class_to_idx, or read metadata.jsonl."
         )
     if has_dates:
         _for_hugging_face(job)
+
+
+def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:
+    folders: dict[str | None, str] = {None: UNLABELLED}
+    folders.update(distinct(job.labels).items())
+    for part in job.parts:
+        made: set[str | None] = set()
+        for block, batch in job.batches(part, at_once(job.size)):
+            for label in set(block["label"]) - made:
+                (job.folder / part / folders[label]).mkdir(parents=True)
+                made.add(label)
+            names = [
+                f"{folders[label]}/{number}.png" for label, number in zip(block["label"], block["id"], strict=True)
+            ]
+            yield (part, block, names), (batch, job.png_size, str(job.folder / part), names)
 
 
 def _for_hugging_face(job: Job) -> None:

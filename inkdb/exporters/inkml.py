@@ -6,7 +6,8 @@ from typing import TextIO
 from xml.sax.saxutils import escape, quoteattr
 
 from inkdb.exporters.job import Job
-from inkdb.exporters.traces import Head, Traces, components, number, write_files
+from inkdb.exporters.point_text import components, number
+from inkdb.exporters.traces import Traces, write_files
 from inkdb.records import Ink
 from inkdb.text.channels import for_inkml
 
@@ -17,42 +18,43 @@ def write(job: Job) -> None:
     write_files(job, ".inkml", _write_file)
 
 
-def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
+def _write_file(file: TextIO, job: Job, traces: Traces) -> None:
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<ink xmlns="http://www.w3.org/2003/InkML">\n')
-    details = job.writer_details.get(head.writer or "", {})
+    details = job.writer_details.get(traces.writer or "", {})
     said = {
-        "writer": head.writer,
-        "session": head.session,
+        "writer": traces.writer,
+        "session": traces.session,
         "copyright": job.options.credit,
         "gender": details.get("sex"),
     }
     said |= {name: details.get(name) for name in ("age", "hand", "country")}
     file.writelines(f"{_annotation(name, text)}\n" for name, text in said.items() if text)
     file.write(
-        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(head, traces[0][1])}'
+        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(traces.first)}'
         "</inkSource></context></definitions>\n"
     )
-    for sample, ink in traces:
-        file.write(f'<traceGroup xml:id="sample-{sample.id}" contextRef="#context">\n')
-        own = {"truth": sample.label, "id": str(sample.id), "source": sample.source}
+    columns = (traces.facts[name] for name in ("id", "label", "source"))
+    for sample_id, label, source, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
+        file.write(f'<traceGroup xml:id="sample-{sample_id}" contextRef="#context">\n')
+        own = {"truth": label, "id": str(sample_id), "source": source}
         file.writelines(f"  {_annotation(name, text)}\n" for name, text in own.items() if text)
-        for down, points in components(ink, ", "):
+        for down, points in spelt:
             file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')
         file.write("</traceGroup>\n")
     file.write("</ink>\n")
 
 
-def _source(head: Head, ink: Ink) -> str:
+def _source(ink: Ink) -> str:
     lines = ["<traceFormat>"]
-    for stored, (name, unit) in zip(head.channels, for_inkml(ink), strict=True):
+    for stored, (name, unit) in zip(ink.channels, for_inkml(ink), strict=True):
         more = f" units={quoteattr(unit)}" if unit else ""
-        more += ' orientation="-ve"' if stored == "Y" and head.y_axis == "up" else ""
+        more += ' orientation="-ve"' if stored == "Y" and ink.y_axis == "up" else ""
         more += ' xml:id="unipen-P"' if (stored, name) == ("P", "F") else ""
         lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
     lines.append("</traceFormat>")
-    if head.resolution:
+    if ink.resolution:
         own = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
-        lines += ["<channelProperties>", *map(own.format, "XY", map(number, head.resolution)), "</channelProperties>"]
+        lines += ["<channelProperties>", *map(own.format, "XY", map(number, ink.resolution)), "</channelProperties>"]
     return "".join(f"{line}\n" for line in lines)
 
 

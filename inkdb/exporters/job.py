@@ -1,22 +1,29 @@
 """What every exporter works from: the samples, part by part, all from one moment of the corpus."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from inkdb.batches import Batch
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import Filter
-from inkdb.corpus.query.contents import with_contents
+from inkdb.corpus.query.contents import batch_of
+from inkdb.corpus.query.counting import Stats
+from inkdb.corpus.query.listing import Block
 from inkdb.corpus.query.releases import first_ids, release_in_view
 from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias
-from inkdb.records import GLYPH_SIZE, Glyph, Ink, Progress, Sample
+from inkdb.imaging.draw import WORTH_WORKERS
+from inkdb.parallel import mapped
+from inkdb.records import GLYPH_SIZE, Progress
 
 WHOLE = ""  # the name of the only part, where there is no split
-REPORT_EVERY = 1000  # samples
+T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +40,7 @@ class Options:
     language: str | None = None
     title: str | None = None
     force: bool = False
+    jobs: int | None = None
 
 
 @dataclass(eq=False)
@@ -42,6 +50,7 @@ class Job:
     connection: Any
     chosen: Filter
     parts: Mapping[str, Filter]
+    counts: Mapping[str, Stats]
     options: Options
     folder: Path
     file_name: str | None
@@ -49,7 +58,6 @@ class Job:
     done: int = 0
 
     def __post_init__(self) -> None:
-        self.counts = {part: counting.totals(self.connection, own) for part, own in self.parts.items()}
         self.total = sum(own.samples for own in self.counts.values())
         self._sources: dict[str, str] = {}
         self.warnings: list[str] = []
@@ -59,19 +67,20 @@ class Job:
     def size(self) -> int:
         return self.options.size or GLYPH_SIZE
 
+    @property
+    def png_size(self) -> int | None:
+        return None if self.options.crop else self.size
+
     @cached_property
     def labels(self) -> dict[str, int]:
         """Each label in the export, in order, with its count."""
-        return {k: own.samples for k, own in counting.totals_by(self.connection, self.chosen, "class").items() if k}
+        return counting.labels(self.connection, self.chosen)
 
     @cached_property
     def writers(self) -> list[str]:
         """Those who have samples in the export, by the names that they have there."""
         names = counting.writer_names(self.connection, self.chosen)
         return [self._aliases["writer"][name] for name in names] if self.options.anonymize else names
-
-    def labels_in(self, part: str) -> list[str | None]:
-        return list(counting.totals_by(self.connection, self.parts[part], "class"))
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -100,41 +109,56 @@ class Job:
             c.noun: {name: alias(c.noun, i) for name, i in c.ids(self.connection).items()} for c in (WRITERS, SESSIONS)
         }
 
-    def stored(self, chosen: Filter, limit: int | None = None) -> Iterator[Sample]:
+    def stored(self, chosen: Filter, limit: int | None = None) -> Iterator[Block]:
         """In the export's order, with the ids that they have in the corpus."""
-        return listing.describe(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
+        return listing.blocks(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
 
-    def _counted(self, part: str) -> Iterator[Sample]:
-        for sample in self.stored(self.parts[part]):
-            self.done += 1
-            if not self.done % REPORT_EVERY:
-                self.progress("Exporting", self.done, self.total)
-            yield sample
+    def blocks(self, part: str) -> Iterator[Block]:
+        return map(self._shown, self.stored(self.parts[part]))
 
-    def _shown(self, sample: Sample) -> Sample:
-        sample = replace(sample, id=self.first_ids[sample.id]) if sample.id in self.first_ids else sample
-        return self._anonymous(sample) if self.options.anonymize else sample
+    def batches(self, part: str, most: int = listing.BLOCK) -> Iterator[tuple[Block, Batch]]:
+        """Up to `most` samples at a time, with their ink or pixels."""
+        for block in self.stored(self.parts[part]):
+            for start in range(0, len(block["id"]), most):
+                own = {name: values[start : start + most] for name, values in block.items()}
+                yield self._shown(own), batch_of(self.connection, own["id"])
 
-    def samples(self, part: str) -> Iterator[Sample]:
-        return map(self._shown, self._counted(part))
+    def mapped(
+        self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
+    ) -> closing[Generator[tuple[Item, T], None, None]]:
+        """As `parallel.mapped`, with workers if the export is large."""
+        return closing(mapped(work, tasks, self.options.jobs if self.total >= WORTH_WORKERS else 1))
 
-    def items(self, part: str) -> Iterator[tuple[Sample, Ink | Glyph]]:
-        return ((self._shown(one), data) for one, data in with_contents(self.connection, self._counted(part)))
-
-    def _anonymous(self, sample: Sample) -> Sample:
-        source = self._sources.setdefault(sample.source, alias("source", len(self._sources) + 1))
-        writer, session = self._aliases["writer"].get(sample.writer or ""), self._aliases["session"][sample.session]
-        return replace(sample, writer=writer, session=session, source=source, reason=None, tags=(), attributes={})
+    def _shown(self, block: Block) -> Block:
+        count = len(ids := block["id"])
+        self.done += count
+        self.progress("Exporting", self.done, self.total)
+        block = block | {"id": list(map(self.first_ids.get, ids, ids))}
+        if not self.options.anonymize:
+            return block
+        return block | {
+            "source": [
+                self._sources.setdefault(own, alias("source", len(self._sources) + 1)) for own in block["source"]
+            ],
+            **{noun: list(map(aliases.get, block[noun])) for noun, aliases in self._aliases.items()},
+            **{name: [nothing] * count for name, nothing in (("reason", None), ("tags", ()), ("attributes", {}))},
+        }
 
     @cached_property
     def detail_names(self) -> list[str]:
         """The usual details that any writer has. Others may be a telephone number, and stay behind."""
         return [name for name in KEPT_DETAILS["writer"] if any(name in own for own in self.writer_details.values())]
 
-    def facts_of(self, sample: Sample, part: str) -> dict[str, Any]:
-        """What every export says of a sample."""
-        own = {"id": sample.id, "label": sample.label, "writer": sample.writer, "session": sample.session}
-        own |= {"source": sample.source, "position": sample.position, "status": sample.status}
-        own |= {"labelled_by": sample.labelled_by} | ({"split": part} if part else {})
-        details = self.writer_details.get(sample.writer or "", {})
-        return own | {f"writer_{name}": details.get(name) for name in self.detail_names}
+    def facts_of(self, block: Block, part: str) -> Block:
+        """What every export says of its samples."""
+        own = {
+            name: block[name]
+            for name in ("id", "label", "writer", "session", "source", "position", "status", "labelled_by")
+        }
+        own |= {"split": [part] * len(block["id"])} if part else {}
+        details = [self.writer_details.get(writer) or {} for writer in block["writer"]]
+        return own | {f"writer_{name}": [one.get(name) for one in details] for name in self.detail_names}
+
+
+def rows_of(columns: Block) -> Iterator[dict[str, Any]]:
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

@@ -1,11 +1,10 @@
 """`libsvm`: a recipe's features, in the text format of LIBSVM and SVMlight."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
 
 import numpy as np
 
-from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.contents import batch_of
 from inkdb.errors import UsageError
 from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet, write_numbers
@@ -21,18 +20,18 @@ def write(job: Job) -> None:
     vectors_of = _features(job)
     write_numbers(job, job.folder / (f"{job.file_name}.classes.csv" if job.file_name else "classes.csv"))
     for part in job.parts:
-        name, items = job.file_name or f"{part or 'data'}.libsvm", job.items(part)
+        name = job.file_name or f"{part or 'data'}.libsvm"
         with (
             (job.folder / name).open("w", newline="\n") as file,
-            sheet(job.folder / f"{name}.samples.csv") as write_row,
+            sheet(job.folder / f"{name}.samples.csv") as write_rows,
         ):
-            while block := list(islice(items, BLOCK)):
-                for (sample, _), vector in zip(block, vectors_of([data for _, data in block]), strict=True):
+            for block, batch in job.batches(part, BLOCK):
+                for label, vector in zip(block["label"], vectors_of(batch), strict=True):
                     # The last value is written even if it is 0, so that every file is seen to have the same width.
                     used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
                     pairs = tuple(np.column_stack([used + 1, vector[used]]).ravel().tolist())
-                    file.write(f"{job.numbers[sample.label or '']}{' %d:%.6g' * len(used) % pairs}\n")
-                    write_row(job.facts_of(sample, part))
+                    file.write(f"{job.numbers[label]}{' %d:%.6g' * len(used) % pairs}\n")
+                write_rows(job.facts_of(block, part))
 
 
 def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
@@ -48,8 +47,8 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     training = job.parts.get("train", job.chosen)
 
     def first(count: int) -> Floats:
-        ids = [sample.id for sample in job.stored(training, count)]
-        return model.features.transform(list(contents(job.connection, ids)))
+        ids = [i for block in job.stored(training, count) for i in block["id"]]
+        return model.features.transform(batch_of(job.connection, ids))
 
     if first(1).dtype != object:
         return lambda data: model.features.transform(data).reshape(len(data), -1)

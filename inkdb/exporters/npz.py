@@ -8,28 +8,28 @@ from typing import IO, Any
 import numpy as np
 
 from inkdb.corpus.db.bulk import chunks
+from inkdb.exporters.drawing import drawn
 from inkdb.exporters.job import Job
-from inkdb.imaging.draw import picture
 
 
 def write(job: Job) -> None:
     columns: dict[str, list[Any]] = defaultdict(list)
     with zipfile.ZipFile(job.folder / str(job.file_name), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with _array(archive, "images", "|u1", (job.total, job.size, job.size)) as images:
-            for part in job.parts:
-                for sample, data in job.items(part):
-                    images.write(picture(data, job.size).tobytes())
-                    columns["ids"].append(sample.id)
-                    columns["y"].append(job.numbers.get(sample.label or "", -1))
-                    texts = {"labels": sample.label, "writers": sample.writer, "sources": sample.source}
-                    texts |= {"sessions": sample.session}
-                    texts |= {key: own for key, own in job.facts_of(sample, part).items() if key.startswith("writer_")}
-                    for name, text in (texts | ({"split": part} if part else {})).items():
-                        columns[name].append(sys.intern(text or ""))
+        with _array(archive, "images", "|u1", (job.total, job.size, job.size)) as images, drawn(job) as done:
+            for (part, block), pixels in done:
+                images.write(pixels.tobytes())
+                columns["ids"] += block["id"]
+                columns["y"] += [job.numbers.get(label, -1) for label in block["label"]]
+                facts = job.facts_of(block, part)
+                texts = {f"{name}s": facts[name] for name in ("label", "writer", "source", "session")}
+                texts |= {key: own for key, own in facts.items() if key.startswith("writer_")}
+                for name, own in (texts | ({"split": facts["split"]} if part else {})).items():
+                    shared = {text: sys.intern(text or "") for text in set(own)}
+                    columns[name] += map(shared.__getitem__, own)
         by_number = {number: label for label, number in job.numbers.items()}
         columns["classes"] = [by_number.get(number, "") for number in range(max(by_number, default=-1) + 1)]
         for name, values in columns.items():
-            kind = "<i8" if name in ("ids", "y") else f"<U{max(map(len, values), default=0) or 1}"
+            kind = "<i8" if name in ("ids", "y") else f"<U{max(map(len, set(values)), default=0) or 1}"
             with _array(archive, name, kind, (len(values),)) as member:
                 for some in chunks(values):
                     member.write(np.array(some, kind).tobytes())

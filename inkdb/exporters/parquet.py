@@ -1,13 +1,16 @@
 """`parquet`: a row for each sample, with its picture and, for ink, its strokes."""
 
 import json
+from collections.abc import Generator
+from contextlib import closing
 from importlib.util import find_spec
 from itertools import islice
 from typing import Any
 
 from inkdb.errors import InkdbError
-from inkdb.exporters.images import png_of
-from inkdb.exporters.job import WHOLE, Job
+from inkdb.exporters.job import WHOLE, Job, rows_of
+from inkdb.imaging.draw import at_once
+from inkdb.imaging.png_files import pngs_of
 from inkdb.records import Ink
 
 ROW_GROUP = 2000  # samples
@@ -31,15 +34,19 @@ def write(job: Job) -> None:
     schema = pa.schema(fields, {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})})
     files = {job.file_name: list(job.parts)} if job.file_name else {f"{p or 'data'}.parquet": [p] for p in job.parts}
     for name, parts in files.items():
-        with (job.folder / name).open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-            rows = (
-                {
-                    "image": {"bytes": png_of(job, data), "path": None},
-                    "strokes": [stroke.tolist() for stroke in data.strokes()] if isinstance(data, Ink) else None,
-                    **job.facts_of(sample, part),
-                }
-                for part in parts
-                for sample, data in job.items(part)
-            )
+        with (
+            (job.folder / name).open("wb") as file,
+            pq.ParquetWriter(file, schema) as writer,
+            closing(_rows(job, parts)) as rows,
+        ):
             while some := list(islice(rows, ROW_GROUP)):
                 writer.write_table(pa.Table.from_pylist(some, schema))
+
+
+def _rows(job: Job, parts: list[str]) -> Generator[dict[str, Any], None, None]:
+    batches = ((part, *own) for part in parts for own in job.batches(part, at_once(job.size)))
+    with job.mapped(pngs_of, ((own, (own[2], job.png_size)) for own in batches)) as done:
+        for (part, block, batch), pngs in done:
+            for facts, data, png in zip(rows_of(job.facts_of(block, part)), batch, pngs, strict=True):
+                strokes = [stroke.tolist() for stroke in data.strokes()] if isinstance(data, Ink) else None
+                yield {"image": {"bytes": png, "path": None}, "strokes": strokes, **facts}

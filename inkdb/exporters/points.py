@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.exporters.job import Job
+from inkdb.exporters.job import Job, rows_of
 from inkdb.records import Ink
 from inkdb.text.channels import declared
 
@@ -13,9 +13,10 @@ from inkdb.text.channels import declared
 def write(job: Job) -> None:
     with (job.folder / str(job.file_name)).open("w", encoding="utf-8", newline="\n") as file:
         for part in job.parts:
-            for sample, ink in job.items(part):
-                assert isinstance(ink, Ink)
-                file.write(json.dumps(job.facts_of(sample, part) | _plain(ink), separators=(",", ":")) + "\n")
+            for block, inks in job.batches(part):
+                for facts, ink in zip(rows_of(job.facts_of(block, part)), inks, strict=True):
+                    assert isinstance(ink, Ink)
+                    file.write(json.dumps(facts | _plain(ink), separators=(",", ":")) + "\n")
 
 
 def _plain(ink: Ink) -> dict[str, Any]:

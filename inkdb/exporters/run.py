@@ -87,7 +87,7 @@ def export(database: Database, name: str, destination: str, query: str, options:
             is_folder |= name == "libsvm" and bool(options.split)
         any_status = bool(options.release) or (name == "corpus" and not query)
         chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
-        chosen, parts, warnings = _selected(connection, chosen, form, options)
+        chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
         warnings += described(connection, release).warnings if release else ()
         if name == "corpus":
             from inkdb.exporters.corpus import write_corpus
@@ -96,7 +96,7 @@ def export(database: Database, name: str, destination: str, query: str, options:
             count = write_corpus(connection, destination, part, options, database.path, progress)
             return Export(name, without_password(destination), count, {}, tuple(warnings if view else ()))
         with staged(path, is_folder=is_folder, force=options.force, protected=database.path) as folder:
-            job = Job(connection, chosen, parts, options, folder, None if is_folder else path.name, progress)
+            job = Job(connection, chosen, parts, counts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)
             warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
@@ -133,12 +133,14 @@ def _describe_folder(job: Job, name: str, query: str) -> list[str]:
 
 def _renumbered(job: Job, query: str) -> list[str]:
     """Another part of the same data may have classes that this one lacks."""
+    if not query and not job.options.split:
+        return []
     wider = parse(query).without(lambda term: term.field.split(".")[0] in ("split", "writer", "session"))
     everyone = compile_query(job.connection, wider)
     if job.options.split:
         whole = parse(f"split={quote(job.options.split.partition('/')[0])}")
         everyone = everyone.narrowed(compile_query(job.connection, whole).matches)
-    theirs = replace(job, chosen=everyone, parts={}).numbers
+    theirs = replace(job, chosen=everyone).numbers
     if all(theirs.get(label, number) == number for label, number in job.numbers.items()):
         return []
     return [
@@ -168,7 +170,7 @@ def _checked(name: str, destination: str, options: Options) -> Format:
 
 def _selected(
     connection: Any, chosen: Filter, form: Format, options: Options
-) -> tuple[Filter, dict[str, Filter], list[str]]:
+) -> tuple[Filter, dict[str, Filter], dict[str, counting.Stats], list[str]]:
     def within(outer: Filter, query: str) -> Filter:
         return outer.narrowed(compile_query(connection, parse(query)).matches)
 
@@ -195,11 +197,10 @@ def _selected(
     ):
         warnings.append("Some of the samples are held or rejected. Only their `status` beside the data says which.")
     parts = {part: within(chosen, f"split={quote(value)}") for part, value in names.items()}
-    return (
-        chosen,
-        {part: own for part, own in parts.items() if counting.totals(connection, own).samples} or {WHOLE: chosen},
-        warnings,
-    )
+    counts = {part: found for part, own in parts.items() if (found := counting.totals(connection, own)).samples}
+    if not counts:
+        return chosen, {WHOLE: chosen}, {WHOLE: counting.totals(connection, chosen) if lost else before}, warnings
+    return chosen, {part: parts[part] for part in counts}, counts, warnings
 
 
 def _part_names(connection: Any, asked: str) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """CSV files that a spreadsheet opens as text."""
 
 import csv
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,30 +9,34 @@ from typing import Any
 from inkdb.exporters.job import Job
 from inkdb.text.tables import guarded
 
-Write = Callable[[Mapping[str, Any]], None]
+Write = Callable[[Mapping[str, Sequence[Any]]], None]
 
 
 @contextmanager
 def sheet(path: Path) -> Iterator[Write]:
-    """A function that writes a row.
+    """A function that writes some rows, given as columns.
 
-    The first row's keys are the header. The byte-order mark tells Excel the encoding.
+    The first call's keys are the header. The byte-order mark tells Excel the encoding.
     """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer, begun = csv.writer(file), False
 
-        def write(row: Mapping[str, Any]) -> None:
+        def write(columns: Mapping[str, Sequence[Any]]) -> None:
             nonlocal begun
             if not begun:
                 begun = True
-                writer.writerow(map(guarded, row))
-            writer.writerow([guarded(cell) if type(cell) is str else cell for cell in row.values()])
+                writer.writerow(map(guarded, columns))
+            writer.writerows(zip(*map(_guarded, columns.values()), strict=True))
 
         yield write
+
+
+def _guarded(cells: Sequence[Any]) -> Iterable[Any]:
+    changed = {cell: safe for cell in set(cells) if type(cell) is str and (safe := guarded(cell)) != cell}
+    return map(changed.get, cells, cells) if changed else cells
 
 
 def write_numbers(job: Job, path: Path) -> None:
     """Which label each number stands for. It serves as a `--label-map` too."""
     with sheet(path) as write:
-        for label, number in job.numbers.items():
-            write({"number": number, "label": label})
+        write({"number": list(job.numbers.values()), "label": list(job.numbers)})

@@ -3,7 +3,7 @@
 from typing import Any
 
 from inkdb.corpus.db.schema import TOP
-from inkdb.corpus.query.listing import attribute_list
+from inkdb.corpus.query.listing import attribute_list, samples_of
 from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet
 from inkdb.records import Sample
@@ -11,14 +11,15 @@ from inkdb.records import Sample
 
 def write(job: Job) -> None:
     attributes = [] if job.options.anonymize else attribute_list(job.connection)
-    with sheet(job.folder / str(job.file_name)) as write_row:
+    with sheet(job.folder / str(job.file_name)) as write_rows:
         for part in job.parts:
-            for sample in job.samples(part):
-                row = job.facts_of(sample, part) | _details(sample) | (_predicted(sample) if job.chosen.run_id else {})
-                row |= {f"attribute.{name}": sample.attributes.get(name) for name in attributes}
+            for block in job.blocks(part):
+                rows = [_details(one) | (_predicted(one) if job.chosen.run_id else {}) for one in samples_of(block)]
+                columns = job.facts_of(block, part) | {key: [row[key] for row in rows] for key in rows[0]}
+                columns |= {f"attribute.{name}": [own.get(name) for own in block["attributes"]] for name in attributes}
                 # Last, so that the other columns keep their places whatever details there are.
-                details = {key: row.pop(key) for key in list(row) if key.startswith("writer_")}
-                write_row(row | details)
+                details = {key: columns.pop(key) for key in list(columns) if key.startswith("writer_")}
+                write_rows(columns | details)
 
 
 def _details(sample: Sample) -> dict[str, Any]:

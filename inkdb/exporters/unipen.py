@@ -1,10 +1,14 @@
 """`unipen`: UNIPEN 1.0, with keywords of our own, declared, for what the format cannot say."""
 
 import re
+from collections.abc import Iterator
 from typing import TextIO
 
+from inkdb.corpus.query.listing import Block
 from inkdb.exporters.job import Job
-from inkdb.exporters.traces import Head, Traces, components, number, write_files
+from inkdb.exporters.point_text import Components, components, number
+from inkdb.exporters.traces import Traces, write_files
+from inkdb.records import Ink
 from inkdb.text.channels import declared, for_unipen
 from inkdb.text.names import printable
 
@@ -25,12 +29,13 @@ def write(job: Job) -> None:
     write_files(job, ".dat", _write_file)
 
 
-def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
+def _write_file(file: TextIO, job: Job, traces: Traces) -> None:
+    head = traces.first
     source = _name(job.options.credit) if job.options.credit else "?"
-    channels = for_unipen(traces[0][1]).channels
+    channels = for_unipen(head).channels
     file.write(f".VERSION 1.0\n{_OWN}")
     if head.declared or channels != head.channels:
-        words = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(traces[0][1]))
+        words = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(head))
         file.write(f".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n.CHANNELS {words}\n")
     file.writelines(f".RESERVE {name} A channel of the original data.\n" for name in channels if name not in _CHANNELS)
     file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY CHARACTER\n.COORD {' '.join(channels)}\n")
@@ -38,22 +43,31 @@ def _write_file(file: TextIO, job: Job, head: Head, traces: Traces) -> None:
     file.writelines(
         f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
     )
-    file.write(f".SESSION {_name(head.session)}\n.WRITER_ID {_name(head.writer) if head.writer else '?'}\n")
-    details = job.writer_details.get(head.writer or "", {})
+    file.write(f".SESSION {_name(traces.session)}\n.WRITER_ID {_name(traces.writer) if traces.writer else '?'}\n")
+    details = job.writer_details.get(traces.writer or "", {})
     for name in ("age", "sex", "hand", "country", "skill", "info"):
         if value := " ".join(printable(details.get(name, "")).split()):
             file.write(
                 f".{'WRITER_INFO' if name == 'info' else name.upper()} {_CODES.get(name, {}).get(value, value)}\n"
             )
-    first = 0
-    for sample, ink in traces:
-        last, quality = first + len(ink.lengths) - 1, sample.attributes.get("quality")
-        label = "" if sample.label is None else f' "{_label(sample.label)}"'
-        file.write(f".SEGMENT CHARACTER {first}-{last} {quality if quality in ('GOOD', 'OK', 'BAD') else '?'}{label}\n")
-        file.write(f".COMMENT id={sample.id} source={printable(sample.source)}\n")
-        for index, (down, points) in enumerate(components(for_unipen(ink), "\n")):
-            lifted = down and (index + 1 == len(ink.down) or ink.down[index + 1])
-            file.write(f".PEN_{'DOWN' if down else 'UP'}\n{points}\n" + (".PEN_UP\n" if lifted else ""))
+    inks = traces.inks if for_unipen(head) is head else [for_unipen(ink) for ink in traces.inks if isinstance(ink, Ink)]
+    file.write("".join(_segments(traces.facts, components(inks, "\n"))))
+
+
+def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
+    labels = {label: "" if label is None else f' "{_label(label)}"' for label in set(facts["label"])}
+    sources, first = {source: printable(source) for source in set(facts["source"])}, 0
+    columns = (facts[name] for name in ("id", "label", "source", "attributes"))
+    for sample_id, label, source, attributes, own in zip(*columns, traces, strict=True):
+        last, quality = first + len(own) - 1, attributes.get("quality")
+        quality = quality if quality in ("GOOD", "OK", "BAD") else "?"
+        yield f".SEGMENT CHARACTER {first}-{last} {quality}{labels[label]}\n"
+        yield f".COMMENT id={sample_id} source={sources[source]}\n"
+        for following, (down, points) in enumerate(own, 1):
+            if not down:
+                yield f".PEN_UP\n{points}\n"
+            else:
+                yield f".PEN_DOWN\n{points}\n" + (".PEN_UP\n" if following == len(own) or own[following][0] else "")
         first = last + 1
 
 

@@ -1,33 +1,57 @@
 """Draws ink, and gives any sample as a square picture."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
+from inkdb.batches import Strokes, are_ink, picked
 from inkdb.imaging.normalize import MARGIN
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Pixels
 
 _FRACTION_BITS = 4  # OpenCV draws between pixels in fixed point
 PEN_WIDTH = 2  # pixels, at 50×50
+WORTH_WORKERS = 15_000  # samples: fewer are drawn sooner than processes start
+
+
+def at_once(size: int) -> int:
+    """How many pictures of this size to work on together."""
+    return max(min(1000, (1 << 23) // max(size, 1) ** 2), 1)
+
+
+def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
+    low, high = strokes.bounds
+    extent = (high - low).max(axis=1, keepdims=True)
+    scale = (size - 1 - 2 * margin) / np.where(extent > 0, extent, 1.0)
+    middles, scales = (np.repeat(own, strokes.sizes, 0) for own in ((low + high) / 2, scale))
+    points: Floats = (strokes.points - middles) * scales + (size - 1) / 2
+    return points
 
 
 def fitted_strokes(ink: Ink, size: int, margin: float) -> list[Floats]:
     """The strokes in the pixels of a square, centred and with their proportions kept."""
-    strokes = ink.strokes()
-    points = np.concatenate(strokes)
-    low, high = points.min(axis=0), points.max(axis=0)
-    scale = (size - 1 - 2 * margin) / ((high - low).max() or 1.0)
-    return [(stroke - (low + high) / 2) * scale + (size - 1) / 2 for stroke in strokes]
+    strokes = Strokes.of([ink])
+    return np.split(_fitted(strokes, size, margin), np.cumsum(strokes.lengths)[:-1])
 
 
 def draw_ink(ink: Ink, size: int = GLYPH_SIZE, *, hairline: bool = False) -> Pixels:
     """Ink high and paper 0. A `hairline` is one pixel wide, with no grey and no margin."""
-    width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
-    strokes = fitted_strokes(ink, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
-    # Repeating the last point makes a stroke of one point a dot.
-    lines = [np.rint(np.vstack([stroke, stroke[-1:]]) * (1 << _FRACTION_BITS)).astype(np.int32) for stroke in strokes]
-    image = np.zeros((size, size), np.uint8)
-    cv2.polylines(image, lines, False, 255, width, cv2.LINE_8 if hairline else cv2.LINE_AA, _FRACTION_BITS)
+    image: Pixels = _drawn(Strokes.of([ink]), size, hairline)[0]
     return image
+
+
+def _drawn(strokes: Strokes, size: int, hairline: bool = False) -> Pixels:
+    width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
+    points = _fitted(strokes, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
+    points, ends = np.rint(points * (1 << _FRACTION_BITS)).astype(np.int32), np.cumsum(strokes.lengths)
+    # Repeating the last point makes a stroke of one point a dot.
+    points, ends = np.insert(points, ends, points[ends - 1], axis=0), ends + np.arange(1, len(ends) + 1)
+    lines = [points[start:end] for start, end in pairwise([0, *ends.tolist()])]
+    images, kind = np.zeros((len(strokes.counts), size, size), np.uint8), cv2.LINE_8 if hairline else cv2.LINE_AA
+    for image, (first, last) in zip(images, pairwise([0, *np.cumsum(strokes.counts).tolist()]), strict=True):
+        cv2.polylines(image, lines[first:last], False, 255, width, kind, _FRACTION_BITS)
+    return images
 
 
 def picture(data: Ink | Glyph, size: int = GLYPH_SIZE) -> Pixels:
@@ -38,3 +62,13 @@ def picture(data: Ink | Glyph, size: int = GLYPH_SIZE) -> Pixels:
         return data.image
     method = cv2.INTER_AREA if size < GLYPH_SIZE else cv2.INTER_CUBIC
     return np.asarray(cv2.resize(data.image, (size, size), interpolation=method))
+
+
+def pictures(samples: Sequence[Ink | Glyph], size: int = GLYPH_SIZE) -> Pixels:
+    """As `picture`, for many: an array of (samples, size, size)."""
+    is_ink, images = np.array(are_ink(samples), bool), np.empty((len(samples), size, size), np.uint8)
+    if traces := np.flatnonzero(is_ink).tolist():
+        images[traces] = _drawn(Strokes.of(picked(samples, traces)), size)
+    for at in np.flatnonzero(~is_ink).tolist():
+        images[at] = picture(samples[at], size)
+    return images

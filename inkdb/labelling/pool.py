@@ -7,7 +7,7 @@ import numpy as np
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import NONE, sample_columns
-from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.review import labelling
 from inkdb.labelling.planner import Planner
@@ -66,7 +66,7 @@ def _features(connection: Any, ids: Integers, is_ink: bool, progress: Progress) 
 
     def block(number: int) -> Floats:
         progress("Reading samples", min(number * BLOCK, len(ids)), len(ids))
-        return features.transform(list(contents(connection, ids[number::count].tolist())))
+        return features.transform(batch_of(connection, ids[number::count].tolist()))
 
     first = [block(number) for number in range(min(count, FITTED_BLOCKS))]
     if len(ids) < 3:

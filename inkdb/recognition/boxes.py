@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from inkdb.batches import Strokes, are_ink, picked
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask
 
 UNKNOWN = -1  # a writer
@@ -46,13 +47,16 @@ def numbered(*keys: Integers) -> Integers:
 
 def measure_boxes(samples: Sequence[Ink | Glyph]) -> Floats:
     """A glyph's place is that in its own picture."""
-    return np.array([_of_ink(one) if isinstance(one, Ink) else _of_glyph(one) for one in samples], float)
-
-
-def _of_ink(ink: Ink) -> tuple[float, float, float]:
-    points = np.concatenate(ink.strokes()) / (ink.resolution[0] if ink.resolution else 1)
-    (left, top), (right, bottom) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-    return bottom - top, right - left, (top + bottom) / 2
+    is_ink, boxes = np.array(are_ink(samples), bool), np.empty((len(samples), 3))
+    if traces := np.flatnonzero(is_ink).tolist():
+        strokes = Strokes.of(picked(samples, traces))
+        (left, top), (right, bottom) = ((corner / strokes.units[:, None]).T for corner in strokes.bounds)
+        boxes[traces] = np.column_stack([bottom - top, right - left, (top + bottom) / 2])
+    for at in np.flatnonzero(~is_ink).tolist():
+        glyph = samples[at]
+        assert isinstance(glyph, Glyph)
+        boxes[at] = _of_glyph(glyph)
+    return boxes
 
 
 def _of_glyph(glyph: Glyph) -> tuple[float, float, float]:

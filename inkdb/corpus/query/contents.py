@@ -1,31 +1,35 @@
 """Reads samples' ink and pixels."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Any
 
 from sqlalchemy import Connection, select
 
-from inkdb.blobs import unpack_glyph, unpack_ink
+from inkdb.batches import Batch
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import glyphs, ink, samples
+from inkdb.corpus.query.values import among
 from inkdb.errors import NotFoundError
-from inkdb.records import Glyph, Ink, Sample
+from inkdb.records import Glyph, Ink
+
+_STORED = select(
+    *samples.c["id", "y_axis"],
+    *ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"],
+    *glyphs.c["image", "crop"],
+).select_from(samples.outerjoin(ink).outerjoin(glyphs))
+
+
+def batch_of(connection: Connection, ids: Sequence[int]) -> Batch:
+    """The ink or glyph of each sample, in the order asked."""
+    low, high = min(ids, default=0), max(ids, default=0)
+    which = samples.c.id.between(low, high) if high - low < len(ids) else among(ids)
+    rows = {row[0]: row[1:] for row in connection.execute(_STORED.where(which)).all()}
+    try:
+        return Batch([rows[sample_id] for sample_id in ids])
+    except KeyError as error:
+        raise NotFoundError(f"There is no sample {error.args[0]}. List them with: inkdb ls") from None
 
 
 def contents(connection: Connection, ids: Sequence[int]) -> Iterator[Ink | Glyph]:
-    """The ink or glyph of each sample, in the order asked."""
-    columns = (samples.c.id, samples.c.y_axis, *ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"])
-    query = select(*columns, glyphs.c.image, glyphs.c.crop).select_from(samples.outerjoin(ink).outerjoin(glyphs))
-    for some_ids in chunks(ids):
-        rows: dict[int, Any] = {row[0]: row for row in connection.execute(query.where(samples.c.id.in_(some_ids)))}
-        for sample_id in some_ids:
-            if sample_id not in rows:
-                raise NotFoundError(f"There is no sample {sample_id}. List them with: inkdb ls")
-            _, *trace, image, crop = rows[sample_id]
-            yield unpack_glyph(image, crop) if trace[-1] is None else unpack_ink(*trace)
-
-
-def with_contents(connection: Connection, found: Iterator[Sample]) -> Iterator[tuple[Sample, Ink | Glyph]]:
-    while block := list(islice(found, 500)):
-        yield from zip(block, contents(connection, [sample.id for sample in block]), strict=True)
+    """As `batch_of`, one by one, for any number of them."""
+    for some in chunks(ids):
+        yield from batch_of(connection, some)

@@ -67,6 +67,13 @@ def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, St
     return {values[0]: counts for values, counts in totals_by_all(connection, chosen, name).items()}
 
 
+def labels(connection: Connection, chosen: Filter) -> dict[str, int]:
+    """Each label, in order, with its count."""
+    tally = select(samples.c.class_id, func.count()).where(chosen.where).group_by(samples.c.class_id)
+    counts = {row[0]: row[1] for row in connection.execute(tally)}
+    return dict(sorted((name, counts[class_id]) for class_id, name in CLASSES.names_of(connection, counts).items()))
+
+
 def writer_names(connection: Connection, chosen: Filter) -> list[str]:
     ids = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct())
     return sorted(WRITERS.names_of(connection, ids).values())

@@ -1,9 +1,11 @@
 """Reads samples' descriptions. It loads no numpy, so that listing starts quickly."""
 
+import json
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any, TypeAlias
 
 from sqlalchemy import (
     BigInteger,
@@ -11,6 +13,7 @@ from sqlalchemy import (
     Connection,
     Row,
     Select,
+    Text,
     and_,
     cast,
     false,
@@ -19,7 +22,6 @@ from sqlalchemy import (
     select,
 )
 
-from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import NOT_OK, TOP, attribute_names, predictions, samples, sources, tags
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
@@ -27,9 +29,14 @@ from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.votes import IS_VOTE
 from inkdb.records import Place, Prediction, Sample
 
+BLOCK = 1000  # samples
+Block: TypeAlias = dict[str, list[Any]]
+"""Many samples: a list for each field of `Sample`, in its order. Samples with the same attributes share them."""
+
+_PLACE = ("page", "row", "column", "x", "y", "width", "height")
 _OWN = samples.c[
     "id", "kind", "class_id", "writer_id", "session_id", "status", "reason", "reviews", "imported_label", "position",
-    "line", "strokes", "points", "attributes", "page", "row", "column", "x", "y", "width", "height", "labelled_by",
+    "line", "strokes", "points", "labelled_by", *_PLACE,
 ]  # fmt: skip
 _FIRST_ID: ColumnElement[int] = literal_column("samples.number")  # only in a release's view
 _PREDICTED = [
@@ -71,50 +78,61 @@ def _ordered(query: Select[Any], chosen: Filter, by_confidence: bool, order: Any
     return query.where(chosen.where).order_by(order)
 
 
-def describe(
+def ids_in_order(connection: Connection, chosen: Filter, limit: int | None, by_confidence: bool) -> Sequence[int]:
+    return connection.scalars(_ordered(select(samples.c.id), chosen, by_confidence).limit(limit)).all()
+
+
+def describe(connection: Connection, chosen: Filter, *, limit: int | None = None) -> Iterator[Sample]:
+    """The samples in id order."""
+    for block in blocks(connection, chosen, limit=limit):
+        yield from samples_of(block)
+
+
+def samples_of(block: Block) -> Iterator[Sample]:
+    return map(Sample, *(block | {"attributes": list(map(dict, block["attributes"]))}).values())
+
+
+def blocks(
     connection: Connection,
     chosen: Filter,
     *,
     limit: int | None = None,
     by_confidence: bool = False,
     by_first_id: bool = False,
-) -> Iterator[Sample]:
+) -> Iterator[Block]:
     """The samples in id order, or with the most confident prediction first. `by_first_id` is for a release."""
-    columns = (sources.c.path, *_OWN, *(_PREDICTED if chosen.run_id is not None else ()))
-    order = _FIRST_ID if by_first_id else samples.c.id
-    query = _ordered(select(*columns).join_from(samples, sources), chosen, by_confidence, order).limit(limit)
+    columns = (sources.c.path, *_OWN, cast(samples.c.attributes, Text).label("attributes"))
+    query = select(*columns, *(_PREDICTED if chosen.run_id is not None else ())).join_from(samples, sources)
+    query = _ordered(query, chosen, by_confidence, _FIRST_ID if by_first_id else samples.c.id).limit(limit)
     labels: dict[int, str] = {}
     writers: dict[int, str] = {}
     sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
-    for rows in connection.execute(query.execution_options(yield_per=CHUNK)).partitions():
-        ranks = slice(3 + len(_OWN), 3 + len(_OWN) + TOP)
-        labels |= CLASSES.names_of(connection, {i for row in rows for i in (row.class_id, *row[ranks])} - labels.keys())
-        writers |= WRITERS.names_of(connection, {row.writer_id for row in rows} - writers.keys())
-        sessions |= SESSIONS.names_of(connection, {row.session_id for row in rows} - sessions.keys())
-        tags_of = _tags(connection, [row.id for row in rows]) if tagged else {}
-        for row in rows:
-            yield Sample(
-                id=row.id,
-                kind=row.kind,
-                label=labels.get(row.class_id),
-                writer=writers.get(row.writer_id),
-                session=sessions[row.session_id],
-                status=row.status,
-                reason=row.reason if row.status != "ok" else None,
-                reviewed=row.reviews > 0,
-                imported_label=row.imported_label,
-                source=row.path,
-                position=row.position,
-                line=row.line,
-                strokes=row.strokes,
-                points=row.points,
-                place=place_of(row),
-                tags=tuple(tags_of.get(row.id, ())),
-                attributes=row.attributes or {},
-                prediction=_prediction(row[1 + len(_OWN) :], labels),
-                labelled_by=row.labelled_by,
-            )
+    for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
+        values = list(zip(*rows, strict=True))
+        own, predicted = dict(zip((column.name for column in columns), values, strict=False)), values[len(columns) :]
+        labels |= CLASSES.names_of(connection, set(own["class_id"]).union(*predicted[2 : 2 + TOP]) - labels.keys())
+        writers |= WRITERS.names_of(connection, set(own["writer_id"]) - writers.keys())
+        sessions |= SESSIONS.names_of(connection, set(own["session_id"]) - sessions.keys())
+        tags_of, nothing = _tags(connection, own["id"]) if tagged else {}, [None] * len(rows)
+        attributes = {text: (text and json.loads(text)) or {} for text in set(own["attributes"])}
+        places = zip(*(own[name] for name in _PLACE), strict=True) if own["x"].count(None) < len(rows) else ()
+        derived: dict[str, Any] = {
+            "label": map(labels.get, own["class_id"]),
+            "writer": map(writers.get, own["writer_id"]),
+            "session": map(sessions.__getitem__, own["session_id"]),
+            "reason": (
+                None if status == "ok" else why for status, why in zip(own["status"], own["reason"], strict=True)
+            ),
+            "reviewed": map((0).__lt__, own["reviews"]),
+            "source": own["path"],
+            "place": [None if place[3] is None else Place(place[0], place[1], place[2], place[3:]) for place in places]
+            or nothing,
+            "tags": (tuple(tags_of.get(i, ())) for i in own["id"]) if tags_of else [()] * len(rows),
+            "attributes": map(attributes.__getitem__, own["attributes"]),
+            "prediction": [_prediction(one, labels) for one in zip(*predicted, strict=True)] or nothing,
+        }
+        yield {field.name: list(derived.get(field.name) or own[field.name]) for field in fields(Sample)}
 
 
 def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[int]]:
@@ -142,7 +160,7 @@ def tag_names(connection: Connection) -> list[str]:
     return sorted(connection.scalars(select(tags.c.tag).where(~IS_VOTE).distinct()))
 
 
-def _tags(connection: Connection, ids: list[int]) -> dict[int, list[str]]:
+def _tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
     found: dict[int, list[str]] = defaultdict(list)
     for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids), ~IS_VOTE)):
         insort(found[sample_id], tag)  # a server would sort by its own language

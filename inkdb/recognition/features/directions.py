@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from inkdb.imaging.draw import picture
+from inkdb.imaging.draw import pictures
 from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights, unit_rows
 from inkdb.recognition.features.paths import even_paths
 from inkdb.recognition.parts import Features
@@ -100,7 +100,7 @@ def framed(
     samples: Sequence[Ink | Glyph], size: int, aspect: float, shapes: Floats | None = None, spread: float = SPREAD
 ) -> Floats:
     """Pictures centred and scaled by their moments, which one stray stroke moves less than it does a box."""
-    images = np.stack([picture(sample) for sample in samples]).astype(np.float32)
+    images = pictures(samples).astype(np.float32)
     profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
     profiles /= profiles.sum(axis=2, keepdims=True)
     places = np.arange(GLYPH_SIZE)
@@ -109,7 +109,5 @@ def framed(
     linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
     warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    pictures = [
-        cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)
-    ]
-    return np.asarray(pictures, np.float32)
+    warped = [cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)]
+    return np.asarray(warped, np.float32)

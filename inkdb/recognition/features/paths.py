@@ -4,14 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inkdb.batches import Strokes, are_ink
 from inkdb.errors import UsageError
 from inkdb.records import Floats, Glyph, Ink
 
 
 def strokes_of(samples: Sequence[Ink | Glyph]) -> list[list[Floats]]:
-    if not all(isinstance(sample, Ink) for sample in samples):
+    return [sample.strokes() for sample in _only_ink(samples) if isinstance(sample, Ink)]
+
+
+def _only_ink(samples: Sequence[Ink | Glyph]) -> Sequence[Ink | Glyph]:
+    if not all(are_ink(samples)):
         raise UsageError("These features need pen traces, and were given images.")
-    return [sample.strokes() for sample in samples if isinstance(sample, Ink)]
+    return samples
 
 
 def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floats]:
@@ -19,12 +24,14 @@ def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floa
 
     Returns the points, (samples, steps + 1, 2), and the share of each step that the pen was down, (samples, steps).
     """
-    traces = strokes_of(samples)
-    lengths = np.array([len(stroke) for strokes in traces for stroke in strokes])
-    sizes = np.array([sum(map(len, strokes)) for strokes in traces])
-    points = np.concatenate([stroke for strokes in traces for stroke in strokes])
-    firsts = np.cumsum(sizes) - sizes
-    low, high = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+    strokes = Strokes.of(_only_ink(samples))
+    points, lengths, sizes, firsts, (low, high) = (
+        strokes.points,
+        strokes.lengths,
+        strokes.sizes,
+        strokes.firsts,
+        strokes.bounds,
+    )
     extent = (high - low).max(axis=1, keepdims=True)
     points = (points - np.repeat((low + high) / 2, sizes, 0)) / np.repeat(np.where(extent > 0, extent, 1), sizes, 0)
     moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)

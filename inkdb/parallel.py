@@ -1,7 +1,7 @@
-"""Spreads an import's work over processes, in order and with bounded memory."""
+"""Spreads work over processes, in order and with bounded memory."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from itertools import chain
 from typing import Any, TypeVar
@@ -34,17 +34,25 @@ def in_order(
             break
     else:
         jobs = 1
+    tasks = ((item, (work, arguments(item))) for item in chain(first, items))
+    yield from mapped(_attempt, tasks, jobs, ahead)
+
+
+def mapped(
+    work: Callable[..., Result], tasks: Iterable[tuple[Item, tuple[Any, ...]]], jobs: int | None, ahead: int = AHEAD
+) -> Generator[tuple[Item, Result], None, None]:
+    """A task is an item, which stays here, and the arguments for `work`. Close the generator when done."""
     if jobs != 1:
         from inkdb.workers import THREAD_LIMITS, Workers, how_many
 
         jobs = how_many(jobs)
     if jobs == 1:
-        yield from ((item, _attempt(work, arguments(item))) for item in chain(first, items))
+        yield from ((item, work(*arguments)) for item, arguments in tasks)
         return
     waiting: deque[tuple[Item, Future[Any]]] = deque()
     with Workers(jobs, dict.fromkeys(THREAD_LIMITS, "1"), _DIED) as workers:
-        for item in chain(first, items):
-            waiting.append((item, workers.submit(_attempt, work, arguments(item))))
+        for item, arguments in tasks:
+            waiting.append((item, workers.submit(work, *arguments)))
             if len(waiting) > ahead * jobs:
                 yield waiting[0][0], waiting.popleft()[1].result()
         while waiting:

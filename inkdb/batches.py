@@ -1,0 +1,132 @@
+"""Many samples' ink or pixels at once, so that arrays do the work that Python would do for each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from inkdb.blobs import unpack_glyph, unpack_ink, unpack_traces
+from inkdb.records import Floats, Glyph, Ink, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Strokes:
+    """What `Ink.strokes` gives, for many samples end to end.
+
+    `lengths` has each stroke's number of points, and `counts` each sample's number of strokes. `units` are each
+    sample's points per millimetre, or 1.
+    """
+
+    points: Floats
+    lengths: Integers
+    counts: Integers
+    units: Floats
+
+    @classmethod
+    def of(cls, samples: Sequence[Ink | Glyph]) -> "Strokes":
+        """They must all be ink."""
+        if isinstance(samples, Batch):
+            return samples.strokes
+        inks = [sample for sample in samples if isinstance(sample, Ink)]
+        traces = [ink.strokes() for ink in inks]
+        return cls(
+            np.concatenate([stroke for strokes in traces for stroke in strokes]),
+            np.array([len(stroke) for strokes in traces for stroke in strokes]),
+            np.array(list(map(len, traces))),
+            np.array([ink.resolution[0] if ink.resolution else 1.0 for ink in inks]),
+        )
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """Each sample's number of points."""
+        return np.add.reduceat(self.lengths, starts(self.counts))
+
+    @cached_property
+    def firsts(self) -> Integers:
+        return starts(self.sizes)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Each sample's lowest x and y, and its highest."""
+        return np.minimum.reduceat(self.points, self.firsts), np.maximum.reduceat(self.points, self.firsts)
+
+
+def starts(sizes: Integers) -> Integers:
+    """Where each of these begins, laid end to end."""
+    return np.cumsum(sizes) - sizes
+
+
+class Run(NamedTuple):
+    """Neighbouring traces that differ only in their points. `signed` lengths are negative for pen-up components."""
+
+    first: Ink
+    points: Any
+    signed: Integers
+    counts: Integers
+
+    def strokes(self) -> tuple[Floats, Integers, Integers, Floats]:
+        down, ink = self.signed > 0, self.first
+        xy = self.points if len(ink.channels) == 2 and ink.channels[0] == "X" else self.points[:, ink._xy_columns]
+        xy = xy if down.all() else xy[np.repeat(down, np.abs(self.signed))]
+        unit = np.full(len(self.counts), ink.resolution[0] if ink.resolution else 1.0)
+        points = xy.astype(np.float64)
+        points[:, 1] *= ink._y_factor
+        return points, self.signed[down], np.add.reduceat(down * 1, starts(self.counts)), unit
+
+
+class Batch(Sequence[Ink | Glyph]):
+    """Samples as they are stored, which is also how they cross to a worker. One is unpacked when it is asked for.
+
+    A row has the arguments of `unpack_ink`, and then those of `unpack_glyph`. One of the two is all None.
+    """
+
+    def __init__(self, rows: list[tuple[Any, ...]]) -> None:
+        self.rows = rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Ink | Glyph: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Batch": ...
+
+    def __getitem__(self, index: int | slice) -> "Ink | Glyph | Batch":
+        return Batch(self.rows[index]) if isinstance(index, slice) else _unpacked(self.rows[index])
+
+    def __iter__(self) -> Iterator[Ink | Glyph]:
+        return map(_unpacked, self.rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch, (self.rows,)
+
+    def runs(self) -> Iterator[Run]:
+        """They must all be ink."""
+        for _, group in groupby(self.rows, lambda row: (row[:5], row[5][:1])):
+            rows = list(group)
+            first = unpack_ink(*rows[0][:6])
+            yield Run(first, *unpack_traces([row[5] for row in rows], len(first.channels)))
+
+    @cached_property
+    def strokes(self) -> Strokes:
+        return Strokes(*map(np.concatenate, zip(*(run.strokes() for run in self.runs()), strict=True)))
+
+
+def _unpacked(row: tuple[Any, ...]) -> Ink | Glyph:
+    return unpack_glyph(*row[6:]) if row[5] is None else unpack_ink(*row[:6])
+
+
+def are_ink(samples: Sequence[Ink | Glyph]) -> list[bool]:
+    if isinstance(samples, Batch):
+        return [row[5] is not None for row in samples.rows]
+    return [isinstance(sample, Ink) for sample in samples]
+
+
+def picked(samples: Sequence[Ink | Glyph], indices: Sequence[int]) -> Sequence[Ink | Glyph]:
+    if len(indices) == len(samples):
+        return samples
+    return Batch([samples.rows[i] for i in indices]) if isinstance(samples, Batch) else [samples[i] for i in indices]

@@ -1,0 +1,59 @@
+"""Spells pen traces' points as text."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from inkdb.batches import Batch, Run
+from inkdb.records import Floats, Ink
+
+Components = list[tuple[bool, str]]
+"""Whether each of a trace's components is pen-down, and its points."""
+
+
+def number(value: float) -> str:
+    """Exact, and without an exponent. An unknown value is `?` in both formats."""
+    return "?" if value != value else np.format_float_positional(value, trim="-")
+
+
+def components(traces: Iterable[Ink | Any], between: str) -> list[Components]:
+    """For each trace. `between` comes after every point but a component's last, and has one or two characters."""
+    if not isinstance(traces, Batch):
+        return [_of_one(ink, between) for ink in traces]
+    found: list[Components] = []
+    for run in traces.runs():
+        if run.points.dtype == np.int16:
+            found += _of_run(run, between)
+        else:
+            found += components(list(traces[len(found) : len(found) + len(run.counts)]), between)
+    return found
+
+
+def _of_one(ink: Ink, between: str) -> Components:
+    points: Floats = ink.points
+    whole = bool((points == np.rint(points)).all())
+    values = points.astype(np.int64).ravel().tolist() if whole else list(map(number, points.ravel().tolist()))
+    row, ends = " ".join(["%s"] * len(ink.channels)), np.cumsum([0, *ink.lengths]) * len(ink.channels)
+    spans = zip(ink.down, ink.lengths, pairwise(ends.tolist()), strict=True)
+    return [(down, between.join([row] * length) % tuple(values[start:end])) for down, length, (start, end) in spans]
+
+
+@cache
+def _digits() -> Any:
+    """For each int16, by its bits: its text in the first six of eight bytes, padded with NUL."""
+    return np.arange(1 << 16).astype(np.int16).astype("S8").view("<u8")
+
+
+def _of_run(run: Run, between: str) -> list[Components]:
+    """Each value and what follows it take eight bytes, from which the padding is then dropped."""
+    after = np.array([b"\0" * 6 + text.encode() for text in (" ", between, "|")], "S8").view("<u8")
+    cells, ends = _digits()[run.points.view("<u2")], np.cumsum(np.abs(run.signed)) - 1
+    cells[:, :-1] |= after[0]
+    cells[:, -1] |= after[1]
+    cells[ends, -1] ^= after[1] ^ after[2]
+    texts = cells.tobytes().translate(None, b"\0").decode("ascii").split("|")
+    spelt = list(zip((run.signed > 0).tolist(), texts, strict=False))
+    return [spelt[first:last] for first, last in pairwise([0, *np.cumsum(run.counts).tolist()])]

@@ -1,0 +1,31 @@
+"""Samples as PNG files. Workers do this, so it loads nothing of the corpus."""
+
+import hashlib
+from collections.abc import Sequence
+
+import cv2
+
+from inkdb.batches import are_ink, picked
+from inkdb.imaging.draw import pictures
+from inkdb.records import Glyph, Ink
+
+CROP_OF_INK = 128  # pixels
+
+
+def pngs_of(samples: Sequence[Ink | Glyph], size: int | None) -> list[bytes]:
+    """Ink high on 0. With no size it is the crop, dark on light, which for a pen trace is a larger drawing."""
+    if size is not None:
+        return [cv2.imencode(".png", pixels)[1].tobytes() for pixels in pictures(samples, size)]
+    traces = [at for at, is_ink in enumerate(are_ink(samples)) if is_ink]
+    drawn = iter(255 - pictures(picked(samples, traces), CROP_OF_INK))
+    crops = (one.crop if isinstance(one, Glyph) else next(drawn) for one in samples)
+    return [cv2.imencode(".png", pixels)[1].tobytes() for pixels in crops]
+
+
+def write_pngs(samples: Sequence[Ink | Glyph], size: int | None, folder: str, names: Sequence[str]) -> list[str]:
+    """Returns their checksums."""
+    pngs = pngs_of(samples, size)
+    for name, png in zip(names, pngs, strict=True):
+        with open(f"{folder}/{name}", "wb") as file:
+            file.write(png)
+    return [hashlib.sha256(png).hexdigest() for png in pngs]
