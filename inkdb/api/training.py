@@ -11,7 +11,7 @@ from inkdb.api.splits import Split
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.query.compile import compile_query, mistakes
-from inkdb.corpus.query.releases import run_view, split_of
+from inkdb.corpus.query.releases import release_of_split, run_view, split_of
 from inkdb.corpus.query.syntax import parse
 from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, shared_writers, unseen
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
@@ -65,6 +65,11 @@ class Training:
         """With `release`, that release's split, by the name that it had when the release was made."""
         with self._database.read() as connection:
             return Split.of(describe_split(connection, split_of(connection, name, release).name), self._database)
+
+    def _release_of_split(self, name: str) -> str | None:
+        with self._database.read() as connection:
+            release = release_of_split(connection, split_of(connection, name.partition("/")[0], None).id)
+        return release.name if release else None
 
     def splits(self) -> list[Split]:
         with self._database.read() as connection:

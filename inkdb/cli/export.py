@@ -50,8 +50,9 @@ def export(
     Example: inkdb export images out kind=image --split main --anonymize
     """
     corpus = open_corpus(context)
-    if release is not None:
-        checked(corpus.select(joined(query), run=run, release=release, any_status=True))
+    frozen = release if release is not None else corpus._release_of_split(split) if split else None
+    if frozen is not None:
+        checked(corpus.select(joined(query), run=run, release=frozen, any_status=release is not None))
     elif query or format != "corpus":
         checked(corpus.select(joined(query), run=run))
     with output.progress_bar() as progress:

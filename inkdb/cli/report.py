@@ -24,7 +24,7 @@ def report(
     full: Annotated[bool, typer.Option("--full", help="Every row of long tables, not only the worst.")] = False,
     json: Json = False,
 ) -> None:
-    """Score a run against the present labels: in all, and by fold, writer and class.
+    """Score a run against the present labels, or its release's: in all, and by fold, writer and class.
 
     With a query, the run's stored model is scored on those samples.
 
@@ -35,6 +35,9 @@ def report(
         checked(corpus.select(joined(query), run=run))
     with output.progress_bar() as progress:
         found = corpus.report(run, joined(query), fold=fold, adapt=adapt, html=html, progress=progress)
+    frozen = corpus._release_of_split(found.split)
+    for warning in corpus.release(frozen).warnings if frozen else ():
+        output.warn(warning)
     if html is not None:
         output.note(f"Wrote {html}.")
     if json:

@@ -56,6 +56,8 @@ def write_collection(folder: Path, seed: int = 0) -> Collection:
         _write_unipen(collection.tablet, name, details + _segments(hand, asked, written))
         _page(hand, random).save(collection.scans / f"{name}.bmp")
     _write_unipen(collection.unlabelled, f"w{WRITERS + 1}", _segments(Hand(random), [""] * len(answers), answers))
+    consent = "".join(f"w{number:02},yes\n" for number in range(1, WRITERS + 2))
+    (folder / "consent.csv").write_text(f"writer,consent\n{consent}", encoding="utf-8")
     return collection
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.db.views import View
+from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.query.lookup import unused_name
 from inkdb.corpus.query.releases import split_of, split_view
 from inkdb.corpus.splits.create import check_seed
 from inkdb.corpus.splits.read import members as split_members
 from inkdb.errors import ConflictError, UsageError
 from inkdb.experiments.folds import Members
+from inkdb.experiments.renumbering import Renumbering
 from inkdb.recognition.recipes import Recipe, Task, spelt
 from inkdb.recognition.registry import models, recipe_named
 from inkdb.records import Mask
@@ -47,6 +48,7 @@ class Plan:
     settings: list[dict[str, Any]]
     split_id: int
     view: View | None
+    renumbering: Renumbering
     members: Members
     skipped: int
     folds: list[int]
@@ -68,12 +70,27 @@ def plan_of(database: Database, request: Request) -> Plan:
             for values in settings:
                 unused_name(connection, schema.runs, run_name(request.name, request, values))
         everyone = split_members(connection, split.id)
+        with viewing(connection, view):
+            renumbering = Renumbering.read(connection)
     members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
+    members = renumbering.applied(members)
     folds = _usable_folds(members, split.name, split.folds)
     members = _adapting(members, request, split.name) if request.adapt else members
     trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
     task, keep = _task(recipe, members, folds, request.seed), request.keep_models or split.folds == 1
-    return Plan(recipe, settings, split.id, view, members, len(everyone) - len(members.ids), folds, trains, task, keep)
+    return Plan(
+        recipe,
+        settings,
+        split.id,
+        view,
+        renumbering,
+        members,
+        len(everyone) - len(members.ids),
+        folds,
+        trains,
+        task,
+        keep,
+    )
 
 
 def _adapting(members: Members, request: Request, split: str) -> Members:

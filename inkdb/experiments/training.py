@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Generator, Sequence
-from contextlib import closing, nullcontext, suppress
+from contextlib import ExitStack, closing, suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -15,9 +15,10 @@ from inkdb.corpus.runs.save import save_model, save_predictions, save_run
 from inkdb.experiments import cluster, local
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
-from inkdb.experiments.vectors import Vectors, vectors_of
+from inkdb.experiments.vectors import Copies, Vectors, vectors_of
 from inkdb.recognition.fitting import apart, signature
 from inkdb.recognition.model import Model
+from inkdb.recognition.projections import Linear
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
 from inkdb.workers import how_many
@@ -33,12 +34,21 @@ def train(database: Database, request: Request, progress: Progress = no_progress
     database = database.through(plan.view)
     models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
     found: list[list[FoldResult]] = [[] for _ in models]
-    with nullcontext() if request.scheduler is None else cluster.connected(request.scheduler) as client:
+    with ExitStack() as stack:
+        client = None if request.scheduler is None else stack.enter_context(cluster.connected(request.scheduler))
         for name, features in {signature(model.features): model.features for model in models}.items():
             users = [i for i, model in enumerate(models) if signature(model.features) == name]
-            sized = any(models[i].sizes for i in users)
+            # A linear projection reads a block at a time, and leaves few enough numbers for all the rest.
+            in_blocks = all(isinstance((*models[i].projections, None)[0], Linear) for i in users)
             vectors = vectors_of(
-                database, features, plan.members.ids, progress, plan.trains, request.seed, with_boxes=sized
+                database,
+                features,
+                plan.renumbering.sample_ids(plan.members.ids),
+                progress,
+                Copies(plan.trains, plan.members.ids, request.seed),
+                with_boxes=any(models[i].sizes for i in users),
+                jobs=request.jobs,
+                files=stack if in_blocks and client is None and len(plan.folds) == 1 else None,
             )
             # On a cluster, a sweep's models are parted too, unless there are folds enough to keep every worker busy.
             parted = client is not None and len(plan.folds) < 2 * sum(client.nthreads().values())
@@ -82,7 +92,8 @@ def _store(
         "seed": request.seed,
         "versions": _versions(plan.recipe),
     }
-    seen = dict(zip(plan.members.ids.tolist(), plan.members.labels.tolist(), strict=True))
+    ids, labels = plan.renumbering.sample_ids(plan.members.ids), plan.renumbering.class_ids(plan.members.labels)
+    seen = dict(zip(ids.tolist(), labels.tolist(), strict=True))
     with database.write() as connection:
         stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
         names = [run_name(stem, request, values) for values in plan.settings]
@@ -92,7 +103,7 @@ def _store(
             parameters = plan.recipe.decided(plan.task, values)
             metrics |= {"notes": notes} if (notes := plan.recipe.notes(plan.task, parameters)) else {}
             run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
-            for result in own:
+            for result in map(plan.renumbering.undone, own):
                 if result.model:
                     save_model(connection, run_id, result.fold, result.model)
                 for predicted in result.predicted:

@@ -1,20 +1,28 @@
 """Computes features, reading a block of samples at a time so that only their vectors stay in memory."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from inkdb.batches import Batch, picked
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import sample_columns
-from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import among
 from inkdb.experiments.boxes import boxes_of
+from inkdb.experiments.file_rows import FileRows
+from inkdb.parallel import mapped
 from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.distortions import distortions
 from inkdb.recognition.parts import Features
 from inkdb.records import Floats, Integers, Mask, Progress
 
 BLOCK = 500  # samples
+WORTH_WORKERS = 40_000  # vectors
+MOST_IN_MEMORY = 1 << 29  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,40 +34,71 @@ class Vectors:
     boxes: Boxes | None = None
 
 
+class Copies(NamedTuple):
+    """`wanted` marks the samples that train in some fold, and so get the copies that the features ask for.
+
+    A copy's distortion follows from its sample's key and the seed.
+    """
+
+    wanted: Mask
+    keys: Integers
+    seed: int
+
+
 def vectors_of(
     database: Database,
     features: Features,
     ids: Integers,
     progress: Progress,
-    copied: Mask | None = None,
-    seed: int = 0,
+    copied: Copies | None = None,
     *,
     with_boxes: bool = False,
+    jobs: int | None = None,
+    files: ExitStack | None = None,
 ) -> Vectors:
-    """`copied` marks the samples that train in some fold, and so get the copies that the features ask for.
-
-    `ids` are in rising order.
-    """
-    copies = 0 if copied is None else features.copies
-    own = np.flatnonzero(copied) if copies and copied is not None else np.zeros(0, int)
+    """With `files`, very many vectors go into a temporary file, which lasts until that is closed."""
+    copies = features.copies if copied else 0
+    own = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
     rows = np.concatenate([np.arange(len(ids)), np.tile(own, copies)])
-    values, measured = np.zeros(0), []
-    for start in range(0, len(ids), BLOCK):
-        with database.read() as connection:
-            data = list(contents(connection, ids[start : start + BLOCK].tolist()))
-        plain = features.transform(data)
-        measured += [measure_boxes(data)] if with_boxes else []
-        if not start:
-            values = np.empty((len(rows), *plain.shape[1:]), plain.dtype)
-        values[start : start + len(data)] = plain
-        first, last = np.searchsorted(own, (start, start + BLOCK)).tolist()
-        for copy in range(copies if last > first else 0):
-            shapes = distortions(ids[own[first:last]], copy, seed)
-            distorted = features.distorted([data[row - start] for row in own[first:last].tolist()], shapes)
-            values[len(ids) + copy * len(own) :][first:last] = distorted
-        progress("Computing features", start + len(data), len(ids))
+
+    def tasks() -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
+        for start in range(0, len(ids), BLOCK):
+            with database.read() as connection:
+                batch = batch_of(connection, ids[start : start + BLOCK].tolist())
+            first, last = np.searchsorted(own, (start, start + BLOCK)).tolist()
+            some = own[first:last]
+            shapes = [
+                distortions(copied.keys[some], copy, copied.seed) for copy in range(copies) if copied and len(some)
+            ]
+            yield (start, first), (features, batch, (some - start).tolist(), shapes, with_boxes)
+
+    values: Any = np.zeros(0)
+    measured = []
+    with closing(mapped(_of_batch, tasks(), jobs if len(rows) >= WORTH_WORKERS else 1)) as done:
+        for (start, first), (plain, distorted, boxes) in done:
+            if not start and files and plain.ndim == 2 and len(rows) * plain[0].nbytes > MOST_IN_MEMORY:
+                files.enter_context((values := FileRows.empty(len(rows), plain)).file)
+            elif not start:
+                values = np.empty((len(rows), *plain.shape[1:]), plain.dtype)
+            places = (start, *(len(ids) + copy * len(own) + first for copy in range(len(distorted))))
+            for place, vectors in zip(places, (plain, *distorted), strict=True):
+                values[place : place + len(vectors)] = vectors
+            measured += boxes
+            progress("Computing features", start + len(plain), len(ids))
     if not measured:
         return Vectors(values, rows)
     with database.read() as connection:
         facts = sample_columns(connection, among(ids.tolist()))
+    facts = facts.subset(np.searchsorted(facts.ids, ids))
     return Vectors(values, rows, boxes_of(database, facts, np.concatenate(measured)))
+
+
+def _of_batch(
+    features: Features, batch: Batch, copied: list[int], shapes: list[Floats], with_boxes: bool
+) -> tuple[Floats, list[Floats], list[Floats]]:
+    some = picked(batch, copied)
+    return (
+        features.transform(batch),
+        [features.distorted(some, own) for own in shapes],
+        [measure_boxes(batch)] if with_boxes else [],
+    )

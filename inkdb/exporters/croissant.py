@@ -38,6 +38,8 @@ _TYPES = {
     "txt": "text/plain",
     "libsvm": "text/plain",
 }
+# A path's last folder. mlcroissant applies it twice, so it also leaves a name alone.
+_FOLDER = r"^(?:(?:.*/)?(?=[^/]+/[^/]+$))?([^/]+)"
 Node = dict[str, Any]
 
 
@@ -109,13 +111,21 @@ def _parquet(job: Job) -> tuple[list[Node], list[Node]]:
     return [tables], [_records("samples", fields)]
 
 
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
 def _images(job: Job) -> tuple[list[Node], list[Node]]:
-    """Labels come by the pictures' folders, since readers of metadata.jsonl take the label 007 for the number 7."""
+    """Labels come by the pictures' folders, since readers of metadata.jsonl take 007 for the number 7."""
     path = {"fileProperty": "fullpath"}
     fields = {
         "id": _field("Integer", "pictures", {"fileProperty": "filename"}, regex=r"^([0-9]+)\.png$"),
         "image": _field("ImageObject", "pictures", {"fileProperty": "content"}),
-        "folder": _field("Text", "pictures", path, regex=r"^(?:.*/)?([^/]+)/[^/]+$")
+        "folder": _field("Text", "pictures", path, regex=_FOLDER)
         | {"references": {"field": {"@id": "classes/folder"}}},
         "label": {"dataType": "sc:Text", "source": {"field": {"@id": "classes/name"}}},
     }
@@ -127,7 +137,8 @@ def _images(job: Job) -> tuple[list[Node], list[Node]]:
         data=[{"classes/folder": folder, "classes/name": label} for label, folder in named],
     )
     homes = [f"{part}/" if part else "" for part in job.parts]
-    columns = {"id": "Integer", "writer": "Text", "session": "Text"} | ({} if WHOLE in job.parts else {"split": "Text"})
+    columns = {"id": "Integer"} | ({} if WHOLE in job.parts else {"split": "Text"})
+    columns |= {} if any(map(_is_number, job.writers)) else {"writer": "Text"}
     origins = _records("origins", {name: _field(kind, "metadata", {"column": name}) for name, kind in columns.items()})
     sets = [
         _file_set("pictures", "image/png", [f"{home}*/*.png" for home in homes]),

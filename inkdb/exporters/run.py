@@ -14,6 +14,7 @@ from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import release_in_view, split_view, view_named
 from inkdb.corpus.query.syntax import Query, parse, quote
+from inkdb.corpus.releases.concerns import refused_since
 from inkdb.corpus.releases.read import described
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.exporters.job import WHOLE, Job, Options
@@ -42,7 +43,7 @@ class Format:
 
 
 _TRACES = "samples.csv gives each one's id, writer, label and source."
-_PICTURES = "Pictures have ink high and paper 0, unless they are grey crops."
+_PICTURES = "Pictures are {pictures}."
 FORMATS = {
     "unipen": Format("unipen", f"They are in UNIPEN 1.0, in UTF-8. {_TRACES}", needs="kind=ink"),
     "inkml": Format("inkml", f"They are in InkML, one traceGroup each. {_TRACES}", needs="kind=ink"),
@@ -88,7 +89,9 @@ def export(database: Database, name: str, destination: str, query: str, options:
         any_status = bool(options.release) or (name == "corpus" and not query)
         chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
         chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
-        warnings += described(connection, release).warnings if release else ()
+        warnings += (
+            [*described(connection, release).warnings, *refused_since(connection, release.id)] if release else []
+        )
         if name == "corpus":
             from inkdb.exporters.corpus import write_corpus
 
@@ -125,8 +128,9 @@ def _describe_folder(job: Job, name: str, query: str) -> list[str]:
     from inkdb.exporters.description import describe
 
     told, sums = describe(job), checksums(job.folder, job.parts)
+    pictures = "dark on light, each at its own size" if job.options.crop else f"{job.size}×{job.size}, white on black"
     write_croissant(job, name, told, sums)
-    write_card(job, name, FORMATS[name].about, query, told)
+    write_card(job, name, FORMATS[name].about.format(pictures=pictures), query, told)
     note_checksums(job.folder, (sums | checksums(job.folder, (), sums)).items())
     return [] if told.licences else ["The data card names no licence. Give --licence, and --credit for whom to thank."]
 

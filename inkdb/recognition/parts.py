@@ -164,6 +164,10 @@ def by_class(y: Integers) -> tuple[Integers, Integers]:
     return np.argsort(y, kind="stable"), np.cumsum(sizes) - sizes
 
 
+def class_sums(X: Floats, y: Integers) -> Floats:
+    sums: Floats = csr_array((np.ones(len(y), X.dtype), (y, np.arange(len(y))))) @ X
+    return sums
+
+
 def class_means(X: Floats, y: Integers) -> Floats:
-    members = csr_array((np.ones(len(y), X.dtype), (y, np.arange(len(y)))))
-    return np.asarray((members @ X) / np.bincount(y)[:, None], X.dtype)
+    return np.asarray(class_sums(X, y) / np.bincount(y)[:, None], X.dtype)

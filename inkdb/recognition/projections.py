@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 from sklearn.decomposition import PCA
 
-from inkdb.recognition.parts import Projection, blocks, class_means
+from inkdb.recognition.parts import Projection, blocks, class_sums
 from inkdb.records import Floats, Integers
 
 MANY_CLASSES = 100
@@ -26,7 +26,7 @@ class Linear(Projection):
         return narrow
 
     def transform(self, X: Floats) -> Floats:
-        return np.concatenate([(block - self.mean_) @ self.axes_ for block in blocks(X)])
+        return np.concatenate([(np.asarray(block) - self.mean_) @ self.axes_ for block in blocks(X)])
 
 
 class PrincipalAxes(Linear, name="pca"):
@@ -36,7 +36,7 @@ class PrincipalAxes(Linear, name="pca"):
         self.dims = dims
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
-        X = X[:: -(-len(X) // MOST_FITTED)]
+        X = np.asarray(X[:: -(-len(X) // MOST_FITTED)])
         solver = "covariance_eigh" if len(X) > X.shape[1] else "full"  # both exact, so that a sweep can share one fit
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # identical samples have no variance
             pca = PCA(min(self.dims, *X.shape), svd_solver=solver).fit(X)
@@ -56,17 +56,27 @@ class FisherAxes(Linear, name="flda"):
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
         assert y is not None
         y = np.unique(y, return_inverse=True)[1]
-        counts, means = np.bincount(y), class_means(X, y)
-        self.mean_ = X.mean(axis=0).astype(np.float32)
+        counts, (means, mean) = np.bincount(y), _means(X, y)
+        self.mean_ = mean.astype(np.float32)
         offsets, within = (means - self.mean_).astype(np.float64), np.zeros((X.shape[1],) * 2)
         for start in range(0, len(X), MOST_FITTED):
-            residues = X[start : start + MOST_FITTED] - means[y[start : start + MOST_FITTED]]
+            residues = np.asarray(X[start : start + MOST_FITTED]) - means[y[start : start + MOST_FITTED]]
             within += (residues.T @ residues).astype(np.float64) / len(X)
         between = (offsets.T * counts) @ offsets / len(X)
         floor = max(self.shrinkage * np.trace(within), 1e-6 * np.trace(between), 1e-12) / len(within)
         axes = eigh(between, (1 - self.shrinkage) * within + floor * np.eye(len(within)))[1]
         self.axes_ = np.ascontiguousarray(axes[:, ::-1][:, : min(self.dims, len(counts) - 1)], np.float32)
         return self
+
+
+def _means(X: Floats, y: Integers) -> tuple[Floats, Floats]:
+    """Of each class and of all, a block at a time. The sums so far go in front of each block."""
+    counts = np.bincount(y)
+    sums, total = np.zeros((len(counts), X.shape[1]), X.dtype), np.zeros(X.shape[1], X.dtype)
+    for block, labels in zip(map(np.asarray, blocks(X)), blocks(y), strict=True):
+        sums = class_sums(np.vstack([sums, block]), np.r_[np.arange(len(counts)), labels])
+        total = np.vstack([total, block]).sum(axis=0)
+    return np.asarray(sums / counts[:, None], X.dtype), total / len(X)
 
 
 def reduction(classes: int, dims: int | None = None) -> Linear:

@@ -96,3 +96,14 @@ def test_a_run_that_cannot_work_is_refused(trained, options, message):
 def test_a_split_with_runs_is_kept(trained):
     with pytest.raises(inkdb.ConflictError, match="runs were made"):
         trained.delete_split("s")
+
+
+@pytest.mark.parametrize("model", ["auto", "flda-pnn"])
+def test_features_in_a_file_and_from_workers_give_the_same_run(digits, monkeypatch, model):
+    digits.create_split("s")
+    digits.train("s", model, name="a")
+    monkeypatch.setattr("inkdb.experiments.vectors.MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("inkdb.experiments.vectors.WORTH_WORKERS", 0 if model == "auto" and digits.path else 1000)
+    digits.train("s", model, name="b", jobs=2)
+    first, second = ([sample.prediction for sample in digits.select(f"run={run}")] for run in "ab")
+    assert first == second

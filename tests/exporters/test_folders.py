@@ -47,6 +47,7 @@ def test_mlcroissant_loads_every_record_with_its_label(corpus):
         wanted[form + name] = [rows, len(rows), []]
     done = subprocess.run([sys.executable, "-c", LOADER, *wanted], capture_output=True, text=True)
     assert list(map(json.loads, done.stdout.splitlines())) == list(wanted.values()), done.stderr
+    assert "Could not match" not in done.stderr
 
 
 @pytest.mark.parametrize("form", FOLDERS)

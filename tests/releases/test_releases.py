@@ -51,7 +51,7 @@ def test_the_digest_of_known_content_never_changes(digits):
         ("release diff v2", 1, "no release 'v2'"),
         ("ls release=v2", 1, "no release 'v2'"),
         ("train v1", 1, "inkdb split create NAME release=v1"),
-        ("retract 1 --yes", 1, "in the release v1"),
+        ("retract 1 --yes", 1, "the release v1 has its samples"),
     ],
 )
 def test_what_cannot_be_done_is_refused_and_changes_nothing(digits, cli, words, status, told):
@@ -75,13 +75,16 @@ def test_it_first_says_what_an_author_would_want_to_know(full, cli, monkeypatch)
         "The votes on 1 sample are disputed",
         "1 writer on both sides of the split (w1)",
         "10 groups of identical samples",
-        "No consent is recorded for 6 writers (w2, w3",
+        "No consent is recorded for 5 writers (w3, w4",
+        "refused or withdrawn by 1 writer. Leave them out: 'writer!=w2'",
         "There is no licence",
         "that the split leaky does not have",
     ):
         assert told in outcome.err
     assert dump(here()) == before
     assert full.create_release("v1", "writer=w1 flagged=no disputed=no", split="s", licence="MIT").warnings == ()
+    full.writers.set("w1", {"consent": "Withdrawn"})
+    assert "withdrawn by w1" in full.export("csv", "out.csv", release="v1").warnings[0]
 
 
 def test_a_terminal_is_asked_after_the_warnings(digits, cli, monkeypatch):
@@ -216,12 +219,17 @@ def test_a_release_exported_as_a_corpus_is_as_it_was_and_merges_back_harmlessly(
     before = labels(full.select("release=v1"))
     full.select("id=1,2").relabel("x")
     full.writers.rename("w1", "Asha")
+    Path("ink").rename("moved")
+    full.import_unipen("moved/w2.dat", update=True)
     today = labels(full.select())
+    full.export("csv", "here.csv", release="v1")
     full.export("corpus", "v1.inkdb", release="v1")
     with inkdb.open("v1.inkdb") as copy:
         assert (labels(copy.select()), "w1" in copy.writers) == (before, True)
         assert (copy.release("v1").digest, copy.split("s").parts) == (made.digest, full.split("v1").parts)
         assert copy.check().problems == ()
+        copy.export("csv", "there.csv", release="v1")
+    assert Path("here.csv").read_bytes() == Path("there.csv").read_bytes()
     assert full.merge("v1.inkdb").releases == []
     assert labels(full.select()) == today
     assert full.export("corpus", "part.inkdb", "class=0", release="v1", anonymize=True).samples == 19
@@ -231,3 +239,37 @@ def test_an_attribute_called_release_keeps_its_meaning(corpus):
     corpus.import_unipen(digits_file("r7/a.dat", "w", "01"), pattern="{release}/*")
     corpus.create_release("v1")
     assert len(corpus.select("release=r7")) == corpus.export("csv", "a.csv", release="v1").samples == 2
+
+
+def test_a_merged_release_trains_to_the_same_confidences_and_its_split_follows_its_name(digits):
+    digits.create_split("main")
+    digits.create_release("v1", split="main")
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_unipen([digits_file("own.dat", "own", "3210", seed=9), "ink/w5.dat", "ink/w2.dat"])
+        other.create_release("v1")
+        assert other.merge(here()).splits == ["main", "main@v1-2"]
+        found = []
+        for corpus, name in ((digits, "v1"), (other, "v1-2")):
+            run = corpus.train(name, parameters={"centres": 40}).run
+            tested = corpus.select(f"split={name}/test", run=run)
+            found.append({(sample.writer, sample.position): sample.prediction for sample in tested})
+        assert found[0] == found[1]
+        assert {s.prediction.labels[0] == s.label for s in other.predict(run, "split=v1-2/train class=0")} == {True}
+
+
+@pytest.mark.parametrize("prefix", ["", "x-"])
+def test_erasing_after_a_merge_leaves_no_detail_in_the_history(digits, prefix):
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_unipen(digits_file("a.dat", "Asha", "01", seed=8))
+        other.import_unipen("ink/w1.dat")
+        for name in ("Asha", "w1"):
+            other.writers.set(name, {"email": f"{name}@example.org"})
+        other.writers.rename("Asha", "p17")
+        other.create_release("v1")
+    digits.merge("other.inkdb", writer_prefix=prefix)
+    digits.writers.rename(f"{prefix}p17", "gone")
+    with pytest.raises(inkdb.NotFoundError, match="is called 'gone' now"):
+        digits.erase_writer("p17")
+    for name in ("gone", "w1"):
+        digits.erase_writer(name)
+    assert [word for word in ("example.org", "Asha", "p17") if word in str(dump(here()))] == []

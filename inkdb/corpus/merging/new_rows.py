@@ -1,6 +1,6 @@
 """Brings over their new samples, releases, splits, runs and changes, under our ids."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from itertools import count
 
 from sqlalchemy import Connection, Table, select
@@ -20,6 +20,8 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.releases.create import newest
 from inkdb.corpus.upkeep.copy import Row, rows_of
 from inkdb.records import Progress
+
+_UNLINKED = "change a writer's name or details in another corpus"
 
 
 class NewRows:
@@ -138,9 +140,15 @@ class NewRows:
             self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id)) if self._waiting else ()
         )
         incomplete = {split for split, sample_id in members if sample_id in self._waiting}
-        bound = self._theirs.execute(select(*schema.release_splits.c["split_id", "release_id"]))
-        incomplete |= {split for split, release in bound if release not in self.ids["releases"]}
-        new_splits = self._named(splits, self._summary.splits, incomplete)
+        bound = self._theirs.execute(select(schema.release_splits)).all()
+        incomplete |= {row.split_id for row in bound if row.release_id not in self.ids["releases"]}
+        ours = {row.id: f"{row.facts['split']}@{row.name}" for row in self._ours.execute(select(schema.releases))}
+        names = {
+            row.split_id: ours[self.ids["releases"][row.release_id]]
+            for row in bound
+            if row.own and row.split_id not in incomplete
+        }
+        new_splits = self._named(splits, self._summary.splits, incomplete, names)
         self._add_parts(schema.release_splits, "split_id", new_splits)
         self._add_parts(split_members, "split_id", new_splits)
         today, split_of = (
@@ -161,8 +169,13 @@ class NewRows:
         for table in (schema.model_classes, schema.model_arrays):
             self._add_parts(table, "model_id", list(self.ids["models"]))
 
-    def _named(self, table: Table, told: list[str], incomplete: Set[int]) -> list[int]:
-        """Add the releases, splits or runs that we lack, and return their ids on the other side."""
+    def _named(
+        self, table: Table, told: list[str], incomplete: Set[int], names: Mapping[int, str] | None = None
+    ) -> list[int]:
+        """Add the releases, splits or runs that we lack, and return their ids on the other side.
+
+        `names` are for those that are to be called otherwise here.
+        """
         own = self._ours.execute(select(*table.c["id", "uid", "name"])).all()
         by_uid, taken, noun = {row.uid: row.id for row in own}, {row.name for row in own}, table.name.removesuffix("s")
         ids, added = self.ids.setdefault(table.name, {}), []
@@ -172,6 +185,7 @@ class NewRows:
             elif row["id"] in incomplete or self._translated(table, row) is None:
                 self._summary.warn(f"the {noun} {row['name']} stayed out, since some of its samples did.")
             else:
+                row["name"] = (names or {}).get(row["id"], row["name"])
                 name = next(name for n in count(1) if (name := row["name"] + (f"-{n}" if n > 1 else "")) not in taken)
                 if name != row["name"]:
                     self._summary.warn(f"the {noun} {row['name']} is called {name} here, since the name was taken.")
@@ -187,14 +201,17 @@ class NewRows:
         theirs = [row for rows in rows_of(self._theirs, changes) for row in rows]
         here = {row["id"]: ids[row["uid"]] for row in theirs if row["uid"] in ids}
         for change in (row for row in theirs if self._keys or self._names.added or row["id"] not in here):
-            concerns_us, kept = False, []
+            concerns_us, kept, about_writers = False, [], False
             for edit in edits_of(self._theirs, change["id"]):
                 concerns_us |= change["kind"] != MERGE and edit.subject_id in self.ids.get(edit.subject, ())
+                about_writers |= edit.subject == "writers"
                 arrived = edit.subject_id in self._keys if edit.subject == "samples" else edit[:2] in self._names.added
                 kept += [own] if arrived and (own := self._edit(edit)) else []
             if change["id"] not in here and (concerns_us or kept):
                 links = {"undoes": here.get(change["undoes"]), "undone_by": None}
                 facts = {name: value for name, value in change.items() if name != "id"} | links
+                if about_writers and not any(edit.subject == "writers" for edit in kept):
+                    facts["summary"] = _UNLINKED  # with no edit that leads to it, erasing the writer would not find it
                 (here[change["id"]],) = add_rows(self._ours, changes, [facts])
                 self._summary.changes += 1
             if kept:

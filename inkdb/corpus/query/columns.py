@@ -66,10 +66,10 @@ def companions(connection: Connection, own: SampleColumns, *, only_ink: bool) ->
 
 
 def page_middles(connection: Connection, ids: Sequence[int]) -> Floats:
-    """The x and y of the middle of each glyph's box on its page, in id order."""
-    query = select(samples.c.x + samples.c.width / 2.0, samples.c.y + samples.c.height / 2.0).order_by(samples.c.id)
-    rows = [tuple(row) for some in chunks(ids) for row in connection.execute(query.where(samples.c.id.in_(some)))]
-    return np.array(rows, float).reshape(-1, 2)
+    """The x and y of the middle of each glyph's box on its page."""
+    query = select(samples.c.id, samples.c.x + samples.c.width / 2.0, samples.c.y + samples.c.height / 2.0)
+    rows = {row[0]: row[1:] for some in chunks(ids) for row in connection.execute(query.where(samples.c.id.in_(some)))}
+    return np.array([rows[sample_id] for sample_id in ids], float).reshape(-1, 2)
 
 
 def source_path(connection: Connection, source_id: int) -> str:

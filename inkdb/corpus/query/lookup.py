@@ -59,7 +59,7 @@ def unused_name(connection: Connection, table: Table, name: str) -> str:
         or (table is not runs and "=" in name)
         or (table is releases and re.search("^@|[.][.]|[\\\\']", name))
     ):
-        raise UsageError(f"'{name}' cannot name a {noun}. Use letters, digits, - and _, and give the name first.")
+        raise UsageError(f"'{name}' cannot name a {noun}. Use letters, digits, ., - and _, and give the name first.")
     if connection.scalar(select(table.c.id).where(table.c.name == name)):
         raise ConflictError(f"There is already a {noun} '{name}'. Choose another name.")
     return name

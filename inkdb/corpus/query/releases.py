@@ -8,6 +8,7 @@ from inkdb.corpus.db.schema import (
     attribute_names,
     release_groups,
     release_members,
+    release_names,
     release_splits,
     releases,
     samples,
@@ -37,6 +38,14 @@ def first_ids(connection: Connection) -> dict[int, int]:
         return {}
     query = select(*release_members.c["sample_id", "number"]).filter_by(release_id=view.release_id)
     return {row.sample_id: row.number for row in connection.execute(query.where(release_members.c.number.is_not(None)))}
+
+
+def first_class_ids(connection: Connection) -> dict[int, int]:
+    """As `first_ids`, for classes."""
+    if (view := view_of(connection)) is None:
+        return {}
+    query = select(*release_names.c["class_id", "number"]).filter_by(release_id=view.release_id, subject="classes")
+    return {row.class_id: row.number for row in connection.execute(query) if row.class_id != row.number}
 
 
 def view_named(connection: Connection, name: str) -> View:

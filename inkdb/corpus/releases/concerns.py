@@ -1,19 +1,24 @@
 """What a careful author would want to know before a release."""
 
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from inkdb.corpus.db.schema import HELD, samples, splits
+from inkdb.corpus.db.schema import HELD, release_names, samples, splits, writers
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.syntax import quote
 from inkdb.corpus.releases.snapshot import Snapshot
+from inkdb.text.licences import licence_id
 from inkdb.text.names import counted, some
 
-_REFUSALS = ("", "no", "n", "false", "0", "none", "refused", "withdrawn", "declined", "pending", "unknown", "?")
+_REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
+_UNANSWERED = ("", "none", "pending")
 
 
 def concerns(
@@ -30,6 +35,8 @@ def concerns(
     if unlicensed and not facts["licence"]:
         which = f" for the session {some(unlicensed)}" if len(unlicensed) < len(sessions) else ""
         found.append(f"There is no licence{which}. Give one with --licence, such as CC-BY-4.0.")
+    if (licence := facts["licence"] or "").upper().startswith("CC") and not licence_id(licence):
+        found.append(f"The licence '{licence}' is none of the usual ones, such as CC-BY-4.0. Check its spelling.")
     return found
 
 
@@ -80,14 +87,34 @@ def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Ro
         )
 
 
-def _consent(connection: Connection, snapshot: Snapshot) -> list[str]:
+def _consent(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
     """A corpus in which nobody has the detail records consent elsewhere."""
     if not any("consent" in details for details in WRITERS.details(connection).values()):
-        return []
-    writers = snapshot.names["writers"].values()
-    if lacking := sorted(own.name for own in writers if own.details.get("consent", "").lower() in _REFUSALS):
-        return [
-            f"No consent is recorded for {counted(len(lacking), 'writer')} ({some(lacking)}). "
-            "Record it with `inkdb writers set NAME consent=yes`, or add writer.consent=yes to leave them out."
-        ]
-    return []
+        return
+    answers = {own.name: own.details.get("consent", "").lower() for own in snapshot.names["writers"].values()}
+    if refusing := sorted(name for name, answer in answers.items() if answer in _REFUSALS):
+        who = counted(len(refusing), "writer")
+        yield f"Consent was refused or withdrawn by {who}. Leave them out: {_without(refusing)}"
+    if lacking := sorted(name for name, answer in answers.items() if answer in _UNANSWERED):
+        yield (
+            f"No consent is recorded for {counted(len(lacking), 'writer')} ({some(lacking)}). If they gave it, "
+            "record that with `inkdb writers set NAME consent=yes`. If not, leave them out with writer!=NAME."
+        )
+
+
+def _without(writers: list[str]) -> str:
+    return shlex.quote(f"writer!={','.join(map(quote, writers))}")
+
+
+def refused_since(connection: Connection, release_id: int) -> list[str]:
+    """A warning, if writers of the release do not consent today."""
+    with viewing(connection, None):
+        linked = select(writers.c.id).join_from(release_names, writers).where(release_names.c.release_id == release_id)
+        names, details = WRITERS.names_of(connection, connection.scalars(linked)), WRITERS.details(connection)
+    refusing = sorted(
+        {name for name in names.values() if details.get(name, {}).get("consent", "").lower() in _REFUSALS}
+    )
+    told = (
+        f"Consent was refused or withdrawn by {some(refusing)}, whom the release has. See: inkdb writers erase --help"
+    )
+    return [told] if refusing else []

@@ -31,9 +31,7 @@ def store_release(
     snapshot: Snapshot,
     split: Row[Any] | None,
     facts: Mapping[str, Any],
-    **first: Any,
 ) -> None:
-    """`first` is when and by whom it was made, if that was in another corpus."""
     told = {
         "name": name,
         "at": now(),
@@ -41,7 +39,6 @@ def store_release(
         "query": query,
         "facts": facts,
         **newest(connection),
-        **first,
     }
     release_id = insert_row(connection, releases, digest=snapshot.digest, samples=len(snapshot), whole=True, **told)
     _store_names(connection, release_id, snapshot)

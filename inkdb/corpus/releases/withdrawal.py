@@ -18,6 +18,12 @@ def releases_with(connection: Connection, writer_id: int) -> dict[int, str]:
     return {row.id: row.name for row in connection.execute(found.order_by(releases.c.id))}
 
 
+def name_today(connection: Connection, frozen: str) -> str | None:
+    """Of a writer who has this name in a release."""
+    linked = select(writers.c.name).join_from(release_names, writers).where(release_names.c.name == frozen)
+    return connection.scalar(linked.limit(1))
+
+
 def withdraw(connection: Connection, release_id: int, writer_ids: Sequence[int]) -> None:
     """Their samples are gone already. This removes their name, and all that only those samples used."""
     names, groups, members = release_names.c, release_groups.c, release_members.c

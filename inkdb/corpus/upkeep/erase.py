@@ -26,12 +26,14 @@ from inkdb.corpus.db.schema import (
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import NAMED_WRITER, record
+from inkdb.corpus.history.imports import writer_prefixes
 from inkdb.corpus.query.compile import in_part
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.query.releases import split_view
 from inkdb.corpus.query.values import among
 from inkdb.corpus.releases import withdrawal
 from inkdb.corpus.upkeep.erased import Erased
+from inkdb.errors import NotFoundError
 from inkdb.text.names import counted
 
 ERASED = "(erased)"
@@ -58,7 +60,11 @@ class Erasure:
 
 def _row(connection: Connection, name: str) -> Any:
     """Also one that is out of sight: it may have no samples left, and still have details."""
-    return WRITERS.resolve(connection, name) or WRITERS.find(connection, name)
+    if (row := WRITERS.resolve(connection, name)) is None:
+        today = WRITERS.former_names(connection).get(name) or withdrawal.name_today(connection, name)
+        if today:
+            raise NotFoundError(f"The writer '{name}' is called '{today}' now. Erase them under that name.")
+    return row or WRITERS.find(connection, name)
 
 
 def _own(writer_id: int, column: Any = samples.c.id) -> Select[Any]:
@@ -103,7 +109,8 @@ def erase(connection: Connection, name: str) -> Erasure:
     result, row = preview_erasure(connection, name), _row(connection, name)
     rows = [row.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == row.id))]
     names = {*WRITERS.past_names(connection)[row.id], *connection.scalars(_own(row.id, samples.c.imported_writer))}
-    names -= {None, *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
+    names |= {name.removeprefix(prefix) for name in names if name for prefix in writer_prefixes(connection)}
+    names -= {None, "", *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
     source_ids, session_ids = (
         list(connection.scalars(_own(row.id, c).distinct())) for c in samples.c["source_id", "session_id"]
     )
@@ -120,6 +127,7 @@ def erase(connection: Connection, name: str) -> Erasure:
         connection.execute(writers.delete().where(writers.c.id == row_id))
     paths = _forget_sources(connection, source_ids)
     _forget_sessions(connection, session_ids)
+    _forget_unlinked(connection, names)
     scrub_names(connection, names, paths)
     record(connection, f"erase a writer and their {counted(result.samples, 'sample')}", [], kind="catalog")
     return result
@@ -169,6 +177,15 @@ def _forget_edits(connection: Connection, theirs: ColumnElement[bool]) -> None:
     connection.execute(edits.delete().where(theirs))
     emptied = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     connection.execute(changes.update().where(among(touched, changes.c.id), emptied).values(summary=ERASED))
+
+
+def _forget_unlinked(connection: Connection, names: Set[str]) -> None:
+    """A merge may have brought a change to the writer's details without its edits."""
+    unlinked = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
+    starts = tuple(f"{verb} writer {name} " for verb in ("set", "rename", "merge") for name in names)
+    rows = connection.execute(select(*changes.c["id", "summary"]).where(unlinked))
+    theirs = [row.id for row in rows if row.summary.startswith(starts)]
+    connection.execute(changes.update().where(among(theirs, changes.c.id)).values(summary=ERASED))
 
 
 def remove_unused_sources(connection: Connection, source_ids: Sequence[int]) -> list[str]:

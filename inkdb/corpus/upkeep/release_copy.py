@@ -5,15 +5,15 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, select, true
 
-from inkdb.corpus.db.schema import splits
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.listing import ids_query
 from inkdb.corpus.query.releases import release_in_view
 from inkdb.corpus.query.values import among
-from inkdb.corpus.releases.create import store_release
-from inkdb.corpus.releases.snapshot import take_snapshot
-from inkdb.corpus.upkeep.copy import Rewrites, Row, copy_corpus
+from inkdb.corpus.releases.create import newest
+from inkdb.corpus.upkeep.copy import Rewrites, Row, copy_corpus, rows_of
 from inkdb.records import Progress
 
 
@@ -33,11 +33,23 @@ def copy_release(
         count = copy_corpus(
             source, target, Filter(true() if len(ids) == release.samples else among(ids)), progress, own
         )
-    if count == release.samples:
-        row = target.execute(select(splits)).first()
-        if (
-            snapshot := take_snapshot(target, true(), row.id if row else None)
-        ).digest == release.digest and not rewrites:
-            first = {"at": release.at, "author": release.author}
-            store_release(target, release.facts["version"], release.query, snapshot, row, release.facts, **first)
+    if count == release.samples and not rewrites:
+        _add_release(source, target, view, release._asdict())
     return count
+
+
+def _add_release(source: Connection, target: Connection, view: View, release: Row) -> None:
+    """In the copy, a writer's id is the number that they have in the release."""
+    name, facts = release["facts"]["version"], {key: value for key, value in release.items() if key != "id"}
+    own = {"release_id": insert_row(target, schema.releases, **facts | {"name": name} | newest(target))}
+    for table in (schema.release_names, schema.release_groups, schema.release_members, schema.release_tags):
+        for rows in rows_of(source, table, table.c.release_id == view.release_id):
+            links = ({"writer_id": row["number"]} if row.get("writer_id") else {} for row in rows)
+            target.execute(table.insert(), [row | own | link for row, link in zip(rows, links, strict=True)])
+    for row in source.execute(select(schema.splits).filter_by(id=view.split_id)).mappings():
+        split = {key: value for key, value in row.items() if key != "id"} | {
+            "name": f"{release['facts']['split']}@{name}"
+        }
+        target.execute(
+            schema.release_splits.insert().values(split_id=insert_row(target, schema.splits, **split), own=True, **own)
+        )

@@ -111,6 +111,14 @@ def _samples_of(connection: Connection, number: int) -> dict[int, int]:
 
 
 def _refuse(connection: Connection, made: Import, ids: Sequence[int]) -> None:
+    holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
+    if names := list(
+        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, made.id)))
+    ):
+        raise ConflictError(
+            f"Import {made.id} cannot be retracted, since the release {some(names)} has its samples. "
+            "Take them out of use with `inkdb reject`."
+        )
     reasons = list(_reasons(connection, made.id, ids))
     if reasons:
         noun = "Merge" if made.format == MERGE else "Import"
@@ -137,11 +145,6 @@ def _reasons(connection: Connection, number: int, ids: Sequence[int]) -> Iterato
             f"There are decisions on {counted(len(decided), 'sample')}, id={named}: "
             f"first {some(list(dict.fromkeys(remedies)))}."
         )
-    holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
-    if names := list(
-        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, number)))
-    ):
-        yield f"Its samples are in the release {some(names)}, which never changes."
     bound = select(splits.c.name).join(schema.release_splits).join(releases).where(_added(releases, number))
     if names := list(connection.scalars(bound.where(~_added(splits, number)))):
         yield f"The split {some(names)} was made of a release that it brought: first use `inkdb split delete`."

@@ -1,0 +1,55 @@
+"""Vectors that are too many to keep in memory."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+
+from inkdb.errors import InkdbError
+from inkdb.records import Floats, Integers
+
+AT_ONCE = 10_000  # rows
+
+
+@dataclass(frozen=True, eq=False)
+class FileRows:
+    """Rows of a nameless temporary file. Indexing only picks some; they are read when numpy asks for an array."""
+
+    file: IO[bytes]
+    rows: Integers
+    width: int
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def empty(cls, count: int, like: Floats) -> "FileRows":
+        """The caller closes `file`."""
+        return cls(tempfile.TemporaryFile(prefix="inkdb-"), np.arange(count), like.shape[1], like.dtype)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), self.width
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: Any) -> "FileRows":
+        return replace(self, rows=self.rows[which])
+
+    def __setitem__(self, span: slice, values: Floats) -> None:
+        try:
+            self.file.seek(span.start * self.width * self.dtype.itemsize)
+            self.file.write(values.astype(self.dtype).tobytes())
+            self.file.flush()
+        except OSError as error:
+            raise InkdbError(
+                f"The features do not fit in {tempfile.gettempdir()} ({error.strerror}). Set TMPDIR to another folder."
+            ) from error
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        values = np.empty(self.shape, dtype or self.dtype)
+        for start in range(0, len(self), AT_ONCE):
+            # Mapped anew each time, or all that was read would count as this process's memory.
+            mapped = np.memmap(self.file, self.dtype, "r").reshape(-1, self.width)
+            values[start : start + AT_ONCE] = mapped[self.rows[start : start + AT_ONCE]]
+        return values

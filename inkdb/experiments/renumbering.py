@@ -1,0 +1,53 @@
+"""Trains a merged release under the ids that it was made with, so that a seed gives the same run in any corpus."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus.query.releases import first_class_ids, first_ids
+from inkdb.experiments.folds import FoldResult, Members
+from inkdb.records import Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Renumbering:
+    """Each leads from an id in this corpus to the first one, where those differ."""
+
+    samples: dict[int, int]
+    classes: dict[int, int]
+
+    @classmethod
+    def read(cls, connection: Any) -> "Renumbering":
+        return cls(first_ids(connection), first_class_ids(connection))
+
+    def applied(self, members: Members) -> Members:
+        ids = _mapped(members.ids, self.samples)
+        writers = np.where(members.writers < 0, -ids, members.writers)
+        own, order = (
+            replace(members, ids=ids, labels=_mapped(members.labels, self.classes), writers=writers),
+            ids.argsort(),
+        )
+        return Members(*(getattr(own, field.name)[order] for field in fields(own)))
+
+    def sample_ids(self, first: Integers) -> Integers:
+        """Back to this corpus's."""
+        return _mapped(first, {number: own for own, number in self.samples.items()})
+
+    def class_ids(self, first: Integers) -> Integers:
+        return _mapped(first, {number: own for own, number in self.classes.items()})
+
+    def undone(self, result: FoldResult) -> FoldResult:
+        predicted = [
+            replace(one, sample_ids=self.sample_ids(one.sample_ids), class_ids=self.class_ids(one.class_ids))
+            for one in result.predicted
+        ]
+        model = result.model and replace(
+            result.model, class_ids=self.class_ids(np.array(result.model.class_ids)).tolist()
+        )
+        return replace(result, predicted=predicted, model=model)
+
+
+def _mapped(ids: Integers, others: dict[int, int]) -> Integers:
+    flat = ids.ravel().tolist() if others else []
+    return np.array(list(map(others.get, flat, flat))).reshape(ids.shape) if flat else ids
