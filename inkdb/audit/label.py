@@ -22,6 +22,7 @@ WORTH_COMPARING = -0.4  # a score from which the writer's own samples are looked
 MOST_OWN, NEAREST_OWN = 50, 4  # of a writer's samples of a class
 SURE = 0.75  # a score that few right labels reach
 MOST_DECOYS = 2000
+_NO_ROWS = np.zeros(0, int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +80,10 @@ class LabelCheck:
         found, guessed, distances = self._found, self._guesses.best[:, 0], []
         if (writer := int(found.facts.writers[row])) == NONE:
             return 0.0
-        both = [self._own.get((writer, class_id), np.zeros(0, int))[:MOST_OWN] for class_id in (label, rival)]
-        if len(both[1]) and (guessed[both[0]] == rival).all() and (guessed[both[1]] == label).all():
+        both = [self._own.get((writer, class_id), _NO_ROWS)[:MOST_OWN] for class_id in (label, rival)]
+        if not len(both[1]):
+            return 0.0
+        if (guessed[both[0]] == rival).all() and (guessed[both[1]] == label).all():
             return HAND_LIMIT  # the two are swapped throughout
         for class_id, own in zip((label, rival), both, strict=True):
             own = own[found.originals[own] != found.originals[row]]
@@ -88,9 +91,9 @@ class LabelCheck:
             sound = own[guessed[own] == class_id]
             if not len(own := sound if len(sound) else own):
                 return 0.0
-            apart = np.linalg.norm(self._guesses.vectors[own] - self._guesses.vectors[row], axis=1)
+            apart = np.sqrt(np.square(self._guesses.vectors[own] - self._guesses.vectors[row]).sum(axis=1))
             distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
-        return float(np.clip(np.log(distances[0] / distances[1]), -HAND_LIMIT, HAND_LIMIT))
+        return min(max(float(np.log(distances[0] / distances[1])), -HAND_LIMIT), HAND_LIMIT)
 
     def _likely_wrong(self, rows: Integers, scores: Floats, raised: int) -> int:
         """Decoy labels show how wrong labels score. Hardly a right one scores as high as most of those do."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from inkdb.audit.survey import COARSE_DIMS, Survey
 from inkdb.corpus.query.columns import NONE
-from inkdb.recognition.parts import squared_distances
+from inkdb.recognition.parts import class_sums, squared_distances
 from inkdb.records import Floats, Integers
 
 MOST_COMPARED = 400  # samples of a group
@@ -39,7 +39,9 @@ class Means:
 
     def _totals(self, rows: Integers) -> tuple[Floats, Integers]:
         sums = np.zeros((len(self._classes), self._poses.shape[2]))
-        np.add.at(sums, self._numbers[rows], self._poses[0, rows])
+        if len(rows):
+            own = class_sums(self._poses[0, rows].astype(float), self._numbers[rows])
+            sums[: len(own)] = own
         sums[:, -1] = 0
         return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
 

@@ -5,29 +5,30 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from inkdb.records import Floats, Glyph
+from inkdb.batches import Strokes, are_ink
+from inkdb.records import Floats, Glyph, Ink
 
 MEASURES = ("size", "length", "thickness", "darkness")
 SIZE, LENGTH, THICKNESS, DARKNESS = range(len(MEASURES))
 NOTHING = 1e-9
 
 
-def measured(shapes: Sequence[Sequence[Floats] | Glyph]) -> Floats:
+def measured(samples: Sequence[Ink | Glyph]) -> Floats:
     """`size` is the longer side in the source's own units; `length` and `thickness` are shares of that side."""
-    glyphs = [_of_glyph(shape) for shape in shapes if isinstance(shape, Glyph)]
-    values = np.array(glyphs) if glyphs else _of_traces([shape for shape in shapes if not isinstance(shape, Glyph)])
+    if all(are_ink(samples)):
+        values = _of_traces(Strokes.of(samples))
+    else:
+        values = np.array([_of_glyph(sample) for sample in samples if isinstance(sample, Glyph)])
     logs: Floats = np.log(np.maximum(values, NOTHING))
     return logs
 
 
-def _of_traces(traces: Sequence[Sequence[Floats]]) -> Floats:
-    lengths = np.array([len(stroke) for strokes in traces for stroke in strokes])
-    counts = np.array([sum(map(len, strokes)) for strokes in traces])
-    points, firsts = np.concatenate([stroke for strokes in traces for stroke in strokes]), np.cumsum(counts) - counts
-    sizes = (np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)).max(axis=1)
+def _of_traces(strokes: Strokes) -> Floats:
+    points, lengths, firsts, (low, high) = strokes.points, strokes.lengths, strokes.firsts, strokes.bounds
+    sizes = (high - low).max(axis=1)
     moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     moves[np.cumsum(lengths) - lengths] = 0
-    ones = np.ones(len(traces))
+    ones = np.ones(len(sizes))
     return np.column_stack([sizes, np.add.reduceat(moves, firsts) / np.maximum(sizes, NOTHING), ones, ones])
 
 

@@ -30,7 +30,7 @@ def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neigh
         for leaf in _leaves(vectors[:, :CUT_DIMS], among, random):
             between = squared_distances(vectors[leaf], vectors[leaf])
             np.fill_diagonal(between, np.inf)
-            near = np.argpartition(between, min(COUNT, len(leaf)) - 1, axis=1)[:, :COUNT]
+            near = _nearest(between, min(COUNT, len(leaf)))
             found = np.sqrt(np.take_along_axis(between, near, axis=1))
             known = (leaf[near][:, :, None] == np.where(np.isfinite(distances[leaf]), indices[leaf], -1)[:, None]).any(
                 2
@@ -41,6 +41,18 @@ def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neigh
             distances[leaf] = np.take_along_axis(both, best, axis=1)
         progress("Comparing samples", tree + 1, trees)
     return Neighbours(indices, distances)
+
+
+def _nearest(between: Floats, count: int) -> Integers:
+    """The columns of each row's least values. Partitioning values is several times faster than their indices."""
+    if len(between) <= count:
+        return np.argpartition(between, count - 1, axis=1)
+    least = np.sort(np.partition(between, count, axis=1)[:, : count + 1])
+    tied, near = (np.diff(least) == 0).any(axis=1), np.empty((len(between), count), int)
+    near[tied] = np.argpartition(between[tied], count - 1, axis=1)[:, :count]
+    below = between < np.where(tied, 0, least[:, count])[:, None]
+    near[~tied] = np.flatnonzero(below).reshape(-1, count) % len(between)
+    return near
 
 
 def _leaves(vectors: Floats, rows: Integers, random: np.random.Generator) -> Iterator[Integers]:

@@ -9,7 +9,7 @@ from inkdb.audit.neighbours import Neighbours
 from inkdb.audit.overwritten import STRUCK, TWICE, overwritten
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
-from inkdb.recognition.boxes import groups_of, numbered
+from inkdb.recognition.boxes import groups_of, median, numbered
 from inkdb.records import Finding, Floats, Integers
 
 LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value
@@ -86,7 +86,7 @@ def _usual(values: Floats, keys: Integers) -> Floats:
     usual = np.tile(np.median(values, axis=0), (len(values), 1))
     for rows in groups_of(keys):
         if len(rows) >= LEAST_GROUP:
-            usual[rows] = np.median(values[rows], axis=0)
+            usual[rows] = median(values[rows])
     return usual
 
 

@@ -6,10 +6,10 @@ from functools import cache
 import cv2
 import numpy as np
 
-from inkdb.audit.survey import Survey
+from inkdb.audit.survey import BLOCK, Survey
 from inkdb.imaging.draw import picture
 from inkdb.imaging.isolated import normalize_picture
-from inkdb.recognition.parts import squared_distances
+from inkdb.recognition.parts import blocks, squared_distances
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Integers, Pixels
 
 TWICE, STRUCK = 1.45, 1.25  # times the usual length of line, from which a sample is looked at
@@ -35,18 +35,19 @@ def overwritten(found: Survey, rows: Integers, lengths: Floats) -> Iterator[tupl
     def usual_holes(label: int) -> float:
         return float(np.quantile([_holes(picture(one)) for one in found.load(members(label)[0][:20])], 0.8))
 
-    for row, length in zip(rows.tolist(), lengths.tolist(), strict=True):
+    loaded = (data for some in blocks(rows, BLOCK) for data in found.load(some))
+    for row, length, data in zip(rows.tolist(), lengths.tolist(), loaded, strict=True):
         own, (like, unlike) = members(label := int(found.facts.labels[row]))
-        if len(own) < LEAST_CLASS:
+        if len(own) < LEAST_CLASS or (isinstance(data, Ink) and sum(data.down) < 2):
             continue
         others = found.vectors[own[own != found.originals[row]]]
-        whole, (data,) = _distances(found.vectors[row : row + 1], others)[0], found.load(np.array([row]))
+        whole = _distances(found.vectors[row : row + 1], others)[0]
         if length >= TWICE and (halves := [half for pair in _halves(data) for half in pair]):
             worse = _distances(found.reduce(halves), others).reshape(-1, 2).max(axis=1).min()
             if worse <= min(like, NEARER * whole):
                 yield row, "doubled"
                 continue
-        if whole <= unlike or (isinstance(data, Ink) and sum(data.down) < 2):
+        if whole <= unlike:
             continue
         if _is_crossed(image := picture(data)) and _holes(image) >= max(usual_holes(label) + (length < TWICE), 1):
             yield row, "struck-out"

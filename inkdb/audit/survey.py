@@ -2,21 +2,31 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from inkdb.audit.measures import MEASURES, measured
+from inkdb.batches import Batch, are_ink
+from inkdb.blobs import digest_of
+from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import SampleColumns
-from inkdb.corpus.query.contents import contents
+from inkdb.corpus.query.contents import batch_of
 from inkdb.experiments.boxes import boxes_of
 from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
+from inkdb.recognition.parts import Features, blocks
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress
+from inkdb.workers import how_many
 
 BLOCK = 500  # samples
+BLOCKS_A_ROUND = 24
 DIMS = 160
 COARSE_DIMS = 40
 MOST_FITTED = 6000  # samples that the axes are found from
@@ -48,7 +58,7 @@ class Survey:
     originals: Integers
     starts: Floats
     boxes: Boxes
-    load: Callable[[Integers], list[Ink | Glyph]]
+    load: Callable[[Integers], Sequence[Ink | Glyph]]
     reduce: Callable[[Sequence[Ink | Glyph]], Floats]
 
 
@@ -56,31 +66,32 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     is_ink = bool(facts.is_ink[0])
     features = InkDirections() if is_ink else ImageGradients()
 
-    def loaded(ids: Integers) -> list[Ink | Glyph]:
+    def loaded(ids: Integers) -> Batch:
         with database.read() as connection:
-            return list(contents(connection, ids.tolist()))
+            return batch_of(connection, ids.tolist())
 
     # The axes know no labels, so they tell a fold's model nothing about the writers that it must not see.
-    some = np.sort(np.random.default_rng(0).permutation(facts.ids)[:MOST_FITTED])
-    fitted = [features.transform(loaded(some[start : start + BLOCK])) for start in range(0, len(some), BLOCK)]
+    some: Integers = np.sort(np.random.default_rng(0).permutation(facts.ids)[:MOST_FITTED])
+    fitted = [features.transform(loaded(ids)) for ids in blocks(some, BLOCK)]
     axes = PrincipalAxes(DIMS).fit(np.concatenate(fitted))
     coarse = axes.narrowed(COARSE_DIMS)
     vectors = np.empty((len(facts), axes.axes_.shape[1]), np.float32)
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), np.float32) if is_ink else None
     measures, prints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
     starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
-    for start in range(0, len(facts), BLOCK):
-        block = slice(start, start + BLOCK)
-        data = loaded(facts.ids[block])
-        plain = fitted[start // BLOCK] if len(some) == len(facts) else features.transform(data)
-        vectors[block] = axes.transform(plain)
-        if poses is not None and isinstance(features, InkDirections):
-            poses[:, block] = [_with_residue(coarse, pose) for pose in (plain, features.upside_down(plain))]
-            starts[block] = features.start_heights(plain)
-        shapes = [one.strokes() if isinstance(one, Ink) else one for one in data]
-        measures[block], prints[block] = measured(shapes), [_fingerprint(shape) for shape in shapes]
-        boxes[block] = measure_boxes(data)
-        progress("Reading samples", start + len(data), len(facts))
+    with ThreadPoolExecutor(how_many(None)) as threads:
+        # Products wait for a whole round, since their own threads would take the cores from these.
+        for begins in chunks(range(0, len(facts), BLOCK), BLOCKS_A_ROUND):
+            spans = [slice(first, first + BLOCK) for first in begins]
+            known = (fitted[first // BLOCK] if len(some) == len(facts) else None for first in begins)
+            done = list(threads.map(partial(_of_batch, features), (loaded(facts.ids[span]) for span in spans), known))
+            for block, (plain, *rest) in zip(spans, done, strict=True):
+                measures[block], prints[block], boxes[block] = rest
+                vectors[block] = axes.transform(plain)
+                if poses is not None and isinstance(features, InkDirections):
+                    poses[:, block] = [_with_residue(coarse, pose) for pose in (plain, features.upside_down(plain))]
+                    starts[block] = features.start_heights(plain)
+            progress("Reading samples", min(spans[-1].stop, len(facts)), len(facts))
     _, firsts, numbers = np.unique(prints, return_index=True, return_inverse=True)
     return Survey(
         facts,
@@ -97,13 +108,26 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     )
 
 
+def _of_batch(features: Features, batch: Batch, plain: Floats | None) -> tuple[Any, ...]:
+    """numpy and OpenCV do most of this, so threads share it out."""
+    plain = features.transform(batch) if plain is None else plain
+    return plain, measured(batch), _fingerprints(batch), measure_boxes(batch)
+
+
 def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
     kept = axes.transform(vectors)
     lost = ((vectors - axes.mean_) ** 2).sum(axis=1) - (kept**2).sum(axis=1)
     return np.column_stack([kept, np.sqrt(np.maximum(lost, 0))])
 
 
-def _fingerprint(shape: Sequence[Floats] | Glyph) -> bytes:
+def _fingerprints(batch: Batch) -> list[bytes]:
     """Of the pixels, or of the strokes alone: a copy may have lost its times or its pen-up points."""
-    arrays = [shape.crop] if isinstance(shape, Glyph) else [stroke + 0.0 for stroke in shape]
-    return hashlib.sha256(b"".join(repr(array.shape).encode() + array.tobytes() for array in arrays)).digest()[:16]
+    if not all(are_ink(batch)):
+        return [digest_of(glyph) for glyph in batch]
+    strokes = batch.strokes
+    points, lengths = (strokes.points + 0.0).data, strokes.lengths.data
+    spans = (pairwise([0, *np.cumsum(own).tolist()]) for own in (strokes.counts, strokes.sizes))
+    return [
+        hashlib.sha256(b"|".join((lengths[first:last], points[start:end]))).digest()[:16]
+        for (first, last), (start, end) in zip(*spans, strict=True)
+    ]

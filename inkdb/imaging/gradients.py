@@ -25,9 +25,10 @@ def direction_planes(dx: Floats, dy: Floats) -> Floats:
     return stacked
 
 
-def grid_weights(positions: Floats, grid: int, blur: float = 0.5) -> Floats:
-    """How much each position in 0..1 belongs to each of `grid` cells, as a new last axis. `blur` is in cells."""
-    offsets = (positions[..., None] * grid - (np.arange(grid) + 0.5)).astype(np.float32)
+def grid_weights(positions: Floats, grid: int, blur: float = 0.5, axis: int = -1) -> Floats:
+    """How much each position in 0..1 belongs to each of `grid` cells, as a new `axis`. `blur` is in cells."""
+    middles = np.moveaxis((np.arange(grid) + 0.5).reshape(-1, *[1] * positions.ndim), 0, axis)
+    offsets = (np.expand_dims(positions * grid, axis) - middles).astype(np.float32)
     weights: Floats = np.exp(offsets * offsets * np.float32(-0.5 / blur**2))
     return weights
 

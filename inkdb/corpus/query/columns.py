@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import chain
 
 import numpy as np
 from sqlalchemy import Connection, case, func, select
@@ -52,7 +53,10 @@ def sample_columns(connection: Connection, where: Where) -> SampleColumns:
     y_down = case((samples.c.y_axis == "down", 1), (samples.c.y_axis == "up", 0), else_=NONE)
     query = select(*(func.coalesce(samples.c[name], NONE) for name in names), y_down, samples.c.reviews)
     parts = connection.execute(query.where(where).order_by(samples.c.id)).partitions(CHUNK)
-    blocks = [np.zeros((0, len(names) + 2), np.int64), *(np.array(list(map(tuple, rows))) for rows in parts)]
+    blocks = [
+        np.zeros((0, len(names) + 2), np.int64),
+        *(np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), -1) for rows in parts),
+    ]
     return SampleColumns(*np.ascontiguousarray(np.concatenate(blocks).T))
 
 

@@ -21,7 +21,7 @@ def releases_with(connection: Connection, writer_id: int) -> dict[int, str]:
 def name_today(connection: Connection, frozen: str) -> str | None:
     """Of a writer who has this name in a release."""
     linked = select(writers.c.name).join_from(release_names, writers).where(release_names.c.name == frozen)
-    return connection.scalar(linked.limit(1))
+    return connection.execute(linked.limit(1)).scalar()
 
 
 def withdraw(connection: Connection, release_id: int, writer_ids: Sequence[int]) -> None:

@@ -8,10 +8,11 @@ from scipy.linalg.blas import sgemm, ssyrk
 from scipy.sparse import csr_array
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
-from inkdb.recognition.parts import BLOCK, Classifier
+from inkdb.recognition.parts import BLOCK, Classifier, blocks
 from inkdb.records import Floats, Integers, Mask
 
 SINGLE_BLOCKS = 32  # blocks that can be summed in single precision before rounding starts to tell
+IN_CACHE = 32  # rows of a kernel that the processor's cache holds
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
 
 
@@ -47,9 +48,10 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         return self
 
     def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> Floats:
+        room = np.empty((min(BLOCK, len(rows)), len(self.centres_)), np.float32)
         for number, start in enumerate(range(0, len(rows), BLOCK)):
             some = rows[start : start + BLOCK]
-            kernel = self._kernel(X[some])
+            kernel = self._kernel(X[some], room[: len(some)])
             ones = np.ones(len(some), np.float32)
             targets = csr_array((ones, (y[some], np.arange(len(some)))), (len(self.classes_), len(some)))
             if number == SINGLE_BLOCKS:
@@ -62,14 +64,17 @@ class KernelRidge(Classifier, name="kernel-ridge"):
             moments += sums.T - np.outer(sums.sum(axis=0), self.prior_)
         return gram
 
-    def _kernel(self, X: Floats) -> Floats:
+    def _kernel(self, X: Floats, room: Floats | None = None) -> Floats:
         # All products go through scipy: numpy has a BLAS of its own, and their waiting threads slow each other.
         X = np.asarray(X, np.float32)
-        kernel: Floats = sgemm(2 * float(self.scale_), self.centres_.T, X.T, trans_a=True).T
-        kernel -= self.scale_ * np.einsum("ij,ij->i", X, X)[:, None]
-        kernel -= self.scale_ * np.einsum("ij,ij->i", self.centres_, self.centres_)
-        np.exp(kernel, out=kernel)
-        kernel -= self.offset_
+        room = np.empty((len(X), len(self.centres_)), np.float32) if room is None else room
+        kernel: Floats = sgemm(2 * float(self.scale_), self.centres_.T, X.T, c=room.T, trans_a=True, overwrite_c=True).T
+        of_rows, of_centres = (self.scale_ * np.einsum("ij,ij->i", own, own) for own in (X, self.centres_))
+        for some, squares in zip(blocks(kernel, IN_CACHE), blocks(of_rows, IN_CACHE), strict=True):
+            some -= squares[:, None]
+            some -= of_centres
+            np.exp(some, out=some)
+            some -= self.offset_
         return kernel
 
     def scores(self, X: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from inkdb.imaging.draw import pictures
 from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights, unit_rows
 from inkdb.recognition.features.paths import even_paths
-from inkdb.recognition.parts import Features
+from inkdb.recognition.parts import Features, blocks
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink
 
 SPREAD = 4.8  # standard deviations of the ink that span the frame
@@ -55,6 +55,9 @@ class InkDirections(Features, name="ink-directions"):
         return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
 
     def of_paths(self, path: Floats, down: Floats) -> Floats:
+        return np.concatenate(list(map(self._of_block, blocks(path, _CACHE_BLOCK), blocks(down, _CACHE_BLOCK))))
+
+    def _of_block(self, path: Floats, down: Floats) -> Floats:
         weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
         middles = (path[:, 1:] + path[:, :-1]) / 2
         centre = (middles * weight).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
@@ -66,9 +69,10 @@ class InkDirections(Features, name="ink-directions"):
         # Orientations describe the picture alone, so that a stroke drawn backwards or out of order still matches.
         orientations = (planes[:, :4] + planes[:, 4:]) * down[:, None]
         planes = np.concatenate([planes * weight.transpose(0, 2, 1), orientations], axis=1)
-        across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid) for axis in (0, 1))
-        cells = (downwards[..., None] * across[..., None, :]).reshape(*down.shape, -1)
-        maps = np.sqrt(planes @ cells)
+        # With the steps on the last axis, numpy's loops are long.
+        across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid, axis=1) for axis in (0, 1))
+        cells = (downwards[:, :, None] * across[:, None]).reshape(len(down), -1, down.shape[1])
+        maps = np.sqrt(planes @ cells.transpose(0, 2, 1))
         coarse = path[:, np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
         shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
         parts = (unit_rows(maps[:, :8].reshape(len(path), -1)), unit_rows(maps[:, 8:].reshape(len(path), -1)))

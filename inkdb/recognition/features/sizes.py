@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from inkdb.recognition.boxes import UNKNOWN, Boxes, groups_of
+from inkdb.recognition.boxes import UNKNOWN, Boxes, groups_of, median
 from inkdb.recognition.parts import Part, blocks, squared_distances
 from inkdb.records import Floats, Integers
 
@@ -38,12 +38,12 @@ class Group(NamedTuple):
 
 
 def _spread(values: Floats) -> float:
-    return 1.48 * float(np.median(np.abs(values - np.median(values))))
+    return 1.48 * float(median(np.abs(values - median(values))))
 
 
 def _group(boxes: Boxes, rows: Integers) -> Group | None:
     values = boxes.values[rows]
-    if len(rows) < LEAST_SAMPLES or not (unit := np.median(values[:, :2].max(axis=1))) > 0:
+    if len(rows) < LEAST_SAMPLES or not (unit := median(values[:, :2].max(axis=1))) > 0:
         return None
     height, width = np.log(values[:, :2] / unit + THINNEST).T
     if (
@@ -51,7 +51,7 @@ def _group(boxes: Boxes, rows: Integers) -> Group | None:
         < 2 * NORMALISED
     ):
         return None
-    size, places = (height + width) / 2, (values[:, 2] - np.median(values[:, 2])) / unit
+    size, places = (height + width) / 2, (values[:, 2] - median(values[:, 2])) / unit
     edges = [_spread(places + side * values[:, 0] / unit) for side in (-0.5, 0, 0.5)]
     terms = np.column_stack([np.ones(len(rows)), height - width, size])
     return Group(rows, terms, places if min(edges) > NORMALISED / 2 and edges[1] < SCATTERED else None)
@@ -91,7 +91,7 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
         coefficients = np.linalg.solve(gram, sums[..., None])[..., 0]
         residues = values - (coefficients[y] * terms).sum(axis=1)
         for rows in members:
-            offsets[rows] = np.median(residues[rows])
+            offsets[rows] = median(residues[rows])
         residues -= offsets
         squares = np.bincount(y, weights * residues**2, count) + PRIOR * _spread(residues) ** 2
         spreads = np.maximum(np.sqrt(squares / (np.bincount(y, minlength=count) + PRIOR)), LEAST_SPREAD)
