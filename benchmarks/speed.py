@@ -30,6 +30,7 @@ import inkdb as library
 
 SIZES = (100_000, 1_000_000)
 DECODE = "import sys, cv2, pathlib\nfor p in pathlib.Path(sys.argv[1]).rglob('*.png'): cv2.imread(str(p), 0)"
+IMAGES = "import sys, inkdb\nwith inkdb.open(sys.argv[1]) as corpus: corpus.select().images()"
 
 
 def compare(name: str, ours: Callable[[], float], baseline: Callable[[], float], rounds: int) -> None:
@@ -45,24 +46,38 @@ def fresh(path: Path) -> Path:
     return path
 
 
+def everyday(corpus: Path, folders: list[Path], reader: list[object], work: Path) -> None:
+    def export(name: str) -> Callable[[], Measured]:
+        return lambda: inkdb(corpus, "export", name, fresh(work / "out"))
+
+    header("Command", "Seconds", "The plain reader's", "Ratio")
+    for name, run, rounds in (
+        ("`import unipen`", lambda: inkdb(fresh(corpus), "import", "unipen", *folders), 5),
+        ("`ls --json` of everything", lambda: inkdb(corpus, "ls", "--json"), 3),
+        ("`export unipen`", export("unipen"), 3),
+        ("`export npz`", export("npz"), 3),
+        ("`Selection.images()`", lambda: measure(sys.executable, "-c", IMAGES, corpus), 3),
+        ("`export images`", export("images"), 3),
+        ("`audit`", lambda: inkdb(corpus, "audit"), 3),
+        ("`audit` of one writer", lambda: inkdb(corpus, "audit", "writer=alek"), 3),
+    ):
+        compare(name, lambda run=run: run().seconds, lambda: measure(*reader).seconds, rounds)
+    print()
+
+
 def real(datasets: Path, work: Path, reader: str | None) -> None:
     unipen, glyphs = datasets / "ink/unipen", datasets / "glyphs/chars74k-kannada"
     folders, corpus = [unipen / "data" / name for name in ("1a", "1b", "1c")], work / "unipen.inkdb"
-    header("Command", "Seconds", "Baseline's", "Ratio")
     inkdb(corpus, "import", "unipen", *folders)
     if reader:
-        compare(
-            "Import UNIPEN 1a, 1b and 1c, against only reading them",
-            lambda: inkdb(fresh(corpus), "import", "unipen", *folders).seconds,
-            lambda: measure(*shlex.split(reader), *folders, "--include-dir", unipen / "include").seconds,
-            7,
-        )
+        everyday(corpus, folders, [*shlex.split(reader), *folders, "--include-dir", unipen / "include"], work)
+    header("Command", "Seconds", "Baseline's", "Ratio")
     pattern = ["--pattern", "img{label}-{writer}.png"]
     compare(
         "Import Chars74K's 16,425 images, against decoding them with OpenCV",
         lambda: inkdb(fresh(work / "chars.inkdb"), "import", "images", glyphs, *pattern).seconds,
         lambda: measure(sys.executable, "-c", DECODE, glyphs).seconds,
-        9,
+        5,
     )
     compare(
         "`ls writer=alek`, against importing sqlalchemy, typer and rich.table",

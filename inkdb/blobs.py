@@ -43,8 +43,8 @@ def pack_traces(
     channels: Sequence[str],
     y_axis: YAxis,
     resolution: tuple[float, float] | None,
-) -> Iterator[Packed]:
-    """As `pack`, for many traces at once. `points` are all their values in a row, and each fits an int16.
+) -> Iterator[tuple[Any, ...]]:
+    """As `pack`, for many traces, as plain tuples. `points` are all their values in a row, and each fits an int16.
 
     A trace is its components' lengths, negative for pen-up.
     """
@@ -60,7 +60,7 @@ def pack_traces(
             components = struct.pack(f"<I{len(signed)}i", len(signed), *signed)
         end = start + total * width
         digest = hashlib.sha256(head + components + wide[8 * start : 8 * end]).digest()[:HASH_BYTES]
-        yield Packed(
+        yield (
             digest,
             (names, x_per_mm, y_per_mm, None, b"\0" + components + small[2 * start : 2 * end]),
             y_axis,

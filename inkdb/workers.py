@@ -5,26 +5,22 @@ through its answer, they wait for the rest for ever. Here each worker has its ow
 """
 
 import atexit
-import gc
 import os
-import signal
+import pickle
+import subprocess
 import sys
-import threading
-import time
-import traceback
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from multiprocessing import Pipe, current_process
+from multiprocessing import current_process
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
+import cloudpickle
 from joblib import cpu_count
-from joblib.externals.loky.backend.process import LokyProcess
-from joblib.externals.loky.backend.reduction import dumps, loads
 
 from inkdb.errors import InkdbError
-from inkdb.records import RARELY
+from inkdb.worker import receive, send
 
 Result = TypeVar("Result")
 MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
@@ -34,6 +30,11 @@ THREAD_LIMITS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
     "OPENCV_FOR_THREADS_NUM",
+)
+# Ctrl-C is for the parent to handle.
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
+    "from inkdb.worker import serve; serve(int(sys.argv[1]))"
 )
 
 
@@ -50,18 +51,17 @@ class Workers:
     """Leaving the `with` block ends the workers, busy or not.
 
     Once one has died, every unfinished task raises an `InkdbError` with the message `if_one_dies`.
-    They are loky's processes, which unlike the standard library's do not run the user's script again.
+    Unlike the processes of `multiprocessing`, they do not run the user's script again.
     """
 
     def __init__(self, count: int, environment: Mapping[str, str], if_one_dies: str) -> None:
         self._count, self._environment, self._if_one_dies = count, dict(environment), if_one_dies
         self._processes: list[Any] = []
-        self._pipes: list[Any] = []
-        self._idle: SimpleQueue[Any] = SimpleQueue()  # the pipes that no thread is using
+        self._idle: SimpleQueue[Any] = SimpleQueue()  # the processes that no thread is using
         self._threads = ThreadPoolExecutor(count)
 
     def __enter__(self) -> Self:
-        atexit.register(self._close)  # a generator may be left inside the block, and Python waits for its children
+        atexit.register(self._close)  # a generator may be left inside the block
         try:
             for _ in range(self._count):
                 self._start()
@@ -77,25 +77,25 @@ class Workers:
         return self._threads.submit(self._ask, work, arguments)
 
     def _start(self) -> None:
-        ours, theirs = Pipe()
-        with theirs:
-            process = LokyProcess(target=_serve, args=(theirs, os.getpid()), env=self._environment)
-            process.start()
+        command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)]
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | self._environment
+        )
         self._processes.append(process)
-        self._pipes.append(ours)
-        self._idle.put(ours)
+        self._idle.put(process)
 
     def _ask(self, work: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-        task, pipe = dumps((work, arguments)), self._idle.get()
-        result: Result
+        task, process = cloudpickle.dumps((work, arguments)), self._idle.get()
         try:
-            pipe.send_bytes(task)
-            result, failure = pipe.recv()
+            send(process.stdin, task)
+            answer = receive(process.stdout)
         except (EOFError, OSError) as error:
             self._terminate()
             raise InkdbError(self._if_one_dies) from error
         finally:
-            self._idle.put(pipe)
+            self._idle.put(process)
+        result: Result
+        result, failure = pickle.loads(answer)
         if failure is not None:
             raise failure
         return result
@@ -111,35 +111,7 @@ class Workers:
         with suppress(RuntimeError):
             self._threads.shutdown(cancel_futures=True)
         for process in self._processes:
-            process.join()
-        for pipe in self._pipes:
-            pipe.close()
-
-
-def _serve(pipe: Any, parent: int) -> None:
-    """Ctrl-C is for the parent to handle, and a worker must not outlive a parent that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(RARELY)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    with suppress(EOFError, OSError):
-        while True:
-            pipe.send_bytes(_answer(pipe.recv_bytes()))
-
-
-def _answer(task: bytes) -> Any:
-    try:
-        work, arguments = loads(task)
-        return dumps((work(*arguments), None))
-    except Exception as error:
-        if not isinstance(error, InkdbError):
-            error.add_note(f"In a worker: {traceback.format_exc()}")
-        return dumps((None, error))
-    finally:
-        if sys.stdout:
-            sys.stdout.flush()
-
-
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent or os.name == "nt":
-        time.sleep(0.5)
-    os._exit(1)
+            process.wait()
+            for pipe in (process.stdin, process.stdout):
+                with suppress(OSError):
+                    pipe.close()

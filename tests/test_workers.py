@@ -31,12 +31,11 @@ def test_answers_and_errors_come_back_and_the_worker_goes_on():
 
 
 def test_one_death_fails_the_busy_and_the_waiting_tasks():
-    before = set(multiprocessing.active_children())
     with workers.Workers(2, {}, "died") as pool:
         for future in [pool.submit(time.sleep, 600), pool.submit(os._exit, 0), pool.submit(time.sleep, 600)]:
             with pytest.raises(InkdbError, match="died"):
                 future.result(100)
-    assert set(multiprocessing.active_children()) <= before
+    assert None not in [process.returncode for process in pool._processes]
 
 
 def test_a_script_that_leaves_workers_open_runs_once_and_ends():

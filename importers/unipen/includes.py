@@ -28,6 +28,7 @@ class Includes:
         self._folders = [os.path.realpath(folder) for folder in folders]
         self._given = None if include_dir is None else os.path.realpath(include_dir)
         self._real_folder = lru_cache(4096)(os.path.realpath)
+        self._places = lru_cache(4096)(self._places_of)
         self._find = lru_cache(4096)(self._find_from)
         self._include_dir = lru_cache(4096)(self._find_include_dir)
 
@@ -97,19 +98,16 @@ class Includes:
                     waiting += brings[path] - reached
         return [file for file in files if file in tops]
 
+    def _places_of(self, name: str, home: str) -> list[str]:
+        return [os.path.normpath(f"{place}/{name}") for place in (home, self._include_dir(home)) if place]
+
     def _included_by(self, file: str, ours: set[str], linked: bool) -> set[str]:
         found, home = set(), self._real_folder(os.path.dirname(file))
-        places = [place for place in (home, self._include_dir(home)) if place]
         with suppress(InputError):
             for statement in _INCLUDE.finditer("\n" + decode(read_bytes(file))[0]):
                 name = included_name(statement[1])
                 # Asking the file system is slow, and only a name that could be one of `ours` matters.
-                if (
-                    linked
-                    or " " in name
-                    or any(os.path.normpath(f"{place}/{name}") in ours for place in places)
-                    or os.path.isabs(name)
-                ):
+                if linked or " " in name or not ours.isdisjoint(self._places(name, home)) or os.path.isabs(name):
                     with suppress(InputError):
                         found.add(self.resolve(name, file, file))
         return {path for path in found if path}

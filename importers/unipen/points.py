@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from inkdb.batches import starts
 from inkdb.blobs import pack_traces
 from inkdb.errors import InputError
-from inkdb.records import MAX_POINTS, Floats, Ink, Packed
+from inkdb.records import MAX_POINTS, Floats, Ink, Integers
 
 from .declarations import Setting
 from .document import Component
 from .segments import LAST, Span
 
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+MOST_TEXT = 1 << 22  # characters at once, where many small samples may each name the same large component
 _BETWEEN = 99_999  # no plain value is this large
 _LONE_SIGN = re.compile(r"[-+](?![0-9])")
 
@@ -26,12 +29,16 @@ def text_of(component: Component) -> str:
     return component[0].texts[component[1]]
 
 
-def pack_whole(traces: Sequence[Sequence[Component]], setting: Setting) -> Iterator[Packed] | None:
-    """Many samples of whole components at once, which is several times faster than `ink_of` for each.
+def pack_plain(
+    traces: Sequence[Sequence[Component]], spans: Sequence[list[Span] | None], setting: Setting
+) -> Iterator[tuple[Any, ...]] | None:
+    """Many samples at once, which is several times faster than `ink_of` for each. Most have no `spans`.
 
     None unless all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
     """
     texts = [file.texts[statement] for trace in traces for file, statement, _ in trace]
+    if any(spans) and sum(map(len, texts)) > MOST_TEXT:
+        return None
     joined, width = f" {_BETWEEN} ".join([*texts, ""]), len(setting.channels)
     if ("-" in joined or "+" in joined) and _LONE_SIGN.search(joined):
         return None
@@ -49,6 +56,10 @@ def pack_whole(traces: Sequence[Sequence[Component]], setting: Setting) -> Itera
         or points.min() < -32767
     ):
         return None
+    if any(spans):
+        if (kept := _kept(traces, spans, rows)) is None:
+            return None
+        points, rows = points.reshape(-1, width)[kept[0]].ravel(), kept[1]
     lengths = iter(rows)
     signed = [
         [next(lengths) if file.keywords[i] == ".PEN_DOWN" else -next(lengths) for file, i, _ in trace]
@@ -57,6 +68,22 @@ def pack_whole(traces: Sequence[Sequence[Component]], setting: Setting) -> Itera
     if min(map(max, signed)) < 0:
         return None
     return pack_traces(points, signed, setting.channels, setting.y_axis, setting.resolution)
+
+
+def _kept(
+    traces: Sequence[Sequence[Component]], spans: Sequence[list[Span] | None], rows: list[int]
+) -> tuple[Integers, list[int]] | None:
+    """The points that the spans name, and how many those are of each component. None if one is out of range."""
+    ends = [
+        cut
+        for trace, own in zip(traces, spans, strict=True)
+        for cut in ([span[1:] for span in own] if own else [(0, LAST)] * len(trace))
+    ]
+    sizes = np.array(rows)
+    first, last = np.where(np.array(ends) == LAST, sizes[:, None] - 1, ends).T
+    if ((counts := last - first + 1) <= 0).any() or (last >= sizes).any():
+        return None
+    return np.arange(counts.sum()) + np.repeat(starts(sizes) + first - starts(counts), counts), counts.tolist()
 
 
 def ink_of(spans: list[Span], setting: Setting) -> Ink:

@@ -2,7 +2,9 @@
 
 import hashlib
 from dataclasses import dataclass
-from itertools import groupby
+from functools import lru_cache
+from itertools import groupby, starmap
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 from inkdb.blobs import pack, unpack
@@ -15,7 +17,7 @@ from inkdb.text.patterns import Pattern
 from . import segments
 from .declarations import Setting, channels_of, has_escapes, is_from_a_screen, setting_of
 from .document import Component, Document, Segment
-from .points import ink_of, pack_whole
+from .points import ink_of, pack_plain
 from .segments import LAST, PastTheEnd, Span
 from .statements import File
 
@@ -83,8 +85,14 @@ def sample_rows(reading: Reading, top: File, document: Document, options: Option
     single = [
         (k, next(iter(values))) for k, values in document.stated.items() if len(values) == 1 and k not in _PERSONAL
     ]
-    reading.headers = {storable(k[:100]): storable(text[:MAX_HEADER_LENGTH]) for k, text in single[:MAX_HEADERS]}
+    reading.headers = dict(starmap(_header, single[:MAX_HEADERS]))
     return rows
+
+
+@lru_cache(256)
+def _header(keyword: str, text: str) -> tuple[str, str]:
+    """Many files include the same headers."""
+    return storable(keyword[:100]), storable(text[:MAX_HEADER_LENGTH])
 
 
 def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
@@ -128,14 +136,14 @@ class _Sampler:
                     f"has segments that use its ink more than {MAX_USES} times over. Import a finer --level."
                 )
         rows: list[Row] = []
-        for (_, whole), run in groupby(drafts, lambda draft: (draft.setting.form, draft.spans is None)):
+        for _, run in groupby(drafts, attrgetter("setting.form")):
             own = list(run)
             for some_drafts in (own[start : start + AT_ONCE] for start in range(0, len(own), AT_ONCE)):
-                packed = pack_whole([d.components for d in some_drafts], own[0].setting) if whole else None
+                packed = pack_plain([d.components for d in some_drafts], [d.spans for d in some_drafts], own[0].setting)
                 if packed is None:
                     rows += filter(None, map(self._one_row, some_drafts))
                 else:
-                    rows += [(tuple(ink), *draft.facts) for ink, draft in zip(packed, some_drafts, strict=True)]
+                    rows += [(ink, *draft.facts) for ink, draft in zip(packed, some_drafts, strict=True)]
         return rows
 
     def _one_row(self, draft: _Draft) -> Row | None:

@@ -1,15 +1,19 @@
 """`inkml`: a traceGroup for each sample, with its points as they were read."""
 
+from __future__ import annotations
+
 import json
 import re
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 from xml.sax.saxutils import escape, quoteattr
 
-from inkdb.exporters.job import Job
 from inkdb.exporters.point_text import components, number
 from inkdb.exporters.traces import Traces, write_files
 from inkdb.records import Ink
 from inkdb.text.channels import for_inkml
+
+if TYPE_CHECKING:
+    from inkdb.exporters.job import Job
 
 _UNSPELLABLE = re.compile("[\0-\x1f\x7f-\x9f\ufeff\ufffe\uffff]")
 
@@ -18,13 +22,13 @@ def write(job: Job) -> None:
     write_files(job, ".inkml", _write_file)
 
 
-def _write_file(file: TextIO, job: Job, traces: Traces) -> None:
+def _write_file(file: TextIO, traces: Traces) -> None:
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<ink xmlns="http://www.w3.org/2003/InkML">\n')
-    details = job.writer_details.get(traces.writer or "", {})
+    details = traces.details
     said = {
         "writer": traces.writer,
         "session": traces.session,
-        "copyright": job.options.credit,
+        "copyright": traces.credit,
         "gender": details.get("sex"),
     }
     said |= {name: details.get(name) for name in ("age", "hand", "country")}

@@ -149,6 +149,11 @@ class Job:
         """The usual details that any writer has. Others may be a telephone number, and stay behind."""
         return [name for name in KEPT_DETAILS["writer"] if any(name in own for own in self.writer_details.values())]
 
+    @cached_property
+    def _details(self) -> dict[str, dict[str, str | None]]:
+        everyone = self.writer_details.items()
+        return {f"writer_{name}": {writer: own.get(name) for writer, own in everyone} for name in self.detail_names}
+
     def facts_of(self, block: Block, part: str) -> Block:
         """What every export says of its samples."""
         own = {
@@ -156,8 +161,7 @@ class Job:
             for name in ("id", "label", "writer", "session", "source", "position", "status", "labelled_by")
         }
         own |= {"split": [part] * len(block["id"])} if part else {}
-        details = [self.writer_details.get(writer) or {} for writer in block["writer"]]
-        return own | {f"writer_{name}": [one.get(name) for one in details] for name in self.detail_names}
+        return own | {name: list(map(of_writer.get, block["writer"])) for name, of_writer in self._details.items()}
 
 
 def rows_of(columns: Block) -> Iterator[dict[str, Any]]:

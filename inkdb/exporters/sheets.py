@@ -1,14 +1,20 @@
 """CSV files that a spreadsheet opens as text."""
 
-import csv
+from __future__ import annotations
+
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from inkdb.exporters.job import Job
 from inkdb.text.tables import guarded
 
+if TYPE_CHECKING:
+    from inkdb.exporters.job import Job
+
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 Write = Callable[[Mapping[str, Sequence[Any]]], None]
 
 
@@ -19,21 +25,27 @@ def sheet(path: Path) -> Iterator[Write]:
     The first call's keys are the header. The byte-order mark tells Excel the encoding.
     """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer, begun = csv.writer(file), False
+        begun = False
 
         def write(columns: Mapping[str, Sequence[Any]]) -> None:
             nonlocal begun
-            if not begun:
-                begun = True
-                writer.writerow(map(guarded, columns))
-            writer.writerows(zip(*map(_guarded, columns.values()), strict=True))
+            header, begun = [] if begun else [map(_cell, columns)], True
+            rows = chain(header, zip(*map(_cells, columns.values()), strict=True))
+            file.write("\r\n".join([*map(",".join, rows), ""]))
 
         yield write
 
 
-def _guarded(cells: Sequence[Any]) -> Iterable[Any]:
-    changed = {cell: safe for cell in set(cells) if type(cell) is str and (safe := guarded(cell)) != cell}
-    return map(changed.get, cells, cells) if changed else cells
+def _cells(values: Sequence[Any]) -> Iterable[str]:
+    """Most columns have few values, and spelling each once is several times faster than the csv module."""
+    if type(values[0]) is int and None not in values:
+        return map(str, values)
+    return map({value: _cell(value) for value in set(values)}.__getitem__, values)
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else guarded(value) if isinstance(value, str) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_numbers(job: Job, path: Path) -> None:

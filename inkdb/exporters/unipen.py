@@ -1,16 +1,20 @@
 """`unipen`: UNIPEN 1.0, with keywords of our own, declared, for what the format cannot say."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from inkdb.corpus.query.listing import Block
-from inkdb.exporters.job import Job
 from inkdb.exporters.point_text import Components, components, number
 from inkdb.exporters.traces import Traces, write_files
 from inkdb.records import Ink
 from inkdb.text.channels import declared, for_unipen
 from inkdb.text.names import printable
+
+if TYPE_CHECKING:
+    from inkdb.corpus.query.listing import Block
+    from inkdb.exporters.job import Job
 
 _CHANNELS = {"X", "Y", "T", "P", "Z", "B", "RHO", "THETA", "PHI"}
 _OWN = """\
@@ -29,9 +33,9 @@ def write(job: Job) -> None:
     write_files(job, ".dat", _write_file)
 
 
-def _write_file(file: TextIO, job: Job, traces: Traces) -> None:
+def _write_file(file: TextIO, traces: Traces) -> None:
     head = traces.first
-    source = _name(job.options.credit) if job.options.credit else "?"
+    source = _name(traces.credit) if traces.credit else "?"
     channels = for_unipen(head).channels
     file.write(f".VERSION 1.0\n{_OWN}")
     if head.declared or channels != head.channels:
@@ -44,7 +48,7 @@ def _write_file(file: TextIO, job: Job, traces: Traces) -> None:
         f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
     )
     file.write(f".SESSION {_name(traces.session)}\n.WRITER_ID {_name(traces.writer) if traces.writer else '?'}\n")
-    details = job.writer_details.get(traces.writer or "", {})
+    details = traces.details
     for name in ("age", "sex", "hand", "country", "skill", "info"):
         if value := " ".join(printable(details.get(name, "")).split()):
             file.write(

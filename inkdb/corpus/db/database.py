@@ -92,6 +92,13 @@ class Database:
         """A transaction that holds the corpus's one write lock from its start, so that what it reads stays true."""
         return self._transaction("write")
 
+    def append(self) -> AbstractContextManager[Connection]:
+        """As `write`, but a file does not check links, which is a third of the time for new samples.
+
+        It may only add rows, linked to others that it has just read. Deleting would leave their parts behind.
+        """
+        return self._transaction("write", unchecked=True)
+
     def checkpoint(self) -> None:
         """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
         if isinstance(self._storage, File) and not self._storage.read_only:
@@ -119,7 +126,7 @@ class Database:
             self.path.unlink()
 
     @contextmanager
-    def _transaction(self, mode: Mode) -> Iterator[Connection]:
+    def _transaction(self, mode: Mode, unchecked: bool = False) -> Iterator[Connection]:
         engine = self._storage.engine
         if self._process != os.getpid():  # a connection must not cross a fork
             _INHERITED.append(engine.pool)
@@ -127,7 +134,7 @@ class Database:
             self._process = os.getpid()
         try:
             self._storage.refresh()
-            options = {"mode": mode, "view": self.view if mode == "read" else None}
+            options = {"mode": mode, "unchecked": unchecked, "view": self.view if mode == "read" else None}
             with engine.connect().execution_options(**options) as connection, connection.begin() as transaction:
                 yield connection
                 if mode == "read":  # a dry run may have tried out a new name

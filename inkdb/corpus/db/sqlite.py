@@ -170,6 +170,11 @@ def _engine(uri: Callable[[], str]) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
+        if (unchecked := connection.get_execution_options().get("unchecked", False)) != connection.info.get(
+            "unchecked", False
+        ):
+            connection.exec_driver_sql(f"PRAGMA foreign_keys = {'OFF' if unchecked else 'ON'}")
+            connection.info["unchecked"] = unchecked
         if statement := _BEGIN.get(connection.get_execution_options().get("mode", "")):
             connection.exec_driver_sql(statement)
 

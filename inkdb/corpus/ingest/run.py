@@ -28,7 +28,7 @@ from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
 # A commit rewrites much of the index of keys, so the larger the corpus grows, the more samples share one.
-LEAST_BATCH, MOST_BATCH = 8000, 60_000  # samples
+LEAST_BATCH, MOST_BATCH = 20_000, 60_000  # samples
 BATCH_BYTES = 1 << 25
 BATCH_SECONDS = 1.0
 
@@ -62,6 +62,7 @@ class Ingest:
     ) -> None:
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else database.write
+        self._appending = database.read if dry_run else database.append
         self._store = Store(format_name, options)
         self._paths, self._update, self._dry_run = set(paths), update, dry_run
         self._command, self._earlier, self._batch = command, EarlierSources(self._paths), _Batch()
@@ -101,7 +102,7 @@ class Ingest:
         files, self._batch = self._batch.files, _Batch()
         if not files:
             return
-        with self._transaction() as connection:
+        with self._appending() as connection:
             alone = self._is_alone(connection)
             earlier = {} if alone else self._earlier.of(connection, files, self._store.import_id)
             plain = []

@@ -1,0 +1,71 @@
+"""A worker process. It loads nothing but what its tasks need, so that it starts quickly."""
+
+import gc
+import os
+import pickle
+import struct
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from typing import IO, Any
+
+from inkdb.errors import InkdbError
+from inkdb.records import RARELY
+
+_LENGTH = struct.Struct("<Q")
+
+
+def send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(_LENGTH.pack(len(message)))
+    pipe.write(message)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> bytes:
+    if len(head := pipe.read(_LENGTH.size)) == _LENGTH.size:
+        (length,) = _LENGTH.unpack(head)
+        if len(message := pipe.read(length)) == length:
+            return message
+    raise EOFError
+
+
+def serve(parent: int) -> None:
+    """Answers the tasks on standard input. Whatever they print goes to standard error."""
+    tasks, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    gc.set_threshold(RARELY)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            send(answers, _answer(receive(tasks)))
+    os._exit(0)
+
+
+def _answer(task: bytes) -> bytes:
+    try:
+        work, arguments = pickle.loads(task)
+        return _pickled((work(*arguments), None))
+    except Exception as error:
+        if not isinstance(error, InkdbError):
+            error.add_note(f"In a worker: {traceback.format_exc()}")
+        return _pickled((None, error))
+    finally:
+        sys.stdout.flush()
+
+
+def _pickled(answer: Any) -> bytes:
+    try:
+        return pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError):  # a class from the user's script, which has no name here
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(answer))
+
+
+def _end_with(parent: int) -> None:
+    """A worker must not outlive a parent that is killed."""
+    while os.getppid() == parent or os.name == "nt":
+        time.sleep(0.5)
+    os._exit(1)
