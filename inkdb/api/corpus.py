@@ -177,7 +177,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         from inkdb.api.backups import backups_beside
         from inkdb.corpus.upkeep.erase import erase, preview_erasure
 
-        with self._database.read() if dry_run else self._database.write() as connection:
+        with self._database.read() if dry_run else self._database.write("an erasure") as connection:
             done = (preview_erasure if dry_run else erase)(connection, clean(name, "writer"))
         backups = tuple(dict.fromkeys([*done.backups, *backups_beside(self.path)]))
         return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())

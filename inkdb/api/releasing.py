@@ -52,7 +52,7 @@ class Releasing:
         given = {"title": title, "licence": licence, "credit": credit, "language": language}
         texts: dict[str, Any] = {key: clean(text, key) if text else None for key, text in given.items()}
         check_languages(language)
-        with self._database.read() if dry_run else self._database.write() as connection:
+        with self._database.read() if dry_run else self._database.write("a release") as connection:
             name, chosen = unused_name(connection, releases, name), compile_query(connection, parse(query))
             with viewing(connection, chosen.view):
                 row = None if split is None else split_row(connection, split)

@@ -51,7 +51,7 @@ class Training:
             train_per_class=train_per_class,
             keep_copies_together=keep_copies_together or None,
         )
-        with self._database.write() as connection:
+        with self._database.write("a split") as connection:
             chosen = compile_query(connection, parse(query))
             with viewing(connection, chosen.view):
                 tested = None if test_where is None else compile_query(connection, parse(test_where))

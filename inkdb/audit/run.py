@@ -21,6 +21,7 @@ from inkdb.corpus.query import findings, listing
 from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns, source_path
 from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.releases import release_of_split
 from inkdb.corpus.query.syntax import parse
 from inkdb.corpus.splits.create import check_seed
 from inkdb.corpus.splits.read import members, split_names
@@ -135,6 +136,7 @@ def _leaks(database: Database, own: SampleColumns, found: Sequence[Finding], nam
         return [
             leak
             for name in split_names(connection)
+            if not release_of_split(connection, split_row(connection, name).id)  # nothing could mend that
             for leak in leaks(name, members(connection, split_row(connection, name).id), audited, copies, names)
         ]
 
@@ -145,7 +147,7 @@ def _store(
     own = own.subset(np.isin(own.ids, [i for one in found for i in one.ids]))
     columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), strict=True)
     seen = {i: (None if label == NONE else label, {0: "up", 1: "down"}.get(down)) for i, label, down in columns}
-    with database.write() as connection:
+    with database.write("an audit") as connection:
         former = CLASSES.former_names(connection)
         labels = {label for one in found for label in (one.suggested, *dict(one.best)) if label is not None}
         class_ids = {

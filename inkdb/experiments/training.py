@@ -94,7 +94,7 @@ def _store(
     }
     ids, labels = plan.renumbering.sample_ids(plan.members.ids), plan.renumbering.class_ids(plan.members.labels)
     seen = dict(zip(ids.tolist(), labels.tolist(), strict=True))
-    with database.write() as connection:
+    with database.write("a training run") as connection:
         stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
         names = [run_name(stem, request, values) for values in plan.settings]
         for name, values, own in zip(names, plan.settings, found, strict=True):

@@ -83,7 +83,7 @@ class Labelling:
 
     def close(self) -> None:
         """Let others have the samples of the present screen at once."""
-        with suppress(InkdbError), self._database.write() as connection:
+        with suppress(InkdbError), self._database.waiting(_give_up), self._database.write() as connection:
             labelling.claim(connection, self._holder, [])
 
     @property
@@ -268,3 +268,8 @@ def _started(work: Callable[[], Callable[[], None]]) -> Future[Callable[[], None
 
     Thread(target=run, daemon=True).start()
     return future
+
+
+def _give_up(holder: str) -> None:
+    """A claim that cannot be given back runs out by itself."""
+    raise ConflictError(f"{holder} has the corpus.")

@@ -4,8 +4,9 @@ import gc
 import os
 from contextlib import suppress
 from threading import Thread
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from rich.cells import set_cell_size
 from rich.segment import Segment
 from rich.style import Style
 from textual import events
@@ -14,13 +15,14 @@ from textual.strip import Strip
 from textual.widget import Widget
 from threadpoolctl import threadpool_limits
 
-from inkdb.errors import InkdbError
+from inkdb.errors import CorpusError, InkdbError
 from inkdb.review import graphics
 from inkdb.review.session import Review
 from inkdb.review.views.blind import BlindView
-from inkdb.review.views.desk import Desk
+from inkdb.review.views.desk import QUITTING, Desk
 from inkdb.review.views.lines import Line
 from inkdb.review.views.sample import SampleView
+from inkdb.text.names import printable
 
 if TYPE_CHECKING:
     from inkdb.labelling.session import Labelling
@@ -79,13 +81,39 @@ class ReviewApp(App[None], inherit_bindings=False):
 
             self.desk.open(LabellingView(self.desk, work))
         self.canvas = Canvas(self.desk)
+        self._leaving = False
 
     def compose(self) -> ComposeResult:
         yield self.canvas
 
     def on_mount(self) -> None:
+        self._watch_for_quitting()
         self.counting = Thread(target=self._count, daemon=True)
         self.counting.start()
+
+    def _watch_for_quitting(self) -> None:
+        """While a key waits for the corpus, no other is handled. So Ctrl-C is noticed as it is read."""
+        driver: Any = self._driver
+        process = driver.process_message
+
+        def watched(message: object) -> None:
+            self._leaving |= isinstance(message, events.Key) and message.key in QUITTING
+            process(message)
+
+        driver.process_message = watched
+
+    def tell_of_waiting(self, holder: str) -> None:
+        """Textual draws nothing until the key is done, so this goes straight to the last two lines."""
+        if self._leaving:
+            raise CorpusError(f"Not saved: {holder} has the corpus.")
+        width, height = self.size
+        told = (
+            f"Waiting for {printable(holder)} to finish with the corpus.",
+            "Your keys are kept, and saved then. Ctrl-C quits without them.",
+        )
+        for row, text in enumerate(told if self._driver else (), height - 1):
+            assert self._driver
+            self._driver.write(f"\x1b[{row};1H\x1b[0;7m{set_cell_size(text, width - 1)}\x1b[0m")
 
     def _count(self) -> None:
         with suppress(InkdbError):
@@ -123,7 +151,8 @@ def _run(app: ReviewApp, *, mouse: bool) -> None:
     gc.set_threshold(OFTEN)
     gc.freeze()
     try:
-        app.run(mouse=mouse)
+        with app.desk.work.corpus._database.waiting(app.tell_of_waiting):
+            app.run(mouse=mouse)
     finally:
         gc.unfreeze()
         gc.set_threshold(*thresholds)

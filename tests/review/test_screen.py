@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import pytest
 from builders import digits_file, here, state
 from rich.cells import cell_len
 from screens import drive
+from terminals import reviewing
 from textual import events
 
 import inkdb
@@ -165,3 +168,24 @@ def test_without_a_terminal_it_names_the_other_commands(digits, cli):
     assert outcome.status == 2
     assert "inkdb errors" in outcome.err
     assert "inkdb relabel" in outcome.err
+
+
+def test_a_reviewer_is_told_what_holds_the_corpus_and_loses_no_key(digits):
+    with reviewing(here(), "kind=ink") as terminal:
+        terminal.wait_for_sample(1)
+        with digits._database.write("a merge"):
+            terminal.press("kxk")
+            terminal.wait_for("Waiting for a merge by ", "Your keys are kept")
+        terminal.wait_for_sample(4)
+        assert [(s.status, s.reviewed) for s in digits.select("id=1..4")] == [
+            ("ok", True),
+            ("rejected", True),
+            ("ok", True),
+            ("ok", False),
+        ]
+        with digits._database.write():
+            terminal.press("x")
+            terminal.wait_for("Waiting for another program")
+            terminal.press("\x03")
+            assert terminal.process.wait(30) == 0
+    assert (len(digits.log()), list(Path().glob("*-busy"))) == (3, [])

@@ -16,6 +16,15 @@ to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circ
 Mode: TypeAlias = Literal["read", "write"] | None
 """A connection's `mode` execution option. With None, each statement stands alone."""
 Transaction: TypeAlias = Callable[[Mode], AbstractContextManager[Connection]]
+Task: TypeAlias = Literal["a merge", "an import", "a release", "a split", "a training run", "an audit", "an erasure"]
+"""What may hold the write lock for long. A server knows each by its place here, so new ones go last."""
+Waiting: TypeAlias = Callable[[str], None]
+"""A connection's `waiting` option is called about twice a second while it waits for the lock, with who has that.
+
+It then waits without limit, unless the call raises.
+"""
+SOMEONE = "another program"
+TURN = 0.5  # seconds between those calls
 
 
 class Storage(Protocol):
@@ -35,6 +44,9 @@ class Storage(Protocol):
 
     def explain(self, error: BaseException) -> str | None:
         """The cause and the remedy of one of the driver's errors, or None if it is a fault in inkdb."""
+
+    def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
+        """Lets those who wait know what has the write lock, which the connection has just got."""
 
     def checkpoint(self, connection: Connection) -> None: ...
 

@@ -4,7 +4,7 @@ import getpass
 import json
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, ExceptionContext, event, select
 from sqlalchemy.exc import DBAPIError
 
-from inkdb.corpus.db.backend import DAMAGED, Mode, Storage
+from inkdb.corpus.db.backend import DAMAGED, Mode, Storage, Task, Waiting
 from inkdb.corpus.db.backend import to_json as to_json
 from inkdb.corpus.db.schema import REVISION, changes, samples
 from inkdb.corpus.db.sqlite import File
@@ -30,6 +30,7 @@ class Database:
     """
 
     view: View | None = None
+    _waiting: Waiting | None = None
 
     def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False, untouched: bool = False) -> None:
         self._storage: Storage
@@ -88,16 +89,28 @@ class Database:
         """A consistent view, which blocks no writer."""
         return self._transaction("read")
 
-    def write(self) -> AbstractContextManager[Connection]:
-        """A transaction that holds the corpus's one write lock from its start, so that what it reads stays true."""
-        return self._transaction("write")
+    def write(self, task: Task | None = None) -> AbstractContextManager[Connection]:
+        """A transaction that holds the corpus's one write lock from its start, so that what it reads stays true.
+
+        Others who wait are told of the `task`.
+        """
+        return self._transaction("write", task)
 
     def append(self) -> AbstractContextManager[Connection]:
         """As `write`, but a file does not check links, which is a third of the time for new samples.
 
         It may only add rows, linked to others that it has just read. Deleting would leave their parts behind.
         """
-        return self._transaction("write", unchecked=True)
+        return self._transaction("write", "an import", unchecked=True)
+
+    @contextmanager
+    def waiting(self, told: Waiting) -> Iterator[None]:
+        """Within this, a write waits for its turn for as long as `told` lets it."""
+        before, self._waiting = self._waiting, told
+        try:
+            yield
+        finally:
+            self._waiting = before
 
     def checkpoint(self) -> None:
         """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
@@ -126,7 +139,7 @@ class Database:
             self.path.unlink()
 
     @contextmanager
-    def _transaction(self, mode: Mode, unchecked: bool = False) -> Iterator[Connection]:
+    def _transaction(self, mode: Mode, task: Task | None = None, unchecked: bool = False) -> Iterator[Connection]:
         engine = self._storage.engine
         if self._process != os.getpid():  # a connection must not cross a fork
             _INHERITED.append(engine.pool)
@@ -134,9 +147,15 @@ class Database:
             self._process = os.getpid()
         try:
             self._storage.refresh()
-            options = {"mode": mode, "unchecked": unchecked, "view": self.view if mode == "read" else None}
+            options = {
+                "mode": mode,
+                "unchecked": unchecked,
+                "waiting": self._waiting,
+                "view": self.view if mode == "read" else None,
+            }
             with engine.connect().execution_options(**options) as connection, connection.begin() as transaction:
-                yield connection
+                with self._storage.announcing(connection, task, author()) if task else nullcontext():
+                    yield connection
                 if mode == "read":  # a dry run may have tried out a new name
                     transaction.rollback()
         except (DBAPIError, self._storage.errors) as error:

@@ -1,14 +1,14 @@
 """A corpus on a PostgreSQL server: the tables of the database's current schema. Only this module loads psycopg."""
 
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 from sqlalchemy import Connection, LargeBinary, Text, create_engine, event
 
 from inkdb.corpus.db import backend
-from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
+from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, SOMEONE, TURN, Task, Transaction, Waiting, to_json
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, InkdbError, NoCorpusError, UsageError
 from inkdb.text.urls import password_of, without_password
@@ -27,6 +27,9 @@ LOCK = int.from_bytes(b"inkd")
 _CLIENT = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "keepalives_count": 4}
 _SERVER = "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+_HOLDER = f"""SELECT classid::bigint - {LOCK + 1}, usename FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE locktype = 'advisory' AND datname = current_database() AND objid = hashtext(current_schema())::oid
+        AND classid::bigint BETWEEN {LOCK + 1} AND {LOCK + len(get_args(Task))}"""
 OLD_READERS_WAIT: float = 5  # seconds
 _OLD_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
     AND (age(backend_xid) > age(%(mark)s::xid)
@@ -111,6 +114,12 @@ class Server:
             **dict.fromkeys(("42P01", "42703", "XX001", "XX002"), DAMAGED),
         }.get(state, f"the server refused ({told})." if state.startswith(("22", "40", "53", "57", "58")) else None)
 
+    def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
+        """By a second lock, whose number stands for the task."""
+        number = LOCK + 1 + get_args(Task).index(task)
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({number}, hashtext(current_schema()))")
+        return nullcontext()
+
     def checkpoint(self, connection: Connection) -> None:
         """The server keeps its own log."""
 
@@ -152,6 +161,22 @@ def _begin(connection: Connection) -> None:
     driver: Any = connection.connection.driver_connection
     if mode == "read":
         driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+    elif mode == "write" and (waiting := connection.get_execution_options().get("waiting")):
+        _wait_for_turn(driver, waiting)
     elif mode == "write":
         lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
         driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}")
+
+
+def _wait_for_turn(driver: Any, waiting: Waiting) -> None:
+    lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
+    start = f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {round(TURN * 1000)}"
+    while True:
+        try:
+            driver.execute(f"{start}; {lock}; SET LOCAL lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
+        except psycopg.errors.LockNotAvailable:
+            driver.execute("ROLLBACK")
+            holder = driver.execute(_HOLDER).fetchone()
+            waiting(f"{get_args(Task)[holder[0]]} by {holder[1]}" if holder else SOMEONE)
+        else:
+            return

@@ -4,15 +4,15 @@ import re
 import sqlite3
 import unicodedata
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
 
-from inkdb.corpus.db import backend
-from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, Transaction, to_json
+from inkdb.corpus.db import backend, lock_note
+from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, TURN, Task, Transaction, Waiting, to_json
 from inkdb.corpus.db.read_only import ReadOnlyFile, is_writable, uri_of
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, NoCorpusError
@@ -38,7 +38,7 @@ class File:
         self.name, self.path, self._real = str(path), path, path and path.resolve()
         self.created = path is None or _is_new(path, create)
         self._reader = None if path is None or self.created or is_writable(path) else ReadOnlyFile(path)
-        self.engine = _engine(self._uri)
+        self.engine = _engine(self._uri, self._real)
 
     @property
     def read_only(self) -> bool:
@@ -88,6 +88,9 @@ class File:
 
     def explain(self, error: BaseException) -> str | None:
         return _explain(error)
+
+    def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
+        return lock_note.noted(self._real, f"{task} by {author}") if self._real else nullcontext()
 
     def checkpoint(self, connection: Connection) -> None:
         connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
@@ -151,7 +154,7 @@ def _is_blank(path: Path) -> bool:
     return False
 
 
-def _engine(uri: Callable[[], str]) -> Engine:
+def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
     def connect() -> sqlite3.Connection:
         # pysqlite's own transaction handling is off, since it emits no BEGIN before DDL or SELECT.
         connection = sqlite3.connect(
@@ -175,10 +178,30 @@ def _engine(uri: Callable[[], str]) -> Engine:
         ):
             connection.exec_driver_sql(f"PRAGMA foreign_keys = {'OFF' if unchecked else 'ON'}")
             connection.info["unchecked"] = unchecked
-        if statement := _BEGIN.get(connection.get_execution_options().get("mode", "")):
-            connection.exec_driver_sql(statement)
+        mode, waiting = map(connection.get_execution_options().get, ("mode", "waiting"))
+        if mode == "write" and waiting and path:
+            _wait_for_turn(connection, path, waiting)
+        elif mode:
+            connection.exec_driver_sql(_BEGIN[mode])
+        if mode == "write" and path:
+            lock_note.forget(path)
 
     return engine
+
+
+def _wait_for_turn(connection: Connection, path: Path, waiting: Waiting) -> None:
+    driver: Any = connection.connection.driver_connection
+    driver.execute(f"PRAGMA busy_timeout = {round(TURN * 1000)}")
+    try:
+        while not driver.in_transaction:
+            try:
+                driver.execute(_BEGIN["write"])
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+                waiting(lock_note.holder_of(path))
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {round(backend.LOCK_WAIT * 1000)}")
 
 
 def _explain(error: BaseException) -> str | None:

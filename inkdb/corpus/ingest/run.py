@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -61,7 +62,7 @@ class Ingest:
         command: str = "import --update",
     ) -> None:
         self.summary = ImportSummary(dry_run=dry_run)
-        self._transaction = database.read if dry_run else database.write
+        self._transaction = database.read if dry_run else partial(database.write, "an import")
         self._appending = database.read if dry_run else database.append
         self._store = Store(format_name, options)
         self._paths, self._update, self._dry_run = set(paths), update, dry_run

@@ -38,7 +38,7 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
     if other.is_same(database):
         raise UsageError(f"{other.name}: is this corpus itself. Name the other one.")
     summary = MergeSummary(other.name, dry_run=dry_run)
-    with suppress(_DryRun), other.read() as theirs, database.write() as ours:
+    with suppress(_DryRun), other.read() as theirs, database.write("a merge") as ours:
         record = MergeRecord(ours, other.name, prefix)
         if is_empty(ours) and not prefix:
             _copy(theirs, ours, record, summary, progress)

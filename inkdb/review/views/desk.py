@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from inkdb.labelling.session import Labelling
 
 LEAST_WIDTH, LEAST_HEIGHT = 60, 18
+QUITTING = ("ctrl+c", "ctrl+q")
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Desk:
         self._message, self._alarming = message, False
 
     def press(self, name: str, character: str | None) -> None:
-        self.closed |= name in ("ctrl+c", "ctrl+q")
+        self.closed |= name in QUITTING
         if self.closed or (self._too_small and character != "q"):  # nobody decides what they cannot see
             return
         self.say("")
