@@ -163,6 +163,8 @@ class Selection:
         from inkdb.imaging.draw import WORTH_WORKERS, at_once, pictures
         from inkdb.parallel import mapped
 
+        if not isinstance(size, int | np.integer) or size < 1:
+            raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")
         with self._database.read() as connection:
             ids = listing.ids_in_order(connection, self._filter, self._limit, self._by_confidence)
             images, step = np.empty((len(ids), size, size), np.uint8), at_once(size)

@@ -17,7 +17,7 @@ def label(context: typer.Context, query: Query = None, pictures: Pictures = "aut
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         other = command(context, "relabel", "LABEL", "id=ID")
         raise UsageError(f"label needs a terminal (with ssh, add -t). Without one, use `{other}`.")
-    corpus = open_corpus(context)
+    corpus = open_corpus(context, patient=True)
     with output.progress_bar() as progress:
         work = inkdb.Labelling(corpus, joined(query), background=True, progress=progress)
     with work:

@@ -8,8 +8,9 @@ import typer
 
 import inkdb
 from inkdb.cli import output
-from inkdb.errors import UsageError
+from inkdb.errors import CorpusError, UsageError
 
+NOTICEABLE = 2  # seconds of waiting
 Query = Annotated[
     list[str] | None, typer.Argument(metavar="[QUERY]", help="Which samples, as in: writer=w01,w02 class=a")
 ]
@@ -66,9 +67,23 @@ class Settings:
     debug: bool = False
 
 
-def open_corpus(context: typer.Context) -> "inkdb.Corpus":
-    """The corpus, which is closed when the command ends."""
-    return context.with_resource(inkdb.open(context.obj.db))
+def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corpus":
+    """The corpus, which is closed when the command ends. A `patient` command waits for others without limit."""
+    from inkdb.corpus.db import backend
+
+    corpus = context.with_resource(inkdb.open(context.obj.db))
+
+    def waiting(holder: str, seconds: float) -> None:
+        if seconds >= backend.LOCK_WAIT and not patient:
+            raise CorpusError(
+                f"{corpus.name}: {holder} has kept it locked for {backend.LOCK_WAIT} seconds. "
+                "Try again when that has finished."
+            )
+        if seconds == NOTICEABLE:
+            output.note(f"Waiting for {holder} to finish with the corpus.")
+
+    context.with_resource(corpus._database.waiting(waiting))
+    return corpus
 
 
 def joined(query: list[str] | None) -> str:

@@ -17,7 +17,7 @@ WORTH_WORKERS = 15_000  # samples: fewer are drawn sooner than processes start
 
 def at_once(size: int) -> int:
     """How many pictures of this size to work on together."""
-    return max(min(1000, (1 << 23) // max(size, 1) ** 2), 1)
+    return max(min(1000, (1 << 23) // size**2), 1)
 
 
 def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:

@@ -270,6 +270,6 @@ def _started(work: Callable[[], Callable[[], None]]) -> Future[Callable[[], None
     return future
 
 
-def _give_up(holder: str) -> None:
+def _give_up(holder: str, seconds: float) -> None:
     """A claim that cannot be given back runs out by itself."""
     raise ConflictError(f"{holder} has the corpus.")

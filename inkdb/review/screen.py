@@ -81,7 +81,7 @@ class ReviewApp(App[None], inherit_bindings=False):
 
             self.desk.open(LabellingView(self.desk, work))
         self.canvas = Canvas(self.desk)
-        self._leaving = False
+        self._leaving = self.unsaved = False
 
     def compose(self) -> ComposeResult:
         yield self.canvas
@@ -102,9 +102,10 @@ class ReviewApp(App[None], inherit_bindings=False):
 
         driver.process_message = watched
 
-    def tell_of_waiting(self, holder: str) -> None:
+    def tell_of_waiting(self, holder: str, seconds: float) -> None:
         """Textual draws nothing until the key is done, so this goes straight to the last two lines."""
         if self._leaving:
+            self.unsaved = True
             raise CorpusError(f"Not saved: {holder} has the corpus.")
         width, height = self.size
         told = (
@@ -156,5 +157,9 @@ def _run(app: ReviewApp, *, mouse: bool) -> None:
     finally:
         gc.unfreeze()
         gc.set_threshold(*thresholds)
+    if app.unsaved:
+        raise InkdbError(
+            "You quit while waiting for the corpus, so the keys since then were not saved. Earlier ones were."
+        )
     if app.return_code:
         raise InkdbError("The screen stopped on an error. Every decision up to then is stored.")

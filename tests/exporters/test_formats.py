@@ -299,3 +299,14 @@ def test_force_removes_the_earlier_export_and_nothing_else(digits, cli):
         ".inkdb-export",
     }
     assert "corpus itself" in cli("export", "csv", "corpus.inkdb", "--force").err
+
+
+@pytest.mark.file_only
+def test_ctrl_c_in_the_middle_of_reading_is_only_an_interruption(digits, cli, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("inkdb.corpus.query.listing.BLOCK", 10)
+    monkeypatch.setattr("inkdb.exporters.drawing.pictures", interrupt)
+    outcome = cli("export", "idx", "out")
+    assert (outcome.status, outcome.err.strip(), list(Path().glob("*out*"))) == (130, "Interrupted.", [])

@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -187,5 +188,14 @@ def test_a_reviewer_is_told_what_holds_the_corpus_and_loses_no_key(digits):
             terminal.press("x")
             terminal.wait_for("Waiting for another program")
             terminal.press("\x03")
-            assert terminal.process.wait(30) == 0
+            terminal.wait_for("were not saved")
     assert (len(digits.log()), list(Path().glob("*-busy"))) == (3, [])
+
+
+def test_labelling_that_starts_during_a_merge_says_so_and_then_opens(digits):
+    with ExitStack() as stack:
+        with digits._database.write("a merge"):
+            terminal = stack.enter_context(reviewing(here(), "writer=w1", name="label"))
+            terminal.wait_for("Waiting for a merge by ")
+        terminal.wait_for("inkdb label", "keys")
+    assert digits.log() == []

@@ -181,6 +181,7 @@ def test_a_full_disk_changes_nothing(corpus, words):
     corpus.import_unipen(generate(Path("ink"), 2000))
     corpus.create_split("s", "class=c1,c2,c3,c4")
     corpus.close()
-    assert on_a_full_disk(300_000, *words.split()) == 1
+    for limit in (300_000, 500_000) if "merge" in words else (300_000,):  # while it is made, and while it is filled
+        assert on_a_full_disk(limit, *words.split()) == 1
     assert (corpus.check().ok, corpus.runs(), corpus.log()) == (True, [], [])
     assert list(Path().glob("*copy*")) == []

@@ -18,10 +18,10 @@ Mode: TypeAlias = Literal["read", "write"] | None
 Transaction: TypeAlias = Callable[[Mode], AbstractContextManager[Connection]]
 Task: TypeAlias = Literal["a merge", "an import", "a release", "a split", "a training run", "an audit", "an erasure"]
 """What may hold the write lock for long. A server knows each by its place here, so new ones go last."""
-Waiting: TypeAlias = Callable[[str], None]
-"""A connection's `waiting` option is called about twice a second while it waits for the lock, with who has that.
+Waiting: TypeAlias = Callable[[str, float], None]
+"""A connection's `waiting` option is called about twice a second while it waits for the lock.
 
-It then waits without limit, unless the call raises.
+It is given who has the lock and the seconds so far. The wait has no limit, unless the call raises.
 """
 SOMEONE = "another program"
 TURN = 0.5  # seconds between those calls

@@ -49,6 +49,8 @@ class Database:
                 self._upgrade(revision, untouched)
         except BaseException:
             self._storage.close()
+            if isinstance(self._storage, File):
+                self._storage.remove_if_blank()
             raise
 
     def _upgrade(self, revision: str, untouched: bool) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, get_args
 
@@ -171,12 +172,12 @@ def _begin(connection: Connection) -> None:
 def _wait_for_turn(driver: Any, waiting: Waiting) -> None:
     lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
     start = f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {round(TURN * 1000)}"
-    while True:
+    for turn in count(1):
         try:
             driver.execute(f"{start}; {lock}; SET LOCAL lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
         except psycopg.errors.LockNotAvailable:
             driver.execute("ROLLBACK")
             holder = driver.execute(_HOLDER).fetchone()
-            waiting(f"{get_args(Task)[holder[0]]} by {holder[1]}" if holder else SOMEONE)
+            waiting(f"{get_args(Task)[holder[0]]} by {holder[1]}" if holder else SOMEONE, turn * TURN)
         else:
             return

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -62,6 +63,12 @@ class File:
         self.engine.dispose()
         if self._reader:
             self._reader.close()
+
+    def remove_if_blank(self) -> None:
+        """After a creation that failed, unless another program has the file open."""
+        with suppress(OSError):
+            if self.created and self.path and _is_blank(self.path) and not Path(f"{self.path}-wal").exists():
+                self.path.unlink()
 
     def prepare(self, transaction: Transaction) -> str:
         with transaction("read") as connection:
@@ -193,13 +200,14 @@ def _wait_for_turn(connection: Connection, path: Path, waiting: Waiting) -> None
     driver: Any = connection.connection.driver_connection
     driver.execute(f"PRAGMA busy_timeout = {round(TURN * 1000)}")
     try:
-        while not driver.in_transaction:
+        for turn in count(1):
             try:
                 driver.execute(_BEGIN["write"])
+                return
             except sqlite3.OperationalError as error:
                 if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
                     raise
-                waiting(lock_note.holder_of(path))
+                waiting(lock_note.holder_of(path), turn * TURN)
     finally:
         driver.execute(f"PRAGMA busy_timeout = {round(backend.LOCK_WAIT * 1000)}")
 
@@ -213,6 +221,7 @@ def _explain(error: BaseException) -> str | None:
         "CORRUPT": DAMAGED,
         "BUSY": f"another program has kept it locked for {backend.LOCK_WAIT} seconds. Try again when "
         "that has finished.",
+        "LOCKED": "is still being read by this program. Finish that loop first.",
         "READONLY": "is read-only, so nothing was changed. Copy it to a folder that you can write to.",
         "CANTOPEN": "cannot be opened. Check the permissions of the file and its folder.",
         "FULL": "the disk is full, so the last step was not stored. Free some space and run the command again.",
