@@ -3,7 +3,7 @@
 Usage: python benchmarks/speed.py DATASETS [--reader COMMAND] [real] [scale] [large] [kills]
 
 COMMAND is a plain UNIPEN reader to compare with: it gets the data folders, then --include-dir and that folder.
-With no section named, all run. `large` is `scale` with training and the audit, and takes about 25 minutes.
+With no section named, all run. `large` is `scale` with training and the audit, and takes about 20 minutes.
 """
 
 import argparse
@@ -62,7 +62,6 @@ def everyday(corpus: Path, folders: list[Path], reader: list[object], work: Path
         ("`audit` of one writer", lambda: inkdb(corpus, "audit", "writer=alek"), 3),
     ):
         compare(name, lambda run=run: run().seconds, lambda: measure(*reader).seconds, rounds)
-    print()
 
 
 def real(datasets: Path, work: Path, reader: str | None) -> None:
