@@ -85,7 +85,7 @@ def test_unipen(corpus, data, monkeypatch):
 
     quickly = read()
     with monkeypatch.context() as patch:
-        patch.setattr(sampling, "pack_whole", lambda *_: None)
+        patch.setattr(sampling, "pack_plain", lambda *_: None)
         patch.setattr(sampling.segments, "plain_fields", lambda _: None)
         assert read() == quickly
 

@@ -1,4 +1,3 @@
-import multiprocessing
 import os
 
 import cv2
@@ -10,6 +9,7 @@ from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
 
 import inkdb
 from inkdb.importers.pages import PageImporter, importer
+from inkdb.workers import Workers
 
 ROWS = random_rows(0)
 RULED = ("grid", "dashed", "boxes")
@@ -260,17 +260,18 @@ def test_workers_and_later_pages_give_the_same_result(monkeypatch):
 def test_an_interrupted_import_stops_its_workers_at_once(corpus, monkeypatch):
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
     monkeypatch.setattr(importer, "REFERENCE_PAGES", 1)
-    files, before = [sheet(ROWS, seed).save(f"{seed}.bmp") for seed in range(9)], set(multiprocessing.active_children())
+    files, started, start = [sheet(ROWS, seed).save(f"{seed}.bmp") for seed in range(9)], [], Workers._start
+    monkeypatch.setattr(Workers, "_start", lambda pool: (start(pool), started.append(pool._processes[-1])))
 
     def progress(step, done, total):
         if done:
-            assert set(multiprocessing.active_children()) - before
+            assert [process.poll() for process in started] == [None, None]
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt) as caught:  # its traceback keeps the importer alive
         corpus.import_pages(files, jobs=2, progress=progress)
     assert "landed" in caught.value.__notes__[0]
-    assert set(multiprocessing.active_children()) <= before
+    assert None not in [process.returncode for process in started]
 
 
 def test_a_stored_scan_is_cut_again_keeping_decisions(corpus, cli):
