@@ -72,7 +72,7 @@ class Run(NamedTuple):
         xy = self.points if len(ink.channels) == 2 and ink.channels[0] == "X" else self.points[:, ink._xy_columns]
         xy = xy if down.all() else xy[np.repeat(down, np.abs(self.signed))]
         unit = np.full(len(self.counts), ink.resolution[0] if ink.resolution else 1.0)
-        points = xy.astype(np.float64)
+        points = xy.astype(np.float64, order="C")  # picking columns gives the other order
         points[:, 1] *= ink._y_factor
         return points, self.signed[down], np.add.reduceat(down * 1, starts(self.counts)), unit
 
