@@ -41,7 +41,9 @@ def export(
     credit: Credit = None,
     licence: Licence = None,
     language: Language = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the file, or in a folder what the last export put there.")
+    ] = False,
     jobs: Jobs = None,
     json: Json = False,
 ) -> None:

@@ -8,6 +8,11 @@ from pathlib import Path
 NAME = "SHA256SUMS"
 
 
+def checksum_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def note_checksums(folder: Path, sums: Iterable[tuple[str, str]]) -> None:
     """Each is a path below the folder, with its hash."""
     with (folder / NAME).open("a", encoding="utf-8", newline="\n") as file:
@@ -23,6 +28,5 @@ def checksums(folder: Path, parts: Iterable[str], known: Iterable[str] = ()) -> 
         )
         for path in (f"{part}/{name}" if part else name for name in names):
             if path != NAME and path not in known:
-                with (folder / path).open("rb") as file:
-                    found[path] = hashlib.file_digest(file, "sha256").hexdigest()
+                found[path] = checksum_of(folder / path)
     return found

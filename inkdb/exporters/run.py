@@ -98,7 +98,9 @@ def export(database: Database, name: str, destination: str, query: str, options:
             part = chosen if query or options.split or view else None
             count = write_corpus(connection, destination, part, options, database.path, progress)
             return Export(name, without_password(destination), count, {}, tuple(warnings if view else ()))
-        with staged(path, is_folder=is_folder, force=options.force, protected=database.path) as folder:
+        with staged(
+            path, is_folder=is_folder, force=options.force, protected=database.path, warn=warnings.append
+        ) as folder:
             job = Job(connection, chosen, parts, counts, options, folder, None if is_folder else path.name, progress)
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)

@@ -1,21 +1,38 @@
 """An export is written beside its destination, and moved there only when it is whole."""
 
-import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from inkdb.errors import ConflictError, InputError
+from inkdb.exporters.checksums import checksum_of
+from inkdb.exporters.manifest import exported_files, files_in, write_manifest
+from inkdb.text.names import some
 
-MANIFEST = ".inkdb-export"  # lists what an export put in a folder, so that --force removes that and nothing else
+
+class Move(NamedTuple):
+    source: Path
+    target: Path
 
 
 @contextmanager
-def staged(destination: Path, *, is_folder: bool, force: bool, protected: Path | None) -> Iterator[Path]:
-    """An empty folder to write in. Its files go into `destination`, or unless `is_folder` into its parent."""
+def staged(
+    destination: Path,
+    *,
+    is_folder: bool,
+    force: bool,
+    protected: Path | None,
+    warn: Callable[[str], object] = lambda warning: None,
+) -> Iterator[Path]:
+    """An empty folder to write in. Its files go into `destination`, or unless `is_folder` into its parent.
+
+    With `force`, they replace the file that is named, or in a folder the files of the last export.
+    """
     destination = Path(os.path.abspath(destination))
     try:
         _refuse(destination, is_folder, force, protected)
@@ -27,11 +44,13 @@ def staged(destination: Path, *, is_folder: bool, force: bool, protected: Path |
             yield stage / "new"
             destination.parent.mkdir(parents=True, exist_ok=True)
             if is_folder:
-                (stage / "new" / MANIFEST).write_text(json.dumps(sorted(os.listdir(stage / "new"))))
-            if is_folder and not inside:
+                write_manifest(stage / "new")
+            if inside:
+                _replace_export(stage, destination, protected, warn)
+            elif is_folder:
                 (stage / "new").rename(destination)
             else:
-                _swap(stage, destination if inside else destination.parent, force, protected, inside)
+                _replace_files(stage, destination.parent, force, protected)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     except OSError as error:
@@ -56,37 +75,92 @@ def _refuse(destination: Path, is_folder: bool, force: bool, protected: Path | N
 
 
 def _protect(path: Path, protected: Path | None) -> None:
-    if protected and (
-        protected.resolve().is_relative_to(path.resolve()) or (path.exists() and path.samefile(protected))
-    ):
+    """Refuse to replace a corpus that is in use."""
+    if protected and path.exists() and path.samefile(protected):
         raise ConflictError(f"{path}: is or holds the corpus itself. Export to somewhere else.")
     if os.path.exists(f"{path}-wal"):
         raise ConflictError(f"{path}: is a corpus that is open, or was not closed. Name another file.")
 
 
-def _swap(stage: Path, folder: Path, force: bool, protected: Path | None, whole: bool) -> None:
-    """Move the old entries out and the new ones in, and put everything back if that fails."""
+def _replace_files(stage: Path, folder: Path, force: bool, protected: Path | None) -> None:
+    """Put in place an export of one file, with those that are named after it."""
     new = os.listdir(stage / "new")
-    old = [name for name in dict.fromkeys(new + (_listed(folder) if whole else [])) if os.path.lexists(folder / name)]
+    old = [name for name in new if os.path.lexists(folder / name)]
     for name in old:
-        _protect(folder / name, protected)
-        if not force:
-            raise ConflictError(f"{folder / name}: already exists. Name another, or replace it with --force.")
+        _refuse(folder / name, False, force, protected)
+    _carry_out([*_discarding(stage, folder, old), *(Move(stage / "new" / name, folder / name) for name in new)])
+
+
+def _replace_export(stage: Path, folder: Path, protected: Path | None, warn: Callable[[str], object]) -> None:
+    """Put a folder export in place of the last one. A file of that which someone has edited is kept, renamed."""
+    old = exported_files(folder)
+    edited = [path for path, digest in old.items() if digest and checksum_of(folder / path) != digest]
+    for path in (path for path in old if "/" not in path):
+        _protect(folder / path, protected)
+    kept = [Move(folder / path, _edited_name(folder / path)) for path in edited]
+    discarded = _discarding(stage, folder, sorted(old.keys() - edited))
+    _refuse_foreign(folder, files_in(stage / "new"), {(folder / path) for path in old})
+    _carry_out([*kept, *discarded, *_arrivals(stage / "new", folder)])
+    _remove_emptied(folder, old)
+    if kept:
+        names = [move.target.relative_to(folder).as_posix() for move in kept]
+        warn(f"Files of the last export had been edited, and are kept under other names: {some(names)}.")
+
+
+def _edited_name(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.edited{number if number > 1 else ''}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _discarding(stage: Path, folder: Path, paths: Iterable[str]) -> list[Move]:
+    """Old files go into the stage, from where they can come back until the new ones are in place."""
     (stage / "old").mkdir()
-    moves = [(folder / name, stage / "old" / name) for name in old] + [(stage / "new" / n, folder / n) for n in new]
-    made: list[tuple[Path, Path]] = []
+    return [Move(folder / path, stage / "old" / str(number)) for number, path in enumerate(paths)]
+
+
+def _refuse_foreign(folder: Path, new: Iterable[str], old: set[Path]) -> None:
+    """Refuse if something that no export made is where a new file or one of its folders must go."""
+    in_the_way = set()
+    homes: set[Path] = set()
+    for path in map(Path, new):
+        homes.update(path.parents[:-1])
+        if folder / path not in old and os.path.lexists(folder / path):
+            in_the_way.add(path.as_posix())
+    for home in homes:
+        place = folder / home
+        if place not in old and (place.is_symlink() or place.is_file()):
+            in_the_way.add(home.as_posix())
+    if in_the_way:
+        raise ConflictError(
+            f"{folder}: this export would replace {some(sorted(in_the_way))}, which no export made. "
+            "Nothing was changed. Move that away, or name another folder."
+        )
+
+
+def _arrivals(new: Path, folder: Path) -> Iterator[Move]:
+    """A new folder moves whole, unless one of its name is there already."""
+    for entry in os.scandir(new):
+        if entry.is_dir() and (folder / entry.name).is_dir():
+            yield from _arrivals(new / entry.name, folder / entry.name)
+        else:
+            yield Move(new / entry.name, folder / entry.name)
+
+
+def _carry_out(moves: Iterable[Move]) -> None:
+    """Make all the moves, or if one fails, none."""
+    made: list[Move] = []
     try:
-        for source, target in moves:
-            source.rename(target)
-            made.append((source, target))
+        for move in moves:
+            move.source.rename(move.target)
+            made.append(move)
     except BaseException:
-        for source, target in reversed(made):
-            target.rename(source)
+        for move in reversed(made):
+            move.target.rename(move.source)
         raise
 
 
-def _listed(folder: Path) -> list[str]:
-    with suppress(OSError, ValueError, TypeError):
-        present = set(os.listdir(folder))
-        return [name for name in json.loads((folder / MANIFEST).read_text()) if name in present]
-    return []
+def _remove_emptied(folder: Path, removed: Iterable[str]) -> None:
+    homes = {home for path in removed for home in Path(path).parents[:-1]}
+    for home in sorted(homes, reverse=True):
+        with suppress(OSError):  # it has other files
+            (folder / home).rmdir()

@@ -1,0 +1,79 @@
+"""Which of a folder's files an earlier export made, and so may be replaced.
+
+`.inkdb-export` names the export's top entries, and its `SHA256SUMS` every file in them.
+"""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from inkdb.exporters import checksums
+
+NAME = ".inkdb-export"
+LAST_LISTED = "croissant.json"  # an export ends its checksums with this file, so later lines are someone else's
+# Exports of the first release had no checksums. In their folders, they made only files with such names.
+_EARLY_FILE = re.compile(r"[0-9]+\.png|metadata\.(jsonl|parquet)|[0-9]{5,}-.*\.(dat|inkml)")
+
+
+def write_manifest(folder: Path) -> None:
+    """List all that is in a folder that an export has just filled."""
+    (folder / NAME).write_text(json.dumps(sorted(os.listdir(folder))))
+
+
+def files_in(folder: Path) -> Iterator[str]:
+    """The paths of all files below a folder, with forward slashes. Links are not followed."""
+    for entry in os.scandir(folder):
+        if entry.is_dir(follow_symlinks=False):
+            yield from (f"{entry.name}/{path}" for path in files_in(folder / entry.name))
+        else:
+            yield entry.name
+
+
+def exported_files(folder: Path) -> dict[str, str | None]:
+    """The files that are still there of the last export into the folder, each with its checksum if it has one."""
+    entries = _listed_entries(folder)
+    if entries is None:
+        return {}
+    has_sums = checksums.NAME in entries
+    sums = _listed_sums(folder) if has_sums else {}
+    present = set(os.listdir(folder))
+    found: dict[str, str | None] = {NAME: None}
+    for entry in entries:
+        if entry not in present or (folder / entry).is_symlink():
+            continue
+        if (folder / entry).is_file():
+            found[entry] = sums.get(entry)
+            continue
+        for inner in files_in(folder / entry):
+            path = f"{entry}/{inner}"
+            is_early = not has_sums and _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
+            if path in sums or is_early:
+                found[path] = sums.get(path)
+    return found
+
+
+def _listed_entries(folder: Path) -> list[str] | None:
+    """The names in the manifest, or None if it is missing or damaged."""
+    try:
+        listed = json.loads((folder / NAME).read_text("utf-8"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(listed, list):
+        return None
+    return [name for name in listed if isinstance(name, str)]
+
+
+def _listed_sums(folder: Path) -> dict[str, str]:
+    sums = {}
+    try:
+        with (folder / checksums.NAME).open(encoding="utf-8", errors="replace") as lines:
+            for line in lines:
+                digest, _, path = line.rstrip("\n").partition("  ")
+                sums[path] = digest
+                if path == LAST_LISTED:
+                    return sums
+    except OSError:
+        pass
+    return {}
