@@ -11,7 +11,7 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 import inkdb
-from inkdb.review.screen import ReviewApp
+from inkdb.terminal.screen import ReviewApp
 
 COLUMNS, LINES, WIDE, HIGH, MARGIN = 90, 26, 10, 20, 12
 PAPER, INK, FAINT = "#fcfcfa", "#1c1c1c", "#77777a"

@@ -8,6 +8,7 @@ import numpy as np
 
 from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError, LineError, OtherFormat, UsageError
+from inkdb.importer import ImportContext, Importer
 from inkdb.records import MAX_POINTS, Floats, Found, Ink, Packed, Problem, Reading, YAxis
 from inkdb.text.archives import uncompressed
 from inkdb.text.decoding import MAX_TEXT_BYTES, read_bytes
@@ -16,7 +17,7 @@ MAX_PROBLEMS = 10_000  # in one file
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 
 
-class FileImporter:
+class FileImporter(Importer):
     """A subclass has `samples`, which gives each one or the error that cost it. The file may be compressed."""
 
     reads_archives = True
@@ -26,9 +27,9 @@ class FileImporter:
         raise NotImplementedError
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        return unpacked(self._read_packed(files, given))
+        return unpacked(self.read_packed(files, given))
 
-    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return map(self._reading, files)
 
     def _reading(self, path: str) -> Reading:
@@ -53,6 +54,12 @@ class FileImporter:
 
 def _problem(path: str, error: InputError) -> Problem:
     return Problem(path, error.line if isinstance(error, LineError) else None, str(error))
+
+
+def refuse_two_labels(context: ImportContext, option: str | None) -> None:
+    """`option` names the importer's own option that sets labels, if one was given."""
+    if option and "label" in context.pattern_fields:
+        raise UsageError(f"Both the pattern's {{label}} and the {option} that you gave set labels. Use one of them.")
 
 
 def unpacked(readings: Iterator[Reading]) -> Iterator[Reading]:

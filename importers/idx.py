@@ -12,12 +12,14 @@ import numpy as np
 
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
+from inkdb.importer import ImportContext, Importer
 from inkdb.records import Reading, Writer
 from inkdb.text.decoding import read_bytes, read_text
 from inkdb.text.formats import advice
 from inkdb.text.names import counted
 
 from .decoding import Scan
+from .files import refuse_two_labels
 from .images import MAX_PIXELS, is_light_set, sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
@@ -25,7 +27,7 @@ MAX_IMAGES = 5_000_000
 _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
-class IdxImporter:
+class IdxImporter(Importer):
     """The `idx` entry of the `inkdb.importers` group."""
 
     reads_archives = True
@@ -33,7 +35,10 @@ class IdxImporter:
     def __init__(self, *, labels: str, writers: str | None = None, transpose: bool = False) -> None:
         self._labels, self._writers, self._transpose = labels, writers, transpose
 
-    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def begin(self, context: ImportContext) -> None:
+        refuse_two_labels(context, "labels")
+
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return self.read(files, given, packed=True)
 
     def read(self, files: Sequence[str], given: Sequence[str], *, packed: bool = False) -> Iterator[Reading]:

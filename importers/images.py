@@ -13,6 +13,7 @@ import numpy as np
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
+from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.parallel import in_order
 from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading
 from inkdb.text.decoding import read_bytes
@@ -22,6 +23,7 @@ from .columns import Columns
 from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
 from .decoding.png import plain_png
 from .files import unpacked
+from .folder_labels import doubts
 from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
 
 FILES_AT_ONCE = 100
@@ -30,7 +32,7 @@ WORTH_PROCESSES = 2000  # files
 MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
 
 
-class ImageImporter:
+class ImageImporter(Importer):
     """The `images` entry of the `inkdb.importers` group. Without a pattern or a table, a file's folder is its label."""
 
     default_pattern = "{label}/*"
@@ -40,11 +42,18 @@ class ImageImporter:
         self, *, jobs: int | None = None, table: str | None = None, columns: Mapping[str, str] | None = None
     ) -> None:
         self._jobs, self._table, self._wanted = jobs, table, Columns(columns, FILE)
+        self._label_map = ""
+
+    def begin(self, context: ImportContext) -> None:
+        self._label_map = context.options.get("label_map", "")
+
+    def finish(self, ending: ImportEnding) -> None:
+        ending.warnings += doubts(ending.by_default, ending.skipped, [self._label_map])
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        return unpacked(self._read_packed(files, given))
+        return unpacked(self.read_packed(files, given))
 
-    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         paths = [self._table] if self._table else hugging_face_tables(files)
         if self._wanted.given and not paths:
             raise UsageError("--column names the columns of a table. Give that with --table FILE.")

@@ -19,7 +19,9 @@ _PUBLIC = {
     "api.corpus": ("Corpus", "open"),
     "api.dataset": ("Dataset",),
     "api.splits": ("Split",),
-    "api.importing": ("Importer", "ImportOptions"),
+    "api.importing": ("ImportOptions",),
+    "importer": ("ImportContext", "ImportEnding", "Importer"),
+    "blobs": ("pack",),
     "api.selection": ("Selection",),
     "audit.pairs": ("ConfusedPair",),
     "audit.run": ("Audit",),
@@ -38,7 +40,16 @@ _PUBLIC = {
     "corpus.runs.read": ("Run",),
     "corpus.splits.read": ("Part",),
     "corpus.ingest.summary": ("ImportSummary",),
-    "errors": ("ConflictError", "CorpusError", "InkdbError", "InputError", "NotFoundError", "QueryError", "UsageError"),
+    "errors": (
+        "ConflictError",
+        "CorpusError",
+        "InkdbError",
+        "InputError",
+        "NotFoundError",
+        "QueryError",
+        "UnconfirmedError",
+        "UsageError",
+    ),
     "experiments.reports": ("Confusion", "Report", "Score"),
     "experiments.comparing": ("Changed", "Comparison"),
     "recognition.model": ("Model",),
@@ -60,7 +71,7 @@ _PUBLIC = {
         "Writer",
     ),
     "review.session": ("Review",),
-    "review.screen": ("run_labelling", "run_review"),
+    "terminal.screen": ("run_labelling", "run_review"),
     "corpus.query.votes": ("Vote",),
     "experiments.agreement": ("Agreement", "Disagreement", "PairAgreement"),
     "labelling.session": ("Labelling", "Screen"),
@@ -76,12 +87,12 @@ if TYPE_CHECKING:
     from inkdb.api.corpus import Corpus as Corpus
     from inkdb.api.corpus import open as open
     from inkdb.api.dataset import Dataset as Dataset
-    from inkdb.api.importing import Importer as Importer
     from inkdb.api.importing import ImportOptions as ImportOptions
     from inkdb.api.selection import Selection as Selection
     from inkdb.api.splits import Split as Split
     from inkdb.audit.pairs import ConfusedPair as ConfusedPair
     from inkdb.audit.run import Audit as Audit
+    from inkdb.blobs import pack as pack
     from inkdb.collecting.server import Standing as Standing
     from inkdb.corpus.collecting.coverage import Coverage as Coverage
     from inkdb.corpus.collecting.coverage import Shortfall as Shortfall
@@ -111,6 +122,7 @@ if TYPE_CHECKING:
     from inkdb.errors import InputError as InputError
     from inkdb.errors import NotFoundError as NotFoundError
     from inkdb.errors import QueryError as QueryError
+    from inkdb.errors import UnconfirmedError as UnconfirmedError
     from inkdb.errors import UsageError as UsageError
     from inkdb.experiments.agreement import Agreement as Agreement
     from inkdb.experiments.agreement import Disagreement as Disagreement
@@ -121,6 +133,9 @@ if TYPE_CHECKING:
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
     from inkdb.exporters.run import Export as Export
+    from inkdb.importer import ImportContext as ImportContext
+    from inkdb.importer import ImportEnding as ImportEnding
+    from inkdb.importer import Importer as Importer
     from inkdb.labelling.session import Labelling as Labelling
     from inkdb.labelling.session import Screen as Screen
     from inkdb.recognition.model import Model as Model
@@ -144,9 +159,9 @@ if TYPE_CHECKING:
     from inkdb.records import Reading as Reading
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
-    from inkdb.review.screen import run_labelling as run_labelling
-    from inkdb.review.screen import run_review as run_review
     from inkdb.review.session import Review as Review
+    from inkdb.terminal.screen import run_labelling as run_labelling
+    from inkdb.terminal.screen import run_review as run_review
     from inkdb.text.decoding import read_bytes as read_bytes
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)

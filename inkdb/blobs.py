@@ -20,7 +20,10 @@ _DAMAGED = "A stored sample cannot be decoded, so the corpus is damaged. See wha
 
 
 def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
-    """`png` is a file that decodes to exactly a glyph's crop, which then need not be compressed again."""
+    """Ink or a glyph as it is stored.
+
+    `png` is a file that decodes to exactly a glyph's crop, which then need not be compressed again.
+    """
     if isinstance(data, Packed):
         return data
     if isinstance(data, Glyph):

@@ -36,6 +36,10 @@ class ConflictError(InkdbError):
     """A request that clashes with what the corpus already holds."""
 
 
+class UnconfirmedError(ConflictError):
+    """A decision that looks like a slip. It is stored once the person has confirmed it."""
+
+
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence naming the known words most like `word`, with a leading space; empty when none is near."""
     names = list(known)

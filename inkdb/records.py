@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
@@ -168,7 +168,7 @@ class Reading:
 
 
 class StoredSamples(Protocol):
-    """What the page importer may ask of the corpus. A page's key is its file's hash and its number."""
+    """What an importer may ask about the corpus's samples. A page's key is its file's hash and its number."""
 
     def class_of(self, label: str) -> str:
         """The class that a layout's label will be stored as."""
@@ -216,9 +216,14 @@ class ReturnedCell(NamedTuple):
 
 
 class StoredSheets(Protocol):
-    """What the importer of sheets may ask of the corpus. `writers` are the names that are or were in use."""
+    """What an importer may ask about the sheets that the corpus printed."""
 
-    writers: set[str]
+    @property
+    def writers(self) -> set[str]:
+        """The names that are or were in use."""
+
+    def missing(self, arriving: Iterable[str]) -> list[MissingPage]:
+        """The pages that have not come back, apart from those with the `arriving` codes."""
 
     def page(self, code: str) -> PrintedPage | None:
         """None if this corpus did not print it."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import has_light_ink
+from inkdb.importer import ImportContext
 from inkdb.records import Found, Problem, Reading
 from inkdb.text.names import counted
 
 from ..columns import USUAL, Columns, Facts
 from ..decoding import Scan, decode
-from ..files import FileImporter
+from ..files import FileImporter, refuse_two_labels
 from ..images import MAX_PIXELS, is_light_set, sample_of
 from . import named, parquet, pixel_csv
 from .labels import numbered_out_of_order, read_labels
@@ -43,11 +44,14 @@ class ArrayImporter(FileImporter):
         self._shape, self._transpose, self._wanted = shape, transpose, Columns(columns, FIELDS)
         self._labels_path, self._labels = labels, read_labels(labels, self._wanted) if labels else {}
 
-    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def begin(self, context: ImportContext) -> None:
+        refuse_two_labels(context, "labels" if self._labels_path else None)
+
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         files = [path for path in files if path != self._labels_path]
         if self._labels and len(files) != 1:
             raise UsageError(f"--labels goes with one file of pictures, and there are {len(files):,}.")
-        return super()._read_packed(files, given)
+        return super().read_packed(files, given)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         count = len(next(iter(self._labels.values()))) if self._labels else None

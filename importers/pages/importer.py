@@ -12,11 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
+from inkdb.importer import ImportContext, Importer
 from inkdb.parallel import in_order
 from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, StoredSamples
 from inkdb.text.names import clean
 
 from ..decoding import decode
+from ..files import refuse_two_labels
 from .cutting import Region, Settings, cut_page
 from .files import PageJob, jobs_of, loaded
 from .form.learning import MOST_PAGES
@@ -40,7 +42,7 @@ NO_BLANK = "none"  # for `recut`, which otherwise takes the blank that a page wa
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
 
 
-class PageImporter:
+class PageImporter(Importer):
     """The `pages` entry of the `inkdb.importers` group."""
 
     reads_archives = True
@@ -92,6 +94,12 @@ class PageImporter:
         self._font, self._jobs = font, jobs
         self._overlays = None if overlay is None else Overlays(overlay, None if font == NO_FONT else font)
         self.stored: StoredSamples | None = None
+        labelling = {"layout": layout, "layouts": layouts, "label": label}
+        self._labelled_by = next((option for option, value in labelling.items() if value is not None), None)
+
+    def begin(self, context: ImportContext) -> None:
+        refuse_two_labels(context, self._labelled_by)
+        self.stored = context.samples
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return self.read_scans(loaded(path) for path in files)

@@ -10,6 +10,7 @@ import cv2
 from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
+from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.records import SHEET, Found, Place, PrintedPage, Reading, ReturnedCell, StoredSheets, Writer
 from inkdb.text.names import counted
 from inkdb.workers import how_many
@@ -32,6 +33,8 @@ from .repeats import IN_CELL, is_same_writing
 COPY = "another filled copy of this sheet came first, so this may be by someone else"
 REJECTED = "an earlier picture of this cell was rejected"
 LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
+_NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
+
 Cells = Mapping[Cell, ReturnedCell]
 
 
@@ -43,10 +46,11 @@ class _Filled:
     attributes: dict[str, str]
 
 
-class SheetImporter:
+class SheetImporter(Importer):
     """The `sheets` entry of the `inkdb.importers` group. `seen` are the codes of the pages that had writing."""
 
     reads_archives = True
+    allows_recut = False
 
     def __init__(self, *, overlay: str | None = None, jobs: int | None = None) -> None:
         self._jobs, self._overlays = jobs, None if overlay is None else Overlays(overlay, None)
@@ -54,6 +58,18 @@ class SheetImporter:
         self.seen: dict[str, dict[tuple[str, int], Cells]] = {}
         self._fonts: dict[Layout, FontShapes] = {}
         self._copies: set[str] = set()
+
+    def begin(self, context: ImportContext) -> None:
+        if context.pattern_fields & {"writer", "label"} or context.options.keys() & _NAMING_OPTIONS:
+            raise UsageError(
+                "A sheet says itself whose it is and what its labels are. "
+                "Leave out --writer, --writer-prefix, --label-map and --code-points, and those fields of --pattern."
+            )
+        self.stored = context.sheets
+
+    def finish(self, ending: ImportEnding) -> None:
+        assert self.stored
+        ending.missing += self.stored.missing(self.seen if ending.dry_run else ())
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         for job, work in self._started(job for path in files for job in jobs_of(loaded(path))):

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from inkdb.errors import InputError
+from inkdb.importer import Importer
 from inkdb.parallel import in_order
 from inkdb.records import Found, Packed, Problem, Reading, YAxis
 from inkdb.text.archives import is_folder, size_of
@@ -23,7 +24,7 @@ BYTES_AT_ONCE = 1 << 21
 WORTH_FILES, WORTH_BYTES = 800, 12 << 20
 
 
-class UnipenImporter:
+class UnipenImporter(Importer):
     """The `unipen` entry of the `inkdb.importers` group."""
 
     reads_archives = True
@@ -49,9 +50,9 @@ class UnipenImporter:
         )
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        return unpacked(self._read_packed(files, given))
+        return unpacked(self.read_packed(files, given))
 
-    def _read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         folders = [path for path in given if is_folder(path)]
         includes, named = Includes(folders, self._include_dir), set(given)
         wanted = includes.outside_libraries(files, named)

@@ -1,8 +1,8 @@
 """The corpus, as programs and the command line use it."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -41,12 +41,13 @@ def default_path() -> str:
     return os.environ.get("INKDB_DB") or DEFAULT_PATH
 
 
-def open(path: PathLike | None = None, *, create: bool = False) -> "Corpus":
+def open(path: PathLike | None = None, *, create: bool = False, user: str | None = None) -> "Corpus":
     """Open the corpus at `path`, `$INKDB_DB` or `corpus.inkdb`. With `create`, make it if it is not there.
 
-    A `postgresql://` URL is a corpus on a server.
+    A `postgresql://` URL is a corpus on a server. Changes and votes are recorded under `user`: by default
+    `$INKDB_USER`, else the login name.
     """
-    return Corpus(Database(default_path() if path is None else path, create=create))
+    return Corpus(Database(default_path() if path is None else path, create=create, user=user))
 
 
 @contextmanager
@@ -92,6 +93,18 @@ class Corpus(Collecting, Importing, Training, Releasing):
     def path(self) -> Path | None:
         """None for a corpus on a server."""
         return self._database.path
+
+    @property
+    def user(self) -> str:
+        """The name under which changes and votes are recorded."""
+        return self._database.user
+
+    def waiting(self, told: Callable[[str, float], None]) -> AbstractContextManager[None]:
+        """Within this, a change waits for its turn without limit, or until `told` raises.
+
+        `told` is called about twice a second, with what holds the corpus and the seconds so far.
+        """
+        return self._database.waiting(told)
 
     def recut(
         self,

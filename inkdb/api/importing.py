@@ -2,14 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
-from inkdb.api.folder_labels import doubts
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError, UsageError, nearest
+from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.records import Found, Packed, Problem, Progress, Reading, no_progress
 from inkdb.text.formats import advice
 from inkdb.text.names import counted, printable, some, storable
@@ -24,17 +24,6 @@ Paths: TypeAlias = PathLike | Sequence[PathLike]
 ENTRY_POINTS = "inkdb.importers"
 SHOWN, PREVIEW_COLUMNS = 4, 18
 MOST_NOTES = 5
-
-
-class Importer(Protocol):
-    """A class in the entry-point group `inkdb.importers`. Its constructor takes the format's own options.
-
-    It may have a `default_pattern`, which applies when the user gives none. With `reads_archives`, the files are
-    the members of the archives that the user names, for `inkdb.read_bytes`. With `previews`, a few samples are drawn.
-    """
-
-    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        """One reading for each file. `given` are the files and folders as the user named them."""
 
 
 class ImportOptions(TypedDict, total=False):
@@ -52,21 +41,44 @@ class ImportOptions(TypedDict, total=False):
     progress: Progress
 
 
-def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
+def importer_class(name: str) -> Any:
+    """What is installed under the name, or None."""
     from importlib.metadata import entry_points
 
     known = entry_points(group=ENTRY_POINTS)
-    if name not in known.names:
-        raise UsageError(
-            f"There is no importer '{name}'.{nearest(name, known.names)} Installed: {some(sorted(known.names))}."
-        )
-    make = known[name].load()
+    return known[name].load() if name in known.names else None
+
+
+def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
+    """The importer that is installed under the name, made with its own options."""
+    from importlib.metadata import entry_points
+
+    if (make := importer_class(name)) is None:
+        known = sorted(entry_points(group=ENTRY_POINTS).names)
+        raise UsageError(f"There is no importer '{name}'.{nearest(name, known)} Installed: {some(known)}.")
     try:
         inspect.signature(make).bind(**settings)
     except TypeError as error:
         raise UsageError(f"The importer {name} cannot take these options: {error}.") from error
-    importer: Importer = make(**settings)
+    made = make(**settings)
+    return made if isinstance(made, Importer) else _adapted(made)
+
+
+def _adapted(plug_in: Any) -> Importer:
+    """A class that does not derive from `Importer` has that one's defaults for whatever it lacks."""
+    importer = Importer()
+    for member in ("default_pattern", "reads_archives", "previews", "read"):
+        setattr(importer, member, getattr(plug_in, member, getattr(importer, member)))
     return importer
+
+
+def context_of(database: Database, naming: "Naming", options: Mapping[str, Any]) -> ImportContext:
+    """What an importer is told before it reads."""
+    from inkdb.corpus.collecting.sheets import PrintedPages
+    from inkdb.corpus.ingest.references import CorpusReferences
+
+    fields = frozenset(naming.pattern.names if naming.pattern else ())
+    return ImportContext(dict(options), fields, CorpusReferences(database, naming.class_of), PrintedPages(database))
 
 
 def plain(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,7 +93,6 @@ def run_import(
     database: Database, name: str, paths: Paths, settings: Mapping[str, Any], options: ImportOptions
 ) -> ImportSummary:
     from inkdb.api.naming import Naming
-    from inkdb.corpus.collecting.sheets import missing_pages
     from inkdb.corpus.ingest.run import Ingest
 
     if unknown := set(options) - set(ImportOptions.__annotations__):
@@ -91,28 +102,17 @@ def run_import(
     settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
     importer = importer_named(name, settings)
-    files = files_under(given, in_archives=getattr(importer, "reads_archives", False))
+    files = files_under(given, in_archives=importer.reads_archives)
     naming = Naming(
         session=shared.get("session"),
         writer=shared.get("writer"),
         prefix=shared.get("writer_prefix"),
         pattern=shared.get("pattern"),
-        default_pattern=getattr(importer, "default_pattern", None),
+        default_pattern=importer.default_pattern,
         code_points=shared.get("code_points"),
         label_map=shared.get("label_map"),
     )
-    if (
-        naming.pattern
-        and "label" in naming.pattern.names
-        and (both := {"layout", "layouts", "label", "labels"} & set(settings))
-    ):
-        raise UsageError(
-            f"Both the pattern's {{label}} and the {both.pop()} that you gave set labels. Use one of them."
-        )
-    if name == "pages":
-        lend_references(importer, database, naming)
-    if name == "sheets":
-        _lend_sheets(importer, database, naming, shared)
+    importer.begin(context_of(database, naming, shared))
     readmit = shared.pop("readmit", False)
     recorded = _recorded(settings | shared)
     ingest = Ingest(
@@ -124,33 +124,14 @@ def run_import(
         dry_run=dry_run,
         readmit=readmit,
     )
-    readings = getattr(importer, "_read_packed", importer.read)(files, given)
-    shown = SHOWN if getattr(importer, "previews", False) else 0
+    readings = importer.read_packed(files, given)
+    shown = SHOWN if importer.previews else 0
     summary = take_in(ingest, readings, naming, given, len(files), progress, importer=name, shown=shown)
-    if name == "images":
-        summary.warnings += doubts(naming.by_default, summary.skipped, [shared.get("label_map", "")])
-    if name == "sheets":
-        with database.read() as connection:
-            summary.missing = missing_pages(connection, getattr(importer, "seen", ()) if dry_run else ())
+    ending = ImportEnding(naming.by_default, summary.skipped, dry_run)
+    importer.finish(ending)
+    summary.warnings += ending.warnings
+    summary.missing += ending.missing
     return summary
-
-
-def _lend_sheets(importer: Any, database: Database, naming: "Naming", shared: Mapping[str, Any]) -> None:
-    from inkdb.corpus.collecting.sheets import PrintedPages
-
-    named = {"writer", "label"} & set(naming.pattern.names if naming.pattern else ())
-    if named or shared.keys() & {"writer", "writer_prefix", "label_map", "code_points"}:
-        raise UsageError(
-            "A sheet says itself whose it is and what its labels are. "
-            "Leave out --writer, --writer-prefix, --label-map and --code-points, and those fields of --pattern."
-        )
-    importer.stored = PrintedPages(database)
-
-
-def lend_references(importer: Any, database: Database, naming: "Naming") -> None:
-    from inkdb.corpus.ingest.references import CorpusReferences
-
-    importer.stored = CorpusReferences(database, naming.class_of)
 
 
 def take_in(
@@ -161,7 +142,7 @@ def take_in(
     total: int,
     progress: Progress,
     *,
-    importer: str = "pages",
+    importer: str,
     shown: int = 0,
 ) -> ImportSummary:
     """`given` are the paths that the user named: a file among them must be of the format.

@@ -1,21 +1,24 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
 from typing import Any
 
-from inkdb.api.importing import PathLike, importer_named, lend_references, plain, take_in
+from inkdb.api.importing import PathLike, context_of, importer_class, importer_named, plain, take_in
 from inkdb.api.naming import Naming
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.ingest.provenance import StoredPage, scan_of, stored_pages
+from inkdb.corpus.ingest.provenance import StoredScan, scan_of, stored_scans
 from inkdb.corpus.ingest.run import Ingest
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import NotFoundError, UsageError
-from inkdb.records import Progress, Reading, Writer
+from inkdb.importer import Importer
+from inkdb.records import Found, Problem, Progress, Reading, Writer
 from inkdb.text.archives import is_file
 
+CUTTER = "pages"  # the importer that cuts
 _CARRIED = ("binarize", "rtl", "rotate", "region", "blank", "font")  # these hold unless they are given anew
 
 
@@ -28,49 +31,102 @@ def recut(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
-    settings, map_path = plain(given), plain({"path": label_map}).get("path")
+    """Cut the scans of the chosen samples with the `given` settings. Each page keeps its writer and its session."""
+    settings = plain(given)
     if not settings.keys() & {"layout", "layouts", "label"}:
         raise UsageError("Say what the pages hold, with --layout, --layouts or --label.")
     with database.read() as connection:
-        pages = stored_pages(connection, chosen)
-    if not pages:
+        matching = stored_scans(connection, chosen)
+    if not matching:
         raise NotFoundError("No sample that was cut from a page matches. List the pages with: inkdb stats --by source")
-    if map_path is None and (maps := {page.options["label_map"] for page in pages if "label_map" in page.options}):
-        raise UsageError(f"These pages were imported with the label map {min(maps)}. Give --label-map again.")
+    left = [_left_alone(scan) for scan in matching if not _allows_recut(scan)]
+    scans = list(filter(_allows_recut, matching))
+    if not scans:
+        raise UsageError(str(left[0]))
+    naming = _naming(scans, label_map)
+    _refuse_lost_files(scans, settings)
+    by_path = {(scan.path, scan.sha256): scan for scan in scans}
+
+    def writer_of(reading: Reading, found: Found) -> int | None:
+        return by_path[reading.path, reading.sha256].page(_page_of(found)).writer_id
+
+    paths = [scan.path for scan in scans]
+    ingest = Ingest(
+        database,
+        CUTTER,
+        settings,
+        paths,
+        update=True,
+        dry_run=dry_run,
+        readmit=True,
+        command="recut",
+        writer_of=writer_of,
+    )
+    readings = _readings(database, scans, settings, naming)
+    summary = take_in(ingest, readings, naming, paths, len(scans), progress, importer=CUTTER)
+    summary.warnings += left
+    return summary
+
+
+def _allows_recut(scan: StoredScan) -> bool:
+    maker = importer_class(scan.format)
+    return not (isinstance(maker, type) and issubclass(maker, Importer)) or maker.allows_recut
+
+
+def _left_alone(scan: StoredScan) -> Problem:
+    told = (
+        f"came from `import {scan.format}`, which knows its cells and labels, so it is not cut again. "
+        "Correct its samples with `inkdb review`, or import another picture of the page."
+    )
+    return Problem(scan.path, None, told)
+
+
+def _naming(scans: Sequence[StoredScan], label_map: PathLike | None) -> Naming:
+    """Labels are mapped and read as they were at the import."""
+    earlier_maps = {scan.options["label_map"] for scan in scans if "label_map" in scan.options}
+    if label_map is None and earlier_maps:
+        raise UsageError(f"These pages were imported with the label map {min(earlier_maps)}. Give --label-map again.")
+    bases = {scan.options.get("code_points") for scan in scans}
+    if len(bases) > 1:
+        raise UsageError("Only some of these pages were imported with --code-points. Cut each kind on its own.")
+    return Naming(label_map=None if label_map is None else os.fspath(label_map), code_points=bases.pop())
+
+
+def _refuse_lost_files(scans: Sequence[StoredScan], settings: Mapping[str, Any]) -> None:
     for option in sorted({"blank", "font"} - settings.keys()):
-        for path in {page.options.get(option, "none") for page in pages} - {"none"}:
+        for path in {scan.options.get(option, "none") for scan in scans} - {"none"}:
             if not is_file(path):
                 raise UsageError(
                     f"These pages were imported with --{option} {path}, which is not here. "
                     f"Give its place, or --{option} none."
                 )
-    paths = [page.path for page in pages]
-    ingest = Ingest(database, "pages", settings, paths, update=True, dry_run=dry_run, readmit=True, command="recut")
-    if len(bases := {page.options.get("code_points") for page in pages}) > 1:
-        raise UsageError("Only some of these pages were imported with --code-points. Cut each kind on its own.")
-    naming = Naming(label_map=map_path, code_points=bases.pop())
-    return take_in(ingest, _readings(database, pages, settings, naming), naming, paths, len(pages), progress)
 
 
 def _readings(
-    database: Database, pages: Sequence[StoredPage], settings: Mapping[str, Any], naming: Naming
+    database: Database, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
 ) -> Iterator[Reading]:
-    def loaded(page: StoredPage) -> Reading:
+    def loaded(scan: StoredScan) -> Reading:
         with database.read() as connection:
-            return Reading(page.path, page.sha256, scan=scan_of(connection, page.source_id))
+            return Reading(scan.path, scan.sha256, scan=scan_of(connection, scan.source_id))
 
-    for carried, group in groupby(pages, lambda page: {k: page.options[k] for k in _CARRIED if k in page.options}):
+    for carried, group in groupby(scans, lambda scan: {k: scan.options[k] for k in _CARRIED if k in scan.options}):
         own = list(group)
-        importer: Any = importer_named("pages", {**carried, **settings})
-        lend_references(importer, database, naming)
+        importer: Any = importer_named(CUTTER, {**carried, **settings})
+        importer.begin(context_of(database, naming, {}))
         with closing(importer.read_scans(map(loaded, own))) as readings:
             yield from map(_as_before, own, readings)
 
 
-def _as_before(page: StoredPage, reading: Reading) -> Reading:
-    """Give the new cuts the writer, session and attributes that the page was imported with."""
-    attributes = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
-    writer = Writer(page.writer) if page.writer else None
+def _page_of(found: Found) -> int:
+    return found.place.page if found.place else 0
+
+
+def _as_before(scan: StoredScan, reading: Reading) -> Reading:
+    """Give the new cuts the writer, session and attributes that their page was imported with."""
     for found in reading.samples:
-        found.writer, found.session, found.attributes = writer, page.session, {**attributes, **found.attributes}
+        page = scan.page(_page_of(found))
+        kept = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
+        found.writer = Writer(page.imported_writer) if page.imported_writer else None
+        found.session = page.session
+        found.attributes = {**kept, **found.attributes}
     return reading

@@ -64,7 +64,12 @@ class Releasing:
                 facts["checks"] = label_checks(connection, own.where)
                 warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, row, facts))
                 if dry_run:
-                    made = (now().replace(tzinfo=UTC), author(), query.strip(), row and f"{facts['split']}@{name}")
+                    made = (
+                        now().replace(tzinfo=UTC),
+                        author(connection),
+                        query.strip(),
+                        row and f"{facts['split']}@{name}",
+                    )
                     return Release(name, len(snapshot), snapshot.digest, *made, warnings=warnings, **texts)
                 store_release(connection, name, query.strip(), snapshot, row, facts)
             release = describe_release(connection, name)

@@ -82,7 +82,7 @@ def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corp
         if seconds == NOTICEABLE:
             output.note(f"Waiting for {holder} to finish with the corpus.")
 
-    context.with_resource(corpus._database.waiting(waiting))
+    context.with_resource(corpus.waiting(waiting))
     return corpus
 
 

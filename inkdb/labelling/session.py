@@ -22,6 +22,7 @@ from inkdb.labelling.font_guesses import FontGuesses
 from inkdb.labelling.planner import Plan
 from inkdb.labelling.pool import MOST_WAITING, Pool, load_pool
 from inkdb.records import Change, Glyph, Ink, Progress, no_progress
+from inkdb.review.cards import Cards
 from inkdb.text.names import clean, counted
 
 LARGEST = 1000  # samples on a screen
@@ -30,12 +31,16 @@ FOR_FONTS = 8, 200  # samples that show what a screen looks like, and what the h
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """The surest sample is first. `by_font` says that only a font suggests the label."""
+    """The surest sample is first. `by_font` says that only a font suggests the label.
+
+    After an undo, `excluded` are the samples that had been excluded from the screen.
+    """
 
     ids: tuple[int, ...]
     suggestion: str | None
     data: tuple[Ink | Glyph, ...] = field(repr=False)
     by_font: bool = False
+    excluded: tuple[int, ...] = ()
 
 
 class _Done(NamedTuple):
@@ -69,6 +74,7 @@ class Labelling:
         self._plan: Plan | None = None
         self._done: list[_Done] = []
         self._aside: set[int] = set()
+        self._cards = Cards(self._database, None)
         self._refused: dict[int, set[int]] = defaultdict(set)
         self._pool = load_pool(self._database, self._where, [], size, progress)
         with self._database.read() as connection:
@@ -112,6 +118,13 @@ class Labelling:
                 self._job = None
                 self._next_pool()()
         return self._screen
+
+    def typical(self, screen: Screen) -> list[Ink | Glyph]:
+        """Typical samples of the screen's suggested class, other than those on it."""
+        if screen.suggestion is None:
+            return []
+        kind = "ink" if isinstance(screen.data[0], Ink) else "image"
+        return self._cards.typical_of(screen.suggestion, kind, but=screen.ids)
 
     def _learn(self) -> None:
         if self._job and self._job.done():
@@ -201,9 +214,9 @@ class Labelling:
             change = decisions.reject(connection, among(kept), f"{len(kept):,} on a screen")
         return self._finish(screen, 0, change)
 
-    def skip(self) -> None:
-        """Leave the screen's samples for another time."""
-        screen, _ = self._chosen(())
+    def skip(self, exclude: Iterable[int] = ()) -> None:
+        """Leave all the screen's samples for another time. `exclude` is only remembered, for `undo`."""
+        screen, _ = self._chosen(exclude)
         self._aside.update(screen.ids)
         self._finish(screen, 0, None)
 
@@ -220,6 +233,9 @@ class Labelling:
             self._screen = self._plan = None
             if ids := [i for i in screen.ids if states.get(i, (False, 0))[0]]:
                 self._show(connection, ids, row.id if row else 0, with_fonts=False)
+        if self._screen:
+            excluded = tuple(i for i in screen.excluded if i in self._screen.ids)
+            self._screen = replace(self._screen, excluded=excluded)
         self._done.pop()
         self._aside.difference_update(screen.ids)
         for sample_id in self._refused.keys() & screen.ids:
@@ -241,7 +257,7 @@ class Labelling:
             raise NotFoundError("There is no screen to answer. Ask for one first.")
         if strangers := (out := set(map(int, exclude))).difference(screen.ids):
             raise UsageError(f"Sample {min(strangers)} is not on this screen.")
-        return screen, [i for i in screen.ids if i not in out]
+        return replace(screen, excluded=tuple(sorted(out))), [i for i in screen.ids if i not in out]
 
     def _refuse_stale(self, connection: Any, ids: list[int]) -> None:
         versions, present = context.last_changes(connection, ids), labelling.states(connection, ids, self._where)

@@ -1,1 +1,1 @@
-"""Reviewing samples. The logic is here and knows no terminal; `views` draw it, and `screen` runs those."""
+"""Reviewing samples: every rule about deciding is here. `inkdb.terminal` draws it."""

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from inkdb.api.importing import importer_named
-from inkdb.corpus.db.database import Database, author
+from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.provenance import scan_of
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
@@ -63,7 +63,7 @@ class Cards:
             for sample_id, data in zip(ids, contents(connection, ids), strict=True):
                 sample, one, cast = found[sample_id], among([sample_id]), tuple(votes.get(sample_id, ()))
                 if self._blind:
-                    own = tuple(vote for vote in cast if vote.voter == author())
+                    own = tuple(vote for vote in cast if vote.voter == self._database.user)
                     cards.append(Card(_bare(sample), data, (), None, (), versions.get(sample_id, 0), own))
                     continue
                 findings = tuple(stored_findings(connection, one, most_ids=MOST_PEERS + 1))

@@ -38,6 +38,19 @@ class Completer:
         choices = [Choice(label, self.about(label)) for _, _, label in ranked]
         return choices + ([Choice(typed, is_new=True)] if typed and typed not in self._known else [])
 
+    def offer(self, typed: str, *, careful: bool) -> tuple[list[Choice], int | None]:
+        """The choices, and the place of the one that is taken unless the person picks another.
+
+        With `careful`, a name that is not known must be picked on purpose: a slip of the finger makes no class.
+        """
+        choices = self.complete(typed)
+        if not careful:
+            choices.sort(key=lambda choice: not choice.is_new)
+        if not choices or (careful and choices[0].is_new):
+            return choices, None
+        is_meant = typed.strip() or typed == choices[0].label
+        return choices, 0 if is_meant else None
+
     def _rank(self, label: str, typed: str) -> int | None:
         told, names = (text.casefold() for text in self._known[label])
         folded = typed.casefold()

@@ -1,7 +1,8 @@
 """Many samples of one class, writer or confused pair, some of them selected."""
 
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.review.queues import Grouping, GroupKey
+from inkdb.corpus.review.queues import Grouping as Grouping
+from inkdb.corpus.review.queues import GroupKey
 from inkdb.review.cards import Card
 from inkdb.review.session import Review
 

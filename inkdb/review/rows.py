@@ -77,6 +77,18 @@ class RowFix:
             piece.out and piece.guessed and size >= least for piece, size in zip(self.pieces, sizes, strict=True)
         )
 
+    def doubt(self) -> str | None:
+        """Why a person should look again before the row is saved as it stands, or None."""
+        spare = sum(not asked.out for asked in self.labels) - len(self.outcome())
+        if large := self.doubtful_drops():
+            return (
+                f"Not saved: {counted(large, 'glyph')} as large as a letter would be dropped on the importer's guess. "
+                "A label keeps it."
+            )
+        if spare:
+            return f"Not saved: {counted(spare, 'label')} left over, as if the writer stopped early."
+        return None
+
     @property
     def changed(self) -> bool:
         return bool(self._earlier)

@@ -11,7 +11,7 @@ from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review import context, cuts, decisions, queues, voting
-from inkdb.errors import ConflictError, NotFoundError, UsageError
+from inkdb.errors import ConflictError, NotFoundError, UnconfirmedError, UsageError
 from inkdb.records import Change
 from inkdb.review.cards import Card, Cards
 from inkdb.review.rows import RowFix
@@ -43,7 +43,7 @@ class Review:
         settles = chosen._query.names("disputed")
         self.again = again if blind else self.again or settles or chosen._query.names("reviewer")
         if blind:
-            self.queue = queues.blind_queue(chosen._filter, again)
+            self.queue = queues.blind_queue(chosen._filter, again, corpus.user)
         elif run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
         elif terms:
@@ -181,8 +181,13 @@ class Review:
             )
         return RowFix(self.cards.load(ids), [former.get(label, label) for label in asked], sample.id)
 
-    def mend(self, row: RowFix) -> Change | None:
-        """Store a row as it stands, as one change. Cuts that were dropped, joined or split are rejected."""
+    def mend(self, row: RowFix, *, confirmed: bool = True) -> Change | None:
+        """Store a row as it stands, as one change. Cuts that were dropped, joined or split are rejected.
+
+        Unless `confirmed`, it raises `UnconfirmedError` if that would drop a letter on a guess, or leave labels over.
+        """
+        if not confirmed and (doubt := row.doubt()):
+            raise UnconfirmedError(doubt)
         outcome, place = row.outcome(), row.cards[0].sample
         with self._writing(row.cards) as connection:
             labels: dict[int, str | None] = dict.fromkeys(card.sample.id for card in row.cards)

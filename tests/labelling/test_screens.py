@@ -10,7 +10,7 @@ from screens import drive
 
 import inkdb
 from inkdb.imaging.text_art import sextants
-from inkdb.review import graphics
+from inkdb.terminal import graphics
 
 DIGITS = "0123" * 6
 
@@ -32,7 +32,7 @@ def bare(corpus, filled):
 
 @pytest.fixture(autouse=True)
 def quick_keys(monkeypatch):
-    monkeypatch.setattr("inkdb.review.views.labelling.LEAST_LOOK", 0)
+    monkeypatch.setattr("inkdb.terminal.views.labelling.LEAST_LOOK", 0)
 
 
 def truth(corpus):
@@ -160,7 +160,7 @@ def test_a_click_excludes_and_one_key_undoes(bare):
 
 
 def test_a_key_that_was_typed_ahead_confirms_nothing(bare, monkeypatch):
-    monkeypatch.setattr("inkdb.review.views.labelling.LEAST_LOOK", time.monotonic())
+    monkeypatch.setattr("inkdb.terminal.views.labelling.LEAST_LOOK", time.monotonic())
     assert "before the screen could be seen" in drive(bare, "enter x", work=inkdb.Labelling(bare))[0]
     assert bare.log() == []
 

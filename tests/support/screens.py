@@ -4,7 +4,7 @@ import asyncio
 from unittest.mock import patch
 
 import inkdb
-from inkdb.review.screen import ReviewApp
+from inkdb.terminal.screen import ReviewApp
 
 
 def drive(corpus, *steps, query="", run=None, size=(80, 24), work=None, pictures="braille"):

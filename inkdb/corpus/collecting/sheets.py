@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 from sqlalchemy import Connection, select
 
@@ -68,26 +69,38 @@ class PrintedPages:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        with database.read() as connection:
-            self._returns = _returns(connection)
-            self._writers, self._classes, self._sessions = (
-                c.names_by_id(connection) for c in (WRITERS, CLASSES, SESSIONS)
-            )
-            self.writers = {*WRITERS.ids(connection), *WRITERS.former_names(connection)}
+
+    @cached_property
+    def _returns(self) -> dict[str, list[tuple[int, int]]]:
+        with self._database.read() as connection:
+            return _returns(connection)
+
+    @cached_property
+    def writers(self) -> set[str]:
+        with self._database.read() as connection:
+            return {*WRITERS.ids(connection), *WRITERS.former_names(connection)}
+
+    def missing(self, arriving: Iterable[str]) -> list[MissingPage]:
+        with self._database.read() as connection:
+            return missing_pages(connection, arriving)
 
     def page(self, code: str) -> PrintedPage | None:
         with self._database.read() as connection:
             if (row := connection.execute(select(sheets).where(sheets.c.code == code)).first()) is None:
                 return None
             own = select(sheet_cells).where(sheet_cells.c.sheet_id == row.id).order_by(sheet_cells.c.position)
-            cells = [(self._classes[c.class_id], (c.x, c.y, c.width, c.height)) for c in connection.execute(own)]
-        writer, session = self._writers[row.writer_id], self._sessions.get(row.session_id)
+            stored = connection.execute(own).all()
+            labels = CLASSES.names_of(connection, (cell.class_id for cell in stored))
+            writer = WRITERS.names_of(connection, [row.writer_id])[row.writer_id]
+            session = SESSIONS.names_of(connection, [row.session_id]).get(row.session_id)
+        cells = [(labels[cell.class_id], (cell.x, cell.y, cell.width, cell.height)) for cell in stored]
         return PrintedPage(code, row.paper, row.number, writer, session, cells, bytes(row.blank))
 
     def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
         found: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
+        pictures = sorted(self._returns.get(code, ()))
         with self._database.read() as connection:
-            for source_id, page in sorted(self._returns.get(code, ())):
+            for source_id, page in pictures:
                 query = select(samples, glyphs.c.image, sources.c.sha256).select_from(
                     samples.join(glyphs).join(sources)
                 )

@@ -18,6 +18,7 @@ from inkdb.corpus.db.schema import REVISION, changes, samples
 from inkdb.corpus.db.sqlite import File
 from inkdb.corpus.db.views import View, with_view
 from inkdb.errors import CorpusError
+from inkdb.text.names import clean, storable
 from inkdb.text.urls import is_url
 
 _INHERITED: list[object] = []  # kept alive, since closing them would disturb the parent's
@@ -32,7 +33,15 @@ class Database:
     view: View | None = None
     _waiting: Waiting | None = None
 
-    def __init__(self, place: str | os.PathLike[str] | None, *, create: bool = False, untouched: bool = False) -> None:
+    def __init__(
+        self,
+        place: str | os.PathLike[str] | None,
+        *,
+        create: bool = False,
+        untouched: bool = False,
+        user: str | None = None,
+    ) -> None:
+        self._user = None if user is None else clean(user.strip(), "user's name")
         self._storage: Storage
         if isinstance(place, str) and is_url(place):
             from inkdb.corpus.db.postgres import Server
@@ -66,7 +75,7 @@ class Database:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
-        return Database, (self._place,), {"view": self.view}
+        return Database, (self._place,), {"view": self.view, "_user": self._user}
 
     def through(self, view: View | None) -> "Database":
         """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
@@ -75,6 +84,14 @@ class Database:
         seen = object.__new__(Database)
         seen.__dict__ |= self.__dict__ | {"view": view}
         return seen
+
+    @property
+    def user(self) -> str:
+        """Who makes the changes: the name that it was opened with, else `$INKDB_USER`, else the login name."""
+        try:
+            return self._user or storable(os.environ.get("INKDB_USER") or getpass.getuser())
+        except (KeyError, OSError):
+            return "unknown"
 
     @property
     def created(self) -> bool:
@@ -151,12 +168,13 @@ class Database:
             self._storage.refresh()
             options = {
                 "mode": mode,
+                "user": self.user,
                 "unchecked": unchecked,
                 "waiting": self._waiting,
                 "view": self.view if mode == "read" else None,
             }
             with engine.connect().execution_options(**options) as connection, connection.begin() as transaction:
-                with self._storage.announcing(connection, task, author()) if task else nullcontext():
+                with self._storage.announcing(connection, task, author(connection)) if task else nullcontext():
                     yield connection
                 if mode == "read":  # a dry run may have tried out a new name
                     transaction.rollback()
@@ -182,9 +200,6 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
 
-def author() -> str:
-    """Who is making a change: `$INKDB_USER`, else the login name."""
-    try:
-        return os.environ.get("INKDB_USER") or getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
+def author(connection: Connection) -> str:
+    """The user of the open corpus that the connection belongs to."""
+    return str(connection.get_execution_options()["user"])

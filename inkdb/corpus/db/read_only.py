@@ -46,9 +46,13 @@ def _is_open(path: Path) -> bool:
     return all(os.path.exists(f"{path}{suffix}") for suffix in _SIDES)
 
 
-def _remove(folder: str, process: int) -> None:
-    if os.getpid() == process:  # a forked child shares the folder
+def _remove(folders: list[str], process: int) -> None:
+    """Remove private copies. Windows keeps one that is still open, so that stays in the list for the next time."""
+    if os.getpid() != process:  # a forked child shares the folders
+        return
+    for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)
+    folders[:] = filter(os.path.exists, folders)
 
 
 class ReadOnlyFile:
@@ -58,26 +62,34 @@ class ReadOnlyFile:
         self._name, self._upgrade, self._lock = str(path), upgrade, threading.Lock()
         self.place = self._path = path.resolve()
         self._seen: object = None
-        self._drop_copy: Callable[[], object] = lambda: None
+        self._folders: dict[int, list[str]] = {}  # of the copies, by the process that made them
 
-    def refresh(self) -> bool:
-        """Follow the file if it has changed, and say whether `place` must be opened anew."""
+    def refresh(self, disconnect: Callable[[], None]) -> None:
+        """Follow the file if it has changed. `disconnect` then closes what is open at the old `place`."""
         with self._lock:
             for _ in range(TRIES):
                 if (state := self._state()) == self._seen:
-                    return False
+                    return
+                disconnect()
                 self.close()
                 if _is_open(self._path) and not self._upgrade:
                     self.place = self._path
                 elif not self._copy(state):
                     continue
                 self._seen = state
-                return True
+                disconnect()  # another thread may have connected meanwhile
+                return
         raise CorpusError(f"{self._name}: keeps changing while it is read. Try again when the writer has finished.")
 
     def close(self) -> None:
-        self._drop_copy()
+        _remove(self._own_folders(), os.getpid())
         self._seen = None
+
+    def _own_folders(self) -> list[str]:
+        if (process := os.getpid()) not in self._folders:
+            self._folders[process] = []
+            weakref.finalize(self, _remove, self._folders[process], process)
+        return self._folders[process]
 
     def _state(self) -> object:
         if _is_open(self._path) and not self._upgrade:
@@ -93,7 +105,7 @@ class ReadOnlyFile:
         """False if the file changed meanwhile."""
         try:
             folder = tempfile.mkdtemp(prefix="inkdb-")
-            self._drop_copy = weakref.finalize(self, _remove, folder, os.getpid())
+            self._own_folders().append(folder)
             self.place = Path(folder, "corpus.inkdb")
             if _is_open(self._path):
                 source = sqlite3.connect(f"{uri_of(self._path)}?mode=ro", uri=True)

@@ -56,8 +56,8 @@ class File:
         return "file::memory:" if self._real is None else uri_of(self._real)
 
     def refresh(self) -> None:
-        if self._reader and self._reader.refresh():
-            self.engine.dispose()
+        if self._reader:
+            self._reader.refresh(self.engine.dispose)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -1,9 +1,11 @@
 """Shows the tables as a release froze them, so that any query can be asked of a release.
 
 A view is a WITH clause whose names hide the stored tables. While a connection has one, it goes before each SELECT.
-Writing is not affected. Samples and classes keep today's ids in a view, so that ink and predictions join to them.
+Plain writes are not affected, and any other read raises. Samples and classes keep today's ids in a view, so that
+ink and predictions join to them.
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -41,6 +43,9 @@ _TABLES = {
 _OTHER_CLASSES = f""" UNION ALL SELECT id, name, details, FALSE, coalesce(merged_into, id) FROM {{stored}}.classes
     WHERE id NOT IN (SELECT class_id {_NAMES}'classes')"""
 _VOTES = " UNION ALL SELECT sample_id, tag FROM {stored}.tags WHERE substr(tag, 1, 6) = '\x1fvote\x1f'"
+
+
+_READS_NOTHING = re.compile(r"(?s)(INSERT|UPDATE|DELETE|BEGIN|PRAGMA|ANALYZE)\b(?!.*\b(?i:SELECT)\b)")
 
 
 @dataclass(frozen=True)
@@ -94,9 +99,12 @@ def viewing(connection: Connection, view: View | None) -> Iterator[Connection]:
 
 
 def with_view(connection: Connection, cursor: Any, statement: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
-    """An engine's `before_cursor_execute`."""
-    if (view := view_of(connection)) and statement.startswith("SELECT"):
+    """An engine's `before_cursor_execute`. A read that the view cannot be put before would see today's rows."""
+    view = view_of(connection)
+    if view and statement.startswith("SELECT"):
         return f"{view.clause} {statement}", parameters
+    if view and not _READS_NOTHING.match(statement):
+        raise RuntimeError(f"A release's view cannot be applied to this statement: {statement[:80]}")
     return statement, parameters
 
 

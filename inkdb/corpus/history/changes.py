@@ -56,7 +56,7 @@ def record(
     apply_edits(connection, made)
     touched = len({edit.subject_id for edit in made if edit.subject == "samples"})
     facts = {"summary": summary, "samples": touched, "kind": kind, "undoes": undoes, "cancels": cancels}
-    change_id = insert_row(connection, changes, at=now(), author=author(), **facts)
+    change_id = insert_row(connection, changes, at=now(), author=author(connection), **facts)
     add_edits(connection, change_id, made, import_id)
     return change(connection, change_id)
 

@@ -40,7 +40,13 @@ class Import:
 def begin(connection: Connection, format_name: str, options: Mapping[str, Any]) -> int:
     from importlib.metadata import version
 
-    facts = {"at": now(), "author": author(), "format": format_name, "options": options, "version": version("inkdb")}
+    facts = {
+        "at": now(),
+        "author": author(connection),
+        "format": format_name,
+        "options": options,
+        "version": version("inkdb"),
+    }
     return insert_row(connection, imports, **facts)
 
 

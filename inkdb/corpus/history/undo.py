@@ -34,12 +34,13 @@ def last_change(connection: Connection) -> Change:
         IN_FORCE, select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     )
     newest = newest.order_by(changes.c.id.desc()).limit(1)
-    if own := connection.scalar(newest.where(changes.c.author == author())):
+    if own := connection.scalar(newest.where(changes.c.author == author(connection))):
         return change(connection, own)
     imports = "To take back an import or a merge, see: inkdb imports"
     if other := connection.scalar(newest):
         raise NotFoundError(
-            f"{author()} has no change to undo. To undo someone else's, name it: inkdb undo {other}. {imports}"
+            f"{author(connection)} has no change to undo. "
+            f"To undo someone else's, name it: inkdb undo {other}. {imports}"
         )
     raise NotFoundError(f"There is nothing to undo. {imports}")
 

@@ -79,8 +79,12 @@ class Store:
             "strokes": strokes,
             "points": points,
         }
-        for catalog, names in zip(CATALOGS, (writers, labels, sessions), strict=True):
+        unlinked = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
+        for catalog, names in zip(CATALOGS, (unlinked, labels, sessions), strict=True):
             columns[catalog.link.name] = list(map(catalog.ensure_all(connection, names).get, names))
+        columns["writer_id"] = [
+            pending.writer_id or named for pending, named in zip(incoming, columns["writer_id"], strict=True)
+        ]
         if any(one.place for one in found):
             places = [(p.page, p.row, p.column, *p.box) if (p := one.place) else (None,) * len(_PLACE) for one in found]
             columns |= zip(_PLACE, zip(*places, strict=True), strict=True)

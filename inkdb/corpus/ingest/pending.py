@@ -15,6 +15,7 @@ class PendingSample:
     packed: Packed
     status: str
     reason: str | None
+    writer_id: int | None = None  # if the writer's row is known, whatever it is called today
 
     @property
     def imported_status(self) -> str:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, case, func, select
 
 from inkdb.corpus.db.database import now
 from inkdb.corpus.db.schema import CREDIT_HEADERS, backups, imports, samples, scans, sessions, sources
@@ -25,30 +25,51 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
 
 
 class StoredPage(NamedTuple):
-    """A stored scan, with what its samples were imported with."""
+    """What the samples of one page of a scan were imported with. `writer_id` is that writer's row today."""
+
+    imported_writer: str | None
+    writer_id: int | None
+    session: str
+    attributes: dict[str, str]
+
+
+class StoredScan(NamedTuple):
+    """A stored file of pages. `format` and `options` are those of the import that brought it."""
 
     source_id: int
     path: str
     sha256: str
-    writer: str | None
-    session: str
-    attributes: dict[str, str]
+    format: str
     options: dict[str, Any]
+    pages: dict[int, StoredPage]
+
+    def page(self, number: int) -> StoredPage:
+        """A page that gave no samples is like the others, and has their writer if they all have the same."""
+        if number in self.pages:
+            return self.pages[number]
+        last = self.pages[max(self.pages)]
+        has_one_writer = len({page.writer_id for page in self.pages.values()}) == 1
+        return last if has_one_writer else last._replace(imported_writer=None, writer_id=None)
 
 
-def stored_pages(connection: Connection, chosen: Filter) -> list[StoredPage]:
-    """The scans that the chosen samples were cut from."""
+def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
+    """The scans that the chosen samples were cut from. Each page is described by its newest cut that is still made."""
     wanted = select(samples.c.source_id).where(chosen.where)
-    newest = select(func.max(samples.c.id)).where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id)
+    still_made = case((samples.c.imported_status != "rejected", samples.c.id))
+    newest = select(func.coalesce(func.max(still_made), func.max(samples.c.id)))
+    newest = newest.where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id, samples.c.page)
     query = (
-        select(*sources.c["id", "path", "sha256"], samples.c.imported_writer, sessions.c.name, samples.c.attributes)
-        .add_columns(imports.c.options)
+        select(*sources.c["id", "path", "sha256"], *imports.c["format", "options"], sessions.c.name)
+        .add_columns(*samples.c["page", "imported_writer", "writer_id", "attributes"])
         .select_from(samples.join(sources).join(scans).join(imports).join(sessions))
         .where(samples.c.id.in_(newest))
         .order_by(sources.c.id)
     )
-    rows = connection.execute(query)
-    return [StoredPage(r.id, r.path, r.sha256, r.imported_writer, r.name, r.attributes or {}, r.options) for r in rows]
+    found: dict[int, StoredScan] = {}
+    for row in connection.execute(query):
+        scan = found.setdefault(row.id, StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}))
+        scan.pages[row.page or 0] = StoredPage(row.imported_writer, row.writer_id, row.name, row.attributes or {})
+    return list(found.values())
 
 
 def note_backup(connection: Connection, path: str) -> None:

@@ -1,7 +1,7 @@
 """Takes importers' readings into the corpus: only what is new, and a file at a time or not at all."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
 from inkdb.corpus.upkeep.erased import Erased
-from inkdb.records import Problem, Reading
+from inkdb.records import Found, Problem, Reading
 from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import counted, some
 
@@ -47,7 +47,10 @@ class _Batch:
 
 
 class Ingest:
-    """One import. `summary` counts only what has been committed, so it is true at any moment."""
+    """One import. `summary` counts only what has been committed, so it is true at any moment.
+
+    `writer_of` gives the id of a sample's writer, where that is known better than by the name that it comes with.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,9 @@ class Ingest:
         dry_run: bool,
         readmit: bool = False,
         command: str = "import --update",
+        writer_of: Callable[[Reading, Found], int | None] | None = None,
     ) -> None:
+        self._writer_of = writer_of
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else partial(database.write, "an import")
         self._appending = database.read if dry_run else database.append
@@ -84,10 +89,14 @@ class Ingest:
         self.summary.already_present += reading.present
         if reading.samples:
             self.summary.files += 1
-            self._batch.files.append(pack_file(reading, self._copies))
+            file = pack_file(reading, self._copies)
+            if self._writer_of:
+                for pending in file.samples:
+                    pending.writer_id = self._writer_of(reading, pending.found)
+            self._batch.files.append(file)
             self._batch.samples += len(reading.samples)
             self._batch.size += len(reading.scan or b"")
-            self._batch.size += sum(len(pending.packed.content[-1]) for pending in self._batch.files[-1].samples)
+            self._batch.size += sum(len(pending.packed.content[-1]) for pending in file.samples)
         if self._batch.is_full(self.summary.added):
             self._flush()
 
@@ -266,6 +275,8 @@ class Ingest:
         for told in (*lookalike_warnings(named["class"], self._known_classes), *returned):
             self.summary.warnings.append(Problem(min(self._paths), None, told))
         for catalog, former in self._former.items():
+            if catalog is WRITERS and self._writer_of:
+                continue
             # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
             for name in sorted(named[catalog.noun] & former.keys()):
                 told = (

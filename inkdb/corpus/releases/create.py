@@ -35,7 +35,7 @@ def store_release(
     told = {
         "name": name,
         "at": now(),
-        "author": author(),
+        "author": author(connection),
         "query": query,
         "facts": facts,
         **newest(connection),

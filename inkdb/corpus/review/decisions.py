@@ -120,7 +120,11 @@ def _decide(
         made[row.id] = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
         made[row.id] += conflicts.get(row.id, ())
     agreeing = [row.id for row in rows if row.reviews and all(edit.old == edit.new for edit in made[row.id])]
-    repeated = {one.sample_id for one in histories(connection, agreeing) if _said_already(one, made[one.sample_id])}
+    repeated = {
+        one.sample_id
+        for one in histories(connection, agreeing)
+        if _said_already(one, made[one.sample_id], author(connection))
+    }
     edits = [
         edit
         for row in rows
@@ -130,9 +134,9 @@ def _decide(
     return changes.record(connection, summary, edits) if edits else None
 
 
-def _said_already(history: History, made: Sequence[Edit]) -> bool:
+def _said_already(history: History, made: Sequence[Edit], person: str) -> bool:
     """Another person's agreement is a decision of its own. Repeating one's own is not."""
-    matter, person = "class_id" if any(edit.field == "class_id" for edit in made) else "status", author()
+    matter = "class_id" if any(edit.field == "class_id" for edit in made) else "status"
     for event in (event for event in reversed(history.in_force) if event.kind == "decision"):
         if event.is_review and event.author == person and matter in event.new:
             return True

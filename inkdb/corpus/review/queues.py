@@ -6,7 +6,6 @@ from typing import Any, Literal, TypeAlias
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, func, or_, select, true, union
 
-from inkdb.corpus.db.database import author
 from inkdb.corpus.db.schema import HELD, finding_samples, findings, predictions, samples
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.compile import Filter, mistaken, predicted
@@ -98,9 +97,9 @@ def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
     return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id)
 
 
-def blind_queue(chosen: Filter, again: bool) -> Queue:
+def blind_queue(chosen: Filter, again: bool, voter: str) -> Queue:
     """What this person has no vote on. It is shuffled, since the order of writing tells the labels."""
-    subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(author()))
+    subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(voter))
     return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None)
 
 

@@ -16,7 +16,7 @@ from inkdb.text.names import clean
 
 def vote(connection: Connection, where: Where, label: str | None, told: str) -> Change | None:
     """In place of this person's earlier one. The summary leaves the label out, since others read the log."""
-    prefix, made = prefix_of(author()), []
+    prefix, made = prefix_of(author(connection)), []
     if label is not None:
         CLASSES.ensure(connection, label := clean(label, "label"))
     wanted, has = prefix + (label or ""), set()

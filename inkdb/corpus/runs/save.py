@@ -43,7 +43,9 @@ class Predicted:
 
 def save_run(connection: Connection, name: str, labels: Mapping[int, int], **facts: Any) -> int:
     """Add the run, with the class id that it saw for each sample id. `facts` are the columns of `runs`."""
-    run_id = insert_row(connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(), **facts)
+    run_id = insert_row(
+        connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(connection), **facts
+    )
     insert_rows(
         connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()]
     )

@@ -85,7 +85,9 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     connection.execute(
         imports.delete().where(_added(imports, number), imports.c.id.not_in(select(sources.c.import_id)))
     )
-    connection.execute(imports.update().where(imports.c.id == number).values(retracted_at=now(), retracted_by=author()))
+    connection.execute(
+        imports.update().where(imports.c.id == number).values(retracted_at=now(), retracted_by=author(connection))
+    )
     return result
 
 

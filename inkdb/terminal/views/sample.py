@@ -6,13 +6,13 @@ from inkdb.errors import NotFoundError
 from inkdb.records import Glyph, Ink
 from inkdb.review.cards import Card
 from inkdb.review.rows import cutting_of
-from inkdb.review.views import pictures
-from inkdb.review.views.deciding import Deciding
-from inkdb.review.views.desk import Desk, Key
-from inkdb.review.views.grid import GridView
-from inkdb.review.views.lines import ALERT, FAINT, STRONG, Line, beside, exactly, line, spelt, tail, wrapped
-from inkdb.review.views.prompts import help_key
-from inkdb.review.views.row import RowView
+from inkdb.terminal.views import pictures
+from inkdb.terminal.views.deciding import Deciding
+from inkdb.terminal.views.desk import Desk, Key
+from inkdb.terminal.views.grid import GridView
+from inkdb.terminal.views.lines import ALERT, FAINT, STRONG, Line, beside, exactly, line, spelt, tail, wrapped
+from inkdb.terminal.views.prompts import help_key
+from inkdb.terminal.views.row import RowView
 from inkdb.text.names import counted
 
 BAR = 8  # cells

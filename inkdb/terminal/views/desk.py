@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from inkdb.errors import InkdbError
 from inkdb.review.completion import Completer
 from inkdb.review.session import Review
-from inkdb.review.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, width_of, wrapped
-from inkdb.review.views.pictures import DRAWING, Drawing
+from inkdb.terminal.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, width_of, wrapped
+from inkdb.terminal.views.pictures import DRAWING, Drawing
 
 if TYPE_CHECKING:
     from inkdb.labelling.session import Labelling

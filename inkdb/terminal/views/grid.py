@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-from inkdb.corpus.review.queues import Grouping
 from inkdb.errors import NotFoundError
 from inkdb.review.cards import Card
-from inkdb.review.grids import Grid
-from inkdb.review.views.deciding import Deciding
-from inkdb.review.views.desk import Desk, Key
-from inkdb.review.views.lines import FAINT, PLAIN, Line, line, spelt
-from inkdb.review.views.prompts import help_key
-from inkdb.review.views.row import RowView
-from inkdb.review.views.tiles import Tiles, tile
+from inkdb.review.grids import Grid, Grouping
+from inkdb.terminal.views.deciding import Deciding
+from inkdb.terminal.views.desk import Desk, Key
+from inkdb.terminal.views.lines import FAINT, PLAIN, Line, line, spelt
+from inkdb.terminal.views.prompts import help_key
+from inkdb.terminal.views.row import RowView
+from inkdb.terminal.views.tiles import Tiles, tile
 
 _GROUPINGS: dict[str, Grouping] = {"c": "class", "w": "writer", "m": "pair"}
 

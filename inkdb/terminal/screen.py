@@ -16,12 +16,12 @@ from textual.widget import Widget
 from threadpoolctl import threadpool_limits
 
 from inkdb.errors import CorpusError, InkdbError
-from inkdb.review import graphics
 from inkdb.review.session import Review
-from inkdb.review.views.blind import BlindView
-from inkdb.review.views.desk import QUITTING, Desk
-from inkdb.review.views.lines import Line
-from inkdb.review.views.sample import SampleView
+from inkdb.terminal import graphics
+from inkdb.terminal.views.blind import BlindView
+from inkdb.terminal.views.desk import QUITTING, Desk
+from inkdb.terminal.views.lines import Line
+from inkdb.terminal.views.sample import SampleView
 from inkdb.text.names import printable
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class ReviewApp(App[None], inherit_bindings=False):
         if isinstance(work, Review):
             self.desk.open((BlindView if work.blind else SampleView)(self.desk))
         else:
-            from inkdb.review.views.labelling import LabellingView
+            from inkdb.terminal.views.labelling import LabellingView
 
             self.desk.open(LabellingView(self.desk, work))
         self.canvas = Canvas(self.desk)
@@ -152,7 +152,7 @@ def _run(app: ReviewApp, *, mouse: bool) -> None:
     gc.set_threshold(OFTEN)
     gc.freeze()
     try:
-        with app.desk.work.corpus._database.waiting(app.tell_of_waiting):
+        with app.desk.work.corpus.waiting(app.tell_of_waiting):
             app.run(mouse=mouse)
     finally:
         gc.unfreeze()

@@ -3,14 +3,27 @@
 import re
 from collections.abc import Callable
 
-from inkdb.errors import ConflictError
+from inkdb.errors import ConflictError, UnconfirmedError
 from inkdb.imaging.joining import likeliest_gap
 from inkdb.review.cards import Card
 from inkdb.review.rows import RowFix
-from inkdb.review.views import pictures
-from inkdb.review.views.desk import Desk, Key, View
-from inkdb.review.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, beside, exactly, fit, line, spelt, tail
-from inkdb.review.views.prompts import ask_label, help_key
+from inkdb.terminal.views import pictures
+from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.lines import (
+    ALERT,
+    FAINT,
+    MARKED,
+    PLAIN,
+    STRONG,
+    Line,
+    beside,
+    exactly,
+    fit,
+    line,
+    spelt,
+    tail,
+)
+from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.text.names import counted
 
 
@@ -66,14 +79,10 @@ class RowView(View):
         self._on_page = not self._on_page
 
     def _save(self, _: str) -> None:
-        spare = sum(not asked.out for asked in self._row.labels) - len(self._row.outcome())
-        if spare and not self._repeated and not self._row.doubtful_drops():
-            raise ConflictError(f"{counted(spare, 'label')} left over. If the writer stopped early, press Enter again.")
-        if (large := self._row.doubtful_drops()) and not self._repeated:
-            told = f"{counted(large, 'glyph')} as large as a letter would be dropped on the importer's guess"
-            raise ConflictError(f"Not saved: {told}. Give it a label with l, or press Enter again to drop it.")
         try:
-            change = self.review.mend(self._row)
+            change = self.review.mend(self._row, confirmed=self._repeated)
+        except UnconfirmedError as doubt:
+            raise ConflictError(f"{doubt} To save the row as it is, press Enter again.") from doubt
         except ConflictError:
             self._close()
             raise

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from inkdb.records import Glyph, Ink
-from inkdb.review.views import pictures
-from inkdb.review.views.lines import MARKED, PLAIN, STRONG, Line, beside, fit, line
+from inkdb.terminal.views import pictures
+from inkdb.terminal.views.lines import MARKED, PLAIN, STRONG, Line, beside, fit, line
 
 SIZES = (4, 5, 6, 8, 10, 14)  # lines of a picture
 

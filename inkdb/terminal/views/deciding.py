@@ -6,8 +6,8 @@ from functools import partial
 from inkdb.errors import ConflictError
 from inkdb.records import Change
 from inkdb.review.cards import Card
-from inkdb.review.views.desk import Key, View
-from inkdb.review.views.prompts import ask_label, ask_tag
+from inkdb.terminal.views.desk import Key, View
+from inkdb.terminal.views.prompts import ask_label, ask_tag
 
 
 class Deciding(View):

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from inkdb.errors import UsageError
 from inkdb.review.completion import Choice, Completer
-from inkdb.review.views.desk import Desk, Key, View
-from inkdb.review.views.lines import FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, spelt
+from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.lines import FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, spelt
 from inkdb.text.names import MAX_NAME_LENGTH
 
 SHOWN = 5  # choices
@@ -31,7 +31,7 @@ def help_key(desk: Desk) -> Key:
 
 
 class Prompt(View):
-    """With `careful`, a name that is not known must be chosen on purpose: a slip of the finger makes no class."""
+    """A line to type in, above the names that match. `careful` is as for `Completer.offer`."""
 
     def __init__(
         self, desk: Desk, noun: str, completer: Completer, done: Callable[[str], object], careful: bool
@@ -57,15 +57,7 @@ class Prompt(View):
 
     def _type(self, text: str) -> None:
         self._typed = text[:MAX_NAME_LENGTH]
-        self._choices = self._completer.complete(self._typed)
-        if not self._careful:
-            self._choices.sort(key=lambda choice: not choice.is_new)
-        offered = bool(self._typed.strip() and self._choices) and not (self._careful and self._choices[0].is_new)
-        self._at = (
-            0
-            if offered or (self._typed == (self._choices or [Choice("?")])[0].label and not self._choices[0].is_new)
-            else None
-        )
+        self._choices, self._at = self._completer.offer(self._typed, careful=self._careful)
 
     def _move(self, by: int) -> None:
         if self._choices:

@@ -14,8 +14,8 @@ from rich.cells import cell_len
 
 from inkdb.imaging.draw import picture
 from inkdb.records import Glyph, Ink, Pixels
-from inkdb.review.views.lines import Line
-from inkdb.review.views.pictures import Drawing, Room
+from inkdb.terminal.views.lines import Line
+from inkdb.terminal.views.pictures import Drawing, Room
 
 USUAL_CELL = 8, 16  # pixels, where the terminal does not say
 CHUNK = 4096  # characters that kitty takes at once

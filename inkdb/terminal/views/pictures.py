@@ -10,7 +10,7 @@ import numpy as np
 from inkdb.imaging import text_art
 from inkdb.imaging.joining import Cutting
 from inkdb.records import Box, Glyph, Ink, Pixels
-from inkdb.review.views.lines import ALERT, PLAIN, Line
+from inkdb.terminal.views.lines import ALERT, PLAIN, Line
 
 _STROKES = (PLAIN, "blue", "magenta", "green", "red")  # yellow and cyan vanish on a light terminal
 LEAST_CONTRAST = 14  # grey levels below the paper around it, from which a pixel of a page is drawn

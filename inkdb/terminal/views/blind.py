@@ -1,10 +1,10 @@
 """One sample, with nothing that could sway a vote."""
 
-from inkdb.review.views import pictures
-from inkdb.review.views.deciding import Deciding
-from inkdb.review.views.desk import Desk, Key
-from inkdb.review.views.lines import FAINT, STRONG, Line, line, spelt
-from inkdb.review.views.prompts import ask_label, help_key
+from inkdb.terminal.views import pictures
+from inkdb.terminal.views.deciding import Deciding
+from inkdb.terminal.views.desk import Desk, Key
+from inkdb.terminal.views.lines import FAINT, STRONG, Line, line, spelt
+from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.text.names import counted
 
 

@@ -5,13 +5,12 @@ import time
 from inkdb.errors import NotFoundError, UsageError
 from inkdb.labelling.font_guesses import drawn
 from inkdb.labelling.session import Labelling, Screen
-from inkdb.records import Change, Ink
-from inkdb.review.cards import Cards
-from inkdb.review.views import pictures
-from inkdb.review.views.desk import Desk, Key, View
-from inkdb.review.views.lines import FAINT, PLAIN, STRONG, Line, beside, exactly, line, spelt
-from inkdb.review.views.prompts import ask_label, help_key
-from inkdb.review.views.tiles import Tiles, tile
+from inkdb.records import Change
+from inkdb.terminal.views import pictures
+from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.lines import FAINT, PLAIN, STRONG, Line, beside, exactly, line, spelt
+from inkdb.terminal.views.prompts import ask_label, help_key
+from inkdb.terminal.views.tiles import Tiles, tile
 from inkdb.text.names import counted
 
 LEAST_LOOK = 0.2  # seconds: a key that comes sooner was typed ahead, or is held down
@@ -22,11 +21,10 @@ MOST_SHOWN, TYPICAL_LINES = 48, 4
 class LabellingView(View):
     def __init__(self, desk: Desk, work: Labelling) -> None:
         super().__init__(desk)
-        self._work, self._cards, self._tiles = work, Cards(work.corpus._database, None), Tiles(size=0)
+        self._work = work
+        self._tiles = Tiles(size=0)
         self._screen: Screen | None = None
         self._out: set[int] = set()
-        self._earlier: list[set[int]] = []  # what was excluded on each answered screen
-        self._restored: set[int] = set()
         self._cursor, self._since = 0, 0.0
         self.keys = [
             Key(("enter",), "Enter", "Give the suggested label to all that are not excluded", self._enter, "confirm"),
@@ -84,17 +82,15 @@ class LabellingView(View):
         self._saved(self._work.reject(self._out))
 
     def _saved(self, change: Change | None) -> None:
-        self._earlier.append(self._out)
         self.desk.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
 
     def _skip(self, _: str) -> None:
         self._shown()
-        self._work.skip()
-        self._earlier.append(self._out)
+        self._work.skip(self._out)
 
     def _undo(self, _: str) -> None:
         change = self._work.undo()
-        self._screen, self._restored = None, self._earlier.pop() if self._earlier else set()
+        self._screen = None
         self.desk.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
 
     def _toggle(self, _: str) -> None:
@@ -124,8 +120,7 @@ class LabellingView(View):
         self._screen = screen
         self._tiles.lay_out(width, room, len(screen.ids))
         if before is None or screen.data[0] is not before.data[0]:
-            self._out, self._cursor, self._since = self._restored, 0, time.monotonic()
-            self._restored = set()
+            self._out, self._cursor, self._since = set(screen.excluded), 0, time.monotonic()
         self._out, self._cursor = self._out.intersection(screen.ids), min(self._cursor, len(screen.ids) - 1)
         tiles = [
             tile(
@@ -142,7 +137,7 @@ class LabellingView(View):
     def _typical(self, screen: Screen, width: int) -> list[Line]:
         if (label := screen.suggestion) is None:
             return [line("─" * width, FAINT), line(" Exclude what does not belong, and press Enter to name the rest.")]
-        found = self._cards.typical_of(label, "ink" if isinstance(screen.data[0], Ink) else "image", but=screen.ids)
+        found = self._work.typical(screen)
         shown, wide = found or list(filter(None, [drawn(label)])), 2 * TYPICAL_LINES + 2
         caption = [*line("Typical " if found else "A font's ", FAINT), *line(f"{spelt(label)} ", STRONG)]
         blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in shown[: width // (wide + 1)]]
