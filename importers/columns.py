@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from inkdb.errors import InputError, UsageError, nearest
-from inkdb.records import Found, Writer
+from inkdb.records import Found, Reason, Writer
 from inkdb.text.names import MAX_NAME_LENGTH, attribute_name, some, storable
 from inkdb.text.tables import heading
 from inkdb.text.writer_details import writer_detail
@@ -126,7 +126,7 @@ class Facts:
         values = ((key, text_of(row.get(name))) for name, key in self._attributes.items())
         found.attributes = {key: storable(value[:MAX_NAME_LENGTH]) for key, value in values if value}
         if self._is_export and (status := row.get("status")) in ("held", "rejected"):
-            found.held = found.held or f"it was {status} in the corpus that exported it"
+            found.held = found.held or Reason("record", f"it was {status} in the corpus that exported it")
         if self._is_export and row.get("labelled_by") == "model":
             found.attributes = {**found.attributes, "labelled_by": "model"}
         return found

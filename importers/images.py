@@ -15,7 +15,7 @@ from inkdb.errors import InputError, UsageError
 from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
 from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.parallel import in_order
-from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading
+from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading, Reason
 from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted, some
 
@@ -109,7 +109,9 @@ def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None 
     """The crop is the whole picture in its own pixels, since the file itself is not stored."""
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
     image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
-    return Found(Glyph(image, scan.grey), position, held=None if inked else "the picture is blank")
+    return Found(
+        Glyph(image, scan.grey), position, held=None if inked else Reason("no-writing", "the picture is blank")
+    )
 
 
 def is_light_set(pictures: Pixels) -> bool:

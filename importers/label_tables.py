@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import InputError, LineError
-from inkdb.records import Found, Problem, Reading
+from inkdb.records import Found, Problem, Reading, Reason
 from inkdb.text.archives import is_file, plain_suffix, uncompressed
 from inkdb.text.decoding import read_bytes, text_of
 from inkdb.text.names import counted, some
@@ -181,4 +181,5 @@ class LabelTable:
             rival = self.facts.apply(Found(found.data, 0), other)
             if (rival.label, rival.writer) != (found.label, found.writer):
                 lines = f", on lines {line} and {other_line}" if line else ""
-                found.held = f"{os.path.basename(self.reading.path)} gives it two labels or writers{lines}"
+                table = os.path.basename(self.reading.path)
+                found.held = Reason("record", f"{table} gives it two labels or writers{lines}")

@@ -67,6 +67,7 @@ _PUBLIC = {
         "Prediction",
         "Problem",
         "Reading",
+        "Reason",
         "Sample",
         "Writer",
     ),
@@ -157,6 +158,7 @@ if TYPE_CHECKING:
     from inkdb.records import Prediction as Prediction
     from inkdb.records import Problem as Problem
     from inkdb.records import Reading as Reading
+    from inkdb.records import Reason as Reason
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
     from inkdb.review.session import Review as Review

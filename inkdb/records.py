@@ -127,6 +127,35 @@ class Problem:
         return f"{self.file}{'' if self.line is None else f', line {self.line}'}: {self.message}"
 
 
+class Reason(str):
+    """Why a sample is held or out of use: a message for people, with a `code` for programs.
+
+    `docs/corpus.md` lists the codes. A reason that is given as plain text has the code `other`.
+    """
+
+    code: str
+
+    def __new__(cls, code: str, message: str) -> Reason:
+        reason = super().__new__(cls, message)
+        reason.code = code
+        return reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reason, (self.code, str(self))
+
+
+def code_of(reason: str | None) -> str | None:
+    """The code of a reason, if there is a reason."""
+    if isinstance(reason, Reason):
+        return reason.code
+    return "other" if reason else None
+
+
+def reason_columns(reason: str | None) -> dict[str, str | None]:
+    """A reason as it is stored."""
+    return {"reason": reason and str(reason), "reason_code": code_of(reason)}
+
+
 @dataclass(slots=True, eq=False)
 class Found:
     """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess.

@@ -104,7 +104,7 @@ def test_a_whole_corpus_moves_to_a_server_and_back(server, full, way):
         if way == "merge":
             remote.merge("corpus.inkdb")
         back.merge(server)
-        records = ("imports", "import_rows", "import_details", "edits")  # these tell of the merges too
+        records = ("imports", "import_rows", "import_details", "edits", "identity")  # these are each corpus's own
         assert dump("back.inkdb", but=records) == dump("corpus.inkdb", but=records)
         assert content(back) == content(full)
         assert content(remote) == content(full)

@@ -7,7 +7,7 @@ from itertools import compress
 import cv2
 import numpy as np
 
-from inkdb.records import Pixels
+from inkdb.records import Pixels, Reason
 
 from ..decoding import Scan
 from .form.fitting import Form, Outline, contrast, fit_form
@@ -102,7 +102,7 @@ def _doubt_at_edges(sheet: Sheet, region: Region, shape: tuple[int, ...]) -> Non
     for piece in sheet.pieces:
         x, y, width, height = piece.box
         if (np.abs(sides - (x, y, x + width, y + height)) <= slack)[inner].any():
-            piece.doubt = "this touches the edge of --region, which may cut through it"
+            piece.doubt = Reason("cut", "this touches the edge of --region, which may cut through it")
 
 
 def _fitted(scan: Scan, settings: Settings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:

@@ -14,7 +14,7 @@ from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
 from inkdb.importer import ImportContext, Importer
 from inkdb.parallel import in_order
-from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, StoredSamples
+from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, Reason, StoredSamples
 from inkdb.text.names import clean
 
 from ..decoding import decode
@@ -168,7 +168,7 @@ class PageImporter(Importer):
         expected = job.page % len(fonts) if fonts and job.pages % len(fonts) == 0 else None
         reading = lone_page.read_alone(job.sheet, fonts, _recutter(job, settings), expected)
         if settings.blank and job.sheet.form is None:
-            reason = "the page fits no page of the blank. Check that --blank is the same form"
+            reason = Reason("layout", "the page fits no page of the blank. Check that --blank is the same form")
             if reading.verdict.confirmed:
                 reading.verdict.notes.append(reason)
             elif not reading.settled:

@@ -7,6 +7,8 @@ from itertools import product
 
 import numpy as np
 
+from inkdb.records import Reason
+
 from .form.prompts import find_prompts, printed_cells, printed_ink
 from .form.residue import CORNER, Cells, along_walls, on_corners
 from .pieces import Cell, Table
@@ -23,10 +25,10 @@ MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writ
 DOUBLE = 1.7  # of the usual character's size
 DOT_AREA = 1.2  # squared stroke widths
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
-ACROSS_LINES = "a character lies across the line here, and may belong to either cell"
-TOUCHES_PROMPT = "this runs into a prompt, and may have a piece of it"
-ANOTHER_MARK = "the cell has another mark of the pen, which may belong to this"
-FAINT = "this is much fainter than the rest, and may have been rubbed out"
+ACROSS_LINES = Reason("cut", "a character lies across the line here, and may belong to either cell")
+TOUCHES_PROMPT = Reason("print", "this runs into a prompt, and may have a piece of it")
+ANOTHER_MARK = Reason("cut", "the cell has another mark of the pen, which may belong to this")
+FAINT = Reason("no-writing", "this is much fainter than the rest, and may have been rubbed out")
 
 
 def table_of(
@@ -85,7 +87,7 @@ def table_of(
             doubts[cell] = TOUCHES_PROMPT
         elif cell in shares.disputed:
             doubts[cell] = ACROSS_LINES
-    doubts |= dict.fromkeys(_doubled(contents), "this is as tall as two characters, and may be two")
+    doubts |= dict.fromkeys(_doubled(contents), Reason("cut", "this is as tall as two characters, and may be two"))
     for cell, own in _without(cells, printed).items():
         if len(own) > 1 and not doubts[cell] and leaves_a_mark(own, contents[cell], page):
             doubts[cell] = ANOTHER_MARK

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
-from inkdb.records import Floats, Found, YAxis
+from inkdb.records import Floats, Found, Reason, YAxis
 from inkdb.text.tables import Row
 
 from ..columns import USUAL, Columns, Facts
@@ -72,9 +72,11 @@ def samples_of(
             )
             found = Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0])
             if not sample and "T" in channels and any(_starts_again(s[:, channels.index("T")]) for s in strokes):
-                found.held = "its time starts again within a stroke, so it may be several. See --column sample=NAME"
+                found.held = Reason(
+                    "record", "its time starts again within a stroke, so it may be several. See --column sample=NAME"
+                )
             elif len(own) == 1 and len(good) > 4 * len(parts):
-                found.held = "it is a single row, which may be a total, or have a mistyped cell"
+                found.held = Reason("record", "it is a single row, which may be a total, or have a mistyped cell")
             yield facts.apply(found, own[0][1])
         except InputError as error:
             yield LineError(f"the sample {error}", lines[0])

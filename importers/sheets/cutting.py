@@ -115,7 +115,7 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
         within = (np.array(mark.box) - (*sides[at, :2], 0, 0)) / (MM * flat.scale)
         piece.box = _box_in_picture(flat, mark.box, shape)
         row, column = grid.rows.index(cells[at][0]), grid.columns.index(cells[at][1])
-        if not (hidden[at] and doubt == FAINT):
+        if not (hidden[at] and doubt is FAINT):
             found.append(
                 Written(Cut(piece, row, column, asked[at][0], HIDDEN if hidden[at] else doubt, at), tuple(within))
             )

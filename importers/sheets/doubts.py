@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from inkdb.records import Floats, Mask
+from inkdb.records import Floats, Mask, Reason
 
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Page
 from ..pages.segment.marks import Mark
 from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT
 
-HIDDEN = "part of this cell is torn off, covered or out of the picture"
-TINY = "this is far smaller than the rest, and may be a speck"
+HIDDEN = Reason("hidden", "part of this cell is torn off, covered or out of the picture")
+TINY = Reason("no-writing", "this is far smaller than the rest, and may be a speck")
 NEAR = 0.3  # of a cell's height: another mark this close may belong to the character
 OFF_CENTRE = 0.27  # of a cell's width, from its middle
 SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness

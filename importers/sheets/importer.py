@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.importer import ImportContext, ImportEnding, Importer
-from inkdb.records import SHEET, Found, Place, PrintedPage, Reading, ReturnedCell, StoredSheets, Writer
+from inkdb.records import SHEET, Found, Place, PrintedPage, Reading, Reason, ReturnedCell, StoredSheets, Writer, code_of
 from inkdb.text.names import counted
 from inkdb.workers import how_many
 
@@ -30,8 +30,8 @@ from .fitting import flatten
 from .locating import locate, read_code
 from .repeats import IN_CELL, is_same_writing
 
-COPY = "another filled copy of this sheet came first, so this may be by someone else"
-REJECTED = "an earlier picture of this cell was rejected"
+COPY = Reason("second-copy", "another filled copy of this sheet came first, so this may be by someone else")
+REJECTED = Reason("rejected-before", "an earlier picture of this cell was rejected")
 LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
 _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 
@@ -209,10 +209,10 @@ class SheetImporter(Importer):
 
 def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
     """A cell that is whole in this picture, and was hidden or has been rejected in every earlier one."""
-    return not cell.held and all(own.held == HIDDEN or own.rejected for own in earlier)
+    return not cell.held and all(code_of(own.held) == HIDDEN.code or own.rejected for own in earlier)
 
 
 def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[ReturnedCell]) -> str | None:
-    if first.held == COPY:
+    if code_of(first.held) == COPY.code:
         return COPY
-    return REJECTED if any(own.rejected and own.held != HIDDEN for own in earlier) else cell.held
+    return REJECTED if any(own.rejected and code_of(own.held) != HIDDEN.code for own in earlier) else cell.held

@@ -9,8 +9,8 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CatalogTable, Entry
 from inkdb.errors import InkdbError, InputError, UsageError
 from inkdb.records import Change
-from inkdb.text.lookalikes import lookalike_warnings
-from inkdb.text.names import counted, some, storable
+from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
+from inkdb.text.names import counted, sentence, some, storable
 
 
 @dataclass(frozen=True)
@@ -89,14 +89,25 @@ class Catalog:
             change = changes.record(connection, summary, list(made.values()), kind="catalog") if made else None
             added = [name for name in dict.fromkeys(names) if name not in known]
             if self._table.noun == "writer":
-                warnings += [f"{path}: {warning}" for warning in Erased.read(connection).namesakes(added)]
+                doubts = Erased.read(connection).namesakes(added) + writer_warnings(added, known)
+                warnings += [f"{path}: {warning}" for warning in doubts]
         if replaced := sum(bool(edit.old) for edit in made.values()):
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
-        if alike := [name for name in added if name.casefold() in {own.casefold() for own in known - set(names)}]:
-            warnings.append(f"Added as new, though the corpus has them in other letter case: {some(alike)}.")
         if self._table.noun == "class":
+            unnamed = {label.casefold() for label in known - set(names)}
+            if alike := [name for name in added if name.casefold() in unnamed]:
+                warnings.append(f"Added as new, though the corpus has them in other letter case: {some(alike)}.")
             warnings += [f"{path}: {warning}" for warning in lookalike_warnings(added, known)]
         return Loaded(len(entries), added, change, warnings)
+
+    def doubts(self, *names: str) -> list[str]:
+        """Warnings to read before these names are added. One may look like another, or be an erased writer's."""
+        from inkdb.corpus.collecting.sheets import new_writer_warnings
+
+        if self._table.noun == "class":
+            return list(map(sentence, lookalike_warnings(names, self.names())))
+        with self._database.read() as connection:
+            return new_writer_warnings(connection, names) if self._table.noun == "writer" else []
 
     def rename(self, old: str, new: str) -> Change:
         with self._database.write() as connection:

@@ -164,16 +164,29 @@ class Corpus(Collecting, Importing, Training, Releasing):
         *,
         checks: Sequence[str] = CHECKS,
         at_least: int = 0,
+        look_at: int = 0,
+        again: bool = False,
         seed: int = 0,
         progress: Progress = no_progress,
     ) -> "Audit":
-        """Find what is worth reviewing, and store it. The `at_least` worst labels are raised whatever their score."""
+        """Find what is worth reviewing, and store it. Samples that were checked singly are passed over, unless `again`.
+
+        The `at_least` worst labels are raised whatever their score. The `look_at` worst are returned, and not stored.
+        """
         from inkdb.audit.run import audit
 
         chosen, names = self.select(query), [checks] if isinstance(checks, str) else checks
         narrow = chosen._query.names("class", "id", "predicted", "suggested")
         return audit(
-            self._database, chosen._filter, names, picks_classes=narrow, at_least=at_least, seed=seed, progress=progress
+            self._database,
+            chosen._filter,
+            names,
+            picks_classes=narrow,
+            at_least=at_least,
+            look_at=look_at,
+            again=again,
+            seed=seed,
+            progress=progress,
         )
 
     def merge(

@@ -49,7 +49,7 @@ def importer_class(name: str) -> Any:
     return known[name].load() if name in known.names else None
 
 
-def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
+def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
     """The importer that is installed under the name, made with its own options."""
     from importlib.metadata import entry_points
 
@@ -60,12 +60,13 @@ def importer_named(name: str, settings: Mapping[str, Any]) -> Importer:
         inspect.signature(make).bind(**settings)
     except TypeError as error:
         raise UsageError(f"The importer {name} cannot take these options: {error}.") from error
-    made = make(**settings)
-    return made if isinstance(made, Importer) else _adapted(made)
+    return make(**settings)
 
 
-def _adapted(plug_in: Any) -> Importer:
+def _with_defaults(plug_in: Any) -> Importer:
     """A class that does not derive from `Importer` has that one's defaults for whatever it lacks."""
+    if isinstance(plug_in, Importer):
+        return plug_in
     importer = Importer()
     for member in ("default_pattern", "reads_archives", "previews", "read"):
         setattr(importer, member, getattr(plug_in, member, getattr(importer, member)))
@@ -101,7 +102,7 @@ def run_import(
     given = [found for path in typed for found in expanded(os.fspath(path))]
     settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
-    importer = importer_named(name, settings)
+    importer = _with_defaults(importer_named(name, settings))
     files = files_under(given, in_archives=importer.reads_archives)
     naming = Naming(
         session=shared.get("session"),

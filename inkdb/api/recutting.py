@@ -111,7 +111,7 @@ def _readings(
 
     for carried, group in groupby(scans, lambda scan: {k: scan.options[k] for k in _CARRIED if k in scan.options}):
         own = list(group)
-        importer: Any = importer_named(CUTTER, {**carried, **settings})
+        importer = importer_named(CUTTER, {**carried, **settings})
         importer.begin(context_of(database, naming, {}))
         with closing(importer.read_scans(map(loaded, own))) as readings:
             yield from map(_as_before, own, readings)

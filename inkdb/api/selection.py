@@ -21,8 +21,9 @@ from inkdb.corpus.query.counting import Stats
 from inkdb.corpus.query.findings import stored_findings
 from inkdb.corpus.query.syntax import Query, parse
 from inkdb.corpus.query.values import among
-from inkdb.corpus.query.votes import Vote, votes_of
+from inkdb.corpus.query.votes import Vote, disputed, votes_of
 from inkdb.corpus.review import decisions, voting
+from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import InputError, UsageError
 from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Prediction, Sample
 from inkdb.text.names import counted, printable
@@ -55,10 +56,13 @@ class Selection:
     def __repr__(self) -> str:
         return f"<Selection {self._query.text!r}>"
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """About the names in the query that match nothing."""
-        return self._filter.warnings
+        """About the names in the query that match nothing, and about writers on both sides of a split that it uses."""
+        if not self._filter.splits:
+            return self._filter.warnings
+        with self._database.read() as connection:
+            return (*self._filter.warnings, *leaks_of(connection, self._filter.splits, with_copies=False))
 
     @property
     def has_run(self) -> bool:
@@ -264,8 +268,13 @@ class Selection:
         with self._today._database.read() as connection:
             return agreement(list(votes_of(connection, self._today._exact.where).values()))
 
+    def disputed(self) -> list[int]:
+        """The ids of the samples whose open votes differ, or go against a decision that was made apart from them."""
+        with self._today._database.read() as connection:
+            return disputed(connection, votes_of(connection, self._today._exact.where))
+
     def adopt_votes(self) -> Change | None:
-        """Apply what two or more people voted with nobody against, unless the sample was decided since."""
+        """Apply what two or more people voted with nobody against, unless a decision has closed or opposes that."""
         return self._decide(voting.adopt_unanimous)
 
     def reject(self) -> Change | None:

@@ -11,9 +11,11 @@ from inkdb.api.splits import Split
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.query.compile import compile_query, mistakes
+from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.releases import release_of_split, run_view, split_of
 from inkdb.corpus.query.syntax import parse
-from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, shared_writers, unseen
+from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, unseen
+from inkdb.corpus.splits.leaks import shared_writers
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
 from inkdb.errors import UsageError
 from inkdb.experiments import comparing, reports
@@ -169,7 +171,8 @@ class Training:
         else:
             with self._database.read() as connection:
                 (stored,), found = list_runs(connection, run), outcomes(connection, run)
-                shared, database = shared_writers(connection, run), self._database.through(run_view(connection, run))
+                shared = shared_writers(connection, run_row(connection, run).split_id)
+                database = self._database.through(run_view(connection, run))
             report = reports.report(stored, found, shared)
         if html is not None:
             from inkdb.report.page import write_page
@@ -187,6 +190,7 @@ class Training:
         The label is the present one, or for a run on a release's split, that release's.
         """
         with self._database.read() as connection:
-            view = run_view(connection, run)
+            view, split_id = run_view(connection, run), run_row(connection, run).split_id
         chosen = select(self._database.through(view), query, run=run)
-        return replace(chosen, _filter=mistakes(chosen._filter, part), _by_confidence=True)
+        wrong = replace(mistakes(chosen._filter, part), splits=chosen._filter.splits | {split_id})
+        return replace(chosen, _filter=wrong, _by_confidence=True)

@@ -45,10 +45,10 @@ class LabelCheck:
     def findings(self, at_least: int = 0) -> tuple[list[Finding], int]:
         """Those past the threshold, or the `at_least` worst if that is more; and how many of them are likely wrong.
 
-        A reviewed sample is never raised.
+        A sample that was checked singly is not raised.
         """
         facts, guesses = self._found.facts, self._guesses
-        rows = np.flatnonzero(self._found.audited & (facts.reviews == 0) & ~np.isnan(guesses.given))
+        rows = np.flatnonzero(self._found.audited & (facts.checked == 0) & ~np.isnan(guesses.given))
         doubts = self._doubts(rows, facts.labels[rows], guesses.given[rows])
         order = np.argsort(-doubts.scores, kind="stable")
         order = order[(doubts.scores[order] >= RAISED) | (np.arange(len(order)) < at_least)]

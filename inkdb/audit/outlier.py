@@ -40,7 +40,7 @@ def outliers(found: Survey, near: Neighbours) -> list[Finding]:
     offsets -= _usual(offsets, facts.labels)
     spreads = np.maximum(1.48 * _usual(np.abs(offsets), facts.labels), 0.05)
     unlike = _unlike_its_class(found, near)
-    findings, left = [], found.audited & (facts.reviews == 0)
+    findings, left = [], found.audited & (facts.checked == 0)
     lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], 20))
     long = np.flatnonzero(left & (facts.labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
     marked = list(overwritten(found, long, lengths[long]))

@@ -1,14 +1,14 @@
 """Runs the checks over a selection, and stores what they find. No lock is held while they compute."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from inkdb.audit.duplicate import duplicates
 from inkdb.audit.guesses import Guesses, guess
-from inkdb.audit.label import LabelCheck
+from inkdb.audit.label import RAISED, LabelCheck
 from inkdb.audit.leak import leaks
 from inkdb.audit.neighbours import neighbours_of
 from inkdb.audit.outlier import outliers
@@ -31,6 +31,7 @@ from inkdb.text.names import counted
 
 MOST_EVIDENCE = 60_000  # samples from outside the query
 FEW_CLASSES = 3
+_DOUBTING = {"label", "writer", "outlier"}  # the checks whose findings a person's decision answers
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Audit:
     """What an audit found, worst first. `notes` say what it could not judge.
 
     About `likely_wrong` of the labels that it raised are wrong. `confused` are classes that many writers write alike.
+    `passed_over` counts the samples whose label and shape were not doubted, because a person had checked them singly.
     """
 
     samples: int
@@ -46,6 +48,7 @@ class Audit:
     notes: tuple[str, ...]
     likely_wrong: int = 0
     confused: tuple[ConfusedPair, ...] = ()
+    passed_over: int = 0
 
 
 def audit(
@@ -55,6 +58,8 @@ def audit(
     *,
     picks_classes: bool,
     at_least: int,
+    look_at: int,
+    again: bool,
     seed: int,
     progress: Progress,
 ) -> Audit:
@@ -70,13 +75,14 @@ def audit(
         names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
     if not len(own):
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
+    if again:
+        own = replace(own, checked=np.zeros_like(own.checked))
     found: list[Finding] = []
+    only_listed: list[Finding] = []
     notes: list[str] = []
     likely_wrong, confused = 0, list[ConfusedPair]()
     for is_ink in set(own.is_ink.tolist()):
-        evidence = others.subset(
-            others.is_ink == is_ink if {"label", "writer", "outlier"} & set(checks) else np.zeros(0, int)
-        )
+        evidence = others.subset(others.is_ink == is_ink if _DOUBTING & set(checks) else np.zeros(0, int))
         facts, audited = _with_evidence(own.subset(own.is_ink == is_ink), evidence, picks_classes)
         surveyed = survey(database, facts, names, audited, progress)
         found += _shapes(surveyed, checks, progress)
@@ -84,15 +90,25 @@ def audit(
             guesses = guess(surveyed, seed, progress)
             notes += _unjudged(surveyed, guesses)
             if "label" in checks:
-                raised, likely = (check_of_labels := LabelCheck(surveyed, guesses)).findings(at_least)
-                found, likely_wrong = found + raised, likely_wrong + likely
+                check_of_labels = LabelCheck(surveyed, guesses)
+                listed, likely = check_of_labels.findings(max(at_least, look_at))
+                raised = max(at_least, sum(one.score >= RAISED for one in listed))
+                found += listed[:raised]
+                only_listed += listed[raised:]
+                likely_wrong += likely
                 confused += check_of_labels.confusions.pairs(names.classes)
             found += _whole(database, surveyed, guesses) if "writer" in checks else []
     found += _leaks(database, own, found, names) if "leak" in checks else []
-    found = sorted((one for one in found if one.check in checks), key=lambda one: (-one.score, one.ids[0]))
+    found = sorted((one for one in found if one.check in checks), key=_worst_first)
     _store(database, chosen, checks, found, own)
     done = tuple(check for check in CHECKS if check in checks)
-    return Audit(len(own), done, tuple(found), tuple(notes), likely_wrong, tuple(confused))
+    everything = tuple(sorted(found + only_listed, key=_worst_first))
+    passed_over = int(own.checked.sum()) if _DOUBTING & set(checks) else 0
+    return Audit(len(own), done, everything, tuple(notes), likely_wrong, tuple(confused), passed_over)
+
+
+def _worst_first(finding: Finding) -> tuple[float, int]:
+    return -finding.score, finding.ids[0]
 
 
 def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
@@ -145,8 +161,12 @@ def _store(
     database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], own: SampleColumns
 ) -> None:
     own = own.subset(np.isin(own.ids, [i for one in found for i in one.ids]))
-    columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), strict=True)
-    seen = {i: (None if label == NONE else label, {0: "up", 1: "down"}.get(down)) for i, label, down in columns}
+    doubted = np.where(own.checked, 0, own.reviews)
+    columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), doubted.tolist(), strict=True)
+    seen = {
+        sample_id: findings.Audited(None if label == NONE else label, {0: "up", 1: "down"}.get(down), reviews)
+        for sample_id, label, down, reviews in columns
+    }
     with database.write("an audit") as connection:
         former = CLASSES.former_names(connection)
         labels = {label for one in found for label in (one.suggested, *dict(one.best)) if label is not None}

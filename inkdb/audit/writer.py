@@ -53,8 +53,8 @@ class WholeFaults:
             (self._unlike, ("session", "writer", "page", "file")),
         ):
             for group in (group for noun in nouns for group in self._groups(noun)):
-                unreviewed = (self._found.facts.reviews[group.rows] == 0) & self._open[group.rows]
-                if unreviewed.sum() >= max(LEAST_SAMPLES, len(group.rows) / 2) and (finding := judge(group)):
+                unchecked = (self._found.facts.checked[group.rows] == 0) & self._open[group.rows]
+                if unchecked.sum() >= max(LEAST_SAMPLES, len(group.rows) / 2) and (finding := judge(group)):
                     self._means.forget(group.rows[self._open[group.rows]])
                     self._open[group.rows] = False
                     found.append(finding)
@@ -137,7 +137,10 @@ class WholeFaults:
             f"{self._right[rows].mean():.0%} match as they are, and {slip.agreement:.0%} when moved"
         )
         whole = _Group(group.noun, group.terms, rows)
-        return self._finding(whole, "shifted", slip.agreement, told, ("shift", *terms, *options))
+        # `shift` leaves the labels that a person gave, so it cannot mend those that were given in bulk.
+        can_shift = (self._found.facts.reviews[rows] == 0).mean() >= 0.5
+        mend = ("shift", *terms, *options) if can_shift else ("review", *terms)
+        return self._finding(whole, "shifted", slip.agreement, told, mend)
 
     def _unlike(self, group: _Group) -> Finding | None:
         """Wrong in some other way, such as by a wrong label map, another layout, or a page scanned upside down."""

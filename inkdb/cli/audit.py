@@ -22,8 +22,14 @@ def audit(
     ] = None,
     limit: Annotated[
         int | None,
-        typer.Option(min=0, max=2**31, metavar="N", help="List the N worst; with --check label, whatever their score."),
+        typer.Option(
+            min=0,
+            max=2**31,
+            metavar="N",
+            help="List the N worst; with --check label, whatever their score. That flags no more.",
+        ),
     ] = None,
+    again: Annotated[bool, typer.Option("--again", help="Also doubt the samples that were checked singly.")] = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -34,9 +40,9 @@ def audit(
     corpus = open_corpus(context)
     checked(corpus.select(joined(query)))
     checks = [name.strip().lower() for names in check for name in names.split(",")] if check else CHECKS
-    at_least = (limit or 0) if set(checks) == {"label"} else 0
+    look_at = (limit or 0) if set(checks) == {"label"} else 0
     with output.progress_bar() as progress:
-        done = corpus.audit(joined(query), checks=checks, at_least=at_least, seed=seed, progress=progress)
+        done = corpus.audit(joined(query), checks=checks, look_at=look_at, again=again, seed=seed, progress=progress)
     for note in done.notes:
         output.warn(note)
     if json:
@@ -56,11 +62,18 @@ def audit(
         _print(context, name, own[:SHOWN] if limit is None and name != "writer" else own, len(by_check[name]))
     if by_check.get("writer"):
         output.note("Mend what is wrong as a whole first, then audit again: it misleads the other checks.")
-    elif any(name != "leak" and own for name, own in by_check.items()):
+    elif any(name != "leak" and own for name, own in by_check.items()) and (not look_at or _has_flagged(corpus, query)):
         suggest(context, "review", *((*query, "flagged=yes") if query else ()))
 
 
+def _has_flagged(corpus: "inkdb.Corpus", query: list[str] | None) -> bool:
+    return bool(corpus.select(joined(query)).findings())
+
+
 def _about_labels(done: "inkdb.Audit") -> Iterator[str]:
+    if done.passed_over:
+        passed_over = counted(done.passed_over, "sample")
+        yield f"Passed over {passed_over} that a person has checked singly. --again includes them."
     if raised := sum(finding.check == "label" for finding in done.findings):
         likely = f"About {done.likely_wrong:,}" if done.likely_wrong else "Few or none"
         yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."

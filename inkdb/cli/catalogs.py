@@ -10,7 +10,8 @@ from inkdb.cli.decisions import announce
 from inkdb.cli.options import Json, Yes, open_corpus, pairs, suggest
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.errors import UsageError
-from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
+from inkdb.text.names import sentence
 from inkdb.text.writer_details import doubt_about
 
 LONGEST_CELL = 40  # characters of a detail in the table; --json has it whole
@@ -22,6 +23,8 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
     imports = corpus.imports() if table is SESSIONS else None
     for warning in lookalike_warnings(entry.name for entry in entries if table is CLASSES):
         output.warn(f"{corpus.name}: {warning}")
+    for warning in writer_warnings(entry.name for entry in entries if table is WRITERS):
+        output.warn(sentence(warning))
     if json:
         for entry in entries:
             usual = {key: entry.details.get(key) for key in table.usual_details}
@@ -79,7 +82,11 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
     ) -> None:
         if not values and not create:
             raise UsageError(f"Give at least one KEY=VALUE, as in: inkdb {plural} set {name} {details}")
-        change = catalog(context).set(name, pairs(values), create=create)
+        known = catalog(context)
+        doubts = known.doubts(name) if create else []
+        change = known.set(name, pairs(values), create=create)
+        for warning in doubts:
+            output.warn(warning)
         for key, value in pairs(values).items() if table is WRITERS else ():
             if doubt := doubt_about(key.lower(), value):
                 output.warn(f"For {name}, {doubt}")
@@ -93,7 +100,11 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
         yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
         json: Json = False,
     ) -> None:
-        announce(context, catalog(context).rename(old, new), json)
+        known = catalog(context)
+        change = known.rename(old, new)
+        for warning in writer_warnings([new], set(known.names()) - {new}) if table is WRITERS else ():
+            output.warn(sentence(warning))
+        announce(context, change, json)
 
     @app.command(help=f"Move all of one {noun}'s samples to another.\n\nExample: inkdb {plural} merge {other} {name}")
     def merge(

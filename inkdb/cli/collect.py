@@ -44,6 +44,13 @@ def collect(
     Example: inkdb collect --labels vowels.txt --repeat 3 --ask age,hand --host 0.0.0.0
     """
     listeners: list[Callable[[inkdb.Standing], None]] = []
+
+    def report(standing: "inkdb.Standing") -> None:
+        with suppress(OSError):
+            for warning in standing.warnings:
+                output.warn(warning)
+        listeners[0](standing)
+
     with importing_into(context.obj.db, dry_run=False) as corpus:
         collector = inkdb.Collector(
             corpus,
@@ -59,7 +66,7 @@ def collect(
             certificate=certificate,
             key=key,
             new_link=new_link,
-            report=lambda standing: listeners[0](standing),
+            report=report,
         )
         _announce(collector, json)
         with _standings(json) as show, suppress(KeyboardInterrupt):

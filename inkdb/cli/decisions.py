@@ -108,11 +108,15 @@ def accept(
         if run is not None:
             raise UsageError("Give --run for a model's labels, or --unanimous for people's, not both.")
         question = "Adopt the unanimous votes among {}?"
-        change = confirmed(open_corpus(context), query, question, yes, any_status=True).adopt_votes()
+        selection = confirmed(open_corpus(context), query, question, yes, any_status=True)
+        change = selection.adopt_votes()
         if change or json:
             announce(context, change, json)
         else:
-            output.say("Nothing changed: no sample has two votes that all agree and are newer than its last decision.")
+            output.say("Nothing changed: no sample has two votes that agree, with no vote or decision against them.")
+        if disputed := selection.disputed():
+            settle = command(context, "review", "disputed=yes")
+            output.warn(f"Left as disputed: {counted(len(disputed), 'sample')}. Settle them with: {settle}")
         return
     if run is not None:
         announce(context, _adopt(context, query, run, yes), json)

@@ -53,10 +53,11 @@ def export(
     """
     corpus = open_corpus(context)
     frozen = release if release is not None else corpus._release_of_split(split) if split else None
+    told: tuple[str, ...] = ()
     if frozen is not None:
-        checked(corpus.select(joined(query), run=run, release=frozen, any_status=release is not None))
+        told = checked(corpus.select(joined(query), run=run, release=frozen, any_status=release is not None)).warnings
     elif query or format != "corpus":
-        checked(corpus.select(joined(query), run=run))
+        told = checked(corpus.select(joined(query), run=run)).warnings
     with output.progress_bar() as progress:
         done = corpus.export(
             format,
@@ -78,7 +79,8 @@ def export(
             progress=progress,
         )
     for warning in done.warnings:
-        output.warn(warning)
+        if warning not in told:
+            output.warn(warning)
     if json:
         output.say_json(done)
     else:

@@ -7,6 +7,7 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import DryRun, Json, open_corpus, suggest
+from inkdb.corpus.history.imports import MERGE, PEN_PAGE
 from inkdb.errors import UsageError
 from inkdb.text.names import counted, some
 
@@ -54,21 +55,37 @@ def retract(
     corpus = open_corpus(context)
     if not (yes or dry_run):
         plan = corpus.retract(number, dry_run=True)
-        told = f"Retracting {title(plan)} would remove {_removed(plan)}."
+        told = f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
         if not output.can_ask():
             raise UsageError(f"{told} To confirm it, add --yes.")
-        output.ask(f"{told} Only importing or merging again brings that back. Go on?")
+        again = "" if plan.only_here else " Only importing or merging again brings that back."
+        output.ask(f"{told}{again} Go on?")
     done = corpus.retract(number, dry_run=dry_run)
+    if done.only_here and (json or (yes and not dry_run)):
+        output.warn(_loss(done).strip())
     if json:
         return output.say_json(done)
     if dry_run:
-        return output.say(f"Retracting {title(done)} would remove {_removed(done)}.")
+        return output.say(f"Retracting {title(done)} would remove {_removed(done)}.{_loss(done)}")
     output.say(f"Retracted {title(done)}: removed {_removed(done)}.")
     return suggest(context, "imports")
 
 
+def _loss(plan: "inkdb.Retraction") -> str:
+    """A sentence with a leading space, about the samples that cannot be had again."""
+    if not plan.only_here:
+        return ""
+    if plan.format == PEN_PAGE:
+        cause = "they came from the pen page, and exist nowhere else"
+    else:
+        cause = f"the {'corpus' if plan.format == MERGE else 'files'} that they came from cannot be found from here"
+    advice = " `inkdb reject` takes samples out of use and keeps them." if plan.dry_run else ""
+    return f" That is the only copy of {counted(plan.only_here, 'sample')}: {cause}.{advice}"
+
+
 def _removed(plan: "inkdb.Retraction") -> str:
-    parts = [counted(plan.samples, "sample") + (f" from {counted(plan.files, 'file')}" if plan.files else "")]
+    origins = counted(plan.files, "sitting" if plan.format == PEN_PAGE else "file")
+    parts = [counted(plan.samples, "sample") + (f" from {origins}" if plan.files else "")]
     parts += [
         f"the {noun} {some(names)}"
         for noun, names in (("release", plan.releases), ("split", plan.splits), ("run", plan.runs))

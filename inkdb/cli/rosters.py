@@ -53,10 +53,14 @@ def erase(
         plan = corpus.erase_writer(name, dry_run=True)
         what = f"{plan.writer}, with {counted(plan.samples, 'sample')} and {counted(plan.scans, 'scan')}"
         what += f", also from the release {some(plan.releases)}" if plan.releases else ""
+        for warning in plan.warnings:
+            output.warn(warning)
         if not output.can_ask():
             raise UsageError(f"This would erase {what}, for good. To confirm it, add --yes.")
         output.ask(f"Erase {what}? This cannot be undone.")
     done = corpus.erase_writer(name)
+    for warning in done.warnings if yes else ():
+        output.warn(warning)
     if json:
         output.say_json(done)
     else:
@@ -66,6 +70,7 @@ def erase(
             (done.runs, f"Models trained on the samples are still in the runs: {', '.join(done.runs)}."),
             (done.runs, "Remove each with: inkdb runs --delete RUN"),
             (done.releases, f"Releases that are no longer whole: {', '.join(done.releases)}. Make a new one."),
+            (done.mentions, f"The name may remain in what a person typed: {'; '.join(done.mentions)}."),
             (done.backups, f"Backups that may still hold them: {', '.join(done.backups)}."),
         ):
             if found:

@@ -30,6 +30,7 @@ def sheets(
     """
     names = None if writers is None else [name for own in writers for name in own.split(",")]
     with importing_into(context.obj.db, dry_run=False) as corpus, output.progress_bar() as progress:
+        doubts = corpus.writers.doubts(*(name.strip() for name in names or ()))
         cells = corpus.sheets(
             path,
             labels=labels,
@@ -48,6 +49,8 @@ def sheets(
     if not cells:
         output.note("Nothing is lacking, so no PDF was written.")
         return
+    for warning in doubts:
+        output.warn(warning)
     people = counted(len({cell.writer for cell in cells}), "writer")
     told = f"Wrote {path}: {counted(cells[-1].page + 1, 'page')} for {people}, with {counted(len(cells), 'cell')}."
     (output.note if json else output.say)(told)

@@ -20,7 +20,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from inkdb.collecting.access import Access
-from inkdb.collecting.sittings import Terms, begin, try_of
+from inkdb.collecting.sittings import Terms, begin, try_of, warnings_about
 from inkdb.corpus.collecting.tries import Tries, Try
 from inkdb.corpus.db.database import Database
 from inkdb.errors import ConflictError, InkdbError, InputError
@@ -33,12 +33,13 @@ _HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Co
 
 @dataclass(frozen=True)
 class Standing:
-    """How far a sitting is: `done` prompts have a sample, of `total`."""
+    """How far a sitting is: `done` prompts have a sample, of `total`. At its start, there may be `warnings`."""
 
     sitting: str
     writer: str
     done: int
     total: int
+    warnings: tuple[str, ...] = ()
 
 
 class Rate:
@@ -157,7 +158,9 @@ class Server:
     async def _start(self, request: Request) -> Response:
         self._starts.take(request.client.host if request.client else "")
         begun = await run_in_threadpool(begin, self._database, self._terms, self._access, await self._body(request))
-        self._report(Standing(begun["sitting"]["id"], begun["sitting"]["writer"], 0, len(begun["prompts"])))
+        writer = begun["sitting"]["writer"]
+        warnings = await run_in_threadpool(warnings_about, self._database, writer)
+        self._report(Standing(begun["sitting"]["id"], writer, 0, len(begun["prompts"]), warnings))
         return JSONResponse(begun)
 
     async def _save(self, request: Request) -> Response:

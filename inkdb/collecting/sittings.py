@@ -11,11 +11,13 @@ import numpy as np
 from inkdb.collecting.access import Access
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
+from inkdb.corpus.collecting.sheets import new_writer_warnings
 from inkdb.corpus.collecting.tries import TRY, Try
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.syntax import parse, quote
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.errors import ConflictError, InputError
 from inkdb.records import Found, Ink, Writer
 from inkdb.text.names import clean, printable
@@ -67,6 +69,7 @@ def begin(database: Database, terms: Terms, access: Access, asked: Mapping[str, 
         name = name if name in WRITERS.names(connection) else WRITERS.former_names(connection).get(name, name)
         has = counts_of(connection, compile_query(connection, parse(f"writer={quote(name)}"))).get(name)
         about = CLASSES.details(connection)
+        erasures = Erased.read(connection).times(name)
     if has and not terms.writer and asked.get("again") is not True:
         raise ConflictError(
             "Someone has written under this name. If that was you, press Start again. If not, choose another."
@@ -79,10 +82,17 @@ def begin(database: Database, terms: Terms, access: Access, asked: Mapping[str, 
         "session": terms.session,
         "details": details,
         "consent": terms.consent,
+        "erasures": erasures,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
     hints = {label: text for label in set(labels) if (text := about.get(label, {}).get("description"))}
     return {"sitting": facts, "seal": access.seal(facts), "prompts": prompts, "hints": hints}
+
+
+def warnings_about(database: Database, name: str) -> tuple[str, ...]:
+    """What the lab should know of a writer who starts. Writers are not told of one another."""
+    with database.read() as connection:
+        return tuple(new_writer_warnings(connection, [name]))
 
 
 def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
@@ -97,7 +107,7 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
     attributes = {TRY: str(own), "pointer": str(pointer), "box": f"{box:g}x{box:g}", "device": printable(device[:200])}
     writer, ink = Writer(sitting["writer"], sitting["details"]), _ink(sent.get("strokes"), str(pointer))
     found = Found(ink, at, label, writer, sitting["session"], attributes={k: v for k, v in attributes.items() if v})
-    return Try(sitting["id"], found, sitting["consent"], sitting["total"])
+    return Try(sitting["id"], found, sitting["consent"], sitting["total"], sitting.get("erasures", 0))
 
 
 def _ink(strokes: Any, pointer: str) -> Ink:

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.runs.read import Run, list_runs, outcomes
+from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled, too_few_writers
 
@@ -43,6 +45,7 @@ def compare(database: Database, first: str, second: str) -> Comparison:
             for run in (first, second)
         )
         both = [list_runs(connection, run)[0] for run in (first, second)]
+        leaks = leaks_of(connection, [run_row(connection, run).split_id for run in (first, second)], with_copies=False)
     adapted = [run.name for run in both if run.metrics.get("adapt")]
     pairs = [(a[i], b[i]) for i in a if i in b]
     if not pairs:
@@ -65,6 +68,7 @@ def compare(database: Database, first: str, second: str) -> Comparison:
         notes=(
             *(f"{run} was adapted to the test writers, with some of their labelled samples." for run in adapted),
             *_other_labels(*both),
+            *leaks,
             *too_few_writers([one for one, _ in pairs]),
         ),
     )

@@ -3,15 +3,14 @@
 from typing import Any
 
 from inkdb.corpus.query.findings import count_flagged
-from inkdb.corpus.query.votes import unsettled, votes_of
+from inkdb.corpus.query.votes import disputed, votes_of
 
 
 def label_checks(connection: Any, where: Any) -> dict[str, Any]:
     """`flagged` counts, by check, the samples with an open finding. `voted` counts those with two votes or more."""
     votes = {i: own for i, own in votes_of(connection, where).items() if len(own) > 1}
-    split = {i: own for i, own in votes.items() if len({vote.label for vote in own}) > 1}
     checks = {"flagged": count_flagged(connection, where), "voted": len(votes)}
-    checks["disputed"] = len(unsettled(connection, split)) if split else 0
+    checks["disputed"] = len(disputed(connection, votes))
     if not votes:
         return checks
     from inkdb.experiments.agreement import agreement

@@ -76,16 +76,16 @@ def _counts(job: Job) -> Iterator[str]:
 
 
 def _labels(job: Job, told: Description) -> Iterator[str]:
-    origins, reviewed = Counter[str](), 0
-    for (origin, seen), count in counting.label_origins(job.connection, job.chosen).items():
-        origins[origin], reviewed = origins[origin] + count, reviewed + count * seen
+    origins, checked, in_bulk = counting.label_origins(job.connection, job.chosen)
     yield from ("## How the labels were made and checked", "")
     yield "- Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
         *(origins[key] for key in ("import", "person", "model"))
     )
     if told.total.unlabelled:
         yield f"- With no label: {told.total.unlabelled:,}."
-    yield f"- Confirmed or corrected in review: {reviewed:,} of {origins.total():,}."
+    yield f"- Confirmed or corrected in review: {checked:,} of {origins.total():,}."
+    if in_bulk:
+        yield f"- Labelled or confirmed in bulk, and not checked one by one: {in_bulk:,}."
     checks, scope = told.checks, " in the whole release" if job.release and job.total < job.release.samples else ""
     if checks["voted"]:
         alpha = "" if checks["alpha"] is None else f" (Krippendorff's alpha {checks['alpha']:.2f})"
@@ -127,7 +127,7 @@ def _split(job: Job, name: str) -> Iterator[str]:
     split, name = describe_split(job.connection, name), first_name_of(job.connection, split_row(job.connection, name))
     hidden = job.options.anonymize
     told = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
-    yield from ("## Split", "", f"The split {_text(name)} was made with:", "")
+    yield from ("## Split", "", "The split was made with:" if hidden else f"The split {_text(name)} was made with:", "")
     for key, value in told.items():
         yield (
             f"- {key.replace('_', ' ')}: "

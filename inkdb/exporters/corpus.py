@@ -27,7 +27,7 @@ def write_corpus(
     def fill(database: Database) -> int:
         try:
             with database.write() as target:
-                rewrites = anonymous() if options.anonymize else {}
+                rewrites = anonymous(connection, chosen) if options.anonymize else {}
                 if chosen and chosen.view:
                     return copy_release(connection, target, chosen.view, chosen, progress, rewrites)
                 return copy_corpus(connection, target, chosen, progress, rewrites)

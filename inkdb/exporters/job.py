@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from inkdb.batches import Batch
+from inkdb.blobs import pack_ink
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import Filter
@@ -16,7 +17,7 @@ from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.counting import Stats
 from inkdb.corpus.query.listing import Block
 from inkdb.corpus.query.releases import first_ids, release_in_view
-from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias
+from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias, kept_details, undated, writer_aliases
 from inkdb.imaging.draw import WORTH_WORKERS
 from inkdb.parallel import mapped
 from inkdb.records import GLYPH_SIZE, Progress
@@ -98,15 +99,14 @@ class Job:
         details = WRITERS.details(self.connection)
         if not self.options.anonymize:
             return details
-        kept = KEPT_DETAILS["writer"]
-        return {
-            self._aliases["writer"][name]: {k: v for k, v in own.items() if k in kept} for name, own in details.items()
-        }
+        return {self._aliases["writer"][name]: kept_details("writer", own) for name, own in details.items()}
 
     @cached_property
     def _aliases(self) -> dict[str, dict[str, str]]:
+        numbered = writer_aliases(self.connection)
         return {
-            c.noun: {name: alias(c.noun, i) for name, i in c.ids(self.connection).items()} for c in (WRITERS, SESSIONS)
+            "writer": {name: numbered[row_id] for name, row_id in WRITERS.ids(self.connection).items()},
+            "session": {name: alias("session", row_id) for name, row_id in SESSIONS.ids(self.connection).items()},
         }
 
     def stored(self, chosen: Filter, limit: int | None = None) -> Iterator[Block]:
@@ -121,7 +121,8 @@ class Job:
         for block in self.stored(self.parts[part]):
             for start in range(0, len(block["id"]), most):
                 own = {name: values[start : start + most] for name, values in block.items()}
-                yield self._shown(own), batch_of(self.connection, own["id"])
+                batch = batch_of(self.connection, own["id"])
+                yield self._shown(own), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
 
     def mapped(
         self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
@@ -162,6 +163,13 @@ class Job:
         }
         own |= {"split": [part] * len(block["id"])} if part else {}
         return own | {name: list(map(of_writer.get, block["writer"])) for name, of_writer in self._details.items()}
+
+
+def _undated(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A row of a `Batch`, without the date on which it was written."""
+    y_axis, *stored, image, crop = row
+    ink = undated(*stored) if image is None else None
+    return row if ink is None else (y_axis, *stored[:-1], pack_ink(ink), image, crop)
 
 
 def rows_of(columns: Block) -> Iterator[dict[str, Any]]:

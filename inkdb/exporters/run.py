@@ -14,8 +14,10 @@ from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import release_in_view, split_view, view_named
 from inkdb.corpus.query.syntax import Query, parse, quote
-from inkdb.corpus.releases.concerns import refused_since
+from inkdb.corpus.releases.concerns import withdrawn_consent
 from inkdb.corpus.releases.read import described
+from inkdb.corpus.runs.read import runs_with_erased_writers
+from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.exporters.job import WHOLE, Job, Options
 from inkdb.exporters.staging import staged
@@ -89,15 +91,20 @@ def export(database: Database, name: str, destination: str, query: str, options:
         any_status = bool(options.release) or (name == "corpus" and not query)
         chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
         chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
-        warnings += (
-            [*described(connection, release).warnings, *refused_since(connection, release.id)] if release else []
-        )
+        warnings += described(connection, release).warnings if release else ()
+        warnings += withdrawn_consent(connection, chosen)
+        warnings += _leaks(connection, chosen, options)
         if name == "corpus":
             from inkdb.exporters.corpus import write_corpus
 
             part = chosen if query or options.split or view else None
+            if part is None and (tainted := runs_with_erased_writers(connection)):
+                warnings.append(
+                    f"The run {some(tainted)} has a model that learnt from an erased writer, and the copy has it too. "
+                    "Remove it with: inkdb runs --delete RUN"
+                )
             count = write_corpus(connection, destination, part, options, database.path, progress)
-            return Export(name, without_password(destination), count, {}, tuple(warnings if view else ()))
+            return Export(name, without_password(destination), count, {}, tuple(warnings))
         with staged(
             path, is_folder=is_folder, force=options.force, protected=database.path, warn=warnings.append
         ) as folder:
@@ -120,6 +127,12 @@ def _view(connection: Any, query: Query, options: Options) -> View | None:
         with viewing(connection, named):
             return split_view(connection, split_row(connection, options.split.partition("/")[0]).id)
     return named
+
+
+def _leaks(connection: Any, chosen: Filter, options: Options) -> list[str]:
+    """About the splits that the options or the query use."""
+    named = [split_row(connection, options.split.partition("/")[0]).id] if options.split else []
+    return leaks_of(connection, [*named, *chosen.splits], with_copies=True)
 
 
 def _describe_folder(job: Job, name: str, query: str) -> list[str]:

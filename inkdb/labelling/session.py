@@ -26,6 +26,7 @@ from inkdb.review.cards import Cards
 from inkdb.text.names import clean, counted
 
 LARGEST = 1000  # samples on a screen
+ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
 FOR_FONTS = 8, 200  # samples that show what a screen looks like, and what the handwriting does
 
 
@@ -197,7 +198,9 @@ class Labelling:
             self._refuse_stale(connection, kept)
             class_id = self._suggested if label == screen.suggestion else CLASSES.ensure(connection, label)
             name = CLASSES.names_of(connection, [class_id]).get(class_id, label)  # it may have been renamed meanwhile
-            change = decisions.relabel(connection, among(kept), name, f"{len(kept):,} on a screen")
+            change = decisions.relabel(
+                connection, among(kept), name, f"{len(kept):,} on a screen", occasion=ON_A_SCREEN
+            )
         assert self._pool
         if self._plan:
             self._pool.planner.note(self._plan, class_id, np.isin(screen.ids, kept))
@@ -211,7 +214,7 @@ class Labelling:
         screen, kept = self._chosen(exclude)
         with self._database.write() as connection:
             self._refuse_stale(connection, kept)
-            change = decisions.reject(connection, among(kept), f"{len(kept):,} on a screen")
+            change = decisions.reject(connection, among(kept), f"{len(kept):,} on a screen", ON_A_SCREEN)
         return self._finish(screen, 0, change)
 
     def skip(self, exclude: Iterable[int] = ()) -> None:

@@ -16,9 +16,10 @@ from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.findings import stored_findings
-from inkdb.corpus.query.values import among
+from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.query.votes import Vote, votes_of
 from inkdb.corpus.review import context
+from inkdb.corpus.review.queues import UNDECIDED
 from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
 
@@ -27,7 +28,10 @@ MOST_PEERS = 8
 
 @dataclass(frozen=True, eq=False)
 class Card:
-    """`best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change."""
+    """`best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change.
+
+    It is `decided` if the review asks nothing more about it.
+    """
 
     sample: Sample
     data: Ink | Glyph
@@ -36,6 +40,7 @@ class Card:
     findings: tuple[Finding, ...]
     version: int
     votes: tuple[Vote, ...] = ()
+    decided: bool = False
 
     @property
     def rival(self) -> str | None:
@@ -46,7 +51,16 @@ class Card:
 class Cards:
     """Reads cards afresh each time. Only what is slow to make and safe to keep is cached."""
 
-    def __init__(self, database: Database, run_id: int | None, *, blind: bool = False, by_votes: bool = False) -> None:
+    def __init__(
+        self,
+        database: Database,
+        run_id: int | None,
+        *,
+        undecided: Where = UNDECIDED,
+        blind: bool = False,
+        by_votes: bool = False,
+    ) -> None:
+        self._undecided = undecided
         self._database, self._run_id, self._blind, self._by_votes = database, run_id, blind, by_votes
         self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
         self.peers = lru_cache(4)(self._find_peers)
@@ -60,11 +74,13 @@ class Cards:
             run = self._run_id and context.run_name(connection, self._run_id)
             ids = [i for i in ids if i in found]
             votes = votes_of(connection, among(ids))
+            settled = [i for i in ids if found[i].reviewed or found[i].status == "rejected"]
+            decided = set(settled) - context.matching(connection, settled, self._undecided)
             for sample_id, data in zip(ids, contents(connection, ids), strict=True):
                 sample, one, cast = found[sample_id], among([sample_id]), tuple(votes.get(sample_id, ()))
                 if self._blind:
                     own = tuple(vote for vote in cast if vote.voter == self._database.user)
-                    cards.append(Card(_bare(sample), data, (), None, (), versions.get(sample_id, 0), own))
+                    cards.append(Card(_bare(sample), data, (), None, (), versions.get(sample_id, 0), own, bool(own)))
                     continue
                 findings = tuple(stored_findings(connection, one, most_ids=MOST_PEERS + 1))
                 best, judge = _best(sample), run and f"run {run}"
@@ -75,11 +91,9 @@ class Cards:
                 if not best and (newest := context.newest_run(connection, sample_id)):
                     best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
                     judge = f"run {newest[1]}"
-                cards.append(
-                    Card(
-                        sample, data, best, judge or None if best else None, findings, versions.get(sample_id, 0), cast
-                    )
-                )
+                judge = judge or None if best else None
+                version = versions.get(sample_id, 0)
+                cards.append(Card(sample, data, best, judge, findings, version, cast, sample_id in decided))
         return cards
 
     def typical(self, label: str, card: Card) -> list[Ink | Glyph]:
@@ -123,7 +137,7 @@ class Cards:
         return self._page(source_id, card.sample.place.page, "zoom" in card.sample.attributes)
 
     def _decode_page(self, source_id: int, page: int, zoom: bool) -> Pixels:
-        importer: Any = importer_named("pages", {})
+        importer = importer_named("pages", {})
         with self._database.read() as connection:
             grey: Pixels = importer.page_of(scan_of(connection, source_id), page, zoom)
         return grey

@@ -79,7 +79,7 @@ class Grid:
 
     def toggle_page(self) -> None:
         """Select the undecided samples on the page, or none. What has not been shown is never selected."""
-        undecided = [card for card in self.page if not card.sample.reviewed] or self.page
+        undecided = [card for card in self.page if not card.decided] or self.page
         if all(card.sample.id in self.selected for card in undecided):
             self.selected.clear()
         else:
@@ -89,7 +89,7 @@ class Grid:
         """After a decision: on to the next undecided sample of the page, or else to the next page."""
         self.selected.clear()
         self.reload()
-        waiting = [self.start + i for i, card in enumerate(self.page) if not card.sample.reviewed]
+        waiting = [self.start + i for i, card in enumerate(self.page) if not card.decided]
         following = self.start + self.page_size
         ahead = (
             [at for at in waiting if at >= self.cursor] + waiting + ([following] if following < len(self.ids) else [])

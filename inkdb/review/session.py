@@ -50,9 +50,9 @@ class Review:
             self.queue = queues.query_queue(chosen._filter, self.again, chosen._query.names("flagged", "suggested"))
         else:
             self.queue = queues.doubts_queue(self.again)
-        self.warnings, self.cards = (
-            chosen.warnings,
-            Cards(self.database, self.queue.run_id, blind=blind, by_votes=settles),
+        self.warnings = chosen.warnings
+        self.cards = Cards(
+            self.database, self.queue.run_id, undecided=self.queue.undecided, blind=blind, by_votes=settles
         )
         self.card: Card | None = None
         self._next: Card | None = None
@@ -109,8 +109,7 @@ class Review:
         return next((card for i in ids for card in self.cards.load([i]) if not self._is_settled(card)), None)
 
     def _is_settled(self, card: Card) -> bool:
-        decided = bool(card.votes) if self.blind else card.sample.reviewed or card.sample.status == "rejected"
-        return decided and not self.again
+        return card.decided and not self.again
 
     def move_on(self) -> None:
         """As `skip`, but also past what this review decided before it went back."""
@@ -130,15 +129,19 @@ class Review:
         chosen = self._chosen(cards)
         if chosen and all(card.sample.label is None and card.sample.status != "rejected" for card in chosen):
             raise NotFoundError("There is no label to keep. Give one, reject the sample, or skip it.")
-        return self._decide(cards, decisions.accept)
+        return self._decide(cards, decisions.accept, occasion=_occasion(chosen))
 
     def reject(self, cards: Sequence[Card] | None = None) -> Change | None:
-        return self._decide(cards, voting.vote, label=None) if self.blind else self._decide(cards, decisions.reject)
+        if self.blind:
+            return self._decide(cards, voting.vote, label=None)
+        return self._decide(cards, decisions.reject, occasion=_occasion(self._chosen(cards)))
 
     def relabel(self, label: str, cards: Sequence[Card] | None = None) -> Change | None:
         if self.blind:
             return self._decide(cards, voting.vote, label=label)
-        return self._decide(cards, decisions.relabel, label=label, restore=True)
+        return self._decide(
+            cards, decisions.relabel, label=label, restore=True, occasion=_occasion(self._chosen(cards))
+        )
 
     def take(self, rank: int, cards: Sequence[Card] | None = None) -> Change | None:
         """Give each sample its own prediction of this rank, from 1."""
@@ -152,7 +155,8 @@ class Review:
             for label in set(labels.values()):
                 if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
                     raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
-            return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
+            summary = f"relabel as {some(sorted(set(labels.values())), 3)}: {told}"
+            return decisions.settle(connection, labels, summary, _occasion(chosen))
 
         return self._decide(cards, settle)
 
@@ -196,7 +200,7 @@ class Review:
                 cutting, parent = piece.cutting, piece.parent.sample.id
                 labels[cuts.add_cut(connection, parent, cutting.glyph, cutting.box) if piece.is_new else parent] = label
             summary = f"mend row {place.place.row if place.place else 0} of {place.source}"
-            change = decisions.settle(connection, labels, summary)
+            change = decisions.settle(connection, labels, summary, _occasion(row.cards))
         self._note(change, waiting)
         self.catch_up()
         return change
@@ -257,6 +261,12 @@ class Review:
             self.refresh()
             raise
         self.database.checkpoint()
+
+
+def _occasion(cards: Sequence[Card]) -> decisions.Occasion:
+    """A vote that came after its card was read was not seen, and stays open."""
+    newest_seen = {card.sample.id: max((vote.change for vote in card.votes), default=0) for card in cards}
+    return decisions.Occasion(newest_seen=newest_seen, asked={card.sample.id for card in cards if not card.decided})
 
 
 def _refuse_stale(connection: Any, cards: Sequence[Card]) -> None:

@@ -6,12 +6,26 @@ import numpy as np
 
 from inkdb.records import Ink
 
+CLOCK_TIME = 1e8  # over a day in milliseconds: a time that is this large counts from some date, such as 1970
+CLOCK_DIGITS = 6  # decimals that float64 has to spare beside today's date in seconds
 _INKML = {"P": "F", "OTX": "OTx", "OTY": "OTy"}
 _MILLISECONDS = {"s": 1000.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6, "min": 60_000.0}
 
 
 def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
     return ink.declared or tuple((name, "") for name in ink.channels)
+
+
+def without_clock(ink: Ink) -> Ink:
+    """The ink, with any channel that tells the date counted from its first moment. If none does, it is `ink` itself."""
+    points = ink.points
+    for at, name in enumerate(ink.channels):
+        values = ink.points[:, at]
+        dates = values[values >= CLOCK_TIME]
+        if name not in ("X", "Y") and len(dates):
+            points = points.copy()
+            points[:, at] = np.where(values >= CLOCK_TIME, (values - dates.min()).round(CLOCK_DIGITS), values)
+    return ink if points is ink.points else replace(ink, points=points)
 
 
 def for_inkml(ink: Ink) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Labels that look the same but are different text, and different labels that become the same text."""
+"""Labels and names that look the same but are different text, and different labels that become the same text."""
 
 import re
 import unicodedata
@@ -58,6 +58,28 @@ def lookalike_warnings(labels: Iterable[str], known: Iterable[str] = ()) -> list
             "If they are one, join them with `inkdb classes merge`."
         ]
     return []
+
+
+def alike_writers(names: Iterable[str]) -> list[list[str]]:
+    """The groups of names that differ only in case, in spaces, or in ways that cannot be seen."""
+    groups = defaultdict(list)
+    for name in sorted(set(names)):
+        groups["".join(shape_of(name).casefold().split())].append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def writer_warnings(names: Iterable[str], known: Iterable[str] = ()) -> list[str]:
+    """About those of `names` that are not yet `known`, and that may be another spelling of one of either."""
+    old = set(known)
+    alike = [group for group in alike_writers(old.union(names)) if not old.issuperset(group)]
+    if not alike:
+        return []
+    listed = "; ".join(" and ".join(f"'{name}'" for name in group) for group in alike[:MOST_TOLD])
+    more = f"; and {len(alike) - MOST_TOLD:,} more" if len(alike) > MOST_TOLD else ""
+    return [
+        f"some writers' names differ only in letter case or spaces: {listed}{more}. "
+        "If they are one person, join them with `inkdb writers merge`."
+    ]
 
 
 def replaced_by_nfc(text: str) -> list[str]:

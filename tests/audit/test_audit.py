@@ -204,7 +204,7 @@ def test_a_page_whose_labels_are_shifted_is_named_and_mended(corpus, cli, how):
     odd = sheet(ROWS, seed=9, ruling="grid")
     corpus.import_pages(pages, layout=layout_file(ROWS), pattern="{writer}.png")
     with pytest.MonkeyPatch.context() as patch:  # with anything to compare it with, the importer would hold the page
-        patch.setattr("inkdb.api.importing.lend_references", lambda *_: None)
+        patch.setattr("inkdb.importers.pages.PageImporter.begin", lambda *_: None)
         corpus.import_pages(odd.save("odd one.png"), layout=layout_file(SHIFTED[how]), writer="odd", font="none")
     finding = cli("audit", "--json").lines[0]
     assert (finding["check"], finding["fault"], finding["source"]) == ("writer", "shifted", "odd one.png")

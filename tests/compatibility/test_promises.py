@@ -21,6 +21,14 @@ def within(old, new):
     return new
 
 
+def rows_lost(before, after):
+    """By table. Format 0007 moved votes out of the tags, and added notes to the history."""
+    lost = {table: len(rows) - len(after[table]) for table, rows in before.items()}
+    lost["tags"] -= len(after["votes"]) - len(before.get("votes", ()))
+    lost["edits"] = max(lost["edits"], 0)
+    return {table: count for table, count in lost.items() if count}
+
+
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_corpus_of_every_format_opens_whole_and_predicts_the_same(name):
     write("corpus.inkdb", lzma.decompress((HERE / f"{name}.inkdb.xz").read_bytes()))
@@ -29,7 +37,7 @@ def test_a_corpus_of_every_format_opens_whole_and_predicts_the_same(name):
     with inkdb.open() as corpus:
         assert corpus.check().problems == ()
         assert within(expected["content"], content(corpus)) == expected["content"]
-        assert all(len(dump("corpus.inkdb")[table]) == len(rows) for table, rows in before.items())
+        assert rows_lost(before, dump("corpus.inkdb")) == {}
         with corpus._database.read() as connection:
             replay, everything = Replay(connection), histories(connection, corpus.select("id=*").ids().tolist())
             assert [edit for history in everything for edit in replay.edits(history)] == []
@@ -59,4 +67,21 @@ def test_the_history_of_the_first_format_goes_on_working():
         corpus.undo(undone.id)
         assert [sample.label for sample in corpus.select("id=9,10")] == labels == ["3", "3"]
         assert len(corpus.select("id=9 tag=conflict:*")) == 1
+        assert corpus.check().problems == ()
+
+
+def test_votes_that_were_tags_can_be_undone_and_redone():
+    write("corpus.inkdb", lzma.decompress((HERE / "format-0006-votes.inkdb.xz").read_bytes()))
+    with inkdb.open() as corpus:
+
+        def votes():
+            return {(vote.sample, vote.voter): vote.label for vote in corpus.select(any_status=True).votes()}
+
+        before = votes()
+        for change in {vote.change for vote in corpus.select(any_status=True).votes()}:
+            undone = corpus.undo(change, keep_later=True)
+            assert votes() != before
+            corpus.undo(undone.id)
+            assert votes() == before
+        assert before
         assert corpus.check().problems == ()

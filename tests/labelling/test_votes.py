@@ -3,7 +3,7 @@ from datetime import datetime
 import krippendorff
 import numpy as np
 import pytest
-from builders import digits_file, state
+from builders import digits_file, here, state
 from screens import drive
 
 import inkdb
@@ -128,16 +128,67 @@ def test_an_attribute_named_like_a_new_field_still_matches(corpus):
     assert len(corpus.select("reviewer=ann")) == 2
 
 
-def test_after_a_merge_both_sides_know_what_came_last(digits, vote, monkeypatch):
-    monkeypatch.setattr("inkdb.corpus.history.changes.now", iter(datetime(2030, 1, n) for n in range(1, 30)).__next__)
+def merge_both_ways(ours, theirs):
+    ours.merge(theirs.name)
+    ours.export("corpus", "ours.inkdb", force=True)
+    theirs.merge("ours.inkdb")
+
+
+@pytest.fixture
+def other(digits):
     digits.export("corpus", "other.inkdb")
-    with inkdb.open("other.inkdb") as other:
-        vote("asha", "3", "id=1,2", other)
-        vote("ravi", "3", "id=1,2", other)
-        vote("asha", "2", "id=1")
-        digits.select("id=2").relabel("0")
-        digits.merge("other.inkdb")
-        digits.export("corpus", "ours.inkdb")
-        other.merge("ours.inkdb")
-        for side in (digits, other):
-            assert (cast_votes(side, "id=1")[0], side.select().adopt_votes()) == ((1, "asha", "2"), None)
+    with inkdb.open("other.inkdb") as opened:
+        yield opened
+
+
+def test_two_votes_by_one_person_in_two_copies_end_the_same_on_both_sides(digits, other, vote):
+    vote("asha", "3", "id=1", other)
+    vote("asha", "2", "id=1")
+    merge_both_ways(digits, other)
+    assert cast_votes(digits) == cast_votes(other)
+    assert len(cast_votes(digits)) == 1
+
+
+def test_votes_against_a_decision_that_never_saw_them_are_disputed(digits, other, vote):
+    vote("asha", "3", "id=2", other)
+    vote("ravi", "3", "id=2", other)
+    digits.select("id=2").relabel("0")
+    merge_both_ways(digits, other)
+    for side in (digits, other):
+        assert side.select().adopt_votes() is None
+        assert side.select().disputed() == [2]
+    digits.select("id=2").accept()
+    merge_both_ways(digits, other)
+    assert other.select().disputed() == []
+
+
+def test_a_decision_closes_votes_from_a_fast_clock_and_a_new_vote_opens_them(digits, vote, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("inkdb.corpus.history.changes.now", lambda: datetime(2090, 1, 1))
+        vote("asha", "3", "id=1")
+        vote("ravi", "3", "id=1")
+    digits.select("id=1").relabel("2")
+    assert digits.select().adopt_votes() is None
+    vote("meena", "3", "id=1")
+    digits.select().adopt_votes()
+    assert list(digits.select("id=1").labels()) == ["3"]
+
+
+def test_a_vote_keeps_its_class_where_the_other_copy_has_swapped_the_names(digits, other, vote):
+    other.classes.rename("1", "x")
+    other.classes.rename("0", "1")
+    vote("asha", "1", "id=1", other)
+    vote("ravi", "1", "id=1", other)
+    digits.merge("other.inkdb")
+    digits.select().adopt_votes()
+    assert list(digits.select("id=1,2").labels()) == ["0", "1"]
+
+
+def test_two_people_share_a_process(digits):
+    with inkdb.open(here(), user="asha") as asha, inkdb.open(here(), user="ravi") as ravi:
+        asha.select("id=1").vote("1")
+        ravi.select("id=1").vote("2")
+        ravi.select("id=2").reject()
+        asha.undo()
+    assert cast_votes(digits) == [(1, "ravi", "2")]
+    assert [change.by for change in digits.log()] == ["asha", "ravi", "ravi", "asha"]

@@ -73,6 +73,7 @@ def build():
         corpus.create_release("pages", "kind=image")
         corpus.select("id=9").relabel("2")
         corpus.select("id=7,8").vote("2")
+        corpus.select("id=8,10").accept()
         inkdb.Labelling(corpus, "session=tablet", size=2).screen()
         with corpus._database.write() as connection:
             connection.execute(schema.backups.insert().values(at=corpus.log()[0].at, path="backups/monday.inkdb"))

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from inkdb.records import Floats
+from inkdb.records import Floats, Reason
 
 from ..layout import Layout
 from ..pieces import Piece, Sheet, Verdict
@@ -51,7 +51,10 @@ class CrossCheck:
             return reading
         if self._divided:
             return reading.hold(
-                "the pages do not look like one another, so some are turned or of another layout (see --layouts)"
+                Reason(
+                    "unlike",
+                    "the pages do not look like one another, so some are turned or of another layout (see --layouts)",
+                )
             )
         verdict = self._matched(reading, key, references) if references.can_place(key) else alone
         if alone.confirmed:
@@ -63,7 +66,11 @@ class CrossCheck:
             return replace(reading, sheet=turned[0], verdict=turned[1])
         verdict.confirmed = verdict is not alone and agreement is not None and not disagrees
         if disagrees:
-            verdict.hold("the page does not look like the others, so it may be of another layout (see --layouts)")
+            verdict.hold(
+                Reason(
+                    "unlike", "the page does not look like the others, so it may be of another layout (see --layouts)"
+                )
+            )
         return replace(reading, verdict=verdict)
 
     def _matched(self, reading: Reading, key: Hashable, references: References) -> Verdict:
@@ -79,7 +86,7 @@ class CrossCheck:
         own = {cut.piece: cut.label for cut in reading.verdict.accepted}
         for cut in verdict.accepted:
             if own.get(cut.piece, cut.label) != cut.label:
-                cut.held = "the page alone suggests one label here, and the other pages another"
+                cut.held = Reason("unlike", "the page alone suggests one label here, and the other pages another")
         return verdict
 
     def _turned(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from inkdb.records import Pixels
+from inkdb.records import Pixels, Reason
 
 from ..pieces import Cut
 from .appearance import looks_of
@@ -66,15 +66,15 @@ def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
         if cut.held:
             continue
         if piece.covered and not (drawn and not piece.covered & drawn.bars) and not _is_twin(cut, whole[cut.label]):
-            cut.held = "this runs into the print, which may hide a stroke"
+            cut.held = Reason("print", "this runs into the print, which may hide a stroke")
         elif piece.crowded and drawn and drawn.dots and (lost := drawn.dots - _detached_ends(piece.glyph.image, 0.6)):
-            cut.held = "its label has a dot, which may be lost in a line or in the next character"
+            cut.held = Reason("cut", "its label has a dot, which may be lost in a line or in the next character")
             lacking += [(cut.row + side - 1, cut.column, 2 - side) for side in lost]
     places = {(cut.row, cut.column): cut for cut in cuts} if lacking else {}
     for row, column, side in lacking:
         other = places.get((row, column))
         if other and not other.held and side in _detached_ends(other.piece.glyph.image, DOT):
-            other.held = "this may have the dot of the character above or below it"
+            other.held = Reason("cut", "this may have the dot of the character above or below it")
 
 
 def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from inkdb.records import Reason
+
 from ..layout import SKIP, Layout
 from ..pieces import SQUARED, Attempt, Sheet, Verdict
 from .appearance import TURNS, Odds, better_turns
@@ -62,7 +64,11 @@ def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected
     if not best.verdict.cuts or not best.font or not best.font.usable:
         return best
     if best.font.prefers_other_case(best.verdict.cuts):
-        return best.hold("the letters look like the other case of their labels. Check the layout, or give --layouts")
+        return best.hold(
+            Reason(
+                "unlike", "the letters look like the other case of their labels. Check the layout, or give --layouts"
+            )
+        )
     if best.verdict.confirmed:
         return best
     return _turned(best, lambda attempt: read(recut(attempt))) or _unconfirmed(best, best.font)
@@ -102,7 +108,9 @@ def _among_layouts(sheet: Sheet, fonts: Sequence[FontShapes], expected: int | No
         for other_likeness, other_share, other in rest:
             differs = any(ours.get(cut.piece, cut.label) != cut.label for cut in readings[other].verdict.accepted)
             if differs and other_likeness > likeness - CLEARLY and other_share > share / 2:
-                return best.hold(f"the page fits both {fonts[first].layout.name} and {fonts[other].layout.name}")
+                return best.hold(
+                    Reason("layout", f"the page fits both {fonts[first].layout.name} and {fonts[other].layout.name}")
+                )
         return best
     fitting = [reading for reading in readings if reading.verdict.exact and reading.share >= GOOD]
     if len(fitting) == 1 and not fitting[0].verdict.notes:
@@ -110,7 +118,9 @@ def _among_layouts(sheet: Sheet, fonts: Sequence[FontShapes], expected: int | No
     guess = max(readings, key=lambda reading: reading.share) if expected is None else readings[expected]
     if not fitting:
         return guess
-    return guess.hold("nothing tells which layout this page has. Give --blank, or import it with its own --layout")
+    return guess.hold(
+        Reason("layout", "nothing tells which layout this page has. Give --blank, or import it with its own --layout")
+    )
 
 
 def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[Reading]:
@@ -152,9 +162,10 @@ def _turned(first: Reading, read: Callable[[Attempt], Reading]) -> Reading | Non
 
 
 def turned_reason(turns: int, sheet: Sheet) -> str:
-    return (
+    return Reason(
+        "turned",
         f"the page seems to be {TURNS[turns]}, so it was turned before it was cut and labelled. "
-        f"If that is right, cut it with --rotate {90 * sheet.attempt.turns}"
+        f"If that is right, cut it with --rotate {90 * sheet.attempt.turns}",
     )
 
 
@@ -164,8 +175,14 @@ def _unconfirmed(reading: Reading, font: FontShapes) -> Reading:
         return reading
     rows = font.layout.rows
     for other, reason in (
-        (tuple(row[::-1] for row in rows), "the rows seem to run the other way (see --rtl and --ltr)"),
-        (tuple(zip_longest(*rows, fillvalue=SKIP)), "the page seems to run down the columns. Transpose the layout"),
+        (
+            tuple(row[::-1] for row in rows),
+            Reason("turned", "the rows seem to run the other way (see --rtl and --ltr)"),
+        ),
+        (
+            tuple(zip_longest(*rows, fillvalue=SKIP)),
+            Reason("turned", "the page seems to run down the columns. Transpose the layout"),
+        ),
     ):
         verdict = match(reading.sheet, Layout(other))
         if verdict.exact and _confirms(font.likeness(verdict.cuts), *SURE_CHOSEN):
@@ -179,6 +196,9 @@ def _unconfirmed(reading: Reading, font: FontShapes) -> Reading:
         )
         return reading
     return reading.hold(
-        "the characters do not look like their labels. Check the layout, give --layouts for a form of several pages, "
-        "or --font none if the labels are only names"
+        Reason(
+            "unlike",
+            "the characters do not look like their labels. Check the layout, give --layouts for a form of "
+            "several pages, or --font none if the labels are only names",
+        )
     )

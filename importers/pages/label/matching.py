@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from inkdb.records import Floats
+from inkdb.records import Floats, Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
@@ -18,7 +18,7 @@ from .placing import place_cells
 from .shifts import hold_shifted
 
 MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
-UPSIDE_DOWN = "the page fits the layout better upside down (see --rotate)"
+UPSIDE_DOWN = Reason("turned", "the page fits the layout better upside down (see --rotate)")
 SMALL = 0.3  # of the page's usual character
 LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
 
@@ -34,7 +34,10 @@ def match(
         verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
     if sheet.ignored_grid and not verdict.exact and layout:
         verdict.hold(
-            "the writing does not keep to the cells that were found, which may be parted by guides. Give --blank"
+            Reason(
+                "layout",
+                "the writing does not keep to the cells that were found, which may be parted by guides. Give --blank",
+            )
         )
     _hold_slight(verdict.cuts, odds, layout)
     hold_damaged(verdict.cuts, anatomy or {})
@@ -63,7 +66,7 @@ def _blind_doubt(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], 
     if align(lines[::-1], layout, fits[::-1], BLIND)[1] < cost - 1:
         return UPSIDE_DOWN
     if cost > BLIND.character * (2 + MOST_SLIPS * len(layout.rows)):
-        return "too little of the page fits the layout, so it may be sideways or of another layout"
+        return Reason("layout", "too little of the page fits the layout, so it may be sideways or of another layout")
     return None
 
 
@@ -104,14 +107,14 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     rows = [number for number, line in enumerate(lines) if number in by_line or not all(line.dust)]
     for row, number in enumerate(rows):
         if number not in by_line:
-            cuts += _free_line(lines[number], row, "this line is not in the layout")
+            cuts += _free_line(lines[number], row, Reason("layout", "this line is not in the layout"))
         reason = _reason(by_line[number], layout, len(rows))
         for column, step in enumerate(by_line[number]):
             label = None if step.cell is None else cells[step.cell][2]
             held = (
                 reason
                 if step.margin < SURE_MARGIN
-                else "this character is not in the layout"
+                else Reason("layout", "this character is not in the layout")
                 if label is None
                 else None
             )
@@ -123,7 +126,9 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     verdict.skipped = [step.option.piece for step in steps if step.cell is not None and cells[step.cell][2] == SKIP]
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
     if _has_prompts(cuts):
-        verdict.hold("the page has about twice the characters of the layout. If it has prompts, give --blank")
+        verdict.hold(
+            Reason("layout", "the page has about twice the characters of the layout. If it has prompts, give --blank")
+        )
     elif not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
         verdict.hold(doubt)
     return verdict
@@ -141,10 +146,12 @@ def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:
     rows = Counter(cells[step.cell][0] for step in steps if step.cell is not None)
     asked = sum(label != SKIP for label in layout.rows[rows.most_common(1)[0][0]]) if rows else len(steps)
     if asked != len(steps):
-        return f"found {counted(len(steps), 'character')} where the layout has {asked}"
+        return Reason("layout", f"found {counted(len(steps), 'character')} where the layout has {asked}")
     if lines != len(layout.rows):
-        return f"found {counted(lines, 'line')} where the layout has {counted(len(layout.rows), 'row')}"
-    return "the row can be cut or matched to the layout in more than one way"
+        return Reason(
+            "layout", f"found {counted(lines, 'line')} where the layout has {counted(len(layout.rows), 'row')}"
+        )
+    return Reason("layout", "the row can be cut or matched to the layout in more than one way")
 
 
 def _free_line(line: Line, row: int, held: str | None = None) -> list[Cut]:
@@ -165,7 +172,7 @@ def _free_line(line: Line, row: int, held: str | None = None) -> list[Cut]:
                 row,
                 column,
                 None,
-                held or ("this may be more or less than one character" if close else None),
+                held or (Reason("cut", "this may be more or less than one character") if close else None),
             )
         )
     return cuts
@@ -183,11 +190,11 @@ def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) 
         if piece.doubt:
             cut.held = piece.doubt
         elif piece.contrast < LEAST_DARKNESS and piece.size > SMALL:
-            cut.held = "this is too faint to be sure that it is writing"
+            cut.held = Reason("no-writing", "this is too faint to be sure that it is writing")
         elif piece.size < SMALL and not _is_slight_by_nature(cut.label):
             like_its_own = len(usual) >= 3 and piece.size >= 0.6 * float(np.median(usual))
             known = odds and layout and cut.label in layout.numbers
             if not (
                 like_its_own or (known and odds and layout and odds([piece])[0, layout.numbers[cut.label or ""]] > 1)
             ):
-                cut.held = "this is very small, and may be a speck"
+                cut.held = Reason("no-writing", "this is very small, and may be a speck")

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from inkdb.records import Floats, Integers
+from inkdb.records import Floats, Integers, Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
@@ -30,7 +30,7 @@ from .row_costs import (
     rows_of,
 )
 
-PRINTED = "these seem to be printed prompts, not handwriting"
+PRINTED = Reason("print", "these seem to be printed prompts, not handwriting")
 
 
 def place_cells(tables: Sequence[Table], layout: Layout | None, odds: Odds | None) -> Verdict:
@@ -82,7 +82,9 @@ def _unlabelled(tables: Sequence[Table]) -> Verdict:
         for (row, column), piece in sorted(table.cells.items()):
             if row in rows and column in columns:
                 held = PRINTED if (row, column) in prompts else None
-                held = held or ("this lies in a gap of the grid" if (row, column) in table.absent else None)
+                held = held or (
+                    Reason("layout", "this lies in a gap of the grid") if (row, column) in table.absent else None
+                )
                 verdict.cuts.append(Cut(piece, above + rows.index(row), columns.index(column), None, held))
         above += len(rows)
     return verdict
@@ -147,7 +149,10 @@ class _Reading:
     def leave_out(self, row: Row, cost: float) -> None:
         pieces = [piece for piece in row.pieces if piece]
         if cost >= DOUBTFUL_ROW:
-            number, reason = len(self._layout.rows) + self._rows_left_out, "this row is not in the layout"
+            number, reason = (
+                len(self._layout.rows) + self._rows_left_out,
+                Reason("layout", "this row is not in the layout"),
+            )
             self._verdict.cuts += [Cut(piece, number, column, None, reason) for column, piece in enumerate(pieces)]
             self._rows_left_out += 1
         elif len(pieces) >= len(row.pieces) / 2:
@@ -208,7 +213,7 @@ class _Reading:
 def _misfit(tables: Sequence[Table], layout: Layout) -> str:
     shapes = [table.roomy_shape for table in tables]
     if shapes == [layout.shape]:
-        return "the filled cells, or their looks, also fit the layout in another place"
+        return Reason("layout", "the filled cells, or their looks, also fit the layout in another place")
     found = " and ".join("{}×{}".format(*shape) for shape in shapes)
     if shapes == [layout.shape[::-1]]:
         remedy = "it may be sideways (see --rotate)"
@@ -216,4 +221,5 @@ def _misfit(tables: Sequence[Table], layout: Layout) -> str:
         remedy = "--region leaves out a heading or a footer, and -- in the layout or --blank leaves out prompts"
     else:
         remedy = "check the layout, and that the whole page was scanned"
-    return "the page has {} cells where the layout has {}×{}; {}".format(found, *layout.shape, remedy)
+    rows, columns = layout.shape
+    return Reason("layout", f"the page has {found} cells where the layout has {rows}×{columns}; {remedy}")

@@ -5,7 +5,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from inkdb.records import Floats
+from inkdb.records import Floats, Reason
 
 from ..layout import Layout
 from ..pieces import Cut, Piece
@@ -54,9 +54,12 @@ def _hold_slips(groups: list[list[Cut]], layout: Layout, odds: Floats, own: Floa
                 start -= 1
             while end < len(groups) and unsure[end]:
                 end += 1
-            _hold(groups[start:end], "these look like the labels beside theirs, so the writer may have slipped")
+            _hold(
+                groups[start:end],
+                Reason("unlike", "these look like the labels beside theirs, so the writer may have slipped"),
+            )
     for first in np.flatnonzero((gains[1][:-1] + gains[-1][1:] >= SURE_RUN) & (firsts[1:] - lasts[:-1] == 1)).tolist():
-        _hold(groups[first : first + 2], "these look like each other's labels")
+        _hold(groups[first : first + 2], Reason("unlike", "these look like each other's labels"))
 
 
 def _hold_unlike_rows(groups: list[list[Cut]], own: Floats) -> None:
@@ -64,7 +67,10 @@ def _hold_unlike_rows(groups: list[list[Cut]], own: Floats) -> None:
     for row in np.unique(rows):
         inside = np.flatnonzero(rows == row)
         if len(inside) >= 4 and np.percentile(own[inside], 75) < UNLIKE:
-            _hold([groups[i] for i in inside.tolist()], "the row does not look like this row of the other pages")
+            _hold(
+                [groups[i] for i in inside.tolist()],
+                Reason("unlike", "the row does not look like this row of the other pages"),
+            )
 
 
 def _hold_twins(groups: list[list[Cut]], numbers: np.ndarray, own: Floats) -> None:
@@ -84,7 +90,7 @@ def _hold_twins(groups: list[list[Cut]], numbers: np.ndarray, own: Floats) -> No
             to_other < TWIN * (to_own if np.isfinite(to_own) else usual if own[i] < UNLIKE else 0)
             and to_other < TWIN * usual
         ):
-            _hold([groups[i]], "these look like a row of another label on this page")
+            _hold([groups[i]], Reason("unlike", "these look like a row of another label on this page"))
 
 
 def _runs(gains: Floats) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from inkdb.records import Floats, Integers, Mask
+from inkdb.records import Floats, Integers, Mask, Reason
 
 from ..pieces import Cell
 from ..segment.marks import Mark
@@ -146,13 +146,13 @@ class Grid:
             contents, away.max(axis=1), paper, overflow, large, ruled, strict=True
         ):
             if mark.area > BLOT * room or reach > OVERFLOW:
-                doubts.append("this fills its cell, and may be a marker or a blot")
+                doubts.append(Reason("no-writing", "this fills its cell, and may be a marker or a blot"))
             elif is_ruled:
-                doubts.append("a straight line runs across this cell, and may be print")
+                doubts.append(Reason("print", "a straight line runs across this cell, and may be print"))
             elif is_large:
-                doubts.append("this cell is twice the size of the others, so a line may be missing")
+                doubts.append(Reason("layout", "this cell is twice the size of the others, so a line may be missing"))
             elif own > ASIDE:
-                doubts.append("this lies at the edge of its cell, and may belong to the next one")
+                doubts.append(Reason("cut", "this lies at the edge of its cell, and may belong to the next one"))
             else:
                 doubts.append(None)
         return doubts

@@ -7,6 +7,8 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from inkdb.records import Reason
+
 from .marks import Mark, Scale, joined
 from .text_lines import is_body
 
@@ -17,7 +19,7 @@ MOST_PARTS = 5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
 SLIGHT = 0.2  # of the character's ink
 TINY = 0.28  # of the character size
-IN_BOXES = "the characters seem to have a printed box round them, or a line under each. Give --blank"
+IN_BOXES = Reason("print", "the characters seem to have a printed box round them, or a line under each. Give --blank")
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,17 @@ from inkdb.corpus.db.database import Database, now
 from inkdb.corpus.db.schema import glyphs, samples, sheet_cells, sheets, sources
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
-from inkdb.records import SHEET, MissingPage, PrintedPage, ReturnedCell
+from inkdb.corpus.upkeep.erased import Erased
+from inkdb.records import SHEET, MissingPage, PrintedPage, Reason, ReturnedCell
+from inkdb.text.lookalikes import writer_warnings
+from inkdb.text.names import sentence
+
+
+def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[str]:
+    """About those of the names that the corpus lacks: one may be an erased writer's, or another spelling of one."""
+    known = WRITERS.names(connection)
+    new = set(names).difference(known)
+    return [sentence(told) for told in (*writer_warnings(new, known), *Erased.read(connection).namesakes(new))]
 
 
 def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str], told: str) -> None:
@@ -105,7 +115,7 @@ class PrintedPages:
                     samples.join(glyphs).join(sources)
                 )
                 for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
-                    held = row.reason if row.imported_status == "held" else None
+                    held = Reason(row.reason_code, row.reason) if row.imported_status == "held" and row.reason else None
                     cell = ReturnedCell(
                         unpack_pixels(row.image),
                         row.attributes or {},

@@ -12,6 +12,7 @@ from inkdb.blobs import key_of
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import imports, samples, sources
 from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.history.imports import PEN_PAGE
 from inkdb.corpus.ingest.insert import Store
 from inkdb.corpus.ingest.pending import pack_file
 from inkdb.corpus.ingest.writer_details import WriterDetails
@@ -21,17 +22,22 @@ from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import Found, Reading, Writer
 
 TRY = "try"  # the attribute that holds the id which the browser gave a sample
+WITHDRAWN = "You have withdrawn, so nothing more is stored."
 MOST_TRIES = 30  # of one prompt
 
 
 @dataclass(frozen=True)
 class Try:
-    """A sample from one sitting. Its position is that of its prompt, and it replaces an earlier try of that."""
+    """A sample from one sitting. Its position is that of its prompt, and it replaces an earlier try of that.
+
+    `erasures` counts the writers of its name who had been erased when the sitting began.
+    """
 
     sitting: str
     found: Found
     consent: str
     total: int
+    erasures: int = 0
 
     @property
     def sha256(self) -> str:
@@ -43,7 +49,7 @@ class Tries:
 
     def __init__(self, database: Database, options: dict[str, Any]) -> None:
         self._database, self._options = database, options
-        self._store = Store("collect", options)
+        self._store = Store(PEN_PAGE, options)
 
     def save(self, tries: Sequence[Try]) -> list[int | str]:
         """In one transaction. For each: how many of its sitting's prompts have a sample, or why it is refused."""
@@ -68,14 +74,17 @@ class Tries:
         if len(earlier) >= MOST_TRIES:
             return f"This prompt has been written {MOST_TRIES} times already."
         assert found.writer
-        names = {found.writer.name, *(row.imported_writer for row in connection.execute(own.limit(1)))}
+        stored_as = {row.imported_writer for row in connection.execute(own.limit(1))}
+        names = {found.writer.name, *stored_as}
+        if not stored_as and erased.times(found.writer.name) > one.erasures:
+            return WITHDRAWN
         _follow_renames(connection, found)
         file = pack_file(
             Reading(f"collect/{one.sitting}", sha256, [replace(found)], headers={"consent": one.consent}), {}
         )
         (pending,) = file.samples
         if any(erased.has(pending.identity[0], name, sha256) for name in names):
-            return "You have withdrawn, so nothing more is stored."
+            return WITHDRAWN
         keys = (key_of(*pending.identity, copy) for copy in count())
         pending.key = next(
             key for key in keys if not connection.scalar(select(samples.c.id).where(samples.c.key == key))

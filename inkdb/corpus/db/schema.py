@@ -1,4 +1,7 @@
-"""The tables, as the newest migration leaves them. `docs/corpus.md` explains the design."""
+"""The tables, as the newest migration leaves them. `docs/corpus.md` explains the design.
+
+Each also has an entry in `table_rules.py`, which says how it is merged, copied and erased.
+"""
 
 from typing import Any
 from uuid import uuid4
@@ -23,11 +26,12 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     event,
+    false,
     literal_column,
     text,
 )
 
-REVISION = "0006"
+REVISION = "0007"
 TOP = 5  # predictions kept for each sample
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
@@ -61,6 +65,10 @@ def _one_of(column: str, *values: str) -> CheckConstraint:
     return CheckConstraint(" OR ".join(f"{column} = '{value}'" for value in values), name=column)
 
 
+def _flag(name: str) -> Column[bool]:
+    return Column(name, Boolean, nullable=False, server_default=false())
+
+
 def _uid() -> Column[str]:
     """The same in every corpus that the row is copied to, so that a merge knows what it has."""
     return Column("uid", Text, nullable=False, unique=True, default=lambda: uuid4().hex)
@@ -81,6 +89,9 @@ def _catalog(name: str) -> Table:
     event.listen(table, "after_create", DDL(hashed).execute_if(dialect="postgresql"))  # type: ignore[no-untyped-call]
     return table
 
+
+# One row, by which a merge knows a corpus again wherever it lies. A whole copy has the same.
+identity = Table("identity", metadata, Column("uid", Text, primary_key=True), sqlite_with_rowid=False)
 
 writers = _catalog("writers")
 classes = _catalog("classes")
@@ -159,6 +170,8 @@ samples = _numbered(
     Column("strokes", Integer),
     Column("points", Integer),
     *(Column(name, Integer) for name in ("page", "row", "column", "x", "y", "width", "height")),
+    Column("reason_code", Text),
+    _flag("checked"),  # a person decided on it alone, and no bulk change has given it another label since
     _one_of("kind", "ink", "image"),
     _one_of("status", "ok", "held", "rejected"),
     _one_of("labelled_by", "import", "person", "model"),
@@ -182,6 +195,8 @@ originals = Table(
     *(Column(name, Text, nullable=False) for name in ("status", "labelled_by", "imported_status")),
     *(Column(name, Text) for name in ("reason", "y_axis", "imported_label", "imported_writer", "imported_y_axis")),
     Column("reviews", Integer, nullable=False),
+    Column("reason_code", Text),
+    _flag("checked"),
 )
 
 ink = Table(
@@ -208,6 +223,16 @@ tags = Table(
     metadata,
     _part_of("sample_id", "samples"),
     Column("tag", Text, primary_key=True, index=True),
+    sqlite_with_rowid=False,
+)
+
+# Each person's opinion of a sample. With no class, it is that the sample is no character.
+votes = Table(
+    "votes",
+    metadata,
+    _part_of("sample_id", "samples"),
+    Column("voter", Text, primary_key=True),
+    _link("class_id", "classes", nullable=True),
     sqlite_with_rowid=False,
 )
 
@@ -310,6 +335,8 @@ release_groups = Table(
     Column("attributes", _Json),
     Column("part", Text),
     Column("fold", Integer),
+    Column("reason_code", Text),
+    _flag("checked"),
     sqlite_with_rowid=False,
 )
 
@@ -357,6 +384,7 @@ runs = _numbered(
     Column("seed", Integer, nullable=False),
     Column("versions", _Json, nullable=False),
     Column("metrics", _Json, nullable=False),
+    Column("last_change", Integer, nullable=False, server_default="0"),  # the history's newest when it came
 )
 
 run_labels = Table(
@@ -374,6 +402,7 @@ models = _numbered(
     Column("run_id", Integer, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False),
     Column("fold", Integer, nullable=False),
     Column("description", _Json, nullable=False),
+    _flag("learnt_from_erased"),  # it was trained on samples whose writer has been erased since
     UniqueConstraint("run_id", "fold"),
 )
 
@@ -427,7 +456,7 @@ findings = _numbered(
     Index(None, "check", "score"),
 )
 
-# The class and the y axis are those that were audited: once either has changed, the finding no longer applies.
+# The class, the y axis and the decisions are those that were audited: once one has changed, the finding has ended.
 finding_samples = Table(
     "finding_samples",
     metadata,
@@ -435,6 +464,7 @@ finding_samples = Table(
     _part_of("sample_id", "samples"),
     _link("class_id", "classes", nullable=True),
     Column("y_axis", Text),
+    Column("reviews", Integer, nullable=False, server_default="0"),
     Index(None, "sample_id"),
     sqlite_with_rowid=False,
 )
@@ -450,6 +480,8 @@ changes = _numbered(
     _link("undone_by", "changes", nullable=True),
     Column("cancels", Boolean, nullable=False),  # an undo; undoing that undo is a change in its own right again
     Column("kind", Text, nullable=False, server_default="decision"),
+    _flag("bulk"),  # it decided on many samples at once, so none of them was checked singly
+    Column("merged_from", _Json),  # for the change that tags a merge's conflicts: the other corpus's identity
 )
 
 edits = Table(
@@ -479,5 +511,6 @@ version = Table(
 
 def create_tables(connection: Connection) -> None:
     metadata.create_all(connection, checkfirst=False)
+    connection.execute(identity.insert().values(uid=uuid4().hex))
     version.create(connection)
     connection.execute(version.insert().values(version_num=REVISION))

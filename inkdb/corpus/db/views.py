@@ -25,6 +25,7 @@ _TABLES = {
     "samples": f"""SELECT m.sample_id AS id, coalesce(m.number, m.sample_id) AS number, c.class_id,
         g.writer AS writer_id, g.session AS session_id, {{source}} AS source_id, m.position, m."row", m."column",
         g.status, g.reason, g.labelled_by, g.reviews, g.attributes, g.y_axis, {{imported_label}} AS imported_label,
+        g.reason_code, g.checked,
         s.key, s.digest, s.kind, s.line, s.asked, s.imported_writer, s.imported_status, s.imported_y_axis,
         s.strokes, s.points, s.page, s.x, s.y, s.width, s.height
     FROM {_MEMBERS} JOIN {{stored}}.samples s ON s.id = m.sample_id
@@ -42,9 +43,6 @@ _TABLES = {
 # Predictions and findings may name other classes than the release's. Being merged keeps those out of listings.
 _OTHER_CLASSES = f""" UNION ALL SELECT id, name, details, FALSE, coalesce(merged_into, id) FROM {{stored}}.classes
     WHERE id NOT IN (SELECT class_id {_NAMES}'classes')"""
-_VOTES = " UNION ALL SELECT sample_id, tag FROM {stored}.tags WHERE substr(tag, 1, 6) = '\x1fvote\x1f'"
-
-
 _READS_NOTHING = re.compile(r"(?s)(INSERT|UPDATE|DELETE|BEGIN|PRAGMA|ANALYZE)\b(?!.*\b(?i:SELECT)\b)")
 
 
@@ -64,7 +62,7 @@ class View:
         if self.for_copy:
             del tables["sources"]
         else:
-            tables |= {"classes": tables["classes"] + _OTHER_CLASSES, "tags": tables["tags"] + _VOTES}
+            tables["classes"] += _OTHER_CLASSES
         text = ", ".join(f"{name} AS NOT MATERIALIZED ({query})" for name, query in tables.items())
         return "WITH " + text.format(
             id=self.release_id,

@@ -2,33 +2,34 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, bindparam, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, bindparam, false, func, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks, insert_row, insert_rows
 from inkdb.corpus.db.database import author, now, to_json
-from inkdb.corpus.db.schema import changes, edits, originals, samples, tags
+from inkdb.corpus.db.schema import changes, edits, originals, samples, tags, votes
 from inkdb.corpus.history import keys
 from inkdb.errors import NotFoundError
 from inkdb.records import Change
 
 TAG = "tag:"  # the field `tag:blot` is true when the sample has that tag
 CONFLICT = "conflict:"  # begins a tag that holds what the other side of a merge said
-VOTE = "\x1fvote\x1f"  # begins a tag that holds a person and their label
+VOTE = "vote:"  # the field `vote:asha` is her row of the votes table: a class's id, `NO_CHARACTER`, or None for no row
+NO_CHARACTER = 0
 DETAIL = "details:"  # the field `details:age` is one key of a catalog row's details
 REPLAYED = tuple(originals.columns.keys()[1:])
-# These are no columns, and an edit of one changes nothing. It notes the row that a corrected import named.
-NAMED_CLASS, NAMED_WRITER = NOTES = ("imported_class_id", "imported_writer_id")
-LINKED = {
+NAMED_CLASS, NAMED_WRITER = "imported_class_id", "imported_writer_id"  # the rows that a corrected import named
+SAW = "saw"  # the uids of the sample's votes and decisions that were known to whoever voted or decided
+NOTES = (NAMED_CLASS, NAMED_WRITER, SAW)  # these are no columns, and an edit of one changes nothing
+_LINKED = {
     **dict.fromkeys(("class_id", NAMED_CLASS), "classes"),
     **dict.fromkeys(("writer_id", NAMED_WRITER), "writers"),
     "session_id": "sessions",
 }
-"""The table whose ids a sample's field holds."""
 ChangeKind: TypeAlias = Literal["decision", "import", "catalog", "merge"]
 
 
@@ -42,6 +43,32 @@ class Edit(NamedTuple):
     new: Any
 
 
+def linked_table(field: str) -> str | None:
+    """The table whose ids a sample's field holds, if it is a link."""
+    return "classes" if field.startswith(VOTE) else _LINKED.get(field)
+
+
+def links_to(table: str) -> ColumnElement[bool]:
+    """The edit is of a sample's field that holds this table's ids."""
+    fields = [name for name, linked in _LINKED.items() if linked == table]
+    is_vote = edits.c.field.startswith(VOTE) if table == "classes" else false()
+    return edits.c.field.in_(fields) | is_vote
+
+
+def edits_to(row: Row[Any], wanted: Mapping[str, Any]) -> list[Edit]:
+    """The edits that give a sample's row these values. A reason and its code always change together."""
+    old = row._mapping
+    differing = {name for name, value in wanted.items() if old[name] != value}
+    if differing & {"reason", "reason_code"}:
+        differing |= {"reason", "reason_code"}
+    return [Edit("samples", row.id, name, old[name], value) for name, value in wanted.items() if name in differing]
+
+
+def note(sample_id: int, field: str, value: Any) -> Edit:
+    """An edit of one of the `NOTES`."""
+    return Edit("samples", sample_id, field, value, value)
+
+
 def record(
     connection: Connection,
     summary: str,
@@ -51,11 +78,14 @@ def record(
     import_id: int | None = None,
     undoes: int | None = None,
     cancels: bool = False,
+    bulk: bool = False,
+    merged_from: Mapping[str, Any] | None = None,
 ) -> Change:
     """Apply the edits, each to a different field or row, and store them as one change."""
     apply_edits(connection, made)
     touched = len({edit.subject_id for edit in made if edit.subject == "samples"})
-    facts = {"summary": summary, "samples": touched, "kind": kind, "undoes": undoes, "cancels": cancels}
+    facts: dict[str, Any] = {"summary": summary, "samples": touched, "kind": kind, "undoes": undoes, "cancels": cancels}
+    facts |= {"bulk": bulk, "merged_from": merged_from}
     change_id = insert_row(connection, changes, at=now(), author=author(connection), **facts)
     add_edits(connection, change_id, made, import_id)
     return change(connection, change_id)
@@ -104,6 +134,8 @@ def _set_values(connection: Connection, made: Iterable[Edit]) -> None:
             insert_rows(connection, tags, ["sample_id", "tag"], [(edit.subject_id, tag) for edit in group if edit.new])
             for ids in chunks([edit.subject_id for edit in group if not edit.new]):
                 connection.execute(tags.delete().where(tags.c.tag == tag, tags.c.sample_id.in_(ids)))
+        elif field.startswith(VOTE):
+            _set_votes(connection, field.removeprefix(VOTE), group)
         elif field.startswith(DETAIL):
             for edit in group:
                 row = table.c.id == edit.subject_id
@@ -114,6 +146,13 @@ def _set_values(connection: Connection, made: Iterable[Edit]) -> None:
         else:
             update = table.update().where(table.c.id == bindparam("row_id")).values({field: bindparam("value")})
             connection.execute(update, [{"row_id": edit.subject_id, "value": edit.new} for edit in group])
+
+
+def _set_votes(connection: Connection, voter: str, made: Sequence[Edit]) -> None:
+    for ids in chunks([edit.subject_id for edit in made]):
+        connection.execute(votes.delete().where(votes.c.voter == voter, votes.c.sample_id.in_(ids)))
+    rows = [(edit.subject_id, voter, edit.new or None) for edit in made if edit.new is not None]
+    insert_rows(connection, votes, ("sample_id", "voter", "class_id"), rows)
 
 
 def current_values(connection: Connection, made: Iterable[Edit]) -> dict[tuple[str, int, str], Any]:

@@ -1,14 +1,28 @@
 """A change's edits, in words that a person can read."""
 
+import json
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, Select
+from sqlalchemy import Connection, Select, func, select
 
+from inkdb.corpus.db import schema
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CATALOGS
 
-_BOOKKEEPING = {"reviews", "asked", "labelled_by", "declared", "imported_status", "imported_y_axis", "reason"}
+_BOOKKEEPING = {
+    "reviews",
+    "asked",
+    "labelled_by",
+    "declared",
+    "imported_status",
+    "imported_y_axis",
+    "reason",
+    "reason_code",
+    "checked",
+}
 
 
 @dataclass(frozen=True)
@@ -26,16 +40,16 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
     changes.change(connection, change_id)
     names = {c.noun: {row.id: row.name for row in connection.execute(c.table.select())} for c in CATALOGS}
     nouns = {catalog.table.name: catalog.noun for catalog in CATALOGS}
-    found = []
+    vote_labels = _VoteLabels(connection, change_id, names["class"])
+    found: list[Difference] = []
     for edit in changes.edits_of(connection, change_id, among):
+        if edit.field.startswith(changes.VOTE):
+            found += vote_labels.differences(edit)
+            continue
         if edit.field in _BOOKKEEPING or edit.old == edit.new:
             continue
         if edit.subject == "sources":
             found.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
-            continue
-        if edit.field.startswith(changes.TAG + changes.VOTE):
-            label = edit.field.split("\x1f", 3)[3] or "(no character)"
-            found.append(Difference("sample", edit.subject_id, "vote", *((None, label) if edit.new else (label, None))))
             continue
         noun = nouns.get(edit.subject)
         field = edit.field.removesuffix("_id") if noun is None else edit.field.removeprefix(changes.DETAIL)
@@ -44,3 +58,39 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
         of = names[noun][edit.subject_id] if noun else edit.subject_id
         found.append(Difference(noun or "sample", of, field, old, new))
     return found
+
+
+class _VoteLabels:
+    """Spells the votes of one change as their classes were called when they were cast."""
+
+    def __init__(self, connection: Connection, change_id: int, labels: Mapping[int, str]) -> None:
+        self._connection, self._change_id, self._labels = connection, change_id, labels
+
+    def differences(self, edit: changes.Edit) -> Iterator[Difference]:
+        """A vote that replaces another is two differences: one goes, and one comes."""
+        if edit.old is not None:
+            yield Difference("sample", edit.subject_id, "vote", self._label(edit, edit.old, self._change_id - 1), None)
+        if edit.new is not None:
+            yield Difference("sample", edit.subject_id, "vote", None, self._label(edit, edit.new, self._change_id))
+
+    @cached_property
+    def _renames(self) -> list[Any]:
+        edits = schema.edits.c
+        renames = select(edits.subject_id, edits.change_id, edits.old).filter_by(subject="classes", field="name")
+        return list(self._connection.execute(renames.order_by(edits.change_id)))
+
+    def _label(self, edit: changes.Edit, class_id: int, newest: int) -> str:
+        """The label of the vote for this class that was cast last, up to the change `newest`."""
+        if class_id == changes.NO_CHARACTER:
+            return "(no character)"
+        renames = [rename for rename in self._renames if rename.subject_id == class_id]
+        cast = self._cast_in(edit, class_id, newest) if renames else newest
+        later = (json.loads(rename.old) for rename in renames if rename.change_id > cast)
+        return str(next(later, self._labels[class_id]))
+
+    def _cast_in(self, edit: changes.Edit, class_id: int, newest: int) -> int:
+        edits = schema.edits.c
+        query = select(func.max(edits.change_id)).join_from(schema.edits, schema.changes)
+        query = query.where(edits.subject == "samples", edits.subject_id == edit.subject_id, edits.field == edit.field)
+        query = query.where(edits.new == str(class_id), edits.change_id <= newest, schema.changes.c.undoes.is_(None))
+        return self._connection.scalar(query) or newest

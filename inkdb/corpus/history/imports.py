@@ -14,6 +14,7 @@ from inkdb.corpus.db.schema import changes, edits, import_details, import_rows, 
 from inkdb.errors import NotFoundError
 
 MERGE: Final = "merge"  # in place of a format
+PEN_PAGE: Final = "collect"  # likewise
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A sample's label, status, writer, y axis and tags are its original ones, with the changes in force replayed.
+"""A sample's label, status, writer, y axis, tags and votes are its original ones, with the changes in force replayed.
 
 Undoing, correcting an import, merging and retracting all change which those are, and take the values from here.
 """
@@ -12,9 +12,19 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import chunks
-from inkdb.corpus.db.schema import changes, edits, originals, samples, tags
+from inkdb.corpus.db.schema import changes, edits, originals, samples, tags, votes
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.history.changes import CONFLICT, NAMED_CLASS, NAMED_WRITER, REPLAYED, TAG, Edit
+from inkdb.corpus.history.changes import (
+    CONFLICT,
+    NAMED_CLASS,
+    NAMED_WRITER,
+    NO_CHARACTER,
+    REPLAYED,
+    SAW,
+    TAG,
+    VOTE,
+    Edit,
+)
 
 IMPORTED = ("imported_label", "imported_writer", "imported_status", "imported_y_axis")
 LINKS = {"class_id": CLASSES, "writer_id": WRITERS}
@@ -27,7 +37,7 @@ def is_tag(name: str) -> bool:
 
 
 def is_replayed(name: str) -> bool:
-    return name in REPLAYED or is_tag(name)
+    return name in REPLAYED or is_tag(name) or name.startswith(VOTE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class Event:
     steps: list[Step]
     old: Values = field(default_factory=dict)
     new: Values = field(default_factory=dict)
+    bulk: bool = False
 
     @property
     def uid(self) -> str:
@@ -65,6 +76,15 @@ class Event:
     @property
     def is_review(self) -> bool:
         return self.kind == "decision" and "reviews" in self.new
+
+    @property
+    def voter(self) -> str | None:
+        """Whose vote it is, if it is one."""
+        return next((name.removeprefix(VOTE) for name in self.new if name.startswith(VOTE)), None)
+
+    def saw(self, other: "Event") -> bool:
+        """Whether this vote or decision was made in a corpus that had the other one."""
+        return other.uid in self.new.get(SAW, ())
 
     @property
     def settles(self) -> bool:
@@ -86,6 +106,43 @@ class History:
     def in_force(self) -> list[Event]:
         return [event for event in self.events if event.in_force]
 
+    @property
+    def checked(self) -> bool:
+        """Whether a person decided on the sample alone, and no bulk change has given it another label since."""
+        checked, label = bool(self.original["checked"]), self.original["class_id"]
+        for event in (event for event in self.in_force if event.kind == "decision"):
+            if event.is_review and not event.bulk:
+                checked, label = True, event.new.get("class_id")
+            elif event.new.get("class_id", label) != label:
+                checked = False
+        return checked
+
+    @property
+    def votes(self) -> dict[str, Event]:
+        """Each voter's standing vote: the one that no other of theirs has replaced.
+
+        Two that were cast in different corpora have no order. The one with the higher uid then stands in both.
+        """
+        cast = [event for event in self.in_force if event.voter is not None]
+        standing = {}
+        for event in sorted(cast, key=lambda event: event.uid):
+            if not any(other.voter == event.voter and other.saw(event) for other in cast):
+                standing[str(event.voter)] = event
+        return standing
+
+    @property
+    def open_votes(self) -> list[Event]:
+        """The standing votes that no decision in force has seen."""
+        reviews = [event for event in self.in_force if event.is_review]
+        return [vote for vote in self.votes.values() if not any(review.saw(vote) for review in reviews)]
+
+    @property
+    def was_decided_apart(self) -> bool:
+        """Whether a decision is in force that the open votes were cast without knowing of, as in another copy."""
+        open_votes = self.open_votes
+        reviews = (event for event in self.in_force if event.is_review)
+        return any(not any(vote.saw(review) for vote in open_votes) for review in reviews)
+
 
 def histories(connection: Connection, ids: Iterable[int], *, without: int | None = None) -> Iterator[History]:
     """In id order. `without` leaves out what an import or a merge did."""
@@ -97,6 +154,8 @@ def histories(connection: Connection, ids: Iterable[int], *, without: int | None
             found[row.sample_id].original = _values(row)
         for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(some))):
             found[sample_id].present = found[sample_id].present | {TAG + tag: True}
+        for sample_id, voter, class_id in connection.execute(select(votes).where(votes.c.sample_id.in_(some))):
+            found[sample_id].present = found[sample_id].present | {VOTE + voter: class_id or NO_CHARACTER}
         query = select(edits).where(edits.c.subject == "samples", edits.c.subject_id.in_(list(found)))
         query = query if without is None else query.where(edits.c.import_id.is_distinct_from(without))
         rows = connection.execute(query.order_by(edits.c.change_id, edits.c.step)).all()
@@ -124,7 +183,7 @@ class _Chains:
     def read(self, ids: set[int]) -> None:
         while lacking := ids - self._rows.keys():
             for some in chunks(list(lacking)):
-                query = select(*changes.c["id", "uid", "kind", "author", "undoes", "cancels"])
+                query = select(*changes.c["id", "uid", "kind", "author", "undoes", "cancels", "bulk"])
                 self._rows |= {row.id: row for row in self._connection.execute(query.where(changes.c.id.in_(some)))}
             ids = {self._rows[i].undoes for i in lacking} - {None}
 
@@ -145,7 +204,9 @@ def _gather(history: History, rows: Sequence[Any], chains: _Chains) -> None:
         first, step = chains.of(row.change_id)
         if step.depth == 0 and not first.cancels:
             if first.id not in events:
-                events[first.id] = Event(first.kind, first.author, [replace(step, import_id=row.import_id)])
+                events[first.id] = Event(
+                    first.kind, first.author, [replace(step, import_id=row.import_id)], bulk=first.bulk
+                )
             events[first.id].old[row.field], events[first.id].new[row.field] = json.loads(row.old), json.loads(row.new)
     for first, step in sorted(map(chains.of, history.edits), key=lambda one: (one[1].depth, one[1].change)):
         if first.id in events and step.depth > events[first.id].depth:
@@ -171,7 +232,7 @@ class Replay:
         return [
             Edit("samples", history.sample_id, name, old, new)
             for name, new in self.values(history).items()
-            if (old := history.present.get(name, False)) != new
+            if (old := history.present.get(name, False if is_tag(name) else None)) != new
         ]
 
     def values(self, history: History) -> Values:
@@ -192,6 +253,9 @@ class Replay:
                         now[name] = event.new[name]
             else:
                 _import(now, event.new, decided)
+        now["checked"] = history.checked
+        now |= {name: None for name in (*now, *history.present) if name.startswith(VOTE)}
+        now |= {VOTE + voter: event.new[VOTE + voter] for voter, event in history.votes.items()}
         if isinstance(now["class_id"], str):
             self._former = CLASSES.former_names(self._connection) if self._former is None else self._former
             now["class_id"] = CLASSES.ensure(self._connection, self._former.get(now["class_id"], now["class_id"]))
@@ -216,7 +280,7 @@ def _decide(now: Values, event: Event) -> bool:
 
 
 def _import(now: Values, new: Values, decided: bool) -> None:
-    now |= {name: new[name] for name in (*IMPORTED, "reason") if name in new}
+    now |= {name: new[name] for name in (*IMPORTED, "reason", "reason_code") if name in new}
     now["y_axis"] = new.get("imported_y_axis", now["y_axis"])
     now["writer_id"] = new.get(NAMED_WRITER, new.get("writer_id", now["writer_id"]))
     if not decided and new.keys() & {"imported_label", "class_id"}:

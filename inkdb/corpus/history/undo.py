@@ -11,6 +11,7 @@ from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.history.changes import (
     CONFLICT,
     NOTES,
+    SAW,
     TAG,
     Edit,
     change,
@@ -25,6 +26,8 @@ from inkdb.records import Change
 from inkdb.text.names import counted, some
 
 IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)
+_BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW}  # setting these again overtakes nothing
+
 Subject = tuple[str, int]
 
 
@@ -120,7 +123,7 @@ def _later_changes(
     )
     found = {(subject, subject_id): number for subject, subject_id, number in rows}
     for sample_id, (history, event) in standing.items():
-        fields = {name for name in event.new if not name.startswith(TAG + CONFLICT)} - {"reviews", "reason", "key"}
+        fields = {name for name in event.new if not name.startswith(TAG + CONFLICT)} - _BOOKKEEPING
         # An import's correction gives way to a review, and so does not overtake one.
         for other in (other for other in history.in_force if not (event.is_review and other.kind == "import")):
             if other.steps[-1].change > change_id and fields & other.new.keys():

@@ -13,6 +13,7 @@ from inkdb.corpus.history import imports
 from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.corpus.query.lookup import fresh_name
+from inkdb.records import code_of
 
 _PLACE = ("page", "row", "column", "x", "y", "width", "height")
 
@@ -68,7 +69,8 @@ class Store:
             "line": [one.line for one in found],
             "status": [pending.status for pending in incoming],
             "imported_status": ["held" if one.held else "ok" for one in found],
-            "reason": [pending.reason for pending in incoming],
+            "reason": [pending.reason and str(pending.reason) for pending in incoming],
+            "reason_code": [pending.reason and code_of(pending.reason) for pending in incoming],
             "labelled_by": ["import"] * len(found),
             "reviews": [0] * len(found),
             "attributes": [spelt[id(one.attributes)] for one in found],

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row, select
 from inkdb.corpus.db.schema import edits, samples
 from inkdb.corpus.history.keys import Identity
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
-from inkdb.records import CUT_WITH, Reading
+from inkdb.records import CUT_WITH, Reading, Reason
 from inkdb.text.archives import is_file
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
@@ -177,4 +177,5 @@ def _pair_by_box(
 def _hold_in_the_way(incoming: list[PendingSample], reviewed: list[Stored]) -> None:
     for pending in incoming:
         if row := next((row for row in reviewed if _shared(pending, row)[1] >= TOUCHING), None):
-            pending.status, pending.reason = "held", f"cut again, over sample {row.id}, which was already reviewed"
+            pending.status = "held"
+            pending.reason = Reason("overlap", f"cut again, over sample {row.id}, which was already reviewed")

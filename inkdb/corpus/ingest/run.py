@@ -18,13 +18,13 @@ from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.insert import Store, note_attributes
-from inkdb.corpus.ingest.pending import PendingFile, pack_file
+from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
 from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
-from inkdb.corpus.upkeep.erased import Erased
-from inkdb.records import Found, Problem, Reading
-from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.corpus.upkeep.erased import Arrival, Erased
+from inkdb.records import Found, Problem, Reading, reason_columns
+from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
@@ -66,6 +66,7 @@ class Ingest:
         writer_of: Callable[[Reading, Found], int | None] | None = None,
     ) -> None:
         self._writer_of = writer_of
+        self._prefix: str = options.get("writer_prefix", "")
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else partial(database.write, "an import")
         self._appending = database.read if dry_run else database.append
@@ -193,7 +194,7 @@ class Ingest:
                 wanted = {
                     "status": pending.status,
                     "imported_status": pending.imported_status,
-                    "reason": pending.reason,
+                    **reason_columns(pending.reason),
                 }
                 connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
                 made += [Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()]
@@ -243,9 +244,9 @@ class Ingest:
     def _leave_out_erased(self, files: list[PendingFile]) -> None:
         """A withdrawn writer's files are often still in the folder when it is imported again."""
         for file in files if self._erased else ():
-            sha256, found = file.reading.sha256, file.reading.samples
-            writers = {a.identity[1] for a in file.samples if self._erased.has(*a.identity[:2], sha256)}
-            if out := {a.found for a in file.samples if a.identity[1] in writers}:
+            found = file.reading.samples
+            erased, writers = self._erased.among({one: self._arrival(one, file) for one in file.samples})
+            if out := {one.found for one in file.samples if one in erased or one.identity[1] in writers}:
                 file.samples = [pending for pending in file.samples if pending.found not in out]
                 file.reading.samples = [one for one in found if one not in out]
                 told = (
@@ -253,6 +254,10 @@ class Ingest:
                     "If they have agreed to take part again, import this file with --readmit."
                 )
                 self.summary.problems.append(Problem(file.reading.path, None, told))
+
+    def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
+        digest, writer, _ = pending.identity
+        return Arrival(digest, file.reading.sha256, writer, {writer, writer and writer.removeprefix(self._prefix)})
 
     def _count(self, files: list[PendingFile]) -> None:
         incoming = [pending for file in files for pending in file.samples]
@@ -271,8 +276,10 @@ class Ingest:
         self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
-        returned = self._erased.namesakes(named["writer"] - self._writers.known)
-        for told in (*lookalike_warnings(named["class"], self._known_classes), *returned):
+        returned = self._erased.namesakes(named["writer"] - self._writers.known, self._prefix)
+        classes_alike = lookalike_warnings(named["class"], self._known_classes)
+        writers_alike = writer_warnings(named["writer"] - self._former[WRITERS].keys(), self._writers.known)
+        for told in (*classes_alike, *writers_alike, *returned):
             self.summary.warnings.append(Problem(min(self._paths), None, told))
         for catalog, former in self._former.items():
             if catalog is WRITERS and self._writer_of:

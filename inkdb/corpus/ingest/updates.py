@@ -7,12 +7,17 @@ from typing import Any
 from sqlalchemy import Connection
 
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS, CatalogTable
-from inkdb.corpus.history.changes import NAMED_CLASS, NAMED_WRITER, Edit
+from inkdb.corpus.history.changes import NAMED_CLASS, NAMED_WRITER, Edit, edits_to
 from inkdb.corpus.ingest.pending import PendingSample
 from inkdb.corpus.ingest.reimport import Comparison, Stored
+from inkdb.records import Reason, reason_columns
 from inkdb.text.names import counted
 
-RETIRED = {"status": "rejected", "imported_status": "rejected", "reason": "its page was cut again without it"}
+_NO_LONGER_CUT = {
+    "imported_status": "rejected",
+    **reason_columns(Reason("retired", "its page was cut again without it")),
+}
+RETIRED = {"status": "rejected", **_NO_LONGER_CUT}
 
 
 def describe(comparison: Comparison) -> str:
@@ -63,13 +68,13 @@ def facts_of(connection: Connection, comparisons: Sequence[Comparison]) -> list[
     for comparison in comparisons:
         for pending, row in (*comparison.changed, *comparison.same):
             _, writer, label = pending.identity
-            made += _differences(row, _as_imported(pending, row))
+            made += edits_to(row, _as_imported(pending, row))
             if label != row.imported_label:
                 made.append(Edit("samples", row.id, NAMED_CLASS, *[label and named(CLASSES, label)] * 2))
             if writer != row.imported_writer:
                 made.append(Edit("samples", row.id, NAMED_WRITER, *[writer and named(WRITERS, writer)] * 2))
         for row in (*comparison.gone, *comparison.reviewed_gone):
-            made += _differences(row, {name: RETIRED[name] for name in ("imported_status", "reason")})
+            made += edits_to(row, _NO_LONGER_CUT)
         made += [Edit("sources", row.id, "path", row.path, comparison.file.reading.path) for row in comparison.moved]
     return made
 
@@ -91,12 +96,7 @@ def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
         "position": found.position,
     }
     if found.held or row.imported_status != "ok":
-        wanted["reason"] = found.held
+        wanted |= reason_columns(found.held)
     if found.place:
         wanted |= {"row": found.place.row, "column": found.place.column}
     return wanted
-
-
-def _differences(row: Stored, wanted: dict[str, Any]) -> list[Edit]:
-    old = row._mapping
-    return [Edit("samples", row.id, field, old[field], new) for field, new in wanted.items() if old[field] != new]

@@ -98,6 +98,13 @@ class Pair:
         self._decisions(("y_axis",))
         for tag in dict.fromkeys(name for event in self.theirs.events for name in event.new if is_tag(name)):
             self._decisions((tag,))
+        self._votes()
+
+    def _votes(self) -> None:
+        """Votes never conflict: all come over, and the history says which of a person's stands."""
+        for event in self.theirs.events:
+            if event.voter is not None and not self.ours.has(event):
+                self.bring(event)
 
     def _unshared(self, kind: str, *fields: str) -> tuple[list[Event], list[Event]]:
         """Our events that they have not, and theirs that we have not."""

@@ -13,6 +13,7 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.history.imports import MERGE
+from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
 from inkdb.corpus.merging.naming import Names
 from inkdb.corpus.merging.new_rows import NewRows
@@ -20,13 +21,14 @@ from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
+from inkdb.corpus.runs.read import runs_with_erased_writers
 from inkdb.corpus.splits.read import describe_split
 from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
-from inkdb.corpus.upkeep.erase import scrub_names
-from inkdb.corpus.upkeep.erased import Erased
+from inkdb.corpus.upkeep.erased import Arrival, Erased
+from inkdb.corpus.upkeep.mentions import remaining_mentions, scrub_names
 from inkdb.errors import UsageError
 from inkdb.records import Progress
-from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, some
 
 
@@ -61,6 +63,10 @@ def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: Me
     summary.held = ours.execute(select(func.count()).select_from(samples).where(HELD)).scalar_one()
     summary.changes = ours.execute(select(func.count()).select_from(schema.changes)).scalar_one()
     summary.writers = len(WRITERS.names(ours))
+    for warning in writer_warnings(WRITERS.names(ours)):
+        summary.warn(warning)
+    if tainted := runs_with_erased_writers(ours):
+        summary.warn(f"the run {some(tainted)} has a model that learnt from an erased writer. See: inkdb runs --help")
     summary.splits, summary.runs, summary.releases = (
         list(ours.scalars(select(t.c.name).order_by(t.c.id))) for t in (schema.splits, schema.runs, schema.releases)
     )
@@ -85,14 +91,19 @@ def _join(
     marked = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))
     reconciler.settle(shared.same | {i: new_rows.ids["samples"][i] for i in marked if i in new_rows.ids["samples"]})
     if made := names.edits + reconciler.marks:
-        changes.record(ours, reconciler.told, made, kind=MERGE, import_id=record.id)
-    new_rows.mark_releases()
+        marking = f"merge {summary.other}: fill in details, and tag conflicts"
+        changes.record(ours, marking, made, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
+    new_rows.mark_arrival()
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
-        scrub_names(ours, names.withdrawn, [])
+        scrub_names(ours, names.withdrawn, [], new_rows.reach_of_erasures())
+        if mentions := remaining_mentions(ours, names.withdrawn):
+            summary.warn(f"their name may remain in what a person typed: {'; '.join(mentions)}.")
     _merge_erasures(theirs, ours, set(new_rows.ids["samples"].values()), summary)
     names.warn_of_merges()
-    for warning in Erased.read(ours).namesakes(set(WRITERS.names(ours)) - known_writers):
+    for warning in Erased.read(ours).namesakes(set(WRITERS.names(ours)) - known_writers, prefix):
+        summary.warn(warning)
+    for warning in writer_warnings(WRITERS.names(ours), known_writers):
         summary.warn(warning)
     for name in summary.splits:
         if both := describe_split(ours, name).shared_writers:
@@ -117,7 +128,9 @@ def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summ
     """A merge deletes nothing, but a withdrawal must not go unnoticed."""
     (gone := Erased.read(theirs)).store(ours)
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
-    rows = ours.execute(query.join(sources)) if gone else ()
-    writers = {row.writer_id for row in rows if row.id not in shared and gone.has(*row[:3])}
+    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared] if gone else []
+    arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
+    erased, _ = gone.among(arrivals)
+    writers = {row.writer_id for row in rows if row.id in erased}
     if names := sorted(WRITERS.names_of(ours, writers).values()):
         summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, SESSIONS, WRITERS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, LINKED, Edit
+from inkdb.corpus.history.changes import DETAIL, Edit, linked_table
 from inkdb.corpus.history.imports import writer_prefixes
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
@@ -185,13 +185,16 @@ class Names:
         """One of their samples' values, as it is here. It is `ABSENT` for a row that did not come over."""
         if field == "imported_writer":
             return value and self.prefix + value
-        return value if field not in LINKED or value is None else self.ids[LINKED[field]].get(value, ABSENT)
+        table = linked_table(field)
+        return self.ids[table].get(value, ABSENT) if table and value else value
 
     def same(self, field: str, theirs: Any, ours: Any) -> bool:
         """A class or a writer of ours that they have merged into another is that other to them."""
         if field == "imported_writer" and (theirs == ours or self._is_prefixed(theirs, ours)):
             return True
-        return self.translated(field, theirs) == ours or ours in self._merged.get((LINKED.get(field, ""), theirs), ())
+        return self.translated(field, theirs) == ours or ours in self._merged.get(
+            (linked_table(field) or "", theirs), ()
+        )
 
 
 def _is_numbered(catalog: CatalogTable, name: str) -> bool:

@@ -1,6 +1,7 @@
 """Brings over their new samples, releases, splits, runs and changes, under our ids."""
 
-from collections.abc import Mapping, Set
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import count
 
 from sqlalchemy import Connection, Table, select
@@ -8,7 +9,8 @@ from sqlalchemy import Connection, Table, select
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import add_rows, chunks
 from inkdb.corpus.db.schema import changes, originals, runs, samples, sources, split_members, splits
-from inkdb.corpus.history.changes import LINKED, Edit, add_edits, edits_of
+from inkdb.corpus.db.table_rules import RULES, Merge, owned_by
+from inkdb.corpus.history.changes import Edit, add_edits, edits_of, linked_table
 from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.ingest.insert import note_attributes
 from inkdb.corpus.merging.naming import ABSENT, Names
@@ -18,7 +20,9 @@ from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.query.values import among
 from inkdb.corpus.releases.create import newest
+from inkdb.corpus.runs.read import models_trained_on
 from inkdb.corpus.upkeep.copy import Row, rows_of
+from inkdb.corpus.upkeep.mentions import Reach
 from inkdb.records import Progress
 
 _UNLINKED = "change a writer's name or details in another corpus"
@@ -42,6 +46,9 @@ class NewRows:
         self._waiting = arriving.keys() - self._keys.keys()
         self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(shared.same)}
         self._releases: list[int] = []
+        self._runs: list[int] = []
+        self._erased = list(shared.erased)
+        self._unwanted: dict[Table, set[int]] = defaultdict(set)
         summary.left_out = len(self._waiting) + len(shared.erased)
 
     def _translated(self, table: Table, row: Row) -> Row | None:
@@ -58,11 +65,21 @@ class NewRows:
         new_ids = add_rows(self._ours, table, [{k: v for k, v in row.items() if k != "id"} for _, row in kept])
         self.ids.setdefault(table.name, {}).update(zip([i for i, _ in kept], new_ids, strict=True))
 
-    def _add_parts(self, table: Table, owner: str, owners: list[int]) -> None:
-        for some in chunks(owners):
-            for rows in rows_of(self._theirs, table, among(some, table.c[owner])):
-                if kept := [own for row in rows if (own := self._translated(table, row))]:
-                    self._ours.execute(table.insert(), kept)
+    def _add_owned(self, table: Table, owners: Sequence[int]) -> None:
+        """Bring all that comes with these rows of theirs, which have come themselves."""
+        for other, link in owned_by(table):
+            if RULES[other].merge is Merge.WITH_OWNER:
+                for some in chunks(owners):
+                    for rows in rows_of(self._theirs, other, among(some, link)):
+                        self._add_parts(other, rows)
+
+    def _add_parts(self, table: Table, rows: list[Row]) -> None:
+        if "id" in table.c:
+            rows = [row for row in rows if row["id"] not in self._unwanted[table]]
+            self._add(table, rows)
+            self._add_owned(table, [row["id"] for row in rows if row["id"] in self.ids[table.name]])
+        elif kept := [own for row in rows if (own := self._translated(table, row))]:
+            self._ours.execute(table.insert(), kept)
 
     def samples(self, progress: Progress) -> None:
         self._sources()
@@ -78,8 +95,7 @@ class NewRows:
                 self._summary.held += sum(row["status"] == "held" for row in rows)
                 writers |= {row["writer_id"] for row in rows}
                 note_attributes(self._ours, {name for row in rows for name in row["attributes"] or ()})
-            for table in (schema.ink, schema.glyphs, schema.tags):
-                self._add_parts(table, "sample_id", list(ids))
+            self._add_owned(samples, ids)
         self._summary.added, self._summary.writers = len(self._keys), len(writers - {None})
 
     def _originals(self, added: dict[int, Row]) -> None:
@@ -109,7 +125,7 @@ class NewRows:
                 for made in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
                     self._add(schema.imports, made)
                 self._add(sources, new)
-                self._add_parts(schema.scans, "source_id", [row["id"] for row in new])
+                self._add_owned(sources, [row["id"] for row in new])
 
     def sheets(self) -> None:
         """So that a page can come back to either corpus."""
@@ -120,7 +136,7 @@ class NewRows:
                 schema.sheets,
                 [row if row["session_id"] in self.ids["sessions"] else row | {"session_id": None} for row in new],
             )
-        self._add_parts(schema.sheet_cells, "sheet_id", list(self.ids.get("sheets", ())))
+        self._add_owned(schema.sheets, list(self.ids.get("sheets", ())))
 
     def releases(self) -> None:
         self.ids |= twins(self._theirs, self._ours)
@@ -129,11 +145,31 @@ class NewRows:
         for number, name in zip(self._releases, self._summary.releases, strict=True):
             if not copy_release(self._theirs, self._ours, number, self.ids):
                 self._summary.warn(f"the release {name} is not whole here, because one of its writers was erased.")
+        self._add_owned(schema.releases, self._releases)
 
-    def mark_releases(self) -> None:
-        """Their numbers of samples and changes mean nothing here."""
-        own = among([self.ids["releases"][number] for number in self._releases], schema.releases.c.id)
-        self._ours.execute(schema.releases.update().where(own).values(newest(self._ours)))
+    def mark_arrival(self) -> None:
+        """A release's and a run's numbers of samples and changes mean nothing here, so they become ours."""
+        numbers = newest(self._ours)
+        new_releases = among(self._here(schema.releases, self._releases), schema.releases.c.id)
+        self._ours.execute(schema.releases.update().where(new_releases).values(numbers))
+        new_runs = among(self._here(runs, self._runs), runs.c.id)
+        self._ours.execute(runs.update().where(new_runs).values(last_change=numbers["last_change"]))
+
+    def _here(self, table: Table, theirs: Iterable[int]) -> list[int]:
+        """Our ids of those of their rows that we have."""
+        ids = self.ids.get(table.name, {})
+        return [ids[row_id] for row_id in theirs if row_id in ids]
+
+    def reach_of_erasures(self) -> Reach:
+        """Our sessions, files and new releases that have samples there which we erased."""
+        erased = self._theirs.execute(select(*samples.c["session_id", "source_id"]).where(among(self._erased))).all()
+        members = schema.release_members.c
+        holding = self._theirs.scalars(select(members.release_id).where(among(self._erased, members.sample_id)))
+        return Reach(
+            sessions=self._here(schema.sessions, {row.session_id for row in erased}),
+            sources=self._here(sources, {row.source_id for row in erased}),
+            releases=self._here(schema.releases, set(holding).intersection(self._releases)),
+        )
 
     def splits_and_runs(self) -> None:
         members = (
@@ -149,25 +185,30 @@ class NewRows:
             if row.own and row.split_id not in incomplete
         }
         new_splits = self._named(splits, self._summary.splits, incomplete, names)
-        self._add_parts(schema.release_splits, "split_id", new_splits)
-        self._add_parts(split_members, "split_id", new_splits)
+        self._add_owned(splits, new_splits)
         today, split_of = (
             self.ids["classes"],
             {r.id: r.split_id for r in self._theirs.execute(select(*runs.c["id", "split_id"]))},
         )
-        for run_id in self._named(runs, self._summary.runs, set()):
+        self._runs = self._named(runs, self._summary.runs, set())
+        self._leave_out_models()
+        for run_id in self._runs:
             self.ids["classes"] = today | classes_of_split(self._theirs, self._ours, split_of[run_id], self.ids)
-            self._run(run_id)
+            self._add_owned(runs, [run_id])
         self.ids["classes"] = today
 
-    def _run(self, run_id: int) -> None:
-        for table in (schema.run_labels, schema.predictions):
-            self._add_parts(table, "run_id", [run_id])
-        self.ids["models"] = {}
-        for rows in rows_of(self._theirs, schema.models, schema.models.c.run_id == run_id):
-            self._add(schema.models, rows)
-        for table in (schema.model_classes, schema.model_arrays):
-            self._add_parts(table, "model_id", list(self.ids["models"]))
+    def _leave_out_models(self) -> None:
+        """A model can hold the very samples that it learnt from, so one that learnt from an erased writer stays out."""
+        models = schema.models
+        trained = models_trained_on(self._theirs, self._erased) if self._erased else {}
+        tainted = select(*models.c["id", "run_id"]).where(models.c.learnt_from_erased | among(trained, models.c.id))
+        rows = self._theirs.execute(tainted).all()
+        self._unwanted[models] = {row.id for row in rows}
+        for run_id, name in zip(self._runs, self._summary.runs, strict=True):
+            if any(row.run_id == run_id for row in rows):
+                self._summary.warn(
+                    f"the run {name} came without its model, which learnt from an erased writer. Its predictions came."
+                )
 
     def _named(
         self, table: Table, told: list[str], incomplete: Set[int], names: Mapping[int, str] | None = None
@@ -227,6 +268,6 @@ class NewRows:
             old, new = (value and ids.get(value, ABSENT) for value in (edit.old, edit.new))
         else:
             old, new = (self._names.translated(edit.field, value) for value in (edit.old, edit.new))
-        lacking = edit.field in (*LINKED, "merged_into") and ABSENT in (old, new)
+        lacking = (linked_table(edit.field) or edit.field == "merged_into") and ABSENT in (old, new)
         withdrawn = edit.field == "imported_writer" and not self._names.withdrawn.isdisjoint((edit.old, edit.new))
         return None if lacking or withdrawn else edit._replace(subject_id=ids[edit.subject_id], old=old, new=new)

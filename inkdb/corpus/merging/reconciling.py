@@ -14,6 +14,7 @@ from inkdb.corpus.history.changes import CONFLICT, NAMED_CLASS, TAG, Edit, add_e
 from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories
 from inkdb.corpus.merging.concurrency import COMPARED, Pair, Side, crosses
+from inkdb.corpus.merging.identity import earlier_merges
 from inkdb.corpus.merging.naming import ABSENT, Names
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
@@ -23,10 +24,7 @@ LONGEST_TAG = 200  # characters of their value
 
 
 class Reconciler:
-    """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts.
-
-    `told` is the summary of the change that is to make them.
-    """
+    """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts."""
 
     def __init__(
         self, theirs: Connection, ours: Connection, names: Names, record: MergeRecord, summary: MergeSummary
@@ -37,8 +35,7 @@ class Reconciler:
         )
         self._their_replay, self._replay = Replay(theirs), Replay(ours)
         self._spelling = {name: catalog.names_by_id(ours) for name, catalog in LINKS.items()}
-        self.told = f"merge {summary.other}: fill in details, and tag conflicts"
-        self._earlier = set(ours.scalars(select(changes.c.id).where(changes.c.summary == self.told)))
+        self._earlier = earlier_merges(theirs, ours, summary.other)
         self._brought: dict[int, list[Edit]] = defaultdict(list)
         self._undone: dict[int, int] = {}
         self._updates: list[Edit] = []
@@ -134,7 +131,9 @@ class Reconciler:
             if own is None:
                 if not made:
                     return
-                own = Event(event.kind, event.author, [here], *({e.field: e[i] for e in made} for i in (3, 4)))
+                old = {edit.field: edit.old for edit in made}
+                new = {edit.field: edit.new for edit in made}
+                own = Event(event.kind, event.author, [here], old=old, new=new, bulk=event.bulk)
                 ours.events = sorted([*ours.events, own], key=lambda one: one.steps[0].change)
             else:
                 self._undone[own.steps[-1].change] = here.change

@@ -5,11 +5,11 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from inkdb.corpus.db import schema
+from inkdb.corpus.db.table_rules import Merge, merged_as
 from inkdb.corpus.history import imports
 from inkdb.text.names import storable
 
-_NOTED = ("imports", "samples", "writers", "classes", "sessions", "splits", "runs", "changes", "sheets", "releases")
+_NOTED = [table for table in merged_as(Merge.MATCHED, Merge.WHOLE) if "id" in table.c]
 
 
 class MergeRecord:
@@ -17,7 +17,7 @@ class MergeRecord:
 
     def __init__(self, ours: Connection, other: str, prefix: str) -> None:
         self._ours, self._options = ours, {"other": storable(other), **({"writer_prefix": prefix} if prefix else {})}
-        self._before = {name: imports.last_id(ours, schema.metadata.tables[name]) for name in _NOTED}
+        self._before = {table: imports.last_id(ours, table) for table in _NOTED}
         self._details: list[tuple[int, Mapping[str, str], list[str]]] = []
 
     @cached_property
@@ -28,8 +28,7 @@ class MergeRecord:
         self._details += [(writer_id, said, list(filled))] if said else []
 
     def finish(self, added: int) -> None:
-        tables = [schema.metadata.tables[name] for name in _NOTED]
-        spans = [(table, self._before[table.name] + 1, imports.last_id(self._ours, table)) for table in tables]
+        spans = [(table, self._before[table] + 1, imports.last_id(self._ours, table)) for table in _NOTED]
         if all(first > last for _, first, last in spans):
             return
         for span in spans:

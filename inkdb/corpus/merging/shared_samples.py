@@ -11,7 +11,8 @@ from inkdb.blobs import key_of
 from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import originals, samples, sources
 from inkdb.corpus.history.catalogs import CATALOGS
-from inkdb.corpus.upkeep.erased import Erased
+from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.upkeep.erased import Arrival, Erased
 
 MOST_COPIES = 1000  # of one sample, among which its own number is looked for
 _FIRST = {"first_writer": "imported_writer", "first_label": "imported_label", "first_class": "class_id"}
@@ -34,7 +35,8 @@ class SharedSamples:
     """`same` leads from their sample's id to ours, and `new` to the key and the writer's id that a new one has.
 
     `links` has, for writers, classes and sessions, the ids that the paired samples have on the two sides.
-    `first_classes` has those that one imported label gave them. `erased` are new ones of writers that we erased.
+    `first_classes` has those that one imported label gave them. `erased` are new ones that we erased, each with its
+    writer's id if that is the erased person.
     """
 
     same: dict[int, int] = field(default_factory=dict)
@@ -67,14 +69,25 @@ def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSam
                 found.new[row.id], found.new_sessions[row.id] = (key, row.writer_id), row.session_id
     if found.new:
         _pair_by_origin(theirs, ours, found)
-    gone = Erased.read(ours)
-    for row in theirs.execute(_DESCRIBED) if gone and found.new else ():
-        names = {row.imported_writer, row.first_writer}
-        names |= {prefix + name for name in names if name}
-        if row.id in found.new and any(gone.has(row.digest, name, row.sha256) for name in names):
-            found.erased[row.id] = row.writer_id
-            found.erased_names |= {row.imported_writer, row.first_writer} - {None}
+    if found.new and (gone := Erased.read(ours)):
+        _find_erased(theirs, gone, prefix, found)
     return found
+
+
+def _find_erased(theirs: Connection, gone: Erased, prefix: str, found: SharedSamples) -> None:
+    rows = {row.id: row for row in theirs.execute(_DESCRIBED) if row.id in found.new}
+    their_prefixes = writer_prefixes(theirs)
+    arrivals = {}
+    for row in rows.values():
+        names = {row.imported_writer, row.first_writer}
+        names |= {name.removeprefix(own) for name in names if name for own in their_prefixes}
+        names |= {prefix + name for name in names if name}
+        arrivals[row.id] = Arrival(row.digest, row.sha256, row.writer_id, names)
+    erased, writers = gone.among(arrivals)
+    for row in (rows[sample_id] for sample_id in sorted(erased)):
+        found.erased[row.id] = row.writer_id if row.writer_id in writers else None
+        if row.writer_id in writers:
+            found.erased_names |= {row.imported_writer, row.first_writer} - {None}
 
 
 def _prefixed_key(row: Any, prefix: str) -> bytes:

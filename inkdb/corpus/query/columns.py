@@ -31,6 +31,7 @@ class SampleColumns:
     points: Integers
     y_down: Integers
     reviews: Integers
+    checked: Integers
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -51,10 +52,12 @@ class SampleColumns:
 def sample_columns(connection: Connection, where: Where) -> SampleColumns:
     names = ("id", "class_id", "writer_id", "session_id", "source_id", "position", "page", "row", "column", "points")
     y_down = case((samples.c.y_axis == "down", 1), (samples.c.y_axis == "up", 0), else_=NONE)
-    query = select(*(func.coalesce(samples.c[name], NONE) for name in names), y_down, samples.c.reviews)
+    query = select(
+        *(func.coalesce(samples.c[name], NONE) for name in names), y_down, samples.c.reviews, samples.c.checked
+    )
     parts = connection.execute(query.where(where).order_by(samples.c.id)).partitions(CHUNK)
     blocks = [
-        np.zeros((0, len(names) + 2), np.int64),
+        np.zeros((0, len(fields(SampleColumns))), np.int64),
         *(np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), -1) for rows in parts),
     ]
     return SampleColumns(*np.ascontiguousarray(np.concatenate(blocks).T))

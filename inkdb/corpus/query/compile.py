@@ -22,13 +22,17 @@ PARTS = ("train", "val", "test")
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Which samples are meant. `run_id` is the run whose predictions go with them, and `view` their release's."""
+    """Which samples are meant. `run_id` is the run whose predictions go with them, and `view` their release's.
+
+    `splits` are the ids of those that the query uses.
+    """
 
     matches: Where
     only_ok: bool = False
     run_id: int | None = None
     warnings: tuple[str, ...] = ()
     view: View | None = None
+    splits: frozenset[int] = frozenset()
 
     @property
     def where(self) -> Where:
@@ -52,6 +56,7 @@ def compile_query(
     """With `view`, every term speaks of that release."""
     given = None if run is None else run_row(connection, run).id
     groups, used, views, warnings = [], set(), set(), []
+    splits = set()
     for group in query.groups:
         run_id = _run_of(connection, group, given)
         used.add(run_id)
@@ -60,6 +65,7 @@ def compile_query(
             views.add(own)
             groups.append(_group(connection, group, run_id, own))
             with viewing(connection, own):
+                splits |= _splits_of(connection, group)
                 terms = (term for term in group if not releases.is_release_term(connection, term))
                 warnings += [warning for term in terms for warning in unmatched(connection, term)]
     if len(views) > 1:
@@ -70,8 +76,18 @@ def compile_query(
     shown = given or (max(used - {None}, key=str) if len(used - {None}) == 1 else None)
     only_ok = not (any_status or query.names("status", "id"))
     return Filter(
-        or_(*groups), only_ok, shown, tuple(dict.fromkeys(warnings)), views.pop() if len(views) == 1 else None
+        or_(*groups),
+        only_ok,
+        shown,
+        tuple(dict.fromkeys(warnings)),
+        views.pop() if len(views) == 1 else None,
+        frozenset(splits),
     )
+
+
+def _splits_of(connection: Connection, group: tuple[Term, ...]) -> set[int]:
+    names = (value.text.partition("/")[0] for term in group if term.field == "split" for value in term.values)
+    return {split_row(connection, name).id for name in names}
 
 
 def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, view: View | None) -> Where:

@@ -1,8 +1,8 @@
 """Counts of samples, in all and by any field."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, case, func, select
 
@@ -79,11 +79,27 @@ def writer_names(connection: Connection, chosen: Filter) -> list[str]:
     return sorted(WRITERS.names_of(connection, ids).values())
 
 
-def label_origins(connection: Connection, chosen: Filter) -> dict[tuple[str, bool], int]:
-    """The labelled samples, by who gave the label and by whether it was reviewed."""
-    keys = samples.c.labelled_by, (samples.c.reviews > 0).label("reviewed")
+class LabelOrigins(NamedTuple):
+    """Counts of labelled samples: by who gave the label, those `checked` singly, and those decided only `in_bulk`."""
+
+    by_origin: Counter[str]
+    checked: int
+    in_bulk: int
+
+
+def label_origins(connection: Connection, chosen: Filter) -> LabelOrigins:
+    """How the labels were made and checked."""
+    keys = samples.c.labelled_by, (samples.c.reviews > 0).label("reviewed"), samples.c.checked
     tally = select(*keys, func.count()).where(chosen.where, samples.c.class_id.is_not(None)).group_by(*keys)
-    return {(origin, bool(reviewed)): count for origin, reviewed, count in connection.execute(tally)}
+    by_origin = Counter[str]()
+    checked = in_bulk = 0
+    for origin, reviewed, singly, count in connection.execute(tally):
+        by_origin[origin] += count
+        if singly:
+            checked += count
+        elif reviewed:
+            in_bulk += count
+    return LabelOrigins(by_origin, checked, in_bulk)
 
 
 def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, declared: bool) -> dict[str, list[str]]:

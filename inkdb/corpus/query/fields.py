@@ -9,7 +9,7 @@ from sqlalchemy import Column, ColumnElement, Connection, func, select
 
 from inkdb.corpus.db.schema import attribute_names, changes, edits, samples, sources, tags
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
-from inkdb.corpus.history.changes import TAG, VOTE
+from inkdb.corpus.history.changes import VOTE
 from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.query import votes
 from inkdb.corpus.query.syntax import Term, Value
@@ -58,11 +58,10 @@ def _author_of(edited: Where) -> Field:
     return Field(own.c.author, text, (samples.c.id, own.c.subject_id))
 
 
-_TAGS = select(tags).where(~votes.IS_VOTE).subquery()
 # An attribute of one of these names comes first, since corpora had such attributes before there were the fields.
 OPINION_FIELDS: dict[str, Callable[[Connection], Field]] = {
-    "disputed": lambda connection: Field(among(votes.disputed(connection)), truth),
-    "voter": lambda _: _author_of(edits.c.field.startswith(TAG + VOTE)),
+    "disputed": lambda connection: Field(among(votes.disputed(connection, votes.votes_of(connection))), truth),
+    "voter": lambda _: _author_of(edits.c.field.startswith(VOTE)),
     "reviewer": lambda _: _author_of((edits.c.field == "reviews") & (edits.c.old != edits.c.new)),
 }
 FIELDS: dict[str, Field] = {
@@ -78,7 +77,7 @@ FIELDS: dict[str, Field] = {
     "imported_label": Field(samples.c.imported_label, text),
     "reviewed": Field(samples.c.reviews > 0, truth),
     "y_axis": Field(samples.c.y_axis, partial(choice, options=("up", "down"))),
-    "tag": Field(_TAGS.c.tag, text, (samples.c.id, _TAGS.c.sample_id)),
+    "tag": Field(tags.c.tag, text, (samples.c.id, tags.c.sample_id)),
     "source": Field(sources.c.path, path, (samples.c.source_id, sources.c.id)),
     "script": _detail(CLASSES, "script"),
 }

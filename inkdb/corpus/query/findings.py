@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, and_, func, or_, select
 
@@ -16,15 +16,21 @@ from inkdb.errors import QueryError
 from inkdb.records import CHECKS, Finding
 
 MEMBERS = findings.join(finding_samples)
-# Copies stay copies. A doubt ends when a person has decided, or when what was doubted has changed.
-APPLIES = or_(
-    findings.c.check.in_(("duplicate", "leak")),
-    and_(
-        samples.c.reviews == 0,
-        samples.c.class_id.is_not_distinct_from(CLASSES.today(finding_samples.c.class_id)),
-        samples.c.y_axis.is_not_distinct_from(finding_samples.c.y_axis),
-    ),
+# A doubt ends when a person has decided since the audit, or when what was doubted has changed.
+IS_OPEN = and_(
+    samples.c.reviews <= finding_samples.c.reviews,
+    samples.c.class_id.is_not_distinct_from(CLASSES.today(finding_samples.c.class_id)),
+    samples.c.y_axis.is_not_distinct_from(finding_samples.c.y_axis),
 )
+APPLIES = or_(findings.c.check.in_(("duplicate", "leak")), IS_OPEN)  # copies stay copies
+
+
+class Audited(NamedTuple):
+    """A sample as the audit saw it. `reviews` are the decisions that the audit doubted."""
+
+    class_id: int | None
+    y_axis: str | None
+    reviews: int
 
 
 def flagged(*conditions: Where) -> Where:
@@ -54,10 +60,10 @@ def replace_findings(
     checks: Sequence[str],
     audited: Select[Any],
     found: Sequence[Finding],
-    seen: Mapping[int, tuple[int | None, str | None]],
+    seen: Mapping[int, Audited],
     class_ids: Mapping[str, int],
 ) -> None:
-    """Put `found` in place of what these checks said of the audited samples. `seen` has their class and y axis."""
+    """Put `found` in place of what these checks said of the audited samples."""
     earlier = select(finding_samples.c.finding_id).where(finding_samples.c.sample_id.in_(audited))
     connection.execute(findings.delete().where(findings.c.check.in_(checks), findings.c.id.in_(earlier)))
     rows = [
@@ -71,7 +77,7 @@ def replace_findings(
     columns = ("check", "score", "message", "mend", "facts", "suggested_id", "best")
     numbers = insert_numbered(connection, findings, columns, rows)
     members = [(number, i, *seen[i]) for number, one in zip(numbers, found, strict=True) for i in one.ids]
-    insert_rows(connection, finding_samples, ("finding_id", "sample_id", "class_id", "y_axis"), members)
+    insert_rows(connection, finding_samples, ("finding_id", "sample_id", *Audited._fields), members)
 
 
 def count_flagged(connection: Connection, where: Where) -> dict[str, int]:

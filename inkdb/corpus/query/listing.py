@@ -26,7 +26,6 @@ from inkdb.corpus.db.schema import NOT_OK, TOP, attribute_names, predictions, sa
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query.compile import Filter
-from inkdb.corpus.query.votes import IS_VOTE
 from inkdb.records import Place, Prediction, Sample
 
 BLOCK = 1000  # samples
@@ -157,12 +156,12 @@ def attribute_list(connection: Connection) -> list[str]:
 
 
 def tag_names(connection: Connection) -> list[str]:
-    return sorted(connection.scalars(select(tags.c.tag).where(~IS_VOTE).distinct()))
+    return sorted(connection.scalars(select(tags.c.tag).distinct()))
 
 
 def _tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
     found: dict[int, list[str]] = defaultdict(list)
-    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids), ~IS_VOTE)):
+    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
         insort(found[sample_id], tag)  # a server would sort by its own language
     return found
 

@@ -1,23 +1,18 @@
-"""People's own opinions of samples.
+"""People's own opinions of samples, and which of those still wait for a decision."""
 
-A vote is kept as a tag that no listing shows, so that undo, merge, retract and erase treat it as they treat any tag.
-"""
-
-import json
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection, func, select, true
+from sqlalchemy import Connection, Text, cast, func, select, true
 
-from inkdb.corpus.db.schema import changes, edits, samples, tags
+from inkdb.corpus.db.schema import changes, edits, samples, votes
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.history.changes import TAG, VOTE
-from inkdb.corpus.history.undo import IN_FORCE
+from inkdb.corpus.history.changes import NO_CHARACTER, VOTE
+from inkdb.corpus.history.replay import History, histories
 from inkdb.corpus.query.values import Where, among
-
-IS_VOTE = tags.c.tag.startswith(VOTE)
 
 
 @dataclass(frozen=True)
@@ -31,67 +26,71 @@ class Vote:
     change: int
 
 
-def prefix_of(voter: str) -> str:
-    return f"{VOTE}{json.dumps(voter)}\x1f"
-
-
 def has_vote_of(voter: str) -> Where:
-    prefix = prefix_of(voter)
-    own = select(tags.c.tag).where(tags.c.sample_id == samples.c.id, func.substr(tags.c.tag, 1, len(prefix)) == prefix)
-    return own.exists()
+    return select(votes.c.voter).where(votes.c.sample_id == samples.c.id, votes.c.voter == voter).exists()
 
 
 def votes_of(connection: Connection, where: Where | None = None) -> dict[int, list[Vote]]:
-    """By sample, each person's newest, under the classes' names of today."""
+    """By sample, each person's vote, under the classes' names of today."""
     made = changes.alias()
-    cast = select(func.max(edits.c.change_id)).join(made, made.c.id == edits.c.change_id).correlate(tags)
-    cast = cast.where(edits.c.subject == "samples", edits.c.subject_id == tags.c.sample_id, made.c.undoes.is_(None))
-    cast = cast.where(edits.c.field == TAG + tags.c.tag, edits.c.new == "true")
-    query = select(tags, changes.c.id, changes.c.at).join(samples).join(changes, changes.c.id == cast.scalar_subquery())
-    # By time, since after a merge each corpus has the changes in an order of its own.
-    query = query.where(IS_VOTE, true() if where is None else where).order_by(changes.c.at, changes.c.id)
-    if not (rows := connection.execute(query).all()):
-        return {}
-    today, found = _renaming(connection), defaultdict[int, dict[str, Vote]](dict)
-    for sample_id, tag, change_id, at in rows:
-        spelt, _, label = tag.removeprefix(VOTE).partition("\x1f")
-        voter, named = json.loads(spelt), today(label, change_id) if label else None
-        found[sample_id][voter] = Vote(sample_id, voter, named, at.replace(tzinfo=UTC), change_id)
-    return {sample_id: [own[voter] for voter in sorted(own)] for sample_id, own in sorted(found.items())}
+    cast_in = select(func.max(edits.c.change_id)).join(made, made.c.id == edits.c.change_id).correlate(votes)
+    cast_in = cast_in.where(edits.c.subject == "samples", edits.c.subject_id == votes.c.sample_id)
+    cast_in = cast_in.where(edits.c.field == VOTE + votes.c.voter, made.c.undoes.is_(None))
+    cast_in = cast_in.where(edits.c.new == cast(func.coalesce(votes.c.class_id, NO_CHARACTER), Text))
+    query = select(votes, changes.c.id, changes.c.at).select_from(votes.join(samples))
+    query = query.join(changes, changes.c.id == cast_in.scalar_subquery())
+    rows = connection.execute(query.where(true() if where is None else where)).all()
+    labels = CLASSES.names_of(connection, (row.class_id for row in rows))
+    found = defaultdict(list)
+    for row in sorted(rows, key=lambda row: (row.sample_id, row.voter)):
+        vote = Vote(row.sample_id, row.voter, labels.get(row.class_id), row.at.replace(tzinfo=UTC), row.id)
+        found[row.sample_id].append(vote)
+    return dict(found)
 
 
-def _renaming(connection: Connection) -> Callable[[str, int], str]:
-    """Leads from a class's name at the time of a change to its name today, even if the name has been used again."""
-    names, ids, given_up = CLASSES.names_by_id(connection), CLASSES.ids(connection), defaultdict(list)
-    renames = select(*edits.c["old", "change_id", "subject_id"]).where(
-        edits.c.subject == "classes", edits.c.field == "name"
-    )
-    for old, change_id, class_id in connection.execute(renames.order_by(edits.c.change_id)):
-        given_up[json.loads(old)].append((change_id, class_id))
+def disputed(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> list[int]:
+    """Those of the samples that need a person to settle their open votes.
 
-    def today(label: str, at: int) -> str:
-        earlier = given_up.get(label, [])
-        then = next((class_id for change_id, class_id in earlier if change_id > at), ids.get(label))
-        return names.get(then or (earlier[-1][1] if earlier else 0), label)
-
-    return today
+    The votes differ. Or two or more agree, against a decision that was made apart from them.
+    """
+    divided = {sample_id for sample_id, own in cast_votes.items() if _is_divided(own)}
+    contrary = _contrary(connection, _agreed(cast_votes))
+    return [
+        history.sample_id
+        for history in _with_open_votes(connection, divided | contrary)
+        if history.sample_id in divided or history.was_decided_apart
+    ]
 
 
-def unsettled(connection: Connection, votes: dict[int, list[Vote]]) -> dict[int, list[Vote]]:
-    """Those on whose samples nobody has decided since the last vote."""
-    query = select(edits.c.subject_id, func.max(changes.c.at), func.max(changes.c.id)).join_from(edits, changes)
-    query = query.where(edits.c.subject == "samples", among(votes, edits.c.subject_id), edits.c.field == "reviews")
-    rows = connection.execute(
-        query.where(IN_FORCE, changes.c.kind == "decision", edits.c.old != edits.c.new).group_by(edits.c.subject_id)
-    )
-    decided = {row[0]: (row[1].replace(tzinfo=UTC), row[2]) for row in rows}
+def unanimous(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
+    """The label of each sample on which two or more agree, with nobody against and no decision that stands over it."""
+    agreed = _agreed(cast_votes)
+    contrary = _contrary(connection, agreed)
     return {
-        i: own
-        for i, own in votes.items()
-        if i not in decided or decided[i] < max((vote.at, vote.change) for vote in own)
+        history.sample_id: agreed[history.sample_id]
+        for history in _with_open_votes(connection, agreed)
+        if not (history.sample_id in contrary and history.was_decided_apart)
     }
 
 
-def disputed(connection: Connection) -> list[int]:
-    split = {i: own for i, own in votes_of(connection).items() if len({vote.label for vote in own}) > 1}
-    return list(unsettled(connection, split))
+def _is_divided(own: list[Vote]) -> bool:
+    return len({vote.label for vote in own}) > 1
+
+
+def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
+    return {sample_id: own[0].label for sample_id, own in cast_votes.items() if len(own) > 1 and not _is_divided(own)}
+
+
+def _contrary(connection: Connection, agreed: Mapping[int, str | None]) -> set[int]:
+    """The samples that have been decided otherwise than their votes say."""
+    with viewing(connection, None):
+        query = select(*samples.c["id", "class_id", "status"]).where(among(agreed), samples.c.reviews > 0)
+        rows = connection.execute(query).all()
+        labels = CLASSES.names_of(connection, (row.class_id for row in rows))
+    decided = {row.id: None if row.status == "rejected" else labels.get(row.class_id) for row in rows}
+    return {sample_id for sample_id, label in decided.items() if label != agreed[sample_id]}
+
+
+def _with_open_votes(connection: Connection, ids: Iterable[int]) -> list[History]:
+    with viewing(connection, None):
+        return [history for history in histories(connection, ids) if history.open_votes]

@@ -7,15 +7,18 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from inkdb.corpus.db.schema import HELD, release_names, samples, splits, writers
-from inkdb.corpus.db.views import viewing
+from inkdb.corpus.db.schema import HELD, release_names, release_splits, samples, splits
+from inkdb.corpus.db.views import view_of, viewing
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.syntax import quote
+from inkdb.corpus.query.values import among
 from inkdb.corpus.releases.snapshot import Snapshot
+from inkdb.corpus.splits.leaks import same_people
 from inkdb.text.licences import licence_id
-from inkdb.text.names import counted, some
+from inkdb.text.lookalikes import writer_warnings
+from inkdb.text.names import counted, sentence, some
 
 _REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
 _UNANSWERED = ("", "none", "pending")
@@ -30,6 +33,8 @@ def concerns(
         *_split(connection, chosen, snapshot, split),
     ]
     found += _consent(connection, snapshot)
+    found += withdrawn_consent(connection, chosen) if chosen.view else []
+    found += map(sentence, writer_warnings(own.name for own in snapshot.names["writers"].values()))
     sessions = snapshot.names["sessions"].values()
     unlicensed = sorted(own.name for own in sessions if not own.details.keys() & {"licence", "license"})
     if unlicensed and not facts["licence"]:
@@ -64,14 +69,16 @@ def _labels(checks: Mapping[str, Any]) -> Iterator[str]:
 
 def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None) -> Iterator[str]:
     if split is None:
-        if names := list(connection.scalars(select(splits.c.name).where(~splits.c.name.contains("@")))):
+        frozen = select(release_splits.c.split_id).where(release_splits.c.own)
+        if names := list(connection.scalars(select(splits.c.name).where(splits.c.id.not_in(frozen)))):
             yield f"No split is part of it, so others cannot test as you do. --split takes {some(names)}."
         return
     if outside := listing.count(connection, chosen) - len(snapshot):
         yield f"Left out: {counted(outside, 'sample')} that the split {split.name} does not have."
     sides, of_writer = [(group.part, group.fold) for group in snapshot.groups], defaultdict(set)
+    same = same_people(connection)
     for group, side in zip(snapshot.groups, sides, strict=True):
-        of_writer[group.writer].add(side)
+        of_writer[group.writer and same.get(group.writer, group.writer)].add(side)
     if shared := sorted(own.name for i, own in snapshot.names["writers"].items() if len(of_writer[i]) > 1):
         yield f"A leak: {counted(len(shared), 'writer')} on both sides of the split ({some(shared)})."
     if len(of_writer[None]) > 1:
@@ -106,15 +113,25 @@ def _without(writers: list[str]) -> str:
     return shlex.quote(f"writer!={','.join(map(quote, writers))}")
 
 
-def refused_since(connection: Connection, release_id: int) -> list[str]:
-    """A warning, if writers of the release do not consent today."""
+def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
+    """A warning, if writers of the samples do not consent today. A release's writers count by what they say now."""
     with viewing(connection, None):
-        linked = select(writers.c.id).join_from(release_names, writers).where(release_names.c.release_id == release_id)
-        names, details = WRITERS.names_of(connection, connection.scalars(linked)), WRITERS.details(connection)
-    refusing = sorted(
-        {name for name in names.values() if details.get(name, {}).get("consent", "").lower() in _REFUSALS}
-    )
-    told = (
-        f"Consent was refused or withdrawn by {some(refusing)}, whom the release has. See: inkdb writers erase --help"
-    )
-    return [told] if refusing else []
+        details = WRITERS.details(connection)
+        refusing = {name for name, own in details.items() if own.get("consent", "").strip().lower() in _REFUSALS}
+    if not refusing:
+        return []
+    present = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()
+    if view := view_of(connection):
+        names = release_names.c
+        frozen = select(names.writer_id).filter_by(release_id=view.release_id, subject="writers")
+        present = connection.scalars(frozen.where(among(filter(None, present), names.number))).all()
+    with viewing(connection, None):
+        concerned = sorted(refusing.intersection(WRITERS.names_of(connection, present).values()))
+    if not concerned:
+        return []
+    if view:
+        return [
+            f"Consent was refused or withdrawn by {some(concerned)}, whom the release has. "
+            "See: inkdb writers erase --help"
+        ]
+    return [f"Consent was refused or withdrawn by {some(concerned)}. Leave them out: {_without(concerned)}"]

@@ -10,18 +10,16 @@ from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks, insert_columns, insert_row, insert_rows
 from inkdb.corpus.db.database import author, now, to_json
 from inkdb.corpus.db.schema import release_names, release_splits, releases, splits, tags
-from inkdb.corpus.db.views import view_of
+from inkdb.corpus.db.views import view_of, viewing
 from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.lookup import fresh_name
-from inkdb.corpus.query.votes import IS_VOTE
 from inkdb.corpus.releases.snapshot import Group, Snapshot
 
 
 def newest(connection: Connection) -> dict[str, int]:
     """What is numbered above these came after the release."""
-    stored = f"{view.stored}." if (view := view_of(connection)) else ""
-    last = connection.exec_driver_sql(f"SELECT max(id) FROM {stored}samples").scalar()
-    return {"last_sample": last or 0, "last_change": last_id(connection, schema.changes)}
+    with viewing(connection, None):
+        return {"last_sample": last_id(connection, schema.samples), "last_change": last_id(connection, schema.changes)}
 
 
 def store_release(
@@ -45,7 +43,7 @@ def store_release(
     groups = [(release_id, number, *group) for number, group in enumerate(snapshot.groups)]
     insert_rows(connection, schema.release_groups, ("release_id", "number", *Group._fields), groups)
     _store_members(connection, release_id, snapshot)
-    tagged = connection.execute(select(*tags.c["sample_id", "tag"]).where(~IS_VOTE)).all()
+    tagged = connection.execute(select(*tags.c["sample_id", "tag"])).all()
     members = set(snapshot.columns["id"]) if tagged else set()
     kept = [(release_id, *row) for row in tagged if row.sample_id in members]
     insert_rows(connection, schema.release_tags, ("release_id", "sample_id", "tag"), kept)

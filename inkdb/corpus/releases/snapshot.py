@@ -19,7 +19,18 @@ from inkdb.corpus.query.releases import members_of
 from inkdb.corpus.query.values import Where, among
 
 _OWN = ("id", "digest", "class_id", "position", "row", "column", "imported_label")
-_SHARED = ("writer_id", "session_id", "source_id", "reviews", "status", "labelled_by", "reason", "y_axis")
+_SHARED = (
+    "writer_id",
+    "session_id",
+    "source_id",
+    "reviews",
+    "status",
+    "labelled_by",
+    "reason",
+    "y_axis",
+    "reason_code",
+    "checked",
+)
 
 
 class Group(NamedTuple):
@@ -33,6 +44,8 @@ class Group(NamedTuple):
     labelled_by: str
     reason: str | None
     y_axis: str | None
+    reason_code: str | None
+    checked: bool
     attributes: str | None
     part: str | None = None
     fold: int | None = None

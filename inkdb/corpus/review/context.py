@@ -1,25 +1,30 @@
 """What a reviewer sees beside a sample. Every query here runs on an index, since a key press waits for it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, func, select
 
 from inkdb.corpus.db.schema import classes, edits, predictions, runs, samples
-from inkdb.corpus.history.changes import TAG
-from inkdb.corpus.query.values import among
+from inkdb.corpus.history.changes import SAW, TAG, VOTE
+from inkdb.corpus.query.values import Where, among
 
 PROBES = 24
 _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
 
 
 def last_changes(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
-    """Each sample's newest change, tags apart. It tells whether the sample is still as it was seen."""
-    query = select(edits.c.subject_id, func.max(edits.c.change_id)).where(
-        edits.c.subject == "samples", among(ids, edits.c.subject_id), ~edits.c.field.startswith(TAG)
-    )
+    """Each sample's newest change, tags and votes apart. It tells whether the sample is still as it was seen."""
+    beside = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
+    query = select(edits.c.subject_id, func.max(edits.c.change_id))
+    query = query.where(edits.c.subject == "samples", among(ids, edits.c.subject_id), ~beside)
     return {row[0]: row[1] for row in connection.execute(query.group_by(edits.c.subject_id))}
+
+
+def matching(connection: Connection, ids: Sequence[int], where: Where) -> set[int]:
+    """Those of the ids that meet the condition."""
+    return set(connection.scalars(select(samples.c.id).where(among(ids), where))) if ids else set()
 
 
 def newest_run(connection: Connection, sample_id: int) -> tuple[int, str] | None:

@@ -5,7 +5,7 @@ from sqlalchemy import Connection, select
 from inkdb.blobs import digest_of, key_of, pack_pixels
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.db.schema import glyphs, samples
-from inkdb.records import Box, Glyph
+from inkdb.records import Box, Glyph, Reason, reason_columns
 
 _INHERITED = (
     "kind",
@@ -39,7 +39,7 @@ def add_cut(connection: Connection, parent_id: int, glyph: Glyph, box: Box) -> i
         digest=digest,
         status="rejected",
         imported_status="rejected",
-        reason="cut by hand in review, and not in use",
+        **reason_columns(Reason("hand-cut", "cut by hand in review, and not in use")),
         labelled_by="person",
         reviews=0,
     )

@@ -6,17 +6,20 @@ from typing import Any, Literal, TypeAlias
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, func, or_, select, true, union
 
-from inkdb.corpus.db.schema import HELD, finding_samples, findings, predictions, samples
+from inkdb.corpus.db.schema import HELD, changes, edits, finding_samples, findings, predictions, runs, samples
 from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.query.compile import Filter, mistaken, predicted
-from inkdb.corpus.query.findings import APPLIES, MEMBERS, flagged
+from inkdb.corpus.query.findings import APPLIES, IS_OPEN, MEMBERS, flagged
 from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.query.votes import has_vote_of
 from inkdb.corpus.review.labelling import SHUFFLED
 
 PAGE = 200
-UNDECIDED = and_(samples.c.reviews == 0, samples.c.status != "rejected")
 REVIEWED_CHECKS = ("label", "outlier", "duplicate", "writer")
+_IN_USE = samples.c.status != "rejected"
+# Nobody has decided on it, or the audit doubts what was decided.
+UNDECIDED = and_(_IN_USE, or_(samples.c.reviews == 0, flagged(findings.c.check.in_(REVIEWED_CHECKS), IS_OPEN)))
 Grouping: TypeAlias = Literal["class", "writer", "pair"]
 GroupKey: TypeAlias = tuple[int | None, ...]
 
@@ -41,11 +44,15 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """`subject` is the same samples as one condition. `run_id` is the run whose predictions are shown."""
+    """`subject` is the same samples as one condition. `run_id` is the run whose predictions are shown.
+
+    `undecided` says which samples still wait for a decision.
+    """
 
     stretches: tuple[Stretch, ...]
     subject: Where
     run_id: int | None
+    undecided: Where
 
     def count(self, connection: Connection) -> int:
         ids = union(*(one.query.with_only_columns(samples.c.id, maintain_column_froms=True) for one in self.stretches))
@@ -84,23 +91,33 @@ class Queue:
 
 def mistakes_queue(chosen: Filter, again: bool) -> Queue:
     """The run's mistakes, the most confident first. A prediction for an unlabelled sample is no mistake."""
-    wanted = and_(chosen.matches, true() if again else UNDECIDED)
+    undecided = or_(UNDECIDED, _labelled_in_bulk_before(chosen.run_id))
+    wanted = and_(chosen.matches, true() if again else undecided)
     query = select(samples.c.id, predictions.c.confidence_1, predictions.c.sample_id).join_from(predictions, samples)
     stretch = Stretch(query.where(predictions.c.run_id == chosen.run_id, mistaken(), wanted), falling=True)
-    return Queue((stretch,), and_(wanted, predicted(chosen.run_id, mistaken())), chosen.run_id)
+    return Queue((stretch,), and_(wanted, predicted(chosen.run_id, mistaken())), chosen.run_id, undecided)
+
+
+def _labelled_in_bulk_before(run_id: int | None) -> Where:
+    """Nobody has checked the sample singly, or decided on it since the run."""
+    before_run = select(runs.c.last_change).where(runs.c.id == run_id).scalar_subquery()
+    since = select(edits.c.step).join_from(edits, changes).where(IN_FORCE, edits.c.change_id > before_run)
+    since = since.where(edits.c.subject == "samples", edits.c.subject_id == samples.c.id)
+    since = since.where(edits.c.field == "reviews", edits.c.old != edits.c.new)
+    return and_(_IN_USE, ~samples.c.checked, ~since.correlate(samples).exists())
 
 
 def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
     """What a query selects: in id order, or in the audit's."""
     subject = and_(chosen.matches, true() if again else UNDECIDED)
     by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
-    return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id)
+    return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id, UNDECIDED)
 
 
 def blind_queue(chosen: Filter, again: bool, voter: str) -> Queue:
     """What this person has no vote on. It is shuffled, since the order of writing tells the labels."""
     subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(voter))
-    return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None)
+    return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None, UNDECIDED)
 
 
 def doubts_queue(again: bool) -> Queue:
@@ -108,7 +125,7 @@ def doubts_queue(again: bool) -> Queue:
     wanted = true() if again else UNDECIDED
     held = Stretch(select(samples.c.id, samples.c.id.label("key")).where(HELD, wanted))
     subject = and_(wanted, or_(HELD, flagged(findings.c.check.in_(REVIEWED_CHECKS))))
-    return Queue((held, *_flagged(wanted)), subject, None)
+    return Queue((held, *_flagged(wanted)), subject, None, UNDECIDED)
 
 
 def _flagged(wanted: Where) -> list[Stretch]:

@@ -8,14 +8,14 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.history.changes import Edit
+from inkdb.corpus.history.changes import edits_to
 from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns
 from inkdb.corpus.query.values import Where
 from inkdb.errors import UsageError
-from inkdb.records import Change, Integers
+from inkdb.records import Change, Integers, Reason, reason_columns
 
 Along: TypeAlias = Literal["order", "row", "column"]
-LEFT_OVER = "its label moved to another sample, and none moved here"
+LEFT_OVER = Reason("shifted", "its label moved to another sample, and none moved here")
 
 
 def donors(found: SampleColumns, by: int, along: Along, wrap: bool) -> Integers:
@@ -47,7 +47,7 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
     if not len(found):
         return None
-    columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason"]
+    columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
     rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
     former, made = CLASSES.former_names(connection), []
     for row, donor in zip(rows, donors(found, by, along, wrap).tolist(), strict=True):
@@ -58,8 +58,9 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         if giver and giver.reviews and giver.imported_label:
             class_id = CLASSES.ensure(connection, former.get(giver.imported_label, giver.imported_label))
         wanted = (
-            {"class_id": class_id, "labelled_by": "person"} if class_id else {"status": "held", "reason": LEFT_OVER}
+            {"class_id": class_id, "labelled_by": "person"}
+            if class_id
+            else {"status": "held", **reason_columns(LEFT_OVER)}
         )
-        old = row._mapping
-        made += [Edit("samples", row.id, field, old[field], new) for field, new in wanted.items() if old[field] != new]
+        made += edits_to(row, wanted)
     return changes.record(connection, f"shift labels by {by}: {told}", made) if made else None

@@ -2,37 +2,49 @@
 
 from sqlalchemy import Connection, select
 
+from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import author
-from inkdb.corpus.db.schema import samples, tags
+from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.history.changes import TAG, Edit
-from inkdb.corpus.query.values import Where
-from inkdb.corpus.query.votes import IS_VOTE, prefix_of, unsettled, votes_of
-from inkdb.corpus.review.decisions import settle
+from inkdb.corpus.history.changes import NO_CHARACTER, SAW, VOTE, Edit
+from inkdb.corpus.history.replay import histories
+from inkdb.corpus.query.values import Where, among
+from inkdb.corpus.query.votes import unanimous, votes_of
+from inkdb.corpus.review.decisions import Occasion, settle
 from inkdb.records import Change
 from inkdb.text.names import clean
 
 
 def vote(connection: Connection, where: Where, label: str | None, told: str) -> Change | None:
-    """In place of this person's earlier one. The summary leaves the label out, since others read the log."""
-    prefix, made = prefix_of(author(connection)), []
-    if label is not None:
-        CLASSES.ensure(connection, label := clean(label, "label"))
-    wanted, has = prefix + (label or ""), set()
-    for sample_id, tag in connection.execute(select(tags).join(samples).where(where, IS_VOTE)):
-        if tag == wanted:
-            has.add(sample_id)
-        elif tag.startswith(prefix):
-            made.append(Edit("samples", sample_id, TAG + tag, True, False))
-    ids = connection.scalars(select(samples.c.id).where(where).order_by(samples.c.id))
-    made += [Edit("samples", sample_id, TAG + wanted, False, True) for sample_id in ids if sample_id not in has]
+    """Store this person's vote in place of their earlier one. The summary has no label, since others read the log."""
+    voter, wanted = author(connection), _class_of(connection, label)
+    made = []
+    for history in histories(connection, connection.scalars(select(samples.c.id).where(where)).all()):
+        earlier = history.present.get(VOTE + voter)
+        if earlier == wanted:
+            continue
+        made.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
+        seen = [event.uid for event in history.events if event.voter == voter or (event.is_review and event.in_force)]
+        if seen:
+            made.append(changes.note(history.sample_id, SAW, seen))
     return changes.record(connection, f"vote: {told}", made) if made else None
 
 
+def _class_of(connection: Connection, label: str | None) -> int:
+    """The label's own row, even if that is merged into another: the merge may be undone."""
+    if label is None:
+        return NO_CHARACTER
+    label = clean(label, "label")
+    row = CLASSES.row(connection, label)
+    return int(row.id) if row else CLASSES.ensure(connection, label)
+
+
 def adopt_unanimous(connection: Connection, where: Where, told: str) -> Change | None:
-    """Where two or more people agree, nobody differs, and nobody has decided since."""
-    votes = votes_of(connection, where & (samples.c.status != "rejected"))
-    agreed = {i: own for i, own in votes.items() if len(own) > 1 and len({vote.label for vote in own}) == 1}
-    labels = {i: own[0].label for i, own in unsettled(connection, agreed).items()}
-    return settle(connection, labels, f"adopt unanimous votes: {told}")
+    """Apply the votes on which two or more agree. They count as a check if each was cast for its sample alone."""
+    cast_votes = votes_of(connection, where & (samples.c.status != "rejected"))
+    labels = unanimous(connection, cast_votes)
+    cast_in = {vote.change for sample_id in labels for vote in cast_votes[sample_id]}
+    in_bulk = select(schema.changes.c.id).where(among(cast_in, schema.changes.c.id), schema.changes.c.samples > 1)
+    occasion = Occasion(bulk=connection.scalar(in_bulk.limit(1)) is not None)
+    return settle(connection, labels, f"adopt unanimous votes: {told}", occasion)

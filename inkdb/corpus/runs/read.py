@@ -9,6 +9,7 @@ from sqlalchemy import Connection, and_, func, select
 
 from inkdb.corpus.db.schema import (
     TOP,
+    models,
     predictions,
     release_splits,
     releases,
@@ -22,7 +23,7 @@ from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import Filter, in_part, mistaken
 from inkdb.corpus.query.lookup import run_row
-from inkdb.corpus.query.releases import run_view
+from inkdb.corpus.query.releases import run_view, split_view
 from inkdb.corpus.query.values import among
 
 
@@ -147,14 +148,24 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
     return dict.fromkeys(ids) | {row.id: row.writer_id for row in rows}
 
 
-def shared_writers(connection: Connection, run: str) -> list[str]:
-    """Those who are on more than one side of the run's split, perhaps since a merge of writers."""
-    member, fold = split_members.c, func.coalesce(split_members.c.fold, -1)
-    own = member.split_id == run_row(connection, run).split_id, samples.c.writer_id.is_not(None)
-    query = select(samples.c.writer_id).join_from(split_members, samples).where(*own).group_by(samples.c.writer_id)
-    across = (func.min(member.part) != func.max(member.part)) | (func.min(fold) != func.max(fold))
-    with viewing(connection, run_view(connection, run)):
-        return sorted(WRITERS.names_of(connection, connection.scalars(query.having(across))).values())
+def models_trained_on(connection: Connection, sample_ids: Sequence[int]) -> dict[int, str]:
+    """The ids of the stored models that learnt from any of these samples, each with its run's name."""
+    members, found = split_members.c, {}
+    stored = select(*models.c["id", "fold", "run_id"], *runs.c["name", "split_id"]).join_from(models, runs)
+    for model in connection.execute(stored.order_by(models.c.id)).all():
+        seen = and_(run_labels.c.sample_id == members.sample_id, run_labels.c.run_id == model.run_id)
+        trained = select(members.sample_id).join(run_labels, seen).where(members.split_id == model.split_id)
+        trained = trained.where(among(sample_ids, members.sample_id), in_part("train", model.fold, 2))
+        with viewing(connection, split_view(connection, model.split_id)):
+            if connection.execute(trained.limit(1)).first():
+                found[model.id] = model.name
+    return found
+
+
+def runs_with_erased_writers(connection: Connection) -> list[str]:
+    """The runs whose stored models learnt from a writer who has been erased since."""
+    tainted = select(models.c.run_id).where(models.c.learnt_from_erased)
+    return list(connection.scalars(select(runs.c.name).where(runs.c.id.in_(tainted)).order_by(runs.c.id)))
 
 
 def rescored(connection: Connection) -> list[Run]:

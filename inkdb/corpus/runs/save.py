@@ -10,8 +10,19 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import insert_row, insert_rows
 from inkdb.corpus.db.database import author, now
-from inkdb.corpus.db.schema import TOP, model_arrays, model_classes, models, predictions, run_labels, runs, samples
+from inkdb.corpus.db.schema import (
+    TOP,
+    changes,
+    model_arrays,
+    model_classes,
+    models,
+    predictions,
+    run_labels,
+    runs,
+    samples,
+)
 from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.lookup import run_row, unused_name
 from inkdb.corpus.query.values import among
 from inkdb.errors import CorpusError, NotFoundError
@@ -43,6 +54,7 @@ class Predicted:
 
 def save_run(connection: Connection, name: str, labels: Mapping[int, int], **facts: Any) -> int:
     """Add the run, with the class id that it saw for each sample id. `facts` are the columns of `runs`."""
+    facts["last_change"] = last_id(connection, changes)
     run_id = insert_row(
         connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(connection), **facts
     )
@@ -88,7 +100,10 @@ def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredM
     own = select(models).where(models.c.run_id == run_row(connection, run).id, models.c.fold == fold)
     model = connection.execute(own).first()
     if model is None:
-        raise NotFoundError(f"The run {run} kept no model for fold {fold}. Train it again with --keep-models.")
+        raise NotFoundError(
+            f"The run {run} kept no model for fold {fold}, or was merged without it. "
+            "Train it again, and for several folds give --keep-models."
+        )
     arrays = {}
     for row in connection.execute(select(model_arrays).where(model_arrays.c.model_id == model.id)):
         sound = row.dtype in _NUMBER_TYPES and isinstance(row.shape, list) and len(row.shape) <= MAX_DIMENSIONS

@@ -13,6 +13,7 @@ from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.lookup import unused_name
 from inkdb.corpus.splits.duplicates import bring_together, copies_among, linked_writers
+from inkdb.corpus.splits.leaks import same_people
 from inkdb.corpus.splits.partitioning import (
     deal_samples,
     deal_writers,
@@ -84,7 +85,10 @@ def create_split(
     name = unused_name(connection, splits, name)
     check_seed(seed)
     columns = select(*samples.c["id", "writer_id", "class_id"]).where(chosen.where).order_by(samples.c.id)
-    rows = [(i, writer or UNKNOWN, label or UNKNOWN) for i, writer, label in connection.execute(columns)]
+    same = same_people(connection)
+    rows = [
+        (i, same.get(writer, writer) or UNKNOWN, label or UNKNOWN) for i, writer, label in connection.execute(columns)
+    ]
     if not rows:
         raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
     members, warnings = _usable(

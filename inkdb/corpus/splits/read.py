@@ -1,21 +1,23 @@
 """Reads stored splits, and says what is wrong with them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, or_, select
+from sqlalchemy import Connection, Row, func, select
 
 from inkdb.corpus.db.schema import runs, samples, split_members, splits
-from inkdb.corpus.db.views import viewing
+from inkdb.corpus.db.views import view_of, viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import PARTS
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import release_of_split, split_view
+from inkdb.corpus.splits.leaks import leak_warnings, same_people, shared_copies, shared_writers
 from inkdb.errors import ConflictError
-from inkdb.text.names import counted, some
+from inkdb.text.lookalikes import writer_warnings
+from inkdb.text.names import counted, sentence, some
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,11 @@ def _described(connection: Connection, split: Row[Any]) -> Split:
     else:
         untrained, untested = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1), []
     parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
-    copies = _shared_copies(connection, split.id)
-    warnings = _warnings(shared, untrained, untested, anonymous, copies) + _model_labels(connection, split.id)
+    copies = shared_copies(connection, split.id)
+    # A release's writers are as it froze them, but two of those may be known to be one person by now.
+    warnings = leak_warnings(shared_writers(connection, split.id) if view_of(connection) else shared, copies)
+    warnings += map(sentence, writer_warnings(_names_today(connection, chain(*writers.values()))))
+    warnings += _warnings(untrained, untested, anonymous) + _model_labels(connection, split.id)
     return Split(
         split.name,
         split.query,
@@ -98,14 +103,10 @@ def _described(connection: Connection, split: Row[Any]) -> Split:
     )
 
 
-def _shared_copies(connection: Connection, split_id: int) -> int:
-    member = split_members.c
-    fold = func.coalesce(member.fold, -1)
-    groups = select(samples.c.digest).join_from(split_members, samples).where(member.split_id == split_id)
-    across = or_(func.min(member.part) != func.max(member.part), func.min(fold) != func.max(fold))
-    return connection.execute(
-        select(func.count()).select_from(groups.group_by(samples.c.digest).having(across).subquery())
-    ).scalar_one()
+def _names_today(connection: Connection, names: Iterable[str]) -> set[str]:
+    """Of a release's writers, those who have not been merged into another of them since."""
+    merged = {number for number, first in same_people(connection).items() if number != first}
+    return set(names).difference(WRITERS.names_of(connection, merged).values())
 
 
 def _model_labels(connection: Connection, split_id: int) -> list[str]:
@@ -119,18 +120,8 @@ def _model_labels(connection: Connection, split_id: int) -> list[str]:
     ]
 
 
-def _warnings(shared: list[str], untrained: list[str], untested: list[str], anonymous: int, copies: int) -> list[str]:
+def _warnings(untrained: list[str], untested: list[str], anonymous: int) -> list[str]:
     warnings = []
-    if shared:
-        warnings.append(
-            f"On both sides of the split: {counted(len(shared), 'writer')} ({some(shared)}). "
-            "Accuracy will be higher than on new writers."
-        )
-    if copies:
-        warnings.append(
-            f"On both sides of the split: {counted(copies, 'group')} of identical samples. "
-            "A split made with --keep-copies-together has none."
-        )
     if anonymous:
         warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")
     if untrained:

@@ -1,52 +1,147 @@
-"""What an anonymous copy keeps of each row. Names become numbers, and free text and whole pages are left out."""
+"""What an anonymous export has in place of names and times. `db/table_rules.py` lists the columns that it may keep."""
 
 import hashlib
 import secrets
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
-from inkdb.blobs import HASH_BYTES
-from inkdb.corpus.db.schema import metadata
+from sqlalchemy import Connection, Table, select, true
+
+from inkdb.blobs import HASH_BYTES, digest_of, pack_ink, unpack_ink
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.table_rules import NO_TIME, NOBODY, RULES, Anonymous
+from inkdb.corpus.db.views import view_of
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.upkeep.copy import Rewrites, Row
+from inkdb.records import Ink
+from inkdb.text.channels import without_clock
 
-KEPT_DETAILS = {"writer": ("age", "sex", "hand", "country"), "session": ("credit", "licence", "license")}
-NOBODY = "anonymous"
+KEPT_DETAILS = {
+    "writer": ("age", "sex", "hand", "country"),
+    "class": ("script", "description"),
+    "session": ("credit", "licence", "license"),
+}
+KEPT_PROTOCOL = ("by", "test", "val", "folds", "leave_one_writer_out", "train_per_class", "keep_copies_together")
+_STORED_INK = schema.ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"]
 
 
 def alias(noun: str, row_id: int) -> str:
-    """The same in every export of one corpus, so that a writer cannot end up on both sides of two exports."""
     return f"{noun}-{row_id:04}"
 
 
-def anonymous() -> Rewrites:
-    salt = secrets.token_bytes(16)  # a key is a hash of the writer's name, which a list of names would reverse
+def kept_details(noun: str, details: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in details.items() if key in KEPT_DETAILS[noun]}
 
-    def named(noun: str) -> Callable[[Row], Row]:
-        return lambda row: (
-            row
-            | {
-                "name": alias(noun, row["id"]),
-                "details": {k: v for k, v in row["details"].items() if k in KEPT_DETAILS[noun]},
-            }
-        )
 
-    def sample(row: Row) -> Row:
-        writer = row["writer_id"] and alias("writer", row["writer_id"])
-        key = hashlib.sha256(salt + row["key"]).digest()[:HASH_BYTES]
-        return row | {"key": key, "imported_writer": writer, "attributes": None, "reason": None}
+def writer_aliases(connection: Connection) -> dict[int, str]:
+    """By the ids that the connection sees. A writer has one number in the corpus and in all its releases.
 
-    def split(row: Row) -> Row:
-        protocol = row["protocol"] | ({"test_where": "(left out)"} if "test_where" in row["protocol"] else {})
-        return row | {"query": "", "protocol": protocol}
+    Two writers of a release may be one in this corpus. The second then has a suffix.
+    """
+    view = view_of(connection)
+    if view is None:
+        return {row_id: alias("writer", row_id) for row_id in connection.scalars(select(schema.writers.c.id))}
+    names = schema.release_names.c
+    frozen = select(names.number, names.writer_id).filter_by(release_id=view.release_id, subject="writers")
+    found = {}
+    uses = Counter[int]()
+    for number, writer_id in connection.execute(frozen.order_by(names.number)):
+        uses[writer_id] += 1
+        found[number] = alias("writer", writer_id) + (f"-{uses[writer_id]}" if uses[writer_id] > 1 else "")
+    return found
 
-    left_out = ("scans", "tags", "attribute_names", "findings", "finding_samples", "changes", "edits", "erased")
-    return {
-        **dict.fromkeys((*left_out, "originals", "import_details", "sheets", "sheet_cells", "claims")),
-        **dict.fromkeys(name for name in metadata.tables if name.startswith("release")),
-        "writers": named("writer"),
-        "sessions": named("session"),
-        "imports": lambda row: row | {"author": NOBODY, "options": {}, "retracted_by": row["retracted_by"] and NOBODY},
-        "sources": lambda row: row | {"path": alias("source", row["id"]), "sha256": "", "headers": None},
-        "samples": sample,
-        "splits": split,
-        "runs": lambda row: row | {"author": NOBODY},
-    }
+
+def undated(channels: str, x_per_mm: Any, y_per_mm: Any, declared: str | None, data: bytes) -> Ink | None:
+    """Stored ink with its times counted from 0, or None if it tells no date anyway."""
+    if set(channels.split()) == {"X", "Y"}:
+        return None
+    stored = unpack_ink("down", channels, x_per_mm, y_per_mm, declared, data)
+    counted = without_clock(stored)
+    return None if counted is stored else counted
+
+
+def anonymous(source: Connection, chosen: Filter | None) -> Rewrites:
+    """How each table's rows change on their way into an anonymous copy."""
+    derivations = _Derivations(source, chosen).by_table()
+    rewrites: dict[str, Callable[[Row], Row] | None] = {}
+    for table, rules in RULES.items():
+        allowed = rules.anonymous
+        if allowed is None:
+            rewrites[table.name] = None
+        elif set(allowed.keeps) != set(table.columns.keys()):
+            rewrites[table.name] = partial(_allowed, allowed, derivations.get(table))
+    return rewrites
+
+
+def _allowed(allowed: Anonymous, derive: Callable[[Row], Row] | None, row: Row) -> Row:
+    """A column that its table has not declared is left out."""
+    derived = derive(row) if derive else {}
+    kept = {name: row[name] for name in allowed.keeps}
+    return kept | dict(allowed.blanks) | {name: derived[name] for name in allowed.derives}
+
+
+class _Derivations:
+    """The values of the columns that are neither kept nor blanked."""
+
+    def __init__(self, source: Connection, chosen: Filter | None) -> None:
+        self._salt = secrets.token_bytes(
+            16
+        )  # a key is a hash of the writer's name, which a list of names would reverse
+        self._writers = writer_aliases(source)
+        self._labels = set(CLASSES.names(source))
+        timed = select(schema.samples.c.id, *_STORED_INK).join_from(schema.samples, schema.ink)
+        timed = timed.where(schema.ink.c.channels != "X Y", chosen.where if chosen else true())
+        rows = source.execute(timed.execution_options(yield_per=RULES[schema.ink].rows_at_once))
+        self._digests = {sample_id: digest_of(ink) for sample_id, *stored in rows if (ink := undated(*stored))}
+
+    def by_table(self) -> dict[Table, Callable[[Row], Row]]:
+        return {
+            schema.writers: self._writer,
+            schema.classes: self._class,
+            schema.sessions: self._session,
+            schema.imports: self._import,
+            schema.sources: lambda row: {"path": alias("source", row["id"])},
+            schema.samples: self._sample,
+            schema.ink: self._ink,
+            schema.splits: self._split,
+            schema.runs: lambda row: {"name": alias("run", row["id"])},
+        }
+
+    def _writer(self, row: Row) -> Row:
+        return {"name": self._writers[row["id"]], "details": kept_details("writer", row["details"])}
+
+    def _class(self, row: Row) -> Row:
+        """A class that is out of sight may be a slip of the keyboard, which was undone or merged away."""
+        if row["name"] in self._labels:
+            return {"name": row["name"], "details": kept_details("class", row["details"])}
+        name = alias("class", row["id"])
+        while name in self._labels:
+            name += "-old"
+        return {"name": name, "details": {}}
+
+    def _session(self, row: Row) -> Row:
+        return {"name": alias("session", row["id"]), "details": kept_details("session", row["details"])}
+
+    def _import(self, row: Row) -> Row:
+        return {"retracted_at": row["retracted_at"] and NO_TIME, "retracted_by": row["retracted_by"] and NOBODY}
+
+    def _sample(self, row: Row) -> Row:
+        return {
+            "key": hashlib.sha256(self._salt + row["key"]).digest()[:HASH_BYTES],
+            "digest": self._digests.get(row["id"], row["digest"]),
+            "imported_writer": self._writers.get(row["writer_id"]),
+        }
+
+    def _ink(self, row: Row) -> Row:
+        is_dated = row["sample_id"] in self._digests
+        ink = undated(*(row[column.name] for column in _STORED_INK)) if is_dated else None
+        return {"data": pack_ink(ink) if ink else row["data"]}
+
+    def _split(self, row: Row) -> Row:
+        protocol = {key: value for key, value in row["protocol"].items() if key in KEPT_PROTOCOL}
+        if "test_where" in row["protocol"]:
+            protocol["test_where"] = "(left out)"
+        return {"name": alias("split", row["id"]), "protocol": protocol}

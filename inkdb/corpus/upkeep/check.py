@@ -13,6 +13,7 @@ from inkdb.blobs import digest_of, unpack_glyph, unpack_ink
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import edits, glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
+from inkdb.corpus.db.table_rules import RULES
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.query.releases import view_for
@@ -73,7 +74,7 @@ def _link_queries() -> list[tuple[Select[Any], str, str]]:
             found.append(
                 (table, and_(*lost), "row", f"{table.name} has {{}} whose {key.parent.name} points to nothing.")
             )
-    for table in (samples, sources, *(catalog.table for catalog in CATALOGS)):
+    for table in (table for table, rules in RULES.items() if rules.edited):
         gone = (edits.c.subject == table.name, ~select(table.c.id).where(table.c.id == edits.c.subject_id).exists())
         found.append((edits, and_(*gone), "edit", f"The history has {{}} of {table.name} that are not there."))
     for catalog in CATALOGS:

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from sqlalchemy import (
     JSON,
+    Column,
     ColumnElement,
     Connection,
     DateTime,
@@ -21,10 +22,11 @@ from sqlalchemy import (
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_columns
-from inkdb.corpus.db.schema import changes, edits, originals, samples, sources, split_members
+from inkdb.corpus.db.schema import edits, originals, samples, split_members
+from inkdb.corpus.db.table_rules import RULES, Part, target_of
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CATALOGS
-from inkdb.corpus.history.changes import LINKED
+from inkdb.corpus.history.changes import links_to
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.releases import members_of
 from inkdb.corpus.query.values import among
@@ -34,11 +36,11 @@ from inkdb.records import Progress
 Row: TypeAlias = dict[str, Any]
 Rewrites: TypeAlias = Mapping[str, Callable[[Row], Row] | None]
 """By table, how to change each row on its way, or None to leave the table out."""
-_LARGE = {"scans": 1, "model_arrays": 1, "glyphs": 200, "sheets": 200}  # rows read at once
 
 
 def is_empty(connection: Connection) -> bool:
-    tables = (table for table in schema.metadata.sorted_tables if table is not schema.backups)
+    """Whether the corpus holds nothing at all."""
+    tables = (table for table, rules in RULES.items() if not rules.about_the_file)
     return not any(connection.execute(select(true()).select_from(table).limit(1)).first() for table in tables)
 
 
@@ -48,7 +50,7 @@ def streamed(connection: Connection, query: Select[Any], size: int = 2000) -> It
 
 
 def rows_of(connection: Connection, table: Table, *where: ColumnElement[bool]) -> Iterator[list[Row]]:
-    return streamed(connection, select(table).where(*where).order_by(*table.primary_key), _LARGE.get(table.name, 2000))
+    return streamed(connection, select(table).where(*where).order_by(*table.primary_key), RULES[table].rows_at_once)
 
 
 def copy_corpus(
@@ -60,24 +62,26 @@ def copy_corpus(
     """
     if not is_empty(target):
         raise ConflictError("The destination already holds a corpus. Join the two with `inkdb merge`.")
-    wanted = {} if chosen is None else _part(chosen)
+    wanted = {table: true() if chosen is None else _in_part(table, chosen) for table in RULES}
     if view := view_of(source):
-        wanted["splits"] = schema.splits.c.id == view.split_id
-        wanted["split_members"] &= split_members.c.split_id == view.split_id
+        wanted[schema.splits] = schema.splits.c.id == view.split_id
+        wanted[split_members] &= split_members.c.split_id == view.split_id
     if chosen is not None and not source.execute(select(samples.c.id).where(chosen.where).limit(1)).first():
         raise NotFoundError("No samples match. Nothing was exported. See what there is with: inkdb stats")
-    tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and t is not schema.backups]
+    tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and not RULES[t].about_the_file]
     for done, table in enumerate(sorted(tables, key=lambda table: table is originals)):
         progress("Copying", done, len(tables))
         if table is originals and chosen is not None:
-            _bring_former_names(source, target, wanted["originals"])
-        where = wanted.get(table.name, true() if chosen is None else false())
+            _bring_former_names(source, target, wanted[originals])
+        where = wanted[table]
         if table.name in rewrites or _own_links(table) or any(isinstance(c.type, DateTime) for c in table.columns):
             _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
         else:
             _copy_values(source, target, table, where)
     if chosen is None and not rewrites.get("releases", dict):
         _fill_own_splits(source, target)
+    if chosen is None and not rewrites:  # it is the same corpus in another place, as a backup is
+        target.execute(schema.identity.update().values(uid=source.scalar(select(schema.identity.c.uid))))
     _continue_numbering(source, target)
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
 
@@ -111,44 +115,42 @@ def _copy_values(source: Connection, target: Connection, table: Table, where: Co
     """Several times faster, for a table whose values every driver stores as it reads them."""
     columns = [cast(column, Text) if isinstance(column.type, JSON) else column for column in table.columns]
     query = select(*columns).where(where).order_by(*table.primary_key)
-    for rows in source.execute(query.execution_options(yield_per=_LARGE.get(table.name, 2000))).partitions():
+    for rows in source.execute(query.execution_options(yield_per=RULES[table].rows_at_once)).partitions():
         insert_columns(target, table, dict(zip(table.columns.keys(), zip(*rows, strict=True), strict=True)))
 
 
-def _part(chosen: Filter) -> dict[str, ColumnElement[bool]]:
-    def own(column: ColumnElement[Any]) -> Select[Any]:
-        return select(column).select_from(samples).where(chosen.where).correlate(None)
+def _in_part(table: Table, chosen: Filter) -> ColumnElement[bool]:
+    """Which of a table's rows go into a copy of the chosen samples."""
+    rules = RULES[table]
+    if table is samples:
+        return chosen.where
+    if table is edits:
+        return (edits.c.subject == "samples") & edits.c.subject_id.in_(_values_in_part(samples.c.id, chosen))
+    if rules.part is Part.OF_SAMPLES:
+        return table.c.sample_id.in_(_values_in_part(samples.c.id, chosen))
+    if rules.part is Part.OF_OWNER:
+        assert rules.owner is not None
+        return rules.owner.in_(_values_in_part(target_of(rules.owner).c.id, chosen))
+    if isinstance(rules.part, Part):
+        return true() if rules.part is Part.ALL else false()
+    used = [_values_in_part(link, chosen) for link in rules.part]
+    conditions = [table.c.id.in_(ids) for ids in used]
+    if "merged_into" in table.c:  # a name that was merged goes with its target, and the other way round
+        other = table.alias()
+        conditions += [table.c.merged_into.in_(ids) for ids in used]
+        conditions += [table.c.id.in_(select(other.c.merged_into).where(other.c.id.in_(ids))) for ids in used]
+    return or_(*conditions)
 
-    ids, source_ids = own(samples.c.id), own(samples.c.source_id)
-    import_ids = select(sources.c.import_id).where(sources.c.id.in_(source_ids))
-    edited = (edits.c.subject == "samples") & edits.c.subject_id.in_(ids)
-    wanted: dict[str, ColumnElement[bool]] = {
-        "imports": schema.imports.c.id.in_(import_ids),
-        "import_rows": schema.import_rows.c.import_id.in_(import_ids),
-        "sources": sources.c.id.in_(source_ids),
-        "scans": schema.scans.c.source_id.in_(source_ids),
-        "samples": chosen.where,
-        "attribute_names": true(),
-        "splits": schema.splits.c.id.in_(select(split_members.c.split_id).where(split_members.c.sample_id.in_(ids))),
-        "changes": changes.c.id.in_(select(edits.c.change_id).where(edited)),
-        "edits": edited,
-    }
-    wanted |= {
-        name: schema.metadata.tables[name].c.sample_id.in_(ids)
-        for name in ("ink", "glyphs", "tags", "split_members", "originals")
-    }
-    for catalog in CATALOGS:
-        used = own(catalog.link)
-        wanted[catalog.table.name] = or_(catalog.table.c.id.in_(used), catalog.table.c.merged_into.in_(used))
-    return wanted
+
+def _values_in_part(column: Column[Any], chosen: Filter) -> Select[Any]:
+    return select(column).where(_in_part(column.table, chosen)).correlate(None)
 
 
 def _bring_former_names(source: Connection, target: Connection, copied: ColumnElement[bool]) -> None:
     """The history may name a class or a writer that none of the samples has now. It comes without its details."""
     for catalog in CATALOGS:
         table, link = catalog.table, catalog.link.name
-        fields = [name for name, linked in LINKED.items() if linked == table.name]
-        values = target.execute(select(edits.c.old, edits.c.new).where(edits.c.field.in_(fields)).distinct())
+        values = target.execute(select(edits.c.old, edits.c.new).where(links_to(table.name)).distinct())
         lacking = {int(value) for row in values for value in row if value.isdigit()}
         if link in originals.c:
             lacking.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))

@@ -1,42 +1,39 @@
 """Removes a writer who has withdrawn. It cannot be undone."""
 
-import json
-import re
-from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, and_, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, and_, func, or_, select
 
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import (
     changes,
     edits,
-    findings,
     imports,
+    models,
     originals,
     samples,
     scans,
     sessions,
     sources,
-    splits,
     writers,
 )
-from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import NAMED_WRITER, record
 from inkdb.corpus.history.imports import writer_prefixes
-from inkdb.corpus.query.compile import in_part
+from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.lookup import fresh_name
-from inkdb.corpus.query.releases import split_view
 from inkdb.corpus.query.values import among
 from inkdb.corpus.releases import withdrawal
-from inkdb.corpus.upkeep.erased import Erased
+from inkdb.corpus.runs.read import models_trained_on
+from inkdb.corpus.upkeep.erased import Erased, digests_of
+from inkdb.corpus.upkeep.mentions import ERASED, Reach, can_be_found, remaining_mentions, scrub_names
+from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
 from inkdb.errors import NotFoundError
-from inkdb.text.names import counted
+from inkdb.text.lookalikes import alike_writers
+from inkdb.text.names import counted, some
 
-ERASED = "(erased)"
 _WRITER_LINKS = ("writer_id", NAMED_WRITER)
 
 
@@ -45,7 +42,8 @@ class Erasure:
     """`runs` have stored models that were trained on the samples, and `backups` were made while they were there.
 
     `shared_scans` also showed others' characters, which stay. Without `scrubbed`, old bytes are left in the file.
-    `releases` had the writer, and are no longer whole.
+    `releases` had the writer, and are no longer whole. `mentions` are the places where the name is left in
+    something that a person typed. A dry run does not look for those.
     """
 
     writer: str
@@ -56,6 +54,8 @@ class Erasure:
     backups: tuple[str, ...]
     scrubbed: bool = False
     releases: tuple[str, ...] = ()
+    mentions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def _row(connection: Connection, name: str) -> Any:
@@ -82,55 +82,68 @@ def preview_erasure(connection: Connection, name: str) -> Erasure:
     since = select(func.min(imports.c.at)).join(sources).where(sources.c.id.in_(_own(row.id, samples.c.source_id)))
     made = select(schema.backups.c.path).order_by(schema.backups.c.id)
     backups = connection.scalars(made.where(schema.backups.c.at >= since.scalar_subquery()) if count else made)
-    trained, reached = _runs_trained_on(connection, row.id), withdrawal.releases_with(connection, row.id)
+    trained = models_trained_on(connection, connection.scalars(_own(row.id)).all()).values()
+    reached = withdrawal.releases_with(connection, row.id)
     return Erasure(
-        row.name, count, scanned, shared, trained, tuple(dict.fromkeys(backups)), releases=tuple(reached.values())
+        row.name,
+        count,
+        scanned,
+        shared,
+        tuple(dict.fromkeys(trained)),
+        tuple(dict.fromkeys(backups)),
+        releases=tuple(reached.values()),
+        warnings=tuple(_warnings(connection, row.name)),
     )
-
-
-def _runs_trained_on(connection: Connection, writer_id: int) -> tuple[str, ...]:
-    runs, models, members, seen = schema.runs, schema.models, schema.split_members, schema.run_labels
-    found, ids = [], connection.scalars(_own(writer_id)).all()
-    for run in connection.execute(select(runs.c.id, runs.c.name, runs.c.split_id, models.c.fold).join(models)).all():
-        trained = select(members.c.sample_id).join(
-            seen, and_(seen.c.sample_id == members.c.sample_id, seen.c.run_id == run.id)
-        )
-        own = (
-            members.c.split_id == run.split_id,
-            among(ids, members.c.sample_id),
-            in_part("train", run.fold, 2),
-        )
-        with viewing(connection, split_view(connection, run.split_id)):
-            found += [run.name] if connection.execute(trained.where(*own).limit(1)).first() else []
-    return tuple(dict.fromkeys(found))
 
 
 def erase(connection: Connection, name: str) -> Erasure:
+    """Delete the writer and all that is theirs, and remember enough to keep it from coming back."""
     result, row = preview_erasure(connection, name), _row(connection, name)
     rows = [row.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == row.id))]
-    names = {*WRITERS.past_names(connection)[row.id], *connection.scalars(_own(row.id, samples.c.imported_writer))}
-    names |= {name.removeprefix(prefix) for name in names if name for prefix in writer_prefixes(connection)}
-    names -= {None, "", *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
-    source_ids, session_ids = (
-        list(connection.scalars(_own(row.id, c).distinct())) for c in samples.c["source_id", "session_id"]
+    names = _names_of(connection, row.id, rows)
+    printed_for = select(schema.sheets.c.session_id).where(among(rows, schema.sheets.c.writer_id))
+    session_ids = {*connection.scalars(_own(row.id, samples.c.session_id).distinct()), *connection.scalars(printed_for)}
+    reach = Reach(
+        sessions=sorted(session_ids - {None}),
+        sources=connection.scalars(_own(row.id, samples.c.source_id).distinct()).all(),
+        releases=list(withdrawal.releases_with(connection, row.id)),
     )
+    trained = models_trained_on(connection, connection.scalars(_own(row.id)).all())
+    connection.execute(models.update().where(among(trained, models.c.id)).values(learnt_from_erased=True))
     _remember(connection, row.id, names)
     _forget_history(connection, row.id, rows)
-    touching = select(schema.finding_samples.c.finding_id).where(schema.finding_samples.c.sample_id.in_(_own(row.id)))
-    connection.execute(findings.delete().where(findings.c.id.in_(touching)))
-    reached = withdrawal.releases_with(connection, row.id)
-    connection.execute(samples.delete().where(samples.c.writer_id == row.id))
-    for release_id in reached:
+    remove_rows(connection, samples, samples.c.writer_id == row.id)
+    for release_id in reach.releases:
         withdrawal.withdraw(connection, release_id, rows)
-    connection.execute(schema.sheets.delete().where(among(rows, schema.sheets.c.writer_id)))
     for row_id in reversed(rows):
-        connection.execute(writers.delete().where(writers.c.id == row_id))
-    paths = _forget_sources(connection, source_ids)
-    _forget_sessions(connection, session_ids)
+        remove_rows(connection, writers, writers.c.id == row_id)
+    paths = _forget_sources(connection, reach.sources)
+    _forget_sessions(connection, reach.sessions)
     _forget_unlinked(connection, names)
-    scrub_names(connection, names, paths)
+    scrub_names(connection, names, paths, reach)
+    mentions = remaining_mentions(connection, names)
     record(connection, f"erase a writer and their {counted(result.samples, 'sample')}", [], kind="catalog")
-    return result
+    return replace(result, mentions=tuple(mentions))
+
+
+def _names_of(connection: Connection, writer_id: int, rows: list[int]) -> set[str]:
+    """All that the writer has been called, apart from what another writer is called now."""
+    imported = connection.scalars(_own(writer_id, samples.c.imported_writer).distinct())
+    names = {*WRITERS.past_names(connection)[writer_id], *filter(None, imported)}
+    names |= {name.removeprefix(prefix) for prefix in writer_prefixes(connection) for name in names}
+    return names - {"", *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
+
+
+def _warnings(connection: Connection, name: str) -> Iterator[str]:
+    for group in alike_writers([name, *WRITERS.names(connection)]):
+        if name in group:
+            others = some([f"'{other}'" for other in group if other != name])
+            yield (
+                f"Not erased: {others}, whose name differs from '{name}' only in case or spaces. "
+                "If that is the same person, erase them too."
+            )
+    if not can_be_found(name):
+        yield f"The name '{name}' is too short or too common to be looked for in tags, notes and other names."
 
 
 def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
@@ -147,7 +160,13 @@ def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
     ]
     shared = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
     pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_own(writer_id, samples.c.source_id)))
-    Erased.of(rows, connection.scalars(pages.where(sources.c.id.not_in(shared))), names).store(connection)
+    ids = connection.scalars(_own(writer_id)).all()
+    writing = {digest for data in contents(connection, ids) for digest in digests_of(data)}
+    copied = select(samples.c.digest).where(samples.c.digest.in_(_own(writer_id, samples.c.digest)))
+    writing -= set(connection.scalars(copied.where(samples.c.writer_id.is_distinct_from(writer_id))))
+    erased = Erased.read(connection)
+    erased.add(rows, writing, connection.scalars(pages.where(sources.c.id.not_in(shared))), names)
+    erased.store(connection)
 
 
 def _forget_history(connection: Connection, writer_id: int, rows: list[int]) -> None:
@@ -188,19 +207,7 @@ def _forget_unlinked(connection: Connection, names: Set[str]) -> None:
     connection.execute(changes.update().where(among(theirs, changes.c.id)).values(summary=ERASED))
 
 
-def remove_unused_sources(connection: Connection, source_ids: Sequence[int]) -> list[str]:
-    """Returns every path that they have had."""
-    paths: list[str] = []
-    unused = ~select(samples.c.id).where(samples.c.source_id == sources.c.id).exists()
-    for some in chunks(source_ids):
-        removing = sources.delete().where(among(some, sources.c.id), unused).returning(*sources.c["id", "path"])
-        gone = connection.execute(removing).all()
-        moves = edits.delete().where(edits.c.subject == "sources", among([row.id for row in gone], edits.c.subject_id))
-        paths += [*(row.path for row in gone), *map(json.loads, connection.scalars(moves.returning(edits.c.old)))]
-    return paths
-
-
-def _forget_sources(connection: Connection, source_ids: list[int]) -> list[str]:
+def _forget_sources(connection: Connection, source_ids: Sequence[int]) -> list[str]:
     """Returns the paths of the files that were the writer's alone. The options of such an import are about them."""
     concerned = set(connection.scalars(select(sources.c.import_id).where(among(source_ids, sources.c.id))))
     connection.execute(scans.delete().where(among(source_ids, scans.c.source_id)))
@@ -210,10 +217,11 @@ def _forget_sources(connection: Connection, source_ids: list[int]) -> list[str]:
     return paths
 
 
-def _forget_sessions(connection: Connection, session_ids: list[int]) -> None:
+def _forget_sessions(connection: Connection, session_ids: Sequence[int]) -> None:
     """The name and the notes of a session that was theirs alone are about them."""
     for session_id in session_ids:
-        if not connection.execute(select(samples.c.id).where(samples.c.session_id == session_id).limit(1)).first():
+        uses = (select(table.c.id).where(table.c.session_id == session_id) for table in (samples, schema.sheets))
+        if not any(connection.scalar(use.limit(1)) for use in uses):
             own = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)
             connection.execute(
                 changes.update().where(changes.c.id.in_(select(edits.c.change_id).where(own))).values(summary=ERASED)
@@ -221,52 +229,3 @@ def _forget_sessions(connection: Connection, session_ids: list[int]) -> None:
             connection.execute(edits.delete().where(own))
             blank = {"name": fresh_name(connection, sessions, "erased"), "details": {}, "declared": False}
             connection.execute(sessions.update().where(sessions.c.id == session_id).values(blank))
-
-
-def _scrubber(names: Set[str], paths: list[str]) -> Callable[[Any], Any]:
-    """A name such as `7` or `a` could be anything, so it is only taken out of queries for writers."""
-
-    def any_of(words: Any) -> str:
-        return rf"(?<![^\W_])(?:{'|'.join(map(re.escape, sorted(words, key=len, reverse=True))) or '(?!)'})(?![^\W_])"
-
-    telling = re.compile(any_of([name for name in names if len(name) > 2 and not name.isdigit()] + paths[:1000]))
-    in_query = re.compile(any_of(names))
-
-    def scrub(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: scrub(own) for key, own in value.items()}
-        if isinstance(value, list):
-            return list(map(scrub, value))
-        if not isinstance(value, str):
-            return value
-        return re.sub(r"(?<=writer[= ])\S+", lambda term: in_query.sub(ERASED, term[0]), telling.sub(ERASED, value))
-
-    return scrub
-
-
-def scrub_names(connection: Connection, names: Set[str], paths: list[str]) -> None:
-    """Other rows' free text may mention the writer. Labels and others' names are never touched."""
-    scrub = _scrubber(names, paths)
-    places: tuple[tuple[Table, tuple[str, ...]], ...] = (
-        (changes, ("summary",)),
-        (imports, ("options",)),
-        (splits, ("query", "protocol")),
-        (sessions, ("details",)),
-        (sources, ("headers",)),
-        (findings, ("message", "mend", "facts")),
-        (schema.releases, ("query",)),
-        (schema.release_names, ("details",)),
-    )
-    for table, columns in places:
-        query = select(*table.primary_key, *table.c[columns])
-        query = query.where(table.c.subject.in_(("sessions", "sources"))) if "subject" in table.c else query
-        found = ((row[: -len(columns)], list(row[-len(columns) :])) for row in connection.execute(query))
-        for key, values in [(key, own) for key, before in found if (own := scrub(before)) != before]:
-            same = (column == value for column, value in zip(table.primary_key, key, strict=True))
-            connection.execute(table.update().where(*same).values(dict(zip(columns, values, strict=True))))
-    texts = and_(edits.c.subject == "sessions", edits.c.field != "name")
-    for edit in connection.execute(select(edits).where(texts)).all():
-        values = [json.loads(edit.old), json.loads(edit.new)]
-        if (scrubbed := scrub(values)) != values:
-            own = edits.update().where(edits.c.change_id == edit.change_id, edits.c.step == edit.step)
-            connection.execute(own.values(old=json.dumps(scrubbed[0]), new=json.dumps(scrubbed[1])))

@@ -1,14 +1,31 @@
 """Knows an erased writer's samples and files again, from one-way hashes."""
 
-from collections.abc import Iterable
-from typing import Any, Self
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import count
+from typing import Any, NamedTuple, Self, TypeVar
 
 from sqlalchemy import Connection, select
 
-from inkdb.blobs import erasure_key
+from inkdb.blobs import digest_of, erasure_key
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_rows
+from inkdb.records import Glyph, Ink
+from inkdb.text.channels import without_clock
 from inkdb.text.names import some
+
+LINE_POINTS = 2
+
+Item = TypeVar("Item", bound=Hashable)
+
+
+class Arrival(NamedTuple):
+    """A sample on its way in. `writer` stands for whoever wrote it, and `names` are what they may have been called."""
+
+    digest: bytes
+    sha256: str
+    writer: Hashable
+    names: Iterable[str | None]
 
 
 def _keys(digest: bytes, writer: str | None, sha256: str) -> list[bytes]:
@@ -18,13 +35,37 @@ def _keys(digest: bytes, writer: str | None, sha256: str) -> list[bytes]:
     return [erasure_key(digest, writer), *in_file]
 
 
+def _writing_key(digest: bytes) -> bytes:
+    """The same ink or pixels, under any name and in any file."""
+    return erasure_key(b"writing " + digest, None)
+
+
 def _page_key(sha256: str) -> bytes:
     """Cut another way, a page has none of the same pixels, and it may come under any name."""
     return erasure_key(b"page " + sha256.encode(), None)
 
 
-def _name_key(name: str) -> bytes:
-    return erasure_key(b"name", name)
+def _name_key(name: str, earlier: int = 0) -> bytes:
+    """`earlier` counts the writers of that name who were erased before."""
+    return erasure_key(f"name {earlier}".encode() if earlier else b"name", name)
+
+
+def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
+    """The sample's own digest, and those that it has when an export of it is imported.
+
+    A dot or a blank picture has none, since anyone's is the same.
+    """
+    from inkdb.imaging.draw import picture
+
+    drawn = picture(data)
+    is_dot = isinstance(data, Ink) and len({tuple(point) for stroke in data.strokes() for point in stroke}) == 1
+    if is_dot or not drawn.any():
+        return
+    yield digest_of(data)
+    if isinstance(data, Ink):
+        yield digest_of(without_clock(data))
+    if isinstance(data, Glyph) or len(data.points) > LINE_POINTS:  # all straight lines are drawn alike
+        yield digest_of(Glyph(drawn, 255 - drawn))
 
 
 class Erased:
@@ -35,20 +76,52 @@ class Erased:
     def read(cls, connection: Connection) -> Self:
         return cls(set(connection.scalars(select(schema.erased.c.key))))
 
-    @classmethod
-    def of(cls, rows: Iterable[Any], pages: Iterable[str], names: Iterable[str]) -> Self:
-        """Each row is a digest, a writer and a file's hash. `pages` are the hashes of scans that are theirs alone."""
-        return cls({key for row in rows for key in _keys(*row)} | {*map(_page_key, pages), *map(_name_key, names)})
-
     def __bool__(self) -> bool:
         return bool(self.keys)
 
+    def add(self, rows: Iterable[Any], writing: Iterable[bytes], pages: Iterable[str], names: Iterable[str]) -> None:
+        """Remember one writer. Each row is a digest, a writer's name and a file's hash.
+
+        `writing` are digests, and `pages` the hashes of scans, that are theirs alone.
+        """
+        self.keys.update(key for row in rows for key in _keys(*row))
+        self.keys.update(map(_writing_key, writing))
+        self.keys.update(map(_page_key, pages))
+        self.keys.update([_name_key(name, self.times(name)) for name in names])
+
     def has(self, digest: bytes, writer: str | None, sha256: str) -> bool:
+        """Whether the sample is surely by an erased writer."""
         return not self.keys.isdisjoint([*_keys(digest, writer, sha256), _page_key(sha256)])
 
-    def namesakes(self, new_writers: Iterable[str]) -> list[str]:
+    def among(self, arrivals: Mapping[Item, Arrival]) -> tuple[set[Item], set[Hashable]]:
+        """Those of the samples that were erased, and those of their writers who were.
+
+        Data sets have copies across writers. So a writer whose name and file tell nothing is only taken for an erased
+        one if most of what they bring is that one's.
+        """
+        found, writers = set(), set()
+        brought, copied = Counter[Hashable](), Counter[Hashable]()
+        for item, arrival in arrivals.items():
+            brought[arrival.writer] += 1
+            if any(self.has(arrival.digest, name, arrival.sha256) for name in arrival.names):
+                found.add(item)
+                writers.add(arrival.writer)
+            elif _writing_key(arrival.digest) in self.keys:
+                found.add(item)
+                copied[arrival.writer] += 1
+        writers.update(writer for writer, own in copied.items() if writer is not None and 2 * own > brought[writer])
+        return found, writers
+
+    def times(self, name: str) -> int:
+        """How many writers of this name have been erased."""
+        return next(earlier for earlier in count() if _name_key(name, earlier) not in self.keys)
+
+    def namesakes(self, new_writers: Iterable[str], prefix: str = "") -> list[str]:
         """A name may have passed to another person, so it is cause for a warning and no more."""
-        if not (names := sorted(name for name in new_writers if _name_key(name) in self.keys)):
+        names = sorted(
+            {known for name in new_writers for known in (name, name.removeprefix(prefix)) if self.times(known)}
+        )
+        if not names:
             return []
         return [
             f"a writer called {some(names)} was erased earlier, and the name is back. "

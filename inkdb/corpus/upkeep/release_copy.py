@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select, true
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_row
+from inkdb.corpus.db.table_rules import owned_by
 from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.listing import ids_query
@@ -20,15 +21,18 @@ from inkdb.records import Progress
 def copy_release(
     source: Connection, target: Connection, view: View, chosen: Filter, progress: Progress, rewrites: Rewrites
 ) -> int:
-    """The history is left out, since it leads to today's values. If all of it comes, the copy has the release too."""
+    """The history and the votes are left out, since they are of today's values.
+
+    If all of it comes, the copy has the release too.
+    """
     release = release_in_view(source)
     assert release is not None
     ids = source.scalars(ids_query(chosen)).all()
 
     def split(row: Row) -> Row:
-        return (rewrites.get("splits") or dict)(row) | {"name": release.facts["split"], "uid": uuid4().hex}
+        return (rewrites.get("splits") or dict)(row | {"name": release.facts["split"], "uid": uuid4().hex})
 
-    own = {**rewrites, **dict.fromkeys(("changes", "edits", "originals")), "splits": split}
+    own = {**rewrites, **dict.fromkeys(("changes", "edits", "originals", "votes")), "splits": split}
     with viewing(source, replace(view, for_copy=True)):
         count = copy_corpus(
             source, target, Filter(true() if len(ids) == release.samples else among(ids)), progress, own
@@ -42,7 +46,7 @@ def _add_release(source: Connection, target: Connection, view: View, release: Ro
     """In the copy, a writer's id is the number that they have in the release."""
     name, facts = release["facts"]["version"], {key: value for key, value in release.items() if key != "id"}
     own = {"release_id": insert_row(target, schema.releases, **facts | {"name": name} | newest(target))}
-    for table in (schema.release_names, schema.release_groups, schema.release_members, schema.release_tags):
+    for table in (table for table, _ in owned_by(schema.releases)):
         for rows in rows_of(source, table, table.c.release_id == view.release_id):
             links = ({"writer_id": row["number"]} if row.get("writer_id") else {} for row in rows)
             target.execute(table.insert(), [row | own | link for row, link in zip(rows, links, strict=True)])

@@ -2,7 +2,7 @@
 
 import json
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,23 +24,27 @@ from inkdb.corpus.db.schema import (
     splits,
     writers,
 )
+from inkdb.corpus.db.table_rules import Merge, merged_as
 from inkdb.corpus.history import keys
 from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, LINKED, NOTES, Edit, apply_edits, current_values
-from inkdb.corpus.history.imports import MERGE, Import, added_by, find_import, note_details
+from inkdb.corpus.history.changes import DETAIL, NOTES, Edit, apply_edits, current_values, links_to
+from inkdb.corpus.history.imports import MERGE, PEN_PAGE, Import, added_by, find_import, note_details
 from inkdb.corpus.history.replay import Replay, Step, histories, is_replayed, is_tag
 from inkdb.corpus.history.undo import IN_FORCE, undo
 from inkdb.corpus.query.values import among
-from inkdb.corpus.upkeep.erase import remove_unused_sources
+from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
 from inkdb.errors import ConflictError
+from inkdb.text.archives import is_file
 from inkdb.text.names import counted, some
+from inkdb.text.urls import is_url
 
 
 @dataclass(frozen=True)
 class Retraction:
     """`samples` and `files` are removed. `restored` counts the other samples that it had changed.
 
-    `splits`, `runs` and `releases` came with a merge, and go with it.
+    `splits`, `runs` and `releases` came with a merge, and go with it. `only_here` counts the samples that cannot be
+    imported again: they came from the pen page, or their file is no longer where it was.
     """
 
     id: int
@@ -52,6 +56,7 @@ class Retraction:
     runs: tuple[str, ...]
     dry_run: bool
     releases: tuple[str, ...] = ()
+    only_here: int = 0
 
 
 def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction:
@@ -67,12 +72,21 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
         table.name: tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
         for table in (splits, runs, releases)
     }
-    result = Retraction(number, made.format, len(ids), len(source_ids), len(changed), dry_run=dry_run, **brought)
+    result = Retraction(
+        number,
+        made.format,
+        len(ids),
+        len(source_ids),
+        len(changed),
+        dry_run=dry_run,
+        only_here=_only_here(connection, made, owned),
+        **brought,
+    )
     if dry_run:
         return result
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
-    for table in (runs, splits, releases, schema.sheets):
-        connection.execute(table.delete().where(_added(table, number)))
+    for table in reversed(merged_as(Merge.WHOLE)):
+        remove_rows(connection, table, _added(table, number))
     _remove_samples(connection, ids, source_ids)
     if made.format == MERGE:
         _hand_on(connection, number, changed)
@@ -110,6 +124,18 @@ def _samples_of(connection: Connection, number: int) -> dict[int, int]:
         if row.id > claim[1] or row.page is not None:
             found[row.id] = row.source_id
     return found
+
+
+def _only_here(connection: Connection, made: Import, source_of: Mapping[int, int]) -> int:
+    """How many of the samples are in no file that can be found."""
+    if made.format == MERGE:
+        is_there = made.source and (is_url(made.source) or is_file(made.source))
+        return 0 if is_there else len(source_of)
+    if made.format == PEN_PAGE:
+        return len(source_of)
+    paths = select(*sources.c["id", "path"]).where(among(set(source_of.values()), sources.c.id))
+    lost = {row.id for row in connection.execute(paths) if not is_file(row.path)}
+    return sum(source_id in lost for source_id in source_of.values())
 
 
 def _refuse(connection: Connection, made: Import, ids: Sequence[int]) -> None:
@@ -169,12 +195,8 @@ def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids:
 
 def _remove_samples(connection: Connection, ids: Sequence[int], source_ids: Sequence[int]) -> None:
     keys.renumber(connection, keys.identities(connection, ids), {})
-    members = schema.finding_samples.c
     for part in chunks(ids):
-        touching = select(members.finding_id).where(among(part, members.sample_id))
-        connection.execute(schema.findings.delete().where(schema.findings.c.id.in_(touching)))
-        connection.execute(edits.delete().where(edits.c.subject == "samples", among(part, edits.c.subject_id)))
-        connection.execute(samples.delete().where(among(part)))
+        remove_rows(connection, samples, among(part))
     remove_unused_sources(connection, source_ids)
 
 
@@ -228,7 +250,8 @@ def _remove_empty_changes(connection: Connection, number: int) -> None:
     gone = set(connection.scalars(select(changes.c.id).where(_added(changes, number), empty)))
     undoing = select(changes.c.id, changes.c.undoes).where(changes.c.undoes.is_not(None)).order_by(changes.c.id.desc())
     for row in connection.execute(undoing):
-        gone -= set() if row.id in gone else {row.undoes}
+        if row.id not in gone:
+            gone.discard(row.undoes)
     connection.execute(changes.update().where(among(gone, changes.c.undone_by)).values(undone_by=None))
     connection.execute(changes.delete().where(among(gone, changes.c.id)))
 
@@ -253,8 +276,7 @@ def _return_details(connection: Connection, number: int) -> None:
 def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int], number: int) -> None:
     """Names that nothing points to any more. One that was declared here stays."""
     table = catalog.table
-    fields = [name for name, linked in LINKED.items() if linked == table.name]
-    mentions = edits.c.field.in_(fields) | ((edits.c.subject == table.name) & (edits.c.field == "merged_into"))
+    mentions = links_to(table.name) | ((edits.c.subject == table.name) & (edits.c.field == "merged_into"))
     values = connection.execute(select(edits.c.old, edits.c.new).where(mentions).distinct())
     ids = ids - {json.loads(value) for row in values for value in row}
     ids -= set(connection.scalars(select(edits.c.subject_id).where(edits.c.subject == table.name)))

@@ -98,9 +98,7 @@ class GridView(Deciding):
     def _tile(self, card: Card) -> list[Line]:
         sample, current = card.sample, card is self._grid.current
         selected = sample.id in self._grid.selected
-        mark = (
-            "✗" if sample.status == "rejected" else "✓" if sample.reviewed else "?" if sample.status == "held" else " "
-        )
+        mark = "✗" if sample.status == "rejected" else "✓" if card.decided else "?" if sample.status == "held" else " "
         label = f"{spelt(card.best[0][0])}?" if sample.label is None and card.best else spelt(sample.label)
-        style = "bold blue" if selected else FAINT if sample.reviewed else PLAIN
+        style = "bold blue" if selected else FAINT if card.decided else PLAIN
         return tile(self._tiles, card.data, f"{'[x]' if selected else '[ ]'}{mark}{label}", style, current=current)

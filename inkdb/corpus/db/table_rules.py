@@ -1,0 +1,361 @@
+"""What each table declares about itself. Merging, copying, anonymity, erasing, retracting and checking go by this."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import Enum, auto
+from typing import Any
+
+from sqlalchemy import Column, Table
+
+from inkdb.corpus.db import schema as tables
+
+NOBODY = "anonymous"
+NO_TIME = datetime(1970, 1, 1)
+
+
+class Merge(Enum):
+    """How the other corpus's rows come here."""
+
+    WITH_OWNER = auto()  # when the row that they belong to comes, with their links made ours
+    WHOLE = auto()  # if we lack them, with all that belongs to them; retracting the merge removes them again
+    MATCHED = auto()  # a step of the merge pairs them with ours, and adds the rest
+    STAY = auto()  # they are about the corpus that has them
+
+
+class Part(Enum):
+    """Which rows go into a copy of some samples. A table may instead name the links whose targets go."""
+
+    OF_SAMPLES = auto()
+    OF_OWNER = auto()
+    ALL = auto()
+    NONE = auto()
+
+
+@dataclass(frozen=True)
+class Anonymous:
+    """Every column is kept, blanked with a fixed value, or derived anew by `upkeep/anonymity.py`."""
+
+    keeps: tuple[str, ...]
+    blanks: Mapping[str, object] = field(default_factory=dict)
+    derives: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Typed:
+    """The columns that hold what a person typed or a file said, and so may name a writer.
+
+    An erasure takes the name out of those that are `scrubbed`, and says where it is left in any of them. It then
+    calls a row by the `noun` and its column `named_by`.
+    """
+
+    noun: str
+    named_by: str
+    kept: tuple[str, ...]
+    scrubbed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rules:
+    """One table's declaration."""
+
+    owner: Column[Any] | None
+    """The link to the row that a row belongs to, and is erased or retracted with. It may be in a joining table."""
+
+    merge: Merge
+    part: Part | tuple[Column[Any], ...]
+
+    anonymous: Anonymous | None
+    """With None, an anonymous copy has none of its rows."""
+
+    typed: Typed | None = None
+    generated: tuple[str, ...] = ()
+    """The columns of text or JSON that only inkdb fills. Any other must be `typed`."""
+
+    edited: bool = False
+    """The history's edits may be about its rows."""
+
+    about_the_file: bool = False
+    """A corpus that has only such rows is empty."""
+
+    rows_at_once: int = 2000
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+def _catalog(noun: str, *used_by: Column[Any]) -> Rules:
+    return Rules(
+        owner=None,
+        merge=Merge.MATCHED,
+        part=used_by,
+        anonymous=Anonymous(_names("id declared merged_into"), derives=_names("name details")),
+        typed=Typed(noun, "name", ("name",), ("details",))
+        if noun == "session"
+        else Typed(noun, "name", _names("name details")),
+        edited=True,
+    )
+
+
+def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules:
+    """`merging/releases.py` brings them, since what a release froze has numbers of its own."""
+    return Rules(
+        owner=table.c.release_id,
+        merge=Merge.MATCHED,
+        part=Part.NONE,
+        anonymous=None,
+        typed=typed,
+        generated=_names(generated),
+    )
+
+
+def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once: int = 2000) -> Rules:
+    """A part has no runs, since a model derives from other samples too."""
+    return Rules(
+        owner=owner,
+        merge=Merge.WITH_OWNER,
+        part=Part.NONE,
+        anonymous=Anonymous(_names(keeps)),
+        generated=_names(generated),
+        rows_at_once=rows_at_once,
+    )
+
+
+_RANKED = " ".join(f"class_{rank} confidence_{rank}" for rank in range(1, tables.TOP + 1))
+_STATES = "status labelled_by imported_status y_axis imported_y_axis reason_code"
+
+# Whole rows are removed from the last table to the first, so one comes after those that its rows need.
+RULES: dict[Table, Rules] = {
+    tables.identity: Rules(
+        owner=None, merge=Merge.STAY, part=Part.NONE, anonymous=None, generated=("uid",), about_the_file=True
+    ),
+    tables.backups: Rules(
+        owner=None,
+        merge=Merge.STAY,
+        part=Part.NONE,
+        anonymous=None,
+        typed=Typed("backup", "path", ("path",)),
+        about_the_file=True,
+    ),
+    tables.writers: _catalog("writer", tables.samples.c.writer_id),
+    tables.classes: _catalog("class", tables.samples.c.class_id, tables.votes.c.class_id),
+    tables.sessions: _catalog("session", tables.samples.c.session_id),
+    tables.imports: Rules(
+        owner=None,
+        merge=Merge.MATCHED,
+        part=(tables.sources.c.import_id,),
+        anonymous=Anonymous(
+            _names("id format version added"),
+            blanks={"at": NO_TIME, "author": NOBODY, "options": {}, "last_change": 0},
+            derives=_names("retracted_at retracted_by"),
+        ),
+        typed=Typed("import", "id", _names("author retracted_by"), ("options",)),
+        generated=_names("format version"),
+    ),
+    tables.import_rows: Rules(
+        owner=tables.import_rows.c.import_id,
+        merge=Merge.STAY,
+        part=Part.OF_OWNER,
+        anonymous=Anonymous(_names("import_id subject first_id last_id")),
+        generated=("subject",),
+    ),
+    tables.import_details: Rules(
+        owner=tables.import_details.c.writer_id,
+        merge=Merge.STAY,
+        part=Part.NONE,
+        anonymous=None,
+        typed=Typed("writers' details from import", "import_id", _names("details filled")),
+    ),
+    tables.sources: Rules(
+        owner=None,
+        merge=Merge.MATCHED,
+        part=(tables.samples.c.source_id,),
+        anonymous=Anonymous(_names("id import_id"), blanks={"sha256": "", "headers": None}, derives=("path",)),
+        typed=Typed("file", "path", ("path",), ("headers",)),
+        generated=("sha256",),
+        edited=True,
+    ),
+    tables.scans: Rules(
+        owner=tables.scans.c.source_id, merge=Merge.WITH_OWNER, part=Part.OF_OWNER, anonymous=None, rows_at_once=1
+    ),
+    tables.samples: Rules(
+        owner=tables.samples.c.writer_id,
+        merge=Merge.MATCHED,
+        part=Part.OF_SAMPLES,
+        anonymous=Anonymous(
+            _names(
+                f"id kind class_id writer_id session_id source_id position line reviews checked {_STATES} "
+                "asked imported_label strokes points page row column x y width height"
+            ),
+            blanks={"attributes": None, "reason": None},
+            derives=_names("key digest imported_writer"),
+        ),
+        typed=Typed("sample", "id", _names("attributes reason asked imported_label imported_writer")),
+        generated=_names(f"kind {_STATES}"),
+        edited=True,
+    ),
+    tables.originals: Rules(
+        owner=tables.originals.c.sample_id,
+        merge=Merge.MATCHED,
+        part=Part.OF_SAMPLES,
+        anonymous=None,
+        typed=Typed("first import of sample", "sample_id", _names("reason imported_label imported_writer")),
+        generated=_names(_STATES),
+    ),
+    tables.ink: Rules(
+        owner=tables.ink.c.sample_id,
+        merge=Merge.WITH_OWNER,
+        part=Part.OF_SAMPLES,
+        anonymous=Anonymous(_names("sample_id channels x_per_mm y_per_mm declared"), derives=("data",)),
+        generated=_names("channels declared"),
+    ),
+    tables.glyphs: Rules(
+        owner=tables.glyphs.c.sample_id,
+        merge=Merge.WITH_OWNER,
+        part=Part.OF_SAMPLES,
+        anonymous=Anonymous(_names("sample_id image crop")),
+        rows_at_once=200,
+    ),
+    tables.tags: Rules(
+        owner=tables.tags.c.sample_id,
+        merge=Merge.WITH_OWNER,
+        part=Part.OF_SAMPLES,
+        anonymous=None,
+        typed=Typed("tag", "tag", ("tag",)),
+    ),
+    tables.votes: Rules(
+        owner=tables.votes.c.sample_id,
+        merge=Merge.WITH_OWNER,
+        part=Part.OF_SAMPLES,
+        anonymous=None,
+        typed=Typed("voter", "voter", ("voter",)),
+    ),
+    tables.claims: Rules(
+        owner=tables.claims.c.sample_id, merge=Merge.STAY, part=Part.NONE, anonymous=None, generated=("holder",)
+    ),
+    tables.attribute_names: Rules(
+        owner=None, merge=Merge.MATCHED, part=Part.ALL, anonymous=None, typed=Typed("attribute", "name", ("name",))
+    ),
+    tables.sheets: Rules(
+        owner=tables.sheets.c.writer_id,
+        merge=Merge.WHOLE,
+        part=Part.NONE,
+        anonymous=None,
+        generated=_names("code paper"),
+        rows_at_once=200,
+    ),
+    tables.sheet_cells: Rules(
+        owner=tables.sheet_cells.c.sheet_id, merge=Merge.WITH_OWNER, part=Part.NONE, anonymous=None
+    ),
+    tables.releases: Rules(
+        owner=None,
+        merge=Merge.WHOLE,
+        part=Part.NONE,
+        anonymous=None,
+        typed=Typed("release", "name", _names("name author facts"), ("query",)),
+        generated=_names("uid digest"),
+    ),
+    tables.release_names: _of_release(
+        tables.release_names, Typed("released name", "name", ("name",), ("details",)), "subject"
+    ),
+    tables.release_groups: _of_release(
+        tables.release_groups,
+        Typed("released attributes", "attributes", _names("attributes reason")),
+        "status labelled_by y_axis part reason_code",
+    ),
+    tables.release_members: _of_release(
+        tables.release_members, Typed("released label", "imported_label", ("imported_label",))
+    ),
+    tables.release_tags: _of_release(tables.release_tags, Typed("released tag", "tag", ("tag",))),
+    tables.splits: Rules(
+        owner=None,
+        merge=Merge.WHOLE,
+        part=(tables.split_members.c.split_id,),
+        anonymous=Anonymous(
+            _names("id uid seed folds"), blanks={"at": NO_TIME, "query": ""}, derives=_names("name protocol")
+        ),
+        typed=Typed("split", "name", ("name",), _names("query protocol")),
+        generated=("uid",),
+    ),
+    tables.release_splits: Rules(
+        owner=tables.release_splits.c.split_id, merge=Merge.WITH_OWNER, part=Part.NONE, anonymous=None
+    ),
+    tables.split_members: Rules(
+        owner=tables.split_members.c.split_id,
+        merge=Merge.WITH_OWNER,
+        part=Part.OF_SAMPLES,
+        anonymous=Anonymous(_names("split_id sample_id part fold")),
+        generated=("part",),
+    ),
+    tables.runs: Rules(
+        owner=None,
+        merge=Merge.WHOLE,
+        part=Part.NONE,
+        anonymous=Anonymous(
+            _names("id uid split_id recipe parameters seed versions metrics"),
+            blanks={"at": NO_TIME, "author": NOBODY, "last_change": 0},
+            derives=("name",),
+        ),
+        typed=Typed("run", "name", _names("name author parameters")),
+        generated=_names("uid recipe versions metrics"),
+    ),
+    tables.run_labels: _of_run(tables.run_labels.c.run_id, "run_id sample_id class_id"),
+    tables.predictions: _of_run(tables.predictions.c.run_id, f"run_id sample_id part fold {_RANKED}", generated="part"),
+    tables.models: _of_run(
+        tables.models.c.run_id, "id run_id fold description learnt_from_erased", generated="description"
+    ),
+    tables.model_classes: _of_run(tables.model_classes.c.model_id, "model_id output class_id"),
+    tables.model_arrays: _of_run(
+        tables.model_arrays.c.model_id, "model_id name dtype shape data", generated="name dtype shape", rows_at_once=1
+    ),
+    tables.erased: Rules(owner=None, merge=Merge.MATCHED, part=Part.NONE, anonymous=None),
+    tables.findings: Rules(
+        owner=tables.finding_samples.c.sample_id,
+        merge=Merge.STAY,
+        part=Part.NONE,
+        anonymous=None,
+        typed=Typed("finding", "id", (), _names("message mend facts")),
+        generated=_names("check best"),
+    ),
+    tables.finding_samples: Rules(
+        owner=tables.finding_samples.c.finding_id,
+        merge=Merge.STAY,
+        part=Part.NONE,
+        anonymous=None,
+        generated=("y_axis",),
+    ),
+    tables.changes: Rules(
+        owner=None,
+        merge=Merge.MATCHED,
+        part=(tables.edits.c.change_id,),
+        anonymous=None,
+        typed=Typed("change", "id", ("author",), _names("summary merged_from")),
+        generated=_names("uid kind"),
+    ),
+    tables.edits: Rules(
+        owner=tables.edits.c.change_id,
+        merge=Merge.MATCHED,
+        part=Part.OF_SAMPLES,
+        anonymous=None,
+        typed=Typed("change", "change_id", _names("field old new")),
+        generated=("subject",),
+    ),
+}
+
+
+def target_of(link: Column[Any]) -> Table:
+    """The table that a link points to."""
+    return next(iter(link.foreign_keys)).column.table
+
+
+def owned_by(table: Table) -> Iterator[tuple[Table, Column[Any]]]:
+    """The tables whose rows belong to this one's, each with the link that says to which."""
+    for other, rules in RULES.items():
+        if rules.owner is not None and target_of(rules.owner) is table:
+            yield other, rules.owner
+
+
+def merged_as(*ways: Merge) -> list[Table]:
+    """The tables that are merged in one of these ways."""
+    return [table for table, rules in RULES.items() if rules.merge in ways]

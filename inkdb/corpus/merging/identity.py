@@ -1,0 +1,35 @@
+"""Knows the other corpus of an earlier merge again, wherever it lies now.
+
+Plain copies of a file share their uid. So the newest change that was made there tells one from the others.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.schema import changes, identity
+from inkdb.corpus.history.imports import added_by
+
+
+def identity_of(corpus: Connection) -> dict[str, Any]:
+    """What a merge records of the other corpus."""
+    made_there = select(*changes.c["id", "uid"]).where(~added_by(changes.c.id))
+    newest = corpus.execute(made_there.order_by(changes.c.id.desc()).limit(1)).first()
+    return {"uid": corpus.scalar(select(identity.c.uid)), "change": newest and [newest.id, newest.uid]}
+
+
+def earlier_merges(theirs: Connection, ours: Connection, path: str) -> set[int]:
+    """Our changes that tagged conflicts with the same corpus, which is at `path` now."""
+    uid = theirs.scalar(select(identity.c.uid))
+
+    def is_the_same(other: Mapping[str, Any]) -> bool:
+        if "uid" not in other:  # a merge from before corpora had identities
+            return bool(other.get("path") == path)
+        if other["uid"] != uid or other["change"] is None:
+            return bool(other["uid"] == uid)
+        number, change_uid = other["change"]
+        return bool(theirs.scalar(select(changes.c.uid).where(changes.c.id == number)) == change_uid)
+
+    merges = ours.execute(select(*changes.c["id", "merged_from"]).where(changes.c.merged_from.is_not(None)))
+    return {row.id for row in merges.all() if is_the_same(row.merged_from)}

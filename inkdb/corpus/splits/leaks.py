@@ -1,0 +1,68 @@
+"""What is known to be on both sides of a split. Whatever uses a split warns of that."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, func, or_, select
+
+from inkdb.corpus.db.schema import release_names, samples, split_members, splits
+from inkdb.corpus.db.views import view_of, viewing
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.query.releases import members_of, split_view
+from inkdb.text.names import counted, some
+
+
+def shared_writers(connection: Connection, split_id: int) -> list[str]:
+    """The writers who are on more than one side, as far as is known today, also for a release's split."""
+    members = members_of(connection, split_id)
+    fold = func.coalesce(members.c.fold, -1)
+    query = select(samples.c.writer_id).join_from(members, samples, samples.c.id == members.c.sample_id)
+    across = or_(func.min(members.c.part) != func.max(members.c.part), func.min(fold) != func.max(fold))
+    with viewing(connection, None):
+        ids = connection.scalars(query.group_by(samples.c.writer_id).having(across))
+        return sorted(WRITERS.names_of(connection, ids).values())
+
+
+def shared_copies(connection: Connection, split_id: int) -> int:
+    """How many groups of identical samples are on more than one side."""
+    member = split_members.c
+    fold = func.coalesce(member.fold, -1)
+    digests = select(samples.c.digest).join_from(split_members, samples).where(member.split_id == split_id)
+    across = or_(func.min(member.part) != func.max(member.part), func.min(fold) != func.max(fold))
+    groups = digests.group_by(samples.c.digest).having(across).subquery()
+    with viewing(connection, split_view(connection, split_id)):
+        return connection.execute(select(func.count()).select_from(groups)).scalar_one()
+
+
+def leak_warnings(writers: list[str], copies: int = 0, split: str | None = None) -> list[str]:
+    """`split` is named where the command does not show which it is."""
+    start = f"On both sides of the split{f' {split}' if split else ''}"
+    warnings = []
+    if writers:
+        who = f"{counted(len(writers), 'writer')} ({some(writers)})"
+        warnings.append(f"{start}: {who}. Accuracy will be higher than on new writers.")
+    if copies:
+        what = f"{counted(copies, 'group')} of identical samples"
+        warnings.append(f"{start}: {what}. A split made with --keep-copies-together has none.")
+    return warnings
+
+
+def leaks_of(connection: Connection, split_ids: Iterable[int], *, with_copies: bool) -> list[str]:
+    """The warnings for some splits. Looking for copies takes longer than a listing should."""
+    warnings = []
+    for split_id in sorted(set(split_ids)):
+        name = connection.scalar(select(splits.c.name).where(splits.c.id == split_id))
+        copies = shared_copies(connection, split_id) if with_copies else 0
+        warnings += leak_warnings(shared_writers(connection, split_id), copies, name)
+    return warnings
+
+
+def same_people(connection: Connection) -> dict[int, int]:
+    """Leads from each writer of the release in view to the first one who is the same person today."""
+    if (view := view_of(connection)) is None:
+        return {}
+    names = release_names.c
+    frozen = select(names.number, WRITERS.today(names.writer_id)).where(names.release_id == view.release_id)
+    with viewing(connection, None):
+        rows = connection.execute(frozen.where(names.subject == "writers").order_by(names.number)).all()
+    first: dict[int, int] = {}
+    return {number: first.setdefault(today, number) for number, today in rows}

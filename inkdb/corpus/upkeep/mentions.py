@@ -1,0 +1,158 @@
+"""An erased writer's name in what people typed: takes it out of notes about them, and says where else it is."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, Text, cast, func, or_, select, true
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import to_json
+from inkdb.corpus.db.schema import edits, release_names, release_splits, releases, sessions, sources, splits
+from inkdb.corpus.db.table_rules import RULES, Typed
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.history.changes import DETAIL
+from inkdb.corpus.query.values import among
+from inkdb.text.names import some
+
+ERASED = "(erased)"
+LEAST_TELLING = 3  # characters: a shorter name, or a number, could be anything
+LEAST_WORD = 4  # characters from which one word of a name is looked for by itself
+LEAST_INSIDE = 5  # characters from which it is also found inside a longer word
+MOST_PATHS = 1000
+MOST_NAMED = 20  # rows of one table
+# These say whom to thank, which is no note about a writer, and a wrong change to them would be published.
+_CREDITS = ("credit", "licence", "license", *schema.CREDIT_HEADERS)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The sessions, files and releases that had the writer. Others of those are not rewritten."""
+
+    sessions: Sequence[int] = ()
+    sources: Sequence[int] = ()
+    releases: Sequence[int] = ()
+
+    def conditions(self) -> dict[Table, ColumnElement[bool]]:
+        of_other_releases = select(release_splits.c.split_id).where(~among(self.releases, release_splits.c.release_id))
+        return {
+            sessions: among(self.sessions, sessions.c.id),
+            sources: among(self.sources, sources.c.id),
+            releases: among(self.releases, releases.c.id),
+            release_names: among(self.releases, release_names.c.release_id)
+            & release_names.c.subject.in_(("sessions", "sources")),
+            splits: splits.c.id.not_in(of_other_releases),
+        }
+
+
+def _whole_words(words: Iterable[str]) -> str:
+    """A pattern for any of the words, with no letter or digit beside it."""
+    longest_first = sorted(words, key=len, reverse=True)
+    return rf"(?<![^\W_])(?:{'|'.join(map(re.escape, longest_first)) or '(?!)'})(?![^\W_])"
+
+
+def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> Callable[[Any], Any]:
+    """A name such as `7` or `a` is only taken out of queries for writers. `others` are names that stay whole."""
+    any_name = re.compile(_whole_words(names))
+    spared = {other for other in others if any_name.search(other)}
+    telling = [name for name in names if len(name) >= LEAST_TELLING and not name.isdigit()]
+    anywhere = re.compile(_whole_words([*telling, *paths[:MOST_PATHS], *spared]))
+    in_query = re.compile(_whole_words([*names, *spared]))
+
+    def replacement(found: re.Match[str]) -> str:
+        return found[0] if found[0] in spared else ERASED
+
+    def scrub_term(term: re.Match[str]) -> str:
+        return in_query.sub(replacement, term[0])
+
+    def scrub(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: own if key in _CREDITS else scrub(own) for key, own in value.items()}
+        if isinstance(value, list):
+            return list(map(scrub, value))
+        if not isinstance(value, str):
+            return value
+        return re.sub(r'(?:(?<=writer[= ])|(?<=writer!=))(?:"[^"]*"|\S)+', scrub_term, anywhere.sub(replacement, value))
+
+    return scrub
+
+
+def scrub_names(connection: Connection, names: Set[str], paths: Sequence[str], reach: Reach) -> None:
+    """Take the names and paths out of the columns that their tables declare `scrubbed`."""
+    others = {name for past in WRITERS.past_names(connection).values() for name in past} - names
+    scrub = _scrubber(names, paths, others)
+    conditions = reach.conditions()
+    for table, rules in RULES.items():
+        for column in table.c[rules.typed.scrubbed] if rules.typed and rules.typed.scrubbed else ():
+            query = select(column, *table.primary_key).where(conditions.get(table, true()))
+            changed = [(after, key) for before, *key in connection.execute(query) if (after := scrub(before)) != before]
+            for after, key in changed:
+                same = (part == value for part, value in zip(table.primary_key, key, strict=True))
+                connection.execute(table.update().where(*same).values({column.name: after}))
+    _scrub_earlier_details(connection, scrub, reach.sessions)
+
+
+def _scrub_earlier_details(connection: Connection, scrub: Callable[[Any], Any], session_ids: Sequence[int]) -> None:
+    """The history of the sessions' details must go on matching them, so that it can be undone."""
+    untouched = ("name", *(DETAIL + key for key in _CREDITS))
+    own = edits.c.subject == "sessions", among(session_ids, edits.c.subject_id), edits.c.field.not_in(untouched)
+    for edit in connection.execute(select(edits).where(*own)).all():
+        values = [json.loads(edit.old), json.loads(edit.new)]
+        if (scrubbed := scrub(values)) != values:
+            old, new = map(to_json, scrubbed)
+            same = edits.c.change_id == edit.change_id, edits.c.step == edit.step
+            connection.execute(edits.update().where(*same).values(old=old, new=new))
+
+
+def can_be_found(name: str) -> bool:
+    """A single character or a number is in too many places to tell anything."""
+    return len(name.strip()) > 1 and not name.strip().isdigit()
+
+
+def remaining_mentions(connection: Connection, names: Set[str]) -> list[str]:
+    """The places where one of the names, or a word of one, stands in something that a person typed, in any case."""
+    words = {name.strip() for name in names if can_be_found(name)}
+    words |= {word for name in words for word in name.split() if len(word) >= LEAST_WORD and can_be_found(word)}
+    if not words:
+        return []
+    inside = [re.escape(word) for word in words if len(word) >= LEAST_INSIDE and word[-1:].isalpha()]
+    pattern = re.compile("|".join([_whole_words(words), *inside]), re.IGNORECASE)
+    found: dict[str, dict[str, None]] = {}
+    for table, rules in RULES.items():
+        if typed := rules.typed:
+            for name in _mentioning(connection, table, typed, words, pattern):
+                found.setdefault(typed.noun, {})[name] = None
+    return [f"the {noun} {some(list(own), MOST_NAMED)}" for noun, own in found.items()]
+
+
+def _mentioning(
+    connection: Connection, table: Table, typed: Typed, words: Set[str], pattern: re.Pattern[str]
+) -> Iterator[str]:
+    """What each row is called that has the pattern in a typed column. SQL picks out those that may."""
+    columns = table.c[(*typed.kept, *typed.scrubbed)]
+    may_have = [_may_contain(cast(column, Text), word) for column in columns for word in words]
+    query = select(cast(table.c[typed.named_by], Text), *columns).where(or_(*may_have)).order_by(*table.primary_key)
+    for name, *values in connection.execute(query):
+        if any(pattern.search(text) for text in _texts_in(values)):
+            yield name
+
+
+def _may_contain(text: ColumnElement[str], word: str) -> ColumnElement[bool]:
+    """SQLite knows the two cases of ASCII only, and JSON spells quotes and backslashes otherwise."""
+    piece = max(re.split(r'["\\]', word), key=len)
+    if piece.isascii():
+        return func.lower(text).contains(piece.lower(), autoescape=True)
+    spellings = {piece, piece.lower(), piece.upper(), piece.title()}
+    return or_(*(text.contains(spelling, autoescape=True) for spelling in spellings))
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping):
+        yield from _texts_in([*value.keys(), *value.values()])
+    elif isinstance(value, list):
+        for own in value:
+            yield from _texts_in(own)
