@@ -100,3 +100,11 @@ def test_splitting_a_join_gives_the_boxes_back_on_a_turned_page(turns):
     for part, original in zip(split(both, likeliest_gap(both)), (left, right), strict=True):
         assert overlap(part.box, original.box) > 0.85
     assert split(left, 0) is None
+
+
+def test_the_logic_itself_guards_a_glyph_as_large_as_a_letter(corpus):
+    imported(corpus, "6785901")
+    review = inkdb.Review(corpus, "row=1")
+    with pytest.raises(inkdb.UnconfirmedError, match="as large as a letter"):
+        review.mend(review.row(), confirmed=False)
+    assert corpus.log() == []

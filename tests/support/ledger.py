@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 
 @dataclass(eq=False)
 class Statement:
-    """What an import or a person said of one sample: its `imported` label, or its `label` and `status`.
+    """What an import or a person said of one sample: its `imported` label, its `label` and `status`, or a vote.
 
-    `steps` has the changes that made, undid and redid it, each with its depth.
+    `steps` has the changes that made, undid and redid it, each with its depth. `seen_at_first` are the statements that
+    were known when it was made, and `seen` also has those that were known when it was redone.
     """
 
     values: dict
     seen: set
     steps: dict
+    seen_at_first: frozenset
 
 
 @dataclass
@@ -24,9 +26,10 @@ class Ledger:
 
     heard: dict = field(default_factory=dict)
     own: set = field(default_factory=set)
+    writer: str | None = None
 
     def say(self, change, **values):
-        statement = Statement(values, set(self.heard), {change: 0})
+        statement = Statement(values, set(self.heard), {change: 0}, frozenset(self.heard))
         self.heard[statement] = {change}
         self.own.add(statement)
 
@@ -71,3 +74,8 @@ class Ledger:
 
     def values(self, name, *, own=False):
         return {statement.values[name] for statement in self.standing(name) if not own or statement in self.own}
+
+    def votes(self, person):
+        """The labels that the person's vote may have. There are several if they voted in two corpora."""
+        cast = self.in_force(person)
+        return {one.values[person] for one in cast if not any(one in other.seen_at_first for other in cast)}

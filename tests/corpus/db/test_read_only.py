@@ -67,3 +67,23 @@ def test_commits_ask_for_a_full_sync(corpus):
 def test_a_windows_share_is_a_path_and_not_a_host():
     assert uri_of(PureWindowsPath(r"\\lab\ink\my #1.inkdb")) == "file:////lab/ink/my%20%231.inkdb"
     assert uri_of(PureWindowsPath(r"C:\ink\a.inkdb")) == "file:///C:/ink/a.inkdb"
+
+
+def test_a_private_copy_is_closed_before_it_is_removed_as_windows_demands(digits, open_read_only, monkeypatch):
+    if not (descriptors := Path("/proc/self/fd")).exists():
+        pytest.skip("needs a list of the open files")
+    unlink = os.unlink
+
+    def refuse_open_files(name, *, dir_fd=None):
+        own = os.stat(name, dir_fd=dir_fd)
+        if any(link.exists() and os.path.samestat(link.stat(), own) for link in list(descriptors.iterdir())):
+            raise PermissionError(13, "The file is in use")
+        unlink(name, dir_fd=dir_fd)
+
+    digits.close()
+    monkeypatch.setattr(os, "unlink", refuse_open_files)
+    with open_read_only() as reader:
+        assert len(reader.select()) == 72
+        with inkdb.open() as owner:
+            owner.erase_writer("w1")
+        assert len(reader.select()) == 60
