@@ -103,6 +103,8 @@ class Facts:
         names = [name for name in names if name not in used]
         self.fields = {field: name for field in USUAL if (name := columns.find(field, names, strict=strict))}
         self._is_export = {"labelled_by", "status"} <= set(names)
+        has_origins = self._is_export or {"sources", "sessions"} <= set(names)
+        self._id = next((name for name in ("id", "ids") if name in names and has_origins), "")
         self._details, self._attributes = dict[str, str](), dict[str, str]()
         for name in (name for name in names if name not in self.fields.values()):
             detail = _DETAILS.get(re.sub("^writer", "", squashed(name)))
@@ -125,6 +127,8 @@ class Facts:
         found.writer = Writer(writer, details) if writer else None
         values = ((key, text_of(row.get(name))) for name, key in self._attributes.items())
         found.attributes = {key: storable(value[:MAX_NAME_LENGTH]) for key, value in values if value}
+        if (number := text_of(row.get(self._id))).isdecimal() and len(number) < 10:
+            found.exported_id = int(number)
         if self._is_export and (status := row.get("status")) in ("held", "rejected"):
             found.held = found.held or Reason("record", f"it was {status} in the corpus that exported it")
         if self._is_export and row.get("labelled_by") == "model":

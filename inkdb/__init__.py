@@ -18,6 +18,10 @@ _PUBLIC = {
     "corpus.collecting.coverage": ("Coverage", "Shortfall"),
     "api.corpus": ("Corpus", "open"),
     "api.dataset": ("Dataset",),
+    "api.saved_model": ("Recognised", "SavedModel", "load_model"),
+    "api.model_export": ("ModelExport",),
+    "corpus.review.table_decisions": ("TableDecisions", "TableEdit"),
+    "text.printed_tables": ("Table",),
     "api.splits": ("Split",),
     "api.importing": ("ImportOptions",),
     "importer": ("ImportContext", "ImportEnding", "Importer"),
@@ -37,7 +41,7 @@ _PUBLIC = {
     "corpus.query.syntax": ("quote",),
     "corpus.releases.read": ("Release",),
     "corpus.releases.diff": ("Relabelling", "ReleaseDiff", "SampleChange"),
-    "corpus.runs.read": ("Run",),
+    "corpus.runs.read": ("Run", "Spread"),
     "corpus.splits.read": ("Part",),
     "corpus.ingest.summary": ("ImportSummary",),
     "errors": (
@@ -50,7 +54,7 @@ _PUBLIC = {
         "UnconfirmedError",
         "UsageError",
     ),
-    "experiments.reports": ("Confusion", "Report", "Score"),
+    "experiments.reports": ("Confusion", "Group", "Report", "Score"),
     "experiments.comparing": ("Changed", "Comparison"),
     "recognition.model": ("Model",),
     "recognition.parts": ("Classifier", "Features", "Projection"),
@@ -74,7 +78,7 @@ _PUBLIC = {
     "review.session": ("Review",),
     "terminal.screen": ("run_labelling", "run_review"),
     "corpus.query.votes": ("Vote",),
-    "experiments.agreement": ("Agreement", "Disagreement", "PairAgreement"),
+    "experiments.agreement": ("Agreement", "ClassAgreement", "Disagreement", "PairAgreement"),
     "labelling.session": ("Labelling", "Screen"),
     "text.decoding": ("read_bytes",),
     "demo.run": ("Demo", "run_demo"),
@@ -89,6 +93,10 @@ if TYPE_CHECKING:
     from inkdb.api.corpus import open as open
     from inkdb.api.dataset import Dataset as Dataset
     from inkdb.api.importing import ImportOptions as ImportOptions
+    from inkdb.api.model_export import ModelExport as ModelExport
+    from inkdb.api.saved_model import Recognised as Recognised
+    from inkdb.api.saved_model import SavedModel as SavedModel
+    from inkdb.api.saved_model import load_model as load_model
     from inkdb.api.selection import Selection as Selection
     from inkdb.api.splits import Split as Split
     from inkdb.audit.pairs import ConfusedPair as ConfusedPair
@@ -110,7 +118,10 @@ if TYPE_CHECKING:
     from inkdb.corpus.releases.diff import ReleaseDiff as ReleaseDiff
     from inkdb.corpus.releases.diff import SampleChange as SampleChange
     from inkdb.corpus.releases.read import Release as Release
+    from inkdb.corpus.review.table_decisions import TableDecisions as TableDecisions
+    from inkdb.corpus.review.table_decisions import TableEdit as TableEdit
     from inkdb.corpus.runs.read import Run as Run
+    from inkdb.corpus.runs.read import Spread as Spread
     from inkdb.corpus.splits.read import Part as Part
     from inkdb.corpus.upkeep.check import Check as Check
     from inkdb.corpus.upkeep.erase import Erasure as Erasure
@@ -126,11 +137,13 @@ if TYPE_CHECKING:
     from inkdb.errors import UnconfirmedError as UnconfirmedError
     from inkdb.errors import UsageError as UsageError
     from inkdb.experiments.agreement import Agreement as Agreement
+    from inkdb.experiments.agreement import ClassAgreement as ClassAgreement
     from inkdb.experiments.agreement import Disagreement as Disagreement
     from inkdb.experiments.agreement import PairAgreement as PairAgreement
     from inkdb.experiments.comparing import Changed as Changed
     from inkdb.experiments.comparing import Comparison as Comparison
     from inkdb.experiments.reports import Confusion as Confusion
+    from inkdb.experiments.reports import Group as Group
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
     from inkdb.exporters.run import Export as Export
@@ -165,6 +178,7 @@ if TYPE_CHECKING:
     from inkdb.terminal.screen import run_labelling as run_labelling
     from inkdb.terminal.screen import run_review as run_review
     from inkdb.text.decoding import read_bytes as read_bytes
+    from inkdb.text.printed_tables import Table as Table
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

@@ -27,6 +27,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with the name of a step, how much of it is done, and its total."""
 
 GLYPH_SIZE = 50
+TOP = 5  # classes that a prediction has
 MAX_POINTS = 1_000_000  # in one sample
 MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
@@ -39,7 +40,13 @@ def no_progress(step: str, done: int, total: int) -> None:
     """The default `Progress`, which reports nothing."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+def _png_of(data: Ink | Glyph) -> bytes:
+    from inkdb.imaging.png_files import preview_png
+
+    return preview_png(data)
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Ink:
     """A pen trace, with every channel exactly as it was read.
 
@@ -55,6 +62,11 @@ class Ink:
     y_axis: YAxis = "up"
     resolution: tuple[float, float] | None = None
     declared: tuple[tuple[str, str], ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Ink strokes={sum(self.down)} points={len(self.points)} channels={','.join(self.channels)}>"
+
+    _repr_png_ = _png_of
 
     @property
     def _xy_columns(self) -> list[int]:
@@ -76,12 +88,17 @@ class Ink:
         return strokes
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Glyph:
     """A character as pixels: `image` is 50×50 with ink high and paper 0; `crop` is the grey cut-out, dark on light."""
 
     image: Pixels
     crop: Pixels
+
+    def __repr__(self) -> str:
+        return f"<Glyph crop={self.crop.shape[1]}×{self.crop.shape[0]}>"
+
+    _repr_png_ = _png_of
 
 
 class Packed(NamedTuple):
@@ -161,6 +178,7 @@ class Found:
     """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess.
 
     `asked` has the layout's labels for a row with a held glyph, so that the row can be put right in review.
+    `exported_id` is the id that an export of inkdb's gave the sample, by which its own corpus knows it again.
     """
 
     data: Ink | Glyph | Packed
@@ -173,6 +191,7 @@ class Found:
     place: Place | None = None
     attributes: Mapping[str, str] = field(default_factory=dict)
     asked: tuple[str, ...] = ()
+    exported_id: int | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -271,7 +290,7 @@ class Prediction:
     fold: int | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Sample:
     """A stored sample, without its ink or pixels. `strokes` and `points` count pen-down ink."""
 
@@ -294,6 +313,11 @@ class Sample:
     attributes: Mapping[str, str]
     prediction: Prediction | None
     labelled_by: Literal["import", "person", "model"] = "import"
+
+    def __repr__(self) -> str:
+        facts = f"label={self.label!r} writer={self.writer!r} {self.kind} {self.status}"
+        guess = f" predicted={self.prediction.labels[0]!r}" if self.prediction else ""
+        return f"<Sample {self.id} {facts}{guess}>"
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,6 +34,8 @@ def samples_of(
     if at is None:
         rows, wanted, at = *_with_header(rows, wanted), 0
     names = [name for name in rows[at].cells if name]
+    if {"labelled_by", "imported_label"} <= set(names):
+        raise OtherFormat("is inkdb's own table of samples, and has no points.")
     records = list(named_rows(rows, at))
     good = [record for record in records if isinstance(record, tuple)]
     sample = wanted.find("sample", names)

@@ -49,6 +49,12 @@ class Catalog:
         with self._database.read() as connection:
             return self._table.names(connection)
 
+    def merged_into(self, name: str) -> str | None:
+        """The name that this one has been merged into, if it has."""
+        with self._database.read() as connection:
+            row = self._table.resolve(connection, name)
+        return row.name if row and row.name != name else None
+
     def descriptions(self) -> dict[str, str]:
         """Each name with its `description`, or an empty one. Unlike iterating, this counts no samples."""
         with self._database.read() as connection:

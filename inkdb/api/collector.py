@@ -1,7 +1,9 @@
 """Serves the page on which writers use a pen."""
 
+import asyncio
 import socket
 import ssl
+import threading
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Self
@@ -92,6 +94,7 @@ class Collector:
             timeout_graceful_shutdown=5,
         )
         self._server = uvicorn.Server(config)
+        self._thread: threading.Thread | None = None
         try:
             with database.write() as connection:
                 enrol(connection, [], wanted.labels, "declare the classes to collect")
@@ -103,15 +106,45 @@ class Collector:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.stop()
         self._socket.close()
 
     def serve(self) -> None:
-        with self:
+        """Answer until `stop` or Ctrl-C. Inside an event loop, as in a notebook, a thread does the answering."""
+        if self._thread is None and not _in_event_loop():
+            self._answer()
+            return
+        thread = self.start()._thread
+        try:
+            while thread and thread.is_alive():
+                thread.join(0.2)
+        finally:
+            self.stop()
+
+    def start(self) -> Self:
+        """Answer in the background until `stop`, so that a notebook stays free."""
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._answer, daemon=True)
+            self._thread.start()
+        return self
+
+    def _answer(self) -> None:
+        with self._socket:
             self._server.run([self._socket])
 
     def stop(self) -> None:
-        """From another thread."""
+        """End `serve` from another thread, or what `start` began."""
         self._server.should_exit = True
+        if self._thread and self._thread is not threading.current_thread():
+            self._thread.join()
+
+
+def _in_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
 
 
 def _consent(path: PathLike | None) -> str:

@@ -1,7 +1,7 @@
 """The corpus, as programs and the command line use it."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from inkdb.api.collecting import Collecting
 from inkdb.api.formats import Importing
 from inkdb.api.importing import PathLike
 from inkdb.api.releasing import Releasing
-from inkdb.api.selection import Selection, select
+from inkdb.api.selection import Ids, Selection, select, select_ids
 from inkdb.api.training import Training
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes, differences, imports, undo
@@ -23,13 +23,16 @@ from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.releases import view_named
-from inkdb.errors import NoCorpusError
-from inkdb.records import CHECKS, Change, Progress, no_progress
+from inkdb.errors import ConflictError, NoCorpusError
+from inkdb.records import CHECKS, Change, Progress, Sample, no_progress
 from inkdb.text.names import clean
 
 if TYPE_CHECKING:
+    from PIL.Image import Image
+
     from inkdb.audit.run import Audit
     from inkdb.corpus.merging.summary import MergeSummary
+    from inkdb.corpus.review.table_decisions import TableDecisions
     from inkdb.corpus.upkeep.check import Check
     from inkdb.corpus.upkeep.erase import Erasure
     from inkdb.corpus.upkeep.retract import Retraction
@@ -146,17 +149,52 @@ class Corpus(Collecting, Importing, Training, Releasing):
             return listing.tag_names(connection)
 
     def select(
-        self, query: str = "", *, run: str | None = None, any_status: bool = False, release: str | None = None
+        self, query: "str | Ids" = "", *, run: str | None = None, any_status: bool = False, release: str | None = None
     ) -> Selection:
         """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`.
 
+        A list or an array of ids selects those samples, in that order.
         With `release`, all of the query is asked of that release.
         """
         database = self._database
         if release is not None:
             with database.read() as connection:
                 database = database.through(view_named(connection, release))
+        if not isinstance(query, str):
+            return select_ids(database, query, run=run)
         return select(database, query, run=run, any_status=any_status)
+
+    def page_of(self, sample: "int | Sample", *, outline: bool = True) -> "Image":
+        """The whole scan that a glyph was cut from. With `outline`, the glyph's box is drawn on it."""
+        from inkdb.api.scans import page_picture
+
+        (found,) = self.select([sample.id if isinstance(sample, Sample) else sample])
+        return page_picture(self._database, found, outline)
+
+    def relabel_from(
+        self,
+        table: PathLike,
+        *,
+        columns: Mapping[str, str] | None = None,
+        overrule: bool = False,
+        dry_run: bool = False,
+        shown: "TableDecisions | None" = None,
+    ) -> "TableDecisions":
+        """Apply the labels and statuses that were edited in a CSV or xlsx table, as one change.
+
+        A sample that has changed since the table was exported is left as it is, unless `overrule`.
+        `shown` is a dry run that a person has agreed to. If the result would now differ, nothing is changed.
+        """
+        from inkdb.corpus.review.table_decisions import decide_by_table
+        from inkdb.text.decision_tables import read_decisions
+
+        rows = read_decisions(os.fspath(table), columns or {})
+        with self._database.read() if dry_run else self._database.write() as connection:
+            done = decide_by_table(connection, rows, os.fspath(table), overrule=overrule, dry_run=dry_run)
+            if shown is not None and shown.edits != done.edits:
+                raise ConflictError("The table or its samples have changed meanwhile. Repeat the command.")
+        self._database.checkpoint()
+        return done
 
     def audit(
         self,

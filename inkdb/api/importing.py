@@ -1,17 +1,17 @@
 """Runs an importer over files and into the corpus."""
 
-import inspect
 import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from inkdb.api.files import files_under
+from inkdb.api.installed import importer_named, with_defaults
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.summary import ImportSummary
-from inkdb.errors import InkdbError, InputError, UsageError, nearest
-from inkdb.importer import ImportContext, ImportEnding, Importer
+from inkdb.errors import InkdbError, InputError
+from inkdb.importer import ImportContext, ImportEnding
 from inkdb.records import Found, Packed, Problem, Progress, Reading, no_progress
-from inkdb.text.formats import advice
+from inkdb.text.formats import BUILT_IN, advice
 from inkdb.text.names import counted, printable, some, storable
 from inkdb.text.paths import expanded
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
-ENTRY_POINTS = "inkdb.importers"
 SHOWN, PREVIEW_COLUMNS = 4, 18
 MOST_NOTES = 5
 
@@ -39,38 +38,6 @@ class ImportOptions(TypedDict, total=False):
     readmit: bool
     dry_run: bool
     progress: Progress
-
-
-def importer_class(name: str) -> Any:
-    """What is installed under the name, or None."""
-    from importlib.metadata import entry_points
-
-    known = entry_points(group=ENTRY_POINTS)
-    return known[name].load() if name in known.names else None
-
-
-def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
-    """The importer that is installed under the name, made with its own options."""
-    from importlib.metadata import entry_points
-
-    if (make := importer_class(name)) is None:
-        known = sorted(entry_points(group=ENTRY_POINTS).names)
-        raise UsageError(f"There is no importer '{name}'.{nearest(name, known)} Installed: {some(known)}.")
-    try:
-        inspect.signature(make).bind(**settings)
-    except TypeError as error:
-        raise UsageError(f"The importer {name} cannot take these options: {error}.") from error
-    return make(**settings)
-
-
-def _with_defaults(plug_in: Any) -> Importer:
-    """A class that does not derive from `Importer` has that one's defaults for whatever it lacks."""
-    if isinstance(plug_in, Importer):
-        return plug_in
-    importer = Importer()
-    for member in ("default_pattern", "reads_archives", "previews", "read"):
-        setattr(importer, member, getattr(plug_in, member, getattr(importer, member)))
-    return importer
 
 
 def context_of(database: Database, naming: "Naming", options: Mapping[str, Any]) -> ImportContext:
@@ -102,7 +69,7 @@ def run_import(
     given = [found for path in typed for found in expanded(os.fspath(path))]
     settings, shared = plain(settings), plain(options)
     progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
-    importer = _with_defaults(importer_named(name, settings))
+    importer = with_defaults(importer_named(name, settings))
     files = files_under(given, in_archives=importer.reads_archives)
     naming = Naming(
         session=shared.get("session"),
@@ -194,6 +161,8 @@ def take_in(
 
 def _refuse(reading: Reading, importer: str) -> None:
     """Where another importer reads the file, that is the only remedy to give."""
+    if not reading.foreign and importer not in BUILT_IN:
+        return
     if hint := advice(reading.path, importer):
         cause = reading.foreign.partition(". ")[0].rstrip(".") if reading.foreign else f"is not for `import {importer}`"
         reading.problems = [Problem(reading.path, None, f"{cause}. {hint}")]

@@ -4,6 +4,7 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
+from inkdb.api.soundness import check_found
 from inkdb.errors import InputError, UsageError
 from inkdb.records import Found, Problem, Reading, Writer
 from inkdb.text.code_points import Base, from_code_points, look_like_code_points
@@ -75,6 +76,7 @@ class Naming:
         after, known = before, False
         for found in reading.samples:
             try:
+                check_found(found)
                 if not known or found.writer is not before:
                     before, after, known = found.writer, self._writer(found.writer, fields.get("writer")), True
                 found.writer, found.label = after, label(given_label or found.label)

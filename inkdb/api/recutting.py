@@ -6,7 +6,8 @@ from contextlib import closing
 from itertools import groupby
 from typing import Any
 
-from inkdb.api.importing import PathLike, context_of, importer_class, importer_named, plain, take_in
+from inkdb.api.importing import PathLike, context_of, plain, take_in
+from inkdb.api.installed import importer_class, importer_named
 from inkdb.api.naming import Naming
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.provenance import StoredScan, scan_of, stored_scans

@@ -36,6 +36,8 @@ class Releasing:
         licence: str | None = None,
         credit: str | None = None,
         language: str | None = None,
+        description: str | None = None,
+        collection: str | None = None,
         dry_run: bool = False,
     ) -> "Release":
         """Freeze the samples that match, for good. With `split`, only its members, and their parts with them.
@@ -50,6 +52,7 @@ class Releasing:
         from inkdb.text.languages import check_languages
 
         given = {"title": title, "licence": licence, "credit": credit, "language": language}
+        given |= {"description": description, "collection": collection}
         texts: dict[str, Any] = {key: clean(text, key) if text else None for key, text in given.items()}
         check_languages(language)
         with self._database.read() if dry_run else self._database.write("a release") as connection:
@@ -113,6 +116,9 @@ class Releasing:
         licence: str | None = None,
         language: str | None = None,
         title: str | None = None,
+        description: str | None = None,
+        collection: str | None = None,
+        baseline: str | None = None,
         force: bool = False,
         jobs: int | None = None,
         progress: Progress = no_progress,
@@ -133,6 +139,9 @@ class Releasing:
             licence=licence,
             language=language,
             title=title,
+            description=description,
+            collection=collection,
+            baseline=baseline,
             force=force,
             jobs=jobs,
         )

@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes
-from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.counting import Stats
@@ -23,10 +24,11 @@ from inkdb.corpus.query.syntax import Query, parse
 from inkdb.corpus.query.values import among
 from inkdb.corpus.query.votes import Vote, disputed, votes_of
 from inkdb.corpus.review import decisions, voting
+from inkdb.corpus.review.context import run_name
 from inkdb.corpus.splits.leaks import leaks_of
-from inkdb.errors import InputError, UsageError
+from inkdb.errors import InputError, NotFoundError, UsageError
 from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Prediction, Sample
-from inkdb.text.names import counted, printable
+from inkdb.text.names import counted, printable, some
 
 if TYPE_CHECKING:
     import numpy as np
@@ -35,7 +37,9 @@ if TYPE_CHECKING:
     from inkdb.api.dataset import Dataset
     from inkdb.experiments.agreement import Agreement
 
+Ids: TypeAlias = "Sequence[int] | np.ndarray"
 SHOWN = 60  # samples, in a notebook
+MAX_ID = (1 << 31) - 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +47,7 @@ class Selection:
     """A query, not a snapshot: each method sees the corpus as it is then. Made by `Corpus.select`.
 
     A query of one release gives its samples as they were. Decisions always change the samples as they are.
-    Samples come in id order, and the arrays are all in that one order.
+    Samples come in id order, unless they were chosen by ids or places. The arrays are all in that one order.
     """
 
     _database: Database
@@ -52,6 +56,7 @@ class Selection:
     _limit: int | None = None
     _by_confidence: bool = False
     _predictions: Mapping[int, Prediction] | None = None  # to show in place of the stored ones
+    _order: Sequence[int] | None = None  # ids, where the samples were chosen one by one
 
     def __repr__(self) -> str:
         return f"<Selection {self._query.text!r}>"
@@ -80,7 +85,40 @@ class Selection:
         """Only the first `count` samples; None is all of them."""
         if count is not None and count < 0:
             raise UsageError(f"A limit is 0 or more, not {count}.")
-        return self if count is None else replace(self, _limit=min(count, (1 << 31) - 1))
+        if count is None:
+            return self
+        if self._order is not None:
+            return self[:count]
+        return replace(self, _limit=min(count, MAX_ID if self._limit is None else self._limit))
+
+    def where(self, query: str) -> Selection:
+        """Those of the samples that also match another query, in the same order."""
+        with self._database.read() as connection:
+            run = self._filter.run_id and run_name(connection, self._filter.run_id)
+            other = compile_query(connection, parsed := parse(_as_text(query)), run=run or None)
+        own = self._exact.narrowed(other.matches)
+        own = replace(own, only_ok=own.only_ok and not parsed.names("status"), run_id=other.run_id)
+        own = replace(own, warnings=(*own.warnings, *other.warnings), splits=own.splits | other.splits)
+        told = replace(self._query, text=f"{self._query.text} {parsed.text}".strip())
+        if " or " in told.text:
+            told = replace(told, text=f"({self._query.text}) ({parsed.text})".removeprefix("() "))
+        return replace(self, _query=told, _filter=own, _limit=None)
+
+    def sample(self, count: int, *, seed: int = 0) -> Selection:
+        """`count` of the samples, or all if there are fewer, drawn at random and in the order drawn."""
+        import numpy as np
+
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise UsageError(f"A sample's size is a whole number, 0 or more, not {count}.")
+        return self._of(np.random.default_rng(seed).permutation(self.ids())[:count].tolist())
+
+    def _of(self, ids: Sequence[int]) -> Selection:
+        """These of the samples in this order, whatever becomes of them later."""
+        if len(set(ids)) < len(ids):
+            raise UsageError("A selection has each sample once, and some of these are repeated.")
+        chosen = replace(self._filter, matches=among(ids), only_ok=False)
+        told = replace(self._query, text=f"id={some(list(map(str, ids))).replace(', ', ',')}")
+        return replace(self, _query=told, _filter=chosen, _limit=None, _by_confidence=False, _order=ids)
 
     def __len__(self) -> int:
         with self._database.read() as connection:
@@ -98,7 +136,13 @@ class Selection:
                 yield block
 
     def _read(self, connection: Any) -> Iterator[listing.Block]:
+        if self._order is not None:
+            return listing.blocks_of_ids(connection, self._ids(connection), self._filter.run_id)
         return listing.blocks(connection, self._filter, limit=self._limit, by_confidence=self._by_confidence)
+
+    def _ids(self, connection: Any) -> Sequence[int]:
+        ids = listing.ids_in_order(connection, self._filter, self._limit, self._by_confidence)
+        return ids if self._order is None else list(filter(set(ids).__contains__, self._order))
 
     def _column(self, field: str) -> list[Any]:
         return [value for block in self._blocks() for value in block[field]]
@@ -134,7 +178,8 @@ class Selection:
     def ids(self) -> Integers:
         import numpy as np
 
-        return np.array(self._column("id"), np.int64)
+        with self._database.read() as connection:
+            return np.array(self._ids(connection), np.int64)
 
     def labels(self) -> np.ndarray:
         """Strings, and None for an unlabelled sample."""
@@ -170,7 +215,7 @@ class Selection:
         if not isinstance(size, int | np.integer) or size < 1:
             raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")
         with self._database.read() as connection:
-            ids = listing.ids_in_order(connection, self._filter, self._limit, self._by_confidence)
+            ids = self._ids(connection)
             images, step = np.empty((len(ids), size, size), np.uint8), at_once(size)
             work = (
                 (start, (batch_of(connection, ids[start : start + step]), size)) for start in range(0, len(ids), step)
@@ -199,17 +244,41 @@ class Selection:
     def _dataset(self) -> Dataset:
         return self.dataset()
 
-    def __getitem__(self, index: int) -> tuple[Any, int]:
-        """As `dataset()[index]`, so that a DataLoader takes the selection itself."""
-        return self._dataset[index]
+    @overload
+    def __getitem__(self, index: int) -> tuple[Any, int]: ...
+
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Selection: ...
+
+    def __getitem__(self, index: Any) -> Any:
+        """A slice, a list of places or a mask gives a smaller selection.
+
+        One number gives `dataset()[index]`, so that a DataLoader takes the selection itself.
+        """
+        if hasattr(index, "__index__") and not getattr(index, "ndim", 0):
+            return self._dataset[index]
+        try:
+            ids = self.ids()[index if isinstance(index, slice) else list(index)]
+        except (IndexError, TypeError) as error:
+            raise UsageError(
+                f"A selection takes a slice, places or a mask of its length ({error}). For a query, use where()."
+            ) from error
+        return self._of(ids.tolist())
 
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
         return self._dataset.__getitems__(indices)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker process gets the samples that match now."""
-        ids = self._column("id")
-        return _of_ids, (self._database, self._query, ids, self._filter.run_id, self._by_confidence)
+        return _of_ids, (self._database, self._query, self.ids().tolist(), self._filter.run_id)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each sample: its facts, its writer's details, and a run's predictions."""
+        from inkdb.api.frames import frame_of
+
+        with self._database.read() as connection:
+            details = WRITERS.details(connection)
+        return frame_of(self._blocks(), details, with_predictions=self.has_run)
 
     def _repr_html_(self) -> str:
         """A notebook shows the first samples as a contact sheet."""
@@ -316,15 +385,33 @@ class Selection:
             return changes.log(connection, listing.ids_query(self._today._exact), limit)
 
 
+def _as_text(query: object) -> str:
+    if not isinstance(query, str):
+        raise UsageError(f"A query is text, such as 'writer=w01', not {type(query).__name__}.")
+    return query
+
+
+def select_ids(database: Database, given: Any, *, run: str | None = None) -> Selection:
+    """The samples with these ids, of any status, in this order."""
+    from inkdb.experiments.guesses import naming, whole_ids
+
+    ids = whole_ids([given] if isinstance(given, Integral) else sorted(given) if isinstance(given, set) else given)
+    chosen = select(database, "", run=run, any_status=True)._of(ids.tolist())
+    if len(chosen) < len(ids):
+        present = set(chosen.ids().tolist())
+        raise NotFoundError(f"The corpus lacks {naming(ids[[i not in present for i in ids.tolist()]])}.")
+    return chosen
+
+
 def select(database: Database, query: str, *, run: str | None = None, any_status: bool = False) -> Selection:
-    parsed = parse(query)
+    parsed = parse(_as_text(query))
     with database.read() as connection:
         chosen = compile_query(connection, parsed, run=run, any_status=any_status)
     return Selection(database.through(chosen.view), parsed, chosen)
 
 
-def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None, by_confidence: bool) -> Selection:
-    return Selection(database, query, Filter(among(ids), run_id=run_id), None, by_confidence)
+def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None) -> Selection:
+    return Selection(database, query, Filter(among(ids), run_id=run_id), _order=ids)
 
 
 def _caption(sample: Sample) -> list[str]:

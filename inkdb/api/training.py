@@ -1,9 +1,10 @@
 """Splits and runs, as methods of the corpus."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from inkdb.api.importing import PathLike
 from inkdb.api.selection import Selection, select
@@ -11,15 +12,23 @@ from inkdb.api.splits import Split
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.query.compile import compile_query, mistakes
+from inkdb.corpus.query.counting import values_of
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.releases import release_of_split, run_view, split_of
 from inkdb.corpus.query.syntax import parse
-from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, rescored, unseen
+from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, unseen
 from inkdb.corpus.splits.leaks import shared_writers
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
 from inkdb.errors import UsageError
-from inkdb.experiments import comparing, reports
+from inkdb.experiments import comparing, reports, summaries
 from inkdb.records import Progress, no_progress
+from inkdb.text.printed_tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from inkdb.api.model_export import ModelExport
+    from inkdb.recognition.recipes import Recipe
 
 
 class Training:
@@ -68,7 +77,9 @@ class Training:
         with self._database.read() as connection:
             return Split.of(describe_split(connection, split_of(connection, name, release).name), self._database)
 
-    def _release_of_split(self, name: str) -> str | None:
+    def _release_of_split(self, name: str | None) -> str | None:
+        if name is None:
+            return None
         with self._database.read() as connection:
             release = release_of_split(connection, split_of(connection, name.partition("/")[0], None).id)
         return release.name if release else None
@@ -85,7 +96,7 @@ class Training:
     def train(
         self,
         split: str,
-        model: str = "auto",
+        model: "str | Recipe" = "auto",
         *,
         name: str | None = None,
         parameters: Mapping[str, object] | None = None,
@@ -97,30 +108,85 @@ class Training:
         release: str | None = None,
         progress: Progress = no_progress,
     ) -> reports.Report:
-        """Train a recipe, and store the run, its model and its five best predictions for each held-out sample.
+        """Train a recipe, named or given. Store the run, its model and its predictions for held-out samples.
 
         `adapt` samples of each class from each test writer are learnt from, and not scored.
         A release's split trains on the samples as that froze them. `split` and `release` are as for `Corpus.split`.
         """
-        options = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs, "keep_models": keep_models}
-        options |= {"scheduler": scheduler, "adapt": adapt, "release": release}
+        options: dict[str, Any] = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs}
+        options |= {"keep_models": keep_models, "scheduler": scheduler, "adapt": adapt, "release": release}
+        if isinstance(model, list | tuple):
+            raise UsageError("train takes one recipe. For several, use sweep.")
         return self.sweep(split, model, {}, progress=progress, **options)[0]
 
     def sweep(
         self,
         split: str,
-        model: str,
-        values: Mapping[str, Sequence[object]],
+        model: "str | Recipe | Sequence[str | Recipe]" = "auto",
+        values: Mapping[str, Sequence[object]] | None = None,
         *,
+        seeds: Sequence[int] | None = None,
+        curve: Mapping[str, Sequence[int]] | None = None,
         progress: Progress = no_progress,
         **options: Any,
     ) -> list[reports.Report]:
-        """A run for each combination of `values`, sharing what work they can. `options` are those of `train`."""
-        from inkdb.experiments.planning import Request
-        from inkdb.experiments.training import train
+        """A run for each combination of recipes, `values`, `seeds` and `curve`. `options` are those of `train`.
 
-        request = Request(split, model, sweep=values, **{key: v for key, v in options.items() if v is not None})
-        return [self.report(name) for name in train(self._database, request, progress)]
+        A learning `curve` is over the training `writers`, or the samples `per_class`, as in {"writers": [1, 3, 10]}.
+        """
+        from inkdb.experiments.planning import Request
+        from inkdb.experiments.series import series
+        from inkdb.experiments.training import train
+        from inkdb.recognition.registry import as_recipe
+
+        given = list(map(as_recipe, model if isinstance(model, list | tuple) else [model]))
+        recipes = list({recipe.name: recipe for recipe in given}.values())
+        if not recipes:
+            raise UsageError("Name a recipe to train. List them with: inkdb models")
+        options = {key: value for key, value in options.items() if value is not None}
+        first = Request(split, recipes[0], sweep=values or {}, **options)
+        requests = series(self._database, first, recipes, [first.seed] if seeds is None else seeds, curve or {})
+        return [self.report(name) for request in requests for name in train(self._database, request, progress)]
+
+    def add_run(
+        self,
+        name: str,
+        ids: Any,
+        predictions: Any,
+        *,
+        classes: Sequence[str] | None = None,
+        confidences: Any = None,
+        split: str | None = None,
+        release: str | None = None,
+    ) -> reports.Report:
+        """Store another model's predictions as a run. Read the `warnings` of the report that is returned.
+
+        For each of the `ids`, `predictions` has a score for each of the `classes`, an index into them, or a label.
+        With `split`, only its test samples are scored. With `release`, the ids are those of that release's exports.
+        """
+        from inkdb.experiments.guesses import of_arrays
+        from inkdb.experiments.loading import Loader
+
+        loader = Loader(self._database, name, split, release)
+        warnings = loader.store(of_arrays(ids, predictions, classes, confidences))
+        return replace(self.report(loader.name), warnings=tuple(warnings))
+
+    def load_run(
+        self, path: PathLike, name: str, *, split: str | None = None, release: str | None = None
+    ) -> reports.Report:
+        """As `add_run`, from a CSV, xlsx or npz file."""
+        from inkdb.experiments.loading import Loader
+        from inkdb.experiments.prediction_files import read_predictions
+
+        loader = Loader(self._database, name, split, release)
+        warnings = loader.store(read_predictions(os.fspath(path), set(loader.classes())))
+        return replace(self.report(loader.name), warnings=tuple(warnings))
+
+    def save_model(self, run: str, path: PathLike, *, fold: int | None = None, force: bool = False) -> "ModelExport":
+        """Write a run's model to a file that `inkdb.load_model` reads with no corpus."""
+        from inkdb.api.model_export import save_model
+
+        return save_model(self._database, run, os.fspath(path), fold, force)
 
     def predict(
         self, run: str, query: str = "", *, fold: int = 0, adapt: bool = False, progress: Progress = no_progress
@@ -137,8 +203,12 @@ class Training:
         return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *told)), _predictions=unstored)
 
     def runs(self) -> list[Run]:
-        with self._database.read() as connection:
-            return rescored(connection)
+        """Every run, oldest first, scored against the present labels."""
+        return summaries.scored_runs(self._database)
+
+    def runs_table(self) -> Table:
+        """The figures of `runs`, ready for a paper."""
+        return summaries.table_of_runs(self.runs())
 
     def delete_run(self, run: str) -> None:
         """Remove a run with its models and predictions. No label changes."""
@@ -150,35 +220,71 @@ class Training:
         run: str,
         query: str = "",
         *,
-        fold: int = 0,
+        fold: int | None = None,
         adapt: bool = False,
+        by: str | Sequence[str] = (),
         html: PathLike | None = None,
         progress: Progress = no_progress,
     ) -> reports.Report:
         """Score a run against the present labels, or its release's.
 
-        With `html`, also write it there as one self-contained page.
-        With a query, its stored model is scored on those samples, and `fold` and `adapt` are as for `predict`.
+        With a query, those samples are scored: by their stored predictions if they were held out, and else by the
+        stored model. `fold` and `adapt` are as for `predict`, and use only the model.
+        `by` names query fields to score apart, such as `writer.hand`. `html` is where to write a web page as well.
         """
         if query.strip():
-            from inkdb.experiments.scoring import score_model
+            from inkdb.experiments.scoring import score_query
 
             chosen = select(self._database, query, run=run)
             database = chosen._database
-            report, found = score_model(database, run, chosen._filter, query, fold=fold, adapt=adapt, progress=progress)
+            report, found = score_query(database, run, chosen._filter, query, fold=fold, adapt=adapt, progress=progress)
         elif adapt or fold:
             raise UsageError("--adapt and --fold go with a query, which names the samples to score the model on.")
         else:
             with self._database.read() as connection:
                 (stored,), found = list_runs(connection, run), outcomes(connection, run)
-                shared = shared_writers(connection, run_row(connection, run).split_id)
+                split_id = run_row(connection, run).split_id
+                shared = [] if split_id is None else shared_writers(connection, split_id)
                 database = self._database.through(run_view(connection, run))
             report = reports.report(stored, found, shared)
+        for field in dict.fromkeys(map(str.lower, [by] if isinstance(by, str) else by)):
+            values = {outcome.sample_id: [outcome.fold] for outcome in found}
+            if field != "fold":
+                with database.read() as connection:
+                    values = values_of(connection, field, list(values))
+            report = replace(report, groups=(*report.groups, *reports.grouped(field, found, values)))
         if html is not None:
             from inkdb.report.page import write_page
 
             write_page(database, report, found, Path(html))
         return report
+
+    def figure(
+        self,
+        kind: Literal["confusion", "writers", "curve"],
+        runs: str | Sequence[str],
+        path: PathLike | None = None,
+        *,
+        force: bool = False,
+    ) -> "Figure":
+        """A matplotlib figure: a run's confusion matrix, its accuracy by writer, or the curve through several runs.
+
+        For a curve, `paper` stands for all of `paper.*`. With `path`, it is also saved, as SVG, PDF or PNG.
+        """
+        from inkdb.exporters.staging import staged
+        from inkdb.report.figures import check_figure, figure_of, save_figure
+
+        check_figure(kind, path)
+        names = [runs] if isinstance(runs, str) else list(runs)
+        if kind == "curve":
+            known = [run.name for run in self.runs()]
+            families = ([own for own in known if own.startswith(f"{name}.")] or [name] for name in names)
+            names = list(dict.fromkeys(name for family in families for name in family))
+        drawn = figure_of(kind, [self.report(name) for name in names])
+        if path is not None:
+            with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
+                save_figure(drawn, folder / Path(path).name)
+        return drawn
 
     def compare(self, first: str, second: str) -> comparing.Comparison:
         """The paired difference between two runs, on the samples that both tested."""
@@ -192,5 +298,5 @@ class Training:
         with self._database.read() as connection:
             view, split_id = run_view(connection, run), run_row(connection, run).split_id
         chosen = select(self._database.through(view), query, run=run)
-        wrong = replace(mistakes(chosen._filter, part), splits=chosen._filter.splits | {split_id})
+        wrong = replace(mistakes(chosen._filter, part), splits=chosen._filter.splits | {split_id} - {None})
         return replace(chosen, _filter=wrong, _by_confidence=True)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.audit.survey import Survey
-from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.splits.partitioning import deal_samples, deal_writers
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.features.sizes import MOSTLY, RelativeBoxes
 from inkdb.recognition.parts import BLOCK, likeliest
 from inkdb.recognition.projections import MANY_CLASSES, FisherAxes
-from inkdb.records import Floats, Integers, Progress
+from inkdb.records import TOP, Floats, Integers, Progress
 
 FOLDS = 5
 CENTRES = 3000

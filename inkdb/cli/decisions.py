@@ -1,4 +1,4 @@
-"""The commands that change the samples a query selects: relabel, reject, accept, shift, tag and flip."""
+"""The commands that change the samples a query selects: reject, accept, shift, tag and flip."""
 
 from dataclasses import asdict
 from typing import Annotated, Literal
@@ -11,9 +11,8 @@ from inkdb.cli.options import Json, RequiredQuery, Yes, checked, command, joined
 from inkdb.corpus.db.schema import HELD
 from inkdb.corpus.query.compile import predicted
 from inkdb.corpus.review.decisions import UNLABELLED
-from inkdb.errors import NotFoundError, UsageError, nearest
+from inkdb.errors import NotFoundError, UsageError
 from inkdb.records import Change
-from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted
 
 
@@ -53,31 +52,6 @@ def checked_label(label: str, known: list[str], name: str) -> str:
     if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
         raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb {name} LABEL {label}")
     return label
-
-
-def relabel(
-    context: typer.Context,
-    label: Annotated[str, typer.Argument(metavar="LABEL", help="The right label.")],
-    query: RequiredQuery,
-    yes: Yes = False,
-    json: Json = False,
-) -> None:
-    """Give samples another label. A held sample becomes ok.
-
-    Example: inkdb relabel 7 id=1203
-    """
-    corpus = open_corpus(context)
-    label = checked_label(label, known := corpus.classes.names(), "relabel")
-    selection = confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
-    rejected = selection.stats_by("status").get("rejected")
-    change = selection.relabel(label)
-    if label not in known and label in corpus.classes:
-        output.warn(f"'{label}' is a new class.{nearest(label, known)}")
-        for warning in lookalike_warnings([label], known):
-            output.warn(f"Now {warning}")
-    if rejected:
-        output.warn(f"Still rejected: {rejected.samples:,}. `inkdb accept` brings a rejected sample back.")
-    announce(context, change, json)
 
 
 def reject(context: typer.Context, query: RequiredQuery, yes: Yes = False, json: Json = False) -> None:

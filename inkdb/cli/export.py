@@ -4,6 +4,8 @@ import typer
 
 from inkdb.cli import output
 from inkdb.cli.options import (
+    About,
+    Collection,
     Credit,
     Jobs,
     Json,
@@ -41,6 +43,9 @@ def export(
     credit: Credit = None,
     licence: Licence = None,
     language: Language = None,
+    description: About = None,
+    collection: Collection = None,
+    baseline: Annotated[str | None, text_option("RUN", "For the data card: a run on the split, to beat.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace the file, or in a folder what the last export put there.")
     ] = False,
@@ -74,6 +79,9 @@ def export(
             licence=licence,
             language=language,
             title=title,
+            description=description,
+            collection=collection,
+            baseline=baseline,
             force=force,
             jobs=jobs,
             progress=progress,

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from inkdb.api.corpus import importing_into
-from inkdb.api.importing import ENTRY_POINTS
+from inkdb.api.installed import ENTRY_POINTS
 from inkdb.cli import output
 from inkdb.cli.import_summary import conclude
 from inkdb.cli.options import DryRun, Jobs, Json, LabelMap, pairs, text_option

@@ -37,6 +37,14 @@ LabelMap = Annotated[
     str | None, typer.Option(metavar="FILE", help="Two columns: the label as found, and the label to store.")
 ]
 Fold = Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="Whose model, in a run of several folds.")]
+AnyFold = Annotated[
+    int | None, typer.Option(min=0, max=10**9, metavar="N", help="Whose model, in a run of several folds.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+TableFormat = Annotated[
+    Literal["csv", "markdown", "latex"] | None,
+    typer.Option(metavar="csv|markdown|latex", help="Print only the table of results, in this form."),
+]
 Adapt = Annotated[bool, typer.Option("--adapt", help="Use each writer's labelled samples for their others.")]
 Labels = Annotated[
     str | None,
@@ -49,6 +57,8 @@ Credit = Annotated[str | None, typer.Option(metavar="TEXT", help="For the data c
 Licence = Annotated[
     str | None, typer.Option("--licence", "--license", metavar="TEXT", help="For the data card, such as CC-BY-4.0.")
 ]
+About = Annotated[str | None, typer.Option(metavar="TEXT", help="For the data card: what the data set is.")]
+Collection = Annotated[str | None, typer.Option(metavar="TEXT", help="For the data card: how it was collected.")]
 Language = Annotated[
     str | None, typer.Option(metavar="CODE", help="For the data card, such as ta. Default: from the labels' script.")
 ]
@@ -105,6 +115,18 @@ def pairs(words: list[str] | None) -> dict[str, str]:
         if "=" not in word:
             raise UsageError(f"'{word}' is not KEY=VALUE. Write it without spaces round the =.")
     return dict(word.split("=", 1) for word in words or ())
+
+
+def listed(words: list[str] | None) -> list[str]:
+    """The values of an option that may be repeated, or have several between commas."""
+    return [value.strip() for word in words or () for value in word.split(",")]
+
+
+def whole_numbers(text: str, option: str) -> list[int]:
+    try:
+        return [int(value) for value in listed([text])]
+    except ValueError:
+        raise UsageError(f"{option} takes whole numbers with commas between them, not '{text}'.") from None
 
 
 def command(context: typer.Context, *words: str) -> str:

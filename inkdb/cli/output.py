@@ -7,13 +7,16 @@ from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from datetime import datetime
 from itertools import chain, islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.cells import cell_len
 
 from inkdb.records import Progress, no_progress
 from inkdb.text.names import counted, printable
+
+if TYPE_CHECKING:
+    from inkdb.text.printed_tables import Table
 
 MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, so that it can stream
 
@@ -88,6 +91,15 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
         print("  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells).rstrip())
         count += 1
     return count
+
+
+def results(found: "Table", format: str | None = None) -> None:
+    """Print a table of results: aligned, or in a format for other programs."""
+    if format:
+        print(found.to(format), end="")
+        return
+    header, *rows = found.spelt(str)
+    table([f">{name}" if right else name for name, right in zip(header, found.numeric(), strict=True)], rows)
 
 
 def can_ask() -> bool:

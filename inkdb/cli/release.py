@@ -6,6 +6,8 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import (
+    About,
+    Collection,
     Credit,
     DryRun,
     Json,
@@ -35,6 +37,8 @@ def create(
     licence: Licence = None,
     credit: Credit = None,
     language: Language = None,
+    description: About = None,
+    collection: Collection = None,
     dry_run: DryRun = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask after the warnings.")] = False,
     json: Json = False,
@@ -47,6 +51,7 @@ def create(
 
     def make(dry_run: bool) -> "inkdb.Release":
         texts = {"title": title, "licence": licence, "credit": credit, "language": language}
+        texts |= {"description": description, "collection": collection}
         made = corpus.create_release(name, joined(query), split=split, dry_run=dry_run, **texts)
         for warning in (warning for warning in made.warnings if warning not in told):
             output.warn(warning)

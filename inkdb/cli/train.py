@@ -5,7 +5,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Jobs, Json, Seed, command, open_corpus, pairs, suggest
+from inkdb.cli.options import Jobs, Json, command, listed, open_corpus, pairs, suggest, whole_numbers
 from inkdb.cli.report import print_headline
 from inkdb.text.names import percent
 
@@ -15,11 +15,19 @@ BAR = 30  # characters
 def train(
     context: typer.Context,
     split: Annotated[str, typer.Argument(metavar="SPLIT", help="A name from `inkdb split list`, or a release's.")],
-    model: Annotated[str, typer.Option(metavar="RECIPE", help="A name from `inkdb models`. Default: auto.")] = "auto",
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="RECIPE,...", help="One or more from `inkdb models`. Default: auto.")
+    ] = None,
     name: Annotated[str | None, typer.Option(metavar="RUN", help="The run's name. Default: a fresh one.")] = None,
     values: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter.")] = None,
     sweep: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Make a run for each value.")] = None,
-    seed: Seed = 0,
+    curve: Annotated[
+        str | None,
+        typer.Option(metavar="UNIT=A,B,C", help="A learning curve: train on so many writers, or samples per-class."),
+    ] = None,
+    seed: Annotated[
+        str, typer.Option(metavar="N,...", help="The same seed gives the same result. Each gives a run.")
+    ] = "0",
     jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run folds and sweeps on this Dask cluster.")
@@ -49,42 +57,52 @@ def train(
     for own in corpus.releases() if not stored.release else ():
         if own.name == split and own.split:
             output.warn(f"This is the split {split}, with today's labels. For the release, train on {own.split}.")
-    options = {"name": name, "parameters": pairs(values), "seed": seed, "jobs": jobs, "keep_models": keep_models}
+    recipes, seeds = listed(model) or ["auto"], whole_numbers(seed, "--seed")
+    points = {unit: whole_numbers(text, "--curve") for unit, text in pairs([curve] if curve else []).items()}
+    options = {"name": name, "parameters": pairs(values), "jobs": jobs, "keep_models": keep_models, "adapt": adapt}
     with output.progress_bar() as progress:
         reports = corpus.sweep(
-            stored.name, model, swept, progress=progress, scheduler=scheduler, adapt=adapt, **options
+            stored.name, recipes, swept, seeds=seeds, curve=points, progress=progress, scheduler=scheduler, **options
         )
     first = reports[0]
     if first.skipped:
         output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")
-    if model == "auto" and first.classes >= MANY_CLASSES:
+    if recipes == ["auto"] and first.classes >= MANY_CLASSES:
         better = command(context, "train", stored.name, "--model", "cnn")
         output.note(f"With {first.classes:,} classes, cnn usually makes far fewer mistakes. It needs PyTorch: {better}")
     if json:
         for report in reports:
             output.say_json(report)
-    elif swept:
-        _print_curve(reports, list(swept))
+    elif swept or len(reports) > 1:
+        _print_curve(reports, is_choice=bool(swept) or len(recipes) > 1)
         suggest(context, "report", max(reports, key=lambda r: (r.validation or r).accuracy or 0).run)
     else:
         print_headline(first)
         suggest(context, "errors" if first.wrong else "report", first.run)
 
 
-def _print_curve(reports: "Sequence[inkdb.Report]", keys: list[str]) -> None:
+def _settings(report: "inkdb.Report") -> dict[str, object]:
+    swept = {key: report.parameters[key] for key in report.swept}
+    return {"model": report.model, **(report.curve or {}), **swept, "seed": report.seed}
+
+
+def _print_curve(reports: "Sequence[inkdb.Report]", *, is_choice: bool) -> None:
     validated = reports[0].validation is not None
+    settings = list(map(_settings, reports))
+    keys = list(dict.fromkeys(key for own in settings for key in own))
+    keys = [key for key in keys if key not in ("model", "seed") or len({own[key] for own in settings}) > 1]
     rows = (
         [
-            *(str(report.parameters[key]) for key in keys),
+            *(str(own.get(key, "-")) for key in keys),
             *([percent(report.validation.accuracy)] if report.validation else []),
             percent(report.accuracy),
             "█" * round(BAR * (report.accuracy or 0)),
             report.run,
         ]
-        for report in reports
+        for report, own in zip(reports, settings, strict=True)
     )
     output.table([*keys, *([">validation"] if validated else []), ">accuracy", "", "run"], rows)
     for note in dict.fromkeys(note for report in reports for note in report.notes):
         output.say(note)
-    if not validated:
+    if is_choice and not validated:
         output.note("The best of these is chosen on test data, so it flatters. A split with --val gives a fair choice.")

@@ -31,6 +31,11 @@ def undo(
             f"This undoes change {target.id}, not {title(one)}, which stays. "
             f"To take that back: {command(context, 'retract', str(one.id))}"
         )
+    newest = corpus.log(1)[0]
+    passes_over = change is None and not later and newest.id != target.id and newest.by == corpus.user
+    passes_over = passes_over and newest.undoes is None and newest.undone_by is None
+    if passes_over:
+        output.warn(f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays.")
     question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
-    output.confirm(question, target.samples, yes, always=bool(later))
+    output.confirm(question, target.samples, yes, always=bool(later) or passes_over)
     announce(context, corpus.undo(target.id, keep_later=keep_later), json)

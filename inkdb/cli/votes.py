@@ -11,6 +11,7 @@ from inkdb.errors import nearest
 from inkdb.text.names import counted, percent
 
 MOST_CONFUSED = 10
+MOST_CLASSES = 20
 
 
 def vote(
@@ -27,7 +28,9 @@ def vote(
     corpus = open_corpus(context)
     label = checked_label(label, known := corpus.classes.names(), "vote")
     change = confirmed(corpus, query, f"Vote {label} for {{}}?", yes).vote(label)
-    if label not in known:
+    if label not in known and (today := corpus.classes.merged_into(label)):
+        output.warn(f"'{label}' is merged into '{today}', so the vote counts for that.")
+    elif label not in known:
         output.warn(f"There is no class '{label}' yet.{nearest(label, known)} Declare it with `classes set`.")
     announce(context, change, json)
 
@@ -54,9 +57,16 @@ def agreement(context: typer.Context, query: Query = None, json: Json = False) -
     span = " (95% interval {:.3f} to {:.3f})".format(*found.interval) if found.interval else ""
     told = "undefined, since every vote is for one label" if found.alpha is None else _alpha(found.alpha) + span
     output.say(f"Krippendorff's alpha is {told}.")
+    for note in found.notes:
+        output.say(note)
     output.say()
     rows = ([*own.voters, own.samples, percent(own.agreement), _alpha(own.alpha)] for own in found.by_pair)
     output.table(["person", "with", ">samples", ">agreement", ">alpha"], rows)
+    output.say()
+    classes = ([own.label or "(no character)", own.votes, percent(own.agreement)] for own in found.by_class)
+    output.table(["class", ">votes", ">agreement"], list(classes)[:MOST_CLASSES])
+    if len(found.by_class) > MOST_CLASSES:
+        output.say(f"These are the worst {MOST_CLASSES} of {len(found.by_class):,}; --json has all.")
     if found.confused:
         output.say()
         pairs = ([*(label or "(no character)" for label in own.labels), own.pairs] for own in found.confused)

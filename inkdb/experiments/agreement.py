@@ -10,8 +10,11 @@ from scipy.sparse import csr_array
 
 from inkdb.corpus.query.votes import Vote
 from inkdb.records import Floats
+from inkdb.text.lookalikes import alike_writers
 
 RESAMPLES = 1000
+DOMINANT = 0.75  # share of the votes
+PUZZLING_GAP = 0.15  # between raw agreement and alpha
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,20 @@ class Disagreement:
 
 
 @dataclass(frozen=True)
+class ClassAgreement:
+    """`agreement` is how often a second person gave the label, when one person had."""
+
+    label: str | None
+    votes: int
+    agreement: float
+
+
+@dataclass(frozen=True)
 class Agreement:
     """Of the `samples` that have two votes or more. `agreement` is their mean share of agreeing pairs.
 
     `alpha` is Krippendorff's, or None if all votes are for one label. `interval` is its 95%, from resampled samples.
+    `ac1` is Gwet's, which stays high when one answer dominates. `notes` say how to read the figures.
     """
 
     samples: int
@@ -43,12 +56,16 @@ class Agreement:
     interval: tuple[float, float] | None
     by_pair: tuple[PairAgreement, ...]
     confused: tuple[Disagreement, ...]
+    by_class: tuple[ClassAgreement, ...] = ()
+    ac1: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 class _Units:
     def __init__(self, units: Sequence[Sequence[str | None]]) -> None:
         numbers: dict[str | None, int] = {}
         cells = [(at, numbers.setdefault(label, len(numbers))) for at, own in enumerate(units) for label in own]
+        self.labels = list(numbers)
         self.counts = csr_array((np.ones(len(cells)), tuple(np.array(cells).T)))
         self.sizes = self.counts.sum(axis=1)
         self.shares = (self.counts.multiply(self.counts).sum(axis=1) - self.sizes) / (self.sizes * (self.sizes - 1))
@@ -57,6 +74,34 @@ class _Units:
         totals, total = weights @ self.counts, weights @ self.sizes
         expected = (total**2 - totals @ totals) / (total - 1)
         return float(1 - weights @ (self.sizes * (1 - self.shares)) / expected) if expected > 0 else None
+
+    def ac1(self) -> float | None:
+        """Gwet's agreement coefficient."""
+        if len(self.labels) < 2:
+            return None
+        usual = (1 / self.sizes) @ self.counts / len(self.sizes)
+        by_chance = usual @ (1 - usual) / (len(self.labels) - 1)
+        return float((self.shares.mean() - by_chance) / (1 - by_chance))
+
+    def by_class(self) -> list[ClassAgreement]:
+        """The worst first."""
+        votes = self.counts.sum(axis=0)
+        agreeing = self.counts.multiply(self.counts).sum(axis=0) - votes
+        shares = agreeing / ((self.sizes - 1) @ self.counts)
+        found = map(ClassAgreement, self.labels, map(int, votes), shares.tolist())
+        return sorted(found, key=lambda own: (own.agreement, own.label or ""))
+
+    def notes(self) -> list[str]:
+        """Say why alpha is far below the raw agreement, if one answer is the cause."""
+        commonest = max(self.by_class(), key=lambda own: own.votes)
+        share, alpha = commonest.votes / self.sizes.sum(), self.alpha(np.ones(len(self.sizes)))
+        if alpha is None or share < DOMINANT or self.shares.mean() - alpha < PUZZLING_GAP:
+            return []
+        return [
+            f"One label has {share:.0%} of the votes ({commonest.label or 'no character'}), so people would mostly "
+            "agree by chance, and alpha rests on the few other votes. That makes it low. "
+            f"Gwet's AC1, which allows for this, is {self.ac1():.3f}."
+        ]
 
     def interval(self) -> tuple[float, float] | None:
         """One unit more that disagrees by chance is drawn in, or a few agreeing samples would seem to prove all."""
@@ -83,6 +128,7 @@ def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
             low, high = sorted((first.label, second.label), key=lambda label: label or "")
             confused[low, high] += 1
     units, each = _Units([[vote.label for vote in own] for own in shared]), {k: _Units(pairs[k]) for k in sorted(pairs)}
+    alike = alike_writers(voter for voters in pairs for voter in voters)
     return Agreement(
         len(shared),
         float(units.shares.mean()),
@@ -93,4 +139,7 @@ def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
             for voters, own in each.items()
         ),
         tuple(Disagreement(*item) for item in confused.most_common()),
+        tuple(units.by_class()),
+        units.ac1(),
+        (*units.notes(), *(f"{' and '.join(map(repr, names))} may be one person." for names in alike)),
     )

@@ -1,7 +1,9 @@
 """Compares two runs on the samples that both tested."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.lookup import run_row
@@ -9,6 +11,8 @@ from inkdb.corpus.runs.read import Run, list_runs, outcomes
 from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled, too_few_writers
+from inkdb.text.names import printable
+from inkdb.text.printed_tables import Percent, Table
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Changed:
     second: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """`difference` is the second run's accuracy minus the first's, with today's labels. `unshared` were left out."""
 
@@ -36,6 +40,24 @@ class Comparison:
     fixed: Sequence[Changed]
     broken: Sequence[Changed]
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Comparison {self.runs[1]} minus {self.runs[0]}: {100 * self.difference:+.2f} points>"
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_() + "".join(f"<p>{html.escape(printable(note))}</p>" for note in self.notes)
+
+    def table(self) -> Table:
+        """One row, with both accuracies, and their difference with its interval."""
+        header = ("first", "second", "tested", "first accuracy", "second accuracy", "difference", "low", "high")
+        shares = map(Percent, (*self.accuracies, self.difference, *self.interval))
+        return Table(
+            (*header, "fixed", "broken"), ((*self.runs, self.tested, *shares, len(self.fixed), len(self.broken)),)
+        )
+
+    def to_pandas(self) -> Any:
+        """The `table` as a DataFrame."""
+        return self.table().to_pandas()
 
 
 def compare(database: Database, first: str, second: str) -> Comparison:

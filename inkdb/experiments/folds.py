@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.runs.save import Predicted, StoredModel
 from inkdb.experiments.vectors import Vectors
 from inkdb.recognition.adapting import NO_LABEL, adapted
 from inkdb.recognition.boxes import groups_of
 from inkdb.recognition.fitting import fit_all, with_sizes
 from inkdb.recognition.model import Model
-from inkdb.records import Integers, Mask, Progress, no_progress
+from inkdb.records import TOP, Integers, Mask, Progress, no_progress
 
 EVERY_FOLD = -1
 LEAST_WRITERS = 4  # with fewer, calibration holds out samples instead

@@ -10,15 +10,16 @@ import numpy as np
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import View, viewing
-from inkdb.corpus.query.lookup import unused_name
+from inkdb.corpus.query.lookup import fresh_name, unused_name
 from inkdb.corpus.query.releases import split_of, split_view
 from inkdb.corpus.splits.create import check_seed
 from inkdb.corpus.splits.read import members as split_members
 from inkdb.errors import ConflictError, UsageError
+from inkdb.experiments.curves import reduced
 from inkdb.experiments.folds import Members
 from inkdb.experiments.renumbering import Renumbering
 from inkdb.recognition.recipes import Recipe, Task, spelt
-from inkdb.recognition.registry import models, recipe_named
+from inkdb.recognition.registry import models
 from inkdb.records import Mask
 from inkdb.text.names import counted
 
@@ -28,7 +29,7 @@ MOST_RUNS = 500  # in one sweep
 @dataclass(frozen=True)
 class Request:
     split: str
-    recipe: str
+    recipe: Recipe
     name: str | None = None
     parameters: Mapping[str, object] = field(default_factory=dict)
     sweep: Mapping[str, Sequence[object]] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Request:
     scheduler: str | None = None
     adapt: int = 0
     release: str | None = None
+    curve: tuple[str, int] | None = None  # how many `writers`, or samples `per_class`, to train on
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Plan:
 
 
 def plan_of(database: Database, request: Request) -> Plan:
-    recipe = recipe_named(request.recipe)
+    recipe = request.recipe
     settings = _settings(recipe, request)
     check_seed(request.seed)
     if request.scheduler is not None and request.jobs is not None:
@@ -66,14 +68,17 @@ def plan_of(database: Database, request: Request) -> Plan:
     with database.read() as connection:
         split = split_of(connection, request.split, request.release)
         view = split_view(connection, split.id)
-        if request.name is not None:
-            for values in settings:
-                unused_name(connection, schema.runs, run_name(request.name, request, values))
+        stem = request.name or fresh_name(connection, schema.runs, recipe.name)
+        for values in settings:
+            unused_name(connection, schema.runs, run_name(stem, request, values))
         everyone = split_members(connection, split.id)
         with viewing(connection, view):
             renumbering = Renumbering.read(connection)
     members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
+    skipped = len(everyone) - len(members.ids)
     members = renumbering.applied(members)
+    if request.curve:
+        members = reduced(members, *request.curve, split=split, seed=request.seed)
     folds = _usable_folds(members, split.name, split.folds)
     members = _adapting(members, request, split.name) if request.adapt else members
     trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
@@ -85,7 +90,7 @@ def plan_of(database: Database, request: Request) -> Plan:
         view,
         renumbering,
         members,
-        len(everyone) - len(members.ids),
+        skipped,
         folds,
         trains,
         task,

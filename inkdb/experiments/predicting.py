@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.db.schema import TOP
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.columns import NONE, SampleColumns, companions, sample_columns
 from inkdb.corpus.query.compile import Filter
@@ -19,10 +18,9 @@ from inkdb.errors import CorpusError, InkdbError, UsageError
 from inkdb.experiments.vectors import vectors_of
 from inkdb.recognition.adapting import NO_LABEL, adapted
 from inkdb.recognition.boxes import groups_of
-from inkdb.recognition.model import Model
 from inkdb.recognition.parts import blocks
-from inkdb.recognition.registry import recipe_named
-from inkdb.records import Integers, Prediction, Progress
+from inkdb.recognition.registry import model_of
+from inkdb.records import TOP, Integers, Prediction, Progress
 from inkdb.text.names import counted
 
 BLOCK = 20_000  # samples stored in one transaction
@@ -53,11 +51,11 @@ def apply_model(
 ) -> Iterator[Applied]:
     """A block of whole writers at a time. Their other samples are looked at too, where the model has a use for them."""
     with database.read() as connection:
-        recipe_named(list_runs(connection, run)[0].model)  # another package's recipe brings its parts
+        recipe = list_runs(connection, run)[0].model
         stored, classes = load_model(connection, run, fold)
         asked = sample_columns(connection, among(ids.tolist()))
     with _as_damage(run):
-        model = Model.put_together(stored.description, stored.arrays)
+        model = model_of(recipe, stored.description, stored.arrays)
     if model.features.needs_ink and (images := int((~asked.is_ink).sum())):
         raise UsageError(f"The run {run} reads pen traces, and the query has {counted(images, 'image')}. Add kind=ink.")
     outputs = {label: output for output, label in reversed(list(enumerate(classes)))}

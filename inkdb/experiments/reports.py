@@ -1,12 +1,14 @@
 """Scores a run's stored predictions."""
 
+import html
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from inkdb.corpus.runs.read import Outcome, Run
-from inkdb.text.names import counted, some
+from inkdb.text.names import counted, natural, percent, printable, some
+from inkdb.text.printed_tables import Percent, Table
 
 Key = TypeVar("Key")
 FEW_WRITERS = 5
@@ -29,17 +31,32 @@ class Confusion:
 
 
 @dataclass(frozen=True)
+class Group:
+    """The score of the test samples that have one `value` of a `field`. None stands for those that have none."""
+
+    field: str
+    value: Any
+    accuracy: float
+    interval: tuple[float, float]
+    tested: int
+    wrong: int
+    writers: int
+
+
+@dataclass(frozen=True, repr=False)
 class Report:
     """A run's test predictions against today's labels. `as_trained` scores them against the labels that it saw.
 
     `relabelled` and `dropped` count the test samples that have another label since, or are no longer `ok`.
     With `adapt`, that many samples a class of each test writer were learnt from: `adapted` in all, and none is scored.
     With `query`, the stored model was scored on those samples instead. `notes` say how to read the figures.
+    `groups` are those that were asked for with `by`. On a learning curve, `curve` says how much was trained on.
+    `swept` are the parameters that a sweep varied. `warnings` are about predictions that have just been loaded.
     """
 
     run: str
     model: str
-    split: str
+    split: str | None
     parameters: Mapping[str, Any]
     accuracy: float | None
     tested: int
@@ -64,6 +81,37 @@ class Report:
     size_and_place: bool = False
     query: str | None = None
     notes: tuple[str, ...] = ()
+    groups: Sequence[Group] = ()
+    seed: int = 0
+    curve: Mapping[str, int] | None = None
+    swept: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Report {self.run}: {percent(self.accuracy)} of {self.tested:,} tested>"
+
+    def _repr_html_(self) -> str:
+        remarks = filter(None, (*self.warnings, *self.notes, self.since_training))
+        return self.table()._repr_html_() + "".join(f"<p>{html.escape(printable(told))}</p>" for told in remarks)
+
+    def table(self) -> Table:
+        """A row for each of the `groups`, or without any, one row for the whole run."""
+        if not self.groups:
+            shares = (self.accuracy, *(self.interval or (None, None)), self.top5, self.macro_f1)
+            header = ("run", "tested", "wrong", "accuracy", "low", "high", "top 5", "macro F1")
+            return Table(header, ((self.run, self.tested, self.wrong, *map(Percent.of, shares)),))
+        fields = list(dict.fromkeys(group.field for group in self.groups))
+        rows = []
+        for group in self.groups:
+            names = (group.value,) if len(fields) == 1 else (group.field, group.value)
+            shares = (group.accuracy, *group.interval)
+            rows.append((*names, group.writers, group.tested, group.wrong, *map(Percent.of, shares)))
+        keys = fields if len(fields) == 1 else ["field", "value"]
+        return Table((*keys, "writers", "tested", "wrong", "accuracy", "low", "high"), tuple(rows))
+
+    def to_pandas(self) -> Any:
+        """The `table` as a DataFrame."""
+        return self.table().to_pandas()
 
     @property
     def since_training(self) -> str | None:
@@ -117,6 +165,23 @@ def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict
     return {value: score(groups[value]) for value in sorted(groups)}
 
 
+def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequence[Any]]) -> list[Group]:
+    """The score for each value of a field. `values` has those of each sample, which may have none or several."""
+    members: dict[Any, list[Outcome]] = defaultdict(list)
+    for outcome in everything:
+        if outcome.part == "test" and outcome.label is not None:
+            for value in values.get(outcome.sample_id, [None]):
+                members[value].append(outcome)
+    groups = []
+    for value in sorted(members, key=lambda value: (value is None, natural(str(value)))):
+        own = members[value]
+        hits = [outcome.right for outcome in own]
+        writers = len({outcome.writer for outcome in own} - {None})
+        span, _ = resampled(hits, own)
+        groups.append(Group(field, value, sum(hits) / len(own), span, len(own), hits.count(False), writers))
+    return groups
+
+
 def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) -> Report:
     """`shared` are the writers on both sides of the split."""
     from inkdb.recognition.metrics import macro_f1
@@ -125,7 +190,9 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
     tested = [outcome for outcome in then if outcome.label is not None]
     validated = [outcome.right for outcome in everything if outcome.part == "val" and outcome.label is not None]
     overall = score(outcome.right for outcome in tested)
-    pairs = Counter((o.label or "", o.predicted[0]) for o in tested if not o.right)
+    pairs = Counter((outcome.label or "", outcome.predicted[0]) for outcome in tested)
+    confused = [Confusion(label, guess, count) for (label, guess), count in sorted(pairs.items()) if label != guess]
+    ranks_several = run.metrics.get("guesses", 2) > 1
     folds = _by(tested, lambda outcome: outcome.fold)
     span, unit = resampled([outcome.right for outcome in tested], tested) if tested else (None, None)
     leak = [f"On both sides of the split: {some(shared)}. New writers will score lower."] if shared else []
@@ -137,10 +204,10 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
         accuracy=overall.accuracy,
         tested=overall.tested,
         wrong=overall.wrong,
-        top5=score(outcome.label in outcome.predicted for outcome in tested).accuracy,
+        top5=score(outcome.label in outcome.predicted for outcome in tested).accuracy if ranks_several else None,
         interval=span,
         resampled=unit,
-        macro_f1=macro_f1([o.label or "" for o in tested], [o.predicted[0] for o in tested]) if tested else None,
+        macro_f1=macro_f1(pairs) if tested else None,
         classes=run.metrics["classes"],
         trained=run.metrics["trained"],
         skipped=run.metrics["skipped"],
@@ -151,7 +218,10 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
         folds=[folds.get(fold, score([])) for fold in range(max((outcome.fold for outcome in then), default=-1) + 1)],
         by_writer=_by(tested, lambda outcome: outcome.writer),
         by_class=_by(tested, lambda outcome: outcome.label),
-        confusions=[Confusion(*pair, n) for pair, n in sorted(pairs.items(), key=lambda item: (-item[1], item[0]))],
+        confusions=sorted(confused, key=lambda pair: -pair.count),
+        seed=run.seed,
+        curve=run.metrics.get("curve"),
+        swept=tuple(run.metrics.get("swept", ())),
         adapt=run.metrics.get("adapt", 0),
         adapted=run.metrics.get("adapted", 0),
         size_and_place=run.metrics.get("size_and_place", False),

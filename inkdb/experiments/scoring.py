@@ -1,4 +1,4 @@
-"""Scores a stored model on other samples than its split's, such as a new session. Nothing is stored."""
+"""Scores a run on the samples of a query, such as a new session. Nothing is stored."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,47 +7,109 @@ import numpy as np
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.query.columns import NONE, sample_columns
+from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns
 from inkdb.corpus.query.compile import Filter
-from inkdb.corpus.runs.read import Outcome, list_runs, trained_on, trusted_labels
+from inkdb.corpus.runs.read import Outcome, kept_models, list_runs, stored_guesses, trained_on, trusted_labels
 from inkdb.corpus.runs.save import load_model
 from inkdb.errors import NotFoundError
-from inkdb.experiments.predicting import apply_model, unadapted
 from inkdb.experiments.reports import Report, report
-from inkdb.records import Progress
+from inkdb.records import TOP, Mask, Progress
 from inkdb.text.names import counted, some
 
 _UNUSABLE = "without a label, with a model's label, or not ok"
 _ADAPTED = "Each writer's other labelled samples were used, so this is not the accuracy on unseen writers."
 
 
-def score_model(
-    database: Database, name: str, chosen: Filter, query: str, *, fold: int, adapt: bool, progress: Progress
+def score_query(
+    database: Database, name: str, chosen: Filter, query: str, *, fold: int | None, adapt: bool, progress: Progress
 ) -> tuple[Report, list[Outcome]]:
+    """Score the held-out predictions of all folds where there are any, and the stored model on the other samples.
+
+    With `fold` or `adapt`, only the model is scored.
+    """
     with database.read() as connection:
-        (run,), known = list_runs(connection, name), set(load_model(connection, name, fold)[1])
-        facts, trained = sample_columns(connection, chosen.where), trained_on(connection, name, fold)
-        labels = trusted_labels(connection, facts.ids.tolist())
-        classes, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)
-    seen, labelled = np.isin(facts.ids, list(trained)), np.isin(facts.ids, list(labels))
-    notes = [
-        f"Left out: {counted(int(which.sum()), 'sample')} {why}."
-        for which, why in ((seen, "that the model was trained on"), (~seen & ~labelled, _UNUSABLE))
-        if which.any()
-    ]
-    if not len(facts := facts.subset(labelled & ~seen)):
-        raise NotFoundError(" ".join(["No sample of the query can be scored.", *notes]))
-    writer_of, found, examples = dict(zip(facts.ids.tolist(), facts.writers.tolist(), strict=True)), [], Counter[int]()
-    for applied in apply_model(database, name, facts.ids, fold=fold, adapt=adapt, progress=progress):
-        examples |= applied.examples
-        for i, best in zip(applied.predicted.sample_ids.tolist(), applied.predicted.class_ids.tolist(), strict=True):
-            guesses = tuple(classes[one] for one in best)
-            found.append(Outcome(i, "test", 0, writers.get(writer_of[i]), labels[i], labels[i], guesses))
-    if familiar := sorted(writers[i] for i in set(writer_of.values()) & set(trained.values()) - {NONE}):
-        notes.append(f"The model was trained on other samples by {some(familiar)}, so new writers will score lower.")
-    if unknown := sorted({labels[i] for i in writer_of} - known):
-        notes.append(f"The model lacks {counted(len(unknown), 'class')} ({some(unknown)}), which count as errors.")
-    if adapt:
-        notes += [_ADAPTED, *unadapted(facts, examples)]
-    metrics = {**run.metrics, "adapt": 0, "adapted": 0, "skipped": 0, "notes": notes}
-    return replace(report(replace(run, metrics=metrics), found), query=query.strip()), sorted(found)
+        (run,) = list_runs(connection, name)
+        kept = kept_models(connection, name)
+        facts = sample_columns(connection, chosen.where)
+        scoring = _Scoring(facts, trusted_labels(connection, facts.ids.tolist()), database)
+        only_model = fold is not None or adapt or bool(run.metrics.get("adapt") and kept)
+        parts = ("test", "val") if kept else ("test", "val", "new")
+        stored = [] if only_model else stored_guesses(connection, name, chosen.where, parts)
+        trained = trained_on(connection, name, fold or 0)
+    is_held_out = np.isin(facts.ids, [row.sample_id for row in stored])
+    if not kept:
+        with database.read() as connection:
+            held_out = [row.sample_id for row in stored_guesses(connection, name, chosen.where, ("test", "val"))]
+        is_held_out &= ~np.isin(facts.ids, list(trained.keys() - held_out))
+    scoring.leave_out(~is_held_out & np.isin(facts.ids, list(trained)), "that the model was trained on")
+    scoring.leave_out(~np.isin(facts.ids, list(scoring.labels)), _UNUSABLE)
+    if not kept and not only_model:
+        scoring.leave_out(~is_held_out, "for which the run has no prediction and no model")
+    usable = set(facts.ids[scoring.wanted & is_held_out].tolist())
+    for row in stored:
+        if row.sample_id in usable:
+            scoring.add(row.sample_id, row.fold or 0, [row._mapping[f"class_{rank + 1}"] for rank in range(TOP)])
+    metrics = {**run.metrics, "skipped": 0}
+    others = facts.subset(scoring.wanted & ~is_held_out)
+    if len(others) or only_model:
+        scoring.apply_model(name, others, trained, fold or 0, adapt, progress)
+        if len(kept) > 1:
+            scoring.notes.append(f"The model of fold {fold or 0} read {counted(len(others), 'sample')}.")
+    if not usable:
+        metrics |= {"adapt": 0, "adapted": 0, "trained": len(trained)}
+    if not scoring.outcomes:
+        raise NotFoundError(" ".join(["No sample of the query can be scored.", *scoring.notes]))
+    outcomes = sorted(scoring.outcomes)
+    found = report(replace(run, metrics=metrics | {"notes": scoring.notes}), outcomes)
+    return replace(found, query=query.strip()), outcomes
+
+
+class _Scoring:
+    """The outcomes so far, the samples that are still `wanted`, and the notes for the report."""
+
+    def __init__(self, facts: SampleColumns, labels: dict[int, str], database: Database) -> None:
+        self._database = database
+        self._writer_of = dict(zip(facts.ids.tolist(), facts.writers.tolist(), strict=True))
+        with database.read() as connection:
+            self._classes = CLASSES.names_by_id(connection)
+            self._writers = WRITERS.names_by_id(connection)
+        self.labels = labels
+        self.wanted = np.ones(len(facts), bool)
+        self.outcomes: list[Outcome] = []
+        self.notes: list[str] = []
+
+    def leave_out(self, which: Mask, why: str) -> None:
+        if count := int((which & self.wanted).sum()):
+            self.notes.append(f"Left out: {counted(count, 'sample')} {why}.")
+        self.wanted &= ~which
+
+    def add(self, sample_id: int, fold: int, best: list[int | None]) -> None:
+        guesses = tuple(self._classes[one] for one in best if one is not None)
+        writer = self._writers.get(self._writer_of[sample_id])
+        label = self.labels[sample_id]
+        self.outcomes.append(Outcome(sample_id, "test", fold, writer, label, label, guesses))
+
+    def apply_model(
+        self, run: str, facts: SampleColumns, trained: dict[int, int | None], fold: int, adapt: bool, progress: Progress
+    ) -> None:
+        """Add what a fold's model makes of these samples. `trained` are those that it learnt from, with writers."""
+        from inkdb.experiments.predicting import apply_model, unadapted
+
+        with self._database.read() as connection:
+            _, known = load_model(connection, run, fold)
+        examples = Counter[int]()
+        for applied in apply_model(self._database, run, facts.ids, fold=fold, adapt=adapt, progress=progress):
+            examples |= applied.examples
+            made = applied.predicted
+            for sample_id, best in zip(made.sample_ids.tolist(), made.class_ids.tolist(), strict=True):
+                self.add(sample_id, 0, best)
+        seen_writers = set(facts.writers.tolist()) & set(trained.values()) - {NONE}
+        if familiar := sorted(self._writers[writer] for writer in seen_writers):
+            self.notes.append(
+                f"The model was trained on other samples by {some(familiar)}, so new writers will score lower."
+            )
+        if unknown := sorted({self.labels[sample_id] for sample_id in facts.ids.tolist()} - set(known)):
+            lacking = f"{counted(len(unknown), 'class')} ({some(unknown)})"
+            self.notes.append(f"The model lacks {lacking}, which count as errors.")
+        if adapt:
+            self.notes += [_ADAPTED, *unadapted(facts, examples)]

@@ -101,6 +101,10 @@ def _store(
             metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
             metrics["size_and_place"] = any(result.used_sizes for result in own)
             parameters = plan.recipe.decided(plan.task, values)
+            if request.sweep:
+                metrics["swept"] = list(request.sweep)
+            if request.curve:
+                metrics |= {"curve": dict([request.curve]), "settings": values}
             metrics |= {"notes": notes} if (notes := plan.recipe.notes(plan.task, parameters)) else {}
             run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
             for result in map(plan.renumbering.undone, own):

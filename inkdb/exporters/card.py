@@ -8,13 +8,16 @@ from importlib.metadata import version
 from inkdb.corpus.query import counting
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import first_name_of
+from inkdb.corpus.runs.read import LOADED, list_runs, outcomes
 from inkdb.corpus.splits.read import describe_split
+from inkdb.experiments.reports import report
 from inkdb.exporters.card_header import header
 from inkdb.exporters.description import Description
 from inkdb.exporters.filenames import distinct
 from inkdb.exporters.job import Job
 from inkdb.exporters.overview import write_contact_sheet
-from inkdb.text.names import counted, natural, percent, printable
+from inkdb.text.names import counted, natural, percent
+from inkdb.text.printed_tables import markdown_text
 
 MOST_VALUES = 12  # of one detail of the writers
 _NO_LICENCE = "None was stated. Ask before you share the data."
@@ -26,15 +29,18 @@ def write_card(job: Job, format_name: str, about: str, query: str, told: Descrip
     shown = write_contact_sheet(job, job.folder / picture)
     sections = (
         header(job, format_name, told),
-        [f"# {_text(told.title)}", "", f"{told.summary} {about}"],
+        [f"# {markdown_text(told.title)}", "", f"{told.summary} {about}"],
+        _paragraphs(told.about),
         _version(job, query, told),
         _counts(job),
         [f"![Samples]({picture})", "", shown],
         _split(job, job.options.split.partition("/")[0]) if job.options.split else [],
+        ["## How it was collected", "", *_paragraphs(told.collection)] if told.collection else [],
         _labels(job, told),
+        _baseline(job, job.options.baseline) if job.options.baseline else [],
         _writers(job),
-        ["## Credits", "", *([f"- {_text(one)}" for one in told.credits] or ["None were recorded."])],
-        ["## Licence", "", *([f"- {_text(one)}" for one in told.licences] or [_NO_LICENCE])],
+        ["## Credits", "", *([f"- {markdown_text(one)}" for one in told.credits] or ["None were recorded."])],
+        ["## Licence", "", *([f"- {markdown_text(one)}" for one in told.licences] or [_NO_LICENCE])],
         ["## Citation", "", "```bibtex", told.citation, "```"],
         _classes(job, format_name),
     )
@@ -42,9 +48,26 @@ def write_card(job: Job, format_name: str, about: str, query: str, told: Descrip
     (job.folder / "README.md").write_text(text + "\n", "utf-8", newline="\n")
 
 
-def _text(text: str) -> str:
-    """Text that Markdown and HTML leave as it is."""
-    return re.sub(r"[\\`*_\[\]<>|&#~$!]", lambda found: f"&#{ord(found[0])};", printable(text))
+def _paragraphs(text: str | None) -> list[str]:
+    return [markdown_text(line.strip()) for line in (text or "").strip().splitlines()]
+
+
+def _baseline(job: Job, name: str) -> Iterator[str]:
+    (run,) = list_runs(job.connection, name)
+    found = report(run, outcomes(job.connection, name))
+    if run.model == LOADED:
+        model = "A model from outside inkdb" + ("" if job.options.anonymize else f", {markdown_text(run.name)},")
+    else:
+        settings = "".join(f", {key}={value}" for key, value in run.parameters.items() if value is not None)
+        model = f"inkdb's recipe {markdown_text(f'{run.model} (seed {run.seed}{settings})')}"
+    yield from ("## Baseline", "")
+    yield f"{model} reads {percent(found.accuracy)} of the split's {counted(found.tested, 'test sample')}."
+    if found.interval:
+        span = " to ".join(map(percent, found.interval))
+        yield f"The 95% interval over {found.resampled} is {span}, and macro F1 is {percent(found.macro_f1)}."
+    if found.curve:
+        yield f"It was trained on only {found.trained:,} of the training samples."
+    yield from map(markdown_text, found.notes)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
@@ -54,7 +77,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
 
 def _version(job: Job, query: str, told: Description) -> Iterator[str]:
     if release := job.release:
-        yield f"Version {_text(told.version or '')}, released on {told.day}. Exported by inkdb {version('inkdb')}."
+        name = markdown_text(told.version or "")
+        yield f"Version {name}, released on {told.day}. Exported by inkdb {version('inkdb')}."
         if told.digest:
             yield f"The release's digest is `{told.digest}`."
         else:
@@ -66,7 +90,7 @@ def _version(job: Job, query: str, told: Description) -> Iterator[str]:
     if job.options.anonymize:
         yield "Writers, sessions and sources have numbers in place of their names."
     elif query:
-        yield f"The selection was: {_text(query)}"
+        yield f"The selection was: {markdown_text(query)}"
     yield "To check the files, run `sha256sum --check SHA256SUMS`."
 
 
@@ -107,7 +131,7 @@ def _writers(job: Job) -> Iterator[str]:
         counts = Counter(_band(own[name]) if name == "age" else own[name] for own in details if name in own)
         kept = sorted(sorted(counts, key=natural), key=counts.__getitem__, reverse=True)[:MOST_VALUES]
         kept = sorted(kept, key=natural) if name == "age" else kept
-        rows += [[name, _text(value), counts[value]] for value in kept]
+        rows += [[name, markdown_text(value), counts[value]] for value in kept]
         rest = (
             ("other", counts.total() - sum(counts[value] for value in kept)),
             ("not recorded", len(details) - counts.total()),
@@ -127,11 +151,16 @@ def _split(job: Job, name: str) -> Iterator[str]:
     split, name = describe_split(job.connection, name), first_name_of(job.connection, split_row(job.connection, name))
     hidden = job.options.anonymize
     told = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
-    yield from ("## Split", "", "The split was made with:" if hidden else f"The split {_text(name)} was made with:", "")
+    yield from (
+        "## Split",
+        "",
+        "The split was made with:" if hidden else f"The split {markdown_text(name)} was made with:",
+        "",
+    )
     for key, value in told.items():
         yield (
             f"- {key.replace('_', ' ')}: "
-            f"{'a query' if hidden and key in ('query', 'test_where') else _text(str(value))}"
+            f"{'a query' if hidden and key in ('query', 'test_where') else markdown_text(str(value))}"
         )
     shared = len(split.shared_writers)
     yield from (
@@ -150,7 +179,12 @@ def _classes(job: Job, format_name: str) -> Iterator[str]:
     }
     heading, names = extra.get(format_name, ("", {}))
     rows = (
-        [_text(label), *([_text(str(names[label]))] if heading else []), count, _text(job.descriptions.get(label, ""))]
+        [
+            markdown_text(label),
+            *([markdown_text(str(names[label]))] if heading else []),
+            count,
+            markdown_text(job.descriptions.get(label, "")),
+        ]
         for label, count in job.labels.items()
     )
     yield from ("## Classes", "", *_table(["Label", *([heading] if heading else []), "Samples", "Description"], rows))

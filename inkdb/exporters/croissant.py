@@ -56,7 +56,7 @@ def write_croissant(job: Job, format_name: str, told: Description, sums: Mapping
         "@type": "sc:Dataset",
         "conformsTo": "http://mlcommons.org/croissant/1.1",
         "name": told.title,
-        "description": told.summary,
+        "description": f"{told.about} {told.summary}" if told.about else told.summary,
         "version": told.version and re.sub(r"^[vV](?=[0-9])", "", told.version),
         "identifier": told.digest and f"sha256:{told.digest}",
         "datePublished": told.day.isoformat(),

@@ -13,7 +13,8 @@ from inkdb.corpus.query.counting import Stats
 from inkdb.experiments.label_checks import label_checks
 from inkdb.exporters.job import Job
 from inkdb.text.languages import codes_in, languages_of
-from inkdb.text.names import counted, printable
+from inkdb.text.names import counted
+from inkdb.text.printed_tables import tex_text
 
 TITLE = "Handwriting samples"
 
@@ -31,6 +32,8 @@ class Description:
     checks: Mapping[str, Any]
     version: str | None
     digest: str | None
+    about: str | None
+    collection: str | None
 
     @property
     def summary(self) -> str:
@@ -43,20 +46,14 @@ class Description:
     def citation(self) -> str:
         key = re.sub("[^a-z0-9]+", "_", f"{self.title} {self.version or self.day.year}".lower()).strip("_")
         fields = {
-            "author": " and ".join(f"{{{_tex(one)}}}" for one in self.credits[:10]),
-            "title": f"{{{_tex(self.title)}}}",
+            "author": " and ".join(f"{{{tex_text(one)}}}" for one in self.credits[:10]),
+            "title": f"{{{tex_text(self.title)}}}",
             "year": str(self.day.year),
-            "version": _tex(self.version or ""),
-            "note": f"Data set{f', version {_tex(self.version)}' if self.version else ''}"
+            "version": tex_text(self.version or ""),
+            "note": f"Data set{f', version {tex_text(self.version)}' if self.version else ''}"
             + (f", digest {self.digest}" if self.digest else ""),
         }
         return f"@misc{{{key or 'data'},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields.items() if v) + "}"
-
-
-def _tex(text: str) -> str:
-    named = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "{": "braceleft", "}": "braceright"}
-    named |= {"<": "less", ">": "greater", "`": "asciigrave"}
-    return "".join(f"\\text{named[c]}{{}}" if c in named else f"\\{c}" if c in "#$%&_" else c for c in printable(text))
 
 
 def describe(job: Job) -> Description:
@@ -79,4 +76,6 @@ def describe(job: Job) -> Description:
         facts.get("checks") or label_checks(job.connection, job.chosen.where),
         facts.get("version"),
         release.digest if release and release.whole else None,
+        options.description or facts.get("description"),
+        options.collection or facts.get("collection"),
     )

@@ -40,6 +40,9 @@ class Options:
     licence: str | None = None
     language: str | None = None
     title: str | None = None
+    description: str | None = None
+    collection: str | None = None
+    baseline: str | None = None
     force: bool = False
     jobs: int | None = None
 

@@ -1,25 +1,33 @@
 """Which of a folder's files an earlier export made, and so may be replaced.
 
-`.inkdb-export` names the export's top entries, and its `SHA256SUMS` every file in them.
+`.inkdb-export` names the export's top entries, and its `SHA256SUMS` every file in them. People make
+that list again after adding files, so the manifest ends with a seal of it.
 """
 
+import hashlib
 import json
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from inkdb.errors import ConflictError
 from inkdb.exporters import checksums
 
 NAME = ".inkdb-export"
 LAST_LISTED = "croissant.json"  # an export ends its checksums with this file, so later lines are someone else's
-# Exports of the first release had no checksums. In their folders, they made only files with such names.
+SEAL = "seal:"
+# Earlier exports had no seal, or no checksums at all. In their folders, they made only files with such names.
 _EARLY_FILE = re.compile(r"[0-9]+\.png|metadata\.(jsonl|parquet)|[0-9]{5,}-.*\.(dat|inkml)")
 
 
 def write_manifest(folder: Path) -> None:
     """List all that is in a folder that an export has just filled."""
-    (folder / NAME).write_text(json.dumps(sorted(os.listdir(folder))))
+    (folder / NAME).write_text(json.dumps([*sorted(os.listdir(folder)), _seal(_listed_sums(folder))]))
+
+
+def _seal(sums: dict[str, str]) -> str:
+    return SEAL + hashlib.sha256(json.dumps(sums).encode()).hexdigest()
 
 
 def files_in(folder: Path) -> Iterator[str]:
@@ -38,6 +46,13 @@ def exported_files(folder: Path) -> dict[str, str | None]:
         return {}
     has_sums = checksums.NAME in entries
     sums = _listed_sums(folder) if has_sums else {}
+    is_sealed = any(entry.startswith(SEAL) for entry in entries)
+    is_left = any(entry != checksums.NAME and os.path.lexists(folder / entry) for entry in entries)
+    if is_sealed and is_left and _seal(sums) not in entries:
+        raise ConflictError(
+            f"{folder}: its {checksums.NAME} is no longer the export's own, so nothing tells which files are yours. "
+            "Nothing was changed. Name another folder."
+        )
     present = set(os.listdir(folder))
     found: dict[str, str | None] = {NAME: None}
     for entry in entries:
@@ -48,8 +63,8 @@ def exported_files(folder: Path) -> dict[str, str | None]:
             continue
         for inner in files_in(folder / entry):
             path = f"{entry}/{inner}"
-            is_early = not has_sums and _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
-            if path in sums or is_early:
+            has_own_name = is_sealed or _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
+            if has_own_name and (path in sums or not has_sums):
                 found[path] = sums.get(path)
     return found
 

@@ -11,7 +11,7 @@ from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.query import counting
 from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
-from inkdb.corpus.query.lookup import split_row
+from inkdb.corpus.query.lookup import run_row, split_row
 from inkdb.corpus.query.releases import release_in_view, split_view, view_named
 from inkdb.corpus.query.syntax import Query, parse, quote
 from inkdb.corpus.releases.concerns import withdrawn_consent
@@ -88,6 +88,7 @@ def export(database: Database, name: str, destination: str, query: str, options:
         if options.release and release and not options.split and name != "corpus":
             options = replace(options, split=release.facts["split"])
             is_folder |= name == "libsvm" and bool(options.split)
+        _check_baseline(connection, options, is_folder)
         any_status = bool(options.release) or (name == "corpus" and not query)
         chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
         chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
@@ -127,6 +128,20 @@ def _view(connection: Any, query: Query, options: Options) -> View | None:
         with viewing(connection, named):
             return split_view(connection, split_row(connection, options.split.partition("/")[0]).id)
     return named
+
+
+def _check_baseline(connection: Any, options: Options, is_folder: bool) -> None:
+    """Its figure only means something to a reader who has the same split."""
+    if options.baseline is None:
+        return
+    if not is_folder:
+        raise UsageError("--baseline is for the data card, which only an export to a folder has.")
+    split_id = run_row(connection, options.baseline).split_id
+    if not options.split or split_row(connection, options.split.partition("/")[0]).id != split_id:
+        remedy = f"inkdb train {options.release}" if options.release else "inkdb runs"
+        raise UsageError(
+            f"--baseline takes a run on the split that is exported with --split or --release. See: {remedy}"
+        )
 
 
 def _leaks(connection: Any, chosen: Filter, options: Options) -> list[str]:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from inkdb.batches import Strokes, are_ink, picked
+from inkdb.imaging.enlarging import enlarged
 from inkdb.imaging.normalize import MARGIN
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Pixels
 
@@ -60,8 +61,9 @@ def picture(data: Ink | Glyph, size: int = GLYPH_SIZE) -> Pixels:
         return draw_ink(data, size)
     if size == GLYPH_SIZE:
         return data.image
-    method = cv2.INTER_AREA if size < GLYPH_SIZE else cv2.INTER_CUBIC
-    return np.asarray(cv2.resize(data.image, (size, size), interpolation=method))
+    if size > GLYPH_SIZE:
+        return enlarged(data, size)
+    return np.asarray(cv2.resize(data.image, (size, size), interpolation=cv2.INTER_AREA))
 
 
 def pictures(samples: Sequence[Ink | Glyph], size: int = GLYPH_SIZE) -> Pixels:

@@ -48,9 +48,15 @@ def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
 
 def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:
     """The 50×50 image of a dark-on-light picture, and whether there is any ink."""
+    ink = cut_out(grey, levels)
+    return (np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False) if ink is None else (normalize(ink), True)
+
+
+def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
+    """The character in a dark-on-light picture, tightly cut and with ink high. None if there is no ink."""
     levels = levels or Levels.of(grey)
     if levels.lightest - levels.darkest < LEAST_CONTRAST:
-        return np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False
+        return None
     threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
     paper = round(lighter)
     faint = max(threshold + 1, round(paper - FAINT_SHARE * (paper - threshold)))
@@ -58,7 +64,7 @@ def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixel
     grey = grey[levels.window] if grey[0, 0] >= faint else grey
     x, y, width, height = cv2.boundingRect(ink := (grey < faint).view(np.uint8))
     crop = grey[y : y + height, x : x + width][_without_specks(ink[y : y + height, x : x + width])]
-    return normalize(np.asarray(cv2.subtract(np.full(crop.shape, clean, np.uint8), crop), np.uint8)), True
+    return np.asarray(cv2.subtract(np.full(crop.shape, clean, np.uint8), crop), np.uint8)
 
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:

@@ -8,13 +8,13 @@ from inkdb.records import GLYPH_SIZE, Pixels
 MARGIN = 2  # pixels of paper round the longer side
 
 
-def normalize(ink: Pixels) -> Pixels:
+def normalize(ink: Pixels, size: int = GLYPH_SIZE) -> Pixels:
     """Scale a tight, ink-high cut-out to fill the square, centred and with its proportions and grey levels kept."""
-    scale = (GLYPH_SIZE - 2 * MARGIN) / max(ink.shape)
+    scale = (GLYPH_SIZE - 2 * MARGIN) * size / GLYPH_SIZE / max(ink.shape)
     height, width = (max(1, round(side * scale)) for side in ink.shape)
     scaled = cv2.resize(ink, (width, height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)
-    image = np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8)
-    top, left = (GLYPH_SIZE - height) // 2, (GLYPH_SIZE - width) // 2
+    image = np.zeros((size, size), np.uint8)
+    top, left = (size - height) // 2, (size - width) // 2
     # Faint pencil and black pen should look alike.
     image[top : top + height, left : left + width] = cv2.convertScaleAbs(scaled, alpha=255 / max(int(scaled.max()), 1))
     return image

@@ -10,6 +10,7 @@ from inkdb.imaging.draw import pictures
 from inkdb.records import Glyph, Ink
 
 CROP_OF_INK = 128  # pixels
+PREVIEW = 100  # pixels
 
 
 def pngs_of(samples: Sequence[Ink | Glyph], size: int | None) -> list[bytes]:
@@ -29,3 +30,8 @@ def write_pngs(samples: Sequence[Ink | Glyph], size: int | None, folder: str, na
         with open(f"{folder}/{name}", "wb") as file:
             file.write(png)
     return [hashlib.sha256(png).hexdigest() for png in pngs]
+
+
+def preview_png(data: Ink | Glyph) -> bytes:
+    """One sample for a notebook, dark on light."""
+    return cv2.imencode(".png", 255 - pictures([data], PREVIEW)[0])[1].tobytes()

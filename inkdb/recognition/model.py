@@ -35,6 +35,10 @@ class Model:
     classifier: Classifier
     sizes: SizeAndPlace | None = None
 
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
+
     def projected(self, vectors: Floats) -> Floats:
         for projection in self.projections:
             vectors = projection.transform(vectors)
@@ -64,7 +68,7 @@ class Model:
 
     def taken_apart(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Every parameter is spelt out, so that a later change of defaults cannot change the model."""
-        parts = (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
+        parts = self.parts
         described = [{"part": part.name, "parameters": part.get_params()} for part in parts]
         arrays = {f"{i}.{name}": array for i, part in enumerate(parts) for name, array in part.learnt().items()}
         return {"format": FORMAT, "parts": described}, arrays

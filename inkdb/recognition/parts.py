@@ -29,6 +29,9 @@ class Part(BaseEstimator):  # type: ignore[misc]
     nested: ClassVar[str | None] = None
     """A parameter, such as `dims`, for whose smaller values `narrowed` can stand in for a new fit."""
 
+    keeps_samples: ClassVar[bool] = False
+    """What it has learnt includes the vectors of training samples."""
+
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if name:

@@ -1,9 +1,13 @@
 """Every recipe: the built-in ones, and those of other packages."""
 
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any
 
+import numpy as np
+
 from inkdb.errors import InkdbError, UsageError, nearest
+from inkdb.recognition.model import Model
 from inkdb.recognition.own import AUTO, CNN
 from inkdb.recognition.papers import PAPERS
 from inkdb.recognition.parts import PARTS
@@ -25,6 +29,27 @@ def recipe_named(name: str) -> Recipe:
     if not isinstance(recipe, Recipe) or recipe.name != name:
         raise InkdbError(f"{added[name].value} is not an inkdb.Recipe called '{name}'. Update or remove its package.")
     return recipe
+
+
+def as_recipe(given: object) -> Recipe:
+    """The recipe that a user gave, by its name or as an object."""
+    if isinstance(given, str):
+        return recipe_named(given)
+    if not isinstance(given, Recipe):
+        raise UsageError(
+            f"train takes a recipe's name or an inkdb.Recipe, not {type(given).__name__}. "
+            "Train any other model yourself, and store its predictions with add_run."
+        )
+    if given.name == "loaded" or _BUILT_IN.get(given.name, given) != given:
+        raise UsageError(f"inkdb uses the name '{given.name}' itself. Give your recipe another.")
+    return given
+
+
+def model_of(recipe: str, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
+    """A stored model. If its recipe is another package's, that is loaded first, since it brings its parts."""
+    if recipe not in _BUILT_IN and recipe in entry_points(group=ENTRY_POINTS).names:
+        recipe_named(recipe)
+    return Model.put_together(description, arrays)
 
 
 def models() -> list[Recipe]:

@@ -43,7 +43,7 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
     for outcome in outcomes:
         if outcome.part == "test" and outcome.label is not None:
             cells[outcome.label, outcome.predicted[0]].append(outcome)
-    classes = _matrix_classes(report)
+    classes = matrix_classes(report)
     pairs = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
     linked = dict.fromkeys([*pairs, *(pair for pair in cells if set(pair) <= set(classes))])
     anchors = {pair: f"cell-{number}" for number, pair in enumerate(linked)}
@@ -53,6 +53,7 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
         _scores("fold", {str(fold): score for fold, score in enumerate(report.folds)} if len(report.folds) > 1 else {}),
         _scores("writer", report.by_writer),
         _scores("class", report.by_class),
+        f"<section><h2>Groups</h2>{report.table()._repr_html_()}</section>" if report.groups else "",
     ]
     return "\n".join(
         [
@@ -71,7 +72,8 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
 
 def _headline(report: Report) -> Iterator[str]:
     settings = ", ".join(f"{name}={'auto' if value is None else value}" for name, value in report.parameters.items())
-    yield f"<h1>Run {_text(report.run)}</h1><p>{_text(report.model)} on {_text(report.split)}. {_text(settings)}</p>"
+    split = f" on {_text(report.split)}" if report.split else ""
+    yield f"<h1>Run {_text(report.run)}</h1><p>{_text(report.model)}{split}. {_text(settings)}</p>"
     figures = {"Accuracy": percent(report.accuracy)}
     if report.interval:
         figures[f"95% interval, over {report.resampled}"] = " to ".join(map(percent, report.interval))
@@ -81,7 +83,7 @@ def _headline(report: Report) -> Iterator[str]:
         yield f"<p>{_text(note)}</p>"
 
 
-def _matrix_classes(report: Report) -> list[str]:
+def matrix_classes(report: Report) -> list[str]:
     """All the classes, or where there are many, those of the most confused pairs."""
     every = {*report.by_class, *(pair.predicted for pair in report.confusions)}
     if len(every) <= MOST_CLASSES:
@@ -90,7 +92,7 @@ def _matrix_classes(report: Report) -> list[str]:
     for pair in report.confusions:
         if len(chosen | {pair.label, pair.predicted}) <= MOST_CLASSES:
             chosen |= {pair.label, pair.predicted}
-    return sorted(chosen)
+    return sorted(chosen) or sorted(every)[:MOST_CLASSES]
 
 
 def _matrix(

@@ -3,15 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import cv2
 import numpy as np
 
-from inkdb.api.importing import importer_named
+from inkdb.api.scans import decoded_page
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.ingest.provenance import scan_of
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.contents import contents
@@ -64,7 +63,7 @@ class Cards:
         self._database, self._run_id, self._blind, self._by_votes = database, run_id, blind, by_votes
         self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
         self.peers = lru_cache(4)(self._find_peers)
-        self._page = lru_cache(2)(self._decode_page)
+        self._page = lru_cache(2)(partial(decoded_page, database))
 
     def load(self, ids: Sequence[int]) -> list[Card]:
         """In the order asked. Predictions are those of the review's run, else the audit's, else the newest run's."""
@@ -135,12 +134,6 @@ class Cards:
         with self._database.read() as connection:
             source_id = context.source_of(connection, card.sample.id)
         return self._page(source_id, card.sample.place.page, "zoom" in card.sample.attributes)
-
-    def _decode_page(self, source_id: int, page: int, zoom: bool) -> Pixels:
-        importer = importer_named("pages", {})
-        with self._database.read() as connection:
-            grey: Pixels = importer.page_of(scan_of(connection, source_id), page, zoom)
-        return grey
 
 
 def _bare(sample: Sample) -> Sample:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from inkdb.api.corpus import Corpus
+from inkdb.api.selection import Ids, Selection
 from inkdb.corpus.history import changes, undo
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query import listing
@@ -21,18 +22,26 @@ from inkdb.text.names import counted, some
 class Review:
     """With `run`, its mistakes; else what the query selects; with neither, what is held or flagged.
 
+    A `Selection`, or a list of ids, may take the query's place, and is gone through in its own order.
+
     Only undecided samples come up, unless `again`. A decision is about `cards`, by default the current one, and then
     moves on. It raises `ConflictError` and changes nothing if someone else has changed one of them since it was read.
     With `blind`, cards show only the sample, and `relabel` and `reject` store votes.
     """
 
     def __init__(
-        self, corpus: Corpus, query: str = "", *, run: str | None = None, again: bool = False, blind: bool = False
+        self,
+        corpus: Corpus,
+        query: "str | Selection | Ids" = "",
+        *,
+        run: str | None = None,
+        again: bool = False,
+        blind: bool = False,
     ) -> None:
         if blind and run is not None:
             raise UsageError("A blind review shows no predictions. Leave out --run, or use run=RUN in the query.")
         self.corpus, self.database, self.blind = corpus, corpus._database, blind
-        chosen = corpus.select(query, run=run, any_status=True)
+        chosen = query._today if isinstance(query, Selection) else corpus.select(query, run=run, any_status=True)
         terms = [term for group in chosen._query.groups for term in group]
         values = {(term.field, value.text.lower()) for term in terms for value in term.values if not term.negated}
         self.again = (
@@ -43,7 +52,10 @@ class Review:
         settles = chosen._query.names("disputed")
         self.again = again if blind else self.again or settles or chosen._query.names("reviewer")
         if blind:
-            self.queue = queues.blind_queue(chosen._filter, again, corpus.user)
+            self.queue = queues.blind_queue(chosen._exact, again, corpus.user)
+        elif not isinstance(query, str):
+            run_id = corpus.select(run=run)._filter.run_id if run else chosen._filter.run_id
+            self.queue = queues.listed_queue(chosen.ids().tolist(), run_id, self.again)
         elif run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
         elif terms:

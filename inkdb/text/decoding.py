@@ -57,9 +57,13 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 def lines_of(data: bytes) -> io.TextIOWrapper:
     """For a file too large to hold twice. Bytes of a legacy code page become characters that no label may have."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    wide = bool(encoding) and encoding != "utf-8-sig"
-    return io.TextIOWrapper(io.BytesIO(data), encoding or "utf-8", "replace" if wide else "surrogateescape")
+    encoding = unicode_encoding(data)
+    return io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape" if "utf-8" in encoding else "replace")
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The encoding of a file that begins with these bytes, if it is in Unicode at all."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or "utf-8"
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

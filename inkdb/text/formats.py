@@ -8,6 +8,7 @@ from inkdb.errors import InputError
 from inkdb.text.archives import SUFFIXES, plain_suffix, size_of
 from inkdb.text.decoding import read_bytes
 
+BUILT_IN = ("arrays", "casia", "idx", "images", "inkml", "pages", "points", "sheets", "tegaki", "unipen")
 MOST_READ = 1 << 26  # bytes: a larger file is known by its name alone
 _BY_SUFFIX = {".pot": "casia", ".gnt": "casia", ".inkml": "inkml"}
 _BY_SUFFIX |= dict.fromkeys((".npz", ".npy", ".mat", ".parquet", ".pq"), "arrays")
@@ -29,12 +30,19 @@ _BY_CONTENT = (
 )
 
 
-def importer_for(path: str) -> str | None:
-    head = b""
+_OWN_TABLE = re.compile(rb"\A[^\n]*\blabelled_by\b[^\n{]*\bimported_label\b")
+
+
+def _head_of(path: str) -> bytes:
     with suppress(InputError, zlib.error):
         data = read_bytes(path, MOST_READ) if size_of(path) <= MOST_READ else b""
-        head = zlib.decompressobj(31).decompress(data, 4096) if data.startswith(b"\x1f\x8b") else data[:4096]
-    if b'"file_name"' in head:
+        return zlib.decompressobj(31).decompress(data, 4096) if data.startswith(b"\x1f\x8b") else data[:4096]
+    return b""
+
+
+def importer_for(path: str) -> str | None:
+    head = _head_of(path)
+    if b'"file_name"' in head or _OWN_TABLE.match(head):
         return None
     # JSON on one line has as many commas as a row of pixels.
     rules = (rule for rule in _BY_CONTENT if rule[1] != "arrays" or not head.lstrip().startswith((b"{", b"[")))
@@ -47,6 +55,8 @@ def advice(path: str, tried: str) -> str | None:
     """What to do with a file that the importer `tried` could not read, if another can."""
     if path.lower().endswith(SUFFIXES):
         return "An archive is only opened when you name it."
+    if _OWN_TABLE.match(_head_of(path)):
+        return "To apply the labels that you have edited in it, use `inkdb relabel --table`."
     if (name := importer_for(path)) in (None, tried) or {name, tried} <= {"images", "pages", "sheets"}:
         return None
     told = {

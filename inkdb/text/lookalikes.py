@@ -60,11 +60,16 @@ def lookalike_warnings(labels: Iterable[str], known: Iterable[str] = ()) -> list
     return []
 
 
+def folded_name(name: str) -> str:
+    """A person's name without what its spellings differ in."""
+    return "".join(shape_of(name).casefold().split())
+
+
 def alike_writers(names: Iterable[str]) -> list[list[str]]:
     """The groups of names that differ only in case, in spaces, or in ways that cannot be seen."""
     groups = defaultdict(list)
     for name in sorted(set(names)):
-        groups["".join(shape_of(name).casefold().split())].append(name)
+        groups[folded_name(name)].append(name)
     return [group for group in groups.values() if len(group) > 1]
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from inkdb.errors import InputError
+from inkdb.errors import InputError, UsageError
 
 MAX_NAME_LENGTH = 2000  # characters: a label may be a whole paragraph
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -13,6 +13,8 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 
 def clean(text: str, what: str) -> str:
     """A label or name as it is stored: NFC, with its case kept."""
+    if not isinstance(text, str):
+        raise UsageError(f"A {what} is text, not {type(text).__name__}. Put it in quotes, or use str().")
     if not text:
         raise InputError(f"The {what} is empty. Give at least one character.")
     if len(text) > MAX_NAME_LENGTH:

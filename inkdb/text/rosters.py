@@ -1,14 +1,17 @@
 """The sheets of writers or of classes that labs keep: a header, then a row for each."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from pathlib import Path
 
 from inkdb.errors import InputError
+from inkdb.text.layouts import SKIP, label_rows
 from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import attribute_name, clean, some
-from inkdb.text.tables import Row, heading, read_table
+from inkdb.text.tables import TABLE_SUFFIXES, Row, heading, read_table
 from inkdb.text.writer_details import doubt_about, is_year, writer_detail
 
 # The headers of the column that names each row. Those of the first kind leave no doubt.
@@ -23,6 +26,7 @@ _KEYS = {
     ),
 }
 MOST_DOUBTS = 10
+TITLE_ROWS = 5  # that may stand above a header
 _FOOTERS = ("total", "totals", "sum", "average", "mean")
 _SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "name": "full_name"}
 
@@ -39,6 +43,9 @@ def read_roster(
 ) -> list[Entry]:
     """An empty cell says nothing. `known` names settle which column is the key, where the header does not."""
     failed: list[int] = []
+    if noun == "class" and key is None and encoding is None and _is_plain_list(os.fspath(path)):
+        listed = ((line, label) for line, row in enumerate(label_rows(os.fspath(path), notes), 1) for label in row)
+        return list({label: Entry(line, label, {}) for line, label in listed if label != SKIP}.values())
     try:
         rows = read_table(path, encoding, notes, failed=failed)
     except InputError as error:
@@ -87,6 +94,19 @@ def read_roster(
         return _checked_writers(path, list(entries.values()), notes)
     notes += [f"{path}: {note}" for note in nfc_warnings(cell for row in body for cell in row.cells[place : place + 1])]
     return list(entries.values())
+
+
+def _is_plain_list(path: str) -> bool:
+    """Whether the file has only labels, as `sheets` takes them. In a table, a word could be an unknown heading."""
+    is_table = Path(path).suffix.lower() in TABLE_SUFFIXES
+    try:
+        rows = label_rows(path, [])
+    except InputError:
+        return False
+    words = [word for row in rows[:TITLE_ROWS] for cell in row for word in re.split(r"[\s,;]", cell)]
+    if {*_KEYS["class"][0], *_KEYS["class"][1]} & set(map(heading, words)):
+        return False
+    return not (is_table and any(re.search("[A-Za-z]{4}", word) for word in words))
 
 
 def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> list[Entry]:

@@ -6,15 +6,18 @@ import os
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from inkdb.errors import InputError, LineError
 from inkdb.text.archives import plain_suffix
-from inkdb.text.decoding import read_bytes, text_of
+from inkdb.text.decoding import read_bytes, text_of, unicode_encoding
 
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
 MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
+PIECE = 1 << 21  # characters of a long table that are read at once
+MOST_LINES_IN_A_CELL = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 # What a formula leaves where it fails, also in a sheet that is saved as text.
 _ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
@@ -25,6 +28,11 @@ _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
 def guarded(text: str) -> str:
     """What a spreadsheet would run as a formula gets an apostrophe, which `read_table` takes off."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    """Take off the apostrophe of `guarded` where it has come through a workbook or a file with tabs."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 @dataclass(frozen=True)
@@ -63,8 +71,43 @@ def table_of(
         raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
     is_workbook = data.startswith(b"PK\x03\x04")
     grid = _workbook(data) if is_workbook else _delimited(text_of(data, encoding, notes), plain_suffix(name))
+    return _trimmed(grid, 1, failed)
+
+
+def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
+    """As `table_of`, for a file of any length. A long one is read in pieces, and must be in Unicode."""
+    if not os.path.isfile(path) or os.path.getsize(path) <= PIECE or zipfile.is_zipfile(path):
+        yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, None, None, failed=failed)
+        return
+    number, mark = 1, None
+    for text in _pieces(path):
+        mark = mark or _separator(text)[0]
+        grid = _split(text.removesuffix("\n"), mark)
+        yield from _trimmed(grid, number, failed)
+        number += len(grid)
+
+
+def _pieces(path: str) -> Iterator[str]:
+    """Whole lines, with no quoted cell cut in two."""
+    try:
+        with open(path, "rb") as raw:
+            encoding = unicode_encoding(raw.read(4096))
+        with open(path, encoding=encoding) as file:
+            while text := file.read(PIECE) + file.readline(MAX_TABLE_BYTES):
+                lines, quotes = [text], text.count('"')
+                while quotes % 2 and len(lines) < MOST_LINES_IN_A_CELL:
+                    lines.append(file.readline(PIECE))
+                    quotes += lines[-1].count('"')
+                yield "".join(lines)
+    except UnicodeError as error:
+        raise InputError('is not in Unicode. Save the file as UTF-8 ("CSV UTF-8" in Excel).') from error
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
+
+
+def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None) -> list[Row]:
     rows = []
-    for number, cells in enumerate(grid, 1):
+    for number, cells in enumerate(grid, first_number):
         cells = [cell.strip() for cell in cells]
         for at in (at for at, cell in enumerate(cells) if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell)):
             if failed is None:
@@ -88,13 +131,21 @@ def _delimited(text: str, suffix: str) -> list[list[str]]:
     text = _FENCED.sub(r"\1\2", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):
         return _split("\n" + text[hint.end() :], hint[1])
-    # The separator is the one that splits the most lines. Commas and semicolons are labels too, so a tab wins a tie.
+    mark, is_usual = _separator(text)
+    if suffix not in TABLE_SUFFIXES and not is_usual:
+        return [line.split() for line in text.split("\n")]
+    return _split(text, mark)
+
+
+def _separator(text: str) -> tuple[str, bool]:
+    """The mark that splits the most lines, and whether it splits half of them.
+
+    Commas and semicolons are labels too, so a tab wins a tie.
+    """
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
     reach = {mark: sum(mark in line.strip(" ") for line in lines) for mark in "\t,;"}
     mark = max(reach, key=lambda mark: (reach[mark], mark == "\t", sum(line.count(mark) for line in lines)))
-    if suffix not in TABLE_SUFFIXES and reach[mark] < sum(bool(line.strip()) for line in lines) / 2:
-        return [line.split() for line in text.split("\n")]
-    return _split(text, mark)
+    return mark, reach[mark] >= sum(bool(line.strip()) for line in lines) / 2
 
 
 def _split(text: str, mark: str) -> list[list[str]]:
@@ -104,7 +155,7 @@ def _split(text: str, mark: str) -> list[list[str]]:
     text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
     try:
-        return [[cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in row] for row in reader]
+        return [list(map(unguarded, row)) for row in reader] if "'" in text else list(reader)
     except csv.Error as error:
         raise InputError(
             f'line {reader.line_num} is not valid CSV ({error}). Write a double quote in a cell as """".'

@@ -1,6 +1,7 @@
 """One spelling for each of a writer's usual details, of the many that files and sheets use."""
 
 import re
+from collections.abc import Mapping
 
 OLDEST = 120  # years
 _UNKNOWN = {"", "unknown", "n/a", "-"}
@@ -47,3 +48,10 @@ def doubt_about(name: str, value: str) -> str | None:
     if name in SPELLINGS and writer_detail(name, value) not in (None, *SPELLINGS[name]):
         return f"the {name} '{value}' is none of {', '.join(SPELLINGS[name])}, and is stored as it is written."
     return None
+
+
+REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
+
+
+def refuses_consent(details: Mapping[str, str]) -> bool:
+    return details.get("consent", "").strip().lower() in REFUSALS

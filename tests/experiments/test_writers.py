@@ -156,3 +156,23 @@ def test_a_scaled_copy_does_not_give_its_label_away(cases):
 def test_the_report_says_when_a_merge_of_writers_joins_the_sides(cases):
     cases.writers.merge("w11", "w5")
     assert any("both sides of the split: w5" in note for note in cases.report("r").notes)
+
+
+def test_a_saved_model_takes_files_for_one_writers_only_if_the_user_says_so(cases):
+    def stored(selection):
+        return [(s.prediction.labels, pytest.approx(s.prediction.confidences, abs=1e-4)) for s in selection]
+
+    def read(path, **options):
+        return [(one.labels, one.confidences) for one in inkdb.load_model("r.model").read_all(path, **options)]
+
+    cases.save_model("r", "r.model")
+    for n in range(24):
+        digits_file(f"new/{n}.dat", None, SHAPES[n % 8], labels=LABELS[n % 8], seed=99, sizes=[SIZES[n % 8]])
+    together, apart = read("new", one_writer=True), read("new")
+    assert "".join(labels[0] for labels, _ in together) == LABELS * 3
+    assert together != apart
+    cases.import_unipen("new", session="new")
+    assert apart == stored(cases.predict("r", "session=new"))
+    cases.import_unipen("new", session="new", writer="asha", update=True)
+    assert together == stored(cases.predict("r", "session=new"))
+    assert read("w11-main.dat") == stored(cases.select("run=r writer=w11"))

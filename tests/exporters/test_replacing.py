@@ -1,5 +1,6 @@
 """What `export --force` may replace."""
 
+import hashlib
 import json
 from pathlib import Path
 
@@ -77,3 +78,17 @@ def test_a_folder_named_like_a_side_file_stays(digits):
     with pytest.raises(inkdb.ConflictError, match="is a folder"):
         digits.export("libsvm", "x.libsvm", force=True)
     assert files("x.libsvm.classes.csv") == {"notes.txt": b"mine"}
+
+
+@pytest.mark.parametrize("remade", [True, False])
+def test_checksums_that_were_made_again_or_deleted_claim_no_file(digits, remade):
+    digits.export("images", "out")
+    write("out/1/7777.png", "mine")
+    Path("out/SHA256SUMS").unlink()
+    if remade:
+        lines = (f"{hashlib.sha256(content).hexdigest()}  {path}\n" for path, content in sorted(files().items()))
+        write("out/SHA256SUMS", "".join(lines))
+    before = files()
+    with pytest.raises(inkdb.ConflictError, match="no longer the export's own"):
+        digits.export("images", "out", force=True)
+    assert files() == before

@@ -24,7 +24,7 @@ class Strokes(inkdb.Importer):
 
 
 def test_a_plug_in_has_every_hook(corpus, monkeypatch):
-    monkeypatch.setattr("inkdb.api.importing.importer_class", lambda name: Strokes)
+    monkeypatch.setattr("inkdb.api.installed.importer_class", lambda name: Strokes)
     summary = corpus.import_files("strokes", [write("asha.txt", "")], {})
     (sample,) = corpus.select("status=held")
     assert (sample.writer, sample.reason) == ("asha", "it is a guess")
@@ -51,3 +51,25 @@ def test_recut_keeps_a_renamed_writer(corpus):
     corpus.recut("writer=asha", label="x", font="none")
     assert set(corpus.select("class=x", any_status=True).writers()) == {"asha"}
     assert corpus.writers.names() == ["asha", "w2", "w3"]
+
+
+@pytest.mark.parametrize(
+    ("points", "y_axis", "label"),
+    [
+        ([[1, 2, 3], [3, 4, 5]], "up", "a"),
+        ([[1, 2], [3, 4]], "UP", "a"),
+        ([[1, 2], [3, None]], "up", "a"),
+        ([[1, 2], [3, 4]], "up", 7),
+    ],
+)
+def test_a_plug_ins_unsound_sample_is_a_problem_and_the_rest_come_in(corpus, monkeypatch, points, y_axis, label):
+    class Careless(inkdb.Importer):
+        def read(self, files, given):
+            good = inkdb.Ink(("X", "Y"), np.array([[0.0, 0], [5, 9]]), (2,), (True,))
+            bad = inkdb.Ink(("X", "Y"), np.array(points, float), (2,), (True,), y_axis)
+            yield inkdb.Reading(files[0], "0" * 64, samples=[inkdb.Found(bad, 0, label), inkdb.Found(good, 1, "a")])
+
+    monkeypatch.setattr("inkdb.api.installed.importer_class", lambda name: Careless)
+    summary = corpus.import_files("careless", [write("a.txt", "")], {})
+    assert (summary.added, len(summary.problems)) == (1, 1)
+    assert corpus.check().ok

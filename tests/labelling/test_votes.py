@@ -192,3 +192,36 @@ def test_two_people_share_a_process(digits):
         asha.undo()
     assert cast_votes(digits) == [(1, "ravi", "2")]
     assert [change.by for change in digits.log()] == ["asha", "ravi", "ravi", "asha"]
+
+
+def test_what_arrives_for_a_merged_class_returns_to_it_when_that_merge_is_undone(digits, other, vote):
+    other.import_unipen(digits_file("new.dat", "new", "0", seed=9))
+    for person in ("asha", "ravi"):
+        vote(person, "3", "id=1,73", other)
+    other.select("id=2").relabel("3")
+    joined = digits.classes.merge("3", "2")
+    assert not digits.merge("other.inkdb").conflicts
+    assert {label for *_, label in cast_votes(digits)} == {"2"}
+    digits.undo(joined.id)
+    digits.select().adopt_votes()
+    assert list(digits.select("id=1,2,73").labels()) == ["3", "3", "3"]
+    assert digits.check().problems == ()
+
+
+def test_a_new_class_under_a_renamed_ones_name_stays_apart(digits, other, vote):
+    other.classes.rename("3", "three")
+    other.select("id=1").relabel("3")
+    vote("asha", "3", "id=2", other)
+    for _ in range(2):
+        merge_both_ways(digits, other)
+        assert list(digits.select("id=1,4").labels()) == ["3 (new)", "3"]
+        assert list(other.select("id=1,4").labels()) == ["3", "three"]
+    assert cast_votes(digits) == [(2, "asha", "3 (new)")]
+    assert digits.tags() == other.tags() == []
+
+
+def test_one_person_under_two_spellings_is_not_unanimous(digits, vote):
+    for person in ("Ann", "ann", "ann "):
+        vote(person, "3", "id=1")
+    assert digits.select().adopt_votes() is None
+    assert digits.select().agreement().notes == ("'Ann' and 'ann' may be one person.",)

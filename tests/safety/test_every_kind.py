@@ -54,6 +54,7 @@ SCRIPTS = {
         "reject id=3",
         "accept id=*",
         "undo",
+        "relabel --table labels.csv",
         "audit --again",
     ],
     "naming": [
@@ -82,6 +83,12 @@ SCRIPTS = {
         "compare first auto",
         "errors first",
         "predict auto id=* --adapt",
+        "report auto id=* --by writer --format latex",
+        "figure confusion confusion.svg auto",
+        "runs save auto auto.model",
+        "read auto.model new.jsonl",
+        "export csv guesses.csv --run auto",
+        "runs load guesses.csv --name outside",
         "split delete folds",
     ],
     "exporting": [
@@ -124,7 +131,7 @@ NEEDS = {
     ("export idx", "export libsvm"): "labels",
     ("audit release", "audit --check"): "ok",
     ("ls id=* --json --run", "split show", "split delete s", "train", "report", "compare", "errors"): "run",
-    ("predict", "runs --delete"): "run",
+    ("predict", "runs --delete", "runs save", "runs load", "read", "figure", "export csv guesses"): "run",
     ("split create", "split delete folds"): "run writers",
     ("accept id=* --run",): "run unlabelled",
     ("retract",): "retractable",
@@ -158,6 +165,7 @@ def add_new_files(corpus):
     sheet([["1"]], seed=99, cell=32, pen=1).save("1/new.png")
     sheet([list("0101")], seed=99, cell=48, pen=1).save("new.png")
     layout_file(["0101"])
+    write("labels.csv", "id,label\n1,x\n2,y\n")
     write("writers.csv", "writer,age\nw1,40\n")
     write("classes.csv", "label,description\n1,one\n")
 

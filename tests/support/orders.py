@@ -232,6 +232,31 @@ class Commands:
     def relabel(self):
         return self.decided("relabel", self.random.choice(LABELS))
 
+    @rule(1)
+    def relabel_from_a_table(self):
+        lab, label = self.lab(), self.random.choice(LABELS)
+        if not (chosen := {key: s for key, s in self.few(lab).items() if first(s.label) != label}):
+            return False
+        table = write("table.csv", "id,label\n" + "".join(f"{sample.id},{label}\n" for sample in chosen.values()))
+        done = lab.people[self.random.choice(PEOPLE)].relabel_from(table, overrule=self.random.random() < 0.5)
+        assert len(done.edits) + len(done.problems) == len(chosen)
+        if done.change:
+            self.note_decision(lab, done.change, chosen, "relabel", label)
+        lab.verify()
+        return bool(done.change)
+
+    @rule(1)
+    def load_predictions(self):
+        """The run then goes through whatever merges, erasures and retractions follow."""
+        lab = self.lab()
+        if not (chosen := [sample for sample in self.few(lab).values() if sample.label]):
+            return False
+        report = lab.corpus.add_run(f"run-{next(self.fresh)}", [s.id for s in chosen], [s.label for s in chosen])
+        assert (report.tested, report.wrong) == (sum(sample.status == "ok" for sample in chosen), 0)
+        assert report.run in [run.name for run in lab.corpus.runs()]
+        lab.verify()
+        return True
+
     @rule(2)
     def accept(self):
         return self.decided("accept")

@@ -21,16 +21,20 @@ from inkdb.blobs import digest_of
 from inkdb.cli.main import run
 from inkdb.cli.reference import commands
 from inkdb.corpus.db import schema
+from inkdb.recognition.model_files import VERSION as MODEL_VERSION
 
 HERE = Path(__file__).resolve().parents[1] / "compatibility"
 JSON_COMMANDS = (
     "ls", "ls kind=image", "ls run=auto", "stats", "stats --by writer", "writers", "classes", "sessions", "split list",
     "split show main", "models", "runs", "report auto", "compare auto nearest", "errors auto", "audit", "log", "check",
-    "train main --model pca-nearest", "predict auto kind=ink", "relabel 1 id=1", "accept id=2", "reject "
+    "runs save nearest nearest.model", "train main --model pca-nearest",
+    "predict auto kind=ink", "relabel 1 id=1", "accept id=2", "reject "
     "id=3", "tag t id=4", "flip id=5",
     "shift writer=w2 --by 1", "undo", "writers load writers.csv", "export csv out.csv", "backup again.inkdb",
     "merge again.inkdb", "import unipen new.dat", "imports", "retract 6 --yes", "writers erase w1 --yes",
     "release create v2", "release list", "release diff v1", "release diff v1 v2 --summary",
+    "runs load guesses.csv --name mine", "read nearest.model ink/w2.dat",
+    "relabel --table guesses.csv --column label=predicted --overrule", "report mine --by writer",
     "vote 1 id=9", "agreement", "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
 )  # fmt: skip
 
@@ -68,6 +72,7 @@ def build():
         corpus.create_split("folds", "session=tablet", folds=2)
         corpus.train("main", name="auto", parameters={"dims": 6, "centres": 24})
         corpus.train("main", "nearest", name="nearest", parameters={"points": 8})
+        corpus.add_run("outside", [10, 11, 12], ["1", "2", "0"])
         corpus.audit()
         corpus.create_release("v1", split="main", licence="CC0-1.0")
         corpus.create_release("pages", "kind=image")
@@ -107,15 +112,28 @@ def predictions(corpus):
     return [
         [list(s.prediction.labels[:1]), s.prediction.confidences[0]]
         for run_ in corpus.runs()
+        if run_.model != "loaded"
         for s in corpus.predict(run_.name, f"split={run_.split}/train")
     ]
+
+
+def add_model_fixture():
+    """A saved model in the present format, with what it makes of some strokes. It needs the corpus of `build`."""
+    if (path := HERE / f"model-{MODEL_VERSION}.model").exists():
+        return
+    with inkdb.open() as corpus:
+        corpus.save_model("auto", path)
+        traces = [[stroke.tolist() for stroke in ink.strokes()] for _, ink in corpus.select("writer=w5")[:4].items()]
+    found = inkdb.load_model(path).read_all(traces)
+    expected = [{"strokes": own, **dataclasses.asdict(one)} for own, one in zip(traces, found, strict=True)]
+    path.with_suffix(".json").write_text(json.dumps(expected))
 
 
 def _keys(value, path):
     own = value if isinstance(value, list) else [value]
     for key, inner in (item for one in own if isinstance(one, dict) for item in one.items()):
         yield f"{path} .{key}"
-        if key in ("problems", "folds", "best", "differences"):
+        if key in ("problems", "folds", "best", "differences", "groups", "edits"):
             yield from _keys(inner, f"{path} .{key}")
 
 
@@ -132,6 +150,7 @@ def surface():
     found = set()
     for name, command in commands():
         found |= {name, *(f"{name} {o}" for p in command.params if p.param_type_name == "option" for o in p.opts)}
+    write("guesses.csv", "id,predicted\n17,2\n18,2\n")
     write("writers.csv", "writer,age\nw1,40\n")
     digits_file("new.dat", "new", "01", header=".SEGMENT CHARACTER 99")
     for line in JSON_COMMANDS:
@@ -161,6 +180,7 @@ if __name__ == "__main__":
             with inkdb.open() as made:
                 expected = {"content": content(made), "predictions": predictions(made)}
             (HERE / f"format-{schema.REVISION}.json.xz").write_bytes(lzma.compress(json.dumps(expected).encode()))
+        add_model_fixture()
         pinned = HERE / "public.txt"
         names = surface() | set(pinned.read_text().splitlines() if pinned.exists() else ())
         pinned.write_text("".join(f"{name}\n" for name in sorted(names)))

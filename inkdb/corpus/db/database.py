@@ -89,7 +89,7 @@ class Database:
     def user(self) -> str:
         """Who makes the changes: the name that it was opened with, else `$INKDB_USER`, else the login name."""
         try:
-            return self._user or storable(os.environ.get("INKDB_USER") or getpass.getuser())
+            return self._user or storable(os.environ.get("INKDB_USER", "").strip() or getpass.getuser())
         except (KeyError, OSError):
             return "unknown"
 

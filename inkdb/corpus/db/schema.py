@@ -31,8 +31,9 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0007"
-TOP = 5  # predictions kept for each sample
+from inkdb.records import TOP
+
+REVISION = "0008"
 
 # SQLite migrates a table by copying it, and can only carry over the constraints that have names.
 metadata = MetaData(
@@ -378,7 +379,7 @@ runs = _numbered(
     Column("name", Text, nullable=False, unique=True),
     Column("at", DateTime, nullable=False),
     Column("author", Text, nullable=False),
-    _link("split_id", "splits"),
+    _link("split_id", "splits", nullable=True),  # predictions that were loaded may have none
     Column("recipe", Text, nullable=False),
     Column("parameters", _Json, nullable=False),
     Column("seed", Integer, nullable=False),

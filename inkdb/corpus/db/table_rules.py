@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Column, Table
 
 from inkdb.corpus.db import schema as tables
+from inkdb.records import TOP
 
 NOBODY = "anonymous"
 NO_TIME = datetime(1970, 1, 1)
@@ -122,7 +123,7 @@ def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once
     )
 
 
-_RANKED = " ".join(f"class_{rank} confidence_{rank}" for rank in range(1, tables.TOP + 1))
+_RANKED = " ".join(f"class_{rank} confidence_{rank}" for rank in range(1, TOP + 1))
 _STATES = "status labelled_by imported_status y_axis imported_y_axis reason_code"
 
 # Whole rows are removed from the last table to the first, so one comes after those that its rows need.
@@ -200,7 +201,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.MATCHED,
         part=Part.OF_SAMPLES,
         anonymous=None,
-        typed=Typed("first import of sample", "sample_id", _names("reason imported_label imported_writer")),
+        typed=Typed("imported values of sample", "sample_id", _names("reason imported_label imported_writer")),
         generated=_names(_STATES),
     ),
     tables.ink: Rules(
@@ -257,7 +258,7 @@ RULES: dict[Table, Rules] = {
         generated=_names("uid digest"),
     ),
     tables.release_names: _of_release(
-        tables.release_names, Typed("released name", "name", ("name",), ("details",)), "subject"
+        tables.release_names, Typed("release's copy of the name", "name", ("name",), ("details",)), "subject"
     ),
     tables.release_groups: _of_release(
         tables.release_groups,

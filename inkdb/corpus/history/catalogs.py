@@ -17,7 +17,7 @@ from inkdb.corpus.history.changes import DETAIL, Edit
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
 from inkdb.records import Change
 from inkdb.text.names import attribute_name, clean
-from inkdb.text.writer_details import writer_detail
+from inkdb.text.writer_details import refuses_consent, writer_detail
 
 _record = partial(changes.record, kind="catalog")
 
@@ -207,7 +207,12 @@ class CatalogTable:
                     f"are the same {self.noun}, first make them agree: inkdb {self.table.name} set NAME {key}=VALUE"
                 )
         summary = f"merge {self.noun} {row.name} into {into.name}"
-        return _record(connection, summary, self._merging(connection, row, into))
+        made = self._merging(connection, row, into)
+        if self.noun == "writer" and refuses_consent(row.details) and not refuses_consent(into.details):
+            summary += f", who now has consent={row.details['consent']} too"
+            if "consent" in into.details:
+                made.append(self._edit(into, f"{DETAIL}consent", into.details["consent"], row.details["consent"]))
+        return _record(connection, summary, made)
 
     def _merging(self, connection: Connection, row: Row[Any], into: Row[Any]) -> list[Edit]:
         moved = connection.scalars(select(samples.c.id).where(self.link == row.id))

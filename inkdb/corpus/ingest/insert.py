@@ -82,10 +82,11 @@ class Store:
             "points": points,
         }
         unlinked = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
-        for catalog, names in zip(CATALOGS, (unlinked, labels, sessions), strict=True):
+        named: tuple[Sequence[str | None], ...] = (unlinked, labels, sessions)
+        for catalog, names in zip(CATALOGS, named, strict=True):
             columns[catalog.link.name] = list(map(catalog.ensure_all(connection, names).get, names))
         columns["writer_id"] = [
-            pending.writer_id or named for pending, named in zip(incoming, columns["writer_id"], strict=True)
+            pending.writer_id or linked for pending, linked in zip(incoming, columns["writer_id"], strict=True)
         ]
         if any(one.place for one in found):
             places = [(p.page, p.row, p.column, *p.box) if (p := one.place) else (None,) * len(_PLACE) for one in found]

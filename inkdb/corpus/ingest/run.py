@@ -18,6 +18,7 @@ from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.insert import Store, note_attributes
+from inkdb.corpus.ingest.own_exports import OwnExports
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
 from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
@@ -80,6 +81,7 @@ class Ingest:
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
+            self._own_exports = OwnExports(connection.scalar(select(func.max(samples.c.id))) or 0)
             self._known_classes = CLASSES.names(connection)
             self._writers = WriterDetails(WRITERS.names(connection))
             self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
@@ -104,7 +106,7 @@ class Ingest:
     def finish(self) -> ImportSummary:
         self._flush()
         self._settle_doubts()
-        self.summary.warnings += self._writers.warnings()
+        self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
         self._name_things()
         return self.summary
 
@@ -234,6 +236,7 @@ class Ingest:
             present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
         for file in files if present else ():
             file.samples = [pending for pending in file.samples if pending.key not in present]
+        self._own_exports.leave_out(connection, files)
         self._leave_out_erased(files)
         ids = [] if self._dry_run else self._store.add(connection, files)
         self._last_own = ids[-1] if alone and ids else self._last_own

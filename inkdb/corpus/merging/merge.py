@@ -17,6 +17,7 @@ from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
 from inkdb.corpus.merging.naming import Names
 from inkdb.corpus.merging.new_rows import NewRows
+from inkdb.corpus.merging.own_copies import size_of_own_copy
 from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
@@ -44,6 +45,12 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
         record = MergeRecord(ours, other.name, prefix)
         if is_empty(ours) and not prefix:
             _copy(theirs, ours, record, summary, progress)
+        elif copies := size_of_own_copy(theirs, ours):
+            summary.already_present = copies
+            summary.warn(
+                "is an anonymous export of this corpus, so nothing was merged. To bring in labels that were "
+                "corrected there, export it as CSV, and use `inkdb relabel --table`."
+            )
         else:
             _join(theirs, ours, prefix, record, summary, progress)
         record.finish(summary.added)

@@ -4,6 +4,7 @@ import re
 import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
+from types import SimpleNamespace
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -16,10 +17,12 @@ from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import clean, counted
 from inkdb.text.writer_details import same_detail
 
 ABSENT = -1
+REUSED = " (new)"  # ends the name here of a class that took over the name of another there
 
 
 class Names:
@@ -46,7 +49,9 @@ class Names:
         self.withdrawn: set[str] = set()
         self.edits: list[Edit] = []
         self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
+        self._unmerged: dict[int, int] = {}  # their class, to our row of it that is merged into another
         self._arriving = {writer for _, writer in shared.new.values()}
+        self._erased = Erased.read(ours)
         self._their_prefixes, self._our_prefixes = (writer_prefixes(side) for side in (theirs, ours))
         for catalog in CATALOGS:
             self._join(catalog)
@@ -66,6 +71,11 @@ class Names:
         for row in self._theirs.execute(select(table).order_by(table.c.merged_into.is_not(None), table.c.id)).all():
             name = clean(self.prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
             own = self._counterpart(catalog, row, name, past)
+            if catalog is CLASSES and row.merged_into is None:
+                name, own = self._apart_from_renamed(row, own, past[2])
+                self._note_merged_here(row, own)
+            if catalog is WRITERS:
+                row = self._without_erased_details(row)
             if own is None and (row.id in erased or row.name in erased_names):
                 # Their other samples are the same withdrawn person's.
                 shared.erased |= {i: row.id for i, (_, writer) in shared.new.items() if writer == row.id}
@@ -86,6 +96,38 @@ class Names:
                     self._compare(catalog, row, own)
                 else:
                     self._merged[table.name, row.merged_into].add(own.id)
+
+    def _apart_from_renamed(self, row: Any, own: Any, their_past: Mapping[int, Set[str]]) -> tuple[str, Any]:
+        """The class's name and row here. A side that renamed a class may have used the old name for a new one."""
+        ids = self.ids["classes"]
+        if own is None and row.name.endswith(REUSED):
+            plain = row.name.removesuffix(REUSED)
+            namesake, ours = CLASSES.row(self._theirs, plain), CLASSES.resolve(self._ours, plain)
+            if namesake and ours and ids.get(namesake.id, ours.id) != ours.id:
+                return row.name, ours
+        if own is None or own.name != row.name or own.id in self._pairing.first_classes.get(row.id, ()):
+            return row.name, own
+        standing = CLASSES.names_by_id(self._theirs)
+        renamed = [other for other, here in ids.items() if here == own.id and row.name in their_past[other]]
+        if not any(standing[other] != row.name for other in renamed):
+            return row.name, own
+        name = row.name + REUSED
+        self._summary.warn(f"the class that is called '{row.name}' there is another than ours. Here it is '{name}'.")
+        return name, CLASSES.resolve(self._ours, name)
+
+    def _note_merged_here(self, row: Any, own: Any) -> None:
+        named = CLASSES.row(self._ours, row.name)
+        if own is not None and named is not None and named.merged_into == own.id:
+            self._unmerged[row.id] = named.id
+
+    def _without_erased_details(self, row: Any) -> Any:
+        """A writer there may have taken over the details of one who was merged into them, and whom we erased."""
+        if not self._erased:
+            return row
+        merged = self._theirs.execute(select(WRITERS.table).where(WRITERS.table.c.merged_into == row.id))
+        theirs = {item for one in merged if self._erased.times(one.name) for item in one.details.items()}
+        details = {key: value for key, value in row.details.items() if (key, value) not in theirs}
+        return SimpleNamespace(**row._asdict() | {"details": details})
 
     def _is_unwanted(self, session: Any, arriving: Set[int], left_out: Set[int]) -> bool:
         """With no samples, a numbered session would come anew each time, and a withdrawn writer's is about them."""
@@ -187,6 +229,12 @@ class Names:
             return value and self.prefix + value
         table = linked_table(field)
         return self.ids[table].get(value, ABSENT) if table and value else value
+
+    def as_said(self, field: str, value: Any) -> Any:
+        """As `translated`, for what a vote or a decision said. It keeps its own class, since a merge can be undone."""
+        if linked_table(field) == "classes" and value in self._unmerged:
+            return self._unmerged[value]
+        return self.translated(field, value)
 
     def same(self, field: str, theirs: Any, ours: Any) -> bool:
         """A class or a writer of ours that they have merged into another is that other to them."""

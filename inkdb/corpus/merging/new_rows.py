@@ -78,8 +78,12 @@ class NewRows:
             rows = [row for row in rows if row["id"] not in self._unwanted[table]]
             self._add(table, rows)
             self._add_owned(table, [row["id"] for row in rows if row["id"] in self.ids[table.name]])
-        elif kept := [own for row in rows if (own := self._translated(table, row))]:
-            self._ours.execute(table.insert(), kept)
+            return
+        kept = [(row, own) for row in rows if (own := self._translated(table, row))]
+        if table is schema.votes:
+            kept = [(row, own | {"class_id": self._names.as_said("class_id", row["class_id"])}) for row, own in kept]
+        if kept:
+            self._ours.execute(table.insert(), [own for _, own in kept])
 
     def samples(self, progress: Progress) -> None:
         self._sources()
@@ -267,7 +271,7 @@ class NewRows:
         if edit.field == "merged_into":
             old, new = (value and ids.get(value, ABSENT) for value in (edit.old, edit.new))
         else:
-            old, new = (self._names.translated(edit.field, value) for value in (edit.old, edit.new))
+            old, new = (self._names.as_said(edit.field, value) for value in (edit.old, edit.new))
         lacking = (linked_table(edit.field) or edit.field == "merged_into") and ABSENT in (old, new)
         withdrawn = edit.field == "imported_writer" and not self._names.withdrawn.isdisjoint((edit.old, edit.new))
         return None if lacking or withdrawn else edit._replace(subject_id=ids[edit.subject_id], old=old, new=new)

@@ -144,9 +144,13 @@ class Reconciler:
     def _edits(self, rows: list[Any], ours: History, event: Event) -> list[Edit]:
         made = []
         for row in (row for row in rows if crosses(row.field)):
-            old, new = (self._names.translated(row.field, json.loads(value)) for value in (row.old, row.new))
+            old, new = (self._names.as_said(row.field, json.loads(value)) for value in (row.old, row.new))
             # A decision here may keep their import's correction from changing the class.
-            kept = row.field == "class_id" and NAMED_CLASS in event.new and old != ours.present["class_id"]
+            kept = (
+                row.field == "class_id"
+                and NAMED_CLASS in event.new
+                and self._replay.today("class_id", old) != ours.present["class_id"]
+            )
             if ABSENT not in (old, new) and not kept:
                 made.append(Edit("samples", ours.sample_id, row.field, old, new))
         return made

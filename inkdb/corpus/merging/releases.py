@@ -85,7 +85,7 @@ def _own_class(ours: Connection, class_id: int, frozen: Row, linked: set[int]) -
     return class_id
 
 
-def classes_of_split(theirs: Connection, ours: Connection, split_id: int, ids: Ids) -> dict[int, int]:
+def classes_of_split(theirs: Connection, ours: Connection, split_id: int | None, ids: Ids) -> dict[int, int]:
     """A run on a release's split predicts that release's classes, whatever they have become on either side."""
     number = theirs.scalar(select(release_splits.c.release_id).where(release_splits.c.split_id == split_id))
     if number is None:

@@ -1,15 +1,18 @@
 """Counts of samples, in all and by any field."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, case, func, select
 
+from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import classes, samples
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.query.compile import Filter
-from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
+from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
+from inkdb.corpus.query.values import among
 from inkdb.errors import UsageError
 
 
@@ -45,15 +48,32 @@ def totals(connection: Connection, chosen: Filter) -> Stats:
     return Stats(*list(connection.execute(_tally(chosen)).one()))
 
 
+def _grouping(connection: Connection, name: str) -> Field:
+    if name in ("split", *RUN_FIELDS):
+        raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
+    if name in AUDIT_FIELDS:
+        raise UsageError(f"Counts cannot be grouped by {name}. Select by it instead: inkdb stats flagged=label")
+    return field_named(connection, "class" if name == "label" else name)
+
+
+def values_of(connection: Connection, name: str, ids: Sequence[int]) -> dict[int, list[Any]]:
+    """Each sample's values of a field. A sample may have several tags, and has None for a value that it lacks."""
+    field = _grouping(connection, name)
+    query = select(samples.c.id, field.value).select_from(samples)
+    if field.link:
+        query = query.outerjoin(field.link[1].table, field.link[0] == field.link[1])
+    found = defaultdict(list)
+    for some in chunks(ids):
+        for sample_id, value in connection.execute(query.where(among(some))):
+            found[sample_id].append(value)
+    return found
+
+
 def totals_by_all(connection: Connection, chosen: Filter, *names: str) -> dict[tuple[Any, ...], Stats]:
     """Counts for each combination of the fields' values, in order, with None last."""
     query, joined = _tally(chosen), set()
     for at, name in enumerate(names):
-        if name in ("split", *RUN_FIELDS):
-            raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
-        if name in AUDIT_FIELDS:
-            raise UsageError(f"Counts cannot be grouped by {name}. Select by it instead: inkdb stats flagged=label")
-        field = field_named(connection, "class" if name == "label" else name)
+        field = _grouping(connection, name)
         value = field.value.label(f"value_{at}")
         query = query.add_columns(value).group_by(value)
         if field.link and field.link[1].table not in joined:

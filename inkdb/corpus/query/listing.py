@@ -22,11 +22,13 @@ from sqlalchemy import (
     select,
 )
 
-from inkdb.corpus.db.schema import NOT_OK, TOP, attribute_names, predictions, samples, sources, tags
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import NOT_OK, attribute_names, predictions, samples, sources, tags
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query.compile import Filter
-from inkdb.records import Place, Prediction, Sample
+from inkdb.corpus.query.values import among
+from inkdb.records import TOP, Place, Prediction, Sample
 
 BLOCK = 1000  # samples
 Block: TypeAlias = dict[str, list[Any]]
@@ -132,6 +134,15 @@ def blocks(
             "prediction": [_prediction(one, labels) for one in zip(*predicted, strict=True)] or nothing,
         }
         yield {field.name: list(derived.get(field.name) or own[field.name]) for field in fields(Sample)}
+
+
+def blocks_of_ids(connection: Connection, ids: Sequence[int], run_id: int | None) -> Iterator[Block]:
+    """These samples, in this order."""
+    for some in chunks(ids, BLOCK):
+        for block in blocks(connection, Filter(among(some), run_id=run_id)):
+            row_of = {sample_id: row for row, sample_id in enumerate(block["id"])}
+            rows = [row_of[sample_id] for sample_id in some if sample_id in row_of]
+            yield {name: [values[row] for row in rows] for name, values in block.items()}
 
 
 def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[int]]:

@@ -91,7 +91,8 @@ def in_split(connection: Connection, split_id: int) -> Where:
 
 
 def run_view(connection: Connection, run: str) -> View | None:
-    return split_view(connection, run_row(connection, run).split_id)
+    split_id = run_row(connection, run).split_id
+    return view_of(connection) if split_id is None else split_view(connection, split_id)
 
 
 def is_release_term(connection: Connection, term: Term) -> bool:

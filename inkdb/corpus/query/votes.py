@@ -13,6 +13,7 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.changes import NO_CHARACTER, VOTE
 from inkdb.corpus.history.replay import History, histories
 from inkdb.corpus.query.values import Where, among
+from inkdb.text.lookalikes import folded_name
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,12 @@ def _is_divided(own: list[Vote]) -> bool:
 
 
 def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
-    return {sample_id: own[0].label for sample_id, own in cast_votes.items() if len(own) > 1 and not _is_divided(own)}
+    """`Ann` and `ann` are probably one person, who cannot agree with herself."""
+    return {
+        sample_id: own[0].label
+        for sample_id, own in cast_votes.items()
+        if not _is_divided(own) and len({folded_name(vote.voter) for vote in own}) > 1
+    }
 
 
 def _contrary(connection: Connection, agreed: Mapping[int, str | None]) -> set[int]:

@@ -19,8 +19,8 @@ from inkdb.corpus.splits.leaks import same_people
 from inkdb.text.licences import licence_id
 from inkdb.text.lookalikes import writer_warnings
 from inkdb.text.names import counted, sentence, some
+from inkdb.text.writer_details import REFUSALS, refuses_consent
 
-_REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
 _UNANSWERED = ("", "none", "pending")
 
 
@@ -99,7 +99,7 @@ def _consent(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
     if not any("consent" in details for details in WRITERS.details(connection).values()):
         return
     answers = {own.name: own.details.get("consent", "").lower() for own in snapshot.names["writers"].values()}
-    if refusing := sorted(name for name, answer in answers.items() if answer in _REFUSALS):
+    if refusing := sorted(name for name, answer in answers.items() if answer in REFUSALS):
         who = counted(len(refusing), "writer")
         yield f"Consent was refused or withdrawn by {who}. Leave them out: {_without(refusing)}"
     if lacking := sorted(name for name, answer in answers.items() if answer in _UNANSWERED):
@@ -117,7 +117,7 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
     """A warning, if writers of the samples do not consent today. A release's writers count by what they say now."""
     with viewing(connection, None):
         details = WRITERS.details(connection)
-        refusing = {name for name, own in details.items() if own.get("consent", "").strip().lower() in _REFUSALS}
+        refusing = {name for name, own in details.items() if refuses_consent(own)}
     if not refusing:
         return []
     present = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()

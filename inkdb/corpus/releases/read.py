@@ -33,9 +33,11 @@ class Release:
     credit: str | None = None
     language: str | None = None
     warnings: tuple[str, ...] = ()
+    description: str | None = None
+    collection: str | None = None
 
 
-CARD_FACTS = ("title", "licence", "credit", "language")
+CARD_FACTS = ("title", "licence", "credit", "language", "description", "collection")
 
 
 def described(connection: Connection, row: Row[Any]) -> Release:

@@ -69,6 +69,32 @@ def settle(
     return _decide(connection, _rows(connection, among(labels)), wanted, summary, occasion)
 
 
+class Verdict(NamedTuple):
+    """A new label, a new status, or both. As with `relabel`, a label alone settles a held sample."""
+
+    label: str | None
+    status: str | None
+
+    def status_after(self, status: str) -> str:
+        return self.status or ("ok" if status == "held" else status)
+
+
+def decide_each(connection: Connection, verdicts: Mapping[int, Verdict], summary: str) -> Change | None:
+    """Give each sample its own verdict."""
+    class_ids = CLASSES.ensure_all(connection, {verdict.label for verdict in verdicts.values()})
+
+    def wanted(row: Row[Any]) -> dict[str, Any]:
+        verdict, values = verdicts[row.id], {}
+        status = verdict.status_after(row.status)
+        if verdict.label is not None:
+            values = {"class_id": class_ids[verdict.label], "labelled_by": "person"}
+        elif status == "ok":
+            values = {"class_id": row.class_id}
+        return values | ({"status": status} if status != row.status else {})
+
+    return _decide(connection, _rows(connection, among(verdicts)), wanted, summary, USUAL)
+
+
 def adopt(connection: Connection, where: Where, run: str, told: str) -> Change | None:
     """Give unlabelled samples the run's best class, as a model's label: it reviews nothing, and settles no doubt."""
     stored = run_row(connection, run)

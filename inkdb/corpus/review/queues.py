@@ -43,6 +43,17 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
+class Listed(Stretch):
+    """Samples in the order of `ids`, whose places are the keys. The review passes over those that are decided."""
+
+    ids: Sequence[int] = ()
+
+    def page(self, connection: Connection, after: Sequence[Any] | None) -> Sequence[Any]:
+        start = 0 if after is None else after[0] + 1
+        return [(sample_id, place) for place, sample_id in enumerate(self.ids[start : start + PAGE], start)]
+
+
+@dataclass(frozen=True, eq=False)
 class Queue:
     """`subject` is the same samples as one condition. `run_id` is the run whose predictions are shown.
 
@@ -112,6 +123,13 @@ def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
     subject = and_(chosen.matches, true() if again else UNDECIDED)
     by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
     return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id, UNDECIDED)
+
+
+def listed_queue(ids: Sequence[int], run_id: int | None, again: bool) -> Queue:
+    """Samples in the order that a program gave them."""
+    undecided = UNDECIDED if run_id is None else or_(UNDECIDED, _labelled_in_bulk_before(run_id))
+    subject = and_(among(ids), true() if again else undecided)
+    return Queue((Listed(select(samples.c.id).where(subject), ids=ids),), subject, run_id, undecided)
 
 
 def blind_queue(chosen: Filter, again: bool, voter: str) -> Queue:

@@ -1,14 +1,13 @@
 """Reads stored runs and their predictions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, and_, func, select
+from sqlalchemy import Connection, Row, and_, func, select
 
 from inkdb.corpus.db.schema import (
-    TOP,
     models,
     predictions,
     release_splits,
@@ -21,24 +20,37 @@ from inkdb.corpus.db.schema import (
 )
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.query.compile import Filter, in_part, mistaken
+from inkdb.corpus.query.compile import Filter, in_part
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.releases import run_view, split_view
-from inkdb.corpus.query.values import among
+from inkdb.corpus.query.values import Where, among
+from inkdb.records import TOP
+
+LOADED = "loaded"  # in place of a recipe's name, for another program's predictions
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The mean and the standard deviation of the accuracies that several seeds reached."""
+
+    seeds: int
+    mean: float
+    deviation: float
 
 
 @dataclass(frozen=True)
 class Run:
-    """One training of a recipe on a split. `metrics` are as measured then, with the labels of the time.
+    """One training of a recipe on a split, or another program's predictions. `metrics` are as measured then.
 
-    `accuracy_now` and `tested_now` are against the present labels, and so can be compared between runs on one split.
-    A run on a split of a `release` is always scored against that release's labels.
+    `accuracy_now`, `tested_now`, `interval` and `macro_f1` are against the present labels, and so can be compared
+    between runs on one split. A run on a split of a `release` is always scored against that release's labels.
+    `over_seeds` is given where other runs differ from this one only in their seed.
     """
 
     name: str
     at: datetime
     by: str
-    split: str
+    split: str | None
     model: str
     parameters: Mapping[str, Any]
     seed: int
@@ -47,6 +59,9 @@ class Run:
     accuracy_now: float | None = None
     tested_now: int = 0
     release: str | None = None
+    interval: tuple[float, float] | None = None
+    macro_f1: float | None = None
+    over_seeds: Spread | None = None
 
 
 class Outcome(NamedTuple):
@@ -67,7 +82,7 @@ class Outcome(NamedTuple):
 
 def list_runs(connection: Connection, name: str | None = None) -> list[Run]:
     query = select(runs, splits.c.name.label("split"), releases.c.name.label("release")).order_by(runs.c.id)
-    query = query.select_from(runs.join(splits).outerjoin(release_splits).outerjoin(releases))
+    query = query.select_from(runs.outerjoin(splits).outerjoin(release_splits).outerjoin(releases))
     if name is not None:
         query = query.where(runs.c.id == run_row(connection, name).id)
     return [
@@ -140,6 +155,8 @@ def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]
 def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | None]:
     """The samples that a fold's model learnt from, each with its writer's id."""
     stored, members = run_row(connection, run), split_members.c
+    if stored.split_id is None:
+        return {}
     seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
     query = select(members.sample_id).join(run_labels, seen)
     with viewing(connection, run_view(connection, run)):
@@ -168,20 +185,41 @@ def runs_with_erased_writers(connection: Connection) -> list[str]:
     return list(connection.scalars(select(runs.c.name).where(runs.c.id.in_(tainted)).order_by(runs.c.id)))
 
 
-def rescored(connection: Connection) -> list[Run]:
-    """The runs, each with its test score against the present labels."""
-    usable = (predictions.c.part == "test", samples.c.status == "ok", samples.c.class_id.is_not(None))
-    tally = select(runs.c.name, func.count(), func.count().filter(mistaken())).where(*usable).group_by(runs.c.name)
-    tally, found = tally.select_from(predictions.join(samples).join(runs)), list_runs(connection)
-    now = {row[0]: row[1:] for row in connection.execute(tally)}
-    for run in (run for run in found if run.release):
-        with viewing(connection, run_view(connection, run.name)):
-            now[run.name] = (connection.execute(tally.where(runs.c.name == run.name)).first() or (0, 0, 0))[1:]
-    return [
-        replace(run, accuracy_now=(tested - wrong) / tested if tested else None, tested_now=tested)
-        for run in found
-        for tested, wrong in [now.get(run.name, (0, 0))]
-    ]
+class Tally(NamedTuple):
+    """A run's test predictions, counted. `by_writer` has the right ones and all, with None for no known writer."""
+
+    by_writer: dict[int | None, tuple[int, int]]
+    by_label_and_prediction: dict[tuple[int, int], int]
+
+
+def tally(connection: Connection, name: str) -> Tally:
+    """Count a run's test predictions against the present labels, or its release's."""
+    guess = CLASSES.today(predictions.c.class_1).label("guess")
+    tested = select(samples.c.writer_id, samples.c.class_id, guess).join_from(predictions, samples)
+    tested = tested.where(predictions.c.run_id == run_row(connection, name).id, predictions.c.part == "test")
+    rows = tested.where(samples.c.status == "ok", samples.c.class_id.is_not(None)).subquery().c
+    right = func.count().filter(rows.class_id == rows.guess)
+    with viewing(connection, run_view(connection, name)):
+        writers = connection.execute(select(rows.writer_id, right, func.count()).group_by(rows.writer_id)).all()
+        pairs = connection.execute(select(rows.class_id, rows.guess, func.count()).group_by(rows.class_id, rows.guess))
+        return Tally(
+            {writer: (hits, count) for writer, hits, count in writers},
+            {(label, read_as): count for label, read_as, count in pairs},
+        )
+
+
+def stored_guesses(connection: Connection, run: str, where: Where, parts: Sequence[str]) -> list[Row[Any]]:
+    """The run's predictions in these parts for the samples that match: the id, the fold, then the classes' ids."""
+    best = (predictions.c[f"class_{rank}"] for rank in range(1, TOP + 1))
+    own = select(*predictions.c["sample_id", "fold"], *best).where(predictions.c.run_id == run_row(connection, run).id)
+    wanted = predictions.c.sample_id.in_(select(samples.c.id).where(where).correlate(None))
+    return list(connection.execute(own.where(predictions.c.part.in_(parts), wanted)))
+
+
+def kept_models(connection: Connection, run: str) -> dict[int, bool]:
+    """The folds whose model the run has, each with whether that learnt from a writer who has been erased since."""
+    own = select(*models.c["fold", "learnt_from_erased"]).where(models.c.run_id == run_row(connection, run).id)
+    return {row.fold: row.learnt_from_erased for row in connection.execute(own)}
 
 
 def delete_run(connection: Connection, name: str) -> None:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.db.bulk import insert_row, insert_rows
+from inkdb.corpus.db.bulk import chunks, insert_columns, insert_row, insert_rows
 from inkdb.corpus.db.database import author, now
 from inkdb.corpus.db.schema import (
-    TOP,
     changes,
     model_arrays,
     model_classes,
@@ -25,10 +24,13 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.lookup import run_row, unused_name
 from inkdb.corpus.query.values import among
+from inkdb.corpus.runs.read import LOADED
 from inkdb.errors import CorpusError, NotFoundError
 from inkdb.records import Floats, Integers, Mask
 
 MAX_DIMENSIONS = 6
+ROWS_AT_ONCE = 20_000
+NO_CLASS = 0  # fills the row of a sample that has fewer guesses than others
 _NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
 
 
@@ -58,20 +60,24 @@ def save_run(connection: Connection, name: str, labels: Mapping[int, int], **fac
     run_id = insert_row(
         connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(connection), **facts
     )
-    insert_rows(
-        connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, *pair) for pair in labels.items()]
-    )
+    for some in chunks(list(labels), ROWS_AT_ONCE):
+        insert_rows(connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, i, labels[i]) for i in some])
     return run_id
 
 
 def save_predictions(connection: Connection, run_id: int, predicted: Predicted) -> None:
-    padding = [None] * (TOP - predicted.class_ids.shape[1])
-    columns = (predicted.sample_ids.tolist(), predicted.class_ids.tolist(), predicted.confidences.tolist())
-    rows = [
-        (run_id, sample_id, predicted.part, predicted.fold, *best, *padding, *confidences, *padding)
-        for sample_id, best, confidences in zip(*columns, strict=True)
-    ]
-    insert_rows(connection, predictions, [column.name for column in predictions.columns], rows)
+    for start in range(0, len(predicted.sample_ids), ROWS_AT_ONCE):
+        some = slice(start, start + ROWS_AT_ONCE)
+        ids = predicted.sample_ids[some].tolist()
+        columns: dict[str, Sequence[Any]] = {"sample_id": ids}
+        for name, value in (("run_id", run_id), ("part", predicted.part), ("fold", predicted.fold)):
+            columns[name] = [value] * len(ids)
+        for rank, class_ids in enumerate(predicted.class_ids[some].T):
+            lacking = class_ids == NO_CLASS
+            columns[f"class_{rank + 1}"] = np.where(lacking, np.array(None), class_ids).tolist()
+            shares = predicted.confidences[some, rank].astype(float)
+            columns[f"confidence_{rank + 1}"] = np.where(lacking, np.array(None), shares).tolist()
+        insert_columns(connection, predictions, columns)
 
 
 def replace_predictions(connection: Connection, run_id: int, made: Predicted, which: Mask) -> None:
@@ -97,8 +103,10 @@ def save_model(connection: Connection, run_id: int, fold: int, model: StoredMode
 
 def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredModel, list[str]]:
     """The model, and the present label of each of its outputs."""
-    own = select(models).where(models.c.run_id == run_row(connection, run).id, models.c.fold == fold)
-    model = connection.execute(own).first()
+    stored = run_row(connection, run)
+    model = connection.execute(select(models).where(models.c.run_id == stored.id, models.c.fold == fold)).first()
+    if model is None and stored.recipe == LOADED:
+        raise NotFoundError(f"The run {run} has no model, since its predictions were loaded. Load more as a new run.")
     if model is None:
         raise NotFoundError(
             f"The run {run} kept no model for fold {fold}, or was merged without it. "

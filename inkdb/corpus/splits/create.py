@@ -26,6 +26,7 @@ from inkdb.records import Integers, Mask
 from inkdb.text.names import counted
 
 DEFAULT_TEST = 0.2
+FAR_FROM_SHARE = 0.26  # of the share that was asked for
 MAX_SEED = 2**31 - 1
 UNKNOWN = 0  # in place of a writer's or a class's id
 
@@ -109,6 +110,7 @@ def create_split(
     else:
         test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
         parts = _held_out(members, test_ids, options, random)
+        warnings += _missed_shares(parts, options, has_test_query=tested is not None)
         if tested is None:
             stated.setdefault("test", DEFAULT_TEST)
         elif not options.val:
@@ -158,6 +160,18 @@ def _held_out(
             raise UsageError("The test part and --val together leave nothing to train on. Make one of them smaller.")
         parts[rest[_hold_out(writers[rest], labels[rest], options.val * len(ids), options, random)]] = "val"
     return parts
+
+
+def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: bool) -> list[str]:
+    """Warnings for the parts that are far from the size that was asked for."""
+    asked = {"test": None if has_test_query else options.test or DEFAULT_TEST, "val": options.val}
+    cause = f"{'Writers stay whole, and c' if options.by == 'writer' else 'C'}lasses go on both sides where they can."
+    warnings = []
+    for part, wanted in asked.items():
+        share = float((parts == part).mean())
+        if wanted and abs(share - wanted) > FAR_FROM_SHARE * wanted:
+            warnings.append(f"The {part} part has {share:.0%} of the samples, not the {wanted:.0%} asked for. {cause}")
+    return warnings
 
 
 def _dealt(

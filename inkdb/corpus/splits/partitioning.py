@@ -6,13 +6,15 @@ from inkdb.records import Integers, Mask
 
 SWAP_ROUNDS = 200
 SIZE_TOLERANCE = 0.05  # of the wanted size: nearer than this, the random choice is left alone
+LEEWAY = 0.2  # of the wanted size: this much is given up to keep a rare class in training
 
 
 def hold_out_writers(writers: Integers, labels: Integers, size: float, random: np.random.Generator) -> Mask:
     """Whole writers, with about `size` samples between them, and every class on both sides where that can be.
 
     Writers are drawn at random. Single moves and swaps then mend the draw, in this order of importance: classes
-    missing from the rest, classes missing from the held-out side, and the distance from `size`.
+    missing from the rest, classes missing from the held-out side, and the distance from `size`. A class that only
+    one writer has cannot be on both sides. It stays with the rest where that costs little of the size.
     """
     writers, labels = (np.unique(values, return_inverse=True)[1] for values in (writers, labels))
     order = random.permutation(writers.max() + 1)
@@ -34,12 +36,16 @@ def _better_step(wrote: Integers, sizes: Integers, held: Mask, size: float) -> l
     """The writers whose change of side helps: one, else a pair, else none."""
     everyone, weight = wrote.sum(axis=0), 2 * float(sizes.sum())
     shared = everyone > 1
+    leeway = max(LEEWAY * size, float(sizes.mean()) / 2)
 
     def cost(covering: Integers, total: Integers) -> np.ndarray:
-        untrained = (covering == everyone).sum(axis=-1)
+        untrained = ((covering == everyone) & shared).sum(axis=-1)
         untested = ((covering == 0) & shared).sum(axis=-1)
         miss = np.maximum(np.abs(total - size) - SIZE_TOLERANCE * size, 0)
-        value = (untrained * (len(everyone) + 1) + untested) * weight + miss
+        far_miss = np.maximum(np.abs(total - size) - leeway, 0)
+        rare_untrained = ((covering == everyone) & ~shared).sum(axis=-1)
+        coverage = (untrained * (len(everyone) + 1) + untested) * weight + np.ceil(far_miss)
+        value = (coverage * ((~shared).sum() + 1) + rare_untrained) * weight + miss
         return np.where((total == 0) | (total == sizes.sum()), np.inf, value)
 
     covering, total = wrote[held].sum(axis=0), sizes[held].sum()

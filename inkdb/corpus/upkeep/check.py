@@ -141,7 +141,7 @@ def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
         member.sample_id == predictions.c.sample_id,
         member.part == predictions.c.part,
     )
-    unfounded = (predictions.c.part != "new", ~select(member.part).where(*same).exists())
+    unfounded = (runs.c.split_id.is_not(None), predictions.c.part != "new", ~select(member.part).where(*same).exists())
     tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
     own = select(schema.release_splits).where(schema.release_splits.c.own)
     views = {row.split_id: view_for(connection, row.release_id) for row in connection.execute(own).all()}

@@ -12,6 +12,7 @@ from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_rows
 from inkdb.records import Glyph, Ink
 from inkdb.text.channels import without_clock
+from inkdb.text.lookalikes import folded_name
 from inkdb.text.names import some
 
 LINE_POINTS = 2
@@ -50,12 +51,18 @@ def _name_key(name: str, earlier: int = 0) -> bytes:
     return erasure_key(f"name {earlier}".encode() if earlier else b"name", name)
 
 
+def _spelling_key(name: str) -> bytes:
+    """The same name in any case and spacing."""
+    return erasure_key(b"spelling", folded_name(name))
+
+
 def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
     """The sample's own digest, and those that it has when an export of it is imported.
 
     A dot or a blank picture has none, since anyone's is the same.
     """
     from inkdb.imaging.draw import picture
+    from inkdb.imaging.png_files import CROP_OF_INK
 
     drawn = picture(data)
     is_dot = isinstance(data, Ink) and len({tuple(point) for stroke in data.strokes() for point in stroke}) == 1
@@ -66,6 +73,8 @@ def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
         yield digest_of(without_clock(data))
     if isinstance(data, Glyph) or len(data.points) > LINE_POINTS:  # all straight lines are drawn alike
         yield digest_of(Glyph(drawn, 255 - drawn))
+    if isinstance(data, Ink) and len(data.points) > LINE_POINTS:
+        yield digest_of(Glyph(drawn, 255 - picture(data, CROP_OF_INK)))
 
 
 class Erased:
@@ -87,7 +96,8 @@ class Erased:
         self.keys.update(key for row in rows for key in _keys(*row))
         self.keys.update(map(_writing_key, writing))
         self.keys.update(map(_page_key, pages))
-        self.keys.update([_name_key(name, self.times(name)) for name in names])
+        for name in set(names):
+            self.keys.update([_name_key(name, self.times(name)), _spelling_key(name)])
 
     def has(self, digest: bytes, writer: str | None, sha256: str) -> bool:
         """Whether the sample is surely by an erased writer."""
@@ -116,10 +126,13 @@ class Erased:
         """How many writers of this name have been erased."""
         return next(earlier for earlier in count() if _name_key(name, earlier) not in self.keys)
 
+    def _had(self, name: str) -> bool:
+        return _name_key(name) in self.keys or _spelling_key(name) in self.keys
+
     def namesakes(self, new_writers: Iterable[str], prefix: str = "") -> list[str]:
         """A name may have passed to another person, so it is cause for a warning and no more."""
         names = sorted(
-            {known for name in new_writers for known in (name, name.removeprefix(prefix)) if self.times(known)}
+            {known for name in new_writers for known in (name, name.removeprefix(prefix)) if self._had(known)}
         )
         if not names:
             return []

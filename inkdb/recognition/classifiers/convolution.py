@@ -71,6 +71,8 @@ class Convolution(Classifier, name="cnn"):
     two, and so the confidences, are fitted to samples that join the training late.
     """
 
+    keeps_samples = True  # the kernel ridge that is averaged with the network does
+
     def __init__(
         self,
         on_paths: bool = False,

@@ -19,6 +19,8 @@ UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
 class KernelRidge(Classifier, name="kernel-ridge"):
     """An RBF kernel, whose `gamma` is per mean squared distance between samples."""
 
+    keeps_samples = True
+
     def __init__(self, centres: int = 4000, gamma: float = 1.5, ridge: float = 0.03, seed: int = 0) -> None:
         self.centres, self.gamma, self.ridge, self.seed = centres, gamma, ridge, seed
 

@@ -15,6 +15,8 @@ WIDTHS = (0.1, 0.15, 0.22, 0.33, 0.5, 0.75)  # of the usual distance to the near
 class Nearest(Classifier, name="nearest"):
     """A class scores minus the distance to its nearest sample."""
 
+    keeps_samples = True
+
     def learn(self, X: Floats, y: Integers) -> None:
         order, self.starts_ = by_class(y)
         self.samples_ = np.asarray(X[order], np.float32)

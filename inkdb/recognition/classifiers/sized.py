@@ -24,6 +24,8 @@ class SizeAndPlace(Part, name="size-and-place"):
     `weight` is that of each of the box's features, as a share of the shapes' spread.
     """
 
+    keeps_samples = True
+
     def __init__(self, weight: float = 0.22, centres: int = 3000, gamma: float = 0.8, seed: int = 0) -> None:
         self.weight, self.centres, self.gamma, self.seed = weight, centres, gamma, seed
 

@@ -17,6 +17,8 @@ class SupportVectors(Classifier, name="svm"):
     A `gamma` of 0 is one over the total variance.
     """
 
+    keeps_samples = True
+
     def __init__(self, C: float = 10, gamma: float = 0) -> None:
         self.C, self.gamma = C, gamma
 

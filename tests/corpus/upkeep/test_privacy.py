@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from builders import digits_file, write
+from builders import digits_file, dump, here, write
 from kinds import EPOCH, ink_with_every_channel
 from pen_page import Client, serving
 
@@ -102,3 +102,31 @@ def test_one_anonymous_number_is_one_writer_in_a_merged_release_too(digits):
 
     assert numbers(release="v1") == numbers("writer=far")
     assert numbers(release="v1").isdisjoint(numbers("writer!=far"))
+
+
+def test_merging_two_writers_keeps_a_withdrawal_of_consent(digits, cli):
+    digits.writers.set("w1", {"consent": "withdrawn", "age": None})
+    digits.writers.set("w2", {"consent": "yes"})
+    assert "consent=withdrawn" in cli("writers", "merge", "w1", "w2", "--yes").out
+    assert "withdrawn by w2" in cli("export", "csv", "out.csv").err
+
+
+def test_an_erased_writers_details_do_not_return_under_another(digits):
+    digits.writers.set("w1", {"email": "z@example.org", "age": None})
+    digits.export("corpus", "other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        other.writers.merge("w1", "w2")
+    digits.erase_writer("w1")
+    digits.merge("other.inkdb")
+    assert "example.org" not in str(dump(here()))
+
+
+def test_the_name_is_known_again_in_another_case(digits):
+    digits.erase_writer("w1")
+    assert "was erased" in str(digits.import_unipen(digits_file("new.dat", "W1", "01", seed=9)).warnings)
+
+
+def test_undo_says_that_it_passes_over_an_erasure(digits, cli):
+    digits.select("id=70").reject()
+    digits.erase_writer("w1")
+    assert "not change 2 (erase" in cli("undo").err

@@ -1,0 +1,111 @@
+"""Samples that are in no corpus: from files, as an import would read them, or from a program's own values."""
+
+import os
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inkdb.api.files import files_under
+from inkdb.api.installed import importer_named
+from inkdb.errors import InputError, UsageError
+from inkdb.imaging.isolated import has_light_ink, normalize_picture
+from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
+from inkdb.text.formats import importer_for
+from inkdb.text.paths import expanded
+
+_OF_TRACES = ("unipen", "inkml", "points")  # these importers take a y axis
+_OF_SAMPLES = (*_OF_TRACES, "images", "arrays", "tegaki", "casia")
+MOST_PIXELS = 1 << 24
+_KINDS = "a file's path, a picture as an array, an Ink, a Glyph, or a list of strokes that are lists of (x, y)"
+
+
+class Loose(NamedTuple):
+    """`writer` is the one that its file names."""
+
+    data: Ink | Glyph
+    source: str | None = None
+    position: int = 0
+    writer: str | None = None
+
+
+def is_path(item: object) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def samples_in(path: str, y_axis: YAxis | None) -> Iterator[Loose | Problem]:
+    """The samples of a file, or of all the files in a folder or an archive. Files of other kinds there are skipped."""
+    given = list(expanded(path))
+    for name, group in groupby(files_under(given, in_archives=True), _importer_of):
+        files = list(group)
+        if name is None:
+            told = "is no picture of a character, and no file of pen traces."
+            yield from (Problem(file, None, told) for file in files if file in given)
+            continue
+        settings = {"y_axis": y_axis} if y_axis and name in _OF_TRACES else {}
+        for reading in importer_named(name, settings).read(files, files):
+            if reading.foreign and reading.path in given:
+                yield Problem(reading.path, None, reading.foreign)
+            yield from reading.problems
+            for found in reading.samples:
+                if isinstance(found.data, Glyph) and not found.data.image.any():
+                    yield Problem(reading.path, None, "is blank, so there is nothing to read.")
+                else:
+                    yield Loose(found.data, reading.path, found.position, found.writer and found.writer.name)
+
+
+def _importer_of(path: str) -> str | None:
+    name = importer_for(path)
+    if name is None and path.lower().endswith((".pgm", ".pbm", ".ppm", ".heic", ".heif", ".avif", ".jp2")):
+        return "images"
+    return name if name in _OF_SAMPLES else None
+
+
+def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
+    """A program's value as a sample. An array with two columns is one stroke."""
+    if isinstance(item, Ink | Glyph):
+        return item
+    if hasattr(item, "getbands"):
+        return _glyph_of(np.asarray(item.convert("RGBA") if item.mode not in ("L", "I;16", "F") else item))
+    try:
+        if hasattr(item, "shape") and item.shape[-1] != 2:
+            return _glyph_of(np.asarray(item))
+        strokes = [item] if np.ndim(item[0][0]) == 0 else item
+        return _ink_of([np.asarray(stroke, np.float64)[:, :2] for stroke in strokes if len(stroke)], y_axis or "down")
+    except (TypeError, ValueError, IndexError, KeyError) as error:
+        raise UsageError(f"A model reads {_KINDS}. This {type(item).__name__} is none of those.") from error
+
+
+def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:
+    points = np.concatenate(strokes)
+    if points.shape[1] != 2 or not np.isfinite(points).all() or len(points) > MAX_POINTS:
+        raise InputError(f"Strokes have up to {MAX_POINTS:,} points, each with a finite x and y.")
+    return Ink(("X", "Y"), points, tuple(map(len, strokes)), (True,) * len(strokes), y_axis)
+
+
+def _glyph_of(pixels: np.ndarray) -> Glyph:
+    grey = _grey(pixels)
+    grey = 255 - grey if has_light_ink(grey) else grey
+    image, has_ink = normalize_picture(grey)
+    if not has_ink:
+        raise InputError("The picture is blank, so there is nothing to read.")
+    return Glyph(image, grey)
+
+
+def _grey(pixels: np.ndarray) -> Pixels:
+    """Levels from 0 to 1 or to 255, with the colours first or last. What is transparent is white."""
+    if pixels.ndim == 3 and pixels.shape[0] in (1, 3) and pixels.shape[2] > 4:
+        pixels = np.moveaxis(pixels, 0, 2)
+    is_picture = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4))
+    if not is_picture or not 0 < pixels.shape[0] * pixels.shape[1] <= MOST_PIXELS or not np.isfinite(pixels).all():
+        raise InputError(f"An array of the shape {pixels.shape} is not one picture of finite values.")
+    levels = np.atleast_3d(pixels.astype(np.float64))
+    if levels.min() < 0 or levels.max() > 255:
+        levels = (levels - levels.min()) * 255 / (np.ptp(levels) or 1)
+    elif levels.max() <= 1:
+        levels *= 255
+    if levels.shape[2] == 4:
+        levels = 255 - (255 - levels[..., :3]) * levels[..., 3:] / 255
+    grey = levels @ (0.299, 0.587, 0.114) if levels.shape[2] == 3 else levels[..., 0]
+    return np.ascontiguousarray(np.rint(grey), np.uint8)

@@ -1,0 +1,132 @@
+"""A model from a file, which reads new samples with no corpus."""
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inkdb.api.loose_samples import Loose, is_path, sample_of, samples_in
+from inkdb.errors import InkdbError, InputError, UsageError
+from inkdb.recognition.boxes import UNKNOWN, Boxes, measure_boxes
+from inkdb.recognition.model_files import read_model
+from inkdb.recognition.registry import model_of
+from inkdb.records import TOP, Floats, Glyph, Ink, Integers, Problem, YAxis
+from inkdb.text.names import counted
+
+BLOCK = 500  # samples whose features are computed together
+_TRIAL = Ink(("X", "Y"), np.array([[0.0, 0.0], [4.0, 9.0], [9.0, 2.0]]), (3,), (True,))
+
+
+@dataclass(frozen=True)
+class Recognised:
+    """What a model made of one sample. `source` is its file, if it has one, and `position` its place there."""
+
+    source: str | None
+    position: int
+    label: str
+    confidence: float
+    labels: tuple[str, ...]
+    confidences: tuple[float, ...]
+
+
+def load_model(path: str | os.PathLike[str]) -> "SavedModel":
+    """Load a file that `inkdb runs save` or `Corpus.save_model` wrote."""
+    if not is_path(path):
+        raise UsageError(f"load_model takes a file's path, not {type(path).__name__}.")
+    return SavedModel(os.fspath(path))
+
+
+class SavedModel:
+    """Made by `inkdb.load_model`. With `keeps_samples`, its file holds vectors of training samples."""
+
+    def __init__(self, path: str) -> None:
+        stored = read_model(path)
+        self.path = path
+        self.recipe = stored.recipe
+        self.parameters = stored.parameters
+        self._outputs = list(stored.classes)
+        self.classes = sorted(set(stored.classes))
+        try:
+            self._model = model_of(stored.recipe, stored.description, stored.arrays)
+            if len(self._model.classifier.classes_) != len(self._outputs):
+                raise ValueError("it has not one label for each output")
+            self._recognised([Loose(_TRIAL)], one_writer=False)
+        except InkdbError as error:
+            raise InputError(f"{path}: {error}") from error
+        except Exception as error:  # arrays that do not fit fail in whatever way numpy, scipy or PyTorch has for it
+            raise InputError(f"{path}: is damaged ({str(error)[:100]}). Save it again.") from error
+        self.keeps_samples = any(part.keeps_samples for part in self._model.parts)
+
+    def __repr__(self) -> str:
+        return f"<SavedModel {self.recipe}: {counted(len(self.classes), 'class')}>"
+
+    def read(self, sample: Any, *, y_axis: YAxis | None = None) -> Recognised:
+        """Read one sample: a file, a picture as an array, an `Ink`, a `Glyph`, or a list of strokes with y down."""
+        found = self.read_all([sample], y_axis=y_axis)
+        if len(found) != 1:
+            raise UsageError(f"{sample}: has {counted(len(found), 'sample')}. Use read_all.")
+        return found[0]
+
+    def read_all(
+        self,
+        samples: Iterable[Any],
+        *,
+        one_writer: bool = False,
+        y_axis: YAxis | None = None,
+        problems: list[Problem] | None = None,
+    ) -> list[Recognised]:
+        """Read many samples, files or folders. With `one_writer`, size and place are judged across all of them.
+
+        What cannot be read raises an error, or is added to `problems` if that is given.
+        """
+        usable = []
+        items: Iterable[Any] = [samples] if is_path(samples) else samples
+        for item in items:
+            found = samples_in(os.fspath(item), y_axis) if is_path(item) else [Loose(sample_of(item, y_axis))]
+            for one in map(self._checked, found):
+                if isinstance(one, Loose):
+                    usable.append(one)
+                elif problems is None:
+                    raise InputError(str(one))
+                else:
+                    problems.append(one)
+        return self._recognised(usable, one_writer) if usable else []
+
+    def _checked(self, one: Loose | Problem) -> Loose | Problem:
+        if isinstance(one, Loose) and isinstance(one.data, Glyph) and self._model.features.needs_ink:
+            return Problem(one.source or "The sample", None, f"is a picture, and {self.recipe} reads only pen traces.")
+        return one
+
+    def _recognised(self, samples: Sequence[Loose], one_writer: bool) -> list[Recognised]:
+        data = [sample.data for sample in samples]
+        blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
+        vectors: Floats = np.concatenate([self._model.features.transform(block) for block in blocks])
+        found = self._model.candidates(vectors, _boxes(samples, one_writer) if self._model.sizes else None)
+        if not np.isfinite(found.shares).all():
+            raise InputError("The model gave no usable scores. It may be damaged: save it again.")
+        results = []
+        for sample, outputs, shares in zip(samples, found.outputs[:, :TOP], found.shares[:, :TOP], strict=True):
+            labels = tuple(self._outputs[output] for output in outputs)
+            confidences = tuple(shares.tolist())
+            results.append(Recognised(sample.source, sample.position, labels[0], confidences[0], labels, confidences))
+        return results
+
+
+def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
+    """Without `one_writer`, only samples of one file are measured against each other."""
+    sittings: list[Hashable] = []
+    files: list[Hashable] = []
+    for number, sample in enumerate(samples):
+        sitting = (isinstance(sample.data, Ink), *(() if one_writer else (sample.source, sample.writer)))
+        sittings.append(sitting)
+        files.append((sitting, sample.source or (one_writer, 0 if one_writer else number)))
+    has_writer = [one_writer or sample.writer is not None for sample in samples]
+    measured = measure_boxes([sample.data for sample in samples])
+    return Boxes(measured, np.where(has_writer, _numbered(sittings), UNKNOWN), _numbered(files))
+
+
+def _numbered(keys: Sequence[Hashable]) -> Integers:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -1,0 +1,38 @@
+"""The stored scans, as pictures."""
+
+from PIL import Image, ImageDraw
+
+from inkdb.api.installed import importer_named
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.provenance import scan_of
+from inkdb.corpus.review.context import source_of
+from inkdb.errors import NotFoundError
+from inkdb.records import Pixels, Sample
+
+RED = (220, 40, 30)
+LINE_SHARE = 0.003  # of the page's longer side
+
+
+def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> Pixels:
+    """A page in the pixels that its samples' boxes are in, dark on light."""
+    with database.read() as connection:
+        scan = scan_of(connection, source_id)
+    grey: Pixels = importer_named("pages", {}).page_of(scan, page, zoom)
+    return grey
+
+
+def page_picture(database: Database, sample: Sample, outline: bool) -> Image.Image:
+    """The page that a sample was cut from, perhaps with a line round the sample."""
+    if sample.place is None:
+        raise NotFoundError(f"Sample {sample.id} was not cut from a page.")
+    with database.read() as connection:
+        source_id = source_of(connection, sample.id)
+    page = Image.fromarray(decoded_page(database, source_id, sample.place.page, "zoom" in sample.attributes))
+    if not outline:
+        return page
+    page = page.convert("RGB")
+    x, y, width, height = sample.place.box
+    line = max(2, round(LINE_SHARE * max(page.size)))
+    corners = (x - 2 * line, y - 2 * line, x + width + 2 * line, y + height + 2 * line)
+    ImageDraw.Draw(page).rectangle(corners, outline=RED, width=line)
+    return page

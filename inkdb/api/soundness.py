@@ -1,0 +1,43 @@
+"""Checks what an importer hands over, so that a plug-in's slip cannot damage the corpus."""
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import GLYPH_SIZE, MAX_POINTS, Found, Glyph, Ink, Packed
+
+
+def check_found(found: Found) -> None:
+    """Raise `InputError` for a sample that cannot be stored. Packed data has been checked by whoever packed it."""
+    if found.label is not None and not isinstance(found.label, str):
+        raise InputError(f"has the label {found.label!r}, which is not text.")
+    if type(found.data) is Packed:
+        return
+    if isinstance(found.data, Ink):
+        _check_ink(found.data)
+    elif isinstance(found.data, Glyph):
+        _check_glyph(found.data)
+    else:
+        raise InputError("has a sample that is neither an Ink nor a Glyph.")
+
+
+def _check_ink(ink: Ink) -> None:
+    if ink.y_axis not in ("up", "down"):
+        raise InputError(f"has ink whose y_axis is {ink.y_axis!r}, and not 'up' or 'down'.")
+    if not {"X", "Y"} <= set(ink.channels) or len(" ".join(ink.channels).split()) != len(ink.channels):
+        raise InputError("has ink without the channels X and Y, or with a space in a channel's name.")
+    shape = (sum(ink.lengths), len(ink.channels))
+    if not isinstance(ink.points, np.ndarray) or ink.points.shape != shape or ink.points.dtype.kind not in "iuf":
+        raise InputError(f"has ink whose points are not {shape[0]:,} rows of {shape[1]} numbers, one for each channel.")
+    if len(ink.down) != len(ink.lengths) or not any(ink.down) or min(ink.lengths) < 1 or shape[0] > MAX_POINTS:
+        raise InputError(f"has ink with an empty stroke, with no pen-down stroke, or with over {MAX_POINTS:,} points.")
+    if not np.isfinite(ink.points[:, [ink.channels.index("X"), ink.channels.index("Y")]]).all():
+        raise InputError("has a point whose x or y is missing.")
+
+
+def _check_glyph(glyph: Glyph) -> None:
+    are_grey = all(
+        isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8 and pixels.ndim == 2 and pixels.size
+        for pixels in (glyph.image, glyph.crop)
+    )
+    if not are_grey or glyph.image.shape != (GLYPH_SIZE, GLYPH_SIZE):
+        raise InputError(f"has a glyph that is not a {GLYPH_SIZE}×{GLYPH_SIZE} image and a crop, both of uint8.")

@@ -1,0 +1,103 @@
+"""Knows the samples of this corpus's own exports again: they have the id that they claim, and the same writing."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from inkdb.blobs import unpack
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import samples
+from inkdb.corpus.ingest.pending import PendingFile, PendingSample
+from inkdb.corpus.query.contents import batch_of
+from inkdb.corpus.query.values import among
+from inkdb.errors import InputError
+from inkdb.records import Glyph, Ink, Problem
+from inkdb.text.names import counted
+from inkdb.text.sample_tables import SampleTable
+
+_IDX = "images-idx3-ubyte"
+_OF_TRACES = (".dat", ".inkml")
+
+
+class OwnExports:
+    """`newest` is the highest id that the corpus had before the import."""
+
+    def __init__(self, newest: int) -> None:
+        self._newest = newest
+        self._listed = cache(_listed_ids)
+        self._first_path = ""
+        self._count = 0
+
+    def leave_out(self, connection: Connection, files: Sequence[PendingFile]) -> None:
+        """Take the samples that the corpus exported out of those that are to be stored."""
+        claims = [
+            (pending, sample_id)
+            for file in (files if self._newest else ())
+            for pending, sample_id in zip(file.samples, self._claimed_ids(file), strict=True)
+            if sample_id and sample_id <= self._newest
+        ]
+        own: set[PendingSample] = set()
+        for some in chunks(claims):
+            present = connection.scalars(select(samples.c.id).where(among({sample_id for _, sample_id in some}))).all()
+            stored = dict(zip(present, batch_of(connection, present), strict=True))
+            own.update(one for one, i in some if i in stored and _is_export_of(unpack(one.packed), stored[i]))
+        for file in files if own else ():
+            kept = [pending for pending in file.samples if pending not in own]
+            if len(kept) < len(file.samples):
+                self._first_path = self._first_path or file.reading.path
+            file.samples = kept
+        self._count += len(own)
+
+    def _claimed_ids(self, file: PendingFile) -> list[int | None]:
+        """Formats that have no room for an id have it in a table beside them."""
+        path, listed = file.reading.path, dict[int, int]()
+        folder, name = os.path.split(path)
+        if name.endswith(_IDX):
+            listed = self._listed(f"{path.removesuffix(_IDX)}samples.csv").get("", {})
+        elif name.endswith(_OF_TRACES):
+            parent, part = os.path.split(folder)
+            listed = self._listed(os.path.join(folder, "samples.csv")).get(name, {})
+            listed = listed or self._listed(os.path.join(parent, "samples.csv")).get(f"{part}/{name}", {})
+        return [pending.found.exported_id or listed.get(pending.found.position) for pending in file.samples]
+
+    def warnings(self) -> list[Problem]:
+        told = (
+            f"is from an export of this corpus, so {counted(self._count, 'sample')} stayed out, and no label changed. "
+            "To correct labels, edit a CSV export and use `inkdb relabel --table`."
+        )
+        return [Problem(self._first_path, None, told)] if self._count else []
+
+
+def _listed_ids(path: str) -> dict[str, dict[int, int]]:
+    """From an export's `samples.csv`: by file, the id at each position. Without a column of files, that is ""."""
+    ids: dict[str, dict[int, int]] = defaultdict(dict)
+    with suppress(InputError):
+        if os.path.isfile(path) and (table := SampleTable(path)).column("labelled_by") is not None:
+            column = table.column("file")
+            for sample_id, row in table.rows():
+                own = ids["" if column is None else row.cells[column]]
+                own[len(own)] = sample_id
+    return ids
+
+
+def _is_export_of(found: Ink | Glyph, stored: Ink | Glyph) -> bool:
+    from inkdb.imaging.draw import picture
+
+    if isinstance(found, Ink):
+        if not isinstance(stored, Ink):
+            return False
+        ours, theirs = (np.abs(np.concatenate(ink.strokes())) for ink in (stored, found))
+        return ours.shape == theirs.shape and np.allclose(ours, theirs)
+    if isinstance(stored, Glyph) and _same_pixels(found, stored.crop):
+        return True
+    height, width = found.crop.shape
+    return height == width and _same_pixels(found, picture(stored, height))
+
+
+def _same_pixels(found: Glyph, pixels: np.ndarray) -> bool:
+    return np.array_equal(found.crop, pixels) or np.array_equal(found.crop, 255 - pixels)

@@ -1,0 +1,27 @@
+"""Knows an anonymous copy of this corpus again. Its samples have other keys, but the ids that they have here."""
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.bulk import CHUNK
+from inkdb.corpus.db.schema import ink, samples, sources
+from inkdb.corpus.query.values import among
+
+_DESCRIBED = select(*samples.c["id", "key", "digest", "position", "strokes", "points"], ink.c.channels).outerjoin(ink)
+
+
+def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
+    """How many samples the other corpus has, if it is anonymous and all are ours. Otherwise 0."""
+    if theirs.scalar(select(sources.c.id).where(sources.c.sha256 != "").limit(1)):
+        return 0
+    count = 0
+    for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
+        here = {row.id: row for row in ours.execute(_DESCRIBED.where(among(row.id for row in rows)))}
+        for row in rows:
+            own = here.get(row.id)
+            if own is None or own.key == row.key or own[3:] != row[3:]:
+                return 0
+            # Ink with clock times has another digest once those count from 0.
+            if own.digest != row.digest and row.channels in (None, "X Y"):
+                return 0
+        count += len(rows)
+    return count

@@ -1,0 +1,204 @@
+"""Finds what a person decided in a table, and stores it as one change."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.schema import edits, samples
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review.decisions import Verdict, decide_each
+from inkdb.corpus.review.stamps import Stamp, label_hash
+from inkdb.errors import InputError
+from inkdb.records import Change, Problem
+from inkdb.text.decision_tables import DecisionRow
+from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.text.names import clean, counted, sentence, some, storable
+from inkdb.text.spreadsheet_damage import looks_damaged, may_become
+from inkdb.text.tables import guarded
+
+
+@dataclass(frozen=True)
+class TableEdit:
+    """What one row of a table changes."""
+
+    id: int
+    line: int
+    old_label: str | None
+    label: str | None
+    old_status: str
+    status: str
+
+
+@dataclass(frozen=True)
+class TableDecisions:
+    """What a table changed, or in a dry run would. `problems` are the edited rows that were left out."""
+
+    rows: int
+    edits: tuple[TableEdit, ...]
+    problems: tuple[Problem, ...]
+    warnings: tuple[str, ...]
+    change: Change | None = None
+
+
+class _Left(Exception):
+    """A row that is left out, and why."""
+
+
+class _Sample(NamedTuple):
+    label: str | None
+    stamp: Stamp
+
+    @property
+    def status(self) -> str:
+        return self.stamp.status
+
+
+def decide_by_table(
+    connection: Connection, rows: Sequence[DecisionRow], path: str, *, overrule: bool, dry_run: bool
+) -> TableDecisions:
+    """Rows that say what the export said, or what the corpus says, decide nothing."""
+    present = _samples(connection, [row.id for row in rows])
+    _refuse_other_samples(rows, present, path)
+    reader = _Reader(connection, rows, overrule)
+    verdicts, found, problems = {}, [], []
+    for row in rows:
+        try:
+            if row.id not in present:
+                raise _Left("the corpus has no such sample.")
+            verdict = reader.verdict(row, sample := present[row.id])
+        except _Left as why:
+            problems.append(Problem(path, row.line, f"id={row.id}: {why}"))
+            continue
+        if verdict != Verdict(None, None):
+            verdicts[row.id] = verdict
+            label, status = verdict.label or sample.label, verdict.status_after(sample.status)
+            found.append(TableEdit(row.id, row.line, sample.label, label, sample.status, status))
+    warnings = tuple(reader.warnings(found))
+    change = None if dry_run else decide_each(connection, verdicts, f"relabel from a table: {storable(path)}")
+    return TableDecisions(len(rows), tuple(found), tuple(problems), warnings, change)
+
+
+def _samples(connection: Connection, ids: Sequence[int]) -> dict[int, _Sample]:
+    labels, found = CLASSES.names_by_id(connection), {}
+    query = select(*samples.c["id", "status", "reviews", "class_id", "digest"])
+    for some_ids in chunks(ids):
+        for row in connection.execute(query.where(among(some_ids))):
+            label = labels.get(row.class_id)
+            found[row.id] = _Sample(label, Stamp.of(row.status, row.reviews, label, row.digest))
+    return found
+
+
+def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
+    if not present:
+        raise InputError(
+            f"{path}: the corpus has none of its ids. Check --db, and that the column id has samples' ids."
+        )
+    for row in rows:
+        stamp = Stamp.read(row.stamp)
+        if stamp and row.id in present and stamp.content != present[row.id].stamp.content:
+            raise InputError(
+                f"{path}, line {row.line}: was exported for another sample than id={row.id} is here. The table is "
+                "from another corpus, or only some of its columns were sorted. Nothing was changed."
+            )
+
+
+class _Reader:
+    """Tells what a row decides."""
+
+    def __init__(self, connection: Connection, rows: Sequence[DecisionRow], overrule: bool) -> None:
+        self._connection = connection
+        self._overrule = overrule
+        self._classes = set(CLASSES.names(connection))
+        self._former = CLASSES.former_names(connection)
+        self._names = CLASSES.names_by_id(connection)
+        self._by_hash = {label_hash(name): name for name in ("", *self._former, *self._classes)}
+        self._cells = {row.label for row in rows}
+        self._damaged: list[str] = []
+        self._lost_twins = cache(self._find_lost_twins)
+
+    def verdict(self, row: DecisionRow, sample: _Sample) -> Verdict:
+        """The label and the status that the row gives anew. It raises `_Left` if they cannot be trusted."""
+        stamp = Stamp.read(row.stamp)
+        exported = self._by_hash.get(stamp.label, row.exported_label) if stamp else row.exported_label
+        label = self._edited_label(row, sample.label if exported is None else exported)
+        status = None if row.status in (sample.status, stamp and stamp.status) else row.status
+        verdict = Verdict(None if label == sample.label else label, status)
+        if verdict == Verdict(None, None):
+            return verdict
+        if not self._overrule and self._has_changed(row, sample, verdict, stamp, exported):
+            raise _Left(
+                f"has been decided or changed since the table was made, and is now {sample.label or 'unlabelled'}, "
+                f"{sample.status}. --overrule applies the row all the same."
+            )
+        if status == "held":
+            raise _Left("only an import holds a sample. Write ok or rejected.")
+        if status == "ok" and not (label or sample.label):
+            raise _Left("has no label to confirm. Give it one.")
+        return verdict
+
+    def _edited_label(self, row: DecisionRow, exported: str | None) -> str | None:
+        """The label that a person has put in the place of the exported one."""
+        cell = row.label
+        if cell is None or cell == (exported or ""):
+            return None
+        if not cell and not row.failed:
+            return None
+        if exported and (may_become(exported, cell) if cell else guarded(exported) != exported):
+            self._damaged.append(f"{exported} to {cell or 'an error'} (id={row.id})")
+            return None
+        if not cell:
+            raise _Left("the cell has a spreadsheet's error in place of a label.")
+        if twins := self._lost_twins(cell):
+            raise _Left(f"a spreadsheet may have made {cell} out of the class {twins[0]}. Format the column as text.")
+        if cell not in self._classes and looks_damaged(cell):
+            raise _Left(f"'{cell[:40]}' is no class, and looks like a spreadsheet's work. Format the column as text.")
+        try:
+            return cell if cell in self._classes else self._former.get(cell) or clean(cell, "label")
+        except InputError as error:
+            raise _Left(str(error)) from error
+
+    def _find_lost_twins(self, cell: str) -> list[str]:
+        """The classes that could have become this cell. If the cell is a class, one that came through whole did not."""
+        twins = sorted(name for name in self._classes if may_become(name, cell))
+        if cell in self._classes:
+            return [name for name in twins if name not in self._cells and cell != "?"]
+        return twins
+
+    def _has_changed(
+        self, row: DecisionRow, sample: _Sample, verdict: Verdict, stamp: Stamp | None, exported: str | None
+    ) -> bool:
+        """Without a stamp, a row that would take a decision back is taken for an old one."""
+        if exported is not None and (sample.label or "") not in (exported, self._former.get(exported)):
+            return True
+        if stamp:
+            return (stamp.status, stamp.reviews) != (sample.status, sample.stamp.reviews)
+        if not sample.stamp.reviews:
+            return False
+        earlier = self._earlier_values(row.id)
+        return verdict.label in {self._names.get(own, "") for own in earlier["class_id"]} or (
+            verdict.status in earlier["status"]
+        )
+
+    def _earlier_values(self, sample_id: int) -> dict[str, set[Any]]:
+        query = select(*edits.c["field", "old"]).where(edits.c.subject == "samples", edits.c.subject_id == sample_id)
+        found = defaultdict(set)
+        for field, old in self._connection.execute(query.where(edits.c.field.in_(("class_id", "status")))):
+            found[field].add(json.loads(old))
+        return found
+
+    def warnings(self, found: Sequence[TableEdit]) -> Iterator[str]:
+        if self._damaged:
+            rewritten = f"A spreadsheet seems to have rewritten {counted(len(self._damaged), 'label')}"
+            yield f"{rewritten}, which decides nothing: {some(self._damaged, 5)}. If you meant it, use `inkdb relabel`."
+        if new := sorted({edit.label for edit in found if edit.label and edit.label not in self._classes}):
+            yield f"New classes: {some(new)}."
+            yield from map(sentence, lookalike_warnings(new, self._classes))
+        if rejected := sum(edit.old_status == edit.status == "rejected" for edit in found):
+            yield f"Still rejected: {rejected:,}. The status ok brings a sample back."

@@ -1,0 +1,39 @@
+"""What predictions are scored against: every sample's label, and its part of a split."""
+
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, case, func, literal, select
+
+from inkdb.corpus.db.bulk import CHUNK
+from inkdb.corpus.db.schema import samples, split_members
+from inkdb.records import Integers
+
+PARTS = ("new", "train", "val", "test")
+
+
+class Truth(NamedTuple):
+    """In id order. `parts` are indices into `PARTS`. A sample that cannot be scored, or is in no part, is `new`."""
+
+    ids: Integers
+    labels: Integers
+    parts: Integers
+    folds: Integers
+
+
+def truth_of(connection: Connection, split_id: int | None) -> Truth:
+    """Without a split, every labelled sample that is ok is for testing."""
+    member = split_members.c
+    query = select(samples.c.id, func.coalesce(samples.c.class_id, 0)).select_from(samples)
+    part: ColumnElement[Any] = literal(PARTS.index("test"))
+    fold: ColumnElement[Any] = literal(0)
+    if split_id is not None:
+        query = query.outerjoin(split_members, (member.sample_id == samples.c.id) & (member.split_id == split_id))
+        part = case({name: number for number, name in enumerate(PARTS)}, value=member.part, else_=0)
+        fold = func.coalesce(member.fold, 0)
+    usable = (samples.c.status == "ok") & samples.c.class_id.is_not(None)
+    query = query.add_columns(case((usable, part), else_=0), fold).order_by(samples.c.id)
+    blocks = connection.execute(query.execution_options(yield_per=CHUNK)).partitions()
+    values = np.fromiter(chain.from_iterable(chain.from_iterable(blocks)), np.int64)
+    return Truth(*values.reshape(-1, len(Truth._fields)).T)

@@ -1,0 +1,34 @@
+"""A learning curve trains on more and more of a split's training part, and always tests on the same samples."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus.splits.partitioning import rank_in_class
+from inkdb.errors import UsageError
+from inkdb.experiments.folds import Members
+from inkdb.records import Integers
+
+
+def reduced(members: Members, unit: str, amount: int, *, split: Any, seed: int) -> Members:
+    """Keep only `amount` training `writers`, or samples `per_class`. With one seed, more includes what less has."""
+    if split.folds > 1:
+        raise UsageError(f"A learning curve needs one fixed test part, and {split.name} has folds. Use another split.")
+    trains = members.parts == "train"
+    random = np.random.default_rng(seed)
+    ranks: Integers
+    if unit == "writers":
+        if (members.writers[trains] < 0).any():
+            raise UsageError(f"Some samples of {split.name}/train have no writer. Use --curve per-class=…")
+        writers, numbers = np.unique(members.writers[trains], return_inverse=True)
+        ranks = random.permutation(len(writers))[numbers]
+    else:
+        ranks = rank_in_class(members.labels[trains], random.random(int(trains.sum())))
+    most = int(ranks.max(initial=-1)) + 1
+    if amount > most:
+        noun = "writers" if unit == "writers" else "samples of a class"
+        raise UsageError(f"{split.name}/train has at most {most:,} {noun}, so the curve cannot go up to {amount:,}.")
+    kept = ~trains
+    kept[trains] = ranks < amount
+    return Members(*(getattr(members, field.name)[kept] for field in fields(members)))

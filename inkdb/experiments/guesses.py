@@ -1,0 +1,194 @@
+"""Another program's predictions, brought to one form: each sample's best classes with their confidences."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.records import TOP, Floats, Integers, Mask
+from inkdb.text.names import counted, some
+
+NO_GUESS = -1
+VALUES_AT_ONCE = 1 << 21
+SUM_TOLERANCE = 0.02  # of a row of probabilities: half precision, or a few rounded figures
+ROUNDING = 0.0005  # more for each class, since a table may have only three decimals
+MOST_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """`best` has indices into `classes`, best first, and `NO_GUESS` where a sample has fewer than others.
+
+    `notes` say how the numbers were read.
+    """
+
+    ids: Integers
+    classes: Sequence[str]
+    best: Integers
+    confidences: Floats
+    notes: tuple[str, ...] = ()
+
+
+def naming(ids: Integers) -> str:
+    """A count of samples, with the first few ids."""
+    return f"{counted(len(ids), 'sample')} (id={','.join(map(str, ids[:8].tolist()))}{',…' * (len(ids) > 8)})"
+
+
+def as_array(values: Any, what: str) -> np.ndarray:
+    """A list, a pandas object or a tensor as an array."""
+    try:
+        return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The {what} are not an array ({error}).") from error
+
+
+def whole_ids(values: Any) -> Integers:
+    """Samples' ids as integers."""
+    ids = as_array(values, "ids")
+    is_whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and bool((ids == np.floor(ids)).all()))
+    if ids.ndim != 1 or not is_whole or (np.abs(ids) >= 1 << 31).any():
+        raise InputError("The ids must be one list of whole numbers, such as those of Selection.ids().")
+    return ids.astype(np.int64)
+
+
+def of_arrays(ids: Any, predictions: Any, classes: Any, confidences: Any) -> Guesses:
+    """From a row of scores for each sample, or from a label or an index into `classes` for each."""
+    ids, values = whole_ids(ids), as_array(predictions, "predictions")
+    if classes is None and values.ndim == 2 and hasattr(predictions, "columns"):
+        classes = list(predictions.columns)
+    if values.ndim not in (1, 2) or len(values) != len(ids):
+        raise InputError(
+            f"There are {len(ids):,} ids, and the predictions have the shape {values.shape}. Give a row each."
+        )
+    if values.ndim == 1:
+        return _of_single_guesses(ids, values, classes, confidences)
+    if confidences is not None:
+        raise InputError("Confidences go with one label for each sample, and not with a score for each class.")
+    rows = VALUES_AT_ONCE // max(values.shape[1], 1) + 1
+    return of_scores(ids, (values[start : start + rows] for start in range(0, len(ids), rows)), class_names(classes))
+
+
+def class_names(classes: Any) -> list[str]:
+    """The classes' names as text."""
+    if classes is None:
+        raise InputError("Nothing says which class each column is for. Give their names in order, as `classes`.")
+    if isinstance(classes, dict | set):
+        raise InputError("The classes must be a list, in the order of the model's outputs.")
+    return [_text(name) for name in (classes.tolist() if isinstance(classes, np.ndarray) else classes)]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confidences: Any) -> Guesses:
+    if values.dtype.kind in "iuf" and classes is not None:
+        names = class_names(classes)
+        outside = ~np.isin(values, np.arange(len(names)))
+        if outside.any():
+            raise InputError(f"The prediction is no index into the {len(names):,} classes for {naming(ids[outside])}.")
+        best = values.astype(np.int32)
+    else:
+        numbers: dict[str, int] = {}
+        best = np.array([numbers.setdefault(_text(value), len(numbers)) for value in values.tolist()], np.int32)
+        names = list(numbers)
+    shares = None if confidences is None else as_array(confidences, "confidences")
+    if shares is not None and (shares.shape != ids.shape or shares.dtype.kind not in "iuf"):
+        raise InputError("The confidences must be one number for each id.")
+    return of_labels(ids, names, best[:, None], None if shares is None else shares[:, None])
+
+
+def of_labels(ids: Integers, classes: Sequence[str], best: Integers, confidences: Floats | None) -> Guesses:
+    """From ranked labels, in which an empty one is no guess."""
+    best = np.where(np.isin(best, [at for at, name in enumerate(classes) if not name]), NO_GUESS, best)
+    if (lacking := best[:, 0] == NO_GUESS).any():
+        raise InputError(f"The prediction is empty or NaN for {naming(ids[lacking])}. Fill it in, or drop the row.")
+    best[np.logical_or.accumulate(best == NO_GUESS, axis=1)] = NO_GUESS
+    if confidences is None:
+        note = "The predictions came without confidences, so each is shown as certain."
+        return Guesses(ids, classes, best, np.tile(np.eye(1, best.shape[1]), (len(ids), 1)), (note,))
+    confidences = np.where(best == NO_GUESS, 0, confidences)
+    _refuse_nan(ids, np.isnan(confidences.sum(axis=1)))
+    if (outside := ((confidences < 0) | (confidences > 1 + ROUNDING)).any(axis=1)).any():
+        raise InputError(
+            f"The confidence is not from 0 to 1 for {naming(ids[outside])}, so it may be a logit or a percentage. "
+            "Give a probability, or a score for every class."
+        )
+    return Guesses(ids, classes, best, np.minimum(confidences, 1))
+
+
+def _refuse_nan(ids: Integers, which: Mask) -> None:
+    if which.any():
+        raise InputError(f"A score is NaN, infinite or missing for {naming(ids[which])}. Check the model's output.")
+
+
+class _Reduced(NamedTuple):
+    """What is kept of rows of scores, so that the whole table is never in memory."""
+
+    best: Integers
+    scores: Floats
+    least: Floats
+    sums: Floats
+    log_sums: Floats  # of their exponentials
+    broken: Mask
+
+
+def of_scores(ids: Any, blocks: Iterable[np.ndarray], classes: Sequence[str]) -> Guesses:
+    """From blocks of rows with a score for each class. A column whose name is empty is passed over."""
+    named = [name for name in classes if name]
+    if repeated := sorted({name for name in named if named.count(name) > 1} if len(set(named)) < len(named) else ()):
+        raise InputError(f"Two columns are for one class: {some(repeated)}.")
+    if len(named) < 2:
+        raise InputError("Scores need a column for each class, and there are fewer than two.")
+    parts = [_reduced(block, classes) for block in blocks]
+    if not parts:
+        raise InputError("There are no predictions.")
+    rows = _Reduced(*map(np.concatenate, zip(*parts, strict=True)))
+    ids = whole_ids(ids)
+    _refuse_nan(ids, rows.broken)
+    confidences, note = _as_probabilities(rows, len(classes))
+    return Guesses(ids, classes, rows.best, np.clip(confidences, 0, 1), (note,) if note else ())
+
+
+def _reduced(block: np.ndarray, classes: Sequence[str]) -> _Reduced:
+    if block.shape[1] != len(classes):
+        raise InputError(f"The scores have {block.shape[1]:,} columns, and {len(classes):,} classes are named.")
+    try:
+        block = np.asarray(block, np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The scores are not all numbers ({error}).") from error
+    broken = ~np.isfinite(block.max(axis=1))
+    block = np.where(broken[:, None], 0, block)
+    highest = block.max(axis=1, keepdims=True)
+    columns = np.flatnonzero(list(map(bool, classes)))
+    best = columns[np.argsort(-block[:, columns], axis=1, kind="stable")[:, :TOP]]
+    return _Reduced(
+        best=best.astype(np.int32),
+        scores=np.take_along_axis(block, best, axis=1),
+        least=block.min(axis=1),
+        sums=block.sum(axis=1),
+        log_sums=highest[:, 0] + np.log(np.exp(block - highest).sum(axis=1)),
+        broken=broken,
+    )
+
+
+def _as_probabilities(rows: _Reduced, columns: int) -> tuple[Floats, str | None]:
+    """All rows are read the same way. The note says which, unless they are plain probabilities."""
+    tolerance = min(SUM_TOLERANCE + ROUNDING * columns, MOST_TOLERANCE)
+    is_positive = rows.least.min() >= 0
+    if is_positive and np.abs(rows.sums - 1).max() <= tolerance:
+        return rows.scores, None
+    if is_positive and np.abs(rows.sums / 100 - 1).max() <= tolerance:
+        return rows.scores / 100, "The scores add up to 100, and were read as percentages."
+    if is_positive and rows.scores.max() <= 1:
+        return rows.scores, "The scores do not add up to 1, so they are no probabilities. They are stored as they came."
+    softmax = np.exp(rows.scores - rows.log_sums[:, None])
+    if np.abs(rows.log_sums).max() <= tolerance:
+        return softmax, "The scores were read as logarithms of probabilities."
+    return softmax, "The scores are no probabilities. They were read as logits, and put through a softmax."

@@ -1,0 +1,166 @@
+"""Stores another program's predictions as a run."""
+
+import unicodedata
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.views import View, viewing
+from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.lookup import unused_name
+from inkdb.corpus.query.releases import first_ids, release_in_view, split_of, split_view, view_named
+from inkdb.corpus.runs.read import LOADED
+from inkdb.corpus.runs.save import NO_CLASS, Predicted, save_predictions, save_run
+from inkdb.corpus.runs.truth import PARTS, Truth, truth_of
+from inkdb.errors import InputError, UsageError, nearest
+from inkdb.experiments.guesses import NO_GUESS, Guesses, naming
+from inkdb.records import Integers
+from inkdb.text.names import counted, some
+
+LEAST_TO_JUDGE = 20  # test samples, below which a poor score says nothing
+NEAR_CHANCE = 2  # times the share of guesses that chance gets right
+_NO_SPLIT = "The run has no split, so nothing shows whether the model was trained on these samples or their writers."
+
+
+class Loader:
+    """Checks the run's name and split when it is made, before a long file is read.
+
+    With `release`, the ids are those of that release's exports, and the split is by default its own.
+    """
+
+    def __init__(self, database: Database, name: str, split: str | None, release: str | None) -> None:
+        self._release = release
+        self._split_id: int | None = None
+        view: View | None = None
+        with database.read() as connection:
+            self.name = unused_name(connection, schema.runs, name)
+            if release is not None and split is None:
+                with viewing(connection, view_named(connection, release)):
+                    frozen = release_in_view(connection)
+                    split = frozen and frozen.facts["split"]
+                if split is None:
+                    raise UsageError(f"The release {release} has no split. Name one that was made of it, with --split.")
+            if split is not None:
+                self._split_id = split_of(connection, split, release).id
+                view = split_view(connection, self._split_id)
+        self._database = database.through(view)
+
+    def classes(self) -> list[str]:
+        """The labels that the predictions may have."""
+        with self._database.read() as connection:
+            return list(CLASSES.ids(connection))
+
+    def store(self, guesses: Guesses) -> list[str]:
+        """Store the run, or refuse all of it. Returns warnings."""
+        if not len(guesses.ids):
+            raise InputError("There are no predictions.")
+        warnings: list[str] = []
+        with self._database.write("a training run") as connection, viewing(connection, self._database.view):
+            class_ids = _class_ids(connection, guesses, warnings)
+            ids = self._own_ids(first_ids(connection), guesses.ids, warnings)
+            truth = truth_of(connection, self._split_id)
+            rows = _rows_of(ids, truth, guesses.ids)
+            parts = truth.parts[rows]
+            best = np.where(guesses.best == NO_GUESS, NO_CLASS, class_ids[guesses.best])
+            today = _merged_into(connection)
+            right = today[best[:, 0]] == truth.labels[rows]
+            metrics = self._metrics(guesses, truth, parts, right)
+            warnings += self._doubts(truth, rows, metrics)
+            seen = truth.parts != PARTS.index("new") if self._split_id else rows[parts == PARTS.index("test")]
+            labels = dict(zip(truth.ids[seen].tolist(), truth.labels[seen].tolist(), strict=True))
+            facts: dict[str, Any] = {"recipe": LOADED, "parameters": {}, "seed": 0, "versions": {}}
+            run_id = save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
+            parts = np.where(parts == PARTS.index("train"), PARTS.index("new"), parts)
+            for part, fold in sorted(set(zip(parts.tolist(), truth.folds[rows].tolist(), strict=True))):
+                own = np.flatnonzero((parts == part) & (truth.folds[rows] == fold))
+                own = own[np.argsort(ids[own])]
+                predicted = Predicted(PARTS[part], fold, ids[own], best[own], guesses.confidences[own])
+                save_predictions(connection, run_id, predicted)
+        self._database.checkpoint()
+        return warnings
+
+    def _own_ids(self, exported_as: dict[int, int], ids: Integers, warnings: list[str]) -> Integers:
+        """After a merge, a release's exports have other ids than this corpus."""
+        if exported_as and self._release is None:
+            warnings.append(
+                "The ids were taken as this corpus's. The release's exports have others: for those, give --release."
+            )
+        if not exported_as or self._release is None:
+            return ids
+        here = dict.fromkeys(exported_as, 0) | {number: sample_id for sample_id, number in exported_as.items()}
+        return np.array([here.get(number, number) for number in ids.tolist()])
+
+    def _metrics(self, guesses: Guesses, truth: Truth, parts: Integers, right: np.ndarray) -> dict[str, Any]:
+        tested = parts == PARTS.index("test")
+        trains = truth.parts == PARTS.index("test" if truth.folds.any() else "train")
+        notes = [*guesses.notes, *([_NO_SPLIT] if self._split_id is None else [])]
+        expected = int((truth.parts == PARTS.index("test")).sum())
+        if self._split_id is not None and tested.sum() < expected:
+            notes.append(f"Only {tested.sum():,} of the split's {counted(expected, 'test sample')} had a prediction.")
+        metrics: dict[str, Any] = {"trained": int(trains.sum()), "skipped": 0, "notes": notes}
+        metrics |= {"classes": sum(map(bool, guesses.classes)), "guesses": guesses.best.shape[1]}
+        for part in ("test", "val"):
+            own = right[parts == PARTS.index(part)]
+            if len(own) or part == "test":
+                metrics[part] = {"accuracy": float(own.mean()) if len(own) else None, "tested": len(own)}
+        return metrics
+
+    def _doubts(self, truth: Truth, rows: Integers, metrics: dict[str, Any]) -> Iterator[str]:
+        unscored = {
+            "train": "are for training in this split",
+            "new": "have no label, are not ok" + (", or are outside the split" if self._split_id else ""),
+        }
+        for part, why in unscored.items():
+            if len(own := truth.ids[rows[truth.parts[rows] == PARTS.index(part)]]):
+                yield f"Stored but not scored: {naming(own)} that {why}."
+        is_test = truth.parts == PARTS.index("test")
+        lacking = np.setdiff1d(truth.ids[is_test], truth.ids[rows])
+        if self._split_id is not None and len(lacking):
+            yield f"The test part has {naming(lacking)} without a prediction."
+        tested, accuracy = metrics["test"]["tested"], metrics["test"]["accuracy"]
+        classes = len(np.unique(truth.labels[rows[is_test[rows]]]))
+        if tested >= LEAST_TO_JUDGE and classes > 1 and accuracy <= min(NEAR_CHANCE / classes, 0.6):
+            yield "That is about as good as guessing. Check that the ids and the classes are in the model's own order."
+
+
+def _merged_into(connection: Any) -> Integers:
+    """Leads from each class's id to that of the class that it is today."""
+    by_name, names = CLASSES.ids(connection), CLASSES.names_by_id(connection)
+    today = np.zeros(max(names, default=0) + 1, np.int64)
+    today[list(names)] = [by_name[name] for name in names.values()]
+    return today
+
+
+def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Integers:
+    """The id of each class that is named. One that has been renamed is known by its former name too."""
+    known, former = CLASSES.ids(connection), CLASSES.former_names(connection)
+    names = [unicodedata.normalize("NFC", name) for name in guesses.classes]
+    renamed = {name: former[name] for name in names if name not in known and name in former}
+    if unknown := [name for name in names if name and name not in known and name not in renamed]:
+        if all(name.isdecimal() for name in unknown):
+            remedy = "If they are the model's own numbers, put the labels in their place."
+        else:
+            remedy = "If they are folders of an export, metadata.jsonl has the labels."
+        raise InputError(
+            f"The corpus lacks {counted(len(unknown), 'class')}: {some(unknown)}.{nearest(unknown[0], known)} {remedy} "
+            "A new class is declared with: inkdb classes set NAME --create"
+        )
+    if renamed:
+        warnings.append(f"Renamed since: {some([f'{old} is {new}' for old, new in renamed.items()])}.")
+    return np.array([known.get(renamed.get(name, name), NO_CLASS) for name in names], np.int64)
+
+
+def _rows_of(ids: Integers, truth: Truth, as_given: Integers) -> Integers:
+    """Where each of the samples is in `truth`. Unknown and repeated ones are refused."""
+    if (unknown := ~np.isin(ids, truth.ids)).any():
+        raise InputError(
+            f"The corpus, or the split's release, lacks {naming(as_given[unknown])}. "
+            "Use the ids of an export or a selection, and not the numbers of rows."
+        )
+    distinct, counts = np.unique(as_given, return_counts=True)
+    if (counts > 1).any():
+        raise InputError(f"There is more than one row for {naming(distinct[counts > 1])}. Keep one for each.")
+    return np.searchsorted(truth.ids, ids)

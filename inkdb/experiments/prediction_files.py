@@ -1,0 +1,158 @@
+"""Reads a file of predictions: a table, or an npz archive. Neither is ever held in memory whole."""
+
+import os
+import re
+import zipfile
+import zlib
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import InputError, LineError
+from inkdb.experiments import guesses
+from inkdb.experiments.guesses import VALUES_AT_ONCE, Guesses
+from inkdb.records import TOP
+from inkdb.text.names import some
+from inkdb.text.npy_files import header_of, read_array, row_blocks
+from inkdb.text.sample_tables import SampleTable
+from inkdb.text.tables import Row, heading, unguarded
+
+_PREDICTED = ("predicted", "prediction", "pred", "predicted_label", "predicted_class", "y_pred")
+_CONFIDENCE = ("confidence", "probability", "prob", "score")
+# Columns that often stand beside the scores. `unnamed_0` is pandas's index.
+_BESIDE = ("label", "class", "true", "truth", "y_true", "writer", "session", "source", "split", "part", "fold")
+_BESIDE_TOO = ("", "index", "unnamed_0", "file", "file_name", *_CONFIDENCE)
+_SCORE_ARRAYS = ("probabilities", "probs", "proba", "scores", "logits", "predictions", *_PREDICTED)
+MAX_ARRAY_BYTES = 1 << 29  # of one that is read whole
+
+
+def read_predictions(path: str, known: Collection[str]) -> Guesses:
+    """`known` are the corpus's classes, which tell a column of scores from others."""
+    try:
+        if _is_npz(path):
+            return _of_npz(path)
+        return _of_table(SampleTable(path), known)
+    except LineError as error:
+        raise InputError(f"{path}, line {error.line}: {error}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _is_npz(path: str) -> bool:
+    if not zipfile.is_zipfile(path):
+        return path.lower().endswith(".npz") and os.path.isfile(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.endswith(".npy") for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return True
+
+
+def _of_npz(path: str) -> Guesses:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _of_archive(archive)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"is not a readable npz file ({error}). Save it again with numpy.savez.") from error
+
+
+def _of_archive(archive: zipfile.ZipFile) -> Guesses:
+    members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
+
+    def member(*names: str) -> str | None:
+        return next((members[name] for name in names if name in members), None)
+
+    def whole(name: str | None) -> Any:
+        if name is None:
+            return None
+        with archive.open(name) as file:
+            return read_array(file, name, MAX_ARRAY_BYTES)
+
+    ids, values = whole(member("ids", "id")), member(*_SCORE_ARRAYS)
+    if ids is None or values is None:
+        raise InputError(
+            "needs the arrays `ids` and `predicted`, or `ids`, `probabilities` and `classes`. "
+            f"It has: {some(list(members))}."
+        )
+    classes = whole(member("classes"))
+    with archive.open(values) as file:
+        header = header_of(file, values)
+        if len(header.shape) == 2 and header.shape[:1] == ids.shape and not header.by_columns:
+            blocks = row_blocks(file, header, values, VALUES_AT_ONCE)
+            return guesses.of_scores(ids, blocks, guesses.class_names(classes))
+    confidences = whole(member("confidences", *_CONFIDENCE)) if len(header.shape) == 1 else None
+    return guesses.of_arrays(ids, whole(values), classes, confidences)
+
+
+def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
+    predicted = table.column(*_PREDICTED)
+    scores = _score_columns(table, known)
+    if predicted is not None and not (len(scores) > 1 and set(scores.values()) <= set(known)):
+        return _of_label_columns(table, predicted)
+    if not set(scores.values()) & set(known):
+        raise InputError(
+            "needs a column headed predicted, or a column for each class, headed by its label. "
+            f"It has: {some(table.header, 12)}."
+        )
+    ids = array("q")
+    return guesses.of_scores(ids, _score_blocks(table, list(scores), ids), list(scores.values()))
+
+
+def _score_columns(table: SampleTable, known: Collection[str]) -> dict[int, str]:
+    """The class that each column is for. Their headers may begin alike, as `p_a` and `p_b` do."""
+    others = {*_PREDICTED, *_BESIDE, *_BESIDE_TOO}
+    names = {at: unguarded(name) for at, name in enumerate(table.header) if at != table.id_column}
+    names = {at: name for at, name in names.items() if name in known or (name and heading(name) not in others - {""})}
+    prefix = re.match(r"[A-Za-z]+[_: ]", next(iter(names.values()), ""))
+    if prefix and all(name.startswith(prefix[0]) and name not in known for name in names.values()):
+        return {at: name.removeprefix(prefix[0]) for at, name in names.items()}
+    return names
+
+
+def _score_blocks(table: SampleTable, columns: Sequence[int], ids: "array[int]") -> Iterator[np.ndarray]:
+    """Blocks of scores. Their ids are added to `ids`."""
+    rows = table.rows()
+    while block := list(islice(rows, VALUES_AT_ONCE // (8 * len(columns)) + 1)):
+        ids.extend(sample_id for sample_id, _ in block)
+        yield _numbers([row for _, row in block], columns)
+
+
+def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:
+    cells = [[row.cells[at] for at in columns] for row in rows]
+    try:
+        return np.array(cells, np.float64)
+    except ValueError:
+        return np.array([[_number(cell, row.number) for cell in own] for row, own in zip(rows, cells, strict=True)])
+
+
+def _number(cell: str, line: int) -> float:
+    """A score as a spreadsheet in any language writes it. An empty cell is NaN."""
+    text = "".join(cell.split()).replace(",", ".").replace("−", "-")
+    try:
+        if text.endswith("%"):
+            return float(text[:-1]) / 100
+        return float(text or "nan")
+    except ValueError:
+        raise LineError(f"'{cell[:40]}' is not a number.", line) from None
+
+
+def _of_label_columns(table: SampleTable, first: int) -> Guesses:
+    """Further guesses are in `predicted_2` and so on, as in inkdb's own CSV."""
+    label_columns, confidence_columns = [first], [table.column(*_CONFIDENCE)]
+    for rank in range(2, TOP + 1):
+        label, confidence = table.column(f"predicted_{rank}"), table.column(f"confidence_{rank}")
+        if label is None or (confidence is None) != (confidence_columns[0] is None):
+            break
+        label_columns.append(label)
+        confidence_columns.append(confidence)
+    numbers: dict[str, int] = {}
+    ids, best, shares = array("q"), array("q"), array("d")
+    for sample_id, row in table.rows():
+        ids.append(sample_id)
+        best.extend(numbers.setdefault(unguarded(row.cells[at]), len(numbers)) for at in label_columns)
+        shares.extend(_number(row.cells[at], row.number) for at in confidence_columns if at is not None)
+    confidences = np.array(shares).reshape(len(ids), -1) if shares else None
+    return guesses.of_labels(np.array(ids), list(numbers), np.array(best).reshape(len(ids), -1), confidences)

@@ -1,0 +1,64 @@
+"""Turns one request for several recipes, seeds or amounts of training data into a request for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from numbers import Integral
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.query.lookup import fresh_name
+from inkdb.errors import UsageError
+from inkdb.experiments.planning import MOST_RUNS, Request, plan_of
+from inkdb.recognition.recipes import Recipe
+
+
+def series(
+    database: Database,
+    first: Request,
+    recipes: Sequence[Recipe],
+    seeds: Sequence[int],
+    curve: Mapping[str, Sequence[int]],
+) -> list[Request]:
+    """Requests like `first`, named for what sets each apart. All are checked, so that no work is done in vain."""
+    points = _points(curve)
+    seeds = list(dict.fromkeys(seeds))
+    if len(recipes) == len(seeds) == 1 and not curve:
+        return [replace(first, seed=seeds[0])]
+    if not 0 < len(recipes) * len(seeds) * len(points) <= MOST_RUNS:
+        raise UsageError(f"Give from 1 to {MOST_RUNS} combinations of recipes, seeds and points of a curve.")
+    shared = {name for recipe in recipes for name in recipe.parameters}
+    requests = []
+    for recipe, point, seed in product(recipes, points, seeds):
+        with database.read() as connection:
+            name = first.name or fresh_name(connection, schema.runs, recipe.name)
+        if first.name and len(recipes) > 1:
+            name += f".{recipe.name}"
+        if point:
+            name += f".{point[0].replace('_', '-')}-{point[1]}"
+        if len(seeds) > 1:
+            name += f".seed-{seed}"
+        foreign = shared - recipe.parameters.keys()
+        request = replace(
+            first,
+            recipe=recipe,
+            name=name,
+            seed=seed,
+            curve=point,
+            parameters={key: value for key, value in first.parameters.items() if key not in foreign},
+            sweep={key: values for key, values in first.sweep.items() if key not in foreign},
+        )
+        plan_of(database, request)
+        requests.append(request)
+    return requests
+
+
+def _points(curve: Mapping[str, Sequence[int]]) -> Sequence[tuple[str, int] | None]:
+    if not curve:
+        return [None]
+    unit, amounts = next(iter(curve.items()))
+    unit = unit.replace("-", "_")
+    are_counts = all(isinstance(amount, Integral) and amount > 0 for amount in amounts)
+    if len(curve) > 1 or unit not in ("writers", "per_class") or not are_counts:
+        raise UsageError("A curve is over writers or per-class, with numbers from 1 up, as in --curve writers=1,3,10")
+    return [(unit, amount) for amount in sorted({int(amount) for amount in amounts})]

@@ -1,0 +1,42 @@
+"""A glyph at more than 50×50, with the detail of its stored crop."""
+
+import cv2
+import numpy as np
+
+from inkdb.imaging.isolated import cut_out
+from inkdb.imaging.normalize import MARGIN, normalize
+from inkdb.records import GLYPH_SIZE, Glyph, Pixels
+
+SAME_PICTURE = 0.98  # correlation of two 50×50 forms
+LEAST_FIT = 0.9  # correlation, after the crop has been moved and turned onto the form
+_FITTING = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 1e-4)
+
+
+def enlarged(glyph: Glyph, size: int) -> Pixels:
+    """The 50×50 form at a larger size, framed and turned the same way.
+
+    That form itself is scaled up where the crop has no more detail, or cannot be fitted to it.
+    """
+    ink = cut_out(glyph.crop) if max(glyph.crop.shape) > GLYPH_SIZE - 2 * MARGIN else None
+    large = None if ink is None or not glyph.image.any() else _fitted(ink, glyph.image, size)
+    return np.asarray(cv2.resize(glyph.image, (size, size), interpolation=cv2.INTER_CUBIC)) if large is None else large
+
+
+def _fitted(ink: Pixels, image: Pixels, size: int) -> Pixels | None:
+    """A page's importer frames a glyph a little otherwise than its crop alone would, and may have straightened it."""
+    small = normalize(ink)
+    if cv2.matchTemplate(small, image, cv2.TM_CCOEFF_NORMED)[0, 0] >= SAME_PICTURE:
+        return normalize(ink, size)
+    try:
+        start = np.eye(2, 3, dtype=np.float32)
+        fit, found = cv2.findTransformECC(image, small, start, cv2.MOTION_AFFINE, _FITTING)
+    except cv2.error:
+        return None
+    if not fit >= LEAST_FIT:
+        return None
+    # Pixels are measured from their middles, so the origin moves with the scale.
+    scale = size / GLYPH_SIZE
+    warp = np.array(found, np.float64)
+    warp[:, 2] = scale * warp[:, 2] + (scale - 1) / 2 * (1 - warp[:, :2].sum(axis=1))
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return np.asarray(cv2.warpAffine(normalize(ink, size), warp, (size, size), flags=flags), np.uint8)

@@ -1,0 +1,153 @@
+"""Draws the figures. Only this module and `shaped_labels.py` load matplotlib."""
+
+import io
+import statistics
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from inkdb.errors import UsageError
+from inkdb.experiments.reports import Report
+from inkdb.recognition.metrics import wilson
+from inkdb.recognition.recipes import spelt
+from inkdb.report.shaped_labels import POINTS_PER_INCH, label_columns, label_rows
+from inkdb.text.names import natural
+
+CELL = 0.3  # inches
+ROW = 0.2  # inches
+MOST_WRITERS = 60  # who are named
+LOG_RANGE = 8  # a curve whose values span more than this factor gets a logarithmic axis
+BLUE, GREY = "#1f5fa8", "#666666"
+
+
+class ShownFigure(Figure):
+    """A notebook shows it, though pyplot never saw it."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=110)
+        return png.getvalue()
+
+
+def _axes(width: float, height: float) -> tuple[Figure, Axes]:
+    figure = ShownFigure((width, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.tick_params(labelsize=9)
+    return figure, axes
+
+
+def confusion(report: Report, classes: Sequence[str]) -> Figure:
+    """Counts of each label and prediction, shaded by their share of the label's samples."""
+    place = {label: at for at, label in enumerate(classes)}
+    counts = np.zeros((len(classes), len(classes)), int)
+    tested = np.ones(len(classes))
+    for label in place.keys() & report.by_class.keys():
+        score = report.by_class[label]
+        counts[place[label], place[label]] = score.tested - score.wrong
+        tested[place[label]] = score.tested
+    for pair in report.confusions:
+        if pair.label in place and pair.predicted in place:
+            counts[place[pair.label], place[pair.predicted]] = pair.count
+    shares = counts / tested[:, None]
+    side = max(CELL * len(classes), 2.5)
+    figure, axes = _axes(side + 1, side + 1)
+    edges = np.arange(len(classes) + 1) - 0.5
+    axes.pcolormesh(edges, edges, shares, cmap="Blues", norm=PowerNorm(0.5, 0, 1))
+    axes.invert_yaxis()
+    axes.set_aspect("equal")
+    for row, column in zip(*np.nonzero(counts), strict=True):
+        colour = "white" if shares[row, column] > 0.35 else "black"
+        axes.text(column, row, str(counts[row, column]), ha="center", va="center", fontsize=7, color=colour)
+    left = label_rows(axes, classes)
+    below = label_columns(axes, classes, side / len(classes) * POINTS_PER_INCH)
+    figure.set_size_inches(side + 0.5 + left / POINTS_PER_INCH, side + 0.7 + below / POINTS_PER_INCH)
+    axes.set_ylabel("Label", labelpad=left)
+    axes.set_xlabel("Prediction", labelpad=below)
+    if len(classes) < len(report.by_class):
+        axes.set_title(f"The {len(classes)} most confused of {len(report.by_class):,} classes", fontsize=10)
+    return figure
+
+
+def by_writer(report: Report) -> Figure:
+    """Each writer's accuracy with Wilson's interval, the worst at the top. Very many writers are not named."""
+    if not report.by_writer:
+        raise UsageError(f"No writer is known for the test samples of {report.run}.")
+    ranked = sorted(report.by_writer.items(), key=lambda item: (item[1].accuracy, natural(item[0])))
+    spans = 100 * np.array([wilson(score.tested - score.wrong, score.tested) for _, score in ranked])
+    rows = np.arange(len(ranked))
+    figure, axes = _axes(5, 0.9 + ROW * min(max(len(ranked), 4), MOST_WRITERS))
+    axes.hlines(rows, *spans.T, color=BLUE, alpha=0.4)
+    axes.plot([100 * (score.accuracy or 0) for _, score in ranked], rows, "o", color=BLUE, markersize=4)
+    axes.axvline(100 * (report.accuracy or 0), color=GREY, linestyle="--", linewidth=0.8)
+    axes.set_ylim(len(ranked) - 0.4, -0.6)
+    axes.set_xlabel("Accuracy (%), with 95% intervals. Dashed: all writers")
+    if len(ranked) <= MOST_WRITERS:
+        axes.set_ylabel("Writer", labelpad=label_rows(axes, [writer for writer, _ in ranked]))
+    else:
+        axes.set_ylabel("Writers, from the worst")
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def curve(reports: Sequence[Report]) -> Figure:
+    """Accuracy against the setting that varies, with a line for each recipe and each value of any other setting."""
+    settings = [_settings(report) for report in reports]
+    varying = _varying(reports, settings)
+    if not varying:
+        raise UsageError("These runs differ in no setting. Make a curve with `inkdb train --sweep` or `--curve`.")
+    along, *others = varying
+    lines: dict[str, dict[Any, list[Report]]] = defaultdict(lambda: defaultdict(list))
+    for report, own in zip(reports, settings, strict=True):
+        if along in own:
+            name = ", ".join([report.model, *(f"{key}={spelt(own[key])}" for key in others if key in own)])
+            lines[name][own[along] if isinstance(own[along], Real) else spelt(own[along])].append(report)
+    values = list(dict.fromkeys(value for line in lines.values() for value in line))
+    numeric = all(isinstance(value, Real) for value in values)
+    places = {value: value if numeric else at for at, value in enumerate(values)}
+    figure, axes = _axes(5, 3.4)
+    for name, line in lines.items():
+        _draw_line(axes, name, {places[value]: own for value, own in line.items()})
+    if numeric and 0 < min(values) < max(values) / LOG_RANGE:
+        axes.set_xscale("log")
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xticks(list(places.values()), list(map(str, places)), parse_math=False)
+    axes.set_xlabel({"writers": "Training writers", "per_class": "Training samples of each class"}.get(along, along))
+    axes.set_ylabel("Test accuracy (%), with 95% intervals")
+    axes.legend(frameon=False, fontsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _settings(report: Report) -> Mapping[str, Any]:
+    """What a curve or a sweep varied, since other parameters may only have followed. Else all the parameters."""
+    varied = {**(report.curve or {}), **{key: report.parameters[key] for key in report.swept}}
+    return varied or report.parameters
+
+
+def _varying(reports: Sequence[Report], settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The settings that differ between runs of one recipe, the one with the most values first."""
+    values = defaultdict(set)
+    for report, own in zip(reports, settings, strict=True):
+        for key, value in own.items():
+            values[key, report.model].add(spelt(value))
+    ranked = sorted(values, key=lambda pair: (pair[0] not in ("writers", "per_class"), -len(values[pair])))
+    return list(dict.fromkeys(key for key, model in ranked if len(values[key, model]) > 1))
+
+
+def _draw_line(axes: Axes, name: str, points: Mapping[Any, Sequence[Report]]) -> None:
+    """Several runs at one point differ in their seed, and are averaged."""
+    places = sorted(points)
+    means = []
+    for place in places:
+        figures = [(report.accuracy or 0, *(report.interval or (0, 0))) for report in points[place]]
+        means.append([100 * statistics.fmean(column) for column in zip(*figures, strict=True)])
+    accuracy, low, high = zip(*means, strict=True)
+    (line,) = axes.plot(places, accuracy, "o-", markersize=4, label=name)
+    axes.fill_between(places, low, high, color=line.get_color(), alpha=0.15, linewidth=0)

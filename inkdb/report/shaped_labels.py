@@ -1,0 +1,75 @@
+"""Labels in a matplotlib figure, drawn as curves. matplotlib's own text would break up many scripts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D, ScaledTranslation
+
+from inkdb.imaging.outlines import outline_of
+from inkdb.text.names import printable
+
+POINTS_PER_INCH = 72
+SIZE = 9  # points
+GAP = 5  # points between the axis and a label
+MIDDLE = 0.33  # of an em above the baseline
+LONGEST = 24  # characters
+
+
+def path_of(label: str) -> Path:
+    """The label in ems with y up, starting at 0. Where no font draws it, its code points stand in."""
+    text = printable(label if len(label) <= LONGEST else f"{label[: LONGEST - 1]}...")
+    outline = outline_of(text, None)
+    if not outline.contours:
+        spelt = " ".join(letter if letter.isascii() and letter.isalnum() else f"{ord(letter):04X}" for letter in text)
+        return TextPath((0, 0), spelt, size=1)
+    points: list[tuple[float, float]] = []
+    codes = []
+    for start, *segments in outline.placed(0, 0, 1):
+        points += start
+        codes.append(Path.MOVETO)
+        for segment in segments:
+            points += segment
+            codes += [Path.LINETO] if len(segment) == 1 else [Path.CURVE4] * 3
+        points += start
+        codes.append(Path.CLOSEPOLY)
+    return Path([(x, -y) for x, y in points], codes)
+
+
+def width_of(path: Path) -> float:
+    """In points."""
+    return float(path.get_extents().x1) * SIZE
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> float:
+    """Write a label left of each row, from y = 0 on. Returns the room that they take, in points."""
+    paths = list(map(path_of, labels))
+    axes.set_yticks(range(len(labels)), [""] * len(labels))
+    for row, path in enumerate(paths):
+        placed = Affine2D().translate(0, -MIDDLE).scale(SIZE).translate(-width_of(path) - GAP, 0)
+        _add(axes, path, placed, (0, row), axes.get_yaxis_transform())
+    return max(map(width_of, paths)) + GAP
+
+
+def label_columns(axes: Axes, labels: Sequence[str], column_width: float) -> float:
+    """Write a label below each column, on its side if any is too wide. Returns the room that they take, in points."""
+    paths = list(map(path_of, labels))
+    widest = max(map(width_of, paths))
+    upright = widest < column_width
+    axes.set_xticks(range(len(labels)), [""] * len(labels))
+    for column, path in enumerate(paths):
+        if upright:
+            placed = Affine2D().scale(SIZE).translate(-width_of(path) / 2, -SIZE - GAP)
+        else:
+            placed = Affine2D().translate(0, -MIDDLE).scale(SIZE).translate(-width_of(path) - GAP, 0).rotate_deg(90)
+        _add(axes, path, placed, (column, 0), axes.get_xaxis_transform())
+    return (1.4 * SIZE if upright else widest) + GAP
+
+
+def _add(axes: Axes, path: Path, in_points: Affine2D, at: tuple[int, int], along: Any) -> None:
+    anchor = ScaledTranslation(*at, along)
+    transform = in_points.scale(1 / POINTS_PER_INCH) + axes.figure.dpi_scale_trans + anchor
+    axes.add_artist(PathPatch(path, transform=transform, facecolor="black", linewidth=0, clip_on=False))

@@ -1,0 +1,57 @@
+"""Reads numpy's format from a stranger's file. Nothing is unpickled, and no header decides how much is allocated."""
+
+import math
+from collections.abc import Iterator
+from tokenize import TokenError
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from inkdb.errors import InputError
+
+MAX_ROW_BYTES = 1 << 26
+
+
+class Header(NamedTuple):
+    shape: tuple[int, ...]
+    by_columns: bool
+    dtype: np.dtype
+
+
+def header_of(file: IO[bytes], name: str) -> Header:
+    """Read the header, and leave the file at the array's first value."""
+    try:
+        major, _ = np.lib.format.read_magic(file)
+        read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        header = Header(*read(file))
+    except (ValueError, SyntaxError, TypeError, TokenError) as error:
+        raise InputError(f"its {name} is not an array ({error}).") from error
+    if header.dtype.kind not in "biufSU" or not header.dtype.itemsize or min(header.shape, default=0) < 0:
+        raise InputError(f"its {name} holds Python objects, which are not read. Save text with dtype=str.")
+    return header
+
+
+def read_array(file: IO[bytes], name: str, limit: int) -> np.ndarray:
+    """The whole array, if it has at most `limit` bytes."""
+    header = header_of(file, name)
+    if math.prod(max(side, 1) for side in header.shape) * header.dtype.itemsize > limit:
+        raise InputError(f"its {name} is larger than {limit >> 20:,} MB.")
+    values = _values(file, math.prod(header.shape), header, name)
+    return values.reshape(header.shape, order="F" if header.by_columns else "C")
+
+
+def row_blocks(file: IO[bytes], header: Header, name: str, size: int) -> Iterator[np.ndarray]:
+    """The rows of a table whose header has been read, about `size` values at a time."""
+    rows, columns = header.shape
+    if not 0 < columns * header.dtype.itemsize <= MAX_ROW_BYTES:
+        raise InputError(f"its {name} has {columns:,} columns.")
+    step = size // columns + 1
+    for start in range(0, rows, step):
+        yield _values(file, min(step, rows - start) * columns, header, name).reshape(-1, columns)
+
+
+def _values(file: IO[bytes], count: int, header: Header, name: str) -> np.ndarray:
+    data = file.read(count * header.dtype.itemsize)
+    if len(data) < count * header.dtype.itemsize:
+        raise InputError(f"its {name} is cut short.")
+    return np.frombuffer(data, header.dtype)

@@ -1,0 +1,135 @@
+"""Decisions from a table."""
+
+import csv
+
+import openpyxl
+import pytest
+from builders import digits_file, here, state, write
+
+import inkdb
+
+
+def exported(corpus, **options):
+    corpus.export("csv", "samples.csv", "id=*", force=True, **options)
+    with open("samples.csv", encoding="utf-8-sig", newline="") as file:
+        return {int(row["id"]): row for row in csv.DictReader(file)}
+
+
+def saved(rows, name="edited.csv", columns=None):
+    columns = columns or list(next(iter(rows.values())))
+    grid = [columns, *([row[column] for column in columns] for row in reversed(rows.values()))]
+    if name.endswith(".xlsx"):
+        book = openpyxl.Workbook()
+        for row in grid:
+            book.active.append([int(cell) if cell.isdecimal() else cell for cell in row])
+        book.save(name)
+    else:
+        with open(name, "w", encoding="utf-8", newline="") as file:
+            csv.writer(file, delimiter=";").writerows(grid)
+    return name
+
+
+def facts(corpus, ids):
+    return [(sample.label, sample.status, sample.reviewed) for sample in corpus.select(ids)]
+
+
+@pytest.mark.parametrize("name", ["edited.csv", "edited.xlsx"])
+def test_only_edited_rows_decide_and_one_undo_takes_all_back(digits, cli, name):
+    digits.select("id=4,5").reject()
+    before, rows = state(digits), exported(digits)
+    rows[1]["label"], rows[2]["status"], rows[4]["status"], rows[5]["label"] = "3", "Rejected", "ok", "2"
+    assert "4 samples would change" in cli("relabel", "--table", saved(rows, name), "--dry-run").out
+    assert state(digits) == before
+    assert "0 → 3" in cli("relabel", "--table", name).out
+    assert facts(digits, [1, 2, 3, 4, 5]) == [
+        ("3", "ok", True),
+        ("1", "rejected", True),
+        ("2", "ok", False),
+        ("3", "ok", True),
+        ("2", "rejected", True),
+    ]
+    assert cli("relabel", "--table", name, "--json").json["change"] is None
+    digits.undo()
+    assert state(digits) == before
+
+
+def test_what_someone_decided_since_the_export_is_named_and_left(digits, cli):
+    rows = exported(digits)
+    with inkdb.open(here(), user="ravi") as ravi:
+        ravi.select("id=1,6").relabel("2")
+        ravi.select("id=2").accept()
+        ravi.select("id=3,7").reject()
+    for number in (1, 2, 3, 5):
+        rows[number]["label"] = "3"
+    outcome = cli("relabel", "--table", saved(rows), "--json")
+    assert [problem["message"][:5] for problem in outcome.json["problems"]] == ["id=3:", "id=2:", "id=1:"]
+    assert (outcome.status, list(digits.select([1, 2, 3, 5, 6]).labels())) == (3, list("21232"))
+    assert facts(digits, [7]) == [("2", "rejected", True)]
+    digits.relabel_from("edited.csv", overrule=True)
+    assert list(digits.select([1, 2, 3, 6]).labels()) == list("3332")
+
+
+@pytest.mark.parametrize("columns", [["id", "label", "status"], ["id", "label", "status", "code_points"]])
+def test_without_its_last_column_an_old_table_still_takes_no_decision_back(digits, columns):
+    rows = exported(digits)
+    digits.select("id=1").relabel("2")
+    digits.select("id=2").reject()
+    rows[3]["label"] = "0"
+    assert [edit.id for edit in digits.relabel_from(saved(rows, columns=columns)).edits] == [3]
+
+
+DAMAGE = [
+    ("007", "7"), ("+1", "1"), ("1/2", "02-Jan"), ("1-2", "2026-01-02"), ("1e5", "1.00E+05"), ("true", "TRUE"),
+    ("=a", "#NAME?"), ("=1+1", "2"), ("1.50", "1,5"), ("(1)", "-1"), ("அ", "?"), ("௧", "1"), ("=", "'="), ("+", "+"),
+    ("'", ""),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("columns", [None, ["id", "label"]])
+@pytest.mark.parametrize("name", ["edited.csv", "edited.xlsx"])
+def test_what_a_spreadsheet_does_to_a_label_decides_nothing(corpus, name, columns):
+    labels = [label for label, _ in DAMAGE] + ["7", "1", "2"]
+    corpus.import_unipen(digits_file("a.dat", "w", ("0123" * 9)[: len(labels)], labels=labels))
+    rows = exported(corpus)
+    for number, (_, cell) in enumerate(DAMAGE, 1):
+        rows[number]["label"] = cell
+    done = corpus.relabel_from(saved(rows, name, columns))
+    assert (done.edits, done.problems) == ((), ())
+    assert "rewritten 12 labels" in done.warnings[0]
+
+
+@pytest.mark.parametrize("cell", ["7", "#NAME?", "03-Feb", "=B2", "??"])
+def test_nor_does_it_become_a_new_label(digits, cell):
+    digits.select("id=9").relabel("007")
+    done = digits.relabel_from(write("t.csv", f"id,label\n1,{cell}\n2,=\n3,+\n4,007\n"))
+    assert [problem.line for problem in done.problems] == [2]
+    assert list(digits.select("id=1..4").labels()) == ["0", "=", "+", "007"]
+
+
+def test_a_table_of_other_samples_is_refused(digits):
+    rows = exported(digits)
+    rows[1]["id"], rows[2]["id"] = "2", "1"
+    with pytest.raises(inkdb.InputError, match="another sample"):
+        digits.relabel_from(saved(rows))
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [("id,label\n1,2\n1,3\n", "line 3"), ("id,status\n1,fine\n", "no status"), ("id,x\n1,2\n", "--column")],
+)
+def test_a_doubtful_table_changes_nothing(digits, cli, content, told):
+    assert told in cli("relabel", "--table", write("t.csv", content)).err
+    assert digits.log() == []
+
+
+def test_other_headings_and_a_renamed_class(digits, cli):
+    digits.classes.rename("3", "three")
+    cli("relabel", "--table", write("t.csv", "No.,Right\n1,3\n"), "--column", "id=No.", "--column", "class=Right")
+    assert list(digits.select("id=1").labels()) == ["three"]
+
+
+def test_nothing_is_applied_that_the_person_was_not_shown(digits):
+    shown = digits.relabel_from(write("t.csv", "id,label\n1,2\n"), dry_run=True)
+    with pytest.raises(inkdb.ConflictError):
+        digits.relabel_from(write("t.csv", "id,label\n1,3\n"), shown=shown)
+    assert digits.log() == []
