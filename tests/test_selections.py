@@ -22,7 +22,9 @@ def ids(selection):
 
 def test_ids_keep_their_order_everywhere(digits):
     chosen = digits.select(np.array([7, 2, 40, 4]))
-    assert ids(chosen) == ids(pickle.loads(pickle.dumps(chosen))) == [7, 2, 40, 4]
+    copied = pickle.loads(pickle.dumps(chosen))
+    assert ids(chosen) == ids(copied) == [7, 2, 40, 4]
+    copied._database.close()
     assert list(chosen.labels()) == list("2133")
     assert (chosen.images()[0] == digits.select("id=7").images()[0]).all()
     assert ids(chosen.where("class=3,2").first(2)) == [7, 40]
@@ -118,3 +120,25 @@ def test_the_notebook_of_the_docs_runs_and_draws():
     nbclient.execute(notebook, cwd=".")
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", ()) for output in outputs) == 5
+
+
+def test_a_sorted_mask_is_refused_and_not_applied_by_place(digits):
+    own = digits.select("writer=w1")
+    frame = own.to_pandas()
+    assert ids(own[frame.label == "3"]) == [4, 8, 12]
+    with pytest.raises(inkdb.UsageError, match="another order"):
+        own[frame.sort_values("label").label == "3"]
+
+
+def test_a_release_is_named_before_narrowing(digits):
+    digits.create_release("v1")
+    digits.select("id=1").relabel("3")
+    assert list(digits.select("release=v1").where("release=v1 id=1").labels()) == ["0"]
+    with pytest.raises(inkdb.UsageError, match="name it first"):
+        digits.select("writer=w1").where("release=v1")
+
+
+def test_a_selection_in_place_of_a_query_is_a_clear_error(digits):
+    for call in (lambda own: digits.export("csv", "x.csv", own), lambda own: digits.create_split("s", own)):
+        with pytest.raises(inkdb.UsageError, match="A query is text"):
+            call(digits.select())

@@ -102,6 +102,19 @@ class Corpus(Collecting, Importing, Training, Releasing):
         """The name under which changes and votes are recorded."""
         return self._database.user
 
+    @property
+    def location(self) -> str:
+        """The full path, or the URL without its password."""
+        return str(self.path.resolve()) if self.path else self.name
+
+    @property
+    def is_read_only(self) -> bool:
+        return self._database.is_read_only
+
+    def as_user(self, user: str) -> "Corpus":
+        """The same open corpus, with changes and votes recorded under another name. Closing either closes both."""
+        return Corpus(self._database.as_user(user))
+
     def waiting(self, told: Callable[[str, float], None]) -> AbstractContextManager[None]:
         """Within this, a change waits for its turn without limit, or until `told` raises.
 
@@ -278,6 +291,11 @@ class Corpus(Collecting, Importing, Training, Releasing):
             return differences.differences(
                 connection, change, None if among is None else listing.ids_query(among._today._exact)
             )
+
+    def undo_warnings(self, change: int) -> list[str]:
+        """What a person should check after undoing the change, such as labels given while two classes were one."""
+        with self._database.read() as connection:
+            return undo.undo_warnings(connection, change)
 
     def undo(self, change: int | None = None, *, keep_later: bool = False) -> Change:
         """Undo a change, as a new change. It is refused if that would wipe out a later one, unless `keep_later`."""

@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.errors import UsageError
 from inkdb.records import YAxis
 
 
@@ -18,6 +19,8 @@ class Importing:
         self, format: str, paths: Paths, settings: Mapping[str, Any] | None = None, **options: Unpack[ImportOptions]
     ) -> ImportSummary:
         """Import with any installed importer. `settings` are that importer's own options."""
+        if not isinstance(format, str):
+            raise UsageError(f"An importer is given by its installed name, not as a {type(format).__name__}.")
         return run_import(self._database, format, paths, settings or {}, options)
 
     def import_unipen(

@@ -12,7 +12,7 @@ from inkdb.corpus.db.views import viewing
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.lookup import split_row, unused_name
 from inkdb.corpus.query.releases import first_name_of, in_split
-from inkdb.corpus.query.syntax import parse
+from inkdb.corpus.query.syntax import as_text, parse
 from inkdb.errors import ConflictError
 from inkdb.records import Progress, no_progress
 from inkdb.text.names import clean
@@ -145,4 +145,4 @@ class Releasing:
             force=force,
             jobs=jobs,
         )
-        return export(self._database, format, os.fspath(destination), query.strip(), options, progress)
+        return export(self._database, format, os.fspath(destination), as_text(query).strip(), options, progress)

@@ -1,6 +1,7 @@
 """A model from a file, which reads new samples with no corpus."""
 
 import os
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -108,8 +109,11 @@ class SavedModel:
             raise InputError("The model gave no usable scores. It may be damaged: save it again.")
         results = []
         for sample, outputs, shares in zip(samples, found.outputs[:, :TOP], found.shares[:, :TOP], strict=True):
-            labels = tuple(self._outputs[output] for output in outputs)
-            confidences = tuple(shares.tolist())
+            by_label: dict[str, float] = defaultdict(float)
+            for output, share in zip(outputs, shares.tolist(), strict=True):
+                by_label[self._outputs[output]] += share  # classes that were merged since training are one
+            labels = tuple(sorted(by_label, key=by_label.__getitem__, reverse=True))
+            confidences = tuple(by_label[label] for label in labels)
             results.append(Recognised(sample.source, sample.position, labels[0], confidences[0], labels, confidences))
         return results
 

@@ -95,7 +95,9 @@ class Selection:
         """Those of the samples that also match another query, in the same order."""
         with self._database.read() as connection:
             run = self._filter.run_id and run_name(connection, self._filter.run_id)
-            other = compile_query(connection, parsed := parse(_as_text(query)), run=run or None)
+            other = compile_query(connection, parsed := parse(query), run=run or None)
+        if other.view not in (None, self._database.view):
+            raise UsageError("A release gives samples as they were, so name it first: select('release=…').where(…)")
         own = self._exact.narrowed(other.matches)
         own = replace(own, only_ok=own.only_ok and not parsed.names("status"), run_id=other.run_id)
         own = replace(own, warnings=(*own.warnings, *other.warnings), splits=own.splits | other.splits)
@@ -257,6 +259,10 @@ class Selection:
         """
         if hasattr(index, "__index__") and not getattr(index, "ndim", 0):
             return self._dataset[index]
+        if _is_reordered_mask(index):
+            raise UsageError(
+                "The mask's rows are in another order. Select by ids instead: corpus.select(frame.id[mask])"
+            )
         try:
             ids = self.ids()[index if isinstance(index, slice) else list(index)]
         except (IndexError, TypeError) as error:
@@ -385,10 +391,11 @@ class Selection:
             return changes.log(connection, listing.ids_query(self._today._exact), limit)
 
 
-def _as_text(query: object) -> str:
-    if not isinstance(query, str):
-        raise UsageError(f"A query is text, such as 'writer=w01', not {type(query).__name__}.")
-    return query
+def _is_reordered_mask(index: Any) -> bool:
+    """Whether this is a pandas mask whose rows are not those of `to_pandas`, in their order."""
+    if not hasattr(index, "iloc") or str(getattr(index, "dtype", "")) not in ("bool", "boolean"):
+        return False
+    return list(index.index) != list(range(len(index)))
 
 
 def select_ids(database: Database, given: Any, *, run: str | None = None) -> Selection:
@@ -404,7 +411,7 @@ def select_ids(database: Database, given: Any, *, run: str | None = None) -> Sel
 
 
 def select(database: Database, query: str, *, run: str | None = None, any_status: bool = False) -> Selection:
-    parsed = parse(_as_text(query))
+    parsed = parse(query)
     with database.read() as connection:
         chosen = compile_query(connection, parsed, run=run, any_status=any_status)
     return Selection(database.through(chosen.view), parsed, chosen)

@@ -46,7 +46,7 @@ def _summarise(selection: "inkdb.Selection", shown: int) -> int:
             unsure += best.confidences[0] < SURE
             agreeing.update([best.labels[0] == sample.label] if sample.label is not None else [])
     total = classes.total()
-    listed = f"; {shown:,} are listed, and --limit sets how many" if shown < total else ""
+    listed = f"; the list has {shown:,}, and --limit sets how many" if shown < total else ""
     output.say(f"Predicted {counted(total, 'sample')}{listed}.")
     if total:
         most = ", ".join(f"{label} {count:,}" for label, count in classes.most_common(MOST_CLASSES))

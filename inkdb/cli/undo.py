@@ -36,6 +36,8 @@ def undo(
     passes_over = passes_over and newest.undoes is None and newest.undone_by is None
     if passes_over:
         output.warn(f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays.")
+    for warning in corpus.undo_warnings(target.id):
+        output.warn(warning)
     question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
     output.confirm(question, target.samples, yes, always=bool(later) or passes_over)
     announce(context, corpus.undo(target.id, keep_later=keep_later), json)

@@ -150,6 +150,7 @@ def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Intege
         )
     if renamed:
         warnings.append(f"Renamed since: {some([f'{old} is {new}' for old, new in renamed.items()])}.")
+    warnings += CLASSES.reuse_warnings(connection, names)
     return np.array([known.get(renamed.get(name, name), NO_CLASS) for name in names], np.int64)
 
 
@@ -158,7 +159,8 @@ def _rows_of(ids: Integers, truth: Truth, as_given: Integers) -> Integers:
     if (unknown := ~np.isin(ids, truth.ids)).any():
         raise InputError(
             f"The corpus, or the split's release, lacks {naming(as_given[unknown])}. "
-            "Use the ids of an export or a selection, and not the numbers of rows."
+            "Use the ids of an export or a selection, and not the numbers of rows. "
+            "Drop the rows of samples that have been erased or retracted since."
         )
     distinct, counts = np.unique(as_given, return_counts=True)
     if (counts > 1).any():

@@ -106,6 +106,9 @@ def _score_columns(table: SampleTable, known: Collection[str]) -> dict[int, str]
     others = {*_PREDICTED, *_BESIDE, *_BESIDE_TOO}
     names = {at: unguarded(name) for at, name in enumerate(table.header) if at != table.id_column}
     names = {at: name for at, name in names.items() if name in known or (name and heading(name) not in others - {""})}
+    remarks = {at for at, cell in enumerate(table.first_cells) if not re.search(r"\d|nan|inf", cell.lower())}
+    remarks |= set(range(len(table.first_cells), len(table.header)))
+    names = {at: name for at, name in names.items() if name in known or at not in remarks}
     prefix = re.match(r"[A-Za-z]+[_: ]", next(iter(names.values()), ""))
     if prefix and all(name.startswith(prefix[0]) and name not in known for name in names.values()):
         return {at: name.removeprefix(prefix[0]) for at, name in names.items()}

@@ -65,6 +65,7 @@ def _baseline(job: Job, name: str) -> Iterator[str]:
     if found.interval:
         span = " to ".join(map(percent, found.interval))
         yield f"The 95% interval over {found.resampled} is {span}, and macro F1 is {percent(found.macro_f1)}."
+    yield "The figure is for the whole split, also where this export has only a part of it."
     if found.curve:
         yield f"It was trained on only {found.trained:,} of the training samples."
     yield from map(markdown_text, found.notes)

@@ -65,6 +65,9 @@ def read_roster(
     # A title may be the bare word too, and has fewer cells than the header below it.
     at = next((i for i in headers[:3] if sum(map(bool, rows[i].cells)) > 1), headers[0])
     header, body = rows[at], rows[at + 1 :]
+    if noun == "class" and at and sum(map(bool, header.cells)) == 1:
+        above = some([cell for row in rows[:at] for cell in row.cells if cell], 5)
+        notes.append(f"{path}: line {header.number} was taken for the header, so these were passed over: {above}.")
     columns = list(map(heading, header.cells))
     if repeated := [name for name in columns if name and columns.count(name) > 1]:
         raise InputError(f"{path}, line {header.number}: two columns are headed {repeated[0]}. Rename one.")
@@ -103,10 +106,16 @@ def _is_plain_list(path: str) -> bool:
         rows = label_rows(path, [])
     except InputError:
         return False
+    if not is_table and len(rows) > 1 and all(" " not in cell for cell in rows[0]) and _has_one_column(rows):
+        rows = rows[:1]  # a list of words may have the word "class" further down
     words = [word for row in rows[:TITLE_ROWS] for cell in row for word in re.split(r"[\s,;]", cell)]
     if {*_KEYS["class"][0], *_KEYS["class"][1]} & set(map(heading, words)):
         return False
     return not (is_table and any(re.search("[A-Za-z]{4}", word) for word in words))
+
+
+def _has_one_column(rows: Sequence[Sequence[str]]) -> bool:
+    return all(len(row) <= 1 and not re.search("[,;]", "".join(row)) for row in rows)
 
 
 def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> list[Entry]:

@@ -29,6 +29,7 @@ class SampleTable:
             found = f"Its first row is: {some(first[0].cells)}" if first else "It is empty."
             raise InputError(f"needs a column headed {ids[0]}, and others beside it. {found}")
         self.header = first[at].cells
+        self.first_cells = first[at + 1].cells if first[at + 1 :] else []
         self._line = first[at].number
         self._rows = chain(first[at + 1 :], rows)
         self.id_column = self.column(*ids) or 0

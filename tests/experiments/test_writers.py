@@ -115,7 +115,7 @@ def test_runs_are_listed_against_the_same_labels(cases, cli):
 
 def test_predict_summarises_and_lists_a_few(cases, cli):
     out = cli("predict", "r", "writer=w1,w2", "--limit", "3").out
-    assert "Predicted 64 samples; 3 are listed" in out
+    assert "Predicted 64 samples; the list has 3" in out
     assert len(cases.select("writer=w1,w2 run=r")) == 64
 
 

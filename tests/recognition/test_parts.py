@@ -1,5 +1,7 @@
 """Each part against values worked out by hand, or against an independent implementation."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -187,7 +189,7 @@ def test_a_distortion_depends_only_on_its_own_sample():
 
 def test_macro_f1_agrees_with_scikit_learn():
     labels, predicted = list("aaabbbcc"), list("aabbbxca")
-    assert macro_f1(labels, predicted) == pytest.approx(
+    assert macro_f1(Counter(zip(labels, predicted, strict=True))) == pytest.approx(
         f1_score(labels, predicted, labels=list("abc"), average="macro")
     )
 

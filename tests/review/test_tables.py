@@ -133,3 +133,46 @@ def test_nothing_is_applied_that_the_person_was_not_shown(digits):
     with pytest.raises(inkdb.ConflictError):
         digits.relabel_from(write("t.csv", "id,label\n1,3\n"), shown=shown)
     assert digits.log() == []
+
+
+def test_a_label_column_that_was_sorted_alone_is_refused(digits, cli):
+    before, rows = state(digits), exported(digits)
+    for row, label in zip(rows.values(), sorted(row["label"] for row in rows.values()), strict=True):
+        row["label"] = label
+    assert "sorted without the others" in cli("relabel", "--table", saved(rows), "--yes").err
+    assert state(digits) == before
+
+
+def test_whole_classes_may_swap(digits):
+    rows = exported(digits)
+    for row in rows.values():
+        row["label"] = {"1": "2", "2": "1"}.get(row["label"], row["label"])
+    assert len(digits.relabel_from(saved(rows)).edits) == 36
+
+
+@pytest.mark.file_only
+def test_the_decisions_of_an_anonymous_copy_come_over_by_three_columns(digits):
+    digits.export("corpus", "anonymous.inkdb", anonymize=True)
+    with inkdb.open("anonymous.inkdb") as copy:
+        copy.select("id=1").relabel("3")
+        copy.select("id=2").reject()
+        rows = exported(copy)
+        assert copy.merge(here()).added == 0
+    whole = digits.relabel_from(saved(rows))
+    assert not whole.edits
+    assert "id=1, 2. If the table is from a copy" in whole.warnings[0]
+    digits.relabel_from(saved(rows, columns=["id", "label", "status"]))
+    assert facts(digits, [1, 2]) == [("3", "ok", True), ("1", "rejected", True)]
+
+
+def test_a_name_that_has_passed_to_another_class_is_warned_of(digits):
+    table = saved(exported(digits))
+    digits.classes.rename("3", "three")
+    digits.select("id=1").relabel("3")
+    assert any("'3' was once the name" in warning for warning in digits.relabel_from(table).warnings)
+
+
+def test_unedited_rows_of_an_erased_writer_are_no_problem(digits, cli):
+    table = saved(exported(digits))
+    cli("writers", "erase", "w2", "--yes")
+    assert digits.relabel_from(table).problems == ()

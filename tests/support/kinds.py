@@ -102,7 +102,8 @@ def in_a_release(corpus):
 
 
 def all_mixed(corpus):
-    for add in list(KINDS)[:-1]:
+    held(corpus)  # first, since other pages would show which character it lacks
+    for add in (add for add in KINDS if add not in (held, all_mixed)):
         add(corpus)
 
 

@@ -99,6 +99,17 @@ class CatalogTable:
                 found[owner].append(name)
         return {row_id: frozenset(names) for row_id, names in found.items()}
 
+    def reuse_warnings(self, connection: Connection, names: Iterable[str | None]) -> list[str]:
+        """A warning for each of the names that once stood for another row, as it still may in an older file."""
+        ids, today, wanted = self.ids(connection), self.names_by_id(connection), set(names)
+        return [
+            f"'{name}' was once the name of the {self.noun} that is now '{today[row_id]}'. It was read as today's "
+            f"'{name}', which is wrong if the file is older than that renaming."
+            for row_id, past in self.past_names(connection, merged=False).items()
+            for name in sorted(past & wanted & ids.keys())
+            if today[ids[name]] != today[row_id]
+        ]
+
     def detail_names(self, connection: Connection) -> list[str]:
         found = {name for details in connection.scalars(select(self.table.c.details)) for name in details}
         return [*self.usual_details, *sorted(found - set(self.usual_details))]

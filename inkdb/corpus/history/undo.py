@@ -1,5 +1,6 @@
 """Undoes a change, unless a later one has set the same field."""
 
+import json
 from collections import defaultdict
 from dataclasses import replace
 
@@ -85,6 +86,26 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
     connection.execute(changes.update().where(changes.c.id == change_id).values(undone_by=done.id))
     _refuse_merged(connection, change_id)
     return done
+
+
+def undo_warnings(connection: Connection, change_id: int) -> list[str]:
+    """While two classes are merged, a decision for either is stored as one for both. Undoing cannot tell them apart."""
+    names = {row_id: name for name, row_id in CLASSES.ids(connection).items()}
+    warnings = []
+    merged = (edits.c.change_id == change_id) & (edits.c.subject == "classes") & (edits.c.field == "merged_into")
+    for source, target in connection.execute(select(edits.c.subject_id, edits.c.new).where(merged)).all():
+        if json.loads(target) is None:
+            continue
+        given = select(edits.c.subject_id).distinct().join(changes).where(IN_FORCE, changes.c.kind == "decision")
+        given = given.where(edits.c.subject == "samples", edits.c.field == "class_id", edits.c.new == target)
+        ids = sorted(connection.scalars(given.where(changes.c.id > change_id)))
+        if ids:
+            old, new = names[source], names[json.loads(target)]
+            warnings.append(
+                f"Given the label {new} while {old} was merged into it: id={some(list(map(str, ids)))}. "
+                f"That stays, though {old} may have been meant."
+            )
+    return warnings
 
 
 def _overtaken(change_id: int, rows: int, numbers: list[int], possible: bool) -> ConflictError:

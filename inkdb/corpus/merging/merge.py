@@ -49,8 +49,12 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
             summary.already_present = copies
             summary.warn(
                 "is an anonymous export of this corpus, so nothing was merged. To bring in labels that were "
-                "corrected there, export it as CSV, and use `inkdb relabel --table`."
+                "corrected there, export it as CSV, keep only the columns id, label and status, and give that to "
+                "`inkdb relabel --table`."
             )
+        elif copies := size_of_own_copy(ours, theirs):
+            summary.already_present = copies
+            summary.warn("is the corpus of which this one is an anonymous export, so nothing was merged.")
         else:
             _join(theirs, ours, prefix, record, summary, progress)
         record.finish(summary.added)

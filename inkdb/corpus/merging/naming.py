@@ -1,5 +1,6 @@
 """Decides which of our writers, classes and sessions each of theirs is, and adds those that we lack."""
 
+import json
 import re
 import shlex
 from collections import defaultdict
@@ -9,6 +10,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.corpus.history.changes import DETAIL, Edit, linked_table
@@ -19,7 +21,7 @@ from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import clean, counted
-from inkdb.text.writer_details import same_detail
+from inkdb.text.writer_details import refuses_consent, same_detail
 
 ABSENT = -1
 REUSED = " (new)"  # ends the name here of a class that took over the name of another there
@@ -185,6 +187,11 @@ class Names:
 
     def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:
         differing = [k for k, value in row.details.items() if not same_detail(k, own.details.get(k, value), value)]
+        if catalog is WRITERS and "consent" in differing and self._has_withdrawn_there(row, own):
+            differing.remove("consent")
+            withdrawal = (DETAIL + "consent", own.details["consent"], row.details["consent"])
+        else:
+            withdrawal = None
         told = ", ".join(f"{key}={row.details[key][:40]} there and {own.details[key][:40]} here" for key in differing)
         self._summary.conflicts += [
             Conflict(catalog.noun, own.name, k, own.details[k], row.details[k]) for k in differing
@@ -214,6 +221,9 @@ class Names:
         wanted: list[tuple[str, Any, Any]] = [
             (DETAIL + k, None, value) for k, value in row.details.items() if k not in own.details
         ]
+        if withdrawal:
+            wanted.append(withdrawal)
+            self._summary.warn(f"the writer {own.name} has consent={withdrawal[2]} there, and now here too.")
         wanted += [("declared", False, True)] if row.declared and not own.declared else []
         self.edits += [
             Edit(catalog.table.name, own.id, *edit)
@@ -222,6 +232,16 @@ class Names:
         ]
         self._record.note_details(own.id, row.details if catalog is WRITERS else {}, row.details.keys() - own.details)
         self._summary.known_writers += catalog is WRITERS and row.id in self._arriving
+
+    def _has_withdrawn_there(self, row: Any, own: Any) -> bool:
+        """Whether they know of a refusal that is news here. One that was taken back here is not."""
+        if not refuses_consent(row.details) or refuses_consent(own.details):
+            return False
+        edits = schema.edits.c
+        earlier = select(edits.old).where(
+            edits.subject == "writers", edits.subject_id == own.id, edits.field == DETAIL + "consent"
+        )
+        return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
 
     def translated(self, field: str, value: Any) -> Any:
         """One of their samples' values, as it is here. It is `ABSENT` for a row that did not come over."""

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from inkdb.errors import QueryError
+from inkdb.errors import QueryError, UsageError
 from inkdb.text.decoding import read_text
 from inkdb.text.names import printable, storable
 
@@ -62,8 +62,15 @@ class Query:
         return Query(self.text, tuple(tuple(term for term in group if not unwanted(term)) for group in self.groups))
 
 
+def as_text(query: object) -> str:
+    """The query, refused if a program gave something else in its place."""
+    if not isinstance(query, str):
+        raise UsageError(f"A query is text, such as 'writer=w01', not {type(query).__name__}.")
+    return query
+
+
 def parse(text: str) -> Query:
-    if len(text) > MAX_QUERY_LENGTH:
+    if len(as_text(text)) > MAX_QUERY_LENGTH:
         raise QueryError(
             f"The query is longer than {MAX_QUERY_LENGTH:,} characters. List values in a file: id=@ids.txt"
         )
@@ -83,6 +90,12 @@ def parse(text: str) -> Query:
     if words and not all(groups):
         raise QueryError(f"The query '{text}' needs a term on both sides of `or`, as in: class=a or writer=w01")
     return Query(text.strip(), tuple(map(tuple, groups)))
+
+
+def names_a_file(text: str) -> bool:
+    """Whether the query would read values from a file, as `id=@ids.txt` does. This reads nothing."""
+    terms = filter(None, map(_TERM.fullmatch, _words(unicodedata.normalize("NFC", text[:MAX_QUERY_LENGTH]))))
+    return any(re.match("'?@.", value[1]) for term in terms for value in _VALUE.finditer(term[3]))
 
 
 def _words(text: str) -> list[str]:

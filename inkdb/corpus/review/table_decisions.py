@@ -1,7 +1,7 @@
 """Finds what a person decided in a table, and stores it as one change."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -22,6 +22,8 @@ from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted, sentence, some, storable
 from inkdb.text.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.tables import guarded
+
+LEAST_SHUFFLED = 20  # relabelled rows, below which labels that only change places may be meant
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def decide_by_table(
     verdicts, found, problems = {}, [], []
     for row in rows:
         try:
+            if row.id not in present and _is_as_exported(row):
+                continue
             if row.id not in present:
                 raise _Left("the corpus has no such sample.")
             verdict = reader.verdict(row, sample := present[row.id])
@@ -80,6 +84,11 @@ def decide_by_table(
             verdicts[row.id] = verdict
             label, status = verdict.label or sample.label, verdict.status_after(sample.status)
             found.append(TableEdit(row.id, row.line, sample.label, label, sample.status, status))
+    if not overrule and _labels_only_change_places(found):
+        raise InputError(
+            f"{path}: {len(found):,} rows have each other's labels, as if the column was sorted without the others. "
+            "Nothing was changed. If that is meant, give --overrule."
+        )
     warnings = tuple(reader.warnings(found))
     change = None if dry_run else decide_each(connection, verdicts, f"relabel from a table: {storable(path)}")
     return TableDecisions(len(rows), tuple(found), tuple(problems), warnings, change)
@@ -93,6 +102,21 @@ def _samples(connection: Connection, ids: Sequence[int]) -> dict[int, _Sample]:
             label = labels.get(row.class_id)
             found[row.id] = _Sample(label, Stamp.of(row.status, row.reviews, label, row.digest))
     return found
+
+
+def _is_as_exported(row: DecisionRow) -> bool:
+    """Whether the row's stamp shows that nobody edited it."""
+    stamp = Stamp.read(row.stamp)
+    if stamp is None:
+        return False
+    return row.status in (None, stamp.status) and (not row.label or label_hash(row.label) == stamp.label)
+
+
+def _labels_only_change_places(found: Sequence[TableEdit]) -> bool:
+    """Whether many labels move and every class keeps its size. Whole classes that swap names do not count."""
+    moves = [(edit.old_label, edit.label) for edit in found if edit.old_label != edit.label]
+    before, after = Counter(old for old, _ in moves), Counter(new for _, new in moves)
+    return len(moves) >= LEAST_SHUFFLED and before == after and len(set(moves)) > len(before)
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
@@ -121,6 +145,7 @@ class _Reader:
         self._by_hash = {label_hash(name): name for name in ("", *self._former, *self._classes)}
         self._cells = {row.label for row in rows}
         self._damaged: list[str] = []
+        self._outdated: list[int] = []
         self._lost_twins = cache(self._find_lost_twins)
 
     def verdict(self, row: DecisionRow, sample: _Sample) -> Verdict:
@@ -131,6 +156,9 @@ class _Reader:
         status = None if row.status in (sample.status, stamp and stamp.status) else row.status
         verdict = Verdict(None if label == sample.label else label, status)
         if verdict == Verdict(None, None):
+            has_other_label = row.label == exported and sample.label not in (exported, self._former.get(exported or ""))
+            if (row.label and has_other_label) or row.status not in (None, sample.status):
+                self._outdated.append(row.id)
             return verdict
         if not self._overrule and self._has_changed(row, sample, verdict, stamp, exported):
             raise _Left(
@@ -197,6 +225,13 @@ class _Reader:
         if self._damaged:
             rewritten = f"A spreadsheet seems to have rewritten {counted(len(self._damaged), 'label')}"
             yield f"{rewritten}, which decides nothing: {some(self._damaged, 5)}. If you meant it, use `inkdb relabel`."
+        if self._outdated:
+            yield (
+                f"Not edited since the export, so not applied, though the corpus differs: "
+                f"id={some(list(map(str, sorted(self._outdated))))}. If the table is from a copy whose decisions "
+                "should come over, keep only its columns id, label and status."
+            )
+        yield from CLASSES.reuse_warnings(self._connection, self._cells)
         if new := sorted({edit.label for edit in found if edit.label and edit.label not in self._classes}):
             yield f"New classes: {some(new)}."
             yield from map(sentence, lookalike_warnings(new, self._classes))

@@ -42,7 +42,9 @@ def test_a_new_corpus_is_what_the_migrations_build(corpus):
 
     def parts(path):
         rows = sql(path, "SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL")
-        return {name: sorted(filter(None, map(str.strip, re.split("[,\n)]", text)))) for name, text in rows}
+        return {
+            name: sorted(filter(None, map(str.strip, re.split("[,\n)]", text.replace('"', ""))))) for name, text in rows
+        }
 
     assert parts("migrated.db") == parts("corpus.inkdb")
 
