@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 # The tests start many processes, and each would compile inkdb again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint reference
+.PHONY: demo test lint lint-web reference
 
 demo: $(VENV)/installed
 	$(BIN)/inkdb demo
@@ -19,6 +19,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict inkdb importers migrations
 	$(BIN)/lint-imports
+
+# The web pages need no build. Only their linter and type checker need Node.js.
+lint-web: node_modules/installed
+	npx biome check
+	npx tsc
+
+node_modules/installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
+	touch $@
 
 reference: $(VENV)/installed
 	$(BIN)/python -m inkdb.cli.reference > docs/commands.md

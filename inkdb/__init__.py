@@ -22,6 +22,10 @@ _PUBLIC = {
     "api.model_export": ("ModelExport",),
     "corpus.review.table_decisions": ("TableDecisions", "TableEdit"),
     "text.printed_tables": ("Table",),
+    "workbench.server": ("Workbench",),
+    "review.pages": ("Page", "list_pages"),
+    "corpus.review.pages": ("PageSummary",),
+    "review.suggestions": ("Suggester",),
     "api.splits": ("Split",),
     "api.importing": ("ImportOptions",),
     "importer": ("ImportContext", "ImportEnding", "Importer"),
@@ -118,6 +122,7 @@ if TYPE_CHECKING:
     from inkdb.corpus.releases.diff import ReleaseDiff as ReleaseDiff
     from inkdb.corpus.releases.diff import SampleChange as SampleChange
     from inkdb.corpus.releases.read import Release as Release
+    from inkdb.corpus.review.pages import PageSummary as PageSummary
     from inkdb.corpus.review.table_decisions import TableDecisions as TableDecisions
     from inkdb.corpus.review.table_decisions import TableEdit as TableEdit
     from inkdb.corpus.runs.read import Run as Run
@@ -174,11 +179,15 @@ if TYPE_CHECKING:
     from inkdb.records import Reason as Reason
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
+    from inkdb.review.pages import Page as Page
+    from inkdb.review.pages import list_pages as list_pages
     from inkdb.review.session import Review as Review
+    from inkdb.review.suggestions import Suggester as Suggester
     from inkdb.terminal.screen import run_labelling as run_labelling
     from inkdb.terminal.screen import run_review as run_review
     from inkdb.text.decoding import read_bytes as read_bytes
     from inkdb.text.printed_tables import Table as Table
+    from inkdb.workbench.server import Workbench as Workbench
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

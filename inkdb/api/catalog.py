@@ -49,6 +49,12 @@ class Catalog:
         with self._database.read() as connection:
             return self._table.names(connection)
 
+    def details_of(self, name: str) -> dict[str, str]:
+        """One name's details. Unlike `[name]`, this counts no samples."""
+        with self._database.read() as connection:
+            row = self._table.resolve(connection, name)
+        return dict(row.details) if row else {}
+
     def merged_into(self, name: str) -> str | None:
         """The name that this one has been merged into, if it has."""
         with self._database.read() as connection:

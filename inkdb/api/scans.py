@@ -1,5 +1,7 @@
 """The stored scans, as pictures."""
 
+from functools import lru_cache
+
 from PIL import Image, ImageDraw
 
 from inkdb.api.installed import importer_named
@@ -16,7 +18,11 @@ LINE_SHARE = 0.003  # of the page's longer side
 def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> Pixels:
     """A page in the pixels that its samples' boxes are in, dark on light."""
     with database.read() as connection:
-        scan = scan_of(connection, source_id)
+        return _decoded(scan_of(connection, source_id), page, zoom)
+
+
+@lru_cache(2)
+def _decoded(scan: bytes, page: int, zoom: bool) -> Pixels:
     grey: Pixels = importer_named("pages", {}).page_of(scan, page, zoom)
     return grey
 

@@ -8,7 +8,7 @@ import typer
 import inkdb
 from inkdb.api.corpus import importing_into
 from inkdb.cli import output
-from inkdb.cli.options import Json, Labels, Repeat, Target, suggest, text_option
+from inkdb.cli.options import Certificate, Host, Json, Key, Labels, Repeat, Target, suggest, text_option
 from inkdb.text.names import printable
 
 EVERY = 10  # samples between a writer's lines, where there is no terminal
@@ -23,19 +23,10 @@ def collect(
     session: Annotated[str | None, text_option("NAME", "The session. Default: collect- and today's date.")] = None,
     consent: Annotated[str | None, text_option("FILE", "The text that a writer agrees to by pressing Start.")] = None,
     ask: Annotated[list[str] | None, text_option("DETAIL,...", "What to ask writers, as in age,hand,school.")] = None,
-    host: Annotated[
-        str | None,
-        typer.Option(
-            "--host",
-            metavar="HOST",
-            help="The address to listen on, over HTTPS; 0.0.0.0 is all. Default: this machine only.",
-        ),
-    ] = None,
+    host: Host = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 is any free one. Default: 8765.")] = 8765,
-    certificate: Annotated[
-        str | None, text_option("FILE", "The lab's certificate, as PEM. Default: inkdb's own.")
-    ] = None,
-    key: Annotated[str | None, text_option("FILE", "Its key, if that is another file.")] = None,
+    certificate: Certificate = None,
+    key: Key = None,
     new_link: Annotated[bool, typer.Option("--new-link", help="Make the earlier link and its sittings void.")] = False,
     json: Json = False,
 ) -> None:

@@ -19,6 +19,7 @@ STEPS = {
     "Start": {
         "demo": Command("demo:demo", "Run the whole loop on a small synthetic collection."),
         "init": Command("init:init", "Make an empty corpus."),
+        "serve": Command("serve:serve", "Open the workbench: look, review and label in a browser."),
     },
     "Collect": {
         "coverage": Command("coverage:coverage", "Show what is still to be collected."),

@@ -40,7 +40,8 @@ def demo(
                 f"To correct one: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}"
             )
     output.note(f"To see what you have changed since the release: {command(context, 'release', 'diff', 'v0.1')}")
-    suggest(context, "review")
+    output.note(f"To review in this terminal: {command(context, 'review')}")
+    suggest(context, "serve")
 
 
 def _print_step(words: list[str], result: object) -> None:

@@ -62,6 +62,18 @@ Collection = Annotated[str | None, typer.Option(metavar="TEXT", help="For the da
 Language = Annotated[
     str | None, typer.Option(metavar="CODE", help="For the data card, such as ta. Default: from the labels' script.")
 ]
+Host = Annotated[
+    str | None,
+    typer.Option(
+        "--host",
+        metavar="HOST",
+        help="The address to listen on, over HTTPS; 0.0.0.0 is all. Default: this machine only.",
+    ),
+]
+Certificate = Annotated[
+    str | None, typer.Option(metavar="FILE", help="The lab's certificate, as PEM. Default: inkdb's own.")
+]
+Key = Annotated[str | None, typer.Option(metavar="FILE", help="Its key, if that is another file.")]
 Png = Annotated[str | None, typer.Option(metavar="FILE", help="Write a contact sheet instead of drawing here.")]
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.collecting.access import Access
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
 from inkdb.corpus.collecting.sheets import new_writer_warnings
@@ -20,6 +19,7 @@ from inkdb.corpus.query.syntax import parse, quote
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.errors import ConflictError, InputError
 from inkdb.records import Found, Ink, Writer
+from inkdb.serving.access import Access
 from inkdb.text.names import clean, printable
 from inkdb.text.writer_details import SPELLINGS, doubt_about, writer_detail
 

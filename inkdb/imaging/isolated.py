@@ -11,7 +11,8 @@ from inkdb.records import GLYPH_SIZE, Floats, Pixels
 
 LEAST_CONTRAST = 20  # grey levels
 FAINT_SHARE = 0.5  # of the way from the paper to the threshold
-GRAIN_SHARE = 0.1  # the same: anything lighter is the grain of the paper
+PALE_SHARE = 0.25  # of the way from the paper to the darkest ink: anything darker is ink
+GRAIN_SHARE = 0.1  # of the way to the threshold: anything lighter is the grain of the paper
 SPECK_SHARE = 0.01  # of the ink
 SPECK_DISTANCE = 0.3  # of the character's size
 
@@ -60,6 +61,8 @@ def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
     threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
     paper = round(lighter)
     faint = max(threshold + 1, round(paper - FAINT_SHARE * (paper - threshold)))
+    # Between black ink and a pale stroke, Otsu's threshold can fall so low that the stroke counts as paper.
+    faint = max(faint, round(paper - PALE_SHARE * (paper - levels.darkest)))
     clean = max(threshold + 1, round(paper - GRAIN_SHARE * (paper - threshold)))
     grey = grey[levels.window] if grey[0, 0] >= faint else grey
     x, y, width, height = cv2.boundingRect(ink := (grey < faint).view(np.uint8))

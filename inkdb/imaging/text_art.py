@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from inkdb.imaging.draw import draw_ink, picture
+from inkdb.imaging.draw import draw_ink
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Pixels
 
 _BRAILLE_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 INK_LEVEL = 0.38  # of the darkest pixel: under a half, so that thin strokes survive shrinking
+ENLARGED_INK_LEVEL = 0.45
+RIDGE_LEVEL = 0.1  # of the darkest pixel, by which a thin stroke stands out from both its sides
 
 
 def as_text(data: Ink | Glyph, columns: int) -> list[str]:
@@ -17,8 +19,7 @@ def as_text(data: Ink | Glyph, columns: int) -> list[str]:
     columns -= columns % 2
     if isinstance(data, Ink):
         return braille(draw_ink(data, 2 * columns, hairline=True) > 0)
-    small = picture(data, columns)
-    return half_blocks(small > INK_LEVEL * small.max())
+    return half_blocks(fitted(data.image, columns, columns))
 
 
 def braille(dots: Mask) -> list[str]:
@@ -48,7 +49,7 @@ def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
 
 
 def _tight(glyph: Glyph) -> Pixels:
-    x, y, width, height = cv2.boundingRect((glyph.image > 40).view(np.uint8))
+    x, y, width, height = cv2.boundingRect((glyph.image > RIDGE_LEVEL * 255).view(np.uint8))
     return glyph.image[y : y + height, x : x + width] if width else glyph.image
 
 
@@ -56,11 +57,22 @@ def fitted(ink: Pixels, width: int, height: int) -> Mask:
     """An ink-high picture as large as fits, centred, with its proportions kept."""
     scale = min(width / ink.shape[1], height / ink.shape[0])
     size = max(1, int(ink.shape[1] * scale)), max(1, int(ink.shape[0] * scale))
-    scaled = cv2.resize(ink, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
+    ink = np.where(_ridges(ink), ink.max(), ink)
+    scaled = cv2.resize(ink, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC).astype(np.uint8)
     dots = np.zeros((height, width), bool)
     top, left = (height - size[1]) // 2, (width - size[0]) // 2
-    dots[top : top + size[1], left : left + size[0]] = scaled > (INK_LEVEL if scale < 1 else 0.45) * scaled.max()
+    is_dark = scaled > (INK_LEVEL if scale < 1 else ENLARGED_INK_LEVEL) * scaled.max()
+    dots[top : top + size[1], left : left + size[0]] = is_dark | _ridges(scaled) if scale < 1 else is_dark
     return dots
+
+
+def _ridges(ink: Pixels) -> Mask:
+    """The middles of strokes that are a pixel or two wide. Beside a thick stroke, these are too pale for any level."""
+    found = np.zeros(ink.shape, bool)
+    for across in (np.ones((1, 3), np.uint8), np.ones((3, 1), np.uint8)):
+        standing_out = cv2.morphologyEx(ink, cv2.MORPH_TOPHAT, across, borderValue=(0,))
+        found |= (standing_out > RIDGE_LEVEL * int(ink.max())) & (ink == cv2.dilate(ink, across))
+    return found
 
 
 def glyph_lines(glyph: Glyph, columns: int, lines: int, *, fine: bool) -> list[str]:

@@ -2,7 +2,7 @@
 
 import secrets
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,13 +17,14 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review import context, decisions, labelling
+from inkdb.corpus.review.decisions import Verdict
 from inkdb.errors import ConflictError, InkdbError, NotFoundError, UsageError
 from inkdb.labelling.font_guesses import FontGuesses
 from inkdb.labelling.planner import Plan
 from inkdb.labelling.pool import MOST_WAITING, Pool, load_pool
 from inkdb.records import Change, Glyph, Ink, Progress, no_progress
 from inkdb.review.cards import Cards
-from inkdb.text.names import clean, counted
+from inkdb.text.names import clean, counted, some
 
 LARGEST = 1000  # samples on a screen
 ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
@@ -187,20 +188,28 @@ class Labelling:
         label = CLASSES.names_of(connection, [self._suggested]).get(self._suggested)
         self._screen = Screen(tuple(ids), label, data, row is not None)
 
-    def confirm(self, label: str, exclude: Iterable[int] = ()) -> Change | None:
+    def confirm(
+        self, label: str, exclude: Iterable[int] = (), *, others: Mapping[int, str] | None = None
+    ) -> Change | None:
         """Label the screen's samples, as one change. The excluded come up again, but not under this label.
 
+        `others` gives some of the samples labels of their own, in the same change.
         If someone else has changed one of them meanwhile, it raises `ConflictError` and gives another screen.
         """
-        screen, kept = self._chosen(exclude)
+        others = {int(sample_id): clean(own, "label") for sample_id, own in (others or {}).items()}
+        screen, kept = self._chosen([*exclude, *others])
         label = clean(label, "label")
         with self._database.write() as connection:
-            self._refuse_stale(connection, kept)
+            self._refuse_stale(connection, [*kept, *others])
             class_id = self._suggested if label == screen.suggestion else CLASSES.ensure(connection, label)
             name = CLASSES.names_of(connection, [class_id]).get(class_id, label)  # it may have been renamed meanwhile
-            change = decisions.relabel(
-                connection, among(kept), name, f"{len(kept):,} on a screen", occasion=ON_A_SCREEN
-            )
+            told = f"{len(kept):,} on a screen"
+            if others:
+                verdicts = {i: Verdict(own, None) for i, own in (dict.fromkeys(kept, name) | others).items()}
+                summary = f"relabel as {name}: {told}, and {len(others):,} as {some(sorted(set(others.values())), 3)}"
+                change = decisions.decide_each(connection, verdicts, summary, ON_A_SCREEN)
+            else:
+                change = decisions.relabel(connection, among(kept), name, told, occasion=ON_A_SCREEN)
         assert self._pool
         if self._plan:
             self._pool.planner.note(self._plan, class_id, np.isin(screen.ids, kept))
@@ -266,7 +275,9 @@ class Labelling:
         versions, present = context.last_changes(connection, ids), labelling.states(connection, ids, self._where)
         if stale := [i for i in ids if versions.get(i) != self._versions.get(i) or i not in present]:
             self._screen = None
-            raise ConflictError(f"Not saved: someone changed {counted(len(stale), 'sample')} of that screen meanwhile.")
+            newest = max(versions.get(i, 0) for i in stale)
+            who = changes.change(connection, newest).by if newest else "someone"
+            raise ConflictError(f"Not saved: {who} changed {counted(len(stale), 'sample')} of that screen meanwhile.")
 
     def _finish(self, screen: Screen, class_id: int, change: Change | None) -> Change | None:
         self._done.append(_Done(replace(screen, data=()), class_id, change))

@@ -3,9 +3,10 @@
 import base64
 import html
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 
@@ -23,6 +24,14 @@ MOST_SHOWN, MOST_RIGHT_SHOWN, MOST_PICTURES = 60, 12, 5000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 Pair = tuple[str, str]
+
+
+class _Panel(NamedTuple):
+    """Samples that a link opens. `title` is HTML."""
+
+    anchor: str
+    title: str
+    outcomes: Sequence[Outcome]
 
 
 def _text(value: object) -> str:
@@ -47,12 +56,20 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
     pairs = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
     linked = dict.fromkeys([*pairs, *(pair for pair in cells if set(pair) <= set(classes))])
     anchors = {pair: f"cell-{number}" for number, pair in enumerate(linked)}
+    panels = [
+        _Panel(anchor, f"{_text(pair[0])} read as {_text(pair[1])}", cells[pair]) for pair, anchor in anchors.items()
+    ]
     rows = ([f'<a href="#{anchors[p]}">{_text(p[0])}</a>', _text(p[1]), f"{len(cells[p]):,}"] for p in pairs)
     tables = [
         _table("Most confused", ("class", "read as", "times"), rows) if pairs else "",
-        _scores("fold", {str(fold): score for fold, score in enumerate(report.folds)} if len(report.folds) > 1 else {}),
-        _scores("writer", report.by_writer),
-        _scores("class", report.by_class),
+        _scores(
+            "fold",
+            {str(fold): score for fold, score in enumerate(report.folds)} if len(report.folds) > 1 else {},
+            panels,
+            {},
+        ),
+        _scores("writer", report.by_writer, panels, _mistakes_by(cells, lambda outcome: outcome.writer)),
+        _scores("class", report.by_class, panels, _mistakes_by(cells, lambda outcome: outcome.label)),
         f"<section><h2>Groups</h2>{report.table()._repr_html_()}</section>" if report.groups else "",
     ]
     return "\n".join(
@@ -64,7 +81,7 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
             *_headline(report),
             *_matrix(classes, cells, anchors, len(report.by_class)),
             f'<div class="tables">{"".join(tables)}</div>',
-            *_panels(database, cells, anchors),
+            *_panels(database, panels),
             "</html>\n",
         ]
     )
@@ -120,27 +137,45 @@ def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) ->
     return f'<section><h2>{title}</h2><div class="scroll"><table><tr>{head}</tr>{body}</table></div></section>'
 
 
-def _scores(noun: str, scores: Mapping[str, Score]) -> str:
-    worst_first = sorted(scores.items(), key=lambda item: item[1].accuracy or 0)
-    rows = ([_text(name), percent(s.accuracy), f"{s.wrong:,}", f"{s.tested:,}"] for name, s in worst_first)
+def _mistakes_by(
+    cells: Mapping[Pair, list[Outcome]], key: Callable[[Outcome], str | None]
+) -> dict[str | None, list[Outcome]]:
+    found = defaultdict(list)
+    for outcome in sorted(outcome for (label, guess), own in cells.items() if label != guess for outcome in own):
+        found[key(outcome)].append(outcome)
+    return found
+
+
+def _scores(
+    noun: str, scores: Mapping[str, Score], panels: list[_Panel], mistakes: Mapping[str | None, list[Outcome]]
+) -> str:
+    """A table, the worst first. For each row that has `mistakes`, a panel is added that the row opens."""
+    rows = []
+    for number, (name, score) in enumerate(sorted(scores.items(), key=lambda item: item[1].accuracy or 0)):
+        shown = _text(name)
+        if name in mistakes:
+            panels.append(_Panel(f"{noun}-{number}", f"Mistakes for the {noun} {shown}", mistakes[name]))
+            shown = f'<a href="#{panels[-1].anchor}">{shown}</a>'
+        rows.append([shown, percent(score.accuracy), f"{score.wrong:,}", f"{score.tested:,}"])
     return _table(f"By {noun}", (noun, "accuracy", "wrong", "tested"), rows) if scores else ""
 
 
-def _panels(database: Database, cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str]) -> Iterator[str]:
+def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
     most = MOST_SHOWN
-    sizes = Counter(len(cells[pair]) for pair in anchors)
+    sizes = Counter(len(panel.outcomes) for panel in panels)
     while most > 2 and sum(min(size, most) * count for size, count in sizes.items()) > MOST_PICTURES:
         most -= 1
-    for (label, guess), anchor in anchors.items():
-        own = cells[label, guess]
-        shown = own[: min(most, MOST_RIGHT_SHOWN) if label == guess else most]
+    for anchor, title, own in panels:
+        shown = own[: min(most, MOST_RIGHT_SHOWN) if own[0].right else most]
         rest = f", of which the first {len(shown)}" if len(shown) < len(own) else ""
         yield f'<section class="cell" id="{anchor}"><a href="#closed">Close</a>'
-        yield f"<h3>{_text(label)} read as {_text(guess)} <small>{counted(len(own), 'sample')}{rest}</small></h3>"
+        yield f"<h3>{title} <small>{counted(len(own), 'sample')}{rest}</small></h3>"
         with database.read() as connection:
             data = list(contents(connection, [outcome.sample_id for outcome in shown]))
         for outcome, item in zip(shown, data, strict=True):
             png = base64.b64encode(cv2.imencode(".png", 255 - picture(item))[1].tobytes()).decode()
             caption = f"id={outcome.sample_id}<br>{_text(outcome.writer or '')}"
+            if not anchor.startswith("cell"):
+                caption += f"<br>{_text(outcome.label)} as {_text(outcome.predicted[0])}"
             yield f'<figure><img alt="" src="data:image/png;base64,{png}"><figcaption>{caption}</figcaption></figure>'
         yield "</section>"

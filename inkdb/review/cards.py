@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import cv2
@@ -21,6 +21,7 @@ from inkdb.corpus.review import context
 from inkdb.corpus.review.queues import UNDECIDED
 from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
+from inkdb.review.suggestions import Suggester
 
 MOST_PEERS = 8
 
@@ -58,12 +59,13 @@ class Cards:
         undecided: Where = UNDECIDED,
         blind: bool = False,
         by_votes: bool = False,
+        suggester: Suggester | None = None,
     ) -> None:
+        self._suggester = suggester
         self._undecided = undecided
         self._database, self._run_id, self._blind, self._by_votes = database, run_id, blind, by_votes
         self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
         self.peers = lru_cache(4)(self._find_peers)
-        self._page = lru_cache(2)(partial(decoded_page, database))
 
     def load(self, ids: Sequence[int]) -> list[Card]:
         """In the order asked. Predictions are those of the review's run, else the audit's, else the newest run's."""
@@ -90,6 +92,8 @@ class Cards:
                 if not best and (newest := context.newest_run(connection, sample_id)):
                     best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
                     judge = f"run {newest[1]}"
+                if not best and self._suggester and (sample.status == "held" or sample.label is None):
+                    best, judge = self._suggester.best(data), "likeness to the corpus"
                 judge = judge or None if best else None
                 version = versions.get(sample_id, 0)
                 cards.append(Card(sample, data, best, judge, findings, version, cast, sample_id in decided))
@@ -133,7 +137,7 @@ class Cards:
         assert card.sample.place
         with self._database.read() as connection:
             source_id = context.source_of(connection, card.sample.id)
-        return self._page(source_id, card.sample.place.page, "zoom" in card.sample.attributes)
+        return decoded_page(self._database, source_id, card.sample.place.page, "zoom" in card.sample.attributes)
 
 
 def _bare(sample: Sample) -> Sample:

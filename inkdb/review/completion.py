@@ -3,6 +3,10 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+
+LAST_NAMED = 0x1F000  # pictographs and more ideographs follow
+MOST_FROM_UNICODE = 8
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,14 @@ def unicode_names(label: str) -> str:
         return ""
     first, *rest = (unicodedata.name(letter, f"U+{ord(letter):04X}").lower() for letter in label)
     return " + ".join([first, *(name.removeprefix(first.split()[0] + " ") for name in rest)])
+
+
+@cache
+def _named_characters() -> list[tuple[str, str]]:
+    """Every letter, mark, digit and sign with its name between spaces. Ideographs have only numbers for names."""
+    characters = (chr(code) for code in range(0x21, LAST_NAMED) if unicodedata.category(chr(code))[0] in "LMNPS")
+    named = ((character, unicodedata.name(character, "").lower()) for character in characters)
+    return [(character, f" {name} ") for character, name in named if name and "ideograph-" not in name]
 
 
 class Completer:
@@ -37,6 +49,21 @@ class Completer:
         )
         choices = [Choice(label, self.about(label)) for _, _, label in ranked]
         return choices + ([Choice(typed, is_new=True)] if typed and typed not in self._known else [])
+
+    def from_unicode(self, typed: str) -> list[Choice]:
+        """Characters that are no class yet, whose Unicode names have the words. The corpus's own scripts come first."""
+        *whole, last = typed.casefold().split() or [""]
+        if len(typed.strip()) < 2 or not typed.isascii():
+            return []
+        wanted = [*(f" {word} " for word in whole), f" {last}"]
+        scripts = {names.split()[0] for _, names in self._known.values() if names}
+        found = [
+            (name.split()[0] not in scripts, f" {last} " not in name, len(name), character)
+            for character, name in _named_characters()
+            if all(word in name for word in wanted) and character not in self._known
+        ]
+        best = (character for *_, character in sorted(found)[:MOST_FROM_UNICODE])
+        return [Choice(character, unicodedata.name(character).lower(), is_new=True) for character in best]
 
     def offer(self, typed: str, *, careful: bool) -> tuple[list[Choice], int | None]:
         """The choices, and the place of the one that is taken unless the person picks another.

@@ -8,15 +8,15 @@ from inkdb.api.corpus import Corpus
 from inkdb.api.selection import Ids, Selection
 from inkdb.corpus.history import changes, undo
 from inkdb.corpus.history.catalogs import CLASSES
-from inkdb.corpus.query import listing
-from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review import context, cuts, decisions, queues, voting
+from inkdb.corpus.review.staleness import refuse_stale
 from inkdb.errors import ConflictError, NotFoundError, UnconfirmedError, UsageError
 from inkdb.records import Change
 from inkdb.review.cards import Card, Cards
 from inkdb.review.rows import RowFix
-from inkdb.text.names import counted, some
+from inkdb.review.suggestions import Suggester
+from inkdb.text.names import some
 
 
 class Review:
@@ -27,6 +27,7 @@ class Review:
     Only undecided samples come up, unless `again`. A decision is about `cards`, by default the current one, and then
     moves on. It raises `ConflictError` and changes nothing if someone else has changed one of them since it was read.
     With `blind`, cards show only the sample, and `relabel` and `reject` store votes.
+    With a `suggester`, a held or unlabelled sample that has no prediction gets suggestions from the corpus.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Review:
         *,
         run: str | None = None,
         again: bool = False,
+        suggester: Suggester | None = None,
         blind: bool = False,
     ) -> None:
         if blind and run is not None:
@@ -64,7 +66,12 @@ class Review:
             self.queue = queues.doubts_queue(self.again)
         self.warnings = chosen.warnings
         self.cards = Cards(
-            self.database, self.queue.run_id, undecided=self.queue.undecided, blind=blind, by_votes=settles
+            self.database,
+            self.queue.run_id,
+            undecided=self.queue.undecided,
+            blind=blind,
+            by_votes=settles,
+            suggester=suggester,
         )
         self.card: Card | None = None
         self._next: Card | None = None
@@ -135,6 +142,14 @@ class Review:
 
     def refresh(self) -> None:
         self.card = next(iter(self.cards.load(self._ids[self.position : self.position + 1])), None)
+
+    def expect(self, sample_id: int, version: int) -> None:
+        """Raise `ConflictError` unless this is the current card, as it still stands. A face that is far away asks."""
+        if self.card is None or self.card.sample.id != sample_id:
+            raise ConflictError("Not saved: the review had moved on. Decide again.")
+        if self.card.version != version:
+            with self.database.read() as connection:
+                refuse_stale(connection, {sample_id: version}, blind=self.blind)
 
     def keep(self, cards: Sequence[Card] | None = None) -> Change | None:
         """Confirm the label, and make the sample ok. One that has no label stays undecided."""
@@ -267,7 +282,7 @@ class Review:
     def _writing(self, cards: Sequence[Card]) -> Iterator[Any]:
         try:
             with self.database.write() as connection:
-                _refuse_stale(connection, cards)
+                refuse_stale(connection, {card.sample.id: card.version for card in cards}, blind=self.blind)
                 yield connection
         except ConflictError:
             self.refresh()
@@ -279,19 +294,6 @@ def _occasion(cards: Sequence[Card]) -> decisions.Occasion:
     """A vote that came after its card was read was not seen, and stays open."""
     newest_seen = {card.sample.id: max((vote.change for vote in card.votes), default=0) for card in cards}
     return decisions.Occasion(newest_seen=newest_seen, asked={card.sample.id for card in cards if not card.decided})
-
-
-def _refuse_stale(connection: Any, cards: Sequence[Card]) -> None:
-    ids = [card.sample.id for card in cards]
-    if not ids:
-        return
-    if listing.count(connection, Filter(among(ids))) < len(set(ids)):
-        raise ConflictError("The sample was erased meanwhile, so nothing was changed.")
-    versions = context.last_changes(connection, ids)
-    if stale := [card.sample.id for card in cards if versions.get(card.sample.id, 0) != card.version]:
-        change = changes.change(connection, versions[stale[0]])
-        which = f"sample {stale[0]}" if len(stale) == 1 else counted(len(stale), "sample")
-        raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({change.summary}). Decide again.")
 
 
 def _told(ids: Sequence[int]) -> str:

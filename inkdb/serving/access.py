@@ -27,7 +27,16 @@ def _folder() -> Path:
     return Path(home, "inkdb")
 
 
-def _write_private(path: Path, content: bytes) -> None:
+def state_file(command: str, corpus: str) -> Path:
+    """Where a command keeps its secrets for a corpus."""
+    return _folder() / f"{command}-{hashlib.sha256(corpus.encode(errors='replace')).hexdigest()[:16]}.json"
+
+
+def new_secret() -> str:
+    return secrets.token_urlsafe(16)
+
+
+def write_private(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
         partial = path.with_suffix(f".{os.getpid()}")
@@ -49,12 +58,12 @@ class Access:
     @classmethod
     def of(cls, corpus: str, *, renew: bool) -> "Access":
         """`corpus` is anything that tells this one from any other."""
-        path = _folder() / f"collect-{hashlib.sha256(corpus.encode(errors='replace')).hexdigest()[:16]}.json"
+        path = state_file("collect", corpus)
         if not renew:
             with suppress(OSError, ValueError, TypeError):
                 return cls(**json.loads(path.read_text()))
-        made = cls(secrets.token_urlsafe(16), secrets.token_hex(32))
-        _write_private(path, json.dumps(vars(made)).encode())
+        made = cls(new_secret(), secrets.token_hex(32))
+        write_private(path, json.dumps(vars(made)).encode())
         return made
 
     def seal(self, *values: object) -> str:
@@ -111,5 +120,5 @@ def own_certificate(host: str) -> Path:
     builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False)
     pem = serialization.Encoding.PEM
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    _write_private(path, builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    write_private(path, builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
     return path

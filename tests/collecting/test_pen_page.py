@@ -1,14 +1,14 @@
 """The page in a real browser, with the input events that a pen and a finger give."""
 
 import os
-import shutil
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from browsers import chromium
 from builders import write
 from pen_page import command, serving
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 SIZES = {"phone": (390, 750), "tablet": (1180, 820)}
 HOSTILE = "<img/src=x/onerror=document.title=1>"
@@ -16,10 +16,8 @@ HOSTILE = "<img/src=x/onerror=document.title=1>"
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    with chromium() as launched:
+        yield launched
 
 
 class Tablet:

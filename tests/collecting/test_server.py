@@ -7,7 +7,7 @@ from builders import write
 from pen_page import Client, serving
 
 import inkdb
-from inkdb.collecting.access import own_certificate
+from inkdb.serving.access import own_certificate
 
 
 @pytest.fixture

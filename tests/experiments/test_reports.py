@@ -84,4 +84,9 @@ def test_a_cell_of_the_page_opens_its_samples_and_labels_stay_text(runs, cli):
         assert page.locator(".cell:visible h3").inner_text().startswith(f"{HOSTILE} read as 1")
         assert page.evaluate("[...document.images].every(image => image.naturalWidth == 50)")
         assert page.title() == "bad"
+        page.get_by_role("link", name="w5").click()
+        captions = page.locator("figure:visible figcaption").all_inner_texts()
+        assert {caption.split()[0] for caption in captions} == {
+            f"id={i}" for i in runs.select("writer=w5 class!=1,2,3").ids()
+        }
         assert len([url for url in requests if not url.startswith("data:")]) == 1

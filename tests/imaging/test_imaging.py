@@ -5,10 +5,10 @@ from skimage.filters import threshold_otsu
 from inkdb import Glyph, Ink
 from inkdb.imaging.draw import draw_ink
 from inkdb.imaging.gradients import direction_planes
-from inkdb.imaging.isolated import Levels
+from inkdb.imaging.isolated import Levels, normalize_picture
 from inkdb.imaging.normalize import normalize
 from inkdb.imaging.otsu import otsu_of_counts, otsu_threshold
-from inkdb.imaging.text_art import as_text, braille, half_blocks
+from inkdb.imaging.text_art import as_text, braille, fitted, half_blocks
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -68,3 +68,22 @@ def test_ink_and_glyphs_fill_the_same_cells():
 def test_a_vector_is_split_between_its_two_nearest_directions():
     planes = direction_planes(np.array([3.0]), np.array([1.0]))[0]
     assert planes == pytest.approx([2, 2**0.5, 0, 0, 0, 0, 0, 0])
+
+
+def letter_l(side, stem_width, stem_level):
+    """Dark on light, with a thick black foot."""
+    picture = np.full((side, side), 255, np.uint8)
+    picture[8 : side - 12, 8 : 8 + stem_width] = stem_level
+    picture[side - 12 : side - 7, 6 : side - 6] = 0
+    return picture
+
+
+def test_a_pale_stroke_beside_a_black_one_stays_in_the_form():
+    form, _ = normalize_picture(letter_l(64, 2, 150))
+    assert (form.max(axis=1) > 20).sum() >= 40
+
+
+@pytest.mark.parametrize("side", [64, 128, 300])
+def test_a_thin_stroke_beside_a_thick_one_is_drawn_in_the_terminal(side):
+    dots = fitted(255 - letter_l(side, 1, 0), 40, 40)
+    assert dots.any(axis=1).sum() >= 28

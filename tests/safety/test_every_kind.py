@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from builders import dump, write
+from calls import answer, call
 from kinds import KINDS
 from pen_page import Client, serving
 from printed import filled, save
@@ -19,7 +20,7 @@ from inkdb.cli.reference import commands
 from inkdb.exporters.run import FORMATS
 
 WITHOUT_SAMPLES = {"demo", "init", "models"}  # they read no corpus's samples, and change none
-FULL_SCREEN = {"review", "label", "collect"}  # each has a test of its own below
+FULL_SCREEN = {"review", "label", "collect", "serve"}  # each has a test of its own below
 
 # Lines are run in order, each on what the one before has left. A list starts from the kind's own corpus.
 SCRIPTS = {
@@ -244,3 +245,20 @@ def test_collect_adds_to_it(kind):
             assert client.start("w1", again=True) == 200
             assert client.save(client.sample(0)) == 200
         assert len(corpus.select()) == before + 1
+
+
+def test_serve_shows_and_decides_it(kind):
+    with inkdb.open() as corpus, inkdb.Workbench(corpus, port=0).start() as served:
+        url, count = served.url, len(corpus.select("id=*"))
+        listing = answer(url, "browse", query="id=*", sort="size", group="writer")["listing"]
+        tiles = answer(url, "browse/tiles", listing=listing, start=0, count=200, size=100)["tiles"]
+        assert len(tiles) == min(count, 200)
+        for tile in tiles[:: len(tiles) // 8]:
+            card = answer(url, "browse/sample", listing=listing, id=tile["id"])["card"]
+            assert call(url, "page", sample=tile["id"])[0] in ((200, 400) if card["place"] else (400,))
+        for name in ("overview", "pages", "runs", "review", "vote"):
+            answer(url, name)
+        answer(url, "browse/facets", listing=listing)
+        answer(url, "browse/decide", listing=listing, ranges=[[0, count]], action="relabel", value="7")
+        assert len(corpus.select("class=7")) == count
+        assert corpus.check().ok

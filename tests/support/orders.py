@@ -14,10 +14,11 @@ from servers import empty_schema
 from sheets import sheet
 
 import inkdb
-from inkdb.collecting.access import Access
 from inkdb.collecting.prompts import Wanted
 from inkdb.collecting.sittings import Terms, begin, try_of
 from inkdb.corpus.collecting.tries import Tries
+from inkdb.review.browsing import Listing
+from inkdb.serving.access import Access
 
 LABELS, WRITERS = "abc", "ppq"
 FEW = [[0], [0], [0], [1], [0, 1], [0, 2], [1, 4], [-1], [0, -1, -2]]  # places among the samples
@@ -256,6 +257,18 @@ class Commands:
         assert report.run in [run.name for run in lab.corpus.runs()]
         lab.verify()
         return True
+
+    @rule(1)
+    def reject_in_a_grid(self):
+        lab = self.lab()
+        if not (chosen := self.few(lab)):
+            return False
+        grid = Listing(lab.people[self.random.choice(PEOPLE)], ids(chosen.values()), sort="random", group="class")
+        seen = {tile.sample.id: tile.version for tile in grid.tiles(0, self.random.randrange(2))}
+        if change := grid.decide([(0, len(grid))], seen, "reject"):
+            self.note_decision(lab, change, chosen, "reject")
+        lab.verify()
+        return bool(change)
 
     @rule(2)
     def accept(self):

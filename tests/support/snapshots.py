@@ -161,7 +161,11 @@ def surface():
     for name in inkdb.__all__:
         thing = getattr(inkdb, name)
         found.add(f"inkdb.{name}")
-        if inspect.isfunction(thing) or dataclasses.is_dataclass(thing) or name in ("Review", "Labelling", "Collector"):
+        if (
+            inspect.isfunction(thing)
+            or dataclasses.is_dataclass(thing)
+            or name in ("Review", "Labelling", "Collector", "Workbench", "Page")
+        ):
             found |= {one for one in _arguments(f"inkdb.{name}", thing) if "(_" not in one}
         for owner in (own for own in getattr(thing, "__mro__", ()) if own.__module__.startswith("inkdb")):
             for member, value in ((k, v) for k, v in vars(owner).items() if not k.startswith("_")):

@@ -77,6 +77,16 @@ class Database:
         """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
         return Database, (self._place,), {"view": self.view, "_user": self._user}
 
+    def as_user(self, user: str) -> "Database":
+        """The same open corpus, with changes recorded under another name."""
+        other = object.__new__(Database)
+        other.__dict__ |= self.__dict__ | {"_user": clean(user.strip(), "user's name")}
+        return other
+
+    @property
+    def is_read_only(self) -> bool:
+        return isinstance(self._storage, File) and self._storage.read_only
+
     def through(self, view: View | None) -> "Database":
         """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
         if view == self.view:

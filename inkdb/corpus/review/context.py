@@ -6,19 +6,20 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, func, select
 
-from inkdb.corpus.db.schema import classes, edits, predictions, runs, samples
+from inkdb.corpus.db.schema import changes, classes, edits, findings, predictions, runs, samples
 from inkdb.corpus.history.changes import SAW, TAG, VOTE
 from inkdb.corpus.query.values import Where, among
 
 PROBES = 24
+_BESIDE = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
+CHANGES_THE_SAMPLE = (edits.c.subject == "samples") & ~_BESIDE
 _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
 
 
 def last_changes(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
     """Each sample's newest change, tags and votes apart. It tells whether the sample is still as it was seen."""
-    beside = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
     query = select(edits.c.subject_id, func.max(edits.c.change_id))
-    query = query.where(edits.c.subject == "samples", among(ids, edits.c.subject_id), ~beside)
+    query = query.where(CHANGES_THE_SAMPLE, among(ids, edits.c.subject_id))
     return {row[0]: row[1] for row in connection.execute(query.group_by(edits.c.subject_id))}
 
 
@@ -77,3 +78,10 @@ def row_of(connection: Connection, sample_id: int) -> tuple[list[int], list[str]
 def source_of(connection: Connection, sample_id: int) -> int:
     source_id: int = connection.execute(select(samples.c.source_id).where(samples.c.id == sample_id)).scalar_one()
     return source_id
+
+
+def corpus_mark(connection: Connection) -> list[int]:
+    """The newest change, sample, run and finding, and how many runs there are. It differs when there is news."""
+    newest = (select(func.max(table.c.id)).scalar_subquery() for table in (changes, samples, runs, findings))
+    row = connection.execute(select(*newest, select(func.count()).select_from(runs).scalar_subquery())).one()
+    return [value or 0 for value in row]

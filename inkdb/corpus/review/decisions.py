@@ -79,7 +79,9 @@ class Verdict(NamedTuple):
         return self.status or ("ok" if status == "held" else status)
 
 
-def decide_each(connection: Connection, verdicts: Mapping[int, Verdict], summary: str) -> Change | None:
+def decide_each(
+    connection: Connection, verdicts: Mapping[int, Verdict], summary: str, occasion: Occasion = USUAL
+) -> Change | None:
     """Give each sample its own verdict."""
     class_ids = CLASSES.ensure_all(connection, {verdict.label for verdict in verdicts.values()})
 
@@ -92,7 +94,7 @@ def decide_each(connection: Connection, verdicts: Mapping[int, Verdict], summary
             values = {"class_id": row.class_id}
         return values | ({"status": status} if status != row.status else {})
 
-    return _decide(connection, _rows(connection, among(verdicts)), wanted, summary, USUAL)
+    return _decide(connection, _rows(connection, among(verdicts)), wanted, summary, occasion)
 
 
 def adopt(connection: Connection, where: Where, run: str, told: str) -> Change | None:

@@ -1,0 +1,118 @@
+"""Sorts, groups and counts up to millions of samples quickly, by fetching whole columns as one text each."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, Text, case, cast, func, select
+
+from inkdb.corpus.db.schema import predictions, samples, sources, tags
+from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.query.compile import Filter
+from inkdb.errors import UsageError
+from inkdb.records import Integers
+from inkdb.text.names import natural
+
+STATUSES = ("ok", "held", "rejected")
+_NAMED: dict[str, ColumnElement[Any]] = {
+    **{catalog.noun: catalog.link for catalog in CATALOGS},
+    "status": case({status: number for number, status in enumerate(STATUSES, 1)}, value=samples.c.status),
+    "source": samples.c.source_id,
+}
+GROUPS = tuple(_NAMED)
+SORTS = ("id", "newest", "random", "size", "confidence", *GROUPS)
+_CONFIDENCE_STEPS = 1_000_000
+
+
+class Ordered(NamedTuple):
+    """`groups` are the values that part the ids, each with its count. None stands for samples without one."""
+
+    ids: Integers
+    groups: list[tuple[str | None, int]]
+
+
+def _columns(connection: Connection, where: Any, *columns: ColumnElement[Any]) -> list[Integers]:
+    """Whole numbers, with 0 for NULL. A row at a time would take ten times as long."""
+    joined = (func.aggregate_strings(cast(func.coalesce(column, 0), Text), ",") for column in columns)
+    texts = connection.execute(select(*joined).select_from(samples).where(where)).one()
+    return [np.fromstring(text or "", np.int32, sep=",") for text in texts]
+
+
+def _ranked(connection: Connection, field: str, values: Integers) -> tuple[Integers, list[str | None]]:
+    """Each value's place among the names that occur, and those names in order, with None last."""
+    present = np.flatnonzero(np.bincount(values)).tolist()
+    names: dict[int, str]
+    if field == "status":
+        names = dict(enumerate(STATUSES, 1))
+    elif field == "source":
+        names = {row.id: row.path for row in connection.execute(select(sources.c.id, sources.c.path))}
+    else:
+        names = next(catalog for catalog in CATALOGS if catalog.noun == field).names_by_id(connection)
+    if field != "status":
+        present.sort(key=lambda value: (value not in names, natural(names.get(value, ""))))
+    ranks = np.zeros(max(present, default=0) + 1, np.int32)
+    ranks[present] = np.arange(len(present))
+    return ranks[values], [names.get(value) for value in present]
+
+
+def _sort_column(sort: str, chosen: Filter) -> ColumnElement[Any] | None:
+    if sort not in SORTS:
+        raise UsageError(f"Samples are sorted by {', '.join(SORTS)}, not by '{sort}'.")
+    if sort == "size":
+        return func.coalesce(samples.c.points, samples.c.width + samples.c.height)
+    if sort != "confidence":
+        return _NAMED.get(sort)
+    if chosen.run_id is None:
+        raise UsageError("To sort by confidence, name a run in the query, as in run=NAME.")
+    own = (predictions.c.run_id == chosen.run_id, predictions.c.sample_id == samples.c.id)
+    steps = cast(predictions.c.confidence_1 * -_CONFIDENCE_STEPS, samples.c.id.type)
+    return select(steps).where(*own).correlate(samples).scalar_subquery()
+
+
+def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None) -> Ordered:
+    """The samples by `group`, then by `sort`, then by id. The most confident come first, and the smallest."""
+    if group is not None and group not in GROUPS:
+        raise UsageError(f"Samples are grouped by {', '.join(GROUPS)}, not by '{group}'.")
+    wanted = (_sort_column(sort, chosen), _NAMED[group] if group else None)
+    ids, *keys = _columns(connection, chosen.where, samples.c.id, *(own for own in wanted if own is not None))
+    groups: list[tuple[str | None, int]] = []
+    if sort in GROUPS:
+        keys[0], _ = _ranked(connection, sort, keys[0])
+    if group:
+        keys[-1], names = _ranked(connection, group, keys[-1])
+        groups = list(zip(names, np.bincount(keys[-1]).tolist(), strict=True))
+    first = -ids if sort == "newest" else ids
+    if sort == "random":
+        first = ids.astype(np.uint32) * np.uint32(2654435761)
+    return Ordered(ids[np.lexsort([first, *keys])], groups)
+
+
+def facets(connection: Connection, chosen: Filter) -> dict[str, list[tuple[str | None, int]]]:
+    """The count of each class, writer, session, status and tag. Statuses that the query hides are counted too."""
+    fields = ("status", *(catalog.noun for catalog in CATALOGS))
+    columns = _columns(connection, chosen.matches, *(_NAMED[field] for field in fields))
+    is_shown = columns[0] == 1 if chosen.only_ok else slice(None)
+    found = {}
+    for field, values in zip(fields, columns, strict=True):
+        ranks, names = _ranked(connection, field, values if field == "status" else values[is_shown])
+        found[field] = list(zip(names, np.bincount(ranks).tolist(), strict=True))
+    tagged = select(tags.c.tag, func.count()).join_from(tags, samples).where(chosen.where).group_by(tags.c.tag)
+    return found | {"tag": sorted((tag, count) for tag, count in connection.execute(tagged))}
+
+
+class Crossing(NamedTuple):
+    """Counts by row and column. `cells` has three numbers for each that is not 0: its row, its column and its count."""
+
+    rows: Sequence[str | None]
+    columns: Sequence[str | None]
+    cells: list[int]
+
+
+def writers_by_class(connection: Connection, chosen: Filter) -> Crossing:
+    """How many samples each writer has of each class."""
+    writers, labels = _columns(connection, chosen.where, samples.c.writer_id, samples.c.class_id)
+    rows, writer_names = _ranked(connection, "writer", writers)
+    columns, class_names = _ranked(connection, "class", labels)
+    pairs, counts = np.unique(rows.astype(np.int64) * len(class_names) + columns, return_counts=True)
+    cells = np.column_stack([*np.divmod(pairs, max(len(class_names), 1)), counts])
+    return Crossing(writer_names, class_names, cells.ravel().tolist())

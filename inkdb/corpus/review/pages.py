@@ -1,0 +1,42 @@
+"""The pages that samples were cut from."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, func, select
+
+from inkdb.corpus.db.schema import samples, scans, sources
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.query.values import Where
+from inkdb.text.names import natural
+
+
+@dataclass(frozen=True)
+class PageSummary:
+    """A stored page. `sample` is the id of one that was cut from it, and `number` counts the file's pages from 0."""
+
+    sample: int
+    source: str
+    number: int
+    writer: str | None
+    ok: int
+    held: int
+
+
+def list_pages(connection: Connection, where: Where) -> list[PageSummary]:
+    """The pages that have a matching sample, in the order of their files' names."""
+    scanned = samples.c.source_id.in_(select(scans.c.source_id)) & samples.c.x.is_not(None)
+    counts = (func.count().filter(samples.c.status == status) for status in ("ok", "held"))
+    query = select(func.min(samples.c.id), sources.c.path, samples.c.page, func.max(samples.c.writer_id), *counts)
+    query = query.join_from(samples, sources).where(scanned).group_by(sources.c.id, sources.c.path, samples.c.page)
+    writers = WRITERS.names_by_id(connection)
+    rows = connection.execute(query.having(func.count().filter(where) > 0))
+    found = [PageSummary(row[0], row[1], row[2], writers.get(row[3]), row[4], row[5]) for row in rows]
+    return sorted(found, key=lambda page: (natural(page.source), page.number))
+
+
+def samples_on_page(connection: Connection, sample_id: int) -> list[int]:
+    """Those of any status that were cut from the same page as this one, in reading order."""
+    other = samples.alias()
+    alike = (other.c[name] == samples.c[name] for name in ("source_id", "page"))
+    query = select(other.c.id).where(samples.c.id == sample_id, *alike, other.c.x.is_not(None))
+    return list(connection.scalars(query.order_by(other.c.row, other.c.column, other.c.id)))

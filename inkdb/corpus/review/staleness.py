@@ -1,0 +1,45 @@
+"""Refuses a decision about a sample that has changed since the person saw it."""
+
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.db.database import author
+from inkdb.corpus.history import changes
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.compile import Filter
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review.context import CHANGES_THE_SAMPLE, last_changes
+from inkdb.errors import ConflictError
+from inkdb.text.names import counted, some
+
+
+def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: bool = False) -> None:
+    """`versions` has each sample's last change, as it was seen. With `blind`, the refusal gives nothing away."""
+    if not versions:
+        return
+    if listing.count(connection, Filter(among(versions))) < len(versions):
+        raise ConflictError("The sample was erased meanwhile, so nothing was changed.")
+    present = last_changes(connection, versions)
+    stale = {i: present.get(i, 0) for i, version in versions.items() if present.get(i, 0) != version}
+    if stale and (blind or not max(stale.values())):
+        raise ConflictError("Not saved: the sample changed meanwhile. Decide again.")
+    _refuse(connection, stale)
+
+
+def refuse_changed_since(connection: Connection, ids: Collection[int], change_id: int) -> None:
+    """For samples that were chosen without being shown: refuse if someone else has changed one after `change_id`."""
+    edits = schema.edits.c
+    later = select(edits.subject_id, edits.change_id).join_from(schema.edits, schema.changes)
+    later = later.where(edits.change_id > change_id, schema.changes.c.author != author(connection), CHANGES_THE_SAMPLE)
+    _refuse(connection, {sample_id: number for sample_id, number in connection.execute(later) if sample_id in ids})
+
+
+def _refuse(connection: Connection, stale: Mapping[int, int]) -> None:
+    if not stale:
+        return
+    change = changes.change(connection, max(stale.values()))
+    ids = [str(sample_id) for sample_id in sorted(stale)]
+    which = f"sample {ids[0]}" if len(ids) == 1 else f"{counted(len(ids), 'sample')} ({some(ids, 5)})"
+    raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({change.summary}). Decide again.")

@@ -1,0 +1,60 @@
+"""Cuts a glyph out of a scan, where a person has drawn a box."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from inkdb.imaging.isolated import cut_out, normalize_picture
+from inkdb.imaging.joining import Cutting
+from inkdb.imaging.otsu import otsu_threshold
+from inkdb.records import Box, Glyph, Pixels
+
+LEAST_CONTRAST = 25  # grey levels between the ink and the paper
+MARGIN = 2  # pixels of paper that stay round the ink
+
+
+def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
+    """The ink in a box of the scan, with the box drawn in round it. None if there is no ink."""
+    x, y, width, height = box
+    left, top = max(x, 0), max(y, 0)
+    window = page[top : max(y + height, 0), left : max(x + width, 0)]
+    if min(window.shape) < 2:
+        return None
+    is_ink = window <= otsu_threshold(window)
+    if is_ink.all() or not is_ink.any() or np.median(window[~is_ink]) - np.median(window[is_ink]) < LEAST_CONTRAST:
+        return None
+    faint = (np.median(window[~is_ink]) + window[is_ink].max()) / 2
+    x, y, width, height = cv2.boundingRect((window <= faint).view(np.uint8))
+    rows, columns = slice(max(y - MARGIN, 0), y + height + MARGIN), slice(max(x - MARGIN, 0), x + width + MARGIN)
+    crop = window[rows, columns]
+    upright = np.ascontiguousarray(np.rot90(crop, -turns))
+    if cut_out(upright) is None:
+        return None
+    tight = (left + columns.start, top + rows.start, crop.shape[1], crop.shape[0])
+    return Cutting(Glyph(normalize_picture(upright)[0], upright), tight, turns)
+
+
+def turns_of(page: Pixels, known: Sequence[tuple[Box, Glyph]]) -> int:
+    """The quarter turns clockwise that make the page's boxes look most like the glyphs that were cut from them."""
+    likeness = np.zeros(4)
+    for box, glyph in known:
+        if (found := cut_box(page, box, 0)) and glyph.image.any():
+            ours, theirs = (cv2.blur(image, (5, 5)) for image in (found.glyph.image, glyph.image))
+            likeness += [np.corrcoef(np.rot90(ours, -turns).ravel(), theirs.ravel())[0, 1] for turns in range(4)]
+    return int(np.nan_to_num(likeness).argmax())
+
+
+def overlap(one: Box, other: Box) -> float:
+    """The area that two boxes share, as a share of the area that they cover."""
+    width, height = (min(one[k] + one[k + 2], other[k] + other[k + 2]) - max(one[k], other[k]) for k in (0, 1))
+    shared = max(width, 0) * max(height, 0)
+    return shared / (one[2] * one[3] + other[2] * other[3] - shared)
+
+
+def column_at(cutting: Cutting, x: float, y: float) -> int:
+    """The column of a glyph's upright crop at which a point of the scan lies."""
+    left, top, width, height = cutting.box
+    across, down = (x - left) / width, (y - top) / height
+    share = (across, 1 - down, 1 - across, down)[cutting.turns % 4]
+    return round(share * int(cutting.glyph.crop.shape[1]))

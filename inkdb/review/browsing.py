@@ -1,0 +1,128 @@
+"""A sorted list of samples that holds still while a person looks through it and decides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inkdb.api.corpus import Corpus
+from inkdb.corpus.query import listing, orders
+from inkdb.corpus.query.contents import batch_of
+from inkdb.corpus.query.findings import flagged
+from inkdb.corpus.query.values import among
+from inkdb.corpus.review import context, decisions, labelling
+from inkdb.corpus.review.staleness import refuse_changed_since, refuse_stale
+from inkdb.errors import NotFoundError, UsageError
+from inkdb.records import Change, Glyph, Ink, Sample
+from inkdb.review.cards import Cards
+from inkdb.review.suggestions import Suggester
+from inkdb.text.names import some
+
+ACTIONS = ("keep", "relabel", "take", "reject", "tag", "untag")
+MOST_NAMED = 8  # ids in a change's summary
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A sample in a grid. `version` is its last change, which a decision about it must name."""
+
+    sample: Sample
+    data: Ink | Glyph
+    version: int
+    flagged: bool
+
+
+class Listing:
+    """The samples that a query selected when it was made. A decision moves none of them, and takes none away.
+
+    `groups` has each group's value and count, in order. Samples are shown as they are today, also a release's.
+    """
+
+    def __init__(self, corpus: Corpus, query: str = "", *, sort: str = "id", group: str | None = None) -> None:
+        self._corpus = corpus
+        self._query = query.strip()
+        selection = corpus.select(query)
+        self._chosen = selection._today._filter
+        self.warnings = selection.warnings
+        self.has_run = selection.has_run
+        with corpus._database.read() as connection:
+            self._as_of = labelling.newest_change(connection)
+            self.ids, self.groups = orders.ordered(connection, self._chosen, sort, group)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def tiles(self, start: int, count: int) -> list[Tile | None]:
+        """From a place in the list on. A sample that has been erased since is None."""
+        ids = self.ids[start : start + count].tolist()
+        with self._corpus._database.read() as connection:
+            blocks = listing.blocks_of_ids(connection, ids, self._chosen.run_id)
+            found = {sample.id: sample for block in blocks for sample in listing.samples_of(block)}
+            data = dict(zip(found, batch_of(connection, list(found)), strict=True))
+            versions = context.last_changes(connection, ids)
+            doubted = context.matching(connection, ids, flagged())
+        return [Tile(found[i], data[i], versions.get(i, 0), i in doubted) if i in found else None for i in ids]
+
+    def cards(self, suggester: Suggester | None = None) -> Cards:
+        """What reads all about one of the samples, with the predictions of the query's run."""
+        return Cards(self._corpus._database, self._chosen.run_id, suggester=suggester)
+
+    def facets(self) -> dict[str, list[tuple[str | None, int]]]:
+        """For the query as it matches now, the count of each class, writer, session, status and tag."""
+        with self._corpus._database.read() as connection:
+            return orders.facets(connection, self._chosen)
+
+    def decide(
+        self, ranges: Sequence[tuple[int, int]], seen: Mapping[int, int], action: str, value: str = ""
+    ) -> Change | None:
+        """Decide about the samples in some ranges of places, as one change. `value` is the label, tag or rank.
+
+        `seen` has the versions of those that were shown. If one has changed since, or if someone else has changed one
+        of the others since the list was made, it raises `ConflictError`.
+        """
+        chosen = np.zeros(len(self.ids), bool)
+        for start, end in ranges:
+            chosen[start:end] = True
+        ids = self.ids[chosen].tolist()
+        told = f"{len(ids):,} chosen in a grid"
+        if len(ids) <= MOST_NAMED:
+            told = f"id={','.join(map(str, ids))}"
+        elif chosen.all():
+            told = self._query or "everything"
+        wanted = set(ids)
+        with self._corpus._database.write() as connection:
+            if action not in ("tag", "untag"):
+                refuse_stale(connection, {i: version for i, version in seen.items() if i in wanted})
+                refuse_changed_since(connection, wanted - seen.keys(), self._as_of)
+            change = self._decision(connection, ids, action, value, told)
+        self._corpus._database.checkpoint()
+        return change
+
+    def _decision(self, connection: Any, ids: list[int], action: str, value: str, told: str) -> Change | None:
+        where = among(ids)
+        if action == "keep":
+            if len(context.matching(connection, ids, decisions.UNLABELLED)) == len(ids):
+                raise NotFoundError("There is no label to keep. Give one, or reject the sample.")
+            return decisions.accept(connection, where, told)
+        if action == "relabel":
+            return decisions.relabel(connection, where, value, told, restore=True)
+        if action == "take":
+            labels = self._predicted(connection, ids, value)
+            return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
+        if action == "reject":
+            return decisions.reject(connection, where, told)
+        if action in ("tag", "untag"):
+            return decisions.tag(connection, where, value, told, remove=action == "untag")
+        raise UsageError(f"A decision is one of {', '.join(ACTIONS)}, not '{action}'.")
+
+    def _predicted(self, connection: Any, ids: list[int], rank: str) -> dict[int, str]:
+        """Each sample's own prediction of a rank from 1."""
+        labels = {}
+        for block in listing.blocks_of_ids(connection, ids, self._chosen.run_id):
+            for sample_id, prediction in zip(block["id"], block["prediction"], strict=True):
+                ranked = {str(place): label for place, label in enumerate(prediction.labels if prediction else (), 1)}
+                if rank not in ranked:
+                    raise NotFoundError(f"Sample {sample_id} has no prediction {rank} here. Name a run in the query.")
+                labels[sample_id] = ranked[rank]
+        return labels

@@ -1,0 +1,60 @@
+"""How a corpus stands, and whether there is news."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from inkdb.api.corpus import Corpus
+from inkdb.corpus.query import orders
+from inkdb.corpus.query.orders import Crossing
+from inkdb.corpus.review import context
+from inkdb.errors import NotFoundError
+from inkdb.records import Change
+
+# What may wait for a person, each with its query.
+WAITING = {
+    "held": "status=held",
+    "flagged": "flagged=yes status=ok,held",
+    "disputed": "disputed=yes status=ok,held",
+    "unlabelled": "labelled=no",
+    "rejected": "status=rejected",
+}
+
+
+class Overview(NamedTuple):
+    """`counts` are of the ok `samples`, their `writers` and `classes`, and of each kind in `WAITING`."""
+
+    counts: dict[str, int]
+    coverage: Crossing
+
+
+def overview(corpus: Corpus) -> Overview:
+    """Count what the corpus has."""
+    with corpus._database.read() as connection:
+        coverage = orders.writers_by_class(connection, corpus.select()._filter)
+        has_findings = context.corpus_mark(connection)[3] > 0
+    counts = {"samples": sum(coverage.cells[2::3])}
+    for noun, names in (("writers", coverage.rows), ("classes", coverage.columns)):
+        counts[noun] = sum(name is not None for name in names)
+    for name, query in WAITING.items():
+        counts[name] = len(corpus.select(query)) if has_findings or name != "flagged" else 0
+    return Overview(counts, coverage)
+
+
+class News(NamedTuple):
+    """`mark` differs whenever the corpus has changed. `own` is the change that this person's undo would take back."""
+
+    mark: list[int]
+    newest: Change | None
+    own: Change | None
+
+
+def news(corpus: Corpus, known: Any) -> News | None:
+    """None if the corpus is still as the mark `known` says. That answer is cheap enough to ask for every second."""
+    with corpus._database.read() as connection:
+        mark = context.corpus_mark(connection)
+    if mark == known:
+        return None
+    own = None
+    with suppress(NotFoundError):
+        own = corpus.change()
+    return News(mark, next(iter(corpus.log(1)), None), own)

@@ -1,0 +1,179 @@
+"""A scanned page with its boxes, and the ways to put them right. The scan itself is never changed."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+
+from inkdb.api.corpus import Corpus
+from inkdb.api.scans import decoded_page
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.contents import batch_of
+from inkdb.corpus.review import context, cuts, decisions, pages
+from inkdb.corpus.review.pages import PageSummary
+from inkdb.corpus.review.staleness import refuse_stale
+from inkdb.errors import ConflictError, NotFoundError, UsageError
+from inkdb.imaging import boxes, joining
+from inkdb.imaging.joining import Cutting
+from inkdb.records import Box, Change, Glyph, Pixels, Place, Sample
+from inkdb.text.names import clean, counted
+
+SAME_BOX = 0.7  # overlap from which a new box is taken for one that is there
+TURN_WITNESSES = 9  # glyphs that tell which way up the page is
+ROW_WEIGHT = 4  # how much more a step across rows counts than one along them, in finding a new box's neighbour
+
+
+def list_pages(corpus: Corpus, query: str = "") -> list[PageSummary]:
+    """The stored pages that have a sample of any status that matches."""
+    where = corpus.select(query, any_status=True)._today._filter.where
+    with corpus._database.read() as connection:
+        return pages.list_pages(connection, where)
+
+
+class Page:
+    """The page that a sample was cut from. `samples` are those in use, and boxes are in the scan's pixels.
+
+    Each method is one change that can be undone. A glyph that gets another box is a new sample, and the old one is
+    rejected. If someone has changed a sample since the page was read, a method raises `ConflictError`.
+    """
+
+    def __init__(self, corpus: Corpus, sample: int) -> None:
+        self._database = corpus._database
+        self._anchor = sample
+        self.reload()
+
+    def reload(self) -> None:
+        """Read the page's samples again."""
+        with self._database.read() as connection:
+            if not (ids := pages.samples_on_page(connection, self._anchor)):
+                raise NotFoundError(f"There is no sample {self._anchor} that was cut from a page.")
+            blocks = listing.blocks_of_ids(connection, ids, None)
+            self._all = [sample for block in blocks for sample in listing.samples_of(block)]
+            self._source_id = context.source_of(connection, self._anchor)
+            changed = context.last_changes(connection, ids)
+        self.samples = [sample for sample in self._all if sample.status != "rejected"]
+        self.versions = {sample.id: changed.get(sample.id, 0) for sample in self._all}
+        self.source = self._all[0].source
+        self.number = _place(self._all[0]).page
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        """The scan, dark on light."""
+        return decoded_page(self._database, self._source_id, self.number, "zoom" in self._all[0].attributes)
+
+    @cached_property
+    def turns(self) -> int:
+        """The quarter turns clockwise that bring the scan upright."""
+        some = self._all[:: -(-len(self._all) // TURN_WITNESSES)]
+        return boxes.turns_of(self.pixels, [(_place(sample).box, self._glyph(sample)) for sample in some])
+
+    def expect(self, versions: Mapping[int, int]) -> None:
+        """Take the page as it was shown elsewhere, with these versions. A held box that it lacked stays held."""
+        self.samples = [sample for sample in self._all if sample.id in versions or sample.status == "ok"]
+        self.versions = {sample.id: versions.get(sample.id, -1) for sample in self._all}
+
+    def draw(self, box: Box, label: str) -> Change | None:
+        """Make a sample of ink that went into none. It gets the writer and the row of the nearest glyph."""
+        cutting = self._cut(box)
+        for other in self.samples:
+            if boxes.overlap(cutting.box, _place(other).box) >= SAME_BOX:
+                raise ConflictError(f"That ink is sample {other.id} already. Move its box, or give it another label.")
+        return self._store("draw a box on", [], [(self._nearest(cutting), cutting, label)])
+
+    def move(self, sample: int, box: Box, label: str | None = None) -> Change | None:
+        """Give a glyph another box. One that is held or has no label needs a `label`, since this settles it."""
+        (own,) = self._in_use([sample])
+        label = label or (own.label if own.status == "ok" else None)
+        if label is None:
+            raise UsageError(f"Sample {own.id} has no certain label. Give one with its new box.")
+        return self._store("move a box on", [own], [(own, self._cut(box), label)])
+
+    def join(self, samples: Sequence[int], label: str) -> Change | None:
+        """Make one glyph of several."""
+        chosen = self._in_use(samples)
+        if len(chosen) < 2:
+            raise UsageError("Choose two boxes or more to join.")
+        return self._store(
+            "join boxes on", chosen, [(chosen[0], reduce(joining.join, map(self._cutting, chosen)), label)]
+        )
+
+    def split(self, sample: int, at: tuple[float, float], labels: tuple[str | None, str | None]) -> Change | None:
+        """Cut a glyph in two, by an upright line through a point. The part whose label is None is dropped."""
+        (own,) = self._in_use([sample])
+        cutting = self._cutting(own)
+        if (parts := joining.split(cutting, boxes.column_at(cutting, *at))) is None:
+            raise UsageError("All the ink is on one side of the line. Move it.")
+        made = [(own, part, label) for part, label in zip(parts, labels, strict=True) if label is not None]
+        return self._store("split a box on", [own], made)
+
+    def drop(self, samples: Sequence[int]) -> Change | None:
+        """Reject glyphs."""
+        return self._store("drop boxes on", self._in_use(samples), [])
+
+    def relabel(self, samples: Sequence[int], label: str) -> Change | None:
+        """Give glyphs a label, which settles those that are held."""
+        return self._settle(f"relabel as {label} on", dict.fromkeys(self._in_use_ids(samples), clean(label, "label")))
+
+    def accept(self, samples: Sequence[int] | None = None) -> Change | None:
+        """Confirm glyphs as they are labelled; by default, all that are held. None may lack a label."""
+        chosen = [own for own in self.samples if own.status == "held"] if samples is None else self._in_use(samples)
+        if unlabelled := [own for own in chosen if own.label is None]:
+            lacking = counted(len(unlabelled), "glyph")
+            raise UsageError(f"Not saved: there is no label to keep for {lacking}. Label or drop those first.")
+        return self._settle("accept boxes on", {own.id: own.label for own in chosen})
+
+    def _in_use(self, ids: Sequence[int]) -> list[Sample]:
+        found = {sample.id: sample for sample in self.samples}
+        if lacking := [sample_id for sample_id in ids if sample_id not in found]:
+            raise NotFoundError(f"Sample {lacking[0]} is not in use on this page.")
+        return [found[sample_id] for sample_id in dict.fromkeys(ids)]
+
+    def _in_use_ids(self, ids: Sequence[int]) -> list[int]:
+        return [sample.id for sample in self._in_use(ids)]
+
+    def _glyph(self, sample: Sample) -> Glyph:
+        with self._database.read() as connection:
+            (data,) = batch_of(connection, [sample.id])
+        assert isinstance(data, Glyph)
+        return data
+
+    def _cutting(self, sample: Sample) -> Cutting:
+        return Cutting(self._glyph(sample), _place(sample).box, self.turns)
+
+    def _cut(self, box: Box) -> Cutting:
+        x, y, width, height = map(round, box)
+        if (cutting := boxes.cut_box(self.pixels, (x, y, width, height), self.turns)) is None:
+            raise UsageError("There is no ink in that box.")
+        return cutting
+
+    def _nearest(self, cutting: Cutting) -> Sample:
+        x, y, width, height = cutting.upright_box
+
+        def distance(sample: Sample) -> float:
+            left, top, wide, high = replace(cutting, box=_place(sample).box).upright_box
+            return math.hypot(left + wide / 2 - x - width / 2, ROW_WEIGHT * (top + high / 2 - y - height / 2))
+
+        return min(self.samples or self._all, key=distance)
+
+    def _store(self, verb: str, old: Sequence[Sample], new: Sequence[tuple[Sample, Cutting, str]]) -> Change | None:
+        return self._settle(verb, dict.fromkeys(sample.id for sample in old), new)
+
+    def _settle(
+        self, verb: str, labels: Mapping[int, str | None], new: Sequence[tuple[Sample, Cutting, str]] = ()
+    ) -> Change | None:
+        """Give each sample its label or reject it, and add new cuts, each with the sample that it takes after."""
+        with self._database.write() as connection:
+            refuse_stale(connection, {sample_id: self.versions[sample_id] for sample_id in labels})
+            settled = dict(labels)
+            for parent, cutting, label in new:
+                settled[cuts.add_cut(connection, parent.id, cutting.glyph, cutting.box)] = clean(label, "label")
+            occasion = decisions.Occasion(bulk=False) if new else decisions.USUAL
+            change = decisions.settle(connection, settled, f"{verb} {self.source}", occasion)
+        self._database.checkpoint()
+        self.reload()
+        return change
+
+
+def _place(sample: Sample) -> Place:
+    assert sample.place
+    return sample.place

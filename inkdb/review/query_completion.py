@@ -1,0 +1,89 @@
+"""Checks a query that a person types in a browser, and completes its last term."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from inkdb.api.corpus import Corpus
+from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.query import listing
+from inkdb.corpus.query.fields import AUDIT_FIELDS, FIELDS, OPINION_FIELDS, RUN_FIELDS
+from inkdb.corpus.query.orders import STATUSES
+from inkdb.corpus.query.syntax import names_a_file, parse, quote
+from inkdb.corpus.runs.read import list_runs
+from inkdb.corpus.splits.read import split_names
+from inkdb.errors import QueryError
+from inkdb.records import CHECKS
+from inkdb.review.completion import Completer
+
+MOST = 12
+_LAST_TERM = re.compile(
+    r'(?s)(?P<start>(?:.*\s)?)(?P<field>[^\s=!"]*)(?:(?P<sign>!?=)(?P<listed>(?:\S*,)?)(?P<value>\S*))?'
+)
+_FIXED = {
+    "status": STATUSES,
+    "kind": ("ink", "image"),
+    "flagged": ("yes", "no", *CHECKS),
+    "labelled_by": ("import", "person", "model"),
+    "y_axis": ("up", "down"),
+    **dict.fromkeys(("labelled", "reviewed", "disputed", "wrong"), ("yes", "no")),
+}
+_OF_CLASSES = ("class", "label", "predicted", "suggested")
+
+
+def check_remote_query(text: str) -> set[str]:
+    """The fields of a query that comes from a browser. It is refused if it would read one of this machine's files."""
+    if names_a_file(text):
+        raise QueryError(
+            'A query in the workbench cannot read a file. For a value that starts with @, use quotes: "@a"'
+        )
+    return {term.field for group in parse(text).groups for term in group}
+
+
+def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> list[tuple[str, str]]:
+    """Ways to go on, each as the whole new query and the part that is new."""
+    term = _LAST_TERM.fullmatch(typed) if typed.count('"') % 2 == 0 else None
+    if term is None:
+        return []
+    field = term["field"].lower()
+    if term["sign"] is None:
+        names = [name for name in _fields(corpus) if with_writer_details or not name.startswith("writer.")]
+        return [(f"{term['start']}{name}=", f"{name}=") for name in _matching(names, field)]
+    if field in _OF_CLASSES:
+        choices = Completer(corpus.classes.descriptions()).complete(term["value"])
+        values = [choice.label for choice in choices if not choice.is_new][:MOST]
+    elif field.startswith("writer.") and not with_writer_details:
+        values = []
+    else:
+        values = _matching(_values(corpus, field), term["value"])
+    return [(f"{typed[: term.start('value')]}{quote(value)} ", value) for value in values]
+
+
+def _matching(names: Iterable[str], typed: str) -> list[str]:
+    """Those that begin with the text, and then those that have it further on."""
+    folded = typed.casefold()
+    found = [name for name in dict.fromkeys(names) if folded in name.casefold()]
+    return sorted(found, key=lambda name: not name.casefold().startswith(folded))[:MOST]
+
+
+def _fields(corpus: Corpus) -> list[str]:
+    with corpus._database.read() as connection:
+        details = [f"{own.noun}.{name}" for own in CATALOGS for name in own.detail_names(connection)]
+        attributes = listing.attribute_list(connection)
+    usual = ("class", "writer", "session", "status", "tag", "kind", "flagged", "run", "split", "source", "id")
+    return [*usual, *FIELDS, "release", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *details, *attributes]
+
+
+def _values(corpus: Corpus, field: str) -> Iterable[str]:
+    noun, _, detail = field.partition(".")
+    with corpus._database.read() as connection:
+        for catalog in (own for own in CATALOGS if own.noun == noun):
+            if not detail:
+                return catalog.names(connection)
+            return sorted({own[detail] for own in catalog.details(connection).values() if detail in own})
+        named: dict[str, Callable[[], Iterable[str]]] = {
+            "tag": corpus.tags,
+            "run": lambda: [run.name for run in list_runs(connection)],
+            "split": lambda: [name + part for name in split_names(connection) for part in ("", "/train", "/test")],
+            "release": lambda: [release.name for release in corpus.releases()],
+        }
+        return named[field]() if field in named else _FIXED.get(field, ())

@@ -1,0 +1,1 @@
+"""What the pen page and the workbench share: secrets, guards, and the listening server."""

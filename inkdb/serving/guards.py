@@ -1,0 +1,122 @@
+"""The checks that every request passes, and the form of every refusal."""
+
+import asyncio
+import hmac
+import html
+import json
+import time
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+
+MOST_BYTES = 1 << 21  # of a request
+MOST_SECONDS = 60  # for it to arrive
+_CLOSED = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+_HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
+
+Holder = TypeVar("Holder")
+
+
+class Rate:
+    """For each sender, a bucket that holds `burst` requests and refills at `per_second`."""
+
+    MOST_SENDERS = 10_000
+
+    def __init__(self, per_second: float, burst: int) -> None:
+        self._per_second, self._burst = per_second, burst
+        self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
+
+    def take(self, sender: str) -> None:
+        left, then = self._buckets.pop(sender, (self._burst, now := time.monotonic()))
+        left = min(self._burst, left + (now - then) * self._per_second)
+        self._buckets[sender] = (left - 1 if left >= 1 else left), now
+        if len(self._buckets) > self.MOST_SENDERS:
+            self._buckets.popitem(last=False)
+        if left < 1:
+            raise HTTPException(429, "Too many requests. Wait a moment.")
+
+
+def sender_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+def policy(allowed: str) -> dict[str, str]:
+    """The header under which a page loads and runs nothing but what is `allowed`."""
+    return {"Content-Security-Policy": f"{_CLOSED}; {allowed}"}
+
+
+class Guard(Generic[Holder]):
+    """`holders` gives the secrets that are in use now, each with whoever holds it.
+
+    `hosts` are the only names that the server answers to, if there are any.
+    """
+
+    def __init__(self, holders: Callable[[], Mapping[str, Holder]], hosts: frozenset[str]) -> None:
+        self._holders = holders
+        self._hosts = hosts
+        self._by_address = Rate(500, 2000)
+
+    def around(self, handle: Callable[[Request, Holder], Awaitable[Response]]) -> Callable[..., Awaitable[Response]]:
+        """An endpoint for a route that has `{secret}` in its path. `handle` may raise `HTTPException`."""
+
+        async def guarded(request: Request) -> Response:
+            try:
+                response = await handle(request, self._admit(request))
+            except HTTPException as error:
+                response = _refusal(request, error)
+            response.headers.update(_HEADERS)
+            response.headers.setdefault("Content-Security-Policy", _CLOSED)
+            return response
+
+        return guarded
+
+    def _admit(self, request: Request) -> Holder:
+        given, headers = request.path_params["secret"].encode(errors="replace"), request.headers
+        found = [own for secret, own in self._holders().items() if hmac.compare_digest(given, secret.encode())]
+        if not found:
+            raise HTTPException(404, "This link is not in use. Ask for the present one.")
+        own = f"{request.url.scheme}://{headers.get('host')}"
+        is_foreign = headers.get("origin", own) != own or (self._hosts and request.url.hostname not in self._hosts)
+        # Following the link from a message is the one thing that another site may cause.
+        if is_foreign or not (
+            _is_for_a_window(request) or headers.get("sec-fetch-site", "none") in ("same-origin", "none")
+        ):
+            raise HTTPException(403, "Requests from other sites are refused.")
+        self._by_address.take(sender_of(request))
+        return found[0]
+
+
+def _is_for_a_window(request: Request) -> bool:
+    return request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
+
+
+def _refusal(request: Request, error: HTTPException) -> Response:
+    """A page for a person who has opened a link, and JSON for a script."""
+    if not _is_for_a_window(request):
+        return JSONResponse({"error": error.detail}, error.status_code)
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>inkdb</title>'
+    return HTMLResponse(f'<!doctype html><html lang="en">{head}<h1>{html.escape(error.detail)}</h1>', error.status_code)
+
+
+async def json_body(request: Request) -> dict[str, Any]:
+    """The JSON object that was sent, if it is not too large or too slow."""
+    if request.headers.get("content-type", "").partition(";")[0] != "application/json":
+        raise HTTPException(415, "The request is not JSON.")
+    body = bytearray()
+    try:
+        async with asyncio.timeout(MOST_SECONDS):
+            async for part in request.stream():
+                if len(body := body + part) > MOST_BYTES:
+                    raise HTTPException(413, "The request is too large.")
+        sent = json.loads(body)
+    except (TimeoutError, ClientDisconnect) as error:
+        raise HTTPException(408, "The request did not arrive whole.") from error
+    except (ValueError, RecursionError) as error:
+        raise HTTPException(400, "The request is not JSON.") from error
+    if not isinstance(sent, dict):
+        raise HTTPException(400, "The request is not a JSON object.")
+    return sent

@@ -1,0 +1,1 @@
+"""Serves the logic of `inkdb.review` and `inkdb.labelling` to a browser, as JSON and pictures."""

@@ -1,0 +1,62 @@
+"""The grid: a list of samples, its tiles and filters, one sample in full, and decisions."""
+
+from inkdb.errors import NotFoundError
+from inkdb.review.browsing import Listing, Tile
+from inkdb.workbench.calls import DECIDING, SEEING, Call, Endpoint, Json
+from inkdb.workbench.drawings import drawing
+from inkdb.workbench.shapes import card_json, change_json, sample_json
+
+MOST_TILES = 200
+LARGEST_TILE = 400  # pixels
+SMALLEST_TILE = 50
+
+
+def _listing(call: Call) -> Listing:
+    return call.shared.listings.get(call.person, call.text("listing"))
+
+
+def browse(call: Call) -> Json:
+    listing = Listing(call.corpus, call.query(), sort=call.text("sort", "id"), group=call.text("group", "") or None)
+    return {
+        "listing": call.shared.listings.add(call.person, listing),
+        "count": len(listing),
+        "groups": listing.groups,
+        "warnings": listing.warnings,
+        "hasRun": listing.has_run,
+    }
+
+
+def _tile(tile: Tile, size: int) -> Json:
+    return sample_json(tile.sample, tile.version) | {"flagged": tile.flagged, "drawing": drawing(tile.data, size)}
+
+
+def tiles(call: Call) -> Json:
+    size = max(call.number("size", LARGEST_TILE), SMALLEST_TILE)
+    found = _listing(call).tiles(call.number("start"), call.number("count", MOST_TILES))
+    return {"tiles": [tile and _tile(tile, size) for tile in found]}
+
+
+def facets(call: Call) -> Json:
+    return {"facets": _listing(call).facets()}
+
+
+def sample(call: Call) -> Json:
+    cards = _listing(call).cards(call.shared.suggester)
+    if not (found := cards.load([call.number("id")])):
+        raise NotFoundError(f"There is no sample {call.number('id')}.")
+    return {"card": card_json(call, cards, found[0])}
+
+
+def decide(call: Call) -> Json:
+    seen = dict(call.pairs("seen"))
+    change = _listing(call).decide(call.pairs("ranges"), seen, call.text("action"), call.text("value", ""))
+    return {"change": change_json(call, change)}
+
+
+ENDPOINTS = {
+    "browse": Endpoint(browse, SEEING),
+    "browse/tiles": Endpoint(tiles, SEEING),
+    "browse/facets": Endpoint(facets, SEEING),
+    "browse/sample": Endpoint(sample, SEEING),
+    "browse/decide": Endpoint(decide, DECIDING, writes=True),
+}

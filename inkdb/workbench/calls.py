@@ -1,0 +1,126 @@
+"""One request to the workbench: who makes it, what they sent, and what the server holds."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from inkdb.api.corpus import Corpus
+from inkdb.errors import InputError, QueryError
+from inkdb.labelling.session import Labelling
+from inkdb.review.browsing import Listing
+from inkdb.review.query_completion import check_remote_query
+from inkdb.review.session import Review
+from inkdb.review.suggestions import Suggester
+from inkdb.text.names import storable
+from inkdb.workbench.people import People, Person
+from inkdb.workbench.sessions import Sessions
+
+Json = dict[str, Any]
+LARGEST = 1 << 31
+_WRITER_DETAIL = re.compile(r"""(?i)\bwriter\.(?:"(?:[^"\\]|\\.)*"|[^\s)])+""")
+
+EVERYONE = frozenset({"owner", "reviewer", "voter", "viewer"})
+SEEING = frozenset({"owner", "reviewer", "viewer"})
+DECIDING = frozenset({"owner", "reviewer"})
+VOTING = frozenset({"owner", "reviewer", "voter"})
+OWNER = frozenset({"owner"})
+
+
+@dataclass(eq=False)
+class Shared:
+    """What lasts as long as the server. `vote_on` is the query of the samples that voters get."""
+
+    corpus: Corpus
+    people: People
+    suggester: Suggester
+    vote_on: str
+    link: Callable[[str], str]
+    listings: Sessions[Listing] = field(default_factory=lambda: Sessions(each=8, most=32))
+    reviews: Sessions[Review] = field(default_factory=lambda: Sessions(each=4, most=200))
+    ballots: Sessions[Review] = field(default_factory=lambda: Sessions(each=2, most=200))
+    labellings: Sessions[Labelling] = field(default_factory=lambda: Sessions(each=1, most=8, close=Labelling.close))
+
+
+class Call:
+    """`corpus` records changes under the person's name. The other methods read a value that was sent, or refuse it."""
+
+    def __init__(self, shared: Shared, person: Person, sent: Mapping[str, Any]) -> None:
+        self.shared = shared
+        self.person = person
+        self.corpus = shared.corpus.as_user(person.name) if person.name else shared.corpus
+        self.sent = sent
+
+    @property
+    def is_owner(self) -> bool:
+        return self.person.role == "owner"
+
+    def discreet(self, text: str) -> str:
+        """A message or a change's summary, without what it quotes of writers' details, unless it is for the owner."""
+        return text if self.is_owner else _WRITER_DETAIL.sub("writer.…", text)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self.sent.get(key, default)
+        if not isinstance(value, str) or storable(value) != value:
+            raise InputError(f"The request's {key} is not text.")
+        return value
+
+    def optional_text(self, key: str) -> str | None:
+        return None if self.sent.get(key) is None else self.text(key)
+
+    def number(self, key: str, most: int = LARGEST - 1) -> int:
+        return _whole(self.sent.get(key), key, most)
+
+    def numbers(self, key: str) -> list[int]:
+        return [_whole(value, key) for value in self.items(key)]
+
+    def coordinates(self, key: str, count: int) -> list[int]:
+        values = self.items(key)
+        if len(values) != count or not all(type(own) in (int, float) and abs(own) < LARGEST for own in values):
+            raise InputError(f"The request's {key} is not {count} numbers.")
+        return [math.floor(value + 0.5) for value in values]
+
+    def pairs(self, key: str) -> list[tuple[int, int]]:
+        values = self.items(key)
+        if not all(isinstance(pair, list) and len(pair) == 2 for pair in values):
+            raise InputError(f"The request's {key} is not a list of pairs.")
+        return [(_whole(first, key), _whole(second, key)) for first, second in values]
+
+    def parts(self, key: str) -> list["Call"]:
+        """A list of objects, each read in the same way."""
+        if not all(isinstance(part, dict) for part in self.items(key)):
+            raise InputError(f"The request's {key} is not a list of objects.")
+        return [Call(self.shared, self.person, part) for part in self.items(key)]
+
+    def items(self, key: str) -> list[Any]:
+        if not isinstance(values := self.sent.get(key, []), list):
+            raise InputError(f"The request's {key} is not a list.")
+        return values
+
+    def query(self) -> str:
+        fields = check_remote_query(text := self.text("query", ""))
+        if not self.is_owner and any(name.startswith("writer.") for name in fields):
+            raise QueryError("Writers' details are for the corpus's owner. Select by writer=NAME.")
+        return text
+
+
+def _whole(value: object, key: str, most: int = LARGEST - 1) -> int:
+    if isinstance(value, str) and value.isascii() and value.isdecimal() and len(value) < 11:
+        value = int(value)
+    if type(value) is not int or not 0 <= value <= most:
+        raise InputError(f"The request's {key} is not a whole number from 0 to {most:,}.")
+    return value
+
+
+class Picture(NamedTuple):
+    jpeg: bytes
+
+
+class Endpoint(NamedTuple):
+    """`roles` may call it. One that `writes` is closed on a read-only corpus. A `picture` is fetched with GET."""
+
+    answer: Callable[[Call], Json | Picture]
+    roles: frozenset[str]
+    writes: bool = False
+    picture: bool = False

@@ -1,0 +1,100 @@
+"""What every view needs: who this is, news, undo, completion, and the owner's list of people."""
+
+import os
+
+from inkdb.errors import ConflictError
+from inkdb.review.completion import Completer
+from inkdb.review.overview import WAITING, news, overview
+from inkdb.review.query_completion import completions
+from inkdb.workbench.calls import DECIDING, EVERYONE, OWNER, SEEING, VOTING, Call, Endpoint, Json
+from inkdb.workbench.people import VIEWER
+from inkdb.workbench.shapes import change_json
+
+MOST_CHOICES = 40
+LONGEST_TYPED = 2000  # characters
+
+
+def me(call: Call) -> Json:
+    """A voter is not even told the corpus's name, which is a file's."""
+    role, shared = call.person.role, call.shared
+    return {
+        "role": role,
+        "name": call.person.name,
+        "corpus": "" if role == "voter" else os.path.basename(call.corpus.name).partition("?")[0],
+        "canDecide": role in DECIDING and not call.corpus.is_read_only,
+        "canVote": role in VOTING and not call.corpus.is_read_only,
+        "viewLink": shared.link(shared.people.secrets[VIEWER]) if role in ("owner", "viewer") else None,
+    }
+
+
+def pulse(call: Call) -> Json:
+    if (found := news(call.corpus, call.items("mark"))) is None:
+        return {}
+    own = found.own if call.person.role in DECIDING else None
+    return {"mark": found.mark, "newest": change_json(call, found.newest), "own": change_json(call, own)}
+
+
+def counts(call: Call) -> Json:
+    found = overview(call.corpus)
+    return {"counts": found.counts, "queries": WAITING, "coverage": found.coverage._asdict()}
+
+
+def undo(call: Call) -> Json:
+    """The browser names the change that its button showed."""
+    own = call.corpus.change()
+    if own.id != call.number("change"):
+        raise ConflictError(f"Nothing was undone: your last change is now another ({own.summary}).")
+    return {"change": change_json(call, call.corpus.undo(own.id))}
+
+
+def complete(call: Call) -> Json:
+    typed = call.text("typed")
+    found = completions(call.corpus, typed, with_writer_details=call.is_owner) if len(typed) < LONGEST_TYPED else []
+    return {"choices": [{"query": query, "shown": shown} for query, shown in found]}
+
+
+def _offered(completer: Completer, typed: str, *, careful: bool) -> Json:
+    choices, chosen = completer.offer(typed, careful=careful)
+    known = [choice for choice in choices if not (careful and choice.is_new)][:MOST_CHOICES]
+    new = [*completer.from_unicode(typed), *(choice for choice in choices if choice.is_new)] if careful else []
+    if len(typed) <= 2:  # so short a text is more likely the label itself than a part of its name
+        new = new[-1:] + new[:-1]
+    listed = [{"label": own.label, "about": own.about, "isNew": own.is_new} for own in (*known, *new)]
+    return {"choices": listed, "chosen": chosen}
+
+
+def labels(call: Call) -> Json:
+    return _offered(Completer(call.corpus.classes.descriptions()), call.text("typed")[:LONGEST_TYPED], careful=True)
+
+
+def tags(call: Call) -> Json:
+    return _offered(Completer(dict.fromkeys(call.corpus.tags(), "")), call.text("typed")[:LONGEST_TYPED], careful=False)
+
+
+def people(call: Call) -> Json:
+    others = ((person, secret) for person, secret in call.shared.people.secrets.items() if person.role != "owner")
+    return {"people": [person._asdict() | {"link": call.shared.link(secret)} for person, secret in others]}
+
+
+def invite(call: Call) -> Json:
+    call.shared.people.invite(call.text("role"), call.text("name"))
+    return people(call)
+
+
+def withdraw(call: Call) -> Json:
+    call.shared.people.withdraw(call.text("role"), call.text("name"))
+    return people(call)
+
+
+ENDPOINTS = {
+    "me": Endpoint(me, EVERYONE),
+    "pulse": Endpoint(pulse, SEEING),
+    "overview": Endpoint(counts, SEEING),
+    "undo": Endpoint(undo, DECIDING, writes=True),
+    "complete": Endpoint(complete, SEEING),
+    "labels": Endpoint(labels, VOTING),
+    "tags": Endpoint(tags, DECIDING),
+    "people": Endpoint(people, OWNER),
+    "people/invite": Endpoint(invite, OWNER),
+    "people/withdraw": Endpoint(withdraw, OWNER),
+}

@@ -1,0 +1,140 @@
+"""Scanned pages: their list, their pictures, their boxes and their rows."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+from inkdb.errors import ConflictError, UnconfirmedError, UsageError
+from inkdb.imaging.joining import likeliest_gap
+from inkdb.records import Box, Change
+from inkdb.review.pages import Page, list_pages
+from inkdb.review.rows import RowFix
+from inkdb.review.session import Review
+from inkdb.workbench.calls import DECIDING, SEEING, Call, Endpoint, Json, Picture
+from inkdb.workbench.drawings import drawing, large_drawing, scan_picture, surroundings
+from inkdb.workbench.shapes import change_json, sample_json
+
+MOST_STEPS = 500  # in putting one row right
+
+
+def pages(call: Call) -> Json:
+    return {"pages": list(map(asdict, list_pages(call.corpus, call.query())))}
+
+
+def _page_json(page: Page) -> Json:
+    boxes = [
+        sample_json(sample, page.versions[sample.id]) | {"box": sample.place.box, "row": sample.place.row}
+        for sample in page.samples
+        if sample.place
+    ]
+    height, width = page.pixels.shape
+    facts = {"source": page.source, "number": page.number, "width": width, "height": height, "turns": page.turns}
+    return facts | {"first": min(page.versions), "boxes": boxes}
+
+
+def page(call: Call) -> Json:
+    return _page_json(Page(call.corpus, call.number("sample")))
+
+
+def scan(call: Call) -> Picture:
+    return scan_picture(Page(call.corpus, call.number("sample")).pixels)
+
+
+def place(call: Call) -> Picture:
+    found = Page(call.corpus, call.number("sample"))
+    (sample,) = call.corpus.select([call.number("sample")])
+    assert sample.place
+    return surroundings(found.pixels, sample.place.box, found.turns)
+
+
+def edit(call: Call) -> Json:
+    found, ids = Page(call.corpus, call.number("sample")), call.numbers("ids")
+    found.expect(dict(call.pairs("seen")))
+
+    def box() -> Box:
+        x, y, width, height = call.coordinates("box", 4)
+        return x, y, width, height
+
+    def split() -> Change | None:
+        x, y = call.coordinates("at", 2)
+        return found.split(call.number("id"), (x, y), (call.optional_text("left"), call.optional_text("right")))
+
+    edits: dict[str, Callable[[], Change | None]] = {
+        "draw": lambda: found.draw(box(), call.text("label")),
+        "move": lambda: found.move(call.number("id"), box(), call.optional_text("label")),
+        "join": lambda: found.join(ids, call.text("label")),
+        "split": split,
+        "drop": lambda: found.drop(ids),
+        "relabel": lambda: found.relabel(ids, call.text("label")),
+        "keep": lambda: found.accept(ids),
+        "accept": found.accept,
+    }
+    if (action := call.text("action")) not in edits:
+        raise UsageError(f"There is no action '{action}' on a page.")
+    change = edits[action]()
+    return _page_json(found) | {"change": change_json(call, change)}
+
+
+def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
+    """The server keeps nothing of a row. The browser sends all its steps each time, with the versions that it saw."""
+    review = Review(call.corpus, [call.number("sample")], again=True)
+    row = review.row()
+    if (seen := call.pairs("seen")) and dict(seen) != {card.sample.id: card.version for card in row.cards}:
+        newest = call.corpus.change(max(card.version for card in row.cards) or None)
+        raise ConflictError(f"Not saved: {newest.by} changed this row meanwhile. Open it again.")
+    for step in call.parts("steps")[:MOST_STEPS]:
+        row.move(step.number("at") - row.cursor)
+        _take_step(row, step)
+    return review, row
+
+
+def _take_step(row: RowFix, step: Call) -> None:
+    action = step.text("action")
+    plain = {"drop": row.drop, "skip": row.skip, "restore": row.restore, "join": row.join}
+    if action == "label":
+        row.label(step.text("label"))
+    elif action == "split":
+        row.split(round(step.number("percent", 100) / 100 * row.pieces[row.cursor].cutting.glyph.crop.shape[1]))
+    elif action in plain:
+        plain[action]()
+    else:
+        raise UsageError(f"There is no action '{action}' on a row.")
+
+
+def row(call: Call) -> Json:
+    _, found = _row_after_steps(call)
+    pieces = [
+        {
+            "drawing": drawing(piece.cutting.glyph),
+            "crop": large_drawing(piece.cutting.glyph)["crop"],
+            "gap": round(100 * likeliest_gap(piece.cutting) / piece.cutting.glyph.crop.shape[1]),
+            "dropped": piece.out,
+            "label": None if at is None else found.labels[at].label,
+        }
+        for piece, at in zip(found.pieces, found.paired(), strict=True)
+    ]
+    return {
+        "pieces": pieces,
+        "layout": [{"label": asked.label, "skipped": asked.out} for asked in found.labels],
+        "cursor": found.cursor,
+        "rtl": found.rtl,
+        "seen": [(card.sample.id, card.version) for card in found.cards],
+    }
+
+
+def mend(call: Call) -> Json:
+    review, found = _row_after_steps(call)
+    try:
+        return {"change": change_json(call, review.mend(found, confirmed=call.sent.get("confirmed") is True))}
+    except UnconfirmedError as doubt:
+        return {"doubt": str(doubt)}
+
+
+ENDPOINTS = {
+    "pages": Endpoint(pages, SEEING),
+    "page": Endpoint(page, SEEING),
+    "page/scan": Endpoint(scan, SEEING, picture=True),
+    "page/place": Endpoint(place, SEEING, picture=True),
+    "page/edit": Endpoint(edit, DECIDING, writes=True),
+    "row": Endpoint(row, DECIDING),
+    "row/mend": Endpoint(mend, DECIDING, writes=True),
+}

@@ -1,0 +1,148 @@
+"""The workbench's routes, and the class that serves them."""
+
+import json
+import os
+from collections.abc import Awaitable, Callable, Sequence
+from importlib.resources import files
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from inkdb.api.corpus import Corpus
+from inkdb.errors import ConflictError, CorpusError, InkdbError
+from inkdb.review.suggestions import Suggester
+from inkdb.serving.guards import Guard, json_body, policy
+from inkdb.serving.listener import Listener
+from inkdb.workbench import browsing, general, pages, reviewing, runs
+from inkdb.workbench.calls import Call, Endpoint, Picture, Shared
+from inkdb.workbench.people import VIEWER, People, Person
+
+PORT = 8770
+ENDPOINTS = general.ENDPOINTS | browsing.ENDPOINTS | reviewing.ENDPOINTS | pages.ENDPOINTS | runs.ENDPOINTS
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_POLICY = policy(
+    "script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data:; require-trusted-types-for 'script'"
+)
+
+Handler = Callable[[Request, Person], Awaitable[Response]]
+
+
+class Workbench(Listener):
+    """It listens from the moment that it is made. `serve` or `start` then answers, until `stop`.
+
+    `url` is the owner's link, and `view_url` changes nothing. The options are those of `inkdb serve`.
+    """
+
+    def __init__(
+        self,
+        corpus: Corpus,
+        *,
+        reviewers: Sequence[str] = (),
+        voters: Sequence[str] = (),
+        vote_on: str = "",
+        host: str | None = None,
+        port: int = PORT,
+        certificate: str | os.PathLike[str] | None = None,
+        key: str | os.PathLike[str] | None = None,
+        new_links: bool = False,
+    ) -> None:
+        corpus.select(vote_on)
+        self._people = People(corpus.location, corpus.user, renew=new_links)
+        for role, names in (("reviewer", reviewers), ("voter", voters)):
+            for name in [names] if isinstance(names, str) else names:
+                self._people.invite(role, name)
+        self._shared = Shared(corpus, self._people, Suggester(corpus), vote_on, self._link)
+        super().__init__(self._application, host, port, certificate, key)
+
+    @property
+    def url(self) -> str:
+        return self._link(self._people.secrets[self._people.owner])
+
+    @property
+    def view_url(self) -> str:
+        return self._link(self._people.secrets[VIEWER])
+
+    @property
+    def reviewers(self) -> dict[str, str]:
+        """Each one's name with their link."""
+        return self._links_of("reviewer")
+
+    @property
+    def voters(self) -> dict[str, str]:
+        """Each one's name with their link."""
+        return self._links_of("voter")
+
+    def withdraw(self, name: str) -> None:
+        """Make a person's links void for good."""
+        roles = [person.role for person in self._people.secrets if person.name == name and person.role != "owner"]
+        for role in roles or ["reviewer"]:
+            self._people.withdraw(role, name)
+
+    def _links_of(self, role: str) -> dict[str, str]:
+        return {own.name: self._link(secret) for own, secret in self._people.secrets.items() if own.role == role}
+
+    def _answer(self) -> None:
+        try:
+            super()._answer()
+        finally:
+            self._shared.labellings.close()
+
+    def _application(self, hosts: frozenset[str]) -> Starlette:
+        """The pages' files are read once, here. No request names a file on the disk."""
+        guard = Guard(self._people.by_secret, hosts)
+        routes = []
+        for file in files(__package__).joinpath("static").iterdir():
+            if kind := _TYPES.get(os.path.splitext(file.name)[1]):
+                path = "" if file.name == "index.html" else file.name
+                routes.append(Route(f"/{{secret}}/{path}", guard.around(_sending(file.read_bytes(), kind))))
+        for name, endpoint in ENDPOINTS.items():
+            methods = ["GET" if endpoint.picture else "POST"]
+            routes.append(Route(f"/{{secret}}/api/{name}", guard.around(self._calling(endpoint)), methods=methods))
+        application = Starlette(routes=routes)
+        application.router.redirect_slashes = False
+        return application
+
+    def _calling(self, endpoint: Endpoint) -> Handler:
+        async def handle(request: Request, person: Person) -> Response:
+            if person.role not in endpoint.roles:
+                raise HTTPException(403, "Your link does not allow that.")
+            if endpoint.writes and self._shared.corpus.is_read_only:
+                raise HTTPException(403, "The corpus is read-only, so nothing can be changed.")
+            sent = dict(request.query_params) if endpoint.picture else await json_body(request)
+            return await run_in_threadpool(_answer, endpoint, Call(self._shared, person, sent))
+
+        return handle
+
+
+def _sending(content: bytes, kind: str) -> Handler:
+    async def handle(request: Request, person: Person) -> Response:
+        return Response(content, headers=_POLICY, media_type=kind)
+
+    return handle
+
+
+def _answer(endpoint: Endpoint, call: Call) -> Response:
+    """A decision has been committed by the time that this returns."""
+    try:
+        found = endpoint.answer(call)
+    except InkdbError as error:
+        status = 409 if isinstance(error, ConflictError) else 503 if isinstance(error, CorpusError) else 400
+        raise HTTPException(status, _message(error, call)) from error
+    if isinstance(found, Picture):
+        return Response(found.jpeg, media_type="image/jpeg")
+    return Response(json.dumps(found, separators=(",", ":")), media_type="application/json")
+
+
+def _message(error: InkdbError, call: Call) -> str:
+    """An error of the library may name a file or quote a change, which a voter must not see."""
+    if call.person.role != "voter":
+        return call.discreet(str(error))
+    if isinstance(error, CorpusError):
+        return "Not saved: the corpus is busy. Try again."
+    if isinstance(error, ConflictError):
+        return "Not saved: the sample changed meanwhile. Look again."
+    return "That is not possible here, so nothing was saved."

@@ -1,0 +1,71 @@
+"""The JSON of samples, cards and changes."""
+
+from inkdb.records import Change, Glyph, Ink, Sample
+from inkdb.review.cards import Card, Cards
+from inkdb.workbench.calls import Call, Json
+from inkdb.workbench.drawings import drawing, large_drawing
+
+MOST_BESIDE = 6  # samples in each row of examples
+MOST_HISTORY = 12
+
+
+def sample_json(sample: Sample, version: int) -> Json:
+    """What a tile or a box shows."""
+    guess = sample.prediction
+    return {
+        "id": sample.id,
+        "version": version,
+        "label": sample.label,
+        "writer": sample.writer,
+        "status": sample.status,
+        "reviewed": sample.reviewed,
+        "tags": sample.tags,
+        "reason": sample.reason,
+        "predicted": guess and guess.labels[0],
+    }
+
+
+def change_json(call: Call, change: Change | None) -> Json | None:
+    if change is None:
+        return None
+    summary = call.discreet(change.summary)
+    return {
+        "id": change.id,
+        "by": change.by,
+        "at": change.at.isoformat(),
+        "summary": summary,
+        "samples": change.samples,
+    }
+
+
+def card_json(call: Call, cards: Cards, card: Card) -> Json:
+    """All that helps to decide about one sample."""
+    sample = card.sample
+    others, copies = cards.peers(card)
+    examples: list[Json] = [
+        {"title": "Typical", "label": label, "samples": cards.typical(label, card)}
+        for label in (sample.label, card.rival)
+        if label is not None
+    ]
+    examples += [{"title": "Copies", "label": None, "samples": copies}]
+    examples += [{"title": "The writer's other", "label": sample.label, "samples": others}]
+    history = call.corpus.select([sample.id]).log(MOST_HISTORY)
+    return sample_json(sample, card.version) | {
+        "drawing": large_drawing(card.data),
+        "session": sample.session,
+        "source": sample.source,
+        "importedLabel": sample.imported_label,
+        "place": sample.place and {"row": sample.place.row, "column": sample.place.column},
+        "attributes": sample.attributes,
+        "writerDetails": call.corpus.writers.details_of(sample.writer) if call.is_owner and sample.writer else {},
+        "best": card.best,
+        "judge": card.judge,
+        "findings": [finding.message for finding in card.findings],
+        "votes": [{"voter": vote.voter, "label": vote.label} for vote in card.votes],
+        "history": [change_json(call, change) for change in history],
+        "examples": [_examples(**row) for row in examples if row["samples"]],
+    }
+
+
+def _examples(title: str, label: str | None, samples: list[Ink | Glyph]) -> Json:
+    return {"title": title, "label": label, "drawings": [drawing(data) for data in samples[:MOST_BESIDE]]}
