@@ -37,7 +37,7 @@ def test_the_query_box_completes_and_explains(owner):
     owner.sees("12 samples")
     box.fill("wrter=w1")
     box.press("Enter")
-    owner.sees("Did you mean")
+    owner.sees("Nearest: writer")
 
 
 def test_the_address_holds_filters_order_and_the_open_sample(owner):
@@ -80,7 +80,7 @@ def test_a_click_a_range_and_a_drag_are_one_change_that_can_be_undone(full, owne
 
 def test_the_grid_keeps_its_place_after_a_decision_by_keys(full, owner):
     page = owner.open("browse", "kind=ink").page
-    page.get_by_label("Size").fill("300")
+    page.get_by_role("slider").fill("300")
     page.get_by_label("Go to").fill("50")
     owner.press("Enter")
     expect(owner.tile(51)).to_be_in_viewport()
@@ -98,7 +98,7 @@ def test_the_picker_finds_unicode_names_and_makes_a_class_only_when_asked(full, 
     owner.open("browse").tile(1).click()
     owner.press("l")
     owner.pick("tamil letter ka")
-    expect(owner.page.get_by_role("option", name="tamil letter ka")).to_be_visible()
+    expect(owner.page.get_by_role("option", name="க tamil letter ka")).to_be_visible()
     assert labels(full, "id=1") == ["0"]
     owner.press("ArrowDown", "Enter")
     owner.told("Saved")

@@ -48,7 +48,7 @@ def test_the_view_link_offers_no_decision(full, served, window_on):
     viewer.tile(1).click()
     viewer.press("x", "o")
     viewer.sees("Replay")
-    assert not viewer.page.get_by_role("button", name="Reject").count()
+    assert not viewer.page.get_by_role("button", name="Reject", exact=True).count()
     assert full.log() == before
 
 

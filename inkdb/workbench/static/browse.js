@@ -212,6 +212,7 @@ export class Browse {
     if (document.activeElement === document.body) this.grid.element.focus();
     // The tiles go first.
     if (listing) setTimeout(() => this.countFilters(), count > LIVE_FILTERS ? SETTLED : 0);
+    else this.filters.show("", {});
   }
 
   async countFilters() {
