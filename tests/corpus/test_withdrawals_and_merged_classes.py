@@ -13,6 +13,8 @@ def test_withdrawn_consent_comes_with_a_merge_unless_it_was_given_again(digits):
         other.writers.set("w1", {"consent": "withdrawn"})
     digits.merge("other.inkdb")
     assert digits.writers.details_of("w1")["consent"] == "withdrawn"
+    digits.retract(digits.import_log()[-1].id)
+    assert digits.writers.details_of("w1")["consent"] == "withdrawn"
     digits.writers.set("w1", {"consent": "yes"})
     digits.merge("other.inkdb")
     assert digits.writers.details_of("w1")["consent"] == "yes"

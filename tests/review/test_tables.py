@@ -135,8 +135,10 @@ def test_nothing_is_applied_that_the_person_was_not_shown(digits):
     assert digits.log() == []
 
 
-def test_a_label_column_that_was_sorted_alone_is_refused(digits, cli):
+@pytest.mark.parametrize("first", ["0", "3"])
+def test_a_label_column_that_was_sorted_alone_is_refused(digits, cli, first):
     before, rows = state(digits), exported(digits)
+    rows[1]["label"] = first
     for row, label in zip(rows.values(), sorted(row["label"] for row in rows.values()), strict=True):
         row["label"] = label
     assert "sorted without the others" in cli("relabel", "--table", saved(rows), "--yes").err
@@ -176,3 +178,11 @@ def test_unedited_rows_of_an_erased_writer_are_no_problem(digits, cli):
     table = saved(exported(digits))
     cli("writers", "erase", "w2", "--yes")
     assert digits.relabel_from(table).problems == ()
+
+
+def test_a_plain_table_does_not_bring_back_what_was_undone(digits):
+    digits.select("id=1").relabel("3")
+    table = saved(exported(digits), columns=["id", "label"])
+    digits.undo()
+    done = digits.relabel_from(table)
+    assert (done.edits, len(done.problems)) == ((), 1)

@@ -49,8 +49,8 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
             summary.already_present = copies
             summary.warn(
                 "is an anonymous export of this corpus, so nothing was merged. To bring in labels that were "
-                "corrected there, export it as CSV, keep only the columns id, label and status, and give that to "
-                "`inkdb relabel --table`."
+                "corrected there, run `inkdb export csv FILE 'id=*'` on it, keep only the columns id, label and "
+                "status, and give that to `inkdb relabel --table`."
             )
         elif copies := size_of_own_copy(ours, theirs):
             summary.already_present = copies
@@ -105,6 +105,11 @@ def _join(
         marking = f"merge {summary.other}: fill in details, and tag conflicts"
         changes.record(ours, marking, made, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
     new_rows.mark_arrival()
+    for name, consent in names.refusals.items():
+        # A change of its own, so that retracting the merge gives no consent back.
+        if name in WRITERS.names(ours):
+            WRITERS.set(ours, name, {"consent": consent}, create=False)
+            summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
         scrub_names(ours, names.withdrawn, [], new_rows.reach_of_erasures())

@@ -31,7 +31,7 @@ class Names:
     """`ids` leads, by table, from their id to ours. `added` are their rows that came over as they were.
 
     A writer in `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked.
-    `withdrawn` are the names that they have for writers whom we erased.
+    `withdrawn` are the names that they have for writers whom we erased. `refusals` of consent are by our name.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class Names:
         self.added: set[tuple[str, int]] = set()
         self.blocked: set[int] = set()
         self.withdrawn: set[str] = set()
+        self.refusals: dict[str, str] = {}
         self.edits: list[Edit] = []
         self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
         self._unmerged: dict[int, int] = {}  # their class, to our row of it that is merged into another
@@ -187,11 +188,9 @@ class Names:
 
     def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:
         differing = [k for k, value in row.details.items() if not same_detail(k, own.details.get(k, value), value)]
-        if catalog is WRITERS and "consent" in differing and self._has_withdrawn_there(row, own):
+        has_withdrawn = catalog is WRITERS and self._has_withdrawn_there(row, own)
+        if has_withdrawn and "consent" in differing:
             differing.remove("consent")
-            withdrawal = (DETAIL + "consent", own.details["consent"], row.details["consent"])
-        else:
-            withdrawal = None
         told = ", ".join(f"{key}={row.details[key][:40]} there and {own.details[key][:40]} here" for key in differing)
         self._summary.conflicts += [
             Conflict(catalog.noun, own.name, k, own.details[k], row.details[k]) for k in differing
@@ -217,20 +216,18 @@ class Names:
             (self._summary.problem if telling else self._summary.warn)(
                 f"the {catalog.noun} {own.name} has {told}. Ours is kept."
             )
+        lacking = [key for key in row.details if key not in own.details and not (has_withdrawn and key == "consent")]
+        if has_withdrawn:
+            self.refusals[own.name] = row.details["consent"]
         done = {edit[:3] for edit in self.edits}
-        wanted: list[tuple[str, Any, Any]] = [
-            (DETAIL + k, None, value) for k, value in row.details.items() if k not in own.details
-        ]
-        if withdrawal:
-            wanted.append(withdrawal)
-            self._summary.warn(f"the writer {own.name} has consent={withdrawal[2]} there, and now here too.")
+        wanted: list[tuple[str, Any, Any]] = [(DETAIL + key, None, row.details[key]) for key in lacking]
         wanted += [("declared", False, True)] if row.declared and not own.declared else []
         self.edits += [
             Edit(catalog.table.name, own.id, *edit)
             for edit in wanted
             if (catalog.table.name, own.id, edit[0]) not in done
         ]
-        self._record.note_details(own.id, row.details if catalog is WRITERS else {}, row.details.keys() - own.details)
+        self._record.note_details(own.id, row.details if catalog is WRITERS else {}, lacking)
         self._summary.known_writers += catalog is WRITERS and row.id in self._arriving
 
     def _has_withdrawn_there(self, row: Any, own: Any) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
@@ -23,7 +24,8 @@ from inkdb.text.names import clean, counted, sentence, some, storable
 from inkdb.text.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.tables import guarded
 
-LEAST_SHUFFLED = 20  # relabelled rows, below which labels that only change places may be meant
+LEAST_SORTED, LEAST_SHUFFLED = 8, 20  # relabelled rows, below which labels that only change places may be meant
+MOSTLY = 0.85
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def decide_by_table(
             verdicts[row.id] = verdict
             label, status = verdict.label or sample.label, verdict.status_after(sample.status)
             found.append(TableEdit(row.id, row.line, sample.label, label, sample.status, status))
-    if not overrule and _labels_only_change_places(found):
+    if not overrule and _labels_only_change_places(found, rows):
         raise InputError(
             f"{path}: {len(found):,} rows have each other's labels, as if the column was sorted without the others. "
             "Nothing was changed. If that is meant, give --overrule."
@@ -112,11 +114,18 @@ def _is_as_exported(row: DecisionRow) -> bool:
     return row.status in (None, stamp.status) and (not row.label or label_hash(row.label) == stamp.label)
 
 
-def _labels_only_change_places(found: Sequence[TableEdit]) -> bool:
-    """Whether many labels move and every class keeps its size. Whole classes that swap names do not count."""
-    moves = [(edit.old_label, edit.label) for edit in found if edit.old_label != edit.label]
-    before, after = Counter(old for old, _ in moves), Counter(new for _, new in moves)
-    return len(moves) >= LEAST_SHUFFLED and before == after and len(set(moves)) > len(before)
+def _labels_only_change_places(found: Sequence[TableEdit], rows: Sequence[DecisionRow]) -> bool:
+    """Whether the label column was shuffled, or sorted with a few edits. Whole classes that swap do not count."""
+    moved = [edit for edit in found if edit.old_label != edit.label]
+    before, after = Counter(edit.old_label for edit in moved), Counter(edit.label for edit in moved)
+    if len(moved) < LEAST_SORTED or len({(edit.old_label, edit.label) for edit in moved}) == len(before):
+        return False
+    if before == after and len(moved) >= LEAST_SHUFFLED:
+        return True
+    span = [row.label for row in rows if moved[0].line <= row.line <= moved[-1].line]
+    breaks = len(list(groupby(span))) - len(set(span))
+    is_sorted = breaks <= (1 - MOSTLY) * len(span)
+    return is_sorted and len(moved) >= len(span) / 3 and (before & after).total() >= MOSTLY * len(moved)
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
@@ -207,8 +216,6 @@ class _Reader:
             return True
         if stamp:
             return (stamp.status, stamp.reviews) != (sample.status, sample.stamp.reviews)
-        if not sample.stamp.reviews:
-            return False
         earlier = self._earlier_values(row.id)
         return verdict.label in {self._names.get(own, "") for own in earlier["class_id"]} or (
             verdict.status in earlier["status"]

@@ -54,10 +54,10 @@ function drawTile(element, tile) {
   element.dataset.sample = String(tile.id);
   element.dataset.status = tile.status;
   element.title = told.filter(Boolean).join(", ");
-  element.setAttribute("aria-label", element.title);
+  element.removeAttribute("aria-label");
   fill(
     element,
-    html("div", { class: "paper" }, picture(tile.drawing)),
+    html("div", { class: "paper", role: "img", "aria-label": `Sample ${tile.id}` }, picture(tile.drawing)),
     mark && html("span", { class: `badge ${mark[1]}` }, mark[0]),
     html(
       "div",
