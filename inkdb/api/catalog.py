@@ -49,6 +49,13 @@ class Catalog:
         with self._database.read() as connection:
             return self._table.names(connection)
 
+    def present_name(self, name: str) -> str:
+        """What a name has been changed to. One that is in use, or that never was, is returned as it is."""
+        with self._database.read() as connection:
+            if self._table.row(connection, name):
+                return name
+            return self._table.former_names(connection).get(name, name)
+
     def details_of(self, name: str) -> dict[str, str]:
         """One name's details. Unlike `[name]`, this counts no samples."""
         with self._database.read() as connection:

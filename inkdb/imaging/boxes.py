@@ -45,11 +45,10 @@ def turns_of(page: Pixels, known: Sequence[tuple[Box, Glyph]]) -> int:
     return int(np.nan_to_num(likeness).argmax())
 
 
-def overlap(one: Box, other: Box) -> float:
-    """The area that two boxes share, as a share of the area that they cover."""
+def share_inside(one: Box, other: Box) -> float:
+    """How much of the first box lies in the second."""
     width, height = (min(one[k] + one[k + 2], other[k] + other[k + 2]) - max(one[k], other[k]) for k in (0, 1))
-    shared = max(width, 0) * max(height, 0)
-    return shared / (one[2] * one[3] + other[2] * other[3] - shared)
+    return max(width, 0) * max(height, 0) / (one[2] * one[3])
 
 
 def column_at(cutting: Cutting, x: float, y: float) -> int:

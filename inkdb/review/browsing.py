@@ -105,10 +105,13 @@ class Listing:
             if len(context.matching(connection, ids, decisions.UNLABELLED)) == len(ids):
                 raise NotFoundError("There is no label to keep. Give one, or reject the sample.")
             return decisions.accept(connection, where, told)
+        # Among others, a rejected sample is easily overlooked, and so it stays rejected.
+        rejected = context.matching(connection, ids, decisions.REJECTED) if action in ("relabel", "take") else set()
+        restores = len(rejected) == len(ids)
         if action == "relabel":
-            return decisions.relabel(connection, where, value, told, restore=True)
+            return decisions.relabel(connection, where, value, told, restore=restores)
         if action == "take":
-            labels = self._predicted(connection, ids, value)
+            labels = self._predicted(connection, ids if restores else [i for i in ids if i not in rejected], value)
             return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
         if action == "reject":
             return decisions.reject(connection, where, told)

@@ -149,5 +149,9 @@ def _bare(sample: Sample) -> Sample:
 
 
 def _best(sample: Sample) -> tuple[tuple[str, float], ...]:
-    found = sample.prediction
-    return tuple(zip(found.labels, found.confidences, strict=True)) if found else ()
+    """Classes that were merged since the prediction are one."""
+    shares: dict[str, float] = {}
+    if found := sample.prediction:
+        for label, confidence in zip(found.labels, found.confidences, strict=True):
+            shares[label] = shares.get(label, 0) + confidence
+    return tuple(shares.items())

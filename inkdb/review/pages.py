@@ -12,13 +12,13 @@ from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.review import context, cuts, decisions, pages
 from inkdb.corpus.review.pages import PageSummary
 from inkdb.corpus.review.staleness import refuse_stale
-from inkdb.errors import ConflictError, NotFoundError, UsageError
+from inkdb.errors import ConflictError, NotFoundError, UnconfirmedError, UsageError
 from inkdb.imaging import boxes, joining
 from inkdb.imaging.joining import Cutting
 from inkdb.records import Box, Change, Glyph, Pixels, Place, Sample
 from inkdb.text.names import clean, counted
 
-SAME_BOX = 0.7  # overlap from which a new box is taken for one that is there
+MOSTLY = 0.7  # the share of a box that lies in another, from which it has the same ink
 TURN_WITNESSES = 9  # glyphs that tell which way up the page is
 ROW_WEIGHT = 4  # how much more a step across rows counts than one along them, in finding a new box's neighbour
 
@@ -75,18 +75,20 @@ class Page:
     def draw(self, box: Box, label: str) -> Change | None:
         """Make a sample of ink that went into none. It gets the writer and the row of the nearest glyph."""
         cutting = self._cut(box)
-        for other in self.samples:
-            if boxes.overlap(cutting.box, _place(other).box) >= SAME_BOX:
-                raise ConflictError(f"That ink is sample {other.id} already. Move its box, or give it another label.")
+        self._refuse_used_ink(cutting.box, None)
         return self._store("draw a box on", [], [(self._nearest(cutting), cutting, label)])
 
     def move(self, sample: int, box: Box, label: str | None = None) -> Change | None:
-        """Give a glyph another box. One that is held or has no label needs a `label`, since this settles it."""
+        """Give a glyph another box. It needs a `label` if it is held, or if the box now lies mostly on other ink."""
         (own,) = self._in_use([sample])
-        label = label or (own.label if own.status == "ok" else None)
+        cutting = self._cut(box)
+        self._refuse_used_ink(cutting.box, own)
+        old = _place(own).box
+        is_same_glyph = max(boxes.share_inside(old, cutting.box), boxes.share_inside(cutting.box, old)) >= MOSTLY
+        label = label or (own.label if own.status == "ok" and is_same_glyph else None)
         if label is None:
-            raise UsageError(f"Sample {own.id} has no certain label. Give one with its new box.")
-        return self._store("move a box on", [own], [(own, self._cut(box), label)])
+            raise UnconfirmedError(f"Sample {own.id} has no certain label in that box. Give one with it.")
+        return self._store("move a box on", [own], [(own, cutting, label)])
 
     def join(self, samples: Sequence[int], label: str) -> Change | None:
         """Make one glyph of several."""
@@ -122,6 +124,16 @@ class Page:
             raise UsageError(f"Not saved: there is no label to keep for {lacking}. Label or drop those first.")
         return self._settle("accept boxes on", {own.id: own.label for own in chosen})
 
+    def _refuse_used_ink(self, box: Box, moved: Sample | None) -> None:
+        """A box may not take in another glyph, unless the one that is moved had that in its box already."""
+        for other in self.samples:
+            taken = _place(other).box
+            if other is moved or (moved and boxes.share_inside(taken, _place(moved).box) >= MOSTLY):
+                continue
+            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and box[2] * box[3] >= taken[2] * taken[3] / 2
+            if lies_in_it or boxes.share_inside(taken, box) >= MOSTLY:
+                raise ConflictError(f"Not saved: that ink is sample {other.id} already. Join, label or drop that one.")
+
     def _in_use(self, ids: Sequence[int]) -> list[Sample]:
         found = {sample.id: sample for sample in self.samples}
         if lacking := [sample_id for sample_id in ids if sample_id not in found]:
@@ -142,6 +154,8 @@ class Page:
 
     def _cut(self, box: Box) -> Cutting:
         x, y, width, height = map(round, box)
+        if min(width, height) < 1:
+            raise UsageError(f"A box is x, y, width and height, and both sides are at least 1, unlike in {box}.")
         if (cutting := boxes.cut_box(self.pixels, (x, y, width, height), self.turns)) is None:
             raise UsageError("There is no ink in that box.")
         return cutting

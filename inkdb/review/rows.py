@@ -1,7 +1,7 @@
 """Puts a row of a page right: its glyphs on one side, the layout's labels on the other, paired in order."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -41,7 +41,8 @@ Item = TypeVar("Item", Piece, Asked)
 class RowFix:
     """It starts from the importer's best guess, whose drops and skips give way to the reviewer's. Nothing is stored."""
 
-    def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int) -> None:
+    def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int, former: Mapping[str, str]) -> None:
+        """`asked` are the layout's labels, and `former` leads from the classes' earlier names to today's."""
         pieces = [Piece(cutting_of(card), card) for card in cards]
         columns = [(card.sample.place.column if card.sample.place else 0) for card in cards]
         by_column = [piece for _, _, piece in sorted(zip(columns, range(len(cards)), pieces, strict=True))]
@@ -52,7 +53,7 @@ class RowFix:
         }
         pieces.sort(key=side.__getitem__)
         self.cards = [piece.parent for piece in pieces]
-        self.pieces, self.labels = _as_guessed(pieces, asked)
+        self.pieces, self.labels = _as_guessed(pieces, asked, former)
         self.cursor = next((i for i, card in enumerate(self.cards) if card.sample.id == focus), 0)
         self._earlier: list[tuple[list[Piece], list[Asked], int]] = []
 
@@ -184,13 +185,17 @@ def cutting_of(card: Card) -> Cutting:
     return Cutting(card.data, card.sample.place.box, int(turned) // 90 if turned.isdigit() else 0)
 
 
-def _as_guessed(pieces: Sequence[Piece], asked: Sequence[str]) -> tuple[list[Piece], list[Asked]]:
+def _as_guessed(
+    pieces: Sequence[Piece], asked: Sequence[str], former: Mapping[str, str]
+) -> tuple[list[Piece], list[Asked]]:
     """Drops and skips under which every glyph has the label that it has now."""
     labels, done = [], 0
+    asked = [former.get(label, label) for label in asked]
     for sample in (piece.parent.sample for piece in pieces):
         if sample.label is None:
             continue
         slot = sample.imported_label or sample.label  # a label given in review takes the place of the imported one
+        slot = former.get(slot, slot)
         if slot in asked[done:]:
             at = asked.index(slot, done)
             labels += [Asked(label, out=True, guessed=True) for label in asked[done:at]]

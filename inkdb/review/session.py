@@ -210,7 +210,7 @@ class Review:
                 if sample.place is None
                 else "Every character of this row is rejected."
             )
-        return RowFix(self.cards.load(ids), [former.get(label, label) for label in asked], sample.id)
+        return RowFix(self.cards.load(ids), asked, sample.id, former)
 
     def mend(self, row: RowFix, *, confirmed: bool = True) -> Change | None:
         """Store a row as it stands, as one change. Cuts that were dropped, joined or split are rejected.

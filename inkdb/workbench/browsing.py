@@ -49,7 +49,8 @@ def sample(call: Call) -> Json:
 
 def decide(call: Call) -> Json:
     seen = dict(call.pairs("seen"))
-    change = _listing(call).decide(call.pairs("ranges"), seen, call.text("action"), call.text("value", ""))
+    action = call.text("action")
+    change = _listing(call).decide(call.pairs("ranges"), seen, action, call.value_for(action))
     return {"change": change_json(call, change)}
 
 

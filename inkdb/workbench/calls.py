@@ -2,6 +2,7 @@
 
 import math
 import re
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ class Shared:
     suggester: Suggester
     vote_on: str
     link: Callable[[str], str]
+    run: str = field(default_factory=secrets.token_hex)  # tells a page that the server has been started again
     listings: Sessions[Listing] = field(default_factory=lambda: Sessions(each=8, most=32))
     reviews: Sessions[Review] = field(default_factory=lambda: Sessions(each=4, most=200))
     ballots: Sessions[Review] = field(default_factory=lambda: Sessions(each=2, most=200))
@@ -66,8 +68,19 @@ class Call:
             raise InputError(f"The request's {key} is not text.")
         return value
 
-    def optional_text(self, key: str) -> str | None:
-        return None if self.sent.get(key) is None else self.text(key)
+    def label(self, key: str) -> str:
+        """A class that was renamed while the page showed it is followed. Only a label picked as new is not."""
+        label = self.text(key)
+        if label in self.items("newLabels"):
+            return label
+        return self.corpus.classes.present_name(label)
+
+    def optional_label(self, key: str) -> str | None:
+        return None if self.sent.get(key) is None else self.label(key)
+
+    def value_for(self, action: str) -> str:
+        """What goes with a decision: a label, a tag or a rank."""
+        return self.label("value") if action == "relabel" else self.text("value", "")
 
     def number(self, key: str, most: int = LARGEST - 1) -> int:
         return _whole(self.sent.get(key), key, most)
@@ -91,7 +104,8 @@ class Call:
         """A list of objects, each read in the same way."""
         if not all(isinstance(part, dict) for part in self.items(key)):
             raise InputError(f"The request's {key} is not a list of objects.")
-        return [Call(self.shared, self.person, part) for part in self.items(key)]
+        shared = {"newLabels": self.items("newLabels")}
+        return [Call(self.shared, self.person, part | shared) for part in self.items(key)]
 
     def items(self, key: str) -> list[Any]:
         if not isinstance(values := self.sent.get(key, []), list):

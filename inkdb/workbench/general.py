@@ -29,9 +29,10 @@ def me(call: Call) -> Json:
 
 def pulse(call: Call) -> Json:
     if (found := news(call.corpus, call.items("mark"))) is None:
-        return {}
+        return {"serverRun": call.shared.run}
     own = found.own if call.person.role in DECIDING else None
-    return {"mark": found.mark, "newest": change_json(call, found.newest), "own": change_json(call, own)}
+    changes = {"newest": change_json(call, found.newest), "own": change_json(call, own)}
+    return changes | {"mark": found.mark, "serverRun": call.shared.run}
 
 
 def counts(call: Call) -> Json:

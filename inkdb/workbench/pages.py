@@ -56,21 +56,24 @@ def edit(call: Call) -> Json:
 
     def split() -> Change | None:
         x, y = call.coordinates("at", 2)
-        return found.split(call.number("id"), (x, y), (call.optional_text("left"), call.optional_text("right")))
+        return found.split(call.number("id"), (x, y), (call.optional_label("left"), call.optional_label("right")))
 
     edits: dict[str, Callable[[], Change | None]] = {
-        "draw": lambda: found.draw(box(), call.text("label")),
-        "move": lambda: found.move(call.number("id"), box(), call.optional_text("label")),
-        "join": lambda: found.join(ids, call.text("label")),
+        "draw": lambda: found.draw(box(), call.label("label")),
+        "move": lambda: found.move(call.number("id"), box(), call.optional_label("label")),
+        "join": lambda: found.join(ids, call.label("label")),
         "split": split,
         "drop": lambda: found.drop(ids),
-        "relabel": lambda: found.relabel(ids, call.text("label")),
+        "relabel": lambda: found.relabel(ids, call.label("label")),
         "keep": lambda: found.accept(ids),
         "accept": found.accept,
     }
     if (action := call.text("action")) not in edits:
         raise UsageError(f"There is no action '{action}' on a page.")
-    change = edits[action]()
+    try:
+        change = edits[action]()
+    except UnconfirmedError:
+        return {"needsLabel": True}
     return _page_json(found) | {"change": change_json(call, change)}
 
 
@@ -91,7 +94,7 @@ def _take_step(row: RowFix, step: Call) -> None:
     action = step.text("action")
     plain = {"drop": row.drop, "skip": row.skip, "restore": row.restore, "join": row.join}
     if action == "label":
-        row.label(step.text("label"))
+        row.label(step.label("label"))
     elif action == "split":
         row.split(round(step.number("percent", 100) / 100 * row.pieces[row.cursor].cutting.glyph.crop.shape[1]))
     elif action in plain:

@@ -45,7 +45,8 @@ def count_review(call: Call) -> Json:
 
 
 def step_review(call: Call) -> Json:
-    action, value = call.text("action"), call.text("value", "")
+    action = call.text("action")
+    value = call.value_for(action)
     with call.shared.reviews.using(call.person, call.text("session")) as review:
         decisions = {
             "keep": review.keep,
@@ -80,7 +81,7 @@ def count_voting(call: Call) -> Json:
 def step_voting(call: Call) -> Json:
     action = call.text("action")
     with call.shared.ballots.using(call.person, call.text("session")) as review:
-        votes = {"relabel": lambda: review.relabel(call.text("value")), "reject": review.reject}
+        votes = {"relabel": lambda: review.relabel(call.label("value")), "reject": review.reject}
         if action in votes and call.number("position") != review.position:
             raise ConflictError("Not saved: the voting had moved on. Vote again.")
         _step(votes | _moves(review), action)()
@@ -115,10 +116,10 @@ def count_labelling(call: Call) -> Json:
 
 def step_labelling(call: Call) -> Json:
     action, excluded = call.text("action"), call.numbers("excluded")
-    others = {part.number("id"): part.text("label") for part in call.parts("others")}
+    others = {part.number("id"): part.label("label") for part in call.parts("others")}
     with call.shared.labellings.using(call.person, call.text("session")) as work:
         answers: dict[str, Callable[[], Any]] = {
-            "confirm": lambda: work.confirm(call.text("value"), excluded, others=others),
+            "confirm": lambda: work.confirm(call.label("value"), excluded, others=others),
             "reject": lambda: work.reject(excluded),
             "skip": lambda: work.skip(excluded),
         }

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Awaitable, Callable, Sequence
-from importlib.resources import files
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -15,18 +14,15 @@ from starlette.routing import Route
 from inkdb.api.corpus import Corpus
 from inkdb.errors import ConflictError, CorpusError, InkdbError
 from inkdb.review.suggestions import Suggester
-from inkdb.serving.guards import Guard, json_body, policy
+from inkdb.serving.guards import Guard, json_body
 from inkdb.serving.listener import Listener
+from inkdb.serving.static_files import static_routes
 from inkdb.workbench import browsing, general, pages, reviewing, runs
 from inkdb.workbench.calls import Call, Endpoint, Picture, Shared
 from inkdb.workbench.people import VIEWER, People, Person
 
 PORT = 8770
 ENDPOINTS = general.ENDPOINTS | browsing.ENDPOINTS | reviewing.ENDPOINTS | pages.ENDPOINTS | runs.ENDPOINTS
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_POLICY = policy(
-    "script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data:; require-trusted-types-for 'script'"
-)
 
 Handler = Callable[[Request, Person], Awaitable[Response]]
 
@@ -92,13 +88,8 @@ class Workbench(Listener):
             self._shared.labellings.close()
 
     def _application(self, hosts: frozenset[str]) -> Starlette:
-        """The pages' files are read once, here. No request names a file on the disk."""
         guard = Guard(self._people.by_secret, hosts)
-        routes = []
-        for file in files(__package__).joinpath("static").iterdir():
-            if kind := _TYPES.get(os.path.splitext(file.name)[1]):
-                path = "" if file.name == "index.html" else file.name
-                routes.append(Route(f"/{{secret}}/{path}", guard.around(_sending(file.read_bytes(), kind))))
+        routes = static_routes("inkdb.workbench", guard)
         for name, endpoint in ENDPOINTS.items():
             methods = ["GET" if endpoint.picture else "POST"]
             routes.append(Route(f"/{{secret}}/api/{name}", guard.around(self._calling(endpoint)), methods=methods))
@@ -116,13 +107,6 @@ class Workbench(Listener):
             return await run_in_threadpool(_answer, endpoint, Call(self._shared, person, sent))
 
         return handle
-
-
-def _sending(content: bytes, kind: str) -> Handler:
-    async def handle(request: Request, person: Person) -> Response:
-        return Response(content, headers=_POLICY, media_type=kind)
-
-    return handle
 
 
 def _answer(endpoint: Endpoint, call: Call) -> Response:

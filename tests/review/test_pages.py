@@ -50,6 +50,9 @@ def test_what_makes_no_sense_is_refused_and_changes_nothing(full, page):
         lambda: page.draw((0, 0, 8, 8), "0"),
         lambda: page.draw((-50, 9999, 8, 8), "0"),
         lambda: page.draw(first.place.box, "0"),
+        lambda: page.move(first.id, page.samples[1].place.box),
+        lambda: page.move(first.id, page.samples[1].place.box, "0"),
+        lambda: page.move(first.id, (90, 90, -20, 20)),
         lambda: page.join([first.id], "0"),
         lambda: page.split(first.id, (0, 0), ("0", "1")),
         lambda: page.drop([1]),
@@ -87,3 +90,16 @@ def test_a_drawn_box_goes_through_import_recut_merge_and_erase(full, page):
     full.erase_writer("Priya Raman")
     assert not len(full.select(f"id={drawn.id}"))
     assert full.check().ok
+
+
+def test_a_box_that_is_moved_onto_other_ink_needs_its_label(page):
+    first, second = page.samples[:2]
+    page.drop([second.id])
+    with pytest.raises(inkdb.InkdbError, match="no certain label"):
+        page.move(first.id, second.place.box)
+
+
+def test_a_row_lists_a_renamed_class_once(full, page):
+    full.classes.rename("1", "one")
+    row = inkdb.Review(full, [page.samples[0].id], again=True).row()
+    assert [(asked.label, asked.out) for asked in row.labels] == [(label, False) for label in ("0", "one", "2", "3")]

@@ -174,3 +174,21 @@ def test_axe_finds_no_serious_fault(full, served, window_on, theme):
         expect(window.page.locator(awaited).first).to_be_visible()
         faults[view or key] = window.serious_faults()
     assert {view: found for view, found in faults.items() if found} == {}
+
+
+def test_going_back_closes_the_picker(owner):
+    expect(owner.open("browse", "id=1").tile(1)).to_be_visible()
+    owner.open("browse", "id=5").tile(5).click()
+    owner.press("l")
+    expect(owner.page.get_by_role("dialog")).to_have_count(1)
+    owner.page.go_back()
+    expect(owner.page.get_by_role("dialog")).to_have_count(0)
+
+
+def test_a_label_for_many_leaves_a_rejected_one_rejected(full, owner):
+    for query, status in (("id=1,3", "rejected"), ("id=3", "ok")):
+        expect(owner.open("browse", query).page.locator(".count")).to_contain_text(str(query.count(",") + 1))
+        owner.press("a", "l")
+        owner.pick("1")
+        owner.told(f"Saved: relabel as 1: {query}")
+        assert [sample.status for sample in full.select("id=3")] == [status]

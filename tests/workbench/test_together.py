@@ -68,10 +68,25 @@ def test_nothing_is_shown_as_saved_when_the_server_dies_during_a_decision(full, 
         window.sees("Nothing can be saved")
     assert [sample.status for sample in full.select("id=13")] == ["ok"]
     with command("serve", "--port", urlsplit(url).port, "--no-browser"):
-        expect(window.page.locator(".trouble")).to_be_empty()
-        window.press("x")
-        window.told("loaded again")
-        window.page.wait_for_timeout(300)
+        with window.page.expect_response("**/api/review/count"):
+            expect(window.page.locator(".trouble")).to_be_empty()
         window.press("x")
         window.told("Saved")
     assert [sample.status for sample in full.select("id=13,14")] == ["rejected", "ok"]
+
+
+def test_a_class_that_is_renamed_under_an_open_picker_does_not_come_back(full, owner):
+    owner.open("browse").tile(1).click()
+    owner.press("l", "3")
+    expect(owner.page.get_by_role("dialog").get_by_role("option", selected=True)).to_contain_text("3")
+    full.classes.rename("3", "three")
+    owner.press("Enter")
+    owner.told("relabel as three")
+    assert "3" not in full.classes
+
+
+def test_an_erased_writers_page_leaves_the_screen(full, owner):
+    owner.open(f"page?sample={full.select('kind=image').ids()[0]}").sees("3 held")
+    full.erase_writer("Priya Raman")
+    owner.sees("This page cannot be shown")
+    assert not owner.page.locator("image").count()

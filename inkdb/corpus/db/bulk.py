@@ -1,6 +1,7 @@
 """Many rows at a time."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -9,12 +10,26 @@ from sqlalchemy import Connection, Table, func, select
 T = TypeVar("T")
 AT_ONCE = 100  # rows in one INSERT
 SMALL = 1 << 14  # bytes that are worth copying
+USUAL_CACHE, SMALL_CACHE = "cache_size = -65536", "cache_size = -4096"  # in KiB
 CHUNK = 2000  # values in one IN list
 
 
 def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
     for start in range(0, len(items), size):
         yield items[start : start + size]
+
+
+@contextmanager
+def reading_once(connection: Connection) -> Iterator[None]:
+    """For a scan of a whole table. It would fill the connection's cache, and a server has many connections."""
+    if connection.dialect.name != "sqlite":
+        yield
+        return
+    connection.exec_driver_sql(f"PRAGMA {SMALL_CACHE}")
+    try:
+        yield
+    finally:
+        connection.exec_driver_sql(f"PRAGMA {USUAL_CACHE}")
 
 
 def insert_rows(connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]) -> None:

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
 
 from inkdb.corpus.db import backend, lock_note
 from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, TURN, Task, Transaction, Waiting, to_json
+from inkdb.corpus.db.bulk import USUAL_CACHE
 from inkdb.corpus.db.read_only import ReadOnlyFile, is_writable, uri_of
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, NoCorpusError
@@ -21,7 +22,7 @@ from inkdb.errors import CorpusError, NoCorpusError
 APPLICATION_ID = int.from_bytes(b"inkd")
 OLDEST = (3, 35)  # the first with RETURNING
 # On macOS, only a full sync reaches the disk itself.
-_PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", "cache_size = -65536", "trusted_schema = OFF")
+_PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", USUAL_CACHE, "trusted_schema = OFF")
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Text, case, cast, func, select
 
+from inkdb.corpus.db.bulk import reading_once
 from inkdb.corpus.db.schema import predictions, samples, sources, tags
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.query.compile import Filter
@@ -34,7 +35,8 @@ class Ordered(NamedTuple):
 def _columns(connection: Connection, where: Any, *columns: ColumnElement[Any]) -> list[Integers]:
     """Whole numbers, with 0 for NULL. A row at a time would take ten times as long."""
     joined = (func.aggregate_strings(cast(func.coalesce(column, 0), Text), ",") for column in columns)
-    texts = connection.execute(select(*joined).select_from(samples).where(where)).one()
+    with reading_once(connection):
+        texts = connection.execute(select(*joined).select_from(samples).where(where)).one()
     return [np.fromstring(text or "", np.int32, sep=",") for text in texts]
 
 

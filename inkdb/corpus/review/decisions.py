@@ -19,6 +19,7 @@ from inkdb.corpus.query.values import Where, among
 from inkdb.records import Change
 from inkdb.text.names import clean
 
+REJECTED = samples.c.status == "rejected"
 UNLABELLED = samples.c.class_id.is_(None) & (samples.c.status != "rejected")
 
 

@@ -1,8 +1,13 @@
 /** Calls the server. The page's address holds the secret, so every path is relative. */
 
+export const REFUSED = 400;
 export const CONFLICT = 409;
 export const GONE = 410;
 export const NO_ANSWER = 0;
+
+/** @type {Set<string>} Those that the person has picked as new classes, since their last decision. */
+export const newLabels = new Set();
+document.addEventListener("decided", () => newLabels.clear());
 
 export class Refusal extends Error {
   /**
@@ -21,7 +26,8 @@ export class Refusal extends Error {
  * @returns {Promise<any>}
  */
 export async function call(name, sent = {}) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(sent) };
+  const body = JSON.stringify({ ...sent, newLabels: [...newLabels] });
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body };
   let response;
   let text;
   try {

@@ -66,7 +66,12 @@ export class Label extends Queue {
       },
       { keys: ["l"], label: "Another label", button: "plain", run: () => this.confirm(null) },
       { keys: ["e"], label: "Label the excluded", button: "plain", run: () => this.labelExcluded() },
-      { keys: ["i"], label: "Invert", button: "plain", run: marking((ids) => this.toggle(ids)) },
+      {
+        keys: ["i"],
+        label: "Invert",
+        button: "plain",
+        run: marking((ids) => this.toggle(ids.filter((id) => !this.excluded.get(id)))),
+      },
       { keys: ["r"], label: "Exclude the rest", button: "plain", run: excludeRest },
       { keys: ["x", "Delete"], label: "Reject", button: "danger", run: () => this.reject() },
       { keys: ["s"], label: "Skip", button: "plain", run: () => this.screen && this.move("skip", this.answer()) },

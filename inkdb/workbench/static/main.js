@@ -77,7 +77,11 @@ class Workbench {
     addEventListener("hashchange", () => this.show().catch(complain));
     if (sees(this.me)) {
       const showTrouble = (/** @type {string} */ text) => this.trouble.textContent === text || fill(this.trouble, text);
-      watch((newest, samplesCame) => this.view?.onNews?.(newest, samplesCame), showTrouble);
+      watch(
+        (newest, samplesCame) => this.view?.onNews?.(newest, samplesCame),
+        showTrouble,
+        () => this.show(true),
+      );
     }
     return this.show();
   }
@@ -119,6 +123,8 @@ class Workbench {
       return;
     }
     this.query.input.value = params.get("q") ?? "";
+    // A question that is still open was about what was shown before.
+    for (const dialog of document.querySelectorAll("dialog")) if (dialog.matches(".small")) dialog.close();
     if (name === this.name && this.view?.update && !afresh) {
       await this.view.update(params);
       return;

@@ -19,13 +19,18 @@ let check = async () => {};
 /**
  * @param {(newest: Change | null, samplesCame: boolean) => unknown} onNews
  * @param {(trouble: string) => void} onTrouble Is given "" when all is well.
+ * @param {() => unknown} onRestart Is called when the server has been started again, and so has forgotten the view.
  */
-export function watch(onNews, onTrouble) {
+export function watch(onNews, onTrouble, onRestart) {
+  let serverRun = "";
   check = async () => {
     const asked = mark;
     try {
       const news = await call("pulse", { mark });
       onTrouble("");
+      const hasRestarted = serverRun && serverRun !== news.serverRun;
+      serverRun = news.serverRun;
+      if (hasRestarted) await onRestart();
       if (!news.mark || asked !== mark) return;
       mark = news.mark;
       if (asked.length) await onNews(news.newest, mark[NEWEST_SAMPLE] !== asked[NEWEST_SAMPLE]);

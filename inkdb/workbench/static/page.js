@@ -1,7 +1,7 @@
 /** One scanned page, on which boxes are drawn, moved, joined, split, dropped and accepted. */
 
 import { addressOf } from "./address.js";
-import { CONFLICT, call, isRefusal } from "./api.js";
+import { CONFLICT, call, isRefusal, REFUSED } from "./api.js";
 import { button, clamp, emptyState, fill, html } from "./dom.js";
 import { ARROWS, buttonsOf } from "./keys.js";
 import { UNDO } from "./news.js";
@@ -121,9 +121,10 @@ export class Page {
     try {
       await this.load();
     } catch (error) {
-      this.body.replaceWith(
-        emptyState("This page cannot be shown", html("p", {}, /** @type {Error} */ (error).message)),
-      );
+      if (this.scan && !isRefusal(error, REFUSED)) throw error;
+      this.close();
+      this.scan = null;
+      fill(this.element, emptyState("This page cannot be shown", html("p", {}, /** @type {Error} */ (error).message)));
     }
   }
 
@@ -226,9 +227,8 @@ export class Page {
   async onDragged(id, box) {
     const own = this.scan?.page.boxes.find((sample) => sample.id === id);
     if (!own) await this.withLabel("draw", { box }, "What is written in the new box?");
-    else if (own.status === "held" || own.label === null)
+    else if (await this.edit("move", { id, box }))
       await this.withLabel("move", { id, box }, "What is written in the box?", own.label);
-    else await this.edit("move", { id, box });
     this.select(this.ids);
   }
 
@@ -360,21 +360,26 @@ export class Page {
   /**
    * @param {string} action
    * @param {object} more
+   * @returns {Promise<boolean>} Whether nothing was saved, because the server wants a label for it.
    */
-  edit(action, more) {
+  async edit(action, more) {
+    let needsLabel = false;
     const send = async () => {
       const before = new Set(this.scan?.page.boxes.map(({ id }) => id));
       const answer = await call("page/edit", { sample: this.sample, action, seen: this.seen(), ...more });
+      needsLabel = Boolean(answer.needsLabel);
+      if (needsLabel) return null;
       this.show(answer);
       const made = this.scan?.page.boxes.map(({ id }) => id).filter((id) => !before.has(id)) ?? [];
       this.select(made.length ? made : this.ids);
       return savedAs(answer.change);
     };
-    return saving(send, (error) => isRefusal(error, CONFLICT) && this.load());
+    await saving(send, (error) => isRefusal(error, CONFLICT) && this.load());
+    return needsLabel;
   }
 
   onNews() {
-    return this.scan && this.load();
+    return this.scan && this.start();
   }
 
   close() {

@@ -1,6 +1,6 @@
 /** Asks for a label or a tag. */
 
-import { call } from "./api.js";
+import { call, newLabels } from "./api.js";
 import { Choices, isComposing, STEPS } from "./choices.js";
 import { html } from "./dom.js";
 import { openDialog } from "./keys.js";
@@ -40,6 +40,7 @@ function pick(kind, title, first) {
   const take = (/** @type {number | null} */ at) => {
     const choice = offered[at ?? -1];
     if (!choice) return;
+    if (choice.isNew) newLabels.add(choice.label);
     dialog.close();
     finish(choice.label);
   };

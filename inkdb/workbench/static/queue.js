@@ -28,6 +28,7 @@ export class Queue {
     /** @type {Promise<unknown>} */
     this.underWay = Promise.resolve();
     this.shownAt = 0;
+    this.ownChange = 0; // the last that was made in this view
     this.title = html("h1", {}, title);
     this.progress = html("span", { class: "faint progress" });
     this.toolbar = html("div", { class: "toolbar" }, this.title, this.progress);
@@ -103,6 +104,7 @@ export class Queue {
   step(action, more = {}) {
     const taken = this.underWay.then(async () => {
       const answer = await call(`${this.name}/step`, { session: this.session, action, ...more });
+      this.ownChange = answer.change?.id ?? this.ownChange;
       this.show(answer);
       return answer;
     });

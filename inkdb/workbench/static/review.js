@@ -22,14 +22,13 @@ const USUAL_QUEUES = {
 /** @extends {Queue<{card: Card | null, decided: number}>} */
 export class Review extends Queue {
   /**
-   * @param {Me} me
+   * @param {Me} _me
    * @param {URLSearchParams} params
    */
-  constructor(me, params) {
+  constructor(_me, params) {
     const query = params.get("q") ?? "";
     const run = params.get("run") ?? "";
     super("review", "Review", { query, run, again: params.has("again") });
-    this.me = me;
     this.query = query;
     this.run = run;
     /** @type {HTMLInputElement} */
@@ -124,7 +123,7 @@ export class Review extends Queue {
   /** @param {Change | null} newest */
   async onNews(newest) {
     const before = this.card;
-    if (!before || newest?.by === this.me.name) return;
+    if (!before || newest?.id === this.ownChange) return;
     await this.move("refresh");
     if (this.card?.id !== before.id || this.card.version === before.version) return;
     this.shownAt = performance.now();
