@@ -267,6 +267,10 @@ class StoredSheets(Protocol):
     """What an importer may ask about the sheets that the corpus printed."""
 
     @property
+    def classes(self) -> Mapping[str, str]:
+        """Each class's name, with that of the class that it is merged into, or else its own."""
+
+    @property
     def writers(self) -> set[str]:
         """The names that are or were in use."""
 

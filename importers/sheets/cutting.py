@@ -21,9 +21,11 @@ from ..pages.segment.marks import Hidden, Mark, faint_character, find_marks
 from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT, TOUCHES_PROMPT, USUAL_WRITING, character_in, leaves_a_mark
 from .doubts import HIDDEN, Doubts
 from .fitting import Flat, darkness_of
+from .show_through import erase_show_through
 
 SLACK = 0.3 * MM  # that the print may be out of place
 LEAST_MARK = 0.45 * MM  # the side of the smallest dot that is writing
+HALF_STROKE = 0.4 * MM
 PROMPT_FOUND = 0.7  # the share of a cell's prompt that must show
 DARKEST_PAPER = 0.3  # of the page's usual: darker than a shadow
 
@@ -98,6 +100,8 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     # The pen may be paler than the prompts, so the cells alone set the thresholds.
     writing = rebinarized(everything, everything.levels * ~prompts)
     printed, covered = _without_lines(writing, (flat.printed > PRINTED) & ~prompts, sides, slack)
+    windows = [np.s_[top:bottom, left:right] for left, top, right, bottom in sides.round().astype(int).tolist()]
+    erase_show_through(writing.levels, prompts | (flat.printed > PRINTED), windows, round(HALF_STROKE * flat.scale))
     writing = rebinarized(everything, writing.levels)
     marks, scale = find_marks(writing, grid.side)
     marks = [mark for mark in marks if mark.area >= (LEAST_MARK * flat.scale) ** 2]
@@ -108,7 +112,7 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     found = []
     beside = cv2.dilate(prompts.view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
     characters = list(_characters(page, grid, cells, beside))
-    doubts = Doubts(page, {at: mark for at, mark, _ in characters}, sides, beside)
+    doubts = Doubts(page, {at: mark for at, mark, _ in characters}, sides, beside, flat.printed)
     for at, mark, doubt in characters:
         doubt = doubt or doubts.of(at, asked[at][0])
         piece = page.piece(mark, 0)

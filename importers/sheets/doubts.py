@@ -5,25 +5,34 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from inkdb.records import Floats, Mask, Reason
+from inkdb.records import Floats, Mask, Pixels, Reason
 
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Page
 from ..pages.segment.marks import Mark
 from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT
+from .scribbles import ink_share, is_scribbled
+from .show_through import DARKEST_GHOST
 
 HIDDEN = Reason("hidden", "part of this cell is torn off, covered or out of the picture")
 TINY = Reason("no-writing", "this is far smaller than the rest, and may be a speck")
+GHOST = Reason("faint", "this is so pale that it may show through from another page")
+SCRIBBLE = Reason("no-writing", "this has far more ink than its prompt, and may be scribbled out")
 NEAR = 0.3  # of a cell's height: another mark this close may belong to the character
+PROMPT_BAND = 0.45  # of a cell's height, above it
 OFF_CENTRE = 0.27  # of a cell's width, from its middle
 SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
 THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
 
 
 class Doubts:
-    """`characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed."""
+    """`characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed,
+    and `printed` is the blank page.
+    """
 
-    def __init__(self, page: Page, characters: Mapping[int, Mark], sides: Floats, prompts: Mask) -> None:
+    def __init__(
+        self, page: Page, characters: Mapping[int, Mark], sides: Floats, prompts: Mask, printed: Pixels
+    ) -> None:
         self._page, self._characters, self._sides = page, characters, sides
         self._height = float(sides[0, 3] - sides[0, 1])
         owners = np.zeros(prompts.shape, np.int16)
@@ -42,6 +51,13 @@ class Doubts:
         self._darkness = {at: int(page.writing.levels[m.window][m.mask].max()) for at, m in characters.items()}
         self._usual_darkness = np.percentile(list(self._darkness.values()) or [0], 75)
         self._usual_size = max(np.median([m.size for m in characters.values()] or [0]), 0.4 * self._height)
+        self._printed = printed
+        inks = [ink_share(mark.mask, self._prompt(at)) for at, mark in characters.items()]
+        self._usual_ink = float(np.median(inks or [1]))
+
+    def _prompt(self, at: int) -> Mask:
+        left, top, right, _ = self._sides[at].round().astype(int)
+        return self._printed[max(top - round(PROMPT_BAND * self._height), 0) : max(top - 3, 0), left:right] > 127
 
     def _offset(self, at: int, mark: Mark) -> float:
         left, _, right, _ = self._sides[at]
@@ -51,6 +67,10 @@ class Doubts:
         mark, near = self._characters[at], NEAR * self._height
         if self._is_a_patch(mark) and mark.size > 2 * THICKEST[1] * self._height:
             return HIDDEN
+        if self._darkness[at] <= DARKEST_GHOST:
+            return GHOST
+        if is_scribbled(mark.mask, self._prompt(at), self._page.scale.stroke, self._height, self._usual_ink):
+            return SCRIBBLE
         neighbours = (self._characters[other] for other in self._astray & {at - 1, at + 1})
         if at in self._cut or any(box_distance(mark, other) < near for other in neighbours):
             return ACROSS_LINES

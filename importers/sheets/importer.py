@@ -1,7 +1,7 @@
 """Reads pictures of printed sheets into samples."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count
@@ -11,8 +11,20 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.importer import ImportContext, ImportEnding, Importer
-from inkdb.records import SHEET, Found, Place, PrintedPage, Reading, Reason, ReturnedCell, StoredSheets, Writer, code_of
-from inkdb.text.names import counted
+from inkdb.records import (
+    SHEET,
+    Found,
+    Place,
+    PrintedPage,
+    Problem,
+    Reading,
+    Reason,
+    ReturnedCell,
+    StoredSheets,
+    Writer,
+    code_of,
+)
+from inkdb.text.names import counted, some
 from inkdb.workers import how_many
 
 from ..decoding import Scan, decode
@@ -29,6 +41,7 @@ from .doubts import HIDDEN
 from .fitting import flatten
 from .locating import locate, read_code
 from .repeats import IN_CELL, is_same_writing
+from .scanner_faults import cleaned, is_blank
 
 COPY = Reason("second-copy", "another filled copy of this sheet came first, so this may be by someone else")
 REJECTED = Reason("rejected-before", "an earlier picture of this cell was rejected")
@@ -50,7 +63,6 @@ class SheetImporter(Importer):
     """The `sheets` entry of the `inkdb.importers` group. `seen` are the codes of the pages that had writing."""
 
     reads_archives = True
-    allows_recut = False
 
     def __init__(self, *, overlay: str | None = None, jobs: int | None = None) -> None:
         self._jobs, self._overlays = jobs, None if overlay is None else Overlays(overlay, None)
@@ -58,6 +70,7 @@ class SheetImporter(Importer):
         self.seen: dict[str, dict[tuple[str, int], Cells]] = {}
         self._fonts: dict[Layout, FontShapes] = {}
         self._copies: set[str] = set()
+        self._is_recut = False
 
     def begin(self, context: ImportContext) -> None:
         if context.pattern_fields & {"writer", "label"} or context.options.keys() & _NAMING_OPTIONS:
@@ -72,19 +85,34 @@ class SheetImporter(Importer):
         ending.missing += self.stored.missing(self.seen if ending.dry_run else ())
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        for job, work in self._started(job for path in files for job in jobs_of(loaded(path))):
+        return self._filled_in(map(loaded, files))
+
+    def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """Cut stored scans again, and judge each cell afresh."""
+        self._is_recut = True
+        return self._filled_in(readings)
+
+    def _filled_in(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        blanks: list[str] = []
+        for job, work in self._started(job for reading in readings for job in jobs_of(reading)):
             try:
-                if work is not None:
-                    self._add_samples(job, work.result())
+                if work is not None and (filled := work.result()):
+                    self._add_samples(job, filled)
+                elif work is not None:
+                    blanks.append(str(job.page))
             except InputError as error:
                 job.reading.problems.append(job.problem(str(error)))
             if job.page == job.pages - 1:
+                if blanks:
+                    told = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
+                    job.reading.warnings.append(Problem(job.reading.path, None, told))
+                    blanks = []
                 job.reading.headers = {SHEET: "yes"}
                 yield job.reading
 
-    def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled] | None]]:
+    def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled | None] | None]]:
         """Threads do, since the work is OpenCV's. Decoding stays in this one: the PDF library allows no others."""
-        waiting: deque[tuple[PageJob, Future[_Filled] | None]] = deque()
+        waiting: deque[tuple[PageJob, Future[_Filled | None] | None]] = deque()
         threads, before = how_many(self._jobs), cv2.getNumThreads()
         cv2.setNumThreads(1)
         try:
@@ -102,16 +130,19 @@ class SheetImporter(Importer):
         finally:
             cv2.setNumThreads(before)
 
-    def _filled(self, scan: Scan) -> _Filled:
+    def _filled(self, scan: Scan) -> _Filled | None:
+        """None for a blank page, such as the back of a sheet."""
         if self.stored is None:
             raise UsageError("Sheets are imported into the corpus that printed them.")
-        code = read_code(scan.grey, placing := locate(scan.grey))
+        if is_blank(grey := cleaned(scan.grey)):
+            return None
+        code = read_code(grey, placing := locate(grey))
         if (printed := self.stored.page(code)) is None:
             raise InputError(
                 f"is the sheet {code}, which is from another corpus, or whose writer was erased from this one. "
                 "Import it into the corpus that printed it, or merge that one first."
             )
-        written, hidden = cut_sheet(flatten(scan.grey, placing, printed.blank), printed.cells, scan.grey.shape)
+        written, hidden = cut_sheet(flatten(grey, placing, printed.blank), printed.cells, grey.shape)
         if written:
             describe([one.cut.piece for one in written])
         attributes = {SHEET: code} | ({"rotation": str(90 * placing.turns)} if placing.turns else {})
@@ -176,13 +207,17 @@ class SheetImporter(Importer):
         )
         # A picture that was imported before gives what it gave then, and whatever has been retracted of the others.
         before = dict(earlier[key]) if key in earlier and key not in self.seen.get(page.code, {}) else {}
+        is_known = bool(before)
         if same := [theirs for at, theirs in earlier.items() if at == key or is_same_writing(cells, theirs)]:
             first = next(iter((before or same[0]).values()))
             had = {at: [theirs[at] for theirs in same if at in theirs] for at in cells if at not in before}
+            if self._is_recut:
+                classes = self.stored.classes
+                before = {at: _judged_afresh(own, cells[at], classes) for at, own in before.items() if at in cells}
             new = before | {
                 at: cells[at]._replace(writer=first.writer, held=_why_held(cells[at], first, own))
                 for at, own in had.items()
-                if not own or (not before and _mends(cells[at], own))
+                if not own or (not is_known and _mends(cells[at], own))
             }
         elif earlier:
             # The name tells nothing of the page's writer, who may be erased.
@@ -205,6 +240,13 @@ class SheetImporter(Importer):
         if new:
             self.seen.setdefault(page.code, {}).setdefault(key, new)
         return new
+
+
+def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[str, str]) -> ReturnedCell:
+    """It keeps its writer, a doubt that came from other pictures of its page, and its label unless that was renamed."""
+    held = stored.held if code_of(stored.held) in (COPY.code, REJECTED.code) else cell.held
+    label = stored.label if classes.get(stored.label or "") == cell.label else cell.label
+    return stored._replace(label=label, attributes={**stored.attributes, **cell.attributes}, held=held)
 
 
 def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:

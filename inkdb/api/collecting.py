@@ -1,6 +1,7 @@
 """The methods of `Corpus` that plan a collection and print its sheets."""
 
 import os
+import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -61,12 +62,14 @@ class Collecting:
         session: str | None = None,
         paper: Literal["a4", "letter"] = "a4",
         font: PathLike | None = None,
+        language: str | None = None,
         force: bool = False,
         progress: Progress = no_progress,
     ) -> list[SheetCell]:
         """Write a PDF of sheets, and remember them for `import_sheets`. If nothing is lacking, nothing is written.
 
-        They are for `writers`, or for as many new ones as `copies`, or else for the corpus's.
+        They are for `writers`, or for as many new ones as `copies`, or else for the corpus's. `language` chooses the
+        forms of the prompts, where languages that share a script differ.
         """
         from inkdb.collecting import pdf
         from inkdb.corpus.collecting.sheets import enrol, remember
@@ -75,6 +78,8 @@ class Collecting:
 
         if paper not in FRAMES or Path(path).suffix.lower() != ".pdf":
             raise UsageError("Sheets are a file whose name ends in .pdf, on a4 or letter paper.")
+        if language is not None and not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*", language):
+            raise UsageError(f"--language takes a code such as zh-Hans, zh-Hant, ja or ur, not '{language}'.")
         batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))
         typeface = None if font is None else os.fspath(font)
         prompts = self._prompts(labels, _checked_writers(writers, copies, batch), repeat, target, batch)
@@ -99,7 +104,7 @@ class Collecting:
         ]
         # The corpus first: a PDF that it did not know could be filled in, and never imported.
         with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
-            content, blanks = pdf.draw_pdf(FRAMES[paper], pages, typeface, progress)
+            content, blanks = pdf.draw_pdf(FRAMES[paper], pages, typeface, language, progress)
             (folder / Path(path).name).write_bytes(content)
             printed = [
                 PrintedPage(page.code, paper, number, writer, session, page.cells, blank)

@@ -10,7 +10,7 @@ from inkdb.api.importing import PathLike, context_of, plain, take_in
 from inkdb.api.installed import importer_class, importer_named
 from inkdb.api.naming import Naming
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.ingest.provenance import StoredScan, scan_of, stored_scans
+from inkdb.corpus.ingest.provenance import StoredPage, StoredScan, scan_of, stored_scans
 from inkdb.corpus.ingest.run import Ingest
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query.compile import Filter
@@ -19,7 +19,8 @@ from inkdb.importer import Importer
 from inkdb.records import Found, Problem, Progress, Reading, Writer
 from inkdb.text.archives import is_file
 
-CUTTER = "pages"  # the importer that cuts
+CUTTER = "pages"  # the importer that cuts any scan
+SHEETS = "sheets"  # the one that cuts its own
 _CARRIED = ("binarize", "rtl", "rotate", "region", "blank", "font")  # these hold unless they are given anew
 
 
@@ -34,27 +35,51 @@ def recut(
 ) -> ImportSummary:
     """Cut the scans of the chosen samples with the `given` settings. Each page keeps its writer and its session."""
     settings = plain(given)
-    if not settings.keys() & {"layout", "layouts", "label"}:
-        raise UsageError("Say what the pages hold, with --layout, --layouts or --label.")
     with database.read() as connection:
         matching = stored_scans(connection, chosen)
     if not matching:
         raise NotFoundError("No sample that was cut from a page matches. List the pages with: inkdb stats --by source")
     left = [_left_alone(scan) for scan in matching if not _allows_recut(scan)]
-    scans = list(filter(_allows_recut, matching))
-    if not scans:
+    sheets = [scan for scan in matching if scan.format == SHEETS]
+    pages = [scan for scan in matching if _allows_recut(scan) and scan.format != SHEETS]
+    if not (pages or sheets):
         raise UsageError(str(left[0]))
-    naming = _naming(scans, label_map)
-    _refuse_lost_files(scans, settings)
+    if pages and not settings.keys() & {"layout", "layouts", "label"}:
+        raise UsageError("Say what the pages hold, with --layout, --layouts or --label.")
+    summary = ImportSummary(dry_run=dry_run)
+    if pages:
+        naming = _naming(pages, label_map)
+        _refuse_lost_files(pages, settings)
+        summary = _cut_again(database, CUTTER, pages, settings, naming, dry_run, progress)
+    if sheets:
+        own = {name: value for name, value in settings.items() if name == "overlay"}
+        _add_to(summary, _cut_again(database, SHEETS, sheets, own, Naming(), dry_run, progress))
+        if own != settings or label_map:
+            told = "has printed sheets, which know their own cells and labels. Only --overlay applies to them."
+            summary.warnings.append(Problem(sheets[0].path, None, told))
+    summary.warnings += left
+    return summary
+
+
+def _cut_again(
+    database: Database,
+    cutter: str,
+    scans: Sequence[StoredScan],
+    settings: dict[str, Any],
+    naming: Naming,
+    dry_run: bool,
+    progress: Progress,
+) -> ImportSummary:
     by_path = {(scan.path, scan.sha256): scan for scan in scans}
 
     def writer_of(reading: Reading, found: Found) -> int | None:
-        return by_path[reading.path, reading.sha256].page(_page_of(found)).writer_id
+        page = _stored_page(by_path[reading.path, reading.sha256], found)
+        return page and page.writer_id
 
     paths = [scan.path for scan in scans]
     ingest = Ingest(
         database,
-        CUTTER,
+        cutter,
         settings,
         paths,
         update=True,
@@ -63,10 +88,17 @@ def recut(
         command="recut",
         writer_of=writer_of,
     )
-    readings = _readings(database, scans, settings, naming)
-    summary = take_in(ingest, readings, naming, paths, len(scans), progress, importer=CUTTER)
-    summary.warnings += left
-    return summary
+    readings = _readings(database, cutter, scans, settings, naming)
+    return take_in(ingest, readings, naming, paths, len(scans), progress, importer=cutter)
+
+
+def _add_to(summary: ImportSummary, other: ImportSummary) -> None:
+    """Counts and lists add up, and the later change is the one to name."""
+    for name, value in vars(other).items():
+        if name == "change":
+            summary.change = value or summary.change
+        elif name != "dry_run":
+            setattr(summary, name, getattr(summary, name) + value)
 
 
 def _allows_recut(scan: StoredScan) -> bool:
@@ -104,7 +136,7 @@ def _refuse_lost_files(scans: Sequence[StoredScan], settings: Mapping[str, Any])
 
 
 def _readings(
-    database: Database, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
+    database: Database, cutter: str, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
 ) -> Iterator[Reading]:
     def loaded(scan: StoredScan) -> Reading:
         with database.read() as connection:
@@ -112,20 +144,23 @@ def _readings(
 
     for carried, group in groupby(scans, lambda scan: {k: scan.options[k] for k in _CARRIED if k in scan.options}):
         own = list(group)
-        importer = importer_named(CUTTER, {**carried, **settings})
+        importer = importer_named(cutter, {**carried, **settings})
         importer.begin(context_of(database, naming, {}))
         with closing(importer.read_scans(map(loaded, own))) as readings:
             yield from map(_as_before, own, readings)
 
 
-def _page_of(found: Found) -> int:
-    return found.place.page if found.place else 0
+def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
+    """None for a printed sheet that gave no samples before: it says itself whose it is."""
+    number = found.place.page if found.place else 0
+    return None if scan.format == SHEETS and number not in scan.pages else scan.page(number)
 
 
 def _as_before(scan: StoredScan, reading: Reading) -> Reading:
     """Give the new cuts the writer, session and attributes that their page was imported with."""
     for found in reading.samples:
-        page = scan.page(_page_of(found))
+        if (page := _stored_page(scan, found)) is None:
+            continue
         kept = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
         found.writer = Writer(page.imported_writer) if page.imported_writer else None
         found.session = page.session

@@ -38,7 +38,7 @@ def recut(
     dry_run: DryRun = False,
     json: Json = False,
 ) -> None:
-    """Cut the stored scans of some samples again, with a corrected layout. Decisions already made are kept.
+    """Cut stored scans again, with a corrected layout. Printed sheets need none. Decisions already made are kept.
 
     Example: inkdb recut 'source=*sheet-07.bmp' --layout corrected.txt
     """

@@ -1,3 +1,4 @@
+import unicodedata
 from typing import Annotated, Literal
 
 import typer
@@ -21,6 +22,7 @@ def sheets(
     session: Annotated[str | None, text_option("NAME", "The session that the samples will be in.")] = None,
     paper: Annotated[Literal["a4", "letter"], text_option("a4|letter", "The paper's size. Default: a4.")] = "a4",
     font: Annotated[str | None, text_option("FILE", "A font to try first for the prompts.")] = None,
+    language: Annotated[str | None, text_option("CODE", "Whose forms the prompts take, as in zh-Hans or ja.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the PDF if it exists.")] = False,
     json: Json = False,
 ) -> None:
@@ -41,6 +43,7 @@ def sheets(
             session=session,
             paper=paper,
             font=font,
+            language=language,
             force=force,
             progress=progress,
         )
@@ -51,6 +54,9 @@ def sheets(
         return
     for warning in doubts:
         output.warn(warning)
+    letters = {letter for cell in cells for letter in cell.label}
+    if language is None and any(unicodedata.name(letter, "").startswith("CJK") for letter in letters):
+        output.warn("Chinese characters have other forms in each language. Give --language zh-Hans, zh-Hant, ja or ko.")
     people = counted(len({cell.writer for cell in cells}), "writer")
     told = f"Wrote {path}: {counted(cells[-1].page + 1, 'page')} for {people}, with {counted(len(cells), 'cell')}."
     (output.note if json else output.say)(told)

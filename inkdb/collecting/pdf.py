@@ -10,6 +10,7 @@ import numpy as np
 import pypdfium2 as pdfium
 from pypdfium2 import raw
 
+from inkdb.imaging.directions import visual_runs
 from inkdb.imaging.fonts import can_draw
 from inkdb.imaging.outlines import Segment, outline_of
 from inkdb.imaging.sheet_frame import MARGIN, MARKER, MM, QR, Frame, Rectangle, marker_cells, qr_cells
@@ -44,14 +45,16 @@ def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rect
     return [(round(x, 2), round(y, 2), round(across - GAP, 2), round(CELL, 2)) for x, y in places]
 
 
-def draw_pdf(frame: Frame, pages: Sequence[Page], font: str | None, progress: Progress) -> tuple[bytes, list[bytes]]:
+def draw_pdf(
+    frame: Frame, pages: Sequence[Page], font: str | None, language: str | None, progress: Progress
+) -> tuple[bytes, list[bytes]]:
     """The PDF, and for each page a PNG of its prompts and cells, ink high, without the writer's name."""
     blanks: dict[tuple[str, ...], bytes] = {}
     with closing(pdfium.PdfDocument.new()) as document:
         for done, page in enumerate(pages):
             progress("Drawing pages", done, len(pages))
             with closing(document.new_page(frame.width, frame.height)) as paper:
-                pen = _Pen(paper, frame.height, font)
+                pen = _Pen(paper, frame.height, font, language)
                 _draw_cells(pen, page)
                 if (labels := tuple(label for label, _ in page.cells)) not in blanks:
                     grey = paper.render(scale=BLANK_SCALE, grayscale=True).to_numpy()
@@ -82,9 +85,17 @@ def _draw_frame(pen: "_Pen", frame: Frame, page: Page) -> None:
     pen.text(page.code, (x + QR + 5 * MM, frame.codes[1][1] + 1 * MM, room / 2, 4 * MM), 8)
 
 
+def _words_from_the_left(line: str) -> list[str]:
+    """Those of an English line, which may have a name that is written from the right."""
+    words: list[str] = []
+    for run in visual_runs(line, in_english=True):
+        words += reversed(run.text.split()) if run.rtl else run.text.split()
+    return words
+
+
 class _Pen:
-    def __init__(self, page: pdfium.PdfPage, height: float, font: str | None) -> None:
-        self._page, self._height, self._font = page, height, font
+    def __init__(self, page: pdfium.PdfPage, height: float, font: str | None, language: str | None) -> None:
+        self._page, self._height, self._font, self._language = page, height, font, language
 
     def _path(self, contours: Iterable[Sequence[Segment]], *, filled: bool) -> None:
         path = raw.FPDFPageObj_CreateNewPath(0, 0)
@@ -109,8 +120,8 @@ class _Pen:
 
     def text(self, text: str, box: Rectangle, em: float, *, centred: bool = False) -> None:
         """It shrinks to fit. A line of several scripts is drawn word by word, and what no font has is left out."""
-        words = [text] if centred else [word for word in text.split() if can_draw(word, self._font)]
-        outlines = [outline_of(word, self._font) for word in words]
+        words = [text] if centred else [word for word in _words_from_the_left(text) if can_draw(word, self._font)]
+        outlines = [outline_of(word, self._font, self._language) for word in words]
         x, y, width, height = box
         length = sum(own.width + SPACE for own in outlines) - SPACE
         top, bottom = min(0, *(own.top for own in outlines)), max(0, *(own.bottom for own in outlines))

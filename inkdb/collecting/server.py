@@ -1,26 +1,25 @@
-"""The web application: one page, and two requests that it makes."""
+"""The web application: the pen page, and the requests that it makes."""
 
 import asyncio
-import base64
-import hashlib
-import json
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from importlib.resources import files
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from inkdb.collecting.sittings import Terms, begin, try_of, warnings_about
-from inkdb.corpus.collecting.tries import Tries, Try
+from inkdb.collecting.names import Question, StartedNames, warnings_about
+from inkdb.collecting.sent_samples import cleared_of, try_of
+from inkdb.collecting.sittings import Terms, Withdrawn, begin
+from inkdb.corpus.collecting.tries import WITHDRAWN, Tries, Try
 from inkdb.corpus.db.database import Database
 from inkdb.errors import ConflictError, InkdbError, InputError
 from inkdb.serving.access import Access
-from inkdb.serving.guards import Guard, Rate, json_body, policy, sender_of
+from inkdb.serving.guards import Guard, Rate, json_body, sender_of
+from inkdb.serving.static_files import static_routes
 
 MOST_AT_ONCE, MOST_WAITING = 100, 500  # samples in a transaction, and before it
 
@@ -34,15 +33,6 @@ class Standing:
     done: int
     total: int
     warnings: tuple[str, ...] = ()
-
-
-def _page(terms: Terms) -> tuple[str, dict[str, str]]:
-    """The page, and the policy under which nothing runs or loads but what is in it."""
-    own = {kind: files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")}
-    script, style = (base64.b64encode(hashlib.sha256(own[kind].encode()).digest()).decode() for kind in ("js", "css"))
-    page = own["html"].replace("/*style*/", own["css"]).replace("/*script*/", own["js"])
-    allowed = f"script-src 'sha256-{script}'; style-src 'sha256-{style}'; connect-src 'self'; img-src data:"
-    return page.replace("/*terms*/", json.dumps(terms.shown()).replace("<", "\\u003c")), policy(allowed)
 
 
 class Server:
@@ -61,15 +51,14 @@ class Server:
         self._database, self._terms, self._access, self._tries = database, terms, access, tries
         self._report = report
         self._guard = Guard(lambda: {access.secret: None}, hosts)
-        self._html, self._policy = _page(terms)
+        self._shown = terms.shown()
+        self._started = StartedNames()
         self._starts, self._by_sitting = Rate(0.5, 100), Rate(20, 200)
         self._waiting: list[tuple[Try, asyncio.Future[int | str]]] = []
         self._saving: asyncio.Task[None] | None = None
-        routes = [Route("/{secret}/", self._guarded(self._show))]
-        routes += [
-            Route(f"/{{secret}}/{own.__name__[1:]}", self._guarded(own), methods=["POST"])
-            for own in (self._start, self._save)
-        ]
+        handlers = {"terms": self._tell_terms, "start": self._start, "save": self._save, "clear": self._clear}
+        routes = static_routes("inkdb.collecting", self._guard)
+        routes += [Route(f"/{{secret}}/{name}", self._guarded(own), methods=["POST"]) for name, own in handlers.items()]
         self.application = Starlette(routes=routes)
         self.application.router.redirect_slashes = False
 
@@ -79,6 +68,10 @@ class Server:
                 return await handle(request)
             except PermissionError as error:
                 raise HTTPException(403, str(error)) from error
+            except Question as question:
+                return JSONResponse({"error": str(question), "question": question.key}, 409)
+            except Withdrawn:
+                return JSONResponse({"error": WITHDRAWN, "withdrawn": True}, 410)
             except ConflictError as error:
                 raise HTTPException(409, str(error)) from error
             except InputError as error:
@@ -88,12 +81,13 @@ class Server:
 
         return self._guard.around(answer)
 
-    async def _show(self, request: Request) -> Response:
-        return HTMLResponse(self._html, headers=self._policy)
+    async def _tell_terms(self, request: Request) -> Response:
+        return JSONResponse(self._shown)
 
     async def _start(self, request: Request) -> Response:
         self._starts.take(sender_of(request))
-        begun = await run_in_threadpool(begin, self._database, self._terms, self._access, await json_body(request))
+        asked = await json_body(request)
+        begun = await run_in_threadpool(begin, self._database, self._terms, self._access, asked, self._started)
         writer = begun["sitting"]["writer"]
         warnings = await run_in_threadpool(warnings_about, self._database, writer)
         self._report(Standing(begun["sitting"]["id"], writer, 0, len(begun["prompts"]), warnings))
@@ -109,9 +103,16 @@ class Server:
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save_waiting())
         if isinstance(done := await asyncio.shield(outcome), str):
-            raise HTTPException(410, done)
+            raise Withdrawn if done == WITHDRAWN else HTTPException(410, done)
         self._report(Standing(one.sitting, one.found.writer.name if one.found.writer else "", done, one.total))
-        return JSONResponse({"saved": True})
+        return JSONResponse({"saved": True, "edition": self._terms.edition})
+
+    async def _clear(self, request: Request) -> Response:
+        """Take back a try that its writer has wiped off."""
+        sitting, try_id = cleared_of(self._access, await json_body(request))
+        self._by_sitting.take(sitting)
+        await run_in_threadpool(self._tries.clear, sitting, try_id)
+        return JSONResponse({"saved": True, "edition": self._terms.edition})
 
     async def _save_waiting(self) -> None:
         """What arrives during one commit shares the next."""

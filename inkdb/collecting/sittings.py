@@ -1,33 +1,39 @@
 """A writer's sitting. The browser keeps it, sealed, so the server can forget it and cannot be told another."""
 
+import hashlib
+import json
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from inkdb.collecting.names import Question, StartedNames, settle_consent
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
-from inkdb.corpus.collecting.sheets import new_writer_warnings
-from inkdb.corpus.collecting.tries import TRY, Try
+from inkdb.corpus.collecting.sheets import known_as
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.syntax import parse, quote
 from inkdb.corpus.upkeep.erased import Erased
-from inkdb.errors import ConflictError, InputError
-from inkdb.records import Found, Ink, Writer
+from inkdb.errors import InputError
 from inkdb.serving.access import Access
+from inkdb.text.lookalikes import folded_name
 from inkdb.text.names import clean, printable
 from inkdb.text.writer_details import SPELLINGS, doubt_about, writer_detail
 
 LONGEST_ANSWER = 100  # characters of a name or a detail
-MOST_POINTS, MOST_STROKES = 20_000, 200  # in a sample
-LARGEST = 1e8  # of any value: pixels, or milliseconds
-POINTERS = ("pen", "touch", "mouse")
-UNMEASURED = (0, 0.5)  # what a browser reports as pressure when there is no sensor
+_TAKEN = "Someone has started under this name before. Was that you?"
+
+
+class Withdrawn(Exception):
+    """The sitting's writer has been erased."""
+
+
+def _digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -40,41 +46,62 @@ class Terms:
     consent: str
     ask: tuple[str, ...]
 
+    @cached_property
+    def edition(self) -> str:
+        """Differs whenever the terms do. What a target asks for is counted again in each run of the server."""
+        return _digest(astuple(self), self.wanted.target and secrets.token_hex())
+
     def shown(self) -> dict[str, Any]:
         ask = [{"name": name, "choices": list(SPELLINGS.get(name, ()))} for name in self.ask]
-        return {"writer": self.writer, "consent": self.consent, "ask": ask}
+        return {"edition": self.edition, "writer": self.writer, "consent": self.consent, "ask": ask}
 
 
-def _text(value: object, what: str) -> str:
+def plain_text(value: object, what: str) -> str:
+    """What a writer typed, with its spaces tidied."""
     if not isinstance(value, str) or len(value) > LONGEST_ANSWER or printable(value) != value:
         raise InputError(f"The {what} is at most {LONGEST_ANSWER} characters of plain text.")
     return clean(own, what) if (own := " ".join(value.split())) else ""
 
 
-def _details(terms: Terms, given: object) -> dict[str, str]:
-    answers = {name: _text(given.get(name, ""), name) for name in terms.ask} if isinstance(given, dict) else {}
-    details = {name: value for name, text in answers.items() if (value := writer_detail(name, text))}
-    if "age" in details and (
-        not (details["age"].isascii() and details["age"].isdigit()) or doubt_about("age", details["age"])
-    ):
-        raise InputError("The age is a number of years.")
-    return details | {"consent": "yes", "consent_date": f"{datetime.now(UTC):%Y-%m-%d}"}
+def unsealed(access: Access, sent: object) -> dict[str, Any]:
+    """The facts of the sitting that a browser sent back."""
+    sitting = sent.get("sitting") if isinstance(sent, Mapping) else None
+    if not (isinstance(sent, Mapping) and isinstance(sitting, dict) and access.has_sealed(sent.get("seal"), sitting)):
+        raise PermissionError("This sitting was not begun here.")
+    return sitting
 
 
-def begin(database: Database, terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str, Any]:
-    """Nothing is stored until the first sample. A `ConflictError` asks whether this is a writer who comes again."""
-    sitting, details = secrets.token_hex(8), _details(terms, asked.get("details"))
-    name = terms.writer or _text(asked.get("name", ""), "name") or f"writer-{sitting[:6]}"
+def begin(
+    database: Database, terms: Terms, access: Access, asked: Mapping[str, Any], started: StartedNames
+) -> dict[str, Any]:
+    """Begin a sitting, or raise a `Question`. Nothing is stored of a new writer until their first sample.
+
+    With `resumes`, it takes over from a sitting that was begun under other terms.
+    """
+    today = f"{datetime.now(UTC):%Y-%m-%d}"
+    earlier = _resumed(terms, access, asked)
+    details = _details(terms, asked, earlier, today)
+    typed = earlier["writer"] if earlier else terms.writer or plain_text(asked.get("name", ""), "name")
+    if not folded_name(typed):
+        raise InputError("Give your name, or a code that you will remember.")
     with database.read() as connection:
-        name = name if name in WRITERS.names(connection) else WRITERS.former_names(connection).get(name, name)
+        name = known_as(connection, typed) or started.spelling_of(typed) or typed
         has = counts_of(connection, compile_query(connection, parse(f"writer={quote(name)}"))).get(name)
-        about = CLASSES.details(connection)
-        erasures = Erased.read(connection).times(name)
-    if has and not terms.writer and asked.get("again") is not True:
-        raise ConflictError(
-            "Someone has written under this name. If that was you, press Start again. If not, choose another."
-        )
+        about, erased = CLASSES.details(connection), Erased.read(connection)
+    if earlier and erased.times(typed) > earlier.get("erasures", 0):
+        raise Withdrawn
+    is_known_person = bool(earlier or terms.writer) or asked.get("again") is True
+    if not is_known_person and (has or started.spelling_of(name)):
+        raise Question("again", _TAKEN)
+    settle_consent(database, name, asked, today)
+    if not started.add(name) and not is_known_person:  # two people at the same moment
+        raise Question("again", _TAKEN)
+
     labels = terms.wanted.prompts(has or {})
+    listed = _digest(labels)
+    passed = _prompts_passed(earlier, asked, listed) if earlier and terms.wanted.target is None else 0
+    labels = labels[passed:]
+    sitting = secrets.token_hex(8)
     facts = {
         "id": sitting,
         "total": len(labels),
@@ -82,50 +109,46 @@ def begin(database: Database, terms: Terms, access: Access, asked: Mapping[str, 
         "session": terms.session,
         "details": details,
         "consent": terms.consent,
-        "erasures": erasures,
+        "erasures": erased.times(name),
+        "ask": list(terms.ask),
+        "list": listed,
+        "passed": passed,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
     hints = {label: text for label in set(labels) if (text := about.get(label, {}).get("description"))}
-    return {"sitting": facts, "seal": access.seal(facts), "prompts": prompts, "hints": hints}
+    return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
 
 
-def warnings_about(database: Database, name: str) -> tuple[str, ...]:
-    """What the lab should know of a writer who starts. Writers are not told of one another."""
-    with database.read() as connection:
-        return tuple(new_writer_warnings(connection, [name]))
+def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The facts of the earlier sitting, unless another person now starts."""
+    if asked.get("resumes") is None:
+        return None
+    earlier = unsealed(access, asked["resumes"])
+    name = terms.writer or plain_text(asked.get("name", earlier["writer"]), "name")
+    return earlier if folded_name(name) == folded_name(earlier["writer"]) else None
 
 
-def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
-    sitting, at, label, own = (sent.get(key) for key in ("sitting", "at", "label", "id"))
-    if not (isinstance(sitting, dict) and access.has_sealed(sent.get("seal"), sitting)):
-        raise PermissionError("This sitting was not begun here.")
-    if not (isinstance(at, int) and access.has_sealed(sent.get("promptSeal"), sitting["id"], at, label)):
-        raise PermissionError("This prompt is not of this sitting.")
-    pointer, box = sent.get("pointer"), sent.get("box", 0)
-    if pointer not in POINTERS or not (type(box) in (int, float) and 1 <= box <= LARGEST) or not _text(own, "id"):
-        raise InputError("The sample lacks its id, its pointer or its writing box.")
-    attributes = {TRY: str(own), "pointer": str(pointer), "box": f"{box:g}x{box:g}", "device": printable(device[:200])}
-    writer, ink = Writer(sitting["writer"], sitting["details"]), _ink(sent.get("strokes"), str(pointer))
-    found = Found(ink, at, label, writer, sitting["session"], attributes={k: v for k, v in attributes.items() if v})
-    return Try(sitting["id"], found, sitting["consent"], sitting["total"], sitting.get("erasures", 0))
+def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] | None, today: str) -> dict[str, str]:
+    """The writer's answers. A sitting goes on without the form only if the form is still the same."""
+    has_changed = asked.get("edition", terms.edition) != terms.edition
+    if asked.get("resumes") is not None and "details" not in asked:
+        if earlier and (earlier["consent"], earlier.get("ask")) == (terms.consent, list(terms.ask)):
+            return dict(earlier["details"])
+        has_changed = True
+    if has_changed:
+        raise Question("terms", "What is asked of you has changed. Read this page again, and press Start.")
+    given = asked.get("details")
+    answers = {name: plain_text(given.get(name, ""), name) for name in terms.ask} if isinstance(given, dict) else {}
+    details = {name: value for name, text in answers.items() if (value := writer_detail(name, text))}
+    age = details.get("age")
+    if age and (not (age.isascii() and age.isdigit()) or doubt_about("age", age)):
+        raise InputError("The age is a number of years.")
+    return details | {"consent": "yes", "consent_date": today}
 
 
-def _ink(strokes: Any, pointer: str) -> Ink:
-    """A point is x, y, time, pressure and two tilts."""
-    try:
-        points = np.array([point for stroke in strokes for point in stroke], np.float64)
-        lengths = tuple(map(len, strokes))
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError("The sample's points are not numbers.") from error
-    if points.shape[1:] != (6,) or not all(lengths) or not (np.abs(points) <= LARGEST).all():
-        raise InputError("The sample's points are not six numbers each.")
-    if len(points) > MOST_POINTS or len(lengths) > MOST_STROKES:
-        raise InputError(f"A sample has at most {MOST_POINTS:,} points and {MOST_STROKES} strokes.")
-    pressures = set(points[:, 3].tolist()).difference(UNMEASURED)
-    has_pressure = len(pressures) > {"pen": 0, "touch": 1, "mouse": MOST_POINTS}[pointer]
-    has_tilt = pointer == "pen" and bool(points[:, 4:].any())
-    channels = [("X", "px"), ("Y", "px"), ("T", "ms"), ("P", ""), ("OTx", "deg"), ("OTy", "deg")]
-    kept = [0, 1, 2, *([3] if has_pressure else []), *([4, 5] if has_tilt else [])]
-    declared = tuple(channels[at] for at in kept)
-    names = tuple(name.upper() for name, _ in declared)
-    return Ink(names, points[:, kept], lengths, (True,) * len(lengths), "down", None, declared)
+def _prompts_passed(earlier: Mapping[str, Any], asked: Mapping[str, Any], listed: str) -> int:
+    """How far into the list the writer had come, if it is still the same list."""
+    at = asked["resumes"].get("at")
+    if earlier.get("list") != listed or type(at) is not int or at < 0:
+        return 0
+    return int(earlier["passed"]) + at

@@ -6,18 +6,21 @@ import sys
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import uharfbuzz as hb
 from PIL import ImageFont
 
 from inkdb.errors import InputError
+from inkdb.imaging.directions import visual_runs
 from inkdb.records import Pixels
 
 FOLDERS_VARIABLE = "INKDB_FONTS"
 _SUFFIXES = (".ttf", ".otf", ".ttc", ".otc")
 _STYLES = ("bold", "italic", "oblique", "light", "thin", "black", "condensed", "mono", "display", "symbol", "math")
+_CODE_PAGES = {"JP": 17, "SC": 18, "KR": 19, "TC": 20, "HK": 20}  # bits in a font's OS/2 table
+_CODE_PAGE_BYTES = slice(78, 82)
 _NOT_TEXT = ("lastresort", "emoji", "dingbat", "wingding", "webding", "d050000l")  # these draw other things for letters
 
 
@@ -49,54 +52,96 @@ def _files(folders: tuple[Path, ...]) -> list[Path]:
 
 
 @cache
-def _opened(path: Path | None) -> Any:
-    """None for a file that is no font. No path means Pillow's own small font, which has the Latin letters."""
+def _faces(path: Path | None) -> tuple[Any, ...]:
+    """Empty for a file that is no font, and several for a collection. No path means Pillow's own small Latin font."""
     try:
         if path is None:
             blob = hb.Blob(getattr(ImageFont.load_default(10), "path", io.BytesIO()).getvalue())
         else:
             blob = hb.Blob.from_file_path(path)
     except (hb.HarfBuzzError, UnicodeError):
-        return None
-    face = hb.Face(blob)
-    return hb.Font(face) if face.glyph_count else None
+        return ()
+    faces = (hb.Face(blob, index) for index in range(hb.Face(blob).count))
+    return tuple(hb.Font(face) for face in faces if face.glyph_count)
 
 
 def check_font(path: str) -> None:
-    if not os.path.isfile(path) or _opened(Path(path).resolve()) is None:
+    if not os.path.isfile(path) or not _faces(Path(path).resolve()):
         raise InputError(f"{path}: is not a font that can be read. Give a TrueType or OpenType file.")
 
 
-def _fonts(first: str | None, folders: tuple[Path, ...]) -> Iterator[Any]:
-    paths = (*([Path(first).resolve()] if first else []), *_files(folders), None)
-    return (font for path in paths if (font := _opened(path)))
+def _han_forms(language: str | None) -> str | None:
+    """Which of the forms of Chinese characters a language uses, as fonts' names abbreviate it."""
+    main, *rest = (language or "").lower().split("-")
+    if main in ("zh", "yue"):
+        if main == "yue" or {"hk", "mo"}.intersection(rest):
+            return "HK"
+        return "TC" if {"hant", "tw"}.intersection(rest) else "SC"
+    return {"ja": "JP", "ko": "KR"}.get(main)
 
 
-def _shaped(font: Any, text: str, circles: bool) -> Any:
-    buffer = hb.Buffer()
-    buffer.add_str(text)
-    buffer.guess_segment_properties()
-    buffer.flags = hb.BufferFlags.BOT if circles else hb.BufferFlags.DO_NOT_INSERT_DOTTED_CIRCLE
-    hb.shape(font, buffer)
-    return buffer
+def _is_made_for(font: Any, forms: str) -> bool:
+    """By its name, or else by the one East Asian code page that it declares."""
+    words = (font.face.get_name(hb.OTNameIdPredefined.FONT_FAMILY) or "").split()
+    if _CODE_PAGES.keys() & words:
+        return forms in words
+    declared = int.from_bytes(font.face.reference_table("OS/2").data[_CODE_PAGE_BYTES])
+    return {bit for bit in _CODE_PAGES.values() if declared >> bit & 1} == {_CODE_PAGES[forms]}
+
+
+def _fonts(first: str | None, folders: tuple[Path, ...], language: str | None) -> Iterator[Any]:
+    """In the order of choice: the user's file, then the installed ones. In each, those made for the language lead."""
+    forms = _han_forms(language)
+    for paths in ([Path(first).resolve()] if first else [], [*_files(folders), None]):
+        if forms:
+            yield from (font for path in paths for font in _faces(path) if _is_made_for(font, forms))
+        yield from (font for path in paths for font in _faces(path))
+
+
+class Placed(NamedTuple):
+    """A glyph of a font, and where it goes, in the font's units."""
+
+    glyph: int
+    x: int
+    y: int
+
+
+def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[Placed]:
+    """HarfBuzz shapes one direction at a time."""
+    placed, x = [], 0
+    for run in visual_runs(text):
+        buffer = hb.Buffer()
+        buffer.add_str(run.text)
+        buffer.direction = "rtl" if run.rtl else "ltr"
+        if language:
+            buffer.language = language
+        buffer.guess_segment_properties()
+        buffer.flags = hb.BufferFlags.BOT if circles else hb.BufferFlags.DO_NOT_INSERT_DOTTED_CIRCLE
+        hb.shape(font, buffer)
+        for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
+            placed.append(Placed(glyph.codepoint, x + place.x_offset, place.y_offset))
+            x += place.x_advance
+    return placed
 
 
 @lru_cache(1 << 14)
-def _font_for(text: str, first: str | None, folders: tuple[Path, ...]) -> Any:
+def _font_for(text: str, first: str | None, folders: tuple[Path, ...], language: str | None) -> Any:
     letters = [ord(letter) for letter in text if letter.isalnum()]
-    likely = (font for font in _fonts(first, folders) if all(map(font.get_nominal_glyph, letters)))
-    return next((font for font in likely if all(g.codepoint for g in _shaped(font, text, False).glyph_infos)), None)
+    likely = (font for font in _fonts(first, folders, language) if all(map(font.get_nominal_glyph, letters)))
+    return next((font for font in likely if all(own.glyph for own in _shaped(font, text, language, False))), None)
 
 
 def can_draw(text: str, font: str | None = None) -> bool:
-    return _font_for(text, font, font_folders()) is not None
+    return not text or _font_for(text, font, font_folders(), None) is not None
 
 
-def shaped_text(text: str, font: str | None, *, circles: bool) -> tuple[Any, Any] | None:
-    """HarfBuzz's font and its buffer of glyphs. None if no one font has them all."""
-    if not text or (chosen := _font_for(text, font, font_folders())) is None:
+def shaped_text(
+    text: str, font: str | None, *, circles: bool, language: str | None = None
+) -> tuple[Any, list[Placed]] | None:
+    """HarfBuzz's font and the text's glyphs. None if no one font has them all."""
+    if not text or (chosen := _font_for(text, font, font_folders(), language)) is None:
         return None
-    return chosen, _shaped(chosen, text, circles)
+    return chosen, _shaped(chosen, text, language, circles)
 
 
 def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = False) -> tuple[Pixels, int] | None:
@@ -106,12 +151,11 @@ def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = 
     """
     if (shaped := shaped_text(text, font, circles=circles)) is None:
         return None
-    chosen, buffer = shaped
-    raster, scale, x = hb.RasterDraw(), size / chosen.face.upem, 0
-    for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
-        raster.transform = (scale, 0, 0, scale, (x + place.x_offset) * scale, place.y_offset * scale)
-        raster.draw_glyph(chosen, glyph.codepoint)
-        x += place.x_advance
+    chosen, glyphs = shaped
+    raster, scale = hb.RasterDraw(), size / chosen.face.upem
+    for glyph, x, y in glyphs:
+        raster.transform = (scale, 0, 0, scale, x * scale, y * scale)
+        raster.draw_glyph(chosen, glyph)
     image = raster.render()
     if image is None or not (extents := image.extents).width or not extents.height:
         return None

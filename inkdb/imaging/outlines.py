@@ -53,21 +53,20 @@ class _Recorder:
         """Filling closes it."""
 
 
-def outline_of(text: str, font: str | None) -> Outline:
+def outline_of(text: str, font: str | None, language: str | None = None) -> Outline:
     """A lone vowel sign gets its dotted circle."""
-    return _outline(text, font, font_folders())
+    return _outline(text, font, font_folders(), language)
 
 
 @lru_cache(1 << 13)
-def _outline(text: str, font: str | None, folders: tuple[Path, ...]) -> Outline:
-    if (shaped := shaped_text(text, font, circles=True)) is None:
+def _outline(text: str, font: str | None, folders: tuple[Path, ...], language: str | None) -> Outline:
+    if (shaped := shaped_text(text, font, circles=True, language=language)) is None:
         return Outline([])
-    chosen, buffer = shaped
-    pen, x = _Recorder(1 / chosen.face.upem), 0
-    for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
-        pen.origin = x + place.x_offset, place.y_offset
-        chosen.draw_glyph_with_pen(glyph.codepoint, pen)
-        x += place.x_advance
+    chosen, glyphs = shaped
+    pen = _Recorder(1 / chosen.face.upem)
+    for glyph, x, y in glyphs:
+        pen.origin = x, y
+        chosen.draw_glyph_with_pen(glyph, pen)
     if not pen.contours:
         return Outline([])
     xs, ys = zip(*(point for contour in pen.contours for segment in contour for point in segment), strict=True)

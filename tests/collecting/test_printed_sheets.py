@@ -160,7 +160,7 @@ def test_a_page_of_another_corpus_is_named_and_a_merge_brings_its_sheets(corpus,
 
 
 def test_what_is_no_sheet_says_so(corpus, cells, cli):
-    save("plain.png", np.full((900, 700), 255, np.uint8))
+    save("plain.png", cv2.circle(np.full((900, 700), 255, np.uint8), (300, 400), 90, 0, 5))
     save("two.png", np.hstack(filled("s.pdf", cells)))
     outcome = cli("import", "sheets", "plain.png", "two.png")
     assert "inkdb import pages" in outcome.err

@@ -146,7 +146,7 @@ def test_the_link_outlives_the_server_until_a_new_one_is_asked_for(corpus, url, 
 
 
 def test_beyond_loopback_it_is_https_with_its_own_certificate(corpus, monkeypatch):
-    monkeypatch.setattr("inkdb.api.collector.is_loopback", lambda host: False)
+    monkeypatch.setattr("inkdb.serving.listener.is_loopback", lambda host: False)
     with serving(corpus, labels=write("l.txt", "a"), host="127.0.0.1") as url:
         trusted = ssl.create_default_context(cafile=own_certificate("127.0.0.1"))
         with Client(url, trusted) as client:

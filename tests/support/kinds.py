@@ -115,7 +115,7 @@ KINDS = {
     from_the_pen_page: "ink writers labels ok run retractable",
     pictures: "writers labels ok run retractable",
     cuts_of_pages: "scan writers labels ok run retractable",
-    cells_of_printed_sheets: "writers labels ok run retractable",
+    cells_of_printed_sheets: "scan writers labels ok run retractable",
     unlabelled: "ink writers ok retractable",
     without_writers: "ink labels ok run retractable",
     held: "scan writers labels retractable",

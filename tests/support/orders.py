@@ -14,8 +14,10 @@ from servers import empty_schema
 from sheets import sheet
 
 import inkdb
+from inkdb.collecting.names import StartedNames
 from inkdb.collecting.prompts import Wanted
-from inkdb.collecting.sittings import Terms, begin, try_of
+from inkdb.collecting.sent_samples import try_of
+from inkdb.collecting.sittings import Terms, begin
 from inkdb.corpus.collecting.tries import Tries
 from inkdb.review.browsing import Listing
 from inkdb.serving.access import Access
@@ -176,7 +178,11 @@ class Commands:
         side, name = self.side(), self.random.choice("ppu")
         terms = Terms(Wanted("ab"), name, "pen", "I agree.", ())
         self.sittings.append(
-            {"side": side, "withdrawn": False, **begin(self.labs[side].corpus._database, terms, ACCESS, {})}
+            {
+                "side": side,
+                "withdrawn": False,
+                **begin(self.labs[side].corpus._database, terms, ACCESS, {}, StartedNames()),
+            }
         )
         return True
 

@@ -14,8 +14,15 @@ from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import SHEET, MissingPage, PrintedPage, Reason, ReturnedCell
-from inkdb.text.lookalikes import writer_warnings
+from inkdb.text.lookalikes import folded_name, writer_warnings
 from inkdb.text.names import sentence
+
+
+def known_as(connection: Connection, typed: str) -> str | None:
+    """Today's name of the writer who is meant, also if letter case or spaces differ."""
+    today = WRITERS.former_names(connection) | {name: name for name in WRITERS.names(connection)}
+    alike = (today[name] for name in sorted(today) if folded_name(name) == folded_name(typed))
+    return today.get(typed) or next(alike, None)
 
 
 def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[str]:
@@ -89,6 +96,12 @@ class PrintedPages:
     def writers(self) -> set[str]:
         with self._database.read() as connection:
             return {*WRITERS.ids(connection), *WRITERS.former_names(connection)}
+
+    @cached_property
+    def classes(self) -> dict[str, str]:
+        with self._database.read() as connection:
+            today = CLASSES.names_by_id(connection)
+            return {name: today[class_id] for name, class_id in CLASSES.ids(connection).items()}
 
     def missing(self, arriving: Iterable[str]) -> list[MissingPage]:
         with self._database.read() as connection:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
 from inkdb.blobs import key_of
-from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.database import Database, author
 from inkdb.corpus.db.schema import imports, samples, sources
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.history.imports import PEN_PAGE
@@ -23,6 +23,7 @@ from inkdb.records import Found, Reading, Writer
 
 TRY = "try"  # the attribute that holds the id which the browser gave a sample
 WITHDRAWN = "You have withdrawn, so nothing more is stored."
+PEN_USER = "pen page"  # makes the changes that writers cause, so that they are not the researcher's own to undo
 MOST_TRIES = 30  # of one prompt
 
 
@@ -41,7 +42,11 @@ class Try:
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(f"sitting {self.sitting}".encode()).hexdigest()
+        return _sha256_of(self.sitting)
+
+
+def _sha256_of(sitting: str) -> str:
+    return hashlib.sha256(f"sitting {sitting}".encode()).hexdigest()
 
 
 class Tries:
@@ -63,6 +68,13 @@ class Tries:
         except BaseException:
             self._store.import_id = before
             raise
+
+    def clear(self, sitting: str, try_id: str) -> None:
+        """Reject a try that its writer has wiped off."""
+        own = select(*samples.c["id", "attributes", "status", "reviews"]).join_from(samples, sources)
+        with self._database.write() as connection:
+            rows = connection.execute(own.where(sources.c.sha256 == _sha256_of(sitting))).all()
+            _take_back(connection, [row for row in rows if (row.attributes or {}).get(TRY) == try_id], "cleared")
 
     def _save(self, connection: Connection, one: Try, erased: Erased) -> str | None:
         sha256, found = one.sha256, one.found
@@ -91,9 +103,21 @@ class Tries:
         )
         self._store.add(connection, [file])
         WriterDetails(()).absorb(connection, [file], self._store)
-        if replaced := [row.id for row in earlier if row.status != "rejected" and not row.reviews]:
-            reject(connection, among(replaced), f"id={','.join(map(str, replaced))}, which its writer wrote again")
+        _take_back(connection, earlier, "wrote again")
         return None
+
+
+def _take_back(connection: Connection, tries: Sequence[Row[Any]], why: str) -> None:
+    """Reject those of the tries on which no reviewer has decided."""
+    ids = [row.id for row in tries if row.status != "rejected" and not row.reviews]
+    if not ids:
+        return
+    researcher = author(connection)
+    try:
+        connection.execution_options(user=PEN_USER)
+        reject(connection, among(ids), f"id={','.join(map(str, ids))}, which its writer {why}")
+    finally:
+        connection.execution_options(user=researcher)
 
 
 def _done(connection: Connection, one: Try) -> int:

@@ -122,7 +122,8 @@ class Ingest:
             for file in files:
                 if file in earlier:
                     comparison = reimport.compare(connection, file, earlier[file], set())
-                    self._unchanged |= {row.id for _, row in comparison.same}
+                    # A cut that is paired only by its box must stay free, to be paired again below.
+                    self._unchanged |= {row.id for own, row in comparison.same if row.digest == own.identity[0]}
                     if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
                         self._doubtful.append((file, earlier[file]))
                         continue

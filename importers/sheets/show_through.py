@@ -1,0 +1,58 @@
+"""Tells a page's own writing from what shows through it, which is paler than a pencil."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from inkdb.records import Mask, Pixels
+
+Window = tuple[slice, slice]
+
+DARKEST_GHOST = 0.26 * 255  # of what shows through thin paper
+PALEST_GHOST = 0.06 * 255  # below which it does no harm
+LEAST_SHARE = 0.25  # of all the lines in the cells: fewer pale ones are the ends of real strokes
+VALLEY = 0.2  # of the commonest darkness among the pale lines: so few lie between them and the writing
+STEP = 4  # levels of darkness that are counted together
+
+
+def line_darkness(levels: Pixels, reach: int) -> Pixels:
+    """For each pixel, the darkness of the middle of the stroke that it belongs to."""
+    return np.asarray(cv2.dilate(levels, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)), np.uint8)
+
+
+def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], reach: int) -> None:
+    """Where many lines are clearly paler than the writing, take them off. `reach` is a little over half a stroke.
+
+    A cell that has nothing darker keeps them, since they may be pale writing.
+    """
+    darkness = line_darkness(levels, reach)
+    middles = ~printed & (levels > PALEST_GHOST) & (levels >= darkness - darkness // 8)
+    if (ceiling := _gap_above_pale_lines(darkness[middles])) is None:
+        return
+    ghosts = darkness <= ceiling
+    for window in cells:
+        if darkness[window].max() <= DARKEST_GHOST:
+            ghosts[window] = False
+    levels[ghosts] = 0
+    _erase_crossings(levels, printed, ceiling, reach)
+
+
+def _erase_crossings(levels: Pixels, printed: Mask, ceiling: float, reach: int) -> None:
+    """Where a ghost lies on a printed line, the two are as dark as a pencil. Such a spot does not leave the line."""
+    count, numbers = cv2.connectedComponents((levels > ceiling).view(np.uint8))
+    spots = np.asarray(numbers, np.int32)
+    beside = line_darkness(printed.view(np.uint8), reach).view(bool)
+    leaves = np.bincount(spots[~beside], minlength=count) > 0
+    leaves[0] = True
+    levels[line_darkness((~leaves[spots]).view(np.uint8), reach).view(bool)] = 0
+
+
+def _gap_above_pale_lines(darkness: Pixels) -> float | None:
+    counts = np.bincount(darkness // STEP, minlength=256 // STEP)
+    pale = counts[: int(DARKEST_GHOST) // STEP + 1]
+    if not LEAST_SHARE * len(darkness) < pale.sum() < len(darkness):
+        return None
+    commonest = int(pale.argmax())
+    gap = commonest + int(pale[commonest:].argmin())
+    return (gap + 1) * STEP - 1 if pale[gap] <= VALLEY * pale[commonest] else None

@@ -1,0 +1,61 @@
+"""Who a typed name stands for, and whether they agree to write."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from inkdb.corpus.collecting.sheets import new_writer_warnings
+from inkdb.corpus.collecting.tries import PEN_USER
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.errors import ConflictError
+from inkdb.text.lookalikes import folded_name
+from inkdb.text.writer_details import refuses_consent
+
+
+class Question(ConflictError):
+    """What the writer must answer before a sitting begins. The page sends the answer under `key`."""
+
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(text)
+        self.key = key
+
+
+class StartedNames:
+    """The names under which someone has started in this run of the server. They may have written nothing yet."""
+
+    def __init__(self) -> None:
+        self._spellings: dict[str, str] = {}
+        self._lock = threading.Lock()
+
+    def spelling_of(self, name: str) -> str | None:
+        return self._spellings.get(folded_name(name))
+
+    def add(self, name: str) -> bool:
+        """Returns whether it is new."""
+        with self._lock:
+            is_new = self.spelling_of(name) is None
+            self._spellings.setdefault(folded_name(name), name)
+        return is_new
+
+
+def settle_consent(database: Database, name: str, asked: Mapping[str, Any], today: str) -> None:
+    """Record a known writer's answer where it replaces another. One who has refused before is asked outright."""
+    with database.read() as connection:
+        details = WRITERS.details(connection).get(name, {})
+    if details.get("consent", "yes") == "yes":
+        return
+    agrees = asked.get("agrees") if refuses_consent(details) else True
+    if not isinstance(agrees, bool):
+        raise Question("agrees", "Our records say that you did not agree to take part. Do you agree now?")
+    with database.as_user(PEN_USER).write() as connection:
+        answer = {"consent": "yes" if agrees else details["consent"], "consent_date": today}
+        WRITERS.set(connection, name, answer, create=False)
+    if not agrees:
+        raise ConflictError("Thank you. That is noted, and nothing will be collected from you.")
+
+
+def warnings_about(database: Database, name: str) -> tuple[str, ...]:
+    """What the lab should know of a writer who starts. Writers are not told of one another."""
+    with database.read() as connection:
+        return tuple(new_writer_warnings(connection, [name]))
