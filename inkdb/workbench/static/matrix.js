@@ -17,7 +17,7 @@ const CELLS = [2, 4, 8, 14, 22, 30, 44]; // pixels
 const LEAST_NAMED = 14;
 const LEAST_COUNTED = 22;
 const LONGEST_HEADING = 130;
-const MOST_SQUEEZED = 1.5; // times a cell's width: a wider heading is turned on its side
+const SHORT = 2; // characters: a longer heading that does not fit is turned on its side, and not squeezed
 const PADDING = 8;
 const TALLEST = 0.62; // of the window
 const DARK_CELL = 0.55; // strength from which a cell's number is in the colour of the paper
@@ -120,6 +120,11 @@ class Matrix {
     this.draw();
   }
 
+  /** @param {string} heading */
+  isTurned(heading) {
+    return heading.length > SHORT && this.pen.measureText(heading).width > this.cell - PADDING;
+  }
+
   /** Make room for the headings, and size the area that scrolls. */
   arrange() {
     this.pen.font = this.font;
@@ -129,7 +134,7 @@ class Matrix {
         LONGEST_HEADING,
       );
     const isNamed = this.cell >= LEAST_NAMED;
-    const isTurned = widest(this.columns) > this.cell * MOST_SQUEEZED;
+    const isTurned = this.columns.some((name) => this.isTurned(name));
     this.left = isNamed ? Math.ceil(widest(this.rows)) + 2 * PADDING : 0;
     this.top = isNamed ? Math.ceil(isTurned ? widest(this.columns) : PADDING) + 2 * PADDING : 0;
     this.spacer.style.width = `${this.left + this.columns.length * this.cell}px`;
@@ -253,13 +258,13 @@ class Matrix {
     }
     for (const column of columns) {
       const name = this.columns[column] ?? "";
-      const isTurned = pen.measureText(name).width > cell * MOST_SQUEEZED;
+      const isTurned = this.isTurned(name);
       pen.save();
       pen.fillStyle = column === this.cursor?.[1] ? marked : text;
       pen.textAlign = isTurned ? "left" : "center";
       pen.translate(this.xOf(column) + cell / 2, this.top - PADDING * (isTurned ? 1 : 1.5));
       pen.rotate(isTurned ? -Math.PI / 2 : 0);
-      pen.fillText(name, 0, 0, isTurned ? LONGEST_HEADING : cell - 2);
+      pen.fillText(name, 0, 0, isTurned ? LONGEST_HEADING : cell - 3);
       pen.restore();
     }
     pen.clearRect(0, 0, this.left, this.top);
