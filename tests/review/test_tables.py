@@ -186,3 +186,12 @@ def test_a_plain_table_does_not_bring_back_what_was_undone(digits):
     digits.undo()
     done = digits.relabel_from(table)
     assert (done.edits, len(done.problems)) == ((), 1)
+
+
+def test_one_edit_that_was_sorted_into_an_ordered_column_is_refused(digits):
+    rows = dict(sorted(exported(digits).items(), key=lambda item: item[1]["label"]))
+    labels = sorted(["3", *(row["label"] for row in list(rows.values())[1:])])
+    for row, label in zip(rows.values(), labels, strict=True):
+        row["label"] = label
+    with pytest.raises(inkdb.InputError, match="sorted without the others"):
+        digits.relabel_from(saved(rows))

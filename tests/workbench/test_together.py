@@ -68,8 +68,11 @@ def test_nothing_is_shown_as_saved_when_the_server_dies_during_a_decision(full, 
         window.sees("Nothing can be saved")
     assert [sample.status for sample in full.select("id=13")] == ["ok"]
     with command("serve", "--port", urlsplit(url).port, "--no-browser"):
-        with window.page.expect_response("**/api/review/count"):
-            expect(window.page.locator(".trouble")).to_be_empty()
+        window.sees("The server was started again")
+        window.press("k", "Enter")
+        window.page.get_by_role("button", name="Go on").click()
+        window.sees("sample 13")
+        assert not len(full.select("writer=w2 reviewed=yes"))
         window.press("x")
         window.told("Saved")
     assert [sample.status for sample in full.select("id=13,14")] == ["rejected", "ok"]
@@ -87,6 +90,8 @@ def test_a_class_that_is_renamed_under_an_open_picker_does_not_come_back(full, o
 
 def test_an_erased_writers_page_leaves_the_screen(full, owner):
     owner.open(f"page?sample={full.select('kind=image').ids()[0]}").sees("3 held")
+    owner.press("r")
+    expect(owner.page.locator(".piece")).to_have_count(3)
     full.erase_writer("Priya Raman")
     owner.sees("This page cannot be shown")
-    assert not owner.page.locator("image").count()
+    expect(owner.page.locator("image, .piece")).to_have_count(0)

@@ -24,7 +24,8 @@ from inkdb.text.names import clean, counted, sentence, some, storable
 from inkdb.text.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.tables import guarded
 
-LEAST_SORTED, LEAST_SHUFFLED = 8, 20  # relabelled rows, below which labels that only change places may be meant
+# Relabelled rows, below which labels that only change places may be meant.
+LEAST_PUSHED, LEAST_SORTED, LEAST_SHUFFLED = 3, 8, 20
 MOSTLY = 0.85
 
 
@@ -118,14 +119,20 @@ def _labels_only_change_places(found: Sequence[TableEdit], rows: Sequence[Decisi
     """Whether the label column was shuffled, or sorted with a few edits. Whole classes that swap do not count."""
     moved = [edit for edit in found if edit.old_label != edit.label]
     before, after = Counter(edit.old_label for edit in moved), Counter(edit.label for edit in moved)
+    if len(moved) < LEAST_PUSHED:
+        return False
+    span = [row.label for row in rows if moved[0].line <= row.line <= moved[-1].line]
+    breaks = len(list(groupby(span))) - len(set(span))
+    passed_on = (before & after).total()
+    # In a table that was in order already, sorting one edit in pushes a row of each class into the next.
+    if not breaks and passed_on >= len(moved) - 1 and len(moved) <= len(span) / 2:
+        return True
     if len(moved) < LEAST_SORTED or len({(edit.old_label, edit.label) for edit in moved}) == len(before):
         return False
     if before == after and len(moved) >= LEAST_SHUFFLED:
         return True
-    span = [row.label for row in rows if moved[0].line <= row.line <= moved[-1].line]
-    breaks = len(list(groupby(span))) - len(set(span))
     is_sorted = breaks <= (1 - MOSTLY) * len(span)
-    return is_sorted and len(moved) >= len(span) / 3 and (before & after).total() >= MOSTLY * len(moved)
+    return is_sorted and len(moved) >= len(span) / 3 and passed_on >= MOSTLY * len(moved)
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:

@@ -4,7 +4,7 @@ import { addressOf, go, present } from "./address.js";
 import { call } from "./api.js";
 import { Browse } from "./browse.js";
 import { button, emptyState, fill, html } from "./dom.js";
-import { listenForKeys, showKeys } from "./keys.js";
+import { listenForKeys, openDialog, showKeys } from "./keys.js";
 import { Label } from "./label.js";
 import { watch } from "./news.js";
 import { complain, notice } from "./notices.js";
@@ -80,10 +80,25 @@ class Workbench {
       watch(
         (newest, samplesCame) => this.view?.onNews?.(newest, samplesCame),
         showTrouble,
-        () => this.show(true),
+        () => this.onRestart(),
       );
     }
     return this.show();
+  }
+
+  /** The view loses its selection and its marks, so no key may reach it before the person has been told. */
+  async onRestart() {
+    this.show(true).catch(complain);
+    const { dialog, body } = openDialog("The server was started again", "small");
+    const told = "This view was loaded again. What you had selected, typed or marked, and not saved, is gone.";
+    body.append(
+      html("p", {}, told),
+      html(
+        "div",
+        {},
+        button("Go on", () => dialog.close(), { class: "primary" }),
+      ),
+    );
   }
 
   /** @returns {Action[]} */

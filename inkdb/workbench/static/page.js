@@ -123,6 +123,7 @@ export class Page {
     } catch (error) {
       if (this.scan && !isRefusal(error, REFUSED)) throw error;
       this.close();
+      for (const dialog of document.querySelectorAll("dialog")) dialog.close();
       this.scan = null;
       fill(this.element, emptyState("This page cannot be shown", html("p", {}, /** @type {Error} */ (error).message)));
     }
