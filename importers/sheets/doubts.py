@@ -16,13 +16,18 @@ from .show_through import DARKEST_GHOST
 
 HIDDEN = Reason("hidden", "part of this cell is torn off, covered or out of the picture")
 TINY = Reason("no-writing", "this is far smaller than the rest, and may be a speck")
-GHOST = Reason("faint", "this is so pale that it may show through from another page")
-SCRIBBLE = Reason("no-writing", "this has far more ink than its prompt, and may be scribbled out")
+GHOST = Reason(FAINT.code, "this is so pale that it may show through from another page")
+SCRIBBLE = Reason("scribbled", "this has far more ink than its prompt, and may be scribbled out")
 NEAR = 0.3  # of a cell's height: another mark this close may belong to the character
 PROMPT_BAND = 0.45  # of a cell's height, above it
 OFF_CENTRE = 0.27  # of a cell's width, from its middle
 SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
 THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
+
+
+def _darkness_of(page: Page, mark: Mark) -> float:
+    """Not that of its darkest spot, which may be where it crosses a printed line."""
+    return float(np.percentile(page.writing.levels[mark.window][mark.mask], 90))
 
 
 class Doubts:
@@ -48,7 +53,7 @@ class Doubts:
             elif len(shares) == 1 and mark.firm > page.scale.stroke**2 and not prompts[mark.window][mark.mask].any():
                 self._loose.append(mark)
         self._astray = {at for at, mark in characters.items() if abs(self._offset(at, mark)) > OFF_CENTRE}
-        self._darkness = {at: int(page.writing.levels[m.window][m.mask].max()) for at, m in characters.items()}
+        self._darkness = {at: _darkness_of(page, mark) for at, mark in characters.items()}
         self._usual_darkness = np.percentile(list(self._darkness.values()) or [0], 75)
         self._usual_size = max(np.median([m.size for m in characters.values()] or [0]), 0.4 * self._height)
         self._printed = printed

@@ -36,6 +36,7 @@ from ..pages.label.shifts import hold_shifted
 from ..pages.layout import Layout
 from ..pages.overlay import Overlays
 from ..pages.pieces import Cell
+from ..pages.tables import FAINT
 from .cutting import Written, cut_sheet
 from .doubts import HIDDEN
 from .fitting import flatten
@@ -46,6 +47,7 @@ from .scanner_faults import cleaned, is_blank
 COPY = Reason("second-copy", "another filled copy of this sheet came first, so this may be by someone else")
 REJECTED = Reason("rejected-before", "an earlier picture of this cell was rejected")
 LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
+_UNSEEN = HIDDEN.code, FAINT.code  # a cell that is held for these may not show its writing at all
 _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 
 Cells = Mapping[Cell, ReturnedCell]
@@ -250,8 +252,8 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
 
 
 def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
-    """A cell that is whole in this picture, and was hidden or has been rejected in every earlier one."""
-    return not cell.held and all(code_of(own.held) == HIDDEN.code or own.rejected for own in earlier)
+    """A cell that is whole in this picture, and was hidden, faint or rejected in every earlier one."""
+    return not cell.held and all(code_of(own.held) in _UNSEEN or own.rejected for own in earlier)
 
 
 def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[ReturnedCell]) -> str | None:

@@ -10,6 +10,7 @@ from inkdb.records import Mask, Pixels
 Window = tuple[slice, slice]
 
 DARKEST_GHOST = 0.26 * 255  # of what shows through thin paper
+BESIDE_A_PEN = 0.45  # of the darkness of the page's writing: beside a dark pen, a ghost can be told up to this
 PALEST_GHOST = 0.06 * 255  # below which it does no harm
 LEAST_SHARE = 0.25  # of all the lines in the cells: fewer pale ones are the ends of real strokes
 VALLEY = 0.2  # of the commonest darkness among the pale lines: so few lie between them and the writing
@@ -28,11 +29,14 @@ def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], r
     """
     darkness = line_darkness(levels, reach)
     middles = ~printed & (levels > PALEST_GHOST) & (levels >= darkness - darkness // 8)
-    if (ceiling := _gap_above_pale_lines(darkness[middles])) is None:
+    if not len(lines := darkness[middles]):
+        return
+    darkest = max(DARKEST_GHOST, BESIDE_A_PEN * float(np.percentile(lines, 90)))
+    if (ceiling := _gap_above_pale_lines(lines, darkest)) is None:
         return
     ghosts = darkness <= ceiling
     for window in cells:
-        if darkness[window].max() <= DARKEST_GHOST:
+        if darkness[window].max() <= darkest:
             ghosts[window] = False
     levels[ghosts] = 0
     _erase_crossings(levels, printed, ceiling, reach)
@@ -48,9 +52,9 @@ def _erase_crossings(levels: Pixels, printed: Mask, ceiling: float, reach: int) 
     levels[line_darkness((~leaves[spots]).view(np.uint8), reach).view(bool)] = 0
 
 
-def _gap_above_pale_lines(darkness: Pixels) -> float | None:
+def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:
     counts = np.bincount(darkness // STEP, minlength=256 // STEP)
-    pale = counts[: int(DARKEST_GHOST) // STEP + 1]
+    pale = counts[: int(darkest) // STEP + 1]
     if not LEAST_SHARE * len(darkness) < pale.sum() < len(darkness):
         return None
     commonest = int(pale.argmax())

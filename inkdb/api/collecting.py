@@ -69,7 +69,7 @@ class Collecting:
         """Write a PDF of sheets, and remember them for `import_sheets`. If nothing is lacking, nothing is written.
 
         They are for `writers`, or for as many new ones as `copies`, or else for the corpus's. `language` chooses the
-        forms of the prompts, where languages that share a script differ.
+        forms of Chinese characters.
         """
         from inkdb.collecting import pdf
         from inkdb.corpus.collecting.sheets import enrol, remember
@@ -79,7 +79,7 @@ class Collecting:
         if paper not in FRAMES or Path(path).suffix.lower() != ".pdf":
             raise UsageError("Sheets are a file whose name ends in .pdf, on a4 or letter paper.")
         if language is not None and not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*", language):
-            raise UsageError(f"--language takes a code such as zh-Hans, zh-Hant, ja or ur, not '{language}'.")
+            raise UsageError(f"--language takes a code such as zh-Hans, zh-Hant, ja or ko, not '{language}'.")
         batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))
         typeface = None if font is None else os.fspath(font)
         prompts = self._prompts(labels, _checked_writers(writers, copies, batch), repeat, target, batch)

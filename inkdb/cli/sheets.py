@@ -22,7 +22,7 @@ def sheets(
     session: Annotated[str | None, text_option("NAME", "The session that the samples will be in.")] = None,
     paper: Annotated[Literal["a4", "letter"], text_option("a4|letter", "The paper's size. Default: a4.")] = "a4",
     font: Annotated[str | None, text_option("FILE", "A font to try first for the prompts.")] = None,
-    language: Annotated[str | None, text_option("CODE", "Whose forms the prompts take, as in zh-Hans or ja.")] = None,
+    language: Annotated[str | None, text_option("CODE", "For Chinese characters: zh-Hans, zh-Hant, ja or ko.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the PDF if it exists.")] = False,
     json: Json = False,
 ) -> None:

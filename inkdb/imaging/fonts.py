@@ -113,7 +113,7 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
         buffer = hb.Buffer()
         buffer.add_str(run.text)
         buffer.direction = "rtl" if run.rtl else "ltr"
-        if language:
+        if language and _han_forms(language):  # some fonts lack required ligatures under other languages
             buffer.language = language
         buffer.guess_segment_properties()
         buffer.flags = hb.BufferFlags.BOT if circles else hb.BufferFlags.DO_NOT_INSERT_DOTTED_CIRCLE

@@ -99,11 +99,25 @@ def test_opening_the_page_asks_who_is_writing(corpus, tablet):
     tablet.press("Someone else")
     tablet.start("Ravi")
     tablet.write(1)
+    tablet.pen(curve(2))
     tablet.press("Stop")
+    tablet.says("Next saves what is in the box")
     tablet.press("Go on as Ravi")
-    tablet.write(2)
+    tablet.press("Next")
     tablet.says("All saved")
     assert stored(corpus) == [("Asha", "a"), ("Ravi", "a"), ("Ravi", "b")]
+
+
+def test_each_tab_remembers_its_own_writer(url, tablet):
+    first = tablet.page
+    tablet.page = tablet.context.new_page()
+    tablet.page.goto(url)
+    tablet.press("Someone else")
+    tablet.start("Ravi")
+    first.get_by_role("button", name="Skip").click()
+    expect(first.locator("#status")).to_have_attribute("aria-busy", "false")
+    tablet.reload()
+    tablet.shows("Go on as Ravi")
 
 
 def test_a_page_that_was_left_lying_asks_too(tablet):

@@ -50,6 +50,20 @@ def test_nothing_is_accepted_from_an_unfilled_page_on_a_pile(corpus, cells, cli)
     assert accepted(corpus) == []
 
 
+def test_beside_a_pen_a_darker_ghost_is_not_accepted_either(corpus, cells):
+    other = filled("s.pdf", cells, 5, pages=[1])[0]
+    corpus.import_sheets(save("scan.png", shown_through(half_filled(cells), other, 0.35, mirrored=True)))
+    assert set(accepted(corpus)) <= set(range(WRITTEN))
+
+
+def test_a_held_ghost_does_not_keep_later_writing_out(corpus, cells):
+    full, other = filled("s.pdf", cells)
+    corpus.import_sheets(save("first.png", shown_through(half_filled(cells), other, 0.35, mirrored=True)))
+    assert len(corpus.select("status=held"))
+    corpus.import_sheets(save("second.png", full))
+    assert sorted(accepted(corpus)) == list(range(2 * WRITTEN))
+
+
 def test_blank_backs_are_no_problem(corpus, cells):
     fronts = filled("s.pdf", cells)
     backs = [streaked(shown_through(np.full_like(page, 250), page, 0.2, mirrored=True), 700) for page in fronts]

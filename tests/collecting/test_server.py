@@ -159,3 +159,9 @@ def test_mistakes_in_the_command_are_told(corpus, url, cli):
     assert "is not a certificate" in cli("collect", "--certificate", "l.txt").err
     assert "--labels FILE" in cli("--db", "new.inkdb", "collect").err
     assert not Path("new.inkdb").exists()
+
+
+def test_a_withdrawal_ends_an_open_sitting(corpus, asha):
+    asha.save(asha.sample(0))
+    corpus.writers.set("Asha", {"consent": "withdrawn"})
+    assert (asha.save(asha.sample(1)), len(corpus.select())) == (410, 1)

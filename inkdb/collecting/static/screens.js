@@ -111,8 +111,9 @@ export function showStatus(machine, outbox) {
   const { unsent } = outbox;
   const trouble = [machine.notice, outbox.refusal, outbox.trouble].filter(Boolean).join(" ");
   const waits = unsent ? `${unsent} not sent yet: keep this page open. ` : "";
-  const isSaved = unsent === 0 && machine.progress && !trouble;
-  setText("status", isSaved ? "All saved." : waits + trouble);
+  const isSent = unsent === 0 && machine.progress && !trouble;
+  const saved = machine.progress?.isChanged ? "Next saves what is in the box." : "All saved.";
+  setText("status", isSent ? saved : waits + trouble);
   element("status").setAttribute("aria-busy", String(outbox.jobs > 0));
   element("status").classList.toggle("trouble", Boolean(trouble));
 }

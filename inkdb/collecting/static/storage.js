@@ -62,13 +62,15 @@ function ofSitting(sitting) {
   return IDBKeyRange.bound([sitting, 0], [sitting, Number.POSITIVE_INFINITY]);
 }
 
-/** The sitting that this link last had here, with its tries by prompt. */
+/** This tab's sitting, or else the last that this link had in any tab, with its tries by prompt. */
 export async function loadSitting() {
+  const own = sessionStorage.getItem(LINK);
+  const kept = (/** @type {string} */ key) => transact(({ sittings }) => sittings.get(key));
   /** @type {Progress | null} */
-  const progress = (await transact(({ sittings }) => sittings.get(LINK))) ?? null;
+  const progress = (own && (await kept(own))) || (await kept(LINK)) || null;
   /** @type {{at: number, written: Try}[]} */
-  const kept = (progress && (await transact(({ tries }) => tries.getAll(ofSitting(progress.begun.sitting.id))))) ?? [];
-  return { progress, tries: new Map(kept.map(({ at, written }) => [at, written])) };
+  const rows = (progress && (await transact(({ tries }) => tries.getAll(ofSitting(progress.begun.sitting.id))))) ?? [];
+  return { progress, tries: new Map(rows.map(({ at, written }) => [at, written])) };
 }
 
 /**
@@ -83,9 +85,16 @@ export function store(progress, effects) {
       if (one.written) tries.put(one);
       else tries.delete([one.sitting, one.at]);
     }
-    if (effects.forgotten) tries.delete(ofSitting(effects.forgotten));
-    if (progress) sittings.put(progress, LINK);
-    else sittings.delete(LINK);
+    if (effects.forgotten) {
+      tries.delete(ofSitting(effects.forgotten));
+      sittings.delete(effects.forgotten);
+      sittings.delete(LINK);
+    }
+    if (progress) {
+      sessionStorage.setItem(LINK, progress.begun.sitting.id);
+      sittings.put(progress, progress.begun.sitting.id);
+      sittings.put(progress, LINK);
+    }
     return undefined;
   });
 }

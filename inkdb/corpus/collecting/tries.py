@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, func, select
 from inkdb.blobs import key_of
 from inkdb.corpus.db.database import Database, author
 from inkdb.corpus.db.schema import imports, samples, sources
-from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.history.catalogs import CATALOGS, WRITERS
 from inkdb.corpus.history.imports import PEN_PAGE
 from inkdb.corpus.ingest.insert import Store
 from inkdb.corpus.ingest.pending import pack_file
@@ -20,6 +20,7 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.review.decisions import reject
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import Found, Reading, Writer
+from inkdb.text.writer_details import refuses_consent
 
 TRY = "try"  # the attribute that holds the id which the browser gave a sample
 WITHDRAWN = "You have withdrawn, so nothing more is stored."
@@ -91,6 +92,9 @@ class Tries:
         if not stored_as and erased.times(found.writer.name) > one.erasures:
             return WITHDRAWN
         _follow_renames(connection, found)
+        writer = WRITERS.resolve(connection, found.writer.name)
+        if writer and refuses_consent(writer.details):  # since the sitting began, which asked for it
+            return WITHDRAWN
         file = pack_file(
             Reading(f"collect/{one.sitting}", sha256, [replace(found)], headers={"consent": one.consent}), {}
         )
