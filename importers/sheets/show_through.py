@@ -35,21 +35,21 @@ def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], r
     if (ceiling := _gap_above_pale_lines(lines, darkest)) is None:
         return
     ghosts = darkness <= ceiling
+    beside = line_darkness(printed.view(np.uint8), reach).view(bool)
+    ghosts |= _crossings(levels, beside, ceiling, reach)
     for window in cells:
-        if darkness[window].max() <= darkest:
+        if (levels[window] * ~beside[window]).max() <= darkest:
             ghosts[window] = False
     levels[ghosts] = 0
-    _erase_crossings(levels, printed, ceiling, reach)
 
 
-def _erase_crossings(levels: Pixels, printed: Mask, ceiling: float, reach: int) -> None:
-    """Where a ghost lies on a printed line, the two are as dark as a pencil. Such a spot does not leave the line."""
+def _crossings(levels: Pixels, beside: Mask, ceiling: float, reach: int) -> Mask:
+    """Where a ghost lies on a printed line, the two are as dark as a pencil. Such a spot stays `beside` the line."""
     count, numbers = cv2.connectedComponents((levels > ceiling).view(np.uint8))
     spots = np.asarray(numbers, np.int32)
-    beside = line_darkness(printed.view(np.uint8), reach).view(bool)
     leaves = np.bincount(spots[~beside], minlength=count) > 0
     leaves[0] = True
-    levels[line_darkness((~leaves[spots]).view(np.uint8), reach).view(bool)] = 0
+    return line_darkness((~leaves[spots]).view(np.uint8), reach).view(bool)
 
 
 def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:

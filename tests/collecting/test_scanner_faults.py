@@ -56,6 +56,13 @@ def test_beside_a_pen_a_darker_ghost_is_not_accepted_either(corpus, cells):
     assert set(accepted(corpus)) <= set(range(WRITTEN))
 
 
+@pytest.mark.parametrize("shade", [150, 175, 200])
+def test_pencil_on_a_page_in_pen_is_not_taken_for_empty(corpus, cells, shade):
+    pencil = filled("s.pdf", cells[WRITTEN : 2 * WRITTEN], shade=shade, pages=[0])[0]
+    corpus.import_sheets(save("scan.png", fed(np.minimum(half_filled(cells), pencil), 0.3)))
+    assert len(corpus.select("status=ok,held")) == 2 * WRITTEN
+
+
 def test_a_held_ghost_does_not_keep_later_writing_out(corpus, cells):
     full, other = filled("s.pdf", cells)
     corpus.import_sheets(save("first.png", shown_through(half_filled(cells), other, 0.35, mirrored=True)))
