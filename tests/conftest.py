@@ -145,6 +145,14 @@ def cli(capsys):
     return call
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from browsers import chromium  # here, since the test of the lowest versions has no Playwright
+
+    with chromium() as launched:
+        yield launched
+
+
 @pytest.fixture(scope="session")
 def datasets():
     if not os.environ.get("INKDB_DATASETS"):

@@ -1,13 +1,7 @@
 import pytest
-from browsers import Window, chromium
+from browsers import Window
 
 import inkdb
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture
