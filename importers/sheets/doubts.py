@@ -7,6 +7,7 @@ import numpy as np
 
 from inkdb.records import Floats, Mask, Pixels, Reason
 
+from ..pages.form.subtraction import PRINTED
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Page
 from ..pages.segment.marks import Mark
@@ -72,7 +73,9 @@ class Doubts:
         mark, near = self._characters[at], NEAR * self._height
         if self._is_a_patch(mark) and mark.size > 2 * THICKEST[1] * self._height:
             return HIDDEN
-        if self._darkness[at] <= DARKEST_GHOST:
+        # Blur makes a pencil as pale as a ghost, apart from its darkest spots away from the print.
+        unprinted = mark.mask & (self._printed[mark.window] <= PRINTED)
+        if self._page.writing.levels[mark.window][unprinted].max(initial=0) <= DARKEST_GHOST:
             return GHOST
         if is_scribbled(mark.mask, self._prompt(at), self._page.scale.stroke, self._height, self._usual_ink):
             return SCRIBBLE
