@@ -21,6 +21,7 @@ GHOST = Reason(FAINT.code, "this is so pale that it may show through from anothe
 SCRIBBLE = Reason("scribbled", "this has far more ink than its prompt, and may be scribbled out")
 NEAR = 0.3  # of a cell's height: another mark this close may belong to the character
 PROMPT_BAND = 0.45  # of a cell's height, above it
+NEAR_PRINT = 0.03  # of a cell's height: a printed line may darken ink this close to it
 OFF_CENTRE = 0.27  # of a cell's width, from its middle
 SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
 THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
@@ -58,6 +59,8 @@ class Doubts:
         self._usual_darkness = np.percentile(list(self._darkness.values()) or [0], 75)
         self._usual_size = max(np.median([m.size for m in characters.values()] or [0]), 0.4 * self._height)
         self._printed = printed
+        reach = 2 * round(NEAR_PRINT * self._height) + 1
+        self._near_print = cv2.dilate(printed, np.ones((reach, reach), np.uint8)) > PRINTED
         inks = [ink_share(mark.mask, self._prompt(at)) for at, mark in characters.items()]
         self._usual_ink = float(np.median(inks or [1]))
 
@@ -74,7 +77,7 @@ class Doubts:
         if self._is_a_patch(mark) and mark.size > 2 * THICKEST[1] * self._height:
             return HIDDEN
         # Blur makes a pencil as pale as a ghost, apart from its darkest spots away from the print.
-        unprinted = mark.mask & (self._printed[mark.window] <= PRINTED)
+        unprinted = mark.mask & ~self._near_print[mark.window]
         if self._page.writing.levels[mark.window][unprinted].max(initial=0) <= DARKEST_GHOST:
             return GHOST
         if is_scribbled(mark.mask, self._prompt(at), self._page.scale.stroke, self._height, self._usual_ink):

@@ -37,11 +37,19 @@ def test_a_held_cut_has_a_code_beside_its_message(corpus):
     assert all("layout" in row for row in dump("corpus.inkdb")["samples"])
 
 
-def test_recut_leaves_printed_sheets_alone(corpus):
+def test_recut_gives_printed_sheets_no_other_layout(corpus):
     cells_of_printed_sheets(corpus)
     before = state(corpus)
-    with pytest.raises(inkdb.UsageError, match="import sheets"):
-        corpus.recut("writer=w1", layout=write("layout.txt", "0 1 0 1"))
+    corpus.recut("writer=w1", layout=write("layout.txt", "a b c d"))
+    assert state(corpus) == before
+
+
+def test_recut_leaves_scans_alone_if_their_importer_says_so(corpus, monkeypatch):
+    cuts_of_pages(corpus)
+    before = state(corpus)
+    monkeypatch.setattr(inkdb.Importer, "allows_recut", False)
+    with pytest.raises(inkdb.UsageError, match="not cut again"):
+        corpus.recut("writer=w1", label="x")
     assert state(corpus) == before
 
 
