@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from inkdb.errors import InkdbError, UsageError
+from inkdb.imaging.frames import framed
 from inkdb.recognition.boxes import numbered
 from inkdb.recognition.calibration import calibration_part, fit_weights
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
-from inkdb.recognition.features.directions import ImageGradients, InkDirections, framed
+from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.features.paths import even_paths
 from inkdb.recognition.parts import Classifier, Features, blocks
 from inkdb.recognition.projections import Linear, reduction

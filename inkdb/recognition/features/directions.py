@@ -5,24 +5,16 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from inkdb.imaging.draw import pictures
+from inkdb.imaging.frames import frame_sides, framed
 from inkdb.imaging.gradients import direction_planes, gradient_maps, grid_weights, unit_rows
 from inkdb.recognition.features.paths import even_paths
 from inkdb.recognition.parts import Features, blocks
-from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink
+from inkdb.records import Floats, Glyph, Ink
 
-SPREAD = 4.8  # standard deviations of the ink that span the frame
 STEPS = 96
 TRAJECTORY_POINTS = 16
 FRAME = 40  # pixels
 _CACHE_BLOCK = 128  # samples whose working arrays fit the processor's cache
-
-
-def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Floats:
-    """The width and height that map to the frame. `aspect` 1 keeps the proportions, and 0 makes every shape square."""
-    larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
-    sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
-    return sides
 
 
 class InkDirections(Features, name="ink-directions"):
@@ -98,20 +90,3 @@ class ImageGradients(Features, name="image-gradients"):
     def of_frames(self, images: Floats) -> Floats:
         blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
         return unit_rows(np.sqrt(gradient_maps(blurred, self.grid)))
-
-
-def framed(
-    samples: Sequence[Ink | Glyph], size: int, aspect: float, shapes: Floats | None = None, spread: float = SPREAD
-) -> Floats:
-    """Pictures centred and scaled by their moments, which one stray stroke moves less than it does a box."""
-    images = pictures(samples).astype(np.float32)
-    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
-    profiles /= profiles.sum(axis=2, keepdims=True)
-    places = np.arange(GLYPH_SIZE)
-    centres = (profiles * places).sum(axis=2)
-    deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
-    linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
-    warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    warped = [cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)]
-    return np.asarray(warped, np.float32)

@@ -1,0 +1,40 @@
+"""Centres and scales pictures by their moments, which one stray stroke moves less than it does a box."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from inkdb.imaging.draw import pictures
+from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Pixels
+
+SPREAD = 4.8  # standard deviations of the ink that span the frame
+
+
+def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Floats:
+    """The width and height that map to the frame. `aspect` 1 keeps the proportions, and 0 makes every shape square."""
+    larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
+    sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
+    return sides
+
+
+def framed(
+    samples: Sequence[Ink | Glyph], size: int, aspect: float, shapes: Floats | None = None, spread: float = SPREAD
+) -> Floats:
+    """The samples' pictures in square frames of `size` pixels. `shapes` has a 2×2 distortion for each."""
+    return framed_pictures(pictures(samples), size, aspect, shapes, spread)
+
+
+def framed_pictures(pixels: Pixels, size: int, aspect: float, shapes: Floats | None, spread: float) -> Floats:
+    """As `framed`, for 50×50 pictures."""
+    images = pixels.astype(np.float32)
+    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
+    profiles /= profiles.sum(axis=2, keepdims=True)
+    places = np.arange(GLYPH_SIZE)
+    centres = (profiles * places).sum(axis=2)
+    deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
+    linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
+    warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    warped = [cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)]
+    return np.asarray(warped, np.float32)
