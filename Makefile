@@ -17,7 +17,7 @@ test: $(VENV)/installed-dev
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict inkdb importers migrations
+	$(BIN)/mypy --strict inkdb importers migrations encoder_training
 	$(BIN)/lint-imports
 
 # The web pages need no build. Only their linter and type checker need Node.js.

@@ -51,6 +51,7 @@ ON_BOTH = {
     "test_loading.py",
     "test_results.py",
     "test_selections.py",
+    "test_likeness.py",
     "test_commands.py",
     "test_rosters.py",
     "test_formats.py",

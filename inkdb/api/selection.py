@@ -11,7 +11,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, overload
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes
@@ -27,7 +27,20 @@ from inkdb.corpus.review import decisions, voting
 from inkdb.corpus.review.context import run_name
 from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import InputError, NotFoundError, UsageError
-from inkdb.records import GLYPH_SIZE, Change, Finding, Glyph, Ink, Integers, Pixels, Prediction, Sample
+from inkdb.records import (
+    GLYPH_SIZE,
+    Change,
+    Finding,
+    Floats,
+    Glyph,
+    Ink,
+    Integers,
+    Pixels,
+    Prediction,
+    Progress,
+    Sample,
+    no_progress,
+)
 from inkdb.text.names import counted, printable, some
 
 if TYPE_CHECKING:
@@ -40,6 +53,13 @@ if TYPE_CHECKING:
 Ids: TypeAlias = "Sequence[int] | np.ndarray"
 SHOWN = 60  # samples, in a notebook
 MAX_ID = (1 << 31) - 1
+
+
+class Similar(NamedTuple):
+    """The samples that look most like one, nearest first, and the similarity of each by its id."""
+
+    samples: Selection
+    similarities: dict[int, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,6 +246,23 @@ class Selection:
                 for start, drawn in done:
                     images[start : start + step] = drawn
         return images
+
+    def embeddings(self, *, progress: Progress = no_progress) -> Floats:
+        """An array of (samples, 256) from the glyph encoder. The product of two rows is their similarity."""
+        from inkdb.experiments.likeness import embeddings_of
+
+        return embeddings_of(self._database, self.ids(), progress)
+
+    def similar(self, sample_id: int, limit: int | None = 20, *, progress: Progress = no_progress) -> Similar:
+        """The `limit` samples that look most like one. That may be outside the selection, and is never listed."""
+        from inkdb.experiments.likeness import by_likeness
+
+        if limit is not None and (not isinstance(limit, Integral) or limit < 0):
+            raise UsageError(f"A limit is a whole number, 0 or more, not {limit}.")
+        ids, likeness = by_likeness(self._database, sample_id, self.ids(), progress)
+        is_other = ids != sample_id
+        nearest = ids[is_other][:limit].tolist()
+        return Similar(self._of(nearest), dict(zip(nearest, likeness[is_other][:limit].tolist(), strict=True)))
 
     def dataset(
         self,

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inkdb.audit.encoded import Encodings
+from inkdb.audit.neighbours import neighbours_of
+from inkdb.audit.pairs import LEAST_SAMPLES, MOST_SLIPPED
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.splits.partitioning import deal_samples, deal_writers
@@ -11,13 +14,14 @@ from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.features.sizes import MOSTLY, RelativeBoxes
 from inkdb.recognition.parts import BLOCK, likeliest
 from inkdb.recognition.projections import MANY_CLASSES, FisherAxes
-from inkdb.records import TOP, Floats, Integers, Progress
+from inkdb.records import TOP, Floats, Integers, Mask, Progress
 
 FOLDS = 5
 CENTRES = 3000
 BOX_WEIGHT = 0.15  # of each feature, as a share of the shapes' spread
 RIDGE = 0.1  # more than that of `auto`, so that the model does not learn the wrong labels too
 MOST_TRAINED = 60_000  # samples in a fold's training part
+OUTVOTING = 6  # of a sample's nine neighbours
 STRAY = 2  # samples: a class with no more than these may be a slip of the keyboard
 FEW_STRAYS = 0.2  # of the samples: with more in such classes, the corpus is just small
 
@@ -40,11 +44,15 @@ class Guesses:
     by_writer: bool
 
 
-def guess(found: Survey, seed: int, progress: Progress) -> Guesses:
+def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> Guesses:
     count, labels, random = len(found.facts), found.facts.labels, np.random.default_rng(seed)
     folds, by_writer = _folds(found, random)
+    vectors = _with_boxes(found, encodings.shapes() if encodings.pays else found.vectors)
+    teaches = labels != NONE
+    if encodings.pays:
+        teaches &= ~_are_outvoted(vectors, labels, progress)
     made = Guesses(
-        vectors=_with_boxes(found),
+        vectors=vectors,
         best=np.full((count, TOP), NONE),
         scores=np.zeros((count, TOP), np.float32),
         confidences=np.zeros((count, TOP)),
@@ -55,7 +63,7 @@ def guess(found: Survey, seed: int, progress: Progress) -> Guesses:
     )
     for fold in range(FOLDS):
         progress("Judging labels", fold, FOLDS)
-        trained = np.flatnonzero((folds != fold) & (labels != NONE))
+        trained = np.flatnonzero((folds != fold) & teaches)
         # The others in the fold show which pairs everyone confuses.
         own = (folds == fold) & (labels != NONE)
         if (own & found.audited).any() and len(np.unique(labels[trained])) > 1:
@@ -63,18 +71,37 @@ def guess(found: Survey, seed: int, progress: Progress) -> Guesses:
     return made
 
 
-def _with_boxes(found: Survey) -> Floats:
+def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask:
+    """Samples whose neighbours mostly have one other label. They are left out of training.
+
+    A model of few samples learns each of them, so a slip that several writers made would otherwise vouch for itself.
+    Where that would take many samples, or much of a class, the class just resembles another, and it all stays.
+    """
+    labelled = np.flatnonzero(labels != NONE)
+    near = neighbours_of(vectors, labelled, progress)
+    votes = np.where(np.isfinite(near.distances), labels[near.indices], NONE)
+    is_against = (votes != NONE) & (votes != labels[:, None])
+    alike = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
+    outvoted: Mask = (alike * is_against).max(axis=1) >= OUTVOTING
+    sizes = np.bincount(labels[labelled])
+    losses = np.bincount(labels[labelled], outvoted[labelled])
+    are_few = (losses < LEAST_SAMPLES) & (losses <= MOST_SLIPPED * sizes)
+    outvoted[labelled] &= are_few[labels[labelled]]
+    return outvoted
+
+
+def _with_boxes(found: Survey, shapes: Floats) -> Floats:
     """The shapes, and beside them size and place if most samples have those."""
     rows = np.flatnonzero(found.facts.labels != NONE)
     classes, y = np.unique(found.facts.labels[rows], return_inverse=True)
     if not len(rows) or not (scale := RelativeBoxes().learn(found.boxes[rows], y, len(classes))):
-        return found.vectors
-    relative = scale.relative(found.boxes[rows], found.vectors[rows], y[:, None], np.ones((len(y), 1)))
+        return shapes
+    relative = scale.relative(found.boxes[rows], shapes[rows], y[:, None], np.ones((len(y), 1)))
     if np.isnan(relative[:, 0]).mean() > 1 - MOSTLY:
-        return found.vectors
+        return shapes
     boxes = np.zeros((len(found.facts), relative.shape[1]), np.float32)
-    boxes[rows] = np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(found.vectors[:MOST_TRAINED].var(axis=0).sum())
-    return np.hstack([found.vectors, boxes])
+    boxes[rows] = np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(shapes[:MOST_TRAINED].var(axis=0).sum())
+    return np.hstack([shapes, boxes])
 
 
 def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:

@@ -1,5 +1,6 @@
 """Labels that are likely to be wrong, ranked by what a reviewer would find."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from inkdb.audit.guesses import Guesses
 from inkdb.audit.pairs import LEAST_SHARE, Confusions
 from inkdb.audit.survey import Survey
+from inkdb.audit.writing_order import written_before
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of
 from inkdb.records import Finding, Floats, Integers
@@ -16,7 +18,7 @@ RAISED = 0.4  # the score from which a label is a finding
 OWN_WEIGHT = 2.0
 PAIR_WEIGHT, RARE = 0.2, 0.005  # the second is a share of a class's samples
 HAND_WEIGHT, HAND_LIMIT = 1.0, 0.7  # the second bounds the log ratio of distances
-REPEAT_BONUS, LONGEST_REPEAT = 0.4, 3
+REPEAT_BONUS = 0.4
 RIVALS = 2  # classes that are tried for each sample
 WORTH_COMPARING = -0.4  # a score from which the writer's own samples are looked at
 MOST_OWN, NEAREST_OWN = 50, 4  # of a writer's samples of a class
@@ -35,10 +37,10 @@ class Doubts:
 
 
 class LabelCheck:
-    def __init__(self, found: Survey, guesses: Guesses) -> None:
+    def __init__(self, found: Survey, guesses: Guesses, recordings: Collection[int]) -> None:
         self._found, self._guesses, facts = found, guesses, found.facts
         self.confusions = Confusions(facts, guesses.best[:, 0])
-        self._before = _written_before(found, guesses)
+        self._before = written_before(facts, guesses.best[:, 0], recordings)
         hands = groups_of(facts.writers, facts.labels)
         self._own = {(int(facts.writers[rows[0]]), int(facts.labels[rows[0]])): rows for rows in hands}
 
@@ -67,7 +69,7 @@ class LabelCheck:
         repeated = (rivals == self._before[rows, None]) & (scores > 0)
         for at, rank in zip(*np.nonzero(scores > WORTH_COMPARING), strict=True):
             row, pair = int(rows[at]), (int(labels[at]), int(rivals[at, rank]))
-            share = self.confusions.share(*pair, int(writers[row]))
+            share = self.confusions.share(*pair, int(writers[row]), repeated=bool(repeated[at, rank]))
             repeated[at, rank] &= share < LEAST_SHARE
             scores[at, rank] -= PAIR_WEIGHT * np.log1p(share / RARE)
             scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
@@ -102,7 +104,7 @@ class LabelCheck:
             return 0
         some = rows[:: -(-len(rows) // MOST_DECOYS)]
         wrong = self._doubts(some, guesses.decoys[some], guesses.decoy_scores[some]).scores
-        bar, lowest = float(np.clip(np.quantile(wrong, 0.2), SURE, 2 * SURE)), np.sort(scores)[-raised]
+        bar, lowest = float(np.clip(np.quantile(wrong, 0.2), SURE, 2 * SURE)), min(np.sort(scores)[-raised], RAISED)
         total = (scores >= bar).sum() / max(float((wrong >= bar).mean()), 0.1)
         return min(raised, round(float(total * (wrong >= lowest).mean())))
 
@@ -122,18 +124,3 @@ class LabelCheck:
             tuple((names[class_id], share) for class_id, share in best if class_id != NONE),
             ("review", f"id={sample_id}"),
         )
-
-
-def _written_before(found: Survey, guesses: Guesses) -> Integers:
-    """The class of the sample before each in its file or sitting, looking through a few that repeat it already."""
-    facts, before = found.facts, np.full(len(found.facts), NONE)
-    order = np.lexsort((facts.positions, facts.sources, facts.writers, facts.sessions))
-    follows = (np.diff(facts.writers[order]) == 0) & (np.diff(facts.sessions[order]) == 0)
-    # Files of one sample are in the order of their names, which need not be that of writing.
-    follows &= (np.diff(facts.sources[order]) == 0) | (facts.writers[order][1:] != NONE)
-    earlier, later = order[:-1][follows], order[1:][follows]
-    before[later] = facts.labels[earlier]
-    for _ in range(LONGEST_REPEAT - 1):
-        slipped = (guesses.best[earlier, 0] == before[earlier]) & (before[earlier] != NONE)
-        before[later] = np.where(slipped, before[earlier], facts.labels[earlier])
-    return before

@@ -4,9 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from inkdb.audit.encoded import Encodings
 from inkdb.audit.measures import DARKNESS, LENGTH, NOTHING, SIZE, THICKNESS
 from inkdb.audit.neighbours import Neighbours
 from inkdb.audit.overwritten import STRUCK, TWICE, overwritten
+from inkdb.audit.spoilt import spoilt
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of, median, numbered
@@ -18,6 +20,7 @@ STRANGE = 0.9  # the quantile of distances to neighbours from which a shape is u
 SCRIBBLE_LENGTH = 1.6  # times the usual one of all classes
 HABIT = 3  # samples of one writer and class with more ink: that is how they write it, as with a slashed 0
 BLOT_THICKNESS = 0.4  # of its own size
+SPOILT_SCORE = 0.6
 
 # For each kind: its measure, the ratio to the usual value that it must pass, and what to say.
 _KINDS = (
@@ -31,7 +34,7 @@ _KINDS = (
 _OVERWRITTEN = {"doubled": "written twice", "struck-out": "perhaps struck out"}
 
 
-def outliers(found: Survey, near: Neighbours) -> list[Finding]:
+def outliers(found: Survey, near: Neighbours, encodings: Encodings) -> list[Finding]:
     """Each sample is measured against its class, allowing for its writer's hand and the source's units."""
     facts, measures = found.facts, found.measures
     hands = numbered(facts.sessions, facts.writers, _large_sources(facts.sources))
@@ -67,6 +70,10 @@ def outliers(found: Survey, near: Neighbours) -> list[Finding]:
         for row in np.flatnonzero(doubted).tolist():
             message = told.format(float(np.exp(min(offsets[row, measure], 20))))
             findings.append(_finding(found, row, kind, 1 - 0.6 / max(float(excess[row]), 1), message))
+    if not facts.is_ink[0]:
+        suspects = np.flatnonzero(left if encodings.pays else left & unlike)
+        for row, kind, message in spoilt(found, encodings, suspects):
+            findings.append(_finding(found, row, kind, SPOILT_SCORE, message))
     return findings
 
 

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from inkdb.audit.duplicate import duplicates
+from inkdb.audit.encoded import Encodings
 from inkdb.audit.guesses import Guesses, guess
 from inkdb.audit.label import RAISED, LabelCheck
 from inkdb.audit.leak import leaks
@@ -15,10 +16,11 @@ from inkdb.audit.outlier import outliers
 from inkdb.audit.pairs import ConfusedPair
 from inkdb.audit.survey import Names, Survey, survey
 from inkdb.audit.writer import WholeFaults
+from inkdb.audit.writing_order import RECORDED_FORMATS
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.query import findings, listing
-from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns, source_path
+from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns, source_path, sources_of_formats
 from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import release_of_split
@@ -73,6 +75,7 @@ def audit(
             connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen)
         )
         names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
+        recordings = sources_of_formats(connection, RECORDED_FORMATS)
     if not len(own):
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
     if again:
@@ -85,12 +88,13 @@ def audit(
         evidence = others.subset(others.is_ink == is_ink if _DOUBTING & set(checks) else np.zeros(0, int))
         facts, audited = _with_evidence(own.subset(own.is_ink == is_ink), evidence, picks_classes)
         surveyed = survey(database, facts, names, audited, progress)
-        found += _shapes(surveyed, checks, progress)
+        encodings = Encodings(surveyed, progress)
+        found += _shapes(surveyed, encodings, checks, progress)
         if {"label", "writer"} & set(checks):
-            guesses = guess(surveyed, seed, progress)
+            guesses = guess(surveyed, encodings, seed, progress)
             notes += _unjudged(surveyed, guesses)
             if "label" in checks:
-                check_of_labels = LabelCheck(surveyed, guesses)
+                check_of_labels = LabelCheck(surveyed, guesses, recordings)
                 listed, likely = check_of_labels.findings(max(at_least, look_at))
                 raised = max(at_least, sum(one.score >= RAISED for one in listed))
                 found += listed[:raised]
@@ -119,11 +123,11 @@ def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: boo
     return both, np.isin(both.ids, own.ids)
 
 
-def _shapes(found: Survey, checks: Sequence[str], progress: Progress) -> list[Finding]:
+def _shapes(found: Survey, encodings: Encodings, checks: Sequence[str], progress: Progress) -> list[Finding]:
     if not {"duplicate", "leak", "outlier"} & set(checks):
         return []
     near = neighbours_of(found.vectors, np.unique(found.originals), progress)
-    return duplicates(found, near) + (outliers(found, near) if "outlier" in checks else [])
+    return duplicates(found, near) + (outliers(found, near, encodings) if "outlier" in checks else [])
 
 
 def _unjudged(found: Survey, guesses: Guesses) -> list[str]:

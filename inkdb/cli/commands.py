@@ -39,6 +39,7 @@ STEPS = {
     "Select": {
         "ls": Command("ls:ls", "List samples."),
         "stats": Command("stats:stats", "Count samples, writers and classes."),
+        "similar": Command("similar:similar", "List the samples that look most like one."),
         "show": Command("show:show", "Draw samples in the terminal, or on a contact sheet."),
     },
     "Label": {

@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import typer
 
 import inkdb
@@ -19,13 +21,20 @@ def ls(
         suggest(context, "show", *(query or ()), "--limit", "20")
 
 
-def print_samples(selection: "inkdb.Selection", json: bool, *, counting: bool = True) -> int:
+def print_samples(
+    selection: "inkdb.Selection", json: bool, *, counting: bool = True, similarities: Mapping[int, float] | None = None
+) -> int:
+    """Print a table or lines of JSON, and return the number of samples. `similarities` are by id."""
     if json:
-        return samples.print_json(selection)
+        return samples.print_json(selection, similarities)
     with_run = selection.has_run
     predicted = ["predicted", ">confidence"] if with_run else []
     headers = [">id", "class", *predicted, "writer", "session", "status", "kind", "source"]
-    count = output.table(headers, (_row(sample, with_run) for sample in selection))
+    rows = (_row(sample, with_run) for sample in selection)
+    if similarities is not None:
+        headers = [">similarity", *headers]
+        rows = ([f"{similarities[sample.id]:.3f}", *_row(sample, with_run)] for sample in selection)
+    count = output.table(headers, rows)
     if counting:
         output.note(f"{counted(count, 'sample')}.")
     return count

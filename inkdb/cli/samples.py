@@ -1,7 +1,7 @@
 """Samples as JSON, as table rows and as pictures in the terminal."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -31,7 +31,7 @@ _LINE = '{"id": %d' + _KEYS + '%s%s, "tags": %s, "attributes": %s%s}'
 _TRACE = ', "line": %s, "strokes": %d, "points": %d'
 
 
-def print_json(selection: "inkdb.Selection") -> int:
+def print_json(selection: "inkdb.Selection", similarities: Mapping[int, float] | None = None) -> int:
     """A line for each sample. It is spelt a column at a time, since most values repeat."""
     count = 0
     for block in selection._blocks():
@@ -42,6 +42,9 @@ def print_json(selection: "inkdb.Selection") -> int:
         attributes = {id(own): own for own in block["attributes"]}
         columns += [_spelt(block["tags"]), _spelt(list(map(id, block["attributes"])), attributes.__getitem__)]
         columns.append(_spelt(block["prediction"], _predicted, _more) if selection.has_run else [""] * len(block["id"]))
+        if similarities is not None:
+            ends = zip(columns[-1], block["id"], strict=True)
+            columns[-1] = [end + _more({"similarity": similarities[sample_id]}) for end, sample_id in ends]
         output.say_json_lines(list(map(_LINE.__mod__, zip(block["id"], *columns, strict=True))))
         count += len(block["id"])
     return count

@@ -10,6 +10,7 @@ from inkdb.cli.report import print_headline
 from inkdb.text.names import percent
 
 BAR = 30  # characters
+CNN_GAINS_FROM = 10  # training samples of a class
 
 
 def train(
@@ -67,9 +68,9 @@ def train(
     first = reports[0]
     if first.skipped:
         output.warn(f"Skipped {first.skipped:,} of the split's samples, which are no longer ok.")
-    if recipes == ["auto"] and first.classes >= MANY_CLASSES:
+    if recipes == ["auto"] and first.classes >= MANY_CLASSES and first.trained >= CNN_GAINS_FROM * first.classes:
         better = command(context, "train", stored.name, "--model", "cnn")
-        output.note(f"With {first.classes:,} classes, cnn usually makes far fewer mistakes. It needs PyTorch: {better}")
+        output.note(f"With {first.classes:,} classes, cnn usually makes fewer mistakes. It needs PyTorch: {better}")
     if json:
         for report in reports:
             output.say_json(report)

@@ -8,6 +8,7 @@ from inkdb.corpus.query.contents import batch_of
 from inkdb.errors import UsageError
 from inkdb.exporters.job import Job
 from inkdb.exporters.sheets import sheet, write_numbers
+from inkdb.recognition.own import AUTO, CNN
 from inkdb.recognition.recipes import Task
 from inkdb.recognition.registry import recipe_named
 from inkdb.records import Floats, Glyph, Ink
@@ -43,7 +44,9 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     task = Task(not any(own.images for own in job.counts.values()), job.total, len(job.labels), 0)
     if recipe.needs_ink and not task.all_ink:
         raise UsageError(f"{recipe.name} needs pen traces, and some of the samples are images. Add kind=ink.")
-    model = recipe.build(task, recipe.decided(task, recipe.settle({})))
+    # Two exports must have the same features whatever their sizes, so their sizes must not choose the encoder.
+    values = recipe.settle({"encoder": "off"} if recipe in (AUTO, CNN) else {})
+    model = recipe.build(task, recipe.decided(task, values))
     training = job.parts.get("train", job.chosen)
 
     def first(count: int) -> Floats:

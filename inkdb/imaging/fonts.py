@@ -70,6 +70,11 @@ def check_font(path: str) -> None:
         raise InputError(f"{path}: is not a font that can be read. Give a TrueType or OpenType file.")
 
 
+def has_letters(path: Path, text: str) -> bool:
+    """True if the font file has a glyph for every code point of the text."""
+    return any(all(font.get_nominal_glyph(ord(letter)) for letter in text) for font in _faces(path)[:1])
+
+
 def _han_forms(language: str | None) -> str | None:
     """Which of the forms of Chinese characters a language uses, as fonts' names abbreviate it."""
     main, *rest = (language or "").lower().split("-")

@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.columns import NONE, sample_columns
 from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.review import labelling
 from inkdb.labelling.planner import Planner
-from inkdb.recognition.features.directions import ImageGradients, InkDirections
+from inkdb.recognition.features.directions import InkDirections
+from inkdb.recognition.features.encoded import encoder_features, encoder_pays
+from inkdb.recognition.parts import Features
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Integers, Progress
 
 MOST_WAITING, MOST_LABELLED = 30_000, 12_000
+LEAST_CLASSES = 50  # that are assumed, since most may not have been found yet
 DIMS, BLOCK, FITTED_BLOCKS = 200, 500, 8
 
 
@@ -54,15 +58,23 @@ def load_pool(database: Database, where: Where, aside: list[int], size: int, pro
         is_ink = bool(facts.is_ink.all())
         labelled = labelling.some_labelled(connection, where, MOST_LABELLED, only_ink=is_ink)
         facts = facts.joined(sample_columns(connection, among(labelled)))
-        features = _features(connection, facts.ids, is_ink, progress)
+        part = _feature_part(len(facts), len(CLASSES.names(connection)), is_ink)
+        features = _features(connection, facts.ids, part, progress)
     waits = np.isin(facts.ids, waiting)
     planner = Planner(features, np.where(waits | (facts.labels == NONE), 0, facts.labels), waits, facts.writers, size)
     return Pool(facts.ids, planner, where, seen, len(waiting) < MOST_WAITING)
 
 
-def _features(connection: Any, ids: Integers, is_ink: bool, progress: Progress) -> Floats:
+def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
+    """The encoder, except for many pen traces that are not known to be of many classes."""
+    if is_ink and not encoder_pays(samples, max(classes, LEAST_CLASSES)):
+        return InkDirections()
+    return encoder_features(is_ink)
+
+
+def _features(connection: Any, ids: Integers, features: Features, progress: Progress) -> Floats:
     """The axes are found from blocks that are spread over all the samples."""
-    features, count = InkDirections() if is_ink else ImageGradients(), -(-len(ids) // BLOCK)
+    count = -(-len(ids) // BLOCK)
 
     def block(number: int) -> Floats:
         progress("Reading samples", min(number * BLOCK, len(ids)), len(ids))

@@ -28,7 +28,7 @@ from inkdb.text.names import clean, counted, some
 
 LARGEST = 1000  # samples on a screen
 ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
-FOR_FONTS = 8, 200  # samples that show what a screen looks like, and what the handwriting does
+FOR_FONTS = 8  # samples that show what a screen looks like
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,7 @@ class Labelling:
         self._refused: dict[int, set[int]] = defaultdict(set)
         self._pool = load_pool(self._database, self._where, [], size, progress)
         with self._database.read() as connection:
-            some = self._pool.ids[:: -(-len(self._pool.ids) // FOR_FONTS[1])].tolist() if self._pool else []
-            self._fonts = FontGuesses(CLASSES.names(connection), list(contents(connection, some)))
+            self._fonts = FontGuesses(CLASSES.names(connection))
 
     def __enter__(self) -> Self:
         return self
@@ -182,7 +181,7 @@ class Labelling:
         by_font = None
         if with_fonts and self._fonts.labels:
             seen = {*np.unique(self._pool.planner.labels).tolist(), *(c for i in ids for c in self._refused.get(i, ()))}
-            by_font = self._fonts.best(data[: FOR_FONTS[0]], set(CLASSES.names_of(connection, seen).values()))
+            by_font = self._fonts.best(data[:FOR_FONTS], set(CLASSES.names_of(connection, seen).values()))
         row = CLASSES.resolve(connection, by_font) if by_font else None
         self._suggested = row.id if row else class_id
         label = CLASSES.names_of(connection, [self._suggested]).get(self._suggested)

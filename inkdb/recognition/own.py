@@ -3,25 +3,33 @@
 from collections.abc import Mapping
 from typing import Any
 
+from inkdb.imaging import encoder
+from inkdb.recognition.classifiers.class_means import MeansAndRidge
 from inkdb.recognition.classifiers.convolution import Convolution, Frames, Paths, require_torch
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.classifiers.sized import SizeAndPlace
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
+from inkdb.recognition.features.encoded import encoder_features, encoder_pays
 from inkdb.recognition.model import Model
+from inkdb.recognition.parts import Features
 from inkdb.recognition.projections import MANY_CLASSES, reduction
 from inkdb.recognition.recipes import Parameter, Recipe, Task
 
 SMALL_SET = 12_000  # vectors that a small training part is filled up to with distorted copies
+PLENTY = 50  # samples of a class, from which a kernel does as well as their mean
 FEW_EACH = 8  # samples of a class: too few to show how it varies
 MOST_COPIES = 4
 CNN_BUDGET = 660_000  # samples shown to the network
+CNN_WIDTH = 32
 SIZED_CENTRES = 3000
 _SIZE = Parameter("auto", "use size and place where they help with held-out writers", choices=("auto", "off"))
 
 
 def _auto_values(task: Task) -> dict[str, Any]:
-    many, scarce = task.classes >= MANY_CLASSES, task.samples < FEW_EACH * task.classes
+    many = task.classes >= MANY_CLASSES
+    scarce = task.samples < FEW_EACH * task.classes
     return {
+        "encoder": "on" if encoder_pays(task.samples, task.classes) else "off",
         "dims": 80 if many else 160,
         "centres": 6000 if many else min(5000, 2 * task.samples),
         "gamma": 1.0 if task.all_ink else 0.7,
@@ -29,10 +37,47 @@ def _auto_values(task: Task) -> dict[str, Any]:
     }
 
 
+def _encoder_values(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The automatic values that are different with the encoder."""
+    if values["encoder"] == "off":
+        return {}
+    if task.classes < MANY_CLASSES:
+        return {"copies": 0}  # the encoder has learnt those distortions already
+    return {
+        "dims": 120,
+        "centres": 6000 if task.samples >= PLENTY * task.classes else 2000,
+        "gamma": 2.0,
+        # Fisher's directions are found from how a class varies, which few samples cannot show.
+        "copies": min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1)),
+    }
+
+
 def _auto(task: Task, values: Mapping[str, Any]) -> Model:
-    features = (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
+    features = _auto_features(task, values)
+    if values["encoder"] == "on" and task.classes >= MANY_CLASSES:
+        return Model(features, (), _means_and_ridge(task, values), _sizes(task, values))
     ridge = KernelRidge(values["centres"], values["gamma"], values["ridge"], task.seed)
     return Model(features, (reduction(task.classes, values["dims"]),), ridge, _sizes(task, values))
+
+
+def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
+    if values["encoder"] == "off":
+        return (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
+    return encoder_features(task.all_ink, values["copies"])
+
+
+def _means_and_ridge(task: Task, values: Mapping[str, Any]) -> MeansAndRidge:
+    each = task.samples / task.classes
+    return MeansAndRidge(
+        dims=values["dims"],
+        # Copies of a single sample say little of how a class varies.
+        shrinkage=0.7 if each < 2 else 0.2,
+        weight=1.0 if each >= PLENTY else 0.25,
+        centres=values["centres"],
+        gamma=values["gamma"],
+        ridge=values["ridge"],
+        seed=task.seed,
+    )
 
 
 def _sizes(task: Task, values: Mapping[str, Any]) -> SizeAndPlace | None:
@@ -44,22 +89,32 @@ def _cnn_values(task: Task) -> dict[str, Any]:
     return {"epochs": min(50, max(5, CNN_BUDGET // task.samples))}
 
 
+def _cnn_start(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The encoder has a width of its own, so a user who sets one gets a new network."""
+    helps = not task.all_ink and encoder_pays(task.samples, task.classes)
+    return {"encoder": "on" if helps and values["width"] is None else "off", "width": CNN_WIDTH}
+
+
 def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
+    from_encoder = values["encoder"] == "on"
+    on_paths = task.all_ink and not from_encoder
     network = Convolution(
-        task.all_ink,
+        on_paths,
         values["epochs"],
         values["width"],
         task.seed,
-        views=1 if task.all_ink else 5,
+        views=1 if on_paths else 5,
         averaged=True,
         device=values["device"],
+        encoder=encoder.VERSION if from_encoder else 0,
     )
-    return Model(Paths() if task.all_ink else Frames(), (), network, _sizes(task, values))
+    frames = Frames(encoder.FRAME, encoder.ASPECT, encoder.SPREAD) if from_encoder else Frames()
+    return Model(Paths() if on_paths else frames, (), network, _sizes(task, values))
 
 
 AUTO = Recipe(
     "auto",
-    "Direction maps and kernel ridge regression, set up for the size of the problem, with calibrated confidences.",
+    "Direction maps, the glyph encoder where it helps, and kernel ridge regression, with calibrated confidences.",
     "inkdb",
     _auto,
     {
@@ -69,8 +124,10 @@ AUTO = Recipe(
         "ridge": Parameter(0.03, "regularisation", 0, 1e6),
         "copies": Parameter(4, "distorted copies of each training sample", 0, 50, automatic=True),
         "size": _SIZE,
+        "encoder": Parameter("on", "use the glyph encoder: on or off", choices=("on", "off"), automatic=True),
     },
     decide=_auto_values,
+    refine=_encoder_values,
 )
 
 CNN = Recipe(
@@ -80,12 +137,14 @@ CNN = Recipe(
     _cnn,
     {
         "epochs": Parameter(40, "passes over the training part", automatic=True),
-        "width": Parameter(32, "channels in the first layer; the others follow", 2, 256),
+        "width": Parameter(CNN_WIDTH, "without the encoder, channels in the first layer", 2, 256, automatic=True),
         "size": _SIZE,
         "device": Parameter("auto", "where the network trains", choices=("auto", "cpu", "cuda", "mps")),
+        "encoder": Parameter("on", "start from the glyph encoder: on or off", choices=("on", "off"), automatic=True),
     },
     uses_all_cores=True,
     check=require_torch,
     decide=_cnn_values,
+    refine=_cnn_start,
     libraries=("torch",),
 )

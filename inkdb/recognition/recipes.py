@@ -68,6 +68,7 @@ class Recipe:
     """Other packages add one through the entry-point group `inkdb.recipes`.
 
     `check` may refuse before any work. `decide` gives the values of automatic parameters that follow from the task.
+    `refine` sees the values as decided so far, and gives other automatic ones where one parameter depends on another.
     """
 
     name: str
@@ -81,11 +82,16 @@ class Recipe:
     decide: Callable[[Task], Mapping[str, Any]] = lambda task: {}
     libraries: tuple[str, ...] = ()  # further packages whose versions a run records
     notes: Callable[[Task, Mapping[str, Any]], list[str]] = lambda task, values: []  # for the run's report
+    refine: Callable[[Task, Mapping[str, Any]], Mapping[str, Any]] = lambda task, values: {}
 
     def decided(self, task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
         """The values that `build` takes, and that a run records."""
-        chosen = self.decide(task)
-        return {name: chosen.get(name) if value is None else value for name, value in values.items()}
+
+        def filled(chosen: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: chosen.get(name) if value is None else value for name, value in values.items()}
+
+        first = self.decide(task)
+        return filled({**first, **self.refine(task, filled(first))})
 
     def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Every parameter's value: the given ones, checked, and the defaults."""

@@ -14,13 +14,16 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.review import context, decisions, labelling
 from inkdb.corpus.review.staleness import refuse_changed_since, refuse_stale
 from inkdb.errors import NotFoundError, UsageError
-from inkdb.records import Change, Glyph, Ink, Sample
+from inkdb.experiments.likeness import EmbeddingCache, by_likeness, embeddings_of
+from inkdb.records import Change, Glyph, Ink, Integers, Sample
 from inkdb.review.cards import Cards
+from inkdb.review.maps import map_cells
 from inkdb.review.suggestions import Suggester
 from inkdb.text.names import some
 
 ACTIONS = ("keep", "relabel", "take", "reject", "tag", "untag")
 MOST_NAMED = 8  # ids in a change's summary
+MOST_COMPARED, MOST_MAPPED = 30_000, 2000  # samples, so that the answer comes within seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Listing:
 
     def __init__(self, corpus: Corpus, query: str = "", *, sort: str = "id", group: str | None = None) -> None:
         self._corpus = corpus
-        self._query = query.strip()
+        self._told = query.strip() or "everything"  # what the history calls all of the samples
         selection = corpus.select(query)
         self._chosen = selection._today._filter
         self.warnings = selection.warnings
@@ -52,6 +55,31 @@ class Listing:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def put_nearest_first(self, sample_id: int, cache: EmbeddingCache | None = None) -> None:
+        """Order the samples by their likeness to one, without groups. Call it before any are shown."""
+        self._keep_at_most(MOST_COMPARED, "compared", keeping=sample_id)
+        self.ids, _ = by_likeness(self._corpus._database, sample_id, self.ids, cache=cache)
+        self.groups = []
+
+    def lay_out(self, cache: EmbeddingCache | None = None) -> Integers:
+        """Place the samples on a map, and return each one's column and row. The list then goes row by row."""
+        self._keep_at_most(MOST_MAPPED, "on the map")
+        cells = map_cells(embeddings_of(self._corpus._database, self.ids, cache=cache))
+        order = np.lexsort(cells.T)
+        self.ids = self.ids[order]
+        self.groups = []
+        return cells[order]
+
+    def _keep_at_most(self, most: int, use: str, keeping: int | None = None) -> None:
+        if (count := len(self.ids)) <= most:
+            return
+        ranks = np.random.default_rng(0).random(count)
+        ranks[self.ids == keeping] = -1
+        self.ids = np.sort(self.ids[np.argsort(ranks)[:most]])
+        self._told = f"{most:,} chosen in a grid"
+        warning = f"Only {most:,} of the {count:,} samples are {use}, drawn at random. Narrow the query to see all."
+        self.warnings = (*self.warnings, warning)
 
     def tiles(self, start: int, count: int) -> list[Tile | None]:
         """From a place in the list on. A sample that has been erased since is None."""
@@ -89,7 +117,7 @@ class Listing:
         if len(ids) <= MOST_NAMED:
             told = f"id={','.join(map(str, ids))}"
         elif chosen.all():
-            told = self._query or "everything"
+            told = self._told
         wanted = set(ids)
         with self._corpus._database.write() as connection:
             if action not in ("tag", "untag"):

@@ -1,4 +1,4 @@
-"""The grid: a list of samples, its tiles and filters, one sample in full, and decisions."""
+"""The grid and the map: a list of samples, its tiles and filters, one sample in full, and decisions."""
 
 from inkdb.errors import NotFoundError
 from inkdb.review.browsing import Listing, Tile
@@ -17,6 +17,18 @@ def _listing(call: Call) -> Listing:
 
 def browse(call: Call) -> Json:
     listing = Listing(call.corpus, call.query(), sort=call.text("sort", "id"), group=call.text("group", "") or None)
+    if call.sent.get("like"):
+        listing.put_nearest_first(call.number("like"), call.shared.embeddings)
+    return _listed(call, listing)
+
+
+def lay_out(call: Call) -> Json:
+    listing = Listing(call.corpus, call.query())
+    cells = listing.lay_out(call.shared.embeddings)
+    return _listed(call, listing) | {"cells": cells.tolist()}
+
+
+def _listed(call: Call, listing: Listing) -> Json:
     return {
         "listing": call.shared.listings.add(call.person, listing),
         "count": len(listing),
@@ -56,6 +68,7 @@ def decide(call: Call) -> Json:
 
 ENDPOINTS = {
     "browse": Endpoint(browse, SEEING),
+    "browse/map": Endpoint(lay_out, SEEING),
     "browse/tiles": Endpoint(tiles, SEEING),
     "browse/facets": Endpoint(facets, SEEING),
     "browse/sample": Endpoint(sample, SEEING),

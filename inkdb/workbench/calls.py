@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.errors import InputError, QueryError
+from inkdb.experiments.likeness import EmbeddingCache
 from inkdb.labelling.session import Labelling
 from inkdb.review.browsing import Listing
 from inkdb.review.query_completion import check_remote_query
@@ -39,6 +40,7 @@ class Shared:
     vote_on: str
     link: Callable[[str], str]
     run: str = field(default_factory=secrets.token_hex)  # tells a page that the server has been started again
+    embeddings: EmbeddingCache = field(default_factory=EmbeddingCache)
     listings: Sessions[Listing] = field(default_factory=lambda: Sessions(each=8, most=32))
     reviews: Sessions[Review] = field(default_factory=lambda: Sessions(each=4, most=200))
     ballots: Sessions[Review] = field(default_factory=lambda: Sessions(each=2, most=200))

@@ -139,6 +139,8 @@ def test_a_file_of_every_format_still_reads_the_same(path):
 
 
 def test_the_present_format_has_a_fixture():
+    from inkdb.imaging import encoder
     from inkdb.recognition.model_files import VERSION
 
     assert (HERE / f"model-{VERSION}.model").exists()
+    assert (HERE / f"model-glyph-encoder-{encoder.VERSION}.model").exists()

@@ -34,8 +34,9 @@ def test_a_run_records_the_values_that_its_recipe_chose(trained):
         "centres": 120,
         "gamma": 1.0,
         "ridge": 0.03,
-        "copies": 4,
+        "copies": 0,
         "size": "auto",
+        "encoder": "on",
     }
 
 

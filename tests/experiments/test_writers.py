@@ -29,8 +29,8 @@ def add_cases(corpus):
     for n in range(12):
         add(corpus, f"w{n}", n, unit=0.6 + n / 6)
     corpus.create_split("s", test_where="writer=w0,w11")
-    corpus.train("s", name="r", parameters={"copies": 0})
-    corpus.train("s", name="plain", parameters={"copies": 0, "size": "off"})
+    corpus.train("s", name="r", parameters={"copies": 0, "encoder": "off"})
+    corpus.train("s", name="plain", parameters={"copies": 0, "encoder": "off", "size": "off"})
 
 
 @pytest.fixture
@@ -49,6 +49,12 @@ def test_size_tells_look_alikes_apart_also_on_another_device_and_for_one_sample(
     add(cases, "w0", 20, unit=30, session="later")
     assert guesses(cases, "r", "session=later position=1") == ["O"]
     assert guesses(cases, "r", "session=later") == list(LABELS * 4)
+
+
+def test_size_is_read_beside_the_encoder_too(cases):
+    report = cases.train("s", parameters={"encoder": "on"})
+    assert report.size_and_place
+    assert report.accuracy == 1
 
 
 def test_a_writer_of_large_letters_only_is_not_taken_for_one_of_middling_ones(cases):

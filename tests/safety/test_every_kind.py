@@ -30,6 +30,8 @@ SCRIPTS = {
         "stats status=* --by writer",
         "show id=* --limit 4",
         "show id=* --png sheet.png",
+        "similar 1 id=* --png like.png",
+        "similar 2 --json --run first",
         "coverage",
         "writers",
         "writers list",

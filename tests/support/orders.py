@@ -276,6 +276,16 @@ class Commands:
         lab.verify()
         return bool(change)
 
+    @rule(1)
+    def look_for_similar(self):
+        """Whatever was merged, erased or flipped before, it lists the samples that are there now."""
+        lab = self.lab()
+        if not (chosen := [sample.id for sample in self.few(lab).values()]):
+            return False
+        found = lab.corpus.select(chosen).similar(chosen[0], None)
+        assert sorted(found.samples.ids()) == sorted(chosen[1:])
+        return True
+
     @rule(2)
     def accept(self):
         return self.decided("accept")

@@ -10,6 +10,7 @@ import io
 import json
 import lzma
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from inkdb.blobs import digest_of
 from inkdb.cli.main import run
 from inkdb.cli.reference import commands
 from inkdb.corpus.db import schema
+from inkdb.imaging.encoder import VERSION as ENCODER_VERSION
 from inkdb.recognition.model_files import VERSION as MODEL_VERSION
 
 HERE = Path(__file__).resolve().parents[1] / "compatibility"
@@ -35,7 +37,7 @@ JSON_COMMANDS = (
     "release create v2", "release list", "release diff v1", "release diff v1 v2 --summary",
     "runs load guesses.csv --name mine", "read nearest.model ink/w2.dat",
     "relabel --table guesses.csv --column label=predicted --overrule", "report mine --by writer",
-    "vote 1 id=9", "agreement", "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
+    "similar 9", "vote 1 id=9", "agreement", "coverage", "sheets more.pdf --writers w2 --labels labels.txt",
 )  # fmt: skip
 
 
@@ -117,13 +119,27 @@ def predictions(corpus):
     ]
 
 
-def add_model_fixture():
-    """A saved model in the present format, with what it makes of some strokes. It needs the corpus of `build`."""
-    if (path := HERE / f"model-{MODEL_VERSION}.model").exists():
-        return
-    with inkdb.open() as corpus:
-        corpus.save_model("auto", path)
-        traces = [[stroke.tolist() for stroke in ink.strokes()] for _, ink in corpus.select("writer=w5")[:4].items()]
+def add_model_fixtures():
+    """Saved models in the present format, and with the present encoder. It needs the corpus of `build`."""
+    small = {"dims": 3, "centres": 12}
+    parts = inkdb.part("glyph-encoder", directions=0.8), (), inkdb.part("means-and-ridge", **small)
+    on_pictures = inkdb.Recipe("pictures", "", "", lambda task, values: inkdb.Model(*parts), {})
+    recipes = {
+        f"{MODEL_VERSION}": ("auto", small | {"encoder": "off"}),
+        f"ink-encoder-{ENCODER_VERSION}": ("auto", small | {"encoder": "on"}),
+        f"glyph-encoder-{ENCODER_VERSION}": (on_pictures, {}),
+    }
+    shutil.copy("corpus.inkdb", "models.inkdb")
+    with inkdb.open("models.inkdb") as corpus:
+        for name, (recipe, parameters) in recipes.items():
+            if not (path := HERE / f"model-{name}.model").exists():
+                _add_model_fixture(corpus, corpus.train("main", recipe, parameters=parameters).run, path)
+
+
+def _add_model_fixture(corpus, run_name, path):
+    """The model's file, with what it makes of some strokes."""
+    corpus.save_model(run_name, path)
+    traces = [[stroke.tolist() for stroke in ink.strokes()] for _, ink in corpus.select("writer=w5")[:4].items()]
     found = inkdb.load_model(path).read_all(traces)
     expected = [{"strokes": own, **dataclasses.asdict(one)} for own, one in zip(traces, found, strict=True)]
     path.with_suffix(".json").write_text(json.dumps(expected))
@@ -184,7 +200,7 @@ if __name__ == "__main__":
             with inkdb.open() as made:
                 expected = {"content": content(made), "predictions": predictions(made)}
             (HERE / f"format-{schema.REVISION}.json.xz").write_bytes(lzma.compress(json.dumps(expected).encode()))
-        add_model_fixture()
+        add_model_fixtures()
         pinned = HERE / "public.txt"
         names = surface() | set(pinned.read_text().splitlines() if pinned.exists() else ())
         pinned.write_text("".join(f"{name}\n" for name in sorted(names)))

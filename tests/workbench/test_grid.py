@@ -157,6 +157,7 @@ def test_axe_finds_no_serious_fault(full, served, window_on, theme):
         ("overview", ".figure", ""),
         ("browse?q=status%3D*&group=class", ".filters button", ""),
         (None, ".card", "o"),
+        ("map", ".map [data-sample]", ""),
         ("review", ".card", ""),
         (None, ".picker li", "l"),
         (f"page?sample={held}", ".box", ""),

@@ -13,7 +13,7 @@ import inkdb
 from inkdb.workbench.server import ENDPOINTS
 
 LOOKING = "me pulse overview complete browse browse/tiles browse/facets browse/sample pages page page/scan page/place"
-LOOKING += " runs run compare"
+LOOKING += " runs run compare browse/map"
 VOTING = "me labels vote vote/count vote/step"
 DECIDING = "undo tags browse/decide review review/count review/step label label/count label/step page/edit row row/mend"
 ALLOWED = {
@@ -51,7 +51,9 @@ def test_every_route_wants_the_secret_and_its_own_site(served):
 
 @pytest.mark.parametrize("odd", [None, -1, 1e99, "x", "\ud800", [[]], [{"id": 1}], {}], ids=repr)
 def test_odd_values_are_refused_and_change_nothing(served, odd):
-    keys = "query sample id ids mark typed name first second session listing action seen steps role change run sort"
+    keys = (
+        "query sample id ids mark typed name first second session listing action seen steps role change run sort like"
+    )
     before = dump("corpus.inkdb")
     for name in ENDPOINTS:
         assert status_of(served.url, name, dict.fromkeys(keys.split(), odd)) < 500, name

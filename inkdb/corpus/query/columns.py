@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, case, func, select
 
 from inkdb.corpus.db.bulk import CHUNK, chunks
-from inkdb.corpus.db.schema import samples, sources
+from inkdb.corpus.db.schema import imports, samples, sources
 from inkdb.corpus.query.values import Where, among
 from inkdb.records import Floats, Integers, Mask
 
@@ -82,3 +82,9 @@ def page_middles(connection: Connection, ids: Sequence[int]) -> Floats:
 def source_path(connection: Connection, source_id: int) -> str:
     path: str = connection.execute(select(sources.c.path).where(sources.c.id == source_id)).scalar_one()
     return path
+
+
+def sources_of_formats(connection: Connection, formats: Sequence[str]) -> list[int]:
+    """The ids of the sources that imports of some formats brought."""
+    query = select(sources.c.id).join_from(sources, imports).where(imports.c.format.in_(formats))
+    return list(connection.scalars(query))

@@ -70,6 +70,8 @@ class Convolution(Classifier, name="cnn"):
 
     With `averaged`, its scores are mixed with those of kernel ridge regression on direction maps. The weights of the
     two, and so the confidences, are fitted to samples that join the training late.
+
+    `encoder` is the version of the glyph encoder that a 2-D network starts from, or 0 for random weights.
     """
 
     keeps_samples = True  # the kernel ridge that is averaged with the network does
@@ -83,9 +85,11 @@ class Convolution(Classifier, name="cnn"):
         views: int = 1,
         averaged: bool = False,
         device: str = "auto",
+        encoder: int = 0,
     ) -> None:
         self.on_paths, self.epochs, self.width, self.seed = on_paths, epochs, width, seed
         self.views, self.averaged, self.device = views, averaged, device
+        self.encoder = encoder
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
         require_device(self.device)
@@ -95,7 +99,7 @@ class Convolution(Classifier, name="cnn"):
         # One writer's samples of one class go together. A few whole writers would say more of them than of the network.
         cells = None if groups is None else numbered(groups, y)
         held = calibration_part(y, cells, np.random.default_rng(self.seed), max(LEAST_HELD, HELD_SHARE * len(y)))
-        design, device = networks.Design(self.on_paths, self.width, len(self.classes_)), self._device()
+        design, device = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder), self._device()
         trial, state = networks.train(
             design, X, y, held, epochs=self.epochs, seed=self.seed, device=device, progress=self._progress
         )
@@ -136,7 +140,7 @@ class Convolution(Classifier, name="cnn"):
         from inkdb.recognition.classifiers import networks
 
         state = {name[4:-1]: array for name, array in self.learnt().items() if name.startswith("net.")}
-        design = networks.Design(self.on_paths, self.width, len(self.classes_))
+        design = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder)
         scores = [networks.apply(design, state, X, self.views, self._device())]
         scores += [self.inner("ridge", KernelRidge()).scores(self.embedded(X))] if self.averaged else []
         mixed: Floats = np.dstack(scores) @ getattr(self, "mix_", np.ones(1, np.float32))

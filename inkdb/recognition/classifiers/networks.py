@@ -9,6 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from inkdb.imaging.encoder import EMBEDDING_SIZE, INPUT_SHAPE
+from inkdb.imaging.encoder_layers import LAST_MAP_SIZE, LAYERS, encoder_weights
 from inkdb.records import Floats, Integers, Mask, Progress
 
 BATCH = 64
@@ -28,12 +30,40 @@ CPU = torch.device("cpu")
 State = dict[str, np.ndarray]
 
 
+class EncoderLayers(nn.Module):
+    """The glyph encoder, from frames to embeddings. It starts with the weights that were trained on fonts."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__()
+        inputs = [INPUT_SHAPE[0], *(layer.channels for layer in LAYERS[:-1])]
+        self.layers = nn.ModuleList(
+            nn.Conv2d(before, layer.channels, 3, layer.stride, padding=1)
+            for before, layer in zip(inputs, LAYERS, strict=True)
+        )
+        self.embedding = nn.Linear(LAST_MAP_SIZE, EMBEDDING_SIZE)
+        weights = encoder_weights(version)
+        self.load_state_dict({name: torch.from_numpy(weights[name]) for name in self.state_dict()})
+
+    def forward(self, frames: Tensor) -> Tensor:
+        maps = functional.pixel_unshuffle(frames, 2)
+        for layer, convolution in zip(LAYERS, self.layers, strict=True):
+            maps = (convolution(maps) + maps if layer.adds else convolution(maps)).relu()
+        embeddings: Tensor = self.embedding(maps.flatten(1))
+        return embeddings
+
+
 class Design(NamedTuple):
+    """`encoder` is the version of the glyph encoder that the network starts from, or 0 for random weights."""
+
     on_paths: bool
     width: int
     classes: int
+    encoder: int = 0
 
     def build(self) -> nn.Sequential:
+        if self.encoder:
+            head = nn.BatchNorm1d(EMBEDDING_SIZE), nn.Dropout(0.1), nn.Linear(EMBEDDING_SIZE, self.classes)
+            return nn.Sequential(EncoderLayers(self.encoder), *head)
         return self._for_paths() if self.on_paths else self._for_frames()
 
     def _for_frames(self) -> nn.Sequential:

@@ -41,14 +41,16 @@ export class Browse {
     /** @type {SampleDialog | null} */
     this.dialog = null;
     this.filters = new Filters((query) => go({ q: query, at: 0 }));
-    this.grid = new Grid({
+    this.grid = new this.traits.Tiles({
       changed: () => this.onGridChange(),
       open: (index) => this.open(index),
       failed: (error) => (isRefusal(error, GONE) ? this.list(this.grid.first) : complain(error)),
     });
     const same = (/** @type {string} */ name) => /** @type {[string, string]} */ ([name, name]);
-    this.sort = dropDown("Sort", [["", "oldest"], ...SORTS.map(same)], (sort) => this.choose({ sort, at: 0 }));
-    this.group = dropDown("Group", [["", "none"], ...GROUPS.map(same)], (group) => this.choose({ group, at: 0 }));
+    this.sort = dropDown("Sort", [["", "oldest"], ...SORTS.map(same)], (sort) => this.choose({ sort, like: 0, at: 0 }));
+    this.group = dropDown("Group", [["", "none"], ...GROUPS.map(same)], (group) =>
+      this.choose({ group, like: 0, at: 0 }),
+    );
     /** @type {HTMLInputElement} */
     this.size = html("input", {
       type: "range",
@@ -70,6 +72,25 @@ export class Browse {
     this.element = this.build();
   }
 
+  /** What a map has in other ways. */
+  get traits() {
+    return { view: "browse", endpoint: "browse", usualSize: USUAL, Tiles: Grid };
+  }
+
+  /**
+   * The controls between the count and the buttons.
+   * @param {(name: string, input: HTMLElement) => HTMLElement} field
+   * @returns {HTMLElement[]}
+   */
+  tools(field) {
+    return [this.sort.element, this.group.element, field("Size", this.size), field("Go to", this.jump)];
+  }
+
+  /** @returns {string} What to say while the server works, if that can take seconds. */
+  get waitingText() {
+    return this.wanted().like ? "Comparing the samples…" : "";
+  }
+
   build() {
     const field = (/** @type {string} */ name, /** @type {HTMLElement} */ input) =>
       html("label", { class: "field" }, html("span", {}, name), input);
@@ -81,22 +102,9 @@ export class Browse {
         "aria-expanded": "false",
       },
     );
-    const tools = [
-      toggle,
-      this.count,
-      this.sort.element,
-      this.group.element,
-      field("Size", this.size),
-      field("Go to", this.jump),
-    ];
+    const tools = [toggle, this.count, ...this.tools(field), this.me.canDecide && this.reviewLink];
     const refresh = button("Refresh", () => this.list(this.grid.first), { title: "Run the query again" });
-    const actions = html(
-      "div",
-      { class: "buttons actions" },
-      this.chosen,
-      buttonsOf(this.actions()),
-      this.me.canDecide && this.reviewLink,
-    );
+    const actions = html("div", { class: "buttons actions" }, this.chosen, buttonsOf(this.actions()));
     const middle = html(
       "div",
       { class: "column" },
@@ -120,6 +128,7 @@ export class Browse {
     return [
       ...(this.me.canDecide ? [...decisions(() => this.begin()), UNDO] : []),
       { keys: ["o", "z"], label: "Open", button: "plain", run: () => this.open(grid.cursor) },
+      { keys: ["m"], label: "More like this", button: "plain", run: () => this.showLike(this.pointedAt().id) },
       {
         keys: ["a", "Ctrl+a"],
         label: "Select all",
@@ -157,7 +166,7 @@ export class Browse {
     this.params = params;
     this.sort.list.value = params.get("sort") ?? "";
     this.group.list.value = params.get("group") ?? "";
-    this.size.valueAsNumber = Number(params.get("size")) || USUAL;
+    this.size.valueAsNumber = Number(params.get("size")) || this.traits.usualSize;
     this.reviewLink.href = addressOf("review", { q: params.get("q") || "id=*" });
     if (JSON.stringify(this.wanted()) !== this.listed) await this.list(Number(params.get("at")) || 0);
     await this.showOpened(Number(params.get("open")));
@@ -168,7 +177,41 @@ export class Browse {
       query: this.params.get("q") ?? "",
       sort: this.params.get("sort") || "id",
       group: this.params.get("group") ?? "",
+      like: Number(this.params.get("like")) || 0,
     };
+  }
+
+  /** The one selected sample, or else the one under the cursor. */
+  pointedAt() {
+    const { selection, showsCursor, cursor } = this.grid;
+    const [selected] = selection.size === 1 ? selection.seen.values() : [];
+    const tile = selected ?? (showsCursor && this.grid.tileAt(cursor));
+    if (!tile) throw new Error("Select one sample first.");
+    return tile;
+  }
+
+  /**
+   * Go to the grid of the same query, with the samples that look most like one first.
+   * @param {number} id
+   */
+  showLike(id) {
+    const size = this.traits.view === "browse" ? present().params.get("size") : null;
+    location.assign(addressOf("browse", { q: this.wanted().query, like: id, size }));
+  }
+
+  /** Says which sample the order goes by, and offers the ways on. */
+  likenessRemark() {
+    const { query, like } = this.wanted();
+    return (
+      like > 0 &&
+      html(
+        "p",
+        { class: "likeness" },
+        `Most like sample ${like} first.`,
+        query && html("a", { href: addressOf("browse", { like }) }, "Search all samples"),
+        html("a", { href: addressOf("browse", { q: query }) }, "Usual order"),
+      )
+    );
   }
 
   /** @param {Record<string, string | number>} changes */
@@ -184,21 +227,23 @@ export class Browse {
   async list(first) {
     const wanted = this.wanted();
     this.listed = JSON.stringify(wanted);
-    let answer = { listing: "", count: 0, groups: [], warnings: [] };
+    let answer = { listing: "", count: 0, groups: [], warnings: [], cells: [] };
     let trouble = "";
+    if (this.waitingText) this.showWaiting();
     try {
-      answer = await this.ask("browse", wanted);
+      answer = await this.ask(this.traits.endpoint, wanted);
     } catch (error) {
       trouble = /** @type {Error} */ (error).message;
       this.listed = "";
     }
-    const { listing, count, groups, warnings } = answer;
+    const { listing, count, groups, warnings, cells } = answer;
     this.listing = listing;
     this.count.textContent = counted(count, "sample");
     this.jump.max = String(count);
     fill(
       this.remarks,
       trouble && html("p", { class: "error" }, trouble),
+      this.likenessRemark(),
       warnings.map((warning) => html("p", {}, warning)),
     );
     this.nothing.hidden = count > 0 || Boolean(trouble);
@@ -208,11 +253,19 @@ export class Browse {
       const size = PICTURE_SIZES.find((own) => own >= needed) ?? PICTURE_SIZES.at(-1);
       return (await call("browse/tiles", { listing, start, count: most, size })).tiles;
     };
-    this.grid.show({ count, groups, load }, this.size.valueAsNumber, first);
+    this.grid.show({ count, groups, cells, load }, this.size.valueAsNumber, first);
     if (document.activeElement === document.body) this.grid.element.focus();
     // The tiles go first.
     if (listing) setTimeout(() => this.countFilters(), count > LIVE_FILTERS ? SETTLED : 0);
     else this.filters.show("", {});
+  }
+
+  /** The earlier tiles go meanwhile, so that no key decides about them. */
+  showWaiting() {
+    this.listing = "";
+    this.nothing.hidden = true;
+    this.grid.show({ count: 0, groups: [], load: async () => [] }, this.size.valueAsNumber, 0);
+    fill(this.remarks, html("p", { class: "likeness" }, this.waitingText));
   }
 
   async countFilters() {
@@ -228,9 +281,11 @@ export class Browse {
     clearTimeout(this.timer);
     this.timer = setTimeout(() => {
       const isCurrent =
-        !this.isClosed && present().view === "browse" && (present().params.get("q") ?? "") === this.wanted().query;
+        !this.isClosed &&
+        present().view === this.traits.view &&
+        (present().params.get("q") ?? "") === this.wanted().query;
       if (!isCurrent || !this.listing) return;
-      note({ at: this.grid.first, size: this.grid.size === USUAL ? 0 : this.grid.size });
+      note({ at: this.grid.first, size: this.grid.size === this.traits.usualSize ? 0 : this.grid.size });
       this.jump.placeholder = String(this.grid.first + 1);
     }, SETTLED);
   }
@@ -272,6 +327,7 @@ export class Browse {
       listing: () => this.listing,
       step: (step) => this.open(this.grid.cursor + step),
       decide: (sample, action, value) => this.decideOpened(sample, action, value),
+      showLike: (like) => this.showLike(like),
       closed: () => {
         this.dialog = null;
         if (!this.isClosed) note({ open: 0, cursor: 0 });
@@ -346,7 +402,10 @@ export class Browse {
    */
   async onNews(_newest, samplesCame) {
     const { count } = this.grid.source;
-    if (!count || (samplesCame && !this.grid.selection.size)) await this.list(this.grid.first);
+    // A list that takes seconds to make is only made again when the person asks.
+    const isQuick = !this.waitingText;
+    if (!isQuick && !this.listing) return;
+    if (!count || (samplesCame && isQuick && !this.grid.selection.size)) await this.list(this.grid.first);
     else if (count <= LIVE_FILTERS) this.countFilters();
     await this.reload();
   }

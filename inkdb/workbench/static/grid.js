@@ -11,10 +11,11 @@ import { counted, named, spelt } from "./words.js";
  * @typedef {object} Source
  * @property {number} count
  * @property {[string | null, number][]} groups
+ * @property {[number, number][]} [cells] On a map, the column and row of each tile.
  * @property {(start: number, count: number) => Promise<(Tile | null)[]>} load
  */
 
-const PAGE = 60; // tiles
+export const PAGE = 60; // tiles
 const KEPT_PAGES = 60;
 const MOST_LOADING = 3; // pages at once, so that a fast scroll leaves no backlog
 const TALLEST = 8_000_000; // pixels: browsers cannot scroll much further, so a longer list scrolls faster
@@ -106,7 +107,7 @@ export class Grid {
   listen() {
     this.observer = new ResizeObserver(() => this.arrange(this.first));
     this.observer.observe(this.element);
-    this.element.addEventListener("scroll", () => this.draw());
+    this.element.addEventListener("scroll", () => this.onScroll());
     this.element.addEventListener("wheel", (event) => this.onWheel(event), { passive: false });
     this.element.addEventListener("pointerdown", (event) => this.onPress(event));
     this.element.addEventListener("click", (event) => this.onClick(event));
@@ -191,6 +192,19 @@ export class Grid {
     return this.tileAt(index) ?? (await this.source.load(index, 1))[0];
   }
 
+  /**
+   * A tile's top left corner.
+   * @param {number} index
+   * @returns {{x: number, y: number}}
+   */
+  place(index) {
+    return this.layout.place(index);
+  }
+
+  onScroll() {
+    this.draw();
+  }
+
   draw() {
     const { layout, top } = this;
     const start = this.source.count ? layout.indexAt(top - layout.stepY) : 0;
@@ -229,7 +243,7 @@ export class Grid {
     const tile = this.tileAt(index);
     if (tile !== undefined && tile !== own.tile) drawTile(own.element, tile);
     own.tile = tile;
-    const { x, y } = this.layout.place(index);
+    const { x, y } = this.place(index);
     own.element.style.left = `${x}px`;
     own.element.style.top = `${y + shift}px`;
     own.element.classList.toggle("cursor", index === this.cursor);

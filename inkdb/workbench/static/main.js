@@ -6,6 +6,7 @@ import { Browse } from "./browse.js";
 import { button, emptyState, fill, html } from "./dom.js";
 import { listenForKeys, openDialog, showKeys } from "./keys.js";
 import { Label } from "./label.js";
+import { MapView } from "./map.js";
 import { watch } from "./news.js";
 import { complain, notice } from "./notices.js";
 import { overview } from "./overview.js";
@@ -28,6 +29,8 @@ import { named } from "./words.js";
  * @property {string} [under] The view that stands for it in the navigation.
  */
 
+const SAME_SAMPLES = ["browse", "map"];
+
 const sees = (/** @type {Me} */ me) => me.role !== "voter";
 const decides = (/** @type {Me} */ me) => me.canDecide;
 
@@ -35,6 +38,7 @@ const decides = (/** @type {Me} */ me) => me.canDecide;
 const ROUTES = [
   ["overview", { title: "Overview", make: overview, isFor: sees }],
   ["browse", { title: "Browse", make: (me, params) => new Browse(me, params), isFor: sees, takesQuery: true }],
+  ["map", { title: "Map", make: (me, params) => new MapView(me, params), isFor: sees, takesQuery: true }],
   ["review", { title: "Review", make: (me, params) => new Review(me, params), isFor: decides, takesQuery: true }],
   ["label", { title: "Label", make: (me, params) => new Label(me, params), isFor: decides, takesQuery: true }],
   ["vote", { title: "Vote", make: (me, params) => new Vote(me, params), isFor: (me) => me.canVote, takesQuery: true }],
@@ -53,9 +57,8 @@ class Workbench {
     /** @type {View | null} */
     this.view = null;
     this.query = queryBox((query) => this.submit(query));
-    this.links = [...this.routes]
-      .filter(([, route]) => !route.under)
-      .map(([name, { title }]) => html("a", { href: addressOf(name) }, title));
+    const listed = [...this.routes].filter(([, route]) => !route.under);
+    this.links = new Map(listed.map(([name, { title }]) => [name, html("a", { href: addressOf(name) }, title)]));
     this.trouble = html("p", { class: "trouble", role: "alert" });
     this.main = html("main");
     const role = me.canDecide || me.canVote ? me.role : "looking only";
@@ -63,7 +66,7 @@ class Workbench {
       "header",
       {},
       html("span", { class: "brand" }, "inkdb"),
-      html("nav", { "aria-label": "Views" }, this.links),
+      html("nav", { "aria-label": "Views" }, [...this.links.values()]),
       sees(me) && this.query.element,
       html("span", { class: "who faint", title: role }, me.canVote ? named(me.name) : role),
       sees(me) && button("Share", () => this.share(), { class: "quiet" }),
@@ -129,6 +132,19 @@ class Workbench {
     );
   }
 
+  /**
+   * Mark the present view in the navigation. The grid and the map lead to each other with the same query.
+   * @param {string} current
+   * @param {string | null} query
+   */
+  updateLinks(current, query) {
+    for (const [name, link] of this.links) {
+      const keepsQuery = name !== current && SAME_SAMPLES.includes(name) && SAME_SAMPLES.includes(current);
+      link.href = addressOf(name, { q: keepsQuery ? query : null });
+      link.ariaCurrent = name === current ? "page" : null;
+    }
+  }
+
   async show(afresh = false) {
     const { view, params } = present();
     const name = this.routes.has(view) ? view : ([...this.routes.keys()][0] ?? "");
@@ -138,6 +154,7 @@ class Workbench {
       return;
     }
     this.query.input.value = params.get("q") ?? "";
+    this.updateLinks(route.under ?? name, params.get("q"));
     // A question that is still open was about what was shown before.
     for (const dialog of document.querySelectorAll("dialog")) if (dialog.matches(".small")) dialog.close();
     if (name === this.name && this.view?.update && !afresh) {
@@ -151,7 +168,6 @@ class Workbench {
     this.name = name;
     this.view = route.make(this.me, params);
     document.title = [route.title, this.me.corpus, "inkdb"].filter(Boolean).join(" · ");
-    for (const link of this.links) link.ariaCurrent = link.hash === addressOf(route.under ?? name) ? "page" : null;
     fill(this.main, this.view.element);
     await this.view.start?.();
   }

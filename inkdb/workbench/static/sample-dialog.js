@@ -13,6 +13,7 @@ import { UNDO } from "./news.js";
  * @property {() => string} listing
  * @property {(step: number) => unknown} step To the next sample, or the one before.
  * @property {(sample: Sample, action: string, value: string) => Promise<void>} decide
+ * @property {(id: number) => void} showLike
  * @property {() => void} closed
  */
 
@@ -39,6 +40,7 @@ export class SampleDialog {
       ...(this.me.canDecide ? [...decisions(() => this.begin()), UNDO] : []),
       { keys: ["ArrowLeft", "b"], label: "Previous", button: "plain", repeats: true, run: () => this.host.step(-1) },
       { keys: ["ArrowRight", " "], label: "Next", button: "plain", repeats: true, run: () => this.host.step(1) },
+      { keys: ["m"], label: "More like this", button: "plain", run: () => this.host.showLike(this.id) },
       {
         keys: ["p"],
         label: "Go to its page",

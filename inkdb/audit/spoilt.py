@@ -1,0 +1,105 @@
+"""Pictures that the glyph encoder finds unlike their class, because they are struck out, blotted or scribbled on."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from inkdb.audit.encoded import Encodings
+from inkdb.audit.survey import Survey
+from inkdb.corpus.query.columns import NONE
+from inkdb.imaging.encoder import Kind, encode
+from inkdb.imaging.isolated import normalize_picture
+from inkdb.recognition.boxes import groups_of
+from inkdb.records import Floats, Glyph, Integers, Pixels
+
+LEAST_CLASS, MOST_COMPARED = 8, 200  # samples of a class
+NEAREST = 3  # of them, whose mean likeness counts
+# A shortfall is how much less like its class a sample is than the class's samples usually are.
+MARKED_SHORTFALL, MARKED_CONFIDENCE = 0.3, 0.25  # for a sample that the encoder also calls spoilt
+STRAY_SHORTFALL, STRAY_GAIN = 0.2, 0.2  # for a stray mark, and the likeness that the sample must gain without it
+MENDED_SHORTFALL = 0.15  # that may be left then
+LEAST_PIECE, MOST_PIECE = 0.1, 0.7  # of the ink, for a piece that may be a stray mark
+INK_LEVEL = 60
+
+_MARKS = {
+    Kind.STRUCK_OUT: ("struck-out", "perhaps struck out"),
+    Kind.SCRIBBLE: ("scribble", "perhaps scribbled over"),
+    Kind.BLOT: ("blot", "perhaps blotted"),
+}
+
+
+class Spoilt(NamedTuple):
+    row: int
+    kind: str
+    message: str
+
+
+class _ClassShapes:
+    """The embeddings of some of a class's samples, and how like each other they usually are."""
+
+    def __init__(self, rows: Integers, embeddings: Floats) -> None:
+        self._rows = rows
+        self._embeddings = embeddings
+        self._usual = float(np.median(self._likeness(embeddings, rows)))
+
+    def shortfalls(self, embeddings: Floats, rows: Integers) -> Floats:
+        """No sample is compared with its own row."""
+        return self._usual - self._likeness(embeddings, rows)
+
+    def _likeness(self, embeddings: Floats, rows: Integers) -> Floats:
+        between = np.where(rows[:, None] == self._rows, -1, embeddings @ self._embeddings.T)
+        likeness: Floats = np.sort(between, axis=1)[:, -NEAREST:].mean(axis=1)
+        return likeness
+
+
+def spoilt(found: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spoilt]:
+    """Those of the rows that are spoilt. They must be pictures, and are only judged in a class of some size."""
+    labels = found.facts.labels
+    rows = rows[labels[rows] != NONE]
+    compared = _compared_rows(found, set(labels[rows].tolist()))
+    rows = rows[np.isin(labels[rows], list(compared))]
+    encodings.of(np.concatenate([rows, *compared.values()]))
+    for group in groups_of(labels[rows]):
+        own = rows[group]
+        members = compared[int(labels[own[0]])]
+        shapes = _ClassShapes(members, encodings.of(members).embeddings)
+        embeddings, kinds = encodings.of(own)
+        shortfalls = shapes.shortfalls(embeddings, found.originals[own])
+        for at in np.flatnonzero(shortfalls >= STRAY_SHORTFALL):
+            row = int(own[at])
+            if _has_stray_mark(found, row, shapes, shortfalls[at]):
+                yield Spoilt(row, "stray-mark", "has a stray mark: without it, it looks like its class")
+            elif shortfalls[at] >= MARKED_SHORTFALL and kinds[at, list(_MARKS)].sum() >= MARKED_CONFIDENCE:
+                kind, told = _MARKS[max(_MARKS, key=kinds[at].__getitem__)]
+                yield Spoilt(row, kind, f"{told}: it is unlike its class")
+
+
+def _compared_rows(found: Survey, classes: set[int]) -> dict[int, Integers]:
+    """For each of the classes that is large enough, the rows that stand for it."""
+    compared = {}
+    for rows in groups_of(found.facts.labels):
+        label = int(found.facts.labels[rows[0]])
+        if label in classes and len(members := np.unique(found.originals[rows])) >= LEAST_CLASS:
+            compared[label] = np.random.default_rng(0).permutation(members)[:MOST_COMPARED]
+    return compared
+
+
+def _has_stray_mark(found: Survey, row: int, shapes: _ClassShapes, shortfall: float) -> bool:
+    (glyph,) = found.load(np.array([row]))
+    assert isinstance(glyph, Glyph)
+    if not (rests := list(_without_each_piece(glyph.image))):
+        return False
+    left = shapes.shortfalls(encode(np.stack(rests)).embeddings, np.full(len(rests), found.originals[row])).min()
+    return bool(left <= min(MENDED_SHORTFALL, shortfall - STRAY_GAIN))
+
+
+def _without_each_piece(image: Pixels) -> Iterator[Pixels]:
+    """For each sizeable connected piece of ink, the 50×50 picture of the rest."""
+    count, pieces = cv2.connectedComponents((image > INK_LEVEL).view(np.uint8))
+    sizes = np.bincount(pieces.ravel())
+    for piece in range(1, count):
+        if LEAST_PIECE <= sizes[piece] / sizes[1:].sum() <= MOST_PIECE:
+            with_rim = cv2.dilate((pieces == piece).view(np.uint8), np.ones((3, 3), np.uint8))
+            yield normalize_picture(255 - np.where(with_rim, 0, image).astype(np.uint8))[0]

@@ -1,0 +1,69 @@
+"""Which class was written just before each sample, where the order of writing is known."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from inkdb.corpus.history.imports import PEN_PAGE
+from inkdb.corpus.query.columns import NONE, SampleColumns
+from inkdb.recognition.boxes import groups_of, numbered
+from inkdb.records import Integers, Mask
+
+LONGEST_REPEAT = 3  # samples that repeat one prompt
+LEAST_STEPS = 5  # from one sample of a writer to the next, for a file to show an order
+RECORDED_FORMATS = (PEN_PAGE, "unipen", "inkml")  # which a tablet writes as the pen goes
+
+
+def written_before(facts: SampleColumns, guessed: Integers, recordings: Collection[int]) -> Integers:
+    """The class of the sample before each, looking through a few that repeat it already. `NONE` where unknown.
+
+    A page is in the order of writing, and so are the sources in `recordings`, unless their writers are mixed. Any
+    other file may have been shuffled, and counts only where its labels follow each other in a regular way.
+    """
+    order = np.lexsort((facts.positions, facts.pages, facts.sources))
+    files = numbered(facts.sources, facts.writers)
+    is_step = np.diff(files[order]) == 0
+    earlier, later = order[:-1][is_step], order[1:][is_step]
+    is_one_run = np.bincount(files[later], minlength=files.max() + 1) == np.bincount(files) - 1
+    is_recorded = np.isin(facts.sources[later], list(recordings)) & is_one_run[files[later]]
+    is_recorded |= facts.pages[later] != NONE
+    is_ordered = is_recorded | _are_regular(facts.labels[earlier], facts.labels[later], files[later])
+    earlier, later = earlier[is_ordered], later[is_ordered]
+
+    before = np.full(len(facts), NONE)
+    before[later] = facts.labels[earlier]
+    for _ in range(LONGEST_REPEAT - 1):
+        slipped = (guessed[earlier] == before[earlier]) & (before[earlier] != NONE)
+        before[later] = np.where(slipped, before[earlier], facts.labels[earlier])
+    return before
+
+
+def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
+    """For each step from one label to the next, whether its file's steps tend to be the usual ones.
+
+    A usual step repeats the label, or goes on to the one that most often follows it. A file must be at least half-way
+    from the share of those that shuffling would give, to all.
+    """
+    regular = np.zeros(len(files), bool)
+    if not len(files):
+        return regular
+    classes, numbers = np.unique([earlier, later], return_inverse=True)
+    earlier, later = numbers.reshape(2, -1)
+    successors = _usual_successors(earlier, later, len(classes))
+    is_usual = (later == earlier) | (later == successors[earlier])
+    for steps in groups_of(files):
+        if len(steps) >= LEAST_STEPS:
+            shares = np.bincount(later[steps], minlength=len(classes) + 1) / len(steps)
+            by_chance = (shares[earlier[steps]] + shares[successors[earlier[steps]]]).mean()
+            regular[steps] = is_usual[steps].mean() > (1 + by_chance) / 2 + 1e-9
+    return regular
+
+
+def _usual_successors(earlier: Integers, later: Integers, classes: int) -> Integers:
+    """For each class, the other class that follows it most often, and at least twice. `classes` stands for none."""
+    changes = earlier != later
+    pairs, counts = np.unique(earlier[changes] * classes + later[changes], return_counts=True)
+    successors = np.full(classes, classes)
+    for pair in pairs[np.argsort(counts, kind="stable")][np.sort(counts) > 1].tolist():
+        successors[pair // classes] = pair % classes
+    return successors

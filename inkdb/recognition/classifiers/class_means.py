@@ -1,0 +1,68 @@
+"""The nearest class mean by cosine, which needs fewer samples of a class than a kernel does."""
+
+from typing import Self
+
+import numpy as np
+
+from inkdb.imaging.gradients import unit_rows
+from inkdb.recognition.calibration import calibration_part, fit_sharpness
+from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
+from inkdb.recognition.parts import Classifier, class_sums
+from inkdb.recognition.projections import FisherAxes
+from inkdb.records import Floats, Integers
+
+UNCALIBRATED = 20.0  # the sharpness when there is nothing to hold out
+
+
+class MeansAndRidge(Classifier, name="means-and-ridge"):
+    """In Fisher's directions: the cosine to each class's mean, plus `weight` times kernel ridge regression's score.
+
+    The kernel serves classes that are written in several ways. The directions are found here and not by a projection,
+    so that the confidences can be fitted to samples that they were not found from.
+    """
+
+    keeps_samples = True
+
+    def __init__(
+        self,
+        dims: int = 120,
+        shrinkage: float = 0.2,
+        weight: float = 0.25,
+        centres: int = 2000,
+        gamma: float = 2.0,
+        ridge: float = 0.03,
+        seed: int = 0,
+    ) -> None:
+        self.dims = dims
+        self.shrinkage = shrinkage
+        self.weight = weight
+        self.centres = centres
+        self.gamma = gamma
+        self.ridge = ridge
+        self.seed = seed
+
+    def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        self.classes_, y = np.unique(y, return_inverse=True)
+        self.sharpness_ = np.array(UNCALIBRATED, np.float32)
+        held = calibration_part(y, groups, np.random.default_rng(self.seed))
+        if held.any():
+            self.learn(X[~held], y[~held])
+            self._held = held, self.all_scores(X[held])
+            self.sharpness_ = fit_sharpness(self._held[1], y[held], UNCALIBRATED)
+        self.learn(X, y)
+        return self
+
+    def learn(self, X: Floats, y: Integers) -> None:
+        self.keep("axes", FisherAxes(self.dims, self.shrinkage).fit(X, y).learnt())
+        vectors = self.embedded(X)
+        self.means_ = unit_rows(class_sums(vectors, y))
+        ridge = KernelRidge(self.centres, self.gamma, self.ridge, self.seed)
+        self.keep("ridge", ridge.fit(vectors, y, held=np.zeros(len(y), bool)).learnt())
+
+    def embedded(self, X: Floats) -> Floats:
+        return unit_rows(self.inner("axes", FisherAxes()).transform(X))
+
+    def scores(self, X: Floats) -> Floats:
+        vectors = self.embedded(X)
+        scores: Floats = vectors @ self.means_.T + self.weight * self.inner("ridge", KernelRidge()).scores(vectors)
+        return scores

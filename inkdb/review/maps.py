@@ -1,0 +1,40 @@
+"""Lays samples out on a grid, so that those that look alike lie together and none hides another."""
+
+import numpy as np
+
+from inkdb.records import Floats, Integers
+
+CELLS_A_SAMPLE = 2.4  # the empty cells part the groups
+WIDTH_TO_HEIGHT = 1.7
+LEAST_FOR_TSNE = 5  # samples
+MOST_PERPLEXITY = 25
+TSNE_STEPS = 500
+
+
+def map_cells(embeddings: Floats) -> Integers:
+    """A column and a row for each sample, all different. The same samples always get the same cells."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    count = len(embeddings)
+    if count < LEAST_FOR_TSNE or not np.ptp(embeddings, axis=0).any():
+        width = max(int(np.ceil(np.sqrt(count * WIDTH_TO_HEIGHT))), 1)
+        return np.column_stack([np.arange(count) % width, np.arange(count) // width])
+    rows = int(np.ceil(np.sqrt(count * CELLS_A_SAMPLE / WIDTH_TO_HEIGHT)))
+    columns = int(np.ceil(rows * WIDTH_TO_HEIGHT))
+    cells = np.indices((columns, rows)).reshape(2, -1).T
+    wanted = _places(embeddings) * (columns - 1, rows - 1)
+    chosen: Integers = cells[linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))[1]]
+    chosen -= chosen.min(axis=0)
+    return chosen
+
+
+def _places(embeddings: Floats) -> Floats:
+    """By t-SNE, from 0 to 1 across and down."""
+    from sklearn.manifold import TSNE
+
+    perplexity = min(MOST_PERPLEXITY, (len(embeddings) - 1) / 3)
+    places = TSNE(perplexity=perplexity, max_iter=TSNE_STEPS, random_state=0).fit_transform(embeddings)
+    places -= places.min(axis=0)
+    scaled: Floats = places / np.maximum(places.max(axis=0), 1e-9)
+    return scaled
