@@ -5,21 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from inkdb.audit.neighbours import neighbours_of
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.columns import NONE, sample_columns
 from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.review import labelling
+from inkdb.imaging.gradients import unit_rows
 from inkdb.labelling.planner import Planner
 from inkdb.recognition.features.directions import InkDirections
-from inkdb.recognition.features.encoded import encoder_features, encoder_pays
+from inkdb.recognition.features.encoded import GlyphEncoder, InkEncoder, encoder_pays
 from inkdb.recognition.parts import Features
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Integers, Progress
 
 MOST_WAITING, MOST_LABELLED = 30_000, 12_000
 LEAST_CLASSES = 50  # that are assumed, since most may not have been found yet
+DIRECTIONS_WEIGHT = 0.5  # beside the embedding
+SMOOTHING_NEIGHBOURS, LEAST_SMOOTHED = 3, 100  # samples
 DIMS, BLOCK, FITTED_BLOCKS = 200, 500, 8
 
 
@@ -60,6 +64,8 @@ def load_pool(database: Database, where: Where, aside: list[int], size: int, pro
         facts = facts.joined(sample_columns(connection, among(labelled)))
         part = _feature_part(len(facts), len(CLASSES.names(connection)), is_ink)
         features = _features(connection, facts.ids, part, progress)
+    if isinstance(part, GlyphEncoder):
+        features = _smoothed(features, progress)
     waits = np.isin(facts.ids, waiting)
     planner = Planner(features, np.where(waits | (facts.labels == NONE), 0, facts.labels), waits, facts.writers, size)
     return Pool(facts.ids, planner, where, seen, len(waiting) < MOST_WAITING)
@@ -69,7 +75,16 @@ def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
     """The encoder, except for many pen traces that are not known to be of many classes."""
     if is_ink and not encoder_pays(samples, max(classes, LEAST_CLASSES)):
         return InkDirections()
-    return encoder_features(is_ink)
+    return (InkEncoder if is_ink else GlyphEncoder)(directions=DIRECTIONS_WEIGHT)
+
+
+def _smoothed(features: Floats, progress: Progress) -> Floats:
+    """Each sample moved half-way to its nearest others, so that one label says more of those that have none yet."""
+    if len(features) < LEAST_SMOOTHED:
+        return features
+    nearest = neighbours_of(unit_rows(features), np.arange(len(features)), progress).indices[:, :SMOOTHING_NEIGHBOURS]
+    smoothed: Floats = (features + features[nearest].mean(axis=1)) / 2
+    return smoothed
 
 
 def _features(connection: Any, ids: Integers, features: Features, progress: Progress) -> Floats:

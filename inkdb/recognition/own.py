@@ -9,7 +9,7 @@ from inkdb.recognition.classifiers.convolution import Convolution, Frames, Paths
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.classifiers.sized import SizeAndPlace
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
-from inkdb.recognition.features.encoded import encoder_features, encoder_pays
+from inkdb.recognition.features.encoded import IMAGE_WEIGHT, INK_WEIGHT, GlyphEncoder, InkEncoder, encoder_pays
 from inkdb.recognition.model import Model
 from inkdb.recognition.parts import Features
 from inkdb.recognition.projections import MANY_CLASSES, reduction
@@ -63,7 +63,9 @@ def _auto(task: Task, values: Mapping[str, Any]) -> Model:
 def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
     if values["encoder"] == "off":
         return (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
-    return encoder_features(task.all_ink, values["copies"])
+    if task.all_ink:
+        return InkEncoder(directions=INK_WEIGHT, copies=values["copies"])
+    return GlyphEncoder(directions=IMAGE_WEIGHT, copies=values["copies"])
 
 
 def _means_and_ridge(task: Task, values: Mapping[str, Any]) -> MeansAndRidge:

@@ -50,10 +50,3 @@ class InkEncoder(GlyphEncoder, name="ink-encoder"):
 
     def _direction_maps(self) -> Features:
         return InkDirections(grid=7, aspect=0.5, jumps=0.4, trajectory=0.2)
-
-
-def encoder_features(all_ink: bool, copies: int = 0) -> GlyphEncoder:
-    """The encoder with direction maps beside it, as `auto`, labelling and the audit use it."""
-    if all_ink:
-        return InkEncoder(directions=INK_WEIGHT, copies=copies)
-    return GlyphEncoder(directions=IMAGE_WEIGHT, copies=copies)
