@@ -102,7 +102,7 @@ def _doubt_at_edges(sheet: Sheet, region: Region, shape: tuple[int, ...]) -> Non
     for piece in sheet.pieces:
         x, y, width, height = piece.box
         if (np.abs(sides - (x, y, x + width, y + height)) <= slack)[inner].any():
-            piece.doubt = Reason("cut", "this touches the edge of --region, which may cut through it")
+            piece.doubts.add(Reason("cut", "this touches the edge of --region, which may cut through it"))
 
 
 def _fitted(scan: Scan, settings: Settings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:
@@ -201,7 +201,8 @@ def _cut_lines(
         for span in spans_of(stacks, spacing, page.scale):
             start, end = (len(stacks) - span.end, len(stacks) - span.start) if rtl else (span.start, span.end)
             options.append(Option(start, end, span.cost, page.piece(span.mark, slope)))
-            options[-1].piece.doubt = IN_BOXES if boxed else None
+            if boxed:
+                options[-1].piece.doubts.add(IN_BOXES)
         stacks = stacks[::-1] if rtl else stacks
         dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
         dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * page.scale.stroke**2)

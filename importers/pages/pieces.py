@@ -1,29 +1,39 @@
 """What cutting makes of a page, before any label is given."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import cv2
 
-from inkdb.records import Box, Floats, Glyph
+from inkdb.records import Box, Floats, Glyph, Reason
 
 Cell = tuple[int, int]
 SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
+DOUBT_CODES = ("scribbled", "no-writing", "print", "layout", "cut", "unlike")  # the most telling first
+
+
+def combined(doubts: Collection[Reason]) -> Reason | None:
+    """One reason that gives all the doubts, under the code of the most telling."""
+    if not doubts:
+        return None
+    ranked = sorted(doubts, key=lambda doubt: (DOUBT_CODES.index(doubt.code), doubt))
+    return Reason(ranked[0].code, "; and ".join(ranked))
 
 
 @dataclass(eq=False)
 class Piece:
     """A possible character. `size` is relative to the page's usual one; `look` is for comparing it.
 
-    `covered` has the sides, clockwise from 0 at the top, on which print may hide a stroke. `crowded` says that a
-    line or a neighbour's stroke is close to it.
+    Any of its `doubts` holds it, whatever label it gets. `covered` has the sides, clockwise from 0 at the top, on which
+    print may hide a stroke. `crowded` says that a line or a neighbour's stroke is close to it.
     """
 
     glyph: Glyph
     box: Box
     size: float
-    doubt: str | None = None
+    doubts: set[Reason] = field(default_factory=set)
     look: Floats | None = None
     covered: frozenset[int] = frozenset()
     crowded: bool = False

@@ -1,34 +1,30 @@
 """Turns the marks on a grid into a table: one piece for each cell that holds anything."""
 
 from collections import Counter
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from inkdb.records import Reason
-
+from .cell_doubts import ACROSS_LINES, FAINT, Contents, captioned_rows, doubts_about
 from .form.prompts import find_prompts, printed_cells, printed_ink
 from .form.residue import CORNER, Cells, along_walls, on_corners
 from .pieces import Cell, Table
 from .ruling.cells import NARROW, Grid
-from .ruling.mending import runs_of
-from .ruling.sharing import parts_of, share_out
-from .segment.characters import IN_BOXES, are_boxed, box_distance, without_strays
+from .ruling.sharing import Shares, share_out
+from .segment.characters import box_distance, without_strays
 from .segment.glyphs import Page
 from .segment.marks import Mark, faint_character, joined, without_smudges
 
 LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cells hold only dust
 USUAL_WRITING = 0.3  # of a cell's side: the least that a mark's size is compared with
 MOST_ASTRAY = 0.4  # the share of characters across lines, beyond which the writer ignored the squares
-DOUBLE = 1.7  # of the usual character's size
-DOT_AREA = 1.2  # squared stroke widths
 DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot may be
-ACROSS_LINES = Reason("cut", "a character lies across the line here, and may belong to either cell")
-TOUCHES_PROMPT = Reason("print", "this runs into a prompt, and may have a piece of it")
-ANOTHER_MARK = Reason("cut", "the cell has another mark of the pen, which may belong to this")
-FAINT = Reason("no-writing", "this is much fainter than the rest, and may have been rubbed out")
+LEAST_BEYOND = 3  # stroke widths: a smaller mark on the far side of a line is a piece of the line
+TOO_TALL = 1.25  # of a narrow row's height: a prompt would fit
+OVERFLOWING = 0.4  # of the columns, in which a narrow row has writing that is too tall for it
+PROMPT_STRIP = 0.6  # of a row's or column's cells, that held only print; and the most of the page that such strips are
 
 
 def table_of(
@@ -43,126 +39,110 @@ def table_of(
 ) -> tuple[Table, set[Mark]] | None:
     """The table, and the marks that are print. None if the writer ignored the lines, unless the grid is `trusted`."""
     shares = share_out(page.marks, grid)
-    known = share_out(page.printed, grid).cells if page.printed else {}
-    found = shares.cells
     if shares.astray > MOST_ASTRAY and not trusted:
         return None
-    places = {
-        cell: (grid.rows.index(cell[0]), grid.columns.index(cell[1])) for cell in product(grid.rows, grid.columns)
-    }
-    narrow = [{i for i, size in enumerate(own.values()) if size < NARROW} for own in grid.proportions]
-    table = Table((len(grid.rows), len(grid.columns)), narrow=(narrow[0], narrow[1]))
-    table.absent = {places[cell] for cell in absent}
-    cells = {cell: own for cell in grid.roomy if (own := found.pop(cell, None))}
-    if not cells or page.scale.size < LEAST_WRITING * grid.side:
+    places = _places(grid)
+    table = _empty_table(grid, {places[cell] for cell in absent})
+    inside = {cell: shares.cells[cell] for cell in grid.roomy if shares.cells.get(cell)}
+    outside = {cell: marks for cell, marks in shares.cells.items() if cell not in inside}
+    if not inside or page.scale.size < LEAST_WRITING * grid.side:
         return table, set()
     page = replace(page, scale=replace(page.scale, size=max(page.scale.size, USUAL_WRITING * grid.side)))
-    printed = printed_ink(cells, grid, *inks) if inks else set()
-    cells = _without(cells, printed)
+
+    removed = share_out(page.printed, grid).cells if page.printed else {}
+    printed = printed_ink(inside, grid, *inks) if inks else set()
+    inside = _without(inside, printed)
     # A learnt form can have gaps, and what it did remove shows where the other prompts are.
-    both = {cell: own for cell in grid.roomy if (own := cells.get(cell, []) + known.get(cell, []))}
+    both = {cell: marks for cell in grid.roomy if (marks := inside.get(cell, []) + removed.get(cell, []))}
     prompts, touching = find_prompts(both, grid, page.scale.stroke)
-    printed |= prompts | on_corners(cells, grid) | along_walls(cells, grid, page.scale.stroke)
-    captioned = _captioned_rows(known | found, grid)
-    loose = {
-        (r, c): [m for at in (r - 1, r + 1) if at not in captioned for m in found.get((at, c), ())] for r, c in cells
-    }
-    beyond = {
-        (r, c): [m for at in (r - 1, r + 1) for m in shares.on_rim.get((at, c), ()) if m.size > 3 * page.scale.stroke]
-        for r, c in cells
-    }
-    contents = {
-        cell: character_in(own, shares.on_rim.get(cell, []), beyond[cell], loose[cell], page, grid)
-        for cell, own in _without(cells, printed).items()
-    }
-    if not contents:
+    printed |= prompts | on_corners(inside, grid) | along_walls(inside, grid, page.scale.stroke)
+    written = _without(inside, printed)
+    if not written:
         return table, printed
-    sure, perhaps = printed_cells(contents, grid)
-    if taken := _prompt_strips(known.keys() - cells.keys(), grid):
-        sure = perhaps = taken
-    table.printed, table.perhaps_printed = {places[cell] for cell in sure}, {places[cell] for cell in perhaps}
-    doubts = dict(zip(contents, grid.doubts(list(contents.values())), strict=True))
-    for cell, mark in contents.items():
-        if cell in touching or (captioned and _takes_in_a_caption(mark, captioned, page, grid)):
-            doubts[cell] = TOUCHES_PROMPT
-        elif cell in shares.disputed:
-            doubts[cell] = ACROSS_LINES
-    doubts |= dict.fromkeys(_doubled(contents), Reason("cut", "this is as tall as two characters, and may be two"))
-    for cell, own in _without(cells, printed).items():
-        if len(own) > 1 and not doubts[cell] and leaves_a_mark(own, contents[cell], page):
-            doubts[cell] = ANOTHER_MARK
-    if are_boxed(list(contents.values())):
-        doubts = dict.fromkeys(contents, IN_BOXES)
-    for cell in grid.roomy:
-        if cell not in cells and (faint := faint_character(page.writing, grid.window_of(cell), page.scale)):
-            contents[cell], doubts[cell] = faint, FAINT
-    cramped = {cell: joined(own) for cell, own in found.items() if cell in places}
-    for row in _overflowing_rows(cramped, grid):
-        table.narrow[0].discard(grid.rows.index(row))
-        doubts |= {cell: ACROSS_LINES for cell in cramped if cell[0] == row}
-    contents |= cramped
-    _, _, sides, insides = grid.placed(list(contents.values()))
-    near_lines = np.minimum(sides[:, 1] - insides[:, 1], insides[:, 3] - sides[:, 3]) <= CORNER * grid.side
-    for (cell, mark), near_line in zip(contents.items(), near_lines.tolist(), strict=True):
+
+    captioned = captioned_rows(removed | outside, grid)
+    uncaptioned = {cell: marks for cell, marks in outside.items() if cell[0] not in captioned}
+    characters = {cell: _character(cell, marks, shares, uncaptioned, page, grid) for cell, marks in written.items()}
+    surely, perhaps = printed_cells(characters, grid)
+    if strips := _prompt_strips(removed.keys() - inside.keys(), grid):
+        surely = perhaps = strips
+    table.printed = {places[cell] for cell in surely}
+    table.perhaps_printed = {places[cell] for cell in perhaps}
+    doubts = doubts_about(Contents(page, grid, shares, written, characters, touching, captioned))
+
+    faint = _faint_characters([cell for cell in grid.roomy if cell not in inside], page, grid)
+    cramped = {cell: joined(marks) for cell, marks in outside.items() if cell in places}
+    overflowing = _overflowing_rows(cramped, grid)
+    table.narrow[0].difference_update(grid.rows.index(row) for row in overflowing)
+    doubts |= {cell: {FAINT} for cell in faint}
+    doubts |= {cell: {ACROSS_LINES} for cell in cramped if cell[0] in overflowing}
+
+    everything = characters | faint | cramped
+    crowded = _crowded_cells(everything, shares, grid)
+    for cell, mark in everything.items():
         piece = table.cells[places[cell]] = page.piece(mark, slope)
-        piece.doubt = doubts.get(cell)
-        piece.crowded = (
-            guided
-            or near_line
-            or any(box_distance(mark, own) <= DOT_REACH * grid.side for own in shares.guests.get(cell, ()))
-        )
+        piece.doubts.update(doubts.get(cell, ()))
+        piece.crowded = guided or cell in crowded
     return table, printed
+
+
+def _places(grid: Grid) -> dict[Cell, Cell]:
+    """For each cell, by its strips, its row and column in the table."""
+    rows, columns = enumerate(grid.rows), enumerate(grid.columns)
+    return {(across, down): (row, column) for (row, across), (column, down) in product(rows, columns)}
+
+
+def _empty_table(grid: Grid, absent: set[Cell]) -> Table:
+    rows, columns = ({i for i, size in enumerate(sizes.values()) if size < NARROW} for sizes in grid.proportions)
+    return Table((len(grid.rows), len(grid.columns)), absent=absent, narrow=(rows, columns))
 
 
 def _without(cells: Cells, marks: Set[Mark]) -> Cells:
     return {cell: kept for cell, own in cells.items() if (kept := [mark for mark in own if mark not in marks])}
 
 
-def _doubled(contents: dict[Cell, Mark]) -> list[Cell]:
-    """The cells with two large parts, one above the other."""
-    usual = np.median([mark.size for mark in contents.values()])
-    tall = {cell: mark for cell, mark in contents.items() if len(mark.mask) > DOUBLE * usual}
-    parts = {cell: runs_of(np.asarray(mark.mask.any(axis=1))) for cell, mark in tall.items()}
-    return [cell for cell, runs in parts.items() if sum(end - start > 0.5 * usual for start, end in runs) > 1]
+def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: Page, grid: Grid) -> Mark:
+    """A cell's character, with any dot of it that lies above or below the cell."""
+    row, column = cell
+    neighbours = (row - 1, column), (row + 1, column)
+    on_their_rims = (mark for neighbour in neighbours for mark in shares.on_rim.get(neighbour, ()))
+    beyond = [mark for mark in on_their_rims if mark.size > LEAST_BEYOND * page.scale.stroke]
+    loose = [mark for neighbour in neighbours for mark in outside.get(neighbour, ())]
+    return character_in(marks, shares.on_rim.get(cell, []), beyond, loose, page, grid)
 
 
-def leaves_a_mark(own: list[Mark], character: Mark, page: Page) -> bool:
-    stroke = page.scale.stroke
-    outside = (mark for mark in without_smudges(own, page.writing) if box_distance(mark, character) > 0)
-    return any(mark.firm >= DOT_AREA * stroke**2 and min(mark.mask.shape) >= stroke for mark in outside)
+def _faint_characters(empty: list[Cell], page: Page, grid: Grid) -> dict[Cell, Mark]:
+    found = {cell: faint_character(page.writing, grid.window_of(cell), page.scale) for cell in empty}
+    return {cell: mark for cell, mark in found.items() if mark}
+
+
+def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) -> set[Cell]:
+    """Those whose character is close to the line above or below it, or to a neighbour's stroke."""
+    _, _, sides, insides = grid.placed(list(characters.values()))
+    gaps = np.minimum(sides[:, 1] - insides[:, 1], insides[:, 3] - sides[:, 3])
+    crowded = {cell for cell, gap in zip(characters, gaps.tolist(), strict=True) if gap <= CORNER * grid.side}
+    for cell, mark in characters.items():
+        if any(box_distance(mark, guest) <= DOT_REACH * grid.side for guest in shares.guests.get(cell, ())):
+            crowded.add(cell)
+    return crowded
 
 
 def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:
     """The narrow rows that hold no prompts, which would fit, but writing between guides."""
     corners = grid.corners(list(contents))
-    tall = [len(mark.mask) for mark in contents.values()] > 1.25 * (corners[:, 3, 1] - corners[:, 0, 1])
+    tall = [len(mark.mask) for mark in contents.values()] > TOO_TALL * (corners[:, 3, 1] - corners[:, 0, 1])
     counts = Counter(row for (row, _), is_tall in zip(contents, tall, strict=True) if is_tall)
-    return {row for row, count in counts.items() if count >= 0.4 * len(grid.columns)}
+    return {row for row, count in counts.items() if count >= OVERFLOWING * len(grid.columns)}
 
 
 def _prompt_strips(emptied: Set[Cell], grid: Grid) -> set[Cell]:
     """The cells of the rows and columns that held little but the form's print, where those are not most of the page."""
     found: set[Cell] = set()
     for axis in (0, 1):
-        every, own = (
-            Counter(cell[axis] for cell in grid.roomy),
-            Counter(cell[axis] for cell in emptied & set(grid.roomy)),
-        )
-        found |= {cell for cell in grid.roomy if own[cell[axis]] > 0.6 * every[cell[axis]]}
-    return found if len(found) <= 0.6 * len(grid.roomy) else set()
-
-
-def _captioned_rows(outside: Cells, grid: Grid) -> set[int]:
-    """The strips between the rows of cells that have something printed over most columns."""
-    rows, columns = map(set, zip(*grid.roomy, strict=True))
-    counts = Counter(row for row, column in outside if row not in rows and column in columns)
-    return {row for row, count in counts.items() if count >= 0.5 * len(columns)}
-
-
-def _takes_in_a_caption(mark: Mark, captioned: Set[int], page: Page, grid: Grid) -> bool:
-    """A stroke that leaves its cell stays as thin as the pen."""
-    parts = (part for (row, _), part in parts_of(mark, grid).items() if row in captioned)
-    return any(min(part.mask.shape) > 4 * page.scale.stroke and part.area > 0.15 * mark.area for part in parts)
+        every = Counter(cell[axis] for cell in grid.roomy)
+        only_print = Counter(cell[axis] for cell in emptied & set(grid.roomy))
+        found |= {cell for cell in grid.roomy if only_print[cell[axis]] > PROMPT_STRIP * every[cell[axis]]}
+    return found if len(found) <= PROMPT_STRIP * len(grid.roomy) else set()
 
 
 def character_in(

@@ -9,16 +9,17 @@ import numpy as np
 from inkdb.imaging.sheet_frame import MM, Rectangle
 from inkdb.records import Box, Floats, Integers, Mask
 
+from ..pages.cell_doubts import ACROSS_LINES, ANOTHER_MARK, FAINT, TOUCHES_PROMPT, leaves_a_mark
 from ..pages.form.fitting import INK
 from ..pages.form.subtraction import DARKER, PRINTED, subtract
-from ..pages.pieces import Cell, Cut
+from ..pages.pieces import Cell, Cut, combined
 from ..pages.ruling.cells import Grid
 from ..pages.ruling.sharing import share_out
 from ..pages.segment.binarize import Darkness, rebinarized
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Canvas, Page
 from ..pages.segment.marks import Hidden, Mark, faint_character, find_marks
-from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT, TOUCHES_PROMPT, USUAL_WRITING, character_in, leaves_a_mark
+from ..pages.tables import USUAL_WRITING, character_in
 from .doubts import HIDDEN, Doubts
 from .fitting import Flat, darkness_of
 from .show_through import erase_show_through
@@ -154,7 +155,7 @@ def _characters(page: Page, grid: Grid, cells: list[Cell], beside: Mask) -> Iter
             ((row, column) in shares.disputed, ACROSS_LINES),
             ((len(own) > 1 and leaves_a_mark(own, mark, page)) or any(outside), ANOTHER_MARK),
         )
-        yield at, mark, grid.doubts([mark])[0] or next((told for holds, told in doubts if holds), None)
+        yield at, mark, combined(grid.doubts([mark])[0]) or next((told for holds, told in doubts if holds), None)
 
 
 def _box_in_picture(flat: Flat, box: Box, shape: tuple[int, ...]) -> Box:

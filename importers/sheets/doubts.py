@@ -7,11 +7,11 @@ import numpy as np
 
 from inkdb.records import Floats, Mask, Pixels, Reason
 
+from ..pages.cell_doubts import ACROSS_LINES, ANOTHER_MARK, FAINT
 from ..pages.form.subtraction import PRINTED
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Page
 from ..pages.segment.marks import Mark
-from ..pages.tables import ACROSS_LINES, ANOTHER_MARK, FAINT
 from .scribbles import ink_share, is_scribbled
 from .show_through import DARKEST_GHOST
 

@@ -28,6 +28,7 @@ from inkdb.text.names import counted, some
 from inkdb.workers import how_many
 
 from ..decoding import Scan, decode
+from ..pages.cell_doubts import FAINT
 from ..pages.files import PageJob, jobs_of, loaded
 from ..pages.label.appearance import describe
 from ..pages.label.damage import hold_damaged
@@ -36,7 +37,6 @@ from ..pages.label.shifts import hold_shifted
 from ..pages.layout import Layout
 from ..pages.overlay import Overlays
 from ..pages.pieces import Cell
-from ..pages.tables import FAINT
 from .cutting import Written, cut_sheet
 from .doubts import HIDDEN
 from .fitting import flatten

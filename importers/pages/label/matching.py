@@ -10,7 +10,7 @@ from inkdb.records import Floats, Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
-from ..pieces import Cut, Line, Option, Sheet, Table, Verdict
+from ..pieces import Cut, Line, Option, Sheet, Table, Verdict, combined
 from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
 from .appearance import MOST_ODDS, Odds
 from .damage import Anatomy, hold_damaged
@@ -187,8 +187,8 @@ def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) 
         piece, usual = cut.piece, sizes[cut.label]
         if cut.held:
             continue
-        if piece.doubt:
-            cut.held = piece.doubt
+        if piece.doubts:
+            cut.held = combined(piece.doubts)
         elif piece.contrast < LEAST_DARKNESS and piece.size > SMALL:
             cut.held = Reason("no-writing", "this is too faint to be sure that it is writing")
         elif piece.size < SMALL and not _is_slight_by_nature(cut.label):

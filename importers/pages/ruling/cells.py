@@ -22,6 +22,11 @@ NARROW = 0.62  # of the usual row or column: a narrower one is for prompts or nu
 TWICE = 1.7  # of the usual row or column
 RIM = 0.07  # of a cell's shorter side: a mark that lies wholly this near a line is a piece of that line
 
+FILLS_CELL = Reason("no-writing", "this fills its cell, and may be a marker or a blot")
+RULED_ACROSS = Reason("print", "a straight line runs across this cell, and may be print")
+LARGE_CELL = Reason("layout", "this cell is twice the size of the others, so a line may be missing")
+AT_EDGE = Reason("cut", "this lies at the edge of its cell, and may belong to the next one")
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -130,7 +135,7 @@ class Grid:
             int(left + rim) + 1, max(int(right - rim), 0)
         )
 
-    def doubts(self, contents: Sequence[Mark]) -> list[str | None]:
+    def doubts(self, contents: Sequence[Mark]) -> list[set[Reason]]:
         """Why each cell's content might not be a character."""
         rows, columns, sides, cells = self.placed(contents)
         heights, widths = self.proportions
@@ -141,21 +146,13 @@ class Grid:
         overflow = ((sides[:, 2:] - sides[:, :2]) / (cells[:, 2:] - cells[:, :2] + 1)).max(axis=1)
         walls = (sides[:, :2] <= cells[:, :2] + 2) & (sides[:, 2:] >= cells[:, 2:] - 2)
         ruled = [own.any() and _has_rule(mark, own) for mark, own in zip(contents, walls, strict=True)]
-        doubts: list[str | None] = []
-        for mark, own, room, reach, is_large, is_ruled in zip(
-            contents, away.max(axis=1), paper, overflow, large, ruled, strict=True
-        ):
-            if mark.area > BLOT * room or reach > OVERFLOW:
-                doubts.append(Reason("no-writing", "this fills its cell, and may be a marker or a blot"))
-            elif is_ruled:
-                doubts.append(Reason("print", "a straight line runs across this cell, and may be print"))
-            elif is_large:
-                doubts.append(Reason("layout", "this cell is twice the size of the others, so a line may be missing"))
-            elif own > ASIDE:
-                doubts.append(Reason("cut", "this lies at the edge of its cell, and may belong to the next one"))
-            else:
-                doubts.append(None)
-        return doubts
+        doubted = {
+            FILLS_CELL: (np.array([mark.area for mark in contents]) > BLOT * paper) | (overflow > OVERFLOW),
+            RULED_ACROSS: ruled,
+            LARGE_CELL: large,
+            AT_EDGE: away.max(axis=1) > ASIDE,
+        }
+        return [{reason for reason, flags in doubted.items() if flags[at]} for at in range(len(contents))]
 
     def placed(self, marks: Sequence[Mark]) -> tuple[Integers, Integers, Floats, Floats]:
         """For each mark, the strips that its middle is in, its own four sides, and that cell's."""
