@@ -74,9 +74,12 @@ def _are_dots(marks: list[Mark], stroke: float) -> bool:
 
 
 def _inks(mark: Mark, sides: Floats, spot: Floats) -> bool:
+    """Whether a mark has ink on a spot. Both are given by their sides, in shares of the cell."""
     pixels = np.array(mark.mask.shape[::-1]) / np.maximum(sides[2:] - sides[:2], 1e-3)
-    (x, y), (right, bottom) = np.rint((spot.reshape(2, 2) - sides[:2]) * pixels).clip(0).astype(int)
-    return bool(mark.mask[y : bottom + 1, x : right + 1].any())
+    (x, y), (right, bottom) = (
+        (np.rint((spot.reshape(2, 2) - sides[:2]) * pixels) + np.array([[0], [1]])).clip(0).astype(int)
+    )
+    return bool(mark.mask[y:bottom, x:right].any())
 
 
 def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark], blue: bool) -> set[Mark]:

@@ -15,6 +15,9 @@ BULKIEST = 0.3  # of the distance to the next line
 INSET = 0.17  # of the usual cell
 STRONGEST = 0.88  # of the strongest lines' strength
 DASHED, SOLID = 0.45, 0.9  # the share of a cell's side that is inked
+LEAST_EVENED = 6  # gaps between lines
+OFF_PITCH = 0.06  # of the gap that the layout's count implies
+USUAL_GAPS, ON_PITCH = 0.6, 0.9  # shares: of the gaps that must be that one, and of those that must be in their place
 MOST_LOST = 3  # lines running
 NARROWEST = 0.17  # of the usual cell: a narrower strip is a gutter or the inside of a double line
 
@@ -47,7 +50,7 @@ def find_families(ink: Mask) -> tuple[Family, Family, int]:
 
 
 def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
-    """`wanted` is the layout's rows and columns. It only ever settles whether a line is missing from a regular grid."""
+    """`wanted` is the layout's rows and columns. It only ever settles which lines a regular grid has."""
     across, down = searched_within(across, down), searched_within(down, across)
     # Guides and inner boxes can outnumber the grid's own lines, which are then the very strongest.
     strongest = replace(across, strong_share=STRONGEST), replace(down, strong_share=STRONGEST)
@@ -111,8 +114,8 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     )
     rows, columns = _extended(across, rows, meets[:, columns]), _extended(down, columns, meets[rows].T)
     across, down = (
-        _completed(across.only(rows), wanted and wanted[0]),
-        _completed(down.only(columns), wanted and wanted[1]),
+        _completed(_evened(across.only(rows), wanted and wanted[0]), wanted and wanted[0]),
+        _completed(_evened(down.only(columns), wanted and wanted[1]), wanted and wanted[1]),
     )
     x, y = crossings(across, down)
     across, down = _closed(across, down, y.T), _closed(down, across, x)
@@ -181,6 +184,27 @@ def _extended(family: Family, kept: Mask, meets: Mask) -> Mask:
         gap = family.levels[line] - family.levels[kept][-1]
         kept[line] = meets[line].sum() >= 2 and (np.abs(gaps - gap) <= 0.08 * gaps + 2).any()
     return kept
+
+
+def _evened(family: Family, wanted: int | None) -> Family:
+    """Where lines are so broken that rows of writing were taken for some, the even grid of the layout's count.
+
+    That needs outer lines which are `wanted` usual gaps apart, and most of the gaps to be the usual one.
+    """
+    gaps = np.diff(family.levels)
+    if wanted is None or len(gaps) < LEAST_EVENED:
+        return family
+    pitch = float(gaps.sum()) / wanted
+    is_usual = np.abs(gaps - pitch) <= OFF_PITCH * pitch
+    if not USUAL_GAPS * max(wanted, len(gaps)) <= is_usual.sum() < wanted:
+        return family
+    places = (family.levels - family.levels[0]) / pitch
+    is_right = np.abs(places - places.round()) <= 2 * OFF_PITCH
+    if not (is_right[:-1] & is_right[1:])[is_usual].mean() >= ON_PITCH:
+        return family
+    numbers, firsts = np.unique(places[is_right].round(), return_index=True)
+    right = family.only(np.isin(np.arange(len(places)), np.flatnonzero(is_right)[firsts]))
+    return _with_levels(right, np.interp(np.arange(wanted + 1), numbers, right.levels))
 
 
 def _completed(family: Family, wanted: int | None) -> Family:

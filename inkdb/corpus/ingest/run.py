@@ -154,15 +154,21 @@ class Ingest:
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         self.summary.moved += sum(bool(comparison.moved) for comparison in accepted if self._update)
         self.summary.change = change
-        if emptied := updates.emptied(accepted):
+        self._warn_of_labels(accepted)
+
+    def _warn_of_labels(self, accepted: list[Comparison]) -> None:
+        """One warning of each kind for all the files. It names the first file that it is about."""
+        if emptied := [one for one in accepted if updates.emptied([one])]:
             told = (
-                f"{counted(emptied, 'sample')} lost the label or the writer of the earlier import. If you left out "
-                "an option such as --table, --labels or --writer, repeat the command with it, or use `inkdb undo`."
+                f"{counted(updates.emptied(emptied), 'sample')} lost the label or the writer of the earlier import. "
+                "If you left out an option such as --table, --labels or --writer, repeat the command with it, or use "
+                "`inkdb undo`."
             )
-            self.summary.warnings.append(Problem(accepted[0].file.reading.path, None, told))
-        if kept := [str(sample_id) for sample_id in updates.overruled(accepted)]:
+            self.summary.warnings.append(_about_files(emptied, told))
+        if overruled := [one for one in accepted if updates.overruled([one])]:
+            kept = [str(sample_id) for sample_id in updates.overruled(overruled)]
             told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
-            self.summary.warnings.append(Problem(accepted[0].file.reading.path, None, told))
+            self.summary.warnings.append(_about_files(overruled, told))
 
     def _refuse(self, comparison: Comparison) -> None:
         self.summary.already_present += len(comparison.same)
@@ -295,3 +301,9 @@ class Ingest:
                     f"not a rename: if `inkdb {catalog.table.name}` lists both, merge them."
                 )
                 self.summary.warnings.append(Problem(min(self._paths), None, told))
+
+
+def _about_files(comparisons: list[Comparison], message: str) -> Problem:
+    first, *others = comparisons
+    where = f"here and in {counted(len(others), 'other file')}, " if others else ""
+    return Problem(first.file.reading.path, None, where + message)
