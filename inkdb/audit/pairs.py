@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from inkdb.corpus.query.columns import NONE, SampleColumns
 from inkdb.records import Integers
@@ -15,11 +15,17 @@ LEAST_SAMPLES, LEAST_WRITERS = 8, 3
 
 @dataclass(frozen=True)
 class ConfusedPair:
-    """`samples` of one class look like the other, which is a `share` of those that the two have."""
+    """`samples` of one class look like the other, which is a `share` of those that the two have.
+
+    If nearly all of them have one of the two labels, that is `one_way`, and `ids` are its samples that look like the
+    other class. They may be a way of writing it, or a mistake that many writers made.
+    """
 
     classes: tuple[str, str]
     samples: int
     share: float
+    one_way: str | None = None
+    ids: tuple[int, ...] = ()
 
 
 class Confusions:
@@ -30,6 +36,7 @@ class Confusions:
         for *pair, writer in zip(*(own[wrong].tolist() for own in (facts.labels, guessed, facts.writers)), strict=True):
             self._writers[frozenset(pair)][writer] += 1
         self._totals = {pair: writers.total() for pair, writers in self._writers.items()}
+        self._wrong = facts.ids[wrong], facts.labels[wrong], guessed[wrong]
         self._one_way = Counter(zip(facts.labels[wrong].tolist(), guessed[wrong].tolist(), strict=True))
 
     def share(self, label: int, rival: int, writer: int, *, repeated: bool) -> float:
@@ -50,18 +57,38 @@ class Confusions:
         """
         if self._one_way[label, rival] >= LEAST_SAMPLES and not repeated:
             return False
+        return self._one_way[label, rival] <= MOST_SLIPPED * self._sizes[label] and self._goes_one_way(label, rival)
+
+    def _goes_one_way(self, label: int, rival: int) -> bool:
         forth = self._one_way[label, rival] / max(self._sizes[label], 1)
         back = self._one_way[rival, label] / max(self._sizes[rival], 1)
-        return forth <= MOST_SLIPPED and back <= ONE_WAY * forth
+        return back <= ONE_WAY * forth
+
+    def _named(self, first: int, second: int, names: Mapping[int, str]) -> ConfusedPair:
+        one, other = sorted((names[first], names[second]))
+        samples = self._totals[frozenset((first, second))]
+        pair = ConfusedPair((one, other), samples, samples / (self._sizes[first] + self._sizes[second]))
+        ids, labels, guessed = self._wrong
+        for label, rival in ((first, second), (second, first)):
+            if self._goes_one_way(label, rival):
+                mistaken = ids[(labels == label) & (guessed == rival)]
+                return replace(pair, one_way=names[label], ids=tuple(mistaken.tolist()))
+        return pair
 
     def pairs(self, names: Mapping[int, str]) -> list[ConfusedPair]:
         """The worst first."""
         found = []
         for (first, second), writers in self._writers.items():
-            size, worst = self._sizes[first] + self._sizes[second], 0 if NONE in writers else max(writers.values())
-            share, others = writers.total() / size, writers.total() - worst
+            worst = 0 if NONE in writers else max(writers.values())
+            others = writers.total() - worst
             is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > worst)
-            if is_widespread and others >= max(LEAST_SAMPLES, LEAST_SHARE * size):
-                one, other = sorted((names[first], names[second]))
-                found.append(ConfusedPair((one, other), writers.total(), share))
+            is_common = others >= max(LEAST_SAMPLES, LEAST_SHARE * (self._sizes[first] + self._sizes[second]))
+            # Such samples lower each other's scores, so they must not go unmentioned.
+            is_one_way = any(
+                self._one_way[pair] >= max(LEAST_SAMPLES, LEAST_SHARE * self._sizes[pair[0]])
+                and self._goes_one_way(*pair)
+                for pair in ((first, second), (second, first))
+            )
+            if is_widespread and (is_common or is_one_way):
+                found.append(self._named(first, second, names))
         return sorted(found, key=lambda pair: (-pair.share, pair.classes))

@@ -18,9 +18,9 @@ LEAST_CLASS, MOST_COMPARED = 8, 200  # samples of a class
 NEAREST = 3  # of them, whose mean likeness counts
 # A shortfall is how much less like its class a sample is than the class's samples usually are.
 MARKED_SHORTFALL, MARKED_CONFIDENCE = 0.3, 0.25  # for a sample that the encoder also calls spoilt
-STRAY_SHORTFALL, STRAY_GAIN = 0.2, 0.2  # for a stray mark, and the likeness that the sample must gain without it
+STRAY_SHORTFALL, STRAY_GAIN = 0.16, 0.16  # for a stray mark, and the likeness that the sample must gain without it
 MENDED_SHORTFALL = 0.15  # that may be left then
-LEAST_PIECE, MOST_PIECE = 0.1, 0.7  # of the ink, for a piece that may be a stray mark
+LEAST_PIECE, MOST_PIECE = 0.03, 0.7  # of the ink, for a piece that may be a stray mark
 INK_LEVEL = 60
 
 _MARKS = {

@@ -12,6 +12,7 @@ from inkdb.text.names import counted, some
 
 SHOWN = 5  # findings of each check, without --limit
 MOST_PAIRS = 12
+MOST_IDS = 50  # in a suggested command
 
 
 def audit(
@@ -48,13 +49,13 @@ def audit(
     if json:
         for finding in done.findings[:limit]:
             output.say_json(_as_json(context, finding))
-        for remark in _about_labels(done):
+        for remark in _about_labels(context, done):
             output.note(remark)
         return
     output.say(f"Audited {counted(done.samples, 'sample')}.")
     by_check = {name: [finding for finding in done.findings if finding.check == name] for name in done.checks}
     output.table(["check", ">findings", ""], ([name, len(own), _summary(name, own)] for name, own in by_check.items()))
-    for remark in _about_labels(done):
+    for remark in _about_labels(context, done):
         output.say(remark)
     listed = done.findings[:limit]
     for name in by_check:
@@ -70,16 +71,22 @@ def _has_flagged(corpus: "inkdb.Corpus", query: list[str] | None) -> bool:
     return bool(corpus.select(joined(query)).findings())
 
 
-def _about_labels(done: "inkdb.Audit") -> Iterator[str]:
+def _about_labels(context: typer.Context, done: "inkdb.Audit") -> Iterator[str]:
     if done.passed_over:
         passed_over = counted(done.passed_over, "sample")
         yield f"Passed over {passed_over} that a person has checked singly. --again includes them."
     if raised := sum(finding.check == "label" for finding in done.findings):
         likely = f"About {done.likely_wrong:,}" if done.likely_wrong else "Few or none"
         yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
-    if done.confused:
-        pairs = [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in done.confused]
+    if pairs := [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in done.confused if not pair.one_way]:
         yield f"Many writers write these alike, so few of them are raised: {some(pairs, MOST_PAIRS)}."
+    for pair in [pair for pair in done.confused if pair.one_way][:MOST_PAIRS]:
+        (other,) = set(pair.classes) - {pair.one_way}
+        review = command(context, "review", f"id={','.join(map(str, pair.ids[:MOST_IDS]))}")
+        yield (
+            f"{counted(len(pair.ids), 'sample')} labelled {pair.one_way} look like {other}, and hardly any the other "
+            f"way. Few are raised, since some may write it so. If not, they are wrong: {review}"
+        )
 
 
 def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:

@@ -28,7 +28,9 @@ def similar(
         found = selection.similar(sample_id, limit, progress=progress)
     similarities = {key: round(value, DECIMALS) for key, value in found.similarities.items()}
     count = print_samples(found.samples, json, similarities=similarities)
-    if count and png:
+    if png and not count:
+        output.warn(f"There are no samples to draw, so {png} was not written.")
+    elif png:
         samples.write_sheet(found.samples, png)
     elif count and not json and count <= MOST_SUGGESTED:
         suggest(context, "show", f"id={','.join(map(str, similarities))}")

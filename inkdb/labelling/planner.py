@@ -18,6 +18,7 @@ FIRST_SIZE, LEAST_SIZE, LARGEST_CLUSTER = 16, 2, 48  # of a screen that looks fo
 PATIENCE = 4  # such screens in a row that find none, before they become rare
 PER_CLASSES = 30  # for each so many classes, it waits for one more
 MOST_YIELD, LATE_SIZE = 1.5, 8  # labels for a key that a cluster of hard samples is expected to give, and its size
+LEAST_OFFERED = 0.3  # the score of a class that is suggested for a cluster
 REMEMBERED = 3000  # answers that the chances are fitted to
 FIRST_CHANCES = np.array([-3.0, 3.0, 8.0, 0.0])
 
@@ -169,6 +170,8 @@ class Planner:
         is_offered = (best == suggestion).mean() > 0.6 and not any(
             suggestion in self._refused.get(row, ()) for row in chosen.tolist()
         )
+        # While few classes are known, a new kind of character is nearest to one of them without being like it.
+        is_offered = is_offered and np.median(self._guesses.scores[chosen, 0]) >= LEAST_OFFERED
         return Plan(chosen, suggestion if is_offered else 0, None)
 
 

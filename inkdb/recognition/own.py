@@ -97,6 +97,12 @@ def _cnn_start(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
     return {"encoder": "on" if helps and values["width"] is None else "off", "width": CNN_WIDTH}
 
 
+def _cnn_notes(task: Task, values: Mapping[str, Any]) -> list[str]:
+    if values["encoder"] == "on" and values["width"] != CNN_WIDTH:
+        return ["width has no effect with encoder=on, since the encoder's layers are fixed."]
+    return []
+
+
 def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
     from_encoder = values["encoder"] == "on"
     on_paths = task.all_ink and not from_encoder
@@ -148,5 +154,6 @@ CNN = Recipe(
     check=require_torch,
     decide=_cnn_values,
     refine=_cnn_start,
+    notes=_cnn_notes,
     libraries=("torch",),
 )

@@ -73,7 +73,10 @@ def test_a_letter_beside_a_blot_and_a_scribbled_one_are_outliers(corpus):
     assert found["w1", "8"] in ("struck-out", "scribble")
 
 
-def test_a_way_of_writing_that_many_share_is_named_as_a_pair(corpus):
+def test_a_way_of_writing_that_many_share_is_named_with_its_samples(corpus, cli):
     import_rows(corpus, [(w, label, "1" if label == "7" and w < 12 else label) for w in range(50) for label in "1357"])
     done = corpus.audit(checks="label")
-    assert [pair.classes for pair in done.confused] == [("1", "7")]
+    (pair,) = done.confused
+    assert (pair.classes, pair.one_way) == (("1", "7"), "7")
+    assert len(set(pair.ids) & {4 * (w + 1) for w in range(12)}) >= 8
+    assert f"{len(pair.ids)} samples labelled 7 look like 1" in cli("audit", "--check", "label").out

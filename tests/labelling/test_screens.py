@@ -222,3 +222,9 @@ def test_real_pictures_fill_the_room_that_the_text_leaves(bare, monkeypatch):
 def test_the_way_of_drawing(monkeypatch, asked, environment, drawing):
     monkeypatch.setattr("os.environ", environment)
     assert graphics.drawing_for(asked)[0] == drawing
+
+
+def test_a_class_that_is_merely_the_nearest_is_not_suggested(bare):
+    work, right = inkdb.Labelling(bare), truth(bare)
+    screens = [answer(work, right) for _ in range(4)]
+    assert all(screen.suggestion in (None, right[screen.ids[0]]) for screen in screens)

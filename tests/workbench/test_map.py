@@ -65,3 +65,13 @@ def test_more_like_this_puts_the_same_shape_first_and_survives_a_reload(full, ow
         owner.page.reload()
     owner.page.get_by_role("link", name="Usual order").click()
     expect(owner.page.locator("#tile-0")).to_have_attribute("data-sample", "13")
+
+
+def test_zooming_keeps_the_selection_in_sight_and_an_erasure_is_told(full, owner):
+    open_map(owner, "writer=w2,w4", 24)
+    corner = owner.shown()[0]
+    owner.tile(corner).click()
+    owner.press(*"++++++")
+    expect(owner.tile(corner)).to_be_in_viewport()
+    full.erase_writer("w4")
+    owner.sees("added or erased")

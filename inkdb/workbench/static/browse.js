@@ -68,6 +68,7 @@ export class Browse {
       { hidden: true },
       emptyState("No samples match", html("p", {}, "Held and rejected samples show only if the query names a status.")),
     );
+    this.outdated = html("p", {}, "Samples were added or erased since this was made. Refresh to see them as they are.");
     this.reviewLink = html("a", { class: "button" }, "Review these");
     this.element = this.build();
   }
@@ -165,6 +166,7 @@ export class Browse {
   async update(params) {
     this.params = params;
     this.sort.list.value = params.get("sort") ?? "";
+    if (params.get("like")) this.sort.list.selectedIndex = -1;
     this.group.list.value = params.get("group") ?? "";
     this.size.valueAsNumber = Number(params.get("size")) || this.traits.usualSize;
     this.reviewLink.href = addressOf("review", { q: params.get("q") || "id=*" });
@@ -251,7 +253,9 @@ export class Browse {
     const load = async (/** @type {number} */ start, /** @type {number} */ most) => {
       const needed = this.grid.size * devicePixelRatio * 0.8;
       const size = PICTURE_SIZES.find((own) => own >= needed) ?? PICTURE_SIZES.at(-1);
-      return (await call("browse/tiles", { listing, start, count: most, size })).tiles;
+      const { tiles } = await call("browse/tiles", { listing, start, count: most, size });
+      if (tiles.includes(null) && listing === this.listing) this.remarks.append(this.outdated);
+      return tiles;
     };
     this.grid.show({ count, groups, cells, load }, this.size.valueAsNumber, first);
     if (document.activeElement === document.body) this.grid.element.focus();
@@ -405,6 +409,7 @@ export class Browse {
     // A list that takes seconds to make is only made again when the person asks.
     const isQuick = !this.waitingText;
     if (!isQuick && !this.listing) return;
+    if (!isQuick && samplesCame) this.remarks.append(this.outdated);
     if (!count || (samplesCame && isQuick && !this.grid.selection.size)) await this.list(this.grid.first);
     else if (count <= LIVE_FILTERS) this.countFilters();
     await this.reload();

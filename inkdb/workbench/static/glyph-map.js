@@ -78,6 +78,15 @@ export class GlyphMap extends Grid {
     this.draw();
   }
 
+  /** @type {Grid["resize"]} */
+  resize(size) {
+    super.resize(size);
+    const selected = [...this.selection.seen.keys()].map((index) => this.middleOf(index));
+    if (!selected.length) return;
+    const mean = (/** @type {"x" | "y"} */ axis) => selected.reduce((sum, at) => sum + at[axis], 0) / selected.length;
+    this.element.scrollTo(mean("x") - this.element.clientWidth / 2, mean("y") - this.element.clientHeight / 2);
+  }
+
   get first() {
     return 0;
   }
