@@ -39,7 +39,7 @@ class Doubts:
 class LabelCheck:
     def __init__(self, found: Survey, guesses: Guesses, recordings: Collection[int]) -> None:
         self._found, self._guesses, facts = found, guesses, found.facts
-        self.confusions = Confusions(facts, guesses.best[:, 0])
+        self.confusions = Confusions(facts, guesses.best[:, 0], guesses.vectors)
         self._before = written_before(facts, guesses.best[:, 0], recordings)
         hands = groups_of(facts.writers, facts.labels)
         self._own = {(int(facts.writers[rows[0]]), int(facts.labels[rows[0]])): rows for rows in hands}

@@ -4,10 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from inkdb.corpus.query.columns import NONE, SampleColumns
-from inkdb.records import Integers
+from inkdb.records import Floats, Integers
 
 LEAST_SHARE = 0.05  # of the two classes' samples
+LEAST_NOTICED = 0.4  # of the samples that lie nearer another class's mean, that the model must have mistaken too
 MOST_SLIPPED = 0.25  # of a class's samples
 ONE_WAY = 0.15  # the share of confusions one way that may go the other
 LEAST_SAMPLES, LEAST_WRITERS = 8, 3
@@ -29,14 +32,15 @@ class ConfusedPair:
 
 
 class Confusions:
-    def __init__(self, facts: SampleColumns, guessed: Integers) -> None:
+    def __init__(self, facts: SampleColumns, guessed: Integers, vectors: Floats) -> None:
+        self._facts = facts
+        self._vectors = vectors
         judged = (guessed != NONE) & (facts.labels != NONE)
         self._sizes, wrong = Counter(facts.labels[judged].tolist()), judged & (guessed != facts.labels)
         self._writers: dict[frozenset[int], Counter[int]] = defaultdict(Counter)
         for *pair, writer in zip(*(own[wrong].tolist() for own in (facts.labels, guessed, facts.writers)), strict=True):
             self._writers[frozenset(pair)][writer] += 1
         self._totals = {pair: writers.total() for pair, writers in self._writers.items()}
-        self._wrong = facts.ids[wrong], facts.labels[wrong], guessed[wrong]
         self._one_way = Counter(zip(facts.labels[wrong].tolist(), guessed[wrong].tolist(), strict=True))
 
     def share(self, label: int, rival: int, writer: int, *, repeated: bool) -> float:
@@ -57,38 +61,44 @@ class Confusions:
         """
         if self._one_way[label, rival] >= LEAST_SAMPLES and not repeated:
             return False
-        return self._one_way[label, rival] <= MOST_SLIPPED * self._sizes[label] and self._goes_one_way(label, rival)
-
-    def _goes_one_way(self, label: int, rival: int) -> bool:
         forth = self._one_way[label, rival] / max(self._sizes[label], 1)
         back = self._one_way[rival, label] / max(self._sizes[rival], 1)
-        return back <= ONE_WAY * forth
-
-    def _named(self, first: int, second: int, names: Mapping[int, str]) -> ConfusedPair:
-        one, other = sorted((names[first], names[second]))
-        samples = self._totals[frozenset((first, second))]
-        pair = ConfusedPair((one, other), samples, samples / (self._sizes[first] + self._sizes[second]))
-        ids, labels, guessed = self._wrong
-        for label, rival in ((first, second), (second, first)):
-            if self._goes_one_way(label, rival):
-                mistaken = ids[(labels == label) & (guessed == rival)]
-                return replace(pair, one_way=names[label], ids=tuple(mistaken.tolist()))
-        return pair
+        return forth <= MOST_SLIPPED and back <= ONE_WAY * forth
 
     def pairs(self, names: Mapping[int, str]) -> list[ConfusedPair]:
         """The worst first."""
         found = []
         for (first, second), writers in self._writers.items():
             worst = 0 if NONE in writers else max(writers.values())
-            others = writers.total() - worst
+            samples = writers.total()
+            others = samples - worst
             is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > worst)
-            is_common = others >= max(LEAST_SAMPLES, LEAST_SHARE * (self._sizes[first] + self._sizes[second]))
-            # Such samples lower each other's scores, so they must not go unmentioned.
-            is_one_way = any(
-                self._one_way[pair] >= max(LEAST_SAMPLES, LEAST_SHARE * self._sizes[pair[0]])
-                and self._goes_one_way(*pair)
-                for pair in ((first, second), (second, first))
-            )
-            if is_widespread and (is_common or is_one_way):
-                found.append(self._named(first, second, names))
+            if not is_widespread or samples < LEAST_NOTICED * LEAST_SAMPLES:
+                continue
+            size = self._sizes[first] + self._sizes[second]
+            one, other = sorted((names[first], names[second]))
+            pair = ConfusedPair((one, other), samples, samples / size)
+            if one_way := self._one_way_between(first, second, samples):
+                label, ids = one_way
+                found.append(replace(pair, one_way=names[label], ids=tuple(ids.tolist())))
+            elif others >= max(LEAST_SAMPLES, LEAST_SHARE * size):
+                found.append(pair)
         return sorted(found, key=lambda pair: (-pair.share, pair.classes))
+
+    def _one_way_between(self, first: int, second: int, confused: int) -> tuple[int, Integers] | None:
+        """The class of which many samples lie nearer the other's mean, while the other's do not; and their ids.
+
+        A model learns a common mistake, and then errs both ways. Means do not.
+        """
+        if confused < LEAST_NOTICED * LEAST_SHARE * min(self._sizes[first], self._sizes[second]):
+            return None
+        for label, rival in ((first, second), (second, first)):
+            own, theirs = (np.flatnonzero(self._facts.labels == one) for one in (label, rival))
+            own_mean, their_mean = self._vectors[own].mean(axis=0), self._vectors[theirs].mean(axis=0)
+            middle, towards = (own_mean + their_mean) / 2, their_mean - own_mean
+            astray = own[(self._vectors[own] - middle) @ towards > 0]
+            back = ((self._vectors[theirs] - middle) @ towards < 0).mean()
+            are_many = len(astray) >= max(LEAST_SAMPLES, LEAST_SHARE * len(own))
+            if are_many and confused >= LEAST_NOTICED * len(astray) and back <= ONE_WAY * len(astray) / len(own):
+                return label, self._facts.ids[astray]
+        return None

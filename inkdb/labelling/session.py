@@ -246,7 +246,7 @@ class Labelling:
                 self._show(connection, ids, row.id if row else 0, with_fonts=False)
         if self._screen:
             excluded = tuple(i for i in screen.excluded if i in self._screen.ids)
-            self._screen = replace(self._screen, excluded=excluded)
+            self._screen = replace(self._screen, excluded=excluded, by_font=screen.by_font)
         self._done.pop()
         self._aside.difference_update(screen.ids)
         for sample_id in self._refused.keys() & screen.ids:

@@ -73,10 +73,13 @@ def test_a_letter_beside_a_blot_and_a_scribbled_one_are_outliers(corpus):
     assert found["w1", "8"] in ("struck-out", "scribble")
 
 
-def test_a_way_of_writing_that_many_share_is_named_with_its_samples(corpus, cli):
-    import_rows(corpus, [(w, label, "1" if label == "7" and w < 12 else label) for w in range(50) for label in "1357"])
+@pytest.mark.parametrize("writers", [10, 20])
+def test_a_way_of_writing_that_many_share_is_named_with_its_samples(corpus, cli, writers):
+    import_rows(
+        corpus, [(w, label, "0" if label == "7" and w < writers else label) for w in range(50) for label in "0357"]
+    )
     done = corpus.audit(checks="label")
     (pair,) = done.confused
-    assert (pair.classes, pair.one_way) == (("1", "7"), "7")
-    assert len(set(pair.ids) & {4 * (w + 1) for w in range(12)}) >= 8
-    assert f"{len(pair.ids)} samples labelled 7 look like 1" in cli("audit", "--check", "label").out
+    assert (pair.classes, pair.one_way) == (("0", "7"), "7")
+    assert set(pair.ids) == {4 * (w + 1) for w in range(writers)}
+    assert f"{len(pair.ids)} samples labelled 7 look like 0" in cli("audit", "--check", "label").out

@@ -13,7 +13,6 @@ SHARP_EDGE = 0.8  # the ratio of brightness across a few pixels that only an edg
 NEARLY_BLACK = 0.3  # of the sheet's brightness
 OTHER_HUE = 0.14  # the distance in shares of red, green and blue that no shadow makes
 PATTERNED = 0.22  # the share of the picture's rim that is darker than its own ground
-LEAST_MARGIN = 0.75  # of a sheet's outline, that is even paper
 _AROUND = np.ones((5, 5), np.uint8)
 
 
@@ -37,13 +36,13 @@ def find_sheet(picture: Pixels) -> Mask | None:
     closed = np.atleast_3d(without_strokes(small))
     # Closing hides the ruling of a sheet, but also the pattern of a cloth.
     for ground in (closed, np.atleast_3d(cv2.medianBlur(small, 7))):
-        sheet = _largest_even_patch(ground, needs_margin=ground is not closed)
+        sheet = _largest_even_patch(ground)
         if sheet is not None and _lies_on_something(sheet, np.atleast_3d(small), ground, closed):
             return np.asarray(cv2.erode(sheet.view(np.uint8), _AROUND)).view(bool)
     return None
 
 
-def _largest_even_patch(ground: np.ndarray, *, needs_margin: bool) -> Mask | None:
+def _largest_even_patch(ground: np.ndarray) -> Mask | None:
     darkest, lightest = (np.atleast_3d(extreme(ground, _AROUND)) for extreme in (cv2.erode, cv2.dilate))
     even = np.asarray((darkest >= SHARP_EDGE * lightest).all(axis=2))
     count, regions = cv2.connectedComponents(even.view(np.uint8), connectivity=4)
@@ -56,10 +55,6 @@ def _largest_even_patch(ground: np.ndarray, *, needs_margin: bool) -> Mask | Non
         return None
     outline = cv2.convexHull(cv2.findNonZero(solid))
     sheet = np.asarray(cv2.fillConvexPoly(np.zeros(patch.shape, np.uint8), outline, 1)).view(bool)
-    # A sheet has a margin all round. Some cells that gaps in their lines have joined have none.
-    margin = sheet & ~np.asarray(cv2.erode(sheet.view(np.uint8), _AROUND)).view(bool)
-    if needs_margin and patch[margin].sum() < LEAST_MARGIN * margin.sum():
-        return None
     return sheet if 0.12 < sheet.mean() < 0.99 else None
 
 

@@ -48,6 +48,7 @@ export class Browse {
     });
     const same = (/** @type {string} */ name) => /** @type {[string, string]} */ ([name, name]);
     this.sort = dropDown("Sort", [["", "oldest"], ...SORTS.map(same)], (sort) => this.choose({ sort, like: 0, at: 0 }));
+    this.sort.list.append(html("option", { value: "likeness", hidden: true, disabled: true }, "likeness"));
     this.group = dropDown("Group", [["", "none"], ...GROUPS.map(same)], (group) =>
       this.choose({ group, like: 0, at: 0 }),
     );
@@ -165,8 +166,7 @@ export class Browse {
   /** @param {URLSearchParams} params */
   async update(params) {
     this.params = params;
-    this.sort.list.value = params.get("sort") ?? "";
-    if (params.get("like")) this.sort.list.selectedIndex = -1;
+    this.sort.list.value = params.get("like") ? "likeness" : (params.get("sort") ?? "");
     this.group.list.value = params.get("group") ?? "";
     this.size.valueAsNumber = Number(params.get("size")) || this.traits.usualSize;
     this.reviewLink.href = addressOf("review", { q: params.get("q") || "id=*" });
