@@ -12,15 +12,17 @@ from inkdb.records import Pixels, Reason
 from ..decoding import Scan
 from .form.fitting import Form, Outline, contrast, fit_form
 from .form.removal import Writing, without_print
+from .form.typeset import TYPESET, typeset_lines
 from .label.appearance import describe
 from .layout import SKIP, Layout
 from .pieces import SQUARED, Attempt, Line, Option, Sheet
 from .ruling.blocks import Block, find_blocks
+from .ruling.corners import Corners, ruling_within, turned_corners
 from .segment.binarize import Darkness, Method, binarize, rebinarized
 from .segment.characters import IN_BOXES, are_boxed, is_tiny, spacing_of, spans_of, stacks_of
 from .segment.colours import coloured_marks, only, with_their_dots
 from .segment.glyphs import Canvas, Page
-from .segment.marks import Mark, find_marks
+from .segment.marks import Mark, find_marks, is_part_of
 from .segment.paper import dark_on_light, within
 from .segment.text_lines import find_lines, is_body
 from .tables import table_of
@@ -43,12 +45,18 @@ class Settings:
     region: Region | None = None
     forms: tuple[Form, ...] = ()
     blank: bool = False
+    corners: Corners | None = None
 
     @property
     def shape(self) -> tuple[int, int] | None:
         """The rows and columns that every layout has."""
         shapes = {layout.shape for layout in self.layouts}
         return shapes.pop() if len(shapes) == 1 else None
+
+    def has_only_rows(self, count: int) -> bool:
+        """Whether every layout has this many rows, none of which stands for prompts."""
+        rows = [layout.rows for layout in self.layouts]
+        return bool(rows) and all(len(own) == count and all(set(row) != {SKIP} for row in own) for own in rows)
 
     @property
     def least_shape(self) -> tuple[int, int]:
@@ -80,7 +88,13 @@ def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
     canvas = Canvas(grey, scan.grey.shape, attempt.turns, _enlargement(scan))
     colour = None if scan.colour is None else np.ascontiguousarray(np.rot90(scan.colour, -attempt.turns))
     sheet = Sheet(attempt, form=index, learnt=index is not None and not settings.blank, zoom=scan.zoom)
-    blocks = find_blocks(everything, settings.shape, settings.least_shape)
+    blocks: list[Block]
+    if settings.corners and settings.shape:
+        blocks = [
+            (everything, ruling_within(turned_corners(settings.corners, attempt.turns), settings.shape, everything))
+        ]
+    else:
+        blocks = find_blocks(everything, settings.shape, settings.least_shape)
     if not (attempt.ruled and _cut_cells(sheet, canvas, blocks, printed, colour, settings)):
         writing, *others = (
             without_print(part, own, printed, settings.method, None, cells=False) for part, own in blocks
@@ -88,7 +102,7 @@ def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
         for other in others:
             levels = np.maximum(writing.darkness.levels, other.darkness.levels)
             writing.darkness, writing.hidden = Darkness(levels, *everything.limits), writing.hidden + other.hidden
-        _cut_lines(sheet, canvas, everything, writing, colour, settings.rtl)
+        _cut_lines(sheet, canvas, everything, writing, colour, settings)
     if settings.region:
         _doubt_at_edges(sheet, settings.region, scan.grey.shape)
     if any(layout.is_varied for layout in settings.layouts):
@@ -176,7 +190,7 @@ def _cut_cells(
 
 
 def _cut_lines(
-    sheet: Sheet, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, rtl: bool
+    sheet: Sheet, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: Settings
 ) -> None:
     page = _page(canvas, everything, writing)
     if page and (inks := coloured_marks(page.marks, colour, canvas.grey.shape)):
@@ -188,9 +202,18 @@ def _cut_lines(
             page = _page(canvas, everything, replace(writing, darkness=darkness))
     if page is None:
         return
+    rtl = settings.rtl
+    # Print is looked for in the usual lines, so that it stays print however the page is then cut.
+    found, slope = find_lines(page.marks, page.scale)
+    typeset = {mark for number in typeset_lines(found, page.scale) for mark in found[number]}
+    written = [line for line in found if not typeset.intersection(line)]
+    if typeset and settings.has_only_rows(len(written)):
+        page = replace(page, marks=[mark for mark in page.marks if mark not in typeset])
+        found, typeset = written, set()
     _note_marks(sheet, page, page.marks)
     lines_scale = replace(page.scale, height=page.scale.height * sheet.attempt.height)
-    found, slope = find_lines(page.marks, lines_scale)
+    if sheet.attempt.height != 1:
+        found, slope = find_lines(page.marks, lines_scale)
     if sheet.attempt.height > 1:
         page = replace(page, scale=replace(lines_scale, size=max(lines_scale.height, page.scale.size)))
     lines = [stacks_of(line, slope, page.scale) for line in found]
@@ -203,6 +226,8 @@ def _cut_lines(
             options.append(Option(start, end, span.cost, page.piece(span.mark, slope)))
             if boxed:
                 options[-1].piece.doubts.add(IN_BOXES)
+            if any(is_part_of(mark, span.mark) for mark in typeset):
+                options[-1].piece.doubts.add(TYPESET)
         stacks = stacks[::-1] if rtl else stacks
         dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
         dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * page.scale.stroke**2)

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -25,14 +24,16 @@ from .form.learning import MOST_PAGES
 from .known_forms import form_shared_by, read_blank
 from .label import lone_page
 from .label.appearance import describe
+from .label.characters import hold_doubtful_characters
 from .label.cross_check import CrossCheck
 from .label.font_shapes import NO_FONT, FontShapes
 from .label.messages import unused_marks, warnings_of
 from .label.references import Reference
 from .label.row_labels import asked_by_row
-from .layout import grid_layout, read_layout, read_layouts
+from .layout import Layout, grid_layout, read_layout, read_layouts
 from .overlay import Overlays
 from .pieces import Attempt, Cut, Piece, Sheet
+from .ruling.corners import checked_corners
 from .segment.binarize import Method
 from .segment.paper import dark_on_light
 
@@ -62,6 +63,7 @@ class PageImporter(Importer):
         rtl: bool = False,
         rotate: int = 0,
         jobs: int | None = None,
+        corners: Sequence[float] | None = None,
     ) -> None:
         if layout is not None and layouts is not None:
             raise UsageError("Give --layout for a form of one page, or --layouts for several, not both.")
@@ -88,9 +90,15 @@ class PageImporter(Importer):
             region=region and _checked(region),
             forms=() if blank is None else read_blank(blank),
             blank=blank is not None,
+            corners=checked_corners(corners) if corners else None,
         )
+        if corners and self._settings.shape is None:
+            raise UsageError(
+                "--corners needs the grid's rows and columns. Give --layout or --grid, or --layouts of one size."
+            )
         options = [own.rows for own in asked], self._label, binarize, rtl, rotate, self._settings.region, font, blank
-        self._cut_with = hashlib.sha256(repr(options).encode()).hexdigest()[:16]
+        told = repr(options) + (repr(self._settings.corners) if corners else "")
+        self._cut_with = hashlib.sha256(told.encode()).hexdigest()[:16]
         self._font, self._jobs = font, jobs
         self._overlays = None if overlay is None else Overlays(overlay, None if font == NO_FONT else font)
         self.stored: StoredSamples | None = None
@@ -147,11 +155,14 @@ class PageImporter(Importer):
             for font in fonts
             if (layout := font.layout).is_varied
         }
+        one_label = FontShapes(Layout(((self._label,),)), self._font, spelt) if self._label else None
         for job in chain(list(first), jobs):
             if reading := first.pop(job) if job in first else self._read_alone(job, fonts, settings):
                 try:
                     if reading.layout in checks:
                         reading = checks[reading.layout].check(reading, job.key, _recutter(job, settings))
+                    if font := reading.font or one_label:
+                        _check_characters(reading, font)
                     self._add_samples(job, reading, settings)
                 except InputError as error:
                     job.reading.problems.append(job.problem(str(error)))
@@ -217,6 +228,13 @@ class PageImporter(Importer):
         reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
 
 
+def _check_characters(reading: lone_page.Reading, font: FontShapes) -> None:
+    if reading.layout is None:  # the page has one label, and no count
+        for cut in reading.verdict.cuts:
+            cut.label = font.layout.labels[0]
+    hold_doubtful_characters(reading.verdict, font)
+
+
 def _checked(region: Sequence[float]) -> Region:
     if len(region) != 4 or not (0 <= region[0] < region[2] <= 1 and 0 <= region[1] < region[3] <= 1):
         raise UsageError(
@@ -252,4 +270,10 @@ def _sheet_of(data: bytes, page: int, settings: Settings, attempt: Attempt) -> S
 
 
 def _recutter(job: PageJob, settings: Settings) -> lone_page.Recut:
-    return partial(_sheet_of, job.reading.scan or b"", job.page, settings)
+    def recut(attempt: Attempt) -> Sheet:
+        try:
+            return _sheet_of(job.reading.scan or b"", job.page, settings, attempt)
+        except InputError:  # the corners do not suit the page that way round
+            return Sheet(attempt)
+
+    return recut

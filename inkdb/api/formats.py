@@ -1,6 +1,6 @@
 """The methods of `Corpus` that import, one for each format."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Unpack
 
 from inkdb.api.importing import ImportOptions, PathLike, Paths, run_import
@@ -65,14 +65,21 @@ class Importing:
         rtl: bool | None = None,
         rotate: int | None = None,
         jobs: int | None = None,
+        corners: Sequence[float] | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Cut scanned pages into characters. `grid` is rows and columns, for pages of one label.
 
-        `region` is the left, top, right and bottom of the part to read, in shares of the page.
+        `region` is the left, top, right and bottom of the part to read, in shares of the page. `corners` is the x
+        and y of the grid's four corners, in the same shares, clockwise from the top left.
         """
         asked: dict[str, Any] = {"layout": layout, "layouts": layouts, "label": label, "grid": grid, "overlay": overlay}
-        asked |= {"blank": blank, "region": region, "font": font}
+        asked |= {
+            "blank": blank,
+            "region": region,
+            "font": font,
+            "corners": None if corners is None else tuple(map(float, corners)),
+        }
         return self.import_files(
             "pages", paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}, **options
         )

@@ -21,7 +21,7 @@ from inkdb.text.archives import is_file
 
 CUTTER = "pages"  # the importer that cuts any scan
 SHEETS = "sheets"  # the one that cuts its own
-_CARRIED = ("binarize", "rtl", "rotate", "region", "blank", "font")  # these hold unless they are given anew
+_CARRIED = ("binarize", "rtl", "rotate", "region", "corners", "blank", "font")  # these hold unless they are given anew
 
 
 def recut(

@@ -16,6 +16,7 @@ from inkdb.cli.options import DryRun, Jobs, Json, LabelMap, pairs, text_option
 from inkdb.cli.page_options import (
     Binarize,
     Blank,
+    Corners,
     Font,
     Grid,
     Label,
@@ -25,6 +26,7 @@ from inkdb.cli.page_options import (
     Region,
     Rotate,
     Rtl,
+    corners_of,
     grid_of,
     region_of,
 )
@@ -136,6 +138,7 @@ def pages(
     grid: Grid = None,
     blank: Blank = None,
     region: Region = None,
+    corners: Corners = None,
     font: Font = None,
     overlay: Overlay = None,
     binarize: Binarize = None,
@@ -154,7 +157,7 @@ def pages(
         "grid": grid_of(grid),
         "overlay": overlay,
     }
-    asked |= {"blank": blank, "region": region_of(region), "font": font}
+    asked |= {"blank": blank, "region": region_of(region), "corners": corners_of(corners), "font": font}
     return paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}
 
 

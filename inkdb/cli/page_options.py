@@ -16,6 +16,12 @@ Region = Annotated[
     str | None,
     typer.Option(metavar="LEFT,TOP,RIGHT,BOTTOM", help="Read only this part, in shares of the page: 0,0.1,1,0.9."),
 ]
+Corners = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X,Y,X,Y,X,Y,X,Y", help="The grid's corners in shares of the page, clockwise from the top left."
+    ),
+]
 Font = Annotated[
     str | None,
     typer.Option(
@@ -37,13 +43,25 @@ def region_of(text: str | None) -> tuple[float, float, float, float] | None:
     if text is None:
         return None
     try:
-        left, top, right, bottom = (
-            float(word[:-1]) / 100 if word.endswith("%") else float(word)
-            for word in re.split(r"\s*,\s*|\s+", text.strip())
-        )
+        left, top, right, bottom = _shares(text)
     except ValueError as error:
         raise UsageError(f"--region is four shares of the page, as in 0,0.1,1,0.9, not '{text}'.") from error
     return left, top, right, bottom
+
+
+def corners_of(text: str | None) -> tuple[float, ...] | None:
+    """`none` gives no corners, so that `recut` does without those of the import."""
+    if text is None:
+        return None
+    try:
+        return () if text == "none" else _shares(text)
+    except ValueError as error:
+        raise UsageError(f"--corners is eight shares of the page, with commas between them, not '{text}'.") from error
+
+
+def _shares(text: str) -> tuple[float, ...]:
+    words = re.split(r"\s*,\s*|\s+", text.strip())
+    return tuple(float(word[:-1]) / 100 if word.endswith("%") else float(word) for word in words)
 
 
 def grid_of(text: str | None) -> tuple[int, int] | None:

@@ -6,6 +6,7 @@ from inkdb.cli.options import DryRun, Json, LabelMap, RequiredQuery, joined, ope
 from inkdb.cli.page_options import (
     Binarize,
     Blank,
+    Corners,
     Font,
     Grid,
     Label,
@@ -15,6 +16,7 @@ from inkdb.cli.page_options import (
     Region,
     Rotate,
     Rtl,
+    corners_of,
     grid_of,
     region_of,
 )
@@ -30,6 +32,7 @@ def recut(
     label_map: LabelMap = None,
     blank: Blank = None,
     region: Region = None,
+    corners: Corners = None,
     font: Font = None,
     overlay: Overlay = None,
     binarize: Binarize = None,
@@ -50,6 +53,7 @@ def recut(
             layouts=layouts,
             blank=blank,
             region=region_of(region),
+            corners=corners_of(corners),
             font=font,
             label=label,
             grid=grid_of(grid),

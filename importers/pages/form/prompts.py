@@ -14,6 +14,7 @@ from ..segment.marks import Mark, joined
 EXACT = 0.007  # of a cell's side: an error in placing that no hand comes near
 PROMPT_COLUMNS = 2  # a number and a prompt
 STEADIER = 0.45  # of the error in placing the other cells
+SHAKY = 2  # times the scatter of print, from which marks are surely placed by hand
 LEAST_CELLS = 6
 LEAST_SIDE = 110  # pixels: in a smaller cell a hand can be exact to the pixel too
 PROMPT_SIZE = 0.36  # of a cell's side
@@ -64,7 +65,10 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
         lacking = cells.keys() - {owners[index] for index in near.tolist()}
         touching |= {own for i, own in enumerate(owners) if own in lacking and _inks(marks[i], sides[i], spot)}
         middles = (sides[:, :2] + sides[:, 2:]) / 2
-        touching |= set(compress(owners, ~prompts & ((middles >= low) & (middles <= high + PROMPT_SLACK)).all(axis=1)))
+        on_the_spot = ~prompts & ((middles >= low) & (middles <= high + PROMPT_SLACK)).all(axis=1)
+        # A large mark beside a whole prompt is writing, however far the prompts are spread over the cell.
+        may_have_some = small | np.array([cell in lacking for cell in owners])
+        touching |= set(compress(owners, on_the_spot & may_have_some))
     return set(compress(marks, prompts)), touching
 
 
@@ -109,7 +113,8 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
     """The cells that are surely prompts, and those that may be.
 
     Prompts fill every other row or column, or the first one. They are sure when they are placed exactly and the
-    rest is not. They may be when the rows between are empty, as on a form that nobody filled in.
+    rest is not. They may be when the rows between are empty, as on a form that nobody filled in, unless they
+    are plainly placed by hand.
     """
     cells, sides = list(contents), _relative(list(contents.values()), grid)
     rows, columns = (sorted(set(strips)) for strips in zip(*grid.roomy, strict=True))
@@ -117,6 +122,7 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
     row, column = places.T
     turns = [(own, own % 2 == parity) for own in (row, column) for parity in (0, 1)]
     alone = [group for own, group in turns if group.mean() >= 0.9 and len(set(own[group].tolist())) >= 3]
+    alone = [group for group in alone if _scatter(sides[group]) <= SHAKY * _measurable(grid)]
     sure = [group for group in alone if _is_exact(sides[group], grid)]
     sure += [group for _, group in turns[:2] if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
     for leading in reversed(range(PROMPT_COLUMNS)):
@@ -136,9 +142,14 @@ def _scatter(sides: Floats) -> float:
     return across + min(map(_error, (sides[:, 1], sides[:, 3], sides[:, [1, 3]].mean(axis=1))))
 
 
+def _measurable(grid: Grid) -> float:
+    """The scatter that print seems to have, since places are only known to the pixel."""
+    return EXACT + 1.5 / grid.side
+
+
 def _is_steadier(sides: Floats, group: Mask, others: Mask, grid: Grid, least: int) -> bool:
     """Whether some marks keep their place far better than others do, and about as well as print can be measured."""
     if min(group.sum(), others.sum()) < least:
         return False
-    measurable, theirs = EXACT + 1.5 / grid.side, _scatter(sides[others])
+    measurable, theirs = _measurable(grid), _scatter(sides[others])
     return theirs > measurable and _scatter(sides[group]) <= min(measurable, STEADIER * theirs)

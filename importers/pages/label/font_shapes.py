@@ -1,13 +1,15 @@
-"""What a layout's labels look like in a font. That judges pages and rows; one character's looks prove little."""
+"""What a layout's labels look like in a font. Looks judge pages and rows, and embeddings single characters."""
 
 import math
 import string
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from inkdb.imaging.encoder import EMBEDDING_SIZE, encode
 from inkdb.imaging.fonts import draw_text
 from inkdb.imaging.gradients import unit_rows
 from inkdb.imaging.normalize import normalize
@@ -27,6 +29,8 @@ ENOUGH_LABELS = 16
 OTHER_CASE = 0.06  # how much more alike the other case must be
 TEMPER = 0.8  # a writer's characters are not independent evidence
 ODDS = -2.5, 3.0  # the limits for one character
+READ_SHARE, MOST_REPEATS = 0.45, 8  # of the labels; and the samples of each that are encoded
+UNICODE_BLOCK = 128  # code points
 LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which writing is taken to be in that script
 
 
@@ -50,6 +54,26 @@ class Likeness:
     @property
     def is_unlike(self) -> bool:
         return self.mean < CHANCE and self.above(USUAL) < -2
+
+
+@dataclass(frozen=True, eq=False)
+class Templates:
+    """The glyph encoder's embedding of each label in a font. A row is NaN where the label cannot be drawn."""
+
+    labels: list[str]
+    embeddings: Floats
+
+    def likeness(self, embeddings: Floats) -> Floats:
+        """A row for each of the embeddings, and a column for each label."""
+        return embeddings @ self.embeddings.T
+
+
+def _others_of_its_script(text: str) -> list[str]:
+    """The other letters and digits of a single character's block of Unicode."""
+    if len(text) != 1:
+        return []
+    first = ord(text) - ord(text) % UNICODE_BLOCK
+    return [other for other in map(chr, range(first, first + UNICODE_BLOCK)) if other.isalnum() and other != text]
 
 
 def _has_shape(label: str) -> bool:
@@ -81,6 +105,33 @@ class FontShapes:
     @cached_property
     def _templates(self) -> tuple[list[int], Floats]:
         return _drawn([] if self._font == NO_FONT else self._texts, self._font)
+
+    @cached_property
+    def templates(self) -> Templates:
+        """Those of the layout's labels. A single label is followed by the rest of its script, to be compared with."""
+        others = _others_of_its_script(self._texts[0]) if len(self._texts) == 1 else []
+        embeddings = np.full((len(self._texts) + len(others), EMBEDDING_SIZE), np.nan, np.float32)
+        texts = enumerate([*self._texts, *others] if self._font != NO_FONT else ())
+        drawn = {row: own[0] for row, text in texts if _has_shape(text) and (own := draw_text(text, EM, self._font))}
+        if drawn:
+            embeddings[list(drawn)] = encode(np.stack(list(map(normalize, drawn.values())))).embeddings
+        return Templates([*self.layout.labels, *others], embeddings)
+
+    def is_read_by_encoder(self, cuts: Sequence[Cut]) -> bool:
+        """Whether the glyph encoder takes far more of the labels for themselves than chance would.
+
+        It sees through a cursive hand, which looks take for other characters.
+        """
+        by_label = defaultdict(list)
+        for cut in cuts:
+            if cut.label in self.layout.numbers:
+                by_label[self.layout.numbers[cut.label]].append(cut.piece.glyph.image)
+        read = []
+        for number, images in by_label.items():
+            likeness = self.templates.likeness(encode(np.stack(images[:MOST_REPEATS])).embeddings).mean(axis=0)
+            if not np.isnan(likeness[number]):
+                read.append(np.nanargmax(likeness) == number)
+        return len(read) >= ENOUGH_LABELS and bool(np.mean(read) >= READ_SHARE)
 
     @cached_property
     def anatomy(self) -> dict[str, Anatomy]:

@@ -187,7 +187,7 @@ def _unconfirmed(reading: Reading, font: FontShapes) -> Reading:
         verdict = match(reading.sheet, Layout(other))
         if verdict.exact and _confirms(font.likeness(verdict.cuts), *SURE_CHOSEN):
             return reading.hold(reason)
-    if not reading.verdict.accepted:
+    if not reading.verdict.accepted or (reading.verdict.exact and font.is_read_by_encoder(reading.verdict.cuts)):
         return reading
     if font.may_be_names and not font.looks_latin([cut.piece for cut in reading.verdict.cuts]):
         reading.verdict.notes.append(

@@ -9,6 +9,7 @@ import numpy as np
 from inkdb.records import Floats, Reason
 from inkdb.text.names import counted, some
 
+from ..form.typeset import TYPESET
 from ..layout import SKIP, Layout
 from ..pieces import Cut, Line, Option, Sheet, Table, Verdict, combined
 from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
@@ -19,6 +20,7 @@ from .shifts import hold_shifted
 
 MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
 UPSIDE_DOWN = Reason("turned", "the page fits the layout better upside down (see --rotate)")
+PRINT_AS_WRITING = 6.0  # log odds against, which outweigh how like its label print looks
 SMALL = 0.3  # of the page's usual character
 LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
 
@@ -36,7 +38,8 @@ def match(
         verdict.hold(
             Reason(
                 "layout",
-                "the writing does not keep to the cells that were found, which may be parted by guides. Give --blank",
+                "the writing does not keep to the cells that were found, which may be parted by guides. "
+                "Give --blank or --corners",
             )
         )
     _hold_slight(verdict.cuts, odds, layout)
@@ -66,7 +69,11 @@ def _blind_doubt(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], 
     if align(lines[::-1], layout, fits[::-1], BLIND)[1] < cost - 1:
         return UPSIDE_DOWN
     if cost > BLIND.character * (2 + MOST_SLIPS * len(layout.rows)):
-        return Reason("layout", "too little of the page fits the layout, so it may be sideways or of another layout")
+        return Reason(
+            "layout",
+            "too little of the page fits the layout, so it may be sideways or of another layout. "
+            "If it has a grid, show that with --corners",
+        )
     return None
 
 
@@ -74,7 +81,7 @@ def _written(lines: Sequence[Line]) -> list[Line]:
     return [line for line in lines if not all(line.dust)]
 
 
-def _is_slight_by_nature(label: str | None) -> bool:
+def is_slight_by_nature(label: str | None) -> bool:
     """Punctuation and combining signs may be a mere dot."""
     return (
         bool(label)
@@ -85,7 +92,7 @@ def _is_slight_by_nature(label: str | None) -> bool:
 def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Verdict:
     cells = layout.cells
     numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
-    slight = np.array([_is_slight_by_nature(label) for _, _, label in cells])
+    slight = np.array([is_slight_by_nature(label) for _, _, label in cells])
     unasked = np.array([label == SKIP for _, _, label in cells])
     # Repeats of a label in one hand are hardly more than one observation.
     weights = np.array([layout.rows[row].count(label) ** -0.7 for row, _, label in cells])
@@ -95,6 +102,8 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
         fit = np.where(dust[:, None], np.where(slight, 0.0, 3.5), 0.0) + 0.3 * unasked
         # A slight mark is a character only if it stands as clear as one.
         fit += 2 * np.where(dust, [option.cost for option in line.options], 0)[:, None]
+        is_print = np.array([TYPESET in option.piece.doubts for option in line.options])
+        fit += PRINT_AS_WRITING * (is_print[:, None] & ~unasked)
         if odds:
             looks = np.clip(odds([option.piece for option in line.options]), -MOST_ODDS, MOST_ODDS)
             fit -= np.where(numbers >= 0, looks[:, numbers], 0) * weights
@@ -191,7 +200,7 @@ def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) 
             cut.held = combined(piece.doubts)
         elif piece.contrast < LEAST_DARKNESS and piece.size > SMALL:
             cut.held = Reason("no-writing", "this is too faint to be sure that it is writing")
-        elif piece.size < SMALL and not _is_slight_by_nature(cut.label):
+        elif piece.size < SMALL and not is_slight_by_nature(cut.label):
             like_its_own = len(usual) >= 3 and piece.size >= 0.6 * float(np.median(usual))
             known = odds and layout and cut.label in layout.numbers
             if not (

@@ -220,6 +220,8 @@ def _misfit(tables: Sequence[Table], layout: Layout) -> str:
     elif sum(rows * columns for rows, columns in shapes) > layout.written:
         remedy = "--region leaves out a heading or a footer, and -- in the layout or --blank leaves out prompts"
     else:
-        remedy = "check the layout, and that the whole page was scanned"
+        remedy = (
+            "check the layout, and that the whole page was scanned. If lines were missed, show the grid with --corners"
+        )
     rows, columns = layout.shape
     return Reason("layout", f"the page has {found} cells where the layout has {rows}×{columns}; {remedy}")

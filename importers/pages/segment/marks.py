@@ -18,6 +18,7 @@ SMUDGE = 0.4  # of the darkness of the cell's main mark
 SMALLEST_WRITING = 8  # pixels: nothing smaller can be read
 LONGEST = 6  # character sizes
 THIN_STROKE = 0.17  # of the character size: up to this a stroke can fade, and beyond it grey is a smear
+SLIVER_LENGTH, SLIVER_DEPTH = 4, 0.012  # times its own depth, and of the page's longer side
 FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
 
 
@@ -86,6 +87,15 @@ def joined(marks: Sequence[Mark]) -> Mark:
         height, width = mark.mask.shape
         mask[mark.y - y : mark.y - y + height, mark.x - x : mark.x - x + width] |= mark.mask
     return Mark(x, y, mask, sum(mark.area for mark in marks), sum(mark.firm for mark in marks))
+
+
+def is_part_of(part: Mark, whole: Mark) -> bool:
+    """Whether a mark was joined into another."""
+    x, y = part.x - whole.x, part.y - whole.y
+    if min(x, y) < 0:
+        return False
+    covered = whole.mask[y : y + part.mask.shape[0], x : x + part.mask.shape[1]]
+    return covered.shape == part.mask.shape and bool(covered[part.mask].all())
 
 
 def trimmed(mark: Mark, mask: Mask) -> Mark:
@@ -186,8 +196,9 @@ def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
     """The edge of the paper or of the scanner's glass: far longer than a character, or a sliver along the edge."""
     x, y, width, height = mark.box
     rim = scale.stroke
-    sliver = min(x, shape[1] - x - width) <= rim / 2 and width <= rim
-    sliver |= min(y, shape[0] - y - height) <= rim / 2 and height <= rim
+    thickest = max(rim, min(mark.size / SLIVER_LENGTH, SLIVER_DEPTH * max(shape)))
+    sliver = min(x, shape[1] - x - width) <= rim / 2 and width <= thickest
+    sliver |= min(y, shape[0] - y - height) <= rim / 2 and height <= thickest
     if not sliver and min(x, y, shape[1] - x - width, shape[0] - y - height) == 0 and mark.size > 8 * rim:
         ys, xs = np.nonzero(mark.mask)
         depths = np.minimum.reduce([xs + x, ys + y, shape[1] - 1 - xs - x, shape[0] - 1 - ys - y])

@@ -71,6 +71,8 @@ def _lies_on_something(sheet: Mask, small: np.ndarray, ground: np.ndarray, close
     enclosed = sorted((~side).mean() for side in (sheet[0], sheet[-1], sheet[:, 0], sheet[:, -1]))[0] > 0.3
     dark = small.min(axis=2) < SHARP_EDGE * closed.min(axis=2)
     patterned = (rim & ~sheet).any() and dark[rim & ~sheet].mean() > max(PATTERNED, 2 * dark[sheet].mean())
+    # A grid's outer lines can fill the rim, but between them the page is no darker than it is in the middle.
+    patterned = patterned and dark[~sheet].mean() > 2 * dark[sheet].mean()
     return bool(share < NEARLY_BLACK or hue > OTHER_HUE or (enclosed and (share < SHARP_EDGE or patterned)))
 
 

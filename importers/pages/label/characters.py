@@ -1,0 +1,119 @@
+"""Checks each accepted character by itself, with the glyph encoder: its shape, and that it is not struck out.
+
+This comes after a page's reading is settled, so no other way of cutting the page can get round it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from inkdb.imaging.encoder import Kind, encode
+from inkdb.records import Floats, Integers, Reason
+
+from ..pieces import Cut, Verdict
+from .appearance import describe, looks_of
+from .font_shapes import FontShapes, Templates
+from .matching import is_slight_by_nature
+
+# Likenesses are cosines between embeddings.
+LIKE_FONT = 0.35  # the median on a page whose hand is near enough to its font for single characters to be compared
+LEAST_RIVAL, CLEARLY = 0.5, 0.4  # the likeness to another label, and how much more that must be than to its own
+PLAIN_STROKE = 0.4  # a bare stroke that is this like its label is like many others too
+STROKE_WIDTH = 0.3  # of its length
+SMALL = 0.6  # of the page's usual character: the encoder does not see that a comma is small
+LEAST_REPEATS = 3  # of a label on the page, for the writer's own to be compared with
+SPOILT, SPOILT_SHORTFALL = 0.8, 0.25  # the encoder's confidence, and how much less like its label than is usual
+MOST_SPOILT = 0.15  # of a page: with more, the pen is just too thick for the encoder
+OTHER_PAGE = 0.6, 0.25  # the median likeness of a page of one label to another character, and to its own at most
+# A large page is first sifted by the quicker looks.
+MOST_ENCODED, TYPICAL, ODDEST_SHARE = 400, 4, 0.02
+
+STRUCK_OUT = Reason("scribbled", "this may be struck out or blotted")
+_SPOILT_KINDS = [Kind.STRUCK_OUT, Kind.SCRIBBLE, Kind.BLOT]
+
+
+def hold_doubtful_characters(verdict: Verdict, font: FontShapes) -> None:
+    """Hold those that clearly are another label, and those that are spoilt."""
+    labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
+    if not (cuts := _worth_encoding(labelled)):
+        return
+    embeddings, kinds = encode(np.stack([cut.piece.glyph.image for cut in cuts]))
+    templates = font.templates
+    own = np.array([templates.labels.index(cut.label or "") for cut in cuts])
+    rows = np.arange(len(cuts))
+    to_font = templates.likeness(embeddings)
+    if not font.layout.is_varied and (reason := _other_label(to_font, templates)):
+        for cut in labelled:
+            cut.held = reason
+        return
+    likeness = _to_repeats(embeddings, own, len(templates.labels))
+    if _median(to_font[rows, own]) >= LIKE_FONT:
+        likeness = np.fmax(likeness, to_font)
+    to_own = likeness[rows, own]
+    to_rivals = np.nan_to_num(likeness, nan=-1)
+    to_rivals[rows, own] = -1
+
+    spoilt = kinds[:, _SPOILT_KINDS].sum(axis=1) >= SPOILT
+    spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_own <= _median(to_own) - SPOILT_SHORTFALL)
+    for cut, is_spoilt, mine, theirs in zip(cuts, spoilt, to_own, to_rivals, strict=True):
+        if is_slight_by_nature(cut.label) and cut.piece.size < SMALL:
+            continue
+        if is_spoilt and cut.piece.size >= SMALL:
+            cut.held = STRUCK_OUT
+        elif theirs.max() >= max(LEAST_RIVAL, mine + CLEARLY) and not np.isnan(mine) and not _is_stroke(cut, mine):
+            cut.held = Reason("unlike", f"this looks like {templates.labels[theirs.argmax()]}, and not like its label")
+
+
+def _median(values: Floats) -> float:
+    """Of those that are known, and NaN if none is."""
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _other_label(to_font: Floats, templates: Templates) -> Reason | None:
+    """Why a page of one label, which is the first of the templates, may be a page of another."""
+    medians = np.median(to_font, axis=0)
+    least_other, most_own = OTHER_PAGE
+    if not (medians[0] <= most_own and np.nanmax(medians) >= least_other):
+        return None
+    told = f"the characters look like {templates.labels[np.nanargmax(medians)]}, and not like their label"
+    return Reason("unlike", f"{told}. Check the label, or give --font none if it is only a name")
+
+
+def _to_repeats(embeddings: Floats, own: Integers, labels: int) -> Floats:
+    """Each character's likeness to the two nearest of each label that the page repeats. NaN for the other labels."""
+    between = embeddings @ embeddings.T
+    np.fill_diagonal(between, -1)
+    likeness = np.full((len(own), labels), np.nan, np.float32)
+    for label in np.flatnonzero(np.bincount(own) >= LEAST_REPEATS):
+        likeness[:, label] = np.sort(between[:, own == label], axis=1)[:, -2:].mean(axis=1)
+    return likeness
+
+
+def _is_stroke(cut: Cut, likeness: float) -> bool:
+    """Whether the character is hardly more than a line, and fairly like its label: 1, l, I and / are all alike."""
+    points = np.argwhere(cut.piece.glyph.image > 100)
+    if likeness < PLAIN_STROKE or len(points) < 2:
+        return False
+    across, along = np.linalg.eigvalsh(np.cov(points.T))
+    return bool(across <= STROKE_WIDTH**2 * along)
+
+
+def _worth_encoding(cuts: Sequence[Cut]) -> list[Cut]:
+    """All of a small page. Of a large one: a few typical of each label, the oddest, and those nearer another label."""
+    by_label = defaultdict(list)
+    for at, cut in enumerate(cuts):
+        by_label[cut.label].append(at)
+    if len(cuts) <= MOST_ENCODED or len(by_label) * TYPICAL >= len(cuts):
+        return list(cuts)
+    describe([cut.piece for cut in cuts if cut.piece.look is None])
+    looks = looks_of([cut.piece for cut in cuts])
+    means = np.array([looks[members].mean(axis=0) for members in by_label.values()])
+    distances = (looks**2).sum(axis=1)[:, None] - 2 * looks @ means.T + (means**2).sum(axis=1)
+    chosen: set[int] = set()
+    for number, members in enumerate(map(np.array, by_label.values())):
+        ranked = members[np.argsort(distances[members, number])]
+        chosen.update(ranked[:TYPICAL], ranked[-1 - int(ODDEST_SHARE * len(ranked)) :])
+        chosen.update(members[distances[members].argmin(axis=1) != number])
+    return [cuts[at] for at in sorted(chosen)]

@@ -1,0 +1,106 @@
+"""A grid that a person has shown by its four corners, divided evenly as the paper would be when it lies flat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from inkdb.errors import InputError, UsageError
+from inkdb.records import Floats
+
+from ..segment.binarize import Darkness
+from .grid import Ruling
+from .levelling import Field
+from .straight_lines import Family
+
+Corners = tuple[float, float, float, float, float, float, float, float]
+"""The x and y of each, in shares of the picture, clockwise from the top left."""
+
+BEYOND = 0.1  # of the picture: how far outside it the corner of a cropped grid may be
+LEAST_CELL = 8  # pixels
+SNAP = 0.12  # of a cell: how far from its place a printed line is looked for
+INKED = 0.5  # the share of its length in which there must be ink near, for a line to be there at all
+STRETCHES, POINTS = 12, 20  # that a line is looked at in, and the points in each
+_UNIT_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
+
+
+def checked_corners(shares: Sequence[float]) -> Corners:
+    """The corners, if they make a four-sided figure that is gone round clockwise."""
+    usage = "--corners is the x and y of the grid's four corners, in shares of the page, clockwise from the top left"
+    if len(shares) != 8 or not all(-BEYOND <= share <= 1 + BEYOND for share in shares):
+        raise UsageError(f"{usage}, as in 0.1,0.2,0.9,0.2,0.9,0.8,0.1,0.8.")
+    points = np.array(shares, float).reshape(4, 2)
+    sides = np.roll(points, -1, axis=0) - points
+    turns = sides[:, 0] * np.roll(sides[:, 1], -1) - sides[:, 1] * np.roll(sides[:, 0], -1)
+    if (turns <= 0).any():
+        raise UsageError(f"{usage}. These cross, coincide or go the other way round.")
+    x1, y1, x2, y2, x3, y3, x4, y4 = map(float, shares)
+    return x1, y1, x2, y2, x3, y3, x4, y4
+
+
+def turned_corners(corners: Corners, turns: int) -> Floats:
+    """The four points on a picture that was turned clockwise, again from the one at the top left."""
+    points = np.array(corners).reshape(4, 2)
+    for _ in range(turns % 4):
+        points = np.column_stack([1 - points[:, 1], points[:, 0]])
+    return np.roll(points, -int(points.sum(axis=1).argmin()), axis=0)
+
+
+def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
+    """The x and y of each crossing of a grid of some rows and columns, whose corners are at the points."""
+    rows, columns = shape
+    flat = np.stack(np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)), axis=-1)
+    warp = cv2.getPerspectiveTransform(_UNIT_SQUARE, points.astype(np.float32))
+    return np.asarray(cv2.perspectiveTransform(flat, warp))
+
+
+@dataclass(frozen=True, eq=False)
+class _GivenLines(Field):
+    """Straight lines, each known by its level: its y at the middle of the page."""
+
+    levels: Floats
+    slopes: Floats
+
+    def trace(self, x: Floats, level: Floats) -> Floats:
+        y: Floats = level + np.interp(level, self.levels, self.slopes) * (x - self.middle[0])
+        return y
+
+    @property
+    def slope(self) -> float:
+        return float(self.slopes.mean())
+
+
+def ruling_within(points: Floats, shape: tuple[int, int], darkness: Darkness) -> Ruling:
+    """The grid of some rows and columns. `points` are its corners, in shares of the page."""
+    height, width = darkness.levels.shape
+    crossings = crossings_of(points * (width, height), shape)
+    across = _family(crossings, darkness.levels > darkness.faint)
+    down = _family(crossings.transpose(1, 0, 2)[..., ::-1], (darkness.levels > darkness.faint).T)
+    return Ruling(across, down, 1, tuple(range(1, shape[0] + 1)), tuple(range(1, shape[1] + 1)))
+
+
+def _family(crossings: Floats, ink: np.ndarray) -> Family:
+    """The lines that run along x. One that is not printed has no strength and no width, so nothing is erased there."""
+    starts, ends = crossings[:, 0], crossings[:, -1]
+    run, rise = (ends - starts).T
+    middle = ink.shape[1] / 2
+    slopes = rise / np.maximum(run, 1e-6)
+    levels = starts[:, 1] + slopes * (middle - starts[:, 0])
+    pitch = float(np.diff(levels).min())
+    if pitch < LEAST_CELL or np.abs(slopes).max() > 1:
+        raise InputError("--corners gives cells that are too small or too slanted. Check them, and the layout.")
+    reach = round(SNAP * pitch)
+    is_printed = np.array([_is_printed(start, end, reach, ink) for start, end in zip(starts, ends, strict=True)])
+    lines = _GivenLines((middle, 0.0), (1.0, 1.0), np.zeros(0), levels, slopes)
+    return Family(lines, ink.view(np.uint8), levels, 2.0 * reach * is_printed, is_printed.astype(float))
+
+
+def _is_printed(start: Floats, end: Floats, reach: int, ink: np.ndarray) -> bool:
+    """Whether most stretches of a line have a straight run of ink beside them."""
+    x, y = np.linspace(start, end, STRETCHES * POINTS).round().astype(int).T
+    rows = np.clip(y + np.arange(-reach, reach + 1)[:, None], 0, len(ink) - 1)
+    near = ink[rows, x.clip(0, ink.shape[1] - 1)]
+    near = near[:-1] | near[1:]
+    shares = near.reshape(len(near), STRETCHES, POINTS).mean(axis=2).max(axis=0)
+    return bool(np.median(shares) >= INKED)
