@@ -13,3 +13,13 @@ def test_the_copies_and_a_flipped_session_in_unipen_1a_are_found(datasets, corpu
         datasets / "ink/pendigits/pendigits-test", session="pen", y_axis="down", comment_pattern="* {writer} *"
     )
     assert [one.mend for one in corpus.audit("session=pen", checks=["writer"]).findings] == [("flip", "session=pen")]
+
+
+def test_the_slips_and_spoilt_letters_of_the_malayalam_pages_are_found(datasets, corpus, monkeypatch):
+    monkeypatch.delenv("INKDB_FONTS")
+    pages = datasets / "pages/malayalam"
+    corpus.import_pages(pages, layout=pages / "layout.txt", pattern="{writer}.jpg")
+    found = {(one.facts["writer"], one.facts["class"]) for one in corpus.audit(checks=["label", "outlier"]).findings}
+    found |= {(sample.writer, sample.label) for sample in corpus.select("status=held")}
+    assert {("Doc8", "ഉ"), ("Doc10", "ഉ"), ("Doc13", "ഉ")} <= found
+    assert {("Doc7", "ഉ"), ("Doc30", "ട"), ("Doc19", "ഢ"), ("Doc18", "ി"), ("Doc28", "ൾ")} <= found

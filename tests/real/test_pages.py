@@ -55,6 +55,12 @@ def test_forms_are_cut_and_labelled(scored, name, blank, floor, miscut):
     assert total["right"] >= floor * total["written"] > 0
 
 
+def test_hard_forms_are_mostly_read(scored):
+    total = scored("more-forms")["all"]
+    assert total["right"] >= 0.85 * total["written"] > 0
+    assert total["wrong"] <= 1  # a ¼ that was written for ¾
+
+
 @pytest.mark.parametrize("options", [{}, {"label": "a"}, {"grid": (9, 9)}, {"grid": (13, 10)}])
 def test_nothing_is_accepted_from_a_blank_form(datasets, corpus, options):
     corpus.import_pages(datasets / "pages/blank", **options)
