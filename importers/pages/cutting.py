@@ -12,10 +12,10 @@ from inkdb.records import Pixels, Reason
 from ..decoding import Scan
 from .form.fitting import Form, Outline, contrast, fit_form
 from .form.removal import Writing, without_print
-from .form.typeset import TYPESET, typeset_lines
+from .form.typeset import typeset_lines
 from .label.appearance import describe
 from .layout import SKIP, Layout
-from .pieces import SQUARED, Attempt, Line, Option, Sheet
+from .pieces import SQUARED, TYPESET, Attempt, Line, Option, Sheet
 from .ruling.blocks import Block, find_blocks
 from .ruling.corners import Corners, ruling_within, turned_corners
 from .segment.binarize import Darkness, Method, binarize, rebinarized

@@ -11,6 +11,7 @@ from inkdb.records import Box, Floats, Glyph, Reason
 
 Cell = tuple[int, int]
 SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
+TYPESET = Reason("print", "this is in a line that seems to be printed, and not handwritten")
 DOUBT_CODES = ("scribbled", "no-writing", "print", "layout", "cut", "unlike")  # the most telling first
 
 

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import theilslopes
 
-from inkdb.records import Reason
-
 from ..segment.marks import Mark, Scale
 from ..segment.text_lines import is_body
 
@@ -15,7 +13,6 @@ EXACT_PIXELS, EXACT_SHARE = 0.6, 0.012  # the second is of the characters' heigh
 ALIGNED = 0.65  # of the characters: the rest may have tails or be short
 MOST_LINES = 0.6  # of the handwritten lines, that must have a printed one beside them
 STEADIER = 0.3  # of how far the handwriting strays
-TYPESET = Reason("print", "this is in a line that seems to be printed, and not handwritten")
 
 
 def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:

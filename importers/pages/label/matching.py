@@ -9,9 +9,8 @@ import numpy as np
 from inkdb.records import Floats, Reason
 from inkdb.text.names import counted, some
 
-from ..form.typeset import TYPESET
 from ..layout import SKIP, Layout
-from ..pieces import Cut, Line, Option, Sheet, Table, Verdict, combined
+from ..pieces import TYPESET, Cut, Line, Option, Sheet, Table, Verdict, combined
 from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
 from .appearance import MOST_ODDS, Odds
 from .damage import Anatomy, hold_damaged
