@@ -56,12 +56,14 @@ def test_deleting_runs_frees_their_split(runs):
     assert (runs.runs(), runs.splits(), len(runs.select())) == ([], [], 72)
 
 
-def test_with_many_classes_the_matrix_has_only_the_confused_ones(corpus, cli):
+def test_with_many_classes_the_matrix_has_only_the_confused_ones(corpus, cli, monkeypatch):
     labels = [f"c{number}" for number in range(120)]
     for writer in "ab":
         digits_file(f"d/{writer}.dat", writer, "0123456789" * 12, labels=labels, seed=ord(writer))
     corpus.import_unipen("d")
     corpus.create_split("s")
+    assert "--model cnn" not in cli("train", "s").err  # one sample of a class is too few for it
+    monkeypatch.setattr("inkdb.cli.train.CNN_GAINS_FROM", 1)
     assert "--model cnn" in cli("train", "s").err
     corpus.report("auto-1", html="r.html")
     assert "most confused of 120 classes" in Path("r.html").read_text("utf-8")

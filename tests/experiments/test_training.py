@@ -102,9 +102,22 @@ def test_a_split_with_runs_is_kept(trained):
 @pytest.mark.parametrize("model", ["auto", "flda-pnn"])
 def test_features_in_a_file_and_from_workers_give_the_same_run(digits, monkeypatch, model):
     digits.create_split("s")
-    digits.train("s", model, name="a")
+    parameters = {"encoder": "off"} if model == "auto" else {}
+    digits.train("s", model, name="a", parameters=parameters)
     monkeypatch.setattr("inkdb.experiments.vectors.MOST_IN_MEMORY", 0)
     monkeypatch.setattr("inkdb.experiments.vectors.WORTH_WORKERS", 0 if model == "auto" and digits.path else 1000)
-    digits.train("s", model, name="b", jobs=2)
+    digits.train("s", model, name="b", jobs=2, parameters=parameters)
     first, second = ([sample.prediction for sample in digits.select(f"run={run}")] for run in "ab")
     assert first == second
+
+
+@pytest.mark.file_only
+def test_the_encoder_in_workers_differs_only_by_rounding(digits, monkeypatch):
+    """OpenCV sums in another order with another number of threads."""
+    digits.create_split("s")
+    digits.train("s", name="a")
+    monkeypatch.setattr("inkdb.experiments.vectors.WORTH_WORKERS", 0)
+    digits.train("s", name="b", jobs=2)
+    for first, second in zip(digits.select("run=a"), digits.select("run=b"), strict=True):
+        assert first.prediction.labels[0] == second.prediction.labels[0]
+        assert first.prediction.confidences == pytest.approx(second.prediction.confidences, abs=1e-3)

@@ -169,7 +169,7 @@ def test_a_full_disk_stops_an_import_after_whole_files():
 @pytest.mark.parametrize(
     "words",
     [
-        "train s",
+        "train s --set copies=4",
         "relabel x id=*",
         "backup copy.inkdb",
         "export corpus copy.inkdb",

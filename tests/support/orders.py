@@ -144,6 +144,7 @@ class Commands:
         lab, options = self.lab(), self.cutting()
         before = dump(lab.place)
         writers = {sample.writer for sample in lab.corpus.select("writer=r*", any_status=True)}
+        earlier = {change.id for change in lab.corpus.log()}
         try:
             summary = lab.corpus.recut("kind=image", **options)
         except (inkdb.NotFoundError, inkdb.UsageError):
@@ -151,6 +152,8 @@ class Commands:
             assert dump(lab.place) == before
             return False
         assert {sample.writer for sample in lab.corpus.select("writer=r*", any_status=True)} == writers
+        if summary.change:  # printed sheets are a change of their own, which comes after that of the page
+            summary.change = min({change.id for change in lab.corpus.log()} - earlier)
         return self.note_import(lab, summary, "page.png", lambda _: (options["label"], "r"))
 
     @rule(1)
