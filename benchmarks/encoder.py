@@ -5,16 +5,13 @@ Usage: python benchmarks/encoder.py DATASETS [--work FOLDER] [accuracy] [speed] 
 With no section named, all run. For the speed on one core, start it with: OMP_NUM_THREADS=1 taskset -c 0
 """
 
-import argparse
 import statistics
-import tempfile
 import time
-from pathlib import Path
 
 import cv2
 import numpy as np
 from measuring import inkdb
-from recognition import Data, header, row
+from recognition import Data, header, row, run_sections
 
 import inkdb as library
 from inkdb.imaging.draw import pictures
@@ -77,12 +74,4 @@ def fonts(data: Data) -> None:
 SECTIONS = {"accuracy": accuracy, "speed": speed, "fonts": fonts}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("datasets", type=Path)
-    parser.add_argument("sections", nargs="*")
-    parser.add_argument("--work", type=Path, help="keep the corpora here, to use them again")
-    options = parser.parse_intermixed_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        (work := options.work or Path(scratch)).mkdir(exist_ok=True)
-        for section in options.sections or SECTIONS:
-            SECTIONS[section](Data(options.datasets.resolve(), work))
+    run_sections(SECTIONS, __doc__)

@@ -8,6 +8,7 @@ With no section named, all run. `cnn` needs PyTorch, and `speed` needs zinnia_le
 import argparse
 import statistics
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -136,13 +137,19 @@ SECTIONS = {
     "writers": writers,
 }
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(usage=__doc__)
+
+def run_sections(sections: dict[str, Callable[[Data], None]], usage: str | None) -> None:
+    """Run those that the command line names, or all."""
+    parser = argparse.ArgumentParser(usage=usage)
     parser.add_argument("datasets", type=Path)
     parser.add_argument("sections", nargs="*")
     parser.add_argument("--work", type=Path, help="keep the corpora here, to use them again")
     options = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as scratch:
         (work := options.work or Path(scratch)).mkdir(exist_ok=True)
-        for section in options.sections or SECTIONS:
-            SECTIONS[section](Data(options.datasets.resolve(), work))
+        for section in options.sections or sections:
+            sections[section](Data(options.datasets.resolve(), work))
+
+
+if __name__ == "__main__":
+    run_sections(SECTIONS, __doc__)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from forms import BLUE, GREEN, PENCIL, Filled, Form, random_labels, random_writer
 from PIL import Image
-from sheets import layout_file
+from sheets import layout_file, overlap
 
 import inkdb
 from inkdb.importers.pages import PageImporter
@@ -31,6 +31,15 @@ def told(reading):
     return " ".join(warning.message for warning in reading.warnings + reading.problems)
 
 
+def rightly_held_for_specks(page, reading):
+    """How many are held for a speck. The box of each must really be much larger than what was written."""
+    held = [sample.place.box for sample in reading.samples if sample.held and "a speck lies apart" in sample.held]
+    for box in held:
+        true_box = max((own[1] for own in page.truth), key=lambda own: overlap(box, own))
+        assert box[2] * box[3] > 1.3 * true_box[2] * true_box[3]
+    return len(held)
+
+
 def blank_of(form):
     return Filled(form.blank()).save("blank.png")
 
@@ -45,7 +54,8 @@ def test_no_generated_form_yields_a_wrong_label_and_hardly_a_damaged_glyph(seed)
     written = sum(len(page.truth) for page in pages)
     assert counts["wrong"] == 0
     assert counts["lost"] + counts["gained"] <= 0.03 * written
-    assert counts["right"] >= 0.75 * written  # a glyph that has gained a bit of a guide is held
+    specked = sum(rightly_held_for_specks(page, reading) for page, reading in zip(pages, readings, strict=True))
+    assert counts["right"] >= 0.8 * (written - specked)
     for page, reading in zip(pages, readings, strict=True):
         assert len(page.truth) == page.score(reading.samples).total() or told(reading)
 
