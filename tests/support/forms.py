@@ -26,6 +26,7 @@ LETTERS = {
     "!": (((3, 0), (3, 6.5)), ((2.8, 9.5), (3.2, 9.9))),
 }
 BLACK, GREY, GREEN, RED, BLUE, PENCIL = (25,) * 3, (175,) * 3, (130, 205, 110), (225, 90, 90), (30, 50, 160), (115,) * 3
+SQUARES = (170, 190, 215)
 
 
 def random_labels(seed, rows=5, columns=6):
@@ -73,8 +74,9 @@ class Filled:
 
 @dataclass(frozen=True)
 class Form:
-    """`frame` is `grid`, `boxes` or `corners`. `prompts` is `corner`, `strip`, `row` or `above`. `guides` is `pale`,
-    `dashed`, `baseline`, `cross` or `inner`. `extras` may hold `title`, `comb`, `footer` and `markers`.
+    """`frame` is `grid`, `boxes`, `strips`, `corners`, `lines`, `squares` or `none`. `prompts` is `corner`, `strip`,
+    `row`, `above` or `beside`. `guides` is `pale`, `dashed`, `baseline`, `cross` or `inner`. `extras` may hold `title`,
+    `comb`, `footer` and `markers`.
     """
 
     rows: list
@@ -105,6 +107,34 @@ class Form:
             one_of(BLACK, BLACK, GREEN, RED),
         )
 
+    @classmethod
+    def of_any_kind(cls, seed, labels):
+        """Also forms without cells. Each of the `labels` is asked for once at most."""
+        random = np.random.default_rng([seed, 7])
+
+        def one_of(*choices):
+            return choices[random.integers(len(choices))]
+
+        rows, columns = one_of(4, 5, 6), one_of(7, 8, 10)
+        asked = random.permutation(list(labels))[: rows * columns].reshape(rows, columns).tolist()
+        frame = one_of("grid", "boxes", "strips", "lines", "squares", "none")
+        has_cells = frame in ("grid", "boxes", "strips")
+        above = one_of("strip", "row") if frame == "grid" else "above"
+        return cls(
+            asked,
+            frame,
+            one_of(None, above, "beside", "corner") if has_cells else one_of(None, above, "beside"),
+            one_of(None, None, None, "pale", "dashed", "baseline") if has_cells else None,
+            tuple(extra for extra in ("title", "footer", "markers") if random.random() < 0.4),
+            one_of(90, 120, 150),
+            one_of(1, 2, 2, 3),
+            one_of(BLACK, BLACK, GREY, GREEN, RED),
+        )
+
+    @property
+    def _beside(self):
+        return round(0.6 * self.cell) if self.prompts == "beside" else 0
+
     @property
     def _above(self):
         return round(self.cell * {"strip": 0.35, "row": 1, "above": 0.45}.get(self.prompts, 0))
@@ -112,15 +142,20 @@ class Form:
     @property
     def _pitch(self):
         gutter = 0 if self.frame == "grid" else self.cell // 5
-        return self.cell + gutter, self.cell + gutter + self._above
+        across = self.cell + self._beside + (0 if self.frame == "strips" else gutter)
+        return across, self.cell + gutter + self._above
 
     def _corner(self, row, column):
-        return self.cell + column * self._pitch[0], 2 * self.cell + row * self._pitch[1] + self._above
+        x = self.cell + column * self._pitch[0] + self._beside
+        y = 2 * self.cell + row * self._pitch[1] + self._above
+        return x, y
 
     def blank(self):
         cell, (right, bottom) = self.cell, self._corner(len(self.rows), len(self.rows[0]))
         bottom -= self._above
+        right -= self._beside
         page = np.full((bottom + 2 * cell, right + cell, 3), 245, np.uint8)
+        self._print_paper(page, right)
         for r, row in enumerate(self.rows):
             for c, label in enumerate(row):
                 self._print_cell(page, *self._corner(r, c), label)
@@ -144,6 +179,16 @@ class Form:
                     cv2.rectangle(page, (x, y), (x + cell // 3, y + cell // 3), BLACK, -1)
         return page
 
+    def _print_paper(self, page, right):
+        """The lines of lined or squared paper."""
+        if self.frame == "lines":
+            for row in range(len(self.rows)):
+                y = self._corner(row, 0)[1] + round(0.9 * self.cell)
+                cv2.line(page, (self.cell, y), (right, y), self.colour, self.line)
+        if self.frame == "squares":
+            side = round(0.4 * self.cell)
+            page[::side] = page[:, ::side] = SQUARES
+
     def _print_cell(self, page, x, y, label):
         cell = self.cell
 
@@ -163,26 +208,40 @@ class Form:
         if self.frame == "corners":
             for ends in ((0, 0, 0.15, 0), (0, 0, 0, 0.15), (1, 1, 0.85, 1), (1, 1, 1, 0.85)):
                 line(*ends, self.colour, self.line)
-        else:
+        elif self.frame in ("grid", "boxes", "strips"):
             for top in (y, y - self._above) if self.prompts in ("strip", "row") else (y,):
                 cv2.rectangle(page, (x, top), (x + cell, y + cell), self.colour, self.line)
+            if self._beside and self.frame != "boxes":
+                cv2.rectangle(page, (x - self._beside, y), (x, y + cell), self.colour, self.line)
         places = {
             "corner": (0.07, 0.2, 0.13),
             "strip": (0.4, -0.08, 0.19),
             "row": (0.33, -0.28, 0.45),
             "above": (0.35, -0.13, 0.28),
+            "beside": (-0.45, 0.68, 0.26),
         }
         if self.prompts:
             across, down, size = places[self.prompts]
             _text(page, label, (round(x + across * cell), round(y + down * cell)), size * cell)
 
     def filled(
-        self, seed, written=None, *, ink=BLACK, pen=2, neat=False, drop=0.0, angle=0.0, perspective=0.0, table=None
+        self,
+        seed,
+        written=None,
+        *,
+        ink=BLACK,
+        pen=2,
+        neat=False,
+        drop=0.0,
+        angle=0.0,
+        perspective=0.0,
+        table=None,
+        traces=None,
     ):
         """`written` are the rows as the writer had them, with None for an empty cell.
 
         With a `drop` of 1, characters stand on the line under them, and with more they cross it. `table` is `dark` or
-        `cloth`.
+        `cloth`. `traces` has real strokes for each label, about 1 high and centred, in place of a simulated hand's.
         """
         random, page, cell = np.random.default_rng([seed, 5]), self.blank(), self.cell
         margin = cell if table else 0
@@ -191,7 +250,7 @@ class Form:
         hand, layer, truth = Hand(random, LETTERS), np.zeros(page.shape[:2], np.uint8), []
         for r, row in enumerate(written or self.rows):
             for c, label in ((c, label) for c, label in enumerate(row) if label):
-                strokes = [stroke * cell * 0.46 for stroke in hand.write(label)]
+                strokes = [stroke * cell * 0.46 for stroke in (traces[label] if traces else hand.write(label))]
                 centre = self._corner(r, c) + cell * random.normal((0.52, 0.57), 0.004 if neat else 0.03)
                 if drop:
                     centre[1] = self._corner(r, c)[1] + drop * cell - max(stroke[:, 1].max() for stroke in strokes)
