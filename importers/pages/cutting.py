@@ -10,7 +10,9 @@ import numpy as np
 from inkdb.records import Pixels, Reason
 
 from ..decoding import Scan
+from .cell_doubts import TOUCHES_PROMPT
 from .form.fitting import Form, Outline, contrast, fit_form
+from .form.lattice import is_filled_in, printed_prompts
 from .form.removal import Writing, without_print
 from .form.typeset import typeset_lines
 from .label.appearance import describe
@@ -20,9 +22,9 @@ from .ruling.blocks import Block, find_blocks
 from .ruling.corners import Corners, ruling_within, turned_corners
 from .segment.binarize import Darkness, Method, binarize, rebinarized
 from .segment.characters import IN_BOXES, are_boxed, is_tiny, spacing_of, spans_of, stacks_of
-from .segment.colours import coloured_marks, only, with_their_dots
+from .segment.colours import coloured_marks, only, with_their_dots, without
 from .segment.glyphs import Canvas, Page
-from .segment.marks import Mark, find_marks, is_part_of
+from .segment.marks import Mark, find_marks, shares_ink
 from .segment.paper import dark_on_light, within
 from .segment.text_lines import find_lines, is_body
 from .tables import table_of
@@ -193,6 +195,15 @@ def _cut_lines(
     sheet: Sheet, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: Settings
 ) -> None:
     page = _page(canvas, everything, writing)
+    doubted: dict[Mark, Reason] = {}
+    if page and (prompts := printed_prompts(page, settings.layouts)):
+        sheet.has_prompts = True
+        doubted = dict.fromkeys(prompts.whole, TYPESET)
+        if is_filled_in(page, prompts):
+            doubted = dict.fromkeys(prompts.touching, TOUCHES_PROMPT)
+            darkness = rebinarized(writing.darkness, without(writing.darkness.levels, prompts.marks, page.scale))
+            writing = replace(writing, darkness=darkness)
+            page = _page(canvas, everything, writing)
     if page and (inks := coloured_marks(page.marks, colour, canvas.grey.shape)):
         sheet.blue = inks[1]
         if sheet.attempt.ink:
@@ -210,6 +221,7 @@ def _cut_lines(
     if typeset and settings.has_only_rows(len(written)):
         page = replace(page, marks=[mark for mark in page.marks if mark not in typeset])
         found, typeset = written, set()
+    doubted |= dict.fromkeys(typeset, TYPESET)
     _note_marks(sheet, page, page.marks)
     lines_scale = replace(page.scale, height=page.scale.height * sheet.attempt.height)
     if sheet.attempt.height != 1:
@@ -226,8 +238,7 @@ def _cut_lines(
             options.append(Option(start, end, span.cost, page.piece(span.mark, slope)))
             if boxed:
                 options[-1].piece.doubts.add(IN_BOXES)
-            if any(is_part_of(mark, span.mark) for mark in typeset):
-                options[-1].piece.doubts.add(TYPESET)
+            options[-1].piece.doubts.update(why for mark, why in doubted.items() if shares_ink(mark, span.mark))
         stacks = stacks[::-1] if rtl else stacks
         dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
         dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * page.scale.stroke**2)

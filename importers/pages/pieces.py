@@ -12,7 +12,7 @@ from inkdb.records import Box, Floats, Glyph, Reason
 Cell = tuple[int, int]
 SQUARED = 4  # cells for each character, from which the ruling is that of squared paper
 TYPESET = Reason("print", "this is in a line that seems to be printed, and not handwritten")
-DOUBT_CODES = ("scribbled", "no-writing", "print", "layout", "cut", "unlike")  # the most telling first
+DOUBT_CODES = ("turned", "scribbled", "no-writing", "print", "layout", "cut", "unlike")  # the most telling first
 
 
 def combined(doubts: Collection[Reason]) -> Reason | None:
@@ -129,6 +129,7 @@ class Sheet:
     form: int | None = None
     learnt: bool = False
     ignored_grid: bool = False  # there are about as many cells as characters, but these lie across the lines
+    has_prompts: bool = False  # there are no cells, but a printed prompt for each character
     blue: bool | None = None
     zoom: float = 1.0
 

@@ -7,10 +7,11 @@ from itertools import zip_longest
 from inkdb.records import Reason
 
 from ..layout import SKIP, Layout
-from ..pieces import SQUARED, Attempt, Sheet, Verdict
+from ..pieces import SQUARED, TYPESET, Attempt, Sheet, Verdict
 from .appearance import TURNS, Odds, better_turns
 from .font_shapes import FontShapes, Likeness
 from .matching import match
+from .placing import PRINTED
 from .shifts import hold_shifted
 
 SURE = 3.0, 0.15  # standard errors, and likeness, that confirm a reading which the page's geometry gave
@@ -58,7 +59,7 @@ def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected
     best = read(sheet)
     for other in _other_cuts(best, lambda attempt: read(recut(attempt))) if best.share < ENOUGH else ():
         if other.share > best.share + 0.05 and (other.verdict.confirmed or other.verdict.exact):
-            best = other
+            best = _with_doubts_of(best, other)
         if best.share >= ENOUGH:
             break
     if not best.verdict.cuts or not best.font or not best.font.usable:
@@ -72,6 +73,17 @@ def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected
     if best.verdict.confirmed:
         return best
     return _turned(best, lambda attempt: read(recut(attempt))) or _unconfirmed(best, best.font)
+
+
+def _with_doubts_of(earlier: Reading, later: Reading) -> Reading:
+    """The later reading, without the characters that the earlier one found to be print.
+
+    Another way of cutting the page does not make them handwriting.
+    """
+    printed = {cut.piece.box: cut.held for cut in earlier.verdict.cuts if cut.held in (TYPESET, PRINTED)}
+    for cut in later.verdict.accepted:
+        cut.held = printed.get(cut.piece.box)
+    return later
 
 
 def _read(sheet: Sheet, font: FontShapes) -> Reading:
@@ -130,10 +142,16 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
         yield read(attempt._replace(form=False))
     if sheet.tables and first.layout:
         squares = sum(table.shape[0] * table.shape[1] for table in sheet.tables) / first.layout.written
-        if first.share >= GOOD / 2 or GOOD <= squares <= SQUARED:
+        may_be_cells = GOOD <= squares <= SQUARED
+        fits_layout = any(table.roomy_shape == first.layout.shape for table in sheet.tables)
+        if first.share >= GOOD / 2 or fits_layout:
             return
-        if (unruled := read(attempt._replace(ruled=False))).verdict.confirmed:
+        unruled = read(attempt._replace(ruled=False))
+        # The stems of prompts that stand in columns can pass for lines.
+        if unruled.verdict.confirmed and (unruled.sheet.has_prompts or not may_be_cells):
             yield unruled
+        if may_be_cells:
+            return
     if sheet.blue is not None:
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))
         # Prompts fit the layout too, so it must be the one ink that does. A blue one is hardly ever the print.

@@ -6,19 +6,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from inkdb.records import Floats, Reason
+from inkdb.records import Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
-from ..pieces import TYPESET, Cut, Line, Option, Sheet, Table, Verdict, combined
+from ..pieces import TYPESET, Cut, Line, Option, Sheet, Verdict, combined
 from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
 from .appearance import MOST_ODDS, Odds
 from .damage import Anatomy, hold_damaged
+from .page_doubts import Match, doubt_about
 from .placing import place_cells
 from .shifts import hold_shifted
 
-MOST_SLIPS = 0.6  # for each row of the layout, on a page that has no other as evidence
-UPSIDE_DOWN = Reason("turned", "the page fits the layout better upside down (see --rotate)")
 PRINT_AS_WRITING = 6.0  # log odds against, which outweigh how like its label print looks
 SMALL = 0.3  # of the page's usual character
 LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its paper
@@ -27,53 +26,23 @@ LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its p
 def match(
     sheet: Sheet, layout: Layout | None, odds: Odds | None = None, anatomy: Mapping[str, Anatomy] | None = None
 ) -> Verdict:
+    """Label a page's characters by a layout. `odds` tell how like each label they are, where that is known."""
     if sheet.tables:
         verdict = place_cells(sheet.tables, layout, odds)
+        matched = layout and Match(sheet, layout, verdict, bool(odds))
     elif layout and sheet.lines:
-        verdict = _match_lines(sheet.lines, layout, odds)
+        matched = _match_lines(sheet, layout, odds)
+        verdict = matched.verdict
     else:
         verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
-    if sheet.ignored_grid and not verdict.exact and layout:
-        verdict.hold(
-            Reason(
-                "layout",
-                "the writing does not keep to the cells that were found, which may be parted by guides. "
-                "Give --blank or --corners",
-            )
-        )
+        matched = None
+    if matched and (doubt := doubt_about(matched)):
+        verdict.hold(doubt)
     _hold_slight(verdict.cuts, odds, layout)
     hold_damaged(verdict.cuts, anatomy or {})
     if layout:
         hold_shifted(verdict.cuts, layout, odds)
-    if layout and not odds and any(_cells_fit_better_upside_down(table, layout) for table in sheet.tables):
-        verdict.hold(UPSIDE_DOWN)
     return verdict
-
-
-def _cells_fit_better_upside_down(table: Table, layout: Layout) -> bool:
-    """By which cells are filled. A page that is alone has no other evidence."""
-    if table.shape != layout.shape:
-        return False
-    asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
-    free = {(row, column) for row, column, label in layout.cells if label == SKIP}
-    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in table.cells}
-    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(table.cells), turned))
-    return reverse <= upright / 2 and upright - reverse >= 2
-
-
-def _blind_doubt(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], cost: float) -> str | None:
-    """Any page matches a few rows by chance, so without looks the whole must fit before a part is believed."""
-    if cost < 1.9 * BLIND.character:
-        return None
-    if align(lines[::-1], layout, fits[::-1], BLIND)[1] < cost - 1:
-        return UPSIDE_DOWN
-    if cost > BLIND.character * (2 + MOST_SLIPS * len(layout.rows)):
-        return Reason(
-            "layout",
-            "too little of the page fits the layout, so it may be sideways or of another layout. "
-            "If it has a grid, show that with --corners",
-        )
-    return None
 
 
 def _written(lines: Sequence[Line]) -> list[Line]:
@@ -88,7 +57,8 @@ def is_slight_by_nature(label: str | None) -> bool:
     ) or label in tuple("=~")
 
 
-def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Verdict:
+def _match_lines(sheet: Sheet, layout: Layout, odds: Odds | None) -> Match:
+    lines = sheet.lines
     cells = layout.cells
     numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
     slight = np.array([is_slight_by_nature(label) for _, _, label in cells])
@@ -133,20 +103,7 @@ def _match_lines(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> Ve
     verdict = Verdict(cuts, [f"the page seems to lack {some(list(dict.fromkeys(lacking)))}"] if lacking else [])
     verdict.skipped = [step.option.piece for step in steps if step.cell is not None and cells[step.cell][2] == SKIP]
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
-    if _has_prompts(cuts):
-        verdict.hold(
-            Reason("layout", "the page has about twice the characters of the layout. If it has prompts, give --blank")
-        )
-    elif not odds and (doubt := _blind_doubt(lines, layout, fits, cost)):
-        verdict.hold(doubt)
-    return verdict
-
-
-def _has_prompts(cuts: Sequence[Cut]) -> bool:
-    """Prompts look like their labels too, so where much is left over among the labelled lines, either may be print."""
-    rows = [cut.row for cut in cuts if cut.cell is not None]
-    left_over = sum(cut.cell is None and min(rows) - 1 <= cut.row <= max(rows) + 1 for cut in cuts) if rows else 0
-    return left_over > max(0.7 * len(rows), 4)
+    return Match(sheet, layout, verdict, bool(odds), cost, lambda: align(lines[::-1], layout, fits[::-1], BLIND)[1])
 
 
 def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:

@@ -62,3 +62,12 @@ def only(levels: Pixels, marks: Iterable[Mark]) -> Pixels:
     for mark in marks:
         own[mark.window] |= mark.mask
     return np.asarray(levels * cv2.dilate(own, np.ones((3, 3), np.uint8)), np.uint8)
+
+
+def without(levels: Pixels, marks: Iterable[Mark], scale: Scale) -> Pixels:
+    """The page without these marks and their blurred edges, which may be as dark as a pencil."""
+    own = np.zeros_like(levels)
+    for mark in marks:
+        own[mark.window] |= mark.mask
+    side = 2 * max(2, round(scale.stroke / 2)) + 1
+    return np.asarray(levels * (cv2.dilate(own, np.ones((side, side), np.uint8)) == 0), np.uint8)

@@ -89,13 +89,15 @@ def joined(marks: Sequence[Mark]) -> Mark:
     return Mark(x, y, mask, sum(mark.area for mark in marks), sum(mark.firm for mark in marks))
 
 
-def is_part_of(part: Mark, whole: Mark) -> bool:
-    """Whether a mark was joined into another."""
-    x, y = part.x - whole.x, part.y - whole.y
-    if min(x, y) < 0:
+def shares_ink(first: Mark, second: Mark) -> bool:
+    """Whether two marks have a pixel in common."""
+    left, top = max(first.x, second.x), max(first.y, second.y)
+    right = min(first.window[1].stop, second.window[1].stop)
+    bottom = min(first.window[0].stop, second.window[0].stop)
+    if left >= right or top >= bottom:
         return False
-    covered = whole.mask[y : y + part.mask.shape[0], x : x + part.mask.shape[1]]
-    return covered.shape == part.mask.shape and bool(covered[part.mask].all())
+    one, other = (mark.mask[top - mark.y : bottom - mark.y, left - mark.x : right - mark.x] for mark in (first, second))
+    return bool((one & other).any())
 
 
 def trimmed(mark: Mark, mask: Mask) -> Mark:

@@ -1,0 +1,201 @@
+"""Finds the prompts of a form that has no cells. They stand in the layout's rows and columns, evenly and exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from inkdb.imaging.encoder import Kind, encode
+from inkdb.records import Floats, Mask
+
+from ..layout import SKIP, Layout
+from ..segment.characters import box_distance
+from ..segment.glyphs import Page
+from ..segment.marks import Mark, Scale, joined
+from ..segment.text_lines import is_body
+
+LEAST_ROWS, LEAST_COLUMNS, LEAST_PROMPTS = 2, 3, 15  # with fewer, a hand can be as exact by chance
+MOST_MARKS = 3000
+STEEPEST = 0.09  # the tangent of 5 degrees
+EXACT_PIXELS, EXACT_SHARE = 1.0, 0.02  # how far from its baseline print may stand; the share is of a character's size
+MOST_BASELINES = 60  # that are tried as the first and the last
+ON_BASELINE = 0.6  # of the prompts: the others have tails
+FOUND = 0.85  # of the prompts: the others touch the writing
+PRINTED = 0.75  # the encoder's mean confidence that the prompts are print
+MOST_ENCODED = 32
+FILLED_IN = 0.5  # marks for each prompt. With fewer, the prompts might be a very steady hand's writing
+# These are in heights of a tall prompt.
+ASIDE = 0.17  # letters begin at different distances from where they are set
+ABOVE, BELOW = 1.35, 0.6  # from the baseline
+LETTER_GAP = 0.3  # within one prompt
+
+
+@dataclass(frozen=True, eq=False)
+class Prompts:
+    """`whole` has each prompt as one mark, made of `marks`. `touching` is other ink that may have a piece of one."""
+
+    whole: list[Mark]
+    marks: set[Mark]
+    touching: set[Mark]
+
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """Each mark's sides, on the page once it is level."""
+
+    left: Floats
+    top: Floats
+    right: Floats
+    bottom: Floats
+
+    @classmethod
+    def of(cls, marks: Sequence[Mark], slope: float) -> "_Sides":
+        sides = []
+        for mark in marks:
+            ys, xs = np.nonzero(mark.mask)
+            across = xs + mark.x + slope * (ys + mark.y)
+            down = ys + mark.y - slope * (xs + mark.x)
+            sides.append((across.min(), down.min(), across.max(), down.max()))
+        return cls(*np.array(sides).T)
+
+
+def printed_prompts(page: Page, layouts: Sequence[Layout]) -> Prompts | None:
+    """The prompts of one of the layouts, if they are placed as print is and also look like print."""
+    lattices = (find_lattice(page.marks, page.scale, layout) for layout in layouts)
+    prompts = max(filter(None, lattices), key=lambda found: len(found.whole), default=None)
+    if prompts is None:
+        return None
+    some = prompts.whole[:: len(prompts.whole) // MOST_ENCODED + 1]
+    kinds = encode(np.stack([page.piece(mark, 0).glyph.image for mark in some])).kinds
+    return prompts if kinds[:, Kind.PRINTED].mean() >= PRINTED else None
+
+
+def is_filled_in(page: Page, prompts: Prompts) -> bool:
+    """Whether the page has writing besides its prompts."""
+    others = sum(mark not in prompts.marks and is_body(mark, page.scale) for mark in page.marks)
+    return others >= FILLED_IN * len(prompts.whole)
+
+
+def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts | None:
+    """The marks that stand where a prompt for each of the layout's labels would. None if there are no such marks."""
+    places = np.array([(row, column) for row, column, label in layout.cells if label != SKIP]).reshape(-1, 2)
+    if not LEAST_PROMPTS <= len(places) <= len(marks) <= MOST_MARKS:
+        return None
+    # A row or column of -- may stand for the prompts themselves, so it takes no room.
+    rows, columns = (np.unique(own, return_inverse=True)[1] for own in places.T)
+    if rows.max() + 1 < LEAST_ROWS or columns.max() + 1 < LEAST_COLUMNS:
+        return None
+    tolerance = max(EXACT_PIXELS, EXACT_SHARE * scale.size)
+    sides = _Sides.of(marks, _slope_of_print(marks, tolerance))
+    baselines = _even_baselines(sides.bottom, np.bincount(rows), tolerance, scale.height)
+    if baselines is None:
+        return None
+    is_standing = np.abs(sides.bottom - baselines[:, None]) <= tolerance
+    standing = is_standing.any(axis=0)
+    best: Prompts | None = None
+    for anchors in (sides.left, (sides.left + sides.right) / 2):
+        lattice = _even_columns(anchors, sides, is_standing, rows, columns)
+        if lattice is None:
+            continue
+        across, height = lattice
+        found = _prompts_at(across[columns], baselines[rows], height, marks, sides, anchors)
+        exact = sum(is_exact and mark in found.marks for mark, is_exact in zip(marks, standing, strict=True))
+        is_enough = len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places)
+        if is_enough and (best is None or len(found.whole) > len(best.whole)):
+            best = found
+    return best
+
+
+def _neighbours(ranked: Floats, values: Floats, tolerance: float) -> Floats:
+    """For each value, how many of the ranked ones are within the tolerance of it."""
+    return np.asarray(np.searchsorted(ranked, values + tolerance) - np.searchsorted(ranked, values - tolerance))
+
+
+def _slope_of_print(marks: Sequence[Mark], tolerance: float) -> float:
+    """The slope at which the most pairs of marks share a baseline."""
+    across = np.array([mark.centre[0] for mark in marks])
+    feet = np.array([mark.y + len(mark.mask) for mark in marks])
+    step = tolerance / 2 / max(np.ptp(across), 1)
+    slopes = np.arange(-STEEPEST, STEEPEST, step)
+    pairs = []
+    for slope in slopes:
+        level = np.sort(feet - slope * across)
+        pairs.append(_neighbours(level, level, tolerance).sum() + _neighbours(level, level, tolerance / 2).sum())
+    return float(slopes[np.convolve(pairs, np.ones(3), "same").argmax()])
+
+
+def _even_baselines(feet: Floats, wanted: Floats, tolerance: float, least_pitch: float) -> Floats | None:
+    """Evenly spaced heights on which the most marks stand. `wanted` is the number of prompts in each row."""
+    ranked = np.sort(feet)
+    counts = _neighbours(ranked, ranked, tolerance)
+    candidates: list[float] = []
+    for at in np.argsort(-counts, kind="stable").tolist():
+        height = float(ranked[np.abs(ranked - ranked[at]) <= tolerance].mean())
+        if len(candidates) < MOST_BASELINES and all(abs(height - other) > tolerance for other in candidates):
+            candidates.append(height)
+    best, most = None, ON_BASELINE * wanted.sum()
+    for first, last in combinations(sorted(candidates), 2):
+        if last - first < least_pitch * (len(wanted) - 1):
+            continue
+        heights = np.linspace(first, last, len(wanted))
+        standing = np.minimum(_neighbours(ranked, heights, tolerance), wanted).sum()
+        if standing > most:
+            best, most = heights, standing
+    return best
+
+
+def _even_columns(
+    anchors: Floats, sides: _Sides, is_standing: Mask, rows: Floats, columns: Floats
+) -> tuple[Floats, float] | None:
+    """Evenly spaced places at which the most standing marks are anchored, and the height of a tall one among those."""
+    standing = is_standing.any(axis=0)
+    heights = (sides.bottom - sides.top)[standing]
+    tolerance, count = ASIDE * float(np.percentile(heights, 75)), int(columns.max()) + 1
+    ranked = np.sort(anchors[standing])
+    support = _neighbours(ranked, ranked, tolerance)
+    candidates = {float(ranked[np.abs(ranked - at) <= tolerance].mean()) for at in ranked[support >= 2]}
+    best, most = None, ON_BASELINE * len(rows)
+    for first, last in combinations(sorted(candidates), 2):
+        if last - first < (count - 1) * tolerance / ASIDE:
+            continue
+        across = np.linspace(first, last, count)
+        anchored = np.minimum(_neighbours(ranked, across, tolerance), np.bincount(columns)).sum()
+        if anchored > most:
+            best, most = across, anchored
+    if best is None:
+        return None
+    is_anchored = np.abs(anchors[standing] - best[:, None]).min(axis=0) <= tolerance
+    return best, float(np.percentile(heights[is_anchored], 85))
+
+
+def _prompts_at(
+    across: Floats, down: Floats, height: float, marks: Sequence[Mark], sides: _Sides, anchors: Floats
+) -> Prompts:
+    """What is printed at each point. A prompt is the marks there that are as low as print, and those close to them."""
+    found = Prompts([], set(), set())
+    gap = LETTER_GAP * height
+    for x, y in zip(across, down, strict=True):
+        fits = (sides.top >= y - ABOVE * height) & (sides.bottom <= y + BELOW * height)
+        reaches = (sides.bottom >= y - height) & (sides.top <= y)
+        is_there = (sides.left <= x + 2 * ASIDE * height) & (sides.right >= x)
+        is_anchored = np.abs(anchors - x) <= 2 * ASIDE * height
+        own = [marks[at] for at in np.flatnonzero(fits & is_there & is_anchored)]
+        near = (sides.left <= x + 5 * height) & (sides.right >= x - 5 * height)
+        if not own:
+            found.touching.update(marks[at] for at in np.flatnonzero(reaches & is_there))
+            continue
+        others = [marks[at] for at in np.flatnonzero(fits & near)]
+        while more := [mark for mark in others if mark not in own and box_distance(mark, joined(own)) <= gap]:
+            own += more
+        found.whole.append(joined(own))
+        found.marks.update(own)
+        if len(own) > 1:
+            # A stroke of the writing may have been taken for a piece of the prompt.
+            found.touching.update(marks[at] for at in np.flatnonzero(near) if _is_close(marks[at], own[1:], gap / 2))
+    found.touching.difference_update(found.marks)
+    return found
+
+
+def _is_close(mark: Mark, others: Sequence[Mark], gap: float) -> bool:
+    return any(box_distance(mark, other) <= gap for other in others)

@@ -1,0 +1,104 @@
+"""Why no label of a page may be right, although some of them fit.
+
+Each rule is a function that gives a reason or None. The rules do not know of each other, and their reasons add up.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from inkdb.records import Reason
+
+from ..layout import SKIP, Layout
+from ..pieces import Sheet, Table, Verdict, combined
+from .alignment import BLIND
+
+SLIPS_OF_NOTE = 1.9  # with fewer slips than this, a page fits its layout
+MOST_SLIPS, FREE_SLIPS = 0.6, 2  # for each row of the layout, and besides, on a page whose shapes tell nothing
+MOST_LEFT_OVER, FREE_LEFT_OVER = 0.7, 4  # characters without a label: for each that has one, and in any case
+LEAST_SURE, MANY = 0.15, 20  # the share of a page of that many characters that must be beyond doubt
+
+UPSIDE_DOWN = Reason("turned", "the page fits the layout better upside down. If it is, cut it with --rotate 180")
+OUTSIDE_CELLS = Reason(
+    "layout",
+    "the writing does not keep to the cells that were found, which may be parted by guides. Give --blank or --corners",
+)
+TWICE_AS_MANY = Reason(
+    "layout", "the page has about twice the characters of the layout. If it has prompts, give --blank"
+)
+FITS_BADLY = Reason(
+    "layout",
+    "too little of the page fits the layout. If it is sideways, give --rotate; if it has prompts, --blank; "
+    "and if it has a grid, --corners",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """A page as it was matched with its layout. `with_looks` says that the characters' shapes had a say.
+
+    On a page without cells, `cost` is that of the match, and `reversed_cost` that of matching its lines from the last.
+    """
+
+    sheet: Sheet
+    layout: Layout
+    verdict: Verdict
+    with_looks: bool
+    cost: float = 0.0
+    reversed_cost: Callable[[], float] | None = None
+
+
+def doubt_about(match: Match) -> Reason | None:
+    """All that the rules say of the page."""
+    return combined({reason for rule in RULES if (reason := rule(match))})
+
+
+def outside_cells(match: Match) -> Reason | None:
+    return OUTSIDE_CELLS if match.sheet.ignored_grid and not match.verdict.exact else None
+
+
+def cells_upside_down(match: Match) -> Reason | None:
+    """Without shapes, which cells are filled is the only sign of it."""
+    is_turned = any(_fits_better_upside_down(table, match.layout) for table in match.sheet.tables)
+    return UPSIDE_DOWN if is_turned and not match.with_looks else None
+
+
+def lines_upside_down(match: Match) -> Reason | None:
+    if match.with_looks or not match.reversed_cost or match.cost < SLIPS_OF_NOTE * BLIND.character:
+        return None
+    return UPSIDE_DOWN if match.reversed_cost() < match.cost - 1 else None
+
+
+def too_many_slips(match: Match) -> Reason | None:
+    """Any page matches a few rows by chance, so without shapes the whole must fit before a part is believed."""
+    most = BLIND.character * (FREE_SLIPS + MOST_SLIPS * len(match.layout.rows))
+    return FITS_BADLY if not match.with_looks and match.cost > most else None
+
+
+def too_little_sure(match: Match) -> Reason | None:
+    """Where nearly all the lines can be read in several ways, the few sure labels are sure by chance."""
+    cuts = match.verdict.cuts
+    is_little = len(cuts) >= MANY and 0 < len(match.verdict.accepted) < LEAST_SURE * len(cuts)
+    return FITS_BADLY if match.sheet.lines and is_little else None
+
+
+def with_prompts(match: Match) -> Reason | None:
+    """Prompts look like their labels too, so where much is left over among the labelled lines, either may be print."""
+    cuts = match.verdict.cuts
+    rows = [cut.row for cut in cuts if cut.cell is not None]
+    if not (match.sheet.lines and rows):
+        return None
+    left_over = sum(cut.cell is None and min(rows) - 1 <= cut.row <= max(rows) + 1 for cut in cuts)
+    return TWICE_AS_MANY if left_over > max(MOST_LEFT_OVER * len(rows), FREE_LEFT_OVER) else None
+
+
+RULES = (outside_cells, cells_upside_down, lines_upside_down, too_many_slips, too_little_sure, with_prompts)
+
+
+def _fits_better_upside_down(table: Table, layout: Layout) -> bool:
+    if table.shape != layout.shape:
+        return False
+    asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
+    free = {(row, column) for row, column, label in layout.cells if label == SKIP}
+    turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in table.cells}
+    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(table.cells), turned))
+    return reverse <= upright / 2 and upright - reverse >= 2
