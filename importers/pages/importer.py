@@ -1,7 +1,7 @@
 """Reads scanned pages into samples."""
 
 import hashlib
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice
@@ -24,7 +24,7 @@ from .form.learning import MOST_PAGES
 from .known_forms import form_shared_by, read_blank
 from .label import lone_page
 from .label.appearance import describe
-from .label.characters import hold_doubtful_characters
+from .label.characters import Examples, hold_doubtful_characters
 from .label.cross_check import CrossCheck
 from .label.font_shapes import NO_FONT, FontShapes
 from .label.messages import unused_marks, warnings_of
@@ -41,6 +41,8 @@ from .segment.paper import dark_on_light
 REFERENCE_PAGES, REFERENCE_PIECES, REFERENCE_BYTES = 32, 12_000, 1 << 28
 NO_BLANK = "none"  # for `recut`, which otherwise takes the blank that a page was imported with
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
+
+Labelled = Sequence[tuple[str | None, Piece]]
 
 
 class PageImporter(Importer):
@@ -146,23 +148,22 @@ class PageImporter(Importer):
         spelt = self.stored.class_of if self.stored else str
         fonts = [FontShapes(layout, self._font, spelt) for layout in settings.layouts]
         first = {job: self._read_alone(job, fonts, settings) for job in _first_pages(jobs)}
-        checks = {
-            layout: CrossCheck(
-                layout,
-                {job.key: own for job, own in first.items() if own and own.layout is layout},
-                self._stored_references(font),
-            )
-            for font in fonts
-            if (layout := font.layout).is_varied
-        }
+        checks: dict[Layout | None, CrossCheck] = {}
+        examples: dict[Layout | None, Examples] = {}
+        for font in (font for font in fonts if font.layout.is_varied):
+            alike = {job.key: own for job, own in first.items() if own and own.layout is font.layout}
+            stored = self._stored_pages(font)
+            references = {key: Reference.of(labelled, font.layout) for key, labelled in stored.items()}
+            checks[font.layout] = CrossCheck(font.layout, alike, {k: own for k, own in references.items() if own})
+            examples[font.layout] = _examples(stored, alike, font.layout)
         one_label = FontShapes(Layout(((self._label,),)), self._font, spelt) if self._label else None
         for job in chain(list(first), jobs):
             if reading := first.pop(job) if job in first else self._read_alone(job, fonts, settings):
                 try:
                     if reading.layout in checks:
                         reading = checks[reading.layout].check(reading, job.key, _recutter(job, settings))
-                    if font := reading.font or one_label:
-                        _check_characters(reading, font)
+                    if shapes := reading.font or one_label:
+                        _check_characters(reading, shapes, examples.get(reading.layout), job.key)
                     self._add_samples(job, reading, settings)
                 except InputError as error:
                     job.reading.problems.append(job.problem(str(error)))
@@ -186,17 +187,18 @@ class PageImporter(Importer):
                 reading.hold(reason)
         return reading
 
-    def _stored_references(self, font: FontShapes) -> dict[Hashable, Reference]:
-        references, layout = {}, font.layout
-        for key, found in (self.stored.glyphs(layout.labels) if self.stored else {}).items():
+    def _stored_pages(self, font: FontShapes) -> dict[Hashable, Labelled]:
+        """The corpus's pages that have the layout's labels, apart from those that look mislabelled."""
+        pages: dict[Hashable, Labelled] = {}
+        for key, found in (self.stored.glyphs(font.layout.labels) if self.stored else {}).items():
             usual = float(np.median([size for _, _, size in found]))
             labelled = [(label, Piece(Glyph(image, image), (0, 0, 0, 0), size / usual)) for label, image, size in found]
             describe([piece for _, piece in labelled])
             likeness = font.likeness([Cut(piece, 0, 0, label) for label, piece in labelled])
             mislabelled = likeness and likeness.is_unlike and not font.may_be_names
-            if not mislabelled and (reference := Reference.of(labelled, layout)):
-                references[key] = reference
-        return references
+            if not mislabelled:
+                pages[key] = labelled
+        return pages
 
     def _add_samples(self, job: PageJob, own: lone_page.Reading, settings: Settings) -> None:
         reading, sheet, verdict = job.reading, own.sheet, own.verdict
@@ -228,11 +230,21 @@ class PageImporter(Importer):
         reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
 
 
-def _check_characters(reading: lone_page.Reading, font: FontShapes) -> None:
+def _examples(
+    stored: Mapping[Hashable, Labelled], readings: Mapping[Hashable, lone_page.Reading], layout: Layout
+) -> Examples:
+    pages = dict(stored)
+    for key, reading in readings.items():
+        pages[key] = [(cut.label, cut.piece) for cut in reading.verdict.accepted]
+    images = {key: [(label, piece.glyph.image) for label, piece in labelled] for key, labelled in pages.items()}
+    return Examples(images, layout)
+
+
+def _check_characters(reading: lone_page.Reading, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
     if reading.layout is None:  # the page has one label, and no count
         for cut in reading.verdict.cuts:
             cut.label = font.layout.labels[0]
-    hold_doubtful_characters(reading.verdict, font)
+    hold_doubtful_characters(reading.verdict, font, examples, page)
 
 
 def _checked(region: Sequence[float]) -> Region:

@@ -4,13 +4,14 @@ This comes after a page's reading is settled, so no other way of cutting the pag
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from inkdb.imaging.encoder import Kind, encode
-from inkdb.records import Floats, Integers, Reason
+from inkdb.imaging.encoder import EMBEDDING_SIZE, Kind, encode
+from inkdb.records import Floats, Integers, Pixels, Reason
 
+from ..layout import Layout
 from ..pieces import Cut, Verdict
 from .appearance import describe, looks_of
 from .font_shapes import FontShapes, Templates
@@ -23,6 +24,9 @@ PLAIN_STROKE = 0.4  # a bare stroke that is this like its label is like many oth
 STROKE_WIDTH = 0.3  # of its length
 SMALL = 0.6  # of the page's usual character: the encoder does not see that a comma is small
 LEAST_REPEATS = 3  # of a label on the page, for the writer's own to be compared with
+MOST_EXAMPLES = 8  # pages that show a label
+TWIN, TWIN_MARGIN = 0.75, 0.15  # the likeness to the page's own sample of another label, and the font's margin then
+TWIN_SIZES = 1.25  # the most by which the sizes of twins differ
 SPOILT, SPOILT_SHORTFALL = 0.8, 0.25  # the encoder's confidence, and how much less like its label than is usual
 MOST_SPOILT = 0.15  # of a page: with more, the pen is just too thick for the encoder
 OTHER_PAGE = 0.6, 0.25  # the median likeness of a page of one label to another character, and to its own at most
@@ -33,8 +37,31 @@ STRUCK_OUT = Reason("scribbled", "this may be struck out or blotted")
 _SPOILT_KINDS = [Kind.STRUCK_OUT, Kind.SCRIBBLE, Kind.BLOT]
 
 
-def hold_doubtful_characters(verdict: Verdict, font: FontShapes) -> None:
-    """Hold those that clearly are another label, and those that are spoilt."""
+class Examples:
+    """Accepted characters of other pages, a few for each label: the same import's, and the corpus's."""
+
+    def __init__(self, pages: Mapping[Hashable, Iterable[tuple[str | None, Pixels]]], layout: Layout) -> None:
+        """Each page is given by its key, with the label and the 50×50 image of each character."""
+        by_label: dict[int, dict[Hashable, Pixels]] = defaultdict(dict)
+        for key, characters in pages.items():
+            for label, image in characters:
+                if label in layout.numbers and len(by_label[layout.numbers[label]]) < MOST_EXAMPLES:
+                    by_label[layout.numbers[label]].setdefault(key, image)
+        enough = {number: own for number, own in by_label.items() if len(own) >= LEAST_REPEATS}
+        self._numbers = np.array([number for number, own in enough.items() for _ in own], int)
+        self._keys = [key for own in enough.values() for key in own]
+        images = [image for own in enough.values() for image in own.values()]
+        self._embeddings = encode(np.stack(images)).embeddings if images else np.zeros((0, EMBEDDING_SIZE))
+
+    def likeness(self, embeddings: Floats, page: Hashable, labels: int) -> Floats:
+        """To the two nearest examples of each label, apart from the page's own. NaN where there are too few."""
+        between = embeddings @ self._embeddings.T
+        between[:, [key == page for key in self._keys]] = -1
+        return _to_nearest(between, self._numbers, labels)
+
+
+def hold_doubtful_characters(verdict: Verdict, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
+    """Hold those that clearly are another label, and those that are spoilt. `page` is this page's key."""
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
     if not (cuts := _worth_encoding(labelled)):
         return
@@ -50,19 +77,42 @@ def hold_doubtful_characters(verdict: Verdict, font: FontShapes) -> None:
     likeness = _to_repeats(embeddings, own, len(templates.labels))
     if _median(to_font[rows, own]) >= LIKE_FONT:
         likeness = np.fmax(likeness, to_font)
+    if examples:
+        likeness = np.fmax(likeness, examples.likeness(embeddings, page, len(templates.labels)))
     to_own = likeness[rows, own]
     to_rivals = np.nan_to_num(likeness, nan=-1)
     to_rivals[rows, own] = -1
 
     spoilt = kinds[:, _SPOILT_KINDS].sum(axis=1) >= SPOILT
     spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_own <= _median(to_own) - SPOILT_SHORTFALL)
-    for cut, is_spoilt, mine, theirs in zip(cuts, spoilt, to_own, to_rivals, strict=True):
+    twins = _twins(cuts, embeddings, own, likeness)
+    for cut, is_spoilt, mine, theirs, twin in zip(cuts, spoilt, to_own, to_rivals, twins, strict=True):
         if is_slight_by_nature(cut.label) and cut.piece.size < SMALL:
             continue
         if is_spoilt and cut.piece.size >= SMALL:
             cut.held = STRUCK_OUT
         elif theirs.max() >= max(LEAST_RIVAL, mine + CLEARLY) and not np.isnan(mine) and not _is_stroke(cut, mine):
             cut.held = Reason("unlike", f"this looks like {templates.labels[theirs.argmax()]}, and not like its label")
+        elif twin and not _is_stroke(cut, 1):
+            cut.held = Reason("unlike", f"this looks like the page's own {twin}, more than like its label")
+
+
+def _twins(cuts: Sequence[Cut], embeddings: Floats, own: Integers, likeness: Floats) -> list[str | None]:
+    """For each character, another label that it is more like, if the writer's own sample of that is nearly the same.
+
+    Many hands write a letter's two cases alike, so those are no twins.
+    """
+    between = embeddings @ embeddings.T
+    np.fill_diagonal(between, -1)
+    twins: list[str | None] = []
+    for at, nearest in enumerate(between.argmax(axis=1).tolist()):
+        cut, other = cuts[at], cuts[nearest]
+        smaller, larger = sorted((cut.piece.size, other.piece.size))
+        is_same = between[at, nearest] >= TWIN and larger <= TWIN_SIZES * smaller
+        is_likelier = likeness[at, own[nearest]] >= likeness[at, own[at]] + TWIN_MARGIN
+        is_other_letter = str(cut.label).casefold() != str(other.label).casefold()
+        twins.append(other.label if is_same and is_likelier and is_other_letter else None)
+    return twins
 
 
 def _median(values: Floats) -> float:
@@ -85,9 +135,14 @@ def _to_repeats(embeddings: Floats, own: Integers, labels: int) -> Floats:
     """Each character's likeness to the two nearest of each label that the page repeats. NaN for the other labels."""
     between = embeddings @ embeddings.T
     np.fill_diagonal(between, -1)
-    likeness = np.full((len(own), labels), np.nan, np.float32)
-    for label in np.flatnonzero(np.bincount(own) >= LEAST_REPEATS):
-        likeness[:, label] = np.sort(between[:, own == label], axis=1)[:, -2:].mean(axis=1)
+    return _to_nearest(between, own, labels)
+
+
+def _to_nearest(between: Floats, numbers: Integers, labels: int) -> Floats:
+    """For each row and label, the mean of the two highest among the columns whose `numbers` are that label's."""
+    likeness = np.full((len(between), labels), np.nan, np.float32)
+    for label in np.flatnonzero(np.bincount(numbers) >= LEAST_REPEATS):
+        likeness[:, label] = np.sort(between[:, numbers == label], axis=1)[:, -2:].mean(axis=1)
     return likeness
 
 

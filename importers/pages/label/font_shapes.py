@@ -144,6 +144,10 @@ class FontShapes:
         return bool(self._templates[0])
 
     @property
+    def draws_most(self) -> bool:
+        return len(self._templates[0]) >= len(self._texts) / 2
+
+    @property
     def may_be_names(self) -> bool:
         """Latin letters and digits often stand for the characters of another script."""
         return all(self._texts[number].isascii() for number in self._templates[0])
@@ -151,7 +155,7 @@ class FontShapes:
     @property
     def lack(self) -> str | None:
         """Why the shapes cannot be checked, and what would help."""
-        if self._font == NO_FONT or not self.layout.is_varied or len(self._templates[0]) >= len(self._texts) / 2:
+        if self._font == NO_FONT or not self.layout.is_varied or self.draws_most:
             return None
         if missing := [text for text in self._texts if _has_shape(text) and not draw_text(text, EM, self._font)]:
             return f"no font here draws {some(missing, 3)} (install one, or give --font)"

@@ -94,7 +94,8 @@ def _read(sheet: Sheet, font: FontShapes) -> Reading:
     if not (blind.exact and _confirms(likeness, *SURE)):
         trial = match(sheet, font.layout, font.odds(blind.cuts))
         if not _confirms(chosen := font.likeness(trial.cuts), *SURE_CHOSEN):
-            hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
+            if font.draws_most:  # among names such as `kha`, `a` is a name too
+                hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
             return Reading(sheet, blind, font, likeness)
         likeness = chosen
     odds = font.odds([cut for cut in trial.cuts if cut.label], likeness)

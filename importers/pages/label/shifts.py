@@ -16,6 +16,9 @@ DOUBT = 0.5  # what each character must gain before it adds anything
 SURE_RUN = 5.0
 UNLIKE = -2.0  # the log odds below which writing is not what the layout says
 TWIN = 0.5  # of the distance between looks that would be expected
+LEAST_REPEATS = 3
+
+SLIPPED = Reason("unlike", "these look like the labels beside theirs, so the writer may have slipped")
 
 
 def hold_shifted(cuts: Sequence[Cut], layout: Layout, odds_of: Callable[[Sequence[Piece]], Floats] | None) -> None:
@@ -42,6 +45,7 @@ def _hold_slips(groups: list[list[Cut]], layout: Layout, odds: Floats, own: Floa
     labels = np.array([layout.numbers.get(label, -1) for _, _, label in layout.cells])
     firsts, lasts = (np.array([group[end].cell for group in groups]) for end in (0, -1))
     width, gains = layout.shape[1], {}
+    is_repeated = np.array([len(group) for group in groups]) >= LEAST_REPEATS
     for offset in dict.fromkeys((1, -1, 2, -2, width, -width)):
         moved = (lasts if offset > 0 else firsts) + offset
         other = np.where((moved >= 0) & (moved < len(labels)), labels[moved % len(labels)], -1)
@@ -49,15 +53,14 @@ def _hold_slips(groups: list[list[Cut]], layout: Layout, odds: Floats, own: Floa
         # Being unlike its own label is not enough: it must be like the other one.
         gains[offset] = np.clip(np.minimum(theirs - own, theirs + 2), -MOST_GAIN, MOST_GAIN)
         unsure = (gains[offset] > -DOUBT) & (other != labels[firsts]) | (own < 0)
+        # Repeats that look no more like the other label than like their own are right, whatever slipped beside them.
+        is_sound = is_repeated & (theirs <= own)
         for start, end in _runs(gains[offset] - DOUBT):
             while start and unsure[start - 1]:
                 start -= 1
             while end < len(groups) and unsure[end]:
                 end += 1
-            _hold(
-                groups[start:end],
-                Reason("unlike", "these look like the labels beside theirs, so the writer may have slipped"),
-            )
+            _hold([groups[at] for at in range(start, end) if not is_sound[at]], SLIPPED)
     for first in np.flatnonzero((gains[1][:-1] + gains[-1][1:] >= SURE_RUN) & (firsts[1:] - lasts[:-1] == 1)).tolist():
         _hold(groups[first : first + 2], Reason("unlike", "these look like each other's labels"))
 

@@ -11,6 +11,9 @@ from ..segment.binarize import Darkness
 from .grid import Ruling
 from .straight_lines import Family
 
+PALE = 1.2  # of the level from which a pixel may be ink
+LEAST_SEEN = 0.2  # of a pale line's length
+MANY_LINES, BROKEN = 10, 0.6  # that show how far a line usually strays; and of the strongest line's strength
 BLOCKS = 48  # pieces in which a line's course is measured
 WANDER = 0.16  # of the distance to the next line: how far a line that was drawn by hand strays
 
@@ -19,13 +22,14 @@ WANDER = 0.16  # of the distance to the next line: how far a line that was drawn
 class Band:
     """One printed line in the page's own pixels: its middle at each step along it, and its reach to either side.
 
-    It is only there for the steps in `span`.
+    It is only there for the steps in `span`. A line that is too pale to count as ink has its level in `shade`.
     """
 
     middle: Integers
     half: int
     upright: bool
     span: slice = field(default_factory=lambda: slice(None))
+    shade: int = 0
 
     def places(self, shape: tuple[int, ...], offsets: Integers, steps: Integers) -> Integers:
         """Flat indices of the pixels at some offsets (rows) across some steps (columns)."""
@@ -68,6 +72,9 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
         if not strength:
             bands.append(Band(np.rint(course).astype(int), int(width / 2), upright))
             continue
+        if pale := _pale_band(Band(np.rint(course).astype(int), 0, upright), darkness, offsets, steps):
+            bands.append(pale)
+            continue
         course = _wandering(course, darkness, upright, steps, reach, round(min(WANDER * gap, room)))
         for final in (False, True):
             band = Band(np.rint(course).astype(int), 0, upright)
@@ -78,7 +85,36 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
                 bands.append(Band(np.rint(course + (offsets[first] + offsets[last]) / 2).astype(int), half, upright))
             else:
                 course = course + np.interp(every, steps.reshape(BLOCKS, -1).mean(axis=1), _drift(inked))
-    return bands
+    return _in_step(bands, [np.interp(every, knots, course) for course in rough], family.strengths)
+
+
+def _in_step(bands: list[Band], rough: list[Floats], strengths: Floats) -> list[Band]:
+    """The bands, where a broken line that was followed into the writing is put back on its rough course."""
+    if len(bands) < MANY_LINES:
+        return bands
+    strays = [float(np.abs(band.middle - course).mean()) for band, course in zip(bands, rough, strict=True)]
+    half = int(np.median([band.half for band in bands]))
+    most = np.median(strays) + half
+    is_broken = strengths < BROKEN * strengths.max()
+    return [
+        Band(np.rint(course).astype(int), half + 1, band.upright) if broken and stray > most else band
+        for band, course, stray, broken in zip(bands, rough, strays, is_broken, strict=True)
+    ]
+
+
+def _pale_band(rough: Band, darkness: Darkness, offsets: Integers, steps: Integers) -> Band | None:
+    """The line near a rough course, if it is pale. To follow it as ink would be to follow the writing beside it."""
+    levels = darkness.levels.ravel()[rough.places(darkness.levels.shape, offsets, steps)]
+    peaks = levels.max(axis=0)
+    is_pale = (peaks > darkness.floor) & (peaks <= PALE * darkness.faint)
+    if is_pale.sum() <= (peaks > PALE * darkness.faint).sum() or is_pale.mean() < LEAST_SEEN:
+        return None
+    middles = offsets[levels[:, is_pale].argmax(axis=0)]
+    low, high = np.percentile(middles, (5, 95))
+    middle = rough.middle + round((low + high) / 2)
+    shade = int(np.percentile(peaks[is_pale], 75))
+    width = float(np.median((levels[:, is_pale] > shade / 2).sum(axis=0)))
+    return Band(middle, round((high - low + width) / 2) + 1, rough.upright, shade=shade)
 
 
 def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integers, near: int, far: int) -> Floats:

@@ -18,6 +18,7 @@ DASHED, SOLID = 0.45, 0.9  # the share of a cell's side that is inked
 LEAST_EVENED = 6  # gaps between lines
 OFF_PITCH = 0.06  # of the gap that the layout's count implies
 USUAL_GAPS, ON_PITCH = 0.6, 0.9  # shares: of the gaps that must be that one, and of those that must be in their place
+FEW_CELLS, WEAK = 4, 0.1  # so few cells are only believed if no line covers less of the page than this
 MOST_LOST = 3  # lines running
 NARROWEST = 0.17  # of the usual cell: a narrower strip is a gutter or the inside of a double line
 
@@ -122,7 +123,11 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     x, y = crossings(across, down)
     ruling = Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
     inked = min(np.percentile(own.coverage(at[:, :-1], at[:, 1:]), 75) for own, at in ((across, x), (down, y.T)))
-    return ruling if ruling.rows and ruling.columns and inked >= least_inked else None
+    if not (ruling.rows and ruling.columns) or inked < least_inked:
+        return None
+    # A row of writing can close a few cells with the edges of the paper.
+    weakest = min(own.strengths[own.strengths > 0].min(initial=1) for own in (across, down))
+    return None if len(ruling.rows) * len(ruling.columns) <= FEW_CELLS and weakest < WEAK else ruling
 
 
 def _supported(family: Family, meets: Mask) -> Mask:

@@ -60,7 +60,7 @@ def _away_from_crossings(band: Band, bands: Sequence[Band]) -> Mask:
     clear = np.zeros(len(band.middle), bool)
     clear[band.span] = True
     for other in bands:
-        if other.upright != band.upright:
+        if other.upright != band.upright and not other.shade:
             step = len(band.middle) // 2
             for _ in range(3):
                 at = min(max(int(band.middle[step]), 0), len(other.middle) - 1)
@@ -88,6 +88,8 @@ class _Line:
         strip, faint = original.ravel()[self._places], writing.faint
         self._band, self._strip, self._clear, self._pen = band, strip, clear, pen
         self._writing, self._original = writing, original
+        if band.shade:  # whatever is darker is the writing
+            strip, faint = np.minimum(strip, band.shade), band.shade
         self._weights, peaks = strip.sum(axis=0, dtype=np.float32), strip.max(axis=0)
         inked = clear & (peaks > faint // 2)
         self._inked = inked if inked.mean() > 0.1 else clear

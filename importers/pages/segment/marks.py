@@ -19,6 +19,8 @@ SMALLEST_WRITING = 8  # pixels: nothing smaller can be read
 LONGEST = 6  # character sizes
 THIN_STROKE = 0.17  # of the character size: up to this a stroke can fade, and beyond it grey is a smear
 SLIVER_LENGTH, SLIVER_DEPTH = 4, 0.012  # times its own depth, and of the page's longer side
+RIM = 0.035  # of the page's longer side
+SHADOW, LONG_LINE = 0.6, 6  # of the pen's darkness and of its width; and in stroke widths
 FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
 
 
@@ -176,7 +178,32 @@ def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark
     if cell:
         # A piece of a line that was cut off, or is out of place, runs straight through more than a cell.
         return [mark for mark in marks if mark.size <= 1.2 * cell or min(mark.mask.shape) > 0.1 * mark.size], scale
-    return [mark for mark in marks if not _is_border(mark, firm.shape, scale)], scale
+    marks = [mark for mark in marks if not _is_border(mark, firm.shape, scale)]
+    return _without_edge_shadows(marks, darkness, scale), scale
+
+
+def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -> list[Mark]:
+    """Without what lies along the picture's edge and is not drawn with the pen: paler, or far thinner."""
+    height, width = darkness.levels.shape
+    rim = RIM * max(height, width)
+
+    def is_on_rim(mark: Mark) -> bool:
+        x, y = mark.centre
+        return min(x, y, width - x, height - y) <= rim
+
+    def shade(mark: Mark) -> float:
+        return float(darkness.levels[mark.window][mark.mask].mean())
+
+    inner = sorted((mark for mark in marks if not is_on_rim(mark)), key=lambda mark: -mark.area)
+    if not inner or len(inner) == len(marks):
+        return marks
+    least_shade = SHADOW * float(np.median([shade(mark) for mark in inner[:9]]))
+
+    def is_shadow(mark: Mark) -> bool:
+        is_thin = mark.size > LONG_LINE * scale.stroke and stroke_width(mark.mask) < SHADOW * scale.stroke
+        return is_on_rim(mark) and (is_thin or shade(mark) < least_shade)
+
+    return [mark for mark in marks if not is_shadow(mark)]
 
 
 def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:

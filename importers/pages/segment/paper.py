@@ -13,6 +13,8 @@ SHARP_EDGE = 0.8  # the ratio of brightness across a few pixels that only an edg
 NEARLY_BLACK = 0.3  # of the sheet's brightness
 OTHER_HUE = 0.14  # the distance in shares of red, green and blue that no shadow makes
 PATTERNED = 0.22  # the share of the picture's rim that is darker than its own ground
+MOST_BLACK = 0.1  # of a sheet
+FILLED = 0.5  # of its outline: a patch that fills less lies round the sheet, as a light frame does
 _AROUND = np.ones((5, 5), np.uint8)
 
 
@@ -35,11 +37,17 @@ def find_sheet(picture: Pixels) -> Mask | None:
         return None
     closed = np.atleast_3d(without_strokes(small))
     # Closing hides the ruling of a sheet, but also the pattern of a cloth.
-    for ground in (closed, np.atleast_3d(cv2.medianBlur(small, 7))):
+    plain = np.atleast_3d(cv2.medianBlur(small, 7))
+    found = None
+    for ground in (closed, plain):
         sheet = _largest_even_patch(ground)
         if sheet is not None and _lies_on_something(sheet, np.atleast_3d(small), ground, closed):
-            return np.asarray(cv2.erode(sheet.view(np.uint8), _AROUND)).view(bool)
-    return None
+            found = np.asarray(cv2.erode(sheet.view(np.uint8), _AROUND)).view(bool)
+            shades = plain.mean(axis=2)[found]
+            # It also hides a narrow strip of the table between the sheet and something else that is light.
+            if (shades < NEARLY_BLACK * np.median(shades)).mean() <= MOST_BLACK:
+                break
+    return found
 
 
 def _largest_even_patch(ground: np.ndarray) -> Mask | None:
@@ -48,14 +56,18 @@ def _largest_even_patch(ground: np.ndarray) -> Mask | None:
     count, regions = cv2.connectedComponents(even.view(np.uint8), connectivity=4)
     if count < 2:
         return None
-    patch = regions == np.bincount(regions[even], ground.min(axis=2)[even].astype(float) ** 2 + 1).argmax()
-    # Thin bridges lead into the light parts of a pattern.
-    solid = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_OPEN, np.ones((15, 15), np.uint8))
-    if not solid.any():
-        return None
-    outline = cv2.convexHull(cv2.findNonZero(solid))
-    sheet = np.asarray(cv2.fillConvexPoly(np.zeros(patch.shape, np.uint8), outline, 1)).view(bool)
-    return sheet if 0.12 < sheet.mean() < 0.99 else None
+    brightness = np.bincount(regions[even], ground.min(axis=2)[even].astype(float) ** 2 + 1)
+    for region in np.argsort(-brightness)[:2]:
+        patch = regions == region
+        # Thin bridges lead into the light parts of a pattern.
+        solid = cv2.morphologyEx(patch.view(np.uint8), cv2.MORPH_OPEN, np.ones((15, 15), np.uint8))
+        if not solid.any():
+            return None
+        outline = cv2.convexHull(cv2.findNonZero(solid))
+        sheet = np.asarray(cv2.fillConvexPoly(np.zeros(patch.shape, np.uint8), outline, 1)).view(bool)
+        if patch[sheet].mean() >= FILLED:
+            return sheet if 0.12 < sheet.mean() < 0.99 else None
+    return None
 
 
 def _lies_on_something(sheet: Mask, small: np.ndarray, ground: np.ndarray, closed: np.ndarray) -> bool:
