@@ -23,6 +23,7 @@ _PUBLIC = {
     "corpus.review.table_decisions": ("TableDecisions", "TableEdit"),
     "text.printed_tables": ("Table",),
     "workbench.server": ("Workbench",),
+    "review.drafts": ("Draft", "DraftPage"),
     "review.pages": ("Page", "list_pages"),
     "corpus.review.pages": ("PageSummary",),
     "review.suggestions": ("Suggester",),
@@ -180,6 +181,8 @@ if TYPE_CHECKING:
     from inkdb.records import Reason as Reason
     from inkdb.records import Sample as Sample
     from inkdb.records import Writer as Writer
+    from inkdb.review.drafts import Draft as Draft
+    from inkdb.review.drafts import DraftPage as DraftPage
     from inkdb.review.pages import Page as Page
     from inkdb.review.pages import list_pages as list_pages
     from inkdb.review.session import Review as Review

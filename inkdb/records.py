@@ -32,6 +32,7 @@ MAX_POINTS = 1_000_000  # in one sample
 MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
 CUT_WITH = "cut_with"  # the header of a scan that is a digest of its layout and options
+LAYOUT = "layout"  # the header of a scan that has its layout's rows, in JSON
 SHEET = "sheet"  # the attribute that has a printed page's code, and the header of a file that shows such pages
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
@@ -212,6 +213,8 @@ class Reading:
     foreign: str | None = None
     notes: list[str] = field(default_factory=list)
     named: bool = False
+    recut_with: tuple[str, ...] = ()  # options of `recut` that would probably settle a scan that is held
+    only_pages: frozenset[int] | None = None  # of a scan: the others are not read, and their samples stay
     present: int = 0  # samples that the importer left out because it knows that the corpus has them
 
 

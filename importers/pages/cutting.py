@@ -14,6 +14,7 @@ from .cell_doubts import TOUCHES_PROMPT
 from .form.fitting import Form, Outline, contrast, fit_form
 from .form.lattice import is_filled_in, printed_prompts
 from .form.removal import Writing, without_print
+from .form.ticks import repeated_ticks
 from .form.typeset import typeset_lines
 from .label.appearance import describe
 from .layout import SKIP, Layout
@@ -196,13 +197,15 @@ def _cut_lines(
 ) -> None:
     page = _page(canvas, everything, writing)
     doubted: dict[Mark, Reason] = {}
+    if page and settings.layouts and (ticks := repeated_ticks(page.marks, settings.layouts[0])):
+        writing = _without(writing, ticks, page)
+        page = _page(canvas, everything, writing)
     if page and (prompts := printed_prompts(page, settings.layouts)):
         sheet.has_prompts = True
         doubted = dict.fromkeys(prompts.whole, TYPESET)
         if is_filled_in(page, prompts):
             doubted = dict.fromkeys(prompts.touching, TOUCHES_PROMPT)
-            darkness = rebinarized(writing.darkness, without(writing.darkness.levels, prompts.marks, page.scale))
-            writing = replace(writing, darkness=darkness)
+            writing = _without(writing, prompts.marks, page)
             page = _page(canvas, everything, writing)
     if page and (inks := coloured_marks(page.marks, colour, canvas.grey.shape)):
         sheet.blue = inks[1]
@@ -243,6 +246,11 @@ def _cut_lines(
         dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
         dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * page.scale.stroke**2)
         sheet.lines.append(Line(dust, options, dots))
+
+
+def _without(writing: Writing, marks: set[Mark], page: Page) -> Writing:
+    """The writing without some print, and with thresholds for what is left."""
+    return replace(writing, darkness=rebinarized(writing.darkness, without(writing.darkness.levels, marks, page.scale)))
 
 
 def _note_marks(sheet: Sheet, page: Page, marks: Sequence[Mark], large: bool = True) -> None:

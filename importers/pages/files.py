@@ -22,6 +22,7 @@ class PageJob:
     pages: int = 1
     pixels: int = 0
     sheet: Sheet = field(default_factory=Sheet)
+    is_last: bool = False  # of its file's pages that are read
 
     @property
     def key(self) -> Hashable:
@@ -49,4 +50,7 @@ def jobs_of(reading: Reading) -> list[PageJob]:
     except InputError as error:
         reading.problems.append(Problem(reading.path, None, str(error)))
         sizes = []
-    return [PageJob(reading, page, len(sizes), max(size, 1)) for page, size in enumerate(sizes)] or [PageJob(reading)]
+    wanted = [page for page in range(len(sizes)) if reading.only_pages is None or page in reading.only_pages]
+    jobs = [PageJob(reading, page, len(sizes), max(sizes[page], 1)) for page in wanted] or [PageJob(reading)]
+    jobs[-1].is_last = True
+    return jobs

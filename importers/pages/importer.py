@@ -1,7 +1,8 @@
 """Reads scanned pages into samples."""
 
 import hashlib
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+import json
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice
@@ -13,10 +14,11 @@ from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
 from inkdb.importer import ImportContext, Importer
 from inkdb.parallel import in_order
-from inkdb.records import CUT_WITH, Found, Glyph, Pixels, Place, Problem, Reading, Reason, StoredSamples
+from inkdb.records import CUT_WITH, LAYOUT, Found, Glyph, Pixels, Place, Problem, Reading, Reason, StoredSamples
+from inkdb.text.layouts import Rows
 from inkdb.text.names import clean
 
-from ..decoding import decode
+from ..decoding import decode, page_sizes
 from ..files import refuse_two_labels
 from .cutting import Region, Settings, cut_page
 from .files import PageJob, jobs_of, loaded
@@ -27,10 +29,10 @@ from .label.appearance import describe
 from .label.characters import Examples, hold_doubtful_characters
 from .label.cross_check import CrossCheck
 from .label.font_shapes import NO_FONT, FontShapes
-from .label.messages import unused_marks, warnings_of
+from .label.messages import curing_options, unused_marks, warnings_of
 from .label.references import Reference
 from .label.row_labels import asked_by_row
-from .layout import Layout, grid_layout, read_layout, read_layouts
+from .layout import ANY, SKIP, Layout, grid_layout, read_layout, read_layouts
 from .overlay import Overlays
 from .pieces import Attempt, Cut, Piece, Sheet
 from .ruling.corners import checked_corners
@@ -53,7 +55,7 @@ class PageImporter(Importer):
     def __init__(
         self,
         *,
-        layout: str | None = None,
+        layout: str | Rows | None = None,
         layouts: str | None = None,
         label: str | None = None,
         grid: tuple[int, int] | None = None,
@@ -131,6 +133,11 @@ class PageImporter(Importer):
             yield from self._labelled((_with_sheet(job, sheet) for job, sheet in sheets), settings)
 
     @staticmethod
+    def count_pages(scan: bytes) -> int:
+        """How many pages a file has. One that is no picture raises `InputError`."""
+        return len(page_sizes(scan))
+
+    @staticmethod
     def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
         """A stored page as its boxes know it, dark on light."""
         picture = decode(scan, page, colour=True, zoom=zoom)
@@ -167,8 +174,8 @@ class PageImporter(Importer):
                     self._add_samples(job, reading, settings)
                 except InputError as error:
                     job.reading.problems.append(job.problem(str(error)))
-            if job.page == job.pages - 1:
-                job.reading.headers = {CUT_WITH: self._cut_with}
+            if job.is_last:
+                job.reading.headers = {CUT_WITH: self._cut_with} | _layout_header(settings.layouts, spelt)
                 job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
@@ -227,7 +234,17 @@ class PageImporter(Importer):
             raise InputError(f"no handwriting was found {where}.")
         if own.font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := own.font.lack):
             verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
+        if job.pages == 1 and settings.shape:  # an option of `recut` holds for every page of a file
+            reading.recut_with = curing_options(sheet, verdict, settings.turns, bool(settings.corners))
         reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
+
+
+def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> dict[str, str]:
+    """The one layout that the pages were given, with its labels as they are stored."""
+    if len(layouts) != 1 or not layouts[0].labels:
+        return {}
+    rows = [[label if label in (SKIP, ANY) else spelt(label) for label in row] for row in layouts[0].rows]
+    return {LAYOUT: json.dumps(rows, ensure_ascii=False)}
 
 
 def _examples(

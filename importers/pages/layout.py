@@ -7,7 +7,7 @@ from pathlib import Path
 
 from inkdb.errors import InputError, UsageError
 from inkdb.text.layouts import SKIP as SKIP
-from inkdb.text.layouts import label_rows
+from inkdb.text.layouts import Rows, label_rows
 from inkdb.text.names import natural
 from inkdb.text.tables import TABLE_SUFFIXES
 
@@ -68,7 +68,10 @@ def read_layouts(folder: str, notes: list[str] | None = None) -> list[Layout]:
     return [replace(read_layout(path, notes), name=os.path.basename(path)) for path in paths]
 
 
-def read_layout(path: str, notes: list[str] | None = None) -> Layout:
-    if sum(map(len, rows := label_rows(path, notes))) > MAX_CELLS:
-        raise InputError(f"{path}: has more than {MAX_CELLS:,} cells. A layout describes one page.")
+def read_layout(given: str | Rows, notes: list[str] | None = None) -> Layout:
+    """The layout in a file, or of some rows."""
+    rows = given if isinstance(given, tuple) else label_rows(given, notes)
+    if sum(map(len, rows)) > MAX_CELLS:
+        name = "The layout" if isinstance(given, tuple) else given
+        raise InputError(f"{name}: has more than {MAX_CELLS:,} cells. A layout describes one page.")
     return Layout(rows)

@@ -133,6 +133,8 @@ def take_in(
                 ]
                 drawn += _spread(reading.samples, shown - len(drawn))
             reading.path = storable(reading.path)
+            if reading.recut_with and reading.samples:
+                summary.recut_with.append((reading.path, *reading.recut_with))
             ingest.add(reading)
             progress("Importing", done, total)
         ingest.finish()

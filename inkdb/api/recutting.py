@@ -1,7 +1,7 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
 from typing import Any
@@ -70,6 +70,21 @@ def _cut_again(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
+    readings = _readings(database, cutter, scans, settings, naming)
+    return store_again(database, cutter, scans, readings, settings, naming, dry_run, progress)
+
+
+def store_again(
+    database: Database,
+    cutter: str,
+    scans: Sequence[StoredScan],
+    readings: Iterable[Reading],
+    settings: dict[str, Any],
+    naming: Naming,
+    dry_run: bool,
+    progress: Progress,
+) -> ImportSummary:
+    """Apply new readings of stored scans, as one change."""
     by_path = {(scan.path, scan.sha256): scan for scan in scans}
 
     def writer_of(reading: Reading, found: Found) -> int | None:
@@ -88,7 +103,6 @@ def _cut_again(
         command="recut",
         writer_of=writer_of,
     )
-    readings = _readings(database, cutter, scans, settings, naming)
     return take_in(ingest, readings, naming, paths, len(scans), progress, importer=cutter)
 
 
@@ -135,6 +149,11 @@ def _refuse_lost_files(scans: Sequence[StoredScan], settings: Mapping[str, Any])
                 )
 
 
+def carried_options(scan: StoredScan) -> dict[str, Any]:
+    """The options of a scan's import that still hold when it is cut again."""
+    return {name: scan.options[name] for name in _CARRIED if name in scan.options}
+
+
 def _readings(
     database: Database, cutter: str, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
 ) -> Iterator[Reading]:
@@ -142,12 +161,12 @@ def _readings(
         with database.read() as connection:
             return Reading(scan.path, scan.sha256, scan=scan_of(connection, scan.source_id))
 
-    for carried, group in groupby(scans, lambda scan: {k: scan.options[k] for k in _CARRIED if k in scan.options}):
+    for carried, group in groupby(scans, carried_options):
         own = list(group)
         importer = importer_named(cutter, {**carried, **settings})
         importer.begin(context_of(database, naming, {}))
         with closing(importer.read_scans(map(loaded, own))) as readings:
-            yield from map(_as_before, own, readings)
+            yield from map(as_before, own, readings)
 
 
 def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
@@ -156,7 +175,7 @@ def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
     return None if scan.format == SHEETS and number not in scan.pages else scan.page(number)
 
 
-def _as_before(scan: StoredScan, reading: Reading) -> Reading:
+def as_before(scan: StoredScan, reading: Reading) -> Reading:
     """Give the new cuts the writer, session and attributes that their page was imported with."""
     for found in reading.samples:
         if (page := _stored_page(scan, found)) is None:

@@ -10,6 +10,7 @@ from inkdb.cli.options import command, suggest
 from inkdb.records import Problem
 from inkdb.text.names import counted, some
 
+MOST_RECUTS = 3
 MOST_SHOWN = 30  # problems, and warnings; --json has them all
 
 
@@ -51,12 +52,25 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
     elif summary.held or summary.still_held:
+        _suggest_recuts(context, summary.recut_with)
         suggest(context, "review", "status=held")
     elif summary.added:
         own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
         suggest(context, "show", *own, "--limit", "20")
     elif summary.change:
         output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
+
+
+def _suggest_recuts(context: typer.Context, held: list[tuple[str, ...]]) -> None:
+    """Give the command for each held scan, with the options that said what its pages hold."""
+    given = [(name, context.params.get(name)) for name in ("layout", "layouts", "label", "grid", "label_map")]
+    repeated = [word for name, value in given if value for word in (f"--{name.replace('_', '-')}", str(value))]
+    for path, *options in held[:MOST_RECUTS]:
+        recut = command(context, "recut", f"source={inkdb.quote(path)}", *repeated, *options)
+        condition = "If it has a grid, give its corners" if "--corners" in options else "To turn it"
+        output.note(f"{path} is held. {condition}: {recut}")
+    if held:
+        output.note(f"Or open the page in `{command(context, 'serve')}`, and press 'Cut again'.")
 
 
 def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True) -> list[str]:

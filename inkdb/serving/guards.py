@@ -15,6 +15,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 
 MOST_BYTES = 1 << 21  # of a request
 MOST_SECONDS = 60  # for it to arrive
+MOST_FILE_SECONDS = 600
 _CLOSED = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 _HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
 
@@ -102,19 +103,32 @@ def _refusal(request: Request, error: HTTPException) -> Response:
     return HTMLResponse(f'<!doctype html><html lang="en">{head}<h1>{html.escape(error.detail)}</h1>', error.status_code)
 
 
+async def _body(request: Request, most_bytes: int, most_seconds: float) -> bytes:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(most_seconds):
+            async for part in request.stream():
+                body += part
+                if len(body) > most_bytes:
+                    raise HTTPException(413, f"The request is too large: the most is {most_bytes >> 20} MB.")
+    except (TimeoutError, ClientDisconnect) as error:
+        raise HTTPException(408, "The request did not arrive whole.") from error
+    return bytes(body)
+
+
+async def file_body(request: Request, most_bytes: int) -> bytes:
+    """The file that was sent, if it is not too large or too slow."""
+    if request.headers.get("content-type") != "application/octet-stream":
+        raise HTTPException(400, "The request is not a file.")
+    return await _body(request, most_bytes, MOST_FILE_SECONDS)
+
+
 async def json_body(request: Request) -> dict[str, Any]:
     """The JSON object that was sent, if it is not too large or too slow."""
     if request.headers.get("content-type", "").partition(";")[0] != "application/json":
         raise HTTPException(415, "The request is not JSON.")
-    body = bytearray()
     try:
-        async with asyncio.timeout(MOST_SECONDS):
-            async for part in request.stream():
-                if len(body := body + part) > MOST_BYTES:
-                    raise HTTPException(413, "The request is too large.")
-        sent = json.loads(body)
-    except (TimeoutError, ClientDisconnect) as error:
-        raise HTTPException(408, "The request did not arrive whole.") from error
+        sent = json.loads(await _body(request, MOST_BYTES, MOST_SECONDS))
     except (ValueError, RecursionError) as error:
         raise HTTPException(400, "The request is not JSON.") from error
     if not isinstance(sent, dict):

@@ -12,9 +12,26 @@ SKIP = "--"
 _SEPARATORS = {",": "commas", ";": "semicolons", "，": "commas", "、": "commas", "،": "commas"}
 
 
-def label_rows(path: str, notes: list[str] | None = None) -> tuple[tuple[str, ...], ...]:
-    """Text has a line for each row, and no comments or quoting: `#` and `"` are labels like any other."""
-    rows = _table_rows(path, notes) if Path(path).suffix.lower() in TABLE_SUFFIXES else _text_rows(path, notes)
+Rows = tuple[tuple[str, ...], ...]
+
+
+def label_rows(path: str, notes: list[str] | None = None) -> Rows:
+    """The labels of a file. Text has a line for each row, and no comments or quoting: `#` and `"` are labels too."""
+    if Path(path).suffix.lower() in TABLE_SUFFIXES:
+        return _checked(_table_rows(path, notes), path, notes)
+    return typed_rows(read_text(path, notes), notes, path)
+
+
+def typed_rows(text: str, notes: list[str] | None = None, name: str = "The layout") -> Rows:
+    """The labels of a text. An error calls it by `name`."""
+    return _checked(_text_rows(text, name, notes), name, notes)
+
+
+def rows_as_text(rows: Rows) -> str:
+    return "\n".join(" ".join(row) for row in rows)
+
+
+def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
     if not any(label != SKIP for row in rows for label in row):
         raise InputError(f"{path}: has no labels. Write a line for each row of the page, with spaces between labels.")
     if notes is not None:
@@ -25,8 +42,8 @@ def label_rows(path: str, notes: list[str] | None = None) -> tuple[tuple[str, ..
         raise InputError(f"{path}: {error}") from error
 
 
-def _text_rows(path: str, notes: list[str] | None) -> list[list[str]]:
-    rows = [labels for line in read_text(path, notes).split("\n") if (labels := line.split())]
+def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]:
+    rows = [labels for line in text.split("\n") if (labels := line.split())]
     for sign, name in _SEPARATORS.items():
         parted = [_parted(row, sign) for row in rows]
         changed = [new is not None and new != old for old, new in zip(rows, parted, strict=True)]

@@ -12,6 +12,7 @@ from inkdb.errors import InputError, QueryError
 from inkdb.experiments.likeness import EmbeddingCache
 from inkdb.labelling.session import Labelling
 from inkdb.review.browsing import Listing
+from inkdb.review.drafts import Draft
 from inkdb.review.query_completion import check_remote_query
 from inkdb.review.session import Review
 from inkdb.review.suggestions import Suggester
@@ -44,17 +45,19 @@ class Shared:
     listings: Sessions[Listing] = field(default_factory=lambda: Sessions(each=8, most=32))
     reviews: Sessions[Review] = field(default_factory=lambda: Sessions(each=4, most=200))
     ballots: Sessions[Review] = field(default_factory=lambda: Sessions(each=2, most=200))
+    drafts: Sessions[Draft] = field(default_factory=lambda: Sessions(each=2, most=6))
     labellings: Sessions[Labelling] = field(default_factory=lambda: Sessions(each=1, most=8, close=Labelling.close))
 
 
 class Call:
     """`corpus` records changes under the person's name. The other methods read a value that was sent, or refuse it."""
 
-    def __init__(self, shared: Shared, person: Person, sent: Mapping[str, Any]) -> None:
+    def __init__(self, shared: Shared, person: Person, sent: Mapping[str, Any], upload: bytes = b"") -> None:
         self.shared = shared
         self.person = person
         self.corpus = shared.corpus.as_user(person.name) if person.name else shared.corpus
         self.sent = sent
+        self.upload = upload
 
     @property
     def is_owner(self) -> bool:
@@ -90,11 +93,14 @@ class Call:
     def numbers(self, key: str) -> list[int]:
         return [_whole(value, key) for value in self.items(key)]
 
-    def coordinates(self, key: str, count: int) -> list[int]:
+    def fractions(self, key: str, count: int) -> list[float]:
         values = self.items(key)
         if len(values) != count or not all(type(own) in (int, float) and abs(own) < LARGEST for own in values):
             raise InputError(f"The request's {key} is not {count} numbers.")
-        return [math.floor(value + 0.5) for value in values]
+        return values
+
+    def coordinates(self, key: str, count: int) -> list[int]:
+        return [math.floor(value + 0.5) for value in self.fractions(key, count)]
 
     def pairs(self, key: str) -> list[tuple[int, int]]:
         values = self.items(key)
@@ -134,9 +140,13 @@ class Picture(NamedTuple):
 
 
 class Endpoint(NamedTuple):
-    """`roles` may call it. One that `writes` is closed on a read-only corpus. A `picture` is fetched with GET."""
+    """`roles` may call it. One that `writes` is closed on a read-only corpus. A `picture` is fetched with GET.
+
+    One that takes an `upload`, of at most that many bytes, gets its other values in the address.
+    """
 
     answer: Callable[[Call], Json | Picture]
     roles: frozenset[str]
     writes: bool = False
     picture: bool = False
+    upload: int = 0

@@ -14,15 +14,16 @@ from starlette.routing import Route
 from inkdb.api.corpus import Corpus
 from inkdb.errors import ConflictError, CorpusError, InkdbError
 from inkdb.review.suggestions import Suggester
-from inkdb.serving.guards import Guard, json_body
+from inkdb.serving.guards import Guard, file_body, json_body
 from inkdb.serving.listener import Listener
 from inkdb.serving.static_files import static_routes
-from inkdb.workbench import browsing, general, pages, reviewing, runs
+from inkdb.workbench import browsing, drafts, general, pages, reviewing, runs
 from inkdb.workbench.calls import Call, Endpoint, Picture, Shared
 from inkdb.workbench.people import VIEWER, People, Person
 
 PORT = 8770
 ENDPOINTS = general.ENDPOINTS | browsing.ENDPOINTS | reviewing.ENDPOINTS | pages.ENDPOINTS | runs.ENDPOINTS
+ENDPOINTS |= drafts.ENDPOINTS
 
 Handler = Callable[[Request, Person], Awaitable[Response]]
 
@@ -103,8 +104,9 @@ class Workbench(Listener):
                 raise HTTPException(403, "Your link does not allow that.")
             if endpoint.writes and self._shared.corpus.is_read_only:
                 raise HTTPException(403, "The corpus is read-only, so nothing can be changed.")
-            sent = dict(request.query_params) if endpoint.picture else await json_body(request)
-            return await run_in_threadpool(_answer, endpoint, Call(self._shared, person, sent))
+            sent = dict(request.query_params) if endpoint.picture or endpoint.upload else await json_body(request)
+            upload = await file_body(request, endpoint.upload) if endpoint.upload else b""
+            return await run_in_threadpool(_answer, endpoint, Call(self._shared, person, sent, upload))
 
         return handle
 

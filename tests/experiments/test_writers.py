@@ -90,6 +90,13 @@ def test_adapting_learns_a_habit_from_the_others_and_never_from_the_sample_itsel
     assert cases.report("plain", "writer=x session!=copy", adapt=True).wrong == 1
 
 
+def test_adapting_learns_a_habit_beside_the_encoder_too(cases):
+    cases.train("s", name="encoded", parameters={"copies": 0, "encoder": "on", "size": "off"})
+    cases.import_unipen(digits_file("x.dat", "x", "5555" + "4446", labels="3333" + "4446", seed=30))
+    assert guesses(cases, "encoded", "writer=x") == list("55554446")
+    assert guesses(cases, "encoded", "writer=x", adapt=True) == list("33334446")
+
+
 def test_adapting_leaves_the_runs_report_and_says_so(cases, cli):
     before = dump(here())
     done = cli("predict", "plain", "split=s/test", "--adapt", "--json")

@@ -69,7 +69,7 @@ class Window:
     def on_scan(self, x, y):
         """Where a pixel of the scan is in the window."""
         script = "(g, [x, y]) => { const p = new DOMPoint(x, y).matrixTransform(g.getScreenCTM()); return [p.x, p.y]; }"
-        return self.page.locator(".scan svg > g").evaluate(script, [x, y])
+        return self.page.locator(".scan svg > g").first.evaluate(script, [x, y])
 
     def serious_faults(self):
         if not AXE.exists():

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
 from inkdb.imaging.encoder import Kind, encode
-from inkdb.records import Floats, Mask
+from inkdb.records import Floats, Integers, Mask
 
 from ..layout import SKIP, Layout
 from ..segment.characters import box_distance
@@ -92,7 +92,7 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
     if baselines is None:
         return None
     is_standing = np.abs(sides.bottom - baselines[:, None]) <= tolerance
-    standing = is_standing.any(axis=0)
+    standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
     best: Prompts | None = None
     for anchors in (sides.left, (sides.left + sides.right) / 2):
         lattice = _even_columns(anchors, sides, is_standing, rows, columns)
@@ -100,7 +100,7 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
             continue
         across, height = lattice
         found = _prompts_at(across[columns], baselines[rows], height, marks, sides, anchors)
-        exact = sum(is_exact and mark in found.marks for mark, is_exact in zip(marks, standing, strict=True))
+        exact = len(found.marks.intersection(standing))
         is_enough = len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places)
         if is_enough and (best is None or len(found.whole) > len(best.whole)):
             best = found
@@ -125,7 +125,7 @@ def _slope_of_print(marks: Sequence[Mark], tolerance: float) -> float:
     return float(slopes[np.convolve(pairs, np.ones(3), "same").argmax()])
 
 
-def _even_baselines(feet: Floats, wanted: Floats, tolerance: float, least_pitch: float) -> Floats | None:
+def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitch: float) -> Floats | None:
     """Evenly spaced heights on which the most marks stand. `wanted` is the number of prompts in each row."""
     ranked = np.sort(feet)
     counts = _neighbours(ranked, ranked, tolerance)
@@ -146,7 +146,7 @@ def _even_baselines(feet: Floats, wanted: Floats, tolerance: float, least_pitch:
 
 
 def _even_columns(
-    anchors: Floats, sides: _Sides, is_standing: Mask, rows: Floats, columns: Floats
+    anchors: Floats, sides: _Sides, is_standing: Mask, rows: Integers, columns: Integers
 ) -> tuple[Floats, float] | None:
     """Evenly spaced places at which the most standing marks are anchored, and the height of a tall one among those."""
     standing = is_standing.any(axis=0)
@@ -180,19 +180,19 @@ def _prompts_at(
         reaches = (sides.bottom >= y - height) & (sides.top <= y)
         is_there = (sides.left <= x + 2 * ASIDE * height) & (sides.right >= x)
         is_anchored = np.abs(anchors - x) <= 2 * ASIDE * height
-        own = [marks[at] for at in np.flatnonzero(fits & is_there & is_anchored)]
+        own = list(compress(marks, fits & is_there & is_anchored))
         near = (sides.left <= x + 5 * height) & (sides.right >= x - 5 * height)
         if not own:
-            found.touching.update(marks[at] for at in np.flatnonzero(reaches & is_there))
+            found.touching.update(compress(marks, reaches & is_there))
             continue
-        others = [marks[at] for at in np.flatnonzero(fits & near)]
+        others = list(compress(marks, fits & near))
         while more := [mark for mark in others if mark not in own and box_distance(mark, joined(own)) <= gap]:
             own += more
         found.whole.append(joined(own))
         found.marks.update(own)
         if len(own) > 1:
             # A stroke of the writing may have been taken for a piece of the prompt.
-            found.touching.update(marks[at] for at in np.flatnonzero(near) if _is_close(marks[at], own[1:], gap / 2))
+            found.touching.update(mark for mark in compress(marks, near) if _is_close(mark, own[1:], gap / 2))
     found.touching.difference_update(found.marks)
     return found
 

@@ -4,10 +4,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from inkdb.records import Box
+from inkdb.records import Box, code_of
 from inkdb.text.names import counted, some
 
 from ..pieces import Sheet, Verdict
+from .page_doubts import UPSIDE_DOWN
 
 
 def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
@@ -24,6 +25,18 @@ def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
     unused = ~inside([cut.piece.box for cut in verdict.cuts])
     unexplained = unused & sheet.large & ~inside([piece.box for piece in verdict.skipped])
     return [sheet.marks[i] for i in np.flatnonzero(unused)], int(unexplained.sum())
+
+
+def curing_options(sheet: Sheet, verdict: Verdict, turns: int, has_corners: bool) -> tuple[str, ...]:
+    """The options that would probably settle a page that is held whole. `turns` are those that the user gave."""
+    if verdict.accepted or not verdict.cuts:
+        return ()
+    if sheet.attempt.turns != turns:
+        return "--rotate", str(90 * sheet.attempt.turns)
+    if verdict.cuts[0].held == UPSIDE_DOWN:
+        return "--rotate", str((90 * turns + 180) % 360)
+    does_not_fit = any(code_of(cut.held) == "layout" for cut in verdict.cuts)
+    return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not has_corners else ()
 
 
 def warnings_of(verdict: Verdict, unexplained: int) -> list[str]:

@@ -30,6 +30,7 @@ from .row_costs import (
     rows_of,
 )
 
+EXTRA_CELL = Reason("layout", "this cell is not in the layout")
 PRINTED = Reason("print", "these seem to be printed prompts, not handwriting")
 
 
@@ -172,7 +173,7 @@ class _Reading:
             if piece is None:
                 continue
             if column == OUT and row.spare[at]:
-                self._verdict.cuts.append(Cut(piece, j, beyond, None, "this cell is not in the layout"))
+                self._verdict.cuts.append(Cut(piece, j, beyond, None, EXTRA_CELL))
                 self._extra_columns[at] += len(labels) == self._layout.shape[1]
                 beyond += 1
             elif column == OUT or labels[column] == SKIP:

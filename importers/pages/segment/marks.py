@@ -189,7 +189,7 @@ def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -
 
     def is_on_rim(mark: Mark) -> bool:
         x, y = mark.centre
-        return min(x, y, width - x, height - y) <= rim
+        return bool(min(x, y, width - x, height - y) <= rim)
 
     def shade(mark: Mark) -> float:
         return float(darkness.levels[mark.window][mark.mask].mean())

@@ -42,6 +42,7 @@ class StoredScan(NamedTuple):
     format: str
     options: dict[str, Any]
     pages: dict[int, StoredPage]
+    headers: dict[str, str]
 
     def page(self, number: int) -> StoredPage:
         """A page that gave no samples is like the others, and has their writer if they all have the same."""
@@ -59,7 +60,7 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
     newest = select(func.coalesce(func.max(still_made), func.max(samples.c.id)))
     newest = newest.where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id, samples.c.page)
     query = (
-        select(*sources.c["id", "path", "sha256"], *imports.c["format", "options"], sessions.c.name)
+        select(*sources.c["id", "path", "sha256", "headers"], *imports.c["format", "options"], sessions.c.name)
         .add_columns(*samples.c["page", "imported_writer", "writer_id", "attributes"])
         .select_from(samples.join(sources).join(scans).join(imports).join(sessions))
         .where(samples.c.id.in_(newest))
@@ -67,9 +68,17 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
     )
     found: dict[int, StoredScan] = {}
     for row in connection.execute(query):
-        scan = found.setdefault(row.id, StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}))
+        scan = StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}, row.headers or {})
+        scan = found.setdefault(row.id, scan)
         scan.pages[row.page or 0] = StoredPage(row.imported_writer, row.writer_id, row.name, row.attributes or {})
     return list(found.values())
+
+
+def path_of_scan(connection: Connection, sha256: str) -> str | None:
+    """The path that a stored scan was imported from. None if the corpus has no scan with this hash."""
+    query = select(sources.c.path).join_from(sources, scans).where(sources.c.sha256 == sha256)
+    path: str | None = connection.scalar(query.limit(1))
+    return path
 
 
 def note_backup(connection: Connection, path: str) -> None:

@@ -57,6 +57,8 @@ def identity_of(row: Stored) -> Identity:
 def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> Comparison:
     """Pair the file's samples with the stored ones. Those in `taken` are known to belong to another file."""
     ours = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
+    if file.reading.only_pages is not None:
+        ours = ours.where(samples.c.page.in_(file.reading.only_pages))
     stored = connection.execute(ours.order_by(samples.c.imported_status == "rejected", samples.c.id)).all()
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
     stored = [row for row in stored if row.id not in taken]

@@ -35,6 +35,7 @@ class ImportSummary:
     notes: list[str] = field(default_factory=list)
     preview: list[str] = field(default_factory=list)
     missing: list[MissingPage] = field(default_factory=list)  # after an import of sheets
+    recut_with: list[tuple[str, ...]] = field(default_factory=list)  # a held scan, and options that may settle it
 
     @property
     def failed(self) -> bool:

@@ -25,9 +25,27 @@ export class Refusal extends Error {
  * @param {object} sent
  * @returns {Promise<any>}
  */
-export async function call(name, sent = {}) {
-  const body = JSON.stringify({ ...sent, newLabels: [...newLabels] });
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body };
+export function call(name, sent = {}) {
+  return post(name, "application/json", JSON.stringify({ ...sent, newLabels: [...newLabels] }));
+}
+
+/**
+ * @param {string} name
+ * @param {Record<string, string>} sent
+ * @param {Blob} file
+ */
+export function upload(name, sent, file) {
+  return post(`${name}?${new URLSearchParams(sent)}`, "application/octet-stream", file);
+}
+
+/**
+ * @param {string} name
+ * @param {string} type
+ * @param {string | Blob} body
+ * @returns {Promise<any>}
+ */
+async function post(name, type, body) {
+  const request = { method: "POST", headers: { "Content-Type": type }, body };
   let response;
   let text;
   try {

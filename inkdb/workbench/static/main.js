@@ -4,6 +4,7 @@ import { addressOf, go, present } from "./address.js";
 import { call } from "./api.js";
 import { Browse } from "./browse.js";
 import { button, emptyState, fill, html } from "./dom.js";
+import { Draft } from "./draft.js";
 import { listenForKeys, openDialog, showKeys } from "./keys.js";
 import { Label } from "./label.js";
 import { MapView } from "./map.js";
@@ -44,6 +45,7 @@ const ROUTES = [
   ["vote", { title: "Vote", make: (me, params) => new Vote(me, params), isFor: (me) => me.canVote, takesQuery: true }],
   ["pages", { title: "Pages", make: pages, isFor: sees, takesQuery: true }],
   ["page", { title: "Page", make: (me, params) => new Page(me, params), isFor: sees, under: "pages" }],
+  ["cut", { title: "Cut", make: (me, params) => new Draft(me, params), isFor: decides, under: "pages" }],
   ["runs", { title: "Runs", make: runs, isFor: sees }],
   ["people", { title: "People", make: people, isFor: (me) => me.role === "owner" }],
 ];

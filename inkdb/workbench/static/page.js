@@ -113,6 +113,12 @@ export class Page {
       },
       { keys: ["r"], label: "Row", button: "plain", run: () => new RowDialog(this.one().id, () => this.load()) },
       { keys: ["A"], label: "Accept the page", button: "plain", run: () => this.edit("accept", {}) },
+      {
+        keys: ["g"],
+        label: "Cut again",
+        button: "plain",
+        run: () => location.assign(addressOf("cut", { sample: this.sample })),
+      },
       UNDO,
     ];
   }

@@ -10,19 +10,20 @@ import { counted, fileName, named, number } from "./words.js";
 /** @typedef {{sample: number, source: string, number: number, writer: string | null, ok: number, held: number}} Summary */
 
 /**
- * @param {Me} _me
+ * @param {Me} me
  * @param {URLSearchParams} params
  */
-export function pages(_me, params) {
+export function pages(me, params) {
   const query = params.get("q") ?? "";
   return documentView(async () => {
     /** @type {Summary[]} */
     const found = (await call("pages", { query })).pages;
-    const title = html("h1", {}, "Pages");
+    const adding = me.canDecide && html("a", { class: "button", href: addressOf("cut") }, "Add scans");
+    const title = html("div", { class: "toolbar" }, html("h1", {}, "Pages"), adding);
     if (!found.length) {
       const advice = query
         ? "No page has a sample that matches the query."
-        : "Import scans or photos with: inkdb import pages FOLDER --layout layout.txt";
+        : "Add scans or photos here, or with: inkdb import pages FOLDER --layout layout.txt";
       return [title, emptyState("There are no pages", html("p", {}, advice))];
     }
     const waiting = found.filter((page) => page.held);

@@ -101,8 +101,13 @@ def test_prompts_with_no_boxes_need_a_known_form(others):
     assert [page.score(reading.samples) for page, reading in zip(pages, readings, strict=True)] == [WHOLE] * len(pages)
 
 
+@pytest.mark.parametrize("prompts", [None, "above"])
+def test_ticks_at_the_corners_of_unruled_cells_join_no_character(prompts):
+    assert score(Form(ROWS, frame="corners", prompts=prompts).filled(1)) == WHOLE
+
+
 def test_prompts_that_cannot_be_told_from_writing_are_held_and_the_blank_is_named():
-    (reading,) = read([Form(ROWS, frame="corners", prompts="above").filled(1)])
+    (reading,) = read([Form(ROWS, frame="none", prompts="beside").filled(1, perspective=0.06)])
     assert all(found.held for found in reading.samples)
     assert "--blank" in told(reading)
 

@@ -8,7 +8,8 @@ from PIL import Image
 from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
 
 import inkdb
-from inkdb.importers.pages import PageImporter, importer
+from inkdb.importers.pages import PageImporter
+from inkdb.importers.pages.label.page_doubts import UPSIDE_DOWN, importer
 from inkdb.workers import Workers
 
 ROWS = random_rows(0)
@@ -169,7 +170,7 @@ def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason, fon
 def test_a_lone_page_that_is_upside_down_is_given_away_by_its_short_row(ruling):
     rows = [*ROWS[:-1], ROWS[-1][:5]]
     (samples,) = cut([sheet(rows, ruling=ruling).turned(2)], rows, font="none")
-    assert {found.held for found in samples} == {"the page fits the layout better upside down (see --rotate)"}
+    assert {found.held for found in samples} == {UPSIDE_DOWN}
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3])

@@ -1,12 +1,15 @@
 """Single characters, print without boxes, and grids that need the layout or a person to be found."""
 
+import shlex
+
 import cv2
 import numpy as np
 import pytest
+from forms import Filled, Form, random_labels
 from sheets import Sheet, layout_file, sheet, warp_of
 
 import inkdb
-from inkdb.importers.pages import cell_doubts
+from inkdb.importers.pages import PageImporter, cell_doubts
 from inkdb.importers.pages.pieces import combined
 
 DIGITS = [list("01234567"), list("89012345"), list("67890123"), list("45678901")]
@@ -139,3 +142,48 @@ def test_corners_need_a_count_of_cells_and_room_for_them(corpus):
         imported(corpus, sheet(DIGITS), None, corners=(0, 0, 1, 0, 1, 1, 0, 1))
     summary = imported(corpus, sheet(DIGITS), DIGITS, corners=(0, 0, 0.01, 0, 0.01, 0.01, 0, 0.01))
     assert "too small" in summary.problems[0].message
+
+
+def test_the_command_that_is_given_for_a_turned_page_settles_it(corpus, cli):
+    page = sheet(DIGITS, ruling="grid").turned(2)
+    done = cli("import", "pages", page.save("a [1].png"), "--layout", layout_file(DIGITS), "--writer", "w")
+    (line,) = (line for line in done.err.splitlines() if "To turn it" in line)
+    assert cli(*shlex.split(line.partition(": inkdb ")[2])).status == 0
+    assert page.score(corpus.select()) == (32, 0, 0)
+
+
+def test_other_pages_show_a_wrong_character_where_no_font_can(corpus):
+    rows = [list("01234"), list("56789")]
+    for seed in range(4):
+        corpus.import_pages(sheet(rows, seed=seed).save(f"{seed}.png"), layout=layout_file(rows), font="none")
+    imported(corpus, sheet([list("01234"), list("56489")], seed=9), rows, font="none")
+    assert held(corpus) == {(1, 2): "this looks like 4, and not like its label"}
+
+
+def accepted_from(page, form):
+    (reading,) = PageImporter(layout=str(layout_file(form.rows))).read([page.save("page.png")], [])
+    return page.score(reading.samples)
+
+
+@pytest.mark.parametrize("prompts", ["above", "beside"])
+@pytest.mark.parametrize("frame", ["none", "lines", "squares"])
+def test_prompts_without_cells_are_left_and_a_skip_is_not_filled_with_one(frame, prompts):
+    form = Form(random_labels(1, 4, 7), frame, prompts, extras=("title",), cell=120)
+    written = [row.copy() for row in form.rows]
+    written[2][3] = None
+    counts = accepted_from(form.filled(1, written, pen=3, angle=1.5), form)
+    assert counts.keys() == {"right"}
+    assert counts["right"] >= 25
+
+
+@pytest.mark.parametrize("prompts", ["above", "beside"])
+def test_a_form_without_cells_that_nobody_filled_in_gives_nothing(corpus, prompts):
+    form = Form(random_labels(2, 4, 7), "none", prompts, cell=120)
+    imported(corpus, Filled(form.blank()), form.rows)
+    assert len(corpus.select()) == 0
+    assert len(corpus.select("status=held")) == 28
+
+
+def test_strokes_on_the_pale_lines_of_squared_paper_are_kept():
+    form = Form(random_labels(3, 5, 8), "squares", cell=150)
+    assert accepted_from(form.filled(3, pen=8, angle=-1), form) == {"right": 40}

@@ -1,0 +1,38 @@
+"""Finds the ticks that a form without cells prints at every place to write in: many marks of the very same shape."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..layout import Layout
+from ..segment.marks import Mark
+
+LEAST_TICKS, LEAST_SHARE = 12, 0.7  # the share is of the characters that the layout asks for
+LEAST_LABELS = 6  # with fewer, a steady hand repeats itself as much
+LEAST_SIDE, MOST_FILLED = 8, 0.5  # pixels, and the share of its box: a dot or a dash of the pen is much like the next
+SAME_SIDES = 1  # pixels
+
+
+def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
+    """The marks that nearly every character has a copy of, to the pixel."""
+    if len(layout.labels) < LEAST_LABELS:
+        return set()
+    by_corner = defaultdict(list)
+    for mark in marks:
+        if min(mark.mask.shape) >= LEAST_SIDE and mark.area <= MOST_FILLED * mark.mask.size:
+            by_corner[_heavy_corner(mark)].append(mark)
+    ticks = set()
+    for alike in by_corner.values():
+        sides = np.array([mark.mask.shape for mark in alike])
+        are_same = np.abs(sides[:, None] - sides).max(axis=2) <= SAME_SIDES
+        copies = np.flatnonzero(are_same[are_same.sum(axis=1).argmax()]).tolist()
+        if len(copies) >= max(LEAST_TICKS, LEAST_SHARE * layout.written):
+            ticks.update(alike[at] for at in copies)
+    return ticks
+
+
+def _heavy_corner(mark: Mark) -> tuple[int, ...]:
+    """Where the ink's centre is in its box, down and across: -1 before the middle, 0 near it, and 1 after it."""
+    offsets = (np.argwhere(mark.mask).mean(axis=0) + 0.5) / mark.mask.shape - 0.5
+    return tuple(np.clip(np.rint(4 * offsets), -1, 1).astype(int).tolist())

@@ -1,0 +1,51 @@
+"""Cuts scans that are in memory, and stores the result in a second step."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from inkdb.api.importing import context_of, take_in
+from inkdb.api.installed import importer_named
+from inkdb.api.naming import Naming
+from inkdb.api.recutting import CUTTER, as_before, store_again
+from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.provenance import StoredScan
+from inkdb.corpus.ingest.run import Ingest
+from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.records import Reading, no_progress
+
+
+@dataclass(frozen=True, eq=False)
+class ScanFile:
+    """A file of pages. `stored` is what the corpus knows of it, unless it is new."""
+
+    name: str
+    sha256: str
+    data: bytes = field(repr=False)
+    stored: StoredScan | None = None
+
+
+def cut_pages(
+    database: Database, pages: Mapping[ScanFile, Sequence[int]], settings: Mapping[str, Any]
+) -> dict[ScanFile, Reading]:
+    """Cut some pages of each file with the page importer's `settings`. Nothing is stored."""
+    importer = importer_named(CUTTER, {**settings, "jobs": 1})
+    importer.begin(context_of(database, Naming(), {}))
+    wanted = [Reading(file.name, file.sha256, scan=file.data, only_pages=frozenset(own)) for file, own in pages.items()]
+    with closing(importer.read_scans(wanted)) as readings:
+        return dict(zip(pages, readings, strict=True))
+
+
+def store_cuts(
+    database: Database, readings: Mapping[ScanFile, Reading], settings: Mapping[str, Any], session: str | None
+) -> ImportSummary:
+    """Store what `cut_pages` gave. New files are one import, and files that the corpus has are one change."""
+    if again := [(file.stored, reading) for file, reading in readings.items() if file.stored]:
+        corrected = [as_before(scan, reading) for scan, reading in again]
+        scans = [scan for scan, _ in again]
+        return store_again(database, CUTTER, scans, corrected, dict(settings), Naming(), False, no_progress)
+    names = [file.name for file in readings]
+    options = {**settings, "session": session} if session else settings
+    ingest = Ingest(database, CUTTER, options, names, update=False, dry_run=False)
+    return take_in(ingest, readings.values(), Naming(session=session), names, len(names), no_progress, importer=CUTTER)

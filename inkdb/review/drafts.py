@@ -1,0 +1,214 @@
+"""Scans that are cut and looked at before anything is stored: new ones, or stored pages that are cut again."""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
+from typing import Any
+
+from inkdb.api.corpus import Corpus
+from inkdb.api.installed import importer_named
+from inkdb.api.recutting import CUTTER, carried_options
+from inkdb.api.scan_cutting import ScanFile, cut_pages, store_cuts
+from inkdb.corpus.ingest import provenance
+from inkdb.corpus.ingest.summary import ImportSummary
+from inkdb.errors import InputError, UsageError
+from inkdb.records import LAYOUT, Found, Pixels, Reading, Sample, Writer
+from inkdb.review.pages import Page, list_pages
+from inkdb.text.archives import is_file
+from inkdb.text.layouts import SKIP, Rows, rows_as_text, typed_rows
+from inkdb.text.names import clean
+
+MOST_PAGES, MOST_BYTES = 200, 1 << 29  # in one draft, which is held in memory
+
+
+@dataclass(eq=False)
+class DraftPage:
+    """One page of a draft. Set `corners`, `chosen` and a new page's `writer`, and then cut the draft.
+
+    `corners` are as for `import_pages`. `samples` and `messages` are what the last cut gave.
+    """
+
+    file: ScanFile
+    number: int
+    writer: str | None
+    chosen: bool = True
+    corners: tuple[float, ...] | None = None
+    samples: list[Found] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)
+
+    def pixels(self) -> Pixels:
+        """The scan, dark on light, in the pixels that the samples' boxes are in."""
+        grey: Pixels = importer_named(CUTTER, {}).page_of(self.file.data, self.number, True)
+        return grey
+
+
+class Draft:
+    """Pages on their way into the corpus. `cut` shows what they would give, and `store` stores exactly that.
+
+    With a `sample`, the pages are the one that it was cut from and then, not yet chosen, the other pages of that
+    layout that have held characters. Without one, `add` takes new scans.
+    """
+
+    def __init__(self, corpus: Corpus, sample: int | None = None) -> None:
+        self._corpus = corpus
+        self.pages: list[DraftPage] = []
+        self.layout = ""
+        self.rotate = 0
+        self.rtl = False
+        self.is_new = sample is None
+        self._cut: tuple[object, dict[str, Any], dict[ScanFile, Reading]] | None = None
+        if sample is not None:
+            self._add_stored(Page(corpus, sample))
+
+    def add(self, name: str, data: bytes) -> None:
+        """Take a new file, with each of its pages. Their writer is the file's name until another is set."""
+        if not self.is_new:
+            raise UsageError("These pages are in the corpus already. Add new scans on their own.")
+        name = clean(re.split(r"[/\\]", name)[-1], "file's name")
+        file = ScanFile(name, hashlib.sha256(data).hexdigest(), data)
+        files = {page.file for page in self.pages}
+        with self._corpus._database.read() as connection:
+            known = provenance.path_of_scan(connection, file.sha256)
+        if known or (known := next((own.name for own in files if own.sha256 == file.sha256), None)):
+            raise InputError(f"{name}: is here already, as {PurePosixPath(known).name}.")
+        try:
+            count = importer_named(CUTTER, {}).count_pages(data)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+        if len(self.pages) + count > MOST_PAGES or len(data) + sum(len(own.data) for own in files) > MOST_BYTES:
+            raise InputError(f"{name}: would make over {MOST_PAGES} pages or {MOST_BYTES >> 20} MB. Store these first.")
+        self.pages += [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
+
+    def cut(self) -> None:
+        """Cut the chosen pages by `layout`, `rotate` and `rtl`, and give each its samples and messages."""
+        self._cut, notes = None, list[str]()
+        rows = typed_rows(self.layout, notes)
+        settings = {"layout": rows, "rotate": self.rotate, "rtl": self.rtl}
+        for page in self.pages:
+            page.samples, page.messages = [], []
+        if not (chosen := [page for page in self.pages if page.chosen]):
+            raise UsageError("Choose at least one page.")
+        groups: dict[str, list[DraftPage]] = defaultdict(list)
+        for page in chosen:
+            groups[repr(_own_settings(page))].append(page)
+        readings: dict[ScanFile, Reading] = {}
+        for group in groups.values():
+            self._cut_alike(group, _own_settings(group[0]) | settings, readings)
+        if len(groups) == 1:
+            settings = _own_settings(chosen[0]) | settings
+        chosen[0].messages += [f"The layout: {note}" for note in notes]
+        self.layout = rows_as_text(rows)
+        self._cut = self._state(), settings, readings
+
+    def store(self, session: str | None = None) -> ImportSummary:
+        """Store the last cut. New pages go into `session`, and stored ones keep their session and their writer."""
+        if self._cut is None or self._cut[0] != self._state():
+            raise UsageError("The pages have not been cut as they are set now. Cut them, and look at the result.")
+        _, settings, readings = self._cut
+        for page in self.pages if self.is_new else ():
+            writer = Writer(clean(page.writer, "writer's name")) if page.writer and page.writer.strip() else None
+            for sample in page.samples:
+                sample.writer = writer
+        with_samples = {}
+        for file, reading in readings.items():
+            own = [page for page in self.pages if page.file is file and page.samples]
+            if samples := [sample for page in own for sample in page.samples]:
+                numbered = [replace(sample, position=position) for position, sample in enumerate(samples)]
+                only = frozenset(page.number for page in own)
+                with_samples[file] = replace(reading, samples=numbered, only_pages=only, problems=[], warnings=[])
+        if not with_samples:
+            raise InputError("No character was found on these pages, so there is nothing to store.")
+        summary = store_cuts(self._corpus._database, with_samples, settings, session or None)
+        self._cut = None
+        return summary
+
+    def _state(self) -> object:
+        """All that a cut depends on."""
+        return self.layout, self.rotate, self.rtl, [(page, page.corners) for page in self.pages if page.chosen]
+
+    def _cut_alike(self, pages: list[DraftPage], settings: dict[str, Any], readings: dict[ScanFile, Reading]) -> None:
+        """Cut pages that have the same settings together, so that they are evidence for one another."""
+        numbers = defaultdict(list)
+        for page in pages:
+            numbers[page.file].append(page.number)
+        made = cut_pages(self._corpus._database, numbers, settings)
+        readings |= made
+        for page in pages:
+            reading = made[page.file]
+            page.samples = [own for own in reading.samples if own.place and own.place.page == page.number]
+            told = (problem.message for problem in (*reading.problems, *reading.warnings))
+            page.messages = [message for message in told if _is_about(message, page.number)]
+
+    def _add_stored(self, first: Page) -> None:
+        scan = self._scan_of(first)
+        if scan.format != CUTTER:
+            raise UsageError(f"This page came from `import {scan.format}`, which knows its boxes and labels.")
+        rows = _layout_of(first, scan)
+        self.layout = rows_as_text(rows)
+        self.rotate = scan.options.get("rotate", 0) % 360
+        self.rtl = bool(scan.options.get("rtl"))
+        files: dict[int, ScanFile] = {}
+
+        def add(page: Page, scan: provenance.StoredScan) -> None:
+            if scan.source_id not in files:
+                with self._corpus._database.read() as connection:
+                    data = provenance.scan_of(connection, scan.source_id)
+                files[scan.source_id] = ScanFile(scan.path, scan.sha256, data, scan)
+            writer = next((sample.writer for sample in page.samples), None)
+            corners = tuple(scan.options.get("corners", ())) or None
+            self.pages.append(DraftPage(files[scan.source_id], page.number, writer, page is first, corners))
+
+        add(first, scan)
+        for summary in list_pages(self._corpus, "status=held"):
+            is_full = len(self.pages) >= MOST_PAGES or sum(len(file.data) for file in files.values()) > MOST_BYTES
+            if is_full or summary.sample in first.versions:
+                continue
+            other = Page(self._corpus, summary.sample)
+            other_scan = self._scan_of(other)
+            if other_scan.format == CUTTER and rows and _layout_of(other, other_scan) == rows:
+                add(other, other_scan)
+
+    def _scan_of(self, page: Page) -> provenance.StoredScan:
+        chosen = self._corpus.select([min(page.versions)], any_status=True)._exact
+        with self._corpus._database.read() as connection:
+            scans = provenance.stored_scans(connection, chosen)
+        if not scans:
+            raise UsageError("The corpus does not have this page's scan.")
+        return scans[0]
+
+
+def _own_settings(page: DraftPage) -> dict[str, Any]:
+    """The page's corners, and the options that it was imported with, unless they name a file that has gone."""
+    carried = carried_options(page.file.stored) if page.file.stored else {}
+    lost = {name for name in ("blank", "font") if carried.get(name, "none") != "none" and not is_file(carried[name])}
+    settings = {name: value for name, value in carried.items() if name not in {"corners", "rotate", "rtl", *lost}}
+    return settings | ({"corners": page.corners} if page.corners else {})
+
+
+def _is_about(message: str, page: int) -> bool:
+    """The importer begins a message with the page's number if the file has several."""
+    return message.startswith(f"page {page}: ") or not re.match(r"page \d+: ", message)
+
+
+def _layout_of(page: Page, scan: provenance.StoredScan) -> Rows:
+    """The layout that a page was imported with, unless it has been cut with another since. Else its samples' labels."""
+    given = tuple(map(tuple, json.loads(scan.headers.get(LAYOUT, "[]"))))
+    labelled = [sample for sample in page.samples if sample.imported_label and sample.place]
+    order = [label for row in given for label in row if label != SKIP]
+    remaining = iter(order)
+    accepted = [sample.imported_label for sample in labelled if sample.status == "ok" and not sample.reviewed]
+    if given and all(label in remaining for label in accepted):
+        return given
+    return _rows_of(labelled)
+
+
+def _rows_of(samples: Sequence[Sample]) -> Rows:
+    rows: dict[int, dict[int, str]] = defaultdict(dict)
+    for sample in samples:
+        if sample.place and sample.imported_label:
+            rows[sample.place.row][sample.place.column] = sample.imported_label
+    return tuple(tuple(row.get(column, SKIP) for column in range(max(row) + 1)) for _, row in sorted(rows.items()))

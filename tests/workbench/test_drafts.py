@@ -1,0 +1,139 @@
+"""Scans that are cut, and looked at, before they are stored."""
+
+from pathlib import Path
+
+import pytest
+from builders import dump
+from PIL import Image
+from playwright.sync_api import expect
+from sheets import layout_file, sheet
+
+import inkdb
+
+ROWS = [list("01234567"), list("89012345"), list("67890123")]
+TYPED = "0 1 2 3 4 5 6 7\n8 9 0 1 2 3 4 5\n6 7 8 9 0 1 2 3"
+CELL = 96
+
+
+def with_gaps(seed):
+    """Nothing but the corners tells which characters were skipped."""
+    return sheet([row[:3] + [None] * 2 + row[5:] for row in ROWS], seed=seed)
+
+
+def corners_of(page):
+    height, width = page.grey.shape
+    points = [(2, 2), (10, 2), (10, 5), (2, 5)]
+    return tuple(share for x, y in points for share in (x * CELL / width, y * CELL / height))
+
+
+def new_draft(corpus, *seeds):
+    draft = inkdb.Draft(corpus)
+    for seed in seeds:
+        draft.add(f"scans\\w{seed}.png", Path(sheet(ROWS, ruling="grid", seed=seed).save("p.png")).read_bytes())
+    draft.layout = TYPED
+    return draft
+
+
+def test_what_was_shown_is_stored_and_nothing_before_that(corpus):
+    before = dump("corpus.inkdb")
+    draft = new_draft(corpus, 1, 2, 3)
+    draft.pages[2].chosen = False
+    draft.cut()
+    assert dump("corpus.inkdb") == before
+    draft.pages[1].writer = "Asha"
+    shown = [(own.label, own.place) for page in draft.pages for own in page.samples]
+    assert draft.store("spring").added == 48
+    assert [(own.label, own.place) for own in corpus.select()] == shown
+    assert {(own.source, own.writer, own.session) for own in corpus.select()} == {
+        ("w1.png", "w1", "spring"),
+        ("w2.png", "Asha", "spring"),
+    }
+
+
+@pytest.mark.parametrize("setting", [{"layout": TYPED[::-1]}, {"rotate": 180}, {"rtl": True}])
+def test_a_cut_with_other_settings_is_not_stored(corpus, setting):
+    draft = new_draft(corpus, 1)
+    draft.cut()
+    vars(draft).update(setting)
+    with pytest.raises(inkdb.UsageError, match="as they are set now"):
+        draft.store()
+
+
+def test_a_file_that_is_no_scan_or_is_here_already_is_refused(corpus):
+    draft = new_draft(corpus, 1)
+    with pytest.raises(inkdb.InputError, match=r"^notes\.txt: "):
+        draft.add("notes.txt", b"hello")
+    draft.cut()
+    draft.store()
+    with pytest.raises(inkdb.InputError, match=r"here already, as w1\.png"):
+        inkdb.Draft(corpus).add("copy.png", Path("p.png").read_bytes())
+
+
+def test_one_page_of_a_file_is_cut_again_and_the_others_stay(corpus):
+    good, bad = sheet(ROWS, seed=1), with_gaps(2)
+    Image.fromarray(good.grey).save("two.tif", save_all=True, append_images=[Image.fromarray(bad.grey)])
+    corpus.import_pages("two.tif", layout=layout_file(ROWS), writer="w", font="none")
+    first = list(corpus.select())
+    draft = inkdb.Draft(corpus, inkdb.list_pages(corpus, "status=held")[0].sample)
+    assert draft.layout == TYPED
+    draft.pages[0].corners = corners_of(bad)
+    draft.cut()
+    change = draft.store().change
+    assert [own for own in corpus.select() if own.place.page == 0] == first
+    assert bad.score([own for own in corpus.select("writer=w") if own.place.page == 1]) == (18, 0, 0)
+    corpus.undo(change)
+    assert list(corpus.select()) == first
+
+
+def test_the_layout_is_that_of_the_last_cut(corpus):
+    corpus.import_pages(sheet(ROWS, ruling="grid").save("p.png"), layout=layout_file(ROWS[::-1]), font="none")
+    corpus.recut("id=1", layout=layout_file(ROWS))
+    assert inkdb.Draft(corpus, 1).layout == TYPED
+
+
+@pytest.fixture
+def window(corpus, window_on):
+    with inkdb.Workbench(corpus, port=0, reviewers=["asha"]).start() as served:
+        yield window_on(served.reviewers["asha"])
+
+
+def press(window, name):
+    window.page.get_by_role("button", name=name).click()
+
+
+def test_scans_are_added_in_the_browser(corpus, window):
+    files = [sheet(ROWS, ruling="grid", seed=seed).save(f"w{seed}.png") for seed in (1, 2)]
+    window.open("pages").page.get_by_role("link", name="Add scans").click()
+    window.sees("Choose some scans")
+    window.page.get_by_label("Scans or photos").set_input_files(files)
+    window.page.get_by_label("Writer of w2.png").fill("Meera")
+    window.page.get_by_label("Layout").fill(TYPED)
+    press(window, "Show the cut")
+    expect(window.page.locator(".scan .box.ok")).to_have_count(24)
+    assert not len(corpus.select())
+    assert window.serious_faults() == []
+    press(window, "Store 2 pages")
+    window.sees("48 characters added.")
+    assert {own.writer for own in corpus.select()} == {"w1", "Meera"}
+    assert corpus.import_log()[0].by == "asha"
+
+
+def test_corners_are_dragged_once_for_all_the_held_pages_of_a_form(corpus, window):
+    pages = [with_gaps(seed) for seed in (1, 2)]
+    files = [page.save(f"w{number}.png") for number, page in enumerate(pages)]
+    corpus.import_pages(files, layout=layout_file(ROWS), pattern="{writer}.png", font="none")
+    assert not len(corpus.select())
+    window.open("page?sample=1").sees("18 held")
+    window.press("g")
+    press(window, "Show where the grid is")
+    expect(window.page.locator(".corner").first).to_be_visible()
+    height, width = pages[0].grey.shape
+    wanted = corners_of(pages[0])
+    for corner, (x, y) in enumerate([(0.1, 0.1), (0.9, 0.1), (0.9, 0.9), (0.1, 0.9)]):
+        place = wanted[2 * corner] * width, wanted[2 * corner + 1] * height
+        window.drag(window.on_scan(x * width, y * height), window.on_scan(*place))
+    press(window, "Apply to all 2 held pages")
+    press(window, "Show the cut")
+    press(window, "Store 2 pages")
+    window.sees("36 corrected")
+    assert [page.score(corpus.select(f"writer=w{number}")) for number, page in enumerate(pages)] == [(18, 0, 0)] * 2
