@@ -13,10 +13,12 @@ from inkdb.text.archives import plain_suffix
 
 from .decoding import Scan
 from .files import FileImporter, ink_of
-from .images import MAX_PIXELS, sample_of
+from .glyphs import MAX_PIXELS, sample_of
 
 _POT, _GNT = struct.Struct("<H4sH"), struct.Struct("<I2sHH")
 _STROKE_END, _RECORD_END = (-1, 0), b"\xff\xff\xff\xff"
+# A picture's size is under 2**24 and its sides are under 2**12, and none of them is 0.
+_GNT_START = re.compile(rb"(?!\0{3})(?=...\0..(?!\0\0).[\0-\x0f](?!\0\0).[\0-\x0f])", re.S)
 
 
 class CasiaImporter(FileImporter):
@@ -69,10 +71,8 @@ def _next_record(data: bytes, at: int, suffix: str) -> int:
     """Where the next sound record begins, or the end."""
     if suffix == ".pot":
         starts, end_of = _pot_starts(data, at + 1), _pot_end
-    else:  # a size is under 2**24, and a side under 2**12
-        starts = (
-            found.start() for found in re.compile(rb"(?=...\0...[\0-\x0f].[\0-\x0f])", re.S).finditer(data, at + 1)
-        )
+    else:
+        starts = (found.start() for found in _GNT_START.finditer(data, at + 1))
         end_of = _gnt_end
     return next((start for start in starts if end_of(data, start)), len(data))
 

@@ -3,14 +3,15 @@
 import copy
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from inkdb.errors import InputError, UsageError, nearest
-from inkdb.records import Found, Reason, Writer
-from inkdb.text.names import MAX_NAME_LENGTH, attribute_name, some, storable
+from inkdb.records import Reason, Writer
+from inkdb.text.names import MAX_NAME_LENGTH, attribute_name, counted, some, storable
 from inkdb.text.tables import heading
 from inkdb.text.writer_details import writer_detail
 
@@ -30,6 +31,29 @@ USUAL = {
 _DETAILS = {"age": "age", "sex": "sex", "gender": "sex", "hand": "hand", "handedness": "hand", "country": "country"}
 # inkdb's exports say where each sample stood in its own corpus, which means nothing in another.
 _BOOKKEEPING = ("id", "ids", "source", "sources", "position", "status", "labelled_by")
+# What pandas, R, spreadsheets and databases write for a value that is not known.
+_UNKNOWN = frozenset(("nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None"))
+_SYLLABLES = frozenset(("nan", "NAN", "NA", "NULL", "null", "None"))  # these may be labels, beside other words
+_TOTALS = frozenset(("total", "totals", "grand_total", "sum", "average", "mean"))
+
+
+class _Described(Protocol):
+    """The fields of a `Found` that a row can fill."""
+
+    label: str | None
+    writer: Writer | None
+    session: str | None
+    held: str | None
+    attributes: Mapping[str, str]
+    exported_id: int | None
+
+
+Described = TypeVar("Described", bound=_Described)
+
+
+def is_totals_row(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet's last row begins with."""
+    return len(cell) < 20 and heading(cell) in _TOTALS
 
 
 @lru_cache(4096)
@@ -70,6 +94,12 @@ class Columns:
         other.given = {**self.given, **more}
         return other
 
+    def without_given(self) -> "Columns":
+        """The same fields, known by their usual names alone."""
+        other = copy.copy(self)
+        other.given = {}
+        return other
+
     def knows(self, name: str, field: str) -> bool:
         if field in self.given:
             return squashed(name) == squashed(self.given[field])
@@ -95,16 +125,28 @@ class Columns:
 
 
 class Facts:
-    """What the columns of one table say of a sample. Those that are no field, and not `used`, are attributes."""
+    """What the columns of one table say of a sample. Those that are no field, and not `used`, are attributes.
+
+    `rows` are the table's, whose labels show whether `nan` and `NA` are among the classes or mean that none is known.
+    """
 
     def __init__(
-        self, columns: Columns, names: Collection[str], used: Collection[str] = (), *, strict: bool = True
+        self,
+        columns: Columns,
+        names: Collection[str],
+        used: Collection[str] = (),
+        *,
+        strict: bool = True,
+        rows: Iterable[Mapping[str, Any]] = (),
     ) -> None:
         names = [name for name in names if name not in used]
         self.fields = {field: name for field in USUAL if (name := columns.find(field, names, strict=strict))}
         self._is_export = {"labelled_by", "status"} <= set(names)
         has_origins = self._is_export or {"sources", "sessions"} <= set(names)
         self._id = next((name for name in ("id", "ids") if name in names and has_origins), "")
+        labels = {text_of(row.get(self.fields.get("label", ""))) for row in rows} - _UNKNOWN
+        self._syllables = _SYLLABLES if any(len(label) > 1 and label.isalpha() for label in labels) else frozenset()
+        self._unknown: Counter[tuple[str, str]] = Counter()
         self._details, self._attributes = dict[str, str](), dict[str, str]()
         for name in (name for name in names if name not in self.fields.values()):
             detail = _DETAILS.get(re.sub("^writer", "", squashed(name)))
@@ -118,8 +160,23 @@ class Facts:
         told = [f"the {field} from '{name}'" for field, name in self.fields.items()]
         return ", ".join(told if "label" in self.fields else ["no label", *told])
 
-    def apply(self, found: Found, row: Mapping[str, Any]) -> Found:
-        label, writer, session = (text_of(row.get(self.fields.get(field, ""))) or None for field in USUAL)
+    def warnings(self) -> list[str]:
+        """About the cells so far that were taken to be empty."""
+        return [
+            f"has '{text}' for the {field} in {counted(count, 'row')}, which was taken to mean that it is not known."
+            for (field, text), count in self._unknown.items()
+        ]
+
+    def _value(self, row: Mapping[str, Any], field: str) -> str | None:
+        text = text_of(row.get(self.fields.get(field, "")))
+        if text in _UNKNOWN and not self._is_export and not (field == "label" and text in self._syllables):
+            self._unknown[field, text] += 1
+            return None
+        return text or None
+
+    def apply(self, found: Described, row: Mapping[str, Any]) -> Described:
+        """Give a sample the label, writer, session and attributes of its row."""
+        label, writer, session = (self._value(row, field) for field in USUAL)
         details = {
             key: value for name, key in self._details.items() if (value := writer_detail(key, text_of(row.get(name))))
         }

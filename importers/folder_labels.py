@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from inkdb.records import Problem
 from inkdb.text.archives import plain_suffix
+from inkdb.text.formats import importer_for
 from inkdb.text.names import counted, some, storable
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".json", ".parquet")
@@ -34,7 +35,11 @@ def _doubts(
     beside = [
         path for path in (*others, *(_beside(first) if are_no_classes else ())) if os.path.abspath(path) not in taken
     ]
-    if tables := [path for path in beside if plain_suffix(path) in _TABLES and os.path.splitext(path)[0] not in stems]:
+    if any(importer_for(path) == "boxes" for path in beside[:20] if path not in others):
+        yield first, "has files of boxes beside it, which were not read. To cut those out, use `inkdb import boxes`."
+    elif tables := [
+        path for path in beside if plain_suffix(path) in _TABLES and os.path.splitext(path)[0] not in stems
+    ]:
         yield (
             tables[0],
             f"lies beside the pictures, but their folders' names ({names}) were taken as labels. "
@@ -44,7 +49,7 @@ def _doubts(
         yield (
             notes[0],
             f"may be annotations, which were not read: the folders' names ({names}) were taken as labels. "
-            "To use them, list them in a table for --table.",
+            "If they are boxes, use `inkdb import boxes`. Else list them in a table for --table.",
         )
     elif are_no_classes:
         yield (

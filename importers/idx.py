@@ -20,7 +20,7 @@ from inkdb.text.names import counted
 
 from .decoding import Scan
 from .files import refuse_two_labels
-from .images import MAX_PIXELS, is_light_set, sample_of
+from .glyphs import MAX_PIXELS, is_light_set, sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
 MAX_IMAGES = 5_000_000

@@ -4,18 +4,15 @@ import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
-from inkdb.imaging.isolated import Levels, has_light_ink, normalize_picture
+from inkdb.imaging.isolated import Levels
 from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.parallel import in_order
-from inkdb.records import Found, Glyph, Packed, Pixels, Problem, Reading, Reason
+from inkdb.records import Found, Packed, Pixels, Problem, Reading
 from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted, some
 
@@ -24,12 +21,22 @@ from .decoding import MAX_FILE_BYTES, NotAnImage, Scan, decode, page_sizes
 from .decoding.png import plain_png
 from .files import unpacked
 from .folder_labels import doubts
+from .glyphs import (
+    MAX_PIXELS,
+    InkOption,
+    Polarity,
+    checked_ink,
+    is_light,
+    polarity_note,
+    polarity_of,
+    sample_of,
+    spread_over,
+)
 from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
 
 FILES_AT_ONCE = 100
 STEP_BY_STEP = 8  # pictures that take each step in turn, while its code is in the processor's cache
 WORTH_PROCESSES = 2000  # files
-MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
 
 
 class ImageImporter(Importer):
@@ -39,9 +46,15 @@ class ImageImporter(Importer):
     reads_archives = True
 
     def __init__(
-        self, *, jobs: int | None = None, table: str | None = None, columns: Mapping[str, str] | None = None
+        self,
+        *,
+        jobs: int | None = None,
+        table: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        ink: InkOption | None = None,
     ) -> None:
         self._jobs, self._table, self._wanted = jobs, table, Columns(columns, FILE)
+        self._ink = checked_ink(ink)
         self._label_map = ""
 
     def begin(self, context: ImportContext) -> None:
@@ -82,13 +95,17 @@ class ImageImporter(Importer):
         owners, rowless = {path: table for table in tables for path in table.rows}, []
         for reading in self._read_pictures(files):
             if table := owners.get(reading.path):
-                reading.notes, reading.named = [table.note], table in labelling
+                reading.notes, reading.named = [table.note, *reading.notes], table in labelling
                 for found in reading.samples:
                     table.label(found, reading.path)
             elif reading.samples and (self._table or os.path.abspath(reading.path).startswith(homes)):
                 reading.named = bool(labelling)
                 rowless.append(reading.path)
             yield reading
+        for table in tables:
+            yield Reading(
+                table.reading.path, warnings=[Problem(table.reading.path, None, t) for t in table.facts.warnings()]
+            )
         if rowless:
             told = f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
             yield Reading(rowless[0], warnings=[Problem((labelling or tables)[0].reading.path, None, told)])
@@ -98,35 +115,33 @@ class ImageImporter(Importer):
 
     def _read_pictures(self, files: Sequence[str]) -> Iterator[Reading]:
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
-        done = in_order(_read_all, batches, lambda b: (b,), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16)
+        polarity: Polarity = self._ink or polarity_of(_witnesses(files))
+        notes = polarity_note(polarity)
+        done = in_order(
+            _read_all, batches, lambda b: (b, polarity), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16
+        )
         with closing(done):
             for _, results in done:
                 assert isinstance(results, list)
-                yield from (own if isinstance(own, Reading) else _reading_of(*own) for own in results)
+                for own in results:
+                    reading = own if isinstance(own, Reading) else _reading_of(*own)
+                    reading.notes = notes
+                    yield reading
 
 
-def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None = None) -> Found:
-    """The crop is the whole picture in its own pixels, since the file itself is not stored."""
-    scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
-    image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
-    return Found(
-        Glyph(image, scan.grey), position, held=None if inked else Reason("no-writing", "the picture is blank")
-    )
+def _witnesses(files: Sequence[str]) -> Iterator[Pixels]:
+    """The first page of some of the files."""
+    for path in spread_over(files):
+        yield from (scan.grey for _, _, scan, _ in islice(_pictures(Reading(path)), 1))
 
 
-def is_light_set(pictures: Pixels) -> bool:
-    """The polarity is the set's, so that one thick digit cannot be inverted alone."""
-    chosen = (np.ascontiguousarray(picture) for picture in pictures[:: len(pictures) // 200 + 1])
-    return bool(np.mean(list(map(has_light_ink, chosen))) > 0.5)
-
-
-def _read_all(paths: Sequence[str]) -> list[Reading | tuple[Any, ...]]:
+def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[Any, ...]]:
     readings = [Reading(path) for path in paths]
     pictures = (picture for reading in readings for picture in _pictures(reading))
     while group := list(islice(pictures, STEP_BY_STEP)):
         owners, pages, scans, pngs = zip(*group, strict=True)
         levels = [Levels.of(scan.grey) for scan in scans]
-        light_ink = [has_light_ink(scan.grey, own) for scan, own in zip(scans, levels, strict=True)]
+        light_ink = [is_light(scan.grey, polarity, own) for scan, own in zip(scans, levels, strict=True)]
         samples = list(map(sample_of, scans, pages, light_ink, levels))
         for reading, found, png, inverted in zip(owners, samples, pngs, light_ink, strict=True):
             found.data = pack(found.data, None if inverted else png)

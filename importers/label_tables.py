@@ -4,19 +4,20 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from inkdb.errors import InputError, LineError
+from inkdb.errors import InputError
 from inkdb.records import Found, Problem, Reading, Reason
-from inkdb.text.archives import is_file, plain_suffix, uncompressed
-from inkdb.text.decoding import read_bytes, text_of
+from inkdb.text.archives import is_file, uncompressed
+from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted, some
-from inkdb.text.tables import MAX_TABLE_BYTES, table_of
+from inkdb.text.tables import MAX_TABLE_BYTES
 
 from . import columns
 from .columns import Columns, Facts
-from .rows import Record, header_of, is_json, json_values, named_rows
+from .record_tables import records_of
+from .rows import Record
 
 FILE = {
     "file": (
@@ -26,6 +27,7 @@ FILE = {
     )
 }
 HUGGING_FACE = ("metadata.jsonl", "metadata.csv", "metadata.parquet")
+_BOX_COLUMNS = ("xmax", "x2", "bbox", "bboxx", "xcenter")
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 
@@ -75,21 +77,52 @@ class Pictures:
         return [self.whole[path] for path in self._by_number.get(name.lstrip("0"), ())] if name.isdecimal() else []
 
 
+def _names_the_files(cells: list[str], wanted: Columns) -> bool:
+    """Whether a row is a header that has the column of the pictures."""
+    template = _FIELD.findall(wanted.given.get("file", ""))
+    return any(cell in template or wanted.knows(cell, "file") for cell in cells)
+
+
+def file_column(wanted: Columns, names: list[str]) -> str:
+    """The column that names the pictures, or the user's template of several."""
+    template = wanted.given.get("file", "")
+    if unknown := [name for name in _FIELD.findall(template) if name not in names]:
+        raise InputError(f"has no column '{unknown[0]}'. It has: {some(names, 12)}.")
+    if file := template if _FIELD.search(template) else wanted.find("file", names):
+        return file
+    raise NoFileColumn(
+        f"has no column that names the pictures, among: {some(names, 12)}. Give it a header such as file,label, "
+        "or name or number the columns, as in --column file=1 --column label=2."
+    )
+
+
+def name_in(row: Mapping[str, Any], file: str) -> str:
+    """The picture that a row names. `file` is a column or a template."""
+    name = columns.text_of(row[file]) if file in row else ""
+    if file not in row and _FIELD.search(file):
+        name = _FIELD.sub(lambda found: columns.text_of(row.get(found[1])), file)
+    return name.replace("\\", "/").replace("\0", "")
+
+
 class LabelTable:
     """`rows` has, for each picture, the rows that name it. `reading` has what was wrong with the table itself."""
 
     def __init__(self, path: str, wanted: Columns, pictures: Pictures, *, asked: bool) -> None:
-        self.reading, self._wanted = Reading(path), wanted
+        self.reading = Reading(path)
         self.rows: dict[str, list[Record]] = defaultdict(list)
         try:
-            records = self._records()
+            data = uncompressed(read_bytes(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)
+            records = records_of(data, self.reading, wanted, lambda cells: _names_the_files(cells, wanted))
             names = list(dict.fromkeys(name for _, row in records for name in row))
-            file = self._file_column(names)
-            self.facts = Facts(wanted, names, used=[file])
+            file = file_column(wanted, names)
+            self.facts = Facts(wanted, names, used=[file], rows=[row for _, row in records])
         except InputError as error:
             kind = NoFileColumn if isinstance(error, NoFileColumn) else InputError
             raise kind(str(Problem(path, getattr(error, "line", None), str(error)))) from error
         self.note = f"From {os.path.basename(path)}, the picture was taken from '{file}', {self.facts}."
+        if any(columns.squashed(name) in _BOX_COLUMNS for name in names):
+            told = "has boxes, but each picture was taken whole. To cut them out, use `inkdb import boxes` instead."
+            self.reading.warnings.append(Problem(path, None, told))
         lacking = [
             (line, name) for line, row in records if (name := self._place(line, row, file, pictures)) is not None
         ]
@@ -104,62 +137,9 @@ class LabelTable:
                 "Name the column with --column file=NAME, or a template such as --column 'file={id}.png'."
             )
 
-    def _records(self) -> list[Record]:
-        notes: list[str] = []
-        records = []
-        for record in self._read(uncompressed(read_bytes(self.reading.path, MAX_TABLE_BYTES), MAX_TABLE_BYTES), notes):
-            if isinstance(record, LineError):
-                self.reading.problems.append(Problem(self.reading.path, record.line, str(record)))
-            elif isinstance(record[1], dict):
-                records.append(record)
-            else:
-                self.reading.problems.append(
-                    Problem(self.reading.path, record[0], "is not an object with named values.")
-                )
-        self.reading.warnings += [Problem(self.reading.path, None, note) for note in notes]
-        if not records:
-            raise InputError("has no rows. It needs a header, and a row for each picture.")
-        return records
-
-    def _read(self, data: bytes, notes: list[str]) -> Iterator[Record | LineError]:
-        if data.startswith(b"PAR1"):
-            from .arrays.parquet import parquet_rows
-
-            yield from ((None, row) for row in parquet_rows(data))
-        elif (
-            plain_suffix(self.reading.path) != ".xlsx"
-            and not data.startswith(b"PK")
-            and is_json(text := text_of(data, None, []))
-        ):
-            for value in json_values(text):
-                is_list = isinstance(value, tuple) and isinstance(value[1], list)
-                yield from [(None, row) for row in value[1]] if isinstance(value, tuple) and is_list else [value]
-        elif rows := table_of(data, self.reading.path, None, notes):
-            template = _FIELD.findall(self._wanted.given.get("file", ""))
-            at = header_of(
-                rows, lambda cells: any(cell in template or self._wanted.knows(cell, "file") for cell in cells)
-            )
-            yield from named_rows(rows, at or 0)
-
-    def _file_column(self, names: list[str]) -> str:
-        template = self._wanted.given.get("file", "")
-        if unknown := [name for name in _FIELD.findall(template) if name not in names]:
-            raise InputError(f"has no column '{unknown[0]}'. It has: {some(names, 12)}.")
-        if file := template if _FIELD.search(template) else self._wanted.find("file", names):
-            return file
-        raise NoFileColumn(
-            f"has no column that names the pictures, among: {some(names, 12)}. Give it a header such as file,label, "
-            "or name the column with --column file=NAME."
-        )
-
     def _place(self, line: int | None, row: Mapping[str, Any], file: str, pictures: Pictures) -> str | None:
         """Returns the name in a row that has no picture."""
-        name = (
-            _FIELD.sub(lambda found: columns.text_of(row.get(found[1])), file)
-            if file not in row
-            else columns.text_of(row[file])
-        )
-        name, home = name.replace("\\", "/").replace("\0", ""), os.path.dirname(self.reading.path)
+        name, home = name_in(row, file), os.path.dirname(self.reading.path)
         beside = os.path.join(home, name)
         found = [own] if (own := pictures.whole.get(_spelt(beside))) else [] if is_file(beside) else None
         found = pictures.ending_in(name) if found is None else found
@@ -172,7 +152,7 @@ class LabelTable:
             self.reading.problems.append(Problem(self.reading.path, line, told))
         elif found:
             self.rows[found[0]].append((line, row))
-        return None if found or is_file(beside) else name
+        return None if found or is_file(beside) or columns.is_totals_row(name) else name
 
     def label(self, found: Found, path: str) -> None:
         (line, row), *others = self.rows[path]

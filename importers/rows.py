@@ -1,7 +1,9 @@
 """A file as named values, record by record: JSON, JSON Lines, or a table with a header."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any, TypeAlias
 
 from inkdb.errors import InputError, LineError
@@ -9,6 +11,7 @@ from inkdb.text.tables import Row
 
 Record: TypeAlias = tuple[int | None, Any]
 """A line, and what is on it."""
+MOST_CONTAINERS, MOST_VALUES = 12_000_000, 40_000_000  # in JSON: each takes tens of bytes once it is read
 MOST_TITLES = 10  # rows above a header
 
 
@@ -18,17 +21,31 @@ def is_json(text: str) -> bool:
 
 def json_values(text: str) -> Iterator[Record | LineError]:
     """The one value of a JSON file, or one for each line. A damaged line costs only itself."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if text.count("[") + text.count("{") > MOST_CONTAINERS or text.count(",") > MOST_VALUES:
+        raise InputError(
+            f"has over {MOST_VALUES:,} values or {MOST_CONTAINERS:,} lists, the most that are read. Split it."
+        )
     whole = _parsed(text, 0)
     if not isinstance(whole, LineError):
         yield None, whole
         return
     # The lines of one indented value are no values of their own.
-    complete = [line for _, line in lines[:20] if is_json(line[:1]) and not isinstance(_parsed(line, 0), LineError)]
-    if not complete or lines[0][1].strip() in ("[", "{"):
+    first = list(islice(_filled_lines(text), 20))
+    complete = [line for _, line in first if is_json(line[:1]) and not isinstance(_parsed(line, 0), LineError)]
+    if not complete or first[0][1].strip() in ("[", "{"):
         raise whole
-    for number, line in lines:
+    for number, line in _filled_lines(text):
         yield value if isinstance(value := _parsed(line, number - 1), LineError) else (number, value)
+
+
+def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
+    number, end = 1, 0
+    for found in re.finditer(r"[^\n]+", text):
+        number += found.start() - end
+        end = found.end()
+        if not found[0].isspace():
+            yield number, found[0]
 
 
 def _parsed(text: str, lines_before: int) -> Any:

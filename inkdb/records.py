@@ -33,6 +33,8 @@ MAX_PIXELS = 150_000_000  # in one picture; A3 at 600 dpi is 70 million
 RARELY = 200_000  # allocations between garbage collections: samples make many objects, and few cycles
 CUT_WITH = "cut_with"  # the header of a scan that is a digest of its layout and options
 LAYOUT = "layout"  # the header of a scan that has its layout's rows, in JSON
+COPY_OF = "copy_of"  # the attribute that names the picture which a sample's page is an augmented copy of
+LEVEL = "level"  # the attribute that says whether a pen trace is a character, a word or a line
 SHEET = "sheet"  # the attribute that has a printed page's code, and the header of a file that shows such pages
 CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
 
@@ -213,7 +215,10 @@ class Reading:
     foreign: str | None = None
     notes: list[str] = field(default_factory=list)
     named: bool = False
-    recut_with: tuple[str, ...] = ()  # options of `recut` that would probably settle a scan that is held
+    exact_boxes: bool = False  # the boxes are given, so one that has moved at all is another sample
+    explained: bool = False  # its problems say what to do, so no other importer is suggested
+    left_out: Mapping[str, int] = field(default_factory=dict)  # labelled groups of ink that were not taken, by level
+    recut_with: list[tuple[str, ...]] = field(default_factory=list)  # words for `recut` that may settle a held page
     only_pages: frozenset[int] | None = None  # of a scan: the others are not read, and their samples stay
     present: int = 0  # samples that the importer left out because it knows that the corpus has them
 

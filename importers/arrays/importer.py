@@ -1,22 +1,33 @@
 """Makes samples of the pictures in a file of arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from inkdb.errors import InputError, UsageError
-from inkdb.imaging.isolated import has_light_ink
 from inkdb.importer import ImportContext
-from inkdb.records import Found, Problem, Reading
-from inkdb.text.names import counted
+from inkdb.records import Found, Pixels, Problem, Reading
+from inkdb.text.names import counted, some
 
 from ..columns import USUAL, Columns, Facts
 from ..decoding import Scan, decode
 from ..files import FileImporter, refuse_two_labels
-from ..images import MAX_PIXELS, is_light_set, sample_of
-from . import named, parquet, pixel_csv
+from ..glyphs import (
+    MAX_PIXELS,
+    InkOption,
+    Polarity,
+    checked_ink,
+    is_light,
+    is_light_set,
+    polarity_of,
+    sample_of,
+    spread_over,
+)
+from . import named, parquet_pictures, pixel_csv
 from .labels import numbered_out_of_order, read_labels
+from .pixel_columns import one_hot_labels
 from .shapes import Shape, pictures_of
 from .stack import MAX_IMAGES, Stack
 
@@ -38,10 +49,12 @@ class ArrayImporter(FileImporter):
         shape: Shape | None = None,
         transpose: bool = False,
         columns: Mapping[str, str] | None = None,
+        ink: InkOption | None = None,
     ) -> None:
         if shape is not None and not (len(shape) == 2 and all(type(side) is int and side > 0 for side in shape)):
             raise UsageError("--shape is the height and the width, as in 28x28.")
         self._shape, self._transpose, self._wanted = shape, transpose, Columns(columns, FIELDS)
+        self._ink = checked_ink(ink)
         self._labels_path, self._labels = labels, read_labels(labels, self._wanted) if labels else {}
 
     def begin(self, context: ImportContext) -> None:
@@ -56,9 +69,9 @@ class ArrayImporter(FileImporter):
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         count = len(next(iter(self._labels.values()))) if self._labels else None
         if named.is_named(data):
-            stacks = list(named.stacks_of(data, self._wanted, count))
+            stacks = named.stacks_of(data, self._wanted, count)
         elif data.startswith(b"PAR1"):
-            stacks = [parquet.stack_of(data, self._wanted)]
+            stacks = [parquet_pictures.stack_of(data, self._wanted)]
         else:
             stacks = [pixel_csv.stack_of(data, Columns({}, FIELDS) if self._labels else self._wanted, self._shape)]
         if name := numbered_out_of_order(self._labels):
@@ -78,13 +91,20 @@ class ArrayImporter(FileImporter):
         if len(stack.pixels) > MAX_IMAGES:
             raise InputError(f"has more than {MAX_IMAGES:,} pictures. Split it.")
         places = stack.places or range(len(stack.pixels))
-        columns = self._with_labels(stack, places)
-        facts, told, is_light = Facts(self._wanted, columns), "picture files", None
+        columns = self._with_one_label(self._with_labels(stack, places), reading)
+        label = self._wanted.find("label", columns) or ""
+        facts = Facts(self._wanted, columns, rows=({label: value} for value in columns.get(label, ())))
+        polarity: Polarity
         if isinstance(stack.pixels, np.ndarray):
             stack.pixels, told = pictures_of(
                 stack.pixels, self._shape, transpose=self._transpose, column_major=stack.column_major
             )
-            is_light = is_light_set(stack.pixels)
+            polarity = self._ink or ("light" if is_light_set(stack.pixels) else "dark")
+        else:
+            told = "picture files"
+            polarity = self._ink or polarity_of(self._witnesses(stack.pixels))
+        if stack.unread:
+            reading.notes.append(f"Not read: {some(stack.unread)}.")
         reading.notes.append(f"Pixels were taken from {stack.origin}, as {told}; {facts}.")
         for at, (place, pixels) in enumerate(zip(places, stack.pixels, strict=True)):
             try:
@@ -92,9 +112,26 @@ class ArrayImporter(FileImporter):
             except InputError as error:
                 yield InputError(f"row {place + 1} {error}")
                 continue
-            found = sample_of(scan, first + place, has_light_ink(scan.grey) if is_light is None else is_light)
+            found = sample_of(scan, first + place, is_light(scan.grey, polarity))
             found.line = stack.lines[at] if stack.lines else None
             yield facts.apply(found, {name: values[at] for name, values in columns.items()})
+        reading.warnings += [Problem(reading.path, None, told) for told in (*stack.warnings, *facts.warnings())]
+
+    def _witnesses(self, files: list[bytes | None]) -> Iterator[Pixels]:
+        for data in spread_over(files):
+            with suppress(InputError):
+                yield self._decoded(data).grey
+
+    def _with_one_label(self, columns: dict[str, Sequence[Any]], reading: Reading) -> dict[str, Sequence[Any]]:
+        """The columns, with a column of labels in place of one for each class."""
+        if self._wanted.given.get("label") == "" or len(columns) < 3:
+            return columns
+        label = self._wanted.find("label", columns)
+        if (found := one_hot_labels(columns)) is None or (label and label not in found[0]):
+            return columns
+        names, labels = found
+        reading.notes.append(f"Each label is the place of the 1 in the columns {names[0]} to {names[-1]}.")
+        return {name: own for name, own in columns.items() if name not in names} | {label or "label": labels}
 
     def _with_labels(self, stack: Stack, places: Sequence[int]) -> dict[str, Sequence[Any]]:
         """A damaged row keeps its place, so that those after it keep their labels."""

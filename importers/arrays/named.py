@@ -106,7 +106,7 @@ def _plain_name(name: str) -> str:
     return _PART.sub("", name).rpartition(".")[2].strip("_-") or name
 
 
-def stacks_of(data: bytes, wanted: Columns, count: int | None) -> Iterator[Stack]:
+def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
     """One for each array of pictures, such as `x_train` and `x_test`. `count` is that of labels from elsewhere."""
     arrays = arrays_of(data)
     lists = {name: own for name, array in arrays.items() if (own := values_of(array)) is not None}
@@ -119,6 +119,12 @@ def stacks_of(data: bytes, wanted: Columns, count: int | None) -> Iterator[Stack
     if not pixels:
         why = f" {some(objects)} holds objects, which are never loaded: save plain arrays." if objects else ""
         raise InputError(f"has no array of pictures, among: {some(list(arrays))}.{why}")
+    has_parts = any(map(_part, pixels))
+    if "image" not in wanted.given and has_parts:  # beside x_train, an array such as `mapping` is no third part
+        pixels = {
+            name: array for name, array in pixels.items() if _part(name) or wanted.knows(_plain_name(name), "image")
+        }
+    stacks, read = [], {"classes"}
     for part in dict.fromkeys(map(_part, [wanted.find("image", pixels) or ""] if "image" in wanted.given else pixels)):
         own = [name for name in pixels if _part(name) == part]
         usual = [name for name in own if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
@@ -126,7 +132,13 @@ def stacks_of(data: bytes, wanted: Columns, count: int | None) -> Iterator[Stack
             raise InputError(
                 f"has {some(found)}, and each could be the pictures. Say which, as in --column image={found[0]}"
             )
-        yield _stack(found[0], pixels[found[0]], lists, objects, wanted, count, data.startswith(b"MATLAB"))
+        stacks.append(_stack(found[0], pixels[found[0]], lists, objects, wanted, count, data.startswith(b"MATLAB")))
+        read |= {
+            found[0],
+            *(name for name in lists if _part(name) == part and len(lists[name]) == len(stacks[-1].pixels)),
+        }
+    stacks[0].unread = [name for name in arrays if name not in read]
+    return stacks
 
 
 def _stack(
@@ -150,18 +162,39 @@ def _stack(
         if count != 1:
             raise InputError(f"has {count:,} labels, which fit no side of {name}, of the shape {array.shape}.")
         array = array[None]
-    is_last = is_matlab and array.ndim > 2 and array.shape[0] == array.shape[1]
-    if array.shape[0] != count if count is not None else is_last:
+    if _has_samples_last(array.shape, count, is_matlab):
         array = np.moveaxis(array, -1, 0)
     stack = Stack(f"the array {name}", array, column_major=is_matlab)
     stack.columns = {own: values for own, values in columns.items() if len(values) == len(array)}
-    if (
-        label
-        and (names := lists.get("classes"))
-        and all(type(n) is int and 0 <= n < len(names) for n in columns[label])
-    ):
-        stack.columns[label] = [names[number] for number in columns[label]]
+    if label:
+        stack.columns[label] = _class_names(columns[label], lists.get("classes", []), is_matlab, stack.warnings)
     if label == "labels":
         stack.columns.pop("y", None)
     stack.columns |= {"part": [_part(name)] * len(array)} if _part(name) else {}
     return stack
+
+
+def _has_samples_last(shape: tuple[int, ...], count: int | None, is_matlab: bool) -> bool:
+    """Whether an array's last axis counts the samples, as is usual in MATLAB. `count` is that of the labels."""
+    if count is not None and shape[0] != shape[-1]:
+        return shape[0] != count
+    if not is_matlab:
+        return False
+    if len(shape) == 2:
+        return count is None and math.isqrt(shape[0]) ** 2 == shape[0] and math.isqrt(shape[1]) ** 2 != shape[1]
+    return shape[0] == shape[1] or shape[-1] > max(shape[:2]) or (count is not None and shape[1] != shape[2])
+
+
+def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings: list[str]) -> list[Any]:
+    """The labels, by their `names` where they are numbers into those. MATLAB counts from 1."""
+    if not labels or not all(type(label) in (int, float) and float(label).is_integer() for label in labels):
+        return labels
+    least, most = int(min(labels)), int(max(labels))
+    if not names and is_matlab and (least, most) == (1, 10):
+        warnings.append("has the labels 1 to 10. If they are digits, one may stand for another: see --label-map.")
+    if least < 0 or most > len(names) or (least == 0 and most == len(names)) or set(labels) <= set(names):
+        return labels
+    first = 0 if least == 0 else 1 if most == len(names) or is_matlab else 0
+    if least > 0 and most < len(names):
+        warnings.append(f"has labels that may count its classes from 0 or from 1. They were counted from {first}.")
+    return [names[int(label) - first] for label in labels]

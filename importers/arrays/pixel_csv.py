@@ -4,29 +4,25 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain, groupby, islice, pairwise
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
 from inkdb.text.decoding import lines_of
 
-from ..columns import Columns
+from ..columns import Columns, is_totals_row
+from .pixel_columns import is_one_hot, pixel_order, pixel_span
 from .shapes import Shape
 from .stack import LEAST_PIXELS, Stack
 
 LOOKED_AT, AT_ONCE = 200, 2000  # rows
 MOST_IN_ORDER = 10  # rows whose labels may be 0, 1, 2 and so on by chance
 ROW_NUMBER = "row_number"
-_NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
-
-
-def pixel_span(names: Sequence[str]) -> range:
-    """The longest run of columns with names such as `pixel7`, `1x7` or `7`."""
-    kinds = groupby(range(len(names)), lambda at: (found := _NUMBERED.fullmatch(names[at])) and f"{found[1]}#")
-    longest = max((list(run) for kind, run in kinds if kind), key=len, default=[0])
-    return range(longest[0], longest[-1] + 1)
+_NO_PIXELS = "is not a table of pixels, nor an npz, npy, mat or Parquet file."
+LONGEST_ROW = 1 << 23  # characters
+MOST_CLASSES = 200  # in one-hot columns
 
 
 def _is_number(cell: str) -> bool:
@@ -43,16 +39,38 @@ def _cells(line: str, mark: str) -> list[str]:
         return line.split(mark)
 
 
+def _lines(data: bytes) -> Iterator[str]:
+    text = lines_of(data)
+    while line := text.readline(LONGEST_ROW):
+        if len(line) == LONGEST_ROW:
+            if line.lstrip()[:1] in "{[<\0":
+                raise OtherFormat(_NO_PIXELS)
+            raise InputError(
+                f"has a line of over {LONGEST_ROW >> 20} MB, too long for one picture. Give each its line."
+            )
+        yield line
+
+
+def _first_rows(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Those that show what the table is like. Of long rows, fewer are taken."""
+    head, size = [], 0
+    for number, line in islice(lines, LOOKED_AT):
+        head.append((number, line))
+        if (size := size + len(line)) > LONGEST_ROW and len(head) > 1:
+            break
+    return head
+
+
 def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
-    stripped = ((n, line.strip("\n\x1a\ufeff ").rstrip(",;\t ")) for n, line in enumerate(lines_of(data), 1))
+    stripped = ((n, line.strip("\n\x1a\ufeff ").rstrip(",;\t ")) for n, line in enumerate(_lines(data), 1))
     lines = (pair for pair in stripped if pair[1] and pair[1][0] != "\0")
-    head = list(islice(lines, LOOKED_AT))
+    head = _first_rows(lines)
     reach = {mark: sum(line.count(mark) for _, line in head) for mark in ",;\t"}
     mark = max(reach, key=reach.__getitem__) if max(reach.values()) >= LEAST_PIXELS - 1 else " "
     rows = [_cells(line, mark) for _, line in head]
     width = Counter(len(row) for row in rows if len(row) >= LEAST_PIXELS).most_common(1)
     if not width or any("\0" in line for _, line in head[:3]) or head[0][1][0] in "{[<":
-        raise OtherFormat("is not a table of pixels, nor an npz, npy, mat or Parquet file.")
+        raise OtherFormat(_NO_PIXELS)
     start = next(at for at, row in enumerate(rows) if len(row) >= LEAST_PIXELS)
     first, body = rows[start], [row for row in rows[start + 1 :] if len(row) == width[0][0]]
     counting = sum(
@@ -71,9 +89,40 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     header = head[start - 1][1] if start else None
     stack = _read((pair for pair in chain(head[start:], lines) if pair[1] != header), mark, names, span)
     stack.origin = f"columns {span.start + 1} to {span.stop}"
+    if (order := pixel_order(names[span.start : span.stop])) != sorted(order):
+        stack.pixels = np.asarray(stack.pixels)[:, order]
+        stack.origin += ", in the order of their numbers"
+    _drop_totals(stack)
     if names[0] == ROW_NUMBER:
         stack.origin += " (column 1 counts the rows: if it has the labels, give --column label=1)"
     return stack
+
+
+def _drop_totals(stack: Stack) -> None:
+    """Take off the last rows while they add up the others, or are the only ones headed with a word such as Total."""
+    while (last := len(pixels := np.asarray(stack.pixels)) - 1) > 2 and stack.lines and stack.places:
+        words = [own for own in stack.columns.values() if is_totals_row(own[last]) and own[last] not in own[:last]]
+        is_sum = pixels[last].sum() > pixels[:last].sum(axis=1).max() and np.allclose(
+            pixels[:last].sum(0), pixels[last]
+        )
+        if not (words or is_sum):
+            return
+        stack.warnings.append(f"has totals on line {stack.lines[last]}, which were left out.")
+        stack.pixels, stack.lines, stack.places = pixels[:last], stack.lines[:last], stack.places[:last]
+        stack.columns = {name: values[:last] for name, values in stack.columns.items()}
+
+
+def _beside_one_hot(rows: list[list[str]], shape: Shape | None) -> range | None:
+    """The columns of the pixels, if those before or after them have a single 1 in each row."""
+    width, side = len(rows[0]), math.isqrt(len(rows[0]))
+    for size in [shape[0] * shape[1]] if shape else [own * own for own in range(side, 3, -1)]:
+        if not 0 < width - size <= MOST_CLASSES:
+            continue
+        if is_one_hot([row[size:] for row in rows]):
+            return range(size)
+        if is_one_hot([row[: width - size] for row in rows]):
+            return range(width - size, width)
+    return None
 
 
 def _has_one_more(width: int, shape: Shape | None) -> bool:
@@ -90,6 +139,8 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
     sizes = (shape[0] * shape[1], 3 * shape[0] * shape[1]) if shape else (math.isqrt(width) ** 2,)
     if width in sizes and not given:
         return names, range(width)
+    if span := _beside_one_hot(rows, shape):
+        return names, span
     ends = [[row[at] for row in rows] for at in (0, -1)]
     # A corner is nearly always bare paper, and a label changes or is text.
     paper = Counter(cell for row in rows for cell in row).most_common(1)[0][0]

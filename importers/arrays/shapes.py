@@ -7,7 +7,7 @@ import numpy as np
 from inkdb.errors import InputError
 from inkdb.records import Pixels
 
-from ..images import MAX_PIXELS
+from ..glyphs import MAX_PIXELS
 
 Shape = tuple[int, int]
 LOOKED_AT = 500  # samples

@@ -28,3 +28,5 @@ class Stack:
     lines: list[int] | None = None
     damaged: list[InputError] = field(default_factory=list)
     column_major: bool = False
+    unread: list[str] = field(default_factory=list)  # the file's other arrays or columns
+    warnings: list[str] = field(default_factory=list)

@@ -32,6 +32,17 @@ def annotations(element: Element) -> dict[str, str]:
                 ) from error
         if text:
             found.setdefault(annotation.get("type", "").strip().lower(), text)
+    return _of_xml(element) | found
+
+
+def _of_xml(element: Element) -> dict[str, str]:
+    """The label, the writer and their details, where `annotationXML` has them as plain elements."""
+    found: dict[str, str] = {}
+    for inner in (inner for own in children(element, "annotationXML") for inner in own):
+        name = name_of(inner).lower()
+        name = "truth" if name.endswith("truth") else name
+        if len(inner) == 0 and (text := (inner.text or "").strip()) and (name in _LABELS or is_personal(name)):
+            found.setdefault(name, text)
     return found
 
 

@@ -1,11 +1,13 @@
 """Reads InkML files into samples."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 from inkdb.errors import InputError, LineError
-from inkdb.records import Found, Problem, Reading, YAxis
-from inkdb.text.names import counted, storable
+from inkdb.records import LEVEL, Found, Problem, Reading, YAxis
+from inkdb.text.names import counted, some, storable
 from inkdb.text.writer_details import writer_detail
 
 from ..files import FileImporter, checked_y_axis
@@ -15,6 +17,7 @@ from .parsing import UNREADABLE, parse
 from .views import INK, Views
 
 MAX_HEADER_LENGTH = 4000  # characters kept of each annotation
+_WRAPPERS = ("Segmentation", "Closest Strk", "Connected Strk", "From ITF")  # what CROHME calls its outer group
 _ATTRIBUTES = ("device", "category")
 
 
@@ -23,7 +26,8 @@ class InkmlImporter(FileImporter):
 
     limit = MAX_BYTES
 
-    def __init__(self, *, y_axis: YAxis | None = None) -> None:
+    def __init__(self, *, y_axis: YAxis | None = None, level: str | None = None) -> None:
+        self._level = None if level is None else str(level).lower()
         self._y_axis = checked_y_axis(y_axis)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
@@ -36,7 +40,13 @@ class InkmlImporter(FileImporter):
     def _of_ink(
         self, root: Element, reading: Reading, positions: Iterator[int], *, alone: bool
     ) -> Iterator[Found | InputError]:
-        views, groups, sound = Views(root), list(_sample_groups(root, {})), True
+        views, sound = Views(root), True
+        labelled = list(_labelled_groups(root, {}, 1))
+        levels = {one.group: one.level for one in labelled}
+        groups = self._groups_to_take(root, labelled)
+        taken = {group for group, _ in groups}
+        reading.left_out = Counter(reading.left_out) + Counter(one.level for one in labelled if one.group not in taken)
+        has_levels = any(level != "1" for level in levels.values())
         own = (beside(reading.path) if alone else {}) | annotations(root)
         if not groups and not children(root, *INK):
             yield LineError(
@@ -57,13 +67,42 @@ class InkmlImporter(FileImporter):
                 continue
             attributes = {name: value for name in _ATTRIBUTES if (value := writer_detail(name, said.get(name, "")))}
             attributes |= _recognised(group) | ({"corrected": "yes"} if any(map(_is_correction, group)) else {})
+            attributes |= {LEVEL: levels[group]} if has_levels and group in levels else {}
             yield Found(ink, position, label, writer, said.get("session"), line=group.sourceline, attributes=attributes)
         reading.warnings += [Problem(reading.path, line, note) for note, line in views.notes.items()]
         spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
-        if spare and sound:
+        if spare and sound and self._level is None:
             told = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
             reading.warnings.append(Problem(reading.path, spare[0].sourceline, told))
         reading.headers = {storable(k): storable(v[:MAX_HEADER_LENGTH]) for k, v in own.items() if not is_personal(k)}
+
+    def _groups_to_take(self, root: Element, labelled: list["_Labelled"]) -> list[tuple[Element, dict[str, str]]]:
+        """The groups that are samples, each with the annotations of those around it."""
+        if self._level is None:
+            return list(_sample_groups(root, {}))
+        if groups := [(one.group, one.said) for one in labelled if self._level in (one.level, str(one.depth))]:
+            return groups
+        levels = list(dict.fromkeys(one.level for one in labelled))
+        remedy = f"Give --level one of: {some(levels)}." if levels else "Leave --level out."
+        raise InputError(f"has no labelled groups of the level {self._level}. {remedy}")
+
+
+class _Labelled(NamedTuple):
+    """A group with a label. `depth` counts it and the labelled groups around it, whose annotations are in `said`."""
+
+    group: Element
+    said: dict[str, str]
+    depth: int
+    level: str
+
+
+def _labelled_groups(parent: Element, said: dict[str, str], depth: int) -> Iterator[_Labelled]:
+    """Each one's level is what its annotation `level` or `type` calls it, or else its depth."""
+    for group in filter(_is_group, parent):
+        own = annotations(group)
+        if is_labelled := label_of(own) not in (None, *_WRAPPERS):
+            yield _Labelled(group, said | own, depth, (own.get(LEVEL) or own.get("type") or str(depth)).lower())
+        yield from _labelled_groups(group, said | own, depth + is_labelled)
 
 
 def _is_correction(element: Element) -> bool:

@@ -59,7 +59,7 @@ class PageImporter(Importer):
         layouts: str | None = None,
         label: str | None = None,
         grid: tuple[int, int] | None = None,
-        blank: str | None = None,
+        blank: str | bytes | None = None,
         region: Region | None = None,
         font: str | None = None,
         overlay: str | None = None,
@@ -136,6 +136,11 @@ class PageImporter(Importer):
     def count_pages(scan: bytes) -> int:
         """How many pages a file has. One that is no picture raises `InputError`."""
         return len(page_sizes(scan))
+
+    @staticmethod
+    def pixels_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
+        """A stored page as its boxes know it, in grey."""
+        return decode(scan, page, zoom=zoom).grey
 
     @staticmethod
     def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
@@ -234,8 +239,8 @@ class PageImporter(Importer):
             raise InputError(f"no handwriting was found {where}.")
         if own.font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := own.font.lack):
             verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
-        if job.pages == 1 and settings.shape:  # an option of `recut` holds for every page of a file
-            reading.recut_with = curing_options(sheet, verdict, settings.turns, bool(settings.corners))
+        if options := curing_options(sheet, verdict, settings.turns, bool(settings.corners or not settings.shape)):
+            reading.recut_with.append((f"page={job.page}", *options) if job.pages > 1 else options)
         reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
 
 

@@ -13,9 +13,11 @@ from .form.fitting import INK, Form, contrast
 from .form.learning import LEAST_PAGES, learn_form
 
 
-def read_blank(path: str) -> tuple[Form, ...]:
+def read_blank(given: str | bytes) -> tuple[Form, ...]:
+    """The pages of an unfilled form, from its file's path or bytes."""
+    path = "The unfilled form" if isinstance(given, bytes) else given
     try:
-        data = read_bytes(path, MAX_FILE_BYTES)
+        data = given if isinstance(given, bytes) else read_bytes(given, MAX_FILE_BYTES)
         scans = (decode(data, page, colour=True) for page in range(len(page_sizes(data))))
         forms = tuple(Form.of(contrast(darkness_of(scan, "auto", 0)[1])) for scan in scans)
     except InputError as error:

@@ -7,17 +7,21 @@ from dataclasses import replace
 from typing import Any
 
 from inkdb.errors import InputError, LineError, OtherFormat
-from inkdb.records import Found, Ink, Reading, YAxis
+from inkdb.records import Found, Ink, Problem, Reading, YAxis
+from inkdb.text.archives import plain_suffix
 from inkdb.text.decoding import text_of
+from inkdb.text.formats import has_boxes
 from inkdb.text.tables import Row, table_of
 
 from ..columns import Columns, Facts
 from ..files import FileImporter, checked_y_axis, ink_of
+from ..parquet import parquet_rows
 from ..rows import Record, header_of, is_json, json_values, named_rows
 from . import tables
 from .nested import END_MARKS, Draft, Nested
 from .strokes import FIELDS
 
+_INK_KEYS = (b'"strokes"', b'"drawing"', b'"ink"')
 _OWN = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys of the plain form that describe the ink
 
 
@@ -42,9 +46,9 @@ class PointImporter(FileImporter):
 
     def _as_written(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         if data.startswith(b"PAR1"):
-            from ..arrays.parquet import parquet_rows
-
             return self._of_values(((None, row) for row in parquet_rows(data, but="image")), reading)
+        if has_boxes(data) and data.lstrip()[:1] == b"{" and not any(key in data[:4096] for key in _INK_KEYS):
+            raise OtherFormat("has boxes on pictures, and no pen traces.")
         is_workbook = data.startswith(b"PK\x03\x04") and reading.path.lower().endswith(".xlsx")
         if not is_workbook and b"\0\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
             raise OtherFormat("has no points: it is not a text file.")
@@ -52,11 +56,14 @@ class PointImporter(FileImporter):
             return self._of_values(json_values(text), reading)
         if not is_workbook and text.lstrip()[:1] == "<":
             raise OtherFormat("has no points: it is XML.")
+        if not is_workbook and text.startswith("START"):  # Omniglot's marks can outnumber its rows of points
+            data = text.replace(",", " ").encode()
         rows = table_of(data, reading.path, None, None)
         at = header_of(rows, lambda cells: any(self._wanted.knows(cell, "ink") for cell in cells))
         if at is not None and any(cell[:1] == "[" for row in rows[at + 1 : at + 3] for cell in row.cells):
             return self._of_values(self._with_json_cells(rows, at), reading)
-        return tables.samples_of(rows, self._wanted, self._y_axis, reading.notes)
+        wanted = tables.svc_columns(self._wanted, rows) if plain_suffix(reading.path) == ".svc" else self._wanted
+        return tables.samples_of(rows, wanted, self._y_axis, reading)
 
     def _with_json_cells(self, rows: list[Row], at: int) -> Iterator[Record | LineError]:
         name = self._wanted.find("ink", rows[at].cells) or ""
@@ -85,6 +92,7 @@ class PointImporter(FileImporter):
             self._wanted,
             dict.fromkeys(name for draft in sound for name, own in draft.facts.items() if not isinstance(own, dict)),
             _OWN,
+            rows=[draft.facts for draft in sound],
         )
         for position, (line, draft) in enumerate(drafts):
             try:
@@ -99,6 +107,7 @@ class PointImporter(FileImporter):
                 if not self._offsets and nested.how == END_MARKS and ink.points.min() < 0:
                     reading.notes.append("If x and y are steps from the point before, as in sketch-rnn, add --offsets.")
             yield facts.apply(found, draft.facts)
+        reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
 
     def _ink(self, nested: Nested, draft: Draft) -> Ink:
         (channels, strokes, down), said = nested.trace(draft), draft.facts

@@ -1,5 +1,6 @@
 """Finds the samples in a JSON value, by how deep its points lie."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +16,10 @@ from .strokes import PointColumns, Trace, numbers
 MAX_DEPTH = 8
 LOOKED_AT = 5  # items of a list
 POINT, STROKE, SAMPLE = 0, 1, 2
+MOST_FLATTENED = 3  # objects deep
+_METADATA = re.compile(
+    r"meta(_?data)?|header|info|device|canvas|screen|settings|config|bounds|ranges?|size", re.IGNORECASE
+)
 END_MARKS = "as [x, y, 1 at a stroke's end]"
 
 
@@ -45,7 +50,9 @@ class Nested:
     def depth(self, value: Any, level: int = 0) -> int | None:
         """`POINT`, `STROKE`, `SAMPLE` or more; None for what has no points."""
         if isinstance(value, dict) and (x := self._key(value, "x")) and self._key(value, "y"):
-            return STROKE if isinstance(value[x], list) else POINT
+            if not isinstance(value[x], list):
+                return POINT
+            return SAMPLE if value[x] and isinstance(value[x][0], list) else STROKE
         if level > MAX_DEPTH or not isinstance(value, list | dict):
             return None
         if isinstance(value, list) and value and _is_number(value[0]):
@@ -75,7 +82,9 @@ class Nested:
         return isinstance(value, dict) and self.depth(value) != POINT and self._key(value, "label") is not None
 
     def _of_object(self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int) -> Iterator[Draft]:
-        holding = [key for key, own in value.items() if self.depth(own)]
+        is_ink = self._key(value, "x") and self._key(value, "y")
+        holding = [] if is_ink else [key for key, own in value.items() if self.depth(own)]
+        holding = [key for key in holding if not _METADATA.fullmatch(key)] or holding
         own = {**facts, **self._flattened({key: one for key, one in value.items() if key not in holding})}
         if not holding:
             yield Draft(value if self.depth(value) else [], own, where)
@@ -100,10 +109,13 @@ class Nested:
     def _is_field(self, name: str) -> bool:
         return any(self._wanted.knows(name, field) for field in USUAL)
 
-    def _flattened(self, facts: dict[str, Any]) -> dict[str, Any]:
+    def _flattened(self, facts: dict[str, Any], level: int = 1) -> dict[str, Any]:
         """`{"meta": {"label": 1}, "user": {"id": 2}}` has the label 1 and the user 2."""
         inner: dict[str, Any] = {}
         for key, values in ((key, own) for key, own in facts.items() if isinstance(own, dict)):
+            values = (
+                self._flattened(values, level + 1) if level < MOST_FLATTENED and not self._is_field(key) else values
+            )
             own = next((name for name in ("id", "name") if name in values and self._is_field(key)), None)
             inner |= {key if name == own else name: one for name, one in values.items()}
         return inner | {key: own for key, own in facts.items() if not isinstance(own, dict)}
@@ -133,7 +145,11 @@ class Nested:
         self.by_channel &= not any("channels" in draft.facts for draft in drafts[:1])
 
     def trace(self, draft: Draft) -> Trace:
-        strokes = draft.ink if isinstance(draft.ink, list) and self.depth(draft.ink) == SAMPLE else [draft.ink]
+        strokes = [draft.ink]
+        if self.depth(draft.ink) == SAMPLE and isinstance(draft.ink, list):
+            strokes = draft.ink
+        elif isinstance(draft.ink, dict) and self._key(draft.ink, "x") and self.depth(draft.ink) == SAMPLE:
+            strokes = _by_stroke(draft.ink)
         parts = [self._stroke(stroke, draft.facts.get("channels"), len(strokes) == 1) for stroke in strokes if stroke]
         channels = tuple(dict.fromkeys(name for part in parts for name in part[0])) or ("X", "Y")
         found = [_widened(points, part[0], channels) for part in parts for points in part[1]]
@@ -184,6 +200,14 @@ class Nested:
         spelt = ", ".join(names)
         self.how = f"as a list for each of {spelt}" if self.by_channel else f"as [{spelt}]"
         return names, [points], [True]
+
+
+def _by_stroke(channels: dict[str, Any]) -> list[dict[str, Any]]:
+    """An object for each stroke, from one whose x and y each have a list for each stroke."""
+    lists = {key: own for key, own in channels.items() if isinstance(own, list) and own and isinstance(own[0], list)}
+    if len(set(map(len, lists.values()))) > 1:
+        raise InputError("has lists of x, y and other values that differ in length.")
+    return [dict(zip(lists, stroke, strict=True)) for stroke in zip(*lists.values(), strict=True)]
 
 
 def _widened(points: Floats, own: tuple[str, ...], channels: tuple[str, ...]) -> Floats:

@@ -7,14 +7,15 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
-from inkdb.records import Floats, Found, Reason, YAxis
+from inkdb.records import Floats, Found, Problem, Reading, Reason, YAxis
 from inkdb.text.tables import Row
 
-from ..columns import USUAL, Columns, Facts
+from ..columns import USUAL, Columns, Facts, is_totals_row
 from ..files import ink_of
 from ..rows import header_of, named_rows
 from .strokes import PointColumns, numbers
 
+MOST_STEPS_BACK = 0.05  # of the points: a clock may be corrected now and then
 _MARKS = (["START"], ["BREAK"])  # Omniglot's
 
 
@@ -25,9 +26,12 @@ def _are_numbers(cells: Sequence[str]) -> bool:
 
 
 def samples_of(
-    rows: list[Row], wanted: Columns, y_axis: YAxis | None, notes: list[str]
+    rows: list[Row], wanted: Columns, y_axis: YAxis | None, reading: Reading
 ) -> Iterator[Found | InputError]:
     is_omniglot, rows = bool(rows) and rows[0].cells == _MARKS[0], [row for row in rows if row.cells not in _MARKS]
+    rows = _without_count(rows, reading)
+    if is_omniglot and rows and len(rows[0].cells) == 3 and not wanted.given:
+        wanted = wanted.with_given({"x": "1", "y": "2", "time": "3"})
     at = header_of(
         rows, lambda cells: not _are_numbers(cells) and all(any(wanted.knows(c, f) for c in cells) for f in "xy")
     )
@@ -38,6 +42,12 @@ def samples_of(
         raise OtherFormat("is inkdb's own table of samples, and has no points.")
     records = list(named_rows(rows, at))
     good = [record for record in records if isinstance(record, tuple)]
+    if (
+        len(good) > 2
+        and any(map(is_totals_row, good[-1][1].values()))
+        and good[-1][1].get(names[0]) != good[-2][1].get(names[0])
+    ):
+        reading.warnings.append(Problem(reading.path, good.pop()[0], "has totals, which were left out."))
     sample = wanted.find("sample", names)
     if sample and "sample" not in wanted.given and len({row.get(sample) for _, row in good}) == len(good):
         sample = None  # it numbers the points
@@ -49,7 +59,9 @@ def samples_of(
         if _are_numbers([row.get(name, "") for _, row in good]) and not wanted.knows(name, "sample")
     ]
     points = PointColumns(wanted, [name for name in names if name not in keys], extra, strict=True)
-    facts = Facts(wanted, names, [*points.fields.values(), *points.channels.values(), *varying])
+    facts = Facts(
+        wanted, names, [*points.fields.values(), *points.channels.values(), *varying], rows=[row for _, row in good]
+    )
     y_axis = y_axis or ("up" if is_omniglot else "down")
     parted = (
         f"a sample for each '{sample}'"
@@ -58,7 +70,7 @@ def samples_of(
         if keys
         else "one sample a file"
     )
-    notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
+    reading.notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
     bad = {record.line: record for record in records if isinstance(record, LineError)}
     yield from bad.values()
     parts = list(_samples(good, keys, None if sample else points.fields.get("stroke")))
@@ -68,12 +80,16 @@ def samples_of(
             if any(lines[0] - 1 <= (line or 0) <= lines[-1] + 1 for line in bad):
                 raise InputError("is left out, since one of its rows is damaged.")
             gaps = [False, *(b - a > 1 for a, b in pairwise(lines))]
-            by_gaps = not {"stroke", "pen"} & points.fields.keys() and not all(gaps[1:])
+            by_gaps = not {"stroke", "pen"} & points.fields.keys() and (is_omniglot or not all(gaps[1:]))
             channels, strokes, down = points.trace(
                 {n: [row.get(n) for _, row in own] for n in names}, gaps if by_gaps else None
             )
             found = Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0])
-            if not sample and "T" in channels and any(_starts_again(s[:, channels.index("T")]) for s in strokes):
+            if (
+                not (sample or is_omniglot)
+                and "T" in channels
+                and any(_starts_again(s[:, channels.index("T")]) for s in strokes)
+            ):
                 found.held = Reason(
                     "record", "its time starts again within a stroke, so it may be several. See --column sample=NAME"
                 )
@@ -82,6 +98,25 @@ def samples_of(
             yield facts.apply(found, own[0][1])
         except InputError as error:
             yield LineError(f"the sample {error}", lines[0])
+    reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
+
+
+def svc_columns(wanted: Columns, rows: list[Row]) -> Columns:
+    """The columns of a tablet's SVC file, unless the user has named them. Some files have only the first four."""
+    width = len(rows[-1].cells) if rows else 0
+    if wanted.given or width < 4:
+        return wanted
+    return wanted.with_given({"x": "1", "y": "2", "time": "3", "pen": "4"} | ({"pressure": "7"} if width >= 7 else {}))
+
+
+def _without_count(rows: list[Row], reading: Reading) -> list[Row]:
+    """The rows without a first one that has only the number of points."""
+    if len(rows) < 2 or len(rows[0].cells) != 1 or not rows[0].cells[0].isdecimal() or len(rows[1].cells) < 2:
+        return rows
+    if rows[0].cells[0] != str(len(rows) - 1) and _are_numbers(rows[1].cells):
+        told = f"says that it has {rows[0].cells[0][:12]} points, and has {len(rows) - 1:,}. It may be cut short."
+        reading.warnings.append(Problem(reading.path, rows[0].number, told))
+    return rows[1:]
 
 
 def _starts_again(times: Floats) -> bool:
@@ -102,7 +137,11 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
                 f"has {width} columns, and none is headed x and y. Name or number them: --column {example}"
             )
         third = numbers([row.cells[2] for row in rows if len(row.cells) > 2 and _are_numbers(row.cells)])
-        rising = width == 3 and bool((third[1:] >= third[:-1]).all()) and len(set(third)) > len(third) / 4
+        rising = (
+            width == 3
+            and bool((third[1:] < third[:-1]).sum() <= MOST_STEPS_BACK * len(third))
+            and len(set(third)) > len(third) / 4
+        )
         if width == 3 and not rising and "3" not in wanted.given.values():
             raise InputError(
                 "has a third column that does not rise. Say what it is, as in --column stroke=3, pen=3 or time=3"

@@ -1,6 +1,7 @@
 """Makes samples of a document's segments."""
 
 import hashlib
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, starmap
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 
 from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError
-from inkdb.records import Ink, Packed, Problem, Reading, Writer, YAxis
+from inkdb.records import LEVEL, Ink, Packed, Problem, Reading, Writer, YAxis
 from inkdb.text.channels import from_unipen
 from inkdb.text.names import counted, some, storable
 from inkdb.text.patterns import Pattern
@@ -116,12 +117,13 @@ class _Sampler:
         self._order = segments.order_of_levels(
             self._levels, next(iter(document.stated.get(".HIERARCHY", [""]))).split()
         )
-        self._attributes: dict[tuple[int, str | None], dict[str, str]] = {}
+        self._attributes: dict[tuple[int, str | None, str], dict[str, str]] = {}
         self.settings: dict[tuple[int, int], Setting] = {}
         self.past_the_end = False
 
     def rows(self) -> list[Row]:
         wanted, drafts = self._wanted_levels(), []
+        self._reading.left_out = Counter(level.lower() for level in self._levels if level and level not in wanted)
         allowance = MAX_USES * self._document.size + (1 << 24)
         for position, index in enumerate(i for i, level in enumerate(self._levels) if level in wanted or not level):
             try:
@@ -184,10 +186,11 @@ class _Sampler:
         setting = self._setting(components, segment)
         if not file.certain and label and not label.isascii():
             raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
-        if (attributes := self._attributes.get((id(setting), quality))) is None:
-            attributes = self._attributes[id(setting), quality] = setting.attributes | (
-                {"quality": quality} if quality else {}
-            )
+        level = self._levels[index]
+        if (attributes := self._attributes.get((id(setting), quality, level))) is None:
+            own = {"quality": quality, LEVEL: None if level in segments.CHARACTER_LEVELS else storable(level.lower())}
+            attributes = setting.attributes | {name: value for name, value in own.items() if value}
+            self._attributes[id(setting), quality, level] = attributes
         writer, session = setting.writer, setting.session
         if self._options.comment:
             captured = _captured(self._options.comment, segment)

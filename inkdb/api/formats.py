@@ -44,10 +44,10 @@ class Importing:
         return self.import_files("unipen", paths, settings | {"jobs": jobs}, **options)
 
     def import_inkml(
-        self, paths: Paths, *, y_axis: YAxis | None = None, **options: Unpack[ImportOptions]
+        self, paths: Paths, *, y_axis: YAxis | None = None, level: str | None = None, **options: Unpack[ImportOptions]
     ) -> ImportSummary:
         """Import InkML files, or folders of them."""
-        return self.import_files("inkml", paths, {"y_axis": y_axis}, **options)
+        return self.import_files("inkml", paths, {"y_axis": y_axis, "level": level}, **options)
 
     def import_pages(
         self,
@@ -91,10 +91,29 @@ class Importing:
         jobs: int | None = None,
         table: PathLike | None = None,
         columns: Mapping[str, str] | None = None,
+        ink: Literal["dark", "light"] | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Import one character a file. Without a `pattern` or a `table`, a file's folder is its label."""
-        return self.import_files("images", paths, {"jobs": jobs, "table": table, "columns": columns}, **options)
+        settings = {"jobs": jobs, "table": table, "columns": columns, "ink": ink}
+        return self.import_files("images", paths, settings, **options)
+
+    def import_boxes(
+        self,
+        paths: Paths,
+        *,
+        pictures: PathLike | None = None,
+        columns: Mapping[str, str] | None = None,
+        ink: Literal["dark", "light"] | None = None,
+        jobs: int | None = None,
+        **options: Unpack[ImportOptions],
+    ) -> ImportSummary:
+        """Import boxes on pictures: COCO, YOLO, Pascal VOC, LabelMe, Tesseract's box files or a table.
+
+        `pictures` is the folder of the pictures, if they are not near their boxes.
+        """
+        settings = {"pictures": pictures, "columns": columns, "ink": ink, "jobs": jobs}
+        return self.import_files("boxes", paths, settings, **options)
 
     def import_idx(
         self,
@@ -118,11 +137,12 @@ class Importing:
         shape: tuple[int, int] | None = None,
         transpose: bool = False,
         columns: Mapping[str, str] | None = None,
+        ink: Literal["dark", "light"] | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
         """Import pictures from pixel CSV, npz, npy, mat or Parquet. `shape` is their height and width."""
         settings: dict[str, Any] = {"labels": labels, "shape": shape, "transpose": transpose, "columns": columns}
-        return self.import_files("arrays", paths, settings, **options)
+        return self.import_files("arrays", paths, settings | {"ink": ink}, **options)
 
     def import_points(
         self,

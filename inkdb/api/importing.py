@@ -1,6 +1,7 @@
 """Runs an importer over files and into the corpus."""
 
 import os
+from collections import Counter
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
@@ -11,7 +12,7 @@ from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError
 from inkdb.importer import ImportContext, ImportEnding
 from inkdb.records import Found, Packed, Problem, Progress, Reading, no_progress
-from inkdb.text.formats import BUILT_IN, advice
+from inkdb.text.formats import BUILT_IN, advice, importer_for, way_forward
 from inkdb.text.names import counted, printable, some, storable
 from inkdb.text.paths import expanded
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 SHOWN, PREVIEW_COLUMNS = 4, 18
-MOST_NOTES = 5
+MOST_NOTES = 8
+MOST_ADVISED = 20  # files that were passed over, which are looked into
 
 
 class ImportOptions(TypedDict, total=False):
@@ -119,14 +121,16 @@ def take_in(
     """
     named = set(given)
     summary, drawn = ingest.summary, list[Found]()
+    left_out = Counter[str]()
     try:
         progress("Importing", 0, total)
         for done, reading in enumerate(readings, 1):
             if reading.foreign and reading.path not in named:
                 summary.skipped.append(reading.path)
-            elif not reading.samples and (reading.foreign or reading.problems):
+            elif not reading.samples and (reading.foreign or reading.problems) and not reading.explained:
                 _refuse(reading, importer)
             naming.apply(reading)
+            left_out.update(reading.left_out)
             if reading.samples:
                 summary.notes += [note for note in reading.notes if note not in summary.notes][
                     : MOST_NOTES - len(summary.notes)
@@ -134,9 +138,9 @@ def take_in(
                 drawn += _spread(reading.samples, shown - len(drawn))
             reading.path = storable(reading.path)
             if reading.recut_with and reading.samples:
-                summary.recut_with.append((reading.path, *reading.recut_with))
+                summary.recut_with += [(reading.path, *words) for words in reading.recut_with]
             ingest.add(reading)
-            progress("Importing", done, total)
+            progress("Importing", min(done, total), total)
         ingest.finish()
     except KeyboardInterrupt as interrupt:
         landed = counted(0 if summary.dry_run else summary.added, "sample")
@@ -151,14 +155,39 @@ def take_in(
             readings.close()  # stops the importer's workers now
     summary.warnings += naming.warnings(given[0] if given else "")
     summary.preview = _preview(drawn)
+    if left_out:
+        levels = ", ".join(f"{count:,} of the level {level}" for level, count in left_out.most_common(MOST_NOTES))
+        summary.notes.append(f"Labelled groups of ink that were left out: {levels}. --level takes those instead.")
+    if not summary.failed:
+        summary.warnings += _about_skipped(summary.skipped, importer)
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])
         hints = (
-            f"{path} is of another kind. {hint}" for path in summary.skipped[:20] if (hint := advice(path, importer))
+            f"{path} is of another kind. {hint}"
+            for path in _of_each_kind(summary.skipped)
+            if (hint := advice(path, importer))
         )
         remedy = next(hints, "Check the path and the format.")
         raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} {remedy}")
     return summary
+
+
+def _of_each_kind(paths: Sequence[str]) -> list[str]:
+    """The first few and the last of the files with each extension."""
+    by_suffix: dict[str, list[str]] = {}
+    for path in paths:
+        by_suffix.setdefault(os.path.splitext(path)[1].lower(), []).append(path)
+    return list(dict.fromkeys(path for own in by_suffix.values() for path in (*own[:3], own[-1])))[:MOST_ADVISED]
+
+
+def _about_skipped(skipped: Sequence[str], importer: str) -> list[Problem]:
+    """A warning if a file that was passed over has boxes, or data in a format that inkdb does not read."""
+    for path in _of_each_kind(skipped):
+        if way := way_forward(path):
+            return [Problem(storable(path), None, f"was passed over. {way}")]
+        if importer != "boxes" and importer_for(path) == "boxes":
+            return [Problem(storable(path), None, "has boxes, which were not read. Use `inkdb import boxes`.")]
+    return []
 
 
 def _refuse(reading: Reading, importer: str) -> None:

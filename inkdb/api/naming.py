@@ -42,6 +42,7 @@ class Naming:
             raise UsageError(f"--code-points is decimal or hex, not '{code_points}'.")
         self._base, self._notes, self._stored = code_points, list[str](), set[str]()
         self._map = None if label_map is None else read_label_map(label_map, self._notes, code_points=bool(code_points))
+        self._doubtful_cuts: list[str] = []
         self._unmapped: set[str] = set()
         self._written: set[str] = set()
         self._labels = lru_cache(1 << 14)(self._mapped)
@@ -64,6 +65,8 @@ class Naming:
             )
             reading.samples, reading.problems = [], [*reading.problems, Problem(reading.path, None, told)]
             return
+        if pattern and (cut := pattern.doubtful_cut(reading.path)):
+            self._doubtful_cuts.append(cut)
         fields = self._given | (captured or {})
         attributes = {
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
@@ -128,6 +131,11 @@ class Naming:
             about_labels.append(
                 f"the labels {some(sorted(self._stored), 3)} may be code points. If so, repeat the command with "
                 f"--code-points {base} --update."
+            )
+        if self._doubtful_cuts:
+            about_labels.append(
+                f"the pattern cuts {counted(len(self._doubtful_cuts), 'name')} in a doubtful place, as in "
+                f"{storable(self._doubtful_cuts[-1])}. Write {{label:letters}} or {{n:digits}} in it, and add --update."
             )
         found = [Problem(str(self._map_path), None, note) for note in notes]
         return found + [Problem(storable(path), None, note) for note in about_labels]

@@ -1,6 +1,7 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
@@ -33,7 +34,7 @@ def recut(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
-    """Cut the scans of the chosen samples with the `given` settings. Each page keeps its writer and its session."""
+    """Cut the pages of the chosen samples with the `given` settings. Each keeps its writer and its session."""
     settings = plain(given)
     with database.read() as connection:
         matching = stored_scans(connection, chosen)
@@ -159,7 +160,8 @@ def _readings(
 ) -> Iterator[Reading]:
     def loaded(scan: StoredScan) -> Reading:
         with database.read() as connection:
-            return Reading(scan.path, scan.sha256, scan=scan_of(connection, scan.source_id))
+            data = scan_of(connection, scan.source_id)
+        return Reading(scan.path, scan.sha256, scan=data, only_pages=scan.chosen_pages if cutter == CUTTER else None)
 
     for carried, group in groupby(scans, carried_options):
         own = list(group)
@@ -177,11 +179,15 @@ def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
 
 def as_before(scan: StoredScan, reading: Reading) -> Reading:
     """Give the new cuts the writer, session and attributes that their page was imported with."""
+    counts = Counter[int]()
     for found in reading.samples:
         if (page := _stored_page(scan, found)) is None:
             continue
         kept = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
         found.writer = Writer(page.imported_writer) if page.imported_writer else None
         found.session = page.session
+        if reading.only_pages is not None and found.place:  # the other pages' samples keep their positions
+            found.position = page.first_position + counts[found.place.page]
+            counts[found.place.page] += 1
         found.attributes = {**kept, **found.attributes}
     return reading

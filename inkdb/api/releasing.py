@@ -110,6 +110,7 @@ class Releasing:
         run: str | None = None,
         size: int | None = None,
         crop: bool = False,
+        blank_unboxed: bool = False,
         model: str | None = None,
         anonymize: bool = False,
         credit: str | None = None,
@@ -124,6 +125,7 @@ class Releasing:
         progress: Progress = no_progress,
     ) -> "Export":
         """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
+        from inkdb.api.scans import scanned_pixels
         from inkdb.exporters.job import Options
         from inkdb.exporters.run import export
 
@@ -133,6 +135,7 @@ class Releasing:
             run=run,
             size=size,
             crop=crop,
+            blank_unboxed=blank_unboxed,
             model=model,
             anonymize=anonymize,
             credit=credit,
@@ -145,4 +148,6 @@ class Releasing:
             force=force,
             jobs=jobs,
         )
-        return export(self._database, format, os.fspath(destination), as_text(query).strip(), options, progress)
+        return export(
+            self._database, format, os.fspath(destination), as_text(query).strip(), options, progress, scanned_pixels
+        )

@@ -21,6 +21,12 @@ def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> P
         return _decoded(scan_of(connection, source_id), page, zoom)
 
 
+def scanned_pixels(scan: bytes, page: int, zoom: bool) -> Pixels:
+    """As `decoded_page`, but light ink stays light."""
+    grey: Pixels = importer_named("pages", {}).pixels_of(scan, page, zoom)
+    return grey
+
+
 @lru_cache(2)
 def _decoded(scan: bytes, page: int, zoom: bool) -> Pixels:
     grey: Pixels = importer_named("pages", {}).page_of(scan, page, zoom)

@@ -15,7 +15,7 @@ from inkdb.corpus.query.compile import compile_query, mistakes
 from inkdb.corpus.query.counting import values_of
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.releases import release_of_split, run_view, split_of
-from inkdb.corpus.query.syntax import parse
+from inkdb.corpus.query.syntax import parse, quote
 from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, unseen
 from inkdb.corpus.splits.leaks import shared_writers
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
@@ -41,8 +41,9 @@ class Training:
         *,
         test: float | None = None,
         val: float | None = None,
-        by: Literal["writer", "sample"] = "writer",
+        by: Literal["writer", "page", "sample"] = "writer",
         test_where: str | None = None,
+        val_where: str | None = None,
         folds: int | None = None,
         leave_one_writer_out: bool = False,
         train_per_class: int | None = None,
@@ -57,6 +58,7 @@ class Training:
             test=test,
             val=val,
             test_where=test_where,
+            val_where=val_where,
             folds=folds,
             leave_one_writer_out=leave_one_writer_out or None,
             train_per_class=train_per_class,
@@ -66,8 +68,16 @@ class Training:
             chosen = compile_query(connection, parse(query))
             with viewing(connection, chosen.view):
                 tested = None if test_where is None else compile_query(connection, parse(test_where))
+                validated = None if val_where is None else compile_query(connection, parse(val_where))
                 left_out = create_split(
-                    connection, name, query, chosen=chosen, tested=tested, options=options, seed=seed
+                    connection,
+                    name,
+                    query,
+                    chosen=chosen,
+                    tested=tested,
+                    validated=validated,
+                    options=options,
+                    seed=seed,
                 )
             split = describe_split(connection, name)
         return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
@@ -76,6 +86,15 @@ class Training:
         """With `release`, that release's split, by the name that it had when the release was made."""
         with self._database.read() as connection:
             return Split.of(describe_split(connection, split_of(connection, name, release).name), self._database)
+
+    def _has_lines(self, split: str) -> bool:
+        """Whether a split has words or lines, which a recogniser of characters sees too small."""
+        from inkdb.corpus.query.text_lines import has_lines
+
+        with self._database.read() as connection:
+            chosen = compile_query(connection, parse(f"split={quote(split)} kind=image"))
+            with viewing(connection, chosen.view):
+                return has_lines(connection, chosen)
 
     def _release_of_split(self, name: str | None) -> str | None:
         if name is None:

@@ -107,7 +107,11 @@ def _with_boxes(found: Survey, shapes: Floats) -> Floats:
 def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
     """Whole writers where there are several. Other samples are dealt one by one, and copies of those stay together."""
     labels, writers = found.facts.labels, found.facts.writers
-    folds, known = deal_samples(labels, FOLDS, random)[found.originals], writers != NONE
+    folds = deal_samples(labels, FOLDS, random)
+    for rows in found.augmented:
+        folds[rows] = folds[rows[0]]
+    folds = folds[found.originals]
+    known = writers != NONE
     if by_writer := len(np.unique(writers[known])) > 1:
         folds[known] = deal_writers(writers[known], labels[known], FOLDS, random)
     return folds, by_writer

@@ -10,6 +10,7 @@ from inkdb.corpus.review.shift import Along, donors
 from inkdb.records import Floats, Integers
 
 STEPS = (1, -1, 2, -2, 3, -3)
+CHANCE = 0.25  # of the stretch: less agreement than this is no evidence, however little is usual
 LEAST_GAIN = 5  # samples that a shift must put right, beyond those that it puts wrong
 LEAST_AGREEMENT = 0.6  # of the stretch, once shifted
 
@@ -41,7 +42,9 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
         gains = np.where(source == NONE, 0.4, shifted) - given
         start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
         gain, agreement = float(gains[start:stop].sum()), float(shifted[start:stop].sum() / max(stop - start, 1))
-        if gain >= max(LEAST_GAIN, found.gain + 0.25 if found else 0) and agreement >= LEAST_AGREEMENT * usual:
+        if gain >= max(LEAST_GAIN, found.gain + 0.25 if found else 0) and agreement >= max(
+            LEAST_AGREEMENT * usual, CHANCE
+        ):
             found = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
     return found
 

@@ -17,6 +17,7 @@ from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import SampleColumns
 from inkdb.corpus.query.contents import batch_of
+from inkdb.corpus.splits.duplicates import augmented_among
 from inkdb.experiments.boxes import boxes_of
 from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
@@ -44,7 +45,9 @@ class Survey:
     """Samples of one kind. `audited` marks those that findings are about; the others are only evidence.
 
     `vectors` are the features of `auto`, reduced. Samples with the same strokes or pixels share their `originals`: the
-    index of the first of them. For ink, `poses` has coarser vectors, as it is and upside down; their last value is the
+    index of the first of them. `augmented` has the rows of each picture and its augmented copies.
+
+    For ink, `poses` has coarser vectors, as it is and upside down; their last value is the
     length of what the reduction lost. `starts` is how far below its middle each trace begins, as a share of its size.
     `load` reads some rows' samples, and `reduce` gives the vectors of any.
     """
@@ -56,6 +59,7 @@ class Survey:
     poses: Floats | None
     measures: Floats
     originals: Integers
+    augmented: list[Integers]
     starts: Floats
     boxes: Boxes
     load: Callable[[Integers], Sequence[Ink | Glyph]]
@@ -101,11 +105,18 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
         poses,
         measures,
         firsts[numbers],
+        _augmented(database, facts),
         starts,
         boxes_of(database, facts, boxes),
         lambda rows: loaded(facts.ids[rows]),
         lambda data: axes.transform(features.transform(data)),
     )
+
+
+def _augmented(database: Database, facts: SampleColumns) -> list[Integers]:
+    order = np.argsort(facts.ids)
+    with database.read() as connection:
+        return [order[group] for group in augmented_among(connection, None, facts.ids[order])]
 
 
 def _of_batch(features: Features, batch: Batch, plain: Floats | None) -> tuple[Any, ...]:

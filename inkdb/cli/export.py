@@ -35,6 +35,9 @@ def export(
     crop: Annotated[
         bool, typer.Option("--crop", help="For images and parquet: the grey crop, at its own size.")
     ] = False,
+    blank_unboxed: Annotated[
+        bool, typer.Option("--blank-unboxed", help="For coco and yolo: blank the characters that get no box.")
+    ] = False,
     model: Annotated[str | None, text_option("RECIPE", "For libsvm: whose features. Default: auto.")] = None,
     anonymize: Annotated[
         bool, typer.Option("--anonymize", help="Number the writers, and leave out free text, paths and whole pages.")
@@ -52,7 +55,7 @@ def export(
     jobs: Jobs = None,
     json: Json = False,
 ) -> None:
-    """Write samples as unipen, inkml, points, images, idx, npz, parquet, libsvm, csv or corpus.
+    """Write samples as unipen, inkml, points, images, idx, npz, parquet, libsvm, coco, yolo, csv or corpus.
 
     Example: inkdb export images out kind=image --split main --anonymize
     """
@@ -73,6 +76,7 @@ def export(
             run=run,
             size=size,
             crop=crop,
+            blank_unboxed=blank_unboxed,
             model=model,
             anonymize=anonymize,
             credit=credit,

@@ -11,6 +11,11 @@ from inkdb.records import Problem
 from inkdb.text.names import counted, some
 
 MOST_RECUTS = 3
+_REMEDIES = {
+    "--corners": "If it has a grid, give its corners",
+    "--blank": "If it has prompts, give the unfilled form",
+    "--rotate": "To turn it",
+}
 MOST_SHOWN = 30  # problems, and warnings; --json has them all
 
 
@@ -57,7 +62,7 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
     elif summary.added:
         own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
         suggest(context, "show", *own, "--limit", "20")
-    elif summary.change:
+    if summary.change:
         output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
 
 
@@ -66,9 +71,8 @@ def _suggest_recuts(context: typer.Context, held: list[tuple[str, ...]]) -> None
     given = [(name, context.params.get(name)) for name in ("layout", "layouts", "label", "grid", "label_map")]
     repeated = [word for name, value in given if value for word in (f"--{name.replace('_', '-')}", str(value))]
     for path, *options in held[:MOST_RECUTS]:
-        recut = command(context, "recut", f"source={inkdb.quote(path)}", *repeated, *options)
-        condition = "If it has a grid, give its corners" if "--corners" in options else "To turn it"
-        output.note(f"{path} is held. {condition}: {recut}")
+        recut = command(context, "recut", f"source={inkdb.quote(path)}", *options, *repeated)
+        output.note(f"A page of {path} is held. {_REMEDIES[options[-2]]}: {recut}")
     if held:
         output.note(f"Or open the page in `{command(context, 'serve')}`, and press 'Cut again'.")
 

@@ -40,6 +40,10 @@ Column = Annotated[
     typer.Option(metavar="FIELD=NAME", help="The column of a field, as in label=char. May be repeated."),
 ]
 Transpose = Annotated[bool, typer.Option("--transpose", help="Swap rows and columns, as EMNIST needs.")]
+InkShade = Annotated[
+    Literal["dark", "light"] | None,
+    text_option("dark|light", "The ink, against its ground. Default: as most pictures have."),
+]
 Request = tuple[list[str], dict[str, Any]]
 
 
@@ -121,12 +125,15 @@ def inkml(
     y_axis: Annotated[
         Literal["up", "down"] | None, text_option("up|down", "Where y points. Default: as the file says.")
     ] = None,
+    level: Annotated[
+        str | None, text_option("NAME", "The groups to take, by type or by depth from 1. Default: the innermost.")
+    ] = None,
 ) -> Request:
     """Import pen traces from InkML files. Each innermost group is a sample.
 
     Example: inkdb import inkml crohme --session maths
     """
-    return paths, {"y_axis": y_axis}
+    return paths, {"y_axis": y_axis, "level": level}
 
 
 @_importer
@@ -175,13 +182,29 @@ def images(
     paths: Paths,
     table: Annotated[str | None, text_option("FILE", "A row for each picture: CSV, TSV, xlsx or JSON Lines.")] = None,
     column: Column = None,
+    ink: InkShade = None,
     jobs: Jobs = None,
 ) -> Request:
     """Import one character a file. Without --pattern or a table, a file's folder is its label.
 
     Example: inkdb import images vowels --pattern '{label}/{writer}_*.jpeg'
     """
-    return paths, {"jobs": jobs, "table": table, "columns": pairs(column) or None}
+    return paths, {"jobs": jobs, "table": table, "columns": pairs(column) or None, "ink": ink}
+
+
+@_importer
+def boxes(
+    paths: Paths,
+    pictures: Annotated[str | None, text_option("DIR", "Where the pictures are. Default: near their boxes.")] = None,
+    column: Column = None,
+    ink: InkShade = None,
+    jobs: Jobs = None,
+) -> Request:
+    """Import boxes on pictures: COCO, YOLO, Pascal VOC, LabelMe, Tesseract's .box or a table.
+
+    Example: inkdb import boxes letters.zip --session letters
+    """
+    return paths, {"pictures": pictures, "columns": pairs(column) or None, "ink": ink, "jobs": jobs}
 
 
 @_importer
@@ -193,6 +216,7 @@ def arrays(
     ] = None,
     transpose: Transpose = False,
     column: Column = None,
+    ink: InkShade = None,
 ) -> Request:
     """Import pictures from pixel CSV, npz, npy, mat or Parquet.
 
@@ -201,7 +225,13 @@ def arrays(
     if shape is not None and not (sides := re.fullmatch(r"([0-9]{1,5}) ?[xX×*,] ?([0-9]{1,5})", shape.strip())):
         raise UsageError(f"--shape is the height and the width, as in 28x28, not '{shape}'.")
     size = (int(sides[1]), int(sides[2])) if shape is not None and sides else None
-    return paths, {"labels": labels, "shape": size, "transpose": transpose, "columns": pairs(column) or None}
+    return paths, {
+        "labels": labels,
+        "shape": size,
+        "transpose": transpose,
+        "columns": pairs(column) or None,
+        "ink": ink,
+    }
 
 
 @_importer

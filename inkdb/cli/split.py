@@ -19,9 +19,13 @@ def create(
     test: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for testing. Default: 0.2.")] = None,
     val: Annotated[float | None, typer.Option(metavar="FRACTION", help="The share for validation.")] = None,
     by: Annotated[
-        Literal["writer", "sample"], typer.Option(metavar="writer|sample", help="What is kept on one side.")
+        Literal["writer", "page", "sample"],
+        typer.Option(metavar="writer|page|sample", help="What is kept on one side."),
     ] = "writer",
     test_where: Annotated[str | None, typer.Option(metavar="QUERY", help="Test on exactly these samples.")] = None,
+    val_where: Annotated[
+        str | None, typer.Option(metavar="QUERY", help="With --test-where: validate on these.")
+    ] = None,
     folds: Annotated[int | None, typer.Option(metavar="K", help="Test on each of K folds in turn.")] = None,
     leave_one_writer_out: Annotated[
         bool, typer.Option("--leave-one-writer-out", help="A fold for each writer.")
@@ -46,6 +50,7 @@ def create(
         val=val,
         by=by,
         test_where=test_where,
+        val_where=val_where,
         folds=folds,
         leave_one_writer_out=leave_one_writer_out,
         train_per_class=train_per_class,

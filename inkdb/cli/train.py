@@ -55,6 +55,8 @@ def train(
     stored = corpus.split(split, release=release)
     for warning in (*stored.warnings, *(corpus.release(stored.release).warnings if stored.release else ())):
         output.warn(warning)
+    if corpus._has_lines(stored.name):
+        output.warn("Some samples are words or lines, too wide for 50×50. `export images --crop` keeps them whole.")
     for own in corpus.releases() if not stored.release else ():
         if own.name == split and own.split:
             output.warn(f"This is the split {split}, with today's labels. For the release, train on {own.split}.")

@@ -161,7 +161,7 @@ def _split(job: Job, name: str) -> Iterator[str]:
     for key, value in told.items():
         yield (
             f"- {key.replace('_', ' ')}: "
-            f"{'a query' if hidden and key in ('query', 'test_where') else markdown_text(str(value))}"
+            f"{'a query' if hidden and key in ('query', 'test_where', 'val_where') else markdown_text(str(value))}"
         )
     shared = len(split.shared_writers)
     yield from (

@@ -15,6 +15,7 @@ _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M
 
 def header(job: Job, format_name: str, told: Description) -> Iterator[str]:
     task = "image-classification" if format_name in ("images", "parquet", "idx") else "other"
+    task = "object-detection" if format_name in ("coco", "yolo") else task
     yield from ("---", f"pretty_name: {_scalar(told.title)}", *_licence(told.licences))
     lists = {
         "language": told.languages,
@@ -56,12 +57,12 @@ def _licence(licences: list[str]) -> list[str]:
     if not licences:
         return ["license: unknown"]
     name = re.sub("[^a-z0-9.]+", "-", licences[0].lower())[:40].strip("-.") if len(licences) == 1 else "several"
-    return ["license: other", f"license_name: {_scalar(name or 'custom')}", "license_link: README.md"]
+    links = [f"license_link: {_scalar(one)}" for one in licences[:1] if re.fullmatch(r"https://\S+", one)]
+    return ["license: other", f"license_name: {_scalar(name or 'custom')}", *links]
 
 
 def _paths(job: Job, format_name: str, part: str) -> str | list[str]:
     if format_name == "parquet":
         return f"{part or 'data'}.parquet"
     folder = f"{part}/" if part else ""
-    table = "parquet" if (job.folder / part / "metadata.parquet").exists() else "jsonl"
-    return [f"{folder}*/*.png", f"{folder}metadata.{table}"]
+    return [f"{folder}*/*.png", f"{folder}metadata.jsonl"]

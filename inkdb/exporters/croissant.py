@@ -33,6 +33,8 @@ _TYPES = {
     "parquet": "application/x-parquet",
     "jsonl": "application/jsonlines",
     "csv": "text/csv",
+    "json": "application/json",
+    "yaml": "application/yaml",
     "inkml": "application/inkml+xml",
     "dat": "text/plain",
     "txt": "text/plain",

@@ -4,8 +4,6 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from importlib.util import find_spec
-from itertools import islice
 from typing import Any
 
 from inkdb.corpus.query.listing import Block
@@ -36,7 +34,9 @@ def write(job: Job) -> None:
             "Give the other parts' loaders the training part's class_to_idx, or read metadata.jsonl."
         )
     if has_dates:
-        _for_hugging_face(job)
+        job.warnings.append(
+            "Hugging Face will read names such as 2026-03-05 as times. `export parquet` keeps them as text."
+        )
 
 
 def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:
@@ -52,21 +52,3 @@ def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, 
                 f"{folders[label]}/{number}.png" for label, number in zip(block["label"], block["id"], strict=True)
             ]
             yield (part, block, names), (batch, job.png_size, str(job.folder / part), names)
-
-
-def _for_hugging_face(job: Job) -> None:
-    """Its reader of JSON takes text for a time wherever it can. Parquet has types."""
-    if find_spec("pyarrow") is None:
-        job.warnings.append(
-            "Hugging Face will take names that are dates for times. With pyarrow installed, it would not."
-        )
-        return
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    for home in (job.folder / part for part in job.parts):
-        with (home / "metadata.jsonl").open(encoding="utf-8") as lines, (home / "metadata.parquet").open("wb") as file:
-            tables = []
-            while some := list(islice(lines, 10_000)):
-                tables.append(pa.Table.from_pylist(list(map(json.loads, some))))
-            pq.write_table(pa.concat_tables(tables), file)

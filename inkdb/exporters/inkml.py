@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from inkdb.exporters.point_text import components, number
 from inkdb.exporters.traces import Traces, write_files
-from inkdb.records import Ink
+from inkdb.records import LEVEL, Ink
 from inkdb.text.channels import for_inkml
 
 if TYPE_CHECKING:
@@ -37,10 +37,10 @@ def _write_file(file: TextIO, traces: Traces) -> None:
         f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(traces.first)}'
         "</inkSource></context></definitions>\n"
     )
-    columns = (traces.facts[name] for name in ("id", "label", "source"))
-    for sample_id, label, source, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
+    columns = (traces.facts[name] for name in ("id", "label", "source", "attributes"))
+    for sample_id, label, source, attributes, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
         file.write(f'<traceGroup xml:id="sample-{sample_id}" contextRef="#context">\n')
-        own = {"truth": label, "id": str(sample_id), "source": source}
+        own = {"truth": label, "id": str(sample_id), "source": source, LEVEL: attributes.get(LEVEL)}
         file.writelines(f"  {_annotation(name, text)}\n" for name, text in own.items() if text)
         for down, points in spelt:
             file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')

@@ -1,7 +1,7 @@
 """What every exporter works from: the samples, part by part, all from one moment of the corpus."""
 
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Set
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,9 +20,11 @@ from inkdb.corpus.query.releases import first_ids, release_in_view
 from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias, kept_details, undated, writer_aliases
 from inkdb.imaging.draw import WORTH_WORKERS
 from inkdb.parallel import mapped
-from inkdb.records import GLYPH_SIZE, Progress
+from inkdb.records import GLYPH_SIZE, Pixels, Progress
 
 WHOLE = ""  # the name of the only part, where there is no split
+PageDecoder = Callable[[bytes, int, bool], Pixels]
+"""Gives the grey pixels of a stored file's page. The last argument says that its samples have a `zoom`."""
 T = TypeVar("T")
 Item = TypeVar("Item")
 
@@ -34,6 +36,7 @@ class Options:
     run: str | None = None
     size: int | None = None
     crop: bool = False
+    blank_unboxed: bool = False
     model: str | None = None
     anonymize: bool = False
     credit: str | None = None
@@ -59,6 +62,8 @@ class Job:
     folder: Path
     file_name: str | None
     progress: Progress
+    decode: PageDecoder
+    other_parts: Set[int] = frozenset()  # samples that are left out because their page went to another part
     done: int = 0
 
     def __post_init__(self) -> None:
@@ -117,7 +122,7 @@ class Job:
         return listing.blocks(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
 
     def blocks(self, part: str) -> Iterator[Block]:
-        return map(self._shown, self.stored(self.parts[part]))
+        return map(self.shown, self.stored(self.parts[part]))
 
     def batches(self, part: str, most: int = listing.BLOCK) -> Iterator[tuple[Block, Batch]]:
         """Up to `most` samples at a time, with their ink or pixels."""
@@ -125,7 +130,7 @@ class Job:
             for start in range(0, len(block["id"]), most):
                 own = {name: values[start : start + most] for name, values in block.items()}
                 batch = batch_of(self.connection, own["id"])
-                yield self._shown(own), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
+                yield self.shown(own), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
 
     def mapped(
         self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
@@ -133,7 +138,8 @@ class Job:
         """As `parallel.mapped`, with workers if the export is large."""
         return closing(mapped(work, tasks, self.options.jobs if self.total >= WORTH_WORKERS else 1))
 
-    def _shown(self, block: Block) -> Block:
+    def shown(self, block: Block) -> Block:
+        """The block with the ids and names that the export gives its samples. They count as done."""
         count = len(ids := block["id"])
         self.done += count
         self.progress("Exporting", self.done, self.total)

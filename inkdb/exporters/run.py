@@ -19,7 +19,7 @@ from inkdb.corpus.releases.read import described
 from inkdb.corpus.runs.read import runs_with_erased_writers
 from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import NotFoundError, UsageError, nearest
-from inkdb.exporters.job import WHOLE, Job, Options
+from inkdb.exporters.job import WHOLE, Job, Options, PageDecoder
 from inkdb.exporters.staging import staged
 from inkdb.records import Progress
 from inkdb.text.languages import check_languages
@@ -42,6 +42,7 @@ class Format:
     options: tuple[str, ...] = ()
     needs: str = ""
     suffixes: tuple[str, ...] = ()
+    of_pages: bool = False  # it holds whole pages, so only samples that were cut from one
 
 
 _TRACES = "samples.csv gives each one's id, writer, label and source."
@@ -61,6 +62,8 @@ FORMATS = {
         "labelled=yes",
         (".libsvm", ".svm", ".txt"),
     ),
+    "coco": Format("coco", "They are boxes on pages, in COCO's format.", ("blank_unboxed",), "labelled=yes", (), True),
+    "yolo": Format("yolo", "They are boxes on pages, in YOLO's format.", ("blank_unboxed",), "labelled=yes", (), True),
     "csv": Format("table", options=("run",)),
     "corpus": Format("corpus"),
 }
@@ -77,7 +80,15 @@ class Export:
     warnings: tuple[str, ...]
 
 
-def export(database: Database, name: str, destination: str, query: str, options: Options, progress: Progress) -> Export:
+def export(
+    database: Database,
+    name: str,
+    destination: str,
+    query: str,
+    options: Options,
+    progress: Progress,
+    decode: PageDecoder,
+) -> Export:
     parsed, form = parse(query), _checked(name, destination, options)
     is_folder = bool(form.about) and not (
         destination.lower().endswith(form.suffixes) and not (name == "libsvm" and options.split)
@@ -91,7 +102,11 @@ def export(database: Database, name: str, destination: str, query: str, options:
         _check_baseline(connection, options, is_folder)
         any_status = bool(options.release) or (name == "corpus" and not query)
         chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
+        chosen, other_parts, about_pages = (
+            _on_pages(connection, chosen, options) if form.of_pages else (chosen, set(), [])
+        )
         chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
+        warnings += about_pages + _about_lines(connection, chosen, form, options)
         warnings += described(connection, release).warnings if release else ()
         warnings += withdrawn_consent(connection, chosen)
         warnings += _leaks(connection, chosen, options)
@@ -109,7 +124,18 @@ def export(database: Database, name: str, destination: str, query: str, options:
         with staged(
             path, is_folder=is_folder, force=options.force, protected=database.path, warn=warnings.append
         ) as folder:
-            job = Job(connection, chosen, parts, counts, options, folder, None if is_folder else path.name, progress)
+            job = Job(
+                connection,
+                chosen,
+                parts,
+                counts,
+                options,
+                folder,
+                None if is_folder else path.name,
+                progress,
+                decode,
+                other_parts,
+            )
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
             write(job)
             warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
@@ -117,6 +143,34 @@ def export(database: Database, name: str, destination: str, query: str, options:
             warnings += [_OTHER_IDS] if job.first_ids else []
     sizes = {part: own.samples for part, own in job.counts.items() if part}
     return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
+
+
+def _on_pages(connection: Any, chosen: Filter, options: Options) -> tuple[Filter, set[int], list[str]]:
+    """As `on_whole_pages`, for the parts of the export's split. Samples without a page are counted or refused."""
+    from inkdb.exporters.pages import on_whole_pages
+
+    # A page must keep to its side also where only one part is exported.
+    name, *rest = (options.split or "").split("/")
+    whole = "/".join([name, *(word for word in rest if word not in PARTS)])
+    names = _part_names(connection, whole) if options.split else {}
+    parts = {part: compile_query(connection, parse(f"split={quote(value)}")) for part, value in names.items()}
+    kept, other_parts, warnings = on_whole_pages(connection, chosen, parts)
+    before, after = (counting.totals(connection, own).samples for own in (chosen, kept))
+    if before and not after:
+        raise NotFoundError("This format holds only samples that were cut from a stored page, and none of these is.")
+    if lost := before - after - len(other_parts):
+        warnings.append(f"Left out {counted(lost, 'sample')}: this format holds only those with a stored page.")
+    return kept, other_parts, warnings
+
+
+def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options) -> list[str]:
+    """A warning if words or lines would be written as small squares."""
+    if options.crop or not {"size", "model"} & set(form.options):
+        return []
+    from inkdb.corpus.query.text_lines import has_lines
+
+    told = "Some samples are words or lines, which are too wide to read in a square. `export images --crop` keeps them."
+    return [told] if has_lines(connection, chosen) else []
 
 
 def _view(connection: Any, query: Query, options: Options) -> View | None:
@@ -188,10 +242,10 @@ def _checked(name: str, destination: str, options: Options) -> Format:
         raise UsageError(f"There is no format '{name}'.{nearest(name, FORMATS)} There is: {', '.join(FORMATS)}.")
     if not destination.strip() or destination == "-" or (is_url(destination) and name != "corpus"):
         raise UsageError("Name the file or folder to export to.")
-    for option in ("size", "crop", "model", "run"):
+    for option in ("size", "crop", "model", "run", "blank_unboxed"):
         if getattr(options, option) and option not in FORMATS[name].options:
             others = [other for other, form in FORMATS.items() if option in form.options]
-            raise UsageError(f"--{option} is for {', '.join(others)}, not for {name}.")
+            raise UsageError(f"--{option.replace('_', '-')} is for {', '.join(others)}, not for {name}.")
     if options.size is not None and (options.crop or not 8 <= options.size <= MAX_SIZE):
         raise UsageError(
             f"--size is from 8 to {MAX_SIZE} pixels, and does not go with --crop, which keeps each one's own."

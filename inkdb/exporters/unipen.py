@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, TextIO
 
 from inkdb.exporters.point_text import Components, components, number
 from inkdb.exporters.traces import Traces, write_files
-from inkdb.records import Ink
+from inkdb.records import LEVEL, Ink
 from inkdb.text.channels import declared, for_unipen
 from inkdb.text.names import printable
 
@@ -37,12 +37,13 @@ def _write_file(file: TextIO, traces: Traces) -> None:
     head = traces.first
     source = _name(traces.credit) if traces.credit else "?"
     channels = for_unipen(head).channels
+    levels = sorted(set(map(_level, traces.facts["attributes"])), reverse=True)
     file.write(f".VERSION 1.0\n{_OWN}")
     if head.declared or channels != head.channels:
         words = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(head))
         file.write(f".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n.CHANNELS {words}\n")
     file.writelines(f".RESERVE {name} A channel of the original data.\n" for name in channels if name not in _CHANNELS)
-    file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY CHARACTER\n.COORD {' '.join(channels)}\n")
+    file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY {' '.join(levels)}\n.COORD {' '.join(channels)}\n")
     file.write(f".Y_AXIS {head.y_axis.upper()}\n" + (".POINTS_PER_SECOND ?\n" if "T" not in head.channels else ""))
     file.writelines(
         f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
@@ -58,6 +59,11 @@ def _write_file(file: TextIO, traces: Traces) -> None:
     file.write("".join(_segments(traces.facts, components(inks, "\n"))))
 
 
+def _level(attributes: Mapping[str, str]) -> str:
+    level = attributes.get(LEVEL, "")
+    return level.upper() if level.isascii() and level.isalpha() else "CHARACTER"
+
+
 def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
     labels = {label: "" if label is None else f' "{_label(label)}"' for label in set(facts["label"])}
     sources, first = {source: printable(source) for source in set(facts["source"])}, 0
@@ -65,7 +71,7 @@ def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
     for sample_id, label, source, attributes, own in zip(*columns, traces, strict=True):
         last, quality = first + len(own) - 1, attributes.get("quality")
         quality = quality if quality in ("GOOD", "OK", "BAD") else "?"
-        yield f".SEGMENT CHARACTER {first}-{last} {quality}{labels[label]}\n"
+        yield f".SEGMENT {_level(attributes)} {first}-{last} {quality}{labels[label]}\n"
         yield f".COMMENT id={sample_id} source={sources[source]}\n"
         for following, (down, points) in enumerate(own, 1):
             if not down:

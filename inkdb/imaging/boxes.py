@@ -51,6 +51,34 @@ def share_inside(one: Box, other: Box) -> float:
     return max(width, 0) * max(height, 0) / (one[2] * one[3])
 
 
+def turned_box(box: Box, shape: tuple[int, ...], turns: int) -> Box:
+    """Where a box is once its page, of this height and width, has had some quarter turns clockwise."""
+    x, y, width, height = box
+    rows, columns = shape
+    for _ in range(turns % 4):
+        x, y, width, height = rows - y - height, x, height, width
+        rows, columns = columns, rows
+    return x, y, width, height
+
+
+def reading_places(boxes: Sequence[Box]) -> list[tuple[int, int]]:
+    """The row and column of each box. A row ends at the first box whose middle is below that row's usual bottom."""
+    rows: list[list[int]] = []
+    bottom = 0.0
+    for at in sorted(range(len(boxes)), key=lambda at: 2 * boxes[at][1] + boxes[at][3]):
+        _, y, _, height = boxes[at]
+        if not rows or y + height / 2 > bottom:
+            rows.append([])
+        rows[-1].append(at)
+        bottom += (y + height - bottom) / len(rows[-1])
+    places = {
+        at: (row, column)
+        for row, own in enumerate(rows)
+        for column, at in enumerate(sorted(own, key=lambda at: boxes[at][0]))
+    }
+    return [places[at] for at in range(len(boxes))]
+
+
 def column_at(cutting: Cutting, x: float, y: float) -> int:
     """The column of a glyph's upright crop at which a point of the scan lies."""
     left, top, width, height = cutting.box

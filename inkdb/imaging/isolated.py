@@ -13,6 +13,7 @@ LEAST_CONTRAST = 20  # grey levels
 FAINT_SHARE = 0.5  # of the way from the paper to the threshold
 PALE_SHARE = 0.25  # of the way from the paper to the darkest ink: anything darker is ink
 GRAIN_SHARE = 0.1  # of the way to the threshold: anything lighter is the grain of the paper
+ALL_ROUND, MOSTLY = 0.97, 0.6  # shares of the border, and of the picture
 SPECK_SHARE = 0.01  # of the ink
 SPECK_DISTANCE = 0.3  # of the character's size
 
@@ -45,6 +46,14 @@ def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
         return False
     border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
     return bool(np.count_nonzero(border < middle) / len(border) + share > 1.3)
+
+
+def clearly_has_light_ink(grey: Pixels) -> bool:
+    """Whether the picture is dark all round and for the most part. No tight crop of dark ink is."""
+    darkest, lightest, _, _ = cv2.minMaxLoc(grey)
+    is_dark = grey < (darkest + lightest) / 2
+    border = np.concatenate([is_dark[0], is_dark[-1], is_dark[:, 0], is_dark[:, -1]])
+    return bool(lightest - darkest >= LEAST_CONTRAST and border.mean() >= ALL_ROUND and is_dark.mean() >= MOSTLY)
 
 
 def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:

@@ -16,11 +16,11 @@ from inkdb.api.scan_cutting import ScanFile, cut_pages, store_cuts
 from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InputError, UsageError
-from inkdb.records import LAYOUT, Found, Pixels, Reading, Sample, Writer
+from inkdb.records import LAYOUT, Found, Pixels, Problem, Reading, Sample, Writer
 from inkdb.review.pages import Page, list_pages
 from inkdb.text.archives import is_file
 from inkdb.text.layouts import SKIP, Rows, rows_as_text, typed_rows
-from inkdb.text.names import clean
+from inkdb.text.names import clean, counted
 
 MOST_PAGES, MOST_BYTES = 200, 1 << 29  # in one draft, which is held in memory
 
@@ -39,6 +39,7 @@ class DraftPage:
     corners: tuple[float, ...] | None = None
     samples: list[Found] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
+    decided: int = 0  # stored samples that people have decided about
 
     def pixels(self) -> Pixels:
         """The scan, dark on light, in the pixels that the samples' boxes are in."""
@@ -59,6 +60,8 @@ class Draft:
         self.layout = ""
         self.rotate = 0
         self.rtl = False
+        self.blank: bytes | None = None
+        self._samples: dict[ScanFile, int] = {}  # one of each stored file
         self.is_new = sample is None
         self._cut: tuple[object, dict[str, Any], dict[ScanFile, Reading]] | None = None
         if sample is not None:
@@ -74,9 +77,12 @@ class Draft:
         with self._corpus._database.read() as connection:
             known = provenance.path_of_scan(connection, file.sha256)
         if known or (known := next((own.name for own in files if own.sha256 == file.sha256), None)):
-            raise InputError(f"{name}: is here already, as {PurePosixPath(known).name}.")
+            raise InputError(f"{name}: is here already, as {PurePosixPath(known).name}. To change that, cut it again.")
+        if any(own.name == name for own in files):
+            raise InputError(f"{name}: another file here has this name. Rename one, so that they can be told apart.")
         try:
             count = importer_named(CUTTER, {}).count_pages(data)
+            DraftPage(file, 0, None).pixels()  # a file that is cut short only shows that when it is read
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         if len(self.pages) + count > MOST_PAGES or len(data) + sum(len(own.data) for own in files) > MOST_BYTES:
@@ -84,7 +90,7 @@ class Draft:
         self.pages += [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
 
     def cut(self) -> None:
-        """Cut the chosen pages by `layout`, `rotate` and `rtl`, and give each its samples and messages."""
+        """Cut the chosen pages by `layout`, `rotate`, `rtl` and the file's bytes in `blank`."""
         self._cut, notes = None, list[str]()
         rows = typed_rows(self.layout, notes)
         settings = {"layout": rows, "rotate": self.rotate, "rtl": self.rtl}
@@ -96,8 +102,9 @@ class Draft:
         for page in chosen:
             groups[repr(_own_settings(page))].append(page)
         readings: dict[ScanFile, Reading] = {}
+        blank = {"blank": self.blank} if self.blank else {}
         for group in groups.values():
-            self._cut_alike(group, _own_settings(group[0]) | settings, readings)
+            self._cut_alike(group, _own_settings(group[0]) | settings | blank, readings)
         if len(groups) == 1:
             settings = _own_settings(chosen[0]) | settings
         chosen[0].messages += [f"The layout: {note}" for note in notes]
@@ -119,16 +126,36 @@ class Draft:
             if samples := [sample for page in own for sample in page.samples]:
                 numbered = [replace(sample, position=position) for position, sample in enumerate(samples)]
                 only = frozenset(page.number for page in own)
-                with_samples[file] = replace(reading, samples=numbered, only_pages=only, problems=[], warnings=[])
+                with_samples[self._as_it_is_now(file)] = replace(
+                    reading, samples=numbered, only_pages=only, problems=[], warnings=[]
+                )
         if not with_samples:
             raise InputError("No character was found on these pages, so there is nothing to store.")
         summary = store_cuts(self._corpus._database, with_samples, settings, session or None)
+        empty = (page for page in self.pages if page.chosen and not page.samples)
+        summary.warnings += [
+            Problem(page.file.name, None, "a page that gave no character was left out.") for page in empty
+        ]
         self._cut = None
         return summary
 
+    def _as_it_is_now(self, file: ScanFile) -> ScanFile:
+        """A stored file's writers and sessions may have been changed since the draft was begun."""
+        if file.stored is None:
+            return file
+        with self._corpus._database.read() as connection:
+            provenance.refuse_lost_scans(connection, {file.sha256: file.name})
+        return replace(file, stored=self._scan_of(self._samples[file]))
+
     def _state(self) -> object:
         """All that a cut depends on."""
-        return self.layout, self.rotate, self.rtl, [(page, page.corners) for page in self.pages if page.chosen]
+        return (
+            self.layout,
+            self.rotate,
+            self.rtl,
+            self.blank,
+            [(page, page.corners) for page in self.pages if page.chosen],
+        )
 
     def _cut_alike(self, pages: list[DraftPage], settings: dict[str, Any], readings: dict[ScanFile, Reading]) -> None:
         """Cut pages that have the same settings together, so that they are evidence for one another."""
@@ -142,9 +169,12 @@ class Draft:
             page.samples = [own for own in reading.samples if own.place and own.place.page == page.number]
             told = (problem.message for problem in (*reading.problems, *reading.warnings))
             page.messages = [message for message in told if _is_about(message, page.number)]
+            if page.decided:
+                decided = counted(page.decided, "box")
+                page.messages.append(f"People have decided about {decided} here. That stays, though it is not shown.")
 
     def _add_stored(self, first: Page) -> None:
-        scan = self._scan_of(first)
+        scan = self._scan_of(min(first.versions))
         if scan.format != CUTTER:
             raise UsageError(f"This page came from `import {scan.format}`, which knows its boxes and labels.")
         rows = _layout_of(first, scan)
@@ -158,9 +188,11 @@ class Draft:
                 with self._corpus._database.read() as connection:
                     data = provenance.scan_of(connection, scan.source_id)
                 files[scan.source_id] = ScanFile(scan.path, scan.sha256, data, scan)
+            self._samples[files[scan.source_id]] = min(page.versions)
             writer = next((sample.writer for sample in page.samples), None)
             corners = tuple(scan.options.get("corners", ())) or None
             self.pages.append(DraftPage(files[scan.source_id], page.number, writer, page is first, corners))
+            self.pages[-1].decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
 
         add(first, scan)
         for summary in list_pages(self._corpus, "status=held"):
@@ -168,12 +200,12 @@ class Draft:
             if is_full or summary.sample in first.versions:
                 continue
             other = Page(self._corpus, summary.sample)
-            other_scan = self._scan_of(other)
+            other_scan = self._scan_of(summary.sample)
             if other_scan.format == CUTTER and rows and _layout_of(other, other_scan) == rows:
                 add(other, other_scan)
 
-    def _scan_of(self, page: Page) -> provenance.StoredScan:
-        chosen = self._corpus.select([min(page.versions)], any_status=True)._exact
+    def _scan_of(self, sample: int) -> provenance.StoredScan:
+        chosen = self._corpus.select([sample], any_status=True)._exact
         with self._corpus._database.read() as connection:
             scans = provenance.stored_scans(connection, chosen)
         if not scans:

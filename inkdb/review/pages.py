@@ -56,6 +56,11 @@ class Page:
         self.source = self._all[0].source
         self.number = _place(self._all[0]).page
 
+    @property
+    def rejected_in_review(self) -> int:
+        """How many of the page's samples a person has taken out of use."""
+        return sum(sample.reviewed and sample.status == "rejected" for sample in self._all)
+
     @cached_property
     def pixels(self) -> Pixels:
         """The scan, dark on light."""

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import posixpath
+import struct
 import tarfile
 import threading
 import unicodedata
@@ -13,9 +14,9 @@ import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from inkdb.errors import InputError
 from inkdb.text.names import natural
@@ -29,6 +30,8 @@ KEPT_BYTES = (
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, zlib.error, lzma.LZMAError)
 _UTF8 = 0x800  # a flag of a zip member
+_UNICODE_PATH = 0x7075  # an extra field of one
+_ZIP_MARKS = (b"PK\3\4", b"PK\5\6", b"PK\7\x08", b"PK00")
 
 
 def too_large(limit: int) -> InputError:
@@ -80,17 +83,20 @@ class Archive:
         with _reading():
             file = open(path, "rb")  # noqa: SIM115
             weakref.finalize(self, file.close)
-            self._reader = self._list_zip(file) if file.peek(2)[:2] == b"PK" else self._list_tar(file)
+            self._reader = self._list_zip(file) if file.peek(4)[:4] in _ZIP_MARKS else self._list_tar(file)
         if self._kept or not self._is_stream:
             self.sizes = dict(sorted(self.sizes.items(), key=lambda item: list(map(natural, item[0].split("/")))))
 
     def _list_zip(self, file: IO[bytes]) -> zipfile.ZipFile:
         reader, self._is_stream = zipfile.ZipFile(file), False
-        for entry in (entry for entry in reader.infolist() if not entry.filename.endswith(("/", "\\"))):
-            # Many programs write UTF-8 without saying so. Any other code page stays bytes, which no label may hold.
-            name = entry.filename
-            name = name if entry.flag_bits & _UTF8 else name.encode("cp437").decode(errors="surrogateescape")
-            self._add(name, entry.file_size, entry)
+        entries = [entry for entry in reader.infolist() if not entry.orig_filename.endswith(("/", "\\"))]
+        stated = {entry: name for entry in entries if (name := _unicode_name(entry)) is not None}
+        # Many programs write UTF-8 without saying so. Any other code page stays bytes, which no label may hold.
+        unstated = {entry: entry.orig_filename.encode("cp437") for entry in entries if entry not in stated}
+        encoding = "utf-8" if _is_utf8(b"/".join(unstated.values())) else "ascii"
+        for entry in entries:
+            name = stated[entry] if entry in stated else unstated[entry].decode(encoding, "surrogateescape")
+            self._add(name.partition("\0")[0], entry.file_size, entry)
         return reader
 
     def _list_tar(self, file: io.BufferedReader) -> tarfile.TarFile:
@@ -101,6 +107,13 @@ class Archive:
             if name and self._is_stream and (room := room - entry.size) >= 0:
                 self._kept[name] = _content(reader.extractfile(entry), KEPT_BYTES)
         self._kept = self._kept if room >= 0 else {}
+        if not _is_utf8("/".join(self.sizes).encode(errors="surrogateescape")):
+            # Some names of another code page are valid UTF-8 by chance, and would be taken for other letters.
+            tables: list[dict[str, Any]] = [self.sizes, self._entries, self._kept]
+            for table in tables:
+                as_bytes = {name.encode(errors="surrogateescape"): value for name, value in table.items()}
+                table.clear()
+                table.update((name.decode("ascii", "surrogateescape"), value) for name, value in as_bytes.items())
         return reader
 
     def _add(self, name: str, size: int, entry: Any) -> str:
@@ -122,6 +135,15 @@ class Archive:
         homes = {name.rpartition("/")[0] for name in self.sizes}
         return {"/".join(home.split("/")[:depth]) for home in homes for depth in range(home.count("/") + 2)} | {""}
 
+    @cached_property
+    def listings(self) -> dict[str, dict[str, bool]]:
+        """For each folder, the names in it, and whether each is a folder."""
+        found: dict[str, dict[str, bool]] = {folder: {} for folder in self.folders}
+        for path in (*self.sizes, *filter(None, self.folders)):
+            home, _, name = path.rpartition("/")
+            found[home][name] = path in found
+        return found
+
     def read(self, name: str, limit: int) -> bytes:
         if name not in self.sizes:
             raise InputError("is not in the archive. Check the path.")
@@ -133,6 +155,30 @@ class Archive:
             if isinstance(self._reader, zipfile.ZipFile):
                 return _content(self._reader.open(self._entries[name]), self.sizes[name] + 1)
             return _content(self._reader.extractfile(self._entries[name]), limit)
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unicode_name(entry: zipfile.ZipInfo) -> str | None:
+    """A member's name, if the archive says what it is in Unicode. Python reads the extra field only from 3.12."""
+    if entry.flag_bits & _UTF8:
+        return entry.orig_filename
+    at = 0
+    while at + 4 <= len(entry.extra):
+        kind, size = struct.unpack_from("<HH", entry.extra, at)
+        field = entry.extra[at + 4 : at + 4 + size]
+        # The field has the checksum of the name that it stands for, which a later renaming would change.
+        start = struct.pack("<BI", 1, zlib.crc32(entry.orig_filename.encode("cp437")))
+        if kind == _UNICODE_PATH and field.startswith(start) and len(field) > len(start) and _is_utf8(field[5:]):
+            return field[5:].decode()
+        at += 4 + size
+    return None
 
 
 def _content(member: IO[bytes] | None, limit: int) -> bytes:
@@ -179,6 +225,25 @@ def is_file(path: str) -> bool:
 def is_folder(path: str) -> bool:
     """An archive is one too."""
     return os.path.isdir(path) or bool((found := _within(path)) and found[1] in found[0].folders)
+
+
+class Entries(NamedTuple):
+    """The names in a folder, without hidden ones."""
+
+    files: list[str]
+    folders: list[str]
+
+
+def entries_of(folder: str) -> Entries:
+    """What is in a folder, on the disk or in an archive. One that cannot be listed is empty."""
+    names: dict[str, bool] = {}
+    if os.path.isdir(folder):
+        with suppress(OSError), os.scandir(folder) as found:
+            names = {entry.name: entry.is_dir() for entry in found}
+    elif (within := _within(folder)) and within[1] in within[0].folders:
+        names = within[0].listings[within[1]]
+    shown = sorted((name for name in names if not name.startswith((".", "__MACOSX"))), key=natural)
+    return Entries([name for name in shown if not names[name]], [name for name in shown if names[name]])
 
 
 def size_of(path: str) -> int:

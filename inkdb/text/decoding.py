@@ -12,6 +12,7 @@ from inkdb.text.paths import on_disk
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LIST_BYTES = 1 << 27
+_LFS_POINTER = b"version https://git-lfs.github.com/spec/"
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +25,13 @@ _MARKS = (
 
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
     """The bytes of a file, or of an archive's member. The error leaves out the name, which the caller gives."""
+    data = _stored_bytes(path, limit)
+    if data.startswith(_LFS_POINTER):
+        raise InputError("is a Git LFS pointer, and not the file itself. Fetch that with: git lfs pull")
+    return data
+
+
+def _stored_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     try:
         with open(on_disk(os.fspath(path)), "rb", buffering=0) as file:
             if os.fstat(file.fileno()).st_size > limit:

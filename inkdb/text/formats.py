@@ -8,9 +8,9 @@ from inkdb.errors import InputError
 from inkdb.text.archives import SUFFIXES, plain_suffix, size_of
 from inkdb.text.decoding import read_bytes
 
-BUILT_IN = ("arrays", "casia", "idx", "images", "inkml", "pages", "points", "sheets", "tegaki", "unipen")
+BUILT_IN = ("arrays", "boxes", "casia", "idx", "images", "inkml", "pages", "points", "sheets", "tegaki", "unipen")
 MOST_READ = 1 << 26  # bytes: a larger file is known by its name alone
-_BY_SUFFIX = {".pot": "casia", ".gnt": "casia", ".inkml": "inkml"}
+_BY_SUFFIX = {".pot": "casia", ".gnt": "casia", ".inkml": "inkml", ".box": "boxes"}
 _BY_SUFFIX |= dict.fromkeys((".npz", ".npy", ".mat", ".parquet", ".pq"), "arrays")
 _BY_SUFFIX |= dict.fromkeys((".json", ".jsonl", ".ndjson"), "points")
 _BY_CONTENT = (
@@ -30,6 +30,31 @@ _BY_CONTENT = (
 )
 
 
+_BOXES = (
+    rb'\A[^\0]*?"(bbox|categories)"\s*:\s*\[|"images"\s*:\s*\[\s*\{[^}]*"file_name"',  # COCO
+    rb'"shapes"\s*:\s*\[\s*\{(?![^\0]*?"shape_type"\s*:\s*"(line|point))',  # LabelMe
+    rb"<annotation[\s>][^\0]*?<(bndbox|size)>",
+    rb"\A(\d+( +(0|1|1\.0+|0?\.\d+)){4}\s*\n)*\d+( +0?\.\d+){4}\s*(\n|\Z)",  # YOLO
+    rb"(?i)\A[^\n\0]*\bx_?min\b[^\n\0]*\by_?max\b",
+)
+_WAYS_FORWARD = (
+    (rb"\A\x89HDF\r\n", (".h5", ".hdf5"), "It is HDF5, which inkdb does not read. Open it with h5py, and {npz}"),
+    (rb"\A.{16}\xde\xc0\xef\xbe", (".mdb",), "It is LMDB, which inkdb does not read. Open it with lmdb, and {files}"),
+    (
+        rb"\A\x80[\x02-\x05]",
+        (".pkl", ".pickle"),
+        "It is a pickle, which can run code, so inkdb never loads one. If you trust it, load it in Python, and {npz}",
+    ),
+    (
+        rb"(?!)",
+        (".cdb",),
+        "It is Hoda's .cdb, which inkdb does not read. Open it with the set's own reader, and {files}",
+    ),
+)
+_SAVE_AS = {
+    "npz": "save numpy.savez('set.npz', images=..., labels=...) for `inkdb import arrays`.",
+    "files": "save the pictures in a folder for each class, for `inkdb import images`.",
+}
 _OWN_TABLE = re.compile(rb"\A[^\n]*\blabelled_by\b[^\n{]*\bimported_label\b")
 
 
@@ -40,8 +65,25 @@ def _head_of(path: str) -> bytes:
     return b""
 
 
-def importer_for(path: str) -> str | None:
+def way_forward(path: str) -> str | None:
+    """What to do with a data set in a well-known format that no importer reads."""
     head = _head_of(path)
+    for content, suffixes, told in _WAYS_FORWARD:
+        if re.match(content, head, re.S) or plain_suffix(path) in suffixes:
+            return told.format(**_SAVE_AS)
+    return None
+
+
+def has_boxes(head: bytes) -> bool:
+    """Whether a file that begins with these bytes describes boxes on pictures."""
+    return any(re.search(rule, head[:4096]) for rule in _BOXES)
+
+
+def importer_for(path: str) -> str | None:
+    """The importer that reads the file, if one does."""
+    head = _head_of(path)
+    if has_boxes(head):
+        return "boxes"
     if b'"file_name"' in head or _OWN_TABLE.match(head):
         return None
     # JSON on one line has as many commas as a row of pixels.
@@ -55,6 +97,8 @@ def advice(path: str, tried: str) -> str | None:
     """What to do with a file that the importer `tried` could not read, if another can."""
     if path.lower().endswith(SUFFIXES):
         return "An archive is only opened when you name it."
+    if way := way_forward(path):
+        return way
     if _OWN_TABLE.match(_head_of(path)):
         return "To apply the labels that you have edited in it, use `inkdb relabel --table`."
     if (name := importer_for(path)) in (None, tried) or {name, tried} <= {"images", "pages", "sheets"}:

@@ -49,7 +49,7 @@ def natural(name: str) -> tuple[list[str | int], str]:
 
 def counted(count: int, noun: str) -> str:
     """`1 class`, `1,200 classes`."""
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'x')) else 's'}"
 
 
 def sentence(text: str) -> str:

@@ -16,6 +16,7 @@ from inkdb.text.decoding import read_bytes, text_of, unicode_encoding
 
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
 MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
+MAX_TEXT_CELLS = 40_000_000
 PIECE = 1 << 21  # characters of a long table that are read at once
 MOST_LINES_IN_A_CELL = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -128,6 +129,8 @@ def heading(cell: str) -> str:
 
 
 def _delimited(text: str, suffix: str) -> list[list[str]]:
+    if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_CELLS // 4:
+        raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
     text = _FENCED.sub(r"\1\2", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):
         return _split("\n" + text[hint.end() :], hint[1])

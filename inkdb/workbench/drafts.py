@@ -31,6 +31,13 @@ def add(call: Call) -> Json:
         return {"pages": list(map(_page_json, draft.pages[before:]))}
 
 
+def set_blank(call: Call) -> Json:
+    """An empty file takes the blank away."""
+    with call.shared.drafts.using(call.person, call.text("draft")) as draft:
+        draft.blank = call.upload or None
+    return {}
+
+
 def _page_of(call: Call) -> DraftPage:
     pages = call.shared.drafts.get(call.person, call.text("draft")).pages
     return pages[call.number("page", len(pages) - 1)]
@@ -78,6 +85,7 @@ def store(call: Call) -> Json:
 ENDPOINTS = {
     "draft": Endpoint(begin, DECIDING, writes=True),
     "draft/add": Endpoint(add, DECIDING, writes=True, upload=MOST_FILE_BYTES),
+    "draft/blank": Endpoint(set_blank, DECIDING, writes=True, upload=MOST_FILE_BYTES),
     "draft/size": Endpoint(size, DECIDING),
     "draft/scan": Endpoint(scan, DECIDING, picture=True),
     "draft/cut": Endpoint(cut, DECIDING, writes=True),

@@ -20,6 +20,7 @@ import inkdb
 from inkdb.blobs import pack
 from inkdb.corpus.query.fields import FIELDS
 from inkdb.importers.arrays import ArrayImporter
+from inkdb.importers.boxes import BoxImporter
 from inkdb.importers.casia import CasiaImporter
 from inkdb.importers.inkml import InkmlImporter
 from inkdb.importers.pages.layout import read_layout
@@ -103,6 +104,8 @@ POINTS = [
     '{"x": [1], "y": [2]}]}]}',
     '{"a": [[[[1, 2, 3, 4, 5], [1, 2, 3, 4, 5]]]], "b": [[1, 2, 0], [3, 4, 0], [5, 6, 1]]}',
     "label,stroke,x,y,p,event\na,0,1,2,3,down\na,1,4,5,0,move\n\nb,0,7,8,9,up\n",
+    '{"word": "a", "drawing": {"x": [[1, 2], [3]], "y": [[4, 5], [6]]}, "meta": {"user": {"id": 1}}}',
+    "2\n1 2 3\n4 5 6\n",
     "START\n1,2,3\nBREAK\n4,5,6\n",
     'word,drawing\na,"[[[1, 2], [3, 4]]]"\n',
 ]
@@ -193,6 +196,35 @@ ARRAYS = [
 @given(damaged(*ARRAYS) | saved(st.one_of([mutated(head + f"7{',0,99' * 8}\n" * 3, ";", "1.5") for head in PIXELS])))
 def test_arrays(data):
     check_reading(ArrayImporter(), data)
+
+
+BOXES = {
+    "a.json": '{"images": [{"id": 1, "file_name": "a.pgm", "width": 8, "height": 8}], "categories": [{"id": 2, "name": "x"}], '
+    '"annotations": [{"image_id": 1, "category_id": 2, "bbox": [1, 1, 5, 5], "attributes": {"writer": "w"}}, '
+    '{"image_id": 1, "category_id": 2, "segmentation": [[0, 0, 4, 1, 3, 6]]}]}',
+    "b.json": '{"imagePath": "a.pgm", "imageData": "", "shapes": [{"label": "x", "group_id": 1, "shape_type": "circle", '
+    '"points": [[4, 4], [6, 5]]}]}',
+    "a.xml": "<annotation><filename>a.pgm</filename><size><width>8</width><height>8</height></size><object><name>x</name>"
+    "<bndbox><xmin>1</xmin><ymin>2</ymin><xmax>6</xmax><ymax>7</ymax></bndbox></object></annotation>",
+    "a.txt": "0 0.5 0.5 0.5 0.75\n1 0.1 0.1 0.9 0.2 0.5 0.9 0.8\n",
+    "a.box": "x 1 2 6 7 0\nWordStr 0 0 8 8 0 #y z\n",
+    "a.csv": "file,label,width,height,xmin,ymin,xmax,ymax,frame\na.pgm,U+304B,8,8,1,2,6,7,0\n",
+    "data.yaml": "names:\n  0: x\n  1: [y]\nkpt_shape: [1, 2]\n",
+}
+
+
+@settings(fuzz, max_examples=3 * fuzz.max_examples)
+@given(st.one_of([st.tuples(st.just(name), saved(mutated(text, *JSON_WORDS))) for name, text in BOXES.items()]))
+def test_boxes(file):
+    write("set/a.pgm", b"P5 8 8 255 " + bytes(range(0, 256, 4)))
+    paths = [write("set/a.txt", BOXES["a.txt"]), write(f"set/{file[0]}", file[1])]
+    for reading in BoxImporter(jobs=1).read(list(map(str, paths)), ["set"]):
+        for found in reading.samples:
+            x, y, width, height = found.place.box
+            assert min(x, y) >= 0
+            assert max(x + width, y + height) <= 8
+            assert found.data.crop.shape == (height, width)
+    paths[1].unlink()
 
 
 @fuzz

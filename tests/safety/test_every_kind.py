@@ -120,6 +120,7 @@ SCRIPTS = {
         "import images 1/new.png",
         "import pages new.png --layout layout.txt --font none",
         "import sheets filled.png",
+        "import boxes new-boxes.csv",
         "merge other.inkdb --writer-prefix lab-",
     ],
     "cutting": ["recut id=* --layout layout.txt --font none", "undo"],
@@ -130,6 +131,7 @@ SCRIPTS = {
 NEEDS = {
     ("flip", "export unipen", "export inkml", "export points"): "ink",
     ("recut",): "scan",
+    ("export coco", "export yolo"): "boxes",
     ("writers set", "writers merge", "writers erase"): "writers",
     ("export idx", "export libsvm"): "labels",
     ("audit release", "audit --check"): "ok",
@@ -177,6 +179,8 @@ def add_new_files(corpus):
     sheet([["1"]], seed=99, cell=32, pen=1).save("1/new.png")
     sheet([list("0101")], seed=99, cell=48, pen=1).save("new.png")
     layout_file(["0101"])
+    sheet([list("01")], seed=98, cell=48, pen=1).save("boxed.png")
+    write("new-boxes.csv", "file,label,x,y,width,height\nboxed.png,0,96,96,48,48\n")
     write("labels.csv", "id,label\n1,x\n2,y\n")
     write("writers.csv", "writer,age\nw1,40\n")
     write("classes.csv", "label,description\n1,one\n")

@@ -76,6 +76,17 @@ def cuts_of_pages(corpus):
     _pages(corpus, "pages", LABELS)
 
 
+def boxes_on_pictures(corpus):
+    rows = ["file,writer,label,x,y,width,height"]
+    for number, writer in enumerate(WRITERS):
+        page = sheet([list(LABELS)], seed=50 + number, cell=48, pen=1)
+        page.save(f"boxes/{writer}.png")
+        rows += [
+            f"{writer}.png,{writer},{label},{','.join(str(round(side)) for side in box)}" for label, box in page.truth
+        ]
+    corpus.import_boxes(write("boxes/boxes.csv", "\n".join(rows)), session="boxes", jobs=1)
+
+
 def cells_of_printed_sheets(corpus):
     cells = corpus.sheets("round.pdf", labels=write("prompts.txt", "0 1"), writers=WRITERS, repeat=2, session="sheets")
     first, *rest = (Image.fromarray(page) for page in filled("round.pdf", cells))
@@ -114,11 +125,12 @@ KINDS = {
     single_points: "ink writers labels ok run retractable",
     from_the_pen_page: "ink writers labels ok run retractable",
     pictures: "writers labels ok run retractable",
-    cuts_of_pages: "scan writers labels ok run retractable",
-    cells_of_printed_sheets: "scan writers labels ok run retractable",
+    cuts_of_pages: "boxes scan writers labels ok run retractable",
+    boxes_on_pictures: "boxes writers labels ok run retractable",
+    cells_of_printed_sheets: "boxes scan writers labels ok run retractable",
     unlabelled: "ink writers ok retractable",
     without_writers: "ink labels ok run retractable",
-    held: "scan writers labels retractable",
+    held: "boxes scan writers labels retractable",
     in_a_release: "ink writers labels ok run",
-    all_mixed: "ink scan writers labels ok run unlabelled retractable",
+    all_mixed: "ink boxes scan writers labels ok run unlabelled retractable",
 }

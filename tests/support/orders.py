@@ -138,6 +138,15 @@ class Commands:
         summary = lab.corpus.import_pages("page.png", writer="r", jobs=1, **options)
         return self.note_import(lab, summary, "page.png", lambda _: (options["label"], "r"))
 
+    @rule(1)
+    def import_boxes(self):
+        """One box on a picture of its own, whose label the table may have changed since the last time."""
+        lab, label = self.lab(), self.random.choice(LABELS)
+        sheet([["3"]], seed=7, cell=32, pen=1).save("boxed.png")
+        table = write("boxes.csv", f"file,label,x,y,width,height\nboxed.png,{label},64,64,32,32\n")
+        summary = lab.corpus.import_boxes(table, writer="b", update=self.random.random() < 0.5, jobs=1)
+        return self.note_import(lab, summary, "boxed.png", lambda _: (label, "b"))
+
     @rule(2)
     def recut(self):
         """Printed sheets match the query too, and must stay as they are."""

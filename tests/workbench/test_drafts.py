@@ -137,3 +137,25 @@ def test_corners_are_dragged_once_for_all_the_held_pages_of_a_form(corpus, windo
     press(window, "Store 2 pages")
     window.sees("36 corrected")
     assert [page.score(corpus.select(f"writer=w{number}")) for number, page in enumerate(pages)] == [(18, 0, 0)] * 2
+
+
+@pytest.mark.parametrize("remove", [["writers", "erase", "w"], ["retract", "1"]], ids=["erased", "retracted"])
+def test_a_page_that_was_removed_meanwhile_does_not_come_back(corpus, cli, remove):
+    corpus.import_pages(sheet(ROWS, ruling="grid").save("p.png"), layout=layout_file(ROWS), writer="w")
+    draft = inkdb.Draft(corpus, 1)
+    draft.cut()
+    assert cli(*remove, "--yes").status == 0
+    with pytest.raises(inkdb.ConflictError, match="erased or retracted meanwhile"):
+        draft.store()
+    assert not len(corpus.select("id=*"))
+
+
+def test_recut_leaves_the_pages_of_a_file_that_do_not_match(corpus):
+    first, second = (Image.fromarray(sheet(ROWS, ruling="grid", seed=seed).grey) for seed in (1, 2))
+    first.save("two.tif", save_all=True, append_images=[second])
+    corpus.import_pages("two.tif", layout=layout_file(ROWS), writer="w")
+    before = list(corpus.select())
+    corpus.recut("page=1", layout=layout_file([["O", *ROWS[0][1:]], *ROWS[1:]]))
+    after = list(corpus.select())
+    assert [own.id for own, earlier in zip(after, before, strict=True) if own != earlier] == [25]
+    assert after[24].label == "O"

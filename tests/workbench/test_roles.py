@@ -16,7 +16,7 @@ LOOKING = "me pulse overview complete browse browse/tiles browse/facets browse/s
 LOOKING += " runs run compare browse/map"
 VOTING = "me labels vote vote/count vote/step"
 DECIDING = "undo tags browse/decide review review/count review/step label label/count label/step page/edit row row/mend"
-DECIDING += " draft draft/add draft/size draft/scan draft/cut draft/store"
+DECIDING += " draft draft/add draft/blank draft/size draft/scan draft/cut draft/store"
 ALLOWED = {
     "viewer": LOOKING,
     "voter": VOTING,

@@ -1,6 +1,7 @@
 """Finds the prompts of a form that has no cells. They stand in the layout's rows and columns, evenly and exactly."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, compress
 
@@ -25,9 +26,12 @@ FOUND = 0.85  # of the prompts: the others touch the writing
 PRINTED = 0.75  # the encoder's mean confidence that the prompts are print
 MOST_ENCODED = 32
 FILLED_IN = 0.5  # marks for each prompt. With fewer, the prompts might be a very steady hand's writing
+FEET, HEADS = 1, 0  # a mark's edges, in its heights from its top
+SMALL_PART = 0.4  # of a letter's ink: the most for its dot or accent
 # These are in heights of a tall prompt.
 ASIDE = 0.17  # letters begin at different distances from where they are set
 ABOVE, BELOW = 1.35, 0.6  # from the baseline
+BODY = 0.8  # from a line at the top to the baseline
 LETTER_GAP = 0.3  # within one prompt
 
 
@@ -87,24 +91,31 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
     if rows.max() + 1 < LEAST_ROWS or columns.max() + 1 < LEAST_COLUMNS:
         return None
     tolerance = max(EXACT_PIXELS, EXACT_SHARE * scale.size)
-    sides = _Sides.of(marks, _slope_of_print(marks, tolerance))
-    baselines = _even_baselines(sides.bottom, np.bincount(rows), tolerance, scale.height)
-    if baselines is None:
-        return None
-    is_standing = np.abs(sides.bottom - baselines[:, None]) <= tolerance
-    standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
-    best: Prompts | None = None
-    for anchors in (sides.left, (sides.left + sides.right) / 2):
-        lattice = _even_columns(anchors, sides, is_standing, rows, columns)
-        if lattice is None:
+    labels = [label for _, _, label in layout.cells if label != SKIP]
+    # Tamil, Devanagari and others keep to a line at the top.
+    for edge in (FEET, HEADS):
+        sides = _Sides.of(marks, _slope_of_print(marks, edge, tolerance))
+        edges = sides.bottom if edge == FEET else sides.top
+        lines = _even_baselines(edges, np.bincount(rows), tolerance, scale.height)
+        if lines is None:
             continue
-        across, height = lattice
-        found = _prompts_at(across[columns], baselines[rows], height, marks, sides, anchors)
-        exact = len(found.marks.intersection(standing))
-        is_enough = len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places)
-        if is_enough and (best is None or len(found.whole) > len(best.whole)):
-            best = found
-    return best
+        is_standing = np.abs(edges - lines[:, None]) <= tolerance
+        standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
+        candidates = []
+        for anchors in (sides.left, (sides.left + sides.right) / 2):
+            if (lattice := _even_columns(anchors, sides, is_standing, rows, columns)) is None:
+                continue
+            across, height = lattice
+            baselines = lines if edge == FEET else lines + BODY * height
+            found = _prompts_at(
+                zip(across[columns], baselines[rows], labels, strict=True), height, marks, sides, anchors
+            )
+            exact = len(found.marks.intersection(standing))
+            if len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places):
+                candidates.append(found)
+        if candidates:
+            return max(candidates, key=lambda found: len(found.whole))
+    return None
 
 
 def _neighbours(ranked: Floats, values: Floats, tolerance: float) -> Floats:
@@ -112,10 +123,10 @@ def _neighbours(ranked: Floats, values: Floats, tolerance: float) -> Floats:
     return np.asarray(np.searchsorted(ranked, values + tolerance) - np.searchsorted(ranked, values - tolerance))
 
 
-def _slope_of_print(marks: Sequence[Mark], tolerance: float) -> float:
+def _slope_of_print(marks: Sequence[Mark], edge: int, tolerance: float) -> float:
     """The slope at which the most pairs of marks share a baseline."""
     across = np.array([mark.centre[0] for mark in marks])
-    feet = np.array([mark.y + len(mark.mask) for mark in marks])
+    feet = np.array([mark.y + edge * len(mark.mask) for mark in marks])
     step = tolerance / 2 / max(np.ptp(across), 1)
     slopes = np.arange(-STEEPEST, STEEPEST, step)
     pairs = []
@@ -170,12 +181,12 @@ def _even_columns(
 
 
 def _prompts_at(
-    across: Floats, down: Floats, height: float, marks: Sequence[Mark], sides: _Sides, anchors: Floats
+    points: Iterable[tuple[float, float, str]], height: float, marks: Sequence[Mark], sides: _Sides, anchors: Floats
 ) -> Prompts:
     """What is printed at each point. A prompt is the marks there that are as low as print, and those close to them."""
     found = Prompts([], set(), set())
     gap = LETTER_GAP * height
-    for x, y in zip(across, down, strict=True):
+    for x, y, label in points:
         fits = (sides.top >= y - ABOVE * height) & (sides.bottom <= y + BELOW * height)
         reaches = (sides.bottom >= y - height) & (sides.top <= y)
         is_there = (sides.left <= x + 2 * ASIDE * height) & (sides.right >= x)
@@ -186,6 +197,10 @@ def _prompts_at(
             found.touching.update(compress(marks, reaches & is_there))
             continue
         others = list(compress(marks, fits & near))
+        if len(label) == 1 and unicodedata.east_asian_width(label) != "W":  # a second letter would be the writer's
+            largest = SMALL_PART * sum(mark.area for mark in own)
+            found.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, own, gap / 2))
+            others = [mark for mark in others if mark.area <= largest]
         while more := [mark for mark in others if mark not in own and box_distance(mark, joined(own)) <= gap]:
             own += more
         found.whole.append(joined(own))

@@ -1,4 +1,4 @@
-"""Finds the ticks that a form without cells prints at every place to write in: many marks of the very same shape."""
+"""Finds the ticks and rules that a form without cells prints at every place to write in."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from ..segment.marks import Mark
 LEAST_TICKS, LEAST_SHARE = 12, 0.7  # the share is of the characters that the layout asks for
 LEAST_LABELS = 6  # with fewer, a steady hand repeats itself as much
 LEAST_SIDE, MOST_FILLED = 8, 0.5  # pixels, and the share of its box: a dot or a dash of the pen is much like the next
+RULE = 8  # times as long as it is high
 SAME_SIDES = 1  # pixels
 
 
@@ -18,11 +19,13 @@ def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
     """The marks that nearly every character has a copy of, to the pixel."""
     if len(layout.labels) < LEAST_LABELS:
         return set()
-    by_corner = defaultdict(list)
+    by_corner: dict[tuple[object, ...], list[Mark]] = defaultdict(list)
     for mark in marks:
         if min(mark.mask.shape) >= LEAST_SIDE and mark.area <= MOST_FILLED * mark.mask.size:
             by_corner[_heavy_corner(mark)].append(mark)
-    ticks = set()
+        elif mark.mask.shape[1] >= RULE * len(mark.mask):
+            by_corner["a rule to write on",].append(mark)
+    ticks: set[Mark] = set()
     for alike in by_corner.values():
         sides = np.array([mark.mask.shape for mark in alike])
         are_same = np.abs(sides[:, None] - sides).max(axis=2) <= SAME_SIDES

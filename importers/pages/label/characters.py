@@ -1,4 +1,4 @@
-"""Checks each accepted character by itself, with the glyph encoder: its shape, and that it is not struck out.
+"""Checks each accepted character by itself, with the glyph encoder: its shape, and that it is not struck out or print.
 
 This comes after a page's reading is settled, so no other way of cutting the page can get round it.
 """
@@ -12,10 +12,11 @@ from inkdb.imaging.encoder import EMBEDDING_SIZE, Kind, encode
 from inkdb.records import Floats, Integers, Pixels, Reason
 
 from ..layout import Layout
-from ..pieces import Cut, Verdict
+from ..pieces import TYPESET, Cut, Verdict
 from .appearance import describe, looks_of
 from .font_shapes import FontShapes, Templates
 from .matching import is_slight_by_nature
+from .printed_rows import printed_rows
 
 # Likenesses are cosines between embeddings.
 LIKE_FONT = 0.35  # the median on a page whose hand is near enough to its font for single characters to be compared
@@ -61,11 +62,14 @@ class Examples:
 
 
 def hold_doubtful_characters(verdict: Verdict, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
-    """Hold those that clearly are another label, and those that are spoilt. `page` is this page's key."""
+    """Hold those that clearly are another label, are spoilt or are print. `page` is this page's key."""
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
     if not (cuts := _worth_encoding(labelled)):
         return
     embeddings, kinds = encode(np.stack([cut.piece.glyph.image for cut in cuts]))
+    printed = printed_rows(cuts, kinds[:, Kind.PRINTED])
+    for cut in (cut for cut in labelled if cut.row in printed):
+        cut.held = TYPESET
     templates = font.templates
     own = np.array([templates.labels.index(cut.label or "") for cut in cuts])
     rows = np.arange(len(cuts))
@@ -87,7 +91,7 @@ def hold_doubtful_characters(verdict: Verdict, font: FontShapes, examples: Examp
     spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_own <= _median(to_own) - SPOILT_SHORTFALL)
     twins = _twins(cuts, embeddings, own, likeness)
     for cut, is_spoilt, mine, theirs, twin in zip(cuts, spoilt, to_own, to_rivals, twins, strict=True):
-        if is_slight_by_nature(cut.label) and cut.piece.size < SMALL:
+        if cut.held or (is_slight_by_nature(cut.label) and cut.piece.size < SMALL):
             continue
         if is_spoilt and cut.piece.size >= SMALL:
             cut.held = STRUCK_OUT

@@ -8,7 +8,7 @@ from inkdb.records import Box, code_of
 from inkdb.text.names import counted, some
 
 from ..pieces import Sheet, Verdict
-from .page_doubts import UPSIDE_DOWN
+from .page_doubts import TWICE_AS_MANY, UPSIDE_DOWN
 
 
 def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
@@ -35,6 +35,8 @@ def curing_options(sheet: Sheet, verdict: Verdict, turns: int, has_corners: bool
         return "--rotate", str(90 * sheet.attempt.turns)
     if verdict.cuts[0].held == UPSIDE_DOWN:
         return "--rotate", str((90 * turns + 180) % 360)
+    if verdict.cuts[0].held == TWICE_AS_MANY:
+        return "--blank", "FILE"
     does_not_fit = any(code_of(cut.held) == "layout" for cut in verdict.cuts)
     return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not has_corners else ()
 

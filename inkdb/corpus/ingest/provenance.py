@@ -1,6 +1,7 @@
 """Where samples came from: the imports behind a session, and the stored sources."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, case, func, select
@@ -8,7 +9,7 @@ from sqlalchemy import Connection, case, func, select
 from inkdb.corpus.db.database import now
 from inkdb.corpus.db.schema import CREDIT_HEADERS, backups, imports, samples, scans, sessions, sources
 from inkdb.corpus.query.compile import Filter
-from inkdb.errors import NotFoundError
+from inkdb.errors import ConflictError, NotFoundError
 
 
 def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]]:
@@ -31,6 +32,8 @@ class StoredPage(NamedTuple):
     writer_id: int | None
     session: str
     attributes: dict[str, str]
+    first_position: int = 0
+    is_chosen: bool = True
 
 
 class StoredScan(NamedTuple):
@@ -43,6 +46,12 @@ class StoredScan(NamedTuple):
     options: dict[str, Any]
     pages: dict[int, StoredPage]
     headers: dict[str, str]
+
+    @property
+    def chosen_pages(self) -> frozenset[int] | None:
+        """The pages that have a chosen sample, or None if all that have samples do."""
+        chosen = frozenset(number for number, page in self.pages.items() if page.is_chosen)
+        return None if len(chosen) == len(self.pages) else chosen
 
     def page(self, number: int) -> StoredPage:
         """A page that gave no samples is like the others, and has their writer if they all have the same."""
@@ -66,11 +75,20 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
         .where(samples.c.id.in_(newest))
         .order_by(sources.c.id)
     )
+    page_of = samples.c.source_id, func.coalesce(samples.c.page, 0)
+    chosen_pages = set(map(tuple, connection.execute(select(*page_of).where(chosen.where).distinct())))
+    positions = select(*samples.c["source_id", "page"], func.min(samples.c.position)).where(
+        samples.c.source_id.in_(wanted)
+    )
+    positions = positions.group_by(*samples.c["source_id", "page"])
+    firsts = {(row.source_id, row.page or 0): row[2] for row in connection.execute(positions)}
     found: dict[int, StoredScan] = {}
     for row in connection.execute(query):
         scan = StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}, row.headers or {})
         scan = found.setdefault(row.id, scan)
-        scan.pages[row.page or 0] = StoredPage(row.imported_writer, row.writer_id, row.name, row.attributes or {})
+        key = row.id, row.page or 0
+        facts = row.imported_writer, row.writer_id, row.name, row.attributes or {}
+        scan.pages[row.page or 0] = StoredPage(*facts, firsts[key], key in chosen_pages)
     return list(found.values())
 
 
@@ -79,6 +97,13 @@ def path_of_scan(connection: Connection, sha256: str) -> str | None:
     query = select(sources.c.path).join_from(sources, scans).where(sources.c.sha256 == sha256)
     path: str | None = connection.scalar(query.limit(1))
     return path
+
+
+def refuse_lost_scans(connection: Connection, paths: Mapping[str, str]) -> None:
+    """Raise `ConflictError` if a scan has been erased or retracted. `paths` has each one's by its hash."""
+    for sha256, path in paths.items():
+        if path_of_scan(connection, sha256) is None:
+            raise ConflictError(f"{path}: has been erased or retracted meanwhile, so it was not cut again.")
 
 
 def note_backup(connection: Connection, path: str) -> None:

@@ -67,7 +67,8 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     result = Comparison(file)
     same_scan = {source.id for source in earlier if source.sha256 == file.reading.sha256}
     if file.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
-        more, result.recut, left = _pair_by_box(incoming, [row for row in stored if row.source_id in same_scan])
+        on_scan = [row for row in stored if row.source_id in same_scan]
+        more, result.recut, left = _pair_by_box(incoming, on_scan, 1 if file.reading.exact_boxes else SAME_CUT)
         pairs += more
         options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in same_scan}
         result.same_options = options == {file.reading.headers.get(CUT_WITH, "")} and not _was_cut_again(
@@ -155,7 +156,7 @@ def _shared(pending: PendingSample, row: Stored) -> tuple[float, float]:
 
 
 def _pair_by_box(
-    incoming: list[PendingSample], stored: list[Stored]
+    incoming: list[PendingSample], stored: list[Stored], least_overlap: float
 ) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
     pairs, unpaired, left = [], [], list(stored)
     for pending in incoming:
@@ -163,7 +164,7 @@ def _pair_by_box(
         alike = [
             r
             for r in left
-            if _shared(pending, r)[0] >= SAME_CUT
+            if _shared(pending, r)[0] >= least_overlap
             and (r.attributes or {}).get("rotation") == turned
             and _zoom(r.attributes) == zoom
         ]

@@ -20,6 +20,7 @@ from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.own_exports import OwnExports
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
+from inkdb.corpus.ingest.provenance import refuse_lost_scans
 from inkdb.corpus.ingest.reimport import Comparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
@@ -51,6 +52,7 @@ class Ingest:
     """One import. `summary` counts only what has been committed, so it is true at any moment.
 
     `writer_of` gives the id of a sample's writer, where that is known better than by the name that it comes with.
+    That is for scans that are cut again, which must then still be in the corpus.
     """
 
     def __init__(
@@ -237,6 +239,8 @@ class Ingest:
         return bool(connection.scalar(select(func.max(samples.c.id))) == self._last_own)
 
     def _store_new(self, connection: Connection, files: list[PendingFile]) -> list[int]:
+        if self._writer_of:
+            refuse_lost_scans(connection, {file.reading.sha256: file.reading.path for file in files})
         present: set[bytes] = set()
         alone = self._is_alone(connection)
         for keys in () if alone else chunks([pending.key for file in files for pending in file.samples]):

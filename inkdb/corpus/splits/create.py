@@ -12,7 +12,7 @@ from inkdb.corpus.db.schema import release_splits, samples, split_members, split
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.lookup import unused_name
-from inkdb.corpus.splits.duplicates import bring_together, copies_among, linked_writers
+from inkdb.corpus.splits.duplicates import augmented_among, bring_together, copies_among, linked_writers, page_numbers
 from inkdb.corpus.splits.leaks import same_people
 from inkdb.corpus.splits.partitioning import (
     deal_samples,
@@ -35,25 +35,28 @@ UNKNOWN = 0  # in place of a writer's or a class's id
 class SplitOptions:
     """How a split is made. Fractions are of all its samples."""
 
-    by: Literal["writer", "sample"] = "writer"
+    by: Literal["writer", "page", "sample"] = "writer"
     test: float | None = None
     val: float | None = None
     test_where: str | None = None
+    val_where: str | None = None
     folds: int | None = None
     leave_one_writer_out: bool | None = None
     train_per_class: int | None = None
     keep_copies_together: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.by not in ("writer", "sample"):
-            raise UsageError(f"--by is writer or sample, not '{self.by}'.")
+        if self.by not in ("writer", "page", "sample"):
+            raise UsageError(f"--by is writer, page or sample, not '{self.by}'.")
         ways = ("test", "test_where", "folds", "leave_one_writer_out", "train_per_class")
         given = [f"--{way.replace('_', '-')}" for way in ways if getattr(self, way) is not None]
         if len(given) > 1:
             raise UsageError(f"Give {given[0]} or {given[1]}, not both.")
         if self.val and given and given[0] not in ("--test", "--test-where"):
             raise UsageError(f"--val goes with --test or --test-where, not with {given[0]}.")
-        if self.leave_one_writer_out and self.by == "sample":
+        if self.val_where is not None and (self.test_where is None or self.val is not None):
+            raise UsageError("--val-where goes with --test-where, and not with --val.")
+        if self.leave_one_writer_out and self.by != "writer":
             raise UsageError("--leave-one-writer-out is by writer. For folds of samples, use --folds K --by sample.")
         if self.folds is not None and self.folds < 2:
             raise UsageError(f"--folds is 2 or more, not {self.folds}.")
@@ -79,6 +82,7 @@ def create_split(
     *,
     chosen: Filter,
     tested: Filter | None,
+    validated: Filter | None = None,
     options: SplitOptions,
     seed: int,
 ) -> list[str]:
@@ -97,7 +101,11 @@ def create_split(
     )
     ids, writers, labels = members.T
     copies = copies_among(connection, chosen.where, ids) if options.keep_copies_together else []
-    if options.by == "writer" and not options.leave_one_writer_out:
+    if options.by == "page":  # pages are then dealt as writers would be
+        writers[:] = page_numbers(connection, chosen.where, ids)
+    else:
+        copies += augmented_among(connection, chosen.where, ids)
+    if options.by != "sample" and not options.leave_one_writer_out:
         writers[:] = linked_writers(writers, copies, options.folds or 2 + bool(options.val))
     random = np.random.default_rng(seed)
     stated = {key: value for key, value in asdict(options).items() if value is not None}
@@ -110,6 +118,10 @@ def create_split(
     else:
         test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
         parts = _held_out(members, test_ids, options, random)
+        if validated is not None:
+            parts = _with_validation(
+                parts, np.isin(ids, connection.scalars(select(samples.c.id).where(validated.matches)).all())
+            )
         warnings += _missed_shares(parts, options, has_test_query=tested is not None)
         if tested is None:
             stated.setdefault("test", DEFAULT_TEST)
@@ -162,10 +174,17 @@ def _held_out(
     return parts
 
 
+def _with_validation(parts: np.ndarray, is_validated: Mask) -> np.ndarray:
+    if not is_validated.any() or (parts[is_validated] == "test").any() or (is_validated | (parts == "test")).all():
+        raise ConflictError("--val-where must match some samples, none of the test part, and not all of the rest.")
+    return np.where(is_validated, "val", parts)
+
+
 def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: bool) -> list[str]:
     """Warnings for the parts that are far from the size that was asked for."""
     asked = {"test": None if has_test_query else options.test or DEFAULT_TEST, "val": options.val}
-    cause = f"{'Writers stay whole, and c' if options.by == 'writer' else 'C'}lasses go on both sides where they can."
+    cause = "Classes" if options.by == "sample" else f"{options.by.title()}s stay whole, and classes"
+    cause += " go on both sides where they can."
     warnings = []
     for part, wanted in asked.items():
         share = float((parts == part).mean())
@@ -177,7 +196,7 @@ def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: 
 def _dealt(
     writers: Integers, labels: Integers, options: SplitOptions, names: dict[int, str], random: np.random.Generator
 ) -> Integers:
-    units = len(set(writers.tolist())) if options.by == "writer" else len(labels)
+    units = len(set(writers.tolist())) if options.by != "sample" else len(labels)
     if units < (options.folds or 2):
         raise ConflictError(
             f"{options.folds or 2} folds need as many {options.by}s, and there are {units}. "
@@ -185,7 +204,7 @@ def _dealt(
         )
     if options.folds is None:
         return np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)[1]
-    if options.by == "writer":
+    if options.by != "sample":
         return deal_writers(writers, labels, options.folds, random)
     return deal_samples(labels, options.folds, random)
 
@@ -195,11 +214,11 @@ def _per_class(
 ) -> np.ndarray:
     """N of each class for training. By writer they come from as few writers as can be, and only the others test."""
     wanted, order = options.train_per_class or 1, random.random(len(labels))
-    if options.by == "writer":
+    if options.by != "sample":
         numbers = np.unique(writers, return_inverse=True)[1]
         order += random.permutation(numbers.max() + 1)[numbers]
     trains = rank_in_class(labels, order) < wanted
-    tests = ~np.isin(writers, writers[trains]) if options.by == "writer" else ~trains
+    tests = ~np.isin(writers, writers[trains]) if options.by != "sample" else ~trains
     if not tests.any():
         other = ", or let writers be on both sides with --by sample" if options.by == "writer" else ""
         raise ConflictError(f"With {wanted} of each class in training, nothing is left to test. Ask for fewer{other}.")
@@ -221,7 +240,7 @@ def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
     if not len(usable):
         raise ConflictError(
             "None of the samples has a known writer, so writers cannot be kept apart. Import them again with "
-            "--update and --writer or --pattern, or split with --by sample."
+            "--update and --writer or --pattern, or split with --by page or --by sample."
         )
     if len(usable) < len(labelled):
         warnings.append(
@@ -241,6 +260,6 @@ def _hold_out(
         return held
     if len(np.unique(writers)) < 2:
         raise ConflictError(
-            "There are too few writers to give each part its own. Import more writers, or split with --by sample."
+            f"There are too few {options.by}s to give each part its own. Import more, or split with --by sample."
         )
     return hold_out_writers(writers, labels, size, random)

@@ -1,4 +1,4 @@
-"""Keeps identical samples on one side of a split."""
+"""Keeps identical samples, augmented copies and whole pages on one side of a split."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection, func, select
 
-from inkdb.corpus.db.schema import samples
+from inkdb.corpus.db.schema import attribute_names, samples
 from inkdb.corpus.query.values import Where
-from inkdb.records import Integers
+from inkdb.records import COPY_OF, Integers
 
 MOST_LINKED = 0.5  # of the samples: a larger group of writers would leave no choice of split
 
@@ -22,6 +22,33 @@ def copies_among(connection: Connection, where: Where, ids: Integers) -> list[In
         if sample_id in wanted:
             groups[digest].append(sample_id)
     return [np.searchsorted(ids, group) for group in groups.values() if len(group) > 1]
+
+
+def augmented_among(connection: Connection, where: Where | None, ids: Integers) -> list[Integers]:
+    """The samples of each picture and its augmented copies, as indices into the sorted `ids`."""
+    if connection.scalar(select(attribute_names.c.name).where(attribute_names.c.name == COPY_OF)) is None:
+        return []
+    original = samples.c.attributes[COPY_OF].as_string()
+    query = select(original, samples.c.id).where(original.is_not(None), *([] if where is None else [where]))
+    groups, wanted = defaultdict(list), set(ids.tolist())
+    for name, sample_id in connection.execute(query.order_by(samples.c.id)):
+        if sample_id in wanted:
+            groups[name].append(sample_id)
+    return [np.searchsorted(ids, group) for group in groups.values() if len(group) > 1]
+
+
+def page_numbers(connection: Connection, where: Where, ids: Integers) -> Integers:
+    """For each of the sorted `ids`, a number from 1 that it shares with the samples of its page or its file.
+
+    A picture's augmented copies have its number.
+    """
+    numbers: dict[tuple[int, int | None], int] = {}
+    rows = connection.execute(select(*samples.c["id", "source_id", "page"]).where(where).order_by(samples.c.id))
+    by_id = {row.id: numbers.setdefault((row.source_id, row.page), len(numbers) + 1) for row in rows}
+    pages = np.array([by_id[sample_id] for sample_id in ids.tolist()])
+    for group in augmented_among(connection, where, ids):
+        pages[group] = pages[group[0]]
+    return pages
 
 
 def linked_writers(writers: Integers, copies: Sequence[Integers], least: int) -> Integers:

@@ -142,6 +142,6 @@ class _Derivations:
 
     def _split(self, row: Row) -> Row:
         protocol = {key: value for key, value in row["protocol"].items() if key in KEPT_PROTOCOL}
-        if "test_where" in row["protocol"]:
-            protocol["test_where"] = "(left out)"
+        for query in {"test_where", "val_where"} & row["protocol"].keys():
+            protocol[query] = "(left out)"
         return {"name": alias("split", row["id"]), "protocol": protocol}

@@ -54,6 +54,7 @@ export class Draft {
     this.isCut = false;
     const changed = () => this.changed();
     this.files = html("input", { type: "file", multiple: true, change: () => this.addFiles() });
+    this.blank = html("input", { type: "file", change: () => this.sendBlank().catch(complain) });
     this.layout = html("textarea", { rows: 6, wrap: "off", spellcheck: "false", input: changed });
     this.rotate = dropDown("Turn", TURNS, changed);
     this.rtl = html("input", { type: "checkbox", change: changed });
@@ -78,6 +79,7 @@ export class Draft {
       this.list,
       html("label", {}, html("h2", {}, "Layout"), this.layout),
       html("p", { class: "faint" }, advice),
+      html("label", {}, html("h2", {}, "The unfilled form, if you have it (--blank)"), this.blank),
       html("div", { class: "buttons" }, this.rotate.element, field("Right to left", this.rtl)),
       !this.sample && field("Session", this.session),
       this.gridButtons,
@@ -117,6 +119,11 @@ export class Draft {
     if (this.pages.length === first) return;
     this.changed();
     await this.show(first);
+  }
+
+  async sendBlank() {
+    this.changed();
+    await upload("draft/blank", { draft: this.token }, this.blank.files?.[0] ?? new Blob());
   }
 
   /** @param {number} index */
@@ -222,7 +229,7 @@ export class Draft {
       if (this.sample) for (const other of this.pages) other.chosen = true;
       this.setCorners(this.pages, page.corners);
     };
-    const all = this.sample ? `Apply to all ${this.pages.length} held pages of this form` : "Apply to all the pages";
+    const all = this.sample ? `Apply to all ${this.pages.length} held pages of this form` : "Apply to all";
     return [
       html("p", { class: "faint" }, "Drag the four corners onto the grid's outer corners."),
       this.pages.length > 1 && button(all, applyToAll),

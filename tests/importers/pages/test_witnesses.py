@@ -10,7 +10,7 @@ from sheets import Sheet, layout_file, sheet, warp_of
 
 import inkdb
 from inkdb.importers.pages import PageImporter, cell_doubts
-from inkdb.importers.pages.pieces import combined
+from inkdb.importers.pages.pieces import TYPESET, combined
 
 DIGITS = [list("01234567"), list("89012345"), list("67890123"), list("45678901")]
 
@@ -182,6 +182,17 @@ def test_a_form_without_cells_that_nobody_filled_in_gives_nothing(corpus, prompt
     imported(corpus, Filled(form.blank()), form.rows)
     assert len(corpus.select()) == 0
     assert len(corpus.select("status=held")) == 28
+
+
+def test_print_that_stands_unevenly_is_not_accepted_either(corpus):
+    page = np.full((700, 1300), 245, np.uint8)
+    for r, row in enumerate(DIGITS):
+        for c, label in enumerate(row):
+            cv2.putText(
+                page, label, (100 + 110 * c + 4 * c * c + 13 * r, 120 + 110 * r + 9 * r * r), 0, 1.8, 30, 3, cv2.LINE_AA
+            )
+    imported(corpus, Sheet(page, []), DIGITS)
+    assert {sample.reason for sample in corpus.select("id=*")} == {TYPESET}
 
 
 def test_strokes_on_the_pale_lines_of_squared_paper_are_kept():

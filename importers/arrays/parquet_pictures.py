@@ -1,0 +1,73 @@
+"""Parquet, with a column of picture files, a column of lists, or a column for each pixel."""
+
+from typing import Any
+
+import numpy as np
+
+from inkdb.errors import InputError
+from inkdb.text.names import some
+
+from ..columns import Columns
+from ..parquet import MAX_BYTES, TOO_LARGE, count_values, opened, values_of
+from .pixel_columns import pixel_order, pixel_span
+from .stack import LEAST_PIXELS, Stack
+
+
+def stack_of(data: bytes, wanted: Columns) -> Stack:
+    with opened(data) as file:
+        import pyarrow as pa
+
+        kinds = {field.name: field.type for field in file.schema_arrow}
+        holding = [n for n, kind in kinds.items() if pa.types.is_nested(kind) or "binary" in str(kind)]
+        span = pixel_span(names := list(kinds))
+        if len(span) >= LEAST_PIXELS and "image" not in wanted.given:
+            used = [names[span.start + at] for at in pixel_order(names[span.start : span.stop])]
+            pixels = np.column_stack([_compact(_column(file, name)) for name in used])
+            stack = Stack(f"the columns {used[0]} to {used[-1]}", pixels)
+        elif name := wanted.find("image", holding) or (holding[0] if len(holding) == 1 else None):
+            used = [name]
+            stack = Stack(f"the column {name}", _lists(file, name) if _is_list(kinds[name]) else _files(file, name))
+        else:
+            raise InputError(f"has no one column of pictures, among: {some(names)}. Name it with --column image=NAME.")
+        others = [name for name in names if name not in (*used, *holding) and not name.startswith("__")]
+        stack.columns = {name: values_of(file, name) for name in others}
+        stack.unread = [name for name in holding if name not in used]
+        return stack
+
+
+def _is_list(kind: Any) -> bool:
+    return hasattr(kind, "value_field")
+
+
+def _column(file: Any, name: str) -> Any:
+    return file.read([name], use_threads=False).column(0).combine_chunks()
+
+
+def _compact(array: Any) -> np.ndarray:
+    """The numbers, as bytes if they all fit."""
+    values = np.asarray(array.to_numpy(zero_copy_only=False), np.float32)
+    with np.errstate(invalid="ignore"):
+        return small if ((small := values.astype(np.uint8)) == values).all() else values
+
+
+def _lists(file: Any, name: str) -> np.ndarray:
+    """A column of lists of numbers, nested to any depth, as one array."""
+    if count_values(file, name) * np.dtype(np.float32).itemsize > MAX_BYTES:
+        raise InputError(TOO_LARGE)
+    array = _column(file, name)
+    shape = [len(array)]
+    while _is_list(array.type):
+        lengths = array.value_lengths().unique().to_pylist()
+        if len(lengths) != 1 or lengths[0] is None:
+            raise InputError(f"has lists of different lengths in {name}, so they are not pictures.")
+        shape.append(lengths[0])
+        array = array.flatten()
+    try:
+        return _compact(array).reshape(shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"has lists in {name} that are not of numbers, so they are not pictures.") from error
+
+
+def _files(file: Any, name: str) -> list[bytes | None]:
+    files = (value.get("bytes") if isinstance(value, dict) else value for value in values_of(file, name))
+    return [data if isinstance(data, bytes) else None for data in files]

@@ -1,0 +1,62 @@
+"""Lists the folders of a data set, on the disk or in an archive, once each."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+
+from inkdb.text.archives import entries_of, is_archive
+
+_PICTURE = re.compile(r"\.(png|jpe?g?|jfif|bmp|tiff?|gif|webp|p[bgpn]m|jp2|hei[cf]|pdf)", re.IGNORECASE)
+_PART = re.compile(r"(?<![a-z])(train|test|val)(?:ing|id|idation)?(?![a-z])", re.IGNORECASE)
+
+
+def is_picture(path: str) -> bool:
+    return bool(_PICTURE.fullmatch(os.path.splitext(path)[1]))
+
+
+def stem_of(path: str) -> str:
+    """A file's name without its extension, in a form that ignores letter case."""
+    return unicodedata.normalize("NFC", os.path.splitext(os.path.basename(path))[0]).casefold()
+
+
+def part_in(name: str) -> str | None:
+    """`train`, `val` or `test`, if one file's or folder's name says exactly one of them."""
+    parts = {part.lower() for part in _PART.findall(name)}
+    return parts.pop() if len(parts) == 1 else None
+
+
+def parent_of(folder: str) -> str:
+    parent = os.path.normpath(os.path.join(folder, os.pardir))
+    return "" if parent == os.curdir else parent
+
+
+class Folders:
+    """Paths keep the spelling of the folder that they are asked for by. The current folder is ``."""
+
+    def __init__(self) -> None:
+        self._entries = cache(entries_of)
+        self.files = cache(self._files)
+        self.by_stem = cache(self._by_stem)
+
+    def _files(self, folder: str) -> dict[str, None]:
+        return {os.path.join(folder, name): None for name in self._entries(folder or os.curdir).files}
+
+    def _by_stem(self, folder: str) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for path in self.files(folder):
+            found[stem_of(path)].append(path)
+        return dict(found)
+
+    def subfolders(self, folder: str) -> list[str]:
+        return [os.path.join(folder, name) for name in self._entries(folder or os.curdir).folders]
+
+    def upwards(self, folder: str, steps: int) -> Iterator[str]:
+        """The folder and some of those above it, but none outside its archive."""
+        for _ in range(steps + 1):
+            yield folder
+            if is_archive(folder):
+                return
+            folder = parent_of(folder)

@@ -1,0 +1,223 @@
+"""Reads files of boxes, finds their pictures, and makes a sample of each box."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+
+from inkdb.errors import InputError, LineError, OtherFormat, UsageError
+from inkdb.importer import Importer
+from inkdb.parallel import in_order
+from inkdb.records import COPY_OF, Pixels, Problem, Reading
+from inkdb.text.archives import is_folder, plain_suffix, size_of, uncompressed
+from inkdb.text.decoding import read_bytes, text_of
+from inkdb.text.names import counted, some, storable
+
+from ..columns import Columns
+from ..files import unpacked
+from ..glyphs import InkOption, Polarity, checked_ink, polarity_note, polarity_of, spread_over
+from ..rows import is_json, json_values
+from ..safe_xml import parse_xml
+from . import origins
+from .annotations import Annotated
+from .coco import is_coco, read_coco
+from .cropping import Picture, crop_all, some_crops
+from .finding import Finder
+from .folders import Folders, is_picture
+from .labelme import is_labelme, read_labelme
+from .tables import ALIASES, FIELDS, read_box_table
+from .tesseract import read_tesseract
+from .voc import is_voc, read_voc
+from .yolo import OWN_TABLE, YoloReader, is_names_file, is_yolo
+
+MAX_BYTES = 1 << 29  # of a file of boxes
+BOXES_AT_ONCE, BYTES_AT_ONCE = 500, 1 << 22
+WORTH_BOXES, WORTH_BYTES = 6000, 1 << 25  # less is cropped sooner than workers start
+WITNESS_PICTURES, WITNESS_BOXES = 12, 8  # by which the set's ink is judged
+_TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
+_NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
+
+
+class BoxImporter(Importer):
+    """The `boxes` entry of the `inkdb.importers` group. Each picture is a reading, whose scan is stored."""
+
+    reads_archives = True
+    allows_recut = False
+
+    def __init__(
+        self,
+        *,
+        pictures: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        ink: InkOption | None = None,
+        jobs: int | None = None,
+    ) -> None:
+        if pictures is not None and not is_folder(pictures):
+            raise UsageError(f"--pictures takes a folder or an archive, and {pictures} is neither.")
+        self._pictures, self._ink, self._jobs = pictures, checked_ink(ink), jobs
+        given = {ALIASES.get(field.lower(), field): name for field, name in (columns or {}).items()}
+        self._wanted = Columns(given, FIELDS)
+        self._folders = Folders()
+        self._yolo = YoloReader(self._folders)
+
+    def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        return unpacked(self.read_packed(files, given))
+
+    def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        annotations: list[Annotated] = []
+        formats: Counter[str] = Counter()
+        notes: dict[str, None] = {}
+        for path in (path for path in files if not is_picture(path) or path in given):
+            reading = Reading(path, explained=True)
+            name, own = self._annotations_in(reading, is_named=path in given)
+            annotations += own
+            formats[name] += bool(name)
+            notes |= dict.fromkeys(reading.notes)
+            yield reading
+        known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
+        pictures, troubles = self._with_pictures(annotations, known)
+        yield troubles
+        self._add_origins(pictures, given, files)
+        polarity: Polarity = self._ink or polarity_of(_witnesses(pictures))
+        kinds = (f"{counted(count, 'file')} of {name}" for name, count in (+formats).items())
+        told = [f"Read {', '.join(kinds)}."]
+        told += [*notes, *_about(pictures, known), *polarity_note(polarity)]
+        results = in_order(crop_all, _batches(pictures), lambda batch: (batch[0], polarity), _worth, self._jobs)
+        with closing(results):
+            for _, readings in results:
+                assert isinstance(readings, list)
+                for reading in readings:
+                    reading.notes, reading.explained = told, True
+                    yield reading
+
+    def _annotations_in(self, reading: Reading, *, is_named: bool) -> tuple[str, list[Annotated]]:
+        """The name of a file's format, and the pictures that it is about. What is wrong goes into the reading."""
+        try:
+            if is_picture(reading.path):
+                raise InputError("is a picture. Give the files of its boxes, or the folder that has both.")
+            if is_names_file(reading.path) and is_named and not reading.path.lower().endswith(".txt"):
+                raise InputError("only names the classes. Give the folder that it is in.")
+            return self._by_format(uncompressed(read_bytes(reading.path, MAX_BYTES), MAX_BYTES), reading, is_named)
+        except OtherFormat as error:
+            is_companion = is_names_file(reading.path) or origins.is_list_of_a_part(reading.path)
+            is_companion |= os.path.basename(reading.path) == OWN_TABLE
+            reading.foreign = None if is_companion and not is_named else str(error)
+            reading.problems, reading.warnings, reading.explained = [], [], False
+        except InputError as error:
+            line = error.line if isinstance(error, LineError) else None
+            reading.problems.append(Problem(reading.path, line, str(error)))
+        return "", []
+
+    def _by_format(self, data: bytes, reading: Reading, is_named: bool) -> tuple[str, list[Annotated]]:
+        suffix = plain_suffix(reading.path)
+        if suffix == ".xml":
+            if b"annotation" in data[: 1 << 16].replace(b"\0", b"") and is_voc(root := parse_xml(data)):
+                return "Pascal VOC", read_voc(root, reading)
+            raise OtherFormat(_NO_BOXES)
+        if suffix == ".box":
+            return "Tesseract's boxes", read_tesseract(text_of(data, None, None), reading)
+        if suffix == ".json" and is_json(text := text_of(data, None, None)):
+            whole = next(json_values(text))
+            if isinstance(whole, tuple) and is_coco(whole[1]):
+                return "COCO", read_coco(whole[1], reading)
+            if isinstance(whole, tuple) and is_labelme(whole[1]):
+                return "LabelMe", read_labelme(whole[1], reading)
+        if (
+            suffix == ".txt"
+            and not origins.is_list_of_a_part(reading.path)
+            and is_yolo(text := text_of(data, None, []))
+        ):
+            return "YOLO", self._yolo.read(text, reading)
+        if suffix in (*_TABLES, ".json") or is_named:
+            return "rows of boxes", self._table(data, reading, is_named)
+        raise OtherFormat(_NO_BOXES)
+
+    def _table(self, data: bytes, reading: Reading, is_named: bool) -> list[Annotated]:
+        """A table that was only met in a folder, and has no header of a box, may be about anything."""
+        try:
+            return read_box_table(data, reading, self._wanted)
+        except InputError as error:
+            is_about_boxes = any(word in data[:4096].lower() for word in (b"xmin", b"x_min", b"bbox", b"width"))
+            if is_named or (is_about_boxes and not isinstance(error, OtherFormat)):
+                raise
+            raise OtherFormat(_NO_BOXES) from error
+
+    def _walk(self, folder: str, depth: int = 0) -> Iterator[str]:
+        yield from filter(is_picture, self._folders.files(folder))
+        for inner in self._folders.subfolders(folder) if depth < 8 else ():
+            yield from self._walk(inner, depth + 1)
+
+    def _with_pictures(self, annotations: list[Annotated], known: list[str]) -> tuple[list[Picture], Reading]:
+        """The pictures that were found, and a reading that has the troubles of the others."""
+        finder = Finder(self._folders, known, only_those=self._pictures is not None)
+        troubles = Reading("", explained=True)
+        pictures: dict[str, Picture] = {}
+        missing: dict[str, list[Annotated]] = defaultdict(list)
+        for annotated in (annotated for annotated in annotations if annotated.boxes):
+            try:
+                path, other = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
+            except InputError as error:
+                troubles.problems.append(Problem(annotated.file, None, f"{annotated.name or 'its name'} {error}"))
+                continue
+            if path is None:
+                place = (os.path.dirname(annotated.file) or os.curdir) if annotated.is_alone else annotated.file
+                missing[place].append(annotated)
+                continue
+            if other:
+                told = f"names {other}, but was taken to be about {path}, which has its own name."
+                troubles.warnings.append(Problem(annotated.file, None, told))
+            pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
+        troubles.problems += [_missing(place, own) for place, own in missing.items()]
+        return list(pictures.values()), troubles
+
+    def _add_origins(self, pictures: list[Picture], given: Sequence[str], files: Sequence[str]) -> None:
+        listed = origins.listed_parts(filter(origins.is_list_of_a_part, files))
+        originals = origins.originals(picture.path for picture in pictures)
+        folders = list(filter(is_folder, given))
+        for picture in pictures:
+            part = origins.part_of(picture.path, picture.annotations[0], folders, listed)
+            known = {"part": part, COPY_OF: originals.get(picture.path)}
+            picture.attributes = {name: storable(value) for name, value in known.items() if value}
+
+
+def _missing(place: str, annotations: list[Annotated]) -> Problem:
+    names = [annotated.name or f"that of {os.path.basename(annotated.file)}" for annotated in annotations]
+    boxes = counted(sum(len(annotated.boxes) for annotated in annotations), "box")
+    told = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
+    return Problem(place, None, f"{told} Name their folder with --pictures.")
+
+
+def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:
+    """What the summary says of the pictures."""
+    parts = Counter(picture.attributes["part"] for picture in pictures if "part" in picture.attributes)
+    if parts:
+        sizes = ", ".join(f"{count:,} {part}" for part, count in parts.items())
+        yield f"The set's own parts are in the attribute `part`. Pictures: {sizes}."
+    groups = Counter(picture.attributes[COPY_OF] for picture in pictures if COPY_OF in picture.attributes)
+    if copied := [count for count in groups.values() if count > 1]:
+        yield f"{sum(copied):,} pictures are augmented copies of {len(copied):,}. Splits keep those on one side."
+    used = {os.path.abspath(picture.path) for picture in pictures}
+    if unused := [path for path in known if os.path.abspath(path) not in used]:
+        yield f"No boxes, so not stored: {counted(len(unused), 'picture')}, such as {unused[0]}."
+
+
+def _witnesses(pictures: list[Picture]) -> list[Pixels]:
+    return [crop for picture in spread_over(pictures, WITNESS_PICTURES) for crop in some_crops(picture, WITNESS_BOXES)]
+
+
+def _batches(pictures: list[Picture]) -> Iterator[tuple[list[Picture], int, int]]:
+    """Some pictures at a time, with the count of their boxes and their bytes."""
+    batch: list[Picture] = []
+    boxes = size = 0
+    for number, picture in enumerate(pictures, 1):
+        batch.append(picture)
+        boxes += len(picture.boxes)
+        size += size_of(picture.path)
+        if boxes >= BOXES_AT_ONCE or size >= BYTES_AT_ONCE or number == len(pictures):
+            yield batch, boxes, size
+            batch, boxes, size = [], 0, 0
+
+
+def _worth(batch: tuple[list[Picture], int, int]) -> float:
+    _, boxes, size = batch
+    return boxes / WORTH_BOXES + size / WORTH_BYTES

@@ -1,0 +1,60 @@
+"""What a set's names tell of a picture: the part that it is in, and the picture that it is an augmented copy of."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+
+from inkdb.errors import InputError
+from inkdb.text.decoding import read_text
+
+from .annotations import Annotated
+from .folders import part_in, stem_of
+
+_ROBOFLOW = re.compile(r"(.+)\.rf\.[0-9a-z]{16,}", re.IGNORECASE)
+_CHANGE = r"(aug(ment(ed)?)?|rot(ated?)?|[hv]?flip(ped)?|nois[ey]|blur(red)?|shear(ed)?|bright(ness)?)"
+_AUGMENTED = re.compile(rf"^aug(mented)?[_-](\d+[_-])?|([_-]{_CHANGE}([_-]{{0,2}}\d+)?)+$", re.IGNORECASE)
+_LIST = re.compile(r"(train|test|val|valid)\.txt", re.IGNORECASE)
+
+
+def originals(pictures: Iterable[str]) -> dict[str, str]:
+    """For each picture that is one of several versions of another, the name that they share."""
+    stems = {path: os.path.splitext(os.path.basename(path))[0] for path in pictures}
+    found = {path: match[1] for path, stem in stems.items() if (match := _ROBOFLOW.fullmatch(stem))}
+    plain = {path: _AUGMENTED.sub("", stem) for path, stem in stems.items() if path not in found}
+    changed = {name for path, name in plain.items() if name and name != stems[path]}
+    counts = Counter(plain.values())
+    return found | {path: name for path, name in plain.items() if name in changed and counts[name] > 1}
+
+
+def is_list_of_a_part(path: str) -> bool:
+    return bool(_LIST.fullmatch(os.path.basename(path)))
+
+
+def listed_parts(lists: Iterable[str]) -> dict[str, str]:
+    """The part of each stem that exactly one of the lists names, as VOC's ImageSets and Darknet's lists do."""
+    parts: dict[str, set[str]] = {}
+    for path in lists:
+        with suppress(InputError):
+            for name in read_text(path).replace("\\", "/").split("\n"):
+                for stem in (stem_of(name.strip()), stem_of(f"{name.strip()}.")):
+                    parts.setdefault(stem, set()).add(part_in(os.path.basename(path)) or "")
+    return {stem: next(iter(own)) for stem, own in parts.items() if len(own) == 1}
+
+
+def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Mapping[str, str]) -> str | None:
+    """The part, by the name of a file about many pictures, by a list, or by a folder from those given downwards."""
+    own = None if annotated.is_alone else part_in(os.path.basename(annotated.file))
+    names = [name for path in (picture, annotated.file) for name in _folders_below(path, given)]
+    return own or listed.get(stem_of(picture)) or next(filter(None, map(part_in, names)), None)
+
+
+def _folders_below(path: str, given: Sequence[str]) -> list[str]:
+    """The names of a file's folders, from its own up to the one that the user named, or else its own two."""
+    homes = [home.rstrip("/" + os.sep) for home in given if path.startswith(os.path.join(home, ""))]
+    inner = path[len(os.path.dirname(max(homes, key=len))) :] if homes else os.sep.join(path.split(os.sep)[-3:])
+    # The name that the user gave must be just a part's, since `test-data` or `my_training_set` may hold them all.
+    first, *rest = [name for name in inner.split(os.sep) if name][:-1] or [""]
+    is_part = re.fullmatch(r"(train|test|val)(ing|id|idation)?[0-9]*", first, re.IGNORECASE)
+    return [*reversed(rest), *([first] if is_part else [])]

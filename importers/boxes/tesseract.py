@@ -1,0 +1,29 @@
+"""Tesseract's box files: a line for each character, with y counted from the bottom of the page."""
+
+import re
+
+from inkdb.records import Problem, Reading
+
+from .annotations import Annotated, LabelledBox, bounds_of
+
+_SIDES = r"(?P<sides>(?:[ \t]+-?[0-9]{1,7}){4})(?:[ \t]+(?P<page>[0-9]{1,4}))?"
+_CHARACTER = re.compile(rf"(?P<text>.+?){_SIDES}\s*")
+_TEXT_LINE = re.compile(rf"WordStr{_SIDES} #(?P<text>.*)")
+LONGEST_LINE = 3000  # characters
+
+
+def read_tesseract(text: str, reading: Reading) -> list[Annotated]:
+    """The picture that has the file's own name. Spaces and the tabs that end lines of text are no samples."""
+    picture = Annotated(reading.path, "", is_alone=True)
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip() or line[0].isspace():
+            continue
+        found = None if len(line) > LONGEST_LINE else _TEXT_LINE.fullmatch(line) or _CHARACTER.fullmatch(line)
+        if found is None:
+            told = "is not a character with its left, bottom, right, top and page."
+            reading.problems.append(Problem(reading.path, number, told))
+            continue
+        sides, page = bounds_of(found["sides"].split()), int(found["page"] or 0)
+        label = found["text"].strip() or None
+        picture.boxes.append(LabelledBox(sides, label, reading.path, number, "pixels from the bottom", page))
+    return [picture]

@@ -1,0 +1,45 @@
+"""Pascal VOC: an XML file for each picture."""
+
+from inkdb.errors import InputError
+from inkdb.records import Problem, Reading
+
+from ..safe_xml import Element, children, name_of
+from .annotations import Annotated, LabelledBox, Sides, bounds_of, size_of
+
+_FLAGS = ("difficult", "truncated", "occluded")
+
+
+def is_voc(root: Element) -> bool:
+    return name_of(root) == "annotation" and bool(children(root, "object", "size", "filename"))
+
+
+def read_voc(root: Element, reading: Reading) -> list[Annotated]:
+    """The one picture of a VOC file."""
+    size = size_of(_text(root, "size", "width"), _text(root, "size", "height"))
+    picture = Annotated(reading.path, _text(root, "filename") or _text(root, "path"), size=size, is_alone=True)
+    for entry in children(root, "object"):
+        try:
+            box = LabelledBox(_sides(entry), _text(entry, "name") or None, reading.path, entry.sourceline)
+        except InputError as error:
+            reading.problems.append(Problem(reading.path, entry.sourceline, f"the object {error}"))
+            continue
+        box.attributes = {flag: "yes" for flag in _FLAGS if _text(entry, flag) == "1"}
+        picture.boxes.append(box)
+    return [picture]
+
+
+def _text(element: Element, *path: str) -> str:
+    """The text of the first element that the names lead to, or nothing."""
+    for name in path:
+        if not (found := children(element, name)):
+            return ""
+        element = found[0]
+    return (element.text or "").strip()
+
+
+def _sides(entry: Element) -> Sides:
+    """The standard counts pixels from 1 and includes both ends. Where a tool counts from 0, this adds one pixel."""
+    if not children(entry, "bndbox"):
+        raise InputError("has no bndbox.")
+    left, top, right, bottom = bounds_of([_text(entry, "bndbox", side) for side in ("xmin", "ymin", "xmax", "ymax")])
+    return (left - 1 if left else 0), (top - 1 if top else 0), right, bottom

@@ -1,0 +1,78 @@
+"""Makes a sample of a picture of one character, and judges whether a set's ink is light or dark."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from inkdb.errors import UsageError
+from inkdb.imaging.isolated import Levels, clearly_has_light_ink, has_light_ink, normalize_picture
+from inkdb.records import Found, Glyph, Pixels, Reason
+
+from .decoding import Scan
+
+MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
+WITNESSES = 64  # pictures by which a set is judged
+MIXED = 0.2  # of the pictures whose ink is clear: with this many of each kind, the set has both
+
+InkOption = Literal["dark", "light"]
+Polarity = Literal["dark", "light", "mostly dark", "mostly light", "mixed"]
+"""The first two are what the user said, and hold for every picture."""
+Item = TypeVar("Item")
+
+
+def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None = None) -> Found:
+    """The sample that a picture shows. Its crop is the whole picture, dark on light."""
+    scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
+    image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
+    held = None if inked else Reason("no-writing", "the picture is blank")
+    return Found(Glyph(image, scan.grey), position, held=held)
+
+
+def checked_ink(ink: InkOption | None) -> InkOption | None:
+    if ink not in (None, "dark", "light"):
+        raise UsageError(f"--ink is dark or light, not '{ink}'.")
+    return ink
+
+
+def spread_over(items: Sequence[Item], count: int = WITNESSES) -> Sequence[Item]:
+    """Up to `count` of the items, from all along them."""
+    return items[:: len(items) // count + 1]
+
+
+def is_light_set(pictures: Pixels) -> bool:
+    """Whether most pictures of an array have light ink, so that one thick digit cannot be inverted alone."""
+    chosen = (np.ascontiguousarray(picture) for picture in pictures[:: len(pictures) // 200 + 1])
+    return bool(np.mean(list(map(has_light_ink, chosen))) > 0.5)
+
+
+def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
+    """The polarity of a set, from some of its pictures. A tightly cut dot or dash looks like its own negative."""
+    votes = [(clearly_has_light_ink(own), clearly_has_light_ink(255 - own), has_light_ink(own)) for own in pictures]
+    light, dark, likely_light = np.array(votes, bool).reshape(-1, 3).sum(axis=0)
+    if min(light, dark) >= max(1, MIXED * (light + dark)):
+        return "mixed"
+    is_light = light > dark if light + dark >= MIXED * len(votes) else likely_light > len(votes) / 2
+    return "mostly light" if is_light else "mostly dark"
+
+
+def is_light(picture: Pixels, polarity: Polarity, levels: Levels | None = None) -> bool:
+    """Whether one picture of a set has light ink. It is as the others are, unless it is clearly the opposite."""
+    if polarity in ("dark", "light"):
+        return polarity == "light"
+    seems_light = has_light_ink(picture, levels)
+    if polarity == "mostly dark":
+        return seems_light and clearly_has_light_ink(picture)
+    if polarity == "mostly light":
+        return seems_light or not clearly_has_light_ink(255 - picture)
+    return seems_light
+
+
+def polarity_note(polarity: Polarity) -> list[str]:
+    """What to tell the user, unless the ink is dark as usual or as they said."""
+    notes = {
+        "mixed": "Some pictures have light ink and some dark, so each was judged alone. --ink sets it for all.",
+        "mostly light": "The ink was taken to be light on a dark ground. If it is not, give --ink dark.",
+    }
+    return [notes[polarity]] if polarity in notes else []

@@ -1,0 +1,45 @@
+"""Finds accepted rows that are print, as on a form that nobody filled in. They look like it, and are set like it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import theilslopes
+
+from inkdb.records import Floats
+
+from ..pieces import Cut
+
+LEAST_CHARACTERS = 4  # in a row
+# The encoder's median confidence that characters are print. A steady hand reaches the first, so that is not enough.
+LIKE_PRINT, SURELY_PRINT = 0.85, 0.985
+LEAST_SURE = 12  # characters
+ALIGNED, EXACT = 0.65, 0.015  # the share of a row that must be in line, and how nearly, in its characters' heights
+LEAST_ROWS = 2  # one can be exact by chance, or because it stands on a printed line
+
+
+def printed_rows(cuts: Sequence[Cut], confidences: Floats) -> set[int]:
+    """The rows that are print. `confidences` are the encoder's that each cut is."""
+    by_row = defaultdict(list)
+    for at, cut in enumerate(cuts):
+        by_row[cut.row].append(at)
+    if len(cuts) >= LEAST_SURE and np.median(confidences) >= SURELY_PRINT:
+        return set(by_row)
+    alike = {row: own for row, own in by_row.items() if np.median(confidences[own]) >= LIKE_PRINT}
+    exact = {row for row, own in alike.items() if len(own) >= LEAST_CHARACTERS and _is_exact([cuts[at] for at in own])}
+    return set(alike) if len(exact) >= min(LEAST_ROWS, len(by_row)) else set()
+
+
+def _is_exact(cuts: Sequence[Cut]) -> bool:
+    """Whether most of the characters' heads, feet or middles are on one straight line."""
+    boxes = np.array([cut.piece.box for cut in cuts], float)
+    is_sideways = np.ptp(boxes[:, 1]) > np.ptp(boxes[:, 0])
+    left, top, width, height = (boxes[:, [1, 0, 3, 2]] if is_sideways else boxes).T
+    across = left + width / 2
+    if not np.ptp(across):
+        return False
+    for heights in (top, top + height, top + height / 2):
+        level = heights - theilslopes(heights, across).slope * across
+        if np.quantile(np.abs(level - np.median(level)), ALIGNED) <= EXACT * np.median(height):
+            return True
+    return False

@@ -1,0 +1,99 @@
+"""Opens Parquet files, within a limit on what they unpack to."""
+
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from typing import Any
+
+from inkdb.errors import InkdbError, InputError
+
+MAX_BYTES = 1 << 30  # once unpacked
+MAX_ROWS = 5_000_000
+MAX_PYTHON_VALUES = 1 << 25  # that are made into objects, at some 30 bytes each
+FEW_ROWS = 4  # that are unpacked at once where nothing else tells their size
+TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB, or has more than {MAX_ROWS:,} rows. Split it."
+
+
+@contextmanager
+def opened(data: bytes) -> Iterator[Any]:
+    """A `ParquetFile`. What goes wrong while it is read becomes an `InputError`."""
+    if find_spec("pyarrow") is None:
+        raise InkdbError("Parquet needs pyarrow, which the parquet extra brings: pip install 'inkdb[parquet]'")
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(io.BytesIO(data))
+        _check_size(file, data)
+        yield file
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        raise InputError(f"is not a sound Parquet file ({str(error)[:80].strip()}). Get it again.") from error
+
+
+def _chunks(file: Any) -> list[Any]:
+    """The description of each column of each group of rows."""
+    groups = (file.metadata.row_group(at) for at in range(file.metadata.num_row_groups))
+    return [group.column(at) for group in groups for at in range(group.num_columns)]
+
+
+def _check_size(file: Any, data: bytes) -> None:
+    """A value that is repeated is stored once, so the sizes that the file states are not those of what it holds."""
+    import pyarrow.parquet as pq
+
+    chunks = _chunks(file)
+    widths = {column.path: column.length or 1 for column in file.schema}
+    fixed = sum(chunk.num_values * widths.get(chunk.path_in_schema, 1) for chunk in chunks)
+    stated = sum(chunk.total_uncompressed_size for chunk in chunks)
+    if max(fixed, stated) > MAX_BYTES or file.metadata.num_rows > MAX_ROWS:
+        raise InputError(TOO_LARGE)
+    texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
+    paths = list(dict.fromkeys(chunk.path_in_schema for chunk in texts))
+    if any(encoding.startswith("DELTA") for chunk in texts for encoding in chunk.encodings):
+        batches = file.iter_batches(FEW_ROWS, columns=paths, use_threads=False)
+    else:
+        coded = pq.ParquetFile(io.BytesIO(data), read_dictionary=paths)
+        groups = range(file.metadata.num_row_groups if paths else 0)
+        batches = (batch for at in groups for batch in coded.iter_batches(row_groups=[at], columns=paths))
+    total = 0
+    for batch in batches:
+        total += sum(map(_unpacked_size, batch.columns))
+        if total > MAX_BYTES:
+            raise InputError(TOO_LARGE)
+
+
+def _unpacked_size(array: Any) -> int:
+    """The bytes that an array has once its repeated values are written out."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_dictionary(array.type):
+        return int(pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0)
+    if pa.types.is_struct(array.type):
+        return sum(map(_unpacked_size, array.flatten()))
+    return _unpacked_size(array.values) if pa.types.is_nested(array.type) else int(array.nbytes)
+
+
+def count_values(file: Any, name: str) -> int:
+    """How many plain values a column has, counting those within its lists."""
+    own = (chunk for chunk in _chunks(file) if f"{chunk.path_in_schema}.".startswith(f"{name}."))
+    return sum(chunk.num_values for chunk in own)
+
+
+def values_of(file: Any, name: str) -> list[Any]:
+    """A column's values. Hugging Face stores a label as a number, and the names beside the table."""
+    if count_values(file, name) > MAX_PYTHON_VALUES:
+        raise InputError(TOO_LARGE)
+    values: list[Any] = file.read([name], use_threads=False).column(0).to_pylist()
+    with suppress(LookupError, TypeError, ValueError):
+        names = json.loads(file.schema_arrow.metadata[b"huggingface"])["info"]["features"][name]["names"]
+        return [names[value] if value is not None and value >= 0 else None for value in values]
+    return values
+
+
+def parquet_rows(data: bytes, but: str = "") -> list[dict[str, Any]]:
+    """Each row's values by name, apart from the column `but`."""
+    with opened(data) as file:
+        columns = {name: values_of(file, name) for name in file.schema_arrow.names if name != but}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

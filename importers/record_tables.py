@@ -1,0 +1,57 @@
+"""Reads a table of any format as records with named values: CSV, TSV, xlsx, JSON, JSON Lines or Parquet."""
+
+from collections.abc import Callable, Iterator
+
+from inkdb.errors import InputError, LineError
+from inkdb.records import Problem, Reading
+from inkdb.text.archives import plain_suffix
+from inkdb.text.decoding import text_of
+from inkdb.text.tables import Row, table_of
+
+from .columns import Columns
+from .parquet import parquet_rows
+from .rows import Record, header_of, is_json, json_values, named_rows
+
+
+def records_of(data: bytes, reading: Reading, wanted: Columns, is_header: Callable[[list[str]], bool]) -> list[Record]:
+    """The table's records. What is wrong with single rows goes into the reading."""
+    notes: list[str] = []
+    records = []
+    for record in _read(data, reading.path, wanted, is_header, notes):
+        if isinstance(record, LineError):
+            reading.problems.append(Problem(reading.path, record.line, str(record)))
+        elif isinstance(record[1], dict):
+            records.append(record)
+        else:
+            reading.problems.append(Problem(reading.path, record[0], "is not an object with named values."))
+    reading.warnings += [Problem(reading.path, None, note) for note in notes]
+    if not records:
+        raise InputError("has no rows. It needs a header, and a row for each picture.")
+    return records
+
+
+def _read(
+    data: bytes, path: str, wanted: Columns, is_header: Callable[[list[str]], bool], notes: list[str]
+) -> Iterator[Record | LineError]:
+    is_workbook = plain_suffix(path) == ".xlsx" or data.startswith(b"PK")
+    if data.startswith(b"PAR1"):
+        yield from ((None, row) for row in parquet_rows(data))
+    elif not is_workbook and is_json(text := text_of(data, None, [])):
+        for value in json_values(text):
+            if isinstance(value, tuple) and isinstance(value[1], list):
+                yield from ((None, row) for row in value[1])
+            else:
+                yield value
+    elif rows := table_of(data, path, None, notes):
+        if wanted.given.get("file", "").isdecimal():
+            yield from named_rows(_numbered(rows, wanted), 0)
+        else:
+            yield from named_rows(rows, header_of(rows, is_header) or 0)
+
+
+def _numbered(rows: list[Row], wanted: Columns) -> list[Row]:
+    """The rows under a header of column numbers, which replaces any header that they have."""
+    numbers = [str(at + 1) for at in range(max(len(row.cells) for row in rows))]
+    usual = wanted.without_given()
+    has_header = any(usual.knows(cell, "file") for cell in rows[0].cells)
+    return [Row(0, numbers), *rows[has_header:]]
