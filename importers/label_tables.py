@@ -92,7 +92,7 @@ def file_column(wanted: Columns, names: list[str]) -> str:
         return file
     raise NoFileColumn(
         f"has no column that names the pictures, among: {some(names, 12)}. Give it a header such as file,label, "
-        "or name or number the columns, as in --column file=1 --column label=2."
+        "or name the column with --column file=NAME. Without a header, give numbers: --column file=1 --column label=2."
     )
 
 

@@ -78,7 +78,7 @@ def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list
     for page, own in groupby(by_page, lambda box: box.page):
         if not 0 <= page < count:
             raise InputError(f"has {counted(count, 'page')}, and {by_page[0].file} has boxes on page {page}, from 0.")
-        scan = decode(reading.scan, page, zoom=False)
+        scan = decode(reading.scan, page, zoom=False, luma=True)
         for annotated in picture.annotations:
             _check_size(annotated, scan)
         placed = [(box, labelled) for labelled in own if (box := _placed(labelled, scan, reading))]

@@ -124,7 +124,8 @@ def page_sizes(data: bytes) -> list[int]:
     return sizes
 
 
-def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = True) -> Scan:
+def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = True, luma: bool = False) -> Scan:
+    """One page. With `luma`, a JPEG's own grey channel is taken, which is quicker and can differ by a level."""
     if _is_pdf(data):
         from .pdf import render_pdf
 
@@ -132,6 +133,8 @@ def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = Tru
         return Scan(grey, colour=rgb, zoom=factor)
     with _opened(data) as image:
         sideways = False
+        if luma and image.format == "JPEG" and image.mode == "RGB":
+            image.draft("L", None)
         if image.format == "TIFF":
             image.seek(_frames(image)[page])
         check_size(*image.size)

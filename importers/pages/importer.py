@@ -140,7 +140,7 @@ class PageImporter(Importer):
     @staticmethod
     def pixels_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
         """A stored page as its boxes know it, in grey."""
-        return decode(scan, page, zoom=zoom).grey
+        return decode(scan, page, zoom=zoom, luma=True).grey
 
     @staticmethod
     def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:

@@ -162,11 +162,8 @@ def take_in(
         summary.warnings += _about_skipped(summary.skipped, importer)
     if summary.failed and not summary.problems:
         told = "".join(f" {warning}" for warning in summary.warnings[:3])
-        hints = (
-            f"{path} is of another kind. {hint}"
-            for path in _of_each_kind(summary.skipped)
-            if (hint := advice(path, importer))
-        )
+        kinds = sorted(_of_each_kind(summary.skipped), key=lambda path: importer_for(path) != "boxes")
+        hints = (f"{path} is of another kind. {hint}" for path in kinds if (hint := advice(path, importer)))
         remedy = next(hints, "Check the path and the format.")
         raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} {remedy}")
     return summary

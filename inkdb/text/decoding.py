@@ -23,11 +23,15 @@ _MARKS = (
 )
 
 
+class LfsPointer(InputError):
+    """The file is the few lines that Git keeps in place of a large one."""
+
+
 def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
     """The bytes of a file, or of an archive's member. The error leaves out the name, which the caller gives."""
     data = _stored_bytes(path, limit)
     if data.startswith(_LFS_POINTER):
-        raise InputError("is a Git LFS pointer, and not the file itself. Fetch that with: git lfs pull")
+        raise LfsPointer("is a Git LFS pointer, and not the file itself. Fetch that with: git lfs pull")
     return data
 
 

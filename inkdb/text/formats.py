@@ -6,9 +6,10 @@ from contextlib import suppress
 
 from inkdb.errors import InputError
 from inkdb.text.archives import SUFFIXES, plain_suffix, size_of
-from inkdb.text.decoding import read_bytes
+from inkdb.text.decoding import LfsPointer, read_bytes
 
 BUILT_IN = ("arrays", "boxes", "casia", "idx", "images", "inkml", "pages", "points", "sheets", "tegaki", "unipen")
+MOST_POINTER_BYTES = 1024
 MOST_READ = 1 << 26  # bytes: a larger file is known by its name alone
 _BY_SUFFIX = {".pot": "casia", ".gnt": "casia", ".inkml": "inkml", ".box": "boxes"}
 _BY_SUFFIX |= dict.fromkeys((".npz", ".npy", ".mat", ".parquet", ".pq"), "arrays")
@@ -65,6 +66,17 @@ def _head_of(path: str) -> bytes:
     return b""
 
 
+def _is_pointer(path: str) -> bool:
+    """Whether the file only stands for one in Git LFS, so that no importer could read it."""
+    try:
+        read_bytes(path, MOST_POINTER_BYTES)
+    except LfsPointer:
+        return True
+    except InputError:
+        pass
+    return False
+
+
 def way_forward(path: str) -> str | None:
     """What to do with a data set in a well-known format that no importer reads."""
     head = _head_of(path)
@@ -97,6 +109,8 @@ def advice(path: str, tried: str) -> str | None:
     """What to do with a file that the importer `tried` could not read, if another can."""
     if path.lower().endswith(SUFFIXES):
         return "An archive is only opened when you name it."
+    if _is_pointer(path):
+        return None
     if way := way_forward(path):
         return way
     if _OWN_TABLE.match(_head_of(path)):

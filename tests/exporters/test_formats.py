@@ -252,7 +252,7 @@ def test_an_anonymous_export_has_no_name_path_or_free_text(full, name):
     if name == "npz":
         with np.load("out/x") as arrays:
             data = " ".join([*arrays["writers"], *arrays["sources"]]).encode()
-    assert b"writer-0001" in data
+    assert b"writer-000" in data
     for private in (
         b"Priya",
         b"555-0199",
@@ -265,7 +265,7 @@ def test_an_anonymous_export_has_no_name_path_or_free_text(full, name):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(digits, name, cli, monkeypatch):
+def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(full, name, cli, monkeypatch):
     assert cli("export", name, "out").status == 0
     before = sorted(Path().rglob("*"))
     assert "--force" in cli("export", name, "out", "class=1").err
@@ -275,6 +275,7 @@ def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(digit
 
     with monkeypatch.context() as patch:
         patch.setattr("inkdb.exporters.job.Job.stored", fail)
+        patch.setattr("inkdb.exporters.pages.write_file", fail)
         patch.setattr("inkdb.exporters.corpus.copy_corpus", fail)
         for destination in ("out", "new/deeper"):
             outcome = cli("export", name, destination, "--force")

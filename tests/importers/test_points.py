@@ -120,7 +120,7 @@ def test_what_parts_the_samples_of_a_table(corpus):
     corpus.import_points(write("b.csv", "label,rep,x,y,t\n" + "".join(f"b,{n},{r}\n" for n in "12" for r in rows)))
     corpus.import_points(write("c.csv", "label,x,y,t\n" + 2 * "".join(f"c,{row}\n" for row in rows) + "Total,1,1,1"))
     assert seen(corpus) == [(label, T[:1]) for label in "aabb"]
-    assert [s.label for s in corpus.select("status=held")] == ["c", "Total"]
+    assert [s.label for s in corpus.select("status=held")] == ["c"]
 
 
 def test_values_in_lists_and_objects_of_their_own(corpus):

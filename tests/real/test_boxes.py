@@ -35,5 +35,5 @@ def test_sets_without_their_pictures_are_counted_and_fit_blank_ones(corpus, data
 
 def test_the_audit_finds_placeholder_labels_among_its_first(corpus, datasets):
     corpus.import_boxes(datasets / "boxes/yolo-baybayin")
-    first = corpus.select().audit(["label"]).findings[:10]
+    first = corpus.audit(checks=["label"]).findings[:10]
     assert "Baybayin Character" in {finding.facts["class"] for finding in first}

@@ -199,13 +199,14 @@ def test_arrays(data):
 
 
 BOXES = {
-    "a.json": '{"images": [{"id": 1, "file_name": "a.pgm", "width": 8, "height": 8}], "categories": [{"id": 2, "name": "x"}], '
-    '"annotations": [{"image_id": 1, "category_id": 2, "bbox": [1, 1, 5, 5], "attributes": {"writer": "w"}}, '
-    '{"image_id": 1, "category_id": 2, "segmentation": [[0, 0, 4, 1, 3, 6]]}]}',
-    "b.json": '{"imagePath": "a.pgm", "imageData": "", "shapes": [{"label": "x", "group_id": 1, "shape_type": "circle", '
-    '"points": [[4, 4], [6, 5]]}]}',
-    "a.xml": "<annotation><filename>a.pgm</filename><size><width>8</width><height>8</height></size><object><name>x</name>"
-    "<bndbox><xmin>1</xmin><ymin>2</ymin><xmax>6</xmax><ymax>7</ymax></bndbox></object></annotation>",
+    "a.json": """{"images": [{"id": 1, "file_name": "a.pgm", "width": 8, "height": 8}],
+        "categories": [{"id": 2, "name": "x"}],
+        "annotations": [{"image_id": 1, "category_id": 2, "bbox": [1, 1, 5, 5], "attributes": {"writer": "w"}},
+        {"image_id": 1, "category_id": 2, "segmentation": [[0, 0, 4, 1, 3, 6]]}]}""",
+    "b.json": """{"imagePath": "a.pgm", "imageData": "",
+        "shapes": [{"label": "x", "group_id": 1, "shape_type": "circle", "points": [[4, 4], [6, 5]]}]}""",
+    "a.xml": """<annotation><filename>a.pgm</filename><size><width>8</width><height>8</height></size><object>
+        <name>x</name><bndbox><xmin>1</xmin><ymin>2</ymin><xmax>6</xmax><ymax>7</ymax></bndbox></object></annotation>""",
     "a.txt": "0 0.5 0.5 0.5 0.75\n1 0.1 0.1 0.9 0.2 0.5 0.9 0.8\n",
     "a.box": "x 1 2 6 7 0\nWordStr 0 0 8 8 0 #y z\n",
     "a.csv": "file,label,width,height,xmin,ymin,xmax,ymax,frame\na.pgm,U+304B,8,8,1,2,6,7,0\n",
