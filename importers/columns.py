@@ -115,9 +115,9 @@ class Columns:
         taken = set(map(squashed, self.given.values()))
         for group in self._usual[field]:
             if len(found := [name for name in names if squashed(name) in group - taken]) > 1:
+                ways = " or ".join(f"--column {field}={name}" for name in found[:4])
                 raise InputError(
-                    f"has {' and '.join(found[:4])}, and each could be the {field}. "
-                    f"Say which, as in --column {field}={found[0]}"
+                    f"has {' and '.join(found[:4])}, and each could be the {field}. Say which, as in {ways}"
                 )
             if found:
                 return found[0]

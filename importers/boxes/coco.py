@@ -1,5 +1,6 @@
 """COCO: one JSON file with lists of images, categories and annotations."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -92,7 +93,13 @@ def _sides(entry: dict[str, Any]) -> Sides:
     box, outlines = entry.get("bbox"), entry.get("segmentation")
     if isinstance(box, list) and len(box) == 4:
         x, y, width, height = map(number_of, box)
-        return bounds_of((x, y, x + width, y + height))
+        # CVAT gives the box as it was before it was turned round its middle.
+        degrees = _attributes(entry).get("rotation")
+        turn = math.radians(number_of(degrees)) if isinstance(degrees, float | int) and degrees else 0.0
+        cosine, sine = abs(math.cos(turn)), abs(math.sin(turn))
+        wider = (width * cosine + height * sine - width) / 2
+        taller = (width * sine + height * cosine - height) / 2
+        return bounds_of((x - wider, y - taller, x + width + wider, y + height + taller))
     if not box and isinstance(outlines, list) and all(isinstance(outline, list) for outline in outlines):
         return bounds_of([number for outline in outlines for number in outline])
     raise InputError("has no bbox of four numbers.")

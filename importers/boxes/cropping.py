@@ -176,6 +176,8 @@ def _add_samples(
     crops = [_crop(scan, box) for box, _ in boxes]
     levels = list(map(Levels.of, crops))
     light_ink = bool(crops) and _is_light_page(crops, levels, polarity)
+    if light_ink:
+        attributes = {**attributes, "ink": "light"}
     places = reading_places([box for box, _ in boxes])
     for (box, labelled), crop, own_levels, (row, column) in zip(boxes, crops, levels, places, strict=True):
         found = sample_of(replace(scan, grey=crop), len(reading.samples), light_ink, own_levels)

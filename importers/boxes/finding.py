@@ -17,23 +17,28 @@ _PICTURES_FOLDERS = ("images", "image", "jpegimages", "imgs", "img")
 
 
 class Finder:
-    """`pictures` are all those that the import was given. With `only_those`, no other folder is searched."""
+    """`pictures` are all those that the import was given. If they are those of `named_folder`, no other is searched."""
 
-    def __init__(self, folders: Folders, pictures: Sequence[str], *, only_those: bool) -> None:
-        self._folders, self._only_those = folders, only_those
+    def __init__(self, folders: Folders, pictures: Sequence[str], named_folder: str | None) -> None:
+        self._folders = folders
+        self._named_folder = named_folder
         self._by_stem = defaultdict(list)
         for path in pictures:
             self._by_stem[stem_of(path)].append(path)
 
     def picture_of(self, annotated: Annotated) -> tuple[str | None, str | None]:
         """The picture, and any other that the file names. A file for one picture is about the one with its name."""
-        parts = [part for part in re.split(r"[/\\]", annotated.name.replace("\0", "")) if part not in ("", ".", "..")]
+        parts = _parts_of(annotated.name)
         stated = self._find(annotated.file, parts) if parts else None
         own_name = os.path.basename(annotated.file)
         if not annotated.is_alone or (stated and stem_of(stated) == stem_of(own_name)):
             return stated, None
         namesake = self._find(annotated.file, [own_name])
-        return (namesake, stated) if namesake and namesake != stated else (stated, None)
+        if namesake and namesake != stated:
+            return namesake, stated
+        if stated and self._has_boxes_in(os.path.dirname(annotated.file), stem_of(stated), annotated.file):
+            return None, None
+        return stated, None
 
     def _find(self, file: str, parts: list[str]) -> str | None:
         """The picture that the last part names, from the nearest folders that have one."""
@@ -43,6 +48,7 @@ class Finder:
         stems += [] if is_picture(name) or name == os.path.basename(file) else [stem_of(f"{name}.")]
         for candidates in self._nearest_first(file, parts, stems):
             pictures = [path for path in dict.fromkeys(candidates) if is_picture(path) and self._may_be(path, file)]
+            pictures = [path for path in pictures if not self._is_beside_stated_folder(path, parts)]
             if len(found := _likeliest(pictures, file, parts)) > 1:
                 raise InputError(f"fits several pictures ({some(found, 3)}). Name their folder with --pictures.")
             if found:
@@ -50,7 +56,7 @@ class Finder:
         return None
 
     def _nearest_first(self, file: str, parts: list[str], stems: list[str]) -> Iterator[list[str]]:
-        for folders in () if self._only_those else self._folders_near(os.path.dirname(file), parts[:-1]):
+        for folders in () if self._named_folder else self._folders_near(os.path.dirname(file), parts[:-1]):
             yield [path for folder in folders for stem in stems for path in self._folders.by_stem(folder).get(stem, ())]
         yield [path for stem in stems for path in self._by_stem.get(stem, ())]
 
@@ -82,17 +88,53 @@ class Finder:
         folder = os.path.dirname(picture)
         if folder == os.path.dirname(file):
             return True
-        ours, theirs = _part_of(file), _part_of(folder)
-        if ours and theirs and ours != theirs and (stem_of(file) == stem_of(picture) or self._has_part(picture, ours)):
+        below_named = os.path.relpath(folder, self._named_folder) if self._named_folder else folder
+        ours, theirs = _part_of(file), _part_of(below_named)
+        if ours and theirs and ours != theirs:
             return False
-        suffix = os.path.splitext(file)[1].lower()
-        beside = self._folders.by_stem(folder).get(stem_of(file), ())
-        return not any(own.lower().endswith(suffix) for own in beside)
+        return not self._has_boxes_in(folder, stem_of(file), file)
 
-    def _has_part(self, picture: str, part: str) -> bool:
-        """Whether a folder beside the picture's is named after the part. Lists of one part may draw on another's."""
-        above = list(self._folders.upwards(os.path.dirname(picture), 2))[1:]
-        return any(part_in(os.path.basename(one)) == part for home in above for one in self._folders.subfolders(home))
+    def _has_boxes_in(self, folder: str, stem: str, like: str) -> bool:
+        """Whether a folder has a file with this stem, and with the same extension as `like`."""
+        suffix = os.path.splitext(like)[1].lower()
+        return any(path.lower().endswith(suffix) for path in self._folders.by_stem(folder).get(stem, ()))
+
+    def _is_beside_stated_folder(self, picture: str, parts: list[str]) -> bool:
+        """Whether the stated folder is there, and the picture is in one next to it: `w1/1.jpg` for `w2/1.jpg`."""
+        folder = os.path.dirname(picture)
+        if len(parts) < 2 or os.path.basename(folder).casefold() == parts[-2].casefold():
+            return False
+        above = list(self._folders.upwards(folder, 1))[1:]
+        neighbours = (os.path.basename(one) for home in above for one in self._folders.subfolders(home))
+        return parts[-2] in neighbours and parts[-2].lower() not in _PICTURES_FOLDERS
+
+
+def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
+    """Those that were matched with a picture, although their file has a likelier name for it.
+
+    A file that lists `w1/1.jpg` and `w2/1.jpg` means two pictures. If neither name fits better, both are mistaken.
+    """
+    by_file = defaultdict(list)
+    for annotated in annotations:
+        by_file[annotated.file].append(annotated)
+    wrong = []
+    for own in by_file.values():
+        fits = {annotated.name: _likeness(picture, _parts_of(annotated.name)) for annotated in own}
+        best = [name for name, fit in fits.items() if fit == max(fits.values())]
+        wrong += [annotated for annotated in own if [annotated.name] != best]
+    return wrong
+
+
+def _parts_of(stated: str) -> list[str]:
+    """The names in a path of any system."""
+    return [part for part in re.split(r"[/\\]", stated.replace("\0", "")) if part not in ("", ".", "..")]
+
+
+def _likeness(path: str, parts: list[str]) -> tuple[int, bool]:
+    """How many of a path's last folders are as stated, and whether its name is, with the extension."""
+    pairs = zip(reversed(path.casefold().split(os.sep)), reversed(parts), strict=False)
+    alike = [ours == theirs.casefold() for ours, theirs in pairs]
+    return [*alike[1:], False].index(False), any(alike[:1])
 
 
 def _part_of(path: str) -> str | None:
@@ -106,11 +148,8 @@ def _likeliest(pictures: list[str], file: str, parts: list[str]) -> list[str]:
     """Those that end most like the stated path, and then those of the same part as the file."""
     part = _part_of(file)
 
-    def rank(path: str) -> tuple[int, bool]:
-        pairs = zip(reversed(path.casefold().split(os.sep)), reversed(parts), strict=False)
-        alike = [ours == theirs.casefold() for ours, theirs in pairs]
-        folders_alike = [*alike[1:], False].index(False)
-        return 2 * folders_alike + alike[0], part is not None and _part_of(os.path.dirname(path)) == part
+    def rank(path: str) -> tuple[tuple[int, bool], bool]:
+        return _likeness(path, parts), part is not None and _part_of(os.path.dirname(path)) == part
 
     best = max(map(rank, pictures), default=None)
     return [path for path in pictures if rank(path) == best]

@@ -1,6 +1,7 @@
 """Reads files of boxes, finds their pictures, and makes a sample of each box."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -22,7 +23,7 @@ from . import origins
 from .annotations import Annotated
 from .coco import is_coco, read_coco
 from .cropping import Picture, crop_all, some_crops
-from .finding import Finder
+from .finding import Finder, mistaken
 from .folders import Folders, is_picture
 from .labelme import is_labelme, read_labelme
 from .tables import ALIASES, FIELDS, read_box_table
@@ -35,6 +36,7 @@ BOXES_AT_ONCE, BYTES_AT_ONCE = 500, 1 << 22
 WORTH_BOXES, WORTH_BYTES = 6000, 1 << 25  # less is cropped sooner than workers start
 WITNESS_PICTURES, WITNESS_BOXES = 12, 8  # by which the set's ink is judged
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
+_BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
 _NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
 
 
@@ -137,7 +139,7 @@ class BoxImporter(Importer):
         try:
             return read_box_table(data, reading, self._wanted)
         except InputError as error:
-            is_about_boxes = any(word in data[:4096].lower() for word in (b"xmin", b"x_min", b"bbox", b"width"))
+            is_about_boxes = bool(_BOX_HEADINGS.search(data[:4096]))
             if is_named or (is_about_boxes and not isinstance(error, OtherFormat)):
                 raise
             raise OtherFormat(_NO_BOXES) from error
@@ -149,7 +151,7 @@ class BoxImporter(Importer):
 
     def _with_pictures(self, annotations: list[Annotated], known: list[str]) -> tuple[list[Picture], Reading]:
         """The pictures that were found, and a reading that has the troubles of the others."""
-        finder = Finder(self._folders, known, only_those=self._pictures is not None)
+        finder = Finder(self._folders, known, self._pictures)
         troubles = Reading("", explained=True)
         pictures: dict[str, Picture] = {}
         missing: dict[str, list[Annotated]] = defaultdict(list)
@@ -167,8 +169,12 @@ class BoxImporter(Importer):
                 told = f"names {other}, but was taken to be about {path}, which has its own name."
                 troubles.warnings.append(Problem(annotated.file, None, told))
             pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
+        for picture in pictures.values():
+            for annotated in mistaken(picture.path, picture.annotations):
+                picture.annotations.remove(annotated)
+                missing[annotated.file].append(annotated)
         troubles.problems += [_missing(place, own) for place, own in missing.items()]
-        return list(pictures.values()), troubles
+        return [picture for picture in pictures.values() if picture.annotations], troubles
 
     def _add_origins(self, pictures: list[Picture], given: Sequence[str], files: Sequence[str]) -> None:
         listed = origins.listed_parts(filter(origins.is_list_of_a_part, files))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -15,7 +15,7 @@ from .folders import part_in, stem_of
 _ROBOFLOW = re.compile(r"(.+)\.rf\.[0-9a-z]{16,}", re.IGNORECASE)
 _CHANGE = r"(aug(ment(ed)?)?|rot(ated?)?|[hv]?flip(ped)?|nois[ey]|blur(red)?|shear(ed)?|bright(ness)?)"
 _AUGMENTED = re.compile(rf"^aug(mented)?[_-](\d+[_-])?|([_-]{_CHANGE}([_-]{{0,2}}\d+)?)+$", re.IGNORECASE)
-_LIST = re.compile(r"(train|test|val|valid)\.txt", re.IGNORECASE)
+_LIST = re.compile(r"(train|test|val|valid|validation)\.txt", re.IGNORECASE)
 
 
 def originals(pictures: Iterable[str]) -> dict[str, str]:
@@ -33,21 +33,32 @@ def is_list_of_a_part(path: str) -> bool:
 
 
 def listed_parts(lists: Iterable[str]) -> dict[str, str]:
-    """The part of each stem that exactly one of the lists names, as VOC's ImageSets and Darknet's lists do."""
-    parts: dict[str, set[str]] = {}
+    """The part of each picture that exactly one of the lists names, as VOC's ImageSets and Darknet's lists do.
+
+    A picture is known by its stem, and by `folder/stem`.
+    """
+    parts: dict[str, set[str]] = defaultdict(set)
     for path in lists:
         with suppress(InputError):
-            for name in read_text(path).replace("\\", "/").split("\n"):
-                for stem in (stem_of(name.strip()), stem_of(f"{name.strip()}.")):
-                    parts.setdefault(stem, set()).add(part_in(os.path.basename(path)) or "")
-    return {stem: next(iter(own)) for stem, own in parts.items() if len(own) == 1}
+            for line in read_text(path).replace("\\", "/").split("\n"):
+                # A name without its extension may have a dot too.
+                for key in (*_keys_of(line.strip()), *_keys_of(f"{line.strip()}.")):
+                    parts[key].add(part_in(os.path.basename(path)) or "")
+    return {key: next(iter(own)) for key, own in parts.items() if len(own) == 1}
+
+
+def _keys_of(picture: str) -> tuple[str, str]:
+    folder = os.path.basename(os.path.dirname(picture)).casefold()
+    return f"{folder}/{stem_of(picture)}", stem_of(picture)
 
 
 def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Mapping[str, str]) -> str | None:
     """The part, by the name of a file about many pictures, by a list, or by a folder from those given downwards."""
-    own = None if annotated.is_alone else part_in(os.path.basename(annotated.file))
+    by_file = None if annotated.is_alone else part_in(os.path.basename(annotated.file))
     names = [name for path in (picture, annotated.file) for name in _folders_below(path, given)]
-    return own or listed.get(stem_of(picture)) or next(filter(None, map(part_in, names)), None)
+    by_folder = next(filter(None, map(part_in, names)), None)
+    with_folder, stem = _keys_of(picture)
+    return by_file or listed.get(with_folder) or listed.get(f"/{stem}") or by_folder or listed.get(stem)
 
 
 def _folders_below(path: str, given: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ from inkdb.records import Problem, Reading
 from inkdb.text.code_points import from_code_points
 from inkdb.text.names import some
 
-from ..columns import USUAL, Columns, Facts, is_totals_row, text_of
+from ..columns import USUAL, Columns, Facts, is_totals_row, squashed, text_of
 from ..label_tables import FILE, file_column, name_in
 from ..record_tables import records_of
 from .annotations import Annotated, LabelledBox, Sides, bounds_of, number_of, size_of
@@ -21,13 +21,14 @@ FIELDS = {
     "ymin": ("ymin y0 top", "y1", "y bbox_y"),
     "xmax": ("xmax right", "x2", "x1"),
     "ymax": ("ymax bottom", "y2", "y1"),
-    "width": ("bbox_width box_width bbox_w", "width w"),
-    "height": ("bbox_height box_height bbox_h", "height h"),
+    "width": ("bbox_width box_width bbox_w", "w", "width"),
+    "height": ("bbox_height box_height bbox_h", "h", "height"),
     "cx": ("cx xc x_center center_x x_centre centre_x",),
     "cy": ("cy yc y_center center_y y_centre centre_y",),
     "page": ("page_number frame",),
 }
 ALIASES = {"x": "xmin", "y": "ymin", "left": "xmin", "top": "ymin", "right": "xmax", "bottom": "ymax"}
+MOST_SHARE = 1.5  # of a picture's side, at which a box in shares can end
 _CORNERS, _SIZED, _CENTRED = ("xmin", "ymin", "xmax", "ymax"), ("xmin", "ymin", "width", "height"), ("cx", "cy")
 _WAYS = _CORNERS, (*_CENTRED, "width", "height"), _SIZED
 _CODE_POINTS = re.compile(r"U\+[0-9A-Fa-f]{4,6}")
@@ -66,7 +67,18 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
             box.label = from_code_points(box.label[2:], "hex")
     reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
     _settle_units(list(pictures.values()), stated)
+    if way == _SIZED and "xmin" not in wanted.given and any(box.unit == "shares" for box in stated):
+        _refuse_plain_x(*columns[:2])
     return list(pictures.values())
+
+
+def _refuse_plain_x(x: str, y: str) -> None:
+    """In shares of the picture, `x` and `y` are as often a box's middle, as in YOLO, as they are its corner."""
+    if squashed(x) == "x":
+        raise InputError(
+            f"has boxes in shares of the picture, where {x} and {y} may be the middle or the corner. For the middle, "
+            f"add --column cx={x} --column cy={y}. For the top left corner, add --column xmin={x} --column ymin={y}."
+        )
 
 
 def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ...], list[str]]:
@@ -101,7 +113,7 @@ def _settle_units(pictures: list[Annotated], stated: Mapping[LabelledBox, tuple[
 
     A width and a height beside the corners are the picture's, unless they are the box's own.
     """
-    are_shares = all(max(box.sides) <= 1.5 for box in stated)
+    are_shares = all(max(box.sides) <= MOST_SHARE for box in stated)
     for picture in pictures:
         for box in picture.boxes:
             box.unit = "shares" if are_shares else "pixels"

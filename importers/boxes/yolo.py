@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -50,7 +51,7 @@ class YoloReader:
     def __init__(self, folders: Folders) -> None:
         self._folders = folders
         self._names: dict[str, ClassNames | InputError | None] = {}
-        self._exported: dict[str, dict[tuple[str, str], dict[str, Any]]] = {}
+        self._exported: dict[str, dict[str, list[dict[str, Any]]]] = {}
         self._told: set[str] = set()
 
     def read(self, text: str, reading: Reading) -> list[Annotated]:
@@ -64,46 +65,76 @@ class YoloReader:
             except InputError as error:
                 reading.problems.append(Problem(reading.path, number, str(error)))
         if names:
-            self._add_exported_facts(picture.boxes, os.path.dirname(names.path))
+            self._add_exported_facts(picture.boxes, os.path.dirname(names.path), reading)
         return [picture]
 
     def _names_for(self, reading: Reading) -> ClassNames | None:
-        """The names in the nearest folder above the file that has any."""
-        for folder in self._folders.upwards(os.path.dirname(reading.path), FOLDERS_UP):
-            if folder not in self._names:
-                try:
-                    self._names[folder] = _names_among(list(filter(is_names_file, self._folders.files(folder))))
-                except InputError as error:
-                    self._names[folder] = error
-            if isinstance(names := self._names[folder], InputError):
-                raise InputError(f"was not read, since its classes are unclear. {names}")
-            if names:
-                reading.notes.append(f"The classes' names were taken from {names.path}.")
-                return names
-        if not self._told:
+        """The names in the nearest folder above the file that has any. Others that differ get a warning."""
+        folders = self._folders.upwards(os.path.dirname(reading.path), FOLDERS_UP)
+        found = [names for folder in folders if (names := self._names_in(folder))]
+        if not found:
             told = "has no data.yaml, obj.names or classes.txt near it, so the labels are numbers. See --label-map."
-            reading.warnings.append(Problem(reading.path, None, told))
-            self._told.add(reading.path)
-        return None
+            self._warn_once(reading, reading.path, told)
+            return None
+        nearest, *farther = found
+        if isinstance(nearest, InputError):
+            raise InputError(f"was not read, since its classes are unclear. {nearest}")
+        reading.notes.append(f"The classes' names were taken from {nearest.path}.")
+        for other in farther:
+            if isinstance(other, ClassNames) and other.by_number != nearest.by_number:
+                told = (
+                    f"names the classes otherwise than {nearest.path}, which is nearer to the boxes and was used. "
+                    "If that is the wrong one, move it away and repeat with --update."
+                )
+                self._warn_once(reading, other.path, told)
+        return nearest
 
-    def _add_exported_facts(self, boxes: Sequence[LabelledBox], home: str) -> None:
-        """Give the boxes of an export of inkdb's their writers and sessions, unless their lines have been edited."""
+    def _names_in(self, folder: str) -> ClassNames | InputError | None:
+        if folder not in self._names:
+            try:
+                self._names[folder] = _names_among(list(filter(is_names_file, self._folders.files(folder))))
+            except InputError as error:
+                self._names[folder] = error
+        return self._names[folder]
+
+    def _warn_once(self, reading: Reading, path: str, message: str) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            reading.warnings.append(Problem(path, None, message))
+
+    def _add_exported_facts(self, boxes: Sequence[LabelledBox], home: str, reading: Reading) -> None:
+        """Give the boxes of an export of inkdb's their ids, writers and sessions.
+
+        Once a file has been edited, its lines may have moved. They then get what all its rows had in common.
+        """
         if home not in self._exported:
             self._exported[home] = _exported_rows(home, self._folders)
-        for box in boxes:
-            row = self._exported[home].get((os.path.relpath(box.file, home or ".").replace(os.sep, "/"), str(box.line)))
-            if row and row["label"] == box.label:
-                Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label")).apply(box, row)
+        rows = self._exported[home].get(os.path.relpath(reading.path, home or ".").replace(os.sep, "/"))
+        if not rows:
+            return
+        if [(str(box.line), box.label) for box in boxes] != [(row["line"], row["label"]) for row in rows]:
+            common = {name: value for name, value in rows[0].items() if all(row.get(name) == value for row in rows)}
+            if "writer" in rows[0] and "writer" not in common:
+                told = f"no longer matches {OWN_TABLE} and had several writers, so its boxes have none."
+                reading.warnings.append(Problem(reading.path, None, told))
+            rows = [common | {"id": ""}] * len(boxes)
+        for box, row in zip(boxes, rows, strict=True):
+            Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label")).apply(box, row)
 
 
-def _exported_rows(home: str, folders: Folders) -> dict[tuple[str, str], dict[str, Any]]:
+def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:
+    """The rows of an export's own table, by the file of boxes that they are about."""
     if (path := os.path.join(home, OWN_TABLE)) not in folders.files(home):
         return {}
     try:
         records = [record[1] for record in named_rows(read_table(path), 0) if isinstance(record, tuple)]
     except (InputError, IndexError):
         return {}
-    return {(row["boxes_file"], row["line"]): row for row in records if {"boxes_file", "line", "label"} <= row.keys()}
+    by_file = defaultdict(list)
+    for row in records:
+        if {"boxes_file", "line", "label"} <= row.keys():
+            by_file[row["boxes_file"]].append(row)
+    return by_file
 
 
 def _names_among(paths: Sequence[str]) -> ClassNames | None:

@@ -77,7 +77,7 @@ def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
             yield part, _write_page(job, part, page, ids[0], number, block, blanked)
     if unboxed["characters"] and not job.options.anonymize:
         job.warnings.append(
-            f"{counted(unboxed['characters'], 'character')} on {counted(unboxed['pages'], 'page')} have no box, "
+            f"{counted(unboxed['characters'], 'character')} on {counted(unboxed['pages'], 'page')} got no box, "
             "being held, rejected or not selected. A trainer takes those for background: --blank-unboxed blanks them."
         )
 

@@ -73,9 +73,9 @@ def test_a_release_has_its_own_labels(boxes, format):
 
 def test_characters_without_a_box_are_counted_or_blanked(boxes):
     x, y, width, height = BOXES[0][1]
-    assert "4 characters on 4 pages have no box" in " ".join(boxes.export("coco", "a", "class!=no").warnings)
+    assert "4 characters on 4 pages got no box" in " ".join(boxes.export("coco", "a", "class!=no").warnings)
     assert np.ptp(first_page("a")[y : y + height, x : x + width]) > 0
-    assert "have no box" not in " ".join(boxes.export("coco", "b", "class!=no", blank_unboxed=True).warnings)
+    assert "got no box" not in " ".join(boxes.export("coco", "b", "class!=no", blank_unboxed=True).warnings)
     assert np.ptp(first_page("b")[y : y + height, x : x + width]) == 0
 
 

@@ -1,6 +1,7 @@
 """Boxes on pictures, in each format."""
 
 import base64
+import json
 import shutil
 from pathlib import Path
 
@@ -100,6 +101,98 @@ def test_pictures_of_one_name_go_with_their_own_part(corpus):
         ("train2017", "train"),
         ("val2017", "val"),
     }
+
+
+def test_the_boxes_of_a_part_that_was_not_downloaded_stay_out(corpus):
+    for part in ("train", "val"):
+        boxed.coco(f"set/annotations/instances_{part}.json", "a.png")
+    picture("set/images/train/a.png")
+    summary = corpus.import_boxes("set")
+    assert [Path(problem.file).name for problem in summary.problems] == ["instances_val.json"]
+
+
+def test_a_part_may_draw_on_the_folder_of_another_if_that_is_named(corpus):
+    picture("set/train/a.png")
+    corpus.import_boxes(boxed.coco("set/val.json", "a.png"), pictures="set/train")
+    assert stored(corpus) == BOXES
+
+
+def test_a_picture_is_not_taken_from_beside_its_stated_folder(corpus):
+    picture("set/images/w1/a.png")
+    picture("set/images/w2/b.png")
+    boxed.coco("set/all.json", "w2/a.png")
+    assert "could not be found" in corpus.import_boxes("set").problems[0].message
+    assert stored(corpus) == []
+
+
+def test_two_names_in_one_file_are_two_pictures(corpus):
+    picture("set/w1/a.png")
+    write("set/all.csv", "file,label,xmin,ymin,xmax,ymax\nw1/a.png,no,10,8,50,52\nw2/a.png,0,70,10,106,50\n")
+    assert "w2/a.png" in corpus.import_boxes("set").problems[0].message
+    assert stored(corpus) == BOXES[:1]
+
+
+def test_a_stale_name_does_not_take_a_picture_that_has_its_own_file(corpus):
+    picture("set/0.png")
+    for name in "01":
+        boxed.voc(f"set/{name}.xml", "0.png")
+    assert "3 boxes stayed out" in corpus.import_boxes("set").problems[0].message
+
+
+def test_plain_x_and_y_in_shares_must_be_named(corpus):
+    picture("set/a.png")
+    boxed.table(
+        "set/a.csv",
+        "image,label,x,y,w,h",
+        lambda label, x, y, w, h: ("a.png", label, (x + w / 2) / WIDTH, (y + h / 2) / HEIGHT, w / WIDTH, h / HEIGHT),
+    )
+    assert "--column cx=x --column cy=y" in corpus.import_boxes("set").problems[0].message
+    corpus.import_boxes("set", columns={"cx": "x", "cy": "y"})
+    assert stored(corpus) == BOXES
+
+
+def test_names_that_differ_further_up_get_a_warning(corpus):
+    picture("set/images/a.png")
+    FORMATS["yolo"]()
+    write("set/labels/classes.txt", "dog\nperson\ncat\n")
+    assert "names the classes otherwise than" in corpus.import_boxes("set").warnings[0].message
+
+
+def test_a_list_tells_pictures_of_one_name_apart_by_their_folders(corpus):
+    for seed, (part, folder) in enumerate([("train", "first"), ("Validation", "second")]):
+        picture(f"set/{folder}/a.png", seed)
+        boxed.yolo(f"set/{folder}/a.txt")
+        write(f"set/{part}.txt", f"data/{folder}/a.png\n")
+    corpus.import_boxes("set")
+    assert [own.attributes["part"] for own in corpus.select()] == ["train"] * 3 + ["val"] * 3
+
+
+def test_an_export_keeps_its_writer_when_a_line_is_deleted(corpus):
+    picture("set/images/a.png")
+    FORMATS["yolo"]()
+    corpus.import_boxes("set", writer="asha")
+    corpus.export("yolo", "out")
+    (labels,) = Path("out/labels").iterdir()
+    labels.write_text(labels.read_text().partition("\n")[2])
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_boxes("out")
+        assert [(own.label, own.writer) for own in other.select()] == [("0", "asha"), ("க", "asha")]
+
+
+def test_a_turned_box_gets_the_box_round_it(corpus):
+    picture("a.png")
+    turned = {"image_id": 1, "category_id": 1, "bbox": [8, 10, 44, 40], "attributes": {"rotation": 90.0}}
+    write("a.json", json.dumps({"images": [{"id": 1, "file_name": "a.png"}], "annotations": [turned]}))
+    corpus.import_boxes("a.json")
+    assert stored(corpus) == [("1", BOXES[0][1])]
+
+
+def test_update_with_another_ink_cuts_the_boxes_again(corpus):
+    picture("set/images/a.png")
+    FORMATS["coco"]()
+    corpus.import_boxes("set", ink="light")
+    corpus.import_boxes("set", ink="dark", update=True)
+    assert [glyph.crop.mean() > 128 for _, glyph in corpus.select().items()] == [True] * 3
 
 
 def test_pictures_elsewhere_are_named_with_an_option(corpus):

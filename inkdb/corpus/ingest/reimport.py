@@ -140,6 +140,12 @@ def _zoom(attributes: Mapping[str, str] | None) -> float:
         return 1.0
 
 
+def _view_of(attributes: Mapping[str, str] | None) -> tuple[str | None, str | None, float]:
+    """How a page was turned, inverted and enlarged. The same box in another view is another cut."""
+    attributes = attributes or {}
+    return attributes.get("rotation"), attributes.get("ink"), _zoom(attributes)
+
+
 def _shared(pending: PendingSample, row: Stored) -> tuple[float, float]:
     """The boxes' intersection, as a share of their union and of the smaller one."""
     place = pending.found.place
@@ -160,14 +166,8 @@ def _pair_by_box(
 ) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
     pairs, unpaired, left = [], [], list(stored)
     for pending in incoming:
-        turned, zoom = pending.found.attributes.get("rotation"), _zoom(pending.found.attributes)
-        alike = [
-            r
-            for r in left
-            if _shared(pending, r)[0] >= least_overlap
-            and (r.attributes or {}).get("rotation") == turned
-            and _zoom(r.attributes) == zoom
-        ]
+        view = _view_of(pending.found.attributes)
+        alike = [row for row in left if _shared(pending, row)[0] >= least_overlap and _view_of(row.attributes) == view]
         if alike:
             row = min(alike, key=lambda row: row.imported_status == "rejected")
             left.remove(row)
