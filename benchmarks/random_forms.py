@@ -3,7 +3,7 @@
 Usage: python benchmarks/random_forms.py DATASETS [FIRST_SEED [COUNT]]
 
 Seeds below 1,000 take the first twenty writers of DigiLeTs, and were used in development. The default is 300 seeds
-from 10,000, with the other twenty writers.
+from 20,000, with the other twenty writers.
 """
 
 import sys
@@ -61,5 +61,5 @@ def main(datasets: Path, first: int, count: int) -> None:
 
 
 if __name__ == "__main__":
-    first_seed = int(sys.argv[2]) if len(sys.argv) > 2 else 10_000
+    first_seed = int(sys.argv[2]) if len(sys.argv) > 2 else 20_000
     main(Path(sys.argv[1]).resolve(), first_seed, int(sys.argv[3]) if len(sys.argv) > 3 else 300)

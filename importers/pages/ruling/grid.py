@@ -14,7 +14,8 @@ SEARCH_SIDE = 1700  # pixels on the longer side of the copy that is searched
 BULKIEST = 0.3  # of the distance to the next line
 INSET = 0.17  # of the usual cell
 STRONGEST = 0.88  # of the strongest lines' strength
-DASHED, SOLID = 0.45, 0.9  # the share of a cell's side that is inked
+DASHED, GAPPED, SOLID = 0.45, 0.7, 0.9  # the share of a cell's side that is inked
+WRITING_STRENGTH, WRITING_WIDTH = 0.35, 1.3  # times those of the lines that run the other way
 LEAST_EVENED = 6  # gaps between lines
 OFF_PITCH = 0.06  # of the gap that the layout's count implies
 USUAL_GAPS, ON_PITCH = 0.6, 0.9  # shares: of the gaps that must be that one, and of those that must be in their place
@@ -122,12 +123,22 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     across, down = _closed(across, down, y.T), _closed(down, across, x)
     x, y = crossings(across, down)
     ruling = Ruling(across, down, step, _strips(down, y.T, across), _strips(across, x, down))
-    inked = min(np.percentile(own.coverage(at[:, :-1], at[:, 1:]), 75) for own, at in ((across, x), (down, y.T)))
-    if not (ruling.rows and ruling.columns) or inked < least_inked:
+    inked_across = np.percentile(across.coverage(x[:, :-1], x[:, 1:]), 75)
+    inked_down = np.percentile(down.coverage(y.T[:, :-1], y.T[:, 1:]), 75)
+    if not (ruling.rows and ruling.columns) or min(inked_across, inked_down) < least_inked:
+        return None
+    if inked_down < GAPPED and _is_writing(down, across):
         return None
     # A row of writing can close a few cells with the edges of the paper.
     weakest = min(own.strengths[own.strengths > 0].min(initial=1) for own in (across, down))
     return None if len(ruling.rows) * len(ruling.columns) <= FEW_CELLS and weakest < WEAK else ruling
+
+
+def _is_writing(family: Family, other: Family) -> bool:
+    """Whether some lines with gaps are columns of characters on lined paper. Dashes are as thin as the other lines."""
+    is_weak = np.median(family.strengths) < WRITING_STRENGTH * np.median(other.strengths)
+    is_broad = np.median(family.widths) > WRITING_WIDTH * np.median(other.widths)
+    return bool(is_weak and is_broad)
 
 
 def _supported(family: Family, meets: Mask) -> Mask:
