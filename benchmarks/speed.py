@@ -117,6 +117,7 @@ def scale(work: Path, *, large: bool) -> None:
     before = (work / f"{SIZES[1]}.inkdb").stat().st_size
     step("`release create`, with that split", lambda corpus: inkdb(corpus, "release", "create", "v1", "--split", "s"))
     grown = (work / f"{SIZES[1]}.inkdb").stat().st_size / before - 1
+    step("`ls writer=w0007 release=v1`", lambda corpus: inkdb(corpus, "ls", "writer=w0007", "release=v1"), 7)
     for name in ("unipen", "corpus"):
         step(f"`export {name}`", lambda corpus, name=name: inkdb(corpus, "export", name, fresh(work / "out")), 3)
     if large:

@@ -1,8 +1,11 @@
 """What each sample looks like to a model that never saw its writer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from inkdb.audit.encoded import Encodings
 from inkdb.audit.neighbours import neighbours_of
@@ -10,9 +13,10 @@ from inkdb.audit.pairs import LEAST_SAMPLES, MOST_SLIPPED
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.splits.partitioning import deal_samples, deal_writers
-from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
+from inkdb.recognition.calibration import MOST_HELD, fit_sharpness
+from inkdb.recognition.classifiers.kernel_ridge import UNCALIBRATED, KernelRidge
 from inkdb.recognition.features.sizes import MOSTLY, RelativeBoxes
-from inkdb.recognition.parts import BLOCK, likeliest
+from inkdb.recognition.parts import blocks, likeliest, softmax
 from inkdb.recognition.projections import MANY_CLASSES, FisherAxes
 from inkdb.records import TOP, Floats, Integers, Mask, Progress
 
@@ -20,7 +24,11 @@ FOLDS = 5
 CENTRES = 3000
 BOX_WEIGHT = 0.15  # of each feature, as a share of the shapes' spread
 RIDGE = 0.1  # more than that of `auto`, so that the model does not learn the wrong labels too
-MOST_TRAINED = 60_000  # samples in a fold's training part
+MOST_TRAINED = 75_000  # samples, of which each fold's model learns from four fifths
+LEAST_SHARED = 25_000  # samples from which the folds share their centres. With fewer, that raises more right labels
+FISHER_DIMS, FISHER_SHRINKAGE = 80, 0.3
+INK_GAMMA, IMAGE_GAMMA = 1.5, 0.7
+NEVER = -10.0  # the score of a class that there is none of
 OUTVOTING = 6  # of a sample's nine neighbours
 STRAY = 2  # samples: a class with no more than these may be a slip of the keyboard
 FEW_STRAYS = 0.2  # of the samples: with more in such classes, the corpus is just small
@@ -47,7 +55,9 @@ class Guesses:
 def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> Guesses:
     count, labels, random = len(found.facts), found.facts.labels, np.random.default_rng(seed)
     folds, by_writer = _folds(found, random)
-    vectors = _with_boxes(found, encodings.shapes() if encodings.pays else found.vectors)
+    shapes = encodings.shapes() if encodings.pays else found.vectors
+    with threadpool_limits(1, "blas"):  # these products are too small to share out
+        vectors = _with_boxes(found, shapes)
     teaches = labels != NONE
     if encodings.pays:
         teaches &= ~_are_outvoted(vectors, labels, progress)
@@ -55,20 +65,58 @@ def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) ->
         vectors=vectors,
         best=np.full((count, TOP), NONE),
         scores=np.zeros((count, TOP), np.float32),
-        confidences=np.zeros((count, TOP)),
+        confidences=np.zeros((count, TOP), np.float32),
         given=np.full(count, np.nan),
         decoys=np.full(count, NONE),
         decoy_scores=np.zeros(count),
         by_writer=by_writer,
     )
-    for fold in range(FOLDS):
-        progress("Judging labels", fold, FOLDS)
-        trained = np.flatnonzero((folds != fold) & teaches)
+    is_labelled = labels != NONE
+    trained = np.flatnonzero(teaches)
+    trained = np.sort(random.permutation(trained)[:MOST_TRAINED])
+    wanted = [
+        fold
+        for fold in np.unique(folds[is_labelled & found.audited]).tolist()
+        if len(np.unique(labels[trained[folds[trained] != fold]])) > 1
+    ]
+    progress("Judging labels", 0, len(wanted))
+    models = _models(found, vectors, trained, folds, wanted, seed)
+    for done, (fold, model) in enumerate(zip(wanted, models, strict=True)):
         # The others in the fold show which pairs everyone confuses.
-        own = (folds == fold) & (labels != NONE)
-        if (own & found.audited).any() and len(np.unique(labels[trained])) > 1:
-            _judge(found, np.sort(random.permutation(trained)[:MOST_TRAINED]), np.flatnonzero(own), seed, made)
+        judged = np.flatnonzero((folds == fold) & is_labelled)
+        _judge(found, model, np.unique(labels[trained[folds[trained] != fold]]), judged, seed, made)
+        progress("Judging labels", done + 1, len(wanted))
+    _add_confidences(made, labels)
     return made
+
+
+class _FoldModel(NamedTuple):
+    ridge: KernelRidge
+    projection: FisherAxes | None = None
+
+    def scores(self, vectors: Floats) -> Floats:
+        return self.ridge.scores(self.projection.transform(vectors) if self.projection else vectors)
+
+
+def _models(
+    found: Survey, vectors: Floats, trained: Integers, folds: Integers, wanted: list[int], seed: int
+) -> Iterator[_FoldModel]:
+    """For each wanted fold, a model that has learnt from the `trained` rows of the other folds."""
+    if not wanted:
+        return
+    X, y, folds = np.asarray(vectors[trained], np.float32), found.facts.labels[trained], folds[trained]
+    ridge = KernelRidge(CENTRES, INK_GAMMA if found.facts.is_ink[0] else IMAGE_GAMMA, RIDGE, seed)
+    # Fisher's axes learn from labels, so the folds cannot share them.
+    needs_axes = len(np.unique(y)) >= MANY_CLASSES
+    if len(wanted) > 1 and len(y) >= LEAST_SHARED and not needs_axes:
+        yield from map(_FoldModel, ridge.fit_without(X, y, folds, wanted))
+        return
+    for fold in wanted:
+        others = folds != fold
+        projection = FisherAxes(FISHER_DIMS, FISHER_SHRINKAGE).fit(X[others], y[others]) if needs_axes else None
+        inputs = projection.transform(X[others]) if projection else X[others]
+        ridge.fit(inputs, y[others], held=np.zeros(len(inputs), bool))
+        yield _FoldModel(ridge, projection)
 
 
 def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask:
@@ -96,11 +144,14 @@ def _with_boxes(found: Survey, shapes: Floats) -> Floats:
     classes, y = np.unique(found.facts.labels[rows], return_inverse=True)
     if not len(rows) or not (scale := RelativeBoxes().learn(found.boxes[rows], y, len(classes))):
         return shapes
-    relative = scale.relative(found.boxes[rows], shapes[rows], y[:, None], np.ones((len(y), 1)))
+    labelled = shapes if len(rows) == len(shapes) else shapes[rows]
+    relative = scale.relative(found.boxes[rows], labelled, y[:, None], np.ones((len(y), 1)))
     if np.isnan(relative[:, 0]).mean() > 1 - MOSTLY:
         return shapes
-    boxes = np.zeros((len(found.facts), relative.shape[1]), np.float32)
-    boxes[rows] = np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(shapes[:MOST_TRAINED].var(axis=0).sum())
+    boxes = np.zeros((len(found.facts), relative.shape[1]), shapes.dtype)
+    boxes[rows] = (
+        np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(shapes[:MOST_TRAINED].var(axis=0, dtype=np.float32).sum())
+    )
     return np.hstack([shapes, boxes])
 
 
@@ -117,24 +168,29 @@ def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
     return folds, by_writer
 
 
-def _judge(found: Survey, trained: Integers, judged: Integers, seed: int, made: Guesses) -> None:
-    labels, writers = found.facts.labels, found.facts.writers
-    X, y, projection = made.vectors[trained], labels[trained], None
-    if len(np.unique(y)) >= MANY_CLASSES:
-        projection = FisherAxes(80, 0.3).fit(X, y)
-        X = projection.transform(X)
-    groups = np.where(writers[trained] == NONE, -1 - trained, writers[trained])
-    model = KernelRidge(CENTRES, 1.5 if found.facts.is_ink[0] else 0.7, RIDGE, seed).fit(X, y, groups)
-    classes, sizes = model.classes_, np.bincount(labels[labels != NONE])
+def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, made: Guesses) -> None:
+    """Fill in the guesses for some rows. `taught` are the classes that the model has had samples of."""
+    labels = found.facts.labels
+    sizes = np.bincount(labels[labels != NONE])
     is_stray = (sizes <= STRAY) & (sizes[sizes <= STRAY].sum() <= FEW_STRAYS * sizes.sum())
+    outputs = np.searchsorted(model.ridge.classes_, taught)
     random = np.random.default_rng(seed)
-    for rows in np.split(judged, range(BLOCK, len(judged), BLOCK)):
-        scores = model.scores(projection.transform(made.vectors[rows]) if projection else made.vectors[rows])
-        top, made.scores[rows, : min(TOP, len(classes))] = likeliest(scores, TOP)
-        made.best[rows, : top.shape[1]] = classes[top]
-        made.confidences[rows, : top.shape[1]] = np.take_along_axis(model.confidences(scores), top, axis=1)
-        own = classes == labels[rows, None]
+    for rows in blocks(judged):
+        scores = model.scores(np.asarray(made.vectors[rows], np.float32))[:, outputs]
+        top, made.scores[rows, : min(TOP, len(taught))] = likeliest(scores, TOP)
+        made.best[rows, : top.shape[1]] = taught[top]
+        own = taught == labels[rows, None]
         # The model knows nothing of a class that only this fold's writers have.
         made.given[rows] = np.where(own.any(axis=1) | is_stray[labels[rows]], (scores * own).sum(axis=1), np.nan)
-        decoys = (own.argmax(axis=1) + random.integers(1, len(classes), len(rows))) % len(classes)
-        made.decoys[rows], made.decoy_scores[rows] = classes[decoys], scores[np.arange(len(rows)), decoys]
+        decoys = (own.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
+        made.decoys[rows], made.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
+
+
+def _add_confidences(made: Guesses, labels: Integers) -> None:
+    """Turn the best scores into confidences, as sharply as the samples whose label is among them bear out."""
+    is_known, is_given = made.best != NONE, made.best == labels[:, None]
+    scores = np.where(is_known, made.scores, np.float32(NEVER))
+    listed = np.flatnonzero((is_given & is_known).any(axis=1))
+    some = listed[:: len(listed) // MOST_HELD + 1]
+    sharpness = fit_sharpness(scores[some], is_given[some].argmax(axis=1), UNCALIBRATED)
+    made.confidences[:] = softmax(sharpness * scores) * is_known

@@ -93,7 +93,8 @@ class LabelCheck:
             sound = own[guessed[own] == class_id]
             if not len(own := sound if len(sound) else own):
                 return 0.0
-            apart = np.sqrt(np.square(self._guesses.vectors[own] - self._guesses.vectors[row]).sum(axis=1))
+            differences = np.subtract(self._guesses.vectors[own], self._guesses.vectors[row], dtype=np.float32)
+            apart = np.sqrt(np.square(differences).sum(axis=1))
             distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
         return min(max(float(np.log(distances[0] / distances[1])), -HAND_LIMIT), HAND_LIMIT)
 
@@ -111,7 +112,7 @@ class LabelCheck:
     def _finding(self, row: int, doubts: Doubts, at: int) -> Finding:
         found, guesses, names = self._found, self._guesses, self._found.names.classes
         sample_id, label, rival = int(found.facts.ids[row]), names[found.facts.labels[row]], names[doubts.rivals[at]]
-        best = zip(guesses.best[row].tolist(), guesses.confidences[row].round(4).tolist(), strict=True)
+        best = zip(guesses.best[row].tolist(), guesses.confidences[row].astype(float).round(4).tolist(), strict=True)
         doubted, repeated = guesses.best[row, 0] != found.facts.labels[row], bool(doubts.repeated[at])
         told = f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next"
         return Finding(

@@ -6,10 +6,11 @@ import numpy as np
 
 from inkdb.audit.survey import COARSE_DIMS, Survey
 from inkdb.corpus.query.columns import NONE
-from inkdb.recognition.parts import class_sums, squared_distances
+from inkdb.recognition.parts import blocks, class_sums, squared_distances
 from inkdb.records import Floats, Integers
 
 MOST_COMPARED = 400  # samples of a group
+MOST_SUMMED = 100_000  # samples at once
 LEAST_OTHERS = 2  # samples of a class outside the group
 
 
@@ -39,9 +40,9 @@ class Means:
 
     def _totals(self, rows: Integers) -> tuple[Floats, Integers]:
         sums = np.zeros((len(self._classes), self._poses.shape[2]))
-        if len(rows):
-            own = class_sums(self._poses[0, rows].astype(float), self._numbers[rows])
-            sums[: len(own)] = own
+        for some in blocks(rows, MOST_SUMMED):
+            own = class_sums(self._poses[0, some].astype(float), self._numbers[some])
+            sums[: len(own)] += own
         sums[:, -1] = 0
         return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
 

@@ -1,12 +1,16 @@
 """Each sample's nearest others, found within the leaves of a few random trees instead of among all pairs."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from inkdb.recognition.parts import squared_distances
 from inkdb.records import Floats, Integers, Progress
+from inkdb.workers import how_many
 
 COUNT = 9
 LEAF = 1024  # samples
@@ -24,23 +28,33 @@ class Neighbours:
 
 def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neighbours:
     """Only the rows in `among` have neighbours, and only they can be neighbours."""
-    indices, distances = np.zeros((len(vectors), COUNT), int), np.full((len(vectors), COUNT), np.inf, np.float32)
+    indices, distances = np.zeros((len(vectors), COUNT), np.int32), np.full((len(vectors), COUNT), np.inf, np.float32)
     random, trees = np.random.default_rng(0), TREES if len(among) > LEAF else 1
-    for tree in range(trees):
-        for leaf in _leaves(vectors[:, :CUT_DIMS], among, random):
-            between = squared_distances(vectors[leaf], vectors[leaf])
-            np.fill_diagonal(between, np.inf)
-            near = _nearest(between, min(COUNT, len(leaf)))
-            found = np.sqrt(np.take_along_axis(between, near, axis=1))
-            known = (leaf[near][:, :, None] == np.where(np.isfinite(distances[leaf]), indices[leaf], -1)[:, None]).any(
-                2
-            )
-            both = np.hstack([distances[leaf], np.where(known, np.inf, found)])
-            best = np.argsort(both, axis=1, kind="stable")[:, :COUNT]
-            indices[leaf] = np.take_along_axis(np.hstack([indices[leaf], leaf[near]]), best, axis=1)
-            distances[leaf] = np.take_along_axis(both, best, axis=1)
-        progress("Comparing samples", tree + 1, trees)
-    return Neighbours(indices, distances)
+    coarse = np.asarray(vectors[:, :CUT_DIMS], np.float32)
+    found = Neighbours(indices, distances)
+    # The leaves of one tree share no rows, so threads can take one each.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(how_many(None)) as threads:
+        for tree in range(trees):
+            list(threads.map(partial(_search_leaf, vectors, found), _leaves(coarse, among, random)))
+            progress("Comparing samples", tree + 1, trees)
+    return found
+
+
+def _search_leaf(vectors: Floats, found: Neighbours, leaf: Integers) -> None:
+    """Give each row of the leaf its nearest others there, where those are nearer than the ones found so far."""
+    points = np.asarray(vectors[leaf], np.float32)
+    between = squared_distances(points, points)
+    np.fill_diagonal(between, np.inf)
+    columns = _nearest(between, min(COUNT, len(leaf)))
+    new_rows = leaf[columns]
+    new_distances = np.sqrt(np.take_along_axis(between, columns, axis=1))
+    old_rows, old_distances = found.indices[leaf], found.distances[leaf]
+    known_rows = np.where(np.isfinite(old_distances), old_rows, -1)
+    is_known = (new_rows[:, :, None] == known_rows[:, None]).any(axis=2)
+    distances = np.hstack([old_distances, np.where(is_known, np.inf, new_distances)])
+    best = np.argsort(distances, axis=1, kind="stable")[:, :COUNT]
+    found.indices[leaf] = np.take_along_axis(np.hstack([old_rows, new_rows]), best, axis=1)
+    found.distances[leaf] = np.take_along_axis(distances, best, axis=1)
 
 
 def _nearest(between: Floats, count: int) -> Integers:

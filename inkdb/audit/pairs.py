@@ -94,7 +94,7 @@ class Confusions:
             return None
         for label, rival in ((first, second), (second, first)):
             own, theirs = (np.flatnonzero(self._facts.labels == one) for one in (label, rival))
-            own_mean, their_mean = self._vectors[own].mean(axis=0), self._vectors[theirs].mean(axis=0)
+            own_mean, their_mean = (self._vectors[rows].mean(axis=0, dtype=np.float32) for rows in (own, theirs))
             middle, towards = (own_mean + their_mean) / 2, their_mean - own_mean
             astray = own[(self._vectors[own] - middle) @ towards > 0]
             back = ((self._vectors[theirs] - middle) @ towards < 0).mean()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from inkdb.audit.duplicate import duplicates
 from inkdb.audit.encoded import Encodings
@@ -28,10 +29,13 @@ from inkdb.corpus.query.syntax import parse
 from inkdb.corpus.splits.create import check_seed
 from inkdb.corpus.splits.read import members, split_names
 from inkdb.errors import NotFoundError, UsageError, nearest
+from inkdb.recognition.classifiers.kernel_ridge import even_sample
 from inkdb.records import CHECKS, Finding, Mask, Progress
 from inkdb.text.names import counted
 
-MOST_EVIDENCE = 60_000  # samples from outside the query
+# Samples from outside the query that it is judged by.
+EVIDENCE_EACH = 200  # of a class
+LEAST_EVIDENCE, MOST_EVIDENCE = 12_000, 60_000  # in all
 FEW_CLASSES = 3
 _DOUBTING = {"label", "writer", "outlier"}  # the checks whose findings a person's decision answers
 
@@ -86,10 +90,12 @@ def audit(
     likely_wrong, confused = 0, list[ConfusedPair]()
     for is_ink in set(own.is_ink.tolist()):
         evidence = others.subset(others.is_ink == is_ink if _DOUBTING & set(checks) else np.zeros(0, int))
-        facts, audited = _with_evidence(own.subset(own.is_ink == is_ink), evidence, picks_classes)
+        of_this_kind = own if (own.is_ink == is_ink).all() else own.subset(own.is_ink == is_ink)
+        facts, audited = _with_evidence(of_this_kind, evidence, picks_classes)
         surveyed = survey(database, facts, names, audited, progress)
         encodings = Encodings(surveyed, progress)
-        found += _shapes(surveyed, encodings, checks, progress)
+        with threadpool_limits(1, "blas"):  # these products are too small to share out
+            found += _shapes(surveyed, encodings, checks, progress)
         if {"label", "writer"} & set(checks):
             guesses = guess(surveyed, encodings, seed, progress)
             notes += _unjudged(surveyed, guesses)
@@ -119,7 +125,11 @@ def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: boo
     """One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters."""
     if not picks_classes and len(np.unique(own.labels)) >= FEW_CLASSES:
         others = others.subset(np.isin(others.labels, own.labels))
-    both = own.joined(others.subset(np.random.default_rng(0).permutation(len(others))[:MOST_EVIDENCE]))
+    if not len(others):
+        return own, np.ones(len(own), bool)
+    classes, numbers = np.unique(others.labels, return_inverse=True)
+    count = min(max(EVIDENCE_EACH * len(classes), LEAST_EVIDENCE), MOST_EVIDENCE)
+    both = own.joined(others.subset(even_sample(numbers, count, np.random.default_rng(0))))
     return both, np.isin(both.ids, own.ids)
 
 

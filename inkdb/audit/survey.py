@@ -30,6 +30,7 @@ BLOCK = 500  # samples
 BLOCKS_A_ROUND = 24
 DIMS = 160
 COARSE_DIMS = 40
+MOST_IN_SINGLE = 250_000  # samples: the vectors of more are kept in half precision
 MOST_FITTED = 6000  # samples that the axes are found from
 
 
@@ -79,8 +80,9 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     fitted = [features.transform(loaded(ids)) for ids in blocks(some, BLOCK)]
     axes = PrincipalAxes(DIMS).fit(np.concatenate(fitted))
     coarse = axes.narrowed(COARSE_DIMS)
-    vectors = np.empty((len(facts), axes.axes_.shape[1]), np.float32)
-    poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), np.float32) if is_ink else None
+    precision = np.float16 if len(facts) > MOST_IN_SINGLE else np.float32
+    vectors = np.empty((len(facts), axes.axes_.shape[1]), precision)
+    poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
     measures, prints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
     starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
     with ThreadPoolExecutor(how_many(None)) as threads:

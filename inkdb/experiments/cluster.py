@@ -1,15 +1,12 @@
 """Runs folds on a Dask cluster that someone else has started. Only this module loads Dask."""
 
 import logging
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
-
-from joblib import Parallel, delayed
-from joblib.parallel import SequentialBackend
 
 from inkdb.errors import InkdbError, UsageError
 
@@ -68,11 +65,11 @@ def run_tasks(
     while waiting:
         try:
             client.wait_for_workers(1, timeout=4 * WAIT)
-            pool = Parallel(-1, _backend(client, shared), "generator_unordered", batch_size=1, pre_dispatch="all")
-            for number, result in pool(delayed(_numbered)(work, n, *task) for n, task in list(waiting.items())):
-                del waiting[number]
-                failures = 0
-                yield number, result
+            with closing(_results(client, work, dict(waiting), shared)) as results:
+                for number, result in results:
+                    del waiting[number]
+                    failures = 0
+                    yield number, result
         except Exception as error:
             if (
                 not isinstance(error, CancelledError | OSError | TimeoutError)
@@ -85,26 +82,32 @@ def run_tasks(
                 ) from error
 
 
-def _numbered(work: Callable[..., Any], number: int, *arguments: Any) -> tuple[int, Any]:
-    return number, work(*arguments)
+def _results(
+    client: Any, work: Callable[..., Any], tasks: Mapping[int, tuple[Any, ...]], shared: Sequence[object]
+) -> Generator[tuple[int, Any], None, None]:
+    """Submit the tasks, and give each one's number and result. Closing the generator cancels those that are left."""
+    from distributed import as_completed
+
+    # Dask would look inside dataclasses and lists for tasks of its own, so every argument is wrapped.
+    sent = {id(value): client.scatter(_Parcel(value), hash=False) for value in shared}
+    numbers = {}
+    for number, task in tasks.items():
+        parcels = [sent.get(id(argument)) or _Parcel(argument) for argument in task]
+        numbers[client.submit(_run, _Parcel(work), *parcels, pure=False)] = number
+    try:
+        for future in as_completed(numbers, loop=client.loop):
+            yield numbers[future], future.result()
+    finally:
+        with suppress(Exception):  # the scheduler may have gone
+            client.cancel(list(numbers))
 
 
-def _backend(client: Any, shared: Sequence[object]) -> Any:
-    from joblib._dask import DaskDistributedBackend
+class _Parcel:
+    """A value that Dask passes on without looking into it."""
 
-    class Backend(DaskDistributedBackend):  # type: ignore[misc]
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            """With one worker, joblib would run the tasks here instead."""
-            return max(int(super().effective_n_jobs(n_jobs)), 2)
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
-        def get_nested_backend(self) -> tuple[Any, None]:
-            """What a task does in parallel stays on its worker."""
-            return SequentialBackend(nesting_level=1), None
 
-        def submit(self, func: Any, callback: Any = None) -> Any:
-            """joblib never hears of a task that Dask has given up on, and would wait for it for ever."""
-            future = super().submit(func, callback)
-            future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
-            return future
-
-    return Backend(client=client, scatter=list(shared))
+def _run(work: _Parcel, *arguments: _Parcel) -> Any:
+    return work.value(*(argument.value for argument in arguments))

@@ -10,6 +10,7 @@ from inkdb.errors import InkdbError
 from inkdb.records import Floats, Integers
 
 AT_ONCE = 10_000  # rows
+STORED = np.dtype(np.float16)  # features are small numbers, whose fourth digit tells nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class FileRows:
 
     def __setitem__(self, span: slice, values: Floats) -> None:
         try:
-            self.file.seek(span.start * self.width * self.dtype.itemsize)
-            self.file.write(values.astype(self.dtype).tobytes())
+            self.file.seek(span.start * self.width * STORED.itemsize)
+            self.file.write(values.astype(STORED).tobytes())
             self.file.flush()
         except OSError as error:
             raise InkdbError(
@@ -50,6 +51,6 @@ class FileRows:
         values = np.empty(self.shape, dtype or self.dtype)
         for start in range(0, len(self), AT_ONCE):
             # Mapped anew each time, or all that was read would count as this process's memory.
-            mapped = np.memmap(self.file, self.dtype, "r").reshape(-1, self.width)
+            mapped = np.memmap(self.file, STORED, "r").reshape(-1, self.width)
             values[start : start + AT_ONCE] = mapped[self.rows[start : start + AT_ONCE]]
         return values

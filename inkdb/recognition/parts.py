@@ -155,6 +155,7 @@ def softmax(scores: Floats) -> Floats:
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
+    a, b = (own.astype(np.float32) if own.dtype == np.float16 else own for own in (a, b))
     distances: Floats = a @ (-2 * b.T)
     distances += np.einsum("ij,ij->i", a, a)[:, None]
     distances += np.einsum("ij,ij->i", b, b)

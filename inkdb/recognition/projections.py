@@ -26,7 +26,10 @@ class Linear(Projection):
         return narrow
 
     def transform(self, X: Floats) -> Floats:
-        return np.concatenate([(np.asarray(block) - self.mean_) @ self.axes_ for block in blocks(X)])
+        made = np.empty((len(X), self.axes_.shape[1]), np.result_type(X.dtype, self.mean_, self.axes_))
+        for block, room in zip(blocks(X), blocks(made), strict=True):
+            room[:] = (np.asarray(block) - self.mean_) @ self.axes_
+        return made
 
 
 class PrincipalAxes(Linear, name="pca"):

@@ -281,7 +281,9 @@ def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(full,
             outcome = cli("export", name, destination, "--force")
             assert (outcome.status, "No space left" in outcome.err) == (1, True)
     assert sorted(Path().rglob("*")) == before
-    assert cli("export", name, "out", "class=1", "--force", "--json").json["samples"] == 18
+    assert cli("export", name, "out", "class=1", "--force", "--json").json["samples"] == len(
+        full.select("class=1 kind=image" if FORMATS[name].of_pages else f"class=1 {FORMATS[name].needs}")
+    )
 
 
 @pytest.mark.file_only

@@ -25,7 +25,7 @@ _TABLES = {
     "samples": f"""SELECT m.sample_id AS id, coalesce(m.number, m.sample_id) AS number, c.class_id,
         g.writer AS writer_id, g.session AS session_id, {{source}} AS source_id, m.position, m."row", m."column",
         g.status, g.reason, g.labelled_by, g.reviews, g.attributes, g.y_axis, {{imported_label}} AS imported_label,
-        g.reason_code, g.checked,
+        g.reason_code, g.checked, m.group_number,
         s.key, s.digest, s.kind, s.line, s.asked, s.imported_writer, s.imported_status, s.imported_y_axis,
         s.strokes, s.points, s.page, s.x, s.y, s.width, s.height
     FROM {_MEMBERS} JOIN {{stored}}.samples s ON s.id = m.sample_id

@@ -98,7 +98,21 @@ def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, 
         return and_(true(), *conditions)
     if all(releases.is_release_term(connection, term) for term in group):
         return and_(releases.is_member([view.release_id]), *conditions)
-    return InView(samples.c.id, select(samples.c.id).where(*conditions), view)
+    with viewing(connection, view):
+        pairs = zip(group, conditions, strict=True)
+        quicker = [_within(connection, view, term, condition) for term, condition in pairs]
+    return InView(samples.c.id, select(samples.c.id).where(*quicker), view)
+
+
+def _within(connection: Connection, view: View, term: Term, condition: Where) -> Where:
+    """A term's condition for a query that only runs in this view, without a lookup for each of its samples."""
+    if term.negated:
+        return condition
+    if releases.is_release_term(connection, term):
+        return true() if view.release_id in releases.ids_named(connection, term) else condition
+    if term.field in ("writer", "session"):
+        return releases.in_groups(view, term.field, field_named(connection, term.field).linked_ids(term))
+    return condition
 
 
 def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) -> int | None:

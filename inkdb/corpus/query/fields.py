@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, func, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, func, select
 
 from inkdb.corpus.db.schema import attribute_names, changes, edits, samples, sources, tags
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
@@ -34,8 +34,12 @@ class Field:
         return self.match in (text, text_or_range, path, _writer_detail)
 
     def where(self, term: Term) -> Where:
-        condition = self.match(self.value, term)
-        return self.link[0].in_(select(self.link[1]).where(condition).correlate(None)) if self.link else condition
+        return self.link[0].in_(self.linked_ids(term)) if self.link else self.match(self.value, term)
+
+    def linked_ids(self, term: Term) -> Select[Any]:
+        """For a field of another table, such as a writer's name, the ids there that match."""
+        assert self.link is not None
+        return select(self.link[1]).where(self.match(self.value, term)).correlate(None)
 
 
 def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, Subquery, and_, select
+from sqlalchemy import Connection, Row, Select, Subquery, and_, literal_column, select
 
 from inkdb.corpus.db.schema import (
     attribute_names,
@@ -124,6 +124,13 @@ def releases_of(connection: Connection, group: tuple[Term, ...]) -> list[int]:
 def is_member(release_ids: list[int]) -> Where:
     own = (release_members.c.sample_id == samples.c.id, among(release_ids, release_members.c.release_id))
     return select(release_members.c.sample_id).where(*own).correlate(samples).exists()
+
+
+def in_groups(view: View, column: str, numbers: Select[Any]) -> Where:
+    """Within a view, the samples whose group has one of these numbers as its `writer` or `session`."""
+    groups = release_groups.c
+    chosen = select(groups.number).where(groups.release_id == view.release_id, groups[column].in_(numbers))
+    return literal_column("samples.group_number").in_(chosen.correlate(None))
 
 
 def split_of(connection: Connection, name: str, release: str | None) -> Row[Any]:

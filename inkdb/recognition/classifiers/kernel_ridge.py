@@ -1,5 +1,6 @@
 """Kernel ridge regression on a sample of centres: an SVM's accuracy, at a cost that is linear in the samples."""
 
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -25,22 +26,12 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.centres, self.gamma, self.ridge, self.seed = centres, gamma, ridge, seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None, *, held: Mask | None = None) -> Self:
-        X = np.asarray(X, np.float32)
-        self.classes_, y = np.unique(y, return_inverse=True)
-        random = np.random.default_rng(self.seed)
-        self.centres_ = X[_even_sample(y, self.centres, random)]
-        self.scale_ = np.float32(self.gamma / (2 * float(X.var(axis=0).sum()) or 1.0))
-        # Centring the kernel's columns removes their one huge common direction, which single precision cannot bear.
-        self.offset_ = np.zeros(len(self.centres_), np.float32)
-        between = self._kernel(self.centres_)
-        self.offset_ = between.mean(axis=0)
-        self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
+        X, random = np.asarray(X, np.float32), np.random.default_rng(self.seed)
+        y, penalty = self._choose_centres(X, y, random)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
         held = calibration_part(y, groups, random) if held is None else held
-        # Only the lower triangle of the sums is kept up, in the order that LAPACK reads.
-        between *= self.ridge
-        gram, moments = between.T, np.zeros((len(between), len(self.classes_)))
-        gram = self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
+        moments = np.zeros((len(penalty), len(self.classes_)))
+        gram = self._accumulate(penalty, moments, X, y, np.flatnonzero(~held))
         self.weights_ = _solve(gram, moments)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         if held.any():
@@ -49,7 +40,44 @@ class KernelRidge(Classifier, name="kernel-ridge"):
             self.weights_ = _solve(self._accumulate(gram, moments, X, y, np.flatnonzero(held)), moments)
         return self
 
+    def fit_without(self, X: Floats, y: Integers, folds: Integers, wanted: Sequence[int]) -> Iterator[Self]:
+        """For each wanted fold, this model fitted to the labels of all the other folds, and not calibrated.
+
+        The folds share their centres, so each sample is summed only once. A centre's label is never used.
+        """
+        X = np.asarray(X, np.float32)
+        y, penalty = self._choose_centres(X, y, np.random.default_rng(self.seed))
+        self.sharpness_ = np.array(UNCALIBRATED, np.float32)
+        total_moments = np.zeros((len(penalty), len(self.classes_)))
+        total = self._accumulate(penalty, total_moments, X, y, np.flatnonzero(~np.isin(folds, wanted)))
+        sums = []
+        for fold in wanted:
+            moments = np.zeros_like(total_moments)
+            gram = self._accumulate(np.zeros_like(penalty), moments, X, y, np.flatnonzero(folds == fold))
+            sums.append((gram, moments))
+        for at in range(len(wanted)):
+            gram, moments = np.array(total, np.float64, order="F"), total_moments.copy()
+            for other_gram, other_moments in sums[:at] + sums[at + 1 :]:
+                gram += other_gram
+                moments += other_moments
+            self.weights_ = _solve(gram, moments)
+            yield self
+
+    def _choose_centres(self, X: Floats, y: Integers, random: np.random.Generator) -> tuple[Integers, Floats]:
+        """Set all but the weights. Returns the labels as outputs, and the ridge's term of the normal equations."""
+        self.classes_, y = np.unique(y, return_inverse=True)
+        self.centres_ = X[even_sample(y, self.centres, random)]
+        self.scale_ = np.float32(self.gamma / (2 * float(X.var(axis=0).sum()) or 1.0))
+        # Centring the kernel's columns removes their one huge common direction, which single precision cannot bear.
+        self.offset_ = np.zeros(len(self.centres_), np.float32)
+        between = self._kernel(self.centres_)
+        self.offset_ = between.mean(axis=0)
+        self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
+        between *= self.ridge
+        return y, between.T
+
     def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> Floats:
+        """Add some rows to the normal equations. Only the lower triangle is kept up, in the order that LAPACK reads."""
         room = np.empty((min(BLOCK, len(rows)), len(self.centres_)), np.float32)
         for number, start in enumerate(range(0, len(rows), BLOCK)):
             some = rows[start : start + BLOCK]
@@ -84,7 +112,7 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         return scores
 
 
-def _even_sample(y: Integers, count: int, random: np.random.Generator) -> Integers:
+def even_sample(y: Integers, count: int, random: np.random.Generator) -> Integers:
     """Rows drawn from each class in turn, so that a rare class has centres too."""
     order = np.lexsort((random.random(len(y)), y))
     sizes = np.bincount(y)
