@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from inkdb.errors import InputError, OtherFormat
+from inkdb.files.archives import plain_suffix
 from inkdb.records import Found, Reading, Writer
-from inkdb.text.archives import plain_suffix
 
 from .decoding import Scan
 from .files import FileImporter, ink_of

@@ -11,9 +11,9 @@ from typing import Any, Protocol, TypeVar
 
 from inkdb.errors import InputError, UsageError, nearest
 from inkdb.records import Reason, Writer
+from inkdb.tables.reading import heading
 from inkdb.text.names import MAX_NAME_LENGTH, attribute_name, counted, some, storable
-from inkdb.text.tables import heading
-from inkdb.text.writer_details import writer_detail
+from inkdb.vocabularies.writer_details import writer_detail
 
 # For each field, groups of names: a later group counts only if no column has a name of an earlier one.
 USUAL = {

@@ -8,10 +8,10 @@ import numpy as np
 
 from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError, LineError, OtherFormat, UsageError
+from inkdb.files.archives import uncompressed
+from inkdb.files.decoding import MAX_TEXT_BYTES, read_bytes
 from inkdb.importer import ImportContext, Importer
 from inkdb.records import MAX_POINTS, Floats, Found, Ink, Packed, Problem, Reading, YAxis
-from inkdb.text.archives import uncompressed
-from inkdb.text.decoding import MAX_TEXT_BYTES, read_bytes
 
 MAX_PROBLEMS = 10_000  # in one file
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from inkdb.files.archives import plain_suffix
+from inkdb.files.formats import importer_for
 from inkdb.records import Problem
-from inkdb.text.archives import plain_suffix
-from inkdb.text.formats import importer_for
 from inkdb.text.names import counted, some, storable
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".json", ".parquet")

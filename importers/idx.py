@@ -12,10 +12,10 @@ import numpy as np
 
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
+from inkdb.files.decoding import read_bytes, read_text
+from inkdb.files.formats import advice
 from inkdb.importer import ImportContext, Importer
 from inkdb.records import Reading, Writer
-from inkdb.text.decoding import read_bytes, read_text
-from inkdb.text.formats import advice
 from inkdb.text.names import counted
 
 from .decoding import Scan

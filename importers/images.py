@@ -9,11 +9,11 @@ from typing import Any
 
 from inkdb.blobs import pack
 from inkdb.errors import InputError, UsageError
+from inkdb.files.decoding import read_bytes
 from inkdb.imaging.isolated import Levels
 from inkdb.importer import ImportContext, ImportEnding, Importer
-from inkdb.parallel import in_order
+from inkdb.parallel.ordering import in_order
 from inkdb.records import Found, Packed, Pixels, Problem, Reading
-from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted, some
 
 from .columns import Columns

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import InputError
+from inkdb.files.archives import is_file, uncompressed
+from inkdb.files.decoding import read_bytes
 from inkdb.records import Found, Problem, Reading, Reason
-from inkdb.text.archives import is_file, uncompressed
-from inkdb.text.decoding import read_bytes
+from inkdb.tables.reading import MAX_TABLE_BYTES
 from inkdb.text.names import counted, some
-from inkdb.text.tables import MAX_TABLE_BYTES
 
 from . import columns
 from .columns import Columns, Facts

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from inkdb.errors import InputError, LineError
+from inkdb.files.archives import plain_suffix
+from inkdb.files.decoding import text_of
 from inkdb.records import Problem, Reading
-from inkdb.text.archives import plain_suffix
-from inkdb.text.decoding import text_of
-from inkdb.text.tables import Row, table_of
+from inkdb.tables.reading import Row, table_of
 
 from .columns import Columns
 from .parquet import parquet_rows

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, TypeAlias
 
 from inkdb.errors import InputError, LineError
-from inkdb.text.tables import Row
+from inkdb.tables.reading import Row
 
 Record: TypeAlias = tuple[int | None, Any]
 """A line, and what is on it."""

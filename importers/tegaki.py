@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.files.decoding import text_of
 from inkdb.records import Found, Ink, Reading
-from inkdb.text.decoding import text_of
 
 from .files import FileImporter, ink_of
 from .safe_xml import MAX_BYTES, Element, children, parse_xml

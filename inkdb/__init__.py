@@ -21,7 +21,7 @@ _PUBLIC = {
     "api.saved_model": ("Recognised", "SavedModel", "load_model"),
     "api.model_export": ("ModelExport",),
     "corpus.review.table_decisions": ("TableDecisions", "TableEdit"),
-    "text.printed_tables": ("Table",),
+    "tables.printed_tables": ("Table",),
     "workbench.server": ("Workbench",),
     "review.drafts": ("Draft", "DraftPage"),
     "review.pages": ("Page", "list_pages"),
@@ -85,7 +85,7 @@ _PUBLIC = {
     "corpus.query.votes": ("Vote",),
     "experiments.agreement": ("Agreement", "ClassAgreement", "Disagreement", "PairAgreement"),
     "labelling.session": ("Labelling", "Screen"),
-    "text.decoding": ("read_bytes",),
+    "files.decoding": ("read_bytes",),
     "demo.run": ("Demo", "run_demo"),
 }
 
@@ -154,6 +154,7 @@ if TYPE_CHECKING:
     from inkdb.experiments.reports import Report as Report
     from inkdb.experiments.reports import Score as Score
     from inkdb.exporters.run import Export as Export
+    from inkdb.files.decoding import read_bytes as read_bytes
     from inkdb.importer import ImportContext as ImportContext
     from inkdb.importer import ImportEnding as ImportEnding
     from inkdb.importer import Importer as Importer
@@ -187,10 +188,9 @@ if TYPE_CHECKING:
     from inkdb.review.pages import list_pages as list_pages
     from inkdb.review.session import Review as Review
     from inkdb.review.suggestions import Suggester as Suggester
+    from inkdb.tables.printed_tables import Table as Table
     from inkdb.terminal.screen import run_labelling as run_labelling
     from inkdb.terminal.screen import run_review as run_review
-    from inkdb.text.decoding import read_bytes as read_bytes
-    from inkdb.text.printed_tables import Table as Table
     from inkdb.workbench.server import Workbench as Workbench
 else:
     __all__ = sorted(name for names in _PUBLIC.values() for name in names)

@@ -23,7 +23,7 @@ from sqlalchemy import create_engine
 import inkdb
 from inkdb.corpus.db import backend, database, migrate, schema
 from inkdb.corpus.ingest import run as ingest
-from inkdb.text.urls import password_of, without_password
+from inkdb.files.urls import password_of, without_password
 
 psycopg = pytest.importorskip("psycopg")
 

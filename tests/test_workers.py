@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from inkdb import InkdbError, InputError, workers
+from inkdb import InkdbError, InputError
 from inkdb.experiments import local
 from inkdb.experiments.vectors import Vectors
+from inkdb.parallel import pool as workers
 
 
 def test_answers_and_errors_come_back_and_the_worker_goes_on():
@@ -40,7 +41,7 @@ def test_one_death_fails_the_busy_and_the_waiting_tasks():
 
 def test_a_script_that_leaves_workers_open_runs_once_and_ends():
     Path("script.py").write_text(
-        "from inkdb.parallel import in_order\n"
+        "from inkdb.parallel.ordering import in_order\n"
         "done = in_order(abs, iter(range(-9, 0)), lambda n: (n,), lambda n: 1, 2)\n"
         "print(next(done))\n"
     )

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import InputError, LineError
-from inkdb.text.archives import uncompressed
-from inkdb.text.decoding import read_bytes
-from inkdb.text.tables import table_of
+from inkdb.files.archives import uncompressed
+from inkdb.files.decoding import read_bytes
+from inkdb.tables.reading import table_of
 
 from ..columns import USUAL, Columns, squashed, text_of
 from ..idx import read_idx

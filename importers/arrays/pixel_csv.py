@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
-from inkdb.text.decoding import lines_of
+from inkdb.files.decoding import lines_of
 
 from ..columns import Columns, is_totals_row
 from .pixel_columns import is_one_hot, pixel_order, pixel_span

@@ -10,10 +10,10 @@ import numpy as np
 
 from inkdb.blobs import pack
 from inkdb.errors import InputError
+from inkdb.files.decoding import read_bytes
 from inkdb.imaging.boxes import reading_places
 from inkdb.imaging.isolated import Levels
 from inkdb.records import Box, Found, Pixels, Place, Problem, Reading, Reason
-from inkdb.text.decoding import read_bytes
 from inkdb.text.names import counted
 
 from ..decoding import MAX_FILE_BYTES, Scan, decode, page_sizes

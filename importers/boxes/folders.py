@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
-from inkdb.text.archives import entries_of, is_archive
+from inkdb.files.archives import entries_of, is_archive
 
 _PICTURE = re.compile(r"\.(png|jpe?g?|jfif|bmp|tiff?|gif|webp|p[bgpn]m|jp2|hei[cf]|pdf)", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(train|test|val)(?:ing|id|idation)?(?![a-z])", re.IGNORECASE)

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 
 from inkdb.errors import InputError, LineError, OtherFormat, UsageError
+from inkdb.files.archives import is_folder, plain_suffix, size_of, uncompressed
+from inkdb.files.decoding import read_bytes, text_of
 from inkdb.importer import Importer
-from inkdb.parallel import in_order
+from inkdb.parallel.ordering import in_order
 from inkdb.records import COPY_OF, Pixels, Problem, Reading
-from inkdb.text.archives import is_folder, plain_suffix, size_of, uncompressed
-from inkdb.text.decoding import read_bytes, text_of
 from inkdb.text.names import counted, some, storable
 
 from ..columns import Columns

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from inkdb.errors import InputError
-from inkdb.text.decoding import read_text
+from inkdb.files.decoding import read_text
 
 from .annotations import Annotated
 from .folders import part_in, stem_of

@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 
 from inkdb.errors import InputError
+from inkdb.files.decoding import read_text
 from inkdb.records import Problem, Reading
-from inkdb.text.decoding import read_text
-from inkdb.text.tables import read_table
+from inkdb.tables.reading import read_table
 
 from ..columns import Columns, Facts
 from ..rows import named_rows

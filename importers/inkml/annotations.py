@@ -5,11 +5,11 @@ import os
 from contextlib import suppress
 
 from inkdb.errors import InputError, LineError
+from inkdb.files.archives import is_file
+from inkdb.files.decoding import read_bytes
 from inkdb.records import Writer
-from inkdb.text.archives import is_file
-from inkdb.text.decoding import read_bytes
 from inkdb.text.names import attribute_name
-from inkdb.text.writer_details import writer_detail
+from inkdb.vocabularies.writer_details import writer_detail
 
 from ..safe_xml import MAX_BYTES, Element, children, name_of, parse_xml
 

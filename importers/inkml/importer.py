@@ -8,7 +8,7 @@ from typing import NamedTuple
 from inkdb.errors import InputError, LineError
 from inkdb.records import LEVEL, Found, Problem, Reading, YAxis
 from inkdb.text.names import counted, some, storable
-from inkdb.text.writer_details import writer_detail
+from inkdb.vocabularies.writer_details import writer_detail
 
 from ..files import FileImporter, checked_y_axis
 from ..safe_xml import MAX_BYTES, Element, children, name_of

@@ -5,8 +5,8 @@ import re
 from lxml import etree
 
 from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.files.decoding import decode
 from inkdb.records import Problem, Reading
-from inkdb.text.decoding import decode
 
 from ..safe_xml import Element, name_of, parse_xml
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from inkdb.errors import InputError
+from inkdb.files.decoding import read_bytes
 from inkdb.records import Problem, Reading
-from inkdb.text.decoding import read_bytes
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, page_sizes
 from .overlay import SUFFIX

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from inkdb.errors import InputError, UsageError
 from inkdb.imaging.fonts import check_font
 from inkdb.importer import ImportContext, Importer
-from inkdb.parallel import in_order
+from inkdb.parallel.ordering import in_order
 from inkdb.records import CUT_WITH, LAYOUT, Found, Glyph, Pixels, Place, Problem, Reading, Reason, StoredSamples
-from inkdb.text.layouts import Rows
+from inkdb.tables.layouts import Rows
 from inkdb.text.names import clean
 
 from ..decoding import decode, page_sizes

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from inkdb.errors import InputError
+from inkdb.files.decoding import read_bytes
 from inkdb.records import Pixels
-from inkdb.text.decoding import read_bytes
 
 from ..decoding import MAX_FILE_BYTES, decode, page_sizes
 from .cutting import darkness_of

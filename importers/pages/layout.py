@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 
 from inkdb.errors import InputError, UsageError
-from inkdb.text.layouts import SKIP as SKIP
-from inkdb.text.layouts import Rows, label_rows
+from inkdb.tables.layouts import SKIP as SKIP
+from inkdb.tables.layouts import Rows, label_rows
+from inkdb.tables.reading import TABLE_SUFFIXES
 from inkdb.text.names import natural
-from inkdb.text.tables import TABLE_SUFFIXES
 
 ANY = ""  # a cell whose label comes from elsewhere, such as the file's name
 MAX_CELLS = 5000

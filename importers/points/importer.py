@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from inkdb.errors import InputError, LineError, OtherFormat
+from inkdb.files.archives import plain_suffix
+from inkdb.files.decoding import text_of
+from inkdb.files.formats import has_boxes
 from inkdb.records import Found, Ink, Problem, Reading, YAxis
-from inkdb.text.archives import plain_suffix
-from inkdb.text.decoding import text_of
-from inkdb.text.formats import has_boxes
-from inkdb.text.tables import Row, table_of
+from inkdb.tables.reading import Row, table_of
 
 from ..columns import Columns, Facts
 from ..files import FileImporter, checked_y_axis, ink_of

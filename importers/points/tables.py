@@ -8,7 +8,7 @@ import numpy as np
 
 from inkdb.errors import InputError, LineError, OtherFormat
 from inkdb.records import Floats, Found, Problem, Reading, Reason, YAxis
-from inkdb.text.tables import Row
+from inkdb.tables.reading import Row
 
 from ..columns import USUAL, Columns, Facts, is_totals_row
 from ..files import ink_of

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
 from inkdb.importer import ImportContext, ImportEnding, Importer
+from inkdb.parallel.pool import how_many
 from inkdb.records import (
     SHEET,
     Found,
@@ -25,7 +26,6 @@ from inkdb.records import (
     code_of,
 )
 from inkdb.text.names import counted, some
-from inkdb.workers import how_many
 
 from ..decoding import Scan, decode
 from ..pages.cell_doubts import FAINT

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from inkdb.errors import InputError
 from inkdb.records import Writer, YAxis
-from inkdb.text.writer_details import writer_detail
+from inkdb.vocabularies.writer_details import writer_detail
 
 from .document import DECLARATIONS, Declarations, Document
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 from typing import Any
 
 from inkdb.errors import InputError
+from inkdb.files.archives import is_folder, size_of
 from inkdb.importer import Importer
-from inkdb.parallel import in_order
+from inkdb.parallel.ordering import in_order
 from inkdb.records import Found, Packed, Problem, Reading, YAxis
-from inkdb.text.archives import is_folder, size_of
 from inkdb.text.patterns import Pattern
 
 from ..files import checked_y_axis, unpacked

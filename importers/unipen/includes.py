@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import lru_cache
 
 from inkdb.errors import InputError
-from inkdb.text.archives import is_file, is_folder
-from inkdb.text.decoding import decode, read_bytes
+from inkdb.files.archives import is_file, is_folder
+from inkdb.files.decoding import decode, read_bytes
 
 _INCLUDE = re.compile(r"\n\.INCLUDE(?=\s)((?:[^\S\n]|\n(?!\.))*+[^\n]*)")
 

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 from inkdb.blobs import pack, unpack
 from inkdb.errors import InputError
 from inkdb.records import LEVEL, Ink, Packed, Problem, Reading, Writer, YAxis
-from inkdb.text.channels import from_unipen
 from inkdb.text.names import counted, some, storable
 from inkdb.text.patterns import Pattern
+from inkdb.vocabularies.channels import from_unipen
 
 from . import segments
 from .declarations import Setting, channels_of, has_escapes, is_from_a_screen, setting_of

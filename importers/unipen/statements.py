@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import accumulate, compress, count
 from operator import not_
 
-from inkdb.text.decoding import decode, read_bytes
+from inkdb.files.decoding import decode, read_bytes
 
 # A dot before a digit begins a number such as .5, even in column 1.
 _KEYWORD = re.compile(r"\n(\.[^\s\d]\S*)")

@@ -9,8 +9,8 @@ from inkdb.corpus.db.sqlite import copy_file
 from inkdb.corpus.ingest.provenance import note_backup
 from inkdb.errors import CorpusError, UsageError
 from inkdb.exporters.staging import staged
+from inkdb.files.urls import is_url
 from inkdb.text.names import storable
-from inkdb.text.urls import is_url
 
 
 def back_up(database: Database, place: str, force: bool) -> Path:

@@ -82,7 +82,7 @@ class Catalog:
     def load(self, path: str | os.PathLike[str], *, key: str | None = None, encoding: str | None = None) -> Loaded:
         """Set details from a sheet of writers or classes, as one change. Names that the corpus lacks are added."""
         from inkdb.corpus.upkeep.erased import Erased
-        from inkdb.text.rosters import read_roster
+        from inkdb.tables.rosters import read_roster
 
         if self._table.noun == "session":
             raise UsageError("Only writers and classes are loaded from a sheet.")

@@ -16,9 +16,9 @@ from inkdb.corpus.collecting.tries import Tries
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.syntax import parse
 from inkdb.errors import InputError, UsageError
+from inkdb.files.decoding import read_text
 from inkdb.serving.access import Access
 from inkdb.serving.listener import Listener
-from inkdb.text.decoding import read_text
 from inkdb.text.names import attribute_name, clean, storable
 
 PORT = 8765

@@ -199,7 +199,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         `shown` is a dry run that a person has agreed to. If the result would now differ, nothing is changed.
         """
         from inkdb.corpus.review.table_decisions import decide_by_table
-        from inkdb.text.decision_tables import read_decisions
+        from inkdb.tables.decision_tables import read_decisions
 
         rows = read_decisions(os.fspath(table), columns or {})
         with self._database.read() if dry_run else self._database.write() as connection:

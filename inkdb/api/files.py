@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from inkdb.errors import InputError
-from inkdb.text.archives import locate
+from inkdb.files.archives import locate
 from inkdb.text.names import natural
 
 _LITTER = {"thumbs.db", "desktop.ini", "__macosx"}

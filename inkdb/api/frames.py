@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from inkdb.corpus.query.listing import Block
-from inkdb.exporters.flat_columns import PLACE, place_columns, prediction_columns
-from inkdb.text.printed_tables import data_frame
+from inkdb.exporters.formats.flat_columns import PLACE, place_columns, prediction_columns
+from inkdb.tables.printed_tables import data_frame
 
 _PLAIN = (
     "id", "label", "writer", "session", "kind", "status", "reason", "reviewed", "labelled_by", "imported_label",

@@ -10,11 +10,11 @@ from inkdb.api.installed import importer_named, with_defaults
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InkdbError, InputError
+from inkdb.files.formats import BUILT_IN, advice, importer_for, way_forward
+from inkdb.files.paths import expanded
 from inkdb.importer import ImportContext, ImportEnding
 from inkdb.records import Found, Packed, Problem, Progress, Reading, no_progress
-from inkdb.text.formats import BUILT_IN, advice, importer_for, way_forward
 from inkdb.text.names import counted, printable, some, storable
-from inkdb.text.paths import expanded
 
 if TYPE_CHECKING:
     from inkdb.api.naming import Naming

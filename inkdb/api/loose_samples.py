@@ -10,10 +10,10 @@ import numpy as np
 from inkdb.api.files import files_under
 from inkdb.api.installed import importer_named
 from inkdb.errors import InputError, UsageError
+from inkdb.files.formats import importer_for
+from inkdb.files.paths import expanded
 from inkdb.imaging.isolated import has_light_ink, normalize_picture
 from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
-from inkdb.text.formats import importer_for
-from inkdb.text.paths import expanded
 
 _OF_TRACES = ("unipen", "inkml", "points")  # these importers take a y axis
 _OF_SAMPLES = (*_OF_TRACES, "images", "arrays", "tegaki", "casia")

@@ -7,8 +7,8 @@ from functools import lru_cache
 from inkdb.api.soundness import check_found
 from inkdb.errors import InputError, UsageError
 from inkdb.records import Found, Problem, Reading, Writer
+from inkdb.tables.label_maps import read_label_map
 from inkdb.text.code_points import Base, from_code_points, look_like_code_points
-from inkdb.text.label_maps import read_label_map
 from inkdb.text.lookalikes import nfc_warnings, replaced_by_nfc
 from inkdb.text.names import clean, counted, some, storable
 from inkdb.text.patterns import Pattern

@@ -16,9 +16,9 @@ from inkdb.corpus.ingest.run import Ingest
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import NotFoundError, UsageError
+from inkdb.files.archives import is_file
 from inkdb.importer import Importer
 from inkdb.records import Found, Problem, Progress, Reading, Writer
-from inkdb.text.archives import is_file
 
 CUTTER = "pages"  # the importer that cuts any scan
 SHEETS = "sheets"  # the one that cuts its own

@@ -49,7 +49,7 @@ class Releasing:
         from inkdb.corpus.releases.read import Release, describe_release
         from inkdb.corpus.releases.snapshot import take_snapshot
         from inkdb.experiments.label_checks import label_checks
-        from inkdb.text.languages import check_languages
+        from inkdb.vocabularies.languages import check_languages
 
         given = {"title": title, "licence": licence, "credit": credit, "language": language}
         given |= {"description": description, "collection": collection}

@@ -232,7 +232,7 @@ class Selection:
 
         from inkdb.corpus.query.contents import batch_of
         from inkdb.imaging.draw import WORTH_WORKERS, at_once, pictures
-        from inkdb.parallel import mapped
+        from inkdb.parallel.ordering import mapped
 
         if not isinstance(size, int | np.integer) or size < 1:
             raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")

@@ -22,7 +22,7 @@ from inkdb.corpus.splits.read import delete_split, describe_split, split_names
 from inkdb.errors import UsageError
 from inkdb.experiments import comparing, reports, summaries
 from inkdb.records import Progress, no_progress
-from inkdb.text.printed_tables import Table
+from inkdb.tables.printed_tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

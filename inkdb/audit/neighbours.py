@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from inkdb.parallel.pool import how_many
 from inkdb.recognition.parts import squared_distances
 from inkdb.records import Floats, Integers, Progress
-from inkdb.workers import how_many
 
 COUNT = 9
 LEAF = 1024  # samples

@@ -19,12 +19,12 @@ from inkdb.corpus.query.columns import SampleColumns
 from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.splits.duplicates import augmented_among
 from inkdb.experiments.boxes import boxes_of
+from inkdb.parallel.pool import how_many
 from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.features.directions import ImageGradients, InkDirections
 from inkdb.recognition.parts import Features, blocks
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress
-from inkdb.workers import how_many
 
 BLOCK = 500  # samples
 BLOCKS_A_ROUND = 24

@@ -14,8 +14,8 @@ from inkdb.cli import output
 from inkdb.cli.commands import COMMANDS, BySteps, NotingRepeats, WholeSentences
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
+from inkdb.files.urls import set_password_aside
 from inkdb.records import RARELY
-from inkdb.text.urls import set_password_aside
 
 INTERRUPTED, BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
 

@@ -1,6 +1,5 @@
 """The arguments and options that several commands share, and the corpus that they work on."""
 
-import shlex
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -9,6 +8,7 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.errors import CorpusError, UsageError
+from inkdb.text.shell import command_line
 
 NOTICEABLE = 2  # seconds of waiting
 Query = Annotated[
@@ -143,7 +143,7 @@ def whole_numbers(text: str, option: str) -> list[int]:
 
 def command(context: typer.Context, *words: str) -> str:
     """A command line on the same corpus, ready to paste."""
-    return shlex.join(["inkdb", *(["--db", context.obj.db] if context.obj.db else []), *words])
+    return command_line(["inkdb", *(["--db", context.obj.db] if context.obj.db else []), *words])
 
 
 def suggest(context: typer.Context, *words: str) -> None:

@@ -16,7 +16,7 @@ from inkdb.records import Progress, no_progress
 from inkdb.text.names import counted, printable
 
 if TYPE_CHECKING:
-    from inkdb.text.printed_tables import Table
+    from inkdb.tables.printed_tables import Table
 
 MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, so that it can stream
 

@@ -10,7 +10,7 @@ from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.errors import ConflictError
 from inkdb.text.lookalikes import folded_name
-from inkdb.text.writer_details import refuses_consent
+from inkdb.vocabularies.writer_details import refuses_consent
 
 
 class Question(ConflictError):

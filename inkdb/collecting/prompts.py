@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from inkdb.errors import UsageError
-from inkdb.text.layouts import SKIP, label_rows
+from inkdb.tables.layouts import SKIP, label_rows
 
 MOST_PROMPTS = 50_000  # for one writer
 

@@ -22,7 +22,7 @@ from inkdb.errors import InputError
 from inkdb.serving.access import Access
 from inkdb.text.lookalikes import folded_name
 from inkdb.text.names import clean, printable
-from inkdb.text.writer_details import SPELLINGS, doubt_about, writer_detail
+from inkdb.vocabularies.writer_details import SPELLINGS, doubt_about, writer_detail
 
 LONGEST_ANSWER = 100  # characters of a name or a detail
 _TAKEN = "Someone has started under this name before. Was that you?"

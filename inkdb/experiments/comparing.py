@@ -11,8 +11,8 @@ from inkdb.corpus.runs.read import Run, list_runs, outcomes
 from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled, too_few_writers
+from inkdb.tables.printed_tables import Percent, Table
 from inkdb.text.names import printable
-from inkdb.text.printed_tables import Percent, Table
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from joblib import cpu_count
 from joblib.externals.loky.backend import resource_tracker
 
 from inkdb.experiments.vectors import Vectors
-from inkdb.workers import THREAD_LIMITS, Workers
+from inkdb.parallel.pool import THREAD_LIMITS, Workers
 
 WORTH_SHARING = 1_000_000  # bytes
 _DIED = "A worker died, perhaps for lack of memory, so no run was stored. Try --jobs 1."

@@ -14,11 +14,11 @@ import numpy as np
 from inkdb.errors import InputError, LineError
 from inkdb.experiments import guesses
 from inkdb.experiments.guesses import VALUES_AT_ONCE, Guesses
+from inkdb.files.npy_files import header_of, read_array, row_blocks
 from inkdb.records import TOP
+from inkdb.tables.reading import Row, heading, unguarded
+from inkdb.tables.sample_tables import SampleTable
 from inkdb.text.names import some
-from inkdb.text.npy_files import header_of, read_array, row_blocks
-from inkdb.text.sample_tables import SampleTable
-from inkdb.text.tables import Row, heading, unguarded
 
 _PREDICTED = ("predicted", "prediction", "pred", "predicted_label", "predicted_class", "y_pred")
 _CONFIDENCE = ("confidence", "probability", "prob", "score")

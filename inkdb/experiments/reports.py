@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from inkdb.corpus.runs.read import Outcome, Run
+from inkdb.tables.printed_tables import Percent, Table
 from inkdb.text.names import counted, natural, percent, printable, some
-from inkdb.text.printed_tables import Percent, Table
 
 Key = TypeVar("Key")
 FEW_WRITERS = 5

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.runs.read import LOADED, Run, Spread, Tally, list_runs, tally
-from inkdb.text.printed_tables import Percent, Table
+from inkdb.tables.printed_tables import Percent, Table
 
 
 def scored_runs(database: Database) -> list[Run]:

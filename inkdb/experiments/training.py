@@ -16,12 +16,12 @@ from inkdb.experiments import cluster, local
 from inkdb.experiments.folds import FoldResult, Members, run_fold
 from inkdb.experiments.planning import Plan, Request, plan_of, run_name
 from inkdb.experiments.vectors import Copies, Vectors, vectors_of
+from inkdb.parallel.pool import how_many
 from inkdb.recognition.fitting import apart, signature
 from inkdb.recognition.model import Model
 from inkdb.recognition.projections import Linear
 from inkdb.recognition.recipes import Recipe
 from inkdb.records import Progress, no_progress
-from inkdb.workers import how_many
 
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start

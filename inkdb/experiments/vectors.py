@@ -14,7 +14,7 @@ from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import among
 from inkdb.experiments.boxes import boxes_of
 from inkdb.experiments.file_rows import FileRows
-from inkdb.parallel import mapped
+from inkdb.parallel.ordering import mapped
 from inkdb.recognition.boxes import Boxes, measure_boxes
 from inkdb.recognition.distortions import distortions
 from inkdb.recognition.parts import Features

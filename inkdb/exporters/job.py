@@ -19,7 +19,7 @@ from inkdb.corpus.query.listing import Block
 from inkdb.corpus.query.releases import first_ids, release_in_view
 from inkdb.corpus.upkeep.anonymity import KEPT_DETAILS, alias, kept_details, undated, writer_aliases
 from inkdb.imaging.draw import WORTH_WORKERS
-from inkdb.parallel import mapped
+from inkdb.parallel.ordering import mapped
 from inkdb.records import GLYPH_SIZE, Pixels, Progress
 
 WHOLE = ""  # the name of the only part, where there is no split

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from inkdb.errors import ConflictError
-from inkdb.exporters import checksums
+from inkdb.exporters.documents import checksums
 
 NAME = ".inkdb-export"
 LAST_LISTED = "croissant.json"  # an export ends its checksums with this file, so later lines are someone else's

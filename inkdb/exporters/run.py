@@ -21,10 +21,10 @@ from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.exporters.job import WHOLE, Job, Options, PageDecoder
 from inkdb.exporters.staging import staged
+from inkdb.files.urls import is_url, without_password
 from inkdb.records import Progress
-from inkdb.text.languages import check_languages
 from inkdb.text.names import counted, some
-from inkdb.text.urls import is_url, without_password
+from inkdb.vocabularies.languages import check_languages
 
 MAX_SIZE = 1024  # pixels
 _OTHER_IDS = (
@@ -111,7 +111,7 @@ def export(
         warnings += withdrawn_consent(connection, chosen)
         warnings += _leaks(connection, chosen, options)
         if name == "corpus":
-            from inkdb.exporters.corpus import write_corpus
+            from inkdb.exporters.formats.corpus import write_corpus
 
             part = chosen if query or options.split or view else None
             if part is None and (tainted := runs_with_erased_writers(connection)):
@@ -136,7 +136,7 @@ def export(
                 decode,
                 other_parts,
             )
-            write: Callable[[Job], None] = import_module(f"inkdb.exporters.{form.module}").write
+            write: Callable[[Job], None] = import_module(f"inkdb.exporters.formats.{form.module}").write
             write(job)
             warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
             warnings += _describe_folder(job, name, query) if is_folder else []
@@ -147,7 +147,7 @@ def export(
 
 def _on_pages(connection: Any, chosen: Filter, options: Options) -> tuple[Filter, set[int], list[str]]:
     """As `on_whole_pages`, for the parts of the export's split. Samples without a page are counted or refused."""
-    from inkdb.exporters.pages import on_whole_pages
+    from inkdb.exporters.formats.pages import on_whole_pages
 
     # A page must keep to its side also where only one part is exported.
     name, *rest = (options.split or "").split("/")
@@ -206,10 +206,10 @@ def _leaks(connection: Any, chosen: Filter, options: Options) -> list[str]:
 
 def _describe_folder(job: Job, name: str, query: str) -> list[str]:
     """Adds the card, `croissant.json` and the checksums, and returns warnings."""
-    from inkdb.exporters.card import write_card
-    from inkdb.exporters.checksums import checksums, note_checksums
-    from inkdb.exporters.croissant import write_croissant
-    from inkdb.exporters.description import describe
+    from inkdb.exporters.documents.card import write_card
+    from inkdb.exporters.documents.checksums import checksums, note_checksums
+    from inkdb.exporters.documents.croissant import write_croissant
+    from inkdb.exporters.documents.description import describe
 
     told, sums = describe(job), checksums(job.folder, job.parts)
     pictures = "dark on light, each at its own size" if job.options.crop else f"{job.size}×{job.size}, white on black"
@@ -252,7 +252,7 @@ def _checked(name: str, destination: str, options: Options) -> Format:
         )
     check_languages(options.language)
     if name == "parquet":
-        import_module("inkdb.exporters.parquet").require_pyarrow()
+        import_module("inkdb.exporters.formats.parquet").require_pyarrow()
     return FORMATS[name]
 
 

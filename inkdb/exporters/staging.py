@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from inkdb.errors import ConflictError, InputError
-from inkdb.exporters.checksums import checksum_of
+from inkdb.exporters.documents.checksums import checksum_of
 from inkdb.exporters.manifest import exported_files, files_in, write_manifest
 from inkdb.text.names import some
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from inkdb.errors import InputError
-from inkdb.text.npy_files import read_array
+from inkdb.files.npy_files import read_array
 
 KIND = "inkdb-model"
 VERSION = 1

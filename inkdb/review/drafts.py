@@ -16,10 +16,10 @@ from inkdb.api.scan_cutting import ScanFile, cut_pages, store_cuts
 from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InputError, UsageError
+from inkdb.files.archives import is_file
 from inkdb.records import LAYOUT, Found, Pixels, Problem, Reading, Sample, Writer
 from inkdb.review.pages import Page, list_pages
-from inkdb.text.archives import is_file
-from inkdb.text.layouts import SKIP, Rows, rows_as_text, typed_rows
+from inkdb.tables.layouts import SKIP, Rows, rows_as_text, typed_rows
 from inkdb.text.names import clean, counted
 
 MOST_PAGES, MOST_BYTES = 200, 1 << 29  # in one draft, which is held in memory

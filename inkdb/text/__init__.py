@@ -1,1 +1,1 @@
-"""Text that people type or save: encodings, tables, patterns and names."""
+"""Names, labels and patterns as text."""

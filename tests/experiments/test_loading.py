@@ -162,7 +162,7 @@ FILES = {
 @pytest.mark.parametrize("piece", [1 << 21, 100])
 @pytest.mark.parametrize("form", FILES)
 def test_files(digits, tested, cli, monkeypatch, form, piece):
-    monkeypatch.setattr("inkdb.text.tables.PIECE", piece)
+    monkeypatch.setattr("inkdb.tables.reading.PIECE", piece)
     assert cli("runs", "load", FILES[form](*tested), "--name", "mine", "--split", "s", "--json").json["wrong"] == 1
     assert best(digits) == right(tested)
 

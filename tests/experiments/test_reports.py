@@ -63,7 +63,7 @@ def test_with_many_classes_the_matrix_has_only_the_confused_ones(corpus, cli, mo
     corpus.import_unipen("d")
     corpus.create_split("s")
     assert "--model cnn" not in cli("train", "s").err  # one sample of a class is too few for it
-    monkeypatch.setattr("inkdb.cli.train.CNN_GAINS_FROM", 1)
+    monkeypatch.setattr("inkdb.cli.train.train.CNN_GAINS_FROM", 1)
     assert "--model cnn" in cli("train", "s").err
     corpus.report("auto-1", html="r.html")
     assert "most confused of 120 classes" in Path("r.html").read_text("utf-8")

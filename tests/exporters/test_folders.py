@@ -13,8 +13,8 @@ from builders import digits_file
 from PIL import Image
 
 import inkdb
-from inkdb.text.languages import languages_of
-from inkdb.text.licences import licence_id
+from inkdb.vocabularies.languages import languages_of
+from inkdb.vocabularies.licences import licence_id
 
 FOLDERS = ("unipen", "inkml", "images", "idx", "parquet", "libsvm")
 LOADER = """import json, sys, mlcroissant

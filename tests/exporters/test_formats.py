@@ -275,8 +275,8 @@ def test_nothing_is_overwritten_without_force_and_a_failure_leaves_nothing(full,
 
     with monkeypatch.context() as patch:
         patch.setattr("inkdb.exporters.job.Job.stored", fail)
-        patch.setattr("inkdb.exporters.pages.write_file", fail)
-        patch.setattr("inkdb.exporters.corpus.copy_corpus", fail)
+        patch.setattr("inkdb.exporters.formats.pages.write_file", fail)
+        patch.setattr("inkdb.exporters.formats.corpus.copy_corpus", fail)
         for destination in ("out", "new/deeper"):
             outcome = cli("export", name, destination, "--force")
             assert (outcome.status, "No space left" in outcome.err) == (1, True)

@@ -10,7 +10,7 @@ from builders import digits_file, write
 from sheets import layout_file, sheet
 
 import inkdb
-from inkdb.text import archives
+from inkdb.files import archives
 
 
 def pictures(*names):

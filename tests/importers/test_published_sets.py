@@ -17,8 +17,8 @@ from builders import write
 from scipy.io import savemat
 
 import inkdb
+from inkdb.files.archives import locate
 from inkdb.importers import rows as json_rows
-from inkdb.text.archives import locate
 
 
 def drawn(number, height=8, width=8):

@@ -47,7 +47,7 @@ def children_of(process):
 
 
 def workers_of(process):
-    return [i for i in children_of(process) if "inkdb.worker" in from_proc(f"{i}/cmdline")]
+    return [i for i in children_of(process) if "inkdb.parallel.worker" in from_proc(f"{i}/cmdline")]
 
 
 def finishes(expected):

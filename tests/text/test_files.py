@@ -3,9 +3,9 @@ import pytest
 from builders import write
 
 from inkdb import InputError
-from inkdb.text.decoding import read_text
-from inkdb.text.label_maps import read_label_map
-from inkdb.text.tables import read_table
+from inkdb.files.decoding import read_text
+from inkdb.tables.label_maps import read_label_map
+from inkdb.tables.reading import read_table
 
 TEXT = "அ a\nஆ b\nw007 c\n"
 

@@ -20,7 +20,7 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.review.decisions import reject
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import Found, Reading, Writer
-from inkdb.text.writer_details import refuses_consent
+from inkdb.vocabularies.writer_details import refuses_consent
 
 TRY = "try"  # the attribute that holds the id which the browser gave a sample
 WITHDRAWN = "You have withdrawn, so nothing more is stored."

@@ -18,8 +18,8 @@ from inkdb.corpus.db.schema import REVISION, changes, samples
 from inkdb.corpus.db.sqlite import File
 from inkdb.corpus.db.views import View, with_view
 from inkdb.errors import CorpusError
+from inkdb.files.urls import is_url
 from inkdb.text.names import clean, storable
-from inkdb.text.urls import is_url
 
 _INHERITED: list[object] = []  # kept alive, since closing them would disturb the parent's
 

@@ -12,7 +12,7 @@ from inkdb.corpus.db import backend
 from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, SOMEONE, TURN, Task, Transaction, Waiting, to_json
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, InkdbError, NoCorpusError, UsageError
-from inkdb.text.urls import password_of, without_password
+from inkdb.files.urls import password_of, without_password
 
 try:
     import psycopg

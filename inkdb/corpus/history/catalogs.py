@@ -17,7 +17,7 @@ from inkdb.corpus.history.changes import DETAIL, Edit
 from inkdb.errors import ConflictError, NotFoundError, UsageError, nearest
 from inkdb.records import Change
 from inkdb.text.names import attribute_name, clean
-from inkdb.text.writer_details import refuses_consent, writer_detail
+from inkdb.vocabularies.writer_details import refuses_consent, writer_detail
 
 _record = partial(changes.record, kind="catalog")
 

@@ -11,7 +11,7 @@ from sqlalchemy import Column, Connection, Row, select
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
 from inkdb.corpus.ingest.pending import PendingFile
-from inkdb.text.archives import is_file
+from inkdb.files.archives import is_file
 
 PROBES = 8  # samples of a new file that are looked up
 MOST_NAMESAKES = 20  # vanished files of one name that a new file is compared with

@@ -17,8 +17,8 @@ from inkdb.corpus.query.contents import batch_of
 from inkdb.corpus.query.values import among
 from inkdb.errors import InputError
 from inkdb.records import Glyph, Ink, Problem
+from inkdb.tables.sample_tables import SampleTable
 from inkdb.text.names import counted
-from inkdb.text.sample_tables import SampleTable
 
 _IDX = "images-idx3-ubyte"
 _OF_TRACES = (".dat", ".inkml")

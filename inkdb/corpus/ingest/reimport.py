@@ -10,8 +10,8 @@ from sqlalchemy import Connection, Row, select
 from inkdb.corpus.db.schema import edits, samples
 from inkdb.corpus.history.keys import Identity
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
+from inkdb.files.archives import is_file
 from inkdb.records import CUT_WITH, Reading, Reason
-from inkdb.text.archives import is_file
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one

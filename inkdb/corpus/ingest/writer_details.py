@@ -11,7 +11,7 @@ from inkdb.corpus.ingest.insert import Store
 from inkdb.corpus.ingest.pending import PendingFile
 from inkdb.records import Problem, Writer
 from inkdb.text.names import counted, some
-from inkdb.text.writer_details import doubt_about, same_detail
+from inkdb.vocabularies.writer_details import doubt_about, same_detail
 
 MOST_DOUBTS = 10
 

@@ -31,6 +31,7 @@ from inkdb.errors import UsageError
 from inkdb.records import Progress
 from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, some
+from inkdb.text.shell import command_line
 
 
 class _DryRun(Exception):
@@ -49,7 +50,7 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
             summary.already_present = copies
             summary.warn(
                 "is an anonymous export of this corpus, so nothing was merged. To bring in labels that were "
-                "corrected there, run `inkdb export csv FILE 'id=*'` on it, keep only the columns id, label and "
+                'corrected there, run `inkdb export csv FILE "id=*"` on it, keep only the columns id, label and '
                 "status, and give that to `inkdb relabel --table`."
             )
         elif copies := size_of_own_copy(ours, theirs):
@@ -136,7 +137,7 @@ def _join(
         summary.problem(
             f"the two sides disagree on {counted(len({one.of for one in clashes}), 'sample')}: {'; '.join(told)}"
             f"{'; …' if len(clashes) > 5 else ''}. Ours is kept, and theirs is in a tag. "
-            f"Decide with: inkdb review 'tag={CONFLICT}*'"
+            f"Decide with: {command_line(['inkdb', 'review', f'tag={CONFLICT}*'])}"
         )
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from types import SimpleNamespace
@@ -21,7 +20,8 @@ from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import clean, counted
-from inkdb.text.writer_details import refuses_consent, same_detail
+from inkdb.text.shell import command_line
+from inkdb.vocabularies.writer_details import refuses_consent, same_detail
 
 ABSENT = -1
 REUSED = " (new)"  # ends the name here of a class that took over the name of another there
@@ -183,7 +183,7 @@ class Names:
                     for name in sorted({names[source] for source in sources} & listed - {into}):
                         self._summary.warn(
                             f"the {catalog.noun} '{name}' is merged into '{into}' there, but not here. "
-                            f"To do the same: {shlex.join(['inkdb', table, 'merge', name, into])}"
+                            f"To do the same: {command_line(['inkdb', table, 'merge', name, into])}"
                         )
 
     def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:

@@ -15,7 +15,7 @@ from inkdb.corpus.query import votes
 from inkdb.corpus.query.syntax import Term, Value
 from inkdb.corpus.query.values import Where, among, choice, number, path, text, text_or_range, truth
 from inkdb.errors import QueryError, nearest
-from inkdb.text.writer_details import SPELLINGS, writer_detail
+from inkdb.vocabularies.writer_details import SPELLINGS, writer_detail
 
 RUN_FIELDS = ("run", "wrong", "predicted", "confidence")
 AUDIT_FIELDS = ("flagged", "suggested")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from inkdb.errors import QueryError, UsageError
-from inkdb.text.decoding import read_text
+from inkdb.files.decoding import read_text
 from inkdb.text.names import printable, storable
 
 MAX_QUERY_LENGTH = 200_000  # characters

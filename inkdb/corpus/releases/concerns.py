@@ -1,6 +1,5 @@
 """What a careful author would want to know before a release."""
 
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,10 +15,11 @@ from inkdb.corpus.query.syntax import quote
 from inkdb.corpus.query.values import among
 from inkdb.corpus.releases.snapshot import Snapshot
 from inkdb.corpus.splits.leaks import same_people
-from inkdb.text.licences import licence_id
 from inkdb.text.lookalikes import writer_warnings
 from inkdb.text.names import counted, sentence, some
-from inkdb.text.writer_details import REFUSALS, refuses_consent
+from inkdb.text.shell import quoted
+from inkdb.vocabularies.licences import licence_id
+from inkdb.vocabularies.writer_details import REFUSALS, refuses_consent
 
 _UNANSWERED = ("", "none", "pending")
 
@@ -110,7 +110,7 @@ def _consent(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
 
 
 def _without(writers: list[str]) -> str:
-    return shlex.quote(f"writer!={','.join(map(quote, writers))}")
+    return quoted(f"writer!={','.join(map(quote, writers))}")
 
 
 def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:

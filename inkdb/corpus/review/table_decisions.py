@@ -18,11 +18,11 @@ from inkdb.corpus.review.decisions import Verdict, decide_each
 from inkdb.corpus.review.stamps import Stamp, label_hash
 from inkdb.errors import InputError
 from inkdb.records import Change, Problem
-from inkdb.text.decision_tables import DecisionRow
+from inkdb.tables.decision_tables import DecisionRow
+from inkdb.tables.reading import guarded
+from inkdb.tables.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted, sentence, some, storable
-from inkdb.text.spreadsheet_damage import looks_damaged, may_become
-from inkdb.text.tables import guarded
 
 # Relabelled rows, below which labels that only change places may be meant.
 LEAST_PUSHED, LEAST_SORTED, LEAST_SHUFFLED = 3, 8, 20

@@ -17,7 +17,7 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.upkeep.copy import Rewrites, Row
 from inkdb.records import Ink
-from inkdb.text.channels import without_clock
+from inkdb.vocabularies.channels import without_clock
 
 KEPT_DETAILS = {
     "writer": ("age", "sex", "hand", "country"),

@@ -11,9 +11,9 @@ from inkdb.blobs import digest_of, erasure_key
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_rows
 from inkdb.records import Glyph, Ink
-from inkdb.text.channels import without_clock
 from inkdb.text.lookalikes import folded_name
 from inkdb.text.names import some
+from inkdb.vocabularies.channels import without_clock
 
 LINE_POINTS = 2
 

@@ -34,9 +34,9 @@ from inkdb.corpus.history.undo import IN_FORCE, undo
 from inkdb.corpus.query.values import among
 from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
 from inkdb.errors import ConflictError
-from inkdb.text.archives import is_file
+from inkdb.files.archives import is_file
+from inkdb.files.urls import is_url
 from inkdb.text.names import counted, some
-from inkdb.text.urls import is_url
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """One sample, large, with what helps to judge it."""
 
-import shlex
-
 from inkdb.errors import NotFoundError
 from inkdb.records import Glyph, Ink
 from inkdb.review.cards import Card
@@ -14,6 +12,7 @@ from inkdb.terminal.views.lines import ALERT, FAINT, STRONG, Line, beside, exact
 from inkdb.terminal.views.prompts import help_key
 from inkdb.terminal.views.row import RowView
 from inkdb.text.names import counted
+from inkdb.text.shell import command_line
 
 BAR = 8  # cells
 FACTS = 40  # the least width of the facts, in cells
@@ -134,7 +133,7 @@ class SampleView(Deciding):
 def _notes(card: Card) -> list[str]:
     sample, notes = card.sample, []
     for finding in card.findings:
-        mend = f". Quit, and mend it with: inkdb {shlex.join(finding.mend)}" if finding.check == "writer" else ""
+        mend = f". Quit, and mend it with: inkdb {command_line(finding.mend)}" if finding.check == "writer" else ""
         others = [str(i) for i in finding.ids if i != sample.id] if finding.check == "duplicate" else []
         if finding.check != "label":
             notes.append(

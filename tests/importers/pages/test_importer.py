@@ -10,7 +10,7 @@ from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
 import inkdb
 from inkdb.importers.pages import PageImporter
 from inkdb.importers.pages.label.page_doubts import UPSIDE_DOWN, importer
-from inkdb.workers import Workers
+from inkdb.parallel.pool import Workers
 
 ROWS = random_rows(0)
 RULED = ("grid", "dashed", "boxes")

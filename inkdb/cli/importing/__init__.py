@@ -1,0 +1,1 @@
+"""The commands that bring samples in, and describe their writers, classes and sessions."""

@@ -1,0 +1,68 @@
+import typer
+
+from inkdb.cli import output
+from inkdb.cli.importing.import_summary import conclude
+from inkdb.cli.importing.page_options import (
+    Binarize,
+    Blank,
+    Corners,
+    Font,
+    Grid,
+    Label,
+    Layout,
+    Layouts,
+    Overlay,
+    Region,
+    Rotate,
+    Rtl,
+    corners_of,
+    grid_of,
+    region_of,
+)
+from inkdb.cli.options import DryRun, Json, LabelMap, RequiredQuery, joined, open_corpus
+
+
+def recut(
+    context: typer.Context,
+    query: RequiredQuery,
+    layout: Layout = None,
+    layouts: Layouts = None,
+    label: Label = None,
+    grid: Grid = None,
+    label_map: LabelMap = None,
+    blank: Blank = None,
+    region: Region = None,
+    corners: Corners = None,
+    font: Font = None,
+    overlay: Overlay = None,
+    binarize: Binarize = None,
+    rtl: Rtl = None,
+    rotate: Rotate = None,
+    dry_run: DryRun = False,
+    json: Json = False,
+) -> None:
+    """Cut stored scans again, with a corrected layout. Printed sheets need none. Decisions already made are kept.
+
+    Example: inkdb recut 'source=*sheet-07.bmp' --layout corrected.txt
+    """
+    corpus = open_corpus(context)
+    with output.progress_bar() as progress:
+        summary = corpus.recut(
+            joined(query),
+            layout=layout,
+            layouts=layouts,
+            blank=blank,
+            region=region_of(region),
+            corners=corners_of(corners),
+            font=font,
+            label=label,
+            grid=grid_of(grid),
+            overlay=overlay,
+            binarize=binarize,
+            rtl=rtl,
+            rotate=rotate,
+            label_map=label_map,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    conclude(context, summary, json)

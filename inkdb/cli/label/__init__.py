@@ -1,0 +1,1 @@
+"""The commands that give labels and second opinions."""

@@ -1,0 +1,97 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+import inkdb
+from inkdb.cli import output
+from inkdb.cli.options import DryRun, Json, Query, Yes, open_corpus, pairs, text_option
+from inkdb.cli.review.decisions import announce, checked_label, confirmed
+from inkdb.errors import UsageError, nearest
+from inkdb.text.lookalikes import lookalike_warnings
+from inkdb.text.names import counted
+
+MOST_SHOWN = 40  # rows, unless it is a dry run
+
+
+def relabel(
+    context: typer.Context,
+    label: Annotated[str | None, typer.Argument(metavar="LABEL", help="The right label.")] = None,
+    query: Query = None,
+    table: Annotated[str | None, text_option("FILE", "Take labels and statuses from a CSV or xlsx instead.")] = None,
+    column: Annotated[
+        list[str] | None, text_option("FIELD=NAME", "The table's column for id, label or status.")
+    ] = None,
+    overrule: Annotated[
+        bool, typer.Option("--overrule", help="Apply the table also to samples that have changed since it was made.")
+    ] = False,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Give samples another label, or apply the labels that were edited in a table. A held sample becomes ok.
+
+    Example: inkdb relabel 7 id=1203
+    """
+    if table is not None:
+        if label is not None:
+            raise UsageError("With --table, the table has the labels and the ids. Give no label or query.")
+        _from_table(context, table, pairs(column), overrule=overrule, dry_run=dry_run, yes=yes, json=json)
+        return
+    if column or overrule or dry_run:
+        raise UsageError("--column, --overrule and --dry-run go with --table FILE.")
+    if label is None or not query:
+        raise UsageError("Give a label and a query, as in `inkdb relabel 7 id=1203`, or --table FILE.")
+    corpus = open_corpus(context)
+    label = checked_label(label, known := corpus.classes.names(), "relabel")
+    selection = confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
+    rejected = selection.stats_by("status").get("rejected")
+    change = selection.relabel(label)
+    if label not in known and label in corpus.classes:
+        output.warn(f"'{label}' is a new class.{nearest(label, known)}")
+        for warning in lookalike_warnings([label], known):
+            output.warn(f"Now {warning}")
+    if rejected:
+        output.warn(f"Still rejected: {rejected.samples:,}. `inkdb accept` brings a rejected sample back.")
+    announce(context, change, json)
+
+
+def _from_table(
+    context: typer.Context, path: str, columns: dict[str, str], *, overrule: bool, dry_run: bool, yes: bool, json: bool
+) -> None:
+    corpus = open_corpus(context)
+    done = plan = corpus.relabel_from(path, columns=columns, overrule=overrule, dry_run=True)
+    _show(plan, everything=dry_run, json=json)
+    if plan.edits and not dry_run:
+        output.confirm("Change {}?", len(plan.edits), yes, always=True)
+        done = corpus.relabel_from(path, columns=columns, overrule=overrule, shown=plan)
+    if json:
+        change = done.change
+        output.say_json(asdict(done) | {"change": change and change.id, "samples": change.samples if change else 0})
+    elif done.change:
+        announce(context, done.change, json)
+    else:
+        would = f"{counted(len(done.edits), 'sample')} would change" if done.edits else "Nothing changed"
+        output.say(f"{would}, of {counted(done.rows, 'row')}.")
+    if done.problems:
+        raise typer.Exit(3 if done.edits else 1)
+
+
+def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None:
+    most = None if everything else MOST_SHOWN
+    if not json:
+        rows = (
+            [str(edit.id), _step(edit.old_label, edit.label), _step(edit.old_status, edit.status)]
+            for edit in plan.edits[:most]
+        )
+        output.table([">id", "label", "status"], rows)
+    for problem in plan.problems[:most]:
+        output.note(f"Left: {problem}")
+    if most and max(len(plan.edits), len(plan.problems)) > most:
+        output.note(f"In all, {len(plan.edits):,} change and {len(plan.problems):,} are left. --dry-run lists them.")
+    for warning in plan.warnings:
+        output.warn(warning)
+
+
+def _step(old: str | None, new: str | None) -> str | None:
+    return new if old == new else f"{old or '(none)'} → {new}"

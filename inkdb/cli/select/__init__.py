@@ -1,0 +1,1 @@
+"""The commands that list, count and draw samples."""

@@ -1,0 +1,1 @@
+"""The commands for splits, training and results."""

@@ -1,0 +1,54 @@
+"""`images`: Hugging Face's image folder, which torchvision's ImageFolder reads too."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from inkdb.corpus.query.listing import Block
+from inkdb.exporters.documents.checksums import note_checksums
+from inkdb.exporters.filenames import UNLABELLED, distinct
+from inkdb.exporters.job import Job, rows_of
+from inkdb.imaging.draw import at_once
+from inkdb.imaging.png_files import write_pngs
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def write(job: Job) -> None:
+    has_dates, labels_of = False, defaultdict[str, set[str | None]](set)
+    with job.mapped(write_pngs, _tasks(job)) as done:
+        for (part, block, names), sums in done:
+            # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
+            facts = {key: ["" if v is None else v for v in own] for key, own in job.facts_of(block, part).items()}
+            with (job.folder / part / "metadata.jsonl").open("a", encoding="utf-8", newline="\n") as metadata:
+                metadata.writelines(json.dumps(row) + "\n" for row in rows_of({"file_name": names, **facts}))
+            note_checksums(job.folder, zip((f"{part}/{name}" if part else name for name in names), sums, strict=True))
+            texts = {value for own in (names, *facts.values()) if type(own[0]) is str for value in own}
+            has_dates = has_dates or any(map(_DATE.match, texts))
+            labels_of[part].update(block["label"])
+    if len(set(map(frozenset, labels_of.values()))) > 1:
+        job.warnings.append(
+            "Not every part has every class, and torchvision's ImageFolder would number them differently. "
+            "Give the other parts' loaders the training part's class_to_idx, or read metadata.jsonl."
+        )
+    if has_dates:
+        job.warnings.append(
+            "Hugging Face will read names such as 2026-03-05 as times. `export parquet` keeps them as text."
+        )
+
+
+def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:
+    folders: dict[str | None, str] = {None: UNLABELLED}
+    folders.update(distinct(job.labels).items())
+    for part in job.parts:
+        made: set[str | None] = set()
+        for block, batch in job.batches(part, at_once(job.size)):
+            for label in set(block["label"]) - made:
+                (job.folder / part / folders[label]).mkdir(parents=True)
+                made.add(label)
+            names = [
+                f"{folders[label]}/{number}.png" for label, number in zip(block["label"], block["id"], strict=True)
+            ]
+            yield (part, block, names), (batch, job.png_size, str(job.folder / part), names)

@@ -1,0 +1,69 @@
+"""`inkml`: a traceGroup for each sample, with its points as they were read."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import TYPE_CHECKING, TextIO
+from xml.sax.saxutils import escape, quoteattr
+
+from inkdb.exporters.formats.point_text import components, number
+from inkdb.exporters.formats.traces import Traces, write_files
+from inkdb.records import LEVEL, Ink
+from inkdb.vocabularies.channels import for_inkml
+
+if TYPE_CHECKING:
+    from inkdb.exporters.job import Job
+
+_UNSPELLABLE = re.compile("[\0-\x1f\x7f-\x9f\ufeff\ufffe\uffff]")
+
+
+def write(job: Job) -> None:
+    write_files(job, ".inkml", _write_file)
+
+
+def _write_file(file: TextIO, traces: Traces) -> None:
+    file.write('<?xml version="1.0" encoding="UTF-8"?>\n<ink xmlns="http://www.w3.org/2003/InkML">\n')
+    details = traces.details
+    said = {
+        "writer": traces.writer,
+        "session": traces.session,
+        "copyright": traces.credit,
+        "gender": details.get("sex"),
+    }
+    said |= {name: details.get(name) for name in ("age", "hand", "country")}
+    file.writelines(f"{_annotation(name, text)}\n" for name, text in said.items() if text)
+    file.write(
+        f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(traces.first)}'
+        "</inkSource></context></definitions>\n"
+    )
+    columns = (traces.facts[name] for name in ("id", "label", "source", "attributes"))
+    for sample_id, label, source, attributes, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
+        file.write(f'<traceGroup xml:id="sample-{sample_id}" contextRef="#context">\n')
+        own = {"truth": label, "id": str(sample_id), "source": source, LEVEL: attributes.get(LEVEL)}
+        file.writelines(f"  {_annotation(name, text)}\n" for name, text in own.items() if text)
+        for down, points in spelt:
+            file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')
+        file.write("</traceGroup>\n")
+    file.write("</ink>\n")
+
+
+def _source(ink: Ink) -> str:
+    lines = ["<traceFormat>"]
+    for stored, (name, unit) in zip(ink.channels, for_inkml(ink), strict=True):
+        more = f" units={quoteattr(unit)}" if unit else ""
+        more += ' orientation="-ve"' if stored == "Y" and ink.y_axis == "up" else ""
+        more += ' xml:id="unipen-P"' if (stored, name) == ("P", "F") else ""
+        lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
+    lines.append("</traceFormat>")
+    if ink.resolution:
+        own = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
+        lines += ["<channelProperties>", *map(own.format, "XY", map(number, ink.resolution)), "</channelProperties>"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _annotation(name: str, text: str) -> str:
+    """XML cannot hold control characters, and readers trim the ends."""
+    if text != text.strip() or _UNSPELLABLE.search(text):
+        return f'<annotation type="{name}" encoding="json">{escape(json.dumps(text))}</annotation>'
+    return f'<annotation type="{name}">{escape(text)}</annotation>'

@@ -1,0 +1,59 @@
+"""`libsvm`: a recipe's features, in the text format of LIBSVM and SVMlight."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from inkdb.corpus.query.contents import batch_of
+from inkdb.errors import UsageError
+from inkdb.exporters.csv_files import sheet, write_numbers
+from inkdb.exporters.job import Job
+from inkdb.recognition.own import AUTO, CNN
+from inkdb.recognition.recipes import Task
+from inkdb.recognition.registry import recipe_named
+from inkdb.records import Floats, Glyph, Ink
+
+BLOCK = 500  # samples
+MOST_FITTED = 10_000  # samples
+
+
+def write(job: Job) -> None:
+    vectors_of = _features(job)
+    write_numbers(job, job.folder / (f"{job.file_name}.classes.csv" if job.file_name else "classes.csv"))
+    for part in job.parts:
+        name = job.file_name or f"{part or 'data'}.libsvm"
+        with (
+            (job.folder / name).open("w", newline="\n") as file,
+            sheet(job.folder / f"{name}.samples.csv") as write_rows,
+        ):
+            for block, batch in job.batches(part, BLOCK):
+                for label, vector in zip(block["label"], vectors_of(batch), strict=True):
+                    # The last value is written even if it is 0, so that every file is seen to have the same width.
+                    used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
+                    pairs = tuple(np.column_stack([used + 1, vector[used]]).ravel().tolist())
+                    file.write(f"{job.numbers[label]}{' %d:%.6g' * len(used) % pairs}\n")
+                write_rows(job.facts_of(block, part))
+
+
+def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
+    """Features before any projection, since those learn from data.
+
+    Strokes that are not yet vectors need their first.
+    """
+    recipe = recipe_named(job.options.model or "auto")
+    task = Task(not any(own.images for own in job.counts.values()), job.total, len(job.labels), 0)
+    if recipe.needs_ink and not task.all_ink:
+        raise UsageError(f"{recipe.name} needs pen traces, and some of the samples are images. Add kind=ink.")
+    # Two exports must have the same features whatever their sizes, so their sizes must not choose the encoder.
+    values = recipe.settle({"encoder": "off"} if recipe in (AUTO, CNN) else {})
+    model = recipe.build(task, recipe.decided(task, values))
+    training = job.parts.get("train", job.chosen)
+
+    def first(count: int) -> Floats:
+        ids = [i for block in job.stored(training, count) for i in block["id"]]
+        return model.features.transform(batch_of(job.connection, ids))
+
+    if first(1).dtype != object:
+        return lambda data: model.features.transform(data).reshape(len(data), -1)
+    projection = model.projections[0].fit(first(MOST_FITTED))
+    return lambda data: projection.transform(model.features.transform(data))

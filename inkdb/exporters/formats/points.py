@@ -1,0 +1,30 @@
+"""`points`: JSON Lines, a sample a line, in the plain form that `import points` reads."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from inkdb.exporters.job import Job, rows_of
+from inkdb.records import Ink
+from inkdb.vocabularies.channels import declared
+
+
+def write(job: Job) -> None:
+    with (job.folder / str(job.file_name)).open("w", encoding="utf-8", newline="\n") as file:
+        for part in job.parts:
+            for block, inks in job.batches(part):
+                for facts, ink in zip(rows_of(job.facts_of(block, part)), inks, strict=True):
+                    assert isinstance(ink, Ink)
+                    file.write(json.dumps(facts | _plain(ink), separators=(",", ":")) + "\n")
+
+
+def _plain(ink: Ink) -> dict[str, Any]:
+    names, units = zip(*declared(ink), strict=True)
+    found: dict[str, Any] = {"y_axis": ink.y_axis, "channels": names}
+    found |= {"units": units} if ink.declared else {}
+    found |= {"points_per_mm": ink.resolution} if ink.resolution else {}
+    found |= {} if all(ink.down) else {"down": ink.down}
+    whole = (ink.points == np.rint(ink.points)).all()
+    points = ink.points.astype(np.int64) if whole else np.where(np.isnan(ink.points), np.array(None), ink.points)
+    return found | {"strokes": [stroke.tolist() for stroke in np.split(points, np.cumsum(ink.lengths)[:-1])]}

@@ -1,0 +1,40 @@
+"""`yolo`: for each part, its pages and a text file of boxes for each. `data.yaml` names the classes."""
+
+import os
+
+import yaml
+
+from inkdb.corpus.query.listing import Block
+from inkdb.exporters.csv_files import sheet
+from inkdb.exporters.formats.pages import FOLDER, PageFile, write_file, write_pages
+from inkdb.exporters.job import WHOLE, Job
+
+LABELS = "labels"
+
+
+def write(job: Job) -> None:
+    numbers = {label: number for number, label in enumerate(job.labels)}
+    with sheet(job.folder / "samples.csv") as write_rows:
+        for part, page in write_pages(job):
+            (job.folder / part / LABELS).mkdir(exist_ok=True)
+            path = f"{LABELS}/{os.path.splitext(os.path.basename(page.path))[0]}.txt"
+            write_file(job, part, path, _lines(page, numbers).encode())
+            where = f"{part}/{path}" if part else path
+            places: Block = {"boxes_file": [where] * len(page.facts), "line": list(range(1, len(page.facts) + 1))}
+            write_rows(places | {name: [facts[name] for facts in page.facts] for name in page.facts[0]})
+    folders = {part: f"{part}/{FOLDER}" for part in job.parts if part != WHOLE} or {"train": FOLDER}
+    # Every name is in quotes, since some readers would take `no` for false and `0` for a number.
+    names = yaml.safe_dump({"names": list(numbers)}, default_style='"', allow_unicode=True, width=1 << 20)
+    text = "".join(f"{part}: {folder}\n" for part, folder in folders.items()) + f"nc: {len(numbers)}\n"
+    (job.folder / "data.yaml").write_text(text + "names:" + names.partition(":")[2], "utf-8", newline="\n")
+    if "val" not in folders:
+        job.warnings.append("data.yaml has no val part, which Ultralytics needs. Export a split made with --val.")
+
+
+def _lines(page: PageFile, numbers: dict[str, int]) -> str:
+    lines = []
+    for (x, y, width, height), facts in zip(page.boxes, page.facts, strict=True):
+        middle = (x + width / 2) / page.width, (y + height / 2) / page.height
+        shares = *middle, width / page.width, height / page.height
+        lines.append(f"{numbers[facts['label']]} {' '.join(f'{share:.8f}' for share in shares)}\n")
+    return "".join(lines)

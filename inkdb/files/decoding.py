@@ -1,0 +1,124 @@
+"""Turns the bytes of a text file into text, by one stated rule."""
+
+import codecs
+import io
+import os
+import re
+from pathlib import Path
+
+from inkdb.errors import InputError
+from inkdb.files.archives import locate, too_large
+from inkdb.files.paths import on_disk
+
+MAX_TEXT_BYTES = 1 << 30
+MAX_LIST_BYTES = 1 << 27
+_LFS_POINTER = b"version https://git-lfs.github.com/spec/"
+# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class LfsPointer(InputError):
+    """The file is the few lines that Git keeps in place of a large one."""
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> bytes:
+    """The bytes of a file, or of an archive's member. The error leaves out the name, which the caller gives."""
+    data = _stored_bytes(path, limit)
+    if data.startswith(_LFS_POINTER):
+        raise LfsPointer("is a Git LFS pointer, and not the file itself. Fetch that with: git lfs pull")
+    return data
+
+
+def _stored_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    try:
+        with open(on_disk(os.fspath(path)), "rb", buffering=0) as file:
+            if os.fstat(file.fileno()).st_size > limit:
+                raise too_large(limit)
+            return file.read()
+    except OSError as error:
+        if (found := locate(os.fspath(path))) and found[1]:
+            return found[0].read(found[1], limit)
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text, with every line end as \\n, and whether the encoding is certain.
+
+    A byte-order mark decides; then zero bytes in every other place mean UTF-16; then valid UTF-8 is UTF-8.
+    Anything else is in a legacy code page, which nothing identifies: it is read as Windows-1252, and is uncertain.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    certain = True
+    try:
+        text = data.decode(encoding or _unmarked_utf16(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"is damaged: byte {error.start} is not valid {encoding}. Save it again.") from error
+        text, certain = data.decode("cp1252", errors="replace"), False
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Old DOS editors end a file with Ctrl-Z, and files joined with `cat` keep their marks.
+    return text.rstrip("\x1a").replace("\ufeff", ""), certain
+
+
+def lines_of(data: bytes) -> io.TextIOWrapper:
+    """For a file too large to hold twice. Bytes of a legacy code page become characters that no label may have."""
+    encoding = unicode_encoding(data)
+    return io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape" if "utf-8" in encoding else "replace")
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The encoding of a file that begins with these bytes, if it is in Unicode at all."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or "utf-8"
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:4096]
+    if b"\0" not in head or len(data) % 2:
+        return None
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) < len(head) / 16 or min(even, odd) > max(even, odd) / 4:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def read_text(path: str | os.PathLike[str], notes: list[str] | None = None) -> str:
+    """The text of a file of labels or names. A guessed code page could make those wrong, so it is never silent."""
+    try:
+        return text_of(read_bytes(path, MAX_LIST_BYTES), None, notes)
+    except InputError as error:
+        raise InputError(f"{Path(path)}: {error}") from error
+
+
+def text_of(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> str:
+    """As `read_text`, for bytes. `encoding` names the legacy code page, if it is in one.
+
+    A caller that shows `notes` to the user also gets text that is plainly Western European, with a note of the guess.
+    """
+    text, certain = decode(data)
+    if "\0" in text:
+        raise InputError("is not a text file. Save it as plain text, in UTF-8.")
+    if certain:
+        return text
+    if encoding:
+        try:
+            return decode(data.decode(encoding).encode())[0]
+        except (LookupError, ValueError) as error:
+            raise InputError(f"cannot be read as {encoding} ({error}). Name its code page as in cp1251.") from error
+    number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
+    words = [word for word in re.findall(r"[^\0-@\[-`{-\x7f‘’“”–—…\xa0]+", text) if not word.isascii()]
+    if notes is not None and all(
+        word.isalpha() and 2 * sum(map(str.isascii, word)) >= len(word) - 1 > 0 for word in words
+    ):
+        notes.append(f"is not UTF-8, and was read as Windows-1252. Check line {number}: {(words or [line])[0][:40]}")
+        return text
+    raise InputError(
+        f"line {number} is in a legacy code page, and nothing says which one. "
+        'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
+    )

@@ -1,0 +1,66 @@
+"""Spreads work over processes, in order and with bounded memory."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future
+from itertools import chain
+from typing import Any, TypeVar
+
+from inkdb.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+AHEAD = 3  # items in hand for each worker
+_DIED = "A worker process died, perhaps for lack of memory. Repeat the command with --jobs 1."
+
+
+def in_order(
+    work: Callable[..., Result],
+    items: Iterator[Item],
+    arguments: Callable[[Item], tuple[Any, ...] | None],
+    worth: Callable[[Item], float],
+    jobs: int | None,
+    ahead: int = AHEAD,
+) -> Generator[tuple[Item, Result | InputError | None], None, None]:
+    """Each item with what `work` made of its arguments, or the `InputError` that it raised.
+
+    Workers take time to start, so they are only used once the items in sight are `worth` 1 together.
+    Close the generator when done, which ends them.
+    """
+    first, total = [], 0.0
+    for item in items:
+        first.append(item)
+        if ((total := total + worth(item)) >= 1 and len(first) > 1) or len(first) >= 256:
+            break
+    else:
+        jobs = 1
+    tasks = ((item, (work, arguments(item))) for item in chain(first, items))
+    yield from mapped(_attempt, tasks, jobs, ahead)
+
+
+def mapped(
+    work: Callable[..., Result], tasks: Iterable[tuple[Item, tuple[Any, ...]]], jobs: int | None, ahead: int = AHEAD
+) -> Generator[tuple[Item, Result], None, None]:
+    """A task is an item, which stays here, and the arguments for `work`. Close the generator when done."""
+    if jobs != 1:
+        from inkdb.parallel.pool import THREAD_LIMITS, Workers, how_many
+
+        jobs = how_many(jobs)
+    if jobs == 1:
+        yield from ((item, work(*arguments)) for item, arguments in tasks)
+        return
+    waiting: deque[tuple[Item, Future[Any]]] = deque()
+    with Workers(jobs, dict.fromkeys(THREAD_LIMITS, "1"), _DIED) as workers:
+        for item, arguments in tasks:
+            waiting.append((item, workers.submit(work, *arguments)))
+            if len(waiting) > ahead * jobs:
+                yield waiting[0][0], waiting.popleft()[1].result()
+        while waiting:
+            yield waiting[0][0], waiting.popleft()[1].result()
+
+
+def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> Result | InputError | None:
+    try:
+        return None if arguments is None else work(*arguments)
+    except InputError as error:
+        return error

@@ -1,0 +1,1 @@
+"""Tables that people keep in a spreadsheet or an editor, and tables that inkdb prints."""

@@ -1,0 +1,84 @@
+"""Files of labels in rows: what a page asks for, or what is to be collected."""
+
+from pathlib import Path
+
+from inkdb.errors import InputError
+from inkdb.files.decoding import read_text
+from inkdb.tables.reading import TABLE_SUFFIXES, read_table
+from inkdb.text.lookalikes import nfc_warnings
+from inkdb.text.names import clean
+
+SKIP = "--"
+_SEPARATORS = {",": "commas", ";": "semicolons", "，": "commas", "、": "commas", "،": "commas"}
+
+
+Rows = tuple[tuple[str, ...], ...]
+
+
+def label_rows(path: str, notes: list[str] | None = None) -> Rows:
+    """The labels of a file. Text has a line for each row, and no comments or quoting: `#` and `"` are labels too."""
+    if Path(path).suffix.lower() in TABLE_SUFFIXES:
+        return _checked(_table_rows(path, notes), path, notes)
+    return typed_rows(read_text(path, notes), notes, path)
+
+
+def typed_rows(text: str, notes: list[str] | None = None, name: str = "The layout") -> Rows:
+    """The labels of a text. An error calls it by `name`."""
+    return _checked(_text_rows(text, name, notes), name, notes)
+
+
+def rows_as_text(rows: Rows) -> str:
+    return "\n".join(" ".join(row) for row in rows)
+
+
+def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
+    if not any(label != SKIP for row in rows for label in row):
+        raise InputError(f"{path}: has no labels. Write a line for each row of the page, with spaces between labels.")
+    if notes is not None:
+        notes += nfc_warnings(label for row in rows for label in row)
+    try:
+        return tuple(tuple(clean(label, "label") for label in row) for row in rows)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]:
+    rows = [labels for line in text.split("\n") if (labels := line.split())]
+    for sign, name in _SEPARATORS.items():
+        parted = [_parted(row, sign) for row in rows]
+        changed = [new is not None and new != old for old, new in zip(rows, parted, strict=True)]
+        if not any(changed):
+            continue
+        if None not in parted:
+            if notes is not None:
+                notes.append(f"its {name} were read as separators, not as parts of labels.")
+            return [row for row in parted if row]
+        if sum(changed) >= len(rows) / 2 or any(
+            sum(word.endswith(sign) and word != sign for word in row) > 1 for row in rows
+        ):
+            raise InputError(
+                f"{path}: has {name} between the labels of some rows, but not as in "
+                f"'{' '.join(rows[parted.index(None)])[:40]}'. Put only spaces between labels."
+            )
+    return rows
+
+
+def _parted(words: list[str], sign: str) -> list[str] | None:
+    """The row's labels if `sign` stands between every two, as in `a, b` and `a,b`."""
+    if len(words) > 1 and all(len(word) > 1 and word.count(sign, 1) == word.endswith(sign) == 1 for word in words[:-1]):
+        return [word.removesuffix(sign) or word for word in words]
+    if words == [sign]:
+        return words
+    labels = [label.strip() for label in " ".join(words).removesuffix(sign).split(sign)]
+    attached = any(sign in word and word != sign for word in words) or len(words) == 1 or len(labels) > 2
+    return labels if attached and all(label and " " not in label for label in labels) else None
+
+
+def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:
+    rows = [row.cells for row in read_table(path, None, notes)]
+    indent = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
+    rows = [row[indent:] for row in rows]
+    # A lone phrase above the table is its title. One word could be a label, and is taken for one.
+    while len(rows) > 1 and len(rows[0]) == 1 and " " in rows[0][0] and max(map(len, rows)) > 1:
+        del rows[0]
+    return [[cell or SKIP for cell in row] for row in rows]

@@ -1,0 +1,204 @@
+"""Reads a table as a spreadsheet or an editor saved it: CSV, TSV or xlsx. Every cell is text."""
+
+import csv
+import io
+import os
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from inkdb.errors import InputError, LineError
+from inkdb.files.archives import plain_suffix
+from inkdb.files.decoding import read_bytes, text_of, unicode_encoding
+
+MAX_TABLE_BYTES = 1 << 27  # also once unpacked
+MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
+MAX_TEXT_CELLS = 40_000_000
+PIECE = 1 << 21  # characters of a long table that are read at once
+MOST_LINES_IN_A_CELL = 1000
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+# What a formula leaves where it fails, also in a sheet that is saved as text.
+_ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
+_FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
+_FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+
+
+def guarded(text: str) -> str:
+    """What a spreadsheet would run as a formula gets an apostrophe, which `read_table` takes off."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    """Take off the apostrophe of `guarded` where it has come through a workbook or a file with tabs."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row that is not empty: its number from 1, and its trimmed cells up to the last one that is filled."""
+
+    number: int
+    cells: list[str]
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    notes: list[str] | None = None,
+    *,
+    failed: list[int] | None = None,
+) -> list[Row]:
+    """The rows of the file, or of a workbook's first visible sheet that is more than a column of notes.
+
+    A formula's error value is refused; with `failed` it is an empty cell, and its row's number is added there.
+    See `text_of` for the rest.
+    """
+    try:
+        return table_of(read_bytes(path, MAX_TABLE_BYTES), os.fspath(path), encoding, notes, failed=failed)
+    except LineError as error:
+        raise InputError(f"{Path(path)}, line {error.line}: {error}") from error
+    except InputError as error:
+        raise InputError(f"{Path(path)}: {error}") from error
+
+
+def table_of(
+    data: bytes, name: str, encoding: str | None, notes: list[str] | None, *, failed: list[int] | None = None
+) -> list[Row]:
+    """As `read_table`, for a file's bytes. Errors leave out its name."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
+    is_workbook = data.startswith(b"PK\x03\x04")
+    grid = _workbook(data) if is_workbook else _delimited(text_of(data, encoding, notes), plain_suffix(name))
+    return _trimmed(grid, 1, failed)
+
+
+def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
+    """As `table_of`, for a file of any length. A long one is read in pieces, and must be in Unicode."""
+    if not os.path.isfile(path) or os.path.getsize(path) <= PIECE or zipfile.is_zipfile(path):
+        yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, None, None, failed=failed)
+        return
+    number, mark = 1, None
+    for text in _pieces(path):
+        mark = mark or _separator(text)[0]
+        grid = _split(text.removesuffix("\n"), mark)
+        yield from _trimmed(grid, number, failed)
+        number += len(grid)
+
+
+def _pieces(path: str) -> Iterator[str]:
+    """Whole lines, with no quoted cell cut in two."""
+    try:
+        with open(path, "rb") as raw:
+            encoding = unicode_encoding(raw.read(4096))
+        with open(path, encoding=encoding) as file:
+            while text := file.read(PIECE) + file.readline(MAX_TABLE_BYTES):
+                lines, quotes = [text], text.count('"')
+                while quotes % 2 and len(lines) < MOST_LINES_IN_A_CELL:
+                    lines.append(file.readline(PIECE))
+                    quotes += lines[-1].count('"')
+                yield "".join(lines)
+    except UnicodeError as error:
+        raise InputError('is not in Unicode. Save the file as UTF-8 ("CSV UTF-8" in Excel).') from error
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
+
+
+def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None) -> list[Row]:
+    rows = []
+    for number, cells in enumerate(grid, first_number):
+        cells = [cell.strip() for cell in cells]
+        for at in (at for at, cell in enumerate(cells) if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell)):
+            if failed is None:
+                raise LineError(f"{cells[at]} is a spreadsheet's error. Correct that cell.", number)
+            failed.append(number)
+            cells[at] = ""
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(number, cells))
+    return rows
+
+
+def heading(cell: str) -> str:
+    """`Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
+    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
+    return "_".join(words).lower()
+
+
+def _delimited(text: str, suffix: str) -> list[list[str]]:
+    if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_CELLS // 4:
+        raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
+    text = _FENCED.sub(r"\1\2", text)
+    if hint := re.match(r'"?sep=(.)"?\n', text):
+        return _split("\n" + text[hint.end() :], hint[1])
+    mark, is_usual = _separator(text)
+    if suffix not in TABLE_SUFFIXES and not is_usual:
+        return [line.split() for line in text.split("\n")]
+    return _split(text, mark)
+
+
+def _separator(text: str) -> tuple[str, bool]:
+    """The mark that splits the most lines, and whether it splits half of them.
+
+    Commas and semicolons are labels too, so a tab wins a tie.
+    """
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
+    reach = {mark: sum(mark in line.strip(" ") for line in lines) for mark in "\t,;"}
+    mark = max(reach, key=lambda mark: (reach[mark], mark == "\t", sum(line.count(mark) for line in lines)))
+    return mark, reach[mark] >= sum(bool(line.strip()) for line in lines) / 2
+
+
+def _split(text: str, mark: str) -> list[list[str]]:
+    if mark == "\t":
+        # Hand-typed tab files have a bare " as a label; spreadsheets quote whole cells.
+        return [[_unquote(cell.strip()) for cell in line.split("\t")] for line in text.split("\n")]
+    text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
+    try:
+        return [list(map(unguarded, row)) for row in reader] if "'" in text else list(reader)
+    except csv.Error as error:
+        raise InputError(
+            f'line {reader.line_num} is not valid CSV ({error}). Write a double quote in a cell as """".'
+        ) from error
+
+
+def _unquote(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+
+def _workbook(data: bytes) -> list[list[str]]:
+    import openpyxl
+
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TABLE_BYTES:
+            raise InputError(f"unpacks to more than {MAX_TABLE_BYTES >> 20} MB. Save only the table, as CSV.")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            first: list[list[str]] = []
+            cells = 0
+            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+                sheet.reset_dimensions()
+                grid = []
+                for row in sheet.iter_rows():
+                    if (cells := cells + len(row) + 1) > MAX_CELLS:
+                        raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
+                    grid.append([_cell_text(cell.value, cell.number_format) for cell in row])
+                if any(sum(map(bool, row)) > 1 for row in grid):
+                    return grid
+                first = first if any(map(any, first)) else grid
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
+        raise InputError(f"is not a readable xlsx workbook ({error}). Save it again, as .xlsx or CSV.") from error
+    return first
+
+
+def _cell_text(value: object, number_format: str | None) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int) and number_format and set(number_format) == {"0"}:
+        return str(value).zfill(len(number_format))  # 7, shown as 007
+    return "" if value is None else str(value).removesuffix(" 00:00:00")

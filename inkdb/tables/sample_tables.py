@@ -1,0 +1,67 @@
+"""A table that has a row for each of some samples, and names them by id."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from inkdb.errors import InputError, LineError
+from inkdb.tables.reading import Row, heading, stream_table
+from inkdb.text.names import some
+
+TITLE_ROWS = 20  # that may stand above the header
+_IDS = ("id", "ids", "sample_id", "sample")
+_FOOTERS = ("total", "totals", "sum", "average", "mean", "count")
+# As a number, with a spreadsheet's separators, or as the file of an `images` export. 1.000 may be one or a thousand.
+_ID = re.compile(
+    r"'?(\d{1,10})(?:[.,]00?)?|(?!\d+[.,]000$)(\d{1,3}(?:[,. '\xa0\u202f]\d{3}){1,2})|(?:.*[/\\])?(\d{1,10})\.png"
+)
+
+
+class SampleTable:
+    """The rows can be read once. With `failed`, a spreadsheet's error is an empty cell, and its line is added there."""
+
+    def __init__(self, path: str, failed: list[int] | None = None, id_name: str | None = None) -> None:
+        ids = _IDS if id_name is None else (heading(id_name),)
+        rows = stream_table(path, failed)
+        first = list(islice(rows, TITLE_ROWS))
+        headers = (at for at, row in enumerate(first) if len(row.cells) > 1 and set(map(heading, row.cells)) & set(ids))
+        if (at := next(headers, None)) is None:
+            found = f"Its first row is: {some(first[0].cells)}" if first else "It is empty."
+            raise InputError(f"needs a column headed {ids[0]}, and others beside it. {found}")
+        self.header = first[at].cells
+        self.first_cells = first[at + 1].cells if first[at + 1 :] else []
+        self._line = first[at].number
+        self._rows = chain(first[at + 1 :], rows)
+        self.id_column = self.column(*ids) or 0
+
+    def column(self, *names: str) -> int | None:
+        """The place of the column that has the first of these names that any has."""
+        headings = list(map(heading, self.header))
+        for name in names:
+            if headings.count(name) > 1:
+                raise LineError(f"two columns are headed {name}. Rename one.", self._line)
+            if name in headings:
+                return headings.index(name)
+        return None
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """Each sample's id with its row, which has a cell for every column."""
+        width, is_empty = len(self.header), True
+        for row in self._rows:
+            if row.cells == self.header:
+                continue
+            if len(row.cells) > width:
+                raise LineError("has more cells than the header. Quote the cell that has a separator.", row.number)
+            row.cells.extend([""] * (width - len(row.cells)))
+            cell = row.cells[self.id_column]
+            if cell.isdecimal() and len(cell) < 10:
+                yield int(cell), row
+            elif (found := _ID.fullmatch(cell)) and (
+                number := int(re.sub(r"\D", "", found[found.lastindex or 0]))
+            ) < 1 << 31:
+                yield number, row
+            elif heading(cell or next(filter(None, row.cells))) not in _FOOTERS:
+                raise LineError(f"'{cell[:40]}' is not a sample's id. Correct the cell, or delete the row.", row.number)
+            is_empty = False
+        if is_empty:
+            raise LineError("has a header, and no rows below it.", self._line)

@@ -1,0 +1,1 @@
+"""Fixed lists of terms: pen channels, languages, licences and writers' details."""
