@@ -59,7 +59,7 @@ def starts(sizes: Integers) -> Integers:
     return np.cumsum(sizes) - sizes
 
 
-class Run(NamedTuple):
+class InkRun(NamedTuple):
     """Neighbouring traces that differ only in their points. `signed` lengths are negative for pen-up components."""
 
     first: Ink
@@ -104,12 +104,12 @@ class Batch(Sequence[Ink | Glyph]):
     def __reduce__(self) -> tuple[Any, ...]:
         return Batch, (self.rows,)
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[InkRun]:
         """They must all be ink."""
         for _, group in groupby(self.rows, lambda row: (row[:5], row[5][:1])):
             rows = list(group)
             first = unpack_ink(*rows[0][:6])
-            yield Run(first, *unpack_traces([row[5] for row in rows], len(first.channels)))
+            yield InkRun(first, *unpack_traces([row[5] for row in rows], len(first.channels)))
 
     @cached_property
     def strokes(self) -> Strokes:

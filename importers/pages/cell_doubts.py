@@ -19,7 +19,7 @@ from .ruling.cells import Grid
 from .ruling.mending import runs_of
 from .ruling.sharing import Shares, parts_of
 from .segment.characters import IN_BOXES, are_boxed, box_distance
-from .segment.glyphs import Page
+from .segment.glyphs import PageInk
 from .segment.marks import Mark, without_smudges
 
 DOUBLE = 1.7  # of the usual character's size: the height from which a character may be two
@@ -42,7 +42,7 @@ class Contents:
     `touching` cells have writing that runs into their prompt. `captioned` are the strips of print between the rows.
     """
 
-    page: Page
+    page: PageInk
     grid: Grid
     shares: Shares
     marks: Cells
@@ -107,7 +107,7 @@ def boxed(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
 RULES: tuple[Rule, ...] = (badly_placed, touching_prompts, across_lines, doubled, with_another_mark, boxed)
 
 
-def leaves_a_mark(marks: list[Mark], character: Mark, page: Page) -> bool:
+def leaves_a_mark(marks: list[Mark], character: Mark, page: PageInk) -> bool:
     """Whether one of a cell's marks is at least a dot of the pen, and is not part of its character."""
     stroke = page.scale.stroke
     outside = (mark for mark in without_smudges(marks, page.writing) if box_distance(mark, character) > 0)

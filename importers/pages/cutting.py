@@ -11,20 +11,20 @@ from inkdb.records import Pixels, Reason
 
 from ..decoding import Scan
 from .cell_doubts import TOUCHES_PROMPT
-from .form.fitting import Form, Outline, contrast, fit_form
+from .form.fitting import Form, PrintOutline, contrast, fit_form
 from .form.lattice import is_filled_in, printed_prompts
 from .form.removal import Writing, without_print
 from .form.ticks import repeated_ticks
 from .form.typeset import typeset_lines
 from .label.appearance import describe
 from .layout import SKIP, Layout
-from .pieces import SQUARED, TYPESET, Attempt, Line, Option, Sheet
+from .pieces import SQUARED, TYPESET, Attempt, CutPage, Line, Option
 from .ruling.blocks import Block, find_blocks
 from .ruling.corners import Corners, ruling_within, turned_corners
 from .segment.binarize import Darkness, Method, binarize, rebinarized
 from .segment.characters import IN_BOXES, are_boxed, is_tiny, spacing_of, spans_of, stacks_of
 from .segment.colours import coloured_marks, only, with_their_dots, without
-from .segment.glyphs import Canvas, Page
+from .segment.glyphs import Canvas, PageInk
 from .segment.marks import Mark, find_marks, shares_ink
 from .segment.paper import dark_on_light, within
 from .segment.text_lines import find_lines, is_body
@@ -38,7 +38,7 @@ Region = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Settings:
+class CutSettings:
     """`forms` are the pages of a blank, or the one that was learnt. `turns` are the user's."""
 
     layouts: tuple[Layout, ...] = ()
@@ -83,14 +83,14 @@ def _enlargement(scan: Scan) -> int:
     return next((zoom for zoom, side in SMALL_PAGES.items() if max(scan.grey.shape) <= side), 1)
 
 
-def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
+def cut_page(scan: Scan, settings: CutSettings, attempt: Attempt) -> CutPage:
     printed, index = None, None
     if settings.forms and attempt.form:
         attempt, printed, index = _fitted(scan, settings, attempt)
     grey, everything = darkness_of(scan, settings.method, attempt.turns, settings.region)
     canvas = Canvas(grey, scan.grey.shape, attempt.turns, _enlargement(scan))
     colour = None if scan.colour is None else np.ascontiguousarray(np.rot90(scan.colour, -attempt.turns))
-    sheet = Sheet(attempt, form=index, learnt=index is not None and not settings.blank, zoom=scan.zoom)
+    sheet = CutPage(attempt, form=index, learnt=index is not None and not settings.blank, zoom=scan.zoom)
     blocks: list[Block]
     if settings.corners and settings.shape:
         blocks = [
@@ -113,7 +113,7 @@ def cut_page(scan: Scan, settings: Settings, attempt: Attempt) -> Sheet:
     return sheet
 
 
-def _doubt_at_edges(sheet: Sheet, region: Region, shape: tuple[int, ...]) -> None:
+def _doubt_at_edges(sheet: CutPage, region: Region, shape: tuple[int, ...]) -> None:
     sides, slack = np.array(region) * np.tile(shape[::-1], 2), 2 + max(shape) / 500
     inner = (np.array(region) > 0) & (np.array(region) < 1)
     for piece in sheet.pieces:
@@ -122,10 +122,10 @@ def _doubt_at_edges(sheet: Sheet, region: Region, shape: tuple[int, ...]) -> Non
             piece.doubts.add(Reason("cut", "this touches the edge of --region, which may cut through it"))
 
 
-def _fitted(scan: Scan, settings: Settings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:
+def _fitted(scan: Scan, settings: CutSettings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:
     """The form's print as it lies on the page, and which page of it that is. A blank also proves which way is up."""
     darkness = darkness_of(scan, "auto", attempt.turns)[1]
-    fit = fit_form([form.outline for form in settings.forms], Outline.of(contrast(darkness)))
+    fit = fit_form([form.outline for form in settings.forms], PrintOutline.of(contrast(darkness)))
     if fit is None:
         return attempt, None, None
     turns = fit.turns if settings.blank else 0
@@ -134,11 +134,11 @@ def _fitted(scan: Scan, settings: Settings, attempt: Attempt) -> tuple[Attempt, 
     return turned, np.ascontiguousarray(np.rot90(printed, -turns)), fit.index
 
 
-def _page(canvas: Canvas, everything: Darkness, writing: Writing) -> Page | None:
+def _page(canvas: Canvas, everything: Darkness, writing: Writing) -> PageInk | None:
     marks, scale = find_marks(writing.darkness, writing.grid.side if writing.grid else None)
     if scale is None or not marks or len(marks) > MOST_MARKS or not scale.is_writing:
         return None
-    return Page(canvas, everything, writing.darkness, marks, scale, writing.hidden, writing.printed)
+    return PageInk(canvas, everything, writing.darkness, marks, scale, writing.hidden, writing.printed)
 
 
 def _outgrows_its_cells(writing: Writing) -> bool:
@@ -151,18 +151,18 @@ def _outgrows_its_cells(writing: Writing) -> bool:
 
 
 def _cut_cells(
-    sheet: Sheet,
+    sheet: CutPage,
     canvas: Canvas,
     blocks: Sequence[Block],
     printed: Pixels | None,
     colour: Pixels | None,
-    settings: Settings,
+    settings: CutSettings,
 ) -> bool:
     """False if the lines are not the writer's cells: a frame, a table of whole rows, or squared paper."""
     asked = min((layout.written for layout in settings.layouts), default=4)
     if sum(len(ruling.rows) * len(ruling.columns) for _, ruling in blocks if ruling) < asked / 2:
         return False
-    made = Sheet()
+    made = CutPage()
     for everything, ruling in blocks:
         writing = without_print(everything, ruling, printed, settings.method, settings.shape)
         if (page := _page(canvas, everything, writing)) is None:
@@ -193,7 +193,7 @@ def _cut_cells(
 
 
 def _cut_lines(
-    sheet: Sheet, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: Settings
+    sheet: CutPage, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: CutSettings
 ) -> None:
     page = _page(canvas, everything, writing)
     doubted: dict[Mark, Reason] = {}
@@ -248,11 +248,11 @@ def _cut_lines(
         sheet.lines.append(Line(dust, options, dots))
 
 
-def _without(writing: Writing, marks: set[Mark], page: Page) -> Writing:
+def _without(writing: Writing, marks: set[Mark], page: PageInk) -> Writing:
     """The writing without some print, and with thresholds for what is left."""
     return replace(writing, darkness=rebinarized(writing.darkness, without(writing.darkness.levels, marks, page.scale)))
 
 
-def _note_marks(sheet: Sheet, page: Page, marks: Sequence[Mark], large: bool = True) -> None:
+def _note_marks(sheet: CutPage, page: PageInk, marks: Sequence[Mark], large: bool = True) -> None:
     sheet.marks += [page.canvas.box_on_scan(mark.box) for mark in marks]
     sheet.large += [large and is_body(mark, page.scale) and mark.firm > 0 for mark in marks]

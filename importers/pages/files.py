@@ -10,7 +10,7 @@ from inkdb.records import Problem, Reading
 
 from ..decoding import MAX_FILE_BYTES, NotAnImage, page_sizes
 from .overlay import SUFFIX
-from .pieces import Sheet
+from .pieces import CutPage
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class PageJob:
     page: int = 0
     pages: int = 1
     pixels: int = 0
-    sheet: Sheet = field(default_factory=Sheet)
+    sheet: CutPage = field(default_factory=CutPage)
     is_last: bool = False  # of its file's pages that are read
 
     @property

@@ -20,7 +20,7 @@ from inkdb.text.names import clean
 
 from ..decoding import decode, page_sizes
 from ..files import refuse_two_labels
-from .cutting import Region, Settings, cut_page
+from .cutting import CutSettings, Region, cut_page
 from .files import PageJob, jobs_of, loaded
 from .form.learning import MOST_PAGES
 from .known_forms import form_shared_by, read_blank
@@ -34,7 +34,7 @@ from .label.references import Reference
 from .label.row_labels import asked_by_row
 from .layout import ANY, SKIP, Layout, grid_layout, read_layout, read_layouts
 from .overlay import Overlays
-from .pieces import Attempt, Cut, Piece, Sheet
+from .pieces import Attempt, Cut, CutPage, Piece
 from .ruling.corners import checked_corners
 from .segment.binarize import Method
 from .segment.paper import dark_on_light
@@ -86,7 +86,7 @@ class PageImporter(Importer):
         asked += [] if layout is None else [read_layout(layout, notes)]
         asked += [] if layouts is None else read_layouts(layouts, notes)
         self._notes = [Problem(str(layout or layouts), None, note) for note in dict.fromkeys(notes)]
-        self._settings = Settings(
+        self._settings = CutSettings(
             layouts=tuple(asked),
             method=binarize,
             rtl=rtl,
@@ -148,7 +148,7 @@ class PageImporter(Importer):
         picture = decode(scan, page, colour=True, zoom=zoom)
         return dark_on_light(picture.grey, picture.colour)[0]
 
-    def _with_learnt_form(self, jobs: Sequence[PageJob]) -> Settings:
+    def _with_learnt_form(self, jobs: Sequence[PageJob]) -> CutSettings:
         pages = {job.key: (job.reading.scan or b"", job.page) for job in jobs if job.pixels}
         labels = [label for layout in self._settings.layouts for label in layout.labels]
         if self.stored and pages and len(pages) < MOST_PAGES:
@@ -156,7 +156,7 @@ class PageImporter(Importer):
         form = form_shared_by(list(pages.values()), self._settings.turns)
         return replace(self._settings, forms=(form,) if form else ())
 
-    def _labelled(self, jobs: Iterator[PageJob], settings: Settings) -> Iterator[Reading]:
+    def _labelled(self, jobs: Iterator[PageJob], settings: CutSettings) -> Iterator[Reading]:
         spelt = self.stored.class_of if self.stored else str
         fonts = [FontShapes(layout, self._font, spelt) for layout in settings.layouts]
         first = {job: self._read_alone(job, fonts, settings) for job in _first_pages(jobs)}
@@ -184,7 +184,7 @@ class PageImporter(Importer):
                 job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
                 yield job.reading
 
-    def _read_alone(self, job: PageJob, fonts: list[FontShapes], settings: Settings) -> lone_page.Reading | None:
+    def _read_alone(self, job: PageJob, fonts: list[FontShapes], settings: CutSettings) -> lone_page.PageReading | None:
         if not job.pixels:
             return None
         if len(fonts) > 1 and settings.blank and len(settings.forms) == len(fonts) and job.sheet.form is not None:
@@ -212,7 +212,7 @@ class PageImporter(Importer):
                 pages[key] = labelled
         return pages
 
-    def _add_samples(self, job: PageJob, own: lone_page.Reading, settings: Settings) -> None:
+    def _add_samples(self, job: PageJob, own: lone_page.PageReading, settings: CutSettings) -> None:
         reading, sheet, verdict = job.reading, own.sheet, own.verdict
         attributes = {"rotation": str(90 * sheet.attempt.turns)} if sheet.attempt.turns else {}
         attributes |= {"zoom": f"{sheet.zoom:.4f}"} if sheet.zoom != 1 else {}
@@ -253,7 +253,7 @@ def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> di
 
 
 def _examples(
-    stored: Mapping[Hashable, Labelled], readings: Mapping[Hashable, lone_page.Reading], layout: Layout
+    stored: Mapping[Hashable, Labelled], readings: Mapping[Hashable, lone_page.PageReading], layout: Layout
 ) -> Examples:
     pages = dict(stored)
     for key, reading in readings.items():
@@ -262,7 +262,9 @@ def _examples(
     return Examples(images, layout)
 
 
-def _check_characters(reading: lone_page.Reading, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
+def _check_characters(
+    reading: lone_page.PageReading, font: FontShapes, examples: Examples | None, page: Hashable
+) -> None:
     if reading.layout is None:  # the page has one label, and no count
         for cut in reading.verdict.cuts:
             cut.label = font.layout.labels[0]
@@ -290,7 +292,7 @@ def _first_pages(jobs: Iterator[PageJob]) -> list[PageJob]:
     return first
 
 
-def _with_sheet(job: PageJob, sheet: Sheet | InputError | None) -> PageJob:
+def _with_sheet(job: PageJob, sheet: CutPage | InputError | None) -> PageJob:
     if isinstance(sheet, InputError):
         job.reading.problems.append(job.problem(str(sheet)))
         job.pixels = 0
@@ -299,15 +301,15 @@ def _with_sheet(job: PageJob, sheet: Sheet | InputError | None) -> PageJob:
     return job
 
 
-def _sheet_of(data: bytes, page: int, settings: Settings, attempt: Attempt) -> Sheet:
+def _sheet_of(data: bytes, page: int, settings: CutSettings, attempt: Attempt) -> CutPage:
     return cut_page(decode(data, page, colour=True), settings, attempt)
 
 
-def _recutter(job: PageJob, settings: Settings) -> lone_page.Recut:
-    def recut(attempt: Attempt) -> Sheet:
+def _recutter(job: PageJob, settings: CutSettings) -> lone_page.Recut:
+    def recut(attempt: Attempt) -> CutPage:
         try:
             return _sheet_of(job.reading.scan or b"", job.page, settings, attempt)
         except InputError:  # the corners do not suit the page that way round
-            return Sheet(attempt)
+            return CutPage(attempt)
 
     return recut

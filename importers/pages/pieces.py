@@ -72,7 +72,7 @@ class Line:
 
 
 @dataclass(eq=False)
-class Table:
+class CellTable:
     """One grid's cells, by row and column.
 
     `absent` cells lie where the grid has a gap. `narrow` has the rows and the columns that are too narrow to write in.
@@ -89,14 +89,14 @@ class Table:
     def roomy_shape(self) -> tuple[int, int]:
         return self.shape[0] - len(self.narrow[0]), self.shape[1] - len(self.narrow[1])
 
-    def mirrored(self) -> "Table":
+    def mirrored(self) -> "CellTable":
         last = self.shape[1] - 1
         absent, printed, perhaps = (
             {(r, last - c) for r, c in own} for own in (self.absent, self.printed, self.perhaps_printed)
         )
         cells = {(row, last - column): piece for (row, column), piece in self.cells.items()}
         narrow = self.narrow[0], {last - column for column in self.narrow[1]}
-        return Table(self.shape, cells, absent=absent, narrow=narrow, printed=printed, perhaps_printed=perhaps)
+        return CellTable(self.shape, cells, absent=absent, narrow=narrow, printed=printed, perhaps_printed=perhaps)
 
 
 class Attempt(NamedTuple):
@@ -113,7 +113,7 @@ class Attempt(NamedTuple):
 
 
 @dataclass(eq=False)
-class Sheet:
+class CutPage:
     """A ruled page has `tables`, and an unruled one `lines`.
 
     `marks` are the boxes of all the ink that may be writing, and `large` says which have a character's size. `form` is
@@ -122,7 +122,7 @@ class Sheet:
     """
 
     attempt: Attempt = field(default_factory=Attempt)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[CellTable] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     marks: list[Box] = field(default_factory=list)
     large: list[bool] = field(default_factory=list)
@@ -152,7 +152,7 @@ class Cut:
 
 
 @dataclass(eq=False)
-class Verdict:
+class PageVerdict:
     """`notes` tell of what the page lacks. `skipped` are prompts, and what is in cells that the layout marks `--`.
 
     `exact` says that nothing had to be left out or put in to fit the layout, and `confirmed` that the characters look

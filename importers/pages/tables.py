@@ -10,11 +10,11 @@ import numpy as np
 from .cell_doubts import ACROSS_LINES, FAINT, Contents, captioned_rows, doubts_about
 from .form.prompts import find_prompts, printed_cells, printed_ink
 from .form.residue import CORNER, Cells, along_walls, on_corners
-from .pieces import Cell, Table
+from .pieces import Cell, CellTable
 from .ruling.cells import NARROW, Grid
 from .ruling.sharing import Shares, share_out
 from .segment.characters import box_distance, without_strays
-from .segment.glyphs import Page
+from .segment.glyphs import PageInk
 from .segment.marks import Mark, faint_character, joined, without_smudges
 
 LEAST_WRITING = 0.14  # of a cell's side: if the usual mark is smaller, the cells hold only dust
@@ -28,7 +28,7 @@ PROMPT_STRIP = 0.6  # of a row's or column's cells, that held only print; and th
 
 
 def table_of(
-    page: Page,
+    page: PageInk,
     grid: Grid,
     slope: float,
     *,
@@ -36,7 +36,7 @@ def table_of(
     guided: bool,
     inks: tuple[Set[Mark], bool] | None,
     trusted: bool,
-) -> tuple[Table, set[Mark]] | None:
+) -> tuple[CellTable, set[Mark]] | None:
     """The table, and the marks that are print. None if the writer ignored the lines, unless the grid is `trusted`."""
     shares = share_out(page.marks, grid)
     if shares.astray > MOST_ASTRAY and not trusted:
@@ -92,16 +92,16 @@ def _places(grid: Grid) -> dict[Cell, Cell]:
     return {(across, down): (row, column) for (row, across), (column, down) in product(rows, columns)}
 
 
-def _empty_table(grid: Grid, absent: set[Cell]) -> Table:
+def _empty_table(grid: Grid, absent: set[Cell]) -> CellTable:
     rows, columns = ({i for i, size in enumerate(sizes.values()) if size < NARROW} for sizes in grid.proportions)
-    return Table((len(grid.rows), len(grid.columns)), absent=absent, narrow=(rows, columns))
+    return CellTable((len(grid.rows), len(grid.columns)), absent=absent, narrow=(rows, columns))
 
 
 def _without(cells: Cells, marks: Set[Mark]) -> Cells:
     return {cell: kept for cell, own in cells.items() if (kept := [mark for mark in own if mark not in marks])}
 
 
-def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: Page, grid: Grid) -> Mark:
+def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: PageInk, grid: Grid) -> Mark:
     """A cell's character, with any dot of it that lies above or below the cell."""
     row, column = cell
     neighbours = (row - 1, column), (row + 1, column)
@@ -111,7 +111,7 @@ def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, pa
     return character_in(marks, shares.on_rim.get(cell, []), beyond, loose, page, grid)
 
 
-def _faint_characters(empty: list[Cell], page: Page, grid: Grid) -> dict[Cell, Mark]:
+def _faint_characters(empty: list[Cell], page: PageInk, grid: Grid) -> dict[Cell, Mark]:
     found = {cell: faint_character(page.writing, grid.window_of(cell), page.scale) for cell in empty}
     return {cell: mark for cell, mark in found.items() if mark}
 
@@ -146,7 +146,7 @@ def _prompt_strips(emptied: Set[Cell], grid: Grid) -> set[Cell]:
 
 
 def character_in(
-    own: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: Page, grid: Grid
+    own: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: PageInk, grid: Grid
 ) -> Mark:
     """A cell's marks without dust. A dot of the pen belongs however far above or below it is, also beyond the line."""
     if len(own) == 1 and not (on_rim or beyond or loose):

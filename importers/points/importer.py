@@ -18,7 +18,7 @@ from ..files import FileImporter, checked_y_axis, ink_of
 from ..parquet import parquet_rows
 from ..rows import Record, header_of, is_json, json_values, named_rows
 from . import tables
-from .nested import END_MARKS, Draft, Nested
+from .nested import END_MARKS, Nested, NestedTrace
 from .strokes import FIELDS
 
 _INK_KEYS = (b'"strokes"', b'"drawing"', b'"ink"')
@@ -75,13 +75,13 @@ class PointImporter(FileImporter):
 
     def _of_values(self, values: Iterator[Record | LineError], reading: Reading) -> Iterator[Found | InputError]:
         nested = Nested(self._wanted)
-        drafts: list[tuple[int | None, Draft | LineError]] = []
+        drafts: list[tuple[int | None, NestedTrace | LineError]] = []
         for value in values:
             if isinstance(value, LineError):
                 drafts.append((value.line, value))
             else:
                 drafts += [(value[0], draft) for draft in nested.drafts(value[1], {}, "the lists")]
-        sound = [draft for _, draft in drafts if isinstance(draft, Draft)]
+        sound = [draft for _, draft in drafts if isinstance(draft, NestedTrace)]
         if not any(nested.depth(draft.ink) for draft in sound):
             raise OtherFormat(
                 "has no points: nothing in it is a list of [x, y] or of {x, y}. "
@@ -109,7 +109,7 @@ class PointImporter(FileImporter):
             yield facts.apply(found, draft.facts)
         reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
 
-    def _ink(self, nested: Nested, draft: Draft) -> Ink:
+    def _ink(self, nested: Nested, draft: NestedTrace) -> Ink:
         (channels, strokes, down), said = nested.trace(draft), draft.facts
         if _is_list(said.get("down"), len(strokes), bool):
             down = said["down"]

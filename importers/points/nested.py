@@ -24,7 +24,7 @@ END_MARKS = "as [x, y, 1 at a stroke's end]"
 
 
 @dataclass(frozen=True)
-class Draft:
+class NestedTrace:
     """A sample's ink as the file has it, the values beside it, and in words where it was found."""
 
     ink: Any
@@ -65,7 +65,7 @@ class Nested:
             return max((own for own in depths if own > POINT), default=None)
         return max(depths) + 1 if depths else None
 
-    def drafts(self, value: Any, facts: Mapping[str, Any], where: str, level: int = 0) -> Iterator[Draft]:
+    def drafts(self, value: Any, facts: Mapping[str, Any], where: str, level: int = 0) -> Iterator[NestedTrace]:
         """`facts` are the plain values of the objects round this one."""
         depth = self.depth(value) or POINT
         if level > MAX_DEPTH:
@@ -76,18 +76,20 @@ class Nested:
             for item in value:
                 yield from self.drafts(item, facts, where, level + 1)
         else:
-            yield Draft(value, facts, where)
+            yield NestedTrace(value, facts, where)
 
     def _is_labelled(self, value: Any) -> bool:
         return isinstance(value, dict) and self.depth(value) != POINT and self._key(value, "label") is not None
 
-    def _of_object(self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int) -> Iterator[Draft]:
+    def _of_object(
+        self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int
+    ) -> Iterator[NestedTrace]:
         is_ink = self._key(value, "x") and self._key(value, "y")
         holding = [] if is_ink else [key for key, own in value.items() if self.depth(own)]
         holding = [key for key in holding if not _METADATA.fullmatch(key)] or holding
         own = {**facts, **self._flattened({key: one for key, one in value.items() if key not in holding})}
         if not holding:
-            yield Draft(value if self.depth(value) else [], own, where)
+            yield NestedTrace(value if self.depth(value) else [], own, where)
             return
         named = self._wanted.find("ink", holding, strict=False)
         if not named and len(holding) > 1 and self._is_labelled(value):
@@ -104,7 +106,7 @@ class Nested:
                     if any(self._wanted.knows(one, "label") for one in draft.facts)
                     else self._wanted.given.get("label", "label")
                 )
-                yield Draft(draft.ink, {**draft.facts, name: key}, draft.where or "each key, which is the label")
+                yield NestedTrace(draft.ink, {**draft.facts, name: key}, draft.where or "each key, which is the label")
 
     def _is_field(self, name: str) -> bool:
         return any(self._wanted.knows(name, field) for field in USUAL)
@@ -120,7 +122,7 @@ class Nested:
             inner |= {key if name == own else name: one for name, one in values.items()}
         return inner | {key: own for key, own in facts.items() if not isinstance(own, dict)}
 
-    def _with_parallel_lists(self, drafts: list[Draft], facts: Mapping[str, Any]) -> Iterator[Draft]:
+    def _with_parallel_lists(self, drafts: list[NestedTrace], facts: Mapping[str, Any]) -> Iterator[NestedTrace]:
         """Labels or writers in a list of their own, one for each sample that has none."""
         lists = {
             key: own
@@ -130,7 +132,7 @@ class Nested:
         for at, draft in enumerate(drafts):
             yield replace(draft, facts={**draft.facts, **{k: v[at] for k, v in lists.items() if draft.facts[k] is v}})
 
-    def look_at(self, drafts: list[Draft]) -> None:
+    def look_at(self, drafts: list[NestedTrace]) -> None:
         """A stroke of two lists is QuickDraw's x and y, or two points. Only the file as a whole tells which."""
         strokes = [
             s
@@ -144,7 +146,7 @@ class Nested:
         self.by_channel = paired and (named or any(len(s[0]) > 4 or len(s[0]) != len(strokes[0][0]) for s in strokes))
         self.by_channel &= not any("channels" in draft.facts for draft in drafts[:1])
 
-    def trace(self, draft: Draft) -> Trace:
+    def trace(self, draft: NestedTrace) -> Trace:
         strokes = [draft.ink]
         if self.depth(draft.ink) == SAMPLE and isinstance(draft.ink, list):
             strokes = draft.ink

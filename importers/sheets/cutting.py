@@ -17,7 +17,7 @@ from ..pages.ruling.cells import Grid
 from ..pages.ruling.sharing import share_out
 from ..pages.segment.binarize import Darkness, rebinarized
 from ..pages.segment.characters import box_distance
-from ..pages.segment.glyphs import Canvas, Page
+from ..pages.segment.glyphs import Canvas, PageInk
 from ..pages.segment.marks import Hidden, Mark, faint_character, find_marks
 from ..pages.tables import USUAL_WRITING, character_in
 from .doubts import HIDDEN, Doubts
@@ -109,7 +109,7 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     if scale is None or not marks:
         return [], sum(hidden)
     scale = replace(scale, size=max(scale.size, USUAL_WRITING * grid.side))
-    page = Page(Canvas(flat.grey, flat.grey.shape, 0), everything, writing, marks, scale, covered, printed)
+    page = PageInk(Canvas(flat.grey, flat.grey.shape, 0), everything, writing, marks, scale, covered, printed)
     found = []
     beside = cv2.dilate(prompts.view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
     characters = list(_characters(page, grid, cells, beside))
@@ -127,7 +127,7 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     return found, sum(hidden)
 
 
-def _characters(page: Page, grid: Grid, cells: list[Cell], beside: Mask) -> Iterator[tuple[int, Mark, str | None]]:
+def _characters(page: PageInk, grid: Grid, cells: list[Cell], beside: Mask) -> Iterator[tuple[int, Mark, str | None]]:
     shares, stroke = share_out(page.marks, grid), page.scale.stroke
 
     def touches(mark: Mark) -> bool:

@@ -10,7 +10,7 @@ from inkdb.records import Floats, Mask, Pixels, Reason
 from ..pages.cell_doubts import ACROSS_LINES, ANOTHER_MARK, FAINT
 from ..pages.form.subtraction import PRINTED
 from ..pages.segment.characters import box_distance
-from ..pages.segment.glyphs import Page
+from ..pages.segment.glyphs import PageInk
 from ..pages.segment.marks import Mark
 from .scribbles import ink_share, is_scribbled
 from .show_through import DARKEST_GHOST
@@ -27,7 +27,7 @@ SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
 THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
 
 
-def _darkness_of(page: Page, mark: Mark) -> float:
+def _darkness_of(page: PageInk, mark: Mark) -> float:
     """Not that of its darkest spot, which may be where it crosses a printed line."""
     return float(np.percentile(page.writing.levels[mark.window][mark.mask], 90))
 
@@ -38,7 +38,7 @@ class Doubts:
     """
 
     def __init__(
-        self, page: Page, characters: Mapping[int, Mark], sides: Floats, prompts: Mask, printed: Pixels
+        self, page: PageInk, characters: Mapping[int, Mark], sides: Floats, prompts: Mask, printed: Pixels
     ) -> None:
         self._page, self._characters, self._sides = page, characters, sides
         self._height = float(sides[0, 3] - sides[0, 1])

@@ -10,7 +10,7 @@ from inkdb.errors import InputError
 from inkdb.records import Problem
 
 from .includes import Includes, included_name
-from .statements import File
+from .statements import UnipenFile
 
 MAX_INCLUDE_DEPTH = 16
 MAX_INCLUDES = 10_000
@@ -25,7 +25,7 @@ DECLARATIONS = {
 Declarations = dict[str, str]
 
 
-Component: TypeAlias = tuple[File, int, Declarations]
+Component: TypeAlias = tuple[UnipenFile, int, Declarations]
 """A file, the number of a statement in it, and the declarations in force. There are many, so it is a plain tuple."""
 
 
@@ -33,7 +33,7 @@ Component: TypeAlias = tuple[File, int, Declarations]
 class Segment:
     """`components` is its set's whole list, and `start` how many of them came before it."""
 
-    file: File
+    file: UnipenFile
     statement: int
     declared: Declarations
     components: list[Component]
@@ -63,13 +63,13 @@ class BrokenInclude(InputError):
 
 
 class Walker:
-    def __init__(self, top: File, includes: Includes, load: Callable[[str], File]) -> None:
+    def __init__(self, top: UnipenFile, includes: Includes, load: Callable[[str], UnipenFile]) -> None:
         self._top, self._includes, self._load = top, includes, load
         self._open = [includes.real(top.path)]
         self._followed = 0
         self.document = Document(size=len(top.data))
 
-    def walk(self, file: File) -> Document:
+    def walk(self, file: UnipenFile) -> Document:
         document, pens, taken = self.document, file.components, 0
         for index in (*file.others, len(file.keywords)):
             if taken < len(pens) and pens[taken] < index:
@@ -100,7 +100,7 @@ class Walker:
             document.declared = {**document.declared, keyword: text}
         document.stated.setdefault(keyword, {})[text] = None
 
-    def _include(self, file: File, index: int) -> None:
+    def _include(self, file: UnipenFile, index: int) -> None:
         name = included_name(file.texts[index])
         try:
             path = self._includes.resolve(name, file.path, self._top.path)
@@ -117,7 +117,7 @@ class Walker:
         self.walk(included)
         self._open.pop()
 
-    def _checked(self, path: str, name: str) -> File:
+    def _checked(self, path: str, name: str) -> UnipenFile:
         if path in self._open:
             raise InputError(f"the include {name} leads back to a file that includes it. Remove one .INCLUDE.")
         if len(self._open) > MAX_INCLUDE_DEPTH:

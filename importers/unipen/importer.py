@@ -15,7 +15,7 @@ from inkdb.text.patterns import Pattern
 from ..files import checked_y_axis, unpacked
 from .document import UNIPEN_KEYWORDS, BrokenInclude, Walker
 from .includes import Includes
-from .sampling import FROM_A_SCREEN, Options, Row, sample_rows
+from .sampling import FROM_A_SCREEN, Row, SamplingOptions, sample_rows
 from .statements import read_statements
 
 FILES_AT_ONCE = 40
@@ -44,7 +44,7 @@ class UnipenImporter(Importer):
             )
         comment = None if comment_pattern is None else Pattern(comment_pattern, for_paths=False)
         self._options, self._include_dir, self._jobs = (
-            Options(level and level.upper(), checked_y_axis(y_axis), comment),
+            SamplingOptions(level and level.upper(), checked_y_axis(y_axis), comment),
             include_dir,
             jobs,
         )
@@ -88,7 +88,7 @@ def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
 
 
 def _read_all(
-    paths: list[str], folders: list[str], include_dir: str | None, options: Options
+    paths: list[str], folders: list[str], include_dir: str | None, options: SamplingOptions
 ) -> list[tuple[Reading, list[Row]]]:
     includes, load, results = Includes(folders, include_dir), lru_cache(32)(read_statements), []
     for path in paths:

@@ -13,7 +13,7 @@ from inkdb.records import MAX_POINTS, Floats, Ink, Integers
 
 from .declarations import Setting
 from .document import Component
-from .segments import LAST, Span
+from .segments import LAST, ComponentSpan
 
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 MOST_TEXT = 1 << 22  # characters at once, where many small samples may each name the same large component
@@ -30,7 +30,7 @@ def text_of(component: Component) -> str:
 
 
 def pack_plain(
-    traces: Sequence[Sequence[Component]], spans: Sequence[list[Span] | None], setting: Setting
+    traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], setting: Setting
 ) -> Iterator[tuple[Any, ...]] | None:
     """Many samples at once, which is several times faster than `ink_of` for each. Most have no `spans`.
 
@@ -71,7 +71,7 @@ def pack_plain(
 
 
 def _kept(
-    traces: Sequence[Sequence[Component]], spans: Sequence[list[Span] | None], rows: list[int]
+    traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], rows: list[int]
 ) -> tuple[Integers, list[int]] | None:
     """The points that the spans name, and how many those are of each component. None if one is out of range."""
     ends = [
@@ -86,7 +86,7 @@ def _kept(
     return np.arange(counts.sum()) + np.repeat(starts(sizes) + first - starts(counts), counts), counts.tolist()
 
 
-def ink_of(spans: list[Span], setting: Setting) -> Ink:
+def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
     parts, lengths, total = [], [], 0
     for component, first, last in spans:
         points = _points(component, len(setting.channels))
@@ -106,7 +106,7 @@ def ink_of(spans: list[Span], setting: Setting) -> Ink:
     return Ink(setting.channels, points, tuple(lengths), down, setting.y_axis, setting.resolution)
 
 
-def _only_unknown(points: Floats, spans: list[Span], setting: Setting) -> bool:
+def _only_unknown(points: Floats, spans: list[ComponentSpan], setting: Setting) -> bool:
     """`?` is an unknown value, which any channel may have but X and Y."""
     placed = points[:, [setting.channels.index(axis) for axis in "XY"]]
     texts = (text_of(span.component).lower() for span in spans)

@@ -19,8 +19,8 @@ from . import segments
 from .declarations import Setting, channels_of, has_escapes, is_from_a_screen, setting_of
 from .document import Component, Document, Segment
 from .points import ink_of, pack_plain
-from .segments import LAST, PastTheEnd, Span
-from .statements import File
+from .segments import LAST, ComponentSpan, PastTheEnd
+from .statements import UnipenFile
 
 MAX_HEADER_LENGTH = 4000  # characters kept of each header
 MAX_HEADERS = 200
@@ -38,7 +38,7 @@ Row: TypeAlias = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
-class Options:
+class SamplingOptions:
     level: str | None
     y_axis: YAxis | None
     comment: Pattern | None
@@ -50,12 +50,12 @@ class _Draft:
 
     segment: Segment
     components: list[Component]
-    spans: list[Span] | None
+    spans: list[ComponentSpan] | None
     setting: Setting
     facts: Row
 
 
-def sample_rows(reading: Reading, top: File, document: Document, options: Options) -> list[Row]:
+def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> list[Row]:
     """Problems, warnings and headers go into the reading."""
     reading.sha256 = hashlib.sha256(top.data).hexdigest()
     if not document.segments:
@@ -111,7 +111,7 @@ def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
 
 
 class _Sampler:
-    def __init__(self, reading: Reading, top: File, document: Document, options: Options) -> None:
+    def __init__(self, reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> None:
         self._reading, self._top, self._document, self._options = reading, top, document, options
         self._levels = [segments.level_of(segment) for segment in document.segments]
         self._order = segments.order_of_levels(
@@ -150,7 +150,9 @@ class _Sampler:
 
     def _one_row(self, draft: _Draft) -> Row | None:
         try:
-            return tuple(pack(ink_of(draft.spans or list(map(Span, draft.components)), draft.setting))), *draft.facts
+            return tuple(
+                pack(ink_of(draft.spans or list(map(ComponentSpan, draft.components)), draft.setting))
+            ), *draft.facts
         except InputError as error:
             self._problem(draft.segment, error)
             return None

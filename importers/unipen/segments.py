@@ -27,7 +27,7 @@ class Fields(NamedTuple):
     label: str | None
 
 
-class Span(NamedTuple):
+class ComponentSpan(NamedTuple):
     """Points `first` to `last` of a component, both included."""
 
     component: Component
@@ -94,8 +94,8 @@ def _label(text: str, unicode: bool) -> str:
     return re.sub(r"\\u[0-9a-f]{4}|\\.", lambda e: _ESCAPES.get(e[0]) or (unescaped(e[0]) if unicode else e[0]), inner)
 
 
-def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
-    spans: list[Span] = []
+def explicit_spans(delineation: str, components: list[Component]) -> list[ComponentSpan]:
+    spans: list[ComponentSpan] = []
     for part in delineation.split(","):
         found = _PART.fullmatch(part)
         if found is None:
@@ -113,7 +113,7 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Span]:
         if len(spans) + last - first > MAX_POINTS:
             raise InputError(f"the segment has more than {MAX_POINTS:,} points. Import a finer --level.")
         spans += [
-            Span(components[number], start if number == first else 0, end if number == last else LAST)
+            ComponentSpan(components[number], start if number == first else 0, end if number == last else LAST)
             for number in range(first, last + 1)
         ]
     return spans

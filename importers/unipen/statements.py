@@ -17,7 +17,7 @@ _NO_DECLARATION = frozenset((*_PEN, *_PASSED_OVER))
 
 
 @dataclass(frozen=True, eq=False)
-class File:
+class UnipenFile:
     """Statement `i` is `keywords[i]`, with the arguments `texts[i]`, and starts on `lines[i]`."""
 
     path: str
@@ -45,8 +45,8 @@ class File:
         return list(compress(count(), map(not_, map(_NO_DECLARATION.__contains__, self.keywords))))
 
 
-def read_statements(path: str) -> File:
+def read_statements(path: str) -> UnipenFile:
     data = read_bytes(path)
     text, certain = decode(data)
     parts = [""] if "\0" in text[:4096] else _KEYWORD.split("\n" + text)
-    return File(path, data, certain, parts[0], parts[1::2], parts[2::2])
+    return UnipenFile(path, data, certain, parts[0], parts[1::2], parts[2::2])

@@ -95,7 +95,7 @@ class Collecting:
         if len(parts) > MOST_PAGES:
             raise UsageError(f"That would be {len(parts):,} pages, and one PDF has at most {MOST_PAGES:,}.")
         pages = [
-            pdf.Page(
+            pdf.PdfPage(
                 code_of(batch, n),
                 f"{writer} - page {number} of {-(-len(prompts[writer]) // len(boxes))}",
                 list(zip(own, boxes, strict=False)),

@@ -14,11 +14,11 @@ from inkdb.records import Integers
 
 
 @dataclass(frozen=True)
-class Split(read.Split):
+class Split(read.SplitSummary):
     """As `cv`, it gives row numbers in the arrays of `corpus.select("split=NAME")`. A `val` part is on neither side."""
 
     @classmethod
-    def of(cls, described: read.Split, database: Database, *warnings: str) -> Split:
+    def of(cls, described: read.SplitSummary, database: Database, *warnings: str) -> Split:
         values = {field.name: getattr(described, field.name) for field in fields(described)}
         values["warnings"] = (*warnings, *described.warnings)
         made = cls(**values)

@@ -35,7 +35,7 @@ FEW_STRAYS = 0.2  # of the samples: with more in such classes, the corpus is jus
 
 
 @dataclass(frozen=True, eq=False)
-class Guesses:
+class FoldGuesses:
     """`best` are class ids, or `NONE`, with their `scores` and `confidences`. `vectors` are what was judged.
 
     `given` is the score of the sample's label, and NaN where it could not be judged. A decoy is another class, drawn at
@@ -52,7 +52,7 @@ class Guesses:
     by_writer: bool
 
 
-def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> Guesses:
+def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> FoldGuesses:
     count, labels, random = len(found.facts), found.facts.labels, np.random.default_rng(seed)
     folds, by_writer = _folds(found, random)
     shapes = encodings.shapes() if encodings.pays else found.vectors
@@ -61,7 +61,7 @@ def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) ->
     teaches = labels != NONE
     if encodings.pays:
         teaches &= ~_are_outvoted(vectors, labels, progress)
-    made = Guesses(
+    made = FoldGuesses(
         vectors=vectors,
         best=np.full((count, TOP), NONE),
         scores=np.zeros((count, TOP), np.float32),
@@ -168,7 +168,7 @@ def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
     return folds, by_writer
 
 
-def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, made: Guesses) -> None:
+def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, made: FoldGuesses) -> None:
     """Fill in the guesses for some rows. `taught` are the classes that the model has had samples of."""
     labels = found.facts.labels
     sizes = np.bincount(labels[labels != NONE])
@@ -186,7 +186,7 @@ def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers,
         made.decoys[rows], made.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
 
 
-def _add_confidences(made: Guesses, labels: Integers) -> None:
+def _add_confidences(made: FoldGuesses, labels: Integers) -> None:
     """Turn the best scores into confidences, as sharply as the samples whose label is among them bear out."""
     is_known, is_given = made.best != NONE, made.best == labels[:, None]
     scores = np.where(is_known, made.scores, np.float32(NEVER))

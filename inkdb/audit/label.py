@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inkdb.audit.guesses import Guesses
+from inkdb.audit.guesses import FoldGuesses
 from inkdb.audit.pairs import LEAST_SHARE, Confusions
 from inkdb.audit.survey import Survey
 from inkdb.audit.writing_order import written_before
@@ -28,7 +28,7 @@ _NO_ROWS = np.zeros(0, int)
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
+class LabelDoubts:
     """For some samples: the score, the class to suggest, and whether that is the one written just before."""
 
     scores: Floats
@@ -37,7 +37,7 @@ class Doubts:
 
 
 class LabelCheck:
-    def __init__(self, found: Survey, guesses: Guesses, recordings: Collection[int]) -> None:
+    def __init__(self, found: Survey, guesses: FoldGuesses, recordings: Collection[int]) -> None:
         self._found, self._guesses, facts = found, guesses, found.facts
         self.confusions = Confusions(facts, guesses.best[:, 0], guesses.vectors)
         self._before = written_before(facts, guesses.best[:, 0], recordings)
@@ -57,7 +57,7 @@ class LabelCheck:
         made = [self._finding(int(rows[at]), doubts, int(at)) for at in order]
         return made, self._likely_wrong(rows, doubts.scores, len(made))
 
-    def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> Doubts:
+    def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> LabelDoubts:
         guesses, writers = self._guesses, self._found.facts.writers
         others = np.argsort(guesses.best[rows] == labels[:, None], axis=1, kind="stable")[:, :RIVALS]
         rivals = np.take_along_axis(guesses.best[rows], others, axis=1)
@@ -75,7 +75,7 @@ class LabelCheck:
             scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
         scores += REPEAT_BONUS * repeated
         worst = np.arange(len(rows)), scores.argmax(axis=1)
-        return Doubts(scores[worst], rivals[worst], repeated[worst])
+        return LabelDoubts(scores[worst], rivals[worst], repeated[worst])
 
     def _by_hand(self, row: int, label: int, rival: int) -> float:
         """How much further the sample is from its writer's others of its label than from those of the rival."""
@@ -109,7 +109,7 @@ class LabelCheck:
         total = (scores >= bar).sum() / max(float((wrong >= bar).mean()), 0.1)
         return min(raised, round(float(total * (wrong >= lowest).mean())))
 
-    def _finding(self, row: int, doubts: Doubts, at: int) -> Finding:
+    def _finding(self, row: int, doubts: LabelDoubts, at: int) -> Finding:
         found, guesses, names = self._found, self._guesses, self._found.names.classes
         sample_id, label, rival = int(found.facts.ids[row]), names[found.facts.labels[row]], names[doubts.rivals[at]]
         best = zip(guesses.best[row].tolist(), guesses.confidences[row].astype(float).round(4).tolist(), strict=True)

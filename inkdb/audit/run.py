@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from inkdb.audit.duplicate import duplicates
 from inkdb.audit.encoded import Encodings
-from inkdb.audit.guesses import Guesses, guess
+from inkdb.audit.guesses import FoldGuesses, guess
 from inkdb.audit.label import RAISED, LabelCheck
 from inkdb.audit.leak import leaks
 from inkdb.audit.neighbours import neighbours_of
@@ -140,7 +140,7 @@ def _shapes(found: Survey, encodings: Encodings, checks: Sequence[str], progress
     return duplicates(found, near) + (outliers(found, near, encodings) if "outlier" in checks else [])
 
 
-def _unjudged(found: Survey, guesses: Guesses) -> list[str]:
+def _unjudged(found: Survey, guesses: FoldGuesses) -> list[str]:
     noun = "pen trace" if found.facts.is_ink[0] else "image"
     labelled = found.audited & (found.facts.labels != NONE)
     notes = []
@@ -155,7 +155,7 @@ def _unjudged(found: Survey, guesses: Guesses) -> list[str]:
     return notes
 
 
-def _whole(database: Database, found: Survey, guesses: Guesses) -> list[Finding]:
+def _whole(database: Database, found: Survey, guesses: FoldGuesses) -> list[Finding]:
     with database.read() as connection:
         return WholeFaults(found, guesses, cache(lambda source_id: source_path(connection, source_id))).findings()
 

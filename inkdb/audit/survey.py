@@ -80,7 +80,7 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     fitted = [features.transform(loaded(ids)) for ids in blocks(some, BLOCK)]
     axes = PrincipalAxes(DIMS).fit(np.concatenate(fitted))
     coarse = axes.narrowed(COARSE_DIMS)
-    precision = np.float16 if len(facts) > MOST_IN_SINGLE else np.float32
+    precision: type[np.floating[Any]] = np.float16 if len(facts) > MOST_IN_SINGLE else np.float32
     vectors = np.empty((len(facts), axes.axes_.shape[1]), precision)
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
     measures, prints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inkdb.audit.guesses import Guesses
+from inkdb.audit.guesses import FoldGuesses
 from inkdb.audit.likeness import Means
 from inkdb.audit.slips import find_slip
 from inkdb.audit.survey import Survey
@@ -38,7 +38,7 @@ class _Group:
 class WholeFaults:
     """Larger groups are judged first, and a sample is blamed only once."""
 
-    def __init__(self, found: Survey, guesses: Guesses, path_of: Callable[[int], str]) -> None:
+    def __init__(self, found: Survey, guesses: FoldGuesses, path_of: Callable[[int], str]) -> None:
         self._found, self._guesses, self._path_of, self._means = found, guesses, path_of, Means(found)
         self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
         self._right = guesses.best[:, 0] == found.facts.labels

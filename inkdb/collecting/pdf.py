@@ -26,7 +26,7 @@ HOW = "Write each character once, inside the box below it. If it goes wrong, tel
 
 
 @dataclass(frozen=True)
-class Page:
+class PdfPage:
     code: str
     heading: str
     cells: Sequence[tuple[str, Rectangle]]
@@ -46,7 +46,7 @@ def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rect
 
 
 def draw_pdf(
-    frame: Frame, pages: Sequence[Page], font: str | None, language: str | None, progress: Progress
+    frame: Frame, pages: Sequence[PdfPage], font: str | None, language: str | None, progress: Progress
 ) -> tuple[bytes, list[bytes]]:
     """The PDF, and for each page a PNG of its prompts and cells, ink high, without the writer's name."""
     blanks: dict[tuple[str, ...], bytes] = {}
@@ -65,7 +65,7 @@ def draw_pdf(
     return file.getvalue(), [blanks[tuple(label for label, _ in page.cells)] for page in pages]
 
 
-def _draw_cells(pen: "_Pen", page: Page) -> None:
+def _draw_cells(pen: "_Pen", page: PdfPage) -> None:
     for label, (x, y, width, height) in page.cells:
         corners = [(x, y), (x + width, y), (x + width, y + height), (x, y + height), (x, y)]
         line = y + BASELINE * height
@@ -73,7 +73,7 @@ def _draw_cells(pen: "_Pen", page: Page) -> None:
         pen.text(label, (x, y - PROMPT + 1.6 * MM, width, PROMPT - 2.8 * MM), PROMPT_EM, centred=True)
 
 
-def _draw_frame(pen: "_Pen", frame: Frame, page: Page) -> None:
+def _draw_frame(pen: "_Pen", frame: Frame, page: PdfPage) -> None:
     for number, box in frame.markers.items():
         pen.squares(marker_cells(number), box)
     for box in frame.codes:

@@ -95,7 +95,7 @@ def _results(
         parcels = [sent.get(id(argument)) or _Parcel(argument) for argument in task]
         numbers[client.submit(_run, _Parcel(work), *parcels, pure=False)] = number
     try:
-        for future in as_completed(numbers, loop=client.loop):
+        for future in as_completed(numbers, loop=client.loop):  # type: ignore[no-untyped-call]
             yield numbers[future], future.result()
     finally:
         with suppress(Exception):  # the scheduler may have gone

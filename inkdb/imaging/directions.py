@@ -8,21 +8,21 @@ _RIGHT_TO_LEFT = {"R", "AL", "AN"}
 _UNSUPPORTED = {"", "LRI", "RLI", "FSI", "PDI"}  # the library knows no isolates, and no unassigned code points
 
 
-class Run(NamedTuple):
+class TextRun(NamedTuple):
     """`text` is in the order of typing."""
 
     text: str
     rtl: bool
 
 
-def visual_runs(text: str, *, in_english: bool = False) -> list[Run]:
+def visual_runs(text: str, *, in_english: bool = False) -> list[TextRun]:
     """The runs from left to right. The line's own direction is that of its first letter, unless it is `in_english`."""
     if not _RIGHT_TO_LEFT.intersection(map(unicodedata.bidirectional, text)):
-        return [Run(text, False)]
+        return [TextRun(text, False)]
     levels, order = _levels_and_order(text, in_english)
     spans = [list(places) for _, places in groupby(range(len(text)), levels.__getitem__)]
     spans.sort(key=lambda places: min(order.get(place, len(text)) for place in places))
-    return [Run(text[places[0] : places[-1] + 1], levels[places[0]] % 2 == 1) for places in spans]
+    return [TextRun(text[places[0] : places[-1] + 1], levels[places[0]] % 2 == 1) for places in spans]
 
 
 def _levels_and_order(text: str, in_english: bool) -> tuple[list[int], dict[int, int]]:

@@ -21,7 +21,7 @@ BLOCK = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Guesses:
+class LabelGuesses:
     """`vectors` have length 1, and are scaled so that a class varies little. `classes` are the best first, or 0.
 
     `nearness` is each sample's likeness to the nearest mean of a class.
@@ -33,14 +33,14 @@ class Guesses:
     nearness: Floats
 
 
-def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integers, weights: Floats) -> Guesses:
+def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integers, weights: Floats) -> LabelGuesses:
     """`labels` are 0 where unknown. Only the `wanted` rows get classes. A row with more weight is likelier a centre."""
     known = np.flatnonzero(labels)
     names, y = np.unique(labels[known], return_inverse=True)
     classes, scores = np.zeros((len(labels), BEST), int), np.zeros((len(labels), BEST), np.float32)
     nearness = np.zeros(len(labels), np.float32)
     if not len(known):
-        return Guesses(unit_rows(features), classes, scores, nearness)
+        return LabelGuesses(unit_rows(features), classes, scores, nearness)
     members = csr_array((np.ones(len(y), np.float32), (y, np.arange(len(y)))))
     is_few = len(names) < MANY_CLASSES
     counts = csr_array((np.ones(len(y), np.float32), (writers[known], y)), (writers.max() + 1, len(names)))
@@ -63,7 +63,7 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
         for rank in range(min(BEST, len(names))):
             best = np.arange(len(rows)), own.argmax(axis=1)
             classes[rows, rank], scores[rows, rank], own[best] = names[best[1]], own[best], -np.inf
-    return Guesses(vectors, classes, scores, nearness)
+    return LabelGuesses(vectors, classes, scores, nearness)
 
 
 def _without_hands(features: Floats, writers: Integers, is_varied: Mask) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from inkdb.labelling.guesses import Guesses, guess
+from inkdb.labelling.guesses import LabelGuesses, guess
 from inkdb.records import Floats, Integers, Mask
 
 GROWTH = {True: 0.08, False: 0.2}  # of the labels so far, after which it learns again; by whether they are few
@@ -23,22 +23,22 @@ REMEMBERED = 3000  # answers that the chances are fitted to
 FIRST_CHANCES = np.array([-3.0, 3.0, 8.0, 0.0])
 
 
-class Plan(NamedTuple):
+class ScreenPlan(NamedTuple):
     """Rows of the features, the surest first. `suggestion` is a class, or 0. `evidence` is None for a cluster."""
 
     rows: Integers
     suggestion: int
     evidence: Floats | None
 
-    def first(self, count: int) -> "Plan":
-        return Plan(self.rows[:count], self.suggestion, None if self.evidence is None else self.evidence[:count])
+    def first(self, count: int) -> "ScreenPlan":
+        return ScreenPlan(self.rows[:count], self.suggestion, None if self.evidence is None else self.evidence[:count])
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
     """`seeds` are samples in dense places, and `density` is their likeness to their neighbours."""
 
-    guesses: Guesses
+    guesses: LabelGuesses
     seeds: Integers
     density: Floats
     chances: Floats
@@ -87,7 +87,7 @@ class Planner:
         if (out := np.isin(classes, list(self._refused.get(row, ())))).any():
             classes[:], scores[:] = (np.append(own[~out], [0] * out.sum()) for own in (classes, scores))
 
-    def note(self, plan: Plan, label: int, kept: Mask) -> None:
+    def note(self, plan: ScreenPlan, label: int, kept: Mask) -> None:
         """What was answered. It is called before the labels are brought up to date."""
         self._news += int((~kept).sum())
         if plan.evidence is not None:
@@ -123,7 +123,7 @@ class Planner:
         """Go on from where the planner of other samples was."""
         self._answers, self._misses = earlier._answers, earlier._misses
 
-    def plan(self, free: Mask, size: int) -> Plan | None:
+    def plan(self, free: Mask, size: int) -> ScreenPlan | None:
         """`free` are the waiting rows that may be shown now."""
         if not len(rows := np.flatnonzero(free)):
             return None
@@ -136,7 +136,7 @@ class Planner:
                 return known
         return self._of_a_cluster(rows, free, size if is_due else min(size, LATE_SIZE))
 
-    def _of_a_class(self, rows: Integers, size: int) -> Plan | None:
+    def _of_a_class(self, rows: Integers, size: int) -> ScreenPlan | None:
         if not len(rows := rows[self._guesses.classes[rows, 0] > 0]):
             return None
         scores, classes = self._guesses.scores[rows], self._guesses.classes[rows, 0]
@@ -151,13 +151,13 @@ class Planner:
         worth = np.where(count <= size, right / (SCREEN_COST + count - right), 0)
         chosen = order[first[last := int(worth.argmax())] : last + 1]
         chosen = chosen[: max(1, int((expit(odds[chosen]) >= LEAST_CHANCE).sum()))]
-        return Plan(rows[chosen], int(classes[chosen[0]]), evidence[chosen])
+        return ScreenPlan(rows[chosen], int(classes[chosen[0]]), evidence[chosen])
 
     def _centre(self, rows: Integers) -> Floats:
         total = self._guesses.vectors[rows].sum(axis=0)
         return np.asarray(total / (np.linalg.norm(total) + 1e-9))
 
-    def _of_a_cluster(self, rows: Integers, free: Mask, size: int) -> Plan:
+    def _of_a_cluster(self, rows: Integers, free: Mask, size: int) -> ScreenPlan:
         seeds, usable = self._lesson.seeds, free[self._lesson.seeds]
         promise = np.where(usable, self._lesson.density - self._nearness[seeds] - self._tried[seeds], -np.inf)
         seed = seeds[promise.argmax()] if usable.any() else rows[(self._nearness + self._tried)[rows].argmin()]
@@ -172,7 +172,7 @@ class Planner:
         )
         # While few classes are known, a new kind of character is nearest to one of them without being like it.
         is_offered = is_offered and np.median(self._guesses.scores[chosen, 0]) >= LEAST_OFFERED
-        return Plan(chosen, suggestion if is_offered else 0, None)
+        return ScreenPlan(chosen, suggestion if is_offered else 0, None)
 
 
 def _fitted_chances(answers: list[tuple[Floats, Mask]]) -> Floats:

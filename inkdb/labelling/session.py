@@ -20,7 +20,7 @@ from inkdb.corpus.review import context, decisions, labelling
 from inkdb.corpus.review.decisions import Verdict
 from inkdb.errors import ConflictError, InkdbError, NotFoundError, UsageError
 from inkdb.labelling.font_guesses import FontGuesses
-from inkdb.labelling.planner import Plan
+from inkdb.labelling.planner import ScreenPlan
 from inkdb.labelling.pool import MOST_WAITING, Pool, load_pool
 from inkdb.records import Change, Glyph, Ink, Progress, no_progress
 from inkdb.review.cards import Cards
@@ -73,7 +73,7 @@ class Labelling:
         self._background, self._holder = background, secrets.token_hex(8)
         self._job: Future[Callable[[], None]] | None = None
         self._screen: Screen | None = None
-        self._plan: Plan | None = None
+        self._plan: ScreenPlan | None = None
         self._done: list[_Done] = []
         self._aside: set[int] = set()
         self._cards = Cards(self._database, None)

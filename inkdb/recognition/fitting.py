@@ -10,11 +10,11 @@ from sklearn.base import clone
 
 from inkdb.recognition.boxes import Boxes
 from inkdb.recognition.model import Model
-from inkdb.recognition.parts import Classifier, Part
+from inkdb.recognition.parts import Classifier, ModelPart
 from inkdb.records import Floats, Integers, Progress, no_progress
 
 
-def signature(part: Part, *, but: str | None = None) -> str:
+def signature(part: ModelPart, *, but: str | None = None) -> str:
     """Equal for parts that would do the same."""
     parameters = {name: value for name, value in part.get_params().items() if name != but}
     return json.dumps([part.name, parameters], sort_keys=True)
@@ -24,7 +24,7 @@ def apart(models: Sequence[Model]) -> list[list[int]]:
     """The models in groups to fit separately. Those that differ only in a nested parameter stay together."""
     groups: dict[tuple[str, ...], list[int]] = {}
     for i, model in enumerate(models):
-        parts: tuple[Part, ...] = (*model.projections, model.classifier)
+        parts: tuple[ModelPart, ...] = (*model.projections, model.classifier)
         groups.setdefault(tuple(signature(part, but=part.nested) for part in parts), []).append(i)
     return list(groups.values())
 

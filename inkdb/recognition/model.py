@@ -9,7 +9,7 @@ import numpy as np
 from inkdb.errors import CorpusError
 from inkdb.recognition.boxes import Boxes
 from inkdb.recognition.classifiers.sized import CANDIDATES, SizeAndPlace
-from inkdb.recognition.parts import PARTS, Classifier, Features, Part, Projection, blocks, likeliest
+from inkdb.recognition.parts import PARTS, Classifier, Features, ModelPart, Projection, blocks, likeliest
 from inkdb.records import Floats, Integers
 
 FORMAT = 1
@@ -36,7 +36,7 @@ class Model:
     sizes: SizeAndPlace | None = None
 
     @property
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[ModelPart, ...]:
         return (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
 
     def projected(self, vectors: Floats) -> Floats:
@@ -77,7 +77,7 @@ class Model:
     def put_together(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Model":
         if description.get("format") != FORMAT:
             raise CorpusError("The model was stored by a newer inkdb. Upgrade inkdb to use it.")
-        parts: list[Part] = []
+        parts: list[ModelPart] = []
         for index, described in enumerate(description["parts"]):
             if described["part"] not in PARTS:
                 raise CorpusError(f"The model needs the part '{described['part']}'. Install the package that has it.")

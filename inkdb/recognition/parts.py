@@ -16,14 +16,14 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress, no_progress
 
-PARTS: dict[str, type["Part"]] = {}
-Inner = TypeVar("Inner", bound="Part")
+PARTS: dict[str, type["ModelPart"]] = {}
+Inner = TypeVar("Inner", bound="ModelPart")
 Rows = TypeVar("Rows", Floats, Integers)
 BLOCK = 2048  # samples worked on at once, which bounds memory
 
 
-class Part(BaseEstimator):  # type: ignore[misc]
-    """`class Mine(Part, name="mine")` registers the name that stored models know the part by."""
+class ModelPart(BaseEstimator):  # type: ignore[misc]
+    """`class Mine(ModelPart, name="mine")` registers the name that stored models know the part by."""
 
     name: ClassVar[str]
     nested: ClassVar[str | None] = None
@@ -56,7 +56,7 @@ class Part(BaseEstimator):  # type: ignore[misc]
         return part
 
 
-class Features(TransformerMixin, Part):  # type: ignore[misc]
+class Features(TransformerMixin, ModelPart):  # type: ignore[misc]
     """Samples to vectors, each on its own. Nothing is fitted, so one computation serves every fold."""
 
     needs_ink: ClassVar[bool] = False
@@ -77,7 +77,7 @@ class Features(TransformerMixin, Part):  # type: ignore[misc]
         return True
 
 
-class Projection(TransformerMixin, Part):  # type: ignore[misc]
+class Projection(TransformerMixin, ModelPart):  # type: ignore[misc]
     """Vectors to other vectors, in a way learnt from the training part."""
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
@@ -87,7 +87,7 @@ class Projection(TransformerMixin, Part):  # type: ignore[misc]
         raise NotImplementedError
 
 
-class Classifier(ClassifierMixin, Part):  # type: ignore[misc]
+class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
     """Vectors to a score for each of `classes_`. `groups` are writers, to be held out whole when calibrating."""
 
     classes_: Integers

@@ -7,7 +7,7 @@ from inkdb.review.cards import Card
 from inkdb.review.session import Review
 
 
-class Grid:
+class SampleGrid:
     """A group keeps its samples while it is open, so that a decision can be seen, and changed."""
 
     def __init__(self, review: Review) -> None:

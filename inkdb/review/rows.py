@@ -16,7 +16,7 @@ LETTER = 0.5  # of the size of a row's usual glyph
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class RowPiece:
     """A glyph: `parent`'s own, or with `is_new` one made from it. `out` is dropped; `guessed` says by the importer."""
 
     cutting: Cutting
@@ -35,7 +35,7 @@ class Asked:
     guessed: bool = False
 
 
-Item = TypeVar("Item", Piece, Asked)
+Item = TypeVar("Item", RowPiece, Asked)
 
 
 class RowFix:
@@ -43,7 +43,7 @@ class RowFix:
 
     def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int, former: Mapping[str, str]) -> None:
         """`asked` are the layout's labels, and `former` leads from the classes' earlier names to today's."""
-        pieces = [Piece(cutting_of(card), card) for card in cards]
+        pieces = [RowPiece(cutting_of(card), card) for card in cards]
         columns = [(card.sample.place.column if card.sample.place else 0) for card in cards]
         by_column = [piece for _, _, piece in sorted(zip(columns, range(len(cards)), pieces, strict=True))]
         self.rtl = by_column[0].cutting.upright_box[0] > by_column[-1].cutting.upright_box[0] and len(set(columns)) > 1
@@ -55,14 +55,14 @@ class RowFix:
         self.cards = [piece.parent for piece in pieces]
         self.pieces, self.labels = _as_guessed(pieces, asked, former)
         self.cursor = next((i for i, card in enumerate(self.cards) if card.sample.id == focus), 0)
-        self._earlier: list[tuple[list[Piece], list[Asked], int]] = []
+        self._earlier: list[tuple[list[RowPiece], list[Asked], int]] = []
 
     def paired(self) -> list[int | None]:
         """For each piece, the index of its label; None if it is dropped or the labels have run out."""
         free = (i for i, asked in enumerate(self.labels) if not asked.out)
         return [None if piece.out else next(free, None) for piece in self.pieces]
 
-    def outcome(self) -> list[tuple[Piece, str]]:
+    def outcome(self) -> list[tuple[RowPiece, str]]:
         pairs = [(piece, at) for piece, at in zip(self.pieces, self.paired(), strict=True) if not piece.out]
         if lacking := sum(at is None for _, at in pairs):
             raise UsageError(
@@ -139,7 +139,7 @@ class RowFix:
             raise UsageError("This is the last glyph. Go to the first of the two, and join again.")
         piece = self._begin()
         joined = joining.join(piece.cutting, self.pieces[self.cursor + 1].cutting)
-        self.pieces[self.cursor : self.cursor + 2] = [Piece(joined, piece.parent, is_new=True)]
+        self.pieces[self.cursor : self.cursor + 2] = [RowPiece(joined, piece.parent, is_new=True)]
         self._balance()
 
     def split(self, column: int) -> None:
@@ -147,7 +147,9 @@ class RowFix:
         if (parts := joining.split(self.pieces[self.cursor].cutting, column)) is None:
             raise UsageError("All the ink is on one side of the line. Move it.")
         parent = self._begin().parent
-        self.pieces[self.cursor : self.cursor + 1] = [Piece(p, parent, True) for p in parts[:: -1 if self.rtl else 1]]
+        self.pieces[self.cursor : self.cursor + 1] = [
+            RowPiece(p, parent, True) for p in parts[:: -1 if self.rtl else 1]
+        ]
         self._balance()
 
     def undo(self) -> None:
@@ -155,7 +157,7 @@ class RowFix:
             raise UsageError("Nothing to undo in this row.")
         self.pieces, self.labels, self.cursor = self._earlier.pop()
 
-    def _begin(self) -> Piece:
+    def _begin(self) -> RowPiece:
         self._earlier.append((list(self.pieces), list(self.labels), self.cursor))
         return self.pieces[self.cursor]
 
@@ -186,8 +188,8 @@ def cutting_of(card: Card) -> Cutting:
 
 
 def _as_guessed(
-    pieces: Sequence[Piece], asked: Sequence[str], former: Mapping[str, str]
-) -> tuple[list[Piece], list[Asked]]:
+    pieces: Sequence[RowPiece], asked: Sequence[str], former: Mapping[str, str]
+) -> tuple[list[RowPiece], list[Asked]]:
     """Drops and skips under which every glyph has the label that it has now."""
     labels, done = [], 0
     asked = [former.get(label, label) for label in asked]

@@ -32,7 +32,7 @@ _SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "nam
 
 
 @dataclass(frozen=True)
-class Entry:
+class RosterRow:
     line: int
     name: str
     details: Mapping[str, str]
@@ -40,12 +40,12 @@ class Entry:
 
 def read_roster(
     path: str | os.PathLike[str], noun: str, known: Set[str], key: str | None, encoding: str | None, notes: list[str]
-) -> list[Entry]:
+) -> list[RosterRow]:
     """An empty cell says nothing. `known` names settle which column is the key, where the header does not."""
     failed: list[int] = []
     if noun == "class" and key is None and encoding is None and _is_plain_list(os.fspath(path)):
         listed = ((line, label) for line, row in enumerate(label_rows(os.fspath(path), notes), 1) for label in row)
-        return list({label: Entry(line, label, {}) for line, label in listed if label != SKIP}.values())
+        return list({label: RosterRow(line, label, {}) for line, label in listed if label != SKIP}.values())
     try:
         rows = read_table(path, encoding, notes, failed=failed)
     except InputError as error:
@@ -72,7 +72,7 @@ def read_roster(
     if repeated := [name for name in columns if name and columns.count(name) > 1]:
         raise InputError(f"{path}, line {header.number}: two columns are headed {repeated[0]}. Rename one.")
     place = _key_column(path, columns, body, wanted, known)
-    entries: dict[str, Entry] = {}
+    entries: dict[str, RosterRow] = {}
     for row in (row for row in body if list(map(heading, row.cells)) != columns):
         if (
             row is body[-1]
@@ -118,7 +118,7 @@ def _has_one_column(rows: Sequence[Sequence[str]]) -> bool:
     return all(len(row) <= 1 and not re.search("[,;]", "".join(row)) for row in rows)
 
 
-def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> list[Entry]:
+def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -> list[RosterRow]:
     """A year in the column of ages is one of birth."""
     doubts, checked = defaultdict(list), []
     for entry in entries:
@@ -130,7 +130,7 @@ def _checked_writers(path: object, entries: list[Entry], notes: list[str]) -> li
             )
         for told in filter(None, (doubt_about(key, value) for key, value in details.items())):
             doubts[told].append(entry.line)
-        checked.append(Entry(entry.line, entry.name, details))
+        checked.append(RosterRow(entry.line, entry.name, details))
     told_of = [f"{path}, line {some(list(map(str, lines)))}: {told}" for told, lines in doubts.items()]
     notes += told_of[:MOST_DOUBTS] + (
         [f"{path}: and {len(told_of) - MOST_DOUBTS:,} more such details."] if told_of[MOST_DOUBTS:] else []
@@ -151,7 +151,7 @@ def _key_column(
     return found[0]
 
 
-def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> Entry:
+def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> RosterRow:
     if stray := [cell for i, cell in enumerate(row.cells) if cell and not "".join(columns[i : i + 1])]:
         raise InputError(f"'{stray[0][:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
     cells = dict(zip(columns, row.cells, strict=False))
@@ -169,6 +169,6 @@ def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str])
             f"column as text. If it is another {noun}, first add it with `set {name} --create`."
         )
     spelt = {key: _SYNONYMS[key] if key in _SYNONYMS and _SYNONYMS[key] not in columns else key for key in cells}
-    return Entry(
+    return RosterRow(
         row.number, name, {attribute_name(spelt[key]): " ".join(value.split()) for key, value in cells.items() if value}
     )

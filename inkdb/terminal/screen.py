@@ -31,8 +31,8 @@ PAUSE = 0.025  # seconds, by when a frame has been sent
 OFTEN = 2000  # allocations between garbage collections
 
 
-class Canvas(Widget):
-    DEFAULT_CSS = "Canvas { width: 1fr; height: 1fr; color: ansi_default; background: ansi_default; }"
+class ViewWidget(Widget):
+    DEFAULT_CSS = "ViewWidget { width: 1fr; height: 1fr; color: ansi_default; background: ansi_default; }"
     ALLOW_SELECT = False
 
     def __init__(self, desk: Desk) -> None:
@@ -80,7 +80,7 @@ class ReviewApp(App[None], inherit_bindings=False):
             from inkdb.terminal.views.labelling import LabellingView
 
             self.desk.open(LabellingView(self.desk, work))
-        self.canvas = Canvas(self.desk)
+        self.canvas = ViewWidget(self.desk)
         self._leaving = self.unsaved = False
 
     def compose(self) -> ComposeResult:

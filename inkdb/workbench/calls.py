@@ -135,7 +135,7 @@ def _whole(value: object, key: str, most: int = LARGEST - 1) -> int:
     return value
 
 
-class Picture(NamedTuple):
+class PictureAnswer(NamedTuple):
     jpeg: bytes
 
 
@@ -145,7 +145,7 @@ class Endpoint(NamedTuple):
     One that takes an `upload`, of at most that many bytes, gets its other values in the address.
     """
 
-    answer: Callable[[Call], Json | Picture]
+    answer: Callable[[Call], Json | PictureAnswer]
     roles: frozenset[str]
     writes: bool = False
     picture: bool = False

@@ -2,7 +2,7 @@
 
 from inkdb.errors import InputError
 from inkdb.review.drafts import Draft, DraftPage
-from inkdb.workbench.calls import DECIDING, Call, Endpoint, Json, Picture
+from inkdb.workbench.calls import DECIDING, Call, Endpoint, Json, PictureAnswer
 from inkdb.workbench.drawings import scan_picture
 
 MOST_FILE_BYTES = 1 << 28
@@ -48,7 +48,7 @@ def size(call: Call) -> Json:
     return {"width": width, "height": height}
 
 
-def scan(call: Call) -> Picture:
+def scan(call: Call) -> PictureAnswer:
     return scan_picture(_page_of(call).pixels())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkdb.imaging.draw import fitted_strokes, picture
 from inkdb.records import Box, Glyph, Ink, Pixels
-from inkdb.workbench.calls import Json, Picture
+from inkdb.workbench.calls import Json, PictureAnswer
 
 SQUARE = 1000  # units across a drawing of ink
 MARGIN = 70
@@ -50,15 +50,15 @@ def _within(pixels: Pixels, side: int) -> Pixels:
     return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 
-def _jpeg(pixels: Pixels) -> Picture:
-    return Picture(cv2.imencode(".jpg", pixels, (cv2.IMWRITE_JPEG_QUALITY, 88))[1].tobytes())
+def _jpeg(pixels: Pixels) -> PictureAnswer:
+    return PictureAnswer(cv2.imencode(".jpg", pixels, (cv2.IMWRITE_JPEG_QUALITY, 88))[1].tobytes())
 
 
-def scan_picture(page: Pixels) -> Picture:
+def scan_picture(page: Pixels) -> PictureAnswer:
     return _jpeg(_within(page, LARGEST_SCAN))
 
 
-def surroundings(page: Pixels, box: Box, turns: int) -> Picture:
+def surroundings(page: Pixels, box: Box, turns: int) -> PictureAnswer:
     """The upright page round a box, with a line about the box."""
     x, y, width, height = box
     size = max(width, height, max(page.shape) // 30)

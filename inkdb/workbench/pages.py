@@ -9,7 +9,7 @@ from inkdb.records import Box, Change
 from inkdb.review.pages import Page, list_pages
 from inkdb.review.rows import RowFix
 from inkdb.review.session import Review
-from inkdb.workbench.calls import DECIDING, SEEING, Call, Endpoint, Json, Picture
+from inkdb.workbench.calls import DECIDING, SEEING, Call, Endpoint, Json, PictureAnswer
 from inkdb.workbench.drawings import drawing, large_drawing, scan_picture, surroundings
 from inkdb.workbench.shapes import change_json, sample_json
 
@@ -35,11 +35,11 @@ def page(call: Call) -> Json:
     return _page_json(Page(call.corpus, call.number("sample")))
 
 
-def scan(call: Call) -> Picture:
+def scan(call: Call) -> PictureAnswer:
     return scan_picture(Page(call.corpus, call.number("sample")).pixels)
 
 
-def place(call: Call) -> Picture:
+def place(call: Call) -> PictureAnswer:
     found = Page(call.corpus, call.number("sample"))
     (sample,) = call.corpus.select([call.number("sample")])
     assert sample.place

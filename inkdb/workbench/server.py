@@ -18,7 +18,7 @@ from inkdb.serving.guards import Guard, file_body, json_body
 from inkdb.serving.listener import Listener
 from inkdb.serving.static_files import static_routes
 from inkdb.workbench import browsing, drafts, general, pages, reviewing, runs
-from inkdb.workbench.calls import Call, Endpoint, Picture, Shared
+from inkdb.workbench.calls import Call, Endpoint, PictureAnswer, Shared
 from inkdb.workbench.people import VIEWER, People, Person
 
 PORT = 8770
@@ -118,7 +118,7 @@ def _answer(endpoint: Endpoint, call: Call) -> Response:
     except InkdbError as error:
         status = 409 if isinstance(error, ConflictError) else 503 if isinstance(error, CorpusError) else 400
         raise HTTPException(status, _message(error, call)) from error
-    if isinstance(found, Picture):
+    if isinstance(found, PictureAnswer):
         return Response(found.jpeg, media_type="image/jpeg")
     return Response(json.dumps(found, separators=(",", ":")), media_type="application/json")
 

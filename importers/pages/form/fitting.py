@@ -24,7 +24,7 @@ INK = 110  # on a picture from `contrast`
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class PrintOutline:
     """A page as it is matched: a small picture, ink high, and its keypoints."""
 
     small: Pixels
@@ -32,7 +32,7 @@ class Outline:
     descriptors: Pixels
 
     @classmethod
-    def of(cls, picture: Pixels) -> "Outline":
+    def of(cls, picture: Pixels) -> "PrintOutline":
         small = shrunk(picture, FITTED_SIDE)
         tiny = shrunk(small, FEATURE_SIDE)
         found = cv2.SIFT.create(MOST_FEATURES).detectAndCompute(tiny, None) if min(tiny.shape) > 16 else ((), None)
@@ -46,12 +46,12 @@ class Form:
     """The print of one page of a form. It is compressed, since it goes to a worker with every page."""
 
     packed: bytes
-    outline: Outline
+    outline: PrintOutline
 
     @classmethod
     def of(cls, picture: Pixels, fitted_by: Pixels | None = None) -> "Form":
         kept = shrunk(picture, KEPT_SIDE)
-        return cls(cv2.imencode(".png", kept)[1].tobytes(), Outline.of(kept if fitted_by is None else fitted_by))
+        return cls(cv2.imencode(".png", kept)[1].tobytes(), PrintOutline.of(kept if fitted_by is None else fitted_by))
 
     @property
     def picture(self) -> Pixels:
@@ -93,7 +93,9 @@ def contrast(darkness: Darkness) -> Pixels:
     return np.asarray(cv2.LUT(darkness.levels, table), np.uint8)
 
 
-def fit_form(forms: Sequence[Outline], page: Outline, *, least: float = FITS, by_corners: bool = True) -> Fit | None:
+def fit_form(
+    forms: Sequence[PrintOutline], page: PrintOutline, *, least: float = FITS, by_corners: bool = True
+) -> Fit | None:
     """The page of the form that fits best, if enough of its print is found."""
     guesses = [(*guess, index) for index, form in enumerate(forms) for guess in _guesses(form, page, by_corners)]
     fits: list[Fit] = []
@@ -109,7 +111,7 @@ def fit_form(forms: Sequence[Outline], page: Outline, *, least: float = FITS, by
     return best if best and best.found >= least else None
 
 
-def _guesses(form: Outline, page: Outline, by_corners: bool) -> Iterator[tuple[int, Floats]]:
+def _guesses(form: PrintOutline, page: PrintOutline, by_corners: bool) -> Iterator[tuple[int, Floats]]:
     """Transforms from the page to the form, with their numbers of matches. A bare grid has only its corners."""
     if min(len(form.points), len(page.points)) >= LEAST_MATCHES:
         ours, theirs = (outline.descriptors.astype(np.float32) for outline in (form, page))

@@ -12,7 +12,7 @@ from inkdb.records import Floats, Integers, Mask
 
 from ..layout import SKIP, Layout
 from ..segment.characters import box_distance
-from ..segment.glyphs import Page
+from ..segment.glyphs import PageInk
 from ..segment.marks import Mark, Scale, joined
 from ..segment.text_lines import is_body
 
@@ -64,7 +64,7 @@ class _Sides:
         return cls(*np.array(sides).T)
 
 
-def printed_prompts(page: Page, layouts: Sequence[Layout]) -> Prompts | None:
+def printed_prompts(page: PageInk, layouts: Sequence[Layout]) -> Prompts | None:
     """The prompts of one of the layouts, if they are placed as print is and also look like print."""
     lattices = (find_lattice(page.marks, page.scale, layout) for layout in layouts)
     prompts = max(filter(None, lattices), key=lambda found: len(found.whole), default=None)
@@ -75,7 +75,7 @@ def printed_prompts(page: Page, layouts: Sequence[Layout]) -> Prompts | None:
     return prompts if kinds[:, Kind.PRINTED].mean() >= PRINTED else None
 
 
-def is_filled_in(page: Page, prompts: Prompts) -> bool:
+def is_filled_in(page: PageInk, prompts: Prompts) -> bool:
     """Whether the page has writing besides its prompts."""
     others = sum(mark not in prompts.marks and is_body(mark, page.scale) for mark in page.marks)
     return others >= FILLED_IN * len(prompts.whole)

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkdb.records import Floats, Integers, Mask, Pixels
 
-from .fitting import INK, KEPT_SIDE, Form, Outline, fit_form, shrunk
+from .fitting import INK, KEPT_SIDE, Form, PrintOutline, fit_form, shrunk
 
 LEAST_PAGES, MOST_PAGES = 3, 5
 SHARED = 0.4  # of a filled page's ink: the least that another copy of its form has too
@@ -23,10 +23,10 @@ _NEAR = np.ones((3, 3), np.uint8)
 
 def learn_form(pictures: Iterable[Pixels]) -> Form | None:
     """`pictures` come from `contrast`, and are only read as far as they are needed."""
-    groups: list[tuple[Outline, list[Pixels]]] = []
+    groups: list[tuple[PrintOutline, list[Pixels]]] = []
     form = None
     for picture in (shrunk(own, KEPT_SIDE) for own in pictures):
-        outline = Outline.of(picture)
+        outline = PrintOutline.of(picture)
         for first, copies in groups:
             if fit := fit_form([outline], first, least=SHARED, by_corners=False):
                 laid = fit.laid_on(picture, copies[0].shape)

@@ -36,7 +36,7 @@ BLIND = Slips(2.6, 1.5, 1.9)
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class AlignmentStep:
     """An option of the best reading. `cell` counts the layout's cells, and is None for an added character."""
 
     line: int
@@ -58,7 +58,9 @@ class _Move:
     core: frozenset[int] = frozenset()
 
 
-def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips) -> tuple[list[Step], float]:
+def align(
+    lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips
+) -> tuple[list[AlignmentStep], float]:
     """The best reading and its cost.
 
     `fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns).
@@ -84,7 +86,9 @@ def align(lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: 
     for move, token in path:
         if move.option:
             margin = _best_without(move, token, covering, forward, backward) - forward[-1, -1]
-            steps.append(Step(move.line, move.option, None if token is None else int(cells[token]), float(margin)))
+            steps.append(
+                AlignmentStep(move.line, move.option, None if token is None else int(cells[token]), float(margin))
+            )
     return steps, float(forward[-1, -1])
 
 

@@ -12,7 +12,7 @@ from inkdb.imaging.encoder import EMBEDDING_SIZE, Kind, encode
 from inkdb.records import Floats, Integers, Pixels, Reason
 
 from ..layout import Layout
-from ..pieces import TYPESET, Cut, Verdict
+from ..pieces import TYPESET, Cut, PageVerdict
 from .appearance import describe, looks_of
 from .font_shapes import FontShapes, Templates
 from .matching import is_slight_by_nature
@@ -61,7 +61,7 @@ class Examples:
         return _to_nearest(between, self._numbers, labels)
 
 
-def hold_doubtful_characters(verdict: Verdict, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
+def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
     """Hold those that clearly are another label, are spoilt or are print. `page` is this page's key."""
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
     if not (cuts := _worth_encoding(labelled)):

@@ -7,9 +7,9 @@ from functools import partial
 from inkdb.records import Floats, Reason
 
 from ..layout import Layout
-from ..pieces import Piece, Sheet, Verdict
+from ..pieces import CutPage, PageVerdict, Piece
 from .appearance import better_turns
-from .lone_page import Reading, Recut, turned_reason
+from .lone_page import PageReading, Recut, turned_reason
 from .matching import match
 from .references import Reference, References
 
@@ -24,7 +24,7 @@ class CrossCheck:
     Other pages can hold a label that a page gave itself, or settle one that it held. They never replace one.
     """
 
-    def __init__(self, layout: Layout, readings: Mapping[Hashable, Reading], stored: Mapping[Hashable, Reference]):
+    def __init__(self, layout: Layout, readings: Mapping[Hashable, PageReading], stored: Mapping[Hashable, Reference]):
         self._layout, self._agrees = layout, AGREES if len(layout.labels) > 3 else CHANCE
         pages = dict(stored)
         for key, reading in readings.items():
@@ -44,7 +44,7 @@ class CrossCheck:
         # With no majority there is no telling which pages are the right ones.
         self._divided = compared > 1 and len(pages) <= compared / 2 and not confirmed
 
-    def check(self, reading: Reading, key: Hashable, recut: Recut) -> Reading:
+    def check(self, reading: PageReading, key: Hashable, recut: Recut) -> PageReading:
         """A page that is found the wrong way up is cut again."""
         references, alone = self._references, reading.verdict
         if references is None or reading.settled or not alone.cuts:
@@ -73,7 +73,7 @@ class CrossCheck:
             )
         return replace(reading, verdict=verdict)
 
-    def _matched(self, reading: Reading, key: Hashable, references: References) -> Verdict:
+    def _matched(self, reading: PageReading, key: Hashable, references: References) -> PageVerdict:
         def odds(pieces: Sequence[Piece]) -> Floats:
             theirs = references.odds(pieces, key)
             if reading.odds is None:
@@ -90,8 +90,8 @@ class CrossCheck:
         return verdict
 
     def _turned(
-        self, sheet: Sheet, key: Hashable, references: References, recut: Recut
-    ) -> tuple[Sheet, Verdict] | None:
+        self, sheet: CutPage, key: Hashable, references: References, recut: Recut
+    ) -> tuple[CutPage, PageVerdict] | None:
         if not (turns := better_turns(sheet.pieces, partial(references.nearest, key=key))):
             return None
         turned = recut(sheet.attempt._replace(turns=(sheet.attempt.turns + turns) % 4))

@@ -35,7 +35,7 @@ LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which wr
 
 
 @dataclass(frozen=True)
-class Likeness:
+class FontLikeness:
     """The mean cosine of a page's characters with their labels, its deviation with any label, and how many labels."""
 
     mean: float
@@ -167,7 +167,7 @@ class FontShapes:
         cosines[:, known] = unit_rows(looks_of(pieces) - centre) @ templates.T
         return cosines
 
-    def likeness(self, cuts: Sequence[Cut]) -> Likeness | None:
+    def likeness(self, cuts: Sequence[Cut]) -> FontLikeness | None:
         numbers = self.layout.numbers
         known = {self.layout.labels[number] for number in self._templates[0]}
         if not (cuts := [cut for cut in cuts if cut.label in known]):
@@ -175,9 +175,9 @@ class FontShapes:
         pieces, own = [cut.piece for cut in cuts], np.array([numbers[cut.label or ""] for cut in cuts])
         cosines, counts = self._cosines(pieces, looks_of(pieces).mean(axis=0)), np.bincount(own)
         means = np.bincount(own, cosines[np.arange(len(own)), own])[counts > 0] / counts[counts > 0]
-        return Likeness(float(means.mean()), max(float(np.nanstd(cosines)), 0.15), len(means))
+        return FontLikeness(float(means.mean()), max(float(np.nanstd(cosines)), 0.15), len(means))
 
-    def odds(self, cuts: Sequence[Cut], likeness: Likeness | None = None) -> Odds:
+    def odds(self, cuts: Sequence[Cut], likeness: FontLikeness | None = None) -> Odds:
         """Log odds for a page with these cuts, on the scale of its own likeness if that is known."""
         centre = looks_of([cut.piece for cut in cuts]).mean(axis=0)
         level, deviation = (max(likeness.mean, USUAL), likeness.deviation) if likeness else (USUAL, 0.25)

@@ -7,9 +7,9 @@ from itertools import zip_longest
 from inkdb.records import Reason
 
 from ..layout import SKIP, Layout
-from ..pieces import SQUARED, TYPESET, Attempt, Sheet, Verdict
+from ..pieces import SQUARED, TYPESET, Attempt, CutPage, PageVerdict
 from .appearance import TURNS, Odds, better_turns
-from .font_shapes import FontShapes, Likeness
+from .font_shapes import FontLikeness, FontShapes
 from .matching import match
 from .placing import PRINTED
 from .shifts import hold_shifted
@@ -20,17 +20,17 @@ GOOD, ENOUGH = 0.8, 0.93  # shares of the layout accepted: on a page that fits, 
 OTHER_HEIGHTS = 0.6, 1.9  # of the usual mark: for lines that are close together, and for characters of many strokes
 CLEARLY = 0.1  # how much more like one layout than like the next a page must be
 
-Recut = Callable[[Attempt], Sheet]
+Recut = Callable[[Attempt], CutPage]
 
 
 @dataclass(eq=False)
-class Reading:
+class PageReading:
     """One cut of a page, matched to one layout. `odds` are the font's, where it confirms the page."""
 
-    sheet: Sheet
-    verdict: Verdict
+    sheet: CutPage
+    verdict: PageVerdict
     font: FontShapes | None = None
-    likeness: Likeness | None = None
+    likeness: FontLikeness | None = None
     odds: Odds | None = None
     settled: bool = False  # held for a reason that no other page can remove
 
@@ -42,18 +42,18 @@ class Reading:
     def share(self) -> float:
         return len(self.verdict.accepted) / self.layout.written if self.layout else 1.0
 
-    def hold(self, reason: str) -> "Reading":
+    def hold(self, reason: str) -> "PageReading":
         self.verdict.hold(reason)
         self.settled = True
         return self
 
 
-def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected: int | None) -> Reading:
+def read_alone(sheet: CutPage, fonts: Sequence[FontShapes], recut: Recut, expected: int | None) -> PageReading:
     """`fonts` has one entry for each layout. `expected` is the layout that the page's place in its file suggests."""
     if not fonts:
-        return Reading(sheet, match(sheet, None))
+        return PageReading(sheet, match(sheet, None))
 
-    def read(sheet: Sheet) -> Reading:
+    def read(sheet: CutPage) -> PageReading:
         return _among_layouts(sheet, fonts, expected)
 
     best = read(sheet)
@@ -75,7 +75,7 @@ def read_alone(sheet: Sheet, fonts: Sequence[FontShapes], recut: Recut, expected
     return _turned(best, lambda attempt: read(recut(attempt))) or _unconfirmed(best, best.font)
 
 
-def _with_doubts_of(earlier: Reading, later: Reading) -> Reading:
+def _with_doubts_of(earlier: PageReading, later: PageReading) -> PageReading:
     """The later reading, without the characters that the earlier one found to be print.
 
     Another way of cutting the page does not make them handwriting.
@@ -86,29 +86,29 @@ def _with_doubts_of(earlier: Reading, later: Reading) -> Reading:
     return later
 
 
-def _read(sheet: Sheet, font: FontShapes) -> Reading:
+def _read(sheet: CutPage, font: FontShapes) -> PageReading:
     blind = match(sheet, font.layout, anatomy=font.anatomy)
     if not font.usable or not blind.cuts:
-        return Reading(sheet, blind, font)
+        return PageReading(sheet, blind, font)
     trial, likeness = blind, font.likeness(blind.cuts)
     if not (blind.exact and _confirms(likeness, *SURE)):
         trial = match(sheet, font.layout, font.odds(blind.cuts))
         if not _confirms(chosen := font.likeness(trial.cuts), *SURE_CHOSEN):
             if font.draws_most:  # among names such as `kha`, `a` is a name too
                 hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
-            return Reading(sheet, blind, font, likeness)
+            return PageReading(sheet, blind, font, likeness)
         likeness = chosen
     odds = font.odds([cut for cut in trial.cuts if cut.label], likeness)
     verdict = match(sheet, font.layout, odds, font.anatomy)
     verdict.confirmed = True
-    return Reading(sheet, verdict, font, likeness, odds)
+    return PageReading(sheet, verdict, font, likeness, odds)
 
 
-def _confirms(likeness: Likeness | None, errors: float, least: float) -> bool:
+def _confirms(likeness: FontLikeness | None, errors: float, least: float) -> bool:
     return likeness is not None and likeness.above(0) >= errors and likeness.mean >= least
 
 
-def _among_layouts(sheet: Sheet, fonts: Sequence[FontShapes], expected: int | None) -> Reading:
+def _among_layouts(sheet: CutPage, fonts: Sequence[FontShapes], expected: int | None) -> PageReading:
     readings = [_read(sheet, font) for font in fonts]
     if len(readings) == 1:
         return readings[0]
@@ -136,7 +136,7 @@ def _among_layouts(sheet: Sheet, fonts: Sequence[FontShapes], expected: int | No
     )
 
 
-def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[Reading]:
+def _other_cuts(first: PageReading, read: Callable[[Attempt], PageReading]) -> Iterator[PageReading]:
     """A learnt form may be wrong, lines may not be cells, one ink may be print, and marks may be no measure."""
     sheet, attempt = first.sheet, first.sheet.attempt
     if sheet.learnt and first.share < GOOD / 2:
@@ -169,7 +169,7 @@ def _other_cuts(first: Reading, read: Callable[[Attempt], Reading]) -> Iterator[
             yield read(attempt._replace(height=loose))
 
 
-def _turned(first: Reading, read: Callable[[Attempt], Reading]) -> Reading | None:
+def _turned(first: PageReading, read: Callable[[Attempt], PageReading]) -> PageReading | None:
     assert first.font
     attempt, likely = first.sheet.attempt, better_turns(first.sheet.pieces, first.font.nearest)
     doubtful = first.share < GOOD / 2 or (first.likeness and first.likeness.is_doubtful)
@@ -180,7 +180,7 @@ def _turned(first: Reading, read: Callable[[Attempt], Reading]) -> Reading | Non
     return None
 
 
-def turned_reason(turns: int, sheet: Sheet) -> str:
+def turned_reason(turns: int, sheet: CutPage) -> str:
     return Reason(
         "turned",
         f"the page seems to be {TURNS[turns]}, so it was turned before it was cut and labelled. "
@@ -188,7 +188,7 @@ def turned_reason(turns: int, sheet: Sheet) -> str:
     )
 
 
-def _unconfirmed(reading: Reading, font: FontShapes) -> Reading:
+def _unconfirmed(reading: PageReading, font: FontShapes) -> PageReading:
     """Geometry alone does not label a page that looks like something else."""
     if not (reading.likeness and reading.likeness.is_doubtful):
         return reading

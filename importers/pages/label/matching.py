@@ -10,8 +10,8 @@ from inkdb.records import Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
-from ..pieces import TYPESET, Cut, Line, Option, Sheet, Verdict, combined
-from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, Step, align
+from ..pieces import TYPESET, Cut, CutPage, Line, Option, PageVerdict, combined
+from .alignment import BLIND, SURE_MARGIN, WITH_LOOKS, AlignmentStep, align
 from .appearance import MOST_ODDS, Odds
 from .damage import Anatomy, hold_damaged
 from .page_doubts import Match, doubt_about
@@ -24,8 +24,8 @@ LEAST_DARKNESS = 25  # grey levels between a character's darkest pixel and its p
 
 
 def match(
-    sheet: Sheet, layout: Layout | None, odds: Odds | None = None, anatomy: Mapping[str, Anatomy] | None = None
-) -> Verdict:
+    sheet: CutPage, layout: Layout | None, odds: Odds | None = None, anatomy: Mapping[str, Anatomy] | None = None
+) -> PageVerdict:
     """Label a page's characters by a layout. `odds` tell how like each label they are, where that is known."""
     if sheet.tables:
         verdict = place_cells(sheet.tables, layout, odds)
@@ -34,7 +34,7 @@ def match(
         matched = _match_lines(sheet, layout, odds)
         verdict = matched.verdict
     else:
-        verdict = Verdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
+        verdict = PageVerdict([cut for row, line in enumerate(_written(sheet.lines)) for cut in _free_line(line, row)])
         matched = None
     if matched and (doubt := doubt_about(matched)):
         verdict.hold(doubt)
@@ -57,7 +57,7 @@ def is_slight_by_nature(label: str | None) -> bool:
     ) or label in tuple("=~")
 
 
-def _match_lines(sheet: Sheet, layout: Layout, odds: Odds | None) -> Match:
+def _match_lines(sheet: CutPage, layout: Layout, odds: Odds | None) -> Match:
     lines = sheet.lines
     cells = layout.cells
     numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
@@ -100,13 +100,13 @@ def _match_lines(sheet: Sheet, layout: Layout, odds: Odds | None) -> Match:
                 cuts.append(Cut(step.option.piece, row, column, None if label == SKIP else label, held, step.cell))
     taken = {step.cell for step in steps}
     lacking = [label or "a character" for i, (_, _, label) in enumerate(cells) if i not in taken and label != SKIP]
-    verdict = Verdict(cuts, [f"the page seems to lack {some(list(dict.fromkeys(lacking)))}"] if lacking else [])
+    verdict = PageVerdict(cuts, [f"the page seems to lack {some(list(dict.fromkeys(lacking)))}"] if lacking else [])
     verdict.skipped = [step.option.piece for step in steps if step.cell is not None and cells[step.cell][2] == SKIP]
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
     return Match(sheet, layout, verdict, bool(odds), cost, lambda: align(lines[::-1], layout, fits[::-1], BLIND)[1])
 
 
-def _reason(steps: Sequence[Step], layout: Layout, lines: int) -> str:
+def _reason(steps: Sequence[AlignmentStep], layout: Layout, lines: int) -> str:
     cells = layout.cells
     rows = Counter(cells[step.cell][0] for step in steps if step.cell is not None)
     asked = sum(label != SKIP for label in layout.rows[rows.most_common(1)[0][0]]) if rows else len(steps)

@@ -7,11 +7,11 @@ import numpy as np
 from inkdb.records import Box, code_of
 from inkdb.text.names import counted, some
 
-from ..pieces import Sheet, Verdict
+from ..pieces import CutPage, PageVerdict
 from .page_doubts import TWICE_AS_MANY, UPSIDE_DOWN
 
 
-def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
+def unused_marks(sheet: CutPage, verdict: PageVerdict) -> tuple[list[Box], int]:
     """The marks that are in no sample, and how many of them have a character's size and are not known to be skipped."""
     if not sheet.marks:
         return [], 0
@@ -27,7 +27,7 @@ def unused_marks(sheet: Sheet, verdict: Verdict) -> tuple[list[Box], int]:
     return [sheet.marks[i] for i in np.flatnonzero(unused)], int(unexplained.sum())
 
 
-def curing_options(sheet: Sheet, verdict: Verdict, turns: int, has_corners: bool) -> tuple[str, ...]:
+def curing_options(sheet: CutPage, verdict: PageVerdict, turns: int, has_corners: bool) -> tuple[str, ...]:
     """The options that would probably settle a page that is held whole. `turns` are those that the user gave."""
     if verdict.accepted or not verdict.cuts:
         return ()
@@ -41,7 +41,7 @@ def curing_options(sheet: Sheet, verdict: Verdict, turns: int, has_corners: bool
     return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not has_corners else ()
 
 
-def warnings_of(verdict: Verdict, unexplained: int) -> list[str]:
+def warnings_of(verdict: PageVerdict, unexplained: int) -> list[str]:
     rows: dict[str, Counter[int]] = defaultdict(Counter)
     for cut in verdict.cuts:
         if cut.held:

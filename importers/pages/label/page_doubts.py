@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from inkdb.records import Reason
 
 from ..layout import SKIP, Layout
-from ..pieces import Sheet, Table, Verdict, combined
+from ..pieces import CellTable, CutPage, PageVerdict, combined
 from .alignment import BLIND
 
 SLIPS_OF_NOTE = 1.9  # with fewer slips than this, a page fits its layout
@@ -39,9 +39,9 @@ class Match:
     On a page without cells, `cost` is that of the match, and `reversed_cost` that of matching its lines from the last.
     """
 
-    sheet: Sheet
+    sheet: CutPage
     layout: Layout
-    verdict: Verdict
+    verdict: PageVerdict
     with_looks: bool
     cost: float = 0.0
     reversed_cost: Callable[[], float] | None = None
@@ -94,7 +94,7 @@ def with_prompts(match: Match) -> Reason | None:
 RULES = (outside_cells, cells_upside_down, lines_upside_down, too_many_slips, too_little_sure, with_prompts)
 
 
-def _fits_better_upside_down(table: Table, layout: Layout) -> bool:
+def _fits_better_upside_down(table: CellTable, layout: Layout) -> bool:
     if table.shape != layout.shape:
         return False
     asked = {(row, column) for row, column, label in layout.cells if label != SKIP}

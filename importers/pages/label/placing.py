@@ -15,14 +15,14 @@ from inkdb.records import Floats, Integers, Reason
 from inkdb.text.names import counted, some
 
 from ..layout import SKIP, Layout
-from ..pieces import Cut, Table, Verdict
+from ..pieces import CellTable, Cut, PageVerdict
 from .alignment import NEVER, SURE_MARGIN
 from .appearance import Odds
 from .row_costs import (
     DOUBTFUL_ROW,
     OUT,
     WRITTEN_ROW,
-    Row,
+    RowCosts,
     choices_for,
     dropping_costs,
     gains_by_looks,
@@ -34,7 +34,7 @@ EXTRA_CELL = Reason("layout", "this cell is not in the layout")
 PRINTED = Reason("print", "these seem to be printed prompts, not handwriting")
 
 
-def place_cells(tables: Sequence[Table], layout: Layout | None, odds: Odds | None) -> Verdict:
+def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds | None) -> PageVerdict:
     tables = [table for table in tables if table.cells]
     if layout is None or not tables:
         return _unlabelled(tables)
@@ -73,8 +73,8 @@ def place_cells(tables: Sequence[Table], layout: Layout | None, odds: Odds | Non
     return reading.verdict(tables, odds is not None)
 
 
-def _unlabelled(tables: Sequence[Table]) -> Verdict:
-    verdict, above = Verdict([], exact=True), 0
+def _unlabelled(tables: Sequence[CellTable]) -> PageVerdict:
+    verdict, above = PageVerdict([], exact=True), 0
     for table in tables:
         prompts = table.printed | _alternating(table)
         rows, columns = (
@@ -91,7 +91,7 @@ def _unlabelled(tables: Sequence[Table]) -> Verdict:
     return verdict
 
 
-def _believing(table: Table, layout: Layout) -> Table:
+def _believing(table: CellTable, layout: Layout) -> CellTable:
     """A careful hand can look like print, so prompts only count where the page has rows or columns to spare."""
     rows, columns = table.roomy_shape
     in_row = Counter(row for row, _ in table.printed)
@@ -102,7 +102,7 @@ def _believing(table: Table, layout: Layout) -> Table:
     )
 
 
-def _alternating(table: Table) -> set[tuple[int, int]]:
+def _alternating(table: CellTable) -> set[tuple[int, int]]:
     """The possible prompts, where they are all that the page has."""
     return table.perhaps_printed if len(table.perhaps_printed) >= 0.9 * len(table.cells) else set()
 
@@ -139,15 +139,15 @@ class _Reading:
     """Gathers the best reading's cuts, and what it had to guess."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._verdict = layout, Verdict([])
+        self._layout, self._verdict = layout, PageVerdict([])
         self._numbers = {(row, column): number for number, (row, column, _) in enumerate(layout.cells)}
         self._met: set[int] = set()
         self._doubtful: list[Cut] = []
         self._rows_left_out = 0
-        self._columns: dict[tuple[Table, int], list[Cut]] = {}
+        self._columns: dict[tuple[CellTable, int], list[Cut]] = {}
         self._extra_columns: Counter[int] = Counter()
 
-    def leave_out(self, row: Row, cost: float) -> None:
+    def leave_out(self, row: RowCosts, cost: float) -> None:
         pieces = [piece for piece in row.pieces if piece]
         if cost >= DOUBTFUL_ROW:
             number, reason = (
@@ -159,7 +159,7 @@ class _Reading:
         elif len(pieces) >= len(row.pieces) / 2:
             self._verdict.skipped += pieces
 
-    def pair(self, row: Row, j: int, columns: Integers, margins: Floats) -> None:
+    def pair(self, row: RowCosts, j: int, columns: Integers, margins: Floats) -> None:
         table, labels = row.table, self._layout.rows[j]
         beyond, width = len(labels), self._layout.shape[1]
         if all(label == SKIP for label in labels):
@@ -187,7 +187,7 @@ class _Reading:
                 if len(labels) == width:
                     self._columns.setdefault((table, at), []).append(self._verdict.cuts[-1])
 
-    def verdict(self, tables: Sequence[Table], with_looks: bool) -> Verdict:
+    def verdict(self, tables: Sequence[CellTable], with_looks: bool) -> PageVerdict:
         layout, verdict = self._layout, self._verdict
         asked = {number: label for number, (_, _, label) in enumerate(layout.cells) if label != SKIP}
         labelled = {cut.row for cut in verdict.cuts if cut.cell is not None}
@@ -211,7 +211,7 @@ class _Reading:
         return verdict
 
 
-def _misfit(tables: Sequence[Table], layout: Layout) -> str:
+def _misfit(tables: Sequence[CellTable], layout: Layout) -> str:
     shapes = [table.roomy_shape for table in tables]
     if shapes == [layout.shape]:
         return Reason("layout", "the filled cells, or their looks, also fit the layout in another place")

@@ -10,7 +10,7 @@ import numpy as np
 from inkdb.records import Floats, Integers
 
 from ..layout import SKIP, Layout
-from ..pieces import Piece, Table
+from ..pieces import CellTable, Piece
 from .alignment import NEVER
 from .appearance import MOST_ODDS, Odds
 
@@ -26,10 +26,10 @@ _FREE, OUT = -1, -2  # in place of a label's number: a cell marked `--`, and no 
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class RowCosts:
     """A row of one table. `spare` is the cost of leaving each cell out, and `odds` has a column for each label."""
 
-    table: Table
+    table: CellTable
     number: int
     pieces: list[Piece | None]
     spare: Floats
@@ -56,7 +56,7 @@ class Choices:
         return np.asarray(np.minimum(repeats, 1.5) / repeats)
 
 
-def rows_of(table: Table, odds: Odds | None) -> Iterator[Row]:
+def rows_of(table: CellTable, odds: Odds | None) -> Iterator[RowCosts]:
     looks = np.zeros((*table.shape, 0), np.float32)
     if odds:
         found = odds(list(table.cells.values())).clip(-MOST_ODDS, MOST_ODDS)
@@ -69,10 +69,10 @@ def rows_of(table: Table, odds: Odds | None) -> Iterator[Row]:
         spare[cell] = 0 if cell[1] in table.narrow[1] else 1.0 if cell in table.perhaps_printed else EXTRA_CELL
     for row in range(table.shape[0]):
         pieces = [table.cells.get((row, column)) for column in range(table.shape[1])]
-        yield Row(table, row, pieces, spare[row], looks[row] if odds else None)
+        yield RowCosts(table, row, pieces, spare[row], looks[row] if odds else None)
 
 
-def _column_sets(table: Table, absent: frozenset[int]) -> list[tuple[int, ...]]:
+def _column_sets(table: CellTable, absent: frozenset[int]) -> list[tuple[int, ...]]:
     """The columns that the layout may speak of: all, or all but the narrow, the printed, the empty or the absent."""
     filled, prompts = (Counter(column for _, column in own) for own in (table.cells, table.perhaps_printed))
     sets = [tuple(range(table.shape[1]))]
@@ -81,7 +81,7 @@ def _column_sets(table: Table, absent: frozenset[int]) -> list[tuple[int, ...]]:
     return [*dict.fromkeys([*sets, tuple(column for column in sets[-2] if filled[column])])]
 
 
-def choices_for(table: Table, absent: frozenset[int], layout: Layout) -> Choices:
+def choices_for(table: CellTable, absent: frozenset[int], layout: Layout) -> Choices:
     width = layout.shape[1]
     used = [c for c in range(width) if any(c < len(row) and row[c] != SKIP for row in layout.rows)]
     found: dict[tuple[int, tuple[int, ...]], float] = {}
@@ -111,7 +111,7 @@ def _pairings(columns: tuple[int, ...], asked: tuple[int, ...], span: int) -> It
         yield dict(zip(columns[:at] + columns[at + beside :], asked, strict=False)), GAP
 
 
-def geometry_costs(row: Row, choices: Choices, asked: np.ndarray, has_spare_rows: bool) -> Floats:
+def geometry_costs(row: RowCosts, choices: Choices, asked: np.ndarray, has_spare_rows: bool) -> Floats:
     """What each choice costs by which cells are filled."""
     filled = np.array([piece is not None for piece in row.pieces])
     labelled = choices.labels >= 0
@@ -125,7 +125,7 @@ def geometry_costs(row: Row, choices: Choices, asked: np.ndarray, has_spare_rows
     return costs
 
 
-def gains_by_looks(rows: Sequence[Row], choices: Sequence[Choices], count: int) -> list[Floats]:
+def gains_by_looks(rows: Sequence[RowCosts], choices: Sequence[Choices], count: int) -> list[Floats]:
     """What each choice gains by its looks."""
     gains, best = [], np.zeros((len(rows), count))
     for row, own, top in zip(rows, choices, best, strict=True):
@@ -141,7 +141,7 @@ def gains_by_looks(rows: Sequence[Row], choices: Sequence[Choices], count: int) 
     return [gain + own[choice.rows] for gain, own, choice in zip(gains, raised, choices, strict=True)]
 
 
-def dropping_costs(rows: Sequence[Row]) -> Floats:
+def dropping_costs(rows: Sequence[RowCosts]) -> Floats:
     """The cost of leaving each row out."""
     last = max(i for i, row in enumerate(rows) if any(row.pieces))
     costs = []

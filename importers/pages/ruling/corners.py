@@ -11,7 +11,7 @@ from inkdb.records import Floats
 
 from ..segment.binarize import Darkness
 from .grid import Ruling
-from .levelling import Field
+from .levelling import LevelField
 from .straight_lines import Family
 
 Corners = tuple[float, float, float, float, float, float, float, float]
@@ -56,7 +56,7 @@ def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _GivenLines(Field):
+class _GivenLines(LevelField):
     """Straight lines, each known by its level: its y at the middle of the page."""
 
     levels: Floats

@@ -15,7 +15,7 @@ _POWERS = ((2, 0), (2, 1), (1, 2), (3, 0), (2, 2), (3, 1))  # of u and v, for th
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class LevelField:
     """Lines through one vanishing point, plus small bends. `shifts` are in pixels at the page's side."""
 
     middle: tuple[float, float]
@@ -54,11 +54,11 @@ def _sharpness(heights: Floats, grain: float) -> float:
     return float(steps @ steps)
 
 
-def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> Field:
+def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
     """The field under which these points, which lie along roughly level edges, pile up most sharply."""
     middle = reach = (shape[1] / 2, shape[0] / 2)
     if len(x) < 50:
-        return Field(middle, reach, np.zeros(2 + len(_POWERS)))
+        return LevelField(middle, reach, np.zeros(2 + len(_POWERS)))
     chosen = (
         np.random.default_rng(0).integers(len(x), size=SEARCHED_POINTS) if len(x) > SEARCHED_POINTS else slice(None)
     )
@@ -88,7 +88,7 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> Field:
                         break
             if best == before:
                 break
-    return Field(middle, reach, shifts)
+    return LevelField(middle, reach, shifts)
 
 
 def _first_guesses(u: Floats, dy: Floats, reach: tuple[float, float], grain: float) -> list[Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from inkdb.records import Floats, Integers, Mask, Pixels
 
-from .levelling import Field, level_field
+from .levelling import LevelField, level_field
 
 THICKEST = 0.02  # of the longer side
 WEAKEST = 0.04  # the share of the page's width that a line must cover beyond its surroundings
@@ -20,7 +20,7 @@ LONE_LINE = 0.45  # the strength from which a line that crosses no other is stil
 class Family:
     """The lines that run along x, in the reduced copy. `ink` is that copy with the lines made level."""
 
-    field: Field
+    field: LevelField
     ink: Pixels
     levels: Floats
     widths: Floats

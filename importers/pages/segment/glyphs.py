@@ -40,7 +40,7 @@ class Canvas:
 
 
 @dataclass(frozen=True, eq=False)
-class Page:
+class PageInk:
     """`writing` is `everything` without the print, and `marks` are its ink. `printed` were a known form's."""
 
     canvas: Canvas

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from inkdb.corpus.db.backend import DAMAGED, Mode, Storage, Task, Waiting
 from inkdb.corpus.db.backend import to_json as to_json
 from inkdb.corpus.db.schema import REVISION, changes, samples
-from inkdb.corpus.db.sqlite import File
+from inkdb.corpus.db.sqlite import SqliteFile
 from inkdb.corpus.db.views import View, with_view
 from inkdb.errors import CorpusError
 from inkdb.files.urls import is_url
@@ -44,11 +44,11 @@ class Database:
         self._user = None if user is None else clean(user.strip(), "user's name")
         self._storage: Storage
         if isinstance(place, str) and is_url(place):
-            from inkdb.corpus.db.postgres import Server
+            from inkdb.corpus.db.postgres import PostgresServer
 
-            self._storage = Server(place, create)
+            self._storage = PostgresServer(place, create)
         else:
-            self._storage = File(None if place is None else Path(place).expanduser(), create)
+            self._storage = SqliteFile(None if place is None else Path(place).expanduser(), create)
         event.listen(self._storage.engine, "handle_error", _mark_with_engine)
         event.listen(self._storage.engine, "before_cursor_execute", with_view, retval=True)
         self.name, self.path = self._storage.name, self._storage.path
@@ -58,7 +58,7 @@ class Database:
                 self._upgrade(revision, untouched)
         except BaseException:
             self._storage.close()
-            if isinstance(self._storage, File):
+            if isinstance(self._storage, SqliteFile):
                 self._storage.remove_if_blank()
             raise
 
@@ -66,7 +66,7 @@ class Database:
         from inkdb.corpus.db import migrate
 
         migrate.refuse_newer(self.name, revision)
-        if isinstance(self._storage, File) and (untouched or self._storage.read_only):
+        if isinstance(self._storage, SqliteFile) and (untouched or self._storage.read_only):
             self._storage.read_through(migrate.migrate_copy)
             return
         if self.path:
@@ -85,7 +85,7 @@ class Database:
 
     @property
     def is_read_only(self) -> bool:
-        return isinstance(self._storage, File) and self._storage.read_only
+        return isinstance(self._storage, SqliteFile) and self._storage.read_only
 
     def through(self, view: View | None) -> "Database":
         """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
@@ -109,7 +109,7 @@ class Database:
 
     @property
     def is_server(self) -> bool:
-        return not isinstance(self._storage, File)
+        return not isinstance(self._storage, SqliteFile)
 
     def is_same(self, other: "Database") -> bool:
         return self.path.samefile(other.path) if self.path and other.path else self.name == other.name
@@ -143,7 +143,7 @@ class Database:
 
     def checkpoint(self) -> None:
         """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
-        if isinstance(self._storage, File) and not self._storage.read_only:
+        if isinstance(self._storage, SqliteFile) and not self._storage.read_only:
             with suppress(CorpusError), self._transaction(None) as connection:
                 self._storage.checkpoint(connection)
 

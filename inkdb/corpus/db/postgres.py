@@ -39,7 +39,7 @@ _OLD_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
 _NOT_REWRITTEN = "SELECT 1 FROM pg_class WHERE oid = ANY(%s::regclass[]) AND age(relfrozenxid) > age(%s::xid)"
 
 
-class Server:
+class PostgresServer:
     errors: ClassVar[type[Exception]] = psycopg.Error
     path: Path | None = None
 

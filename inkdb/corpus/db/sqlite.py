@@ -26,7 +26,7 @@ _PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", USUAL_C
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
-class File:
+class SqliteFile:
     """With no path, it is an empty corpus in memory."""
 
     errors: ClassVar[type[Exception]] = sqlite3.Error

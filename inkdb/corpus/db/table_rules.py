@@ -24,7 +24,7 @@ class Merge(Enum):
     STAY = auto()  # they are about the corpus that has them
 
 
-class Part(Enum):
+class CopiedPart(Enum):
     """Which rows go into a copy of some samples. A table may instead name the links whose targets go."""
 
     OF_SAMPLES = auto()
@@ -64,7 +64,7 @@ class Rules:
     """The link to the row that a row belongs to, and is erased or retracted with. It may be in a joining table."""
 
     merge: Merge
-    part: Part | tuple[Column[Any], ...]
+    part: CopiedPart | tuple[Column[Any], ...]
 
     anonymous: Anonymous | None
     """With None, an anonymous copy has none of its rows."""
@@ -104,7 +104,7 @@ def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules
     return Rules(
         owner=table.c.release_id,
         merge=Merge.MATCHED,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         typed=typed,
         generated=_names(generated),
@@ -116,7 +116,7 @@ def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once
     return Rules(
         owner=owner,
         merge=Merge.WITH_OWNER,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=Anonymous(_names(keeps)),
         generated=_names(generated),
         rows_at_once=rows_at_once,
@@ -129,12 +129,12 @@ _STATES = "status labelled_by imported_status y_axis imported_y_axis reason_code
 # Whole rows are removed from the last table to the first, so one comes after those that its rows need.
 RULES: dict[Table, Rules] = {
     tables.identity: Rules(
-        owner=None, merge=Merge.STAY, part=Part.NONE, anonymous=None, generated=("uid",), about_the_file=True
+        owner=None, merge=Merge.STAY, part=CopiedPart.NONE, anonymous=None, generated=("uid",), about_the_file=True
     ),
     tables.backups: Rules(
         owner=None,
         merge=Merge.STAY,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         typed=Typed("backup", "path", ("path",)),
         about_the_file=True,
@@ -157,14 +157,14 @@ RULES: dict[Table, Rules] = {
     tables.import_rows: Rules(
         owner=tables.import_rows.c.import_id,
         merge=Merge.STAY,
-        part=Part.OF_OWNER,
+        part=CopiedPart.OF_OWNER,
         anonymous=Anonymous(_names("import_id subject first_id last_id")),
         generated=("subject",),
     ),
     tables.import_details: Rules(
         owner=tables.import_details.c.writer_id,
         merge=Merge.STAY,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         typed=Typed("writers' details from import", "import_id", _names("details filled")),
     ),
@@ -178,12 +178,12 @@ RULES: dict[Table, Rules] = {
         edited=True,
     ),
     tables.scans: Rules(
-        owner=tables.scans.c.source_id, merge=Merge.WITH_OWNER, part=Part.OF_OWNER, anonymous=None, rows_at_once=1
+        owner=tables.scans.c.source_id, merge=Merge.WITH_OWNER, part=CopiedPart.OF_OWNER, anonymous=None, rows_at_once=1
     ),
     tables.samples: Rules(
         owner=tables.samples.c.writer_id,
         merge=Merge.MATCHED,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=Anonymous(
             _names(
                 f"id kind class_id writer_id session_id source_id position line reviews checked {_STATES} "
@@ -199,7 +199,7 @@ RULES: dict[Table, Rules] = {
     tables.originals: Rules(
         owner=tables.originals.c.sample_id,
         merge=Merge.MATCHED,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=None,
         typed=Typed("imported values of sample", "sample_id", _names("reason imported_label imported_writer")),
         generated=_names(_STATES),
@@ -207,52 +207,56 @@ RULES: dict[Table, Rules] = {
     tables.ink: Rules(
         owner=tables.ink.c.sample_id,
         merge=Merge.WITH_OWNER,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=Anonymous(_names("sample_id channels x_per_mm y_per_mm declared"), derives=("data",)),
         generated=_names("channels declared"),
     ),
     tables.glyphs: Rules(
         owner=tables.glyphs.c.sample_id,
         merge=Merge.WITH_OWNER,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=Anonymous(_names("sample_id image crop")),
         rows_at_once=200,
     ),
     tables.tags: Rules(
         owner=tables.tags.c.sample_id,
         merge=Merge.WITH_OWNER,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=None,
         typed=Typed("tag", "tag", ("tag",)),
     ),
     tables.votes: Rules(
         owner=tables.votes.c.sample_id,
         merge=Merge.WITH_OWNER,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=None,
         typed=Typed("voter", "voter", ("voter",)),
     ),
     tables.claims: Rules(
-        owner=tables.claims.c.sample_id, merge=Merge.STAY, part=Part.NONE, anonymous=None, generated=("holder",)
+        owner=tables.claims.c.sample_id, merge=Merge.STAY, part=CopiedPart.NONE, anonymous=None, generated=("holder",)
     ),
     tables.attribute_names: Rules(
-        owner=None, merge=Merge.MATCHED, part=Part.ALL, anonymous=None, typed=Typed("attribute", "name", ("name",))
+        owner=None,
+        merge=Merge.MATCHED,
+        part=CopiedPart.ALL,
+        anonymous=None,
+        typed=Typed("attribute", "name", ("name",)),
     ),
     tables.sheets: Rules(
         owner=tables.sheets.c.writer_id,
         merge=Merge.WHOLE,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         generated=_names("code paper"),
         rows_at_once=200,
     ),
     tables.sheet_cells: Rules(
-        owner=tables.sheet_cells.c.sheet_id, merge=Merge.WITH_OWNER, part=Part.NONE, anonymous=None
+        owner=tables.sheet_cells.c.sheet_id, merge=Merge.WITH_OWNER, part=CopiedPart.NONE, anonymous=None
     ),
     tables.releases: Rules(
         owner=None,
         merge=Merge.WHOLE,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         typed=Typed("release", "name", _names("name author facts"), ("query",)),
         generated=_names("uid digest"),
@@ -280,19 +284,19 @@ RULES: dict[Table, Rules] = {
         generated=("uid",),
     ),
     tables.release_splits: Rules(
-        owner=tables.release_splits.c.split_id, merge=Merge.WITH_OWNER, part=Part.NONE, anonymous=None
+        owner=tables.release_splits.c.split_id, merge=Merge.WITH_OWNER, part=CopiedPart.NONE, anonymous=None
     ),
     tables.split_members: Rules(
         owner=tables.split_members.c.split_id,
         merge=Merge.WITH_OWNER,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=Anonymous(_names("split_id sample_id part fold")),
         generated=("part",),
     ),
     tables.runs: Rules(
         owner=None,
         merge=Merge.WHOLE,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=Anonymous(
             _names("id uid split_id recipe parameters seed versions metrics"),
             blanks={"at": NO_TIME, "author": NOBODY, "last_change": 0},
@@ -310,11 +314,11 @@ RULES: dict[Table, Rules] = {
     tables.model_arrays: _of_run(
         tables.model_arrays.c.model_id, "model_id name dtype shape data", generated="name dtype shape", rows_at_once=1
     ),
-    tables.erased: Rules(owner=None, merge=Merge.MATCHED, part=Part.NONE, anonymous=None),
+    tables.erased: Rules(owner=None, merge=Merge.MATCHED, part=CopiedPart.NONE, anonymous=None),
     tables.findings: Rules(
         owner=tables.finding_samples.c.sample_id,
         merge=Merge.STAY,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         typed=Typed("finding", "id", (), _names("message mend facts")),
         generated=_names("check best"),
@@ -322,7 +326,7 @@ RULES: dict[Table, Rules] = {
     tables.finding_samples: Rules(
         owner=tables.finding_samples.c.finding_id,
         merge=Merge.STAY,
-        part=Part.NONE,
+        part=CopiedPart.NONE,
         anonymous=None,
         generated=("y_axis",),
     ),
@@ -337,7 +341,7 @@ RULES: dict[Table, Rules] = {
     tables.edits: Rules(
         owner=tables.edits.c.change_id,
         merge=Merge.MATCHED,
-        part=Part.OF_SAMPLES,
+        part=CopiedPart.OF_SAMPLES,
         anonymous=None,
         typed=Typed("change", "change_id", _names("field old new")),
         generated=("subject",),

@@ -19,7 +19,7 @@ Stored = Row[Any]
 
 
 @dataclass(eq=False)
-class Comparison:
+class FileComparison:
     """A file's samples against those stored from it. `gone` are cuts of a page that are no longer made.
 
     `reviewed_gone` are such cuts that stay in use, and `moved` are the sources that the file was at another path.
@@ -54,7 +54,7 @@ def identity_of(row: Stored) -> Identity:
     return row.digest, row.imported_writer, row.imported_label
 
 
-def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> Comparison:
+def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> FileComparison:
     """Pair the file's samples with the stored ones. Those in `taken` are known to belong to another file."""
     ours = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
     if file.reading.only_pages is not None:
@@ -64,7 +64,7 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     stored = [row for row in stored if row.id not in taken]
     more, incoming, stored = _pair(incoming, stored, lambda pending: pending.identity[0], lambda row: row.digest)
     pairs += more
-    result = Comparison(file)
+    result = FileComparison(file)
     same_scan = {source.id for source in earlier if source.sha256 == file.reading.sha256}
     if file.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
         on_scan = [row for row in stored if row.source_id in same_scan]

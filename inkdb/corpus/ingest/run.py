@@ -21,7 +21,7 @@ from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.own_exports import OwnExports
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
 from inkdb.corpus.ingest.provenance import refuse_lost_scans
-from inkdb.corpus.ingest.reimport import Comparison
+from inkdb.corpus.ingest.reimport import FileComparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
 from inkdb.corpus.upkeep.erased import Arrival, Erased
@@ -158,7 +158,7 @@ class Ingest:
         self.summary.change = change
         self._warn_of_labels(accepted)
 
-    def _warn_of_labels(self, accepted: list[Comparison]) -> None:
+    def _warn_of_labels(self, accepted: list[FileComparison]) -> None:
         """One warning of each kind for all the files. It names the first file that it is about."""
         if emptied := [one for one in accepted if updates.emptied([one])]:
             told = (
@@ -172,7 +172,7 @@ class Ingest:
             told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
             self.summary.warnings.append(_about_files(overruled, told))
 
-    def _refuse(self, comparison: Comparison) -> None:
+    def _refuse(self, comparison: FileComparison) -> None:
         self.summary.already_present += len(comparison.same)
         if comparison.only_evidence_differs:
             self.summary.already_present += len(comparison.changed)
@@ -188,7 +188,7 @@ class Ingest:
         )
         self.summary.problems.append(Problem(comparison.file.reading.path, None, told))
 
-    def _correct(self, connection: Connection, comparisons: list[Comparison]) -> int | None:
+    def _correct(self, connection: Connection, comparisons: list[FileComparison]) -> int | None:
         files = [comparison.file for comparison in comparisons]
         if self._dry_run or not self._update:
             self._store_new(connection, files)
@@ -218,7 +218,7 @@ class Ingest:
         imports.note_progress(connection, import_id, 0)
         return change.id
 
-    def _drop_paired(self, comparison: Comparison) -> None:
+    def _drop_paired(self, comparison: FileComparison) -> None:
         """Leave only the samples whose key must say whether they are new."""
         paired = {pending for pending, _ in comparison.changed}
         paired |= {pending for pending, row in comparison.same if row.digest != pending.identity[0]}
@@ -307,7 +307,7 @@ class Ingest:
                 self.summary.warnings.append(Problem(min(self._paths), None, told))
 
 
-def _about_files(comparisons: list[Comparison], message: str) -> Problem:
+def _about_files(comparisons: list[FileComparison], message: str) -> Problem:
     first, *others = comparisons
     where = f"here and in {counted(len(others), 'other file')}, " if others else ""
     return Problem(first.file.reading.path, None, where + message)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS, CatalogTable
 from inkdb.corpus.history.changes import NAMED_CLASS, NAMED_WRITER, Edit, edits_to
 from inkdb.corpus.ingest.pending import PendingSample
-from inkdb.corpus.ingest.reimport import Comparison, Stored
+from inkdb.corpus.ingest.reimport import FileComparison, Stored
 from inkdb.records import Reason, reason_columns
 from inkdb.text.names import counted
 
@@ -20,7 +20,7 @@ _NO_LONGER_CUT = {
 RETIRED = {"status": "rejected", **_NO_LONGER_CUT}
 
 
-def describe(comparison: Comparison) -> str:
+def describe(comparison: FileComparison) -> str:
     """What differs, with an example."""
     if not comparison.changed:
         return f"cut otherwise ({len(comparison.recut):,} new characters, {len(comparison.gone):,} no longer found)"
@@ -42,13 +42,13 @@ def describe(comparison: Comparison) -> str:
     )
 
 
-def overruled(comparisons: Sequence[Comparison]) -> list[int]:
+def overruled(comparisons: Sequence[FileComparison]) -> list[int]:
     """The samples whose corrected label is not applied, because a person has decided theirs."""
     changed = (pair for comparison in comparisons for pair in comparison.changed)
     return [row.id for pending, row in changed if _decided(row) and pending.found.label != row.imported_label]
 
 
-def emptied(comparisons: Sequence[Comparison]) -> int:
+def emptied(comparisons: Sequence[FileComparison]) -> int:
     """How many samples come without the label or the writer that they had. A held one is reported as that."""
     changed = (pair for comparison in comparisons for pair in comparison.changed if not pair[0].found.held)
     return sum(
@@ -61,7 +61,7 @@ def _decided(row: Stored) -> bool:
     return bool(row.labelled_by == "person" or (row.reviews and row.class_id and row.status == "ok"))
 
 
-def facts_of(connection: Connection, comparisons: Sequence[Comparison]) -> list[Edit]:
+def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> list[Edit]:
     """What the files now say otherwise. `replay.with_effects` adds what follows for labels, statuses and writers."""
     named = cache(partial(_named, connection))
     made = []

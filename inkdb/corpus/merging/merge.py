@@ -15,7 +15,7 @@ from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
-from inkdb.corpus.merging.naming import Names
+from inkdb.corpus.merging.naming import MergedNames
 from inkdb.corpus.merging.new_rows import NewRows
 from inkdb.corpus.merging.own_copies import size_of_own_copy
 from inkdb.corpus.merging.reconciling import Reconciler
@@ -92,7 +92,7 @@ def _join(
         shared = pair_samples(theirs, ours, prefix)
     summary.already_present, known_classes = len(shared.same), CLASSES.names(ours)
     known_writers = set(WRITERS.names(ours))
-    names = Names(theirs, ours, shared, prefix, record, summary)
+    names = MergedNames(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
     new_rows.releases()

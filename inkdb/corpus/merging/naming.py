@@ -27,7 +27,7 @@ ABSENT = -1
 REUSED = " (new)"  # ends the name here of a class that took over the name of another there
 
 
-class Names:
+class MergedNames:
     """`ids` leads, by table, from their id to ours. `added` are their rows that came over as they were.
 
     A writer in `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked.

@@ -13,7 +13,7 @@ from inkdb.corpus.db.table_rules import RULES, Merge, owned_by
 from inkdb.corpus.history.changes import Edit, add_edits, edits_of, linked_table
 from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.ingest.insert import note_attributes
-from inkdb.corpus.merging.naming import ABSENT, Names
+from inkdb.corpus.merging.naming import ABSENT, MergedNames
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.releases import classes_of_split, copy_release, incomplete_releases, twins
 from inkdb.corpus.merging.shared_samples import SharedSamples
@@ -35,7 +35,7 @@ class NewRows:
         self,
         theirs: Connection,
         ours: Connection,
-        names: Names,
+        names: MergedNames,
         shared: SharedSamples,
         record: MergeRecord,
         summary: MergeSummary,

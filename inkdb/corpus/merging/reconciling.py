@@ -15,7 +15,7 @@ from inkdb.corpus.history.imports import MERGE
 from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories
 from inkdb.corpus.merging.concurrency import COMPARED, Pair, Side, crosses
 from inkdb.corpus.merging.identity import earlier_merges
-from inkdb.corpus.merging.naming import ABSENT, Names
+from inkdb.corpus.merging.naming import ABSENT, MergedNames
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
 from inkdb.text.names import counted
@@ -27,7 +27,7 @@ class Reconciler:
     """Their changes must be in our history already. `marks` are the edits that tag and untag conflicts."""
 
     def __init__(
-        self, theirs: Connection, ours: Connection, names: Names, record: MergeRecord, summary: MergeSummary
+        self, theirs: Connection, ours: Connection, names: MergedNames, record: MergeRecord, summary: MergeSummary
     ) -> None:
         self._theirs, self._ours, self._names, self._record, self._summary = theirs, ours, names, record, summary
         self._their_numbers, self._numbers = (

@@ -13,7 +13,7 @@ from inkdb.corpus.db.schema import release_names, release_splits, releases, spli
 from inkdb.corpus.db.views import view_of, viewing
 from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.lookup import fresh_name
-from inkdb.corpus.releases.snapshot import Group, Snapshot
+from inkdb.corpus.releases.snapshot import SharedValues, Snapshot
 
 
 def newest(connection: Connection) -> dict[str, int]:
@@ -41,7 +41,7 @@ def store_release(
     release_id = insert_row(connection, releases, digest=snapshot.digest, samples=len(snapshot), whole=True, **told)
     _store_names(connection, release_id, snapshot)
     groups = [(release_id, number, *group) for number, group in enumerate(snapshot.groups)]
-    insert_rows(connection, schema.release_groups, ("release_id", "number", *Group._fields), groups)
+    insert_rows(connection, schema.release_groups, ("release_id", "number", *SharedValues._fields), groups)
     _store_members(connection, release_id, snapshot)
     tagged = connection.execute(select(*tags.c["sample_id", "tag"])).all()
     members = set(snapshot.columns["id"]) if tagged else set()

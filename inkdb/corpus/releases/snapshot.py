@@ -33,7 +33,7 @@ _SHARED = (
 )
 
 
-class Group(NamedTuple):
+class SharedValues(NamedTuple):
     """What many samples have in common. `attributes` is JSON."""
 
     writer: int | None
@@ -64,7 +64,7 @@ class Snapshot:
     """
 
     columns: dict[str, list[Any]]
-    groups: list[Group]
+    groups: list[SharedValues]
     names: dict[str, dict[int, Named]]
 
     def __len__(self) -> int:
@@ -107,11 +107,11 @@ def take_snapshot(connection: Connection, where: Where, split_id: int | None) ->
         for name, own in zip(_OWN, values, strict=True):
             columns[name] += own
         columns["group"] += map(numbers.__getitem__, keys)
-    groups = [Group(*json.loads(key)) for key in numbers]
+    groups = [SharedValues(*json.loads(key)) for key in numbers]
     return Snapshot(columns, groups, _names(connection, set(columns["class_id"]), groups))
 
 
-def _names(connection: Connection, classes: set[int | None], groups: list[Group]) -> dict[str, dict[int, Named]]:
+def _names(connection: Connection, classes: set[int | None], groups: list[SharedValues]) -> dict[str, dict[int, Named]]:
     names = {}
     for catalog in CATALOGS:
         used = classes if catalog.noun == "class" else {getattr(group, catalog.noun) for group in groups}

@@ -28,7 +28,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Split:
+class SplitSummary:
     """A stored split. Membership is frozen; its writers and classes are those that its samples have now.
 
     Those of a split of a `release` are as that froze them. With several folds, `parts` are `0/test`, `1/test` and
@@ -53,14 +53,14 @@ def split_names(connection: Connection) -> list[str]:
     return list(connection.scalars(select(splits.c.name).order_by(splits.c.id)))
 
 
-def describe_split(connection: Connection, name: str) -> Split:
+def describe_split(connection: Connection, name: str) -> SplitSummary:
     split = split_row(connection, name)
     release = release_of_split(connection, split.id)
     with viewing(connection, split_view(connection, split.id)):
         return replace(_described(connection, split), release=release and release.name)
 
 
-def _described(connection: Connection, split: Row[Any]) -> Split:
+def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
     writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
@@ -88,7 +88,7 @@ def _described(connection: Connection, split: Row[Any]) -> Split:
     warnings = leak_warnings(shared_writers(connection, split.id) if view_of(connection) else shared, copies)
     warnings += map(sentence, writer_warnings(_names_today(connection, chain(*writers.values()))))
     warnings += _warnings(untrained, untested, anonymous) + _model_labels(connection, split.id)
-    return Split(
+    return SplitSummary(
         split.name,
         split.query,
         split.protocol,

@@ -23,7 +23,7 @@ from sqlalchemy import (
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_columns
 from inkdb.corpus.db.schema import edits, originals, samples, split_members
-from inkdb.corpus.db.table_rules import RULES, Part, target_of
+from inkdb.corpus.db.table_rules import RULES, CopiedPart, target_of
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.history.changes import links_to
@@ -126,13 +126,13 @@ def _in_part(table: Table, chosen: Filter) -> ColumnElement[bool]:
         return chosen.where
     if table is edits:
         return (edits.c.subject == "samples") & edits.c.subject_id.in_(_values_in_part(samples.c.id, chosen))
-    if rules.part is Part.OF_SAMPLES:
+    if rules.part is CopiedPart.OF_SAMPLES:
         return table.c.sample_id.in_(_values_in_part(samples.c.id, chosen))
-    if rules.part is Part.OF_OWNER:
+    if rules.part is CopiedPart.OF_OWNER:
         assert rules.owner is not None
         return rules.owner.in_(_values_in_part(target_of(rules.owner).c.id, chosen))
-    if isinstance(rules.part, Part):
-        return true() if rules.part is Part.ALL else false()
+    if isinstance(rules.part, CopiedPart):
+        return true() if rules.part is CopiedPart.ALL else false()
     used = [_values_in_part(link, chosen) for link in rules.part]
     conditions = [table.c.id.in_(ids) for ids in used]
     if "merged_into" in table.c:  # a name that was merged goes with its target, and the other way round

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from inkdb.batches import Batch, Run
+from inkdb.batches import Batch, InkRun
 from inkdb.records import Floats, Ink
 
 Components = list[tuple[bool, str]]
@@ -47,7 +47,7 @@ def _digits() -> Any:
     return np.arange(1 << 16).astype(np.int16).astype("S8").view("<u8")
 
 
-def _of_run(run: Run, between: str) -> list[Components]:
+def _of_run(run: InkRun, between: str) -> list[Components]:
     """Each value and what follows it take eight bytes, from which the padding is then dropped."""
     after = np.array([b"\0" * 6 + text.encode() for text in (" ", between, "|")], "S8").view("<u8")
     cells, ends = _digits()[run.points.view("<u2")], np.cumsum(np.abs(run.signed)) - 1

@@ -8,7 +8,7 @@ from inkdb.recognition.boxes import Boxes
 from inkdb.recognition.calibration import fit_weights
 from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
 from inkdb.recognition.features.sizes import RelativeBoxes
-from inkdb.recognition.parts import Part, blocks, likeliest, softmax
+from inkdb.recognition.parts import ModelPart, blocks, likeliest, softmax
 from inkdb.records import Floats, Integers, Mask
 
 CANDIDATES = 10  # classes that are weighed for each sample
@@ -18,7 +18,7 @@ MOST_TRAINED = 100_000  # vectors
 TINY = 1e-30
 
 
-class SizeAndPlace(Part, name="size-and-place"):
+class SizeAndPlace(ModelPart, name="size-and-place"):
     """Kernel ridge regression on shape and box. It reorders the classes that the shape alone makes likeliest.
 
     `weight` is that of each of the box's features, as a share of the shapes' spread.

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from inkdb.recognition.boxes import UNKNOWN, Boxes, groups_of, median
-from inkdb.recognition.parts import Part, blocks, squared_distances
+from inkdb.recognition.parts import ModelPart, blocks, squared_distances
 from inkdb.records import Floats, Integers
 
 LEAST_SAMPLES, LEAST_CLASSES = 10, 4  # in a group
@@ -29,7 +29,7 @@ LOOKALIKES, MOST_COMPARED = 13, 1000  # of a group's samples
 CLIP = 3  # standard deviations
 
 
-class Group(NamedTuple):
+class BoxGroup(NamedTuple):
     """`terms` are 1, the log aspect ratio and the log size. `places` is None where they are scattered or all alike."""
 
     rows: Integers
@@ -41,7 +41,7 @@ def _spread(values: Floats) -> float:
     return 1.48 * float(median(np.abs(values - median(values))))
 
 
-def _group(boxes: Boxes, rows: Integers) -> Group | None:
+def _group(boxes: Boxes, rows: Integers) -> BoxGroup | None:
     values = boxes.values[rows]
     if len(rows) < LEAST_SAMPLES or not (unit := median(values[:, :2].max(axis=1))) > 0:
         return None
@@ -54,7 +54,7 @@ def _group(boxes: Boxes, rows: Integers) -> Group | None:
     size, places = (height + width) / 2, (values[:, 2] - median(values[:, 2])) / unit
     edges = [_spread(places + side * values[:, 0] / unit) for side in (-0.5, 0, 0.5)]
     terms = np.column_stack([np.ones(len(rows)), height - width, size])
-    return Group(rows, terms, places if min(edges) > NORMALISED / 2 and edges[1] < SCATTERED else None)
+    return BoxGroup(rows, terms, places if min(edges) > NORMALISED / 2 and edges[1] < SCATTERED else None)
 
 
 def _is_varied(classes: Integers) -> bool:
@@ -62,7 +62,7 @@ def _is_varied(classes: Integers) -> bool:
     return bool(counts.sum() ** 2 / (counts**2).sum() >= LEAST_CLASSES - 0.5)
 
 
-def _groups(boxes: Boxes, classes: Integers) -> Iterator[Group]:
+def _groups(boxes: Boxes, classes: Integers) -> Iterator[BoxGroup]:
     """A large file of several classes stands alone, since it may be from another device. The rest go by sitting."""
     left = boxes.sittings != UNKNOWN
     large = np.flatnonzero(np.bincount(boxes.files)[boxes.files] >= LARGE_FILE)
@@ -113,7 +113,7 @@ def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, sha
     return float(np.average(OFFSETS, weights=np.exp((fits - fits.max()) * len(values))))
 
 
-class RelativeBoxes(Part, name="relative-boxes"):
+class RelativeBoxes(ModelPart, name="relative-boxes"):
     """Log height, log width, top and bottom, in standard deviations; then height and top beside like-shaped samples'.
 
     A row is NaN where they say nothing. It learns each class's log size given the aspect ratio and, if most groups

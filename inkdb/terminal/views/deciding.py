@@ -6,11 +6,11 @@ from functools import partial
 from inkdb.errors import ConflictError
 from inkdb.records import Change
 from inkdb.review.cards import Card
-from inkdb.terminal.views.desk import Key, View
+from inkdb.terminal.views.desk import Key, TerminalView
 from inkdb.terminal.views.prompts import ask_label, ask_tag
 
 
-class Deciding(View):
+class Deciding(TerminalView):
     def chosen(self) -> Sequence[Card] | None:
         """None is the review's current sample."""
         return None

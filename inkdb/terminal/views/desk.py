@@ -30,7 +30,7 @@ class Key:
     hint: str = ""
 
 
-class View:
+class TerminalView:
     title = ""
     keys: Sequence[Key] = ()
 
@@ -64,7 +64,7 @@ class View:
 class Desk:
     def __init__(self, work: "Review | Labelling", drawing: Drawing) -> None:
         self.work, self.drawing, self.total = work, drawing, -1
-        self.views: list[View] = []
+        self.views: list[TerminalView] = []
         self.closed = False
         self._message, self._alarming = " ".join(work.warnings), False
         self._size = (80, 24)
@@ -76,7 +76,7 @@ class Desk:
     def forget_classes(self) -> None:
         self.__dict__.pop("completer", None)
 
-    def open(self, view: View) -> None:
+    def open(self, view: TerminalView) -> None:
         self.views.append(view)
 
     def close(self, _: str = "") -> None:
@@ -135,7 +135,7 @@ class Desk:
             )
         ]
 
-    def _header(self, view: View, width: int) -> Line:
+    def _header(self, view: TerminalView, width: int) -> Line:
         progress = line(
             f"{self.work.decided:,} decided{f' of {self.total:,}' if self.total >= self.work.decided else ''} "
         )

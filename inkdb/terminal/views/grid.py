@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from inkdb.errors import NotFoundError
 from inkdb.review.cards import Card
-from inkdb.review.grids import Grid, Grouping
+from inkdb.review.grids import Grouping, SampleGrid
 from inkdb.terminal.views.deciding import Deciding
 from inkdb.terminal.views.desk import Desk, Key
 from inkdb.terminal.views.lines import FAINT, PLAIN, Line, line, spelt
@@ -18,7 +18,7 @@ _GROUPINGS: dict[str, Grouping] = {"c": "class", "w": "writer", "m": "pair"}
 class GridView(Deciding):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self._grid = grid = Grid(self.review)
+        self._grid = grid = SampleGrid(self.review)
         self._tiles = Tiles(size=1)
         self.keys = [
             Key(("space",), "Space", "Select this one, and go to the next", self._toggle, "select"),

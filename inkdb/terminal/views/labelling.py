@@ -7,7 +7,7 @@ from inkdb.labelling.font_guesses import drawn
 from inkdb.labelling.session import Labelling, Screen
 from inkdb.records import Change
 from inkdb.terminal.views import pictures
-from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import FAINT, PLAIN, STRONG, Line, beside, exactly, line, spelt
 from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.terminal.views.tiles import Tiles, tile
@@ -18,7 +18,7 @@ TOO_SOON = "That key came before the screen could be seen, so it did nothing."
 MOST_SHOWN, TYPICAL_LINES = 48, 4
 
 
-class LabellingView(View):
+class LabellingView(TerminalView):
     def __init__(self, desk: Desk, work: Labelling) -> None:
         super().__init__(desk)
         self._work = work

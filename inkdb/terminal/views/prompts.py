@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 from inkdb.errors import UsageError
 from inkdb.review.completion import Choice, Completer
-from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, spelt
 from inkdb.text.names import MAX_NAME_LENGTH
 
 SHOWN = 5  # choices
 
 
-class Help(View):
+class Help(TerminalView):
     title = "Keys"
 
     def __init__(self, desk: Desk) -> None:
@@ -30,7 +30,7 @@ def help_key(desk: Desk) -> Key:
     return Key(("?", "f1"), "?", "List these keys", lambda _: desk.open(Help(desk)), "keys")
 
 
-class Prompt(View):
+class Prompt(TerminalView):
     """A line to type in, above the names that match. `careful` is as for `Completer.offer`."""
 
     def __init__(

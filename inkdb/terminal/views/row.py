@@ -8,7 +8,7 @@ from inkdb.imaging.joining import likeliest_gap
 from inkdb.review.cards import Card
 from inkdb.review.rows import RowFix
 from inkdb.terminal.views import pictures
-from inkdb.terminal.views.desk import Desk, Key, View
+from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import (
     ALERT,
     FAINT,
@@ -27,7 +27,7 @@ from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.text.names import counted
 
 
-class RowView(View):
+class RowView(TerminalView):
     def __init__(self, desk: Desk, card: Card | None = None, done: Callable[[], None] = lambda: None) -> None:
         super().__init__(desk)
         self._row = row = self.review.row(card)
@@ -167,7 +167,7 @@ def _brief(about: str) -> str:
     return re.sub(r"^\w+ (letter|vowel sign|sign|digit) ", "", about)
 
 
-class SplitView(View):
+class SplitView(TerminalView):
     title = "Move the line to where the glyph should be cut"
 
     def __init__(self, desk: Desk, row: RowFix) -> None:

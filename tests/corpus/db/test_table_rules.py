@@ -3,7 +3,7 @@ from builders import dump
 from sqlalchemy import JSON, String, text
 
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.table_rules import RULES, Merge, Part, target_of
+from inkdb.corpus.db.table_rules import RULES, CopiedPart, Merge, target_of
 
 each_table = pytest.mark.parametrize("table", schema.metadata.sorted_tables, ids=lambda table: table.name)
 
@@ -30,7 +30,7 @@ def test_every_column_of_text_says_whether_a_person_typed_it(table):
 @each_table
 def test_rows_that_follow_their_owner_have_one(table):
     rules = RULES[table]
-    follows = rules.merge is Merge.WITH_OWNER or rules.part is Part.OF_OWNER
+    follows = rules.merge is Merge.WITH_OWNER or rules.part is CopiedPart.OF_OWNER
     assert not follows or target_of(rules.owner) in RULES
 
 
