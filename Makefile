@@ -6,18 +6,22 @@ BIN = $(VENV)/bin
 # The tests start many processes, and each would compile inkdb again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lint-web reference
+.PHONY: demo test test-long lint lint-web reference site
 
 demo: $(VENV)/installed
 	$(BIN)/inkdb demo
 
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+# The browser, PostgreSQL, real data, neural networks and random orders.
+test-long: $(VENV)/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m long
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict inkdb importers migrations encoder_training
+	$(BIN)/mypy --strict inkdb importers migrations encoder_training docs/python_reference.py
 	$(BIN)/lint-imports
 
 # The web pages need no build. Only their linter and type checker need Node.js.
@@ -31,6 +35,11 @@ node_modules/installed: package.json
 
 reference: $(VENV)/installed
 	$(BIN)/python -m inkdb.cli.reference > docs/commands.md
+	$(BIN)/python docs/python_reference.py > docs/python-reference.md
+
+# The docs as a searchable site, in site/.
+site: $(VENV)/installed-dev
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "inkdb needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -66,6 +66,31 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("corpus", ["file", "server"], indirect=True)
 
 
+# These take seconds each, or need a program besides Python. `make test-long` runs them, and `make test` the rest.
+LONG_FIXTURES = {"browser", "server", "datasets"}
+LONG_PATHS = {
+    "safety",
+    "encoder_training",
+    "test_cluster.py",
+    "test_frozen.py",
+    "test_packaging.py",
+    "test_random_sittings.py",
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the long tests, before `-m` chooses among them."""
+    for item in items:
+        is_on_server = hasattr(item, "callspec") and item.callspec.params.get("corpus") == "server"
+        if (
+            is_on_server
+            or LONG_FIXTURES & set(item.fixturenames)
+            or LONG_PATHS & {item.path.name, item.path.parent.name}
+        ):
+            item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture
 def server():
     """The URL of an empty schema."""

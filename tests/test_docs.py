@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -94,6 +95,11 @@ def test_every_example_in_the_command_reference_is_understood():
             assert words[: len(name.split())] == name.split()
             with command.make_context(name, words[len(name.split()) :]):
                 pass
+
+
+def test_the_python_reference_is_up_to_date():
+    reference = runpy.run_path(str(ROOT / "docs/python_reference.py"))["reference"]
+    assert (ROOT / "docs/python-reference.md").read_text("utf-8") == reference(), "run: make reference"
 
 
 def test_the_examples_of_scaling_run_on_a_server_and_a_cluster(server, cli):

@@ -59,6 +59,14 @@ def test_every_file_has_its_checksum(full, form):
     assert {"README.md", "croissant.json"} < files.keys()
 
 
+def test_a_licence_that_is_a_web_address_is_the_cards_link(digits):
+    digits.create_release("v1.0", licence="https://example.org/terms")
+    digits.export("images", "out", release="v1.0")
+    header, _ = card("out")
+    assert header["license"] == "other"
+    assert header["license_link"] == "https://example.org/terms"
+
+
 def test_the_card_of_a_release(digits, monkeypatch):
     digits.classes.rename("0", "க")
     digits.select("id=2").relabel("3")

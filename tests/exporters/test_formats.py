@@ -113,7 +113,9 @@ def test_images_go_by_split_and_class_with_their_facts(awkward):
 
 def test_the_crop_is_the_stored_grey(full):
     full.export("images", "out", "kind=image", crop=True)
-    for sample, glyph in full.select("kind=image").items():
+    glyphs = list(full.select("kind=image").items())
+    assert glyphs
+    for sample, glyph in glyphs:
         assert np.array_equal(Image.open(f"out/{sample.label}/{sample.id}.png"), glyph.crop)
 
 

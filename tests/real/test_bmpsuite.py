@@ -18,7 +18,9 @@ def on_white(path):
 def test_good_files_match_and_questionable_ones_match_or_are_refused(datasets, kind):
     folder, failures = datasets / "glyphs/bmpsuite", {}
     references = json.loads((folder / "reference_map.json").read_text())
-    for path in sorted((folder / kind).glob("*.bmp")):
+    paths = sorted((folder / kind).glob("*.bmp"))
+    matched = 0
+    for path in paths:
         try:
             grey = decode(path.read_bytes()).grey
         except InputError as error:
@@ -28,4 +30,6 @@ def test_good_files_match_and_questionable_ones_match_or_are_refused(datasets, k
         wanted = [on_white(folder / "reference" / name) for name in names]
         if (off := min((np.abs(grey - own).max() for own in wanted if own.shape == grey.shape), default=999)) > 1:
             failures[path.name] = off
+        matched += 1
     assert failures == {}
+    assert matched > len(paths) / 2 > 10

@@ -8,8 +8,8 @@ from PIL import Image
 from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
 
 import inkdb
-from inkdb.importers.pages import PageImporter
-from inkdb.importers.pages.label.page_doubts import UPSIDE_DOWN, importer
+from inkdb.importers.pages import PageImporter, importer
+from inkdb.importers.pages.label.page_doubts import UPSIDE_DOWN
 from inkdb.parallel.pool import Workers
 
 ROWS = random_rows(0)
@@ -38,7 +38,8 @@ def test_no_generated_page_yields_a_wrong_label(ruling, seed):
     page = sheet(deviated(rows, seed, ruling in RULED) if slip else rows, seed, **random_look(seed, ruling))
     right, _, wrong = score(page, rows)
     assert wrong == 0
-    assert slip or right >= 38
+    # A slip may cost its own row and those beside it, but not the page.
+    assert right >= (10 if slip else 38)
 
 
 @pytest.mark.parametrize("seed", range(12))
