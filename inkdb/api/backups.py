@@ -14,6 +14,10 @@ from inkdb.text.names import storable
 
 
 def back_up(database: Database, place: str, force: bool) -> Path:
+    """Copy a corpus file to `place`, which is a file or a folder, and return the copy's path.
+
+    With `force`, a file of that name is replaced.
+    """
     if is_url(place):
         raise UsageError("A backup is a file. To copy a corpus to a server, use: inkdb export corpus URL")
     if database.path is None:
@@ -35,4 +39,7 @@ def back_up(database: Database, place: str, force: bool) -> Path:
 
 def backups_beside(path: Path | None) -> list[str]:
     """The copies that migrations have left next to a corpus file."""
-    return [str(one) for one in sorted(path.resolve().parent.glob(f"{glob.escape(path.name)}*.backup"))] if path else []
+    if path is None:
+        return []
+    copies = path.resolve().parent.glob(f"{glob.escape(path.name)}*.backup")
+    return [str(copy) for copy in sorted(copies)]

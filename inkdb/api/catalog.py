@@ -15,7 +15,11 @@ from inkdb.text.names import counted, sentence, some, storable
 
 @dataclass(frozen=True)
 class Loaded:
-    """What loading a sheet did. `added` are the names that the corpus did not have."""
+    """What loading a table of writers or classes did.
+
+    `rows` counts the rows that were read, and `added` are the names that the corpus did not have. `change` is None if
+    nothing changed.
+    """
 
     rows: int
     added: list[str]
@@ -27,10 +31,11 @@ class Catalog:
     """The writers, classes or sessions of a corpus. Every change goes into the history and can be undone."""
 
     def __init__(self, database: Database, table: CatalogTable) -> None:
-        self._database, self._table = database, table
+        self._database = database
+        self._table = table
 
     def __iter__(self) -> Iterator[Entry]:
-        """In order of name."""
+        """Iterate over the entries in order of name."""
         with self._database.read() as connection:
             return iter(self._table.entries(connection))
 
@@ -41,29 +46,31 @@ class Catalog:
         return name in self.names()
 
     def __getitem__(self, name: str) -> Entry:
+        """The entry with this name, with its details and its count of samples."""
         with self._database.read() as connection:
             stored = self._table.find(connection, name).name
         return next(entry for entry in self if entry.name == stored)
 
     def names(self) -> list[str]:
+        """The names that are in use."""
         with self._database.read() as connection:
             return self._table.names(connection)
 
     def present_name(self, name: str) -> str:
-        """What a name has been changed to. One that is in use, or that never was, is returned as it is."""
+        """The name that `name` has been changed to. One that is in use, or that never was, is returned as it is."""
         with self._database.read() as connection:
             if self._table.row(connection, name):
                 return name
             return self._table.former_names(connection).get(name, name)
 
     def details_of(self, name: str) -> dict[str, str]:
-        """One name's details. Unlike `[name]`, this counts no samples."""
+        """The details of `name`, or an empty dict if it is unknown. Unlike `[name]`, this counts no samples."""
         with self._database.read() as connection:
             row = self._table.resolve(connection, name)
         return dict(row.details) if row else {}
 
     def merged_into(self, name: str) -> str | None:
-        """The name that this one has been merged into, if it has."""
+        """The name that `name` has been merged into, or None if it has not been."""
         with self._database.read() as connection:
             row = self._table.resolve(connection, name)
         return row.name if row and row.name != name else None
@@ -74,20 +81,27 @@ class Catalog:
             return {name: details.get("description", "") for name, details in self._table.details(connection).items()}
 
     def set(self, name: str, details: Mapping[str, object], *, create: bool = False) -> Change | None:
-        """Set details, or remove those given as None. With `create`, the name need not exist or have samples."""
+        """Set the `details` of `name`, and remove those given as None. Returns None if that changes nothing.
+
+        Values are stored as text. With `create`, the name need not exist or have samples.
+        """
         spelt = {key: None if value is None else str(value) for key, value in details.items()}
         with self._database.write() as connection:
             return self._table.set(connection, name, spelt, create)
 
     def load(self, path: str | os.PathLike[str], *, key: str | None = None, encoding: str | None = None) -> Loaded:
-        """Set details from a sheet of writers or classes, as one change. Names that the corpus lacks are added."""
+        """Set details from the table of writers or classes at `path`, as one change.
+
+        Names that the corpus lacks are added. `key` is the heading of the column of names, if that is unclear.
+        `encoding` is the file's legacy code page, such as cp1251.
+        """
         from inkdb.corpus.upkeep.erased import Erased
         from inkdb.tables.rosters import read_roster
 
         if self._table.noun == "session":
             raise UsageError("Only writers and classes are loaded from a sheet.")
         warnings: list[str] = []
-        made: dict[tuple[str, int, str], changes.Edit] = {}
+        edits: dict[tuple[str, int, str], changes.Edit] = {}
         known = set(self.names())
         entries = read_roster(path, self._table.noun, known, key=key, encoding=encoding, notes=warnings)
         with self._database.write() as connection:
@@ -96,7 +110,10 @@ class Catalog:
             for name, entry in zip(names, entries, strict=True):
                 try:
                     for edit in self._table.setting(connection, name, entry.details, name not in known):
-                        if edit.new is not None and made.setdefault(edit[:3], edit) != edit:
+                        if edit.new is None:
+                            continue
+                        earlier_edit = edits.setdefault((edit.subject, edit.subject_id, edit.field), edit)
+                        if earlier_edit != edit:
                             first = entries[names.index(name)]
                             raise InputError(
                                 f"'{first.name}' on line {first.line} and '{entry.name}' are one {self._table.noun} "
@@ -105,12 +122,12 @@ class Catalog:
                 except InkdbError as error:
                     raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
-            change = changes.record(connection, summary, list(made.values()), kind="catalog") if made else None
+            change = changes.record(connection, summary, list(edits.values()), kind="catalog") if edits else None
             added = [name for name in dict.fromkeys(names) if name not in known]
             if self._table.noun == "writer":
                 doubts = Erased.read(connection).namesakes(added) + writer_warnings(added, known)
                 warnings += [f"{path}: {warning}" for warning in doubts]
-        if replaced := sum(bool(edit.old) for edit in made.values()):
+        if replaced := sum(bool(edit.old) for edit in edits.values()):
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
         if self._table.noun == "class":
             unnamed = {label.casefold() for label in known - set(names)}
@@ -120,7 +137,7 @@ class Catalog:
         return Loaded(len(entries), added, change, warnings)
 
     def doubts(self, *names: str) -> list[str]:
-        """Warnings to read before these names are added. One may look like another, or be an erased writer's."""
+        """Return the warnings to read before `names` are added: one may look like another, or be an erased writer's."""
         from inkdb.corpus.collecting.sheets import new_writer_warnings
 
         if self._table.noun == "class":
@@ -129,6 +146,7 @@ class Catalog:
             return new_writer_warnings(connection, names) if self._table.noun == "writer" else []
 
     def rename(self, old: str, new: str) -> Change:
+        """Change the name `old` to `new`. If `new` is in use, that is refused: use `merge` instead."""
         with self._database.write() as connection:
             return self._table.rename(connection, old, new)
 

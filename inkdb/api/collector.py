@@ -27,9 +27,17 @@ CONSENT = "What you write here, and any details that you give, will be stored an
 
 
 class Collector(Listener):
-    """It listens from the moment that it is made, at `url`. `serve` then answers until `stop` or Ctrl-C.
+    """A server for the page on which writers use a pen. What they write goes into `corpus`.
 
-    The options are those of `inkdb collect`. `report` is called whenever a writer gets further.
+    It listens from the moment that it is made, at `url`. `serve` or `start` then answers until `stop` or Ctrl-C.
+
+    `labels` is a file of what to ask for, by default the corpus's classes. Each label is asked for `repeat` times, or
+    with `target` until the writer has that many. Without `writer`, the page asks who writes. `session` is by default
+    `collect-` and today's date. `consent` is a file of the text that writers agree to, and `ask` names the details to
+    ask them, such as age. `report` is called whenever a writer gets further.
+
+    Without `host`, only this machine can connect, and a `port` of 0 is any free one. `certificate` and `key` are PEM
+    files to use in place of inkdb's own. `new_link` makes the earlier link and its sittings void.
     """
 
     def __init__(
@@ -80,6 +88,7 @@ class Collector(Listener):
 
 
 def _consent(path: PathLike | None) -> str:
+    """The text that writers agree to: that of the file at `path`, or else the default."""
     text = CONSENT if path is None else storable(read_text(path, []).strip())
     if not 0 < len(text) <= LONGEST_CONSENT:
         raise InputError(f"{path}: a consent text has from 1 to {LONGEST_CONSENT:,} characters.")
@@ -87,6 +96,7 @@ def _consent(path: PathLike | None) -> str:
 
 
 def _asked(names: Sequence[str]) -> tuple[str, ...]:
+    """The names of the details to ask writers for, each once. Those that the page asks by itself are refused."""
     asked = tuple(dict.fromkeys(map(attribute_name, [names] if isinstance(names, str) else names)))
     if taken := {"name", "consent", "consent_date"}.intersection(asked):
         raise UsageError(f"--ask takes details such as age,hand,school. The page asks for {taken.pop()} by itself.")

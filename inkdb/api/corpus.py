@@ -85,6 +85,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         self.close()
 
     def close(self) -> None:
+        """Close the connections to the corpus. Every change has been stored already."""
         self._database.close()
 
     @property
@@ -94,7 +95,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
 
     @property
     def path(self) -> Path | None:
-        """None for a corpus on a server."""
+        """The corpus's file, or None for a corpus on a server."""
         return self._database.path
 
     @property
@@ -109,14 +110,15 @@ class Corpus(Collecting, Importing, Training, Releasing):
 
     @property
     def is_read_only(self) -> bool:
+        """Whether the corpus can only be read, so that every change is refused."""
         return self._database.is_read_only
 
     def as_user(self, user: str) -> "Corpus":
-        """The same open corpus, with changes and votes recorded under another name. Closing either closes both."""
+        """The same open corpus, with changes and votes recorded under `user`. Closing either closes both."""
         return Corpus(self._database.as_user(user))
 
     def waiting(self, told: Callable[[str, float], None]) -> AbstractContextManager[None]:
-        """Within this, a change waits for its turn without limit, or until `told` raises.
+        """A context in which a change waits for its turn without limit, or until `told` raises.
 
         `told` is called about twice a second, with what holds the corpus and the seconds so far.
         """
@@ -131,7 +133,11 @@ class Corpus(Collecting, Importing, Training, Releasing):
         progress: Progress = no_progress,
         **settings: Any,
     ) -> ImportSummary:
-        """Cut the stored scans of the matching samples again, as one change. `settings` are those of `import_pages`."""
+        """Cut the stored scans of the samples that match `query` again, as one change.
+
+        `settings` are the options of `import_pages`, such as `layout`. `label_map` is a file of two columns: the label
+        as found, and the label to store. With `dry_run`, nothing is stored.
+        """
         from inkdb.api.recutting import recut
 
         chosen = self.select(query, any_status=True)._exact
@@ -143,12 +149,18 @@ class Corpus(Collecting, Importing, Training, Releasing):
             return dict(provenance.imports_by_session(connection))
 
     def import_log(self, *, since: int | None = None) -> list[Import]:
-        """The imports and merges, oldest first. With `since`, those that stay when that change is undone."""
+        """The imports and merges, oldest first.
+
+        With `since`, the number of a change, only those that stay when that change is undone.
+        """
         with self._database.read() as connection:
             return imports.list_imports(connection) if since is None else imports.imports_since(connection, since)
 
     def retract(self, number: int, *, dry_run: bool = False) -> "Retraction":
-        """Remove what an import or a merge added. It is refused while that would lose a decision or break a split."""
+        """Remove what an import or a merge added. `number` is its number in `import_log`.
+
+        It is refused while that would lose a decision or break a split. With `dry_run`, nothing is removed.
+        """
         from inkdb.corpus.upkeep.retract import retract
 
         with self._database.read() if dry_run else self._database.write() as connection:
@@ -164,10 +176,10 @@ class Corpus(Collecting, Importing, Training, Releasing):
     def select(
         self, query: "str | Ids" = "", *, run: str | None = None, any_status: bool = False, release: str | None = None
     ) -> Selection:
-        """The samples that match: only the `ok` ones, unless the query names `status` or `id`, or `any_status`.
+        """Select the samples that match `query`: only the `ok` ones, unless it names `status` or `id`, or `any_status`.
 
-        A list or an array of ids selects those samples, in that order.
-        With `release`, all of the query is asked of that release.
+        A list or an array of ids selects those samples, in that order. With `run`, the samples come with that run's
+        predictions. With `release`, all of the query is asked of that release.
         """
         database = self._database
         if release is not None:
@@ -178,7 +190,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         return select(database, query, run=run, any_status=any_status)
 
     def page_of(self, sample: "int | Sample", *, outline: bool = True) -> "Image":
-        """The whole scan that a glyph was cut from. With `outline`, the glyph's box is drawn on it."""
+        """The whole scan that `sample`, a glyph or its id, was cut from. With `outline`, its box is drawn on it."""
         from inkdb.api.scans import page_picture
 
         (found,) = self.select([sample.id if isinstance(sample, Sample) else sample])
@@ -193,9 +205,11 @@ class Corpus(Collecting, Importing, Training, Releasing):
         dry_run: bool = False,
         shown: "TableDecisions | None" = None,
     ) -> "TableDecisions":
-        """Apply the labels and statuses that were edited in a CSV or xlsx table, as one change.
+        """Apply the labels and statuses that were edited in `table`, a CSV or xlsx file, as one change.
 
-        A sample that has changed since the table was exported is left as it is, unless `overrule`.
+        `columns` maps `id`, `label` or `status` to the table's heading for it. A sample that has changed since the
+        table was exported is left as it is, unless `overrule`. With `dry_run`, nothing is stored.
+
         `shown` is a dry run that a person has agreed to. If the result would now differ, nothing is changed.
         """
         from inkdb.corpus.review.table_decisions import decide_by_table
@@ -220,19 +234,23 @@ class Corpus(Collecting, Importing, Training, Releasing):
         seed: int = 0,
         progress: Progress = no_progress,
     ) -> "Audit":
-        """Find what is worth reviewing, and store it. Samples that were checked singly are passed over, unless `again`.
+        """Find what is worth reviewing among the samples that match `query`, and store the findings.
+
+        `checks` are some of `label`, `duplicate`, `leak`, `outlier` and `writer`. Samples that were checked singly are
+        passed over, unless `again`. The same `seed` gives the same result.
 
         The `at_least` worst labels are raised whatever their score. The `look_at` worst are returned, and not stored.
         """
         from inkdb.audit.run import audit
 
-        chosen, names = self.select(query), [checks] if isinstance(checks, str) else checks
-        narrow = chosen._query.names("class", "id", "predicted", "suggested")
+        chosen = self.select(query)
+        names = [checks] if isinstance(checks, str) else checks
+        picks_classes = chosen._query.names("class", "id", "predicted", "suggested")
         return audit(
             self._database,
             chosen._filter,
             names,
-            picks_classes=narrow,
+            picks_classes=picks_classes,
             at_least=at_least,
             look_at=look_at,
             again=again,
@@ -243,14 +261,21 @@ class Corpus(Collecting, Importing, Training, Releasing):
     def merge(
         self, other: PathLike, *, writer_prefix: str = "", dry_run: bool = False, progress: Progress = no_progress
     ) -> "MergeSummary":
-        """Join another corpus into this one, in one transaction. The other is only read."""
+        """Join the corpus at `other` into this one, in one transaction. The other is only read.
+
+        `writer_prefix` is put before the names of its writers. With `dry_run`, nothing is stored.
+        """
         from inkdb.corpus.merging.merge import merge
 
         with Corpus(Database(other, untouched=True)) as source:
             return merge(source._database, self._database, prefix=writer_prefix, dry_run=dry_run, progress=progress)
 
     def erase_writer(self, name: str, *, dry_run: bool = False) -> "Erasure":
-        """Delete a writer with their samples, scans and details, and overwrite the bytes. It cannot be undone."""
+        """Delete the writer `name` with their samples, scans and details, and overwrite the bytes.
+
+        It cannot be undone. With `dry_run`, the result only says what would be deleted. Backups are not changed: the
+        result lists those that are known.
+        """
         from inkdb.api.backups import backups_beside
         from inkdb.corpus.upkeep.erase import erase, preview_erasure
 
@@ -270,35 +295,44 @@ class Corpus(Collecting, Importing, Training, Releasing):
         return self._database.compact()
 
     def backup(self, destination: PathLike, *, force: bool = False) -> Path:
-        """Copy the corpus as it is now, while others may write. In a folder, the copy is named after the time."""
+        """Copy the corpus as it is now to `destination`, while others may write, and return the copy's path.
+
+        In a folder, the copy is named after the time. With `force`, a file of that name is replaced.
+        """
         from inkdb.api.backups import back_up
 
         return back_up(self._database, os.fspath(destination), force)
 
     def log(self, limit: int | None = None) -> list[Change]:
-        """The history, newest first."""
+        """The changes in the history, newest first: all of them, or at most `limit`."""
         with self._database.read() as connection:
             return changes.log(connection, limit=limit)
 
     def change(self, change: int | None = None) -> Change:
-        """A change by its number. Without one, this user's last change that is in force: the one `undo` takes."""
+        """The change with the number `change`.
+
+        Without a number, it is this user's last change that is in force: the one that `undo` takes.
+        """
         with self._database.read() as connection:
             return undo.last_change(connection) if change is None else changes.change(connection, change)
 
     def differences(self, change: int, among: Selection | None = None) -> list[Difference]:
-        """What a change did, field by field; with `among`, only to those samples."""
+        """What the change with the number `change` did, field by field; with `among`, only to those samples."""
         with self._database.read() as connection:
-            return differences.differences(
-                connection, change, None if among is None else listing.ids_query(among._today._exact)
-            )
+            ids = None if among is None else listing.ids_query(among._today._exact)
+            return differences.differences(connection, change, ids)
 
     def undo_warnings(self, change: int) -> list[str]:
-        """What a person should check after undoing the change, such as labels given while two classes were one."""
+        """What a person should check after undoing `change`, such as labels given while two classes were one."""
         with self._database.read() as connection:
             return undo.undo_warnings(connection, change)
 
     def undo(self, change: int | None = None, *, keep_later: bool = False) -> Change:
-        """Undo a change, as a new change. It is refused if that would wipe out a later one, unless `keep_later`."""
+        """Undo the change with the number `change`, by default this user's last, and return the undo as a new change.
+
+        It is refused if that would wipe out a later change. With `keep_later`, it is done, and what later changes have
+        set is kept.
+        """
         with self._database.write() as connection:
             number = undo.last_change(connection).id if change is None else change
             return undo.undo(connection, number, keep_later=keep_later)

@@ -14,7 +14,10 @@ UNLABELLED = -100  # what PyTorch's losses ignore
 
 
 class Dataset:
-    """Each item is a float32 picture of (1, size, size), from 0 for paper to 1, and its label's index in `classes`.
+    """Samples for PyTorch's DataLoader. Made by `Selection.dataset`.
+
+    Each item is a float32 picture of (1, size, size), from 0 for paper to 1, and its label's index in `classes`, or
+    -100 if it has none there. `ids` and `targets` have every item's sample id and index.
 
     Which samples it has, and their labels, are fixed when it is made. Pictures are read as they are asked for.
     """
@@ -27,8 +30,11 @@ class Dataset:
         size: int,
         transform: Callable[[Any], Any] | None,
     ) -> None:
-        self._database, self._size, self._transform = database, size, transform
-        self.classes, numbers = list(classes), {label: number for number, label in enumerate(classes)}
+        self._database = database
+        self._size = size
+        self._transform = transform
+        self.classes = list(classes)
+        numbers = {label: number for number, label in enumerate(classes)}
         pairs = [(sample.id, numbers.get(sample.label or "", UNLABELLED)) for sample in samples]
         self.ids, self.targets = np.array(pairs, np.int64).reshape(-1, 2).T
 
@@ -39,10 +45,10 @@ class Dataset:
         return self.__getitems__([index])[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
+        """The items at `indices`, read together. A DataLoader calls this for each batch."""
         rows = [int(index) for index in indices]
         with self._database.read() as connection:
             found = batch_of(connection, self.ids[rows].tolist())
         images = [image[None] / np.float32(255) for image in pictures(found, self._size)]
-        return list(
-            zip(map(self._transform, images) if self._transform else images, self.targets[rows].tolist(), strict=True)
-        )
+        transformed = map(self._transform, images) if self._transform else images
+        return list(zip(transformed, self.targets[rows].tolist(), strict=True))

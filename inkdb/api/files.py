@@ -11,9 +11,10 @@ _LITTER = {"thumbs.db", "desktop.ini", "__macosx"}
 
 
 def files_under(paths: Sequence[str], *, in_archives: bool = False) -> list[str]:
-    """Each file once. Folders are walked in natural order (2 before 10), without hidden files.
+    """List the files at or under `paths`, each once.
 
-    With `in_archives`, an archive that is named counts as a folder.
+    Folders are walked in natural order (2 before 10), without hidden files. With `in_archives`, an archive that is
+    named counts as a folder.
     """
     found: dict[str, str] = {}
     visited: set[str] = set()
@@ -32,6 +33,7 @@ def _beside_exports(files: Iterable[str]) -> set[str]:
 
 
 def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:
+    """The file at `path`, or the files under it, each as its path and its real path."""
     if not os.path.exists(path):
         raise InputError(f"{path}: there is no such file or folder. Check the path.")
     if not (os.path.isdir(path) or os.path.isfile(path)):
@@ -40,13 +42,15 @@ def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:
 
 
 def _members(path: str) -> list[tuple[str, str]]:
+    """The files at or under a path into an archive, each as its path and its real path. Empty for any other path."""
     try:
         found = locate(path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if found is None:
         return []
-    (archive, inner), real = found, os.path.realpath(path)
+    archive, inner = found
+    real = os.path.realpath(path)
     if inner in archive.sizes:
         return [(path, real)]
     names = (name[len(inner) :].lstrip("/") for name in archive.sizes if not inner or name.startswith(f"{inner}/"))
@@ -61,6 +65,10 @@ def _is_litter(name: str) -> bool:
 
 
 def _walk(folder: str, visited: set[str]) -> Iterator[tuple[str, str]]:
+    """Yield each file under `folder` as its path and its real path.
+
+    `visited` has the real paths of the folders walked so far, so that links cannot make a loop.
+    """
     real = os.path.realpath(folder)
     if real in visited:
         return

@@ -16,7 +16,10 @@ _WHOLE_NUMBERS = ("strokes", "points", "fold", *PLACE)  # these may be missing
 
 
 def frame_of(blocks: Iterable[Block], details: Mapping[str, Mapping[str, str]], *, with_predictions: bool) -> Any:
-    """`details` are each writer's. They become columns such as `writer_hand`, and attributes `attribute_NAME`."""
+    """A DataFrame with a row for each sample of `blocks`.
+
+    `details` are each writer's. They become columns such as `writer_hand`, and attributes become `attribute_NAME`.
+    """
     facts: Block = defaultdict(list)
     for block in blocks:
         for name, values in block.items():

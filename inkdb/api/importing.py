@@ -22,13 +22,23 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
-SHOWN, PREVIEW_COLUMNS = 4, 18
-MOST_NOTES = 8
+SHOWN = 4  # samples that a summary draws
+PREVIEW_COLUMNS = 18  # the width of each
+MOST_NOTES = 8  # in a summary
 MOST_ADVISED = 20  # files that were passed over, which are looked into
 
 
 class ImportOptions(TypedDict, total=False):
-    """The keyword arguments that every import takes; they mean what the command's options do."""
+    """The keyword arguments that every import takes.
+
+    `session` is the collection session, by default a new `import-N`. `writer` is the writer of all the samples, and
+    `writer_prefix` is put before every writer's name. `pattern` takes fields from each path, as in
+    `usr{writer}/{label}t*.txt`. `label_map` is a file of two columns: the label as found, and the label to store. With
+    `code_points`, the labels are numbers in that base, after any map.
+
+    `update` applies corrections to files that were imported before. `readmit` takes in samples whose writer was erased.
+    With `dry_run`, nothing is stored. `progress` is called with a step's name, how much is done, and the total.
+    """
 
     session: str | None
     writer: str | None
@@ -52,6 +62,7 @@ def context_of(database: Database, naming: "Naming", options: Mapping[str, Any])
 
 
 def plain(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, with paths as strings."""
     return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items() if v is not None}
 
 
@@ -62,6 +73,10 @@ def _recorded(options: Mapping[str, Any]) -> dict[str, Any]:
 def run_import(
     database: Database, name: str, paths: Paths, settings: Mapping[str, Any], options: ImportOptions
 ) -> ImportSummary:
+    """Import `paths` with the importer that is installed as `name`.
+
+    `settings` are that importer's own options, and `options` are those that every import takes.
+    """
     from inkdb.api.naming import Naming
     from inkdb.corpus.ingest.run import Ingest
 
@@ -69,8 +84,10 @@ def run_import(
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     typed = [paths] if isinstance(paths, str | os.PathLike) else paths
     given = [found for path in typed for found in expanded(os.fspath(path))]
-    settings, shared = plain(settings), plain(options)
-    progress, dry_run = shared.pop("progress", no_progress), shared.pop("dry_run", False)
+    settings = plain(settings)
+    shared = plain(options)
+    progress = shared.pop("progress", no_progress)
+    dry_run = shared.pop("dry_run", False)
     importer = with_defaults(importer_named(name, settings))
     files = files_under(given, in_archives=importer.reads_archives)
     naming = Naming(
@@ -115,12 +132,14 @@ def take_in(
     importer: str,
     shown: int = 0,
 ) -> ImportSummary:
-    """`given` are the paths that the user named: a file among them must be of the format.
+    """Name and store the samples of each reading, and return the finished summary.
 
-    `shown` samples are drawn in the summary.
+    `given` are the paths that the user named: a file among them must be of the format. `total` is the number of files,
+    `importer` is the importer's name, and `shown` samples are drawn in the summary.
     """
     named = set(given)
-    summary, drawn = ingest.summary, list[Found]()
+    summary = ingest.summary
+    drawn: list[Found] = []
     left_out = Counter[str]()
     try:
         progress("Importing", 0, total)
@@ -132,9 +151,8 @@ def take_in(
             naming.apply(reading)
             left_out.update(reading.left_out)
             if reading.samples:
-                summary.notes += [note for note in reading.notes if note not in summary.notes][
-                    : MOST_NOTES - len(summary.notes)
-                ]
+                new_notes = [note for note in reading.notes if note not in summary.notes]
+                summary.notes += new_notes[: MOST_NOTES - len(summary.notes)]
                 drawn += _spread(reading.samples, shown - len(drawn))
             reading.path = storable(reading.path)
             if reading.recut_with and reading.samples:
@@ -161,11 +179,11 @@ def take_in(
     if not summary.failed:
         summary.warnings += _about_skipped(summary.skipped, importer)
     if summary.failed and not summary.problems:
-        told = "".join(f" {warning}" for warning in summary.warnings[:3])
+        warnings = "".join(f" {warning}" for warning in summary.warnings[:3])
         kinds = sorted(_of_each_kind(summary.skipped), key=lambda path: importer_for(path) != "boxes")
         hints = (f"{path} is of another kind. {hint}" for path in kinds if (hint := advice(path, importer)))
         remedy = next(hints, "Check the path and the format.")
-        raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{told} {remedy}")
+        raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{warnings} {remedy}")
     return summary
 
 
@@ -174,7 +192,8 @@ def _of_each_kind(paths: Sequence[str]) -> list[str]:
     by_suffix: dict[str, list[str]] = {}
     for path in paths:
         by_suffix.setdefault(os.path.splitext(path)[1].lower(), []).append(path)
-    return list(dict.fromkeys(path for own in by_suffix.values() for path in (*own[:3], own[-1])))[:MOST_ADVISED]
+    examples = (path for files in by_suffix.values() for path in (*files[:3], files[-1]))
+    return list(dict.fromkeys(examples))[:MOST_ADVISED]
 
 
 def _about_skipped(skipped: Sequence[str], importer: str) -> list[Problem]:
@@ -188,7 +207,10 @@ def _about_skipped(skipped: Sequence[str], importer: str) -> list[Problem]:
 
 
 def _refuse(reading: Reading, importer: str) -> None:
-    """Where another importer reads the file, that is the only remedy to give."""
+    """Add the problem that a file is not of the importer's format.
+
+    Where another importer reads the file, that is the only remedy to give.
+    """
     if not reading.foreign and importer not in BUILT_IN:
         return
     if hint := advice(reading.path, importer):
@@ -199,13 +221,21 @@ def _refuse(reading: Reading, importer: str) -> None:
 
 
 def _spread(found: Sequence[Found], count: int) -> list[Found]:
-    return list(found[:: max(len(found) // count, 1)][:count]) if count > 0 else []
+    """Up to `count` of the samples, evenly spaced."""
+    if count <= 0:
+        return []
+    step = max(len(found) // count, 1)
+    return list(found[::step][:count])
 
 
 def _preview(drawn: Sequence[Found]) -> list[str]:
+    """Lines of text that draw the samples side by side, above their labels."""
     from inkdb.blobs import unpack
     from inkdb.imaging.text_art import as_text
 
-    cards = [as_text(unpack(one.data) if isinstance(one.data, Packed) else one.data, PREVIEW_COLUMNS) for one in drawn]
-    labels = [printable(one.label or "(no label)")[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS) for one in drawn]
+    cards = [
+        as_text(unpack(found.data) if isinstance(found.data, Packed) else found.data, PREVIEW_COLUMNS)
+        for found in drawn
+    ]
+    labels = [printable(found.label or "(no label)")[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS) for found in drawn]
     return ["  ".join(line).rstrip() for line in (*zip(*cards, strict=False), labels)] if drawn else []

@@ -34,7 +34,7 @@ def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
 
 
 def with_defaults(plug_in: Any) -> Importer:
-    """A class that does not derive from `Importer` has that one's defaults for whatever it lacks."""
+    """The plug-in as an `Importer`. One that does not derive from that class gets its defaults for what it lacks."""
     if isinstance(plug_in, Importer):
         return plug_in
     importer = Importer()

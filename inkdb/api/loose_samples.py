@@ -18,11 +18,12 @@ from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
 _OF_TRACES = ("unipen", "inkml", "points")  # these importers take a y axis
 _OF_SAMPLES = (*_OF_TRACES, "images", "arrays", "tegaki", "casia")
 MOST_PIXELS = 1 << 24
+_LUMA = (0.299, 0.587, 0.114)  # the shares of red, green and blue in grey
 _KINDS = "a file's path, a picture as an array, an Ink, a Glyph, or a list of strokes that are lists of (x, y)"
 
 
 class Loose(NamedTuple):
-    """`writer` is the one that its file names."""
+    """A sample that is in no corpus. `source` is its file, `position` its place there, and `writer` whom that names."""
 
     data: Ink | Glyph
     source: str | None = None
@@ -40,8 +41,8 @@ def samples_in(path: str, y_axis: YAxis | None) -> Iterator[Loose | Problem]:
     for name, group in groupby(files_under(given, in_archives=True), _importer_of):
         files = list(group)
         if name is None:
-            told = "is no picture of a character, and no file of pen traces."
-            yield from (Problem(file, None, told) for file in files if file in given)
+            message = "is no picture of a character, and no file of pen traces."
+            yield from (Problem(file, None, message) for file in files if file in given)
             continue
         settings = {"y_axis": y_axis} if y_axis and name in _OF_TRACES else {}
         for reading in importer_named(name, settings).read(files, files):
@@ -56,6 +57,7 @@ def samples_in(path: str, y_axis: YAxis | None) -> Iterator[Loose | Problem]:
 
 
 def _importer_of(path: str) -> str | None:
+    """The name of the importer that reads single samples from this file, or None."""
     name = importer_for(path)
     if name is None and path.lower().endswith((".pgm", ".pbm", ".ppm", ".heic", ".heif", ".avif", ".jp2")):
         return "images"
@@ -85,6 +87,7 @@ def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:
 
 
 def _glyph_of(pixels: np.ndarray) -> Glyph:
+    """A picture of one character as a glyph. Its ink may be dark or light."""
     grey = _grey(pixels)
     grey = 255 - grey if has_light_ink(grey) else grey
     image, has_ink = normalize_picture(grey)
@@ -94,7 +97,10 @@ def _glyph_of(pixels: np.ndarray) -> Glyph:
 
 
 def _grey(pixels: np.ndarray) -> Pixels:
-    """Levels from 0 to 1 or to 255, with the colours first or last. What is transparent is white."""
+    """A picture as grey levels from 0 to 255. What is transparent is white.
+
+    `pixels` has levels from 0 to 1 or to 255, with the colours first or last. Any other range is stretched to fit.
+    """
     if pixels.ndim == 3 and pixels.shape[0] in (1, 3) and pixels.shape[2] > 4:
         pixels = np.moveaxis(pixels, 0, 2)
     is_picture = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4))
@@ -107,5 +113,5 @@ def _grey(pixels: np.ndarray) -> Pixels:
         levels *= 255
     if levels.shape[2] == 4:
         levels = 255 - (255 - levels[..., :3]) * levels[..., 3:] / 255
-    grey = levels @ (0.299, 0.587, 0.114) if levels.shape[2] == 3 else levels[..., 0]
+    grey = levels @ _LUMA if levels.shape[2] == 3 else levels[..., 0]
     return np.ascontiguousarray(np.rint(grey), np.uint8)

@@ -17,9 +17,10 @@ _clean = lru_cache(4096)(clean)
 
 
 class Naming:
-    """A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply.
+    """Gives the samples of an import their label, writer and session.
 
-    Code points are read last. `by_default` are the files that the importer's own pattern was applied to.
+    A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply. Code points
+    are read last. `by_default` are the files that the importer's own pattern was applied to.
     """
 
     def __init__(
@@ -34,13 +35,16 @@ class Naming:
         default_pattern: str | None = None,
     ) -> None:
         self._given = {name: value for name, value in (("session", session), ("writer", writer)) if value is not None}
-        self._prefix, self._map_path = prefix or "", label_map
+        self._prefix = prefix or ""
+        self._map_path = label_map
         self.pattern = None if pattern is None else Pattern(pattern)
         self._default = None if pattern is not None or default_pattern is None else Pattern(default_pattern)
         self.by_default: list[str] = []
         if code_points not in (None, "decimal", "hex"):
             raise UsageError(f"--code-points is decimal or hex, not '{code_points}'.")
-        self._base, self._notes, self._stored = code_points, list[str](), set[str]()
+        self._base = code_points
+        self._notes: list[str] = []
+        self._stored: set[str] = set()
         self._map = None if label_map is None else read_label_map(label_map, self._notes, code_points=bool(code_points))
         self._doubtful_cuts: list[str] = []
         self._unmapped: set[str] = set()
@@ -53,17 +57,20 @@ class Naming:
                 raise UsageError(f"--{name} is empty. Give a name, or leave the option out.")
 
     def apply(self, reading: Reading) -> None:
+        """Name the reading's samples in place. Those that cannot be stored are dropped, and added to its problems."""
         if not reading.samples:
             return
         pattern = self.pattern or (None if reading.named else self._default)
-        self.by_default += [reading.path] if pattern and pattern is self._default else []
+        if pattern and pattern is self._default:
+            self.by_default.append(reading.path)
         captured = pattern.match(reading.path) if pattern else {}
         if captured is None and pattern:
-            told = (
+            message = (
                 f"does not match the pattern '{pattern.text}', so its {counted(len(reading.samples), 'sample')} "
                 "stayed out. A pattern covers whole parts of the path, with the file's extension."
             )
-            reading.samples, reading.problems = [], [*reading.problems, Problem(reading.path, None, told)]
+            reading.samples = []
+            reading.problems = [*reading.problems, Problem(reading.path, None, message)]
             return
         if pattern and (cut := pattern.doubtful_cut(reading.path)):
             self._doubtful_cuts.append(cut)
@@ -71,19 +78,29 @@ class Naming:
         attributes = {
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
         }
-        label, given_label, given_session = self._labels, fields.get("label"), fields.get("session")
-        for character in replaced_by_nfc(reading.path) if given_label else ():
-            self._written |= {character} if unicodedata.normalize("NFC", character) in (given_label or "") else set()
+        stored_label = self._labels
+        given_label = fields.get("label")
+        given_session = fields.get("session")
+        if given_label:
+            for character in replaced_by_nfc(reading.path):
+                if unicodedata.normalize("NFC", character) in given_label:
+                    self._written.add(character)
         kept: list[Found] = []
-        before: Writer | None = None
-        after, known = before, False
+        # Neighbouring samples mostly share a writer, who is then named only once.
+        writer_in_file: Writer | None = None
+        stored_writer: Writer | None = None
+        is_writer_named = False
         for found in reading.samples:
             try:
                 check_found(found)
-                if not known or found.writer is not before:
-                    before, after, known = found.writer, self._writer(found.writer, fields.get("writer")), True
-                found.writer, found.label = after, label(given_label or found.label)
-                found.session = (name := given_session or found.session) and _clean(name, "session's name")
+                if not is_writer_named or found.writer is not writer_in_file:
+                    stored_writer = self._writer(found.writer, fields.get("writer"))
+                    writer_in_file = found.writer
+                    is_writer_named = True
+                found.label = stored_label(given_label or found.label)
+                found.writer = stored_writer
+                session = given_session or found.session
+                found.session = session and _clean(session, "session's name")
             except InputError as error:
                 reading.problems.append(Problem(reading.path, found.line, str(error)))
                 continue
@@ -94,22 +111,27 @@ class Naming:
             kept.append(found)
         reading.samples = kept
 
-    def _writer(self, own: Writer | None, name: str | None) -> Writer | None:
-        name = name or (own.name if own else None)
+    def _writer(self, in_file: Writer | None, name: str | None) -> Writer | None:
+        """The writer to store, with the prefix. `name` wins over the one in the file, whose details are kept."""
+        name = name or (in_file.name if in_file else None)
         if not name:
             return None
         details = (
-            {key: unicodedata.normalize("NFC", storable(value)) for key, value in own.details.items()} if own else {}
+            {key: unicodedata.normalize("NFC", storable(value)) for key, value in in_file.details.items()}
+            if in_file
+            else {}
         )
         return Writer(_clean(self._prefix + name, "writer's name"), details)
 
     def class_of(self, label: str) -> str:
+        """The class that a layout's label will be stored as. Unlike `_mapped`, it notes nothing for the warnings."""
         label = self._map.get(label, label) if self._map else label
         with suppress(InputError):
             return clean(from_code_points(label, self._base), "label") if self._base else label
         return label
 
     def _mapped(self, label: str | None) -> str | None:
+        """The label to store for one that was found. Both are noted for `warnings`."""
         self._written.add(label or "")
         if label is None:
             return None
@@ -121,12 +143,14 @@ class Naming:
         return clean(from_code_points(label, self._base), "label") if self._base else label
 
     def warnings(self, path: str) -> list[Problem]:
-        notes, about_labels = list(self._notes), nfc_warnings(self._written)
+        """What is doubtful in the labels seen so far. Warnings that are not about the map are put down to `path`."""
+        notes = list(self._notes)
+        about_labels = nfc_warnings(self._written)
         if self._map and self._unmapped:
-            told = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
+            lacking = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
             swapped = self._unmapped <= set(self._map.values()) and len(self._unmapped) > len(self._stored) / 2
             remedy = " They are in its second column: swap the columns, and repeat the command with --update."
-            notes.append(told + (remedy if swapped else ""))
+            notes.append(lacking + (remedy if swapped else ""))
         if not self._base and (base := look_like_code_points(self._stored)):
             about_labels.append(
                 f"the labels {some(sorted(self._stored), 3)} may be code points. If so, repeat the command with "

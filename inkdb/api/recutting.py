@@ -40,11 +40,11 @@ def recut(
         matching = stored_scans(connection, chosen)
     if not matching:
         raise NotFoundError("No sample that was cut from a page matches. List the pages with: inkdb stats --by source")
-    left = [_left_alone(scan) for scan in matching if not _allows_recut(scan)]
+    left_alone = [_left_alone(scan) for scan in matching if not _allows_recut(scan)]
     sheets = [scan for scan in matching if scan.format == SHEETS]
     pages = [scan for scan in matching if _allows_recut(scan) and scan.format != SHEETS]
     if not (pages or sheets):
-        raise UsageError(str(left[0]))
+        raise UsageError(str(left_alone[0]))
     if pages and not settings.keys() & {"layout", "layouts", "label"}:
         raise UsageError("Say what the pages hold, with --layout, --layouts or --label.")
     summary = ImportSummary(dry_run=dry_run)
@@ -53,12 +53,12 @@ def recut(
         _refuse_lost_files(pages, settings)
         summary = _cut_again(database, CUTTER, pages, settings, naming, dry_run, progress)
     if sheets:
-        own = {name: value for name, value in settings.items() if name == "overlay"}
-        _add_to(summary, _cut_again(database, SHEETS, sheets, own, Naming(), dry_run, progress))
-        if own != settings or label_map:
-            told = "has printed sheets, which know their own cells and labels. Only --overlay applies to them."
-            summary.warnings.append(Problem(sheets[0].path, None, told))
-    summary.warnings += left
+        sheet_settings = {name: value for name, value in settings.items() if name == "overlay"}
+        _add_to(summary, _cut_again(database, SHEETS, sheets, sheet_settings, Naming(), dry_run, progress))
+        if sheet_settings != settings or label_map:
+            message = "has printed sheets, which know their own cells and labels. Only --overlay applies to them."
+            summary.warnings.append(Problem(sheets[0].path, None, message))
+    summary.warnings += left_alone
     return summary
 
 
@@ -71,6 +71,7 @@ def _cut_again(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
+    """Cut stored scans with the importer that is named `cutter`, and store the result as one change."""
     readings = _readings(database, cutter, scans, settings, naming)
     return store_again(database, cutter, scans, readings, settings, naming, dry_run, progress)
 
@@ -108,7 +109,7 @@ def store_again(
 
 
 def _add_to(summary: ImportSummary, other: ImportSummary) -> None:
-    """Counts and lists add up, and the later change is the one to name."""
+    """Add `other` to `summary`. Counts and lists add up, and the later change is the one to name."""
     for name, value in vars(other).items():
         if name == "change":
             summary.change = value or summary.change
@@ -122,15 +123,16 @@ def _allows_recut(scan: StoredScan) -> bool:
 
 
 def _left_alone(scan: StoredScan) -> Problem:
-    told = (
+    """The warning for a scan whose importer does not allow it to be cut again."""
+    message = (
         f"came from `import {scan.format}`, which knows its cells and labels, so it is not cut again. "
         "Correct its samples with `inkdb review`, or import another picture of the page."
     )
-    return Problem(scan.path, None, told)
+    return Problem(scan.path, None, message)
 
 
 def _naming(scans: Sequence[StoredScan], label_map: PathLike | None) -> Naming:
-    """Labels are mapped and read as they were at the import."""
+    """A `Naming` that maps and reads labels as the import of these scans did."""
     earlier_maps = {scan.options["label_map"] for scan in scans if "label_map" in scan.options}
     if label_map is None and earlier_maps:
         raise UsageError(f"These pages were imported with the label map {min(earlier_maps)}. Give --label-map again.")
@@ -141,6 +143,7 @@ def _naming(scans: Sequence[StoredScan], label_map: PathLike | None) -> Naming:
 
 
 def _refuse_lost_files(scans: Sequence[StoredScan], settings: Mapping[str, Any]) -> None:
+    """Raise `UsageError` if a blank or a font of the first import is gone, and `settings` give no other."""
     for option in sorted({"blank", "font"} - settings.keys()):
         for path in {scan.options.get(option, "none") for scan in scans} - {"none"}:
             if not is_file(path):
@@ -158,21 +161,26 @@ def carried_options(scan: StoredScan) -> dict[str, Any]:
 def _readings(
     database: Database, cutter: str, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
 ) -> Iterator[Reading]:
+    """Cut each scan with `settings`, on top of the options that are carried over from its import."""
+
     def loaded(scan: StoredScan) -> Reading:
         with database.read() as connection:
             data = scan_of(connection, scan.source_id)
         return Reading(scan.path, scan.sha256, scan=data, only_pages=scan.chosen_pages if cutter == CUTTER else None)
 
     for carried, group in groupby(scans, carried_options):
-        own = list(group)
+        alike_scans = list(group)
         importer = importer_named(cutter, {**carried, **settings})
         importer.begin(context_of(database, naming, {}))
-        with closing(importer.read_scans(map(loaded, own))) as readings:
-            yield from map(as_before, own, readings)
+        with closing(importer.read_scans(map(loaded, alike_scans))) as readings:
+            yield from map(as_before, alike_scans, readings)
 
 
 def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
-    """None for a printed sheet that gave no samples before: it says itself whose it is."""
+    """The stored page that a new cut is on.
+
+    It is None for a printed sheet that gave no samples before: that says itself whose it is.
+    """
     number = found.place.page if found.place else 0
     return None if scan.format == SHEETS and number not in scan.pages else scan.page(number)
 

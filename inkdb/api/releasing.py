@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 
 class Releasing:
+    """The methods of `Corpus` that make releases and exports."""
+
     _database: Database
 
     def create_release(
@@ -40,9 +42,13 @@ class Releasing:
         collection: str | None = None,
         dry_run: bool = False,
     ) -> "Release":
-        """Freeze the samples that match, for good. With `split`, only its members, and their parts with them.
+        """Freeze the samples that match `query` for good, as the release `name`.
 
-        The `warnings` are what to look at first, so read those of a `dry_run`. The other texts are for the data card.
+        With `split`, only its members are taken, and their parts with them. The result's `warnings` are what to look at
+        first, so read those of a `dry_run`, which stores nothing.
+
+        The other texts are for the data card: the data set's `title` and `description`, its `licence`, the `credit` for
+        who collected it, its `language` as a code, and how the `collection` was done.
         """
         from inkdb.corpus.releases.concerns import concerns
         from inkdb.corpus.releases.create import store_release
@@ -56,44 +62,53 @@ class Releasing:
         texts: dict[str, Any] = {key: clean(text, key) if text else None for key, text in given.items()}
         check_languages(language)
         with self._database.read() if dry_run else self._database.write("a release") as connection:
-            name, chosen = unused_name(connection, releases, name), compile_query(connection, parse(query))
+            name = unused_name(connection, releases, name)
+            chosen = compile_query(connection, parse(query))
             with viewing(connection, chosen.view):
-                row = None if split is None else split_row(connection, split)
-                if not len(snapshot := take_snapshot(connection, chosen.where, row and row.id)):
-                    where = f" in the split {row.name}" if row else ""
+                stored_split = None if split is None else split_row(connection, split)
+                if not len(snapshot := take_snapshot(connection, chosen.where, stored_split and stored_split.id)):
+                    where = f" in the split {stored_split.name}" if stored_split else ""
                     raise ConflictError(f"No samples match{where}. See what there is with: inkdb stats")
-                own = chosen.narrowed(in_split(connection, row.id)) if row else chosen
-                facts = texts | {"version": name, "split": row and first_name_of(connection, row)}
-                facts["checks"] = label_checks(connection, own.where)
-                warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, row, facts))
+                released = chosen.narrowed(in_split(connection, stored_split.id)) if stored_split else chosen
+                facts = texts | {"version": name, "split": stored_split and first_name_of(connection, stored_split)}
+                facts["checks"] = label_checks(connection, released.where)
+                warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, stored_split, facts))
                 if dry_run:
-                    made = (
-                        now().replace(tzinfo=UTC),
-                        author(connection),
+                    at = now().replace(tzinfo=UTC)
+                    by = author(connection)
+                    frozen_split = stored_split and f"{facts['split']}@{name}"
+                    return Release(
+                        name,
+                        len(snapshot),
+                        snapshot.digest,
+                        at,
+                        by,
                         query.strip(),
-                        row and f"{facts['split']}@{name}",
+                        frozen_split,
+                        warnings=warnings,
+                        **texts,
                     )
-                    return Release(name, len(snapshot), snapshot.digest, *made, warnings=warnings, **texts)
-                store_release(connection, name, query.strip(), snapshot, row, facts)
+                store_release(connection, name, query.strip(), snapshot, stored_split, facts)
             release = describe_release(connection, name)
         self._database.checkpoint()
         return replace(release, warnings=warnings)
 
     def release(self, name: str) -> "Release":
+        """The release that is called `name`."""
         from inkdb.corpus.releases.read import describe_release
 
         with self._database.read() as connection:
             return describe_release(connection, name)
 
     def releases(self) -> "list[Release]":
-        """Oldest first."""
+        """Every release, oldest first."""
         from inkdb.corpus.releases.read import list_releases
 
         with self._database.read() as connection:
             return list_releases(connection)
 
     def diff_releases(self, old: str, new: str | None = None) -> "ReleaseDiff":
-        """What changed between two releases, or from `old` to the corpus as it is."""
+        """What changed from the release `old` to the release `new`, or without `new` to the corpus as it is."""
         from inkdb.corpus.releases.diff import diff
 
         with self._database.read() as connection:
@@ -124,7 +139,21 @@ class Releasing:
         jobs: int | None = None,
         progress: Progress = no_progress,
     ) -> "Export":
-        """Write the samples that match in another format. The options mean what those of `inkdb export` do."""
+        """Write the samples that match `query` to `destination`, in a `format` of `inkdb export`.
+
+        `release` exports that release as it was made, with its split. `split` exports only that split, part by part,
+        and `NAME/3` is one of its folds. `anonymize` numbers the writers, and leaves out free text, paths and whole
+        pages. `force` replaces the file, or in a folder what the last export put there. `jobs` is how many processes to
+        use.
+
+        Some options depend on the format. `size` is the side of each picture, by default 50 pixels. For images and
+        parquet, `crop` gives the grey crop at its own size. For csv, `run` adds that run's predictions. For coco and
+        yolo, `blank_unboxed` blanks the characters that get no box. For libsvm, `model` is the recipe whose features
+        are written.
+
+        `title`, `description`, `licence`, `credit`, `language` and `collection` are for the data card, as in
+        `create_release`. So is `baseline`, a run on the split for others to beat.
+        """
         from inkdb.api.scans import scanned_pixels
         from inkdb.exporters.job import Options
         from inkdb.exporters.run import export

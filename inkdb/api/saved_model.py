@@ -22,7 +22,11 @@ _TRIAL = Ink(("X", "Y"), np.array([[0.0, 0.0], [4.0, 9.0], [9.0, 2.0]]), (3,), (
 
 @dataclass(frozen=True)
 class Recognised:
-    """What a model made of one sample. `source` is its file, if it has one, and `position` its place there."""
+    """What a model made of one sample. `source` is its file, if it has one, and `position` its place there.
+
+    `labels` are the likeliest classes, best first, with their `confidences`. `label` and `confidence` are the first of
+    each.
+    """
 
     source: str | None
     position: int
@@ -40,7 +44,11 @@ def load_model(path: str | os.PathLike[str]) -> "SavedModel":
 
 
 class SavedModel:
-    """Made by `inkdb.load_model`. With `keeps_samples`, its file holds vectors of training samples."""
+    """A trained model that reads new samples with no corpus. Made by `inkdb.load_model`.
+
+    `classes` are the labels that it knows, and `recipe` and `parameters` say how it was trained. With `keeps_samples`,
+    its file holds vectors of training samples.
+    """
 
     def __init__(self, path: str) -> None:
         stored = read_model(path)
@@ -64,7 +72,10 @@ class SavedModel:
         return f"<SavedModel {self.recipe}: {counted(len(self.classes), 'class')}>"
 
     def read(self, sample: Any, *, y_axis: YAxis | None = None) -> Recognised:
-        """Read one sample: a file, a picture as an array, an `Ink`, a `Glyph`, or a list of strokes with y down."""
+        """Read one `sample`: a file, a picture as an array, an `Ink`, a `Glyph`, or a list of strokes.
+
+        `y_axis` is where y points in a file of pen traces or in a list of strokes. For a list, the default is down.
+        """
         found = self.read_all([sample], y_axis=y_axis)
         if len(found) != 1:
             raise UsageError(f"{sample}: has {counted(len(found), 'sample')}. Use read_all.")
@@ -78,29 +89,34 @@ class SavedModel:
         y_axis: YAxis | None = None,
         problems: list[Problem] | None = None,
     ) -> list[Recognised]:
-        """Read many samples, files or folders. With `one_writer`, size and place are judged across all of them.
+        """Read many `samples`, files or folders. Each item, and `y_axis`, is as for `read`.
 
-        What cannot be read raises an error, or is added to `problems` if that is given.
+        With `one_writer`, size and place are judged across all of them. What cannot be read raises an error, or is
+        added to `problems` if that is given.
         """
         usable = []
         items: Iterable[Any] = [samples] if is_path(samples) else samples
         for item in items:
             found = samples_in(os.fspath(item), y_axis) if is_path(item) else [Loose(sample_of(item, y_axis))]
-            for one in map(self._checked, found):
-                if isinstance(one, Loose):
-                    usable.append(one)
+            for sample in map(self._checked, found):
+                if isinstance(sample, Loose):
+                    usable.append(sample)
                 elif problems is None:
-                    raise InputError(str(one))
+                    raise InputError(str(sample))
                 else:
-                    problems.append(one)
+                    problems.append(sample)
         return self._recognised(usable, one_writer) if usable else []
 
-    def _checked(self, one: Loose | Problem) -> Loose | Problem:
-        if isinstance(one, Loose) and isinstance(one.data, Glyph) and self._model.features.needs_ink:
-            return Problem(one.source or "The sample", None, f"is a picture, and {self.recipe} reads only pen traces.")
-        return one
+    def _checked(self, sample: Loose | Problem) -> Loose | Problem:
+        """The sample as it is, or a problem if it is a picture and the model reads only pen traces."""
+        if isinstance(sample, Loose) and isinstance(sample.data, Glyph) and self._model.features.needs_ink:
+            return Problem(
+                sample.source or "The sample", None, f"is a picture, and {self.recipe} reads only pen traces."
+            )
+        return sample
 
     def _recognised(self, samples: Sequence[Loose], one_writer: bool) -> list[Recognised]:
+        """Run the model on samples that it can read, and return each one's best labels."""
         data = [sample.data for sample in samples]
         blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
         vectors: Floats = np.concatenate([self._model.features.transform(block) for block in blocks])
@@ -119,7 +135,10 @@ class SavedModel:
 
 
 def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
-    """Without `one_writer`, only samples of one file are measured against each other."""
+    """The samples' boxes, grouped by sitting and by file, for a model that judges size and place.
+
+    Without `one_writer`, only samples of one file are measured against each other.
+    """
     sittings: list[Hashable] = []
     files: list[Hashable] = []
     for number, sample in enumerate(samples):
@@ -132,5 +151,6 @@ def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
 
 
 def _numbered(keys: Sequence[Hashable]) -> Integers:
+    """A number for each key, from 0 in order of first appearance. Equal keys get the same number."""
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -32,7 +32,10 @@ def cut_pages(
     """Cut some pages of each file with the page importer's `settings`. Nothing is stored."""
     importer = importer_named(CUTTER, {**settings, "jobs": 1})
     importer.begin(context_of(database, Naming(), {}))
-    wanted = [Reading(file.name, file.sha256, scan=file.data, only_pages=frozenset(own)) for file, own in pages.items()]
+    wanted = [
+        Reading(file.name, file.sha256, scan=file.data, only_pages=frozenset(numbers))
+        for file, numbers in pages.items()
+    ]
     with closing(importer.read_scans(wanted)) as readings:
         return dict(zip(pages, readings, strict=True))
 

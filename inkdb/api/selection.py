@@ -64,9 +64,11 @@ class Similar(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """A query, not a snapshot: each method sees the corpus as it is then. Made by `Corpus.select`.
+    """The samples that a query selects. Made by `Corpus.select`.
 
-    A query of one release gives its samples as they were. Decisions always change the samples as they are.
+    It is a query, not a snapshot: each method sees the corpus as it is then. A query of one release gives its samples
+    as they were. Decisions always change the samples as they are, and return None if that changes nothing.
+
     Samples come in id order, unless they were chosen by ids or places. The arrays are all in that one order.
     """
 
@@ -83,7 +85,7 @@ class Selection:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """About the names in the query that match nothing, and about writers on both sides of a split that it uses."""
+        """Warnings of names in the query that match nothing, and of writers on both sides of a split that it uses."""
         if not self._filter.splits:
             return self._filter.warnings
         with self._database.read() as connection:
@@ -112,22 +114,27 @@ class Selection:
         return replace(self, _limit=min(count, MAX_ID if self._limit is None else self._limit))
 
     def where(self, query: str) -> Selection:
-        """Those of the samples that also match another query, in the same order."""
+        """Those of the samples that also match `query`, in the same order."""
         with self._database.read() as connection:
             run = self._filter.run_id and run_name(connection, self._filter.run_id)
             other = compile_query(connection, parsed := parse(query), run=run or None)
         if other.view not in (None, self._database.view):
             raise UsageError("A release gives samples as they were, so name it first: select('release=…').where(…)")
-        own = self._exact.narrowed(other.matches)
-        own = replace(own, only_ok=own.only_ok and not parsed.names("status"), run_id=other.run_id)
-        own = replace(own, warnings=(*own.warnings, *other.warnings), splits=own.splits | other.splits)
-        told = replace(self._query, text=f"{self._query.text} {parsed.text}".strip())
-        if " or " in told.text:
-            told = replace(told, text=f"({self._query.text}) ({parsed.text})".removeprefix("() "))
-        return replace(self, _query=told, _filter=own, _limit=None)
+        narrowed = self._exact.narrowed(other.matches)
+        narrowed = replace(narrowed, only_ok=narrowed.only_ok and not parsed.names("status"), run_id=other.run_id)
+        narrowed = replace(
+            narrowed, warnings=(*narrowed.warnings, *other.warnings), splits=narrowed.splits | other.splits
+        )
+        combined = replace(self._query, text=f"{self._query.text} {parsed.text}".strip())
+        if " or " in combined.text:
+            combined = replace(combined, text=f"({self._query.text}) ({parsed.text})".removeprefix("() "))
+        return replace(self, _query=combined, _filter=narrowed, _limit=None)
 
     def sample(self, count: int, *, seed: int = 0) -> Selection:
-        """`count` of the samples, or all if there are fewer, drawn at random and in the order drawn."""
+        """`count` of the samples, or all if there are fewer, drawn at random and in the order drawn.
+
+        The same `seed` gives the same samples.
+        """
         import numpy as np
 
         if not isinstance(count, int | np.integer) or count < 0:
@@ -135,12 +142,12 @@ class Selection:
         return self._of(np.random.default_rng(seed).permutation(self.ids())[:count].tolist())
 
     def _of(self, ids: Sequence[int]) -> Selection:
-        """These of the samples in this order, whatever becomes of them later."""
+        """A selection of exactly these `ids` in this order, whatever becomes of the samples later."""
         if len(set(ids)) < len(ids):
             raise UsageError("A selection has each sample once, and some of these are repeated.")
         chosen = replace(self._filter, matches=among(ids), only_ok=False)
-        told = replace(self._query, text=f"id={some(list(map(str, ids))).replace(', ', ',')}")
-        return replace(self, _query=told, _filter=chosen, _limit=None, _by_confidence=False, _order=ids)
+        query = replace(self._query, text=f"id={some(list(map(str, ids))).replace(', ', ',')}")
+        return replace(self, _query=query, _filter=chosen, _limit=None, _by_confidence=False, _order=ids)
 
     def __len__(self) -> int:
         with self._database.read() as connection:
@@ -151,10 +158,11 @@ class Selection:
             yield from listing.samples_of(block)
 
     def _blocks(self) -> Iterator[listing.Block]:
+        """Yield the samples' facts a block at a time, with unstored predictions in place of the stored ones."""
         with self._database.read() as connection:
             for block in self._read(connection):
-                if own := self._predictions:
-                    block["prediction"] = list(map(own.get, block["id"], block["prediction"]))
+                if unstored := self._predictions:
+                    block["prediction"] = list(map(unstored.get, block["id"], block["prediction"]))
                 yield block
 
     def _read(self, connection: Any) -> Iterator[listing.Block]:
@@ -171,6 +179,7 @@ class Selection:
 
     @property
     def _exact(self) -> Filter:
+        """The filter with the limit built in, so that it matches exactly these samples."""
         return self._filter if self._limit is None else listing.limited(self._filter, self._limit, self._by_confidence)
 
     def hidden(self) -> dict[str, int]:
@@ -181,11 +190,15 @@ class Selection:
             return listing.count_hidden(connection, self._filter)
 
     def stats(self) -> Stats:
+        """Count the samples, and their writers and classes."""
         with self._database.read() as connection:
             return counting.totals(connection, self._exact)
 
     def stats_by(self, field: str, *more: str) -> dict[Any, Stats]:
-        """Counts for each value of a query field, such as `writer` or `writer.hand`. With `more`, keys are tuples."""
+        """Count for each value of a query `field`, such as `writer` or `writer.hand`.
+
+        With `more` fields, each key is a tuple of values.
+        """
         with self._database.read() as connection:
             count = counting.totals_by_all if more else counting.totals_by
             return count(connection, self._exact, *map(str.lower, (field, *more)))
@@ -198,19 +211,20 @@ class Selection:
             return counting.missing_classes(connection, self._exact, everyone, declared=not any(wider.groups))
 
     def ids(self) -> Integers:
+        """An array of the samples' ids."""
         import numpy as np
 
         with self._database.read() as connection:
             return np.array(self._ids(connection), np.int64)
 
     def labels(self) -> np.ndarray:
-        """Strings, and None for an unlabelled sample."""
+        """An array of the samples' labels: strings, and None for an unlabelled sample."""
         import numpy as np
 
         return np.array(self._column("label"), object)
 
     def writers(self) -> np.ndarray:
-        """Strings, and None where the writer is unknown."""
+        """An array of the samples' writers: strings, and None where the writer is unknown."""
         import numpy as np
 
         return np.array(self._column("writer"), object)
@@ -238,7 +252,8 @@ class Selection:
             raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")
         with self._database.read() as connection:
             ids = self._ids(connection)
-            images, step = np.empty((len(ids), size, size), np.uint8), at_once(size)
+            images = np.empty((len(ids), size, size), np.uint8)
+            step = at_once(size)
             work = (
                 (start, (batch_of(connection, ids[start : start + step]), size)) for start in range(0, len(ids), step)
             )
@@ -254,7 +269,10 @@ class Selection:
         return embeddings_of(self._database, self.ids(), progress)
 
     def similar(self, sample_id: int, limit: int | None = 20, *, progress: Progress = no_progress) -> Similar:
-        """The `limit` samples that look most like one. That may be outside the selection, and is never listed."""
+        """The `limit` samples that look most like the one with `sample_id`. A `limit` of None ranks them all.
+
+        That sample may be outside the selection, and is never listed.
+        """
         from inkdb.experiments.likeness import by_likeness
 
         if limit is not None and (not isinstance(limit, Integral) or limit < 0):
@@ -271,7 +289,11 @@ class Selection:
         transform: Callable[[Any], Any] | None = None,
         classes: Sequence[str] | None = None,
     ) -> Dataset:
-        """For PyTorch. Labels are numbered among all the corpus's classes, so that two selections number them alike."""
+        """The samples as a data set for PyTorch, with pictures of `size` by `size` pixels.
+
+        `transform` is applied to each picture. Labels are numbered by their place in `classes`. The default is all the
+        corpus's classes, so that two selections number them alike.
+        """
         from inkdb.api.dataset import Dataset
 
         with self._database.read() as connection:
@@ -325,15 +347,14 @@ class Selection:
 
     def _repr_html_(self) -> str:
         """A notebook shows the first samples as a contact sheet."""
-        count, picture = len(self), io.BytesIO()
-        told = (
-            f"{counted(count, 'sample')}{f', the first {SHOWN} shown' if count > SHOWN else ''}: "
-            f"{self._query.text or 'all'}"
-        )
+        count = len(self)
+        picture = io.BytesIO()
+        cut_short = f", the first {SHOWN} shown" if count > SHOWN else ""
+        heading = f"{counted(count, 'sample')}{cut_short}: {self._query.text or 'all'}"
         if count:
             self.first(min(count, SHOWN)).contact_sheet().save(picture, "PNG")
         image = f'<img alt="Samples" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
-        return f"<p>{html.escape(printable(told))}</p>{image if count else ''}"
+        return f"<p>{html.escape(printable(heading))}</p>{image if count else ''}"
 
     def contact_sheet(self, path: str | os.PathLike[str] | None = None) -> Image:
         """The samples on one picture, with labels and ids, saved as a PNG if there is a `path`."""
@@ -346,16 +367,16 @@ class Selection:
         if path is not None and not os.fspath(path).lower().endswith(".png"):
             raise UsageError(f"{path}: a contact sheet is a PNG. Give it a name that ends in .png.")
         items = list(self.items())
-        sheet = contact_sheet((data for _, data in items), [_caption(sample) for sample, _ in items])
+        picture = contact_sheet((data for _, data in items), [_caption(sample) for sample, _ in items])
         try:
             if path is not None:
-                sheet.save(path, "PNG")
+                picture.save(path, "PNG")
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}). Check that its folder exists.") from error
-        return sheet
+        return picture
 
     def relabel(self, label: str) -> Change | None:
-        """Give every sample this label. Like the other decisions, it returns None if that changes nothing."""
+        """Give every sample this `label`. Like the other decisions, it returns None if that changes nothing."""
         return self._decide(decisions.relabel, label=label)
 
     def accept(self, *, run: str | None = None) -> Change | None:
@@ -366,12 +387,20 @@ class Selection:
         return self._decide(decisions.accept) if run is None else self._decide(decisions.adopt, run=run)
 
     def vote(self, label: str | None) -> Change | None:
-        """Store this person's opinion beside the label, in place of their earlier one. None is for no character."""
+        """Store `label` as this person's opinion of each sample, in place of their earlier one.
+
+        The sample's own label stays. None is a vote for no character.
+        """
         return self._decide(voting.vote, label=label)
 
     def votes(self) -> list[Vote]:
+        """Everybody's votes on these samples."""
         with self._today._database.read() as connection:
-            return [vote for own in votes_of(connection, self._today._exact.where).values() for vote in own]
+            return [
+                vote
+                for sample_votes in votes_of(connection, self._today._exact.where).values()
+                for vote in sample_votes
+            ]
 
     def agreement(self) -> Agreement:
         """How far the votes on these samples agree."""
@@ -394,6 +423,7 @@ class Selection:
         return self._decide(decisions.reject)
 
     def tag(self, tag: str, *, remove: bool = False) -> Change | None:
+        """Put `tag` on every sample, or with `remove` take it off."""
         return self._decide(decisions.tag, name=tag, remove=remove)
 
     def flip(self) -> Change | None:
@@ -403,7 +433,12 @@ class Selection:
     def shift(
         self, by: int, *, along: Literal["order", "row", "column"] = "order", wrap: bool = False
     ) -> Change | None:
-        """Give each sample the label of the one `by` places further on. One that gets none is held."""
+        """Give each sample the label of the one `by` places further on. One that gets none is held.
+
+        A negative `by` takes an earlier sample's label. `along` is reading order, or within each row or column of a
+        page. With `wrap`, the label that falls off one end goes to the other. Labels never move between pages, writers
+        or sessions.
+        """
         from inkdb.corpus.review.shift import shift
 
         return self._decide(shift, by=by, along=along, wrap=wrap)
@@ -417,13 +452,14 @@ class Selection:
         return replace(self, _filter=self._filter.narrowed(condition))
 
     def _decide(self, decision: Callable[..., Change | None], **arguments: Any) -> Change | None:
+        """Apply `decision` to the samples as they are now, in one transaction. `arguments` are passed on to it."""
         with self._database.write() as connection:
             change = decision(connection, self._today._exact.where, told=self._query.text or "everything", **arguments)
         self._database.checkpoint()
         return change
 
     def log(self, limit: int | None = None) -> list[Change]:
-        """The changes that touched these samples, newest first."""
+        """The changes that touched these samples, newest first: all of them, or at most `limit`."""
         with self._today._database.read() as connection:
             return changes.log(connection, listing.ids_query(self._today._exact), limit)
 
@@ -439,15 +475,21 @@ def select_ids(database: Database, given: Any, *, run: str | None = None) -> Sel
     """The samples with these ids, of any status, in this order."""
     from inkdb.experiments.guesses import naming, whole_ids
 
-    ids = whole_ids([given] if isinstance(given, Integral) else sorted(given) if isinstance(given, set) else given)
+    if isinstance(given, Integral):
+        given = [given]
+    elif isinstance(given, set):
+        given = sorted(given)
+    ids = whole_ids(given)
     chosen = select(database, "", run=run, any_status=True)._of(ids.tolist())
     if len(chosen) < len(ids):
         present = set(chosen.ids().tolist())
-        raise NotFoundError(f"The corpus lacks {naming(ids[[i not in present for i in ids.tolist()]])}.")
+        is_missing = [sample_id not in present for sample_id in ids.tolist()]
+        raise NotFoundError(f"The corpus lacks {naming(ids[is_missing])}.")
     return chosen
 
 
 def select(database: Database, query: str, *, run: str | None = None, any_status: bool = False) -> Selection:
+    """The samples that match `query`. The options are those of `Corpus.select`."""
     parsed = parse(query)
     with database.read() as connection:
         chosen = compile_query(connection, parsed, run=run, any_status=any_status)
@@ -459,6 +501,7 @@ def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None
 
 
 def _caption(sample: Sample) -> list[str]:
+    """The lines under a sample on a contact sheet: its label, any prediction, and its id and writer."""
     label = printable(sample.label or "(none)")
     lines = [label if sample.status == "ok" else f"{label} ({sample.status})"]
     if sample.prediction:

@@ -21,6 +21,7 @@ def check_found(found: Found) -> None:
 
 
 def _check_ink(ink: Ink) -> None:
+    """Raise `InputError` unless the ink's channels, points and strokes fit together."""
     if ink.y_axis not in ("up", "down"):
         raise InputError(f"has ink whose y_axis is {ink.y_axis!r}, and not 'up' or 'down'.")
     if not {"X", "Y"} <= set(ink.channels) or len(" ".join(ink.channels).split()) != len(ink.channels):
@@ -35,6 +36,7 @@ def _check_ink(ink: Ink) -> None:
 
 
 def _check_glyph(glyph: Glyph) -> None:
+    """Raise `InputError` unless the glyph is two grey pictures, with an image of the standard size."""
     are_grey = all(
         isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8 and pixels.ndim == 2 and pixels.size
         for pixels in (glyph.image, glyph.crop)

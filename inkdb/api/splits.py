@@ -15,21 +15,29 @@ from inkdb.records import Integers
 
 @dataclass(frozen=True)
 class Split(read.SplitSummary):
-    """As `cv`, it gives row numbers in the arrays of `corpus.select("split=NAME")`. A `val` part is on neither side."""
+    """A stored split, which scikit-learn takes as `cv`.
+
+    It gives row numbers in the arrays of `corpus.select("split=NAME")`. A `val` part is on neither side.
+    """
 
     @classmethod
     def of(cls, described: read.SplitSummary, database: Database, *warnings: str) -> Split:
+        """The split that `described` sums up, with its members read from `database`. `warnings` go before its own."""
         values = {field.name: getattr(described, field.name) for field in fields(described)}
         values["warnings"] = (*warnings, *described.warnings)
-        made = cls(**values)
-        made.__dict__["_database"] = database
-        return made
+        split = cls(**values)
+        split.__dict__["_database"] = database
+        return split
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of folds that have test samples. The arguments are scikit-learn's, and are ignored."""
         return sum(1 for _ in self.split())
 
     def split(self, X: Any = None, y: Any = None, groups: Any = None) -> Iterator[tuple[Integers, Integers]]:
-        """The training rows and the test rows of each fold."""
+        """Yield the training rows and the test rows of each fold.
+
+        `X`, if given, must have a row for each `ok` sample of the split. `y` and `groups` are ignored.
+        """
         import numpy as np
 
         from inkdb.experiments.folds import Members

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 
 class Training:
+    """The methods of `Corpus` that make splits, and that train and score runs."""
+
     _database: Database
 
     def create_split(
@@ -50,7 +52,17 @@ class Training:
         keep_copies_together: bool = False,
         seed: int = 0,
     ) -> Split:
-        """Freeze a split of the samples that match. By default a fifth is for testing, and writers are kept apart."""
+        """Freeze a split of the samples that match `query`, and call it `name`.
+
+        `test` and `val` are the shares for testing and validation. By default a fifth is for testing. `by` is what is
+        kept on one side, and `keep_copies_together` keeps identical samples on one side too.
+
+        In place of shares, `test_where` is a query of exactly the samples to test on, and with it `val_where` is one of
+        those to validate on. Or `folds` tests on each of that many folds in turn, and `leave_one_writer_out` makes a
+        fold for each writer.
+
+        `train_per_class` trains on that many samples of each class. The same `seed` gives the same split.
+        """
         from inkdb.corpus.splits.create import SplitOptions, create_split
 
         options = SplitOptions(
@@ -83,7 +95,10 @@ class Training:
         return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
 
     def split(self, name: str, *, release: str | None = None) -> Split:
-        """With `release`, that release's split, by the name that it had when the release was made."""
+        """The split that is called `name`.
+
+        With `release`, it is that release's split, by the name that it had when the release was made.
+        """
         with self._database.read() as connection:
             return Split.of(describe_split(connection, split_of(connection, name, release).name), self._database)
 
@@ -97,6 +112,7 @@ class Training:
                 return has_lines(connection, chosen)
 
     def _release_of_split(self, name: str | None) -> str | None:
+        """The name of the release that froze this split, or None. `name` may have a part or a fold after a slash."""
         if name is None:
             return None
         with self._database.read() as connection:
@@ -104,11 +120,12 @@ class Training:
         return release.name if release else None
 
     def splits(self) -> list[Split]:
+        """The corpus's splits."""
         with self._database.read() as connection:
             return [Split.of(describe_split(connection, n), self._database) for n in split_names(connection)]
 
     def delete_split(self, name: str) -> None:
-        """Remove a split that no run was made on. Its samples stay."""
+        """Remove the split `name`, if no run was made on it. Its samples stay."""
         with self._database.write() as connection:
             delete_split(connection, name)
 
@@ -127,10 +144,15 @@ class Training:
         release: str | None = None,
         progress: Progress = no_progress,
     ) -> reports.Report:
-        """Train a recipe, named or given. Store the run, its model and its predictions for held-out samples.
+        """Train the recipe `model`, named or given, on `split`, and return the run's report.
 
-        `adapt` samples of each class from each test writer are learnt from, and not scored.
-        A release's split trains on the samples as that froze them. `split` and `release` are as for `Corpus.split`.
+        The run is stored as `name`, by default a fresh one, with its model and its predictions for held-out samples.
+        With several folds, `keep_models` stores each one's model. `parameters` sets the recipe's parameters, and the
+        same `seed` gives the same result. `jobs` is how many processes to use, and `scheduler` is the address of a Dask
+        cluster to run on.
+
+        `adapt` samples of each class from each test writer are learnt from, and not scored. A release's split trains on
+        the samples as that froze them. `split` and `release` are as for `Corpus.split`.
         """
         options: dict[str, Any] = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs}
         options |= {"keep_models": keep_models, "scheduler": scheduler, "adapt": adapt, "release": release}
@@ -149,9 +171,10 @@ class Training:
         progress: Progress = no_progress,
         **options: Any,
     ) -> list[reports.Report]:
-        """A run for each combination of recipes, `values`, `seeds` and `curve`. `options` are those of `train`.
+        """Train a run on `split` for each combination of recipes, `values`, `seeds` and `curve`. Return their reports.
 
-        A learning `curve` is over the training `writers`, or the samples `per_class`, as in {"writers": [1, 3, 10]}.
+        `model` is one recipe or several. `values` maps a parameter to the values to try. A learning `curve` is over the
+        training `writers`, or the samples `per_class`, as in {"writers": [1, 3, 10]}. `options` are those of `train`.
         """
         from inkdb.experiments.planning import Request
         from inkdb.experiments.series import series
@@ -178,9 +201,11 @@ class Training:
         split: str | None = None,
         release: str | None = None,
     ) -> reports.Report:
-        """Store another model's predictions as a run. Read the `warnings` of the report that is returned.
+        """Store another model's predictions as the run `name`. Read the `warnings` of the report that is returned.
 
         For each of the `ids`, `predictions` has a score for each of the `classes`, an index into them, or a label.
+        `confidences` may say how sure the model was of each index or label.
+
         With `split`, only its test samples are scored. With `release`, the ids are those of that release's exports.
         """
         from inkdb.experiments.guesses import of_arrays
@@ -193,7 +218,7 @@ class Training:
     def load_run(
         self, path: PathLike, name: str, *, split: str | None = None, release: str | None = None
     ) -> reports.Report:
-        """As `add_run`, from a CSV, xlsx or npz file."""
+        """Store the predictions in the CSV, xlsx or npz file at `path` as the run `name`. The rest is as for `add_run`."""
         from inkdb.experiments.loading import Loader
         from inkdb.experiments.prediction_files import read_predictions
 
@@ -202,7 +227,11 @@ class Training:
         return replace(self.report(loader.name), warnings=tuple(warnings))
 
     def save_model(self, run: str, path: PathLike, *, fold: int | None = None, force: bool = False) -> "ModelExport":
-        """Write a run's model to a file that `inkdb.load_model` reads with no corpus."""
+        """Write the model of `run` to `path`, a file that `inkdb.load_model` reads with no corpus.
+
+        `fold` picks the model in a run of several folds, by default the first. With `force`, an existing file is
+        replaced.
+        """
         from inkdb.api.model_export import save_model
 
         return save_model(self._database, run, os.fspath(path), fold, force)
@@ -210,16 +239,17 @@ class Training:
     def predict(
         self, run: str, query: str = "", *, fold: int = 0, adapt: bool = False, progress: Progress = no_progress
     ) -> Selection:
-        """Store the run's predictions for the samples that match; with no query, for those that it never saw.
+        """Store the predictions of `run` for the samples that match `query`, and return those samples.
 
-        With `adapt`, each writer's labelled samples help with their others.
+        With no query, they are the samples that it never saw. `fold` picks the model in a run of several folds. With
+        `adapt`, each writer's labelled samples help with their others.
         """
         from inkdb.experiments.predicting import predict
 
         chosen = select(self._database, query, run=run)
         wanted = chosen._filter if query.strip() else unseen(chosen._filter)
-        unstored, told = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
-        return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *told)), _predictions=unstored)
+        unstored, warnings = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
+        return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *warnings)), _predictions=unstored)
 
     def runs(self) -> list[Run]:
         """Every run, oldest first, scored against the present labels."""
@@ -261,7 +291,8 @@ class Training:
             raise UsageError("--adapt and --fold go with a query, which names the samples to score the model on.")
         else:
             with self._database.read() as connection:
-                (stored,), found = list_runs(connection, run), outcomes(connection, run)
+                (stored,) = list_runs(connection, run)
+                found = outcomes(connection, run)
                 split_id = run_row(connection, run).split_id
                 shared = [] if split_id is None else shared_writers(connection, split_id)
                 database = self._database.through(run_view(connection, run))
@@ -286,9 +317,12 @@ class Training:
         *,
         force: bool = False,
     ) -> "Figure":
-        """A matplotlib figure: a run's confusion matrix, its accuracy by writer, or the curve through several runs.
+        """Draw a matplotlib figure of one or more `runs`.
 
-        For a curve, `paper` stands for all of `paper.*`. With `path`, it is also saved, as SVG, PDF or PNG.
+        `kind` is `confusion` for a run's confusion matrix, `writers` for its accuracy by writer, or `curve` for the
+        curve through several runs. For a curve, the name `paper` stands for all of `paper.*`.
+
+        With `path`, it is also saved, as SVG, PDF or PNG. With `force`, an existing file is replaced.
         """
         from inkdb.exporters.staging import staged
         from inkdb.report.figures import check_figure, figure_of, save_figure
@@ -297,7 +331,7 @@ class Training:
         names = [runs] if isinstance(runs, str) else list(runs)
         if kind == "curve":
             known = [run.name for run in self.runs()]
-            families = ([own for own in known if own.startswith(f"{name}.")] or [name] for name in names)
+            families = ([run_name for run_name in known if run_name.startswith(f"{name}.")] or [name] for name in names)
             names = list(dict.fromkeys(name for family in families for name in family))
         drawn = figure_of(kind, [self.report(name) for name in names])
         if path is not None:
@@ -306,16 +340,18 @@ class Training:
         return drawn
 
     def compare(self, first: str, second: str) -> comparing.Comparison:
-        """The paired difference between two runs, on the samples that both tested."""
+        """The paired difference between the runs `first` and `second`, on the samples that both tested."""
         return comparing.compare(self._database, first, second)
 
     def errors(self, run: str, query: str = "", *, part: Literal["test", "val"] = "test") -> Selection:
-        """The samples whose prediction differs from their label, the most confident first.
+        """The samples whose prediction by `run` differs from their label, the most confident first.
 
-        The label is the present one, or for a run on a release's split, that release's.
+        Only those in this `part` of the split that match `query` are taken. The label is the present one, or for a run
+        on a release's split, that release's.
         """
         with self._database.read() as connection:
-            view, split_id = run_view(connection, run), run_row(connection, run).split_id
+            view = run_view(connection, run)
+            split_id = run_row(connection, run).split_id
         chosen = select(self._database.through(view), query, run=run)
         wrong = replace(mistakes(chosen._filter, part), splits=chosen._filter.splits | {split_id} - {None})
         return replace(chosen, _filter=wrong, _by_confidence=True)
