@@ -55,6 +55,7 @@ def names_matching(connection: Connection, catalog: CatalogTable, query: Query) 
 
 
 def counts_of(connection: Connection, chosen: Filter) -> dict[str, Counter[str]]:
+    """The number of chosen samples by writer and then by label. Those that lack either are not counted."""
     writers, labels = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
     pair = samples.c.writer_id, samples.c.class_id
     counts: dict[str, Counter[str]] = defaultdict(Counter)
@@ -65,7 +66,10 @@ def counts_of(connection: Connection, chosen: Filter) -> dict[str, Counter[str]]
 
 
 def coverage(connection: Connection, query: Query, chosen: Filter, target: int) -> Coverage:
+    """The counts of samples for the writers and classes that the query names. `target` is the count wanted of each."""
     if target < 1:
         raise UsageError(f"--target is a number of samples, 1 or more, not {target}.")
-    writers, labels = (tuple(sorted(names_matching(connection, c, query), key=natural)) for c in (WRITERS, CLASSES))
+    writers, labels = (
+        tuple(sorted(names_matching(connection, catalog, query), key=natural)) for catalog in (WRITERS, CLASSES)
+    )
     return Coverage(writers, labels, counts_of(connection, chosen), target)

@@ -44,10 +44,9 @@ def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str],
 
 
 def remember(connection: Connection, pages: Sequence[PrintedPage]) -> None:
-    writers, session_ids = (
-        c.ensure_all(connection, names)
-        for c, names in ((WRITERS, [p.writer for p in pages]), (SESSIONS, [p.session for p in pages]))
-    )
+    """Store printed pages with their cells, and add any writer, session or class that is new."""
+    writers = WRITERS.ensure_all(connection, [page.writer for page in pages])
+    session_ids = SESSIONS.ensure_all(connection, [page.session for page in pages])
     classes = CLASSES.ensure_all(connection, (label for page in pages for label, _ in page.cells))
     for page in pages:
         facts = {"code": page.code, "paper": page.paper, "number": page.number, "blank": page.blank, "at": now()}
@@ -108,11 +107,12 @@ class PrintedPages:
             return missing_pages(connection, arriving)
 
     def page(self, code: str) -> PrintedPage | None:
+        """The printed page with this code, under today's names, or None if this corpus has no such page."""
         with self._database.read() as connection:
             if (row := connection.execute(select(sheets).where(sheets.c.code == code)).first()) is None:
                 return None
-            own = select(sheet_cells).where(sheet_cells.c.sheet_id == row.id).order_by(sheet_cells.c.position)
-            stored = connection.execute(own).all()
+            cells_query = select(sheet_cells).where(sheet_cells.c.sheet_id == row.id).order_by(sheet_cells.c.position)
+            stored = connection.execute(cells_query).all()
             labels = CLASSES.names_of(connection, (cell.class_id for cell in stored))
             writer = WRITERS.names_of(connection, [row.writer_id])[row.writer_id]
             session = SESSIONS.names_of(connection, [row.session_id]).get(row.session_id)
@@ -120,6 +120,10 @@ class PrintedPages:
         return PrintedPage(code, row.paper, row.number, writer, session, cells, bytes(row.blank))
 
     def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
+        """The cells already imported from pictures of the page with this code.
+
+        They are keyed by the picture's SHA-256 and page number, and then by row and column.
+        """
         found: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
         pictures = sorted(self._returns.get(code, ()))
         with self._database.read() as connection:

@@ -77,26 +77,32 @@ class Tries:
             rows = connection.execute(own.where(sources.c.sha256 == _sha256_of(sitting))).all()
             _take_back(connection, [row for row in rows if (row.attributes or {}).get(TRY) == try_id], "cleared")
 
-    def _save(self, connection: Connection, one: Try, erased: Erased) -> str | None:
-        sha256, found = one.sha256, one.found
-        own = select(*samples.c["id", "attributes", "status", "reviews", "imported_writer"]).join_from(samples, sources)
-        own = own.where(sources.c.sha256 == sha256)
-        earlier = connection.execute(own.where(samples.c.position == found.position)).all()
+    def _save(self, connection: Connection, attempt: Try, erased: Erased) -> str | None:
+        """Store one try, and take back the earlier tries at its prompt.
+
+        Returns why it was refused, or None if it is stored now or was stored before.
+        """
+        sha256, found = attempt.sha256, attempt.found
+        of_sitting = select(*samples.c["id", "attributes", "status", "reviews", "imported_writer"]).join_from(
+            samples, sources
+        )
+        of_sitting = of_sitting.where(sources.c.sha256 == sha256)
+        earlier = connection.execute(of_sitting.where(samples.c.position == found.position)).all()
         if any((row.attributes or {}).get(TRY) == found.attributes[TRY] for row in earlier):
             return None
         if len(earlier) >= MOST_TRIES:
             return f"This prompt has been written {MOST_TRIES} times already."
         assert found.writer
-        stored_as = {row.imported_writer for row in connection.execute(own.limit(1))}
+        stored_as = {row.imported_writer for row in connection.execute(of_sitting.limit(1))}
         names = {found.writer.name, *stored_as}
-        if not stored_as and erased.times(found.writer.name) > one.erasures:
+        if not stored_as and erased.times(found.writer.name) > attempt.erasures:
             return WITHDRAWN
         _follow_renames(connection, found)
         writer = WRITERS.resolve(connection, found.writer.name)
         if writer and refuses_consent(writer.details):  # since the sitting began, which asked for it
             return WITHDRAWN
         file = pack_file(
-            Reading(f"collect/{one.sitting}", sha256, [replace(found)], headers={"consent": one.consent}), {}
+            Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent}), {}
         )
         (pending,) = file.samples
         if any(erased.has(pending.identity[0], name, sha256) for name in names):

@@ -63,6 +63,10 @@ class Database:
             raise
 
     def _upgrade(self, revision: str, untouched: bool) -> None:
+        """Bring a corpus in the older format `revision` up to date, after a backup if it is a file.
+
+        A file that is read-only, or must stay `untouched`, is read through an upgraded copy instead.
+        """
         from inkdb.corpus.db import migrate
 
         migrate.refuse_newer(self.name, revision)
@@ -169,6 +173,11 @@ class Database:
 
     @contextmanager
     def _transaction(self, mode: Mode, task: Task | None = None, unchecked: bool = False) -> Iterator[Connection]:
+        """Yield a connection in a transaction, and turn the database's known errors into CorpusError.
+
+        A read is always rolled back. `task` is what others are told while they wait for the lock, and `unchecked` turns
+        off SQLite's checks of foreign keys.
+        """
         engine = self._storage.engine
         if self._process != os.getpid():  # a connection must not cross a fork
             _INHERITED.append(engine.pool)

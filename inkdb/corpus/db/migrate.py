@@ -64,6 +64,7 @@ def _upgrade(connection: Connection) -> None:
 
 
 def back_up(path: Path, revision: str) -> None:
+    """Copy the corpus to NAME.format-REVISION.backup beside it, with a number added if that name is taken."""
     names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
     backup = next(name for name in names if not name.exists())
     # A copy that is cut short must not pass for a backup.

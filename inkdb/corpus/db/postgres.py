@@ -69,6 +69,7 @@ class PostgresServer:
         event.listen(self.engine, "begin", _begin)
 
     def prepare(self, transaction: Transaction) -> str:
+        """Return the revision of the corpus's format, first making the tables if there are none and that is allowed."""
         with transaction("read") as connection:
             if revision := self._revision(connection):
                 return revision
@@ -86,6 +87,7 @@ class PostgresServer:
             return str(self._revision(connection))
 
     def _revision(self, connection: Connection) -> str | None:
+        """The revision of the corpus's format, or None if there is no corpus. Refuses tables whose names clash."""
         present = set(connection.exec_driver_sql(_TABLES).scalars())
         if {version.name, "samples", "attribute_names"} <= present:
             return str(connection.scalar(version.select()))
@@ -96,9 +98,16 @@ class PostgresServer:
         return None
 
     def explain(self, error: BaseException) -> str | None:
-        state, told = getattr(error, "sqlstate", None) or "", " ".join(str(error).split("\n")[0].split())
-        if "connection failed" in told or "connection timeout" in told or "resolve host" in told or "is bad" in told:
-            cause = told.rpartition("failed: ")[2].removeprefix("FATAL: ")
+        """The cause and the remedy of a driver's error, by its SQLSTATE or its text. None if it is not a known one."""
+        state = getattr(error, "sqlstate", None) or ""
+        message = " ".join(str(error).split("\n")[0].split())
+        if (
+            "connection failed" in message
+            or "connection timeout" in message
+            or "resolve host" in message
+            or "is bad" in message
+        ):
+            cause = message.rpartition("failed: ")[2].removeprefix("FATAL: ")
             return f"cannot connect ({cause}). Check the server, the database's name, the user and the password."
         if state.startswith(("08", "57P")) or (
             not state and isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
@@ -109,11 +118,11 @@ class PostgresServer:
             "when that has finished.",
             "53100": "the server's disk is full, so the last step was not stored. Free some space and run it again.",
             "25006": "is read-only, so nothing was changed. Connect to the server that takes writes.",
-            "42501": f"this user may not do that ({told}). Ask the server's owner for the right.",
+            "42501": f"this user may not do that ({message}). Ask the server's owner for the right.",
             "3F000": "the schema that the URL names does not exist. Make it with CREATE SCHEMA.",
-            "54000": f"a name is too long for the server ({told}). Shorten it.",
+            "54000": f"a name is too long for the server ({message}). Shorten it.",
             **dict.fromkeys(("42P01", "42703", "XX001", "XX002"), DAMAGED),
-        }.get(state, f"the server refused ({told})." if state.startswith(("22", "40", "53", "57", "58")) else None)
+        }.get(state, f"the server refused ({message})." if state.startswith(("22", "40", "53", "57", "58")) else None)
 
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
         """By a second lock, whose number stands for the task."""
@@ -170,6 +179,10 @@ def _begin(connection: Connection) -> None:
 
 
 def _wait_for_turn(driver: Any, waiting: Waiting) -> None:
+    """Begin a transaction that holds the corpus's write lock.
+
+    After each `TURN` seconds without it, `waiting` is called with who holds it and the seconds waited.
+    """
     lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
     start = f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {round(TURN * 1000)}"
     for turn in count(1):

@@ -86,12 +86,17 @@ class ReadOnlyFile:
         self._seen = None
 
     def _own_folders(self) -> list[str]:
+        """This process's list of temporary folders, which are removed with this object. A fork has its own list."""
         if (process := os.getpid()) not in self._folders:
             self._folders[process] = []
             weakref.finalize(self, _remove, self._folders[process], process)
         return self._folders[process]
 
     def _state(self) -> object:
+        """A value that changes when the file or its write-ahead log does.
+
+        It is just "open" while the corpus is open elsewhere and needs no upgrade.
+        """
         if _is_open(self._path) and not self._upgrade:
             return "open"
         found = []

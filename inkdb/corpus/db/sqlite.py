@@ -72,6 +72,7 @@ class SqliteFile:
                 self.path.unlink()
 
     def prepare(self, transaction: Transaction) -> str:
+        """Return the revision of the corpus's format, first making the tables if the file is new."""
         with transaction("read") as connection:
             if not _is_empty(connection):
                 return self._revision(connection)
@@ -86,6 +87,7 @@ class SqliteFile:
             return self._revision(connection)
 
     def _revision(self, connection: Connection) -> str:
+        """The revision of the corpus's format. Refuses a file that is another program's, or that contains code."""
         if connection.exec_driver_sql("PRAGMA application_id").scalar() != APPLICATION_ID:
             raise self._foreign()
         _refuse_code(connection, self.path)
@@ -104,6 +106,7 @@ class SqliteFile:
         connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
     def compact(self, connection: Connection) -> bool:
+        """Rewrite the file without its free pages, and empty its log. False if another connection kept the log busy."""
         connection.exec_driver_sql("VACUUM")
         connection.exec_driver_sql("PRAGMA busy_timeout = 5000")
         busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
@@ -137,6 +140,7 @@ def _refuse_code(connection: Connection, path: Path | None) -> None:
 
 
 def _is_new(path: Path, create: bool) -> bool:
+    """True if a corpus is to be made at `path`, and False if a file is there already. Raises if neither will do."""
     if path.is_dir():
         raise CorpusError(f"{path}: is a folder. Give --db the name of a file, such as {path / 'corpus.inkdb'}.")
     if path.exists() and not _is_blank(path):
@@ -163,6 +167,11 @@ def _is_blank(path: Path) -> bool:
 
 
 def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
+    """An engine that connects to `uri()`, and begins each transaction as its connection's options say.
+
+    `path` is the file whose write lock is waited for, or None if there is no waiting.
+    """
+
     def connect() -> sqlite3.Connection:
         # pysqlite's own transaction handling is off, since it emits no BEGIN before DDL or SELECT.
         connection = sqlite3.connect(
@@ -181,12 +190,13 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        if (unchecked := connection.get_execution_options().get("unchecked", False)) != connection.info.get(
-            "unchecked", False
-        ):
+        options = connection.get_execution_options()
+        unchecked = options.get("unchecked", False)
+        if unchecked != connection.info.get("unchecked", False):
             connection.exec_driver_sql(f"PRAGMA foreign_keys = {'OFF' if unchecked else 'ON'}")
             connection.info["unchecked"] = unchecked
-        mode, waiting = map(connection.get_execution_options().get, ("mode", "waiting"))
+        mode = options.get("mode")
+        waiting = options.get("waiting")
         if mode == "write" and waiting and path:
             _wait_for_turn(connection, path, waiting)
         elif mode:
@@ -198,6 +208,10 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
 
 
 def _wait_for_turn(connection: Connection, path: Path, waiting: Waiting) -> None:
+    """Begin a write transaction, however long the lock is held by another.
+
+    After each `TURN` seconds without it, `waiting` is called with who holds it and the seconds waited.
+    """
     driver: Any = connection.connection.driver_connection
     driver.execute(f"PRAGMA busy_timeout = {round(TURN * 1000)}")
     try:
@@ -214,6 +228,7 @@ def _wait_for_turn(connection: Connection, path: Path, waiting: Waiting) -> None
 
 
 def _explain(error: BaseException) -> str | None:
+    """The cause and the remedy of an SQLite error, or None if it is not a known one."""
     name = getattr(error, "sqlite_errorname", "")
     if re.match("no such (table|column)|table .* has no column|Could not decode|malformed JSON", str(error)):
         return DAMAGED

@@ -87,6 +87,7 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 def _catalog(noun: str, *used_by: Column[Any]) -> Rules:
+    """The rules for the table of classes, writers or sessions. `used_by` are the columns that refer to its rows."""
     return Rules(
         owner=None,
         merge=Merge.MATCHED,

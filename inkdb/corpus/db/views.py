@@ -74,6 +74,7 @@ class View:
 
 
 def stored_schema(connection: Connection) -> str:
+    """The name, ready for SQL, of the schema that has the stored tables."""
     if connection.dialect.name == "sqlite":
         return "main"
     name = connection.exec_driver_sql("SELECT current_schema()").scalar_one()

@@ -68,6 +68,10 @@ class EarlierSources:
         return homes
 
     def _vanished(self, connection: Connection, file: PendingFile) -> list[str]:
+        """The stored paths with this file's base name that are no longer on disk, and so may be where it was.
+
+        There are none if the name is too common to tell anything.
+        """
         if self._by_name is None:
             self._by_name = defaultdict(list)
             for path in connection.scalars(select(sources.c.path).distinct()):

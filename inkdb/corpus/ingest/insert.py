@@ -99,6 +99,7 @@ class Store:
         return self.default_session
 
     def _sources(self, connection: Connection, files: Sequence[PendingFile]) -> list[int]:
+        """The source id of each file, in order. A source that is new by path and hash is stored, with its scan."""
         import_id = self.begin(connection)
         readings = {(file.reading.path, file.reading.sha256): file.reading for file in files}
         ids: dict[tuple[str, str], int] = {}
@@ -106,7 +107,10 @@ class Store:
             known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
             ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}
         new = [name for name in readings if name not in ids]
-        rows = [(import_id, *name, to_json(h) if (h := readings[name].headers) else None) for name in new]
+        rows = []
+        for path, sha256 in new:
+            headers = readings[path, sha256].headers
+            rows.append((import_id, path, sha256, to_json(headers) if headers else None))
         new_ids = insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
         ids |= zip(new, new_ids, strict=True)
         pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]

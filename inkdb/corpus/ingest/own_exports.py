@@ -66,11 +66,12 @@ class OwnExports:
         return [pending.found.exported_id or listed.get(pending.found.position) for pending in file.samples]
 
     def warnings(self) -> list[Problem]:
-        told = (
+        """One warning that counts the samples left out as this corpus's own, or none if there were none."""
+        message = (
             f"is from an export of this corpus, so {counted(self._count, 'sample')} stayed out, and no label changed. "
             "To correct labels, edit a CSV export and use `inkdb relabel --table`."
         )
-        return [Problem(self._first_path, None, told)] if self._count else []
+        return [Problem(self._first_path, None, message)] if self._count else []
 
 
 def _listed_ids(path: str) -> dict[str, dict[int, int]]:
@@ -86,6 +87,7 @@ def _listed_ids(path: str) -> dict[str, dict[int, int]]:
 
 
 def _is_export_of(found: Ink | Glyph, stored: Ink | Glyph) -> bool:
+    """True if `found` is what exporting `stored` gives: the same points up to sign, its crop, or its picture."""
     from inkdb.imaging.draw import picture
 
     if isinstance(found, Ink):

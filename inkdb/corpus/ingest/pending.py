@@ -9,6 +9,8 @@ from inkdb.records import Found, Packed, Reading
 
 @dataclass(slots=True, eq=False)
 class PendingSample:
+    """A sample that has been read but not stored. `identity` is its digest, its writer's name and its label."""
+
     found: Found
     identity: Identity
     key: bytes

@@ -111,6 +111,7 @@ def note_backup(connection: Connection, path: str) -> None:
 
 
 def scan_of(connection: Connection, source_id: int) -> bytes:
+    """The bytes of a source's stored scan. Raises NotFoundError if the corpus does not have it."""
     data: bytes | None = connection.scalar(select(scans.c.data).where(scans.c.source_id == source_id))
     if data is None:
         raise NotFoundError(

@@ -26,6 +26,10 @@ class CorpusReferences:
         return self._class_of(label)
 
     def _by_page(self, connection: Connection, labels: Sequence[str]) -> dict[Hashable, list[Row[Any]]]:
+        """The newest accepted image samples with these labels, by page, or by writer if they are on no page.
+
+        Labels that a model gave do not count.
+        """
         query = (
             select(*samples.c["id", "source_id", "page", "writer_id", "width", "height"], sources.c.sha256)
             .add_columns(classes.c.name)
@@ -42,7 +46,9 @@ class CorpusReferences:
         return dict(sorted(pages.items(), key=lambda page: -len({row.name for row in page[1]})))
 
     def glyphs(self, labels: Sequence[str]) -> dict[Hashable, list[tuple[str, Pixels, int]]]:
-        label_of, chosen = {self.class_of(label): label for label in labels}, {}
+        """Stored examples of these labels, by page: each one's label, its image, and its longer side in pixels."""
+        label_of = {self.class_of(label): label for label in labels}
+        chosen = {}
         with self._database.read() as connection:
             for key, rows in list(self._by_page(connection, labels).items())[:MOST_PAGES]:
                 seen: Counter[str] = Counter()
@@ -58,12 +64,12 @@ class CorpusReferences:
         return found
 
     def scans(self, labels: Sequence[str], but: Collection[Hashable], most: int) -> dict[Hashable, tuple[bytes, int]]:
+        """The scan and the page number of up to `most` stored pages with these labels, except the pages in `but`."""
         found: dict[Hashable, tuple[bytes, int]] = {}
         with self._database.read() as connection:
             for key, (row, *_) in self._by_page(connection, labels).items():
-                wanted = len(found) < most and key not in but and row.page is not None
-                if wanted and (
-                    data := connection.scalar(select(scans.c.data).where(scans.c.source_id == row.source_id))
-                ):
+                if len(found) >= most or key in but or row.page is None:
+                    continue
+                if data := connection.scalar(select(scans.c.data).where(scans.c.source_id == row.source_id)):
                     found[key] = data, row.page
         return found

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, select
 
@@ -16,6 +16,16 @@ from inkdb.records import CUT_WITH, Reading, Reason
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one
 Stored = Row[Any]
+
+
+class _BoxOverlap(NamedTuple):
+    """The intersection of two boxes, as a share of their union and of the smaller one."""
+
+    of_union: float
+    of_smaller: float
+
+
+_NO_OVERLAP = _BoxOverlap(0.0, 0.0)
 
 
 @dataclass(eq=False)
@@ -90,7 +100,10 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
 
 
 def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differs: bool) -> list[Stored]:
-    """A mere copy leaves its samples with the file that is still there."""
+    """The earlier sources that this file has moved from. `paired` are the ids of those with samples found again.
+
+    A mere copy leaves its samples with the file that is still there.
+    """
     paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
     left = {path for path in paths if differs or not is_file(path)}
     here = {source.sha256 for source in earlier if source.path == reading.path}
@@ -98,9 +111,9 @@ def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differ
 
 
 def _was_cut_again(connection: Connection, source_ids: Set[int]) -> bool:
-    """A source keeps the options of its first import."""
-    own = select(samples.c.id).where(samples.c.source_id.in_(source_ids))
-    corrected = edits.c.field.in_(("imported_label", "imported_status")) & edits.c.subject_id.in_(own)
+    """True if an update has changed how these sources were cut. A source keeps the options of its first import."""
+    sample_ids = select(samples.c.id).where(samples.c.source_id.in_(source_ids))
+    corrected = edits.c.field.in_(("imported_label", "imported_status")) & edits.c.subject_id.in_(sample_ids)
     return (
         connection.scalar(select(edits.c.change_id).where(edits.c.subject == "samples", corrected).limit(1)) is not None
     )
@@ -112,6 +125,10 @@ def _pair(
     pending_key: Callable[[PendingSample], Hashable],
     stored_key: Callable[[Stored], Hashable],
 ) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
+    """Pair incoming samples with stored ones that have the same key and, on a page, an overlapping box.
+
+    Returns the pairs, the incoming samples left over, and the stored ones left over.
+    """
     waiting = defaultdict(list)
     for row in stored:
         waiting[stored_key(row)].append(row)
@@ -129,11 +146,14 @@ def _pair(
 
 
 def _same_place(pending: PendingSample, row: Stored) -> bool:
-    return pending.found.place is None or _shared(pending, row)[0] > 0
+    return pending.found.place is None or _overlap(pending, row).of_union > 0
 
 
 def _zoom(attributes: Mapping[str, str] | None) -> float:
-    """A PDF with a coarse background is drawn finer than that, though not by every release."""
+    """The factor by which a sample's page was enlarged, or 1.
+
+    A PDF with a coarse background is drawn finer than that, though not by every release.
+    """
     try:
         return float((attributes or {}).get("zoom", 1)) or 1.0
     except ValueError:
@@ -146,28 +166,36 @@ def _view_of(attributes: Mapping[str, str] | None) -> tuple[str | None, str | No
     return attributes.get("rotation"), attributes.get("ink"), _zoom(attributes)
 
 
-def _shared(pending: PendingSample, row: Stored) -> tuple[float, float]:
-    """The boxes' intersection, as a share of their union and of the smaller one."""
+def _overlap(pending: PendingSample, row: Stored) -> _BoxOverlap:
+    """How much an incoming sample's box overlaps a stored one's, at the stored one's zoom."""
     place = pending.found.place
     if place is None or row.page != place.page:
-        return 0.0, 0.0
+        return _NO_OVERLAP
     zoom = _zoom(row.attributes) / _zoom(pending.found.attributes)
-    a = [side * zoom for side in place.box]
-    width = min(a[0] + a[2], row.x + row.width) - max(a[0], row.x)
-    height = min(a[1] + a[3], row.y + row.height) - max(a[1], row.y)
-    if width <= 0 or height <= 0:
-        return 0.0, 0.0
-    areas = (a[2] * a[3], row.width * row.height)
-    return width * height / (sum(areas) - width * height), width * height / min(areas)
+    x, y, width, height = [side * zoom for side in place.box]
+    shared_width = min(x + width, row.x + row.width) - max(x, row.x)
+    shared_height = min(y + height, row.y + row.height) - max(y, row.y)
+    if shared_width <= 0 or shared_height <= 0:
+        return _NO_OVERLAP
+    shared_area = shared_width * shared_height
+    areas = (width * height, row.width * row.height)
+    return _BoxOverlap(shared_area / (sum(areas) - shared_area), shared_area / min(areas))
 
 
 def _pair_by_box(
     incoming: list[PendingSample], stored: list[Stored], least_overlap: float
 ) -> tuple[list[tuple[PendingSample, Stored]], list[PendingSample], list[Stored]]:
+    """Pair incoming cuts with stored ones whose intersection over union is at least `least_overlap`.
+
+    A stored cut that is still in use is preferred. Returns the pairs, the incoming samples left over, and the stored
+    ones left over.
+    """
     pairs, unpaired, left = [], [], list(stored)
     for pending in incoming:
         view = _view_of(pending.found.attributes)
-        alike = [row for row in left if _shared(pending, row)[0] >= least_overlap and _view_of(row.attributes) == view]
+        alike = [
+            row for row in left if _overlap(pending, row).of_union >= least_overlap and _view_of(row.attributes) == view
+        ]
         if alike:
             row = min(alike, key=lambda row: row.imported_status == "rejected")
             left.remove(row)
@@ -178,7 +206,8 @@ def _pair_by_box(
 
 
 def _hold_in_the_way(incoming: list[PendingSample], reviewed: list[Stored]) -> None:
+    """Hold each new cut that overlaps a sample that someone has reviewed."""
     for pending in incoming:
-        if row := next((row for row in reviewed if _shared(pending, row)[1] >= TOUCHING), None):
+        if row := next((row for row in reviewed if _overlap(pending, row).of_smaller >= TOUCHING), None):
             pending.status = "held"
             pending.reason = Reason("overlap", f"cut again, over sample {row.id}, which was already reviewed")

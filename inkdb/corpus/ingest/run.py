@@ -89,6 +89,7 @@ class Ingest:
             self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
 
     def add(self, reading: Reading) -> None:
+        """Queue one file's samples and note its problems. The queue is stored whenever it is full."""
         self.summary.problems += reading.problems
         self.summary.warnings += reading.warnings
         self.summary.already_present += reading.present
@@ -106,6 +107,7 @@ class Ingest:
             self._flush()
 
     def finish(self) -> ImportSummary:
+        """Store what is still queued, deal with the files that were imported before, and return the summary."""
         self._flush()
         self._settle_doubts()
         self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
@@ -135,6 +137,7 @@ class Ingest:
         self._count(plain)
 
     def _settle_doubts(self) -> None:
+        """Compare each file that was imported before with what is stored, and take or refuse its differences."""
         if not self._doubtful:
             return
         with self._transaction() as connection:
@@ -152,7 +155,10 @@ class Ingest:
         updated = sum(len(comparison.changed) for comparison in accepted)
         self.summary.updated += updated
         self.summary.already_present -= updated
-        self.summary.still_held += sum(a.status == "held" and not row.reviews for c in accepted for a, row in c.changed)
+        for comparison in accepted:
+            for pending, row in comparison.changed:
+                if pending.status == "held" and not row.reviews:
+                    self.summary.still_held += 1
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         self.summary.moved += sum(bool(comparison.moved) for comparison in accepted if self._update)
         self.summary.change = change
@@ -173,34 +179,39 @@ class Ingest:
             self.summary.warnings.append(_about_files(overruled, told))
 
     def _refuse(self, comparison: FileComparison) -> None:
+        """Report a file that differs from its earlier import, when --update was not given."""
         self.summary.already_present += len(comparison.same)
         if comparison.only_evidence_differs:
             self.summary.already_present += len(comparison.changed)
-            told = (
+            message = (
                 "is as it was imported, but the other pages now tell more about some of its characters. "
                 "To use that, repeat the command with --update."
             )
-            self.summary.warnings.append(Problem(comparison.file.reading.path, None, told))
+            self.summary.warnings.append(Problem(comparison.file.reading.path, None, message))
             return
-        told = (
+        message = (
             f"was imported before, {updates.describe(comparison)}, so nothing was taken from it. "
             "To apply the correction, repeat the command with --update."
         )
-        self.summary.problems.append(Problem(comparison.file.reading.path, None, told))
+        self.summary.problems.append(Problem(comparison.file.reading.path, None, message))
 
     def _correct(self, connection: Connection, comparisons: list[FileComparison]) -> int | None:
+        """Store these files' new samples and, with --update, apply their differences as one change.
+
+        Returns the change's id, or None if no change was recorded.
+        """
         files = [comparison.file for comparison in comparisons]
         if self._dry_run or not self._update:
             self._store_new(connection, files)
             return None
-        made = with_effects(connection, updates.facts_of(connection, comparisons))
+        corrections = with_effects(connection, updates.facts_of(connection, comparisons))
         # The files move first, so that new samples join them there.
-        moves = [edit for edit in made if edit.subject == "sources"]
+        moves = [edit for edit in corrections if edit.subject == "sources"]
         changes.apply_edits(connection, moves)
         # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
         recut = {pending for comparison in comparisons for pending in comparison.recut}
         ids = self._store_new(connection, files)
-        for sample_id, pending in zip(ids, (a for file in files for a in file.samples), strict=True):
+        for sample_id, pending in zip(ids, (sample for file in files for sample in file.samples), strict=True):
             if pending in recut:
                 wanted = {
                     "status": pending.status,
@@ -208,13 +219,19 @@ class Ingest:
                     **reason_columns(pending.reason),
                 }
                 connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
-                made += [Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()]
-        note_attributes(connection, {name for d in files for s in d.reading.samples for name in s.attributes})
+                corrections += [
+                    Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()
+                ]
+        note_attributes(
+            connection, {name for file in files for found in file.reading.samples for name in found.attributes}
+        )
         paths = some([file.reading.path for file in files], 2)
-        if not made:
+        if not corrections:
             return None
         import_id = self._store.begin(connection)
-        change = changes.record(connection, f"{self._command}: {paths}", made, kind="import", import_id=import_id)
+        change = changes.record(
+            connection, f"{self._command}: {paths}", corrections, kind="import", import_id=import_id
+        )
         imports.note_progress(connection, import_id, 0)
         return change.id
 
@@ -235,22 +252,32 @@ class Ingest:
             self.summary.warnings.append(Problem(file.reading.path, None, told))
 
     def _is_alone(self, connection: Connection) -> bool:
-        """Keys are distinct within one import, so in a corpus that has nothing else they need no looking up."""
+        """True if the corpus has no samples but this import's.
+
+        Keys are distinct within one import, so in a corpus that has nothing else they need no looking up.
+        """
         return bool(connection.scalar(select(func.max(samples.c.id))) == self._last_own)
 
     def _store_new(self, connection: Connection, files: list[PendingFile]) -> list[int]:
+        """Store the files' new samples, and return their ids (none in a dry run).
+
+        Samples that are already present, from this corpus's own exports, or erased are first dropped from `files`.
+        """
         if self._writer_of:
             refuse_lost_scans(connection, {file.reading.sha256: file.reading.path for file in files})
         present: set[bytes] = set()
         alone = self._is_alone(connection)
-        for keys in () if alone else chunks([pending.key for file in files for pending in file.samples]):
-            present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
-        for file in files if present else ():
-            file.samples = [pending for pending in file.samples if pending.key not in present]
+        if not alone:
+            for keys in chunks([pending.key for file in files for pending in file.samples]):
+                present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
+        if present:
+            for file in files:
+                file.samples = [pending for pending in file.samples if pending.key not in present]
         self._own_exports.leave_out(connection, files)
         self._leave_out_erased(files)
         ids = [] if self._dry_run else self._store.add(connection, files)
-        self._last_own = ids[-1] if alone and ids else self._last_own
+        if alone and ids:
+            self._last_own = ids[-1]
         changing = files if self._update else [file for file in files if file.samples]
         self._writers.absorb(connection, changing, None if self._dry_run else self._store)
         return ids
@@ -274,8 +301,11 @@ class Ingest:
         return Arrival(digest, file.reading.sha256, writer, {writer, writer and writer.removeprefix(self._prefix)})
 
     def _count(self, files: list[PendingFile]) -> None:
+        """Add these files to the summary, once only their new samples are left in them."""
         incoming = [pending for file in files for pending in file.samples]
-        writers, labels = [a.identity[1] for a in incoming], [a.identity[2] for a in incoming]
+        identities = [pending.identity for pending in incoming]
+        writers = [writer for _, writer, _ in identities]
+        labels = [label for _, _, label in identities]
         self.summary.added += len(incoming)
         self.summary.held += [pending.status for pending in incoming].count("held")
         self.summary.already_present += sum(len(file.reading.samples) for file in files) - len(incoming)
@@ -283,9 +313,14 @@ class Ingest:
         self.summary.without_writer += writers.count(None)
         self._names["writer"].update(writers)
         self._names["class"].update(labels)
-        self._names["session"] |= {name or self._store.default_session for name in {a.found.session for a in incoming}}
+        sessions = {pending.found.session for pending in incoming}
+        self._names["session"] |= {name or self._store.default_session for name in sessions}
 
     def _name_things(self) -> None:
+        """Put the import's writers, classes and sessions in the summary, and warn of doubtful names.
+
+        A name is doubtful if it looks like another, was an erased writer's, or has been renamed or merged.
+        """
         named = {noun: {name for name in names if name} for noun, names in self._names.items()}
         self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
@@ -293,18 +328,18 @@ class Ingest:
         returned = self._erased.namesakes(named["writer"] - self._writers.known, self._prefix)
         classes_alike = lookalike_warnings(named["class"], self._known_classes)
         writers_alike = writer_warnings(named["writer"] - self._former[WRITERS].keys(), self._writers.known)
-        for told in (*classes_alike, *writers_alike, *returned):
-            self.summary.warnings.append(Problem(min(self._paths), None, told))
+        for message in (*classes_alike, *writers_alike, *returned):
+            self.summary.warnings.append(Problem(min(self._paths), None, message))
         for catalog, former in self._former.items():
             if catalog is WRITERS and self._writer_of:
                 continue
             # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
             for name in sorted(named[catalog.noun] & former.keys()):
-                told = (
+                message = (
                     f"the {catalog.noun} '{name}' became '{former[name]}' earlier. New samples follow a merge, but "
                     f"not a rename: if `inkdb {catalog.table.name}` lists both, merge them."
                 )
-                self.summary.warnings.append(Problem(min(self._paths), None, told))
+                self.summary.warnings.append(Problem(min(self._paths), None, message))
 
 
 def _about_files(comparisons: list[FileComparison], message: str) -> Problem:

@@ -85,6 +85,7 @@ def _named(connection: Connection, catalog: CatalogTable, name: str) -> int:
 
 
 def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
+    """The values, by column, that record how the stored sample `row` was read this time."""
     found = pending.found
     wanted: dict[str, Any] = {
         "imported_label": found.label,

@@ -49,12 +49,14 @@ class WriterDetails:
                     _store(connection, store, writer, new)
 
     def _stored(self, connection: Connection, name: str) -> dict[str, str]:
+        """The details known of a writer so far. They are read from the corpus once, and then kept."""
         if name not in self._details:
             row = WRITERS.resolve(connection, name)
             self._details[name] = dict(row.details) if row else {}
         return self._details[name]
 
     def warnings(self) -> list[Problem]:
+        """Warnings about doubtful details, and about details that contradict earlier ones."""
         found = list(self._doubts.values())[:MOST_DOUBTS]
         for known, conflicts in self._conflicts.items():
             first, *others = conflicts.values()
@@ -69,6 +71,7 @@ class WriterDetails:
 
 
 def _store(connection: Connection, store: Store, writer: Writer, new: dict[str, str]) -> None:
+    """Fill in the writer's missing details from `new`, and note what this import said. Stored values are kept."""
     if (row := WRITERS.resolve(connection, writer.name)) is None:
         return
     if new:

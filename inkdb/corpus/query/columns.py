@@ -50,6 +50,7 @@ class SampleColumns:
 
 
 def sample_columns(connection: Connection, where: Where) -> SampleColumns:
+    """The facts of the samples that match `where`, in id order. A missing value is `NONE`."""
     names = ("id", "class_id", "writer_id", "session_id", "source_id", "position", "page", "row", "column", "points")
     y_down = case((samples.c.y_axis == "down", 1), (samples.c.y_axis == "up", 0), else_=NONE)
     query = select(

@@ -131,6 +131,7 @@ def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) 
 
 
 def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
+    """The SQL condition for one term. `run_id` is the run that a term about predictions refers to."""
     if term.field == "split":
         condition = or_(*(_in_split(connection, value.text) for value in term.values))
     elif releases.is_release_term(connection, term):
@@ -168,6 +169,7 @@ def mistakes(chosen: Filter, part: str) -> Filter:
 
 
 def _prediction(term: Term) -> Where:
+    """The condition on a prediction for a term about it: whether it is wrong, its confidence, or its class."""
     if term.field == "wrong":
         return values.truth(mistaken(), term)
     if term.field == "confidence":
@@ -176,11 +178,13 @@ def _prediction(term: Term) -> Where:
 
 
 def _in_split(connection: Connection, text: str) -> Where:
+    """The condition that a sample is in the split that `text` names, as NAME[/FOLD][/PART]."""
     found = re.fullmatch(r"([^/]+)(?:/([0-9]{1,9}))?(?:/(train|val|test))?", text)
     if found is None:
         raise QueryError(f"split={text} is not NAME or NAME/PART. The parts are {', '.join(PARTS)}.")
     split = split_row(connection, found[1])
-    fold, part = None if found[2] is None else int(found[2]), found[3]
+    fold = None if found[2] is None else int(found[2])
+    part = found[3]
     if fold is not None and fold >= split.folds:
         raise QueryError(f"The split {split.name} has {counted(split.folds, 'fold')}, numbered from 0.")
     members = select(split_members.c.sample_id).where(split_members.c.split_id == split.id)

@@ -33,6 +33,7 @@ class Stats:
 
 
 def _tally(chosen: Filter) -> Select[Any]:
+    """The query that counts the chosen samples. Its columns are in the order of the fields of `Stats`."""
     c = samples.c
     counts = (
         func.count(c.id),
@@ -49,6 +50,7 @@ def totals(connection: Connection, chosen: Filter) -> Stats:
 
 
 def _grouping(connection: Connection, name: str) -> Field:
+    """The field to group counts by. Refuses the fields of splits, runs and the audit."""
     if name in ("split", *RUN_FIELDS):
         raise UsageError(f"Counts cannot be grouped by {name}. See `inkdb split list` and `inkdb report RUN`.")
     if name in AUDIT_FIELDS:

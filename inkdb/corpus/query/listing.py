@@ -71,9 +71,13 @@ def limited(chosen: Filter, limit: int, by_confidence: bool) -> Filter:
 
 
 def _ordered(query: Select[Any], chosen: Filter, by_confidence: bool, order: Any = samples.c.id) -> Select[Any]:
+    """Narrow `query` to the chosen samples, join their run's predictions if there is a run, and sort by `order`.
+
+    With `by_confidence` and a run, the most confident predictions come first, and `order` breaks ties.
+    """
     if chosen.run_id is not None:
-        own = and_(predictions.c.sample_id == samples.c.id, predictions.c.run_id == chosen.run_id)
-        query = query.outerjoin(predictions, own)
+        of_this_run = and_(predictions.c.sample_id == samples.c.id, predictions.c.run_id == chosen.run_id)
+        query = query.outerjoin(predictions, of_this_run)
         if by_confidence:
             query = query.order_by(predictions.c.confidence_1.desc())
     return query.where(chosen.where).order_by(order)
@@ -171,6 +175,7 @@ def tag_names(connection: Connection) -> list[str]:
 
 
 def _tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
+    """The sorted tags of each of these samples that has any, by sample id."""
     found: dict[int, list[str]] = defaultdict(list)
     for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
         insort(found[sample_id], tag)  # a server would sort by its own language
@@ -178,11 +183,18 @@ def _tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
 
 
 def _prediction(values: tuple[Any, ...], labels: dict[int, str]) -> Prediction | None:
+    """The prediction in one row of the `_PREDICTED` columns, or None if the sample has none.
+
+    `labels` are the classes' names by id.
+    """
     if not values or values[0] is None:
         return None
     confidences: dict[str, float] = {}
-    for class_id, confidence in zip(values[2 : 2 + TOP], values[2 + TOP :], strict=True):
+    part, fold = values[:2]
+    ranked_classes = values[2 : 2 + TOP]
+    ranked_confidences = values[2 + TOP :]
+    for class_id, confidence in zip(ranked_classes, ranked_confidences, strict=True):
         if class_id is not None:
             # Classes merged since the run keep the rank and the confidence of the best of them.
             confidences.setdefault(labels[class_id], confidence)
-    return Prediction(tuple(confidences), tuple(confidences.values()), values[0], values[1])
+    return Prediction(tuple(confidences), tuple(confidences.values()), part, fold)

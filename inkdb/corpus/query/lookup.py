@@ -41,6 +41,10 @@ def run_row(connection: Connection, name: str) -> Row[Any]:
 
 
 def _row(connection: Connection, table: Table, name: str, remedy: str) -> Row[Any]:
+    """The row of `table` with this name, or a NotFoundError that suggests others.
+
+    `remedy` is the advice to give when the table is empty.
+    """
     noun = table.name.removesuffix("s")
     row = connection.execute(select(table).where(table.c.name == clean(name, f"{noun}'s name"))).first()
     if row is None:

@@ -58,6 +58,7 @@ def _ranked(connection: Connection, field: str, values: Integers) -> tuple[Integ
 
 
 def _sort_column(sort: str, chosen: Filter) -> ColumnElement[Any] | None:
+    """The SQL value to sort by for the order named `sort`, or None if that order has no column."""
     if sort not in SORTS:
         raise UsageError(f"Samples are sorted by {', '.join(SORTS)}, not by '{sort}'.")
     if sort == "size":
@@ -66,9 +67,9 @@ def _sort_column(sort: str, chosen: Filter) -> ColumnElement[Any] | None:
         return _NAMED.get(sort)
     if chosen.run_id is None:
         raise UsageError("To sort by confidence, name a run in the query, as in run=NAME.")
-    own = (predictions.c.run_id == chosen.run_id, predictions.c.sample_id == samples.c.id)
+    of_this_sample = (predictions.c.run_id == chosen.run_id, predictions.c.sample_id == samples.c.id)
     steps = cast(predictions.c.confidence_1 * -_CONFIDENCE_STEPS, samples.c.id.type)
-    return select(steps).where(*own).correlate(samples).scalar_subquery()
+    return select(steps).where(*of_this_sample).correlate(samples).scalar_subquery()
 
 
 def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None) -> Ordered:

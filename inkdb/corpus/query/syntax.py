@@ -70,6 +70,7 @@ def as_text(query: object) -> str:
 
 
 def parse(text: str) -> Query:
+    """Parse a query into groups of terms. A sample matches if it meets every term of any one group."""
     if len(as_text(text)) > MAX_QUERY_LENGTH:
         raise QueryError(
             f"The query is longer than {MAX_QUERY_LENGTH:,} characters. List values in a file: id=@ids.txt"
@@ -120,6 +121,7 @@ def quote(value: str) -> str:
 
 
 def _term(word: str) -> Term:
+    """Parse one word of a query: FIELD=VALUES or FIELD!=VALUES. A value `@PATH` stands for that file's lines."""
     found = _TERM.fullmatch(word)
     if found is None:
         if re.search("[<>]", word):
@@ -130,15 +132,18 @@ def _term(word: str) -> Term:
             """a value with a space needs double quotes, as in writer='"A B"'."""
         )
     field, operator, rest = found.groups()
-    if (
-        len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ","
-    ):  # quotes meant for a shell that did not see them
+    # Drop quotes that were meant for a shell that did not see them.
+    if len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ",":
         rest = rest[1:-1]
     values: list[Value] = []
     for value in _VALUE.finditer(rest):
         if not value[1]:
             raise QueryError(f"""'{word}' has an empty value. A comma as a value needs double quotes: class='","'""")
-        values += _from_file(_value(value[1][1:]).text) if re.match("@.", value[1]) else [_value(value[1])]
+        if re.match("@.", value[1]):
+            path = _value(value[1].removeprefix("@")).text
+            values += _from_file(path)
+        else:
+            values.append(_value(value[1]))
         if not value[2]:
             break
     field = field.lower()
@@ -146,16 +151,20 @@ def _term(word: str) -> Term:
 
 
 def _value(text: str) -> Value:
+    """Parse one value: split it at each `*` outside double quotes, and remove the quotes and their escapes."""
     pieces = [""]
     for piece in _PIECE.findall(text):
         if piece == "*":
             pieces.append("")
+        elif piece[0] == '"':
+            pieces[-1] += re.sub(r'\\(["\\])', r"\1", piece[1:-1])
         else:
-            pieces[-1] += re.sub(r'\\(["\\])', r"\1", piece[1:-1]) if piece[0] == '"' else piece
+            pieces[-1] += piece
     return Value(tuple(pieces), '"' in text)
 
 
 def _from_file(path: str) -> list[Value]:
+    """A literal value for each distinct line of the file that is not blank."""
     lines = [line.strip() for line in unicodedata.normalize("NFC", read_text(path)).split("\n")]
     if not any(lines):
         raise QueryError(f"{path}: has no values. Write one on each line.")

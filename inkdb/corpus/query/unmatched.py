@@ -15,23 +15,32 @@ from inkdb.text.names import some
 MOST_KNOWN = 20_000  # values among which the nearest are looked for
 _DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")
 _OPEN_ENDED = re.compile(r"([0-9]+)\+")
+MOST_HINTED = 3  # unmatched values that get a warning each; more share one warning
 
 
 def unmatched(connection: Connection, term: Term) -> list[str]:
+    """Warnings about the values of a text term that match nothing in the corpus, with hints if they are few."""
     name = "class" if term.field in ("predicted", "suggested") else term.field
     if name in ("split", *RUN_FIELDS, *AUDIT_FIELDS) or not (field := field_named(connection, name)).is_text:
         return []
     missing = _missing(connection, field, term)
-    if len(missing) > 3:
+    if len(missing) > MOST_HINTED:
         return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
     known = _values(connection, field, None, MOST_KNOWN) if missing else []
     named = (catalog for catalog in CATALOGS if catalog.noun == name and missing)
     former = {old: new for catalog in named for old, new in catalog.former_names(connection).items()}
-    hints = (f" It is called '{former[text]}' now." if text in former else _hint(name, text, known) for text in missing)
-    return [f"No {name} matches '{text}'.{hint}" for text, hint in zip(missing, hints, strict=True)]
+    warnings = []
+    for text in missing:
+        hint = f" It is called '{former[text]}' now." if text in former else _hint(name, text, known)
+        warnings.append(f"No {name} matches '{text}'.{hint}")
+    return warnings
 
 
 def _values(connection: Connection, field: Field, term: Term | None, limit: int | None) -> list[str]:
+    """Up to `limit` distinct values that the field has: those that match `term`, or any if that is None.
+
+    Names that were merged into others are left out.
+    """
     query = select(field.value).where(field.value.is_not(None) if term is None else field.match(field.value, term))
     if field.link and "merged_into" in field.link[1].table.c:
         query = query.where(field.link[1].table.c.merged_into.is_(None))
@@ -50,6 +59,7 @@ def _missing(connection: Connection, field: Field, term: Term) -> list[str]:
 
 
 def _hint(name: str, text: str, known: list[str]) -> str:
+    """A sentence on what `text` may have meant, given the `known` values of the field `name`. It may be empty."""
     if any(value.replace(".", "", 1).isdigit() for value in known) and name not in ("class", "writer", "session"):
         if found := _DASHED.fullmatch(text):
             return f" A range is written {name}={found[1]}..{found[2]}"

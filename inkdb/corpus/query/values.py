@@ -31,6 +31,7 @@ class Wildcard(FunctionElement[bool]):
 
     @classmethod
     def of(cls, column: ColumnElement[Any], pieces: Sequence[str]) -> Where:
+        """The condition that `column` consists of these literal `pieces`, with any text between them."""
         if sum(map(len, pieces)) > MAX_NAME_LENGTH or len(pieces) > MAX_ALTERNATIVES:
             raise QueryError(
                 f"A value with wildcards is at most {MAX_NAME_LENGTH:,} long, with {MAX_ALTERNATIVES} of them."
@@ -55,6 +56,7 @@ class AnyOf(FunctionElement[bool]):
 
 @compiles(AnyOf)
 def _any_of(element: AnyOf, compiler: Any, **options: Any) -> str:
+    """Write `AnyOf` as SQL: the column is among the items of a JSON array."""
     column, listed = (compiler.process(clause, **options) for clause in element.clauses)
     if compiler.dialect.name == "sqlite":
         return f"({column} IN (SELECT value FROM json_each({listed})))"
@@ -75,6 +77,7 @@ def text(column: ColumnElement[Any], term: Term) -> Where:
 
 
 def number(column: ColumnElement[Any], term: Term) -> Where:
+    """The condition that a numeric column has one of the term's values: a number, a range, or `*` for any."""
     whole, others = [], []
     for value in term.values:
         if re.fullmatch("[0-9]{1,15}", value.text):
@@ -104,6 +107,7 @@ def text_or_range(column: ColumnElement[Any], term: Term) -> Where:
 
 
 def choice(column: ColumnElement[Any], term: Term, options: Sequence[str]) -> Where:
+    """The condition that the column has one of the term's values, each of which must be in `options` or `*`."""
     for value in term.values:
         if value.text.lower() not in (*options, "*"):
             raise QueryError(f"{term.field} is one of {', '.join(options)}, not '{value.text}'.")
@@ -112,6 +116,7 @@ def choice(column: ColumnElement[Any], term: Term, options: Sequence[str]) -> Wh
 
 
 def truth(condition: Where, term: Term) -> Where:
+    """`condition` for the value yes, and its negation for no."""
     for value in term.values:
         if value.text.lower() not in TRUTH:
             raise QueryError(f"{term.field} is yes or no, not '{value.text}'.")
@@ -119,14 +124,18 @@ def truth(condition: Where, term: Term) -> Where:
 
 
 def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> list[Where]:
+    """The conditions that together match `values` as text: one for all exact values, and one for each wildcard."""
     exact = [value.text for value in values if not value.wild]
     if len(exact) > MAX_VALUES:
         raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
     listed = column.in_(exact) if len(exact) <= FEW else AnyOf(column, to_json(exact)).as_comparison(1, 2)
-    return [*([listed] if exact else []), *(Wildcard.of(column, v.pieces) for v in values if v.wild)]
+    conditions: list[Where] = [listed] if exact else []
+    conditions += [Wildcard.of(column, value.pieces) for value in values if value.wild]
+    return conditions
 
 
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:
+    """The condition for a range such as `2..5`, `2..` or `..5`, ends included. None if `value` is not a range."""
     found = _RANGE.fullmatch(value.text)
     if found is None or not any(found.groups()):
         return None

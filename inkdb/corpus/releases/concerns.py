@@ -27,6 +27,10 @@ _UNANSWERED = ("", "none", "pending")
 def concerns(
     connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None, facts: Mapping[str, Any]
 ) -> list[str]:
+    """Warnings about a release that is about to be made: its samples, labels, split, consent and licence.
+
+    `facts` are what will be stored with it, such as its licence and the results of its checks.
+    """
     found = [
         *_samples(connection, chosen, snapshot),
         *_labels(facts["checks"]),
@@ -34,9 +38,9 @@ def concerns(
     ]
     found += _consent(connection, snapshot)
     found += withdrawn_consent(connection, chosen) if chosen.view else []
-    found += map(sentence, writer_warnings(own.name for own in snapshot.names["writers"].values()))
+    found += map(sentence, writer_warnings(writer.name for writer in snapshot.names["writers"].values()))
     sessions = snapshot.names["sessions"].values()
-    unlicensed = sorted(own.name for own in sessions if not own.details.keys() & {"licence", "license"})
+    unlicensed = sorted(session.name for session in sessions if not session.details.keys() & {"licence", "license"})
     if unlicensed and not facts["licence"]:
         which = f" for the session {some(unlicensed)}" if len(unlicensed) < len(sessions) else ""
         found.append(f"There is no licence{which}. Give one with --licence, such as CC-BY-4.0.")
@@ -46,6 +50,7 @@ def concerns(
 
 
 def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iterator[str]:
+    """Warnings about samples that are held, rejected, unlabelled, or labelled by a model and not reviewed."""
     held = select(func.count()).select_from(samples).where(chosen.matches, HELD)
     if chosen.only_ok and (count := connection.scalar(held)):
         yield f"Left out: {counted(count, 'held sample')}. Decide on them with: inkdb review status=held"
@@ -60,6 +65,7 @@ def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iter
 
 
 def _labels(checks: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings about open findings of the audit, and about disputed votes."""
     if found := checks["flagged"]:
         kinds = ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in found.items())
         yield f"The audit has open findings: {kinds}. See: inkdb review flagged=yes"
@@ -68,6 +74,7 @@ def _labels(checks: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None) -> Iterator[str]:
+    """Warnings that the split is missing, lacks samples, or has a writer or a copy on both sides."""
     if split is None:
         frozen = select(release_splits.c.split_id).where(release_splits.c.own)
         if names := list(connection.scalars(select(splits.c.name).where(splits.c.id.not_in(frozen)))):
@@ -75,19 +82,22 @@ def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Ro
         return
     if outside := listing.count(connection, chosen) - len(snapshot):
         yield f"Left out: {counted(outside, 'sample')} that the split {split.name} does not have."
-    sides, of_writer = [(group.part, group.fold) for group in snapshot.groups], defaultdict(set)
+    sides = [(group.part, group.fold) for group in snapshot.groups]
+    sides_of = defaultdict(set)
     same = same_people(connection)
     for group, side in zip(snapshot.groups, sides, strict=True):
-        of_writer[group.writer and same.get(group.writer, group.writer)].add(side)
-    if shared := sorted(own.name for i, own in snapshot.names["writers"].items() if len(of_writer[i]) > 1):
+        sides_of[group.writer and same.get(group.writer, group.writer)].add(side)
+    if shared := sorted(
+        writer.name for writer_id, writer in snapshot.names["writers"].items() if len(sides_of[writer_id]) > 1
+    ):
         yield f"A leak: {counted(len(shared), 'writer')} on both sides of the split ({some(shared)})."
-    if len(of_writer[None]) > 1:
+    if len(sides_of[None]) > 1:
         yield "Samples with no known writer are on both sides of the split, which may be a leak."
     if len(set(snapshot.columns["digest"])) == len(snapshot):
         return
-    first: dict[bytes, object] = {}
+    first_side: dict[bytes, object] = {}
     pairs = zip(snapshot.columns["digest"], map(sides.__getitem__, snapshot.columns["group"]), strict=True)
-    if copies := {ink for ink, side in pairs if first.setdefault(ink, side) != side}:
+    if copies := {digest for digest, side in pairs if first_side.setdefault(digest, side) != side}:
         yield (
             f"A leak: {counted(len(copies), 'group')} of identical samples on both sides of the split. "
             "A split made with --keep-copies-together has none."

@@ -15,6 +15,8 @@ from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.releases.snapshot import SharedValues, Snapshot
 
+MEMBERS_AT_ONCE = 50_000  # rows in one insert
+
 
 def newest(connection: Connection) -> dict[str, int]:
     """What is numbered above these came after the release."""
@@ -30,7 +32,11 @@ def store_release(
     split: Row[Any] | None,
     facts: Mapping[str, Any],
 ) -> None:
-    told = {
+    """Store the snapshot as the release `name`, with its samples' tags.
+
+    If there is a `split`, the release gets a split of its own with the same protocol, named SPLIT@RELEASE.
+    """
+    values = {
         "name": name,
         "at": now(),
         "author": author(connection),
@@ -38,7 +44,7 @@ def store_release(
         "facts": facts,
         **newest(connection),
     }
-    release_id = insert_row(connection, releases, digest=snapshot.digest, samples=len(snapshot), whole=True, **told)
+    release_id = insert_row(connection, releases, digest=snapshot.digest, samples=len(snapshot), whole=True, **values)
     _store_names(connection, release_id, snapshot)
     groups = [(release_id, number, *group) for number, group in enumerate(snapshot.groups)]
     insert_rows(connection, schema.release_groups, ("release_id", "number", *SharedValues._fields), groups)
@@ -48,10 +54,11 @@ def store_release(
     kept = [(release_id, *row) for row in tagged if row.sample_id in members]
     insert_rows(connection, schema.release_tags, ("release_id", "sample_id", "tag"), kept)
     if split is not None:
-        own = f"{facts['split']}@{name}"
-        own = fresh_name(connection, splits, own) if connection.scalar(select(splits.c.id).filter_by(name=own)) else own
-        made = {key: getattr(split, key) for key in ("at", "query", "protocol", "seed", "folds")}
-        split_id = insert_row(connection, splits, name=own, **made)
+        split_name = f"{facts['split']}@{name}"
+        if connection.scalar(select(splits.c.id).filter_by(name=split_name)):
+            split_name = fresh_name(connection, splits, split_name)
+        copied = {key: getattr(split, key) for key in ("at", "query", "protocol", "seed", "folds")}
+        split_id = insert_row(connection, splits, name=split_name, **copied)
         connection.execute(release_splits.insert().values(split_id=split_id, release_id=release_id, own=True))
 
 
@@ -78,15 +85,20 @@ def _store_names(connection: Connection, release_id: int, snapshot: Snapshot) ->
 
 
 def _store_members(connection: Connection, release_id: int, snapshot: Snapshot) -> None:
-    own, labels = snapshot.columns, {number: named.name for number, named in snapshot.names["classes"].items()}
-    first = zip(own["imported_label"], map(labels.get, own["class_id"]), strict=True)
+    """Store a row for each sample of the release.
+
+    Its `imported_label` is NULL if that equals its label, and empty if it came with none but has one now.
+    """
+    frozen = snapshot.columns
+    labels = {number: named.name for number, named in snapshot.names["classes"].items()}
+    label_pairs = zip(frozen["imported_label"], map(labels.get, frozen["class_id"]), strict=True)
     columns: dict[str, list[Any]] = {
-        "sample_id": own["id"],
+        "sample_id": frozen["id"],
         "release_id": [release_id] * len(snapshot),
-        "group_number": own["group"],
-        "class_number": own["class_id"],
-        "imported_label": [None if imported == label else imported or "" for imported, label in first],
-        **{name: own[name] for name in ("position", "row", "column")},
+        "group_number": frozen["group"],
+        "class_number": frozen["class_id"],
+        "imported_label": [None if imported == label else imported or "" for imported, label in label_pairs],
+        **{name: frozen[name] for name in ("position", "row", "column")},
     }
-    for some in zip(*(chunks(values, 50_000) for values in columns.values()), strict=True):
-        insert_columns(connection, schema.release_members, dict(zip(columns, some, strict=True)))
+    for chunk in zip(*(chunks(values, MEMBERS_AT_ONCE) for values in columns.values()), strict=True):
+        insert_columns(connection, schema.release_members, dict(zip(columns, chunk, strict=True)))

@@ -67,25 +67,32 @@ class ReleaseDiff:
 
 
 def diff(connection: Connection, old: str, new: str | None) -> ReleaseDiff:
+    """What changed from the release `old` to the release `new`, or to the corpus of today if `new` is None."""
     rows = [release_row(connection, name) for name in (old, new) if name is not None]
     warnings = [warning for row in rows for warning in described(connection, row).warnings]
     first = _frozen(connection, rows[0])
     second = _frozen(connection, rows[1]) if new is not None else _today(connection, rows[0], warnings)
-    parts = all(any(group.part for group in own.groups) for own in (first, second))
-    before, after = _states(first, parts), _states(second, parts)
+    with_parts = all(any(group.part for group in snapshot.groups) for snapshot in (first, second))
+    before, after = _states(first, with_parts), _states(second, with_parts)
     if new is None:  # a sample that has been held or rejected since is out of use
-        after = {i: own for i, own in after.items() if own.status == "ok" or before.get(i, own).status != "ok"}
-    changes, counts, relabellings = [], Counter[str](), Counter[tuple[str | None, str | None]]()
+        after = {i: state for i, state in after.items() if state.status == "ok" or before.get(i, state).status != "ok"}
+    changes = []
+    counts = Counter[str]()
+    relabellings = Counter[tuple[str | None, str | None]]()
     everyone = sorted(before.keys() | after.keys())
     for sample_id in (i for i in everyone if before.get(i) != after.get(i)):
-        a, b = before.get(sample_id), after.get(sample_id)
-        differing = [name for name in WORDS if a and b and getattr(a, name) != getattr(b, name)]
-        words = [WORDS[name] for name in differing] or ["removed" if a else "added"]
-        sides = (own and {name: getattr(own, name) for name in ("label", "writer", *differing)} for own in (a, b))
+        was, is_now = before.get(sample_id), after.get(sample_id)
+        differing = [name for name in WORDS if was and is_now and getattr(was, name) != getattr(is_now, name)]
+        words = [WORDS[name] for name in differing] or ["removed" if was else "added"]
+        shown = ("label", "writer", *differing)
+        sides = (state and {name: getattr(state, name) for name in shown} for state in (was, is_now))
         changes.append(SampleChange(sample_id, words[0], *sides))
         counts.update(words)
-        relabellings.update([(a.label, b.label)] if a and b and a.label != b.label else [])
-    details = [dict(own.names["writers"].values()) for own in (first, second)]
+        if was and is_now and was.label != is_now.label:
+            relabellings[was.label, is_now.label] += 1
+    old_details = dict(first.names["writers"].values())
+    new_details = dict(second.names["writers"].values())
+    changed_writers = [name for name, details in old_details.items() if new_details.get(name, details) != details]
     return ReleaseDiff(
         rows[0].name,
         None if new is None else rows[1].name,
@@ -93,7 +100,7 @@ def diff(connection: Connection, old: str, new: str | None) -> ReleaseDiff:
         {word: counts[word] for word in ("added", "removed", *WORDS.values()) if counts[word]},
         len(everyone) - len(changes),
         tuple(Relabelling(*pair, count) for pair, count in relabellings.most_common()),
-        tuple(sorted(name for name, own in details[0].items() if details[1].get(name, own) != own)),
+        tuple(sorted(changed_writers)),
         tuple(dict.fromkeys(warnings)),
     )
 
@@ -104,6 +111,10 @@ def _frozen(connection: Connection, release: Row[Any]) -> Snapshot:
 
 
 def _today(connection: Connection, release: Row[Any], warnings: list[str]) -> Snapshot:
+    """A snapshot of the release's samples as they are now, with those that its query would add.
+
+    If the query no longer works, that is appended to `warnings`.
+    """
     try:
         added = _would_be_added(connection, release)
     except InkdbError as error:
@@ -124,7 +135,8 @@ def _would_be_added(connection: Connection, release: Row[Any]) -> Where:
 
 
 def _states(snapshot: Snapshot, with_parts: bool) -> dict[int, _State]:
-    labels, writers = ({i: own.name for i, own in snapshot.names[key].items()} for key in ("classes", "writers"))
+    """What is compared of each sample, by id. Its part of the split is left out unless `with_parts`."""
+    labels, writers = ({i: named.name for i, named in snapshot.names[key].items()} for key in ("classes", "writers"))
     keys = list(zip(snapshot.columns["class_id"], snapshot.columns["group"], strict=True))
     states = {}
     for class_id, number in set(keys):

@@ -41,18 +41,27 @@ CARD_FACTS = ("title", "licence", "credit", "language", "description", "collecti
 
 
 def described(connection: Connection, row: Row[Any]) -> Release:
-    own = select(splits.c.name).join(release_splits).where(release_splits.c.release_id == row.id, release_splits.c.own)
+    """The `Release` for a row of the releases table, with a warning if some of its samples were erased."""
+    split_name = (
+        select(splits.c.name).join(release_splits).where(release_splits.c.release_id == row.id, release_splits.c.own)
+    )
     left = select(func.count()).select_from(release_members).filter_by(release_id=row.id)
     count = row.samples if row.whole else connection.execute(left).scalar_one()
-    told = (
+    warning = (
         f"The release {row.name} is no longer whole, because a writer was erased. "
         f"It has {count:,} of its {counted(row.samples, 'sample')}, and does not match its digest."
     )
     return Release(
-        *(row.name, count, row.digest, row.at.replace(tzinfo=UTC), row.author, row.query, connection.scalar(own)),
+        name=row.name,
+        samples=count,
+        digest=row.digest,
+        at=row.at.replace(tzinfo=UTC),
+        by=row.author,
+        query=row.query,
+        split=connection.scalar(split_name),
         whole=row.whole,
         erased=row.samples - count,
-        warnings=() if row.whole else (told,),
+        warnings=() if row.whole else (warning,),
         **{key: row.facts.get(key) for key in CARD_FACTS},
     )
 

@@ -112,6 +112,10 @@ def take_snapshot(connection: Connection, where: Where, split_id: int | None) ->
 
 
 def _names(connection: Connection, classes: set[int | None], groups: list[SharedValues]) -> dict[str, dict[int, Named]]:
+    """The names and details of the classes, writers, sessions and sources in use, by table and then by id.
+
+    A source's name is its path, and its details are the headers that give credit.
+    """
     names = {}
     for catalog in CATALOGS:
         used = classes if catalog.noun == "class" else {getattr(group, catalog.noun) for group in groups}

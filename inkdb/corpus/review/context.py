@@ -42,9 +42,14 @@ def run_name(connection: Connection, run_id: int) -> str | None:
 
 @cache
 def _probing() -> tuple[Select[Any, Any], Select[Any]]:
-    own = samples.c.class_id == select(classes.c.id).where(classes.c.name == bindparam("label")).scalar_subquery()
-    ends = (select(end(samples.c.id)).where(own).scalar_subquery() for end in (func.min, func.max))
-    first = select(samples.c.id).where(own, *_IN_USE).order_by(samples.c.id).limit(1)
+    """Two queries that pick samples from all over the class `label` without reading all of it.
+
+    The first gives the class's lowest and highest id. The second gives the first sample in use at or after each of the
+    ids `from_0`, `from_1` and so on.
+    """
+    in_class = samples.c.class_id == select(classes.c.id).where(classes.c.name == bindparam("label")).scalar_subquery()
+    ends = (select(end(samples.c.id)).where(in_class).scalar_subquery() for end in (func.min, func.max))
+    first = select(samples.c.id).where(in_class, *_IN_USE).order_by(samples.c.id).limit(1)
     probes = (first.where(samples.c.id >= bindparam(f"from_{i}")).scalar_subquery() for i in range(PROBES))
     return select(next(ends), next(ends)), select(*probes)
 
@@ -60,6 +65,7 @@ def spread_of_class(connection: Connection, label: str, kind: str) -> list[int]:
 
 
 def same_writer_and_class(connection: Connection, sample_id: int, most: int) -> list[int]:
+    """The ids of up to `most` other samples with this one's writer and class, leaving out rejected ones."""
     other = samples.alias()
     alike = (other.c[name] == samples.c[name] for name in ("writer_id", "class_id"))
     query = select(other.c.id).where(samples.c.id == sample_id, *alike, other.c.id != sample_id)

@@ -136,11 +136,14 @@ def reject(connection: Connection, where: Where, told: str, occasion: Occasion =
 
 
 def tag(connection: Connection, where: Where, name: str, told: str, *, remove: bool = False) -> Change | None:
+    """Add the tag `name` to the matching samples, or remove it. `told` describes them in the history."""
     name = clean(name, "tag")
     has = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag == name))
     ids = connection.scalars(select(samples.c.id).where(where, has if remove else ~has))
-    made = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
-    return changes.record(connection, f"{'untag' if remove else 'tag'} {name}: {told}", made) if made else None
+    tag_edits = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
+    return (
+        changes.record(connection, f"{'untag' if remove else 'tag'} {name}: {told}", tag_edits) if tag_edits else None
+    )
 
 
 def flip(connection: Connection, where: Where, told: str) -> Change | None:
@@ -196,6 +199,7 @@ def _decide(
 
 
 def _conflict_tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
+    """The tags that mark a conflict on each of these samples that has any, by sample id."""
     found = defaultdict(list)
     marks = select(tags).where(among(ids, tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
     for sample_id, name in connection.execute(marks):

@@ -32,12 +32,14 @@ class Stretch:
     falling: bool = False
 
     def page(self, connection: Connection, after: Sequence[Any] | None) -> Sequence[Any]:
+        """The next `PAGE` rows. `after` has the sort keys of the last row read, or is None at the start."""
         first, *rest = keys = list(self.query.selected_columns)[1:]
         query = self.query.order_by(first.desc() if self.falling else first, *rest).limit(PAGE)
         if after is not None:
             beyond: Where = keys[-1] > after[-1]
             for key, value in reversed(list(zip(keys[:-1], after[:-1], strict=True))):
-                beyond = or_(key < value if self.falling and key is first else key > value, and_(key == value, beyond))
+                comes_later = key < value if self.falling and key is first else key > value
+                beyond = or_(comes_later, and_(key == value, beyond))
             query = query.where(beyond)
         return connection.execute(query).all()
 
@@ -74,10 +76,14 @@ class Queue:
         return set(connection.scalars(select(samples.c.id).where(among(ids), self.subject)))
 
     def keys(self, by: Grouping) -> list[ColumnElement[Any]]:
+        """The SQL values that samples are grouped by.
+
+        A pair is a sample's class and what it was read as: by the queue's run, or else by the audit.
+        """
         if by != "pair":
             return [samples.c.class_id if by == "class" else samples.c.writer_id]
-        own = (predictions.c.run_id == self.run_id, predictions.c.sample_id == samples.c.id)
-        read_as = select(predictions.c.class_1).where(*own).correlate(samples).scalar_subquery()
+        of_this_sample = (predictions.c.run_id == self.run_id, predictions.c.sample_id == samples.c.id)
+        read_as = select(predictions.c.class_1).where(*of_this_sample).correlate(samples).scalar_subquery()
         suggested = select(func.max(findings.c.suggested_id)).select_from(MEMBERS)
         suggested = suggested.where(finding_samples.c.sample_id == samples.c.id, APPLIES).correlate(samples)
         return [samples.c.class_id, CLASSES.today(func.coalesce(read_as, suggested.scalar_subquery()))]
@@ -92,12 +98,19 @@ class Queue:
         return tuple(connection.execute(select(*self.keys(by)).where(samples.c.id == sample_id)).one())
 
     def group(self, connection: Connection, by: Grouping, key: GroupKey, *, whole_corpus: bool) -> list[int]:
+        """The ids of the samples whose `keys(by)` equal `key`.
+
+        They come from this queue or, with `whole_corpus`, from all samples that are not rejected.
+        """
         same = [
             column.is_(None) if value is None else column == value
             for column, value in zip(self.keys(by), key, strict=True)
         ]
-        query = select(samples.c.id).where(samples.c.status != "rejected" if whole_corpus else self.subject, *same)
-        return list(connection.scalars(query.order_by(*([samples.c.class_id] if by == "writer" else []), samples.c.id)))
+        scope = _IN_USE if whole_corpus else self.subject
+        query = select(samples.c.id).where(scope, *same)
+        if by == "writer":
+            query = query.order_by(samples.c.class_id)
+        return list(connection.scalars(query.order_by(samples.c.id)))
 
 
 def mistakes_queue(chosen: Filter, again: bool) -> Queue:

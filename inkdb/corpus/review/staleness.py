@@ -37,6 +37,7 @@ def refuse_changed_since(connection: Connection, ids: Collection[int], change_id
 
 
 def _refuse(connection: Connection, stale: Mapping[int, int]) -> None:
+    """Raise a ConflictError if any sample is stale. `stale` maps a sample's id to the change that altered it."""
     if not stale:
         return
     change = changes.change(connection, max(stale.values()))

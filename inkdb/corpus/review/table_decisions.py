@@ -98,7 +98,9 @@ def decide_by_table(
 
 
 def _samples(connection: Connection, ids: Sequence[int]) -> dict[int, _Sample]:
-    labels, found = CLASSES.names_by_id(connection), {}
+    """The present label and stamp of each of these samples that the corpus has, by id."""
+    labels = CLASSES.names_by_id(connection)
+    found = {}
     query = select(*samples.c["id", "status", "reviews", "class_id", "digest"])
     for some_ids in chunks(ids):
         for row in connection.execute(query.where(among(some_ids))):
@@ -136,6 +138,7 @@ def _labels_only_change_places(found: Sequence[TableEdit], rows: Sequence[Decisi
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
+    """Refuse a table whose ids are all unknown, or whose stamps show that an id meant another sample."""
     if not present:
         raise InputError(
             f"{path}: the corpus has none of its ids. Check --db, and that the column id has samples' ids."
@@ -229,6 +232,7 @@ class _Reader:
         )
 
     def _earlier_values(self, sample_id: int) -> dict[str, set[Any]]:
+        """The values that a sample's `class_id` and `status` have had before, by field."""
         query = select(*edits.c["field", "old"]).where(edits.c.subject == "samples", edits.c.subject_id == sample_id)
         found = defaultdict(set)
         for field, old in self._connection.execute(query.where(edits.c.field.in_(("class_id", "status")))):
@@ -236,6 +240,7 @@ class _Reader:
         return found
 
     def warnings(self, found: Sequence[TableEdit]) -> Iterator[str]:
+        """Warnings about the rows that were not applied, and about what the edits in `found` would do."""
         if self._damaged:
             rewritten = f"A spreadsheet seems to have rewritten {counted(len(self._damaged), 'label')}"
             yield f"{rewritten}, which decides nothing: {some(self._damaged, 5)}. If you meant it, use `inkdb relabel`."

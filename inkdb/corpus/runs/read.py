@@ -81,24 +81,25 @@ class Outcome(NamedTuple):
 
 
 def list_runs(connection: Connection, name: str | None = None) -> list[Run]:
+    """Every run, oldest first, or only the one called `name`. Their scores against today's labels are not filled in."""
     query = select(runs, splits.c.name.label("split"), releases.c.name.label("release")).order_by(runs.c.id)
     query = query.select_from(runs.outerjoin(splits).outerjoin(release_splits).outerjoin(releases))
     if name is not None:
         query = query.where(runs.c.id == run_row(connection, name).id)
     return [
         Run(
-            r.name,
-            r.at.replace(tzinfo=UTC),
-            r.author,
-            r.split,
-            r.recipe,
-            r.parameters,
-            r.seed,
-            r.versions,
-            r.metrics,
-            release=r.release,
+            row.name,
+            row.at.replace(tzinfo=UTC),
+            row.author,
+            row.split,
+            row.recipe,
+            row.parameters,
+            row.seed,
+            row.versions,
+            row.metrics,
+            release=row.release,
         )
-        for r in connection.execute(query)
+        for row in connection.execute(query)
     ]
 
 
@@ -109,6 +110,10 @@ def outcomes(connection: Connection, name: str) -> list[Outcome]:
 
 
 def _outcomes(connection: Connection, name: str) -> list[Outcome]:
+    """The outcome of each sample that the run predicted, in id order, except those in the part `new`.
+
+    Each has the label that the run saw, and the present label, which is None unless the sample is ok.
+    """
     labels, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)
     seen = and_(run_labels.c.run_id == predictions.c.run_id, run_labels.c.sample_id == predictions.c.sample_id)
     query = (
@@ -125,11 +130,11 @@ def _outcomes(connection: Connection, name: str) -> list[Outcome]:
             part,
             fold,
             writers.get(writer_id),
-            labels[then],
-            labels.get(current) if status == "ok" else None,
+            labels[class_then],
+            labels.get(class_now) if status == "ok" else None,
             tuple(labels[class_id] for class_id in best if class_id is not None),
         )
-        for sample_id, part, fold, then, writer_id, current, status, *best in connection.execute(query)
+        for sample_id, part, fold, class_then, writer_id, class_now, status, *best in connection.execute(query)
     ]
 
 

@@ -66,17 +66,18 @@ def save_run(connection: Connection, name: str, labels: Mapping[int, int], **fac
 
 
 def save_predictions(connection: Connection, run_id: int, predicted: Predicted) -> None:
+    """Store a run's ranked classes and confidences for some samples. A rank with no class is stored as NULL."""
     for start in range(0, len(predicted.sample_ids), ROWS_AT_ONCE):
-        some = slice(start, start + ROWS_AT_ONCE)
-        ids = predicted.sample_ids[some].tolist()
+        rows = slice(start, start + ROWS_AT_ONCE)
+        ids = predicted.sample_ids[rows].tolist()
         columns: dict[str, Sequence[Any]] = {"sample_id": ids}
         for name, value in (("run_id", run_id), ("part", predicted.part), ("fold", predicted.fold)):
             columns[name] = [value] * len(ids)
-        for rank, class_ids in enumerate(predicted.class_ids[some].T):
+        for rank, class_ids in enumerate(predicted.class_ids[rows].T):
             lacking = class_ids == NO_CLASS
             columns[f"class_{rank + 1}"] = np.where(lacking, np.array(None), class_ids).tolist()
-            shares = predicted.confidences[some, rank].astype(float)
-            columns[f"confidence_{rank + 1}"] = np.where(lacking, np.array(None), shares).tolist()
+            confidences = predicted.confidences[rows, rank].astype(float)
+            columns[f"confidence_{rank + 1}"] = np.where(lacking, np.array(None), confidences).tolist()
         insert_columns(connection, predictions, columns)
 
 
@@ -90,6 +91,7 @@ def replace_predictions(connection: Connection, run_id: int, made: Predicted, wh
 
 
 def save_model(connection: Connection, run_id: int, fold: int, model: StoredModel) -> None:
+    """Store one fold's model: its description, the class of each output, and its arrays as little-endian bytes."""
     model_id = insert_row(connection, models, run_id=run_id, fold=fold, description=model.description)
     outputs = [(model_id, output, int(class_id)) for output, class_id in enumerate(model.class_ids)]
     insert_rows(connection, model_classes, ("model_id", "output", "class_id"), outputs)

@@ -46,6 +46,7 @@ class SplitOptions:
     keep_copies_together: bool | None = None
 
     def __post_init__(self) -> None:
+        """Refuse options that are out of range, or that do not go together."""
         if self.by not in ("writer", "page", "sample"):
             raise UsageError(f"--by is writer, page or sample, not '{self.by}'.")
         ways = ("test", "test_where", "folds", "leave_one_writer_out", "train_per_class")
@@ -155,6 +156,11 @@ def create_split(
 def _held_out(
     members: Integers, test_ids: list[int] | None, options: SplitOptions, random: np.random.Generator
 ) -> np.ndarray:
+    """Each member's part (train, val or test) in a split with one fold.
+
+    `members` has a row of sample id, writer and class for each. The test part is `test_ids`, or is drawn at random if
+    that is None.
+    """
     ids, writers, labels = members.T
     parts = np.full(len(ids), "train")
     if test_ids is None:
@@ -196,6 +202,10 @@ def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: 
 def _dealt(
     writers: Integers, labels: Integers, options: SplitOptions, names: dict[int, str], random: np.random.Generator
 ) -> Integers:
+    """The number of the fold in which each sample is tested.
+
+    Without `options.folds` each writer is a fold, in order of name. `names` are the writers' names by id.
+    """
     units = len(set(writers.tolist())) if options.by != "sample" else len(labels)
     if units < (options.folds or 2):
         raise ConflictError(
@@ -230,6 +240,10 @@ def _per_class(
 
 
 def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
+    """The rows that can be split, and warnings about the rest. A row is a sample's id, writer and class.
+
+    A sample needs a label and, if `by_writer`, a known writer.
+    """
     warnings = []
     labelled = rows[rows[:, 2] != UNKNOWN]
     if not len(labelled):
@@ -253,6 +267,7 @@ def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
 def _hold_out(
     writers: Integers, labels: Integers, size: float, options: SplitOptions, random: np.random.Generator
 ) -> Mask:
+    """A mask of about `size` samples to hold out: whole writers or pages, unless the split is by sample."""
     if options.by == "sample":
         held = hold_out_samples(labels, size, random)
         if not held.any():

@@ -54,6 +54,7 @@ def split_names(connection: Connection) -> list[str]:
 
 
 def describe_split(connection: Connection, name: str) -> SplitSummary:
+    """Summarise the split `name`. A split of a release is described as the release froze it."""
     split = split_row(connection, name)
     release = release_of_split(connection, split.id)
     with viewing(connection, split_view(connection, split.id)):
@@ -61,6 +62,7 @@ def describe_split(connection: Connection, name: str) -> SplitSummary:
 
 
 def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
+    """Count each side's samples, writers and classes, and warn of leaks and of missing classes."""
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
     writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
@@ -72,16 +74,22 @@ def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
     for part, fold, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
         side = part if fold is None else f"{fold}/{part}"
         sizes[side] += count
-        anonymous += 0 if writer_id else count
-        writers[side] |= {writer_names[writer_id]} if writer_id else set()
-        labels[side] |= {class_names[class_id]} if class_id else set()
+        side_writers, side_labels = writers[side], labels[side]
+        if writer_id:
+            side_writers.add(writer_names[writer_id])
+        else:
+            anonymous += count
+        if class_id:
+            side_labels.add(class_names[class_id])
     sides = PARTS if split.folds == 1 else [f"{fold}/test" for fold in range(split.folds)]
     shared = sorted(name for name, count in Counter(chain(*writers.values())).items() if count > 1)
     if split.folds == 1:
         untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
         untested = sorted(labels["train"] - labels["test"])
     else:
-        untrained, untested = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1), []
+        # A class that is in only one fold is missing from training when that fold is tested.
+        untrained = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1)
+        untested = []
     parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
     copies = shared_copies(connection, split.id)
     # A release's writers are as it froze them, but two of those may be known to be one person by now.
@@ -110,6 +118,7 @@ def _names_today(connection: Connection, names: Iterable[str]) -> set[str]:
 
 
 def _model_labels(connection: Connection, split_id: int) -> list[str]:
+    """A warning if any held-out sample has a model's label that nobody reviewed."""
     tested = select(func.count()).join_from(split_members, samples).where(split_members.c.split_id == split_id)
     unchecked = (split_members.c.part != "train", samples.c.labelled_by == "model", samples.c.reviews == 0)
     if not (count := connection.scalar(tested.where(*unchecked))):
@@ -121,6 +130,7 @@ def _model_labels(connection: Connection, split_id: int) -> list[str]:
 
 
 def _warnings(untrained: list[str], untested: list[str], anonymous: int) -> list[str]:
+    """Warnings about classes missing from training or testing, and about `anonymous` samples with no writer."""
     warnings = []
     if anonymous:
         warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")
@@ -143,6 +153,7 @@ def members(connection: Connection, split_id: int) -> Sequence[Row[Any]]:
 
 
 def delete_split(connection: Connection, name: str) -> None:
+    """Delete a split, unless it is part of a release or runs were made on it."""
     split = split_row(connection, name)
     if (view := split_view(connection, split.id)) and view.split_id == split.id:
         raise ConflictError(f"The split {split.name} is kept, because it is part of a release, which never changes.")
