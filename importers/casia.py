@@ -25,20 +25,22 @@ class CasiaImporter(FileImporter):
     """The `casia` entry of the `inkdb.importers` group."""
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield each record's sample, or an error. After a damaged record, reading goes on at the next sound one."""
         if (suffix := plain_suffix(reading.path)) not in (".pot", ".gnt"):
             raise OtherFormat("is not a CASIA file, whose name ends in .pot or .gnt.")
         # 1001-c.pot and 1001-f.gnt are by one person.
         writer = Writer(re.sub(r"(?<=\d)-[a-z]$", "", os.path.basename(reading.path).partition(".")[0]))
+        end_of, sample_from = (_pot_end, _trace) if suffix == ".pot" else (_gnt_end, _picture)
         at, position = 0, 0
         while at < len(data):
-            end = (_pot_end if suffix == ".pot" else _gnt_end)(data, at)
+            end = end_of(data, at)
             place = f"record {position + 1}, at byte {at:,},"
             if end is None or (suffix == ".gnt" and _runs_into_the_next(data, at, end)):
                 end = _next_record(data, at, suffix)
                 yield InputError(f"{place} is damaged or cut short, so {end - at:,} bytes were passed over.")
             else:
                 try:
-                    found = (_trace if suffix == ".pot" else _picture)(data[at:end], position)
+                    found = sample_from(data[at:end], position)
                     found.writer = writer
                     yield found
                 except InputError as error:
@@ -49,12 +51,14 @@ class CasiaImporter(FileImporter):
 
 
 def _pot_end(data: bytes, at: int) -> int | None:
+    """Return the offset at which the pen trace that begins at `at` ends, or None if no sound record begins there."""
     size = int.from_bytes(data[at : at + 2], "little")
     fits = size > _POT.size and not size % 4 and data[at + size - 4 : at + size] == _RECORD_END
     return at + size if fits else None
 
 
 def _gnt_end(data: bytes, at: int) -> int | None:
+    """Return the offset at which the picture that begins at `at` ends, or None if no sound record begins there."""
     if at + _GNT.size > len(data):
         return None
     size, _, width, height = _GNT.unpack_from(data, at)
@@ -63,7 +67,10 @@ def _gnt_end(data: bytes, at: int) -> int | None:
 
 
 def _runs_into_the_next(data: bytes, at: int, end: int) -> bool:
-    """A picture has no mark at its end, so one that is cut short shows only by what follows."""
+    """Whether another record begins inside the picture from `at` to `end`.
+
+    A picture has no mark at its end, so one that is cut short shows only by what follows.
+    """
     return end < len(data) and not _gnt_end(data, end) and _next_record(data, at, ".gnt") < end
 
 
@@ -78,14 +85,15 @@ def _next_record(data: bytes, at: int, suffix: str) -> int:
 
 
 def _pot_starts(data: bytes, at: int) -> Iterator[int]:
-    """The places whose size leads to the next end of a record."""
+    """Yield the offsets from `at` on where a pen trace may begin: the size there leads to the next end mark."""
     for found in re.compile(rb"\xff\xff\0\0" + _RECORD_END).finditer(data, at):
         places = range(found.end() - 16, max(at, found.end() - 0xFFFF) - 1, -4)
-        yield from (own for own in reversed(places) if _pot_end(data, own) == found.end())
+        yield from (place for place in reversed(places) if _pot_end(data, place) == found.end())
         at = found.end()
 
 
 def _label(code: bytes) -> str:
+    """Return the character that a record's GBK code stands for."""
     try:
         if len(label := code.replace(b"\0", b"").decode("gb18030")) == 1 and label >= " ":
             return label
@@ -95,6 +103,7 @@ def _label(code: bytes) -> str:
 
 
 def _trace(record: bytes, position: int) -> Found:
+    """Return the sample of one `.pot` record, whose number in the file is `position`."""
     _, code, count = _POT.unpack_from(record)
     points = np.frombuffer(record[_POT.size : -4], "<i2").reshape(-1, 2).astype(np.float64)
     ends = np.flatnonzero((points == _STROKE_END).all(axis=1))
@@ -104,6 +113,7 @@ def _trace(record: bytes, position: int) -> Found:
 
 
 def _picture(record: bytes, position: int) -> Found:
+    """Return the sample of one `.gnt` record, whose number in the file is `position`."""
     _, code, width, height = _GNT.unpack_from(record)
     found = sample_of(Scan(np.frombuffer(record, np.uint8, offset=_GNT.size).reshape(height, width)), position, False)
     found.label = _label(code)

@@ -58,25 +58,30 @@ def is_totals_row(cell: str) -> bool:
 
 @lru_cache(4096)
 def squashed(name: str) -> str:
-    """`Writer ID`, `writer_id` and `writerId` are one name."""
+    """Return a column's name in a form for comparing, in which `Writer ID`, `writer_id` and `writerId` are equal."""
     return heading(name).replace("_", "")
 
 
 def text_of(value: Any) -> str:
     """A cell as text: 7.0 is `7`, and what is unknown or no plain value is empty."""
     if isinstance(value, float):
-        return "" if math.isnan(value) else str(int(value)) if value.is_integer() else repr(value)
+        if math.isnan(value):
+            return ""
+        return str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, list) and len(value) == 1 and not isinstance(value[0], list):
         return text_of(value[0])
     if isinstance(value, bytes):
         return value.decode(errors="surrogateescape")
-    return (
-        str(value).lower() if isinstance(value, bool) else "" if isinstance(value, list | dict | None) else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if isinstance(value, list | dict | None) else str(value)
 
 
 class Columns:
-    """`given` are the user's names for fields. `usual` are the importer's own fields, beside those in `USUAL`."""
+    """Finds which column of a table holds each field, such as the label or the writer.
+
+    `given` are the user's names for fields. `usual` are the importer's own fields, beside those in `USUAL`.
+    """
 
     def __init__(self, given: Mapping[str, str] | None, usual: Mapping[str, Sequence[str]]) -> None:
         self.given = {
@@ -90,6 +95,7 @@ class Columns:
             raise UsageError(f"--column has no field '{field}'. There is: {', '.join(self._usual)}.")
 
     def with_given(self, more: Mapping[str, str]) -> "Columns":
+        """Return a copy with more columns named, as if by the user. `more` maps fields to columns."""
         other = copy.copy(self)
         other.given = {**self.given, **more}
         return other
@@ -101,6 +107,7 @@ class Columns:
         return other
 
     def knows(self, name: str, field: str) -> bool:
+        """Whether `name` is the column that the user gave for the field or, if they gave none, a usual name for it."""
         if field in self.given:
             return squashed(name) == squashed(self.given[field])
         return any(squashed(name) in group for group in self._usual[field])
@@ -157,17 +164,18 @@ class Facts:
                     self._attributes[name] = attribute_name(heading(name))
 
     def __str__(self) -> str:
-        told = [f"the {field} from '{name}'" for field, name in self.fields.items()]
-        return ", ".join(told if "label" in self.fields else ["no label", *told])
+        phrases = [f"the {field} from '{name}'" for field, name in self.fields.items()]
+        return ", ".join(phrases if "label" in self.fields else ["no label", *phrases])
 
     def warnings(self) -> list[str]:
-        """About the cells so far that were taken to be empty."""
+        """Return a warning for each text such as `NA` that has so far been taken for an empty cell."""
         return [
             f"has '{text}' for the {field} in {counted(count, 'row')}, which was taken to mean that it is not known."
             for (field, text), count in self._unknown.items()
         ]
 
     def _value(self, row: Mapping[str, Any], field: str) -> str | None:
+        """Return the row's text for a field, or None if it is empty. A word such as `NA` is counted, and gives None."""
         text = text_of(row.get(self.fields.get(field, "")))
         if text in _UNKNOWN and not self._is_export and not (field == "label" and text in self._syllables):
             self._unknown[field, text] += 1

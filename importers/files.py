@@ -18,12 +18,13 @@ LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 
 
 class FileImporter(Importer):
-    """A subclass has `samples`, which gives each one or the error that cost it. The file may be compressed."""
+    """The base of importers that read each file alone, after any decompression. A subclass defines `samples`."""
 
     reads_archives = True
     limit = MAX_TEXT_BYTES
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield each sample in a file's bytes, or the error for which it is left out. Notes go into `reading`."""
         raise NotImplementedError
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
@@ -33,6 +34,7 @@ class FileImporter(Importer):
         return map(self._reading, files)
 
     def _reading(self, path: str) -> Reading:
+        """Read one file, and return its packed samples and its problems."""
         reading = Reading(path)
         try:
             data = read_bytes(path, self.limit)
@@ -57,12 +59,16 @@ def _problem(path: str, error: InputError) -> Problem:
 
 
 def refuse_two_labels(context: ImportContext, option: str | None) -> None:
-    """`option` names the importer's own option that sets labels, if one was given."""
+    """Raise `UsageError` if both `--pattern` and an option of the importer set labels.
+
+    `option` names the importer's own option that sets labels, if one was given.
+    """
     if option and "label" in context.pattern_fields:
         raise UsageError(f"Both the pattern's {{label}} and the {option} that you gave set labels. Use one of them.")
 
 
 def unpacked(readings: Iterator[Reading]) -> Iterator[Reading]:
+    """Yield the readings with each packed sample turned back into its ink or glyph."""
     for reading in readings:
         reading.samples = [
             replace(s, data=unpack(s.data)) if isinstance(s.data, Packed) else s for s in reading.samples
@@ -76,7 +82,11 @@ def ink_of(
     y_axis: YAxis = "down",
     down: Sequence[bool] | None = None,
 ) -> Ink:
-    """Checked ink, without its empty strokes."""
+    """Return the strokes as checked ink, without the empty ones.
+
+    Each stroke has a row for each point and a column for each channel. `down` says of each stroke whether the pen
+    touched the surface, and by default all did.
+    """
     kept = [
         (stroke, bool(touches))
         for stroke, touches in zip(strokes, down or [True] * len(strokes), strict=True)

@@ -17,16 +17,23 @@ _PART = re.compile(r"(?<![a-z])(train|test|val|valid|validation|dev|eval|fold)(i
 
 
 def doubts(pictures: Sequence[str], others: Sequence[str], used: Sequence[str]) -> list[Problem]:
-    """`pictures` took their folders' names. `others` were among the files, and `used` are the tables in use."""
+    """Return warnings that the names of folders may not be the labels.
+
+    `pictures` are the files that took their folder's name as a label. `others` are the files that were skipped, and
+    `used` the tables that the import already uses.
+    """
     homes = defaultdict(list)
     for folder in dict.fromkeys(map(os.path.dirname, pictures)):
         homes[os.path.basename(os.path.abspath(folder))].append(folder or ".")
-    return [Problem(storable(place), None, storable(told)) for place, told in _doubts(homes, pictures, others, used)]
+    return [
+        Problem(storable(place), None, storable(message)) for place, message in _doubts(homes, pictures, others, used)
+    ]
 
 
 def _doubts(
     homes: dict[str, list[str]], pictures: Sequence[str], others: Sequence[str], used: Sequence[str]
 ) -> Iterator[tuple[str, str]]:
+    """Yield a path and a warning for each doubt. `homes` maps each label to the folders of that name."""
     if not homes:
         return
     first, names = next(iter(homes.values()))[0], some(list(homes), 4)
@@ -57,18 +64,24 @@ def _doubts(
             f"its name was taken as the label of its pictures, so the classes are only: {names}. "
             "If that is wrong, repeat with --update and --pattern or --table.",
         )
-    mixed = {name: own for name, own in homes.items() if len({_PART.sub("", os.path.abspath(one)) for one in own}) > 1}
-    for name, own in list(mixed.items())[:1]:
+    mixed = {
+        name: folders
+        for name, folders in homes.items()
+        if len({_PART.sub("", os.path.abspath(folder)) for folder in folders}) > 1
+    }
+    for name, folders in list(mixed.items())[:1]:
         yield (
-            own[0],
+            folders[0],
             (
-                f"the label {name} came from {counted(len(own), 'folder')}: {some(own, 3)}. If those are writers, use "
-                "--pattern '{writer}/{label}/*'. If they are different classes, use --pattern '{label}/{label+}/*'."
+                f"the label {name} came from {counted(len(folders), 'folder')}: {some(folders, 3)}. "
+                "If those are writers, use --pattern '{writer}/{label}/*'. "
+                "If they are different classes, use --pattern '{label}/{label+}/*'."
             ),
         )
 
 
 def _beside(folder: str) -> list[str]:
+    """Return the files in a folder's parent, without hidden ones."""
     parent = os.path.normpath(os.path.join(folder, os.pardir))
     with suppress(OSError):
         return sorted(

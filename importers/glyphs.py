@@ -23,7 +23,10 @@ Item = TypeVar("Item")
 
 
 def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None = None) -> Found:
-    """The sample that a picture shows. Its crop is the whole picture, dark on light."""
+    """Return the sample that a picture shows, held if it is blank. Its crop is the whole picture, dark on light.
+
+    `light_ink` inverts the picture first. `levels` is its histogram, if the caller has that already.
+    """
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
     image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
     held = None if inked else Reason("no-writing", "the picture is blank")
@@ -48,8 +51,11 @@ def is_light_set(pictures: Pixels) -> bool:
 
 
 def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
-    """The polarity of a set, from some of its pictures. A tightly cut dot or dash looks like its own negative."""
-    votes = [(clearly_has_light_ink(own), clearly_has_light_ink(255 - own), has_light_ink(own)) for own in pictures]
+    """Judge from some of a set's pictures whether its ink is dark, light or mixed.
+
+    One picture is not enough, since a tightly cut dot or dash looks like its own negative.
+    """
+    votes = [(clearly_has_light_ink(grey), clearly_has_light_ink(255 - grey), has_light_ink(grey)) for grey in pictures]
     light, dark, likely_light = np.array(votes, bool).reshape(-1, 3).sum(axis=0)
     if min(light, dark) >= max(1, MIXED * (light + dark)):
         return "mixed"

@@ -42,6 +42,7 @@ class IdxImporter(Importer):
         return self.read(files, given, packed=True)
 
     def read(self, files: Sequence[str], given: Sequence[str], *, packed: bool = False) -> Iterator[Reading]:
+        """Yield the one reading of the file of images. With `packed`, its samples are in their stored form."""
         if list(files) != list(given) or len(files) != 1:
             raise UsageError(
                 "IDX takes one file of images and one of labels, not a folder. In an archive, name each: set.zip/NAME"
@@ -72,7 +73,7 @@ class IdxImporter(Importer):
 
 
 def read_writers(path: str) -> list[str]:
-    """A name on each line, in the images' order, or ? where it is unknown."""
+    """Read a file that has a writer's name on each line, in the images' order, or ? where it is unknown."""
     lines = [line.strip() for line in read_text(path).strip().split("\n")]
     if "" in lines:
         raise InputError(f"{path}, line {lines.index('') + 1}: is empty. Write a writer for each image, or ? for none.")

@@ -67,6 +67,7 @@ class ImageImporter(Importer):
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each picture file, and for each table of labels that is in use."""
         paths = [self._table] if self._table else hugging_face_tables(files)
         if self._wanted.given and not paths:
             raise UsageError("--column names the columns of a table. Give that with --table FILE.")
@@ -80,7 +81,10 @@ class ImageImporter(Importer):
         yield from self._labelled(files, [table for table in tables if isinstance(table, LabelTable)])
 
     def _tables(self, paths: Sequence[str], pictures: Pictures) -> Iterator[LabelTable | Reading]:
-        """A `metadata.csv` that nobody asked for may be about something else."""
+        """Yield each table of labels, or a reading that skips it if it names no pictures and was not asked for.
+
+        A `metadata.csv` that nobody asked for may be about something else.
+        """
         for path in paths:
             try:
                 yield LabelTable(path, self._wanted, pictures, asked=bool(self._table))
@@ -90,6 +94,7 @@ class ImageImporter(Importer):
                 yield Reading(path, foreign=str(error))
 
     def _labelled(self, files: Sequence[str], tables: Sequence[LabelTable]) -> Iterator[Reading]:
+        """Yield the pictures' readings with what the tables say of them, and then the warnings about the tables."""
         labelling = [table for table in tables if "label" in table.facts.fields]
         homes = tuple(os.path.join(os.path.dirname(os.path.abspath(table.reading.path)), "") for table in labelling)
         owners, rowless = {path: table for table in tables for path in table.rows}, []
@@ -104,16 +109,20 @@ class ImageImporter(Importer):
             yield reading
         for table in tables:
             yield Reading(
-                table.reading.path, warnings=[Problem(table.reading.path, None, t) for t in table.facts.warnings()]
+                table.reading.path,
+                warnings=[Problem(table.reading.path, None, warning) for warning in table.facts.warnings()],
             )
         if rowless:
-            told = f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
-            yield Reading(rowless[0], warnings=[Problem((labelling or tables)[0].reading.path, None, told)])
+            message = (
+                f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
+            )
+            yield Reading(rowless[0], warnings=[Problem((labelling or tables)[0].reading.path, None, message)])
         for table in (table for table in tables if table not in labelling):
-            told = "has no column of labels. If one has them, repeat with --column label=NAME --update."
-            yield Reading(table.reading.path, warnings=[Problem(table.reading.path, None, told)])
+            message = "has no column of labels. If one has them, repeat with --column label=NAME --update."
+            yield Reading(table.reading.path, warnings=[Problem(table.reading.path, None, message)])
 
     def _read_pictures(self, files: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each file in order, using worker processes where there are many files."""
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
         polarity: Polarity = self._ink or polarity_of(_witnesses(files))
         notes = polarity_note(polarity)
@@ -123,8 +132,8 @@ class ImageImporter(Importer):
         with closing(done):
             for _, results in done:
                 assert isinstance(results, list)
-                for own in results:
-                    reading = own if isinstance(own, Reading) else _reading_of(*own)
+                for result in results:
+                    reading = result if isinstance(result, Reading) else _reading_of(*result)
                     reading.notes = notes
                     yield reading
 
@@ -136,12 +145,13 @@ def _witnesses(files: Sequence[str]) -> Iterator[Pixels]:
 
 
 def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[Any, ...]]:
+    """Read a batch of picture files, and return each one's reading in the form of `_for_transfer`."""
     readings = [Reading(path) for path in paths]
     pictures = (picture for reading in readings for picture in _pictures(reading))
     while group := list(islice(pictures, STEP_BY_STEP)):
         owners, pages, scans, pngs = zip(*group, strict=True)
         levels = [Levels.of(scan.grey) for scan in scans]
-        light_ink = [is_light(scan.grey, polarity, own) for scan, own in zip(scans, levels, strict=True)]
+        light_ink = [is_light(scan.grey, polarity, histogram) for scan, histogram in zip(scans, levels, strict=True)]
         samples = list(map(sample_of, scans, pages, light_ink, levels))
         for reading, found, png, inverted in zip(owners, samples, pngs, light_ink, strict=True):
             found.data = pack(found.data, None if inverted else png)
@@ -176,4 +186,5 @@ def _for_transfer(reading: Reading) -> Reading | tuple[Any, ...]:
 
 
 def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...]) -> Reading:
+    """Rebuild the reading that `_for_transfer` made into a tuple."""
     return Reading(path, sha256, [Found(Packed(digest, content), 0)])

@@ -36,6 +36,7 @@ class NoFileColumn(InputError):
 
 
 def hugging_face_tables(files: Sequence[str]) -> list[str]:
+    """Return the metadata tables in the files' folders and in the parents of those, at most one in each."""
     homes = {os.path.dirname(path) for path in files}
     homes |= set(map(os.path.dirname, homes))
     found = (
@@ -45,6 +46,7 @@ def hugging_face_tables(files: Sequence[str]) -> list[str]:
 
 
 def _spelt(path: str) -> str:
+    """Return a path in a form for comparing: absolute, in NFC, with forward slashes."""
     return unicodedata.normalize("NFC", os.path.abspath(path)).replace(os.sep, "/")
 
 
@@ -61,7 +63,10 @@ class Pictures:
                 self._by_number[stem.lstrip("0")].append(path)
 
     def ending_in(self, name: str) -> list[str]:
-        """A table from another machine may have folders that are not here, before those that are."""
+        """Return the files whose paths match the longest end of `name`.
+
+        A table from another machine may have folders that are not here, before those that are.
+        """
         parts = [part for part in unicodedata.normalize("NFC", name).split("/") if part not in ("", ".", "..")] or [""]
         stems = dict.fromkeys((os.path.splitext(parts[-1])[0].casefold(), parts[-1].casefold()))
         alike = [path for stem in stems for path in self._by_stem.get(stem, ())]
@@ -105,7 +110,10 @@ def name_in(row: Mapping[str, Any], file: str) -> str:
 
 
 class LabelTable:
-    """`rows` has, for each picture, the rows that name it. `reading` has what was wrong with the table itself."""
+    """A table whose rows have been matched with picture files. If the user `asked` for it, some row must match.
+
+    `rows` has, for each picture, the rows that name it. `reading` has what was wrong with the table itself.
+    """
 
     def __init__(self, path: str, wanted: Columns, pictures: Pictures, *, asked: bool) -> None:
         self.reading = Reading(path)
@@ -121,15 +129,15 @@ class LabelTable:
             raise kind(str(Problem(path, getattr(error, "line", None), str(error)))) from error
         self.note = f"From {os.path.basename(path)}, the picture was taken from '{file}', {self.facts}."
         if any(columns.squashed(name) in _BOX_COLUMNS for name in names):
-            told = "has boxes, but each picture was taken whole. To cut them out, use `inkdb import boxes` instead."
-            self.reading.warnings.append(Problem(path, None, told))
+            message = "has boxes, but each picture was taken whole. To cut them out, use `inkdb import boxes` instead."
+            self.reading.warnings.append(Problem(path, None, message))
         lacking = [
             (line, name) for line, row in records if (name := self._place(line, row, file, pictures)) is not None
         ]
         if lacking:
             named = some([name or "(empty)" for _, name in lacking], 5)
-            told = f"has {counted(len(lacking), 'row')} with no picture: {named}."
-            self.reading.problems.append(Problem(path, lacking[0][0], told))
+            message = f"has {counted(len(lacking), 'row')} with no picture: {named}."
+            self.reading.problems.append(Problem(path, lacking[0][0], message))
         if asked and not self.rows:
             first = f"; the first has {lacking[0][1]!r}" if lacking else ""
             raise InputError(
@@ -138,23 +146,31 @@ class LabelTable:
             )
 
     def _place(self, line: int | None, row: Mapping[str, Any], file: str, pictures: Pictures) -> str | None:
-        """Returns the name in a row that has no picture."""
+        """Record a row under the picture that it names. If that picture is missing, return the name, else None.
+
+        `file` is the column or the template that names the pictures.
+        """
         name, home = name_in(row, file), os.path.dirname(self.reading.path)
         beside = os.path.join(home, name)
-        found = [own] if (own := pictures.whole.get(_spelt(beside))) else [] if is_file(beside) else None
-        found = pictures.ending_in(name) if found is None else found
+        if exact := pictures.whole.get(_spelt(beside)):
+            found = [exact]
+        elif is_file(beside):  # it exists, but is not part of this import
+            found = []
+        else:
+            found = pictures.ending_in(name)
         if len(found) > 1:
             found = [path for path in found if _spelt(path).startswith(_spelt(home) + "/")] or found
         if len(found) > 1:
-            told = (
+            message = (
                 f"'{name}' fits several pictures ({some(found, 2)}), so none got this row. Import one folder at a time."
             )
-            self.reading.problems.append(Problem(self.reading.path, line, told))
+            self.reading.problems.append(Problem(self.reading.path, line, message))
         elif found:
             self.rows[found[0]].append((line, row))
         return None if found or is_file(beside) or columns.is_totals_row(name) else name
 
     def label(self, found: Found, path: str) -> None:
+        """Give the sample from `path` what its row says. Hold it if another row gives another label or writer."""
         (line, row), *others = self.rows[path]
         self.facts.apply(found, row)
         for other_line, other in others:

@@ -39,7 +39,10 @@ def _chunks(file: Any) -> list[Any]:
 
 
 def _check_size(file: Any, data: bytes) -> None:
-    """A value that is repeated is stored once, so the sizes that the file states are not those of what it holds."""
+    """Raise `InputError` if the file has too many rows, or would unpack to too many bytes.
+
+    A value that is repeated is stored once, so the sizes that the file states are not those of what it holds.
+    """
     import pyarrow.parquet as pq
 
     chunks = _chunks(file)
@@ -77,8 +80,8 @@ def _unpacked_size(array: Any) -> int:
 
 def count_values(file: Any, name: str) -> int:
     """How many plain values a column has, counting those within its lists."""
-    own = (chunk for chunk in _chunks(file) if f"{chunk.path_in_schema}.".startswith(f"{name}."))
-    return sum(chunk.num_values for chunk in own)
+    chunks = (chunk for chunk in _chunks(file) if f"{chunk.path_in_schema}.".startswith(f"{name}."))
+    return sum(chunk.num_values for chunk in chunks)
 
 
 def values_of(file: Any, name: str) -> list[Any]:

@@ -33,6 +33,7 @@ def records_of(data: bytes, reading: Reading, wanted: Columns, is_header: Callab
 def _read(
     data: bytes, path: str, wanted: Columns, is_header: Callable[[list[str]], bool], notes: list[str]
 ) -> Iterator[Record | LineError]:
+    """Yield the records of a table in any format, or an error for a damaged one. `is_header` spots the header."""
     is_workbook = plain_suffix(path) == ".xlsx" or data.startswith(b"PK")
     if data.startswith(b"PAR1"):
         yield from ((None, row) for row in parquet_rows(data))

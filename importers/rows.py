@@ -49,6 +49,7 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _parsed(text: str, lines_before: int) -> Any:
+    """Return the JSON value of a text, or a `LineError`. `lines_before` is how many lines of the file precede it."""
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

@@ -12,7 +12,7 @@ MAX_BYTES = 1 << 28
 
 
 def parse_xml(data: bytes) -> Element:
-    """A `LineError` is for XML that is not well-formed."""
+    """Return the root of an XML document. Raise `LineError` if it is not well-formed, and refuse entities."""
     # Real files repeat ids, and use ones that XML forbids. Without `huge_tree`, libxml2 stops at a depth of 256.
     parser = etree.XMLParser(
         resolve_entities=False,
@@ -25,11 +25,11 @@ def parse_xml(data: bytes) -> Element:
     try:
         root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
-        told = re.sub(
+        cause = re.sub(
             r",? (use|try|see) (XML_PARSE|xmlCtxt).*|, line \d+, column \d+.*", "", error.msg or "", flags=re.S
         )
         raise LineError(
-            f"is not well-formed XML ({told.strip()}), so nothing was taken from it.", error.lineno
+            f"is not well-formed XML ({cause.strip()}), so nothing was taken from it.", error.lineno
         ) from error
     dtd = root.getroottree().docinfo.internalDTD
     if dtd is not None and (dtd.entities() or next(root.iter(etree.Entity), None) is not None):
@@ -38,7 +38,7 @@ def parse_xml(data: bytes) -> Element:
 
 
 def name_of(element: Element) -> str:
-    """Without its namespace, which files get wrong in several ways."""
+    """Return an element's tag without its namespace, which files get wrong in several ways."""
     return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
 
 

@@ -26,10 +26,11 @@ class TegakiImporter(FileImporter):
     limit = MAX_BYTES
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield a sample for each character in the file, or the error for which it is left out."""
         head = data[:4096].replace(b"\0", b"")
         records: Iterator[tuple[int, Element | str]]
         if re.search(rb"<character[\s>-]", head):
-            records = ((one.sourceline, one) for one in parse_xml(data).iter("{*}character"))
+            records = ((element.sourceline, element) for element in parse_xml(data).iter("{*}character"))
         elif re.search(rb"\(\s*character\s*\(", head):
             records = _expressions(text_of(data))
         else:
@@ -45,6 +46,7 @@ class TegakiImporter(FileImporter):
 
 
 def _expressions(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the line number and the text of each `(character ...)` in a Zinnia file."""
     before, *records = _CHARACTER.split(text)
     line = before.count("\n") + 1
     for record in records:
@@ -53,18 +55,20 @@ def _expressions(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _of_expression(text: str) -> tuple[str | None, Ink]:
+    """Return the label and the ink of one Zinnia character."""
     if not (found := _STROKES.search(text)):
         raise InputError("has strokes that are damaged or cut short.")
-    strokes = [np.array(re.findall(r"[-+.\d]+", own), float).reshape(-1, 2) for own in _STROKE.findall(found[1])]
+    strokes = [np.array(re.findall(r"[-+.\d]+", stroke), float).reshape(-1, 2) for stroke in _STROKE.findall(found[1])]
     return (value := _VALUE.search(text)) and value[1], ink_of(strokes)
 
 
 def _of_element(character: Element) -> tuple[str | None, Ink]:
+    """Return the label and the ink of one Tegaki <character>. Without a label, it takes the name of its <set>."""
     strokes = [children(stroke, "point") for stroke in character.iter("{*}stroke")]
     used = {"x", "y"}.union(*(point.attrib for stroke in strokes for point in stroke))
     names = [name for name in _CHANNELS if name in used]
     values = [np.array([[point.get(name, "nan") for name in names] for point in stroke], float) for stroke in strokes]
-    label = next(((own.text or "").strip() for own in children(character, "utf8")), None)
+    label = next(((child.text or "").strip() for child in children(character, "utf8")), None)
     parent = character.getparent()
     label = label or (parent.get("name") if parent is not None and parent.tag == "set" else None)
     return label or None, ink_of(values, tuple(_CHANNELS[name] for name in names))

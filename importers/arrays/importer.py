@@ -67,6 +67,7 @@ class ArrayImporter(FileImporter):
         return super().read_packed(files, given)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield a sample for each picture in the file, or the error for which it is left out."""
         count = len(next(iter(self._labels.values()))) if self._labels else None
         if named.is_named(data):
             stacks = named.stacks_of(data, self._wanted, count)
@@ -75,11 +76,11 @@ class ArrayImporter(FileImporter):
         else:
             stacks = [pixel_csv.stack_of(data, Columns({}, FIELDS) if self._labels else self._wanted, self._shape)]
         if name := numbered_out_of_order(self._labels):
-            told = (
+            message = (
                 f"got its labels row by row from {self._labels_path}, whose column {name} is not in order. "
                 "If that numbers the pictures, sort the file by it, and repeat the command with --update."
             )
-            reading.warnings.append(Problem(reading.path, None, told))
+            reading.warnings.append(Problem(reading.path, None, message))
         first = 0
         for stack in stacks:
             yield from stack.damaged
@@ -88,6 +89,7 @@ class ArrayImporter(FileImporter):
             first += len(stack.pixels)
 
     def _of_stack(self, stack: Stack, first: int, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield the samples of one stack. `first` is the number of pictures in the file's earlier stacks."""
         if len(stack.pixels) > MAX_IMAGES:
             raise InputError(f"has more than {MAX_IMAGES:,} pictures. Split it.")
         places = stack.places or range(len(stack.pixels))
@@ -96,16 +98,16 @@ class ArrayImporter(FileImporter):
         facts = Facts(self._wanted, columns, rows=({label: value} for value in columns.get(label, ())))
         polarity: Polarity
         if isinstance(stack.pixels, np.ndarray):
-            stack.pixels, told = pictures_of(
+            stack.pixels, how_read = pictures_of(
                 stack.pixels, self._shape, transpose=self._transpose, column_major=stack.column_major
             )
             polarity = self._ink or ("light" if is_light_set(stack.pixels) else "dark")
         else:
-            told = "picture files"
+            how_read = "picture files"
             polarity = self._ink or polarity_of(self._witnesses(stack.pixels))
         if stack.unread:
             reading.notes.append(f"Not read: {some(stack.unread)}.")
-        reading.notes.append(f"Pixels were taken from {stack.origin}, as {told}; {facts}.")
+        reading.notes.append(f"Pixels were taken from {stack.origin}, as {how_read}; {facts}.")
         for at, (place, pixels) in enumerate(zip(places, stack.pixels, strict=True)):
             try:
                 scan = Scan(np.ascontiguousarray(pixels)) if isinstance(pixels, np.ndarray) else self._decoded(pixels)
@@ -115,9 +117,10 @@ class ArrayImporter(FileImporter):
             found = sample_of(scan, first + place, is_light(scan.grey, polarity))
             found.line = stack.lines[at] if stack.lines else None
             yield facts.apply(found, {name: values[at] for name, values in columns.items()})
-        reading.warnings += [Problem(reading.path, None, told) for told in (*stack.warnings, *facts.warnings())]
+        reading.warnings += [Problem(reading.path, None, warning) for warning in (*stack.warnings, *facts.warnings())]
 
     def _witnesses(self, files: list[bytes | None]) -> Iterator[Pixels]:
+        """Yield the grey pixels of a spread of the picture files, by which the set's ink is judged light or dark."""
         for data in spread_over(files):
             with suppress(InputError):
                 yield self._decoded(data).grey
@@ -131,10 +134,13 @@ class ArrayImporter(FileImporter):
             return columns
         names, labels = found
         reading.notes.append(f"Each label is the place of the 1 in the columns {names[0]} to {names[-1]}.")
-        return {name: own for name, own in columns.items() if name not in names} | {label or "label": labels}
+        return {name: values for name, values in columns.items() if name not in names} | {label or "label": labels}
 
     def _with_labels(self, stack: Stack, places: Sequence[int]) -> dict[str, Sequence[Any]]:
-        """A damaged row keeps its place, so that those after it keep their labels."""
+        """Return the stack's columns, joined with those of the `--labels` file at the rows `places`.
+
+        A damaged row keeps its place, so that those after it keep their labels.
+        """
         if not self._labels:
             return stack.columns
         count, records = len(next(iter(self._labels.values()))), len(stack.pixels) + len(stack.damaged)
@@ -143,10 +149,11 @@ class ArrayImporter(FileImporter):
                 f"has {counted(records, 'picture')}, and {self._labels_path} has {counted(count, 'label')}. "
                 "Check that the files belong together."
             )
-        own = {name: values for name, values in stack.columns.items() if not self._wanted.knows(name, "label")}
-        return own | {name: [values[place] for place in places] for name, values in self._labels.items()}
+        kept = {name: values for name, values in stack.columns.items() if not self._wanted.knows(name, "label")}
+        return kept | {name: [values[place] for place in places] for name, values in self._labels.items()}
 
     def _decoded(self, data: bytes | None) -> Scan:
+        """Decode a picture file that is stored in a table's cell, and transpose it if that was asked for."""
         if data is None:
             raise InputError("has no picture, or only its path. For such a table, use `import images --table`.")
         if (scan := decode(data)).grey.size > MAX_PIXELS:

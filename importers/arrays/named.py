@@ -21,12 +21,13 @@ _TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
 
 
 def is_named(data: bytes) -> bool:
+    """Whether the bytes begin like an npz, npy or mat file."""
     is_npz = data.startswith(b"PK\x03\x04") and b".npy" in data[:400]
     return is_npz or data.startswith((b"\x93NUMPY", b"MATLAB"))
 
 
 def arrays_of(data: bytes) -> dict[str, np.ndarray | None]:
-    """None stands for one that holds objects."""
+    """Return the arrays of an npz, npy or mat file by name. One that holds objects is None."""
     try:
         with warnings.catch_warnings(action="ignore"):
             if data.startswith(b"MATLAB"):
@@ -45,6 +46,7 @@ def arrays_of(data: bytes) -> dict[str, np.ndarray | None]:
 
 
 def _of_npy(stream: Any, size: int) -> np.ndarray | None:
+    """Read an npy array from a stream of `size` bytes, and close it. Return None for objects or named fields."""
     with stream:
         major = np.lib.format.read_magic(stream)[0]
         read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
@@ -58,6 +60,7 @@ def _of_npy(stream: Any, size: int) -> np.ndarray | None:
 
 
 def _of_matlab(data: bytes) -> Iterator[tuple[str, np.ndarray | None]]:
+    """Yield the name and the array of each variable in a MAT file, or None for one that is not loaded."""
     from scipy.io import loadmat
 
     from .matlab import checked_variables
@@ -70,11 +73,14 @@ def _of_matlab(data: bytes) -> Iterator[tuple[str, np.ndarray | None]]:
 
 
 def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray | None]]:
+    """Yield each array in nested MATLAB structs under a dotted name, or None for what is neither numbers nor text."""
     for name, value in values.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
         elif (
-            isinstance(value, np.ndarray) and value.dtype == object and all(isinstance(one, str) for one in value.flat)
+            isinstance(value, np.ndarray)
+            and value.dtype == object
+            and all(isinstance(item, str) for item in value.flat)
         ):
             yield prefix + name, value.astype(str)
         else:
@@ -85,19 +91,23 @@ def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np
 
 
 def values_of(array: np.ndarray | None) -> list[Any] | None:
-    """An array as one value for each sample, if it is that. A row with a single 1 stands for that one's place."""
+    """Return an array as a list with one value for each sample, or None if it has another shape.
+
+    A one-hot row becomes the place of its 1.
+    """
     if array is None or array.dtype.kind not in "biufUS":
         return None
     if sum(side > 1 for side in array.shape) <= 1:
         return list(array.ravel().tolist())
     if array.ndim == 2 and array.dtype.kind in "biuf":
-        for own in (array, array.T):
-            if ((own == 1).sum(axis=1) == 1).all() and np.count_nonzero(own) == len(own):
-                return list(own.argmax(axis=1).tolist())
+        for rows in (array, array.T):
+            if ((rows == 1).sum(axis=1) == 1).all() and np.count_nonzero(rows) == len(rows):
+                return list(rows.argmax(axis=1).tolist())
     return None
 
 
 def _part(name: str) -> str:
+    """Return the part of the data set that an array's name mentions, such as `train`, or an empty string."""
     return found[1].lower() if (found := _PART.search(name)) else ""
 
 
@@ -107,9 +117,12 @@ def _plain_name(name: str) -> str:
 
 
 def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
-    """One for each array of pictures, such as `x_train` and `x_test`. `count` is that of labels from elsewhere."""
+    """Return a stack for each array of pictures, such as `x_train` and `x_test`.
+
+    `count` is the number of labels in a separate file, if there is one.
+    """
     arrays = arrays_of(data)
-    lists = {name: own for name, array in arrays.items() if (own := values_of(array)) is not None}
+    lists = {name: values for name, array in arrays.items() if (values := values_of(array)) is not None}
     pixels = {
         name: array
         for name, array in arrays.items()
@@ -124,19 +137,21 @@ def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
         pixels = {
             name: array for name, array in pixels.items() if _part(name) or wanted.knows(_plain_name(name), "image")
         }
-    stacks, read = [], {"classes"}
-    for part in dict.fromkeys(map(_part, [wanted.find("image", pixels) or ""] if "image" in wanted.given else pixels)):
-        own = [name for name in pixels if _part(name) == part]
-        usual = [name for name in own if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
-        if len(found := usual or own) > 1:
+    stacks = []
+    read = {"classes"}
+    candidates = [wanted.find("image", pixels) or ""] if "image" in wanted.given else list(pixels)
+    for part in dict.fromkeys(map(_part, candidates)):
+        in_part = [name for name in pixels if _part(name) == part]
+        usual = [name for name in in_part if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
+        if len(found := usual or in_part) > 1:
             raise InputError(
                 f"has {some(found)}, and each could be the pictures. Say which, as in --column image={found[0]}"
             )
-        stacks.append(_stack(found[0], pixels[found[0]], lists, objects, wanted, count, data.startswith(b"MATLAB")))
-        read |= {
-            found[0],
-            *(name for name in lists if _part(name) == part and len(lists[name]) == len(stacks[-1].pixels)),
-        }
+        chosen = found[0]
+        stack = _stack(chosen, pixels[chosen], lists, objects, wanted, count, is_matlab=data.startswith(b"MATLAB"))
+        stacks.append(stack)
+        read.add(chosen)
+        read.update(name for name in lists if _part(name) == part and len(lists[name]) == len(stack.pixels))
     stacks[0].unread = [name for name in arrays if name not in read]
     return stacks
 
@@ -150,12 +165,18 @@ def _stack(
     count: int | None,
     is_matlab: bool,
 ) -> Stack:
-    def column(own: str) -> str:
-        return own if own in wanted.given.values() else _plain_name(own)
+    """Return the stack for the array of pictures called `name`, with its labels and its other columns.
 
-    columns = {column(own): values for own, values in lists.items() if _part(own) == _part(name) and own != "classes"}
+    `lists` are the file's arrays that have one value for each sample, and `objects` the names of those that were not
+    loaded. `count` is the number of labels in a separate file, if there is one.
+    """
+
+    def column(key: str) -> str:
+        return key if key in wanted.given.values() else _plain_name(key)
+
+    columns = {column(key): values for key, values in lists.items() if _part(key) == _part(name) and key != "classes"}
     label = wanted.find("label", columns, strict=count is None)
-    if count is None and not label and (unread := [own for own in objects if wanted.knows(column(own), "label")]):
+    if count is None and not label and (unread := [key for key in objects if wanted.knows(column(key), "label")]):
         raise InputError(f"has its labels in {unread[0]} as objects, which are never loaded. Give them with --labels.")
     count = len(columns[label]) if label else count
     if count is not None and count not in (array.shape[0], array.shape[-1]):
@@ -165,12 +186,13 @@ def _stack(
     if _has_samples_last(array.shape, count, is_matlab):
         array = np.moveaxis(array, -1, 0)
     stack = Stack(f"the array {name}", array, column_major=is_matlab)
-    stack.columns = {own: values for own, values in columns.items() if len(values) == len(array)}
+    stack.columns = {key: values for key, values in columns.items() if len(values) == len(array)}
     if label:
         stack.columns[label] = _class_names(columns[label], lists.get("classes", []), is_matlab, stack.warnings)
     if label == "labels":
         stack.columns.pop("y", None)
-    stack.columns |= {"part": [_part(name)] * len(array)} if _part(name) else {}
+    if part := _part(name):
+        stack.columns["part"] = [part] * len(array)
     return stack
 
 
@@ -186,7 +208,10 @@ def _has_samples_last(shape: tuple[int, ...], count: int | None, is_matlab: bool
 
 
 def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings: list[str]) -> list[Any]:
-    """The labels, by their `names` where they are numbers into those. MATLAB counts from 1."""
+    """Return the labels, replaced by their `names` if they are numbers into that list.
+
+    MATLAB counts from 1. Any doubt about the numbering is added to `warnings`.
+    """
     if not labels or not all(type(label) in (int, float) and float(label).is_integer() for label in labels):
         return labels
     least, most = int(min(labels)), int(max(labels))
@@ -194,7 +219,8 @@ def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings:
         warnings.append("has the labels 1 to 10. If they are digits, one may stand for another: see --label-map.")
     if least < 0 or most > len(names) or (least == 0 and most == len(names)) or set(labels) <= set(names):
         return labels
-    first = 0 if least == 0 else 1 if most == len(names) or is_matlab else 0
+    counts_from_one = least > 0 and (most == len(names) or is_matlab)
+    first = 1 if counts_from_one else 0
     if least > 0 and most < len(names):
         warnings.append(f"has labels that may count its classes from 0 or from 1. They were counted from {first}.")
     return [names[int(label) - first] for label in labels]

@@ -14,6 +14,7 @@ from .stack import LEAST_PIXELS, Stack
 
 
 def stack_of(data: bytes, wanted: Columns) -> Stack:
+    """Read the pictures of a Parquet file, with its columns of plain values."""
     with opened(data) as file:
         import pyarrow as pa
 
@@ -69,5 +70,6 @@ def _lists(file: Any, name: str) -> np.ndarray:
 
 
 def _files(file: Any, name: str) -> list[bytes | None]:
+    """Return the bytes of the picture file in each cell of a column, or None where a cell has none."""
     files = (value.get("bytes") if isinstance(value, dict) else value for value in values_of(file, name))
     return [data if isinstance(data, bytes) else None for data in files]

@@ -29,9 +29,9 @@ def pixel_order(names: Sequence[str]) -> list[int]:
 def _bit(value: Any) -> int | None:
     """0 or 1, in any spelling. None for another value."""
     text = text_of(value).lower()
-    return (
-        int(text in ("1", "true") or text.startswith("1.")) if re.fullmatch(r"[01](\.0*)?|true|false", text) else None
-    )
+    if not re.fullmatch(r"[01](\.0*)?|true|false", text):
+        return None
+    return int(text in ("1", "true") or text.startswith("1."))
 
 
 def is_one_hot(rows: Sequence[Sequence[Any]]) -> bool:

@@ -17,7 +17,11 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, column_major: bool) -> tuple[Pixels, str]:
-    """The pictures, and in words how they were read."""
+    """Return an array of samples as 8-bit grey pictures, and a phrase that says how they were read.
+
+    `shape` is the height and width that the user gave. `transpose` swaps rows and columns. `column_major` says that the
+    file's format stores a picture column by column, as MATLAB does.
+    """
     values = _as_bytes(values)
     values = values.reshape(len(values), *(side for side in values.shape[1:] if side != 1))
     if values.ndim == 2:
@@ -43,7 +47,10 @@ def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, col
 
 
 def _as_bytes(values: np.ndarray) -> Pixels:
-    """Levels from 0 to 255 stay. Any other range, such as 0 to 1 or 0 to 16, is stretched to that."""
+    """Return the values as 8-bit levels.
+
+    Levels from 0 to 255 stay. Any other range, such as 0 to 1 or 0 to 16, is stretched to that.
+    """
     low, high = float(values.min()), float(values.max())
     if not math.isfinite(high - low):
         raise InputError("has pixels that are not numbers.")
@@ -58,12 +65,17 @@ def _as_bytes(values: np.ndarray) -> Pixels:
 
 
 def _grey(colour: Pixels) -> Pixels:
-    grey, cover = colour[..., :3] @ _LUMA, colour[..., 3] / 255 if colour.shape[3] == 4 else np.float32(1)
+    """Return RGB or RGBA pictures in grey, with white behind what is transparent."""
+    grey = colour[..., :3] @ _LUMA
+    cover = colour[..., 3] / 255 if colour.shape[3] == 4 else np.float32(1)
     return np.asarray(np.rint(255 + (grey - 255) * cover), np.uint8)
 
 
 def _row_length(values: Pixels, lengths: set[int]) -> int | None:
-    """A pixel is like the one below it, which is one row's length further on."""
+    """Return which of `lengths` a row of these flat pictures has, or None if none is clearly best.
+
+    A pixel is like the one below it, which is one row's length further on.
+    """
     some = values[:: -(-len(values) // LOOKED_AT)].astype(np.int16)
     apart = sorted(
         (float(np.abs(some[:, length:] - some[:, :-length]).mean()), length)
@@ -100,9 +112,13 @@ def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_ma
 
 
 def _coloured(values: Pixels, shape: tuple[int, ...]) -> Pixels:
-    """A pixel's three colours stand together, or each colour has a plane of its own."""
+    """Reshape flat colour pictures to (samples, height, width, 3).
+
+    A pixel's three colours may stand together, or each colour may have a plane of its own. The reading in which the
+    colours of a pixel differ least is taken.
+    """
     together, planes = (
         values.reshape(len(values), *shape, 3),
         values.reshape(len(values), 3, *shape).transpose(0, 2, 3, 1),
     )
-    return min(together, planes, key=lambda own: float(own[:LOOKED_AT].std(axis=3).mean()))
+    return min(together, planes, key=lambda pictures: float(pictures[:LOOKED_AT].std(axis=3).mean()))

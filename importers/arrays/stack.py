@@ -15,7 +15,9 @@ LEAST_PIXELS = 16
 
 @dataclass(eq=False)
 class Stack:
-    """`pixels` has a sample on each place of its first axis, or is a list of picture files' bytes.
+    """The pictures of one array or table, with the values beside them. `origin` says in words where they were.
+
+    `pixels` has a sample on each place of its first axis, or is a list of picture files' bytes.
 
     `columns` have a value for each sample. `places` are the samples' positions among the file's records, and `lines`
     their lines. `damaged` are the records that are left out.

@@ -13,7 +13,8 @@ from .limits import check_size
 
 _RLE8, _RLE4, _BITFIELDS, _JPEG, _PNG, _ALPHA_BITFIELDS = 1, 2, 3, 4, 5, 6
 _WINDOWS_HEADERS = (40, 52, 56, 108, 124)
-_FILE_HEADER = 14
+_FILE_HEADER = 14  # bytes
+_END_OF_LINE, _END_OF_PICTURE, _JUMP = 0, 1, 2  # what follows a count of 0. A larger code counts literal pixels
 
 
 class _Header(NamedTuple):
@@ -54,6 +55,7 @@ def open_bmp(data: bytes) -> Image.Image | None:
 
 
 def _masked(data: bytes, header: _Header) -> Image.Image:
+    """Decode a 16-bit or 32-bit BMP whose colour channels are given by bit masks."""
     width, height = header.width, abs(header.height)
     check_size(width, height)
     masks = struct.unpack_from(
@@ -72,7 +74,10 @@ def _masked(data: bytes, header: _Header) -> Image.Image:
 
 
 def _run_length(data: bytes, header: _Header) -> Image.Image:
-    """Pixels that the runs jump over are left transparent, and so come out as paper."""
+    """Decode an RLE4 or RLE8 BMP to RGBA.
+
+    Pixels that the runs jump over are left transparent, and so come out as paper.
+    """
     width, height, nibbles = header.width, abs(header.height), header.compression == _RLE4
     check_size(width, height)
     palette = np.frombuffer(data[_FILE_HEADER + header.size : header.start][:1024].ljust(1024, b"\0"), np.uint8)
@@ -84,18 +89,20 @@ def _run_length(data: bytes, header: _Header) -> Image.Image:
         at += 2
         if count:
             run = bytes([code]) * count
-        elif code == 0:
+        elif code == _END_OF_LINE:
             x, y = 0, y + 1
             continue
-        elif code == 1:
+        elif code == _END_OF_PICTURE:
             break
-        elif code == 2:
+        elif code == _JUMP:
             right, up = struct.unpack_from("BB", data, at)
             at, x, y = at + 2, x + right, y + up
             continue
         else:
-            count, length = code, (code + 1) // 2 if nibbles else code
-            run, at = data[at : at + length], at + length + length % 2
+            count = code
+            length = (count + 1) // 2 if nibbles else count
+            run = data[at : at + length]
+            at += length + length % 2  # padded to an even length
         values = [half for byte in run for half in divmod(byte, 16)] if nibbles else list(run)
         count = max(0, min(count, width - x))
         indices[y, x : x + count] = values[:count]

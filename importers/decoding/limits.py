@@ -9,6 +9,7 @@ MAX_FILE_BYTES = 900 << 20  # the file is stored whole, and SQLite holds at most
 
 
 def check_size(width: int, height: int) -> None:
+    """Raise `InputError` if a picture of this size has no pixels, or too many to decode."""
     if width < 1 or height < 1:
         raise InputError("is an image with no pixels. Scan or copy it again.")
     if width * height > MAX_PIXELS:

@@ -19,6 +19,7 @@ SMALL_PICTURE = 0.002  # of the page
 
 @contextmanager
 def _document(data: bytes) -> Iterator[pdfium.PdfDocument]:
+    """Open a PDF. What goes wrong while it is in use becomes an `InputError`."""
     try:
         with closing(pdfium.PdfDocument(data)) as document:
             yield document
@@ -27,7 +28,10 @@ def _document(data: bytes) -> Iterator[pdfium.PdfDocument]:
 
 
 def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
-    """Pixels to a point: those of the picture that fills the page, and those that what lies over it needs."""
+    """Return two scales in pixels to a point: that of the picture that fills the page, and the one to draw at.
+
+    The second is finer where smaller pictures, text or annotations lie over a coarse background.
+    """
     width, height = page.get_size()
     filling, needed = [], [0.0]
     for image in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE], max_depth=1):
@@ -46,20 +50,24 @@ def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
 
 
 def _is_drawn(thing: pdfium.PdfObject) -> bool:
-    """Not the hidden text that OCR adds."""
+    """Whether an object of a page shows, and is not a top-level picture. The hidden text that OCR adds does not."""
     if thing.type == raw.FPDF_PAGEOBJ_TEXT:
         return bool(raw.FPDFTextObj_GetTextRenderMode(thing) != raw.FPDF_TEXTRENDERMODE_INVISIBLE)
     return bool(thing.type != raw.FPDF_PAGEOBJ_IMAGE or thing.level)
 
 
 def pdf_page_sizes(data: bytes) -> list[int]:
+    """Return how many pixels each page would have at 300 dpi."""
     with _document(data) as document:
         sizes = (document.get_page_size(number) for number in range(len(document)))
         return [int(width * height * DEFAULT_SCALE**2) for width, height in sizes]
 
 
 def render_pdf(data: bytes, number: int, *, zoom: bool, colour: bool) -> tuple[Pixels, Pixels | None, float]:
-    """The page in grey and in RGB, and how many times finer than its background. A plain scan is not resampled."""
+    """Return page `number` in grey, a small RGB copy if `colour`, and how many times finer than its background it is.
+
+    With `zoom`, it is drawn as finely as what lies over the background needs. A plain scan is not resampled.
+    """
     with _document(data) as document:
         page = document[number]
         background, needed = _scales(page)

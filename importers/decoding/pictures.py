@@ -58,6 +58,7 @@ def _is_pdf(data: bytes) -> bool:
 
 
 def _formats_for(data: bytes) -> list[str]:
+    """Return the formats that Pillow may try on these bytes. HEIF needs the optional plug-in."""
     if data[4:8] != b"ftyp" or find_spec("pillow_heif") is None:
         return _FORMATS
     import_module("pillow_heif").register_heif_opener()
@@ -66,6 +67,7 @@ def _formats_for(data: bytes) -> list[str]:
 
 @contextmanager
 def _opened(data: bytes) -> Iterator[Image.Image]:
+    """Open a picture with Pillow. What goes wrong while it is in use becomes an `InputError` with a remedy."""
     try:
         # Pillow warns of odd metadata and of large images, which `check_size` judges instead.
         with (
@@ -99,7 +101,10 @@ def _opened(data: bytes) -> Iterator[Image.Image]:
 
 
 def _frames(image: Image.Image) -> list[int]:
-    """Only a TIFF's frames are pages, and not those that it marks as thumbnails."""
+    """Return the numbers of the frames that are pages.
+
+    Only a TIFF's frames are pages, and not those that it marks as thumbnails.
+    """
     if image.format != "TIFF":
         return [0]
     frames = []
@@ -125,7 +130,11 @@ def page_sizes(data: bytes) -> list[int]:
 
 
 def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = True, luma: bool = False) -> Scan:
-    """One page. With `luma`, a JPEG's own grey channel is taken, which is quicker and can differ by a level."""
+    """Decode one page of a picture or PDF file, counting pages from 0.
+
+    `colour` also keeps a small RGB copy. `zoom` draws a PDF finer than its background where something on it needs that.
+    With `luma`, a JPEG's own grey channel is taken, which is quicker and can differ by a level.
+    """
     if _is_pdf(data):
         from .pdf import render_pdf
 
@@ -150,16 +159,18 @@ def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = Tru
 
 
 def _colours(image: Image.Image) -> Pixels | None:
+    """Return a small RGB copy of the picture on white, or None if its mode is not one of colour."""
     if image.mode not in ("RGB", "RGBA", "P", "CMYK", "YCbCr"):
         return None
     if image.has_transparency_data:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    return np.asarray(
-        (image if image.mode == "RGB" else image.convert("RGB")).reduce(-(-max(image.size) // COLOUR_SIDE))
-    )
+    rgb = image if image.mode == "RGB" else image.convert("RGB")
+    factor = (max(image.size) + COLOUR_SIDE - 1) // COLOUR_SIDE
+    return np.asarray(rgb.reduce(factor))
 
 
 def _pixel_height(image: Image.Image) -> float:
+    """Return a pixel's height in pixel widths, from the stated resolution. It is 1 if that is implausible."""
     info = image.info
     x, y = map(float, info.get("dpi") or info.get("jfif_density") or info.get("aspect") or (1, 1))
     ratio = round(x / y, 2) if x > 0 and y > 0 else 1.0
@@ -167,14 +178,15 @@ def _pixel_height(image: Image.Image) -> float:
 
 
 def _grey(image: Image.Image) -> Pixels:
+    """Return the picture in 8-bit grey. What is transparent becomes white, or black if the ink is light."""
     if image.mode.startswith(("I", "F")):
         return _eight_bits(np.nan_to_num(np.asarray(image, np.float32)))
     if profile := image.info.get("embedded_profile"):
         image = _in_srgb(image, profile)
     if not image.has_transparency_data:
-        return np.asarray(
-            image if image.mode == "L" else image.getchannel("L") if image.mode == "LAB" else image.convert("L")
-        )
+        if image.mode == "LAB":
+            return np.asarray(image.getchannel("L"))
+        return np.asarray(image if image.mode == "L" else image.convert("L"))
     both = image.convert("RGBA").convert("LA")
     grey, alpha = (np.asarray(band) for band in both.split())
     # Light strokes on nothing would vanish on white.
@@ -185,13 +197,17 @@ def _grey(image: Image.Image) -> Pixels:
 
 
 def _eight_bits(values: np.ndarray) -> Pixels:
-    """Scanners put 8 to 16 bits into a 16-bit file, and floats run to 1."""
+    """Scale values to 0..255 from the smallest usual range that holds them.
+
+    Scanners put 8 to 16 bits into a 16-bit file, and floats run to 1.
+    """
     top = float(values.max())
     full = next((limit for limit in (1, 255, 1023, 4095, 65535) if top <= limit), top)
     return np.asarray(np.rint(values.clip(0) * (255 / full)), np.uint8)
 
 
 def _in_srgb(image: Image.Image, profile: bytes) -> Image.Image:
+    """Convert a picture from its embedded ICC colour profile to sRGB."""
     from PIL import ImageCms
 
     try:

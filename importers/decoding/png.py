@@ -13,7 +13,10 @@ MOST_PIXELS = 1 << 24
 
 
 def plain_png(data: bytes) -> Scan | None:
-    """None for any other file, and for a damaged one: the general decoder then reads it, or says what is wrong."""
+    """Decode an 8-bit grey PNG that has no extra chunks, or return None.
+
+    For any other file, and for a damaged one, the general decoder then reads it or says what is wrong.
+    """
     if not data.startswith(_START) or data[24:29] != b"\x08\0\0\0\0":
         return None
     at, (width, height) = 8, struct.unpack_from(">II", data, 16)

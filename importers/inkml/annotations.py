@@ -20,6 +20,7 @@ _OF_AUTHOR = _DETAILS | {"handed": "hand", "handedness": "hand", "citizenship": 
 
 
 def annotations(element: Element) -> dict[str, str]:
+    """Return the text of an element's own annotations by their type in lower case. Of each type the first counts."""
     found: dict[str, str] = {}
     for annotation in children(element, "annotation"):
         text = (annotation.text or "").strip()
@@ -38,7 +39,7 @@ def annotations(element: Element) -> dict[str, str]:
 def _of_xml(element: Element) -> dict[str, str]:
     """The label, the writer and their details, where `annotationXML` has them as plain elements."""
     found: dict[str, str] = {}
-    for inner in (inner for own in children(element, "annotationXML") for inner in own):
+    for inner in (inner for wrapper in children(element, "annotationXML") for inner in wrapper):
         name = name_of(inner).lower()
         name = "truth" if name.endswith("truth") else name
         if len(inner) == 0 and (text := (inner.text or "").strip()) and (name in _LABELS or is_personal(name)):
@@ -47,20 +48,27 @@ def _of_xml(element: Element) -> dict[str, str]:
 
 
 def label_of(said: dict[str, str]) -> str | None:
+    """Return the label among some annotations, or None."""
     return next((said[name] for name in _LABELS if name in said), None)
 
 
 def is_personal(key: str) -> bool:
-    """Such annotations are kept with the writer alone, so that there is one place to erase them."""
+    """Whether an annotation of this type is about the writer.
+
+    Such annotations are kept with the writer alone, so that there is one place to erase them.
+    """
     return key in _DETAILS or key.startswith(("author", "writer"))
 
 
 def writer_of(said: dict[str, str]) -> Writer | None:
+    """Return the writer that some annotations describe, or None. With only details known, the name is empty."""
     details = {}
     for key, text in ((key, text) for key, text in said.items() if is_personal(key) and key not in _NAMES):
-        own = key.removeprefix("author").removeprefix("writer").strip("_-. ")
+        detail = key.removeprefix("author").removeprefix("writer").strip("_-. ")
         with suppress(InputError):
-            if text.strip("0-") and (value := writer_detail(name := attribute_name(_OF_AUTHOR.get(own, own)), text)):
+            if text.strip("0-") and (
+                value := writer_detail(name := attribute_name(_OF_AUTHOR.get(detail, detail)), text)
+            ):
                 details[name] = value
     name = next((said[key] for key in _NAMES if key in said), "")
     return Writer(name, details) if name or details else None
@@ -77,8 +85,10 @@ def beside(path: str) -> dict[str, str]:
     levels = [level for level in root.iter("{*}hLevel") if name_of(level.getparent()) != "hLevel"]
     if len(levels) != 1:
         return {}
-    labels = [one.get("value", "") for own in children(levels[0], "label") for one in children(own, "alternate")]
+    labels = [
+        element.get("value", "") for label in children(levels[0], "label") for element in children(label, "alternate")
+    ]
     said = {"truth": "".join(labels[:1]), "writer": levels[0].get("writerRef", "").removeprefix("#")}
     if len(people := list(root.iter("{*}personal"))) == 1:
-        said |= {f"writer_{name_of(one).lower()}": one.text or "" for one in people[0]}
+        said |= {f"writer_{name_of(element).lower()}": element.text or "" for element in people[0]}
     return {key: text.strip() for key, text in said.items() if text.strip()}

@@ -18,7 +18,11 @@ _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "in": 25.4, "pt": 25.4 / 72,
 
 @dataclass(frozen=True)
 class Context:
-    """A point may leave out its last `optional` channels, which then keep their value, at first their `defaults`."""
+    """How to read a trace: its channels, axes and resolution in points per millimetre. `declared` has each channel's
+    name and unit as the file spells them.
+
+    A point may leave out its last `optional` channels, which then keep their value, at first their `defaults`.
+    """
 
     channels: tuple[str, ...] = ("X", "Y")
     optional: int = 0
@@ -31,7 +35,7 @@ class Context:
 
 
 class Contexts:
-    """What cannot be followed goes into `notes`, with its line."""
+    """Finds the context of each trace in one <ink>. What cannot be followed goes into `notes`, with its line."""
 
     def __init__(self, root: Element, index: Index, notes: dict[str, int | None]) -> None:
         self._index, self._notes = index, notes
@@ -47,6 +51,7 @@ class Contexts:
         self._only = formats[0] if len(formats) == 1 else None
 
     def of(self, trace: Element) -> Context:
+        """Return the context that a trace or a group around it refers to, or else the last one before it."""
         for element in (trace, *trace.iterancestors()):
             if reference := element.get("contextRef"):
                 return self._referred(reference, 0)
@@ -55,29 +60,34 @@ class Contexts:
         return Context()
 
     def _referred(self, reference: str, depth: int) -> Context:
+        """Return the context that a `contextRef` names. `depth` counts the references followed so far."""
         if reference == "#DefaultContext":
             return Context()
         return self._resolve(self._index.find(reference, "context"), depth + 1)
 
     def _found(self, reference: str, name: str) -> Element | None:
-        """With several formats, a guess could take one channel for another."""
+        """Return the element called `name` that a reference leads to, or None with a note if it is missing.
+
+        In a file with several formats a missing one is an error, since a guess could take one channel for another.
+        """
         if self._index.has(reference, name) or self._has_several:
             return self._index.find(reference, name)
         self._notes.setdefault(f"refers to {name} '{reference[:40]}', which is not in the file. It was ignored.", None)
         return None
 
     def _resolve(self, element: Element | None, depth: int) -> Context:
+        """Return the context that a <context> or <traceFormat> defines, or the file's default for None."""
         if element is None:  # a file that defines one format means it, even if nothing refers to it
             return Context() if self._only is None else self._resolve(self._only, depth)
         if depth > MAX_DEPTH:
             raise InputError("has contexts that refer to one another without end.")
         if element not in self._resolved:
-            self._resolved[element] = (
-                _format(element) if name_of(element) == "traceFormat" else self._context(element, depth)
-            )
+            is_format = name_of(element) == "traceFormat"
+            self._resolved[element] = _format(element) if is_format else self._context(element, depth)
         return self._resolved[element]
 
     def _context(self, element: Element, depth: int) -> Context:
+        """Build the context of a <context> element, from its own parts and what it inherits."""
         source = self._part(element, "inkSource")
         found = self._part(element, "traceFormat")
         found = self._part(source, "traceFormat") if found is None and source is not None else found
@@ -94,7 +104,10 @@ class Contexts:
         return context if transform is None else self._transformed(context, transform)
 
     def _transformed(self, context: Context, transform: Element) -> Context:
-        """On the canvas, y points down, and the device's resolution holds only if nothing was scaled or turned."""
+        """Return the context with a <canvasTransform> applied, or unchanged with a note if that cannot be done.
+
+        On the canvas, y points down, and the device's resolution holds only if nothing was scaled or turned.
+        """
         try:
             affine = affine_of(transform, context.channels)
         except InputError as error:
@@ -113,22 +126,25 @@ class Contexts:
         return earlier
 
     def _part(self, element: Element, name: str) -> Element | None:
+        """Return the part called `name` that an element refers to or contains, or None."""
         if (reference := element.get(f"{name}Ref")) and not reference.startswith("#Default"):
             return self._found(reference, name)
         return next(iter(children(element, name)), None)
 
 
 def _says_anything(context: Element) -> bool:
+    """Whether a <context> has or refers to a format, a source, a transform or another context."""
     referring = any(context.get(f"{name}Ref") for name in ("context", *_PARTS))
     return referring or bool(children(context, *_PARTS))
 
 
 def _format(element: Element) -> Context:
-    optional = [channel for own in children(element, "intermittentChannels") for channel in children(own, "channel")]
+    """Return the context that a <traceFormat> defines."""
+    optional = [channel for part in children(element, "intermittentChannels") for channel in children(part, "channel")]
     channels = children(element, "channel") + optional
     spelt = [re.sub(r"\W", "_", channel.get("name", "").strip()) or "_" for channel in channels]
     # inkdb's exports mark the pressure that UNIPEN called P.
-    spelt = ["P" if own.get(XML_ID) == "unipen-P" else name for name, own in zip(spelt, channels, strict=True)]
+    spelt = ["P" if part.get(XML_ID) == "unipen-P" else name for name, part in zip(spelt, channels, strict=True)]
     names = tuple(name.upper() for name in spelt)
     if len(set(names)) < len(names) or not {"X", "Y"} <= set(names[: len(names) - len(optional)]):
         raise InputError(
@@ -140,17 +156,18 @@ def _format(element: Element) -> Context:
     parent = element.getparent()
     resolution = _resolution(parent) if parent is not None and name_of(parent) == "inkSource" else None
     return Context(
-        names,
-        len(optional),
-        defaults,
-        "up" if upwards else "down",
-        resolution,
-        tuple(zip(spelt, units, strict=True)),
-        leftwards,
+        channels=names,
+        optional=len(optional),
+        defaults=defaults,
+        y_axis="up" if upwards else "down",
+        resolution=resolution,
+        declared=tuple(zip(spelt, units, strict=True)),
+        x_leftwards=leftwards,
     )
 
 
 def _number(text: str | None) -> float:
+    """Return the text as a finite number, or else 0."""
     try:
         value = float(text or "")
     except ValueError:
@@ -159,6 +176,7 @@ def _number(text: str | None) -> float:
 
 
 def _resolution(source: Element) -> tuple[float, float] | None:
+    """Return the points per millimetre in X and Y that an <inkSource> states, or None."""
     per_mm = {}
     for found in source.iter("{*}channelProperty"):
         unit = _MILLIMETRES.get(found.get("units", "").removeprefix("1/"))

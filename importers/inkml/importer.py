@@ -31,23 +31,29 @@ class InkmlImporter(FileImporter):
         self._y_axis = checked_y_axis(y_axis)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Return the samples of every <ink> in the file, and an error for each that is left out."""
         root, positions = parse(data, reading), count()
         inks = [root] if name_of(root) == "ink" else list(root.iter("{*}ink"))
         # Nothing is taken from a file whose annotations cannot be read.
-        found = [one for ink in inks for one in self._of_ink(ink, reading, positions, alone=len(inks) == 1)]
+        found = [sample for ink in inks for sample in self._of_ink(ink, reading, positions, alone=len(inks) == 1)]
         return iter(found)
 
     def _of_ink(
         self, root: Element, reading: Reading, positions: Iterator[int], *, alone: bool
     ) -> Iterator[Found | InputError]:
+        """Yield the samples of one <ink>. `positions` numbers them through the file. `alone` says that it is the only
+        <ink>.
+        """
         views, sound = Views(root), True
         labelled = list(_labelled_groups(root, {}, 1))
-        levels = {one.group: one.level for one in labelled}
+        levels = {entry.group: entry.level for entry in labelled}
         groups = self._groups_to_take(root, labelled)
         taken = {group for group, _ in groups}
-        reading.left_out = Counter(reading.left_out) + Counter(one.level for one in labelled if one.group not in taken)
+        reading.left_out = Counter(reading.left_out) + Counter(
+            entry.level for entry in labelled if entry.group not in taken
+        )
         has_levels = any(level != "1" for level in levels.values())
-        own = (beside(reading.path) if alone else {}) | annotations(root)
+        of_file = (beside(reading.path) if alone else {}) | annotations(root)
         if not groups and not children(root, *INK):
             yield LineError(
                 "has no traces. Check that it was saved after the writing.", None if alone else root.sourceline
@@ -55,8 +61,8 @@ class InkmlImporter(FileImporter):
             return
         for (group, around), position in zip(groups or [(root, {})], positions, strict=False):
             # The file's own label is that of all its ink, so only a lone sample can take it.
-            label = label_of(annotations(group)) or (label_of(own) if len(groups) < 2 else None)
-            writer, said = writer_of(own | around), own | around
+            label = label_of(annotations(group)) or (label_of(of_file) if len(groups) < 2 else None)
+            writer, said = writer_of(of_file | around), of_file | around
             try:
                 ink = views.ink(children(group, *INK) if group.get("traceDataRef") is None else [group], self._y_axis)
                 if UNREADABLE in f"{label}{writer and writer.name}" and reading.warnings:
@@ -72,17 +78,21 @@ class InkmlImporter(FileImporter):
         reading.warnings += [Problem(reading.path, line, note) for note, line in views.notes.items()]
         spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
         if spare and sound and self._level is None:
-            told = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
-            reading.warnings.append(Problem(reading.path, spare[0].sourceline, told))
-        reading.headers = {storable(k): storable(v[:MAX_HEADER_LENGTH]) for k, v in own.items() if not is_personal(k)}
+            message = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
+            reading.warnings.append(Problem(reading.path, spare[0].sourceline, message))
+        reading.headers = {
+            storable(k): storable(v[:MAX_HEADER_LENGTH]) for k, v in of_file.items() if not is_personal(k)
+        }
 
     def _groups_to_take(self, root: Element, labelled: list["_Labelled"]) -> list[tuple[Element, dict[str, str]]]:
         """The groups that are samples, each with the annotations of those around it."""
         if self._level is None:
             return list(_sample_groups(root, {}))
-        if groups := [(one.group, one.said) for one in labelled if self._level in (one.level, str(one.depth))]:
+        if groups := [
+            (entry.group, entry.said) for entry in labelled if self._level in (entry.level, str(entry.depth))
+        ]:
             return groups
-        levels = list(dict.fromkeys(one.level for one in labelled))
+        levels = list(dict.fromkeys(entry.level for entry in labelled))
         remedy = f"Give --level one of: {some(levels)}." if levels else "Leave --level out."
         raise InputError(f"has no labelled groups of the level {self._level}. {remedy}")
 
@@ -97,12 +107,17 @@ class _Labelled(NamedTuple):
 
 
 def _labelled_groups(parent: Element, said: dict[str, str], depth: int) -> Iterator[_Labelled]:
-    """Each one's level is what its annotation `level` or `type` calls it, or else its depth."""
+    """Yield the labelled groups at any depth below `parent`. `said` has the annotations of those around them.
+
+    A group's level is what its annotation `level` or `type` calls it, or else its depth.
+    """
     for group in filter(_is_group, parent):
-        own = annotations(group)
-        if is_labelled := label_of(own) not in (None, *_WRAPPERS):
-            yield _Labelled(group, said | own, depth, (own.get(LEVEL) or own.get("type") or str(depth)).lower())
-        yield from _labelled_groups(group, said | own, depth + is_labelled)
+        of_group = annotations(group)
+        if is_labelled := label_of(of_group) not in (None, *_WRAPPERS):
+            yield _Labelled(
+                group, said | of_group, depth, (of_group.get(LEVEL) or of_group.get("type") or str(depth)).lower()
+            )
+        yield from _labelled_groups(group, said | of_group, depth + is_labelled)
 
 
 def _is_correction(element: Element) -> bool:
@@ -110,7 +125,10 @@ def _is_correction(element: Element) -> bool:
 
 
 def _is_group(element: Element) -> bool:
-    """A view is one too if it gathers other views, or has a label of its own."""
+    """Whether an element is a group of traces, and no correction.
+
+    A view is one too if it gathers other views, or has a label of its own.
+    """
     if name_of(element) == "traceView":
         return bool(children(element, "traceView") or label_of(annotations(element))) and not _is_correction(element)
     return name_of(element) == "traceGroup" and len(element) > 0 and not _is_correction(element)
@@ -123,12 +141,20 @@ def _holds_labels(group: Element) -> bool:
 def _sample_groups(parent: Element, said: dict[str, str]) -> Iterator[tuple[Element, dict[str, str]]]:
     """The innermost groups that have a label, else the innermost, each with the annotations of those around it."""
     for group in filter(_is_group, parent):
-        own = annotations(group)
-        is_whole = not _holds_labels(group) if label_of(own) else not any(map(_is_group, group))
-        yield from [(group, said | own)] if is_whole else _sample_groups(group, said | own)
+        of_group = annotations(group)
+        is_whole = not _holds_labels(group) if label_of(of_group) else not any(map(_is_group, group))
+        if is_whole:
+            yield group, said | of_group
+        else:
+            yield from _sample_groups(group, said | of_group)
 
 
 def _recognised(group: Element) -> dict[str, str]:
-    """Office stores what its recogniser read. That is a guess, so it is no label."""
-    literals = (one.text for own in children(group, "annotationXML") for one in own.iter("{*}literal") if one.text)
+    """Return as an attribute the text that Office's recogniser stored. That is a guess, so it is no label."""
+    literals = (
+        literal.text
+        for wrapper in children(group, "annotationXML")
+        for literal in wrapper.iter("{*}literal")
+        if literal.text
+    )
     return {"recognised": text} if (text := next(literals, None)) else {}

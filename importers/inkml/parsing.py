@@ -38,6 +38,10 @@ def parse(data: bytes, reading: Reading) -> Element:
 
 
 def _repaired(data: bytes, reading: Reading) -> str:
+    """Return the file's text with undecodable bytes replaced, and bare < and & in annotations escaped.
+
+    Each kind of repair adds a warning to the reading.
+    """
     text, certain = decode(data)
     if not certain:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
@@ -65,17 +69,17 @@ class Index:
     def __init__(self, root: Element) -> None:
         self._known: dict[str, list[Element]] = {}
         for element in root.iter(etree.Element):
-            if (own := element.get(XML_ID) or element.get("id")) is not None:
-                self._known.setdefault(own.strip(), []).append(element)
+            if (element_id := element.get(XML_ID) or element.get("id")) is not None:
+                self._known.setdefault(element_id.strip(), []).append(element)
 
     def has(self, reference: str, name: str) -> bool:
         return any(name_of(element) == name for element in self._known.get(_id_in(reference), ()))
 
     def find(self, reference: str, *names: str) -> Element:
         """An element of the first of these kinds that has the id: CROHME numbers its groups as it does its traces."""
-        own = self._known.get(_id_in(reference), ())
+        candidates = self._known.get(_id_in(reference), ())
         for name in names:
-            if len(found := [element for element in own if name_of(element) == name]) > 1:
+            if len(found := [element for element in candidates if name_of(element) == name]) > 1:
                 raise InputError(f"refers to {name} '{reference[:40]}', but {len(found)} have that id.")
             if found:
                 return found[0]

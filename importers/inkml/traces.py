@@ -42,7 +42,10 @@ def values_of(text: str, context: Context) -> tuple[tuple[str, ...], Floats]:
 
 
 def _plainly(points: list[str]) -> Floats | None:
-    """Most files have only explicit numbers with spaces between, which numpy reads far faster."""
+    """Parse points that are only numbers, or return None if they need the full decoder.
+
+    Most files have only explicit numbers with spaces between, which numpy reads far faster.
+    """
     try:
         return np.array([point.split() for point in points], np.float64)
     except ValueError:
@@ -50,6 +53,7 @@ def _plainly(points: list[str]) -> Floats | None:
 
 
 def _tokens(point: str) -> list[tuple[str, str]]:
+    """Split a point's text into its values, each as a pair of its prefix (`!`, `'`, `"` or none) and its text."""
     found: list[tuple[str, str]] = []
     at, point = 0, point.rstrip()
     while at < len(point):
@@ -61,6 +65,7 @@ def _tokens(point: str) -> list[tuple[str, str]]:
 
 
 def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
+    """Return a row of numbers for each point, from its tokens. A point may leave out the optional channels."""
     counts, declared = {len(point) for point in points}, len(context.channels)
     fits = context.optional and declared - context.optional <= min(counts) and max(counts) <= declared
     if len(counts) > 1 and not fits:
@@ -75,25 +80,40 @@ def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
 
 
 def _channel(tokens: list[tuple[str, str] | None], default: float) -> list[float]:
-    """Sums are kept as decimals, so that differences of 0.1 add up to what was written."""
+    """Decode one channel's tokens, of which None keeps the value before, at first `default`.
+
+    A prefix holds until the next: `!` means values, `'` first differences and `"` second differences. `*` repeats the
+    last of that kind, and `?` is unknown. Sums are kept as decimals, so that differences of 0.1 add up to what was
+    written.
+    """
     mode, values = "!", []
     value, speed, change = Decimal(default), Decimal(0), Decimal(0)
     for index, token in enumerate(tokens):
-        if token is None or token[1] == "?":
-            mode = token[0] or mode if token else mode
-            values.append(float(value) if token is None else math.nan)
+        if token is None:
+            values.append(float(value))
             continue
-        mode = token[0] or mode
+        prefix, text = token
+        mode = prefix or mode
+        if text == "?":
+            values.append(math.nan)
+            continue
         if not index and mode != "!":
             raise InputError("has a trace that begins with a difference, from a point that is not known.")
-        given = {"!": value, "'": speed, '"': change}[mode] if token[1] == "*" else _number(token[1])
-        step = speed + given if mode == '"' else given if mode == "'" else given - value if index else Decimal(0)
-        value, speed, change = given if mode == "!" else value + step, step, step - speed
+        given = {"!": value, "'": speed, '"': change}[mode] if text == "*" else _number(text)
+        if mode == "!":
+            step = given - value if index else Decimal(0)
+            value = given
+        else:
+            step = speed + given if mode == '"' else given
+            value += step
+        change = step - speed
+        speed = step
         values.append(float(value))
     return values
 
 
 def _number(text: str) -> Decimal:
+    """Parse a decimal, a hexadecimal with #, or T or F as 1 or 0."""
     if text in ("T", "F"):
         return Decimal(text == "T")
     return Decimal(int(text.replace("#", ""), 16)) if "#" in text else Decimal(text)

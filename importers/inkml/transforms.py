@@ -12,7 +12,10 @@ Affine: TypeAlias = tuple[tuple[float, float, float], tuple[float, float, float]
 
 
 def affine_of(transform: Element, channels: tuple[str, ...]) -> Affine | None:
-    """None if it changes nothing. Only the first mapping counts: a second is its inverse."""
+    """Return the change of x and y that a <canvasTransform> makes, or None if it changes nothing.
+
+    Only the first mapping counts: a second is its inverse. One that cannot be applied raises `InputError`.
+    """
     mapping = next(iter(children(transform, "mapping")), None)
     if mapping is None or mapping.get("type", "unknown") in ("identity", "unknown"):
         return None
@@ -27,8 +30,7 @@ def affine_of(transform: Element, channels: tuple[str, ...]) -> Affine | None:
         first, second = ((rows[at][x], rows[at][y], rows[at][-1] if len(rows[at]) > 2 else 0.0) for at in (x, y))
     except (ValueError, IndexError) as error:
         raise InputError("has a canvas transform that is not rows of numbers, and is not applied.") from error
-    if not all(abs(value) < 1e12 for value in (*first, *second)) or not math.fabs(
-        first[0] * second[1] - first[1] * second[0]
-    ):
+    determinant = first[0] * second[1] - first[1] * second[0]
+    if not all(abs(value) < 1e12 for value in (*first, *second)) or not math.fabs(determinant):
         raise InputError("has a canvas transform that would flatten the ink, and is not applied.")
     return None if (first, second) == ((1, 0, 0), (0, 1, 0)) else (first, second)

@@ -32,7 +32,10 @@ Tree: TypeAlias = "Stroke | list[Tree]"
 
 
 class Views:
-    """`used` are the traces that some sample has taken, and `notes` what the user should know of them."""
+    """Gathers the ink of samples from the traces, groups and views of one <ink>.
+
+    `used` are the traces that some sample has taken, and `notes` what the user should know of them.
+    """
 
     def __init__(self, root: Element) -> None:
         self.index = Index(root)
@@ -42,11 +45,14 @@ class Views:
         self._steps = self._file_points = 0
 
     def ink(self, elements: list[Element], y_axis: YAxis | None) -> Ink:
+        """Return one sample's ink from its traces, groups and views. `y_axis` overrides what the file says."""
         self._steps = 0
         if self._file_points > MAX_FILE_POINTS:
             raise InputError(f"comes after {MAX_FILE_POINTS:,} points, the most that one file gives. Split the file.")
         try:
-            strokes = [s for s in _flattened([self._tree(element, 0) for element in elements]) if len(s.points)]
+            strokes = [
+                part for part in _flattened([self._tree(element, 0) for element in elements]) if len(part.points)
+            ]
         finally:
             self._file_points += 30 * self._steps
         if not any(stroke.down for stroke in strokes):
@@ -55,17 +61,24 @@ class Views:
             raise InputError(f"has more than {MAX_POINTS:,} points.")
         self._file_points += count
         context = strokes[0].context
-        if any((s.context.y_axis, s.context.resolution) != (context.y_axis, context.resolution) for s in strokes):
+        if any(
+            (part.context.y_axis, part.context.resolution) != (context.y_axis, context.resolution) for part in strokes
+        ):
             raise InputError("has traces in different coordinates, which cannot be one sample.")
         channels = tuple(dict.fromkeys(name for stroke in strokes for name in stroke.channels))
         points = np.concatenate([_with_channels(stroke, channels) for stroke in strokes])
-        lengths, down = tuple(len(s.points) for s in strokes), tuple(s.down for s in strokes)
-        said = {name: own for s in strokes for name, own in zip(s.context.channels, s.context.declared, strict=False)}
-        declared = tuple(said.get(name, (name, "")) for name in channels)
+        lengths, down = tuple(len(part.points) for part in strokes), tuple(part.down for part in strokes)
+        spellings = {
+            name: spelling
+            for part in strokes
+            for name, spelling in zip(part.context.channels, part.context.declared, strict=False)
+        }
+        declared = tuple(spellings.get(name, (name, "")) for name in channels)
         declared = declared if declared != tuple((name, "") for name in channels) else ()
         return Ink(channels, points, lengths, down, y_axis or context.y_axis, context.resolution, declared)
 
     def _tree(self, element: Element, depth: int) -> Tree:
+        """Return the strokes that an element means, nested as its groups are. `depth` counts the steps down to it."""
         self._steps += 1
         if depth > MAX_DEPTH or self._steps > MAX_STEPS:
             raise InputError("has views that refer to one another without end.")
@@ -77,6 +90,7 @@ class Views:
         return _cut(tree, _indices(element.get("from")), _indices(element.get("to")))
 
     def _stroke(self, trace: Element) -> Stroke:
+        """Decode a <trace> in its context, once, and mark it as used."""
         if (known := self.used.setdefault(trace, None)) is not None:
             return known
         context = self._contexts.of(trace)
@@ -96,13 +110,17 @@ class Views:
 
 
 def _indices(text: str | None) -> list[int]:
+    """Parse a view's `from` or `to`, such as `2:15`, into places that count from 0."""
     if text is not None and not re.fullmatch(r"\s*[1-9][0-9]{0,8}(:[1-9][0-9]{0,8})*\s*", text):
         raise InputError(f"has a view from or to '{text[:20]}'. Places count from 1, as in 3 or 2:15.")
     return [int(part) - 1 for part in text.split(":")] if text else []
 
 
 def _cut(tree: Tree, start: list[int], end: list[int]) -> Tree:
-    """Both ends are included. Each number is a place one level further down."""
+    """Return the part of a tree from the place `start` to the place `end`.
+
+    Both ends are included. Each number is a place one level further down.
+    """
     if not start and not end:
         return tree
     size = len(tree.points) if isinstance(tree, Stroke) else len(tree)
@@ -121,6 +139,7 @@ def _flattened(tree: Tree) -> list[Stroke]:
 
 
 def _with_channels(stroke: Stroke, channels: tuple[str, ...]) -> Floats:
+    """Return a stroke's points with a column for each of `channels`, NaN in those that it lacks."""
     if stroke.channels == channels:
         return stroke.points
     points = np.full((len(stroke.points), len(channels)), np.nan)

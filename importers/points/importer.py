@@ -38,6 +38,9 @@ class PointImporter(FileImporter):
         self._y_axis, self._wanted = checked_y_axis(y_axis), Columns(columns, FIELDS)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Yield the file's samples. With `--offsets`, each x and y is a step from the point before, and they are
+        summed.
+        """
         for found in self._as_written(data, reading):
             if self._offsets and isinstance(found, Found) and isinstance(ink := found.data, Ink):
                 places = [ink.channels.index("X"), ink.channels.index("Y")]
@@ -45,6 +48,7 @@ class PointImporter(FileImporter):
             yield found
 
     def _as_written(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Work out the file's format (Parquet, JSON or a table), and return its samples with their points as stored."""
         if data.startswith(b"PAR1"):
             return self._of_values(((None, row) for row in parquet_rows(data, but="image")), reading)
         if has_boxes(data) and data.lstrip()[:1] == b"{" and not any(key in data[:4096] for key in _INK_KEYS):
@@ -66,6 +70,7 @@ class PointImporter(FileImporter):
         return tables.samples_of(rows, wanted, self._y_axis, reading)
 
     def _with_json_cells(self, rows: list[Row], at: int) -> Iterator[Record | LineError]:
+        """Yield the records below the header in row `at`, with the JSON in the column of ink parsed."""
         name = self._wanted.find("ink", rows[at].cells) or ""
         for record in named_rows(rows, at):
             if isinstance(record, tuple):
@@ -74,13 +79,15 @@ class PointImporter(FileImporter):
             yield record
 
     def _of_values(self, values: Iterator[Record | LineError], reading: Reading) -> Iterator[Found | InputError]:
+        """Yield the samples in nested values, each given with its line, and note how they were read."""
         nested = Nested(self._wanted)
         drafts: list[tuple[int | None, NestedTrace | LineError]] = []
         for value in values:
             if isinstance(value, LineError):
                 drafts.append((value.line, value))
             else:
-                drafts += [(value[0], draft) for draft in nested.drafts(value[1], {}, "the lists")]
+                line, content = value
+                drafts += [(line, draft) for draft in nested.drafts(content, {}, "the lists")]
         sound = [draft for _, draft in drafts if isinstance(draft, NestedTrace)]
         if not any(nested.depth(draft.ink) for draft in sound):
             raise OtherFormat(
@@ -90,7 +97,7 @@ class PointImporter(FileImporter):
         nested.look_at(sound)
         facts = Facts(
             self._wanted,
-            dict.fromkeys(name for draft in sound for name, own in draft.facts.items() if not isinstance(own, dict)),
+            dict.fromkeys(name for draft in sound for name, fact in draft.facts.items() if not isinstance(fact, dict)),
             _OWN,
             rows=[draft.facts for draft in sound],
         )
@@ -107,10 +114,12 @@ class PointImporter(FileImporter):
                 if not self._offsets and nested.how == END_MARKS and ink.points.min() < 0:
                     reading.notes.append("If x and y are steps from the point before, as in sketch-rnn, add --offsets.")
             yield facts.apply(found, draft.facts)
-        reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
+        reading.warnings += [Problem(reading.path, None, warning) for warning in facts.warnings()]
 
     def _ink(self, nested: Nested, draft: NestedTrace) -> Ink:
-        (channels, strokes, down), said = nested.trace(draft), draft.facts
+        """Return a draft's ink, with what the values beside it say of its pen states, y axis, resolution and units."""
+        channels, strokes, down = nested.trace(draft)
+        said = draft.facts
         if _is_list(said.get("down"), len(strokes), bool):
             down = said["down"]
         ink = ink_of(strokes, channels, self._y_axis or ("up" if said.get("y_axis") == "up" else "down"), down)
@@ -122,4 +131,5 @@ class PointImporter(FileImporter):
 
 
 def _is_list(value: Any, count: int, kind: Any) -> bool:
-    return isinstance(value, list) and len(value) == count and all(isinstance(one, kind) for one in value)
+    """Whether the value is a list of `count` items of the type `kind`."""
+    return isinstance(value, list) and len(value) == count and all(isinstance(item, kind) for item in value)

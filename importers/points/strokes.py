@@ -33,7 +33,7 @@ Trace = tuple[tuple[str, ...], list[Floats], list[bool]]
 
 
 def numbers(values: Sequence[Any]) -> Floats:
-    """What is empty is unknown."""
+    """Return the values as floats, with NaN for an empty one. A decimal comma is allowed."""
     try:
         return np.array([np.nan if value in (None, "") else value for value in values], np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -44,7 +44,10 @@ def numbers(values: Sequence[Any]) -> Floats:
 
 
 class PointColumns:
-    """Which of a point's named values are what. With `keep`, those others are channels too."""
+    """Knows which of a point's named values are its channels, its stroke's number and its pen state.
+
+    The names in `keep` become further channels. With `strict`, a column that the user named must be there.
+    """
 
     def __init__(
         self, wanted: Columns, names: Collection[str], keep: Collection[str] = (), *, strict: bool = False
@@ -61,15 +64,18 @@ class PointColumns:
         return ", ".join(f"{field} from '{name}'" for field, name in self.fields.items())
 
     def trace(self, columns: Mapping[str, Sequence[Any]], gaps: Sequence[bool] | None = None) -> Trace:
-        """`gaps` marks the points that begin a stroke, whatever their values."""
+        """Split columns that have a value for each point into strokes.
+
+        `gaps` marks the points that begin a stroke, whatever their values.
+        """
         values = [numbers(columns[name]) for name in self.channels.values()]
-        if len({own.shape for own in values}) > 1 or values[0].ndim != 1:
+        if len({column.shape for column in values}) > 1 or values[0].ndim != 1:
             raise InputError("has lists of x, y and other values that differ in length.")
         points = np.column_stack(values)
         starts, down = np.array(gaps or [False] * len(points), bool), np.ones(len(points), bool)
         if "stroke" in self.fields:
-            own = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
-            starts[1:] |= own[1:] != own[:-1]
+            column = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
+            starts[1:] |= column[1:] != column[:-1]
         if "pen" in self.fields:
             down = _pen_states(self.fields["pen"], columns[self.fields["pen"]], starts)
         elif "stroke" not in self.fields and "P" in self.channels:
@@ -77,11 +83,14 @@ class PointColumns:
             down = pressed if pressed.any() else down
         starts[1:] |= down[1:] != down[:-1]
         cuts = np.flatnonzero(starts[1:]) + 1
-        return tuple(self.channels), np.split(points, cuts), [bool(own.all()) for own in np.split(down, cuts)]
+        return tuple(self.channels), np.split(points, cuts), [bool(column.all()) for column in np.split(down, cuts)]
 
 
 def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndarray:
-    """Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke."""
+    """Return whether the pen is down at each point, from the column `name`, and mark new strokes in `starts`.
+
+    Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke.
+    """
     words, down, now = [text_of(value).strip().lower() for value in values], np.zeros(len(values), bool), False
     are_events = any(map(_MOVE.fullmatch, words))
     for at, word in enumerate(words):

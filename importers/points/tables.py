@@ -20,6 +20,7 @@ _MARKS = (["START"], ["BREAK"])  # Omniglot's
 
 
 def _are_numbers(cells: Sequence[str]) -> bool:
+    """Whether every cell is a number or empty, and not all are empty."""
     with suppress(InputError):
         return len(numbers(cells)) > 0 and any(cells)
     return False
@@ -28,19 +29,25 @@ def _are_numbers(cells: Sequence[str]) -> bool:
 def samples_of(
     rows: list[Row], wanted: Columns, y_axis: YAxis | None, reading: Reading
 ) -> Iterator[Found | InputError]:
-    is_omniglot, rows = bool(rows) and rows[0].cells == _MARKS[0], [row for row in rows if row.cells not in _MARKS]
+    """Yield the samples of a table that has a row for each point, or the error for which one is left out.
+
+    `y_axis` is what the user said, if anything. How the table was read is noted in `reading`.
+    """
+    is_omniglot = bool(rows) and rows[0].cells == _MARKS[0]
+    rows = [row for row in rows if row.cells not in _MARKS]
     rows = _without_count(rows, reading)
     if is_omniglot and rows and len(rows[0].cells) == 3 and not wanted.given:
         wanted = wanted.with_given({"x": "1", "y": "2", "time": "3"})
-    at = header_of(
+    header_at = header_of(
         rows, lambda cells: not _are_numbers(cells) and all(any(wanted.knows(c, f) for c in cells) for f in "xy")
     )
-    if at is None:
-        rows, wanted, at = *_with_header(rows, wanted), 0
-    names = [name for name in rows[at].cells if name]
+    if header_at is None:
+        rows, wanted = _with_header(rows, wanted)
+        header_at = 0
+    names = [name for name in rows[header_at].cells if name]
     if {"labelled_by", "imported_label"} <= set(names):
         raise OtherFormat("is inkdb's own table of samples, and has no points.")
-    records = list(named_rows(rows, at))
+    records = list(named_rows(rows, header_at))
     good = [record for record in records if isinstance(record, tuple)]
     if (
         len(good) > 2
@@ -63,26 +70,25 @@ def samples_of(
         wanted, names, [*points.fields.values(), *points.channels.values(), *varying], rows=[row for _, row in good]
     )
     y_axis = y_axis or ("up" if is_omniglot else "down")
-    parted = (
-        f"a sample for each '{sample}'"
-        if sample
-        else "a sample for each label in turn"
-        if keys
-        else "one sample a file"
-    )
+    if sample:
+        parted = f"a sample for each '{sample}'"
+    elif keys:
+        parted = "a sample for each label in turn"
+    else:
+        parted = "one sample a file"
     reading.notes.append(f"Read a point from each row, with {points}; {parted}; {facts}; y points {y_axis}.")
     bad = {record.line: record for record in records if isinstance(record, LineError)}
     yield from bad.values()
     parts = list(_samples(good, keys, None if sample else points.fields.get("stroke")))
-    for position, own in enumerate(parts):
-        lines = [line or 0 for line, _ in own]
+    for position, sample_rows in enumerate(parts):
+        lines = [line or 0 for line, _ in sample_rows]
         try:
             if any(lines[0] - 1 <= (line or 0) <= lines[-1] + 1 for line in bad):
                 raise InputError("is left out, since one of its rows is damaged.")
             gaps = [False, *(b - a > 1 for a, b in pairwise(lines))]
             by_gaps = not {"stroke", "pen"} & points.fields.keys() and (is_omniglot or not all(gaps[1:]))
             channels, strokes, down = points.trace(
-                {n: [row.get(n) for _, row in own] for n in names}, gaps if by_gaps else None
+                {n: [row.get(n) for _, row in sample_rows] for n in names}, gaps if by_gaps else None
             )
             found = Found(ink_of(strokes, channels, y_axis, down), position, line=lines[0])
             if (
@@ -93,12 +99,12 @@ def samples_of(
                 found.held = Reason(
                     "record", "its time starts again within a stroke, so it may be several. See --column sample=NAME"
                 )
-            elif len(own) == 1 and len(good) > 4 * len(parts):
+            elif len(sample_rows) == 1 and len(good) > 4 * len(parts):
                 found.held = Reason("record", "it is a single row, which may be a total, or have a mistyped cell")
-            yield facts.apply(found, own[0][1])
+            yield facts.apply(found, sample_rows[0][1])
         except InputError as error:
             yield LineError(f"the sample {error}", lines[0])
-    reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
+    reading.warnings += [Problem(reading.path, None, warning) for warning in facts.warnings()]
 
 
 def svc_columns(wanted: Columns, rows: list[Row]) -> Columns:
@@ -114,19 +120,19 @@ def _without_count(rows: list[Row], reading: Reading) -> list[Row]:
     if len(rows) < 2 or len(rows[0].cells) != 1 or not rows[0].cells[0].isdecimal() or len(rows[1].cells) < 2:
         return rows
     if rows[0].cells[0] != str(len(rows) - 1) and _are_numbers(rows[1].cells):
-        told = f"says that it has {rows[0].cells[0][:12]} points, and has {len(rows) - 1:,}. It may be cut short."
-        reading.warnings.append(Problem(reading.path, rows[0].number, told))
+        message = f"says that it has {rows[0].cells[0][:12]} points, and has {len(rows) - 1:,}. It may be cut short."
+        reading.warnings.append(Problem(reading.path, rows[0].number, message))
     return rows[1:]
 
 
 def _starts_again(times: Floats) -> bool:
-    """Clocks jitter, so a small step back is nothing."""
+    """Whether the times fall back nearly to their start. Clocks jitter, so a small step back is nothing."""
     elapsed = np.fmax.accumulate(times) - times[0]
     return bool(((times - times[0] < 0.1 * elapsed) & (np.arange(len(times)) > 3)).any())
 
 
 def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
-    """Without one, columns go by their numbers: x, y and perhaps time."""
+    """Return the rows under a header of column numbers, and the columns to read: x, y and perhaps time."""
     width = max((len(row.cells) for row in rows[:5]), default=0)
     if width < 2 or not any(_are_numbers(row.cells[:2]) or _are_numbers(row.cells[-2:]) for row in rows[:5]):
         raise OtherFormat("has no points: it is not JSON, nor a table with columns for x and y.")
@@ -155,19 +161,20 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
 def _samples(
     records: list[tuple[int | None, dict[str, str]]], keys: list[str], stroke: str | None
 ) -> Iterator[list[tuple[int | None, dict[str, str]]]]:
-    """Rows that agree in `keys`. Strokes that are numbered from the start again begin another sample.
+    """Yield the records of each sample: a run of rows that agree in the columns `keys`.
 
-    So does a value in a column that is filled only on each sample's first row.
+    Another sample begins where the numbers in the column `stroke` fall, and at a value in a column that is filled only
+    on each sample's first row.
     """
     filled = {key: np.array([bool(row.get(key)) for _, row in records], bool) for key in keys}
-    sparse = [key for key, own in filled.items() if (own[1:] & own[:-1]).sum() < own.sum() / 2]
+    sparse = [key for key, mask in filled.items() if (mask[1:] & mask[:-1]).sum() < mask.sum() / 2]
     for _, run in groupby(records, lambda record: [record[1].get(key) for key in keys if key not in sparse]):
-        own: list[tuple[int | None, dict[str, str]]] = []
+        sample: list[tuple[int | None, dict[str, str]]] = []
         for record in run:
-            before, now = (row.get(stroke or "", "") for _, row in ((own or [record])[-1], record))
+            before, now = (row.get(stroke or "", "") for _, row in ((sample or [record])[-1], record))
             falls = before.isdecimal() and now.isdecimal() and int(now[:9]) < int(before[:9])
-            if falls or (own and any(map(record[1].get, sparse))):
-                yield own
-                own = []
-            own.append(record)
-        yield own
+            if falls or (sample and any(map(record[1].get, sparse))):
+                yield sample
+                sample = []
+            sample.append(record)
+        yield sample

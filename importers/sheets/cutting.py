@@ -33,15 +33,20 @@ DARKEST_PAPER = 0.3  # of the page's usual: darker than a shadow
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """`within` is the character's box in its cell, in millimetres."""
+    """A character that was cut from a sheet. `within` is its box in its cell, in millimetres."""
 
     cut: Cut
     within: tuple[float, ...]
 
 
 def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
-    """Each row of cells has the strip of its prompts above it."""
-    (height, width), edge = flat.grey.shape, MM * flat.scale
+    """Return the sheet's grid, and each cell's row and column in it. `sides` has each cell's left, top, right and
+    bottom.
+
+    Above each row of cells, the grid has another row for the strip of its prompts.
+    """
+    height, width = flat.grey.shape
+    edge = MM * flat.scale
     levels = np.unique(np.r_[sides[:, 1] - edge / 2, sides[:, 3] + edge / 2].round()).astype(int)
     uprights = np.unique(np.r_[sides[:, 0] - edge, sides[:, 2].max() + edge].round()).astype(int)
     middles = (sides[:, :2] + sides[:, 2:]) / 2
@@ -51,25 +56,31 @@ def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
         return np.broadcast_to(np.r_[-1, at, end][:, None], (len(at) + 2, length))
 
     halves = np.zeros(len(levels) + 2, int), np.zeros(len(uprights) + 2, int)
-    rows, columns = (tuple(sorted(set(own))) for own in zip(*cells, strict=True))
+    rows, columns = (tuple(sorted(set(places))) for places in zip(*cells, strict=True))
     return Grid(lines(levels, height, width), lines(uprights, width, height), halves, rows, columns), cells
 
 
 def _level(levels: np.ndarray, share: float) -> int:
-    """The one that this share of them lie below."""
+    """Return the level that this share of the levels lie below."""
     return int(np.searchsorted(np.bincount(levels.ravel(), minlength=1).cumsum(), share * levels.size))
 
 
 def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[int, ...]) -> list[bool]:
-    """Where the print is not what the blank has. Pale lines count only if the scan has kept them."""
+    """Return for each cell whether it is covered, torn off or outside the picture, whose shape is `shape`.
+
+    That shows where the print is not what the blank has. Pale lines count only if the scan has kept them.
+    """
     near = cv2.dilate(everything.levels, np.ones((5, 5), np.uint8))
     band, shares = round(9 * MM * flat.scale), []
     for left, top, right, bottom in sides.round().astype(int).tolist():
-        above, own = np.s_[max(top - band, 0) : top - 3, left:right], np.s_[top - 2 : bottom + 3, left - 2 : right + 3]
-        prompt, lines = near[above][flat.printed[above] > INK], near[own][flat.printed[own] > PRINTED]
+        above, window = (
+            np.s_[max(top - band, 0) : top - 3, left:right],
+            np.s_[top - 2 : bottom + 3, left - 2 : right + 3],
+        )
+        prompt, lines = near[above][flat.printed[above] > INK], near[window][flat.printed[window] > PRINTED]
         corners = flat.corners_in_picture((left, top, right - left, bottom - top))
         inside = bool((corners >= 0).all() and (corners < shape[::-1]).all())
-        paper = _level(cv2.dilate(flat.grey[own][::4, ::4], np.ones((5, 5), np.uint8)), 0.03) * inside
+        paper = _level(cv2.dilate(flat.grey[window][::4, ::4], np.ones((5, 5), np.uint8)), 0.03) * inside
         found = (prompt > everything.floor).mean() if len(prompt) else 1.0
         shares.append((found, _level(lines, 0.22), paper))
     prompts, pale, papers = np.array(shares).T
@@ -82,10 +93,10 @@ def _without_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) ->
     around = np.ones((2 * slack + 1,) * 2, np.uint8)
     seen, shades = cv2.dilate(writing.levels, around), np.zeros_like(writing.levels)
     windows = [np.s_[top - 4 : bottom + 5, left - 4 : right + 5] for left, top, right, bottom in sides.astype(int)]
-    along = [seen[own][lines[own]] for own in windows]
-    usual = np.median([_level(own, 0.9) for own in along])
-    for window, own in zip(windows, along, strict=True):
-        shades[window] = lines[window] * np.uint8(max(usual, min(_level(own, 0.7), 1.5 * usual), PRINTED + 1))
+    along = [seen[window][lines[window]] for window in windows]
+    usual = np.median([_level(line_levels, 0.9) for line_levels in along])
+    for window, line_levels in zip(windows, along, strict=True):
+        shades[window] = lines[window] * np.uint8(max(usual, min(_level(line_levels, 0.7), 1.5 * usual), PRINTED + 1))
     if (limit := DARKER[0] * int(shades.max()) + DARKER[1]) >= writing.firm:
         return subtract(writing, shades, slack)
     writing.levels[(cv2.dilate(shades, around) > 0) & (writing.levels <= limit)] = 0
@@ -93,9 +104,14 @@ def _without_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) ->
 
 
 def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[int, ...]) -> tuple[list[Written], int]:
-    """The characters, and how many cells cannot be seen whole. `shape` is that of the picture."""
-    everything, sides = darkness_of(flat.grey), np.array([flat.sides(box) for _, box in asked])
-    (grid, cells), slack = _grid(flat, sides), max(2, round(SLACK * flat.scale))
+    """Return the characters on a sheet, and how many cells cannot be seen whole.
+
+    `asked` has each cell's label and its rectangle on the sheet. `shape` is that of the original picture.
+    """
+    everything = darkness_of(flat.grey)
+    sides = np.array([flat.sides(box) for _, box in asked])
+    grid, cells = _grid(flat, sides)
+    slack = max(2, round(SLACK * flat.scale))
     hidden = _hidden_cells(flat, everything, sides, shape)
     prompts = cv2.dilate((flat.printed > 90).view(np.uint8), np.ones((2 * slack + 3,) * 2, np.uint8)).view(bool)
     # The pen may be paler than the prompts, so the cells alone set the thresholds.
@@ -128,37 +144,49 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
 
 
 def _characters(page: PageInk, grid: Grid, cells: list[Cell], beside: Mask) -> Iterator[tuple[int, Mark, str | None]]:
+    """Yield the number, the mark and any reason to hold it, for each cell with writing.
+
+    `beside` is true on the printed prompts and close to them.
+    """
     shares, stroke = share_out(page.marks, grid), page.scale.stroke
 
     def touches(mark: Mark) -> bool:
         return bool((beside[mark.window] & mark.mask).any())
 
     for at, (row, column) in enumerate(cells):
-        if not (own := shares.cells.get((row, column))):
+        if not (in_cell := shares.cells.get((row, column))):
             if faint := faint_character(page.writing, grid.window_of((row, column)), page.scale):
                 yield at, faint, FAINT
             continue
         loose = [
-            m
+            other
             for strip in (row - 1, row + 1)
             for kept in (shares.cells, shares.on_rim)
-            for m in kept.get((strip, column), ())
+            for other in kept.get((strip, column), ())
         ]
         mark = character_in(
-            own, shares.on_rim.get((row, column), []), [], [m for m in loose if not touches(m)], page, grid
+            in_cell,
+            shares.on_rim.get((row, column), []),
+            [],
+            [other for other in loose if not touches(other)],
+            page,
+            grid,
         )
         if mark.size < 3 * stroke and mark.firm < stroke**2 / 2:
             continue  # dust
-        outside = (m for m in loose if 0 < box_distance(m, mark) < grid.side / 4 and m.firm > 8 * stroke**2)
+        outside = (
+            other for other in loose if 0 < box_distance(other, mark) < grid.side / 4 and other.firm > 8 * stroke**2
+        )
         doubts = (
             (touches(mark), TOUCHES_PROMPT),
             ((row, column) in shares.disputed, ACROSS_LINES),
-            ((len(own) > 1 and leaves_a_mark(own, mark, page)) or any(outside), ANOTHER_MARK),
+            ((len(in_cell) > 1 and leaves_a_mark(in_cell, mark, page)) or any(outside), ANOTHER_MARK),
         )
-        yield at, mark, combined(grid.doubts([mark])[0]) or next((told for holds, told in doubts if holds), None)
+        yield at, mark, combined(grid.doubts([mark])[0]) or next((reason for holds, reason in doubts if holds), None)
 
 
 def _box_in_picture(flat: Flat, box: Box, shape: tuple[int, ...]) -> Box:
+    """Return the box of the original picture, of this `shape`, that encloses a box of the flattened sheet."""
     corners = flat.corners_in_picture(box)
     low = np.clip(np.floor(corners.min(axis=0) + 0.5), 0, np.array(shape[::-1]) - 1).astype(int)
     high = np.clip(np.ceil(corners.max(axis=0) + 0.5), low + 1, shape[::-1]).astype(int)

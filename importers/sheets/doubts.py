@@ -24,17 +24,21 @@ PROMPT_BAND = 0.45  # of a cell's height, above it
 NEAR_PRINT = 0.03  # of a cell's height: a printed line may darken ink this close to it
 OFF_CENTRE = 0.27  # of a cell's width, from its middle
 SMALLEST, PALEST = 0.25, 0.45  # of the page's usual size and darkness
-THICKEST = 3.0, 0.14  # a patch this many strokes and cell heights across was not made by a pen
+# A patch that is wider than both of these was not made by a pen.
+THICKEST_IN_STROKES = 3.0
+THICKEST_IN_CELLS = 0.14  # of a cell's height
 
 
 def _darkness_of(page: PageInk, mark: Mark) -> float:
-    """Not that of its darkest spot, which may be where it crosses a printed line."""
+    """Return how dark a mark is, ignoring its darkest spots, which may be where it crosses a printed line."""
     return float(np.percentile(page.writing.levels[mark.window][mark.mask], 90))
 
 
 class Doubts:
-    """`characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed,
-    and `printed` is the blank page.
+    """Finds reasons to hold a character by comparing it with the rest of its sheet.
+
+    `characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed, and
+    `printed` is the blank page.
     """
 
     def __init__(
@@ -65,16 +69,19 @@ class Doubts:
         self._usual_ink = float(np.median(inks or [1]))
 
     def _prompt(self, at: int) -> Mask:
+        """Return the mask of the prompt that is printed above cell number `at`."""
         left, top, right, _ = self._sides[at].round().astype(int)
         return self._printed[max(top - round(PROMPT_BAND * self._height), 0) : max(top - 3, 0), left:right] > 127
 
     def _offset(self, at: int, mark: Mark) -> float:
+        """Return how far right of the middle of cell `at` a mark lies, in cell widths."""
         left, _, right, _ = self._sides[at]
         return float((mark.centre[0] - (left + right) / 2) / (right - left))
 
     def of(self, at: int, label: str) -> str | None:
+        """Return the reason to hold the character in cell number `at`, which asks for `label`, or None."""
         mark, near = self._characters[at], NEAR * self._height
-        if self._is_a_patch(mark) and mark.size > 2 * THICKEST[1] * self._height:
+        if self._is_a_patch(mark) and mark.size > 2 * THICKEST_IN_CELLS * self._height:
             return HIDDEN
         # Blur makes a pencil as pale as a ghost, apart from its darkest spots away from the print.
         unprinted = mark.mask & ~self._near_print[mark.window]
@@ -95,7 +102,8 @@ class Doubts:
         return not bool(((self._sides[at, :2] < mark.centre) & (mark.centre < self._sides[at, 2:])).all())
 
     def _is_a_patch(self, mark: Mark) -> bool:
+        """Whether a mark is somewhere too thick to have been made by a pen."""
         across = (
             2 * cv2.distanceTransform(cv2.copyMakeBorder(mark.mask.view(np.uint8), 1, 1, 1, 1, 0), cv2.DIST_L2, 3).max()
         )
-        return bool(across > max(THICKEST[0] * self._page.scale.stroke, THICKEST[1] * self._height))
+        return bool(across > max(THICKEST_IN_STROKES * self._page.scale.stroke, THICKEST_IN_CELLS * self._height))

@@ -41,6 +41,7 @@ class Flat:
         return np.asarray(np.r_[corner, corner + box[2:]] * self.scale)
 
     def corners_in_picture(self, box: Box | Floats) -> Floats:
+        """Return where the four corners of a box of these pixels lie in the original picture."""
         x, y, width, height = box
         at = np.array([(x, y), (x + width, y), (x + width, y + height), (x, y + height)]) / self.grey.shape[::-1]
         across, down = weights(NODES[0], at[:, 0]), weights(NODES[1], at[:, 1])
@@ -48,19 +49,24 @@ class Flat:
 
 
 def darkness_of(grey: Pixels) -> Darkness:
-    """A sheet has no shaded rows to look for."""
+    """Return a sheet's darkness under even lighting, with its thresholds. It has no shaded rows to look for."""
     levels = flatten_lighting(grey)
     return Darkness(levels, *thresholds(levels))
 
 
 @lru_cache(8)
 def _decoded(blank: bytes) -> Pixels:
+    """Decode the stored picture of a blank sheet."""
     if (picture := cv2.imdecode(np.frombuffer(blank, np.uint8), cv2.IMREAD_GRAYSCALE)) is None:
         raise InputError("is a sheet whose stored blank is damaged. See: inkdb check")
     return np.asarray(picture, np.uint8)
 
 
 def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
+    """Warp the cells' part of a picture so that it lies exactly on the printed sheet.
+
+    `placing` is the first estimate, from the markers. `blank` is the picture file of the sheet as it was printed.
+    """
     if placing.scale < LEAST_SCALE:
         raise InputError("shows the sheet too small to read. Take it from closer, or scan it at 150 dpi or more.")
     x, y, width, height = placing.frame.body
@@ -68,7 +74,7 @@ def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
     picture = _decoded(blank)
     zoom, points = picture.shape[1] / placing.frame.width, nodes(box, *NODES)
     scale = float(np.clip(placing.scale, *SCALES))
-    size, small = ((round(box[2] * own), round(box[3] * own)) for own in (scale, FITTED_SCALE))
+    size, small = ((round(box[2] * factor), round(box[3] * factor)) for factor in (scale, FITTED_SCALE))
     printed = flattened(picture, (points * zoom - 0.5).astype(np.float32), size)
     # Sampling a much finer picture would miss thin strokes.
     coarser = max(1, int(placing.scale / scale))

@@ -46,7 +46,9 @@ from .scanner_faults import cleaned, is_blank
 
 COPY = Reason("second-copy", "another filled copy of this sheet came first, so this may be by someone else")
 REJECTED = Reason("rejected-before", "an earlier picture of this cell was rejected")
-LIKE_THE_FONT = 3.0, 0.15  # standard errors, and likeness, from which a font can judge a page's rows
+# A font can judge a page's rows once the writing's likeness to it reaches both of these.
+LEAST_STANDARD_ERRORS = 3.0
+LEAST_LIKENESS = 0.15
 _UNSEEN = HIDDEN.code, FAINT.code  # a cell that is held for these may not show its writing at all
 _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 
@@ -55,6 +57,8 @@ Cells = Mapping[Cell, ReturnedCell]
 
 @dataclass(frozen=True, eq=False)
 class _Filled:
+    """What was cut from one picture of a sheet. `hidden` counts the cells that cannot be seen whole."""
+
     printed: PrintedPage
     written: list[Written]
     hidden: int
@@ -75,6 +79,7 @@ class SheetImporter(Importer):
         self._is_recut = False
 
     def begin(self, context: ImportContext) -> None:
+        """Take the corpus's printed sheets, and refuse options that would set writers or labels."""
         if context.pattern_fields & {"writer", "label"} or context.options.keys() & _NAMING_OPTIONS:
             raise UsageError(
                 "A sheet says itself whose it is and what its labels are. "
@@ -95,6 +100,7 @@ class SheetImporter(Importer):
         return self._filled_in(readings)
 
     def _filled_in(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """Cut every page of each file, and yield the file's reading once its last page is done."""
         blanks: list[str] = []
         for job, work in self._started(job for reading in readings for job in jobs_of(reading)):
             try:
@@ -106,14 +112,17 @@ class SheetImporter(Importer):
                 job.reading.problems.append(job.problem(str(error)))
             if job.page == job.pages - 1:
                 if blanks:
-                    told = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
-                    job.reading.warnings.append(Problem(job.reading.path, None, told))
+                    message = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
+                    job.reading.warnings.append(Problem(job.reading.path, None, message))
                     blanks = []
                 job.reading.headers = {SHEET: "yes"}
                 yield job.reading
 
     def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled | None] | None]]:
-        """Threads do, since the work is OpenCV's. Decoding stays in this one: the PDF library allows no others."""
+        """Start cutting pages in threads, and yield each job in order with its future, or None if it has no picture.
+
+        Threads do, since the work is OpenCV's. Decoding stays in this one: the PDF library allows no others.
+        """
         waiting: deque[tuple[PageJob, Future[_Filled | None] | None]] = deque()
         threads, before = how_many(self._jobs), cv2.getNumThreads()
         cv2.setNumThreads(1)
@@ -133,7 +142,7 @@ class SheetImporter(Importer):
             cv2.setNumThreads(before)
 
     def _filled(self, scan: Scan) -> _Filled | None:
-        """None for a blank page, such as the back of a sheet."""
+        """Identify the sheet in a scan, and cut it. Return None for a blank page, such as the back of a sheet."""
         if self.stored is None:
             raise UsageError("Sheets are imported into the corpus that printed them.")
         if is_blank(grey := cleaned(scan.grey)):
@@ -146,36 +155,46 @@ class SheetImporter(Importer):
             )
         written, hidden = cut_sheet(flatten(grey, placing, printed.blank), printed.cells, grey.shape)
         if written:
-            describe([one.cut.piece for one in written])
+            describe([character.cut.piece for character in written])
         attributes = {SHEET: code} | ({"rotation": str(90 * placing.turns)} if placing.turns else {})
         return _Filled(printed, written, hidden, attributes | ({"zoom": f"{scan.zoom:.4f}"} if scan.zoom != 1 else {}))
 
     def _check_shapes(self, filled: _Filled) -> None:
-        """A writer may still slip by a cell. Labels that no font shows, or a hand unlike it, prove nothing."""
-        cuts, cells = [one.cut for one in filled.written], filled.printed.cells
+        """Hold the characters whose shapes show that they are in the wrong cell, or are damaged.
+
+        A writer may still slip by a cell. Labels that no font shows, or a hand unlike it, prove nothing.
+        """
+        cuts = [written.cut for written in filled.written]
+        cells = filled.printed.cells
         rows = dict.fromkeys(box[1] for _, box in cells)
         layout = Layout(tuple(tuple(label for label, box in cells if box[1] == top) for top in rows))
         font = self._fonts.setdefault(layout, FontShapes(layout, None, str))
         likeness = font.likeness(cuts) if layout.is_varied and font.usable else None
-        if likeness and (likeness.above(0) >= LIKE_THE_FONT[0] and likeness.mean >= LIKE_THE_FONT[1]):
+        if likeness and likeness.above(0) >= LEAST_STANDARD_ERRORS and likeness.mean >= LEAST_LIKENESS:
             hold_shifted(cuts, layout, font.odds(cuts, likeness))
         if any(cut.piece.covered for cut in cuts):
             hold_damaged(cuts, font.anatomy)
 
     def _add_samples(self, job: PageJob, filled: _Filled) -> None:
-        page, name = filled.printed, f"page {filled.printed.number} of {filled.printed.writer}"
+        """Add a page's new characters to its file's reading, warn of empty cells, and save any overlay."""
+        page = filled.printed
+        name = f"page {page.number} of {page.writer}"
         if not filled.written:
             job.reading.warnings.append(job.problem(f"is {name}, and has no writing."))
             return
         self._check_shapes(filled)
         cells = {}
-        for one in filled.written:
-            attributes = filled.attributes | {IN_CELL: " ".join(f"{value:.1f}" for value in one.within)}
-            cells[one.cut.row, one.cut.column] = ReturnedCell(
-                one.cut.piece.glyph.image, attributes, one.cut.label, page.writer, one.cut.held
+        for written in filled.written:
+            attributes = filled.attributes | {IN_CELL: " ".join(f"{value:.1f}" for value in written.within)}
+            cells[written.cut.row, written.cut.column] = ReturnedCell(
+                written.cut.piece.glyph.image, attributes, written.cut.label, page.writer, written.cut.held
             )
         wanted = self._new_cells(job, page, cells, name)
-        cuts = [(one.cut, cell) for one in filled.written if (cell := wanted.get((one.cut.row, one.cut.column)))]
+        cuts = [
+            (written.cut, cell)
+            for written in filled.written
+            if (cell := wanted.get((written.cut.row, written.cut.column)))
+        ]
         samples = [
             Found(
                 cut.piece.glyph,
@@ -201,12 +220,14 @@ class SheetImporter(Importer):
             self._overlays.save(job.reading.path, job.page if job.pages > 1 else None, grey, samples, [])
 
     def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells, name: str) -> Cells:
-        """What this picture adds to those of the same page. One that was imported before gives what it gave then."""
+        """Return the cells that this picture adds to earlier pictures of the same page, and remember them.
+
+        Other writing on the same page is a second copy, which is held under a new writer. `name` is the page's, for
+        messages.
+        """
         assert self.stored
-        earlier, key = (
-            {**self.stored.returned(page.code), **self.seen.get(page.code, {})},
-            (job.reading.sha256, job.page),
-        )
+        earlier = {**self.stored.returned(page.code), **self.seen.get(page.code, {})}
+        key = (job.reading.sha256, job.page)
         # A picture that was imported before gives what it gave then, and whatever has been retracted of the others.
         before = dict(earlier[key]) if key in earlier and key not in self.seen.get(page.code, {}) else {}
         is_known = bool(before)
@@ -215,28 +236,24 @@ class SheetImporter(Importer):
             had = {at: [theirs[at] for theirs in same if at in theirs] for at in cells if at not in before}
             if self._is_recut:
                 classes = self.stored.classes
-                before = {at: _judged_afresh(own, cells[at], classes) for at, own in before.items() if at in cells}
+                before = {at: _judged_afresh(cell, cells[at], classes) for at, cell in before.items() if at in cells}
             new = before | {
-                at: cells[at]._replace(writer=first.writer, held=_why_held(cells[at], first, own))
-                for at, own in had.items()
-                if not own or (not is_known and _mends(cells[at], own))
+                at: cells[at]._replace(writer=first.writer, held=_why_held(cells[at], first, versions))
+                for at, versions in had.items()
+                if not versions or (not is_known and _mends(cells[at], versions))
             }
         elif earlier:
             # The name tells nothing of the page's writer, who may be erased.
             taken = self.stored.writers | self._copies
-            self._copies.add(
-                other := next(
-                    own
-                    for n in count(2)
-                    if (own := f"copy-{page.code[3:8]}-{int(page.code[-4:]) + 1}-{n}") not in taken
-                )
-            )
-            told = (
+            stem = f"copy-{page.code[3:8]}-{int(page.code[-4:]) + 1}"
+            other = next(f"{stem}-{number}" for number in count(2) if f"{stem}-{number}" not in taken)
+            self._copies.add(other)
+            message = (
                 f"is {name}, which came before with other writing, so it is held under the writer {other}. "
                 "If it is the same person, join the two with `inkdb writers merge`."
             )
-            job.reading.warnings.append(job.problem(told))
-            new = {at: own._replace(writer=other, held=COPY) for at, own in cells.items()}
+            job.reading.warnings.append(job.problem(message))
+            new = {at: cell._replace(writer=other, held=COPY) for at, cell in cells.items()}
         else:
             new = dict(cells)
         if new:
@@ -245,7 +262,10 @@ class SheetImporter(Importer):
 
 
 def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[str, str]) -> ReturnedCell:
-    """It keeps its writer, a doubt that came from other pictures of its page, and its label unless that was renamed."""
+    """Return a stored cell, updated from the `cell` that cutting it again gave.
+
+    It keeps its writer, a doubt that came from other pictures of its page, and its label unless that was renamed.
+    """
     held = stored.held if code_of(stored.held) in (COPY.code, REJECTED.code) else cell.held
     label = stored.label if classes.get(stored.label or "") == cell.label else cell.label
     return stored._replace(label=label, attributes={**stored.attributes, **cell.attributes}, held=held)
@@ -253,10 +273,16 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
 
 def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
     """A cell that is whole in this picture, and was hidden, faint or rejected in every earlier one."""
-    return not cell.held and all(code_of(own.held) in _UNSEEN or own.rejected for own in earlier)
+    return not cell.held and all(code_of(version.held) in _UNSEEN or version.rejected for version in earlier)
 
 
 def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[ReturnedCell]) -> str | None:
+    """Return the reason to hold a cell of a repeated picture, or None.
+
+    `first` is a cell of an earlier picture of this writing, and `earlier` are this cell in the earlier pictures.
+    """
     if code_of(first.held) == COPY.code:
         return COPY
-    return REJECTED if any(own.rejected and code_of(own.held) != HIDDEN.code for own in earlier) else cell.held
+    return (
+        REJECTED if any(version.rejected and code_of(version.held) != HIDDEN.code for version in earlier) else cell.held
+    )

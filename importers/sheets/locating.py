@@ -22,6 +22,7 @@ QUIET = 4 * MM
 
 
 def _terms(points: Floats, frame: Frame) -> Floats:
+    """Return the polynomial terms of each point of the sheet, in which its curl is fitted."""
     x, y = (points / (frame.width / 2, frame.height / 2) - 1).T
     return np.column_stack([x**i * y**j for i in range(3) for j in range(5 - i)])
 
@@ -36,6 +37,7 @@ class Placing:
 
     @classmethod
     def of(cls, frame: Frame, printed: Floats, seen: Floats) -> "Placing":
+        """Fit a placing to the markers' corners: `printed` in the sheet's points, `seen` in the picture's pixels."""
         perspective = cv2.findHomography(printed, seen)[0]
         if perspective is None or not abs(np.linalg.det(perspective)) > 1e-9:
             raise InputError("has too few of the black squares in view. Take it again, with the whole page in it.")
@@ -45,12 +47,14 @@ class Placing:
         return cls(frame, np.asarray(perspective, float), curl)
 
     def pixels(self, points: Floats) -> Floats:
+        """Return where points of the sheet lie in the picture."""
         flat = points.reshape(-1, 2).astype(float)
         moved = flat + _terms(flat, self.frame) @ self.curl
         return np.asarray(cv2.perspectiveTransform(moved[None], self.perspective), np.float32).reshape(points.shape)
 
     @property
     def _axes(self) -> Floats:
+        """The steps in the picture for one point right and one point down, at the middle of the sheet."""
         middle = np.array([self.frame.width, self.frame.height]) / 2
         ends = self.pixels(middle + np.array([[0, 0], [1, 0], [0, 1]]))
         return np.asarray(ends[1:] - ends[0], float)
@@ -73,14 +77,20 @@ def nodes(box: Rectangle, columns: int, rows: int) -> Floats:
 
 
 def flattened(grey: Pixels, places: Floats, size: tuple[int, int]) -> Pixels:
-    """The part of a picture that `places` span. They are the pixels of `nodes`."""
+    """Return the part of a picture that `places` span, as a rectangle of `size` (width, height).
+
+    `places` are where the points of `nodes` lie in the picture.
+    """
     down, across = _between(len(places), size[1]), _between(places.shape[1], size[0])
     xs, ys = (down @ (places[..., axis].astype(np.float32) @ across.T) for axis in (0, 1))
     return np.asarray(cv2.remap(grey, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.uint8)
 
 
 def weights(count: int, shares: Floats) -> Floats:
-    """What each of `count` nodes adds to places that lie at some shares of the way. Beyond the ends it goes on."""
+    """Return the weights that interpolate between `count` evenly spaced nodes, with a row for each of `shares`.
+
+    A share is a place from 0 to 1. Beyond the outer nodes, the weights extrapolate.
+    """
     at = shares * count - 0.5
     before, rows = np.clip(np.floor(at), 0, count - 2).astype(int), np.arange(len(at))
     found = np.zeros((len(at), count), np.float32)
@@ -93,6 +103,10 @@ def _between(count: int, pixels: int) -> Floats:
 
 
 def _markers(grey: Pixels, side: int) -> list[tuple[int, Floats]]:
+    """Return the number and the four corners of each marker found in a copy shrunk to `side` pixels.
+
+    The corners are in the pixels of `grey`.
+    """
     small, options = shrunk(grey, side), cv2.aruco.DetectorParameters()
     options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = max(small.shape) // 50 | 1
     options.minMarkerPerimeterRate, options.maxMarkerPerimeterRate = 0.025, 0.4
@@ -100,20 +114,21 @@ def _markers(grey: Pixels, side: int) -> list[tuple[int, Floats]]:
     corners, numbers, _ = cv2.aruco.ArucoDetector(dictionary(), options).detectMarkers(small)
     zoom = np.array(grey.shape[::-1]) / small.shape[::-1]
     return [
-        (int(n), (own[0] + 0.5) * zoom - 0.5)
-        for n, own in zip([] if numbers is None else numbers.ravel(), corners, strict=True)
+        (int(number), (square[0] + 0.5) * zoom - 0.5)
+        for number, square in zip([] if numbers is None else numbers.ravel(), corners, strict=True)
     ]
 
 
 def locate(grey: Pixels) -> Placing:
+    """Find the sheet in a picture by its markers. Raise `InputError` if there is none, or more than one."""
     best: tuple[Frame, list[tuple[int, Floats]]] = FRAMES["a4"], []
     for side in SEARCHED_SIDES:
         found = _markers(grey, side)
         for frame in FRAMES.values():
-            own = [marker for marker in found if marker[0] in frame.markers]
-            if sum(times > 1 for times in Counter(number for number, _ in own).values()) >= LEAST_MARKERS:
+            of_frame = [marker for marker in found if marker[0] in frame.markers]
+            if sum(times > 1 for times in Counter(number for number, _ in of_frame).values()) >= LEAST_MARKERS:
                 raise InputError("shows more than one sheet. Take a picture of each.")
-            best = max(best, (frame, _in_one_plane(frame, own)), key=lambda pair: len(pair[1]))
+            best = max(best, (frame, _in_one_plane(frame, of_frame)), key=lambda pair: len(pair[1]))
         if len(best[1]) >= ENOUGH_MARKERS or side >= max(grey.shape):
             break
     frame, markers = best
@@ -122,34 +137,39 @@ def locate(grey: Pixels) -> Placing:
             "is not a sheet that `inkdb sheets` printed, or too few of its black squares can be seen. "
             "Take it again, sharp and unmirrored, with the whole page in it. For other pages, use `inkdb import pages`."
         )
-    return Placing.of(frame, np.vstack([frame.corners(n) for n, _ in markers]), np.vstack([own for _, own in markers]))
+    printed = np.vstack([frame.corners(number) for number, _ in markers])
+    seen = np.vstack([corners for _, corners in markers])
+    return Placing.of(frame, printed, seen)
 
 
 def _in_one_plane(frame: Frame, markers: list[tuple[int, Floats]]) -> list[tuple[int, Floats]]:
-    """Writing, or a second sheet's edge, can pass for a marker."""
+    """Return the markers that agree on one perspective, or none if there are too few.
+
+    Writing, or a second sheet's edge, can pass for a marker.
+    """
     if len(markers) < LEAST_MARKERS:
         return []
-    printed, seen = np.vstack([frame.corners(n) for n, _ in markers]), np.vstack([own for _, own in markers])
+    printed = np.vstack([frame.corners(number) for number, _ in markers])
+    seen = np.vstack([corners for _, corners in markers])
     transform, agree = cv2.findHomography(seen, printed, cv2.RANSAC, ASTRAY)
-    return (
-        [] if transform is None else [one for one, own in zip(markers, agree.reshape(-1, 4), strict=True) if own.all()]
-    )
+    if transform is None:
+        return []
+    return [marker for marker, fits in zip(markers, agree.reshape(-1, 4), strict=True) if fits.all()]
 
 
 def read_code(grey: Pixels, placing: Placing) -> str:
+    """Return the sheet's code from its QR codes, trying them plain, then sharpened, then in the whole picture."""
     codes: set[str] = set()
     for attempt, scale in enumerate((*CODE_SCALES, *CODE_SCALES)):
         for x, y, side, _ in placing.frame.codes:
             box = x - QUIET, y - QUIET, side + 2 * QUIET, side + 2 * QUIET
             patch = flattened(grey, placing.pixels(nodes(box, 6, 6)), (round(box[2] * scale),) * 2)
             if attempt >= len(CODE_SCALES):  # sharpened, and without its shadow
-                paper = cv2.dilate(patch, np.ones((round(6 * MM * scale) | 1,) * 2, np.uint8))
-                patch = np.asarray(
-                    cv2.divide(patch, cv2.erode(paper, np.ones((round(6 * MM * scale) | 1,) * 2, np.uint8)), scale=200)
-                )
-                patch = np.asarray(
-                    cv2.addWeighted(patch, 2.5, cv2.GaussianBlur(patch, (0, 0), 0.5 * MM * scale), -1.5, 0)
-                )
+                kernel = np.ones((round(6 * MM * scale) | 1,) * 2, np.uint8)
+                paper = cv2.erode(cv2.dilate(patch, kernel), kernel)
+                patch = np.asarray(cv2.divide(patch, paper, scale=200))
+                blurred = cv2.GaussianBlur(patch, (0, 0), 0.5 * MM * scale)
+                patch = np.asarray(cv2.addWeighted(patch, 2.5, blurred, -1.5, 0))
             codes |= _codes_in(patch)
         if codes:
             break
@@ -163,8 +183,9 @@ def read_code(grey: Pixels, placing: Placing) -> str:
 
 
 def _codes_in(grey: Pixels) -> set[str]:
+    """Return the sheet codes among the QR codes in a picture."""
     return {
-        one.text
-        for one in zxingcpp.read_barcodes(grey, zxingcpp.barcode_formats_from_str("QRCode"))
-        if is_code(one.text)
+        barcode.text
+        for barcode in zxingcpp.read_barcodes(grey, zxingcpp.barcode_formats_from_str("QRCode"))
+        if is_code(barcode.text)
     }

@@ -16,6 +16,7 @@ MOSTLY = 0.7  # of the cells that both have
 
 
 def _sides(cell: ReturnedCell) -> Floats:
+    """Return the left, top, right and bottom of a character in its cell, in millimetres, or zeros if unknown."""
     try:
         x, y, width, height = map(float, cell.attributes[IN_CELL].split())
     except (KeyError, ValueError):
@@ -29,7 +30,10 @@ def _correlation(first: Pixels, second: Pixels) -> float:
 
 
 def is_same_writing(ours: Mapping[Cell, ReturnedCell], theirs: Mapping[Cell, ReturnedCell]) -> bool:
-    """Nobody writes the same shape at the same spot of most cells twice."""
+    """Whether two pictures of a page show the same writing.
+
+    Nobody writes the same shape at the same spot of most cells twice.
+    """
     shared = [cell for cell in ours if cell in theirs]
     shared = [cell for cell in shared if not (ours[cell].held or theirs[cell].held)] or shared
     if not shared:

@@ -38,6 +38,7 @@ def is_blank(grey: Pixels) -> bool:
 
 
 def _is_dithered(grey: Pixels) -> bool:
+    """Whether a scan has only two levels, and many lone black pixels."""
     if len(np.unique(grey[:: max(1, len(grey) // 50)])) > 2:
         return False
     black = (grey < 128).view(np.uint8)
@@ -46,7 +47,10 @@ def _is_dithered(grey: Pixels) -> bool:
 
 
 def _without_streaks(grey: Pixels) -> Pixels:
-    """Dust on the sensor darkens some columns for the whole length of the page."""
+    """Return the scan with its upright streaks lightened or filled in.
+
+    Dust on the sensor darkens some columns for the whole length of the page.
+    """
     light = _light_through(grey)
     edges = np.flatnonzero(np.diff(np.r_[False, light < PALEST_STREAK, False]))
     if not len(edges):

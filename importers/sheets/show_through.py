@@ -44,7 +44,10 @@ def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], r
 
 
 def _crossings(levels: Pixels, beside: Mask, ceiling: float, reach: int) -> Mask:
-    """Where a ghost lies on a printed line, the two are as dark as a pencil. Such a spot stays `beside` the line."""
+    """Return the mask of spots darker than `ceiling` that lie wholly `beside` the print, widened by `reach`.
+
+    Where show-through lies on a printed line, the two together are as dark as a pencil.
+    """
     count, numbers = cv2.connectedComponents((levels > ceiling).view(np.uint8))
     spots = np.asarray(numbers, np.int32)
     leaves = np.bincount(spots[~beside], minlength=count) > 0
@@ -53,6 +56,10 @@ def _crossings(levels: Pixels, beside: Mask, ceiling: float, reach: int) -> Mask
 
 
 def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:
+    """Return the darkness that parts the pale lines from the writing, or None if there is no clear gap.
+
+    `darkness` has a value for each pixel in the middle of a line. Only those up to `darkest` count as pale.
+    """
     counts = np.bincount(darkness // STEP, minlength=256 // STEP)
     pale = counts[: int(darkest) // STEP + 1]
     if not LEAST_SHARE * len(darkness) < pale.sum() < len(darkness):

@@ -27,7 +27,10 @@ MOST_SCREEN_DPI = 600
 
 @dataclass(frozen=True)
 class Setting:
-    """`writer` has an empty name when only details are known, which a name from elsewhere can still take."""
+    """What the declarations say of a sample. `resolution` is in points per millimetre.
+
+    `writer` has an empty name when only details are known, which a name from elsewhere can still take.
+    """
 
     channels: tuple[str, ...]
     y_axis: YAxis
@@ -43,7 +46,10 @@ class Setting:
 
 
 def setting_of(at_ink: Declarations, at_segment: Declarations, document: Document, y_axis: YAxis | None) -> Setting:
-    """A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one."""
+    """Return a sample's setting from the declarations at its ink and its segment. `y_axis` overrides the file's.
+
+    A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one.
+    """
     unambiguous = {k: next(iter(values)) for k in DECLARATIONS if len(values := document.stated.get(k, ())) == 1}
     if len(document.stated.get(".WRITER_ID", ())) > 1:
         unambiguous = {keyword: value for keyword, value in unambiguous.items() if keyword not in _WRITER_DETAILS}
@@ -65,7 +71,10 @@ def setting_of(at_ink: Declarations, at_segment: Declarations, document: Documen
 
 
 def has_escapes(declared: Declarations) -> bool:
-    """inkdb's own exports say so. In other files, `.SESSION` and `\\u` may mean anything."""
+    """Whether the file declares Unicode escapes, as inkdb's own exports do.
+
+    In other files, `.SESSION` and `\\u` may mean anything.
+    """
     return declared.get(".ESCAPES") == "UNICODE"
 
 
@@ -74,11 +83,13 @@ def unescaped(text: str) -> str:
 
 
 def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:
+    """Return the declared values that are known, under the names that `names` gives their keywords."""
     values = {name: writer_detail(name, declared[keyword]) for keyword, name in names.items() if keyword in declared}
     return {name: value for name, value in values.items() if value}
 
 
 def channels_of(text: str) -> tuple[str, ...]:
+    """Return the channels that the text of a `.COORD` lists, by default X and Y."""
     channels = tuple(text.upper().split()) or ("X", "Y")
     if channels.count("X") != 1 or channels.count("Y") != 1 or not all(map(str.isprintable, channels)):
         raise InputError(f"'.COORD {' '.join(channels)[:40]}' must list X and Y, once each.")
@@ -86,7 +97,10 @@ def channels_of(text: str) -> tuple[str, ...]:
 
 
 def _y_axis(declared: Declarations) -> YAxis:
-    """The format has no word for it. `.Y_AXIS` is inkdb's own, and `.VERSION 1.0 0` marks Lipi Toolkit's screens."""
+    """Return which way y points, by default up.
+
+    The format has no word for it. `.Y_AXIS` is inkdb's own, and `.VERSION 1.0 0` marks Lipi Toolkit's screens.
+    """
     stated = declared.get(".Y_AXIS", "").upper()
     if stated in ("UP", "DOWN"):
         return "up" if stated == "UP" else "down"
@@ -94,7 +108,10 @@ def _y_axis(declared: Declarations) -> YAxis:
 
 
 def is_from_a_screen(document: Document) -> bool:
-    """As Qt's virtual keyboard writes it: a canvas's size and a display's resolution, and no word of its source."""
+    """Whether the ink seems to have been drawn on a screen, where y points down, though it is read with y up.
+
+    As Qt's virtual keyboard writes it: a canvas's size and a display's resolution, and no word of its source.
+    """
     said = {keyword: next(iter(values)) for keyword, values in document.stated.items() if values}
     is_plain = ".X_DIM" in said and not said.keys() & {".DATA_SOURCE", ".Y_AXIS"} and _y_axis(said) == "up"
     return is_plain and 0 < (_per_mm(said, "X") or 0) * MM_PER_INCH <= MOST_SCREEN_DPI
@@ -106,6 +123,7 @@ def _resolution(declared: Declarations) -> tuple[float, float] | None:
 
 
 def _per_mm(declared: Declarations, axis: str) -> float | None:
+    """Return the declared points per millimetre along X or Y, or None if there is no usable value."""
     for unit, millimetres in (("MM", 1.0), ("INCH", MM_PER_INCH)):
         try:
             value = float(declared.get(f".{axis}_POINTS_PER_{unit}", "").split()[0])

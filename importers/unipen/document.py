@@ -31,7 +31,10 @@ Component: TypeAlias = tuple[UnipenFile, int, Declarations]
 
 @dataclass(slots=True, eq=False)
 class Segment:
-    """`components` is its set's whole list, and `start` how many of them came before it."""
+    """A `.SEGMENT` statement, with the declarations in force there and the first comment after it.
+
+    `components` is its set's whole list, and `start` how many of them came before it.
+    """
 
     file: UnipenFile
     statement: int
@@ -43,7 +46,10 @@ class Segment:
 
 @dataclass(eq=False)
 class Document:
-    """`stated` holds the distinct values of each keyword, in order."""
+    """What a file and its includes hold. `missing` are the includes that were not found.
+
+    `stated` holds the distinct values of each keyword, in order.
+    """
 
     segments: list[Segment] = field(default_factory=list)
     components: list[Component] = field(default_factory=list)
@@ -63,6 +69,8 @@ class BrokenInclude(InputError):
 
 
 class Walker:
+    """Builds the document of the file `top`. `load` reads an included file from its path."""
+
     def __init__(self, top: UnipenFile, includes: Includes, load: Callable[[str], UnipenFile]) -> None:
         self._top, self._includes, self._load = top, includes, load
         self._open = [includes.real(top.path)]
@@ -70,6 +78,7 @@ class Walker:
         self.document = Document(size=len(top.data))
 
     def walk(self, file: UnipenFile) -> Document:
+        """Add a file's statements to the document in order, following its includes, and return the document."""
         document, pens, taken = self.document, file.components, 0
         for index in (*file.others, len(file.keywords)):
             if taken < len(pens) and pens[taken] < index:
@@ -92,6 +101,7 @@ class Walker:
         return document
 
     def _declare(self, keyword: str, text: str) -> None:
+        """Record a keyword's value. `.START_SET` also starts the numbering of components again."""
         document = self.document
         if keyword == ".START_SET":
             document.components = []
@@ -101,6 +111,7 @@ class Walker:
         document.stated.setdefault(keyword, {})[text] = None
 
     def _include(self, file: UnipenFile, index: int) -> None:
+        """Walk the file that statement `index` includes, or note that it is missing."""
         name = included_name(file.texts[index])
         try:
             path = self._includes.resolve(name, file.path, self._top.path)
@@ -118,6 +129,7 @@ class Walker:
         self._open.pop()
 
     def _checked(self, path: str, name: str) -> UnipenFile:
+        """Load an included file, unless it makes a loop or goes beyond a limit. `name` is for messages."""
         if path in self._open:
             raise InputError(f"the include {name} leads back to a file that includes it. Remove one .INCLUDE.")
         if len(self._open) > MAX_INCLUDE_DEPTH:

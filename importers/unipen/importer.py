@@ -43,16 +43,15 @@ class UnipenImporter(Importer):
                 f"{include_dir}: is not a folder. Give --include-dir the folder that .INCLUDE names are in."
             )
         comment = None if comment_pattern is None else Pattern(comment_pattern, for_paths=False)
-        self._options, self._include_dir, self._jobs = (
-            SamplingOptions(level and level.upper(), checked_y_axis(y_axis), comment),
-            include_dir,
-            jobs,
-        )
+        self._options = SamplingOptions(level and level.upper(), checked_y_axis(y_axis), comment)
+        self._include_dir = include_dir
+        self._jobs = jobs
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each file. One that is only there to be included has no samples."""
         folders = [path for path in given if is_folder(path)]
         includes, named = Includes(folders, self._include_dir), set(given)
         wanted = includes.outside_libraries(files, named)
@@ -64,19 +63,20 @@ class UnipenImporter(Importer):
         # Workers start on the first files while it is worked out which are only there to be included.
         results = in_order(_read_all, _batches(wanted), lambda batch: (batch[0], *shared), worth, self._jobs, ahead=12)
         tops: set[str] | None = None
-        done, told = set[Any](), set[str]()
+        done, warned_once = set[Any](), set[str]()
         yield from map(Reading, set(files) - set(wanted))
         with closing(results):
             for _, readings in results:
                 assert isinstance(readings, list)
                 tops = set(includes.top_level(wanted)) if tops is None else tops
                 for reading, rows in readings:
-                    reading.warnings = [one for one in reading.warnings if one.message not in told]
-                    told |= {one.message for one in reading.warnings} & {FROM_A_SCREEN}
+                    reading.warnings = [warning for warning in reading.warnings if warning.message not in warned_once]
+                    warned_once |= {warning.message for warning in reading.warnings} & {FROM_A_SCREEN}
                     yield _filled(reading, rows, done) if reading.path in tops else Reading(reading.path)
 
 
 def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
+    """Yield the files in batches for a worker, each with its size in bytes."""
     batch: list[str] = []
     size = 0
     for number, path in enumerate(files, 1):
@@ -90,6 +90,7 @@ def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
 def _read_all(
     paths: list[str], folders: list[str], include_dir: str | None, options: SamplingOptions
 ) -> list[tuple[Reading, list[Row]]]:
+    """Read a batch of files, and return each one's reading and its samples' rows. `folders` are those imported."""
     includes, load, results = Includes(folders, include_dir), lru_cache(32)(read_statements), []
     for path in paths:
         reading, rows = Reading(path), []
@@ -108,7 +109,10 @@ def _read_all(
 
 
 def _filled(reading: Reading, rows: list[Row], done: set[Any]) -> Reading:
-    """An included segment is one sample, however many files include it with the same ink."""
+    """Add the rows to the reading as samples. `done` has the origins of the included segments taken so far.
+
+    An included segment is one sample, however many files include it with the same ink.
+    """
     make, add = tuple.__new__, reading.samples.append
     for packed, position, label, writer, session, line, attributes, origin in rows:
         if origin is not None:

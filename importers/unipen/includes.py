@@ -14,6 +14,7 @@ _INCLUDE = re.compile(r"\n\.INCLUDE(?=\s)((?:[^\S\n]|\n(?!\.))*+[^\n]*)")
 
 
 def included_name(text: str) -> str:
+    """Return the file name in the text of an `.INCLUDE`, without quotes and with forward slashes."""
     return next(iter(text.strip().split("\n")), "").strip().strip('"').replace("\\", "/")
 
 
@@ -33,12 +34,16 @@ class Includes:
         self._include_dir = lru_cache(4096)(self._find_include_dir)
 
     def real(self, path: str) -> str:
+        """Return the path without symbolic links, as `os.path.realpath` does, but with its folder cached."""
         folder, name = os.path.split(path)
         simple = name not in ("", ".", "..") and not os.path.islink(path)
         return os.path.join(self._real_folder(folder), name) if simple else os.path.realpath(path)
 
     def _find_include_dir(self, folder: str) -> str | None:
-        """The CD keeps `include/` beside `data/`, so look beside every `data` above the file."""
+        """Return the include folder for the files in `folder`, or None.
+
+        The CD keeps `include/` beside `data/`, so look beside every `data` above the file.
+        """
         if self._given:
             return self._given
         parent, name = os.path.split(folder)
@@ -52,6 +57,10 @@ class Includes:
         return self._find(name, os.path.dirname(including), os.path.dirname(top))
 
     def _find_from(self, name: str, beside: str, top_folder: str) -> str | None:
+        """Look for an include in the folder `beside`, then in the include folder, then in `top_folder`.
+
+        Return its real path or None. Raise `InputError` if it exists only outside the data set.
+        """
         home = self._real_folder(top_folder)
         include_dir = self._include_dir(home)
         allowed = [home, *self._folders, *([include_dir] if include_dir else [])]
@@ -75,8 +84,8 @@ class Includes:
     def outside_libraries(self, files: Sequence[str], named: set[str]) -> list[str]:
         """The files that are not an include folder's, or that the user named."""
         libraries = {self._include_dir(self._real_folder(folder)) for folder in set(map(os.path.dirname, files))}
-        own = [lib for lib in libraries if lib and not any(_within(f + os.sep, lib) for f in self._folders)]
-        inside = [lib for lib in own if any(_within(lib + os.sep, folder) for folder in self._folders)]
+        unnamed = [lib for lib in libraries if lib and not any(_within(f + os.sep, lib) for f in self._folders)]
+        inside = [lib for lib in unnamed if any(_within(lib + os.sep, folder) for folder in self._folders)]
         return [f for f in files if f in named or not any(_within(self.real(f), lib) for lib in inside)]
 
     def top_level(self, files: Sequence[str]) -> list[str]:
@@ -99,9 +108,14 @@ class Includes:
         return [file for file in files if file in tops]
 
     def _places_of(self, name: str, home: str) -> list[str]:
+        """Return the paths that an include's name could mean for a file in the folder `home`."""
         return [os.path.normpath(f"{place}/{name}") for place in (home, self._include_dir(home)) if place]
 
     def _included_by(self, file: str, ours: set[str], linked: bool) -> set[str]:
+        """Return the real paths that a file includes directly, though it may leave out those not among `ours`.
+
+        `linked` says that some of `ours` are reached by links of another name, so every name must be looked up.
+        """
         found, home = set(), self._real_folder(os.path.dirname(file))
         with suppress(InputError):
             for statement in _INCLUDE.finditer("\n" + decode(read_bytes(file))[0]):

@@ -22,19 +22,22 @@ _LONE_SIGN = re.compile(r"[-+](?![0-9])")
 
 
 def is_down(component: Component) -> bool:
-    return component[0].keywords[component[1]] == ".PEN_DOWN"
+    file, statement, _ = component
+    return file.keywords[statement] == ".PEN_DOWN"
 
 
 def text_of(component: Component) -> str:
-    return component[0].texts[component[1]]
+    file, statement, _ = component
+    return file.texts[statement]
 
 
 def pack_plain(
     traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], setting: Setting
 ) -> Iterator[tuple[Any, ...]] | None:
-    """Many samples at once, which is several times faster than `ink_of` for each. Most have no `spans`.
+    """Pack many samples at once, which is several times faster than `ink_of` for each.
 
-    None unless all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
+    `traces` has each sample's components, and `spans` its parts of them, or usually None for all. Return None unless
+    all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
     """
     texts = [file.texts[statement] for trace in traces for file, statement, _ in trace]
     if any(spans) and sum(map(len, texts)) > MOST_TEXT:
@@ -50,7 +53,7 @@ def pack_plain(
     counts, points = np.diff(np.flatnonzero(ends), prepend=-1) - 1, values[~ends]
     rows = [text.strip().count("\n") + 1 for text in texts]
     if (
-        counts.tolist() != [width * own for own in rows]
+        counts.tolist() != [width * row_count for row_count in rows]
         or len(points) > MAX_POINTS * width
         or points.max() > 32767
         or points.min() < -32767
@@ -76,8 +79,8 @@ def _kept(
     """The points that the spans name, and how many those are of each component. None if one is out of range."""
     ends = [
         cut
-        for trace, own in zip(traces, spans, strict=True)
-        for cut in ([span[1:] for span in own] if own else [(0, LAST)] * len(trace))
+        for trace, sample_spans in zip(traces, spans, strict=True)
+        for cut in ([span[1:] for span in sample_spans] if sample_spans else [(0, LAST)] * len(trace))
     ]
     sizes = np.array(rows)
     first, last = np.where(np.array(ends) == LAST, sizes[:, None] - 1, ends).T
@@ -87,6 +90,7 @@ def _kept(
 
 
 def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
+    """Read one sample's ink from its spans of components, or raise an `InputError` that says what is wrong."""
     parts, lengths, total = [], [], 0
     for component, first, last in spans:
         points = _points(component, len(setting.channels))
@@ -107,7 +111,7 @@ def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
 
 
 def _only_unknown(points: Floats, spans: list[ComponentSpan], setting: Setting) -> bool:
-    """`?` is an unknown value, which any channel may have but X and Y."""
+    """Whether the only unusable values were written as `?`, which any channel may have but X and Y."""
     placed = points[:, [setting.channels.index(axis) for axis in "XY"]]
     texts = (text_of(span.component).lower() for span in spans)
     return not (np.isnan(placed).any() or (np.abs(points) > LARGEST).any() or any("nan" in text for text in texts))
@@ -119,6 +123,7 @@ def _where(component: Component) -> str:
 
 
 def _points(component: Component, channels: int) -> Floats:
+    """Parse a component into a row of `channels` numbers for each point."""
     text = text_of(component)
     values = _numbers(text, component)
     rows, left_over = divmod(len(values), channels)
@@ -131,6 +136,7 @@ def _points(component: Component, channels: int) -> Floats:
 
 
 def _numbers(text: str, component: Component) -> Floats:
+    """Parse a component's text into a flat array, with NaN for `?`. `component` is for messages."""
     # Whole numbers are the usual case, and numpy reads them several times faster; but it takes a lone sign for one.
     if not (("-" in text or "+" in text) and _LONE_SIGN.search(text)):
         try:
@@ -145,12 +151,13 @@ def _numbers(text: str, component: Component) -> Floats:
 
 
 def _ragged(text: str, channels: int) -> bool:
-    """Lines have differing or too many numbers that are no whole points. A number a line is legal, if odd."""
+    """Whether some line has a count of numbers that is no whole points. One number on every line is legal, if odd."""
     widths = {len(line.split()) for line in text.split("\n")} - {0}
     return widths != {1} and any(width % channels for width in widths)
 
 
 def _cut(points: Floats, component: Component, first: int, last: int) -> Floats:
+    """Return the points `first` to `last`, both included. `component` is for messages."""
     start, end = (len(points) - 1 if index == LAST else index for index in (first, last))
     if start > end or end >= len(points):
         raise InputError(

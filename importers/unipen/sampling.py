@@ -56,7 +56,7 @@ class _Draft:
 
 
 def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> list[Row]:
-    """Problems, warnings and headers go into the reading."""
+    """Return a row for each sample in the file `top`. Problems, warnings and headers go into `reading`."""
     reading.sha256 = hashlib.sha256(top.data).hexdigest()
     if not document.segments:
         reading.warnings += document.missing
@@ -75,14 +75,15 @@ def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: 
     if document.missing and sampler.past_the_end:
         # A missing header costs nothing. If segments point past the end, it held ink, and every number may be off.
         first, lost = document.missing[0], counted(len(rows) + len(reading.problems), "segment")
-        told = f"{first.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
-        rows, reading.problems = [], [Problem(first.file, first.line, told)]
+        message = f"{first.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
+        rows, reading.problems = [], [Problem(first.file, first.line, message)]
     else:
         reading.warnings += [Problem(p.file, p.line, f"{p.message}; no ink is missing.") for p in document.missing]
-    named, used = document.stated.get(".WRITER_ID", ()), {s.writer.name for s in sampler.settings.values() if s.writer}
+    named = document.stated.get(".WRITER_ID", ())
+    used = {setting.writer.name for setting in sampler.settings.values() if setting.writer}
     if len(named) > 2 and len(used) == 1 and rows:
-        told = f"names {len(named)} writers, but all its samples come under {used.pop()}. Check whose they are."
-        reading.warnings.append(Problem(reading.path, None, told))
+        message = f"names {len(named)} writers, but all its samples come under {used.pop()}. Check whose they are."
+        reading.warnings.append(Problem(reading.path, None, message))
     single = [
         (k, next(iter(values))) for k, values in document.stated.items() if len(values) == 1 and k not in _PERSONAL
     ]
@@ -92,25 +93,27 @@ def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: 
 
 @lru_cache(256)
 def _header(keyword: str, text: str) -> tuple[str, str]:
-    """Many files include the same headers."""
+    """Return a header's keyword and text, cut to length and storable. Many files include the same headers."""
     return storable(keyword[:100]), storable(text[:MAX_HEADER_LENGTH])
 
 
 def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
-    """inkdb's exports say what the channels were before they were translated."""
+    """Return the rows with their original channels, if the file is inkdb's own export and says what they were."""
     stated = document.stated.get(".CHANNELS", ())
     if len(stated) != 1 or "UNICODE" not in document.stated.get(".ESCAPES", ()):
         return rows
-    own = tuple(word.partition(":")[::2] for word in next(iter(stated)).split())
+    channels = tuple(word.partition(":")[::2] for word in next(iter(stated)).split())
     inks = (unpack(Packed(*row[0])) for row in rows)
     return [
-        (tuple(pack(from_unipen(ink, own))), *row[1:])
+        (tuple(pack(from_unipen(ink, channels))), *row[1:])
         for ink, row in zip(inks, rows, strict=True)
         if isinstance(ink, Ink)
     ]
 
 
 class _Sampler:
+    """Makes the rows of one document. `past_the_end` becomes true if a segment names ink that is not there."""
+
     def __init__(self, reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> None:
         self._reading, self._top, self._document, self._options = reading, top, document, options
         self._levels = [segments.level_of(segment) for segment in document.segments]
@@ -122,6 +125,7 @@ class _Sampler:
         self.past_the_end = False
 
     def rows(self) -> list[Row]:
+        """Return a row for each segment of the wanted levels. One that cannot be read becomes a problem."""
         wanted, drafts = self._wanted_levels(), []
         self._reading.left_out = Counter(level.lower() for level in self._levels if level and level not in wanted)
         allowance = MAX_USES * self._document.size + (1 << 24)
@@ -139,9 +143,11 @@ class _Sampler:
                 )
         rows: list[Row] = []
         for _, run in groupby(drafts, attrgetter("setting.form")):
-            own = list(run)
-            for some_drafts in (own[start : start + AT_ONCE] for start in range(0, len(own), AT_ONCE)):
-                packed = pack_plain([d.components for d in some_drafts], [d.spans for d in some_drafts], own[0].setting)
+            same_form = list(run)
+            for some_drafts in (same_form[start : start + AT_ONCE] for start in range(0, len(same_form), AT_ONCE)):
+                packed = pack_plain(
+                    [d.components for d in some_drafts], [d.spans for d in some_drafts], same_form[0].setting
+                )
                 if packed is None:
                     rows += filter(None, map(self._one_row, some_drafts))
                 else:
@@ -149,15 +155,17 @@ class _Sampler:
         return rows
 
     def _one_row(self, draft: _Draft) -> Row | None:
+        """Read one draft's points the slow way. If they are damaged, record the problem and return None."""
         try:
-            return tuple(
-                pack(ink_of(draft.spans or list(map(ComponentSpan, draft.components)), draft.setting))
-            ), *draft.facts
+            spans = draft.spans or list(map(ComponentSpan, draft.components))
+            packed = pack(ink_of(spans, draft.setting))
+            return tuple(packed), *draft.facts
         except InputError as error:
             self._problem(draft.segment, error)
             return None
 
     def _problem(self, segment: Segment, error: InputError) -> None:
+        """Record an error in the reading, at the segment's file and line."""
         self.past_the_end |= isinstance(error, PastTheEnd)
         where = "" if segment.file is self._top else f" (included by {self._top.path})"
         self._reading.problems.append(
@@ -165,6 +173,7 @@ class _Sampler:
         )
 
     def _wanted_levels(self) -> set[str]:
+        """Return the levels to import: the user's, else those of characters, else the finest in the file."""
         if self._options.level is None:
             return {level for level in self._order if level in segments.CHARACTER_LEVELS} or {self._order[-1]}
         if self._options.level not in self._order:
@@ -172,11 +181,13 @@ class _Sampler:
         return {self._options.level}
 
     def _draft(self, index: int, position: int) -> _Draft:
+        """Work out the components, label, writer and attributes of segment `index`, the sample at `position`."""
         segment = self._document.segments[index]
         file, spans = segment.file, None
         plain = segments.plain_fields(text := file.texts[segment.statement])
         if plain and plain[0] <= plain[1] < len(segment.components):
-            components, quality, label = segment.components[plain[0] : plain[1] + 1], plain[2], plain[3]
+            first, last, quality, label = plain
+            components = segment.components[first : last + 1]
         else:
             delineation, quality, label = segments.fields_of(text, has_escapes(segment.declared))
             if delineation:
@@ -190,8 +201,11 @@ class _Sampler:
             raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
         level = self._levels[index]
         if (attributes := self._attributes.get((id(setting), quality, level))) is None:
-            own = {"quality": quality, LEVEL: None if level in segments.CHARACTER_LEVELS else storable(level.lower())}
-            attributes = setting.attributes | {name: value for name, value in own.items() if value}
+            of_segment = {
+                "quality": quality,
+                LEVEL: None if level in segments.CHARACTER_LEVELS else storable(level.lower()),
+            }
+            attributes = setting.attributes | {name: value for name, value in of_segment.items() if value}
             self._attributes[id(setting), quality, level] = attributes
         writer, session = setting.writer, setting.session
         if self._options.comment:
@@ -204,10 +218,12 @@ class _Sampler:
         if file is self._top:
             line, origin = file.lines[segment.statement], None
         else:
-            line, origin = None, (file.path, segment.statement, components[0][0].path, components[0][1])
+            ink_file, ink_statement, _ = components[0]
+            line, origin = None, (file.path, segment.statement, ink_file.path, ink_statement)
         return _Draft(segment, components, spans, setting, (position, label, writer, session, line, attributes, origin))
 
     def _setting(self, components: list[Component], segment: Segment) -> Setting:
+        """Return the setting of a segment with these components, which must all have the same channels."""
         if not components:
             raise InputError("the segment has no ink: no .PEN_DOWN follows it.")
         at_ink = components[0][2]
@@ -220,6 +236,7 @@ class _Sampler:
 
 
 def _captured(pattern: Pattern, segment: Segment) -> dict[str, str]:
+    """Return the fields that `--comment-pattern` captures from a segment's comment, which must match."""
     if segment.comment is not None and (captured := pattern.match(segment.comment)) is not None:
         return captured
     seen = f"its comment, '{segment.comment.strip()[:40]}', does" if segment.comment else "it has no comment, so does"

@@ -63,7 +63,7 @@ def plain_fields(text: str) -> tuple[int, int, str | None, str | None] | None:
 
 
 def fields_of(text: str, unicode: bool = False) -> Fields:
-    """`unicode` says that the file declares `\\uXXXX` escapes."""
+    """Parse the text of a `.SEGMENT`. `unicode` says that the file declares `\\uXXXX` escapes."""
     head, quote, rest = text.partition('"')
     words = head.split()[1:]
     if not head.strip():
@@ -82,6 +82,7 @@ def fields_of(text: str, unicode: bool = False) -> Fields:
 
 
 def _label(text: str, unicode: bool) -> str:
+    """Return a quoted label without its quotes and escapes. `unicode` is as for `fields_of`."""
     if found := _LABEL.fullmatch(text):
         inner = found[1]
     elif text.strip() in ('"""', '"\\"'):  # a quote or a backslash that its writer did not escape
@@ -95,6 +96,7 @@ def _label(text: str, unicode: bool) -> str:
 
 
 def explicit_spans(delineation: str, components: list[Component]) -> list[ComponentSpan]:
+    """Return the parts of components that a delineation such as `3-5` or `3:10-4:2,7` names."""
     spans: list[ComponentSpan] = []
     for part in delineation.split(","):
         found = _PART.fullmatch(part)
@@ -120,7 +122,11 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Compon
 
 
 def following(segments: Sequence[Segment], levels: Sequence[str], index: int, order: Sequence[str]) -> list[Component]:
-    """What `?` means: the components up to the next segment of the same or a higher level."""
+    """Return the components of segment `index`, whose delineation is `?`: all up to the next of the same or a higher
+    level.
+
+    `levels` has each segment's level, and `order` lists the levels from the largest.
+    """
     segment, rank = segments[index], order.index(levels[index])
     end = len(segment.components)
     for later in range(index + 1, len(segments)):

@@ -46,6 +46,7 @@ class UnipenFile:
 
 
 def read_statements(path: str) -> UnipenFile:
+    """Read a file, and split it at its keywords. A binary file has no statements."""
     data = read_bytes(path)
     text, certain = decode(data)
     parts = [""] if "\0" in text[:4096] else _KEYWORD.split("\n" + text)

@@ -24,9 +24,9 @@ from inkdb.text.names import natural
 SUFFIXES = (".zip", ".tar", ".tgz", ".tbz2", ".txz", ".tar.gz", ".tar.bz2", ".tar.xz")
 MAX_MEMBERS = 2_000_000
 MAX_GROWTH, FREE_BYTES = 200, 1 << 30  # an archive may unpack to that many times its size, and this much more
-KEPT_BYTES = (
-    1 << 28
-)  # of a compressed tar. A larger one is read in its own order, since going back means starting again
+# A compressed tar up to this size is kept in memory. A larger one is read in its own order, since going back means
+# starting again.
+KEPT_BYTES = 1 << 28
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, zlib.error, lzma.LZMAError)
 _UTF8 = 0x800  # a flag of a zip member
@@ -40,16 +40,18 @@ def too_large(limit: int) -> InputError:
 
 @contextmanager
 def _reading() -> Iterator[None]:
+    """Turn the errors of a damaged or locked archive into `InputError`."""
     try:
         yield
     except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
         if "password" in str(error):
             raise InputError("is locked with a password. Unpack the archive yourself.") from error
-        told = str(error).partition("\n")[0][:80].rstrip(":")
-        raise InputError(f"is damaged, cut short or packed in an unknown way ({told}). Get the file again.") from error
+        cause = str(error).partition("\n")[0][:80].rstrip(":")
+        raise InputError(f"is damaged, cut short or packed in an unknown way ({cause}). Get the file again.") from error
 
 
 def _compression(head: bytes) -> Any:
+    """Return the module (gzip, bz2 or lzma) that opens a file with these first bytes, or None."""
     return next((module for mark, module in _COMPRESSED.items() if head.startswith(mark)), None)
 
 
@@ -67,13 +69,16 @@ def uncompressed(data: bytes, limit: int) -> bytes:
 
 
 def plain_suffix(path: str) -> str:
-    """`.csv` for `a.CSV.gz`."""
+    """Return a path's suffix in lower case, ignoring that of compression: `.csv` for `a.CSV.gz`."""
     stem, suffix = os.path.splitext(path.lower())
     return os.path.splitext(stem)[1] if suffix in (".gz", ".gzip", ".bz2", ".xz") else suffix
 
 
 class Archive:
-    """`sizes` has the ordinary files, in the order in which to read them."""
+    """An open zip or tar file.
+
+    `sizes` has the ordinary files, in the order in which to read them.
+    """
 
     def __init__(self, path: str) -> None:
         self.sizes: dict[str, int] = {}
@@ -88,6 +93,7 @@ class Archive:
             self.sizes = dict(sorted(self.sizes.items(), key=lambda item: list(map(natural, item[0].split("/")))))
 
     def _list_zip(self, file: IO[bytes]) -> zipfile.ZipFile:
+        """Record a zip file's members under their decoded names, and return its reader."""
         reader, self._is_stream = zipfile.ZipFile(file), False
         entries = [entry for entry in reader.infolist() if not entry.orig_filename.endswith(("/", "\\"))]
         stated = {entry: name for entry in entries if (name := _unicode_name(entry)) is not None}
@@ -100,6 +106,7 @@ class Archive:
         return reader
 
     def _list_tar(self, file: io.BufferedReader) -> tarfile.TarFile:
+        """Record a tar file's members, and return its reader. Those of a small compressed one are kept in memory."""
         self._is_stream, room = bool(_compression(file.peek(6))), KEPT_BYTES
         reader = tarfile.open(fileobj=file, encoding="utf-8")  # noqa: SIM115
         for entry in reader:
@@ -117,6 +124,7 @@ class Archive:
         return reader
 
     def _add(self, name: str, size: int, entry: Any) -> str:
+        """Record a member under its normalised name, and return that. Refuse an archive that unpacks to too much."""
         self._left -= size + 512
         if self._left < 0 or len(self.sizes) >= MAX_MEMBERS:
             raise InputError(
@@ -132,6 +140,7 @@ class Archive:
 
     @cached_property
     def folders(self) -> set[str]:
+        """The path of every folder in the archive, with an empty one for its top."""
         homes = {name.rpartition("/")[0] for name in self.sizes}
         return {"/".join(home.split("/")[:depth]) for home in homes for depth in range(home.count("/") + 2)} | {""}
 
@@ -145,6 +154,7 @@ class Archive:
         return found
 
     def read(self, name: str, limit: int) -> bytes:
+        """Return a member's bytes. Raise `InputError` if it is missing, damaged or larger than `limit` bytes."""
         if name not in self.sizes:
             raise InputError("is not in the archive. Check the path.")
         if self.sizes[name] > limit:
@@ -182,6 +192,7 @@ def _unicode_name(entry: zipfile.ZipInfo) -> str | None:
 
 
 def _content(member: IO[bytes] | None, limit: int) -> bytes:
+    """Read at most `limit` bytes of an open member, and close it."""
     if member is None:
         return b""
     with member:
@@ -190,6 +201,7 @@ def _content(member: IO[bytes] | None, limit: int) -> bytes:
 
 @lru_cache(2)
 def _opened(path: str, *version: object) -> Archive:
+    """Return the archive at a path from a small cache. `version` is only part of the cache's key."""
     return Archive(path)
 
 
@@ -206,12 +218,14 @@ def locate(path: str) -> tuple[Archive, str] | None:
         if not (split := os.path.split(home))[1]:
             return None
         home, parts = split[0], [split[1], *parts]
-    facts, name = os.stat(home), posixpath.normpath("/".join(parts)) if parts else ""
+    facts = os.stat(home)
+    name = posixpath.normpath("/".join(parts)) if parts else ""
     archive = _opened(os.path.abspath(home), facts.st_mtime_ns, facts.st_size, os.getpid())
     return archive, "" if name == "." else unicodedata.normalize("NFC", name)
 
 
 def _within(path: str) -> tuple[Archive, str] | None:
+    """As `locate`, but an archive that cannot be read gives None."""
     try:
         return locate(path)
     except InputError:
@@ -219,12 +233,23 @@ def _within(path: str) -> tuple[Archive, str] | None:
 
 
 def is_file(path: str) -> bool:
-    return os.path.isfile(path) or bool((found := _within(path)) and found[1] in found[0].sizes)
+    """Whether the path is a file, on the disk or in an archive."""
+    if os.path.isfile(path):
+        return True
+    if not (found := _within(path)):
+        return False
+    archive, name = found
+    return name in archive.sizes
 
 
 def is_folder(path: str) -> bool:
-    """An archive is one too."""
-    return os.path.isdir(path) or bool((found := _within(path)) and found[1] in found[0].folders)
+    """Whether the path is a folder, on the disk or in an archive. An archive is one too."""
+    if os.path.isdir(path):
+        return True
+    if not (found := _within(path)):
+        return False
+    archive, name = found
+    return name in archive.folders
 
 
 class Entries(NamedTuple):
@@ -240,13 +265,19 @@ def entries_of(folder: str) -> Entries:
     if os.path.isdir(folder):
         with suppress(OSError), os.scandir(folder) as found:
             names = {entry.name: entry.is_dir() for entry in found}
-    elif (within := _within(folder)) and within[1] in within[0].folders:
-        names = within[0].listings[within[1]]
+    elif within := _within(folder):
+        archive, inner = within
+        if inner in archive.folders:
+            names = archive.listings[inner]
     shown = sorted((name for name in names if not name.startswith((".", "__MACOSX"))), key=natural)
     return Entries([name for name in shown if not names[name]], [name for name in shown if names[name]])
 
 
 def size_of(path: str) -> int:
+    """Return the bytes in a file or an archive's member, or 0 if there is none."""
     if os.path.isfile(path):
         return os.path.getsize(path)
-    return found[0].sizes.get(found[1], 0) if (found := _within(path)) else 0
+    if not (found := _within(path)):
+        return 0
+    archive, name = found
+    return archive.sizes.get(name, 0)

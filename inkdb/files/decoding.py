@@ -36,6 +36,7 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_TEXT_BYTES) -> byt
 
 
 def _stored_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    """Return the bytes of a file on the disk, or else of an archive's member, if there are at most `limit`."""
     try:
         with open(on_disk(os.fspath(path)), "rb", buffering=0) as file:
             if os.fstat(file.fileno()).st_size > limit:
@@ -68,7 +69,10 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 
 def lines_of(data: bytes) -> io.TextIOWrapper:
-    """For a file too large to hold twice. Bytes of a legacy code page become characters that no label may have."""
+    """Return a stream that decodes the bytes line by line.
+
+    For a file too large to hold twice. Bytes of a legacy code page become characters that no label may have.
+    """
     encoding = unicode_encoding(data)
     return io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape" if "utf-8" in encoding else "replace")
 
@@ -79,6 +83,7 @@ def unicode_encoding(data: bytes) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
+    """Return the kind of UTF-16 that zero bytes in every other place point to, or None."""
     head = data[:4096]
     if b"\0" not in head or len(data) % 2:
         return None

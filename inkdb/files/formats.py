@@ -60,6 +60,7 @@ _OWN_TABLE = re.compile(rb"\A[^\n]*\blabelled_by\b[^\n{]*\bimported_label\b")
 
 
 def _head_of(path: str) -> bytes:
+    """Return a file's first 4096 bytes, unpacked if it is gzip. They are empty if it is unreadable or too large."""
     with suppress(InputError, zlib.error):
         data = read_bytes(path, MOST_READ) if size_of(path) <= MOST_READ else b""
         return zlib.decompressobj(31).decompress(data, 4096) if data.startswith(b"\x1f\x8b") else data[:4096]
@@ -80,9 +81,9 @@ def _is_pointer(path: str) -> bool:
 def way_forward(path: str) -> str | None:
     """What to do with a data set in a well-known format that no importer reads."""
     head = _head_of(path)
-    for content, suffixes, told in _WAYS_FORWARD:
+    for content, suffixes, remedy in _WAYS_FORWARD:
         if re.match(content, head, re.S) or plain_suffix(path) in suffixes:
-            return told.format(**_SAVE_AS)
+            return remedy.format(**_SAVE_AS)
     return None
 
 
@@ -117,8 +118,8 @@ def advice(path: str, tried: str) -> str | None:
         return "To apply the labels that you have edited in it, use `inkdb relabel --table`."
     if (name := importer_for(path)) in (None, tried) or {name, tried} <= {"images", "pages", "sheets"}:
         return None
-    told = {
+    commands = {
         "images": "`inkdb import images`, or for a whole page `inkdb import pages`",
         "idx": "`inkdb import idx IMAGES LABELS`",
     }
-    return f"Read it with {told.get(name or '', f'`inkdb import {name}`')}."
+    return f"Read it with {commands.get(name or '', f'`inkdb import {name}`')}."

@@ -51,6 +51,7 @@ def row_blocks(file: IO[bytes], header: Header, name: str, size: int) -> Iterato
 
 
 def _values(file: IO[bytes], count: int, header: Header, name: str) -> np.ndarray:
+    """Read the next `count` values as a flat array. `name` is the array's, for messages."""
     data = file.read(count * header.dtype.itemsize)
     if len(data) < count * header.dtype.itemsize:
         raise InputError(f"its {name} is cut short.")

@@ -24,11 +24,14 @@ def on_disk(path: str) -> str:
 
 
 def expanded(path: str) -> list[str]:
-    """Windows' shells leave wildcards to the program. A path that exists is taken as it is."""
+    """Return the paths that match a path's wildcards, in natural order, or the path itself if none do.
+
+    Windows' shells leave wildcards to the program. A path that exists is taken as it is.
+    """
     if os.path.lexists(path := on_disk(path)) or not {"*", "?"} & set(path):
         return [path]
     spellings = dict.fromkeys((path, _nfc(path), unicodedata.normalize("NFD", path)))
-    found = {name for one in spellings for name in glob.glob(one.replace("[", "[[]"), recursive=True)}
+    found = {name for spelling in spellings for name in glob.glob(spelling.replace("[", "[[]"), recursive=True)}
     return sorted(found, key=natural) or [path]
 
 

@@ -16,6 +16,7 @@ def is_url(text: str) -> bool:
 
 
 def _parted(url: str) -> tuple[str, str | None]:
+    """Return the URL without its password, and the unquoted password or None."""
     password = None
     if found := _IN_AUTHORITY.match(url) or _ANY.match(url):
         url, password = f"{found[1]}@{url[found.end() :]}", found[2]
@@ -29,6 +30,7 @@ def without_password(url: str) -> str:
 
 
 def password_of(url: str) -> str | None:
+    """Return the password in a URL, or the one that `set_password_aside` took out of it, or None."""
     return _parted(url)[1] or _set_aside.get(url)
 
 

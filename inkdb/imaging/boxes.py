@@ -15,7 +15,10 @@ MARGIN = 2  # pixels of paper that stay round the ink
 
 
 def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
-    """The ink in a box of the scan, with the box drawn in round it. None if there is no ink."""
+    """Cut out the ink in a box of the scan, with the box tightened round it. Return None if there is no ink.
+
+    `turns` are the quarter turns clockwise that put the glyph upright.
+    """
     x, y, width, height = box
     left, top = max(x, 0), max(y, 0)
     window = page[top : max(y + height, 0), left : max(x + width, 0)]
@@ -73,8 +76,8 @@ def reading_places(boxes: Sequence[Box]) -> list[tuple[int, int]]:
         bottom += (y + height - bottom) / len(rows[-1])
     places = {
         at: (row, column)
-        for row, own in enumerate(rows)
-        for column, at in enumerate(sorted(own, key=lambda at: boxes[at][0]))
+        for row, members in enumerate(rows)
+        for column, at in enumerate(sorted(members, key=lambda at: boxes[at][0]))
     }
     return [places[at] for at in range(len(boxes))]
 

@@ -22,10 +22,11 @@ def at_once(size: int) -> int:
 
 
 def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
+    """Return all points in the pixels of a square, with each sample centred and scaled to fit within `margin`."""
     low, high = strokes.bounds
     extent = (high - low).max(axis=1, keepdims=True)
     scale = (size - 1 - 2 * margin) / np.where(extent > 0, extent, 1.0)
-    middles, scales = (np.repeat(own, strokes.sizes, 0) for own in ((low + high) / 2, scale))
+    middles, scales = (np.repeat(values, strokes.sizes, 0) for values in ((low + high) / 2, scale))
     points: Floats = (strokes.points - middles) * scales + (size - 1) / 2
     return points
 
@@ -37,19 +38,26 @@ def fitted_strokes(ink: Ink, size: int, margin: float) -> list[Floats]:
 
 
 def draw_ink(ink: Ink, size: int = GLYPH_SIZE, *, hairline: bool = False) -> Pixels:
-    """Ink high and paper 0. A `hairline` is one pixel wide, with no grey and no margin."""
+    """Draw a pen trace in a square of `size` pixels.
+
+    Ink high and paper 0. A `hairline` is one pixel wide, with no grey and no margin.
+    """
     image: Pixels = _drawn(Strokes.of([ink]), size, hairline)[0]
     return image
 
 
 def _drawn(strokes: Strokes, size: int, hairline: bool = False) -> Pixels:
+    """Draw many samples' strokes as an array of (samples, size, size). See `draw_ink`."""
     width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
     points = _fitted(strokes, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
-    points, ends = np.rint(points * (1 << _FRACTION_BITS)).astype(np.int32), np.cumsum(strokes.lengths)
+    points = np.rint(points * (1 << _FRACTION_BITS)).astype(np.int32)
+    ends = np.cumsum(strokes.lengths)
     # Repeating the last point makes a stroke of one point a dot.
-    points, ends = np.insert(points, ends, points[ends - 1], axis=0), ends + np.arange(1, len(ends) + 1)
+    points = np.insert(points, ends, points[ends - 1], axis=0)
+    ends = ends + np.arange(1, len(ends) + 1)
     lines = [points[start:end] for start, end in pairwise([0, *ends.tolist()])]
-    images, kind = np.zeros((len(strokes.counts), size, size), np.uint8), cv2.LINE_8 if hairline else cv2.LINE_AA
+    images = np.zeros((len(strokes.counts), size, size), np.uint8)
+    kind = cv2.LINE_8 if hairline else cv2.LINE_AA
     for image, (first, last) in zip(images, pairwise([0, *np.cumsum(strokes.counts).tolist()]), strict=True):
         cv2.polylines(image, lines[first:last], False, 255, width, kind, _FRACTION_BITS)
     return images

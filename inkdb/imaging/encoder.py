@@ -69,6 +69,7 @@ def encode(pictures: Pixels, shapes: Floats | None = None, version: int = VERSIO
 
 
 def _outputs(frames: Floats, version: int) -> list[Floats]:
+    """Run the network on at most `BATCH` frames, and return their raw embeddings and their scores for each kind."""
     batch = np.zeros((BATCH, *INPUT_SHAPE), np.float32)
     batch[: len(frames)] = frames
     with _RUNNING:

@@ -23,7 +23,10 @@ def enlarged(glyph: Glyph, size: int) -> Pixels:
 
 
 def _fitted(ink: Pixels, image: Pixels, size: int) -> Pixels | None:
-    """A page's importer frames a glyph a little otherwise than its crop alone would, and may have straightened it."""
+    """Return the cut-out `ink` at `size` pixels, aligned with the 50×50 `image`, or None if it cannot be aligned.
+
+    A page's importer frames a glyph a little otherwise than its crop alone would, and may have straightened it.
+    """
     small = normalize(ink)
     if cv2.matchTemplate(small, image, cv2.TM_CCOEFF_NORMED)[0, 0] >= SAME_PICTURE:
         return normalize(ink, size)

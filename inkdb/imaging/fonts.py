@@ -25,27 +25,32 @@ _NOT_TEXT = ("lastresort", "emoji", "dingbat", "wingding", "webding", "d050000l"
 
 
 def font_folders() -> tuple[Path, ...]:
+    """Return the folders to search for fonts: those in `INKDB_FONTS` if it is set, else the system's and the user's."""
     if FOLDERS_VARIABLE in os.environ:
         return tuple(Path(folder) for folder in os.environ[FOLDERS_VARIABLE].split(os.pathsep) if folder)
     home = Path(os.path.expanduser("~"))
     if sys.platform == "win32":
-        own = Path(os.environ.get("LOCALAPPDATA", home / "AppData/Local"), "Microsoft/Windows/Fonts")
-        return Path(os.environ.get("WINDIR", "C:/Windows"), "Fonts"), own
+        personal = Path(os.environ.get("LOCALAPPDATA", home / "AppData/Local"), "Microsoft/Windows/Fonts")
+        return Path(os.environ.get("WINDIR", "C:/Windows"), "Fonts"), personal
     if sys.platform == "darwin":
         return Path("/System/Library/Fonts"), Path("/Library/Fonts"), home / "Library/Fonts"
     shared = (os.environ.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share").split(":")
-    own = os.environ.get("XDG_DATA_HOME") or home / ".local/share"
-    return *(Path(folder, "fonts") for folder in (*shared, own)), home / ".fonts"
+    personal = os.environ.get("XDG_DATA_HOME") or home / ".local/share"
+    return *(Path(folder, "fonts") for folder in (*shared, personal)), home / ".fonts"
 
 
 def _rank(path: Path) -> tuple[bool, bool, bool, int, str]:
-    """Plain, upright faces without serifs look most like handwriting."""
+    """Return a key that sorts the preferred font files first.
+
+    Plain, upright faces without serifs look most like handwriting.
+    """
     name = path.stem.lower()
     return any(style in name for style in _STYLES), "sans" not in name, "noto" not in name, len(name), str(path)
 
 
 @cache
 def _files(folders: tuple[Path, ...]) -> list[Path]:
+    """Return the font files in and below the folders, the preferred first, without those that draw no text."""
     found = (Path(at, name) for folder in folders for at, _, names in os.walk(folder) for name in names)
     fonts = (path for path in found if path.suffix.lower() in _SUFFIXES)
     return sorted((path for path in fonts if not any(word in path.stem.lower() for word in _NOT_TEXT)), key=_rank)
@@ -53,7 +58,10 @@ def _files(folders: tuple[Path, ...]) -> list[Path]:
 
 @cache
 def _faces(path: Path | None) -> tuple[Any, ...]:
-    """Empty for a file that is no font, and several for a collection. No path means Pillow's own small Latin font."""
+    """Return the HarfBuzz fonts in a file.
+
+    Empty for a file that is no font, and several for a collection. No path means Pillow's own small Latin font.
+    """
     try:
         if path is None:
             blob = hb.Blob(getattr(ImageFont.load_default(10), "path", io.BytesIO()).getvalue())
@@ -66,6 +74,7 @@ def _faces(path: Path | None) -> tuple[Any, ...]:
 
 
 def check_font(path: str) -> None:
+    """Raise `InputError` unless the path is a font file that can be read."""
     if not os.path.isfile(path) or not _faces(Path(path).resolve()):
         raise InputError(f"{path}: is not a font that can be read. Give a TrueType or OpenType file.")
 
@@ -86,7 +95,10 @@ def _han_forms(language: str | None) -> str | None:
 
 
 def _is_made_for(font: Any, forms: str) -> bool:
-    """By its name, or else by the one East Asian code page that it declares."""
+    """Whether a font has the `forms` of Chinese characters, such as `JP`.
+
+    Its name decides, or else the one East Asian code page that it declares.
+    """
     words = (font.face.get_name(hb.OTNameIdPredefined.FONT_FAMILY) or "").split()
     if _CODE_PAGES.keys() & words:
         return forms in words
@@ -95,7 +107,10 @@ def _is_made_for(font: Any, forms: str) -> bool:
 
 
 def _fonts(first: str | None, folders: tuple[Path, ...], language: str | None) -> Iterator[Any]:
-    """In the order of choice: the user's file, then the installed ones. In each, those made for the language lead."""
+    """Yield fonts in the order of choice: those in the user's file `first`, then the installed ones.
+
+    In each, those made for the language lead.
+    """
     forms = _han_forms(language)
     for paths in ([Path(first).resolve()] if first else [], [*_files(folders), None]):
         if forms:
@@ -112,7 +127,10 @@ class Placed(NamedTuple):
 
 
 def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[Placed]:
-    """HarfBuzz shapes one direction at a time."""
+    """Return the text's glyphs in a font, placed from left to right. HarfBuzz shapes one direction at a time.
+
+    With `circles`, a lone vowel sign gets its dotted circle.
+    """
     placed, x = [], 0
     for run in visual_runs(text):
         buffer = hb.Buffer()
@@ -131,12 +149,14 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
 
 @lru_cache(1 << 14)
 def _font_for(text: str, first: str | None, folders: tuple[Path, ...], language: str | None) -> Any:
+    """Return the first of `_fonts` that has every glyph of the text, or None."""
     letters = [ord(letter) for letter in text if letter.isalnum()]
     likely = (font for font in _fonts(first, folders, language) if all(map(font.get_nominal_glyph, letters)))
-    return next((font for font in likely if all(own.glyph for own in _shaped(font, text, language, False))), None)
+    return next((font for font in likely if all(placed.glyph for placed in _shaped(font, text, language, False))), None)
 
 
 def can_draw(text: str, font: str | None = None) -> bool:
+    """Whether one font has all of the text. The file `font` is tried before the installed ones."""
     return not text or _font_for(text, font, font_folders(), None) is not None
 
 

@@ -47,5 +47,6 @@ def gradient_maps(images: Floats, grid: int) -> Floats:
 
 
 def unit_rows(rows: Floats) -> Floats:
+    """Return the rows scaled to length 1. A row of zeros stays as it is."""
     unit: Floats = rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-6)
     return unit

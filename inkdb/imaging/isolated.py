@@ -28,7 +28,10 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, grey: Pixels) -> "Levels":
-        """Most of such a picture is bare paper, which need not be counted pixel by pixel."""
+        """Count the levels of a picture of one character.
+
+        Most of such a picture is bare paper, which need not be counted pixel by pixel.
+        """
         x, y, width, height = cv2.boundingRect((grey != grey[0, 0]).view(np.uint8))
         window = (slice(y, y + height), slice(x, x + width)) if width else (slice(None), slice(None))
         counts = cv2.calcHist([grey[window]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
@@ -38,7 +41,10 @@ class Levels(NamedTuple):
 
 
 def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
-    """The ground is what the border mostly is, unless a tight crop or a frame fills the border with ink."""
+    """Guess whether a picture shows light ink on a dark ground. `levels` is its histogram, if known.
+
+    The ground is what the border mostly is, unless a tight crop or a frame fills the border with ink.
+    """
     levels = levels or Levels.of(grey)
     middle = (levels.darkest + levels.lightest + 1) // 2
     share = 1.5 * levels.counts[:middle].sum() / grey.size
@@ -95,7 +101,10 @@ def _without_specks(ink: Pixels) -> tuple[slice, slice]:
 
 
 def _large_marks_reach_every_side(ink: Pixels) -> bool:
-    """Then no speck can have widened the box. Following those few marks is far quicker than finding all of them."""
+    """Whether each side of a tight box is touched by a large mark, so that no speck has widened it.
+
+    Following those few marks is far quicker than finding all of them.
+    """
     ink, least = ink.copy(), SPECK_SHARE * cv2.countNonZero(ink)
     bottom, right = ink.shape[0] - 1, ink.shape[1] - 1
     for x, y in (

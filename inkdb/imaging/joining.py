@@ -14,7 +14,10 @@ WHOLE_SHARE = 0.85  # a mark with this much on one side of a split goes there wh
 
 @dataclass(frozen=True, eq=False)
 class Cutting:
-    """The box is in the scan's pixels. The crop has square pixels, and `turns` quarter turns clockwise."""
+    """A glyph, and where it was cut from its scan.
+
+    The box is in the scan's pixels. The crop has square pixels, and `turns` quarter turns clockwise.
+    """
 
     glyph: Glyph
     box: Box
@@ -26,7 +29,7 @@ class Cutting:
 
 
 def _turned(box: Box, turns: int) -> Box:
-    """About the origin, which is enough for comparing boxes."""
+    """Return a box after some quarter turns clockwise about the origin, which is enough for comparing boxes."""
     x, y, width, height = box
     for _ in range(turns % 4):
         x, y, width, height = -y - height, x, height, width
@@ -34,6 +37,7 @@ def _turned(box: Box, turns: int) -> Box:
 
 
 def _made(crop: Pixels, upright: Box, turns: int) -> Cutting:
+    """Return the cutting of an upright crop. `upright` is its box after `turns` quarter turns clockwise."""
     crop = np.ascontiguousarray(crop)
     return Cutting(Glyph(normalize_picture(crop)[0], crop), _turned(upright, -turns), turns)
 
@@ -47,6 +51,7 @@ def _paper(crop: Pixels) -> int:
 
 
 def join(first: Cutting, second: Cutting) -> Cutting:
+    """Return one cutting that shows both, placed as they are on the page and with their paper made equally light."""
     boxes = np.array([first.upright_box, second.upright_box])
     corner = boxes[:, :2].min(axis=0)
     size = (boxes[:, :2] + boxes[:, 2:]).max(axis=0) - corner
@@ -83,11 +88,12 @@ def split(cutting: Cutting, column: int) -> tuple[Cutting, Cutting] | None:
     return _part(cutting, ink & left, ink & ~left), _part(cutting, ink & ~left, ink & left)
 
 
-def _part(cutting: Cutting, own: Mask, other: Mask) -> Cutting:
+def _part(cutting: Cutting, wanted: Mask, other: Mask) -> Cutting:
+    """Return the cutting of the ink in the mask `wanted`, with the ink in `other` painted over as paper."""
     crop, (left, top, wide, high) = cutting.glyph.crop, cutting.upright_box
-    near_own, near_other = (cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)) for mask in (own, other))
-    x, y, width, height = cv2.boundingRect(near_own)
-    kept = np.where((near_other > 0) & ~own, np.uint8(_paper(crop)), crop)[y : y + height, x : x + width]
+    near_wanted, near_other = (cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)) for mask in (wanted, other))
+    x, y, width, height = cv2.boundingRect(near_wanted)
+    kept = np.where((near_other > 0) & ~wanted, np.uint8(_paper(crop)), crop)[y : y + height, x : x + width]
     across, down = wide / crop.shape[1], high / crop.shape[0]
     box = (left + round(x * across), top + round(y * down), max(1, round(width * across)), max(1, round(height * down)))
     return _made(kept, box, cutting.turns)

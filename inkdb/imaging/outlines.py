@@ -23,6 +23,7 @@ class Outline:
     bottom: float = 0
 
     def placed(self, x: float, baseline: float, em: float) -> Iterator[list[Segment]]:
+        """Yield the contours with their left edge at `x`, on `baseline`, at a font size of `em`."""
         for contour in self.contours:
             yield [tuple((x + (a - self.left) * em, baseline + b * em) for a, b in segment) for segment in contour]
 
@@ -46,7 +47,9 @@ class _Recorder:
     curveTo = lineTo
 
     def qCurveTo(self, *points: Point) -> None:
-        start, ((x, y), end) = self.contours[-1][-1][-1], self._in_ems(*points)
+        """Record a quadratic curve as the equal cubic one."""
+        start = self.contours[-1][-1][-1]
+        (x, y), end = self._in_ems(*points)
         self.contours[-1].append((*(((a + 2 * x) / 3, (b + 2 * y) / 3) for a, b in (start, end)), end))
 
     def closePath(self) -> None:
@@ -54,12 +57,13 @@ class _Recorder:
 
 
 def outline_of(text: str, font: str | None, language: str | None = None) -> Outline:
-    """A lone vowel sign gets its dotted circle."""
+    """Return a text's curves, in the file `font` if that has its glyphs. A lone vowel sign gets its dotted circle."""
     return _outline(text, font, font_folders(), language)
 
 
 @lru_cache(1 << 13)
 def _outline(text: str, font: str | None, folders: tuple[Path, ...], language: str | None) -> Outline:
+    """As `outline_of`, cached. `folders` is only part of the cache's key."""
     if (shaped := shaped_text(text, font, circles=True, language=language)) is None:
         return Outline([])
     chosen, glyphs = shaped

@@ -14,17 +14,20 @@ PREVIEW = 100  # pixels
 
 
 def pngs_of(samples: Sequence[Ink | Glyph], size: int | None) -> list[bytes]:
-    """Ink high on 0. With no size it is the crop, dark on light, which for a pen trace is a larger drawing."""
+    """Return each sample as a PNG file of `size` pixels square, with ink high on 0.
+
+    With no size it is the crop, dark on light, which for a pen trace is a larger drawing.
+    """
     if size is not None:
         return [cv2.imencode(".png", pixels)[1].tobytes() for pixels in pictures(samples, size)]
     traces = [at for at, is_ink in enumerate(are_ink(samples)) if is_ink]
     drawn = iter(255 - pictures(picked(samples, traces), CROP_OF_INK))
-    crops = (one.crop if isinstance(one, Glyph) else next(drawn) for one in samples)
+    crops = (sample.crop if isinstance(sample, Glyph) else next(drawn) for sample in samples)
     return [cv2.imencode(".png", pixels)[1].tobytes() for pixels in crops]
 
 
 def write_pngs(samples: Sequence[Ink | Glyph], size: int | None, folder: str, names: Sequence[str]) -> list[str]:
-    """Returns their checksums."""
+    """Write the files of `pngs_of` into a folder under these names, and return the SHA-256 of each."""
     pngs = pngs_of(samples, size)
     for name, png in zip(names, pngs, strict=True):
         with open(f"{folder}/{name}", "wb") as file:

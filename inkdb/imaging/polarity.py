@@ -10,7 +10,10 @@ GROUND = 31  # pixels of that copy: wider than any stroke
 
 
 def is_light_on_dark(grey: Pixels, sheet: Mask | None = None) -> bool:
-    """Ink is the side on which pixels stray furthest from the ground around them. Only the `sheet` counts."""
+    """Whether a page has light ink on a dark ground. If the mask `sheet` is given, only the paper in it counts.
+
+    Ink is the side on which pixels stray furthest from the ground around them.
+    """
     step = max(1, round(max(grey.shape) / SIDE))
     small = np.ascontiguousarray(grey[::step, ::step])
     strays = small.astype(np.float32) - cv2.medianBlur(small, GROUND)

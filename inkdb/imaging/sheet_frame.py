@@ -35,11 +35,12 @@ def is_code(text: str) -> bool:
 
 
 def marker_cells(number: int) -> Mask:
-    """True where it is black."""
+    """Return the 6×6 squares of an ArUco marker, true where it is black."""
     return np.asarray(cv2.aruco.generateImageMarker(dictionary(), number, 6) == 0)
 
 
 def qr_cells(text: str) -> Mask:
+    """Return the squares of the text's QR code without a margin, true where it is black."""
     import zxingcpp
 
     code = zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode, ec_level="Q" if is_code(text) else "L")
@@ -48,7 +49,10 @@ def qr_cells(text: str) -> Mask:
 
 @dataclass(frozen=True)
 class Frame:
-    """Each size of paper has markers of its own, numbered from `first`, so that they tell where the codes are."""
+    """Where the markers and codes lie on one size of paper.
+
+    Each size of paper has markers of its own, numbered from `first`, so that they tell where the codes are.
+    """
 
     width: float
     height: float
@@ -56,13 +60,14 @@ class Frame:
 
     @cached_property
     def markers(self) -> dict[int, Rectangle]:
+        """The rectangle of each of the twelve markers round the rim, by its number."""
         xs, ys = (np.linspace(MARGIN, side - MARGIN - MARKER, n) for side, n in ((self.width, 3), (self.height, 5)))
         places = [(x, y) for j, y in enumerate(ys) for i, x in enumerate(xs) if i in (0, 2) or j in (0, 4)]
         return {self.first + n: (float(x), float(y), MARKER, MARKER) for n, (x, y) in enumerate(places)}
 
     @property
     def codes(self) -> tuple[Rectangle, Rectangle]:
-        """Far apart, so that a staple or a thumb hides one at most."""
+        """The rectangles of the two QR codes. They are far apart, so that a staple or a thumb hides one at most."""
         inset = MARGIN + MARKER + 6 * MM
         return (self.width - inset - QR, MARGIN, QR, QR), (inset, self.height - MARGIN - QR, QR, QR)
 
@@ -73,7 +78,7 @@ class Frame:
         return x, y, self.width - 2 * x, self.height - 2 * y
 
     def corners(self, number: int) -> Floats:
-        """A marker's, clockwise from its top left."""
+        """Return a marker's corners, clockwise from its top left."""
         x, y, side, _ = self.markers[number]
         return np.array([(x, y), (x + side, y), (x + side, y + side), (x, y + side)])
 

@@ -15,7 +15,7 @@ RIDGE_LEVEL = 0.1  # of the darkest pixel, by which a thin stroke stands out fro
 
 
 def as_text(data: Ink | Glyph, columns: int) -> list[str]:
-    """`columns` wide and half as many lines high, which is square on a terminal."""
+    """Draw a sample as lines of text, `columns` wide and half as many high, which is square on a terminal."""
     columns -= columns % 2
     if isinstance(data, Ink):
         return braille(draw_ink(data, 2 * columns, hairline=True) > 0)
@@ -23,24 +23,32 @@ def as_text(data: Ink | Glyph, columns: int) -> list[str]:
 
 
 def braille(dots: Mask) -> list[str]:
+    """Return a mask as lines of braille, with 2 dots across and 4 down in each character."""
     cells = dots.reshape(dots.shape[0] // 4, 4, dots.shape[1] // 2, 2)
     codes = np.einsum("ravb,ab->rv", cells, _BRAILLE_BITS)
     return ["".join(chr(0x2800 + code) if code else " " for code in row) for row in codes.tolist()]
 
 
 def half_blocks(dots: Mask) -> list[str]:
+    """Return a mask as lines of half blocks, with 2 dots down in each character."""
     return ["".join(" ▀▄█"[code] for code in row) for row in (dots[0::2] + 2 * dots[1::2]).tolist()]
 
 
 def sextants(dots: Mask) -> list[str]:
-    """Unicode leaves out the four that it had already as blocks."""
+    """Return a mask as lines of sextants, with 2 dots across and 3 down in each character.
+
+    Unicode leaves out the four that it had already as blocks.
+    """
     codes = np.einsum("ravb,ab->rv", dots.reshape(len(dots) // 3, 3, -1, 2), 1 << np.arange(6).reshape(3, 2))
     had = {0: " ", 21: "▌", 42: "▐", 63: "█"}
     return ["".join(had.get(n) or chr(0x1FAFF + n - (n > 21) - (n > 42)) for n in row) for row in codes.tolist()]
 
 
 def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
-    """A sextant's dot is a third taller than it is wide."""
+    """Draw a sample in sextants, in a box of `columns` by `lines` characters.
+
+    A sextant's dot is a third taller than it is wide.
+    """
     if isinstance(data, Ink):
         flatter = [stroke * (1, 0.75) for stroke in data.strokes()]
         return sextants(_strokes_drawn(flatter, 2 * columns, 3 * lines)[0] > 0)
@@ -49,6 +57,7 @@ def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
 
 
 def _tight(glyph: Glyph) -> Pixels:
+    """Return a glyph's image without the paper round it."""
     x, y, width, height = cv2.boundingRect((glyph.image > RIDGE_LEVEL * 255).view(np.uint8))
     return glyph.image[y : y + height, x : x + width] if width else glyph.image
 
@@ -94,13 +103,14 @@ class Trace:
 
 
 def trace(ink: Ink, columns: int, lines: int) -> Trace:
+    """Draw ink in braille, in a box of `columns` by `lines` characters, and say where each stroke is."""
     dots, firsts = _strokes_drawn(ink.strokes(), 2 * columns, 4 * lines)
     starts = [(y // 4, x // 2) for x, y in firsts]
     return Trace(braille(dots > 0), dots.reshape(lines, 4, columns, 2).max(axis=(1, 3)), starts)
 
 
 def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixels, list[list[int]]]:
-    """Each dot has its stroke's number. With them comes the x and y at which each stroke begins."""
+    """Return a picture in which each dot has its stroke's number from 1, and the x and y at which each begins."""
     points, room = np.concatenate(strokes), np.array([width - 1, height - 1])
     low, high = points.min(axis=0), points.max(axis=0)
     scale = 1 / (((high - low) / room).max() or 1.0)

@@ -15,7 +15,9 @@ _STATUSES = {"ok": "ok", "accept": "ok", "accepted": "ok", "held": "held", "reje
 
 
 class DecisionRow(NamedTuple):
-    """`label` is None without a column for it. `stamp` and `exported_label` are from inkdb's own export.
+    """What a table's row says of one sample.
+
+    `label` is None without a column for it. `stamp` and `exported_label` are from inkdb's own export.
 
     A row that has `failed` had a spreadsheet's error value in some cell, which is now empty.
     """
@@ -43,6 +45,7 @@ def read_decisions(path: str, columns: Mapping[str, str]) -> list[DecisionRow]:
 
 
 def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
+    """Read one row for each sample, and refuse rows that disagree. `given` has the user's heading for some fields."""
     failed: list[int] = []
     table = SampleTable(path, failed, given.get("id"))
     places = [_column(table, field, given) for field in ("label", "status")]
@@ -56,7 +59,7 @@ def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
         label, status, stamp, code_points = (None if at is None else row.cells[at] for at in places)
         if status and status.lower() not in _STATUSES:
             raise LineError(f"'{status[:40]}' is no status. Write ok or rejected.", row.number)
-        own = DecisionRow(
+        decision = DecisionRow(
             line=row.number,
             id=sample_id,
             label=label and unicodedata.normalize("NFC", unguarded(label)),
@@ -65,14 +68,15 @@ def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
             exported_label=_from_code_points(code_points),
             failed=False,
         )
-        first = rows.setdefault(sample_id, own)
-        if (first.label, first.status) != (own.label, own.status):
+        first = rows.setdefault(sample_id, decision)
+        if (first.label, first.status) != (decision.label, decision.status):
             raise LineError(f"says something else of id={sample_id} than line {first.line}. Keep one.", row.number)
     lines = set(failed)
     return [row._replace(failed=True) if row.line in lines else row for row in rows.values()]
 
 
 def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | None:
+    """Return the place of a field's column, by the user's heading or else a usual one. None if it has neither."""
     if field not in given:
         if field == "label" and None not in (table.column("label"), table.column("class")):
             raise InputError("has the columns label and class. Say which to read, as in --column label=class")
@@ -85,6 +89,7 @@ def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | N
 
 
 def _from_code_points(cell: str | None) -> str | None:
+    """Return the text that a cell such as `U+0B95 U+0BBE` spells, or None if it is not that."""
     with suppress(ValueError, OverflowError):
         if cell and all(word.startswith("U+") for word in cell.split()):
             return "".join(chr(int(word[2:], 16)) for word in cell.split())

@@ -16,11 +16,13 @@ _NUMBER = re.compile(r"(?:U\+|0x)[0-9A-Fa-f]+|[0-9]+")
 def read_label_map(
     path: str | os.PathLike[str], notes: list[str] | None = None, *, code_points: bool = False
 ) -> dict[str, str]:
-    """The map. A title is passed over, and a header is a harmless entry that matches nothing.
+    """Read a table that maps each label as found to the label to store. Warnings are added to `notes`.
 
-    With `code_points`, the labels to store are numbers that the caller converts.
+    A title is passed over, and a header is a harmless entry that matches nothing. With `code_points`, the labels to
+    store are numbers that the caller converts.
     """
-    rows, notes = read_table(path, None, notes), [] if notes is None else notes
+    rows = read_table(path, None, notes)
+    notes = [] if notes is None else notes
     indent = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     rows = [Row(row.number, row.cells[indent:]) for row in rows if row.cells[indent:] != ["EOF"]]  # Lipi Toolkit's end
     rows = rows[next((at for at, row in enumerate(rows) if len(row.cells) > 1), len(rows)) :]
@@ -53,7 +55,11 @@ def read_label_map(
 
 
 def _column(path: object, rows: list[Row], code_points: bool) -> int:
-    """Of several: the one with a telling heading, else the only one that is not numbers."""
+    """Return which of several columns has the labels to store.
+
+    With `code_points` it is the first that has only numbers. Otherwise it is the one with a telling heading, else the
+    only one that is not numbers.
+    """
     filled, names = range(1, min(len(row.cells) for row in rows)), list(map(heading, rows[0].cells))
     numeric = [at for at in filled if all(_NUMBER.fullmatch(row.cells[at]) for row in rows[1:] or rows)]
     if code_points and numeric:

@@ -32,6 +32,7 @@ def rows_as_text(rows: Rows) -> str:
 
 
 def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
+    """Return the rows with each label as it is stored, and refuse a layout that has none. `path` is for messages."""
     if not any(label != SKIP for row in rows for label in row):
         raise InputError(f"{path}: has no labels. Write a line for each row of the page, with spaces between labels.")
     if notes is not None:
@@ -43,6 +44,7 @@ def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
 
 
 def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]:
+    """Split a text into rows of labels: at spaces, or at commas or semicolons if every row uses those."""
     rows = [labels for line in text.split("\n") if (labels := line.split())]
     for sign, name in _SEPARATORS.items():
         parted = [_parted(row, sign) for row in rows]
@@ -75,6 +77,7 @@ def _parted(words: list[str], sign: str) -> list[str] | None:
 
 
 def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:
+    """Read a table's rows of labels without its title and indent. An empty cell becomes `SKIP`."""
     rows = [row.cells for row in read_table(path, None, notes)]
     indent = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
     rows = [row[indent:] for row in rows]

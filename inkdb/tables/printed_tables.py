@@ -76,12 +76,14 @@ class Table:
         return forms[format]()
 
     def to_csv(self) -> str:
+        """The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
         text = io.StringIO()
         rows = ([guarded(printable(c)) if isinstance(c, str) else c for c in row] for row in (self.header, *self.rows))
         csv.writer(text, lineterminator="\n").writerows(rows)
         return text.getvalue()
 
     def to_markdown(self) -> str:
+        """The table in Markdown, with columns of numbers aligned to the right."""
         header, *rows = self.spelt(markdown_text)
         rule = ["---:" if numeric else "---" for numeric in self.numeric()]
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
@@ -94,6 +96,7 @@ class Table:
         return "\n".join([*start, *rows, r"\bottomrule", r"\end{tabular}", ""])
 
     def to_pandas(self) -> Any:
+        """The table as a pandas DataFrame. Its columns are named in lower case, with underscores for spaces."""
         names = (name.lower().replace(" ", "_") for name in self.header)
         return data_frame({name: [row[at] for row in self.rows] for at, name in enumerate(names)})
 
@@ -112,6 +115,7 @@ class Table:
 
 
 def _cell(value: object) -> str:
+    """Return a value as it is printed: a share in per cent, a count with commas, and None as a dash."""
     if isinstance(value, Percent):
         return f"{value:.2%}"
     if isinstance(value, int):
@@ -120,7 +124,10 @@ def _cell(value: object) -> str:
 
 
 def _tex_cell(text: str) -> str:
-    """After the end of a row, LaTeX would take [ or * for an option. It also joins dashes, and curls quotes."""
+    """Escape a cell's text for LaTeX.
+
+    After the end of a row, LaTeX would take [ or * for an option. It also joins dashes, and curls quotes.
+    """
     spelt = tex_text(text).replace('"', r"\textquotedbl{}").replace("'", r"\textquotesingle{}")
     spelt = re.sub("-(?=-)", "-{}", spelt)
     return f"{{{spelt}}}" if spelt.startswith(("[", "*")) else spelt

@@ -20,14 +20,14 @@ MAX_TEXT_CELLS = 40_000_000
 PIECE = 1 << 21  # characters of a long table that are read at once
 MOST_LINES_IN_A_CELL = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
-# What a formula leaves where it fails, also in a sheet that is saved as text.
+# What a formula leaves where it fails, also in a spreadsheet that is saved as text.
 _ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
 _FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
 
 
 def guarded(text: str) -> str:
-    """What a spreadsheet would run as a formula gets an apostrophe, which `read_table` takes off."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. `read_table` takes it off."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -89,7 +89,7 @@ def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
 
 
 def _pieces(path: str) -> Iterator[str]:
-    """Whole lines, with no quoted cell cut in two."""
+    """Yield a long file's text in pieces of whole lines, with no quoted cell cut in two."""
     try:
         with open(path, "rb") as raw:
             encoding = unicode_encoding(raw.read(4096))
@@ -107,6 +107,10 @@ def _pieces(path: str) -> Iterator[str]:
 
 
 def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None) -> list[Row]:
+    """Return the rows that are not empty, with their cells trimmed. `failed` is as for `read_table`.
+
+    `first_number` is the number of the grid's first row in the file.
+    """
     rows = []
     for number, cells in enumerate(grid, first_number):
         cells = [cell.strip() for cell in cells]
@@ -123,12 +127,16 @@ def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None)
 
 
 def heading(cell: str) -> str:
-    """`Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
+    """Return a header's cell as a plain name: `Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
     words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
     return "_".join(words).lower()
 
 
 def _delimited(text: str, suffix: str) -> list[list[str]]:
+    """Split a text into rows of cells, at the separator that it states or seems to use.
+
+    A file whose `suffix` is not a table's, and that has no usual separator, is split at white space.
+    """
     if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_CELLS // 4:
         raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
     text = _FENCED.sub(r"\1\2", text)
@@ -152,6 +160,7 @@ def _separator(text: str) -> tuple[str, bool]:
 
 
 def _split(text: str, mark: str) -> list[list[str]]:
+    """Split a text into rows of unquoted cells, at the separator `mark`."""
     if mark == "\t":
         # Hand-typed tab files have a bare " as a label; spreadsheets quote whole cells.
         return [[_unquote(cell.strip()) for cell in line.split("\t")] for line in text.split("\n")]
@@ -170,6 +179,7 @@ def _unquote(cell: str) -> str:
 
 
 def _workbook(data: bytes) -> list[list[str]]:
+    """Return the cells of the first visible worksheet with two filled in one row, else of the first with any."""
     import openpyxl
 
     try:
@@ -179,10 +189,10 @@ def _workbook(data: bytes) -> list[list[str]]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             first: list[list[str]] = []
             cells = 0
-            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()
+            for worksheet in (worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"):
+                worksheet.reset_dimensions()
                 grid = []
-                for row in sheet.iter_rows():
+                for row in worksheet.iter_rows():
                     if (cells := cells + len(row) + 1) > MAX_CELLS:
                         raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
                     grid.append([_cell_text(cell.value, cell.number_format) for cell in row])
@@ -197,6 +207,7 @@ def _workbook(data: bytes) -> list[list[str]]:
 
 
 def _cell_text(value: object, number_format: str | None) -> str:
+    """Return a workbook's cell as text, with the leading zeros of its format and without a time of midnight."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int) and number_format and set(number_format) == {"0"}:

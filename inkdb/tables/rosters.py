@@ -1,4 +1,4 @@
-"""The sheets of writers or of classes that labs keep: a header, then a row for each."""
+"""The tables of writers or of classes that labs keep: a header, then a row for each."""
 
 import os
 import re
@@ -41,7 +41,11 @@ class RosterRow:
 def read_roster(
     path: str | os.PathLike[str], noun: str, known: Set[str], key: str | None, encoding: str | None, notes: list[str]
 ) -> list[RosterRow]:
-    """An empty cell says nothing. `known` names settle which column is the key, where the header does not."""
+    """Read a table of writers or classes, and return a row for each. An empty cell says nothing.
+
+    `noun` is `writer` or `class`. `key` is the user's heading for the column of names; where the header leaves a doubt,
+    the names `known` to the corpus settle it. `encoding` names a legacy code page. Warnings are added to `notes`.
+    """
     failed: list[int] = []
     if noun == "class" and key is None and encoding is None and _is_plain_list(os.fspath(path)):
         listed = ((line, label) for line, row in enumerate(label_rows(os.fspath(path), notes), 1) for label in row)
@@ -119,29 +123,33 @@ def _has_one_column(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -> list[RosterRow]:
-    """A year in the column of ages is one of birth."""
+    """Return the writers with a year in the column of ages moved to `birth_year`. Doubtful details go into `notes`."""
     doubts, checked = defaultdict(list), []
     for entry in entries:
         details = dict(entry.details)
         if is_year(year := writer_detail("age", details.get("age", "")) or "") and "birth_year" not in details:
-            details["birth_year"], _ = year, details.pop("age")
-            doubts[f"the age {year} is a year, and is stored as birth_year. A query by age will not find them."].append(
-                entry.line
-            )
-        for told in filter(None, (doubt_about(key, value) for key, value in details.items())):
-            doubts[told].append(entry.line)
+            del details["age"]
+            details["birth_year"] = year
+            doubt = f"the age {year} is a year, and is stored as birth_year. A query by age will not find them."
+            doubts[doubt].append(entry.line)
+        for message in filter(None, (doubt_about(key, value) for key, value in details.items())):
+            doubts[message].append(entry.line)
         checked.append(RosterRow(entry.line, entry.name, details))
-    told_of = [f"{path}, line {some(list(map(str, lines)))}: {told}" for told, lines in doubts.items()]
-    notes += told_of[:MOST_DOUBTS] + (
-        [f"{path}: and {len(told_of) - MOST_DOUBTS:,} more such details."] if told_of[MOST_DOUBTS:] else []
-    )
+    warnings = [f"{path}, line {some(list(map(str, lines)))}: {message}" for message, lines in doubts.items()]
+    notes += warnings[:MOST_DOUBTS]
+    if len(warnings) > MOST_DOUBTS:
+        notes.append(f"{path}: and {len(warnings) - MOST_DOUBTS:,} more such details.")
     return checked
 
 
 def _key_column(
     path: object, columns: list[str], body: Sequence[Row], wanted: Sequence[Sequence[str]], known: Set[str]
 ) -> int:
-    found = next(own for names in wanted if (own := [i for i, name in enumerate(columns) if name in names]))
+    """Return the place of the column of names. `wanted` has groups of headings, the surest first.
+
+    Of several such columns, it is the one that has a `known` name.
+    """
+    found = next(places for names in wanted if (places := [i for i, name in enumerate(columns) if name in names]))
     if len(found) > 1:
         matching = [i for i in found if any(cell in known for row in body for cell in row.cells[i : i + 1])]
         if len(matching) != 1:
@@ -152,13 +160,15 @@ def _key_column(
 
 
 def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> RosterRow:
+    """Return a row's name, from the column at `place`, and its details. Refuse a name that lost its leading zeros."""
     if stray := [cell for i, cell in enumerate(row.cells) if cell and not "".join(columns[i : i + 1])]:
         raise InputError(f"'{stray[0][:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
     cells = dict(zip(columns, row.cells, strict=False))
     if not (name := cells.pop(columns[place], "")):
         raise InputError(f"the row has details, but no {noun}. Fill it in, or delete the row.")
     name = clean(name, noun)
-    name = spaced if name not in known and (spaced := " ".join(name.split())) in known else name
+    if name not in known and (spaced := " ".join(name.split())) in known:
+        name = spaced
     if (
         name not in known
         and (number := name.removesuffix(".0")).isdigit()

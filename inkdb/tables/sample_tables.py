@@ -17,8 +17,19 @@ _ID = re.compile(
 )
 
 
+def _formatted_id(cell: str) -> int | None:
+    """Return the id in a cell such as `1,024`, `7.0` or `a/7.png`, or None if it has none that fits in 31 bits."""
+    if not (found := _ID.fullmatch(cell)):
+        return None
+    number = int(re.sub(r"\D", "", found[found.lastindex or 0]))
+    return number if number < 1 << 31 else None
+
+
 class SampleTable:
-    """The rows can be read once. With `failed`, a spreadsheet's error is an empty cell, and its line is added there."""
+    """A table with a column of samples' ids, which is headed `id_name` or by a usual name.
+
+    The rows can be read once. With `failed`, a spreadsheet's error is an empty cell, and its line is added there.
+    """
 
     def __init__(self, path: str, failed: list[int] | None = None, id_name: str | None = None) -> None:
         ids = _IDS if id_name is None else (heading(id_name),)
@@ -56,9 +67,7 @@ class SampleTable:
             cell = row.cells[self.id_column]
             if cell.isdecimal() and len(cell) < 10:
                 yield int(cell), row
-            elif (found := _ID.fullmatch(cell)) and (
-                number := int(re.sub(r"\D", "", found[found.lastindex or 0]))
-            ) < 1 << 31:
+            elif (number := _formatted_id(cell)) is not None:
                 yield number, row
             elif heading(cell or next(filter(None, row.cells))) not in _FOOTERS:
                 raise LineError(f"'{cell[:40]}' is not a sample's id. Correct the cell, or delete the row.", row.number)

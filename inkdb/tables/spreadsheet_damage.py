@@ -15,7 +15,10 @@ DAY_NUMBERS = range(30_000, 60_000)  # a date of our time, shown as a number
 
 
 def _number(text: str) -> Decimal | None:
-    """Digits of any script count, since a spreadsheet may write them again as 0 to 9."""
+    """Return the number that a spreadsheet would take a text for, or None.
+
+    Digits of any script count, since a spreadsheet may write them again as 0 to 9.
+    """
     plain = re.sub(r"^\((.*)\)$", r"-\1", text).replace(",", ".").lstrip("$€£")
     try:
         value = Decimal(plain.removesuffix("%")) / (100 if plain.endswith("%") else 1)

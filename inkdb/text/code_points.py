@@ -12,7 +12,10 @@ _NUMBER = re.compile(r"(?:[Uu]\+?|0[xX]|\\u)([0-9A-Fa-f]{1,8})|([0-9A-Fa-f]{1,8}
 
 
 def from_code_points(label: str, base: Base) -> str:
-    """`2965 3006` in decimal, `0B95_0BBE` in hex, and `U+0B95 U+0BBE` in either, are கா."""
+    """Return the text whose code points a label lists.
+
+    `2965 3006` in decimal, `0B95_0BBE` in hex, and `U+0B95 U+0BBE` in either, are கா.
+    """
     characters = []
     for part in re.split(r"(?<![Uu])\+|[ _,-]+|(?<=.)(?=U\+)", label):
         found = _NUMBER.fullmatch(part)
@@ -29,7 +32,10 @@ def from_code_points(label: str, base: Base) -> str:
 
 
 def look_like_code_points(labels: set[str]) -> Base | None:
-    """Several numbers that are all letters' or digits'. Those of classes would start from 0 or 1."""
+    """Return the base in which the labels all seem to be code points of letters, marks or digits, or None.
+
+    Numbers of classes would start from 0 or 1, which are not such code points.
+    """
 
     def letters(base: Base) -> bool:
         try:

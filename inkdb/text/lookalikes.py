@@ -33,6 +33,7 @@ _SPELT = re.compile("|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=
 
 
 def shape_of(label: str) -> str:
+    """Return a form of the label that is the same for spellings that look alike."""
     if label.isascii():
         return " ".join(label.split())
     standard = _SPELT.sub(lambda found: _SPELLINGS[found[0]], unicodedata.normalize("NFKC", label))
@@ -40,6 +41,8 @@ def shape_of(label: str) -> str:
 
 
 def _spelt_out(groups: list[list[str]]) -> str:
+    """List the first few groups of labels for a message, each label with its code points."""
+
     def one(label: str) -> str:
         return f"'{label[:12]}' ({' '.join(f'U+{ord(character):04X}' for character in label[:12])})"
 
@@ -48,7 +51,7 @@ def _spelt_out(groups: list[list[str]]) -> str:
 
 
 def lookalike_warnings(labels: Iterable[str], known: Iterable[str] = ()) -> list[str]:
-    """About those of `labels` that are not yet `known`, and that look like another of either."""
+    """Return a warning if any of `labels` is not yet `known`, and looks like another label of either."""
     old, groups = set(known), defaultdict(list)
     for label in sorted(old.union(labels)):
         groups[shape_of(label)].append(label)
@@ -74,7 +77,7 @@ def alike_writers(names: Iterable[str]) -> list[list[str]]:
 
 
 def writer_warnings(names: Iterable[str], known: Iterable[str] = ()) -> list[str]:
-    """About those of `names` that are not yet `known`, and that may be another spelling of one of either."""
+    """Return a warning if any of `names` is not yet `known`, and may be another spelling of a name in either."""
     old = set(known)
     alike = [group for group in alike_writers(old.union(names)) if not old.issuperset(group)]
     if not alike:
@@ -91,11 +94,11 @@ def replaced_by_nfc(text: str) -> list[str]:
     """The characters that NFC replaces by another, as it does a compatibility ideograph."""
     if unicodedata.is_normalized("NFC", text):
         return []
-    return [one for one in text if len(other := unicodedata.normalize("NFC", one)) == 1 and other != one]
+    return [letter for letter in text if len(other := unicodedata.normalize("NFC", letter)) == 1 and other != letter]
 
 
 def nfc_warnings(labels: Iterable[str]) -> list[str]:
-    """About labels, as they were written, that are stored as another."""
+    """Return a warning if NFC joins some of the labels, or replaces a character in one by another."""
     groups: dict[str, set[str]] = defaultdict(set)
     for label in (label for label in labels if not label.isascii()):
         stored = unicodedata.normalize("NFC", label)

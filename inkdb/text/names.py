@@ -12,7 +12,7 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 
 
 def clean(text: str, what: str) -> str:
-    """A label or name as it is stored: NFC, with its case kept."""
+    """Return a label or name as it is stored: NFC, with its case kept. `what` names it in the error if it is unfit."""
     if not isinstance(text, str):
         raise UsageError(f"A {what} is text, not {type(text).__name__}. Put it in quotes, or use str().")
     if not text:
@@ -48,7 +48,7 @@ def natural(name: str) -> tuple[list[str | int], str]:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 class`, `1,200 classes`."""
+    """Return a count with its noun, as in `1 class` or `1,200 classes`."""
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'x')) else 's'}"
 
 

@@ -17,7 +17,9 @@ _KIND = re.compile(r"(.*):(digits|letters)", re.DOTALL)
 
 
 class Pattern:
-    """`*` is any text, `{name}` the shortest non-empty text that fits, and a space any run of white space.
+    """A pattern that captures named fields from a path or, unless `for_paths`, from any text.
+
+    `*` is any text, `{name}` the shortest non-empty text that fits, and a space any run of white space.
 
     `{name+}` is added to the earlier `{name}`, after a hyphen. `{name:digits}` and `{name:letters}` take as many of
     those as fit.
@@ -39,12 +41,12 @@ class Pattern:
         pieces = [self._translate(token) for token in tokens]
         repeats = any(piece.startswith("(?P=") for piece in pieces)
         is_wild = [bool(token[2]) or (token[1] is not None and not _KIND.fullmatch(token[1])) for token in tokens]
-        wild = [] if repeats else [i for i, own in enumerate(is_wild) if own]
+        wild = [] if repeats else [i for i, wildcard in enumerate(is_wild) if wildcard]
         # Nothing says where a field ends that has another straight after it.
         self._open_ended = [
             found[1]
-            for piece, (own, following) in zip(pieces, pairwise(is_wild), strict=False)
-            if own and following and (found := re.match(r"\(\?P<(f\d+)>", piece))
+            for piece, (wildcard, following) in zip(pieces, pairwise(is_wild), strict=False)
+            if wildcard and following and (found := re.match(r"\(\?P<(f\d+)>", piece))
         ]
         # The first place for what follows a wildcard is as good as any. Never going back keeps the time linear.
         for start, end in pairwise(wild):
@@ -53,6 +55,7 @@ class Pattern:
         self._regex = re.compile("".join(pieces), re.DOTALL)
 
     def _translate(self, token: re.Match[str]) -> str:
+        """Return the regular expression for one token of the pattern, and record any field that it names."""
         name, star, space, brace, literal = token.groups()
         any_character = "[^/]" if self._for_paths else "."
         if brace:
@@ -85,6 +88,7 @@ class Pattern:
         return None
 
     def _matched(self, text: str) -> re.Match[str] | None:
+        """Match the whole text, or as many of a path's last parts as the pattern has."""
         if self._for_paths:
             parts = text.split(os.sep)[-self._parts :]
             if len(parts) < self._parts or os.altsep or not _NO_NAME.isdisjoint(parts):

@@ -13,6 +13,7 @@ _MILLISECONDS = {"s": 1000.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6, "min": 60_000
 
 
 def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
+    """Return each channel's name and unit as its source declared them, or else its name with no unit."""
     return ink.declared or tuple((name, "") for name in ink.channels)
 
 
@@ -35,12 +36,17 @@ def for_inkml(ink: Ink) -> list[tuple[str, str]]:
 
 
 def _unipen_order(channels: tuple[str, ...]) -> list[int]:
+    """Return the places of the channels with X and Y first."""
     return sorted(range(len(channels)), key=lambda at: {"X": 0, "Y": 1}.get(channels[at], 2))
 
 
 def _in_milliseconds(ink: Ink, power: int) -> Ink:
-    """With a `power` of -1, back again."""
-    if "T" not in ink.channels or (unit := declared(ink)[at := ink.channels.index("T")][1]) not in _MILLISECONDS:
+    """Return the ink with its time converted from its declared unit to milliseconds, or back if `power` is -1."""
+    if "T" not in ink.channels:
+        return ink
+    at = ink.channels.index("T")
+    unit = declared(ink)[at][1]
+    if unit not in _MILLISECONDS:
         return ink
     points = ink.points.copy()
     # Rounding makes 0.007 s exactly 7 ms.
@@ -49,7 +55,7 @@ def _in_milliseconds(ink: Ink, power: int) -> Ink:
 
 
 def for_unipen(ink: Ink) -> Ink:
-    """X and Y come first, pressure is P, and time is in milliseconds."""
+    """Return the ink as UNIPEN has it: X and Y come first, pressure is P, and time is in milliseconds."""
     order = _unipen_order(ink.channels)
     names = tuple("P" if (name := ink.channels[at]) == "F" and "P" not in ink.channels else name for at in order)
     if names == ink.channels and not ink.declared:
@@ -58,7 +64,7 @@ def for_unipen(ink: Ink) -> Ink:
 
 
 def from_unipen(ink: Ink, own: tuple[tuple[str, str], ...]) -> Ink:
-    """The ink as it was before `for_unipen`, when its channels were declared so."""
+    """Undo `for_unipen`. `own` has each channel's original name and unit. Ink that does not fit it is unchanged."""
     channels = tuple(name.upper() for name, _ in own)
     before = replace(ink, channels=channels, declared=own if any(n != n.upper() or unit for n, unit in own) else ())
     if len(channels) != len(ink.channels) or for_unipen(before).channels != ink.channels:

@@ -31,7 +31,7 @@ _OF_SCRIPT = {
 
 
 def codes_in(text: str) -> list[str]:
-    """Empty unless the text is a list of codes."""
+    """Return the language codes that a text lists, or an empty list if it has anything else."""
     words = re.split(r"[,;\s]+", text.strip().lower())
     return words if all(re.fullmatch("[a-z]{2,3}", word) for word in words) else []
 
@@ -42,6 +42,6 @@ def check_languages(text: str | None) -> None:
 
 
 def languages_of(labels: Iterable[str]) -> list[str]:
-    """Where the labels' script leaves little doubt."""
+    """Return the codes of the languages whose scripts the labels use, where that leaves little doubt, or else `und`."""
     found = Counter(_OF_SCRIPT.get(unicodedata.name(label[0], "?").split()[0]) for label in labels)
     return sorted(code for code in found if code) or [UNDETERMINED]

@@ -50,4 +50,5 @@ def licence_id(text: str) -> str | None:
 
 
 def licence_url(text: str) -> str | None:
+    """Return the address of SPDX's page for the licence that a text names, or None."""
     return (known := licence_id(text)) and f"https://spdx.org/licenses/{_SPDX[known]}.html"

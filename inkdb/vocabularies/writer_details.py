@@ -1,4 +1,4 @@
-"""One spelling for each of a writer's usual details, of the many that files and sheets use."""
+"""One spelling for each of a writer's usual details, of the many that files and tables use."""
 
 import re
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ _UNKNOWN = {"", "unknown", "n/a", "-"}
 
 
 def _hand(side: str, *more: str) -> tuple[str, ...]:
+    """Return the usual spellings of being left-handed or right-handed, and `more`."""
     endings = ("", "y", "hand", "-hand", " hand", "handed", "-handed", " handed", "-hander", " hander")
     return side[0], f"{side[0]}h", f"{side[0]}.h.", *(side + ending for ending in endings), *more
 
@@ -20,11 +21,17 @@ SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "sex": {"male": ("m", "male", "man", "boy"), "female": ("f", "female", "woman", "girl")},
 }
-_STANDARD = {name: {one: word for word, own in words.items() for one in own} for name, words in SPELLINGS.items()}
+_STANDARD = {
+    name: {spelling: word for word, spellings in words.items() for spelling in spellings}
+    for name, words in SPELLINGS.items()
+}
 
 
 def writer_detail(name: str, value: str) -> str | None:
-    """`R` and `RH` are `right`, and `027` is `27`. None is for a value that means unknown."""
+    """Return the standard spelling of the detail `name`, or None if the value means unknown.
+
+    `R` and `RH` are `right`, and `027` is `27`.
+    """
     value = " ".join(value.split())
     if value.strip("?").lower() in _UNKNOWN:
         return None
