@@ -11,6 +11,12 @@ import numpy as np
 from inkdb.blobs import unpack_glyph, unpack_ink, unpack_traces
 from inkdb.records import Floats, Glyph, Ink, Integers
 
+# The parts of a row of a `Batch`. Rows are plain tuples, which are the quickest to make and to send.
+_INK = slice(0, 6)  # the arguments of `unpack_ink`
+_INK_FORMAT = slice(0, 5)  # all of those but the last: the y axis, the channels and the resolution
+_INK_DATA = 5  # the packed points, whose first byte is their number type
+_GLYPH = slice(6, None)  # the arguments of `unpack_glyph`
+
 
 @dataclass(frozen=True, eq=False)
 class Strokes:
@@ -27,7 +33,7 @@ class Strokes:
 
     @classmethod
     def of(cls, samples: Sequence[Ink | Glyph]) -> "Strokes":
-        """They must all be ink."""
+        """The strokes of these samples, which must all be ink."""
         if isinstance(samples, Batch):
             return samples.strokes
         inks = [sample for sample in samples if isinstance(sample, Ink)]
@@ -46,6 +52,7 @@ class Strokes:
 
     @cached_property
     def firsts(self) -> Integers:
+        """The index in `points` of each sample's first point."""
         return starts(self.sizes)
 
     @cached_property
@@ -55,12 +62,16 @@ class Strokes:
 
 
 def starts(sizes: Integers) -> Integers:
-    """Where each of these begins, laid end to end."""
+    """The index at which each piece begins, when pieces of these sizes are laid end to end."""
     return np.cumsum(sizes) - sizes
 
 
 class InkRun(NamedTuple):
-    """Neighbouring traces that differ only in their points. `signed` lengths are negative for pen-up components."""
+    """Neighbouring traces that differ only in their points.
+
+    `first` is the first trace, which stands for all in its channels, y axis and resolution. `signed` has every
+    component's length, negative for pen-up, and `counts` has each trace's number of components.
+    """
 
     first: Ink
     points: Any
@@ -68,13 +79,16 @@ class InkRun(NamedTuple):
     counts: Integers
 
     def strokes(self) -> tuple[Floats, Integers, Integers, Floats]:
-        down, ink = self.signed > 0, self.first
+        """The pen-down ink of these traces, as the four fields of `Strokes`."""
+        ink = self.first
+        down = self.signed > 0
         xy = self.points if len(ink.channels) == 2 and ink.channels[0] == "X" else self.points[:, ink._xy_columns]
         xy = xy if down.all() else xy[np.repeat(down, np.abs(self.signed))]
         unit = np.full(len(self.counts), ink.resolution[0] if ink.resolution else 1.0)
         points = xy.astype(np.float64, order="C")  # picking columns gives the other order
         points[:, 1] *= ink._y_factor
-        return points, self.signed[down], np.add.reduceat(down * 1, starts(self.counts)), unit
+        stroke_counts = np.add.reduceat(down * 1, starts(self.counts))
+        return points, self.signed[down], stroke_counts, unit
 
 
 class Batch(Sequence[Ink | Glyph]):
@@ -105,28 +119,34 @@ class Batch(Sequence[Ink | Glyph]):
         return Batch, (self.rows,)
 
     def runs(self) -> Iterator[InkRun]:
-        """They must all be ink."""
-        for _, group in groupby(self.rows, lambda row: (row[:5], row[5][:1])):
+        """Yield the samples in runs that can each be unpacked at once. They must all be ink."""
+        for _, group in groupby(self.rows, lambda row: (row[_INK_FORMAT], row[_INK_DATA][:1])):
             rows = list(group)
-            first = unpack_ink(*rows[0][:6])
-            yield InkRun(first, *unpack_traces([row[5] for row in rows], len(first.channels)))
+            first = unpack_ink(*rows[0][_INK])
+            points, signed, counts = unpack_traces([row[_INK_DATA] for row in rows], len(first.channels))
+            yield InkRun(first, points, signed, counts)
 
     @cached_property
     def strokes(self) -> Strokes:
-        return Strokes(*map(np.concatenate, zip(*(run.strokes() for run in self.runs()), strict=True)))
+        """The strokes of all the samples, which must all be ink."""
+        of_each_run = [run.strokes() for run in self.runs()]
+        of_each_field = zip(*of_each_run, strict=True)
+        return Strokes(*map(np.concatenate, of_each_field))
 
 
 def _unpacked(row: tuple[Any, ...]) -> Ink | Glyph:
-    return unpack_glyph(*row[6:]) if row[5] is None else unpack_ink(*row[:6])
+    return unpack_glyph(*row[_GLYPH]) if row[_INK_DATA] is None else unpack_ink(*row[_INK])
 
 
 def are_ink(samples: Sequence[Ink | Glyph]) -> list[bool]:
+    """For each sample, whether it is ink. A `Batch` is not unpacked for this."""
     if isinstance(samples, Batch):
-        return [row[5] is not None for row in samples.rows]
+        return [row[_INK_DATA] is not None for row in samples.rows]
     return [isinstance(sample, Ink) for sample in samples]
 
 
 def picked(samples: Sequence[Ink | Glyph], indices: Sequence[int]) -> Sequence[Ink | Glyph]:
+    """The samples at `indices`. If there are as many indices as samples, they are taken to be all, in order."""
     if len(indices) == len(samples):
         return samples
     return Batch([samples.rows[i] for i in indices]) if isinstance(samples, Batch) else [samples[i] for i in indices]

@@ -15,12 +15,16 @@ from inkdb.records import GLYPH_SIZE, MAX_PIXELS, Glyph, Ink, Integers, Packed, 
 HASH_BYTES = 16
 _NUMBER_TYPES = ("<i2", "<i4", "<f8")
 _ONE_STROKE = struct.Struct("<Ii")
+_INK_HEAD = 5  # bytes before a trace's lengths: one for the number type, and four for the count of components
+_LENGTH_BYTES = 4  # for each component
+_PNG_SIZE_AT = 16  # the offset of a PNG's width and height
+_SMALL_PICTURE = 1 << 12  # pixels
 _PNG = b"\x89PNG\r\n\x1a\n"  # as a height and a width, far more than any picture has
 _DAMAGED = "A stored sample cannot be decoded, so the corpus is damaged. See what is with: inkdb check"
 
 
 def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
-    """Ink or a glyph as it is stored.
+    """Pack ink or a glyph as it is stored. `data` that is packed already is returned as it is.
 
     `png` is a file that decodes to exactly a glyph's crop, which then need not be compressed again.
     """
@@ -35,6 +39,7 @@ def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
 
 
 def unpack(packed: Packed) -> Ink | Glyph:
+    """The ink or the glyph that `pack` was given."""
     if packed.y_axis is None:
         return unpack_glyph(*packed.content)
     return unpack_ink(packed.y_axis, *packed.content)
@@ -51,30 +56,37 @@ def pack_traces(
 
     A trace is its components' lengths, negative for pen-up.
     """
-    small, wide = points.astype("<i2").tobytes(), memoryview(points.astype("<f8").tobytes())
-    names, width, start = " ".join(channels), len(channels), 0
-    head, (x_per_mm, y_per_mm) = f"ink {names}\n".encode(), resolution or (None, None)
+    as_int16 = points.astype("<i2").tobytes()  # what is stored
+    as_float64 = memoryview(points.astype("<f8").tobytes())  # what is hashed
+    names = " ".join(channels)
+    width = len(channels)
+    head = f"ink {names}\n".encode()
+    x_per_mm, y_per_mm = resolution or (None, None)
+    start = 0
     for signed in traces:
         if len(signed) == 1:
-            strokes, drawn, total, components = 1, signed[0], signed[0], _ONE_STROKE.pack(1, signed[0])
+            strokes = 1
+            drawn = total = signed[0]
+            components = _ONE_STROKE.pack(1, total)
         else:
             down = [length for length in signed if length > 0]
-            strokes, drawn, total = len(down), sum(down), sum(map(abs, signed))
+            strokes = len(down)
+            drawn = sum(down)
+            total = sum(map(abs, signed))
             components = struct.pack(f"<I{len(signed)}i", len(signed), *signed)
         end = start + total * width
-        digest = hashlib.sha256(head + components + wide[8 * start : 8 * end]).digest()[:HASH_BYTES]
-        yield (
-            digest,
-            (names, x_per_mm, y_per_mm, None, b"\0" + components + small[2 * start : 2 * end]),
-            y_axis,
-            strokes,
-            drawn,
-        )
+        digest = hashlib.sha256(head + components + as_float64[8 * start : 8 * end]).digest()[:HASH_BYTES]
+        data = b"\0" + components + as_int16[2 * start : 2 * end]  # number type 0 is int16
+        yield digest, (names, x_per_mm, y_per_mm, None, data), y_axis, strokes, drawn
         start = end
 
 
 def pack_ink(ink: Ink) -> bytes:
-    """The components' lengths, negative for pen-up, then the points in the smallest type that holds them exactly."""
+    """The stored bytes of a trace.
+
+    They are a byte for the number type, the components' count and lengths, and then the points in the smallest type
+    that holds them exactly.
+    """
     with np.errstate(invalid="ignore"):
         for code, number_type in enumerate(_NUMBER_TYPES):  # noqa: B007
             values = ink.points.astype(number_type)
@@ -84,6 +96,7 @@ def pack_ink(ink: Ink) -> bytes:
 
 
 def _components(ink: Ink) -> bytes:
+    """The number of components and then their lengths, negative for pen-up, as bytes."""
     signed = [length if down else -length for length, down in zip(ink.lengths, ink.down, strict=True)]
     return struct.pack(f"<I{len(signed)}i", len(signed), *signed)
 
@@ -91,14 +104,16 @@ def _components(ink: Ink) -> bytes:
 def unpack_ink(
     y_axis: YAxis, channels: str, x_per_mm: float | None, y_per_mm: float | None, declared: str | None, data: bytes
 ) -> Ink:
-    """From a row of the ink table."""
-    names, resolution = tuple(channels.split()), (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None
+    """Decode a sample's y axis and its row of the ink table. Damaged data raises `CorpusError`."""
+    names = tuple(channels.split())
+    resolution = (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None
     try:
         spelt = tuple((str(name), str(unit)) for name, unit in json.loads(declared)) if declared else ()
         code, count = struct.unpack_from("<BI", data)
-        signed = struct.unpack_from(f"<{count}i", data, 5)
+        signed = struct.unpack_from(f"<{count}i", data, _INK_HEAD)
         lengths = tuple(map(abs, signed))
-        points = np.frombuffer(data, _NUMBER_TYPES[code], offset=5 + 4 * count).reshape(sum(lengths), len(names))
+        values = np.frombuffer(data, _NUMBER_TYPES[code], offset=_INK_HEAD + _LENGTH_BYTES * count)
+        points = values.reshape(sum(lengths), len(names))
     except (struct.error, ValueError, IndexError, TypeError) as error:
         raise CorpusError(_DAMAGED) from error
     if (
@@ -109,19 +124,24 @@ def unpack_ink(
         or len(spelt) not in (0, len(names))
     ):
         raise CorpusError(_DAMAGED)
-    return Ink(
-        names, points.astype(np.float64), lengths, tuple(length > 0 for length in signed), y_axis, resolution, spelt
-    )
+    down = tuple(length > 0 for length in signed)
+    return Ink(names, points.astype(np.float64), lengths, down, y_axis, resolution, spelt)
 
 
 def unpack_traces(stored: Sequence[bytes], channels: int) -> tuple[Any, Integers, Integers]:
-    """Many traces of one number type: all their points, their components' signed lengths, and how many each has."""
+    """Decode many traces that have one number type, and `channels` values a point.
+
+    Returns all their points, their components' lengths (negative for pen-up), and how many components each trace has.
+    """
     try:
-        counts = np.frombuffer(b"".join([data[1:5] for data in stored]), "<u4").astype(int)
-        cuts = list(zip(stored, (5 + 4 * counts).tolist(), strict=True))
-        signed = np.frombuffer(b"".join([data[5:cut] for data, cut in cuts]), "<i4").astype(int)
-        points = np.frombuffer(b"".join([data[cut:] for data, cut in cuts]), _NUMBER_TYPES[stored[0][0]])
-        firsts, sizes = np.cumsum(counts) - counts, np.fromiter(map(len, stored), int) - 5 - 4 * counts
+        counts = np.frombuffer(b"".join([data[1:_INK_HEAD] for data in stored]), "<u4").astype(int)
+        points_at = _INK_HEAD + _LENGTH_BYTES * counts
+        cuts = list(zip(stored, points_at.tolist(), strict=True))
+        signed = np.frombuffer(b"".join([data[_INK_HEAD:cut] for data, cut in cuts]), "<i4").astype(int)
+        number_type = _NUMBER_TYPES[stored[0][0]]
+        points = np.frombuffer(b"".join([data[cut:] for data, cut in cuts]), number_type)
+        firsts = np.cumsum(counts) - counts  # each trace's first component
+        sizes = np.fromiter(map(len, stored), int) - points_at  # the bytes of each trace's points
         if (
             counts.all()
             and signed.all()
@@ -135,18 +155,23 @@ def unpack_traces(stored: Sequence[bytes], channels: int) -> tuple[Any, Integers
 
 
 def pack_pixels(pixels: Pixels) -> bytes:
-    """Height and width, then the rows, deflated."""
+    """The stored bytes of a grey picture: its height and width, then its rows, deflated."""
     # For a small picture, setting up zlib's usual window and tables takes longer than compressing.
-    packer = (
-        zlib.compressobj(1, wbits=12, memLevel=5, strategy=zlib.Z_RLE) if pixels.size < 1 << 12 else zlib.compressobj(1)
-    )
+    if pixels.size < _SMALL_PICTURE:
+        packer = zlib.compressobj(1, wbits=12, memLevel=5, strategy=zlib.Z_RLE)
+    else:
+        packer = zlib.compressobj(1)
     return struct.pack("<II", *pixels.shape) + packer.compress(pixels.tobytes()) + packer.flush()
 
 
 def unpack_pixels(data: bytes) -> Pixels:
+    """Decode what `pack_pixels` made, or a grey PNG. Damaged data raises `CorpusError`."""
     try:
         is_png = data.startswith(_PNG)
-        height, width = struct.unpack_from(">II", data, 16)[::-1] if is_png else struct.unpack_from("<II", data)
+        if is_png:
+            width, height = struct.unpack_from(">II", data, _PNG_SIZE_AT)
+        else:
+            height, width = struct.unpack_from("<II", data)
         if not 0 < height * width <= MAX_PIXELS:
             raise CorpusError(_DAMAGED)
         rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[8:], height * width + 1)
@@ -162,6 +187,7 @@ def _png_rows(data: bytes) -> Any:
 
 
 def unpack_glyph(image: bytes, crop: bytes) -> Glyph:
+    """Decode a row of the glyphs table. Damaged data raises `CorpusError`."""
     glyph = Glyph(unpack_pixels(image), unpack_pixels(crop))
     if glyph.image.shape != (GLYPH_SIZE, GLYPH_SIZE):
         raise CorpusError(_DAMAGED)
@@ -174,14 +200,15 @@ def digest_of(data: Ink | Glyph) -> bytes:
         head = f"ink {' '.join(data.channels)}\n".encode() + _components(data)
         body: Any = np.ascontiguousarray(data.points + 0.0, "<f8")  # adding 0 turns -0 into 0
     else:
-        head, body = b"image\n" + struct.pack("<II", *data.crop.shape), np.ascontiguousarray(data.crop)
+        head = b"image\n" + struct.pack("<II", *data.crop.shape)
+        body = np.ascontiguousarray(data.crop)
     digest = hashlib.sha256(head)
     digest.update(body)
     return digest.digest()[:HASH_BYTES]
 
 
 def erasure_key(digest: bytes, writer: str | None) -> bytes:
-    """Knows an erased sample again under any label. Without the ink itself, it tells nothing."""
+    """The key by which an erased sample is known again, under any label. Without the ink itself, it tells nothing."""
     return key_of(digest, writer, None, -1)
 
 

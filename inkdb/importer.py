@@ -36,9 +36,9 @@ class ImportEnding:
 
 
 class Importer:
-    """A class in the entry-point group `inkdb.importers`. Its constructor takes the format's own options.
+    """The base class of importers, which are found in the entry-point group `inkdb.importers`.
 
-    Only `read` is required.
+    A subclass's constructor takes the format's own options. Only `read` is required.
     """
 
     default_pattern: str | None = None
@@ -54,10 +54,13 @@ class Importer:
     """`recut` may cut the scans that this importer stored again, as plain pages."""
 
     def begin(self, context: ImportContext) -> None:
-        """Called before `read`. It may raise `UsageError` for options that do not suit the format."""
+        """Take note of the import's `context`. It is called before `read`.
+
+        It may raise `UsageError` for options that do not suit the format.
+        """
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        """One reading for each file. `given` are the files and folders as the user named them."""
+        """Yield one reading for each of `files`. `given` are the files and folders as the user named them."""
         raise NotImplementedError
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
@@ -65,4 +68,4 @@ class Importer:
         return self.read(files, given)
 
     def finish(self, ending: ImportEnding) -> None:
-        """Called when all has been stored."""
+        """Add any warnings to `ending`, which says how the import went. It is called when all has been stored."""

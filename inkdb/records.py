@@ -77,13 +77,15 @@ class Ink:
 
     @property
     def _y_factor(self) -> float:
+        """What y is multiplied by, so that it points down and has the unit of x."""
         stretch = self.resolution[0] / self.resolution[1] if self.resolution else 1.0
         return -stretch if self.y_axis == "up" else stretch
 
     def strokes(self) -> list[Floats]:
         """The pen-down strokes as (x, y) rows, ready to draw: y points down, and both axes have the same unit."""
         xy = self.points[:, self._xy_columns] * (1.0, self._y_factor)
-        strokes, start = [], 0
+        strokes = []
+        start = 0
         for length, down in zip(self.lengths, self.down, strict=True):
             if down:
                 strokes.append(xy[start : start + length])
@@ -107,7 +109,8 @@ class Glyph:
 class Packed(NamedTuple):
     """Ink or a glyph as it is stored. Built-in importers pack in their workers, and hand over only this.
 
-    `content` is the row of the ink or the glyphs table. For a glyph, the last three are None.
+    `digest` is the hash of the ink or the pixels, and `content` is the row of the ink or the glyphs table. `strokes`
+    and `points` count pen-down ink. For a glyph, they and `y_axis` are None.
     """
 
     digest: bytes
@@ -144,7 +147,8 @@ class Problem:
     message: str
 
     def __str__(self) -> str:
-        return f"{self.file}{'' if self.line is None else f', line {self.line}'}: {self.message}"
+        line = "" if self.line is None else f", line {self.line}"
+        return f"{self.file}{line}: {self.message}"
 
 
 class Reason(str):
@@ -178,7 +182,10 @@ def reason_columns(reason: str | None) -> dict[str, str | None]:
 
 @dataclass(slots=True, eq=False)
 class Found:
-    """One sample as an importer found it. With `held`, the reason for doubt, its label is only a best guess.
+    """One sample as an importer found it.
+
+    `position` is its place among its file's samples, `line` its line in a text file, and `place` its place on a scanned
+    page. With `held`, the reason for doubt, its label is only a best guess.
 
     `asked` has the layout's labels for a row with a held glyph, so that the row can be put right in review.
     `exported_id` is the id that an export of inkdb's gave the sample, by which its own corpus knows it again.
@@ -240,7 +247,11 @@ class StoredSamples(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class PrintedPage:
-    """`number` counts its writer's pages from 1. `cells` are labels, each with its box in points; `blank` is a PNG."""
+    """One page of the sheets that the corpus printed, known by the `code` on it.
+
+    `number` counts its writer's pages from 1. `cells` are labels, each with its box in points. `blank` is a PNG of the
+    page before it was written on.
+    """
 
     code: str
     paper: str
@@ -286,7 +297,7 @@ class StoredSheets(Protocol):
         """The pages that have not come back, apart from those with the `arriving` codes."""
 
     def page(self, code: str) -> PrintedPage | None:
-        """None if this corpus did not print it."""
+        """The printed page with this code, or None if this corpus did not print it."""
 
     def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
         """For each file's hash and page that showed it, the characters by row and column."""
@@ -294,7 +305,10 @@ class StoredSheets(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Prediction:
-    """A run's best classes for one sample, best first."""
+    """A run's best classes for one sample, best first.
+
+    `part` and `fold` say where the sample is in the run's split.
+    """
 
     labels: tuple[str, ...]
     confidences: tuple[float, ...]
@@ -304,7 +318,12 @@ class Prediction:
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Sample:
-    """A stored sample, without its ink or pixels. `strokes` and `points` count pen-down ink."""
+    """A stored sample, without its ink or pixels.
+
+    `reason` says why it is held or rejected, and `imported_label` is the label that it came with. `source` is its file,
+    `position` its place among that file's samples, and `line` or `place` says where it is in a text file or on a
+    scanned page. `strokes` and `points` count pen-down ink. `prediction` is set if it was selected with a run.
+    """
 
     id: int
     kind: Kind
@@ -351,7 +370,10 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """One entry of the history: everything that one command changed."""
+    """One entry of the history: everything that one command changed.
+
+    `samples` is how many samples it touched. `undoes` and `undone_by` are the ids of other changes.
+    """
 
     id: int
     at: datetime

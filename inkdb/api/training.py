@@ -218,7 +218,10 @@ class Training:
     def load_run(
         self, path: PathLike, name: str, *, split: str | None = None, release: str | None = None
     ) -> reports.Report:
-        """Store the predictions in the CSV, xlsx or npz file at `path` as the run `name`. The rest is as for `add_run`."""
+        """Store the predictions in the CSV, xlsx or npz file at `path` as the run `name`, as `add_run` does.
+
+        With `split`, only its test samples are scored. With `release`, the ids are those of that release's exports.
+        """
         from inkdb.experiments.loading import Loader
         from inkdb.experiments.prediction_files import read_predictions
 

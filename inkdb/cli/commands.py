@@ -84,6 +84,8 @@ COMMANDS = {name: command for step in STEPS.values() for name, command in step.i
 
 
 class BySteps(TyperGroup):
+    """Lists the commands in `--help` under the steps of the loop."""
+
     def list_commands(self, ctx: Any) -> list[str]:
         return [name for name in COMMANDS if name in self.commands]
 
@@ -99,11 +101,13 @@ class WholeSentences(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, own.get_short_help_str(limit=500)) for name, own in self.commands.items()])
+            formatter.write_dl(
+                [(name, command.get_short_help_str(limit=500)) for name, command in self.commands.items()]
+            )
 
 
 class NotingRepeats(TyperCommand):
-    """Of an option that takes one value and is given several, the last counts. That is said."""
+    """A command that warns when an option that takes one value is given several. The last one counts."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         values, _, order = self.make_parser(ctx).parse_args(list(args))

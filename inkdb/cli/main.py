@@ -52,8 +52,8 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
             module, _, attribute = place.partition(":")
             command = getattr(import_module(f"inkdb.cli.{module}"), attribute)
             if isinstance(command, typer.Typer):
-                for own in command.registered_commands:
-                    own.cls = NotingRepeats
+                for subcommand in command.registered_commands:
+                    subcommand.cls = NotingRepeats
                 app.add_typer(command, name=name, cls=WholeSentences)
             else:
                 app.command(name, cls=NotingRepeats)(command)
@@ -61,6 +61,7 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
 
 
 def _command_in(arguments: Sequence[str]) -> str | None:
+    """The command that the arguments name after any --db and --debug, or None if they name no known one."""
     rest = list(arguments)
     while rest and (rest[0] in ("--db", "--debug") or rest[0].startswith("--db=")):
         del rest[: 2 if rest[0] == "--db" else 1]
@@ -69,7 +70,8 @@ def _command_in(arguments: Sequence[str]) -> str | None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
-    settings, arguments = Settings(), list(map(set_password_aside, arguments))
+    settings = Settings()
+    arguments = list(map(set_password_aside, arguments))
     try:
         build(settings, _command_in(arguments))(list(arguments), prog_name="inkdb")
     except SystemExit as stop:
@@ -90,6 +92,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    """Run the process's command line, and exit with its status."""
     gc.set_threshold(RARELY)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

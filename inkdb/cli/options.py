@@ -113,7 +113,7 @@ def joined(query: list[str] | None) -> str:
 
 
 def checked(selection: "inkdb.Selection") -> "inkdb.Selection":
-    """Say what in the query matched nothing, and what its default status hid."""
+    """Say what in the query matched nothing, and what its default status hid. Returns the same selection."""
     for warning in selection.warnings:
         output.warn(warning)
     if hidden := selection.hidden():
@@ -123,6 +123,7 @@ def checked(selection: "inkdb.Selection") -> "inkdb.Selection":
 
 
 def pairs(words: list[str] | None) -> dict[str, str]:
+    """Parse KEY=VALUE words into a dict."""
     for word in words or ():
         if "=" not in word:
             raise UsageError(f"'{word}' is not KEY=VALUE. Write it without spaces round the =.")
@@ -135,6 +136,7 @@ def listed(words: list[str] | None) -> list[str]:
 
 
 def whole_numbers(text: str, option: str) -> list[int]:
+    """Parse whole numbers between commas. `option` is named in the error."""
     try:
         return [int(value) for value in listed([text])]
     except ValueError:
@@ -147,4 +149,5 @@ def command(context: typer.Context, *words: str) -> str:
 
 
 def suggest(context: typer.Context, *words: str) -> None:
+    """Print the inkdb command that `words` make, as the next thing to run."""
     output.note(f"Next: {command(context, *words)}")

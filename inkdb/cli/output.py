@@ -39,6 +39,7 @@ def fail(text: str) -> None:
 
 
 def _as_json(value: Any) -> Any:
+    """A dataclass or a datetime as a value that JSON has."""
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     if isinstance(value, datetime):
@@ -58,7 +59,7 @@ def say_json(value: object) -> None:
 
 
 def say_json_lines(lines: list[str]) -> None:
-    """A line that could steer a terminal is printed in ASCII."""
+    """Print lines of JSON. A line that could steer a terminal is printed in ASCII."""
     if not (whole := "".join(lines)).isascii() or "\x7f" in whole:
         lines = [line if printable(line) == line else json.dumps(json.loads(line)) for line in lines]
     print("\n".join(lines))
@@ -69,13 +70,17 @@ def local_time(at: datetime) -> str:
 
 
 def padded(text: str, width: int, *, right: bool = False) -> str:
-    """Wide and combining characters take the room that a terminal gives them."""
+    """Pad text to `width` columns, on its left if it aligns to the `right`.
+
+    Wide and combining characters take the room that a terminal gives them.
+    """
     space = " " * (width - (len(text) if text.isascii() else cell_len(text)))
     return space + text if right else text + space
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
     """Print aligned columns, and return the number of rows. A header that starts with `>` aligns to the right."""
+    # Whole numbers get separators, and a missing value is a dash.
     spelt = (
         [f"{cell:,}" if type(cell) is int else "-" if cell is None else printable(str(cell)) for cell in row]
         for row in rows
@@ -85,7 +90,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
         return 0
     names = [printable(header.removeprefix(">")) for header in headers]
     widths = [max(map(cell_len, column)) for column in zip(names, *first, strict=True)]
-    count = -1
+    count = -1  # the header is not a row
     for row in chain([names], first, spelt):
         cells = zip(row, widths, headers, strict=True)
         print("  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells).rstrip())
@@ -107,7 +112,7 @@ def can_ask() -> bool:
 
 
 def ask(question: str) -> None:
-    """Ends the command unless the answer is yes."""
+    """Ask a question, and end the command unless the answer is yes."""
     if not typer.confirm(printable(question), err=True):
         note("Nothing was changed.")
         raise typer.Exit(1)

@@ -37,8 +37,11 @@ def commands(command: Any = None, name: str = "inkdb") -> Iterator[tuple[str, An
 
 
 def _section(name: str, command: Any) -> Iterator[str]:
-    options = [p for p in command.params if p.param_type_name == "option" and not p.hidden]
-    arguments = [p.metavar for p in command.params if p.param_type_name == "argument"]
+    """Yield the Markdown for one command: its heading, its help, its example and a table of its options."""
+    options = [
+        parameter for parameter in command.params if parameter.param_type_name == "option" and not parameter.hidden
+    ]
+    arguments = [parameter.metavar for parameter in command.params if parameter.param_type_name == "argument"]
     summary, _, example = inspect.cleandoc(command.help).partition("\n\nExample: ")
     yield f"\n## {' '.join([name, *arguments])}\n\n{summary}"
     if example:

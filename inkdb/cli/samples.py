@@ -13,6 +13,7 @@ from inkdb.records import Glyph, Ink, Place, Prediction, Sample
 from inkdb.text.names import counted, printable
 
 INK_COLUMNS, GLYPH_COLUMNS = 16, 24  # a braille cell has four times the dots of a pair of half blocks
+_GAP = "   "  # between pictures that are side by side
 _COLUMNS = (
     "kind",
     "label",
@@ -32,15 +33,22 @@ _TRACE = ', "line": %s, "strokes": %d, "points": %d'
 
 
 def print_json(selection: "inkdb.Selection", similarities: Mapping[int, float] | None = None) -> int:
-    """A line for each sample. It is spelt a column at a time, since most values repeat."""
+    """Print a line of JSON for each sample, and return how many there were.
+
+    It is spelt a column at a time, since most values repeat. `similarities` adds each sample's, by its id.
+    """
     count = 0
     for block in selection._blocks():
         columns = [_spelt(block[name]) for name in _COLUMNS]
-        traces = zip(block["kind"], _spelt(block["line"]), block["strokes"], block["points"], strict=True)
-        columns.append([_TRACE % own[1:] if own[0] == "ink" else "" for own in traces])
-        columns.append([_more(_place(own)) if own else "" for own in block["place"]])
-        attributes = {id(own): own for own in block["attributes"]}
-        columns += [_spelt(block["tags"]), _spelt(list(map(id, block["attributes"])), attributes.__getitem__)]
+        traces = zip(_spelt(block["line"]), block["strokes"], block["points"], strict=True)
+        columns.append(
+            [_TRACE % trace if kind == "ink" else "" for kind, trace in zip(block["kind"], traces, strict=True)]
+        )
+        columns.append([_more(_place(place)) if place else "" for place in block["place"]])
+        columns.append(_spelt(block["tags"]))
+        # A dict cannot be hashed, so repeated attributes are known by their identity.
+        by_identity = {id(attributes): attributes for attributes in block["attributes"]}
+        columns.append(_spelt(list(map(id, block["attributes"])), by_identity.__getitem__))
         columns.append(_spelt(block["prediction"], _predicted, _more) if selection.has_run else [""] * len(block["id"]))
         if similarities is not None:
             ends = zip(columns[-1], block["id"], strict=True)
@@ -53,11 +61,16 @@ def print_json(selection: "inkdb.Selection", similarities: Mapping[int, float] |
 def _spelt(
     values: list[Any], value_of: Callable[[Any], Any] | None = None, spell: Callable[[Any], str] = output.spell_json
 ) -> list[str]:
+    """The text that `spell` gives for each value, worked out once for each distinct one.
+
+    With `value_of`, what that returns for a value is spelt instead.
+    """
     texts = {value: spell(value_of(value) if value_of else value) for value in set(values)}
     return list(map(texts.__getitem__, values))
 
 
 def _more(keys: dict[str, Any]) -> str:
+    """Keys and values as JSON text to go inside an object, after its other keys."""
     return f", {output.spell_json(keys)[1:-1]}"
 
 
@@ -66,6 +79,7 @@ def _place(place: Place) -> dict[str, Any]:
 
 
 def _predicted(prediction: Prediction | None) -> dict[str, Any]:
+    """The JSON keys of a sample's prediction."""
     if prediction is None:
         return {"predicted": None, "confidence": None}
     best = [{"class": c, "confidence": p} for c, p in zip(prediction.labels, prediction.confidences, strict=True)]
@@ -74,6 +88,7 @@ def _predicted(prediction: Prediction | None) -> dict[str, Any]:
 
 
 def place_of(sample: Sample) -> str:
+    """Where a sample came from: its file, with its line or its place on the page."""
     if sample.place:
         page = f" page={sample.place.page}" if sample.place.page else ""
         return f"{sample.source}{page} row={sample.place.row} column={sample.place.column}"
@@ -81,6 +96,7 @@ def place_of(sample: Sample) -> str:
 
 
 def picture(data: Ink | Glyph, columns: int | None = None) -> list[str]:
+    """The lines of text that draw a sample, `columns` wide."""
     from inkdb.imaging.text_art import as_text
 
     return as_text(data, columns or (INK_COLUMNS if isinstance(data, Ink) else GLYPH_COLUMNS))
@@ -88,20 +104,26 @@ def picture(data: Ink | Glyph, columns: int | None = None) -> list[str]:
 
 def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) -> int:
     """Print the samples side by side, each above its caption, and return how many there were."""
-    count, room = 0, shutil.get_terminal_size().columns
+    count = 0
+    terminal_width = shutil.get_terminal_size().columns
     cards = (_card(sample, picture(data, columns)) for sample, data in items)
     for first in cards:
         width = max(len(first[0]), columns or 0)
-        row = [first, *islice(cards, max(room + 3, 0) // (width + 3) - 1 if room > width else 0)]
+        per_row = (terminal_width + len(_GAP)) // (width + len(_GAP)) if terminal_width > width else 1
+        row = [first, *islice(cards, per_row - 1)]
         for lines in zip_longest(*row, fillvalue=""):
-            print("   ".join(output.padded(line, len(card[0])) for line, card in zip(lines, row, strict=True)).rstrip())
+            padded = (output.padded(line, len(card[0])) for line, card in zip(lines, row, strict=True))
+            print(_GAP.join(padded).rstrip())
         print()
         count += len(row)
     return count
 
 
 def _card(sample: Sample, art: list[str]) -> list[str]:
-    label = f"{sample.label or '(no label)'}{'' if sample.status == 'ok' else f' ({sample.status})'}"
+    """The lines of a sample's picture, `art`, and under them its caption, cut to the picture's width."""
+    label = sample.label or "(no label)"
+    if sample.status != "ok":
+        label += f" ({sample.status})"
     lines = [label, f"id={sample.id} {sample.writer or ''}"]
     if sample.prediction:
         lines.insert(1, f"read as {sample.prediction.labels[0]} {sample.prediction.confidences[0]:.0%}")
@@ -111,5 +133,6 @@ def _card(sample: Sample, art: list[str]) -> list[str]:
 
 
 def write_sheet(selection: "inkdb.Selection", path: str) -> None:
+    """Write the samples to `path` as a contact sheet, and say so."""
     selection.contact_sheet(path)
     output.note(f"Wrote {counted(len(selection), 'sample')} to {path}.")

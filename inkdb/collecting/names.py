@@ -29,10 +29,11 @@ class StartedNames:
         self._lock = threading.Lock()
 
     def spelling_of(self, name: str) -> str | None:
+        """How the name was spelt when someone first started under it, or None if nobody has."""
         return self._spellings.get(folded_name(name))
 
     def add(self, name: str) -> bool:
-        """Returns whether it is new."""
+        """Note that someone has started under this name, and return whether it is new."""
         with self._lock:
             is_new = self.spelling_of(name) is None
             self._spellings.setdefault(folded_name(name), name)
@@ -40,7 +41,10 @@ class StartedNames:
 
 
 def settle_consent(database: Database, name: str, asked: Mapping[str, Any], today: str) -> None:
-    """Record a known writer's answer where it replaces another. One who has refused before is asked outright."""
+    """Record a known writer's answer where it replaces another. One who has refused before is asked outright.
+
+    `asked` is the browser's request, which has their answer under `agrees`.
+    """
     with database.read() as connection:
         details = WRITERS.details(connection).get(name, {})
     if details.get("consent", "yes") == "yes":

@@ -23,7 +23,12 @@ class Wanted:
     def of(
         cls, path: str | os.PathLike[str] | None, classes: Sequence[str], repeat: int | None, target: int | None
     ) -> "Wanted":
-        labels = classes if path is None else [own for row in label_rows(os.fspath(path)) for own in row if own != SKIP]
+        """Take the labels from the file at `path`, or else the corpus's `classes`, and check `repeat` and `target`."""
+        labels = (
+            classes
+            if path is None
+            else [label for row in label_rows(os.fspath(path)) for label in row if label != SKIP]
+        )
         if not labels:
             raise UsageError("The corpus has no classes. Give --labels FILE, with the labels between spaces.")
         for name, count in (("repeat", repeat), ("target", target)):
@@ -34,18 +39,17 @@ class Wanted:
         return cls(labels, repeat, target)
 
     def renamed(self, classes: Collection[str], former: Mapping[str, str]) -> "Wanted":
-        """With today's names for the classes that have had another."""
+        """A copy with today's names for the labels. `former` maps a class's old name to its present one."""
         known = set(classes)
         return replace(self, labels=[label if label in known else former.get(label, label) for label in self.labels])
 
     def prompts(self, has: Mapping[str, int]) -> list[str]:
-        """Round by round, so that one label's tries are apart. With a target, `repeat` is the most rounds."""
+        """The labels to ask of a writer who `has` so many samples of each.
+
+        They come round by round, so that one label's tries are apart. With a target, `repeat` is the most rounds.
+        """
         if self.target is None:
             return list(self.labels) * (self.repeat or 1)
         lacks = Counter({label: self.target - has.get(label, 0) for label in self.labels})
-        return [
-            label
-            for turn in range(min(self.repeat or self.target, self.target))
-            for label in lacks
-            if lacks[label] > turn
-        ]
+        rounds = min(self.repeat or self.target, self.target)
+        return [label for turn in range(rounds) for label in lacks if lacks[label] > turn]

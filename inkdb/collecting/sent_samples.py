@@ -12,7 +12,9 @@ from inkdb.records import Found, Ink, Writer
 from inkdb.serving.access import Access
 from inkdb.text.names import printable
 
-MOST_POINTS, MOST_STROKES = 20_000, 200  # in a sample
+MOST_POINTS = 20_000  # in a sample
+MOST_STROKES = 200
+LONGEST_DEVICE = 200  # characters
 LARGEST = 1e8  # of any value: pixels, or milliseconds
 POINTERS = ("pen", "touch", "mouse")
 UNMEASURED = (0, 0.5)  # what a browser reports as pressure when there is no sensor
@@ -24,21 +26,39 @@ def cleared_of(access: Access, sent: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
+    """Check a sample that the page sent, and return it as a try. `device` is the browser's user agent.
+
+    A prompt without this sitting's seal raises `PermissionError`, and a malformed sample `InputError`.
+    """
     sitting = unsealed(access, sent)
-    at, label, own = (sent.get(key) for key in ("at", "label", "id"))
+    at, label, try_id = (sent.get(key) for key in ("at", "label", "id"))
     if not (isinstance(at, int) and access.has_sealed(sent.get("promptSeal"), sitting["id"], at, label)):
         raise PermissionError("This prompt is not of this sitting.")
-    pointer, box = sent.get("pointer"), sent.get("box", 0)
-    if pointer not in POINTERS or not (type(box) in (int, float) and 1 <= box <= LARGEST) or not plain_text(own, "id"):
+    pointer = sent.get("pointer")
+    box = sent.get("box", 0)
+    if (
+        pointer not in POINTERS
+        or not (type(box) in (int, float) and 1 <= box <= LARGEST)
+        or not plain_text(try_id, "id")
+    ):
         raise InputError("The sample lacks its id, its pointer or its writing box.")
-    attributes = {TRY: str(own), "pointer": str(pointer), "box": f"{box:g}x{box:g}", "device": printable(device[:200])}
-    writer, ink = Writer(sitting["writer"], sitting["details"]), _ink(sent.get("strokes"), str(pointer))
+    attributes = {
+        TRY: str(try_id),
+        "pointer": str(pointer),
+        "box": f"{box:g}x{box:g}",
+        "device": printable(device[:LONGEST_DEVICE]),
+    }
+    writer = Writer(sitting["writer"], sitting["details"])
+    ink = _ink(sent.get("strokes"), str(pointer))
     found = Found(ink, at, label, writer, sitting["session"], attributes={k: v for k, v in attributes.items() if v})
     return Try(sitting["id"], found, sitting["consent"], sitting["total"], sitting.get("erasures", 0))
 
 
 def _ink(strokes: Any, pointer: str) -> Ink:
-    """A point is x, y, time, pressure and two tilts."""
+    """Turn the strokes that were sent into ink. A point is x, y, time, pressure and two tilts.
+
+    Pressure and tilt are kept only if the pointer measured them.
+    """
     try:
         points = np.array([point for stroke in strokes for point in stroke], np.float64)
         lengths = tuple(map(len, strokes))
@@ -49,10 +69,15 @@ def _ink(strokes: Any, pointer: str) -> Ink:
     if len(points) > MOST_POINTS or len(lengths) > MOST_STROKES:
         raise InputError(f"A sample has at most {MOST_POINTS:,} points and {MOST_STROKES} strokes.")
     pressures = set(points[:, 3].tolist()).difference(UNMEASURED)
-    has_pressure = len(pressures) > {"pen": 0, "touch": 1, "mouse": MOST_POINTS}[pointer]
+    # A finger's pressure counts only if it varies, and a mouse's never.
+    has_pressure = (pointer == "pen" and len(pressures) > 0) or (pointer == "touch" and len(pressures) > 1)
     has_tilt = pointer == "pen" and bool(points[:, 4:].any())
     channels = [("X", "px"), ("Y", "px"), ("T", "ms"), ("P", ""), ("OTx", "deg"), ("OTy", "deg")]
-    kept = [0, 1, 2, *([3] if has_pressure else []), *([4, 5] if has_tilt else [])]
+    kept = [0, 1, 2]  # indices into `channels`
+    if has_pressure:
+        kept.append(3)
+    if has_tilt:
+        kept += [4, 5]
     declared = tuple(channels[at] for at in kept)
     names = tuple(name.upper() for name, _ in declared)
     return Ink(names, points[:, kept], lengths, (True,) * len(lengths), "down", None, declared)

@@ -21,7 +21,8 @@ from inkdb.serving.access import Access
 from inkdb.serving.guards import Guard, Rate, json_body, sender_of
 from inkdb.serving.static_files import static_routes
 
-MOST_AT_ONCE, MOST_WAITING = 100, 500  # samples in a transaction, and before it
+MOST_AT_ONCE = 100  # samples in a transaction
+MOST_WAITING = 500  # samples in the queue before it
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,10 @@ class Standing:
 
 
 class Server:
-    """`hosts` are the only names that it answers to, if there are any. `report` hears of every sample."""
+    """The pen page's web `application`, which asks for what `terms` say and stores the samples through `tries`.
+
+    `hosts` are the only names that it answers to, if there are any. `report` hears of every sample.
+    """
 
     def __init__(
         self,
@@ -48,21 +52,29 @@ class Server:
         hosts: frozenset[str],
         report: Callable[[Standing], None],
     ) -> None:
-        self._database, self._terms, self._access, self._tries = database, terms, access, tries
+        self._database = database
+        self._terms = terms
+        self._access = access
+        self._tries = tries
         self._report = report
         self._guard = Guard(lambda: {access.secret: None}, hosts)
         self._shown = terms.shown()
         self._started = StartedNames()
-        self._starts, self._by_sitting = Rate(0.5, 100), Rate(20, 200)
+        self._starts = Rate(per_second=0.5, burst=100)
+        self._by_sitting = Rate(per_second=20, burst=200)
         self._waiting: list[tuple[Try, asyncio.Future[int | str]]] = []
         self._saving: asyncio.Task[None] | None = None
         handlers = {"terms": self._tell_terms, "start": self._start, "save": self._save, "clear": self._clear}
         routes = static_routes("inkdb.collecting", self._guard)
-        routes += [Route(f"/{{secret}}/{name}", self._guarded(own), methods=["POST"]) for name, own in handlers.items()]
+        routes += [
+            Route(f"/{{secret}}/{name}", self._guarded(handler), methods=["POST"]) for name, handler in handlers.items()
+        ]
         self.application = Starlette(routes=routes)
         self.application.router.redirect_slashes = False
 
     def _guarded(self, handle: Callable[[Request], Awaitable[Response]]) -> Callable[[Request], Awaitable[Response]]:
+        """Put a handler behind the guard, and turn its errors into HTTP answers."""
+
         async def answer(request: Request, holder: None) -> Response:
             try:
                 return await handle(request)
@@ -85,6 +97,7 @@ class Server:
         return JSONResponse(self._shown)
 
     async def _start(self, request: Request) -> Response:
+        """Begin a sitting, report it, and answer with its prompts."""
         self._starts.take(sender_of(request))
         asked = await json_body(request)
         begun = await run_in_threadpool(begin, self._database, self._terms, self._access, asked, self._started)
@@ -94,17 +107,20 @@ class Server:
         return JSONResponse(begun)
 
     async def _save(self, request: Request) -> Response:
-        """It answers only once the sample is committed."""
-        one = try_of(self._access, await json_body(request), request.headers.get("user-agent", ""))
-        self._by_sitting.take(one.sitting)
+        """Queue a sample for saving, and answer only once it is committed."""
+        sent_try = try_of(self._access, await json_body(request), request.headers.get("user-agent", ""))
+        self._by_sitting.take(sent_try.sitting)
         if len(self._waiting) >= MOST_WAITING:
             raise HTTPException(503, "The corpus is busy.")
-        self._waiting.append((one, outcome := asyncio.get_running_loop().create_future()))
+        outcome = asyncio.get_running_loop().create_future()
+        self._waiting.append((sent_try, outcome))
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save_waiting())
-        if isinstance(done := await asyncio.shield(outcome), str):
+        done = await asyncio.shield(outcome)  # how many prompts have a sample, or why this one was refused
+        if isinstance(done, str):
             raise Withdrawn if done == WITHDRAWN else HTTPException(410, done)
-        self._report(Standing(one.sitting, one.found.writer.name if one.found.writer else "", done, one.total))
+        writer = sent_try.found.writer
+        self._report(Standing(sent_try.sitting, writer.name if writer else "", done, sent_try.total))
         return JSONResponse({"saved": True, "edition": self._terms.edition})
 
     async def _clear(self, request: Request) -> Response:
@@ -115,14 +131,14 @@ class Server:
         return JSONResponse({"saved": True, "edition": self._terms.edition})
 
     async def _save_waiting(self) -> None:
-        """What arrives during one commit shares the next."""
-        while some := self._waiting[:MOST_AT_ONCE]:
-            del self._waiting[: len(some)]
+        """Commit the queued samples until there are none. What arrives during one commit shares the next."""
+        while batch := self._waiting[:MOST_AT_ONCE]:
+            del self._waiting[: len(batch)]
             try:
-                results = await run_in_threadpool(self._tries.save, [one for one, _ in some])
+                results = await run_in_threadpool(self._tries.save, [sent_try for sent_try, _ in batch])
             except Exception as error:  # each request must end, so that its browser tries again
-                for _, outcome in some:
+                for _, outcome in batch:
                     outcome.set_exception(error)
             else:
-                for (_, outcome), result in zip(some, results, strict=True):
+                for (_, outcome), result in zip(batch, results, strict=True):
                     outcome.set_result(result)

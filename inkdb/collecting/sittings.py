@@ -48,23 +48,28 @@ class Terms:
 
     @cached_property
     def edition(self) -> str:
-        """Differs whenever the terms do. What a target asks for is counted again in each run of the server."""
+        """A digest that differs whenever the terms do.
+
+        With a target it also differs in each run of the server, which counts again what is lacking.
+        """
         return _digest(astuple(self), self.wanted.target and secrets.token_hex())
 
     def shown(self) -> dict[str, Any]:
+        """The terms as JSON for the page's form."""
         ask = [{"name": name, "choices": list(SPELLINGS.get(name, ()))} for name in self.ask]
         return {"edition": self.edition, "writer": self.writer, "consent": self.consent, "ask": ask}
 
 
 def plain_text(value: object, what: str) -> str:
-    """What a writer typed, with its spaces tidied."""
+    """What a writer typed, with its spaces tidied. `what` names it in the error if it is not short, plain text."""
     if not isinstance(value, str) or len(value) > LONGEST_ANSWER or printable(value) != value:
         raise InputError(f"The {what} is at most {LONGEST_ANSWER} characters of plain text.")
-    return clean(own, what) if (own := " ".join(value.split())) else ""
+    tidied = " ".join(value.split())
+    return clean(tidied, what) if tidied else ""
 
 
 def unsealed(access: Access, sent: object) -> dict[str, Any]:
-    """The facts of the sitting that a browser sent back."""
+    """The facts of the sitting that a browser sent back. Without our seal, it raises `PermissionError`."""
     sitting = sent.get("sitting") if isinstance(sent, Mapping) else None
     if not (isinstance(sent, Mapping) and isinstance(sitting, dict) and access.has_sealed(sent.get("seal"), sitting)):
         raise PermissionError("This sitting was not begun here.")
@@ -74,9 +79,10 @@ def unsealed(access: Access, sent: object) -> dict[str, Any]:
 def begin(
     database: Database, terms: Terms, access: Access, asked: Mapping[str, Any], started: StartedNames
 ) -> dict[str, Any]:
-    """Begin a sitting, or raise a `Question`. Nothing is stored of a new writer until their first sample.
+    """Begin a sitting and return its sealed facts and prompts, or raise a `Question`.
 
-    With `resumes`, it takes over from a sitting that was begun under other terms.
+    `asked` is the browser's request. If that has `resumes`, the sitting takes over from one that was begun under other
+    terms. Nothing is stored of a new writer until their first sample.
     """
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     earlier = _resumed(terms, access, asked)
@@ -86,18 +92,19 @@ def begin(
         raise InputError("Give your name, or a code that you will remember.")
     with database.read() as connection:
         name = known_as(connection, typed) or started.spelling_of(typed) or typed
-        has = counts_of(connection, compile_query(connection, parse(f"writer={quote(name)}"))).get(name)
-        about, erased = CLASSES.details(connection), Erased.read(connection)
+        counts = counts_of(connection, compile_query(connection, parse(f"writer={quote(name)}"))).get(name)
+        class_details = CLASSES.details(connection)
+        erased = Erased.read(connection)
     if earlier and erased.times(typed) > earlier.get("erasures", 0):
         raise Withdrawn
     is_known_person = bool(earlier or terms.writer) or asked.get("again") is True
-    if not is_known_person and (has or started.spelling_of(name)):
+    if not is_known_person and (counts or started.spelling_of(name)):
         raise Question("again", _TAKEN)
     settle_consent(database, name, asked, today)
     if not started.add(name) and not is_known_person:  # two people at the same moment
         raise Question("again", _TAKEN)
 
-    labels = terms.wanted.prompts(has or {})
+    labels = terms.wanted.prompts(counts or {})
     listed = _digest(labels)
     passed = _prompts_passed(earlier, asked, listed) if earlier and terms.wanted.target is None else 0
     labels = labels[passed:]
@@ -115,7 +122,7 @@ def begin(
         "passed": passed,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
-    hints = {label: text for label in set(labels) if (text := about.get(label, {}).get("description"))}
+    hints = {label: text for label in set(labels) if (text := class_details.get(label, {}).get("description"))}
     return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
 
 
@@ -147,7 +154,7 @@ def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] 
 
 
 def _prompts_passed(earlier: Mapping[str, Any], asked: Mapping[str, Any], listed: str) -> int:
-    """How far into the list the writer had come, if it is still the same list."""
+    """How far into the list the writer had come, if it is still the same list. `listed` is the present one's digest."""
     at = asked["resumes"].get("at")
     if earlier.get("list") != listed or type(at) is not int or at < 0:
         return 0

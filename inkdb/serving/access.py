@@ -19,6 +19,7 @@ from pathlib import Path
 from inkdb.errors import InputError
 
 CERTIFICATE_DAYS = 365
+RENEWAL_DAYS = 30  # a certificate that has no more left is replaced
 NOWHERE = "192.0.2.1"  # reserved for examples: choosing a route to it sends nothing
 
 
@@ -37,6 +38,7 @@ def new_secret() -> str:
 
 
 def write_private(path: Path, content: bytes) -> None:
+    """Write a file that only this user can read. It replaces the old one whole, or not at all."""
     try:
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
         partial = path.with_suffix(f".{os.getpid()}")
@@ -52,24 +54,31 @@ def write_private(path: Path, content: bytes) -> None:
 
 @dataclass(frozen=True)
 class Access:
+    """The `secret` in the pen page's link, and the `key` that signs its sittings."""
+
     secret: str
     key: str
 
     @classmethod
     def of(cls, corpus: str, *, renew: bool) -> "Access":
-        """`corpus` is anything that tells this one from any other."""
+        """The stored access to a corpus, or a new one if there is none or with `renew`.
+
+        `corpus` is anything that tells this one from any other.
+        """
         path = state_file("collect", corpus)
         if not renew:
             with suppress(OSError, ValueError, TypeError):
                 return cls(**json.loads(path.read_text()))
-        made = cls(new_secret(), secrets.token_hex(32))
-        write_private(path, json.dumps(vars(made)).encode())
-        return made
+        access = cls(new_secret(), secrets.token_hex(32))
+        write_private(path, json.dumps(vars(access)).encode())
+        return access
 
     def seal(self, *values: object) -> str:
+        """A signature of JSON values, which only the holder of the key can make."""
         return hmac.new(self.key.encode(), json.dumps(values, sort_keys=True).encode(), "sha256").hexdigest()[:24]
 
     def has_sealed(self, seal: object, *values: object) -> bool:
+        """Whether `seal` is this key's signature of the values."""
         return isinstance(seal, str) and hmac.compare_digest(seal.encode(errors="replace"), self.seal(*values).encode())
 
 
@@ -96,18 +105,17 @@ def own_certificate(host: str) -> Path:
     from cryptography.hazmat.primitives.asymmetric import ec
     from cryptography.x509.oid import ExtendedKeyUsageOID
 
-    path, now = _folder() / f"certificate-{hashlib.sha256(host.encode()).hexdigest()[:16]}.pem", datetime.now(UTC)
+    path = _folder() / f"certificate-{hashlib.sha256(host.encode()).hexdigest()[:16]}.pem"
+    now = datetime.now(UTC)
     with suppress(OSError, ValueError):
-        if x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc > now + timedelta(30):
+        if x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc > now + timedelta(RENEWAL_DAYS):
             return path
     try:
         name: x509.GeneralName = x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:
         name = x509.DNSName(host.encode("idna").decode())
-    key, owner = (
-        ec.generate_private_key(ec.SECP256R1()),
-        x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "inkdb")]),
-    )
+    key = ec.generate_private_key(ec.SECP256R1())
+    owner = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "inkdb")])
     builder = x509.CertificateBuilder(
         owner,
         owner,

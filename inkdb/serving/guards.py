@@ -23,16 +23,19 @@ Holder = TypeVar("Holder")
 
 
 class Rate:
-    """For each sender, a bucket that holds `burst` requests and refills at `per_second`."""
+    """A limit on requests. Each sender has a bucket that holds `burst` requests and refills at `per_second`."""
 
     MOST_SENDERS = 10_000
 
     def __init__(self, per_second: float, burst: int) -> None:
-        self._per_second, self._burst = per_second, burst
+        self._per_second = per_second
+        self._burst = burst
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
     def take(self, sender: str) -> None:
-        left, then = self._buckets.pop(sender, (self._burst, now := time.monotonic()))
+        """Count one request of `sender`, or refuse it with HTTP 429 if their bucket is empty."""
+        now = time.monotonic()
+        left, then = self._buckets.pop(sender, (self._burst, now))
         left = min(self._burst, left + (now - then) * self._per_second)
         self._buckets[sender] = (left - 1 if left >= 1 else left), now
         if len(self._buckets) > self.MOST_SENDERS:
@@ -51,7 +54,9 @@ def policy(allowed: str) -> dict[str, str]:
 
 
 class Guard(Generic[Holder]):
-    """`holders` gives the secrets that are in use now, each with whoever holds it.
+    """Lets in only the requests that have a secret in use, and that come from the server's own pages.
+
+    `holders` gives the secrets that are in use now, each with whoever holds it.
 
     `hosts` are the only names that the server answers to, if there are any.
     """
@@ -59,7 +64,7 @@ class Guard(Generic[Holder]):
     def __init__(self, holders: Callable[[], Mapping[str, Holder]], hosts: frozenset[str]) -> None:
         self._holders = holders
         self._hosts = hosts
-        self._by_address = Rate(500, 2000)
+        self._by_address = Rate(per_second=500, burst=2000)
 
     def around(self, handle: Callable[[Request, Holder], Awaitable[Response]]) -> Callable[..., Awaitable[Response]]:
         """An endpoint for a route that has `{secret}` in its path. `handle` may raise `HTTPException`."""
@@ -76,27 +81,30 @@ class Guard(Generic[Holder]):
         return guarded
 
     def _admit(self, request: Request) -> Holder:
-        given, headers = request.path_params["secret"].encode(errors="replace"), request.headers
-        found = [own for secret, own in self._holders().items() if hmac.compare_digest(given, secret.encode())]
+        """Return the holder of the request's secret. A wrong secret, another site or too many requests are refused."""
+        given = request.path_params["secret"].encode(errors="replace")
+        headers = request.headers
+        found = [holder for secret, holder in self._holders().items() if hmac.compare_digest(given, secret.encode())]
         if not found:
             raise HTTPException(404, "This link is not in use. Ask for the present one.")
-        own = f"{request.url.scheme}://{headers.get('host')}"
-        is_foreign = headers.get("origin", own) != own or (self._hosts and request.url.hostname not in self._hosts)
+        our_origin = f"{request.url.scheme}://{headers.get('host')}"
+        has_other_origin = headers.get("origin", our_origin) != our_origin
+        is_foreign = has_other_origin or (self._hosts and request.url.hostname not in self._hosts)
+        is_caused_elsewhere = headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
         # Following the link from a message is the one thing that another site may cause.
-        if is_foreign or not (
-            _is_for_a_window(request) or headers.get("sec-fetch-site", "none") in ("same-origin", "none")
-        ):
+        if is_foreign or (is_caused_elsewhere and not _is_for_a_window(request)):
             raise HTTPException(403, "Requests from other sites are refused.")
         self._by_address.take(sender_of(request))
         return found[0]
 
 
 def _is_for_a_window(request: Request) -> bool:
+    """Whether a browser is opening this address as a page."""
     return request.method == "GET" and request.headers.get("sec-fetch-dest") == "document"
 
 
 def _refusal(request: Request, error: HTTPException) -> Response:
-    """A page for a person who has opened a link, and JSON for a script."""
+    """The response for an error: a page for a person who has opened a link, and JSON for a script."""
     if not _is_for_a_window(request):
         return JSONResponse({"error": error.detail}, error.status_code)
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>inkdb</title>'
@@ -104,6 +112,7 @@ def _refusal(request: Request, error: HTTPException) -> Response:
 
 
 async def _body(request: Request, most_bytes: int, most_seconds: float) -> bytes:
+    """Read a request's body, and refuse one that is too large or too slow."""
     body = bytearray()
     try:
         async with asyncio.timeout(most_seconds):

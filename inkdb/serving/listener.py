@@ -17,9 +17,10 @@ Pem = str | os.PathLike[str] | None
 
 
 class Listener:
-    """It listens from the moment that it is made. `serve` or `start` then answers, until `stop`.
+    """A web server that listens from the moment that it is made. `serve` or `start` then answers, until `stop`.
 
-    `application_for` is given the only host names to answer to, if there are any.
+    `application_for` makes the application, and is given the only host names to answer to, if there are any. A `host`
+    other than loopback is served over HTTPS, with a self-signed certificate unless one is given.
     """
 
     def __init__(
@@ -94,6 +95,7 @@ class Listener:
 
 
 def _in_event_loop() -> bool:
+    """Whether this thread is running an event loop, as a notebook's is."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -102,6 +104,7 @@ def _in_event_loop() -> bool:
 
 
 def _check_certificate(chain: Pem, key: Pem) -> None:
+    """Raise `InputError` if a certificate is given, and cannot be loaded with its key."""
     try:
         if chain:
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(chain, key, password="")
@@ -113,6 +116,7 @@ def _check_certificate(chain: Pem, key: Pem) -> None:
 
 
 def _listening(host: str, port: int) -> socket.socket:
+    """A socket that listens on `host` and `port`. Failure raises `InputError`."""
     try:
         listening = socket.create_server(
             (host, port),

@@ -16,6 +16,7 @@ def _listing(call: Call) -> Listing:
 
 
 def browse(call: Call) -> Json:
+    """List the samples of a query, sorted and grouped as asked. With `like`, those nearest that sample come first."""
     listing = Listing(call.corpus, call.query(), sort=call.text("sort", "id"), group=call.text("group", "") or None)
     if call.sent.get("like"):
         listing.put_nearest_first(call.number("like"), call.shared.embeddings)
@@ -23,12 +24,14 @@ def browse(call: Call) -> Json:
 
 
 def lay_out(call: Call) -> Json:
+    """List the samples of a query, with their cells on the map."""
     listing = Listing(call.corpus, call.query())
     cells = listing.lay_out(call.shared.embeddings)
     return _listed(call, listing) | {"cells": cells.tolist()}
 
 
 def _listed(call: Call, listing: Listing) -> Json:
+    """Keep a listing for the person's later requests, and describe it with the token that finds it again."""
     return {
         "listing": call.shared.listings.add(call.person, listing),
         "count": len(listing),
@@ -43,6 +46,7 @@ def _tile(tile: Tile, size: int) -> Json:
 
 
 def tiles(call: Call) -> Json:
+    """Up to `count` tiles of a listing from `start`, drawn at `size` pixels."""
     size = max(call.number("size", LARGEST_TILE), SMALLEST_TILE)
     found = _listing(call).tiles(call.number("start"), call.number("count", MOST_TILES))
     return {"tiles": [tile and _tile(tile, size) for tile in found]}
@@ -53,6 +57,7 @@ def facets(call: Call) -> Json:
 
 
 def sample(call: Call) -> Json:
+    """The card of one sample."""
     cards = _listing(call).cards(call.shared.suggester)
     if not (found := cards.load([call.number("id")])):
         raise NotFoundError(f"There is no sample {call.number('id')}.")
@@ -60,6 +65,7 @@ def sample(call: Call) -> Json:
 
 
 def decide(call: Call) -> Json:
+    """Apply an action to ranges of a listing. `seen` pairs sample ids with the versions that the browser showed."""
     seen = dict(call.pairs("seen"))
     action = call.text("action")
     change = _listing(call).decide(call.pairs("ranges"), seen, action, call.value_for(action))

@@ -50,7 +50,11 @@ class Shared:
 
 
 class Call:
-    """`corpus` records changes under the person's name. The other methods read a value that was sent, or refuse it."""
+    """One request: the `person` who made it, the values that they `sent`, and any `upload`.
+
+    `corpus` records changes under the person's name. The methods that take a `key` read the value that was sent under
+    it, and raise `InputError` if that is not of the right kind.
+    """
 
     def __init__(self, shared: Shared, person: Person, sent: Mapping[str, Any], upload: bytes = b"") -> None:
         self.shared = shared
@@ -68,13 +72,17 @@ class Call:
         return text if self.is_owner else _WRITER_DETAIL.sub("writer.…", text)
 
     def text(self, key: str, default: str | None = None) -> str:
+        """The text under `key`. Without a `default`, it is required."""
         value = self.sent.get(key, default)
         if not isinstance(value, str) or storable(value) != value:
             raise InputError(f"The request's {key} is not text.")
         return value
 
     def label(self, key: str) -> str:
-        """A class that was renamed while the page showed it is followed. Only a label picked as new is not."""
+        """The label under `key`. A class that was renamed while the page showed it gets its present name.
+
+        Only a label that was picked as new is taken as it is.
+        """
         label = self.text(key)
         if label in self.items("newLabels"):
             return label
@@ -94,15 +102,18 @@ class Call:
         return [_whole(value, key) for value in self.items(key)]
 
     def fractions(self, key: str, count: int) -> list[float]:
+        """A list of exactly `count` numbers, which need not be whole."""
         values = self.items(key)
-        if len(values) != count or not all(type(own) in (int, float) and abs(own) < LARGEST for own in values):
+        if len(values) != count or not all(type(value) in (int, float) and abs(value) < LARGEST for value in values):
             raise InputError(f"The request's {key} is not {count} numbers.")
         return values
 
     def coordinates(self, key: str, count: int) -> list[int]:
+        """A list of exactly `count` numbers, rounded to whole pixels."""
         return [math.floor(value + 0.5) for value in self.fractions(key, count)]
 
     def pairs(self, key: str) -> list[tuple[int, int]]:
+        """A list of pairs of whole numbers."""
         values = self.items(key)
         if not all(isinstance(pair, list) and len(pair) == 2 for pair in values):
             raise InputError(f"The request's {key} is not a list of pairs.")
@@ -116,11 +127,13 @@ class Call:
         return [Call(self.shared, self.person, part | shared) for part in self.items(key)]
 
     def items(self, key: str) -> list[Any]:
+        """The list under `key`, or an empty one. Its items are not checked."""
         if not isinstance(values := self.sent.get(key, []), list):
             raise InputError(f"The request's {key} is not a list.")
         return values
 
     def query(self) -> str:
+        """The query that was sent, if a browser may ask it. Only the owner may select by writers' details."""
         fields = check_remote_query(text := self.text("query", ""))
         if not self.is_owner and any(name.startswith("writer.") for name in fields):
             raise QueryError("Writers' details are for the corpus's owner. Select by writer=NAME.")
@@ -128,6 +141,7 @@ class Call:
 
 
 def _whole(value: object, key: str, most: int = LARGEST - 1) -> int:
+    """`value` as a whole number from 0 to `most`. It may be text, as in an address. `key` names it in the error."""
     if isinstance(value, str) and value.isascii() and value.isdecimal() and len(value) < 11:
         value = int(value)
     if type(value) is not int or not 0 <= value <= most:
@@ -140,7 +154,9 @@ class PictureAnswer(NamedTuple):
 
 
 class Endpoint(NamedTuple):
-    """`roles` may call it. One that `writes` is closed on a read-only corpus. A `picture` is fetched with GET.
+    """One route of the workbench, and the function that gives its `answer`.
+
+    `roles` may call it. One that `writes` is closed on a read-only corpus. A `picture` is fetched with GET.
 
     One that takes an `upload`, of at most that many bytes, gets its other values in the address.
     """

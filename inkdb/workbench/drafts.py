@@ -9,7 +9,10 @@ MOST_FILE_BYTES = 1 << 28
 
 
 def _page_json(page: DraftPage) -> Json:
-    boxes = [{"box": own.place.box, "label": own.label, "held": own.held} for own in page.samples if own.place]
+    """A draft's page: its settings, the boxes that were cut, and the messages about them."""
+    boxes = [
+        {"box": found.place.box, "label": found.label, "held": found.held} for found in page.samples if found.place
+    ]
     settings = {"writer": page.writer, "chosen": page.chosen, "corners": page.corners}
     return {"name": page.file.name, "number": page.number, "boxes": boxes, "messages": page.messages} | settings
 
@@ -20,11 +23,13 @@ def _draft_json(draft: Draft) -> Json:
 
 
 def begin(call: Call) -> Json:
+    """Open a draft: an empty one for new scans, or with `sample` one of the scan that it was cut from."""
     draft = Draft(call.corpus, None if call.sent.get("sample") is None else call.number("sample"))
     return _draft_json(draft) | {"draft": call.shared.drafts.add(call.person, draft)}
 
 
 def add(call: Call) -> Json:
+    """Add the uploaded file to a draft, and return its pages."""
     with call.shared.drafts.using(call.person, call.text("draft")) as draft:
         before = len(draft.pages)
         draft.add(call.text("name"), call.upload)
@@ -32,7 +37,7 @@ def add(call: Call) -> Json:
 
 
 def set_blank(call: Call) -> Json:
-    """An empty file takes the blank away."""
+    """Take the upload as the draft's unfilled form. An empty file takes the blank away."""
     with call.shared.drafts.using(call.person, call.text("draft")) as draft:
         draft.blank = call.upload or None
     return {}
@@ -59,14 +64,16 @@ def _take_settings(call: Call, draft: Draft) -> None:
     draft.layout = call.text("layout")
     draft.rotate = call.number("rotate", 270)
     draft.rtl = call.sent.get("rtl") is True
-    for page, own in zip(draft.pages, sent, strict=True):
-        page.chosen = own.sent.get("chosen") is True
-        page.corners = None if own.sent.get("corners") is None else tuple(own.fractions("corners", 8))
+    for page, settings in zip(draft.pages, sent, strict=True):
+        page.chosen = settings.sent.get("chosen") is True
+        has_corners = settings.sent.get("corners") is not None
+        page.corners = tuple(settings.fractions("corners", 8)) if has_corners else None  # x and y of four corners
         if draft.is_new:
-            page.writer = own.text("writer")
+            page.writer = settings.text("writer")
 
 
 def cut(call: Call) -> Json:
+    """Cut the draft's pages with the settings that were sent. Nothing is stored."""
     with call.shared.drafts.using(call.person, call.text("draft")) as draft:
         _take_settings(call, draft)
         draft.cut()
@@ -74,12 +81,13 @@ def cut(call: Call) -> Json:
 
 
 def store(call: Call) -> Json:
+    """Store the draft with the settings that were sent, and return the counts of samples and any messages."""
     with call.shared.drafts.using(call.person, call.text("draft")) as draft:
         _take_settings(call, draft)
         summary = draft.store(call.text("session", "").strip())
     counts = {"added": summary.added, "updated": summary.updated, "retired": summary.retired}
-    told = [call.discreet(str(problem)) for problem in (*summary.problems, *summary.warnings)]
-    return counts | {"messages": told}
+    messages = [call.discreet(str(problem)) for problem in (*summary.problems, *summary.warnings)]
+    return counts | {"messages": messages}
 
 
 ENDPOINTS = {

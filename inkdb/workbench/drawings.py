@@ -11,7 +11,9 @@ from inkdb.workbench.calls import Json, PictureAnswer
 
 SQUARE = 1000  # units across a drawing of ink
 MARGIN = 70
-SMALL_POINTS, LARGE_POINTS = 300, 5000  # that a drawing keeps
+SMALL_POINTS = 300  # that a drawing keeps
+LARGE_POINTS = 5000  # that a large one keeps
+JPEG_QUALITY = 88
 LARGEST_CROP = 800  # pixels
 LARGEST_SCAN = 4000  # pixels
 SURROUNDINGS = 4.0, 1.6  # of a glyph's size, to each side and above and below it
@@ -26,7 +28,7 @@ def drawing(data: Ink | Glyph, size: int = 100) -> Json:
 
 
 def large_drawing(data: Ink | Glyph) -> Json:
-    """With the 50×50 `form`, and for a glyph its grey `crop`."""
+    """A sample in detail: its strokes or a glyph's grey `crop`, and its 50×50 `form`."""
     form = _png(picture(data))
     if isinstance(data, Ink):
         return {"strokes": _strokes(data, LARGE_POINTS), "form": form}
@@ -34,16 +36,20 @@ def large_drawing(data: Ink | Glyph) -> Json:
 
 
 def _strokes(ink: Ink, most: int) -> list[list[int]]:
+    """The strokes, fitted into the square and thinned to about `most` points. Each keeps its last point."""
     strokes = fitted_strokes(ink, SQUARE, MARGIN)[:most]
     step = sum(map(len, strokes)) // most + 1
-    return [np.rint(np.vstack([stroke[:-1:step], stroke[-1:]])).astype(int).ravel().tolist() for stroke in strokes]
+    thinned = (np.vstack([stroke[:-1:step], stroke[-1:]]) for stroke in strokes)
+    return [np.rint(stroke).astype(int).ravel().tolist() for stroke in thinned]
 
 
 def _png(pixels: Pixels) -> str:
-    return f"data:image/png;base64,{base64.b64encode(cv2.imencode('.png', pixels)[1].tobytes()).decode()}"
+    _, encoded = cv2.imencode(".png", pixels)
+    return f"data:image/png;base64,{base64.b64encode(encoded.tobytes()).decode()}"
 
 
 def _within(pixels: Pixels, side: int) -> Pixels:
+    """The picture, shrunk if need be so that neither of its sides is longer than `side`."""
     if (scale := side / max(pixels.shape[:2])) >= 1:
         return pixels
     size = [max(1, round(length * scale)) for length in pixels.shape[1::-1]]
@@ -51,7 +57,8 @@ def _within(pixels: Pixels, side: int) -> Pixels:
 
 
 def _jpeg(pixels: Pixels) -> PictureAnswer:
-    return PictureAnswer(cv2.imencode(".jpg", pixels, (cv2.IMWRITE_JPEG_QUALITY, 88))[1].tobytes())
+    _, encoded = cv2.imencode(".jpg", pixels, (cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY))
+    return PictureAnswer(encoded.tobytes())
 
 
 def scan_picture(page: Pixels) -> PictureAnswer:
@@ -59,13 +66,19 @@ def scan_picture(page: Pixels) -> PictureAnswer:
 
 
 def surroundings(page: Pixels, box: Box, turns: int) -> PictureAnswer:
-    """The upright page round a box, with a line about the box."""
+    """The part of the page round a box, with a line about the box. `turns` clockwise quarter turns make it upright."""
     x, y, width, height = box
     size = max(width, height, max(page.shape) // 30)
-    across, down = (round(share * size) for share in SURROUNDINGS[:: -1 if turns % 2 else 1])
-    left, top = max(x + width // 2 - across, 0), max(y + height // 2 - down, 0)
+    across, down = (round(share * size) for share in SURROUNDINGS)
+    if turns % 2:  # the page is on its side
+        across, down = down, across
+    left = max(x + width // 2 - across, 0)
+    top = max(y + height // 2 - down, 0)
     part = cv2.cvtColor(page[top : top + 2 * down, left : left + 2 * across], cv2.COLOR_GRAY2BGR)
     line = max(1, size // 40)
-    corner = (x - left - 2 * line, y - top - 2 * line)
-    cv2.rectangle(part, corner, (corner[0] + width + 4 * line, corner[1] + height + 4 * line), RED, line)
-    return _jpeg(_within(np.ascontiguousarray(np.rot90(part, -turns), np.uint8), LARGEST_CROP))
+    margin = 2 * line
+    top_left = (x - left - margin, y - top - margin)
+    bottom_right = (x - left + width + margin, y - top + height + margin)
+    cv2.rectangle(part, top_left, bottom_right, RED, line)
+    upright = np.ascontiguousarray(np.rot90(part, -turns), np.uint8)
+    return _jpeg(_within(upright, LARGEST_CROP))

@@ -15,8 +15,9 @@ LONGEST_TYPED = 2000  # characters
 
 
 def me(call: Call) -> Json:
-    """A voter is not even told the corpus's name, which is a file's."""
-    role, shared = call.person.role, call.shared
+    """Who the caller is, and what they may do. A voter is not even told the corpus's name, which is a file's."""
+    role = call.person.role
+    shared = call.shared
     return {
         "role": role,
         "name": call.person.name,
@@ -28,39 +29,50 @@ def me(call: Call) -> Json:
 
 
 def pulse(call: Call) -> Json:
+    """Answer the browser's regular poll.
+
+    If the corpus has changed since `mark`, the answer has the new mark, the newest change, and the caller's own last
+    one.
+    """
     if (found := news(call.corpus, call.items("mark"))) is None:
         return {"serverRun": call.shared.run}
-    own = found.own if call.person.role in DECIDING else None
-    changes = {"newest": change_json(call, found.newest), "own": change_json(call, own)}
+    last_own_change = found.own if call.person.role in DECIDING else None
+    changes = {"newest": change_json(call, found.newest), "own": change_json(call, last_own_change)}
     return changes | {"mark": found.mark, "serverRun": call.shared.run}
 
 
 def counts(call: Call) -> Json:
+    """The overview's counts, the queries of the samples that wait, and the coverage."""
     found = overview(call.corpus)
     return {"counts": found.counts, "queries": WAITING, "coverage": found.coverage._asdict()}
 
 
 def undo(call: Call) -> Json:
-    """The browser names the change that its button showed."""
-    own = call.corpus.change()
-    if own.id != call.number("change"):
-        raise ConflictError(f"Nothing was undone: your last change is now another ({own.summary}).")
-    return {"change": change_json(call, call.corpus.undo(own.id))}
+    """Undo the caller's last change, if that is still the `change` that the browser's button showed."""
+    last_change = call.corpus.change()
+    if last_change.id != call.number("change"):
+        raise ConflictError(f"Nothing was undone: your last change is now another ({last_change.summary}).")
+    return {"change": change_json(call, call.corpus.undo(last_change.id))}
 
 
 def complete(call: Call) -> Json:
+    """The completions of a partly typed query."""
     typed = call.text("typed")
     found = completions(call.corpus, typed, with_writer_details=call.is_owner) if len(typed) < LONGEST_TYPED else []
     return {"choices": [{"query": query, "shown": shown} for query, shown in found]}
 
 
 def _offered(completer: Completer, typed: str, *, careful: bool) -> Json:
+    """The choices for what was typed, and the place of the one that is taken by default.
+
+    With `careful`, new names come after the known ones, and must be picked on purpose.
+    """
     choices, chosen = completer.offer(typed, careful=careful)
     known = [choice for choice in choices if not (careful and choice.is_new)][:MOST_CHOICES]
     new = [*completer.from_unicode(typed), *(choice for choice in choices if choice.is_new)] if careful else []
     if len(typed) <= 2:  # so short a text is more likely the label itself than a part of its name
         new = new[-1:] + new[:-1]
-    listed = [{"label": own.label, "about": own.about, "isNew": own.is_new} for own in (*known, *new)]
+    listed = [{"label": choice.label, "about": choice.about, "isNew": choice.is_new} for choice in (*known, *new)]
     return {"choices": listed, "chosen": chosen}
 
 
@@ -73,6 +85,7 @@ def tags(call: Call) -> Json:
 
 
 def people(call: Call) -> Json:
+    """Everyone but the owner who has a link, with that link."""
     others = ((person, secret) for person, secret in call.shared.people.secrets.items() if person.role != "owner")
     return {"people": [person._asdict() | {"link": call.shared.link(secret)} for person, secret in others]}
 

@@ -21,6 +21,7 @@ def pages(call: Call) -> Json:
 
 
 def _page_json(page: Page) -> Json:
+    """A stored page: its source, its size, and a box for each of its samples."""
     boxes = [
         sample_json(sample, page.versions[sample.id]) | {"box": sample.place.box, "row": sample.place.row}
         for sample in page.samples
@@ -40,6 +41,7 @@ def scan(call: Call) -> PictureAnswer:
 
 
 def place(call: Call) -> PictureAnswer:
+    """A picture of the part of the page around one sample."""
     found = Page(call.corpus, call.number("sample"))
     (sample,) = call.corpus.select([call.number("sample")])
     assert sample.place
@@ -47,8 +49,14 @@ def place(call: Call) -> PictureAnswer:
 
 
 def edit(call: Call) -> Json:
-    found, ids = Page(call.corpus, call.number("sample")), call.numbers("ids")
-    found.expect(dict(call.pairs("seen")))
+    """Apply one action to the boxes of the page that `sample` is on, and return the page as it then is.
+
+    `seen` pairs sample ids with the versions that the browser showed. If the action needs a label first, the answer is
+    only `needsLabel`.
+    """
+    scanned_page = Page(call.corpus, call.number("sample"))
+    ids = call.numbers("ids")
+    scanned_page.expect(dict(call.pairs("seen")))
 
     def box() -> Box:
         x, y, width, height = call.coordinates("box", 4)
@@ -56,17 +64,19 @@ def edit(call: Call) -> Json:
 
     def split() -> Change | None:
         x, y = call.coordinates("at", 2)
-        return found.split(call.number("id"), (x, y), (call.optional_label("left"), call.optional_label("right")))
+        return scanned_page.split(
+            call.number("id"), (x, y), (call.optional_label("left"), call.optional_label("right"))
+        )
 
     edits: dict[str, Callable[[], Change | None]] = {
-        "draw": lambda: found.draw(box(), call.label("label")),
-        "move": lambda: found.move(call.number("id"), box(), call.optional_label("label")),
-        "join": lambda: found.join(ids, call.label("label")),
+        "draw": lambda: scanned_page.draw(box(), call.label("label")),
+        "move": lambda: scanned_page.move(call.number("id"), box(), call.optional_label("label")),
+        "join": lambda: scanned_page.join(ids, call.label("label")),
         "split": split,
-        "drop": lambda: found.drop(ids),
-        "relabel": lambda: found.relabel(ids, call.label("label")),
-        "keep": lambda: found.accept(ids),
-        "accept": found.accept,
+        "drop": lambda: scanned_page.drop(ids),
+        "relabel": lambda: scanned_page.relabel(ids, call.label("label")),
+        "keep": lambda: scanned_page.accept(ids),
+        "accept": scanned_page.accept,
     }
     if (action := call.text("action")) not in edits:
         raise UsageError(f"There is no action '{action}' on a page.")
@@ -74,11 +84,14 @@ def edit(call: Call) -> Json:
         change = edits[action]()
     except UnconfirmedError:
         return {"needsLabel": True}
-    return _page_json(found) | {"change": change_json(call, change)}
+    return _page_json(scanned_page) | {"change": change_json(call, change)}
 
 
 def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
-    """The server keeps nothing of a row. The browser sends all its steps each time, with the versions that it saw."""
+    """Open the row that `sample` is in, and replay on it the steps that were sent.
+
+    The server keeps nothing of a row. The browser sends all its steps each time, with the versions that it saw.
+    """
     review = Review(call.corpus, [call.number("sample")], again=True)
     row = review.row()
     if (seen := call.pairs("seen")) and dict(seen) != {card.sample.id: card.version for card in row.cards}:
@@ -91,12 +104,15 @@ def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
 
 
 def _take_step(row: RowFix, step: Call) -> None:
+    """Apply one step at the row's cursor. A split's place is a percentage of the piece's width."""
     action = step.text("action")
     plain = {"drop": row.drop, "skip": row.skip, "restore": row.restore, "join": row.join}
     if action == "label":
         row.label(step.label("label"))
     elif action == "split":
-        row.split(round(step.number("percent", 100) / 100 * row.pieces[row.cursor].cutting.glyph.crop.shape[1]))
+        share = step.number("percent", 100) / 100
+        width = row.pieces[row.cursor].cutting.glyph.crop.shape[1]
+        row.split(round(share * width))
     elif action in plain:
         plain[action]()
     else:
@@ -104,30 +120,32 @@ def _take_step(row: RowFix, step: Call) -> None:
 
 
 def row(call: Call) -> Json:
-    _, found = _row_after_steps(call)
+    """The row's pieces and its layout's labels, as they pair up after the steps. Nothing is stored."""
+    _, fix = _row_after_steps(call)
     pieces = [
         {
             "drawing": drawing(piece.cutting.glyph),
             "crop": large_drawing(piece.cutting.glyph)["crop"],
             "gap": round(100 * likeliest_gap(piece.cutting) / piece.cutting.glyph.crop.shape[1]),
             "dropped": piece.out,
-            "label": None if at is None else found.labels[at].label,
+            "label": None if label_index is None else fix.labels[label_index].label,
         }
-        for piece, at in zip(found.pieces, found.paired(), strict=True)
+        for piece, label_index in zip(fix.pieces, fix.paired(), strict=True)
     ]
     return {
         "pieces": pieces,
-        "layout": [{"label": asked.label, "skipped": asked.out} for asked in found.labels],
-        "cursor": found.cursor,
-        "rtl": found.rtl,
-        "seen": [(card.sample.id, card.version) for card in found.cards],
+        "layout": [{"label": asked.label, "skipped": asked.out} for asked in fix.labels],
+        "cursor": fix.cursor,
+        "rtl": fix.rtl,
+        "seen": [(card.sample.id, card.version) for card in fix.cards],
     }
 
 
 def mend(call: Call) -> Json:
-    review, found = _row_after_steps(call)
+    """Store the row as the steps leave it, or return the `doubt` that the person must confirm first."""
+    review, fix = _row_after_steps(call)
     try:
-        return {"change": change_json(call, review.mend(found, confirmed=call.sent.get("confirmed") is True))}
+        return {"change": change_json(call, review.mend(fix, confirmed=call.sent.get("confirmed") is True))}
     except UnconfirmedError as doubt:
         return {"doubt": str(doubt)}
 

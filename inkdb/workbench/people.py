@@ -26,7 +26,10 @@ VIEWER = Person("viewer", "")
 
 
 class People:
-    """`secrets` has those who are let in now."""
+    """The people who have links to one corpus. `secrets` has those who are let in now.
+
+    `corpus` is its location, and `owner` the owner's name. With `renew`, all earlier links are void.
+    """
 
     def __init__(self, corpus: str, owner: str, *, renew: bool) -> None:
         self._path = state_file("serve", corpus)
@@ -60,6 +63,7 @@ class People:
         return person
 
     def admit(self, person: Person) -> None:
+        """Let a person in, with their stored secret or else a new one."""
         with self._lock:
             if (key := json.dumps(person)) not in self._stored:
                 self._store(self._stored | {key: new_secret()})
@@ -68,11 +72,11 @@ class People:
     def withdraw(self, role: str, name: str) -> None:
         """Make a link void for good. The view link gets a new secret."""
         with self._lock:
-            person = next((own for own in self.secrets if own == (role, name) and own != self.owner), None)
+            person = next((holder for holder in self.secrets if holder == (role, name) and holder != self.owner), None)
             if person is None:
                 raise NotFoundError(f"There is no link of a {role} '{name}' to withdraw.")
             self._store({key: secret for key, secret in self._stored.items() if key != json.dumps(person)})
-            self.secrets = {own: secret for own, secret in self.secrets.items() if own != person}
+            self.secrets = {holder: secret for holder, secret in self.secrets.items() if holder != person}
         if person == VIEWER:
             self.admit(VIEWER)
 

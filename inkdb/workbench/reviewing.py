@@ -18,13 +18,14 @@ TILE = 150  # pixels
 
 
 def _step(steps: Steps, action: str) -> Callable[[], Change | None]:
+    """The step that is named `action`. An unknown one raises `UsageError`."""
     if action not in steps:
         raise UsageError(f"There is no action '{action}' here.")
     return steps[action]
 
 
 def _moves(review: Review) -> dict[str, Callable[[], Any]]:
-    """What needs no particular sample on the screen."""
+    """The steps that need no particular sample on the screen, by name."""
     return {"skip": review.skip, "back": review.back, "undo": review.undo, "refresh": review.refresh}
 
 
@@ -34,7 +35,9 @@ def _review_json(call: Call, review: Review) -> Json:
 
 
 def open_review(call: Call) -> Json:
-    run, again = call.text("run", "") or None, call.sent.get("again") is True
+    """Begin a review of a query, and return its first card with the token of the session."""
+    run = call.text("run", "") or None
+    again = call.sent.get("again") is True
     review = Review(call.corpus, call.query(), run=run, again=again, suggester=call.shared.suggester)
     token = call.shared.reviews.add(call.person, review)
     return _review_json(call, review) | {"session": token, "warnings": review.warnings}
@@ -45,6 +48,10 @@ def count_review(call: Call) -> Json:
 
 
 def step_review(call: Call) -> Json:
+    """Take one action in a review, and return the card that is shown next.
+
+    A decision is refused unless its `id` and `version` are those of the present card.
+    """
     action = call.text("action")
     value = call.value_for(action)
     with call.shared.reviews.using(call.person, call.text("session")) as review:
@@ -56,19 +63,26 @@ def step_review(call: Call) -> Json:
         }
         if action in decisions:
             review.expect(call.number("id"), call.number("version"))
-        change = _step(decisions | _moves(review) | {"catch-up": review.catch_up}, action)()
+        step = _step(decisions | _moves(review) | {"catch-up": review.catch_up}, action)
+        change = step()
         return _review_json(call, review) | {"change": change_json(call, change)}
 
 
 def _ballot_json(review: Review) -> Json:
-    """Only the drawing and the person's own vote. Even an id would tell of the label, by the order of writing."""
+    """What a voter sees: only the drawing and their own vote.
+
+    Even an id would tell of the label, by the order of writing.
+    """
     card = review.card
     ballot = card and {"drawing": large_drawing(card.data), "own": [vote.label for vote in card.votes]}
     return {"ballot": ballot, "position": review.position, "decided": review.decided}
 
 
 def open_voting(call: Call) -> Json:
-    """A voter's own query could ask for one class, so they get the owner's."""
+    """Begin a blind review, and return its first ballot with the token of the session.
+
+    A voter's own query could ask for one class, so they get the owner's.
+    """
     query = call.shared.vote_on if call.person.role == "voter" else call.query() or call.shared.vote_on
     review = Review(call.corpus, query, blind=True)
     return _ballot_json(review) | {"session": call.shared.ballots.add(call.person, review)}
@@ -79,19 +93,22 @@ def count_voting(call: Call) -> Json:
 
 
 def step_voting(call: Call) -> Json:
+    """Vote or move, and return the next ballot. A vote is refused unless its `position` is the present one."""
     action = call.text("action")
     with call.shared.ballots.using(call.person, call.text("session")) as review:
         votes = {"relabel": lambda: review.relabel(call.label("value")), "reject": review.reject}
         if action in votes and call.number("position") != review.position:
             raise ConflictError("Not saved: the voting had moved on. Vote again.")
-        _step(votes | _moves(review), action)()
+        step = _step(votes | _moves(review), action)
+        step()
         return _ballot_json(review)
 
 
-def _screen_json(work: Labelling) -> Json:
-    if (screen := work.screen()) is None:
-        return {"screen": None, "decided": work.decided}
-    typical = work.typical(screen)[:MOST_BESIDE]
+def _screen_json(labelling: Labelling) -> Json:
+    """The present screen of a labelling, with typical samples of the suggested class, or else its shape in a font."""
+    if (screen := labelling.screen()) is None:
+        return {"screen": None, "decided": labelling.decided}
+    typical = labelling.typical(screen)[:MOST_BESIDE]
     in_a_font = drawn(screen.suggestion) if screen.suggestion and not typical else None
     shown = {
         "ids": screen.ids,
@@ -101,13 +118,14 @@ def _screen_json(work: Labelling) -> Json:
         "typical": [drawing(data) for data in ([in_a_font] if in_a_font else typical)],
         "byFont": in_a_font is not None,
     }
-    return {"screen": shown, "decided": work.decided}
+    return {"screen": shown, "decided": labelling.decided}
 
 
 def open_labelling(call: Call) -> Json:
-    work = Labelling(call.corpus, call.query(), size=SCREEN, background=True)
-    token = call.shared.labellings.add(call.person, work)
-    return _screen_json(work) | {"session": token, "warnings": work.warnings}
+    """Begin labelling a query's samples, and return the first screen with the token of the session."""
+    labelling = Labelling(call.corpus, call.query(), size=SCREEN, background=True)
+    token = call.shared.labellings.add(call.person, labelling)
+    return _screen_json(labelling) | {"session": token, "warnings": labelling.warnings}
 
 
 def count_labelling(call: Call) -> Json:
@@ -115,19 +133,25 @@ def count_labelling(call: Call) -> Json:
 
 
 def step_labelling(call: Call) -> Json:
-    action, excluded = call.text("action"), call.numbers("excluded")
+    """Take one action on a screen, and return the next. An answer is refused unless its `ids` are the screen's.
+
+    `excluded` are the samples that the answer leaves out, and `others` are those that get labels of their own.
+    """
+    action = call.text("action")
+    excluded = call.numbers("excluded")
     others = {part.number("id"): part.label("label") for part in call.parts("others")}
-    with call.shared.labellings.using(call.person, call.text("session")) as work:
+    with call.shared.labellings.using(call.person, call.text("session")) as labelling:
         answers: dict[str, Callable[[], Any]] = {
-            "confirm": lambda: work.confirm(call.label("value"), excluded, others=others),
-            "reject": lambda: work.reject(excluded),
-            "skip": lambda: work.skip(excluded),
+            "confirm": lambda: labelling.confirm(call.label("value"), excluded, others=others),
+            "reject": lambda: labelling.reject(excluded),
+            "skip": lambda: labelling.skip(excluded),
         }
-        screen = work.screen() if action in answers else None
+        screen = labelling.screen() if action in answers else None
         if action in answers and (screen is None or list(screen.ids) != call.numbers("ids")):
             raise ConflictError("Not saved: that screen is no longer the present one. Decide again.")
-        change = _step(answers | {"undo": work.undo, "refresh": lambda: None}, action)()
-        return _screen_json(work) | {"change": change_json(call, change)}
+        step = _step(answers | {"undo": labelling.undo, "refresh": lambda: None}, action)
+        change = step()
+        return _screen_json(labelling) | {"change": change_json(call, change)}
 
 
 ENDPOINTS = {

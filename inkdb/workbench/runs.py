@@ -10,9 +10,18 @@ MOST_CHANGED = 2000  # ids that a link can hold
 
 
 def runs(call: Call) -> Json:
+    """Every run, scored against the present labels."""
     listed = [
-        {"name": run.name, "model": run.model, "split": run.split, "accuracy": run.accuracy_now}
-        | {"interval": run.interval, "macroF1": run.macro_f1, "tested": run.tested_now, "at": run.at.isoformat()}
+        {
+            "name": run.name,
+            "model": run.model,
+            "split": run.split,
+            "accuracy": run.accuracy_now,
+            "interval": run.interval,
+            "macroF1": run.macro_f1,
+            "tested": run.tested_now,
+            "at": run.at.isoformat(),
+        }
         for run in call.corpus.runs()
     ]
     return {"runs": listed}
@@ -20,20 +29,23 @@ def runs(call: Call) -> Json:
 
 def _scores(scores: Mapping[str, Score]) -> list[Json]:
     return [
-        {"name": name, "accuracy": own.accuracy, "wrong": own.wrong, "tested": own.tested}
-        for name, own in scores.items()
+        {"name": name, "accuracy": score.accuracy, "wrong": score.wrong, "tested": score.tested}
+        for name, score in scores.items()
     ]
 
 
 def _confusions(report: Report) -> Json:
+    """The confusion matrix. `cells` is a flat list: the row, the column and the count of each cell that is not 0."""
     classes = sorted({*report.by_class, *(pair.predicted for pair in report.confusions)}, key=natural)
     place = {label: at for at, label in enumerate(classes)}
-    cells = [(place[label], place[label], own.tested - own.wrong) for label, own in report.by_class.items()]
+    cells = [(place[label], place[label], score.tested - score.wrong) for label, score in report.by_class.items()]
     cells += [(place[pair.label], place[pair.predicted], pair.count) for pair in report.confusions]
-    return {"rows": classes, "columns": classes, "cells": [value for cell in cells if cell[2] for value in cell]}
+    flat = [value for row, column, count in cells if count for value in (row, column, count)]
+    return {"rows": classes, "columns": classes, "cells": flat}
 
 
 def run(call: Call) -> Json:
+    """One run's report."""
     report = call.corpus.report(call.text("name"))
     return {
         "name": report.run,
@@ -52,16 +64,17 @@ def run(call: Call) -> Json:
 
 
 def compare(call: Call) -> Json:
-    found = call.corpus.compare(call.text("first"), call.text("second"))
+    """The difference between two runs, with the samples that the second fixed and broke."""
+    comparison = call.corpus.compare(call.text("first"), call.text("second"))
     changed = {
-        name: {"count": len(own), "ids": [one.id for one in own[:MOST_CHANGED]]}
-        for name, own in (("fixed", found.fixed), ("broken", found.broken))
+        name: {"count": len(samples), "ids": [sample.id for sample in samples[:MOST_CHANGED]]}
+        for name, samples in (("fixed", comparison.fixed), ("broken", comparison.broken))
     }
     return changed | {
-        "difference": found.difference,
-        "interval": found.interval,
-        "tested": found.tested,
-        "notes": found.notes,
+        "difference": comparison.difference,
+        "interval": comparison.interval,
+        "tested": comparison.tested,
+        "notes": comparison.notes,
     }
 
 

@@ -29,9 +29,16 @@ Handler = Callable[[Request, Person], Awaitable[Response]]
 
 
 class Workbench(Listener):
-    """It listens from the moment that it is made. `serve` or `start` then answers, until `stop`.
+    """A server on which people look at, review and label `corpus` in a browser.
 
-    `url` is the owner's link, and `view_url` changes nothing. The options are those of `inkdb serve`.
+    It listens from the moment that it is made. `serve` or `start` then answers, until `stop`. `url` is the owner's
+    link, and `view_url` changes nothing.
+
+    Each of the `reviewers` gets a link for deciding. Each of the `voters` gets one that can only vote, blind, on the
+    samples that match the query `vote_on`. `new_links` makes all earlier links void.
+
+    Without `host`, only this machine can connect, and a `port` of 0 is any free one. `certificate` and `key` are PEM
+    files to use in place of inkdb's own.
     """
 
     def __init__(
@@ -57,30 +64,34 @@ class Workbench(Listener):
 
     @property
     def url(self) -> str:
+        """The owner's link, which allows everything."""
         return self._link(self._people.secrets[self._people.owner])
 
     @property
     def view_url(self) -> str:
+        """A link for looking, which changes nothing."""
         return self._link(self._people.secrets[VIEWER])
 
     @property
     def reviewers(self) -> dict[str, str]:
-        """Each one's name with their link."""
+        """Each reviewer's name with their link."""
         return self._links_of("reviewer")
 
     @property
     def voters(self) -> dict[str, str]:
-        """Each one's name with their link."""
+        """Each voter's name with their link."""
         return self._links_of("voter")
 
     def withdraw(self, name: str) -> None:
-        """Make a person's links void for good."""
+        """Make the links of the reviewer or voter `name` void for good."""
         roles = [person.role for person in self._people.secrets if person.name == name and person.role != "owner"]
         for role in roles or ["reviewer"]:
             self._people.withdraw(role, name)
 
     def _links_of(self, role: str) -> dict[str, str]:
-        return {own.name: self._link(secret) for own, secret in self._people.secrets.items() if own.role == role}
+        return {
+            person.name: self._link(secret) for person, secret in self._people.secrets.items() if person.role == role
+        }
 
     def _answer(self) -> None:
         try:
@@ -89,6 +100,7 @@ class Workbench(Listener):
             self._shared.labellings.close()
 
     def _application(self, hosts: frozenset[str]) -> Starlette:
+        """The web application: the static files and a route for each endpoint, all behind one guard."""
         guard = Guard(self._people.by_secret, hosts)
         routes = static_routes("inkdb.workbench", guard)
         for name, endpoint in ENDPOINTS.items():
@@ -99,6 +111,8 @@ class Workbench(Listener):
         return application
 
     def _calling(self, endpoint: Endpoint) -> Handler:
+        """The handler of an endpoint. It checks the person's role, reads the request, and answers in a thread."""
+
         async def handle(request: Request, person: Person) -> Response:
             if person.role not in endpoint.roles:
                 raise HTTPException(403, "Your link does not allow that.")
@@ -112,11 +126,19 @@ class Workbench(Listener):
 
 
 def _answer(endpoint: Endpoint, call: Call) -> Response:
-    """A decision has been committed by the time that this returns."""
+    """Run an endpoint, and turn its result or its error into a response.
+
+    A decision has been committed by the time that this returns.
+    """
     try:
         found = endpoint.answer(call)
     except InkdbError as error:
-        status = 409 if isinstance(error, ConflictError) else 503 if isinstance(error, CorpusError) else 400
+        if isinstance(error, ConflictError):
+            status = 409
+        elif isinstance(error, CorpusError):
+            status = 503
+        else:
+            status = 400
         raise HTTPException(status, _message(error, call)) from error
     if isinstance(found, PictureAnswer):
         return Response(found.jpeg, media_type="image/jpeg")
@@ -124,7 +146,10 @@ def _answer(endpoint: Endpoint, call: Call) -> Response:
 
 
 def _message(error: InkdbError, call: Call) -> str:
-    """An error of the library may name a file or quote a change, which a voter must not see."""
+    """The error's message as this person may see it.
+
+    An error of the library may name a file or quote a change, which a voter must not see.
+    """
     if call.person.role != "voter":
         return call.discreet(str(error))
     if isinstance(error, CorpusError):

@@ -26,6 +26,7 @@ def sample_json(sample: Sample, version: int) -> Json:
 
 
 def change_json(call: Call, change: Change | None) -> Json | None:
+    """A change as the caller may see it, or None for no change."""
     if change is None:
         return None
     summary = call.discreet(change.summary)
