@@ -26,7 +26,9 @@ DOUBLE = 1.7  # of the usual character's size: the height from which a character
 LEAST_PART = 0.5  # of that size, for each of the two
 DOT_AREA = 1.2  # squared stroke widths
 CAPTIONED = 0.5  # of the columns, that have print in a strip between the rows
-CAPTION_THICKNESS, CAPTION_SHARE = 4, 0.15  # in stroke widths, and of a character's ink: more than a stray stroke has
+# A caption that has joined a character is more than a stray stroke in both of these.
+CAPTION_THICKNESS = 4  # stroke widths
+CAPTION_SHARE = 0.15  # of the character's ink
 
 ACROSS_LINES = Reason("cut", "a character lies across the line here, and may belong to either cell")
 TOUCHES_PROMPT = Reason("print", "this runs into a prompt, and may have a piece of it")
@@ -52,6 +54,7 @@ class Contents:
 
     @cached_property
     def usual_size(self) -> float:
+        """The median size of the characters, in pixels."""
         return float(np.median([mark.size for mark in self.characters.values()]))
 
 
@@ -74,12 +77,14 @@ def badly_placed(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
 
 
 def touching_prompts(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
+    """Characters that run into their cell's prompt, or into a caption between the rows."""
     for cell, mark in contents.characters.items():
         if cell in contents.touching or _takes_in_a_caption(mark, contents):
             yield cell, TOUCHES_PROMPT
 
 
 def across_lines(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
+    """Characters in cells with a mark that may as well be the neighbour's."""
     return ((cell, ACROSS_LINES) for cell in contents.characters if cell in contents.shares.disputed)
 
 
@@ -94,12 +99,14 @@ def doubled(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
 
 
 def with_another_mark(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
+    """Characters whose cell has a mark of the pen that was left out of them."""
     for cell, marks in contents.marks.items():
         if len(marks) > 1 and leaves_a_mark(marks, contents.characters[cell], contents.page):
             yield cell, ANOTHER_MARK
 
 
 def boxed(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
+    """Every character, if many of them seem to have a box or an underline in them."""
     if are_boxed(list(contents.characters.values())):
         yield from ((cell, IN_BOXES) for cell in contents.characters)
 
@@ -115,14 +122,21 @@ def leaves_a_mark(marks: list[Mark], character: Mark, page: PageInk) -> bool:
 
 
 def captioned_rows(outside: Cells, grid: Grid) -> set[int]:
-    """The strips between the rows of cells that have something printed over most columns."""
-    rows, columns = map(set, zip(*grid.roomy, strict=True))
+    """The strips between the rows of cells that have something printed over most columns.
+
+    `outside` has the marks that are not writing in a cell, by where they lie.
+    """
+    rows = {row for row, _ in grid.roomy}
+    columns = {column for _, column in grid.roomy}
     counts = Counter(row for row, column in outside if row not in rows and column in columns)
     return {row for row, count in counts.items() if count >= CAPTIONED * len(columns)}
 
 
 def _takes_in_a_caption(mark: Mark, contents: Contents) -> bool:
-    """A stroke that leaves its cell stays as thin as the pen."""
+    """Whether a thick and large part of the character lies in a strip of captions.
+
+    A stroke that leaves its cell stays as thin as the pen.
+    """
     if not contents.captioned:
         return False
     thickest = CAPTION_THICKNESS * contents.page.scale.stroke

@@ -30,16 +30,22 @@ from .segment.paper import dark_on_light, within
 from .segment.text_lines import find_lines, is_body
 from .tables import table_of
 
-MOST_MARKS = 30_000
+MOST_MARKS = 30_000  # a page with more is not taken for writing
 SMALL_PAGES = {3: 500, 2: 720}  # times that a page is enlarged, by the most pixels on its longer side
 DOT_AREA = 2.5  # squared stroke widths
+LEAST_FIRM = 0.03  # of a stack's area: with less firm ink than this, it may be dust
+ASKED_WITHOUT_LAYOUT = 4  # the characters that a page is taken to have at least, if no layout says
 
-Region = tuple[float, float, float, float]
+Region = tuple[float, float, float, float]  # left, top, right and bottom, in shares of the page
 
 
 @dataclass(frozen=True)
 class CutSettings:
-    """`forms` are the pages of a blank, or the one that was learnt. `turns` are the user's."""
+    """How all the pages of an import are cut.
+
+    `forms` are the pages of the user's blank if `blank` is set, and otherwise the form that was learnt, if any. `turns`
+    are the clockwise quarter turns that the user asked for. `method` is that of binarizing.
+    """
 
     layouts: tuple[Layout, ...] = ()
     method: Method = "auto"
@@ -52,79 +58,105 @@ class CutSettings:
 
     @property
     def shape(self) -> tuple[int, int] | None:
-        """The rows and columns that every layout has."""
+        """The numbers of rows and columns, if they are the same in every layout."""
         shapes = {layout.shape for layout in self.layouts}
         return shapes.pop() if len(shapes) == 1 else None
 
     def has_only_rows(self, count: int) -> bool:
         """Whether every layout has this many rows, none of which stands for prompts."""
-        rows = [layout.rows for layout in self.layouts]
-        return bool(rows) and all(len(own) == count and all(set(row) != {SKIP} for row in own) for own in rows)
+        return bool(self.layouts) and all(
+            len(layout.rows) == count and all(set(row) != {SKIP} for row in layout.rows) for layout in self.layouts
+        )
 
     @property
     def least_shape(self) -> tuple[int, int]:
-        """The rows and columns that every layout has something written in."""
+        """The fewest rows, and the fewest columns, in which any layout asks for something."""
         written = [[(r, c) for r, c, label in layout.cells if label != SKIP] for layout in self.layouts]
-        rows, columns = (min((len({cell[axis] for cell in own}) for own in written), default=1) for axis in (0, 1))
+        rows = min((len({row for row, _ in cells}) for cells in written), default=1)
+        columns = min((len({column for _, column in cells}) for cells in written), default=1)
         return rows, columns
 
 
 def darkness_of(scan: Scan, method: Method, turns: int, region: Region | None = None) -> tuple[Pixels, Darkness]:
-    """The page dark on light and turned, and its ink."""
-    grey, sheet = dark_on_light(scan.square(), scan.colour)
-    grey, sheet = np.ascontiguousarray(np.rot90(grey, -turns)), within(sheet, region)
+    """Return the page in grey, dark on light and turned, and the ink that is on its paper and inside `region`.
+
+    `turns` are clockwise quarters. A small page comes back enlarged.
+    """
+    grey, paper = dark_on_light(scan.square(), scan.colour)
+    grey = np.ascontiguousarray(np.rot90(grey, -turns))
+    paper = within(paper, region)
     if (zoom := _enlargement(scan)) > 1:
         grey = np.asarray(cv2.resize(grey, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC), np.uint8)
-    return grey, binarize(grey, method, None if sheet is None else np.rot90(sheet, -turns))
+    return grey, binarize(grey, method, None if paper is None else np.rot90(paper, -turns))
 
 
 def _enlargement(scan: Scan) -> int:
-    """On a small page, the pixel or two that is allowed round a line would take a stroke with it."""
+    """How many times a page is enlarged before it is cut.
+
+    On a small page, the pixel or two that is allowed round a line would take a stroke with it.
+    """
     return next((zoom for zoom, side in SMALL_PAGES.items() if max(scan.grey.shape) <= side), 1)
 
 
 def cut_page(scan: Scan, settings: CutSettings, attempt: Attempt) -> CutPage:
-    printed, index = None, None
+    """Cut a scan into possible characters: by its cells if the writer kept to a grid, and otherwise by its lines."""
+    printed: Pixels | None = None
+    form_index: int | None = None
     if settings.forms and attempt.form:
-        attempt, printed, index = _fitted(scan, settings, attempt)
+        attempt, printed, form_index = _fit_to_form(scan, settings, attempt)
     grey, everything = darkness_of(scan, settings.method, attempt.turns, settings.region)
     canvas = Canvas(grey, scan.grey.shape, attempt.turns, _enlargement(scan))
     colour = None if scan.colour is None else np.ascontiguousarray(np.rot90(scan.colour, -attempt.turns))
-    sheet = CutPage(attempt, form=index, learnt=index is not None and not settings.blank, zoom=scan.zoom)
-    blocks: list[Block]
-    if settings.corners and settings.shape:
-        blocks = [
-            (everything, ruling_within(turned_corners(settings.corners, attempt.turns), settings.shape, everything))
-        ]
-    else:
-        blocks = find_blocks(everything, settings.shape, settings.least_shape)
-    if not (attempt.ruled and _cut_cells(sheet, canvas, blocks, printed, colour, settings)):
-        writing, *others = (
-            without_print(part, own, printed, settings.method, None, cells=False) for part, own in blocks
-        )
-        for other in others:
-            levels = np.maximum(writing.darkness.levels, other.darkness.levels)
-            writing.darkness, writing.hidden = Darkness(levels, *everything.limits), writing.hidden + other.hidden
-        _cut_lines(sheet, canvas, everything, writing, colour, settings)
+    page = CutPage(attempt, form=form_index, learnt=form_index is not None and not settings.blank, zoom=scan.zoom)
+    blocks = _blocks_of(everything, settings, attempt.turns)
+    if not (attempt.ruled and _cut_cells(page, canvas, blocks, printed, colour, settings)):
+        writing = _writing_of_all(blocks, everything, printed, settings.method)
+        _cut_lines(page, canvas, everything, writing, colour, settings)
     if settings.region:
-        _doubt_at_edges(sheet, settings.region, scan.grey.shape)
+        _doubt_at_edges(page, settings.region, scan.grey.shape)
     if any(layout.is_varied for layout in settings.layouts):
-        describe(sheet.pieces)
-    return sheet
+        describe(page.pieces)
+    return page
 
 
-def _doubt_at_edges(sheet: CutPage, region: Region, shape: tuple[int, ...]) -> None:
-    sides, slack = np.array(region) * np.tile(shape[::-1], 2), 2 + max(shape) / 500
+def _blocks_of(everything: Darkness, settings: CutSettings, turns: int) -> list[Block]:
+    """The parts of the page, each with its ruling. The user's corners, if given, mark out a single grid."""
+    if settings.corners and settings.shape:
+        corners = turned_corners(settings.corners, turns)
+        return [(everything, ruling_within(corners, settings.shape, everything))]
+    return find_blocks(everything, settings.shape, settings.least_shape)
+
+
+def _writing_of_all(blocks: Sequence[Block], everything: Darkness, printed: Pixels | None, method: Method) -> Writing:
+    """The writing of all the blocks as one picture, without their ruling and the form's `printed` ink."""
+    writing, *others = (without_print(part, ruling, printed, method, None, cells=False) for part, ruling in blocks)
+    for other in others:
+        levels = np.maximum(writing.darkness.levels, other.darkness.levels)
+        writing.darkness = Darkness(levels, *everything.limits)
+        writing.hidden = writing.hidden + other.hidden
+    return writing
+
+
+def _doubt_at_edges(page: CutPage, region: Region, shape: tuple[int, ...]) -> None:
+    """Add a doubt to each piece that touches a side of the region, unless that side is the page's edge.
+
+    `shape` is that of the scan, in pixels.
+    """
+    sides = np.array(region) * np.tile(shape[::-1], 2)  # in pixels
+    slack = 2 + max(shape) / 500
     inner = (np.array(region) > 0) & (np.array(region) < 1)
-    for piece in sheet.pieces:
+    for piece in page.pieces:
         x, y, width, height = piece.box
         if (np.abs(sides - (x, y, x + width, y + height)) <= slack)[inner].any():
             piece.doubts.add(Reason("cut", "this touches the edge of --region, which may cut through it"))
 
 
-def _fitted(scan: Scan, settings: CutSettings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:
-    """The form's print as it lies on the page, and which page of it that is. A blank also proves which way is up."""
-    darkness = darkness_of(scan, "auto", attempt.turns)[1]
+def _fit_to_form(scan: Scan, settings: CutSettings, attempt: Attempt) -> tuple[Attempt, Pixels | None, int | None]:
+    """Return the attempt, the form's print as it lies on the page, and which of `settings.forms` that is.
+
+    The last two are None if no form fits. A blank also proves which way is up, so the attempt may come back turned.
+    """
+    _, darkness = darkness_of(scan, "auto", attempt.turns)
     fit = fit_form([form.outline for form in settings.forms], PrintOutline.of(contrast(darkness)))
     if fit is None:
         return attempt, None, None
@@ -134,7 +166,8 @@ def _fitted(scan: Scan, settings: CutSettings, attempt: Attempt) -> tuple[Attemp
     return turned, np.ascontiguousarray(np.rot90(printed, -turns)), fit.index
 
 
-def _page(canvas: Canvas, everything: Darkness, writing: Writing) -> PageInk | None:
+def _page_ink(canvas: Canvas, everything: Darkness, writing: Writing) -> PageInk | None:
+    """The marks and scale of the writing, or None if what is there is not writing. `everything` has the print too."""
     marks, scale = find_marks(writing.darkness, writing.grid.side if writing.grid else None)
     if scale is None or not marks or len(marks) > MOST_MARKS or not scale.is_writing:
         return None
@@ -151,108 +184,129 @@ def _outgrows_its_cells(writing: Writing) -> bool:
 
 
 def _cut_cells(
-    sheet: CutPage,
+    page: CutPage,
     canvas: Canvas,
     blocks: Sequence[Block],
     printed: Pixels | None,
     colour: Pixels | None,
     settings: CutSettings,
 ) -> bool:
-    """False if the lines are not the writer's cells: a frame, a table of whole rows, or squared paper."""
-    asked = min((layout.written for layout in settings.layouts), default=4)
+    """Fill in the page's tables from its ruled blocks, and return whether the page is to be read by its cells.
+
+    It is not if the lines are not the writer's cells: a frame, a table of whole rows, or squared paper. `printed` is
+    the known form's print, and `colour` the scan in colour, both turned like the canvas.
+    """
+    asked = min((layout.written for layout in settings.layouts), default=ASKED_WITHOUT_LAYOUT)
     if sum(len(ruling.rows) * len(ruling.columns) for _, ruling in blocks if ruling) < asked / 2:
         return False
-    made = CutPage()
+    pending = CutPage()  # `page` gets these tables and marks only if no block turns out to have other lines
     for everything, ruling in blocks:
         writing = without_print(everything, ruling, printed, settings.method, settings.shape)
-        if (page := _page(canvas, everything, writing)) is None:
+        if (ink := _page_ink(canvas, everything, writing)) is None:
             if _outgrows_its_cells(writing):
                 return False
             continue
-        known: set[Mark] = set()
+        print_marks: set[Mark] = set()
         if grid := writing.grid:
-            inks = coloured_marks(page.marks, colour, canvas.grey.shape)
+            inks = None
+            if two_inks := coloured_marks(ink.marks, colour, canvas.grey.shape):
+                is_coloured, is_blue = two_inks
+                inks = set(compress(ink.marks, is_coloured)), is_blue
+            roomy_shape = len({row for row, _ in grid.roomy}), len({column for _, column in grid.roomy})
             found = table_of(
-                page,
+                ink,
                 grid,
                 writing.slope,
                 absent=writing.absent,
                 guided=writing.guided,
-                inks=inks and (set(compress(page.marks, inks[0])), inks[1]),
-                trusted=len(blocks) > 1 or settings.shape == tuple(len(set(s)) for s in zip(*grid.roomy, strict=True)),
+                inks=inks,
+                trusted=len(blocks) > 1 or settings.shape == roomy_shape,
             )
             if found is None:
-                sheet.ignored_grid = len(grid.roomy) <= SQUARED * asked
+                page.ignored_grid = len(grid.roomy) <= SQUARED * asked
                 return False
-            table, known = found
-            made.tables.append(table.mirrored() if settings.rtl else table)
-            sheet.blue = inks[1] if inks else sheet.blue
-        _note_marks(made, page, [mark for mark in page.marks if mark not in known])
-    sheet.tables, sheet.marks, sheet.large = made.tables, made.marks, made.large
+            table, print_marks = found
+            pending.tables.append(table.mirrored() if settings.rtl else table)
+            if inks:
+                _, page.blue = inks
+        _note_marks(pending, ink, [mark for mark in ink.marks if mark not in print_marks])
+    page.tables, page.marks, page.large = pending.tables, pending.marks, pending.large
     return True
 
 
 def _cut_lines(
-    sheet: CutPage, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: CutSettings
+    page: CutPage, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: CutSettings
 ) -> None:
-    page = _page(canvas, everything, writing)
+    """Fill in the page's lines of writing, after taking out ticks, prompts and any ink that the attempt leaves out."""
+    ink = _page_ink(canvas, everything, writing)
     doubted: dict[Mark, Reason] = {}
-    if page and settings.layouts and (ticks := repeated_ticks(page.marks, settings.layouts[0])):
-        writing = _without(writing, ticks, page)
-        page = _page(canvas, everything, writing)
-    if page and (prompts := printed_prompts(page, settings.layouts)):
-        sheet.has_prompts = True
+    if ink and settings.layouts and (ticks := repeated_ticks(ink.marks, settings.layouts[0])):
+        writing = _without_marks(writing, ticks, ink)
+        ink = _page_ink(canvas, everything, writing)
+    if ink and (prompts := printed_prompts(ink, settings.layouts)):
+        page.has_prompts = True
         doubted = dict.fromkeys(prompts.whole, TYPESET)
-        if is_filled_in(page, prompts):
+        if is_filled_in(ink, prompts):
             doubted = dict.fromkeys(prompts.touching, TOUCHES_PROMPT)
-            writing = _without(writing, prompts.marks, page)
-            page = _page(canvas, everything, writing)
-    if page and (inks := coloured_marks(page.marks, colour, canvas.grey.shape)):
-        sheet.blue = inks[1]
-        if sheet.attempt.ink:
-            kept = with_their_dots(page.marks, inks[0] == (sheet.attempt.ink == "coloured"), page.scale)
-            _note_marks(sheet, page, list(compress(page.marks, ~kept)), large=False)
-            darkness = rebinarized(writing.darkness, only(writing.darkness.levels, compress(page.marks, kept)))
-            page = _page(canvas, everything, replace(writing, darkness=darkness))
-    if page is None:
+            writing = _without_marks(writing, prompts.marks, ink)
+            ink = _page_ink(canvas, everything, writing)
+    if ink and (inks := coloured_marks(ink.marks, colour, canvas.grey.shape)):
+        is_coloured, page.blue = inks
+        if page.attempt.ink:
+            kept = with_their_dots(ink.marks, is_coloured == (page.attempt.ink == "coloured"), ink.scale)
+            _note_marks(page, ink, list(compress(ink.marks, ~kept)), large=False)
+            darkness = rebinarized(writing.darkness, only(writing.darkness.levels, compress(ink.marks, kept)))
+            ink = _page_ink(canvas, everything, replace(writing, darkness=darkness))
+    if ink is None:
         return
+    _add_lines(page, ink, doubted, settings)
+
+
+def _add_lines(page: CutPage, ink: PageInk, doubted: dict[Mark, Reason], settings: CutSettings) -> None:
+    """Group the marks into lines, and add each to the page with the ways to cut it into characters.
+
+    A piece that has ink of a mark in `doubted` gets that mark's doubt.
+    """
     rtl = settings.rtl
     # Print is looked for in the usual lines, so that it stays print however the page is then cut.
-    found, slope = find_lines(page.marks, page.scale)
-    typeset = {mark for number in typeset_lines(found, page.scale) for mark in found[number]}
+    found, slope = find_lines(ink.marks, ink.scale)
+    typeset = {mark for number in typeset_lines(found, ink.scale) for mark in found[number]}
     written = [line for line in found if not typeset.intersection(line)]
     if typeset and settings.has_only_rows(len(written)):
-        page = replace(page, marks=[mark for mark in page.marks if mark not in typeset])
-        found, typeset = written, set()
+        ink = replace(ink, marks=[mark for mark in ink.marks if mark not in typeset])
+        found = written
+        typeset = set()
     doubted |= dict.fromkeys(typeset, TYPESET)
-    _note_marks(sheet, page, page.marks)
-    lines_scale = replace(page.scale, height=page.scale.height * sheet.attempt.height)
-    if sheet.attempt.height != 1:
-        found, slope = find_lines(page.marks, lines_scale)
-    if sheet.attempt.height > 1:
-        page = replace(page, scale=replace(lines_scale, size=max(lines_scale.height, page.scale.size)))
-    lines = [stacks_of(line, slope, page.scale) for line in found]
-    spacing = spacing_of(lines, page.scale)
-    boxed = are_boxed([stack for line in lines for stack in line if is_body(stack, page.scale)])
+    _note_marks(page, ink, ink.marks)
+    lines_scale = replace(ink.scale, height=ink.scale.height * page.attempt.height)
+    if page.attempt.height != 1:
+        found, slope = find_lines(ink.marks, lines_scale)
+    if page.attempt.height > 1:
+        ink = replace(ink, scale=replace(lines_scale, size=max(lines_scale.height, ink.scale.size)))
+    lines = [stacks_of(line, slope, ink.scale) for line in found]
+    spacing = spacing_of(lines, ink.scale)
+    boxed = are_boxed([stack for line in lines for stack in line if is_body(stack, ink.scale)])
     for stacks in lines:
         options = []
-        for span in spans_of(stacks, spacing, page.scale):
+        for span in spans_of(stacks, spacing, ink.scale):
             start, end = (len(stacks) - span.end, len(stacks) - span.start) if rtl else (span.start, span.end)
-            options.append(Option(start, end, span.cost, page.piece(span.mark, slope)))
+            piece = ink.piece(span.mark, slope)
             if boxed:
-                options[-1].piece.doubts.add(IN_BOXES)
-            options[-1].piece.doubts.update(why for mark, why in doubted.items() if shares_ink(mark, span.mark))
+                piece.doubts.add(IN_BOXES)
+            piece.doubts.update(doubt for mark, doubt in doubted.items() if shares_ink(mark, span.mark))
+            options.append(Option(start, end, span.cost, piece))
         stacks = stacks[::-1] if rtl else stacks
-        dust = [is_tiny(stack, page.scale) or stack.firm < 0.03 * stack.area for stack in stacks]
-        dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * page.scale.stroke**2)
-        sheet.lines.append(Line(dust, options, dots))
+        dust = [is_tiny(stack, ink.scale) or stack.firm < LEAST_FIRM * stack.area for stack in stacks]
+        dots = frozenset(i for i, stack in enumerate(stacks) if stack.firm >= DOT_AREA * ink.scale.stroke**2)
+        page.lines.append(Line(dust, options, dots))
 
 
-def _without(writing: Writing, marks: set[Mark], page: PageInk) -> Writing:
+def _without_marks(writing: Writing, marks: set[Mark], ink: PageInk) -> Writing:
     """The writing without some print, and with thresholds for what is left."""
-    return replace(writing, darkness=rebinarized(writing.darkness, without(writing.darkness.levels, marks, page.scale)))
+    return replace(writing, darkness=rebinarized(writing.darkness, without(writing.darkness.levels, marks, ink.scale)))
 
 
-def _note_marks(sheet: CutPage, page: PageInk, marks: Sequence[Mark], large: bool = True) -> None:
-    sheet.marks += [page.canvas.box_on_scan(mark.box) for mark in marks]
-    sheet.large += [large and is_body(mark, page.scale) and mark.firm > 0 for mark in marks]
+def _note_marks(page: CutPage, ink: PageInk, marks: Sequence[Mark], large: bool = True) -> None:
+    """Record where the marks are, to report any that go into no sample. Without `large`, none counts as a character."""
+    page.marks += [ink.canvas.box_on_scan(mark.box) for mark in marks]
+    page.large += [large and is_body(mark, ink.scale) and mark.firm > 0 for mark in marks]

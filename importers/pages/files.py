@@ -21,18 +21,21 @@ class PageJob:
     page: int = 0
     pages: int = 1
     pixels: int = 0
-    sheet: CutPage = field(default_factory=CutPage)
+    cut_page: CutPage = field(default_factory=CutPage)
     is_last: bool = False  # of its file's pages that are read
 
     @property
     def key(self) -> Hashable:
+        """What identifies the page, whatever its file is called."""
         return self.reading.sha256, self.page
 
     def problem(self, message: str) -> Problem:
+        """A problem of the file, which names this page if there are several."""
         return Problem(self.reading.path, None, f"page {self.page}: {message}" if self.pages > 1 else message)
 
 
 def loaded(path: str) -> Reading:
+    """A reading with the file's bytes and hash, or with the reason that it is not read."""
     if path.endswith(SUFFIX):
         return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
     try:
@@ -43,10 +46,13 @@ def loaded(path: str) -> Reading:
 
 
 def jobs_of(reading: Reading) -> list[PageJob]:
+    """A job for each wanted page of the file, and at least one. If it cannot be opened, the reading is told why."""
     try:
         sizes = [] if reading.scan is None else page_sizes(reading.scan)
     except NotAnImage as error:
-        reading.foreign, reading.scan, sizes = str(error), None, []
+        reading.foreign = str(error)
+        reading.scan = None
+        sizes = []
     except InputError as error:
         reading.problems.append(Problem(reading.path, None, str(error)))
         sizes = []

@@ -48,7 +48,12 @@ Labelled = Sequence[tuple[str | None, Piece]]
 
 
 class PageImporter(Importer):
-    """The `pages` entry of the `inkdb.importers` group."""
+    """Cuts scanned pages into characters and labels them. It is the `pages` entry of the `inkdb.importers` group.
+
+    The arguments are the options of the same names for importing pages. `layout` is a path or rows of labels, `layouts`
+    a folder of layouts, `blank` the path or bytes of the unfilled form, and `overlay` a folder for pictures of the
+    cuts. `grid` is rows and columns, `rotate` is in degrees clockwise, and `jobs` is the number of processes.
+    """
 
     reads_archives = True
 
@@ -69,6 +74,7 @@ class PageImporter(Importer):
         jobs: int | None = None,
         corners: Sequence[float] | None = None,
     ) -> None:
+        """Check the options, and read the layouts and the blank. Raises `UsageError` or `InputError` for bad ones."""
         if layout is not None and layouts is not None:
             raise UsageError("Give --layout for a form of one page, or --layouts for several, not both.")
         if (layout is not None or layouts is not None) and (label is not None or grid is not None):
@@ -83,15 +89,17 @@ class PageImporter(Importer):
         self._label = None if label is None else clean(label, "label")
         notes: list[str] = []
         asked = [grid_layout(*grid, self._label)] if grid else []
-        asked += [] if layout is None else [read_layout(layout, notes)]
-        asked += [] if layouts is None else read_layouts(layouts, notes)
+        if layout is not None:
+            asked.append(read_layout(layout, notes))
+        if layouts is not None:
+            asked += read_layouts(layouts, notes)
         self._notes = [Problem(str(layout or layouts), None, note) for note in dict.fromkeys(notes)]
         self._settings = CutSettings(
             layouts=tuple(asked),
             method=binarize,
             rtl=rtl,
             turns=rotate // 90 % 4,
-            region=region and _checked(region),
+            region=region and _checked_region(region),
             forms=() if blank is None else read_blank(blank),
             blank=blank is not None,
             corners=checked_corners(corners) if corners else None,
@@ -100,20 +108,24 @@ class PageImporter(Importer):
             raise UsageError(
                 "--corners needs the grid's rows and columns. Give --layout or --grid, or --layouts of one size."
             )
-        options = [own.rows for own in asked], self._label, binarize, rtl, rotate, self._settings.region, font, blank
-        told = repr(options) + (repr(self._settings.corners) if corners else "")
-        self._cut_with = hashlib.sha256(told.encode()).hexdigest()[:16]
-        self._font, self._jobs = font, jobs
+        # A fingerprint of the options, which is stored with each file.
+        options = [each.rows for each in asked], self._label, binarize, rtl, rotate, self._settings.region, font, blank
+        options_text = repr(options) + (repr(self._settings.corners) if corners else "")
+        self._cut_with = hashlib.sha256(options_text.encode()).hexdigest()[:16]
+        self._font = font
+        self._jobs = jobs
         self._overlays = None if overlay is None else Overlays(overlay, None if font == NO_FONT else font)
         self.stored: StoredSamples | None = None
         labelling = {"layout": layout, "layouts": layouts, "label": label}
         self._labelled_by = next((option for option, value in labelling.items() if value is not None), None)
 
     def begin(self, context: ImportContext) -> None:
+        """Refuse labels from two sources, and keep the corpus's samples to compare the pages with."""
         refuse_two_labels(context, self._labelled_by)
         self.stored = context.samples
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each of the files, in order, with the samples of all its pages."""
         return self.read_scans(loaded(path) for path in files)
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
@@ -123,14 +135,15 @@ class PageImporter(Importer):
         settings = self._settings if self._settings.blank else self._with_learnt_form(first)
 
         def arguments(job: PageJob) -> tuple[object, ...] | None:
+            """What `_decode_and_cut` is called with, or None for a file that could not be opened."""
             return (job.reading.scan, job.page, settings, Attempt(settings.turns)) if job.pixels else None
 
-        sheets = in_order(
-            _sheet_of, chain(first, jobs), arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs
+        cut_pages = in_order(
+            _decode_and_cut, chain(first, jobs), arguments, lambda job: job.pixels / WORTH_PROCESSES, self._jobs
         )
         # The matrices here are small, and idle BLAS threads would spin on the workers' cores.
-        with closing(sheets), threadpool_limits(1, "blas"):
-            yield from self._labelled((_with_sheet(job, sheet) for job, sheet in sheets), settings)
+        with closing(cut_pages), threadpool_limits(1, "blas"):
+            yield from self._labelled((_with_cut_page(job, result) for job, result in cut_pages), settings)
 
     @staticmethod
     def count_pages(scan: bytes) -> int:
@@ -139,16 +152,23 @@ class PageImporter(Importer):
 
     @staticmethod
     def pixels_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
-        """A stored page as its boxes know it, in grey."""
+        """Decode a page of a stored scan in grey, at the size that its samples' boxes refer to.
+
+        With `zoom`, a PDF is drawn finer than its background where something on it needs that.
+        """
         return decode(scan, page, zoom=zoom, luma=True).grey
 
     @staticmethod
     def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
-        """A stored page as its boxes know it, dark on light."""
+        """Decode a page of a stored scan like `pixels_of`, but always as dark ink on light paper."""
         picture = decode(scan, page, colour=True, zoom=zoom)
         return dark_on_light(picture.grey, picture.colour)[0]
 
     def _with_learnt_form(self, jobs: Sequence[PageJob]) -> CutSettings:
+        """The settings, with the form that these pages share, if any.
+
+        Where the pages are few, stored scans with the same labels are added to them.
+        """
         pages = {job.key: (job.reading.scan or b"", job.page) for job in jobs if job.pixels}
         labels = [label for layout in self._settings.layouts for label in layout.labels]
         if self.stored and pages and len(pages) < MOST_PAGES:
@@ -157,20 +177,18 @@ class PageImporter(Importer):
         return replace(self._settings, forms=(form,) if form else ())
 
     def _labelled(self, jobs: Iterator[PageJob], settings: CutSettings) -> Iterator[Reading]:
+        """Label the pages that have been cut, and yield each file's reading once its last page is done.
+
+        A page is read alone, then checked against the first pages and the corpus, and then character by character.
+        """
         spelt = self.stored.class_of if self.stored else str
         fonts = [FontShapes(layout, self._font, spelt) for layout in settings.layouts]
         first = {job: self._read_alone(job, fonts, settings) for job in _first_pages(jobs)}
-        checks: dict[Layout | None, CrossCheck] = {}
-        examples: dict[Layout | None, Examples] = {}
-        for font in (font for font in fonts if font.layout.is_varied):
-            alike = {job.key: own for job, own in first.items() if own and own.layout is font.layout}
-            stored = self._stored_pages(font)
-            references = {key: Reference.of(labelled, font.layout) for key, labelled in stored.items()}
-            checks[font.layout] = CrossCheck(font.layout, alike, {k: own for k, own in references.items() if own})
-            examples[font.layout] = _examples(stored, alike, font.layout)
+        checks, examples = self._evidence(fonts, first)
         one_label = FontShapes(Layout(((self._label,),)), self._font, spelt) if self._label else None
         for job in chain(list(first), jobs):
-            if reading := first.pop(job) if job in first else self._read_alone(job, fonts, settings):
+            reading = first.pop(job) if job in first else self._read_alone(job, fonts, settings)
+            if reading:
                 try:
                     if reading.layout in checks:
                         reading = checks[reading.layout].check(reading, job.key, _recutter(job, settings))
@@ -181,17 +199,47 @@ class PageImporter(Importer):
                     job.reading.problems.append(job.problem(str(error)))
             if job.is_last:
                 job.reading.headers = {CUT_WITH: self._cut_with} | _layout_header(settings.layouts, spelt)
-                job.reading.warnings, self._notes = self._notes + job.reading.warnings, []
+                job.reading.warnings = self._notes + job.reading.warnings
+                self._notes = []  # those about the layouts are given once, with the first file
                 yield job.reading
 
+    def _evidence(
+        self, fonts: Sequence[FontShapes], first: Mapping[PageJob, lone_page.PageReading | None]
+    ) -> tuple[dict[Layout | None, CrossCheck], dict[Layout | None, Examples]]:
+        """For each layout of several labels: what its pages, and what its single characters, are compared with.
+
+        Both come from the `first` pages of this import and from the corpus.
+        """
+        checks: dict[Layout | None, CrossCheck] = {}
+        examples: dict[Layout | None, Examples] = {}
+        for font in fonts:
+            layout = font.layout
+            if not layout.is_varied:
+                continue
+            readings = {job.key: reading for job, reading in first.items() if reading and reading.layout is layout}
+            stored = self._stored_pages(font)
+            references = {}
+            for key, labelled in stored.items():
+                if reference := Reference.of(labelled, layout):
+                    references[key] = reference
+            checks[layout] = CrossCheck(layout, readings, references)
+            examples[layout] = _examples(stored, readings, layout)
+        return checks, examples
+
     def _read_alone(self, job: PageJob, fonts: list[FontShapes], settings: CutSettings) -> lone_page.PageReading | None:
+        """Label a page without the evidence of other pages. None if it could not be decoded or cut.
+
+        `fonts` has an entry for each layout. Where the blank has a page for each, the page that fitted picks the
+        layout.
+        """
         if not job.pixels:
             return None
-        if len(fonts) > 1 and settings.blank and len(settings.forms) == len(fonts) and job.sheet.form is not None:
-            fonts = [fonts[job.sheet.form]]
+        if len(fonts) > 1 and settings.blank and len(settings.forms) == len(fonts) and job.cut_page.form is not None:
+            fonts = [fonts[job.cut_page.form]]
+        # A file of whole forms probably has their pages in order.
         expected = job.page % len(fonts) if fonts and job.pages % len(fonts) == 0 else None
-        reading = lone_page.read_alone(job.sheet, fonts, _recutter(job, settings), expected)
-        if settings.blank and job.sheet.form is None:
+        reading = lone_page.read_alone(job.cut_page, fonts, _recutter(job, settings), expected)
+        if settings.blank and job.cut_page.form is None:
             reason = Reason("layout", "the page fits no page of the blank. Check that --blank is the same form")
             if reading.verdict.confirmed:
                 reading.verdict.notes.append(reason)
@@ -212,11 +260,20 @@ class PageImporter(Importer):
                 pages[key] = labelled
         return pages
 
-    def _add_samples(self, job: PageJob, own: lone_page.PageReading, settings: CutSettings) -> None:
-        reading, sheet, verdict = job.reading, own.sheet, own.verdict
-        attributes = {"rotation": str(90 * sheet.attempt.turns)} if sheet.attempt.turns else {}
-        attributes |= {"zoom": f"{sheet.zoom:.4f}"} if sheet.zoom != 1 else {}
-        asked = asked_by_row(verdict.cuts, own.layout) if own.layout else {}
+    def _add_samples(self, job: PageJob, page_reading: lone_page.PageReading, settings: CutSettings) -> None:
+        """Add a page's samples, warnings and suggested options to its file's reading, and draw its overlay.
+
+        Raises `InputError` if the page has no handwriting.
+        """
+        reading = job.reading
+        page = page_reading.cut_page
+        verdict = page_reading.verdict
+        attributes = {}
+        if page.attempt.turns:
+            attributes["rotation"] = str(90 * page.attempt.turns)
+        if page.zoom != 1:
+            attributes["zoom"] = f"{page.zoom:.4f}"
+        asked = asked_by_row(verdict.cuts, page_reading.layout) if page_reading.layout else {}
         samples = [
             Found(
                 cut.piece.glyph,
@@ -230,22 +287,27 @@ class PageImporter(Importer):
             for position, cut in enumerate(verdict.cuts)
         ]
         reading.samples += samples
-        unused, unexplained = unused_marks(sheet, verdict)
+        unused, unexplained = unused_marks(page, verdict)
         if self._overlays:
             grey = decode(reading.scan or b"", job.page).grey
             self._overlays.save(reading.path, job.page if job.pages > 1 else None, grey, samples, unused)
         if not samples:
             where = "inside --region" if settings.region else "on it. Check that the right side was scanned"
             raise InputError(f"no handwriting was found {where}.")
-        if own.font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := own.font.lack):
+        font = page_reading.font
+        if font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := font.lack):
             verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
-        if options := curing_options(sheet, verdict, settings.turns, bool(settings.corners or not settings.shape)):
+        corners_cannot_help = bool(settings.corners or not settings.shape)
+        if options := curing_options(page, verdict, settings.turns, corners_cannot_help):
             reading.recut_with.append((f"page={job.page}", *options) if job.pages > 1 else options)
-        reading.warnings += [job.problem(told) for told in warnings_of(verdict, unexplained)]
+        reading.warnings += [job.problem(warning) for warning in warnings_of(verdict, unexplained)]
 
 
 def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> dict[str, str]:
-    """The one layout that the pages were given, with its labels as they are stored."""
+    """The header that records the layout, with its labels as they are stored.
+
+    It is empty unless the pages were given just one layout, and that has labels.
+    """
     if len(layouts) != 1 or not layouts[0].labels:
         return {}
     rows = [[label if label in (SKIP, ANY) else spelt(label) for label in row] for row in layouts[0].rows]
@@ -255,6 +317,7 @@ def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> di
 def _examples(
     stored: Mapping[Hashable, Labelled], readings: Mapping[Hashable, lone_page.PageReading], layout: Layout
 ) -> Examples:
+    """The examples of each label, from the `stored` pages and from what these `readings` accepted."""
     pages = dict(stored)
     for key, reading in readings.items():
         pages[key] = [(cut.label, cut.piece) for cut in reading.verdict.accepted]
@@ -265,13 +328,15 @@ def _examples(
 def _check_characters(
     reading: lone_page.PageReading, font: FontShapes, examples: Examples | None, page: Hashable
 ) -> None:
+    """Hold the page's characters that look wrong by themselves. `page` is the page's key."""
     if reading.layout is None:  # the page has one label, and no count
         for cut in reading.verdict.cuts:
             cut.label = font.layout.labels[0]
     hold_doubtful_characters(reading.verdict, font, examples, page)
 
 
-def _checked(region: Sequence[float]) -> Region:
+def _checked_region(region: Sequence[float]) -> Region:
+    """The region as four floats. Raises `UsageError` unless it is a rectangle within the page."""
     if len(region) != 4 or not (0 <= region[0] < region[2] <= 1 and 0 <= region[1] < region[3] <= 1):
         raise UsageError(
             "--region is left, top, right and bottom, in shares of the page from 0 to 1, as in 0,0.1,1,0.9; "
@@ -281,34 +346,39 @@ def _checked(region: Sequence[float]) -> Region:
 
 
 def _first_pages(jobs: Iterator[PageJob]) -> list[PageJob]:
+    """Take from `jobs` the pages that serve as references, until one of the limits on memory is reached."""
     first: list[PageJob] = []
     pages = pieces = size = 0
     for job in jobs:
         first.append(job)
-        pages, pieces = pages + (job.pixels > 0), pieces + len(job.sheet.pieces)
+        pages += job.pixels > 0
+        pieces += len(job.cut_page.pieces)
         size += len(job.reading.scan or b"") // job.pages
         if pages >= REFERENCE_PAGES or pieces >= REFERENCE_PIECES or size >= REFERENCE_BYTES:
             break
     return first
 
 
-def _with_sheet(job: PageJob, sheet: CutPage | InputError | None) -> PageJob:
-    if isinstance(sheet, InputError):
-        job.reading.problems.append(job.problem(str(sheet)))
+def _with_cut_page(job: PageJob, result: CutPage | InputError | None) -> PageJob:
+    """The job, with the result of cutting it. An error becomes a problem of its file, and the page is passed over."""
+    if isinstance(result, InputError):
+        job.reading.problems.append(job.problem(str(result)))
         job.pixels = 0
-    elif sheet:
-        job.sheet = sheet
+    elif result:
+        job.cut_page = result
     return job
 
 
-def _sheet_of(data: bytes, page: int, settings: CutSettings, attempt: Attempt) -> CutPage:
+def _decode_and_cut(data: bytes, page: int, settings: CutSettings, attempt: Attempt) -> CutPage:
     return cut_page(decode(data, page, colour=True), settings, attempt)
 
 
 def _recutter(job: PageJob, settings: CutSettings) -> lone_page.Recut:
+    """A function that cuts the job's page again in another way."""
+
     def recut(attempt: Attempt) -> CutPage:
         try:
-            return _sheet_of(job.reading.scan or b"", job.page, settings, attempt)
+            return _decode_and_cut(job.reading.scan or b"", job.page, settings, attempt)
         except InputError:  # the corners do not suit the page that way round
             return CutPage(attempt)
 

@@ -28,11 +28,16 @@ def read_blank(given: str | bytes) -> tuple[Form, ...]:
 
 
 def form_shared_by(pages: Sequence[tuple[bytes, int]], turns: int) -> Form | None:
-    """Each page is a file and a number in it."""
+    """Learn the print that the pages have in common. None if there are too few, or no form is found.
+
+    Each page is a file's bytes and a page number in it. `turns` are the clockwise quarters that set the pages upright.
+    """
     return learn_form(_pictures(pages, turns)) if len(pages) >= LEAST_PAGES else None
 
 
 def _pictures(pages: Iterable[tuple[bytes, int]], turns: int) -> Iterator[Pixels]:
+    """Yield the ink of each page that can be decoded, as a picture to learn a form from."""
     for data, page in pages:
         with suppress(InputError):  # it is reported when its turn comes
-            yield contrast(darkness_of(decode(data, page, colour=True), "auto", turns)[1])
+            _, darkness = darkness_of(decode(data, page, colour=True), "auto", turns)
+            yield contrast(darkness)

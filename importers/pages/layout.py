@@ -29,10 +29,12 @@ class Layout:
 
     @cached_property
     def labels(self) -> list[str]:
+        """The distinct labels in reading order, without `SKIP` and `ANY`."""
         return list(dict.fromkeys(label for _, _, label in self.cells if label not in (SKIP, ANY)))
 
     @cached_property
     def numbers(self) -> dict[str, int]:
+        """Each label's index in `labels`."""
         return {label: number for number, label in enumerate(self.labels)}
 
     @cached_property
@@ -42,22 +44,27 @@ class Layout:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
+        """The number of rows, and the length of the longest."""
         return len(self.rows), max(map(len, self.rows))
 
     @property
     def is_varied(self) -> bool:
-        """With one label, looks cannot tell one cell from another."""
+        """Whether it has several labels. With one, looks cannot tell one cell from another."""
         return len(self.labels) > 1
 
 
 def grid_layout(rows: int, columns: int, label: str | None) -> Layout:
+    """A layout with the same label in every cell, or with `ANY` if there is no label."""
     if rows < 1 or columns < 1 or rows * columns > MAX_CELLS:
         raise UsageError(f"--grid takes at least 1x1 and at most {MAX_CELLS:,} cells, not {rows}x{columns}.")
     return Layout(((label or ANY,) * columns,) * rows)
 
 
 def read_layouts(folder: str, notes: list[str] | None = None) -> list[Layout]:
-    """A layout for each page of a form, in the natural order of their names."""
+    """Read a folder with a layout for each page of a form, in the natural order of their names.
+
+    Warnings about the files are appended to `notes`.
+    """
     try:
         names = [name for name in os.listdir(folder) if Path(name).suffix.lower() in (".txt", *TABLE_SUFFIXES)]
     except OSError as error:
@@ -69,7 +76,7 @@ def read_layouts(folder: str, notes: list[str] | None = None) -> list[Layout]:
 
 
 def read_layout(given: str | Rows, notes: list[str] | None = None) -> Layout:
-    """The layout in a file, or of some rows."""
+    """The layout in the file at a path, or of some rows of labels. Warnings about the file are appended to `notes`."""
     rows = given if isinstance(given, tuple) else label_rows(given, notes)
     if sum(map(len, rows)) > MAX_CELLS:
         name = "The layout" if isinstance(given, tuple) else given

@@ -41,6 +41,7 @@ class Piece:
 
     @cached_property
     def contrast(self) -> int:
+        """The grey levels between the darkest and the lightest pixel of the crop."""
         darkest, lightest, _, _ = cv2.minMaxLoc(self.glyph.crop)
         return int(lightest - darkest)
 
@@ -57,9 +58,10 @@ class Option:
 
 @dataclass(eq=False)
 class Line:
-    """`dust` says, for each stack in reading order, whether it is slight enough to be nothing.
+    """A line of writing, as stacks (marks that lie above one another) and the `options` for joining them.
 
-    `dots` are those that are as large as a deliberate dot of the pen even so.
+    `dust` says, for each stack in reading order, whether it is slight enough to be nothing. `dots` are the stacks that
+    are as large as a deliberate dot of the pen even so.
     """
 
     dust: list[bool]
@@ -75,28 +77,39 @@ class Line:
 class CellTable:
     """One grid's cells, by row and column.
 
-    `absent` cells lie where the grid has a gap. `narrow` has the rows and the columns that are too narrow to write in.
+    `absent` cells lie where the grid has a gap. The narrow rows and columns are too narrow to write in.
     """
 
     shape: tuple[int, int]
     cells: dict[Cell, Piece] = field(default_factory=dict)
     absent: set[Cell] = field(default_factory=set)
-    narrow: tuple[set[int], set[int]] = field(default_factory=lambda: (set(), set()))
-    printed: set[Cell] = field(default_factory=set)
-    perhaps_printed: set[Cell] = field(default_factory=set)
+    narrow_rows: set[int] = field(default_factory=set)
+    narrow_columns: set[int] = field(default_factory=set)
+    printed: set[Cell] = field(default_factory=set)  # cells that hold a prompt, and no writing
+    perhaps_printed: set[Cell] = field(default_factory=set)  # the same on weaker evidence
 
     @property
     def roomy_shape(self) -> tuple[int, int]:
-        return self.shape[0] - len(self.narrow[0]), self.shape[1] - len(self.narrow[1])
+        """How many rows and columns are wide enough to write in."""
+        rows, columns = self.shape
+        return rows - len(self.narrow_rows), columns - len(self.narrow_columns)
 
     def mirrored(self) -> "CellTable":
+        """The table with its columns counted from the right."""
         last = self.shape[1] - 1
-        absent, printed, perhaps = (
-            {(r, last - c) for r, c in own} for own in (self.absent, self.printed, self.perhaps_printed)
+
+        def mirror(cells: set[Cell]) -> set[Cell]:
+            return {(row, last - column) for row, column in cells}
+
+        return CellTable(
+            self.shape,
+            {(row, last - column): piece for (row, column), piece in self.cells.items()},
+            absent=mirror(self.absent),
+            narrow_rows=self.narrow_rows,
+            narrow_columns={last - column for column in self.narrow_columns},
+            printed=mirror(self.printed),
+            perhaps_printed=mirror(self.perhaps_printed),
         )
-        cells = {(row, last - column): piece for (row, column), piece in self.cells.items()}
-        narrow = self.narrow[0], {last - column for column in self.narrow[1]}
-        return CellTable(self.shape, cells, absent=absent, narrow=narrow, printed=printed, perhaps_printed=perhaps)
 
 
 class Attempt(NamedTuple):
@@ -114,11 +127,11 @@ class Attempt(NamedTuple):
 
 @dataclass(eq=False)
 class CutPage:
-    """A ruled page has `tables`, and an unruled one `lines`.
+    """A page after cutting, and before labelling. A ruled page has `tables`, and an unruled one `lines`.
 
     `marks` are the boxes of all the ink that may be writing, and `large` says which have a character's size. `form` is
-    the page of the known form that fitted, which may be `learnt`.
-    `blue` is None unless there are two inks.
+    the page of the known form that fitted, which may be `learnt`. `blue` says whether the coloured one of two inks is
+    blue, and is None with one ink.
     """
 
     attempt: Attempt = field(default_factory=Attempt)
@@ -135,6 +148,7 @@ class CutPage:
 
     @property
     def pieces(self) -> list[Piece]:
+        """Every possible character. Those of a line may overlap."""
         cells = (piece for table in self.tables for piece in table.cells.values())
         return [*cells, *(option.piece for line in self.lines for option in line.options)]
 
@@ -153,7 +167,9 @@ class Cut:
 
 @dataclass(eq=False)
 class PageVerdict:
-    """`notes` tell of what the page lacks. `skipped` are prompts, and what is in cells that the layout marks `--`.
+    """The characters of a page, each with its label or its reason to be held.
+
+    `notes` tell of what the page lacks. `skipped` are prompts, and what is in cells that the layout marks `--`.
 
     `exact` says that nothing had to be left out or put in to fit the layout, and `confirmed` that the characters look
     like their labels.
@@ -170,5 +186,6 @@ class PageVerdict:
         return [cut for cut in self.cuts if not cut.held]
 
     def hold(self, reason: str) -> None:
+        """Hold every character for this reason, in place of any that it had."""
         for cut in self.cuts:
             cut.held = reason

@@ -25,6 +25,12 @@ LEAST_BEYOND = 3  # stroke widths: a smaller mark on the far side of a line is a
 TOO_TALL = 1.25  # of a narrow row's height: a prompt would fit
 OVERFLOWING = 0.4  # of the columns, in which a narrow row has writing that is too tall for it
 PROMPT_STRIP = 0.6  # of a row's or column's cells, that held only print; and the most of the page that such strips are
+DOT_ASIDE_STROKES, DOT_ASIDE_CELL = 2, 0.15  # how far beside its character a dot may be: stroke widths, or of a cell
+LEAST_DOT_AREA = 0.5  # squared stroke widths
+LEAST_DOT_WIDTH = 0.7  # stroke widths
+STROKE_AREA = 6  # squared stroke widths: a mark this large belongs wherever in the cell it is
+LARGEST_DOT = 1.5  # of the character's size
+LOOSE_DOT_SHARE = 0.2  # of the character's area: the most for a dot that lies in no written cell
 
 
 def table_of(
@@ -37,7 +43,12 @@ def table_of(
     inks: tuple[Set[Mark], bool] | None,
     trusted: bool,
 ) -> tuple[CellTable, set[Mark]] | None:
-    """The table, and the marks that are print. None if the writer ignored the lines, unless the grid is `trusted`."""
+    """Return the table of a grid's characters and the marks that are print, or None if the writer ignored the lines.
+
+    A `trusted` grid never gives None. `slope` is that of the rows, `absent` has the cells where the grid has a gap, and
+    `guided` says that guide lines cross the cells. On a page of two inks, `inks` has the coloured marks and whether
+    they are blue.
+    """
     shares = share_out(page.marks, grid)
     if shares.astray > MOST_ASTRAY and not trusted:
         return None
@@ -53,8 +64,8 @@ def table_of(
     printed = printed_ink(inside, grid, *inks) if inks else set()
     inside = _without(inside, printed)
     # A learnt form can have gaps, and what it did remove shows where the other prompts are.
-    both = {cell: marks for cell in grid.roomy if (marks := inside.get(cell, []) + removed.get(cell, []))}
-    prompts, touching = find_prompts(both, grid, page.scale.stroke)
+    with_removed = {cell: marks for cell in grid.roomy if (marks := inside.get(cell, []) + removed.get(cell, []))}
+    prompts, touching = find_prompts(with_removed, grid, page.scale.stroke)
     printed |= prompts | on_corners(inside, grid) | along_walls(inside, grid, page.scale.stroke)
     written = _without(inside, printed)
     if not written:
@@ -73,7 +84,7 @@ def table_of(
     faint = _faint_characters([cell for cell in grid.roomy if cell not in inside], page, grid)
     cramped = {cell: joined(marks) for cell, marks in outside.items() if cell in places}
     overflowing = _overflowing_rows(cramped, grid)
-    table.narrow[0].difference_update(grid.rows.index(row) for row in overflowing)
+    table.narrow_rows.difference_update(grid.rows.index(row) for row in overflowing)
     doubts |= {cell: {FAINT} for cell in faint}
     doubts |= {cell: {ACROSS_LINES} for cell in cramped if cell[0] in overflowing}
 
@@ -93,12 +104,19 @@ def _places(grid: Grid) -> dict[Cell, Cell]:
 
 
 def _empty_table(grid: Grid, absent: set[Cell]) -> CellTable:
-    rows, columns = ({i for i, size in enumerate(sizes.values()) if size < NARROW} for sizes in grid.proportions)
-    return CellTable((len(grid.rows), len(grid.columns)), absent=absent, narrow=(rows, columns))
+    """A table of the grid's shape that knows its narrow rows and columns, and has no pieces yet."""
+    heights, widths = grid.proportions
+    return CellTable(
+        (len(grid.rows), len(grid.columns)),
+        absent=absent,
+        narrow_rows={row for row, height in enumerate(heights.values()) if height < NARROW},
+        narrow_columns={column for column, width in enumerate(widths.values()) if width < NARROW},
+    )
 
 
 def _without(cells: Cells, marks: Set[Mark]) -> Cells:
-    return {cell: kept for cell, own in cells.items() if (kept := [mark for mark in own if mark not in marks])}
+    """The cells without these marks. A cell that has no other mark is left out."""
+    return {cell: kept for cell, in_cell in cells.items() if (kept := [mark for mark in in_cell if mark not in marks])}
 
 
 def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: PageInk, grid: Grid) -> Mark:
@@ -112,12 +130,13 @@ def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, pa
 
 
 def _faint_characters(empty: list[Cell], page: PageInk, grid: Grid) -> dict[Cell, Mark]:
+    """The writing, too faint to have become a mark, in those `empty` cells that have any."""
     found = {cell: faint_character(page.writing, grid.window_of(cell), page.scale) for cell in empty}
     return {cell: mark for cell, mark in found.items() if mark}
 
 
 def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) -> set[Cell]:
-    """Those whose character is close to the line above or below it, or to a neighbour's stroke."""
+    """The cells whose character is close to the line above or below it, or to a neighbour's stroke."""
     _, _, sides, insides = grid.placed(list(characters.values()))
     gaps = np.minimum(sides[:, 1] - insides[:, 1], insides[:, 3] - sides[:, 3])
     crowded = {cell for cell, gap in zip(characters, gaps.tolist(), strict=True) if gap <= CORNER * grid.side}
@@ -146,23 +165,41 @@ def _prompt_strips(emptied: Set[Cell], grid: Grid) -> set[Cell]:
 
 
 def character_in(
-    own: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: PageInk, grid: Grid
+    in_cell: list[Mark], on_rim: list[Mark], beyond: list[Mark], loose: list[Mark], page: PageInk, grid: Grid
 ) -> Mark:
-    """A cell's marks without dust. A dot of the pen belongs however far above or below it is, also beyond the line."""
-    if len(own) == 1 and not (on_rim or beyond or loose):
-        return own[0]
-    own, stroke = without_smudges(own, page.writing), page.scale.stroke
-    near = without_strays(own, page.scale)
+    """Join a cell's marks, without dust, into its character.
+
+    A dot of the pen belongs however far above or below it is, also beyond the line. Such dots are looked for among the
+    marks `on_rim` of this cell, those `beyond` the line on a neighbour's rim, and the `loose` ones in a neighbouring
+    strip that is no written cell.
+    """
+    if len(in_cell) == 1 and not (on_rim or beyond or loose):
+        return in_cell[0]
+    in_cell = without_smudges(in_cell, page.writing)
+    stroke = page.scale.stroke
+    near = without_strays(in_cell, page.scale)
     body = joined(near)
-    reach = max(2 * stroke, 0.15 * grid.side)
+    reach = max(DOT_ASIDE_STROKES * stroke, DOT_ASIDE_CELL * grid.side)
 
-    def is_its_dot(mark: Mark, aside: float) -> bool:
-        beside = max(mark.x - body.window[1].stop, body.x - mark.window[1].stop)
-        return beside <= aside and mark.firm >= 0.5 * stroke**2 and min(mark.mask.shape) >= 0.7 * stroke
+    def is_its_dot(mark: Mark, most_aside: float) -> bool:
+        """Whether the mark is at least a dot, and at most that many pixels to the left or right of the body."""
+        aside = max(mark.x - body.window[1].stop, body.x - mark.window[1].stop)
+        return (
+            aside <= most_aside
+            and mark.firm >= LEAST_DOT_AREA * stroke**2
+            and min(mark.mask.shape) >= LEAST_DOT_WIDTH * stroke
+        )
 
-    near += [mark for mark in own if mark not in near and (is_its_dot(mark, reach) or mark.firm >= 6 * stroke**2)]
-    far, over_the_line = DOT_REACH * grid.side, 2 * int(grid.halves[0].max()) + 2
-    for marks, share, distance in ((on_rim, 1, far), (beyond, 1, over_the_line), (loose, 0.2, far)):
-        close = (mark for mark in marks if mark.area < share * body.area and box_distance(mark, body) <= distance)
-        near += [mark for mark in close if mark.size <= 1.5 * body.size and is_its_dot(mark, 0)]
+    def dots_among(marks: list[Mark], area_share: float, distance: float) -> list[Mark]:
+        """The body's dots that have less than that share of its area, and are within that many pixels of it."""
+        close = (mark for mark in marks if mark.area < area_share * body.area and box_distance(mark, body) <= distance)
+        return [mark for mark in close if mark.size <= LARGEST_DOT * body.size and is_its_dot(mark, 0)]
+
+    strays = [mark for mark in in_cell if mark not in near]
+    near += [mark for mark in strays if is_its_dot(mark, reach) or mark.firm >= STROKE_AREA * stroke**2]
+    far = DOT_REACH * grid.side
+    line_thickness = 2 * int(grid.halves[0].max()) + 2
+    near += dots_among(on_rim, 1, far)
+    near += dots_among(beyond, 1, line_thickness)
+    near += dots_among(loose, LOOSE_DOT_SHARE, far)
     return joined(near)

@@ -22,9 +22,12 @@ OMITTED_ROW = 6.0
 ADDED_LINE = 7.0  # a title or a name
 NEVER = 1e9
 SURE_MARGIN = 3.2  # log odds over every other reading: about 25 to 1
+SKIPPED_PROMPT = 0.3  # the page has nothing for a cell that the layout marks `--`
 
 
 class Slips(NamedTuple):
+    """What each kind of mistake by the writer costs, in negative log odds."""
+
     character: float  # one is left out, or put in
     wrapped: float  # a line ends where the layout's row does not
     ran_on: float  # a row of the layout ends where the line does not
@@ -47,7 +50,10 @@ class AlignmentStep:
 
 @dataclass(frozen=True, eq=False)
 class _Move:
-    """From one position of the page to a later one: alone at `cost`, or with layout token j at `paired[j]`."""
+    """A step from one position of the page to a later one: alone at `cost`, or with layout token j at `paired[j]`.
+
+    The page's positions lie between its stacks and line ends. The layout's tokens are its cells and row ends.
+    """
 
     start: int
     end: int
@@ -58,16 +64,26 @@ class _Move:
     core: frozenset[int] = frozenset()
 
 
+class _Way(NamedTuple):
+    """A next step of a path, and where it arrives. It has no `move` if it only passes over some of the layout."""
+
+    cost: float
+    position: int
+    token: int
+    move: _Move | None
+
+
 def align(
     lines: Sequence[Line], layout: Layout, fits: Sequence[Floats], slips: Slips
 ) -> tuple[list[AlignmentStep], float]:
-    """The best reading and its cost.
+    """Return the characters of the best reading, in order, and that reading's cost.
 
     `fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns).
     """
+    # The layout's tokens are the cells of each row, and then the row's end.
     is_cell = np.array([flag for row in layout.rows for flag in (*[True] * len(row), False)])
     skips = np.full(len(is_cell), slips.ran_on)
-    skips[is_cell] = [0.3 if label == SKIP else slips.character for _, _, label in layout.cells]
+    skips[is_cell] = [SKIPPED_PROMPT if label == SKIP else slips.character for _, _, label in layout.cells]
     breaks = np.concatenate([[0], np.flatnonzero(~is_cell) + 1])
     moves = list(_moves(lines, fits, is_cell, slips))
     size = moves[-1].end
@@ -86,50 +102,59 @@ def align(
     for move, token in path:
         if move.option:
             margin = _best_without(move, token, covering, forward, backward) - forward[-1, -1]
-            steps.append(
-                AlignmentStep(move.line, move.option, None if token is None else int(cells[token]), float(margin))
-            )
+            cell = None if token is None else int(cells[token])
+            steps.append(AlignmentStep(move.line, move.option, cell, float(margin)))
     return steps, float(forward[-1, -1])
 
 
 def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, slips: Slips) -> Iterator[_Move]:
-    at = 0
+    """Yield every move through the page: reading an option, or passing over dust, a whole line or a line's end.
+
+    `fits` is as in `align`, and `is_cell` says which of the layout's tokens are cells.
+    """
+    line_start = 0
     for number, (line, fit) in enumerate(zip(lines, fits, strict=True)):
-        for option, own in zip(line.options, fit, strict=True):
+        for option, option_fit in zip(line.options, fit, strict=True):
             paired = np.full(len(is_cell), NEVER)
-            paired[is_cell] = option.cost + own
+            paired[is_cell] = option.cost + option_fit
             yield _Move(
-                at + option.start,
-                at + option.end,
+                line_start + option.start,
+                line_start + option.end,
                 option.cost + slips.character,
                 paired,
                 number,
                 option,
                 line.core(option),
             )
-        yield from (
-            _Move(at + i, at + i + 1, DOT if i in line.dots else DUST) for i, dust in enumerate(line.dust) if dust
-        )
-        end = at + len(line.dust)
-        yield _Move(at, end + 1, DUST if all(line.dust) else ADDED_LINE, line=number, option=None)
+        for i, is_dust in enumerate(line.dust):
+            if is_dust:
+                yield _Move(line_start + i, line_start + i + 1, DOT if i in line.dots else DUST)
+        end = line_start + len(line.dust)
+        yield _Move(line_start, end + 1, DUST if all(line.dust) else ADDED_LINE, line=number, option=None)
         yield _Move(end, end + 1, slips.wrapped, np.where(is_cell, NEVER, 0.0))
-        at = end + 1
+        line_start = end + 1
 
 
 def _sweep(moves: Sequence[_Move], size: int, skips: Floats, breaks: np.ndarray) -> Floats:
-    """The least cost of reaching each pair of positions."""
+    """A table whose [i, j] is the least cost of reaching position i of the page and token j of the layout.
+
+    `size` is the page's last position, `skips` the cost of passing over each token, and `breaks` the tokens at which
+    the layout's rows start, with its end.
+    """
     table = np.full((size + 1, len(skips) + 1), NEVER)
     table[0, 0] = 0
     leaving: list[list[_Move]] = [[] for _ in range(size + 1)]
     for move in moves:
         leaving[move.start].append(move)
-    run, omitted = np.concatenate([[0], np.cumsum(skips)]), OMITTED_ROW * np.arange(len(breaks))
-    for row, own in zip(table, leaving, strict=True):
+    skipped = np.concatenate([[0], np.cumsum(skips)])
+    omitted = OMITTED_ROW * np.arange(len(breaks))
+    for row, moves_from_here in zip(table, leaving, strict=True):
+        # Move along the layout alone, by single tokens and by whole rows in turn.
         for _ in range(2):
-            row[:] = np.minimum.accumulate(row - run) + run
+            row[:] = np.minimum.accumulate(row - skipped) + skipped
             row[breaks] = np.minimum.accumulate(row[breaks] - omitted) + omitted
-        row[:] = np.minimum.accumulate(row - run) + run
-        for move in own:
+        row[:] = np.minimum.accumulate(row - skipped) + skipped
+        for move in moves_from_here:
             np.minimum(table[move.end], row + move.cost, out=table[move.end])
             if move.paired is not None:
                 np.minimum(table[move.end, 1:], row[:-1] + move.paired, out=table[move.end, 1:])
@@ -139,7 +164,10 @@ def _sweep(moves: Sequence[_Move], size: int, skips: Floats, breaks: np.ndarray)
 def _best_path(
     moves: Sequence[_Move], forward: Floats, backward: Floats, skips: Floats, breaks: np.ndarray
 ) -> list[tuple[_Move, int | None]]:
-    """Of equally good readings, the one that matches early: the best guess for a short row is its first labels."""
+    """The moves of the cheapest reading, each with the layout token that it is paired with, or None.
+
+    Of equally good readings, the one that matches early: the best guess for a short row is its first labels.
+    """
     leaving: dict[int, list[_Move]] = {}
     for move in moves:
         leaving.setdefault(move.start, []).append(move)
@@ -147,28 +175,32 @@ def _best_path(
     path: list[tuple[_Move, int | None]] = []
     i = j = 0
     while i < len(forward) - 1:
-        ways: list[tuple[float, int, int, _Move | None]] = []
+        ways: list[_Way] = []
         if j < len(skips):
-            ways += [(m.paired[j], m.end, j + 1, m) for m in leaving[i] if m.paired is not None]
-        ways += [(m.cost, m.end, j, m) for m in leaving[i]]
-        ways += [(skips[j], i, j + 1, None)] if j < len(skips) else []
-        ways += [(OMITTED_ROW, i, next_break[j], None)] if j in next_break else []
-        _, i, after, taken = min(ways, key=lambda way: round(way[0] + backward[way[1], way[2]], 4))
-        if taken:
-            path.append((taken, j if after > j else None))
-        j = after
+            ways += [_Way(move.paired[j], move.end, j + 1, move) for move in leaving[i] if move.paired is not None]
+        ways += [_Way(move.cost, move.end, j, move) for move in leaving[i]]
+        if j < len(skips):
+            ways.append(_Way(skips[j], i, j + 1, None))
+        if j in next_break:
+            ways.append(_Way(OMITTED_ROW, i, next_break[j], None))
+        best = min(ways, key=lambda way: round(way.cost + backward[way.position, way.token], 4))
+        if best.move:
+            path.append((best.move, j if best.token > j else None))
+        i, j = best.position, best.token
     return path
 
 
 def _best_without(
     chosen: _Move, token: int | None, covering: Sequence[Sequence[_Move]], forward: Floats, backward: Floats
 ) -> float:
-    """The cheapest reading in which this character has another label or none.
+    """The cost of the cheapest reading in which the `chosen` character is not paired with `token`.
 
-    A reading that only adds or drops a slight mark, and keeps the label, is no rival.
+    It then has another label or none. A reading that only adds or drops a slight mark, and keeps the label, is no
+    rival. `covering` has the moves that pass over each position of the page.
     """
     best = NEVER
-    for move in {id(m): m for position in range(chosen.start, chosen.end) for m in covering[position]}.values():
+    overlapping = {id(move): move for position in range(chosen.start, chosen.end) for move in covering[position]}
+    for move in overlapping.values():
         slight = move.cost in (DUST, DOT) and move.end - move.start == 1 and chosen.end - chosen.start > 1
         if slight:
             continue

@@ -11,7 +11,11 @@ from inkdb.records import Floats, Glyph
 
 from ..pieces import Piece
 
-SIDE, GRID = 20, 5
+SIDE = 20  # pixels: the square that a character is drawn in
+GRID = 5  # zones along each side, in which gradients are summed
+SHAPE_WEIGHTS = 0.12, 0.16  # of a character's log proportions and log size, beside gradients of length 1
+BATCH = 256  # pieces that are described at once
+MOST_TURNED = 150  # pieces that are enough to tell which way up a page is
 PROPORTIONS = 0.4  # 1 keeps a character's proportions, and 0 stretches it square
 MOST_ODDS = 4.0  # one character's looks never count for more than this, either way
 TURNED_GAIN = 0.06  # how much more alike the turned characters must be
@@ -23,31 +27,39 @@ Odds = Callable[[Sequence[Piece]], Floats]
 
 def describe(pieces: Sequence[Piece]) -> None:
     """Give each piece its `look`: coarse gradient directions, its size and its proportions."""
-    for start in range(0, len(pieces), 256):
-        block = pieces[start : start + 256]
-        images, shapes = np.zeros((len(block), SIDE, SIDE), np.float32), []
-        for image, piece in zip(images, block, strict=True):
+    for start in range(0, len(pieces), BATCH):
+        batch = pieces[start : start + BATCH]
+        images = np.zeros((len(batch), SIDE, SIDE), np.float32)
+        shapes = []
+        for image, piece in zip(images, batch, strict=True):
             x, y, width, height = cv2.boundingRect(piece.glyph.image)
             width, height = max(width, 1), max(height, 1)
-            w, h = (max(2, round((SIDE - 2) * (side / max(width, height)) ** PROPORTIONS)) for side in (width, height))
-            own = cv2.blur(piece.glyph.image[y : y + height, x : x + width], (3, 3), borderType=cv2.BORDER_CONSTANT)
-            image[(SIDE - h) // 2 :, (SIDE - w) // 2 :][:h, :w] = cv2.resize(own, (w, h))
+            longer = max(width, height)
+            new_width = max(2, round((SIDE - 2) * (width / longer) ** PROPORTIONS))
+            new_height = max(2, round((SIDE - 2) * (height / longer) ** PROPORTIONS))
+            top, left = (SIDE - new_height) // 2, (SIDE - new_width) // 2
+            ink = cv2.blur(piece.glyph.image[y : y + height, x : x + width], (3, 3), borderType=cv2.BORDER_CONSTANT)
+            image[top : top + new_height, left : left + new_width] = cv2.resize(ink, (new_width, new_height))
             shapes.append((width / height, piece.size))
         maps = unit_rows(np.sqrt(gradient_maps(images, GRID)))
-        looks = np.hstack([maps, np.log(shapes) * (0.12, 0.16)], dtype=np.float32)
-        for piece, look in zip(block, looks, strict=True):
+        looks = np.hstack([maps, np.log(shapes) * SHAPE_WEIGHTS], dtype=np.float32)
+        for piece, look in zip(batch, looks, strict=True):
             piece.look = look
 
 
 def looks_of(pieces: Sequence[Piece]) -> Floats:
+    """The looks of pieces that `describe` has seen, a row for each."""
     return np.array([piece.look for piece in pieces], np.float32)
 
 
 def better_turns(pieces: Sequence[Piece], nearest: Callable[[Sequence[Piece]], float]) -> int:
-    """The quarter turns that make the pieces look most like any labels, if that is clearly more than now."""
+    """The clockwise quarter turns that make the pieces look most like any labels, or 0 if none is clearly better.
+
+    `nearest` scores how much some pieces look like any labels.
+    """
     scores = []
     for turns in range(4):
-        turned = [_turned(piece, turns) for piece in pieces[:: len(pieces) // 150 + 1]]
+        turned = [_turned(piece, turns) for piece in pieces[:: len(pieces) // MOST_TURNED + 1]]
         describe(turned)
         scores.append(nearest(turned))
     return int(np.argmax(scores)) if max(scores) > scores[0] + TURNED_GAIN else 0

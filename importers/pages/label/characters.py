@@ -20,19 +20,27 @@ from .printed_rows import printed_rows
 
 # Likenesses are cosines between embeddings.
 LIKE_FONT = 0.35  # the median on a page whose hand is near enough to its font for single characters to be compared
-LEAST_RIVAL, CLEARLY = 0.5, 0.4  # the likeness to another label, and how much more that must be than to its own
+LEAST_RIVAL = 0.5  # the likeness to another label, from which a character may be that
+CLEARLY = 0.4  # how much more that must be than the likeness to its own
 PLAIN_STROKE = 0.4  # a bare stroke that is this like its label is like many others too
 STROKE_WIDTH = 0.3  # of its length
 SMALL = 0.6  # of the page's usual character: the encoder does not see that a comma is small
 LEAST_REPEATS = 3  # of a label on the page, for the writer's own to be compared with
 MOST_EXAMPLES = 8  # pages that show a label
-TWIN, TWIN_MARGIN = 0.75, 0.15  # the likeness to the page's own sample of another label, and the font's margin then
+TWIN = 0.75  # the likeness to the page's own sample of another label
+TWIN_MARGIN = 0.15  # how much more like that label than like its own a twin must be
 TWIN_SIZES = 1.25  # the most by which the sizes of twins differ
-SPOILT, SPOILT_SHORTFALL = 0.8, 0.25  # the encoder's confidence, and how much less like its label than is usual
+SPOILT = 0.8  # the encoder's confidence that a character is struck out, scribbled or blotted
+SPOILT_SHORTFALL = 0.25  # how much less like its label than is usual it must also be
 MOST_SPOILT = 0.15  # of a page: with more, the pen is just too thick for the encoder
-OTHER_PAGE = 0.6, 0.25  # the median likeness of a page of one label to another character, and to its own at most
+# Median likenesses at which a page of one label is taken for a page of another character.
+LEAST_TO_OTHER = 0.6
+MOST_TO_LABEL = 0.25
 # A large page is first sifted by the quicker looks.
-MOST_ENCODED, TYPICAL, ODDEST_SHARE = 400, 4, 0.02
+MOST_ENCODED = 400  # characters on a page that is not sifted
+TYPICAL = 4  # of each label's characters, that are encoded as the nearest to its mean
+ODDEST_SHARE = 0.02  # of each label's characters, that are encoded as the farthest from it
+INK = 100  # the grey level above which a glyph's pixel is ink
 
 STRUCK_OUT = Reason("scribbled", "this may be struck out or blotted")
 _SPOILT_KINDS = [Kind.STRUCK_OUT, Kind.SCRIBBLE, Kind.BLOT]
@@ -48,63 +56,74 @@ class Examples:
             for label, image in characters:
                 if label in layout.numbers and len(by_label[layout.numbers[label]]) < MOST_EXAMPLES:
                     by_label[layout.numbers[label]].setdefault(key, image)
-        enough = {number: own for number, own in by_label.items() if len(own) >= LEAST_REPEATS}
-        self._numbers = np.array([number for number, own in enough.items() for _ in own], int)
-        self._keys = [key for own in enough.values() for key in own]
-        images = [image for own in enough.values() for image in own.values()]
+        enough = {number: by_page for number, by_page in by_label.items() if len(by_page) >= LEAST_REPEATS}
+        self._numbers = np.array([number for number, by_page in enough.items() for _ in by_page], int)
+        self._keys = [key for by_page in enough.values() for key in by_page]
+        images = [image for by_page in enough.values() for image in by_page.values()]
         self._embeddings = encode(np.stack(images)).embeddings if images else np.zeros((0, EMBEDDING_SIZE))
 
-    def likeness(self, embeddings: Floats, page: Hashable, labels: int) -> Floats:
-        """To the two nearest examples of each label, apart from the page's own. NaN where there are too few."""
+    def likeness(self, embeddings: Floats, page: Hashable, label_count: int) -> Floats:
+        """Each embedding's likeness to the two nearest examples of each label, and NaN where there are too few.
+
+        The examples from the page with the key `page` do not count. `label_count` is the number of columns.
+        """
         between = embeddings @ self._embeddings.T
         between[:, [key == page for key in self._keys]] = -1
-        return _to_nearest(between, self._numbers, labels)
+        return _to_nearest(between, self._numbers, label_count)
 
 
 def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: Examples | None, page: Hashable) -> None:
-    """Hold those that clearly are another label, are spoilt or are print. `page` is this page's key."""
+    """Hold the accepted characters that clearly are another label, are spoilt or are print.
+
+    Each is compared with the page's repeats, with the font if the hand is near enough to it, and with the `examples`
+    from other pages. `page` is this page's key.
+    """
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
     if not (cuts := _worth_encoding(labelled)):
         return
     embeddings, kinds = encode(np.stack([cut.piece.glyph.image for cut in cuts]))
     printed = printed_rows(cuts, kinds[:, Kind.PRINTED])
-    for cut in (cut for cut in labelled if cut.row in printed):
-        cut.held = TYPESET
+    for cut in labelled:
+        if cut.row in printed:
+            cut.held = TYPESET
     templates = font.templates
-    own = np.array([templates.labels.index(cut.label or "") for cut in cuts])
+    numbers = np.array([templates.labels.index(cut.label or "") for cut in cuts])
     rows = np.arange(len(cuts))
     to_font = templates.likeness(embeddings)
     if not font.layout.is_varied and (reason := _other_label(to_font, templates)):
         for cut in labelled:
             cut.held = reason
         return
-    likeness = _to_repeats(embeddings, own, len(templates.labels))
-    if _median(to_font[rows, own]) >= LIKE_FONT:
+    likeness = _to_repeats(embeddings, numbers, len(templates.labels))
+    if _median(to_font[rows, numbers]) >= LIKE_FONT:
         likeness = np.fmax(likeness, to_font)
     if examples:
         likeness = np.fmax(likeness, examples.likeness(embeddings, page, len(templates.labels)))
-    to_own = likeness[rows, own]
+    to_labels = likeness[rows, numbers]
     to_rivals = np.nan_to_num(likeness, nan=-1)
-    to_rivals[rows, own] = -1
+    to_rivals[rows, numbers] = -1
 
     spoilt = kinds[:, _SPOILT_KINDS].sum(axis=1) >= SPOILT
-    spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_own <= _median(to_own) - SPOILT_SHORTFALL)
-    twins = _twins(cuts, embeddings, own, likeness)
-    for cut, is_spoilt, mine, theirs, twin in zip(cuts, spoilt, to_own, to_rivals, twins, strict=True):
+    spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_labels <= _median(to_labels) - SPOILT_SHORTFALL)
+    twins = _twins(cuts, embeddings, numbers, likeness)
+    for cut, is_spoilt, to_its_label, to_others, twin in zip(cuts, spoilt, to_labels, to_rivals, twins, strict=True):
         if cut.held or (is_slight_by_nature(cut.label) and cut.piece.size < SMALL):
             continue
+        has_clear_rival = not np.isnan(to_its_label) and to_others.max() >= max(LEAST_RIVAL, to_its_label + CLEARLY)
         if is_spoilt and cut.piece.size >= SMALL:
             cut.held = STRUCK_OUT
-        elif theirs.max() >= max(LEAST_RIVAL, mine + CLEARLY) and not np.isnan(mine) and not _is_stroke(cut, mine):
-            cut.held = Reason("unlike", f"this looks like {templates.labels[theirs.argmax()]}, and not like its label")
-        elif twin and not _is_stroke(cut, 1):
+        elif has_clear_rival and not _is_stroke(cut, to_its_label):
+            rival = templates.labels[to_others.argmax()]
+            cut.held = Reason("unlike", f"this looks like {rival}, and not like its label")
+        elif twin and not _is_stroke(cut, likeness=1):
             cut.held = Reason("unlike", f"this looks like the page's own {twin}, more than like its label")
 
 
-def _twins(cuts: Sequence[Cut], embeddings: Floats, own: Integers, likeness: Floats) -> list[str | None]:
+def _twins(cuts: Sequence[Cut], embeddings: Floats, numbers: Integers, likeness: Floats) -> list[str | None]:
     """For each character, another label that it is more like, if the writer's own sample of that is nearly the same.
 
-    Many hands write a letter's two cases alike, so those are no twins.
+    Many hands write a letter's two cases alike, so those are no twins. `numbers` has each cut's label, as a column of
+    `likeness`, which has a row for each cut.
     """
     between = embeddings @ embeddings.T
     np.fill_diagonal(between, -1)
@@ -113,14 +132,14 @@ def _twins(cuts: Sequence[Cut], embeddings: Floats, own: Integers, likeness: Flo
         cut, other = cuts[at], cuts[nearest]
         smaller, larger = sorted((cut.piece.size, other.piece.size))
         is_same = between[at, nearest] >= TWIN and larger <= TWIN_SIZES * smaller
-        is_likelier = likeness[at, own[nearest]] >= likeness[at, own[at]] + TWIN_MARGIN
+        is_likelier = likeness[at, numbers[nearest]] >= likeness[at, numbers[at]] + TWIN_MARGIN
         is_other_letter = str(cut.label).casefold() != str(other.label).casefold()
         twins.append(other.label if is_same and is_likelier and is_other_letter else None)
     return twins
 
 
 def _median(values: Floats) -> float:
-    """Of those that are known, and NaN if none is."""
+    """The median of the values that are not NaN, and NaN if there are none."""
     known = values[~np.isnan(values)]
     return float(np.median(known)) if len(known) else np.nan
 
@@ -128,23 +147,25 @@ def _median(values: Floats) -> float:
 def _other_label(to_font: Floats, templates: Templates) -> Reason | None:
     """Why a page of one label, which is the first of the templates, may be a page of another."""
     medians = np.median(to_font, axis=0)
-    least_other, most_own = OTHER_PAGE
-    if not (medians[0] <= most_own and np.nanmax(medians) >= least_other):
+    if not (medians[0] <= MOST_TO_LABEL and np.nanmax(medians) >= LEAST_TO_OTHER):
         return None
-    told = f"the characters look like {templates.labels[np.nanargmax(medians)]}, and not like their label"
-    return Reason("unlike", f"{told}. Check the label, or give --font none if it is only a name")
+    finding = f"the characters look like {templates.labels[np.nanargmax(medians)]}, and not like their label"
+    return Reason("unlike", f"{finding}. Check the label, or give --font none if it is only a name")
 
 
-def _to_repeats(embeddings: Floats, own: Integers, labels: int) -> Floats:
-    """Each character's likeness to the two nearest of each label that the page repeats. NaN for the other labels."""
+def _to_repeats(embeddings: Floats, numbers: Integers, label_count: int) -> Floats:
+    """Each character's likeness to the two nearest of each label that the page repeats. NaN for the other labels.
+
+    `numbers` has the number of each character's label.
+    """
     between = embeddings @ embeddings.T
     np.fill_diagonal(between, -1)
-    return _to_nearest(between, own, labels)
+    return _to_nearest(between, numbers, label_count)
 
 
-def _to_nearest(between: Floats, numbers: Integers, labels: int) -> Floats:
+def _to_nearest(between: Floats, numbers: Integers, label_count: int) -> Floats:
     """For each row and label, the mean of the two highest among the columns whose `numbers` are that label's."""
-    likeness = np.full((len(between), labels), np.nan, np.float32)
+    likeness = np.full((len(between), label_count), np.nan, np.float32)
     for label in np.flatnonzero(np.bincount(numbers) >= LEAST_REPEATS):
         likeness[:, label] = np.sort(between[:, numbers == label], axis=1)[:, -2:].mean(axis=1)
     return likeness
@@ -152,7 +173,7 @@ def _to_nearest(between: Floats, numbers: Integers, labels: int) -> Floats:
 
 def _is_stroke(cut: Cut, likeness: float) -> bool:
     """Whether the character is hardly more than a line, and fairly like its label: 1, l, I and / are all alike."""
-    points = np.argwhere(cut.piece.glyph.image > 100)
+    points = np.argwhere(cut.piece.glyph.image > INK)
     if likeness < PLAIN_STROKE or len(points) < 2:
         return False
     across, along = np.linalg.eigvalsh(np.cov(points.T))
@@ -160,7 +181,10 @@ def _is_stroke(cut: Cut, likeness: float) -> bool:
 
 
 def _worth_encoding(cuts: Sequence[Cut]) -> list[Cut]:
-    """All of a small page. Of a large one: a few typical of each label, the oddest, and those nearer another label."""
+    """The cuts to check with the encoder, which on a small page are all of them.
+
+    Of a large page they are a few typical of each label, the oddest, and those that look more like another label.
+    """
     by_label = defaultdict(list)
     for at, cut in enumerate(cuts):
         by_label[cut.label].append(at)
@@ -173,6 +197,7 @@ def _worth_encoding(cuts: Sequence[Cut]) -> list[Cut]:
     chosen: set[int] = set()
     for number, members in enumerate(map(np.array, by_label.values())):
         ranked = members[np.argsort(distances[members, number])]
-        chosen.update(ranked[:TYPICAL], ranked[-1 - int(ODDEST_SHARE * len(ranked)) :])
+        oddest_count = 1 + int(ODDEST_SHARE * len(ranked))
+        chosen.update(ranked[:TYPICAL], ranked[-oddest_count:])
         chosen.update(members[distances[members].argmin(axis=1) != number])
     return [cuts[at] for at in sorted(chosen)]

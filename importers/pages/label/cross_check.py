@@ -16,6 +16,7 @@ from .references import Reference, References
 AGREES = 0.74  # the agreement below which a page is not of this layout, or not the right way up
 CHANCE = 0.45  # two or three labels may be much alike, so there a page must do worse than chance
 FONT_SHARE = 0.4  # what is left of the font's say once handwriting can be compared with
+FEW_LABELS = 3  # a layout with no more than these is judged by `CHANCE`, and its pages are never turned
 
 
 class CrossCheck:
@@ -25,19 +26,28 @@ class CrossCheck:
     """
 
     def __init__(self, layout: Layout, readings: Mapping[Hashable, PageReading], stored: Mapping[Hashable, Reference]):
-        self._layout, self._agrees = layout, AGREES if len(layout.labels) > 3 else CHANCE
+        """Take the first pages' `readings` and the corpus's `stored` pages as references, both by their keys.
+
+        The page that agrees least with the rest is dropped, again and again, until all that are left agree. A page that
+        the font confirmed is never dropped.
+        """
+        self._layout = layout
+        self._least_agreement = AGREES if len(layout.labels) > FEW_LABELS else CHANCE
         pages = dict(stored)
         for key, reading in readings.items():
             if reference := Reference.of([(cut.label, cut.piece) for cut in reading.verdict.accepted], layout):
                 pages[key] = reference
-        compared, confirmed = len(pages), {key for key, reading in readings.items() if reading.verdict.confirmed}
+        compared = len(pages)
+        confirmed = {key for key, reading in readings.items() if reading.verdict.confirmed}
         self._references: References | None = None
         while pages:
             self._references = References(pages, layout)
-            shares = {key: self._references.agreement_of(pages[key], key) for key in pages if key not in confirmed}
-            if not (
-                unlike := {key: share for key, share in shares.items() if share is not None and share < self._agrees}
-            ):
+            unlike = {}
+            for key, page in pages.items():
+                agreement = None if key in confirmed else self._references.agreement_of(page, key)
+                if agreement is not None and agreement < self._least_agreement:
+                    unlike[key] = agreement
+            if not unlike:
                 break
             worst = min(unlike, key=unlike.__getitem__)
             pages = {key: page for key, page in pages.items() if key != worst}
@@ -45,8 +55,12 @@ class CrossCheck:
         self._divided = compared > 1 and len(pages) <= compared / 2 and not confirmed
 
     def check(self, reading: PageReading, key: Hashable, recut: Recut) -> PageReading:
-        """A page that is found the wrong way up is cut again."""
-        references, alone = self._references, reading.verdict
+        """Return the page's reading after comparing it with the references. `key` identifies the page among them.
+
+        A page that is found the wrong way up is cut again.
+        """
+        references = self._references
+        alone = reading.verdict
         if references is None or reading.settled or not alone.cuts:
             return reading
         if self._divided:
@@ -60,10 +74,11 @@ class CrossCheck:
         if alone.confirmed:
             return replace(reading, verdict=verdict)
         agreement = references.agreement(verdict.cuts, key)
-        disagrees = agreement is not None and agreement < self._agrees
+        disagrees = agreement is not None and agreement < self._least_agreement
         doubtful = len(verdict.accepted) < 2 * len(verdict.cuts) / 3
-        if (doubtful or disagrees) and (turned := self._turned(reading.sheet, key, references, recut)):
-            return replace(reading, sheet=turned[0], verdict=turned[1])
+        if (doubtful or disagrees) and (turned := self._turned(reading.cut_page, key, references, recut)):
+            turned_page, turned_verdict = turned
+            return replace(reading, cut_page=turned_page, verdict=turned_verdict)
         verdict.confirmed = verdict is not alone and agreement is not None and not disagrees
         if disagrees:
             verdict.hold(
@@ -74,30 +89,35 @@ class CrossCheck:
         return replace(reading, verdict=verdict)
 
     def _matched(self, reading: PageReading, key: Hashable, references: References) -> PageVerdict:
+        """Match the page again with the other pages' looks. A label that differs from the page's first one is held."""
+
         def odds(pieces: Sequence[Piece]) -> Floats:
-            theirs = references.odds(pieces, key)
+            """The other pages' odds, plus the font's, which count for less wherever the pages have a say."""
+            by_pages = references.odds(pieces, key)
             if reading.odds is None:
-                return theirs
-            both: Floats = theirs + reading.odds(pieces) * (1 - (1 - FONT_SHARE) * (theirs != 0))
+                return by_pages
+            font_weight = 1 - (1 - FONT_SHARE) * (by_pages != 0)
+            both: Floats = by_pages + reading.odds(pieces) * font_weight
             return both
 
-        verdict = match(reading.sheet, self._layout, odds, reading.font.anatomy if reading.font else None)
+        verdict = match(reading.cut_page, self._layout, odds, reading.font.anatomy if reading.font else None)
         verdict.confirmed = reading.verdict.confirmed
-        own = {cut.piece: cut.label for cut in reading.verdict.accepted}
+        labels_alone = {cut.piece: cut.label for cut in reading.verdict.accepted}
         for cut in verdict.accepted:
-            if own.get(cut.piece, cut.label) != cut.label:
+            if labels_alone.get(cut.piece, cut.label) != cut.label:
                 cut.held = Reason("unlike", "the page alone suggests one label here, and the other pages another")
         return verdict
 
     def _turned(
-        self, sheet: CutPage, key: Hashable, references: References, recut: Recut
+        self, cut_page: CutPage, key: Hashable, references: References, recut: Recut
     ) -> tuple[CutPage, PageVerdict] | None:
-        if not (turns := better_turns(sheet.pieces, partial(references.nearest, key=key))):
+        """The page cut another way up, with its verdict held, if it then agrees with the references. Otherwise None."""
+        if not (turns := better_turns(cut_page.pieces, partial(references.nearest, key=key))):
             return None
-        turned = recut(sheet.attempt._replace(turns=(sheet.attempt.turns + turns) % 4))
+        turned = recut(cut_page.attempt._replace(turns=(cut_page.attempt.turns + turns) % 4))
         verdict = match(turned, self._layout, partial(references.odds, key=key))
         agreement = references.agreement(verdict.cuts, key)
-        if agreement is None or agreement < AGREES or len(self._layout.labels) <= 3:
+        if agreement is None or agreement < AGREES or len(self._layout.labels) <= FEW_LABELS:
             return None
         verdict.hold(turned_reason(turns, turned))
         return turned, verdict

@@ -16,8 +16,12 @@ from .appearance import looks_of
 BAR = 0.22  # of a glyph's longer side: a run that is this long is a stroke or its turn, and not just its end
 DOT = 0.25  # of its longer side
 EDGE = 0.06  # of its longer side
-SPECK, SPECK_DISTANCE = 0.12, 0.4  # of its longer side, and of the longer side of the rest
-LEAST_TWINS = 2
+WRITTEN_DOT = 0.6  # of its longer side: the largest separate part that passes for a handwritten dot
+SPECK = 0.12  # of its longer side
+SPECK_DISTANCE = 0.4  # of the longer side of the rest
+FIRM_INK, ANY_INK = 127, 80  # grey levels above which a pixel is part of a bar, and joins a piece
+TOP, BOTTOM = 0, 2  # sides are counted clockwise
+LEAST_TWINS, MOST_TWINS = 2, 20  # whole samples of a label that a covered one is compared with
 TWIN = 1.4  # times as far from a writer's whole samples as they are from one another
 
 
@@ -30,26 +34,34 @@ class Anatomy(NamedTuple):
 
     @classmethod
     def of(cls, picture: Pixels, label: str) -> "Anatomy":
-        ink, longer = picture > 127, max(picture.shape)
-        edges = (np.rot90(ink, side)[: max(1, round(EDGE * longer))] for side in range(4))
-        bars = (_longest_run(np.asarray(edge.any(axis=0))) >= BAR * longer for edge in edges)
+        """Measure the `picture` of a label, which is light on dark and cropped to its ink."""
+        ink = picture > FIRM_INK
+        longer = max(picture.shape)
+        depth = max(1, round(EDGE * longer))
+        bars = set()
+        for side in range(4):
+            edge = np.rot90(ink, side)[:depth]
+            if _longest_run(np.asarray(edge.any(axis=0))) >= BAR * longer:
+                bars.add(side)
         dots = frozenset() if _is_han(label) else _detached_ends(picture, DOT)
-        return cls(frozenset(side for side, has in enumerate(bars) if has), dots, _pieces_of(picture).shape[0] == 1)
+        return cls(frozenset(bars), dots, is_one_piece=len(_pieces_of(picture)) == 1)
 
 
 def _longest_run(flags: np.ndarray) -> int:
+    """The length of the longest stretch of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return int((edges[1::2] - edges[::2]).max(initial=0))
 
 
 def _is_han(label: str) -> bool:
-    """Han, kana and Hangul have short strokes that look like dots, and that a running hand joins."""
+    """Whether the label is Han, kana or Hangul, whose short strokes look like dots and are joined in a running hand."""
     return unicodedata.east_asian_width(label[0]) == "W"
 
 
 def _pieces_of(picture: Pixels) -> Integers:
     """The x, y, width and height of each connected piece of ink."""
-    return np.asarray(cv2.connectedComponentsWithStats((picture > 80).view(np.uint8))[2][1:, :4])
+    _, _, stats, _ = cv2.connectedComponentsWithStats((picture > ANY_INK).view(np.uint8))
+    return np.asarray(stats[1:, :4])  # the first row is the background
 
 
 def _has_speck(picture: Pixels) -> bool:
@@ -65,42 +77,62 @@ def _has_speck(picture: Pixels) -> bool:
 
 
 def _detached_ends(picture: Pixels, largest: float) -> frozenset[int]:
-    """Whether the highest (0) and the lowest (2) ink are separate parts, of at most that share of the longer side."""
+    """Those of `TOP` and `BOTTOM` at which the outermost ink is a separate small part.
+
+    `largest` is the most that such a part may measure, as a share of the picture's longer side.
+    """
     boxes = _pieces_of(picture)
     if len(boxes) < 2:
         return frozenset()
     small = boxes[:, 2:].max(axis=1) <= largest * max(picture.shape)
-    ends = {0: boxes[:, 1].argmin(), 2: (boxes[:, 1] + boxes[:, 3]).argmax()}
+    _, tops, _, heights = boxes.T
+    ends = {TOP: tops.argmin(), BOTTOM: (tops + heights).argmax()}
     return frozenset(side for side, part in ends.items() if small[part])
 
 
 def hold_damaged(cuts: Sequence[Cut], anatomy: Mapping[str, Anatomy]) -> None:
+    """Hold the cuts that may have a stroke under the print, have lost a dot, or have gained a speck or a dot.
+
+    `anatomy` has the labels that a font can draw.
+    """
     whole = defaultdict(list)
     for cut in cuts:
         if not (cut.held or cut.piece.covered) and cut.piece.look is not None:
             whole[cut.label].append(cut)
-    lacking = []
+    strayed = []  # where each lost dot may be: a neighbour's row and column, and the side of it
     for cut in cuts:
-        piece, drawn = cut.piece, anatomy.get(cut.label or "")
         if cut.held:
             continue
-        if piece.covered and not (drawn and not piece.covered & drawn.bars) and not _is_twin(cut, whole[cut.label]):
+        piece = cut.piece
+        drawn = anatomy.get(cut.label or "")
+        may_hide_stroke = piece.covered and (drawn is None or piece.covered & drawn.bars)
+        if may_hide_stroke and not _is_twin(cut, whole[cut.label]):
             cut.held = Reason("print", "this runs into the print, which may hide a stroke")
-        elif piece.crowded and drawn and drawn.dots and (lost := drawn.dots - _detached_ends(piece.glyph.image, 0.6)):
+        elif piece.crowded and drawn and (lost := _lost_dots(piece.glyph.image, drawn)):
             cut.held = Reason("cut", "its label has a dot, which may be lost in a line or in the next character")
-            lacking += [(cut.row + side - 1, cut.column, 2 - side) for side in lost]
+            if TOP in lost:
+                strayed.append((cut.row - 1, cut.column, BOTTOM))
+            if BOTTOM in lost:
+                strayed.append((cut.row + 1, cut.column, TOP))
         elif drawn and drawn.is_one_piece and _has_speck(piece.glyph.image):
             cut.held = Reason("cut", "a speck lies apart from this, and its label has no dot")
-    places = {(cut.row, cut.column): cut for cut in cuts} if lacking else {}
-    for row, column, side in lacking:
+    places = {(cut.row, cut.column): cut for cut in cuts} if strayed else {}
+    for row, column, side in strayed:
         other = places.get((row, column))
         if other and not other.held and side in _detached_ends(other.piece.glyph.image, DOT):
             other.held = Reason("cut", "this may have the dot of the character above or below it")
 
 
+def _lost_dots(picture: Pixels, drawn: Anatomy) -> frozenset[int]:
+    """The sides on which the font's character has a dot, and the written `picture` has none."""
+    return drawn.dots - _detached_ends(picture, WRITTEN_DOT) if drawn.dots else frozenset()
+
+
 def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:
+    """Whether the cut looks about as much like the page's whole samples of its label as these `others` look alike."""
     if len(others) < LEAST_TWINS:
         return False
-    own, *looks = looks_of([one.piece for one in (cut, *others[:20])])
-    apart = np.linalg.norm(np.array(looks)[:, None] - looks, axis=2) + np.diag([np.inf] * len(looks))
-    return bool(np.linalg.norm(looks - own, axis=1).min() <= TWIN * np.median(apart.min(axis=1)))
+    look, *whole_looks = looks_of([sample.piece for sample in (cut, *others[:MOST_TWINS])])
+    apart = np.linalg.norm(np.array(whole_looks)[:, None] - whole_looks, axis=2) + np.diag([np.inf] * len(whole_looks))
+    to_nearest = np.linalg.norm(whole_looks - look, axis=1).min()
+    return bool(to_nearest <= TWIN * np.median(apart.min(axis=1)))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from inkdb.imaging.encoder import EMBEDDING_SIZE, encode
 from inkdb.imaging.fonts import draw_text
 from inkdb.imaging.gradients import unit_rows
 from inkdb.imaging.normalize import normalize
-from inkdb.records import Floats, Glyph
+from inkdb.records import Floats, Glyph, Pixels
 from inkdb.text.names import some
 
 from ..layout import Layout
@@ -25,11 +26,18 @@ NO_FONT = "none"
 EM = 64  # pixels
 USUAL = 0.35  # the likeness of handwriting to its label, for all but cursive hands
 CHANCE = 0.13  # a page that is no more alike than this has other characters
-ENOUGH_LABELS = 16
+ENOUGH_LABELS = 16  # on a page, for the font to be expected to confirm it
+LEAST_CASED = 8  # labels that have another case, for the two cases to be compared
+LONGEST_SHAPE = 12  # code points in a label that is drawn
+# Standard deviations of the cosines between characters and labels.
+LEAST_DEVIATION = 0.15  # in judging a page
+LEAST_ODDS_DEVIATION = 0.2  # in giving odds
+USUAL_DEVIATION = 0.25  # where the page's is not known
 OTHER_CASE = 0.06  # how much more alike the other case must be
 TEMPER = 0.8  # a writer's characters are not independent evidence
 ODDS = -2.5, 3.0  # the limits for one character
-READ_SHARE, MOST_REPEATS = 0.45, 8  # of the labels; and the samples of each that are encoded
+READ_SHARE = 0.45  # of the labels, that the encoder must recognize
+MOST_REPEATS = 8  # samples of each label that are encoded for that
 UNICODE_BLOCK = 128  # code points
 LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which writing is taken to be in that script
 
@@ -53,6 +61,7 @@ class FontLikeness:
 
     @property
     def is_unlike(self) -> bool:
+        """Whether the page is no more like its labels than chance, and clearly less than handwriting usually is."""
         return self.mean < CHANCE and self.above(USUAL) < -2
 
 
@@ -68,6 +77,13 @@ class Templates:
         return embeddings @ self.embeddings.T
 
 
+class _FontLooks(NamedTuple):
+    """The indices of the texts that a font draws, and the look of each as a unit vector from their mean."""
+
+    numbers: list[int]
+    looks: Floats
+
+
 def _others_of_its_script(text: str) -> list[str]:
     """The other letters and digits of a single character's block of Unicode."""
     if len(text) != 1:
@@ -77,42 +93,58 @@ def _others_of_its_script(text: str) -> list[str]:
 
 
 def _has_shape(label: str) -> bool:
-    """`c001` and `kha` name a character, and do not show it."""
-    return len(label) == 1 or (len(label) <= 12 and not any(letter in string.ascii_letters for letter in label))
+    """Whether a label shows its character. `c001` and `kha` only name one."""
+    return len(label) == 1 or (
+        len(label) <= LONGEST_SHAPE and not any(letter in string.ascii_letters for letter in label)
+    )
 
 
-def _drawn(texts: Sequence[str], font: str | None) -> tuple[list[int], Floats]:
-    """Which of the texts can be drawn, and their looks about their own mean."""
-    pictures = {
-        i: drawn[0] for i, text in enumerate(texts) if _has_shape(text) and (drawn := draw_text(text, EM, font))
-    }
+def _pictures(texts: Sequence[str], font: str | None) -> dict[int, Pixels]:
+    """The picture of each text that has a shape and can be drawn, by its index."""
+    pictures = {}
+    for index, text in enumerate(texts):
+        if _has_shape(text) and (drawn := draw_text(text, EM, font)):
+            pictures[index] = drawn[0]
+    return pictures
+
+
+def _drawn(texts: Sequence[str], font: str | None) -> _FontLooks:
+    """The looks of those texts that can be drawn. It is empty unless at least two can."""
+    pictures = _pictures(texts, font)
     if len(pictures) < 2:
-        return [], np.zeros((0, 0))
+        return _FontLooks([], np.zeros((0, 0)))
     usual = float(np.median([max(picture.shape) for picture in pictures.values()]))
-    pieces = [Piece(Glyph(normalize(own), own), (0, 0, 0, 0), max(own.shape) / usual) for own in pictures.values()]
+    pieces = [
+        Piece(Glyph(normalize(picture), picture), (0, 0, 0, 0), max(picture.shape) / usual)
+        for picture in pictures.values()
+    ]
     describe(pieces)
     looks = looks_of(pieces)
-    return list(pictures), unit_rows(looks - looks.mean(axis=0))
+    return _FontLooks(list(pictures), unit_rows(looks - looks.mean(axis=0)))
 
 
 class FontShapes:
-    """`spelt` gives the class that a layout's label stands for."""
+    """Compares handwriting with a layout's labels as a font draws them.
+
+    `font` is the user's font, None for the installed ones, or `NO_FONT` to compare nothing. `spelt` gives the class
+    that a layout's label stands for.
+    """
 
     def __init__(self, layout: Layout, font: str | None, spelt: Callable[[str], str]) -> None:
-        self.layout, self._font = layout, font
+        self.layout = layout
+        self._font = font
         self._texts = [spelt(label) for label in layout.labels]
 
     @cached_property
-    def _templates(self) -> tuple[list[int], Floats]:
+    def _font_looks(self) -> _FontLooks:
         return _drawn([] if self._font == NO_FONT else self._texts, self._font)
 
     @cached_property
     def templates(self) -> Templates:
-        """Those of the layout's labels. A single label is followed by the rest of its script, to be compared with."""
+        """The embeddings of the labels. A single label is followed by the rest of its script, to be compared with."""
         others = _others_of_its_script(self._texts[0]) if len(self._texts) == 1 else []
         embeddings = np.full((len(self._texts) + len(others), EMBEDDING_SIZE), np.nan, np.float32)
-        texts = enumerate([*self._texts, *others] if self._font != NO_FONT else ())
-        drawn = {row: own[0] for row, text in texts if _has_shape(text) and (own := draw_text(text, EM, self._font))}
+        drawn = {} if self._font == NO_FONT else _pictures([*self._texts, *others], self._font)
         if drawn:
             embeddings[list(drawn)] = encode(np.stack(list(map(normalize, drawn.values())))).embeddings
         return Templates([*self.layout.labels, *others], embeddings)
@@ -135,22 +167,25 @@ class FontShapes:
 
     @cached_property
     def anatomy(self) -> dict[str, Anatomy]:
-        shown = zip(self.layout.labels, self._texts, strict=True) if self._font != NO_FONT else ()
-        drawn = {label: draw_text(text, EM, self._font) for label, text in shown if _has_shape(text)}
-        return {label: Anatomy.of(own[0], label) for label, own in drawn.items() if own}
+        """The bars and dots of each label that can be drawn."""
+        pictures = {} if self._font == NO_FONT else _pictures(self._texts, self._font)
+        labels = self.layout.labels
+        return {labels[number]: Anatomy.of(picture, labels[number]) for number, picture in pictures.items()}
 
     @property
     def usable(self) -> bool:
-        return bool(self._templates[0])
+        """Whether enough labels can be drawn to compare anything."""
+        return bool(self._font_looks.numbers)
 
     @property
     def draws_most(self) -> bool:
-        return len(self._templates[0]) >= len(self._texts) / 2
+        """Whether at least half of the labels can be drawn."""
+        return len(self._font_looks.numbers) >= len(self._texts) / 2
 
     @property
     def may_be_names(self) -> bool:
-        """Latin letters and digits often stand for the characters of another script."""
-        return all(self._texts[number].isascii() for number in self._templates[0])
+        """Whether all the drawn labels are ASCII, which often stands for the characters of another script."""
+        return all(self._texts[number].isascii() for number in self._font_looks.numbers)
 
     @property
     def lack(self) -> str | None:
@@ -162,27 +197,42 @@ class FontShapes:
         return f"labels such as {some(self._texts, 2)} have no shape (--label-map can give their characters)"
 
     def _cosines(self, pieces: Sequence[Piece], centre: Floats) -> Floats:
-        known, templates = self._templates
+        """The cosine of each piece's look, less `centre`, with each label's. NaN for a label that is not drawn."""
+        known, templates = self._font_looks
         cosines = np.full((len(pieces), len(self._texts)), np.nan, np.float32)
         cosines[:, known] = unit_rows(looks_of(pieces) - centre) @ templates.T
         return cosines
 
     def likeness(self, cuts: Sequence[Cut]) -> FontLikeness | None:
+        """How like their labels the cuts are, with each label counted once. None if none of their labels is drawn."""
         numbers = self.layout.numbers
-        known = {self.layout.labels[number] for number in self._templates[0]}
+        known = {self.layout.labels[number] for number in self._font_looks.numbers}
         if not (cuts := [cut for cut in cuts if cut.label in known]):
             return None
-        pieces, own = [cut.piece for cut in cuts], np.array([numbers[cut.label or ""] for cut in cuts])
-        cosines, counts = self._cosines(pieces, looks_of(pieces).mean(axis=0)), np.bincount(own)
-        means = np.bincount(own, cosines[np.arange(len(own)), own])[counts > 0] / counts[counts > 0]
-        return FontLikeness(float(means.mean()), max(float(np.nanstd(cosines)), 0.15), len(means))
+        pieces = [cut.piece for cut in cuts]
+        cut_numbers = np.array([numbers[cut.label or ""] for cut in cuts])
+        cosines = self._cosines(pieces, looks_of(pieces).mean(axis=0))
+        to_its_label = cosines[np.arange(len(cuts)), cut_numbers]
+        counts = np.bincount(cut_numbers)
+        means = np.bincount(cut_numbers, to_its_label)[counts > 0] / counts[counts > 0]
+        return FontLikeness(float(means.mean()), max(float(np.nanstd(cosines)), LEAST_DEVIATION), len(means))
 
     def odds(self, cuts: Sequence[Cut], likeness: FontLikeness | None = None) -> Odds:
-        """Log odds for a page with these cuts, on the scale of its own likeness if that is known."""
+        """A function that gives log odds for the pieces of a page with these cuts.
+
+        The odds are on the scale of the page's `likeness`, if that is known.
+        """
         centre = looks_of([cut.piece for cut in cuts]).mean(axis=0)
-        level, deviation = (max(likeness.mean, USUAL), likeness.deviation) if likeness else (USUAL, 0.25)
-        gain = TEMPER * level / max(deviation, 0.2) ** 2
-        return lambda pieces: np.nan_to_num(np.clip((self._cosines(pieces, centre) - level / 2) * gain, *ODDS))
+        level = max(likeness.mean, USUAL) if likeness else USUAL
+        deviation = likeness.deviation if likeness else USUAL_DEVIATION
+        gain = TEMPER * level / max(deviation, LEAST_ODDS_DEVIATION) ** 2
+
+        def odds_of(pieces: Sequence[Piece]) -> Floats:
+            unlimited = (self._cosines(pieces, centre) - level / 2) * gain
+            limited: Floats = np.nan_to_num(np.clip(unlimited, *ODDS))
+            return limited
+
+        return odds_of
 
     def nearest(self, pieces: Sequence[Piece]) -> float:
         """How much the pieces look like any labels at all."""
@@ -193,12 +243,21 @@ class FontShapes:
         return FontShapes(self.layout, self._font, lambda label: self._texts[self.layout.numbers[label]].swapcase())
 
     def prefers_other_case(self, cuts: Sequence[Cut]) -> bool:
-        """Small letters are enough like their capitals to pass for them."""
-        if sum(text != text.swapcase() for text in self._texts) < 8 or not self._other_case.usable:
+        """Whether the cuts look clearly more like their labels in the other case.
+
+        Small letters are enough like their capitals to pass for them.
+        """
+        if sum(text != text.swapcase() for text in self._texts) < LEAST_CASED or not self._other_case.usable:
             return False
-        ours, theirs = self.likeness(cuts), self._other_case.likeness(cuts)
-        return bool(ours and theirs and theirs.labels >= 8 and theirs.mean > max(ours.mean + OTHER_CASE, USUAL))
+        as_given = self.likeness(cuts)
+        swapped = self._other_case.likeness(cuts)
+        if not (as_given and swapped):
+            return False
+        return swapped.labels >= LEAST_CASED and swapped.mean > max(as_given.mean + OTHER_CASE, USUAL)
 
     def looks_latin(self, pieces: Sequence[Piece]) -> bool:
-        looks, templates = looks_of(pieces), _drawn(string.ascii_letters + string.digits, self._font)[1]
-        return bool(np.median((unit_rows(looks - looks.mean(axis=0)) @ templates.T).max(axis=1)) >= LATIN)
+        """Whether most of the pieces look like some Latin letter or digit."""
+        looks = looks_of(pieces)
+        latin = _drawn(string.ascii_letters + string.digits, self._font).looks
+        to_nearest = (unit_rows(looks - looks.mean(axis=0)) @ latin.T).max(axis=1)
+        return bool(np.median(to_nearest) >= LATIN)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import NamedTuple
 
 from inkdb.records import Reason
 
@@ -16,8 +17,18 @@ from .shifts import hold_shifted
 
 SURE = 3.0, 0.15  # standard errors, and likeness, that confirm a reading which the page's geometry gave
 SURE_CHOSEN = 4.0, 0.25  # the same for one that was chosen for its likeness
-GOOD, ENOUGH = 0.8, 0.93  # shares of the layout accepted: on a page that fits, and on one that needs no other attempt
-OTHER_HEIGHTS = 0.6, 1.9  # of the usual mark: for lines that are close together, and for characters of many strokes
+
+# Shares of the layout that are accepted.
+GOOD = 0.8  # on a page that fits
+ENOUGH = 0.93  # on a page that needs no other attempt
+LEAST_IMPROVEMENT = 0.05  # how much more another attempt must accept, to replace the best so far
+SHARE_SLACK = 0.2  # how much a reading may lack before that counts against it in the choice among layouts
+
+# Heights of a line to try, in the page's usual marks.
+TIGHT_HEIGHT = 0.6  # for lines that are close together
+LOOSE_HEIGHT = 1.9  # for characters of many strokes
+TOO_MANY_CUTS = 1.2  # for each character of the layout: with more, characters have probably fallen apart
+
 CLEARLY = 0.1  # how much more like one layout than like the next a page must be
 
 Recut = Callable[[Attempt], CutPage]
@@ -27,7 +38,7 @@ Recut = Callable[[Attempt], CutPage]
 class PageReading:
     """One cut of a page, matched to one layout. `odds` are the font's, where it confirms the page."""
 
-    sheet: CutPage
+    cut_page: CutPage
     verdict: PageVerdict
     font: FontShapes | None = None
     likeness: FontLikeness | None = None
@@ -40,25 +51,31 @@ class PageReading:
 
     @property
     def share(self) -> float:
+        """The share of the layout's characters that are accepted, and 1 without a layout."""
         return len(self.verdict.accepted) / self.layout.written if self.layout else 1.0
 
     def hold(self, reason: str) -> "PageReading":
+        """Hold the whole page for good, and return this reading."""
         self.verdict.hold(reason)
         self.settled = True
         return self
 
 
-def read_alone(sheet: CutPage, fonts: Sequence[FontShapes], recut: Recut, expected: int | None) -> PageReading:
-    """`fonts` has one entry for each layout. `expected` is the layout that the page's place in its file suggests."""
+def read_alone(cut_page: CutPage, fonts: Sequence[FontShapes], recut: Recut, expected: int | None) -> PageReading:
+    """Return the best reading of a page. One that fits badly is cut again in other ways, with `recut`.
+
+    `fonts` has one entry for each layout. `expected` is the layout that the page's place in its file suggests.
+    """
     if not fonts:
-        return PageReading(sheet, match(sheet, None))
+        return PageReading(cut_page, match(cut_page, None))
 
-    def read(sheet: CutPage) -> PageReading:
-        return _among_layouts(sheet, fonts, expected)
+    def read_again(attempt: Attempt) -> PageReading:
+        return _among_layouts(recut(attempt), fonts, expected)
 
-    best = read(sheet)
-    for other in _other_cuts(best, lambda attempt: read(recut(attempt))) if best.share < ENOUGH else ():
-        if other.share > best.share + 0.05 and (other.verdict.confirmed or other.verdict.exact):
+    best = _among_layouts(cut_page, fonts, expected)
+    other_readings = _other_cuts(best, read_again) if best.share < ENOUGH else ()
+    for other in other_readings:
+        if other.share > best.share + LEAST_IMPROVEMENT and (other.verdict.confirmed or other.verdict.exact):
             best = _with_doubts_of(best, other)
         if best.share >= ENOUGH:
             break
@@ -72,7 +89,7 @@ def read_alone(sheet: CutPage, fonts: Sequence[FontShapes], recut: Recut, expect
         )
     if best.verdict.confirmed:
         return best
-    return _turned(best, lambda attempt: read(recut(attempt))) or _unconfirmed(best, best.font)
+    return _turned(best, read_again) or _unconfirmed(best, best.font)
 
 
 def _with_doubts_of(earlier: PageReading, later: PageReading) -> PageReading:
@@ -86,45 +103,70 @@ def _with_doubts_of(earlier: PageReading, later: PageReading) -> PageReading:
     return later
 
 
-def _read(sheet: CutPage, font: FontShapes) -> PageReading:
-    blind = match(sheet, font.layout, anatomy=font.anatomy)
+def _read(cut_page: CutPage, font: FontShapes) -> PageReading:
+    """Match a page with the font's layout: first by geometry alone, and again with shapes if the font confirms it."""
+    blind = match(cut_page, font.layout, anatomy=font.anatomy)
     if not font.usable or not blind.cuts:
-        return PageReading(sheet, blind, font)
-    trial, likeness = blind, font.likeness(blind.cuts)
+        return PageReading(cut_page, blind, font)
+    trial = blind
+    likeness = font.likeness(blind.cuts)
     if not (blind.exact and _confirms(likeness, *SURE)):
-        trial = match(sheet, font.layout, font.odds(blind.cuts))
-        if not _confirms(chosen := font.likeness(trial.cuts), *SURE_CHOSEN):
+        trial = match(cut_page, font.layout, font.odds(blind.cuts))
+        if not _confirms(trial_likeness := font.likeness(trial.cuts), *SURE_CHOSEN):
             if font.draws_most:  # among names such as `kha`, `a` is a name too
                 hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
-            return PageReading(sheet, blind, font, likeness)
-        likeness = chosen
+            return PageReading(cut_page, blind, font, likeness)
+        likeness = trial_likeness
     odds = font.odds([cut for cut in trial.cuts if cut.label], likeness)
-    verdict = match(sheet, font.layout, odds, font.anatomy)
+    verdict = match(cut_page, font.layout, odds, font.anatomy)
     verdict.confirmed = True
-    return PageReading(sheet, verdict, font, likeness, odds)
+    return PageReading(cut_page, verdict, font, likeness, odds)
 
 
 def _confirms(likeness: FontLikeness | None, errors: float, least: float) -> bool:
+    """Whether the mean likeness is at least `least`, and at least so many standard `errors` above 0."""
     return likeness is not None and likeness.above(0) >= errors and likeness.mean >= least
 
 
-def _among_layouts(sheet: CutPage, fonts: Sequence[FontShapes], expected: int | None) -> PageReading:
-    readings = [_read(sheet, font) for font in fonts]
+class _Candidate(NamedTuple):
+    """A reading that the font confirms, with its mean likeness and its layout's name."""
+
+    reading: PageReading
+    likeness: float
+    name: str
+
+    @property
+    def score(self) -> float:
+        return self.likeness * min(self.reading.share + SHARE_SLACK, 1)
+
+
+def _likeliest(candidates: Sequence[_Candidate]) -> PageReading:
+    """The reading with the best score. It is held if another is nearly as good, and gives other labels."""
+    best, *rivals = sorted(candidates, key=lambda candidate: -candidate.score)
+    labels = {cut.piece: cut.label for cut in best.reading.verdict.accepted}
+    for rival in rivals:
+        differs = any(labels.get(cut.piece, cut.label) != cut.label for cut in rival.reading.verdict.accepted)
+        if differs and rival.likeness > best.likeness - CLEARLY and rival.reading.share > best.reading.share / 2:
+            return best.reading.hold(Reason("layout", f"the page fits both {best.name} and {rival.name}"))
+    return best.reading
+
+
+def _among_layouts(cut_page: CutPage, fonts: Sequence[FontShapes], expected: int | None) -> PageReading:
+    """Read the page by each layout, and return the reading that fits. It is held if several do.
+
+    Shapes decide where they confirm any, and otherwise an exact fit. Failing both, the `expected` layout is the guess,
+    or the one that accepts most.
+    """
+    readings = [_read(cut_page, font) for font in fonts]
     if len(readings) == 1:
         return readings[0]
-    if confirmed := [
-        (r.likeness.mean, r.share, i) for i, r in enumerate(readings) if r.verdict.confirmed and r.likeness
-    ]:
-        (likeness, share, first), *rest = sorted(confirmed, key=lambda own: -own[0] * min(own[1] + 0.2, 1))
-        best = readings[first]
-        ours = {cut.piece: cut.label for cut in best.verdict.accepted}
-        for other_likeness, other_share, other in rest:
-            differs = any(ours.get(cut.piece, cut.label) != cut.label for cut in readings[other].verdict.accepted)
-            if differs and other_likeness > likeness - CLEARLY and other_share > share / 2:
-                return best.hold(
-                    Reason("layout", f"the page fits both {fonts[first].layout.name} and {fonts[other].layout.name}")
-                )
-        return best
+    confirmed = [
+        _Candidate(reading, reading.likeness.mean, font.layout.name)
+        for reading, font in zip(readings, fonts, strict=True)
+        if reading.verdict.confirmed and reading.likeness
+    ]
+    if confirmed:
+        return _likeliest(confirmed)
     fitting = [reading for reading in readings if reading.verdict.exact and reading.share >= GOOD]
     if len(fitting) == 1 and not fitting[0].verdict.notes:
         return fitting[0]
@@ -137,73 +179,80 @@ def _among_layouts(sheet: CutPage, fonts: Sequence[FontShapes], expected: int | 
 
 
 def _other_cuts(first: PageReading, read: Callable[[Attempt], PageReading]) -> Iterator[PageReading]:
-    """A learnt form may be wrong, lines may not be cells, one ink may be print, and marks may be no measure."""
-    sheet, attempt = first.sheet, first.sheet.attempt
-    if sheet.learnt and first.share < GOOD / 2:
+    """Yield readings of the page cut in other ways, where the `first` suggests them. `read` cuts and reads it.
+
+    A learnt form may be wrong, lines may not be cells, one ink may be print, and marks may be no measure.
+    """
+    cut_page = first.cut_page
+    attempt = cut_page.attempt
+    if cut_page.learnt and first.share < GOOD / 2:
         yield read(attempt._replace(form=False))
-    if sheet.tables and first.layout:
-        squares = sum(table.shape[0] * table.shape[1] for table in sheet.tables) / first.layout.written
-        may_be_cells = GOOD <= squares <= SQUARED
-        fits_layout = any(table.roomy_shape == first.layout.shape for table in sheet.tables)
+    if cut_page.tables and first.layout:
+        cells_per_character = sum(table.shape[0] * table.shape[1] for table in cut_page.tables) / first.layout.written
+        may_be_cells = GOOD <= cells_per_character <= SQUARED
+        fits_layout = any(table.roomy_shape == first.layout.shape for table in cut_page.tables)
         if first.share >= GOOD / 2 or fits_layout:
             return
         unruled = read(attempt._replace(ruled=False))
         # The stems of prompts that stand in columns can pass for lines.
-        if unruled.verdict.confirmed and (unruled.sheet.has_prompts or not may_be_cells):
+        if unruled.verdict.confirmed and (unruled.cut_page.has_prompts or not may_be_cells):
             yield unruled
         if may_be_cells:
             return
-    if sheet.blue is not None:
+    if cut_page.blue is not None:
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))
         # Prompts fit the layout too, so it must be the one ink that does. A blue one is hardly ever the print.
         if black.share < GOOD:
             yield coloured
-        if coloured.share < GOOD / 2 and not sheet.blue:
+        if coloured.share < GOOD / 2 and not cut_page.blue:
             yield black
-    if sheet.lines and first.layout:
-        rows, (tight, loose) = len({cut.row for cut in first.verdict.cuts}), OTHER_HEIGHTS
+    if cut_page.lines and first.layout:
+        rows = len({cut.row for cut in first.verdict.cuts})
         asked = sum(any(label != SKIP for label in row) for row in first.layout.rows)
         if rows < asked:
-            yield read(attempt._replace(height=tight))
-        elif rows > asked or len(first.verdict.cuts) > 1.2 * first.layout.written:
-            yield read(attempt._replace(height=loose))
+            yield read(attempt._replace(height=TIGHT_HEIGHT))
+        elif rows > asked or len(first.verdict.cuts) > TOO_MANY_CUTS * first.layout.written:
+            yield read(attempt._replace(height=LOOSE_HEIGHT))
 
 
 def _turned(first: PageReading, read: Callable[[Attempt], PageReading]) -> PageReading | None:
+    """The page's reading another way up, held, if the font confirms one. `read` cuts and reads the page again."""
     assert first.font
-    attempt, likely = first.sheet.attempt, better_turns(first.sheet.pieces, first.font.nearest)
-    doubtful = first.share < GOOD / 2 or (first.likeness and first.likeness.is_doubtful)
-    for turns in dict.fromkeys([likely, *((2, 1, 3) if doubtful else ())]):
+    attempt = first.cut_page.attempt
+    turns_to_try = [better_turns(first.cut_page.pieces, first.font.nearest)]
+    if first.share < GOOD / 2 or (first.likeness and first.likeness.is_doubtful):
+        turns_to_try += [2, 1, 3]
+    for turns in dict.fromkeys(turns_to_try):
         other = read(attempt._replace(turns=(attempt.turns + turns) % 4)) if turns else first
-        if other.verdict.confirmed and other.sheet.attempt.turns != attempt.turns and other.share >= GOOD / 2:
-            return other.hold(turned_reason(turns, other.sheet))
+        if other.verdict.confirmed and other.cut_page.attempt.turns != attempt.turns and other.share >= GOOD / 2:
+            return other.hold(turned_reason(turns, other.cut_page))
     return None
 
 
-def turned_reason(turns: int, sheet: CutPage) -> str:
+def turned_reason(turns: int, cut_page: CutPage) -> str:
+    """The reason to hold a page that had to be turned by `turns` more quarters to give `cut_page`."""
     return Reason(
         "turned",
         f"the page seems to be {TURNS[turns]}, so it was turned before it was cut and labelled. "
-        f"If that is right, cut it with --rotate {90 * sheet.attempt.turns}",
+        f"If that is right, cut it with --rotate {90 * cut_page.attempt.turns}",
     )
 
 
 def _unconfirmed(reading: PageReading, font: FontShapes) -> PageReading:
-    """Geometry alone does not label a page that looks like something else."""
+    """Return a reading that the font did not confirm, held or with a note if the font should have confirmed it.
+
+    Geometry alone does not label a page that looks like something else.
+    """
     if not (reading.likeness and reading.likeness.is_doubtful):
         return reading
     rows = font.layout.rows
-    for other, reason in (
-        (
-            tuple(row[::-1] for row in rows),
-            Reason("turned", "the rows seem to run the other way (see --rtl and --ltr)"),
-        ),
-        (
-            tuple(zip_longest(*rows, fillvalue=SKIP)),
-            Reason("turned", "the page seems to run down the columns. Transpose the layout"),
-        ),
+    mirrored = tuple(row[::-1] for row in rows)
+    transposed = tuple(zip_longest(*rows, fillvalue=SKIP))
+    for other_rows, reason in (
+        (mirrored, Reason("turned", "the rows seem to run the other way (see --rtl and --ltr)")),
+        (transposed, Reason("turned", "the page seems to run down the columns. Transpose the layout")),
     ):
-        verdict = match(reading.sheet, Layout(other))
+        verdict = match(reading.cut_page, Layout(other_rows))
         if verdict.exact and _confirms(font.likeness(verdict.cuts), *SURE_CHOSEN):
             return reading.hold(reason)
     if not reading.verdict.accepted or (reading.verdict.exact and font.is_read_by_encoder(reading.verdict.cuts)):

@@ -11,50 +11,62 @@ from ..pieces import CutPage, PageVerdict
 from .page_doubts import TWICE_AS_MANY, UPSIDE_DOWN
 
 
-def unused_marks(sheet: CutPage, verdict: PageVerdict) -> tuple[list[Box], int]:
+def unused_marks(cut_page: CutPage, verdict: PageVerdict) -> tuple[list[Box], int]:
     """The marks that are in no sample, and how many of them have a character's size and are not known to be skipped."""
-    if not sheet.marks:
+    if not cut_page.marks:
         return [], 0
-    marks = np.array(sheet.marks, np.int32)
-    x, y = (marks[:, :2] + marks[:, 2:] // 2).T[..., None]
+    marks = np.array(cut_page.marks, np.int32)
+    centres = marks[:, :2] + marks[:, 2:] // 2
+    x, y = centres.T[..., None]
 
     def inside(boxes: list[Box]) -> np.ndarray:
+        """For each mark, whether its centre is in any of the boxes."""
         left, top, width, height = np.array(boxes, np.int32).reshape(-1, 4).T
         return np.asarray(((x >= left) & (x < left + width) & (y >= top) & (y < top + height)).any(axis=1))
 
     unused = ~inside([cut.piece.box for cut in verdict.cuts])
-    unexplained = unused & sheet.large & ~inside([piece.box for piece in verdict.skipped])
-    return [sheet.marks[i] for i in np.flatnonzero(unused)], int(unexplained.sum())
+    unexplained = unused & cut_page.large & ~inside([piece.box for piece in verdict.skipped])
+    return [cut_page.marks[i] for i in np.flatnonzero(unused)], int(unexplained.sum())
 
 
-def curing_options(sheet: CutPage, verdict: PageVerdict, turns: int, has_corners: bool) -> tuple[str, ...]:
-    """The options that would probably settle a page that is held whole. `turns` are those that the user gave."""
+def curing_options(cut_page: CutPage, verdict: PageVerdict, turns: int, corners_cannot_help: bool) -> tuple[str, ...]:
+    """The options that would probably settle a page that is held whole, and none for any other page.
+
+    `turns` are the quarter turns that the user gave. `corners_cannot_help` says that --corners was given already, or
+    that the layouts have no one shape for it.
+    """
     if verdict.accepted or not verdict.cuts:
         return ()
-    if sheet.attempt.turns != turns:
-        return "--rotate", str(90 * sheet.attempt.turns)
+    if cut_page.attempt.turns != turns:
+        return "--rotate", str(90 * cut_page.attempt.turns)
     if verdict.cuts[0].held == UPSIDE_DOWN:
         return "--rotate", str((90 * turns + 180) % 360)
     if verdict.cuts[0].held == TWICE_AS_MANY:
         return "--blank", "FILE"
     does_not_fit = any(code_of(cut.held) == "layout" for cut in verdict.cuts)
-    return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not has_corners else ()
+    return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not corners_cannot_help else ()
 
 
 def warnings_of(verdict: PageVerdict, unexplained: int) -> list[str]:
+    """The warnings about a page: one for each reason to hold characters, its notes, and one for unused ink.
+
+    `unexplained` counts the marks of a character's size that went into no sample.
+    """
     rows: dict[str, Counter[int]] = defaultdict(Counter)
     for cut in verdict.cuts:
         if cut.held:
             rows[cut.held][cut.row] += 1
-    told = []
+    warnings = []
     for reason, counts in rows.items():
-        where = f"row{'s' if len(counts) > 1 else ''} {some([str(row) for row in counts])}: "
-        where = where if counts.total() < len(verdict.cuts) else ""
-        told.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
-    told += [f"{note}." for note in verdict.notes]
+        where = ""
+        if counts.total() < len(verdict.cuts):
+            noun = "rows" if len(counts) > 1 else "row"
+            where = f"{noun} {some([str(row) for row in counts])}: "
+        warnings.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
+    warnings += [f"{note}." for note in verdict.notes]
     if unexplained:
-        told.append(
+        warnings.append(
             f"{counted(unexplained, 'mark')} of a character's size went into no sample. If that is only print, "
             "all is well; --overlay shows it in orange."
         )
-    return told
+    return warnings

@@ -13,9 +13,12 @@ from ..pieces import CellTable, CutPage, PageVerdict, combined
 from .alignment import BLIND
 
 SLIPS_OF_NOTE = 1.9  # with fewer slips than this, a page fits its layout
-MOST_SLIPS, FREE_SLIPS = 0.6, 2  # for each row of the layout, and besides, on a page whose shapes tell nothing
-MOST_LEFT_OVER, FREE_LEFT_OVER = 0.7, 4  # characters without a label: for each that has one, and in any case
-LEAST_SURE, MANY = 0.15, 20  # the share of a page of that many characters that must be beyond doubt
+MOST_SLIPS = 0.6  # for each row of the layout, on a page whose shapes tell nothing
+FREE_SLIPS = 2  # that such a page may have besides
+MOST_LEFT_OVER = 0.7  # characters without a label, for each that has one
+FREE_LEFT_OVER = 4  # characters without a label that any page may have
+LEAST_SURE = 0.15  # the share of a page that must be beyond doubt, if it has `MANY` characters
+MANY = 20
 
 UPSIDE_DOWN = Reason("turned", "the page fits the layout better upside down. If it is, cut it with --rotate 180")
 OUTSIDE_CELLS = Reason(
@@ -39,7 +42,7 @@ class Match:
     On a page without cells, `cost` is that of the match, and `reversed_cost` that of matching its lines from the last.
     """
 
-    sheet: CutPage
+    cut_page: CutPage
     layout: Layout
     verdict: PageVerdict
     with_looks: bool
@@ -53,39 +56,53 @@ def doubt_about(match: Match) -> Reason | None:
 
 
 def outside_cells(match: Match) -> Reason | None:
-    return OUTSIDE_CELLS if match.sheet.ignored_grid and not match.verdict.exact else None
+    """Doubt a page whose writing lies across its grid, unless it fits the layout exactly."""
+    return OUTSIDE_CELLS if match.cut_page.ignored_grid and not match.verdict.exact else None
 
 
 def cells_upside_down(match: Match) -> Reason | None:
-    """Without shapes, which cells are filled is the only sign of it."""
-    is_turned = any(_fits_better_upside_down(table, match.layout) for table in match.sheet.tables)
+    """Doubt a ruled page whose filled cells fit the layout better upside down.
+
+    Without shapes, which cells are filled is the only sign of it.
+    """
+    is_turned = any(_fits_better_upside_down(table, match.layout) for table in match.cut_page.tables)
     return UPSIDE_DOWN if is_turned and not match.with_looks else None
 
 
 def lines_upside_down(match: Match) -> Reason | None:
+    """Doubt an unruled page that fits badly without shapes, and better with its lines in reverse order."""
     if match.with_looks or not match.reversed_cost or match.cost < SLIPS_OF_NOTE * BLIND.character:
         return None
     return UPSIDE_DOWN if match.reversed_cost() < match.cost - 1 else None
 
 
 def too_many_slips(match: Match) -> Reason | None:
-    """Any page matches a few rows by chance, so without shapes the whole must fit before a part is believed."""
+    """Doubt an unruled page that took too many slips to match.
+
+    Any page matches a few rows by chance, so without shapes the whole must fit before a part is believed.
+    """
     most = BLIND.character * (FREE_SLIPS + MOST_SLIPS * len(match.layout.rows))
     return FITS_BADLY if not match.with_looks and match.cost > most else None
 
 
 def too_little_sure(match: Match) -> Reason | None:
-    """Where nearly all the lines can be read in several ways, the few sure labels are sure by chance."""
+    """Doubt an unruled page of which only a few characters are accepted.
+
+    Where nearly all the lines can be read in several ways, the few sure labels are sure by chance.
+    """
     cuts = match.verdict.cuts
     is_little = len(cuts) >= MANY and 0 < len(match.verdict.accepted) < LEAST_SURE * len(cuts)
-    return FITS_BADLY if match.sheet.lines and is_little else None
+    return FITS_BADLY if match.cut_page.lines and is_little else None
 
 
 def with_prompts(match: Match) -> Reason | None:
-    """Prompts look like their labels too, so where much is left over among the labelled lines, either may be print."""
+    """Doubt an unruled page that has many more characters than labels.
+
+    Prompts look like their labels too, so where much is left over among the labelled lines, either may be print.
+    """
     cuts = match.verdict.cuts
     rows = [cut.row for cut in cuts if cut.cell is not None]
-    if not (match.sheet.lines and rows):
+    if not (match.cut_page.lines and rows):
         return None
     left_over = sum(cut.cell is None and min(rows) - 1 <= cut.row <= max(rows) + 1 for cut in cuts)
     return TWICE_AS_MANY if left_over > max(MOST_LEFT_OVER * len(rows), FREE_LEFT_OVER) else None
@@ -95,10 +112,16 @@ RULES = (outside_cells, cells_upside_down, lines_upside_down, too_many_slips, to
 
 
 def _fits_better_upside_down(table: CellTable, layout: Layout) -> bool:
+    """Whether turning the table over at least halves the cells that are wrongly empty or filled, and saves two."""
     if table.shape != layout.shape:
         return False
     asked = {(row, column) for row, column, label in layout.cells if label != SKIP}
     free = {(row, column) for row, column, label in layout.cells if label == SKIP}
     turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in table.cells}
-    upright, reverse = (len(asked - filled) + len(filled - asked - free) for filled in (set(table.cells), turned))
-    return reverse <= upright / 2 and upright - reverse >= 2
+
+    def misfits(filled: set[tuple[int, int]]) -> int:
+        return len(asked - filled) + len(filled - asked - free)
+
+    upright = misfits(set(table.cells))
+    upside_down = misfits(turned)
+    return upside_down <= upright / 2 and upright - upside_down >= 2

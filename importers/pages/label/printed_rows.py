@@ -14,20 +14,28 @@ LEAST_CHARACTERS = 4  # in a row
 # The encoder's median confidence that characters are print. A steady hand reaches the first, so that is not enough.
 LIKE_PRINT, SURELY_PRINT = 0.85, 0.985
 LEAST_SURE = 12  # characters
-ALIGNED, EXACT = 0.65, 0.015  # the share of a row that must be in line, and how nearly, in its characters' heights
+ALIGNED = 0.65  # the share of a row that must be in line
+EXACT = 0.015  # how nearly in line, in its characters' heights
 LEAST_ROWS = 2  # one can be exact by chance, or because it stands on a printed line
 
 
 def printed_rows(cuts: Sequence[Cut], confidences: Floats) -> set[int]:
-    """The rows that are print. `confidences` are the encoder's that each cut is."""
+    """The numbers of the rows that are print.
+
+    `confidences` has, for each cut, the encoder's confidence that it is print.
+    """
     by_row = defaultdict(list)
-    for at, cut in enumerate(cuts):
-        by_row[cut.row].append(at)
+    for index, cut in enumerate(cuts):
+        by_row[cut.row].append(index)
     if len(cuts) >= LEAST_SURE and np.median(confidences) >= SURELY_PRINT:
         return set(by_row)
-    alike = {row: own for row, own in by_row.items() if np.median(confidences[own]) >= LIKE_PRINT}
-    exact = {row for row, own in alike.items() if len(own) >= LEAST_CHARACTERS and _is_exact([cuts[at] for at in own])}
-    return set(alike) if len(exact) >= min(LEAST_ROWS, len(by_row)) else set()
+    like_print = {row: indices for row, indices in by_row.items() if np.median(confidences[indices]) >= LIKE_PRINT}
+    exact = {
+        row
+        for row, indices in like_print.items()
+        if len(indices) >= LEAST_CHARACTERS and _is_exact([cuts[index] for index in indices])
+    }
+    return set(like_print) if len(exact) >= min(LEAST_ROWS, len(by_row)) else set()
 
 
 def _is_exact(cuts: Sequence[Cut]) -> bool:

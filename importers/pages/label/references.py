@@ -15,11 +15,17 @@ from .appearance import looks_of
 LEAST_GAIN = 4.0  # log odds for each unit of likeness
 LEAST_PAIRS = 8  # comparisons needed to know how alike two samples of a label are
 LEAST_PAGES = 2  # other pages that must have a label before its looks count, since any one may have slipped
+MOST_LOOKS = 200  # characters that are kept of each page
+LEAST_DEVIATION = 0.12  # of likenesses, so that pages that are nearly the same do not make looks certain
+LEAST_COMPARED = 6  # characters needed to measure a page's agreement
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """One page's accepted characters: their labels' numbers, their looks, and each label's mean look."""
+    """One page's accepted characters: the label `numbers` and `looks` of a sample of them.
+
+    For each of the layout's labels, `means` has its mean look, and `has` says whether the page has it at all.
+    """
 
     numbers: np.ndarray
     looks: Floats
@@ -28,46 +34,65 @@ class Reference:
 
     @classmethod
     def of(cls, labelled: Sequence[tuple[str | None, Piece]], layout: Layout) -> "Reference | None":
+        """The reference made of a page's labels and pieces, or None if none of the labels is the layout's."""
         sure = [(layout.numbers[label], piece) for label, piece in labelled if label and label in layout.numbers]
         if not sure:
             return None
-        numbers, looks = np.array([number for number, _ in sure]), looks_of([piece for _, piece in sure])
+        numbers = np.array([number for number, _ in sure])
+        looks = looks_of([piece for _, piece in sure])
         counts = np.bincount(numbers, minlength=len(layout.labels))
-        means = np.eye(len(counts), dtype=np.float32)[numbers].T @ looks / np.maximum(counts, 1)[:, None]
-        some = np.random.default_rng(0).permutation(len(sure))[:200]
-        return cls(numbers[some], looks[some], means.astype(np.float32), counts > 0)
+        sums = np.eye(len(counts), dtype=np.float32)[numbers].T @ looks
+        means = sums / np.maximum(counts, 1)[:, None]
+        kept = np.random.default_rng(0).permutation(len(sure))[:MOST_LOOKS]
+        return cls(numbers[kept], looks[kept], means.astype(np.float32), counts > 0)
 
 
 class References:
-    """Templates are means over pages. A page is always judged without its own characters, by its key."""
+    """Compares characters with each label's template, which is its usual look on some pages.
+
+    Templates are means over pages. A page is always judged without its own characters, by its key.
+    """
 
     def __init__(self, pages: Mapping[Hashable, Reference], layout: Layout) -> None:
-        self.pages, self._layout = pages, layout
+        """Sum the pages' looks, and learn from them how a likeness converts to log odds."""
+        self.pages = pages
+        self._layout = layout
         self._total: Floats = np.sum([page.means for page in pages.values()], axis=0)
         self._counts = np.sum([page.has for page in pages.values()], axis=0)
         self._centre = self._total.sum(axis=0) / self._counts.sum()
         same, different = [], []
         for key, page in pages.items():
             alike, counts = self._alike(page.looks, key)
-            own = np.eye(len(counts), dtype=bool)[page.numbers]
-            same.append(alike[own & (counts > 0)])
-            different.append(alike[~own & (counts > 0)])
+            is_its_label = np.eye(len(counts), dtype=bool)[page.numbers]
+            same.append(alike[is_its_label & (counts > 0)])
+            different.append(alike[~is_its_label & (counts > 0)])
         genuine, others = np.concatenate(same), np.concatenate(different)
-        self._middle, self._gain = 0.0, 0.0
+        self._middle = 0.0  # the likeness at which the odds are even
+        self._gain = 0.0  # log odds for each unit of likeness
         if min(len(genuine), len(others)) >= LEAST_PAIRS:
-            high, low = float(np.median(genuine)), float(others.mean())
-            spread = max((np.ptp(np.percentile(genuine, (16, 84))) ** 2 / 4 + others.var()) / 2, 0.12**2)
-            self._middle, self._gain = (high + low) / 2, max(high - low, 0) / float(spread)
+            high = float(np.median(genuine))
+            low = float(others.mean())
+            # These percentiles are two standard deviations apart, and a few wrong labels do not move them.
+            genuine_variance = np.ptp(np.percentile(genuine, (16, 84))) ** 2 / 4
+            variance = max((genuine_variance + others.var()) / 2, LEAST_DEVIATION**2)
+            self._middle = (high + low) / 2
+            self._gain = max(high - low, 0) / float(variance)
 
     def can_place(self, key: Hashable) -> bool:
         """Whether enough other pages agree for looks to count."""
-        own = self.pages[key].has if key in self.pages else 0
-        return self._gain >= LEAST_GAIN and bool(((self._counts - own) >= LEAST_PAGES).mean() >= 0.5)
+        on_this_page = self.pages[key].has if key in self.pages else 0
+        return self._gain >= LEAST_GAIN and bool(((self._counts - on_this_page) >= LEAST_PAGES).mean() >= 0.5)
 
     def _alike(self, looks: Floats, key: Hashable) -> tuple[Floats, np.ndarray]:
-        """Cosines with each label's template, and how many pages each is made from."""
-        own = self.pages.get(key)
-        total, counts = (self._total - own.means, self._counts - own.has) if own else (self._total, self._counts)
+        """The cosine of each look with each label's template, and how many pages each template is made from.
+
+        The page with this `key` is left out of the templates.
+        """
+        total = self._total
+        counts = self._counts
+        if page := self.pages.get(key):
+            total = total - page.means
+            counts = counts - page.has
         templates = unit_rows(total / np.maximum(counts, 1)[:, None] - self._centre)
         return unit_rows(looks - self._centre) @ templates.T, counts
 
@@ -82,12 +107,16 @@ class References:
         return self.agreement_of(reference, key) if reference else None
 
     def agreement_of(self, page: Reference, key: Hashable) -> float | None:
+        """The same as `agreement`, for a page that is a `Reference` already."""
         alike, counts = self._alike(page.looks, key)
         known = counts > 0
-        alike, numbers = alike[known[page.numbers]], page.numbers[known[page.numbers]]
-        if len(numbers) < 6 or known.sum() < 2:
+        comparable = known[page.numbers]
+        alike = alike[comparable]
+        numbers = page.numbers[comparable]
+        if len(numbers) < LEAST_COMPARED or known.sum() < 2:
             return None
-        beaten = (alike[:, known] < alike[np.arange(len(numbers)), numbers][:, None]).sum(axis=1)
+        to_its_label = alike[np.arange(len(numbers)), numbers]
+        beaten = (alike[:, known] < to_its_label[:, None]).sum(axis=1)
         return float(beaten.mean() / (known.sum() - 1))
 
     def nearest(self, pieces: Sequence[Piece], key: Hashable) -> float:

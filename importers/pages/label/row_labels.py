@@ -9,16 +9,18 @@ from ..pieces import Cut
 
 def asked_by_row(cuts: Sequence[Cut], layout: Layout) -> dict[int, tuple[str, ...]]:
     """For each row with a held cut: the labels that it was given, and those beside them that nothing took."""
-    cells, used = layout.cells, defaultdict(list)
+    cells = layout.cells
+    taken = defaultdict(list)  # by row of the page, the layout's cells that it was matched with
     for cut in cuts:
         if cut.cell is not None:
-            used[cut.row].append(cut.cell)
+            taken[cut.row].append(cut.cell)
     asked = {}
     for row in {cut.row for cut in cuts if cut.held}:
-        after = max((max(own) for other, own in used.items() if other < row), default=-1)
-        before = min((min(own) for other, own in used.items() if other > row), default=len(cells))
+        last_above = max((max(numbers) for other, numbers in taken.items() if other < row), default=-1)
+        first_below = min((min(numbers) for other, numbers in taken.items() if other > row), default=len(cells))
+        between = cells[last_above + 1 : first_below]
         # Writers wrap, so a line of the page need not be one row of the layout.
-        rows = {cells[cell][0] for cell in used.get(row, ())}
-        labels = (label for at, _, label in cells[after + 1 : before] if at in rows or not rows)
+        layout_rows = {cells[cell][0] for cell in taken.get(row, ())}
+        labels = (label for layout_row, _, label in between if layout_row in layout_rows or not layout_rows)
         asked[row] = tuple(label for label in labels if label not in (SKIP, ANY))
     return asked
