@@ -24,7 +24,10 @@ _record = partial(changes.record, kind="catalog")
 
 @dataclass(frozen=True)
 class Entry:
-    """A writer, class or session, with how many of its samples have each status."""
+    """A writer, class or session, with its details and how many of its samples have each status.
+
+    `samples` counts only those whose status is ok.
+    """
 
     name: str
     details: Mapping[str, str]
@@ -35,6 +38,12 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class CatalogTable:
+    """Reads and changes the writers, the classes or the sessions.
+
+    `noun` is the word for one of them in messages, and `link` the column of the samples that points to `table`.
+    `usual_details` are the details that are offered even when no row has them.
+    """
+
     noun: str
     table: Table
     link: Column[Any]
@@ -42,24 +51,30 @@ class CatalogTable:
 
     @property
     def listed(self) -> ColumnElement[bool]:
-        """A row that no sample uses is out of sight, and stays for the history that points to it."""
+        """A condition: the row is not merged away, and was declared or has samples.
+
+        Any other row is out of sight, and stays for the history that points to it.
+        """
         in_use = select(samples.c.id).where(self.link == self.table.c.id).correlate(self.table).exists()
         return self.table.c.merged_into.is_(None) & (self.table.c.declared | in_use)
 
     def names(self, connection: Connection) -> list[str]:
+        """The names of the listed rows, sorted."""
         return sorted(connection.scalars(select(self.table.c.name).where(self.listed)))
 
     def ids(self, connection: Connection) -> dict[str, int]:
+        """Every row's id by its name, listed or not. Merges are not followed."""
         return {row.name: row.id for row in connection.execute(select(self.table.c.name, self.table.c.id))}
 
     def details(self, connection: Connection) -> dict[str, dict[str, str]]:
+        """The details of each listed row, by its name."""
         return {row.name: row.details for row in connection.execute(select(self.table).where(self.listed))}
 
     def names_by_id(self, connection: Connection) -> dict[int, str]:
         """Every id's name today: a merged row goes by the name of what it was merged into."""
         rows = connection.execute(select(self.table.c.id, self.table.c.name, self.table.c.merged_into)).all()
-        own = {row.id: row.name for row in rows}
-        return {row.id: own[row.merged_into or row.id] for row in rows}
+        names = {row.id: row.name for row in rows}
+        return {row.id: names[row.merged_into or row.id] for row in rows}
 
     def names_of(self, connection: Connection, ids: Iterable[int | None]) -> dict[int, str]:
         """As `names_by_id`, for some ids only."""
@@ -71,19 +86,23 @@ class CatalogTable:
 
     @cached_property
     def _naming(self) -> Select[int, str]:
-        own, today = self.table, self.table.alias()
-        query = select(own.c.id, today.c.name).join(today, today.c.id == func.coalesce(own.c.merged_into, own.c.id))
-        return query.where(own.c.id.in_(bindparam("ids", expanding=True)))
+        """A query for each id in the parameter `ids`, with its name today."""
+        stored, today = self.table, self.table.alias()
+        query = select(stored.c.id, today.c.name).join(
+            today, today.c.id == func.coalesce(stored.c.merged_into, stored.c.id)
+        )
+        return query.where(stored.c.id.in_(bindparam("ids", expanding=True)))
 
     def today(self, row_id: ColumnElement[Any]) -> ColumnElement[Any]:
-        """An id that was stored earlier, following any merge since."""
+        """An SQL expression for what an id that was stored earlier stands for now, after any merge."""
         row = self.table.alias()
         found = select(func.coalesce(row.c.merged_into, row.c.id)).where(row.c.id == row_id)
         return found.correlate_except(row).scalar_subquery()
 
     def former_names(self, connection: Connection) -> dict[str, str]:
         """The names that were renamed or merged away, each with what it is called now."""
-        today, edits = self.names_by_id(connection), schema.edits.c
+        today = self.names_by_id(connection)
+        edits = schema.edits.c
         renames = select(edits.old, edits.subject_id).where(edits.subject == self.table.name, edits.field == "name")
         former = {json.loads(old): today[row_id] for old, row_id in connection.execute(renames)}
         former |= {row.name: today[row.id] for row in connection.execute(select(self.table.c.id, self.table.c.name))}
@@ -91,17 +110,23 @@ class CatalogTable:
 
     def past_names(self, connection: Connection, *, merged: bool = True) -> dict[int, frozenset[str]]:
         """Every name that each row has had. With `merged`, also those of the rows that are merged into it."""
-        rows, edits = connection.execute(select(*self.table.c["id", "name", "merged_into"])).all(), schema.edits.c
-        today, found = {row.id: row.merged_into for row in rows if merged}, defaultdict(list)
+        rows = connection.execute(select(*self.table.c["id", "name", "merged_into"])).all()
+        targets = {row.id: row.merged_into for row in rows} if merged else {}
+        edits = schema.edits.c
         renames = select(edits.subject_id, edits.old).where(edits.subject == self.table.name, edits.field == "name")
-        for row_id, name in (*(row[:2] for row in rows), *((i, json.loads(t)) for i, t in connection.execute(renames))):
-            for owner in {row_id, today.get(row_id) or row_id}:
+        present = [(row.id, row.name) for row in rows]
+        former = [(row_id, json.loads(old)) for row_id, old in connection.execute(renames)]
+        found = defaultdict(list)
+        for row_id, name in present + former:
+            for owner in {row_id, targets.get(row_id) or row_id}:
                 found[owner].append(name)
         return {row_id: frozenset(names) for row_id, names in found.items()}
 
     def reuse_warnings(self, connection: Connection, names: Iterable[str | None]) -> list[str]:
         """A warning for each of the names that once stood for another row, as it still may in an older file."""
-        ids, today, wanted = self.ids(connection), self.names_by_id(connection), set(names)
+        ids = self.ids(connection)
+        today = self.names_by_id(connection)
+        wanted = set(names)
         return [
             f"'{name}' was once the name of the {self.noun} that is now '{today[row_id]}'. It was read as today's "
             f"'{name}', which is wrong if the file is older than that renaming."
@@ -111,10 +136,12 @@ class CatalogTable:
         ]
 
     def detail_names(self, connection: Connection) -> list[str]:
+        """The usual details, and then all others that any row has, sorted."""
         found = {name for details in connection.scalars(select(self.table.c.details)) for name in details}
         return [*self.usual_details, *sorted(found - set(self.usual_details))]
 
     def entries(self, connection: Connection) -> list[Entry]:
+        """The listed rows with their counts of samples, sorted by name."""
         tally = select(self.link, samples.c.status, func.count()).group_by(self.link, samples.c.status)
         counts = {(row_id, status): count for row_id, status, count in connection.execute(tally)}
         return [
@@ -123,6 +150,7 @@ class CatalogTable:
         ]
 
     def row(self, connection: Connection, name: str) -> Row[Any] | None:
+        """The row with exactly this name, even if it is merged or out of sight."""
         return connection.execute(select(self.table).where(self.table.c.name == name)).first()
 
     def resolve(self, connection: Connection, name: str) -> Row[Any] | None:
@@ -140,17 +168,20 @@ class CatalogTable:
 
     def ensure_all(self, connection: Connection, names: Iterable[str | None]) -> dict[str | None, int]:
         """As `ensure`, for many names. New ones are numbered in the order given."""
-        wanted, c = [name for name in dict.fromkeys(names) if name], self.table.c
+        wanted = [name for name in dict.fromkeys(names) if name]
+        columns = self.table.c
         ids: dict[str | None, int] = {}
-        for some in chunks(wanted):
-            query = select(c.name, func.coalesce(c.merged_into, c.id)).where(c.name.in_(some))
-            ids |= {row[0]: row[1] for row in connection.execute(query)}
-        new = [{"name": name, "details": {}, "declared": False} for name in wanted if name not in ids]
-        return ids | dict(
-            zip((name for name in wanted if name not in ids), add_rows(connection, self.table, new), strict=True)
-        )
+        for chunk in chunks(wanted):
+            query = select(columns.name, func.coalesce(columns.merged_into, columns.id)).where(columns.name.in_(chunk))
+            for name, row_id in connection.execute(query):
+                ids[name] = row_id
+        new_names = [name for name in wanted if name not in ids]
+        new_rows = [{"name": name, "details": {}, "declared": False} for name in new_names]
+        ids.update(zip(new_names, add_rows(connection, self.table, new_rows), strict=True))
+        return ids
 
     def find(self, connection: Connection, name: str) -> Row[Any]:
+        """The listed row with this name. Raises `NotFoundError`, with the nearest name, if there is none."""
         name = clean(name, self.noun)
         row = connection.execute(select(self.table).where(self.table.c.name == name, self.listed)).first()
         if row is None:
@@ -161,25 +192,36 @@ class CatalogTable:
         return row
 
     def set(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> Change | None:
-        """Set details; None or an empty value removes one."""
+        """Set a row's details, and return the change, or None if nothing changed.
+
+        None or an empty value removes a detail. With `create`, the row is added if it is new, and is declared.
+        """
         wanted = dict(self._detail(key, value) for key, value in details.items())
-        made = self.setting(connection, name, wanted, create)
-        told = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
-        return _record(connection, f"set {self.noun} {name} {told}".strip(), made) if made else None
+        edits = self.setting(connection, name, wanted, create)
+        assignments = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
+        return _record(connection, f"set {self.noun} {name} {assignments}".strip(), edits) if edits else None
 
     def setting(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> list[Edit]:
+        """The edits that `set` would record. They are not applied, but `create` adds a new row at once."""
         name = clean(name, self.noun)
+        row = None
         if create:
             self.ensure(connection, name)
-        row = (self.resolve(connection, name) if create else None) or self.find(connection, name)
-        made = [
+            row = self.resolve(connection, name)
+        if row is None:
+            row = self.find(connection, name)
+        wanted = dict(self._detail(key, value) for key, value in details.items())
+        edits = [
             self._edit(row, DETAIL + key, row.details.get(key), value)
-            for key, value in dict(self._detail(key, value) for key, value in details.items()).items()
+            for key, value in wanted.items()
             if row.details.get(key) != value
         ]
-        return made + ([self._edit(row, "declared", False, True)] if create and not row.declared else [])
+        if create and not row.declared:
+            edits.append(self._edit(row, "declared", False, True))
+        return edits
 
     def _detail(self, key: str, value: str | None) -> tuple[str, str | None]:
+        """Check a detail, and return its key and value as they are stored. An empty value becomes None."""
         key = attribute_name(key)
         if key == "name":
             raise UsageError(f"To change a name, use: inkdb {self.table.name} rename OLD NEW")
@@ -190,7 +232,9 @@ class CatalogTable:
         return key, clean(value, key) if value else None
 
     def rename(self, connection: Connection, old: str, new: str) -> Change:
-        row, new = self.find(connection, old), clean(new, self.noun)
+        """Give a row another name. Raises `ConflictError` if that stands for another row in use."""
+        row = self.find(connection, old)
+        new = clean(new, self.noun)
         summary = f"rename {self.noun} {row.name} to {new}"
         holder = self.row(connection, new)
         if holder is None:
@@ -203,11 +247,16 @@ class CatalogTable:
                 f"inkdb {self.table.name} merge {row.name} {self.names_by_id(connection)[holder.id]}"
             )
         # The name belongs to a row that is out of sight, so that row takes over.
-        made = self._merging(connection, row, holder)
-        made += [self._edit(holder, "merged_into", row.id, None)] if holder.merged_into else []
-        return _record(connection, summary, made)
+        edits = self._merging(connection, row, holder)
+        if holder.merged_into:
+            edits.append(self._edit(holder, "merged_into", row.id, None))
+        return _record(connection, summary, edits)
 
     def merge(self, connection: Connection, source: str, target: str) -> Change:
+        """Merge the row named `source` into `target`, which takes its samples and the details that it lacks.
+
+        Two writers or classes must not differ in a usual detail. A writer's refusal of consent passes to the target.
+        """
         row, into = self.find(connection, source), self.find(connection, target)
         if row.id == into.id:
             raise UsageError(f"A {self.noun} cannot be merged into itself. Name two different ones.")
@@ -218,23 +267,26 @@ class CatalogTable:
                     f"are the same {self.noun}, first make them agree: inkdb {self.table.name} set NAME {key}=VALUE"
                 )
         summary = f"merge {self.noun} {row.name} into {into.name}"
-        made = self._merging(connection, row, into)
+        edits = self._merging(connection, row, into)
         if self.noun == "writer" and refuses_consent(row.details) and not refuses_consent(into.details):
             summary += f", who now has consent={row.details['consent']} too"
             if "consent" in into.details:
-                made.append(self._edit(into, f"{DETAIL}consent", into.details["consent"], row.details["consent"]))
-        return _record(connection, summary, made)
+                edits.append(self._edit(into, f"{DETAIL}consent", into.details["consent"], row.details["consent"]))
+        return _record(connection, summary, edits)
 
     def _merging(self, connection: Connection, row: Row[Any], into: Row[Any]) -> list[Edit]:
+        """The edits that move a row's samples, details and earlier merged names to the row `into`."""
         moved = connection.scalars(select(samples.c.id).where(self.link == row.id))
-        made = [Edit("samples", sample_id, self.link.name, row.id, into.id) for sample_id in moved]
-        made.append(self._edit(row, "merged_into", None, into.id))
+        edits = [Edit("samples", sample_id, self.link.name, row.id, into.id) for sample_id in moved]
+        edits.append(self._edit(row, "merged_into", None, into.id))
         earlier = select(self.table).where(self.table.c.merged_into == row.id, self.table.c.id != into.id)
-        made += [self._edit(alias, "merged_into", row.id, into.id) for alias in connection.execute(earlier)]
-        made += [self._edit(into, DETAIL + k, None, value) for k, value in row.details.items() if k not in into.details]
+        edits += [self._edit(alias, "merged_into", row.id, into.id) for alias in connection.execute(earlier)]
+        edits += [
+            self._edit(into, DETAIL + key, None, value) for key, value in row.details.items() if key not in into.details
+        ]
         if row.declared and not into.declared:
-            made.append(self._edit(into, "declared", False, True))
-        return made
+            edits.append(self._edit(into, "declared", False, True))
+        return edits
 
     def _edit(self, row: Row[Any], field: str, old: object, new: object) -> Edit:
         return Edit(self.table.name, row.id, field, old, new)

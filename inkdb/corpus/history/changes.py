@@ -33,14 +33,29 @@ _LINKED = {
 ChangeKind: TypeAlias = Literal["decision", "import", "catalog", "merge"]
 
 
+FieldKey: TypeAlias = tuple[str, int, str]  # a table's name, a row's id and a field
+RowKey: TypeAlias = tuple[str, int]  # a table's name and a row's id
+ID_LIMIT = 1 << 31  # no id reaches this, and the database may refuse to compare with a larger number
+
+
 class Edit(NamedTuple):
-    """One field of one row. `subject` is the table."""
+    """A new value for one field of one row. `subject` is the table's name, and `subject_id` the row's id."""
 
     subject: str
     subject_id: int
     field: str
     old: Any
     new: Any
+
+    @property
+    def row_key(self) -> RowKey:
+        """Which row is edited."""
+        return self.subject, self.subject_id
+
+    @property
+    def field_key(self) -> FieldKey:
+        """Which field of which row is edited."""
+        return self.subject, self.subject_id, self.field
 
 
 def linked_table(field: str) -> str | None:
@@ -49,7 +64,7 @@ def linked_table(field: str) -> str | None:
 
 
 def links_to(table: str) -> ColumnElement[bool]:
-    """The edit is of a sample's field that holds this table's ids."""
+    """A condition on the edits table: the edit is of a sample's field that holds this table's ids."""
     fields = [name for name, linked in _LINKED.items() if linked == table]
     is_vote = edits.c.field.startswith(VOTE) if table == "classes" else false()
     return edits.c.field.in_(fields) | is_vote
@@ -65,14 +80,14 @@ def edits_to(row: Row[Any], wanted: Mapping[str, Any]) -> list[Edit]:
 
 
 def note(sample_id: int, field: str, value: Any) -> Edit:
-    """An edit of one of the `NOTES`."""
+    """An edit that stores one of the `NOTES` in a sample's history, and changes nothing."""
     return Edit("samples", sample_id, field, value, value)
 
 
 def record(
     connection: Connection,
     summary: str,
-    made: Sequence[Edit],
+    new_edits: Sequence[Edit],
     *,
     kind: ChangeKind = "decision",
     import_id: int | None = None,
@@ -81,53 +96,75 @@ def record(
     bulk: bool = False,
     merged_from: Mapping[str, Any] | None = None,
 ) -> Change:
-    """Apply the edits, each to a different field or row, and store them as one change."""
-    apply_edits(connection, made)
-    touched = len({edit.subject_id for edit in made if edit.subject == "samples"})
-    facts: dict[str, Any] = {"summary": summary, "samples": touched, "kind": kind, "undoes": undoes, "cancels": cancels}
-    facts |= {"bulk": bulk, "merged_from": merged_from}
-    change_id = insert_row(connection, changes, at=now(), author=author(connection), **facts)
-    add_edits(connection, change_id, made, import_id)
+    """Apply the edits, each to a different field or row, and store them as one change.
+
+    `import_id` is the import or merge that makes the change. `undoes` is the change that it undoes or redoes, and
+    `cancels` is true for an undo. `bulk` marks a decision on many samples at once. `merged_from` identifies the other
+    corpus of a merge.
+    """
+    apply_edits(connection, new_edits)
+    change_id = insert_row(
+        connection,
+        changes,
+        at=now(),
+        author=author(connection),
+        summary=summary,
+        samples=len({edit.subject_id for edit in new_edits if edit.subject == "samples"}),
+        kind=kind,
+        undoes=undoes,
+        cancels=cancels,
+        bulk=bulk,
+        merged_from=merged_from,
+    )
+    add_edits(connection, change_id, new_edits, import_id)
     return change(connection, change_id)
 
 
-def add_edits(connection: Connection, change_id: int, made: Sequence[Edit], import_id: int | None) -> None:
-    """Put edits into the history, without applying them."""
-    first = connection.scalar(select(func.max(edits.c.step) + 1).where(edits.c.change_id == change_id)) or 0
-    rows = [(change_id, step, *e[:3], _dump(e.old), _dump(e.new), import_id) for step, e in enumerate(made, first)]
+def add_edits(connection: Connection, change_id: int, new_edits: Sequence[Edit], import_id: int | None) -> None:
+    """Append edits to a change in the history, without applying them."""
+    next_step = connection.scalar(select(func.max(edits.c.step) + 1).where(edits.c.change_id == change_id)) or 0
+    rows = [
+        (change_id, step, subject, subject_id, field, _dump(old), _dump(new), import_id)
+        for step, (subject, subject_id, field, old, new) in enumerate(new_edits, next_step)
+    ]
     insert_rows(connection, edits, edits.columns.keys(), rows)
 
 
 def _dump(value: Any) -> str:
+    """The value as JSON. Most are ids, which need no encoder."""
     return str(value) if type(value) is int else to_json(value)
 
 
-def _by_field(made: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
+def _by_field(new_edits: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
+    """Group the edits by table and field."""
     groups = defaultdict(list)
-    for edit in made:
+    for edit in new_edits:
         groups[edit.subject, edit.field].append(edit)
     return groups
 
 
 def keep_originals(connection: Connection, ids: Iterable[int]) -> None:
+    """Save the samples' present values as the start of their replay, unless they have originals already."""
     lacking = ~select(originals.c.sample_id).where(originals.c.sample_id == samples.c.id).exists()
     for some in chunks(sorted(ids)):
         present = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(some), lacking)
         connection.execute(originals.insert().from_select(list(originals.columns), present))
 
 
-def apply_edits(connection: Connection, made: Sequence[Edit]) -> None:
-    own = [edit for edit in made if edit.subject == "samples" and edit.field in REPLAYED]
-    keep_originals(connection, {edit.subject_id for edit in own})
-    renamed = list({edit.subject_id for edit in own if edit.field in ("imported_label", "imported_writer")})
+def apply_edits(connection: Connection, new_edits: Sequence[Edit]) -> None:
+    """Write the edits' new values, without adding to the history. Originals are saved, and keys kept in step."""
+    replayed = [edit for edit in new_edits if edit.subject == "samples" and edit.field in REPLAYED]
+    keep_originals(connection, {edit.subject_id for edit in replayed})
+    renamed = list({edit.subject_id for edit in replayed if edit.field in ("imported_label", "imported_writer")})
     before = keys.identities(connection, renamed)
-    _set_values(connection, made)
+    _set_values(connection, new_edits)
     if renamed:
         keys.renumber(connection, before, keys.identities(connection, renamed))
 
 
-def _set_values(connection: Connection, made: Iterable[Edit]) -> None:
-    for (subject, field), group in _by_field(edit for edit in made if edit.old != edit.new).items():
+def _set_values(connection: Connection, new_edits: Iterable[Edit]) -> None:
+    """Write each new value to where its field is stored: the tags, the votes, a row's details or a column."""
+    for (subject, field), group in _by_field(edit for edit in new_edits if edit.old != edit.new).items():
         table = schema.metadata.tables[subject]
         if field.startswith(TAG):
             tag = field.removeprefix(TAG)
@@ -148,17 +185,18 @@ def _set_values(connection: Connection, made: Iterable[Edit]) -> None:
             connection.execute(update, [{"row_id": edit.subject_id, "value": edit.new} for edit in group])
 
 
-def _set_votes(connection: Connection, voter: str, made: Sequence[Edit]) -> None:
-    for ids in chunks([edit.subject_id for edit in made]):
+def _set_votes(connection: Connection, voter: str, vote_edits: Sequence[Edit]) -> None:
+    """Replace one voter's rows in the votes table by the edits' new values."""
+    for ids in chunks([edit.subject_id for edit in vote_edits]):
         connection.execute(votes.delete().where(votes.c.voter == voter, votes.c.sample_id.in_(ids)))
-    rows = [(edit.subject_id, voter, edit.new or None) for edit in made if edit.new is not None]
+    rows = [(edit.subject_id, voter, edit.new or None) for edit in vote_edits if edit.new is not None]
     insert_rows(connection, votes, ("sample_id", "voter", "class_id"), rows)
 
 
-def current_values(connection: Connection, made: Iterable[Edit]) -> dict[tuple[str, int, str], Any]:
-    """What the edited fields hold now."""
+def current_values(connection: Connection, field_edits: Iterable[Edit]) -> dict[FieldKey, Any]:
+    """What the edited fields hold now, by `Edit.field_key`."""
     values = {}
-    for (subject, field), group in _by_field(made).items():
+    for (subject, field), group in _by_field(field_edits).items():
         table = schema.metadata.tables[subject]
         column: ColumnElement[Any]
         if field.startswith(TAG):
@@ -184,7 +222,8 @@ def edits_of(connection: Connection, change_id: int, among: Select[Any] | None =
 
 
 def change(connection: Connection, change_id: int) -> Change:
-    row = connection.execute(select(changes).where(changes.c.id == change_id)).first() if change_id < 1 << 31 else None
+    """The change with this id. Raises `NotFoundError` if there is none."""
+    row = connection.execute(select(changes).where(changes.c.id == change_id)).first() if change_id < ID_LIMIT else None
     if row is None:
         raise NotFoundError(f"There is no change {change_id}. List them with: inkdb log")
     return _change(row)

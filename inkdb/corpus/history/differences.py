@@ -27,7 +27,11 @@ _BOOKKEEPING = {
 
 @dataclass(frozen=True)
 class Difference:
-    """One field of one sample, source, writer, class or session, before and after. `of` is the id, or the name."""
+    """One field of one sample, source, writer, class or session, before and after a change.
+
+    `subject` says which of those it is. `of` is the id of a sample or a source, and otherwise the name. In `old` and
+    `new`, a writer, class or session is given by its name.
+    """
 
     subject: str
     of: int | str
@@ -37,37 +41,49 @@ class Difference:
 
 
 def differences(connection: Connection, change_id: int, among: Select[Any] | None = None) -> list[Difference]:
-    changes.change(connection, change_id)
-    names = {c.noun: {row.id: row.name for row in connection.execute(c.table.select())} for c in CATALOGS}
+    """What a change did, field by field: all of it, or only to the samples that `among` selects."""
+    changes.change(connection, change_id)  # raises if there is no such change
+    names = {
+        catalog.noun: {row.id: row.name for row in connection.execute(catalog.table.select())} for catalog in CATALOGS
+    }
     nouns = {catalog.table.name: catalog.noun for catalog in CATALOGS}
     vote_labels = _VoteLabels(connection, change_id, names["class"])
     found: list[Difference] = []
     for edit in changes.edits_of(connection, change_id, among):
         if edit.field.startswith(changes.VOTE):
             found += vote_labels.differences(edit)
+        elif edit.field in _BOOKKEEPING or edit.old == edit.new:
             continue
-        if edit.field in _BOOKKEEPING or edit.old == edit.new:
-            continue
-        if edit.subject == "sources":
+        elif edit.subject == "sources":
             found.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
-            continue
-        noun = nouns.get(edit.subject)
-        field = edit.field.removesuffix("_id") if noun is None else edit.field.removeprefix(changes.DETAIL)
-        linked = names.get(noun if edit.field == "merged_into" and noun else field if noun is None else "")
-        old, new = (value if linked is None else linked.get(value) for value in (edit.old, edit.new))
-        of = names[noun][edit.subject_id] if noun else edit.subject_id
-        found.append(Difference(noun or "sample", of, field, old, new))
+        elif noun := nouns.get(edit.subject):
+            field = edit.field.removeprefix(changes.DETAIL)
+            old, new = _old_and_new(edit, names[noun] if edit.field == "merged_into" else None)
+            found.append(Difference(noun, names[noun][edit.subject_id], field, old, new))
+        else:
+            field = edit.field.removesuffix("_id")
+            old, new = _old_and_new(edit, names.get(field))
+            found.append(Difference("sample", edit.subject_id, field, old, new))
     return found
+
+
+def _old_and_new(edit: changes.Edit, names: Mapping[int, str] | None) -> tuple[Any, Any]:
+    """The edit's two values. With `names`, they are ids, and their names are returned."""
+    if names is None:
+        return edit.old, edit.new
+    return names.get(edit.old), names.get(edit.new)
 
 
 class _VoteLabels:
     """Spells the votes of one change as their classes were called when they were cast."""
 
     def __init__(self, connection: Connection, change_id: int, labels: Mapping[int, str]) -> None:
-        self._connection, self._change_id, self._labels = connection, change_id, labels
+        self._connection = connection
+        self._change_id = change_id
+        self._labels = labels
 
     def differences(self, edit: changes.Edit) -> Iterator[Difference]:
-        """A vote that replaces another is two differences: one goes, and one comes."""
+        """Yield the differences of an edit of a vote. Replacing one gives two: one goes, and one comes."""
         if edit.old is not None:
             yield Difference("sample", edit.subject_id, "vote", self._label(edit, edit.old, self._change_id - 1), None)
         if edit.new is not None:
@@ -75,6 +91,7 @@ class _VoteLabels:
 
     @cached_property
     def _renames(self) -> list[Any]:
+        """Every renaming of a class, oldest first."""
         edits = schema.edits.c
         renames = select(edits.subject_id, edits.change_id, edits.old).filter_by(subject="classes", field="name")
         return list(self._connection.execute(renames.order_by(edits.change_id)))
@@ -89,6 +106,7 @@ class _VoteLabels:
         return str(next(later, self._labels[class_id]))
 
     def _cast_in(self, edit: changes.Edit, class_id: int, newest: int) -> int:
+        """The id of the last change, up to `newest`, in which the edit's voter voted for this class."""
         edits = schema.edits.c
         query = select(func.max(edits.change_id)).join_from(schema.edits, schema.changes)
         query = query.where(edits.subject == "samples", edits.subject_id == edit.subject_id, edits.field == edit.field)

@@ -11,6 +11,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Table, func, select
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.db.database import author, now
 from inkdb.corpus.db.schema import changes, edits, import_details, import_rows, imports, sources
+from inkdb.corpus.history.changes import ID_LIMIT
 from inkdb.errors import NotFoundError
 
 MERGE: Final = "merge"  # in place of a format
@@ -19,9 +20,11 @@ PEN_PAGE: Final = "collect"  # likewise
 
 @dataclass(frozen=True)
 class Import:
-    """An import or a merge. `source` is the first of its `files`, or the corpus that was merged.
+    """An import or a merge, as `inkdb imports` lists it.
 
-    `changes` are the entries of the history that it made or brought.
+    `at` and `by` say when it was made and by whom. `format` is the importer's name, "merge" for a merge, or "collect"
+    for the pen page. `source` is the first of its `files`, or the corpus that was merged. `added` counts its new
+    samples, and `changes` are the ids of the entries of the history that it made or brought.
     """
 
     id: int
@@ -39,6 +42,7 @@ class Import:
 
 
 def begin(connection: Connection, format_name: str, options: Mapping[str, Any]) -> int:
+    """Record the start of an import or a merge, and return its id."""
     from importlib.metadata import version
 
     facts = {
@@ -52,16 +56,19 @@ def begin(connection: Connection, format_name: str, options: Mapping[str, Any]) 
 
 
 def last_id(connection: Connection, table: Table) -> int:
+    """The table's highest id, or 0 if it is empty."""
     return connection.scalar(select(func.max(table.c.id))) or 0
 
 
 def note_rows(connection: Connection, import_id: int, table: Table, first: int, last: int) -> None:
+    """Record that the import added the table's rows with ids from `first` to `last`, if there are any."""
     if first <= last:
         span = {"import_id": import_id, "subject": table.name, "first_id": first, "last_id": last}
         connection.execute(import_rows.insert().values(span))
 
 
 def note_progress(connection: Connection, import_id: int, added: int) -> None:
+    """Count `added` more samples for the import, and record the newest change at this point."""
     facts = {"added": imports.c.added + added, "last_change": last_id(connection, changes)}
     connection.execute(imports.update().where(imports.c.id == import_id).values(facts))
 
@@ -69,44 +76,62 @@ def note_progress(connection: Connection, import_id: int, added: int) -> None:
 def note_details(
     connection: Connection, import_id: int, writer_id: int, said: Mapping[str, str], filled: Iterable[str]
 ) -> None:
-    key = {"import_id": import_id, "writer_id": writer_id}
-    own = import_details.delete().where(*(import_details.c[name] == value for name, value in key.items()))
-    earlier, taken = connection.execute(own.returning(*import_details.c["details", "filled"])).first() or ({}, [])
-    connection.execute(import_details.insert().values(**key, details=dict(said) | earlier, filled=[*taken, *filled]))
+    """Record the details that an import gave for a writer (`said`), and which keys were stored (`filled`).
+
+    What the same import said earlier takes precedence.
+    """
+    delete = import_details.delete().where(
+        import_details.c.import_id == import_id, import_details.c.writer_id == writer_id
+    )
+    earlier = connection.execute(delete.returning(*import_details.c["details", "filled"])).first()
+    said_earlier, filled_earlier = earlier or ({}, [])
+    connection.execute(
+        import_details.insert().values(
+            import_id=import_id,
+            writer_id=writer_id,
+            details=dict(said) | said_earlier,
+            filled=[*filled_earlier, *filled],
+        )
+    )
 
 
 def added_by(column: Column[int], *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
-    """The row with this id was added by an import or a merge whose `import_rows` meet the conditions."""
+    """A condition: the row with this id was added by an import or a merge whose `import_rows` meet `conditions`."""
     spans = import_rows.c
     within = (spans.subject == column.table.name, column.between(spans.first_id, spans.last_id))
-    conditions += (spans.import_id != column,) if column is imports.c.id else ()
+    if column is imports.c.id:  # a merge does not count as adding its own record
+        conditions += (spans.import_id != column,)
     return select(spans.import_id).where(*within, *conditions).correlate_except(import_rows).exists()
 
 
 def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Import]:
-    """Oldest first. The imports that a merge brought are part of that merge."""
+    """The imports and merges that meet `where`, oldest first. Those that a merge brought are part of it."""
     rows = connection.execute(select(imports).where(~added_by(imports.c.id), *where).order_by(imports.c.id)).all()
     if not rows:
         return []
-    own = sources.c.import_id >= rows[0].id
-    files = select(sources.c.import_id, func.min(sources.c.id).label("first"), func.count().label("files")).where(own)
+    of_these_imports = sources.c.import_id >= rows[0].id
+    files = select(sources.c.import_id, func.min(sources.c.id).label("first"), func.count().label("files")).where(
+        of_these_imports
+    )
     firsts = files.group_by(sources.c.import_id).subquery()
     query = select(firsts.c.import_id, sources.c.path, firsts.c.files).join(sources, sources.c.id == firsts.c.first)
-    found = {row[0]: (row[1], row[2]) for row in connection.execute(query)}
-    made = defaultdict(list)
+    file_rows = connection.execute(query).all()
+    first_paths = {row.import_id: row.path for row in file_rows}
+    file_counts = {row.import_id: row.files for row in file_rows}
+    change_ids = defaultdict(list)
     pairs = select(edits.c.import_id, edits.c.change_id).where(edits.c.import_id >= rows[0].id).distinct()
     for import_id, change_id in connection.execute(pairs.order_by(edits.c.change_id)):
-        made[import_id].append(change_id)
+        change_ids[import_id].append(change_id)
     return [
         Import(
             id=row.id,
             at=row.at.replace(tzinfo=UTC),
             by=row.author,
             format=row.format,
-            source=row.options.get("other") if row.format == MERGE else found.get(row.id, (None, 0))[0],
-            files=found.get(row.id, (None, 0))[1],
+            source=row.options.get("other") if row.format == MERGE else first_paths.get(row.id),
+            files=file_counts.get(row.id, 0),
             added=row.added,
-            changes=tuple(made[row.id]),
+            changes=tuple(change_ids[row.id]),
             options=row.options,
             retracted=row.retracted_at is not None,
             retracted_at=row.retracted_at and row.retracted_at.replace(tzinfo=UTC),
@@ -117,20 +142,23 @@ def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Im
 
 
 def writer_prefixes(connection: Connection) -> set[str]:
-    """Those that the merges in force have used."""
+    """The prefixes that the merges in force have put before writers' names."""
     merges = select(imports.c.options).where(imports.c.format == MERGE, imports.c.retracted_at.is_(None))
     return {options["writer_prefix"] for options in connection.scalars(merges) if "writer_prefix" in options}
 
 
 def find_import(connection: Connection, number: int) -> Import:
-    if not (0 < number < 1 << 31 and (found := list_imports(connection, imports.c.id == number))):
-        brought = 0 < number < 1 << 31 and connection.scalar(select(imports.c.id).where(imports.c.id == number))
-        told = f"Import {number} came with a merge, and goes with it" if brought else f"There is no import {number}"
-        raise NotFoundError(f"{told}. List them with: inkdb imports")
-    return found[0]
+    """The import or merge with this id. Raises `NotFoundError` if there is none, or if a merge brought it."""
+    hint = "List them with: inkdb imports"
+    if 0 < number < ID_LIMIT:
+        if found := list_imports(connection, imports.c.id == number):
+            return found[0]
+        if connection.scalar(select(imports.c.id).where(imports.c.id == number)):
+            raise NotFoundError(f"Import {number} came with a merge, and goes with it. {hint}")
+    raise NotFoundError(f"There is no import {number}. {hint}")
 
 
 def imports_since(connection: Connection, change_id: int) -> list[Import]:
-    """Those that undoing the change leaves in place, though they did not end before it."""
+    """The imports and merges that ended after the change was made, and that undoing it leaves in place."""
     later = list_imports(connection, imports.c.last_change >= change_id, imports.c.retracted_at.is_(None))
-    return [one for one in later if one.format == MERGE or (one.added and change_id not in one.changes)]
+    return [entry for entry in later if entry.format == MERGE or (entry.added and change_id not in entry.changes)]

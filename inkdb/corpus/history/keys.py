@@ -14,6 +14,7 @@ Identity = tuple[bytes, str | None, str | None]
 
 
 def identities(connection: Connection, ids: Sequence[int]) -> dict[int, Identity]:
+    """Each sample's digest, imported writer and imported label, by its id."""
     query = select(*samples.c["id", "digest", "imported_writer", "imported_label"])
     return {
         row.id: (row.digest, row.imported_writer, row.imported_label)
@@ -23,31 +24,59 @@ def identities(connection: Connection, ids: Sequence[int]) -> dict[int, Identity
 
 
 def renumber(connection: Connection, before: Mapping[int, Identity], after: Mapping[int, Identity]) -> None:
-    """Copies are numbered from 0 without gaps. The samples that `after` lacks are about to be deleted."""
+    """Give new keys to the samples whose identity changed, and to their copies.
+
+    A key is made of an identity and a copy number, and copies are numbered from 0 without gaps. `before` and `after`
+    are by sample id. The samples that `after` lacks are about to be deleted.
+    """
     from inkdb.blobs import key_of
 
-    moved = {i for i in before if after.get(i) != before[i]}
-    members: dict[Identity, list[int]] = defaultdict(list)
-    arriving, keys = defaultdict(list), {}
+    moved = {sample_id for sample_id in before if after.get(sample_id) != before[sample_id]}
+    arriving: dict[Identity, list[int]] = defaultdict(list)
     for sample_id in sorted(moved & after.keys()):
         arriving[after[sample_id]].append(sample_id)
-    open_groups = {*(before[i] for i in moved), *arriving}
+
+    # Look up copy 0 of each identity, then copy 1, and so on while there may be more.
+    staying: dict[Identity, list[int]] = defaultdict(list)
+    old_keys = {}
+    unfinished = {*(before[sample_id] for sample_id in moved), *arriving}
     for copy in count():
-        if not open_groups:
+        if not unfinished:
             break
-        asked, open_groups = {key_of(*identity, copy): identity for identity in open_groups}, set()
-        for some in chunks(list(asked)):
-            for sample_id, key in connection.execute(select(*samples.c["id", "key"]).where(samples.c.key.in_(some))):
-                keys[sample_id] = key
-                open_groups.add(asked[key])
-                members[asked[key]] += [] if sample_id in moved else [sample_id]
+        identity_by_key = {key_of(*identity, copy): identity for identity in unfinished}
+        unfinished = set()
+        for keys in chunks(list(identity_by_key)):
+            for sample_id, key in connection.execute(select(*samples.c["id", "key"]).where(samples.c.key.in_(keys))):
+                identity = identity_by_key[key]
+                old_keys[sample_id] = key
+                unfinished.add(identity)
+                copies = staying[identity]  # this lists the identity even if no copy stays
+                if sample_id not in moved:
+                    copies.append(sample_id)
         # A part of a corpus may lack a copy, and have the next.
-        open_groups |= {one for one in asked.values() if copy + 1 < len(members[one]) + len(arriving[one])}
-    wanted = {i: key_of(*one, copy) for one in list(members) for copy, i in enumerate(members[one] + arriving[one])}
-    changed = {i: key for i, key in wanted.items() if keys.get(i) != key}
-    freed = set(changed.values())
-    # Two samples may swap keys, and uniqueness is checked row by row.
-    aside = {i: b"-%d" % i for i, key in keys.items() if key in freed}
+        unfinished |= {
+            identity
+            for identity in identity_by_key.values()
+            if copy + 1 < len(staying[identity]) + len(arriving[identity])
+        }
+
+    new_keys = {
+        sample_id: key_of(*identity, copy)
+        for identity in staying
+        for copy, sample_id in enumerate(staying[identity] + arriving[identity])
+    }
+    _replace_keys(connection, old_keys, new_keys)
+
+
+def _replace_keys(connection: Connection, old_keys: Mapping[int, bytes], new_keys: Mapping[int, bytes]) -> None:
+    """Store the new keys, which are by sample id.
+
+    Two samples may swap keys, and uniqueness is checked row by row. So one whose key is needed gets a stand-in first.
+    """
+    changed = {sample_id: key for sample_id, key in new_keys.items() if old_keys.get(sample_id) != key}
+    needed = set(changed.values())
+    stand_ins = {sample_id: b"-%d" % sample_id for sample_id, key in old_keys.items() if key in needed}
     update = samples.update().where(samples.c.id == bindparam("row_id")).values(key=bindparam("value"))
-    for step in filter(None, (aside, changed)):
-        connection.execute(update, [{"row_id": i, "value": key} for i, key in step.items()])
+    for keys in (stand_ins, changed):
+        if keys:
+            connection.execute(update, [{"row_id": sample_id, "value": key} for sample_id, key in keys.items()])

@@ -32,11 +32,12 @@ Values = dict[str, Any]
 
 
 def is_tag(name: str) -> bool:
-    """A person's tag. Those of conflicts belong to one corpus, and are set directly."""
+    """Whether the field is a person's tag. Those of conflicts belong to one corpus, and are set directly."""
     return name.startswith(TAG) and not name.startswith(TAG + CONFLICT)
 
 
 def is_replayed(name: str) -> bool:
+    """Whether the field's value follows from replaying the sample's history."""
     return name in REPLAYED or is_tag(name) or name.startswith(VOTE)
 
 
@@ -63,10 +64,12 @@ class Event:
 
     @property
     def uid(self) -> str:
+        """The uid of the change itself, which is the same in every corpus."""
         return self.steps[0].uid
 
     @property
     def depth(self) -> int:
+        """How many times it has been undone or redone."""
         return self.steps[-1].depth
 
     @property
@@ -75,6 +78,7 @@ class Event:
 
     @property
     def is_review(self) -> bool:
+        """Whether it is a decision that counts as a review of the sample."""
         return self.kind == "decision" and "reviews" in self.new
 
     @property
@@ -88,13 +92,17 @@ class Event:
 
     @property
     def settles(self) -> bool:
-        """A person decided it while a merge's conflict was tagged."""
+        """Whether a person made this decision while a merge's conflict was tagged."""
         return self.is_review and any(name.startswith(TAG + CONFLICT) for name in self.new)
 
 
 @dataclass(eq=False)
 class History:
-    """One sample's. `edits` are its rows of that table, by change."""
+    """One sample's values and what changed them.
+
+    `present` and `original` are its values now and before any change, by field. `events` are oldest first. `edits` are
+    its rows of that table, by change id.
+    """
 
     sample_id: int
     present: Values
@@ -104,15 +112,18 @@ class History:
 
     @property
     def in_force(self) -> list[Event]:
+        """The events that are not undone, oldest first."""
         return [event for event in self.events if event.in_force]
 
     @property
     def checked(self) -> bool:
         """Whether a person decided on the sample alone, and no bulk change has given it another label since."""
-        checked, label = bool(self.original["checked"]), self.original["class_id"]
+        checked = bool(self.original["checked"])
+        label = self.original["class_id"]
         for event in (event for event in self.in_force if event.kind == "decision"):
             if event.is_review and not event.bulk:
-                checked, label = True, event.new.get("class_id")
+                checked = True
+                label = event.new.get("class_id")
             elif event.new.get("class_id", label) != label:
                 checked = False
         return checked
@@ -145,35 +156,42 @@ class History:
 
 
 def histories(connection: Connection, ids: Iterable[int], *, without: int | None = None) -> Iterator[History]:
-    """In id order. `without` leaves out what an import or a merge did."""
-    chains = _Chains(connection)
-    for some in chunks(sorted(ids)):
-        own = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(some)).order_by(samples.c.id)
-        found = {row.id: History(row.id, *(_values(row),) * 2) for row in connection.execute(own)}
-        for row in connection.execute(select(originals).where(originals.c.sample_id.in_(some))):
+    """Yield the samples' histories, in id order. `without` is an import or a merge whose edits are left out."""
+    chains = _UndoChains(connection)
+    for chunk in chunks(sorted(ids)):
+        present_values = (
+            select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(chunk)).order_by(samples.c.id)
+        )
+        found = {}
+        for row in connection.execute(present_values):
+            values = _values(row)
+            found[row.id] = History(row.id, present=values, original=values)
+        for row in connection.execute(select(originals).where(originals.c.sample_id.in_(chunk))):
             found[row.sample_id].original = _values(row)
-        for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(some))):
+        for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(chunk))):
             found[sample_id].present = found[sample_id].present | {TAG + tag: True}
-        for sample_id, voter, class_id in connection.execute(select(votes).where(votes.c.sample_id.in_(some))):
+        for sample_id, voter, class_id in connection.execute(select(votes).where(votes.c.sample_id.in_(chunk))):
             found[sample_id].present = found[sample_id].present | {VOTE + voter: class_id or NO_CHARACTER}
         query = select(edits).where(edits.c.subject == "samples", edits.c.subject_id.in_(list(found)))
-        query = query if without is None else query.where(edits.c.import_id.is_distinct_from(without))
+        if without is not None:
+            query = query.where(edits.c.import_id.is_distinct_from(without))
         rows = connection.execute(query.order_by(edits.c.change_id, edits.c.step)).all()
         chains.read({row.change_id for row in rows})
         by_sample = defaultdict(list)
         for row in rows:
             by_sample[row.subject_id].append(row)
         for history in found.values():
-            _gather(history, by_sample[history.sample_id], chains)
+            _add_events(history, by_sample[history.sample_id], chains)
             yield history
 
 
 def _values(row: Any) -> Values:
+    """The replayed columns of a row of the samples or the originals."""
     return dict(zip(REPLAYED, map(row._mapping.__getitem__, REPLAYED), strict=True))
 
 
-class _Chains:
-    """For a change, the first of the changes that it undoes or redoes, and its own step."""
+class _UndoChains:
+    """Follows an undo or a redo back to the change that it is about."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -181,22 +199,27 @@ class _Chains:
         self._found: dict[int, tuple[Any, Step]] = {}
 
     def read(self, ids: set[int]) -> None:
+        """Load these changes, and all that they undo or redo."""
         while lacking := ids - self._rows.keys():
-            for some in chunks(list(lacking)):
+            for chunk in chunks(list(lacking)):
                 query = select(*changes.c["id", "uid", "kind", "author", "undoes", "cancels", "bulk"])
-                self._rows |= {row.id: row for row in self._connection.execute(query.where(changes.c.id.in_(some)))}
-            ids = {self._rows[i].undoes for i in lacking} - {None}
+                self._rows |= {row.id: row for row in self._connection.execute(query.where(changes.c.id.in_(chunk)))}
+            ids = {self._rows[change_id].undoes for change_id in lacking} - {None}
 
     def of(self, change_id: int) -> tuple[Any, Step]:
+        """The row of the first change in this one's chain, and this one's step. It must have been `read`."""
         if change_id not in self._found:
-            first, depth = self._rows[change_id], 0
+            first = self._rows[change_id]
+            depth = 0
             while first.undoes is not None and depth < len(self._rows):
-                first, depth = self._rows[first.undoes], depth + 1
+                first = self._rows[first.undoes]
+                depth += 1
             self._found[change_id] = first, Step(change_id, self._rows[change_id].uid, depth)
         return self._found[change_id]
 
 
-def _gather(history: History, rows: Sequence[Any], chains: _Chains) -> None:
+def _add_events(history: History, rows: Sequence[Any], chains: _UndoChains) -> None:
+    """Fill in a history's `events` and `edits` from the sample's rows of the edits table, oldest first."""
     events: dict[int, Event] = {}
     brought_by = {row.change_id: row.import_id for row in rows}
     for row in rows:
@@ -207,28 +230,40 @@ def _gather(history: History, rows: Sequence[Any], chains: _Chains) -> None:
                 events[first.id] = Event(
                     first.kind, first.author, [replace(step, import_id=row.import_id)], bulk=first.bulk
                 )
-            events[first.id].old[row.field], events[first.id].new[row.field] = json.loads(row.old), json.loads(row.new)
-    for first, step in sorted(map(chains.of, history.edits), key=lambda one: (one[1].depth, one[1].change)):
+            event = events[first.id]
+            event.old[row.field] = json.loads(row.old)
+            event.new[row.field] = json.loads(row.new)
+    for first, step in sorted(map(chains.of, history.edits), key=_depth_and_change):
         if first.id in events and step.depth > events[first.id].depth:
             events[first.id].steps.append(replace(step, import_id=brought_by[step.change]))
     history.events = list(events.values())
 
 
+def _depth_and_change(link: tuple[Any, Step]) -> tuple[int, int]:
+    _, step = link
+    return step.depth, step.change
+
+
 class Replay:
-    """`merged` leads, for `class_id` and `writer_id`, from each merged row to its target."""
+    """Works out samples' values from their histories.
+
+    `merged` leads, for `class_id` and `writer_id`, from each merged row to its target.
+    """
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self.merged = connection, {}
+        self._connection = connection
+        self.merged: dict[str, dict[Any, Any]] = {}
         for name, catalog in LINKS.items():
             query = select(*catalog.table.c["id", "merged_into"]).where(catalog.table.c.merged_into.is_not(None))
             self.merged[name] = {row.id: row.merged_into for row in connection.execute(query)}
         self._former: dict[str, str] | None = None
 
     def today(self, name: str, value: Any) -> Any:
+        """A field's value with merges followed: a merged class or writer becomes its target."""
         return self.merged[name].get(value, value) if name in LINKS else value
 
     def edits(self, history: History) -> list[Edit]:
-        """What it takes to bring the sample in line with its history."""
+        """The edits that bring the sample's present values in line with its history."""
         return [
             Edit("samples", history.sample_id, name, old, new)
             for name, new in self.values(history).items()
@@ -236,68 +271,81 @@ class Replay:
         ]
 
     def values(self, history: History) -> Values:
-        now = dict(history.original)
+        """The values that the sample should have: its original ones, with each event in force applied.
+
+        A class that the history knows only by its label is added if the corpus lacks it.
+        """
+        values = dict(history.original)
         for event in reversed(history.events):
-            now |= {name: old for name, old in event.old.items() if is_tag(name)}
+            values |= {name: old for name, old in event.old.items() if is_tag(name)}
         # An anonymous copy has decisions and no history.
-        accepted = now["reviews"] and now["status"] == "ok"
-        decided = bool(now["class_id"] and (accepted or now["labelled_by"] == "person"))
+        accepted = values["reviews"] and values["status"] == "ok"
+        decided = bool(values["class_id"] and (accepted or values["labelled_by"] == "person"))
         for event in history.in_force:
             if event.kind == "decision":
-                if self.today("class_id", now["class_id"]) == self.today("class_id", event.new.get("class_id")):
-                    now["class_id"] = event.new.get("class_id")
-                decided |= _decide(now, event)
+                if self.today("class_id", values["class_id"]) == self.today("class_id", event.new.get("class_id")):
+                    values["class_id"] = event.new.get("class_id")
+                decided |= _apply_decision(values, event)
             elif event.kind == "catalog":
                 for name in LINKS.keys() & event.new.keys():
-                    if self.today(name, event.old[name]) == self.today(name, now[name]):
-                        now[name] = event.new[name]
+                    if self.today(name, event.old[name]) == self.today(name, values[name]):
+                        values[name] = event.new[name]
             else:
-                _import(now, event.new, decided)
-        now["checked"] = history.checked
-        now |= {name: None for name in (*now, *history.present) if name.startswith(VOTE)}
-        now |= {VOTE + voter: event.new[VOTE + voter] for voter, event in history.votes.items()}
-        if isinstance(now["class_id"], str):
-            self._former = CLASSES.former_names(self._connection) if self._former is None else self._former
-            now["class_id"] = CLASSES.ensure(self._connection, self._former.get(now["class_id"], now["class_id"]))
-        return {name: self.today(name, value) for name, value in now.items()}
+                _apply_import(values, event.new, decided)
+        values["checked"] = history.checked
+        values |= {name: None for name in (*values, *history.present) if name.startswith(VOTE)}
+        values |= {VOTE + voter: event.new[VOTE + voter] for voter, event in history.votes.items()}
+        if isinstance(values["class_id"], str):
+            if self._former is None:
+                self._former = CLASSES.former_names(self._connection)
+            values["class_id"] = CLASSES.ensure(
+                self._connection, self._former.get(values["class_id"], values["class_id"])
+            )
+        return {name: self.today(name, value) for name, value in values.items()}
 
 
-def _decide(now: Values, event: Event) -> bool:
-    """Returns whether a person has given or confirmed the label."""
+def _apply_decision(values: Values, event: Event) -> bool:
+    """Apply a decision to `values`, and return whether a person gave or confirmed the label in it."""
     new = {name: value for name, value in event.new.items() if is_replayed(name) and name != "reviews"}
     by_model = new.get("labelled_by") == "model"
-    if by_model and now["class_id"] is not None:
+    if by_model and values["class_id"] is not None:
         return False
     if new.get("class_id", True) is None:
         del new["class_id"]
-    if new.get("class_id", now["class_id"]) != now["class_id"]:
-        now["labelled_by"] = "person"
+    if new.get("class_id", values["class_id"]) != values["class_id"]:
+        values["labelled_by"] = "person"
     if event.is_review:
-        now["reviews"] += 1
-        now["status"] = "ok" if now["status"] == "held" else now["status"]
-    now |= new
+        values["reviews"] += 1
+        if values["status"] == "held":
+            values["status"] = "ok"
+    values |= new
     return "class_id" in new and not by_model
 
 
-def _import(now: Values, new: Values, decided: bool) -> None:
-    now |= {name: new[name] for name in (*IMPORTED, "reason", "reason_code") if name in new}
-    now["y_axis"] = new.get("imported_y_axis", now["y_axis"])
-    now["writer_id"] = new.get(NAMED_WRITER, new.get("writer_id", now["writer_id"]))
+def _apply_import(values: Values, new: Values, decided: bool) -> None:
+    """Apply an import's correction to `values`. The class stays if `decided`, and the status if reviewed."""
+    values |= {name: new[name] for name in (*IMPORTED, "reason", "reason_code") if name in new}
+    values["y_axis"] = new.get("imported_y_axis", values["y_axis"])
+    values["writer_id"] = new.get(NAMED_WRITER, new.get("writer_id", values["writer_id"]))
     if not decided and new.keys() & {"imported_label", "class_id"}:
         # Format 0001 has only the label's text, where a decision kept the class from changing.
-        now["class_id"] = new.get(NAMED_CLASS, new.get("class_id", new.get("imported_label")))
-        now["labelled_by"] = "import"
-    if not now["reviews"]:
-        now["status"] = new.get("status", new.get("imported_status", now["status"]))
+        values["class_id"] = new.get(NAMED_CLASS, new.get("class_id", new.get("imported_label")))
+        values["labelled_by"] = "import"
+    if not values["reviews"]:
+        values["status"] = new.get("status", new.get("imported_status", values["status"]))
 
 
 def with_effects(connection: Connection, facts: Sequence[Edit]) -> list[Edit]:
     """The edits of an import's correction: what its files now say of the samples, and what follows from that."""
-    made, replay = {edit[:3]: edit for edit in facts}, Replay(connection)
-    events: dict[int, Event] = defaultdict(lambda: Event("import", "", [Step(0, "", 0)]))
-    for edit in (edit for edit in facts if edit.subject == "samples"):
-        events[edit.subject_id].new[edit.field] = edit.new
-    for history in histories(connection, events):
-        history.events.append(events[history.sample_id])
-        made |= {edit[:3]: edit for edit in replay.edits(history)}
-    return list(made.values())
+    edit_by_field = {edit.field_key: edit for edit in facts}
+    replay = Replay(connection)
+    corrections: dict[int, Event] = defaultdict(
+        lambda: Event("import", author="", steps=[Step(change=0, uid="", depth=0)])
+    )
+    for edit in facts:
+        if edit.subject == "samples":
+            corrections[edit.subject_id].new[edit.field] = edit.new
+    for history in histories(connection, corrections):
+        history.events.append(corrections[history.sample_id])
+        edit_by_field |= {edit.field_key: edit for edit in replay.edits(history)}
+    return list(edit_by_field.values())

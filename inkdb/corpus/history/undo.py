@@ -15,6 +15,7 @@ from inkdb.corpus.history.changes import (
     SAW,
     TAG,
     Edit,
+    RowKey,
     change,
     current_values,
     edits_of,
@@ -29,7 +30,8 @@ from inkdb.text.names import counted, some
 IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)
 _BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW}  # setting these again overtakes nothing
 
-Subject = tuple[str, int]
+Standing = dict[int, tuple[History, Event]]
+"""By sample id, the sample's history and its event of the change that is to be undone."""
 
 
 def last_change(connection: Connection) -> Change:
@@ -38,58 +40,84 @@ def last_change(connection: Connection) -> Change:
         IN_FORCE, select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     )
     newest = newest.order_by(changes.c.id.desc()).limit(1)
-    if own := connection.scalar(newest.where(changes.c.author == author(connection))):
-        return change(connection, own)
-    imports = "To take back an import or a merge, see: inkdb imports"
-    if other := connection.scalar(newest):
+    if by_this_user := connection.scalar(newest.where(changes.c.author == author(connection))):
+        return change(connection, by_this_user)
+    hint = "To take back an import or a merge, see: inkdb imports"
+    if by_anyone := connection.scalar(newest):
         raise NotFoundError(
             f"{author(connection)} has no change to undo. "
-            f"To undo someone else's, name it: inkdb undo {other}. {imports}"
+            f"To undo someone else's, name it: inkdb undo {by_anyone}. {hint}"
         )
-    raise NotFoundError(f"There is nothing to undo. {imports}")
+    raise NotFoundError(f"There is nothing to undo. {hint}")
 
 
 def undo(connection: Connection, change_id: int, *, keep_later: bool = False) -> Change:
-    """Undo a change. With `keep_later`, what later changes have set stays as it is."""
+    """Undo a change, and return the change that records this. Undoing an undo redoes.
+
+    Raises `ConflictError` if a later change has set the same field. With `keep_later`, what later changes have set
+    stays as it is, and the rest is undone.
+    """
     target = change(connection, change_id)
-    kind, redo = connection.execute(select(*changes.c["kind", "cancels"]).where(changes.c.id == change_id)).one()
-    made = list(edits_of(connection, change_id))
-    standing = _standing_samples(connection, change_id, made)
+    kind, is_redo = connection.execute(select(*changes.c["kind", "cancels"]).where(changes.c.id == change_id)).one()
+    all_edits = list(edits_of(connection, change_id))
+    standing = _standing_samples(connection, change_id, all_edits)
     undone = _undone_rows(connection, change_id)
-    made = [e for e in made if (e.subject_id in standing if e.subject == "samples" else e[:2] not in undone)]
-    if not made:
+    to_undo = [
+        edit
+        for edit in all_edits
+        if (edit.subject_id in standing if edit.subject == "samples" else edit.row_key not in undone)
+    ]
+    if not to_undo and target.undone_by is not None:
         raise ConflictError(
             f"Change {change_id} was already undone by change {target.undone_by}. See both with: inkdb log"
-            if target.undone_by is not None
-            else f"Change {change_id} cannot be undone: what it changed was erased or retracted, "
-            "or is in another corpus."
         )
-    plain = [e for e in made if e.subject != "samples" or not (is_replayed(e.field) or e.field in NOTES)]
-    current, later = current_values(connection, plain), _later_changes(connection, change_id, standing)
-    stale = {e[:2] for e in plain if current[e[:3]] != e.new and not e.field.startswith(TAG + CONFLICT)}
-    if overtaken := stale | later.keys():
-        possible = kind != "catalog" or any(edit[:2] not in overtaken for edit in made)
-        if not (keep_later and possible):
-            raise _overtaken(change_id, len(overtaken), sorted(set(later.values()), reverse=True), possible)
+    if not to_undo:
+        raise ConflictError(
+            f"Change {change_id} cannot be undone: what it changed was erased or retracted, or is in another corpus."
+        )
+
+    # These are reversed one by one. The other fields get their values from a replay.
+    direct = [
+        edit for edit in to_undo if edit.subject != "samples" or not (is_replayed(edit.field) or edit.field in NOTES)
+    ]
+    current = current_values(connection, direct)
+    later = _later_changes(connection, change_id, standing)
+    stale = {
+        edit.row_key
+        for edit in direct
+        if current[edit.field_key] != edit.new and not edit.field.startswith(TAG + CONFLICT)
+    }
+    overtaken = stale | later.keys()
+    if overtaken:
+        can_keep_later = kind != "catalog" or any(edit.row_key not in overtaken for edit in to_undo)
+        if not (keep_later and can_keep_later):
+            later_ids = sorted(set(later.values()), reverse=True)
+            raise _overtaken_error(change_id, len(overtaken), later_ids, can_keep_later)
+
     opposite = [
-        edit._replace(old=current[edit[:3]], new=edit.old)
-        for edit in reversed(plain)
-        if edit[:2] not in (stale if edit.subject == "samples" else overtaken)
+        edit._replace(old=current[edit.field_key], new=edit.old)
+        for edit in reversed(direct)
+        if edit.row_key not in (stale if edit.subject == "samples" else overtaken)
     ]
     _refuse_taken(connection, change_id, opposite)
     replay = Replay(connection)
     if kind == "decision" and not keep_later:
-        _refuse_merged_label(connection, change_id, made, replay)
+        _refuse_merged_label(connection, change_id, to_undo, replay)
     opposite += _replayed(connection, replay, standing, opposite)
-    summary = f"{'redo' if redo else 'undo'} " + target.summary.removeprefix("undo ").removeprefix("redo ")
-    done = record(connection, summary, opposite, kind=kind, undoes=change_id, cancels=not redo)
-    connection.execute(changes.update().where(changes.c.id == change_id).values(undone_by=done.id))
+
+    verb = "redo" if is_redo else "undo"
+    action = target.summary.removeprefix("undo ").removeprefix("redo ")
+    undoing = record(connection, f"{verb} {action}", opposite, kind=kind, undoes=change_id, cancels=not is_redo)
+    connection.execute(changes.update().where(changes.c.id == change_id).values(undone_by=undoing.id))
     _refuse_merged(connection, change_id)
-    return done
+    return undoing
 
 
 def undo_warnings(connection: Connection, change_id: int) -> list[str]:
-    """While two classes are merged, a decision for either is stored as one for both. Undoing cannot tell them apart."""
+    """Warnings about the samples that keep their label when this change, a merge of classes, is undone.
+
+    While two classes are merged, a decision for either is stored as one for both. Undoing cannot tell them apart.
+    """
     names = {row_id: name for name, row_id in CLASSES.ids(connection).items()}
     warnings = []
     merged = (edits.c.change_id == change_id) & (edits.c.subject == "classes") & (edits.c.field == "merged_into")
@@ -108,41 +136,43 @@ def undo_warnings(connection: Connection, change_id: int) -> list[str]:
     return warnings
 
 
-def _overtaken(change_id: int, rows: int, numbers: list[int], possible: bool) -> ConflictError:
+def _overtaken_error(change_id: int, row_count: int, later_ids: list[int], can_keep_later: bool) -> ConflictError:
+    """The error for a change whose rows were changed again, in the changes `later_ids`."""
     return ConflictError(
-        f"Change {change_id} cannot be undone: {counted(rows, 'row')} of it changed again later"
-        + (f", in change {some(list(map(str, numbers)))}. Undo that first" if numbers else "")
-        + (", or keep what came later with --keep-later." if possible else ".")
+        f"Change {change_id} cannot be undone: {counted(row_count, 'row')} of it changed again later"
+        + (f", in change {some(list(map(str, later_ids)))}. Undo that first" if later_ids else "")
+        + (", or keep what came later with --keep-later." if can_keep_later else ".")
     )
 
 
-def _standing_samples(connection: Connection, change_id: int, made: list[Edit]) -> dict[int, tuple[History, Event]]:
-    """Those for which the change has not been undone. A merge can bring an undo of a part of it."""
+def _standing_samples(connection: Connection, change_id: int, change_edits: list[Edit]) -> Standing:
+    """The samples for which the change has not been undone. A merge can bring an undo of a part of it."""
     return {
         history.sample_id: (history, event)
-        for history in histories(connection, {edit.subject_id for edit in made if edit.subject == "samples"})
+        for history in histories(connection, {edit.subject_id for edit in change_edits if edit.subject == "samples"})
         for event in history.events
         if event.steps[-1].change == change_id
     }
 
 
-def _undone_rows(connection: Connection, change_id: int) -> set[Subject]:
+def _undone_rows(connection: Connection, change_id: int) -> set[RowKey]:
+    """The rows, other than samples, for which the change has been undone already."""
     query = select(*edits.c["subject", "subject_id"]).join(changes).where(changes.c.undoes == change_id)
     return {(row.subject, row.subject_id) for row in connection.execute(query.where(edits.c.subject != "samples"))}
 
 
-def _later_changes(
-    connection: Connection, change_id: int, standing: dict[int, tuple[History, Event]]
-) -> dict[Subject, int]:
+def _later_changes(connection: Connection, change_id: int, standing: Standing) -> dict[RowKey, int]:
     """The rows of a change in which a later change, still in force, set the same field; and that change."""
-    own, later = edits.alias(), edits.alias()
-    same_field = and_(*(own.c[name] == later.c[name] for name in ("subject", "subject_id", "field")))
+    earlier, later = edits.alias(), edits.alias()
+    same_field = and_(*(earlier.c[name] == later.c[name] for name in ("subject", "subject_id", "field")))
     rows = connection.execute(
-        select(own.c.subject, own.c.subject_id, later.c.change_id)
-        .select_from(own.join(later, same_field).join(changes, changes.c.id == later.c.change_id))
-        .where(own.c.change_id == change_id, own.c.subject != "samples", later.c.change_id > change_id, IN_FORCE)
+        select(earlier.c.subject, earlier.c.subject_id, later.c.change_id)
+        .select_from(earlier.join(later, same_field).join(changes, changes.c.id == later.c.change_id))
+        .where(
+            earlier.c.change_id == change_id, earlier.c.subject != "samples", later.c.change_id > change_id, IN_FORCE
+        )
     )
-    found = {(subject, subject_id): number for subject, subject_id, number in rows}
+    found = {(subject, subject_id): later_id for subject, subject_id, later_id in rows}
     for sample_id, (history, event) in standing.items():
         fields = {name for name in event.new if not name.startswith(TAG + CONFLICT)} - _BOOKKEEPING
         # An import's correction gives way to a review, and so does not overtake one.
@@ -152,26 +182,34 @@ def _later_changes(
     return found
 
 
-def _replayed(
-    connection: Connection, replay: Replay, standing: dict[int, tuple[History, Event]], opposite: list[Edit]
-) -> list[Edit]:
-    """The samples' new values. Each gets an edit of `reviews`, even an empty one: that records the undo for it."""
+def _replayed(connection: Connection, replay: Replay, standing: Standing, opposite: list[Edit]) -> list[Edit]:
+    """The edits that give the samples the values that they have once the change is undone.
+
+    `opposite` are the edits that undo its other fields. Each standing sample gets an edit of `reviews`, even an empty
+    one: that records the undo for it.
+    """
     followers = _follow_merges(connection, replay, opposite)
-    found = {history.sample_id: history for history in histories(connection, followers)}
+    affected = {history.sample_id: history for history in histories(connection, followers)}
     for sample_id, (history, event) in standing.items():
-        history.original = found.get(sample_id, history).original
+        history.original = affected.get(sample_id, history).original
         event.steps.append(replace(event.steps[-1], depth=event.depth + 1))
-        found[sample_id] = history
-    made = []
-    for sample_id, history in found.items():
-        made += (own := replay.edits(history))
-        if sample_id in standing and all(edit.field != "reviews" for edit in own):
-            made.append(Edit("samples", sample_id, "reviews", *[history.present["reviews"]] * 2))
-    return made
+        affected[sample_id] = history
+    new_edits = []
+    for sample_id, history in affected.items():
+        sample_edits = replay.edits(history)
+        new_edits += sample_edits
+        if sample_id in standing and all(edit.field != "reviews" for edit in sample_edits):
+            reviews = history.present["reviews"]
+            new_edits.append(Edit("samples", sample_id, "reviews", old=reviews, new=reviews))
+    return new_edits
 
 
 def _follow_merges(connection: Connection, replay: Replay, opposite: list[Edit]) -> set[int]:
-    """The samples that a class's or a writer's merge concerns. Those imported since under its name go with it."""
+    """Return the ids of the samples concerned where `opposite` undoes or redoes a merge of classes or writers.
+
+    It also brings `replay.merged` up to date, and the originals: samples that were imported under the merged name since
+    the merge go with that name.
+    """
     found: set[int] = set()
     merges = defaultdict(list)
     for edit in (edit for edit in opposite if edit.field == "merged_into"):
@@ -190,6 +228,7 @@ def _follow_merges(connection: Connection, replay: Replay, opposite: list[Edit])
 
 
 def _refuse_taken(connection: Connection, change_id: int, opposite: list[Edit]) -> None:
+    """Raise `ConflictError` if the edits would bring back a name, or a file's path, that another row has now."""
     for edit in (edit for edit in opposite if edit.field in ("name", "path")):
         table = metadata.tables[edit.subject]
         rivals = select(table.c.id).where(table.c[edit.field] == edit.new)
@@ -200,25 +239,27 @@ def _refuse_taken(connection: Connection, change_id: int, opposite: list[Edit]) 
             raise ConflictError(f"Change {change_id} cannot be undone: the {edit.field} '{edit.new}' is in use now.")
 
 
-def _merged(change_id: int, noun: str, name: str) -> str:
+def _merged_message(change_id: int, noun: str, name: str) -> str:
     return (
         f"Change {change_id} cannot be undone: it would bring back the {noun} '{name}', "
         "which is merged into another. Undo that merge first; `inkdb log` has its number."
     )
 
 
-def _refuse_merged_label(connection: Connection, change_id: int, made: list[Edit], replay: Replay) -> None:
-    for edit in made:
+def _refuse_merged_label(connection: Connection, change_id: int, to_undo: list[Edit], replay: Replay) -> None:
+    """Raise `ConflictError` if undoing the edits would give a sample a class that is merged away."""
+    for edit in to_undo:
         if edit.field in LINKS and edit.old != edit.new and edit.old in replay.merged[edit.field]:
             name = connection.execute(select(CLASSES.table.c.name).where(CLASSES.table.c.id == edit.old)).scalar_one()
-            raise ConflictError(f"{_merged(change_id, 'class', name)} Or keep the merge, with --keep-later.")
+            raise ConflictError(f"{_merged_message(change_id, 'class', name)} Or keep the merge, with --keep-later.")
 
 
 def _refuse_merged(connection: Connection, change_id: int) -> None:
+    """Raise `ConflictError` if, after the undo, a sample or a merged row points to a row that is merged."""
     for catalog in CATALOGS:
-        table, target = catalog.table, catalog.table.alias()
-        wrong = select(target.c.id).where(target.c.merged_into == table.c.id).exists()
+        table, other = catalog.table, catalog.table.alias()
+        is_merge_target = select(other.c.id).where(other.c.merged_into == table.c.id).exists()
         in_use = select(samples.c.id).where(catalog.link == table.c.id).exists()
-        merged = select(table.c.name).where(table.c.merged_into.is_not(None), in_use | wrong)
+        merged = select(table.c.name).where(table.c.merged_into.is_not(None), in_use | is_merge_target)
         if name := connection.scalar(merged):
-            raise ConflictError(_merged(change_id, catalog.noun, name))
+            raise ConflictError(_merged_message(change_id, catalog.noun, name))

@@ -11,7 +11,7 @@ from typing import Any
 from inkdb.corpus.history.changes import NOTES
 from inkdb.corpus.history.replay import IMPORTED, Event, History, Values, is_replayed, is_tag
 
-VERDICT = ("class_id", "status")
+VERDICT = ("class_id", "status")  # these two are decided, and disputed, together
 # What is compared, with the imported value that it starts from.
 COMPARED = {
     "class_id": "imported_label",
@@ -23,7 +23,11 @@ COMPARED = {
 
 @dataclass(eq=False)
 class Side:
-    """`events` are in force, as far as both sides know. `numbers` lead from a change's uid to its id on this side."""
+    """One corpus's view of the sample.
+
+    `events` are in force, as far as both sides know. `numbers` lead from a change's uid to its id on this side. `today`
+    is this side's `Replay.today`.
+    """
 
     history: History
     events: list[Event]
@@ -32,50 +36,63 @@ class Side:
 
     @cached_property
     def settlement(self) -> Event | None:
+        """The newest decision that settled a conflict, if any."""
         return next((event for event in reversed(self.events) if event.settles), None)
 
     def has(self, event: Event) -> bool:
-        return any(own.uid == event.uid for own in self.events)
+        return any(known.uid == event.uid for known in self.events)
 
     def overruled(self, event: Event) -> bool:
-        """A merge had shown the other side's change here before the conflict was settled."""
+        """Whether someone on this side settled the conflict after a merge brought the other side's `event`."""
         number = self.numbers.get(event.steps[-1].uid)
         return bool(self.settlement and number and number < self.settlement.steps[0].change)
 
     def lacks(self, event: Event) -> bool:
+        """Whether the other side's event is news here: neither in force nor overruled."""
         return not (self.has(event) or self.overruled(event))
 
     def said(self, event: Event, fields: Sequence[str]) -> Values:
+        """What the event decides for these fields. An import that withdrew the sample counts as rejecting it."""
         if event.kind == "decision":
             return {name: self.today(name, event.new[name]) for name in fields if name in event.new}
         retires = event.new.get("imported_status") == "rejected" == self.history.present["status"]
         return {"status": "rejected"} if retires and "status" in fields else {}
 
     def about(self, fields: Sequence[str]) -> list[Event]:
+        """The events that decide any of these fields, oldest first."""
         return [event for event in self.events if self.said(event, fields)]
 
     def outcome(self, fields: Sequence[str]) -> Values:
+        """What this side's events, taken together, decide for these fields. A review alone accepts the sample."""
         events = self.about(fields)
-        found: Values = {"status": "ok"} if any(event.is_review for event in events) else {}
-        return found | {name: value for event in events for name, value in self.said(event, fields).items()}
+        values: Values = {"status": "ok"} if any(event.is_review for event in events) else {}
+        for event in events:
+            values |= self.said(event, fields)
+        return values
 
     def standing(self, fields: Sequence[str]) -> list[Event]:
-        """The decisions that no later one has replaced."""
-        final, replaced, found = self.outcome(fields), set[str](), []
+        """The decisions on these fields that no later one has replaced, oldest first, from the settlement on."""
+        final = self.outcome(fields)
+        replaced: set[str] = set()
+        newest_first = []
         for event in reversed(self.about(fields)):
             said = self.said(event, fields)
             replaced |= {name for name, value in said.items() if value != final[name]}
-            found += [] if next(iter(said)) in replaced else [event]
+            main_field = next(iter(said))
+            if main_field not in replaced:
+                newest_first.append(event)
             if event is self.settlement:
                 break
-        return found[::-1]
+        return newest_first[::-1]
 
 
 @dataclass(eq=False)
 class Pair:
-    """`bring` adds one of their events to our history, and `now` replays that. `same` compares their value with ours.
+    """The two sides' histories of one sample, which `reconcile` joins.
 
-    `disputed` gathers, by field, what they have decided otherwise without knowing of our decision.
+    `bring` adds one of their events to our history, and `now` replays that. `same` compares their value of a field with
+    ours. `disputed` gathers, by field, what they have decided otherwise without knowing of our decision.
+    `settled_there` becomes true if a settlement of theirs overrules a decision of ours.
     """
 
     ours: Side
@@ -87,56 +104,71 @@ class Pair:
     settled_there: bool = False
 
     def reconcile(self) -> None:
+        """Bring over each of their events that can come, and fill in `disputed`."""
         corrections = self._corrections()
-        retiring = any(self.theirs.said(event, VERDICT) for event in corrections)
-        for event in [] if retiring else corrections:
-            self.bring(event)
-        self._merged_names()
-        self._decisions(VERDICT)
-        for event in corrections if retiring and not self.disputed else []:
-            self.bring(event)
-        self._decisions(("y_axis",))
+        # A correction that rejects the sample comes only if its label and status are not in dispute.
+        rejects = any(self.theirs.said(event, VERDICT) for event in corrections)
+        if not rejects:
+            for event in corrections:
+                self.bring(event)
+        self._bring_catalog_merges()
+        self._reconcile_decisions(VERDICT)
+        if rejects and not self.disputed:
+            for event in corrections:
+                self.bring(event)
+        self._reconcile_decisions(("y_axis",))
         for tag in dict.fromkeys(name for event in self.theirs.events for name in event.new if is_tag(name)):
-            self._decisions((tag,))
-        self._votes()
+            self._reconcile_decisions((tag,))
+        self._bring_votes()
 
-    def _votes(self) -> None:
-        """Votes never conflict: all come over, and the history says which of a person's stands."""
+    def _bring_votes(self) -> None:
+        """Bring all their votes. Votes never conflict: the history says which of a person's stands."""
         for event in self.theirs.events:
             if event.voter is not None and not self.ours.has(event):
                 self.bring(event)
 
     def _unshared(self, kind: str, *fields: str) -> tuple[list[Event], list[Event]]:
-        """Our events that they have not, and theirs that we have not."""
+        """The events of this kind that set any of the fields: those that only we have, and those that only they have."""
 
-        def of(side: Side, other: Side) -> list[Event]:
-            return [e for e in side.events if e.kind == kind and e.new.keys() & set(fields) and not other.has(e)]
+        def only_on(side: Side, other: Side) -> list[Event]:
+            return [
+                event
+                for event in side.events
+                if event.kind == kind and event.new.keys() & set(fields) and not other.has(event)
+            ]
 
-        return of(self.ours, self.theirs), of(self.theirs, self.ours)
+        return only_on(self.ours, self.theirs), only_on(self.theirs, self.ours)
 
     def _corrections(self) -> list[Event]:
-        """Those of their imports, if they start from what ours say."""
+        """Their imports' corrections that we lack, if we have none that they lack and they start from our values."""
         ours, theirs = self._unshared("import", *IMPORTED)
         start = {name: event.old[name] for event in reversed(theirs) for name in IMPORTED if name in event.old}
         return theirs if theirs and not ours and self._agree(start) else []
 
-    def _merged_names(self) -> None:
+    def _bring_catalog_merges(self) -> None:
+        """Bring their merges of the sample's class or writer, unless we have one that they lack."""
         for link in ("class_id", "writer_id"):
             ours, theirs = self._unshared("catalog", link)
-            for event in [] if ours else theirs:
-                self.bring(event)
+            if not ours:
+                for event in theirs:
+                    self.bring(event)
 
     def _agree(self, theirs: Values) -> bool:
+        """Whether the sample has all these values of theirs here, with what has been brought so far."""
         now = self.now()
         return all(self.same(name, value, now.get(name, False)) for name, value in theirs.items())
 
-    def _decisions(self, fields: Sequence[str]) -> None:
+    def _reconcile_decisions(self, fields: Sequence[str]) -> None:
+        """Bring their new decisions on these fields, or note the dispute.
+
+        If they knew of all our decisions, we follow theirs. If not, theirs come only where the sides agree.
+        """
         news = [event for event in self.theirs.standing(fields) if self.ours.lacks(event)]
         if not news:
             return
-        own = self.ours.standing(fields)
-        if not any(map(self.theirs.lacks, own)):
-            self._follow(fields, overruled=not all(map(self.theirs.has, own)))
+        our_decisions = self.ours.standing(fields)
+        if not any(map(self.theirs.lacks, our_decisions)):
+            self._follow(fields, overruled=not all(map(self.theirs.has, our_decisions)))
         elif self._agree(outcome := self.theirs.outcome(fields)):
             for event in news:
                 self._bring_if_agreeing(event, fields)
@@ -151,34 +183,45 @@ class Pair:
             self.bring(event)
 
     def _follow(self, fields: Sequence[str], *, overruled: bool) -> None:
-        """What they decided before a settlement stays there, so that undoing it returns each side to its own."""
+        """Bring their decisions on these fields. `overruled` says that they have set aside one of ours.
+
+        What they decided before a settlement stays there, so that undoing it returns each side to its own. One that is
+        older than a decision that both have comes only if it agrees.
+        """
         events = self.theirs.about(fields)
         settlement = self.theirs.settlement
         if settlement and (overruled or self.ours.has(settlement)):
             events = [event for event in events if event.steps[0].change >= settlement.steps[0].change]
             self.settled_there |= overruled
-        shared = max((at for at, event in enumerate(events) if self.ours.has(event)), default=-1)
-        for at, event in enumerate(events):
-            if self.ours.lacks(event) and at < shared:
+        last_shared = max((index for index, event in enumerate(events) if self.ours.has(event)), default=-1)
+        for index, event in enumerate(events):
+            if self.ours.lacks(event) and index < last_shared:
                 self._bring_if_agreeing(event, fields)
             elif self.ours.lacks(event) and event.kind == "decision":
                 self.bring(event)
 
     def is_ahead(self, name: str) -> bool:
         """Whether the sides differ in this field only because we have done something that they will take."""
-        start, review = COMPARED[name], {"reviews"} if name == "status" else set()
-        if any(e.kind == "decision" and e.new.keys() & {name, *review} for e in self._own_news()):
+        imported = COMPARED[name]
+        decided_fields = {name, "reviews"} if name == "status" else {name}
+        if any(event.kind == "decision" and event.new.keys() & decided_fields for event in self._our_news()):
             return True
-        if any(e.kind in ("import", "catalog") and e.new.keys() & {name, start} for e in self._their_news()):
+        if any(
+            event.kind in ("import", "catalog") and event.new.keys() & {name, imported} for event in self._their_news()
+        ):
             return False
-        own = self.ours.history
-        past = {own.original[start], *(event.new[start] for event in own.events if start in event.new)}
-        if not any(self.same(start, self.theirs.history.present[start], value) for value in past):
+        history = self.ours.history
+        once_imported = {
+            history.original[imported],
+            *(event.new[imported] for event in history.events if imported in event.new),
+        }
+        if not any(self.same(imported, self.theirs.history.present[imported], value) for value in once_imported):
             return False
-        undone = [event for event in self.theirs.history.in_force if not self.theirs.has(event)]
-        return any(e.kind != "merge" and e.new.keys() & {name, start, *review} for e in (*undone, *self._own_news()))
+        undone_here = [event for event in self.theirs.history.in_force if not self.theirs.has(event)]
+        fields = decided_fields | {imported}
+        return any(event.kind != "merge" and event.new.keys() & fields for event in (*undone_here, *self._our_news()))
 
-    def _own_news(self) -> list[Event]:
+    def _our_news(self) -> list[Event]:
         return [event for event in self.ours.events if not self.theirs.has(event)]
 
     def _their_news(self) -> list[Event]:
@@ -186,5 +229,8 @@ class Pair:
 
 
 def crosses(name: str) -> bool:
-    """A sample's session, place and attributes stay as they are on each side, and so do the tags of conflicts."""
+    """Whether a merge brings over edits of this field, for a sample that both sides have.
+
+    A sample's session, place and attributes stay as they are on each side, and so do the tags of conflicts.
+    """
     return is_replayed(name) or name in NOTES

@@ -13,7 +13,7 @@ from inkdb.corpus.history.imports import added_by
 
 
 def identity_of(corpus: Connection) -> dict[str, Any]:
-    """What a merge records of the other corpus."""
+    """What a merge records of the other corpus: its uid, and the id and uid of the newest change made there."""
     made_there = select(*changes.c["id", "uid"]).where(~added_by(changes.c.id))
     newest = corpus.execute(made_there.order_by(changes.c.id.desc()).limit(1)).first()
     return {"uid": corpus.scalar(select(identity.c.uid)), "change": newest and [newest.id, newest.uid]}
@@ -24,6 +24,7 @@ def earlier_merges(theirs: Connection, ours: Connection, path: str) -> set[int]:
     uid = theirs.scalar(select(identity.c.uid))
 
     def is_the_same(other: Mapping[str, Any]) -> bool:
+        """Whether a recorded `identity_of` is that of their corpus."""
         if "uid" not in other:  # a merge from before corpora had identities
             return bool(other.get("path") == path)
         if other["uid"] != uid or other["change"] is None:

@@ -3,7 +3,7 @@
 from collections.abc import Set
 from contextlib import suppress
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Table, func, select
 
 from inkdb.corpus.collecting.sheets import returned_twice
 from inkdb.corpus.db import schema
@@ -33,12 +33,19 @@ from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, some
 from inkdb.text.shell import command_line
 
+MOST_SHEETS = 20  # that a warning lists
+MOST_CONFLICTS = 5  # that a problem spells out
+
 
 class _DryRun(Exception):
     """Rolls the transaction back."""
 
 
 def merge(other: Database, database: Database, prefix: str, dry_run: bool, progress: Progress) -> MergeSummary:
+    """Merge the corpus `other` into `database`, and return what was done.
+
+    `prefix` goes before the names of their writers. A dry run does all the work, and then rolls it back.
+    """
     if other.is_same(database):
         raise UsageError(f"{other.name}: is this corpus itself. Name the other one.")
     summary = MergeSummary(other.name, dry_run=dry_run)
@@ -66,7 +73,7 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
 
 
 def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: MergeSummary, progress: Progress) -> None:
-    """Into an empty corpus, every sample and change keeps its number."""
+    """Copy their corpus into ours, which is empty. Every sample and change keeps its number."""
     summary.added = copy_corpus(theirs, ours, None, progress, dict.fromkeys(("import_rows", "import_details")))
     if not is_empty(ours):
         ours.execute(schema.edits.update().values(import_id=record.id))
@@ -79,19 +86,26 @@ def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: Me
         summary.warn(warning)
     if tainted := runs_with_erased_writers(ours):
         summary.warn(f"the run {some(tainted)} has a model that learnt from an erased writer. See: inkdb runs --help")
-    summary.splits, summary.runs, summary.releases = (
-        list(ours.scalars(select(t.c.name).order_by(t.c.id))) for t in (schema.splits, schema.runs, schema.releases)
-    )
+    summary.splits = _names_in(ours, schema.splits)
+    summary.runs = _names_in(ours, schema.runs)
+    summary.releases = _names_in(ours, schema.releases)
+
+
+def _names_in(connection: Connection, table: Table) -> list[str]:
+    return list(connection.scalars(select(table.c.name).order_by(table.c.id)))
 
 
 def _join(
     theirs: Connection, ours: Connection, prefix: str, record: MergeRecord, summary: MergeSummary, progress: Progress
 ) -> None:
+    """Add what only they have, reconcile the samples that both have, and report what needs a person's attention."""
     shared = pair_samples(theirs, ours, prefix)
     if prefix and part_namesakes(theirs, ours, shared.same, prefix, record, summary):
         shared = pair_samples(theirs, ours, prefix)
-    summary.already_present, known_classes = len(shared.same), CLASSES.names(ours)
+    summary.already_present = len(shared.same)
+    known_classes = CLASSES.names(ours)
     known_writers = set(WRITERS.names(ours))
+
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.samples(progress)
@@ -99,13 +113,17 @@ def _join(
     new_rows.splits_and_runs()
     new_rows.sheets()
     new_rows.history()
+
     reconciler = Reconciler(theirs, ours, names, record, summary)
-    marked = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))
-    reconciler.settle(shared.same | {i: new_rows.ids["samples"][i] for i in marked if i in new_rows.ids["samples"]})
-    if made := names.edits + reconciler.marks:
+    sample_ids = new_rows.ids["samples"]
+    in_conflict_there = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))
+    tagged = {their_id: sample_ids[their_id] for their_id in in_conflict_there if their_id in sample_ids}
+    reconciler.settle(shared.same | tagged)
+    if edits := names.edits + reconciler.marks:
         marking = f"merge {summary.other}: fill in details, and tag conflicts"
-        changes.record(ours, marking, made, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
+        changes.record(ours, marking, edits, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
     new_rows.mark_arrival()
+
     for name, consent in names.refusals.items():
         # A change of its own, so that retracting the merge gives no consent back.
         if name in WRITERS.names(ours):
@@ -116,8 +134,20 @@ def _join(
         scrub_names(ours, names.withdrawn, [], new_rows.reach_of_erasures())
         if mentions := remaining_mentions(ours, names.withdrawn):
             summary.warn(f"their name may remain in what a person typed: {'; '.join(mentions)}.")
-    _merge_erasures(theirs, ours, set(new_rows.ids["samples"].values()), summary)
+    _merge_erasures(theirs, ours, set(sample_ids.values()), summary)
+
     names.warn_of_merges()
+    _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
+    _report_conflicts(summary)
+
+
+def _warn_of_mix_ups(
+    ours: Connection, prefix: str, known_writers: set[str], known_classes: list[str], summary: MergeSummary
+) -> None:
+    """Warn of names that are alike or were erased, splits that now share writers, and pages that are here twice.
+
+    The known writers and classes are those that we had before the merge.
+    """
     for warning in Erased.read(ours).namesakes(set(WRITERS.names(ours)) - known_writers, prefix):
         summary.warn(warning)
     for warning in writer_warnings(WRITERS.names(ours), known_writers):
@@ -130,24 +160,41 @@ def _join(
     if summary.added and (twice := returned_twice(ours)):
         summary.warn(
             f"{counted(len(twice), 'printed page')} came back to both sides, and so each cell is here twice under one "
-            f"writer. It may be a photocopy that someone else filled. See: inkdb show sheet={','.join(twice[:20])}"
+            "writer. It may be a photocopy that someone else filled. "
+            f"See: inkdb show sheet={','.join(twice[:MOST_SHEETS])}"
         )
-    if clashes := [one for one in summary.conflicts if one.subject == "sample"]:
-        told = [f"id={one.of} has the {one.field} {one.ours} here and {one.theirs} there" for one in clashes[:5]]
-        summary.problem(
-            f"the two sides disagree on {counted(len({one.of for one in clashes}), 'sample')}: {'; '.join(told)}"
-            f"{'; …' if len(clashes) > 5 else ''}. Ours is kept, and theirs is in a tag. "
-            f"Decide with: {command_line(['inkdb', 'review', f'tag={CONFLICT}*'])}"
-        )
+
+
+def _report_conflicts(summary: MergeSummary) -> None:
+    """Add one problem to the summary for all the samples on which the sides disagree."""
+    conflicts = [conflict for conflict in summary.conflicts if conflict.subject == "sample"]
+    if not conflicts:
+        return
+    examples = [
+        f"id={conflict.of} has the {conflict.field} {conflict.ours} here and {conflict.theirs} there"
+        for conflict in conflicts[:MOST_CONFLICTS]
+    ]
+    if len(conflicts) > MOST_CONFLICTS:
+        examples.append("…")
+    sample_ids = {conflict.of for conflict in conflicts}
+    summary.problem(
+        f"the two sides disagree on {counted(len(sample_ids), 'sample')}: {'; '.join(examples)}. "
+        "Ours is kept, and theirs is in a tag. "
+        f"Decide with: {command_line(['inkdb', 'review', f'tag={CONFLICT}*'])}"
+    )
 
 
 def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summary: MergeSummary) -> None:
-    """A merge deletes nothing, but a withdrawal must not go unnoticed."""
-    (gone := Erased.read(theirs)).store(ours)
+    """Remember their erasures here too, and warn of our samples by writers whom they erased.
+
+    A merge deletes nothing, but a withdrawal must not go unnoticed. `shared` are our ids of the samples that they have.
+    """
+    erasures = Erased.read(theirs)
+    erasures.store(ours)
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
-    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared] if gone else []
+    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared] if erasures else []
     arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
-    erased, _ = gone.among(arrivals)
+    erased, _ = erasures.among(arrivals)
     writers = {row.writer_id for row in rows if row.id in erased}
     if names := sorted(WRITERS.names_of(ours, writers).values()):
         summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")

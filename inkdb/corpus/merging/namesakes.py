@@ -21,40 +21,48 @@ _BY_MERGE = import_rows.c.import_id.in_(select(imports.c.id).where(imports.c.for
 def part_namesakes(
     theirs: Connection, ours: Connection, same: dict[int, int], prefix: str, record: MergeRecord, summary: MergeSummary
 ) -> bool:
-    """A writer is one person if both sides had a sample of theirs before any merge, and then stays whole."""
-    columns, names = samples.c["id", "writer_id", "imported_writer"], WRITERS.names_by_id(theirs)
-    paired = {same[row.id]: row for row in theirs.execute(select(*columns)) if row.id in same}
-    brought, whole = defaultdict(list), set()
-    known = select(writers.c.id).where(writers.c.declared, ~added_by(writers.c.id))
-    with_own = set(ours.scalars(known))
+    """Move the samples that an earlier merge gave to a namesake to a writer with the prefix. Returns whether any moved.
+
+    `same` leads from their sample's id to ours. A writer is one person if both sides had a sample of theirs before any
+    merge, and then stays whole.
+    """
+    columns = samples.c["id", "writer_id", "imported_writer"]
+    their_names = WRITERS.names_by_id(theirs)
+    their_rows = {same[row.id]: row for row in theirs.execute(select(*columns)) if row.id in same}  # by our id
+
+    brought = defaultdict(list)  # by our writer: the samples that a merge gave them
+    one_person = set()
+    # Writers who exist here apart from the merge: they were declared here, or have a sample that the other side lacks.
+    our_writers = set(ours.scalars(select(writers.c.id).where(writers.c.declared, ~added_by(writers.c.id))))
     for row in ours.execute(select(*columns, added_by(samples.c.id, _BY_MERGE).label("brought"))):
-        other = paired.get(row.id)
-        if other is None:
-            with_own.add(row.writer_id)
+        their_row = their_rows.get(row.id)
+        if their_row is None:
+            our_writers.add(row.writer_id)
         elif not row.brought:
-            whole.add(row.writer_id)
-        elif other.writer_id and row.writer_id and row.imported_writer == other.imported_writer:
+            one_person.add(row.writer_id)
+        elif their_row.writer_id and row.writer_id and row.imported_writer == their_row.imported_writer:
             brought[row.writer_id].append(row)
-    parted = sorted(brought.keys() & with_own - whole)
-    made = []
+
+    parted = sorted(brought.keys() & (our_writers - one_person))
+    edits = []
     for writer_id in parted:
-        targets = WRITERS.ensure_all(
-            ours, (clean(prefix + names[paired[row.id].writer_id], "writer's name") for row in brought[writer_id])
-        )
-        for row in brought[writer_id]:
-            target = targets[clean(prefix + names[paired[row.id].writer_id], "writer's name")]
-            made.append(Edit("samples", row.id, NAMED_WRITER, target, target))
-            made.append(Edit("samples", row.id, "imported_writer", row.imported_writer, prefix + row.imported_writer))
-        made += _borrowed_details(ours, writer_id, [row.id for row in brought[writer_id]])
-    if made:
-        told = some(sorted(WRITERS.names_of(ours, parted).values()))
-        made = with_effects(ours, made)
-        change = changes.record(ours, f"merge {summary.other}: part {told}", made, kind=MERGE, import_id=record.id)
-        summary.warn(f"{counted(change.samples, 'sample')} that an earlier merge gave to {told} now have the prefix.")
-    return bool(made)
+        rows = brought[writer_id]
+        new_names = [clean(prefix + their_names[their_rows[row.id].writer_id], "writer's name") for row in rows]
+        new_ids = WRITERS.ensure_all(ours, new_names)
+        for row, name in zip(rows, new_names, strict=True):
+            edits.append(changes.note(row.id, NAMED_WRITER, new_ids[name]))
+            edits.append(Edit("samples", row.id, "imported_writer", row.imported_writer, prefix + row.imported_writer))
+        edits += _borrowed_details(ours, writer_id, [row.id for row in rows])
+    if edits:
+        names = some(sorted(WRITERS.names_of(ours, parted).values()))
+        edits = with_effects(ours, edits)
+        change = changes.record(ours, f"merge {summary.other}: part {names}", edits, kind=MERGE, import_id=record.id)
+        summary.warn(f"{counted(change.samples, 'sample')} that an earlier merge gave to {names} now have the prefix.")
+    return bool(edits)
 
 
 def _borrowed_details(ours: Connection, writer_id: int, ids: list[int]) -> list[Edit]:
+    """The edits that take from a writer the details that came with the samples `ids`, unless changed since."""
     spans = import_rows.c
     inside = select(samples.c.id).where(among(ids), samples.c.id.between(spans.first_id, spans.last_id)).exists()
     merges = select(spans.import_id).where(spans.subject == "samples", inside)

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
 
@@ -23,15 +23,24 @@ from inkdb.text.names import clean, counted
 from inkdb.text.shell import command_line
 from inkdb.vocabularies.writer_details import refuses_consent, same_detail
 
-ABSENT = -1
+ABSENT = -1  # in place of our id for a row of theirs that did not come over
+LONGEST_DETAIL = 40  # characters of a detail's value that a message shows
 REUSED = " (new)"  # ends the name here of a class that took over the name of another there
 
 
-class MergedNames:
-    """`ids` leads, by table, from their id to ours. `added` are their rows that came over as they were.
+class _PastNames(NamedTuple):
+    """Every name that each row of one catalog has had, by its id, on each side."""
 
-    A writer in `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked.
-    `withdrawn` are the names that they have for writers whom we erased. `refusals` of consent are by our name.
+    theirs: Mapping[int, Set[str]]
+    ours: Mapping[int, Set[str]]
+
+
+class MergedNames:
+    """Matches their writers, classes and sessions with ours. Making one adds the rows that we lack.
+
+    `ids` leads, by table, from their id to ours. `added` are their rows that came over as they were. A writer in
+    `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked. `withdrawn` are
+    the names that they have for writers whom we erased. `refusals` of consent are by our name.
     """
 
     def __init__(
@@ -43,139 +52,194 @@ class MergedNames:
         record: MergeRecord,
         summary: MergeSummary,
     ) -> None:
-        self._theirs, self._ours, self._pairing, self._summary = theirs, ours, shared, summary
-        self.prefix, self._record = prefix, record
+        self._theirs = theirs
+        self._ours = ours
+        self._shared = shared
+        self._summary = summary
+        self.prefix = prefix
+        self._record = record
         self.ids: dict[str, dict[int, int]] = {catalog.table.name: {} for catalog in CATALOGS}
         self.added: set[tuple[str, int]] = set()
         self.blocked: set[int] = set()
         self.withdrawn: set[str] = set()
         self.refusals: dict[str, str] = {}
         self.edits: list[Edit] = []
+        # By table and their id: our rows that they have merged into that one.
         self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
         self._unmerged: dict[int, int] = {}  # their class, to our row of it that is merged into another
-        self._arriving = {writer for _, writer in shared.new.values()}
+        self._arriving_writers = {sample.writer_id for sample in shared.new.values()}
         self._erased = Erased.read(ours)
-        self._their_prefixes, self._our_prefixes = (writer_prefixes(side) for side in (theirs, ours))
+        self._their_prefixes = writer_prefixes(theirs)
+        self._our_prefixes = writer_prefixes(ours)
         for catalog in CATALOGS:
-            self._join(catalog)
+            self._match_catalog(catalog)
 
-    def _join(self, catalog: CatalogTable) -> None:
-        table, ids, shared = catalog.table, self.ids[catalog.table.name], self._pairing
-        erased, erased_names = (set(shared.erased.values()), shared.erased_names) if catalog is WRITERS else ((), ())
-        past = [
-            catalog.past_names(side, merged=merged) for merged in (True, False) for side in (self._theirs, self._ours)
-        ]
-        arriving = {
-            session
-            for i, session in shared.new_sessions.items()
-            if i not in shared.erased and shared.new[i][1] not in self.blocked
+    def _match_catalog(self, catalog: CatalogTable) -> None:
+        """Find or add our row for each of theirs. Merged rows come last, so that their targets are known."""
+        table = catalog.table
+        ids = self.ids[table.name]
+        shared = self._shared
+        erased_ids = set(shared.erased.values()) if catalog is WRITERS else set()
+        erased_names = shared.erased_names if catalog is WRITERS else set()
+        past_with_merged = self._past_names(catalog, merged=True)
+        past = self._past_names(catalog, merged=False)
+        arriving_sessions = {
+            sample.session_id
+            for sample_id, sample in shared.new.items()
+            if sample_id not in shared.erased and sample.writer_id not in self.blocked
         }
-        left_out = {shared.new_sessions[i] for i in shared.erased}
+        erased_sessions = {shared.new[sample_id].session_id for sample_id in shared.erased}
         for row in self._theirs.execute(select(table).order_by(table.c.merged_into.is_not(None), table.c.id)).all():
             name = clean(self.prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
-            own = self._counterpart(catalog, row, name, past)
+            our_row = self._counterpart(catalog, row, name, past, past_with_merged)
             if catalog is CLASSES and row.merged_into is None:
-                name, own = self._apart_from_renamed(row, own, past[2])
-                self._note_merged_here(row, own)
+                name, our_row = self._apart_from_renamed(row, our_row, past.theirs)
+                self._note_merged_here(row, our_row)
             if catalog is WRITERS:
                 row = self._without_erased_details(row)
-            if own is None and (row.id in erased or row.name in erased_names):
-                # Their other samples are the same withdrawn person's.
-                shared.erased |= {i: row.id for i, (_, writer) in shared.new.items() if writer == row.id}
-                self.withdrawn |= past[0][row.id] - WRITERS.ids(self._ours).keys()
-            elif own is None and catalog is SESSIONS and self._is_unwanted(row, arriving, left_out):
-                continue
-            elif own is None and (row.merged_into is None or row.merged_into in ids):
-                taken = catalog.row(self._ours, name) is not None
-                facts = {"details": row.details, "declared": row.declared, "merged_into": ids.get(row.merged_into)}
-                ids[row.id] = insert_row(
-                    self._ours, table, name=fresh_name(self._ours, table, "import") if taken else name, **facts
-                )
-                self.added |= set() if taken or name != row.name else {(table.name, row.id)}
-                self._record.note_details(ids[row.id], row.details if catalog is WRITERS else {}, row.details)
-            elif own is not None:
-                ids[row.id] = own.id
-                if row.merged_into is None:
-                    self._compare(catalog, row, own)
-                else:
-                    self._merged[table.name, row.merged_into].add(own.id)
 
-    def _apart_from_renamed(self, row: Any, own: Any, their_past: Mapping[int, Set[str]]) -> tuple[str, Any]:
-        """The class's name and row here. A side that renamed a class may have used the old name for a new one."""
+            if our_row is not None:
+                ids[row.id] = our_row.id
+                if row.merged_into is None:
+                    self._compare_details(catalog, row, our_row)
+                else:
+                    self._merged[table.name, row.merged_into].add(our_row.id)
+            elif row.id in erased_ids or row.name in erased_names:
+                # Their other samples are the same withdrawn person's.
+                shared.erased |= {
+                    sample_id: row.id for sample_id, sample in shared.new.items() if sample.writer_id == row.id
+                }
+                self.withdrawn |= past_with_merged.theirs[row.id] - WRITERS.ids(self._ours).keys()
+            elif catalog is SESSIONS and self._is_unwanted(row, arriving_sessions, erased_sessions):
+                continue
+            elif row.merged_into is None or row.merged_into in ids:
+                self._add(catalog, row, name)
+
+    def _past_names(self, catalog: CatalogTable, *, merged: bool) -> _PastNames:
+        return _PastNames(
+            catalog.past_names(self._theirs, merged=merged), catalog.past_names(self._ours, merged=merged)
+        )
+
+    def _add(self, catalog: CatalogTable, row: Any, name: str) -> None:
+        """Add their row here as `name`, or under a numbered name if that is taken."""
+        table = catalog.table
+        ids = self.ids[table.name]
+        is_taken = catalog.row(self._ours, name) is not None
+        ids[row.id] = insert_row(
+            self._ours,
+            table,
+            name=fresh_name(self._ours, table, "import") if is_taken else name,
+            details=row.details,
+            declared=row.declared,
+            merged_into=ids.get(row.merged_into),
+        )
+        if not is_taken and name == row.name:
+            self.added.add((table.name, row.id))
+        if catalog is WRITERS:
+            self._record.note_details(ids[row.id], said=row.details, filled=row.details)
+
+    def _apart_from_renamed(self, row: Any, our_row: Any, their_past: Mapping[int, Set[str]]) -> tuple[str, Any]:
+        """The name and the row here of their class `row`, for which `our_row` is the match so far.
+
+        A side that renamed a class may have used the old name for a new one. That one is kept apart, as `NAME (new)`.
+        """
         ids = self.ids["classes"]
-        if own is None and row.name.endswith(REUSED):
+        if our_row is None and row.name.endswith(REUSED):
             plain = row.name.removesuffix(REUSED)
-            namesake, ours = CLASSES.row(self._theirs, plain), CLASSES.resolve(self._ours, plain)
+            namesake = CLASSES.row(self._theirs, plain)
+            ours = CLASSES.resolve(self._ours, plain)
             if namesake and ours and ids.get(namesake.id, ours.id) != ours.id:
                 return row.name, ours
-        if own is None or own.name != row.name or own.id in self._pairing.first_classes.get(row.id, ()):
-            return row.name, own
-        standing = CLASSES.names_by_id(self._theirs)
-        renamed = [other for other, here in ids.items() if here == own.id and row.name in their_past[other]]
-        if not any(standing[other] != row.name for other in renamed):
-            return row.name, own
+        if our_row is None or our_row.name != row.name or our_row.id in self._shared.first_classes.get(row.id, ()):
+            return row.name, our_row
+        their_names = CLASSES.names_by_id(self._theirs)
+        renamed = [
+            their_id for their_id, our_id in ids.items() if our_id == our_row.id and row.name in their_past[their_id]
+        ]
+        if not any(their_names[their_id] != row.name for their_id in renamed):
+            return row.name, our_row
         name = row.name + REUSED
         self._summary.warn(f"the class that is called '{row.name}' there is another than ours. Here it is '{name}'.")
         return name, CLASSES.resolve(self._ours, name)
 
-    def _note_merged_here(self, row: Any, own: Any) -> None:
+    def _note_merged_here(self, row: Any, our_row: Any) -> None:
+        """Remember, for `as_said`, if our class of the same name as theirs is merged into `our_row`."""
         named = CLASSES.row(self._ours, row.name)
-        if own is not None and named is not None and named.merged_into == own.id:
+        if our_row is not None and named is not None and named.merged_into == our_row.id:
             self._unmerged[row.id] = named.id
 
     def _without_erased_details(self, row: Any) -> Any:
-        """A writer there may have taken over the details of one who was merged into them, and whom we erased."""
+        """Their writer's row, without details taken over from a merged writer whom we erased."""
         if not self._erased:
             return row
         merged = self._theirs.execute(select(WRITERS.table).where(WRITERS.table.c.merged_into == row.id))
-        theirs = {item for one in merged if self._erased.times(one.name) for item in one.details.items()}
-        details = {key: value for key, value in row.details.items() if (key, value) not in theirs}
+        erased_details = {
+            item for writer in merged if self._erased.times(writer.name) for item in writer.details.items()
+        }
+        details = {key: value for key, value in row.details.items() if (key, value) not in erased_details}
         return SimpleNamespace(**row._asdict() | {"details": details})
 
-    def _is_unwanted(self, session: Any, arriving: Set[int], left_out: Set[int]) -> bool:
-        """With no samples, a numbered session would come anew each time, and a withdrawn writer's is about them."""
+    def _is_unwanted(self, session: Any, arriving: Set[int | None], left_out: Set[int | None]) -> bool:
+        """Whether their session stays out. `left_out` are the sessions of samples that we erased.
+
+        With no samples arriving, a numbered session would come anew each time, and a withdrawn writer's is about them.
+        """
         return session.id not in arriving and (session.id in left_out or _is_numbered(SESSIONS, session.name))
 
-    def _counterpart(self, catalog: CatalogTable, row: Any, name: str, past: Sequence[Mapping[int, Set[str]]]) -> Any:
-        """Samples that both sides have tell more than a name, which a rename may have passed on to another."""
-        table, own = catalog.table, catalog.resolve(self._ours, name)
-        linked = self._pairing.links[catalog.noun].get(row.id, set())
-        first = self._pairing.first_classes.get(row.id, set()) if catalog is CLASSES else set()
-        if own is not None and own.id in (first or linked):
-            return own
-        numbered, (theirs, ours) = _is_numbered(catalog, name), past[:2] if own is None else past[2:]
-        others = select(table.c.name).where(table.c.id.in_(first or linked)).order_by(table.c.id)
-        for linked_name in self._ours.scalars(others).all() if first or linked else ():
-            other: Any = catalog.resolve(self._ours, linked_name)
-            if numbered or other.name == row.name or (own is not None and other.id == own.id):
-                return other
-            if catalog is WRITERS and self._is_prefixed(row.name, other.name):
-                return other
-            if theirs[row.id] & ours[other.id] or (own is None and other.id in first):
+    def _counterpart(
+        self, catalog: CatalogTable, row: Any, name: str, past: _PastNames, past_with_merged: _PastNames
+    ) -> Any:
+        """Our row that is the same as their `row`, or None. `name` is what theirs would be called here.
+
+        Samples that both sides have tell more than a name, which a rename may have passed on to another.
+        """
+        table = catalog.table
+        namesake = catalog.resolve(self._ours, name)
+        first_classes = self._shared.first_classes.get(row.id, set()) if catalog is CLASSES else set()
+        linked_ids = first_classes or self._shared.links[catalog.noun].get(row.id, set())
+        if namesake is not None and namesake.id in linked_ids:
+            return namesake
+        is_numbered = _is_numbered(catalog, name)
+        past_names = past_with_merged if namesake is None else past
+        query = select(table.c.name).where(table.c.id.in_(linked_ids)).order_by(table.c.id)
+        linked_names = self._ours.scalars(query).all() if linked_ids else ()
+        for linked_name in linked_names:
+            linked: Any = catalog.resolve(self._ours, linked_name)
+            if is_numbered or linked.name == row.name or (namesake is not None and linked.id == namesake.id):
+                return linked
+            if catalog is WRITERS and self._is_prefixed(row.name, linked.name):
+                return linked
+            names_in_common = past_names.theirs[row.id] & past_names.ours[linked.id]
+            if names_in_common or (namesake is None and linked.id in first_classes):
                 if row.merged_into is None:
-                    told = f"the {catalog.noun} '{other.name}' is called '{row.name}' there. It keeps its name here."
-                    self._summary.warn(told)
-                return other
-        return None if numbered else own
+                    self._summary.warn(
+                        f"the {catalog.noun} '{linked.name}' is called '{row.name}' there. It keeps its name here."
+                    )
+                return linked
+        return None if is_numbered else namesake
 
     def _is_prefixed(self, theirs: str | None, ours: str | None) -> bool:
-        """One side has the other's writer under the prefix of an earlier merge."""
-        there, here = (
-            {f"{prefix}{ours}" for prefix in self._their_prefixes},
-            {f"{p}{theirs}" for p in self._our_prefixes},
-        )
-        return theirs in there or ours in here
+        """Whether one of the two writers' names is the other with the prefix of an earlier merge."""
+        ours_as_there = {f"{prefix}{ours}" for prefix in self._their_prefixes}
+        theirs_as_here = {f"{prefix}{theirs}" for prefix in self._our_prefixes}
+        return theirs in ours_as_there or ours in theirs_as_here
 
-    def _is_another(self, row: Any, own: Any) -> bool:
-        """They have our writer's samples under a prefix, and so apart from their own writer of that name."""
-        links = self._pairing.links["writer"]
-        twins = (WRITERS.row(self._theirs, prefix + own.name) for prefix in self._their_prefixes)
-        return own.id not in links.get(row.id, ()) and any(twin and own.id in links.get(twin.id, ()) for twin in twins)
+    def _is_another(self, row: Any, our_row: Any) -> bool:
+        """Whether they keep our writer's samples under a prefix, apart from their writer `row`."""
+        links = self._shared.links["writer"]
+        twins = (WRITERS.row(self._theirs, prefix + our_row.name) for prefix in self._their_prefixes)
+        return our_row.id not in links.get(row.id, ()) and any(
+            twin and our_row.id in links.get(twin.id, ()) for twin in twins
+        )
 
     def warn_of_merges(self) -> None:
-        """A merge of two classes or writers comes over only for the samples that it moved."""
+        """Warn of the writers and classes that are merged there and not here.
+
+        A merge of two classes or writers comes over only for the samples that it moved.
+        """
         for catalog in (WRITERS, CLASSES):
-            ids, names = self.ids[catalog.table.name], catalog.names_by_id(self._ours)
+            ids = self.ids[catalog.table.name]
+            names = catalog.names_by_id(self._ours)
             listed = set(catalog.names(self._ours))
             for (table, target), sources in self._merged.items():
                 if table == catalog.table.name and target in ids:
@@ -186,57 +250,72 @@ class MergedNames:
                             f"To do the same: {command_line(['inkdb', table, 'merge', name, into])}"
                         )
 
-    def _compare(self, catalog: CatalogTable, row: Any, own: Any) -> None:
-        differing = [k for k, value in row.details.items() if not same_detail(k, own.details.get(k, value), value)]
-        has_withdrawn = catalog is WRITERS and self._has_withdrawn_there(row, own)
+    def _compare_details(self, catalog: CatalogTable, row: Any, our_row: Any) -> None:
+        """Report the details in which their row and ours differ, and plan to fill in those that ours lacks.
+
+        A writer who may be another person is blocked instead.
+        """
+        is_writer = catalog is WRITERS
+        differing = [
+            key for key, value in row.details.items() if not same_detail(key, our_row.details.get(key, value), value)
+        ]
+        has_withdrawn = is_writer and self._has_withdrawn_there(row, our_row)
         if has_withdrawn and "consent" in differing:
             differing.remove("consent")
-        told = ", ".join(f"{key}={row.details[key][:40]} there and {own.details[key][:40]} here" for key in differing)
+        both_values = ", ".join(
+            f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
+            for key in differing
+        )
         self._summary.conflicts += [
-            Conflict(catalog.noun, own.name, k, own.details[k], row.details[k]) for k in differing
+            Conflict(catalog.noun, our_row.name, key, our_row.details[key], row.details[key]) for key in differing
         ]
-        telling = catalog is WRITERS and set(differing) & set(catalog.usual_details)
-        if catalog is WRITERS and self._is_another(row, own):
+        if is_writer and self._is_another(row, our_row):
             self.blocked.add(row.id)
             self._summary.problem(
                 f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
                 "Merge again with --writer-prefix TEXT."
             )
             return
-        if telling and own.id not in self._pairing.links["writer"].get(row.id, ()):
+        may_be_two_people = is_writer and not set(differing).isdisjoint(catalog.usual_details)
+        if may_be_two_people and our_row.id not in self._shared.links["writer"].get(row.id, ()):
             self.blocked.add(row.id)
-            count = sum(writer == row.id for _, writer in self._pairing.new.values())
+            count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
             self._summary.problem(
-                f"the writer {own.name} has {told}, so their {counted(count, 'sample')} stayed out. If they are two "
-                "people, merge again with --writer-prefix TEXT. If not, make the details agree with "
+                f"the writer {our_row.name} has {both_values}, so their {counted(count, 'sample')} stayed out. "
+                "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
                 "`inkdb writers set`."
             )
             return
         if differing:
-            (self._summary.problem if telling else self._summary.warn)(
-                f"the {catalog.noun} {own.name} has {told}. Ours is kept."
-            )
-        lacking = [key for key in row.details if key not in own.details and not (has_withdrawn and key == "consent")]
-        if has_withdrawn:
-            self.refusals[own.name] = row.details["consent"]
-        done = {edit[:3] for edit in self.edits}
-        wanted: list[tuple[str, Any, Any]] = [(DETAIL + key, None, row.details[key]) for key in lacking]
-        wanted += [("declared", False, True)] if row.declared and not own.declared else []
-        self.edits += [
-            Edit(catalog.table.name, own.id, *edit)
-            for edit in wanted
-            if (catalog.table.name, own.id, edit[0]) not in done
+            report = self._summary.problem if may_be_two_people else self._summary.warn
+            report(f"the {catalog.noun} {our_row.name} has {both_values}. Ours is kept.")
+        lacking = [
+            key for key in row.details if key not in our_row.details and not (has_withdrawn and key == "consent")
         ]
-        self._record.note_details(own.id, row.details if catalog is WRITERS else {}, lacking)
-        self._summary.known_writers += catalog is WRITERS and row.id in self._arriving
+        if has_withdrawn:
+            self.refusals[our_row.name] = row.details["consent"]
+        self._fill_in(catalog, row, our_row, lacking)
+        if is_writer:
+            self._record.note_details(our_row.id, said=row.details, filled=lacking)
+            if row.id in self._arriving_writers:
+                self._summary.known_writers += 1
 
-    def _has_withdrawn_there(self, row: Any, own: Any) -> bool:
+    def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
+        """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is."""
+        table = catalog.table.name
+        wanted = [Edit(table, our_row.id, DETAIL + key, None, row.details[key]) for key in lacking]
+        if row.declared and not our_row.declared:
+            wanted.append(Edit(table, our_row.id, "declared", False, True))
+        planned = {edit.field_key for edit in self.edits}
+        self.edits += [edit for edit in wanted if edit.field_key not in planned]
+
+    def _has_withdrawn_there(self, row: Any, our_row: Any) -> bool:
         """Whether they know of a refusal that is news here. One that was taken back here is not."""
-        if not refuses_consent(row.details) or refuses_consent(own.details):
+        if not refuses_consent(row.details) or refuses_consent(our_row.details):
             return False
         edits = schema.edits.c
         earlier = select(edits.old).where(
-            edits.subject == "writers", edits.subject_id == own.id, edits.field == DETAIL + "consent"
+            edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + "consent"
         )
         return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
 
@@ -254,14 +333,18 @@ class MergedNames:
         return self.translated(field, value)
 
     def same(self, field: str, theirs: Any, ours: Any) -> bool:
-        """A class or a writer of ours that they have merged into another is that other to them."""
+        """Whether their value of a sample's field means the same as ours.
+
+        A class or a writer of ours that they have merged into another is that other to them.
+        """
         if field == "imported_writer" and (theirs == ours or self._is_prefixed(theirs, ours)):
             return True
-        return self.translated(field, theirs) == ours or ours in self._merged.get(
-            (linked_table(field) or "", theirs), ()
-        )
+        if self.translated(field, theirs) == ours:
+            return True
+        table = linked_table(field) or ""
+        return ours in self._merged.get((table, theirs), ())
 
 
 def _is_numbered(catalog: CatalogTable, name: str) -> bool:
-    """Two sessions that inkdb happened to number alike are not one session."""
+    """Whether it is a session that inkdb named by a number. Two that are numbered alike are not one session."""
     return catalog is SESSIONS and bool(re.fullmatch("import-[0-9]+", name))

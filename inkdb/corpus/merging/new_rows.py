@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
-from itertools import count
+from itertools import chain
 
 from sqlalchemy import Connection, Table, select
 
@@ -25,11 +25,22 @@ from inkdb.corpus.upkeep.copy import Row, rows_of
 from inkdb.corpus.upkeep.mentions import Reach
 from inkdb.records import Progress
 
+# The summary of a change that comes without its edits of writers, since the real one names them.
 _UNLINKED = "change a writer's name or details in another corpus"
 
 
+def _free_name(wanted: str, taken: Set[str]) -> str:
+    """The name, or the first of `NAME-2`, `NAME-3` and so on that is not taken."""
+    name = wanted
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{wanted}-{number}"
+    return name
+
+
 class NewRows:
-    """`ids` leads, by table, from their id to ours."""
+    """Copies the rows that only they have, one kind at a time. `ids` leads, by table, from their id to ours."""
 
     def __init__(
         self,
@@ -40,12 +51,19 @@ class NewRows:
         record: MergeRecord,
         summary: MergeSummary,
     ) -> None:
-        self._theirs, self._ours, self._names, self._record, self._summary = theirs, ours, names, record, summary
-        arriving = {i: own for i, own in shared.new.items() if i not in shared.erased}
-        self._keys = {i: key for i, (key, writer) in arriving.items() if writer not in names.blocked}
+        self._theirs = theirs
+        self._ours = ours
+        self._names = names
+        self._record = record
+        self._summary = summary
+        arriving = {their_id: sample for their_id, sample in shared.new.items() if their_id not in shared.erased}
+        # The samples that come over, with their keys here, and those that wait because their writer is blocked.
+        self._keys = {
+            their_id: sample.key for their_id, sample in arriving.items() if sample.writer_id not in names.blocked
+        }
         self._waiting = arriving.keys() - self._keys.keys()
         self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(shared.same)}
-        self._releases: list[int] = []
+        self._releases: list[int] = []  # their ids of those that came over, and likewise for the runs
         self._runs: list[int] = []
         self._erased = list(shared.erased)
         self._unwanted: dict[Table, set[int]] = defaultdict(set)
@@ -55,15 +73,21 @@ class NewRows:
         """The row with our ids, or None if it belongs to one that did not come over."""
         for key in table.foreign_keys:
             if row[key.parent.name] is not None:
-                if (own := self.ids[key.column.table.name].get(row[key.parent.name])) is None:
+                if (our_id := self.ids[key.column.table.name].get(row[key.parent.name])) is None:
                     return None
-                row = row | {key.parent.name: own}
+                row = row | {key.parent.name: our_id}
         return row
 
     def _add(self, table: Table, rows: list[Row]) -> None:
-        kept = [(row["id"], own) for row in rows if (own := self._translated(table, row))]
-        new_ids = add_rows(self._ours, table, [{k: v for k, v in row.items() if k != "id"} for _, row in kept])
-        self.ids.setdefault(table.name, {}).update(zip([i for i, _ in kept], new_ids, strict=True))
+        """Insert their rows under new ids, and note those in `ids`. One whose owner did not come is left out."""
+        their_ids = []
+        our_rows = []
+        for row in rows:
+            if translated := self._translated(table, row):
+                their_ids.append(row["id"])
+                our_rows.append({column: value for column, value in translated.items() if column != "id"})
+        our_ids = add_rows(self._ours, table, our_rows)
+        self.ids.setdefault(table.name, {}).update(zip(their_ids, our_ids, strict=True))
 
     def _add_owned(self, table: Table, owners: Sequence[int]) -> None:
         """Bring all that comes with these rows of theirs, which have come themselves."""
@@ -74,18 +98,23 @@ class NewRows:
                         self._add_parts(other, rows)
 
     def _add_parts(self, table: Table, rows: list[Row]) -> None:
+        """Insert rows that belong to one that came over, and in turn all that belongs to them."""
         if "id" in table.c:
             rows = [row for row in rows if row["id"] not in self._unwanted[table]]
             self._add(table, rows)
             self._add_owned(table, [row["id"] for row in rows if row["id"] in self.ids[table.name]])
             return
-        kept = [(row, own) for row in rows if (own := self._translated(table, row))]
-        if table is schema.votes:
-            kept = [(row, own | {"class_id": self._names.as_said("class_id", row["class_id"])}) for row, own in kept]
-        if kept:
-            self._ours.execute(table.insert(), [own for _, own in kept])
+        our_rows = []
+        for row in rows:
+            if translated := self._translated(table, row):
+                if table is schema.votes:
+                    translated = translated | {"class_id": self._names.as_said("class_id", row["class_id"])}
+                our_rows.append(translated)
+        if our_rows:
+            self._ours.execute(table.insert(), our_rows)
 
     def samples(self, progress: Progress) -> None:
+        """Bring the new samples, with their sources and all that belongs to them, and count them in the summary."""
         self._sources()
         writers = set()
         for done, ids in enumerate(chunks(list(self._keys))):
@@ -100,10 +129,14 @@ class NewRows:
                 writers |= {row["writer_id"] for row in rows}
                 note_attributes(self._ours, {name for row in rows for name in row["attributes"] or ()})
             self._add_owned(samples, ids)
-        self._summary.added, self._summary.writers = len(self._keys), len(writers - {None})
+        self._summary.added = len(self._keys)
+        self._summary.writers = len(writers - {None})
 
     def _originals(self, added: dict[int, Row]) -> None:
-        """A sample that was once taken for a withdrawn writer's comes without that name."""
+        """Bring the original values of the samples just added, whose rows are given by their id there.
+
+        A sample that was once taken for a withdrawn writer's comes without that name.
+        """
         for rows in rows_of(self._theirs, originals, among(added, originals.c.sample_id)):
             for row in rows:
                 row["imported_writer"] = self._names.translated("imported_writer", row["imported_writer"])
@@ -112,27 +145,28 @@ class NewRows:
             self._ours.execute(originals.insert(), [self._translated(originals, row) or {} for row in rows])
 
     def _sources(self) -> None:
+        """Bring the new samples' files, and the imports of those. A file with the same path and hash is reused."""
         links = self._theirs.execute(select(samples.c.id, samples.c.source_id))
         needed = sorted({source for sample_id, source in links if sample_id in self._keys})
         self.ids |= {"imports": {}, "sources": {}}
-        for some in chunks(needed):
-            for rows in rows_of(self._theirs, sources, among(some, sources.c.id)):
+        for chunk in chunks(needed):
+            for rows in rows_of(self._theirs, sources, among(chunk, sources.c.id)):
                 alike = select(*sources.c["path", "sha256", "id"]).where(
                     sources.c.path.in_([row["path"] for row in rows])
                 )
-                known = {(path, sha256): own for path, sha256, own in self._ours.execute(alike)}
-                self.ids["sources"] |= {
-                    r["id"]: known[r["path"], r["sha256"]] for r in rows if (r["path"], r["sha256"]) in known
-                }
+                known = {(path, sha256): our_id for path, sha256, our_id in self._ours.execute(alike)}
+                for row in rows:
+                    if (row["path"], row["sha256"]) in known:
+                        self.ids["sources"][row["id"]] = known[row["path"], row["sha256"]]
                 new = [row for row in rows if row["id"] not in self.ids["sources"]]
                 lacking = {row["import_id"] for row in new} - self.ids["imports"].keys()
-                for made in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
-                    self._add(schema.imports, made)
+                for import_rows in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
+                    self._add(schema.imports, import_rows)
                 self._add(sources, new)
                 self._add_owned(sources, [row["id"] for row in new])
 
     def sheets(self) -> None:
-        """So that a page can come back to either corpus."""
+        """Bring the printed sheets that we lack, so that a page can come back to either corpus."""
         known = set(self._ours.scalars(select(schema.sheets.c.code)))
         for rows in rows_of(self._theirs, schema.sheets):
             new = [row for row in rows if row["code"] not in known and row["writer_id"] not in self._names.blocked]
@@ -143,16 +177,17 @@ class NewRows:
         self._add_owned(schema.sheets, list(self.ids.get("sheets", ())))
 
     def releases(self) -> None:
+        """Bring the releases that we lack, apart from those with samples of a blocked writer."""
         self.ids |= twins(self._theirs, self._ours)
         incomplete = incomplete_releases(self._theirs, self._waiting)
-        self._releases = self._named(schema.releases, self._summary.releases, incomplete)
+        self._releases = self._add_named(schema.releases, self._summary.releases, incomplete)
         for number, name in zip(self._releases, self._summary.releases, strict=True):
             if not copy_release(self._theirs, self._ours, number, self.ids):
                 self._summary.warn(f"the release {name} is not whole here, because one of its writers was erased.")
         self._add_owned(schema.releases, self._releases)
 
     def mark_arrival(self) -> None:
-        """A release's and a run's numbers of samples and changes mean nothing here, so they become ours."""
+        """Give the releases and runs that came over our newest sample and change numbers, in place of theirs."""
         numbers = newest(self._ours)
         new_releases = among(self._here(schema.releases, self._releases), schema.releases.c.id)
         self._ours.execute(schema.releases.update().where(new_releases).values(numbers))
@@ -176,33 +211,37 @@ class NewRows:
         )
 
     def splits_and_runs(self) -> None:
-        members = (
-            self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id)) if self._waiting else ()
-        )
-        incomplete = {split for split, sample_id in members if sample_id in self._waiting}
-        bound = self._theirs.execute(select(schema.release_splits)).all()
-        incomplete |= {row.split_id for row in bound if row.release_id not in self.ids["releases"]}
-        ours = {row.id: f"{row.facts['split']}@{row.name}" for row in self._ours.execute(select(schema.releases))}
+        """Bring the splits and runs that we lack, apart from those whose samples or release stayed out."""
+        incomplete: set[int] = set()
+        if self._waiting:
+            members = self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id))
+            incomplete = {split_id for split_id, sample_id in members if sample_id in self._waiting}
+        of_releases = self._theirs.execute(select(schema.release_splits)).all()
+        incomplete |= {row.split_id for row in of_releases if row.release_id not in self.ids["releases"]}
+
+        # A release's own split is named after the release, which may have another name here.
+        name_by_release = {
+            row.id: f"{row.facts['split']}@{row.name}" for row in self._ours.execute(select(schema.releases))
+        }
         names = {
-            row.split_id: ours[self.ids["releases"][row.release_id]]
-            for row in bound
+            row.split_id: name_by_release[self.ids["releases"][row.release_id]]
+            for row in of_releases
             if row.own and row.split_id not in incomplete
         }
-        new_splits = self._named(splits, self._summary.splits, incomplete, names)
+        new_splits = self._add_named(splits, self._summary.splits, incomplete, names)
         self._add_owned(splits, new_splits)
-        today, split_of = (
-            self.ids["classes"],
-            {r.id: r.split_id for r in self._theirs.execute(select(*runs.c["id", "split_id"]))},
-        )
-        self._runs = self._named(runs, self._summary.runs, set())
+
+        class_ids = self.ids["classes"]
+        split_of = {row.id: row.split_id for row in self._theirs.execute(select(*runs.c["id", "split_id"]))}
+        self._runs = self._add_named(runs, self._summary.runs, incomplete=set())
         self._leave_out_models()
         for run_id in self._runs:
-            self.ids["classes"] = today | classes_of_split(self._theirs, self._ours, split_of[run_id], self.ids)
+            self.ids["classes"] = class_ids | classes_of_split(self._theirs, self._ours, split_of[run_id], self.ids)
             self._add_owned(runs, [run_id])
-        self.ids["classes"] = today
+        self.ids["classes"] = class_ids
 
     def _leave_out_models(self) -> None:
-        """A model can hold the very samples that it learnt from, so one that learnt from an erased writer stays out."""
+        """Keep out the models that learnt from an erased writer, since a model can hold its very samples."""
         models = schema.models
         trained = models_trained_on(self._theirs, self._erased) if self._erased else {}
         tainted = select(*models.c["id", "run_id"]).where(models.c.learnt_from_erased | among(trained, models.c.id))
@@ -214,59 +253,77 @@ class NewRows:
                     f"the run {name} came without its model, which learnt from an erased writer. Its predictions came."
                 )
 
-    def _named(
-        self, table: Table, told: list[str], incomplete: Set[int], names: Mapping[int, str] | None = None
+    def _add_named(
+        self, table: Table, added_names: list[str], incomplete: Set[int], names: Mapping[int, str] | None = None
     ) -> list[int]:
         """Add the releases, splits or runs that we lack, and return their ids on the other side.
 
-        `names` are for those that are to be called otherwise here.
+        Their names here are appended to `added_names`. Those in `incomplete` stay out. `names` are for those that are
+        to be called otherwise here.
         """
-        own = self._ours.execute(select(*table.c["id", "uid", "name"])).all()
-        by_uid, taken, noun = {row.uid: row.id for row in own}, {row.name for row in own}, table.name.removesuffix("s")
-        ids, added = self.ids.setdefault(table.name, {}), []
-        for row in (row for rows in rows_of(self._theirs, table) for row in rows):
-            if row["id"] in ids or row["uid"] in by_uid:
-                ids[row["id"]] = ids.get(row["id"]) or by_uid[row["uid"]]
+        our_rows = self._ours.execute(select(*table.c["id", "uid", "name"])).all()
+        id_by_uid = {row.uid: row.id for row in our_rows}
+        taken = {row.name for row in our_rows}
+        noun = table.name.removesuffix("s")
+        ids = self.ids.setdefault(table.name, {})
+        added = []
+        for row in chain.from_iterable(rows_of(self._theirs, table)):
+            if row["id"] in ids or row["uid"] in id_by_uid:
+                ids[row["id"]] = ids.get(row["id"]) or id_by_uid[row["uid"]]
             elif row["id"] in incomplete or self._translated(table, row) is None:
                 self._summary.warn(f"the {noun} {row['name']} stayed out, since some of its samples did.")
             else:
-                row["name"] = (names or {}).get(row["id"], row["name"])
-                name = next(name for n in count(1) if (name := row["name"] + (f"-{n}" if n > 1 else "")) not in taken)
-                if name != row["name"]:
-                    self._summary.warn(f"the {noun} {row['name']} is called {name} here, since the name was taken.")
+                wanted = (names or {}).get(row["id"], row["name"])
+                name = _free_name(wanted, taken)
+                if name != wanted:
+                    self._summary.warn(f"the {noun} {wanted} is called {name} here, since the name was taken.")
                 self._add(table, [row | {"name": name}])
                 taken.add(name)
-                told.append(name)
+                added_names.append(name)
                 added.append(row["id"])
         return added
 
     def history(self) -> None:
-        """Their changes keep their authors and times. Only the edits of new rows come along here."""
-        ids = {row.uid: row.id for row in self._ours.execute(select(*changes.c["id", "uid"]))}
-        theirs = [row for rows in rows_of(self._theirs, changes) for row in rows]
-        here = {row["id"]: ids[row["uid"]] for row in theirs if row["uid"] in ids}
-        for change in (row for row in theirs if self._keys or self._names.added or row["id"] not in here):
-            concerns_us, kept, about_writers = False, [], False
-            for edit in edits_of(self._theirs, change["id"]):
-                concerns_us |= change["kind"] != MERGE and edit.subject_id in self.ids.get(edit.subject, ())
-                about_writers |= edit.subject == "writers"
-                arrived = edit.subject_id in self._keys if edit.subject == "samples" else edit[:2] in self._names.added
-                kept += [own] if arrived and (own := self._edit(edit)) else []
-            if change["id"] not in here and (concerns_us or kept):
-                links = {"undoes": here.get(change["undoes"]), "undone_by": None}
-                facts = {name: value for name, value in change.items() if name != "id"} | links
-                if about_writers and not any(edit.subject == "writers" for edit in kept):
-                    facts["summary"] = _UNLINKED  # with no edit that leads to it, erasing the writer would not find it
-                (here[change["id"]],) = add_rows(self._ours, changes, [facts])
-                self._summary.changes += 1
-            if kept:
-                add_edits(self._ours, here[change["id"]], kept, self._record.id)
-        for change in theirs:
-            if change["id"] in here and change["undone_by"] in here:
-                still_in_force = (changes.c.id == here[change["id"]], changes.c.undone_by.is_(None))
-                self._ours.execute(changes.update().where(*still_in_force).values(undone_by=here[change["undone_by"]]))
+        """Bring their changes, which keep their authors and times. Only the edits of new rows come along here."""
+        id_by_uid = {row.uid: row.id for row in self._ours.execute(select(*changes.c["id", "uid"]))}
+        their_changes = list(chain.from_iterable(rows_of(self._theirs, changes)))
+        our_ids = {change["id"]: id_by_uid[change["uid"]] for change in their_changes if change["uid"] in id_by_uid}
+        for change in their_changes:
+            if self._keys or self._names.added or change["id"] not in our_ids:
+                self._bring_change(change, our_ids)
+        for change in their_changes:
+            if change["id"] in our_ids and change["undone_by"] in our_ids:
+                in_force = changes.update().where(changes.c.id == our_ids[change["id"]], changes.c.undone_by.is_(None))
+                self._ours.execute(in_force.values(undone_by=our_ids[change["undone_by"]]))
 
-    def _edit(self, edit: Edit) -> Edit | None:
+    def _bring_change(self, change: Row, our_ids: dict[int, int]) -> None:
+        """Add one of their changes if we lack it and it concerns a row of ours, and add its edits of new rows.
+
+        `our_ids` leads from their change's id to ours, and gains the change that is added.
+        """
+        concerns_us = False
+        is_about_writers = False
+        kept = []
+        for edit in edits_of(self._theirs, change["id"]):
+            concerns_us |= change["kind"] != MERGE and edit.subject_id in self.ids.get(edit.subject, ())
+            is_about_writers |= edit.subject == "writers"
+            is_of_new_row = (
+                edit.subject_id in self._keys if edit.subject == "samples" else edit.row_key in self._names.added
+            )
+            if is_of_new_row and (our_edit := self._translated_edit(edit)):
+                kept.append(our_edit)
+        if change["id"] not in our_ids and (concerns_us or kept):
+            row = {name: value for name, value in change.items() if name != "id"}
+            row |= {"undoes": our_ids.get(change["undoes"]), "undone_by": None}
+            if is_about_writers and not any(edit.subject == "writers" for edit in kept):
+                row["summary"] = _UNLINKED  # with no edit that leads to it, erasing the writer would not find it
+            (our_ids[change["id"]],) = add_rows(self._ours, changes, [row])
+            self._summary.changes += 1
+        if kept:
+            add_edits(self._ours, our_ids[change["id"]], kept, self._record.id)
+
+    def _translated_edit(self, edit: Edit) -> Edit | None:
+        """Their edit with our ids, or None if it names a row that did not come over or a withdrawn writer."""
         ids = self.ids[edit.subject]
         if edit.field == "merged_into":
             old, new = (value and ids.get(value, ABSENT) for value in (edit.old, edit.new))

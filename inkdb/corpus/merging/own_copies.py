@@ -1,5 +1,7 @@
 """Knows an anonymous copy of this corpus again. Its samples have other keys, but the ids that they have here."""
 
+from operator import attrgetter
+
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.bulk import CHUNK
@@ -7,6 +9,8 @@ from inkdb.corpus.db.schema import ink, samples, sources
 from inkdb.corpus.query.values import among
 
 _DESCRIBED = select(*samples.c["id", "key", "digest", "position", "strokes", "points"], ink.c.channels).outerjoin(ink)
+# What an anonymous export leaves as it is.
+_outline = attrgetter("position", "strokes", "points", "channels")
 
 
 def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
@@ -15,13 +19,13 @@ def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
         return 0
     count = 0
     for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
-        here = {row.id: row for row in ours.execute(_DESCRIBED.where(among(row.id for row in rows)))}
+        our_rows = {row.id: row for row in ours.execute(_DESCRIBED.where(among(row.id for row in rows)))}
         for row in rows:
-            own = here.get(row.id)
-            if own is None or own.key == row.key or own[3:] != row[3:]:
+            our_row = our_rows.get(row.id)
+            if our_row is None or our_row.key == row.key or _outline(our_row) != _outline(row):
                 return 0
             # Ink with clock times has another digest once those count from 0.
-            if own.digest != row.digest and row.channels in (None, "X Y"):
+            if our_row.digest != row.digest and row.channels in (None, "X Y"):
                 return 0
         count += len(rows)
     return count

@@ -13,11 +13,17 @@ _NOTED = [table for table in merged_as(Merge.MATCHED, Merge.WHOLE) if "id" in ta
 
 
 class MergeRecord:
-    """A merge that changes nothing is not recorded, so its row is made when `id` is first used."""
+    """A merge's entry in the list of imports.
+
+    A merge that changes nothing is not recorded, so its row is made when `id` is first used.
+    """
 
     def __init__(self, ours: Connection, other: str, prefix: str) -> None:
-        self._ours, self._options = ours, {"other": storable(other), **({"writer_prefix": prefix} if prefix else {})}
-        self._before = {table: imports.last_id(ours, table) for table in _NOTED}
+        self._ours = ours
+        self._options = {"other": storable(other)}
+        if prefix:
+            self._options["writer_prefix"] = prefix
+        self._last_ids_before = {table: imports.last_id(ours, table) for table in _NOTED}
         self._details: list[tuple[int, Mapping[str, str], list[str]]] = []
 
     @cached_property
@@ -25,14 +31,17 @@ class MergeRecord:
         return imports.begin(self._ours, imports.MERGE, self._options)
 
     def note_details(self, writer_id: int, said: Mapping[str, str], filled: Iterable[str]) -> None:
-        self._details += [(writer_id, said, list(filled))] if said else []
+        """Remember the details that they have for our writer (`said`), and which keys we took (`filled`)."""
+        if said:
+            self._details.append((writer_id, said, list(filled)))
 
     def finish(self, added: int) -> None:
-        spans = [(table, self._before[table] + 1, imports.last_id(self._ours, table)) for table in _NOTED]
+        """Record the rows that were added since the start, if any. `added` is the number of new samples."""
+        spans = [(table, self._last_ids_before[table] + 1, imports.last_id(self._ours, table)) for table in _NOTED]
         if all(first > last for _, first, last in spans):
             return
-        for span in spans:
-            imports.note_rows(self._ours, self.id, *span)
-        for details in self._details:
-            imports.note_details(self._ours, self.id, *details)
+        for table, first, last in spans:
+            imports.note_rows(self._ours, self.id, table, first, last)
+        for writer_id, said, filled in self._details:
+            imports.note_details(self._ours, self.id, writer_id, said, filled)
         imports.note_progress(self._ours, self.id, added)

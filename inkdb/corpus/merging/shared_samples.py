@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, case, select
 
@@ -15,6 +15,7 @@ from inkdb.corpus.history.imports import writer_prefixes
 from inkdb.corpus.upkeep.erased import Arrival, Erased
 
 MOST_COPIES = 1000  # of one sample, among which its own number is looked for
+# The values that a sample was first imported with, and the columns that they come from.
 _FIRST = {"first_writer": "imported_writer", "first_label": "imported_label", "first_class": "class_id"}
 _DESCRIBED = (
     select(*samples.c["id", "key", "digest", "position", "imported_writer", "imported_label"])
@@ -30,61 +31,72 @@ _DESCRIBED = (
 )
 
 
+class UnpairedSample(NamedTuple):
+    """A sample of theirs that we lack: the key that it gets here, and the ids of its writer and session there."""
+
+    key: bytes
+    writer_id: int | None
+    session_id: int | None
+
+
 @dataclass(eq=False)
 class SharedSamples:
-    """`same` leads from their sample's id to ours, and `new` to the key and the writer's id that a new one has.
+    """Their samples, divided into those that we have and those that are new. All keys are their ids.
 
-    `links` has, for writers, classes and sessions, the ids that the paired samples have on the two sides.
-    `first_classes` has those that one imported label gave them. `erased` are new ones that we erased, each with its
-    writer's id if that is the erased person.
+    `same` leads to our sample's id. `links` has, for each writer, class and session, the ids that its paired samples
+    have here. `first_classes` has the same for the classes that one imported label gave them. `erased` are new samples
+    that we erased, each with its writer's id if that is the erased person, and `erased_names` are the names that those
+    were imported with.
     """
 
     same: dict[int, int] = field(default_factory=dict)
-    new: dict[int, tuple[bytes, int | None]] = field(default_factory=dict)
-    new_sessions: dict[int, int] = field(default_factory=dict)
+    new: dict[int, UnpairedSample] = field(default_factory=dict)
     erased: dict[int, int | None] = field(default_factory=dict)
     erased_names: set[str] = field(default_factory=set)
     links: dict[str, dict[int, set[int]]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(set)))
     first_classes: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
 
     def pair(self, theirs: Any, ours: Any) -> None:
+        """Record that two rows of `_DESCRIBED` are one sample."""
         self.same[theirs.id] = ours.id
         for catalog in CATALOGS:
-            if (a := getattr(theirs, catalog.link.name)) and (b := getattr(ours, catalog.link.name)):
-                self.links[catalog.noun][a].add(b)
+            if (their_id := getattr(theirs, catalog.link.name)) and (our_id := getattr(ours, catalog.link.name)):
+                self.links[catalog.noun][their_id].add(our_id)
         if theirs.first_class and ours.first_class and theirs.first_label == ours.first_label:
             self.first_classes[theirs.first_class].add(ours.first_class)
 
 
 def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSamples:
+    """Pair their samples with ours, by key and then by origin. `prefix` goes before their writers' names."""
     found = SharedSamples()
     for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
         keys = [_prefixed_key(row, prefix) for row in rows]
         alike = samples.c.key.in_({*keys, *(row.key for row in rows)})
         known = {row.key: row for row in ours.execute(_DESCRIBED.where(alike))}
         for row, key in zip(rows, keys, strict=True):
-            if own := known.get(key) or known.get(row.key):
-                found.pair(row, own)
+            if our_row := known.get(key) or known.get(row.key):
+                found.pair(row, our_row)
             else:
-                found.new[row.id], found.new_sessions[row.id] = (key, row.writer_id), row.session_id
+                found.new[row.id] = UnpairedSample(key, row.writer_id, row.session_id)
     if found.new:
         _pair_by_origin(theirs, ours, found)
-    if found.new and (gone := Erased.read(ours)):
-        _find_erased(theirs, gone, prefix, found)
+    if found.new and (erased := Erased.read(ours)):
+        _find_erased(theirs, erased, prefix, found)
     return found
 
 
-def _find_erased(theirs: Connection, gone: Erased, prefix: str, found: SharedSamples) -> None:
+def _find_erased(theirs: Connection, erasures: Erased, prefix: str, found: SharedSamples) -> None:
+    """Fill in `found.erased` and `found.erased_names`. Names are tried with and without prefixes."""
     rows = {row.id: row for row in theirs.execute(_DESCRIBED) if row.id in found.new}
     their_prefixes = writer_prefixes(theirs)
     arrivals = {}
     for row in rows.values():
         names = {row.imported_writer, row.first_writer}
-        names |= {name.removeprefix(own) for name in names if name for own in their_prefixes}
+        names |= {name.removeprefix(their_prefix) for name in names if name for their_prefix in their_prefixes}
         names |= {prefix + name for name in names if name}
         arrivals[row.id] = Arrival(row.digest, row.sha256, row.writer_id, names)
-    erased, writers = gone.among(arrivals)
-    for row in (rows[sample_id] for sample_id in sorted(erased)):
+    erased_ids, writers = erasures.among(arrivals)
+    for row in (rows[sample_id] for sample_id in sorted(erased_ids)):
         found.erased[row.id] = row.writer_id if row.writer_id in writers else None
         if row.writer_id in writers:
             found.erased_names |= {row.imported_writer, row.first_writer} - {None}
@@ -101,19 +113,27 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
 
 
 def _pair_by_origin(theirs: Connection, ours: Connection, found: SharedSamples) -> None:
-    """The same ink is one sample if it is at the same place of the same file, or was at first imported alike."""
-    digests = {digest for i, digest in theirs.execute(select(samples.c.id, samples.c.digest)) if i in found.new}
-    waiting, taken = defaultdict(list), set(found.same.values())
+    """Pair the new samples that we have under another key.
+
+    The same ink is one sample if it is at the same place of the same file, or was at first imported alike.
+    """
+    digests = {
+        digest for sample_id, digest in theirs.execute(select(samples.c.id, samples.c.digest)) if sample_id in found.new
+    }
+    unpaired = defaultdict(list)
+    taken = set(found.same.values())
     for row in ours.execute(_DESCRIBED):
         if row.digest in digests and row.id not in taken:
-            waiting[row.digest].append(row)
-    for alike in (_same_place, _same_at_first) if waiting else ():
+            unpaired[row.digest].append(row)
+    if not unpaired:
+        return
+    for alike in (_same_place, _same_at_first):
         for row in theirs.execute(_DESCRIBED):
-            rivals = waiting.get(row.digest, []) if row.id in found.new else []
-            if own := next((own for own in rivals if alike(row, own)), None):
-                rivals.remove(own)
-                del found.new[row.id], found.new_sessions[row.id]
-                found.pair(row, own)
+            candidates = unpaired.get(row.digest, []) if row.id in found.new else []
+            if our_row := next((our_row for our_row in candidates if alike(row, our_row)), None):
+                candidates.remove(our_row)
+                del found.new[row.id]
+                found.pair(row, our_row)
 
 
 def _same_place(a: Any, b: Any) -> bool:
@@ -121,10 +141,11 @@ def _same_place(a: Any, b: Any) -> bool:
 
 
 def _same_at_first(a: Any, b: Any) -> bool:
+    """Whether two samples were first imported with one writer and label, and either was corrected since."""
     corrected = any((row.first_writer, row.first_label) != (row.imported_writer, row.imported_label) for row in (a, b))
     return corrected and (a.first_writer, a.first_label) == (b.first_writer, b.first_label)
 
 
 def _same_file(a: Any, b: Any) -> bool:
-    """By its bytes, or by its name if one side has edited it."""
+    """Whether two samples come from one file: by its bytes, or by its name if one side has edited it."""
     return bool(a.sha256 == b.sha256 != "") or os.path.basename(a.path) == os.path.basename(b.path)
