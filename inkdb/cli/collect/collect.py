@@ -68,6 +68,7 @@ def collect(
 
 
 def _announce(collector: "inkdb.Collector", json: bool) -> None:
+    """Print the pen page's link, with a QR code if it is served over HTTPS."""
     if json:
         output.say_json({"url": collector.url, "session": collector.session})
     else:
@@ -81,7 +82,7 @@ def _announce(collector: "inkdb.Collector", json: bool) -> None:
 
 
 def _qr_lines(url: str) -> list[str]:
-    """Blocks are the light parts."""
+    """The lines of text that draw a QR code of `url`. Blocks are the light parts."""
     import numpy as np
 
     from inkdb.imaging.sheet_frame import qr_cells
@@ -92,7 +93,7 @@ def _qr_lines(url: str) -> list[str]:
 
 @contextmanager
 def _standings(json: bool) -> Iterator[Callable[["inkdb.Standing"], None]]:
-    """A bar for each sitting on a terminal, and otherwise a line now and then."""
+    """Give a function that shows how far each sitting is: by a bar on a terminal, and otherwise a line now and then."""
 
     def print_line(standing: "inkdb.Standing") -> None:
         with suppress(OSError):  # whoever read the link may have stopped reading

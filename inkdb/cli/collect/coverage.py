@@ -30,8 +30,10 @@ def coverage(
     found = corpus.coverage(joined(query), target=target)
     short = found.short()
     if json:
-        for one in short:
-            output.say_json({"writer": one.writer, "class": one.label, "have": one.have, "need": one.need})
+        for shortfall in short:
+            output.say_json(
+                {"writer": shortfall.writer, "class": shortfall.label, "have": shortfall.have, "need": shortfall.need}
+            )
         return
     if not (found.writers and found.classes):
         output.note(
@@ -42,18 +44,22 @@ def coverage(
         return
     _draw_map(found)
     lacks = defaultdict(list)
-    for one in short:
-        lacks[one.writer].append(one)
+    for shortfall in short:
+        lacks[shortfall.writer].append(shortfall)
     rows = (
-        [w, sum(one.need for one in own), some([f"{one.label}×{one.need}" for one in own], MOST_LISTED)]
-        for w, own in lacks.items()
+        [
+            writer,
+            sum(shortfall.need for shortfall in shortfalls),
+            some([f"{shortfall.label}×{shortfall.need}" for shortfall in shortfalls], MOST_LISTED),
+        ]
+        for writer, shortfalls in lacks.items()
     )
     output.say()
     output.table(["writer", ">needs", "of"], rows)
     whole = f"{len(found.writers) - len(lacks):,} of {counted(len(found.writers), 'writer')}"
     output.say(
         f"Complete, with {target:,} of each class: {whole}. "
-        f"Still to collect: {counted(sum(one.need for one in short), 'sample')}."
+        f"Still to collect: {counted(sum(shortfall.need for shortfall in short), 'sample')}."
     )
     if short:
         suggest(context, "sheets", "more.pdf", "--target", str(target))
@@ -64,11 +70,15 @@ def _sign(have: list[int], target: int) -> str:
 
 
 def _draw_map(found: "inkdb.Coverage") -> None:
-    """A column for each class under its label; or where those do not fit, one sign for one class or several."""
+    """Print a row of signs for each writer, which shows the classes that they have.
+
+    Each class has a column under its label. Where those do not fit, one sign stands for one class or several.
+    """
     names = [printable(name)[:24] for name in found.writers]
-    margin, labels = max(map(cell_len, names)) + 2, list(map(printable, found.classes))
+    margin = max(map(cell_len, names)) + 2
+    labels = list(map(printable, found.classes))
     headed = margin + sum(max(cell_len(label), 1) + 1 for label in labels) <= WIDTH
-    step = 1 if headed else -(-len(labels) // (WIDTH - margin))
+    step = 1 if headed else -(-len(labels) // (WIDTH - margin))  # classes to a sign, rounded up
     widths = [max(cell_len(label), 1) + 1 if headed else 1 for label in labels[::step]]
     if headed:
         output.say(" " * margin + "".join(map(output.padded, labels, widths)).rstrip())

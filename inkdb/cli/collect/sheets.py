@@ -30,7 +30,7 @@ def sheets(
 
     Example: inkdb sheets round1.pdf --labels vowels.txt --copies 30 --repeat 3
     """
-    names = None if writers is None else [name for own in writers for name in own.split(",")]
+    names = None if writers is None else [name for listed_names in writers for name in listed_names.split(",")]
     with importing_into(context.obj.db, dry_run=False) as corpus, output.progress_bar() as progress:
         doubts = corpus.writers.doubts(*(name.strip() for name in names or ()))
         cells = corpus.sheets(
@@ -58,7 +58,10 @@ def sheets(
     if language is None and any(unicodedata.name(letter, "").startswith("CJK") for letter in letters):
         output.warn("Chinese characters have other forms in each language. Give --language zh-Hans, zh-Hant, ja or ko.")
     people = counted(len({cell.writer for cell in cells}), "writer")
-    told = f"Wrote {path}: {counted(cells[-1].page + 1, 'page')} for {people}, with {counted(len(cells), 'cell')}."
-    (output.note if json else output.say)(told)
+    message = f"Wrote {path}: {counted(cells[-1].page + 1, 'page')} for {people}, with {counted(len(cells), 'cell')}."
+    if json:
+        output.note(message)
+    else:
+        output.say(message)
     output.note("Print each page once, and on one side: a second copy would give two people one name.")
     suggest(context, "import", "sheets", "SCANS")

@@ -19,6 +19,7 @@ LONGEST_CELL = 40  # characters of a detail in the table; --json has it whole
 
 
 def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
+    """Print the writers, classes or sessions with their counts and details, and warn of names that look alike."""
     corpus = open_corpus(context)
     entries: list[inkdb.Entry] = list(getattr(corpus, table.table.name))
     imports = corpus.imports() if table is SESSIONS else None
@@ -33,9 +34,9 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
                 usual["age"] = int(age)  # type: ignore[assignment]
             others = {key: value for key, value in entry.details.items() if key not in usual}
             counts = {"samples": entry.samples, "held": entry.held, "rejected": entry.rejected}
-            made = {} if imports is None else {"imports": imports.get(entry.name, [])}
+            its_imports = {} if imports is None else {"imports": imports.get(entry.name, [])}
             output.say_json(
-                {table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others, **made}
+                {table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others, **its_imports}
             )
         return
     found = {key for entry in entries for key in entry.details}
@@ -57,7 +58,12 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
 
 
 def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Typer:
-    noun, plural = table.noun, table.table.name
+    """Build the subcommands that writers, classes and sessions share.
+
+    `name`, `other` and `details` are the words for the examples in their help.
+    """
+    noun = table.noun
+    plural = table.table.name
     app = typer.Typer()
 
     def catalog(context: typer.Context) -> "inkdb.Catalog":

@@ -69,22 +69,27 @@ def _shared(
 
 
 def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
-    own = list(inspect.signature(request).parameters.values())
+    """Register `request` as an import subcommand, with the options of `_shared` after its own.
+
+    `request` turns its options into the paths and the importer's settings. Its name is the importer's, and its
+    docstring is the help.
+    """
+    format_parameters = list(inspect.signature(request).parameters.values())
     context, *shared = inspect.signature(_shared).parameters.values()
 
     def run(context: typer.Context, json: bool, **given: Any) -> None:
-        paths, settings = request(**{parameter.name: given.pop(parameter.name) for parameter in own})
+        paths, settings = request(**{parameter.name: given.pop(parameter.name) for parameter in format_parameters})
         try:
             with importing_into(context.obj.db, dry_run=given["dry_run"]) as corpus, output.progress_bar() as progress:
                 summary = corpus.import_files(request.__name__, paths, settings, progress=progress, **given)
         except KeyboardInterrupt as interrupt:
-            for told in getattr(interrupt, "__notes__", ()):
-                output.note(told)
+            for note in getattr(interrupt, "__notes__", ()):
+                output.note(note)
             raise
         conclude(context, summary, json)
 
-    run.__dict__["__signature__"] = inspect.Signature([context, *own, *shared])
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (context, *own, *shared)}
+    run.__dict__["__signature__"] = inspect.Signature([context, *format_parameters, *shared])
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (context, *format_parameters, *shared)}
     app.command(request.__name__, help=request.__doc__)(run)
     return request
 
@@ -281,6 +286,8 @@ def idx(
 
 
 def _add_plug_in(name: str) -> None:
+    """Register a subcommand for an importer of another package, whose options are given with --set."""
+
     def request(
         paths: Paths,
         values: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Its own option.")] = None,

@@ -29,6 +29,7 @@ def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool)
 
 
 def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
+    """Print the first few warnings and problems, and how many more there are."""
     for heading, troubles in (("Warning", warnings), ("Problem", problems)):
         for trouble in troubles[:MOST_SHOWN]:
             output.note(f"{heading}: {trouble}")
@@ -43,9 +44,13 @@ def _to_turn(importer: str | None, dry_run: bool) -> str:
 
 
 def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
+    """Print an import's summary and what to do next. With `only_troubles`, only its troubles and notes, to stderr."""
     print_troubles(summary.warnings, summary.problems)
     for note in summary.notes:
-        (output.note if only_troubles else output.say)(note)
+        if only_troubles:
+            output.note(note)
+        else:
+            output.say(note)
     if only_troubles:
         return
     if summary.preview:
@@ -60,8 +65,8 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
         _suggest_recuts(context, summary.recut_with)
         suggest(context, "review", "status=held")
     elif summary.added:
-        own = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
-        suggest(context, "show", *own, "--limit", "20")
+        in_session = [f"session={inkdb.quote(summary.sessions[0])}"] if len(summary.sessions) == 1 else []
+        suggest(context, "show", *in_session, "--limit", "20")
     if summary.change:
         output.note(f"To take the correction back: {command(context, 'undo', str(summary.change))}")
 
@@ -78,6 +83,10 @@ def _suggest_recuts(context: typer.Context, held: list[tuple[str, ...]]) -> None
 
 
 def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True) -> list[str]:
+    """The sentences that say what an import did. The first says what was added.
+
+    With `names_writers`, they also say how many of the writers the corpus knew already.
+    """
     added, updated = ("Would add", "Would correct") if summary.dry_run else ("Added", "Corrected")
     first = f"{added} {counted(summary.added, 'sample')}"
     if summary.added:
@@ -106,7 +115,7 @@ def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True)
     pages = defaultdict(list)
     for page in summary.missing:
         pages[page.writer].append(str(page.page))
-    named = [f"{writer} (page {', '.join(own)})" for writer, own in pages.items()]
+    named = [f"{writer} (page {', '.join(numbers)})" for writer, numbers in pages.items()]
     still_out = (
         [f"Not back yet: {counted(len(summary.missing), 'page')}, of {some(named, MOST_SHOWN)}."] if named else []
     )

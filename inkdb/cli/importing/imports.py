@@ -12,8 +12,8 @@ from inkdb.errors import UsageError
 from inkdb.text.names import counted, some
 
 
-def title(one: "inkdb.Import | inkdb.Retraction") -> str:
-    return f"merge {one.id}" if one.format == "merge" else f"import {one.id}"
+def title(entry: "inkdb.Import | inkdb.Retraction") -> str:
+    return f"merge {entry.id}" if entry.format == "merge" else f"import {entry.id}"
 
 
 def imports(context: typer.Context, json: Json = False) -> None:
@@ -23,10 +23,13 @@ def imports(context: typer.Context, json: Json = False) -> None:
     """
     found = open_corpus(context).import_log()
     if json:
-        for one in found:
-            output.say_json(one)
+        for entry in found:
+            output.say_json(entry)
         return
-    rows = ([str(one.id), output.local_time(one.at), one.by, one.format, one.added, _origin(one)] for one in found)
+    rows = (
+        [str(entry.id), output.local_time(entry.at), entry.by, entry.format, entry.added, _origin(entry)]
+        for entry in found
+    )
     if output.table([">id", "at", "by", "format", ">added", "from"], rows):
         output.note("To take one back: inkdb retract N")
     else:
@@ -34,11 +37,16 @@ def imports(context: typer.Context, json: Json = False) -> None:
         suggest(context, "import", "--help")
 
 
-def _origin(one: "inkdb.Import") -> str:
-    told = [one.source] if one.source else []
-    told += [f"and {one.files - 1:,} more"] if one.files > 1 else []
-    told += [f"(corrections: change {one.changes[0]})"] if one.changes and one.format != "merge" else []
-    return " ".join([*told, *([f"(retracted by {one.retracted_by})"] if one.retracted else [])])
+def _origin(entry: "inkdb.Import") -> str:
+    """Where an import came from, with any change that it made and who retracted it."""
+    parts = [entry.source] if entry.source else []
+    if entry.files > 1:
+        parts.append(f"and {entry.files - 1:,} more")
+    if entry.changes and entry.format != "merge":
+        parts.append(f"(corrections: change {entry.changes[0]})")
+    if entry.retracted:
+        parts.append(f"(retracted by {entry.retracted_by})")
+    return " ".join(parts)
 
 
 def retract(
@@ -55,11 +63,11 @@ def retract(
     corpus = open_corpus(context)
     if not (yes or dry_run):
         plan = corpus.retract(number, dry_run=True)
-        told = f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
+        message = f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
         if not output.can_ask():
-            raise UsageError(f"{told} To confirm it, add --yes.")
+            raise UsageError(f"{message} To confirm it, add --yes.")
         again = "" if plan.only_here else " Only importing or merging again brings that back."
-        output.ask(f"{told}{again} Go on?")
+        output.ask(f"{message}{again} Go on?")
     done = corpus.retract(number, dry_run=dry_run)
     if done.only_here and (json or (yes and not dry_run)):
         output.warn(_loss(done).strip())
@@ -84,6 +92,7 @@ def _loss(plan: "inkdb.Retraction") -> str:
 
 
 def _removed(plan: "inkdb.Retraction") -> str:
+    """The words for what a retraction removes."""
     origins = counted(plan.files, "sitting" if plan.format == PEN_PAGE else "file")
     parts = [counted(plan.samples, "sample") + (f" from {origins}" if plan.files else "")]
     parts += [

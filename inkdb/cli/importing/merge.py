@@ -38,6 +38,7 @@ def merge(
 
 
 def _lines(summary: "inkdb.MergeSummary") -> list[str]:
+    """The sentences that say what a merge did."""
     known = f"The corpus already knew {summary.known_writers:,} of the writers."
     optional = (
         (summary.held, f"Held for review: {summary.held:,} of them."),

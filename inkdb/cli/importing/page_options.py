@@ -40,6 +40,7 @@ Rotate = Annotated[int | None, typer.Option(metavar="DEGREES", help="Turn pages 
 
 
 def region_of(text: str | None) -> tuple[float, float, float, float] | None:
+    """Parse --region into left, top, right and bottom, in shares of the page."""
     if text is None:
         return None
     try:
@@ -65,6 +66,7 @@ def _shares(text: str) -> tuple[float, ...]:
 
 
 def grid_of(text: str | None) -> tuple[int, int] | None:
+    """Parse --grid into rows and columns."""
     if text is None:
         return None
     if found := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):

@@ -14,6 +14,8 @@ from inkdb.text.names import counted, some
 
 
 def add_load(app: typer.Typer, plural: str, columns: str) -> None:
+    """Add the `load` subcommand for writers or classes, as `plural` says. `columns` is an example for its help."""
+
     @app.command(
         help=(
             f"Set details from a CSV, TSV or xlsx sheet with a header, such as: {columns}.\n\nExample: "
@@ -65,7 +67,7 @@ def erase(
         output.say_json(done)
     else:
         output.say(f"Erased {done.writer}: {counted(done.samples, 'sample')} and {counted(done.scans, 'scan')}.")
-        for found, told in (
+        for found, message in (
             (done.shared_scans, f"{done.shared_scans:,} of the scans also showed others' characters. Those are kept."),
             (done.runs, f"Models trained on the samples are still in the runs: {', '.join(done.runs)}."),
             (done.runs, "Remove each with: inkdb runs --delete RUN"),
@@ -74,7 +76,7 @@ def erase(
             (done.backups, f"Backups that may still hold them: {', '.join(done.backups)}."),
         ):
             if found:
-                output.say(told)
+                output.say(message)
         if corpus.path is None:
             output.say("The server's own logs and backups may hold them too. Ask its administrator.")
         output.say("The original files, and any exports and copies of the corpus, are yours to delete.")

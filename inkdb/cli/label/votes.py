@@ -55,21 +55,21 @@ def agreement(context: typer.Context, query: Query = None, json: Json = False) -
         return
     output.say(f"{counted(found.samples, 'sample')} with two votes or more. Agreement {percent(found.agreement)}.")
     span = " (95% interval {:.3f} to {:.3f})".format(*found.interval) if found.interval else ""
-    told = "undefined, since every vote is for one label" if found.alpha is None else _alpha(found.alpha) + span
-    output.say(f"Krippendorff's alpha is {told}.")
+    alpha_text = "undefined, since every vote is for one label" if found.alpha is None else _alpha(found.alpha) + span
+    output.say(f"Krippendorff's alpha is {alpha_text}.")
     for note in found.notes:
         output.say(note)
     output.say()
-    rows = ([*own.voters, own.samples, percent(own.agreement), _alpha(own.alpha)] for own in found.by_pair)
+    rows = ([*row.voters, row.samples, percent(row.agreement), _alpha(row.alpha)] for row in found.by_pair)
     output.table(["person", "with", ">samples", ">agreement", ">alpha"], rows)
     output.say()
-    classes = ([own.label or "(no character)", own.votes, percent(own.agreement)] for own in found.by_class)
+    classes = ([row.label or "(no character)", row.votes, percent(row.agreement)] for row in found.by_class)
     output.table(["class", ">votes", ">agreement"], list(classes)[:MOST_CLASSES])
     if len(found.by_class) > MOST_CLASSES:
         output.say(f"These are the worst {MOST_CLASSES} of {len(found.by_class):,}; --json has all.")
     if found.confused:
         output.say()
-        pairs = ([*(label or "(no character)" for label in own.labels), own.pairs] for own in found.confused)
+        pairs = ([*(label or "(no character)" for label in row.labels), row.pairs] for row in found.confused)
         output.table(["one read", "another", ">times"], list(pairs)[:MOST_CONFUSED])
     if len(corpus.select("disputed=yes").first(1)):
         suggest(context, "review", "disputed=yes")

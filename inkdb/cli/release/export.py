@@ -61,11 +61,13 @@ def export(
     """
     corpus = open_corpus(context)
     frozen = release if release is not None else corpus._release_of_split(split) if split else None
-    told: tuple[str, ...] = ()
+    warned_of: tuple[str, ...] = ()
     if frozen is not None:
-        told = checked(corpus.select(joined(query), run=run, release=frozen, any_status=release is not None)).warnings
+        warned_of = checked(
+            corpus.select(joined(query), run=run, release=frozen, any_status=release is not None)
+        ).warnings
     elif query or format != "corpus":
-        told = checked(corpus.select(joined(query), run=run)).warnings
+        warned_of = checked(corpus.select(joined(query), run=run)).warnings
     with output.progress_bar() as progress:
         done = corpus.export(
             format,
@@ -91,7 +93,7 @@ def export(
             progress=progress,
         )
     for warning in done.warnings:
-        if warning not in told:
+        if warning not in warned_of:
             output.warn(warning)
     if json:
         output.say_json(done)

@@ -47,25 +47,26 @@ def create(
 
     Example: inkdb release create v1.0 --split main --licence CC-BY-4.0
     """
-    corpus, told = open_corpus(context), set[str]()
+    corpus = open_corpus(context)
+    warned_of: set[str] = set()
 
     def make(dry_run: bool) -> "inkdb.Release":
         texts = {"title": title, "licence": licence, "credit": credit, "language": language}
         texts |= {"description": description, "collection": collection}
-        made = corpus.create_release(name, joined(query), split=split, dry_run=dry_run, **texts)
-        for warning in (warning for warning in made.warnings if warning not in told):
+        created = corpus.create_release(name, joined(query), split=split, dry_run=dry_run, **texts)
+        for warning in (warning for warning in created.warnings if warning not in warned_of):
             output.warn(warning)
-        told.update(made.warnings)
-        return made
+        warned_of.update(created.warnings)
+        return created
 
     if not (yes or dry_run) and output.can_ask() and (trial := make(dry_run=True)).warnings:
         output.ask(f"Release {counted(trial.samples, 'sample')} as {trial.name} all the same? There is no undo.")
     release = make(dry_run)
     if json:
         return output.say_json(release)
-    own = f", with the split {release.split}" if release.split else ""
+    and_split = f", with the split {release.split}" if release.split else ""
     output.say(
-        f"{'Would release' if dry_run else 'Released'} {release.name}: {counted(release.samples, 'sample')}{own}."
+        f"{'Would release' if dry_run else 'Released'} {release.name}: {counted(release.samples, 'sample')}{and_split}."
     )
     output.say(f"Digest: {release.digest}")
     if dry_run:
@@ -125,7 +126,10 @@ def diff(
         for change in shown:
             output.say_json(vars(change))
     else:
-        rows = ([str(one.id), one.change, _state(one.old), _state(one.new)] for one in shown)
+        rows = (
+            [str(difference.id), difference.change, _state(difference.old), _state(difference.new)]
+            for difference in shown
+        )
         if output.table([">id", "change", found.old, found.new or "now"], rows):
             output.say()
         _print_summary(found)
@@ -139,6 +143,7 @@ def _state(state: Mapping[str, str | None] | None) -> str | None:
 
 
 def _print_summary(found: "inkdb.ReleaseDiff") -> None:
+    """Print a diff's counts, its first pairs of old and new labels, and the writers whose details changed."""
     words = {
         "reassigned": "with another writer",
         "status": "with another status",

@@ -54,16 +54,21 @@ def audit(
         return
     output.say(f"Audited {counted(done.samples, 'sample')}.")
     by_check = {name: [finding for finding in done.findings if finding.check == name] for name in done.checks}
-    output.table(["check", ">findings", ""], ([name, len(own), _summary(name, own)] for name, own in by_check.items()))
+    output.table(
+        ["check", ">findings", ""],
+        ([name, len(findings), _summary(name, findings)] for name, findings in by_check.items()),
+    )
     for remark in _about_labels(context, done):
         output.say(remark)
     listed = done.findings[:limit]
     for name in by_check:
-        own = [finding for finding in listed if finding.check == name]
-        _print(context, name, own[:SHOWN] if limit is None and name != "writer" else own, len(by_check[name]))
+        findings = [finding for finding in listed if finding.check == name]
+        _print(context, name, findings[:SHOWN] if limit is None and name != "writer" else findings, len(by_check[name]))
     if by_check.get("writer"):
         output.note("Mend what is wrong as a whole first, then audit again: it misleads the other checks.")
-    elif any(name != "leak" and own for name, own in by_check.items()) and (not look_at or _has_flagged(corpus, query)):
+    elif any(name != "leak" and findings for name, findings in by_check.items()) and (
+        not look_at or _has_flagged(corpus, query)
+    ):
         suggest(context, "review", *((*query, "flagged=yes") if query else ()))
 
 
@@ -72,6 +77,7 @@ def _has_flagged(corpus: "inkdb.Corpus", query: list[str] | None) -> bool:
 
 
 def _about_labels(context: typer.Context, done: "inkdb.Audit") -> Iterator[str]:
+    """Yield remarks on the label check: what it passed over, how many are likely wrong, and classes that look alike."""
     if done.passed_over:
         passed_over = counted(done.passed_over, "sample")
         yield f"Passed over {passed_over} that a person has checked singly. --again includes them."
@@ -90,33 +96,41 @@ def _about_labels(context: typer.Context, done: "inkdb.Audit") -> Iterator[str]:
 
 
 def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:
-    own: dict[str, Any] = {"id": finding.ids[0]} if finding.check in ("label", "outlier") else {}
+    """A finding as JSON, with the command that mends it."""
+    about_sample: dict[str, Any] = {"id": finding.ids[0]} if finding.check in ("label", "outlier") else {}
     if finding.check == "label":
-        own |= {"suggested": finding.suggested, "best": [{"class": c, "confidence": p} for c, p in finding.best]}
-    told = {"message": finding.message, "mend": command(context, *finding.mend), "ids": finding.ids}
-    return {"check": finding.check, "score": finding.score, **own, **finding.facts, **told}
+        about_sample |= {
+            "suggested": finding.suggested,
+            "best": [{"class": c, "confidence": p} for c, p in finding.best],
+        }
+    advice = {"message": finding.message, "mend": command(context, *finding.mend), "ids": finding.ids}
+    return {"check": finding.check, "score": finding.score, **about_sample, **finding.facts, **advice}
 
 
-def _summary(check: str, own: Sequence[Finding]) -> str:
-    if check == "duplicate" and own:
-        exact = [finding.facts for finding in own if finding.facts["exact"]]
+def _summary(check: str, findings: Sequence[Finding]) -> str:
+    """A few words that count one check's findings by kind. It is empty for a check that has no kinds."""
+    if check == "duplicate" and findings:
+        exact = [finding.facts for finding in findings if finding.facts["exact"]]
         writers, labels = (sum(facts[key] for facts in exact) for key in ("across_writers", "across_labels"))
         across = f" ({writers:,} across writers, {labels:,} across labels)" if exact else ""
-        return f"{counted(len(exact), 'group')} of identical samples{across}, {len(own) - len(exact):,} of near copies"
+        near = len(findings) - len(exact)
+        return f"{counted(len(exact), 'group')} of identical samples{across}, {near:,} of near copies"
     if check == "leak":
-        kinds = Counter(
-            {None: "writer", True: "group of identical samples", False: "group of near copies"}[f.facts.get("exact")]
-            for f in own
-        )
+        by_exactness = {None: "writer", True: "group of identical samples", False: "group of near copies"}
+        kinds = Counter(by_exactness[finding.facts.get("exact")] for finding in findings)
         return ", ".join(
             f"{n:,} {kind if n == 1 else kind.replace('group', 'groups').replace('writer', 'writers')}"
             for kind, n in kinds.items()
         )
     key = {"outlier": "kind", "writer": "fault"}.get(check)
-    return ", ".join(f"{n:,} {kind}" for kind, n in Counter(f.facts[key] for f in own).most_common()) if key else ""
+    if key is None:
+        return ""
+    counts = Counter(finding.facts[key] for finding in findings)
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
 
 
 def _print(context: typer.Context, check: str, listed: Sequence[Finding], total: int) -> None:
+    """Print the `listed` findings of one check, which has `total` in all."""
     if listed:
         output.say()
         output.say(f"{check}{f', the worst {len(listed):,} of {total:,}' if total > len(listed) else ''}:")

@@ -17,6 +17,7 @@ from inkdb.text.names import clean, counted
 
 
 def announce(context: typer.Context, change: Change | None, json: bool) -> None:
+    """Print the change that a command made and how to undo it, or that nothing changed."""
     if json:
         facts = asdict(change) if change else {"id": None, "samples": 0}
         output.say_json({"change": facts["id"], **facts})
@@ -29,6 +30,7 @@ def announce(context: typer.Context, change: Change | None, json: bool) -> None:
 
 
 def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: str | None = None) -> "inkdb.Selection":
+    """The samples to decide about, as they are now. An empty query, or one that matches nothing, is refused."""
     # An unset shell variable must not mean "everything".
     if not joined(query).strip():
         raise UsageError("The query is empty. To change every sample, say so: 'id=*'")
@@ -41,6 +43,7 @@ def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: s
 def confirmed(
     corpus: "inkdb.Corpus", query: list[str], question: str, yes: bool, *, any_status: bool = False
 ) -> "inkdb.Selection":
+    """The samples that match, once the user has answered `question` if there are several. `yes` skips the question."""
     selection = _matching(corpus, query, any_status)
     output.confirm(question, len(selection), yes)
     return selection
@@ -99,8 +102,8 @@ def accept(
     before = selection.stats_by("status")
     change = selection.accept()
     if unlabelled := sum(counts.unlabelled for counts in before.values()):
-        told = f"{counted(unlabelled, 'sample')} with no label to confirm. Use `inkdb relabel` or `inkdb reject`."
-        output.warn(f"Not settled: {told}")
+        message = f"{counted(unlabelled, 'sample')} with no label to confirm. Use `inkdb relabel` or `inkdb reject`."
+        output.warn(f"Not settled: {message}")
         if change is None and not json:
             return
     if "rejected" in before and len(before) > 1:
@@ -109,6 +112,7 @@ def accept(
 
 
 def _adopt(context: typer.Context, query: list[str], run: str, yes: bool) -> Change | None:
+    """Give the unlabelled samples that match the run's predictions, and warn of those that are left."""
     matching = _matching(open_corpus(context), query, any_status=True, run=run)
     unlabelled = matching._narrowed(UNLABELLED)
     ready = unlabelled._narrowed(predicted(matching._filter.run_id))
@@ -118,13 +122,13 @@ def _adopt(context: typer.Context, query: list[str], run: str, yes: bool) -> Cha
     if not (count := len(ready)):
         raise NotFoundError(f"The run {run} has no prediction for these samples yet. Make them with: {predict}")
     output.confirm(f"Give {{}} the labels that {run} predicts?", count, yes)
-    for amount, told in (
+    for amount, message in (
         (len(matching) - len(unlabelled), "Left alone, as labelled or rejected already: {:,}."),
         (len(unlabelled) - count, "Left without a label, for want of a prediction: {:,}."),
         (sum(s.samples for status, s in ready.stats_by("status").items() if status == "held"), "Still held: {:,}."),
     ):
         if amount:
-            output.warn(told.format(amount))
+            output.warn(message.format(amount))
     return ready.accept(run=run)
 
 

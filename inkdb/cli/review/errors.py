@@ -43,6 +43,7 @@ def errors(
 
 
 def print_mistakes(selection: "inkdb.Selection") -> None:
+    """Draw each sample beside its label, its best predictions and where it came from."""
     for sample, data in selection.items():
         best = sample.prediction
         guesses = [f"{label} ({p:.0%})" for label, p in zip(best.labels, best.confidences, strict=True)] if best else []

@@ -59,6 +59,7 @@ def relabel(
 def _from_table(
     context: typer.Context, path: str, columns: dict[str, str], *, overrule: bool, dry_run: bool, yes: bool, json: bool
 ) -> None:
+    """Show what the table at `path` would change, ask, and apply it. Rows with problems give a failing exit status."""
     corpus = open_corpus(context)
     done = plan = corpus.relabel_from(path, columns=columns, overrule=overrule, dry_run=True)
     _show(plan, everything=dry_run, json=json)
@@ -78,6 +79,7 @@ def _from_table(
 
 
 def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None:
+    """Print the edits and problems of a dry run: the first few, or `everything`."""
     most = None if everything else MOST_SHOWN
     if not json:
         rows = (

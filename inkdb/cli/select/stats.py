@@ -49,6 +49,7 @@ def _empty(corpus: "inkdb.Corpus", query: str, by: list[str]) -> list[str]:
 
 
 def _grouped(selection: "inkdb.Selection", by: list[str], json: bool, empty: list[str]) -> None:
+    """Print counts for each value of the fields `by`. In the table, the `empty` names get a row of zeros."""
     groups = {key if by[1:] else (key,): counts for key, counts in selection.stats_by(*by).items()}
     lacking = selection.missing_classes() if by == ["writer"] else None
     if json:

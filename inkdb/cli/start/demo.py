@@ -24,15 +24,16 @@ def demo(
     from inkdb.demo.run import SHOWN
 
     output.say("This data is synthetic: simulated writers drew digits, on a tablet and on paper.")
-    made = inkdb.run_demo(folder, _print_step)
-    context.obj.db, run = str(made.corpus), made.reports[-1].run
-    with inkdb.open(made.corpus) as corpus:
-        planted = [sample for sample in corpus.errors(run).first(SHOWN) if sample.id in made.planted]
-        tested = sum(sample.id in made.planted for sample in corpus.select(run=run) if sample.prediction)
+    demo_run = inkdb.run_demo(folder, _print_step)
+    context.obj.db = str(demo_run.corpus)
+    run = demo_run.reports[-1].run
+    with inkdb.open(demo_run.corpus) as corpus:
+        planted = [sample for sample in corpus.errors(run).first(SHOWN) if sample.id in demo_run.planted]
+        tested = sum(sample.id in demo_run.planted for sample in corpus.select(run=run) if sample.prediction)
     output.say()
     output.say(
         f"The test writers' files were given {counted(tested, 'wrong label')} on purpose, "
-        f"and {len(planted)} of them are listed above. The corpus is {made.corpus}."
+        f"and {len(planted)} of them are listed above. The corpus is {demo_run.corpus}."
     )
     for sample in planted[:1]:
         if sample.prediction:
@@ -45,6 +46,7 @@ def demo(
 
 
 def _print_step(words: list[str], result: object) -> None:
+    """Print one step of the demo: the command that `words` make, and its result."""
     output.say()
     output.say(f"$ inkdb {command_line(words)}")
     if isinstance(result, inkdb.ImportSummary):

@@ -11,7 +11,8 @@ def init(context: typer.Context, json: Json = False) -> None:
     Example: inkdb --db tamil.inkdb init
     """
     with inkdb.open(context.obj.db, create=True) as corpus:
-        path, created = corpus.name, corpus._database.created
+        path = corpus.name
+        created = corpus._database.created
     if json:
         return output.say_json({"path": path, "created": created})
     output.say(f"Made the corpus {path}." if created else f"{path} is a corpus already, and is unchanged.")

@@ -51,6 +51,7 @@ def serve(
 
 
 def _announce(workbench: "inkdb.Workbench", json: bool) -> None:
+    """Print everyone's links to the workbench."""
     if json:
         output.say_json({name: getattr(workbench, name) for name in ("url", "view_url", "reviewers", "voters")})
     else:

@@ -36,6 +36,8 @@ def compare(
     for verb, changed in (("fixed", found.fixed), ("broke", found.broken)):
         output.say()
         output.say(f"{second} {verb} {counted(len(changed), 'sample')}.")
-        rows = ([str(one.id), one.label, one.first, one.second, one.writer] for one in changed[:limit])
+        rows = (
+            [str(sample.id), sample.label, sample.first, sample.second, sample.writer] for sample in changed[:limit]
+        )
         output.table([">id", "class", first, second, "writer"], rows)
     return suggest(context, "errors", second)

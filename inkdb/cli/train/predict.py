@@ -39,12 +39,16 @@ def predict(
 
 
 def _summarise(selection: "inkdb.Selection", shown: int) -> int:
-    classes, agreeing, unsure = Counter[str](), Counter[bool](), 0
+    """Print a summary of the predictions, and return how many there are. `shown` is how many were listed."""
+    classes = Counter[str]()
+    agreeing = Counter[bool]()
+    unsure = 0
     for sample in selection:
         if best := sample.prediction:
             classes[best.labels[0]] += 1
             unsure += best.confidences[0] < SURE
-            agreeing.update([best.labels[0] == sample.label] if sample.label is not None else [])
+            if sample.label is not None:
+                agreeing[best.labels[0] == sample.label] += 1
     total = classes.total()
     listed = f"; the list has {shown:,}, and --limit sets how many" if shown < total else ""
     output.say(f"Predicted {counted(total, 'sample')}{listed}.")

@@ -31,11 +31,12 @@ def read(
     if not found:
         raise InputError(f"{some(paths, 3)}: there is no sample to read.")
     if json:
-        for one in found:
-            output.say_json(one)
+        for result in found:
+            output.say_json(result)
     else:
         rows = (
-            [one.source, one.position, one.label, f"{one.confidence:.0%}", " ".join(one.labels[1:])] for one in found
+            [result.source, result.position, result.label, f"{result.confidence:.0%}", " ".join(result.labels[1:])]
+            for result in found
         )
         output.table(["source", ">position", "label", ">confidence", "then"], rows)
     if problems:

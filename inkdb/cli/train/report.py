@@ -48,7 +48,8 @@ def report(
 
     Example: inkdb report auto-1 --html report.html
     """
-    corpus, query = open_corpus(context), query or []
+    corpus = open_corpus(context)
+    query = query or []
     if query:
         checked(corpus.select(joined(query), run=run))
     with output.progress_bar() as progress:
@@ -86,6 +87,7 @@ def report(
 
 
 def print_headline(found: "inkdb.Report") -> None:
+    """Print what a run was trained and scored on, its accuracy and its notes."""
     folds = f"{len(found.folds)} folds of" if len(found.folds) > 1 else "trained on"
     if found.model == LOADED:
         output.say(f"Run {found.run}: loaded predictions{f', on {found.split}' if found.split else ''}.")
@@ -108,6 +110,7 @@ def print_headline(found: "inkdb.Report") -> None:
 
 
 def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
+    """Print scores in a table whose first column is headed `noun`. A long one has only the worst, unless `full`."""
     rows = list(scores.items())
     if len(rows) > MOST_ROWS and not full:
         rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 3]

@@ -56,7 +56,9 @@ def _row(run: "inkdb.Run") -> list[object]:
 
 
 def _remark(run: "inkdb.Run") -> str:
-    then, remarks = run.metrics["test"], []
+    """What to know beside a run's accuracy: its spread over seeds, any adaptation, and changes since training."""
+    then = run.metrics["test"]
+    remarks = []
     if spread := run.over_seeds:
         remarks.append(f"{percent(spread.mean)} ± {100 * spread.deviation:.2f} over {spread.seeds} seeds")
     if run.metrics.get("adapt"):

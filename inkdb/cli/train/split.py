@@ -42,7 +42,7 @@ def create(
     Example: inkdb split create main kind=ink --test 0.2 --val 0.1
     """
     corpus = open_corpus(context)
-    told = checked(corpus.select(joined(query))).warnings
+    warned_of = checked(corpus.select(joined(query))).warnings
     split = corpus.create_split(
         name,
         joined(query),
@@ -57,7 +57,7 @@ def create(
         keep_copies_together=keep_copies_together,
         seed=seed,
     )
-    _print(context, split, json, told)
+    _print(context, split, json, warned_of)
 
 
 @app.command()
@@ -103,14 +103,15 @@ def _made(split: "inkdb.Split") -> str:
     return " ".join([split.query, *options, f"--seed {split.seed}"]).strip()
 
 
-def _print(context: typer.Context, split: "inkdb.Split", json: bool, told: tuple[str, ...] = ()) -> None:
+def _print(context: typer.Context, split: "inkdb.Split", json: bool, warned_of: tuple[str, ...] = ()) -> None:
+    """Print a split, and those of its warnings that are not among the ones that were `warned_of` already."""
     if json:
         output.say_json(asdict(split))
     else:
         output.say(f"Split {split.name}: {_made(split)}")
         print_parts(split)
     for warning in split.warnings:
-        if warning not in told:
+        if warning not in warned_of:
             output.warn(warning)
     if not json:
         suggest(context, "train", split.name)

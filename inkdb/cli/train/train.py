@@ -51,16 +51,18 @@ def train(
     """
     from inkdb.recognition.projections import MANY_CLASSES
 
-    corpus, swept = open_corpus(context), {key: text.split(",") for key, text in pairs(sweep).items()}
+    corpus = open_corpus(context)
+    swept = {key: text.split(",") for key, text in pairs(sweep).items()}
     stored = corpus.split(split, release=release)
     for warning in (*stored.warnings, *(corpus.release(stored.release).warnings if stored.release else ())):
         output.warn(warning)
     if corpus._has_lines(stored.name):
         output.warn("Some samples are words or lines, too wide for 50×50. `export images --crop` keeps them whole.")
-    for own in corpus.releases() if not stored.release else ():
-        if own.name == split and own.split:
-            output.warn(f"This is the split {split}, with today's labels. For the release, train on {own.split}.")
-    recipes, seeds = listed(model) or ["auto"], whole_numbers(seed, "--seed")
+    for frozen in corpus.releases() if not stored.release else ():
+        if frozen.name == split and frozen.split:
+            output.warn(f"This is the split {split}, with today's labels. For the release, train on {frozen.split}.")
+    recipes = listed(model) or ["auto"]
+    seeds = whole_numbers(seed, "--seed")
     points = {unit: whole_numbers(text, "--curve") for unit, text in pairs([curve] if curve else []).items()}
     options = {"name": name, "parameters": pairs(values), "jobs": jobs, "keep_models": keep_models, "adapt": adapt}
     with output.progress_bar() as progress:
@@ -90,19 +92,25 @@ def _settings(report: "inkdb.Report") -> dict[str, object]:
 
 
 def _print_curve(reports: "Sequence[inkdb.Report]", *, is_choice: bool) -> None:
+    """Print several runs in a table, with their settings and a bar for each accuracy.
+
+    `is_choice` says that the best will be picked, which without validation data gets a warning.
+    """
     validated = reports[0].validation is not None
     settings = list(map(_settings, reports))
-    keys = list(dict.fromkeys(key for own in settings for key in own))
-    keys = [key for key in keys if key not in ("model", "seed") or len({own[key] for own in settings}) > 1]
+    keys = list(dict.fromkeys(key for run_settings in settings for key in run_settings))
+    keys = [
+        key for key in keys if key not in ("model", "seed") or len({run_settings[key] for run_settings in settings}) > 1
+    ]
     rows = (
         [
-            *(str(own.get(key, "-")) for key in keys),
+            *(str(run_settings.get(key, "-")) for key in keys),
             *([percent(report.validation.accuracy)] if report.validation else []),
             percent(report.accuracy),
             "█" * round(BAR * (report.accuracy or 0)),
             report.run,
         ]
-        for report, own in zip(reports, settings, strict=True)
+        for report, run_settings in zip(reports, settings, strict=True)
     )
     output.table([*keys, *([">validation"] if validated else []), ">accuracy", "", "run"], rows)
     for note in dict.fromkeys(note for report in reports for note in report.notes):

@@ -40,12 +40,13 @@ def log(
 
 
 def _print(change: "inkdb.Change", differences: "list[inkdb.Difference]", most: int) -> None:
+    """Print a change, and at most `most` of its differences."""
     facts = [counted(change.samples, "sample")] if change.samples else []
     facts += [f"undone by {change.undone_by}"] if change.undone_by else []
-    told = change.summary + (f" ({', '.join(facts)})" if facts else "")
-    output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {told}")
-    for one in differences[:most]:
-        old, new = ("-" if value is None else value for value in (one.old, one.new))
-        output.say(f"    {one.subject} {one.of}: {one.field} {old} → {new}")
+    summary = change.summary + (f" ({', '.join(facts)})" if facts else "")
+    output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {summary}")
+    for difference in differences[:most]:
+        old, new = ("-" if value is None else value for value in (difference.old, difference.new))
+        output.say(f"    {difference.subject} {difference.of}: {difference.field} {old} → {new}")
     if len(differences) > most:
         output.say(f"    … and {len(differences) - most:,} more")

@@ -26,10 +26,10 @@ def undo(
     corpus = open_corpus(context)
     target = corpus.change(change)
     later = corpus.import_log(since=target.id) if change is None else []
-    for one in later[-1:]:
+    for last_import in later[-1:]:
         output.warn(
-            f"This undoes change {target.id}, not {title(one)}, which stays. "
-            f"To take that back: {command(context, 'retract', str(one.id))}"
+            f"This undoes change {target.id}, not {title(last_import)}, which stays. "
+            f"To take that back: {command(context, 'retract', str(last_import.id))}"
         )
     newest = corpus.log(1)[0]
     passes_over = change is None and not later and newest.id != target.id and newest.by == corpus.user
