@@ -41,7 +41,7 @@ class CatalogTable:
     """Reads and changes the writers, the classes or the sessions.
 
     `noun` is the word for one of them in messages, and `link` the column of the samples that points to `table`.
-    `usual_details` are the details that are offered even when no row has them.
+    `usual_details` are the standard details, which are listed first.
     """
 
     noun: str
@@ -80,8 +80,8 @@ class CatalogTable:
         """As `names_by_id`, for some ids only."""
         return {
             row_id: name
-            for some in chunks([row_id for row_id in set(ids) if row_id is not None])
-            for row_id, name in connection.execute(self._naming, {"ids": some})
+            for chunk in chunks([row_id for row_id in set(ids) if row_id is not None])
+            for row_id, name in connection.execute(self._naming, {"ids": chunk})
         }
 
     @cached_property

@@ -146,8 +146,8 @@ def _by_field(new_edits: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
 def keep_originals(connection: Connection, ids: Iterable[int]) -> None:
     """Save the samples' present values as the start of their replay, unless they have originals already."""
     lacking = ~select(originals.c.sample_id).where(originals.c.sample_id == samples.c.id).exists()
-    for some in chunks(sorted(ids)):
-        present = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(some), lacking)
+    for chunk in chunks(sorted(ids)):
+        present = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(chunk), lacking)
         connection.execute(originals.insert().from_select(list(originals.columns), present))
 
 

@@ -18,8 +18,8 @@ def identities(connection: Connection, ids: Sequence[int]) -> dict[int, Identity
     query = select(*samples.c["id", "digest", "imported_writer", "imported_label"])
     return {
         row.id: (row.digest, row.imported_writer, row.imported_label)
-        for some in chunks(ids)
-        for row in connection.execute(query.where(samples.c.id.in_(some)))
+        for chunk in chunks(ids)
+        for row in connection.execute(query.where(samples.c.id.in_(chunk)))
     }
 
 

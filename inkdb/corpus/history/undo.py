@@ -240,6 +240,7 @@ def _refuse_taken(connection: Connection, change_id: int, opposite: list[Edit]) 
 
 
 def _merged_message(change_id: int, noun: str, name: str) -> str:
+    """The message for an undo that would bring back a merged writer, class or session."""
     return (
         f"Change {change_id} cannot be undone: it would bring back the {noun} '{name}', "
         "which is merged into another. Undo that merge first; `inkdb log` has its number."

@@ -128,7 +128,7 @@ class Pair:
                 self.bring(event)
 
     def _unshared(self, kind: str, *fields: str) -> tuple[list[Event], list[Event]]:
-        """The events of this kind that set any of the fields: those that only we have, and those that only they have."""
+        """The events of this kind that set any of the fields: those only we have, and those only they have."""
 
         def only_on(side: Side, other: Side) -> list[Event]:
             return [
@@ -140,7 +140,7 @@ class Pair:
         return only_on(self.ours, self.theirs), only_on(self.theirs, self.ours)
 
     def _corrections(self) -> list[Event]:
-        """Their imports' corrections that we lack, if we have none that they lack and they start from our values."""
+        """Their imports' corrections that we lack, if they start from our values and we have none of our own."""
         ours, theirs = self._unshared("import", *IMPORTED)
         start = {name: event.old[name] for event in reversed(theirs) for name in IMPORTED if name in event.old}
         return theirs if theirs and not ours and self._agree(start) else []

@@ -93,8 +93,8 @@ class NewRows:
         """Bring all that comes with these rows of theirs, which have come themselves."""
         for other, link in owned_by(table):
             if RULES[other].merge is Merge.WITH_OWNER:
-                for some in chunks(owners):
-                    for rows in rows_of(self._theirs, other, among(some, link)):
+                for chunk in chunks(owners):
+                    for rows in rows_of(self._theirs, other, among(chunk, link)):
                         self._add_parts(other, rows)
 
     def _add_parts(self, table: Table, rows: list[Row]) -> None:

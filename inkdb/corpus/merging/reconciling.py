@@ -68,12 +68,11 @@ class Reconciler:
         apply_edits(self._ours, self._updates)
         self._summary.updated = len({edit.subject_id for edit in self._updates})
         if relabelled := [str(edit.subject_id) for edit in self._updates if edit.field == "class_id"]:
-            self._summary.warn(
-                f"{counted(len(relabelled), 'sample')} took the label decided there: id={','.join(relabelled[:MOST_IDS])}"
-            )
+            listed = ",".join(relabelled[:MOST_IDS])
+            self._summary.warn(f"{counted(len(relabelled), 'sample')} took the label decided there: id={listed}")
         if self._samples_ahead:
             self._summary.warn(
-                f"{counted(self._ahead, 'sample')} kept what was decided here, which the other side lacks."
+                f"{counted(self._samples_ahead, 'sample')} kept what was decided here, which the other side lacks."
             )
 
     def _settle_sample(self, theirs: History, ours: History) -> None:

@@ -25,21 +25,25 @@ KEPT_DETAILS = {
     "session": ("credit", "licence", "license"),
 }
 KEPT_PROTOCOL = ("by", "test", "val", "folds", "leave_one_writer_out", "train_per_class", "keep_copies_together")
+SALT_BYTES = 16
 _STORED_INK = schema.ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"]
 
 
 def alias(noun: str, row_id: int) -> str:
+    """The anonymous name of a row, such as `writer-0007`."""
     return f"{noun}-{row_id:04}"
 
 
 def kept_details(noun: str, details: Mapping[str, str]) -> dict[str, str]:
+    """Those details of a writer, class or session that an anonymous export keeps."""
     return {key: value for key, value in details.items() if key in KEPT_DETAILS[noun]}
 
 
 def writer_aliases(connection: Connection) -> dict[int, str]:
-    """By the ids that the connection sees. A writer has one number in the corpus and in all its releases.
+    """Each writer's anonymous name, by the ids that the connection sees.
 
-    Two writers of a release may be one in this corpus. The second then has a suffix.
+    A writer has one number in the corpus and in all its releases. Two writers of a release may be one in this corpus.
+    The second then has a suffix.
     """
     view = view_of(connection)
     if view is None:
@@ -50,7 +54,8 @@ def writer_aliases(connection: Connection) -> dict[int, str]:
     uses = Counter[int]()
     for number, writer_id in connection.execute(frozen.order_by(names.number)):
         uses[writer_id] += 1
-        found[number] = alias("writer", writer_id) + (f"-{uses[writer_id]}" if uses[writer_id] > 1 else "")
+        suffix = f"-{uses[writer_id]}" if uses[writer_id] > 1 else ""
+        found[number] = alias("writer", writer_id) + suffix
     return found
 
 
@@ -77,7 +82,7 @@ def anonymous(source: Connection, chosen: Filter | None) -> Rewrites:
 
 
 def _allowed(allowed: Anonymous, derive: Callable[[Row], Row] | None, row: Row) -> Row:
-    """A column that its table has not declared is left out."""
+    """The row with its columns kept, blanked or derived as `allowed` says. One that it does not list is left out."""
     derived = derive(row) if derive else {}
     kept = {name: row[name] for name in allowed.keeps}
     return kept | dict(allowed.blanks) | {name: derived[name] for name in allowed.derives}
@@ -87,17 +92,18 @@ class _Derivations:
     """The values of the columns that are neither kept nor blanked."""
 
     def __init__(self, source: Connection, chosen: Filter | None) -> None:
-        self._salt = secrets.token_bytes(
-            16
-        )  # a key is a hash of the writer's name, which a list of names would reverse
+        # A key is a hash of the writer's name, which a list of names would reverse.
+        self._salt = secrets.token_bytes(SALT_BYTES)
         self._writers = writer_aliases(source)
         self._labels = set(CLASSES.names(source))
         timed = select(schema.samples.c.id, *_STORED_INK).join_from(schema.samples, schema.ink)
         timed = timed.where(schema.ink.c.channels != "X Y", chosen.where if chosen else true())
         rows = source.execute(timed.execution_options(yield_per=RULES[schema.ink].rows_at_once))
+        # The new digests of the samples whose times are to count from 0.
         self._digests = {sample_id: digest_of(ink) for sample_id, *stored in rows if (ink := undated(*stored))}
 
     def by_table(self) -> dict[Table, Callable[[Row], Row]]:
+        """For each table, the function that gives a row's derived columns."""
         return {
             schema.writers: self._writer,
             schema.classes: self._class,
@@ -114,7 +120,10 @@ class _Derivations:
         return {"name": self._writers[row["id"]], "details": kept_details("writer", row["details"])}
 
     def _class(self, row: Row) -> Row:
-        """A class that is out of sight may be a slip of the keyboard, which was undone or merged away."""
+        """A class in use keeps its name. One that is out of sight gets an alias.
+
+        It may be a slip of the keyboard, which was undone or merged away.
+        """
         if row["name"] in self._labels:
             return {"name": row["name"], "details": kept_details("class", row["details"])}
         name = alias("class", row["id"])
@@ -129,6 +138,7 @@ class _Derivations:
         return {"retracted_at": row["retracted_at"] and NO_TIME, "retracted_by": row["retracted_by"] and NOBODY}
 
     def _sample(self, row: Row) -> Row:
+        """A salted key, the digest of the undated ink, and the writer's alias."""
         return {
             "key": hashlib.sha256(self._salt + row["key"]).digest()[:HASH_BYTES],
             "digest": self._digests.get(row["id"], row["digest"]),
@@ -141,6 +151,7 @@ class _Derivations:
         return {"data": pack_ink(ink) if ink else row["data"]}
 
     def _split(self, row: Row) -> Row:
+        """An alias, and the protocol without its queries, which may name writers."""
         protocol = {key: value for key, value in row["protocol"].items() if key in KEPT_PROTOCOL}
         for query in {"test_where", "val_where"} & row["protocol"].keys():
             protocol[query] = "(left out)"

@@ -7,14 +7,14 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import JSON, Connection, Select, and_, func, or_, select
+from sqlalchemy import JSON, ColumnElement, Connection, Select, Table, and_, func, or_, select
 
 from inkdb.blobs import digest_of, unpack_glyph, unpack_ink
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import edits, glyphs, ink, predictions, runs, samples, scans, sources, split_members, splits
 from inkdb.corpus.db.table_rules import RULES
-from inkdb.corpus.db.views import viewing
+from inkdb.corpus.db.views import View, viewing
 from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.query.releases import view_for
 from inkdb.corpus.releases.snapshot import stored_digest
@@ -23,86 +23,116 @@ from inkdb.errors import CorpusError, InkdbError
 from inkdb.records import Ink, Progress
 from inkdb.text.names import counted
 
-MOST_TOLD = 100  # problems of each kind
+MOST_PROBLEMS = 100  # of each kind
+LONGEST_SQLITE_MESSAGE = 200  # characters
+JSON_VALUES_AT_ONCE = 2000
+SAMPLES_AT_ONCE = 200  # each comes with its ink or pixels
+SAMPLES_PER_PROGRESS = 2000
 
 
 @dataclass(frozen=True)
 class Check:
+    """The result of checking a corpus for damage.
+
+    `samples` is how many it has. `problems` has a sentence for each fault, up to 100 of each kind, and `ok` is true if
+    there are none.
+    """
+
     ok: bool
     samples: int
     problems: tuple[str, ...]
 
 
 def check(database: Database, progress: Progress) -> Check:
-    """Each part has a transaction of its own, so that damage which stops one leaves the others to run."""
+    """Run every check on the corpus.
+
+    Each part has a transaction of its own, so that damage which stops one leaves the others to run.
+    """
     problems: list[str] = []
     count = 0
     for name, part in _PARTS.items():
         try:
             with database.read() as connection:
-                problems += islice(part(connection, progress), MOST_TOLD)
+                problems += islice(part(connection, progress), MOST_PROBLEMS)
                 count = count or connection.execute(select(func.count()).select_from(samples)).scalar_one()
         except (CorpusError, ValueError, TypeError) as error:
-            problems.append(
-                f"The {name} cannot all be read "
-                f"({(error.__cause__ and getattr(error.__cause__, 'orig', None)) or error})."
-            )
+            driver_error = getattr(error.__cause__, "orig", None)
+            problems.append(f"The {name} cannot all be read ({driver_error or error}).")
     return Check(not problems, count, tuple(problems))
 
 
 def _storage(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield what SQLite's own integrity check finds."""
     progress("Checking the file", 0, 1)
     if connection.dialect.name == "sqlite":
         found = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
-        yield from (f"SQLite says: {' '.join(str(text).split())[:200]}" for text in found if text != "ok")
+        yield from (
+            f"SQLite says: {' '.join(str(text).split())[:LONGEST_SQLITE_MESSAGE]}" for text in found if text != "ok"
+        )
 
 
 def _links(connection: Connection, progress: Progress) -> Iterator[str]:
-    for query, noun, told in _link_queries():
+    """Yield a problem for each kind of link that points to a missing or a merged row."""
+    for query, noun, sentence in _link_queries():
         if count := connection.scalar(query):
-            yield told.format(counted(count, noun))
+            yield sentence.format(counted(count, noun))
 
 
 @cache
 def _link_queries() -> list[tuple[Select[Any], str, str]]:
-    """Each counts the rows that have a fault, and comes with their noun and the sentence for them."""
-    found = []
+    """Queries that count rows with a broken link.
+
+    Each comes with the noun for those rows, and a sentence that has `{}` for the count.
+    """
+    queries: list[tuple[Select[Any], str, str]] = []
+
+    def add(table: Table, where: ColumnElement[bool], noun: str, sentence: str) -> None:
+        queries.append((select(func.count()).select_from(table).where(where), noun, sentence))
+
     for table in schema.metadata.sorted_tables:
         for key in sorted(table.foreign_keys, key=lambda key: key.parent.name):
             target = key.column.table.alias()
-            lost = (key.parent.is_not(None), ~select(target.c.id).where(target.c.id == key.parent).exists())
-            found.append(
-                (table, and_(*lost), "row", f"{table.name} has {{}} whose {key.parent.name} points to nothing.")
-            )
-    for table in (table for table, rules in RULES.items() if rules.edited):
-        gone = (edits.c.subject == table.name, ~select(table.c.id).where(table.c.id == edits.c.subject_id).exists())
-        found.append((edits, and_(*gone), "edit", f"The history has {{}} of {table.name} that are not there."))
+            dangling = and_(key.parent.is_not(None), ~select(target.c.id).where(target.c.id == key.parent).exists())
+            add(table, dangling, "row", f"{table.name} has {{}} whose {key.parent.name} points to nothing.")
+    for table, rules in RULES.items():
+        if rules.edited:
+            row_exists = select(table.c.id).where(table.c.id == edits.c.subject_id).exists()
+            orphaned = and_(edits.c.subject == table.name, ~row_exists)
+            add(edits, orphaned, "edit", f"The history has {{}} of {table.name} that are not there.")
     for catalog in CATALOGS:
         merged = catalog.link.in_(select(catalog.table.c.id).where(catalog.table.c.merged_into.is_not(None)))
-        found.append((samples, merged, "sample", f"A {catalog.noun} that was merged into another still has {{}}."))
-    return [(select(func.count()).select_from(table).where(where), noun, told) for table, where, noun, told in found]
+        add(samples, merged, "sample", f"A {catalog.noun} that was merged into another still has {{}}.")
+    return queries
 
 
-def _texts(connection: Connection, progress: Progress) -> Iterator[str]:
+def _json_columns(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each JSON column that has values other than lists and mappings."""
     for table in schema.metadata.sorted_tables:
         for column in (column for column in table.columns if isinstance(column.type, JSON)):
-            values = connection.scalars(select(column).where(column.is_not(None)).execution_options(yield_per=2000))
+            values = connection.scalars(
+                select(column).where(column.is_not(None)).execution_options(yield_per=JSON_VALUES_AT_ONCE)
+            )
             if count := sum(not isinstance(value, dict | list) for value in values):
                 yield f"{table.name} has {counted(count, 'row')} whose {column.name} is no list or mapping."
 
 
 def _contents(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each sample whose ink or pixels are damaged."""
     total = connection.execute(select(func.count()).select_from(samples)).scalar_one()
-    own = (*samples.c["id", "kind", "digest", "y_axis", "strokes", "points"], *ink.c["data", "channels", "declared"])
-    query = select(*own, *glyphs.c["image", "crop"]).select_from(samples.outerjoin(ink).outerjoin(glyphs))
-    for done, row in enumerate(connection.execute(query.execution_options(yield_per=200))):
-        if not done % 2000:
+    columns = (
+        *samples.c["id", "kind", "digest", "y_axis", "strokes", "points"],
+        *ink.c["data", "channels", "declared"],
+    )
+    query = select(*columns, *glyphs.c["image", "crop"]).select_from(samples.outerjoin(ink).outerjoin(glyphs))
+    for done, row in enumerate(connection.execute(query.execution_options(yield_per=SAMPLES_AT_ONCE))):
+        if done % SAMPLES_PER_PROGRESS == 0:
             progress("Checking samples", done, total)
         if fault := _fault_of(row):
             yield f"Sample {row.id}: {fault}."
 
 
 def _fault_of(row: Any) -> str | None:
+    """What is wrong with a sample's stored ink or pixels, or None."""
     is_ink = row.kind == "ink"
     if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
         return f"its {'ink is' if is_ink else 'pixels are'} missing"
@@ -124,6 +154,7 @@ def _fault_of(row: Any) -> str | None:
 
 
 def _scans(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each stored scan that does not match its file's hash."""
     query = select(*sources.c["path", "sha256"], scans.c.data).join_from(scans, sources)
     for row in connection.execute(query.execution_options(yield_per=1)):
         if hashlib.sha256(row.data).hexdigest() != row.sha256:
@@ -131,6 +162,7 @@ def _scans(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield problems for splits with members outside their folds, and for runs with predictions outside their split."""
     member = split_members.c
     astray = or_(and_(splits.c.folds > 1, member.fold.is_(None)), member.fold < 0, member.fold >= splits.c.folds)
     tally = select(splits.c.name, func.count()).join_from(split_members, splits).where(astray).group_by(splits.c.name)
@@ -143,9 +175,12 @@ def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
     )
     unfounded = (runs.c.split_id.is_not(None), predictions.c.part != "new", ~select(member.part).where(*same).exists())
     tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
-    own = select(schema.release_splits).where(schema.release_splits.c.own)
-    views = {row.split_id: view_for(connection, row.release_id) for row in connection.execute(own).all()}
-    for view, which in ((None, runs.c.split_id.not_in(views)), *((v, runs.c.split_id == i) for i, v in views.items())):
+    own_splits = select(schema.release_splits).where(schema.release_splits.c.own)
+    views = {row.split_id: view_for(connection, row.release_id) for row in connection.execute(own_splits).all()}
+    # A release's own split has members only in that release's view.
+    groups: list[tuple[View | None, ColumnElement[bool]]] = [(None, runs.c.split_id.not_in(views))]
+    groups += [(view, runs.c.split_id == split_id) for split_id, view in views.items()]
+    for view, which in groups:
         with viewing(connection, view):
             found = connection.execute(tally.where(which)).all()
         for name, count in found:
@@ -153,6 +188,7 @@ def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _releases(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each whole release that no longer matches its digest."""
     for row in connection.execute(select(schema.releases).where(schema.releases.c.whole)).all():
         progress("Checking releases", 0, 1)
         if stored_digest(connection, view_for(connection, row.id)) != row.digest:
@@ -160,6 +196,7 @@ def _releases(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _models(connection: Connection, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each stored model that cannot be loaded."""
     for name, fold in connection.execute(select(runs.c.name, schema.models.c.fold).join(schema.models)).all():
         try:
             load_model(connection, name, fold)
@@ -170,7 +207,7 @@ def _models(connection: Connection, progress: Progress) -> Iterator[str]:
 _PARTS = {
     "file's pages": _storage,
     "links between rows": _links,
-    "details": _texts,
+    "details": _json_columns,
     "samples": _contents,
     "scans": _scans,
     "splits": _splits,

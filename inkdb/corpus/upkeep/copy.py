@@ -45,20 +45,23 @@ def is_empty(connection: Connection) -> bool:
 
 
 def streamed(connection: Connection, query: Select[Any], size: int = 2000) -> Iterator[list[Row]]:
+    """Yield the query's rows as dictionaries, in lists of up to `size`."""
     for rows in connection.execute(query.execution_options(yield_per=size)).mappings().partitions():
         yield [dict(row) for row in rows]
 
 
 def rows_of(connection: Connection, table: Table, *where: ColumnElement[bool]) -> Iterator[list[Row]]:
+    """Yield the table's rows that meet `where`, in the order of their keys, in lists of a size that suits the table."""
     return streamed(connection, select(table).where(*where).order_by(*table.primary_key), RULES[table].rows_at_once)
 
 
 def copy_corpus(
     source: Connection, target: Connection, chosen: Filter | None, progress: Progress, rewrites: Rewrites
 ) -> int:
-    """Returns the number of samples.
+    """Copy `source` into the empty corpus `target`, and return the number of samples.
 
-    A part has its samples' history and splits, but no runs or releases: those have other samples.
+    With `chosen`, only those samples are copied. Such a part has its samples' history and splits, but no runs or
+    releases: those have other samples.
     """
     if not is_empty(target):
         raise ConflictError("The destination already holds a corpus. Join the two with `inkdb merge`.")
@@ -68,17 +71,24 @@ def copy_corpus(
         wanted[split_members] &= split_members.c.split_id == view.split_id
     if chosen is not None and not source.execute(select(samples.c.id).where(chosen.where).limit(1)).first():
         raise NotFoundError("No samples match. Nothing was exported. See what there is with: inkdb stats")
-    tables = [t for t in schema.metadata.sorted_tables if rewrites.get(t.name, dict) and not RULES[t].about_the_file]
+    left_out = {name for name, rewrite in rewrites.items() if rewrite is None}
+    tables = [
+        table
+        for table in schema.metadata.sorted_tables
+        if table.name not in left_out and not RULES[table].about_the_file
+    ]
+    # The originals come last, once the names that only the history has are there.
     for done, table in enumerate(sorted(tables, key=lambda table: table is originals)):
         progress("Copying", done, len(tables))
         if table is originals and chosen is not None:
             _bring_former_names(source, target, wanted[originals])
         where = wanted[table]
-        if table.name in rewrites or _own_links(table) or any(isinstance(c.type, DateTime) for c in table.columns):
+        has_times = any(isinstance(column.type, DateTime) for column in table.columns)
+        if table.name in rewrites or _self_links(table) or has_times:
             _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
         else:
             _copy_values(source, target, table, where)
-    if chosen is None and not rewrites.get("releases", dict):
+    if chosen is None and "releases" in left_out:
         _fill_own_splits(source, target)
     if chosen is None and not rewrites:  # it is the same corpus in another place, as a backup is
         target.execute(schema.identity.update().values(uid=source.scalar(select(schema.identity.c.uid))))
@@ -87,24 +97,32 @@ def copy_corpus(
 
 
 def _fill_own_splits(source: Connection, target: Connection) -> None:
-    """Without its release, a release's split is a split like any other, and the runs on it stay."""
+    """Store the members of each release's own split, for a copy that leaves the releases out.
+
+    Without its release, that is a split like any other, and the runs on it stay.
+    """
     for split_id in source.scalars(select(schema.release_splits.c.split_id).filter_by(own=True)).all():
         for rows in streamed(source, select(members_of(source, split_id))):
             target.execute(split_members.insert(), [row | {"split_id": split_id} for row in rows])
 
 
-def _own_links(table: Table) -> list[str]:
+def _self_links(table: Table) -> list[str]:
+    """The names of the columns that point to another row of the same table."""
     return [key.parent.name for key in table.foreign_keys if key.column.table is table]
 
 
 def _copy_rows(
     source: Connection, target: Connection, table: Table, where: ColumnElement[bool], rewrite: Callable[[Row], Row]
 ) -> None:
-    """A row may point to a later one of its own table, so those links are set last."""
-    own, links = _own_links(table), []
+    """Copy a table's rows, passing each through `rewrite`.
+
+    A row may point to a later one of its own table, so those links are set last.
+    """
+    link_columns = _self_links(table)
+    links = []
     for rows in rows_of(source, table, where):
-        links += [(row["id"], name, row[name]) for row in rows for name in own if row[name] is not None]
-        target.execute(table.insert(), [rewrite(row) | dict.fromkeys(own) for row in rows])
+        links += [(row["id"], name, row[name]) for row in rows for name in link_columns if row[name] is not None]
+        target.execute(table.insert(), [rewrite(row) | dict.fromkeys(link_columns) for row in rows])
     present = set(target.scalars(select(table.c.id))) if links else set()
     for row_id, name, other in links:
         if other in present:
@@ -112,11 +130,15 @@ def _copy_rows(
 
 
 def _copy_values(source: Connection, target: Connection, table: Table, where: ColumnElement[bool]) -> None:
-    """Several times faster, for a table whose values every driver stores as it reads them."""
+    """Copy a table column by column, for one whose values every driver stores as it reads them.
+
+    That is several times faster than `_copy_rows`.
+    """
     columns = [cast(column, Text) if isinstance(column.type, JSON) else column for column in table.columns]
     query = select(*columns).where(where).order_by(*table.primary_key)
     for rows in source.execute(query.execution_options(yield_per=RULES[table].rows_at_once)).partitions():
-        insert_columns(target, table, dict(zip(table.columns.keys(), zip(*rows, strict=True), strict=True)))
+        by_column = zip(*rows, strict=True)
+        insert_columns(target, table, dict(zip(table.columns.keys(), by_column, strict=True)))
 
 
 def _in_part(table: Table, chosen: Filter) -> ColumnElement[bool]:
@@ -143,13 +165,18 @@ def _in_part(table: Table, chosen: Filter) -> ColumnElement[bool]:
 
 
 def _values_in_part(column: Column[Any], chosen: Filter) -> Select[Any]:
+    """A query for the column's values in the rows that go into a copy of the chosen samples."""
     return select(column).where(_in_part(column.table, chosen)).correlate(None)
 
 
 def _bring_former_names(source: Connection, target: Connection, copied: ColumnElement[bool]) -> None:
-    """The history may name a class or a writer that none of the samples has now. It comes without its details."""
+    """Copy, without details, the writers, classes and sessions that only the history names.
+
+    `copied` selects the rows of the originals that go into the copy.
+    """
     for catalog in CATALOGS:
-        table, link = catalog.table, catalog.link.name
+        table = catalog.table
+        link = catalog.link.name
         values = target.execute(select(edits.c.old, edits.c.new).where(links_to(table.name)).distinct())
         lacking = {int(value) for row in values for value in row if value.isdigit()}
         if link in originals.c:
@@ -160,7 +187,7 @@ def _bring_former_names(source: Connection, target: Connection, copied: ColumnEl
 
 
 def _continue_numbering(source: Connection, target: Connection) -> None:
-    """New rows get ids above all that the source ever gave out, those of erased samples too."""
+    """Make the copy's new rows get ids above all that the source ever gave out, those of erased samples too."""
     for table in (table.name for table in schema.metadata.sorted_tables if "id" in table.c):
         sequence = f"pg_get_serial_sequence('{table}', 'id')"
         if source.dialect.name == "sqlite":

@@ -39,11 +39,14 @@ _WRITER_LINKS = ("writer_id", NAMED_WRITER)
 
 @dataclass(frozen=True)
 class Erasure:
-    """`runs` have stored models that were trained on the samples, and `backups` were made while they were there.
+    """What erasing a writer removed, or in a dry run would remove.
 
-    `shared_scans` also showed others' characters, which stay. Without `scrubbed`, old bytes are left in the file.
-    `releases` had the writer, and are no longer whole. `mentions` are the places where the name is left in
-    something that a person typed. A dry run does not look for those.
+    `samples` and `scans` are counts. `shared_scans` of the scans also showed others' characters, which stay. `runs`
+    have stored models that were trained on the samples, and `backups` were made while they were there. `releases` had
+    the writer, and are no longer whole. Without `scrubbed`, old bytes are left in the file.
+
+    `mentions` are the places where the name is left in something that a person typed. A dry run does not look for
+    those.
     """
 
     writer: str
@@ -58,8 +61,8 @@ class Erasure:
     warnings: tuple[str, ...] = ()
 
 
-def _row(connection: Connection, name: str) -> Any:
-    """Also one that is out of sight: it may have no samples left, and still have details."""
+def _find_writer(connection: Connection, name: str) -> Any:
+    """The writer's row, even one that is out of sight: it may have no samples left, and still have details."""
     if (row := WRITERS.resolve(connection, name)) is None:
         today = WRITERS.former_names(connection).get(name) or withdrawal.name_today(connection, name)
         if today:
@@ -67,55 +70,67 @@ def _row(connection: Connection, name: str) -> Any:
     return row or WRITERS.find(connection, name)
 
 
-def _own(writer_id: int, column: Any = samples.c.id) -> Select[Any]:
+def _of_writer(writer_id: int, column: Any = samples.c.id) -> Select[Any]:
+    """A query for one column of the writer's samples, by default their ids."""
     return select(column).where(samples.c.writer_id == writer_id).correlate(None)
 
 
 def preview_erasure(connection: Connection, name: str) -> Erasure:
-    row = _row(connection, name)
-    pages = select(func.count()).select_from(scans).where(scans.c.source_id.in_(_own(row.id, samples.c.source_id)))
-    others = select(samples.c.id).where(
-        samples.c.source_id == scans.c.source_id, samples.c.writer_id.is_distinct_from(row.id)
+    """What `erase` would remove. It changes nothing."""
+    writer = _find_writer(connection, name)
+    source_ids = _of_writer(writer.id, samples.c.source_id)
+    count_samples = select(func.count()).select_from(_of_writer(writer.id).subquery())
+    count_scans = select(func.count()).select_from(scans).where(scans.c.source_id.in_(source_ids))
+    by_others = select(samples.c.id).where(
+        samples.c.source_id == scans.c.source_id, samples.c.writer_id.is_distinct_from(writer.id)
     )
-    counts = (select(func.count()).select_from(_own(row.id).subquery()), pages, pages.where(others.exists()))
-    count, scanned, shared = (connection.execute(query).scalar_one() for query in counts)
-    since = select(func.min(imports.c.at)).join(sources).where(sources.c.id.in_(_own(row.id, samples.c.source_id)))
-    made = select(schema.backups.c.path).order_by(schema.backups.c.id)
-    backups = connection.scalars(made.where(schema.backups.c.at >= since.scalar_subquery()) if count else made)
-    trained = models_trained_on(connection, connection.scalars(_own(row.id)).all()).values()
-    reached = withdrawal.releases_with(connection, row.id)
+    sample_count = connection.execute(count_samples).scalar_one()
+    scan_count = connection.execute(count_scans).scalar_one()
+    shared_scan_count = connection.execute(count_scans.where(by_others.exists())).scalar_one()
+
+    backups = select(schema.backups.c.path).order_by(schema.backups.c.id)
+    if sample_count:
+        first_import = select(func.min(imports.c.at)).join(sources).where(sources.c.id.in_(source_ids))
+        backups = backups.where(schema.backups.c.at >= first_import.scalar_subquery())
+    backup_paths = connection.scalars(backups).all()
+    run_names = models_trained_on(connection, connection.scalars(_of_writer(writer.id)).all()).values()
+    release_names = withdrawal.releases_with(connection, writer.id).values()
     return Erasure(
-        row.name,
-        count,
-        scanned,
-        shared,
-        tuple(dict.fromkeys(trained)),
-        tuple(dict.fromkeys(backups)),
-        releases=tuple(reached.values()),
-        warnings=tuple(_warnings(connection, row.name)),
+        writer=writer.name,
+        samples=sample_count,
+        scans=scan_count,
+        shared_scans=shared_scan_count,
+        runs=tuple(dict.fromkeys(run_names)),
+        backups=tuple(dict.fromkeys(backup_paths)),
+        releases=tuple(release_names),
+        warnings=tuple(_warnings(connection, writer.name)),
     )
 
 
 def erase(connection: Connection, name: str) -> Erasure:
     """Delete the writer and all that is theirs, and remember enough to keep it from coming back."""
-    result, row = preview_erasure(connection, name), _row(connection, name)
-    rows = [row.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == row.id))]
-    names = _names_of(connection, row.id, rows)
-    printed_for = select(schema.sheets.c.session_id).where(among(rows, schema.sheets.c.writer_id))
-    session_ids = {*connection.scalars(_own(row.id, samples.c.session_id).distinct()), *connection.scalars(printed_for)}
+    result = preview_erasure(connection, name)
+    writer = _find_writer(connection, name)
+    row_ids = [writer.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == writer.id))]
+    names = _names_of(connection, writer.id, row_ids)
+    printed_for = select(schema.sheets.c.session_id).where(among(row_ids, schema.sheets.c.writer_id))
+    session_ids = {
+        *connection.scalars(_of_writer(writer.id, samples.c.session_id).distinct()),
+        *connection.scalars(printed_for),
+    }
     reach = Reach(
         sessions=sorted(session_ids - {None}),
-        sources=connection.scalars(_own(row.id, samples.c.source_id).distinct()).all(),
-        releases=list(withdrawal.releases_with(connection, row.id)),
+        sources=connection.scalars(_of_writer(writer.id, samples.c.source_id).distinct()).all(),
+        releases=list(withdrawal.releases_with(connection, writer.id)),
     )
-    trained = models_trained_on(connection, connection.scalars(_own(row.id)).all())
+    trained = models_trained_on(connection, connection.scalars(_of_writer(writer.id)).all())
     connection.execute(models.update().where(among(trained, models.c.id)).values(learnt_from_erased=True))
-    _remember(connection, row.id, names)
-    _forget_history(connection, row.id, rows)
-    remove_rows(connection, samples, samples.c.writer_id == row.id)
+    _remember(connection, writer.id, names)
+    _forget_history(connection, writer.id, row_ids)
+    remove_rows(connection, samples, samples.c.writer_id == writer.id)
     for release_id in reach.releases:
-        withdrawal.withdraw(connection, release_id, rows)
-    for row_id in reversed(rows):
+        withdrawal.withdraw(connection, release_id, row_ids)
+    for row_id in reversed(row_ids):
         remove_rows(connection, writers, writers.c.id == row_id)
     paths = _forget_sources(connection, reach.sources)
     _forget_sessions(connection, reach.sessions)
@@ -126,15 +141,19 @@ def erase(connection: Connection, name: str) -> Erasure:
     return replace(result, mentions=tuple(mentions))
 
 
-def _names_of(connection: Connection, writer_id: int, rows: list[int]) -> set[str]:
-    """All that the writer has been called, apart from what another writer is called now."""
-    imported = connection.scalars(_own(writer_id, samples.c.imported_writer).distinct())
+def _names_of(connection: Connection, writer_id: int, row_ids: list[int]) -> set[str]:
+    """All that the writer has been called, apart from what another writer is called now.
+
+    `row_ids` are the writer's own row and those that are merged into it.
+    """
+    imported = connection.scalars(_of_writer(writer_id, samples.c.imported_writer).distinct())
     names = {*WRITERS.past_names(connection)[writer_id], *filter(None, imported)}
     names |= {name.removeprefix(prefix) for prefix in writer_prefixes(connection) for name in names}
-    return names - {"", *connection.scalars(select(writers.c.name).where(~among(rows, writers.c.id)))}
+    return names - {"", *connection.scalars(select(writers.c.name).where(~among(row_ids, writers.c.id)))}
 
 
 def _warnings(connection: Connection, name: str) -> Iterator[str]:
+    """Yield warnings of other writers with nearly this name, and of a name that cannot be searched for."""
     for group in alike_writers([name, *WRITERS.names(connection)]):
         if name in group:
             others = some([f"'{other}'" for other in group if other != name])
@@ -147,59 +166,74 @@ def _warnings(connection: Connection, name: str) -> Iterator[str]:
 
 
 def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
-    """Under the name that each sample was first imported with, too: other corpora may still have that."""
-    own = samples.c.writer_id == writer_id
+    """Store the hashes by which the writer's samples, scans and names will be known again.
+
+    That is under the name that each sample was first imported with, too: other corpora may still have that.
+    """
+    is_theirs = samples.c.writer_id == writer_id
     rows = [
         row
         for table, joined in ((samples, samples), (originals, samples.join(originals)))
         for row in connection.execute(
             select(samples.c.digest, table.c.imported_writer, sources.c.sha256)
             .select_from(joined.join(sources))
-            .where(own)
+            .where(is_theirs)
         )
     ]
     shared = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
-    pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_own(writer_id, samples.c.source_id)))
-    ids = connection.scalars(_own(writer_id)).all()
+    pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_of_writer(writer_id, samples.c.source_id)))
+    ids = connection.scalars(_of_writer(writer_id)).all()
     writing = {digest for data in contents(connection, ids) for digest in digests_of(data)}
-    copied = select(samples.c.digest).where(samples.c.digest.in_(_own(writer_id, samples.c.digest)))
+    copied = select(samples.c.digest).where(samples.c.digest.in_(_of_writer(writer_id, samples.c.digest)))
     writing -= set(connection.scalars(copied.where(samples.c.writer_id.is_distinct_from(writer_id))))
     erased = Erased.read(connection)
     erased.add(rows, writing, connection.scalars(pages.where(sources.c.id.not_in(shared))), names)
     erased.store(connection)
 
 
-def _forget_history(connection: Connection, writer_id: int, rows: list[int]) -> None:
-    """A sample that was once taken for theirs, and is another's now, keeps no history of its writer."""
-    spelt, of_samples = [str(row_id) for row_id in rows], edits.c.subject == "samples"
+def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) -> None:
+    """Delete the edits of the writer's samples and of `row_ids`, the writer's own row and those merged into it.
+
+    A sample that was once taken for theirs, and is another's now, keeps no history of its writer.
+    """
+    spelt = [str(row_id) for row_id in row_ids]  # as the JSON of an edit has them
+    of_samples = edits.c.subject == "samples"
     mentioned = or_(edits.c.old.in_(spelt), edits.c.new.in_(spelt))
-    formerly = {
+    formerly_theirs = {
         *connection.scalars(select(edits.c.subject_id).where(edits.c.field.in_(_WRITER_LINKS), mentioned)),
-        *connection.scalars(select(originals.c.sample_id).where(among(rows, originals.c.writer_id))),
+        *connection.scalars(select(originals.c.sample_id).where(among(row_ids, originals.c.writer_id))),
     }
     present = {
         name: select(samples.c[name]).where(samples.c.id == originals.c.sample_id).scalar_subquery()
         for name in ("writer_id", "imported_writer")
     }
-    connection.execute(originals.update().where(among(formerly, originals.c.sample_id)).values(present))
-    theirs = or_(
-        and_(of_samples, edits.c.subject_id.in_(_own(writer_id))),
-        and_(of_samples, among(formerly, edits.c.subject_id), edits.c.field.in_((*_WRITER_LINKS, "imported_writer"))),
-        and_(edits.c.subject == "writers", among(rows, edits.c.subject_id)),
+    connection.execute(originals.update().where(among(formerly_theirs, originals.c.sample_id)).values(present))
+    about_writer = or_(
+        and_(of_samples, edits.c.subject_id.in_(_of_writer(writer_id))),
+        and_(
+            of_samples,
+            among(formerly_theirs, edits.c.subject_id),
+            edits.c.field.in_((*_WRITER_LINKS, "imported_writer")),
+        ),
+        and_(edits.c.subject == "writers", among(row_ids, edits.c.subject_id)),
         and_(edits.c.subject == "writers", edits.c.field == "merged_into", mentioned),
     )
-    _forget_edits(connection, theirs)
+    _forget_edits(connection, about_writer)
 
 
-def _forget_edits(connection: Connection, theirs: ColumnElement[bool]) -> None:
-    touched = list(connection.scalars(select(edits.c.change_id).where(theirs).distinct()))
-    connection.execute(edits.delete().where(theirs))
+def _forget_edits(connection: Connection, where: ColumnElement[bool]) -> None:
+    """Delete these edits, and blank the summary of each change that is left with none."""
+    touched = list(connection.scalars(select(edits.c.change_id).where(where).distinct()))
+    connection.execute(edits.delete().where(where))
     emptied = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     connection.execute(changes.update().where(among(touched, changes.c.id), emptied).values(summary=ERASED))
 
 
 def _forget_unlinked(connection: Connection, names: Set[str]) -> None:
-    """A merge may have brought a change to the writer's details without its edits."""
+    """Blank the summaries that name the writer in changes with no edits.
+
+    A merge may have brought a change to the writer's details without its edits.
+    """
     unlinked = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     starts = tuple(f"{verb} writer {name} " for verb in ("set", "rename", "merge") for name in names)
     rows = connection.execute(select(*changes.c["id", "summary"]).where(unlinked))
@@ -208,7 +242,10 @@ def _forget_unlinked(connection: Connection, names: Set[str]) -> None:
 
 
 def _forget_sources(connection: Connection, source_ids: Sequence[int]) -> list[str]:
-    """Returns the paths of the files that were the writer's alone. The options of such an import are about them."""
+    """Delete these sources' scans, and the sources that have no samples left. Returns the paths of those.
+
+    An import that is left with no file loses its options, which are about the writer.
+    """
     concerned = set(connection.scalars(select(sources.c.import_id).where(among(source_ids, sources.c.id))))
     connection.execute(scans.delete().where(among(source_ids, scans.c.source_id)))
     paths = remove_unused_sources(connection, source_ids)
@@ -218,14 +255,16 @@ def _forget_sources(connection: Connection, source_ids: Sequence[int]) -> list[s
 
 
 def _forget_sessions(connection: Connection, session_ids: Sequence[int]) -> None:
-    """The name and the notes of a session that was theirs alone are about them."""
+    """Blank the name, details and history of each session that nothing uses now: they are about the writer."""
     for session_id in session_ids:
         uses = (select(table.c.id).where(table.c.session_id == session_id) for table in (samples, schema.sheets))
         if not any(connection.scalar(use.limit(1)) for use in uses):
-            own = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)
+            of_session = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)
             connection.execute(
-                changes.update().where(changes.c.id.in_(select(edits.c.change_id).where(own))).values(summary=ERASED)
+                changes.update()
+                .where(changes.c.id.in_(select(edits.c.change_id).where(of_session)))
+                .values(summary=ERASED)
             )
-            connection.execute(edits.delete().where(own))
+            connection.execute(edits.delete().where(of_session))
             blank = {"name": fresh_name(connection, sessions, "erased"), "details": {}, "declared": False}
             connection.execute(sessions.update().where(sessions.c.id == session_id).values(blank))

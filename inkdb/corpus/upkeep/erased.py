@@ -15,7 +15,7 @@ from inkdb.text.lookalikes import folded_name
 from inkdb.text.names import some
 from inkdb.vocabularies.channels import without_clock
 
-LINE_POINTS = 2
+LINE_POINTS = 2  # ink with no more points than this is a straight line
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -30,29 +30,36 @@ class Arrival(NamedTuple):
 
 
 def _keys(digest: bytes, writer: str | None, sha256: str) -> list[bytes]:
-    """The same ink by the same writer; the same ink of the same file; and anything by the writer in that file."""
+    """The hashes by which a sample is known again.
+
+    They stand for the same ink by the same writer; the same ink of the same file; and anything by the writer in that
+    file.
+    """
     file = sha256.encode()
     in_file = [erasure_key(file + digest, None), erasure_key(file, writer)] if sha256 else []
     return [erasure_key(digest, writer), *in_file]
 
 
 def _writing_key(digest: bytes) -> bytes:
-    """The same ink or pixels, under any name and in any file."""
+    """The hash for the same ink or pixels, under any name and in any file."""
     return erasure_key(b"writing " + digest, None)
 
 
 def _page_key(sha256: str) -> bytes:
-    """Cut another way, a page has none of the same pixels, and it may come under any name."""
+    """The hash for a whole scan.
+
+    Cut another way, a page has none of the same pixels, and it may come under any name.
+    """
     return erasure_key(b"page " + sha256.encode(), None)
 
 
 def _name_key(name: str, earlier: int = 0) -> bytes:
-    """`earlier` counts the writers of that name who were erased before."""
+    """The hash for a writer's name. `earlier` counts the writers of that name who were erased before."""
     return erasure_key(f"name {earlier}".encode() if earlier else b"name", name)
 
 
 def _spelling_key(name: str) -> bytes:
-    """The same name in any case and spacing."""
+    """The hash for the same name in any case and spacing."""
     return erasure_key(b"spelling", folded_name(name))
 
 
@@ -78,6 +85,8 @@ def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
 
 
 class Erased:
+    """The hashes that erasures have left in a corpus. It is false if there are none."""
+
     def __init__(self, keys: set[bytes]) -> None:
         self.keys = keys
 
@@ -109,28 +118,36 @@ class Erased:
         Data sets have copies across writers. So a writer whose name and file tell nothing is only taken for an erased
         one if most of what they bring is that one's.
         """
-        found, writers = set(), set()
-        brought, copied = Counter[Hashable](), Counter[Hashable]()
+        erased_items = set()
+        erased_writers = set()
+        brought = Counter[Hashable]()
+        copied = Counter[Hashable]()
         for item, arrival in arrivals.items():
             brought[arrival.writer] += 1
             if any(self.has(arrival.digest, name, arrival.sha256) for name in arrival.names):
-                found.add(item)
-                writers.add(arrival.writer)
+                erased_items.add(item)
+                erased_writers.add(arrival.writer)
             elif _writing_key(arrival.digest) in self.keys:
-                found.add(item)
+                erased_items.add(item)
                 copied[arrival.writer] += 1
-        writers.update(writer for writer, own in copied.items() if writer is not None and 2 * own > brought[writer])
-        return found, writers
+        erased_writers.update(
+            writer for writer, copies in copied.items() if writer is not None and 2 * copies > brought[writer]
+        )
+        return erased_items, erased_writers
 
     def times(self, name: str) -> int:
         """How many writers of this name have been erased."""
         return next(earlier for earlier in count() if _name_key(name, earlier) not in self.keys)
 
     def _had(self, name: str) -> bool:
+        """Whether a writer of this name, in any case and spacing, was erased."""
         return _name_key(name) in self.keys or _spelling_key(name) in self.keys
 
     def namesakes(self, new_writers: Iterable[str], prefix: str = "") -> list[str]:
-        """A name may have passed to another person, so it is cause for a warning and no more."""
+        """A list with one warning if any of the new writers, with or without `prefix`, has an erased writer's name.
+
+        A name may have passed to another person, so it is cause for a warning and no more.
+        """
         names = sorted(
             {known for name in new_writers for known in (name, name.removeprefix(prefix)) if self._had(known)}
         )
@@ -142,5 +159,6 @@ class Erased:
         ]
 
     def store(self, connection: Connection) -> None:
+        """Add to the corpus those of the hashes that it lacks."""
         new = self.keys - Erased.read(connection).keys
         insert_rows(connection, schema.erased, ["key"], [(key,) for key in sorted(new)])

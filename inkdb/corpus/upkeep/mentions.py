@@ -21,8 +21,10 @@ ERASED = "(erased)"
 LEAST_TELLING = 3  # characters: a shorter name, or a number, could be anything
 LEAST_WORD = 4  # characters from which one word of a name is looked for by itself
 LEAST_INSIDE = 5  # characters from which it is also found inside a longer word
-MOST_PATHS = 1000
+MOST_PATHS = 1000  # that go into one pattern
 MOST_NAMED = 20  # rows of one table
+# The value in `writer=NAME`, `writer!=NAME` or `writer NAME`, quoted or not.
+_WRITER_TERM = re.compile(r'(?:(?<=writer[= ])|(?<=writer!=))(?:"[^"]*"|\S)+')
 # These say whom to thank, which is no note about a writer, and a wrong change to them would be published.
 _CREDITS = ("credit", "licence", "license", *schema.CREDIT_HEADERS)
 
@@ -36,6 +38,7 @@ class Reach:
     releases: Sequence[int] = ()
 
     def conditions(self) -> dict[Table, ColumnElement[bool]]:
+        """By table, which rows may be rewritten. In a table that is not listed, all may."""
         of_other_releases = select(release_splits.c.split_id).where(~among(self.releases, release_splits.c.release_id))
         return {
             sessions: among(self.sessions, sessions.c.id),
@@ -50,11 +53,15 @@ class Reach:
 def _whole_words(words: Iterable[str]) -> str:
     """A pattern for any of the words, with no letter or digit beside it."""
     longest_first = sorted(words, key=len, reverse=True)
-    return rf"(?<![^\W_])(?:{'|'.join(map(re.escape, longest_first)) or '(?!)'})(?![^\W_])"
+    any_word = "|".join(map(re.escape, longest_first)) or "(?!)"  # with no words, it matches nothing
+    return rf"(?<![^\W_])(?:{any_word})(?![^\W_])"
 
 
 def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> Callable[[Any], Any]:
-    """A name such as `7` or `a` is only taken out of queries for writers. `others` are names that stay whole."""
+    """A function that replaces the names and paths by `ERASED`, in a text or throughout a JSON value.
+
+    A name such as `7` or `a` is only taken out of queries for writers. `others` are names that stay whole.
+    """
     any_name = re.compile(_whole_words(names))
     spared = {other for other in others if any_name.search(other)}
     telling = [name for name in names if len(name) >= LEAST_TELLING and not name.isdigit()]
@@ -68,13 +75,14 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
         return in_query.sub(replacement, term[0])
 
     def scrub(value: Any) -> Any:
+        """The value with each text in it scrubbed, apart from credits."""
         if isinstance(value, dict):
-            return {key: own if key in _CREDITS else scrub(own) for key, own in value.items()}
+            return {key: item if key in _CREDITS else scrub(item) for key, item in value.items()}
         if isinstance(value, list):
             return list(map(scrub, value))
         if not isinstance(value, str):
             return value
-        return re.sub(r'(?:(?<=writer[= ])|(?<=writer!=))(?:"[^"]*"|\S)+', scrub_term, anywhere.sub(replacement, value))
+        return _WRITER_TERM.sub(scrub_term, anywhere.sub(replacement, value))
 
     return scrub
 
@@ -85,7 +93,9 @@ def scrub_names(connection: Connection, names: Set[str], paths: Sequence[str], r
     scrub = _scrubber(names, paths, others)
     conditions = reach.conditions()
     for table, rules in RULES.items():
-        for column in table.c[rules.typed.scrubbed] if rules.typed and rules.typed.scrubbed else ():
+        if not (rules.typed and rules.typed.scrubbed):
+            continue
+        for column in table.c[rules.typed.scrubbed]:
             query = select(column, *table.primary_key).where(conditions.get(table, true()))
             changed = [(after, key) for before, *key in connection.execute(query) if (after := scrub(before)) != before]
             for after, key in changed:
@@ -95,10 +105,10 @@ def scrub_names(connection: Connection, names: Set[str], paths: Sequence[str], r
 
 
 def _scrub_earlier_details(connection: Connection, scrub: Callable[[Any], Any], session_ids: Sequence[int]) -> None:
-    """The history of the sessions' details must go on matching them, so that it can be undone."""
+    """Scrub the history of the sessions' details too. It must go on matching them, so that it can be undone."""
     untouched = ("name", *(DETAIL + key for key in _CREDITS))
-    own = edits.c.subject == "sessions", among(session_ids, edits.c.subject_id), edits.c.field.not_in(untouched)
-    for edit in connection.execute(select(edits).where(*own)).all():
+    of_details = edits.c.subject == "sessions", among(session_ids, edits.c.subject_id), edits.c.field.not_in(untouched)
+    for edit in connection.execute(select(edits).where(*of_details)).all():
         values = [json.loads(edit.old), json.loads(edit.new)]
         if (scrubbed := scrub(values)) != values:
             old, new = map(to_json, scrubbed)
@@ -107,7 +117,7 @@ def _scrub_earlier_details(connection: Connection, scrub: Callable[[Any], Any], 
 
 
 def can_be_found(name: str) -> bool:
-    """A single character or a number is in too many places to tell anything."""
+    """Whether a name is worth searching for. A single character or a number is in too many places."""
     return len(name.strip()) > 1 and not name.strip().isdigit()
 
 
@@ -124,13 +134,13 @@ def remaining_mentions(connection: Connection, names: Set[str]) -> list[str]:
         if typed := rules.typed:
             for name in _mentioning(connection, table, typed, words, pattern):
                 found.setdefault(typed.noun, {})[name] = None
-    return [f"the {noun} {some(list(own), MOST_NAMED)}" for noun, own in found.items()]
+    return [f"the {noun} {some(list(row_names), MOST_NAMED)}" for noun, row_names in found.items()]
 
 
 def _mentioning(
     connection: Connection, table: Table, typed: Typed, words: Set[str], pattern: re.Pattern[str]
 ) -> Iterator[str]:
-    """What each row is called that has the pattern in a typed column. SQL picks out those that may."""
+    """Yield the name of each row that has the pattern in a typed column. SQL first picks the rows by `words`."""
     columns = table.c[(*typed.kept, *typed.scrubbed)]
     may_have = [_may_contain(cast(column, Text), word) for column in columns for word in words]
     query = select(cast(table.c[typed.named_by], Text), *columns).where(or_(*may_have)).order_by(*table.primary_key)
@@ -140,7 +150,10 @@ def _mentioning(
 
 
 def _may_contain(text: ColumnElement[str], word: str) -> ColumnElement[bool]:
-    """SQLite knows the two cases of ASCII only, and JSON spells quotes and backslashes otherwise."""
+    """A rough condition for texts that contain the word, in any case.
+
+    SQLite knows the two cases of ASCII only, and JSON spells quotes and backslashes otherwise.
+    """
     piece = max(re.split(r'["\\]', word), key=len)
     if piece.isascii():
         return func.lower(text).contains(piece.lower(), autoescape=True)
@@ -149,10 +162,11 @@ def _may_contain(text: ColumnElement[str], word: str) -> ColumnElement[bool]:
 
 
 def _texts_in(value: Any) -> Iterator[str]:
+    """Yield every string in a JSON value, keys included."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping):
         yield from _texts_in([*value.keys(), *value.values()])
     elif isinstance(value, list):
-        for own in value:
-            yield from _texts_in(own)
+        for item in value:
+            yield from _texts_in(item)

@@ -21,39 +21,50 @@ from inkdb.records import Progress
 def copy_release(
     source: Connection, target: Connection, view: View, chosen: Filter, progress: Progress, rewrites: Rewrites
 ) -> int:
-    """The history and the votes are left out, since they are of today's values.
+    """Copy the `chosen` samples of the release in `view`, and return their number.
 
-    If all of it comes, the copy has the release too.
+    The history and the votes are left out, since they are of today's values. If all of it comes, with no `rewrites`,
+    the copy has the release too.
     """
     release = release_in_view(source)
     assert release is not None
     ids = source.scalars(ids_query(chosen)).all()
 
-    def split(row: Row) -> Row:
-        return (rewrites.get("splits") or dict)(row | {"name": release.facts["split"], "uid": uuid4().hex})
+    def rewrite_split(row: Row) -> Row:
+        renamed = row | {"name": release.facts["split"], "uid": uuid4().hex}
+        rewrite = rewrites.get("splits")
+        return rewrite(renamed) if rewrite else renamed
 
-    own = {**rewrites, **dict.fromkeys(("changes", "edits", "originals", "votes")), "splits": split}
+    left_out = dict.fromkeys(("changes", "edits", "originals", "votes"))
+    all_rewrites = {**rewrites, **left_out, "splits": rewrite_split}
     with viewing(source, replace(view, for_copy=True)):
-        count = copy_corpus(
-            source, target, Filter(true() if len(ids) == release.samples else among(ids)), progress, own
-        )
+        wanted = Filter(true() if len(ids) == release.samples else among(ids))
+        count = copy_corpus(source, target, wanted, progress, all_rewrites)
     if count == release.samples and not rewrites:
         _add_release(source, target, view, release._asdict())
     return count
 
 
+def _without_id(row: Row) -> Row:
+    return {column: value for column, value in row.items() if column != "id"}
+
+
 def _add_release(source: Connection, target: Connection, view: View, release: Row) -> None:
-    """In the copy, a writer's id is the number that they have in the release."""
-    name, facts = release["facts"]["version"], {key: value for key, value in release.items() if key != "id"}
-    own = {"release_id": insert_row(target, schema.releases, **facts | {"name": name} | newest(target))}
-    for table in (table for table, _ in owned_by(schema.releases)):
+    """Add the release itself, and its own split, to the copy.
+
+    In the copy, a writer's id is the number that they have in the release.
+    """
+    name = release["facts"]["version"]
+    release_row = _without_id(release) | {"name": name} | newest(target)
+    release_id = insert_row(target, schema.releases, **release_row)
+    for table, _ in owned_by(schema.releases):
         for rows in rows_of(source, table, table.c.release_id == view.release_id):
-            links = ({"writer_id": row["number"]} if row.get("writer_id") else {} for row in rows)
-            target.execute(table.insert(), [row | own | link for row, link in zip(rows, links, strict=True)])
-    for row in source.execute(select(schema.splits).filter_by(id=view.split_id)).mappings():
-        split = {key: value for key, value in row.items() if key != "id"} | {
-            "name": f"{release['facts']['split']}@{name}"
-        }
-        target.execute(
-            schema.release_splits.insert().values(split_id=insert_row(target, schema.splits, **split), own=True, **own)
-        )
+            for row in rows:
+                row["release_id"] = release_id
+                if row.get("writer_id"):
+                    row["writer_id"] = row["number"]
+            target.execute(table.insert(), rows)
+    for split in source.execute(select(schema.splits).filter_by(id=view.split_id)).mappings():
+        split_row = _without_id(dict(split)) | {"name": f"{release['facts']['split']}@{name}"}
+        split_id = insert_row(target, schema.splits, **split_row)
+        target.execute(schema.release_splits.insert().values(split_id=split_id, own=True, release_id=release_id))

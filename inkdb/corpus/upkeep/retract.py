@@ -4,7 +4,7 @@ import json
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Column, ColumnElement, Connection, Table, or_, select
 
@@ -38,13 +38,16 @@ from inkdb.files.archives import is_file
 from inkdb.files.urls import is_url
 from inkdb.text.names import counted, some
 
+MOST_IDS = 20  # that an error lists
+
 
 @dataclass(frozen=True)
 class Retraction:
-    """`samples` and `files` are removed. `restored` counts the other samples that it had changed.
+    """What taking back the import or merge `id` did, or in a dry run would do.
 
-    `splits`, `runs` and `releases` came with a merge, and go with it. `only_here` counts the samples that cannot be
-    imported again: they came from the pen page, or their file is no longer where it was.
+    `samples` and `files` count what is removed, and `restored` the other samples that it had changed. `splits`, `runs`
+    and `releases` came with a merge, and go with it. `only_here` counts the samples that cannot be imported again: they
+    came from the pen page, or their file is no longer where it was.
     """
 
     id: int
@@ -60,26 +63,31 @@ class Retraction:
 
 
 def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction:
-    made = find_import(connection, number)
-    if made.retracted:
+    """Remove what the import or merge `number` added, and take back what it changed.
+
+    Raises `ConflictError` if it was retracted already, or if later work depends on it.
+    """
+    entry = find_import(connection, number)
+    if entry.retracted:
         raise ConflictError(f"Import {number} was retracted already. See the others with: inkdb imports")
-    owned = _samples_of(connection, number)
-    ids, source_ids = sorted(owned), sorted(set(owned.values()))
-    _refuse(connection, made, ids)
+    source_of = _samples_of(connection, number)
+    ids = sorted(source_of)
+    source_ids = sorted(set(source_of.values()))
+    _refuse_if_in_use(connection, entry, ids)
     edited = select(edits.c.subject_id).where(edits.c.import_id == number, edits.c.subject == "samples").distinct()
-    changed = sorted(set(connection.scalars(edited)) - owned.keys())
+    changed = sorted(set(connection.scalars(edited)) - source_of.keys())
     brought = {
         table.name: tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
         for table in (splits, runs, releases)
     }
     result = Retraction(
-        number,
-        made.format,
-        len(ids),
-        len(source_ids),
-        len(changed),
+        id=number,
+        format=entry.format,
+        samples=len(ids),
+        files=len(source_ids),
+        restored=len(changed),
         dry_run=dry_run,
-        only_here=_only_here(connection, made, owned),
+        only_here=_only_here(connection, entry, source_of),
         **brought,
     )
     if dry_run:
@@ -88,12 +96,12 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     for table in reversed(merged_as(Merge.WHOLE)):
         remove_rows(connection, table, _added(table, number))
     _remove_samples(connection, ids, source_ids)
-    if made.format == MERGE:
-        _hand_on(connection, number, changed)
+    if entry.format == MERGE:
+        _reassign_undone(connection, number, changed)
         _forget_history(connection, number, changed)
     else:
-        _undo_corrections(connection, made, changed)
-    _return_details(connection, number)
+        _undo_corrections(connection, entry, changed)
+    _take_back_details(connection, number)
     for catalog, rows in named.items():
         _remove_unused(connection, catalog, rows, number)
     connection.execute(
@@ -106,57 +114,77 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
 
 
 def _added(table: Table, number: int) -> ColumnElement[bool]:
+    """A condition: the table's row was added by the import or merge `number`."""
     return added_by(table.c.id, import_rows.c.import_id == number)
 
 
+class _IdSpan(NamedTuple):
+    """Consecutive samples that one import or merge added."""
+
+    first_id: int
+    last_id: int
+    import_id: int
+
+
 def _samples_of(connection: Connection, number: int) -> dict[int, int]:
-    """Each with its source: those that it added, and those that were cut from its scans since."""
-    spans = select(*import_rows.c["first_id", "last_id", "import_id"]).where(import_rows.c.subject == "samples")
-    claims = sorted(tuple(row) for row in connection.execute(spans))
-    query, found = select(samples.c.id, samples.c.source_id), dict[int, int]()
-    for first, last, _ in (claim for claim in claims if claim[2] == number):
-        found |= {row.id: row.source_id for row in connection.execute(query.where(samples.c.id.between(first, last)))}
-    own = or_(imports.c.id == number, _added(imports, number))
-    query = query.add_columns(samples.c.page).select_from(samples.join(sources).join(imports)).where(own)
-    for row in connection.execute(query):
-        claim = claims[at - 1] if (at := bisect_right(claims, row.id, key=lambda claim: claim[0])) else (0, 0, 0)
-        # Format 0001 knew an import's samples only by their sources.
-        if row.id > claim[1] or row.page is not None:
-            found[row.id] = row.source_id
-    return found
+    """From sample id to source id, for the samples that the import added and those cut from its scans since."""
+    noted = select(*import_rows.c["first_id", "last_id", "import_id"]).where(import_rows.c.subject == "samples")
+    spans = sorted(_IdSpan(*row) for row in connection.execute(noted))
+    query = select(samples.c.id, samples.c.source_id)
+    source_of: dict[int, int] = {}
+    for span in spans:
+        if span.import_id == number:
+            rows = connection.execute(query.where(samples.c.id.between(span.first_id, span.last_id)))
+            source_of |= {row.id: row.source_id for row in rows}
+
+    first_ids = [span.first_id for span in spans]
+    is_its_import = or_(imports.c.id == number, _added(imports, number))
+    of_its_files = query.add_columns(samples.c.page).select_from(samples.join(sources).join(imports))
+    for row in connection.execute(of_its_files.where(is_its_import)):
+        spans_begun = bisect_right(first_ids, row.id)
+        last_noted_id = spans[spans_begun - 1].last_id if spans_begun else 0
+        # Format 0001 knew an import's samples only by their sources, so they are in no span.
+        if row.id > last_noted_id or row.page is not None:
+            source_of[row.id] = row.source_id
+    return source_of
 
 
-def _only_here(connection: Connection, made: Import, source_of: Mapping[int, int]) -> int:
+def _only_here(connection: Connection, entry: Import, source_of: Mapping[int, int]) -> int:
     """How many of the samples are in no file that can be found."""
-    if made.format == MERGE:
-        is_there = made.source and (is_url(made.source) or is_file(made.source))
+    if entry.format == MERGE:
+        is_there = entry.source and (is_url(entry.source) or is_file(entry.source))
         return 0 if is_there else len(source_of)
-    if made.format == PEN_PAGE:
+    if entry.format == PEN_PAGE:
         return len(source_of)
     paths = select(*sources.c["id", "path"]).where(among(set(source_of.values()), sources.c.id))
     lost = {row.id for row in connection.execute(paths) if not is_file(row.path)}
     return sum(source_id in lost for source_id in source_of.values())
 
 
-def _refuse(connection: Connection, made: Import, ids: Sequence[int]) -> None:
+def _refuse_if_in_use(connection: Connection, entry: Import, ids: Sequence[int]) -> None:
+    """Raise `ConflictError` if a release has any of the samples `ids`, or if retracting would lose work."""
     holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
     if names := list(
-        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, made.id)))
+        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, entry.id)))
     ):
         raise ConflictError(
-            f"Import {made.id} cannot be retracted, since the release {some(names)} has its samples. "
+            f"Import {entry.id} cannot be retracted, since the release {some(names)} has its samples. "
             "Take them out of use with `inkdb reject`."
         )
-    reasons = list(_reasons(connection, made.id, ids))
+    reasons = list(_work_at_risk(connection, entry.id, ids))
     if reasons:
-        noun = "Merge" if made.format == MERGE else "Import"
+        noun = "Merge" if entry.format == MERGE else "Import"
         raise ConflictError(
-            f"{noun} {made.id} is not retracted, since work would be lost. {' '.join(reasons)} "
+            f"{noun} {entry.id} is not retracted, since work would be lost. {' '.join(reasons)} "
             "To keep that work, correct the samples with `import --update`, or take them out of use with `reject`."
         )
 
 
-def _reasons(connection: Connection, number: int, ids: Sequence[int]) -> Iterator[str]:
+def _work_at_risk(connection: Connection, number: int, ids: Sequence[int]) -> Iterator[str]:
+    """Yield a sentence, with the remedy, for each kind of later work that depends on the import.
+
+    `ids` are its samples.
+    """
     edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.import_id.is_distinct_from(number))
     decided: dict[int, list[Step]] = {}
     for history in histories(connection, set(connection.scalars(edited.distinct())).intersection(ids)):
@@ -164,11 +192,13 @@ def _reasons(connection: Connection, number: int, ids: Sequence[int]) -> Iterato
             if event.kind == "decision" and event.steps[-1].import_id != number:
                 decided.setdefault(history.sample_id, []).append(event.steps[-1])
     if decided:
-        steps = sorted({step for own in decided.values() for step in own}, key=lambda step: -step.change)
+        steps = sorted(
+            {step for sample_steps in decided.values() for step in sample_steps}, key=lambda step: -step.change
+        )
         remedies = [
             f"retract merge {step.import_id}" if step.import_id else f"undo change {step.change}" for step in steps
         ]
-        named = some(list(map(str, decided)), 20).replace(", ", ",")
+        named = some(list(map(str, decided)), MOST_IDS).replace(", ", ",")
         yield (
             f"There are decisions on {counted(len(decided), 'sample')}, id={named}: "
             f"first {some(list(dict.fromkeys(remedies)))}."
@@ -186,6 +216,7 @@ def _reasons(connection: Connection, number: int, ids: Sequence[int]) -> Iterato
 
 
 def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids: Sequence[int]) -> set[int]:
+    """The ids of the catalog's rows that the import added, or that its samples `ids` point to."""
     used = select(catalog.link).where(among(ids), catalog.link.is_not(None)).distinct()
     return {
         *connection.scalars(used),
@@ -194,58 +225,72 @@ def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids:
 
 
 def _remove_samples(connection: Connection, ids: Sequence[int], source_ids: Sequence[int]) -> None:
+    """Delete the samples, close the gaps in their copies' numbers, and delete the sources left empty."""
     keys.renumber(connection, keys.identities(connection, ids), {})
     for part in chunks(ids):
         remove_rows(connection, samples, among(part))
     remove_unused_sources(connection, source_ids)
 
 
-def _undo_corrections(connection: Connection, made: Import, changed: Sequence[int]) -> None:
-    """`import --update` and `recut` are in the history, so that their undo reaches other corpora too."""
+def _undo_corrections(connection: Connection, entry: Import, changed: Sequence[int]) -> None:
+    """Undo what the import changed in the older samples `changed`, and in the paths of files.
+
+    `import --update` and `recut` are in the history, so that their undo reaches other corpora too.
+    """
     events = (event for history in histories(connection, changed) for event in history.in_force)
-    standing = {event.steps[-1].change for event in events if event.steps[0].change in made.changes}
+    standing = {event.steps[-1].change for event in events if event.steps[0].change in entry.changes}
     for change_id in sorted(standing, reverse=True):
         undo(connection, change_id, keep_later=True)
-    moving = select(edits.c.change_id).join(changes).where(edits.c.import_id == made.id, IN_FORCE).distinct()
+    moving = select(edits.c.change_id).join(changes).where(edits.c.import_id == entry.id, IN_FORCE).distinct()
     for change_id in connection.scalars(moving.where(edits.c.subject == "sources")).all():
         undo(connection, change_id, keep_later=True)
 
 
-def _hand_on(connection: Connection, number: int, changed: Sequence[int]) -> None:
-    """A change that a merge brought, and that was undone or redone since, belongs to whoever did that."""
+def _reassign_undone(connection: Connection, number: int, changed: Sequence[int]) -> None:
+    """Give a change that the merge brought, and that was undone or redone since, to whoever did that."""
     for history in list(histories(connection, changed)):
-        for *earlier, last in (event.steps for event in history.events):
-            if last.import_id != number and (own := [step.change for step in earlier if step.import_id == number]):
-                theirs = (
+        for event in history.events:
+            *earlier, last = event.steps
+            brought = [step.change for step in earlier if step.import_id == number]
+            if brought and last.import_id != number:
+                update = edits.update().where(
                     edits.c.subject == "samples",
                     edits.c.subject_id == history.sample_id,
-                    edits.c.change_id.in_(own),
+                    edits.c.change_id.in_(brought),
                 )
-                connection.execute(edits.update().where(*theirs).values(import_id=last.import_id))
+                connection.execute(update.values(import_id=last.import_id))
 
 
 def _forget_history(connection: Connection, number: int, changed: Sequence[int]) -> None:
-    """What a merge brought leaves no trace, so that the next merge can bring it again."""
-    replay, made = Replay(connection), []
-    for before, after in zip(
-        histories(connection, changed), histories(connection, changed, without=number), strict=True
-    ):
+    """Take back the merge's edits, among them those of the older samples `changed`, and delete them.
+
+    What a merge brought leaves no trace, so that the next merge can bring it again.
+    """
+    replay = Replay(connection)
+    replayed = []
+    with_merge = histories(connection, changed)
+    without_merge = histories(connection, changed, without=number)
+    for before, after in zip(with_merge, without_merge, strict=True):
         for event in reversed(before.events):
-            after.original = after.original | {k: v for k, v in event.old.items() if is_tag(k)}
-        made += replay.edits(after)
-    own = select(edits).join(changes).where(edits.c.import_id == number, changes.c.kind == "merge", IN_FORCE)
-    plain = [
-        Edit(row.subject, row.subject_id, row.field, json.loads(row.new), json.loads(row.old))
-        for row in connection.execute(own.order_by(edits.c.change_id.desc()))
+            after.original = after.original | {name: old for name, old in event.old.items() if is_tag(name)}
+        replayed += replay.edits(after)
+
+    # What is not replayed, such as details and the tags of conflicts, is reversed unless it has changed since.
+    by_merge = select(edits).join(changes).where(edits.c.import_id == number, changes.c.kind == "merge", IN_FORCE)
+    opposite = [
+        Edit(row.subject, row.subject_id, row.field, old=json.loads(row.new), new=json.loads(row.old))
+        for row in connection.execute(by_merge.order_by(edits.c.change_id.desc()))
         if not (row.subject == "samples" and (is_replayed(row.field) or row.field in NOTES))
     ]
-    current = current_values(connection, plain)
-    apply_edits(connection, made + list({e[:3]: e for e in plain if current.get(e[:3], e.new) == e.old}.values()))
+    current = current_values(connection, opposite)
+    applicable = {edit.field_key: edit for edit in opposite if current.get(edit.field_key, edit.new) == edit.old}
+    apply_edits(connection, replayed + list(applicable.values()))
     connection.execute(edits.delete().where(edits.c.import_id == number))
     _remove_empty_changes(connection, number)
 
 
 def _remove_empty_changes(connection: Connection, number: int) -> None:
+    """Delete the merge's changes that have no edits left, unless a change that stays undoes them."""
     empty = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
     gone = set(connection.scalars(select(changes.c.id).where(_added(changes, number), empty)))
     undoing = select(changes.c.id, changes.c.undoes).where(changes.c.undoes.is_not(None)).order_by(changes.c.id.desc())
@@ -256,25 +301,28 @@ def _remove_empty_changes(connection: Connection, number: int) -> None:
     connection.execute(changes.delete().where(among(gone, changes.c.id)))
 
 
-def _return_details(connection: Connection, number: int) -> None:
-    """A detail that came from it, and that nobody has set since, is taken from the next import that had one."""
+def _take_back_details(connection: Connection, number: int) -> None:
+    """Remove the writers' details that came from the import, and that nobody has set since.
+
+    If another import gave the same detail, the earliest such value takes its place.
+    """
     said = import_details.c
     taken = import_details.delete().where(said.import_id == number).returning(import_details)
     for row in connection.execute(taken).all():
-        own = (edits.c.subject == "writers", edits.c.subject_id == row.writer_id)
-        set_since = set(connection.scalars(select(edits.c.field).join(changes).where(*own, IN_FORCE)))
+        of_writer = (edits.c.subject == "writers", edits.c.subject_id == row.writer_id)
+        set_since = set(connection.scalars(select(edits.c.field).join(changes).where(*of_writer, IN_FORCE)))
         details = connection.execute(select(writers.c.details).where(writers.c.id == row.writer_id)).scalar_one()
         for key in (key for key in row.filled if DETAIL + key not in set_since):
             others = select(import_details).where(said.writer_id == row.writer_id).order_by(said.import_id)
             details.pop(key, None)
-            if heir := next((other for other in connection.execute(others).all() if key in other.details), None):
-                details[key] = heir.details[key]
-                note_details(connection, heir.import_id, row.writer_id, {}, [key])
+            if next_import := next((other for other in connection.execute(others).all() if key in other.details), None):
+                details[key] = next_import.details[key]
+                note_details(connection, next_import.import_id, row.writer_id, {}, [key])
         connection.execute(writers.update().where(writers.c.id == row.writer_id).values(details=details))
 
 
 def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int], number: int) -> None:
-    """Names that nothing points to any more. One that was declared here stays."""
+    """Delete those of the catalog's rows `ids` that nothing points to any more. One that was declared here stays."""
     table = catalog.table
     mentions = links_to(table.name) | ((edits.c.subject == table.name) & (edits.c.field == "merged_into"))
     values = connection.execute(select(edits.c.old, edits.c.new).where(mentions).distinct())
@@ -282,11 +330,13 @@ def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int],
     ids -= set(connection.scalars(select(edits.c.subject_id).where(edits.c.subject == table.name)))
     ids -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~_added(table, number))))
     if catalog.noun == "class":
-        ids -= {i for best in connection.scalars(select(schema.findings.c.best)) for i, _ in best or ()}
+        ids -= {class_id for best in connection.scalars(select(schema.findings.c.best)) for class_id, _ in best or ()}
     links: list[Column[Any]] = [
         key.parent for other in schema.metadata.sorted_tables for key in other.foreign_keys if key.column.table is table
     ]
     for link in sorted(links, key=lambda link: link.table is table):
         using = select(link).where(among(ids, link)).distinct()
-        ids -= set(connection.scalars(using.where(~among(ids, table.c.id)) if link.table is table else using))
+        if link.table is table:  # a link from a row that goes too does not count
+            using = using.where(~among(ids, table.c.id))
+        ids -= set(connection.scalars(using))
     connection.execute(table.delete().where(among(ids, table.c.id)))
