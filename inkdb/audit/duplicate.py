@@ -16,10 +16,12 @@ from inkdb.text.names import counted, some
 NEAR_INK, NEAR_IMAGE = 0.17, 0.08
 # As a share of the distance to the ninth neighbour: plain shapes, such as a straight 1, are all close to each other.
 APART = 0.22
+LEAST_LIMIT = 2e-3  # a distance that counts as near, however close the other neighbours are
+MOST_LISTED = 50  # ids in a suggested command
 
 
 def duplicates(found: Survey, near: Neighbours) -> list[Finding]:
-    """Each group of identical samples is a finding, and so is each wider group that near copies make."""
+    """A finding for each group of identical samples, and for each wider group that near copies make."""
     rows = np.flatnonzero(found.audited)
     exact = [_finding(found, group, exact=True) for group in _shared(rows, found.originals[rows])]
     wider = _shared(rows, _near_groups(found, near)[rows])
@@ -27,29 +29,38 @@ def duplicates(found: Survey, near: Neighbours) -> list[Finding]:
 
 
 def _shared(rows: Integers, keys: Integers) -> Iterator[Integers]:
+    """The groups of `rows` that have the same key, leaving out rows that are alone."""
     repeated = np.bincount(keys)[keys] > 1
     return (rows[repeated][group] for group in groups_of(keys[repeated]))
 
 
-def _near_groups(found: Survey, near: Neighbours) -> Integers:
+def _near_groups(survey: Survey, near: Neighbours) -> Integers:
+    """A group number for each sample, shared by those that a chain of near copies joins."""
     usual = np.where(np.isfinite(near.distances), near.distances, 0).max(axis=1, keepdims=True)
-    limit = np.minimum(NEAR_INK if found.facts.is_ink[0] else NEAR_IMAGE, np.maximum(APART * usual, 2e-3))
+    limit = np.minimum(NEAR_INK if survey.facts.is_ink[0] else NEAR_IMAGE, np.maximum(APART * usual, LEAST_LIMIT))
     # A careful writer comes close to their own earlier trace, but hardly with the same number of points too.
-    limit = limit * np.where(found.facts.points[near.indices] == found.facts.points[:, None], 1, 0.5)
+    limit = limit * np.where(survey.facts.points[near.indices] == survey.facts.points[:, None], 1, 0.5)
     rows, ranks = np.nonzero(near.distances <= limit)
-    ends = (found.originals[rows], found.originals[near.indices[rows, ranks]])
+    ends = (survey.originals[rows], survey.originals[near.indices[rows, ranks]])
     groups: Integers = connected_components(coo_array((np.ones(len(rows)), ends), (len(usual),) * 2), False)[1]
-    return groups[found.originals]
+    return groups[survey.originals]
 
 
-def _finding(found: Survey, rows: Integers, *, exact: bool) -> Finding:
-    ids = tuple(found.facts.ids[rows].tolist())
-    writers = sorted({found.names.writers[i] for i in found.facts.writers[rows].tolist() if i in found.names.writers})
-    labels = sorted({found.names.classes[i] for i in found.facts.labels[rows].tolist() if i in found.names.classes})
-    told = f"{len(ids):,} {'identical' if exact else 'nearly identical'} samples"
-    told += f", by {counted(len(writers), 'writer')} ({some(writers, 3)})" if len(writers) > 1 else ""
-    told += f", with different labels ({some(labels, 3)})" if len(labels) > 1 else ""
+def _finding(survey: Survey, rows: Integers, *, exact: bool) -> Finding:
+    """The finding for one group of copies. It scores higher if they are exact, or differ in writer or label."""
+    ids = tuple(survey.facts.ids[rows].tolist())
+    writers = sorted(
+        {survey.names.writers[i] for i in survey.facts.writers[rows].tolist() if i in survey.names.writers}
+    )
+    labels = sorted({survey.names.classes[i] for i in survey.facts.labels[rows].tolist() if i in survey.names.classes})
+    message = f"{len(ids):,} {'identical' if exact else 'nearly identical'} samples"
+    if len(writers) > 1:
+        message += f", by {counted(len(writers), 'writer')} ({some(writers, 3)})"
+    if len(labels) > 1:
+        message += f", with different labels ({some(labels, 3)})"
     facts = {"exact": exact, "across_writers": len(writers) > 1, "across_labels": len(labels) > 1}
     score = (0.6 if exact else 0.2) + (0.1 if len(writers) > 1 else 0) + (0.25 if len(labels) > 1 else 0)
-    mend = ("review", f"id={','.join(map(str, ids))}") if len(ids) <= 50 else ("review", "flagged=duplicate")
-    return Finding("duplicate", round(score, 2), ids, told, facts | {"writers": writers, "classes": labels}, mend=mend)
+    mend = ("review", f"id={','.join(map(str, ids))}") if len(ids) <= MOST_LISTED else ("review", "flagged=duplicate")
+    return Finding(
+        "duplicate", round(score, 2), ids, message, facts | {"writers": writers, "classes": labels}, mend=mend
+    )

@@ -25,12 +25,13 @@ class Encodings:
         self.pays = encoder_pays(len(self._labelled), self._classes)
 
     def of(self, rows: Integers) -> Encoded:
+        """The encoder's output for these rows of the survey. Each row is encoded only once."""
         new = [row for row in np.unique(rows).tolist() if row not in self._known]
         for start in range(0, len(new), BLOCK):
             self._progress("Encoding samples", start, len(new))
-            some = new[start : start + BLOCK]
-            encoded = encode(pictures(self._found.load(np.array(some))))
-            self._known.update(zip(some, zip(*encoded, strict=True), strict=True))
+            block = new[start : start + BLOCK]
+            encoded = encode(pictures(self._found.load(np.array(block))))
+            self._known.update(zip(block, zip(*encoded, strict=True), strict=True))
         wanted = [self._known[row] for row in rows.tolist()]
         embeddings = np.array([embedding for embedding, _ in wanted], np.float32).reshape(-1, EMBEDDING_SIZE)
         kinds = np.array([kinds for _, kinds in wanted], np.float32).reshape(-1, len(Kind))

@@ -53,7 +53,13 @@ class FoldGuesses:
 
 
 def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> FoldGuesses:
-    count, labels, random = len(found.facts), found.facts.labels, np.random.default_rng(seed)
+    """Score each labelled sample with a model trained on the other folds, which are by writer where possible.
+
+    Only folds with an audited sample are judged, and only if the other folds have two classes or more.
+    """
+    count = len(found.facts)
+    labels = found.facts.labels
+    random = np.random.default_rng(seed)
     folds, by_writer = _folds(found, random)
     shapes = encodings.shapes() if encodings.pays else found.vectors
     with threadpool_limits(1, "blas"):  # these products are too small to share out
@@ -61,7 +67,7 @@ def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) ->
     teaches = labels != NONE
     if encodings.pays:
         teaches &= ~_are_outvoted(vectors, labels, progress)
-    made = FoldGuesses(
+    guesses = FoldGuesses(
         vectors=vectors,
         best=np.full((count, TOP), NONE),
         scores=np.zeros((count, TOP), np.float32),
@@ -84,10 +90,10 @@ def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) ->
     for done, (fold, model) in enumerate(zip(wanted, models, strict=True)):
         # The others in the fold show which pairs everyone confuses.
         judged = np.flatnonzero((folds == fold) & is_labelled)
-        _judge(found, model, np.unique(labels[trained[folds[trained] != fold]]), judged, seed, made)
+        _judge(found, model, np.unique(labels[trained[folds[trained] != fold]]), judged, seed, guesses)
         progress("Judging labels", done + 1, len(wanted))
-    _add_confidences(made, labels)
-    return made
+    _add_confidences(guesses, labels)
+    return guesses
 
 
 class _FoldModel(NamedTuple):

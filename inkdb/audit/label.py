@@ -58,6 +58,11 @@ class LabelCheck:
         return made, self._likely_wrong(rows, doubts.scores, len(made))
 
     def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> LabelDoubts:
+        """How doubtful it is that these `rows` have these `labels`, whose scores from the model are `given`.
+
+        A doubt is the best rival class's lead over the label. It is less for a pair that is often confused, follows the
+        writer's other samples, and is more if the rival was written just before.
+        """
         guesses, writers = self._guesses, self._found.facts.writers
         others = np.argsort(guesses.best[rows] == labels[:, None], axis=1, kind="stable")[:, :RIVALS]
         rivals = np.take_along_axis(guesses.best[rows], others, axis=1)
@@ -110,16 +115,22 @@ class LabelCheck:
         return min(raised, round(float(total * (wrong >= lowest).mean())))
 
     def _finding(self, row: int, doubts: LabelDoubts, at: int) -> Finding:
-        found, guesses, names = self._found, self._guesses, self._found.names.classes
-        sample_id, label, rival = int(found.facts.ids[row]), names[found.facts.labels[row]], names[doubts.rivals[at]]
+        """The finding for the sample in `row` of the survey, whose entry in `doubts` is at index `at`."""
+        found = self._found
+        guesses = self._guesses
+        names = found.names.classes
+        sample_id = int(found.facts.ids[row])
+        label = names[found.facts.labels[row]]
+        rival = names[doubts.rivals[at]]
         best = zip(guesses.best[row].tolist(), guesses.confidences[row].astype(float).round(4).tolist(), strict=True)
-        doubted, repeated = guesses.best[row, 0] != found.facts.labels[row], bool(doubts.repeated[at])
-        told = f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next"
+        doubted = guesses.best[row, 0] != found.facts.labels[row]
+        repeated = bool(doubts.repeated[at])
+        message = f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next"
         return Finding(
             "label",
             float(doubts.scores[at]),
             (sample_id,),
-            told + (", which was written just before it" if repeated else ""),
+            message + (", which was written just before it" if repeated else ""),
             {"class": label, "writer": found.names.writers.get(found.facts.writers[row]), "repeated": repeated},
             rival,
             tuple((names[class_id], share) for class_id, share in best if class_id != NONE),

@@ -39,10 +39,11 @@ class Means:
         self._sums, self._counts = self._totals(np.arange(len(plain)))
 
     def _totals(self, rows: Integers) -> tuple[Floats, Integers]:
+        """The sum of these rows' upright vectors for each class, with the last value zeroed, and each class's count."""
         sums = np.zeros((len(self._classes), self._poses.shape[2]))
-        for some in blocks(rows, MOST_SUMMED):
-            own = class_sums(self._poses[0, some].astype(float), self._numbers[some])
-            sums[: len(own)] += own
+        for block in blocks(rows, MOST_SUMMED):
+            block_sums = class_sums(self._poses[0, block].astype(float), self._numbers[block])
+            sums[: len(block_sums)] += block_sums
         sums[:, -1] = 0
         return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
 

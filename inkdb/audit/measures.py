@@ -11,10 +11,14 @@ from inkdb.records import Floats, Glyph, Ink
 MEASURES = ("size", "length", "thickness", "darkness")
 SIZE, LENGTH, THICKNESS, DARKNESS = range(len(MEASURES))
 NOTHING = 1e-9
+INK_LEVEL = 100  # of 255: a pixel of a glyph's image above this is ink
 
 
 def measured(samples: Sequence[Ink | Glyph]) -> Floats:
-    """`size` is the longer side in the source's own units; `length` and `thickness` are shares of that side."""
+    """The logarithms of the `MEASURES`, with a row for each sample.
+
+    `size` is the longer side in the source's own units; `length` and `thickness` are shares of that side.
+    """
     if all(are_ink(samples)):
         values = _of_traces(Strokes.of(samples))
     else:
@@ -24,18 +28,25 @@ def measured(samples: Sequence[Ink | Glyph]) -> Floats:
 
 
 def _of_traces(strokes: Strokes) -> Floats:
-    points, lengths, firsts, (low, high) = strokes.points, strokes.lengths, strokes.firsts, strokes.bounds
+    """The `MEASURES` of pen traces, a row for each. A trace has no thickness or darkness, so those are 1."""
+    points = strokes.points
+    lengths = strokes.lengths
+    firsts = strokes.firsts
+    low, high = strokes.bounds
     sizes = (high - low).max(axis=1)
     moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
-    moves[np.cumsum(lengths) - lengths] = 0
+    moves[np.cumsum(lengths) - lengths] = 0  # the move to a stroke's first point draws nothing
     ones = np.ones(len(sizes))
     return np.column_stack([sizes, np.add.reduceat(moves, firsts) / np.maximum(sizes, NOTHING), ones, ones])
 
 
 def _of_glyph(glyph: Glyph) -> tuple[float, float, float, float]:
+    """The `MEASURES` of a glyph. Its length is half of its ink's outline, and its thickness is the greatest."""
     darkest, lightest = cv2.minMaxLoc(glyph.crop)[:2]
-    size = max(cv2.boundingRect((glyph.crop < (darkest + lightest) / 2).view(np.uint8))[2:])
-    ink = (glyph.image > 100).view(np.uint8)
+    is_dark = glyph.crop < (darkest + lightest) / 2
+    _, _, width, height = cv2.boundingRect(is_dark.view(np.uint8))
+    size = max(width, height)
+    ink = (glyph.image > INK_LEVEL).view(np.uint8)
     outlines, _ = cv2.findContours(ink, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     length = sum(cv2.arcLength(outline, True) for outline in outlines) / 2
     thickness = 2 * float(cv2.distanceTransform(ink, cv2.DIST_L2, 3).max())

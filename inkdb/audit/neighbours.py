@@ -27,9 +27,14 @@ class Neighbours:
 
 
 def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neighbours:
-    """Only the rows in `among` have neighbours, and only they can be neighbours."""
-    indices, distances = np.zeros((len(vectors), COUNT), np.int32), np.full((len(vectors), COUNT), np.inf, np.float32)
-    random, trees = np.random.default_rng(0), TREES if len(among) > LEAF else 1
+    """Find, approximately, the `COUNT` nearest other rows to each row of `vectors`.
+
+    Only the rows in `among` have neighbours, and only they can be neighbours.
+    """
+    indices = np.zeros((len(vectors), COUNT), np.int32)
+    distances = np.full((len(vectors), COUNT), np.inf, np.float32)
+    random = np.random.default_rng(0)
+    trees = TREES if len(among) > LEAF else 1
     coarse = np.asarray(vectors[:, :CUT_DIMS], np.float32)
     found = Neighbours(indices, distances)
     # The leaves of one tree share no rows, so threads can take one each.
@@ -70,6 +75,7 @@ def _nearest(between: Floats, count: int) -> Integers:
 
 
 def _leaves(vectors: Floats, rows: Integers, random: np.random.Generator) -> Iterator[Integers]:
+    """Halve `rows` along random directions, again and again, and yield the groups of at most `LEAF` that result."""
     if len(rows) > LEAF:
         a, b = vectors[random.choice(rows, 2)]
         order = np.argpartition(vectors[rows] @ (a - b), len(rows) // 2)

@@ -32,30 +32,36 @@ _KINDS = (
     ("fragment", LENGTH, 1 / 2.5, "a fragment: its line is {:.0%} of the usual length"),
 )
 _OVERWRITTEN = {"doubled": "written twice", "struck-out": "perhaps struck out"}
+DEVIATIONS_PER_MAD = 1.48  # turns a median absolute deviation into a standard deviation
+LEAST_SPREAD = 0.05  # as a log ratio, so that a very uniform class does not make every difference large
+LARGEST_LOG = 20  # keeps an exponential finite
 
 
 def outliers(found: Survey, near: Neighbours, encodings: Encodings) -> list[Finding]:
-    """Each sample is measured against its class, allowing for its writer's hand and the source's units."""
+    """Findings for samples whose size, length, thickness or darkness is far from usual, or that are spoilt.
+
+    Each sample is measured against its class, allowing for its writer's hand and the source's units.
+    """
     facts, measures = found.facts, found.measures
     hands = numbered(facts.sessions, facts.writers, _large_sources(facts.sources))
     by_class = measures - _usual(measures, facts.labels)
     offsets = measures - _usual(by_class, hands)
     offsets -= _usual(offsets, facts.labels)
-    spreads = np.maximum(1.48 * _usual(np.abs(offsets), facts.labels), 0.05)
+    spreads = np.maximum(DEVIATIONS_PER_MAD * _usual(np.abs(offsets), facts.labels), LEAST_SPREAD)
     unlike = _unlike_its_class(found, near)
-    findings, left = [], found.audited & (facts.checked == 0)
-    lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], 20))
+    findings = []
+    left = found.audited & (facts.checked == 0)
+    lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], LARGEST_LOG))
     long = np.flatnonzero(left & (facts.labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
     marked = list(overwritten(found, long, lengths[long]))
     habits = Counter((hands[row], facts.labels[row]) for row, _ in marked)
-    for row, kind in (one for one in marked if habits[hands[one[0]], facts.labels[one[0]]] < HABIT):
+    for row, kind in marked:
+        if habits[hands[row], facts.labels[row]] >= HABIT:
+            continue
         left[row] = False
-        findings.append(
-            _finding(
-                found, row, kind, 0.7, f"{_OVERWRITTEN[kind]}: its line is {lengths[row]:.1f} times as long as usual"
-            )
-        )
-    for kind, measure, ratio, told in _KINDS:
+        message = f"{_OVERWRITTEN[kind]}: its line is {lengths[row]:.1f} times as long as usual"
+        findings.append(_finding(found, row, kind, 0.7, message))
+    for kind, measure, ratio, template in _KINDS:
         excess = offsets[:, measure] / np.log(ratio)
         doubted = left & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
         if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
@@ -68,7 +74,7 @@ def outliers(found: Survey, near: Neighbours, encodings: Encodings) -> list[Find
             doubted |= left & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
         left &= ~doubted
         for row in np.flatnonzero(doubted).tolist():
-            message = told.format(float(np.exp(min(offsets[row, measure], 20))))
+            message = template.format(float(np.exp(min(offsets[row, measure], LARGEST_LOG))))
             findings.append(_finding(found, row, kind, 1 - 0.6 / max(float(excess[row]), 1), message))
     if not facts.is_ink[0]:
         suspects = np.flatnonzero(left if encodings.pays else left & unlike)
@@ -98,7 +104,11 @@ def _usual(values: Floats, keys: Integers) -> Floats:
 
 
 def _unlike_its_class(found: Survey, near: Neighbours) -> np.ndarray:
-    """Small or long is no fault in a character that looks like others with its label."""
+    """A mask of the samples that are far from all others, have at most one neighbour with their label, or have no
+    label.
+
+    Small or long is no fault in a character that looks like others with its label.
+    """
     known, labels = np.isfinite(near.distances), found.facts.labels
     reach = np.where(known, near.distances, 0).max(axis=1)
     alone = reach >= np.quantile(reach[known[:, 0]], STRANGE) if known.any() else known[:, 0]

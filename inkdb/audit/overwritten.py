@@ -59,31 +59,38 @@ def _distances(vectors: Floats, others: Floats) -> Floats:
 
 
 def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyph]]:
-    """Ink is parted between strokes, wherever they lie, and a picture at its emptiest column or row."""
+    """The ways to part a sample into two that may each be a character.
+
+    Ink is parted between strokes, wherever they lie, and a picture at its emptiest column or row.
+    """
     if isinstance(data, Glyph):
         return [pair for axis in (0, 1) if (pair := _sides(data.image, axis))]
     strokes = data.strokes()
     drawn = np.cumsum([np.hypot(*np.diff(stroke, axis=0).T).sum() + 1e-9 for stroke in strokes])
     cuts = np.flatnonzero(np.abs(drawn / drawn[-1] - 0.5) <= 0.5 - LEAST_HALF)[:4] + 1
 
-    def ink(own: list[Floats]) -> Ink:
-        return Ink(("X", "Y"), np.concatenate(own), tuple(map(len, own)), (True,) * len(own), "down")
+    def ink(half: list[Floats]) -> Ink:
+        return Ink(("X", "Y"), np.concatenate(half), tuple(map(len, half)), (True,) * len(half), "down")
 
     return [(ink(strokes[:cut]), ink(strokes[cut:])) for cut in cuts]
 
 
 def _sides(image: Pixels, axis: int) -> tuple[Glyph, Glyph] | None:
-    profile, margin = image.sum(axis=1 - axis), round(LEAST_HALF * GLYPH_SIZE)
+    """The two glyphs made by cutting `image` across `axis` where it has least ink. None if a side is blank."""
+    profile = image.sum(axis=1 - axis)
+    margin = round(LEAST_HALF * GLYPH_SIZE)
     cut = margin + int(np.argmin(profile[margin:-margin] + np.abs(np.linspace(-1, 1, GLYPH_SIZE - 2 * margin))))
-    (first, one), (second, other) = (normalize_picture(255 - side) for side in np.split(image, [cut], axis=axis))
-    return (Glyph(first, first), Glyph(second, second)) if one and other else None
+    (first, first_has_ink), (second, second_has_ink) = (
+        normalize_picture(255 - side) for side in np.split(image, [cut], axis=axis)
+    )
+    return (Glyph(first, first), Glyph(second, second)) if first_has_ink and second_has_ink else None
 
 
 def _holes(image: Pixels) -> int:
-    return (
-        int(cv2.connectedComponents(np.pad(image <= 100, 1, constant_values=True).view(np.uint8), connectivity=4)[0])
-        - 2
-    )
+    """The number of areas of paper that the ink encloses."""
+    paper = np.pad(image <= 100, 1, constant_values=True)
+    count, _ = cv2.connectedComponents(paper.view(np.uint8), connectivity=4)
+    return int(count) - 2  # the count includes the ink, and the paper around it
 
 
 def _is_crossed(image: Pixels) -> bool:

@@ -69,28 +69,34 @@ def audit(
     seed: int,
     progress: Progress,
 ) -> Audit:
-    """`picks_classes` says that the query names classes, so that the others may still be what a sample looks like."""
+    """Run the `checks` on the chosen samples, store the findings, and return them worst first.
+
+    `picks_classes` says that the query names classes, so that the others may still be what a sample looks like. For
+    each kind of sample, the `at_least` most doubtful labels are stored even if they score low, and the `look_at` most
+    doubtful are returned. With `again`, samples that a person checked are judged too.
+    """
     check_seed(seed)
     for check in set(checks) - set(CHECKS):
         raise UsageError(f"There is no check '{check}'.{nearest(check, CHECKS)} There is: {', '.join(CHECKS)}.")
     with database.read() as connection:
-        own = sample_columns(connection, chosen.where)
+        selected = sample_columns(connection, chosen.where)
         others = sample_columns(
             connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen)
         )
         names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
         recordings = sources_of_formats(connection, RECORDED_FORMATS)
-    if not len(own):
+    if not len(selected):
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
     if again:
-        own = replace(own, checked=np.zeros_like(own.checked))
+        selected = replace(selected, checked=np.zeros_like(selected.checked))
     found: list[Finding] = []
     only_listed: list[Finding] = []
     notes: list[str] = []
-    likely_wrong, confused = 0, list[ConfusedPair]()
-    for is_ink in set(own.is_ink.tolist()):
+    likely_wrong = 0
+    confused: list[ConfusedPair] = []
+    for is_ink in set(selected.is_ink.tolist()):
         evidence = others.subset(others.is_ink == is_ink if _DOUBTING & set(checks) else np.zeros(0, int))
-        of_this_kind = own if (own.is_ink == is_ink).all() else own.subset(own.is_ink == is_ink)
+        of_this_kind = selected if (selected.is_ink == is_ink).all() else selected.subset(selected.is_ink == is_ink)
         facts, audited = _with_evidence(of_this_kind, evidence, picks_classes)
         surveyed = survey(database, facts, names, audited, progress)
         encodings = Encodings(surveyed, progress)
@@ -102,38 +108,44 @@ def audit(
             if "label" in checks:
                 check_of_labels = LabelCheck(surveyed, guesses, recordings)
                 listed, likely = check_of_labels.findings(max(at_least, look_at))
-                raised = max(at_least, sum(one.score >= RAISED for one in listed))
+                raised = max(at_least, sum(finding.score >= RAISED for finding in listed))
                 found += listed[:raised]
                 only_listed += listed[raised:]
                 likely_wrong += likely
                 confused += check_of_labels.confusions.pairs(names.classes)
-            found += _whole(database, surveyed, guesses) if "writer" in checks else []
-    found += _leaks(database, own, found, names) if "leak" in checks else []
-    found = sorted((one for one in found if one.check in checks), key=_worst_first)
-    _store(database, chosen, checks, found, own)
+            if "writer" in checks:
+                found += _whole(database, surveyed, guesses)
+    if "leak" in checks:
+        found += _leaks(database, selected, found, names)
+    found = sorted((finding for finding in found if finding.check in checks), key=_worst_first)
+    _store(database, chosen, checks, found, selected)
     done = tuple(check for check in CHECKS if check in checks)
     everything = tuple(sorted(found + only_listed, key=_worst_first))
-    passed_over = int(own.checked.sum()) if _DOUBTING & set(checks) else 0
-    return Audit(len(own), done, everything, tuple(notes), likely_wrong, tuple(confused), passed_over)
+    passed_over = int(selected.checked.sum()) if _DOUBTING & set(checks) else 0
+    return Audit(len(selected), done, everything, tuple(notes), likely_wrong, tuple(confused), passed_over)
 
 
 def _worst_first(finding: Finding) -> tuple[float, int]:
     return -finding.score, finding.ids[0]
 
 
-def _with_evidence(own: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
-    """One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters."""
-    if not picks_classes and len(np.unique(own.labels)) >= FEW_CLASSES:
-        others = others.subset(np.isin(others.labels, own.labels))
+def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
+    """The selected samples joined with a draw of `others` to judge them by, and a mask of the selected ones.
+
+    One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters.
+    """
+    if not picks_classes and len(np.unique(selected.labels)) >= FEW_CLASSES:
+        others = others.subset(np.isin(others.labels, selected.labels))
     if not len(others):
-        return own, np.ones(len(own), bool)
+        return selected, np.ones(len(selected), bool)
     classes, numbers = np.unique(others.labels, return_inverse=True)
     count = min(max(EVIDENCE_EACH * len(classes), LEAST_EVIDENCE), MOST_EVIDENCE)
-    both = own.joined(others.subset(even_sample(numbers, count, np.random.default_rng(0))))
-    return both, np.isin(both.ids, own.ids)
+    both = selected.joined(others.subset(even_sample(numbers, count, np.random.default_rng(0))))
+    return both, np.isin(both.ids, selected.ids)
 
 
 def _shapes(found: Survey, encodings: Encodings, checks: Sequence[str], progress: Progress) -> list[Finding]:
+    """The findings that rest on nearest neighbours: duplicates, which the leak check needs too, and outliers."""
     if not {"duplicate", "leak", "outlier"} & set(checks):
         return []
     near = neighbours_of(found.vectors, np.unique(found.originals), progress)
@@ -141,6 +153,7 @@ def _shapes(found: Survey, encodings: Encodings, checks: Sequence[str], progress
 
 
 def _unjudged(found: Survey, guesses: FoldGuesses) -> list[str]:
+    """Notes on the labels that could not be judged, or that were judged without keeping their writer apart."""
     noun = "pen trace" if found.facts.is_ink[0] else "image"
     labelled = found.audited & (found.facts.labels != NONE)
     notes = []
@@ -160,8 +173,12 @@ def _whole(database: Database, found: Survey, guesses: FoldGuesses) -> list[Find
         return WholeFaults(found, guesses, cache(lambda source_id: source_path(connection, source_id))).findings()
 
 
-def _leaks(database: Database, own: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
-    copies, audited = [one for one in found if one.check == "duplicate"], set(own.ids.tolist())
+def _leaks(database: Database, audited_samples: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
+    """The leaks in each split that is not a release's. `audited_samples` are those checked, and `found` has their
+    duplicates.
+    """
+    copies = [finding for finding in found if finding.check == "duplicate"]
+    audited = set(audited_samples.ids.tolist())
     with database.read() as connection:
         return [
             leak
@@ -172,18 +189,19 @@ def _leaks(database: Database, own: SampleColumns, found: Sequence[Finding], nam
 
 
 def _store(
-    database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], own: SampleColumns
+    database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], audited: SampleColumns
 ) -> None:
-    own = own.subset(np.isin(own.ids, [i for one in found for i in one.ids]))
-    doubted = np.where(own.checked, 0, own.reviews)
-    columns = zip(own.ids.tolist(), own.labels.tolist(), own.y_down.tolist(), doubted.tolist(), strict=True)
+    """Replace the chosen samples' findings for these `checks`, and record each sample as the audit saw it."""
+    audited = audited.subset(np.isin(audited.ids, [i for finding in found for i in finding.ids]))
+    doubted = np.where(audited.checked, 0, audited.reviews)
+    columns = zip(audited.ids.tolist(), audited.labels.tolist(), audited.y_down.tolist(), doubted.tolist(), strict=True)
     seen = {
         sample_id: findings.Audited(None if label == NONE else label, {0: "up", 1: "down"}.get(down), reviews)
         for sample_id, label, down, reviews in columns
     }
     with database.write("an audit") as connection:
         former = CLASSES.former_names(connection)
-        labels = {label for one in found for label in (one.suggested, *dict(one.best)) if label is not None}
+        labels = {label for finding in found for label in (finding.suggested, *dict(finding.best)) if label is not None}
         class_ids = {
             label: CLASSES.ensure(connection, label if CLASSES.row(connection, label) else former[label])
             for label in labels

@@ -13,6 +13,8 @@ STEPS = (1, -1, 2, -2, 3, -3)
 CHANCE = 0.25  # of the stretch: less agreement than this is no evidence, however little is usual
 LEAST_GAIN = 5  # samples that a shift must put right, beyond those that it puts wrong
 LEAST_AGREEMENT = 0.6  # of the stretch, once shifted
+HELD_SUPPORT = 0.4  # what a sample left without a label counts for, where a right label counts 1
+LEAST_LEAD = 0.25  # in gain, for a shift to replace one that was tried before it
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class Slip:
 
 
 def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None:
-    """`best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus."""
+    """The shift of labels that most improves their match with the model's guesses, or None if none does enough.
+
+    `best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus.
+    """
     given = _support(best, facts.labels)
     if (given < 1).sum() < LEAST_GAIN:
         return None
@@ -39,12 +44,12 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
         source = donors(facts, by, along, wrap)
         shifted = _support(best, facts.labels[source])
         # A sample with no label to take is held, which is better than a wrong label and worse than a right one.
-        gains = np.where(source == NONE, 0.4, shifted) - given
+        gains = np.where(source == NONE, HELD_SUPPORT, shifted) - given
         start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
-        gain, agreement = float(gains[start:stop].sum()), float(shifted[start:stop].sum() / max(stop - start, 1))
-        if gain >= max(LEAST_GAIN, found.gain + 0.25 if found else 0) and agreement >= max(
-            LEAST_AGREEMENT * usual, CHANCE
-        ):
+        gain = float(gains[start:stop].sum())
+        agreement = float(shifted[start:stop].sum() / max(stop - start, 1))
+        gain_needed = max(LEAST_GAIN, found.gain + LEAST_LEAD if found else 0)
+        if gain >= gain_needed and agreement >= max(LEAST_AGREEMENT * usual, CHANCE):
             found = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
     return found
 

@@ -87,6 +87,10 @@ def _compared_rows(found: Survey, classes: set[int]) -> dict[int, Integers]:
 
 
 def _has_stray_mark(found: Survey, row: int, shapes: _ClassShapes, shortfall: float) -> bool:
+    """True if removing one piece of ink makes the sample in `row` much more like its class.
+
+    `shortfall` is how unlike its class it is with all of its ink.
+    """
     (glyph,) = found.load(np.array([row]))
     assert isinstance(glyph, Glyph)
     if not (rests := list(_without_each_piece(glyph.image))):

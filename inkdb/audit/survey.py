@@ -68,6 +68,10 @@ class Survey:
 
 
 def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
+    """Read samples of one kind block by block, and keep their reduced features, measures and fingerprints.
+
+    `audited` marks those that findings may be about.
+    """
     is_ink = bool(facts.is_ink[0])
     features = InkDirections() if is_ink else ImageGradients()
 
@@ -76,29 +80,29 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
             return batch_of(connection, ids.tolist())
 
     # The axes know no labels, so they tell a fold's model nothing about the writers that it must not see.
-    some: Integers = np.sort(np.random.default_rng(0).permutation(facts.ids)[:MOST_FITTED])
-    fitted = [features.transform(loaded(ids)) for ids in blocks(some, BLOCK)]
+    fitted_ids: Integers = np.sort(np.random.default_rng(0).permutation(facts.ids)[:MOST_FITTED])
+    fitted = [features.transform(loaded(ids)) for ids in blocks(fitted_ids, BLOCK)]
     axes = PrincipalAxes(DIMS).fit(np.concatenate(fitted))
     coarse = axes.narrowed(COARSE_DIMS)
     precision: type[np.floating[Any]] = np.float16 if len(facts) > MOST_IN_SINGLE else np.float32
     vectors = np.empty((len(facts), axes.axes_.shape[1]), precision)
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
-    measures, prints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
+    measures, fingerprints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
     starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
     with ThreadPoolExecutor(how_many(None)) as threads:
         # Products wait for a whole round, since their own threads would take the cores from these.
         for begins in chunks(range(0, len(facts), BLOCK), BLOCKS_A_ROUND):
             spans = [slice(first, first + BLOCK) for first in begins]
-            known = (fitted[first // BLOCK] if len(some) == len(facts) else None for first in begins)
+            known = (fitted[first // BLOCK] if len(fitted_ids) == len(facts) else None for first in begins)
             done = list(threads.map(partial(_of_batch, features), (loaded(facts.ids[span]) for span in spans), known))
             for block, (plain, *rest) in zip(spans, done, strict=True):
-                measures[block], prints[block], boxes[block] = rest
+                measures[block], fingerprints[block], boxes[block] = rest
                 vectors[block] = axes.transform(plain)
                 if poses is not None and isinstance(features, InkDirections):
                     poses[:, block] = [_with_residue(coarse, pose) for pose in (plain, features.upside_down(plain))]
                     starts[block] = features.start_heights(plain)
             progress("Reading samples", min(spans[-1].stop, len(facts)), len(facts))
-    _, firsts, numbers = np.unique(prints, return_index=True, return_inverse=True)
+    _, firsts, numbers = np.unique(fingerprints, return_index=True, return_inverse=True)
     return Survey(
         facts,
         names,
@@ -122,12 +126,16 @@ def _augmented(database: Database, facts: SampleColumns) -> list[Integers]:
 
 
 def _of_batch(features: Features, batch: Batch, plain: Floats | None) -> tuple[Any, ...]:
-    """numpy and OpenCV do most of this, so threads share it out."""
+    """A batch's features, measures, fingerprints and boxes. `plain` has the features if they are known already.
+
+    numpy and OpenCV do most of this, so threads share it out.
+    """
     plain = features.transform(batch) if plain is None else plain
     return plain, measured(batch), _fingerprints(batch), measure_boxes(batch)
 
 
 def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
+    """The vectors reduced to `axes`, with the length of what that lost as a last column."""
     kept = axes.transform(vectors)
     lost = ((vectors - axes.mean_) ** 2).sum(axis=1) - (kept**2).sum(axis=1)
     return np.column_stack([kept, np.sqrt(np.maximum(lost, 0))])

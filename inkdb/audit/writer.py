@@ -46,6 +46,10 @@ class WholeFaults:
         self._open = found.audited & (found.facts.labels != NONE)
 
     def findings(self) -> list[Finding]:
+        """A finding for each group that is upside down, has shifted labels, or is unlike its labels.
+
+        A group is judged only if at least half of it is neither checked by a person nor blamed already.
+        """
         found = []
         for judge, nouns in (
             (self._flipped, ("session", "writer", "file")),
@@ -61,15 +65,24 @@ class WholeFaults:
         return found
 
     def _groups(self, noun: str) -> Iterator[_Group]:
+        """The sessions, writers, pages or files (as `noun` says) that have enough samples not yet blamed.
+
+        A writer is a separate group in each session. A file's group has only samples that are on no page.
+        """
         facts, names = self._found.facts, self._found.names
         rows = np.flatnonzero(self._open)
-        if noun != "session":
-            rows = rows[
-                {"writer": facts.writers != NONE, "page": facts.pages != NONE, "file": facts.pages == NONE}[noun][rows]
-            ]
-        keys = {"session": (facts.sessions,), "writer": (facts.sessions, facts.writers)}.get(
-            noun, (facts.sources, facts.pages)
-        )
+        if noun == "writer":
+            rows = rows[facts.writers[rows] != NONE]
+        elif noun == "page":
+            rows = rows[facts.pages[rows] != NONE]
+        elif noun == "file":
+            rows = rows[facts.pages[rows] == NONE]
+        if noun == "session":
+            keys = [facts.sessions]
+        elif noun == "writer":
+            keys = [facts.sessions, facts.writers]
+        else:
+            keys = [facts.sources, facts.pages]
         for group in groups_of(*(key[rows] for key in keys)):
             if len(group) < LEAST_SAMPLES:
                 continue
@@ -79,33 +92,31 @@ class WholeFaults:
                 terms["session"] = names.sessions[facts.sessions[first]]
             else:
                 terms = {"source": self._path_of(int(facts.sources[first]))}
-                terms |= {"page": str(facts.pages[first])} if noun == "page" else {}
+                if noun == "page":
+                    terms["page"] = str(facts.pages[first])
             yield _Group(noun, terms, rows[group])
 
     def _flipped(self, group: _Group) -> Finding | None:
+        """A finding if the group's traces match their labels clearly better upside down, or else None."""
         poses = self._found.poses
         if (
             poses is None
-            or (like := self._means.compare(group.rows)) is None
-            or len(set(like.given.tolist())) < LEAST_CLASSES
+            or (likeness := self._means.compare(group.rows)) is None
+            or len(set(likeness.given.tolist())) < LEAST_CLASSES
         ):
             return None
-        nearer = float((like.distances[1] < like.distances[0]).mean())
+        nearer = float((likeness.distances[1] < likeness.distances[0]).mean())
         if (
             nearer < FLIP_SHARE
-            or like.agreement(1) < like.agreement() + FLIP_GAIN
+            or likeness.agreement(1) < likeness.agreement() + FLIP_GAIN
             or not self._is_to_blame(group, True)
         ):
             return None
-        told = (
-            f"is upside down: {like.agreement():.0%} of it matches its labels, and {like.agreement(1):.0%} when turned"
-        )
-        told += (
-            ". It is much of the corpus, so look first: it may be the rest that is"
-            if self._share(group) > LARGE
-            else ""
-        )
-        return self._finding(group, "flipped", nearer, told, ("flip", *group.query))
+        upright, turned = likeness.agreement(), likeness.agreement(1)
+        message = f"is upside down: {upright:.0%} of it matches its labels, and {turned:.0%} when turned"
+        if self._share(group) > LARGE:
+            message += ". It is much of the corpus, so look first: it may be the rest that is"
+        return self._finding(group, "flipped", nearer, message, ("flip", *group.query))
 
     def _share(self, group: _Group) -> float:
         return float(len(group.rows) / (self._found.facts.labels != NONE).sum())
@@ -118,29 +129,31 @@ class WholeFaults:
         return bool(share < 0.5 or (share == 0.5 and group.rows[0] > 0))
 
     def _slipped(self, group: _Group) -> Finding | None:
+        """A finding if the group's labels, or a run of them, match better when moved along, or else None."""
         facts = self._found.facts.subset(group.rows)
         if group.noun == "writer" and (facts.pages != NONE).any():
             return None
         if (slip := find_slip(facts, self._guesses.best[group.rows], self._usual)) is None:
             return None
         rows, terms = group.rows[slip.start : slip.stop], group.query
-        if part := len(rows) < len(group.rows):
+        if is_partial := len(rows) < len(group.rows):
             terms.append(f"id={facts.ids[slip.start]}..{facts.ids[slip.stop - 1]}")
-        options = [
-            f"--by={slip.by}",
-            *([] if slip.along == "order" else ["--along", slip.along]),
-            *(["--wrap"] if slip.wrap else []),
-        ]
-        told = (
-            f"has its labels shifted by {abs(slip.by)}{' row' if slip.along == 'column' else ''}"
-            f"{f' at {terms[-1]}' if part else ''}: "
+        options = [f"--by={slip.by}"]
+        if slip.along != "order":
+            options += ["--along", slip.along]
+        if slip.wrap:
+            options.append("--wrap")
+        unit = " row" if slip.along == "column" else ""
+        where = f" at {terms[-1]}" if is_partial else ""
+        message = (
+            f"has its labels shifted by {abs(slip.by)}{unit}{where}: "
             f"{self._right[rows].mean():.0%} match as they are, and {slip.agreement:.0%} when moved"
         )
-        whole = _Group(group.noun, group.terms, rows)
+        shifted = _Group(group.noun, group.terms, rows)
         # `shift` leaves the labels that a person gave, so it cannot mend those that were given in bulk.
         can_shift = (self._found.facts.reviews[rows] == 0).mean() >= 0.5
         mend = ("shift", *terms, *options) if can_shift else ("review", *terms)
-        return self._finding(whole, "shifted", slip.agreement, told, mend)
+        return self._finding(shifted, "shifted", slip.agreement, message, mend)
 
     def _unlike(self, group: _Group) -> Finding | None:
         """Wrong in some other way, such as by a wrong label map, another layout, or a page scanned upside down."""
@@ -168,17 +181,24 @@ class WholeFaults:
             return replace(found, facts={**found.facts, "class": label, "suggested": other})
         return self._finding(group, "unlike", 0.5 - agreement / 2, told, ("review", *group.query))
 
-    def _finding(self, group: _Group, fault: str, share: float, told: str, mend: tuple[str, ...]) -> Finding:
+    def _finding(self, group: _Group, fault: str, share: float, message: str, mend: tuple[str, ...]) -> Finding:
+        """The finding that `group` has this `fault`.
+
+        `share`, from 0 to 1, ranks it. `message` follows the group's name, and `mend` is the command to suggest.
+        """
         terms, ids = group.terms, tuple(self._found.facts.ids[group.rows].tolist())
         name = next(iter(terms.values()))
-        name += f" (page {terms['page']})" if terms.get("page", "0") != "0" else ""
-        name += f" in the session {terms['session']}" if group.noun == "writer" else ""
+        if terms.get("page", "0") != "0":
+            name += f" (page {terms['page']})"
+        if group.noun == "writer":
+            name += f" in the session {terms['session']}"
         facts: dict[str, object] = {"fault": fault, "scope": group.noun, **terms}
         for key, numbers, names in (
             ("writer", self._found.facts.writers, self._found.names.writers),
             ("session", self._found.facts.sessions, self._found.names.sessions),
         ):
             facts[key] = None if np.ptp(numbers[group.rows]) else names.get(numbers[group.rows[0]])
-        facts |= {"page": int(terms["page"])} if "page" in terms else {}
+        if "page" in terms:
+            facts["page"] = int(terms["page"])
         # Above any one label, since mending this settles many of those.
-        return Finding("writer", 2 + share, ids, f"the {group.noun} {name} {told}", facts, mend=mend)
+        return Finding("writer", 2 + share, ids, f"the {group.noun} {name} {message}", facts, mend=mend)

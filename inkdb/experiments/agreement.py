@@ -118,26 +118,34 @@ class _Units:
 
 
 def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
-    """`votes` are those of each sample, in the order of their voters."""
-    if not (shared := [own for own in votes if len(own) > 1]):
+    """Measure how well voters agree, overall, by pair and by class, on the samples with two votes or more.
+
+    `votes` are those of each sample, in the order of their voters.
+    """
+    if not (shared := [sample_votes for sample_votes in votes if len(sample_votes) > 1]):
         return Agreement(0, None, None, None, (), ())
-    pairs, confused = defaultdict(list), Counter[tuple[str | None, str | None]]()
-    for first, second in (pair for own in shared for pair in combinations(own, 2)):
+    pairs = defaultdict(list)
+    confused = Counter[tuple[str | None, str | None]]()
+    for first, second in (pair for sample_votes in shared for pair in combinations(sample_votes, 2)):
         pairs[first.voter, second.voter].append((first.label, second.label))
         if first.label != second.label:
             low, high = sorted((first.label, second.label), key=lambda label: label or "")
             confused[low, high] += 1
-    units, each = _Units([[vote.label for vote in own] for own in shared]), {k: _Units(pairs[k]) for k in sorted(pairs)}
+    units = _Units([[vote.label for vote in sample_votes] for sample_votes in shared])
+    pair_agreements = []
+    for voters in sorted(pairs):
+        of_pair = _Units(pairs[voters])
+        count = len(of_pair.sizes)
+        pair_agreements.append(
+            PairAgreement(voters, count, float(of_pair.shares.mean()), of_pair.alpha(np.ones(count)))
+        )
     alike = alike_writers(voter for voters in pairs for voter in voters)
     return Agreement(
         len(shared),
         float(units.shares.mean()),
         units.alpha(np.ones(len(shared))),
         units.interval(),
-        tuple(
-            PairAgreement(voters, len(own.sizes), float(own.shares.mean()), own.alpha(np.ones(len(own.sizes))))
-            for voters, own in each.items()
-        ),
+        tuple(pair_agreements),
         tuple(Disagreement(*item) for item in confused.most_common()),
         tuple(units.by_class()),
         units.ac1(),

@@ -43,6 +43,7 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def _check_workers(client: Any, address: str) -> None:
+    """Refuse a cluster that has no worker, or a worker without this version of inkdb."""
     try:
         client.wait_for_workers(1, timeout=WAIT)
     except (TimeoutError, OSError) as error:

@@ -61,43 +61,55 @@ class Comparison:
 
 
 def compare(database: Database, first: str, second: str) -> Comparison:
+    """Compare two runs on the labelled test samples that they share. A gain is the second's over the first."""
     with database.read() as connection:
-        a, b = (
-            {o.sample_id: o for o in outcomes(connection, run) if o.part == "test" and o.label}
+        first_outcomes, second_outcomes = (
+            {
+                outcome.sample_id: outcome
+                for outcome in outcomes(connection, run)
+                if outcome.part == "test" and outcome.label
+            }
             for run in (first, second)
         )
         both = [list_runs(connection, run)[0] for run in (first, second)]
         leaks = leaks_of(connection, [run_row(connection, run).split_id for run in (first, second)], with_copies=False)
     adapted = [run.name for run in both if run.metrics.get("adapt")]
-    pairs = [(a[i], b[i]) for i in a if i in b]
+    pairs = [
+        (first_outcomes[sample_id], second_outcomes[sample_id])
+        for sample_id in first_outcomes
+        if sample_id in second_outcomes
+    ]
     if not pairs:
         raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
-    gains = [two.right - one.right for one, two in pairs]
+    gains = [after.right - before.right for before, after in pairs]
     changed = [
-        (gain, Changed(one.sample_id, one.label or "", one.writer, one.predicted[0], two.predicted[0]))
-        for gain, (one, two) in zip(gains, pairs, strict=True)
+        (gain, Changed(before.sample_id, before.label or "", before.writer, before.predicted[0], after.predicted[0]))
+        for gain, (before, after) in zip(gains, pairs, strict=True)
         if gain
     ]
     return Comparison(
         (first, second),
-        (sum(one.right for one, _ in pairs) / len(pairs), sum(two.right for _, two in pairs) / len(pairs)),
+        (sum(before.right for before, _ in pairs) / len(pairs), sum(after.right for _, after in pairs) / len(pairs)),
         sum(gains) / len(pairs),
-        *resampled(gains, [one for one, _ in pairs], paired=True),
+        *resampled(gains, [before for before, _ in pairs], paired=True),
         tested=len(pairs),
-        unshared=len(a) + len(b) - 2 * len(pairs),
+        unshared=len(first_outcomes) + len(second_outcomes) - 2 * len(pairs),
         fixed=[sample for gain, sample in changed if gain > 0],
         broken=[sample for gain, sample in changed if gain < 0],
         notes=(
             *(f"{run} was adapted to the test writers, with some of their labelled samples." for run in adapted),
             *_other_labels(*both),
             *leaks,
-            *too_few_writers([one for one, _ in pairs]),
+            *too_few_writers([before for before, _ in pairs]),
         ),
     )
 
 
 def _other_labels(first: Run, second: Run) -> list[str]:
+    """A note if the two runs are scored against the labels of different releases."""
     if first.release == second.release:
         return []
-    one, two = (f"the labels of {run.release}" if run.release else "today's labels" for run in (first, second))
-    return [f"{first.name} is scored against {one}, and {second.name} against {two}."]
+    first_labels, second_labels = (
+        f"the labels of {run.release}" if run.release else "today's labels" for run in (first, second)
+    )
+    return [f"{first.name} is scored against {first_labels}, and {second.name} against {second_labels}."]

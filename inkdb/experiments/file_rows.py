@@ -38,6 +38,7 @@ class FileRows:
         return replace(self, rows=self.rows[which])
 
     def __setitem__(self, span: slice, values: Floats) -> None:
+        """Write `values` to the file, from the first row of `span` on."""
         try:
             self.file.seek(span.start * self.width * STORED.itemsize)
             self.file.write(values.astype(STORED).tobytes())
@@ -48,6 +49,7 @@ class FileRows:
             ) from error
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        """Read the selected rows into memory."""
         values = np.empty(self.shape, dtype or self.dtype)
         for start in range(0, len(self), AT_ONCE):
             # Mapped anew each time, or all that was read would count as this process's memory.

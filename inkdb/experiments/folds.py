@@ -32,6 +32,7 @@ class Members:
 
     @classmethod
     def of(cls, rows: Sequence[Any]) -> "Members":
+        """The arrays for a split's member rows. None is marked for adapting yet."""
         return cls(
             np.array([row.id for row in rows], int),
             np.array([row.class_id or 0 for row in rows], int),

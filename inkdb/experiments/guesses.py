@@ -80,6 +80,7 @@ def class_names(classes: Any) -> list[str]:
 
 
 def _text(value: object) -> str:
+    """A predicted value as a label: 3.0 is "3", and None and NaN are empty."""
     if isinstance(value, float):
         return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
     if isinstance(value, bytes):
@@ -88,6 +89,7 @@ def _text(value: object) -> str:
 
 
 def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confidences: Any) -> Guesses:
+    """Guesses from one prediction for each id: a label or, if it is a number and `classes` are given, an index."""
     if values.dtype.kind in "iuf" and classes is not None:
         names = class_names(classes)
         outside = ~np.isin(values, np.arange(len(names)))
@@ -157,6 +159,10 @@ def of_scores(ids: Any, blocks: Iterable[np.ndarray], classes: Sequence[str]) ->
 
 
 def _reduced(block: np.ndarray, classes: Sequence[str]) -> _Reduced:
+    """The best classes of each row of scores, with the totals that turn scores into confidences.
+
+    A row whose highest score is not finite is marked `broken`.
+    """
     if block.shape[1] != len(classes):
         raise InputError(f"The scores have {block.shape[1]:,} columns, and {len(classes):,} classes are named.")
     try:
@@ -179,7 +185,10 @@ def _reduced(block: np.ndarray, classes: Sequence[str]) -> _Reduced:
 
 
 def _as_probabilities(rows: _Reduced, columns: int) -> tuple[Floats, str | None]:
-    """All rows are read the same way. The note says which, unless they are plain probabilities."""
+    """The best scores as confidences, and a note. `columns` is the number of scores in a row.
+
+    All rows are read the same way. The note says which, unless they are plain probabilities.
+    """
     tolerance = min(SUM_TOLERANCE + ROUNDING * columns, MOST_TOLERANCE)
     is_positive = rows.least.min() >= 0
     if is_positive and np.abs(rows.sums - 1).max() <= tolerance:

@@ -7,8 +7,11 @@ from inkdb.corpus.query.votes import disputed, votes_of
 
 
 def label_checks(connection: Any, where: Any) -> dict[str, Any]:
-    """`flagged` counts, by check, the samples with an open finding. `voted` counts those with two votes or more."""
-    votes = {i: own for i, own in votes_of(connection, where).items() if len(own) > 1}
+    """Figures on how well the matching samples' labels were checked: open findings, votes and agreement.
+
+    `flagged` counts, by check, the samples with an open finding. `voted` counts those with two votes or more.
+    """
+    votes = {i: sample_votes for i, sample_votes in votes_of(connection, where).items() if len(sample_votes) > 1}
     checks = {"flagged": count_flagged(connection, where), "voted": len(votes)}
     checks["disputed"] = len(disputed(connection, votes))
     if not votes:
@@ -16,5 +19,5 @@ def label_checks(connection: Any, where: Any) -> dict[str, Any]:
     from inkdb.experiments.agreement import agreement
 
     found = agreement(list(votes.values()))
-    voters = len({vote.voter for own in votes.values() for vote in own})
+    voters = len({vote.voter for sample_votes in votes.values() for vote in sample_votes})
     return checks | {"voters": voters, "agreement": found.agreement, "alpha": found.alpha}

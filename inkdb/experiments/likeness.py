@@ -27,6 +27,7 @@ class EmbeddingCache:
         self._lock = threading.Lock()
 
     def embeddings(self, pixels: Pixels) -> Floats:
+        """The embedding of each picture. Only those that are not remembered are encoded."""
         keys = [hashlib.blake2b(picture.tobytes(), digest_size=16).digest() for picture in pixels]
         with self._lock:
             if len(self._known) > MOST_REMEMBERED:
@@ -68,6 +69,7 @@ def by_likeness(
 def _blocks(
     database: Database, ids: Integers, progress: Progress, cache: EmbeddingCache | None
 ) -> Iterator[tuple[slice, Floats]]:
+    """Yield the samples' embeddings a block at a time, each with the slice of `ids` that it is for."""
     for start in range(0, len(ids), BLOCK):
         progress("Encoding samples", start, len(ids))
         rows = slice(start, start + BLOCK)

@@ -94,6 +94,10 @@ class Loader:
         return np.array([here.get(number, number) for number in ids.tolist()])
 
     def _metrics(self, guesses: Guesses, truth: Truth, parts: Integers, right: np.ndarray) -> dict[str, Any]:
+        """The counts, accuracies and notes to store with the run.
+
+        For each prediction, `parts` has an index into `PARTS`, and `right` says whether it matches the label.
+        """
         tested = parts == PARTS.index("test")
         trains = truth.parts == PARTS.index("test" if truth.folds.any() else "train")
         notes = [*guesses.notes, *([_NO_SPLIT] if self._split_id is None else [])]
@@ -103,19 +107,26 @@ class Loader:
         metrics: dict[str, Any] = {"trained": int(trains.sum()), "skipped": 0, "notes": notes}
         metrics |= {"classes": sum(map(bool, guesses.classes)), "guesses": guesses.best.shape[1]}
         for part in ("test", "val"):
-            own = right[parts == PARTS.index(part)]
-            if len(own) or part == "test":
-                metrics[part] = {"accuracy": float(own.mean()) if len(own) else None, "tested": len(own)}
+            right_in_part = right[parts == PARTS.index(part)]
+            if len(right_in_part) or part == "test":
+                metrics[part] = {
+                    "accuracy": float(right_in_part.mean()) if len(right_in_part) else None,
+                    "tested": len(right_in_part),
+                }
         return metrics
 
     def _doubts(self, truth: Truth, rows: Integers, metrics: dict[str, Any]) -> Iterator[str]:
+        """Warnings of predictions that are not scored or are missing, and of an accuracy near chance.
+
+        `rows` are the predicted samples' places in `truth`.
+        """
         unscored = {
             "train": "are for training in this split",
             "new": "have no label, are not ok" + (", or are outside the split" if self._split_id else ""),
         }
         for part, why in unscored.items():
-            if len(own := truth.ids[rows[truth.parts[rows] == PARTS.index(part)]]):
-                yield f"Stored but not scored: {naming(own)} that {why}."
+            if len(ids := truth.ids[rows[truth.parts[rows] == PARTS.index(part)]]):
+                yield f"Stored but not scored: {naming(ids)} that {why}."
         is_test = truth.parts == PARTS.index("test")
         lacking = np.setdiff1d(truth.ids[is_test], truth.ids[rows])
         if self._split_id is not None and len(lacking):

@@ -60,6 +60,7 @@ class Plan:
 
 
 def plan_of(database: Database, request: Request) -> Plan:
+    """Check a request against the corpus, and work out its settings, members and folds. Nothing is stored."""
     recipe = request.recipe
     settings = _settings(recipe, request)
     check_seed(request.seed)
@@ -82,7 +83,8 @@ def plan_of(database: Database, request: Request) -> Plan:
     folds = _usable_folds(members, split.name, split.folds)
     members = _adapting(members, request, split.name) if request.adapt else members
     trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
-    task, keep = _task(recipe, members, folds, request.seed), request.keep_models or split.folds == 1
+    task = _task(recipe, members, folds, request.seed)
+    keep_models = request.keep_models or split.folds == 1
     return Plan(
         recipe,
         settings,
@@ -94,11 +96,12 @@ def plan_of(database: Database, request: Request) -> Plan:
         folds,
         trains,
         task,
-        keep,
+        keep_models,
     )
 
 
 def _adapting(members: Members, request: Request, split: str) -> Members:
+    """The members, with the samples to adapt on marked. Refuses if there are none, or if none is left to score."""
     if request.adapt < 0:
         raise UsageError(f"--adapt takes a number of samples, 1 or more, not {request.adapt}.")
     members, tested = members.adapting(request.adapt, request.seed), members.parts == "test"
@@ -113,13 +116,14 @@ def _adapting(members: Members, request: Request, split: str) -> Members:
 
 
 def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
+    """The parameters of each run: one set for each distinct combination of the sweep's values."""
     for name, values in request.sweep.items():
         if name in request.parameters or not values:
             raise UsageError(f"Give {name} either one value with --set, or several with --sweep {name}=A,B,C.")
     if np.prod([len(values) for values in request.sweep.values()], dtype=float) > MOST_RUNS:
         raise UsageError(f"The sweep has more than {MOST_RUNS} combinations. Give fewer values.")
     combinations = (dict(zip(request.sweep, values, strict=True)) for values in product(*request.sweep.values()))
-    settled = [recipe.settle({**request.parameters, **own}) for own in combinations]
+    settled = [recipe.settle({**request.parameters, **combination}) for combination in combinations]
     recipe.check()
     return list({repr(values): values for values in settled}.values())
 
@@ -144,6 +148,7 @@ def _usable_folds(members: Members, split: str, count: int) -> list[int]:
 
 
 def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task:
+    """What the recipe is told about the largest fold's training data. Refuses images for a recipe that needs ink."""
     if recipe.needs_ink and not members.is_ink.all():
         others = ", ".join(other.name for other in models() if not other.needs_ink)
         only_ink = "make a split of kind=ink, or " if members.is_ink.any() else ""

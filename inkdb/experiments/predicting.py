@@ -77,8 +77,9 @@ def apply_model(
 
 
 def _blocks(asked: SampleColumns) -> Iterator[SampleColumns]:
+    """Yield the samples in blocks of at most `BLOCK`, keeping each writer's together if they fit in one."""
     waiting: list[Integers] = []
-    for rows in (part for own in groups_of(asked.writers) for part in blocks(own, BLOCK)):
+    for rows in (part for of_writer in groups_of(asked.writers) for part in blocks(of_writer, BLOCK)):
         if sum(map(len, waiting)) + len(rows) > BLOCK:
             yield asked.subset(np.sort(np.concatenate(waiting)))
             waiting = []
@@ -125,6 +126,7 @@ def predict(
 
 
 def unadapted(facts: SampleColumns, examples: Counter[int]) -> list[str]:
+    """A note that counts the samples whose writer has no `examples`, which are counted by writer id."""
     if not (lacking := int((~np.isin(facts.writers, list(examples))).sum())):
         return []
     return [

@@ -30,7 +30,10 @@ MAX_ARRAY_BYTES = 1 << 29  # of one that is read whole
 
 
 def read_predictions(path: str, known: Collection[str]) -> Guesses:
-    """`known` are the corpus's classes, which tell a column of scores from others."""
+    """Read the guesses in a table or an npz file.
+
+    `known` are the corpus's classes, which tell a column of scores from others.
+    """
     try:
         if _is_npz(path):
             return _of_npz(path)
@@ -42,6 +45,7 @@ def read_predictions(path: str, known: Collection[str]) -> Guesses:
 
 
 def _is_npz(path: str) -> bool:
+    """True if the file is to be read as npz. A damaged one counts, so that its error says so."""
     if not zipfile.is_zipfile(path):
         return path.lower().endswith(".npz") and os.path.isfile(path)
     try:
@@ -52,6 +56,7 @@ def _is_npz(path: str) -> bool:
 
 
 def _of_npz(path: str) -> Guesses:
+    """The guesses in an npz file. A damaged archive is an InputError."""
     try:
         with zipfile.ZipFile(path) as archive:
             return _of_archive(archive)
@@ -60,6 +65,7 @@ def _of_npz(path: str) -> Guesses:
 
 
 def _of_archive(archive: zipfile.ZipFile) -> Guesses:
+    """The guesses in an npz archive's arrays. A table of scores that is stored by rows is read in blocks."""
     members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
 
     def member(*names: str) -> str | None:
@@ -88,6 +94,11 @@ def _of_archive(archive: zipfile.ZipFile) -> Guesses:
 
 
 def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
+    """The guesses in a table: from its columns of scores, or from its predicted labels.
+
+    `known` are the labels that the corpus has. If the table has both, the scores are used only if there are several and
+    all are for known classes.
+    """
     predicted = table.column(*_PREDICTED)
     scores = _score_columns(table, known)
     if predicted is not None and not (len(scores) > 1 and set(scores.values()) <= set(known)):
@@ -124,11 +135,14 @@ def _score_blocks(table: SampleTable, columns: Sequence[int], ids: "array[int]")
 
 
 def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:
+    """These columns of the rows as floats. If that fails, cells are read singly, so that an error can name its row."""
     cells = [[row.cells[at] for at in columns] for row in rows]
     try:
         return np.array(cells, np.float64)
     except ValueError:
-        return np.array([[_number(cell, row.number) for cell in own] for row, own in zip(rows, cells, strict=True)])
+        return np.array(
+            [[_number(cell, row.number) for cell in row_cells] for row, row_cells in zip(rows, cells, strict=True)]
+        )
 
 
 def _number(cell: str, line: int) -> float:
@@ -143,7 +157,10 @@ def _number(cell: str, line: int) -> float:
 
 
 def _of_label_columns(table: SampleTable, first: int) -> Guesses:
-    """Further guesses are in `predicted_2` and so on, as in inkdb's own CSV."""
+    """The guesses in a table whose column `first` has the predicted label.
+
+    Further guesses are in `predicted_2` and so on, as in inkdb's own CSV.
+    """
     label_columns, confidence_columns = [first], [table.column(*_CONFIDENCE)]
     for rank in range(2, TOP + 1):
         label, confidence = table.column(f"predicted_{rank}"), table.column(f"confidence_{rank}")

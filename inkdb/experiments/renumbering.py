@@ -22,13 +22,12 @@ class Renumbering:
         return cls(first_ids(connection), first_class_ids(connection))
 
     def applied(self, members: Members) -> Members:
+        """The members under the ids that the release was made with, and in the order of those ids."""
         ids = _mapped(members.ids, self.samples)
         writers = np.where(members.writers < 0, -ids, members.writers)
-        own, order = (
-            replace(members, ids=ids, labels=_mapped(members.labels, self.classes), writers=writers),
-            ids.argsort(),
-        )
-        return Members(*(getattr(own, field.name)[order] for field in fields(own)))
+        renumbered = replace(members, ids=ids, labels=_mapped(members.labels, self.classes), writers=writers)
+        order = ids.argsort()
+        return Members(*(getattr(renumbered, field.name)[order] for field in fields(renumbered)))
 
     def sample_ids(self, first: Integers) -> Integers:
         """Back to this corpus's."""
@@ -38,9 +37,10 @@ class Renumbering:
         return _mapped(first, {number: own for own, number in self.classes.items()})
 
     def undone(self, result: FoldResult) -> FoldResult:
+        """A fold's result with this corpus's sample and class ids again."""
         predicted = [
-            replace(one, sample_ids=self.sample_ids(one.sample_ids), class_ids=self.class_ids(one.class_ids))
-            for one in result.predicted
+            replace(part, sample_ids=self.sample_ids(part.sample_ids), class_ids=self.class_ids(part.class_ids))
+            for part in result.predicted
         ]
         model = result.model and replace(
             result.model, class_ids=self.class_ids(np.array(result.model.class_ids)).tolist()

@@ -141,6 +141,7 @@ def resampled(
 
 
 def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
+    """A note if the tested samples have too few known writers for the interval to mean much."""
     count = len({outcome.writer for outcome in tested} - {None})
     if not tested or count >= FEW_WRITERS:
         return []
@@ -149,6 +150,7 @@ def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
 
 
 def _adapting(metrics: Mapping[str, Any]) -> list[str]:
+    """A note if the run was adapted to its test writers."""
     if not metrics.get("adapt"):
         return []
     return [
@@ -158,6 +160,7 @@ def _adapting(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict[Key, Score]:
+    """The score of each group of outcomes with the same `key`, sorted by key. A key of None is left out."""
     groups: dict[Any, list[bool]] = defaultdict(list)
     for outcome in tested:
         if (value := key(outcome)) is not None:
@@ -183,7 +186,10 @@ def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequ
 
 
 def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) -> Report:
-    """`shared` are the writers on both sides of the split."""
+    """Score a run's outcomes against the present labels, overall and by fold, writer and class.
+
+    `shared` are the writers on both sides of the split.
+    """
     from inkdb.recognition.metrics import macro_f1
 
     then = [outcome for outcome in everything if outcome.part == "test"]

@@ -84,7 +84,8 @@ class _Scoring:
         self.wanted &= ~which
 
     def add(self, sample_id: int, fold: int, best: list[int | None]) -> None:
-        guesses = tuple(self._classes[one] for one in best if one is not None)
+        """Record a sample's outcome. `best` are the predicted class ids, best first, with None for an empty rank."""
+        guesses = tuple(self._classes[class_id] for class_id in best if class_id is not None)
         writer = self._writers.get(self._writer_of[sample_id])
         label = self.labels[sample_id]
         self.outcomes.append(Outcome(sample_id, "test", fold, writer, label, label, guesses))

@@ -54,6 +54,7 @@ def series(
 
 
 def _points(curve: Mapping[str, Sequence[int]]) -> Sequence[tuple[str, int] | None]:
+    """The points of a learning curve as (unit, amount), smallest first. With no curve, the one point is None."""
     if not curve:
         return [None]
     unit, amounts = next(iter(curve.items()))

@@ -23,12 +23,16 @@ def scored_runs(database: Database) -> list[Run]:
 
 
 def _scored(run: Run, counts: Tally) -> Run:
+    """The run with its accuracy, interval and macro F1 from `counts`.
+
+    The interval is over writers if at least two are known. Any other sample is a group by itself.
+    """
     from inkdb.recognition.metrics import macro_f1, share_interval
 
     if not counts.by_writer:
         return run
     right, tested = map(sum, zip(*counts.by_writer.values(), strict=True))
-    known = [own for writer, own in counts.by_writer.items() if writer is not None]
+    known = [right_and_tested for writer, right_and_tested in counts.by_writer.items() if writer is not None]
     groups = Counter[tuple[float, int]](known if len(known) > 1 else ())
     single_right, single = counts.by_writer.get(None, (0, 0)) if groups else (right, tested)
     groups += Counter({(1, 1): single_right, (0, 1): single - single_right})

@@ -72,6 +72,10 @@ def train(database: Database, request: Request, progress: Progress = no_progress
 def _run_here(
     plan: Plan, tasks: Sequence[_Task], vectors: Vectors, jobs: int | None, progress: Progress
 ) -> Generator[tuple[int, list[FoldResult]], None, None]:
+    """Run the tasks on this machine, and yield each one's index with its results.
+
+    Several processes are used if `jobs` asks for them, or if the work is large enough to be worth it.
+    """
     worth_it = len(vectors.rows) * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
     count = min(how_many(jobs), len(tasks)) if jobs or worth_it else 1
     if count == 1:
@@ -83,9 +87,11 @@ def _run_here(
 def _store(
     database: Database, request: Request, plan: Plan, found: list[list[FoldResult]], seconds: float
 ) -> list[str]:
+    """Store a run for each of the plan's settings, and return their names. `found` has each one's fold results."""
     counts = {"trained": int(plan.trains.sum()), "skipped": plan.skipped, "classes": plan.task.classes}
     tested = plan.members.parts == "test"
-    counts |= {"adapt": request.adapt, "adapted": int(plan.members.adapts[tested].sum())} if request.adapt else {}
+    if request.adapt:
+        counts |= {"adapt": request.adapt, "adapted": int(plan.members.adapts[tested].sum())}
     facts = {
         "split_id": plan.split_id,
         "recipe": plan.recipe.name,
@@ -97,17 +103,18 @@ def _store(
     with database.write("a training run") as connection:
         stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
         names = [run_name(stem, request, values) for values in plan.settings]
-        for name, values, own in zip(names, plan.settings, found, strict=True):
-            metrics = {**counts, "seconds": seconds, **_accuracies(own, plan.members)}
-            metrics["size_and_place"] = any(result.used_sizes for result in own)
+        for name, values, results in zip(names, plan.settings, found, strict=True):
+            metrics = {**counts, "seconds": seconds, **_accuracies(results, plan.members)}
+            metrics["size_and_place"] = any(result.used_sizes for result in results)
             parameters = plan.recipe.decided(plan.task, values)
             if request.sweep:
                 metrics["swept"] = list(request.sweep)
             if request.curve:
                 metrics |= {"curve": dict([request.curve]), "settings": values}
-            metrics |= {"notes": notes} if (notes := plan.recipe.notes(plan.task, parameters)) else {}
+            if notes := plan.recipe.notes(plan.task, parameters):
+                metrics["notes"] = notes
             run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
-            for result in map(plan.renumbering.undone, own):
+            for result in map(plan.renumbering.undone, results):
                 if result.model:
                     save_model(connection, run_id, result.fold, result.model)
                 for predicted in result.predicted:
@@ -115,15 +122,17 @@ def _store(
     return names
 
 
-def _accuracies(own: Sequence[FoldResult], members: Members) -> dict[str, Any]:
+def _accuracies(results: Sequence[FoldResult], members: Members) -> dict[str, Any]:
+    """The accuracy and the number tested in each part, over all of a run's folds."""
     hits: dict[str, list[bool]] = {}
-    for predicted in (predicted for result in own for predicted in result.predicted):
+    for predicted in (predicted for result in results for predicted in result.predicted):
         truth = members.labels[np.searchsorted(members.ids, predicted.sample_ids)]
         hits.setdefault(predicted.part, []).extend((predicted.class_ids[:, 0] == truth).tolist())
     return {part: {"accuracy": sum(found) / len(found), "tested": len(found)} for part, found in hits.items()}
 
 
 def _versions(recipe: Recipe) -> dict[str, str]:
+    """The version of each installed library that the run depends on."""
     found = {}
     for library in (*_LIBRARIES, *recipe.libraries):
         with suppress(PackageNotFoundError):

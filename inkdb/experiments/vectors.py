@@ -96,9 +96,13 @@ def vectors_of(
 def _of_batch(
     features: Features, batch: Batch, copied: list[int], shapes: list[Floats], with_boxes: bool
 ) -> tuple[Floats, list[Floats], list[Floats]]:
-    some = picked(batch, copied)
+    """A batch's features, the features of its distorted copies, and its boxes if they are wanted.
+
+    `copied` are the rows that get copies, and `shapes` has those rows' distortions for each copy.
+    """
+    originals = picked(batch, copied)
     return (
         features.transform(batch),
-        [features.distorted(some, own) for own in shapes],
+        [features.distorted(originals, shape) for shape in shapes],
         [measure_boxes(batch)] if with_boxes else [],
     )

@@ -19,7 +19,7 @@ Write = Callable[[Mapping[str, Sequence[Any]]], None]
 
 
 @contextmanager
-def sheet(path: Path) -> Iterator[Write]:
+def csv_writer(path: Path) -> Iterator[Write]:
     """A function that writes some rows, given as columns.
 
     The first call's keys are the header. The byte-order mark tells Excel the encoding.
@@ -50,5 +50,5 @@ def _cell(value: object) -> str:
 
 def write_numbers(job: Job, path: Path) -> None:
     """Which label each number stands for. It serves as a `--label-map` too."""
-    with sheet(path) as write:
+    with csv_writer(path) as write:
         write({"number": list(job.numbers.values()), "label": list(job.numbers)})

@@ -111,6 +111,7 @@ class Job:
 
     @cached_property
     def _aliases(self) -> dict[str, dict[str, str]]:
+        """The anonymous name of each writer and each session, by noun and then by real name."""
         numbered = writer_aliases(self.connection)
         return {
             "writer": {name: numbered[row_id] for name, row_id in WRITERS.ids(self.connection).items()},
@@ -166,12 +167,13 @@ class Job:
 
     def facts_of(self, block: Block, part: str) -> Block:
         """What every export says of its samples."""
-        own = {
+        facts = {
             name: block[name]
             for name in ("id", "label", "writer", "session", "source", "position", "status", "labelled_by")
         }
-        own |= {"split": [part] * len(block["id"])} if part else {}
-        return own | {name: list(map(of_writer.get, block["writer"])) for name, of_writer in self._details.items()}
+        if part:
+            facts["split"] = [part] * len(block["id"])
+        return facts | {name: list(map(of_writer.get, block["writer"])) for name, of_writer in self._details.items()}
 
 
 def _undated(row: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -81,6 +81,7 @@ def _listed_entries(folder: Path) -> list[str] | None:
 
 
 def _listed_sums(folder: Path) -> dict[str, str]:
+    """The checksums that an earlier export listed, by path. Empty if its list is unreadable or incomplete."""
     sums = {}
     try:
         with (folder / checksums.NAME).open(encoding="utf-8", errors="replace") as lines:

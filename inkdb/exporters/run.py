@@ -89,7 +89,12 @@ def export(
     progress: Progress,
     decode: PageDecoder,
 ) -> Export:
-    parsed, form = parse(query), _checked(name, destination, options)
+    """Export the samples that match `query` to `destination`, in the format `name`, and return what was written.
+
+    Everything is read in one transaction. `decode` turns a stored scan into pixels, for the formats of whole pages.
+    """
+    parsed = parse(query)
+    form = _checked(name, destination, options)
     is_folder = bool(form.about) and not (
         destination.lower().endswith(form.suffixes) and not (name == "libsvm" and options.split)
     )
@@ -107,7 +112,8 @@ def export(
         )
         chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
         warnings += about_pages + _about_lines(connection, chosen, form, options)
-        warnings += described(connection, release).warnings if release else ()
+        if release:
+            warnings += described(connection, release).warnings
         warnings += withdrawn_consent(connection, chosen)
         warnings += _leaks(connection, chosen, options)
         if name == "corpus":
@@ -138,10 +144,14 @@ def export(
             )
             write: Callable[[Job], None] = import_module(f"inkdb.exporters.formats.{form.module}").write
             write(job)
-            warnings += job.warnings + (_renumbered(job, query) if name in ("idx", "npz", "libsvm") else [])
-            warnings += _describe_folder(job, name, query) if is_folder else []
-            warnings += [_OTHER_IDS] if job.first_ids else []
-    sizes = {part: own.samples for part, own in job.counts.items() if part}
+            warnings += job.warnings
+            if name in ("idx", "npz", "libsvm"):
+                warnings += _renumbered(job, query)
+            if is_folder:
+                warnings += _describe_folder(job, name, query)
+            if job.first_ids:
+                warnings.append(_OTHER_IDS)
+    sizes = {part: stats.samples for part, stats in job.counts.items() if part}
     return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
 
 
@@ -220,7 +230,10 @@ def _describe_folder(job: Job, name: str, query: str) -> list[str]:
 
 
 def _renumbered(job: Job, query: str) -> list[str]:
-    """Another part of the same data may have classes that this one lacks."""
+    """A warning if the rest of the split or corpus would number these classes differently.
+
+    Another part of the same data may have classes that this one lacks.
+    """
     if not query and not job.options.split:
         return []
     wider = parse(query).without(lambda term: term.field.split(".")[0] in ("split", "writer", "session"))
@@ -238,6 +251,7 @@ def _renumbered(job: Job, query: str) -> list[str]:
 
 
 def _checked(name: str, destination: str, options: Options) -> Format:
+    """The format called `name`, once the destination and the options are known to suit it."""
     if name not in FORMATS:
         raise UsageError(f"There is no format '{name}'.{nearest(name, FORMATS)} There is: {', '.join(FORMATS)}.")
     if not destination.strip() or destination == "-" or (is_url(destination) and name != "corpus"):
@@ -259,6 +273,11 @@ def _checked(name: str, destination: str, options: Options) -> Format:
 def _selected(
     connection: Any, chosen: Filter, form: Format, options: Options
 ) -> tuple[Filter, dict[str, Filter], dict[str, counting.Stats], list[str]]:
+    """Narrow the chosen samples to the split, the run, and what the format can hold.
+
+    Returns the narrowed filter, a filter for each part that has samples, each such part's counts, and warnings.
+    """
+
     def within(outer: Filter, query: str) -> Filter:
         return outer.narrowed(compile_query(connection, parse(query)).matches)
 
@@ -285,7 +304,7 @@ def _selected(
     ):
         warnings.append("Some of the samples are held or rejected. Only their `status` beside the data says which.")
     parts = {part: within(chosen, f"split={quote(value)}") for part, value in names.items()}
-    counts = {part: found for part, own in parts.items() if (found := counting.totals(connection, own)).samples}
+    counts = {part: found for part, in_part in parts.items() if (found := counting.totals(connection, in_part)).samples}
     if not counts:
         return chosen, {WHOLE: chosen}, {WHOLE: counting.totals(connection, chosen) if lost else before}, warnings
     return chosen, {part: parts[part] for part in counts}, counts, warnings

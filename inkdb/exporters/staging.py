@@ -61,6 +61,7 @@ def staged(
 
 
 def _refuse(destination: Path, is_folder: bool, force: bool, protected: Path | None) -> None:
+    """Refuse a destination of the wrong kind, the `protected` corpus file, or, without `force`, one in use."""
     if not os.path.lexists(destination):
         return
     if destination.is_dir() != is_folder:
@@ -160,6 +161,7 @@ def _carry_out(moves: Iterable[Move]) -> None:
 
 
 def _remove_emptied(folder: Path, removed: Iterable[str]) -> None:
+    """Remove the folders inside `folder` that are empty now that the files at the `removed` paths are gone."""
     homes = {home for path in removed for home in Path(path).parents[:-1]}
     for home in sorted(homes, reverse=True):
         with suppress(OSError):  # it has other files

@@ -39,6 +39,7 @@ def _text(value: object) -> str:
 
 
 def write_page(database: Database, report: Report, outcomes: Sequence[Outcome], path: Path) -> None:
+    """Write the report as one web page, with pictures of the samples behind its figures."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{path}: the report is a web page. Give it a name that ends in .html.")
     try:
@@ -48,6 +49,7 @@ def write_page(database: Database, report: Report, outcomes: Sequence[Outcome], 
 
 
 def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> str:
+    """The page's HTML: the headline, the confusion matrix, the tables, and the panels of samples they link to."""
     cells: dict[Pair, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
         if outcome.part == "test" and outcome.label is not None:
@@ -88,6 +90,7 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
 
 
 def _headline(report: Report) -> Iterator[str]:
+    """The HTML of the run's title, main figures and notes."""
     settings = ", ".join(f"{name}={'auto' if value is None else value}" for name, value in report.parameters.items())
     split = f" on {_text(report.split)}" if report.split else ""
     yield f"<h1>Run {_text(report.run)}</h1><p>{_text(report.model)}{split}. {_text(settings)}</p>"
@@ -115,11 +118,15 @@ def matrix_classes(report: Report) -> list[str]:
 def _matrix(
     classes: list[str], cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str], total: int
 ) -> Iterator[str]:
-    some = f" These are the {len(classes)} most confused of {total:,} classes." if len(classes) < total else ""
-    yield f"<h2>Confusions</h2><p>Rows are labels, and columns predictions. A cell opens its samples.{some}</p>"
-    worst = max((len(own) for (label, guess), own in cells.items() if label != guess), default=1)
+    """The HTML of the confusion matrix for `classes`, out of `total` classes.
+
+    `cells` has the outcomes, and `anchors` the id of the panel, for each pair of a label and a prediction.
+    """
+    note = f" These are the {len(classes)} most confused of {total:,} classes." if len(classes) < total else ""
+    yield f"<h2>Confusions</h2><p>Rows are labels, and columns predictions. A cell opens its samples.{note}</p>"
+    worst = max((len(outcomes) for (label, guess), outcomes in cells.items() if label != guess), default=1)
     yield '<div class="scroll"><table class="matrix">'
-    yield f"<tr><th></th>{''.join(f'<th>{_text(c)}</th>' for c in classes)}</tr>"
+    yield f"<tr><th></th>{''.join(f'<th>{_text(name)}</th>' for name in classes)}</tr>"
     for label in classes:
         row = [f"<tr><th>{_text(label)}</th>"]
         for guess in classes:
@@ -140,8 +147,11 @@ def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) ->
 def _mistakes_by(
     cells: Mapping[Pair, list[Outcome]], key: Callable[[Outcome], str | None]
 ) -> dict[str | None, list[Outcome]]:
+    """The wrong outcomes, sorted, in groups by `key`."""
     found = defaultdict(list)
-    for outcome in sorted(outcome for (label, guess), own in cells.items() if label != guess for outcome in own):
+    for outcome in sorted(
+        outcome for (label, guess), outcomes in cells.items() if label != guess for outcome in outcomes
+    ):
         found[key(outcome)].append(outcome)
     return found
 
@@ -161,15 +171,16 @@ def _scores(
 
 
 def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
+    """The HTML of the panels of samples. Each shows fewer if the page would have too many pictures."""
     most = MOST_SHOWN
     sizes = Counter(len(panel.outcomes) for panel in panels)
     while most > 2 and sum(min(size, most) * count for size, count in sizes.items()) > MOST_PICTURES:
         most -= 1
-    for anchor, title, own in panels:
-        shown = own[: min(most, MOST_RIGHT_SHOWN) if own[0].right else most]
-        rest = f", of which the first {len(shown)}" if len(shown) < len(own) else ""
+    for anchor, title, outcomes in panels:
+        shown = outcomes[: min(most, MOST_RIGHT_SHOWN) if outcomes[0].right else most]
+        rest = f", of which the first {len(shown)}" if len(shown) < len(outcomes) else ""
         yield f'<section class="cell" id="{anchor}"><a href="#closed">Close</a>'
-        yield f"<h3>{title} <small>{counted(len(own), 'sample')}{rest}</small></h3>"
+        yield f"<h3>{title} <small>{counted(len(outcomes), 'sample')}{rest}</small></h3>"
         with database.read() as connection:
             data = list(contents(connection, [outcome.sample_id for outcome in shown]))
         for outcome, item in zip(shown, data, strict=True):

@@ -136,7 +136,7 @@ def _done(connection: Connection, one: Try) -> int:
 
 
 def _follow_renames(connection: Connection, found: Found) -> None:
-    """A sitting's names are those of its start."""
+    """Give `found` today's names for its writer, label and session. A sitting's names are those of its start."""
     assert found.writer
     names = [found.writer.name, found.label or "", found.session or ""]
     for at, catalog in enumerate(CATALOGS):

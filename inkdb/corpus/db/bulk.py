@@ -12,6 +12,7 @@ AT_ONCE = 100  # rows in one INSERT
 SMALL = 1 << 14  # bytes that are worth copying
 USUAL_CACHE, SMALL_CACHE = "cache_size = -65536", "cache_size = -4096"  # in KiB
 CHUNK = 2000  # values in one IN list
+LEAST_ANALYZED = 1000  # added rows from which PostgreSQL's statistics are looked at
 
 
 def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
@@ -63,8 +64,11 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, S
 
 
 def _keep_statistics(connection: Connection, table: Table, added: int) -> None:
-    """Until the server has counted a table that has grown much, it plans queries as if it were still small."""
-    if added >= 1000:
+    """Have PostgreSQL analyse the table if the `added` rows are more than half of those that it knows of.
+
+    Until the server has counted a table that has grown much, it plans queries as if it were still small.
+    """
+    if added >= LEAST_ANALYZED:
         known = f"SELECT reltuples FROM pg_class WHERE oid = '{table.name}'::regclass"
         if added > connection.exec_driver_sql(known).scalar_one() / 2:
             connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name}")

@@ -17,7 +17,10 @@ def _note_of(path: Path) -> Path:
 
 @contextmanager
 def noted(path: Path, holder: str) -> Iterator[None]:
-    """Most writes are over before a note is due."""
+    """Keep a note of who holds the write lock, once the block has run for `TURN` seconds.
+
+    Most writes are over before a note is due.
+    """
 
     def write() -> None:
         with suppress(OSError):

@@ -56,7 +56,8 @@ class PostgresServer:
             }
         except psycopg.Error as error:
             raise UsageError(f"{self.name}: is not a PostgreSQL URL ({str(error).strip()}).") from None
-        settings |= {"password": password} if (password := password_of(url)) else {}
+        if password := password_of(url):
+            settings |= {"password": password}
 
         def connect() -> Any:
             connection = psycopg.connect(autocommit=True, prepare_threshold=None, **settings)

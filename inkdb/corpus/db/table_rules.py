@@ -101,7 +101,10 @@ def _catalog(noun: str, *used_by: Column[Any]) -> Rules:
 
 
 def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules:
-    """`merging/releases.py` brings them, since what a release froze has numbers of its own."""
+    """The rules for a table whose rows belong to a release.
+
+    `merging/releases.py` merges those rows, since what a release froze has numbers of its own.
+    """
     return Rules(
         owner=table.c.release_id,
         merge=Merge.MATCHED,
@@ -113,7 +116,10 @@ def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules
 
 
 def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once: int = 2000) -> Rules:
-    """A part has no runs, since a model derives from other samples too."""
+    """The rules for a table whose rows belong to a run. `keeps` names the columns that an anonymous copy keeps.
+
+    A part has no runs, since a model derives from other samples too.
+    """
     return Rules(
         owner=owner,
         merge=Merge.WITH_OWNER,

@@ -57,7 +57,10 @@ class View:
 
     @property
     def clause(self) -> str:
-        """A copy is a corpus, so its samples keep their stored sources and the labels that their keys were made of."""
+        """The WITH clause that puts the release's frozen tables in place of the stored ones.
+
+        A copy is a corpus, so its samples keep their stored sources and the labels that their keys were made of.
+        """
         tables = dict(_TABLES)
         if self.for_copy:
             del tables["sources"]

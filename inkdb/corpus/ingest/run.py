@@ -283,18 +283,25 @@ class Ingest:
         return ids
 
     def _leave_out_erased(self, files: list[PendingFile]) -> None:
-        """A withdrawn writer's files are often still in the folder when it is imported again."""
-        for file in files if self._erased else ():
+        """Drop the samples of erased writers from `files`, and report them.
+
+        A withdrawn writer's files are often still in the folder when it is imported again.
+        """
+        if not self._erased:
+            return
+        for file in files:
             found = file.reading.samples
-            erased, writers = self._erased.among({one: self._arrival(one, file) for one in file.samples})
-            if out := {one.found for one in file.samples if one in erased or one.identity[1] in writers}:
-                file.samples = [pending for pending in file.samples if pending.found not in out]
-                file.reading.samples = [one for one in found if one not in out]
-                told = (
-                    f"{counted(len(out), 'sample')} stayed out, because their writer was erased from this corpus. "
+            erased, writers = self._erased.among({sample: self._arrival(sample, file) for sample in file.samples})
+            if left_out := {
+                sample.found for sample in file.samples if sample in erased or sample.identity[1] in writers
+            }:
+                file.samples = [pending for pending in file.samples if pending.found not in left_out]
+                file.reading.samples = [sample for sample in found if sample not in left_out]
+                message = (
+                    f"{counted(len(left_out), 'sample')} stayed out, because their writer was erased from this corpus. "
                     "If they have agreed to take part again, import this file with --readmit."
                 )
-                self.summary.problems.append(Problem(file.reading.path, None, told))
+                self.summary.problems.append(Problem(file.reading.path, None, message))
 
     def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
         digest, writer, _ = pending.identity

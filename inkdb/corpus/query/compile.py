@@ -91,7 +91,10 @@ def _splits_of(connection: Connection, group: tuple[Term, ...]) -> set[int]:
 
 
 def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, view: View | None) -> Where:
-    """It selects the same samples whichever version of the corpus it is then asked of."""
+    """The condition that a sample meets all of these terms, in the release `view` if there is one.
+
+    It selects the same samples whichever version of the corpus it is then asked of.
+    """
     with viewing(connection, view):
         conditions = [_condition(connection, term, run_id) for term in group]
     if view is None or view == view_of(connection):
@@ -196,10 +199,13 @@ def _in_split(connection: Connection, text: str) -> Where:
 
 
 def in_part(part: str, fold: int | None, folds: int) -> Where:
-    """The split's member is in this part of the fold, or of any fold."""
+    """The condition that a split's member is in this part of the fold, or of any fold if `fold` is None.
+
+    `folds` is how many the split has. A member that is tested in one fold trains in the others.
+    """
     member = split_members.c
     if fold is None:
         elsewhere = member.fold.is_not(None) if part == "train" and folds > 1 else false()
         return or_(member.part == part, elsewhere)
-    own = and_(member.part == part, or_(member.fold.is_(None), member.fold == fold))
-    return or_(own, member.fold != fold) if part == "train" else own
+    in_fold = and_(member.part == part, or_(member.fold.is_(None), member.fold == fold))
+    return or_(in_fold, member.fold != fold) if part == "train" else in_fold

@@ -43,10 +43,13 @@ class Field:
 
 
 def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
-    """`writer.hand=L` finds what is stored as `left`, or in any spelling of that."""
+    """The condition for a term about a writer's detail.
+
+    `writer.hand=L` finds what is stored as `left`, or in any spelling of that.
+    """
     name = term.field.removeprefix("writer.")
     values = tuple(v if v.wild else Value((writer_detail(name, v.text) or v.text,), v.literal) for v in term.values)
-    spellings = [one for value in values for one in SPELLINGS.get(name, {}).get(value.text, ())]
+    spellings = [spelling for value in values for spelling in SPELLINGS.get(name, {}).get(value.text, ())]
     found = text_or_range(column, replace(term, values=values))
     return found | func.lower(column).in_(spellings) if spellings else found
 

@@ -99,7 +99,10 @@ def among(numbers: Iterable[int], column: ColumnElement[Any] = samples.c.id) -> 
 
 
 def text_or_range(column: ColumnElement[Any], term: Term) -> Where:
-    """An attribute is text, but a range compares those of its values that are numbers."""
+    """The condition that the column has one of the term's texts, or is in one of its ranges.
+
+    An attribute is text, but a range compares those of its values that are numbers.
+    """
     numeric = case((column.regexp_match(f"^{_NUMBER}$"), cast(column, Double)))
     spans = [(value, None if value.literal else _range(numeric, term, value)) for value in term.values]
     texts = _texts(column, term, [value for value, span in spans if span is None])

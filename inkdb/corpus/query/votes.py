@@ -79,11 +79,14 @@ def _is_divided(own: list[Vote]) -> bool:
 
 
 def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
-    """`Ann` and `ann` are probably one person, who cannot agree with herself."""
+    """The label of each sample on which two or more people voted, all alike.
+
+    `Ann` and `ann` are probably one person, who cannot agree with herself.
+    """
     return {
-        sample_id: own[0].label
-        for sample_id, own in cast_votes.items()
-        if not _is_divided(own) and len({folded_name(vote.voter) for vote in own}) > 1
+        sample_id: sample_votes[0].label
+        for sample_id, sample_votes in cast_votes.items()
+        if not _is_divided(sample_votes) and len({folded_name(vote.voter) for vote in sample_votes}) > 1
     }
 
 

@@ -37,7 +37,8 @@ def concerns(
         *_split(connection, chosen, snapshot, split),
     ]
     found += _consent(connection, snapshot)
-    found += withdrawn_consent(connection, chosen) if chosen.view else []
+    if chosen.view:
+        found += withdrawn_consent(connection, chosen)
     found += map(sentence, writer_warnings(writer.name for writer in snapshot.names["writers"].values()))
     sessions = snapshot.names["sessions"].values()
     unlicensed = sorted(session.name for session in sessions if not session.details.keys() & {"licence", "license"})

@@ -63,7 +63,10 @@ def store_release(
 
 
 def _store_names(connection: Connection, release_id: int, snapshot: Snapshot) -> None:
-    """A snapshot of another release has that one's numbers for writers."""
+    """Store the names and details that the release freezes, and the names of its attributes.
+
+    A snapshot of another release has that one's numbers for writers.
+    """
     links = {number: number for number in snapshot.names["writers"]}
     if view := view_of(connection):
         earlier = select(*release_names.c["number", "writer_id"]).filter_by(
@@ -76,8 +79,8 @@ def _store_names(connection: Connection, release_id: int, snapshot: Snapshot) ->
             number if subject == "classes" else None,
             links[number] if subject == "writers" else None,
         )
-        for subject, own in snapshot.names.items()
-        for number, (name, details) in own.items()
+        for subject, by_number in snapshot.names.items()
+        for number, (name, details) in by_number.items()
     ]
     used = {name for text in {group.attributes for group in snapshot.groups} if text for name in json.loads(text)}
     rows += [(release_id, "attributes", number, name, None, None, None) for number, name in enumerate(sorted(used))]

@@ -25,7 +25,10 @@ def name_today(connection: Connection, frozen: str) -> str | None:
 
 
 def withdraw(connection: Connection, release_id: int, writer_ids: Sequence[int]) -> None:
-    """Their samples are gone already. This removes their name, and all that only those samples used."""
+    """Take erased writers out of a release, and mark it as no longer whole.
+
+    Their samples are gone already. This removes their name, and all that only those samples used.
+    """
     names, groups, members = release_names.c, release_groups.c, release_members.c
     own_names, own_groups, own_members = (table.release_id == release_id for table in (names, groups, members))
     connection.execute(release_names.delete().where(own_names, among(writer_ids, names.writer_id)))

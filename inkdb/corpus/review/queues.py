@@ -123,7 +123,7 @@ def mistakes_queue(chosen: Filter, again: bool) -> Queue:
 
 
 def _labelled_in_bulk_before(run_id: int | None) -> Where:
-    """Nobody has checked the sample singly, or decided on it since the run."""
+    """The condition that a sample is in use, and nobody has checked it singly or decided on it since the run."""
     before_run = select(runs.c.last_change).where(runs.c.id == run_id).scalar_subquery()
     since = select(edits.c.step).join_from(edits, changes).where(IN_FORCE, edits.c.change_id > before_run)
     since = since.where(edits.c.subject == "samples", edits.c.subject_id == samples.c.id)

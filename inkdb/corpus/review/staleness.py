@@ -16,7 +16,10 @@ from inkdb.text.names import counted, some
 
 
 def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: bool = False) -> None:
-    """`versions` has each sample's last change, as it was seen. With `blind`, the refusal gives nothing away."""
+    """Raise a ConflictError if any of these samples was changed or erased after the person saw it.
+
+    `versions` has each sample's last change, as it was seen. With `blind`, the refusal gives nothing away.
+    """
     if not versions:
         return
     if listing.count(connection, Filter(among(versions))) < len(versions):

@@ -34,7 +34,10 @@ def shared_copies(connection: Connection, split_id: int) -> int:
 
 
 def leak_warnings(writers: list[str], copies: int = 0, split: str | None = None) -> list[str]:
-    """`split` is named where the command does not show which it is."""
+    """Warnings that these `writers`, and this many groups of `copies`, are on both sides of a split.
+
+    `split` is named where the command does not show which it is.
+    """
     start = f"On both sides of the split{f' {split}' if split else ''}"
     warnings = []
     if writers:

@@ -24,6 +24,7 @@ _NO_LICENCE = "None was stated. Ask before you share the data."
 
 
 def write_card(job: Job, format_name: str, about: str, query: str, told: Description) -> None:
+    """Write the export's README.md and its contact sheet. `about` is a sentence on the format."""
     # Among the pictures of an `images` export, another PNG would be taken for a sample.
     picture = f"contact-sheet.{'jpg' if format_name == 'images' else 'png'}"
     shown = write_contact_sheet(job, job.folder / picture)
@@ -39,8 +40,8 @@ def write_card(job: Job, format_name: str, about: str, query: str, told: Descrip
         _labels(job, told),
         _baseline(job, job.options.baseline) if job.options.baseline else [],
         _writers(job),
-        ["## Credits", "", *([f"- {markdown_text(one)}" for one in told.credits] or ["None were recorded."])],
-        ["## Licence", "", *([f"- {markdown_text(one)}" for one in told.licences] or [_NO_LICENCE])],
+        ["## Credits", "", *([f"- {markdown_text(entry)}" for entry in told.credits] or ["None were recorded."])],
+        ["## Licence", "", *([f"- {markdown_text(entry)}" for entry in told.licences] or [_NO_LICENCE])],
         ["## Citation", "", "```bibtex", told.citation, "```"],
         _classes(job, format_name),
     )
@@ -53,6 +54,7 @@ def _paragraphs(text: str | None) -> list[str]:
 
 
 def _baseline(job: Job, name: str) -> Iterator[str]:
+    """The lines of the section that gives the accuracy of the run `name`."""
     (run,) = list_runs(job.connection, name)
     found = report(run, outcomes(job.connection, name))
     if run.model == LOADED:
@@ -76,18 +78,19 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
         yield f"| {' | '.join(f'{cell:,}' if type(cell) is int else str(cell) for cell in row)} |"
 
 
-def _version(job: Job, query: str, told: Description) -> Iterator[str]:
+def _version(job: Job, query: str, description: Description) -> Iterator[str]:
+    """The lines that say which release or selection this is, and how to check its files."""
     if release := job.release:
-        name = markdown_text(told.version or "")
-        yield f"Version {name}, released on {told.day}. Exported by inkdb {version('inkdb')}."
-        if told.digest:
-            yield f"The release's digest is `{told.digest}`."
+        name = markdown_text(description.version or "")
+        yield f"Version {name}, released on {description.day}. Exported by inkdb {version('inkdb')}."
+        if description.digest:
+            yield f"The release's digest is `{description.digest}`."
         else:
             yield "A writer has been erased since, so the release is no longer whole."
         if job.total < release.samples:
             yield f"This export has {job.total:,} of the {counted(release.samples, 'sample')} that were released."
     else:
-        yield f"Exported by inkdb {version('inkdb')} on {told.day}. It is not a release, so it has no version."
+        yield f"Exported by inkdb {version('inkdb')} on {description.day}. It is not a release, so it has no version."
     if job.options.anonymize:
         yield "Writers, sessions and sources have numbers in place of their names."
     elif query:
@@ -100,18 +103,20 @@ def _counts(job: Job) -> Iterator[str]:
     return _table(["Part", "Samples", "Writers", "Classes", "Pen traces", "Images"], rows)
 
 
-def _labels(job: Job, told: Description) -> Iterator[str]:
+def _labels(job: Job, description: Description) -> Iterator[str]:
+    """The lines of the section on where the labels came from and how they were checked."""
     origins, checked, in_bulk = counting.label_origins(job.connection, job.chosen)
     yield from ("## How the labels were made and checked", "")
     yield "- Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
         *(origins[key] for key in ("import", "person", "model"))
     )
-    if told.total.unlabelled:
-        yield f"- With no label: {told.total.unlabelled:,}."
+    if description.total.unlabelled:
+        yield f"- With no label: {description.total.unlabelled:,}."
     yield f"- Confirmed or corrected in review: {checked:,} of {origins.total():,}."
     if in_bulk:
         yield f"- Labelled or confirmed in bulk, and not checked one by one: {in_bulk:,}."
-    checks, scope = told.checks, " in the whole release" if job.release and job.total < job.release.samples else ""
+    checks = description.checks
+    scope = " in the whole release" if job.release and job.total < job.release.samples else ""
     if checks["voted"]:
         alpha = "" if checks["alpha"] is None else f" (Krippendorff's alpha {checks['alpha']:.2f})"
         yield (
@@ -125,11 +130,12 @@ def _labels(job: Job, told: Description) -> Iterator[str]:
 
 
 def _writers(job: Job) -> Iterator[str]:
+    """The lines of the section that counts writers by the commonest values of each detail. Ages are in decades."""
     details = [job.writer_details.get(name, {}) for name in job.writers]
     yield from ("## Writers", "")
     rows = []
-    for name in (name for name in job.detail_names if any(name in own for own in details)):
-        counts = Counter(_band(own[name]) if name == "age" else own[name] for own in details if name in own)
+    for name in (name for name in job.detail_names if any(name in writer for writer in details)):
+        counts = Counter(_band(writer[name]) if name == "age" else writer[name] for writer in details if name in writer)
         kept = sorted(sorted(counts, key=natural), key=counts.__getitem__, reverse=True)[:MOST_VALUES]
         kept = sorted(kept, key=natural) if name == "age" else kept
         rows += [[name, markdown_text(value), counts[value]] for value in kept]
@@ -142,6 +148,7 @@ def _writers(job: Job) -> Iterator[str]:
 
 
 def _band(age: str) -> str:
+    """The decade of an age, such as "20 to 29". Anything but a number is returned as it is."""
     if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", age):
         return age
     low = int(float(age)) // 10 * 10
@@ -149,20 +156,21 @@ def _band(age: str) -> str:
 
 
 def _split(job: Job, name: str) -> Iterator[str]:
-    split, name = describe_split(job.connection, name), first_name_of(job.connection, split_row(job.connection, name))
+    """The lines of the section on how the split was made, and on what its sides share."""
+    split = describe_split(job.connection, name)
+    name = first_name_of(job.connection, split_row(job.connection, name))
     hidden = job.options.anonymize
-    told = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
+    settings = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
     yield from (
         "## Split",
         "",
         "The split was made with:" if hidden else f"The split {markdown_text(name)} was made with:",
         "",
     )
-    for key, value in told.items():
-        yield (
-            f"- {key.replace('_', ' ')}: "
-            f"{'a query' if hidden and key in ('query', 'test_where', 'val_where') else markdown_text(str(value))}"
-        )
+    for key, value in settings.items():
+        is_query = key in ("query", "test_where", "val_where")
+        shown = "a query" if hidden and is_query else markdown_text(str(value))
+        yield f"- {key.replace('_', ' ')}: {shown}"
     shared = len(split.shared_writers)
     yield from (
         "",
@@ -173,6 +181,7 @@ def _split(job: Job, name: str) -> Iterator[str]:
 
 
 def _classes(job: Job, format_name: str) -> Iterator[str]:
+    """The lines of the table of classes, with each one's folder or number if the format gives it one."""
     extra: dict[str, tuple[str, Mapping[str, object]]] = {
         "images": ("Folder", distinct(job.labels)),
         "idx": ("Number", job.numbers),

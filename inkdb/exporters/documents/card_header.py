@@ -14,6 +14,7 @@ _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M
 
 
 def header(job: Job, format_name: str, told: Description) -> Iterator[str]:
+    """The lines of the card's YAML header, with the `---` before and after."""
     task = "image-classification" if format_name in ("images", "parquet", "idx") else "other"
     task = "object-detection" if format_name in ("coco", "yolo") else task
     yield from ("---", f"pretty_name: {_scalar(told.title)}", *_licence(told.licences))
@@ -51,17 +52,19 @@ def _scalar(text: str) -> str:
 
 
 def _licence(licences: list[str]) -> list[str]:
+    """The header's lines for the licence: its id if there is a single known one, and else "unknown" or "other"."""
     ids = set(map(licence_id, licences))
     if len(ids) == 1 and (known := ids.pop()):
         return [f"license: {known}"]
     if not licences:
         return ["license: unknown"]
     name = re.sub("[^a-z0-9.]+", "-", licences[0].lower())[:40].strip("-.") if len(licences) == 1 else "several"
-    links = [f"license_link: {_scalar(one)}" for one in licences[:1] if re.fullmatch(r"https://\S+", one)]
+    links = [f"license_link: {_scalar(licence)}" for licence in licences[:1] if re.fullmatch(r"https://\S+", licence)]
     return ["license: other", f"license_name: {_scalar(name or 'custom')}", *links]
 
 
 def _paths(job: Job, format_name: str, part: str) -> str | list[str]:
+    """The file, or the patterns of the files, that hold one part."""
     if format_name == "parquet":
         return f"{part or 'data'}.parquet"
     folder = f"{part}/" if part else ""

@@ -46,14 +46,14 @@ Node = dict[str, Any]
 
 
 def write_croissant(job: Job, format_name: str, told: Description, sums: Mapping[str, str]) -> None:
-    """`sums` has the data's files, apart from single pictures."""
-    many = {"unipen": "dat", "inkml": "inkml"}.get(format_name)
-    files = [_file(path, digest) for path, digest in sums.items() if not path.endswith(f".{many}")]
+    """Write the export's croissant.json. `sums` has the data's files, apart from single pictures."""
+    trace_suffix = {"unipen": "dat", "inkml": "inkml"}.get(format_name)
+    files = [_file(path, digest) for path, digest in sums.items() if not path.endswith(f".{trace_suffix}")]
     sets, records = {"images": _images, "parquet": _parquet}.get(format_name, lambda _: ([], []))(job)
-    sets += (
-        [_file_set("traces", _TYPES[many], [f"{part}{'/' * bool(part)}*.{many}" for part in job.parts])] if many else []
-    )
-    whole = {
+    if trace_suffix:
+        patterns = [f"{part}/*.{trace_suffix}" if part else f"*.{trace_suffix}" for part in job.parts]
+        sets.append(_file_set("traces", _TYPES[trace_suffix], patterns))
+    document = {
         "@context": _CONTEXT,
         "@type": "sc:Dataset",
         "conformsTo": "http://mlcommons.org/croissant/1.1",
@@ -62,18 +62,19 @@ def write_croissant(job: Job, format_name: str, told: Description, sums: Mapping
         "version": told.version and re.sub(r"^[vV](?=[0-9])", "", told.version),
         "identifier": told.digest and f"sha256:{told.digest}",
         "datePublished": told.day.isoformat(),
-        "license": [licence_url(one) or one for one in told.licences],
-        "creator": [{"@type": "sc:Organization", "name": one} for one in told.credits],
+        "license": [licence_url(entry) or entry for entry in told.licences],
+        "creator": [{"@type": "sc:Organization", "name": entry} for entry in told.credits],
         "inLanguage": told.languages,
         "citeAs": told.citation,
         "distribution": files + sets,
         "recordSet": records,
     }
-    text = json.dumps({key: value for key, value in whole.items() if value}, ensure_ascii=False, indent=1)
+    text = json.dumps({key: value for key, value in document.items() if value}, ensure_ascii=False, indent=1)
     (job.folder / NAME).write_text(text + "\n", "utf-8", newline="\n")
 
 
 def _file(path: str, digest: str) -> Node:
+    """The node for one file. `digest` is its SHA-256."""
     kind = _TYPES.get(path.rpartition(".")[2], "application/octet-stream")
     return {
         "@type": "cr:FileObject",
@@ -100,11 +101,12 @@ def _field(kind: str, files: str, extract: Node, **transform: str) -> Node:
 
 
 def _parquet(job: Job) -> tuple[list[Node], list[Node]]:
+    """The file sets and the record sets that describe a Parquet export."""
     texts = ["label", "writer", "session", "source", "status", "labelled_by", *["split"] * (WHOLE not in job.parts)]
     kinds = {"id": "Integer"} | dict.fromkeys([*texts, *(f"writer_{name}" for name in job.detail_names)], "Text")
     fields = {name: _field(kind, "tables", {"column": name}) for name, kind in kinds.items()}
     fields["image"] = _field("ImageObject", "tables", {"column": "image"}, jsonPath="bytes")
-    if any(own.ink for own in job.counts.values()):
+    if any(counts.ink for counts in job.counts.values()):
         fields["strokes"] = _field("Float", "tables", {"column": "strokes"}) | {
             "isArray": True,
             "arrayShape": "-1,-1,-1",

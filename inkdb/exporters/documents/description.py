@@ -37,23 +37,29 @@ class Description:
 
     @property
     def summary(self) -> str:
-        amounts = zip(
-            (self.total.samples, self.total.classes, self.total.writers), ("sample", "class", "writer"), strict=True
-        )
-        return "{} of {}, by {}.".format(*(counted(*amount) for amount in amounts))
+        """One sentence that counts the samples, classes and writers."""
+        samples = counted(self.total.samples, "sample")
+        classes = counted(self.total.classes, "class")
+        writers = counted(self.total.writers, "writer")
+        return f"{samples} of {classes}, by {writers}."
 
     @property
     def citation(self) -> str:
+        """A BibTeX entry for the data set, with the first ten credits as its authors."""
         key = re.sub("[^a-z0-9]+", "_", f"{self.title} {self.version or self.day.year}".lower()).strip("_")
         fields = {
-            "author": " and ".join(f"{{{tex_text(one)}}}" for one in self.credits[:10]),
+            "author": " and ".join(f"{{{tex_text(credit)}}}" for credit in self.credits[:10]),
             "title": f"{{{tex_text(self.title)}}}",
             "year": str(self.day.year),
             "version": tex_text(self.version or ""),
             "note": f"Data set{f', version {tex_text(self.version)}' if self.version else ''}"
             + (f", digest {self.digest}" if self.digest else ""),
         }
-        return f"@misc{{{key or 'data'},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields.items() if v) + "}"
+        return (
+            f"@misc{{{key or 'data'},\n"
+            + "".join(f"  {field} = {{{value}}},\n" for field, value in fields.items() if value)
+            + "}"
+        )
 
 
 def describe(job: Job) -> Description:

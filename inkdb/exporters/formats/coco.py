@@ -11,6 +11,7 @@ NAME = "annotations.json"
 
 
 def write(job: Job) -> None:
+    """Write each part's pages, and its JSON file of images, categories and boxes."""
     numbers = {label: number for number, label in enumerate(job.labels, 1)}
     categories = [{"id": number, "name": label, "supercategory": "character"} for label, number in numbers.items()]
     parts: dict[str, dict[str, Any]] = {

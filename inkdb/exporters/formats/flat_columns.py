@@ -14,13 +14,14 @@ def place_columns(places: Sequence[Place | None]) -> dict[str, list[Any]]:
 
 
 def prediction_columns(predictions: Sequence[Prediction | None]) -> dict[str, list[Any]]:
+    """Columns by heading: the part, the fold, and each rank's label and confidence. What is missing is None."""
     columns: dict[str, list[Any]] = {
-        "part": [one and one.part for one in predictions],
-        "fold": [one and one.fold for one in predictions],
+        "part": [prediction and prediction.part for prediction in predictions],
+        "fold": [prediction and prediction.fold for prediction in predictions],
     }
     for rank in range(TOP):
         suffix = f"_{rank + 1}" if rank > 0 else ""
-        ranked = [one if one and rank < len(one.labels) else None for one in predictions]
-        columns[f"predicted{suffix}"] = [one and one.labels[rank] for one in ranked]
-        columns[f"confidence{suffix}"] = [one and one.confidences[rank] for one in ranked]
+        ranked = [prediction if prediction and rank < len(prediction.labels) else None for prediction in predictions]
+        columns[f"predicted{suffix}"] = [prediction and prediction.labels[rank] for prediction in ranked]
+        columns[f"confidence{suffix}"] = [prediction and prediction.confidences[rank] for prediction in ranked]
     return columns

@@ -17,15 +17,20 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def write(job: Job) -> None:
-    has_dates, labels_of = False, defaultdict[str, set[str | None]](set)
+    """Write a PNG for each sample in a folder for its class, and a metadata.jsonl for each part."""
+    has_dates = False
+    labels_of = defaultdict[str, set[str | None]](set)
     with job.mapped(write_pngs, _tasks(job)) as done:
         for (part, block, names), sums in done:
             # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
-            facts = {key: ["" if v is None else v for v in own] for key, own in job.facts_of(block, part).items()}
+            facts = {
+                key: ["" if cell is None else cell for cell in column]
+                for key, column in job.facts_of(block, part).items()
+            }
             with (job.folder / part / "metadata.jsonl").open("a", encoding="utf-8", newline="\n") as metadata:
                 metadata.writelines(json.dumps(row) + "\n" for row in rows_of({"file_name": names, **facts}))
             note_checksums(job.folder, zip((f"{part}/{name}" if part else name for name in names), sums, strict=True))
-            texts = {value for own in (names, *facts.values()) if type(own[0]) is str for value in own}
+            texts = {value for column in (names, *facts.values()) if type(column[0]) is str for value in column}
             has_dates = has_dates or any(map(_DATE.match, texts))
             labels_of[part].update(block["label"])
     if len(set(map(frozenset, labels_of.values()))) > 1:
@@ -40,14 +45,15 @@ def write(job: Job) -> None:
 
 
 def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:
+    """Make the class folders, and yield for each block (part, block, file names) and `write_pngs`'s arguments."""
     folders: dict[str | None, str] = {None: UNLABELLED}
     folders.update(distinct(job.labels).items())
     for part in job.parts:
-        made: set[str | None] = set()
+        with_folder: set[str | None] = set()
         for block, batch in job.batches(part, at_once(job.size)):
-            for label in set(block["label"]) - made:
+            for label in set(block["label"]) - with_folder:
                 (job.folder / part / folders[label]).mkdir(parents=True)
-                made.add(label)
+                with_folder.add(label)
             names = [
                 f"{folders[label]}/{number}.png" for label, number in zip(block["label"], block["id"], strict=True)
             ]

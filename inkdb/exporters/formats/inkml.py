@@ -23,16 +23,17 @@ def write(job: Job) -> None:
 
 
 def _write_file(file: TextIO, traces: Traces) -> None:
+    """Write one InkML document, with samples that share a writer, a session and channels."""
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<ink xmlns="http://www.w3.org/2003/InkML">\n')
     details = traces.details
-    said = {
+    file_notes = {
         "writer": traces.writer,
         "session": traces.session,
         "copyright": traces.credit,
         "gender": details.get("sex"),
     }
-    said |= {name: details.get(name) for name in ("age", "hand", "country")}
-    file.writelines(f"{_annotation(name, text)}\n" for name, text in said.items() if text)
+    file_notes |= {name: details.get(name) for name in ("age", "hand", "country")}
+    file.writelines(f"{_annotation(name, text)}\n" for name, text in file_notes.items() if text)
     file.write(
         f'<definitions><context xml:id="context"><inkSource xml:id="source">\n{_source(traces.first)}'
         "</inkSource></context></definitions>\n"
@@ -40,8 +41,8 @@ def _write_file(file: TextIO, traces: Traces) -> None:
     columns = (traces.facts[name] for name in ("id", "label", "source", "attributes"))
     for sample_id, label, source, attributes, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
         file.write(f'<traceGroup xml:id="sample-{sample_id}" contextRef="#context">\n')
-        own = {"truth": label, "id": str(sample_id), "source": source, LEVEL: attributes.get(LEVEL)}
-        file.writelines(f"  {_annotation(name, text)}\n" for name, text in own.items() if text)
+        sample_notes = {"truth": label, "id": str(sample_id), "source": source, LEVEL: attributes.get(LEVEL)}
+        file.writelines(f"  {_annotation(name, text)}\n" for name, text in sample_notes.items() if text)
         for down, points in spelt:
             file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')
         file.write("</traceGroup>\n")
@@ -49,16 +50,23 @@ def _write_file(file: TextIO, traces: Traces) -> None:
 
 
 def _source(ink: Ink) -> str:
+    """The content of the inkSource element: the channels of `ink`, and its resolution if that is known."""
     lines = ["<traceFormat>"]
     for stored, (name, unit) in zip(ink.channels, for_inkml(ink), strict=True):
         more = f" units={quoteattr(unit)}" if unit else ""
-        more += ' orientation="-ve"' if stored == "Y" and ink.y_axis == "up" else ""
-        more += ' xml:id="unipen-P"' if (stored, name) == ("P", "F") else ""
+        if stored == "Y" and ink.y_axis == "up":
+            more += ' orientation="-ve"'
+        if (stored, name) == ("P", "F"):
+            more += ' xml:id="unipen-P"'
         lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
     lines.append("</traceFormat>")
     if ink.resolution:
-        own = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
-        lines += ["<channelProperties>", *map(own.format, "XY", map(number, ink.resolution)), "</channelProperties>"]
+        template = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
+        lines += [
+            "<channelProperties>",
+            *map(template.format, "XY", map(number, ink.resolution)),
+            "</channelProperties>",
+        ]
     return "".join(f"{line}\n" for line in lines)
 
 

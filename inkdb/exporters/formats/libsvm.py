@@ -6,7 +6,7 @@ import numpy as np
 
 from inkdb.corpus.query.contents import batch_of
 from inkdb.errors import UsageError
-from inkdb.exporters.csv_files import sheet, write_numbers
+from inkdb.exporters.csv_files import csv_writer, write_numbers
 from inkdb.exporters.job import Job
 from inkdb.recognition.own import AUTO, CNN
 from inkdb.recognition.recipes import Task
@@ -18,13 +18,14 @@ MOST_FITTED = 10_000  # samples
 
 
 def write(job: Job) -> None:
+    """Write each part's features, a sample a line, with tables of the class numbers and of the samples."""
     vectors_of = _features(job)
     write_numbers(job, job.folder / (f"{job.file_name}.classes.csv" if job.file_name else "classes.csv"))
     for part in job.parts:
         name = job.file_name or f"{part or 'data'}.libsvm"
         with (
             (job.folder / name).open("w", newline="\n") as file,
-            sheet(job.folder / f"{name}.samples.csv") as write_rows,
+            csv_writer(job.folder / f"{name}.samples.csv") as write_rows,
         ):
             for block, batch in job.batches(part, BLOCK):
                 for label, vector in zip(block["label"], vectors_of(batch), strict=True):

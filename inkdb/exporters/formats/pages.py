@@ -83,6 +83,7 @@ def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
 
 
 def _joined(blocks: Iterator[Block]) -> Block:
+    """One block with the rows of all of them. There must be at least one."""
     whole = next(blocks)
     for block in blocks:
         whole = {name: values + block[name] for name, values in whole.items()}
@@ -103,6 +104,11 @@ def _unboxed(everything: Sequence[StoredBox], exported: set[int]) -> list[Stored
 def _write_page(
     job: Job, part: str, page: PageKey, first_id: int, number: int, block: Block, blanked: Sequence[Box]
 ) -> PageFile:
+    """Write one page's picture, and return its file with the boxes and facts of the samples in `block`.
+
+    `first_id` is a sample on the page, `number` begins the file's name, and the boxes in `blanked` are painted out. A
+    plain picture that needs no turning or blanking keeps its bytes.
+    """
     # An anonymous block has no attributes, and these say how the page was read.
     attributes = next(blocks_of_ids(job.connection, [first_id], None))["attributes"][0]
     turns = int(turned) // 90 % 4 if (turned := attributes.get("rotation", "")).isdecimal() else 0
@@ -122,7 +128,7 @@ def _write_page(
     stem = "page" if job.options.anonymize else readable(re.sub(r"\W+", "_", name.partition(".rf.")[0]))
     path = f"{FOLDER}/{number:06}-{stem}{suffix}"
     write_file(job, part, path, data)
-    facts = job.facts_of(block, part) | {COPY_OF: [own.get(COPY_OF) for own in block["attributes"]]}
+    facts = job.facts_of(block, part) | {COPY_OF: [of_sample.get(COPY_OF) for of_sample in block["attributes"]]}
     return PageFile(path, width, height, boxes, list(rows_of(facts)))
 
 

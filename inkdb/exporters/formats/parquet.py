@@ -22,6 +22,7 @@ def require_pyarrow() -> None:
 
 
 def write(job: Job) -> None:
+    """Write one Parquet file for each part, or one for all if the destination is a file."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -32,20 +33,28 @@ def write(job: Job) -> None:
     fields |= {f"writer_{name}": pa.string() for name in job.detail_names}
     # This tells Hugging Face's reader to decode the pictures.
     schema = pa.schema(fields, {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})})
-    files = {job.file_name: list(job.parts)} if job.file_name else {f"{p or 'data'}.parquet": [p] for p in job.parts}
+    if job.file_name:
+        files = {job.file_name: list(job.parts)}
+    else:
+        files = {f"{part or 'data'}.parquet": [part] for part in job.parts}
     for name, parts in files.items():
         with (
             (job.folder / name).open("wb") as file,
             pq.ParquetWriter(file, schema) as writer,
             closing(_rows(job, parts)) as rows,
         ):
-            while some := list(islice(rows, ROW_GROUP)):
-                writer.write_table(pa.Table.from_pylist(some, schema))
+            while row_group := list(islice(rows, ROW_GROUP)):
+                writer.write_table(pa.Table.from_pylist(row_group, schema))
 
 
 def _rows(job: Job, parts: list[str]) -> Generator[dict[str, Any], None, None]:
-    batches = ((part, *own) for part in parts for own in job.batches(part, at_once(job.size)))
-    with job.mapped(pngs_of, ((own, (own[2], job.png_size)) for own in batches)) as done:
+    """Yield a row for each sample of these parts: its PNG, its strokes if it is ink, and its facts."""
+    tasks = (
+        ((part, block, batch), (batch, job.png_size))
+        for part in parts
+        for block, batch in job.batches(part, at_once(job.size))
+    )
+    with job.mapped(pngs_of, tasks) as done:
         for (part, block, batch), pngs in done:
             for facts, data, png in zip(rows_of(job.facts_of(block, part)), batch, pngs, strict=True):
                 strokes = [stroke.tolist() for stroke in data.strokes()] if isinstance(data, Ink) else None

@@ -33,10 +33,12 @@ def components(traces: Iterable[Ink | Any], between: str) -> list[Components]:
 
 
 def _of_one(ink: Ink, between: str) -> Components:
+    """For each component of a trace, whether the pen is down, and its points as text joined by `between`."""
     points: Floats = ink.points
     whole = bool((points == np.rint(points)).all())
     values = points.astype(np.int64).ravel().tolist() if whole else list(map(number, points.ravel().tolist()))
-    row, ends = " ".join(["%s"] * len(ink.channels)), np.cumsum([0, *ink.lengths]) * len(ink.channels)
+    row = " ".join(["%s"] * len(ink.channels))
+    ends = np.cumsum([0, *ink.lengths]) * len(ink.channels)
     spans = zip(ink.down, ink.lengths, pairwise(ends.tolist()), strict=True)
     return [(down, between.join([row] * length) % tuple(values[start:end])) for down, length, (start, end) in spans]
 

@@ -11,6 +11,7 @@ from inkdb.vocabularies.channels import declared
 
 
 def write(job: Job) -> None:
+    """Write a line of JSON for each sample, with its facts and its strokes."""
     with (job.folder / str(job.file_name)).open("w", encoding="utf-8", newline="\n") as file:
         for part in job.parts:
             for block, inks in job.batches(part):
@@ -20,11 +21,15 @@ def write(job: Job) -> None:
 
 
 def _plain(ink: Ink) -> dict[str, Any]:
+    """A trace as JSON values. Whole coordinates become integers, and NaN becomes null."""
     names, units = zip(*declared(ink), strict=True)
     found: dict[str, Any] = {"y_axis": ink.y_axis, "channels": names}
-    found |= {"units": units} if ink.declared else {}
-    found |= {"points_per_mm": ink.resolution} if ink.resolution else {}
-    found |= {} if all(ink.down) else {"down": ink.down}
+    if ink.declared:
+        found["units"] = units
+    if ink.resolution:
+        found["points_per_mm"] = ink.resolution
+    if not all(ink.down):
+        found["down"] = ink.down
     whole = (ink.points == np.rint(ink.points)).all()
     points = ink.points.astype(np.int64) if whole else np.where(np.isnan(ink.points), np.array(None), ink.points)
     return found | {"strokes": [stroke.tolist() for stroke in np.split(points, np.cumsum(ink.lengths)[:-1])]}

@@ -4,28 +4,33 @@ from typing import Any
 
 from inkdb.corpus.query.listing import Block, attribute_list
 from inkdb.corpus.review.stamps import COLUMN, stamps_of
-from inkdb.exporters.csv_files import sheet
+from inkdb.exporters.csv_files import csv_writer
 from inkdb.exporters.formats.flat_columns import place_columns, prediction_columns
 from inkdb.exporters.job import Job
 
 
 def write(job: Job) -> None:
+    """Write the table. Each row ends with a stamp of the sample's state, so that later edits can be recognised."""
     attributes = [] if job.options.anonymize else attribute_list(job.connection)
-    own_ids = {exported: sample_id for sample_id, exported in job.first_ids.items()}
-    with sheet(job.folder / str(job.file_name)) as write_rows:
+    stored_ids = {exported: sample_id for sample_id, exported in job.first_ids.items()}
+    with csv_writer(job.folder / str(job.file_name)) as write_rows:
         for part in job.parts:
             for block in job.blocks(part):
                 columns = job.facts_of(block, part) | _details(block)
                 if job.chosen.run_id:
                     columns |= prediction_columns(block["prediction"])
-                columns |= {f"attribute.{name}": [own.get(name) for own in block["attributes"]] for name in attributes}
+                columns |= {
+                    f"attribute.{name}": [of_sample.get(name) for of_sample in block["attributes"]]
+                    for name in attributes
+                }
                 # Late, so that the other columns keep their places whatever details there are.
                 columns = {key: columns[key] for key in sorted(columns, key=lambda key: key.startswith("writer_"))}
-                ids: list[Any] = [own_ids.get(number, number) for number in block["id"]]
+                ids: list[Any] = [stored_ids.get(number, number) for number in block["id"]]
                 write_rows(columns | {COLUMN: list(map(str, stamps_of(job.connection, ids)))})
 
 
 def _details(block: Block) -> Block:
+    """The columns that only this format has, such as code points, places and tags."""
     return {
         "code_points": [" ".join(f"U+{ord(letter):04X}" for letter in label or "") for label in block["label"]],
         "imported_label": block["imported_label"],

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from inkdb.batches import Batch
-from inkdb.exporters.csv_files import sheet
+from inkdb.exporters.csv_files import csv_writer
 from inkdb.exporters.filenames import readable
 from inkdb.records import Ink
 
@@ -47,7 +47,10 @@ WriteFile = Callable[[TextIO, Traces], None]
 
 
 def write_files(job: Job, suffix: str, write_file: WriteFile) -> None:
-    """Files are numbered in id order, so an import gives the samples in the order that they had."""
+    """Deal the samples into files, write each with `write_file`, and list them in samples.csv.
+
+    Files are numbered in id order, so an import gives the samples in the order that they had.
+    """
 
     def tasks() -> Iterator[tuple[None, tuple[Any, ...]]]:
         files: dict[Path, Traces] = {}
@@ -59,12 +62,12 @@ def write_files(job: Job, suffix: str, write_file: WriteFile) -> None:
                 write_rows(job.facts_of(traces.facts, part) | {"file": [name] * count, "segment": list(range(count))})
                 spelt = {key: traces.facts[key] for key in _SPELT}
                 files[job.folder / name] = replace(traces, details=details, credit=job.options.credit, facts=spelt)
-                if len(files) > 100 or sum(len(own.inks) for own in files.values()) >= LEAST_TASK:
+                if len(files) > 100 or sum(len(of_file.inks) for of_file in files.values()) >= LEAST_TASK:
                     yield None, (write_file, files)
                     files = {}
         yield None, (write_file, files)
 
-    with sheet(job.folder / "samples.csv") as write_rows, job.mapped(_write_all, tasks()) as done:
+    with csv_writer(job.folder / "samples.csv") as write_rows, job.mapped(_write_all, tasks()) as done:
         for _ in done:
             pass
 
@@ -76,6 +79,7 @@ def _write_all(write_file: WriteFile, files: Mapping[Path, Traces]) -> None:
 
 
 def _dealt(batches: Iterator[tuple[Block, Batch]]) -> Iterator[Traces]:
+    """Yield the samples of each file: up to `MOST_IN_A_FILE` in a row with the same writer, session and form."""
     traces: Traces | None = None
     common: Any = None
     for block, inks in batches:
@@ -84,13 +88,19 @@ def _dealt(batches: Iterator[tuple[Block, Batch]]) -> Iterator[Traces]:
             end = start + len(list(run))
             while start < end:
                 if traces is None or key != common or len(traces.inks) == MOST_IN_A_FILE:
-                    yield from [traces] if traces else ()
-                    traces, common = Traces(*key[:2]), key
-                own = slice(start, start := min(end, start + MOST_IN_A_FILE - len(traces.inks)))
-                traces.inks.rows += inks.rows[own]
+                    if traces:
+                        yield traces
+                    writer, session, _ = key
+                    traces = Traces(writer, session)
+                    common = key
+                stop = min(end, start + MOST_IN_A_FILE - len(traces.inks))
+                taken = slice(start, stop)
+                start = stop
+                traces.inks.rows += inks.rows[taken]
                 for name, values in block.items():
-                    traces.facts.setdefault(name, []).extend(values[own])
-    yield from [traces] if traces else ()
+                    traces.facts.setdefault(name, []).extend(values[taken])
+    if traces:
+        yield traces
 
 
 def _form(row: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -34,6 +34,7 @@ def write(job: Job) -> None:
 
 
 def _write_file(file: TextIO, traces: Traces) -> None:
+    """Write one UNIPEN file: the declarations, the writer's details, and then the samples."""
     head = traces.first
     source = _name(traces.credit) if traces.credit else "?"
     channels = for_unipen(head).channels
@@ -65,19 +66,22 @@ def _level(attributes: Mapping[str, str]) -> str:
 
 
 def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
+    """Yield the text of each sample: its .SEGMENT line, a comment with its id and source, and its components."""
     labels = {label: "" if label is None else f' "{_label(label)}"' for label in set(facts["label"])}
-    sources, first = {source: printable(source) for source in set(facts["source"])}, 0
+    sources = {source: printable(source) for source in set(facts["source"])}
+    first = 0  # components are numbered through the whole file
     columns = (facts[name] for name in ("id", "label", "source", "attributes"))
-    for sample_id, label, source, attributes, own in zip(*columns, traces, strict=True):
-        last, quality = first + len(own) - 1, attributes.get("quality")
+    for sample_id, label, source, attributes, trace in zip(*columns, traces, strict=True):
+        last = first + len(trace) - 1
+        quality = attributes.get("quality")
         quality = quality if quality in ("GOOD", "OK", "BAD") else "?"
         yield f".SEGMENT {_level(attributes)} {first}-{last} {quality}{labels[label]}\n"
         yield f".COMMENT id={sample_id} source={sources[source]}\n"
-        for following, (down, points) in enumerate(own, 1):
+        for following, (down, points) in enumerate(trace, 1):
             if not down:
                 yield f".PEN_UP\n{points}\n"
             else:
-                yield f".PEN_DOWN\n{points}\n" + (".PEN_UP\n" if following == len(own) or own[following][0] else "")
+                yield f".PEN_DOWN\n{points}\n" + (".PEN_UP\n" if following == len(trace) or trace[following][0] else "")
         first = last + 1
 
 

@@ -5,7 +5,7 @@ import os
 import yaml
 
 from inkdb.corpus.query.listing import Block
-from inkdb.exporters.csv_files import sheet
+from inkdb.exporters.csv_files import csv_writer
 from inkdb.exporters.formats.pages import FOLDER, PageFile, write_file, write_pages
 from inkdb.exporters.job import WHOLE, Job
 
@@ -13,8 +13,9 @@ LABELS = "labels"
 
 
 def write(job: Job) -> None:
+    """Write the pages with a file of boxes for each, samples.csv and data.yaml."""
     numbers = {label: number for number, label in enumerate(job.labels)}
-    with sheet(job.folder / "samples.csv") as write_rows:
+    with csv_writer(job.folder / "samples.csv") as write_rows:
         for part, page in write_pages(job):
             (job.folder / part / LABELS).mkdir(exist_ok=True)
             path = f"{LABELS}/{os.path.splitext(os.path.basename(page.path))[0]}.txt"
@@ -32,6 +33,7 @@ def write(job: Job) -> None:
 
 
 def _lines(page: PageFile, numbers: dict[str, int]) -> str:
+    """A line for each box: its class number, and its centre and size as shares of the page."""
     lines = []
     for (x, y, width, height), facts in zip(page.boxes, page.facts, strict=True):
         middle = (x + width / 2) / page.width, (y + height / 2) / page.height
