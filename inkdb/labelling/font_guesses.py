@@ -15,7 +15,7 @@ from inkdb.records import Floats, Glyph, Ink
 MOST_CLASSES = 4000
 LONGEST = 8  # code points: a longer label is a name, and not the character
 EM = 64  # pixels
-LEAST_LIKENESS = 0.4
+LEAST_LIKENESS = 0.4  # the cosine between embeddings, from which a class is suggested
 
 
 def drawn(label: str) -> Glyph | None:
@@ -23,11 +23,12 @@ def drawn(label: str) -> Glyph | None:
     is_name = len(label) > LONGEST or (label.isascii() and len(label) > 1)
     if is_name or (text := draw_text(label, EM)) is None:
         return None
-    return Glyph(normalize(text[0]), 255 - text[0])
+    ink = text[0]
+    return Glyph(normalize(ink), 255 - ink)
 
 
 class FontGuesses:
-    """`labels` are those that a font can draw."""
+    """Compares samples with labels as a font draws them. The attribute `labels` has those that can be drawn."""
 
     def __init__(self, labels: Sequence[str]) -> None:
         self._glyphs = {label: glyph for label in labels[:MOST_CLASSES] if (glyph := drawn(label))}
@@ -38,9 +39,10 @@ class FontGuesses:
         return encode(pictures(list(self._glyphs.values()))).embeddings
 
     def best(self, data: Sequence[Ink | Glyph], but: Collection[str]) -> str | None:
-        """The class that these samples look most like, unless that is one of `but`."""
+        """The label that these samples look most like. None if that is one of `but`, or is not alike enough."""
         if all(label in but for label in self.labels):
             return None
-        likeness = self._embeddings @ unit_rows(encode(pictures(data)).embeddings.sum(axis=0))
+        mean_embedding = unit_rows(encode(pictures(data)).embeddings.sum(axis=0))
+        likeness = self._embeddings @ mean_embedding
         label = self.labels[int(np.argmax(likeness))]
         return label if likeness.max() >= LEAST_LIKENESS and label not in but else None

@@ -3,107 +3,131 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
 from inkdb.imaging.gradients import unit_rows
+from inkdb.recognition.classifiers.kernel_ridge import RbfKernel, weights_without_constant
 from inkdb.records import Floats, Integers, Mask
 
 BEST = 5  # classes kept for each sample
 MANY_CLASSES = 100  # from which a class has few samples, and its mean does as well as a kernel
-GAMMA, RIDGE = 2.5, 0.03
-CENTRES, MOST_FITTED = 2000, 8000
+KERNEL_SCALE = 1.25  # per squared distance between vectors of length 1
+RIDGE = 0.03
+JITTER = 1e-4  # of the mean of the diagonal of the normal equations, which is added to it
+CENTRES = 2000  # labelled samples that the kernel is taken to
+MOST_FITTED = 8000  # labelled samples that the kernel's weights are fitted to
 PRIOR_WEIGHT = 300  # samples' worth of belief that classes vary alike in every direction
-LEAST_PRIOR = {True: 0.3, False: 0.05}  # of the mean spread, by whether the classes are few
-HAS_ENOUGH = 0.15  # what a class loses with a writer who has as many of it as anyone has of any
-VARIED = 6, 60  # the classes and the samples from which a writer's mean says more of them than of what they wrote
-BLOCK = 4000
+LEAST_PRIOR_OF_FEW = 0.3  # of the mean spread, with fewer than `MANY_CLASSES`
+LEAST_PRIOR_OF_MANY = 0.05
+HAS_ENOUGH = 0.15  # what a class's score loses with a writer who has given all that were asked of it
+QUOTA_PERCENTILE = 97  # of writers' counts of a class: the number that is taken to have been asked for
+LARGEST_QUOTA = 10  # samples of a class from a writer
+LEAST_AT_QUOTA = 0.3  # the share of the counts that must equal the quota, for there to be one
+# From so many labelled classes and so many samples, a writer's mean says more of them than of what they wrote.
+VARIED_CLASSES = 6
+VARIED_SAMPLES = 60
+WRITER_SHRINKAGE = 30  # samples' worth of belief that a writer's mean is 0
+BLOCK = 4000  # samples that are scored at once
 
 
 @dataclass(frozen=True, eq=False)
 class LabelGuesses:
-    """`vectors` have length 1, and are scaled so that a class varies little. `classes` are the best first, or 0.
+    """The likeliest classes of each sample, and the space in which samples are compared. A row is a sample."""
 
-    `nearness` is each sample's likeness to the nearest mean of a class.
-    """
-
-    vectors: Floats
-    classes: Integers
-    scores: Floats
-    nearness: Floats
+    vectors: Floats  # of length 1, and scaled so that a class varies little
+    classes: Integers  # the `BEST` likeliest, the best first, and 0 where there is no guess
+    scores: Floats  # of those classes
+    nearness: Floats  # the likeness to the nearest mean of a class
 
 
 def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integers, weights: Floats) -> LabelGuesses:
-    """`labels` are 0 where unknown. Only the `wanted` rows get classes. A row with more weight is likelier a centre."""
-    known = np.flatnonzero(labels)
-    names, y = np.unique(labels[known], return_inverse=True)
-    classes, scores = np.zeros((len(labels), BEST), int), np.zeros((len(labels), BEST), np.float32)
+    """Guess the classes of the `wanted` rows from the rows that have labels.
+
+    `labels` are 0 where unknown, and `writers` are numbered from 0. With few classes the scores come from a kernel
+    ridge regression, where a row with more of `weights` is likelier a centre. With many, they come from class means.
+    """
+    classes = np.zeros((len(labels), BEST), int)
+    scores = np.zeros((len(labels), BEST), np.float32)
     nearness = np.zeros(len(labels), np.float32)
+    known = np.flatnonzero(labels)
     if not len(known):
         return LabelGuesses(unit_rows(features), classes, scores, nearness)
-    members = csr_array((np.ones(len(y), np.float32), (y, np.arange(len(y)))))
-    is_few = len(names) < MANY_CLASSES
-    counts = csr_array((np.ones(len(y), np.float32), (writers[known], y)), (writers.max() + 1, len(names)))
-    is_varied = (np.diff(counts.indptr) >= VARIED[0]) & (np.bincount(writers) >= VARIED[1])
-    features = _without_hands(features, writers, is_varied)
+
+    class_ids, y = np.unique(labels[known], return_inverse=True)
+    members = _membership(y)
+    ones = np.ones(len(y), np.float32)
+    writer_counts = csr_array((ones, (writers[known], y)), (writers.max() + 1, len(class_ids)))
+    classes_written = np.diff(writer_counts.indptr)
+    is_varied = (classes_written >= VARIED_CLASSES) & (np.bincount(writers) >= VARIED_SAMPLES)
+    features = _without_writer_means(features, writers, is_varied)
     vectors = unit_rows(features @ _whitening(features[known], members, y))
     means = unit_rows(members @ vectors[known])
-    order = np.argsort(np.random.default_rng(0).exponential(size=len(labels))[known] / weights[known])
+
+    is_few = len(class_ids) < MANY_CLASSES
     if is_few:
-        centres, fitted = vectors[known[order[:CENTRES]]], order[:MOST_FITTED]
-        coefficients = _ridge(vectors[known[fitted]], y[fitted], centres, len(names))
-    enough = None if is_few else _has_enough(counts)
+        # Sorting exponential draws over the weights is a weighted shuffle.
+        order = np.argsort(np.random.default_rng(0).exponential(size=len(labels))[known] / weights[known])
+        kernel = RbfKernel(vectors[known[order[:CENTRES]]], np.float32(KERNEL_SCALE), unit_length=True)
+        fitted = order[:MOST_FITTED]
+        coefficients = weights_without_constant(
+            kernel, vectors[known[fitted]], y[fitted], len(class_ids), ridge=RIDGE, jitter=JITTER
+        )
+    at_quota = None if is_few else _at_quota(writer_counts)
+
     for start in range(0, len(wanted), BLOCK):
         rows = wanted[start : start + BLOCK]
-        alike = vectors[rows] @ means.T
-        nearness[rows] = alike.max(axis=1)
-        own = _kernel(vectors[rows], centres) @ coefficients if is_few else alike
-        if enough is not None:
-            own -= np.float32(HAS_ENOUGH) * enough[writers[rows]].toarray()
-        for rank in range(min(BEST, len(names))):
-            best = np.arange(len(rows)), own.argmax(axis=1)
-            classes[rows, rank], scores[rows, rank], own[best] = names[best[1]], own[best], -np.inf
+        likeness = vectors[rows] @ means.T
+        nearness[rows] = likeness.max(axis=1)
+        class_scores = kernel.weighted_sums(vectors[rows], coefficients) if is_few else likeness
+        if at_quota is not None:
+            class_scores -= np.float32(HAS_ENOUGH) * at_quota[writers[rows]].toarray()
+        in_block = np.arange(len(rows))
+        for rank in range(min(BEST, len(class_ids))):
+            best = class_scores.argmax(axis=1)
+            classes[rows, rank] = class_ids[best]
+            scores[rows, rank] = class_scores[in_block, best]
+            class_scores[in_block, best] = -np.inf
     return LabelGuesses(vectors, classes, scores, nearness)
 
 
-def _without_hands(features: Floats, writers: Integers, is_varied: Mask) -> Floats:
-    """The mean of a writer who wrote many classes is their pen and their slant."""
-    own = csr_array((np.ones(len(writers), np.float32), (writers, np.arange(len(writers)))))
-    return np.asarray(
-        features - ((own @ features) * (is_varied / (np.bincount(writers) + 30))[:, None])[writers], np.float32
-    )
+def _membership(groups: Integers) -> csr_array:
+    """A matrix with a row for each group and a column for each sample, and 1 where the sample is in the group."""
+    return csr_array((np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))))
 
 
-def _has_enough(counts: csr_array) -> csr_array | None:
-    """By writer and class, if writers were asked for each class the same few times."""
-    most = np.percentile(counts.data, 97)
-    return counts >= most if most <= 10 and (counts.data == most).mean() > 0.3 else None
+def _without_writer_means(features: Floats, writers: Integers, is_varied: Mask) -> Floats:
+    """The features less their writer's mean, for the writers that `is_varied` marks.
+
+    The mean of a writer who wrote many classes is their pen and their slant.
+    """
+    sums = _membership(writers) @ features
+    factors = is_varied / (np.bincount(writers) + WRITER_SHRINKAGE)
+    means = sums * factors[:, None]
+    return np.asarray(features - means[writers], np.float32)
+
+
+def _at_quota(counts: csr_array) -> csr_array | None:
+    """Mark where a writer has all the samples of a class that were asked for. `counts` are by writer and class.
+
+    None unless writers seem to have been asked for each class the same few times.
+    """
+    quota = np.percentile(counts.data, QUOTA_PERCENTILE)
+    if quota <= LARGEST_QUOTA and (counts.data == quota).mean() > LEAST_AT_QUOTA:
+        return counts >= quota
+    return None
 
 
 def _whitening(X: Floats, members: csr_array, y: Integers) -> Floats:
-    """How writers vary a shape is much the same in every class, so this helps with those not yet seen."""
+    """A matrix that shrinks the directions in which samples of one class vary. `members` is `_membership(y)`.
+
+    How writers vary a shape is much the same in every class, so this helps with those not yet seen.
+    """
     counts = np.bincount(y)
-    rest = X - ((members @ X) / counts[:, None].astype(np.float32))[y]
-    spreads, axes = eigh((rest.T @ rest).astype(float))
-    prior = (
-        spreads.mean() * (LEAST_PRIOR[len(counts) < MANY_CLASSES] + PRIOR_WEIGHT / max(len(y) - len(counts), 1)) + 1e-9
-    )
+    means = (members @ X) / counts[:, None].astype(np.float32)
+    residuals = X - means[y]
+    spreads, axes = eigh((residuals.T @ residuals).astype(float))
+    least_prior = LEAST_PRIOR_OF_FEW if len(counts) < MANY_CLASSES else LEAST_PRIOR_OF_MANY
+    degrees_of_freedom = max(len(y) - len(counts), 1)
+    prior = spreads.mean() * (least_prior + PRIOR_WEIGHT / degrees_of_freedom) + 1e-9
     return np.asarray(axes / np.sqrt(np.maximum(spreads, 0) / prior + 1), np.float32)
-
-
-def _kernel(X: Floats, centres: Floats) -> Floats:
-    kernel = X @ (GAMMA * centres.T)
-    kernel -= GAMMA
-    return np.asarray(np.exp(kernel, out=kernel))
-
-
-def _ridge(X: Floats, y: Integers, centres: Floats, count: int) -> Floats:
-    """With no constant term, what is unlike every known class scores low in all."""
-    gram, targets = _kernel(centres, centres).astype(float) * RIDGE, np.eye(count, dtype=np.float32)[y]
-    moments = np.zeros((len(centres), count))
-    for start in range(0, len(X), BLOCK):
-        kernel = _kernel(X[start : start + BLOCK], centres)
-        gram += kernel.T @ kernel
-        moments += kernel.T @ targets[start : start + BLOCK]
-    gram[np.diag_indices(len(gram))] += 1e-4 * np.trace(gram) / len(gram)
-    return np.asarray(cho_solve(cho_factor(gram, check_finite=False), moments), np.float32)

@@ -1,4 +1,8 @@
-"""Chooses which samples to show next: new kinds while it finds any, and then what gives most labels for a key."""
+"""Chooses which samples to show next: new kinds while it finds any, and then what gives most labels for a key.
+
+A class screen has the samples that are likeliest to be of one known class. A cluster screen has samples that are like
+each other and unlike the known classes, so it may be of a new class. Samples are rows of the features throughout.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,181 +13,281 @@ from scipy.special import expit
 from inkdb.labelling.guesses import LabelGuesses, guess
 from inkdb.records import Floats, Integers, Mask
 
-GROWTH = {True: 0.08, False: 0.2}  # of the labels so far, after which it learns again; by whether they are few
-FEW_LABELS = 3000
+# It learns again once the news is this share of the labels so far, or of the waiting samples and a margin.
+EARLY_GROWTH = 0.08
+LATE_GROWTH = 0.2
+FEW_LABELS = 3000  # up to which the early share holds
+WAITING_MARGIN = 1000  # samples
+
+# Class screens
 SCREEN_COST = 8.0  # in keys. More than the one that it takes, so that the unsure wait for full screens
 LEAST_CHANCE = 0.25  # below this, naming a sample alone costs less than excluding it again and again
-SEEDS, NEIGHBOURS = 600, 6
-FIRST_SIZE, LEAST_SIZE, LARGEST_CLUSTER = 16, 2, 48  # of a screen that looks for a new class
-PATIENCE = 4  # such screens in a row that find none, before they become rare
+CLASS_STRIDE = 1000.0  # more than log odds differ, so that one key sorts by class and then by odds
+CLOSE_LEAD = 0.4  # a best score that leads the second by less makes a sample a hard one
+HARD_WEIGHT = 10  # how much likelier a hard or excluded sample is to be a centre of the kernel
+
+# The evidence for a suggestion has four columns: 1, its score, its lead over the second, and 1 if the sample is hard.
+LEAD_COLUMN = 2
+FIRST_COEFFICIENTS = np.array([-3.0, 3.0, 8.0, 0.0])  # from evidence to log odds, before any answer
+PULL = 0.1  # how strongly the fitted coefficients are drawn to the first
+NEWTON_STEPS = 30
+REMEMBERED = 3000  # answers that the coefficients are fitted to
+
+# Cluster screens
+SEEDS = 600  # samples from which a cluster may be grown
+NEIGHBOURS = 6  # over which a seed's density is taken
+MOST_COMPARED = 12_000  # samples among which those neighbours are sought
+FIRST_NEIGHBOURS = 3  # samples that a seed first grows to
+KNOWN_PENALTY = 0.5  # how much likeness to a known class counts against joining a cluster
+TRIED_PENALTY = 0.1  # what a seed loses each time that it is shown in a cluster
+FIRST_SIZE = 16  # samples
+LEAST_SIZE = 2
+LARGEST_CLUSTER = 48
+LATE_SIZE = 8  # once the search for new classes has become rare
+PATIENCE = 4  # clusters in a row that find no new class, before they become rare
 PER_CLASSES = 30  # for each so many classes, it waits for one more
-MOST_YIELD, LATE_SIZE = 1.5, 8  # labels for a key that a cluster of hard samples is expected to give, and its size
-LEAST_OFFERED = 0.3  # the score of a class that is suggested for a cluster
-REMEMBERED = 3000  # answers that the chances are fitted to
-FIRST_CHANCES = np.array([-3.0, 3.0, 8.0, 0.0])
+MOST_YIELD = 1.5  # labels for a key that a cluster of hard samples is expected to give
+DECAY = 0.9  # what earlier clusters still count for in that yield, after each new one
+LEAST_AGREEING = 0.6  # the share of a cluster that must have one best class, for that to be suggested
+LEAST_OFFERED = 0.3  # the median score from which it is suggested
 
 
 class ScreenPlan(NamedTuple):
-    """Rows of the features, the surest first. `suggestion` is a class, or 0. `evidence` is None for a cluster."""
+    """The samples that are to be shown together, and the class to suggest for them."""
 
-    rows: Integers
-    suggestion: int
-    evidence: Floats | None
+    rows: Integers  # the surest first
+    suggestion: int  # a class, or 0
+    evidence: Floats | None  # for the suggestion, with a row for each sample. None for a cluster
 
     def first(self, count: int) -> "ScreenPlan":
-        return ScreenPlan(self.rows[:count], self.suggestion, None if self.evidence is None else self.evidence[:count])
+        """The same plan with only its first `count` samples."""
+        evidence = None if self.evidence is None else self.evidence[:count]
+        return ScreenPlan(self.rows[:count], self.suggestion, evidence)
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
-    """`seeds` are samples in dense places, and `density` is their likeness to their neighbours."""
+class PlannerFit:
+    """What a planner has learnt from the labels and answers up to some moment."""
 
     guesses: LabelGuesses
-    seeds: Integers
-    density: Floats
-    chances: Floats
+    seeds: Integers  # waiting rows from which a cluster may be grown
+    density: Floats  # each seed's likeness to its neighbours
+    coefficients: Floats  # from evidence to the log odds that a suggestion is right
 
 
 class Planner:
-    """`labels` are classes from 1, or 0, and `waiting` marks what is to be shown. `update` keeps both up."""
+    """Plans screens of at most `size` samples, and learns from the answers.
+
+    `labels` are classes from 1, or 0, and `waiting` marks what is to be shown. `update` keeps both up.
+    """
 
     def __init__(self, features: Floats, labels: Integers, waiting: Mask, writers: Integers, size: int) -> None:
-        self.features, self.labels, self.waiting = features, labels, waiting
+        self.features = features
+        self.labels = labels
+        self.waiting = waiting
         self._writers = np.unique(writers, return_inverse=True)[1]
-        self._refused: dict[int, set[int]] = {}
-        self._weights, self._tried = np.ones(len(labels)), np.zeros(len(labels), np.float32)
-        self._answers: list[tuple[Floats, Mask]] = []
-        # Where most samples have labels already, the classes are known, and the search for new ones can wait.
+        self._refused: dict[int, set[int]] = {}  # by row, the classes that it was excluded from
+        self._weights = np.ones(len(labels))  # 1, or `HARD_WEIGHT`
+        self._tried = np.zeros(len(labels), np.float32)  # each row's sum of `TRIED_PENALTY`
+        self._answers: list[tuple[Floats, Mask]] = []  # of each class screen: the evidence, and where it was right
         self._cluster_size = float(min(FIRST_SIZE, size))
-        self._misses = len(labels) if np.count_nonzero(labels) > 2 * waiting.sum() else 0
-        self._cluster_labels = self._cluster_keys = 1.0  # of late
-        self._news, self._random = 0, np.random.default_rng(0)
-        self.apply(self.study())
+        # Where most samples have labels already, the classes are known, and the search for new ones can wait.
+        is_mostly_labelled = np.count_nonzero(labels) > 2 * waiting.sum()
+        self._misses = len(labels) if is_mostly_labelled else 0  # clusters in a row that found no new class
+        self._cluster_labels = 1.0  # that recent clusters gave
+        self._cluster_keys = 1.0  # that they took
+        self._news = 0  # labels and exclusions since the last fit
+        self._random = np.random.default_rng(0)
+        self.apply(self.fit())
 
     @property
     def is_stale(self) -> bool:
+        """True if so much has been answered since the last fit that another is due."""
         known = int(np.count_nonzero(self.labels))
-        return self._news > GROWTH[known < FEW_LABELS] * min(known, int(self.waiting.sum()) + 1000)
+        growth = EARLY_GROWTH if known < FEW_LABELS else LATE_GROWTH
+        return self._news > growth * min(known, int(self.waiting.sum()) + WAITING_MARGIN)
 
-    def study(self) -> Lesson:
-        """The slow part. It may run in another thread, while screens are planned from the lesson before."""
-        self._news, wanted = 0, np.flatnonzero(self.waiting)
+    def fit(self) -> PlannerFit:
+        """Learn from the labels and answers so far, and return the result for `apply`.
+
+        This is the slow part. It may run in another thread, while screens are planned from the fit before.
+        """
+        self._news = 0
+        wanted = np.flatnonzero(self.waiting)
         guesses = guess(self.features, self.labels.copy(), self._writers, wanted, self._weights.copy())
-        unlike = wanted[np.argsort(guesses.nearness[wanted], kind="stable")][: max(len(wanted) // 2, SEEDS)]
-        seeds = self._random.permutation(unlike if self.labels.any() else wanted)[:SEEDS]
-        others = guesses.vectors[self._random.permutation(wanted)[:12_000]]
-        alike, count = guesses.vectors[seeds] @ others.T, min(NEIGHBOURS, len(others))
-        density = np.partition(alike, -count, axis=1)[:, -count:].mean(axis=1) if count else np.zeros(0)
-        return Lesson(guesses, seeds, density, _fitted_chances(list(self._answers)))
+        by_nearness = wanted[np.argsort(guesses.nearness[wanted], kind="stable")]
+        unlike_known = by_nearness[: max(len(wanted) // 2, SEEDS)]
+        seeds = self._random.permutation(unlike_known if self.labels.any() else wanted)[:SEEDS]
+        others = guesses.vectors[self._random.permutation(wanted)[:MOST_COMPARED]]
+        likeness = guesses.vectors[seeds] @ others.T
+        count = min(NEIGHBOURS, len(others))
+        density = np.partition(likeness, -count, axis=1)[:, -count:].mean(axis=1) if count else np.zeros(0)
+        return PlannerFit(guesses, seeds, density, _fitted_coefficients(list(self._answers)))
 
-    def apply(self, lesson: Lesson) -> None:
-        self._lesson, self._guesses = lesson, lesson.guesses
-        self._nearness = lesson.guesses.nearness.copy()
+    def apply(self, fit: PlannerFit) -> None:
+        """Plan from this fit from now on."""
+        self._fit = fit
+        self._guesses = fit.guesses
+        self._nearness = fit.guesses.nearness.copy()
         for row in np.flatnonzero(self.waiting & (self._weights > 1)).tolist():
-            self._strike(row)
+            self._drop_refused_guesses(row)
 
-    def _strike(self, row: int) -> None:
-        classes, scores = self._guesses.classes[row], self._guesses.scores[row]
-        if (out := np.isin(classes, list(self._refused.get(row, ())))).any():
-            classes[:], scores[:] = (np.append(own[~out], [0] * out.sum()) for own in (classes, scores))
+    def _drop_refused_guesses(self, row: int) -> None:
+        """Take the classes that a sample was excluded from out of its guesses, and move the others up."""
+        classes = self._guesses.classes[row]
+        scores = self._guesses.scores[row]
+        is_refused = np.isin(classes, list(self._refused.get(row, ())))
+        if is_refused.any():
+            padding = [0] * is_refused.sum()
+            classes[:] = np.append(classes[~is_refused], padding)
+            scores[:] = np.append(scores[~is_refused], padding)
 
     def note(self, plan: ScreenPlan, label: int, kept: Mask) -> None:
-        """What was answered. It is called before the labels are brought up to date."""
+        """Learn that the `kept` samples of a screen were given the class `label`. Call it before `update`."""
         self._news += int((~kept).sum())
-        if plan.evidence is not None:
+        is_new_class = not (self.labels == label).any()
+        if plan.evidence is None:
+            self._note_cluster(plan, label, kept)
+            self._misses += 1
+        else:
             self._answers.append((plan.evidence, kept & (label == plan.suggestion)))
-            self._weights[plan.rows] = np.maximum(self._weights[plan.rows], 1 + 9 * (plan.evidence[:, 2] < 0.4))
-            self._misses = self._misses if (self.labels == label).any() else 0
-            return
-        self._tried[plan.rows] += 0.1
-        keys = 1 + (label != plan.suggestion) + min(len(kept) - kept.sum(), kept.sum() + 1)
-        self._cluster_labels = 0.9 * self._cluster_labels + kept.sum()
-        self._cluster_keys = 0.9 * self._cluster_keys + keys
-        self._misses = self._misses + 1 if (self.labels == label).any() else 0
-        self._cluster_size = float(
-            np.clip(self._cluster_size * max(1.5 * kept.mean() - 0.35, 0.6), LEAST_SIZE, LARGEST_CLUSTER)
-        )
+            is_close = plan.evidence[:, LEAD_COLUMN] < CLOSE_LEAD
+            self._weights[plan.rows[is_close]] = HARD_WEIGHT
+        if is_new_class:
+            self._misses = 0
+
+    def _note_cluster(self, plan: ScreenPlan, label: int, kept: Mask) -> None:
+        """Record what a cluster screen gave and cost, size the next by it, and steer later ones away from it."""
+        self._tried[plan.rows] += TRIED_PENALTY
+        # A person marks the samples to exclude, or marks those to keep and inverts, whichever is less work.
+        marking_keys = min(len(kept) - kept.sum(), kept.sum() + 1)
+        keys = 1 + (label != plan.suggestion) + marking_keys
+        self._cluster_labels = DECAY * self._cluster_labels + kept.sum()
+        self._cluster_keys = DECAY * self._cluster_keys + keys
+        # The size holds where nine in ten are kept. It grows by 15% at most, and shrinks by 40% at most.
+        factor = max(1.5 * kept.mean() - 0.35, 0.6)
+        self._cluster_size = float(np.clip(self._cluster_size * factor, LEAST_SIZE, LARGEST_CLUSTER))
         if kept.any():
-            self._nearness = np.maximum(self._nearness, self._guesses.vectors @ self._centre(plan.rows[kept]))
+            likeness = self._guesses.vectors @ self._centre(plan.rows[kept])
+            self._nearness = np.maximum(self._nearness, likeness)
 
     def refuse(self, row: int, labels: set[int]) -> None:
-        """The classes that a sample was excluded from."""
-        self._refused[row], self._weights[row] = set(labels), 10
-        self._strike(row)
+        """Set all the classes that a sample has been excluded from. They are no longer suggested for it."""
+        self._refused[row] = set(labels)
+        self._weights[row] = HARD_WEIGHT
+        self._drop_refused_guesses(row)
 
     def update(self, rows: Integers, waits: Integers, labels: Integers) -> None:
+        """Set whether each of some rows waits, and its class or 0."""
         self._news += int((self.labels[rows] != labels).sum())
-        self.waiting[rows], self.labels[rows] = waits, labels
+        self.waiting[rows] = waits
+        self.labels[rows] = labels
 
-    def doubt(self) -> None:
-        """An answer was taken back, so it learns again at once."""
+    def mark_stale(self) -> None:
+        """Make a new fit due at once, as when an answer was taken back."""
         self._news = len(self.labels)
 
     def follow(self, earlier: "Planner") -> None:
-        """Go on from where the planner of other samples was."""
-        self._answers, self._misses = earlier._answers, earlier._misses
+        """Take over the answers, and the state of the search for new classes, from the planner of other samples."""
+        self._answers = earlier._answers
+        self._misses = earlier._misses
 
     def plan(self, free: Mask, size: int) -> ScreenPlan | None:
-        """`free` are the waiting rows that may be shown now."""
-        if not len(rows := np.flatnonzero(free)):
+        """The next screen, from the waiting rows that `free` marks. None if it marks none.
+
+        It is a cluster while new classes are still being found, or if a class screen promises fewer labels for a key.
+        """
+        rows = np.flatnonzero(free)
+        if not len(rows):
             return None
         classes = np.count_nonzero(np.bincount(self.labels)[1:])
-        is_due = self._misses < PATIENCE + classes // PER_CLASSES
-        known = None if is_due else self._of_a_class(rows, size)
-        if known and known.evidence is not None:
-            right = expit(known.evidence @ self._lesson.chances).sum()
-            if right / (1 + len(known.rows) - right) >= min(self._cluster_labels / self._cluster_keys, MOST_YIELD):
-                return known
-        return self._of_a_cluster(rows, free, size if is_due else min(size, LATE_SIZE))
+        if self._misses < PATIENCE + classes // PER_CLASSES:
+            return self._cluster_screen(rows, free, size)
+        plan = self._class_screen(rows, size)
+        if plan and plan.evidence is not None:
+            expected_right = expit(plan.evidence @ self._fit.coefficients).sum()
+            expected_keys = 1 + len(plan.rows) - expected_right
+            cluster_yield = min(self._cluster_labels / self._cluster_keys, MOST_YIELD)
+            if expected_right / expected_keys >= cluster_yield:
+                return plan
+        return self._cluster_screen(rows, free, min(size, LATE_SIZE))
 
-    def _of_a_class(self, rows: Integers, size: int) -> ScreenPlan | None:
-        if not len(rows := rows[self._guesses.classes[rows, 0] > 0]):
+    def _class_screen(self, rows: Integers, size: int) -> ScreenPlan | None:
+        """The class screen that is expected to give most labels for a key. None if no row has a guess."""
+        rows = rows[self._guesses.classes[rows, 0] > 0]
+        if not len(rows):
             return None
-        scores, classes = self._guesses.scores[rows], self._guesses.classes[rows, 0]
-        refused = self._weights[rows] > 1
-        evidence = np.column_stack([np.ones(len(rows)), scores[:, 0], scores[:, 0] - scores[:, 1], refused])
-        odds = evidence @ self._lesson.chances
-        order = np.argsort(classes * 1000.0 - odds)
-        starts = np.flatnonzero(np.diff(classes[order], prepend=0))
-        first = np.repeat(starts, np.diff(starts, append=len(order)))
-        sums, count = np.append(0, np.cumsum(expit(odds[order]))), np.arange(len(order)) - first + 1
-        right = sums[1:] - sums[first]
-        worth = np.where(count <= size, right / (SCREEN_COST + count - right), 0)
-        chosen = order[first[last := int(worth.argmax())] : last + 1]
-        chosen = chosen[: max(1, int((expit(odds[chosen]) >= LEAST_CHANCE).sum()))]
+        scores = self._guesses.scores[rows]
+        classes = self._guesses.classes[rows, 0]
+        is_hard = self._weights[rows] > 1
+        evidence = np.column_stack([np.ones(len(rows)), scores[:, 0], scores[:, 0] - scores[:, 1], is_hard])
+        log_odds = evidence @ self._fit.coefficients
+
+        # Each place in this order stands for a screen: the samples from the start of its class up to that place.
+        order = np.argsort(classes * CLASS_STRIDE - log_odds)
+        class_starts = np.flatnonzero(np.diff(classes[order], prepend=0))
+        screen_starts = np.repeat(class_starts, np.diff(class_starts, append=len(order)))
+        screen_sizes = np.arange(len(order)) - screen_starts + 1
+        summed_chances = np.append(0, np.cumsum(expit(log_odds[order])))
+        expected_right = summed_chances[1:] - summed_chances[screen_starts]
+        expected_keys = SCREEN_COST + screen_sizes - expected_right
+        yields = np.where(screen_sizes <= size, expected_right / expected_keys, 0)
+
+        last = int(yields.argmax())
+        chosen = order[screen_starts[last] : last + 1]
+        likely_count = int((expit(log_odds[chosen]) >= LEAST_CHANCE).sum())
+        chosen = chosen[: max(1, likely_count)]
         return ScreenPlan(rows[chosen], int(classes[chosen[0]]), evidence[chosen])
 
     def _centre(self, rows: Integers) -> Floats:
+        """The mean of some samples' vectors, at length 1."""
         total = self._guesses.vectors[rows].sum(axis=0)
         return np.asarray(total / (np.linalg.norm(total) + 1e-9))
 
-    def _of_a_cluster(self, rows: Integers, free: Mask, size: int) -> ScreenPlan:
-        seeds, usable = self._lesson.seeds, free[self._lesson.seeds]
-        promise = np.where(usable, self._lesson.density - self._nearness[seeds] - self._tried[seeds], -np.inf)
-        seed = seeds[promise.argmax()] if usable.any() else rows[(self._nearness + self._tried)[rows].argmin()]
-        chosen, size = np.array([seed]), min(round(self._cluster_size), size)
-        for count in (min(3, size), min(NEIGHBOURS, size), size):
-            alike = (self._guesses.vectors @ self._centre(chosen))[rows] - 0.5 * self._nearness[rows]
-            chosen = rows[np.argsort(-alike)[:count]]
-        best = self._guesses.classes[chosen, 0]
-        suggestion = int(np.bincount(best).argmax())
-        is_offered = (best == suggestion).mean() > 0.6 and not any(
-            suggestion in self._refused.get(row, ()) for row in chosen.tolist()
-        )
+    def _cluster_screen(self, rows: Integers, free: Mask, size: int) -> ScreenPlan:
+        """A screen of samples that are alike, grown in steps from a seed. `rows` are those that `free` marks."""
+        size = min(round(self._cluster_size), size)
+        chosen = np.array([self._best_seed(rows, free)])
+        for count in (min(FIRST_NEIGHBOURS, size), min(NEIGHBOURS, size), size):
+            likeness = (self._guesses.vectors @ self._centre(chosen))[rows]
+            merit = likeness - KNOWN_PENALTY * self._nearness[rows]
+            chosen = rows[np.argsort(-merit)[:count]]
+        return ScreenPlan(chosen, self._suggestion_for(chosen), None)
+
+    def _best_seed(self, rows: Integers, free: Mask) -> int:
+        """The row to grow a cluster from: in a dense place, unlike the known classes, and seldom shown."""
+        seeds = self._fit.seeds
+        is_usable = free[seeds]
+        if not is_usable.any():
+            return int(rows[(self._nearness + self._tried)[rows].argmin()])
+        promise = self._fit.density - self._nearness[seeds] - self._tried[seeds]
+        return int(seeds[np.where(is_usable, promise, -np.inf).argmax()])
+
+    def _suggestion_for(self, cluster: Integers) -> int:
+        """The class that most rows of a cluster are guessed to be, or 0 if that is in doubt."""
+        best = self._guesses.classes[cluster, 0]
+        commonest = int(np.bincount(best).argmax())
+        is_agreed = (best == commonest).mean() > LEAST_AGREEING
+        is_refused = any(commonest in self._refused.get(row, ()) for row in cluster.tolist())
         # While few classes are known, a new kind of character is nearest to one of them without being like it.
-        is_offered = is_offered and np.median(self._guesses.scores[chosen, 0]) >= LEAST_OFFERED
-        return ScreenPlan(chosen, suggestion if is_offered else 0, None)
+        is_alike = np.median(self._guesses.scores[cluster, 0]) >= LEAST_OFFERED
+        return commonest if is_agreed and is_alike and not is_refused else 0
 
 
-def _fitted_chances(answers: list[tuple[Floats, Mask]]) -> Floats:
-    """Logistic regression of whether a suggestion was right, drawn towards a first belief."""
+def _fitted_coefficients(answers: list[tuple[Floats, Mask]]) -> Floats:
+    """The coefficients of a logistic regression from evidence to whether a suggestion was right.
+
+    They are drawn towards `FIRST_COEFFICIENTS`, and found by Newton's method.
+    """
     if not answers:
-        return FIRST_CHANCES
-    X, right = (np.concatenate(own)[-REMEMBERED:] for own in zip(*answers, strict=True))
-    weights, pull = FIRST_CHANCES.copy(), 0.1
-    for _ in range(30):
-        chance = expit(X @ weights)
-        slope = X.T @ (right - chance) - pull * (weights - FIRST_CHANCES)
-        step = np.linalg.solve((X.T * (chance * (1 - chance))) @ X + pull * np.eye(len(weights)), slope)
-        weights += step / max(1, np.abs(step).max())
-    return weights
+        return FIRST_COEFFICIENTS
+    X = np.concatenate([evidence for evidence, _ in answers])[-REMEMBERED:]
+    was_right = np.concatenate([right for _, right in answers])[-REMEMBERED:]
+    coefficients = FIRST_COEFFICIENTS.copy()
+    for _ in range(NEWTON_STEPS):
+        chance = expit(X @ coefficients)
+        slope = X.T @ (was_right - chance) - PULL * (coefficients - FIRST_COEFFICIENTS)
+        curvature = (X.T * (chance * (1 - chance))) @ X + PULL * np.eye(len(coefficients))
+        step = np.linalg.solve(curvature, slope)
+        coefficients += step / max(1, np.abs(step).max())
+    return coefficients

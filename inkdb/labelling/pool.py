@@ -1,5 +1,6 @@
 """The samples that are worked on at one time, with some that have labels to learn from."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,59 +21,76 @@ from inkdb.recognition.parts import Features
 from inkdb.recognition.projections import PrincipalAxes
 from inkdb.records import Floats, Integers, Progress
 
-MOST_WAITING, MOST_LABELLED = 30_000, 12_000
+MOST_WAITING = 30_000  # samples in a pool
+MOST_LABELLED = 12_000  # more, to learn from
 LEAST_CLASSES = 50  # that are assumed, since most may not have been found yet
 DIRECTIONS_WEIGHT = 0.5  # beside the embedding
-SMOOTHING_NEIGHBOURS, LEAST_SMOOTHED = 3, 100  # samples
-DIMS, BLOCK, FITTED_BLOCKS = 200, 500, 8
+SMOOTHING_NEIGHBOURS = 3
+LEAST_SMOOTHED = 100  # samples
+DIMS = 200  # principal axes that the features are reduced to
+BLOCK = 500  # samples that are read at once
+FITTED_BLOCKS = 8  # that the axes are found from
+LEAST_REDUCED = 3  # samples: fewer keep their features as they are
+MANY_IDS = 2000  # above which ids are looked up by sorting
 
 
 @dataclass(eq=False)
 class Pool:
-    """The planner's rows are those of `ids`. It knows of the change `seen`. With `is_all`, no others wait."""
+    """The samples that one planner works on, and what keeps it in step with the corpus."""
 
-    ids: Integers
+    ids: Integers  # of the sample in each of the planner's rows
     planner: Planner
-    where: Where
-    seen: int
-    is_all: bool
+    where: Where  # selects the samples to label
+    last_change: int  # the newest that the planner knows of
+    is_all: bool  # no samples wait outside the pool
 
     def rows_of(self, ids: list[int]) -> Integers:
-        return np.flatnonzero(np.isin(self.ids, ids, kind="sort" if len(ids) > 2000 else None))
+        """The planner's rows for those of these samples that are in the pool, in ascending order."""
+        return np.flatnonzero(np.isin(self.ids, ids, kind="sort" if len(ids) > MANY_IDS else None))
 
     def catch_up(self, connection: Any) -> None:
+        """Tell the planner of every sample that has changed since it was last told."""
         newest = labelling.newest_change(connection)
-        if newest != self.seen:
-            self.refresh(connection, self.rows_of(list(labelling.changed_since(connection, self.seen))))
-        self.seen = newest
+        if newest != self.last_change:
+            changed = labelling.changed_since(connection, self.last_change)
+            self.refresh(connection, self.rows_of(list(changed)))
+        self.last_change = newest
 
     def refresh(self, connection: Any, rows: Integers) -> None:
+        """Read again whether the samples in some rows wait, and their classes, and tell the planner."""
         ids = self.ids[rows].tolist()
-        found = labelling.states(connection, ids, self.where)
-        self.planner.update(rows, *np.array([found.get(i, (False, 0)) for i in ids], int).reshape(-1, 2).T)
+        states = labelling.states(connection, ids, self.where)
+        erased = (False, 0)
+        waits, labels = np.array([states.get(i, erased) for i in ids], int).reshape(-1, 2).T
+        self.planner.update(rows, waits, labels)
 
 
 def load_pool(database: Database, where: Where, aside: list[int], size: int, progress: Progress) -> Pool | None:
-    """None if nothing waits but what is set `aside`."""
+    """Read samples that wait under `where`, with some that have labels, and fit a planner to them.
+
+    Returns None if nothing waits but the ids in `aside`. `size` is the most samples on a screen.
+    """
     with database.read() as connection:
-        seen = labelling.newest_change(connection)
-        if not (waiting := labelling.some_waiting(connection, where & ~among(aside), MOST_WAITING)):
+        last_change = labelling.newest_change(connection)
+        waiting = labelling.some_waiting(connection, where & ~among(aside), MOST_WAITING)
+        if not waiting:
             return None
-        facts = sample_columns(connection, among(waiting))
-        is_ink = bool(facts.is_ink.all())
+        columns = sample_columns(connection, among(waiting))
+        is_ink = bool(columns.is_ink.all())
         labelled = labelling.some_labelled(connection, where, MOST_LABELLED, only_ink=is_ink)
-        facts = facts.joined(sample_columns(connection, among(labelled)))
-        part = _feature_part(len(facts), len(CLASSES.names(connection)), is_ink)
-        features = _features(connection, facts.ids, part, progress)
+        columns = columns.joined(sample_columns(connection, among(labelled)))
+        part = _feature_part(len(columns), len(CLASSES.names(connection)), is_ink)
+        features = _features(connection, columns.ids, part, progress)
     if isinstance(part, GlyphEncoder):
         features = _smoothed(features, progress)
-    waits = np.isin(facts.ids, waiting)
-    planner = Planner(features, np.where(waits | (facts.labels == NONE), 0, facts.labels), waits, facts.writers, size)
-    return Pool(facts.ids, planner, where, seen, len(waiting) < MOST_WAITING)
+    waits = np.isin(columns.ids, waiting)
+    labels = np.where(waits | (columns.labels == NONE), 0, columns.labels)
+    planner = Planner(features, labels, waits, columns.writers, size)
+    return Pool(columns.ids, planner, where, last_change, is_all=len(waiting) < MOST_WAITING)
 
 
 def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
-    """The encoder, except for many pen traces that are not known to be of many classes."""
+    """Choose the features: the encoder's, except for many pen traces that are not known to be of many classes."""
     if is_ink and not encoder_pays(samples, max(classes, LEAST_CLASSES)):
         return InkDirections()
     return (InkEncoder if is_ink else GlyphEncoder)(directions=DIRECTIONS_WEIGHT)
@@ -87,19 +105,22 @@ def _smoothed(features: Floats, progress: Progress) -> Floats:
     return smoothed
 
 
-def _features(connection: Any, ids: Integers, features: Features, progress: Progress) -> Floats:
-    """The axes are found from blocks that are spread over all the samples."""
-    count = -(-len(ids) // BLOCK)
+def _features(connection: Any, ids: Integers, part: Features, progress: Progress) -> Floats:
+    """Each sample's features by `part`, on their principal axes.
+
+    The axes are found from the first few blocks, each of which is spread over all the samples.
+    """
+    count = math.ceil(len(ids) / BLOCK)
 
     def block(number: int) -> Floats:
         progress("Reading samples", min(number * BLOCK, len(ids)), len(ids))
-        return features.transform(batch_of(connection, ids[number::count].tolist()))
+        return part.transform(batch_of(connection, ids[number::count].tolist()))
 
     first = [block(number) for number in range(min(count, FITTED_BLOCKS))]
-    if len(ids) < 3:
+    if len(ids) < LEAST_REDUCED:
         return first[0]
     axes = PrincipalAxes(DIMS).fit(np.concatenate(first))
-    found = np.empty((len(ids), axes.axes_.shape[1]), np.float32)
+    reduced = np.empty((len(ids), axes.axes_.shape[1]), np.float32)
     for number in range(count):
-        found[number::count] = axes.transform(first[number] if number < len(first) else block(number))
-    return found
+        reduced[number::count] = axes.transform(first[number] if number < len(first) else block(number))
+    return reduced

@@ -30,12 +30,16 @@ LARGEST = 1000  # samples on a screen
 ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
 FOR_FONTS = 8  # samples that show what a screen looks like
 
+# What slow work returns: a quick step that puts its result to use, in the thread that plans the screens.
+Install = Callable[[], None]
+
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """The surest sample is first. `by_font` says that only a font suggests the label.
+    """Samples that look alike, to be labelled together. The surest is first.
 
-    After an undo, `excluded` are the samples that had been excluded from the screen.
+    `data` has the ink or glyph of each of `ids`. `suggestion` is a label for them, if there is one, and `by_font` says
+    that only a font suggests it. After an undo, `excluded` are the samples that had been excluded from the screen.
     """
 
     ids: tuple[int, ...]
@@ -45,9 +49,11 @@ class Screen:
     excluded: tuple[int, ...] = ()
 
 
-class _Done(NamedTuple):
-    screen: Screen
-    class_id: int
+class _AnsweredScreen(NamedTuple):
+    """What `undo` needs of a screen that was answered."""
+
+    screen: Screen  # without its data
+    class_id: int  # that it was given, or 0 if it was rejected or skipped
     change: Change | None
 
 
@@ -68,16 +74,21 @@ class Labelling:
     ) -> None:
         if not 1 <= size <= LARGEST:
             raise UsageError(f"A screen has from 1 to {LARGEST:,} samples, not {size}.")
-        self.corpus, self._database, chosen = corpus, corpus._database, corpus.select(query or "labelled=no")
-        self.warnings, self._where, self._size = chosen.warnings, chosen._filter.where, size
-        self._background, self._holder = background, secrets.token_hex(8)
-        self._job: Future[Callable[[], None]] | None = None
+        self.corpus = corpus
+        self._database = corpus._database
+        selection = corpus.select(query or "labelled=no")
+        self.warnings = selection.warnings
+        self._where = selection._filter.where
+        self._size = size
+        self._background = background
+        self._holder = secrets.token_hex(8)  # the name under which a screen's samples are claimed
+        self._job: Future[Install] | None = None
         self._screen: Screen | None = None
         self._plan: ScreenPlan | None = None
-        self._done: list[_Done] = []
-        self._aside: set[int] = set()
+        self._answered: list[_AnsweredScreen] = []
+        self._skipped: set[int] = set()
         self._cards = Cards(self._database, None)
-        self._refused: dict[int, set[int]] = defaultdict(set)
+        self._refused: dict[int, set[int]] = defaultdict(set)  # by sample, the classes that it was excluded from
         self._pool = load_pool(self._database, self._where, [], size, progress)
         with self._database.read() as connection:
             self._fonts = FontGuesses(CLASSES.names(connection))
@@ -95,7 +106,8 @@ class Labelling:
 
     @property
     def decided(self) -> int:
-        return sum(done.change.samples for done in self._done if done.change)
+        """How many samples the answers so far have changed, less those that were undone."""
+        return sum(answer.change.samples for answer in self._answered if answer.change)
 
     def count(self) -> int:
         """How many samples wait now."""
@@ -103,21 +115,22 @@ class Labelling:
             return labelling.count_waiting(connection, self._where)
 
     def resize(self, size: int) -> None:
-        """The present screen loses its last samples, if it has more."""
+        """Set the most samples on a screen. The present screen loses its last samples, if it has more."""
         self._size = size
         if (screen := self._screen) and len(screen.ids) > size:
             self._screen = replace(screen, ids=screen.ids[:size], data=screen.data[:size])
             self._plan = self._plan and self._plan.first(size)
 
     def screen(self) -> Screen | None:
-        """The same one until it is answered. None when nothing is left."""
+        """The screen to answer, which stays the same until it is answered. None when nothing is left."""
         while self._screen is None and self._pool:
             self._learn()
-            if self._pool and not self._choose(self._pool):
+            if self._pool and not self._show_next(self._pool):
                 if self._pool.is_all:
                     break
                 self._job = None
-                self._next_pool()()
+                install = self._load_next_pool()
+                install()
         return self._screen
 
     def typical(self, screen: Screen) -> list[Ink | Glyph]:
@@ -128,44 +141,58 @@ class Labelling:
         return self._cards.typical_of(screen.suggestion, kind, but=screen.ids)
 
     def _learn(self) -> None:
+        """Take in finished background work and the corpus's changes. Then load a pool or fit again, if that is due."""
         if self._job and self._job.done():
-            job, self._job = self._job, None
+            job = self._job
+            self._job = None
             with suppress(InkdbError):  # a busy corpus: it is tried again
-                job.result()()
-        if (pool := self._pool) is None:
+                install = job.result()
+                install()
+        pool = self._pool
+        if pool is None:
             return
         with self._database.read() as connection:
             pool.catch_up(connection)
 
-        def study() -> Callable[[], None]:
-            lesson = pool.planner.study()
-            return lambda: pool.planner.apply(lesson)
+        def fit_again() -> Install:
+            fit = pool.planner.fit()
+            return lambda: pool.planner.apply(fit)
 
         runs_low = not pool.is_all and pool.planner.waiting.sum() < MOST_WAITING // 4
         if self._job is None and (runs_low or pool.planner.is_stale):
-            work = self._next_pool if runs_low else study
-            self._job = _started(work) if self._background else work()()
+            work = self._load_next_pool if runs_low else fit_again
+            if self._background:
+                self._job = _start_thread(work)
+            else:
+                install = work()
+                install()
 
-    def _next_pool(self) -> Callable[[], None]:
-        pool = load_pool(self._database, self._where, list(self._aside), self._size, no_progress)
+    def _load_next_pool(self) -> Install:
+        """Load a new pool, and return the step that puts it in the old one's place with what that had learnt."""
+        pool = load_pool(self._database, self._where, list(self._skipped), self._size, no_progress)
 
-        def take() -> None:
+        def install() -> None:
             if pool and self._pool:
                 pool.planner.follow(self._pool.planner)
                 for row in pool.rows_of(list(self._refused)).tolist():
                     pool.planner.refuse(row, self._refused[int(pool.ids[row])])
             self._pool = pool
 
-        return take
+        return install
 
-    def _choose(self, pool: Pool) -> bool:
-        """False if nothing is left in the pool. Others' screens come last, since they may have gone away."""
+    def _show_next(self, pool: Pool) -> bool:
+        """Plan a screen, and make it the present one if all its samples still wait. False if the pool has none left.
+
+        Samples on other people's screens come last. They do come, since those people may have gone away.
+        """
         with self._database.write() as connection:
             pool.catch_up(connection)
-            waiting, free = pool.planner.waiting.copy(), np.ones(len(pool.ids), bool)
-            waiting[pool.rows_of(list(self._aside))] = False
-            free[pool.rows_of(labelling.claimed_by_others(connection, self._holder))] = False
-            if (plan := pool.planner.plan(waiting & free if (waiting & free).any() else waiting, self._size)) is None:
+            waiting = pool.planner.waiting.copy()
+            waiting[pool.rows_of(list(self._skipped))] = False
+            unclaimed = waiting.copy()
+            unclaimed[pool.rows_of(labelling.claimed_by_others(connection, self._holder))] = False
+            plan = pool.planner.plan(unclaimed if unclaimed.any() else waiting, self._size)
+            if plan is None:
                 labelling.claim(connection, self._holder, [])
                 return False
             pool.refresh(connection, plan.rows)  # an erasure leaves no change
@@ -175,17 +202,24 @@ class Labelling:
         return True
 
     def _show(self, connection: Any, ids: list[int], class_id: int, *, with_fonts: bool) -> None:
+        """Claim these samples, and make them the present screen, with `class_id` as its suggestion unless that is 0.
+
+        `with_fonts` lets a class that has no label in the pool yet be suggested instead, by how a font draws it.
+        """
         assert self._pool
         labelling.claim(connection, self._holder, ids)
-        data, self._versions = tuple(contents(connection, ids)), context.last_changes(connection, ids)
+        data = tuple(contents(connection, ids))
+        self._versions = context.last_changes(connection, ids)
         by_font = None
         if with_fonts and self._fonts.labels:
-            seen = {*np.unique(self._pool.planner.labels).tolist(), *(c for i in ids for c in self._refused.get(i, ()))}
-            by_font = self._fonts.best(data[:FOR_FONTS], set(CLASSES.names_of(connection, seen).values()))
-        row = CLASSES.resolve(connection, by_font) if by_font else None
-        self._suggested = row.id if row else class_id
+            ruled_out = set(np.unique(self._pool.planner.labels).tolist())
+            for sample_id in ids:
+                ruled_out.update(self._refused.get(sample_id, ()))
+            by_font = self._fonts.best(data[:FOR_FONTS], set(CLASSES.names_of(connection, ruled_out).values()))
+        font_class = CLASSES.resolve(connection, by_font) if by_font else None
+        self._suggested = font_class.id if font_class else class_id
         label = CLASSES.names_of(connection, [self._suggested]).get(self._suggested)
-        self._screen = Screen(tuple(ids), label, data, row is not None)
+        self._screen = Screen(tuple(ids), label, data, by_font=font_class is not None)
 
     def confirm(
         self, label: str, exclude: Iterable[int] = (), *, others: Mapping[int, str] | None = None
@@ -195,31 +229,33 @@ class Labelling:
         `others` gives some of the samples labels of their own, in the same change.
         If someone else has changed one of them meanwhile, it raises `ConflictError` and gives another screen.
         """
-        others = {int(sample_id): clean(own, "label") for sample_id, own in (others or {}).items()}
-        screen, kept = self._chosen([*exclude, *others])
+        others = {int(sample_id): clean(other, "label") for sample_id, other in (others or {}).items()}
+        screen, kept = self._split_screen([*exclude, *others])
         label = clean(label, "label")
         with self._database.write() as connection:
             self._refuse_stale(connection, [*kept, *others])
             class_id = self._suggested if label == screen.suggestion else CLASSES.ensure(connection, label)
             name = CLASSES.names_of(connection, [class_id]).get(class_id, label)  # it may have been renamed meanwhile
-            told = f"{len(kept):,} on a screen"
+            description = f"{len(kept):,} on a screen"
             if others:
-                verdicts = {i: Verdict(own, None) for i, own in (dict.fromkeys(kept, name) | others).items()}
-                summary = f"relabel as {name}: {told}, and {len(others):,} as {some(sorted(set(others.values())), 3)}"
+                labels = dict.fromkeys(kept, name) | others
+                verdicts = {sample_id: Verdict(given, None) for sample_id, given in labels.items()}
+                other_labels = some(sorted(set(others.values())), 3)
+                summary = f"relabel as {name}: {description}, and {len(others):,} as {other_labels}"
                 change = decisions.decide_each(connection, verdicts, summary, ON_A_SCREEN)
             else:
-                change = decisions.relabel(connection, among(kept), name, told, occasion=ON_A_SCREEN)
+                change = decisions.relabel(connection, among(kept), name, description, occasion=ON_A_SCREEN)
         assert self._pool
         if self._plan:
             self._pool.planner.note(self._plan, class_id, np.isin(screen.ids, kept))
         for sample_id in set(screen.ids).difference(kept):
             self._refused[sample_id].add(class_id)
-            self._tell_refusals(sample_id)
+            self._pass_on_refusals(sample_id)
         return self._finish(screen, class_id, change)
 
     def reject(self, exclude: Iterable[int] = ()) -> Change | None:
-        """Take the screen's samples out of use, as strays or blots."""
-        screen, kept = self._chosen(exclude)
+        """Take the screen's samples out of use, as strays or blots, except for the ids in `exclude`."""
+        screen, kept = self._split_screen(exclude)
         with self._database.write() as connection:
             self._refuse_stale(connection, kept)
             change = decisions.reject(connection, among(kept), f"{len(kept):,} on a screen", ON_A_SCREEN)
@@ -227,51 +263,58 @@ class Labelling:
 
     def skip(self, exclude: Iterable[int] = ()) -> None:
         """Leave all the screen's samples for another time. `exclude` is only remembered, for `undo`."""
-        screen, _ = self._chosen(exclude)
-        self._aside.update(screen.ids)
+        screen, _ = self._split_screen(exclude)
+        self._skipped.update(screen.ids)
         self._finish(screen, 0, None)
 
     def undo(self) -> Change | None:
         """Take back the last answer, and show its screen again. Returns the change that was undone, if it made one."""
-        if not (self._done and self._pool):
+        if not (self._answered and self._pool):
             raise NotFoundError("Nothing to undo here. For earlier changes, use `inkdb log` and `inkdb undo`.")
-        screen, class_id, change = self._done[-1]
+        screen, class_id, change = self._answered[-1]
         with self._database.write() as connection:
             if change and changes.change(connection, change.id).undone_by is None:
                 undo.undo(connection, change.id)
             states = labelling.states(connection, screen.ids, self._where)
-            row = CLASSES.resolve(connection, screen.suggestion) if screen.suggestion else None
+            suggested = CLASSES.resolve(connection, screen.suggestion) if screen.suggestion else None
             self._screen = self._plan = None
-            if ids := [i for i in screen.ids if states.get(i, (False, 0))[0]]:
-                self._show(connection, ids, row.id if row else 0, with_fonts=False)
+            waiting = {sample_id for sample_id, (waits, _) in states.items() if waits}
+            if ids := [i for i in screen.ids if i in waiting]:
+                self._show(connection, ids, suggested.id if suggested else 0, with_fonts=False)
         if self._screen:
             excluded = tuple(i for i in screen.excluded if i in self._screen.ids)
             self._screen = replace(self._screen, excluded=excluded, by_font=screen.by_font)
-        self._done.pop()
-        self._aside.difference_update(screen.ids)
+        self._answered.pop()
+        self._skipped.difference_update(screen.ids)
         for sample_id in self._refused.keys() & screen.ids:
             self._refused[sample_id].discard(class_id)
-            self._tell_refusals(sample_id)
-        self._pool.planner.doubt()
+            self._pass_on_refusals(sample_id)
+        self._pool.planner.mark_stale()
         self.resize(self._size)
         return change
 
-    def _tell_refusals(self, sample_id: int) -> None:
+    def _pass_on_refusals(self, sample_id: int) -> None:
+        """Tell the planner which classes a sample was excluded from, if the sample is in the pool."""
         assert self._pool
-        if (row := int(np.searchsorted(self._pool.ids, sample_id))) < len(self._pool.ids) and self._pool.ids[
-            row
-        ] == sample_id:
+        ids = self._pool.ids
+        row = int(np.searchsorted(ids, sample_id))
+        if row < len(ids) and ids[row] == sample_id:
             self._pool.planner.refuse(row, self._refused[sample_id])
 
-    def _chosen(self, exclude: Iterable[int]) -> tuple[Screen, list[int]]:
+    def _split_screen(self, exclude: Iterable[int]) -> tuple[Screen, list[int]]:
+        """The present screen with `excluded` filled in, and the ids of its other samples."""
         if (screen := self._screen) is None:
             raise NotFoundError("There is no screen to answer. Ask for one first.")
-        if strangers := (out := set(map(int, exclude))).difference(screen.ids):
-            raise UsageError(f"Sample {min(strangers)} is not on this screen.")
-        return replace(screen, excluded=tuple(sorted(out))), [i for i in screen.ids if i not in out]
+        excluded = set(map(int, exclude))
+        if elsewhere := excluded.difference(screen.ids):
+            raise UsageError(f"Sample {min(elsewhere)} is not on this screen.")
+        kept = [i for i in screen.ids if i not in excluded]
+        return replace(screen, excluded=tuple(sorted(excluded))), kept
 
     def _refuse_stale(self, connection: Any, ids: list[int]) -> None:
-        versions, present = context.last_changes(connection, ids), labelling.states(connection, ids, self._where)
+        """Drop the screen and raise `ConflictError` if one of these samples has changed or gone since it was shown."""
+        versions = context.last_changes(connection, ids)
+        present = labelling.states(connection, ids, self._where)
         if stale := [i for i in ids if versions.get(i) != self._versions.get(i) or i not in present]:
             self._screen = None
             newest = max(versions.get(i, 0) for i in stale)
@@ -279,15 +322,16 @@ class Labelling:
             raise ConflictError(f"Not saved: {who} changed {counted(len(stale), 'sample')} of that screen meanwhile.")
 
     def _finish(self, screen: Screen, class_id: int, change: Change | None) -> Change | None:
-        self._done.append(_Done(replace(screen, data=()), class_id, change))
+        """Remember an answer for `undo`, and clear the screen. Returns `change`."""
+        self._answered.append(_AnsweredScreen(replace(screen, data=()), class_id, change))
         self._screen = self._plan = None
         self._database.checkpoint()
         return change
 
 
-def _started(work: Callable[[], Callable[[], None]]) -> Future[Callable[[], None]]:
-    """In a thread that quitting does not wait for."""
-    future: Future[Callable[[], None]] = Future()
+def _start_thread(work: Callable[[], Install]) -> Future[Install]:
+    """Start `work` in a thread that quitting does not wait for, and return its future result."""
+    future: Future[Install] = Future()
 
     def run() -> None:
         try:
@@ -300,5 +344,5 @@ def _started(work: Callable[[], Callable[[], None]]) -> Future[Callable[[], None
 
 
 def _give_up(holder: str, seconds: float) -> None:
-    """A claim that cannot be given back runs out by itself."""
+    """Raise `ConflictError` instead of waiting for the corpus. A claim that is not given back runs out by itself."""
     raise ConflictError(f"{holder} has the corpus.")

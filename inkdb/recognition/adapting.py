@@ -1,5 +1,7 @@
 """Adapts predictions to a writer, with a small kernel ridge on what the model made of their labelled samples."""
 
+import math
+
 import numpy as np
 
 from inkdb.recognition.boxes import groups_of
@@ -8,20 +10,26 @@ from inkdb.recognition.parts import blocks, likeliest, squared_distances
 from inkdb.records import Floats, Integers
 
 NO_LABEL = -1
-GAMMA, RIDGE = 2.0, 0.2  # the first is per mean squared distance between the writer's samples
+RIDGE = 0.2
+GAMMA = 2.0  # per mean squared distance between the writer's samples
 MOST_EXAMPLES = 2000  # of one writer
 SAME = 0.005  # of that distance: nearer than this is a copy, perhaps scaled or recompressed
-A_HABIT = 2  # examples
+A_HABIT = 2  # examples of a class, from which it may take shares from classes that have none
 FLOOR = 0.01  # of a class's score, so that none is ruled out
 
 
 def adapted(found: Candidates, writers: Integers, labels: Integers, classes: int) -> Candidates:
-    """`labels` are outputs for the samples to learn from, else `NO_LABEL`. No sample learns from itself or a copy."""
-    outputs, shares = found.outputs.copy(), found.shares.copy()
+    """The candidates, corrected for each writer by that writer's labelled samples.
+
+    `labels` are outputs for the samples to learn from, else `NO_LABEL`, and `classes` is the number of outputs. No
+    sample learns from itself or a copy.
+    """
+    outputs = found.outputs.copy()
+    shares = found.shares.copy()
     for rows in groups_of(writers):
         if len(rows) > 1 and (labels[rows] != NO_LABEL).any():
-            own = Candidates._make(values[rows] for values in found)
-            outputs[rows], shares[rows] = _for_one_writer(own, labels[rows], classes)
+            of_writer = Candidates._make(values[rows] for values in found)
+            outputs[rows], shares[rows] = _for_one_writer(of_writer, labels[rows], classes)
     return found._replace(outputs=outputs, shares=shares)
 
 
@@ -34,29 +42,37 @@ def _roots(found: Candidates, rows: Integers, classes: int) -> Floats:
 
 
 def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
-    """One C that was read as c says nothing of how the writer makes a c. So a class with no example keeps its share."""
-    before, seen = before / before.sum(axis=1, keepdims=True), counts > 0
-    scale = (before * seen).sum(axis=1, keepdims=True) / np.maximum((after * seen).sum(axis=1, keepdims=True), 1e-30)
+    """The confidences `after` adapting, except that a class with no example keeps its share from `before`.
+
+    One C that was read as c says nothing of how the writer makes a c. A sample whose best class has `A_HABIT` examples
+    is left as adapted. `counts` has the examples that each sample learnt from, by class.
+    """
+    before = before / before.sum(axis=1, keepdims=True)
+    seen = counts > 0
+    seen_before = (before * seen).sum(axis=1, keepdims=True)
+    seen_after = (after * seen).sum(axis=1, keepdims=True)
+    scale = seen_before / np.maximum(seen_after, 1e-30)
     is_habit = np.take_along_axis(counts, after.argmax(axis=1, keepdims=True), axis=1) >= A_HABIT
     return np.where(is_habit, after, np.where(seen, after * scale, before))
 
 
 def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:
+    """One writer's new outputs and confidences, from a regression of the model's errors on their examples."""
     shapes = found.shapes.astype(np.float64)
     X = np.hstack([shapes, np.nan_to_num(found.boxes)])
     unit = 2 * float(X.var(axis=0).sum()) or 1.0
     examples = np.flatnonzero(labels != NO_LABEL)
-    examples = examples[:: -(-len(examples) // MOST_EXAMPLES)]
-    examples = examples[
-        np.unique((squared_distances(shapes[examples], shapes[examples]) <= SAME * unit).argmax(axis=1))
-    ]
+    examples = examples[:: math.ceil(len(examples) / MOST_EXAMPLES)]
+    are_copies = squared_distances(shapes[examples], shapes[examples]) <= SAME * unit
+    examples = examples[np.unique(are_copies.argmax(axis=1))]  # the first of each set of copies
     kernel = np.exp(-GAMMA / unit * squared_distances(X[examples], X[examples]))
     inverse = np.linalg.inv(kernel + RIDGE * np.eye(len(examples)))
     residues = -_roots(found, examples, classes)
     residues[np.arange(len(examples)), labels[examples]] += 1
     weights = inverse @ residues
-    without_itself = residues - weights / np.diag(inverse)[:, None]
-    parts = []
+    without_itself = residues - weights / np.diag(inverse)[:, None]  # each example's correction if it is left out
+    all_outputs = []
+    all_shares = []
     for rows in blocks(np.arange(len(X))):
         corrections = np.exp(-GAMMA / unit * squared_distances(X[rows], X[examples])) @ weights
         same = squared_distances(shapes[rows], shapes[examples]) <= SAME * unit
@@ -64,8 +80,9 @@ def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[
         squares = np.maximum(_roots(found, rows, classes) + corrections, FLOOR / classes) ** 2
         counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
         counts[np.arange(len(rows)), labels[examples][same.argmax(axis=1)]] -= same.any(axis=1)
-        shares = _sparing_unseen(
-            squares / squares.sum(axis=1, keepdims=True), _roots(found, rows, classes) ** 2, counts
-        )
-        parts.append(likeliest(shares, found.outputs.shape[1]))
-    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+        after = squares / squares.sum(axis=1, keepdims=True)
+        before = _roots(found, rows, classes) ** 2
+        outputs, shares = likeliest(_sparing_unseen(after, before, counts), found.outputs.shape[1])
+        all_outputs.append(outputs)
+        all_shares.append(shares)
+    return np.concatenate(all_outputs), np.concatenate(all_shares)

@@ -17,10 +17,11 @@ FEW_ROWS = 6  # too few to tell a page's perspective from its writing
 
 @dataclass(frozen=True, eq=False)
 class Boxes:
-    """`values` are height, width and the middle's distance downwards, in the source's units.
+    """The size and place of each sample, and which samples can be compared.
 
-    Samples of one of the `sittings` are by one writer, in one session, and of one kind. Without a writer it is
-    `UNKNOWN`. Those of one of the `files` also share a file and a page.
+    `values` are height, width and the middle's distance downwards, in the source's units. Samples of one of the
+    `sittings` are by one writer, in one session, and of one kind. Without a writer it is `UNKNOWN`. Those of one of the
+    `files` also share a file and a page.
     """
 
     values: Floats
@@ -35,11 +36,12 @@ def groups_of(*keys: Integers) -> list[Integers]:
     """The indices of the samples that share each combination of keys, each in rising order."""
     order = np.lexsort(keys[::-1])
     table = np.stack(keys)[:, order]
-    return np.split(order, np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1) if len(order) else []
+    differs_from_next = (table[:, 1:] != table[:, :-1]).any(axis=0)
+    return np.split(order, np.flatnonzero(differs_from_next) + 1) if len(order) else []
 
 
 def median(values: Floats) -> Any:
-    """Along the first axis, as numpy's. For the many small groups of a corpus, it is five times faster."""
+    """The median along the first axis. For the many small groups of a corpus, it is five times faster than numpy's."""
     ordered = np.sort(values, axis=0)
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
@@ -53,8 +55,9 @@ def numbered(*keys: Integers) -> Integers:
 
 
 def measure_boxes(samples: Sequence[Ink | Glyph]) -> Floats:
-    """A glyph's place is that in its own picture."""
-    is_ink, boxes = np.array(are_ink(samples), bool), np.empty((len(samples), 3))
+    """Each sample's height, width and middle, as in `Boxes.values`. A glyph's place is that in its own picture."""
+    is_ink = np.array(are_ink(samples), bool)
+    boxes = np.empty((len(samples), 3))
     if traces := np.flatnonzero(is_ink).tolist():
         strokes = Strokes.of(picked(samples, traces))
         (left, top), (right, bottom) = ((corner / strokes.units[:, None]).T for corner in strokes.bounds)
@@ -67,6 +70,7 @@ def measure_boxes(samples: Sequence[Ink | Glyph]) -> Floats:
 
 
 def _of_glyph(glyph: Glyph) -> tuple[float, float, float]:
+    """The height and width of a glyph's ink, and how far its middle is below that of the crop."""
     darkest, lightest = cv2.minMaxLoc(glyph.crop)[:2]
     _, y, width, height = cv2.boundingRect((glyph.crop < (darkest + lightest) / 2).view(np.uint8))
     return height, width, y + (height - len(glyph.crop)) / 2
@@ -78,19 +82,21 @@ def places_on_page(middles: Floats, rows: Integers, size: float) -> Floats:
     A row of commas is low only beside the other rows, so evenly spaced rows are fitted together.
     """
     across, down = (middles - middles.mean(axis=0)).T
-    ones, row = np.ones(len(rows)), rows - rows.mean()
+    ones = np.ones(len(rows))
+    row = rows - rows.mean()
     if abs(across @ row) > abs(down @ row) and np.ptp(across) > size and len(set(rows.tolist())) > 2:
         across, down = down, across  # the page lies on its side
     down = -down if down @ row < 0 else down
     curved = [row * across, row**2] if np.ptp(rows) + 1 >= FEW_ROWS else []
     places = _residues(np.column_stack([ones, across, row, *curved]), down)
     if np.ptp(rows) < 2 or np.median(np.abs(places)) > EVEN_ROWS * size:
-        for own in groups_of(rows):
-            slope = [across[own]] if len(own) >= FEW_ROWS else []
-            places[own] = _residues(np.column_stack([ones[own], *slope]), down[own])
+        for in_row in groups_of(rows):
+            slope = [across[in_row]] if len(in_row) >= FEW_ROWS else []
+            places[in_row] = _residues(np.column_stack([ones[in_row], *slope]), down[in_row])
     return places
 
 
 def _residues(terms: Floats, values: Floats) -> Floats:
+    """What is left of the values after a least-squares fit to the columns of `terms`."""
     left: Floats = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
     return left

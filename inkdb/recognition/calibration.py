@@ -8,15 +8,19 @@ from inkdb.records import Floats, Integers, Mask
 
 HELD_SHARE = 0.15
 PULL = 0.05  # log loss for each squared unit of log odds
+LEAST_UNITS = 4  # groups or samples, for some of them to be held out
 MOST_HELD = 5000  # samples: plenty for fitting one number
 
 
 def calibration_part(
     y: Integers, groups: Integers | None, random: np.random.Generator, most: float = MOST_HELD
 ) -> Mask:
-    """Whole groups to hold out, or single samples where groups are too few. Every class stays in the rest."""
+    """Mark the samples to hold out for calibrating: about `HELD_SHARE` of them, or `most` if that is fewer.
+
+    They are whole groups, or single samples where groups are too few. Every class stays in the rest.
+    """
     for units in (groups, np.arange(len(y))):
-        if units is None or len(names := np.unique(units)) < 4:
+        if units is None or len(names := np.unique(units)) < LEAST_UNITS:
             continue
         rank = random.permutation(len(names))[np.searchsorted(names, units)]
         enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), most))
@@ -35,7 +39,8 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
     if not len(y) or scores.shape[1] < 2:
         return np.array(default, np.float32)
     scores = scores.astype(np.float64)
-    rows, doubt = np.arange(len(y)), 1 / (len(y) + 2)
+    rows = np.arange(len(y))
+    doubt = 1 / (len(y) + 2)
     rivals = scores.copy()
     rivals[rows, y] = -np.inf
     rival = rivals.argmax(axis=1)
@@ -55,10 +60,12 @@ def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, flo
     A pull towards `start` keeps a few samples, all right, from claiming certainty.
     """
     spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), 1e-9)
-    scores, start = scores / spreads, start * spreads
+    scores = scores / spreads
+    start = start * spreads
 
     def loss(weights: Floats) -> tuple[float, Floats]:
-        logs, away = log_softmax(scores @ weights, axis=1), PULL * (weights - start)
+        logs = log_softmax(scores @ weights, axis=1)
+        away = PULL * (weights - start)
         slope = np.einsum("nk,nkw->w", np.exp(logs) - truth, scores)
         return float(away @ (weights - start) / 2 - logs[truth].sum()), slope + away
 

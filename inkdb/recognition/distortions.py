@@ -4,7 +4,10 @@ import numpy as np
 
 from inkdb.records import Floats, Integers
 
-TURN, SLANT, STRETCH = 0.15, 0.22, 0.12  # the most of each: radians, a tangent, and a share
+# The most of each kind of distortion.
+TURN = 0.15  # radians
+SLANT = 0.22  # a tangent
+STRETCH = 0.12  # a share of the width or height
 
 
 def distortions(sample_ids: Integers, copy: int, seed: int) -> Floats:
@@ -13,7 +16,7 @@ def distortions(sample_ids: Integers, copy: int, seed: int) -> Floats:
     state = state + np.random.SeedSequence([seed, copy]).generate_state(1, np.uint64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # SplitMix64's finaliser
         state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
-    turn, slant, wide, high = (state / 2.0**63 - 1).T
+    turn, slant, wide, high = (state / 2.0**63 - 1).T  # each from -1 to 1
     cos, sin = np.cos(TURN * turn), np.sin(TURN * turn)
     turned = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
     sheared = np.array([[1 + STRETCH * wide, SLANT * slant], [0 * slant, 1 + STRETCH * high]]).transpose(2, 0, 1)

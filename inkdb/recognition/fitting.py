@@ -15,7 +15,7 @@ from inkdb.records import Floats, Integers, Progress, no_progress
 
 
 def signature(part: ModelPart, *, but: str | None = None) -> str:
-    """Equal for parts that would do the same."""
+    """A text that is equal for parts that would do the same, leaving out the parameter `but`."""
     parameters = {name: value for name, value in part.get_params().items() if name != but}
     return json.dumps([part.name, parameters], sort_keys=True)
 
@@ -41,7 +41,11 @@ def fit_all(
 def _fit_chains(
     chains: dict[int, list[Any]], X: Floats, y: Integers, groups: Integers, progress: Progress
 ) -> Iterator[tuple[int, list[Any]]]:
-    """Chains that start alike share their first part's fit, and where it is nested, the widest fit serves all."""
+    """Yield the key of each chain of parts, with fitted copies of them. A chain is projections and then a classifier.
+
+    Chains that start alike share their first part's fit, and where it is nested, the widest fit serves all.
+    """
+    # The keys of the chains, by their first part less its nested parameter, and then by the whole first part.
     families: dict[str, dict[str, list[int]]] = {}
     for i, (first, *_) in chains.items():
         families.setdefault(signature(first, but=first.nested), {}).setdefault(signature(first), []).append(i)
@@ -69,5 +73,6 @@ def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes
     if wanted.sizes is None or boxes is None or model.classifier._held is None:
         return model
     held, scores = model.classifier._held
-    outputs, shares = np.searchsorted(model.classifier.classes_, y), model.classifier.confidences(scores)
+    outputs = np.searchsorted(model.classifier.classes_, y)
+    shares = model.classifier.confidences(scores)
     return replace(model, sizes=clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares))

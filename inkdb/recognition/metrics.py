@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 RESAMPLES = 4000
-Z = 1.96
+Z = 1.96  # standard deviations to each side of a 95% interval
 
 
 Groups: TypeAlias = Counter[tuple[float, int]]
@@ -51,7 +51,7 @@ def wilson(right: float, count: int) -> tuple[float, float]:
 
 
 def _bootstrap(kinds: Groups) -> tuple[float, float]:
-    """Draw whole groups, since one writer's samples are not independent."""
+    """The 95% interval of the mean, by drawing whole groups, since one writer's samples are not independent."""
     totals, counts = np.array(sorted(kinds)).T
     shares = [kinds[kind] / kinds.total() for kind in sorted(kinds)]
     draws = np.random.default_rng(0).multinomial(kinds.total(), shares, RESAMPLES)
@@ -61,8 +61,9 @@ def _bootstrap(kinds: Groups) -> tuple[float, float]:
 
 def macro_f1(pairs: Mapping[tuple[Any, Any], int]) -> float:
     """The mean F1 of the classes that were tested, from the count of each label and prediction."""
-    given, guessed = Counter[Hashable](), Counter[Hashable]()
+    given = Counter[Hashable]()
+    guessed = Counter[Hashable]()
     for (label, guess), count in pairs.items():
         given[label] += count
         guessed[guess] += count
-    return math.fsum(2 * pairs.get((own, own), 0) / (given[own] + guessed[own]) for own in given) / len(given)
+    return math.fsum(2 * pairs.get((label, label), 0) / (given[label] + guessed[label]) for label in given) / len(given)

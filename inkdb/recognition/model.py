@@ -28,7 +28,10 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A fitted model keeps its `sizes` only if they helped with held-out training writers."""
+    """The parts of a recogniser, in the order that a sample goes through them.
+
+    A fitted model keeps its `sizes` only if they helped with held-out training writers.
+    """
 
     features: Features
     projections: tuple[Projection, ...]
@@ -40,16 +43,19 @@ class Model:
         return (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
 
     def projected(self, vectors: Floats) -> Floats:
+        """Feature vectors after all the projections, as the classifier takes them."""
         for projection in self.projections:
             vectors = projection.transform(vectors)
         return vectors
 
     def shapes(self, vectors: Floats) -> Floats:
+        """Feature vectors as points between which a distance means unlikeness of shape."""
         return np.concatenate([self.classifier.embedded(self.projected(block)) for block in blocks(vectors)])
 
     def best(self, vectors: Floats, count: int) -> tuple[Integers, Floats]:
         """By shape alone, the likeliest outputs, as indices into `classifier.classes_`, and their confidences."""
-        outputs, confidences = [], []
+        outputs = []
+        confidences = []
         for block in blocks(vectors):
             scores = self.classifier.scores(self.projected(block))
             outputs.append(likeliest(scores, count)[0])
@@ -57,8 +63,13 @@ class Model:
         return np.concatenate(outputs), np.concatenate(confidences)
 
     def candidates(self, vectors: Floats, boxes: Boxes | None, *, with_shapes: bool = False) -> Candidates:
-        """By shape, size and place. A writer's samples must come together, since each is measured by the others."""
-        (outputs, shares), nothing = self.best(vectors, CANDIDATES), np.zeros((len(vectors), 0), np.float32)
+        """Each sample's likeliest outputs by shape, size and place.
+
+        A writer's samples must come together, since each is measured by the others. Where size is not used, the
+        result's `boxes` have no columns, nor have its `shapes` unless `with_shapes`.
+        """
+        outputs, shares = self.best(vectors, CANDIDATES)
+        nothing = np.zeros((len(vectors), 0), np.float32)
         if self.sizes is None or boxes is None:
             return Candidates(outputs, shares, self.shapes(vectors) if with_shapes else nothing, nothing)
         shapes = self.shapes(vectors)
@@ -67,7 +78,10 @@ class Model:
         return Candidates(np.take_along_axis(outputs, order, axis=1), shares, shapes, relative)
 
     def taken_apart(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Every parameter is spelt out, so that a later change of defaults cannot change the model."""
+        """The model as a description in JSON values, and its arrays by name.
+
+        Every parameter is spelt out, so that a later change of defaults cannot change the model.
+        """
         parts = self.parts
         described = [{"part": part.name, "parameters": part.get_params()} for part in parts]
         arrays = {f"{i}.{name}": array for i, part in enumerate(parts) for name, array in part.learnt().items()}
@@ -75,6 +89,7 @@ class Model:
 
     @classmethod
     def put_together(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Model":
+        """The model that `taken_apart` gave these for. Raises `CorpusError` if it is damaged or cannot be used here."""
         if description.get("format") != FORMAT:
             raise CorpusError("The model was stored by a newer inkdb. Upgrade inkdb to use it.")
         parts: list[ModelPart] = []

@@ -73,6 +73,7 @@ def read_model(path: str) -> ModelFile:
 
 
 def _refuse_oversized(archive: zipfile.ZipFile, size: int) -> None:
+    """Raise `InputError` if an archive of `size` bytes would unpack to too much."""
     members = archive.infolist()
     too_many_bytes = sum(member.file_size for member in members) > min(MAX_BYTES, MOST_INFLATION * size)
     if too_many_bytes or len(members) > MOST_ARRAYS or archive.getinfo(FACTS).file_size > MAX_FACTS_BYTES:
@@ -82,6 +83,7 @@ def _refuse_oversized(archive: zipfile.ZipFile, size: int) -> None:
 
 
 def _read(archive: zipfile.ZipFile) -> ModelFile:
+    """Read a model from an open archive, checking the type of each fact and array."""
     facts = json.loads(archive.read(FACTS))
     if not isinstance(facts, dict) or facts.get("format") != KIND or type(facts.get("version")) is not int:
         raise ValueError(f"its {FACTS} is of another format")
@@ -89,7 +91,7 @@ def _read(archive: zipfile.ZipFile) -> ModelFile:
         raise InputError(f"was saved by a newer inkdb (format {facts['version']}). Upgrade inkdb to use it.")
     kinds = {"recipe": str, "parameters": dict, "versions": dict, "classes": list, "model": dict, "arrays": list}
     for key, kind in kinds.items():
-        if not isinstance(facts[key], kind) or (kind is list and not all(isinstance(one, str) for one in facts[key])):
+        if not isinstance(facts[key], kind) or (kind is list and not all(isinstance(item, str) for item in facts[key])):
             raise ValueError(f"its {key} cannot be read")
     arrays = {}
     for name in dict.fromkeys(facts["arrays"]):

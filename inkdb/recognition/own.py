@@ -26,6 +26,7 @@ _SIZE = Parameter("auto", "use size and place where they help with held-out writ
 
 
 def _auto_values(task: Task) -> dict[str, Any]:
+    """The automatic values of `auto`, before `_encoder_values` refines them."""
     many = task.classes >= MANY_CLASSES
     scarce = task.samples < FEW_EACH * task.classes
     return {
@@ -53,6 +54,7 @@ def _encoder_values(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _auto(task: Task, values: Mapping[str, Any]) -> Model:
+    """Build the unfitted model of `auto`."""
     features = _auto_features(task, values)
     if values["encoder"] == "on" and task.classes >= MANY_CLASSES:
         return Model(features, (), _means_and_ridge(task, values), _sizes(task, values))
@@ -61,6 +63,7 @@ def _auto(task: Task, values: Mapping[str, Any]) -> Model:
 
 
 def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
+    """The encoder or direction maps alone, for ink or for images."""
     if values["encoder"] == "off":
         return (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
     if task.all_ink:
@@ -69,12 +72,13 @@ def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
 
 
 def _means_and_ridge(task: Task, values: Mapping[str, Any]) -> MeansAndRidge:
-    each = task.samples / task.classes
+    """The classifier for many classes with the encoder, set by how many samples a class has."""
+    samples_per_class = task.samples / task.classes
     return MeansAndRidge(
         dims=values["dims"],
         # Copies of a single sample say little of how a class varies.
-        shrinkage=0.7 if each < 2 else 0.2,
-        weight=1.0 if each >= PLENTY else 0.25,
+        shrinkage=0.7 if samples_per_class < 2 else 0.2,
+        weight=1.0 if samples_per_class >= PLENTY else 0.25,
         centres=values["centres"],
         gamma=values["gamma"],
         ridge=values["ridge"],
@@ -92,7 +96,10 @@ def _cnn_values(task: Task) -> dict[str, Any]:
 
 
 def _cnn_start(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The encoder has a width of its own, so a user who sets one gets a new network."""
+    """Decide whether `cnn` starts from the encoder.
+
+    The encoder has a width of its own, so a user who sets one gets a new network.
+    """
     helps = not task.all_ink and encoder_pays(task.samples, task.classes)
     return {"encoder": "on" if helps and values["width"] is None else "off", "width": CNN_WIDTH}
 
@@ -104,6 +111,7 @@ def _cnn_notes(task: Task, values: Mapping[str, Any]) -> list[str]:
 
 
 def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
+    """Build the unfitted model of `cnn`."""
     from_encoder = values["encoder"] == "on"
     on_paths = task.all_ink and not from_encoder
     network = Convolution(

@@ -34,6 +34,7 @@ _WIDTH = {
 
 
 def _network(hidden: int) -> dict[str, Parameter]:
+    """The parameters of a recipe that ends in a perceptron, with `hidden` units by default."""
     return {
         "hidden": Parameter((hidden,), "units in each hidden layer, as in 100x50", 1, 10_000),
         "activation": Parameter("relu", "of the hidden units", choices=("relu", "logistic")),
@@ -57,12 +58,14 @@ def _flda(task: Task, values: Values) -> Model:
 
 
 def _flda_notes(task: Task, values: Values) -> list[str]:
+    """A note for the run's report, if fewer directions could be found than `dims` asks for."""
     limits = {"one less than the classes": task.classes - 1, "the value of reduce": values["reduce"] or values["dims"]}
     cause = min(limits, key=limits.__getitem__)
     return [f"dims={values['dims']} was cut to {limits[cause]}, {cause}."] if values["dims"] > limits[cause] else []
 
 
 def _state_space(name: str, rule: str, classifier: Callable[[Values], Classifier], regularised: bool) -> Recipe:
+    """A recipe on the `StateSpace` features. `rule` describes its classifier, and `regularised` adds `shrinkage`."""
     shrinkage = {"shrinkage": Parameter(0.01, "share of the overall variance mixed into each covariance", 0, 1)}
     return Recipe(
         f"sspd-{name}",

@@ -23,7 +23,10 @@ BLOCK = 2048  # samples worked on at once, which bounds memory
 
 
 class ModelPart(BaseEstimator):  # type: ignore[misc]
-    """`class Mine(ModelPart, name="mine")` registers the name that stored models know the part by."""
+    """A step of a model that can be stored.
+
+    `class Mine(ModelPart, name="mine")` registers the name that stored models know the part by.
+    """
 
     name: ClassVar[str]
     nested: ClassVar[str | None] = None
@@ -35,12 +38,15 @@ class ModelPart(BaseEstimator):  # type: ignore[misc]
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if name:
-            cls.name, PARTS[name] = name, cls
+            cls.name = name
+            PARTS[name] = cls
 
     def narrowed(self, value: int) -> Self:
+        """A fitted copy, as if the `nested` parameter had had this smaller value."""
         raise NotImplementedError
 
     def learnt(self) -> dict[str, np.ndarray]:
+        """The arrays that fitting has set, by name. They are what is stored."""
         return {key: np.asarray(value) for key, value in vars(self).items() if key.endswith("_") and key[0] != "_"}
 
     def keep(self, prefix: str, arrays: Mapping[str, np.ndarray]) -> None:
@@ -71,6 +77,7 @@ class Features(TransformerMixin, ModelPart):  # type: ignore[misc]
         raise NotImplementedError
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        """A row of features for each sample."""
         raise NotImplementedError
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -81,9 +88,11 @@ class Projection(TransformerMixin, ModelPart):  # type: ignore[misc]
     """Vectors to other vectors, in a way learnt from the training part."""
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        """Learn from the training vectors and their classes, and return this part."""
         raise NotImplementedError
 
     def transform(self, X: Floats) -> Floats:
+        """A new vector for each row."""
         raise NotImplementedError
 
 
@@ -113,14 +122,16 @@ class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
         raise NotImplementedError
 
     def calibrate(self) -> None:
+        """Fit `sharpness_` to the samples that `fit` held out, as scored by the copy that learnt without them."""
         trial, X, y = self._trial
         self.sharpness_ = fit_sharpness(trial.all_scores(X), y, 1.0) if len(y) else np.array(1, np.float32)
 
     def all_scores(self, X: Floats) -> Floats:
+        """As `scores`, a block at a time, so that any number of samples fits in memory."""
         return np.concatenate([self.scores(block) for block in blocks(X)])
 
     def scores(self, X: Floats) -> Floats:
-        """Higher is likelier."""
+        """A row for each sample, with a score for each class. Higher is likelier."""
         raise NotImplementedError
 
     def embedded(self, X: Floats) -> Floats:
@@ -128,17 +139,21 @@ class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
         return X.reshape(len(X), -1)
 
     def confidences(self, scores: Floats) -> Floats:
+        """Scores as probabilities, which sum to 1 for each sample."""
         return softmax(scores.astype(np.float64) * self.sharpness_)
 
     def predict_proba(self, X: Floats) -> Floats:
+        """Each sample's probability of each of `classes_`."""
         return self.confidences(self.all_scores(X))
 
     def predict(self, X: Floats) -> Integers:
+        """Each sample's likeliest class."""
         chosen: Integers = self.classes_[self.predict_proba(X).argmax(axis=1)]
         return chosen
 
 
 def blocks(X: Rows, size: int = BLOCK) -> list[Rows]:
+    """Views of the rows, `size` at a time."""
     return [X[start : start + size] for start in range(0, len(X), size)]
 
 
@@ -155,7 +170,8 @@ def softmax(scores: Floats) -> Floats:
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
-    a, b = (own.astype(np.float32) if own.dtype == np.float16 else own for own in (a, b))
+    """The squared distance from each row of `a` to each row of `b`."""
+    a, b = (rows.astype(np.float32) if rows.dtype == np.float16 else rows for rows in (a, b))
     distances: Floats = a @ (-2 * b.T)
     distances += np.einsum("ij,ij->i", a, a)[:, None]
     distances += np.einsum("ij,ij->i", b, b)

@@ -11,7 +11,9 @@ from inkdb.recognition.model import Model
 
 def spelt(value: object) -> str:
     """A parameter's value as a user would type it."""
-    return "x".join(map(str, value)) if isinstance(value, list | tuple) else "auto" if value is None else str(value)
+    if isinstance(value, list | tuple):
+        return "x".join(map(str, value))
+    return "auto" if value is None else str(value)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Parameter:
     automatic: bool = False
 
     def parse(self, name: str, value: object) -> Any:
+        """The value in the parameter's type. Raises `UsageError`, which calls it `name`, if it is not allowed."""
         text = spelt(value).strip()
         if isinstance(self.default, str):
             if text not in self.choices:
@@ -49,6 +52,7 @@ class Parameter:
         return self._number(name, text, type(self.default))
 
     def _number(self, name: str, text: str, kind: type) -> Any:
+        """The text as an int or a float, as `kind` says, checked against the limits."""
         try:
             number = kind(text)
         except ValueError:
@@ -60,13 +64,15 @@ class Parameter:
 
     @property
     def shown(self) -> str:
+        """The default as a user would type it."""
         return spelt(None if self.automatic else self.default)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Other packages add one through the entry-point group `inkdb.recipes`.
+    """A named way to build a model from a task and the values of `parameters`.
 
+    Other packages add one through the entry-point group `inkdb.recipes`.
     `check` may refuse before any work. `decide` gives the values of automatic parameters that follow from the task.
     `refine` sees the values as decided so far, and gives other automatic ones where one parameter depends on another.
     """

@@ -18,7 +18,10 @@ _BUILT_IN = {recipe.name: recipe for recipe in (AUTO, CNN, *PAPERS)}
 
 
 def recipe_named(name: str) -> Recipe:
-    """Another package's recipe is only loaded when it is asked for, so a broken one breaks nothing else."""
+    """Find a built-in recipe, or another package's.
+
+    That is only loaded when it is asked for, so a broken one breaks nothing else.
+    """
     if name in _BUILT_IN:
         return _BUILT_IN[name]
     added = entry_points(group=ENTRY_POINTS)

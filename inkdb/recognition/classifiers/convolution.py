@@ -35,6 +35,7 @@ def require_torch() -> None:
 
 
 def require_device(name: str) -> None:
+    """Raise an error unless PyTorch is installed and finds a device of this name."""
     require_torch()
     from inkdb.recognition.classifiers import networks
 
@@ -46,7 +47,9 @@ class Frames(Features, name="frames"):
     """Pictures normalised by their moments, as bytes."""
 
     def __init__(self, size: int = 48, aspect: float = 0.3, spread: float = 4.2) -> None:
-        self.size, self.aspect, self.spread = size, aspect, spread
+        self.size = size
+        self.aspect = aspect
+        self.spread = spread
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         return framed(X, self.size, self.aspect, spread=self.spread).astype(np.uint8)
@@ -87,8 +90,13 @@ class Convolution(Classifier, name="cnn"):
         device: str = "auto",
         encoder: int = 0,
     ) -> None:
-        self.on_paths, self.epochs, self.width, self.seed = on_paths, epochs, width, seed
-        self.views, self.averaged, self.device = views, averaged, device
+        self.on_paths = on_paths
+        self.epochs = epochs
+        self.width = width
+        self.seed = seed
+        self.views = views
+        self.averaged = averaged
+        self.device = device
         self.encoder = encoder
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
@@ -99,13 +107,15 @@ class Convolution(Classifier, name="cnn"):
         # One writer's samples of one class go together. A few whole writers would say more of them than of the network.
         cells = None if groups is None else numbered(groups, y)
         held = calibration_part(y, cells, np.random.default_rng(self.seed), max(LEAST_HELD, HELD_SHARE * len(y)))
-        design, device = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder), self._device()
+        design = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder)
+        device = self._device()
         trial, state = networks.train(
             design, X, y, held, epochs=self.epochs, seed=self.seed, device=device, progress=self._progress
         )
         self.keep("net", {f"{name}_": array for name, array in state.items()})
         ridge = self._fit_ridge(X, y, held) if self.averaged else None
-        self.sharpness_, self.mix_ = np.array(1, np.float32), np.array([1.0, RIDGE_WEIGHT] if ridge else [1.0])
+        self.sharpness_ = np.array(1, np.float32)
+        self.mix_ = np.array([1.0, RIDGE_WEIGHT] if ridge else [1.0])
         if held.any():
             scores = [networks.apply(design, trial, X[held], self.views, device)]
             scores += [ridge._held[1]] if ridge and ridge._held else []
@@ -114,6 +124,7 @@ class Convolution(Classifier, name="cnn"):
         return self
 
     def _fit_ridge(self, X: Floats, y: Integers, held: Mask) -> KernelRidge:
+        """Fit and keep the kernel ridge that is averaged with the network, calibrated on the `held` samples."""
         maps = self._maps(X)
         axes = reduction(len(self.classes_)).fit(maps[~held], y[~held])
         ridge = KernelRidge(CENTRES, 1.0 if self.on_paths else 0.7, seed=self.seed)
@@ -122,6 +133,7 @@ class Convolution(Classifier, name="cnn"):
         return ridge
 
     def _maps(self, X: Floats) -> Floats:
+        """The direction maps of the paths or frames that the network takes."""
         if self.on_paths:
             return np.vstack([InkDirections().of_paths(x[:, :2].swapaxes(1, 2), x[:, 2, :-1]) for x in blocks(X, 512)])
         return np.vstack([ImageGradients().of_frames(x.astype(np.float32)) for x in blocks(X, 128)])
@@ -130,7 +142,7 @@ class Convolution(Classifier, name="cnn"):
         return self.inner("axes", Linear()).transform(self._maps(X)) if self.averaged else self._maps(X)
 
     def _device(self) -> "torch.device":
-        """A stored model also runs on a machine that lacks the device that trained it."""
+        """The device asked for, or else the CPU, so that a stored model runs on a machine that lacks it."""
         from inkdb.recognition.classifiers import networks
 
         return networks.device_named(self.device) or networks.CPU
@@ -139,7 +151,11 @@ class Convolution(Classifier, name="cnn"):
         require_torch()
         from inkdb.recognition.classifiers import networks
 
-        state = {name[4:-1]: array for name, array in self.learnt().items() if name.startswith("net.")}
+        state = {
+            name.removeprefix("net.").removesuffix("_"): array
+            for name, array in self.learnt().items()
+            if name.startswith("net.")
+        }
         design = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder)
         scores = [networks.apply(design, state, X, self.views, self._device())]
         scores += [self.inner("ridge", KernelRidge()).scores(self.embedded(X))] if self.averaged else []
@@ -148,7 +164,10 @@ class Convolution(Classifier, name="cnn"):
 
 
 def _mix(scores: Floats, truth: Mask, usual: Floats) -> Floats:
-    """The usual proportions, unless others are clearly better: a few hundred samples fit them poorly."""
+    """The weights of the scorers on the last axis of `scores`.
+
+    They have the `usual` proportions, unless others are clearly better: a few hundred samples fit them poorly.
+    """
     factor, loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
     free, better = fit_weights(scores, truth, factor * usual)
     return free if better < CLEARLY * loss - 3 else factor * usual

@@ -7,6 +7,8 @@ from inkdb.records import Floats, Integers
 
 
 class NearestMean(Classifier, name="nearest-mean"):
+    """A class scores minus the distance to its mean."""
+
     def learn(self, X: Floats, y: Integers) -> None:
         self.means_ = class_means(X, y)
 
@@ -22,15 +24,17 @@ class Gaussians(Classifier, name="gaussians"):
     """
 
     def __init__(self, bayes: bool = False, shrinkage: float = 0.01) -> None:
-        self.bayes, self.shrinkage = bayes, shrinkage
+        self.bayes = bayes
+        self.shrinkage = shrinkage
 
     def learn(self, X: Floats, y: Integers) -> None:
         X = X.astype(np.float64)
-        self.means_, variances = class_means(X, y), X.var(axis=0)
+        self.means_ = class_means(X, y)
+        variances = X.var(axis=0)
         floor = np.diag(self.shrinkage * variances + 1e-9 * variances.max() + 1e-20)
         residues = (X[y == label] - mean for label, mean in enumerate(self.means_))
         roots = np.linalg.cholesky(
-            [(1 - self.shrinkage) * own.T @ own / max(len(own) - 1, 1) + floor for own in residues]
+            [(1 - self.shrinkage) * rows.T @ rows / max(len(rows) - 1, 1) + floor for rows in residues]
         )
         self.whiteners_ = np.linalg.inv(roots)
         self.log_volumes_ = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)

@@ -1,6 +1,7 @@
 """Kernel ridge regression on a sample of centres: an SVM's accuracy, at a cost that is linear in the samples."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -15,18 +16,72 @@ from inkdb.records import Floats, Integers, Mask
 SINGLE_BLOCKS = 32  # blocks that can be summed in single precision before rounding starts to tell
 IN_CACHE = 32  # rows of a kernel that the processor's cache holds
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
+JITTER = 1e-5  # of the mean of the diagonal: what is first added to it before solving
+
+
+@dataclass(frozen=True, eq=False)
+class RbfKernel:
+    """The kernel `exp(-scale * squared distance)` to each of some centres, less an `offset` for each centre.
+
+    With `unit_length`, every sample and centre is taken to have length 1, even one that is all zeros.
+    """
+
+    centres: Floats
+    scale: np.float32
+    offset: Floats | None = None
+    unit_length: bool = False
+
+    def __call__(self, X: Floats, out: Floats | None = None) -> Floats:
+        """The kernel's values, with a row for each sample and a column for each centre. `out` is memory to reuse."""
+        # All products go through scipy: numpy has a BLAS of its own, and their waiting threads slow each other.
+        X = np.asarray(X, np.float32)
+        if out is None:
+            out = np.empty((len(X), len(self.centres)), np.float32)
+        values: Floats = sgemm(2 * float(self.scale), self.centres.T, X.T, c=out.T, trans_a=True, overwrite_c=True).T
+        sample_squares = self._scaled_squares(X)
+        centre_squares = self._scaled_squares(self.centres)
+        for block, squares in zip(blocks(values, IN_CACHE), blocks(sample_squares, IN_CACHE), strict=True):
+            block -= squares[:, None]
+            block -= centre_squares
+            np.exp(block, out=block)
+            if self.offset is not None:
+                block -= self.offset
+        return values
+
+    def weighted_sums(self, X: Floats, weights: Floats) -> Floats:
+        """Each sample's kernel values times `weights`, which have a row for each centre and a column for each class."""
+        sums: Floats = sgemm(1.0, weights.T, self(X).T).T
+        return sums
+
+    def _scaled_squares(self, X: Floats) -> Floats:
+        """The squared length of each row, times `scale`."""
+        if self.unit_length:
+            return np.full(len(X), self.scale, np.float32)
+        squares: Floats = self.scale * np.einsum("ij,ij->i", X, X)
+        return squares
 
 
 class KernelRidge(Classifier, name="kernel-ridge"):
-    """An RBF kernel, whose `gamma` is per mean squared distance between samples."""
+    """Ridge regression on an RBF kernel to at most `centres` samples.
+
+    `gamma` is per mean squared distance between samples.
+    """
 
     keeps_samples = True
 
     def __init__(self, centres: int = 4000, gamma: float = 1.5, ridge: float = 0.03, seed: int = 0) -> None:
-        self.centres, self.gamma, self.ridge, self.seed = centres, gamma, ridge, seed
+        self.centres = centres
+        self.gamma = gamma
+        self.ridge = ridge
+        self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None, *, held: Mask | None = None) -> Self:
-        X, random = np.asarray(X, np.float32), np.random.default_rng(self.seed)
+        """Fit to all the samples, and calibrate on a held-out part.
+
+        `held` marks that part. By default it is drawn by `groups`, which are the samples' writers.
+        """
+        X = np.asarray(X, np.float32)
+        random = np.random.default_rng(self.seed)
         y, penalty = self._choose_centres(X, y, random)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
         held = calibration_part(y, groups, random) if held is None else held
@@ -56,7 +111,8 @@ class KernelRidge(Classifier, name="kernel-ridge"):
             gram = self._accumulate(np.zeros_like(penalty), moments, X, y, np.flatnonzero(folds == fold))
             sums.append((gram, moments))
         for at in range(len(wanted)):
-            gram, moments = np.array(total, np.float64, order="F"), total_moments.copy()
+            gram = np.array(total, np.float64, order="F")
+            moments = total_moments.copy()
             for other_gram, other_moments in sums[:at] + sums[at + 1 :]:
                 gram += other_gram
                 moments += other_moments
@@ -69,67 +125,85 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.centres_ = X[even_sample(y, self.centres, random)]
         self.scale_ = np.float32(self.gamma / (2 * float(X.var(axis=0).sum()) or 1.0))
         # Centring the kernel's columns removes their one huge common direction, which single precision cannot bear.
-        self.offset_ = np.zeros(len(self.centres_), np.float32)
-        between = self._kernel(self.centres_)
+        between = RbfKernel(self.centres_, self.scale_)(self.centres_)
         self.offset_ = between.mean(axis=0)
         self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
         between *= self.ridge
         return y, between.T
 
     def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> Floats:
-        """Add some rows to the normal equations. Only the lower triangle is kept up, in the order that LAPACK reads."""
-        room = np.empty((min(BLOCK, len(rows)), len(self.centres_)), np.float32)
-        for number, start in enumerate(range(0, len(rows), BLOCK)):
-            some = rows[start : start + BLOCK]
-            kernel = self._kernel(X[some], room[: len(some)])
-            ones = np.ones(len(some), np.float32)
-            targets = csr_array((ones, (y[some], np.arange(len(some)))), (len(self.classes_), len(some)))
-            if number == SINGLE_BLOCKS:
-                gram = np.asfortranarray(gram, np.float64)
-            if gram.dtype == np.float32:
-                gram = ssyrk(1.0, kernel.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
-            else:
-                gram += ssyrk(1.0, kernel.T, lower=True)
-            sums = targets @ kernel
-            moments += sums.T - np.outer(sums.sum(axis=0), self.prior_)
-        return gram
+        return _add_to_equations(gram, moments, self._kernel(), X, y, rows, self.prior_)
 
-    def _kernel(self, X: Floats, room: Floats | None = None) -> Floats:
-        # All products go through scipy: numpy has a BLAS of its own, and their waiting threads slow each other.
-        X = np.asarray(X, np.float32)
-        room = np.empty((len(X), len(self.centres_)), np.float32) if room is None else room
-        kernel: Floats = sgemm(2 * float(self.scale_), self.centres_.T, X.T, c=room.T, trans_a=True, overwrite_c=True).T
-        of_rows, of_centres = (self.scale_ * np.einsum("ij,ij->i", own, own) for own in (X, self.centres_))
-        for some, squares in zip(blocks(kernel, IN_CACHE), blocks(of_rows, IN_CACHE), strict=True):
-            some -= squares[:, None]
-            some -= of_centres
-            np.exp(some, out=some)
-            some -= self.offset_
-        return kernel
+    def _kernel(self) -> RbfKernel:
+        return RbfKernel(self.centres_, self.scale_, self.offset_)
 
     def scores(self, X: Floats) -> Floats:
-        scores: Floats = sgemm(1.0, self.weights_.T, self._kernel(X).T).T + self.prior_
+        scores: Floats = self._kernel().weighted_sums(X, self.weights_) + self.prior_
         return scores
 
 
+def weights_without_constant(
+    kernel: RbfKernel, X: Floats, y: Integers, classes: int, *, ridge: float, jitter: float
+) -> Floats:
+    """Fit a kernel ridge regression with no constant term, and return the weights for `kernel.weighted_sums`.
+
+    What is unlike all the centres then scores low in every class. `y` numbers the classes from 0, and `jitter` is as
+    `JITTER`.
+    """
+    penalty = np.asfortranarray(kernel(kernel.centres), np.float64) * ridge
+    moments = np.zeros((len(kernel.centres), classes))
+    no_prior = np.zeros(classes, np.float32)
+    gram = _add_to_equations(penalty, moments, kernel, X, y, np.arange(len(X)), no_prior)
+    return _solve(gram, moments, jitter)
+
+
+def _add_to_equations(
+    gram: Floats, moments: Floats, kernel: RbfKernel, X: Floats, y: Integers, rows: Integers, prior: Floats
+) -> Floats:
+    """Add some rows of `X` to the normal equations `gram @ weights = moments`, and return the new `gram`.
+
+    `moments` is changed in place, and `gram` may be. Only the lower triangle of `gram` is kept up, in the order that
+    LAPACK reads. `prior` is each class's constant term, which is taken off the targets.
+    """
+    buffer = np.empty((min(BLOCK, len(rows)), len(kernel.centres)), np.float32)
+    for number, start in enumerate(range(0, len(rows), BLOCK)):
+        block = rows[start : start + BLOCK]
+        values = kernel(X[block], buffer[: len(block)])
+        ones = np.ones(len(block), np.float32)
+        targets = csr_array((ones, (y[block], np.arange(len(block)))), (len(prior), len(block)))
+        if number == SINGLE_BLOCKS:
+            gram = np.asfortranarray(gram, np.float64)
+        if gram.dtype == np.float32:
+            gram = ssyrk(1.0, values.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
+        else:
+            gram += ssyrk(1.0, values.T, lower=True)
+        sums = targets @ values
+        moments += sums.T - np.outer(sums.sum(axis=0), prior)
+    return gram
+
+
 def even_sample(y: Integers, count: int, random: np.random.Generator) -> Integers:
-    """Rows drawn from each class in turn, so that a rare class has centres too."""
+    """Draw at most `count` rows, from each class in turn, so that a rare class has centres too."""
     order = np.lexsort((random.random(len(y)), y))
     sizes = np.bincount(y)
     turn = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     return np.sort(order[np.argsort(turn, kind="stable")[:count]])
 
 
-def _solve(gram: Floats, moments: Floats) -> Floats:
-    """Rounding and identical centres make the system singular, so the diagonal is raised until it is not."""
-    jitter = 1e-5 * float(np.trace(gram)) / len(gram) + 1e-9
+def _solve(gram: Floats, moments: Floats, relative_jitter: float = JITTER) -> Floats:
+    """The weights that solve the normal equations, from the lower triangle of `gram`.
+
+    Rounding and identical centres make the system singular, so the diagonal is raised until it is not.
+    """
+    jitter = relative_jitter * float(np.trace(gram)) / len(gram) + 1e-9
     while True:
         raised = np.array(gram, np.float64, order="F")
         raised[np.diag_indices(len(gram))] += jitter
         try:
             factor = cho_factor(raised, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:
-            if not np.isfinite(jitter := jitter * 10):
+            jitter *= 10
+            if not np.isfinite(jitter):
                 raise
         else:
             return np.ascontiguousarray(cho_solve(factor, moments, check_finite=False), np.float32)

@@ -9,6 +9,8 @@ from inkdb.recognition.parts import Classifier, blocks, by_class, squared_distan
 from inkdb.records import Floats, Integers
 
 PAIRS_AT_ONCE = 1 << 23
+MOST_TRIED = 2000  # held-out samples that the width and the sharpness are chosen on
+MOST_MEASURED = 200  # of those, that the usual distance is taken from
 WIDTHS = (0.1, 0.15, 0.22, 0.33, 0.5, 0.75)  # of the usual distance to the nearest sample
 
 
@@ -23,9 +25,10 @@ class Nearest(Classifier, name="nearest"):
 
     def scores(self, X: Floats) -> Floats:
         size = PAIRS_AT_ONCE // len(self.samples_) + 1
-        return np.concatenate([self._of(squared_distances(block, self.samples_)) for block in blocks(X, size)])
+        return np.concatenate([self._scores_from(squared_distances(block, self.samples_)) for block in blocks(X, size)])
 
-    def _of(self, squares: Floats) -> Floats:
+    def _scores_from(self, squares: Floats) -> Floats:
+        """The scores, from the squared distances to every training sample."""
         scores: Floats = -np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1))
         return scores
 
@@ -34,31 +37,32 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
     """A class scores the log of its mean Gaussian kernel. A `width` of 0 is chosen on held-out training writers."""
 
     def __init__(self, width: float = 0, seed: int = 0) -> None:
-        self.width, self.seed = width, seed
+        self.width = width
+        self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
         self.learn(X[~held], y[~held])
-        trial, truth = X[held][:2000], y[held][:2000]
+        trial = X[held][:MOST_TRIED]
+        truth = y[held][:MOST_TRIED]
         self.width_ = np.float32(self.width or 0.3 * np.sqrt(X.var(axis=0).sum()) or 1)
         if len(truth) and not self.width:
-            usual = float(np.median(np.sqrt(squared_distances(trial[:200], self.samples_).min(axis=1)))) or float(
-                self.width_
-            )
-            self.width_ = max(
-                (np.float32(usual * share) for share in WIDTHS), key=lambda width: self._right(trial, truth, width)
-            )
+            to_nearest = np.sqrt(squared_distances(trial[:MOST_MEASURED], self.samples_).min(axis=1))
+            usual = float(np.median(to_nearest)) or float(self.width_)
+            widths = [np.float32(usual * share) for share in WIDTHS]
+            self.width_ = max(widths, key=lambda width: self._count_right(trial, truth, width))
         self.sharpness_ = fit_sharpness(self.scores(trial), truth, 1.0) if len(truth) else np.array(1, np.float32)
         self.learn(X, y)
         return self
 
-    def _right(self, X: Floats, y: Integers, width: np.float32) -> int:
+    def _count_right(self, X: Floats, y: Integers, width: np.float32) -> int:
+        """Set the width, and count the samples that are then classified rightly."""
         self.width_ = width
         return int((self.scores(X).argmax(axis=1) == y).sum())
 
-    def _of(self, squares: Floats) -> Floats:
-        """In logs, class by class, since every kernel of a far class underflows."""
+    def _scores_from(self, squares: Floats) -> Floats:
+        """The scores, summed in logs and class by class, since every kernel of a far class underflows."""
         sizes = np.diff(self.starts_, append=len(self.samples_))
         logs = squares * (-0.5 / self.width_**2)
         tops = np.maximum.reduceat(logs, self.starts_, axis=1)

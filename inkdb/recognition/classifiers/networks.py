@@ -15,7 +15,10 @@ from inkdb.records import Floats, Integers, Mask, Progress
 
 BATCH = 64
 STEPS_AN_EPOCH = 10  # at least: a small set is gone through several times
-PEAK_RATE, DECAY, SMOOTHING = 3e-3, 0.05, 0.1
+PEAK_RATE = 3e-3  # of learning
+DECAY = 0.05  # of the weights
+SMOOTHING = 0.1  # of the labels
+PREDICTING_BATCH = 256
 HELD_UNTIL = 0.9  # of the steps
 HELD_REPEATS = 4  # times as often as the others that the held-out samples are shown after that
 # The ways that a picture is looked at when predicting. Stored models rely on their order.
@@ -53,7 +56,10 @@ class EncoderLayers(nn.Module):
 
 
 class Design(NamedTuple):
-    """`encoder` is the version of the glyph encoder that the network starts from, or 0 for random weights."""
+    """All that the layers of a network depend on.
+
+    `encoder` is the version of the glyph encoder that the network starts from, or 0 for random weights.
+    """
 
     on_paths: bool
     width: int
@@ -61,28 +67,33 @@ class Design(NamedTuple):
     encoder: int = 0
 
     def build(self) -> nn.Sequential:
+        """A new network, not yet trained on any samples."""
         if self.encoder:
             head = nn.BatchNorm1d(EMBEDDING_SIZE), nn.Dropout(0.1), nn.Linear(EMBEDDING_SIZE, self.classes)
             return nn.Sequential(EncoderLayers(self.encoder), *head)
         return self._for_paths() if self.on_paths else self._for_frames()
 
     def _for_frames(self) -> nn.Sequential:
+        """The 2-D network for pictures."""
+
         def layer(before: int, after: int, side: int = 3, stride: int = 1) -> list[nn.Module]:
             return [nn.Conv2d(before, after, side, stride, side // 2, bias=False), nn.BatchNorm2d(after), nn.ReLU(True)]
 
-        w = self.width
+        width = self.width
         return nn.Sequential(
-            *layer(1, w, 5, 2),
-            *layer(w, 2 * w, stride=2),
-            *layer(2 * w, 2 * w),
-            *layer(2 * w, 4 * w, stride=2),
-            *layer(4 * w, 4 * w),
-            *layer(4 * w, 8 * w),
+            *layer(1, width, 5, 2),
+            *layer(width, 2 * width, stride=2),
+            *layer(2 * width, 2 * width),
+            *layer(2 * width, 4 * width, stride=2),
+            *layer(4 * width, 4 * width),
+            *layer(4 * width, 8 * width),
             nn.AvgPool2d(2),
-            *self._head(8 * w * 9),
+            *self._head(8 * width * 9),
         )
 
     def _for_paths(self) -> nn.Sequential:
+        """The 1-D network for pen traces."""
+
         def layer(before: int, after: int, stride: int = 1) -> list[nn.Module]:
             # As images one pixel high, for which processors have the faster kernels.
             return [
@@ -91,46 +102,53 @@ class Design(NamedTuple):
                 nn.ReLU(True),
             ]
 
-        w = self.width
+        width = self.width
         return nn.Sequential(
-            *layer(5, 2 * w),
-            *layer(2 * w, 3 * w, 2),
-            *layer(3 * w, 4 * w, 2),
-            *layer(4 * w, 4 * w),
-            *layer(4 * w, 6 * w, 2),
-            *layer(6 * w, 8 * w),
+            *layer(5, 2 * width),
+            *layer(2 * width, 3 * width, 2),
+            *layer(3 * width, 4 * width, 2),
+            *layer(4 * width, 4 * width),
+            *layer(4 * width, 6 * width, 2),
+            *layer(6 * width, 8 * width),
             nn.AvgPool2d((1, 4)),
-            *self._head(8 * w * 2),
+            *self._head(8 * width * 2),
         )
 
     def _head(self, inputs: int) -> list[nn.Module]:
+        """The last layers, from `inputs` values to a score for each class."""
         hidden = 12 * self.width
         dense = [nn.Linear(inputs, hidden, bias=False), nn.BatchNorm1d(hidden), nn.ReLU(True)]
         return [nn.Flatten(), nn.Dropout(0.2), *dense, nn.Dropout(0.2), nn.Linear(hidden, self.classes)]
 
     def prepared(self, batch: Tensor, *, distort: bool) -> Tensor:
+        """A batch of frames or paths as the network's input, distorted at random if asked."""
         inputs = _paths(batch, distort) if self.on_paths else _frames(batch, distort)
         return inputs.contiguous(memory_format=memory_format(batch.device))
 
     def reshaped(self, batch: Tensor, view: int) -> Tensor:
+        """A batch of frames put through the matrix `VIEWS[view]`. Paths are left as they are."""
         if not view or self.on_paths:
             return batch
         shape = torch.tensor(VIEWS[view], device=batch.device)
-        images, warp = batch[:, None].float(), functional.pad(shape, (0, 1)).expand(len(batch), 2, 3)
+        images = batch[:, None].float()
+        warp = functional.pad(shape, (0, 1)).expand(len(batch), 2, 3)
         grid = functional.affine_grid(warp, list(images.shape), align_corners=False)
         return functional.grid_sample(images, grid, align_corners=False)[:, 0]
 
 
 def _random(batch: Tensor, *shape: int) -> Tensor:
+    """Uniform numbers from -1 to 1, in this shape for each sample of the batch."""
     return torch.rand(len(batch), *shape, device=batch.device) * 2 - 1
 
 
 def _shapes(batch: Tensor) -> Tensor:
+    """A random 2×2 matrix near the identity for each sample of the batch."""
     spread = torch.tensor([[0.15, 0.25], [0.15, 0.15]], device=batch.device)
     return torch.eye(2, device=batch.device) + _random(batch, 2, 2) * spread
 
 
 def _frames(batch: Tensor, distort: bool) -> Tensor:
+    """Frames as inputs from 0 to 1. With `distort`, each is warped and gets another thickness of stroke."""
     images = batch[:, None].float() / 255
     if not distort:
         return images
@@ -144,7 +162,9 @@ def _frames(batch: Tensor, distort: bool) -> Tensor:
 
 
 def _paths(batch: Tensor, distort: bool) -> Tensor:
-    path, down = batch[:, :2], batch[:, 2:, :-1]
+    """Paths as five channels: x, y, the two parts of the heading, and whether the pen is down."""
+    path = batch[:, :2]
+    down = batch[:, 2:, :-1]
     if distort:
         wobble = functional.interpolate(_random(batch, 2, 7) * 0.05, path.shape[2], mode="linear", align_corners=True)
         path = _shapes(batch) @ path + wobble
@@ -153,18 +173,21 @@ def _paths(batch: Tensor, distort: bool) -> Tensor:
 
 
 def device_named(name: str) -> torch.device | None:
-    """`auto` is the best that there is. None if this machine lacks the device."""
+    """The device of this name, where `auto` is the best that there is. None if this machine lacks it."""
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
-    return next((torch.device(one) for one in present if present[one] and name in (one, "auto")), None)
+    return next((torch.device(kind) for kind in present if present[kind] and name in (kind, "auto")), None)
 
 
 def memory_format(device: torch.device) -> torch.memory_format:
-    """On Apple's GPU, PyTorch has given wrong gradients for batch normalisation with the channels last."""
+    """The order of a tensor's axes in memory: the channels last, except on Apple's GPU.
+
+    There, PyTorch has given wrong gradients for batch normalisation with the channels last.
+    """
     return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 
 def _has_half_precision(device: torch.device) -> bool:
-    """Where the hardware lacks bfloat16 it is emulated, and slower than float32."""
+    """True if the hardware has bfloat16. Elsewhere it is emulated, and slower than float32."""
     if device.type == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
@@ -185,7 +208,9 @@ def train(
 
     Returns the network's arrays as they were just before that, and at the end.
     """
-    inputs, targets, rows = torch.tensor(X), torch.tensor(y, dtype=torch.long), torch.tensor(np.flatnonzero(~held))
+    inputs = torch.tensor(X)
+    targets = torch.tensor(y, dtype=torch.long)
+    rows = torch.tensor(np.flatnonzero(~held))
     steps = epochs * max(math.ceil(len(X) / BATCH), STEPS_AN_EPOCH)
     with torch.random.fork_rng([]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
         torch.manual_seed(seed)
@@ -195,11 +220,13 @@ def train(
         waiting = torch.zeros(0, dtype=torch.long)
         for step in range(steps):
             if step == int(HELD_UNTIL * steps):
-                trial, waiting = _state(network), waiting[:0]
+                trial = _state(network)
+                waiting = waiting[:0]
                 rows = torch.cat([rows, torch.tensor(np.flatnonzero(held)).repeat(HELD_REPEATS)])
             while len(waiting) < BATCH:
                 waiting = torch.cat([waiting, rows[torch.randperm(len(rows))]])
-            chosen, waiting = waiting[:BATCH], waiting[BATCH:]
+            chosen = waiting[:BATCH]
+            waiting = waiting[BATCH:]
             batch = design.prepared(inputs[chosen].to(device), distort=True)
             with torch.autocast(device.type, torch.bfloat16, _has_half_precision(device)):
                 loss = functional.cross_entropy(network(batch), targets[chosen].to(device), label_smoothing=SMOOTHING)
@@ -223,7 +250,7 @@ def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats, views: int
     network.to(device).eval()
     scores = []
     with torch.inference_mode():
-        for batch in torch.split(torch.tensor(X), 256):
+        for batch in torch.split(torch.tensor(X), PREDICTING_BATCH):
             seen = (design.prepared(design.reshaped(batch.to(device), view), distort=False) for view in range(views))
-            scores.append(torch.stack([network(one) for one in seen]).mean(dim=0))
+            scores.append(torch.stack([network(inputs) for inputs in seen]).mean(dim=0))
     return np.asarray(torch.cat(scores).cpu().numpy())

@@ -25,7 +25,11 @@ class Perceptron(Classifier, name="mlp"):
         decay: float = 0.01,
         seed: int = 0,
     ) -> None:
-        self.hidden, self.activation, self.epochs, self.decay, self.seed = hidden, activation, epochs, decay, seed
+        self.hidden = hidden
+        self.activation = activation
+        self.epochs = epochs
+        self.decay = decay
+        self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
         self.classes_, y = np.unique(y, return_inverse=True)

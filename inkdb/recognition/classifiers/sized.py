@@ -1,5 +1,6 @@
 """A second opinion, from a sample's shape together with its size and place."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ CANDIDATES = 10  # classes that are weighed for each sample
 LEAST_USE = 0.03  # share of the held-out writers' log loss that the boxes must save
 LEAST_HELD = 30  # samples
 MOST_TRAINED = 100_000  # vectors
+MOST_MEASURED = 20_000  # vectors that the shapes' spread is taken from
 TINY = 1e-30
 
 
@@ -27,36 +29,49 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
     keeps_samples = True
 
     def __init__(self, weight: float = 0.22, centres: int = 3000, gamma: float = 0.8, seed: int = 0) -> None:
-        self.weight, self.centres, self.gamma, self.seed = weight, centres, gamma, seed
+        self.weight = weight
+        self.centres = centres
+        self.gamma = gamma
+        self.seed = seed
 
     def fit(self, X: Floats, y: Integers, boxes: Boxes, rows: Integers, held: Mask, shares: Floats) -> Self | None:
-        """None if the boxes do not help with the `held` rows, whose `shares` are from a classifier without them.
+        """Fit to the shapes `X` and their boxes. Returns None if the boxes do not help with the `held` rows.
 
+        `shares` are the confidences of those rows, from a classifier that was fitted without them.
         `rows` lead from each vector to its box: first each sample's own, and then those of its distorted copies.
         """
-        count, plain = shares.shape[1], len(boxes.values)
-        labels, out = y[:plain], held[:plain]
-        if not (scale := RelativeBoxes().learn(boxes[~out], labels[~out], count)):
+        classes = shares.shape[1]
+        samples = len(boxes.values)
+        labels = y[:samples]
+        is_held = held[:samples]
+        if not (scale := RelativeBoxes().learn(boxes[~is_held], labels[~is_held], classes)):
             return None
-        outputs, shares = likeliest(shares[: out.sum()], CANDIDATES)
-        likely, sure = np.repeat(labels[:, None], outputs.shape[1], axis=1), np.ones((plain, outputs.shape[1]))
-        likely[out], sure[out] = outputs, shares
-        relative = scale.relative(boxes, X[:plain], likely, sure)
+        outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)
+        # Training samples are measured by their true class, and held-out ones by their candidates, as new ones will be.
+        likely = np.repeat(labels[:, None], outputs.shape[1], axis=1)
+        sure = np.ones((samples, outputs.shape[1]))
+        likely[is_held], sure[is_held] = outputs, shares
+        relative = scale.relative(boxes, X[:samples], likely, sure)
         known = ~np.isnan(relative[:, 0])
-        judged = known[out] & (outputs == labels[out, None]).any(axis=1)
+        judged = known[is_held] & (outputs == labels[is_held, None]).any(axis=1)
         # A class that has no boxes to learn from could never be chosen.
-        if judged.sum() < LEAST_HELD or len(np.unique(labels[known])) < count or not known[~out].any():
+        if judged.sum() < LEAST_HELD or len(np.unique(labels[known])) < classes or not known[~is_held].any():
             return None
-        self.spread_ = np.float32(self.weight * np.sqrt(X[:: -(-len(X) // 20_000)].var(axis=0).sum()))
+        self.spread_ = np.float32(self.weight * np.sqrt(X[:: math.ceil(len(X) / MOST_MEASURED)].var(axis=0).sum()))
         used = known[rows] & (held | (np.random.default_rng(self.seed).random(len(y)) * len(y) < MOST_TRAINED))
-        used[np.flatnonzero(known)[np.unique(labels[known], return_index=True)[1]]] = True
+        _, first_of_each_class = np.unique(labels[known], return_index=True)
+        used[np.flatnonzero(known)[first_of_each_class]] = True
         both = np.hstack([X[used], self.spread_ * relative[rows[used]]])
         ridge = KernelRidge(self.centres, self.gamma, seed=self.seed).fit(both, y[used], held=held[used])
         assert ridge._held is not None
-        second = np.take_along_axis(ridge._held[1][: known[out].sum()][judged[known[out]]], outputs[judged], axis=1)
-        scores, truth = np.dstack([np.log(shares[judged] + TINY), second]), (outputs == labels[out, None])[judged]
+        _, held_scores = ridge._held
+        held_scores = held_scores[: known[is_held].sum()]  # without the distorted copies
+        second = np.take_along_axis(held_scores[judged[known[is_held]]], outputs[judged], axis=1)
+        scores = np.dstack([np.log(shares[judged] + TINY), second])
+        truth = (outputs == labels[is_held, None])[judged]
         self.weights_, loss = fit_weights(scores, truth, np.array([0.5, ridge.sharpness_ / 2]))
-        if loss > (1 - LEAST_USE) * fit_weights(scores[..., :1], truth, np.ones(1))[1] - 1:
+        _, loss_by_shape = fit_weights(scores[..., :1], truth, np.ones(1))
+        if loss > (1 - LEAST_USE) * loss_by_shape - 1:
             return None
         self.keep("scale", scale.learnt())
         self.keep("ridge", ridge.learnt())
@@ -69,7 +84,8 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
 
     def weighed(self, X: Floats, relative: Floats, outputs: Integers, shares: Floats) -> Floats:
         """The candidates' new confidences, which come to as much as their old ones."""
-        ridge, shares = self.inner("ridge", KernelRidge()), shares.copy()
+        ridge = self.inner("ridge", KernelRidge())
+        shares = shares.copy()
         for rows in blocks(np.flatnonzero(~np.isnan(relative[:, 0]))):
             second = np.take_along_axis(ridge.scores(np.hstack([X[rows], relative[rows]])), outputs[rows], axis=1)
             scores = np.dstack([np.log(shares[rows] + TINY), second]) @ self.weights_

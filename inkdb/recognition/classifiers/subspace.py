@@ -12,12 +12,18 @@ from inkdb.records import Floats, Integers
 
 
 class Subspace(Classifier, name="subspace"):
-    """`modified` adds the distance from the projection to the box that the training projections span."""
+    """A class scores minus the distance to the nearest of its subspaces, of which it has one for each of `clusters`.
+
+    The `distance` "modified" adds the distance from the projection to the box that the training projections span.
+    """
 
     nested = "dims"
 
     def __init__(self, dims: int = 15, clusters: int = 1, distance: str = "orthogonal", seed: int = 0) -> None:
-        self.dims, self.clusters, self.distance, self.seed = dims, clusters, distance, seed
+        self.dims = dims
+        self.clusters = clusters
+        self.distance = distance
+        self.seed = seed
 
     def learn(self, X: Floats, y: Integers) -> None:
         groups = [(label, part) for label in range(y.max() + 1) for part in self._clusters(X[y == label])]
@@ -34,6 +40,7 @@ class Subspace(Classifier, name="subspace"):
             self.boxes_[:, i] = projections.min(axis=0), projections.max(axis=0)
 
     def _clusters(self, X: Floats) -> list[Floats]:
+        """One class's samples, split by k-means."""
         if min(self.clusters, len(X)) == 1:
             return [X]
         with warnings.catch_warnings(action="ignore"):  # copies can leave a cluster empty
@@ -41,13 +48,15 @@ class Subspace(Classifier, name="subspace"):
         return [X[found == cluster] for cluster in np.unique(found)]
 
     def _cut(self, dims: int) -> Self:
+        """A copy with only the first `dims` directions of each subspace, not calibrated again."""
         narrow = copy.copy(self)
         narrow.dims, narrow.bases_, narrow.boxes_ = dims, self.bases_[:, :dims].copy(), self.boxes_[..., :dims].copy()
         return narrow
 
     def narrowed(self, value: int) -> Self:
         narrow = self._cut(value)
-        narrow._trial = self._trial[0]._cut(value), self._trial[1], self._trial[2]
+        trial, held_X, held_y = self._trial
+        narrow._trial = trial._cut(value), held_X, held_y
         narrow.calibrate()
         return narrow
 

@@ -20,17 +20,18 @@ class SupportVectors(Classifier, name="svm"):
     keeps_samples = True
 
     def __init__(self, C: float = 10, gamma: float = 0) -> None:
-        self.C, self.gamma = C, gamma
+        self.C = C
+        self.gamma = gamma
 
     def learn(self, X: Floats, y: Integers) -> None:
         self.gamma_ = np.float32(self.gamma or 1 / (X.var(axis=0).sum() or 1))
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # many classes of few samples are meant
             machine = SVC(C=self.C, gamma=float(self.gamma_), cache_size=500).fit(X, y)
         sign = -1 if y.max() == 1 else 1  # scikit-learn flips the signs of a two-class machine
-        self.vectors_, self.ends_ = machine.support_vectors_.astype(np.float32), np.cumsum(machine.n_support_)
-        self.duals_, self.intercepts_ = (
-            np.float32(sign) * a.astype(np.float32) for a in (machine.dual_coef_, machine.intercept_)
-        )
+        self.vectors_ = machine.support_vectors_.astype(np.float32)
+        self.ends_ = np.cumsum(machine.n_support_)
+        self.duals_ = np.float32(sign) * machine.dual_coef_.astype(np.float32)
+        self.intercepts_ = np.float32(sign) * machine.intercept_.astype(np.float32)
 
     def scores(self, X: Floats) -> Floats:
         count = len(self.ends_)
@@ -42,8 +43,8 @@ class SupportVectors(Classifier, name="svm"):
             kernel = np.exp(-self.gamma_ * squared_distances(np.asarray(block, np.float32), self.vectors_))
             pulls = np.zeros((len(block), count, count), np.float32)
             for label, (start, end) in enumerate(zip([0, *self.ends_[:-1]], self.ends_, strict=True)):
-                own = kernel[:, start:end] @ self.duals_[:, start:end].T
-                pulls[:, label, :label], pulls[:, label, label + 1 :] = own[:, :label], own[:, label:]
+                sums = kernel[:, start:end] @ self.duals_[:, start:end].T
+                pulls[:, label, :label], pulls[:, label, label + 1 :] = sums[:, :label], sums[:, label:]
             margins = pulls + pulls.transpose(0, 2, 1) + bias + bias.T
             margins *= np.where(above, np.float32(1), np.float32(-1))
             margins[:, np.arange(count), np.arange(count)] = np.inf

@@ -18,14 +18,22 @@ _CACHE_BLOCK = 128  # samples whose working arrays fit the processor's cache
 
 
 class InkDirections(Features, name="ink-directions"):
-    """Maps of eight directions and four orientations, a coarse trajectory, and the aspect ratio."""
+    """Maps of eight directions and four orientations, a coarse trajectory, and the aspect ratio.
+
+    A map has `grid` cells a side. `jumps` is the weight of the pen's moves between strokes, and `trajectory` that of
+    the coarse trajectory. `aspect` is as for `frame_sides`.
+    """
 
     needs_ink = True
 
     def __init__(
         self, grid: int = 7, aspect: float = 0.5, jumps: float = 0.4, trajectory: float = 0.2, copies: int = 0
     ) -> None:
-        self.grid, self.aspect, self.jumps, self.trajectory, self.copies = grid, aspect, jumps, trajectory, copies
+        self.grid = grid
+        self.aspect = aspect
+        self.jumps = jumps
+        self.trajectory = trajectory
+        self.copies = copies
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         return self.of_paths(*even_paths(X, STEPS))
@@ -36,6 +44,7 @@ class InkDirections(Features, name="ink-directions"):
 
     def upside_down(self, vectors: Floats) -> Floats:
         """The vectors that the same samples would have with their y axis the other way."""
+        # The plane that each of the eight directions and four orientations is mirrored into.
         planes = [0, 7, 6, 5, 4, 3, 2, 1, 8, 11, 10, 9]
         size = len(planes) * self.grid**2
         maps = vectors[:, :size].reshape(len(vectors), len(planes), self.grid, self.grid)[:, planes, ::-1]
@@ -47,15 +56,18 @@ class InkDirections(Features, name="ink-directions"):
         return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
 
     def of_paths(self, path: Floats, down: Floats) -> Floats:
+        """The features of traces in the form that `even_paths` returns."""
         return np.concatenate(list(map(self._of_block, blocks(path, _CACHE_BLOCK), blocks(down, _CACHE_BLOCK))))
 
     def _of_block(self, path: Floats, down: Floats) -> Floats:
+        """As `of_paths`, for a few traces: centre and scale each by its moments, and sum its steps into the maps."""
         weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
         middles = (path[:, 1:] + path[:, :-1]) / 2
         centre = (middles * weight).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         deviations = np.sqrt(((middles - centre) ** 2 * weight).sum(axis=1) / weight.sum(axis=1))
         sides = frame_sides(deviations, self.aspect)[:, None]
-        path, middles = (path - centre) / sides, (middles - centre) / sides
+        path = (path - centre) / sides
+        middles = (middles - centre) / sides
         moves = np.diff(path, axis=1)
         planes = direction_planes(moves[..., 0], moves[..., 1])
         # Orientations describe the picture alone, so that a stroke drawn backwards or out of order still matches.
@@ -67,15 +79,18 @@ class InkDirections(Features, name="ink-directions"):
         maps = np.sqrt(planes @ cells.transpose(0, 2, 1))
         coarse = path[:, np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
         shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
-        parts = (unit_rows(maps[:, :8].reshape(len(path), -1)), unit_rows(maps[:, 8:].reshape(len(path), -1)))
-        return np.hstack([*parts, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
+        direction_maps = unit_rows(maps[:, :8].reshape(len(path), -1))
+        orientation_maps = unit_rows(maps[:, 8:].reshape(len(path), -1))
+        return np.hstack([direction_maps, orientation_maps, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
 
 
 class ImageGradients(Features, name="image-gradients"):
     """Maps of the gradient's eight directions. Ink is drawn first."""
 
     def __init__(self, grid: int = 8, aspect: float = 0.7, copies: int = 0) -> None:
-        self.grid, self.aspect, self.copies = grid, aspect, copies
+        self.grid = grid
+        self.aspect = aspect
+        self.copies = copies
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         return self.distorted(X, np.tile(np.eye(2), (len(X), 1, 1)))
@@ -88,5 +103,6 @@ class ImageGradients(Features, name="image-gradients"):
         return np.concatenate(maps)
 
     def of_frames(self, images: Floats) -> Floats:
+        """The features of pictures that `framed` has normalised already."""
         blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
         return unit_rows(np.sqrt(gradient_maps(blurred, self.grid)))

@@ -16,7 +16,10 @@ IMAGE_WEIGHT, INK_WEIGHT = 0.8, 0.7  # of direction maps, beside the embedding
 
 
 def encoder_pays(samples: int, classes: int) -> bool:
-    """Direction maps do nearly as well once a class has many samples, in a fraction of the time."""
+    """True if the encoder is worth its time for a training part of this size.
+
+    Direction maps do nearly as well once a class has many samples, in a fraction of the time.
+    """
     return samples < min(FEW_EACH * classes, MOST_ENCODED)
 
 

@@ -25,19 +25,17 @@ def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floa
     Returns the points, (samples, steps + 1, 2), and the share of each step that the pen was down, (samples, steps).
     """
     strokes = Strokes.of(_only_ink(samples))
-    points, lengths, sizes, firsts, (low, high) = (
-        strokes.points,
-        strokes.lengths,
-        strokes.sizes,
-        strokes.firsts,
-        strokes.bounds,
-    )
+    lengths = strokes.lengths  # points in each stroke
+    sizes = strokes.sizes  # points in each trace
+    firsts = strokes.firsts  # where each trace starts among the points
+    low, high = strokes.bounds
     extent = (high - low).max(axis=1, keepdims=True)
-    points = (points - np.repeat((low + high) / 2, sizes, 0)) / np.repeat(np.where(extent > 0, extent, 1), sizes, 0)
+    extent = np.where(extent > 0, extent, 1)
+    points = (strokes.points - np.repeat((low + high) / 2, sizes, 0)) / np.repeat(extent, sizes, 0)
     moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     moves[firsts] = 1  # keeps the traces apart on the one axis that they share
     drawn = moves.copy()
-    drawn[np.cumsum(lengths) - lengths] = 0
+    drawn[np.cumsum(lengths) - lengths] = 0  # the jump to the start of a stroke
     along = np.cumsum(moves)
     wanted = np.linspace(along[firsts], along[firsts + sizes - 1], steps + 1, axis=1)
     path = np.stack([np.interp(wanted, along, points[:, axis]) for axis in (0, 1)], axis=-1)

@@ -36,8 +36,11 @@ class SmoothStrokes(Features, name="smooth-strokes"):
             strokes = [smoothed(stroke) for stroke in raw]
             points = np.concatenate(strokes)
             low, high = points.min(axis=0), points.max(axis=0)
-            middle, extent = (low + high) / 2, np.where(high - low > 1e-9 * (high - low).max() + 1e-9, high - low, 1)
-            places, lengths = [], []
+            middle = (low + high) / 2
+            sides = high - low
+            extent = np.where(sides > 1e-9 * sides.max() + 1e-9, sides, 1)  # a flat trace is not stretched
+            places = []
+            lengths = []
             for number, stroke in enumerate(strokes):
                 along = np.concatenate([[0], np.cumsum(np.hypot(*(np.diff(stroke, axis=0) / extent).T))])
                 places.append(2 * number + (along / along[-1] if along[-1] > 1e-9 else np.linspace(0, 1, len(along))))
@@ -66,11 +69,12 @@ class Resample(Projection, name="resample"):
                 alike[len(lengths)].append(lengths)
         self.seen_ = np.isin(np.arange(max(alike, default=0) + 1), list(alike))
         self.lengths_ = np.zeros((len(self.seen_), len(self.seen_)))
-        for count, own in alike.items():
-            self.lengths_[count, :count] = np.mean(own, axis=0)
+        for count, all_lengths in alike.items():
+            self.lengths_[count, :count] = np.mean(all_lengths, axis=0)
         return self
 
     def _places(self, lengths: Floats) -> Floats:
+        """Where to take the points along a trace whose strokes have these lengths, in the places of `SmoothStrokes`."""
         shares = share_points(lengths, self.points)
         return np.concatenate(
             [2 * k + (np.linspace(0, 1, n) if n != 1 else np.array([0.5])) for k, n in enumerate(shares.tolist())]
@@ -82,11 +86,9 @@ class Resample(Projection, name="resample"):
         for block in blocks(X):
             # One interpolation serves the block, with the traces laid end to end.
             starts = np.cumsum([0, *(2 * len(lengths) for _, lengths in block[:-1])])
-            rows = np.concatenate([own for own, _ in block])
-            along = rows[:, 2] + np.repeat(starts, [len(own) for own, _ in block])
-            wanted = (
-                np.array([usual[len(own)] if len(own) in usual else self._places(own) for _, own in block])
-                + starts[:, None]
-            )
+            rows = np.concatenate([points for points, _ in block])
+            along = rows[:, 2] + np.repeat(starts, [len(points) for points, _ in block])
+            places = [usual[len(lengths)] if len(lengths) in usual else self._places(lengths) for _, lengths in block]
+            wanted = np.array(places) + starts[:, None]
             vectors.append(np.hstack([np.interp(wanted, along, rows[:, axis]) for axis in (0, 1)]))
         return np.concatenate(vectors, dtype=np.float32)

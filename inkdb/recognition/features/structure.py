@@ -30,7 +30,7 @@ def direction_runs(stroke: Floats, shortest: float) -> list[int]:
 
 def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
     """How often the pen sets off forwards along an axis, and backwards."""
-    ways = [way for own in runs for way, _ in groupby(signs[code] for code in own if signs[code])]
+    ways = [way for stroke in runs for way, _ in groupby(signs[code] for code in stroke if signs[code])]
     return ways.count(1), ways.count(-1)
 
 
@@ -43,6 +43,7 @@ class Structure(Features, name="structure"):
         return np.array([self._of(strokes) for strokes in strokes_of(X)], np.float32)
 
     def _of(self, strokes: list[Floats]) -> Floats:
+        """One sample's features."""
         points = np.concatenate(strokes)
         low, (width, height) = points.min(axis=0), np.ptp(points, axis=0)
         diagonal = float(np.hypot(width, height)) or 1.0
@@ -53,10 +54,9 @@ class Structure(Features, name="structure"):
             return found
 
         runs = [direction_runs(stroke, HOOK * diagonal) for stroke in strokes]
-        codes = [code for own in runs for code in own]
-        starts, moves = (
-            np.concatenate(part) for part in ([s[:-1] for s in strokes], [np.diff(s, axis=0) for s in strokes])
-        )
+        codes = [code for stroke_runs in runs for code in stroke_runs]
+        starts = np.concatenate([stroke[:-1] for stroke in strokes])
+        moves = np.concatenate([np.diff(stroke, axis=0) for stroke in strokes])
         along = zones(starts[:, None] + moves[:, None] * _SUBSTEPS[:, None])
         shares = np.bincount(along.ravel(), np.repeat(np.hypot(moves[:, 0], moves[:, 1]), len(_SUBSTEPS)), ZONES)
         ends = np.zeros((2, ZONES + DIRECTIONS))
