@@ -23,7 +23,9 @@ from inkdb.text.names import some
 
 ACTIONS = ("keep", "relabel", "take", "reject", "tag", "untag")
 MOST_NAMED = 8  # ids in a change's summary
-MOST_COMPARED, MOST_MAPPED = 30_000, 2000  # samples, so that the answer comes within seconds
+# Limits in samples, so that the answer comes within seconds.
+MOST_COMPARED = 30_000
+MOST_MAPPED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +46,14 @@ class Listing:
 
     def __init__(self, corpus: Corpus, query: str = "", *, sort: str = "id", group: str | None = None) -> None:
         self._corpus = corpus
-        self._told = query.strip() or "everything"  # what the history calls all of the samples
+        self._description = query.strip() or "everything"  # what the history calls all of the samples
         selection = corpus.select(query)
-        self._chosen = selection._today._filter
+        self._filter = selection._today._filter
         self.warnings = selection.warnings
         self.has_run = selection.has_run
         with corpus._database.read() as connection:
             self._as_of = labelling.newest_change(connection)
-            self.ids, self.groups = orders.ordered(connection, self._chosen, sort, group)
+            self.ids, self.groups = orders.ordered(connection, self._filter, sort, group)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -72,34 +74,38 @@ class Listing:
         return cells[order]
 
     def _keep_at_most(self, most: int, use: str, keeping: int | None = None) -> None:
+        """Cut the list down to a random `most` samples, among them the id `keeping`, and add a warning.
+
+        `use` ends the warning's "Only 10 of the 20 samples are ...".
+        """
         if (count := len(self.ids)) <= most:
             return
         ranks = np.random.default_rng(0).random(count)
         ranks[self.ids == keeping] = -1
         self.ids = np.sort(self.ids[np.argsort(ranks)[:most]])
-        self._told = f"{most:,} chosen in a grid"
+        self._description = f"{most:,} chosen in a grid"
         warning = f"Only {most:,} of the {count:,} samples are {use}, drawn at random. Narrow the query to see all."
         self.warnings = (*self.warnings, warning)
 
     def tiles(self, start: int, count: int) -> list[Tile | None]:
-        """From a place in the list on. A sample that has been erased since is None."""
+        """Read up to `count` samples from the place `start` in the list. One that has been erased since is None."""
         ids = self.ids[start : start + count].tolist()
         with self._corpus._database.read() as connection:
-            blocks = listing.blocks_of_ids(connection, ids, self._chosen.run_id)
-            found = {sample.id: sample for block in blocks for sample in listing.samples_of(block)}
-            data = dict(zip(found, batch_of(connection, list(found)), strict=True))
+            blocks = listing.blocks_of_ids(connection, ids, self._filter.run_id)
+            samples = {sample.id: sample for block in blocks for sample in listing.samples_of(block)}
+            data = dict(zip(samples, batch_of(connection, list(samples)), strict=True))
             versions = context.last_changes(connection, ids)
             doubted = context.matching(connection, ids, flagged())
-        return [Tile(found[i], data[i], versions.get(i, 0), i in doubted) if i in found else None for i in ids]
+        return [Tile(samples[i], data[i], versions.get(i, 0), i in doubted) if i in samples else None for i in ids]
 
     def cards(self, suggester: Suggester | None = None) -> Cards:
-        """What reads all about one of the samples, with the predictions of the query's run."""
-        return Cards(self._corpus._database, self._chosen.run_id, suggester=suggester)
+        """A reader of these samples' cards, with the predictions of the query's run."""
+        return Cards(self._corpus._database, self._filter.run_id, suggester=suggester)
 
     def facets(self) -> dict[str, list[tuple[str | None, int]]]:
         """For the query as it matches now, the count of each class, writer, session, status and tag."""
         with self._corpus._database.read() as connection:
-            return orders.facets(connection, self._chosen)
+            return orders.facets(connection, self._filter)
 
     def decide(
         self, ranges: Sequence[tuple[int, int]], seen: Mapping[int, int], action: str, value: str = ""
@@ -113,46 +119,50 @@ class Listing:
         for start, end in ranges:
             chosen[start:end] = True
         ids = self.ids[chosen].tolist()
-        told = f"{len(ids):,} chosen in a grid"
+        description = f"{len(ids):,} chosen in a grid"
         if len(ids) <= MOST_NAMED:
-            told = f"id={','.join(map(str, ids))}"
+            description = f"id={','.join(map(str, ids))}"
         elif chosen.all():
-            told = self._told
+            description = self._description
         wanted = set(ids)
         with self._corpus._database.write() as connection:
             if action not in ("tag", "untag"):
                 refuse_stale(connection, {i: version for i, version in seen.items() if i in wanted})
                 refuse_changed_since(connection, wanted - seen.keys(), self._as_of)
-            change = self._decision(connection, ids, action, value, told)
+            change = self._apply(connection, ids, action, value, description)
         self._corpus._database.checkpoint()
         return change
 
-    def _decision(self, connection: Any, ids: list[int], action: str, value: str, told: str) -> Change | None:
+    def _apply(self, connection: Any, ids: list[int], action: str, value: str, description: str) -> Change | None:
+        """Carry out one of `ACTIONS` on the samples. `description` is what the history calls them."""
         where = among(ids)
         if action == "keep":
             if len(context.matching(connection, ids, decisions.UNLABELLED)) == len(ids):
                 raise NotFoundError("There is no label to keep. Give one, or reject the sample.")
-            return decisions.accept(connection, where, told)
+            return decisions.accept(connection, where, description)
         # Among others, a rejected sample is easily overlooked, and so it stays rejected.
         rejected = context.matching(connection, ids, decisions.REJECTED) if action in ("relabel", "take") else set()
         restores = len(rejected) == len(ids)
         if action == "relabel":
-            return decisions.relabel(connection, where, value, told, restore=restores)
+            return decisions.relabel(connection, where, value, description, restore=restores)
         if action == "take":
-            labels = self._predicted(connection, ids if restores else [i for i in ids if i not in rejected], value)
-            return decisions.settle(connection, labels, f"relabel as {some(sorted(set(labels.values())), 3)}: {told}")
+            taking = ids if restores else [i for i in ids if i not in rejected]
+            labels = self._predicted(connection, taking, value)
+            summary = f"relabel as {some(sorted(set(labels.values())), 3)}: {description}"
+            return decisions.settle(connection, labels, summary)
         if action == "reject":
-            return decisions.reject(connection, where, told)
+            return decisions.reject(connection, where, description)
         if action in ("tag", "untag"):
-            return decisions.tag(connection, where, value, told, remove=action == "untag")
+            return decisions.tag(connection, where, value, description, remove=action == "untag")
         raise UsageError(f"A decision is one of {', '.join(ACTIONS)}, not '{action}'.")
 
     def _predicted(self, connection: Any, ids: list[int], rank: str) -> dict[int, str]:
-        """Each sample's own prediction of a rank from 1."""
+        """Each sample's predicted label of a rank, which counts from "1". Raises `NotFoundError` if one has none."""
         labels = {}
-        for block in listing.blocks_of_ids(connection, ids, self._chosen.run_id):
+        for block in listing.blocks_of_ids(connection, ids, self._filter.run_id):
             for sample_id, prediction in zip(block["id"], block["prediction"], strict=True):
-                ranked = {str(place): label for place, label in enumerate(prediction.labels if prediction else (), 1)}
+                predicted = prediction.labels if prediction else ()
+                ranked = {str(place): label for place, label in enumerate(predicted, 1)}
                 if rank not in ranked:
                     raise NotFoundError(f"Sample {sample_id} has no prediction {rank} here. Name a run in the query.")
                 labels[sample_id] = ranked[rank]

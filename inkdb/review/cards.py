@@ -23,19 +23,24 @@ from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
 from inkdb.review.suggestions import Suggester
 
-MOST_PEERS = 8
+MOST_PEERS = 8  # other samples of each sort that are shown beside a card
+MOST_VOTED = 5  # labels on a card that come from votes
+THUMBNAIL = (10, 10)  # pixels, at which the samples of a class are compared
+
+RankedLabels = tuple[tuple[str, float], ...]  # labels with their confidences, the likeliest first
 
 
 @dataclass(frozen=True, eq=False)
 class Card:
-    """`best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change.
+    """A sample with all that a reviewer is shown of it.
 
-    It is `decided` if the review asks nothing more about it.
+    `best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change. It is
+    `decided` if the review asks nothing more about it.
     """
 
     sample: Sample
     data: Ink | Glyph
-    best: tuple[tuple[str, float], ...]
+    best: RankedLabels
     judge: str | None
     findings: tuple[Finding, ...]
     version: int
@@ -49,7 +54,12 @@ class Card:
 
 
 class Cards:
-    """Reads cards afresh each time. Only what is slow to make and safe to keep is cached."""
+    """Reads cards afresh each time. Only what is slow to make and safe to keep is cached.
+
+    Predictions are those of the run `run_id`, else the audit's, else the newest run's, else the `suggester`'s. With
+    `by_votes`, people's votes come before them all. With `blind`, a card gives no hint of its label. A sample that
+    matches `undecided` is not decided, even if it has been reviewed.
+    """
 
     def __init__(
         self,
@@ -63,64 +73,103 @@ class Cards:
     ) -> None:
         self._suggester = suggester
         self._undecided = undecided
-        self._database, self._run_id, self._blind, self._by_votes = database, run_id, blind, by_votes
+        self._database = database
+        self._run_id = run_id
+        self._blind = blind
+        self._by_votes = by_votes
         self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
         self.peers = lru_cache(4)(self._find_peers)
 
     def load(self, ids: Sequence[int]) -> list[Card]:
-        """In the order asked. Predictions are those of the review's run, else the audit's, else the newest run's."""
+        """Read the cards of these samples, in the order asked. Samples that no longer exist are left out."""
+        cards = []
         with self._database.read() as connection:
-            found = {s.id: s for s in listing.describe(connection, Filter(among(ids), run_id=self._run_id))}
-            versions, cards = context.last_changes(connection, ids), []
-            run = self._run_id and context.run_name(connection, self._run_id)
-            ids = [i for i in ids if i in found]
-            votes = votes_of(connection, among(ids))
-            settled = [i for i in ids if found[i].reviewed or found[i].status == "rejected"]
+            described = listing.describe(connection, Filter(among(ids), run_id=self._run_id))
+            samples = {sample.id: sample for sample in described}
+            versions = context.last_changes(connection, ids)
+            run_name = context.run_name(connection, self._run_id) if self._run_id else None
+            ids = [i for i in ids if i in samples]
+            votes_by_sample = votes_of(connection, among(ids))
+            settled = [i for i in ids if samples[i].reviewed or samples[i].status == "rejected"]
             decided = set(settled) - context.matching(connection, settled, self._undecided)
             for sample_id, data in zip(ids, contents(connection, ids), strict=True):
-                sample, one, cast = found[sample_id], among([sample_id]), tuple(votes.get(sample_id, ()))
-                if self._blind:
-                    own = tuple(vote for vote in cast if vote.voter == self._database.user)
-                    cards.append(Card(_bare(sample), data, (), None, (), versions.get(sample_id, 0), own, bool(own)))
-                    continue
-                findings = tuple(stored_findings(connection, one, most_ids=MOST_PEERS + 1))
-                best, judge = _best(sample), run and f"run {run}"
-                if self._by_votes and (labels := Counter(vote.label for vote in cast if vote.label)):
-                    best, judge = tuple((label, n / len(cast)) for label, n in labels.most_common(5)), "the votes"
-                if not best:
-                    best, judge = next((finding.best for finding in findings if finding.best), ()), "the audit"
-                if not best and (newest := context.newest_run(connection, sample_id)):
-                    best = _best(next(listing.describe(connection, Filter(one, run_id=newest[0]))))
-                    judge = f"run {newest[1]}"
-                if not best and self._suggester and (sample.status == "held" or sample.label is None):
-                    best, judge = self._suggester.best(data), "likeness to the corpus"
-                judge = judge or None if best else None
+                sample = samples[sample_id]
                 version = versions.get(sample_id, 0)
-                cards.append(Card(sample, data, best, judge, findings, version, cast, sample_id in decided))
+                votes = tuple(votes_by_sample.get(sample_id, ()))
+                if self._blind:
+                    cards.append(self._blind_card(sample, data, version, votes))
+                    continue
+                findings = tuple(stored_findings(connection, among([sample_id]), most_ids=MOST_PEERS + 1))
+                best, judge = self._best_labels(connection, sample, data, votes, findings, run_name)
+                cards.append(Card(sample, data, best, judge, findings, version, votes, sample_id in decided))
         return cards
+
+    def _blind_card(self, sample: Sample, data: Ink | Glyph, version: int, votes: Sequence[Vote]) -> Card:
+        """A card with no hint of the label, and only this user's votes. It is decided once they have voted."""
+        users_votes = tuple(vote for vote in votes if vote.voter == self._database.user)
+        return Card(
+            _without_hints(sample),
+            data,
+            best=(),
+            judge=None,
+            findings=(),
+            version=version,
+            votes=users_votes,
+            decided=bool(users_votes),
+        )
+
+    def _best_labels(
+        self,
+        connection: Any,
+        sample: Sample,
+        data: Ink | Glyph,
+        votes: Sequence[Vote],
+        findings: Sequence[Finding],
+        run_name: str | None,
+    ) -> tuple[RankedLabels, str | None]:
+        """The labels to offer for a sample, and the name of their source. The first source that has any is taken."""
+        if self._by_votes and (counts := Counter(vote.label for vote in votes if vote.label)):
+            shares = tuple((label, count / len(votes)) for label, count in counts.most_common(MOST_VOTED))
+            return shares, "the votes"
+        if best := _predicted_labels(sample):
+            return best, f"run {run_name}" if run_name else None
+        for finding in findings:
+            if finding.best:
+                return finding.best, "the audit"
+        if newest := context.newest_run(connection, sample.id):
+            newest_id, newest_name = newest
+            predicted = next(listing.describe(connection, Filter(among([sample.id]), run_id=newest_id)))
+            if best := _predicted_labels(predicted):
+                return best, f"run {newest_name}"
+        needs_label = sample.status == "held" or sample.label is None
+        if self._suggester and needs_label and (best := self._suggester.best(data)):
+            return best, "likeness to the corpus"
+        return (), None
 
     def typical(self, label: str, card: Card) -> list[Ink | Glyph]:
         """Samples of a class that are nearest to its mean, other than the card's own."""
         return self.typical_of(label, card.sample.kind, but=[card.sample.id])
 
     def typical_of(self, label: str, kind: str, *, but: Sequence[int]) -> list[Ink | Glyph]:
+        """Typical samples of a class and a kind ("ink" or "image"), other than the ids in `but`."""
         if len(self._typical.get((label, kind), ())) <= MOST_PEERS:  # a class that is new may have grown
             self._typical[label, kind] = self._find_typical(label, kind)
         return [data for sample_id, data in self._typical[label, kind] if sample_id not in but]
 
     def _find_typical(self, label: str, kind: str) -> list[tuple[int, Ink | Glyph]]:
+        """The ids and data of those samples of a class whose thumbnails are nearest to their median."""
         with self._database.read() as connection:
             ids = context.spread_of_class(connection, label, kind)
             found = list(zip(ids, contents(connection, ids), strict=True))
         if not found:
             return []
-        looks = np.array(
-            [cv2.resize(picture(data), (10, 10), interpolation=cv2.INTER_AREA).ravel() for _, data in found]
-        )
-        distances = np.abs(looks - np.median(looks, axis=0)).sum(axis=1)
+        thumbnails = [cv2.resize(picture(data), THUMBNAIL, interpolation=cv2.INTER_AREA) for _, data in found]
+        pixels = np.array([thumbnail.ravel() for thumbnail in thumbnails])
+        distances = np.abs(pixels - np.median(pixels, axis=0)).sum(axis=1)
         return [found[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
 
     def is_current(self, card: Card) -> bool:
+        """True if the sample has not changed since its card was read."""
         with self._database.read() as connection:
             return context.last_changes(connection, [card.sample.id]).get(card.sample.id, 0) == card.version
 
@@ -140,18 +189,18 @@ class Cards:
         return decoded_page(self._database, source_id, card.sample.place.page, "zoom" in card.sample.attributes)
 
 
-def _bare(sample: Sample) -> Sample:
-    """A file's name, a place on a page or an attribute can give the label away."""
+def _without_hints(sample: Sample) -> Sample:
+    """The sample less all that can give its label away, as a file's name, a place on a page or an attribute can."""
     hidden: dict[str, Any] = dict.fromkeys(
         ("label", "imported_label", "labelled_by", "reason", "line", "place", "prediction")
     )
     return replace(sample, **hidden, status="ok", reviewed=False, source="", position=0, tags=(), attributes={})
 
 
-def _best(sample: Sample) -> tuple[tuple[str, float], ...]:
-    """Classes that were merged since the prediction are one."""
+def _predicted_labels(sample: Sample) -> RankedLabels:
+    """The labels of the sample's prediction. Classes that were merged since then have their confidences summed."""
     shares: dict[str, float] = {}
-    if found := sample.prediction:
-        for label, confidence in zip(found.labels, found.confidences, strict=True):
+    if prediction := sample.prediction:
+        for label, confidence in zip(prediction.labels, prediction.confidences, strict=True):
             shares[label] = shares.get(label, 0) + confidence
     return tuple(shares.items())

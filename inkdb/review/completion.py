@@ -6,22 +6,26 @@ from dataclasses import dataclass
 from functools import cache
 
 LAST_NAMED = 0x1F000  # pictographs and more ideographs follow
-MOST_FROM_UNICODE = 8
+MOST_FROM_UNICODE = 8  # choices
+LONGEST_NAMED = 6  # code points of a label that is spelt out by their names
 
 
 @dataclass(frozen=True)
 class Choice:
+    """A label on offer. `about` is its description or its Unicode names, and `is_new` says that it is no class yet."""
+
     label: str
     about: str = ""
     is_new: bool = False
 
 
 def unicode_names(label: str) -> str:
-    """`tamil letter ka + vowel sign i`. Labels in ASCII need none."""
-    if label.isascii() or len(label) > 6:
+    """Spell a label out, as in `tamil letter ka + vowel sign i`. Empty for a label in ASCII, or a long one."""
+    if label.isascii() or len(label) > LONGEST_NAMED:
         return ""
     first, *rest = (unicodedata.name(letter, f"U+{ord(letter):04X}").lower() for letter in label)
-    return " + ".join([first, *(name.removeprefix(first.split()[0] + " ") for name in rest)])
+    script = first.split()[0]
+    return " + ".join([first, *(name.removeprefix(f"{script} ") for name in rest)])
 
 
 @cache
@@ -33,22 +37,30 @@ def _named_characters() -> list[tuple[str, str]]:
 
 
 class Completer:
+    """Offers the labels that match what a person has typed so far."""
+
     def __init__(self, descriptions: Mapping[str, str]) -> None:
         """`descriptions` has every known label, with its description or an empty one."""
-        self._known = {label: (told, unicode_names(label)) for label, told in descriptions.items()}
+        self._known = {label: (description, unicode_names(label)) for label, description in descriptions.items()}
 
     def about(self, label: str) -> str:
-        return next(filter(None, self._known.get(label, (unicode_names(label),))), "")
+        """The label's description, or else its Unicode names. It may have neither."""
+        if label not in self._known:
+            return unicode_names(label)
+        description, names = self._known[label]
+        return description or names
 
     def complete(self, typed: str) -> list[Choice]:
-        """The best first. Unless it is known, the text itself comes last, as a new label."""
+        """The labels that match, the best first. Unless it is known, the text itself comes last, as a new label."""
         typed = unicodedata.normalize("NFC", typed)
         typed = typed if typed in self._known else typed.strip()
         ranked = sorted(
             (rank, len(label), label) for label in self._known if (rank := self._rank(label, typed)) is not None
         )
         choices = [Choice(label, self.about(label)) for _, _, label in ranked]
-        return choices + ([Choice(typed, is_new=True)] if typed and typed not in self._known else [])
+        if typed and typed not in self._known:
+            choices.append(Choice(typed, is_new=True))
+        return choices
 
     def from_unicode(self, typed: str) -> list[Choice]:
         """Characters that are no class yet, whose Unicode names have the words. The corpus's own scripts come first."""
@@ -57,12 +69,13 @@ class Completer:
             return []
         wanted = [*(f" {word} " for word in whole), f" {last}"]
         scripts = {names.split()[0] for _, names in self._known.values() if names}
-        found = [
-            (name.split()[0] not in scripts, f" {last} " not in name, len(name), character)
-            for character, name in _named_characters()
-            if all(word in name for word in wanted) and character not in self._known
-        ]
-        best = (character for *_, character in sorted(found)[:MOST_FROM_UNICODE])
+        matches = []
+        for character, name in _named_characters():
+            if all(word in name for word in wanted) and character not in self._known:
+                is_other_script = name.split()[0] not in scripts
+                is_part_of_word = f" {last} " not in name
+                matches.append((is_other_script, is_part_of_word, len(name), character))
+        best = (character for *_, character in sorted(matches)[:MOST_FROM_UNICODE])
         return [Choice(character, unicodedata.name(character).lower(), is_new=True) for character in best]
 
     def offer(self, typed: str, *, careful: bool) -> tuple[list[Choice], int | None]:
@@ -79,18 +92,22 @@ class Completer:
         return choices, 0 if is_meant else None
 
     def _rank(self, label: str, typed: str) -> int | None:
-        told, names = (text.casefold() for text in self._known[label])
+        """How well a known label matches the text, from 0 for the best. None if it does not match."""
+        description, names = (text.casefold() for text in self._known[label])
         folded = typed.casefold()
-        wanted, words = folded.split(), f"{told} {names}".split()
+        wanted = folded.split()
+        words = f"{description} {names}".split()
         tests = (
             label == typed,
             label.casefold() == folded,
-            told == folded,
-            names.split()[2:] == wanted,
+            description == folded,
+            names.split()[2:] == wanted,  # the "ka" of "tamil letter ka"
             label.casefold().startswith(folded),
-            all(word in told.split() for word in wanted),
+            all(word in description.split() for word in wanted),
             all(word in words for word in wanted),
             all(any(known.startswith(word) for known in words) for word in wanted),
-            folded in f"{label.casefold()} {told}",
+            folded in f"{label.casefold()} {description}",
         )
-        return 0 if not typed else tests.index(True) if any(tests) else None
+        if not typed:
+            return 0
+        return tests.index(True) if any(tests) else None

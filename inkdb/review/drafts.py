@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.api.installed import importer_named
@@ -22,7 +22,9 @@ from inkdb.review.pages import Page, list_pages
 from inkdb.tables.layouts import SKIP, Rows, rows_as_text, typed_rows
 from inkdb.text.names import clean, counted
 
-MOST_PAGES, MOST_BYTES = 200, 1 << 29  # in one draft, which is held in memory
+# The limits of one draft, which is held in memory.
+MOST_PAGES = 200
+MOST_BYTES = 1 << 29
 
 
 @dataclass(eq=False)
@@ -47,6 +49,14 @@ class DraftPage:
         return grey
 
 
+class _DraftCut(NamedTuple):
+    """The result of `Draft.cut`, kept for `Draft.store`."""
+
+    state: object  # all that it depended on
+    settings: dict[str, Any]
+    readings: dict[ScanFile, Reading]
+
+
 class Draft:
     """Pages on their way into the corpus. `cut` shows what they would give, and `store` stores exactly that.
 
@@ -61,9 +71,9 @@ class Draft:
         self.rotate = 0
         self.rtl = False
         self.blank: bytes | None = None
-        self._samples: dict[ScanFile, int] = {}  # one of each stored file
+        self._samples: dict[ScanFile, int] = {}  # the id of a sample from each stored file
         self.is_new = sample is None
-        self._cut: tuple[object, dict[str, Any], dict[ScanFile, Reading]] | None = None
+        self._cut: _DraftCut | None = None
         if sample is not None:
             self._add_stored(Page(corpus, sample))
 
@@ -76,44 +86,50 @@ class Draft:
         files = {page.file for page in self.pages}
         with self._corpus._database.read() as connection:
             known = provenance.path_of_scan(connection, file.sha256)
-        if known or (known := next((own.name for own in files if own.sha256 == file.sha256), None)):
+        known = known or next((other.name for other in files if other.sha256 == file.sha256), None)
+        if known:
             raise InputError(f"{name}: is here already, as {PurePosixPath(known).name}. To change that, cut it again.")
-        if any(own.name == name for own in files):
-            raise InputError(f"{name}: another file here has this name. Rename one, so that they can be told apart.")
+        if any(other.name == name for other in files):
+            raise InputError(
+                f"{name}: another file here has this name. Rename one, so that they can be messages apart."
+            )
         try:
             count = importer_named(CUTTER, {}).count_pages(data)
             DraftPage(file, 0, None).pixels()  # a file that is cut short only shows that when it is read
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
-        if len(self.pages) + count > MOST_PAGES or len(data) + sum(len(own.data) for own in files) > MOST_BYTES:
+        total_bytes = len(data) + sum(len(other.data) for other in files)
+        if len(self.pages) + count > MOST_PAGES or total_bytes > MOST_BYTES:
             raise InputError(f"{name}: would make over {MOST_PAGES} pages or {MOST_BYTES >> 20} MB. Store these first.")
         self.pages += [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
 
     def cut(self) -> None:
         """Cut the chosen pages by `layout`, `rotate`, `rtl` and the file's bytes in `blank`."""
-        self._cut, notes = None, list[str]()
+        self._cut = None
+        notes: list[str] = []
         rows = typed_rows(self.layout, notes)
         settings = {"layout": rows, "rotate": self.rotate, "rtl": self.rtl}
         for page in self.pages:
-            page.samples, page.messages = [], []
+            page.samples = []
+            page.messages = []
         if not (chosen := [page for page in self.pages if page.chosen]):
             raise UsageError("Choose at least one page.")
         groups: dict[str, list[DraftPage]] = defaultdict(list)
         for page in chosen:
-            groups[repr(_own_settings(page))].append(page)
+            groups[repr(_page_settings(page))].append(page)
         readings: dict[ScanFile, Reading] = {}
         blank = {"blank": self.blank} if self.blank else {}
         for group in groups.values():
-            self._cut_alike(group, _own_settings(group[0]) | settings | blank, readings)
+            self._cut_alike(group, _page_settings(group[0]) | settings | blank, readings)
         if len(groups) == 1:
-            settings = _own_settings(chosen[0]) | settings
+            settings = _page_settings(chosen[0]) | settings
         chosen[0].messages += [f"The layout: {note}" for note in notes]
         self.layout = rows_as_text(rows)
-        self._cut = self._state(), settings, readings
+        self._cut = _DraftCut(self._state(), settings, readings)
 
     def store(self, session: str | None = None) -> ImportSummary:
         """Store the last cut. New pages go into `session`, and stored ones keep their session and their writer."""
-        if self._cut is None or self._cut[0] != self._state():
+        if self._cut is None or self._cut.state != self._state():
             raise UsageError("The pages have not been cut as they are set now. Cut them, and look at the result.")
         _, settings, readings = self._cut
         for page in self.pages if self.is_new else ():
@@ -122,10 +138,10 @@ class Draft:
                 sample.writer = writer
         with_samples = {}
         for file, reading in readings.items():
-            own = [page for page in self.pages if page.file is file and page.samples]
-            if samples := [sample for page in own for sample in page.samples]:
+            pages = [page for page in self.pages if page.file is file and page.samples]
+            if samples := [sample for page in pages for sample in page.samples]:
                 numbered = [replace(sample, position=position) for position, sample in enumerate(samples)]
-                only = frozenset(page.number for page in own)
+                only = frozenset(page.number for page in pages)
                 with_samples[self._as_it_is_now(file)] = replace(
                     reading, samples=numbered, only_pages=only, problems=[], warnings=[]
                 )
@@ -140,7 +156,7 @@ class Draft:
         return summary
 
     def _as_it_is_now(self, file: ScanFile) -> ScanFile:
-        """A stored file's writers and sessions may have been changed since the draft was begun."""
+        """The file with its stored record read again, since its writers and sessions may have changed meanwhile."""
         if file.stored is None:
             return file
         with self._corpus._database.read() as connection:
@@ -158,22 +174,26 @@ class Draft:
         )
 
     def _cut_alike(self, pages: list[DraftPage], settings: dict[str, Any], readings: dict[ScanFile, Reading]) -> None:
-        """Cut pages that have the same settings together, so that they are evidence for one another."""
+        """Cut pages that have the same settings together, so that they are evidence for one another.
+
+        It sets each page's samples and messages, and adds each file's reading to `readings`.
+        """
         numbers = defaultdict(list)
         for page in pages:
             numbers[page.file].append(page.number)
-        made = cut_pages(self._corpus._database, numbers, settings)
-        readings |= made
+        new_readings = cut_pages(self._corpus._database, numbers, settings)
+        readings |= new_readings
         for page in pages:
-            reading = made[page.file]
-            page.samples = [own for own in reading.samples if own.place and own.place.page == page.number]
-            told = (problem.message for problem in (*reading.problems, *reading.warnings))
-            page.messages = [message for message in told if _is_about(message, page.number)]
+            reading = new_readings[page.file]
+            page.samples = [found for found in reading.samples if found.place and found.place.page == page.number]
+            messages = (problem.message for problem in (*reading.problems, *reading.warnings))
+            page.messages = [message for message in messages if _is_about(message, page.number)]
             if page.decided:
                 decided = counted(page.decided, "box")
                 page.messages.append(f"People have decided about {decided} here. That stays, though it is not shown.")
 
     def _add_stored(self, first: Page) -> None:
+        """Take a stored page with its settings, and then, not chosen, the held pages that have its layout."""
         scan = self._scan_of(min(first.versions))
         if scan.format != CUTTER:
             raise UsageError(f"This page came from `import {scan.format}`, which knows its boxes and labels.")
@@ -191,8 +211,11 @@ class Draft:
             self._samples[files[scan.source_id]] = min(page.versions)
             writer = next((sample.writer for sample in page.samples), None)
             corners = tuple(scan.options.get("corners", ())) or None
-            self.pages.append(DraftPage(files[scan.source_id], page.number, writer, page is first, corners))
-            self.pages[-1].decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
+            decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
+            file = files[scan.source_id]
+            self.pages.append(
+                DraftPage(file, page.number, writer, chosen=page is first, corners=corners, decided=decided)
+            )
 
         add(first, scan)
         for summary in list_pages(self._corpus, "status=held"):
@@ -205,6 +228,7 @@ class Draft:
                 add(other, other_scan)
 
     def _scan_of(self, sample: int) -> provenance.StoredScan:
+        """The record of the stored scan that a sample was cut from."""
         chosen = self._corpus.select([sample], any_status=True)._exact
         with self._corpus._database.read() as connection:
             scans = provenance.stored_scans(connection, chosen)
@@ -213,7 +237,7 @@ class Draft:
         return scans[0]
 
 
-def _own_settings(page: DraftPage) -> dict[str, Any]:
+def _page_settings(page: DraftPage) -> dict[str, Any]:
     """The page's corners, and the options that it was imported with, unless they name a file that has gone."""
     carried = carried_options(page.file.stored) if page.file.stored else {}
     lost = {name for name in ("blank", "font") if carried.get(name, "none") != "none" and not is_file(carried[name])}
@@ -222,7 +246,7 @@ def _own_settings(page: DraftPage) -> dict[str, Any]:
 
 
 def _is_about(message: str, page: int) -> bool:
-    """The importer begins a message with the page's number if the file has several."""
+    """True unless the message is about another page. The importer begins it with a number if the file has several."""
     return message.startswith(f"page {page}: ") or not re.match(r"page \d+: ", message)
 
 
@@ -233,12 +257,14 @@ def _layout_of(page: Page, scan: provenance.StoredScan) -> Rows:
     order = [label for row in given for label in row if label != SKIP]
     remaining = iter(order)
     accepted = [sample.imported_label for sample in labelled if sample.status == "ok" and not sample.reviewed]
+    # Each `in` uses up the iterator, so this asks whether the accepted labels come in the layout's order.
     if given and all(label in remaining for label in accepted):
         return given
     return _rows_of(labelled)
 
 
 def _rows_of(samples: Sequence[Sample]) -> Rows:
+    """A layout that has each sample's imported label at its row and column, and `SKIP` in the gaps."""
     rows: dict[int, dict[int, str]] = defaultdict(dict)
     for sample in samples:
         if sample.place and sample.imported_label:

@@ -8,16 +8,22 @@ from inkdb.review.session import Review
 
 
 class SampleGrid:
-    """A group keeps its samples while it is open, so that a decision can be seen, and changed."""
+    """One group of a review's samples at a time, in pages of `page_size`, with a cursor and a selection.
+
+    A group keeps its samples while it is open, so that a decision can be seen, and changed.
+    """
 
     def __init__(self, review: Review) -> None:
         self._review = review
-        self.whole_corpus, self.page_size = False, 1
+        self.whole_corpus = False
+        self.page_size = 1
         self.selected: dict[int, Card] = {}
         self.regroup("pair" if review.card and review.card.best else "class", review.card)
 
     def regroup(self, by: Grouping, around: Card | None) -> None:
-        self.by, queue = by, self._review.queue
+        """Group the queue anew, and open the group of the card `around`, or else the first."""
+        self.by = by
+        queue = self._review.queue
         with self._review.database.read() as connection:
             self.groups = list(queue.groups(connection, by))
             key = queue.key_of(connection, by, around.sample.id) if around else next(iter(self.groups), None)
@@ -26,7 +32,7 @@ class SampleGrid:
         self._open(key, around)
 
     def turn(self, by: int) -> None:
-        """To the next group, or the one before."""
+        """Open the next group if `by` is 1, or the one before if it is -1."""
         if self.key is not None:
             self._open(self.groups[(self.groups.index(self.key) + by) % len(self.groups)], None)
 
@@ -36,7 +42,10 @@ class SampleGrid:
         self._open(self.key, self.current)
 
     def _open(self, key: GroupKey | None, around: Card | None) -> None:
-        self.key, self.ids, self.title = key, [], "nothing"
+        """Show a group with nothing selected, and the cursor on `around` if that is in it."""
+        self.key = key
+        self.ids: list[int] = []
+        self.title = "nothing"
         if key is not None:
             with self._review.database.read() as connection:
                 self.ids = self._review.queue.group(connection, self.by, key, whole_corpus=self.whole_corpus)
@@ -47,14 +56,17 @@ class SampleGrid:
         self.reload()
 
     def reload(self) -> None:
+        """Forget the cards that were read, so that they are read again."""
         self._loaded: dict[int, Card] = {}
 
     @property
     def start(self) -> int:
+        """The place in `ids` at which the cursor's page starts."""
         return self.cursor - self.cursor % self.page_size
 
     @property
     def page(self) -> list[Card]:
+        """The cards of the cursor's page."""
         ids = self.ids[self.start : self.start + self.page_size]
         if lacking := [i for i in ids if i not in self._loaded]:
             self._loaded = {i: self._loaded[i] for i in ids if i in self._loaded}
@@ -63,17 +75,21 @@ class SampleGrid:
 
     @property
     def current(self) -> Card | None:
+        """The card under the cursor."""
         return next((card for card in self.page if card.sample.id == self.ids[self.cursor]), None)
 
     @property
     def chosen(self) -> list[Card]:
         """What a decision is about: the selected samples, or else the one under the cursor."""
-        return list(self.selected.values()) or ([self.current] if self.current else [])
+        if self.selected:
+            return list(self.selected.values())
+        return [self.current] if self.current else []
 
     def move(self, by: int) -> None:
         self.cursor = max(min(self.cursor + by, len(self.ids) - 1), 0)
 
     def toggle(self) -> None:
+        """Select the sample under the cursor, or unselect it."""
         if (card := self.current) and not self.selected.pop(card.sample.id, None):
             self.selected[card.sample.id] = card
 
@@ -86,12 +102,15 @@ class SampleGrid:
             self.selected |= {card.sample.id: card for card in undecided}
 
     def settle(self) -> None:
-        """After a decision: on to the next undecided sample of the page, or else to the next page."""
+        """Move on after a decision: to the next undecided sample of the page, or else to the next page."""
         self.selected.clear()
         self.reload()
         waiting = [self.start + i for i, card in enumerate(self.page) if not card.decided]
-        following = self.start + self.page_size
-        ahead = (
-            [at for at in waiting if at >= self.cursor] + waiting + ([following] if following < len(self.ids) else [])
-        )
-        self.cursor = next(iter(ahead), self.cursor)
+        ahead = [place for place in waiting if place >= self.cursor]
+        next_page = self.start + self.page_size
+        if ahead:
+            self.cursor = ahead[0]
+        elif waiting:
+            self.cursor = waiting[0]
+        elif next_page < len(self.ids):
+            self.cursor = next_page

@@ -24,13 +24,14 @@ def map_cells(embeddings: Floats) -> Integers:
     columns = int(np.ceil(rows * WIDTH_TO_HEIGHT))
     cells = np.indices((columns, rows)).reshape(2, -1).T
     wanted = _places(embeddings) * (columns - 1, rows - 1)
-    chosen: Integers = cells[linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))[1]]
+    _, assigned = linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))
+    chosen: Integers = cells[assigned]
     chosen -= chosen.min(axis=0)
     return chosen
 
 
 def _places(embeddings: Floats) -> Floats:
-    """By t-SNE, from 0 to 1 across and down."""
+    """Each sample's place on a plane by t-SNE, from 0 to 1 across and down."""
     from sklearn.manifold import TSNE
 
     perplexity = min(MOST_PERPLEXITY, (len(embeddings) - 1) / 3)

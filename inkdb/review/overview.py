@@ -31,8 +31,10 @@ def overview(corpus: Corpus) -> Overview:
     """Count what the corpus has."""
     with corpus._database.read() as connection:
         coverage = orders.writers_by_class(connection, corpus.select()._filter)
-        has_findings = context.corpus_mark(connection)[3] > 0
-    counts = {"samples": sum(coverage.cells[2::3])}
+        _, _, _, newest_finding, _ = context.corpus_mark(connection)
+    has_findings = newest_finding > 0
+    cell_counts = coverage.cells[2::3]  # each cell is a row, a column and a count
+    counts = {"samples": sum(cell_counts)}
     for noun, names in (("writers", coverage.rows), ("classes", coverage.columns)):
         counts[noun] = sum(name is not None for name in names)
     for name, query in WAITING.items():
@@ -49,12 +51,16 @@ class News(NamedTuple):
 
 
 def news(corpus: Corpus, known: Any) -> News | None:
-    """None if the corpus is still as the mark `known` says. That answer is cheap enough to ask for every second."""
+    """The latest changes, or None if the corpus is still as the earlier `News.mark` in `known` says.
+
+    That answer is cheap enough to ask for every second.
+    """
     with corpus._database.read() as connection:
         mark = context.corpus_mark(connection)
     if mark == known:
         return None
-    own = None
+    undoable = None
     with suppress(NotFoundError):
-        own = corpus.change()
-    return News(mark, next(iter(corpus.log(1)), None), own)
+        undoable = corpus.change()
+    newest = next(iter(corpus.log(1)), None)
+    return News(mark, newest, undoable)

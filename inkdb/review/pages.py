@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.api.scans import decoded_page
@@ -28,6 +29,14 @@ def list_pages(corpus: Corpus, query: str = "") -> list[PageSummary]:
     where = corpus.select(query, any_status=True)._today._filter.where
     with corpus._database.read() as connection:
         return pages.list_pages(connection, where)
+
+
+class _NewGlyph(NamedTuple):
+    """A glyph that is to become a sample."""
+
+    parent: Sample  # whose writer and row it gets
+    cutting: Cutting
+    label: str
 
 
 class Page:
@@ -69,8 +78,8 @@ class Page:
     @cached_property
     def turns(self) -> int:
         """The quarter turns clockwise that bring the scan upright."""
-        some = self._all[:: -(-len(self._all) // TURN_WITNESSES)]
-        return boxes.turns_of(self.pixels, [(_place(sample).box, self._glyph(sample)) for sample in some])
+        step = math.ceil(len(self._all) / TURN_WITNESSES)
+        return boxes.turns_of(self.pixels, [(_place(sample).box, self._glyph(sample)) for sample in self._all[::step]])
 
     def expect(self, versions: Mapping[int, int]) -> None:
         """Take the page as it was shown elsewhere, with these versions. A held box that it lacked stays held."""
@@ -81,41 +90,41 @@ class Page:
         """Make a sample of ink that went into none. It gets the writer and the row of the nearest glyph."""
         cutting = self._cut(box)
         self._refuse_used_ink(cutting.box, None)
-        return self._store("draw a box on", [], [(self._nearest(cutting), cutting, label)])
+        return self._replace("draw a box on", [], [_NewGlyph(self._nearest(cutting), cutting, label)])
 
     def move(self, sample: int, box: Box, label: str | None = None) -> Change | None:
         """Give a glyph another box. It needs a `label` if it is held, or if the box now lies mostly on other ink."""
-        (own,) = self._in_use([sample])
+        (original,) = self._in_use([sample])
         cutting = self._cut(box)
-        self._refuse_used_ink(cutting.box, own)
-        old = _place(own).box
-        is_same_glyph = max(boxes.share_inside(old, cutting.box), boxes.share_inside(cutting.box, old)) >= MOSTLY
-        label = label or (own.label if own.status == "ok" and is_same_glyph else None)
+        self._refuse_used_ink(cutting.box, original)
+        old_box = _place(original).box
+        overlap = max(boxes.share_inside(old_box, cutting.box), boxes.share_inside(cutting.box, old_box))
+        is_same_glyph = overlap >= MOSTLY
+        label = label or (original.label if original.status == "ok" and is_same_glyph else None)
         if label is None:
-            raise UnconfirmedError(f"Sample {own.id} has no certain label in that box. Give one with it.")
-        return self._store("move a box on", [own], [(own, cutting, label)])
+            raise UnconfirmedError(f"Sample {original.id} has no certain label in that box. Give one with it.")
+        return self._replace("move a box on", [original], [_NewGlyph(original, cutting, label)])
 
     def join(self, samples: Sequence[int], label: str) -> Change | None:
         """Make one glyph of several."""
         chosen = self._in_use(samples)
         if len(chosen) < 2:
             raise UsageError("Choose two boxes or more to join.")
-        return self._store(
-            "join boxes on", chosen, [(chosen[0], reduce(joining.join, map(self._cutting, chosen)), label)]
-        )
+        joined = reduce(joining.join, map(self._cutting, chosen))
+        return self._replace("join boxes on", chosen, [_NewGlyph(chosen[0], joined, label)])
 
     def split(self, sample: int, at: tuple[float, float], labels: tuple[str | None, str | None]) -> Change | None:
         """Cut a glyph in two, by an upright line through a point. The part whose label is None is dropped."""
-        (own,) = self._in_use([sample])
-        cutting = self._cutting(own)
+        (original,) = self._in_use([sample])
+        cutting = self._cutting(original)
         if (parts := joining.split(cutting, boxes.column_at(cutting, *at))) is None:
             raise UsageError("All the ink is on one side of the line. Move it.")
-        made = [(own, part, label) for part, label in zip(parts, labels, strict=True) if label is not None]
-        return self._store("split a box on", [own], made)
+        new = [_NewGlyph(original, part, label) for part, label in zip(parts, labels, strict=True) if label is not None]
+        return self._replace("split a box on", [original], new)
 
     def drop(self, samples: Sequence[int]) -> Change | None:
         """Reject glyphs."""
-        return self._store("drop boxes on", self._in_use(samples), [])
+        return self._replace("drop boxes on", self._in_use(samples), [])
 
     def relabel(self, samples: Sequence[int], label: str) -> Change | None:
         """Give glyphs a label, which settles those that are held."""
@@ -123,23 +132,26 @@ class Page:
 
     def accept(self, samples: Sequence[int] | None = None) -> Change | None:
         """Confirm glyphs as they are labelled; by default, all that are held. None may lack a label."""
-        chosen = [own for own in self.samples if own.status == "held"] if samples is None else self._in_use(samples)
-        if unlabelled := [own for own in chosen if own.label is None]:
+        chosen = (
+            [sample for sample in self.samples if sample.status == "held"] if samples is None else self._in_use(samples)
+        )
+        if unlabelled := [sample for sample in chosen if sample.label is None]:
             lacking = counted(len(unlabelled), "glyph")
             raise UsageError(f"Not saved: there is no label to keep for {lacking}. Label or drop those first.")
-        return self._settle("accept boxes on", {own.id: own.label for own in chosen})
+        return self._settle("accept boxes on", {sample.id: sample.label for sample in chosen})
 
     def _refuse_used_ink(self, box: Box, moved: Sample | None) -> None:
-        """A box may not take in another glyph, unless the one that is moved had that in its box already."""
+        """Raise `ConflictError` if the box takes in another glyph, unless the old box of `moved` did so already."""
         for other in self.samples:
             taken = _place(other).box
             if other is moved or (moved and boxes.share_inside(taken, _place(moved).box) >= MOSTLY):
                 continue
-            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and box[2] * box[3] >= taken[2] * taken[3] / 2
+            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and _area(box) >= _area(taken) / 2
             if lies_in_it or boxes.share_inside(taken, box) >= MOSTLY:
                 raise ConflictError(f"Not saved: that ink is sample {other.id} already. Join, label or drop that one.")
 
     def _in_use(self, ids: Sequence[int]) -> list[Sample]:
+        """The samples with these ids, each once. Raises `NotFoundError` if one is not in use on the page."""
         found = {sample.id: sample for sample in self.samples}
         if lacking := [sample_id for sample_id in ids if sample_id not in found]:
             raise NotFoundError(f"Sample {lacking[0]} is not in use on this page.")
@@ -158,6 +170,7 @@ class Page:
         return Cutting(self._glyph(sample), _place(sample).box, self.turns)
 
     def _cut(self, box: Box) -> Cutting:
+        """Cut the ink in a box out of the scan. Raises `UsageError` if it has none."""
         x, y, width, height = map(round, box)
         if min(width, height) < 1:
             raise UsageError(f"A box is x, y, width and height, and both sides are at least 1, unlike in {box}.")
@@ -166,21 +179,26 @@ class Page:
         return cutting
 
     def _nearest(self, cutting: Cutting) -> Sample:
+        """The sample whose centre is nearest to the cutting's, where those of the same row count as nearer."""
         x, y, width, height = cutting.upright_box
 
         def distance(sample: Sample) -> float:
-            left, top, wide, high = replace(cutting, box=_place(sample).box).upright_box
-            return math.hypot(left + wide / 2 - x - width / 2, ROW_WEIGHT * (top + high / 2 - y - height / 2))
+            other_x, other_y, other_width, other_height = replace(cutting, box=_place(sample).box).upright_box
+            across = other_x + other_width / 2 - x - width / 2
+            down = other_y + other_height / 2 - y - height / 2
+            return math.hypot(across, ROW_WEIGHT * down)
 
         return min(self.samples or self._all, key=distance)
 
-    def _store(self, verb: str, old: Sequence[Sample], new: Sequence[tuple[Sample, Cutting, str]]) -> Change | None:
+    def _replace(self, verb: str, old: Sequence[Sample], new: Sequence[_NewGlyph]) -> Change | None:
+        """Reject the `old` samples and add the `new` glyphs, as one change."""
         return self._settle(verb, dict.fromkeys(sample.id for sample in old), new)
 
-    def _settle(
-        self, verb: str, labels: Mapping[int, str | None], new: Sequence[tuple[Sample, Cutting, str]] = ()
-    ) -> Change | None:
-        """Give each sample its label or reject it, and add new cuts, each with the sample that it takes after."""
+    def _settle(self, verb: str, labels: Mapping[int, str | None], new: Sequence[_NewGlyph] = ()) -> Change | None:
+        """Give each sample its label, or reject it for None, and add the `new` glyphs, as one change.
+
+        The change's summary is `verb` and then the page's file.
+        """
         with self._database.write() as connection:
             refuse_stale(connection, {sample_id: self.versions[sample_id] for sample_id in labels})
             settled = dict(labels)
@@ -196,3 +214,8 @@ class Page:
 def _place(sample: Sample) -> Place:
     assert sample.place
     return sample.place
+
+
+def _area(box: Box) -> int:
+    _, _, width, height = box
+    return width * height

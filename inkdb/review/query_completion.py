@@ -15,11 +15,12 @@ from inkdb.errors import QueryError
 from inkdb.records import CHECKS
 from inkdb.review.completion import Completer
 
-MOST = 12
+MOST_COMPLETIONS = 12
+# In `writer=a class=b,c`, the start is `writer=a `, the field `class`, the listed `b,` and the value `c`.
 _LAST_TERM = re.compile(
     r'(?s)(?P<start>(?:.*\s)?)(?P<field>[^\s=!"]*)(?:(?P<sign>!?=)(?P<listed>(?:\S*,)?)(?P<value>\S*))?'
 )
-_FIXED = {
+_FIXED_VALUES = {
     "status": STATUSES,
     "kind": ("ink", "image"),
     "flagged": ("yes", "no", *CHECKS),
@@ -27,7 +28,7 @@ _FIXED = {
     "y_axis": ("up", "down"),
     **dict.fromkeys(("labelled", "reviewed", "disputed", "wrong"), ("yes", "no")),
 }
-_OF_CLASSES = ("class", "label", "predicted", "suggested")
+_CLASS_FIELDS = ("class", "label", "predicted", "suggested")
 
 
 def check_remote_query(text: str) -> set[str]:
@@ -40,7 +41,10 @@ def check_remote_query(text: str) -> set[str]:
 
 
 def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> list[tuple[str, str]]:
-    """Ways to go on, each as the whole new query and the part that is new."""
+    """Ways to complete the query's last term, each as the whole new query and the part that is new.
+
+    Without `with_writer_details`, neither the `writer.` fields nor their values are offered.
+    """
     term = _LAST_TERM.fullmatch(typed) if typed.count('"') % 2 == 0 else None
     if term is None:
         return []
@@ -48,9 +52,9 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
     if term["sign"] is None:
         names = [name for name in _fields(corpus) if with_writer_details or not name.startswith("writer.")]
         return [(f"{term['start']}{name}=", f"{name}=") for name in _matching(names, field)]
-    if field in _OF_CLASSES:
+    if field in _CLASS_FIELDS:
         choices = Completer(corpus.classes.descriptions()).complete(term["value"])
-        values = [choice.label for choice in choices if not choice.is_new][:MOST]
+        values = [choice.label for choice in choices if not choice.is_new][:MOST_COMPLETIONS]
     elif field.startswith("writer.") and not with_writer_details:
         values = []
     else:
@@ -59,31 +63,35 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
 
 
 def _matching(names: Iterable[str], typed: str) -> list[str]:
-    """Those that begin with the text, and then those that have it further on."""
+    """The names that begin with the text, and then those that have it further on."""
     folded = typed.casefold()
     found = [name for name in dict.fromkeys(names) if folded in name.casefold()]
-    return sorted(found, key=lambda name: not name.casefold().startswith(folded))[:MOST]
+    return sorted(found, key=lambda name: not name.casefold().startswith(folded))[:MOST_COMPLETIONS]
 
 
 def _fields(corpus: Corpus) -> list[str]:
+    """Every field that a query of this corpus can name, the usual ones first."""
     with corpus._database.read() as connection:
-        details = [f"{own.noun}.{name}" for own in CATALOGS for name in own.detail_names(connection)]
+        details = [f"{catalog.noun}.{name}" for catalog in CATALOGS for name in catalog.detail_names(connection)]
         attributes = listing.attribute_list(connection)
     usual = ("class", "writer", "session", "status", "tag", "kind", "flagged", "run", "split", "source", "id")
     return [*usual, *FIELDS, "release", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *details, *attributes]
 
 
 def _values(corpus: Corpus, field: str) -> Iterable[str]:
+    """The values to offer for a field. There are none for one that takes numbers or free text."""
     noun, _, detail = field.partition(".")
     with corpus._database.read() as connection:
-        for catalog in (own for own in CATALOGS if own.noun == noun):
+        for catalog in CATALOGS:
+            if catalog.noun != noun:
+                continue
             if not detail:
                 return catalog.names(connection)
-            return sorted({own[detail] for own in catalog.details(connection).values() if detail in own})
+            return sorted({details[detail] for details in catalog.details(connection).values() if detail in details})
         named: dict[str, Callable[[], Iterable[str]]] = {
             "tag": corpus.tags,
             "run": lambda: [run.name for run in list_runs(connection)],
             "split": lambda: [name + part for name in split_names(connection) for part in ("", "/train", "/test")],
             "release": lambda: [release.name for release in corpus.releases()],
         }
-        return named[field]() if field in named else _FIXED.get(field, ())
+        return named[field]() if field in named else _FIXED_VALUES.get(field, ())

@@ -12,12 +12,15 @@ from inkdb.records import Glyph
 from inkdb.review.cards import Card
 from inkdb.text.names import counted
 
-LETTER = 0.5  # of the size of a row's usual glyph
+LEAST_LETTER_SIZE = 0.5  # of the size of a row's usual glyph: a smaller one is taken for a stray mark
 
 
 @dataclass(frozen=True, eq=False)
 class RowPiece:
-    """A glyph: `parent`'s own, or with `is_new` one made from it. `out` is dropped; `guessed` says by the importer."""
+    """A glyph of a row: that of the card `parent`, or with `is_new` one that was joined or split from it.
+
+    `out` says that it is dropped, and `guessed` that only the importer dropped it.
+    """
 
     cutting: Cutting
     parent: Card
@@ -27,35 +30,39 @@ class RowPiece:
 
 
 @dataclass(frozen=True, eq=False)
-class Asked:
-    """A label of the layout. `out` is skipped; `guessed` says by the importer."""
+class RowLabel:
+    """A label of the layout. `out` says that it is skipped, and `guessed` that only the importer skipped it."""
 
     label: str
     out: bool = False
     guessed: bool = False
 
 
-Item = TypeVar("Item", RowPiece, Asked)
+Item = TypeVar("Item", RowPiece, RowLabel)
 
 
 class RowFix:
-    """It starts from the importer's best guess, whose drops and skips give way to the reviewer's. Nothing is stored."""
+    """A row that is being put right. Edits act on the glyph at `cursor`, and nothing is stored.
+
+    It starts from the importer's best guess, whose drops and skips give way to the reviewer's.
+    """
 
     def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int, former: Mapping[str, str]) -> None:
-        """`asked` are the layout's labels, and `former` leads from the classes' earlier names to today's."""
+        """Start with the cursor on the sample whose id is `focus`.
+
+        `asked` are the layout's labels, and `former` leads from the classes' earlier names to today's.
+        """
         pieces = [RowPiece(cutting_of(card), card) for card in cards]
         columns = [(card.sample.place.column if card.sample.place else 0) for card in cards]
-        by_column = [piece for _, _, piece in sorted(zip(columns, range(len(cards)), pieces, strict=True))]
-        self.rtl = by_column[0].cutting.upright_box[0] > by_column[-1].cutting.upright_box[0] and len(set(columns)) > 1
-        side = {
-            piece: (column, piece.cutting.upright_box[0] * (-1 if self.rtl else 1))
-            for piece, column in zip(pieces, columns, strict=True)
-        }
-        pieces.sort(key=side.__getitem__)
+        column_of = dict(zip(pieces, columns, strict=True))
+        by_column = sorted(pieces, key=lambda piece: column_of[piece])
+        self.rtl = _left_edge(by_column[0]) > _left_edge(by_column[-1]) and len(set(columns)) > 1
+        direction = -1 if self.rtl else 1
+        pieces.sort(key=lambda piece: (column_of[piece], direction * _left_edge(piece)))
         self.cards = [piece.parent for piece in pieces]
         self.pieces, self.labels = _as_guessed(pieces, asked, former)
         self.cursor = next((i for i, card in enumerate(self.cards) if card.sample.id == focus), 0)
-        self._earlier: list[tuple[list[RowPiece], list[Asked], int]] = []
+        self._undo_states: list[tuple[list[RowPiece], list[RowLabel], int]] = []
 
     def paired(self) -> list[int | None]:
         """For each piece, the index of its label; None if it is dropped or the labels have run out."""
@@ -63,6 +70,7 @@ class RowFix:
         return [None if piece.out else next(free, None) for piece in self.pieces]
 
     def outcome(self) -> list[tuple[RowPiece, str]]:
+        """Each glyph that is not dropped, with its label. Raises `UsageError` if the labels run out."""
         pairs = [(piece, at) for piece, at in zip(self.pieces, self.paired(), strict=True) if not piece.out]
         if lacking := sum(at is None for _, at in pairs):
             raise UsageError(
@@ -72,8 +80,9 @@ class RowFix:
 
     def doubtful_drops(self) -> int:
         """How many glyphs that only the importer's guess drops are large enough to be letters."""
-        sizes = [max(piece.cutting.box[2:]) for piece in self.pieces]
-        least = LETTER * statistics.median(sizes)
+        boxes = [piece.cutting.box for piece in self.pieces]
+        sizes = [max(width, height) for _, _, width, height in boxes]
+        least = LEAST_LETTER_SIZE * statistics.median(sizes)
         return sum(
             piece.out and piece.guessed and size >= least for piece, size in zip(self.pieces, sizes, strict=True)
         )
@@ -92,14 +101,14 @@ class RowFix:
 
     @property
     def changed(self) -> bool:
-        return bool(self._earlier)
+        return bool(self._undo_states)
 
     def move(self, by: int) -> None:
         self.cursor = min(max(self.cursor + by, 0), len(self.pieces) - 1)
 
     def drop(self) -> None:
         """Drop the glyph, so that its label and those after it move along; or take a dropped one back."""
-        piece = self._begin()
+        piece = self._begin_edit()
         self.pieces[self.cursor] = replace(piece, out=not piece.out, guessed=False)
         self._balance()
 
@@ -107,7 +116,7 @@ class RowFix:
         """Skip the glyph's label, as one that the writer left out."""
         if (at := self.paired()[self.cursor]) is None:
             raise UsageError("This glyph has no label to skip.")
-        self._begin()
+        self._begin_edit()
         self.labels[at] = replace(self.labels[at], out=True, guessed=False)
         self._balance()
 
@@ -115,29 +124,31 @@ class RowFix:
         """Bring back the skipped label that is nearest to the glyph."""
         if not (skipped := [i for i, asked in enumerate(self.labels) if asked.out]):
             raise UsageError("No label is skipped.")
-        self._begin()
+        self._begin_edit()
         at = min(skipped, key=lambda i: abs(i - self._label_place() + 0.5))
-        self.labels[at] = Asked(self.labels[at].label)
+        self.labels[at] = RowLabel(self.labels[at].label)
         self._balance()
 
     def label(self, label: str) -> None:
         """Give the glyph this label, and leave all others as they are."""
-        at, place = self.paired()[self.cursor], self._label_place()
-        if (
-            at is None
-            and not self.pieces[self.cursor].out
-            and None in [a for p, a in zip(self.pieces[: self.cursor], self.paired(), strict=False) if not p.out]
-        ):
+        paired = self.paired()
+        has_label = paired[self.cursor] is not None
+        earlier_lacks_label = any(paired[i] is None and not self.pieces[i].out for i in range(self.cursor))
+        if not has_label and not self.pieces[self.cursor].out and earlier_lacks_label:
             raise UsageError("An earlier glyph has no label either. Label or drop that one first.")
-        piece = self._begin()
+        place = self._label_place()
+        piece = self._begin_edit()
         self.pieces[self.cursor] = replace(piece, out=False, guessed=False)
-        self.labels[place : place + (at is not None)] = [Asked(label)]
+        if has_label:
+            self.labels[place] = RowLabel(label)
+        else:
+            self.labels.insert(place, RowLabel(label))
 
     def join(self) -> None:
         """Make one glyph of this and the next."""
         if self.cursor + 1 == len(self.pieces):
             raise UsageError("This is the last glyph. Go to the first of the two, and join again.")
-        piece = self._begin()
+        piece = self._begin_edit()
         joined = joining.join(piece.cutting, self.pieces[self.cursor + 1].cutting)
         self.pieces[self.cursor : self.cursor + 2] = [RowPiece(joined, piece.parent, is_new=True)]
         self._balance()
@@ -146,52 +157,68 @@ class RowFix:
         """Make two glyphs of this one, at a column of its crop."""
         if (parts := joining.split(self.pieces[self.cursor].cutting, column)) is None:
             raise UsageError("All the ink is on one side of the line. Move it.")
-        parent = self._begin().parent
-        self.pieces[self.cursor : self.cursor + 1] = [
-            RowPiece(p, parent, True) for p in parts[:: -1 if self.rtl else 1]
-        ]
+        parent = self._begin_edit().parent
+        in_order = parts[::-1] if self.rtl else parts
+        self.pieces[self.cursor : self.cursor + 1] = [RowPiece(part, parent, is_new=True) for part in in_order]
         self._balance()
 
     def undo(self) -> None:
-        if not self._earlier:
+        """Take back the last edit of the row."""
+        if not self._undo_states:
             raise UsageError("Nothing to undo in this row.")
-        self.pieces, self.labels, self.cursor = self._earlier.pop()
+        self.pieces, self.labels, self.cursor = self._undo_states.pop()
 
-    def _begin(self) -> RowPiece:
-        self._earlier.append((list(self.pieces), list(self.labels), self.cursor))
+    def _begin_edit(self) -> RowPiece:
+        """Remember the row for `undo`, and return the glyph at the cursor."""
+        self._undo_states.append((list(self.pieces), list(self.labels), self.cursor))
         return self.pieces[self.cursor]
 
     def _label_place(self) -> int:
+        """The index in `labels` of the cursor's label, or of where one would go if the glyph has none."""
         paired = self.paired()
-        own = paired[self.cursor]
-        return own if own is not None else max((at + 1 for at in paired[: self.cursor] if at is not None), default=0)
+        if (place := paired[self.cursor]) is not None:
+            return place
+        return max((at + 1 for at in paired[: self.cursor] if at is not None), default=0)
 
     def _balance(self) -> None:
         """Take back the importer's nearest guesses while that brings the two counts closer."""
         while surplus := sum(not piece.out for piece in self.pieces) - sum(not asked.out for asked in self.labels):
-            if not (_release(self.labels, self._label_place()) if surplus > 0 else _release(self.pieces, self.cursor)):
+            if surplus > 0:
+                took_back = _take_back_guess(self.labels, self._label_place())
+            else:
+                took_back = _take_back_guess(self.pieces, self.cursor)
+            if not took_back:
                 return
 
 
-def _release(items: list[Item], near: int) -> bool:
+def _take_back_guess(items: list[Item], near: int) -> bool:
+    """Undo the importer's drop or skip that is nearest to the index `near`. False if there is none."""
     if guesses := [i for i, item in enumerate(items) if item.out and item.guessed]:
         at = min(guesses, key=lambda i: abs(i - near))
         items[at] = replace(items[at], out=False, guessed=False)
     return bool(guesses)
 
 
+def _left_edge(piece: RowPiece) -> float:
+    left, _, _, _ = piece.cutting.upright_box
+    return left
+
+
 def cutting_of(card: Card) -> Cutting:
+    """The glyph of a card that was cut from a page, with its box and the page's turn."""
     assert isinstance(card.data, Glyph)
     assert card.sample.place
-    turned = card.sample.attributes.get("rotation", "0")
-    return Cutting(card.data, card.sample.place.box, int(turned) // 90 if turned.isdigit() else 0)
+    degrees = card.sample.attributes.get("rotation", "0")
+    quarter_turns = int(degrees) // 90 if degrees.isdigit() else 0
+    return Cutting(card.data, card.sample.place.box, quarter_turns)
 
 
 def _as_guessed(
     pieces: Sequence[RowPiece], asked: Sequence[str], former: Mapping[str, str]
-) -> tuple[list[RowPiece], list[Asked]]:
-    """Drops and skips under which every glyph has the label that it has now."""
-    labels, done = [], 0
+) -> tuple[list[RowPiece], list[RowLabel]]:
+    """The pieces and the layout's labels, with the drops and skips under which every glyph has its present label."""
+    labels = []
+    done = 0  # how many of the layout's labels have been passed
     asked = [former.get(label, label) for label in asked]
     for sample in (piece.parent.sample for piece in pieces):
         if sample.label is None:
@@ -200,10 +227,13 @@ def _as_guessed(
         slot = former.get(slot, slot)
         if slot in asked[done:]:
             at = asked.index(slot, done)
-            labels += [Asked(label, out=True, guessed=True) for label in asked[done:at]]
+            labels += [RowLabel(label, out=True, guessed=True) for label in asked[done:at]]
             done = at + 1
-        labels.append(Asked(sample.label))
-    labels += [Asked(label, out=True, guessed=True) for label in asked[done:]]
-    if not any(not label.out for label in labels):  # nothing was guessed, so nothing is taken for a stray
-        return list(pieces), [Asked(label.label) for label in labels]
-    return [replace(p, out=True, guessed=True) if p.parent.sample.label is None else p for p in pieces], labels
+        labels.append(RowLabel(sample.label))
+    labels += [RowLabel(label, out=True, guessed=True) for label in asked[done:]]
+    if all(label.out for label in labels):  # nothing was guessed, so nothing is taken for a stray
+        return list(pieces), [RowLabel(label.label) for label in labels]
+    with_drops = [
+        replace(piece, out=True, guessed=True) if piece.parent.sample.label is None else piece for piece in pieces
+    ]
+    return with_drops, labels

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.api.selection import Ids, Selection
@@ -18,10 +18,23 @@ from inkdb.review.rows import RowFix
 from inkdb.review.suggestions import Suggester
 from inkdb.text.names import some
 
+MOST_NAMED = 8  # ids in a change's summary
+# A query with one of these fields and values asks for samples that have been decided already.
+DECIDED_TERMS = {("status", "rejected"), ("labelled_by", "person"), ("tag", f"{changes.CONFLICT}*")}
+
+
+class _ReviewStep(NamedTuple):
+    """A change that a review made."""
+
+    change: Change
+    position: int  # where the review was, and where an undo returns to
+    decided: set[int]  # the samples of the queue that it decided
+
 
 class Review:
-    """With `run`, its mistakes; else what the query selects; with neither, what is held or flagged.
+    """Goes through a queue of samples one `card` at a time, and stores the decisions about them.
 
+    With `run`, the queue is its mistakes; else what the query selects; with neither, what is held or flagged.
     A `Selection`, or a list of ids, may take the query's place, and is gone through in its own order.
 
     Only undecided samples come up, unless `again`. A decision is about `cards`, by default the current one, and then
@@ -42,17 +55,17 @@ class Review:
     ) -> None:
         if blind and run is not None:
             raise UsageError("A blind review shows no predictions. Leave out --run, or use run=RUN in the query.")
-        self.corpus, self.database, self.blind = corpus, corpus._database, blind
+        self.corpus = corpus
+        self.database = corpus._database
+        self.blind = blind
         chosen = query._today if isinstance(query, Selection) else corpus.select(query, run=run, any_status=True)
         terms = [term for group in chosen._query.groups for term in group]
         values = {(term.field, value.text.lower()) for term in terms for value in term.values if not term.negated}
-        self.again = (
-            again
-            or chosen._query.names("reviewed")
-            or bool({("status", "rejected"), ("labelled_by", "person"), ("tag", f"{changes.CONFLICT}*")} & values)
+        settles_disputes = chosen._query.names("disputed")
+        asks_for_decided = (
+            settles_disputes or chosen._query.names("reviewed", "reviewer") or bool(DECIDED_TERMS & values)
         )
-        settles = chosen._query.names("disputed")
-        self.again = again if blind else self.again or settles or chosen._query.names("reviewer")
+        self.again = again or (asks_for_decided and not blind)
         if blind:
             self.queue = queues.blind_queue(chosen._exact, again, corpus.user)
         elif not isinstance(query, str):
@@ -70,18 +83,19 @@ class Review:
             self.queue.run_id,
             undecided=self.queue.undecided,
             blind=blind,
-            by_votes=settles,
+            by_votes=settles_disputes,
             suggester=suggester,
         )
         self.card: Card | None = None
         self._next: Card | None = None
         self.position = -1
-        self._ids: list[int] = []
+        self._ids: list[int] = []  # the samples that have come up, which `position` is a place in
         self._coming = self._stream()
-        self._made: list[tuple[Change, int, set[int]]] = []
+        self._steps: list[_ReviewStep] = []
         self.skip()
 
     def _stream(self) -> Iterator[int]:
+        """Yield the id of each sample in the queue once, reading a page of them at a time."""
         seen = set()
         for stretch in self.queue.stretches:
             after = None
@@ -89,12 +103,13 @@ class Review:
                 with self.database.read() as connection:
                     rows = stretch.page(connection, after)
                 for row in rows:
-                    if row[0] not in seen:
-                        seen.add(row[0])
-                        yield row[0]
+                    sample_id = row[0]
+                    if sample_id not in seen:
+                        seen.add(sample_id)
+                        yield sample_id
                 if len(rows) < queues.PAGE:
                     break
-                after = rows[-1][1:]
+                after = rows[-1][1:]  # the sort key, which follows the id
 
     def count(self) -> int:
         """How many samples are in the queue now. With a long queue this is slow, so nothing else waits for it."""
@@ -104,17 +119,19 @@ class Review:
     @property
     def decided(self) -> int:
         """How many of the queue's samples this review has decided, and not undone."""
-        return len({i for _, _, ids in self._made for i in ids})
+        return len({sample_id for step in self._steps for sample_id in step.decided})
 
     def skip(self) -> None:
-        """On to the next sample that still needs a decision. At the end, `card` is None."""
+        """Go on to the next sample that still needs a decision. At the end, `card` is None."""
         self.position = min(self.position + 1, len(self._ids))
         if self.position < len(self._ids):
             self.refresh()
             return
         self.look_ahead()
-        self.card, self._next = self._next, None
-        self._ids += [self.card.sample.id] if self.card else []
+        self.card = self._next
+        self._next = None
+        if self.card:
+            self._ids.append(self.card.sample.id)
 
     def look_ahead(self) -> Card | None:
         """The card after the last one seen. Reading it while the reviewer looks makes the next key quick."""
@@ -124,7 +141,10 @@ class Review:
         return self._next
 
     def _first_wanted(self, ids: Iterable[int]) -> Card | None:
-        """Others may have decided samples since they were listed, and so may the grid or a mended row."""
+        """The card of the first of these samples that still needs a decision, or None.
+
+        Others may have decided samples since they were listed, and so may the grid or a mended row.
+        """
         return next((card for i in ids for card in self.cards.load([i]) if not self._is_settled(card)), None)
 
     def _is_settled(self, card: Card) -> bool:
@@ -137,14 +157,19 @@ class Review:
             self.skip()
 
     def back(self) -> None:
+        """Go back to the sample before, whether or not it has been decided."""
         self.position = max(self.position - 1, 0)
         self.refresh()
 
     def refresh(self) -> None:
+        """Read the current card again."""
         self.card = next(iter(self.cards.load(self._ids[self.position : self.position + 1])), None)
 
     def expect(self, sample_id: int, version: int) -> None:
-        """Raise `ConflictError` unless this is the current card, as it still stands. A face that is far away asks."""
+        """Raise `ConflictError` unless this sample is the current card, and still has this version.
+
+        A remote client, such as a browser, calls it before a decision, to check that what it showed still holds.
+        """
         if self.card is None or self.card.sample.id != sample_id:
             raise ConflictError("Not saved: the review had moved on. Decide again.")
         if self.card.version != version:
@@ -159,11 +184,13 @@ class Review:
         return self._decide(cards, decisions.accept, occasion=_occasion(chosen))
 
     def reject(self, cards: Sequence[Card] | None = None) -> Change | None:
+        """Take the samples out of use. In a blind review, vote for that."""
         if self.blind:
             return self._decide(cards, voting.vote, label=None)
         return self._decide(cards, decisions.reject, occasion=_occasion(self._chosen(cards)))
 
     def relabel(self, label: str, cards: Sequence[Card] | None = None) -> Change | None:
+        """Give the samples a label, which also brings rejected ones back. In a blind review, vote for the label."""
         if self.blind:
             return self._decide(cards, voting.vote, label=label)
         return self._decide(
@@ -190,10 +217,11 @@ class Review:
     def tag(self, name: str, cards: Sequence[Card] | None = None) -> Change | None:
         """Add a tag, or take it off if all have it. A tag decides nothing, so the review stays where it is."""
         chosen = self._chosen(cards)
-        ids, remove = [card.sample.id for card in chosen], all(name in card.sample.tags for card in chosen)
+        ids = [card.sample.id for card in chosen]
+        remove = all(name in card.sample.tags for card in chosen)
         with self._writing(()) as connection:
-            change = decisions.tag(connection, among(ids), name, _told(ids), remove=remove)
-        self._note(change, set())
+            change = decisions.tag(connection, among(ids), name, _describe(ids), remove=remove)
+        self._record_step(change, set())
         self._next = self._next and self._first_wanted([self._next.sample.id])
         self.refresh()
         return change
@@ -219,67 +247,81 @@ class Review:
         """
         if not confirmed and (doubt := row.doubt()):
             raise UnconfirmedError(doubt)
-        outcome, place = row.outcome(), row.cards[0].sample
+        outcome = row.outcome()
+        first = row.cards[0].sample
         with self._writing(row.cards) as connection:
             labels: dict[int, str | None] = dict.fromkeys(card.sample.id for card in row.cards)
             waiting = self.queue.members(connection, list(labels))
             for piece, label in outcome:
-                cutting, parent = piece.cutting, piece.parent.sample.id
-                labels[cuts.add_cut(connection, parent, cutting.glyph, cutting.box) if piece.is_new else parent] = label
-            summary = f"mend row {place.place.row if place.place else 0} of {place.source}"
+                sample_id = piece.parent.sample.id
+                if piece.is_new:
+                    sample_id = cuts.add_cut(connection, sample_id, piece.cutting.glyph, piece.cutting.box)
+                labels[sample_id] = label
+            summary = f"mend row {first.place.row if first.place else 0} of {first.source}"
             change = decisions.settle(connection, labels, summary, _occasion(row.cards))
-        self._note(change, waiting)
+        self._record_step(change, waiting)
         self.catch_up()
         return change
 
     def catch_up(self) -> None:
-        """After decisions about other cards: move on if the current one was among them."""
+        """Read the current card again after decisions about other cards, and move on if it was among them."""
         self.refresh()
         if self.card and self._is_settled(self.card):
             self.move_on()
 
     def undo(self) -> Change:
         """Take back this review's last change, and return to where it was made."""
-        if not self._made:
+        if not self._steps:
             raise NotFoundError(
                 "Nothing to undo in this review. For earlier changes, use `inkdb log` and `inkdb undo`."
             )
-        change, position, _ = self._made[-1]
+        change, position, _ = self._steps[-1]
         with self._writing(()) as connection:
             if changes.change(connection, change.id).undone_by is None:
                 undo.undo(connection, change.id)
-        self._made.pop()
+        self._steps.pop()
         # What came up as decided, and was passed over, may be undecided again.
         known = set(self._ids)
         self._coming = (sample_id for sample_id in self._stream() if sample_id not in known)
-        self.position, self._next = position, None
+        self.position = position
+        self._next = None
         self.refresh()
         return change
 
     def _chosen(self, cards: Sequence[Card] | None) -> Sequence[Card]:
-        if cards is None and self.card is None:
+        """The cards that a decision is about: those given, or else the current one."""
+        if cards is not None:
+            return cards
+        if self.card is None:
             raise NotFoundError("The queue has ended, so there is no sample to decide.")
-        return [self.card] if cards is None and self.card else cards or ()
+        return [self.card]
 
     def _decide(
         self, cards: Sequence[Card] | None, decision: Callable[..., Change | None], **more: Any
     ) -> Change | None:
+        """Store a decision about `cards`, or about the current card and then move on.
+
+        It calls `decision(connection, where, told=description, **more)`, where the history will show the description.
+        """
         chosen = self._chosen(cards)
         ids = [card.sample.id for card in chosen]
         with self._writing(chosen) as connection:
             waiting = self.queue.members(connection, ids)
-            change = decision(connection, among(ids), told="in a blind review" if self.blind else _told(ids), **more)
-        self._note(change, waiting)
+            change = decision(
+                connection, among(ids), told="in a blind review" if self.blind else _describe(ids), **more
+            )
+        self._record_step(change, waiting)
         if cards is None:
             self.move_on()
         return change
 
-    def _note(self, change: Change | None, ids: set[int]) -> None:
+    def _record_step(self, change: Change | None, decided: set[int]) -> None:
         if change:
-            self._made.append((change, self.position, ids))
+            self._steps.append(_ReviewStep(change, self.position, decided))
 
     @contextmanager
     def _writing(self, cards: Sequence[Card]) -> Iterator[Any]:
+        """Open a transaction. If one of the cards is out of date, refresh the current one and raise `ConflictError`."""
         try:
             with self.database.write() as connection:
                 refuse_stale(connection, {card.sample.id: card.version for card in cards}, blind=self.blind)
@@ -291,10 +333,14 @@ class Review:
 
 
 def _occasion(cards: Sequence[Card]) -> decisions.Occasion:
-    """A vote that came after its card was read was not seen, and stays open."""
+    """What the reviewer had seen and been asked.
+
+    A vote that came after its card was read was not seen, and stays open.
+    """
     newest_seen = {card.sample.id: max((vote.change for vote in card.votes), default=0) for card in cards}
     return decisions.Occasion(newest_seen=newest_seen, asked={card.sample.id for card in cards if not card.decided})
 
 
-def _told(ids: Sequence[int]) -> str:
-    return f"id={','.join(map(str, ids))}" if len(ids) <= 8 else f"{len(ids):,} chosen in review"
+def _describe(ids: Sequence[int]) -> str:
+    """What a change's summary calls these samples."""
+    return f"id={','.join(map(str, ids))}" if len(ids) <= MOST_NAMED else f"{len(ids):,} chosen in review"

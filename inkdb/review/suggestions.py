@@ -15,21 +15,25 @@ from inkdb.records import TOP, Glyph, Ink
 
 MOST_LEARNT = 6000  # samples
 MOST_CENTRES = 1500
-DIMS = 80
-BLOCK = 500
+GAMMA = 0.7  # of the kernel
+DIMS = 80  # that the features are reduced to
+BLOCK = 500  # samples that are read at once
 LEAST_NEWS = 50  # changes, after which it learns again
 SMALL = 500  # samples: so few are learnt again after every change
 
 
 class Suggester:
-    """It learns when it is first asked, which takes a few seconds. Threads may share it."""
+    """Suggests labels for a sample by its likeness to the corpus's labelled samples.
+
+    It learns when it is first asked, which takes a few seconds. Threads may share it.
+    """
 
     def __init__(self, corpus: Corpus) -> None:
         self._database = corpus._database
         self._lock = threading.Lock()
         self._model: Any = None
-        self._learnt = 0
-        self._as_of: int | None = None
+        self._learnt = 0  # samples
+        self._as_of: int | None = None  # the newest change when it last learnt
 
     def best(self, data: Ink | Glyph) -> tuple[tuple[str, float], ...]:
         """The likeliest labels with their confidences. There are none while the corpus has under two classes."""
@@ -39,9 +43,8 @@ class Suggester:
         class_ids = model.classifier.classes_[outputs[0]].tolist()
         with self._database.read() as connection:
             names = CLASSES.names_of(connection, class_ids)
-        return tuple(
-            (names[own], share) for own, share in zip(class_ids, shares[0].tolist(), strict=True) if own in names
-        )
+        ranked = zip(class_ids, shares[0].tolist(), strict=True)
+        return tuple((names[class_id], share) for class_id, share in ranked if class_id in names)
 
     def prepared(self) -> Any:
         """The model, learnt anew if the corpus has changed much."""
@@ -49,10 +52,12 @@ class Suggester:
             newest = labelling.newest_change(connection)
             patience = 1 if self._learnt < SMALL else LEAST_NEWS
             if self._as_of is None or newest - self._as_of >= patience:
-                self._model, self._as_of = self._learn(connection), newest
+                self._model = self._learn(connection)
+                self._as_of = newest
             return self._model
 
     def _learn(self, connection: Any) -> Any:
+        """Fit a model to some of the labelled samples. None if they have under two classes."""
         from inkdb.recognition.classifiers.kernel_ridge import KernelRidge
         from inkdb.recognition.features.directions import ImageGradients
         from inkdb.recognition.fitting import fit_all
@@ -67,5 +72,5 @@ class Suggester:
         features = ImageGradients()
         blocks = (batch_of(connection, ids[start : start + BLOCK]) for start in range(0, len(ids), BLOCK))
         vectors = np.concatenate([features.transform(block) for block in blocks])
-        model = Model(features, (reduction(classes, DIMS),), KernelRidge(MOST_CENTRES, gamma=0.7))
+        model = Model(features, (reduction(classes, DIMS),), KernelRidge(MOST_CENTRES, gamma=GAMMA))
         return fit_all([model], vectors, labels, np.array(ids))[0]

@@ -19,9 +19,9 @@ from inkdb.errors import CorpusError, InkdbError
 from inkdb.review.session import Review
 from inkdb.terminal import graphics
 from inkdb.terminal.views.blind import BlindView
-from inkdb.terminal.views.desk import QUITTING, Desk
 from inkdb.terminal.views.lines import Line
 from inkdb.terminal.views.sample import SampleView
+from inkdb.terminal.views.stack import QUITTING, ViewStack
 from inkdb.text.names import printable
 
 if TYPE_CHECKING:
@@ -32,24 +32,27 @@ OFTEN = 2000  # allocations between garbage collections
 
 
 class ViewWidget(Widget):
+    """Fills the terminal with the lines of the top view."""
+
     DEFAULT_CSS = "ViewWidget { width: 1fr; height: 1fr; color: ansi_default; background: ansi_default; }"
     ALLOW_SELECT = False
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, stack: ViewStack) -> None:
         super().__init__()
-        self._desk = desk
+        self._stack = stack
         self.lines: list[Line] = []
 
     def redraw(self) -> None:
-        self.lines = self._desk.draw(*self.size)
+        """Draw the top view again. Real pictures follow once the text is on the screen."""
+        self.lines = self._stack.draw(*self.size)
         self.refresh()
-        self.set_timer(PAUSE, self._desk.prepare)
-        if self._desk.drawing in ("kitty", "sixel"):
+        self.set_timer(PAUSE, self._stack.prepare)
+        if self._stack.drawing in ("kitty", "sixel"):
             self.call_after_refresh(self._send_pictures, self.lines)
 
     def _send_pictures(self, lines: list[Line]) -> None:
         if lines is self.lines and self.app._driver:
-            self.app._driver.write(graphics.escapes(lines, self._desk.drawing))
+            self.app._driver.write(graphics.escapes(lines, self._stack.drawing))
 
     def on_resize(self) -> None:
         self.redraw()
@@ -62,7 +65,7 @@ class ViewWidget(Widget):
 
 
 class ReviewApp(App[None], inherit_bindings=False):
-    """It uses only the terminal's own colours, so it suits light and dark ones alike."""
+    """The program for a review or a labelling. It uses the terminal's own colours, so it suits light and dark alike."""
 
     ENABLE_COMMAND_PALETTE = False
     TITLE = "inkdb"
@@ -70,17 +73,17 @@ class ReviewApp(App[None], inherit_bindings=False):
     def __init__(self, work: "Review | Labelling", pictures: str = "braille") -> None:
         super().__init__(ansi_color=True)
         self.theme = "ansi-dark"
-        drawing, told = graphics.drawing_for(pictures)
-        self.desk = Desk(work, drawing)
-        if told:
-            self.desk.say(told)
+        drawing, warning = graphics.drawing_for(pictures)
+        self.stack = ViewStack(work, drawing)
+        if warning:
+            self.stack.say(warning)
         if isinstance(work, Review):
-            self.desk.open((BlindView if work.blind else SampleView)(self.desk))
+            self.stack.open((BlindView if work.blind else SampleView)(self.stack))
         else:
             from inkdb.terminal.views.labelling import LabellingView
 
-            self.desk.open(LabellingView(self.desk, work))
-        self.canvas = ViewWidget(self.desk)
+            self.stack.open(LabellingView(self.stack, work))
+        self.canvas = ViewWidget(self.stack)
         self._leaving = self.unsaved = False
 
     def compose(self) -> ComposeResult:
@@ -92,7 +95,7 @@ class ReviewApp(App[None], inherit_bindings=False):
         self.counting.start()
 
     def _watch_for_quitting(self) -> None:
-        """While a key waits for the corpus, no other is handled. So Ctrl-C is noticed as it is read."""
+        """Notice Ctrl-C as it is read, since no key is handled while another waits for the corpus."""
         driver: Any = self._driver
         process = driver.process_message
 
@@ -103,36 +106,40 @@ class ReviewApp(App[None], inherit_bindings=False):
         driver.process_message = watched
 
     def tell_of_waiting(self, holder: str, seconds: float) -> None:
-        """Textual draws nothing until the key is done, so this goes straight to the last two lines."""
+        """Say that `holder` has the corpus, or give up waiting if the user has quit.
+
+        Textual draws nothing until the key is done, so this goes straight to the last two lines.
+        """
         if self._leaving:
             self.unsaved = True
             raise CorpusError(f"Not saved: {holder} has the corpus.")
         width, height = self.size
-        told = (
+        notice = (
             f"Waiting for {printable(holder)} to finish with the corpus.",
             "Your keys are kept, and saved then. Ctrl-C quits without them.",
         )
-        for row, text in enumerate(told if self._driver else (), height - 1):
+        for row, text in enumerate(notice if self._driver else (), height - 1):
             assert self._driver
             self._driver.write(f"\x1b[{row};1H\x1b[0;7m{set_cell_size(text, width - 1)}\x1b[0m")
 
     def _count(self) -> None:
         with suppress(InkdbError):
-            self.desk.total = self.desk.work.count()
+            self.stack.total = self.stack.work.count()
             self.call_later(self.canvas.redraw)
 
     async def on_event(self, event: events.Event) -> None:
+        """Hand a key, a paste or a click to the views, and then redraw or exit."""
         if isinstance(event, events.Key):
-            self.desk.press(event.key, event.character if event.is_printable else None)
+            self.stack.press(event.key, event.character if event.is_printable else None)
         elif isinstance(event, events.Paste):
-            self.desk.paste(event.text)
+            self.stack.paste(event.text)
         elif isinstance(event, events.MouseDown):
-            self.desk.click(event.screen_x, event.screen_y)
+            self.stack.click(event.screen_x, event.screen_y)
         else:
             return await super().on_event(event)
-        if self.desk.closed and self.desk.drawing == "kitty" and self._driver:
+        if self.stack.closed and self.stack.drawing == "kitty" and self._driver:
             self._driver.write(graphics.KITTY_CLEAR)
-        return self.exit() if self.desk.closed else self.canvas.redraw()
+        return self.exit() if self.stack.closed else self.canvas.redraw()
 
 
 def run_review(review: Review, *, pictures: str = "auto") -> None:
@@ -141,18 +148,19 @@ def run_review(review: Review, *, pictures: str = "auto") -> None:
 
 
 def run_labelling(work: "Labelling", *, pictures: str = "auto") -> None:
-    """As `run_review`."""
+    """Show a labelling full-screen in the terminal, until the user quits. `pictures` is as for `--pictures`."""
     with threadpool_limits(max((os.cpu_count() or 1) - 1, 1)):  # learning leaves a core to the keys
         _run(ReviewApp(work, pictures), mouse=True)
 
 
 def _run(app: ReviewApp, *, mouse: bool) -> None:
+    """Run the program to its end. Raises `InkdbError` if it failed, or left keys unsaved."""
     # One large collection would stall a key for a tenth of a second, so they are frequent, and pass over the libraries.
     thresholds = gc.get_threshold()
     gc.set_threshold(OFTEN)
     gc.freeze()
     try:
-        with app.desk.work.corpus.waiting(app.tell_of_waiting):
+        with app.stack.work.corpus.waiting(app.tell_of_waiting):
             app.run(mouse=mouse)
     finally:
         gc.unfreeze()

@@ -150,7 +150,7 @@ def test_the_keys_label_just_what_is_not_excluded(bare):
 
 def test_a_click_excludes_and_one_key_undoes(bare):
     work, before = inkdb.Labelling(bare), state(bare)
-    steps = "", lambda app: (app.desk.click(3, 2), app.canvas.redraw()), "x", "u", "s u", "u"
+    steps = "", lambda app: (app.stack.click(3, 2), app.canvas.redraw()), "x", "u", "s u", "u"
     screens = drive(bare, *steps, work=work)
     assert "1 excluded" in screens[1]
     assert "Saved: reject" in screens[2]

@@ -6,20 +6,24 @@ from functools import partial
 from inkdb.errors import ConflictError
 from inkdb.records import Change
 from inkdb.review.cards import Card
-from inkdb.terminal.views.desk import Key, TerminalView
 from inkdb.terminal.views.prompts import ask_label, ask_tag
+from inkdb.terminal.views.stack import Key, TerminalView
 
 
 class Deciding(TerminalView):
+    """A view with the decision keys. A subclass says which samples they act on."""
+
     def chosen(self) -> Sequence[Card] | None:
-        """None is the review's current sample."""
+        """The cards that a decision is about, or None for the review's current sample."""
         return None
 
     def after(self, decided: bool) -> None:
         """Called when stored samples have changed, by a decision or otherwise."""
 
     def decision_keys(self, *keeping: str) -> list[Key]:
-        review, desk = self.review, self.desk
+        """The keys that keep, take, label, reject, tag and undo. `keeping` names further keys that keep."""
+        review = self.review
+        stack = self.stack
         return [
             Key(
                 ("k", *keeping),
@@ -39,11 +43,11 @@ class Deciding(TerminalView):
                 ("l",),
                 "l",
                 "Type a label, or a part of its description or Unicode name",
-                lambda _: ask_label(desk, self._relabel),
+                lambda _: ask_label(stack, self._relabel),
                 "label",
             ),
             Key(("x", "delete"), "x, Delete", "Reject", lambda _: self._decide(review.reject), "reject"),
-            Key(("t",), "t", "Add a tag, or take it off", lambda _: ask_tag(desk, self._tag)),
+            Key(("t",), "t", "Add a tag, or take it off", lambda _: ask_tag(stack, self._tag)),
             Key(("u", "ctrl+z"), "u", "Undo this review's last change", self._undo, "undo"),
         ]
 
@@ -54,14 +58,15 @@ class Deciding(TerminalView):
         self._decide(partial(self.review.tag, name), decided=False)
 
     def _decide(self, decision: Callable[[Sequence[Card] | None], Change | None], decided: bool = True) -> None:
+        """Make a decision about the chosen cards, and say what was saved. `decided` is False if it settles nothing."""
         try:
             change = decision(self.chosen())
         except ConflictError:
             self.after(decided=False)
             raise
-        self.desk.say(f"Saved: {change.summary}" if change else "That is how it was already.")
+        self.stack.say(f"Saved: {change.summary}" if change else "That is how it was already.")
         self.after(decided)
 
     def _undo(self, _: str) -> None:
-        self.desk.say(f"Undone: {self.review.undo().summary}")
+        self.stack.say(f"Undone: {self.review.undo().summary}")
         self.after(decided=False)

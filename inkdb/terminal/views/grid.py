@@ -6,18 +6,20 @@ from inkdb.errors import NotFoundError
 from inkdb.review.cards import Card
 from inkdb.review.grids import Grouping, SampleGrid
 from inkdb.terminal.views.deciding import Deciding
-from inkdb.terminal.views.desk import Desk, Key
 from inkdb.terminal.views.lines import FAINT, PLAIN, Line, line, spelt
 from inkdb.terminal.views.prompts import help_key
 from inkdb.terminal.views.row import RowView
+from inkdb.terminal.views.stack import Key, ViewStack
 from inkdb.terminal.views.tiles import Tiles, tile
 
 _GROUPINGS: dict[str, Grouping] = {"c": "class", "w": "writer", "m": "pair"}
 
 
 class GridView(Deciding):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    """Draws a `SampleGrid`, with the predictions for the sample under the cursor below it."""
+
+    def __init__(self, stack: ViewStack) -> None:
+        super().__init__(stack)
         self._grid = grid = SampleGrid(self.review)
         self._tiles = Tiles(size=1)
         self.keys = [
@@ -42,7 +44,7 @@ class GridView(Deciding):
             Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
             Key(("r",), "r", "Put this one's row right", self._row),
             Key(("escape", "g", "q"), "Esc, g, q", "Back to one sample", self._leave, "back"),
-            help_key(desk),
+            help_key(stack),
         ]
 
     @property
@@ -63,7 +65,10 @@ class GridView(Deciding):
 
     def after(self, decided: bool) -> None:
         self._grid.selected.clear()
-        self._grid.settle() if decided else self._grid.reload()
+        if decided:
+            self._grid.settle()
+        else:
+            self._grid.reload()
 
     def _toggle(self, _: str) -> None:
         self._grid.toggle()
@@ -73,10 +78,10 @@ class GridView(Deciding):
         self._grid.move(self._tiles.step(key))
 
     def _row(self, _: str) -> None:
-        self.desk.open(RowView(self.desk, self._grid.current or self.chosen()[0], self._grid.reload))
+        self.stack.open(RowView(self.stack, self._grid.current or self.chosen()[0], self._grid.reload))
 
     def _leave(self, _: str) -> None:
-        self.desk.close()
+        self.stack.close()
         self.review.catch_up()
 
     def draw(self, width: int, height: int) -> list[Line]:
@@ -87,7 +92,7 @@ class GridView(Deciding):
                 [],
                 line(" No sample of the queue is left in this group. Press Tab for the next, or e for all of it."),
             ]
-        rows = self._tiles.arranged([self._tile(own) for own in grid.page])
+        rows = self._tiles.arranged([self._tile(shown) for shown in grid.page])
         guesses = "".join(f"   {rank} {spelt(label)} {share:.0%}" for rank, (label, share) in enumerate(card.best, 1))
         return [
             *rows,
@@ -96,9 +101,19 @@ class GridView(Deciding):
         ]
 
     def _tile(self, card: Card) -> list[Line]:
-        sample, current = card.sample, card is self._grid.current
+        """A sample's picture, above a box that shows if it is selected, its status and its label."""
+        sample = card.sample
+        current = card is self._grid.current
         selected = sample.id in self._grid.selected
-        mark = "✗" if sample.status == "rejected" else "✓" if card.decided else "?" if sample.status == "held" else " "
+        mark = _status_mark(card)
         label = f"{spelt(card.best[0][0])}?" if sample.label is None and card.best else spelt(sample.label)
         style = "bold blue" if selected else FAINT if card.decided else PLAIN
         return tile(self._tiles, card.data, f"{'[x]' if selected else '[ ]'}{mark}{label}", style, current=current)
+
+
+def _status_mark(card: Card) -> str:
+    if card.sample.status == "rejected":
+        return "✗"
+    if card.decided:
+        return "✓"
+    return "?" if card.sample.status == "held" else " "

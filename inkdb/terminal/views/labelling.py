@@ -7,25 +7,29 @@ from inkdb.labelling.font_guesses import drawn
 from inkdb.labelling.session import Labelling, Screen
 from inkdb.records import Change
 from inkdb.terminal.views import pictures
-from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import FAINT, PLAIN, STRONG, Line, beside, exactly, line, spelt
 from inkdb.terminal.views.prompts import ask_label, help_key
+from inkdb.terminal.views.stack import Key, TerminalView, ViewStack
 from inkdb.terminal.views.tiles import Tiles, tile
 from inkdb.text.names import counted
 
 LEAST_LOOK = 0.2  # seconds: a key that comes sooner was typed ahead, or is held down
 TOO_SOON = "That key came before the screen could be seen, so it did nothing."
-MOST_SHOWN, TYPICAL_LINES = 48, 4
+MOST_SHOWN = 48  # samples
+TYPICAL_LINES = 4  # the height of the typical samples below them
 
 
 class LabellingView(TerminalView):
-    def __init__(self, desk: Desk, work: Labelling) -> None:
-        super().__init__(desk)
+    """Draws the screens of a `Labelling`, and keeps the cursor and the excluded samples until one is answered."""
+
+    def __init__(self, stack: ViewStack, work: Labelling) -> None:
+        super().__init__(stack)
         self._work = work
         self._tiles = Tiles(size=0)
         self._screen: Screen | None = None
-        self._out: set[int] = set()
-        self._cursor, self._since = 0, 0.0
+        self._excluded: set[int] = set()
+        self._cursor = 0
+        self._shown_at = 0.0
         self.keys = [
             Key(("enter",), "Enter", "Give the suggested label to all that are not excluded", self._enter, "confirm"),
             Key(("space",), "Space, click", "Exclude this one, or take it back", self._toggle, "exclude"),
@@ -43,102 +47,114 @@ class LabellingView(TerminalView):
             ),
             Key(("s",), "s", "Skip these until the next time", self._skip, "skip"),
             Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
-            Key(("q",), "q", "Quit. Every screen is stored already", desk.close, "quit"),
-            help_key(desk),
+            Key(("q",), "q", "Quit. Every screen is stored already", stack.close, "quit"),
+            help_key(stack),
         ]
 
     @property
     def title(self) -> str:  # type: ignore[override]
         if (screen := self._screen) is None:
             return "inkdb label"
-        count = len(screen.ids) - len(self._out)
+        count = len(screen.ids) - len(self._excluded)
         asked = (
             f"Label these {count} as “{spelt(screen.suggestion)}”?" if screen.suggestion else f"What are these {count}?"
         )
-        return f"inkdb label · {asked}{f' · {len(self._out)} excluded' if self._out else ''}"
+        return f"inkdb label · {asked}{f' · {len(self._excluded)} excluded' if self._excluded else ''}"
 
     def _shown(self) -> Screen:
+        """The screen that was last drawn. Raises `NotFoundError` if there is none."""
         if self._screen is None:
-            raise NotFoundError("Nothing is left. Press q to quit, or u to undo." if self._since else TOO_SOON)
+            raise NotFoundError("Nothing is left. Press q to quit, or u to undo." if self._shown_at else TOO_SOON)
         return self._screen
 
     def _looked_at(self) -> Screen:
-        if time.monotonic() - self._since < LEAST_LOOK:
+        """As `_shown`, but raises `UsageError` if the screen came up too lately to have been seen."""
+        if time.monotonic() - self._shown_at < LEAST_LOOK:
             raise UsageError(TOO_SOON)
         return self._shown()
 
     def _enter(self, _: str) -> None:
-        self._confirm(label) if (label := self._looked_at().suggestion) else self._ask()
+        if label := self._looked_at().suggestion:
+            self._confirm(label)
+        else:
+            self._ask()
 
     def _ask(self) -> None:
         self._shown()
-        ask_label(self.desk, self._confirm)
+        ask_label(self.stack, self._confirm)
 
     def _confirm(self, label: str) -> None:
-        self._saved(self._work.confirm(label, self._out))
+        self._saved(self._work.confirm(label, self._excluded))
 
     def _reject(self, _: str) -> None:
         self._looked_at()
-        self._saved(self._work.reject(self._out))
+        self._saved(self._work.reject(self._excluded))
 
     def _saved(self, change: Change | None) -> None:
-        self.desk.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
+        self.stack.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
 
     def _skip(self, _: str) -> None:
         self._shown()
-        self._work.skip(self._out)
+        self._work.skip(self._excluded)
 
     def _undo(self, _: str) -> None:
         change = self._work.undo()
         self._screen = None
-        self.desk.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
+        self.stack.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
 
     def _toggle(self, _: str) -> None:
-        self._out ^= {self._shown().ids[self._cursor]}
+        self._excluded ^= {self._shown().ids[self._cursor]}
         self._move("right")
 
     def click(self, x: int, y: int) -> None:
         if self._screen and (at := self._tiles.at(x, y)) is not None and at < len(self._screen.ids):
             self._cursor = at
-            self._out ^= {self._screen.ids[at]}
+            self._excluded ^= {self._screen.ids[at]}
 
     def _invert(self, _: str) -> None:
-        self._out ^= set(self._shown().ids)
+        self._excluded ^= set(self._shown().ids)
 
     def _exclude_rest(self, _: str) -> None:
-        self._out.update(self._shown().ids[self._cursor :])
+        self._excluded.update(self._shown().ids[self._cursor :])
 
     def _move(self, key: str) -> None:
         self._cursor = max(min(self._cursor + self._tiles.step(key), len(self._shown().ids) - 1), 0)
 
     def draw(self, width: int, height: int) -> list[Line]:
-        room = height - TYPICAL_LINES - 1
-        self._work.resize(min(self._tiles.lay_out(width, room), MOST_SHOWN))
-        before, self._screen = self._screen, None
+        """Ask for a screen of as many samples as fit, and draw it. A new one resets the cursor and the exclusions."""
+        grid_height = height - TYPICAL_LINES - 1
+        self._work.resize(min(self._tiles.lay_out(width, grid_height), MOST_SHOWN))
+        before = self._screen
+        self._screen = None
         if (screen := self._work.screen()) is None:
             return [[], line(f" That was all. You decided {counted(self._work.decided, 'sample')}.", STRONG)]
         self._screen = screen
-        self._tiles.lay_out(width, room, len(screen.ids))
+        self._tiles.lay_out(width, grid_height, len(screen.ids))
         if before is None or screen.data[0] is not before.data[0]:
-            self._out, self._cursor, self._since = set(screen.excluded), 0, time.monotonic()
-        self._out, self._cursor = self._out.intersection(screen.ids), min(self._cursor, len(screen.ids) - 1)
+            self._excluded = set(screen.excluded)
+            self._cursor = 0
+            self._shown_at = time.monotonic()
+        self._excluded = self._excluded.intersection(screen.ids)
+        self._cursor = min(self._cursor, len(screen.ids) - 1)
         tiles = [
             tile(
                 self._tiles,
                 data,
-                "✗ out" if sample_id in self._out else "",
-                "dim red" if sample_id in self._out else PLAIN,
+                "✗ out" if sample_id in self._excluded else "",
+                "dim red" if sample_id in self._excluded else PLAIN,
                 current=at == self._cursor,
             )
             for at, (sample_id, data) in enumerate(zip(screen.ids, screen.data, strict=True))
         ]
-        return [*exactly(self._tiles.arranged(tiles), room), *self._typical(screen, width)]
+        return [*exactly(self._tiles.arranged(tiles), grid_height), *self._typical(screen, width)]
 
     def _typical(self, screen: Screen, width: int) -> list[Line]:
+        """The lines below the grid: typical samples of the suggested class, or else how a font draws it."""
         if (label := screen.suggestion) is None:
             return [line("─" * width, FAINT), line(" Exclude what does not belong, and press Enter to name the rest.")]
         found = self._work.typical(screen)
-        shown, wide = found or list(filter(None, [drawn(label)])), 2 * TYPICAL_LINES + 2
+        shown = found or list(filter(None, [drawn(label)]))
+        wide = 2 * TYPICAL_LINES + 2
         caption = [*line("Typical " if found else "A font's ", FAINT), *line(f"{spelt(label)} ", STRONG)]
         blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in shown[: width // (wide + 1)]]
         return [[*caption, *line("─" * max(width - len(label) - 16, 0), FAINT)], *beside(blocks)]

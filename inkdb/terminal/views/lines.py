@@ -48,21 +48,25 @@ def fit(spans: Line, width: int) -> Line:
 def beside(blocks: Sequence[tuple[Sequence[Line], int]], gap: int = 1) -> list[Line]:
     """Blocks of lines side by side, each at its own width."""
     rows: list[tuple[Line, ...]] = list(zip_longest(*(lines for lines, _ in blocks), fillvalue=[]))
-    return [
-        [span for own, (_, width) in zip(row, blocks, strict=True) for span in (*fit(own, width), (" " * gap, PLAIN))][
-            :-1
-        ]
-        for row in rows
-    ]
+    joined = []
+    for row in rows:
+        spans: Line = []
+        for part, (_, width) in zip(row, blocks, strict=True):
+            spans += [*fit(part, width), (" " * gap, PLAIN)]
+        joined.append(spans[:-1])
+    return joined
 
 
 def wrapped(text: str, width: int, style: str = PLAIN) -> list[Line]:
+    """Text broken into lines at spaces, and inside a word that is wider than a line."""
     rows = [""]
     for word in printable(text).split(" "):
         if rows[-1] and cell_len(rows[-1]) + 1 + cell_len(word) <= width:
             rows[-1] += f" {word}"
         else:
-            rows[len(rows) - (not rows[-1]) :] = chop_cells(word, max(width, 2)) or [""]
+            if not rows[-1]:
+                rows.pop()
+            rows += chop_cells(word, max(width, 2)) or [""]
     return [[(row, style)] for row in rows]
 
 
@@ -72,4 +76,5 @@ def tail(text: str, width: int) -> str:
 
 
 def exactly(lines: Sequence[Line], height: int) -> list[Line]:
+    """Exactly `height` lines: cut short, or filled up with empty ones."""
     return [*lines[:height], *([] for _ in range(height - len(lines)))]

@@ -20,7 +20,7 @@ Drawing: TypeAlias = Literal["braille", "sextants", "kitty", "sixel"]
 DRAWING: ContextVar[Drawing] = ContextVar("drawing", default="braille")
 
 
-class Room(str):
+class PicturePlaceholder(str):
     """The blanks of one of a picture's `rows`, over which the terminal draws the real thing."""
 
     data: Ink | Glyph
@@ -28,15 +28,18 @@ class Room(str):
     rows: int
 
 
-def _room(data: Ink | Glyph, columns: int, row: int, rows: int) -> Room:
-    room = Room(" " * columns)
-    room.data, room.row, room.rows = data, row, rows
-    return room
+def _placeholder(data: Ink | Glyph, columns: int, row: int, rows: int) -> PicturePlaceholder:
+    blanks = PicturePlaceholder(" " * columns)
+    blanks.data = data
+    blanks.row = row
+    blanks.rows = rows
+    return blanks
 
 
 def small(data: Ink | Glyph, columns: int, lines: int, style: str = PLAIN) -> list[Line]:
+    """A sample as `lines` lines of `columns` cells, drawn in the way that `DRAWING` says."""
     if DRAWING.get() in ("kitty", "sixel"):
-        return [[(_room(data, columns, row, lines), style)] for row in range(lines)]
+        return [[(_placeholder(data, columns, row, lines), style)] for row in range(lines)]
     if DRAWING.get() == "sextants":
         return [[(text, style)] for text in text_art.sextant_lines(data, columns, lines)]
     if isinstance(data, Ink):
@@ -45,7 +48,7 @@ def small(data: Ink | Glyph, columns: int, lines: int, style: str = PLAIN) -> li
 
 
 def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) -> list[Line]:
-    """Each stroke of ink has its own colour, and its number where it starts."""
+    """As `small`, but in text each stroke of ink has its own colour, and its number where it starts."""
     if DRAWING.get() in ("kitty", "sixel") or (DRAWING.get() == "sextants" and isinstance(data, Glyph)):
         return small(data, columns, lines)
     if isinstance(data, Glyph):
@@ -68,6 +71,7 @@ def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) ->
 
 
 def _merged(cells: Line) -> Line:
+    """The line with neighbouring cells of one style joined."""
     return [("".join(text for text, _ in run), style) for style, run in groupby(cells, lambda cell: cell[1])]
 
 
@@ -86,8 +90,8 @@ def on_its_page(page: Pixels, cutting: Cutting, columns: int, lines: int, zoom: 
     darkness = cv2.morphologyEx(part, cv2.MORPH_BLACKHAT, np.ones((11, 11), np.uint8))
     level = max(cv2.threshold(darkness, 0, 255, cv2.THRESH_OTSU)[0], LEAST_CONTRAST)
     ink, (left, top) = np.zeros(dots[::-1] + 2, bool), np.rint((low - corner) * scale).astype(int).tolist()
-    room = ink[top : top + shown[1], left : left + shown[0]]
-    room[:] = (darkness > level)[: room.shape[0], : room.shape[1]]
+    window = ink[top : top + shown[1], left : left + shown[0]]
+    window[:] = (darkness > level)[: window.shape[0], : window.shape[1]]
     texts = text_art.braille(np.ascontiguousarray(np.rot90(ink[:-2, :-2], -cutting.turns)))
     wide, tall = cutting.upright_box[2] * scale / 2, cutting.upright_box[3] * scale / 4
     frame = (
@@ -100,6 +104,7 @@ def on_its_page(page: Pixels, cutting: Cutting, columns: int, lines: int, zoom: 
 
 
 def _framed(texts: list[str], edges: Box) -> list[Line]:
+    """The texts as lines, with a frame drawn over them. `edges` are its left, top, right and bottom, in cells."""
     left, top, right, bottom = edges
     marks = {(top, left): "┌", (top, right): "┐", (bottom, left): "└", (bottom, right): "┘"}
     marks = (

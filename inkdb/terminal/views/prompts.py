@@ -4,46 +4,46 @@ from collections.abc import Callable
 
 from inkdb.errors import UsageError
 from inkdb.review.completion import Choice, Completer
-from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, spelt
+from inkdb.terminal.views.stack import Key, TerminalView, ViewStack
 from inkdb.text.names import MAX_NAME_LENGTH
 
 SHOWN = 5  # choices
 
 
 class Help(TerminalView):
+    """The list of the keys of the view below."""
+
     title = "Keys"
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        self._about = desk.views[-1].keys
-        self.keys = [Key((), "any key", "", desk.close, "goes back")]
+    def __init__(self, stack: ViewStack) -> None:
+        super().__init__(stack)
+        self._about = stack.views[-1].keys
+        self.keys = [Key((), "any key", "", stack.close, "goes back")]
 
     def press(self, name: str, character: str | None) -> None:
-        self.desk.close()
+        self.stack.close()
 
     def draw(self, width: int, height: int) -> list[Line]:
         return [[], *([*fit(line(f" {key.shown}", STRONG), 17), *line(key.meaning)] for key in self._about)]
 
 
-def help_key(desk: Desk) -> Key:
-    return Key(("?", "f1"), "?", "List these keys", lambda _: desk.open(Help(desk)), "keys")
+def help_key(stack: ViewStack) -> Key:
+    return Key(("?", "f1"), "?", "List these keys", lambda _: stack.open(Help(stack)), "keys")
 
 
 class Prompt(TerminalView):
     """A line to type in, above the names that match. `careful` is as for `Completer.offer`."""
 
     def __init__(
-        self, desk: Desk, noun: str, completer: Completer, done: Callable[[str], object], careful: bool
+        self, stack: ViewStack, noun: str, completer: Completer, done: Callable[[str], object], careful: bool
     ) -> None:
-        super().__init__(desk)
-        self._under, self._noun, self._completer, self._done, self._careful = (
-            desk.views[-1],
-            noun,
-            completer,
-            done,
-            careful,
-        )
+        super().__init__(stack)
+        self._under = stack.views[-1]
+        self._noun = noun
+        self._completer = completer
+        self._done = done
+        self._careful = careful
         self.title = self._under.title
         self.keys = [
             Key(("enter",), "Enter", "", self._enter, "take the marked one"),
@@ -51,40 +51,44 @@ class Prompt(TerminalView):
             Key(("up", "shift+tab"), "", "", lambda _: self._move(-1)),
             Key(("backspace", "ctrl+h"), "", "", lambda _: self._type(self._typed[:-1])),
             Key(("ctrl+u",), "", "", lambda _: self._type("")),
-            Key(("escape",), "Esc", "", desk.close, "cancel"),
+            Key(("escape",), "Esc", "", stack.close, "cancel"),
         ]
         self._type("")
 
     def _type(self, text: str) -> None:
         self._typed = text[:MAX_NAME_LENGTH]
-        self._choices, self._at = self._completer.offer(self._typed, careful=self._careful)
+        self._choices, self._marked = self._completer.offer(self._typed, careful=self._careful)
 
     def _move(self, by: int) -> None:
         if self._choices:
-            self._at = (self._at + by if self._at is not None else min(by, 0)) % len(self._choices)
+            self._marked = (self._marked + by if self._marked is not None else min(by, 0)) % len(self._choices)
 
     def _enter(self, _: str) -> None:
-        if self._at is None:
+        """Close the prompt, and call `done` with the marked choice."""
+        if self._marked is None:
             new = f"There is no {self._noun} '{self._typed}'. To make it, press ↓ and then Enter."
             raise UsageError(new if self._typed.strip() else f"Type a {self._noun}, or choose one with ↓.")
-        self.desk.close()
-        choice = self._choices[self._at]
+        self.stack.close()
+        choice = self._choices[self._marked]
         self._done(choice.label)
         if choice.is_new:
-            self.desk.forget_classes()
+            self.stack.forget_classes()
 
     def press(self, name: str, character: str | None) -> None:
         # A joiner is part of many Indic labels, though Python does not call it printable.
         character = character or {"zero_width_joiner": "\u200d", "zero_width_non_joiner": "\u200c"}.get(name)
-        self._type(self._typed + character) if character else super().press(name, None)
+        if character:
+            self._type(self._typed + character)
+        else:
+            super().press(name, None)
 
     def paste(self, text: str) -> None:
         self._type(self._typed + "".join(text.splitlines()[:1]))
 
     def draw(self, width: int, height: int) -> list[Line]:
-        first = max((self._at or 0) - SHOWN + 1, 0)
+        first = max((self._marked or 0) - SHOWN + 1, 0)
         listed = [
-            self._choice(self._choices[at], at == self._at)
+            self._choice(self._choices[at], at == self._marked)
             for at in range(first, min(first + SHOWN, len(self._choices)))
         ]
         more = len(self._choices) - first - SHOWN
@@ -97,6 +101,7 @@ class Prompt(TerminalView):
         return [*exactly(self._under.draw(width, height), height - SHOWN - 1), asked, *listed]
 
     def _choice(self, choice: Choice, marked: bool) -> Line:
+        """The line of one choice."""
         about = f"a new {self._noun}" if choice.is_new else choice.about
         return [
             *line("> " if marked else "  ", STRONG),
@@ -105,10 +110,12 @@ class Prompt(TerminalView):
         ]
 
 
-def ask_label(desk: Desk, done: Callable[[str], object]) -> None:
-    desk.forget_classes()  # others may have added some
-    desk.open(Prompt(desk, "label", desk.completer, done, careful=True))
+def ask_label(stack: ViewStack, done: Callable[[str], object]) -> None:
+    """Open a prompt for a label, which calls `done` with the answer."""
+    stack.forget_classes()  # others may have added some
+    stack.open(Prompt(stack, "label", stack.completer, done, careful=True))
 
 
-def ask_tag(desk: Desk, done: Callable[[str], object]) -> None:
-    desk.open(Prompt(desk, "tag", Completer(dict.fromkeys(desk.work.corpus.tags(), "")), done, careful=False))
+def ask_tag(stack: ViewStack, done: Callable[[str], object]) -> None:
+    """Open a prompt for a tag, which calls `done` with the answer."""
+    stack.open(Prompt(stack, "tag", Completer(dict.fromkeys(stack.work.corpus.tags(), "")), done, careful=False))

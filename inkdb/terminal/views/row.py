@@ -8,7 +8,6 @@ from inkdb.imaging.joining import likeliest_gap
 from inkdb.review.cards import Card
 from inkdb.review.rows import RowFix
 from inkdb.terminal.views import pictures
-from inkdb.terminal.views.desk import Desk, Key, TerminalView
 from inkdb.terminal.views.lines import (
     ALERT,
     FAINT,
@@ -24,15 +23,25 @@ from inkdb.terminal.views.lines import (
     tail,
 )
 from inkdb.terminal.views.prompts import ask_label, help_key
+from inkdb.terminal.views.stack import Key, TerminalView, ViewStack
 from inkdb.text.names import counted
+
+TALLEST_TILE = 10  # lines of a glyph's picture
+SHORTEST_TILE = 4
+PAGE_ZOOM = 0.25  # the glyph's share of the height, when it is shown on its page
 
 
 class RowView(TerminalView):
-    def __init__(self, desk: Desk, card: Card | None = None, done: Callable[[], None] = lambda: None) -> None:
-        super().__init__(desk)
+    """Draws and edits the `RowFix` of a card, by default the current one. It calls `done` when it closes."""
+
+    def __init__(self, stack: ViewStack, card: Card | None = None, done: Callable[[], None] = lambda: None) -> None:
+        super().__init__(stack)
         self._row = row = self.review.row(card)
-        self._done, self._across, self._on_page = done, 1, False
-        self._last, self._repeated = "", False
+        self._done = done
+        self._across = 1
+        self._on_page = False
+        self._last_key = ""
+        self._repeated = False
         sample = row.cards[0].sample
         self.title = f"Row {sample.place.row if sample.place else 0} of {tail(sample.source, 40)}"
         self.keys = [
@@ -52,12 +61,12 @@ class RowView(TerminalView):
                 "skip label",
             ),
             Key(("j",), "j", "Join this cut and the next", lambda _: row.join(), "join"),
-            Key(("c", "/"), "c, /", "Cut this glyph in two", lambda _: desk.open(SplitView(desk, row)), "cut"),
+            Key(("c", "/"), "c, /", "Cut this glyph in two", lambda _: stack.open(SplitView(stack, row)), "cut"),
             Key(
                 ("l",),
                 "l",
                 "Type this glyph's label: nothing else moves",
-                lambda _: ask_label(desk, row.label),
+                lambda _: ask_label(stack, row.label),
                 "label",
             ),
             Key(("S",), "S", "Bring back the nearest skipped label", lambda _: row.restore()),
@@ -65,11 +74,12 @@ class RowView(TerminalView):
             Key(("p",), "p", "Show this glyph on its page, or the row again", self._toggle_page),
             Key(("u", "ctrl+z"), "u", "Undo the last step in this row", lambda _: row.undo(), "undo"),
             Key(("escape", "q"), "Esc, q", "Leave without saving", self._leave, "leave"),
-            help_key(desk),
+            help_key(stack),
         ]
 
     def press(self, name: str, character: str | None) -> None:
-        self._repeated, self._last = name == self._last, name
+        self._repeated = name == self._last_key
+        self._last_key = name
         super().press(name, character)
 
     def _move(self, key: str) -> None:
@@ -79,6 +89,7 @@ class RowView(TerminalView):
         self._on_page = not self._on_page
 
     def _save(self, _: str) -> None:
+        """Store the row. One that is in doubt is stored only if the key was pressed twice."""
         try:
             change = self.review.mend(self._row, confirmed=self._repeated)
         except UnconfirmedError as doubt:
@@ -87,7 +98,7 @@ class RowView(TerminalView):
             self._close()
             raise
         self._close()
-        self.desk.say(f"Saved: {change.summary}" if change else "That is how it was already.")
+        self.stack.say(f"Saved: {change.summary}" if change else "That is how it was already.")
 
     def _leave(self, _: str) -> None:
         if self._row.changed and not self._repeated:
@@ -97,52 +108,47 @@ class RowView(TerminalView):
         self._close()
 
     def _close(self) -> None:
-        self.desk.close()
+        self.stack.close()
         self._done()
 
     def draw(self, width: int, height: int) -> list[Line]:
-        row, paired = self._row, self._row.paired()
+        row = self._row
+        paired = self._row.paired()
         if self._on_page:
             piece = row.pieces[row.cursor]
-            page = pictures.on_its_page(self.review.cards.page(piece.parent), piece.cutting, width, height - 2, 0.25)
+            page = pictures.on_its_page(
+                self.review.cards.page(piece.parent), piece.cutting, width, height - 2, PAGE_ZOOM
+            )
             return [*page, *self._labels(paired, width)]
-        room = height - 2
-        tall = next(
-            (
-                t
-                for t in range(min(10, room - 2), 4, -1)
-                if (width + 1) // (2 * t + 3) * (room // (t + 2)) >= len(paired)
-            ),
-            4,
-        )
+        grid_height = height - 2
+        tall = _tile_height(len(paired), width, grid_height)
         self._across = max((width + 1) // (2 * tall + 3), 1)
-        wide, shown = (width + 1) // self._across - 1, self._across * (room // (tall + 2))
+        wide = (width + 1) // self._across - 1
+        shown = self._across * (grid_height // (tall + 2))
         first = row.cursor - row.cursor % shown
         tiles = [(self._tile(i, paired[i], wide, tall), wide) for i in range(first, min(first + shown, len(paired)))]
-        rows = [
-            own for start in range(0, len(tiles), self._across) for own in beside(tiles[start : start + self._across])
-        ]
-        return [
-            *exactly(rows, room),
-            *self._labels(
-                paired, width, f" · showing {first + 1}-{first + len(tiles)}" if len(tiles) < len(paired) else ""
-            ),
-        ]
+        rows: list[Line] = []
+        for start in range(0, len(tiles), self._across):
+            rows += beside(tiles[start : start + self._across])
+        showing = f" · showing {first + 1}-{first + len(tiles)}" if len(tiles) < len(paired) else ""
+        return [*exactly(rows, grid_height), *self._labels(paired, width, showing)]
 
     def _tile(self, index: int, at: int | None, wide: int, tall: int) -> list[Line]:
-        piece, current = self._row.pieces[index], index == self._row.cursor
-        sample, label = piece.parent.sample, None if at is None else self._row.labels[at].label
-        told = "✗ dropped" if piece.out else "? no label" if label is None else spelt(label)
+        """The glyph at `index`, above the label at `at` and a remark on what has changed."""
+        piece = self._row.pieces[index]
+        current = index == self._row.cursor
+        sample = piece.parent.sample
+        label = None if at is None else self._row.labels[at].label
+        outcome = "✗ dropped" if piece.out else "? no label" if label is None else spelt(label)
         caption = [
-            (text, MARKED if current else STRONG) for text, _ in fit(line(f"{'>' if current else ' '} {told}"), wide)
+            (text, MARKED if current else STRONG) for text, _ in fit(line(f"{'>' if current else ' '} {outcome}"), wide)
         ]
-        was = (
-            "new cut"
-            if piece.is_new
-            else f"was {spelt(sample.label)}"
-            if sample.label not in (None, label)
-            else _brief(self.desk.completer.about(label or ""))
-        )
+        if piece.is_new:
+            was = "new cut"
+        elif sample.label not in (None, label):
+            was = f"was {spelt(sample.label)}"
+        else:
+            was = _brief(self.stack.completer.about(label or ""))
         return [
             *pictures.small(piece.cutting.glyph, wide - 1, tall, FAINT if piece.out else PLAIN),
             caption,
@@ -150,16 +156,29 @@ class RowView(TerminalView):
         ]
 
     def _labels(self, paired: list[int | None], width: int, shown: str = "") -> list[Line]:
-        row, own = self._row, paired[self._row.cursor]
-        glyphs, labels = sum(not piece.out for piece in row.pieces), sum(not asked.out for asked in row.labels)
-        first = max((own or 0) - width // 10, 0) if len(row.labels) > width // 5 else 0
+        """Two lines: the layout's labels around the cursor, and the counts of glyphs and labels with `shown`."""
+        row = self._row
+        at_cursor = paired[self._row.cursor]
+        glyphs = sum(not piece.out for piece in row.pieces)
+        labels = sum(not asked.out for asked in row.labels)
+        first = max((at_cursor or 0) - width // 10, 0) if len(row.labels) > width // 5 else 0
         listed = line("Layout " + ("… " if first else ""), FAINT)
         for at, asked in list(enumerate(row.labels))[first:]:
-            style = MARKED if at == own else FAINT if asked.out else PLAIN
+            style = MARKED if at == at_cursor else FAINT if asked.out else PLAIN
             listed += [*line(f"({spelt(asked.label)})" if asked.out else spelt(asked.label), style), (" ", PLAIN)]
         counts = f"{counted(glyphs, 'glyph')} for {counted(labels, 'label')}"
         skipped = ", and the labels in brackets are skipped" if labels < len(row.labels) else ""
         return [listed, line(counts + skipped + shown, FAINT if glyphs == labels else ALERT)]
+
+
+def _tile_height(count: int, width: int, height: int) -> int:
+    """The greatest height of a picture at which `count` tiles fit, each with two lines below it, or else the least."""
+    for tall in range(min(TALLEST_TILE, height - 2), SHORTEST_TILE, -1):
+        across = (width + 1) // (2 * tall + 3)
+        down = height // (tall + 2)
+        if across * down >= count:
+            return tall
+    return SHORTEST_TILE
 
 
 def _brief(about: str) -> str:
@@ -168,16 +187,19 @@ def _brief(about: str) -> str:
 
 
 class SplitView(TerminalView):
+    """The glyph at a row's cursor, with a line that is moved to where it should be cut."""
+
     title = "Move the line to where the glyph should be cut"
 
-    def __init__(self, desk: Desk, row: RowFix) -> None:
-        super().__init__(desk)
-        self._row, self._cutting = row, row.pieces[row.cursor].cutting
+    def __init__(self, stack: ViewStack, row: RowFix) -> None:
+        super().__init__(stack)
+        self._row = row
+        self._cutting = row.pieces[row.cursor].cutting
         self._column = likeliest_gap(self._cutting)
         self.keys = [
             Key(("left", "right"), "←→", "", self._move, "move"),
             Key(("enter", "c", "/"), "Enter", "", self._cut, "cut"),
-            Key(("escape", "q"), "Esc", "", desk.close, "cancel"),
+            Key(("escape", "q"), "Esc", "", stack.close, "cancel"),
         ]
 
     def _move(self, key: str) -> None:
@@ -186,7 +208,7 @@ class SplitView(TerminalView):
 
     def _cut(self, _: str) -> None:
         self._row.split(self._column)
-        self.desk.close()
+        self.stack.close()
 
     def draw(self, width: int, height: int) -> list[Line]:
         return pictures.with_knife(self._cutting, self._column, width, height)

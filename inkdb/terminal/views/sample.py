@@ -1,41 +1,52 @@
 """One sample, large, with what helps to judge it."""
 
 from inkdb.errors import NotFoundError
-from inkdb.records import Glyph, Ink
+from inkdb.records import Glyph, Ink, Sample
 from inkdb.review.cards import Card
 from inkdb.review.rows import cutting_of
 from inkdb.terminal.views import pictures
 from inkdb.terminal.views.deciding import Deciding
-from inkdb.terminal.views.desk import Desk, Key
 from inkdb.terminal.views.grid import GridView
 from inkdb.terminal.views.lines import ALERT, FAINT, STRONG, Line, beside, exactly, line, spelt, tail, wrapped
 from inkdb.terminal.views.prompts import help_key
 from inkdb.terminal.views.row import RowView
+from inkdb.terminal.views.stack import Key, ViewStack
 from inkdb.text.names import counted
 from inkdb.text.shell import command_line
 
 BAR = 8  # cells
 FACTS = 40  # the least width of the facts, in cells
+# On its page, a glyph takes this share of the height.
+FIRST_ZOOM = 0.3
+LEAST_ZOOM = 0.02
+MOST_ZOOM = 0.7
+ZOOM_STEP = 1.5  # the factor for each key
 
 
 class SampleView(Deciding):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    """The review's current sample, with its facts beside it and samples to compare below it."""
+
+    def __init__(self, stack: ViewStack) -> None:
+        super().__init__(stack)
         self._on_page = self._zoomed = False
-        self._zoom = 0.3
+        self._zoom = FIRST_ZOOM
         self.keys = [
             *self.decision_keys("enter"),
             Key(("space", "right", "s"), "Space, s, →", "Skip", lambda _: self.review.skip(), "skip"),
             Key(("b", "left", "backspace"), "b, ←", "Back", lambda _: self.review.back(), "back"),
-            Key(("g",), "g", "A grid of many samples", lambda _: desk.open(GridView(desk)), "grid"),
+            Key(("g",), "g", "A grid of many samples", lambda _: stack.open(GridView(stack)), "grid"),
             Key(
-                ("r",), "r", "Put the row right: drop, skip, join and split", lambda _: desk.open(RowView(desk)), "row"
+                ("r",),
+                "r",
+                "Put the row right: drop, skip, join and split",
+                lambda _: stack.open(RowView(stack)),
+                "row",
             ),
             Key(("p",), "p", "Show the glyph in its place on the page, or alone", self._toggle_page, "page"),
             Key(("+", "=", "-"), "+, -", "See less or more of the page", self._scale),
             Key(("z",), "z", "Draw the sample as large and as fine as fits", self._toggle_zoom, "zoom"),
-            Key(("q",), "q", "Quit. Every decision is stored already", desk.close, "quit"),
-            help_key(desk),
+            Key(("q",), "q", "Quit. Every decision is stored already", stack.close, "quit"),
+            help_key(stack),
         ]
 
     @property
@@ -44,6 +55,7 @@ class SampleView(Deciding):
         return f"inkdb review · {self.review.position + 1:,} · id={card.sample.id}" if card else "inkdb review"
 
     def prepare(self) -> None:
+        """Read the next card and the samples that it is compared with, so that the next key is quick."""
         if card := self.review.look_ahead():
             self.review.cards.peers(card)
             for label in filter(None, (card.sample.label, card.rival)):
@@ -51,35 +63,38 @@ class SampleView(Deciding):
 
     def _toggle_page(self, _: str) -> None:
         if not self._on_page and not (self.review.card and self.review.card.sample.place):
-            raise NotFoundError("Only a character that was cut from a page has a place on one.")
+            raise NotFoundError("Only a character that was cut from a page has a place on name.")
         self._on_page = not self._on_page
 
     def _toggle_zoom(self, _: str) -> None:
         self._zoomed = not self._zoomed
 
     def _scale(self, key: str) -> None:
-        self._zoom = min(max(self._zoom * (1 / 1.5 if key == "-" else 1.5), 0.02), 0.7)
+        factor = 1 / ZOOM_STEP if key == "-" else ZOOM_STEP
+        self._zoom = min(max(self._zoom * factor, LEAST_ZOOM), MOST_ZOOM)
 
     def draw(self, width: int, height: int) -> list[Line]:
         if (card := self.review.card) is None:
-            ended = f"That was the last one. You decided {counted(self.review.decided, 'sample')}."
+            ended = f"That was the last name. You decided {counted(self.review.decided, 'sample')}."
             return [[], line(f" {ended}", STRONG), line(" Press q to quit, or b to go back to any that you skipped.")]
         if self._on_page and card.sample.place:
             page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._zoom)
             guesses = "".join(f"   {rank} {spelt(label)}" for rank, (label, _) in enumerate(card.best, 1))
             return [[*line("Given ", FAINT), *line(spelt(card.sample.label), STRONG), *line(guesses)], *page]
-        small = 0 if self._zoomed else min(max(height // 4, 4), 9)
-        tall = height - (small + 1 if small else 0)
+        peer_lines = 0 if self._zoomed else min(max(height // 4, 4), 9)
+        tall = height - (peer_lines + 1 if peer_lines else 0)
         wide = min(width - FACTS - 2, round(2.8 * tall))
         picture = pictures.large(card.data, wide, tall, fine=self._zoomed)
-        top = beside([(picture, wide), (exactly(self._facts(card, width - wide - 2, tall), tall), width - wide - 2)], 2)
-        return top + (self._peers(card, width, small) if small else [])
+        facts_width = width - wide - 2
+        facts = exactly(self._facts(card, facts_width, tall), tall)
+        top = beside([(picture, wide), (facts, facts_width)], gap=2)
+        return top + (self._peers(card, width, peer_lines) if peer_lines else [])
 
     def _facts(self, card: Card, width: int, height: int) -> list[Line]:
-        sample, about = card.sample, self.desk.completer.about
-        state = ([sample.status] if sample.status != "ok" else []) + (["reviewed"] if sample.reviewed else [])
-        state += (["by a model"] if sample.labelled_by == "model" else []) + [f"#{tag}" for tag in sample.tags]
-        state += [f"was {spelt(sample.imported_label)}"] if sample.imported_label not in (None, sample.label) else []
+        """The lines beside the picture: the given label, the predictions, the writer, the source and any notes."""
+        sample = card.sample
+        about = self.stack.completer.about
+        state = _state_words(sample)
         given = [
             *line("Given  ", FAINT),
             *line(spelt(sample.label), STRONG),
@@ -110,9 +125,15 @@ class SampleView(Deciding):
         return [facts[0], *gap, *judge, *facts[1:], *gap, *source, *gap, *notes]
 
     def _peers(self, card: Card, width: int, lines: int) -> list[Line]:
-        cards, label, rival = self.review.cards, card.sample.label, card.rival
+        """Groups of small samples to compare with.
+
+        They are typical ones of the label, the sample's copies or else typical ones of its rival, and the writer's own.
+        """
+        cards = self.review.cards
+        label = card.sample.label
+        rival = card.rival
         groups: list[tuple[str, list[Ink | Glyph]]] = [
-            (f"Typical {spelt(one)}", cards.typical(one, card)) for one in (label, rival) if one is not None
+            (f"Typical {spelt(name)}", cards.typical(name, card)) for name in (label, rival) if name is not None
         ]
         others, copies = cards.peers(card)
         if copies:
@@ -121,7 +142,8 @@ class SampleView(Deciding):
             groups.append((f"This writer's {spelt(label)}", others))
         wide = (width - 3 * (len(groups) - 1)) // max(len(groups), 1)
         count = max((wide + 1) // (2 * lines + 2), 1)
-        each, blocks = (wide + 1) // count - 1, []
+        each = (wide + 1) // count - 1
+        blocks = []
         for caption, peers in groups:
             drawn = beside([(pictures.small(data, each, lines), each) for data in peers[:count]]) or [
                 line("none", FAINT)
@@ -130,8 +152,25 @@ class SampleView(Deciding):
         return beside(blocks, 3)
 
 
+def _state_words(sample: Sample) -> list[str]:
+    """What is shown in brackets after the label: a status other than ok, who decided, the tags and the old label."""
+    words: list[str] = []
+    if sample.status != "ok":
+        words.append(sample.status)
+    if sample.reviewed:
+        words.append("reviewed")
+    if sample.labelled_by == "model":
+        words.append("by a model")
+    words += [f"#{tag}" for tag in sample.tags]
+    if sample.imported_label not in (None, sample.label):
+        words.append(f"was {spelt(sample.imported_label)}")
+    return words
+
+
 def _notes(card: Card) -> list[str]:
-    sample, notes = card.sample, []
+    """Why a sample is held, how people voted, and what the audit found apart from its label."""
+    sample = card.sample
+    notes = []
     for finding in card.findings:
         mend = f". Quit, and mend it with: inkdb {command_line(finding.mend)}" if finding.check == "writer" else ""
         others = [str(i) for i in finding.ids if i != sample.id] if finding.check == "duplicate" else []

@@ -10,22 +10,35 @@ SIZES = (4, 5, 6, 8, 10, 14)  # lines of a picture
 
 
 class Tiles:
+    """The measures of a grid of pictures, each `wide` cells by `tall` lines. `size` is a place in `SIZES`."""
+
     def __init__(self, size: int) -> None:
-        self._size, self._across, self._down = size, 1, 1
-        self.wide, self.tall = 1, 1
+        self._size = size
+        self._across = 1
+        self._down = 1
+        self.wide = 1
+        self.tall = 1
 
     def resize(self, key: str) -> None:
         self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
 
     def lay_out(self, width: int, height: int, count: int | None = None) -> int:
-        """Returns how many fit. If there are only `count`, they are as large as leaves room for all."""
+        """Fit the grid into an area, and return how many tiles it holds.
+
+        If there are only `count`, they are as large as leaves room for all.
+        """
         larger = SIZES[: self._size : -1] if count else ()
-        fitting = (fit for tall in larger if (fit := self._with_height(width, height, tall)) >= (count or 0))
-        return next(fitting, 0) or self._with_height(width, height, SIZES[self._size])
+        for tall in larger:
+            fitting = self._with_height(width, height, tall)
+            if fitting >= (count or 0):
+                return fitting
+        return self._with_height(width, height, SIZES[self._size])
 
     def _with_height(self, width: int, height: int, tall: int) -> int:
+        """Lay out pictures of `tall` lines, and return how many fit."""
         self.tall = min(tall, height - 1)
-        self._across, self._down = max((width + 1) // (2 * self.tall + 3), 1), height // (self.tall + 1)
+        self._across = max((width + 1) // (2 * self.tall + 3), 1)
+        self._down = height // (self.tall + 1)
         self.wide = (width + 1) // self._across - 1
         return self._across * self._down
 
@@ -35,15 +48,23 @@ class Tiles:
         return far if key in ("right", "down", "pagedown") else -far
 
     def at(self, x: int, y: int) -> int | None:
+        """The number of the tile at a cell, or None outside the grid."""
         column, row = x // (self.wide + 1), y // (self.tall + 1)
         return row * self._across + column if 0 <= column < self._across and 0 <= row < self._down else None
 
     def arranged(self, tiles: Sequence[list[Line]]) -> list[Line]:
+        """The lines of the whole grid, from those of each tile."""
         rows = (tiles[start : start + self._across] for start in range(0, len(tiles), self._across))
-        return [own for row in rows for own in beside([(one, self.wide) for one in row])]
+        return [joined for row in rows for joined in beside([(lines, self.wide) for lines in row])]
 
 
 def tile(tiles: Tiles, data: Ink | Glyph, caption: str, style: str, *, current: bool) -> list[Line]:
+    """One picture above its caption. `current` marks it as the one under the cursor."""
     below = fit(line(f"{'>' if current else ' '}{caption}"), tiles.wide)
-    emphasis = MARKED if current else STRONG if "bold" in style or "red" in style else PLAIN
+    if current:
+        emphasis = MARKED
+    elif "bold" in style or "red" in style:
+        emphasis = STRONG
+    else:
+        emphasis = PLAIN
     return [*pictures.small(data, tiles.wide - 1, tiles.tall, style), [(text, emphasis) for text, _ in below]]

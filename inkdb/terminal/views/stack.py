@@ -21,7 +21,11 @@ QUITTING = ("ctrl+c", "ctrl+q")
 
 @dataclass(frozen=True)
 class Key:
-    """`names` are Textual's. `hint` is for the foot of the screen, where only the commonest keys fit."""
+    """Keys that do one thing in a view. `action` is called with the one that was pressed.
+
+    `names` are Textual's, and `shown` and `meaning` are for the list of keys. `hint` is for the foot of the screen,
+    where only the commonest keys fit.
+    """
 
     names: tuple[str, ...]
     shown: str
@@ -31,21 +35,24 @@ class Key:
 
 
 class TerminalView:
+    """What fills the screen between the header and the key hints, with the keys that work there."""
+
     title = ""
     keys: Sequence[Key] = ()
 
-    def __init__(self, desk: "Desk") -> None:
-        self.desk = desk
+    def __init__(self, stack: "ViewStack") -> None:
+        self.stack = stack
 
     @property
     def review(self) -> Review:
-        assert isinstance(self.desk.work, Review)
-        return self.desk.work
+        assert isinstance(self.stack.work, Review)
+        return self.stack.work
 
     def draw(self, width: int, height: int) -> list[Line]:
         raise NotImplementedError
 
     def press(self, name: str, character: str | None) -> None:
+        """Run the action of a key, which is found by the character that it types or else by its name."""
         for key in self.keys:
             if (pressed := character if character in key.names else name) in key.names and pressed:
                 key.action(pressed)
@@ -55,18 +62,23 @@ class TerminalView:
         """Use a pause between keys to get ready for the next."""
 
     def click(self, x: int, y: int) -> None:
-        """At a cell of the view."""
+        """Handle a click on a cell of the view."""
 
     def paste(self, text: str) -> None:
-        """Pasted text must never be taken for keys."""
+        """Handle pasted text, which must never be taken for keys."""
 
 
-class Desk:
+class ViewStack:
+    """The views that are open. The top one is drawn and gets the keys, and closing the last ends the program."""
+
     def __init__(self, work: "Review | Labelling", drawing: Drawing) -> None:
-        self.work, self.drawing, self.total = work, drawing, -1
+        self.work = work
+        self.drawing = drawing
+        self.total = -1  # samples to decide, once they have been counted
         self.views: list[TerminalView] = []
         self.closed = False
-        self._message, self._alarming = " ".join(work.warnings), False
+        self._message = " ".join(work.warnings)
+        self._alarming = False
         self._size = (80, 24)
 
     @cached_property
@@ -84,9 +96,11 @@ class Desk:
         self.closed = not self.views
 
     def say(self, message: str) -> None:
-        self._message, self._alarming = message, False
+        self._message = message
+        self._alarming = False
 
     def press(self, name: str, character: str | None) -> None:
+        """Hand a key to the top view. An error that it raises becomes the message."""
         self.closed |= name in QUITTING
         if self.closed or (self._too_small and character != "q"):  # nobody decides what they cannot see
             return
@@ -94,7 +108,8 @@ class Desk:
         try:
             self.views[-1].press(name, character)
         except InkdbError as error:
-            self._message, self._alarming = str(error), True
+            self._message = str(error)
+            self._alarming = True
 
     def paste(self, text: str) -> None:
         if not self.closed:
@@ -114,9 +129,11 @@ class Desk:
         return self._size[0] < LEAST_WIDTH or self._size[1] < LEAST_HEIGHT
 
     def draw(self, width: int, height: int) -> list[Line]:
+        """The whole screen: the header, the top view, the message and the key hints."""
         if self.closed or not width:
             return []
-        self._size, view = (width, height), self.views[-1]
+        self._size = (width, height)
+        view = self.views[-1]
         if self._too_small:
             return wrapped(f"Make the window at least {LEAST_WIDTH}×{LEAST_HEIGHT}, or press q.", width)
         DRAWING.set(self.drawing)
@@ -125,24 +142,19 @@ class Desk:
         except InkdbError as error:
             body = exactly(wrapped(str(error), width, ALERT), height - 3)
         message = wrapped(self._message, width, ALERT if self._alarming else PLAIN)[:3]
-        return [
-            fit(own, width)
-            for own in (
-                self._header(view, width),
-                *body[: height - 2 - len(message)],
-                *message,
-                _hints(view.keys, width),
-            )
-        ]
+        rows = [self._header(view, width), *body[: height - 2 - len(message)], *message, _hints(view.keys, width)]
+        return [fit(row, width) for row in rows]
 
     def _header(self, view: TerminalView, width: int) -> Line:
-        progress = line(
-            f"{self.work.decided:,} decided{f' of {self.total:,}' if self.total >= self.work.decided else ''} "
-        )
-        return [(text, MARKED) for text, _ in (*fit(line(f" {view.title}"), width - width_of(progress)), *progress)]
+        """The top line, with the view's title and the progress."""
+        of_total = f" of {self.total:,}" if self.total >= self.work.decided else ""
+        progress = line(f"{self.work.decided:,} decided{of_total} ")
+        title = fit(line(f" {view.title}"), width - width_of(progress))
+        return [(text, MARKED) for text, _ in (*title, *progress)]
 
 
 def _hints(keys: Sequence[Key], width: int) -> Line:
+    """The bottom line, with as many of the keys' hints as fit. That for undo is dropped late."""
     hints = [[(key.shown.split(", ")[0], STRONG), (f" {key.hint}  ", FAINT)] for key in keys if key.hint]
     while len(hints) > 2 and sum(map(width_of, hints)) - 2 > width:
         # The last two are the way out and the list of keys.
