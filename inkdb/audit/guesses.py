@@ -185,10 +185,12 @@ def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers,
         scores = model.scores(np.asarray(made.vectors[rows], np.float32))[:, outputs]
         top, made.scores[rows, : min(TOP, len(taught))] = likeliest(scores, TOP)
         made.best[rows, : top.shape[1]] = taught[top]
-        own = taught == labels[rows, None]
+        is_label = taught == labels[rows, None]
         # The model knows nothing of a class that only this fold's writers have.
-        made.given[rows] = np.where(own.any(axis=1) | is_stray[labels[rows]], (scores * own).sum(axis=1), np.nan)
-        decoys = (own.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
+        made.given[rows] = np.where(
+            is_label.any(axis=1) | is_stray[labels[rows]], (scores * is_label).sum(axis=1), np.nan
+        )
+        decoys = (is_label.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
         made.decoys[rows], made.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
 
 

@@ -54,8 +54,8 @@ class LabelCheck:
         doubts = self._doubts(rows, facts.labels[rows], guesses.given[rows])
         order = np.argsort(-doubts.scores, kind="stable")
         order = order[(doubts.scores[order] >= RAISED) | (np.arange(len(order)) < at_least)]
-        made = [self._finding(int(rows[at]), doubts, int(at)) for at in order]
-        return made, self._likely_wrong(rows, doubts.scores, len(made))
+        raised = [self._finding(int(rows[at]), doubts, int(at)) for at in order]
+        return raised, self._likely_wrong(rows, doubts.scores, len(raised))
 
     def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> LabelDoubts:
         """How doubtful it is that these `rows` have these `labels`, whose scores from the model are `given`.
@@ -92,13 +92,13 @@ class LabelCheck:
             return 0.0
         if (guessed[both[0]] == rival).all() and (guessed[both[1]] == label).all():
             return HAND_LIMIT  # the two are swapped throughout
-        for class_id, own in zip((label, rival), both, strict=True):
-            own = own[found.originals[own] != found.originals[row]]
+        for class_id, examples in zip((label, rival), both, strict=True):
+            examples = examples[found.originals[examples] != found.originals[row]]
             # Samples of one slip must not vouch for each other.
-            sound = own[guessed[own] == class_id]
-            if not len(own := sound if len(sound) else own):
+            sound = examples[guessed[examples] == class_id]
+            if not len(examples := sound if len(sound) else examples):
                 return 0.0
-            differences = np.subtract(self._guesses.vectors[own], self._guesses.vectors[row], dtype=np.float32)
+            differences = np.subtract(self._guesses.vectors[examples], self._guesses.vectors[row], dtype=np.float32)
             apart = np.sqrt(np.square(differences).sum(axis=1))
             distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
         return min(max(float(np.log(distances[0] / distances[1])), -HAND_LIMIT), HAND_LIMIT)

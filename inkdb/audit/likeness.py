@@ -63,5 +63,5 @@ class Means:
         rows = np.random.default_rng(0).permutation(rows)[:MOST_COMPARED]
         means = (sums / np.maximum(counts, 1)[:, None]).astype(np.float32)
         distances = np.stack([np.where(known, squared_distances(pose[rows], means), np.inf) for pose in self._poses])
-        own = distances[:, np.arange(len(rows)), self._numbers[rows]]
-        return Likeness(self._classes[self._numbers[rows]], self._classes[distances.argmin(axis=2)], own)
+        to_label = distances[:, np.arange(len(rows)), self._numbers[rows]]
+        return Likeness(self._classes[self._numbers[rows]], self._classes[distances.argmin(axis=2)], to_label)

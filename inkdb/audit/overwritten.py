@@ -25,22 +25,24 @@ def overwritten(found: Survey, rows: Integers, lengths: Floats) -> Iterator[tupl
 
     @cache
     def members(label: int) -> tuple[Integers, Floats]:
-        own = np.unique(found.originals[found.facts.labels == label])
-        own = own[:: -(-len(own) // MOST_COMPARED)]
-        between = squared_distances(found.vectors[own], found.vectors[own])
+        class_rows = np.unique(found.originals[found.facts.labels == label])
+        class_rows = class_rows[:: -(-len(class_rows) // MOST_COMPARED)]
+        between = squared_distances(found.vectors[class_rows], found.vectors[class_rows])
         np.fill_diagonal(between, np.inf)
-        return own, np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE))) if len(own) > 1 else np.zeros(2)
+        return class_rows, np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE))) if len(
+            class_rows
+        ) > 1 else np.zeros(2)
 
     @cache
     def usual_holes(label: int) -> float:
-        return float(np.quantile([_holes(picture(one)) for one in found.load(members(label)[0][:20])], 0.8))
+        return float(np.quantile([_holes(picture(example)) for example in found.load(members(label)[0][:20])], 0.8))
 
     loaded = (data for some in blocks(rows, BLOCK) for data in found.load(some))
     for row, length, data in zip(rows.tolist(), lengths.tolist(), loaded, strict=True):
-        own, (like, unlike) = members(label := int(found.facts.labels[row]))
-        if len(own) < LEAST_CLASS or (isinstance(data, Ink) and sum(data.down) < 2):
+        class_rows, (like, unlike) = members(label := int(found.facts.labels[row]))
+        if len(class_rows) < LEAST_CLASS or (isinstance(data, Ink) and sum(data.down) < 2):
             continue
-        others = found.vectors[own[own != found.originals[row]]]
+        others = found.vectors[class_rows[class_rows != found.originals[row]]]
         whole = _distances(found.vectors[row : row + 1], others)[0]
         if length >= TWICE and (halves := [half for pair in _halves(data) for half in pair]):
             worse = _distances(found.reduce(halves), others).reshape(-1, 2).max(axis=1).min()

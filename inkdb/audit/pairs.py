@@ -38,7 +38,9 @@ class Confusions:
         judged = (guessed != NONE) & (facts.labels != NONE)
         self._sizes, wrong = Counter(facts.labels[judged].tolist()), judged & (guessed != facts.labels)
         self._writers: dict[frozenset[int], Counter[int]] = defaultdict(Counter)
-        for *pair, writer in zip(*(own[wrong].tolist() for own in (facts.labels, guessed, facts.writers)), strict=True):
+        for *pair, writer in zip(
+            *(column[wrong].tolist() for column in (facts.labels, guessed, facts.writers)), strict=True
+        ):
             self._writers[frozenset(pair)][writer] += 1
         self._totals = {pair: writers.total() for pair, writers in self._writers.items()}
         self._one_way = Counter(zip(facts.labels[wrong].tolist(), guessed[wrong].tolist(), strict=True))
@@ -93,12 +95,14 @@ class Confusions:
         if confused < LEAST_NOTICED * LEAST_SHARE * min(self._sizes[first], self._sizes[second]):
             return None
         for label, rival in ((first, second), (second, first)):
-            own, theirs = (np.flatnonzero(self._facts.labels == one) for one in (label, rival))
-            own_mean, their_mean = (self._vectors[rows].mean(axis=0, dtype=np.float32) for rows in (own, theirs))
+            label_rows, rival_rows = (np.flatnonzero(self._facts.labels == class_id) for class_id in (label, rival))
+            own_mean, their_mean = (
+                self._vectors[rows].mean(axis=0, dtype=np.float32) for rows in (label_rows, rival_rows)
+            )
             middle, towards = (own_mean + their_mean) / 2, their_mean - own_mean
-            astray = own[(self._vectors[own] - middle) @ towards > 0]
-            back = ((self._vectors[theirs] - middle) @ towards < 0).mean()
-            are_many = len(astray) >= max(LEAST_SAMPLES, LEAST_SHARE * len(own))
-            if are_many and confused >= LEAST_NOTICED * len(astray) and back <= ONE_WAY * len(astray) / len(own):
+            astray = label_rows[(self._vectors[label_rows] - middle) @ towards > 0]
+            back = ((self._vectors[rival_rows] - middle) @ towards < 0).mean()
+            are_many = len(astray) >= max(LEAST_SAMPLES, LEAST_SHARE * len(label_rows))
+            if are_many and confused >= LEAST_NOTICED * len(astray) and back <= ONE_WAY * len(astray) / len(label_rows):
                 return label, self._facts.ids[astray]
         return None

@@ -62,18 +62,18 @@ def spoilt(found: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spoi
     rows = rows[np.isin(labels[rows], list(compared))]
     encodings.of(np.concatenate([rows, *compared.values()]))
     for group in groups_of(labels[rows]):
-        own = rows[group]
-        members = compared[int(labels[own[0]])]
+        group_rows = rows[group]
+        members = compared[int(labels[group_rows[0]])]
         shapes = _ClassShapes(members, encodings.of(members).embeddings)
-        embeddings, kinds = encodings.of(own)
-        shortfalls = shapes.shortfalls(embeddings, found.originals[own])
+        embeddings, kinds = encodings.of(group_rows)
+        shortfalls = shapes.shortfalls(embeddings, found.originals[group_rows])
         for at in np.flatnonzero(shortfalls >= STRAY_SHORTFALL):
-            row = int(own[at])
+            row = int(group_rows[at])
             if _has_stray_mark(found, row, shapes, shortfalls[at]):
                 yield Spoilt(row, "stray-mark", "has a stray mark: without it, it looks like its class")
             elif shortfalls[at] >= MARKED_SHORTFALL and kinds[at, list(_MARKS)].sum() >= MARKED_CONFIDENCE:
-                kind, told = _MARKS[max(_MARKS, key=kinds[at].__getitem__)]
-                yield Spoilt(row, kind, f"{told}: it is unlike its class")
+                kind, message = _MARKS[max(_MARKS, key=kinds[at].__getitem__)]
+                yield Spoilt(row, kind, f"{message}: it is unlike its class")
 
 
 def _compared_rows(found: Survey, classes: set[int]) -> dict[int, Integers]:

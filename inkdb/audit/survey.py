@@ -147,7 +147,7 @@ def _fingerprints(batch: Batch) -> list[bytes]:
         return [digest_of(glyph) for glyph in batch]
     strokes = batch.strokes
     points, lengths = (strokes.points + 0.0).data, strokes.lengths.data
-    spans = (pairwise([0, *np.cumsum(own).tolist()]) for own in (strokes.counts, strokes.sizes))
+    spans = (pairwise([0, *np.cumsum(amounts).tolist()]) for amounts in (strokes.counts, strokes.sizes))
     return [
         hashlib.sha256(b"|".join((lengths[first:last], points[start:end]))).digest()[:16]
         for (first, last), (start, end) in zip(*spans, strict=True)

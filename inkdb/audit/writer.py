@@ -172,14 +172,14 @@ class WholeFaults:
         pairs = Counter((names[a], names[b]) for a, b in zip(given.tolist(), seen.tolist(), strict=True) if a != b)
         (label, other), count = pairs.most_common(1)[0]
         examples = some([f"{a} looks like {b}" for (a, b), _ in pairs.most_common(2)])
-        told = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
+        message = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
         if count >= 0.8 * len(given) and len(set(given.tolist())) == 1:
             # Only a person can tell a wrong label from one writer's own form of a letter, such as a cursive r.
             found = self._finding(
-                group, "unlike", 1 - agreement, told, ("review", *group.query, f"class={quote(label)}")
+                group, "unlike", 1 - agreement, message, ("review", *group.query, f"class={quote(label)}")
             )
             return replace(found, facts={**found.facts, "class": label, "suggested": other})
-        return self._finding(group, "unlike", 0.5 - agreement / 2, told, ("review", *group.query))
+        return self._finding(group, "unlike", 0.5 - agreement / 2, message, ("review", *group.query))
 
     def _finding(self, group: _Group, fault: str, share: float, message: str, mend: tuple[str, ...]) -> Finding:
         """The finding that `group` has this `fault`.

@@ -64,7 +64,7 @@ class Agreement:
 class _Units:
     def __init__(self, units: Sequence[Sequence[str | None]]) -> None:
         numbers: dict[str | None, int] = {}
-        cells = [(at, numbers.setdefault(label, len(numbers))) for at, own in enumerate(units) for label in own]
+        cells = [(at, numbers.setdefault(label, len(numbers))) for at, unit in enumerate(units) for label in unit]
         self.labels = list(numbers)
         self.counts = csr_array((np.ones(len(cells)), tuple(np.array(cells).T)))
         self.sizes = self.counts.sum(axis=1)
@@ -111,10 +111,10 @@ class _Units:
             weights = random.exponential(size=count + 1)
             if (alpha := self.alpha(weights[1:] * count / weights[1:].sum())) is not None:
                 found.append(alpha * (1 - weights[0] / weights.sum()))
-        if (own := self.alpha(np.ones(count))) is None or count < 2:
+        if (observed := self.alpha(np.ones(count))) is None or count < 2:
             return None
         low, high = np.percentile(found, (2.5, 97.5)).tolist()
-        return min(low, own), max(high, own)
+        return min(low, observed), max(high, observed)
 
 
 def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:

@@ -47,13 +47,15 @@ class Members:
         """With `count` held-out samples of each class from each known writer, drawn at random, set aside to adapt."""
         random, adapts = np.random.default_rng(seed), np.zeros(len(self.ids), bool)
         held = np.flatnonzero((self.parts != "train") & (self.writers > 0))
-        for own in groups_of(self.folds[held], (self.parts[held] == "val") * 1, self.writers[held], self.labels[held]):
-            adapts[held[random.permutation(own)[:count]]] = True
+        for group in groups_of(
+            self.folds[held], (self.parts[held] == "val") * 1, self.writers[held], self.labels[held]
+        ):
+            adapts[held[random.permutation(group)[:count]]] = True
         return replace(self, adapts=adapts)
 
     def part(self, name: str, fold: int) -> Mask:
-        own = (self.folds == fold) | (self.folds == EVERY_FOLD)
-        chosen: Mask = own & (self.parts == name) | (~own if name == "train" else False)
+        in_fold = (self.folds == fold) | (self.folds == EVERY_FOLD)
+        chosen: Mask = in_fold & (self.parts == name) | (~in_fold if name == "train" else False)
         return chosen
 
 

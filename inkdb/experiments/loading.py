@@ -75,9 +75,9 @@ class Loader:
             run_id = save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
             parts = np.where(parts == PARTS.index("train"), PARTS.index("new"), parts)
             for part, fold in sorted(set(zip(parts.tolist(), truth.folds[rows].tolist(), strict=True))):
-                own = np.flatnonzero((parts == part) & (truth.folds[rows] == fold))
-                own = own[np.argsort(ids[own])]
-                predicted = Predicted(PARTS[part], fold, ids[own], best[own], guesses.confidences[own])
+                in_part = np.flatnonzero((parts == part) & (truth.folds[rows] == fold))
+                in_part = in_part[np.argsort(ids[in_part])]
+                predicted = Predicted(PARTS[part], fold, ids[in_part], best[in_part], guesses.confidences[in_part])
                 save_predictions(connection, run_id, predicted)
         self._database.checkpoint()
         return warnings

@@ -29,7 +29,7 @@ def run_tasks(
     with _shared(vectors.values) as values, Workers(count, limits, _DIED) as workers:
         light = replace(vectors, values=values)
         numbers = {
-            workers.submit(work, *(light if own is vectors else own for own in task)): number
+            workers.submit(work, *(light if argument is vectors else argument for argument in task)): number
             for number, task in enumerate(tasks)
         }
         for future in as_completed(numbers):

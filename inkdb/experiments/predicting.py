@@ -59,10 +59,10 @@ def apply_model(
     if model.features.needs_ink and (images := int((~asked.is_ink).sum())):
         raise UsageError(f"The run {run} reads pen traces, and the query has {counted(images, 'image')}. Add kind=ink.")
     outputs = {label: output for output, label in reversed(list(enumerate(classes)))}
-    for own in _blocks(asked):
+    for block in _blocks(asked):
         with database.read() as connection:
-            others = companions(connection, own, only_ink=model.features.needs_ink) if adapt or model.sizes else own
-            facts = _with_companions(own, others, stored.class_ids if adapt else ())
+            others = companions(connection, block, only_ink=model.features.needs_ink) if adapt or model.sizes else block
+            facts = _with_companions(block, others, stored.class_ids if adapt else ())
             trusted = trusted_labels(connection, facts.ids.tolist()) if adapt else {}
         labels = np.array([outputs.get(trusted.get(i, ""), NO_LABEL) for i in facts.ids.tolist()])
         labels[facts.writers == NONE] = NO_LABEL
@@ -70,10 +70,10 @@ def apply_model(
             vectors = vectors_of(database, model.features, facts.ids, progress, with_boxes=bool(model.sizes))
             found = model.candidates(vectors.values, vectors.boxes, with_shapes=adapt)
             found = adapted(found, facts.writers, labels, len(classes)) if adapt else found
-            wanted = np.s_[np.isin(facts.ids, own.ids), :TOP]
+            wanted = np.s_[np.isin(facts.ids, block.ids), :TOP]
             best = np.array(stored.class_ids)[found.outputs[wanted]]
         examples = Counter(facts.writers[labels != NO_LABEL].tolist())
-        yield Applied(Predicted("new", fold, own.ids, best, found.shares[wanted]), examples)
+        yield Applied(Predicted("new", fold, block.ids, best, found.shares[wanted]), examples)
 
 
 def _blocks(asked: SampleColumns) -> Iterator[SampleColumns]:
@@ -113,7 +113,9 @@ def predict(
         made, examples = applied.predicted, examples | applied.examples
         kept = np.isin(made.sample_ids, scored)
         for i, best, shares in zip(made.sample_ids[kept], made.class_ids[kept], made.confidences[kept], strict=True):
-            unstored[int(i)] = Prediction(tuple(names[one] for one in best), tuple(shares.tolist()), "new", fold)
+            unstored[int(i)] = Prediction(
+                tuple(names[class_id] for class_id in best), tuple(shares.tolist()), "new", fold
+            )
         with database.write() as connection:
             replace_predictions(connection, chosen.run_id, made, ~kept)
     warnings = unadapted(facts, examples) if adapt else []

@@ -31,10 +31,10 @@ class Renumbering:
 
     def sample_ids(self, first: Integers) -> Integers:
         """Back to this corpus's."""
-        return _mapped(first, {number: own for own, number in self.samples.items()})
+        return _mapped(first, {number: stored_id for stored_id, number in self.samples.items()})
 
     def class_ids(self, first: Integers) -> Integers:
-        return _mapped(first, {number: own for own, number in self.classes.items()})
+        return _mapped(first, {number: stored_id for stored_id, number in self.classes.items()})
 
     def undone(self, result: FoldResult) -> FoldResult:
         """A fold's result with this corpus's sample and class ids again."""

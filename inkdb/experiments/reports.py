@@ -92,7 +92,7 @@ class Report:
 
     def _repr_html_(self) -> str:
         remarks = filter(None, (*self.warnings, *self.notes, self.since_training))
-        return self.table()._repr_html_() + "".join(f"<p>{html.escape(printable(told))}</p>" for told in remarks)
+        return self.table()._repr_html_() + "".join(f"<p>{html.escape(printable(remark))}</p>" for remark in remarks)
 
     def table(self) -> Table:
         """A row for each of the `groups`, or without any, one row for the whole run."""
@@ -177,11 +177,11 @@ def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequ
                 members[value].append(outcome)
     groups = []
     for value in sorted(members, key=lambda value: (value is None, natural(str(value)))):
-        own = members[value]
-        hits = [outcome.right for outcome in own]
-        writers = len({outcome.writer for outcome in own} - {None})
-        span, _ = resampled(hits, own)
-        groups.append(Group(field, value, sum(hits) / len(own), span, len(own), hits.count(False), writers))
+        in_group = members[value]
+        hits = [outcome.right for outcome in in_group]
+        writers = len({outcome.writer for outcome in in_group} - {None})
+        span, _ = resampled(hits, in_group)
+        groups.append(Group(field, value, sum(hits) / len(in_group), span, len(in_group), hits.count(False), writers))
     return groups
 
 

@@ -101,8 +101,8 @@ class _Scoring:
         examples = Counter[int]()
         for applied in apply_model(self._database, run, facts.ids, fold=fold, adapt=adapt, progress=progress):
             examples |= applied.examples
-            made = applied.predicted
-            for sample_id, best in zip(made.sample_ids.tolist(), made.class_ids.tolist(), strict=True):
+            predicted = applied.predicted
+            for sample_id, best in zip(predicted.sample_ids.tolist(), predicted.class_ids.tolist(), strict=True):
                 self.add(sample_id, 0, best)
         seen_writers = set(facts.writers.tolist()) & set(trained.values()) - {NONE}
         if familiar := sorted(self._writers[writer] for writer in seen_writers):

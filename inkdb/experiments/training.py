@@ -61,11 +61,11 @@ def train(database: Database, request: Request, progress: Progress = no_progress
             else:
                 done = cluster.run_tasks(client, run_fold, tasks, [vectors, plan.members])
             with closing(done):
-                for count, (number, own) in enumerate(done, 1):
+                for count, (number, results) in enumerate(done, 1):
                     progress("Fitting", count, len(tasks))
-                    for i, result in zip(work[number][0], own, strict=True):
+                    for i, result in zip(work[number][0], results, strict=True):
                         found[i].append(result)
-    found = [sorted(own, key=lambda result: result.fold) for own in found]
+    found = [sorted(results, key=lambda result: result.fold) for results in found]
     return _store(database, request, plan, found, round(time.monotonic() - started, 1))
 
 

@@ -58,15 +58,15 @@ def vectors_of(
 ) -> Vectors:
     """With `files`, very many vectors go into a temporary file, which lasts until that is closed."""
     copies = features.copies if copied else 0
-    own = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
-    rows = np.concatenate([np.arange(len(ids)), np.tile(own, copies)])
+    copied_rows = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
+    rows = np.concatenate([np.arange(len(ids)), np.tile(copied_rows, copies)])
 
     def tasks() -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
         for start in range(0, len(ids), BLOCK):
             with database.read() as connection:
                 batch = batch_of(connection, ids[start : start + BLOCK].tolist())
-            first, last = np.searchsorted(own, (start, start + BLOCK)).tolist()
-            some = own[first:last]
+            first, last = np.searchsorted(copied_rows, (start, start + BLOCK)).tolist()
+            some = copied_rows[first:last]
             shapes = [
                 distortions(copied.keys[some], copy, copied.seed) for copy in range(copies) if copied and len(some)
             ]
@@ -80,7 +80,7 @@ def vectors_of(
                 files.enter_context((values := FileRows.empty(len(rows), plain)).file)
             elif not start:
                 values = np.empty((len(rows), *plain.shape[1:]), plain.dtype)
-            places = (start, *(len(ids) + copy * len(own) + first for copy in range(len(distorted))))
+            places = (start, *(len(ids) + copy * len(copied_rows) + first for copy in range(len(distorted))))
             for place, vectors in zip(places, (plain, *distorted), strict=True):
                 values[place : place + len(vectors)] = vectors
             measured += boxes

@@ -67,7 +67,7 @@ class Job:
     done: int = 0
 
     def __post_init__(self) -> None:
-        self.total = sum(own.samples for own in self.counts.values())
+        self.total = sum(stats.samples for stats in self.counts.values())
         self._sources: dict[str, str] = {}
         self.warnings: list[str] = []
         self.release, self.first_ids = release_in_view(self.connection), first_ids(self.connection)
@@ -94,12 +94,12 @@ class Job:
     @cached_property
     def numbers(self) -> dict[str, int]:
         """For formats that have only numbers. Labels that are small whole numbers already stand for themselves."""
-        own = all(re.fullmatch("0|[1-9][0-9]{0,3}", label) for label in self.labels)
-        return {label: int(label) if own else number for number, label in enumerate(self.labels)}
+        labels_are_numbers = all(re.fullmatch("0|[1-9][0-9]{0,3}", label) for label in self.labels)
+        return {label: int(label) if labels_are_numbers else number for number, label in enumerate(self.labels)}
 
     @cached_property
     def descriptions(self) -> dict[str, str]:
-        return {label: own.get("description", "") for label, own in CLASSES.details(self.connection).items()}
+        return {label: details.get("description", "") for label, details in CLASSES.details(self.connection).items()}
 
     @cached_property
     def writer_details(self) -> dict[str, dict[str, str]]:
@@ -107,7 +107,7 @@ class Job:
         details = WRITERS.details(self.connection)
         if not self.options.anonymize:
             return details
-        return {self._aliases["writer"][name]: kept_details("writer", own) for name, own in details.items()}
+        return {self._aliases["writer"][name]: kept_details("writer", of_writer) for name, of_writer in details.items()}
 
     @cached_property
     def _aliases(self) -> dict[str, dict[str, str]]:
@@ -129,9 +129,9 @@ class Job:
         """Up to `most` samples at a time, with their ink or pixels."""
         for block in self.stored(self.parts[part]):
             for start in range(0, len(block["id"]), most):
-                own = {name: values[start : start + most] for name, values in block.items()}
-                batch = batch_of(self.connection, own["id"])
-                yield self.shown(own), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
+                piece = {name: values[start : start + most] for name, values in block.items()}
+                batch = batch_of(self.connection, piece["id"])
+                yield self.shown(piece), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
 
     def mapped(
         self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
@@ -149,7 +149,7 @@ class Job:
             return block
         return block | {
             "source": [
-                self._sources.setdefault(own, alias("source", len(self._sources) + 1)) for own in block["source"]
+                self._sources.setdefault(path, alias("source", len(self._sources) + 1)) for path in block["source"]
             ],
             **{noun: list(map(aliases.get, block[noun])) for noun, aliases in self._aliases.items()},
             **{name: [nothing] * count for name, nothing in (("reason", None), ("tags", ()), ("attributes", {}))},
@@ -158,12 +158,16 @@ class Job:
     @cached_property
     def detail_names(self) -> list[str]:
         """The usual details that any writer has. Others may be a telephone number, and stay behind."""
-        return [name for name in KEPT_DETAILS["writer"] if any(name in own for own in self.writer_details.values())]
+        return [
+            name for name in KEPT_DETAILS["writer"] if any(name in details for details in self.writer_details.values())
+        ]
 
     @cached_property
     def _details(self) -> dict[str, dict[str, str | None]]:
         everyone = self.writer_details.items()
-        return {f"writer_{name}": {writer: own.get(name) for writer, own in everyone} for name in self.detail_names}
+        return {
+            f"writer_{name}": {writer: details.get(name) for writer, details in everyone} for name in self.detail_names
+        }
 
     def facts_of(self, block: Block, part: str) -> Block:
         """What every export says of its samples."""

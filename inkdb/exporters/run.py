@@ -165,7 +165,7 @@ def _on_pages(connection: Any, chosen: Filter, options: Options) -> tuple[Filter
     names = _part_names(connection, whole) if options.split else {}
     parts = {part: compile_query(connection, parse(f"split={quote(value)}")) for part, value in names.items()}
     kept, other_parts, warnings = on_whole_pages(connection, chosen, parts)
-    before, after = (counting.totals(connection, own).samples for own in (chosen, kept))
+    before, after = (counting.totals(connection, selection).samples for selection in (chosen, kept))
     if before and not after:
         raise NotFoundError("This format holds only samples that were cut from a stored page, and none of these is.")
     if lost := before - after - len(other_parts):
@@ -179,8 +179,10 @@ def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options
         return []
     from inkdb.corpus.query.text_lines import has_lines
 
-    told = "Some samples are words or lines, which are too wide to read in a square. `export images --crop` keeps them."
-    return [told] if has_lines(connection, chosen) else []
+    warning = (
+        "Some samples are words or lines, which are too wide to read in a square. `export images --crop` keeps them."
+    )
+    return [warning] if has_lines(connection, chosen) else []
 
 
 def _view(connection: Any, query: Query, options: Options) -> View | None:
@@ -221,12 +223,16 @@ def _describe_folder(job: Job, name: str, query: str) -> list[str]:
     from inkdb.exporters.documents.croissant import write_croissant
     from inkdb.exporters.documents.description import describe
 
-    told, sums = describe(job), checksums(job.folder, job.parts)
+    description, sums = describe(job), checksums(job.folder, job.parts)
     pictures = "dark on light, each at its own size" if job.options.crop else f"{job.size}×{job.size}, white on black"
-    write_croissant(job, name, told, sums)
-    write_card(job, name, FORMATS[name].about.format(pictures=pictures), query, told)
+    write_croissant(job, name, description, sums)
+    write_card(job, name, FORMATS[name].about.format(pictures=pictures), query, description)
     note_checksums(job.folder, (sums | checksums(job.folder, (), sums)).items())
-    return [] if told.licences else ["The data card names no licence. Give --licence, and --credit for whom to thank."]
+    return (
+        []
+        if description.licences
+        else ["The data card names no licence. Give --licence, and --credit for whom to thank."]
+    )
 
 
 def _renumbered(job: Job, query: str) -> list[str]:

@@ -149,13 +149,13 @@ def _arrivals(new: Path, folder: Path) -> Iterator[Move]:
 
 def _carry_out(moves: Iterable[Move]) -> None:
     """Make all the moves, or if one fails, none."""
-    made: list[Move] = []
+    completed: list[Move] = []
     try:
         for move in moves:
             move.source.rename(move.target)
-            made.append(move)
+            completed.append(move)
     except BaseException:
-        for move in reversed(made):
+        for move in reversed(completed):
             move.target.rename(move.source)
         raise
 

@@ -134,8 +134,8 @@ def _settings(report: Report) -> Mapping[str, Any]:
 def _varying(reports: Sequence[Report], settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """The settings that differ between runs of one recipe, the one with the most values first."""
     values = defaultdict(set)
-    for report, own in zip(reports, settings, strict=True):
-        for key, value in own.items():
+    for report, run_settings in zip(reports, settings, strict=True):
+        for key, value in run_settings.items():
             values[key, report.model].add(spelt(value))
     ranked = sorted(values, key=lambda pair: (pair[0] not in ("writers", "per_class"), -len(values[pair])))
     return list(dict.fromkeys(key for key, model in ranked if len(values[key, model]) > 1))

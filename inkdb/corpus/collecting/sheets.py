@@ -29,18 +29,18 @@ def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[st
     """About those of the names that the corpus lacks: one may be an erased writer's, or another spelling of one."""
     known = WRITERS.names(connection)
     new = set(names).difference(known)
-    return [sentence(told) for told in (*writer_warnings(new, known), *Erased.read(connection).namesakes(new))]
+    return [sentence(warning) for warning in (*writer_warnings(new, known), *Erased.read(connection).namesakes(new))]
 
 
 def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str], told: str) -> None:
     """Declare those that the corpus lacks, so that `coverage` shows them before anything has come back."""
-    made = []
+    new_edits = []
     for catalog, names in ((WRITERS, writers), (CLASSES, labels)):
         known = set(catalog.names(connection))
         for name in (name for name in dict.fromkeys(names) if name not in known):
-            made += catalog.setting(connection, name, {}, True)
-    if made:
-        changes.record(connection, told, list({edit[:3]: edit for edit in made}.values()), kind="catalog")
+            new_edits += catalog.setting(connection, name, {}, True)
+    if new_edits:
+        changes.record(connection, told, list({edit[:3]: edit for edit in new_edits}.values()), kind="catalog")
 
 
 def remember(connection: Connection, pages: Sequence[PrintedPage]) -> None:

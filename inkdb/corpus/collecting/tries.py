@@ -65,16 +65,16 @@ class Tries:
                 live = select(imports.c.id).where(imports.c.id == before, imports.c.retracted_at.is_(None))
                 self._store.import_id = before and connection.scalar(live)
                 erased = Erased.read(connection)
-                return [self._save(connection, one, erased) or _done(connection, one) for one in tries]
+                return [self._save(connection, attempt, erased) or _done(connection, attempt) for attempt in tries]
         except BaseException:
             self._store.import_id = before
             raise
 
     def clear(self, sitting: str, try_id: str) -> None:
         """Reject a try that its writer has wiped off."""
-        own = select(*samples.c["id", "attributes", "status", "reviews"]).join_from(samples, sources)
+        tries_query = select(*samples.c["id", "attributes", "status", "reviews"]).join_from(samples, sources)
         with self._database.write() as connection:
-            rows = connection.execute(own.where(sources.c.sha256 == _sha256_of(sitting))).all()
+            rows = connection.execute(tries_query.where(sources.c.sha256 == _sha256_of(sitting))).all()
             _take_back(connection, [row for row in rows if (row.attributes or {}).get(TRY) == try_id], "cleared")
 
     def _save(self, connection: Connection, attempt: Try, erased: Erased) -> str | None:

@@ -131,5 +131,5 @@ class InView(ColumnElement[bool]):
 
 @compiles(InView)
 def _in_view(element: InView, compiler: Any, **options: Any) -> str:
-    column, query = (compiler.process(one, **options) for one in (element.column, element.query))
+    column, query = (compiler.process(clause, **options) for clause in (element.column, element.query))
     return f"({column} IN ({element.clause} {query}))"

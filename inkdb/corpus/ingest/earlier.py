@@ -47,8 +47,10 @@ class EarlierSources:
             | {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
             for file in files
         }
-        by_path = stored(sources.c.path, (path for own in paths.values() for path in own))
-        found = {file: [row for path in sorted(own) for row in by_path[path]] for file, own in paths.items()}
+        by_path = stored(sources.c.path, (path for file_paths in paths.values() for path in file_paths))
+        found = {
+            file: [row for path in sorted(file_paths) for row in by_path[path]] for file, file_paths in paths.items()
+        }
         unknown = [file for file in files if not found[file] and len(file.samples) > 1 and not file.reading.scan]
         homes = self._homes(connection, unknown)
         for file in unknown:
@@ -58,7 +60,7 @@ class EarlierSources:
 
     def _homes(self, connection: Connection, files: Sequence[PendingFile]) -> dict[PendingFile, set[str]]:
         """The vanished files from which some of each one's samples were imported."""
-        probes = {one.key: file for file in files for one in file.samples[:: -(-len(file.samples) // PROBES)]}
+        probes = {pending.key: file for file in files for pending in file.samples[:: -(-len(file.samples) // PROBES)]}
         homes: dict[PendingFile, set[str]] = defaultdict(set)
         query = select(samples.c.key, sources.c.path).join_from(samples, sources)
         for some in chunks(list(probes)):

@@ -56,25 +56,25 @@ class Store:
         found = [pending.found for pending in incoming]
         digests, writers, labels = zip(*(pending.identity for pending in incoming), strict=True)
         _, _, y_axes, strokes, points = zip(*(pending.packed for pending in incoming), strict=True)
-        sessions = [one.session or self.default_session or self._session(connection) for one in found]
-        attributes = {id(one.attributes): one.attributes for one in found}
-        spelt = {key: to_json(dict(own)) if own else None for key, own in attributes.items()}
-        note_attributes(connection, {name for own in attributes.values() for name in own})
+        sessions = [sample.session or self.default_session or self._session(connection) for sample in found]
+        attributes = {id(sample.attributes): sample.attributes for sample in found}
+        spelt = {key: to_json(dict(values)) if values else None for key, values in attributes.items()}
+        note_attributes(connection, {name for values in attributes.values() for name in values})
         columns: dict[str, Sequence[Any]] = {
             "key": [pending.key for pending in incoming],
             "digest": digests,
             "imported_writer": writers,
             "imported_label": labels,
-            "position": [one.position for one in found],
-            "line": [one.line for one in found],
+            "position": [sample.position for sample in found],
+            "line": [sample.line for sample in found],
             "status": [pending.status for pending in incoming],
-            "imported_status": ["held" if one.held else "ok" for one in found],
+            "imported_status": ["held" if sample.held else "ok" for sample in found],
             "reason": [pending.reason and str(pending.reason) for pending in incoming],
             "reason_code": [pending.reason and code_of(pending.reason) for pending in incoming],
             "labelled_by": ["import"] * len(found),
             "reviews": [0] * len(found),
-            "attributes": [spelt[id(one.attributes)] for one in found],
-            "asked": [to_json(one.asked) if one.asked else None for one in found],
+            "attributes": [spelt[id(sample.attributes)] for sample in found],
+            "asked": [to_json(sample.asked) if sample.asked else None for sample in found],
             "kind": ["ink" if y_axis else "image" for y_axis in y_axes],
             "y_axis": y_axes,
             "imported_y_axis": y_axes,
@@ -88,8 +88,10 @@ class Store:
         columns["writer_id"] = [
             pending.writer_id or linked for pending, linked in zip(incoming, columns["writer_id"], strict=True)
         ]
-        if any(one.place for one in found):
-            places = [(p.page, p.row, p.column, *p.box) if (p := one.place) else (None,) * len(_PLACE) for one in found]
+        if any(sample.place for sample in found):
+            places = [
+                (p.page, p.row, p.column, *p.box) if (p := sample.place) else (None,) * len(_PLACE) for sample in found
+            ]
             columns |= zip(_PLACE, zip(*places, strict=True), strict=True)
         return columns
 

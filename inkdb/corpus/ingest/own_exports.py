@@ -41,17 +41,19 @@ class OwnExports:
             for pending, sample_id in zip(file.samples, self._claimed_ids(file), strict=True)
             if sample_id and sample_id <= self._newest
         ]
-        own: set[PendingSample] = set()
+        exported: set[PendingSample] = set()
         for some in chunks(claims):
             present = connection.scalars(select(samples.c.id).where(among({sample_id for _, sample_id in some}))).all()
             stored = dict(zip(present, batch_of(connection, present), strict=True))
-            own.update(one for one, i in some if i in stored and _is_export_of(unpack(one.packed), stored[i]))
-        for file in files if own else ():
-            kept = [pending for pending in file.samples if pending not in own]
+            exported.update(
+                candidate for candidate, i in some if i in stored and _is_export_of(unpack(candidate.packed), stored[i])
+            )
+        for file in files if exported else ():
+            kept = [pending for pending in file.samples if pending not in exported]
             if len(kept) < len(file.samples):
                 self._first_path = self._first_path or file.reading.path
             file.samples = kept
-        self._count += len(own)
+        self._count += len(exported)
 
     def _claimed_ids(self, file: PendingFile) -> list[int | None]:
         """Formats that have no room for an id have it in a table beside them."""

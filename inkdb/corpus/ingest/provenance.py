@@ -20,8 +20,13 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
     )
     found = defaultdict(list)
     for row in connection.execute(query.order_by(imports.c.id)):
-        made = {"at": f"{row.at.isoformat()}+00:00", "by": row.author, "format": row.format, "options": row.options}
-        found[row.name].append(made)
+        import_facts = {
+            "at": f"{row.at.isoformat()}+00:00",
+            "by": row.author,
+            "format": row.format,
+            "options": row.options,
+        }
+        found[row.name].append(import_facts)
     return found
 
 
@@ -129,8 +134,8 @@ def credits_of(
     connection: Connection, chosen: Filter, details: list[dict[str, str]], *, from_files: bool
 ) -> tuple[list[str], list[str]]:
     """The credits and the licences of the samples: their sessions' `details`, and what their files' headers say."""
-    credits = {own["credit"] for own in details if "credit" in own}
-    licences = {own[key] for own in details for key in ("licence", "license") if key in own}
+    credits = {entry["credit"] for entry in details if "credit" in entry}
+    licences = {entry[key] for entry in details for key in ("licence", "license") if key in entry}
     own_sources = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
     for key in CREDIT_HEADERS if from_files else ():
         said = connection.scalars(select(sources.c.headers[key].as_string()).where(own_sources).distinct())

@@ -127,7 +127,9 @@ class Ingest:
                 if file in earlier:
                     comparison = reimport.compare(connection, file, earlier[file], set())
                     # A cut that is paired only by its box must stay free, to be paired again below.
-                    self._unchanged |= {row.id for own, row in comparison.same if row.digest == own.identity[0]}
+                    self._unchanged |= {
+                        row.id for incoming, row in comparison.same if row.digest == incoming.identity[0]
+                    }
                     if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
                         self._doubtful.append((file, earlier[file]))
                         continue
@@ -166,17 +168,17 @@ class Ingest:
 
     def _warn_of_labels(self, accepted: list[FileComparison]) -> None:
         """One warning of each kind for all the files. It names the first file that it is about."""
-        if emptied := [one for one in accepted if updates.emptied([one])]:
-            told = (
+        if emptied := [compared for compared in accepted if updates.emptied([compared])]:
+            message = (
                 f"{counted(updates.emptied(emptied), 'sample')} lost the label or the writer of the earlier import. "
                 "If you left out an option such as --table, --labels or --writer, repeat the command with it, or use "
                 "`inkdb undo`."
             )
-            self.summary.warnings.append(_about_files(emptied, told))
-        if overruled := [one for one in accepted if updates.overruled([one])]:
+            self.summary.warnings.append(_about_files(emptied, message))
+        if overruled := [compared for compared in accepted if updates.overruled([compared])]:
             kept = [str(sample_id) for sample_id in updates.overruled(overruled)]
-            told = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
-            self.summary.warnings.append(_about_files(overruled, told))
+            message = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
+            self.summary.warnings.append(_about_files(overruled, message))
 
     def _refuse(self, comparison: FileComparison) -> None:
         """Report a file that differs from its earlier import, when --update was not given."""
@@ -242,14 +244,16 @@ class Ingest:
         file = comparison.file
         file.samples = [pending for pending in file.samples if pending not in paired]
         if comparison.rescanned:
-            told = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
-            self.summary.warnings.append(Problem(file.reading.path, None, told))
+            message = (
+                "a different scan was imported under this name. If both show one sheet, its characters are in twice."
+            )
+            self.summary.warnings.append(Problem(file.reading.path, None, message))
         if comparison.read_otherwise:
-            told = (
+            message = (
                 f"was read in another way before, and {counted(comparison.read_otherwise, 'sample')} from then stay "
                 "beside the new ones. If that reading was a mistake, find it in `inkdb imports`, and retract it."
             )
-            self.summary.warnings.append(Problem(file.reading.path, None, told))
+            self.summary.warnings.append(Problem(file.reading.path, None, message))
 
     def _is_alone(self, connection: Connection) -> bool:
         """True if the corpus has no samples but this import's.

@@ -64,19 +64,21 @@ def _decided(row: Stored) -> bool:
 def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> list[Edit]:
     """What the files now say otherwise. `replay.with_effects` adds what follows for labels, statuses and writers."""
     named = cache(partial(_named, connection))
-    made = []
+    corrections = []
     for comparison in comparisons:
         for pending, row in (*comparison.changed, *comparison.same):
             _, writer, label = pending.identity
-            made += edits_to(row, _as_imported(pending, row))
+            corrections += edits_to(row, _as_imported(pending, row))
             if label != row.imported_label:
-                made.append(Edit("samples", row.id, NAMED_CLASS, *[label and named(CLASSES, label)] * 2))
+                corrections.append(Edit("samples", row.id, NAMED_CLASS, *[label and named(CLASSES, label)] * 2))
             if writer != row.imported_writer:
-                made.append(Edit("samples", row.id, NAMED_WRITER, *[writer and named(WRITERS, writer)] * 2))
+                corrections.append(Edit("samples", row.id, NAMED_WRITER, *[writer and named(WRITERS, writer)] * 2))
         for row in (*comparison.gone, *comparison.reviewed_gone):
-            made += edits_to(row, _NO_LONGER_CUT)
-        made += [Edit("sources", row.id, "path", row.path, comparison.file.reading.path) for row in comparison.moved]
-    return made
+            corrections += edits_to(row, _NO_LONGER_CUT)
+        corrections += [
+            Edit("sources", row.id, "path", row.path, comparison.file.reading.path) for row in comparison.moved
+        ]
+    return corrections
 
 
 def _named(connection: Connection, catalog: CatalogTable, name: str) -> int:

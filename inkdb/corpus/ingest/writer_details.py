@@ -37,13 +37,17 @@ class WriterDetails:
                 have = self._stored(connection, writer.name)
                 for key in WRITERS.usual_details:
                     if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
-                        told = f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
-                        problem = Problem(file.reading.path, found.line, told)
+                        message = (
+                            f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
+                        )
+                        problem = Problem(file.reading.path, found.line, message)
                         self._conflicts[writer.name in self.known].setdefault(writer.name, problem)
                 new = {key: value for key, value in writer.details.items() if key not in have}
                 have |= new
-                for told in filter(None, (doubt_about(key, value) for key, value in new.items())):
-                    self._doubts.setdefault(told, Problem(file.reading.path, found.line, f"for {writer.name}, {told}"))
+                for message in filter(None, (doubt_about(key, value) for key, value in new.items())):
+                    self._doubts.setdefault(
+                        message, Problem(file.reading.path, found.line, f"for {writer.name}, {message}")
+                    )
                 if store and not self._noted.issuperset(said := [(writer.name, key) for key in writer.details]):
                     self._noted.update(said)
                     _store(connection, store, writer, new)

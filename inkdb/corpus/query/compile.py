@@ -61,10 +61,10 @@ def compile_query(
         run_id = _run_of(connection, group, given)
         used.add(run_id)
         named = [] if view else [releases.view_for(connection, i) for i in releases.releases_of(connection, group)]
-        for own in list[View | None](named) or [view or view_of(connection)]:
-            views.add(own)
-            groups.append(_group(connection, group, run_id, own))
-            with viewing(connection, own):
+        for group_view in list[View | None](named) or [view or view_of(connection)]:
+            views.add(group_view)
+            groups.append(_group(connection, group, run_id, group_view))
+            with viewing(connection, group_view):
                 splits |= _splits_of(connection, group)
                 terms = (term for term in group if not releases.is_release_term(connection, term))
                 warnings += [warning for term in terms for warning in unmatched(connection, term)]
@@ -153,8 +153,8 @@ def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
 
 def predicted(run_id: int | None, *conditions: Where) -> Where:
     """The sample has a prediction in the run, which meets the conditions."""
-    own = and_(predictions.c.run_id == run_id, predictions.c.sample_id == samples.c.id)
-    return select(predictions.c.sample_id).where(own, *conditions).correlate(samples).exists()
+    of_this_sample = and_(predictions.c.run_id == run_id, predictions.c.sample_id == samples.c.id)
+    return select(predictions.c.sample_id).where(of_this_sample, *conditions).correlate(samples).exists()
 
 
 def _predicted_class() -> ColumnElement[int]:

@@ -60,9 +60,13 @@ def _detail(catalog: CatalogTable, name: str) -> Field:
 
 
 def _author_of(edited: Where) -> Field:
-    made = select(edits.c.subject_id, changes.c.author).join_from(edits, changes)
-    own = made.where(edits.c.subject == "samples", edited, IN_FORCE, changes.c.kind == "decision").distinct().subquery()
-    return Field(own.c.author, text, (samples.c.id, own.c.subject_id))
+    authors = select(edits.c.subject_id, changes.c.author).join_from(edits, changes)
+    deciders = (
+        authors.where(edits.c.subject == "samples", edited, IN_FORCE, changes.c.kind == "decision")
+        .distinct()
+        .subquery()
+    )
+    return Field(deciders.c.author, text, (samples.c.id, deciders.c.subject_id))
 
 
 # An attribute of one of these names comes first, since corpora had such attributes before there were the fields.

@@ -35,8 +35,10 @@ class Audited(NamedTuple):
 
 def flagged(*conditions: Where) -> Where:
     """The sample is in a finding that still applies to it, and that meets the conditions."""
-    own = select(findings.c.id).select_from(MEMBERS).where(finding_samples.c.sample_id == samples.c.id, APPLIES)
-    return own.where(*conditions).correlate(samples).exists()
+    sample_findings = (
+        select(findings.c.id).select_from(MEMBERS).where(finding_samples.c.sample_id == samples.c.id, APPLIES)
+    )
+    return sample_findings.where(*conditions).correlate(samples).exists()
 
 
 def condition(term: Term) -> Where:
@@ -68,15 +70,15 @@ def replace_findings(
     connection.execute(findings.delete().where(findings.c.check.in_(checks), findings.c.id.in_(earlier)))
     rows = [
         (
-            *(one.check, one.score, one.message, to_json(one.mend), to_json(one.facts)),
-            None if one.suggested is None else class_ids[one.suggested],
-            to_json([(class_ids[label], share) for label, share in one.best]) if one.best else None,
+            *(finding.check, finding.score, finding.message, to_json(finding.mend), to_json(finding.facts)),
+            None if finding.suggested is None else class_ids[finding.suggested],
+            to_json([(class_ids[label], share) for label, share in finding.best]) if finding.best else None,
         )
-        for one in found
+        for finding in found
     ]
     columns = ("check", "score", "message", "mend", "facts", "suggested_id", "best")
     numbers = insert_numbered(connection, findings, columns, rows)
-    members = [(number, i, *seen[i]) for number, one in zip(numbers, found, strict=True) for i in one.ids]
+    members = [(number, i, *seen[i]) for number, finding in zip(numbers, found, strict=True) for i in finding.ids]
     insert_rows(connection, finding_samples, ("finding_id", "sample_id", *Audited._fields), members)
 
 
@@ -91,8 +93,8 @@ def count_flagged(connection: Connection, where: Where) -> dict[str, int]:
 
 def stored_findings(connection: Connection, where: Where, *, most_ids: int | None = None) -> list[Finding]:
     """The findings that still apply to any of the samples, worst first."""
-    own = select(findings.c.id).select_from(MEMBERS.join(samples)).where(where, APPLIES).correlate(None)
-    ordered = select(findings).where(findings.c.id.in_(own)).order_by(findings.c.score.desc(), findings.c.id)
+    finding_ids = select(findings.c.id).select_from(MEMBERS.join(samples)).where(where, APPLIES).correlate(None)
+    ordered = select(findings).where(findings.c.id.in_(finding_ids)).order_by(findings.c.score.desc(), findings.c.id)
     rows = connection.execute(ordered).all()
     labels = CLASSES.names_of(connection, [i for row in rows for i in (row.suggested_id, *dict(row.best or ()))])
     ids = defaultdict(list)

@@ -115,29 +115,33 @@ def blocks(
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
     for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
         values = list(zip(*rows, strict=True))
-        own, predicted = dict(zip((column.name for column in columns), values, strict=False)), values[len(columns) :]
-        labels |= CLASSES.names_of(connection, set(own["class_id"]).union(*predicted[2 : 2 + TOP]) - labels.keys())
-        writers |= WRITERS.names_of(connection, set(own["writer_id"]) - writers.keys())
-        sessions |= SESSIONS.names_of(connection, set(own["session_id"]) - sessions.keys())
-        tags_of, nothing = _tags(connection, own["id"]) if tagged else {}, [None] * len(rows)
-        attributes = {text: (text and json.loads(text)) or {} for text in set(own["attributes"])}
-        places = zip(*(own[name] for name in _PLACE), strict=True) if own["x"].count(None) < len(rows) else ()
+        by_name, predicted = (
+            dict(zip((column.name for column in columns), values, strict=False)),
+            values[len(columns) :],
+        )
+        labels |= CLASSES.names_of(connection, set(by_name["class_id"]).union(*predicted[2 : 2 + TOP]) - labels.keys())
+        writers |= WRITERS.names_of(connection, set(by_name["writer_id"]) - writers.keys())
+        sessions |= SESSIONS.names_of(connection, set(by_name["session_id"]) - sessions.keys())
+        tags_of, nothing = _tags(connection, by_name["id"]) if tagged else {}, [None] * len(rows)
+        attributes = {text: (text and json.loads(text)) or {} for text in set(by_name["attributes"])}
+        places = zip(*(by_name[name] for name in _PLACE), strict=True) if by_name["x"].count(None) < len(rows) else ()
         derived: dict[str, Any] = {
-            "label": map(labels.get, own["class_id"]),
-            "writer": map(writers.get, own["writer_id"]),
-            "session": map(sessions.__getitem__, own["session_id"]),
+            "label": map(labels.get, by_name["class_id"]),
+            "writer": map(writers.get, by_name["writer_id"]),
+            "session": map(sessions.__getitem__, by_name["session_id"]),
             "reason": (
-                None if status == "ok" else why for status, why in zip(own["status"], own["reason"], strict=True)
+                None if status == "ok" else why
+                for status, why in zip(by_name["status"], by_name["reason"], strict=True)
             ),
-            "reviewed": map((0).__lt__, own["reviews"]),
-            "source": own["path"],
+            "reviewed": map((0).__lt__, by_name["reviews"]),
+            "source": by_name["path"],
             "place": [None if place[3] is None else Place(place[0], place[1], place[2], place[3:]) for place in places]
             or nothing,
-            "tags": (tuple(tags_of.get(i, ())) for i in own["id"]) if tags_of else [()] * len(rows),
-            "attributes": map(attributes.__getitem__, own["attributes"]),
-            "prediction": [_prediction(one, labels) for one in zip(*predicted, strict=True)] or nothing,
+            "tags": (tuple(tags_of.get(i, ())) for i in by_name["id"]) if tags_of else [()] * len(rows),
+            "attributes": map(attributes.__getitem__, by_name["attributes"]),
+            "prediction": [_prediction(row_values, labels) for row_values in zip(*predicted, strict=True)] or nothing,
         }
-        yield {field.name: list(derived.get(field.name) or own[field.name]) for field in fields(Sample)}
+        yield {field.name: list(derived.get(field.name) or by_name[field.name]) for field in fields(Sample)}
 
 
 def blocks_of_ids(connection: Connection, ids: Sequence[int], run_id: int | None) -> Iterator[Block]:

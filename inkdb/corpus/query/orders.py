@@ -77,7 +77,9 @@ def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None
     if group is not None and group not in GROUPS:
         raise UsageError(f"Samples are grouped by {', '.join(GROUPS)}, not by '{group}'.")
     wanted = (_sort_column(sort, chosen), _NAMED[group] if group else None)
-    ids, *keys = _columns(connection, chosen.where, samples.c.id, *(own for own in wanted if own is not None))
+    ids, *keys = _columns(
+        connection, chosen.where, samples.c.id, *(key_column for key_column in wanted if key_column is not None)
+    )
     groups: list[tuple[str | None, int]] = []
     if sort in GROUPS:
         keys[0], _ = _ranked(connection, sort, keys[0])

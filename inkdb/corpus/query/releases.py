@@ -23,8 +23,10 @@ from inkdb.errors import UsageError
 
 
 def view_for(connection: Connection, release_id: int) -> View:
-    own = select(release_splits.c.split_id).where(release_splits.c.release_id == release_id, release_splits.c.own)
-    return View(release_id, connection.scalar(own), stored_schema(connection))
+    release_split = select(release_splits.c.split_id).where(
+        release_splits.c.release_id == release_id, release_splits.c.own
+    )
+    return View(release_id, connection.scalar(release_split), stored_schema(connection))
 
 
 def release_in_view(connection: Connection) -> Row[Any] | None:
@@ -65,8 +67,8 @@ def split_view(connection: Connection, split_id: int) -> View | None:
 
 
 def _owner(connection: Connection, split_id: int) -> Row[Any] | None:
-    own = (release_splits.c.split_id == split_id, release_splits.c.own)
-    return connection.execute(select(releases).join(release_splits).where(*own)).first()
+    is_owner = (release_splits.c.split_id == split_id, release_splits.c.own)
+    return connection.execute(select(releases).join(release_splits).where(*is_owner)).first()
 
 
 def first_name_of(connection: Connection, split: Row[Any]) -> str:
@@ -79,9 +81,13 @@ def members_of(connection: Connection, split_id: int) -> Subquery:
     if (owner := _owner(connection, split_id)) is None:
         return select(*split_members.c["sample_id", "part", "fold"]).filter_by(split_id=split_id).subquery()
     members, groups = release_members.c, release_groups.c
-    own = and_(members.release_id == owner.id, groups.release_id == owner.id, groups.number == members.group_number)
+    in_owner = and_(
+        members.release_id == owner.id, groups.release_id == owner.id, groups.number == members.group_number
+    )
     return (
-        select(members.sample_id, groups.part, groups.fold).join_from(release_members, release_groups, own).subquery()
+        select(members.sample_id, groups.part, groups.fold)
+        .join_from(release_members, release_groups, in_owner)
+        .subquery()
     )
 
 
@@ -122,8 +128,8 @@ def releases_of(connection: Connection, group: tuple[Term, ...]) -> list[int]:
 
 
 def is_member(release_ids: list[int]) -> Where:
-    own = (release_members.c.sample_id == samples.c.id, among(release_ids, release_members.c.release_id))
-    return select(release_members.c.sample_id).where(*own).correlate(samples).exists()
+    membership = (release_members.c.sample_id == samples.c.id, among(release_ids, release_members.c.release_id))
+    return select(release_members.c.sample_id).where(*membership).correlate(samples).exists()
 
 
 def in_groups(view: View, column: str, numbers: Select[Any]) -> Where:

@@ -33,10 +33,12 @@ def has_vote_of(voter: str) -> Where:
 
 def votes_of(connection: Connection, where: Where | None = None) -> dict[int, list[Vote]]:
     """By sample, each person's vote, under the classes' names of today."""
-    made = changes.alias()
-    cast_in = select(func.max(edits.c.change_id)).join(made, made.c.id == edits.c.change_id).correlate(votes)
+    vote_change = changes.alias()
+    cast_in = (
+        select(func.max(edits.c.change_id)).join(vote_change, vote_change.c.id == edits.c.change_id).correlate(votes)
+    )
     cast_in = cast_in.where(edits.c.subject == "samples", edits.c.subject_id == votes.c.sample_id)
-    cast_in = cast_in.where(edits.c.field == VOTE + votes.c.voter, made.c.undoes.is_(None))
+    cast_in = cast_in.where(edits.c.field == VOTE + votes.c.voter, vote_change.c.undoes.is_(None))
     cast_in = cast_in.where(edits.c.new == cast(func.coalesce(votes.c.class_id, NO_CHARACTER), Text))
     query = select(votes, changes.c.id, changes.c.at).select_from(votes.join(samples))
     query = query.join(changes, changes.c.id == cast_in.scalar_subquery())
@@ -54,7 +56,7 @@ def disputed(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> li
 
     The votes differ. Or two or more agree, against a decision that was made apart from them.
     """
-    divided = {sample_id for sample_id, own in cast_votes.items() if _is_divided(own)}
+    divided = {sample_id for sample_id, sample_votes in cast_votes.items() if _is_divided(sample_votes)}
     contrary = _contrary(connection, _agreed(cast_votes))
     return [
         history.sample_id

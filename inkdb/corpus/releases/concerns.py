@@ -109,7 +109,7 @@ def _consent(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
     """A corpus in which nobody has the detail records consent elsewhere."""
     if not any("consent" in details for details in WRITERS.details(connection).values()):
         return
-    answers = {own.name: own.details.get("consent", "").lower() for own in snapshot.names["writers"].values()}
+    answers = {writer.name: writer.details.get("consent", "").lower() for writer in snapshot.names["writers"].values()}
     if refusing := sorted(name for name, answer in answers.items() if answer in REFUSALS):
         who = counted(len(refusing), "writer")
         yield f"Consent was refused or withdrawn by {who}. Leave them out: {_without(refusing)}"
@@ -128,7 +128,7 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
     """A warning, if writers of the samples do not consent today. A release's writers count by what they say now."""
     with viewing(connection, None):
         details = WRITERS.details(connection)
-        refusing = {name for name, own in details.items() if refuses_consent(own)}
+        refusing = {name for name, writer_details in details.items() if refuses_consent(writer_details)}
     if not refusing:
         return []
     present = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()

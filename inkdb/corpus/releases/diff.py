@@ -126,8 +126,8 @@ def _today(connection: Connection, release: Row[Any], warnings: list[str]) -> Sn
 def _would_be_added(connection: Connection, release: Row[Any]) -> Where:
     """A split never grows. What counts is what a new one would have, and was not simply left out of the old."""
     wanted = compile_query(connection, parse(release.query)).where
-    own = (release_splits.c.release_id == release.id, release_splits.c.own)
-    if (query := connection.scalar(select(splits.c.query).join(release_splits).where(*own))) is None:
+    is_release_split = (release_splits.c.release_id == release.id, release_splits.c.own)
+    if (query := connection.scalar(select(splits.c.query).join(release_splits).where(*is_release_split))) is None:
         return wanted
     edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.change_id > release.last_change)
     since = or_(samples.c.id > release.last_sample, samples.c.id.in_(edited))

@@ -104,8 +104,8 @@ def take_snapshot(connection: Connection, where: Where, split_id: int | None) ->
     numbers = defaultdict[str, int](count().__next__)
     for rows in connection.execute(query.execution_options(yield_per=5000)).partitions():
         *values, keys = zip(*rows, strict=True)
-        for name, own in zip(_OWN, values, strict=True):
-            columns[name] += own
+        for name, column_values in zip(_OWN, values, strict=True):
+            columns[name] += column_values
         columns["group"] += map(numbers.__getitem__, keys)
     groups = [SharedValues(*json.loads(key)) for key in numbers]
     return Snapshot(columns, groups, _names(connection, set(columns["class_id"]), groups))

@@ -106,13 +106,15 @@ def adopt(connection: Connection, where: Where, run: str, told: str) -> Change |
         .join(predictions, (predictions.c.sample_id == samples.c.id) & (predictions.c.run_id == stored.id))
         .where(where, UNLABELLED)
     )
-    made = []
+    new_edits = []
     for sample_id, before, checked, class_id in connection.execute(query.order_by(samples.c.id)):
-        made.append(Edit("samples", sample_id, "class_id", None, class_id))
-        made.append(Edit("samples", sample_id, "labelled_by", before, "model"))
+        new_edits.append(Edit("samples", sample_id, "class_id", None, class_id))
+        new_edits.append(Edit("samples", sample_id, "labelled_by", before, "model"))
         if checked:
-            made.append(Edit("samples", sample_id, "checked", True, False))
-    return changes.record(connection, f"adopt the predictions of {stored.name}: {told}", made) if made else None
+            new_edits.append(Edit("samples", sample_id, "checked", True, False))
+    return (
+        changes.record(connection, f"adopt the predictions of {stored.name}: {told}", new_edits) if new_edits else None
+    )
 
 
 def accept(connection: Connection, where: Where, told: str, occasion: Occasion = USUAL) -> Change | None:
@@ -149,8 +151,8 @@ def tag(connection: Connection, where: Where, name: str, told: str, *, remove: b
 def flip(connection: Connection, where: Where, told: str) -> Change | None:
     """Turn ink the other way up, by changing what its y axis is taken to be. The points stay as they were read."""
     rows = connection.execute(select(samples.c.id, samples.c.y_axis).where(where, samples.c.kind == "ink"))
-    made = [Edit("samples", row.id, "y_axis", row.y_axis, "down" if row.y_axis == "up" else "up") for row in rows]
-    return changes.record(connection, f"flip: {told}", made) if made else None
+    flips = [Edit("samples", row.id, "y_axis", row.y_axis, "down" if row.y_axis == "up" else "up") for row in rows]
+    return changes.record(connection, f"flip: {told}", flips) if flips else None
 
 
 def _rows(connection: Connection, where: Where) -> Sequence[Row[Any]]:
@@ -170,31 +172,31 @@ def _decide(
     ids = [row.id for row in rows]
     conflicts = _conflict_tags(connection, ids)
     voted = set(connection.scalars(select(votes.c.sample_id).where(among(ids, votes.c.sample_id))))
-    made: dict[int, list[Edit]] = {}
+    edits_by_sample: dict[int, list[Edit]] = {}
     with_past = []
     for row in rows:
         # Any decision settles what a merge left in dispute, and so it speaks of both the label and the status.
         values = ({"class_id": row.class_id, "status": row.status} if row.id in conflicts else {}) | wanted(row)
-        own = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
-        own += [Edit("samples", row.id, TAG + name, True, False) for name in conflicts.get(row.id, ())]
-        if row.id in voted or row.checked or (row.reviews and _changes_nothing(own)):
+        sample_edits = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
+        sample_edits += [Edit("samples", row.id, TAG + name, True, False) for name in conflicts.get(row.id, ())]
+        if row.id in voted or row.checked or (row.reviews and _changes_nothing(sample_edits)):
             with_past.append(row.id)
         if not (bulk or row.checked):
-            own.append(Edit("samples", row.id, "checked", False, True))
-        made[row.id] = own
+            sample_edits.append(Edit("samples", row.id, "checked", False, True))
+        edits_by_sample[row.id] = sample_edits
     in_doubt = {*occasion.asked, *connection.scalars(select(samples.c.id).where(among(with_past), flagged(IS_OPEN)))}
     for history in histories(connection, with_past):
-        own = made[history.sample_id]
-        may_repeat = _changes_nothing(own) and history.sample_id not in in_doubt
-        if may_repeat and _said_already(history, own, author(connection)):
-            del made[history.sample_id]
+        sample_edits = edits_by_sample[history.sample_id]
+        may_repeat = _changes_nothing(sample_edits) and history.sample_id not in in_doubt
+        if may_repeat and _said_already(history, sample_edits, author(connection)):
+            del edits_by_sample[history.sample_id]
             continue
-        own += _closing_votes(history, occasion)
+        sample_edits += _closing_votes(history, occasion)
         if bulk:
-            own += _ending_the_check(history, own)
+            sample_edits += _ending_the_check(history, sample_edits)
     edits = []
-    for row in (row for row in rows if row.id in made):
-        edits += [*made[row.id], Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
+    for row in (row for row in rows if row.id in edits_by_sample):
+        edits += [*edits_by_sample[row.id], Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
     return changes.record(connection, summary, edits, bulk=bulk) if edits else None
 
 

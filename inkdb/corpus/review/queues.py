@@ -68,7 +68,9 @@ class Queue:
     undecided: Where
 
     def count(self, connection: Connection) -> int:
-        ids = union(*(one.query.with_only_columns(samples.c.id, maintain_column_froms=True) for one in self.stretches))
+        ids = union(
+            *(stretch.query.with_only_columns(samples.c.id, maintain_column_froms=True) for stretch in self.stretches)
+        )
         return connection.execute(select(func.count(ids.subquery().c.id.distinct()))).scalar_one()
 
     def members(self, connection: Connection, ids: Sequence[int]) -> set[int]:

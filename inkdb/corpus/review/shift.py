@@ -49,7 +49,7 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         return None
     columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
     rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
-    former, made = CLASSES.former_names(connection), []
+    former, new_edits = CLASSES.former_names(connection), []
     for row, donor in zip(rows, donors(found, by, along, wrap).tolist(), strict=True):
         if row.reviews:
             continue
@@ -62,5 +62,5 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
             if class_id
             else {"status": "held", **reason_columns(LEFT_OVER)}
         )
-        made += edits_to(row, wanted)
-    return changes.record(connection, f"shift labels by {by}: {told}", made) if made else None
+        new_edits += edits_to(row, wanted)
+    return changes.record(connection, f"shift labels by {by}: {told}", new_edits) if new_edits else None

@@ -227,7 +227,7 @@ class _Reader:
         if stamp:
             return (stamp.status, stamp.reviews) != (sample.status, sample.stamp.reviews)
         earlier = self._earlier_values(row.id)
-        return verdict.label in {self._names.get(own, "") for own in earlier["class_id"]} or (
+        return verdict.label in {self._names.get(class_id, "") for class_id in earlier["class_id"]} or (
             verdict.status in earlier["status"]
         )
 

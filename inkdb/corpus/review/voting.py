@@ -19,16 +19,16 @@ from inkdb.text.names import clean
 def vote(connection: Connection, where: Where, label: str | None, told: str) -> Change | None:
     """Store this person's vote in place of their earlier one. The summary has no label, since others read the log."""
     voter, wanted = author(connection), _class_of(connection, label)
-    made = []
+    new_edits = []
     for history in histories(connection, connection.scalars(select(samples.c.id).where(where)).all()):
         earlier = history.present.get(VOTE + voter)
         if earlier == wanted:
             continue
-        made.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
+        new_edits.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
         seen = [event.uid for event in history.events if event.voter == voter or (event.is_review and event.in_force)]
         if seen:
-            made.append(changes.note(history.sample_id, SAW, seen))
-    return changes.record(connection, f"vote: {told}", made) if made else None
+            new_edits.append(changes.note(history.sample_id, SAW, seen))
+    return changes.record(connection, f"vote: {told}", new_edits) if new_edits else None
 
 
 def _class_of(connection: Connection, label: str | None) -> int:

@@ -140,14 +140,14 @@ def _outcomes(connection: Connection, name: str) -> list[Outcome]:
 
 def unseen(chosen: Filter) -> Filter:
     """Those of the samples that the filter's run neither trained nor was tested on."""
-    own = and_(run_labels.c.run_id == chosen.run_id, run_labels.c.sample_id == samples.c.id)
-    return chosen.narrowed(~select(run_labels.c.sample_id).where(own).correlate(samples).exists())
+    seen_by_run = and_(run_labels.c.run_id == chosen.run_id, run_labels.c.sample_id == samples.c.id)
+    return chosen.narrowed(~select(run_labels.c.sample_id).where(seen_by_run).correlate(samples).exists())
 
 
 def scored_samples(connection: Connection, run_id: int) -> list[int]:
     """Those that have a test or a validation prediction."""
-    own = (predictions.c.run_id == run_id, predictions.c.part != "new")
-    return list(connection.scalars(select(predictions.c.sample_id).where(*own)))
+    is_scored = (predictions.c.run_id == run_id, predictions.c.part != "new")
+    return list(connection.scalars(select(predictions.c.sample_id).where(*is_scored)))
 
 
 def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]:
@@ -216,15 +216,17 @@ def tally(connection: Connection, name: str) -> Tally:
 def stored_guesses(connection: Connection, run: str, where: Where, parts: Sequence[str]) -> list[Row[Any]]:
     """The run's predictions in these parts for the samples that match: the id, the fold, then the classes' ids."""
     best = (predictions.c[f"class_{rank}"] for rank in range(1, TOP + 1))
-    own = select(*predictions.c["sample_id", "fold"], *best).where(predictions.c.run_id == run_row(connection, run).id)
+    of_run = select(*predictions.c["sample_id", "fold"], *best).where(
+        predictions.c.run_id == run_row(connection, run).id
+    )
     wanted = predictions.c.sample_id.in_(select(samples.c.id).where(where).correlate(None))
-    return list(connection.execute(own.where(predictions.c.part.in_(parts), wanted)))
+    return list(connection.execute(of_run.where(predictions.c.part.in_(parts), wanted)))
 
 
 def kept_models(connection: Connection, run: str) -> dict[int, bool]:
     """The folds whose model the run has, each with whether that learnt from a writer who has been erased since."""
-    own = select(*models.c["fold", "learnt_from_erased"]).where(models.c.run_id == run_row(connection, run).id)
-    return {row.fold: row.learnt_from_erased for row in connection.execute(own)}
+    of_run = select(*models.c["fold", "learnt_from_erased"]).where(models.c.run_id == run_row(connection, run).id)
+    return {row.fold: row.learnt_from_erased for row in connection.execute(of_run)}
 
 
 def delete_run(connection: Connection, name: str) -> None:

@@ -52,7 +52,7 @@ def leak_warnings(writers: list[str], copies: int = 0, split: str | None = None)
 def leaks_of(connection: Connection, split_ids: Iterable[int | None], *, with_copies: bool) -> list[str]:
     """The warnings for some splits. Looking for copies takes longer than a listing should."""
     warnings = []
-    for split_id in sorted({own for own in split_ids if own is not None}):
+    for split_id in sorted({number for number in split_ids if number is not None}):
         name = connection.scalar(select(splits.c.name).where(splits.c.id == split_id))
         copies = shared_copies(connection, split_id) if with_copies else 0
         warnings += leak_warnings(shared_writers(connection, split_id), copies, name)

@@ -24,7 +24,9 @@ def checksums(folder: Path, parts: Iterable[str], known: Iterable[str] = ()) -> 
     found = {}
     for part in dict.fromkeys(["", *parts]):
         names = (
-            sorted(one.name for one in os.scandir(folder / part) if one.is_file()) if (folder / part).is_dir() else []
+            sorted(entry.name for entry in os.scandir(folder / part) if entry.is_file())
+            if (folder / part).is_dir()
+            else []
         )
         for path in (f"{part}/{name}" if part else name for name in names):
             if path != NAME and path not in known:

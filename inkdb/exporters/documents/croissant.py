@@ -91,7 +91,7 @@ def _file_set(name: str, kind: str, patterns: list[str]) -> Node:
 
 
 def _records(name: str, fields: Mapping[str, Node], **more: Any) -> Node:
-    described = [{"@type": "cr:Field", "@id": f"{name}/{key}", "name": key, **own} for key, own in fields.items()]
+    described = [{"@type": "cr:Field", "@id": f"{name}/{key}", "name": key, **node} for key, node in fields.items()]
     return {"@type": "cr:RecordSet", "@id": name, "name": name, "field": described, **more}
 
 
@@ -133,7 +133,10 @@ def _images(job: Job) -> tuple[list[Node], list[Node]]:
         | {"references": {"field": {"@id": "classes/folder"}}},
         "label": {"dataType": "sc:Text", "source": {"field": {"@id": "classes/name"}}},
     }
-    named = [*distinct(job.labels).items(), *[("", UNLABELLED)] * any(own.unlabelled for own in job.counts.values())]
+    named = [
+        *distinct(job.labels).items(),
+        *[("", UNLABELLED)] * any(counts.unlabelled for counts in job.counts.values()),
+    ]
     classes = _records(
         "classes",
         {name: {"dataType": "sc:Text"} for name in ("folder", "name")},

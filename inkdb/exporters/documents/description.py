@@ -71,7 +71,7 @@ def describe(job: Job) -> Description:
     )
     sessions = session_details(job.connection, job.chosen)
     credits, licences = credits_of(job.connection, job.chosen, sessions, from_files=not options.anonymize)
-    spoken = sorted({code for own in sessions for code in codes_in(own.get("language", ""))})
+    spoken = sorted({code for session in sessions for code in codes_in(session.get("language", ""))})
     return Description(
         title or TITLE,
         job.counts[next(iter(job.counts))] if len(job.counts) == 1 else counting.totals(job.connection, job.chosen),

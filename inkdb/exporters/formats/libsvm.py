@@ -42,7 +42,7 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     Strokes that are not yet vectors need their first.
     """
     recipe = recipe_named(job.options.model or "auto")
-    task = Task(not any(own.images for own in job.counts.values()), job.total, len(job.labels), 0)
+    task = Task(not any(counts.images for counts in job.counts.values()), job.total, len(job.labels), 0)
     if recipe.needs_ink and not task.all_ink:
         raise UsageError(f"{recipe.name} needs pen traces, and some of the samples are images. Add kind=ink.")
     # Two exports must have the same features whatever their sizes, so their sizes must not choose the encoder.

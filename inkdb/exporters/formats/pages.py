@@ -72,7 +72,7 @@ def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
             number += 1
             block = job.shown(_joined(blocks_of_ids(job.connection, ids, None)))
             others = _unboxed(boxes_on(job.connection, page), set(ids))
-            blanked = [own.box for own in others if job.options.blank_unboxed or own.sample_id in job.other_parts]
+            blanked = [other.box for other in others if job.options.blank_unboxed or other.sample_id in job.other_parts]
             unboxed.update(characters=len(others) - len(blanked), pages=len(others) > len(blanked))
             yield part, _write_page(job, part, page, ids[0], number, block, blanked)
     if unboxed["characters"] and not job.options.anonymize:
@@ -92,7 +92,7 @@ def _joined(blocks: Iterator[Block]) -> Block:
 
 def _unboxed(everything: Sequence[StoredBox], exported: set[int]) -> list[StoredBox]:
     """The page's other characters. A cut that was replaced by another is none."""
-    boxes = [own.box for own in everything if own.sample_id in exported]
+    boxes = [sample.box for sample in everything if sample.sample_id in exported]
 
     def is_replaced(other: StoredBox) -> bool:
         is_covered = sum(share_inside(other.box, box) for box in boxes) >= COVERED
@@ -153,10 +153,10 @@ def _plain_picture(data: bytes) -> tuple[str, tuple[int, int]] | None:
 
 def _blanked(page: Pixels, kept: Sequence[Box], blanked: Sequence[Box]) -> Pixels:
     """The page with the paper's shade in the `blanked` boxes, except where those overlap the `kept` ones."""
-    made = page.copy()
+    painted = page.copy()
     paper = np.median(page.ravel()[:: page.size // PAPER_POINTS + 1])
     for x, y, width, height in blanked:
-        made[y : y + height, x : x + width] = paper
+        painted[y : y + height, x : x + width] = paper
     for x, y, width, height in kept:
-        made[y : y + height, x : x + width] = page[y : y + height, x : x + width]
-    return made
+        painted[y : y + height, x : x + width] = page[y : y + height, x : x + width]
+    return painted
