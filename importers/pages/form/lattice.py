@@ -33,6 +33,7 @@ ASIDE = 0.17  # letters begin at different distances from where they are set
 ABOVE, BELOW = 1.35, 0.6  # from the baseline
 BODY = 0.8  # from a line at the top to the baseline
 LETTER_GAP = 0.3  # within one prompt
+NEARBY = 5  # to either side: how far the marks of one prompt may reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class _Sides:
 
     @classmethod
     def of(cls, marks: Sequence[Mark], slope: float) -> "_Sides":
+        """Return the marks' sides on a page whose lines have this slope."""
         sides = []
         for mark in marks:
             ys, xs = np.nonzero(mark.mask)
@@ -65,7 +67,7 @@ class _Sides:
 
 
 def printed_prompts(page: PageInk, layouts: Sequence[Layout]) -> Prompts | None:
-    """The prompts of one of the layouts, if they are placed as print is and also look like print."""
+    """Return the prompts of one of the layouts, if they are placed as print is and also look like print."""
     lattices = (find_lattice(page.marks, page.scale, layout) for layout in layouts)
     prompts = max(filter(None, lattices), key=lambda found: len(found.whole), default=None)
     if prompts is None:
@@ -76,18 +78,18 @@ def printed_prompts(page: PageInk, layouts: Sequence[Layout]) -> Prompts | None:
 
 
 def is_filled_in(page: PageInk, prompts: Prompts) -> bool:
-    """Whether the page has writing besides its prompts."""
+    """Return whether the page has writing besides its prompts."""
     others = sum(mark not in prompts.marks and is_body(mark, page.scale) for mark in page.marks)
     return others >= FILLED_IN * len(prompts.whole)
 
 
 def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts | None:
-    """The marks that stand where a prompt for each of the layout's labels would. None if there are no such marks."""
+    """Return the marks that stand where a prompt for each of the layout's labels would, or None if there are none."""
     places = np.array([(row, column) for row, column, label in layout.cells if label != SKIP]).reshape(-1, 2)
     if not LEAST_PROMPTS <= len(places) <= len(marks) <= MOST_MARKS:
         return None
     # A row or column of -- may stand for the prompts themselves, so it takes no room.
-    rows, columns = (np.unique(own, return_inverse=True)[1] for own in places.T)
+    rows, columns = (np.unique(numbers, return_inverse=True)[1] for numbers in places.T)
     if rows.max() + 1 < LEAST_ROWS or columns.max() + 1 < LEAST_COLUMNS:
         return None
     tolerance = max(EXACT_PIXELS, EXACT_SHARE * scale.size)
@@ -102,14 +104,13 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
         is_standing = np.abs(edges - lines[:, None]) <= tolerance
         standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
         candidates = []
-        for anchors in (sides.left, (sides.left + sides.right) / 2):
+        for anchors in (sides.left, (sides.left + sides.right) / 2):  # prompts are set flush left, or centred
             if (lattice := _even_columns(anchors, sides, is_standing, rows, columns)) is None:
                 continue
             across, height = lattice
             baselines = lines if edge == FEET else lines + BODY * height
-            found = _prompts_at(
-                zip(across[columns], baselines[rows], labels, strict=True), height, marks, sides, anchors
-            )
+            points = zip(across[columns], baselines[rows], labels, strict=True)
+            found = _prompts_at(points, height, marks, sides, anchors)
             exact = len(found.marks.intersection(standing))
             if len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places):
                 candidates.append(found)
@@ -119,12 +120,15 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
 
 
 def _neighbours(ranked: Floats, values: Floats, tolerance: float) -> Floats:
-    """For each value, how many of the ranked ones are within the tolerance of it."""
+    """Return, for each value, how many of the ranked ones are within the tolerance of it."""
     return np.asarray(np.searchsorted(ranked, values + tolerance) - np.searchsorted(ranked, values - tolerance))
 
 
 def _slope_of_print(marks: Sequence[Mark], edge: int, tolerance: float) -> float:
-    """The slope at which the most pairs of marks share a baseline."""
+    """Return the slope at which the most pairs of marks have their `edge`, `FEET` or `HEADS`, on one line.
+
+    `tolerance` is how many pixels they may be off it.
+    """
     across = np.array([mark.centre[0] for mark in marks])
     feet = np.array([mark.y + edge * len(mark.mask) for mark in marks])
     step = tolerance / 2 / max(np.ptp(across), 1)
@@ -137,7 +141,11 @@ def _slope_of_print(marks: Sequence[Mark], edge: int, tolerance: float) -> float
 
 
 def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitch: float) -> Floats | None:
-    """Evenly spaced heights on which the most marks stand. `wanted` is the number of prompts in each row."""
+    """Return the evenly spaced heights on which the most `feet` stand, or None if too few do.
+
+    `wanted` is the number of prompts in each row. A foot may be `tolerance` pixels off, and rows are at least
+    `least_pitch` pixels apart.
+    """
     ranked = np.sort(feet)
     counts = _neighbours(ranked, ranked, tolerance)
     candidates: list[float] = []
@@ -145,7 +153,8 @@ def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitc
         height = float(ranked[np.abs(ranked - ranked[at]) <= tolerance].mean())
         if len(candidates) < MOST_BASELINES and all(abs(height - other) > tolerance for other in candidates):
             candidates.append(height)
-    best, most = None, ON_BASELINE * wanted.sum()
+    best = None
+    most = ON_BASELINE * wanted.sum()
     for first, last in combinations(sorted(candidates), 2):
         if last - first < least_pitch * (len(wanted) - 1):
             continue
@@ -159,14 +168,21 @@ def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitc
 def _even_columns(
     anchors: Floats, sides: _Sides, is_standing: Mask, rows: Integers, columns: Integers
 ) -> tuple[Floats, float] | None:
-    """Evenly spaced places at which the most standing marks are anchored, and the height of a tall one among those."""
+    """Return the evenly spaced x's at which the most standing marks are anchored, and the height of a tall one of
+    those.
+
+    `anchors` has each mark's x, and `is_standing` says whether each baseline (rows) has each mark (columns) on it.
+    `rows` and `columns` are the places of the prompts. The result is None if too few marks are anchored.
+    """
     standing = is_standing.any(axis=0)
     heights = (sides.bottom - sides.top)[standing]
-    tolerance, count = ASIDE * float(np.percentile(heights, 75)), int(columns.max()) + 1
+    tolerance = ASIDE * float(np.percentile(heights, 75))
+    count = int(columns.max()) + 1
     ranked = np.sort(anchors[standing])
     support = _neighbours(ranked, ranked, tolerance)
     candidates = {float(ranked[np.abs(ranked - at) <= tolerance].mean()) for at in ranked[support >= 2]}
-    best, most = None, ON_BASELINE * len(rows)
+    best = None
+    most = ON_BASELINE * len(rows)
     for first, last in combinations(sorted(candidates), 2):
         if last - first < (count - 1) * tolerance / ASIDE:
             continue
@@ -183,31 +199,35 @@ def _even_columns(
 def _prompts_at(
     points: Iterable[tuple[float, float, str]], height: float, marks: Sequence[Mark], sides: _Sides, anchors: Floats
 ) -> Prompts:
-    """What is printed at each point. A prompt is the marks there that are as low as print, and those close to them."""
-    found = Prompts([], set(), set())
+    """Return what is printed at each point, which is an x, the y of a baseline, and the label that belongs there.
+
+    A prompt is the marks there that are as low as print, and those close to them. `height` is that of a tall prompt,
+    and `anchors` has the x of each mark that is compared with the point's.
+    """
+    found = Prompts(whole=[], marks=set(), touching=set())
     gap = LETTER_GAP * height
     for x, y, label in points:
         fits = (sides.top >= y - ABOVE * height) & (sides.bottom <= y + BELOW * height)
         reaches = (sides.bottom >= y - height) & (sides.top <= y)
         is_there = (sides.left <= x + 2 * ASIDE * height) & (sides.right >= x)
         is_anchored = np.abs(anchors - x) <= 2 * ASIDE * height
-        own = list(compress(marks, fits & is_there & is_anchored))
-        near = (sides.left <= x + 5 * height) & (sides.right >= x - 5 * height)
-        if not own:
+        pieces = list(compress(marks, fits & is_there & is_anchored))
+        near = (sides.left <= x + NEARBY * height) & (sides.right >= x - NEARBY * height)
+        if not pieces:
             found.touching.update(compress(marks, reaches & is_there))
             continue
         others = list(compress(marks, fits & near))
         if len(label) == 1 and unicodedata.east_asian_width(label) != "W":  # a second letter would be the writer's
-            largest = SMALL_PART * sum(mark.area for mark in own)
-            found.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, own, gap / 2))
+            largest = SMALL_PART * sum(mark.area for mark in pieces)
+            found.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, pieces, gap / 2))
             others = [mark for mark in others if mark.area <= largest]
-        while more := [mark for mark in others if mark not in own and box_distance(mark, joined(own)) <= gap]:
-            own += more
-        found.whole.append(joined(own))
-        found.marks.update(own)
-        if len(own) > 1:
+        while more := [mark for mark in others if mark not in pieces and box_distance(mark, joined(pieces)) <= gap]:
+            pieces += more
+        found.whole.append(joined(pieces))
+        found.marks.update(pieces)
+        if len(pieces) > 1:
             # A stroke of the writing may have been taken for a piece of the prompt.
-            found.touching.update(mark for mark in compress(marks, near) if _is_close(mark, own[1:], gap / 2))
+            found.touching.update(mark for mark in compress(marks, near) if _is_close(mark, pieces[1:], gap / 2))
     found.touching.difference_update(found.marks)
     return found
 

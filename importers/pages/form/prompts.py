@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from inkdb.records import Floats, Mask
+from inkdb.records import Floats, Integers, Mask
 
 from ..pieces import Cell
 from ..ruling.cells import Grid
@@ -20,52 +20,76 @@ LEAST_SIDE = 110  # pixels: in a smaller cell a hand can be exact to the pixel t
 PROMPT_SIZE = 0.36  # of a cell's side
 PROMPT_ZONE = 0.4  # of the way in from a side
 PROMPT_SLACK = 0.07  # of the cell
+SOME_CELLS, MOST_CELLS = 0.3, 0.7  # shares of the cells: that must have a small prompt, and that make it usual
+STRICTER = 0.4  # of the tolerance, where fewer cells than usual have one
+CENTRAL = 0.2  # of the cell, from its middle: where the dot of an i may be
+DOT_SIZE, DOT_FILLED = 2.5, 0.55  # stroke widths, and the share of its box that a dot inks
+TWO_INKS = 0.6  # the share of the cells that must hold both
+PRINT_ERROR = 0.6  # of the other ink's error in placing
+BLACK_BESIDE_BLUE = 1.5  # the same for black beside blue, which is far more often a pen's colour
+ON_ONE_LINE = 0.4  # the share of printed characters that share a baseline or a headline
+ALTERNATE = 0.9  # the share of the marks that are in every other row or column, when those between count as empty
+LEAST_ALTERNATE = 3  # such rows or columns
+_LEFT, _TOP, _RIGHT, _BOTTOM = range(4)  # the columns of an array of sides
 
 
 def _relative(marks: list[Mark], grid: Grid) -> Floats:
-    """Each mark's left, top, right and bottom, from 0 to 1 across its cell."""
-    _, _, sides, cells = grid.placed(marks)
-    relative: Floats = (sides - np.tile(cells[:, :2], 2)) / np.tile(np.maximum(cells[:, 2:] - cells[:, :2], 1), 2)
+    """Return each mark's left, top, right and bottom, from 0 to 1 across its cell."""
+    placed = grid.placed(marks)
+    cell_starts, cell_ends = placed.insides[:, :2], placed.insides[:, 2:]
+    cell_sizes = np.maximum(cell_ends - cell_starts, 1)
+    relative: Floats = (placed.sides - np.tile(cell_starts, 2)) / np.tile(cell_sizes, 2)
     return relative
 
 
 def _error(values: Floats) -> float:
+    """Return the median distance of the values from their median."""
     return float(np.median(np.abs(values - np.median(values))))
 
 
+def _least_error(sides: Floats, start: int, end: int) -> float:
+    """Return the error in placing marks by whichever they keep to best: one of two opposite sides, or the middle."""
+    return min(_error(sides[:, start]), _error(sides[:, end]), _error(sides[:, [start, end]].mean(axis=1)))
+
+
 def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) -> tuple[set[Mark], set[Cell]]:
-    """Small prompts that are printed at the same spot near a side of nearly every cell, and the cells whose writing
-    has run into theirs.
+    """Return the small prompts at one spot near a side of nearly every cell, and the cells whose writing touches one.
+
+    `stroke` is the pen's width in pixels.
     """
     owners = [cell for cell, marks in cells.items() for _ in marks]
-    marks = [mark for own in cells.values() for mark in own]
+    marks = [mark for in_cell in cells.values() for mark in in_cell]
     sides = _relative(marks, grid)
     left, top, right, bottom = sides.T
+    starts, ends = sides[:, :2], sides[:, 2:]
+    middles = (starts + ends) / 2
     small = np.array([mark.size <= PROMPT_SIZE * grid.side for mark in marks], bool)
-    prompts, touching = np.zeros(len(marks), bool), set()
+    prompts = np.zeros(len(marks), bool)
+    touching: set[Cell] = set()
     for zone in (bottom <= PROMPT_ZONE, top >= 1 - PROMPT_ZONE, right <= PROMPT_ZONE, left >= 1 - PROMPT_ZONE):
         chosen = np.flatnonzero(small & zone & ~prompts)
         by_cell: dict[Cell, list[int]] = {}
         for index in chosen.tolist():
             by_cell.setdefault(owners[index], []).append(index)
-        if len(by_cell) < max(LEAST_CELLS, 0.3 * len(cells)):
+        if len(by_cell) < max(LEAST_CELLS, SOME_CELLS * len(cells)):
             continue
-        boxes = np.array([[*sides[own, :2].min(axis=0), *sides[own, 2:].max(axis=0)] for own in by_cell.values()])
-        tolerance, spot = 2 * EXACT + 1 / grid.side, np.median(boxes, axis=0)
-        across = min(_error(boxes[:, 0]), _error(boxes[:, 2]), _error(boxes[:, [0, 2]].mean(axis=1)))
-        # The fewer cells have one, the more exact it must be.
-        tolerance *= 1 if len(by_cell) >= 0.7 * len(cells) else 0.4
-        if across > tolerance or _error(boxes[:, 3]) > 2 * tolerance:
+        boxes = np.array([[*starts[group].min(axis=0), *ends[group].max(axis=0)] for group in by_cell.values()])
+        tolerance = 2 * EXACT + 1 / grid.side
+        if len(by_cell) < MOST_CELLS * len(cells):
+            tolerance *= STRICTER
+        if _least_error(boxes, _LEFT, _RIGHT) > tolerance or _error(boxes[:, _BOTTOM]) > 2 * tolerance:
             continue
-        if abs(spot[[0, 2]].mean() - 0.5) < 0.2 and _are_dots([marks[i] for i in chosen], stroke):
+        spot = np.median(boxes, axis=0)
+        is_central = abs(spot[[_LEFT, _RIGHT]].mean() - 0.5) < CENTRAL
+        if is_central and _are_dots([marks[index] for index in chosen], stroke):
             continue
-        low, high = np.percentile(boxes[:, :2], 15, axis=0) - PROMPT_SLACK, np.percentile(boxes[:, 2:], 85, axis=0)
-        near = chosen[((sides[chosen, :2] >= low) & (sides[chosen, 2:] <= high + PROMPT_SLACK)).all(axis=1)]
+        low = np.percentile(boxes[:, :2], 15, axis=0) - PROMPT_SLACK
+        high = np.percentile(boxes[:, 2:], 85, axis=0) + PROMPT_SLACK
+        near = chosen[((starts[chosen] >= low) & (ends[chosen] <= high)).all(axis=1)]
         prompts[near] = True
         lacking = cells.keys() - {owners[index] for index in near.tolist()}
-        touching |= {own for i, own in enumerate(owners) if own in lacking and _inks(marks[i], sides[i], spot)}
-        middles = (sides[:, :2] + sides[:, 2:]) / 2
-        on_the_spot = ~prompts & ((middles >= low) & (middles <= high + PROMPT_SLACK)).all(axis=1)
+        touching |= {cell for at, cell in enumerate(owners) if cell in lacking and _inks(marks[at], sides[at], spot)}
+        on_the_spot = ~prompts & ((middles >= low) & (middles <= high)).all(axis=1)
         # A large mark beside a whole prompt is writing, however far the prompts are spread over the cell.
         may_have_some = small | np.array([cell in lacking for cell in owners])
         touching |= set(compress(owners, on_the_spot & may_have_some))
@@ -73,83 +97,112 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
 
 
 def _are_dots(marks: list[Mark], stroke: float) -> bool:
-    """A careful writer dots every i in the same place."""
-    return bool(np.median([mark.size <= 2.5 * stroke and mark.area >= 0.55 * mark.mask.size for mark in marks]))
+    """Return whether at least half of the marks are dots. A careful writer dots every i in the same place."""
+    is_dot = [mark.size <= DOT_SIZE * stroke and mark.area >= DOT_FILLED * mark.mask.size for mark in marks]
+    return bool(np.median(is_dot))
 
 
 def _inks(mark: Mark, sides: Floats, spot: Floats) -> bool:
-    """Whether a mark has ink on a spot. Both are given by their sides, in shares of the cell."""
-    pixels = np.array(mark.mask.shape[::-1]) / np.maximum(sides[2:] - sides[:2], 1e-3)
-    (x, y), (right, bottom) = (
-        (np.rint((spot.reshape(2, 2) - sides[:2]) * pixels) + np.array([[0], [1]])).clip(0).astype(int)
-    )
-    return bool(mark.mask[y:bottom, x:right].any())
+    """Return whether a mark has ink on a spot. Both are given by their sides, in shares of the cell."""
+    start, end = sides[:2], sides[2:]
+    cell_pixels = np.array(mark.mask.shape[::-1]) / np.maximum(end - start, 1e-3)
+    spot_start, spot_end = np.rint((spot.reshape(2, 2) - start) * cell_pixels)
+    left, top = spot_start.clip(0).astype(int)
+    right, bottom = (spot_end + 1).clip(0).astype(int)
+    return bool(mark.mask[top:bottom, left:right].any())
 
 
 def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark], blue: bool) -> set[Mark]:
-    """Where most cells hold two inks, the marks of the one that is print: the one that keeps its place."""
-    inks = [([m for m in own if m in coloured], [m for m in own if m not in coloured]) for own in cells.values()]
-    both = [(joined(tinted), joined(black)) for tinted, black in inks if tinted and black]
-    if len(both) < max(LEAST_CELLS, 0.6 * len(cells)):
+    """Return the marks of the ink that is print, where most cells hold two inks. Print is the one that keeps its place.
+
+    `coloured` are the marks that are not black, and `blue` says whether their colour is blue.
+    """
+    tinted = [[mark for mark in marks if mark in coloured] for marks in cells.values()]
+    black = [[mark for mark in marks if mark not in coloured] for marks in cells.values()]
+    with_both = [at for at in range(len(cells)) if tinted[at] and black[at]]
+    if len(with_both) < max(LEAST_CELLS, TWO_INKS * len(cells)):
         return set()
-    tinted, black = (sum(map(_error, _relative(list(own), grid).T)) for own in zip(*both, strict=True))
-    if black < (1.5 if blue else 0.6) * tinted:
-        return {mark for _, own in inks for mark in own}
-    return {mark for own, _ in inks for mark in own} if tinted < 0.6 * black else set()
+
+    def placing_error(ink: list[list[Mark]]) -> float:
+        sides = _relative([joined(ink[at]) for at in with_both], grid)
+        return sum(map(_error, sides.T))
+
+    tinted_error, black_error = placing_error(tinted), placing_error(black)
+    if black_error < (BLACK_BESIDE_BLUE if blue else PRINT_ERROR) * tinted_error:
+        return {mark for marks in black for mark in marks}
+    if tinted_error < PRINT_ERROR * black_error:
+        return {mark for marks in tinted for mark in marks}
+    return set()
 
 
 def _is_exact(sides: Floats, grid: Grid) -> bool:
-    """Whether many of the marks share a baseline or a headline to the pixel. Letters differ, so not all will."""
-    share = max(4, round(0.4 * len(sides)))
+    """Return whether many of the marks share a baseline or a headline to the pixel. Letters differ, so not all will."""
     if len(sides) < LEAST_CELLS or grid.side < LEAST_SIDE:
         return False
-    heights = np.sort(sides[:, [1, 3]], axis=0)
-    spread = (heights[share - 1 :] - heights[: len(sides) - share + 1]).min()
-    across = min(_error(values) for values in (sides[:, 0], sides[:, 2], sides[:, [0, 2]].mean(axis=1)))
-    return bool(spread <= max(EXACT, 1.01 / grid.side) and across <= 4 * EXACT)
+    count = max(4, round(ON_ONE_LINE * len(sides)))
+    heights = np.sort(sides[:, [_TOP, _BOTTOM]], axis=0)
+    spread = (heights[count - 1 :] - heights[: len(sides) - count + 1]).min()  # of the closest `count` heights
+    one_pixel = 1.01 / grid.side
+    return bool(spread <= max(EXACT, one_pixel) and _least_error(sides, _LEFT, _RIGHT) <= 4 * EXACT)
 
 
 def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell], set[Cell]]:
-    """The cells that are surely prompts, and those that may be.
+    """Return the cells that are surely prompts, and those that may be.
 
-    Prompts fill every other row or column, or the first one. They are sure when they are placed exactly and the
-    rest is not. They may be when the rows between are empty, as on a form that nobody filled in, unless they
-    are plainly placed by hand.
+    Prompts fill every other row or column, or the first one. They are sure when they are placed exactly and the rest is
+    not. They may be when the rows between are empty, as on a form that nobody filled in, unless they are plainly placed
+    by hand.
     """
-    cells, sides = list(contents), _relative(list(contents.values()), grid)
+    cells = list(contents)
+    sides = _relative(list(contents.values()), grid)
     rows, columns = (sorted(set(strips)) for strips in zip(*grid.roomy, strict=True))
     places = np.array([(rows.index(row), columns.index(column)) for row, column in cells]).reshape(-1, 2)
     row, column = places.T
-    turns = [(own, own % 2 == parity) for own in (row, column) for parity in (0, 1)]
-    alone = [group for own, group in turns if group.mean() >= 0.9 and len(set(own[group].tolist())) >= 3]
-    alone = [group for group in alone if _scatter(sides[group]) <= SHAKY * _measurable(grid)]
-    sure = [group for group in alone if _is_exact(sides[group], grid)]
-    sure += [group for _, group in turns[:2] if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
+
+    # A group is a mask over the cells. These are the groups that have the page nearly to themselves.
+    alone = []
+    for strip in (row, column):
+        for group in _alternate(strip):
+            fills_page = group.mean() >= ALTERNATE and len(set(strip[group].tolist())) >= LEAST_ALTERNATE
+            if fills_page and _scatter(sides[group]) <= SHAKY * _measurable(grid):
+                alone.append(group)
+
+    def steadier_half(strip: Integers) -> list[Mask]:
+        return [group for group in _alternate(strip) if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
+
+    sure = [group for group in alone if _is_exact(sides[group], grid)] + steadier_half(row)
     for leading in reversed(range(PROMPT_COLUMNS)):
         if not sure and _is_steadier(sides, column == leading, column >= PROMPT_COLUMNS, grid, LEAST_CELLS - 1):
             sure.append(column <= leading)
-    sure = sure or [group for _, group in turns[2:] if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
-    first = [own == 0 for own in (row, column) if _is_steadier(sides, own == 0, own > 0, grid, LEAST_CELLS - 1)]
-    surely, perhaps = (
-        {cell for group in own for cell in compress(cells, group)} for own in (sure, sure + alone + first)
-    )
+    sure = sure or steadier_half(column)
+    first = [strip == 0 for strip in (row, column) if _is_steadier(sides, strip == 0, strip > 0, grid, LEAST_CELLS - 1)]
+    surely = {cell for group in sure for cell in compress(cells, group)}
+    perhaps = {cell for group in sure + alone + first for cell in compress(cells, group)}
     return surely, perhaps
 
 
+def _alternate(strips: Integers) -> list[Mask]:
+    """Return which of the numbers of rows or columns are even, and which are odd."""
+    return [strips % 2 == 0, strips % 2 == 1]
+
+
 def _scatter(sides: Floats) -> float:
-    """How far marks stray, in cells, from whichever height and whichever upright they keep to best."""
-    across = min(map(_error, (sides[:, 0], sides[:, 2], sides[:, [0, 2]].mean(axis=1))))
-    return across + min(map(_error, (sides[:, 1], sides[:, 3], sides[:, [1, 3]].mean(axis=1))))
+    """Return how far marks stray, in cells, from whichever height and whichever upright they keep to best."""
+    return _least_error(sides, _LEFT, _RIGHT) + _least_error(sides, _TOP, _BOTTOM)
 
 
 def _measurable(grid: Grid) -> float:
-    """The scatter that print seems to have, since places are only known to the pixel."""
+    """Return the scatter that print seems to have, since places are only known to the pixel."""
     return EXACT + 1.5 / grid.side
 
 
 def _is_steadier(sides: Floats, group: Mask, others: Mask, grid: Grid, least: int) -> bool:
-    """Whether some marks keep their place far better than others do, and about as well as print can be measured."""
+    """Return whether a group of marks keeps its place far better than `others`, and about as well as can be measured.
+
+    Both must have at `least` so many marks.
+    """
     if min(group.sum(), others.sum()) < least:
         return False
-    measurable, theirs = _measurable(grid), _scatter(sides[others])
-    return theirs > measurable and _scatter(sides[group]) <= min(measurable, STEADIER * theirs)
+    measurable = _measurable(grid)
+    others_scatter = _scatter(sides[others])
+    return others_scatter > measurable and _scatter(sides[group]) <= min(measurable, STEADIER * others_scatter)

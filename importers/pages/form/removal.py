@@ -20,13 +20,21 @@ from .subtraction import still_there, subtract
 
 FORM_SLACK = 1 / 900  # of the page's longer side: how far from its fitted place a form's print may be
 CELL_SLACK = 1 / 120  # of a cell's side, for what the cells repeat
+GUIDE_SLACK = 3  # pixels round an erased guide
+MOSTLY_ABSENT = 0.8  # of a row's cells: with this many not printed, it is a gap between rows of boxes
+PROMPT_ROWS = 1.5  # times the layout's rows: a grid with more has rows of prompts between
 
 Shape = tuple[int, int]
 
 
 @dataclass(eq=False)
 class Writing:
-    """A page without its print. `guided` says that there were lines inside the cells, and `printed` were a form's."""
+    """A page without its print, with the `slope` of its lines and its `grid`, in which the `absent` cells are not
+    drawn.
+
+    `guided` says that there were lines inside the cells. `hidden` are the spots where print may have hidden a stroke,
+    and `printed` the marks that were a form's.
+    """
 
     darkness: Darkness
     grid: Grid | None = None
@@ -45,9 +53,11 @@ def without_print(
     wanted: Shape | None,
     cells: bool = True,
 ) -> Writing:
-    """The threshold is found again at each step, since pencil is far lighter than a printed grid.
+    """Return the writing that is left of `everything` on a page once the `ruling` and the `form` are taken off.
 
-    Without `cells`, a grid is only lines to erase.
+    `form` is a picture of a known form as it lies on the page, and `wanted` the layout's rows and columns. Without
+    `cells`, a grid is only lines to erase. The threshold is found again at each step, since pencil is far lighter than
+    a printed grid.
     """
     if ruling is None and form is None:
         return Writing(everything)
@@ -58,9 +68,8 @@ def without_print(
     def measured(levels: Pixels) -> Darkness:
         return rebinarized(everything, levels, inside) if method == "auto" else Darkness(levels, *everything.limits)
 
-    writing = Writing(
-        measured(erase(everything.levels, across + down)), slope=ruling.across.field.slope if ruling else 0
-    )
+    slope = ruling.across.field.slope if ruling else 0
+    writing = Writing(measured(erase(everything.levels, across + down)), slope=slope)
     pen = pen_of(writing.darkness.levels[inside], writing.darkness.firm)
     seen = mend(writing.darkness, everything.levels, across + down, pen)
     writing.hidden = [spot for line in seen.values() for spot in line.hidden]
@@ -76,7 +85,8 @@ def without_print(
         slack = 1 + round(FORM_SLACK * max(form.shape))
         rest = still_there(erase(form, _widened(across + down, slack)), repeated, writing.darkness, slack)
         writing.printed, hidden = subtract(writing.darkness, rest, slack)
-        writing.darkness, writing.hidden = measured(writing.darkness.levels), writing.hidden + hidden
+        writing.darkness = measured(writing.darkness.levels)
+        writing.hidden += hidden
     return writing
 
 
@@ -87,39 +97,54 @@ def _widened(bands: list[Band], pixels: int) -> list[Band]:
 def _merge_strips(
     writing: Writing, grid: Grid, lines: tuple[list[Band], list[Band]], seen: dict[Band, Seen], wanted: Shape | None
 ) -> list[Band]:
-    """Give the writing its grid, and return the lines that are only guides within cells."""
-    rows, columns = (
-        frozenset() if len(strips) <= least else guides_among(own, strips, others, seen, least)
-        for strips, own, others, least in zip(
-            (grid.rows, grid.columns), lines, lines[::-1], wanted or (0, 0), strict=True
-        )
+    """Give the writing its grid, and return the lines that are only guides within cells.
+
+    `lines` are the level and the upright ones. The layout's `wanted` rows and columns are always left.
+    """
+    across, down = lines
+    wanted_rows, wanted_columns = wanted or (0, 0)
+    level_guides: frozenset[int] = frozenset()
+    upright_guides: frozenset[int] = frozenset()
+    if len(grid.rows) > wanted_rows:
+        level_guides = guides_among(across, grid.rows, down, seen, wanted_rows)
+    if len(grid.columns) > wanted_columns:
+        upright_guides = guides_among(down, grid.columns, across, seen, wanted_columns)
+    guides = [across[line] for line in level_guides] + [down[line] for line in upright_guides]
+    writing.grid = grid.without((level_guides, upright_guides))
+    writing.guided = bool(guides)
+    writing.absent = writing.grid.absent(
+        [seen[band] for band in across if band not in guides], [seen[band] for band in down if band not in guides]
     )
-    guides = [lines[0][i] for i in rows] + [lines[1][i] for i in columns]
-    writing.grid, writing.guided = grid.without((rows, columns)), bool(guides)
-    writing.absent = writing.grid.absent(*([seen[band] for band in own if band not in guides] for own in lines))
     # Captions between boxes can pass for the sides of a row.
     gaps = Counter(row for row, _ in writing.absent)
-    if boxes := tuple(row for row in writing.grid.rows if gaps[row] < 0.8 * len(writing.grid.columns)):
+    if boxes := tuple(row for row in writing.grid.rows if gaps[row] < MOSTLY_ABSENT * len(writing.grid.columns)):
         writing.grid = replace(writing.grid, rows=boxes)
-        writing.absent = {cell for cell in writing.absent if cell[0] in boxes}
+        writing.absent = {(row, column) for row, column in writing.absent if row in boxes}
     return guides
 
 
 def _remove_repeated(writing: Writing, cells: Darkness, erased: list[Band], wanted: Shape | None) -> list[Pixels]:
+    """Take what every cell repeats off the writing, and return a picture of it for each kind of cell that has some.
+
+    It is looked for in `cells`, which is the page with its guides. `erased` are those guides, which the writing has
+    lost already.
+    """
     assert writing.grid
     found = [repeated_print(cells, corners) for corners in _kinds_of_cell(writing.grid, writing.absent, wanted)]
     pictures = [picture for picture in found if picture is not None]
     if pictures:
         slack = max(1, round(CELL_SLACK * writing.grid.side))
-        printed = erase(np.maximum.reduce(pictures), _widened(erased, 3))
-        writing.hidden += subtract(writing.darkness, printed, slack)[1]
+        printed = erase(np.maximum.reduce(pictures), _widened(erased, GUIDE_SLACK))
+        _, hidden = subtract(writing.darkness, printed, slack)
+        writing.hidden += hidden
         writing.guided = True
     return pictures
 
 
 def _kinds_of_cell(grid: Grid, absent: set[Cell], wanted: Shape | None) -> list[Floats]:
-    """The corners of the cells that are printed alike. Where rows of prompts take turns, there are two kinds."""
+    """Return the corners of the cells that are printed alike. Where rows of prompts take turns, there are two kinds."""
     cells = [cell for cell in grid.roomy if cell not in absent]
     rows = sorted({row for row, _ in cells})
-    kinds = 2 if wanted and len(rows) > 1.5 * wanted[0] else 1
-    return [grid.corners([cell for cell in cells if cell[0] in rows[kind::kinds]]) for kind in range(kinds)]
+    kinds = 2 if wanted and len(rows) > PROMPT_ROWS * wanted[0] else 1
+    rows_by_kind = [rows[kind::kinds] for kind in range(kinds)]
+    return [grid.corners([(row, column) for row, column in cells if row in alike]) for alike in rows_by_kind]

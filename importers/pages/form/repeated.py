@@ -15,79 +15,102 @@ STRAIGHT, THIN = 0.45, 0.1  # of the cell: the least length of a line, and its g
 ACROSS = 0.8  # of the cell: no character is as long in every cell
 PALE = 0.5  # of the pen's darkness
 BOX_ZONE = 0.3  # of the way in from a wall
+DARKEST_SHARED = 1.6  # times the level that nearly all cells reach: the most for the print
+HAZE = 0.6  # of a line's darkness: if a broad patch there is as dark, it is no line
+LEAST_TICK = 4  # pixels of ink
 
 
 def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
-    """A picture of the page with that print alone. `corners` has each cell's four, clockwise from the top left."""
+    """Return a picture of the page with only the print that its cells repeat, or None if there is none.
+
+    `corners` has each cell's four, clockwise from the top left.
+    """
     if len(corners) < LEAST_CELLS:
         return None
+    # The usual width and height, from the top left corner to its two neighbours.
     sides = np.median(np.linalg.norm(corners[:, [1, 3]] - corners[:, [0]], axis=2), axis=0)
     width, height = np.maximum(np.rint(sides * min(1, SIDE / sides.max())), 4).astype(int).tolist()
     frame = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
     zoom = int(np.ceil(sides[0] / width))
+    sampled = np.unique(np.linspace(0, len(corners) - 1, MOST_CELLS).astype(int))
     cells = []
-    for own in corners[np.unique(np.linspace(0, len(corners) - 1, MOST_CELLS).astype(int))]:
-        fine = cv2.getPerspectiveTransform(own.astype(np.float32), frame * zoom)
-        cell = cv2.warpPerspective(writing.levels, fine, (width * zoom, height * zoom))
-        cells.append(_with_dashes_joined(cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))[::zoom, ::zoom]))
+    for cell_corners in corners[sampled]:
+        to_frame = cv2.getPerspectiveTransform(cell_corners.astype(np.float32), frame * zoom)
+        cell = cv2.warpPerspective(writing.levels, to_frame, (width * zoom, height * zoom))
+        thickened = cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))
+        cells.append(_with_dashes_joined(thickened[::zoom, ::zoom]))
     ranked = np.sort(cells, axis=0)
     least = ranked[len(cells) * (100 - SHARED) // 100]
-    shared = np.minimum(ranked[len(cells) // 2], cv2.convertScaleAbs(least, alpha=1.6)) * (least > writing.floor)
-    template = _structure(shared, float(np.median([cell[3:-3, 3:-3].max(initial=0) for cell in cells])))
+    median = ranked[len(cells) // 2]
+    shared = np.minimum(median, cv2.convertScaleAbs(least, alpha=DARKEST_SHARED)) * (least > writing.floor)
+    pen_darkness = float(np.median([cell[3:-3, 3:-3].max(initial=0) for cell in cells]))
+    template = _structure(shared, pen_darkness)
     if not (template > writing.faint // 2).any():
         return None
     printed = np.zeros_like(writing.levels)
-    for own in corners:
-        x, y, w, h = cv2.boundingRect(np.clip(own, 0, np.array(printed.shape[::-1]) - 1).astype(np.int32))
-        back = cv2.getPerspectiveTransform(frame, (own - (x, y)).astype(np.float32))
-        window = printed[y : y + h, x : x + w]
-        np.maximum(window, cv2.warpPerspective(template, back, (w, h)), out=window)
+    last_pixel = np.array(printed.shape[::-1]) - 1
+    for cell_corners in corners:
+        x, y, box_width, box_height = cv2.boundingRect(np.clip(cell_corners, 0, last_pixel).astype(np.int32))
+        to_page = cv2.getPerspectiveTransform(frame, (cell_corners - (x, y)).astype(np.float32))
+        window = printed[y : y + box_height, x : x + box_width]
+        np.maximum(window, cv2.warpPerspective(template, to_page, (box_width, box_height)), out=window)
     return printed
 
 
 def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
-    """Of what the cells share, the part that no hand made: lines that cross the cell or are pale, boxes, and ticks on
-    the rim. Characters overlap in the middle too, but in blots and short bars.
+    """Return the part that no hand made of a picture of what the cells share.
+
+    That is lines that cross the cell or are pale, boxes, and ticks on the rim. Characters overlap in the middle too,
+    but in blots and short bars.
     """
     short = _straight(shared, STRAIGHT)
     found = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))
     if (sides := _box_sides(shared)) is not None:
         found = np.maximum(found, sides)
-    for part in components((shared > 0) & (found == 0), least=4):
-        x, y, w, h = np.array(part.box) / np.tile(shared.shape[::-1], 2)
-        if min(x, y, 1 - x - w, 1 - y - h) <= THIN / 2 and min(w, h) < THIN / 2 and max(w, h) < 2 * THIN:
+    for part in components((shared > 0) & (found == 0), least=LEAST_TICK):
+        x, y, width, height = np.array(part.box) / np.tile(shared.shape[::-1], 2)
+        on_rim = min(x, y, 1 - x - width, 1 - y - height) <= THIN / 2
+        is_tick = min(width, height) < THIN / 2 and max(width, height) < 2 * THIN
+        if on_rim and is_tick:
             found[part.window][part.mask] = shared[part.window][part.mask]
     return np.asarray(found, np.uint8)
 
 
 def _box_sides(shared: Pixels) -> Pixels | None:
-    """A box has a long straight line near each of the four walls."""
+    """Return a picture of the long straight line near each of a cell's four walls, or None unless all four have one."""
     found = np.zeros_like(shared)
     for turns in range(4):
         view = np.rot90(shared, turns)
-        depth, line = round(BOX_ZONE * len(view)), np.ones((1, round(STRAIGHT * view.shape[1]) | 1), np.uint8)
+        depth = round(BOX_ZONE * len(view))
+        line = np.ones((1, round(STRAIGHT * view.shape[1]) | 1), np.uint8)
         side = cv2.morphologyEx(np.ascontiguousarray(view[:depth]), cv2.MORPH_OPEN, line, borderValue=0)
         if not side.any():
             return None
-        np.maximum(np.rot90(found, turns)[:depth], side, out=np.rot90(found, turns)[:depth])
+        by_wall = np.rot90(found, turns)[:depth]
+        np.maximum(by_wall, side, out=by_wall)
     return found
 
 
 def _straight(picture: Pixels, length: float) -> Pixels:
-    """The thin level, upright and diagonal lines of at least this share of the picture, each in its palest shade."""
+    """Return the thin level, upright and diagonal lines of at least this share of the picture, each in its palest
+    shade.
+    """
     height, width = (round(length * side) | 1 for side in picture.shape)
     diagonal = cv2.line(np.zeros((height, width), np.uint8), (0, 0), (width - 1, height - 1), 1)
     diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])
     lines = np.ones((1, width), np.uint8), np.ones((height, 1), np.uint8), diagonal, diagonal[::-1].copy()
-    found, broad = np.zeros_like(picture), np.ones((round(THIN * min(picture.shape)) + 4,) * 2, np.uint8)
+    found = np.zeros_like(picture)
+    broad = np.ones((round(THIN * min(picture.shape)) + 4,) * 2, np.uint8)
     for line in lines:
         opened = cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0)
         # Dense characters share a haze that is as long, but broad.
-        found = np.maximum(found, opened * (cv2.morphologyEx(opened, cv2.MORPH_OPEN, broad) < 0.6 * opened))
+        is_thin = cv2.morphologyEx(opened, cv2.MORPH_OPEN, broad) < HAZE * opened
+        found = np.maximum(found, opened * is_thin)
     return found
 
 
 def _with_dashes_joined(cell: np.ndarray) -> np.ndarray:
+    """Return the cell with level and upright gaps of up to a twelfth of its side filled in."""
     gap = max(cell.shape) // 24 * 2 + 1
     across, down = (cv2.morphologyEx(cell, cv2.MORPH_CLOSE, np.ones(size, np.uint8)) for size in ((1, gap), (gap, 1)))
     return np.asarray(np.maximum(across, down))

@@ -2,38 +2,65 @@
 
 import numpy as np
 
+from inkdb.records import Floats
+
 from ..pieces import Cell
 from ..ruling.cells import RIM, Grid
 from ..segment.marks import Mark
 
 CORNER = 0.17  # of a cell's side
+TOUCHING = 2  # pixels from a cell's wall
+NEARLY_ALL = 0.95  # of a mark's ink
+SHORTEST_SIDE, LONG_SIDE = 0.1, 0.5  # of a cell's side
+THIN = 0.55  # of the pen's width
+SLENDER = 4  # times as long as it is wide
+LEAST_LONG, LEAST_LONG_SHARE = 3, 0.1  # long pieces that show inner boxes; the share is of the cells
 Cells = dict[Cell, list[Mark]]
 
 
 def on_corners(cells: Cells, grid: Grid) -> set[Mark]:
-    """What is left of a blob or a rounded corner where two lines meet, with the bits of line that hang on it."""
-    marks = [mark for own in cells.values() for mark in own]
+    """Return what is left of a blob or a rounded corner where two lines meet, with the bits of line that hang on it."""
+    marks = [mark for in_cell in cells.values() for mark in in_cell]
     _, _, sides, insides = grid.placed(marks)
-    gaps = np.minimum(sides[:, :2] - insides[:, :2], insides[:, 2:] - sides[:, 2:])
-    found = set()
-    for i in np.flatnonzero((gaps.min(axis=1) <= 2) & (gaps.max(axis=1) <= CORNER * grid.side)).tolist():
-        points = np.argwhere(marks[i].mask)[:, ::-1] + sides[i, :2]
-        depths = np.minimum(points - insides[i, :2], insides[i, 2:] - points) / grid.side
-        if ((depths.max(axis=1) <= CORNER) | (depths.min(axis=1) <= RIM / 2)).mean() > 0.95:
-            found.add(marks[i])
-    return found
+    gaps = _gaps_to_walls(sides, insides)
+    in_corner = (gaps.min(axis=1) <= TOUCHING) & (gaps.max(axis=1) <= CORNER * grid.side)
+    residue = set()
+    for at in np.flatnonzero(in_corner).tolist():
+        depths = _depths(marks[at], sides[at], insides[at]) / grid.side
+        on_corner_or_wall = (depths.max(axis=1) <= CORNER) | (depths.min(axis=1) <= RIM / 2)
+        if on_corner_or_wall.mean() > NEARLY_ALL:
+            residue.add(marks[at])
+    return residue
 
 
 def along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
-    """Sides of inner boxes that were erased in part: far thinner than the pen, or long and in every few cells."""
-    marks = [mark for own in cells.values() for mark in own if len(own) > 1 and mark.size >= 0.1 * grid.side]
-    zone, found = CORNER * grid.side, set()
-    for mark, sides, inside in zip(marks, *grid.placed(marks)[2:], strict=True):
-        if np.minimum(sides[:2] - inside[:2], inside[2:] - sides[2:]).min() <= zone:
-            points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
-            if np.minimum(points - inside[:2], inside[2:] - points).min(axis=1).max() <= zone:
-                found.add(mark)
-    long = {mark for mark in found if mark.size >= 0.5 * grid.side}
-    thin = {mark for mark in found if mark.area <= 0.55 * stroke * sum(mark.mask.shape)}
-    slender = {mark for mark in found if mark.size >= 4 * min(mark.mask.shape)}
-    return thin | (long | slender if len(long) >= max(3, 0.1 * len(cells)) else set())
+    """Return the sides of inner boxes that were erased in part: far thinner than the pen, or long and in every few
+    cells.
+
+    `stroke` is the pen's width in pixels.
+    """
+    in_company = [mark for in_cell in cells.values() if len(in_cell) > 1 for mark in in_cell]
+    marks = [mark for mark in in_company if mark.size >= SHORTEST_SIDE * grid.side]
+    placed = grid.placed(marks)
+    zone = CORNER * grid.side
+    by_walls = set()
+    for mark, sides, inside in zip(marks, placed.sides, placed.insides, strict=True):
+        if _gaps_to_walls(sides, inside).min() <= zone and _depths(mark, sides, inside).min(axis=1).max() <= zone:
+            by_walls.add(mark)
+    thin = {mark for mark in by_walls if mark.area <= THIN * stroke * sum(mark.mask.shape)}
+    long = {mark for mark in by_walls if mark.size >= LONG_SIDE * grid.side}
+    if len(long) < max(LEAST_LONG, LEAST_LONG_SHARE * len(cells)):
+        return thin
+    slender = {mark for mark in by_walls if mark.size >= SLENDER * min(mark.mask.shape)}
+    return thin | long | slender
+
+
+def _gaps_to_walls(sides: Floats, inside: Floats) -> Floats:
+    """Return how far a box is from its cell's nearer wall, across and down. Both are left, top, right and bottom."""
+    return np.minimum(sides[..., :2] - inside[..., :2], inside[..., 2:] - sides[..., 2:])
+
+
+def _depths(mark: Mark, sides: Floats, inside: Floats) -> Floats:
+    """Return how far each pixel of a mark is from its cell's nearer wall, across and down."""
+    points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
+    return np.asarray(np.minimum(points - inside[:2], inside[2:] - points))

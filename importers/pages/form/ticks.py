@@ -16,7 +16,7 @@ SAME_SIDES = 1  # pixels
 
 
 def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
-    """The marks that nearly every character has a copy of, to the pixel."""
+    """Return the marks that nearly every character has a copy of, to the pixel."""
     if len(layout.labels) < LEAST_LABELS:
         return set()
     by_corner: dict[tuple[object, ...], list[Mark]] = defaultdict(list)
@@ -29,13 +29,14 @@ def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
     for alike in by_corner.values():
         sides = np.array([mark.mask.shape for mark in alike])
         are_same = np.abs(sides[:, None] - sides).max(axis=2) <= SAME_SIDES
-        copies = np.flatnonzero(are_same[are_same.sum(axis=1).argmax()]).tolist()
+        commonest = are_same.sum(axis=1).argmax()
+        copies = np.flatnonzero(are_same[commonest]).tolist()
         if len(copies) >= max(LEAST_TICKS, LEAST_SHARE * layout.written):
             ticks.update(alike[at] for at in copies)
     return ticks
 
 
 def _heavy_corner(mark: Mark) -> tuple[int, ...]:
-    """Where the ink's centre is in its box, down and across: -1 before the middle, 0 near it, and 1 after it."""
+    """Return where the ink's centre is in its box, down and across: -1 before the middle, 0 near it, and 1 after it."""
     offsets = (np.argwhere(mark.mask).mean(axis=0) + 0.5) / mark.mask.shape - 0.5
     return tuple(np.clip(np.rint(4 * offsets), -1, 1).astype(int).tolist())

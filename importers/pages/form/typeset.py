@@ -16,7 +16,7 @@ STEADIER = 0.3  # of how far the handwriting strays
 
 
 def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:
-    """The numbers of the lines that are exact, where such lines take turns with others that are clearly not.
+    """Return the numbers of the lines that are exact, where such lines take turns with others that are clearly not.
 
     Print and a very careful hand can only be told apart where the page has both.
     """
@@ -27,7 +27,7 @@ def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:
     shaky = {number: stray for number, stray in strays.items() if number not in exact}
     # A prompt stands above or below its copy, so the two kinds of line take turns.
     for copies_at in (1, -1):
-        prompts = [n for n in sorted(exact) if strays[n] <= STEADIER * shaky.get(n + copies_at, -1)]
+        prompts = [line for line in sorted(exact) if strays[line] <= STEADIER * shaky.get(line + copies_at, -1)]
         if len(prompts) >= max(2, MOST_LINES * len(shaky)):
             return prompts
     return []
@@ -38,12 +38,14 @@ def _height(marks: Sequence[Mark]) -> float:
 
 
 def _stray(marks: Sequence[Mark]) -> float:
-    """How far most characters' feet or heads are from a straight line, in pixels, whichever is less."""
+    """Return how far most characters' feet or heads are from a straight line, in pixels, whichever is less."""
     across = np.array([mark.centre[0] for mark in marks])
     if not np.ptp(across):
         return np.inf
     strays = []
-    for heights in np.array([(mark.y, mark.y + len(mark.mask)) for mark in marks], float).T:
+    heads = np.array([mark.y for mark in marks], float)
+    feet = np.array([mark.y + len(mark.mask) for mark in marks], float)
+    for heights in (heads, feet):
         level = heights - theilslopes(heights, across).slope * across
         strays.append(float(np.quantile(np.abs(level - np.median(level)), ALIGNED)))
     return min(strays)

@@ -1,6 +1,7 @@
 """Finds a page's grids. Those that have different columns are parted, so that each is found alone."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,71 +14,115 @@ from .straight_lines import Family
 
 UNBROKEN = 0.85  # the share of a cell's side that is inked
 LEAST_SIDES = 3  # upright lines in a row of cells
-LOWEST = 0.015  # of the page's longer side
+LOWEST = 0.015  # of the page's longer side: the least height of a grid
 LONG = 0.3  # of the strongest level line
+FAINTER = 0.8  # of the usual threshold: a threshold below this may show lines that were missed
+CLOSED = 0.45  # the share of a grid's columns that must have a line both above and below
+SAME_COLUMNS = 0.55  # of their upright lines: two grids that share more are one
 
 
 Block = tuple[Darkness, Ruling | None]
 """A band across the page, with the rest blanked, and its lines."""
 
 
+class _RulingCounts(NamedTuple):
+    """The rows of all of a page's grids, the columns of the widest, and all its lines."""
+
+    rows: int
+    columns: int
+    lines: int
+
+    def reach(self, rows: int, columns: int) -> bool:
+        return self.rows >= rows and self.columns >= columns
+
+
+class _GridExtent(NamedTuple):
+    """The numbers of a grid's first and last level line, and which upright lines run from one to the other."""
+
+    first: int
+    last: int
+    sides: Mask
+
+
 def find_blocks(darkness: Darkness, wanted: tuple[int, int] | None, least: tuple[int, int]) -> list[Block]:
-    """Other thresholds are tried until there are at `least` so many rows and columns.
+    """Return a block for each of the page's grids, from the top, or one for the whole page.
 
-    Ruling that is much fainter than the writing only shows at the lowest, and guides only vanish at the highest.
+    `wanted` is the layout's rows and columns. Other thresholds are tried until there are at `least` so many rows and
+    columns: ruling that is much fainter than the writing only shows at the lowest, and guides only vanish at the
+    highest.
     """
-
-    def measured(blocks: list[Block]) -> tuple[int, int, int]:
-        rulings = [ruling for _, ruling in blocks if ruling]
-        columns = max((len(ruling.columns) for ruling in rulings), default=0)
-        return sum(len(ruling.rows) for ruling in rulings), columns, sum(ruling.lines for ruling in rulings)
-
     best = _blocks_above(darkness.faint, darkness, wanted)
     for threshold in (darkness.floor, darkness.firm):
-        rows, columns, lines = measured(best)
-        if rows >= least[0] and columns >= least[1]:
+        so_far = _counted(best)
+        if so_far.reach(*least):
             break
-        fainter = threshold < 0.8 * darkness.faint
-        if fainter or (lines and threshold > darkness.faint):
-            other = _blocks_above(threshold, darkness, wanted)
-            more_rows, more_columns, more_lines = measured(other)
-            enough = more_rows >= least[0] and more_columns >= least[1]
-            if enough or (fainter and not rows and (more_rows or more_lines > max(lines, 2))):
-                best = other
+        fainter = threshold < FAINTER * darkness.faint
+        if fainter or (so_far.lines and threshold > darkness.faint):
+            blocks = _blocks_above(threshold, darkness, wanted)
+            counts = _counted(blocks)
+            shows_more = not so_far.rows and (counts.rows or counts.lines > max(so_far.lines, 2))
+            if counts.reach(*least) or (fainter and shows_more):
+                best = blocks
     return best
 
 
+def _counted(blocks: list[Block]) -> _RulingCounts:
+    """Return how many rows, columns and lines the blocks have."""
+    rulings = [ruling for _, ruling in blocks if ruling]
+    return _RulingCounts(
+        rows=sum(len(ruling.rows) for ruling in rulings),
+        columns=max((len(ruling.columns) for ruling in rulings), default=0),
+        lines=sum(ruling.lines for ruling in rulings),
+    )
+
+
 def _blocks_above(threshold: int, darkness: Darkness, wanted: tuple[int, int] | None) -> list[Block]:
+    """Return the page's blocks when whatever is darker than `threshold` counts as ink."""
     across, down, step = find_families(darkness.levels > threshold)
     if not (gaps := _gaps_between_grids(across, down)):
         return [(darkness, find_ruling(across, down, step, wanted))]
     height, width = darkness.levels.shape
     edges = [np.zeros(width), *(np.repeat(gap * step, step)[:width] for gap in gaps), np.full(width, height)]
     ys = np.arange(height)[:, None]
-    parts = (darkness.levels * ((ys >= top) & (ys < bottom)) for top, bottom in pairwise(edges))
-    return [(Darkness(part, *darkness.limits), find_ruling(*find_families(part > threshold), None)) for part in parts]
+    blocks: list[Block] = []
+    for top, bottom in pairwise(edges):
+        levels = darkness.levels * ((ys >= top) & (ys < bottom))
+        ruling = find_ruling(*find_families(levels > threshold), wanted=None)
+        blocks.append((Darkness(levels, *darkness.limits), ruling))
+    return blocks
 
 
 def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
-    """The course of each gap, as a y for every x of the reduced copy."""
-    if len(across.levels) < 4 or len(down.levels) < 2 * LEAST_SIDES:
+    """Return the course of each gap between grids with different columns, as a y for every x of the reduced copy."""
+    if len(across.levels) < 4 or len(down.levels) < 2 * LEAST_SIDES:  # too few for two grids
         return []
     across = across.only(across.strengths >= LONG * across.strengths.max())
-    x, y = crossings(across, down)
-    spanned = down.coverage(y.T[:, :-1], y.T[:, 1:]) >= UNBROKEN
-    blocks: list[tuple[int, int, Mask]] = []
-    for first, last in runs_of(spanned.sum(axis=0) >= LEAST_SIDES):
-        sides = down.coverage(y.T[:, [first]], y.T[:, [last]])[:, 0] >= UNBROKEN
-        if sides.sum() >= LEAST_SIDES and across.levels[last] - across.levels[first] >= LOWEST * max(across.ink.shape):
-            closed = across.coverage(x[:, sides][:, :-1], x[:, sides][:, 1:])[[first, last]] >= UNBROKEN
-            if closed.all(axis=0).mean() >= 0.45:
-                blocks.append((first, last, sides))
-    every, gaps = np.arange(across.ink.shape[1], dtype=float), []
-    for (_, end, above), (start, _, below) in pairwise(blocks):
-        between = np.arange(round(across.levels[end]) + 1, round(across.levels[start]))
-        if len(between) and (above & below).sum() <= 0.55 * min(above.sum(), below.sum()):
+    every_x = np.arange(across.ink.shape[1], dtype=float)
+    gaps = []
+    for above, below in pairwise(_grid_extents(across, down)):
+        between = np.arange(round(across.levels[above.last]) + 1, round(across.levels[below.first]))
+        shared_sides = (above.sides & below.sides).sum()
+        if len(between) and shared_sides <= SAME_COLUMNS * min(above.sides.sum(), below.sides.sum()):
             # Only a frame round the page may run through the gap.
             crossed = (np.diff(across.ink[between].view(np.int8), axis=1) > 0).sum(axis=1)
-            if len(clear := between[crossed < LEAST_SIDES]):
-                gaps.append(across.field.trace(every, np.array(float(clear[len(clear) // 2]))))
+            clear = between[crossed < LEAST_SIDES]
+            if len(clear):
+                middle = float(clear[len(clear) // 2])
+                gaps.append(across.field.trace(every_x, np.array(middle)))
     return gaps
+
+
+def _grid_extents(across: Family, down: Family) -> list[_GridExtent]:
+    """Return each run of level lines that upright ones join into closed cells, from the top."""
+    x, y = crossings(across, down)
+    spanned = down.coverage(y.T[:, :-1], y.T[:, 1:]) >= UNBROKEN
+    extents = []
+    for first, last in runs_of(spanned.sum(axis=0) >= LEAST_SIDES):
+        sides = down.coverage(y.T[:, [first]], y.T[:, [last]])[:, 0] >= UNBROKEN
+        height = across.levels[last] - across.levels[first]
+        if sides.sum() >= LEAST_SIDES and height >= LOWEST * max(across.ink.shape):
+            at_sides = x[:, sides]
+            closed = across.coverage(at_sides[:, :-1], at_sides[:, 1:])[[first, last]] >= UNBROKEN
+            if closed.all(axis=0).mean() >= CLOSED:
+                extents.append(_GridExtent(first, last, sides))
+    return extents

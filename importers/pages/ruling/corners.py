@@ -26,7 +26,7 @@ _UNIT_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
 
 
 def checked_corners(shares: Sequence[float]) -> Corners:
-    """The corners, if they make a four-sided figure that is gone round clockwise."""
+    """Return the corners. Raise `UsageError` unless they go clockwise round a four-sided figure."""
     usage = "--corners is the x and y of the grid's four corners, in shares of the page, clockwise from the top left"
     if len(shares) != 8 or not all(-BEYOND <= share <= 1 + BEYOND for share in shares):
         raise UsageError(f"{usage}, as in 0.1,0.2,0.9,0.2,0.9,0.8,0.1,0.8.")
@@ -40,7 +40,7 @@ def checked_corners(shares: Sequence[float]) -> Corners:
 
 
 def turned_corners(corners: Corners, turns: int) -> Floats:
-    """The four points on a picture that was turned clockwise, again from the one at the top left."""
+    """Return the four corners on the picture after some quarter turns clockwise, again from the one at the top left."""
     points = np.array(corners).reshape(4, 2)
     for _ in range(turns % 4):
         points = np.column_stack([1 - points[:, 1], points[:, 0]])
@@ -48,7 +48,7 @@ def turned_corners(corners: Corners, turns: int) -> Floats:
 
 
 def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
-    """The x and y of each crossing of a grid of some rows and columns, whose corners are at the points."""
+    """Return the x and y of each crossing of a grid of some rows and columns, whose corners are at the points."""
     rows, columns = shape
     flat = np.stack(np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)), axis=-1)
     warp = cv2.getPerspectiveTransform(_UNIT_SQUARE, points.astype(np.float32))
@@ -72,16 +72,21 @@ class _GivenLines(LevelField):
 
 
 def ruling_within(points: Floats, shape: tuple[int, int], darkness: Darkness) -> Ruling:
-    """The grid of some rows and columns. `points` are its corners, in shares of the page."""
+    """Return the even grid of `shape` rows and columns whose corners are `points`, in shares of the page."""
     height, width = darkness.levels.shape
     crossings = crossings_of(points * (width, height), shape)
-    across = _family(crossings, darkness.levels > darkness.faint)
-    down = _family(crossings.transpose(1, 0, 2)[..., ::-1], (darkness.levels > darkness.faint).T)
-    return Ruling(across, down, 1, tuple(range(1, shape[0] + 1)), tuple(range(1, shape[1] + 1)))
+    ink = darkness.levels > darkness.faint
+    across = _family(crossings, ink)
+    down = _family(crossings.transpose(1, 0, 2)[..., ::-1], ink.T)  # with x and y swapped
+    rows, columns = shape
+    return Ruling(across, down, step=1, rows=tuple(range(1, rows + 1)), columns=tuple(range(1, columns + 1)))
 
 
 def _family(crossings: Floats, ink: np.ndarray) -> Family:
-    """The lines that run along x. One that is not printed has no strength and no width, so nothing is erased there."""
+    """Return the lines that run along x, one through each row of `crossings`.
+
+    One that is not printed has no strength and no width, so nothing is erased there.
+    """
     starts, ends = crossings[:, 0], crossings[:, -1]
     run, rise = (ends - starts).T
     middle = ink.shape[1] / 2
@@ -92,15 +97,17 @@ def _family(crossings: Floats, ink: np.ndarray) -> Family:
         raise InputError("--corners gives cells that are too small or too slanted. Check them, and the layout.")
     reach = round(SNAP * pitch)
     is_printed = np.array([_is_printed(start, end, reach, ink) for start, end in zip(starts, ends, strict=True)])
-    lines = _GivenLines((middle, 0.0), (1.0, 1.0), np.zeros(0), levels, slopes)
-    return Family(lines, ink.view(np.uint8), levels, 2.0 * reach * is_printed, is_printed.astype(float))
+    lines = _GivenLines(middle=(middle, 0.0), reach=(1.0, 1.0), shifts=np.zeros(0), levels=levels, slopes=slopes)
+    return Family(
+        lines, ink.view(np.uint8), levels, widths=2.0 * reach * is_printed, strengths=is_printed.astype(float)
+    )
 
 
 def _is_printed(start: Floats, end: Floats, reach: int, ink: np.ndarray) -> bool:
-    """Whether most stretches of a line have a straight run of ink beside them."""
+    """Return whether most stretches from `start` to `end` have a straight run of ink within `reach` pixels."""
     x, y = np.linspace(start, end, STRETCHES * POINTS).round().astype(int).T
     rows = np.clip(y + np.arange(-reach, reach + 1)[:, None], 0, len(ink) - 1)
     near = ink[rows, x.clip(0, ink.shape[1] - 1)]
-    near = near[:-1] | near[1:]
+    near = near[:-1] | near[1:]  # two rows at a time, since a line may slope a little
     shares = near.reshape(len(near), STRETCHES, POINTS).mean(axis=2).max(axis=0)
     return bool(np.median(shares) >= INKED)

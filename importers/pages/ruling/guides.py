@@ -15,78 +15,110 @@ CROSSED = 0.15  # the share of its cells in which a guide is crossed
 RESPECTED = 0.4  # of that share: the most for the lines between cells
 LONGEST = 2.5  # of its other side: no cell is longer
 MOST_STRIPS = 5  # in one cell
+SEVERAL_TOUCHED = 0.5  # the share of pale guides, several to a cell, that writing must touch often
+SINGLE_TOUCHED, SINGLE_TOUCHES = 0.85, 0.5  # the same share for other guides; and their mean touches for each cell
+STEADY = 0.7  # the share of every nth line that must be crossed
+ADDS_UP = 0.05  # of a usual cell: how near to it the strips of a split cell come
+WIDEST_PART = 0.85  # of a usual cell: the most for one of those strips
 
 
 def guides_among(
     lines: Sequence[Band], strips: Sequence[int], others: Sequence[Band], seen: dict[Band, Seen], wanted: int
 ) -> frozenset[int]:
-    """The indices of the guides in one family. `strips` are the ruled ones, each by the index of the line under it.
+    """Return the indices of the guides among `lines`. `others` are the lines that run the other way.
 
-    At least `wanted` strips are left.
+    `strips` are the ruled ones, each by the index of the line under it. At least `wanted` strips are left.
     """
-    count = len(lines)
-    inner = np.array([line in strips and line + 1 in strips for line in range(count)])
-    places, sides = (np.array([band.middle[len(band.middle) // 2] for band in own]) for own in (lines, others))
-    width = float(np.percentile(np.diff(sides), 80))
-    cells = max(np.ptp(sides) / width, 1) if width else 1
-    crossed = np.array([len({int(step // max(width, 1)) for step in seen[band].crossings}) / cells for band in lines])
+    inner = np.array([line in strips and line + 1 in strips for line in range(len(lines))])
+    places = _places(lines)
+    sides = _places(others)
+    cell_width = float(np.percentile(np.diff(sides), 80))
+    cells = max(np.ptp(sides) / cell_width, 1) if cell_width else 1
+    # For each line: the share of its cells in which writing crosses it, and its touches for each cell.
+    crossed_cells = [{int(step // max(cell_width, 1)) for step in seen[band].crossings} for band in lines]
+    crossed = np.array([len(numbers) / cells for numbers in crossed_cells])
     touched = np.array([seen[band].touches for band in lines]) / cells
     weights = np.array([seen[band].weight for band in lines])
-    guides = np.zeros(count, bool)
+    guides = np.zeros(len(lines), bool)
     for group in _groups(inner, weights, crossed, touched):
         group = group & ~guides
         rest = ~(group | guides)
-        left = len(strips) - (group | guides).sum()
-        if group.sum() < 2 or rest.sum() < 2 or left < wanted:
+        strips_left = len(strips) - (group | guides).sum()
+        if group.sum() < 2 or rest.sum() < 2 or strips_left < wanted:
             continue
-        # Small writing crosses nothing deeply, and diagonal guides cross everything. Then the count must fit, and
-        # the lines must not be those under prompts, which are one to a cell and which writing keeps clear of.
-        shade, often = np.percentile(weights[group], 90) / max(weights[rest].mean(), 1), touched[group] >= CROSSED
-        several = group.sum() > wanted and (shade < FAINT or (shade < PALE and often.mean() >= 0.5))
-        fits = left == wanted and (
-            several
-            or (
-                often.mean() >= 0.85
-                and touched[group].mean() >= 0.5
-                and (shade < PALE or touched[rest].mean() < CROSSED)
-            )
-        )
+        is_crossed = crossed[group].mean() >= max(CROSSED, crossed[rest].mean() / RESPECTED)
+        # Small writing crosses nothing deeply, and diagonal guides cross everything. Then the count must fit.
+        fits = strips_left == wanted and _look_like_guides(group, rest, weights, touched, wanted)
         tallest = np.percentile(np.diff(places[rest]), 80)
-        if (
-            fits or crossed[group].mean() >= max(CROSSED, crossed[rest].mean() / RESPECTED)
-        ) and tallest <= LONGEST * width:
+        if (fits or is_crossed) and tallest <= LONGEST * cell_width:
             guides |= group
-    splitting = _splitting_a_cell(places, inner, guides)
-    return frozenset(
-        np.flatnonzero(guides | splitting if len(strips) - (guides | splitting).sum() >= wanted else guides).tolist()
-    )
+    with_splitting = guides | _splitting_a_cell(places, inner, guides)
+    if len(strips) - with_splitting.sum() >= wanted:
+        guides = with_splitting
+    return frozenset(np.flatnonzero(guides).tolist())
+
+
+def _places(bands: Sequence[Band]) -> Integers:
+    """Return where each line is at the middle of the page."""
+    return np.array([band.middle[len(band.middle) // 2] for band in bands])
+
+
+def _look_like_guides(group: Mask, rest: Mask, weights: Floats, touched: Floats, wanted: int) -> bool:
+    """Return whether a group of lines is paler or more often touched than the rest, as guides are.
+
+    They must not be the lines under prompts, which are one to a cell and which writing keeps clear of.
+    """
+    shade = np.percentile(weights[group], 90) / max(weights[rest].mean(), 1)
+    often_touched = (touched[group] >= CROSSED).mean()
+    several_to_a_cell = group.sum() > wanted
+    if several_to_a_cell and (shade < FAINT or (shade < PALE and often_touched >= SEVERAL_TOUCHED)):
+        return True
+    written_on = often_touched >= SINGLE_TOUCHED and touched[group].mean() >= SINGLE_TOUCHES
+    return bool(written_on and (shade < PALE or touched[rest].mean() < CROSSED))
 
 
 def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
-    """A faint guide may show in one row only, where it leaves strips that add up to a usual cell."""
-    kept, found = np.flatnonzero(~guides), np.zeros(len(places), bool)
-    usual, first = usual_size(np.diff(places[kept]).astype(float)), 0
+    """Return which lines, besides `guides`, part strips that add up to a usual cell.
+
+    A faint guide may show in one row only. `inner` says which lines have a ruled strip on both sides.
+    """
+    kept = np.flatnonzero(~guides)
+    usual = usual_size(np.diff(places[kept]).astype(float))
+    splitting = np.zeros(len(places), bool)
+    first = 0
     while first < len(kept) - 2:
         last = first + int(np.abs(places[kept[first:]] - places[kept[first]] - usual).argmin())
-        own = kept[first : last + 1]
-        adds_up = abs(np.ptp(places[own]) - usual) <= 0.05 * usual
-        if last > first + 1 and adds_up and inner[own[1:-1]].all() and np.diff(places[own]).max() < 0.85 * usual:
-            found[own[1:-1]], first = True, last
+        cell_lines = kept[first : last + 1]
+        between = cell_lines[1:-1]
+        adds_up = abs(np.ptp(places[cell_lines]) - usual) <= ADDS_UP * usual
+        if (
+            len(between)
+            and adds_up
+            and inner[between].all()
+            and np.diff(places[cell_lines]).max() < WIDEST_PART * usual
+        ):
+            splitting[between] = True
+            first = last
         else:
             first += 1
-    return found
+    return splitting
 
 
 def _groups(inner: Mask, weights: Floats, crossed: Floats, touched: Floats) -> Iterator[Mask]:
-    """Lines that may be of one kind: all those inside separate boxes, the pale ones, and every nth."""
+    """Yield groups of lines that may be of one kind: all those inside separate boxes, the pale ones, and every nth.
+
+    Only `inner` lines count, which have a ruled strip on both sides.
+    """
     if (~inner).sum() > 2:
         yield inner
     yield inner & (weights < PALE * np.percentile(weights, 90))
     for period in range(2, min(MOST_STRIPS, len(inner) // 2) + 1):
         phases = np.arange(len(inner)) % period
-        rates = np.bincount(phases, crossed) / np.bincount(phases)
+        counts = np.bincount(phases)
+        rates = np.bincount(phases, crossed) / counts
         # In a grid of whole cells, some rows happen to have tall characters. A guide is crossed in nearly every row.
-        steady = np.bincount(phases, crossed > CROSSED) / np.bincount(phases) >= 0.7
+        steady = np.bincount(phases, crossed > CROSSED) / counts >= STEADY
         yield inner & (steady & (rates > 2 * CROSSED))[phases]
         if period > 2:
-            yield inner & (phases != (np.bincount(phases, touched) / np.bincount(phases)).argmin())
+            least_touched = (np.bincount(phases, touched) / counts).argmin()
+            yield inner & (phases != least_touched)

@@ -4,6 +4,7 @@ It works on one family of lines, running along x. For the other family the page 
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -12,29 +13,46 @@ from inkdb.records import Floats
 STEEPEST = 0.4  # the tangent of 22 degrees
 SEARCHED_POINTS = 12_000
 _POWERS = ((2, 0), (2, 1), (1, 2), (3, 0), (2, 2), (3, 1))  # of u and v, for the bends
+FEWEST_POINTS = 50
+COARSE_GRAINS = 280  # the first search moves in steps of which the longer side has this many
+MOST_ROUNDS = 6  # at each size of step
+# Times the sharpness so far. A bend must earn its place, or it would learn the handwriting.
+STRAIGHT_GAIN, BEND_GAIN = 1.001, 1.01
+LEAST_APART = 0.05  # of half the page's height: parts of the page that are closer say nothing of a fan
+_SLOPE, _FAN, _FIRST_BEND = 0, 1, 2  # places in a field's `shifts`
 
 
 @dataclass(frozen=True, eq=False)
 class LevelField:
-    """Lines through one vanishing point, plus small bends. `shifts` are in pixels at the page's side."""
+    """Lines through one vanishing point, plus small bends.
+
+    `middle` is the page's centre and `reach` half its width and height. Measured by these, a point is at u, v, each
+    from -1 to 1. `shifts` are the slope, the fan and then the bends, in pixels at the page's side.
+    """
 
     middle: tuple[float, float]
     reach: tuple[float, float]
     shifts: Floats
 
     def _terms(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        u, v = (x - self.middle[0]) / self.reach[0], (y - self.middle[1]) / self.reach[1]
-        us, vs = (1, u, u * u, u * u * u), (1, v, v * v)
-        bend = sum(float(c) * us[i] * vs[j] for c, (i, j) in zip(self.shifts[2:], _POWERS, strict=True) if c)
-        return float(self.shifts[0]) * u + bend, 1 + float(self.shifts[1] / self.reach[1]) * u
+        """Return, at each point, how far the lines are moved down and how many times further apart they are."""
+        u = (x - self.middle[0]) / self.reach[0]
+        v = (y - self.middle[1]) / self.reach[1]
+        u_powers = (1, u, u * u, u * u * u)
+        v_powers = (1, v, v * v)
+        bends = zip(self.shifts[_FIRST_BEND:], _POWERS, strict=True)
+        bend = sum(float(shift) * u_powers[i] * v_powers[j] for shift, (i, j) in bends if shift)
+        offset = float(self.shifts[_SLOPE]) * u + bend
+        spread = 1 + float(self.shifts[_FAN] / self.reach[1]) * u
+        return offset, spread
 
     def level(self, x: Floats, y: Floats) -> Floats:
-        """The height, at the middle of the page, of the line through each point."""
+        """Return the height, at the middle of the page, of the line through each point."""
         offset, spread = self._terms(x, y)
         return (y - self.middle[1] - offset) / spread + self.middle[1]
 
     def trace(self, x: Floats, level: Floats) -> Floats:
-        """The inverse: the y of a line at each x."""
+        """Return the y, at each x, of the line that has this level. It is the inverse of `level`."""
         y: Floats = level + 0 * x
         for _ in range(3):
             offset, spread = self._terms(x, y)
@@ -43,11 +61,14 @@ class LevelField:
 
     @property
     def slope(self) -> float:
-        return float(self.shifts[0] / self.reach[0])
+        return float(self.shifts[_SLOPE] / self.reach[0])
 
 
 def _sharpness(heights: Floats, grain: float) -> float:
-    """How much the points pile up in thin lines. Differences ignore the broad humps that rows of writing make."""
+    """Return how much the heights pile up in lines about `grain` pixels thick.
+
+    It measures differences between counts, which ignore the broad humps that rows of writing make.
+    """
     places = heights * np.float32(2 / grain)
     counts = np.bincount((places - places.min()).astype(np.intp)).astype(np.float32)
     steps = np.convolve(counts, np.array([1, 3, 3, 1, -1, -3, -3, -1], np.float32))
@@ -55,35 +76,38 @@ def _sharpness(heights: Floats, grain: float) -> float:
 
 
 def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
-    """The field under which these points, which lie along roughly level edges, pile up most sharply."""
+    """Return the field under which these points, which lie along roughly level edges, pile up most sharply."""
     middle = reach = (shape[1] / 2, shape[0] / 2)
-    if len(x) < 50:
-        return LevelField(middle, reach, np.zeros(2 + len(_POWERS)))
-    chosen = (
-        np.random.default_rng(0).integers(len(x), size=SEARCHED_POINTS) if len(x) > SEARCHED_POINTS else slice(None)
-    )
-    x, y = x[chosen], y[chosen]
+    if len(x) < FEWEST_POINTS:
+        return LevelField(middle, reach, np.zeros(_FIRST_BEND + len(_POWERS)))
+    if len(x) > SEARCHED_POINTS:
+        chosen = np.random.default_rng(0).integers(len(x), size=SEARCHED_POINTS)
+        x, y = x[chosen], y[chosen]
     u, v = (x - middle[0]) / reach[0], (y - middle[1]) / reach[1]
     bends = np.stack([u**i * v**j for i, j in _POWERS])
     dy = y - middle[1]
-    coarse = max(shape) / 280
+    coarse = max(shape) / COARSE_GRAINS
 
     def sharpness(shifts: Floats, grain: float) -> float:
-        own = shifts.astype(np.float32)
-        return _sharpness((dy - own[0] * u - own[2:] @ bends) / (1 + own[1] / np.float32(reach[1]) * u), grain)
+        shifts = shifts.astype(np.float32)
+        heights = dy - shifts[_SLOPE] * u - shifts[_FIRST_BEND:] @ bends
+        spread = 1 + shifts[_FAN] / np.float32(reach[1]) * u
+        return _sharpness(heights / spread, grain)
 
     shifts = max(_first_guesses(u, dy, reach, coarse), key=lambda guess: sharpness(guess, coarse))
-    for grain, free in ((coarse, 3), (coarse / 2, len(shifts)), (coarse / 4, len(shifts))):
+    # Climb one term at a time, in ever finer steps. The coarsest moves only the slope, the fan and the first bend.
+    for grain, free_terms in ((coarse, 3), (coarse / 2, len(shifts)), (coarse / 4, len(shifts))):
         best = sharpness(shifts, grain)
-        for _ in range(6):
+        for _ in range(MOST_ROUNDS):
             before = best
-            for term in range(free):
+            for term in range(free_terms):
+                least_gain = STRAIGHT_GAIN if term < _FIRST_BEND else BEND_GAIN
                 for step in (grain, -grain):
-                    trial = shifts + step * np.eye(len(shifts))[term] * (0.5 if term == 0 else 1)
-                    # A bend must earn its place, or it would learn the handwriting.
-                    if abs(trial[1]) < reach[1] / 2 and (value := sharpness(trial, grain)) > best * (
-                        1.001 if term < 2 else 1.01
-                    ):
+                    trial = shifts + step * np.eye(len(shifts))[term] * (0.5 if term == _SLOPE else 1)
+                    if abs(trial[_FAN]) >= reach[1] / 2:
+                        continue
+                    value = sharpness(trial, grain)
+                    if value > best * least_gain:
                         shifts, best = trial, value
                         break
             if best == before:
@@ -92,17 +116,23 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
 
 
 def _first_guesses(u: Floats, dy: Floats, reach: tuple[float, float], grain: float) -> list[Floats]:
-    """The best single slope of each quarter of the page, and the fan that each two of those imply."""
-    slopes = np.arange(-(steps := int(STEEPEST * reach[0] / grain)), steps + 1) * grain
-    found = []
-    for band in np.array_split(np.argsort(dy), 4):
-        if len(band):
-            own_u, own_y = u[band[::2]], dy[band[::2]]
-            slope = max(slopes.tolist(), key=lambda slope: _sharpness(own_y - np.float32(slope) * own_u, grain))
-            found.append((slope, float(np.median(own_y - slope * own_u)) / reach[1]))
-    guesses = [(0.0, 0.0), *((slope, 0.0) for slope, _ in found)]
-    for i, (a, at_a) in enumerate(found):
-        for b, at_b in found[i + 1 :]:
-            if at_b - at_a > 0.05 and abs(fan := (b - a) / (at_b - at_a)) < reach[1] / 3:
-                guesses.append((a - fan * at_a, fan))
-    return [np.array([*guess, *[0.0] * len(_POWERS)]) for guess in guesses]
+    """Return shifts to start from: none, the best slope of each quarter of the page, and the fan that each two imply.
+
+    `u` is each point's place across the page, from -1 to 1, and `dy` its distance in pixels below the middle.
+    """
+    steps = int(STEEPEST * reach[0] / grain)
+    slopes = np.arange(-steps, steps + 1) * grain
+    quarters = []  # the slope of each, and its height from -1 to 1
+    for points in np.array_split(np.argsort(dy), 4):
+        if len(points):
+            some_u, some_dy = u[points[::2]], dy[points[::2]]
+            slope = max(slopes.tolist(), key=lambda slope: _sharpness(some_dy - np.float32(slope) * some_u, grain))
+            quarters.append((slope, float(np.median(some_dy - slope * some_u)) / reach[1]))
+    guesses = [(0.0, 0.0), *((slope, 0.0) for slope, _ in quarters)]
+    for (upper_slope, upper_height), (lower_slope, lower_height) in combinations(quarters, 2):
+        if lower_height - upper_height > LEAST_APART:
+            fan = (lower_slope - upper_slope) / (lower_height - upper_height)
+            if abs(fan) < reach[1] / 3:
+                guesses.append((upper_slope - fan * upper_height, fan))
+    no_bends = [0.0] * len(_POWERS)
+    return [np.array([slope, fan, *no_bends]) for slope, fan in guesses]

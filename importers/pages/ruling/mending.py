@@ -14,19 +14,30 @@ from ..segment.marks import Hidden, Pen
 from .bands import Band
 
 STRETCHES = 16  # pieces of a line in which its usual weight is measured
-DARKER = 1.25, 25  # a pixel this many times as dark as the line, and these levels more, is the pen's
+SHORTEST_STRETCH = 8  # pixels
+LEAST_INKED = 0.1  # of a line's length: with less ink, its blank steps are measured too
+SHOWING = 0.4  # of a line's usual darkness: from this it counts as printed at a step
+DARKER_TIMES, DARKER_LEVELS = 1.25, 25  # a pixel this many times as dark as the line, and this much more, is the pen's
+PEN_SHOWS = 0.85  # of the pen's darkness: if a pixel must be darker than this to be the pen's, the line is dark
 ALONG = 2.2  # stroke widths: a thickening of the line that is longer than this is a stroke
+THICKER_NOISE, THICKER_STROKE = 1.5, 0.06  # a thickening's least ink: times the line's noise, and of a stroke's ink
+HIDDEN_NOISE, HIDDEN_STROKE = 3, 0.4  # the same, for one that no stroke leads to
 DEEP = 2  # stroke widths
 HIDING = 0.9  # stroke widths: a dark line that is this thick can hide a stroke whole
 UNEVEN = 1.3  # and one this thick varies by more than a stroke adds
+SLANT = 0.8  # of the band's width: how far a stroke may move along a line while it crosses
+_ABOVE, _BELOW = -1, 1  # the two sides of a line, as the signs of offsets across it
 
 Run = tuple[int, int]
+"""The first step of a stretch of a line, and the one after its last."""
 
 
 @dataclass(eq=False)
 class Seen:
-    """What mending learnt of a line: its ink for each pixel of length, where it has any, how many strokes
-    touch it, and where they cross it deeply.
+    """What mending learnt of a line.
+
+    `weight` is its ink for each pixel of length, and `inked` says at which steps it has any. `touches` is how many
+    strokes touch it, `crossings` are the steps where one crosses it deeply, and `hidden` where it may hide one.
     """
 
     weight: float
@@ -37,7 +48,7 @@ class Seen:
 
 
 def mend(writing: Darkness, original: Pixels, bands: Sequence[Band], pen: Pen) -> dict[Band, Seen]:
-    """Change `writing` in place."""
+    """Copy the strokes that `bands` cover from the `original` page back into `writing`, and return what each showed."""
     lines = {band: _Line(band, original, writing, _away_from_crossings(band, bands), pen) for band in bands}
     # A line that many strokes lie along seems uneven, so the page's other lines set a limit.
     most_noise = 2 * float(np.median([line.noise for line in lines.values()] or [0]))
@@ -48,15 +59,19 @@ def mend(writing: Darkness, original: Pixels, bands: Sequence[Band], pen: Pen) -
 
 
 def runs_of(flags: Mask) -> list[Run]:
+    """Return the start and the end, which is exclusive, of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _spread(flags: Mask, reach: int) -> Mask:
-    return np.asarray(cv2.dilate(flags.view(np.uint8)[None], np.ones((1, 2 * reach + 1), np.uint8))[0]).view(bool)
+    """Return the flags with each run made `reach` steps longer at both ends."""
+    row = flags.view(np.uint8)[None]
+    return np.asarray(cv2.dilate(row, np.ones((1, 2 * reach + 1), np.uint8))[0]).view(bool)
 
 
 def _away_from_crossings(band: Band, bands: Sequence[Band]) -> Mask:
+    """Return which steps of a band are in its span and clear of the dark lines that cross it."""
     clear = np.zeros(len(band.middle), bool)
     clear[band.span] = True
     for other in bands:
@@ -70,114 +85,150 @@ def _away_from_crossings(band: Band, bands: Sequence[Band]) -> Mask:
 
 
 def _contacts(writing: Darkness, band: Band, sign: int, pen: Pen) -> list[Run]:
-    """Where strokes touch one side. A stroke goes on away from the line, and the line's own ragged edge does not."""
-    depth, every = max(2, round(pen.width / 2)), np.arange(len(band.middle))
-    places = band.places(writing.levels.shape, sign * (band.half + 1 + np.array([0, depth])), every)
-    beside, further = writing.levels.ravel()[places] > writing.faint
+    """Return where strokes touch one side of a band, which `sign` chooses.
+
+    A stroke goes on away from the line, and the line's own ragged edge does not.
+    """
+    depth = max(2, round(pen.width / 2))
+    offsets = sign * (band.half + 1 + np.array([0, depth]))
+    beside, further = band.sample(writing.levels, offsets, np.arange(len(band.middle))) > writing.faint
     touching = np.zeros_like(beside)
     touching[band.span] = (beside & _spread(further, 2 * depth))[band.span]
     return runs_of(touching)
 
 
 class _Line:
-    """One band, straightened: `strip` has a row for each offset across it, and one more on either side."""
+    """One band, straightened: `_strip` has a row for each offset across it, and one more on either side.
+
+    At each step along it, its weight is the sum of the levels across it, and its peak the darkest of them. `noise` is
+    how far the weight rises above the usual where no stroke is near.
+    """
 
     def __init__(self, band: Band, original: Pixels, writing: Darkness, clear: Mask, pen: Pen) -> None:
-        offsets, steps = np.arange(-band.half - 1, band.half + 2), np.arange(len(band.middle))
-        self._places = band.places(original.shape, offsets, steps)
-        strip, faint = original.ravel()[self._places], writing.faint
-        self._band, self._strip, self._clear, self._pen = band, strip, clear, pen
-        self._writing, self._original = writing, original
+        """Measure the band on the `original` page. `clear` are its steps that no other line crosses."""
+        self._band = band
+        self._original = original
+        self._writing = writing
+        self._clear = clear
+        self._pen = pen
+        offsets = np.arange(-band.half - 1, band.half + 2)
+        self._places = band.places(original.shape, offsets, np.arange(len(band.middle)))
+        self._strip = original.ravel()[self._places]
+
+        strip = self._strip
+        faint = writing.faint
         if band.shade:  # whatever is darker is the writing
-            strip, faint = np.minimum(strip, band.shade), band.shade
-        self._weights, peaks = strip.sum(axis=0, dtype=np.float32), strip.max(axis=0)
+            strip = np.minimum(strip, band.shade)
+            faint = band.shade
+        self._weights = strip.sum(axis=0, dtype=np.float32)
+        peaks = strip.max(axis=0)
         inked = clear & (peaks > faint // 2)
-        self._inked = inked if inked.mean() > 0.1 else clear
-        self._usual, self._peaks = _usual(self._weights, self._inked), _usual(peaks, self._inked)
-        self.seen = Seen(
-            _lower_quartile(self._weights[self._inked]), peaks > max(faint // 2, 0.4 * float(self._peaks.mean()))
-        )
-        self._contacts = [_contacts(writing, band, sign, pen) for sign in (-1, 1)]
+        measured = inked if inked.mean() > LEAST_INKED else clear
+        self._usual_weights = _usual(self._weights, measured)
+        self._usual_peaks = _usual(peaks, measured)
+        shows = peaks > max(faint // 2, SHOWING * float(self._usual_peaks.mean()))
+
+        self._contacts = [_contacts(writing, band, sign, pen) for sign in (_ABOVE, _BELOW)]
         touched = np.zeros(len(clear), bool)
         for start, end in chain(*self._contacts):
             touched[start:end] = True
-        self.seen.touches = len(runs_of(touched & clear))
-        self._near = _spread(touched, round(pen.width) + 1)
-        plain = (self._weights - self._usual)[self._inked & ~self._near]
-        self.noise = float(np.partition(plain, rank := len(plain) * 9 // 10)[rank]) if len(plain) else 0.0
+        self._near_strokes = _spread(touched, round(pen.width) + 1)
+        self.seen = Seen(_lower_quartile(self._weights[measured]), shows, touches=len(runs_of(touched & clear)))
+
+        excess = (self._weights - self._usual_weights)[measured & ~self._near_strokes]
+        top_tenth = len(excess) * 9 // 10
+        self.noise = float(np.partition(excess, top_tenth)[top_tenth]) if len(excess) else 0.0
 
     def restored(self, noise: float) -> Integers:
-        """The flat indices of the strip's pixels that belong to the writing."""
-        kept: Mask = (self._strip > DARKER[0] * self._peaks + DARKER[1]) & self._clear
+        """Return the flat indices of the strip's pixels that belong to the writing, and complete `seen`.
+
+        `noise` is how much the line's weight may vary of itself.
+        """
+        kept: Mask = (self._strip > DARKER_TIMES * self._usual_peaks + DARKER_LEVELS) & self._clear
         along = self._along(noise)
         for start, end in along:
             kept[:, start:end] |= self._a_pen_deep(start, end)
         above, below = self._contacts
         for top, bottom in _pairs(above, below, len(kept)):
             _bridge(kept, top, bottom, self._pen.width)
-            if all(self._goes_on(run, sign) for run, sign in ((top, -1), (bottom, 1))):
+            if self._goes_on(top, _ABOVE) and self._goes_on(bottom, _BELOW):
                 self.seen.crossings.append(top[0])
-            above, below = [run for run in above if run != top], [run for run in below if run != bottom]
-        for side, runs, row in ((kept, above, 0), (kept[::-1], below, len(kept) - 1)):
+            above = [run for run in above if run != top]
+            below = [run for run in below if run != bottom]
+        # The contacts that are left are strokes that end in the line. On a pale line they are already kept.
+        for from_side, runs, row in ((kept, above, 0), (kept[::-1], below, len(kept) - 1)):
             for start, end in runs:
                 step = (start + end) // 2
-                if self._is_dark(step):
-                    if end - start > ALONG * self._pen.width:
-                        kept[:, start:end] |= self._a_pen_deep(start, end)
-                    else:
-                        side[: round(self._pen.width) + 1, start:end] = True
-                    shows = any(first <= end and start <= last for first, last in along)
-                    if self._is_as_wide_as(HIDING, step) and not shows:
-                        self._note_hidden(step, row, 0)
+                if not self._is_dark(step):
+                    continue
+                if end - start > ALONG * self._pen.width:
+                    kept[:, start:end] |= self._a_pen_deep(start, end)
+                else:
+                    from_side[: round(self._pen.width) + 1, start:end] = True
+                shows = any(first <= end and start <= last for first, last in along)
+                if self._is_as_wide_as(HIDING, step) and not shows:
+                    self._note_hidden(step, row, 0)
         return self._places[kept]
 
     def _a_pen_deep(self, start: int, end: int) -> Mask:
-        """Of a stretch of the strip, the pixels within a pen's width of the edge of a stroke that lies on the line."""
-        pen, half = round(self._pen.width), self._band.half
+        """Return which pixels, between two steps of the strip, are within a pen's width of a stroke's outer edge.
+
+        The stroke is one that lies along the line.
+        """
+        pen = round(self._pen.width)
+        half = self._band.half
         offsets = np.arange(-half - pen - 2, half + pen + 3)
-        places = self._band.places(self._original.shape, offsets, np.arange(start, end))
-        shades = self._original.ravel()[places]
-        way = 1 if shades[offsets < 0].sum() >= shades[offsets > 0].sum() else -1
-        outwards = shades[::way][len(offsets) // 2 :: -1] > self._writing.firm
+        shades = self._band.sample(self._original, offsets, np.arange(start, end))
+        way = 1 if shades[offsets < 0].sum() >= shades[offsets > 0].sum() else -1  # 1 if the stroke is mostly above
+        outwards = shades[::way][len(offsets) // 2 :: -1] > self._writing.firm  # from the middle to that side
         reach = np.where(outwards.all(axis=0), 0, (~outwards).argmax(axis=0))  # a stem that goes on has no such edge
         return np.asarray(way * np.arange(-half - 1, half + 2)[:, None] <= pen - reach)
 
     def _goes_on(self, run: Run, sign: int) -> bool:
-        """Whether a stroke reaches well away from the line, and has not merely overshot it."""
+        """Return whether a stroke reaches well away from the line, and has not merely overshot it."""
         depth = round(DEEP * self._pen.width)
-        steps = np.arange(max(run[0] - depth, 0), min(run[1] + depth, len(self._clear)))
-        places = self._band.places(self._writing.levels.shape, np.array([sign * (self._band.half + depth)]), steps)
-        return bool(self._writing.levels.ravel()[places].max() > self._writing.faint)
+        start, end = run
+        steps = np.arange(max(start - depth, 0), min(end + depth, len(self._clear)))
+        offset = sign * (self._band.half + depth)
+        return bool(self._band.sample(self._writing.levels, np.array([offset]), steps).max() > self._writing.faint)
 
     def _is_as_wide_as(self, strokes: float, step: int) -> bool:
-        return bool(self._usual[step] >= strokes * self._pen.width * self._peaks[step])
+        """Return whether the line is at least so many stroke widths thick at a step."""
+        return bool(self._usual_weights[step] >= strokes * self._pen.width * self._usual_peaks[step])
 
     def _is_dark(self, step: int) -> bool:
-        return bool(DARKER[0] * self._peaks[step] + DARKER[1] > 0.85 * self._pen.darkness)
+        """Return whether the line is so dark at a step that a stroke on it would not stand out."""
+        return bool(DARKER_TIMES * self._usual_peaks[step] + DARKER_LEVELS > PEN_SHOWS * self._pen.darkness)
 
     def _along(self, noise: float) -> list[Run]:
-        """The steps at which a stroke lies on the line, which has more ink there than its own unevenness explains."""
-        excess, stroke = self._weights - self._usual, self._pen.width * self._pen.darkness
-        heavy = (excess > max(1.5 * noise, 0.06 * stroke)) & self._clear
+        """Return the runs where a stroke lies on the line, which has more ink there than its `noise` explains.
+
+        A long, heavy run that no stroke leads to is not returned, but noted as hidden.
+        """
+        excess = self._weights - self._usual_weights
+        stroke_weight = self._pen.width * self._pen.darkness
+        heavy = (excess > max(THICKER_NOISE * noise, THICKER_STROKE * stroke_weight)) & self._clear
+        shortest = ALONG * self._pen.width
         along: list[Run] = []
-        if heavy.sum() < ALONG * self._pen.width:
+        if heavy.sum() < shortest:
             return along
-        for start, end in runs_of(~_spread(~_spread(heavy, 1), 1)):
-            if (
-                end - start < ALONG * self._pen.width + 2
-                or not self._is_dark(start)
-                or self._is_as_wide_as(UNEVEN, start)
-            ):
+        without_gaps = ~_spread(~_spread(heavy, 1), 1)
+        hidden_excess = max(HIDDEN_STROKE * stroke_weight, HIDDEN_NOISE * noise)
+        for start, end in runs_of(without_gaps):
+            length = end - start
+            if length < shortest + 2 or not self._is_dark(start) or self._is_as_wide_as(UNEVEN, start):
                 continue
-            if self._near[start:end].any():
+            if self._near_strokes[start:end].any():
                 along.append((start, end))
-            elif end - start > 2 * ALONG * self._pen.width and excess[start:end].mean() > max(0.4 * stroke, 3 * noise):
-                self._note_hidden((start + end) // 2, len(self._strip) // 2, (end - start) / 2)
+            elif length > 2 * shortest and excess[start:end].mean() > hidden_excess:
+                self._note_hidden((start + end) // 2, len(self._strip) // 2, length / 2)
         return along
 
     def _note_hidden(self, step: int, row: int, reach: float) -> None:
+        """Note that a stroke may be hidden within `reach` pixels of a step and a row of the strip."""
         across = int(self._band.middle[step]) + row - len(self._strip) // 2
-        self.seen.hidden.append(Hidden(*((across, step) if self._band.upright else (step, across)), reach))
+        x, y = (across, step) if self._band.upright else (step, across)
+        self.seen.hidden.append(Hidden(x, y, reach))
 
 
 def _lower_quartile(values: Floats) -> float:
@@ -185,34 +236,47 @@ def _lower_quartile(values: Floats) -> float:
 
 
 def _usual(values: Floats | Integers, counted: Mask) -> Floats:
-    """The median of the counted values near each step."""
+    """Return the median of the counted values near each step."""
     steps = np.flatnonzero(counted)
     size = len(steps) // STRETCHES
-    if size < 8:
+    if size < SHORTEST_STRETCH:
         return np.full(len(values), np.median(values[steps]) if len(steps) else 0.0, np.float32)
     blocks = steps[: size * STRETCHES].reshape(STRETCHES, size)
     medians = np.partition(values[blocks], size // 2, axis=1)[:, size // 2]
     # A stroke can lie along most of one stretch, but not along its neighbours too.
-    smooth = np.sort([np.r_[medians[1], medians[:-1]], medians, np.r_[medians[1:], medians[-2]]], axis=0)[1]
+    previous = np.r_[medians[1], medians[:-1]]
+    following = np.r_[medians[1:], medians[-2]]
+    smooth = np.sort([previous, medians, following], axis=0)[1]
     return np.asarray(np.interp(np.arange(len(values)), blocks[:, size // 2], smooth), np.float32)
 
 
 def _pairs(above: list[Run], below: list[Run], height: int) -> list[tuple[Run, Run]]:
-    """Each contact with the nearest one on the other side, if one stroke could make both."""
+    """Pair each contact with the nearest on the other side of a strip `height` rows high, if one stroke could make
+    both.
+    """
     if not above or not below:
         return []
-    tops, bottoms = np.array(above), np.array(below)
-    gaps = np.maximum(tops[:, None, 0] - bottoms[:, 1], bottoms[:, 0] - tops[:, None, 1])
+    top_starts, top_ends = np.array(above).T
+    bottom_starts, bottom_ends = np.array(below).T
+    gaps = np.maximum(top_starts[:, None] - bottom_ends, bottom_starts - top_ends[:, None])
     nearest = (gaps == gaps.min(axis=0)) | (gaps == gaps.min(axis=1, keepdims=True))
-    return [(above[i], below[j]) for i, j in np.argwhere(nearest & (gaps <= 0.8 * height)).tolist()]
+    return [(above[i], below[j]) for i, j in np.argwhere(nearest & (gaps <= SLANT * height)).tolist()]
 
 
 def _bridge(kept: Mask, top: Run, bottom: Run, stroke: float) -> None:
-    """Join two contacts by a stroke as wide as they are. Of a long contact, only the part nearest the other counts."""
-    width = min(top[1] - top[0], bottom[1] - bottom[0]) + round(stroke)
-    ends = []
-    for (start, end), other in ((top, bottom), (bottom, top)):
-        first = max(min((sum(other) - width) // 2, end - width), start)
-        ends.append((first, min(first + width, end)))
-    for row, (start, end) in zip(kept, np.linspace(ends[0], ends[1], len(kept)).round().astype(int), strict=True):
+    """Draw into `kept` a stroke from one contact to the other, as wide as they are. `stroke` is the pen's width.
+
+    Of a long contact, only the part nearest the other counts.
+    """
+    width = min(end - start for start, end in (top, bottom)) + round(stroke)
+
+    def part_facing(contact: Run, other: Run) -> Run:
+        """Return the `width` steps of a contact that are nearest to the other contact's middle."""
+        start, end = contact
+        centred = (sum(other) - width) // 2
+        first = max(min(centred, end - width), start)
+        return first, min(first + width, end)
+
+    runs = np.linspace(part_facing(top, bottom), part_facing(bottom, top), len(kept)).round().astype(int)
+    for row, (start, end) in zip(kept, runs, strict=True):
         row[start:end] = True

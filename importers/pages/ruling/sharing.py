@@ -14,6 +14,11 @@ from .cells import RIM, Grid
 OWN_SHARE = 0.4  # of a cell's ink: with less, what reaches in from next door is a stray tail
 OWN_INK = 0.3  # of a usual cell's ink
 OWN_DEPTH = 0.4  # of the way across the cell
+DEPTH_IF_FILLED, DEPTH_IF_EMPTY = 0.85, 0.5  # of that: the least shorter side, if the cell has other writing or none
+USUAL_INK = 60  # the percentile of the cells' ink that counts as usual
+LEAST_RIM = 2.0  # pixels
+AT_HOME = 0.8  # of a mark's ink: with less in any one cell, it lies well across a line
+DISPUTED = 0.15  # of a mark's ink: with more in an empty cell, it may be that cell's
 
 
 @dataclass(eq=False)
@@ -32,49 +37,59 @@ class Shares:
 
 
 def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
-    rows, columns, sides, cells = grid.placed(marks)
-    rim = max(2.0, RIM * grid.side)
-    on_rim: Any = ((sides[:, 2:] <= cells[:, :2] + rim) | (sides[:, :2] >= cells[:, 2:] - rim)).any(axis=1)
-    slack = 2 * max(grid.halves[0].max(), grid.halves[1].max()) + 1
-    beyond: Any = ((sides[:, :2] < cells[:, :2] - slack) | (sides[:, 2:] > cells[:, 2:] + slack)).any(axis=1)
-    found: dict[Cell, list[Mark]] = defaultdict(list)
+    """Give each mark to its cell. A mark that crosses a line stays whole, unless it is two characters that touch."""
+    rows, columns, sides, insides = grid.placed(marks)
+    mark_starts, mark_ends = sides[:, :2], sides[:, 2:]
+    cell_starts, cell_ends = insides[:, :2], insides[:, 2:]
+    rim = max(LEAST_RIM, RIM * grid.side)
+    on_rim: Any = ((mark_ends <= cell_starts + rim) | (mark_starts >= cell_ends - rim)).any(axis=1)
+    widest_line = 2 * max(halves.max() for halves in grid.halves) + 1
+    beyond: Any = ((mark_starts < cell_starts - widest_line) | (mark_ends > cell_ends + widest_line)).any(axis=1)
+
+    shares = Shares(cells={}, on_rim={})
     ink: dict[Cell, int] = defaultdict(int)
-    straddling, shares = [], Shares(found, {})
-    for mark, cell, is_rim, is_beyond in zip(
-        marks, zip(rows.tolist(), columns.tolist(), strict=True), on_rim, beyond, strict=True
-    ):
+    straddling = []
+    cells = zip(rows.tolist(), columns.tolist(), strict=True)
+    for mark, cell, is_on_rim, is_beyond in zip(marks, cells, on_rim, beyond, strict=True):
         if is_beyond:
-            straddling.append((mark, parts_of(mark, grid)))
-            for place, part in straddling[-1][1].items():
+            parts = parts_of(mark, grid)
+            straddling.append((mark, parts))
+            for place, part in parts.items():
                 ink[place] += part.area
-        elif is_rim:
+        elif is_on_rim:
             shares.on_rim.setdefault(cell, []).append(mark)
         else:
-            found[cell].append(mark)
+            shares.cells.setdefault(cell, []).append(mark)
             ink[cell] += mark.area
-    real = set(grid.roomy)
-    usual = float(np.percentile([area for cell, area in ink.items() if cell in real] or [0], 60))
+
+    roomy = set(grid.roomy)
+    usual_ink = float(np.percentile([area for cell, area in ink.items() if cell in roomy] or [0], USUAL_INK))
     astray = 0
     for mark, parts in straddling:
         main = max(parts, key=lambda cell: parts[cell].area)
-        astray += parts[main].area < 0.8 * mark.area
-        owners = [c for c, part in parts.items() if c == main or (c in real and _owns(part, ink[c], usual, grid))]
+        astray += parts[main].area < AT_HOME * mark.area
+        owners = [
+            cell
+            for cell, part in parts.items()
+            if cell == main or (cell in roomy and _owns(part, ink[cell], usual_ink, grid))
+        ]
         for cell, part in _divided(mark, parts, owners).items():
-            found[cell].append(part)
+            shares.cells.setdefault(cell, []).append(part)
         for cell, part in parts.items():
-            if cell in real and main in real and cell not in owners:
+            if cell in roomy and main in roomy and cell not in owners:
                 shares.guests.setdefault(cell, []).append(part)
                 # One cell would have two characters, and the other none.
-                if (
-                    ink[cell] - part.area < OWN_INK * usual < ink[main] - parts[main].area
-                    and part.area > 0.15 * mark.area
-                ):
+                lopsided = ink[cell] - part.area < OWN_INK * usual_ink < ink[main] - parts[main].area
+                if lopsided and part.area > DISPUTED * mark.area:
                     shares.disputed |= {cell, main}
-    shares.cells, shares.astray = dict(found), astray / max(len(found.keys() & real), min(len(real) / 4, 12))
+    # On a nearly empty page, a mark or two must not make a large share.
+    fewest_cells = min(len(roomy) / 4, 12)
+    shares.astray = astray / max(len(shares.cells.keys() & roomy), fewest_cells)
     return shares
 
 
 def parts_of(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
+    """Return the part of a mark that lies in each cell which it reaches."""
     ys, xs = np.nonzero(mark.mask)
     rows, columns = grid.strips_at(xs + mark.x, ys + mark.y)
     codes = rows * len(grid.lefts) + columns
@@ -87,20 +102,27 @@ def parts_of(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
 
 
 def _owns(part: Mark, cell_ink: int, usual: float, grid: Grid) -> bool:
-    """Whether this is the cell's own character, touching its neighbour's."""
+    """Return whether a part of a mark is its cell's own character, touching the neighbour's.
+
+    `cell_ink` is all the ink in that cell and `usual` that of a usual cell, in pixels.
+    """
     if part.area == cell_ink and part.size >= OWN_DEPTH * grid.side:
         return True
-    depth = OWN_DEPTH * grid.side * (0.85 if cell_ink - part.area > OWN_INK * usual else 0.5)
+    has_other_writing = cell_ink - part.area > OWN_INK * usual
+    depth = OWN_DEPTH * grid.side * (DEPTH_IF_FILLED if has_other_writing else DEPTH_IF_EMPTY)
     substantial = part.area >= max(OWN_SHARE * cell_ink, OWN_INK * usual)
     return substantial and min(part.mask.shape) >= depth and part.size >= OWN_DEPTH * grid.side
 
 
 def _divided(mark: Mark, parts: dict[Cell, Mark], owners: list[Cell]) -> dict[Cell, Mark]:
-    """A mark with one owner stays whole. Otherwise it is cut at the lines, and loose ends go to the nearest owner."""
+    """Return each owner's share of a mark.
+
+    A mark with one owner stays whole. Otherwise it is cut at the lines, and loose ends go to the nearest owner.
+    """
     if len(owners) == 1:
         return {owners[0]: mark}
     shares: dict[Cell, list[Mark]] = defaultdict(list)
     for cell, part in parts.items():
         nearest = min(owners, key=lambda owner: np.hypot(*np.subtract(parts[owner].centre, part.centre)))
         shares[cell if cell in owners else nearest].append(part)
-    return {cell: joined(own) for cell, own in shares.items()}
+    return {cell: joined(pieces) for cell, pieces in shares.items()}

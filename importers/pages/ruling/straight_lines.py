@@ -14,11 +14,19 @@ THICKEST = 0.02  # of the longer side
 WEAKEST = 0.04  # the share of the page's width that a line must cover beyond its surroundings
 STRONG = 0.6  # of the strongest lines' strength
 LONE_LINE = 0.45  # the strength from which a line that crosses no other is still ruling
+RIDGE = 0.7  # of a summit in the profile: the line is the rows that reach this
+HIGHER_FOOT, LOWER_FOOT = 0.7, 0.3  # the weights of the levels on a line's two sides in its surroundings
+STEEP = 0.35  # of the summit: how far a line must rise above its surroundings
+LEAST_SPAN, MOST_SPAN = 0.02, 0.5  # of the page's width: a small part of it
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The lines that run along x, in the reduced copy. `ink` is that copy with the lines made level."""
+    """The lines that run along x, in the reduced copy. `ink` is that copy with the lines made level by `field`.
+
+    Each line has a level (its y there), a width in pixels, and a strength: the share of the page's width that it covers
+    beyond its surroundings.
+    """
 
     field: LevelField
     ink: Pixels
@@ -32,32 +40,35 @@ class Family:
 
     @property
     def strong(self) -> Mask:
-        return (
-            self.strengths >= self.strong_share * np.median(np.sort(self.strengths)[-4:])
-            if len(self.levels)
-            else self.levels > 0
-        )
+        """Which lines are nearly as strong as the four strongest."""
+        if not len(self.levels):
+            return np.zeros(0, bool)
+        return np.asarray(self.strengths >= self.strong_share * np.median(np.sort(self.strengths)[-4:]))
 
     def coverage(self, starts: Floats, ends: Floats) -> Floats:
-        """How much of each line (rows of the result) is inked between the x's given for it."""
-        a, b = (np.clip(np.rint(x), 0, self.ink.shape[1]).astype(int) for x in (starts, ends))
+        """Return how much of each line (rows of the result) is inked between the x's given for it."""
+        first, stop = (np.clip(np.rint(x), 0, self.ink.shape[1]).astype(int) for x in (starts, ends))
         lines = np.arange(len(self.levels))[:, None]
-        return np.asarray((self._running[lines, b] - self._running[lines, a]) / np.maximum(b - a, 1))
+        inked = self._running[lines, stop] - self._running[lines, first]
+        return np.asarray(inked / np.maximum(stop - first, 1))
 
     @cached_property
     def _running(self) -> Integers:
         """How many of each line's first so many pixels are inked."""
         inked = np.zeros((len(self.levels), self.ink.shape[1] + 1), np.uint8)
         for row, level, width in zip(inked, self.levels.tolist(), self.widths.tolist(), strict=True):
-            self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1].max(0, out=row[1:], initial=0)
+            strip = self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1]
+            strip.max(axis=0, out=row[1:], initial=0)
         return np.cumsum(inked, axis=1, dtype=np.int32)
 
 
 def _thickest(ink: Pixels) -> int:
+    """Return the most pixels that a line may be thick, as an odd number."""
     return max(9, round(max(ink.shape) * THICKEST)) | 1
 
 
 def find_family(ink: Pixels) -> Family:
+    """Return whatever may be a line along x in a picture that is 1 for ink and 0 for paper."""
     thickest = _thickest(ink)
     thin = ink > cv2.morphologyEx(ink, cv2.MORPH_OPEN, np.ones((thickest, 1), np.uint8))
     rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
@@ -72,31 +83,41 @@ def find_family(ink: Pixels) -> Family:
 
 
 def _peaks(ink: Pixels, thickest: int) -> tuple[Floats, Floats, Floats]:
-    """The level, width and strength of each steep-sided ridge in the profile. Rows of writing have gentle sides."""
-    profile = np.pad(cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0] / ink.shape[1], pad := 2 * thickest)
-    taken, found = np.zeros(len(profile), bool), []
-    summits = np.flatnonzero(
-        (profile >= WEAKEST) & (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
-    )
+    """Return the levels, widths and strengths of the steep-sided ridges in the profile of ink down the page.
+
+    Rows of writing have gentle sides. No ridge reaches further than `thickest` pixels from its summit.
+    """
+    pad = 2 * thickest
+    profile = np.pad(cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0] / ink.shape[1], pad)
+    is_summit = (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
+    summits = np.flatnonzero(is_summit & (profile >= WEAKEST))
+    taken = np.zeros(len(profile), bool)
+    ridges = []
     for summit in summits[np.argsort(-profile[summits], kind="stable")].tolist():
         if taken[summit]:
             continue
-        high = profile[summit - thickest : summit + thickest + 1] >= 0.7 * profile[summit]
-        first, last = summit - int(high[thickest::-1].argmin()) + 1, summit + int(high[thickest:].argmin()) - 1
-        if first > summit or last < summit or taken[first : last + 1].any():
+        high = profile[summit - thickest : summit + thickest + 1] >= RIDGE * profile[summit]
+        first = summit - int(high[thickest::-1].argmin()) + 1
+        last = summit + int(high[thickest:].argmin()) - 1
+        too_thick = first > summit or last < summit
+        if too_thick or taken[first : last + 1].any():
             continue
         taken[first - 1 : last + 2] = True
         feet = profile[first - 3 : first].min(), profile[last + 1 : last + 4].min()
-        if (strength := profile[summit] - 0.7 * max(feet) - 0.3 * min(feet)) >= max(WEAKEST, 0.35 * profile[summit]):
-            found.append(((first + last) / 2 - pad, last - first + 1, strength))
-    levels, widths, strengths = np.array(sorted(found)).reshape(-1, 3).T
+        strength = profile[summit] - HIGHER_FOOT * max(feet) - LOWER_FOOT * min(feet)
+        if strength >= max(WEAKEST, STEEP * profile[summit]):
+            ridges.append(((first + last) / 2 - pad, last - first + 1, strength))
+    levels, widths, strengths = np.array(sorted(ridges)).reshape(-1, 3).T
     return levels, widths, strengths
 
 
 def searched_within(family: Family, other: Family) -> Family:
-    """Where the other family spans a small part of the page, as one row of boxes does, look for lines only there."""
+    """Return the family, found again between the `other` family's lines if those span only a small part of the page.
+
+    One row of boxes is such a part.
+    """
     span = other.levels[other.strong & (other.strengths >= LONE_LINE)]
-    if len(span) < 2 or not 0.02 < np.ptp(span) / family.ink.shape[1] < 0.5:
+    if len(span) < 2 or not LEAST_SPAN < np.ptp(span) / family.ink.shape[1] < MOST_SPAN:
         return family
     part = np.ascontiguousarray(family.ink[:, max(0, int(span[0])) : int(span[-1]) + 1])
     return Family(family.field, family.ink, *_peaks(part, _thickest(family.ink)))

@@ -14,11 +14,31 @@ from .text_lines import is_body
 
 # Costs are negative log odds: 0 is unremarkable, and each further 2.3 is ten times less likely.
 JOIN_GAP = 0.36  # of the usual gap between characters: a gap of this width could be either
+WIDEST_JOIN = 0.8  # of the character height: the most for that width
+SOFT_HEIGHT, SOFT_STROKE = 0.04, 0.5  # shares of each that are added to a gap, so that none is zero
+GAP_ODDS = 4.5  # for each unit of the logarithm of a gap
+SMALL_ODDS = 1.5  # against a dot or an accent being a character of its own
+WIDTH_ODDS = 9  # for each unit of the logarithm of the width of a pair that is too wide
+TOO_WIDE = 1.1  # times the widest characters
+CLOSE_GAP, CLOSE_RANGE = 0.4, 0.3  # of a narrow gap: a pair's width counts from the first, and fully after the second
+LEAST_WIDEST = 0.8  # of the character height: the widest characters count as at least this wide
 SURE = 9.0
 MOST_PARTS = 5
+
+# The share of the narrower one's width that a mark and a stack must have in common. Below 0, that is a gap.
+BODY_OVERLAP, ACCENT_OVERLAP, DOT_OVERLAP = 0.5, 0.1, -0.5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
+FIRM_DOT, FAINT_DOT = 0.8, 1.5  # squared stroke widths: a dot's least area, with some firm ink and with none
 SLIGHT = 0.2  # of the character's ink
 TINY = 0.28  # of the character size
+
+BOXES_SAMPLED = 40  # characters
+BOXED = 0.4  # the share of them that must be boxes
+SQUAT, RECTANGULAR = 0.4, 0.94  # a box's least ratio of sides, and the share of its rectangle that its outline holds
+UNDERLINED, LEAST_UNDERLINED = 0.25, 5  # more than this share and this number of characters must have equal underlines
+SAME_WIDTH = 2  # pixels
+ABOVE_UNDERLINE, UNDERLINE_DEPTH = 0.85, 0.08  # of an underline's length: the most for the character, and for its depth
+
 IN_BOXES = Reason("print", "the characters seem to have a printed box round them, or a line under each. Give --blank")
 
 
@@ -34,7 +54,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Spacing:
-    """What is usual on a page, in pixels."""
+    """What is usual on a page, in pixels: the `gap` between characters, a `narrow` gap, and the `widest` characters."""
 
     gap: float
     narrow: float
@@ -42,97 +62,129 @@ class Spacing:
 
 
 def stacks_of(line: Sequence[Mark], slope: float, scale: Scale) -> list[Mark]:
-    """The line from the left, with marks that stand over one another, as in i, already joined."""
-    groups: list[list[Mark]] = []
-    reach: list[tuple[float, float]] = []
+    """Return a line's marks from the left, with those that stand over one another, as in i, already joined."""
+    stacks: list[list[Mark]] = []
+    extents: list[tuple[float, float]] = []  # each stack's left and right, once the page is level
     for mark in sorted(line, key=lambda mark: -mark.area):
         width = mark.mask.shape[1]
         left = mark.x + slope * mark.centre[1]
-        shared = [(min(left + width, b) - max(left, a)) / min(width, b - a) for a, b in reach]
-        # The dot of a slanted character stands a little aside.
-        if shared and max(shared) >= (0.5 if is_body(mark, scale) else -0.5 if is_tiny(mark, scale) else 0.1):
-            groups[best := int(np.argmax(shared))].append(mark)
-            reach[best] = min(reach[best][0], left), max(reach[best][1], left + width)
+        right = left + width
+        overlaps = [(min(right, end) - max(left, start)) / min(width, end - start) for start, end in extents]
+        if overlaps and max(overlaps) >= _least_overlap(mark, scale):
+            best = int(np.argmax(overlaps))
+            stacks[best].append(mark)
+            start, end = extents[best]
+            extents[best] = min(start, left), max(end, right)
         else:
-            groups.append([mark])
-            reach.append((left, left + width))
-    return [joined(without_strays(groups[i], scale)) for i in np.argsort([a + b for a, b in reach]).tolist()]
+            stacks.append([mark])
+            extents.append((left, right))
+    from_left = np.argsort([start + end for start, end in extents]).tolist()
+    return [joined(without_strays(stacks[at], scale)) for at in from_left]
+
+
+def _least_overlap(mark: Mark, scale: Scale) -> float:
+    """Return the overlap that a mark needs to join a stack. The dot of a slanted character stands a little aside."""
+    if is_body(mark, scale):
+        return BODY_OVERLAP
+    return DOT_OVERLAP if is_tiny(mark, scale) else ACCENT_OVERLAP
 
 
 def box_distance(a: Mark, b: Mark) -> float:
-    apart = [max(s.start - t.stop, t.start - s.stop, 0) for s, t in zip(a.window, b.window, strict=True)]
-    return float(np.hypot(apart[0], apart[1]))
+    """Return the distance in pixels between two marks' boxes, which is 0 if they touch or overlap."""
+    down, across = [
+        max(first.start - second.stop, second.start - first.stop, 0)
+        for first, second in zip(a.window, b.window, strict=True)
+    ]
+    return float(np.hypot(down, across))
 
 
 def without_strays(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
-    """One character's marks, without the slight ones that lie far from the rest."""
-    kept, *rest = sorted(marks, key=lambda mark: -mark.area)
+    """Return one character's marks, without the slight ones that lie far from the rest."""
+    largest, *rest = sorted(marks, key=lambda mark: -mark.area)
+    kept = [largest]
     if not rest:
-        return [kept]
-    own, reach = [kept], STRAY_DISTANCE * max(scale.height, min(kept.size, scale.size))
-    for mark in sorted(rest, key=lambda mark: box_distance(mark, kept)):
-        distance = min(box_distance(mark, other) for other in own)
+        return kept
+    reach = STRAY_DISTANCE * max(scale.height, min(largest.size, scale.size))
+    for mark in sorted(rest, key=lambda mark: box_distance(mark, largest)):
+        distance = min(box_distance(mark, other) for other in kept)
         # A dot is as wide as the pen; anything less must all but touch.
-        dot = mark.area >= (0.8 if mark.firm else 1.5) * scale.stroke**2
-        if distance <= (reach if dot else reach / 3) or (mark.firm >= SLIGHT * kept.firm and distance <= 3 * reach):
-            own.append(mark)
-    return own
+        is_dot = mark.area >= (FIRM_DOT if mark.firm else FAINT_DOT) * scale.stroke**2
+        is_near = distance <= (reach if is_dot else reach / 3)
+        is_substantial = mark.firm >= SLIGHT * largest.firm
+        if is_near or (is_substantial and distance <= 3 * reach):
+            kept.append(mark)
+    return kept
 
 
 def _gap(a: Mark, b: Mark, scale: Scale) -> float:
-    """Between the boxes, or for close neighbours, whose boxes may overlap, between the ink itself."""
-    if (apart := box_distance(a, b)) > 0.5 * scale.height:
-        return apart
+    """Return the gap between two marks in pixels, which is the distance between their boxes.
+
+    For close neighbours, whose boxes may overlap, it is the mean of that and the distance between the ink itself.
+    """
+    between_boxes = box_distance(a, b)
+    if between_boxes > scale.height / 2:
+        return between_boxes
     both = joined([a, b])
+
+    def window_of(mark: Mark) -> tuple[slice, slice]:
+        x, y, width, height = mark.box
+        return slice(y - both.y, y - both.y + height), slice(x - both.x, x - both.x + width)
+
     paper = np.ones(both.mask.shape, np.uint8)
-    paper[a.y - both.y :, a.x - both.x :][: a.mask.shape[0], : a.mask.shape[1]] = ~a.mask
-    distances = cv2.distanceTransform(paper, cv2.DIST_L2, 3)[b.y - both.y :, b.x - both.x :]
-    return (apart + float(distances[: b.mask.shape[0], : b.mask.shape[1]][b.mask].min())) / 2
+    paper[window_of(a)] = ~a.mask
+    from_a = cv2.distanceTransform(paper, cv2.DIST_L2, 3)
+    between_ink = float(from_a[window_of(b)][b.mask].min())
+    return (between_boxes + between_ink) / 2
 
 
 def spacing_of(lines: Sequence[Sequence[Mark]], scale: Scale) -> Spacing:
+    """Return the usual gaps and widths of a page, whose lines each have their marks in order from the left."""
     bodies = [[mark for mark in line if is_body(mark, scale)] for line in lines]
     gaps = [box_distance(a, b) for line in bodies for a, b in pairwise(line)]
     widths = [mark.mask.shape[1] for line in bodies for mark in line] or [scale.size]
     return Spacing(
-        float(np.percentile(gaps, 55)) if gaps else scale.size,
-        max(float(np.percentile(gaps, 15)), 1.0) if gaps else scale.size,
-        max(float(np.percentile(widths, 92)), 0.8 * scale.height),
+        gap=float(np.percentile(gaps, 55)) if gaps else scale.size,
+        narrow=max(float(np.percentile(gaps, 15)), 1.0) if gaps else scale.size,
+        widest=max(float(np.percentile(widths, 92)), LEAST_WIDEST * scale.height),
     )
 
 
 def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
-    """The log odds that two neighbours are separate characters, from the gap between them."""
-    soft = 0.04 * scale.height + 0.5 * scale.stroke
-    even = min(JOIN_GAP * usual, 0.8 * scale.height)
-    odds = 4.5 * np.log((_gap(a, b, scale) + soft) / (even + soft))
-    return float(odds if is_body(a, scale) and is_body(b, scale) else odds - 1.5)
+    """Return the log odds that two neighbours are separate characters, from their gap and the `usual` one."""
+    soft = SOFT_HEIGHT * scale.height + SOFT_STROKE * scale.stroke
+    even = min(JOIN_GAP * usual, WIDEST_JOIN * scale.height)
+    odds = GAP_ODDS * np.log((_gap(a, b, scale) + soft) / (even + soft))
+    return float(odds if is_body(a, scale) and is_body(b, scale) else odds - SMALL_ODDS)
 
 
 def are_boxed(characters: Sequence[Mark]) -> bool:
-    some = characters[:: len(characters) // 40 + 1]
+    """Return whether many of the characters seem to have a printed box round them, or a printed line under them."""
+    sampled = characters[:: len(characters) // BOXES_SAMPLED + 1]
+    boxes = sum(map(_is_box, sampled))
     widths = [mark.mask.shape[1] for mark in characters if _is_underlined(mark)]
-    same = sum(abs(width - np.median(widths)) <= 2 for width in widths)
-    return sum(map(_is_box, some)) > 0.4 * len(some) or same > max(0.25 * len(characters), 5)
+    underlines = sum(abs(width - np.median(widths)) <= SAME_WIDTH for width in widths)
+    return boxes > BOXED * len(sampled) or underlines > max(UNDERLINED * len(characters), LEAST_UNDERLINED)
 
 
 def _is_underlined(mark: Mark) -> bool:
-    """Whether a straight line runs under all of it, and reaches beyond the rest on both sides."""
+    """Return whether a straight line runs under all of a mark, and reaches beyond the rest of it on both sides."""
     height, width = mark.mask.shape
-    level = mark.mask[height // 2 :]
-    rows = np.flatnonzero(level.sum(axis=1) >= 0.5 * width) + height // 2
+    lower_half = mark.mask[height // 2 :]
+    rows = np.flatnonzero(lower_half.sum(axis=1) >= 0.5 * width) + height // 2
     if not len(rows) or not mark.mask[rows[0] : rows[-1] + 1].any(axis=0).all():
         return False
     rest = np.flatnonzero(mark.mask[: max(rows[0] - 2, 0)].any(axis=0))
-    return bool(len(rest) and np.ptp(rest) < 0.85 * width and np.ptp(rows) < 0.08 * width)
+    return bool(len(rest) and np.ptp(rest) < ABOVE_UNDERLINE * width and np.ptp(rows) < UNDERLINE_DEPTH * width)
 
 
 def _is_box(mark: Mark) -> bool:
-    """Whether its outline is a rectangle, more exactly than a hand draws one."""
+    """Return whether a mark's outline is a rectangle, more exactly than a hand draws one."""
     outlines, _ = cv2.findContours(mark.mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     outline = max(outlines, key=cv2.contourArea)
     narrow, long = sorted(cv2.minAreaRect(outline)[1])
-    return narrow > 0.4 * long and 2 * mark.area < narrow * long < cv2.contourArea(outline) / 0.94
+    rectangle = narrow * long
+    is_hollow = 2 * mark.area < rectangle
+    return narrow > SQUAT * long and is_hollow and rectangle < cv2.contourArea(outline) / RECTANGULAR
 
 
 def is_tiny(mark: Mark, scale: Scale) -> bool:
@@ -140,7 +192,7 @@ def is_tiny(mark: Mark, scale: Scale) -> bool:
 
 
 def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Span]:
-    """Every run of stacks that could be one character. Cutting where the gaps say costs nothing."""
+    """Return every run of stacks that could be one character. Cutting where the gaps say costs nothing."""
     gaps = [box_distance(a, b) for a, b in pairwise(mark for mark in stacks if is_body(mark, scale))]
     usual = min(spacing.gap, float(np.median(gaps))) if len(gaps) >= 4 else spacing.gap
     odds = [_parting_odds(a, b, usual, scale) for a, b in pairwise(stacks)]
@@ -148,14 +200,20 @@ def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Spa
         if is_body(a, scale) and is_body(b, scale):
             # Two marks that are far wider together than any character on the page are two characters, unless they
             # are far closer than any two characters are.
-            ordinary = np.clip((_gap(a, b, scale) / spacing.narrow - 0.4) / 0.3, 0, 1)
-            odds[i] += 9 * ordinary * max(0.0, np.log((b.x + b.mask.shape[1] - a.x) / (1.1 * spacing.widest)))
-    cuts = [0.0, *(max(-value, 0.0) / 2 for value in odds), 0.0]
+            ordinary = np.clip((_gap(a, b, scale) / spacing.narrow - CLOSE_GAP) / CLOSE_RANGE, 0, 1)
+            width = b.x + b.mask.shape[1] - a.x
+            odds[i] += WIDTH_ODDS * ordinary * max(0.0, np.log(width / (TOO_WIDE * spacing.widest)))
+    # The spans on the two sides of a cut each pay half of it. The line's ends are free.
+    cut_costs = [0.0, *(max(-value, 0.0) / 2 for value in odds), 0.0]
     spans = []
     for start in range(len(stacks)):
-        joining = 0.0
+        joining_cost = 0.0
         for end in range(start + 1, min(start + MOST_PARTS, len(stacks)) + 1):
-            spans.append(Span(start, end, joining + cuts[start] + cuts[end], joined(stacks[start:end])))
-            if end == len(stacks) or (joining := joining + max(odds[end - 1], 0.0)) > SURE / 2:
+            cost = joining_cost + cut_costs[start] + cut_costs[end]
+            spans.append(Span(start, end, cost, joined(stacks[start:end])))
+            if end == len(stacks):
+                break
+            joining_cost += max(odds[end - 1], 0.0)
+            if joining_cost > SURE / 2:
                 break
     return spans

@@ -14,60 +14,89 @@ from .marks import Mark, Scale
 COLOURED = 0.2  # how much less of one primary than of another the ink absorbs, as a share of the most
 LEAST_MARKS = 4
 GLARE = 20.0  # levels, which keep the noise in black from passing for colour
+PAPER_SIDE = 300  # pixels on the longer side of the copy that the paper's colour is measured on
+SAMPLED = 200  # about the most pixels of a mark that are measured
+LEAST_DENSITY = 0.01
+TINTED = 0.25  # of the way from the plainest marks' tint to the strongest
+DOT_SIZE, DOT_REACH = 3, 4  # stroke widths: a dot's greatest size, and its greatest distance from its mark
+NEIGHBOURS = 4  # larger marks that a dot is compared with
+_BLUE = 2  # its place among red, green and blue
 
 
 def absorption(marks: Sequence[Mark], colour: Pixels, shape: tuple[int, ...]) -> Floats:
-    """The density of each mark in red, green and blue, as shares of the most. `shape` is the page's."""
-    step = max(1, max(colour.shape) // 300)
+    """Return the density of each mark in red, green and blue, as shares of the most.
+
+    `shape` is that of the page which the marks are on. The `colour` picture of it may have another size.
+    """
+    step = max(1, max(colour.shape) // PAPER_SIDE)
     paper = without_strokes(cv2.blur(colour, (step, step))[::step, ::step]).astype(np.float32) + 1
     down, across = colour.shape[0] / shape[0], colour.shape[1] / shape[1]
-    found = np.ones((len(marks), 3), np.float32)
-    for own, mark in zip(found, marks, strict=True):
-        ys, xs = np.divmod(np.flatnonzero(mark.mask)[:: mark.area // 200 + 1], mark.mask.shape[1])
-        ys, xs = ((ys + mark.y) * down).astype(int), ((xs + mark.x) * across).astype(int)
-        own[:] = np.log((paper[ys // step, xs // step] + GLARE) / (colour[ys, xs] + GLARE)).mean(axis=0).clip(0.01)
-    shares: Floats = found / found.max(axis=1, keepdims=True)
+    densities = np.ones((len(marks), 3), np.float32)
+    for density, mark in zip(densities, marks, strict=True):
+        sampled = np.flatnonzero(mark.mask)[:: mark.area // SAMPLED + 1]
+        ys, xs = np.divmod(sampled, mark.mask.shape[1])
+        ys = ((ys + mark.y) * down).astype(int)
+        xs = ((xs + mark.x) * across).astype(int)
+        times_darker = (paper[ys // step, xs // step] + GLARE) / (colour[ys, xs] + GLARE)
+        density[:] = np.log(times_darker).mean(axis=0).clip(LEAST_DENSITY)
+    shares: Floats = densities / densities.max(axis=1, keepdims=True)
     return shares
 
 
 def coloured_marks(marks: Sequence[Mark], colour: Pixels | None, shape: tuple[int, ...]) -> tuple[Mask, bool] | None:
-    """Which marks are coloured, and whether that colour is blue. None unless the page has two inks."""
+    """Return which marks are coloured and whether that colour is blue, or None unless the page has two inks.
+
+    `colour` is the page in colour, and `shape` that of the page which the marks are on.
+    """
     if colour is None or len(marks) < 2 * LEAST_MARKS:
         return None
     shares = absorption(marks, colour, shape)
     tints = 1 - shares.min(axis=1)
     ranked = np.sort(tints)
-    plain, strong = ranked[LEAST_MARKS - 1 : len(ranked) // 10 + LEAST_MARKS].mean(), ranked[-LEAST_MARKS]
-    coloured = tints > max(COLOURED / 2, plain + 0.25 * (strong - plain))
+    plain = ranked[LEAST_MARKS - 1 : len(ranked) // 10 + LEAST_MARKS].mean()
+    strong = ranked[-LEAST_MARKS]
+    coloured = tints > max(COLOURED / 2, plain + TINTED * (strong - plain))
     if not coloured.any() or coloured.all() or np.median(tints[coloured]) - np.median(tints[~coloured]) < COLOURED:
         return None
-    return coloured, bool(np.median(shares[coloured], axis=0).argmin() == 2)
+    least_absorbed = np.median(shares[coloured], axis=0).argmin()
+    return coloured, bool(least_absorbed == _BLUE)
 
 
 def with_their_dots(marks: Sequence[Mark], chosen: Mask, scale: Scale) -> Mask:
-    """A dot is too small to keep its colour in a JPEG, so it goes with the larger mark that is close to it."""
-    small = np.array([mark.size <= 3 * scale.stroke for mark in marks])
-    large, kept = np.flatnonzero(~small), chosen.copy()
+    """Return which marks are `chosen` once each dot follows the larger mark that is close to it.
+
+    A dot is too small to keep its colour in a JPEG.
+    """
+    is_dot = np.array([mark.size <= DOT_SIZE * scale.stroke for mark in marks])
+    large = np.flatnonzero(~is_dot)
+    kept = chosen.copy()
+    if not len(large):
+        return kept
     centres = np.array([mark.centre for mark in marks])
-    for dot in np.flatnonzero(small).tolist() if len(large) else ():
-        nearby = large[np.argsort(np.abs(centres[large] - centres[dot]).sum(axis=1))[:4]].tolist()
+    for dot in np.flatnonzero(is_dot).tolist():
+        rough_distances = np.abs(centres[large] - centres[dot]).sum(axis=1)
+        nearby = large[np.argsort(rough_distances)[:NEIGHBOURS]].tolist()
         distance, nearest = min((box_distance(marks[dot], marks[other]), other) for other in nearby)
-        kept[dot] = chosen[nearest] if distance <= 4 * scale.stroke else chosen[dot]
+        if distance <= DOT_REACH * scale.stroke:
+            kept[dot] = chosen[nearest]
     return kept
 
 
 def only(levels: Pixels, marks: Iterable[Mark]) -> Pixels:
-    """The page with nothing but these marks and their soft edges."""
-    own = np.zeros_like(levels)
-    for mark in marks:
-        own[mark.window] |= mark.mask
-    return np.asarray(levels * cv2.dilate(own, np.ones((3, 3), np.uint8)), np.uint8)
+    """Return the page with nothing but these marks and their soft edges."""
+    return np.asarray(levels * _around(levels, marks, reach=1), np.uint8)
 
 
 def without(levels: Pixels, marks: Iterable[Mark], scale: Scale) -> Pixels:
-    """The page without these marks and their blurred edges, which may be as dark as a pencil."""
-    own = np.zeros_like(levels)
+    """Return the page without these marks and their blurred edges, which may be as dark as a pencil."""
+    reach = max(2, round(scale.stroke / 2))
+    return np.asarray(levels * (_around(levels, marks, reach) == 0), np.uint8)
+
+
+def _around(levels: Pixels, marks: Iterable[Mark], reach: int) -> Pixels:
+    """Return a picture of the page's size that is 1 within `reach` pixels of the marks, and 0 elsewhere."""
+    inked = np.zeros_like(levels)
     for mark in marks:
-        own[mark.window] |= mark.mask
-    side = 2 * max(2, round(scale.stroke / 2)) + 1
-    return np.asarray(levels * (cv2.dilate(own, np.ones((side, side), np.uint8)) == 0), np.uint8)
+        inked[mark.window] |= mark.mask
+    side = 2 * reach + 1
+    return np.asarray(cv2.dilate(inked, np.ones((side, side), np.uint8)), np.uint8)

@@ -14,14 +14,23 @@ from inkdb.records import Box, Floats, Mask, Pixels
 from .binarize import Darkness
 
 SPECK_AREA = 0.5  # in squared stroke widths: a full stop is at least 1
+DOT_AREA, FAINT_DOT_AREA = 1, 1.5  # the same, counting faint ink too: with some firm ink, and with none
+SPECKS_IN_CELL = 50  # a patch is a speck if this many squares of its area fit along a cell's side
 SMUDGE = 0.4  # of the darkness of the cell's main mark
-SMALLEST_WRITING = 8  # pixels: nothing smaller can be read
+SMALLEST_WRITING, LEAST_STROKES = 8, 2.6  # pixels, and stroke widths: nothing smaller can be read
 LONGEST = 6  # character sizes
+MOST_OF_CELL, MOST_OF_PAGE = 1.3, 0.95  # of a cell's side or the page's: a larger mark does not set the scale
+STRAY_LINE_LENGTH, STRAY_LINE_WIDTH = 1.2, 0.1  # of a cell's side, and of that length
 THIN_STROKE = 0.17  # of the character size: up to this a stroke can fade, and beyond it grey is a smear
+FINER = 0.8  # of the usual stroke: finer marks than this are the pen's, and the others print
 SLIVER_LENGTH, SLIVER_DEPTH = 4, 0.012  # times its own depth, and of the page's longer side
+LONG_BORDER = 8  # stroke widths
 RIM = 0.035  # of the page's longer side
 SHADOW, LONG_LINE = 0.6, 6  # of the pen's darkness and of its width; and in stroke widths
 FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
+FAINT_CHARACTER = 0.5  # of the character size: the least for the longest stroke of a whole faint character
+STROKES_MEASURED, FINE_STROKES_MEASURED = 200, 60  # marks
+PEN_BANDS, PEN_BAND_HEIGHT = 24, 40  # strips across the page in which the pen is measured, and their pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +62,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Scale:
-    """In pixels. `size` is a typical character's longer side."""
+    """A page's units in pixels: a `stroke`'s width, and a typical character's `height` and longer side (`size`)."""
 
     stroke: float
     height: float
@@ -61,8 +70,11 @@ class Scale:
 
     @property
     def is_writing(self) -> bool:
-        """On a blank page the usual mark is a grain of dust, which is hardly longer than it is thick."""
-        return self.size >= max(2.6 * self.stroke, SMALLEST_WRITING)
+        """Whether the usual mark is large enough to be a character.
+
+        On a blank page it is a grain of dust, which is hardly longer than it is thick.
+        """
+        return self.size >= max(LEAST_STROKES * self.stroke, SMALLEST_WRITING)
 
 
 class Pen(NamedTuple):
@@ -81,10 +93,13 @@ class Hidden(NamedTuple):
 
 
 def joined(marks: Sequence[Mark]) -> Mark:
+    """Return one mark with the ink of them all."""
     if len(marks) == 1:
         return marks[0]
     x, y = min(mark.x for mark in marks), min(mark.y for mark in marks)
-    mask = np.zeros([max(mark.window[axis].stop for mark in marks) - start for axis, start in enumerate((y, x))], bool)
+    right = max(mark.x + mark.mask.shape[1] for mark in marks)
+    bottom = max(mark.y + mark.mask.shape[0] for mark in marks)
+    mask = np.zeros((bottom - y, right - x), bool)
     for mark in marks:
         height, width = mark.mask.shape
         mask[mark.y - y : mark.y - y + height, mark.x - x : mark.x - x + width] |= mark.mask
@@ -92,98 +107,125 @@ def joined(marks: Sequence[Mark]) -> Mark:
 
 
 def shares_ink(first: Mark, second: Mark) -> bool:
-    """Whether two marks have a pixel in common."""
+    """Return whether two marks have a pixel in common."""
     left, top = max(first.x, second.x), max(first.y, second.y)
     right = min(first.window[1].stop, second.window[1].stop)
     bottom = min(first.window[0].stop, second.window[0].stop)
     if left >= right or top >= bottom:
         return False
-    one, other = (mark.mask[top - mark.y : bottom - mark.y, left - mark.x : right - mark.x] for mark in (first, second))
-    return bool((one & other).any())
+    first_ink = first.mask[top - first.y : bottom - first.y, left - first.x : right - first.x]
+    second_ink = second.mask[top - second.y : bottom - second.y, left - second.x : right - second.x]
+    return bool((first_ink & second_ink).any())
 
 
 def trimmed(mark: Mark, mask: Mask) -> Mark:
-    """The part of a mark that `mask`, which is not empty, keeps."""
+    """Return the part of a mark that `mask`, which is not empty, keeps."""
     x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
     area = int(np.count_nonzero(mask))
     return Mark(mark.x + x, mark.y + y, mask[y : y + height, x : x + width], area, mark.firm * area // mark.area)
 
 
 def components(ink: Mask, firm: Mask | None = None, least: float = 0) -> list[Mark]:
-    """The connected patches of at least `least` pixels."""
+    """Return the connected patches of `ink` that have at least `least` pixels.
+
+    `firm` says which pixels are surely ink. Without it, all are.
+    """
     # Outlines are found several times faster than a label for every pixel of a mostly empty page.
     outlines, tree = cv2.findContours(ink.view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    if not outlines:
+        return []
+    is_outer = tree[0, :, 3] < 0  # the outline of a hole has a parent
+    filled = 2
     marks = []
-    for outline in compress(outlines, tree[0, :, 3] < 0) if outlines else ():
+    for outline in compress(outlines, is_outer):
         x, y, width, height = cv2.boundingRect(outline)
-        if width * height >= least:
-            patch = ink[y : y + height, x : x + width].astype(np.uint8)
-            area = cv2.floodFill(patch, None, (int(outline[0, 0, 0]) - x, int(outline[0, 0, 1]) - y), 2, flags=8)[0]
-            mask = patch == 2
-            sure = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
-            if area >= least:
-                marks.append(Mark(x, y, mask, area, sure))
+        if width * height < least:
+            continue
+        # The box may hold parts of other patches, so this one is filled from a point on its outline.
+        patch = ink[y : y + height, x : x + width].astype(np.uint8)
+        seed = int(outline[0, 0, 0]) - x, int(outline[0, 0, 1]) - y
+        area, _, _, _ = cv2.floodFill(patch, None, seed, filled, flags=8)
+        if area >= least:
+            mask = patch == filled
+            firm_area = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
+            marks.append(Mark(x, y, mask, area, firm_area))
     return marks[::-1]
 
 
 def weighted_median(values: Sequence[float] | Floats, weights: Sequence[float] | Floats) -> float:
+    """Return the value at which the running weight, from the lowest value up, reaches half of the total."""
     order = np.argsort(values)
     running = np.cumsum(np.asarray(weights)[order])
     return float(np.asarray(values)[order][np.searchsorted(running, running[-1] / 2)])
 
 
 def stroke_width(mask: Mask) -> float:
-    """Twice the area over the outline's length, which is counted in crossings of rows and columns."""
+    """Return the width of the strokes in some ink, in pixels.
+
+    It is twice the area over the outline's length, which is counted in crossings of rows and columns.
+    """
     padded = np.pad(mask, 1)
     crossings = np.count_nonzero(padded[1:] != padded[:-1]) + np.count_nonzero(padded[:, 1:] != padded[:, :-1])
     return max(1.0, 2 * np.count_nonzero(mask) / max(crossings * np.pi / 4, 1))
 
 
 def scale_of(marks: Sequence[Mark]) -> Scale:
-    """Medians in which a mark counts by its ink, up to a limit, so that neither specks nor one blot can sway them."""
+    """Return the usual stroke width, height and size of some marks.
+
+    They are medians in which a mark counts by its ink, up to a limit, so that neither specks nor one blot can sway
+    them.
+    """
     areas = np.array([mark.firm + 1.0 for mark in marks])
     ranked = np.sort(areas)[::-1]
     weights = np.minimum(areas, ranked[min(len(ranked) // 3, 8)])
-    largest = np.argsort(-weights, kind="stable")[:200]
+    largest = np.argsort(-weights, kind="stable")[:STROKES_MEASURED]
     stroke = weighted_median([stroke_width(marks[i].mask) for i in largest], weights[largest])
     height = weighted_median([mark.mask.shape[0] for mark in marks], weights)
     return Scale(stroke, height, weighted_median([mark.size for mark in marks], weights))
 
 
 def pen_of(levels: Pixels, firm: int) -> Pen:
-    """From some bands across the page."""
-    bands = [levels[top : top + 40] for top in range(0, len(levels), max(40, len(levels) // 24))]
+    """Return the pen that wrote whatever is darker than `firm`, measured in some bands across the page."""
+    pitch = max(PEN_BAND_HEIGHT, len(levels) // PEN_BANDS)
+    bands = [levels[top : top + PEN_BAND_HEIGHT] for top in range(0, len(levels), pitch)]
     sample = np.vstack(bands) if bands else levels
     ink = sample > firm
-    return Pen(stroke_width(ink), float(np.percentile(sample[ink], 80))) if ink.any() else Pen(1.0, 255.0)
+    if not ink.any():
+        return Pen(width=1.0, darkness=255.0)
+    return Pen(stroke_width(ink), float(np.percentile(sample[ink], 80)))
 
 
 def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark], Scale | None]:
-    """The page's marks, without specks. Thin strokes are followed where they fade. `cell` is a ruled cell's side."""
+    """Return the page's marks without specks, and their scale, which is None if there are no marks to measure.
+
+    Thin strokes are followed where they fade. `cell` is a ruled cell's side in pixels.
+    """
     firm = darkness.levels > darkness.firm
-    marks = components(firm, least=2 if cell is None else max(2, (cell / 50) ** 2))
+    marks = components(firm, least=2 if cell is None else max(2, (cell / SPECKS_IN_CELL) ** 2))
     # Corner markers, frames and the edge of the paper are not writing, and must not set the scale.
-    written = [mark for mark in marks if mark.size <= (1.3 * cell if cell else 0.95 * max(firm.shape))]
+    largest = MOST_OF_CELL * cell if cell else MOST_OF_PAGE * max(firm.shape)
+    written = [mark for mark in marks if mark.size <= largest]
     if not written:
         return [], None
     scale = scale_of(written)
     if cell:  # a form's bold prompts must not make the pen's dots seem specks
         large = [mark for mark in written if mark.size >= scale.size / 2]
-        finest = np.percentile([stroke_width(mark.mask) for mark in large[:: len(large) // 60 + 1]], 25)
-        scale = replace(scale, stroke=float(finest)) if finest < 0.8 * scale.stroke else scale
+        sampled = large[:: len(large) // FINE_STROKES_MEASURED + 1]
+        finest = np.percentile([stroke_width(mark.mask) for mark in sampled], 25)
+        if finest < FINER * scale.stroke:
+            scale = replace(scale, stroke=float(finest))
     speck = SPECK_AREA * scale.stroke**2
     if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
         marks = components(darkness.levels > darkness.faint, firm, speck)
     marks = [mark for mark in marks if not _is_speck(mark, scale)]
     if cell:
-        # A piece of a line that was cut off, or is out of place, runs straight through more than a cell.
-        return [mark for mark in marks if mark.size <= 1.2 * cell or min(mark.mask.shape) > 0.1 * mark.size], scale
+        return [mark for mark in marks if not _is_stray_line(mark, cell)], scale
     marks = [mark for mark in marks if not _is_border(mark, firm.shape, scale)]
     return _without_edge_shadows(marks, darkness, scale), scale
 
 
 def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -> list[Mark]:
-    """Without what lies along the picture's edge and is not drawn with the pen: paler, or far thinner."""
+    """Return the marks, without those along the picture's edge that are not drawn with the pen: paler, or far thinner."""
     height, width = darkness.levels.shape
     rim = RIM * max(height, width)
 
@@ -207,7 +249,7 @@ def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -
 
 
 def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
-    """A cell's marks, without those far fainter than its darkest one: what an eraser left, or the back of the page."""
+    """Return a cell's marks without those far fainter than its main one: what an eraser left, or the page's back."""
     if len(marks) == 1:
         return list(marks)
     peaks = [int(darkness.levels[mark.window][mark.mask].max()) for mark in marks]
@@ -216,32 +258,51 @@ def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
 
 
 def _is_speck(mark: Mark, scale: Scale) -> bool:
-    """A dot of a fine pen blurs to little firm ink, but is still as wide as the pen."""
-    dot = mark.firm >= SPECK_AREA * scale.stroke**2 or mark.area >= (1 if mark.firm else 1.5) * scale.stroke**2
-    return not dot and mark.size < FAINT_LENGTH * scale.size
+    """Return whether a mark is neither a dot nor a faint stroke.
+
+    A dot of a fine pen blurs to little firm ink, but is still as wide as the pen.
+    """
+    least_area = (DOT_AREA if mark.firm else FAINT_DOT_AREA) * scale.stroke**2
+    is_dot = mark.firm >= SPECK_AREA * scale.stroke**2 or mark.area >= least_area
+    return not is_dot and mark.size < FAINT_LENGTH * scale.size
+
+
+def _is_stray_line(mark: Mark, cell: float) -> bool:
+    """Return whether a mark runs straight through more than a cell, as a line does that is cut off or out of place."""
+    return mark.size > STRAY_LINE_LENGTH * cell and min(mark.mask.shape) <= STRAY_LINE_WIDTH * mark.size
 
 
 def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
-    """The edge of the paper or of the scanner's glass: far longer than a character, or a sliver along the edge."""
+    """Return whether a mark is the edge of the paper or of the scanner's glass, on a page of this shape.
+
+    That is far longer than a character, or a sliver along the picture's edge.
+    """
     x, y, width, height = mark.box
+    page_height, page_width = shape
+    to_side = min(x, page_width - x - width)
+    to_top_or_bottom = min(y, page_height - y - height)
     rim = scale.stroke
     thickest = max(rim, min(mark.size / SLIVER_LENGTH, SLIVER_DEPTH * max(shape)))
-    sliver = min(x, shape[1] - x - width) <= rim / 2 and width <= thickest
-    sliver |= min(y, shape[0] - y - height) <= rim / 2 and height <= thickest
-    if not sliver and min(x, y, shape[1] - x - width, shape[0] - y - height) == 0 and mark.size > 8 * rim:
+    sliver = (to_side <= rim / 2 and width <= thickest) or (to_top_or_bottom <= rim / 2 and height <= thickest)
+    if not sliver and min(to_side, to_top_or_bottom) == 0 and mark.size > LONG_BORDER * rim:
+        # One that goes round a corner has a large box, but most of its ink is still on the edge.
         ys, xs = np.nonzero(mark.mask)
-        depths = np.minimum.reduce([xs + x, ys + y, shape[1] - 1 - xs - x, shape[0] - 1 - ys - y])
+        depths = np.minimum.reduce([xs + x, ys + y, page_width - 1 - xs - x, page_height - 1 - ys - y])
         sliver = bool(np.median(depths) <= rim)
     return sliver or mark.size > LONGEST * scale.size
 
 
 def faint_character(darkness: Darkness, window: tuple[slice, slice], scale: Scale) -> Mark | None:
-    """What a seemingly empty cell holds by its own threshold: pencil, on a page that is otherwise in pen."""
+    """Return what a seemingly empty `window` of the page holds by its own threshold, or None.
+
+    That finds pencil, on a page that is otherwise in pen.
+    """
     levels = darkness.levels[window]
     if not levels.size or not darkness.floor < levels.max() <= darkness.firm:
         return None
     parts = components(levels > max(otsu_threshold(levels), darkness.floor), least=scale.stroke**2)
-    if not parts or max(part.size for part in parts) < 0.5 * scale.size:
+    if not parts or max(part.size for part in parts) < FAINT_CHARACTER * scale.size:
         return None
     whole = joined(parts)
-    return replace(whole, x=whole.x + window[1].start, y=whole.y + window[0].start)
+    down, across = window
+    return replace(whole, x=whole.x + across.start, y=whole.y + down.start)
