@@ -225,7 +225,7 @@ def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark
 
 
 def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -> list[Mark]:
-    """Return the marks, without those along the picture's edge that are not drawn with the pen: paler, or far thinner."""
+    """Return the marks, without those along the picture's edge that are paler or far thinner than the pen's."""
     height, width = darkness.levels.shape
     rim = RIM * max(height, width)
 
