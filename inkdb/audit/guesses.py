@@ -174,7 +174,9 @@ def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
     return folds, by_writer
 
 
-def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, made: FoldGuesses) -> None:
+def _judge(
+    found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, guesses: FoldGuesses
+) -> None:
     """Fill in the guesses for some rows. `taught` are the classes that the model has had samples of."""
     labels = found.facts.labels
     sizes = np.bincount(labels[labels != NONE])
@@ -182,16 +184,16 @@ def _judge(found: Survey, model: _FoldModel, taught: Integers, judged: Integers,
     outputs = np.searchsorted(model.ridge.classes_, taught)
     random = np.random.default_rng(seed)
     for rows in blocks(judged):
-        scores = model.scores(np.asarray(made.vectors[rows], np.float32))[:, outputs]
-        top, made.scores[rows, : min(TOP, len(taught))] = likeliest(scores, TOP)
-        made.best[rows, : top.shape[1]] = taught[top]
+        scores = model.scores(np.asarray(guesses.vectors[rows], np.float32))[:, outputs]
+        top, guesses.scores[rows, : min(TOP, len(taught))] = likeliest(scores, TOP)
+        guesses.best[rows, : top.shape[1]] = taught[top]
         is_label = taught == labels[rows, None]
         # The model knows nothing of a class that only this fold's writers have.
-        made.given[rows] = np.where(
+        guesses.given[rows] = np.where(
             is_label.any(axis=1) | is_stray[labels[rows]], (scores * is_label).sum(axis=1), np.nan
         )
         decoys = (is_label.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
-        made.decoys[rows], made.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
+        guesses.decoys[rows], guesses.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
 
 
 def _add_confidences(made: FoldGuesses, labels: Integers) -> None:

@@ -40,7 +40,8 @@ def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str],
         for name in (name for name in dict.fromkeys(names) if name not in known):
             new_edits += catalog.setting(connection, name, {}, True)
     if new_edits:
-        changes.record(connection, told, list({edit[:3]: edit for edit in new_edits}.values()), kind="catalog")
+        distinct = {(edit.subject, edit.subject_id, edit.field): edit for edit in new_edits}
+        changes.record(connection, told, list(distinct.values()), kind="catalog")
 
 
 def remember(connection: Connection, pages: Sequence[PrintedPage]) -> None:

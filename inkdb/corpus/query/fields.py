@@ -60,6 +60,7 @@ def _detail(catalog: CatalogTable, name: str) -> Field:
 
 
 def _author_of(edited: Where) -> Field:
+    """The field whose values are the people who made a decision in force with an edit that meets `edited`."""
     authors = select(edits.c.subject_id, changes.c.author).join_from(edits, changes)
     deciders = (
         authors.where(edits.c.subject == "samples", edited, IN_FORCE, changes.c.kind == "decision")

@@ -115,14 +115,13 @@ def blocks(
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
     for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
         values = list(zip(*rows, strict=True))
-        by_name, predicted = (
-            dict(zip((column.name for column in columns), values, strict=False)),
-            values[len(columns) :],
-        )
+        by_name = dict(zip((column.name for column in columns), values, strict=False))
+        predicted = values[len(columns) :]
         labels |= CLASSES.names_of(connection, set(by_name["class_id"]).union(*predicted[2 : 2 + TOP]) - labels.keys())
         writers |= WRITERS.names_of(connection, set(by_name["writer_id"]) - writers.keys())
         sessions |= SESSIONS.names_of(connection, set(by_name["session_id"]) - sessions.keys())
-        tags_of, nothing = _tags(connection, by_name["id"]) if tagged else {}, [None] * len(rows)
+        tags_of = _tags(connection, by_name["id"]) if tagged else {}
+        nothing = [None] * len(rows)
         attributes = {text: (text and json.loads(text)) or {} for text in set(by_name["attributes"])}
         places = zip(*(by_name[name] for name in _PLACE), strict=True) if by_name["x"].count(None) < len(rows) else ()
         derived: dict[str, Any] = {

@@ -85,10 +85,8 @@ def replace_predictions(connection: Connection, run_id: int, made: Predicted, wh
     """A sample that was erased or retracted meanwhile gets none."""
     ids = list(connection.scalars(select(samples.c.id).where(among(made.sample_ids[which].tolist()))))
     connection.execute(predictions.delete().where(predictions.c.run_id == run_id, among(ids, predictions.c.sample_id)))
-    in_chunk = np.isin(made.sample_ids, ids)
-    new = Predicted(
-        made.part, made.fold, made.sample_ids[in_chunk], made.class_ids[in_chunk], made.confidences[in_chunk]
-    )
+    kept = np.isin(made.sample_ids, ids)
+    new = Predicted(made.part, made.fold, made.sample_ids[kept], made.class_ids[kept], made.confidences[kept])
     save_predictions(connection, run_id, new)
 
 
