@@ -63,7 +63,7 @@ class SampleView(Deciding):
 
     def _toggle_page(self, _: str) -> None:
         if not self._on_page and not (self.review.card and self.review.card.sample.place):
-            raise NotFoundError("Only a character that was cut from a page has a place on name.")
+            raise NotFoundError("Only a character that was cut from a page has a place on one.")
         self._on_page = not self._on_page
 
     def _toggle_zoom(self, _: str) -> None:
@@ -75,7 +75,7 @@ class SampleView(Deciding):
 
     def draw(self, width: int, height: int) -> list[Line]:
         if (card := self.review.card) is None:
-            ended = f"That was the last name. You decided {counted(self.review.decided, 'sample')}."
+            ended = f"That was the last one. You decided {counted(self.review.decided, 'sample')}."
             return [[], line(f" {ended}", STRONG), line(" Press q to quit, or b to go back to any that you skipped.")]
         if self._on_page and card.sample.place:
             page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._zoom)
