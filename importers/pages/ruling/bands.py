@@ -175,7 +175,7 @@ def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integer
     straight = inked_shares(near).max(axis=0) > ON_COURSE
     if not 0 < straight.mean() < STRAIGHT:
         return course
-    ink = np.asarray(cv2.blur(inked_shares(far), (1, 3)))
+    ink = np.asarray(cv2.blur(inked_shares(far), (1, 3)), float)
     path = _inkiest_path(ink, sharpest_turn=max(1, len(course) // blocks // 3))
     followed = ink[path, np.arange(blocks)] > ON_PATH
     start = followed.argmax()
