@@ -69,7 +69,7 @@ def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) ->
         teaches &= ~_are_outvoted(vectors, labels, progress)
     guesses = FoldGuesses(
         vectors=vectors,
-        best=np.full((count, TOP), NONE),
+        best=np.full((count, TOP), NONE, np.int32),
         scores=np.zeros((count, TOP), np.float32),
         confidences=np.zeros((count, TOP), np.float32),
         given=np.full(count, np.nan),
@@ -158,7 +158,7 @@ def _with_boxes(found: Survey, shapes: Floats) -> Floats:
     boxes[rows] = (
         np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(shapes[:MOST_TRAINED].var(axis=0, dtype=np.float32).sum())
     )
-    return np.hstack([shapes, boxes])
+    return found.widened(boxes) if shapes is found.vectors else np.hstack([shapes, boxes])
 
 
 def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
@@ -196,11 +196,13 @@ def _judge(
         guesses.decoys[rows], guesses.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
 
 
-def _add_confidences(made: FoldGuesses, labels: Integers) -> None:
+def _add_confidences(guesses: FoldGuesses, labels: Integers) -> None:
     """Turn the best scores into confidences, as sharply as the samples whose label is among them bear out."""
-    is_known, is_given = made.best != NONE, made.best == labels[:, None]
-    scores = np.where(is_known, made.scores, np.float32(NEVER))
+    is_known = guesses.best != NONE
+    is_given = guesses.best == labels[:, None]
+    scores = np.where(is_known, guesses.scores, np.float32(NEVER))
     listed = np.flatnonzero((is_given & is_known).any(axis=1))
-    some = listed[:: len(listed) // MOST_HELD + 1]
-    sharpness = fit_sharpness(scores[some], is_given[some].argmax(axis=1), UNCALIBRATED)
-    made.confidences[:] = softmax(sharpness * scores) * is_known
+    fitted = listed[:: len(listed) // MOST_HELD + 1]
+    sharpness = fit_sharpness(scores[fitted], is_given[fitted].argmax(axis=1), UNCALIBRATED)
+    for rows in blocks(np.arange(len(scores))):
+        guesses.confidences[rows] = softmax(sharpness * scores[rows]) * is_known[rows]

@@ -11,6 +11,7 @@ from inkdb.audit.survey import Survey
 from inkdb.audit.writing_order import written_before
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of
+from inkdb.recognition.parts import blocks
 from inkdb.records import Finding, Floats, Integers
 
 RAISED = 0.4  # the score from which a label is a finding
@@ -51,7 +52,13 @@ class LabelCheck:
         """
         facts, guesses = self._found.facts, self._guesses
         rows = np.flatnonzero(self._found.audited & (facts.checked == 0) & ~np.isnan(guesses.given))
-        doubts = self._doubts(rows, facts.labels[rows], guesses.given[rows])
+        doubts = LabelDoubts(np.empty(len(rows)), np.empty(len(rows), int), np.empty(len(rows), bool))
+        for places in blocks(np.arange(len(rows))):
+            block = rows[places]
+            part = self._doubts(block, facts.labels[block], guesses.given[block])
+            doubts.scores[places] = part.scores
+            doubts.rivals[places] = part.rivals
+            doubts.repeated[places] = part.repeated
         order = np.argsort(-doubts.scores, kind="stable")
         order = order[(doubts.scores[order] >= RAISED) | (np.arange(len(order)) < at_least)]
         raised = [self._finding(int(rows[at]), doubts, int(at)) for at in order]

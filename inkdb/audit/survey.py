@@ -30,6 +30,7 @@ BLOCK = 500  # samples
 BLOCKS_A_ROUND = 24
 DIMS = 160
 COARSE_DIMS = 40
+SPARE_DIMS = 6  # beside the vectors, for size and place: to add those later would copy them all
 MOST_IN_SINGLE = 250_000  # samples: the vectors of more are kept in half precision
 MOST_FITTED = 6000  # samples that the axes are found from
 
@@ -65,6 +66,13 @@ class Survey:
     boxes: Boxes
     load: Callable[[Integers], Sequence[Ink | Glyph]]
     reduce: Callable[[Sequence[Ink | Glyph]], Floats]
+    wide_vectors: Floats
+
+    def widened(self, columns: Floats) -> Floats:
+        """`vectors` with up to `SPARE_DIMS` more columns. They share their memory, so a later call overwrites these."""
+        widened = self.wide_vectors[:, : self.vectors.shape[1] + columns.shape[1]]
+        widened[:, self.vectors.shape[1] :] = columns
+        return widened
 
 
 def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
@@ -85,7 +93,8 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     axes = PrincipalAxes(DIMS).fit(np.concatenate(fitted))
     coarse = axes.narrowed(COARSE_DIMS)
     precision: type[np.floating[Any]] = np.float16 if len(facts) > MOST_IN_SINGLE else np.float32
-    vectors = np.empty((len(facts), axes.axes_.shape[1]), precision)
+    wide_vectors = np.empty((len(facts), axes.axes_.shape[1] + SPARE_DIMS), precision)
+    vectors = wide_vectors[:, :-SPARE_DIMS]
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
     measures, fingerprints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
     starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
@@ -116,6 +125,7 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
         boxes_of(database, facts, boxes),
         lambda rows: loaded(facts.ids[rows]),
         lambda data: axes.transform(features.transform(data)),
+        wide_vectors,
     )
 
 

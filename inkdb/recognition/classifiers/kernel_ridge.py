@@ -82,11 +82,11 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         """
         X = np.asarray(X, np.float32)
         random = np.random.default_rng(self.seed)
-        y, penalty = self._choose_centres(X, y, random)
+        y, gram = self._choose_centres(X, y, random)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
         held = calibration_part(y, groups, random) if held is None else held
-        moments = np.zeros((len(penalty), len(self.classes_)))
-        gram = self._accumulate(penalty, moments, X, y, np.flatnonzero(~held))
+        moments = np.zeros((len(gram), len(self.classes_)))
+        gram = self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
         self.weights_ = _solve(gram, moments)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         if held.any():
