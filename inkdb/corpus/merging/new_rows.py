@@ -117,8 +117,10 @@ class NewRows:
         """Bring the new samples, with their sources and all that belongs to them, and count them in the summary."""
         self._sources()
         writers = set()
-        for done, ids in enumerate(chunks(list(self._keys))):
-            progress("Merging", done * len(ids), len(self._keys))
+        done = 0
+        for ids in chunks(list(self._keys)):
+            progress("Merging", done, len(self._keys))
+            done += len(ids)
             for rows in rows_of(self._theirs, samples, among(ids)):
                 for row in rows:
                     row["key"] = self._keys[row["id"]]
