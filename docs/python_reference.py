@@ -21,7 +21,7 @@ LINE_LENGTH = 100
 
 def reference() -> str:
     """The whole page: the names that everyone needs, and then the others by the alphabet."""
-    names = [*FIRST, *sorted(set(inkdb.__all__) - set(FIRST), key=lambda name: (name.lower(), name))]
+    names = [*FIRST, *sorted(set(dir(inkdb)) - set(FIRST), key=lambda name: (name.lower(), name))]
     blocks = [block for name in names for block in _section(name, getattr(inkdb, name))]
     return "\n".join([INTRODUCTION, "\n\n".join(filter(None, blocks))]) + "\n"
 

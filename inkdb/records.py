@@ -222,12 +222,12 @@ class Reading:
     foreign: str | None = None
     notes: list[str] = field(default_factory=list)
     named: bool = False
+    present: int = 0  # samples that the importer left out because it knows that the corpus has them
     exact_boxes: bool = False  # the boxes are given, so one that has moved at all is another sample
     explained: bool = False  # its problems say what to do, so no other importer is suggested
     left_out: Mapping[str, int] = field(default_factory=dict)  # labelled groups of ink that were not taken, by level
     recut_with: list[tuple[str, ...]] = field(default_factory=list)  # words for `recut` that may settle a held page
     only_pages: frozenset[int] | None = None  # of a scan: the others are not read, and their samples stay
-    present: int = 0  # samples that the importer left out because it knows that the corpus has them
 
 
 class StoredSamples(Protocol):

@@ -29,6 +29,7 @@ EXAMPLE = re.compile(r"```(console|python)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
+@pytest.mark.long
 def test_the_examples_run(page, cli):
     cells = []
     write_collection(Path("inkdb-demo"))
@@ -115,6 +116,7 @@ def test_the_examples_of_scaling_run_on_a_server_and_a_cluster(server, cli):
         assert (len(corpus.runs()), len(copy.select())) == (2, len(corpus.select()))
 
 
+@pytest.mark.long
 def test_the_plug_ins_of_the_docs_install_and_work():
     text = (ROOT / "docs/python.md").read_text("utf-8").partition("## Plug-ins")[2]
     write("package/our_lab.py", "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))

@@ -25,6 +25,7 @@ def test_items_number_their_labels_among_all_classes(digits):
 
 
 @pytest.mark.parametrize("start", ["fork", "spawn"])
+@pytest.mark.long
 def test_a_data_loader_takes_a_selection_and_inkdb_does_not_import_torch(digits, start):
     pytest.importorskip("torch")
     script = f"""import sys, inkdb

@@ -113,6 +113,7 @@ def test_the_collector_works_inside_an_event_loop(corpus):
     assert list(corpus.select().writers()) == ["asha"]
 
 
+@pytest.mark.long
 def test_the_notebook_of_the_docs_runs_and_draws():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     write_collection(Path("inkdb-demo"))

@@ -61,6 +61,7 @@ def test_a_daemon_process_starts_no_workers(monkeypatch):
 
 
 @pytest.mark.parametrize("room", [True, False])
+@pytest.mark.long
 def test_workers_map_large_features_or_else_get_a_copy(monkeypatch, tmp_path, room):
     def look(vectors, row):
         return isinstance(vectors.values, np.memmap), vectors.values[row].tolist()

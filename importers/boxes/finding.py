@@ -13,6 +13,8 @@ from .folders import Folders, is_picture, part_in, stem_of
 
 MOST_NEIGHBOURS = 50  # folders: among more, those beside a file are not all searched
 _BOXES_FOLDER = re.compile(r"labels?|annotations?|annots?|anns?", re.IGNORECASE)
+_SAYS_BOXES = re.compile(r"label|annot|\banns?\b|box|shape|truth|\bgt\b|xml|json|txt|csv|voc|yolo|coco", re.IGNORECASE)
+_SAYS_PICTURES = re.compile(r"image|img|jpe?g|png|pic|photo|scan|page", re.IGNORECASE)
 _PICTURES_FOLDERS = ("images", "image", "jpegimages", "imgs", "img")
 
 
@@ -49,6 +51,7 @@ class Finder:
         for candidates in self._nearest_first(file, parts, stems):
             pictures = [path for path in dict.fromkeys(candidates) if is_picture(path) and self._may_be(path, file)]
             pictures = [path for path in pictures if not self._is_beside_stated_folder(path, parts)]
+            pictures = [path for path in pictures if self._named_folder or _is_within_reach(path, file, parts)]
             if len(found := _likeliest(pictures, file, parts)) > 1:
                 raise InputError(f"fits several pictures ({some(found, 3)}). Name their folder with --pictures.")
             if found:
@@ -123,6 +126,25 @@ def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
         best = [name for name, fit in fits.items() if fit == max(fits.values())]
         wrong += [annotated for annotated in own if [annotated.name] != best]
     return wrong
+
+
+def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
+    """False for a picture in a neighbouring folder, if nothing but its own name ties it to the file of boxes.
+
+    `w1/1.png` may be another writer's than `w2/boxes.json`, while `images/1.png` does go with `labels/1.txt`.
+    """
+    ours = os.path.abspath(file).split(os.sep)[:-1]
+    theirs = os.path.abspath(picture).split(os.sep)[:-1]
+    while ours and theirs and ours[0] == theirs[0]:
+        del ours[0], theirs[0]
+    is_as_stated = _likeness(picture, parts)[0] > 0
+    if not ours or not theirs or is_as_stated:
+        return True
+    if not (_SAYS_BOXES.search(ours[0]) or _SAYS_PICTURES.search(theirs[0])):
+        return False
+    # `labels/w2` does not go with `images/w1`.
+    are_both_divided = len(ours) > 1 and len(theirs) > 1
+    return not are_both_divided or (part_in(ours[1]) or ours[1]) == (part_in(theirs[1]) or theirs[1])
 
 
 def _parts_of(stated: str) -> list[str]:

@@ -54,6 +54,10 @@ class BoxImporter(Importer):
         ink: InkOption | None = None,
         jobs: int | None = None,
     ) -> None:
+        """`pictures` is the only folder to look for pictures in, and `columns` leads from a field to its heading.
+
+        `ink` says that the ink is dark or light, which is otherwise judged. `jobs` counts the worker processes.
+        """
         if pictures is not None and not is_folder(pictures):
             raise UsageError(f"--pictures takes a folder or an archive, and {pictures} is neither.")
         self._pictures, self._ink, self._jobs = pictures, checked_ink(ink), jobs

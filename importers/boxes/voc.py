@@ -4,7 +4,7 @@ from inkdb.errors import InputError
 from inkdb.records import Problem, Reading
 
 from ..safe_xml import Element, children, name_of
-from .annotations import Annotated, LabelledBox, Sides, bounds_of, size_of
+from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, size_of
 
 _FLAGS = ("difficult", "truncated", "occluded")
 
@@ -24,8 +24,17 @@ def read_voc(root: Element, reading: Reading) -> list[Annotated]:
             reading.problems.append(Problem(reading.path, entry.sourceline, f"the object {error}"))
             continue
         box.attributes = {flag: "yes" for flag in _FLAGS if _text(entry, flag) == "1"}
+        if _is_turned(entry):
+            box.held = doubt("its box is turned, and was cut as if it were not")
         picture.boxes.append(box)
     return [picture]
+
+
+def _is_turned(entry: Element) -> bool:
+    """Whether CVAT has noted a rotation among the object's attributes."""
+    attributes = (attribute for group in children(entry, "attributes") for attribute in children(group, "attribute"))
+    degrees = [_text(attribute, "value") for attribute in attributes if _text(attribute, "name") == "rotation"]
+    return any(value.strip("-0.") for value in degrees)
 
 
 def _text(element: Element, *path: str) -> str:

@@ -221,7 +221,7 @@ def _refuse(reading: Reading, importer: str) -> None:
 
 
 def _spread(found: Sequence[Found], count: int) -> list[Found]:
-    """Up to `count` of the samples, evenly spaced."""
+    """Up to `count` of the samples, from the first on, at the largest whole step that gives so many."""
     if count <= 0:
         return []
     step = max(len(found) // count, 1)

@@ -19,8 +19,10 @@ _clean = lru_cache(4096)(clean)
 class Naming:
     """Gives the samples of an import their label, writer and session.
 
-    A pattern's fields, `writer` and `session` win over the file's own; then the map and the prefix apply. Code points
-    are read last. `by_default` are the files that the importer's own pattern was applied to.
+    A pattern's fields, `writer` and `session` win over the file's own; then the label map applies, and the
+    prefix of writers' names. Code points are read last.
+
+    `by_default` are the files that the importer's own pattern was applied to.
     """
 
     def __init__(

@@ -82,7 +82,8 @@ def begin(
     """Begin a sitting and return its sealed facts and prompts, or raise a `Question`.
 
     `asked` is the browser's request. If that has `resumes`, the sitting takes over from one that was begun under other
-    terms. Nothing is stored of a new writer until their first sample.
+    terms. Nothing is stored of a new writer until their first sample, so `started` has the names that have begun since
+    the server did. Raises `Withdrawn` if the writer was erased meanwhile, and `InputError` for unusable details.
     """
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     earlier = _resumed(terms, access, asked)

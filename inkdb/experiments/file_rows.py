@@ -10,7 +10,8 @@ from inkdb.errors import InkdbError
 from inkdb.records import Floats, Integers
 
 AT_ONCE = 10_000  # rows
-STORED = np.dtype(np.float16)  # features are small numbers, whose fourth digit tells nothing
+# Features whose largest values are in this range are stored in half precision: their fourth digit tells nothing.
+HALF_PRECISION_RANGE = (0.01, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +22,14 @@ class FileRows:
     rows: Integers
     width: int
     dtype: np.dtype[Any]
+    stored: np.dtype[Any]
 
     @classmethod
     def empty(cls, count: int, like: Floats) -> "FileRows":
-        """The caller closes `file`."""
-        return cls(tempfile.TemporaryFile(prefix="inkdb-"), np.arange(count), like.shape[1], like.dtype)
+        """Room for `count` rows, of which `like` are some. The caller closes `file`."""
+        least, most = HALF_PRECISION_RANGE
+        stored = np.dtype(np.float16) if least <= np.abs(like).max() <= most else like.dtype
+        return cls(tempfile.TemporaryFile(prefix="inkdb-"), np.arange(count), like.shape[1], like.dtype, stored)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,9 +43,10 @@ class FileRows:
 
     def __setitem__(self, span: slice, values: Floats) -> None:
         """Write `values` to the file, from the first row of `span` on."""
+        largest = float(np.finfo(self.stored).max) if self.stored == np.float16 else np.inf
         try:
-            self.file.seek(span.start * self.width * STORED.itemsize)
-            self.file.write(values.astype(STORED).tobytes())
+            self.file.seek(span.start * self.width * self.stored.itemsize)
+            self.file.write(values.clip(-largest, largest).astype(self.stored).tobytes())
             self.file.flush()
         except OSError as error:
             raise InkdbError(
@@ -53,6 +58,6 @@ class FileRows:
         values = np.empty(self.shape, dtype or self.dtype)
         for start in range(0, len(self), AT_ONCE):
             # Mapped anew each time, or all that was read would count as this process's memory.
-            mapped = np.memmap(self.file, STORED, "r").reshape(-1, self.width)
+            mapped = np.memmap(self.file, self.stored, "r").reshape(-1, self.width)
             values[start : start + AT_ONCE] = mapped[self.rows[start : start + AT_ONCE]]
         return values

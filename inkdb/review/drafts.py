@@ -90,9 +90,7 @@ class Draft:
         if known:
             raise InputError(f"{name}: is here already, as {PurePosixPath(known).name}. To change that, cut it again.")
         if any(other.name == name for other in files):
-            raise InputError(
-                f"{name}: another file here has this name. Rename one, so that they can be told apart."
-            )
+            raise InputError(f"{name}: another file here has this name. Rename one, so that they can be told apart.")
         try:
             count = importer_named(CUTTER, {}).count_pages(data)
             DraftPage(file, 0, None).pixels()  # a file that is cut short only shows that when it is read

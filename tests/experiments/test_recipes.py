@@ -118,6 +118,7 @@ def test_features_are_computed_once_and_axes_once_a_fold(digits, monkeypatch):
     assert calls == ["transform", "fit", "fit", "fit"]
 
 
+@pytest.mark.long
 def test_folds_in_parallel_give_the_same_run(digits):
     digits.create_split("s", leave_one_writer_out=True)
     alone, together = (digits.train("s", "nearest", jobs=jobs, keep_models=jobs == 2) for jobs in (1, 2))

@@ -42,6 +42,7 @@ def saved(digits):
     return inkdb.load_model("r.model")
 
 
+@pytest.mark.long
 def test_every_recipe_predicts_the_same_in_a_fresh_process(digits):
     digits.create_split("s", test_where="writer=w6")
     digits.import_unipen(digits_file("new.dat", "new", "0123", seed=9))

@@ -4,6 +4,7 @@ from builders import digits_file
 
 import inkdb
 from inkdb.corpus.runs.save import load_model
+from inkdb.experiments.file_rows import FileRows
 from inkdb.recognition.model import Model
 
 
@@ -106,9 +107,23 @@ def test_features_in_a_file_and_from_workers_give_the_same_run(digits, monkeypat
     digits.train("s", model, name="a", parameters=parameters)
     monkeypatch.setattr("inkdb.experiments.vectors.MOST_IN_MEMORY", 0)
     monkeypatch.setattr("inkdb.experiments.vectors.WORTH_WORKERS", 0 if model == "auto" and digits.path else 1000)
+    digits.train("s", model, name="half", jobs=2, parameters=parameters)
+    monkeypatch.setattr("inkdb.experiments.file_rows.HALF_PRECISION_RANGE", (0, 0))
     digits.train("s", model, name="b", jobs=2, parameters=parameters)
-    first, second = ([sample.prediction for sample in digits.select(f"run={run}")] for run in "ab")
+    first, second, half = ([sample.prediction for sample in digits.select(f"run={run}")] for run in ("a", "b", "half"))
     assert first == second
+    for exact, rounded in zip(first, half, strict=True):
+        assert rounded.labels[0] == exact.labels[0]
+        assert rounded.confidences == pytest.approx(exact.confidences, abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+def test_features_of_any_size_come_back_from_their_file(scale):
+    values = np.linspace(scale, 2 * scale, 12, dtype=np.float32).reshape(3, 4)
+    rows = FileRows.empty(3, values)
+    with rows.file:
+        rows[0:3] = values
+        assert np.allclose(np.asarray(rows), values, rtol=1e-3, atol=0)
 
 
 @pytest.mark.file_only

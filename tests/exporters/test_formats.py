@@ -44,6 +44,7 @@ def found(draw):
 
 @settings(max_examples=25)
 @given(st.lists(found(), min_size=1, max_size=6))
+@pytest.mark.long
 def test_any_ink_comes_back_point_for_point(samples):
     class Given:
         def read(self, files, given):

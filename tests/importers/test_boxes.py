@@ -125,6 +125,24 @@ def test_a_picture_is_not_taken_from_beside_its_stated_folder(corpus):
     assert stored(corpus) == []
 
 
+@pytest.mark.parametrize(("boxes", "other"), [("w2/all.json", "w1/a.png"), ("labels/w2/all.json", "images/w1/a.png")])
+def test_a_picture_is_not_taken_from_a_neighbour_for_its_name_alone(corpus, boxes, other):
+    picture(f"set/{other}")
+    boxed.coco(f"set/{boxes}", "a.png")
+    assert "could not be found" in corpus.import_boxes("set").problems[0].message
+    assert stored(corpus) == []
+
+
+def test_a_turned_voc_box_is_held(corpus):
+    picture("a.png")
+    path = Path(boxed.voc("a.xml", "a.png"))
+    note = "<attributes><attribute><name>rotation</name><value>{}</value></attribute></attributes></object>"
+    first, second, rest = path.read_text("utf-8").split("</object>", 2)
+    path.write_text(first + note.format("30.0") + second + note.format("0.0") + rest, "utf-8")
+    corpus.import_boxes(path)
+    assert [sample.status for sample in corpus.select("id=*")] == ["held", "ok", "ok"]
+
+
 def test_two_names_in_one_file_are_two_pictures(corpus):
     picture("set/w1/a.png")
     write("set/all.csv", "file,label,xmin,ymin,xmax,ymax\nw1/a.png,no,10,8,50,52\nw2/a.png,0,70,10,106,50\n")

@@ -87,6 +87,17 @@ def test_it_first_says_what_an_author_would_want_to_know(full, cli, monkeypatch)
     assert "withdrawn by w1" in full.export("csv", "out.csv", release="v1").warnings[0]
 
 
+def test_a_release_warns_of_a_merges_open_conflict(digits):
+    digits.export("corpus", "other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        other.select("id=1").relabel("2")
+    digits.select("id=1").relabel("3")
+    digits.merge("other.inkdb")
+    assert "1 sample in conflict" in " ".join(digits.create_release("v1", dry_run=True).warnings)
+    digits.select("id=1").relabel("2")
+    assert "conflict" not in " ".join(digits.create_release("v1", dry_run=True).warnings)
+
+
 def test_a_terminal_is_asked_after_the_warnings(digits, cli, monkeypatch):
     monkeypatch.setattr("inkdb.cli.output.can_ask", lambda: True)
     monkeypatch.setattr("typer.confirm", lambda *_, **__: False)

@@ -93,7 +93,11 @@ def _blocks_above(threshold: int, darkness: Darkness, wanted: tuple[int, int] | 
 
 
 def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
-    """Return the course of each gap between grids with different columns, as a y for every x of the reduced copy."""
+    """Return the course of each gap between grids with different columns, as a y for every x.
+
+    `across` are the level lines and `down` the upright ones. Their `levels` are the lines' positions, in the reduced
+    copy of the page in which lines are sought.
+    """
     if len(across.levels) < 4 or len(down.levels) < 2 * LEAST_SIDES:  # too few for two grids
         return []
     across = across.only(across.strengths >= LONG * across.strengths.max())

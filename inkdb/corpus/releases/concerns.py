@@ -6,9 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from inkdb.corpus.db.schema import HELD, release_names, release_splits, samples, splits
+from inkdb.corpus.db.schema import HELD, release_names, release_splits, samples, splits, tags
 from inkdb.corpus.db.views import view_of, viewing
 from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.syntax import quote
@@ -17,7 +18,7 @@ from inkdb.corpus.releases.snapshot import Snapshot
 from inkdb.corpus.splits.leaks import same_people
 from inkdb.text.lookalikes import writer_warnings
 from inkdb.text.names import counted, sentence, some
-from inkdb.text.shell import quoted
+from inkdb.text.shell import command_line, quoted
 from inkdb.vocabularies.licences import licence_id
 from inkdb.vocabularies.writer_details import REFUSALS, refuses_consent
 
@@ -51,10 +52,14 @@ def concerns(
 
 
 def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iterator[str]:
-    """Warnings about samples that are held, rejected, unlabelled, or labelled by a model and not reviewed."""
+    """Warnings about samples that are held, in conflict, rejected, unlabelled, or labelled by a model alone."""
     held = select(func.count()).select_from(samples).where(chosen.matches, HELD)
     if chosen.only_ok and (count := connection.scalar(held)):
         yield f"Left out: {counted(count, 'held sample')}. Decide on them with: inkdb review status=held"
+    in_conflict = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag.startswith(CONFLICT)))
+    if count := listing.count(connection, chosen.narrowed(in_conflict)):
+        review = command_line(["inkdb", "review", f"tag={CONFLICT}*"])
+        yield f"A merge left {counted(count, 'sample')} in conflict. Decide with: {review}"
     sizes = [(snapshot.groups[number], size) for number, size in Counter(snapshot.columns["group"]).items()]
     for status in ("held", "rejected"):
         if count := sum(size for group, size in sizes if group.status == status):

@@ -106,6 +106,7 @@ def test_an_undo_cannot_revive_a_merged_class(digits):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long
 def test_random_changes_undo_back_to_the_start(digits, seed):
     pick = random.Random(seed)
     start = state(digits)

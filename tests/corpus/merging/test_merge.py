@@ -127,6 +127,7 @@ def test_sessions_that_were_only_numbered_alike_stay_apart(corpus, other):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_after_merging_both_ways_the_sides_agree_or_have_said_where_not(digits, twin, seed):
     pick = random.Random(seed)
     for _ in range(3):

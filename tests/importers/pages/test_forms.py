@@ -45,6 +45,7 @@ def blank_of(form):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_no_generated_form_yields_a_wrong_label_and_hardly_a_damaged_glyph(seed):
     """Alone, with its blank, or among some other copies."""
     form = Form.random(seed)
@@ -131,7 +132,10 @@ def test_the_pages_of_a_form_come_in_any_order(corpus):
     pages[0].save("pile.tif", save_all=True, append_images=pages[1:])
     corpus.import_pages("pile.tif", layouts="layouts")
     assert [s.label for s in corpus.select()] == [label for n in (1, 0) for row in forms[n].rows for label in row]
-    assert corpus.recut("page=0", layouts="layouts", font="none").still_held == 48
+    assert corpus.recut("page=0", layouts="layouts", font="none").still_held == 24
+    assert len(corpus.select("page=1")) == 24
+    corpus.undo()
+    assert corpus.recut("page=0,1", layouts="layouts", font="none").still_held == 48
 
 
 @pytest.mark.parametrize("font", [None, "none"])
@@ -156,6 +160,7 @@ def test_a_region_leaves_out_the_rest(cli):
     [(random_labels(9, 4, 6), "--layouts"), ([row[::-1] for row in ROWS], "--rtl"), (ROWS[1:] + ROWS[:1], "")],
     ids=["another page", "from the right", "a row off"],
 )
+@pytest.mark.long
 def test_a_lone_page_that_fits_the_grid_but_not_the_labels_gets_none_wrong(written, remedy):
     page = Form(written).filled(1)
     (reading,) = read([page])

@@ -33,6 +33,7 @@ def score(page, rows=ROWS, others=0, **options):
 
 @pytest.mark.parametrize("ruling", [None, "lined", *RULED])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long
 def test_no_generated_page_yields_a_wrong_label(ruling, seed):
     rows, slip = random_rows(seed), seed % 2
     page = sheet(deviated(rows, seed, ruling in RULED) if slip else rows, seed, **random_look(seed, ruling))
@@ -43,6 +44,7 @@ def test_no_generated_page_yields_a_wrong_label(ruling, seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_other_pages_place_a_deviating_row(seed):
     page = sheet(deviated(ROWS, seed, False), seed)
     right, _, wrong = score(page, others=4)
@@ -159,6 +161,7 @@ def test_boxes_are_in_the_scans_own_pixels(corpus):
 @pytest.mark.parametrize("ruling", [None, "grid"])
 @pytest.mark.parametrize(("turns", "reason"), [(2, "upside down"), (1, "sideways")])
 @pytest.mark.parametrize(("font", "count"), [(None, 0), ("none", 3)], ids=["by the font", "by other pages"])
+@pytest.mark.long
 def test_a_turned_page_is_held_with_the_right_guesses(ruling, turns, reason, font, count):
     turned = sheet(ROWS, 9, ruling=ruling).turned(turns)
     odd, *others = cut([turned, *(sheet(ROWS, seed, ruling=ruling) for seed in range(count))], font=font)
