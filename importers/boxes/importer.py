@@ -122,7 +122,10 @@ class BoxImporter(Importer):
             raise OtherFormat(_NO_BOXES)
         if suffix == ".box":
             return "Tesseract's boxes", read_tesseract(text_of(data, None, None), reading)
-        if suffix == ".json" and is_json(text := text_of(data, None, None)):
+        if suffix == ".json":
+            if not is_json(text := text_of(data, None, None)):
+                fault = InputError if b"bbox" in data else OtherFormat
+                raise fault("is not JSON, which begins with { or [. Remove what stands before that.")
             whole = next(json_values(text))
             if isinstance(whole, tuple) and is_coco(whole[1]):
                 return "COCO", read_coco(whole[1], reading)

@@ -133,6 +133,13 @@ def test_a_picture_is_not_taken_from_a_neighbour_for_its_name_alone(corpus, boxe
     assert stored(corpus) == []
 
 
+def test_json_with_something_before_it_is_named_as_that(corpus):
+    picture("set/a.png")
+    path = Path(boxed.coco("set/a.json", "a.png"))
+    path.write_text("// boxes\n" + path.read_text())
+    assert "is not JSON" in corpus.import_boxes("set").problems[0].message
+
+
 def test_a_turned_voc_box_is_held(corpus):
     picture("a.png")
     path = Path(boxed.voc("a.xml", "a.png"))

@@ -57,8 +57,8 @@ def test_forms_are_cut_and_labelled(scored, name, blank, floor, miscut):
 
 def test_hard_forms_are_mostly_read(scored):
     total = scored("more-forms")["all"]
-    assert total["right"] >= 0.85 * total["written"] > 0
-    assert total["wrong"] <= 1  # a ¼ that was written for ¾
+    assert total["right"] >= 0.9 * total["written"] > 0
+    assert total["wrong"] == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"label": "a"}, {"grid": (9, 9)}, {"grid": (13, 10)}])
