@@ -14,7 +14,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not long"
 
-# The browser, PostgreSQL, real data, neural networks and random orders.
+# The browser, PostgreSQL, real data, many generated forms, every recipe and random orders.
 test-long: $(VENV)/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m long
 

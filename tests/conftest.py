@@ -72,9 +72,13 @@ LONG_PATHS = {
     "safety",
     "encoder_training",
     "test_cluster.py",
+    "test_forms.py",
     "test_frozen.py",
     "test_packaging.py",
     "test_random_sittings.py",
+    "test_recipes.py",
+    "test_scanner_faults.py",
+    "test_witnesses.py",
 }
 
 
