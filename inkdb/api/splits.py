@@ -40,10 +40,12 @@ class Split(read.SplitSummary):
         """
         import numpy as np
 
+        from inkdb.corpus.splits.members import members_of
         from inkdb.experiments.folds import Members
 
         with self.__dict__["_database"].read() as connection:
-            rows = [row for row in read.members(connection, split_row(connection, self.name).id) if row.status == "ok"]
+            everyone = members_of(connection, split_row(connection, self.name).id)
+        rows = everyone.subset(everyone.is_ok)
         if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != len(rows):
             raise UsageError(
                 f"The split {self.name} has {len(rows):,} ok samples, and X has {given:,} rows. "

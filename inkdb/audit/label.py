@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -84,7 +85,8 @@ class LabelCheck:
             share = self.confusions.share(*pair, int(writers[row]), repeated=bool(repeated[at, rank]))
             repeated[at, rank] &= share < LEAST_SHARE
             scores[at, rank] -= PAIR_WEIGHT * np.log1p(share / RARE)
-            scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
+            if scores[at, rank] + REPEAT_BONUS * repeated[at, rank] > WORTH_COMPARING:
+                scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
         scores += REPEAT_BONUS * repeated
         worst = np.arange(len(rows)), scores.argmax(axis=1)
         return LabelDoubts(scores[worst], rivals[worst], repeated[worst])
@@ -106,8 +108,8 @@ class LabelCheck:
             if not len(examples := sound if len(sound) else examples):
                 return 0.0
             differences = np.subtract(self._guesses.vectors[examples], self._guesses.vectors[row], dtype=np.float32)
-            apart = np.sqrt(np.square(differences).sum(axis=1))
-            distances.append(float(np.sort(apart)[:NEAREST_OWN].mean()) + 1e-6)
+            nearest = np.sort(np.sqrt(np.square(differences).sum(axis=1)))[:NEAREST_OWN]
+            distances.append(fmean(nearest.tolist()) + 1e-6)
         return min(max(float(np.log(distances[0] / distances[1])), -HAND_LIMIT), HAND_LIMIT)
 
     def _likely_wrong(self, rows: Integers, scores: Floats, raised: int) -> int:

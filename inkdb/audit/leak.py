@@ -1,43 +1,63 @@
 """Writers and copies on both sides of a split, which make its accuracy flatter."""
 
-from collections import defaultdict
-from collections.abc import Sequence, Set
-from typing import Any
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from inkdb.audit.survey import Names
+from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.query.syntax import quote
+from inkdb.corpus.splits.members import SplitMembers
+from inkdb.recognition.boxes import groups_of
 from inkdb.records import Finding
 from inkdb.text.names import some
 
+WRITER_SCORE = 0.8
+EXACT_COPY_SCORE = 0.75
+NEAR_COPY_SCORE = 0.35
+MOST_NAMED = 3  # sides in a message
 
-def leaks(
-    split: str, members: Sequence[Any], audited: Set[int], copies: Sequence[Finding], names: Names
-) -> list[Finding]:
-    """A finding for each writer, and each group of copies, whose audited samples are in several parts of the split.
 
-    `members` are the split's rows, and `copies` the findings of the `duplicate` check.
+def leaks(split: str, members: SplitMembers, copies: Sequence[Finding], names: Names) -> list[Finding]:
+    """A finding for each writer, and each group of copies, that is on several sides of the split.
+
+    `members` are the split's audited samples, and `copies` the findings of the `duplicate` check.
     """
-    sides = {}
-    by_writer = defaultdict(list)
-    for row in members:
-        if row.id in audited:
-            sides[row.id] = row.part if row.fold is None else f"{row.fold}/{row.part}"
-            by_writer[row.writer_id].append(row.id)
-    findings = []
-    for writer_id, ids in by_writer.items():
-        if writer_id is not None and len(parts := sorted({sides[i] for i in ids})) > 1:
+    if not len(members):
+        return []
+    return [*_shared_writers(split, members, names), *_shared_copies(split, members, copies)]
+
+
+def _shared_writers(split: str, members: SplitMembers, names: Names) -> Iterator[Finding]:
+    for rows in groups_of(members.writers):
+        writer_id = members.writers[rows[0]]
+        theirs = members.subset(rows)
+        sides = _sides(theirs)
+        if writer_id != NONE and len(sides) > 1:
             writer = names.writers[writer_id]
-            message = f"the writer {writer} is in {some(parts, 3)} of the split {split}"
-            facts = {"split": split, "parts": parts, "writer": writer}
-            findings.append(Finding("leak", 0.8, tuple(ids), message, facts, mend=("stats", f"writer={quote(writer)}")))
+            message = f"the writer {writer} is in {some(sides, MOST_NAMED)} of the split {split}"
+            facts = {"split": split, "parts": sides, "writer": writer}
+            mend = ("stats", f"writer={quote(writer)}")
+            yield Finding("leak", WRITER_SCORE, tuple(theirs.ids.tolist()), message, facts, mend=mend)
+
+
+def _shared_copies(split: str, members: SplitMembers, copies: Sequence[Finding]) -> Iterator[Finding]:
     for group in copies:
-        ids = [i for i in group.ids if i in sides]
-        if len(parts := sorted({sides[i] for i in ids})) > 1:
-            exact = group.facts["exact"]
-            message = (
-                f"{'identical' if exact else 'nearly identical'} samples are in {some(parts, 3)} of the split {split}"
-            )
-            mend = ("split", "create", "NAME", "--keep-copies-together") if exact else group.mend
-            facts = {"split": split, "parts": parts, "exact": exact}
-            findings.append(Finding("leak", 0.75 if exact else 0.35, tuple(ids), message, facts, mend=mend))
-    return findings
+        rows = np.searchsorted(members.ids, group.ids).clip(max=len(members) - 1)
+        in_split = members.subset(rows[members.ids[rows] == group.ids])
+        sides = _sides(in_split)
+        if len(sides) < 2:
+            continue
+        exact = group.facts["exact"]
+        likeness = "identical" if exact else "nearly identical"
+        message = f"{likeness} samples are in {some(sides, MOST_NAMED)} of the split {split}"
+        mend = ("split", "create", "NAME", "--keep-copies-together") if exact else group.mend
+        facts = {"split": split, "parts": sides, "exact": exact}
+        score = EXACT_COPY_SCORE if exact else NEAR_COPY_SCORE
+        yield Finding("leak", score, tuple(in_split.ids.tolist()), message, facts, mend=mend)
+
+
+def _sides(members: SplitMembers) -> list[str]:
+    """The sides that these members are on, sorted. A side is a part, such as `train`, or a fold's, such as `2/test`."""
+    places = set(zip(members.folds.tolist(), members.parts.tolist(), strict=True))
+    return sorted(part if fold == NONE else f"{fold}/{part}" for fold, part in places)

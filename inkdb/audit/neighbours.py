@@ -9,13 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from inkdb.parallel.pool import how_many
-from inkdb.recognition.parts import squared_distances
+from inkdb.recognition.parts import blocks, squared_distances
 from inkdb.records import Floats, Integers, Progress
 
 COUNT = 9
 LEAF = 1024  # samples
 TREES = 4  # one cut may part two close samples, but hardly in every tree
 CUT_DIMS = 32
+MOST_PROJECTED = 1 << 17  # samples at once, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,8 @@ def _leaves(vectors: Floats, rows: Integers, random: np.random.Generator) -> Ite
     """Halve `rows` along random directions, again and again, and yield the groups of at most `LEAF` that result."""
     if len(rows) > LEAF:
         a, b = vectors[random.choice(rows, 2)]
-        order = np.argpartition(vectors[rows] @ (a - b), len(rows) // 2)
+        along = np.concatenate([vectors[block] @ (a - b) for block in blocks(rows, MOST_PROJECTED)])
+        order = np.argpartition(along, len(rows) // 2)
         for half in np.split(rows[order], [len(rows) // 2]):
             yield from _leaves(vectors, half, random)
     elif len(rows):

@@ -1,63 +1,110 @@
 """Samples with more ink than one character: it was written twice, or struck out."""
 
-from collections.abc import Iterator
-from functools import cache
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import compress
 
 import cv2
 import numpy as np
 
 from inkdb.audit.survey import BLOCK, Survey
-from inkdb.imaging.draw import picture
+from inkdb.imaging.draw import picture, pictures
 from inkdb.imaging.isolated import normalize_picture
+from inkdb.recognition.boxes import groups_of
 from inkdb.recognition.parts import blocks, squared_distances
-from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Integers, Pixels
+from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Integers, Mask, Pixels
 
 TWICE, STRUCK = 1.45, 1.25  # times the usual length of line, from which a sample is looked at
 LEAST_HALF = 0.3  # of the line or the width
+MOST_CUTS = 4  # places between strokes at which a trace is parted
 NEARER = 0.8  # times the whole's distance to its class, that each half must come within
 LIKE, UNLIKE = 0.9, 0.97  # quantiles of the distance from a class's samples to their nearest
 MOST_COMPARED, LEAST_CLASS = 400, 8  # samples of a class
+MOST_DRAWN = 20  # samples of a class whose holes are counted
+USUAL_HOLES = 0.8  # the quantile of those counts that is still usual
 LINE_SPAN = 0.85  # of the ink's extent in the line's direction
+
+
+class _Examples:
+    """Some distinct samples of one class, to compare others with.
+
+    A sample is like the class if it is within `like` of one of them, and unlike it if none is within `unlike`.
+    """
+
+    def __init__(self, found: Survey, rows: Integers) -> None:
+        self._found = found
+        self._rows = rows
+        self._vectors = found.vectors[rows]
+        between = squared_distances(self._vectors, self._vectors)
+        np.fill_diagonal(between, np.inf)
+        self.like, self.unlike = np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE)))
+
+    def distances(self, vectors: Floats, rows: Integers) -> Floats:
+        """Each vector's distance to the nearest example. `rows` are their own samples, which do not count."""
+        between = squared_distances(vectors, self._vectors)
+        between[self._found.originals[rows, None] == self._rows] = np.inf
+        nearest: Floats = np.sqrt(between.min(axis=1))
+        return nearest
+
+    @cached_property
+    def usual_holes(self) -> float:
+        """The number of holes that most of the examples stay within."""
+        drawn = pictures(self._found.load(self._rows[:MOST_DRAWN]))
+        return float(np.quantile([_holes(image) for image in drawn], USUAL_HOLES))
 
 
 def overwritten(found: Survey, rows: Integers, lengths: Floats) -> Iterator[tuple[int, str]]:
     """Each of these rows that is `doubled` or `struck-out`. `lengths` are those of their lines, over the usual."""
-
-    @cache
-    def members(label: int) -> tuple[Integers, Floats]:
-        class_rows = np.unique(found.originals[found.facts.labels == label])
-        class_rows = class_rows[:: -(-len(class_rows) // MOST_COMPARED)]
-        between = squared_distances(found.vectors[class_rows], found.vectors[class_rows])
-        np.fill_diagonal(between, np.inf)
-        return class_rows, np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE))) if len(
-            class_rows
-        ) > 1 else np.zeros(2)
-
-    @cache
-    def usual_holes(label: int) -> float:
-        return float(np.quantile([_holes(picture(example)) for example in found.load(members(label)[0][:20])], 0.8))
-
-    loaded = (data for some in blocks(rows, BLOCK) for data in found.load(some))
-    for row, length, data in zip(rows.tolist(), lengths.tolist(), loaded, strict=True):
-        class_rows, (like, unlike) = members(label := int(found.facts.labels[row]))
-        if len(class_rows) < LEAST_CLASS or (isinstance(data, Ink) and sum(data.down) < 2):
+    labels = found.facts.labels
+    for of_class in groups_of(labels[rows]):
+        members = np.unique(found.originals[labels == labels[rows[of_class[0]]]])
+        if len(members) < LEAST_CLASS:
             continue
-        others = found.vectors[class_rows[class_rows != found.originals[row]]]
-        whole = _distances(found.vectors[row : row + 1], others)[0]
-        if length >= TWICE and (halves := [half for pair in _halves(data) for half in pair]):
-            worse = _distances(found.reduce(halves), others).reshape(-1, 2).max(axis=1).min()
-            if worse <= min(like, NEARER * whole):
-                yield row, "doubled"
-                continue
-        if whole <= unlike:
+        examples = _Examples(found, members[:: math.ceil(len(members) / MOST_COMPARED)])
+        for block in blocks(of_class, BLOCK):
+            yield from _of_one_class(found, examples, rows[block], lengths[block] >= TWICE)
+
+
+def _of_one_class(found: Survey, examples: _Examples, rows: Integers, are_long: Mask) -> Iterator[tuple[int, str]]:
+    """As `overwritten`, for a few rows of the class of `examples`. `are_long` marks those with ink enough for two."""
+    samples = list(found.load(rows))
+    whole = examples.distances(found.vectors[rows], rows)
+    halved = np.full(len(rows), np.inf)
+    halved[are_long] = _distances_when_halved(found, examples, list(compress(samples, are_long)), rows[are_long])
+    for at, sample in enumerate(samples):
+        if isinstance(sample, Ink) and sum(sample.down) < 2:
             continue
-        if _is_crossed(image := picture(data)) and _holes(image) >= max(usual_holes(label) + (length < TWICE), 1):
-            yield row, "struck-out"
+        if halved[at] <= min(examples.like, NEARER * whole[at]):
+            yield int(rows[at]), "doubled"
+        elif whole[at] > examples.unlike and _is_struck_out(picture(sample), examples, is_long=are_long[at]):
+            yield int(rows[at]), "struck-out"
 
 
-def _distances(vectors: Floats, others: Floats) -> Floats:
-    nearest: Floats = np.sqrt(squared_distances(vectors, others).min(axis=1))
-    return nearest
+def _distances_when_halved(
+    found: Survey, examples: _Examples, samples: Sequence[Ink | Glyph], rows: Integers
+) -> Floats:
+    """For each sample, the distance of its worse half from the examples, when it is parted in the best way.
+
+    That is infinite for a sample that cannot be parted.
+    """
+    owners: list[int] = []  # for each way of parting, the index of its sample
+    halves: list[Ink | Glyph] = []
+    for at, sample in enumerate(samples):
+        for pair in _halves(sample):
+            owners.append(at)
+            halves += pair
+    best = np.full(len(samples), np.inf)
+    if halves:
+        distances = examples.distances(found.reduce(halves), np.repeat(rows[owners], 2))
+        np.minimum.at(best, owners, distances.reshape(-1, 2).max(axis=1))
+    return best
+
+
+def _is_struck_out(image: Pixels, examples: _Examples, *, is_long: bool) -> bool:
+    """True if a line crosses the image, and it has holes: as many as usual if its line `is_long`, or else more."""
+    least_holes = examples.usual_holes if is_long else examples.usual_holes + 1
+    return _holes(image) >= max(least_holes, 1) and _is_crossed(image)
 
 
 def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyph]]:
@@ -69,7 +116,7 @@ def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyp
         return [pair for axis in (0, 1) if (pair := _sides(data.image, axis))]
     strokes = data.strokes()
     drawn = np.cumsum([np.hypot(*np.diff(stroke, axis=0).T).sum() + 1e-9 for stroke in strokes])
-    cuts = np.flatnonzero(np.abs(drawn / drawn[-1] - 0.5) <= 0.5 - LEAST_HALF)[:4] + 1
+    cuts = np.flatnonzero(np.abs(drawn / drawn[-1] - 0.5) <= 0.5 - LEAST_HALF)[:MOST_CUTS] + 1
 
     def ink(half: list[Floats]) -> Ink:
         return Ink(("X", "Y"), np.concatenate(half), tuple(map(len, half)), (True,) * len(half), "down")

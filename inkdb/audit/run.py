@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -27,7 +27,8 @@ from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.releases import release_of_split
 from inkdb.corpus.query.syntax import parse
 from inkdb.corpus.splits.create import check_seed
-from inkdb.corpus.splits.read import members, split_names
+from inkdb.corpus.splits.members import members_of
+from inkdb.corpus.splits.read import split_names
 from inkdb.errors import NotFoundError, UsageError, nearest
 from inkdb.recognition.classifiers.kernel_ridge import even_sample
 from inkdb.records import CHECKS, Finding, Mask, Progress
@@ -169,23 +170,23 @@ def _unjudged(found: Survey, guesses: FoldGuesses) -> list[str]:
 
 
 def _whole(database: Database, found: Survey, guesses: FoldGuesses) -> list[Finding]:
+    """The findings about whole sessions, writers, pages and files."""
     with database.read() as connection:
-        return WholeFaults(found, guesses, cache(lambda source_id: source_path(connection, source_id))).findings()
+        return WholeFaults(found, guesses, partial(source_path, connection)).findings()
 
 
-def _leaks(database: Database, audited_samples: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
-    """The leaks in each split that is not a release's. `audited_samples` are those checked, and `found` has their
-    duplicates.
-    """
+def _leaks(database: Database, audited: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
+    """The leaks among the `audited` samples, in each split that is not a release's. `found` has their duplicates."""
     copies = [finding for finding in found if finding.check == "duplicate"]
-    audited = set(audited_samples.ids.tolist())
+    findings = []
     with database.read() as connection:
-        return [
-            leak
-            for name in split_names(connection)
-            if not release_of_split(connection, split_row(connection, name).id)  # nothing could mend that
-            for leak in leaks(name, members(connection, split_row(connection, name).id), audited, copies, names)
-        ]
+        for name in split_names(connection):
+            split_id = split_row(connection, name).id
+            if release_of_split(connection, split_id):
+                continue  # nothing could mend that
+            members = members_of(connection, split_id)
+            findings += leaks(name, members.subset(np.isin(members.ids, audited.ids)), copies, names)
+    return findings
 
 
 def _store(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from inkdb.corpus.query.columns import NONE, SampleColumns
-from inkdb.corpus.review.shift import Along, donors
+from inkdb.corpus.review.shift import Along, Sequences
 from inkdb.records import Floats, Integers
 
 STEPS = (1, -1, 2, -2, 3, -3)
@@ -14,6 +14,7 @@ CHANCE = 0.25  # of the stretch: less agreement than this is no evidence, howeve
 LEAST_GAIN = 5  # samples that a shift must put right, beyond those that it puts wrong
 LEAST_AGREEMENT = 0.6  # of the stretch, once shifted
 HELD_SUPPORT = 0.4  # what a sample left without a label counts for, where a right label counts 1
+SUPPORT_BY_RANK = np.array([1, 0.5, 0.25])  # what a label counts for as the first, second and third guess
 LEAST_LEAD = 0.25  # in gain, for a shift to replace one that was tried before it
 
 
@@ -36,19 +37,22 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
     `best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus.
     """
     given = _support(best, facts.labels)
-    if (given < 1).sum() < LEAST_GAIN:
+    if (1 - given).sum() < LEAST_GAIN:
         return None
     ways: tuple[Along, ...] = ("order",) if (facts.pages == NONE).any() else ("order", "row", "column")
+    sequences = {along: Sequences(facts, along) for along in ways}
     found = None
     for by, along, wrap in product(STEPS, ways, (False, True)):
-        source = donors(facts, by, along, wrap)
+        source = sequences[along].donors(by, wrap)
         shifted = _support(best, facts.labels[source])
         # A sample with no label to take is held, which is better than a wrong label and worse than a right one.
         gains = np.where(source == NONE, HELD_SUPPORT, shifted) - given
+        gain_needed = max(LEAST_GAIN, found.gain + LEAST_LEAD if found else 0)
+        if gains[gains > 0].sum() < gain_needed:
+            continue
         start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
         gain = float(gains[start:stop].sum())
         agreement = float(shifted[start:stop].sum() / max(stop - start, 1))
-        gain_needed = max(LEAST_GAIN, found.gain + LEAST_LEAD if found else 0)
         if gain >= gain_needed and agreement >= max(LEAST_AGREEMENT * usual, CHANCE):
             found = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
     return found
@@ -56,7 +60,7 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
 
 def _support(best: Integers, labels: Integers) -> Floats:
     """1 where the label is the best guess, and less where it is among the next."""
-    support: Floats = (best[:, :3] == labels[:, None]) @ np.array([1, 0.5, 0.25])
+    support: Floats = (best[:, : len(SUPPORT_BY_RANK)] == labels[:, None]) @ SUPPORT_BY_RANK
     return support
 
 
@@ -65,4 +69,8 @@ def _best_stretch(gains: Floats) -> tuple[int, int]:
     totals = np.r_[0, np.cumsum(gains)]
     stop = int((totals - np.minimum.accumulate(totals)).argmax())
     start = int(totals[: stop + 1].argmin())
-    return 0 if totals[start] > -1 else start, len(gains) if totals[-1] - totals[stop] > -1 else stop
+    if totals[start] > -1:
+        start = 0
+    if totals[-1] - totals[stop] > -1:
+        stop = len(gains)
+    return start, stop

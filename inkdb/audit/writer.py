@@ -26,20 +26,20 @@ ASTRAY = 0.3  # of the usual agreement with the labels
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    noun: str
-    terms: dict[str, str]
-    rows: Integers
+    """Some rows of the survey that are all of one session, writer, page or file, as `noun` says."""
 
-    @property
-    def query(self) -> list[str]:
-        return [f"{field}={quote(value)}" for field, value in self.terms.items()]
+    noun: str
+    rows: Integers
 
 
 class WholeFaults:
     """Larger groups are judged first, and a sample is blamed only once."""
 
     def __init__(self, found: Survey, guesses: FoldGuesses, path_of: Callable[[int], str]) -> None:
-        self._found, self._guesses, self._path_of, self._means = found, guesses, path_of, Means(found)
+        self._found = found
+        self._guesses = guesses
+        self._path_of = path_of
+        self._means = Means(found)
         self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
         self._right = guesses.best[:, 0] == found.facts.labels
         self._usual = float(self._right[self._judged].mean()) if self._judged.any() else 0.0
@@ -69,7 +69,7 @@ class WholeFaults:
 
         A writer is a separate group in each session. A file's group has only samples that are on no page.
         """
-        facts, names = self._found.facts, self._found.names
+        facts = self._found.facts
         rows = np.flatnonzero(self._open)
         if noun == "writer":
             rows = rows[facts.writers[rows] != NONE]
@@ -84,17 +84,26 @@ class WholeFaults:
         else:
             keys = [facts.sources, facts.pages]
         for group in groups_of(*(key[rows] for key in keys)):
-            if len(group) < LEAST_SAMPLES:
-                continue
-            first = rows[group[0]]
-            terms = {"writer": names.writers[facts.writers[first]]} if noun == "writer" else {}
-            if noun in ("session", "writer"):
-                terms["session"] = names.sessions[facts.sessions[first]]
-            else:
-                terms = {"source": self._path_of(int(facts.sources[first]))}
-                if noun == "page":
-                    terms["page"] = str(facts.pages[first])
-            yield _Group(noun, terms, rows[group])
+            if len(group) >= LEAST_SAMPLES:
+                yield _Group(noun, rows[group])
+
+    def _terms(self, group: _Group) -> dict[str, str]:
+        """The fields and values that select the group. The first is its name."""
+        facts = self._found.facts
+        names = self._found.names
+        first = group.rows[0]
+        if group.noun == "session":
+            return {"session": names.sessions[facts.sessions[first]]}
+        if group.noun == "writer":
+            return {"writer": names.writers[facts.writers[first]], "session": names.sessions[facts.sessions[first]]}
+        path = self._path_of(int(facts.sources[first]))
+        if group.noun == "page":
+            return {"source": path, "page": str(facts.pages[first])}
+        return {"source": path}
+
+    def _query(self, group: _Group) -> list[str]:
+        """The words of a query that selects the group."""
+        return [f"{field}={quote(value)}" for field, value in self._terms(group).items()]
 
     def _flipped(self, group: _Group) -> Finding | None:
         """A finding if the group's traces match their labels clearly better upside down, or else None."""
@@ -116,7 +125,7 @@ class WholeFaults:
         message = f"is upside down: {upright:.0%} of it matches its labels, and {turned:.0%} when turned"
         if self._share(group) > LARGE:
             message += ". It is much of the corpus, so look first: it may be the rest that is"
-        return self._finding(group, "flipped", nearer, message, ("flip", *group.query))
+        return self._finding(group, "flipped", nearer, message, ("flip", *self._query(group)))
 
     def _share(self, group: _Group) -> float:
         return float(len(group.rows) / (self._found.facts.labels != NONE).sum())
@@ -135,7 +144,8 @@ class WholeFaults:
             return None
         if (slip := find_slip(facts, self._guesses.best[group.rows], self._usual)) is None:
             return None
-        rows, terms = group.rows[slip.start : slip.stop], group.query
+        rows = group.rows[slip.start : slip.stop]
+        terms = self._query(group)
         if is_partial := len(rows) < len(group.rows):
             terms.append(f"id={facts.ids[slip.start]}..{facts.ids[slip.stop - 1]}")
         options = [f"--by={slip.by}"]
@@ -149,7 +159,7 @@ class WholeFaults:
             f"has its labels shifted by {abs(slip.by)}{unit}{where}: "
             f"{self._right[rows].mean():.0%} match as they are, and {slip.agreement:.0%} when moved"
         )
-        shifted = _Group(group.noun, group.terms, rows)
+        shifted = _Group(group.noun, rows)
         # `shift` leaves the labels that a person gave, so it cannot mend those that were given in bulk.
         can_shift = (self._found.facts.reviews[rows] == 0).mean() >= 0.5
         mend = ("shift", *terms, *options) if can_shift else ("review", *terms)
@@ -176,17 +186,18 @@ class WholeFaults:
         if count >= 0.8 * len(given) and len(set(given.tolist())) == 1:
             # Only a person can tell a wrong label from one writer's own form of a letter, such as a cursive r.
             found = self._finding(
-                group, "unlike", 1 - agreement, message, ("review", *group.query, f"class={quote(label)}")
+                group, "unlike", 1 - agreement, message, ("review", *self._query(group), f"class={quote(label)}")
             )
             return replace(found, facts={**found.facts, "class": label, "suggested": other})
-        return self._finding(group, "unlike", 0.5 - agreement / 2, message, ("review", *group.query))
+        return self._finding(group, "unlike", 0.5 - agreement / 2, message, ("review", *self._query(group)))
 
     def _finding(self, group: _Group, fault: str, share: float, message: str, mend: tuple[str, ...]) -> Finding:
         """The finding that `group` has this `fault`.
 
         `share`, from 0 to 1, ranks it. `message` follows the group's name, and `mend` is the command to suggest.
         """
-        terms, ids = group.terms, tuple(self._found.facts.ids[group.rows].tolist())
+        terms = self._terms(group)
+        ids = tuple(self._found.facts.ids[group.rows].tolist())
         name = next(iter(terms.values()))
         if terms.get("page", "0") != "0":
             name += f" (page {terms['page']})"

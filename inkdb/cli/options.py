@@ -7,6 +7,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
+from inkdb.cli.busy import busy_line
 from inkdb.errors import CorpusError, UsageError
 from inkdb.text.shell import command_line
 
@@ -93,6 +94,7 @@ def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corp
     """The corpus, which is closed when the command ends. A `patient` command waits for others without limit."""
     from inkdb.corpus.db import backend
 
+    context.with_resource(busy_line.shown())
     corpus = context.with_resource(inkdb.open(context.obj.db))
 
     def waiting(holder: str, seconds: float) -> None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 from rich.cells import cell_len
 
+from inkdb.cli.busy import busy_line
 from inkdb.records import Progress, no_progress
 from inkdb.text.names import counted, printable
 
@@ -22,12 +23,13 @@ MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, s
 
 
 def say(text: str = "") -> None:
-    print(printable(text))
+    busy_line.print_result(printable(text))
 
 
 def note(text: str) -> None:
-    sys.stdout.flush()
-    print(printable(text), file=sys.stderr)
+    with busy_line.hidden():
+        sys.stdout.flush()
+        print(printable(text), file=sys.stderr)
 
 
 def warn(text: str) -> None:
@@ -62,7 +64,7 @@ def say_json_lines(lines: list[str]) -> None:
     """Print lines of JSON. A line that could steer a terminal is printed in ASCII."""
     if not (whole := "".join(lines)).isascii() or "\x7f" in whole:
         lines = [line if printable(line) == line else json.dumps(json.loads(line)) for line in lines]
-    print("\n".join(lines))
+    busy_line.print_result("\n".join(lines))
 
 
 def local_time(at: datetime) -> str:
@@ -93,7 +95,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
     count = -1  # the header is not a row
     for row in chain([names], first, spelt):
         cells = zip(row, widths, headers, strict=True)
-        print("  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells).rstrip())
+        line = "  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells)
+        busy_line.print_result(line.rstrip())
         count += 1
     return count
 
@@ -101,7 +104,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
 def results(found: "Table", format: str | None = None) -> None:
     """Print a table of results: aligned, or in a format for other programs."""
     if format:
-        print(found.to(format), end="")
+        busy_line.print_result(found.to(format).removesuffix("\n"))
         return
     header, *rows = found.spelt(str)
     table([f">{name}" if right else name for name, right in zip(header, found.numeric(), strict=True)], rows)
@@ -113,7 +116,9 @@ def can_ask() -> bool:
 
 def ask(question: str) -> None:
     """Ask a question, and end the command unless the answer is yes."""
-    if not typer.confirm(printable(question), err=True):
+    with busy_line.hidden():
+        agreed = typer.confirm(printable(question), err=True)
+    if not agreed:
         note("Nothing was changed.")
         raise typer.Exit(1)
 
@@ -138,6 +143,7 @@ def progress_bar() -> Iterator[Progress]:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
     )
-    with progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+    bar = progress.Progress(*columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True)
+    with busy_line.hidden(), bar:
         task = bar.add_task("Starting", total=None)
         yield lambda step, done, total: bar.update(task, description=step, completed=done, total=total)

@@ -9,6 +9,7 @@ from rich.cells import cell_len, set_cell_size
 
 import inkdb
 from inkdb.cli import output
+from inkdb.cli.busy import busy_line
 from inkdb.records import Glyph, Ink, Place, Prediction, Sample
 from inkdb.text.names import counted, printable
 
@@ -113,8 +114,8 @@ def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) 
         row = [first, *islice(cards, per_row - 1)]
         for lines in zip_longest(*row, fillvalue=""):
             padded = (output.padded(line, len(card[0])) for line, card in zip(lines, row, strict=True))
-            print(_GAP.join(padded).rstrip())
-        print()
+            busy_line.print_result(_GAP.join(padded).rstrip())
+        output.say()
         count += len(row)
     return count
 

@@ -1,7 +1,7 @@
 """Vectors that are too many to keep in memory."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 import numpy as np
@@ -10,26 +10,30 @@ from inkdb.errors import InkdbError
 from inkdb.records import Floats, Integers
 
 AT_ONCE = 10_000  # rows
-# Features whose largest values are in this range are stored in half precision: their fourth digit tells nothing.
-HALF_PRECISION_RANGE = (0.01, 100.0)
+HIGHEST_LEVEL = 255
 
 
 @dataclass(frozen=True, eq=False)
 class FileRows:
-    """Rows of a nameless temporary file. Indexing only picks some; they are read when numpy asks for an array."""
+    """Rows of a nameless temporary file. Indexing only picks some; they are read when numpy asks for an array.
+
+    A value takes one byte. That is its level between the least and the greatest value of its column, among the rows
+    that were written together, so it comes back within 0.2% of that range. `block_of` gives each row's entry in
+    `ranges`, which has each column's least value and the step from one level to the next.
+    """
 
     file: IO[bytes]
     rows: Integers
     width: int
     dtype: np.dtype[Any]
-    stored: np.dtype[Any]
+    block_of: Integers
+    ranges: list[tuple[Floats, Floats]] = field(default_factory=list)
 
     @classmethod
     def empty(cls, count: int, like: Floats) -> "FileRows":
-        """Room for `count` rows, of which `like` are some. The caller closes `file`."""
-        least, most = HALF_PRECISION_RANGE
-        stored = np.dtype(np.float16) if least <= np.abs(like).max() <= most else like.dtype
-        return cls(tempfile.TemporaryFile(prefix="inkdb-"), np.arange(count), like.shape[1], like.dtype, stored)
+        """Room for `count` rows of the width and type of `like`. The caller closes `file`."""
+        file = tempfile.TemporaryFile(prefix="inkdb-")  # noqa: SIM115
+        return cls(file, np.arange(count), like.shape[1], like.dtype, np.zeros(count, np.int32))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,11 +46,15 @@ class FileRows:
         return replace(self, rows=self.rows[which])
 
     def __setitem__(self, span: slice, values: Floats) -> None:
-        """Write `values` to the file, from the first row of `span` on."""
-        largest = float(np.finfo(self.stored).max) if self.stored == np.float16 else np.inf
+        """Write `values` to the file's rows in `span`."""
+        least = values.min(axis=0)
+        step = (values.max(axis=0) - least) / HIGHEST_LEVEL
+        levels = np.rint((values - least) / np.where(step > 0, step, 1)).astype(np.uint8)
+        self.block_of[span] = len(self.ranges)
+        self.ranges.append((least, step))
         try:
-            self.file.seek(span.start * self.width * self.stored.itemsize)
-            self.file.write(values.clip(-largest, largest).astype(self.stored).tobytes())
+            self.file.seek(span.start * self.width)
+            self.file.write(levels.tobytes())
             self.file.flush()
         except OSError as error:
             raise InkdbError(
@@ -57,7 +65,14 @@ class FileRows:
         """Read the selected rows into memory."""
         values = np.empty(self.shape, dtype or self.dtype)
         for start in range(0, len(self), AT_ONCE):
-            # Mapped anew each time, or all that was read would count as this process's memory.
-            mapped = np.memmap(self.file, self.stored, "r").reshape(-1, self.width)
-            values[start : start + AT_ONCE] = mapped[self.rows[start : start + AT_ONCE]]
+            values[start : start + AT_ONCE] = self._read(self.rows[start : start + AT_ONCE])
+        return values
+
+    def _read(self, rows: Integers) -> Floats:
+        """The values of some rows of the file."""
+        # Mapped anew each time, or all that was read would count as this process's memory.
+        levels = np.memmap(self.file, np.uint8, "r").reshape(-1, self.width)[rows]
+        blocks, places = np.unique(self.block_of[rows], return_inverse=True)
+        least, step = np.stack([self.ranges[block] for block in blocks], axis=1)
+        values: Floats = least[places] + step[places] * levels
         return values

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from inkdb.corpus.runs.save import Predicted, StoredModel
+from inkdb.corpus.query.columns import NONE
+from inkdb.corpus.runs.save import NO_CLASS, Predicted, StoredModel
+from inkdb.corpus.splits.members import SplitMembers
 from inkdb.experiments.vectors import Vectors
 from inkdb.recognition.adapting import NO_LABEL, adapted
 from inkdb.recognition.boxes import groups_of
@@ -31,16 +32,16 @@ class Members:
     adapts: Mask
 
     @classmethod
-    def of(cls, rows: Sequence[Any]) -> "Members":
-        """The arrays for a split's member rows. None is marked for adapting yet."""
+    def of(cls, stored: SplitMembers) -> "Members":
+        """The arrays for some of a split's members. None is marked for adapting yet."""
         return cls(
-            np.array([row.id for row in rows], int),
-            np.array([row.class_id or 0 for row in rows], int),
-            np.array([row.writer_id or -row.id for row in rows], int),
-            np.array([row.kind == "ink" for row in rows], bool),
-            np.array([row.part for row in rows], "U5"),
-            np.array([EVERY_FOLD if row.fold is None else row.fold for row in rows], int),
-            np.zeros(len(rows), bool),
+            ids=stored.ids,
+            labels=np.where(stored.labels == NONE, NO_CLASS, stored.labels),
+            writers=np.where(stored.writers == NONE, -stored.ids, stored.writers),
+            is_ink=stored.is_ink,
+            parts=stored.parts,
+            folds=np.where(stored.folds == NONE, EVERY_FOLD, stored.folds),
+            adapts=np.zeros(len(stored), bool),
         )
 
     def adapting(self, count: int, seed: int) -> "Members":

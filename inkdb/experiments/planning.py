@@ -10,10 +10,11 @@ import numpy as np
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import View, viewing
+from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.query.lookup import fresh_name, unused_name
 from inkdb.corpus.query.releases import split_of, split_view
 from inkdb.corpus.splits.create import check_seed
-from inkdb.corpus.splits.read import members as split_members
+from inkdb.corpus.splits.members import members_of
 from inkdb.errors import ConflictError, UsageError
 from inkdb.experiments.curves import reduced
 from inkdb.experiments.folds import Members
@@ -72,10 +73,10 @@ def plan_of(database: Database, request: Request) -> Plan:
         stem = request.name or fresh_name(connection, schema.runs, recipe.name)
         for values in settings:
             unused_name(connection, schema.runs, run_name(stem, request, values))
-        everyone = split_members(connection, split.id)
+        everyone = members_of(connection, split.id)
         with viewing(connection, view):
             renumbering = Renumbering.read(connection)
-    members = Members.of([row for row in everyone if row.status == "ok" and row.class_id is not None])
+    members = Members.of(everyone.subset(everyone.is_ok & (everyone.labels != NONE)))
     skipped = len(everyone) - len(members.ids)
     members = renumbering.applied(members)
     if request.curve:

@@ -9,9 +9,8 @@ import numpy as np
 
 from inkdb.batches import Batch, picked
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.query.columns import sample_columns
+from inkdb.corpus.query.columns import columns_of
 from inkdb.corpus.query.contents import batch_of
-from inkdb.corpus.query.values import among
 from inkdb.experiments.boxes import boxes_of
 from inkdb.experiments.file_rows import FileRows
 from inkdb.parallel.ordering import mapped
@@ -88,8 +87,7 @@ def vectors_of(
     if not measured:
         return Vectors(values, rows)
     with database.read() as connection:
-        facts = sample_columns(connection, among(ids.tolist()))
-    facts = facts.subset(np.searchsorted(facts.ids, ids))
+        facts = columns_of(connection, ids)
     return Vectors(values, rows, boxes_of(database, facts, np.concatenate(measured)))
 
 

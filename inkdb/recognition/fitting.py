@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from inkdb.recognition.boxes import Boxes
 from inkdb.recognition.model import Model
-from inkdb.recognition.parts import Classifier, ModelPart
+from inkdb.recognition.parts import Classifier, ModelPart, ProjectedRows, Projection
 from inkdb.records import Floats, Integers, Progress, no_progress
 
 
@@ -64,8 +64,17 @@ def _fit_chains(
             if isinstance(part, Classifier):
                 yield from ((i, [part]) for i in users)
             else:
-                rest = _fit_chains({i: chains[i][1:] for i in users}, part.transform(X), y, groups, progress)
-                yield from ((i, [part, *later]) for i, later in rest)
+                rests = {i: chains[i][1:] for i in users}
+                projected = _projected(part, X, [rest[0] for rest in rests.values()])
+                yield from ((i, [part, *later]) for i, later in _fit_chains(rests, projected, y, groups, progress))
+                del projected  # before the next is made
+
+
+def _projected(projection: Projection, X: Floats, readers: Sequence[ModelPart]) -> Any:
+    """`X` after the projection. If it is too large for memory, and the `readers` allow it, it stays in its file."""
+    if isinstance(X, np.ndarray) or not all(reader._reads_blocks for reader in readers):
+        return projection.transform(X)
+    return ProjectedRows(projection, X)
 
 
 def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes | None, rows: Integers) -> Model:

@@ -7,10 +7,11 @@ part computes from its parameters and arrays must never change: add a parameter,
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
@@ -34,6 +35,9 @@ class ModelPart(BaseEstimator):  # type: ignore[misc]
 
     keeps_samples: ClassVar[bool] = False
     """What it has learnt includes the vectors of training samples."""
+
+    _reads_blocks: ClassVar[bool] = False
+    """`fit` reads its vectors a block at a time, so it can be given `ProjectedRows` in place of an array."""
 
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -94,6 +98,23 @@ class Projection(TransformerMixin, ModelPart):  # type: ignore[misc]
     def transform(self, X: Floats) -> Floats:
         """A new vector for each row."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedRows:
+    """The projection of vectors that are kept in a file. Indexing only picks rows, and `np.asarray` computes them."""
+
+    projection: Projection
+    vectors: Floats
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    def __getitem__(self, which: Any) -> "ProjectedRows":
+        return ProjectedRows(self.projection, self.vectors[which])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.asarray(self.projection.transform(self.vectors), dtype)
 
 
 class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
@@ -185,7 +206,9 @@ def by_class(y: Integers) -> tuple[Integers, Integers]:
 
 
 def class_sums(X: Floats, y: Integers) -> Floats:
-    sums: Floats = csr_array((np.ones(len(y), X.dtype), (y, np.arange(len(y))))) @ X
+    """The sum of the rows of each class, from class 0 to the highest in `y`."""
+    one_hot = csc_array((np.ones(len(y), X.dtype), y, np.arange(len(y) + 1)), (y.max() + 1, len(y)))
+    sums: Floats = one_hot @ X
     return sums
 
 

@@ -14,6 +14,7 @@ from inkdb.records import Floats, Integers
 
 MANY_CLASSES = 100
 MOST_FITTED = 100_000  # samples: more would not move the axes
+MOST_READ = 10_000  # samples at once, of those that are too many to keep in memory
 
 
 class Linear(Projection):
@@ -70,8 +71,9 @@ class FisherAxes(Linear, name="flda"):
         self.mean_ = mean.astype(np.float32)
         offsets = (means - self.mean_).astype(np.float64)
         within = np.zeros((X.shape[1],) * 2)
-        for start in range(0, len(X), MOST_FITTED):
-            residues = np.asarray(X[start : start + MOST_FITTED]) - means[y[start : start + MOST_FITTED]]
+        at_once = MOST_FITTED if isinstance(X, np.ndarray) else MOST_READ
+        for block, labels in zip(blocks(X, at_once), blocks(y, at_once), strict=True):
+            residues = np.asarray(block) - means[labels]
             within += (residues.T @ residues).astype(np.float64) / len(X)
         between = (offsets.T * counts) @ offsets / len(X)
         floor = max(self.shrinkage * np.trace(within), 1e-6 * np.trace(between), 1e-12) / len(within)

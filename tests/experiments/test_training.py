@@ -107,23 +107,32 @@ def test_features_in_a_file_and_from_workers_give_the_same_run(digits, monkeypat
     digits.train("s", model, name="a", parameters=parameters)
     monkeypatch.setattr("inkdb.experiments.vectors.MOST_IN_MEMORY", 0)
     monkeypatch.setattr("inkdb.experiments.vectors.WORTH_WORKERS", 0 if model == "auto" and digits.path else 1000)
-    digits.train("s", model, name="half", jobs=2, parameters=parameters)
-    monkeypatch.setattr("inkdb.experiments.file_rows.HALF_PRECISION_RANGE", (0, 0))
+    digits.train("s", model, name="rounded", jobs=2, parameters=parameters)
+    monkeypatch.setattr("inkdb.experiments.vectors.MOST_IN_MEMORY", 1 << 30)
     digits.train("s", model, name="b", jobs=2, parameters=parameters)
-    first, second, half = ([sample.prediction for sample in digits.select(f"run={run}")] for run in ("a", "b", "half"))
+    first, second, from_file = (
+        [one.prediction for one in digits.select(f"run={run}")] for run in ("a", "b", "rounded")
+    )
     assert first == second
-    for exact, rounded in zip(first, half, strict=True):
+    assert first != from_file
+    for exact, rounded in zip(first, from_file, strict=True):
         assert rounded.labels[0] == exact.labels[0]
-        assert rounded.confidences == pytest.approx(exact.confidences, abs=1e-3)
+        assert rounded.confidences == pytest.approx(exact.confidences, abs=2e-3)
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
-def test_features_of_any_size_come_back_from_their_file(scale):
-    values = np.linspace(scale, 2 * scale, 12, dtype=np.float32).reshape(3, 4)
-    rows = FileRows.empty(3, values)
+def test_features_of_any_size_come_back_from_their_file_in_any_order():
+    random = np.random.default_rng(0)
+    values = (random.random((40, 4)) * [1e-9, 1, 1e9, 0]).astype(np.float32)
+    values[20:] *= 1000
+    rows = FileRows.empty(40, values)
+    order = random.permutation(40)
     with rows.file:
-        rows[0:3] = values
-        assert np.allclose(np.asarray(rows), values, rtol=1e-3, atol=0)
+        rows[20:40] = values[20:]
+        rows[0:20] = values[:20]
+        errors = np.abs(np.asarray(rows[order]) - values[order])
+        assert rows.file.seek(0, 2) == values.size
+    ranges = np.repeat([np.ptp(values[:20], axis=0), np.ptp(values[20:], axis=0)], 20, axis=0)
+    assert (errors <= 0.002 * ranges[order]).all()
 
 
 @pytest.mark.file_only

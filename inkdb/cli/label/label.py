@@ -4,6 +4,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
+from inkdb.cli.busy import busy_line
 from inkdb.cli.options import Pictures, Query, command, joined, open_corpus, suggest
 from inkdb.errors import UsageError
 from inkdb.text.names import counted
@@ -27,7 +28,8 @@ def label(context: typer.Context, query: Query = None, pictures: Pictures = "aut
             output.say("No undecided sample matches." if query else "Every sample that is in use has a label.")
             suggest(context, "stats")
             return
-        inkdb.run_labelling(work, pictures=pictures)
+        with busy_line.hidden():
+            inkdb.run_labelling(work, pictures=pictures)
     left = work.count()
     output.say(f"Decided {counted(work.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
     suggest(context, *(["label", *(query or ())] if left else ["audit"]))

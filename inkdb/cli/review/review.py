@@ -5,6 +5,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
+from inkdb.cli.busy import busy_line
 from inkdb.cli.options import Pictures, Query, command, joined, open_corpus, suggest
 from inkdb.errors import UsageError
 from inkdb.text.names import counted
@@ -47,7 +48,8 @@ def review(
             )
             suggest(context, "stats" if query else "audit")
         return
-    inkdb.run_review(session, pictures=pictures)
+    with busy_line.hidden():
+        inkdb.run_review(session, pictures=pictures)
     verb = "Voted on" if blind else "Decided"
     left = 0 if session.again else session.count()
     output.say(f"{verb} {counted(session.decided, 'sample')}{f'; {left:,} left' if left else ''}.")

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from inkdb.corpus.db.backend import DAMAGED, Mode, Storage, Task, Waiting
 from inkdb.corpus.db.backend import to_json as to_json
 from inkdb.corpus.db.schema import REVISION, changes, samples
-from inkdb.corpus.db.sqlite import SqliteFile
+from inkdb.corpus.db.sqlite import SqliteFile, was_interrupted
 from inkdb.corpus.db.views import View, with_view
 from inkdb.errors import CorpusError
 from inkdb.files.urls import is_url
@@ -198,6 +198,8 @@ class Database:
                 if mode == "read":  # a dry run may have tried out a new name
                     transaction.rollback()
         except (DBAPIError, self._storage.errors) as error:
+            if was_interrupted(error):
+                raise KeyboardInterrupt from None
             if self._owns(error) and (explanation := self._storage.explain(getattr(error, "orig", error))):
                 raise CorpusError(f"{self.name}: {explanation}") from error
             raise

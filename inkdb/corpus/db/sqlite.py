@@ -23,6 +23,8 @@ APPLICATION_ID = int.from_bytes(b"inkd")
 OLDEST = (3, 35)  # the first with RETURNING
 # On macOS, only a full sync reaches the disk itself.
 _PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", USUAL_CACHE, "trusted_schema = OFF")
+STEPS_AT_ONCE = 500_000  # of a statement, between looks for Ctrl-C: some hundredths of a second
+PAGES_AT_ONCE = 4096  # of a copy, likewise
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
@@ -120,8 +122,27 @@ def copy_file(connection: Connection, path: Path) -> bool:
     with closing(sqlite3.connect(path)) as target:
         source.execute("SELECT count(*) FROM sqlite_master").fetchall()
         target.execute("PRAGMA fullfsync = ON")
-        source.backup(target)
+        _make_interruptible(target)
+        source.backup(target, pages=PAGES_AT_ONCE, progress=_let_signals_in)
         return bool(target.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
+
+
+def _make_interruptible(connection: sqlite3.Connection) -> None:
+    """Let Ctrl-C stop a long statement. That then fails with an error for which `was_interrupted` is true."""
+    connection.set_progress_handler(_let_signals_in, STEPS_AT_ONCE)
+
+
+def _let_signals_in(*_: int) -> None:
+    """Do nothing. Python handles signals only while it runs Python code, so SQLite calls this now and then."""
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """True if this is SQLite's error for a statement that Ctrl-C stopped, or arose from that error."""
+    while error is not None:
+        if getattr(error, "sqlite_errorname", None) == "SQLITE_INTERRUPT":
+            return True
+        error = error.__context__
+    return False
 
 
 def _is_empty(connection: Connection) -> bool:
@@ -183,6 +204,7 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
         except sqlite3.Error:
             connection.close()
             raise
+        _make_interruptible(connection)
         connection.create_function("normalize", 1, partial(unicodedata.normalize, "NFC"), deterministic=True)
         return connection
 

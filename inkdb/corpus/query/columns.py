@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import chain
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import Connection, Select, case, func, select
 
 from inkdb.corpus.db.bulk import CHUNK, chunks
 from inkdb.corpus.db.schema import imports, samples, sources
@@ -56,12 +57,25 @@ def sample_columns(connection: Connection, where: Where) -> SampleColumns:
     query = select(
         *(func.coalesce(samples.c[name], NONE) for name in names), y_down, samples.c.reviews, samples.c.checked
     )
-    parts = connection.execute(query.where(where).order_by(samples.c.id)).partitions(CHUNK)
-    blocks = [
-        np.zeros((0, len(fields(SampleColumns))), np.int64),
-        *(np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), -1) for rows in parts),
-    ]
-    return SampleColumns(*np.ascontiguousarray(np.concatenate(blocks).T))
+    return SampleColumns(*whole_numbers(connection, query.where(where).order_by(samples.c.id)))
+
+
+def columns_of(connection: Connection, ids: Integers) -> SampleColumns:
+    """The facts of the samples with these ids, in the same order."""
+    table = np.empty((len(fields(SampleColumns)), len(ids)), np.int64)
+    for start in range(0, len(ids), CHUNK):
+        wanted = ids[start : start + CHUNK]
+        found = sample_columns(connection, among(wanted.tolist()))
+        found = found.subset(np.searchsorted(found.ids, wanted))
+        table[:, start : start + CHUNK] = [getattr(found, field.name) for field in fields(found)]
+    return SampleColumns(*table)
+
+
+def whole_numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[Integers]:
+    """An array for each column of a query whose values are all whole numbers. No row is kept as Python objects."""
+    values = np.fromiter(chain.from_iterable(connection.execute(query).yield_per(CHUNK)), np.int64)
+    table = values.reshape(-1, len(query.selected_columns))
+    return list(np.ascontiguousarray(table.T))
 
 
 def companions(connection: Connection, own: SampleColumns, *, only_ink: bool) -> SampleColumns:

@@ -18,23 +18,35 @@ Along: TypeAlias = Literal["order", "row", "column"]
 LEFT_OVER = Reason("shifted", "its label moved to another sample, and none moved here")
 
 
-def donors(found: SampleColumns, by: int, along: Along, wrap: bool) -> Integers:
-    """For each sample, the index of the one `by` places further on, or `NONE`.
+class Sequences:
+    """Some samples, in the sequences that labels can move along.
 
     Labels never move between pages, nor between the sittings of different writers or sessions.
     """
-    on_page = found.pages != NONE
-    keys = [found.writers, found.sessions, np.where(on_page, found.sources, NONE), found.pages]
-    keys += {"order": [], "row": [found.rows], "column": [found.columns]}[along]
-    order = np.lexsort((found.ids, found.positions, found.sources, *keys))
-    sorted_keys = np.stack(keys)[:, order]
-    starts = np.flatnonzero(np.r_[True, (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)])
-    sizes = np.diff(np.r_[starts, len(order)])
-    first, size = np.repeat(starts, sizes), np.repeat(sizes, sizes)
-    place = np.arange(len(order)) - first + by
-    result = np.empty(len(order), int)
-    result[order] = np.where(wrap | ((place >= 0) & (place < size)), order[first + place % size], NONE)
-    return result
+
+    def __init__(self, found: SampleColumns, along: Along) -> None:
+        on_page = found.pages != NONE
+        keys = [found.writers, found.sessions, np.where(on_page, found.sources, NONE), found.pages]
+        keys += {"order": [], "row": [found.rows], "column": [found.columns]}[along]
+        self._order = np.lexsort((found.ids, found.positions, found.sources, *keys))
+        sorted_keys = np.stack(keys)[:, self._order]
+        begins_sequence = np.r_[True, (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)]
+        starts = np.flatnonzero(begins_sequence)
+        sizes = np.diff(starts, append=len(found))
+        # For each sample in that order: where its sequence starts, how long that is, and its own place there.
+        self._starts = np.repeat(starts, sizes)
+        self._sizes = np.repeat(sizes, sizes)
+        self._places = np.arange(len(found)) - self._starts
+
+    def donors(self, by: int, wrap: bool) -> Integers:
+        """For each sample, the index of the one `by` places further on, or `NONE`."""
+        places = self._places + by
+        in_order = self._order[self._starts + places % self._sizes]
+        if not wrap:
+            in_order[(places < 0) | (places >= self._sizes)] = NONE
+        donors: Integers = np.empty_like(in_order)
+        donors[self._order] = in_order
+        return donors
 
 
 def shift(connection: Connection, where: Where, by: int, along: Along, wrap: bool, told: str) -> Change | None:
@@ -49,8 +61,10 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         return None
     columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
     rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
-    former, new_edits = CLASSES.former_names(connection), []
-    for row, donor in zip(rows, donors(found, by, along, wrap).tolist(), strict=True):
+    former = CLASSES.former_names(connection)
+    donors = Sequences(found, along).donors(by, wrap)
+    new_edits = []
+    for row, donor in zip(rows, donors.tolist(), strict=True):
         if row.reviews:
             continue
         giver = None if donor == NONE else rows[donor]

@@ -1,7 +1,7 @@
 """Reads stored splits, and says what is wrong with them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -142,14 +142,6 @@ def _warnings(untrained: list[str], untested: list[str], anonymous: int) -> list
     if untested:
         warnings.append(f"Missing from the test part: {counted(len(untested), 'class')} ({some(untested)}).")
     return warnings
-
-
-def members(connection: Connection, split_id: int) -> Sequence[Row[Any]]:
-    """Each member's part and fold, with its kind, status, writer and class, in id order."""
-    columns = (*samples.c["id", "kind", "status", "writer_id", "class_id"], *split_members.c["part", "fold"])
-    query = select(*columns).join_from(split_members, samples).where(split_members.c.split_id == split_id)
-    with viewing(connection, split_view(connection, split_id)):
-        return connection.execute(query.order_by(split_members.c.sample_id)).all()
 
 
 def delete_split(connection: Connection, name: str) -> None:

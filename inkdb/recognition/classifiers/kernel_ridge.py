@@ -1,6 +1,8 @@
 """Kernel ridge regression on a sample of centres: an SVM's accuracy, at a cost that is linear in the samples."""
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,10 +12,11 @@ from scipy.linalg.blas import sgemm, ssyrk
 from scipy.sparse import csr_array
 
 from inkdb.recognition.calibration import calibration_part, fit_sharpness
-from inkdb.recognition.parts import BLOCK, Classifier, blocks
+from inkdb.recognition.parts import BLOCK, Classifier, ProjectedRows, blocks
 from inkdb.records import Floats, Integers, Mask
 
 SINGLE_BLOCKS = 32  # blocks that can be summed in single precision before rounding starts to tell
+MOST_MEASURED = 200_000  # samples that the variance is taken from
 IN_CACHE = 32  # rows of a kernel that the processor's cache holds
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
 JITTER = 1e-5  # of the mean of the diagonal: what is first added to it before solving
@@ -68,6 +71,7 @@ class KernelRidge(Classifier, name="kernel-ridge"):
     """
 
     keeps_samples = True
+    _reads_blocks = True
 
     def __init__(self, centres: int = 4000, gamma: float = 1.5, ridge: float = 0.03, seed: int = 0) -> None:
         self.centres = centres
@@ -80,12 +84,14 @@ class KernelRidge(Classifier, name="kernel-ridge"):
 
         `held` marks that part. By default it is drawn by `groups`, which are the samples' writers.
         """
-        X = np.asarray(X, np.float32)
+        X = X if isinstance(X, ProjectedRows) else np.asarray(X, np.float32)
         random = np.random.default_rng(self.seed)
         y, gram = self._choose_centres(X, y, random)
         # The normal equations are sums over samples, so the held-out writers are simply added after calibrating.
         held = calibration_part(y, groups, random) if held is None else held
         moments = np.zeros((len(gram), len(self.classes_)))
+        if np.count_nonzero(~held) > SINGLE_BLOCKS * BLOCK:
+            gram = np.asfortranarray(gram, np.float64)  # now, so that both precisions are not in memory for long
         gram = self._accumulate(gram, moments, X, y, np.flatnonzero(~held))
         self.weights_ = _solve(gram, moments)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
@@ -122,8 +128,9 @@ class KernelRidge(Classifier, name="kernel-ridge"):
     def _choose_centres(self, X: Floats, y: Integers, random: np.random.Generator) -> tuple[Integers, Floats]:
         """Set all but the weights. Returns the labels as outputs, and the ridge's term of the normal equations."""
         self.classes_, y = np.unique(y, return_inverse=True)
-        self.centres_ = X[even_sample(y, self.centres, random)]
-        self.scale_ = np.float32(self.gamma / (2 * float(X.var(axis=0).sum()) or 1.0))
+        self.centres_ = np.asarray(X[even_sample(y, self.centres, random)], np.float32)
+        variance = float(np.asarray(X[:: math.ceil(len(X) / MOST_MEASURED)], np.float32).var(axis=0).sum())
+        self.scale_ = np.float32(self.gamma / (2 * variance or 1.0))
         # Centring the kernel's columns removes their one huge common direction, which single precision cannot bear.
         between = RbfKernel(self.centres_, self.scale_)(self.centres_)
         self.offset_ = between.mean(axis=0)
@@ -197,13 +204,37 @@ def _solve(gram: Floats, moments: Floats, relative_jitter: float = JITTER) -> Fl
     """
     jitter = relative_jitter * float(np.trace(gram)) / len(gram) + 1e-9
     while True:
-        raised = np.array(gram, np.float64, order="F")
-        raised[np.diag_indices(len(gram))] += jitter
         try:
-            factor = cho_factor(raised, lower=True, overwrite_a=True, check_finite=False)
+            with _overwritable(gram) as raised:
+                raised[np.diag_indices(len(gram))] += jitter
+                factor = cho_factor(raised, lower=True, overwrite_a=True, check_finite=False)
+                return np.ascontiguousarray(cho_solve(factor, moments, check_finite=False), np.float32)
         except LinAlgError:
             jitter *= 10
             if not np.isfinite(jitter):
                 raise
-        else:
-            return np.ascontiguousarray(cho_solve(factor, moments, check_finite=False), np.float32)
+
+
+@contextmanager
+def _overwritable(gram: Floats) -> Iterator[Floats]:
+    """Lend `gram` in double precision and LAPACK's order, so that its lower triangle may be overwritten.
+
+    If it has that form already, it is not copied, since it is the largest array in training. Its unused upper triangle
+    keeps the values meanwhile.
+    """
+    if gram.dtype != np.float64 or not gram.flags.f_contiguous:
+        yield np.array(gram, np.float64, order="F")
+        return
+    diagonal = gram.diagonal().copy()
+    _mirror_lower_triangle(gram)
+    try:
+        yield gram
+    finally:
+        _mirror_lower_triangle(gram.T)
+        np.fill_diagonal(gram, diagonal)
+
+
+def _mirror_lower_triangle(square: Floats) -> None:
+    """Copy the values below the diagonal to their places above it."""
+    for row in range(len(square)):
+        square[row, row + 1 :] = square[row + 1 :, row]

@@ -47,11 +47,7 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         if not (scale := RelativeBoxes().learn(boxes[~is_held], labels[~is_held], classes)):
             return None
         outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)
-        # Training samples are measured by their true class, and held-out ones by their candidates, as new ones will be.
-        likely = np.repeat(labels[:, None], outputs.shape[1], axis=1)
-        sure = np.ones((samples, outputs.shape[1]))
-        likely[is_held], sure[is_held] = outputs, shares
-        relative = scale.relative(boxes, X[:samples], likely, sure)
+        relative = scale.relative(boxes, X[:samples], *_candidates_of_all(labels, is_held, outputs, shares))
         known = ~np.isnan(relative[:, 0])
         judged = known[is_held] & (outputs == labels[is_held, None]).any(axis=1)
         # A class that has no boxes to learn from could never be chosen.
@@ -91,3 +87,15 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
             scores = np.dstack([np.log(shares[rows] + TINY), second]) @ self.weights_
             shares[rows] = softmax(scores) * shares[rows].sum(axis=1, keepdims=True)
         return shares
+
+
+def _candidates_of_all(labels: Integers, is_held: Mask, outputs: Integers, shares: Floats) -> tuple[Integers, Floats]:
+    """Every sample's likeliest classes and their confidences, given those of the held-out samples.
+
+    Training samples are measured by their true class, and held-out ones by their candidates, as new ones will be.
+    """
+    likely = np.repeat(labels[:, None].astype(np.int32), outputs.shape[1], axis=1)
+    sure = np.ones(likely.shape)
+    likely[is_held] = outputs
+    sure[is_held] = shares
+    return likely, sure

@@ -22,6 +22,7 @@ SEARCHED_CLASSES = 4  # candidates of each of those
 OFFSETS = np.linspace(-0.9, 0.9, 61)  # from a group's median: in log size, and in its size for the place
 THINNEST = 0.08  # of the group's size, added to each side
 NORMALISED = 0.02  # a spread of log size below which the data was scaled to one size
+USUAL = np.array([0.15, 0.85])  # the quantiles between which that spread is measured
 SCATTERED = 0.5  # of the group's size: a spread of places above which the samples share no line or box
 LEAST_SPREAD = 0.03
 LEAST_GAIN = -0.5  # log likelihood for each sample, over taking no notice of classes
@@ -51,14 +52,19 @@ def _spread(values: Floats) -> float:
     return 1.48 * float(median(np.abs(values - median(values))))
 
 
+def _usual_range(values: Floats) -> float:
+    """How far apart the `USUAL` quantiles are. For small groups, this is several times faster than `np.quantile`."""
+    low, high = np.interp(USUAL * (len(values) - 1), np.arange(len(values)), np.sort(values))
+    return float(high - low)
+
+
 def _group(boxes: Boxes, rows: Integers) -> BoxGroup | None:
     """Measure some samples as one group. None if they are too few, or were scaled to one size."""
     values = boxes.values[rows]
     if len(rows) < LEAST_SAMPLES or not (unit := median(values[:, :2].max(axis=1))) > 0:
         return None
     height, width = np.log(values[:, :2] / unit + THINNEST).T
-    ranges = [np.subtract(*np.percentile(side, (85, 15))) for side in (height, np.maximum(height, width))]
-    if min(ranges) < 2 * NORMALISED:
+    if min(_usual_range(height), _usual_range(np.maximum(height, width))) < 2 * NORMALISED:
         return None
     size = (height + width) / 2
     places = (values[:, 2] - median(values[:, 2])) / unit

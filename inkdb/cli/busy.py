@@ -1,0 +1,106 @@
+"""A line on the terminal that counts the seconds while a command works in silence."""
+
+import os
+import stat
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+SILENCE = 1.0  # seconds without output, after which the line appears
+TICK = 0.25  # seconds between redrawings
+WIDTH = 40  # columns that are blanked to erase the line, and any ^C after it
+
+
+class BusyLine:
+    """Within `shown`, a thread draws the line on standard error. All other use of the terminal is in `hidden`."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()  # guards the terminal and the three values below
+        self._other_users = 0
+        self._last_output = 0.0
+        self._is_drawn = False
+        self._ended = threading.Event()
+        self._ended.set()
+        self._results_go_to = "file"
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        """Draw the line whenever the block is silent for long. Nothing is drawn unless standard error is a terminal."""
+        if not sys.stderr.isatty() or not self._ended.is_set():
+            yield
+            return
+        self._results_go_to = _kind_of_standard_output()
+        self._last_output = time.monotonic()
+        self._ended.clear()
+        thread = threading.Thread(target=self._keep_drawing, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._end()
+            thread.join()
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """Keep the line off the terminal during the block."""
+        with self._lock:
+            self._other_users += 1
+            self._erase()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._other_users -= 1
+                self._last_output = time.monotonic()
+
+    def print_result(self, text: str) -> None:
+        """Print a line to standard output, without the two lines running into each other."""
+        if self._ended.is_set() or self._results_go_to == "file":
+            print(text)
+            return
+        if self._results_go_to == "pipe":
+            self._end()  # the reader may be a pager, which has the terminal from now on
+        with self.hidden():
+            print(text)
+
+    def _keep_drawing(self) -> None:
+        started = time.monotonic()
+        while not self._ended.wait(TICK):
+            with self._lock:
+                now = time.monotonic()
+                if not self._other_users and not self._ended.is_set() and now - self._last_output >= SILENCE:
+                    minutes, seconds = divmod(int(now - started), 60)
+                    _write(f"\rWorking, {minutes}:{seconds:02}. Ctrl-C stops. ")
+                    self._is_drawn = True
+
+    def _end(self) -> None:
+        with self._lock:
+            self._ended.set()
+            self._erase()
+
+    def _erase(self) -> None:
+        if self._is_drawn:
+            _write(f"\r{' ' * WIDTH}\r")
+            self._is_drawn = False
+
+
+def _write(text: str) -> None:
+    with suppress(OSError):  # the terminal may have been closed
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+def _kind_of_standard_output() -> str:
+    """`terminal`, `pipe` or `file`."""
+    if sys.stdout.isatty():
+        return "terminal"
+    try:
+        mode = os.fstat(sys.stdout.fileno()).st_mode
+    except OSError:
+        return "file"
+    return "pipe" if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) else "file"
+
+
+busy_line = BusyLine()
