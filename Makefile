@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# A process for each core, so one thread in each.
+PYTEST = OMP_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 $(BIN)/pytest -n auto --dist worksteal
 
 # The tests start many processes, and each would compile inkdb again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -12,11 +14,11 @@ demo: $(VENV)/installed
 	$(BIN)/inkdb demo
 
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not long"
+	$(PYTEST) -m "not long"
 
 # The browser, PostgreSQL, real data, many generated forms, every recipe and random orders.
 test-long: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m long
+	$(PYTEST) -m long
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

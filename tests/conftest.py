@@ -1,10 +1,13 @@
 import gc
+import importlib.metadata
 import json
 import os
 import shutil
 import sqlite3
+import sys
 from contextlib import chdir, closing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -37,6 +40,16 @@ def own_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("INKDB_FONTS", "")  # the same results whatever fonts the machine has
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state"))
     monkeypatch.setenv("COLUMNS", "100")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembered_entry_points():
+    """Each import looks through all installed packages for its importer. Here that is done once for each `sys.path`."""
+    look_up = importlib.metadata.entry_points
+    remembered = cache(lambda _path, **selection: look_up(**selection))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(importlib.metadata, "entry_points", lambda **selection: remembered(tuple(sys.path), **selection))
+        yield
 
 
 SERVER = os.environ.get("INKDB_TEST_POSTGRES")
@@ -75,6 +88,8 @@ LONG_PATHS = {
     "test_forms.py",
     "test_frozen.py",
     "test_packaging.py",
+    "test_postgres.py",
+    "test_printed_sheets.py",
     "test_random_sittings.py",
     "test_recipes.py",
     "test_scanner_faults.py",
@@ -104,10 +119,20 @@ def server():
         yield url
 
 
+@pytest.fixture(scope="session")
+def empty_file(tmp_path_factory):
+    """An empty corpus. Copying it is far quicker than making the tables."""
+    path = tmp_path_factory.mktemp("empty") / "corpus.inkdb"
+    inkdb.open(path, create=True).close()
+    return path
+
+
 @pytest.fixture
-def corpus(request, monkeypatch, own_folder):
+def corpus(request, monkeypatch, own_folder, empty_file):
     if getattr(request, "param", None) == "server":
         monkeypatch.setenv("INKDB_DB", request.getfixturevalue("server"))
+    elif not Path("corpus.inkdb").exists():
+        shutil.copy(empty_file, "corpus.inkdb")
     with inkdb.open(create=True) as opened:
         yield opened
 

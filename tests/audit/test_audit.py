@@ -198,11 +198,15 @@ SHIFTED = {
 }
 
 
-@pytest.mark.parametrize("how", SHIFTED)
-def test_a_page_whose_labels_are_shifted_is_named_and_mended(corpus, cli, how):
+def add_pages(corpus):
     pages = [sheet(ROWS, seed=n, ruling="grid").save(f"scans/w{n}.png") for n in range(7)]
-    odd = sheet(ROWS, seed=9, ruling="grid")
     corpus.import_pages(pages, layout=layout_file(ROWS), pattern="{writer}.png")
+
+
+@pytest.mark.parametrize("how", SHIFTED)
+def test_a_page_whose_labels_are_shifted_is_named_and_mended(corpus, filled, cli, how):
+    filled(corpus, add_pages)
+    odd = sheet(ROWS, seed=9, ruling="grid")
     with pytest.MonkeyPatch.context() as patch:  # with anything to compare it with, the importer would hold the page
         patch.setattr("inkdb.importers.pages.PageImporter.begin", lambda *_: None)
         corpus.import_pages(odd.save("odd one.png"), layout=layout_file(SHIFTED[how]), writer="odd", font="none")

@@ -150,6 +150,7 @@ def test_a_closed_pipe_is_quiet(digits):
         assert process.stderr.read() == b""
 
 
+@pytest.mark.long
 def test_the_demo_finds_its_planted_labels_and_overwrites_nothing(cli):
     write("corpus.inkdb", "mine")
     write("inkdb-demo/corpus.inkdb", "mine too")

@@ -12,6 +12,13 @@ from PIL import Image
 import inkdb
 
 
+def add_ink_and_cuts(corpus):
+    ink_with_every_channel(corpus)
+    cuts_of_pages(corpus)
+    corpus.select("id=1").relabel("1")
+    corpus.create_split("s", test_where="writer=w1")
+
+
 @pytest.mark.parametrize(
     ("export", "again"),
     [
@@ -27,11 +34,8 @@ import inkdb
         ("corpus out.inkdb --anonymize", "merge out.inkdb"),
     ],
 )
-def test_it_is_recognised_and_doubles_nothing(corpus, cli, export, again):
-    ink_with_every_channel(corpus)
-    cuts_of_pages(corpus)
-    corpus.select("id=1").relabel("1")
-    corpus.create_split("s", test_where="writer=w1")
+def test_it_is_recognised_and_doubles_nothing(corpus, filled, cli, export, again):
+    filled(corpus, add_ink_and_cuts)
     before = state(corpus)
     assert cli("export", *shlex.split(export)).status == 0
     outcome = cli(*shlex.split(again))

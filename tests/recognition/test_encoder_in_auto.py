@@ -84,6 +84,7 @@ def test_the_network_that_cnn_starts_from_is_the_encoder(digits):
     assert embeddings.detach().numpy() == pytest.approx(some.embeddings(), abs=1e-3)
 
 
+@pytest.mark.long
 def test_cnn_trains_on_from_the_encoder_and_its_stored_model_predicts(digits):
     pytest.importorskip("torch")
     digits.create_split("s", test_where="writer=w6")

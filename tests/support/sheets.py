@@ -27,7 +27,7 @@ class Sheet:
 
     def save(self, path):
         write(path, b"")
-        Image.fromarray(self.grey).save(path)
+        Image.fromarray(self.grey).save(path, compress_level=1)
         return str(path)
 
     def turned(self, turns):
