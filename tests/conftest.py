@@ -87,11 +87,13 @@ LONG_PATHS = {
     "test_cluster.py",
     "test_forms.py",
     "test_frozen.py",
+    "test_importer.py",
     "test_packaging.py",
     "test_postgres.py",
     "test_printed_sheets.py",
     "test_random_sittings.py",
     "test_recipes.py",
+    "test_references.py",
     "test_scanner_faults.py",
     "test_witnesses.py",
 }

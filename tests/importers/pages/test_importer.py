@@ -253,7 +253,6 @@ def test_pages_of_one_file_bad_files_and_overlays(cli):
     )
 
 
-@pytest.mark.long
 def test_workers_and_later_pages_give_the_same_result(monkeypatch):
     pages = [sheet(ROWS, seed, ruling="grid") for seed in range(5)]
     alone = cut(pages, jobs=1)
@@ -263,7 +262,6 @@ def test_workers_and_later_pages_give_the_same_result(monkeypatch):
         assert [(s.label, s.held, s.place) for s in one] == [(s.label, s.held, s.place) for s in other]
 
 
-@pytest.mark.long
 def test_an_interrupted_import_stops_its_workers_at_once(corpus, monkeypatch):
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
     monkeypatch.setattr(importer, "REFERENCE_PAGES", 1)
