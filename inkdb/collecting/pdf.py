@@ -27,7 +27,11 @@ TEXT_BASELINE = 0.78  # of the way down a box of text
 PALE = 196  # the grey level of a cell's lines
 LINE_WIDTH = 0.5  # points
 BLANK_SCALE = 6 / MM  # pixels to a point, of the picture that the corpus keeps
-HOW = "Write each character once, inside the box below it. If it goes wrong, tell us: do not write over it."
+PNG_COMPRESSION = 6  # of that picture
+COLUMN_COUNTS = (8, 4, 2)  # cells in a row: the first at which the widest label fits is taken, or else 1
+HEADING_EM = 12  # points
+SMALL_PRINT_EM = 8  # points, of the instruction and the code
+INSTRUCTION = "Write each character once, inside the box below it. If it goes wrong, tell us: do not write over it."
 
 
 @dataclass(frozen=True)
@@ -43,36 +47,47 @@ def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rect
     """The boxes to write in on one page, in reading order. They are wider if some labels are words."""
     left, top, width, height = frame.body
     widest = max(outline_of(label, font).width for label in labels) * LEAST_EM
-    columns = next((n for n in (8, 4, 2) if widest <= (width + GAP) / n - GAP), 1)
+    columns = next((count for count in COLUMN_COUNTS if widest <= (width + GAP) / count - GAP), 1)
     column_width = (width + GAP) / columns
     rows = int(height // (CELL + PROMPT))
     row_height = height / rows
-    places = (
-        (left + column * column_width, top + (row + 1) * row_height - CELL)
-        for row in range(rows)
-        for column in range(columns)
-    )
-    return [(round(x, 2), round(y, 2), round(column_width - GAP, 2), round(CELL, 2)) for x, y in places]
+    cells: list[Rectangle] = []
+    for row in range(rows):
+        y = top + (row + 1) * row_height - CELL
+        for column in range(columns):
+            x = left + column * column_width
+            cells.append((round(x, 2), round(y, 2), round(column_width - GAP, 2), round(CELL, 2)))
+    return cells
 
 
 def draw_pdf(
     frame: Frame, pages: Sequence[PdfPage], font: str | None, language: str | None, progress: Progress
 ) -> tuple[bytes, list[bytes]]:
     """The PDF, and for each page a PNG of its prompts and cells, ink high, without the writer's name."""
-    blanks: dict[tuple[str, ...], bytes] = {}
+    blanks_by_labels: dict[tuple[str, ...], bytes] = {}
+    blanks = []
+    file = io.BytesIO()
     with closing(pdfium.PdfDocument.new()) as document:
         for done, page in enumerate(pages):
             progress("Drawing pages", done, len(pages))
             with closing(document.new_page(frame.width, frame.height)) as paper:
                 pen = _Pen(paper, frame.height, font, language)
                 _draw_cells(pen, page)
-                if (labels := tuple(label for label, _ in page.cells)) not in blanks:
-                    grey = paper.render(scale=BLANK_SCALE, grayscale=True).to_numpy()
-                    blanks[labels] = cv2.imencode(".png", 255 - grey, [cv2.IMWRITE_PNG_COMPRESSION, 6])[1].tobytes()
+                labels = tuple(label for label, _ in page.cells)
+                if labels not in blanks_by_labels:
+                    blanks_by_labels[labels] = _as_png(paper)
+                blanks.append(blanks_by_labels[labels])
                 _draw_frame(pen, frame, page)
                 paper.gen_content()
-        document.save(file := io.BytesIO())
-    return file.getvalue(), [blanks[tuple(label for label, _ in page.cells)] for page in pages]
+        document.save(file)
+    return file.getvalue(), blanks
+
+
+def _as_png(paper: pdfium.PdfPage) -> bytes:
+    """A PNG of what has been drawn on the page so far, ink high."""
+    grey = paper.render(scale=BLANK_SCALE, grayscale=True).to_numpy()
+    _, encoded = cv2.imencode(".png", 255 - grey, [cv2.IMWRITE_PNG_COMPRESSION, PNG_COMPRESSION])
+    return encoded.tobytes()
 
 
 def _draw_cells(pen: "_Pen", page: PdfPage) -> None:
@@ -82,7 +97,8 @@ def _draw_cells(pen: "_Pen", page: PdfPage) -> None:
         baseline_y = y + BASELINE * height
         baseline_ends = [(x, baseline_y), (x + width, baseline_y)]
         pen.line([(corner,) for corner in corners], [(end,) for end in baseline_ends])
-        pen.text(label, (x, y - PROMPT + 1.6 * MM, width, PROMPT - 2.8 * MM), PROMPT_EM, centred=True)
+        prompt_box = (x, y - PROMPT + 1.6 * MM, width, PROMPT - 2.8 * MM)
+        pen.text(label, prompt_box, PROMPT_EM, centred=True)
 
 
 def _draw_frame(pen: "_Pen", frame: Frame, page: PdfPage) -> None:
@@ -91,11 +107,13 @@ def _draw_frame(pen: "_Pen", frame: Frame, page: PdfPage) -> None:
         pen.squares(marker_cells(number), box)
     for box in frame.codes:
         pen.squares(qr_cells(page.code), box)
-    x, y = MARGIN + MARKER + 6 * MM, MARGIN + MARKER + 3 * MM
-    room = frame.codes[0][0] - x - 6 * MM
-    pen.text(page.heading, (x, y, room, 5.5 * MM), 12)
-    pen.text(HOW, (x, y + 6 * MM, room, 4 * MM), 8)
-    pen.text(page.code, (x + QR + 5 * MM, frame.codes[1][1] + 1 * MM, room / 2, 4 * MM), 8)
+    (upper_code_left, _, _, _), (_, lower_code_top, _, _) = frame.codes
+    left = MARGIN + MARKER + 6 * MM
+    top = MARGIN + MARKER + 3 * MM
+    width = upper_code_left - left - 6 * MM
+    pen.text(page.heading, (left, top, width, 5.5 * MM), HEADING_EM)
+    pen.text(INSTRUCTION, (left, top + 6 * MM, width, 4 * MM), SMALL_PRINT_EM)
+    pen.text(page.code, (left + QR + 5 * MM, lower_code_top + 1 * MM, width / 2, 4 * MM), SMALL_PRINT_EM)
 
 
 def _words_from_the_left(line: str) -> list[str]:
@@ -122,7 +140,8 @@ class _Pen:
         """
         path = raw.FPDFPageObj_CreateNewPath(0, 0)
         for first, *rest in contours:
-            raw.FPDFPath_MoveTo(path, first[0][0], self._height - first[0][1])
+            start_x, start_y = first[0]
+            raw.FPDFPath_MoveTo(path, start_x, self._height - start_y)
             for segment in rest:
                 values = (value for x, y in segment for value in (x, self._height - y))
                 if len(segment) == 1:
@@ -145,7 +164,10 @@ class _Pen:
         top_lefts = np.argwhere(cells)[:, None, ::-1]  # as x and y, in cells
         corners = top_lefts + np.array(((0, 0), (1, 0), (1, 1), (0, 1)))
         squares = (corners * step + (left, top)).tolist()
-        self._path(([((x, y),) for x, y in square] for square in squares), filled=True)
+        contours = []
+        for square in squares:
+            contours.append([((x, y),) for x, y in square])  # a segment of one point for each corner
+        self._path(contours, filled=True)
 
     def text(self, text: str, box: Rectangle, em: float, *, centred: bool = False) -> None:
         """Draw text in `box`, at `em` points or as much smaller as it takes to fit.
@@ -153,16 +175,21 @@ class _Pen:
         Unless it is `centred`, it is drawn word by word, since it may have several scripts, and what no font has is
         left out.
         """
-        words = [text] if centred else [word for word in _words_from_the_left(text) if can_draw(word, self._font)]
+        words = [text]
+        if not centred:
+            words = [word for word in _words_from_the_left(text) if can_draw(word, self._font)]
         outlines = [outline_of(word, self._font, self._language) for word in words]
         x, y, width, height = box
         length = sum(outline.width + SPACE for outline in outlines) - SPACE
         top = min(0, *(outline.top for outline in outlines))
         bottom = max(0, *(outline.bottom for outline in outlines))
         em = min(em, width / max(length, 1e-3), height / max(bottom - top, 1e-3))
-        x += (width - length * em) / 2 if centred else 0
+        if centred:
+            x += (width - length * em) / 2
         # On the usual baseline if it fits there, so that a comma and an apostrophe differ.
-        baseline = min(max(y + TEXT_BASELINE * height, y - top * em), y + height - bottom * em)
+        highest_baseline = y - top * em
+        lowest_baseline = y + height - bottom * em
+        baseline = min(max(y + TEXT_BASELINE * height, highest_baseline), lowest_baseline)
         for outline in outlines:
             self._path(outline.placed(x, baseline, em), filled=True)
             x += (outline.width + SPACE) * em

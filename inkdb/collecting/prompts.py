@@ -24,18 +24,13 @@ class Wanted:
         cls, path: str | os.PathLike[str] | None, classes: Sequence[str], repeat: int | None, target: int | None
     ) -> "Wanted":
         """Take the labels from the file at `path`, or else the corpus's `classes`, and check `repeat` and `target`."""
-        labels = (
-            classes
-            if path is None
-            else [label for row in label_rows(os.fspath(path)) for label in row if label != SKIP]
-        )
+        labels = classes if path is None else _labels_in(os.fspath(path))
         if not labels:
             raise UsageError("The corpus has no classes. Give --labels FILE, with the labels between spaces.")
+        most = MOST_PROMPTS // len(labels)
         for name, count in (("repeat", repeat), ("target", target)):
-            if count is not None and not 1 <= count <= MOST_PROMPTS // len(labels):
-                raise UsageError(
-                    f"--{name} is from 1 to {MOST_PROMPTS // len(labels):,} for these labels, not {count}."
-                )
+            if count is not None and not 1 <= count <= most:
+                raise UsageError(f"--{name} is from 1 to {most:,} for these labels, not {count}.")
         return cls(labels, repeat, target)
 
     def renamed(self, classes: Collection[str], former: Mapping[str, str]) -> "Wanted":
@@ -52,4 +47,15 @@ class Wanted:
             return list(self.labels) * (self.repeat or 1)
         lacks = Counter({label: self.target - has.get(label, 0) for label in self.labels})
         rounds = min(self.repeat or self.target, self.target)
-        return [label for turn in range(rounds) for label in lacks if lacks[label] > turn]
+        prompts: list[str] = []
+        for turn in range(rounds):
+            prompts += [label for label in lacks if lacks[label] > turn]
+        return prompts
+
+
+def _labels_in(path: str) -> list[str]:
+    """The labels of a layout file, in reading order."""
+    labels: list[str] = []
+    for row in label_rows(path):
+        labels += [label for label in row if label != SKIP]
+    return labels

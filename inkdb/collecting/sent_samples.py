@@ -18,6 +18,11 @@ LONGEST_DEVICE = 200  # characters
 LARGEST = 1e8  # of any value: pixels, or milliseconds
 POINTERS = ("pen", "touch", "mouse")
 UNMEASURED = (0, 0.5)  # what a browser reports as pressure when there is no sensor
+# The values of a point as the page sends them, each with its unit, and then their places in that list.
+CHANNELS = (("X", "px"), ("Y", "px"), ("T", "ms"), ("P", ""), ("OTx", "deg"), ("OTy", "deg"))
+PLACE_AND_TIME = (0, 1, 2)
+PRESSURE = 3
+TILTS = (4, 5)
 
 
 def cleared_of(access: Access, sent: Mapping[str, Any]) -> tuple[str, str]:
@@ -31,16 +36,15 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
     A prompt without this sitting's seal raises `PermissionError`, and a malformed sample `InputError`.
     """
     sitting = unsealed(access, sent)
-    at, label, try_id = (sent.get(key) for key in ("at", "label", "id"))
+    at = sent.get("at")  # the prompt's place in the sitting
+    label = sent.get("label")
+    try_id = sent.get("id")
     if not (isinstance(at, int) and access.has_sealed(sent.get("promptSeal"), sitting["id"], at, label)):
         raise PermissionError("This prompt is not of this sitting.")
     pointer = sent.get("pointer")
     box = sent.get("box", 0)
-    if (
-        pointer not in POINTERS
-        or not (type(box) in (int, float) and 1 <= box <= LARGEST)
-        or not plain_text(try_id, "id")
-    ):
+    has_box = type(box) in (int, float) and 1 <= box <= LARGEST
+    if pointer not in POINTERS or not has_box or not plain_text(try_id, "id"):
         raise InputError("The sample lacks its id, its pointer or its writing box.")
     attributes = {
         TRY: str(try_id),
@@ -48,9 +52,10 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
         "box": f"{box:g}x{box:g}",
         "device": printable(device[:LONGEST_DEVICE]),
     }
+    attributes = {name: value for name, value in attributes.items() if value}
     writer = Writer(sitting["writer"], sitting["details"])
     ink = _ink(sent.get("strokes"), str(pointer))
-    found = Found(ink, at, label, writer, sitting["session"], attributes={k: v for k, v in attributes.items() if v})
+    found = Found(ink, at, label, writer, sitting["session"], attributes=attributes)
     return Try(sitting["id"], found, sitting["consent"], sitting["total"], sitting.get("erasures", 0))
 
 
@@ -64,20 +69,20 @@ def _ink(strokes: Any, pointer: str) -> Ink:
         lengths = tuple(map(len, strokes))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError("The sample's points are not numbers.") from error
-    if points.shape[1:] != (6,) or not all(lengths) or not (np.abs(points) <= LARGEST).all():
+    if points.shape[1:] != (len(CHANNELS),) or not all(lengths) or not (np.abs(points) <= LARGEST).all():
         raise InputError("The sample's points are not six numbers each.")
     if len(points) > MOST_POINTS or len(lengths) > MOST_STROKES:
         raise InputError(f"A sample has at most {MOST_POINTS:,} points and {MOST_STROKES} strokes.")
-    pressures = set(points[:, 3].tolist()).difference(UNMEASURED)
+    pressures = set(points[:, PRESSURE].tolist()).difference(UNMEASURED)
     # A finger's pressure counts only if it varies, and a mouse's never.
     has_pressure = (pointer == "pen" and len(pressures) > 0) or (pointer == "touch" and len(pressures) > 1)
-    has_tilt = pointer == "pen" and bool(points[:, 4:].any())
-    channels = [("X", "px"), ("Y", "px"), ("T", "ms"), ("P", ""), ("OTx", "deg"), ("OTy", "deg")]
-    kept = [0, 1, 2]  # indices into `channels`
+    has_tilt = pointer == "pen" and bool(points[:, list(TILTS)].any())
+    kept = list(PLACE_AND_TIME)
     if has_pressure:
-        kept.append(3)
+        kept.append(PRESSURE)
     if has_tilt:
-        kept += [4, 5]
-    declared = tuple(channels[at] for at in kept)
+        kept += TILTS
+    declared = tuple(CHANNELS[at] for at in kept)
     names = tuple(name.upper() for name, _ in declared)
-    return Ink(names, points[:, kept], lengths, (True,) * len(lengths), "down", None, declared)
+    pen_down = (True,) * len(lengths)
+    return Ink(names, points[:, kept], lengths, pen_down, "down", None, declared)

@@ -66,9 +66,8 @@ class Server:
         self._saving: asyncio.Task[None] | None = None
         handlers = {"terms": self._tell_terms, "start": self._start, "save": self._save, "clear": self._clear}
         routes = static_routes("inkdb.collecting", self._guard)
-        routes += [
-            Route(f"/{{secret}}/{name}", self._guarded(handler), methods=["POST"]) for name, handler in handlers.items()
-        ]
+        for name, handler in handlers.items():
+            routes.append(Route(f"/{{secret}}/{name}", self._guarded(handler), methods=["POST"]))
         self.application = Starlette(routes=routes)
         self.application.router.redirect_slashes = False
 
@@ -117,8 +116,10 @@ class Server:
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save_waiting())
         done = await asyncio.shield(outcome)  # how many prompts have a sample, or why this one was refused
+        if done == WITHDRAWN:
+            raise Withdrawn
         if isinstance(done, str):
-            raise Withdrawn if done == WITHDRAWN else HTTPException(410, done)
+            raise HTTPException(410, done)
         writer = sent_try.found.writer
         self._report(Standing(sent_try.sitting, writer.name if writer else "", done, sent_try.total))
         return JSONResponse({"saved": True, "edition": self._terms.edition})

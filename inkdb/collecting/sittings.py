@@ -88,12 +88,14 @@ def begin(
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     earlier = _resumed(terms, access, asked)
     details = _details(terms, asked, earlier, today)
-    typed = earlier["writer"] if earlier else terms.writer or plain_text(asked.get("name", ""), "name")
+    fixed_name = earlier["writer"] if earlier else terms.writer
+    typed = fixed_name or plain_text(asked.get("name", ""), "name")
     if not folded_name(typed):
         raise InputError("Give your name, or a code that you will remember.")
     with database.read() as connection:
         name = known_as(connection, typed) or started.spelling_of(typed) or typed
-        counts = counts_of(connection, compile_query(connection, parse(f"writer={quote(name)}"))).get(name)
+        by_this_writer = compile_query(connection, parse(f"writer={quote(name)}"))
+        counts = counts_of(connection, by_this_writer).get(name)
         class_details = CLASSES.details(connection)
         erased = Erased.read(connection)
     if earlier and erased.times(typed) > earlier.get("erasures", 0):
@@ -106,8 +108,10 @@ def begin(
         raise Question("again", _TAKEN)
 
     labels = terms.wanted.prompts(counts or {})
-    listed = _digest(labels)
-    passed = _prompts_passed(earlier, asked, listed) if earlier and terms.wanted.target is None else 0
+    list_digest = _digest(labels)
+    passed = 0
+    if earlier and terms.wanted.target is None:
+        passed = _prompts_passed(earlier, asked, list_digest)
     labels = labels[passed:]
     sitting = secrets.token_hex(8)
     facts = {
@@ -119,11 +123,14 @@ def begin(
         "consent": terms.consent,
         "erasures": erased.times(name),
         "ask": list(terms.ask),
-        "list": listed,
+        "list": list_digest,
         "passed": passed,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
-    hints = {label: text for label in set(labels) if (text := class_details.get(label, {}).get("description"))}
+    hints = {}
+    for label in set(labels):
+        if description := class_details.get(label, {}).get("description"):
+            hints[label] = description
     return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
 
 
@@ -137,26 +144,39 @@ def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str
 
 
 def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] | None, today: str) -> dict[str, str]:
-    """The writer's answers. A sitting goes on without the form only if the form is still the same."""
+    """The writer's details, from the form or else from the `earlier` sitting.
+
+    Raises a `Question` if the form has changed since the writer saw it.
+    """
     has_changed = asked.get("edition", terms.edition) != terms.edition
     if asked.get("resumes") is not None and "details" not in asked:
-        if earlier and (earlier["consent"], earlier.get("ask")) == (terms.consent, list(terms.ask)):
+        if earlier and earlier["consent"] == terms.consent and earlier.get("ask") == list(terms.ask):
             return dict(earlier["details"])
         has_changed = True
     if has_changed:
         raise Question("terms", "What is asked of you has changed. Read this page again, and press Start.")
-    given = asked.get("details")
-    answers = {name: plain_text(given.get(name, ""), name) for name in terms.ask} if isinstance(given, dict) else {}
-    details = {name: value for name, text in answers.items() if (value := writer_detail(name, text))}
+    details = _answers(terms.ask, asked.get("details"))
     age = details.get("age")
     if age and (not (age.isascii() and age.isdigit()) or doubt_about("age", age)):
         raise InputError("The age is a number of years.")
     return details | {"consent": "yes", "consent_date": today}
 
 
-def _prompts_passed(earlier: Mapping[str, Any], asked: Mapping[str, Any], listed: str) -> int:
-    """How far into the list the writer had come, if it is still the same list. `listed` is the present one's digest."""
+def _answers(names: tuple[str, ...], form: object) -> dict[str, str]:
+    """The details with these names that were filled in on the form, as they are stored."""
+    if not isinstance(form, dict):
+        return {}
+    typed = {name: plain_text(form.get(name, ""), name) for name in names}
+    details = {}
+    for name, text in typed.items():
+        if value := writer_detail(name, text):
+            details[name] = value
+    return details
+
+
+def _prompts_passed(earlier: Mapping[str, Any], asked: Mapping[str, Any], list_digest: str) -> int:
+    """How far into the list the writer had come, if it is still the list that has this digest."""
     at = asked["resumes"].get("at")
-    if earlier.get("list") != listed or type(at) is not int or at < 0:
+    if earlier.get("list") != list_digest or type(at) is not int or at < 0:
         return 0
     return int(earlier["passed"]) + at

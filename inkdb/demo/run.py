@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 from inkdb.api import corpus as api
@@ -20,7 +19,7 @@ OnStep = Callable[[list[str], object], None]
 
 @dataclass(frozen=True)
 class Demo:
-    """`planted` are the ids of the samples that were given a wrong label on purpose."""
+    """What the demo made. `planted` are the ids of the samples that were given a wrong label on purpose."""
 
     corpus: Path
     reports: list[Report]
@@ -36,17 +35,21 @@ def run_demo(folder: str | os.PathLike[str] | None = None, on_step: OnStep = lam
         files = write_collection(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}). Name another folder.") from error
-    with api.open(path := folder / "corpus.inkdb", create=True) as corpus:
+    path = folder / "corpus.inkdb"
+    with api.open(path, create=True) as corpus:
         _collect_and_import(corpus, files, folder, on_step)
         _label(corpus, files, on_step)
         reports = [_train(corpus, name, on_step) for name in ("paper", "tablet")]
         _review_and_release(corpus, folder, on_step)
-        planted = [s.id for s in corpus.select("session=tablet") if (s.writer, s.position) in files.planted]
+        tablet_samples = corpus.select("session=tablet")
+        planted = [sample.id for sample in tablet_samples if (sample.writer, sample.position) in files.planted]
     return Demo(path, reports, planted)
 
 
 def _collect_and_import(corpus: api.Corpus, files: Collection, folder: Path, on_step: OnStep) -> None:
-    pdf, scan = folder / "sheets.pdf", folder / "filled.png"
+    """Print a sheet and have it filled in, and then import its scan and the collection's files."""
+    pdf = folder / "sheets.pdf"
+    scan = folder / "filled.png"
     cells = corpus.sheets(pdf, labels=files.digits, writers=["w14"], repeat=4, session="sheets")
     fill_sheet(pdf, cells, scan)
     options = ["--labels", str(files.digits), "--writers", "w14", "--repeat", "4", "--session", "sheets"]
@@ -62,34 +65,43 @@ def _collect_and_import(corpus: api.Corpus, files: Collection, folder: Path, on_
 
 
 def _label(corpus: api.Corpus, files: Collection, on_step: OnStep) -> None:
-    answers, screens = {sample.id: files.answers[sample.position] for sample in corpus.select("labelled=no")}, 0
-    with Labelling(corpus) as work:
-        while screen := work.screen():
-            label, screens = answers[screen.ids[0]], screens + 1
-            work.confirm(label, exclude=[i for i in screen.ids if answers[i] != label])
+    """Label the unlabelled samples screen by screen, as a person who knows the answers would."""
+    answers = {sample.id: files.answers[sample.position] for sample in corpus.select("labelled=no")}
+    screens = 0
+    with Labelling(corpus) as labelling:
+        while screen := labelling.screen():
+            label = answers[screen.ids[0]]
+            labelling.confirm(label, exclude=[i for i in screen.ids if answers[i] != label])
+            screens += 1
     on_step(["label"], f"A simulated user labelled {counted(len(answers), 'sample')} on {counted(screens, 'screen')}.")
 
 
 def _train(corpus: api.Corpus, name: str, on_step: OnStep) -> Report:
     split = corpus.create_split(name, f"session={name}", test=0.25)
     on_step(["split", "create", name, f"session={name}", "--test", "0.25"], split)
-    on_step(["train", name, "--name", name], report := corpus.train(name, name=name))
+    report = corpus.train(name, name=name)
+    on_step(["train", name, "--name", name], report)
     return report
 
 
 def _review_and_release(corpus: api.Corpus, folder: Path, on_step: OnStep) -> None:
-    """The wrong labels are left for the user to review."""
+    """List the mistakes, audit the labels, and export a release. The wrong labels are left for the user to review."""
     on_step(["errors", "tablet", "--limit", str(SHOWN)], corpus.errors("tablet").first(SHOWN))
     corpus.audit("session=tablet", checks=["label"])
     doubted = counted(len(corpus.select("flagged=label")), "label")
     on_step(["audit", "session=tablet", "--check", "label"], f"Of all the writers, it doubts {doubted}.")
     release = corpus.create_release("v0.1", "session=tablet", split="tablet", licence="CC0-1.0")
     on_step(["release", "create", "v0.1", "session=tablet", "--split", "tablet", "--licence", "CC0-1.0"], release)
-    done = corpus.export("images", folder / "v0.1", release="v0.1")
-    told = f"Wrote {counted(done.samples, 'sample')}, with a data card, checksums and croissant.json."
-    on_step(["export", "images", done.path, "--release", "v0.1"], told)
+    export = corpus.export("images", folder / "v0.1", release="v0.1")
+    message = f"Wrote {counted(export.samples, 'sample')}, with a data card, checksums and croissant.json."
+    on_step(["export", "images", export.path, "--release", "v0.1"], message)
 
 
 def _unused_folder() -> Path:
-    names = (Path(DEFAULT_FOLDER + (f"-{number}" if number > 1 else "")) for number in count(1))
-    return next(name for name in names if not os.path.lexists(name))
+    """`DEFAULT_FOLDER`, with -2, -3 and so on after it if that name is taken."""
+    folder = Path(DEFAULT_FOLDER)
+    number = 1
+    while os.path.lexists(folder):
+        number += 1
+        folder = Path(f"{DEFAULT_FOLDER}-{number}")
+    return folder

@@ -23,7 +23,7 @@ def drawn(label: str) -> Glyph | None:
     is_name = len(label) > LONGEST or (label.isascii() and len(label) > 1)
     if is_name or (text := draw_text(label, EM)) is None:
         return None
-    ink = text[0]
+    ink, _ = text
     return Glyph(normalize(ink), 255 - ink)
 
 
@@ -31,7 +31,10 @@ class FontGuesses:
     """Compares samples with labels as a font draws them. The attribute `labels` has those that can be drawn."""
 
     def __init__(self, labels: Sequence[str]) -> None:
-        self._glyphs = {label: glyph for label in labels[:MOST_CLASSES] if (glyph := drawn(label))}
+        self._glyphs: dict[str, Glyph] = {}
+        for label in labels[:MOST_CLASSES]:
+            if glyph := drawn(label):
+                self._glyphs[label] = glyph
         self.labels = list(self._glyphs)
 
     @cached_property

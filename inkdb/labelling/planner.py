@@ -43,6 +43,11 @@ TRIED_PENALTY = 0.1  # what a seed loses each time that it is shown in a cluster
 FIRST_SIZE = 16  # samples
 LEAST_SIZE = 2
 LARGEST_CLUSTER = 48
+# The next cluster's size is the last one's times a factor, which is linear in the share of its samples that were kept.
+# The size holds where nine in ten are kept. It grows by 15% at most, and shrinks by 40% at most.
+SIZE_SLOPE = 1.5
+SIZE_OFFSET = 0.35
+LEAST_SIZE_FACTOR = 0.6
 LATE_SIZE = 8  # once the search for new classes has become rare
 PATIENCE = 4  # clusters in a row that find no new class, before they become rare
 PER_CLASSES = 30  # for each so many classes, it waits for one more
@@ -164,8 +169,7 @@ class Planner:
         keys = 1 + (label != plan.suggestion) + marking_keys
         self._cluster_labels = DECAY * self._cluster_labels + kept.sum()
         self._cluster_keys = DECAY * self._cluster_keys + keys
-        # The size holds where nine in ten are kept. It grows by 15% at most, and shrinks by 40% at most.
-        factor = max(1.5 * kept.mean() - 0.35, 0.6)
+        factor = max(SIZE_SLOPE * kept.mean() - SIZE_OFFSET, LEAST_SIZE_FACTOR)
         self._cluster_size = float(np.clip(self._cluster_size * factor, LEAST_SIZE, LARGEST_CLUSTER))
         if kept.any():
             likeness = self._guesses.vectors @ self._centre(plan.rows[kept])
@@ -220,7 +224,9 @@ class Planner:
         scores = self._guesses.scores[rows]
         classes = self._guesses.classes[rows, 0]
         is_hard = self._weights[rows] > 1
-        evidence = np.column_stack([np.ones(len(rows)), scores[:, 0], scores[:, 0] - scores[:, 1], is_hard])
+        best_scores = scores[:, 0]
+        leads = best_scores - scores[:, 1]
+        evidence = np.column_stack([np.ones(len(rows)), best_scores, leads, is_hard])
         log_odds = evidence @ self._fit.coefficients
 
         # Each place in this order stands for a screen: the samples from the start of its class up to that place.

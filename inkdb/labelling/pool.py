@@ -93,7 +93,9 @@ def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
     """Choose the features: the encoder's, except for many pen traces that are not known to be of many classes."""
     if is_ink and not encoder_pays(samples, max(classes, LEAST_CLASSES)):
         return InkDirections()
-    return (InkEncoder if is_ink else GlyphEncoder)(directions=DIRECTIONS_WEIGHT)
+    if is_ink:
+        return InkEncoder(directions=DIRECTIONS_WEIGHT)
+    return GlyphEncoder(directions=DIRECTIONS_WEIGHT)
 
 
 def _smoothed(features: Floats, progress: Progress) -> Floats:
@@ -122,5 +124,6 @@ def _features(connection: Any, ids: Integers, part: Features, progress: Progress
     axes = PrincipalAxes(DIMS).fit(np.concatenate(first))
     reduced = np.empty((len(ids), axes.axes_.shape[1]), np.float32)
     for number in range(count):
-        reduced[number::count] = axes.transform(first[number] if number < len(first) else block(number))
+        features = first[number] if number < len(first) else block(number)
+        reduced[number::count] = axes.transform(features)
     return reduced

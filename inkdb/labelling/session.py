@@ -29,6 +29,8 @@ from inkdb.text.names import clean, counted, some
 LARGEST = 1000  # samples on a screen
 ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
 FOR_FONTS = 8  # samples that show what a screen looks like
+MOST_LABELS_NAMED = 3  # in a change's summary
+LOW_POOL_DIVISOR = 4  # the next pool is loaded once fewer samples wait than a full pool's, divided by this
 
 # What slow work returns: a quick step that puts its result to use, in the thread that plans the screens.
 Install = Callable[[], None]
@@ -158,7 +160,7 @@ class Labelling:
             fit = pool.planner.fit()
             return lambda: pool.planner.apply(fit)
 
-        runs_low = not pool.is_all and pool.planner.waiting.sum() < MOST_WAITING // 4
+        runs_low = not pool.is_all and pool.planner.waiting.sum() < MOST_WAITING // LOW_POOL_DIVISOR
         if self._job is None and (runs_low or pool.planner.is_stale):
             work = self._load_next_pool if runs_low else fit_again
             if self._background:
@@ -206,20 +208,25 @@ class Labelling:
 
         `with_fonts` lets a class that has no label in the pool yet be suggested instead, by how a font draws it.
         """
-        assert self._pool
         labelling.claim(connection, self._holder, ids)
         data = tuple(contents(connection, ids))
         self._versions = context.last_changes(connection, ids)
-        by_font = None
-        if with_fonts and self._fonts.labels:
-            ruled_out = set(np.unique(self._pool.planner.labels).tolist())
-            for sample_id in ids:
-                ruled_out.update(self._refused.get(sample_id, ()))
-            by_font = self._fonts.best(data[:FOR_FONTS], set(CLASSES.names_of(connection, ruled_out).values()))
+        by_font = self._font_suggestion(connection, ids, data) if with_fonts else None
         font_class = CLASSES.resolve(connection, by_font) if by_font else None
         self._suggested = font_class.id if font_class else class_id
         label = CLASSES.names_of(connection, [self._suggested]).get(self._suggested)
         self._screen = Screen(tuple(ids), label, data, by_font=font_class is not None)
+
+    def _font_suggestion(self, connection: Any, ids: list[int], data: tuple[Ink | Glyph, ...]) -> str | None:
+        """The label that these samples look like in a font, unless the pool has it or one of them was refused it."""
+        assert self._pool
+        if not self._fonts.labels:
+            return None
+        ruled_out = set(np.unique(self._pool.planner.labels).tolist())
+        for sample_id in ids:
+            ruled_out.update(self._refused.get(sample_id, ()))
+        ruled_out_labels = set(CLASSES.names_of(connection, ruled_out).values())
+        return self._fonts.best(data[:FOR_FONTS], ruled_out_labels)
 
     def confirm(
         self, label: str, exclude: Iterable[int] = (), *, others: Mapping[int, str] | None = None
@@ -240,7 +247,7 @@ class Labelling:
             if others:
                 labels = dict.fromkeys(kept, name) | others
                 verdicts = {sample_id: Verdict(given, None) for sample_id, given in labels.items()}
-                other_labels = some(sorted(set(others.values())), 3)
+                other_labels = some(sorted(set(others.values())), MOST_LABELS_NAMED)
                 summary = f"relabel as {name}: {description}, and {len(others):,} as {other_labels}"
                 change = decisions.decide_each(connection, verdicts, summary, ON_A_SCREEN)
             else:
@@ -279,7 +286,8 @@ class Labelling:
             suggested = CLASSES.resolve(connection, screen.suggestion) if screen.suggestion else None
             self._screen = self._plan = None
             waiting = {sample_id for sample_id, (waits, _) in states.items() if waits}
-            if ids := [i for i in screen.ids if i in waiting]:
+            ids = [i for i in screen.ids if i in waiting]
+            if ids:
                 self._show(connection, ids, suggested.id if suggested else 0, with_fonts=False)
         if self._screen:
             excluded = tuple(i for i in screen.excluded if i in self._screen.ids)
@@ -315,7 +323,8 @@ class Labelling:
         """Drop the screen and raise `ConflictError` if one of these samples has changed or gone since it was shown."""
         versions = context.last_changes(connection, ids)
         present = labelling.states(connection, ids, self._where)
-        if stale := [i for i in ids if versions.get(i) != self._versions.get(i) or i not in present]:
+        stale = [i for i in ids if versions.get(i) != self._versions.get(i) or i not in present]
+        if stale:
             self._screen = None
             newest = max(versions.get(i, 0) for i in stale)
             who = changes.change(connection, newest).by if newest else "someone"

@@ -23,6 +23,7 @@ from inkdb.text.names import some
 
 ACTIONS = ("keep", "relabel", "take", "reject", "tag", "untag")
 MOST_NAMED = 8  # ids in a change's summary
+MOST_LABELS_NAMED = 3  # in a change's summary
 # Limits in samples, so that the answer comes within seconds.
 MOST_COMPARED = 30_000
 MOST_MAPPED = 2000
@@ -96,7 +97,8 @@ class Listing:
             data = dict(zip(samples, batch_of(connection, list(samples)), strict=True))
             versions = context.last_changes(connection, ids)
             doubted = context.matching(connection, ids, flagged())
-        return [Tile(samples[i], data[i], versions.get(i, 0), i in doubted) if i in samples else None for i in ids]
+        tiles = {i: Tile(sample, data[i], versions.get(i, 0), i in doubted) for i, sample in samples.items()}
+        return [tiles.get(i) for i in ids]
 
     def cards(self, suggester: Suggester | None = None) -> Cards:
         """A reader of these samples' cards, with the predictions of the query's run."""
@@ -141,14 +143,16 @@ class Listing:
                 raise NotFoundError("There is no label to keep. Give one, or reject the sample.")
             return decisions.accept(connection, where, description)
         # Among others, a rejected sample is easily overlooked, and so it stays rejected.
-        rejected = context.matching(connection, ids, decisions.REJECTED) if action in ("relabel", "take") else set()
+        rejected: set[int] = set()
+        if action in ("relabel", "take"):
+            rejected = context.matching(connection, ids, decisions.REJECTED)
         restores = len(rejected) == len(ids)
         if action == "relabel":
             return decisions.relabel(connection, where, value, description, restore=restores)
         if action == "take":
-            taking = ids if restores else [i for i in ids if i not in rejected]
+            taking = [i for i in ids if restores or i not in rejected]
             labels = self._predicted(connection, taking, value)
-            summary = f"relabel as {some(sorted(set(labels.values())), 3)}: {description}"
+            summary = f"relabel as {some(sorted(set(labels.values())), MOST_LABELS_NAMED)}: {description}"
             return decisions.settle(connection, labels, summary)
         if action == "reject":
             return decisions.reject(connection, where, description)

@@ -128,9 +128,8 @@ class Cards:
         run_name: str | None,
     ) -> tuple[RankedLabels, str | None]:
         """The labels to offer for a sample, and the name of their source. The first source that has any is taken."""
-        if self._by_votes and (counts := Counter(vote.label for vote in votes if vote.label)):
-            shares = tuple((label, count / len(votes)) for label, count in counts.most_common(MOST_VOTED))
-            return shares, "the votes"
+        if self._by_votes and (best := _voted_labels(votes)):
+            return best, "the votes"
         if best := _predicted_labels(sample):
             return best, f"run {run_name}" if run_name else None
         for finding in findings:
@@ -160,13 +159,13 @@ class Cards:
         """The ids and data of those samples of a class whose thumbnails are nearest to their median."""
         with self._database.read() as connection:
             ids = context.spread_of_class(connection, label, kind)
-            found = list(zip(ids, contents(connection, ids), strict=True))
-        if not found:
+            candidates = list(zip(ids, contents(connection, ids), strict=True))
+        if not candidates:
             return []
-        thumbnails = [cv2.resize(picture(data), THUMBNAIL, interpolation=cv2.INTER_AREA) for _, data in found]
+        thumbnails = [cv2.resize(picture(data), THUMBNAIL, interpolation=cv2.INTER_AREA) for _, data in candidates]
         pixels = np.array([thumbnail.ravel() for thumbnail in thumbnails])
         distances = np.abs(pixels - np.median(pixels, axis=0)).sum(axis=1)
-        return [found[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
+        return [candidates[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
 
     def is_current(self, card: Card) -> bool:
         """True if the sample has not changed since its card was read."""
@@ -175,11 +174,15 @@ class Cards:
 
     def _find_peers(self, card: Card) -> tuple[list[Ink | Glyph], list[Ink | Glyph]]:
         """The writer's other samples of the class, and the sample's copies."""
-        copies = {i for finding in card.findings if finding.check == "duplicate" for i in finding.ids}
+        copies: set[int] = set()
+        for finding in card.findings:
+            if finding.check == "duplicate":
+                copies.update(finding.ids)
+        copies.discard(card.sample.id)
         with self._database.read() as connection:
             others = context.same_writer_and_class(connection, card.sample.id, MOST_PEERS)
-            found = list(contents(connection, others + sorted(copies - {card.sample.id})))
-        return found[: len(others)], found[len(others) :]
+            data = list(contents(connection, others + sorted(copies)))
+        return data[: len(others)], data[len(others) :]
 
     def page(self, card: Card) -> Pixels:
         """The whole scan that a glyph was cut from."""
@@ -195,6 +198,12 @@ def _without_hints(sample: Sample) -> Sample:
         ("label", "imported_label", "labelled_by", "reason", "line", "place", "prediction")
     )
     return replace(sample, **hidden, status="ok", reviewed=False, source="", position=0, tags=(), attributes={})
+
+
+def _voted_labels(votes: Sequence[Vote]) -> RankedLabels:
+    """The labels that have most votes, each with its share of all the votes."""
+    counts = Counter(vote.label for vote in votes if vote.label)
+    return tuple((label, count / len(votes)) for label, count in counts.most_common(MOST_VOTED))
 
 
 def _predicted_labels(sample: Sample) -> RankedLabels:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
+FIRST_NAMED = 0x21  # controls and the space come before
 LAST_NAMED = 0x1F000  # pictographs and more ideographs follow
 MOST_FROM_UNICODE = 8  # choices
+LEAST_SEARCHED = 2  # typed characters, from which Unicode's names are searched
 LONGEST_NAMED = 6  # code points of a label that is spelt out by their names
 
 
@@ -31,9 +33,13 @@ def unicode_names(label: str) -> str:
 @cache
 def _named_characters() -> list[tuple[str, str]]:
     """Every letter, mark, digit and sign with its name between spaces. Ideographs have only numbers for names."""
-    characters = (chr(code) for code in range(0x21, LAST_NAMED) if unicodedata.category(chr(code))[0] in "LMNPS")
-    named = ((character, unicodedata.name(character, "").lower()) for character in characters)
-    return [(character, f" {name} ") for character, name in named if name and "ideograph-" not in name]
+    named = []
+    for character in map(chr, range(FIRST_NAMED, LAST_NAMED)):
+        if unicodedata.category(character)[0] in "LMNPS":
+            name = unicodedata.name(character, "").lower()
+            if name and "ideograph-" not in name:
+                named.append((character, f" {name} "))
+    return named
 
 
 class Completer:
@@ -53,11 +59,14 @@ class Completer:
     def complete(self, typed: str) -> list[Choice]:
         """The labels that match, the best first. Unless it is known, the text itself comes last, as a new label."""
         typed = unicodedata.normalize("NFC", typed)
-        typed = typed if typed in self._known else typed.strip()
-        ranked = sorted(
-            (rank, len(label), label) for label in self._known if (rank := self._rank(label, typed)) is not None
-        )
-        choices = [Choice(label, self.about(label)) for _, _, label in ranked]
+        if typed not in self._known:
+            typed = typed.strip()
+        ranked = []
+        for label in self._known:
+            rank = self._rank(label, typed)
+            if rank is not None:
+                ranked.append((rank, len(label), label))
+        choices = [Choice(label, self.about(label)) for _, _, label in sorted(ranked)]
         if typed and typed not in self._known:
             choices.append(Choice(typed, is_new=True))
         return choices
@@ -65,9 +74,10 @@ class Completer:
     def from_unicode(self, typed: str) -> list[Choice]:
         """Characters that are no class yet, whose Unicode names have the words. The corpus's own scripts come first."""
         *whole, last = typed.casefold().split() or [""]
-        if len(typed.strip()) < 2 or not typed.isascii():
+        if len(typed.strip()) < LEAST_SEARCHED or not typed.isascii():
             return []
-        wanted = [*(f" {word} " for word in whole), f" {last}"]
+        wanted = [f" {word} " for word in whole]
+        wanted.append(f" {last}")  # which may be only the start of a word
         scripts = {names.split()[0] for _, names in self._known.values() if names}
         matches = []
         for character, name in _named_characters():
@@ -93,21 +103,24 @@ class Completer:
 
     def _rank(self, label: str, typed: str) -> int | None:
         """How well a known label matches the text, from 0 for the best. None if it does not match."""
+        if not typed:
+            return 0
         description, names = (text.casefold() for text in self._known[label])
         folded = typed.casefold()
         wanted = folded.split()
         words = f"{description} {names}".split()
+        has_words_in_description = all(word in description.split() for word in wanted)
+        has_words = all(word in words for word in wanted)
+        has_starts_of_words = all(any(known.startswith(word) for known in words) for word in wanted)
         tests = (
             label == typed,
             label.casefold() == folded,
             description == folded,
             names.split()[2:] == wanted,  # the "ka" of "tamil letter ka"
             label.casefold().startswith(folded),
-            all(word in description.split() for word in wanted),
-            all(word in words for word in wanted),
-            all(any(known.startswith(word) for known in words) for word in wanted),
+            has_words_in_description,
+            has_words,
+            has_starts_of_words,
             folded in f"{label.casefold()} {description}",
         )
-        if not typed:
-            return 0
         return tests.index(True) if any(tests) else None

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
@@ -110,7 +111,8 @@ class Draft:
         for page in self.pages:
             page.samples = []
             page.messages = []
-        if not (chosen := [page for page in self.pages if page.chosen]):
+        chosen = [page for page in self.pages if page.chosen]
+        if not chosen:
             raise UsageError("Choose at least one page.")
         groups: dict[str, list[DraftPage]] = defaultdict(list)
         for page in chosen:
@@ -130,28 +132,41 @@ class Draft:
         if self._cut is None or self._cut.state != self._state():
             raise UsageError("The pages have not been cut as they are set now. Cut them, and look at the result.")
         _, settings, readings = self._cut
-        for page in self.pages if self.is_new else ():
-            writer = Writer(clean(page.writer, "writer's name")) if page.writer and page.writer.strip() else None
-            for sample in page.samples:
-                sample.writer = writer
-        with_samples = {}
-        for file, reading in readings.items():
-            pages = [page for page in self.pages if page.file is file and page.samples]
-            if samples := [sample for page in pages for sample in page.samples]:
-                numbered = [replace(sample, position=position) for position, sample in enumerate(samples)]
-                only = frozenset(page.number for page in pages)
-                with_samples[self._as_it_is_now(file)] = replace(
-                    reading, samples=numbered, only_pages=only, problems=[], warnings=[]
-                )
-        if not with_samples:
+        if self.is_new:
+            self._set_writers()
+        to_store = self._with_samples(readings)
+        if not to_store:
             raise InputError("No character was found on these pages, so there is nothing to store.")
-        summary = store_cuts(self._corpus._database, with_samples, settings, session or None)
-        empty = (page for page in self.pages if page.chosen and not page.samples)
-        summary.warnings += [
-            Problem(page.file.name, None, "a page that gave no character was left out.") for page in empty
-        ]
+        summary = store_cuts(self._corpus._database, to_store, settings, session or None)
+        for page in self.pages:
+            if page.chosen and not page.samples:
+                summary.warnings.append(Problem(page.file.name, None, "a page that gave no character was left out."))
         self._cut = None
         return summary
+
+    def _set_writers(self) -> None:
+        """Give each page's samples its writer, or none if the name is blank."""
+        for page in self.pages:
+            writer = None
+            if page.writer and page.writer.strip():
+                writer = Writer(clean(page.writer, "writer's name"))
+            for sample in page.samples:
+                sample.writer = writer
+
+    def _with_samples(self, readings: dict[ScanFile, Reading]) -> dict[ScanFile, Reading]:
+        """The readings of the files that gave samples, each with the samples of all its pages, numbered in order."""
+        filled = {}
+        for file, reading in readings.items():
+            pages = [page for page in self.pages if page.file is file and page.samples]
+            if not pages:
+                continue
+            samples = [sample for page in pages for sample in page.samples]
+            numbered = [replace(sample, position=position) for position, sample in enumerate(samples)]
+            page_numbers = frozenset(page.number for page in pages)
+            filled[self._as_it_is_now(file)] = replace(
+                reading, samples=numbered, only_pages=page_numbers, problems=[], warnings=[]
+            )
+        return filled
 
     def _as_it_is_now(self, file: ScanFile) -> ScanFile:
         """The file with its stored record read again, since its writers and sessions may have changed meanwhile."""
@@ -200,22 +215,7 @@ class Draft:
         self.rotate = scan.options.get("rotate", 0) % 360
         self.rtl = bool(scan.options.get("rtl"))
         files: dict[int, ScanFile] = {}
-
-        def add(page: Page, scan: provenance.StoredScan) -> None:
-            if scan.source_id not in files:
-                with self._corpus._database.read() as connection:
-                    data = provenance.scan_of(connection, scan.source_id)
-                files[scan.source_id] = ScanFile(scan.path, scan.sha256, data, scan)
-            self._samples[files[scan.source_id]] = min(page.versions)
-            writer = next((sample.writer for sample in page.samples), None)
-            corners = tuple(scan.options.get("corners", ())) or None
-            decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
-            file = files[scan.source_id]
-            self.pages.append(
-                DraftPage(file, page.number, writer, chosen=page is first, corners=corners, decided=decided)
-            )
-
-        add(first, scan)
+        self._add_stored_page(first, scan, files, chosen=True)
         for summary in list_pages(self._corpus, "status=held"):
             is_full = len(self.pages) >= MOST_PAGES or sum(len(file.data) for file in files.values()) > MOST_BYTES
             if is_full or summary.sample in first.versions:
@@ -223,7 +223,22 @@ class Draft:
             other = Page(self._corpus, summary.sample)
             other_scan = self._scan_of(summary.sample)
             if other_scan.format == CUTTER and rows and _layout_of(other, other_scan) == rows:
-                add(other, other_scan)
+                self._add_stored_page(other, other_scan, files, chosen=False)
+
+    def _add_stored_page(
+        self, page: Page, scan: provenance.StoredScan, files: dict[int, ScanFile], *, chosen: bool
+    ) -> None:
+        """Add one stored page. `files` has the scans read so far, by their source's id, and gains this one."""
+        if scan.source_id not in files:
+            with self._corpus._database.read() as connection:
+                data = provenance.scan_of(connection, scan.source_id)
+            files[scan.source_id] = ScanFile(scan.path, scan.sha256, data, scan)
+        file = files[scan.source_id]
+        self._samples[file] = min(page.versions)
+        writer = page.samples[0].writer if page.samples else None
+        corners = tuple(scan.options.get("corners", ())) or None
+        decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
+        self.pages.append(DraftPage(file, page.number, writer, chosen=chosen, corners=corners, decided=decided))
 
     def _scan_of(self, sample: int) -> provenance.StoredScan:
         """The record of the stored scan that a sample was cut from."""
@@ -238,9 +253,15 @@ class Draft:
 def _page_settings(page: DraftPage) -> dict[str, Any]:
     """The page's corners, and the options that it was imported with, unless they name a file that has gone."""
     carried = carried_options(page.file.stored) if page.file.stored else {}
-    lost = {name for name in ("blank", "font") if carried.get(name, "none") != "none" and not is_file(carried[name])}
-    settings = {name: value for name, value in carried.items() if name not in {"corners", "rotate", "rtl", *lost}}
-    return settings | ({"corners": page.corners} if page.corners else {})
+    left_out = {"corners", "rotate", "rtl"}
+    for name in ("blank", "font"):
+        path = carried.get(name, "none")
+        if path != "none" and not is_file(path):
+            left_out.add(name)
+    settings = {name: value for name, value in carried.items() if name not in left_out}
+    if page.corners:
+        settings["corners"] = page.corners
+    return settings
 
 
 def _is_about(message: str, page: int) -> bool:
@@ -252,8 +273,7 @@ def _layout_of(page: Page, scan: provenance.StoredScan) -> Rows:
     """The layout that a page was imported with, unless it has been cut with another since. Else its samples' labels."""
     given = tuple(map(tuple, json.loads(scan.headers.get(LAYOUT, "[]"))))
     labelled = [sample for sample in page.samples if sample.imported_label and sample.place]
-    order = [label for row in given for label in row if label != SKIP]
-    remaining = iter(order)
+    remaining = (label for label in chain.from_iterable(given) if label != SKIP)
     accepted = [sample.imported_label for sample in labelled if sample.status == "ok" and not sample.reviewed]
     # Each `in` uses up the iterator, so this asks whether the accepted labels come in the layout's order.
     if given and all(label in remaining for label in accepted):
@@ -267,4 +287,7 @@ def _rows_of(samples: Sequence[Sample]) -> Rows:
     for sample in samples:
         if sample.place and sample.imported_label:
             rows[sample.place.row][sample.place.column] = sample.imported_label
-    return tuple(tuple(row.get(column, SKIP) for column in range(max(row) + 1)) for _, row in sorted(rows.items()))
+    layout = []
+    for _, labels in sorted(rows.items()):
+        layout.append(tuple(labels.get(column, SKIP) for column in range(max(labels) + 1)))
+    return tuple(layout)

@@ -34,7 +34,8 @@ class SampleGrid:
     def turn(self, by: int) -> None:
         """Open the next group if `by` is 1, or the one before if it is -1."""
         if self.key is not None:
-            self._open(self.groups[(self.groups.index(self.key) + by) % len(self.groups)], None)
+            place = (self.groups.index(self.key) + by) % len(self.groups)
+            self._open(self.groups[place], None)
 
     def widen(self) -> None:
         """Switch between the samples of the queue, and all that the corpus has of this group."""
@@ -49,7 +50,8 @@ class SampleGrid:
         if key is not None:
             with self._review.database.read() as connection:
                 self.ids = self._review.queue.group(connection, self.by, key, whole_corpus=self.whole_corpus)
-                names = (WRITERS if self.by == "writer" else CLASSES).names_of(connection, key)
+                catalog = WRITERS if self.by == "writer" else CLASSES
+                names = catalog.names_of(connection, key)
             self.title = " read as ".join(names.get(part or 0, "(none)") for part in key)
         self.cursor = self.ids.index(around.sample.id) if around and around.sample.id in self.ids else 0
         self.selected.clear()
@@ -68,7 +70,8 @@ class SampleGrid:
     def page(self) -> list[Card]:
         """The cards of the cursor's page."""
         ids = self.ids[self.start : self.start + self.page_size]
-        if lacking := [i for i in ids if i not in self._loaded]:
+        lacking = [i for i in ids if i not in self._loaded]
+        if lacking:
             self._loaded = {i: self._loaded[i] for i in ids if i in self._loaded}
             self._loaded |= {card.sample.id: card for card in self._review.cards.load(lacking)}
         return [self._loaded[i] for i in ids if i in self._loaded]
@@ -90,7 +93,12 @@ class SampleGrid:
 
     def toggle(self) -> None:
         """Select the sample under the cursor, or unselect it."""
-        if (card := self.current) and not self.selected.pop(card.sample.id, None):
+        card = self.current
+        if card is None:
+            return
+        if card.sample.id in self.selected:
+            del self.selected[card.sample.id]
+        else:
             self.selected[card.sample.id] = card
 
     def toggle_page(self) -> None:

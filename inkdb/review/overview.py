@@ -21,7 +21,7 @@ WAITING = {
 
 
 class Overview(NamedTuple):
-    """`counts` are of the ok `samples`, their `writers` and `classes`, and of each kind in `WAITING`."""
+    """What a corpus has. `counts` are of the ok `samples`, their `writers` and `classes`, and each of `WAITING`."""
 
     counts: dict[str, int]
     coverage: Crossing
@@ -38,16 +38,19 @@ def overview(corpus: Corpus) -> Overview:
     for noun, names in (("writers", coverage.rows), ("classes", coverage.columns)):
         counts[noun] = sum(name is not None for name in names)
     for name, query in WAITING.items():
-        counts[name] = len(corpus.select(query)) if has_findings or name != "flagged" else 0
+        if name == "flagged" and not has_findings:
+            counts[name] = 0
+        else:
+            counts[name] = len(corpus.select(query))
     return Overview(counts, coverage)
 
 
 class News(NamedTuple):
-    """`mark` differs whenever the corpus has changed. `own` is the change that this person's undo would take back."""
+    """The corpus's latest changes. `mark` differs whenever it has changed."""
 
     mark: list[int]
     newest: Change | None
-    own: Change | None
+    undoable: Change | None  # what this person's undo would take back
 
 
 def news(corpus: Corpus, known: Any) -> News | None:

@@ -20,6 +20,7 @@ from inkdb.records import Box, Change, Glyph, Pixels, Place, Sample
 from inkdb.text.names import clean, counted
 
 MOSTLY = 0.7  # the share of a box that lies in another, from which it has the same ink
+LEAST_SHARE_OF_GLYPH = 0.5  # of a glyph's area: a smaller box inside its box is not taken for the same ink
 TURN_WITNESSES = 9  # glyphs that tell which way up the page is
 ROW_WEIGHT = 4  # how much more a step across rows counts than one along them, in finding a new box's neighbour
 
@@ -79,7 +80,9 @@ class Page:
     def turns(self) -> int:
         """The quarter turns clockwise that bring the scan upright."""
         step = math.ceil(len(self._all) / TURN_WITNESSES)
-        return boxes.turns_of(self.pixels, [(_place(sample).box, self._glyph(sample)) for sample in self._all[::step]])
+        pixels = self.pixels
+        witnesses = [(_place(sample).box, self._glyph(sample)) for sample in self._all[::step]]
+        return boxes.turns_of(pixels, witnesses)
 
     def expect(self, versions: Mapping[int, int]) -> None:
         """Take the page as it was shown elsewhere, with these versions. A held box that it lacked stays held."""
@@ -100,7 +103,8 @@ class Page:
         old_box = _place(original).box
         overlap = max(boxes.share_inside(old_box, cutting.box), boxes.share_inside(cutting.box, old_box))
         is_same_glyph = overlap >= MOSTLY
-        label = label or (original.label if original.status == "ok" and is_same_glyph else None)
+        if not label:
+            label = original.label if original.status == "ok" and is_same_glyph else None
         if label is None:
             raise UnconfirmedError(f"Sample {original.id} has no certain label in that box. Give one with it.")
         return self._replace("move a box on", [original], [_NewGlyph(original, cutting, label)])
@@ -132,10 +136,12 @@ class Page:
 
     def accept(self, samples: Sequence[int] | None = None) -> Change | None:
         """Confirm glyphs as they are labelled; by default, all that are held. None may lack a label."""
-        chosen = (
-            [sample for sample in self.samples if sample.status == "held"] if samples is None else self._in_use(samples)
-        )
-        if unlabelled := [sample for sample in chosen if sample.label is None]:
+        if samples is None:
+            chosen = [sample for sample in self.samples if sample.status == "held"]
+        else:
+            chosen = self._in_use(samples)
+        unlabelled = [sample for sample in chosen if sample.label is None]
+        if unlabelled:
             lacking = counted(len(unlabelled), "glyph")
             raise UsageError(f"Not saved: there is no label to keep for {lacking}. Label or drop those first.")
         return self._settle("accept boxes on", {sample.id: sample.label for sample in chosen})
@@ -146,16 +152,17 @@ class Page:
             taken = _place(other).box
             if other is moved or (moved and boxes.share_inside(taken, _place(moved).box) >= MOSTLY):
                 continue
-            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and _area(box) >= _area(taken) / 2
+            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and _area(box) >= LEAST_SHARE_OF_GLYPH * _area(taken)
             if lies_in_it or boxes.share_inside(taken, box) >= MOSTLY:
                 raise ConflictError(f"Not saved: that ink is sample {other.id} already. Join, label or drop that one.")
 
     def _in_use(self, ids: Sequence[int]) -> list[Sample]:
         """The samples with these ids, each once. Raises `NotFoundError` if one is not in use on the page."""
-        found = {sample.id: sample for sample in self.samples}
-        if lacking := [sample_id for sample_id in ids if sample_id not in found]:
-            raise NotFoundError(f"Sample {lacking[0]} is not in use on this page.")
-        return [found[sample_id] for sample_id in dict.fromkeys(ids)]
+        by_id = {sample.id: sample for sample in self.samples}
+        for sample_id in ids:
+            if sample_id not in by_id:
+                raise NotFoundError(f"Sample {sample_id} is not in use on this page.")
+        return [by_id[sample_id] for sample_id in dict.fromkeys(ids)]
 
     def _in_use_ids(self, ids: Sequence[int]) -> list[int]:
         return [sample.id for sample in self._in_use(ids)]
@@ -203,7 +210,9 @@ class Page:
             refuse_stale(connection, {sample_id: self.versions[sample_id] for sample_id in labels})
             settled = dict(labels)
             for parent, cutting, label in new:
-                settled[cuts.add_cut(connection, parent.id, cutting.glyph, cutting.box)] = clean(label, "label")
+                cleaned = clean(label, "label")
+                new_id = cuts.add_cut(connection, parent.id, cutting.glyph, cutting.box)
+                settled[new_id] = cleaned
             occasion = decisions.Occasion(bulk=False) if new else decisions.USUAL
             change = decisions.settle(connection, settled, f"{verb} {self.source}", occasion)
         self._database.checkpoint()

@@ -45,7 +45,8 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
 
     Without `with_writer_details`, neither the `writer.` fields nor their values are offered.
     """
-    term = _LAST_TERM.fullmatch(typed) if typed.count('"') % 2 == 0 else None
+    is_in_quotes = typed.count('"') % 2 == 1
+    term = None if is_in_quotes else _LAST_TERM.fullmatch(typed)
     if term is None:
         return []
     field = term["field"].lower()
@@ -65,8 +66,8 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
 def _matching(names: Iterable[str], typed: str) -> list[str]:
     """The names that begin with the text, and then those that have it further on."""
     folded = typed.casefold()
-    found = [name for name in dict.fromkeys(names) if folded in name.casefold()]
-    return sorted(found, key=lambda name: not name.casefold().startswith(folded))[:MOST_COMPLETIONS]
+    matches = [name for name in dict.fromkeys(names) if folded in name.casefold()]
+    return sorted(matches, key=lambda name: not name.casefold().startswith(folded))[:MOST_COMPLETIONS]
 
 
 def _fields(corpus: Corpus) -> list[str]:

@@ -122,10 +122,12 @@ class RowFix:
 
     def restore(self) -> None:
         """Bring back the skipped label that is nearest to the glyph."""
-        if not (skipped := [i for i, asked in enumerate(self.labels) if asked.out]):
+        skipped = [i for i, asked in enumerate(self.labels) if asked.out]
+        if not skipped:
             raise UsageError("No label is skipped.")
         self._begin_edit()
-        at = min(skipped, key=lambda i: abs(i - self._label_place() + 0.5))
+        gap_before = self._label_place() - 0.5  # half-way between the glyph's label and the one before
+        at = min(skipped, key=lambda i: abs(i - gap_before))
         self.labels[at] = RowLabel(self.labels[at].label)
         self._balance()
 
@@ -182,7 +184,7 @@ class RowFix:
 
     def _balance(self) -> None:
         """Take back the importer's nearest guesses while that brings the two counts closer."""
-        while surplus := sum(not piece.out for piece in self.pieces) - sum(not asked.out for asked in self.labels):
+        while surplus := self._surplus_glyphs():
             if surplus > 0:
                 took_back = _take_back_guess(self.labels, self._label_place())
             else:
@@ -190,13 +192,21 @@ class RowFix:
             if not took_back:
                 return
 
+    def _surplus_glyphs(self) -> int:
+        """How many more glyphs than labels are in use. It is negative if there are more labels."""
+        glyphs = sum(not piece.out for piece in self.pieces)
+        labels = sum(not asked.out for asked in self.labels)
+        return glyphs - labels
+
 
 def _take_back_guess(items: list[Item], near: int) -> bool:
     """Undo the importer's drop or skip that is nearest to the index `near`. False if there is none."""
-    if guesses := [i for i, item in enumerate(items) if item.out and item.guessed]:
-        at = min(guesses, key=lambda i: abs(i - near))
-        items[at] = replace(items[at], out=False, guessed=False)
-    return bool(guesses)
+    guesses = [i for i, item in enumerate(items) if item.out and item.guessed]
+    if not guesses:
+        return False
+    at = min(guesses, key=lambda i: abs(i - near))
+    items[at] = replace(items[at], out=False, guessed=False)
+    return True
 
 
 def _left_edge(piece: RowPiece) -> float:
@@ -220,7 +230,8 @@ def _as_guessed(
     labels = []
     done = 0  # how many of the layout's labels have been passed
     asked = [former.get(label, label) for label in asked]
-    for sample in (piece.parent.sample for piece in pieces):
+    for piece in pieces:
+        sample = piece.parent.sample
         if sample.label is None:
             continue
         slot = sample.imported_label or sample.label  # a label given in review takes the place of the imported one

@@ -8,6 +8,7 @@ from inkdb.api.corpus import Corpus
 from inkdb.api.selection import Ids, Selection
 from inkdb.corpus.history import changes, undo
 from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.query.syntax import Query
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review import context, cuts, decisions, queues, voting
 from inkdb.corpus.review.staleness import refuse_stale
@@ -19,6 +20,7 @@ from inkdb.review.suggestions import Suggester
 from inkdb.text.names import some
 
 MOST_NAMED = 8  # ids in a change's summary
+MOST_LABELS_NAMED = 3  # in a change's summary
 # A query with one of these fields and values asks for samples that have been decided already.
 DECIDED_TERMS = {("status", "rejected"), ("labelled_by", "person"), ("tag", f"{changes.CONFLICT}*")}
 
@@ -59,12 +61,10 @@ class Review:
         self.database = corpus._database
         self.blind = blind
         chosen = query._today if isinstance(query, Selection) else corpus.select(query, run=run, any_status=True)
-        terms = [term for group in chosen._query.groups for term in group]
-        values = {(term.field, value.text.lower()) for term in terms for value in term.values if not term.negated}
+        values = _values_asked_for(chosen._query)
         settles_disputes = chosen._query.names("disputed")
-        asks_for_decided = (
-            settles_disputes or chosen._query.names("reviewed", "reviewer") or bool(DECIDED_TERMS & values)
-        )
+        names_reviews = chosen._query.names("reviewed", "reviewer")
+        asks_for_decided = settles_disputes or names_reviews or bool(DECIDED_TERMS & values)
         self.again = again or (asks_for_decided and not blind)
         if blind:
             self.queue = queues.blind_queue(chosen._exact, again, corpus.user)
@@ -73,8 +73,9 @@ class Review:
             self.queue = queues.listed_queue(chosen.ids().tolist(), run_id, self.again)
         elif run is not None and ("labelled", "no") not in values:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
-        elif terms:
-            self.queue = queues.query_queue(chosen._filter, self.again, chosen._query.names("flagged", "suggested"))
+        elif any(chosen._query.groups):
+            worst_first = chosen._query.names("flagged", "suggested")
+            self.queue = queues.query_queue(chosen._filter, self.again, worst_first)
         else:
             self.queue = queues.doubts_queue(self.again)
         self.warnings = chosen.warnings
@@ -145,7 +146,11 @@ class Review:
 
         Others may have decided samples since they were listed, and so may the grid or a mended row.
         """
-        return next((card for i in ids for card in self.cards.load([i]) if not self._is_settled(card)), None)
+        for sample_id in ids:
+            for card in self.cards.load([sample_id]):  # none, if it has been erased
+                if not self._is_settled(card):
+                    return card
+        return None
 
     def _is_settled(self, card: Card) -> bool:
         return card.decided and not self.again
@@ -163,7 +168,8 @@ class Review:
 
     def refresh(self) -> None:
         """Read the current card again."""
-        self.card = next(iter(self.cards.load(self._ids[self.position : self.position + 1])), None)
+        cards = self.cards.load(self._ids[self.position : self.position + 1])
+        self.card = cards[0] if cards else None
 
     def expect(self, sample_id: int, version: int) -> None:
         """Raise `ConflictError` unless this sample is the current card, and still has this version.
@@ -200,16 +206,19 @@ class Review:
     def take(self, rank: int, cards: Sequence[Card] | None = None) -> Change | None:
         """Give each sample its own prediction of this rank, from 1."""
         chosen = self._chosen(cards)
-        if lacking := [card for card in chosen if not 1 <= rank <= len(card.best)]:
-            remedy = "" if lacking[0].best else " Type a label, or make predictions with `inkdb predict`."
-            raise NotFoundError(f"Sample {lacking[0].sample.id} has no prediction {rank}.{remedy}")
-        labels = {card.sample.id: card.best[rank - 1][0] for card in chosen}
+        labels: dict[int, str] = {}
+        for card in chosen:
+            if not 1 <= rank <= len(card.best):
+                remedy = "" if card.best else " Type a label, or make predictions with `inkdb predict`."
+                raise NotFoundError(f"Sample {card.sample.id} has no prediction {rank}.{remedy}")
+            label, _ = card.best[rank - 1]
+            labels[card.sample.id] = label
 
         def settle(connection: Any, where: object, told: str) -> Change | None:
             for label in set(labels.values()):
                 if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
                     raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
-            summary = f"relabel as {some(sorted(set(labels.values())), 3)}: {told}"
+            summary = f"relabel as {some(sorted(set(labels.values())), MOST_LABELS_NAMED)}: {told}"
             return decisions.settle(connection, labels, summary, _occasion(chosen))
 
         return self._decide(cards, settle)
@@ -222,22 +231,23 @@ class Review:
         with self._writing(()) as connection:
             change = decisions.tag(connection, among(ids), name, _describe(ids), remove=remove)
         self._record_step(change, set())
-        self._next = self._next and self._first_wanted([self._next.sample.id])
+        if self._next:
+            self._next = self._first_wanted([self._next.sample.id])
         self.refresh()
         return change
 
     def row(self, card: Card | None = None) -> RowFix:
         """The row of the page that a glyph is in, to be put right and then given to `mend`."""
-        sample = self._chosen(None if card is None else [card])[0].sample
+        if card is None:
+            (card,) = self._chosen(None)
+        sample = card.sample
         with self.database.read() as connection:
             ids, asked = context.row_of(connection, sample.id)
             former = CLASSES.former_names(connection) if asked else {}
+        if not ids and sample.place is None:
+            raise NotFoundError("Only a character that was cut from a page has a row.")
         if not ids:
-            raise NotFoundError(
-                "Only a character that was cut from a page has a row."
-                if sample.place is None
-                else "Every character of this row is rejected."
-            )
+            raise NotFoundError("Every character of this row is rejected.")
         return RowFix(self.cards.load(ids), asked, sample.id, former)
 
     def mend(self, row: RowFix, *, confirmed: bool = True) -> Change | None:
@@ -307,9 +317,8 @@ class Review:
         ids = [card.sample.id for card in chosen]
         with self._writing(chosen) as connection:
             waiting = self.queue.members(connection, ids)
-            change = decision(
-                connection, among(ids), told="in a blind review" if self.blind else _describe(ids), **more
-            )
+            description = "in a blind review" if self.blind else _describe(ids)
+            change = decision(connection, among(ids), told=description, **more)
         self._record_step(change, waiting)
         if cards is None:
             self.move_on()
@@ -330,6 +339,16 @@ class Review:
             self.refresh()
             raise
         self.database.checkpoint()
+
+
+def _values_asked_for(query: Query) -> set[tuple[str, str]]:
+    """Each field and value, in lower case, of the query's terms that are not negated."""
+    values: set[tuple[str, str]] = set()
+    for group in query.groups:
+        for term in group:
+            if not term.negated:
+                values.update((term.field, value.text.lower()) for value in term.values)
+    return values
 
 
 def _occasion(cards: Sequence[Card]) -> decisions.Occasion:

@@ -21,6 +21,8 @@ from inkdb.errors import InputError
 CERTIFICATE_DAYS = 365
 RENEWAL_DAYS = 30  # a certificate that has no more left is replaced
 NOWHERE = "192.0.2.1"  # reserved for examples: choosing a route to it sends nothing
+DISCARD_PORT = 9
+SEAL_DIGITS = 24  # hexadecimal
 
 
 def _folder() -> Path:
@@ -28,9 +30,13 @@ def _folder() -> Path:
     return Path(home, "inkdb")
 
 
+def _short_hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
 def state_file(command: str, corpus: str) -> Path:
     """Where a command keeps its secrets for a corpus."""
-    return _folder() / f"{command}-{hashlib.sha256(corpus.encode(errors='replace')).hexdigest()[:16]}.json"
+    return _folder() / f"{command}-{_short_hash(corpus.encode(errors='replace'))}.json"
 
 
 def new_secret() -> str:
@@ -75,7 +81,8 @@ class Access:
 
     def seal(self, *values: object) -> str:
         """A signature of JSON values, which only the holder of the key can make."""
-        return hmac.new(self.key.encode(), json.dumps(values, sort_keys=True).encode(), "sha256").hexdigest()[:24]
+        message = json.dumps(values, sort_keys=True).encode()
+        return hmac.new(self.key.encode(), message, "sha256").hexdigest()[:SEAL_DIGITS]
 
     def has_sealed(self, seal: object, *values: object) -> bool:
         """Whether `seal` is this key's signature of the values."""
@@ -93,7 +100,7 @@ def public_name(host: str) -> str:
     if host not in ("0.0.0.0", "::", ""):
         return host
     with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.connect((NOWHERE, 9))
+        probe.connect((NOWHERE, DISCARD_PORT))
         return str(probe.getsockname()[0])
     return socket.gethostname()
 
@@ -105,10 +112,11 @@ def own_certificate(host: str) -> Path:
     from cryptography.hazmat.primitives.asymmetric import ec
     from cryptography.x509.oid import ExtendedKeyUsageOID
 
-    path = _folder() / f"certificate-{hashlib.sha256(host.encode()).hexdigest()[:16]}.pem"
+    path = _folder() / f"certificate-{_short_hash(host.encode())}.pem"
     now = datetime.now(UTC)
     with suppress(OSError, ValueError):
-        if x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc > now + timedelta(RENEWAL_DAYS):
+        expiry = x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc
+        if expiry > now + timedelta(RENEWAL_DAYS):
             return path
     try:
         name: x509.GeneralName = x509.IPAddress(ipaddress.ip_address(host))
@@ -124,9 +132,10 @@ def own_certificate(host: str) -> Path:
         now - timedelta(1),
         now + timedelta(CERTIFICATE_DAYS),
     )
-    builder = builder.add_extension(x509.SubjectAlternativeName([name]), False)
-    builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False)
+    builder = builder.add_extension(x509.SubjectAlternativeName([name]), critical=False)
+    builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
     pem = serialization.Encoding.PEM
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    write_private(path, builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    certificate = builder.sign(key, hashes.SHA256()).public_bytes(pem)
+    write_private(path, certificate + private)
     return path

@@ -35,12 +35,15 @@ class Rate:
     def take(self, sender: str) -> None:
         """Count one request of `sender`, or refuse it with HTTP 429 if their bucket is empty."""
         now = time.monotonic()
-        left, then = self._buckets.pop(sender, (self._burst, now))
-        left = min(self._burst, left + (now - then) * self._per_second)
-        self._buckets[sender] = (left - 1 if left >= 1 else left), now
+        left, last_seen = self._buckets.pop(sender, (self._burst, now))
+        left = min(self._burst, left + (now - last_seen) * self._per_second)
+        is_allowed = left >= 1
+        if is_allowed:
+            left -= 1
+        self._buckets[sender] = (left, now)
         if len(self._buckets) > self.MOST_SENDERS:
             self._buckets.popitem(last=False)
-        if left < 1:
+        if not is_allowed:
             raise HTTPException(429, "Too many requests. Wait a moment.")
 
 
@@ -84,8 +87,8 @@ class Guard(Generic[Holder]):
         """Return the holder of the request's secret. A wrong secret, another site or too many requests are refused."""
         given = request.path_params["secret"].encode(errors="replace")
         headers = request.headers
-        found = [holder for secret, holder in self._holders().items() if hmac.compare_digest(given, secret.encode())]
-        if not found:
+        holders = [holder for secret, holder in self._holders().items() if hmac.compare_digest(given, secret.encode())]
+        if not holders:
             raise HTTPException(404, "This link is not in use. Ask for the present one.")
         our_origin = f"{request.url.scheme}://{headers.get('host')}"
         has_other_origin = headers.get("origin", our_origin) != our_origin
@@ -95,7 +98,7 @@ class Guard(Generic[Holder]):
         if is_foreign or (is_caused_elsewhere and not _is_for_a_window(request)):
             raise HTTPException(403, "Requests from other sites are refused.")
         self._by_address.take(sender_of(request))
-        return found[0]
+        return holders[0]
 
 
 def _is_for_a_window(request: Request) -> bool:

@@ -13,6 +13,8 @@ import uvicorn
 from inkdb.errors import InputError, UsageError
 from inkdb.serving.access import is_loopback, own_certificate, public_name
 
+INTERRUPT_SECONDS = 0.2  # between the chances that Ctrl-C gets, while a thread answers
+
 Pem = str | os.PathLike[str] | None
 
 
@@ -33,7 +35,9 @@ class Listener:
         self.is_self_signed = not certificate and not is_loopback(host)
         chain = own_certificate(name) if self.is_self_signed else certificate
         _check_certificate(chain, key)
-        hosts = frozenset(("localhost", "127.0.0.1", "::1", host) if is_loopback(host) and not certificate else ())
+        hosts: frozenset[str] = frozenset()
+        if is_loopback(host) and not certificate:
+            hosts = frozenset(("localhost", "127.0.0.1", "::1", host))
         config = uvicorn.Config(
             application_for(hosts),
             ssl_certfile=chain,
@@ -51,8 +55,10 @@ class Listener:
         self._server = uvicorn.Server(config)
         self._thread: threading.Thread | None = None
         self._socket = _listening(host, port)
-        place = f"[{name}]" if ":" in name else name
-        self._origin = f"{'https' if chain else 'http'}://{place}:{self._socket.getsockname()[1]}"
+        scheme = "https" if chain else "http"
+        url_host = f"[{name}]" if ":" in name else name
+        bound_port = self._socket.getsockname()[1]
+        self._origin = f"{scheme}://{url_host}:{bound_port}"
 
     def __enter__(self) -> Self:
         return self
@@ -72,7 +78,7 @@ class Listener:
         thread = self.start()._thread
         try:
             while thread and thread.is_alive():
-                thread.join(0.2)
+                thread.join(INTERRUPT_SECONDS)
         finally:
             self.stop()
 

@@ -21,14 +21,21 @@ from inkdb.terminal.views.pictures import Drawing, PicturePlaceholder
 USUAL_CELL = 8, 16  # pixels, where the terminal does not say
 CHUNK = 4096  # characters that kitty takes at once
 KITTY_CLEAR = "\x1b_Ga=d,d=A,q=2\x1b\\"
-# The first is no colour at all. Then come four greys for a sample, and four pale reds for one that is set apart.
-PALETTE = np.array(
-    [(0, 0, 0), *((v,) * 3 for v in (255, 175, 90, 0)), *((240 - v // 3, 205 - v, 205 - v) for v in (0, 30, 60, 90))],
-    np.uint8,
-)
+NO_COLOUR = (0, 0, 0)  # it is never drawn
+# Four shades each, from paper to ink: greys for a sample, and pale reds for one that is set apart.
+GREYS = ((255, 255, 255), (175, 175, 175), (90, 90, 90), (0, 0, 0))
+REDS = ((240, 205, 205), (230, 175, 175), (220, 145, 145), (210, 115, 115))
+PALETTE = np.array([NO_COLOUR, *GREYS, *REDS], np.uint8)
 FIRST_GREY = 1
-FIRST_RED = 5
+FIRST_RED = FIRST_GREY + len(GREYS)
+LEVELS_A_SHADE = 256 // len(GREYS)
+BAND = 6  # rows of pixels in a sixel, which is one character
+EMPTY_SIXEL = ord("?")  # each pixel that is set adds its bit to this code
+SAVE_CURSOR = "\x1b7"
+RESTORE_CURSOR = "\x1b8"
+CURSOR_HOME = "\x1b[H"
 VTE_WITH_SEXTANTS = 6200  # the first version of GNOME's terminal library that is taken to draw them
+_LONG_RUN = re.compile(rb"(.)\1{7,}")  # of one sixel, which is sent as a count
 _HAS_SEXTANTS = re.compile("kitty|foot|ghostty|wezterm|alacritty|contour", re.IGNORECASE)
 
 
@@ -45,12 +52,12 @@ def drawing_for(asked: str) -> tuple[Drawing, str | None]:
     """What to draw with here, and why that is not what was asked. Nothing is sent to the terminal to find out."""
     names = os.environ.get("TERM", "") + os.environ.get("TERM_PROGRAM", "")
     vte = os.environ.get("VTE_VERSION", "")
-    is_known = (
+    has_sextants = (
         _HAS_SEXTANTS.search(names)
         or "KITTY_WINDOW_ID" in os.environ
         or (vte.isdigit() and int(vte) >= VTE_WITH_SEXTANTS)
     )
-    usual: Drawing = "sextants" if is_known else "braille"
+    usual: Drawing = "sextants" if has_sextants else "braille"
     if asked in ("kitty", "sixel") and ("TMUX" in os.environ or "STY" in os.environ):
         return usual, f"Pictures do not last inside tmux or screen, so these are {usual}."
     known: tuple[Drawing, ...] = ("braille", "sextants", "kitty", "sixel")
@@ -63,9 +70,8 @@ def cell_size() -> tuple[int, int]:
         import fcntl
         import termios
 
-        rows, columns, width, height = struct.unpack(
-            "HHHH", fcntl.ioctl(sys.__stdin__ or 0, termios.TIOCGWINSZ, bytes(8))
-        )
+        window_size = fcntl.ioctl(sys.__stdin__ or 0, termios.TIOCGWINSZ, bytes(8))
+        rows, columns, width, height = struct.unpack("HHHH", window_size)
         if width >= columns > 0 and height >= rows > 0:
             return width // columns, height // rows
     return USUAL_CELL
@@ -74,10 +80,11 @@ def cell_size() -> tuple[int, int]:
 def _shades(data: Ink | Glyph, width: int, height: int) -> Pixels:
     """A sample in the middle of a picture of this size, from 0 for paper to 3 for ink."""
     side = min(width, height)
-    found = np.zeros((height, width), np.uint8)
-    top, left = (height - side) // 2, (width - side) // 2
-    found[top : top + side, left : left + side] = picture(data, side) // 64
-    return found
+    top = (height - side) // 2
+    left = (width - side) // 2
+    shades = np.zeros((height, width), np.uint8)
+    shades[top : top + side, left : left + side] = picture(data, side) // LEVELS_A_SHADE
+    return shades
 
 
 def frame_of(lines: Sequence[Line], cell: tuple[int, int]) -> Pixels | None:
@@ -112,34 +119,46 @@ def frame_of(lines: Sequence[Line], cell: tuple[int, int]) -> Pixels | None:
 
 def as_kitty(frame: Pixels, cell: tuple[int, int]) -> str:
     """The escape codes that show an image from `frame_of` at the cursor, by kitty's protocol."""
-    colours = np.column_stack([PALETTE[:, ::-1], np.arange(len(PALETTE)).clip(0, 1) * 255]).astype(np.uint8)
-    text = base64.b64encode(cv2.imencode(".png", colours[frame])[1].tobytes()).decode()
-    head = f"a=T,f=100,q=2,C=1,c={frame.shape[1] // cell[0]},r={len(frame) // cell[1]},"
-    return "".join(
-        f"\x1b_G{'' if at else head}m={int(at + CHUNK < len(text))};{text[at : at + CHUNK]}\x1b\\"
-        for at in range(0, len(text), CHUNK)
-    )
+    cell_width, cell_height = cell
+    opacity = np.arange(len(PALETTE)).clip(0, 1) * 255  # only `NO_COLOUR` is clear
+    colours = np.column_stack([PALETTE[:, ::-1], opacity]).astype(np.uint8)  # in OpenCV's order
+    _, png = cv2.imencode(".png", colours[frame])
+    text = base64.b64encode(png.tobytes()).decode()
+    # Show a PNG over so many columns and rows, without answering or moving the cursor.
+    settings = f"a=T,f=100,q=2,C=1,c={frame.shape[1] // cell_width},r={len(frame) // cell_height},"
+    chunks = []
+    for start in range(0, len(text), CHUNK):
+        head = settings if start == 0 else ""
+        more_follows = int(start + CHUNK < len(text))
+        chunks.append(f"\x1b_G{head}m={more_follows};{text[start : start + CHUNK]}\x1b\\")
+    return "".join(chunks)
 
 
 def as_sixel(frame: Pixels) -> str:
     """The escape codes that show an image from `frame_of` as sixel. What has no colour leaves the text as it is."""
-    bands = np.pad(frame, ((0, -len(frame) % 6), (0, 0))).reshape(-1, 6, frame.shape[1])
-    parts = [f'\x1bP0;1q"1;1;{frame.shape[1]};{len(frame)}']
-    parts += [f"#{n};2;{r};{g};{b}" for n, (r, g, b) in enumerate((PALETTE.astype(int) * 100 // 255).tolist()) if n]
-    bits = (1 << np.arange(6, dtype=np.uint8))[:, None]
+    height, width = frame.shape
+    parts = [f'\x1bP0;1q"1;1;{width};{height}']
+    percentages = (PALETTE.astype(int) * 100 // 255).tolist()
+    for number, (red, green, blue) in enumerate(percentages[FIRST_GREY:], FIRST_GREY):
+        parts.append(f"#{number};2;{red};{green};{blue}")
+    bands = np.pad(frame, ((0, -height % BAND), (0, 0))).reshape(-1, BAND, width)
+    bits = (1 << np.arange(BAND, dtype=np.uint8))[:, None]
     for band in bands:
-        for colour in np.flatnonzero(np.bincount(band.ravel())[1:]) + 1:
-            codes = ((band == colour) * bits).sum(axis=0, dtype=np.uint8) + np.uint8(63)
-            text = re.sub(rb"(.)\1{7,}", lambda run: b"!%d%b" % (len(run[0]), run[1]), codes.tobytes().rstrip(b"?"))
-            parts.append(f"#{colour}{text.decode()}$")
-        parts.append("-")
+        for colour in np.flatnonzero(np.bincount(band.ravel())[FIRST_GREY:]) + FIRST_GREY:
+            codes = ((band == colour) * bits).sum(axis=0, dtype=np.uint8) + np.uint8(EMPTY_SIXEL)
+            sixels = codes.tobytes().rstrip(b"?")
+            shortened = _LONG_RUN.sub(lambda run: b"!%d%b" % (len(run[0]), run[1]), sixels)
+            parts.append(f"#{colour}{shortened.decode()}$")  # $ returns to the start of the band
+        parts.append("-")  # on to the next band
     return "".join(parts[:-1]) + "\x1b\\"
 
 
 def escapes(lines: Sequence[Line], drawing: Drawing) -> str:
-    """What puts a frame's pictures on the screen, once its text is there."""
+    """The escape codes that put the lines' pictures on the screen, once their text is there."""
     cell = cell_size()
-    before = KITTY_CLEAR if drawing == "kitty" else ""
-    if (frame := frame_of(lines, cell)) is None:
-        return before
-    return f"{before}\x1b7\x1b[H{as_kitty(frame, cell) if drawing == 'kitty' else as_sixel(frame)}\x1b8"
+    clearing = KITTY_CLEAR if drawing == "kitty" else ""
+    frame = frame_of(lines, cell)
+    if frame is None:
+        return clearing
+    image = as_kitty(frame, cell) if drawing == "kitty" else as_sixel(frame)
+    return f"{clearing}{SAVE_CURSOR}{CURSOR_HOME}{image}{RESTORE_CURSOR}"

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from inkdb.labelling.session import Labelling
 
 PAUSE = 0.025  # seconds, by when a frame has been sent
-OFTEN = 2000  # allocations between garbage collections
+GC_THRESHOLD = 2000  # allocations between garbage collections
 
 
 class ViewWidget(Widget):
@@ -59,9 +59,8 @@ class ViewWidget(Widget):
 
     def render_line(self, y: int) -> Strip:
         spans = self.lines[y] if y < len(self.lines) else []
-        return Strip(Segment(text, Style.parse(style)) for text, style in spans).adjust_cell_length(
-            self.size.width, Style()
-        )
+        strip = Strip(Segment(text, Style.parse(style)) for text, style in spans)
+        return strip.adjust_cell_length(self.size.width, Style())
 
 
 class ReviewApp(App[None], inherit_bindings=False):
@@ -78,13 +77,14 @@ class ReviewApp(App[None], inherit_bindings=False):
         if warning:
             self.stack.say(warning)
         if isinstance(work, Review):
-            self.stack.open((BlindView if work.blind else SampleView)(self.stack))
+            self.stack.open(BlindView(self.stack) if work.blind else SampleView(self.stack))
         else:
             from inkdb.terminal.views.labelling import LabellingView
 
             self.stack.open(LabellingView(self.stack, work))
         self.canvas = ViewWidget(self.stack)
-        self._leaving = self.unsaved = False
+        self._leaving = False
+        self.unsaved = False
 
     def compose(self) -> ComposeResult:
         yield self.canvas
@@ -100,7 +100,8 @@ class ReviewApp(App[None], inherit_bindings=False):
         process = driver.process_message
 
         def watched(message: object) -> None:
-            self._leaving |= isinstance(message, events.Key) and message.key in QUITTING
+            if isinstance(message, events.Key) and message.key in QUITTING:
+                self._leaving = True
             process(message)
 
         driver.process_message = watched
@@ -113,13 +114,14 @@ class ReviewApp(App[None], inherit_bindings=False):
         if self._leaving:
             self.unsaved = True
             raise CorpusError(f"Not saved: {holder} has the corpus.")
+        if not self._driver:
+            return
         width, height = self.size
         notice = (
             f"Waiting for {printable(holder)} to finish with the corpus.",
             "Your keys are kept, and saved then. Ctrl-C quits without them.",
         )
-        for row, text in enumerate(notice if self._driver else (), height - 1):
-            assert self._driver
+        for row, text in enumerate(notice, height - 1):
             self._driver.write(f"\x1b[{row};1H\x1b[0;7m{set_cell_size(text, width - 1)}\x1b[0m")
 
     def _count(self) -> None:
@@ -136,10 +138,14 @@ class ReviewApp(App[None], inherit_bindings=False):
         elif isinstance(event, events.MouseDown):
             self.stack.click(event.screen_x, event.screen_y)
         else:
-            return await super().on_event(event)
-        if self.stack.closed and self.stack.drawing == "kitty" and self._driver:
+            await super().on_event(event)
+            return
+        if not self.stack.closed:
+            self.canvas.redraw()
+            return
+        if self.stack.drawing == "kitty" and self._driver:
             self._driver.write(graphics.KITTY_CLEAR)
-        return self.exit() if self.stack.closed else self.canvas.redraw()
+        self.exit()
 
 
 def run_review(review: Review, *, pictures: str = "auto") -> None:
@@ -157,7 +163,7 @@ def _run(app: ReviewApp, *, mouse: bool) -> None:
     """Run the program to its end. Raises `InkdbError` if it failed, or left keys unsaved."""
     # One large collection would stall a key for a tenth of a second, so they are frequent, and pass over the libraries.
     thresholds = gc.get_threshold()
-    gc.set_threshold(OFTEN)
+    gc.set_threshold(GC_THRESHOLD)
     gc.freeze()
     try:
         with app.stack.work.corpus.waiting(app.tell_of_waiting):

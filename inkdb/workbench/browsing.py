@@ -48,8 +48,8 @@ def _tile(tile: Tile, size: int) -> Json:
 def tiles(call: Call) -> Json:
     """Up to `count` tiles of a listing from `start`, drawn at `size` pixels."""
     size = max(call.number("size", LARGEST_TILE), SMALLEST_TILE)
-    found = _listing(call).tiles(call.number("start"), call.number("count", MOST_TILES))
-    return {"tiles": [tile and _tile(tile, size) for tile in found]}
+    listed = _listing(call).tiles(call.number("start"), call.number("count", MOST_TILES))
+    return {"tiles": [tile and _tile(tile, size) for tile in listed]}
 
 
 def facets(call: Call) -> Json:
@@ -59,9 +59,9 @@ def facets(call: Call) -> Json:
 def sample(call: Call) -> Json:
     """The card of one sample."""
     cards = _listing(call).cards(call.shared.suggester)
-    if not (found := cards.load([call.number("id")])):
+    if not (loaded := cards.load([call.number("id")])):
         raise NotFoundError(f"There is no sample {call.number('id')}.")
-    return {"card": card_json(call, cards, found[0])}
+    return {"card": card_json(call, cards, loaded[0])}
 
 
 def decide(call: Call) -> Json:

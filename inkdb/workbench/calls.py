@@ -22,6 +22,7 @@ from inkdb.workbench.sessions import Sessions
 
 Json = dict[str, Any]
 LARGEST = 1 << 31
+MOST_DIGITS = 10  # of a number below `LARGEST`
 _WRITER_DETAIL = re.compile(r"""(?i)\bwriter\.(?:"(?:[^"\\]|\\.)*"|[^\s)])+""")
 
 EVERYONE = frozenset({"owner", "reviewer", "voter", "viewer"})
@@ -120,21 +121,23 @@ class Call:
         return [(_whole(first, key), _whole(second, key)) for first, second in values]
 
     def parts(self, key: str) -> list["Call"]:
-        """A list of objects, each read in the same way."""
+        """A list of objects, each as a `Call` through which its values are read."""
         if not all(isinstance(part, dict) for part in self.items(key)):
             raise InputError(f"The request's {key} is not a list of objects.")
-        shared = {"newLabels": self.items("newLabels")}
-        return [Call(self.shared, self.person, part | shared) for part in self.items(key)]
+        inherited = {"newLabels": self.items("newLabels")}
+        return [Call(self.shared, self.person, part | inherited) for part in self.items(key)]
 
     def items(self, key: str) -> list[Any]:
         """The list under `key`, or an empty one. Its items are not checked."""
-        if not isinstance(values := self.sent.get(key, []), list):
+        values = self.sent.get(key, [])
+        if not isinstance(values, list):
             raise InputError(f"The request's {key} is not a list.")
         return values
 
     def query(self) -> str:
         """The query that was sent, if a browser may ask it. Only the owner may select by writers' details."""
-        fields = check_remote_query(text := self.text("query", ""))
+        text = self.text("query", "")
+        fields = check_remote_query(text)
         if not self.is_owner and any(name.startswith("writer.") for name in fields):
             raise QueryError("Writers' details are for the corpus's owner. Select by writer=NAME.")
         return text
@@ -142,7 +145,7 @@ class Call:
 
 def _whole(value: object, key: str, most: int = LARGEST - 1) -> int:
     """`value` as a whole number from 0 to `most`. It may be text, as in an address. `key` names it in the error."""
-    if isinstance(value, str) and value.isascii() and value.isdecimal() and len(value) < 11:
+    if isinstance(value, str) and value.isascii() and value.isdecimal() and len(value) <= MOST_DIGITS:
         value = int(value)
     if type(value) is not int or not 0 <= value <= most:
         raise InputError(f"The request's {key} is not a whole number from 0 to {most:,}.")

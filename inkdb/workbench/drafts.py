@@ -6,6 +6,7 @@ from inkdb.workbench.calls import DECIDING, Call, Endpoint, Json, PictureAnswer
 from inkdb.workbench.drawings import scan_picture
 
 MOST_FILE_BYTES = 1 << 28
+MOST_ROTATION = 270  # degrees
 
 
 def _page_json(page: DraftPage) -> Json:
@@ -58,11 +59,12 @@ def scan(call: Call) -> PictureAnswer:
 
 
 def _take_settings(call: Call, draft: Draft) -> None:
-    """Set the draft as the person sees it."""
-    if len(sent := call.parts("pages")) != len(draft.pages):
+    """Copy the settings that were sent into the draft and its pages."""
+    sent = call.parts("pages")
+    if len(sent) != len(draft.pages):
         raise InputError("The request's pages are not those of the draft.")
     draft.layout = call.text("layout")
-    draft.rotate = call.number("rotate", 270)
+    draft.rotate = call.number("rotate", MOST_ROTATION)
     draft.rtl = call.sent.get("rtl") is True
     for page, settings in zip(draft.pages, sent, strict=True):
         page.chosen = settings.sent.get("chosen") is True

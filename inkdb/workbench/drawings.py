@@ -17,6 +17,8 @@ JPEG_QUALITY = 88
 LARGEST_CROP = 800  # pixels
 LARGEST_SCAN = 4000  # pixels
 SURROUNDINGS = 4.0, 1.6  # of a glyph's size, to each side and above and below it
+LEAST_GLYPH_DIVISOR = 30  # a glyph's size counts as at least the page's longer side over this
+LINE_DIVISOR = 40  # the line about a glyph is as wide as its size over this
 RED = (60, 60, 225)  # in OpenCV's order
 
 
@@ -50,9 +52,11 @@ def _png(pixels: Pixels) -> str:
 
 def _within(pixels: Pixels, side: int) -> Pixels:
     """The picture, shrunk if need be so that neither of its sides is longer than `side`."""
-    if (scale := side / max(pixels.shape[:2])) >= 1:
+    height, width = pixels.shape[:2]
+    scale = side / max(height, width)
+    if scale >= 1:
         return pixels
-    size = [max(1, round(length * scale)) for length in pixels.shape[1::-1]]
+    size = [max(1, round(length * scale)) for length in (width, height)]
     return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 
@@ -68,17 +72,17 @@ def scan_picture(page: Pixels) -> PictureAnswer:
 def surroundings(page: Pixels, box: Box, turns: int) -> PictureAnswer:
     """The part of the page round a box, with a line about the box. `turns` clockwise quarter turns make it upright."""
     x, y, width, height = box
-    size = max(width, height, max(page.shape) // 30)
-    across, down = (round(share * size) for share in SURROUNDINGS)
-    if turns % 2:  # the page is on its side
-        across, down = down, across
+    size = max(width, height, max(page.shape) // LEAST_GLYPH_DIVISOR)
+    is_on_its_side = turns % 2 == 1
+    shares = SURROUNDINGS[::-1] if is_on_its_side else SURROUNDINGS
+    across, down = (round(share * size) for share in shares)
     left = max(x + width // 2 - across, 0)
     top = max(y + height // 2 - down, 0)
     part = cv2.cvtColor(page[top : top + 2 * down, left : left + 2 * across], cv2.COLOR_GRAY2BGR)
-    line = max(1, size // 40)
-    margin = 2 * line
+    line_width = max(1, size // LINE_DIVISOR)
+    margin = 2 * line_width
     top_left = (x - left - margin, y - top - margin)
     bottom_right = (x - left + width + margin, y - top + height + margin)
-    cv2.rectangle(part, top_left, bottom_right, RED, line)
+    cv2.rectangle(part, top_left, bottom_right, RED, line_width)
     upright = np.ascontiguousarray(np.rot90(part, -turns), np.uint8)
     return _jpeg(_within(upright, LARGEST_CROP))

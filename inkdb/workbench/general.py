@@ -12,19 +12,22 @@ from inkdb.workbench.shapes import change_json
 
 MOST_CHOICES = 40
 LONGEST_TYPED = 2000  # characters
+LONGEST_BARE_LABEL = 2  # characters: so short a text is more likely the label itself than a part of its name
 
 
 def me(call: Call) -> Json:
     """Who the caller is, and what they may do. A voter is not even told the corpus's name, which is a file's."""
     role = call.person.role
     shared = call.shared
+    corpus_name = "" if role == "voter" else os.path.basename(call.corpus.name).partition("?")[0]
+    view_link = shared.link(shared.people.secrets[VIEWER]) if role in ("owner", "viewer") else None
     return {
         "role": role,
         "name": call.person.name,
-        "corpus": "" if role == "voter" else os.path.basename(call.corpus.name).partition("?")[0],
+        "corpus": corpus_name,
         "canDecide": role in DECIDING and not call.corpus.is_read_only,
         "canVote": role in VOTING and not call.corpus.is_read_only,
-        "viewLink": shared.link(shared.people.secrets[VIEWER]) if role in ("owner", "viewer") else None,
+        "viewLink": view_link,
     }
 
 
@@ -34,17 +37,18 @@ def pulse(call: Call) -> Json:
     If the corpus has changed since `mark`, the answer has the new mark, the newest change, and the caller's own last
     one.
     """
-    if (found := news(call.corpus, call.items("mark"))) is None:
+    latest = news(call.corpus, call.items("mark"))
+    if latest is None:
         return {"serverRun": call.shared.run}
-    last_own_change = found.own if call.person.role in DECIDING else None
-    changes = {"newest": change_json(call, found.newest), "own": change_json(call, last_own_change)}
-    return changes | {"mark": found.mark, "serverRun": call.shared.run}
+    last_own_change = latest.undoable if call.person.role in DECIDING else None
+    changes = {"newest": change_json(call, latest.newest), "own": change_json(call, last_own_change)}
+    return changes | {"mark": latest.mark, "serverRun": call.shared.run}
 
 
 def counts(call: Call) -> Json:
     """The overview's counts, the queries of the samples that wait, and the coverage."""
-    found = overview(call.corpus)
-    return {"counts": found.counts, "queries": WAITING, "coverage": found.coverage._asdict()}
+    totals = overview(call.corpus)
+    return {"counts": totals.counts, "queries": WAITING, "coverage": totals.coverage._asdict()}
 
 
 def undo(call: Call) -> Json:
@@ -58,8 +62,8 @@ def undo(call: Call) -> Json:
 def complete(call: Call) -> Json:
     """The completions of a partly typed query."""
     typed = call.text("typed")
-    found = completions(call.corpus, typed, with_writer_details=call.is_owner) if len(typed) < LONGEST_TYPED else []
-    return {"choices": [{"query": query, "shown": shown} for query, shown in found]}
+    choices = completions(call.corpus, typed, with_writer_details=call.is_owner) if len(typed) < LONGEST_TYPED else []
+    return {"choices": [{"query": query, "shown": shown} for query, shown in choices]}
 
 
 def _offered(completer: Completer, typed: str, *, careful: bool) -> Json:
@@ -68,20 +72,26 @@ def _offered(completer: Completer, typed: str, *, careful: bool) -> Json:
     With `careful`, new names come after the known ones, and must be picked on purpose.
     """
     choices, chosen = completer.offer(typed, careful=careful)
-    known = [choice for choice in choices if not (careful and choice.is_new)][:MOST_CHOICES]
-    new = [*completer.from_unicode(typed), *(choice for choice in choices if choice.is_new)] if careful else []
-    if len(typed) <= 2:  # so short a text is more likely the label itself than a part of its name
-        new = new[-1:] + new[:-1]
-    listed = [{"label": choice.label, "about": choice.about, "isNew": choice.is_new} for choice in (*known, *new)]
+    if careful:
+        known = [choice for choice in choices if not choice.is_new]
+        new = completer.from_unicode(typed) + [choice for choice in choices if choice.is_new]
+        if len(typed) <= LONGEST_BARE_LABEL:
+            new = new[-1:] + new[:-1]  # the text itself, before the characters that it may name
+        offered = known[:MOST_CHOICES] + new
+    else:
+        offered = choices[:MOST_CHOICES]
+    listed = [{"label": choice.label, "about": choice.about, "isNew": choice.is_new} for choice in offered]
     return {"choices": listed, "chosen": chosen}
 
 
 def labels(call: Call) -> Json:
-    return _offered(Completer(call.corpus.classes.descriptions()), call.text("typed")[:LONGEST_TYPED], careful=True)
+    completer = Completer(call.corpus.classes.descriptions())
+    return _offered(completer, call.text("typed")[:LONGEST_TYPED], careful=True)
 
 
 def tags(call: Call) -> Json:
-    return _offered(Completer(dict.fromkeys(call.corpus.tags(), "")), call.text("typed")[:LONGEST_TYPED], careful=False)
+    completer = Completer(dict.fromkeys(call.corpus.tags(), ""))
+    return _offered(completer, call.text("typed")[:LONGEST_TYPED], careful=False)
 
 
 def people(call: Call) -> Json:

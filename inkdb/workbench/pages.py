@@ -42,10 +42,10 @@ def scan(call: Call) -> PictureAnswer:
 
 def place(call: Call) -> PictureAnswer:
     """A picture of the part of the page around one sample."""
-    found = Page(call.corpus, call.number("sample"))
+    scanned_page = Page(call.corpus, call.number("sample"))
     (sample,) = call.corpus.select([call.number("sample")])
     assert sample.place
-    return surroundings(found.pixels, sample.place.box, found.turns)
+    return surroundings(scanned_page.pixels, sample.place.box, scanned_page.turns)
 
 
 def edit(call: Call) -> Json:
@@ -64,9 +64,9 @@ def edit(call: Call) -> Json:
 
     def split() -> Change | None:
         x, y = call.coordinates("at", 2)
-        return scanned_page.split(
-            call.number("id"), (x, y), (call.optional_label("left"), call.optional_label("right"))
-        )
+        sample_id = call.number("id")
+        labels = (call.optional_label("left"), call.optional_label("right"))
+        return scanned_page.split(sample_id, (x, y), labels)
 
     edits: dict[str, Callable[[], Change | None]] = {
         "draw": lambda: scanned_page.draw(box(), call.label("label")),
@@ -94,8 +94,10 @@ def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
     """
     review = Review(call.corpus, [call.number("sample")], again=True)
     row = review.row()
-    if (seen := call.pairs("seen")) and dict(seen) != {card.sample.id: card.version for card in row.cards}:
-        newest = call.corpus.change(max(card.version for card in row.cards) or None)
+    seen = dict(call.pairs("seen"))
+    versions = {card.sample.id: card.version for card in row.cards}
+    if seen and seen != versions:
+        newest = call.corpus.change(max(versions.values()) or None)
         raise ConflictError(f"Not saved: {newest.by} changed this row meanwhile. Open it again.")
     for step in call.parts("steps")[:MOST_STEPS]:
         row.move(step.number("at") - row.cursor)
@@ -145,9 +147,10 @@ def mend(call: Call) -> Json:
     """Store the row as the steps leave it, or return the `doubt` that the person must confirm first."""
     review, fix = _row_after_steps(call)
     try:
-        return {"change": change_json(call, review.mend(fix, confirmed=call.sent.get("confirmed") is True))}
+        change = review.mend(fix, confirmed=call.sent.get("confirmed") is True)
     except UnconfirmedError as doubt:
         return {"doubt": str(doubt)}
+    return {"change": change_json(call, change)}
 
 
 ENDPOINTS = {

@@ -35,8 +35,8 @@ class People:
         self._path = state_file("serve", corpus)
         self._lock = threading.Lock()
         self._stored: dict[str, str] = {}
-        with suppress(OSError, ValueError, AttributeError):
-            if not renew:
+        if not renew:
+            with suppress(OSError, ValueError, AttributeError):
                 self._stored = {key: str(secret) for key, secret in json.loads(self._path.read_text()).items()}
         self.secrets: dict[Person, str] = {}
         self.owner = Person("owner", owner)
@@ -64,8 +64,9 @@ class People:
 
     def admit(self, person: Person) -> None:
         """Let a person in, with their stored secret or else a new one."""
+        key = json.dumps(person)
         with self._lock:
-            if (key := json.dumps(person)) not in self._stored:
+            if key not in self._stored:
                 self._store(self._stored | {key: new_secret()})
             self.secrets = self.secrets | {person: self._stored[key]}
 

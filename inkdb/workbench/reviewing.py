@@ -1,12 +1,12 @@
 """The queues of review, blind voting, and the screens of labelling."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import ConflictError, UsageError
 from inkdb.labelling.font_guesses import drawn
 from inkdb.labelling.session import Labelling
-from inkdb.records import Change
+from inkdb.records import Change, Glyph, Ink
 from inkdb.review.session import Review
 from inkdb.workbench.calls import DECIDING, VOTING, Call, Endpoint, Json
 from inkdb.workbench.drawings import drawing, large_drawing
@@ -83,8 +83,8 @@ def open_voting(call: Call) -> Json:
 
     A voter's own query could ask for one class, so they get the owner's.
     """
-    query = call.shared.vote_on if call.person.role == "voter" else call.query() or call.shared.vote_on
-    review = Review(call.corpus, query, blind=True)
+    query = "" if call.person.role == "voter" else call.query()
+    review = Review(call.corpus, query or call.shared.vote_on, blind=True)
     return _ballot_json(review) | {"session": call.shared.ballots.add(call.person, review)}
 
 
@@ -110,12 +110,13 @@ def _screen_json(labelling: Labelling) -> Json:
         return {"screen": None, "decided": labelling.decided}
     typical = labelling.typical(screen)[:MOST_BESIDE]
     in_a_font = drawn(screen.suggestion) if screen.suggestion and not typical else None
+    examples: Sequence[Ink | Glyph] = [in_a_font] if in_a_font else typical
     shown = {
         "ids": screen.ids,
         "drawings": [drawing(data, TILE) for data in screen.data],
         "suggestion": screen.suggestion,
         "excluded": screen.excluded,
-        "typical": [drawing(data) for data in ([in_a_font] if in_a_font else typical)],
+        "typical": [drawing(data) for data in examples],
         "byFont": in_a_font is not None,
     }
     return {"screen": shown, "decided": labelling.decided}
@@ -146,9 +147,10 @@ def step_labelling(call: Call) -> Json:
             "reject": lambda: labelling.reject(excluded),
             "skip": lambda: labelling.skip(excluded),
         }
-        screen = labelling.screen() if action in answers else None
-        if action in answers and (screen is None or list(screen.ids) != call.numbers("ids")):
-            raise ConflictError("Not saved: that screen is no longer the present one. Decide again.")
+        if action in answers:
+            screen = labelling.screen()
+            if screen is None or list(screen.ids) != call.numbers("ids"):
+                raise ConflictError("Not saved: that screen is no longer the present one. Decide again.")
         step = _step(answers | {"undo": labelling.undo, "refresh": lambda: None}, action)
         change = step()
         return _screen_json(labelling) | {"change": change_json(call, change)}

@@ -40,7 +40,10 @@ def _confusions(report: Report) -> Json:
     place = {label: at for at, label in enumerate(classes)}
     cells = [(place[label], place[label], score.tested - score.wrong) for label, score in report.by_class.items()]
     cells += [(place[pair.label], place[pair.predicted], pair.count) for pair in report.confusions]
-    flat = [value for row, column, count in cells if count for value in (row, column, count)]
+    flat: list[int] = []
+    for row, column, count in cells:
+        if count:
+            flat += [row, column, count]
     return {"rows": classes, "columns": classes, "cells": flat}
 
 

@@ -54,10 +54,12 @@ class Workbench(Listener):
         key: str | os.PathLike[str] | None = None,
         new_links: bool = False,
     ) -> None:
-        corpus.select(vote_on)
+        corpus.select(vote_on)  # a bad query fails now, and not for a voter
         self._people = People(corpus.location, corpus.user, renew=new_links)
         for role, names in (("reviewer", reviewers), ("voter", voters)):
-            for name in [names] if isinstance(names, str) else names:
+            if isinstance(names, str):
+                names = [names]
+            for name in names:
                 self._people.invite(role, name)
         self._shared = Shared(corpus, self._people, Suggester(corpus), vote_on, self._link)
         super().__init__(self._application, host, port, certificate, key)
@@ -85,7 +87,7 @@ class Workbench(Listener):
     def withdraw(self, name: str) -> None:
         """Make the links of the reviewer or voter `name` void for good."""
         roles = [person.role for person in self._people.secrets if person.name == name and person.role != "owner"]
-        for role in roles or ["reviewer"]:
+        for role in roles or ["reviewer"]:  # with no link to withdraw, this raises the error
             self._people.withdraw(role, name)
 
     def _links_of(self, role: str) -> dict[str, str]:
@@ -131,7 +133,7 @@ def _answer(endpoint: Endpoint, call: Call) -> Response:
     A decision has been committed by the time that this returns.
     """
     try:
-        found = endpoint.answer(call)
+        answer = endpoint.answer(call)
     except InkdbError as error:
         if isinstance(error, ConflictError):
             status = 409
@@ -140,9 +142,9 @@ def _answer(endpoint: Endpoint, call: Call) -> Response:
         else:
             status = 400
         raise HTTPException(status, _message(error, call)) from error
-    if isinstance(found, PictureAnswer):
-        return Response(found.jpeg, media_type="image/jpeg")
-    return Response(json.dumps(found, separators=(",", ":")), media_type="application/json")
+    if isinstance(answer, PictureAnswer):
+        return Response(answer.jpeg, media_type="image/jpeg")
+    return Response(json.dumps(answer, separators=(",", ":")), media_type="application/json")
 
 
 def _message(error: InkdbError, call: Call) -> str:

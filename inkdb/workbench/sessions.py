@@ -59,7 +59,8 @@ class Sessions(Generic[Work]):
     def close(self) -> None:
         """Close and forget everyone's work."""
         with self._lock:
-            gone, self._held = self._held, OrderedDict()
+            gone = self._held
+            self._held = OrderedDict()
         for held in gone.values():
             self._close(held.work)
 

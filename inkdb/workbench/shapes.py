@@ -42,14 +42,7 @@ def change_json(call: Call, change: Change | None) -> Json | None:
 def card_json(call: Call, cards: Cards, card: Card) -> Json:
     """All that helps to decide about one sample."""
     sample = card.sample
-    others, copies = cards.peers(card)
-    examples: list[Json] = [
-        {"title": "Typical", "label": label, "samples": cards.typical(label, card)}
-        for label in (sample.label, card.rival)
-        if label is not None
-    ]
-    examples += [{"title": "Copies", "label": None, "samples": copies}]
-    examples += [{"title": "The writer's other", "label": sample.label, "samples": others}]
+    examples = _examples_json(cards, card)
     history = call.corpus.select([sample.id]).log(MOST_HISTORY)
     return sample_json(sample, card.version) | {
         "drawing": large_drawing(card.data),
@@ -64,9 +57,22 @@ def card_json(call: Call, cards: Cards, card: Card) -> Json:
         "findings": [finding.message for finding in card.findings],
         "votes": [{"voter": vote.voter, "label": vote.label} for vote in card.votes],
         "history": [change_json(call, change) for change in history],
-        "examples": [_examples(**row) for row in examples if row["samples"]],
+        "examples": examples,
     }
 
 
-def _examples(title: str, label: str | None, samples: list[Ink | Glyph]) -> Json:
-    return {"title": title, "label": label, "drawings": [drawing(data) for data in samples[:MOST_BESIDE]]}
+def _examples_json(cards: Cards, card: Card) -> list[Json]:
+    """The rows of samples to compare a card with. A row that would be empty is left out."""
+    others, copies = cards.peers(card)
+    rows: list[tuple[str, str | None, list[Ink | Glyph]]] = []
+    for name in (card.sample.label, card.rival):
+        if name is not None:
+            rows.append(("Typical", name, cards.typical(name, card)))
+    rows.append(("Copies", None, copies))
+    rows.append(("The writer's other", card.sample.label, others))
+    examples: list[Json] = []
+    for title, label, samples in rows:
+        if samples:
+            drawings = [drawing(data) for data in samples[:MOST_BESIDE]]
+            examples.append({"title": title, "label": label, "drawings": drawings})
+    return examples

@@ -2,10 +2,13 @@
 
 from inkdb.terminal.views import pictures
 from inkdb.terminal.views.deciding import Deciding
-from inkdb.terminal.views.lines import FAINT, STRONG, Line, line, spelt
+from inkdb.terminal.views.lines import FAINT, STRONG, Line, line, spelt_vote
 from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.terminal.views.stack import Key, ViewStack
 from inkdb.text.names import counted
+
+PROMPT_LINES = 7  # that the picture leaves for the question and the prompt
+WIDEST = 3  # columns of the picture for each of its lines
 
 
 class BlindView(Deciding):
@@ -34,11 +37,11 @@ class BlindView(Deciding):
         return f"inkdb review --blind · {self.review.position + 1:,}" if self.review.card else "inkdb review --blind"
 
     def draw(self, width: int, height: int) -> list[Line]:
-        if (card := self.review.card) is None:
+        """The sample, below the question or the vote that this person has cast."""
+        card = self.review.card
+        if card is None:
             return [[], line(f" That was the last one. You voted on {counted(self.review.decided, 'sample')}.", STRONG)]
-        voted = "".join(f"You voted {spelt(vote.label) if vote.label else 'no character'}." for vote in card.votes)
-        tall = height - 7  # the rest is the prompt's
-        return [
-            line(voted or "What is this?", FAINT),
-            *pictures.large(card.data, min(width, 3 * tall), tall, fine=True),
-        ]
+        voted = "".join(f"You voted {spelt_vote(vote.label)}." for vote in card.votes)
+        tall = height - PROMPT_LINES
+        picture = pictures.large(card.data, min(width, WIDEST * tall), tall, fine=True)
+        return [line(voted or "What is this?", FAINT), *picture]

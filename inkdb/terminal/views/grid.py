@@ -49,14 +49,17 @@ class GridView(Deciding):
 
     @property
     def title(self) -> str:  # type: ignore[override]
+        """Which group is open, which of its samples are shown, and how many are selected."""
         grid = self._grid
         if grid.key is None:
             return "Grid"
         count = len(grid.ids)
-        shown = f"{min(grid.start + 1, count):,}-{min(grid.start + grid.page_size, count):,} of {count:,}"
+        first = min(grid.start + 1, count)
+        last = min(grid.start + grid.page_size, count)
+        scope = " in all" if grid.whole_corpus else ""
         selected = f" · {len(grid.selected):,} selected" if grid.selected else ""
         group = f"{grid.by} {grid.groups.index(grid.key) + 1:,}/{len(grid.groups):,}"
-        return f"{group} · {shown}{' in all' if grid.whole_corpus else ''}{selected} · {spelt(grid.title)}"
+        return f"{group} · {first:,}-{last:,} of {count:,}{scope}{selected} · {spelt(grid.title)}"
 
     def chosen(self) -> Sequence[Card]:
         if not self._grid.chosen:
@@ -85,30 +88,38 @@ class GridView(Deciding):
         self.review.catch_up()
 
     def draw(self, width: int, height: int) -> list[Line]:
+        """The cursor's page of tiles, above a line about the sample under the cursor."""
         grid = self._grid
-        grid.page_size = self._tiles.lay_out(width, height - 1)
-        if not (card := grid.current):
+        grid_height = height - 1
+        grid.page_size = self._tiles.lay_out(width, grid_height)
+        card = grid.current
+        if not card:
             return [
                 [],
                 line(" No sample of the queue is left in this group. Press Tab for the next, or e for all of it."),
             ]
         rows = self._tiles.arranged([self._tile(shown) for shown in grid.page])
+        rows += [[] for _ in range(grid_height - len(rows))]
         guesses = "".join(f"   {rank} {spelt(label)} {share:.0%}" for rank, (label, share) in enumerate(card.best, 1))
-        return [
-            *rows,
-            *([] for _ in range(height - 1 - len(rows))),
-            line(f"id={card.sample.id} by {card.sample.writer or 'unknown'}{guesses}", FAINT),
-        ]
+        return [*rows, line(f"id={card.sample.id} by {card.sample.writer or 'unknown'}{guesses}", FAINT)]
 
     def _tile(self, card: Card) -> list[Line]:
         """A sample's picture, above a box that shows if it is selected, its status and its label."""
-        sample = card.sample
-        current = card is self._grid.current
-        selected = sample.id in self._grid.selected
-        mark = _status_mark(card)
-        label = f"{spelt(card.best[0][0])}?" if sample.label is None and card.best else spelt(sample.label)
-        style = "bold blue" if selected else FAINT if card.decided else PLAIN
-        return tile(self._tiles, card.data, f"{'[x]' if selected else '[ ]'}{mark}{label}", style, current=current)
+        if card.sample.id in self._grid.selected:
+            box = "[x]"
+            style = "bold blue"
+        else:
+            box = "[ ]"
+            style = FAINT if card.decided else PLAIN
+        caption = f"{box}{_status_mark(card)}{_label_or_guess(card)}"
+        return tile(self._tiles, card.data, caption, style, current=card is self._grid.current)
+
+
+def _label_or_guess(card: Card) -> str:
+    if card.sample.label is None and card.best:
+        guess, _ = card.best[0]
+        return f"{spelt(guess)}?"
+    return spelt(card.sample.label)
 
 
 def _status_mark(card: Card) -> str:

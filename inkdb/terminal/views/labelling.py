@@ -17,6 +17,7 @@ LEAST_LOOK = 0.2  # seconds: a key that comes sooner was typed ahead, or is held
 TOO_SOON = "That key came before the screen could be seen, so it did nothing."
 MOST_SHOWN = 48  # samples
 TYPICAL_LINES = 4  # the height of the typical samples below them
+CAPTION_ROOM = 16  # cells beside the label, which the rule above the typical samples leaves to their caption
 
 
 class LabellingView(TerminalView):
@@ -53,13 +54,17 @@ class LabellingView(TerminalView):
 
     @property
     def title(self) -> str:  # type: ignore[override]
-        if (screen := self._screen) is None:
+        """The question about the screen, and how many of its samples are excluded."""
+        screen = self._screen
+        if screen is None:
             return "inkdb label"
         count = len(screen.ids) - len(self._excluded)
-        asked = (
-            f"Label these {count} as “{spelt(screen.suggestion)}”?" if screen.suggestion else f"What are these {count}?"
-        )
-        return f"inkdb label · {asked}{f' · {len(self._excluded)} excluded' if self._excluded else ''}"
+        if screen.suggestion:
+            question = f"Label these {count} as “{spelt(screen.suggestion)}”?"
+        else:
+            question = f"What are these {count}?"
+        excluded = f" · {len(self._excluded)} excluded" if self._excluded else ""
+        return f"inkdb label · {question}{excluded}"
 
     def _shown(self) -> Screen:
         """The screen that was last drawn. Raises `NotFoundError` if there is none."""
@@ -107,7 +112,8 @@ class LabellingView(TerminalView):
         self._move("right")
 
     def click(self, x: int, y: int) -> None:
-        if self._screen and (at := self._tiles.at(x, y)) is not None and at < len(self._screen.ids):
+        at = self._tiles.at(x, y)
+        if self._screen and at is not None and at < len(self._screen.ids):
             self._cursor = at
             self._excluded ^= {self._screen.ids[at]}
 
@@ -136,25 +142,24 @@ class LabellingView(TerminalView):
             self._shown_at = time.monotonic()
         self._excluded = self._excluded.intersection(screen.ids)
         self._cursor = min(self._cursor, len(screen.ids) - 1)
-        tiles = [
-            tile(
-                self._tiles,
-                data,
-                "✗ out" if sample_id in self._excluded else "",
-                "dim red" if sample_id in self._excluded else PLAIN,
-                current=at == self._cursor,
-            )
-            for at, (sample_id, data) in enumerate(zip(screen.ids, screen.data, strict=True))
-        ]
+        tiles = [self._tile(screen, at) for at in range(len(screen.ids))]
         return [*exactly(self._tiles.arranged(tiles), grid_height), *self._typical(screen, width)]
+
+    def _tile(self, screen: Screen, at: int) -> list[Line]:
+        current = at == self._cursor
+        if screen.ids[at] in self._excluded:
+            return tile(self._tiles, screen.data[at], "✗ out", "dim red", current=current)
+        return tile(self._tiles, screen.data[at], "", PLAIN, current=current)
 
     def _typical(self, screen: Screen, width: int) -> list[Line]:
         """The lines below the grid: typical samples of the suggested class, or else how a font draws it."""
         if (label := screen.suggestion) is None:
             return [line("─" * width, FAINT), line(" Exclude what does not belong, and press Enter to name the rest.")]
-        found = self._work.typical(screen)
-        shown = found or list(filter(None, [drawn(label)]))
+        examples = self._work.typical(screen)
+        caption = [*line("Typical " if examples else "A font's ", FAINT), *line(f"{spelt(label)} ", STRONG)]
+        if not examples and (in_a_font := drawn(label)):
+            examples = [in_a_font]
+        rule = line("─" * max(width - len(label) - CAPTION_ROOM, 0), FAINT)
         wide = 2 * TYPICAL_LINES + 2
-        caption = [*line("Typical " if found else "A font's ", FAINT), *line(f"{spelt(label)} ", STRONG)]
-        blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in shown[: width // (wide + 1)]]
-        return [[*caption, *line("─" * max(width - len(label) - 16, 0), FAINT)], *beside(blocks)]
+        blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in examples[: width // (wide + 1)]]
+        return [[*caption, *rule], *beside(blocks)]

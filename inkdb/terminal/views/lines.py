@@ -11,7 +11,11 @@ from inkdb.text.names import printable
 
 Line: TypeAlias = list[tuple[str, str]]
 """Pieces of text, each with a rich style."""
-PLAIN, FAINT, STRONG, MARKED, ALERT = "none", "dim", "bold", "reverse", "bold red"
+PLAIN = "none"
+FAINT = "dim"
+STRONG = "bold"
+MARKED = "reverse"
+ALERT = "bold red"
 
 
 def line(text: str = "", style: str = PLAIN) -> Line:
@@ -27,6 +31,14 @@ def spelt(label: str | None) -> str:
     return f"◌{label}" if unicodedata.category(label[0]).startswith("M") else label
 
 
+def spelt_vote(label: str | None) -> str:
+    return spelt(label) if label else "no character"
+
+
+def restyled(spans: Line, style: str) -> Line:
+    return [(text, style) for text, _ in spans]
+
+
 def width_of(spans: Line) -> int:
     return sum(cell_len(text) for text, _ in spans)
 
@@ -39,7 +51,8 @@ def fit(spans: Line, width: int) -> Line:
     left = width - 1
     for text, style in spans:
         if cell_len(text) > left:
-            return [*kept, (set_cell_size(text, max(left, 0)) + ("…" if width > 0 else ""), style)]
+            ellipsis = "…" if width > 0 else ""
+            return [*kept, (set_cell_size(text, max(left, 0)) + ellipsis, style)]
         kept.append((text, style))
         left -= cell_len(text)
     return kept
@@ -57,6 +70,14 @@ def beside(blocks: Sequence[tuple[Sequence[Line], int]], gap: int = 1) -> list[L
     return joined
 
 
+def in_rows(tiles: Sequence[list[Line]], across: int, width: int) -> list[Line]:
+    """Tiles of one `width` as a grid, with `across` of them in each row."""
+    lines: list[Line] = []
+    for start in range(0, len(tiles), across):
+        lines += beside([(tile, width) for tile in tiles[start : start + across]])
+    return lines
+
+
 def wrapped(text: str, width: int, style: str = PLAIN) -> list[Line]:
     """Text broken into lines at spaces, and inside a word that is wider than a line."""
     rows = [""]
@@ -71,7 +92,7 @@ def wrapped(text: str, width: int, style: str = PLAIN) -> list[Line]:
 
 
 def tail(text: str, width: int) -> str:
-    """The end of a path, which is the part that tells."""
+    """The text cut to `width` from the left, since the end of a path says most."""
     return text if len(text) <= width else "…" + text[len(text) - width + 1 :]
 
 

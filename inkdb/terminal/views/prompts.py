@@ -9,6 +9,9 @@ from inkdb.terminal.views.stack import Key, TerminalView, ViewStack
 from inkdb.text.names import MAX_NAME_LENGTH
 
 SHOWN = 5  # choices
+KEY_WIDTH = 17  # cells, of the first column in the list of keys
+# A joiner is part of many Indic labels, though Python does not call it printable. These are by Textual's names.
+JOINERS = {"zero_width_joiner": "\u200d", "zero_width_non_joiner": "\u200c"}
 
 
 class Help(TerminalView):
@@ -18,14 +21,15 @@ class Help(TerminalView):
 
     def __init__(self, stack: ViewStack) -> None:
         super().__init__(stack)
-        self._about = stack.views[-1].keys
+        self._listed_keys = stack.views[-1].keys
         self.keys = [Key((), "any key", "", stack.close, "goes back")]
 
     def press(self, name: str, character: str | None) -> None:
         self.stack.close()
 
     def draw(self, width: int, height: int) -> list[Line]:
-        return [[], *([*fit(line(f" {key.shown}", STRONG), 17), *line(key.meaning)] for key in self._about)]
+        rows = [fit(line(f" {key.shown}", STRONG), KEY_WIDTH) + line(key.meaning) for key in self._listed_keys]
+        return [[], *rows]
 
 
 def help_key(stack: ViewStack) -> Key:
@@ -60,14 +64,19 @@ class Prompt(TerminalView):
         self._choices, self._marked = self._completer.offer(self._typed, careful=self._careful)
 
     def _move(self, by: int) -> None:
-        if self._choices:
-            self._marked = (self._marked + by if self._marked is not None else min(by, 0)) % len(self._choices)
+        if not self._choices:
+            return
+        if self._marked is None:
+            self._marked = 0 if by > 0 else len(self._choices) - 1
+        else:
+            self._marked = (self._marked + by) % len(self._choices)
 
     def _enter(self, _: str) -> None:
         """Close the prompt, and call `done` with the marked choice."""
         if self._marked is None:
-            new = f"There is no {self._noun} '{self._typed}'. To make it, press ↓ and then Enter."
-            raise UsageError(new if self._typed.strip() else f"Type a {self._noun}, or choose one with ↓.")
+            if self._typed.strip():
+                raise UsageError(f"There is no {self._noun} '{self._typed}'. To make it, press ↓ and then Enter.")
+            raise UsageError(f"Type a {self._noun}, or choose one with ↓.")
         self.stack.close()
         choice = self._choices[self._marked]
         self._done(choice.label)
@@ -75,8 +84,7 @@ class Prompt(TerminalView):
             self.stack.forget_classes()
 
     def press(self, name: str, character: str | None) -> None:
-        # A joiner is part of many Indic labels, though Python does not call it printable.
-        character = character or {"zero_width_joiner": "\u200d", "zero_width_non_joiner": "\u200c"}.get(name)
+        character = character or JOINERS.get(name)
         if character:
             self._type(self._typed + character)
         else:
@@ -86,11 +94,10 @@ class Prompt(TerminalView):
         self._type(self._typed + "".join(text.splitlines()[:1]))
 
     def draw(self, width: int, height: int) -> list[Line]:
+        """The view below, with the typed line and the choices around the marked one over its last lines."""
         first = max((self._marked or 0) - SHOWN + 1, 0)
-        listed = [
-            self._choice(self._choices[at], at == self._marked)
-            for at in range(first, min(first + SHOWN, len(self._choices)))
-        ]
+        shown = self._choices[first : first + SHOWN]
+        listed = [self._choice(choice, at == self._marked) for at, choice in enumerate(shown, first)]
         more = len(self._choices) - first - SHOWN
         asked = [
             *line(f"{self._noun.capitalize()}: ", STRONG),
@@ -118,4 +125,5 @@ def ask_label(stack: ViewStack, done: Callable[[str], object]) -> None:
 
 def ask_tag(stack: ViewStack, done: Callable[[str], object]) -> None:
     """Open a prompt for a tag, which calls `done` with the answer."""
-    stack.open(Prompt(stack, "tag", Completer(dict.fromkeys(stack.work.corpus.tags(), "")), done, careful=False))
+    completer = Completer(dict.fromkeys(stack.work.corpus.tags(), ""))
+    stack.open(Prompt(stack, "tag", completer, done, careful=False))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from inkdb.errors import ConflictError, UnconfirmedError
 from inkdb.imaging.joining import likeliest_gap
 from inkdb.review.cards import Card
-from inkdb.review.rows import RowFix
+from inkdb.review.rows import RowFix, RowPiece
 from inkdb.terminal.views import pictures
 from inkdb.terminal.views.lines import (
     ALERT,
@@ -15,20 +15,27 @@ from inkdb.terminal.views.lines import (
     PLAIN,
     STRONG,
     Line,
-    beside,
     exactly,
     fit,
+    in_rows,
     line,
+    restyled,
     spelt,
     tail,
 )
 from inkdb.terminal.views.prompts import ask_label, help_key
 from inkdb.terminal.views.stack import Key, TerminalView, ViewStack
+from inkdb.terminal.views.tiles import tiles_across
 from inkdb.text.names import counted
 
 TALLEST_TILE = 10  # lines of a glyph's picture
 SHORTEST_TILE = 4
 PAGE_ZOOM = 0.25  # the glyph's share of the height, when it is shown on its page
+CAPTION_LINES = 2  # below each glyph's picture
+LAYOUT_LINES = 2  # below all the glyphs
+LABEL_WIDTH = 5  # cells that a label of the layout is assumed to take
+SOURCE_WIDTH = 40  # cells of the title, for the page's file
+KNIFE_STEPS = 40  # keys that move the line across a glyph, unless it has fewer pixels
 
 
 class RowView(TerminalView):
@@ -43,7 +50,7 @@ class RowView(TerminalView):
         self._last_key = ""
         self._repeated = False
         sample = row.cards[0].sample
-        self.title = f"Row {sample.place.row if sample.place else 0} of {tail(sample.source, 40)}"
+        self.title = f"Row {sample.place.row if sample.place else 0} of {tail(sample.source, SOURCE_WIDTH)}"
         self.keys = [
             Key(("enter",), "Enter", "Save the row as it is shown, as one change", self._save, "save"),
             Key(
@@ -112,77 +119,89 @@ class RowView(TerminalView):
         self._done()
 
     def draw(self, width: int, height: int) -> list[Line]:
+        """A page of the row's glyphs, or else the cursor's glyph on its scan, above the layout's labels."""
         row = self._row
-        paired = self._row.paired()
+        paired = row.paired()
+        grid_height = height - LAYOUT_LINES
         if self._on_page:
             piece = row.pieces[row.cursor]
-            page = pictures.on_its_page(
-                self.review.cards.page(piece.parent), piece.cutting, width, height - 2, PAGE_ZOOM
-            )
-            return [*page, *self._labels(paired, width)]
-        grid_height = height - 2
+            scan = self.review.cards.page(piece.parent)
+            picture = pictures.on_its_page(scan, piece.cutting, width, grid_height, PAGE_ZOOM)
+            return [*picture, self._layout_line(paired[row.cursor], width), self._counts_line()]
         tall = _tile_height(len(paired), width, grid_height)
-        self._across = max((width + 1) // (2 * tall + 3), 1)
+        self._across = max(tiles_across(width, tall), 1)
         wide = (width + 1) // self._across - 1
-        shown = self._across * (grid_height // (tall + 2))
-        first = row.cursor - row.cursor % shown
-        tiles = [(self._tile(i, paired[i], wide, tall), wide) for i in range(first, min(first + shown, len(paired)))]
-        rows: list[Line] = []
-        for start in range(0, len(tiles), self._across):
-            rows += beside(tiles[start : start + self._across])
-        showing = f" · showing {first + 1}-{first + len(tiles)}" if len(tiles) < len(paired) else ""
-        return [*exactly(rows, grid_height), *self._labels(paired, width, showing)]
+        page_size = self._across * (grid_height // (tall + CAPTION_LINES))
+        first = row.cursor - row.cursor % page_size
+        end = min(first + page_size, len(paired))
+        tiles = [self._tile(i, paired[i], wide, tall) for i in range(first, end)]
+        grid = exactly(in_rows(tiles, self._across, wide), grid_height)
+        showing = f" · showing {first + 1}-{end}" if len(tiles) < len(paired) else ""
+        return [*grid, self._layout_line(paired[row.cursor], width), self._counts_line(showing)]
 
     def _tile(self, index: int, at: int | None, wide: int, tall: int) -> list[Line]:
         """The glyph at `index`, above the label at `at` and a remark on what has changed."""
         piece = self._row.pieces[index]
-        current = index == self._row.cursor
-        sample = piece.parent.sample
         label = None if at is None else self._row.labels[at].label
-        outcome = "✗ dropped" if piece.out else "? no label" if label is None else spelt(label)
-        caption = [
-            (text, MARKED if current else STRONG) for text, _ in fit(line(f"{'>' if current else ' '} {outcome}"), wide)
-        ]
-        if piece.is_new:
-            was = "new cut"
-        elif sample.label not in (None, label):
-            was = f"was {spelt(sample.label)}"
+        if piece.out:
+            outcome = "✗ dropped"
+        elif label is None:
+            outcome = "? no label"
         else:
-            was = _brief(self.stack.completer.about(label or ""))
+            outcome = spelt(label)
+        current = index == self._row.cursor
+        caption = fit(line(f"{'>' if current else ' '} {outcome}"), wide)
         return [
             *pictures.small(piece.cutting.glyph, wide - 1, tall, FAINT if piece.out else PLAIN),
-            caption,
-            line(f"  {was}", FAINT),
+            restyled(caption, MARKED if current else STRONG),
+            line(f"  {self._remark(piece, label)}", FAINT),
         ]
 
-    def _labels(self, paired: list[int | None], width: int, shown: str = "") -> list[Line]:
-        """Two lines: the layout's labels around the cursor, and the counts of glyphs and labels with `shown`."""
+    def _remark(self, piece: RowPiece, label: str | None) -> str:
+        """How a glyph that gets `label` differs from what is stored, or else the label's description."""
+        stored_label = piece.parent.sample.label
+        if piece.is_new:
+            return "new cut"
+        if stored_label not in (None, label):
+            return f"was {spelt(stored_label)}"
+        return _brief(self.stack.completer.about(label or ""))
+
+    def _layout_line(self, at_cursor: int | None, width: int) -> Line:
+        """The layout's labels, with the one at `at_cursor` marked. If they do not all fit, that is near the middle."""
+        labels = self._row.labels
+        fitting = width // LABEL_WIDTH
+        first = 0
+        if len(labels) > fitting:
+            first = max((at_cursor or 0) - fitting // 2, 0)
+        spans = line("Layout " + ("… " if first else ""), FAINT)
+        for at, asked in enumerate(labels[first:], first):
+            text = f"({spelt(asked.label)})" if asked.out else spelt(asked.label)
+            style = FAINT if asked.out else PLAIN
+            spans += line(text, MARKED if at == at_cursor else style)
+            spans.append((" ", PLAIN))
+        return spans
+
+    def _counts_line(self, ending: str = "") -> Line:
+        """How many glyphs and labels are in use. It stands out if they differ."""
         row = self._row
-        at_cursor = paired[self._row.cursor]
         glyphs = sum(not piece.out for piece in row.pieces)
         labels = sum(not asked.out for asked in row.labels)
-        first = max((at_cursor or 0) - width // 10, 0) if len(row.labels) > width // 5 else 0
-        listed = line("Layout " + ("… " if first else ""), FAINT)
-        for at, asked in list(enumerate(row.labels))[first:]:
-            style = MARKED if at == at_cursor else FAINT if asked.out else PLAIN
-            listed += [*line(f"({spelt(asked.label)})" if asked.out else spelt(asked.label), style), (" ", PLAIN)]
         counts = f"{counted(glyphs, 'glyph')} for {counted(labels, 'label')}"
         skipped = ", and the labels in brackets are skipped" if labels < len(row.labels) else ""
-        return [listed, line(counts + skipped + shown, FAINT if glyphs == labels else ALERT)]
+        return line(counts + skipped + ending, FAINT if glyphs == labels else ALERT)
 
 
 def _tile_height(count: int, width: int, height: int) -> int:
-    """The greatest height of a picture at which `count` tiles fit, each with two lines below it, or else the least."""
-    for tall in range(min(TALLEST_TILE, height - 2), SHORTEST_TILE, -1):
-        across = (width + 1) // (2 * tall + 3)
-        down = height // (tall + 2)
-        if across * down >= count:
+    """The greatest height of a picture at which `count` tiles fit with their captions, or else the least."""
+    for tall in range(min(TALLEST_TILE, height - CAPTION_LINES), SHORTEST_TILE, -1):
+        down = height // (tall + CAPTION_LINES)
+        if tiles_across(width, tall) * down >= count:
             return tall
     return SHORTEST_TILE
 
 
 def _brief(about: str) -> str:
-    """`ka` for `tamil letter ka`."""
+    """Shorten a Unicode name, as `tamil letter ka` to `ka`."""
     return re.sub(r"^\w+ (letter|vowel sign|sign|digit) ", "", about)
 
 
@@ -204,7 +223,9 @@ class SplitView(TerminalView):
 
     def _move(self, key: str) -> None:
         width = self._cutting.glyph.crop.shape[1]
-        self._column = min(max(self._column + max(width // 40, 1) * (1 if key == "right" else -1), 1), width - 1)
+        step = max(width // KNIFE_STEPS, 1)
+        column = self._column + step if key == "right" else self._column - step
+        self._column = min(max(column, 1), width - 1)
 
     def _cut(self, _: str) -> None:
         self._row.split(self._column)

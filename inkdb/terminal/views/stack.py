@@ -9,13 +9,30 @@ from typing import TYPE_CHECKING
 from inkdb.errors import InkdbError
 from inkdb.review.completion import Completer
 from inkdb.review.session import Review
-from inkdb.terminal.views.lines import ALERT, FAINT, MARKED, PLAIN, STRONG, Line, exactly, fit, line, width_of, wrapped
+from inkdb.terminal.views.lines import (
+    ALERT,
+    FAINT,
+    MARKED,
+    PLAIN,
+    STRONG,
+    Line,
+    exactly,
+    fit,
+    line,
+    restyled,
+    width_of,
+    wrapped,
+)
 from inkdb.terminal.views.pictures import DRAWING, Drawing
 
 if TYPE_CHECKING:
     from inkdb.labelling.session import Labelling
 
-LEAST_WIDTH, LEAST_HEIGHT = 60, 18
+LEAST_WIDTH = 60
+LEAST_HEIGHT = 18
+MOST_MESSAGE_LINES = 3
+HINT_GAP = "  "
+LAST_HINTS = 2  # that are always shown: the way out and the list of keys
 QUITTING = ("ctrl+c", "ctrl+q")
 
 
@@ -54,7 +71,8 @@ class TerminalView:
     def press(self, name: str, character: str | None) -> None:
         """Run the action of a key, which is found by the character that it types or else by its name."""
         for key in self.keys:
-            if (pressed := character if character in key.names else name) in key.names and pressed:
+            pressed = character if character in key.names else name
+            if pressed and pressed in key.names:
                 key.action(pressed)
                 return
 
@@ -101,7 +119,8 @@ class ViewStack:
 
     def press(self, name: str, character: str | None) -> None:
         """Hand a key to the top view. An error that it raises becomes the message."""
-        self.closed |= name in QUITTING
+        if name in QUITTING:
+            self.closed = True
         if self.closed or (self._too_small and character != "q"):  # nobody decides what they cannot see
             return
         self.say("")
@@ -117,16 +136,17 @@ class ViewStack:
 
     def click(self, x: int, y: int) -> None:
         if not (self.closed or self._too_small):
-            self.views[-1].click(x, y - 1)
+            self.views[-1].click(x, y - 1)  # the view starts below the header
 
     def prepare(self) -> None:
         with suppress(InkdbError):  # it comes up again when the sample is due
-            for view in self.views[-1:]:
-                view.prepare()
+            if self.views:
+                self.views[-1].prepare()
 
     @property
     def _too_small(self) -> bool:
-        return self._size[0] < LEAST_WIDTH or self._size[1] < LEAST_HEIGHT
+        width, height = self._size
+        return width < LEAST_WIDTH or height < LEAST_HEIGHT
 
     def draw(self, width: int, height: int) -> list[Line]:
         """The whole screen: the header, the top view, the message and the key hints."""
@@ -137,12 +157,15 @@ class ViewStack:
         if self._too_small:
             return wrapped(f"Make the window at least {LEAST_WIDTH}×{LEAST_HEIGHT}, or press q.", width)
         DRAWING.set(self.drawing)
+        inner_height = height - 2  # between the header and the hints
+        view_height = inner_height - 1  # a message of more than one line covers the view's last
         try:
-            body = exactly(view.draw(width, height - 3), height - 3)
+            body = view.draw(width, view_height)
         except InkdbError as error:
-            body = exactly(wrapped(str(error), width, ALERT), height - 3)
-        message = wrapped(self._message, width, ALERT if self._alarming else PLAIN)[:3]
-        rows = [self._header(view, width), *body[: height - 2 - len(message)], *message, _hints(view.keys, width)]
+            body = wrapped(str(error), width, ALERT)
+        message = wrapped(self._message, width, ALERT if self._alarming else PLAIN)[:MOST_MESSAGE_LINES]
+        body = exactly(body, inner_height - len(message))
+        rows = [self._header(view, width), *body, *message, _hints(view.keys, width)]
         return [fit(row, width) for row in rows]
 
     def _header(self, view: TerminalView, width: int) -> Line:
@@ -150,14 +173,28 @@ class ViewStack:
         of_total = f" of {self.total:,}" if self.total >= self.work.decided else ""
         progress = line(f"{self.work.decided:,} decided{of_total} ")
         title = fit(line(f" {view.title}"), width - width_of(progress))
-        return [(text, MARKED) for text, _ in (*title, *progress)]
+        return restyled(title + progress, MARKED)
 
 
 def _hints(keys: Sequence[Key], width: int) -> Line:
-    """The bottom line, with as many of the keys' hints as fit. That for undo is dropped late."""
-    hints = [[(key.shown.split(", ")[0], STRONG), (f" {key.hint}  ", FAINT)] for key in keys if key.hint]
-    while len(hints) > 2 and sum(map(width_of, hints)) - 2 > width:
-        # The last two are the way out and the list of keys.
-        del hints[max(at for at, hint in enumerate(hints[:-2]) if not at or hint[1][0].strip() != "undo")]
-    spans = [span for hint in hints for span in hint]
-    return [*spans[:-1], (spans[-1][0].rstrip(), FAINT)] if spans else []
+    """The bottom line, with as many of the keys' hints as fit.
+
+    They are dropped from the right, apart from the last two. That for undo goes late.
+    """
+    hinted = [key for key in keys if key.hint]
+    while len(hinted) > LAST_HINTS and width_of(_hint_line(hinted)) > width:
+        at = len(hinted) - LAST_HINTS - 1
+        while at > 0 and hinted[at].hint == "undo":
+            at -= 1
+        del hinted[at]
+    return _hint_line(hinted)
+
+
+def _hint_line(keys: Sequence[Key]) -> Line:
+    """The first name of each key, with its hint after it."""
+    spans: Line = []
+    for key in keys:
+        first_name = key.shown.split(", ")[0]
+        gap = "" if key is keys[-1] else HINT_GAP
+        spans += [(first_name, STRONG), (f" {key.hint}{gap}", FAINT)]
+    return spans

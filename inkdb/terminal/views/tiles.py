@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from inkdb.records import Glyph, Ink
 from inkdb.terminal.views import pictures
-from inkdb.terminal.views.lines import MARKED, PLAIN, STRONG, Line, beside, fit, line
+from inkdb.terminal.views.lines import MARKED, PLAIN, STRONG, Line, fit, in_rows, line, restyled
 
 SIZES = (4, 5, 6, 8, 10, 14)  # lines of a picture
 
@@ -27,35 +27,43 @@ class Tiles:
 
         If there are only `count`, they are as large as leaves room for all.
         """
-        larger = SIZES[: self._size : -1] if count else ()
-        for tall in larger:
-            fitting = self._with_height(width, height, tall)
-            if fitting >= (count or 0):
-                return fitting
+        if count:
+            for tall in reversed(SIZES[self._size + 1 :]):
+                fitting = self._with_height(width, height, tall)
+                if fitting >= count:
+                    return fitting
         return self._with_height(width, height, SIZES[self._size])
 
     def _with_height(self, width: int, height: int, tall: int) -> int:
         """Lay out pictures of `tall` lines, and return how many fit."""
         self.tall = min(tall, height - 1)
-        self._across = max((width + 1) // (2 * self.tall + 3), 1)
+        self._across = max(tiles_across(width, self.tall), 1)
         self._down = height // (self.tall + 1)
         self.wide = (width + 1) // self._across - 1
         return self._across * self._down
 
     def step(self, key: str) -> int:
         """How far an arrow or a page key moves."""
-        far = 1 if key in ("left", "right") else self._across * (1 if key in ("up", "down") else self._down)
-        return far if key in ("right", "down", "pagedown") else -far
+        page = self._across * self._down
+        steps = {"left": -1, "right": 1, "up": -self._across, "down": self._across, "pageup": -page, "pagedown": page}
+        return steps[key]
 
     def at(self, x: int, y: int) -> int | None:
         """The number of the tile at a cell, or None outside the grid."""
-        column, row = x // (self.wide + 1), y // (self.tall + 1)
-        return row * self._across + column if 0 <= column < self._across and 0 <= row < self._down else None
+        column = x // (self.wide + 1)
+        row = y // (self.tall + 1)
+        if 0 <= column < self._across and 0 <= row < self._down:
+            return row * self._across + column
+        return None
 
     def arranged(self, tiles: Sequence[list[Line]]) -> list[Line]:
         """The lines of the whole grid, from those of each tile."""
-        rows = (tiles[start : start + self._across] for start in range(0, len(tiles), self._across))
-        return [joined for row in rows for joined in beside([(lines, self.wide) for lines in row])]
+        return in_rows(tiles, self._across, self.wide)
+
+
+def tiles_across(width: int, tall: int) -> int:
+    """How many square pictures of `tall` lines fit side by side, with a margin each and a gap between them."""
+    return (width + 1) // (2 * tall + 3)  # a cell is about half as wide as it is high
 
 
 def tile(tiles: Tiles, data: Ink | Glyph, caption: str, style: str, *, current: bool) -> list[Line]:
@@ -67,4 +75,4 @@ def tile(tiles: Tiles, data: Ink | Glyph, caption: str, style: str, *, current: 
         emphasis = STRONG
     else:
         emphasis = PLAIN
-    return [*pictures.small(data, tiles.wide - 1, tiles.tall, style), [(text, emphasis) for text, _ in below]]
+    return [*pictures.small(data, tiles.wide - 1, tiles.tall, style), restyled(below, emphasis)]
