@@ -78,26 +78,27 @@ class CatalogTable:
 
     def names_of(self, connection: Connection, ids: Iterable[int | None]) -> dict[int, str]:
         """As `names_by_id`, for some ids only."""
-        return {
-            row_id: name
-            for chunk in chunks([row_id for row_id in set(ids) if row_id is not None])
-            for row_id, name in connection.execute(self._naming, {"ids": chunk})
-        }
+        wanted = [row_id for row_id in set(ids) if row_id is not None]
+        names: dict[int, str] = {}
+        for chunk in chunks(wanted):
+            for row_id, name in connection.execute(self._names_query, {"ids": chunk}):
+                names[row_id] = name
+        return names
 
     @cached_property
-    def _naming(self) -> Select[int, str]:
+    def _names_query(self) -> Select[int, str]:
         """A query for each id in the parameter `ids`, with its name today."""
-        stored, today = self.table, self.table.alias()
-        query = select(stored.c.id, today.c.name).join(
-            today, today.c.id == func.coalesce(stored.c.merged_into, stored.c.id)
-        )
+        stored = self.table
+        today = self.table.alias()
+        id_today = func.coalesce(stored.c.merged_into, stored.c.id)
+        query = select(stored.c.id, today.c.name).join(today, today.c.id == id_today)
         return query.where(stored.c.id.in_(bindparam("ids", expanding=True)))
 
     def today(self, row_id: ColumnElement[Any]) -> ColumnElement[Any]:
         """An SQL expression for what an id that was stored earlier stands for now, after any merge."""
         row = self.table.alias()
-        found = select(func.coalesce(row.c.merged_into, row.c.id)).where(row.c.id == row_id)
-        return found.correlate_except(row).scalar_subquery()
+        id_today = select(func.coalesce(row.c.merged_into, row.c.id)).where(row.c.id == row_id)
+        return id_today.correlate_except(row).scalar_subquery()
 
     def former_names(self, connection: Connection) -> dict[str, str]:
         """The names that were renamed or merged away, each with what it is called now."""
@@ -116,37 +117,46 @@ class CatalogTable:
         renames = select(edits.subject_id, edits.old).where(edits.subject == self.table.name, edits.field == "name")
         present = [(row.id, row.name) for row in rows]
         former = [(row_id, json.loads(old)) for row_id, old in connection.execute(renames)]
-        found = defaultdict(list)
+        names_by_row = defaultdict(list)
         for row_id, name in present + former:
             for owner in {row_id, targets.get(row_id) or row_id}:
-                found[owner].append(name)
-        return {row_id: frozenset(names) for row_id, names in found.items()}
+                names_by_row[owner].append(name)
+        return {row_id: frozenset(names) for row_id, names in names_by_row.items()}
 
     def reuse_warnings(self, connection: Connection, names: Iterable[str | None]) -> list[str]:
         """A warning for each of the names that once stood for another row, as it still may in an older file."""
         ids = self.ids(connection)
         today = self.names_by_id(connection)
         wanted = set(names)
-        return [
-            f"'{name}' was once the name of the {self.noun} that is now '{today[row_id]}'. It was read as today's "
-            f"'{name}', which is wrong if the file is older than that renaming."
-            for row_id, past in self.past_names(connection, merged=False).items()
-            for name in sorted(past & wanted & ids.keys())
-            if today[ids[name]] != today[row_id]
-        ]
+        warnings = []
+        for row_id, past in self.past_names(connection, merged=False).items():
+            for name in sorted(past & wanted & ids.keys()):
+                if today[ids[name]] != today[row_id]:
+                    warnings.append(
+                        f"'{name}' was once the name of the {self.noun} that is now '{today[row_id]}'. "
+                        f"It was read as today's '{name}', which is wrong if the file is older than that renaming."
+                    )
+        return warnings
 
     def detail_names(self, connection: Connection) -> list[str]:
         """The usual details, and then all others that any row has, sorted."""
-        found = {name for details in connection.scalars(select(self.table.c.details)) for name in details}
-        return [*self.usual_details, *sorted(found - set(self.usual_details))]
+        in_use = {name for details in connection.scalars(select(self.table.c.details)) for name in details}
+        return [*self.usual_details, *sorted(in_use - set(self.usual_details))]
 
     def entries(self, connection: Connection) -> list[Entry]:
         """The listed rows with their counts of samples, sorted by name."""
         tally = select(self.link, samples.c.status, func.count()).group_by(self.link, samples.c.status)
         counts = {(row_id, status): count for row_id, status, count in connection.execute(tally)}
+        rows = connection.execute(select(self.table).where(self.listed))
         return [
-            Entry(row.name, row.details, *(counts.get((row.id, status), 0) for status in ("ok", "held", "rejected")))
-            for row in sorted(connection.execute(select(self.table).where(self.listed)), key=lambda row: row.name)
+            Entry(
+                name=row.name,
+                details=row.details,
+                samples=counts.get((row.id, "ok"), 0),
+                held=counts.get((row.id, "held"), 0),
+                rejected=counts.get((row.id, "rejected"), 0),
+            )
+            for row in sorted(rows, key=lambda row: row.name)
         ]
 
     def row(self, connection: Connection, name: str) -> Row[Any] | None:
@@ -196,10 +206,12 @@ class CatalogTable:
 
         None or an empty value removes a detail. With `create`, the row is added if it is new, and is declared.
         """
-        wanted = dict(self._detail(key, value) for key, value in details.items())
+        wanted = dict(self._checked_detail(key, value) for key, value in details.items())
         edits = self.setting(connection, name, wanted, create)
+        if not edits:
+            return None
         assignments = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
-        return _record(connection, f"set {self.noun} {name} {assignments}".strip(), edits) if edits else None
+        return _record(connection, f"set {self.noun} {name} {assignments}".strip(), edits)
 
     def setting(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> list[Edit]:
         """The edits that `set` would record. They are not applied, but `create` adds a new row at once."""
@@ -210,7 +222,7 @@ class CatalogTable:
             row = self.resolve(connection, name)
         if row is None:
             row = self.find(connection, name)
-        wanted = dict(self._detail(key, value) for key, value in details.items())
+        wanted = dict(self._checked_detail(key, value) for key, value in details.items())
         edits = [
             self._edit(row, DETAIL + key, row.details.get(key), value)
             for key, value in wanted.items()
@@ -220,14 +232,14 @@ class CatalogTable:
             edits.append(self._edit(row, "declared", False, True))
         return edits
 
-    def _detail(self, key: str, value: str | None) -> tuple[str, str | None]:
+    def _checked_detail(self, key: str, value: str | None) -> tuple[str, str | None]:
         """Check a detail, and return its key and value as they are stored. An empty value becomes None."""
         key = attribute_name(key)
         if key == "name":
             raise UsageError(f"To change a name, use: inkdb {self.table.name} rename OLD NEW")
         if value and self.noun == "writer":
             value = writer_detail(key, value)
-            if key == "age" and value and not (value.isascii() and value.replace(".", "", 1).isdigit()):
+            if key == "age" and value and not _is_number(value):
                 raise UsageError(f"An age is a number of years, not '{value}'.")
         return key, clean(value, key) if value else None
 
@@ -247,7 +259,7 @@ class CatalogTable:
                 f"inkdb {self.table.name} merge {row.name} {self.names_by_id(connection)[holder.id]}"
             )
         # The name belongs to a row that is out of sight, so that row takes over.
-        edits = self._merging(connection, row, holder)
+        edits = self._merge_edits(connection, row, holder)
         if holder.merged_into:
             edits.append(self._edit(holder, "merged_into", row.id, None))
         return _record(connection, summary, edits)
@@ -257,24 +269,26 @@ class CatalogTable:
 
         Two writers or classes must not differ in a usual detail. A writer's refusal of consent passes to the target.
         """
-        row, into = self.find(connection, source), self.find(connection, target)
+        row = self.find(connection, source)
+        into = self.find(connection, target)
         if row.id == into.id:
             raise UsageError(f"A {self.noun} cannot be merged into itself. Name two different ones.")
         for key in self.usual_details:
-            if self.noun != "session" and len({row.details.get(key), into.details.get(key)} - {None}) > 1:
+            values = {row.details.get(key), into.details.get(key)} - {None}
+            if self.noun != "session" and len(values) > 1:
                 raise ConflictError(
                     f"{row.name} has {key}={row.details[key]} and {into.name} has {key}={into.details[key]}. If they "
                     f"are the same {self.noun}, first make them agree: inkdb {self.table.name} set NAME {key}=VALUE"
                 )
         summary = f"merge {self.noun} {row.name} into {into.name}"
-        edits = self._merging(connection, row, into)
+        edits = self._merge_edits(connection, row, into)
         if self.noun == "writer" and refuses_consent(row.details) and not refuses_consent(into.details):
             summary += f", who now has consent={row.details['consent']} too"
             if "consent" in into.details:
                 edits.append(self._edit(into, f"{DETAIL}consent", into.details["consent"], row.details["consent"]))
         return _record(connection, summary, edits)
 
-    def _merging(self, connection: Connection, row: Row[Any], into: Row[Any]) -> list[Edit]:
+    def _merge_edits(self, connection: Connection, row: Row[Any], into: Row[Any]) -> list[Edit]:
         """The edits that move a row's samples, details and earlier merged names to the row `into`."""
         moved = connection.scalars(select(samples.c.id).where(self.link == row.id))
         edits = [Edit("samples", sample_id, self.link.name, row.id, into.id) for sample_id in moved]
@@ -290,6 +304,11 @@ class CatalogTable:
 
     def _edit(self, row: Row[Any], field: str, old: object, new: object) -> Edit:
         return Edit(self.table.name, row.id, field, old, new)
+
+
+def _is_number(text: str) -> bool:
+    """Whether the text is ASCII digits, with at most one decimal point."""
+    return text.isascii() and text.replace(".", "", 1).isdigit()
 
 
 WRITERS = CatalogTable("writer", schema.writers, samples.c.writer_id, ("age", "sex", "hand", "country"))

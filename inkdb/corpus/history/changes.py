@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, bindparam, false, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, bindparam, false, func, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks, insert_row, insert_rows
@@ -21,21 +21,24 @@ CONFLICT = "conflict:"  # begins a tag that holds what the other side of a merge
 VOTE = "vote:"  # the field `vote:asha` is her row of the votes table: a class's id, `NO_CHARACTER`, or None for no row
 NO_CHARACTER = 0
 DETAIL = "details:"  # the field `details:age` is one key of a catalog row's details
-REPLAYED = tuple(originals.columns.keys()[1:])
-NAMED_CLASS, NAMED_WRITER = "imported_class_id", "imported_writer_id"  # the rows that a corrected import named
+# The columns of a sample whose values come from replaying its history.
+REPLAYED = tuple(column.name for column in originals.columns if column.name != "sample_id")
+NAMED_CLASS = "imported_class_id"  # the class that a corrected import named
+NAMED_WRITER = "imported_writer_id"  # the writer that it named
 SAW = "saw"  # the uids of the sample's votes and decisions that were known to whoever voted or decided
 NOTES = (NAMED_CLASS, NAMED_WRITER, SAW)  # these are no columns, and an edit of one changes nothing
-_LINKED = {
-    **dict.fromkeys(("class_id", NAMED_CLASS), "classes"),
-    **dict.fromkeys(("writer_id", NAMED_WRITER), "writers"),
+_TABLE_BY_LINK = {
+    "class_id": "classes",
+    NAMED_CLASS: "classes",
+    "writer_id": "writers",
+    NAMED_WRITER: "writers",
     "session_id": "sessions",
 }
+ID_LIMIT = 1 << 31  # no id reaches this, and the database may refuse to compare with a larger number
+
 ChangeKind: TypeAlias = Literal["decision", "import", "catalog", "merge"]
-
-
 FieldKey: TypeAlias = tuple[str, int, str]  # a table's name, a row's id and a field
 RowKey: TypeAlias = tuple[str, int]  # a table's name and a row's id
-ID_LIMIT = 1 << 31  # no id reaches this, and the database may refuse to compare with a larger number
 
 
 class Edit(NamedTuple):
@@ -60,12 +63,12 @@ class Edit(NamedTuple):
 
 def linked_table(field: str) -> str | None:
     """The table whose ids a sample's field holds, if it is a link."""
-    return "classes" if field.startswith(VOTE) else _LINKED.get(field)
+    return "classes" if field.startswith(VOTE) else _TABLE_BY_LINK.get(field)
 
 
 def links_to(table: str) -> ColumnElement[bool]:
     """A condition on the edits table: the edit is of a sample's field that holds this table's ids."""
-    fields = [name for name, linked in _LINKED.items() if linked == table]
+    fields = [name for name, linked in _TABLE_BY_LINK.items() if linked == table]
     is_vote = edits.c.field.startswith(VOTE) if table == "classes" else false()
     return edits.c.field.in_(fields) | is_vote
 
@@ -155,34 +158,44 @@ def apply_edits(connection: Connection, new_edits: Sequence[Edit]) -> None:
     """Write the edits' new values, without adding to the history. Originals are saved, and keys kept in step."""
     replayed = [edit for edit in new_edits if edit.subject == "samples" and edit.field in REPLAYED]
     keep_originals(connection, {edit.subject_id for edit in replayed})
-    renamed = list({edit.subject_id for edit in replayed if edit.field in ("imported_label", "imported_writer")})
-    before = keys.identities(connection, renamed)
+    rekeyed = list({edit.subject_id for edit in replayed if edit.field in ("imported_label", "imported_writer")})
+    identities_before = keys.identities(connection, rekeyed)
     _set_values(connection, new_edits)
-    if renamed:
-        keys.renumber(connection, before, keys.identities(connection, renamed))
+    if rekeyed:
+        keys.renumber(connection, identities_before, keys.identities(connection, rekeyed))
 
 
 def _set_values(connection: Connection, new_edits: Iterable[Edit]) -> None:
     """Write each new value to where its field is stored: the tags, the votes, a row's details or a column."""
-    for (subject, field), group in _by_field(edit for edit in new_edits if edit.old != edit.new).items():
+    effective = (edit for edit in new_edits if edit.old != edit.new)
+    for (subject, field), group in _by_field(effective).items():
         table = schema.metadata.tables[subject]
         if field.startswith(TAG):
-            tag = field.removeprefix(TAG)
-            insert_rows(connection, tags, ["sample_id", "tag"], [(edit.subject_id, tag) for edit in group if edit.new])
-            for ids in chunks([edit.subject_id for edit in group if not edit.new]):
-                connection.execute(tags.delete().where(tags.c.tag == tag, tags.c.sample_id.in_(ids)))
+            _set_tag(connection, field.removeprefix(TAG), group)
         elif field.startswith(VOTE):
             _set_votes(connection, field.removeprefix(VOTE), group)
         elif field.startswith(DETAIL):
-            for edit in group:
-                row = table.c.id == edit.subject_id
-                details = connection.execute(select(table.c.details).where(row)).scalar_one()
-                details[field.removeprefix(DETAIL)] = edit.new
-                kept = {name: value for name, value in details.items() if value is not None}
-                connection.execute(table.update().where(row).values(details=kept))
+            _set_detail(connection, table, field.removeprefix(DETAIL), group)
         else:
             update = table.update().where(table.c.id == bindparam("row_id")).values({field: bindparam("value")})
             connection.execute(update, [{"row_id": edit.subject_id, "value": edit.new} for edit in group])
+
+
+def _set_tag(connection: Connection, tag: str, tag_edits: Sequence[Edit]) -> None:
+    """Put the tag on the samples whose new value is true, and take it off the others."""
+    insert_rows(connection, tags, ["sample_id", "tag"], [(edit.subject_id, tag) for edit in tag_edits if edit.new])
+    for ids in chunks([edit.subject_id for edit in tag_edits if not edit.new]):
+        connection.execute(tags.delete().where(tags.c.tag == tag, tags.c.sample_id.in_(ids)))
+
+
+def _set_detail(connection: Connection, table: Table, key: str, detail_edits: Sequence[Edit]) -> None:
+    """Set one key in the details of each edited row. A new value of None removes it."""
+    for edit in detail_edits:
+        is_edited = table.c.id == edit.subject_id
+        details = connection.execute(select(table.c.details).where(is_edited)).scalar_one()
+        details[key] = edit.new
+        kept = {name: value for name, value in details.items() if value is not None}
+        connection.execute(table.update().where(is_edited).values(details=kept))
 
 
 def _set_votes(connection: Connection, voter: str, vote_edits: Sequence[Edit]) -> None:
@@ -223,10 +236,12 @@ def edits_of(connection: Connection, change_id: int, among: Select[Any] | None =
 
 def change(connection: Connection, change_id: int) -> Change:
     """The change with this id. Raises `NotFoundError` if there is none."""
-    row = connection.execute(select(changes).where(changes.c.id == change_id)).first() if change_id < ID_LIMIT else None
+    row = None
+    if change_id < ID_LIMIT:
+        row = connection.execute(select(changes).where(changes.c.id == change_id)).first()
     if row is None:
         raise NotFoundError(f"There is no change {change_id}. List them with: inkdb log")
-    return _change(row)
+    return _as_change(row)
 
 
 def log(connection: Connection, among: Select[Any] | None = None, limit: int | None = None) -> list[Change]:
@@ -235,8 +250,8 @@ def log(connection: Connection, among: Select[Any] | None = None, limit: int | N
     if among is not None:
         touching = select(edits.c.change_id).where(edits.c.subject == "samples", edits.c.subject_id.in_(among))
         query = query.where(changes.c.id.in_(touching))
-    return [_change(row) for row in connection.execute(query)]
+    return [_as_change(row) for row in connection.execute(query)]
 
 
-def _change(row: Row[Any]) -> Change:
+def _as_change(row: Row[Any]) -> Change:
     return Change(row.id, row.at.replace(tzinfo=UTC), row.author, row.summary, row.samples, row.undoes, row.undone_by)

@@ -12,6 +12,7 @@ from inkdb.corpus.db import schema
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CATALOGS
 
+# Edits of these fields are not shown.
 _BOOKKEEPING = {
     "reviews",
     "asked",
@@ -43,28 +44,28 @@ class Difference:
 def differences(connection: Connection, change_id: int, among: Select[Any] | None = None) -> list[Difference]:
     """What a change did, field by field: all of it, or only to the samples that `among` selects."""
     changes.change(connection, change_id)  # raises if there is no such change
-    names = {
-        catalog.noun: {row.id: row.name for row in connection.execute(catalog.table.select())} for catalog in CATALOGS
-    }
+    names: dict[str, dict[int, str]] = {}  # by noun, and then by id
+    for catalog in CATALOGS:
+        names[catalog.noun] = {row.id: row.name for row in connection.execute(catalog.table.select())}
     nouns = {catalog.table.name: catalog.noun for catalog in CATALOGS}
     vote_labels = _VoteLabels(connection, change_id, names["class"])
-    found: list[Difference] = []
+    shown: list[Difference] = []
     for edit in changes.edits_of(connection, change_id, among):
         if edit.field.startswith(changes.VOTE):
-            found += vote_labels.differences(edit)
+            shown += vote_labels.differences(edit)
         elif edit.field in _BOOKKEEPING or edit.old == edit.new:
             continue
         elif edit.subject == "sources":
-            found.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
+            shown.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
         elif noun := nouns.get(edit.subject):
             field = edit.field.removeprefix(changes.DETAIL)
             old, new = _old_and_new(edit, names[noun] if edit.field == "merged_into" else None)
-            found.append(Difference(noun, names[noun][edit.subject_id], field, old, new))
+            shown.append(Difference(noun, names[noun][edit.subject_id], field, old, new))
         else:
             field = edit.field.removesuffix("_id")
             old, new = _old_and_new(edit, names.get(field))
-            found.append(Difference("sample", edit.subject_id, field, old, new))
-    return found
+            shown.append(Difference("sample", edit.subject_id, field, old, new))
+    return shown
 
 
 def _old_and_new(edit: changes.Edit, names: Mapping[int, str] | None) -> tuple[Any, Any]:
@@ -97,13 +98,15 @@ class _VoteLabels:
         return list(self._connection.execute(renames.order_by(edits.change_id)))
 
     def _label(self, edit: changes.Edit, class_id: int, newest: int) -> str:
-        """The label of the vote for this class that was cast last, up to the change `newest`."""
+        """What the class was called when the edit's voter last voted for it, up to the change `newest`."""
         if class_id == changes.NO_CHARACTER:
             return "(no character)"
         renames = [rename for rename in self._renames if rename.subject_id == class_id]
-        cast = self._cast_in(edit, class_id, newest) if renames else newest
-        later = (json.loads(rename.old) for rename in renames if rename.change_id > cast)
-        return str(next(later, self._labels[class_id]))
+        cast_in = self._cast_in(edit, class_id, newest) if renames else newest
+        for rename in renames:
+            if rename.change_id > cast_in:
+                return str(json.loads(rename.old))
+        return self._labels[class_id]
 
     def _cast_in(self, edit: changes.Edit, class_id: int, newest: int) -> int:
         """The id of the last change, up to `newest`, in which the edit's voter voted for this class."""

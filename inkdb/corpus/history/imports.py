@@ -14,8 +14,8 @@ from inkdb.corpus.db.schema import changes, edits, import_details, import_rows, 
 from inkdb.corpus.history.changes import ID_LIMIT
 from inkdb.errors import NotFoundError
 
-MERGE: Final = "merge"  # in place of a format
-PEN_PAGE: Final = "collect"  # likewise
+MERGE: Final = "merge"  # the format that is recorded for a merge
+PEN_PAGE: Final = "collect"  # the format that is recorded for samples from the pen page
 
 
 @dataclass(frozen=True)
@@ -109,19 +109,8 @@ def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Im
     rows = connection.execute(select(imports).where(~added_by(imports.c.id), *where).order_by(imports.c.id)).all()
     if not rows:
         return []
-    of_these_imports = sources.c.import_id >= rows[0].id
-    files = select(sources.c.import_id, func.min(sources.c.id).label("first"), func.count().label("files")).where(
-        of_these_imports
-    )
-    firsts = files.group_by(sources.c.import_id).subquery()
-    query = select(firsts.c.import_id, sources.c.path, firsts.c.files).join(sources, sources.c.id == firsts.c.first)
-    file_rows = connection.execute(query).all()
-    first_paths = {row.import_id: row.path for row in file_rows}
-    file_counts = {row.import_id: row.files for row in file_rows}
-    change_ids = defaultdict(list)
-    pairs = select(edits.c.import_id, edits.c.change_id).where(edits.c.import_id >= rows[0].id).distinct()
-    for import_id, change_id in connection.execute(pairs.order_by(edits.c.change_id)):
-        change_ids[import_id].append(change_id)
+    first_paths, file_counts = _files_by_import(connection, rows[0].id)
+    change_ids = _changes_by_import(connection, rows[0].id)
     return [
         Import(
             id=row.id,
@@ -131,7 +120,7 @@ def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Im
             source=row.options.get("other") if row.format == MERGE else first_paths.get(row.id),
             files=file_counts.get(row.id, 0),
             added=row.added,
-            changes=tuple(change_ids[row.id]),
+            changes=tuple(change_ids.get(row.id, ())),
             options=row.options,
             retracted=row.retracted_at is not None,
             retracted_at=row.retracted_at and row.retracted_at.replace(tzinfo=UTC),
@@ -139,6 +128,30 @@ def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Im
         )
         for row in rows
     ]
+
+
+def _files_by_import(connection: Connection, first_import: int) -> tuple[dict[int, str], dict[int, int]]:
+    """The path of each import's first file, and its number of files, for the imports from `first_import` on."""
+    tally = (
+        select(sources.c.import_id, func.min(sources.c.id).label("first"), func.count().label("files"))
+        .where(sources.c.import_id >= first_import)
+        .group_by(sources.c.import_id)
+        .subquery()
+    )
+    query = select(tally.c.import_id, sources.c.path, tally.c.files).join(sources, sources.c.id == tally.c.first)
+    rows = connection.execute(query).all()
+    first_paths = {row.import_id: row.path for row in rows}
+    file_counts = {row.import_id: row.files for row in rows}
+    return first_paths, file_counts
+
+
+def _changes_by_import(connection: Connection, first_import: int) -> dict[int, list[int]]:
+    """The ids of the changes that each import made or brought, in order, for the imports from `first_import` on."""
+    change_ids = defaultdict(list)
+    pairs = select(edits.c.import_id, edits.c.change_id).where(edits.c.import_id >= first_import).distinct()
+    for import_id, change_id in connection.execute(pairs.order_by(edits.c.change_id)):
+        change_ids[import_id].append(change_id)
+    return change_ids
 
 
 def writer_prefixes(connection: Connection) -> set[str]:
@@ -151,8 +164,8 @@ def find_import(connection: Connection, number: int) -> Import:
     """The import or merge with this id. Raises `NotFoundError` if there is none, or if a merge brought it."""
     hint = "List them with: inkdb imports"
     if 0 < number < ID_LIMIT:
-        if found := list_imports(connection, imports.c.id == number):
-            return found[0]
+        if entries := list_imports(connection, imports.c.id == number):
+            return entries[0]
         if connection.scalar(select(imports.c.id).where(imports.c.id == number)):
             raise NotFoundError(f"Import {number} came with a merge, and goes with it. {hint}")
     raise NotFoundError(f"There is no import {number}. {hint}")
@@ -161,4 +174,9 @@ def find_import(connection: Connection, number: int) -> Import:
 def imports_since(connection: Connection, change_id: int) -> list[Import]:
     """The imports and merges that ended after the change was made, and that undoing it leaves in place."""
     later = list_imports(connection, imports.c.last_change >= change_id, imports.c.retracted_at.is_(None))
-    return [entry for entry in later if entry.format == MERGE or (entry.added and change_id not in entry.changes)]
+    staying = []
+    for entry in later:
+        added_apart_from_change = entry.added > 0 and change_id not in entry.changes
+        if entry.format == MERGE or added_apart_from_change:
+            staying.append(entry)
+    return staying

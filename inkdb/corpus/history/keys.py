@@ -1,8 +1,7 @@
 """Keeps each sample's key in step with the writer and the label that it was last imported with."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import count
+from collections.abc import Mapping, Sequence, Set
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -36,13 +35,31 @@ def renumber(connection: Connection, before: Mapping[int, Identity], after: Mapp
     for sample_id in sorted(moved & after.keys()):
         arriving[after[sample_id]].append(sample_id)
 
-    # Look up copy 0 of each identity, then copy 1, and so on while there may be more.
+    left = {before[sample_id] for sample_id in moved}
+    staying, old_keys = _stored_copies(connection, left, arriving, moved)
+    new_keys = {
+        sample_id: key_of(*identity, copy)
+        for identity in staying
+        for copy, sample_id in enumerate(staying[identity] + arriving[identity])
+    }
+    _replace_keys(connection, old_keys, new_keys)
+
+
+def _stored_copies(
+    connection: Connection, left: Set[Identity], arriving: Mapping[Identity, list[int]], moved: Set[int]
+) -> tuple[dict[Identity, list[int]], dict[int, bytes]]:
+    """Find the samples that are stored under the identities that the samples `moved` have `left` or are `arriving` at.
+
+    Returns the ids of those that stay under each identity, in the order of their copy numbers, and the key of every
+    sample found. It looks up copy 0 of each identity, then copy 1, and so on while there may be more.
+    """
+    from inkdb.blobs import key_of
+
     staying: dict[Identity, list[int]] = defaultdict(list)
     old_keys = {}
-    unfinished = {*(before[sample_id] for sample_id in moved), *arriving}
-    for copy in count():
-        if not unfinished:
-            break
+    unfinished = {*left, *arriving}
+    copy = 0
+    while unfinished:
         identity_by_key = {key_of(*identity, copy): identity for identity in unfinished}
         unfinished = set()
         for keys in chunks(list(identity_by_key)):
@@ -53,19 +70,12 @@ def renumber(connection: Connection, before: Mapping[int, Identity], after: Mapp
                 copies = staying[identity]  # this lists the identity even if no copy stays
                 if sample_id not in moved:
                     copies.append(sample_id)
+        copy += 1
         # A part of a corpus may lack a copy, and have the next.
-        unfinished |= {
-            identity
-            for identity in identity_by_key.values()
-            if copy + 1 < len(staying[identity]) + len(arriving[identity])
-        }
-
-    new_keys = {
-        sample_id: key_of(*identity, copy)
-        for identity in staying
-        for copy, sample_id in enumerate(staying[identity] + arriving[identity])
-    }
-    _replace_keys(connection, old_keys, new_keys)
+        for identity in identity_by_key.values():
+            if copy < len(staying[identity]) + len(arriving.get(identity, ())):
+                unfinished.add(identity)
+    return staying, old_keys
 
 
 def _replace_keys(connection: Connection, old_keys: Mapping[int, bytes], new_keys: Mapping[int, bytes]) -> None:

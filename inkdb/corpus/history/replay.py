@@ -1,6 +1,8 @@
-"""A sample's label, status, writer, y axis, tags and votes are its original ones, with the changes in force replayed.
+"""Reads samples' histories, and works out their values from them.
 
-Undoing, correcting an import, merging and retracting all change which those are, and take the values from here.
+A sample's label, status, writer, y axis, tags and votes are its original ones, with the changes in force replayed.
+Undoing, correcting an import, merging and retracting all alter which changes are in force, and take the values from
+here.
 """
 
 import json
@@ -19,6 +21,7 @@ from inkdb.corpus.history.changes import (
     NAMED_CLASS,
     NAMED_WRITER,
     NO_CHARACTER,
+    NOTES,
     REPLAYED,
     SAW,
     TAG,
@@ -28,7 +31,7 @@ from inkdb.corpus.history.changes import (
 
 IMPORTED = ("imported_label", "imported_writer", "imported_status", "imported_y_axis")
 LINKS = {"class_id": CLASSES, "writer_id": WRITERS}
-Values = dict[str, Any]
+Values = dict[str, Any]  # a sample's values, by field
 
 
 def is_tag(name: str) -> bool:
@@ -39,6 +42,11 @@ def is_tag(name: str) -> bool:
 def is_replayed(name: str) -> bool:
     """Whether the field's value follows from replaying the sample's history."""
     return name in REPLAYED or is_tag(name) or name.startswith(VOTE)
+
+
+def is_set_directly(subject: str, name: str) -> bool:
+    """Whether a field of the table `subject` just holds what its last edit set: it is neither replayed nor a note."""
+    return subject != "samples" or not (is_replayed(name) or name in NOTES)
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,7 @@ class Event:
 
     @property
     def in_force(self) -> bool:
+        """Whether it was never undone, or was redone after its last undo."""
         return self.depth % 2 == 0
 
     @property
@@ -120,7 +129,9 @@ class History:
         """Whether a person decided on the sample alone, and no bulk change has given it another label since."""
         checked = bool(self.original["checked"])
         label = self.original["class_id"]
-        for event in (event for event in self.in_force if event.kind == "decision"):
+        for event in self.in_force:
+            if event.kind != "decision":
+                continue
             if event.is_review and not event.bulk:
                 checked = True
                 label = event.new.get("class_id")
@@ -145,11 +156,15 @@ class History:
     def open_votes(self) -> list[Event]:
         """The standing votes that no decision in force has seen."""
         reviews = [event for event in self.in_force if event.is_review]
-        return [vote for vote in self.votes.values() if not any(review.saw(vote) for review in reviews)]
+        unseen = []
+        for vote in self.votes.values():
+            if not any(review.saw(vote) for review in reviews):
+                unseen.append(vote)
+        return unseen
 
     @property
     def was_decided_apart(self) -> bool:
-        """Whether a decision is in force that the open votes were cast without knowing of, as in another copy."""
+        """Whether a decision is in force that none of the open votes knew of, such as one from another copy."""
         open_votes = self.open_votes
         reviews = (event for event in self.in_force if event.is_review)
         return any(not any(vote.saw(review) for vote in open_votes) for review in reviews)
@@ -159,30 +174,35 @@ def histories(connection: Connection, ids: Iterable[int], *, without: int | None
     """Yield the samples' histories, in id order. `without` is an import or a merge whose edits are left out."""
     chains = _UndoChains(connection)
     for chunk in chunks(sorted(ids)):
-        present_values = (
-            select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(chunk)).order_by(samples.c.id)
-        )
-        found = {}
-        for row in connection.execute(present_values):
-            values = _values(row)
-            found[row.id] = History(row.id, present=values, original=values)
-        for row in connection.execute(select(originals).where(originals.c.sample_id.in_(chunk))):
-            found[row.sample_id].original = _values(row)
-        for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(chunk))):
-            found[sample_id].present = found[sample_id].present | {TAG + tag: True}
-        for sample_id, voter, class_id in connection.execute(select(votes).where(votes.c.sample_id.in_(chunk))):
-            found[sample_id].present = found[sample_id].present | {VOTE + voter: class_id or NO_CHARACTER}
-        query = select(edits).where(edits.c.subject == "samples", edits.c.subject_id.in_(list(found)))
+        by_id = _without_events(connection, chunk)
+        query = select(edits).where(edits.c.subject == "samples", edits.c.subject_id.in_(list(by_id)))
         if without is not None:
             query = query.where(edits.c.import_id.is_distinct_from(without))
         rows = connection.execute(query.order_by(edits.c.change_id, edits.c.step)).all()
         chains.read({row.change_id for row in rows})
-        by_sample = defaultdict(list)
+        rows_by_sample = defaultdict(list)
         for row in rows:
-            by_sample[row.subject_id].append(row)
-        for history in found.values():
-            _add_events(history, by_sample[history.sample_id], chains)
+            rows_by_sample[row.subject_id].append(row)
+        for history in by_id.values():
+            _add_events(history, rows_by_sample[history.sample_id], chains)
             yield history
+
+
+def _without_events(connection: Connection, ids: Sequence[int]) -> dict[int, History]:
+    """The samples' histories by id, in order, with only their present and original values filled in."""
+    by_id = {}
+    present_values = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(ids)).order_by(samples.c.id)
+    for row in connection.execute(present_values):
+        values = _values(row)
+        by_id[row.id] = History(row.id, present=values, original=values)
+    for row in connection.execute(select(originals).where(originals.c.sample_id.in_(ids))):
+        by_id[row.sample_id].original = _values(row)
+    # `present` may be the same dictionary as `original`, so it is replaced and not updated.
+    for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
+        by_id[sample_id].present = by_id[sample_id].present | {TAG + tag: True}
+    for sample_id, voter, class_id in connection.execute(select(votes).where(votes.c.sample_id.in_(ids))):
+        by_id[sample_id].present = by_id[sample_id].present | {VOTE + voter: class_id or NO_CHARACTER}
+    return by_id
 
 
 def _values(row: Any) -> Values:
@@ -196,7 +216,7 @@ class _UndoChains:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._rows: dict[int, Any] = {}
-        self._found: dict[int, tuple[Any, Step]] = {}
+        self._first_and_step: dict[int, tuple[Any, Step]] = {}
 
     def read(self, ids: set[int]) -> None:
         """Load these changes, and all that they undo or redo."""
@@ -208,14 +228,14 @@ class _UndoChains:
 
     def of(self, change_id: int) -> tuple[Any, Step]:
         """The row of the first change in this one's chain, and this one's step. It must have been `read`."""
-        if change_id not in self._found:
+        if change_id not in self._first_and_step:
             first = self._rows[change_id]
             depth = 0
             while first.undoes is not None and depth < len(self._rows):
                 first = self._rows[first.undoes]
                 depth += 1
-            self._found[change_id] = first, Step(change_id, self._rows[change_id].uid, depth)
-        return self._found[change_id]
+            self._first_and_step[change_id] = first, Step(change_id, self._rows[change_id].uid, depth)
+        return self._first_and_step[change_id]
 
 
 def _add_events(history: History, rows: Sequence[Any], chains: _UndoChains) -> None:
@@ -227,12 +247,12 @@ def _add_events(history: History, rows: Sequence[Any], chains: _UndoChains) -> N
         first, step = chains.of(row.change_id)
         if step.depth == 0 and not first.cancels:
             if first.id not in events:
-                events[first.id] = Event(
-                    first.kind, first.author, [replace(step, import_id=row.import_id)], bulk=first.bulk
-                )
+                first_step = replace(step, import_id=row.import_id)
+                events[first.id] = Event(first.kind, first.author, [first_step], bulk=first.bulk)
             event = events[first.id]
             event.old[row.field] = json.loads(row.old)
             event.new[row.field] = json.loads(row.new)
+    # Then each event gets its undos and redos.
     for first, step in sorted(map(chains.of, history.edits), key=_depth_and_change):
         if first.id in events and step.depth > events[first.id].depth:
             events[first.id].steps.append(replace(step, import_id=brought_by[step.change]))
@@ -256,7 +276,7 @@ class Replay:
         for name, catalog in LINKS.items():
             query = select(*catalog.table.c["id", "merged_into"]).where(catalog.table.c.merged_into.is_not(None))
             self.merged[name] = {row.id: row.merged_into for row in connection.execute(query)}
-        self._former: dict[str, str] | None = None
+        self._former_labels: dict[str, str] | None = None
 
     def today(self, name: str, value: Any) -> Any:
         """A field's value with merges followed: a merged class or writer becomes its target."""
@@ -264,11 +284,13 @@ class Replay:
 
     def edits(self, history: History) -> list[Edit]:
         """The edits that bring the sample's present values in line with its history."""
-        return [
-            Edit("samples", history.sample_id, name, old, new)
-            for name, new in self.values(history).items()
-            if (old := history.present.get(name, False if is_tag(name) else None)) != new
-        ]
+        new_edits = []
+        for name, new in self.values(history).items():
+            absent = False if is_tag(name) else None
+            old = history.present.get(name, absent)
+            if old != new:
+                new_edits.append(Edit("samples", history.sample_id, name, old, new))
+        return new_edits
 
     def values(self, history: History) -> Values:
         """The values that the sample should have: its original ones, with each event in force applied.
@@ -276,6 +298,7 @@ class Replay:
         A class that the history knows only by its label is added if the corpus lacks it.
         """
         values = dict(history.original)
+        # The originals have no tags: a tag starts from the value that its oldest edit found.
         for event in reversed(history.events):
             values |= {name: old for name, old in event.old.items() if is_tag(name)}
         # An anonymous copy has decisions and no history.
@@ -283,8 +306,10 @@ class Replay:
         decided = bool(values["class_id"] and (accepted or values["labelled_by"] == "person"))
         for event in history.in_force:
             if event.kind == "decision":
-                if self.today("class_id", values["class_id"]) == self.today("class_id", event.new.get("class_id")):
-                    values["class_id"] = event.new.get("class_id")
+                decided_class = event.new.get("class_id")
+                # Two classes that are merged today are one label, so going from one to the other is no relabelling.
+                if self.today("class_id", values["class_id"]) == self.today("class_id", decided_class):
+                    values["class_id"] = decided_class
                 decided |= _apply_decision(values, event)
             elif event.kind == "catalog":
                 for name in LINKS.keys() & event.new.keys():
@@ -296,12 +321,14 @@ class Replay:
         values |= {name: None for name in (*values, *history.present) if name.startswith(VOTE)}
         values |= {VOTE + voter: event.new[VOTE + voter] for voter, event in history.votes.items()}
         if isinstance(values["class_id"], str):
-            if self._former is None:
-                self._former = CLASSES.former_names(self._connection)
-            values["class_id"] = CLASSES.ensure(
-                self._connection, self._former.get(values["class_id"], values["class_id"])
-            )
+            values["class_id"] = self._class_called(values["class_id"])
         return {name: self.today(name, value) for name, value in values.items()}
+
+    def _class_called(self, label: str) -> int:
+        """The id of the class that has or once had this label. It is added if there is none."""
+        if self._former_labels is None:
+            self._former_labels = CLASSES.former_names(self._connection)
+        return CLASSES.ensure(self._connection, self._former_labels.get(label, label))
 
 
 def _apply_decision(values: Values, event: Event) -> bool:
@@ -310,9 +337,9 @@ def _apply_decision(values: Values, event: Event) -> bool:
     by_model = new.get("labelled_by") == "model"
     if by_model and values["class_id"] is not None:
         return False
-    if new.get("class_id", True) is None:
+    if "class_id" in new and new["class_id"] is None:
         del new["class_id"]
-    if new.get("class_id", values["class_id"]) != values["class_id"]:
+    if "class_id" in new and new["class_id"] != values["class_id"]:
         values["labelled_by"] = "person"
     if event.is_review:
         values["reviews"] += 1
@@ -339,13 +366,12 @@ def with_effects(connection: Connection, facts: Sequence[Edit]) -> list[Edit]:
     """The edits of an import's correction: what its files now say of the samples, and what follows from that."""
     edit_by_field = {edit.field_key: edit for edit in facts}
     replay = Replay(connection)
-    corrections: dict[int, Event] = defaultdict(
-        lambda: Event("import", author="", steps=[Step(change=0, uid="", depth=0)])
-    )
+    corrections: dict[int, Values] = defaultdict(dict)  # by sample id
     for edit in facts:
         if edit.subject == "samples":
-            corrections[edit.subject_id].new[edit.field] = edit.new
+            corrections[edit.subject_id][edit.field] = edit.new
     for history in histories(connection, corrections):
-        history.events.append(corrections[history.sample_id])
+        unrecorded = Step(change=0, uid="", depth=0)
+        history.events.append(Event("import", author="", steps=[unrecorded], new=corrections[history.sample_id]))
         edit_by_field |= {edit.field_key: edit for edit in replay.edits(history)}
     return list(edit_by_field.values())

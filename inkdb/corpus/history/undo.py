@@ -2,7 +2,9 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from sqlalchemy import Connection, and_, select
 
@@ -11,10 +13,10 @@ from inkdb.corpus.db.schema import changes, edits, metadata, originals, samples
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.history.changes import (
     CONFLICT,
-    NOTES,
     SAW,
     TAG,
     Edit,
+    FieldKey,
     RowKey,
     change,
     current_values,
@@ -22,13 +24,14 @@ from inkdb.corpus.history.changes import (
     keep_originals,
     record,
 )
-from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories, is_replayed
+from inkdb.corpus.history.replay import LINKS, Event, History, Replay, histories, is_set_directly
 from inkdb.errors import ConflictError, NotFoundError
 from inkdb.records import Change
 from inkdb.text.names import counted, some
 
-IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)
-_BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW}  # setting these again overtakes nothing
+IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)  # a change that is neither undone nor an undo
+# A later change that sets one of these fields again does not stand in the way of an undo.
+_BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW}
 
 Standing = dict[int, tuple[History, Event]]
 """By sample id, the sample's history and its event of the change that is to be undone."""
@@ -36,10 +39,8 @@ Standing = dict[int, tuple[History, Event]]
 
 def last_change(connection: Connection) -> Change:
     """This user's newest change that is still in force."""
-    newest = select(changes.c.id).where(
-        IN_FORCE, select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
-    )
-    newest = newest.order_by(changes.c.id.desc()).limit(1)
+    has_edits = select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
+    newest = select(changes.c.id).where(IN_FORCE, has_edits).order_by(changes.c.id.desc()).limit(1)
     if by_this_user := connection.scalar(newest.where(changes.c.author == author(connection))):
         return change(connection, by_this_user)
     hint = "To take back an import or a merge, see: inkdb imports"
@@ -61,32 +62,12 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
     kind, is_redo = connection.execute(select(*changes.c["kind", "cancels"]).where(changes.c.id == change_id)).one()
     all_edits = list(edits_of(connection, change_id))
     standing = _standing_samples(connection, change_id, all_edits)
-    undone = _undone_rows(connection, change_id)
-    to_undo = [
-        edit
-        for edit in all_edits
-        if (edit.subject_id in standing if edit.subject == "samples" else edit.row_key not in undone)
-    ]
-    if not to_undo and target.undone_by is not None:
-        raise ConflictError(
-            f"Change {change_id} was already undone by change {target.undone_by}. See both with: inkdb log"
-        )
-    if not to_undo:
-        raise ConflictError(
-            f"Change {change_id} cannot be undone: what it changed was erased or retracted, or is in another corpus."
-        )
+    to_undo = _edits_to_undo(connection, target, all_edits, standing)
 
-    # These are reversed one by one. The other fields get their values from a replay.
-    direct = [
-        edit for edit in to_undo if edit.subject != "samples" or not (is_replayed(edit.field) or edit.field in NOTES)
-    ]
+    direct = [edit for edit in to_undo if is_set_directly(edit.subject, edit.field)]
     current = current_values(connection, direct)
     later = _later_changes(connection, change_id, standing)
-    stale = {
-        edit.row_key
-        for edit in direct
-        if current[edit.field_key] != edit.new and not edit.field.startswith(TAG + CONFLICT)
-    }
+    stale = _stale_rows(direct, current)
     overtaken = stale | later.keys()
     if overtaken:
         can_keep_later = kind != "catalog" or any(edit.row_key not in overtaken for edit in to_undo)
@@ -94,11 +75,12 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
             later_ids = sorted(set(later.values()), reverse=True)
             raise _overtaken_error(change_id, len(overtaken), later_ids, can_keep_later)
 
-    opposite = [
-        edit._replace(old=current[edit.field_key], new=edit.old)
-        for edit in reversed(direct)
-        if edit.row_key not in (stale if edit.subject == "samples" else overtaken)
-    ]
+    # The direct edits are reversed one by one. The other fields get their values from a replay.
+    opposite = []
+    for edit in reversed(direct):
+        rows_to_keep = stale if edit.subject == "samples" else overtaken
+        if edit.row_key not in rows_to_keep:
+            opposite.append(edit._replace(old=current[edit.field_key], new=edit.old))
     _refuse_taken(connection, change_id, opposite)
     replay = Replay(connection)
     if kind == "decision" and not keep_later:
@@ -113,6 +95,36 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
     return undoing
 
 
+def _edits_to_undo(connection: Connection, target: Change, all_edits: list[Edit], standing: Standing) -> list[Edit]:
+    """Those of the change's edits that are not undone yet. Raises `ConflictError` if there are none."""
+    undone_rows = _undone_rows(connection, target.id)
+    to_undo = []
+    for edit in all_edits:
+        if edit.subject == "samples":
+            if edit.subject_id in standing:
+                to_undo.append(edit)
+        elif edit.row_key not in undone_rows:
+            to_undo.append(edit)
+    if to_undo:
+        return to_undo
+    if target.undone_by is not None:
+        raise ConflictError(
+            f"Change {target.id} was already undone by change {target.undone_by}. See both with: inkdb log"
+        )
+    raise ConflictError(
+        f"Change {target.id} cannot be undone: what it changed was erased or retracted, or is in another corpus."
+    )
+
+
+def _stale_rows(direct: list[Edit], current: Mapping[FieldKey, Any]) -> set[RowKey]:
+    """The rows in which an edited field no longer holds the edit's new value. The tags of conflicts do not count."""
+    return {
+        edit.row_key
+        for edit in direct
+        if current[edit.field_key] != edit.new and not edit.field.startswith(TAG + CONFLICT)
+    }
+
+
 def undo_warnings(connection: Connection, change_id: int) -> list[str]:
     """Warnings about the samples that keep their label when this change, a merge of classes, is undone.
 
@@ -121,38 +133,41 @@ def undo_warnings(connection: Connection, change_id: int) -> list[str]:
     names = {row_id: name for name, row_id in CLASSES.ids(connection).items()}
     warnings = []
     merged = (edits.c.change_id == change_id) & (edits.c.subject == "classes") & (edits.c.field == "merged_into")
-    for source, target in connection.execute(select(edits.c.subject_id, edits.c.new).where(merged)).all():
-        if json.loads(target) is None:
+    for source_id, target_json in connection.execute(select(edits.c.subject_id, edits.c.new).where(merged)).all():
+        target_id = json.loads(target_json)
+        if target_id is None:
             continue
         given = select(edits.c.subject_id).distinct().join(changes).where(IN_FORCE, changes.c.kind == "decision")
-        given = given.where(edits.c.subject == "samples", edits.c.field == "class_id", edits.c.new == target)
+        given = given.where(edits.c.subject == "samples", edits.c.field == "class_id", edits.c.new == target_json)
         ids = sorted(connection.scalars(given.where(changes.c.id > change_id)))
         if ids:
-            old, new = names[source], names[json.loads(target)]
+            source = names[source_id]
+            target = names[target_id]
             warnings.append(
-                f"Given the label {new} while {old} was merged into it: id={some(list(map(str, ids)))}. "
-                f"That stays, though {old} may have been meant."
+                f"Given the label {target} while {source} was merged into it: id={some(list(map(str, ids)))}. "
+                f"That stays, though {source} may have been meant."
             )
     return warnings
 
 
 def _overtaken_error(change_id: int, row_count: int, later_ids: list[int], can_keep_later: bool) -> ConflictError:
     """The error for a change whose rows were changed again, in the changes `later_ids`."""
-    return ConflictError(
-        f"Change {change_id} cannot be undone: {counted(row_count, 'row')} of it changed again later"
-        + (f", in change {some(list(map(str, later_ids)))}. Undo that first" if later_ids else "")
-        + (", or keep what came later with --keep-later." if can_keep_later else ".")
-    )
+    message = f"Change {change_id} cannot be undone: {counted(row_count, 'row')} of it changed again later"
+    if later_ids:
+        message += f", in change {some(list(map(str, later_ids)))}. Undo that first"
+    message += ", or keep what came later with --keep-later." if can_keep_later else "."
+    return ConflictError(message)
 
 
 def _standing_samples(connection: Connection, change_id: int, change_edits: list[Edit]) -> Standing:
     """The samples for which the change has not been undone. A merge can bring an undo of a part of it."""
-    return {
-        history.sample_id: (history, event)
-        for history in histories(connection, {edit.subject_id for edit in change_edits if edit.subject == "samples"})
-        for event in history.events
-        if event.steps[-1].change == change_id
-    }
+    sample_ids = {edit.subject_id for edit in change_edits if edit.subject == "samples"}
+    standing: Standing = {}
+    for history in histories(connection, sample_ids):
+        for event in history.events:
+            if event.steps[-1].change == change_id:
+                standing[history.sample_id] = (history, event)
+    return standing
 
 
 def _undone_rows(connection: Connection, change_id: int) -> set[RowKey]:
@@ -162,8 +177,9 @@ def _undone_rows(connection: Connection, change_id: int) -> set[RowKey]:
 
 
 def _later_changes(connection: Connection, change_id: int, standing: Standing) -> dict[RowKey, int]:
-    """The rows of a change in which a later change, still in force, set the same field; and that change."""
-    earlier, later = edits.alias(), edits.alias()
+    """For each row in which a later change in force set the same field as this change, the id of the later one."""
+    earlier = edits.alias()
+    later = edits.alias()
     same_field = and_(*(earlier.c[name] == later.c[name] for name in ("subject", "subject_id", "field")))
     rows = connection.execute(
         select(earlier.c.subject, earlier.c.subject_id, later.c.change_id)
@@ -172,14 +188,16 @@ def _later_changes(connection: Connection, change_id: int, standing: Standing) -
             earlier.c.change_id == change_id, earlier.c.subject != "samples", later.c.change_id > change_id, IN_FORCE
         )
     )
-    found = {(subject, subject_id): later_id for subject, subject_id, later_id in rows}
+    later_by_row = {(subject, subject_id): later_id for subject, subject_id, later_id in rows}
     for sample_id, (history, event) in standing.items():
         fields = {name for name in event.new if not name.startswith(TAG + CONFLICT)} - _BOOKKEEPING
-        # An import's correction gives way to a review, and so does not overtake one.
-        for other in (other for other in history.in_force if not (event.is_review and other.kind == "import")):
-            if other.steps[-1].change > change_id and fields & other.new.keys():
-                found["samples", sample_id] = other.steps[-1].change
-    return found
+        for other in history.in_force:
+            if event.is_review and other.kind == "import":
+                continue  # an import's correction gives way to a review, and so does not overtake one
+            other_id = other.steps[-1].change
+            if other_id > change_id and fields & other.new.keys():
+                later_by_row["samples", sample_id] = other_id
+    return later_by_row
 
 
 def _replayed(connection: Connection, replay: Replay, standing: Standing, opposite: list[Edit]) -> list[Edit]:
@@ -210,26 +228,32 @@ def _follow_merges(connection: Connection, replay: Replay, opposite: list[Edit])
     It also brings `replay.merged` up to date, and the originals: samples that were imported under the merged name since
     the merge go with that name.
     """
-    found: set[int] = set()
+    concerned: set[int] = set()
     merges = defaultdict(list)
-    for edit in (edit for edit in opposite if edit.field == "merged_into"):
-        merges[edit.subject].append(edit)
+    for edit in opposite:
+        if edit.field == "merged_into":
+            merges[edit.subject].append(edit)
     for catalog, imported in ((WRITERS, "imported_writer"), (CLASSES, "imported_label")):
-        table, link = catalog.table, catalog.link
+        table = catalog.table
+        link = catalog.link
         for edit in merges[table.name]:
+            # A row that is merged into no other stands for itself.
+            old_target = edit.old or edit.subject_id
             replay.merged[link.name][edit.subject_id] = edit.new or edit.subject_id
-            ids = list(connection.scalars(select(samples.c.id).where(link == (edit.old or edit.subject_id))))
+            ids = list(connection.scalars(select(samples.c.id).where(link == old_target)))
             keep_originals(connection, ids)
-            found.update(ids)
+            concerned.update(ids)
             name = select(table.c.name).where(table.c.id == edit.subject_id).scalar_subquery()
             named = originals.update().where(originals.c[imported] == name, originals.c[link.name] == edit.old)
             connection.execute(named.values({link.name: edit.subject_id}))
-    return found
+    return concerned
 
 
 def _refuse_taken(connection: Connection, change_id: int, opposite: list[Edit]) -> None:
     """Raise `ConflictError` if the edits would bring back a name, or a file's path, that another row has now."""
-    for edit in (edit for edit in opposite if edit.field in ("name", "path")):
+    for edit in opposite:
+        if edit.field not in ("name", "path"):
+            continue
         table = metadata.tables[edit.subject]
         rivals = select(table.c.id).where(table.c[edit.field] == edit.new)
         if edit.field == "path":
@@ -258,7 +282,8 @@ def _refuse_merged_label(connection: Connection, change_id: int, to_undo: list[E
 def _refuse_merged(connection: Connection, change_id: int) -> None:
     """Raise `ConflictError` if, after the undo, a sample or a merged row points to a row that is merged."""
     for catalog in CATALOGS:
-        table, other = catalog.table, catalog.table.alias()
+        table = catalog.table
+        other = table.alias()
         is_merge_target = select(other.c.id).where(other.c.merged_into == table.c.id).exists()
         in_use = select(samples.c.id).where(catalog.link == table.c.id).exists()
         merged = select(table.c.name).where(table.c.merged_into.is_not(None), in_use | is_merge_target)

@@ -3,7 +3,7 @@
 A decision comes over if whoever made it knew of those that stand here, or if the two sides agree anyway.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,13 +25,13 @@ COMPARED = {
 class Side:
     """One corpus's view of the sample.
 
-    `events` are in force, as far as both sides know. `numbers` lead from a change's uid to its id on this side. `today`
-    is this side's `Replay.today`.
+    `events` are in force, as far as both sides know. `change_ids` lead from a change's uid to its id on this side.
+    `today` is this side's `Replay.today`, which follows a merged class or writer to its target.
     """
 
     history: History
     events: list[Event]
-    numbers: Mapping[str, int]
+    change_ids: Mapping[str, int]
     today: Callable[[str, Any], Any]
 
     @cached_property
@@ -44,8 +44,10 @@ class Side:
 
     def overruled(self, event: Event) -> bool:
         """Whether someone on this side settled the conflict after a merge brought the other side's `event`."""
-        number = self.numbers.get(event.steps[-1].uid)
-        return bool(self.settlement and number and number < self.settlement.steps[0].change)
+        arrived_as = self.change_ids.get(event.steps[-1].uid)
+        if self.settlement is None or arrived_as is None:
+            return False
+        return arrived_as < self.settlement.steps[0].change
 
     def lacks(self, event: Event) -> bool:
         """Whether the other side's event is news here: neither in force nor overruled."""
@@ -55,12 +57,19 @@ class Side:
         """What the event decides for these fields. An import that withdrew the sample counts as rejecting it."""
         if event.kind == "decision":
             return {name: self.today(name, event.new[name]) for name in fields if name in event.new}
-        retires = event.new.get("imported_status") == "rejected" == self.history.present["status"]
-        return {"status": "rejected"} if retires and "status" in fields else {}
+        withdrew = event.new.get("imported_status") == "rejected" and self.history.present["status"] == "rejected"
+        return {"status": "rejected"} if withdrew and "status" in fields else {}
 
     def about(self, fields: Sequence[str]) -> list[Event]:
         """The events that decide any of these fields, oldest first."""
         return [event for event in self.events if self.said(event, fields)]
+
+    def edited_tags(self) -> list[str]:
+        """The fields of the tags that the events put on or take off, each once."""
+        tags: list[str] = []
+        for event in self.events:
+            tags += filter(is_tag, event.new)
+        return list(dict.fromkeys(tags))
 
     def outcome(self, fields: Sequence[str]) -> Values:
         """What this side's events, taken together, decide for these fields. A review alone accepts the sample."""
@@ -78,7 +87,7 @@ class Side:
         for event in reversed(self.about(fields)):
             said = self.said(event, fields)
             replaced |= {name for name, value in said.items() if value != final[name]}
-            main_field = next(iter(said))
+            main_field = next(iter(said))  # the label if it gave one, since `fields` has that before the status
             if main_field not in replaced:
                 newest_first.append(event)
             if event is self.settlement:
@@ -117,7 +126,7 @@ class Pair:
             for event in corrections:
                 self.bring(event)
         self._reconcile_decisions(("y_axis",))
-        for tag in dict.fromkeys(name for event in self.theirs.events for name in event.new if is_tag(name)):
+        for tag in self.theirs.edited_tags():
             self._reconcile_decisions((tag,))
         self._bring_votes()
 
@@ -129,21 +138,19 @@ class Pair:
 
     def _unshared(self, kind: str, *fields: str) -> tuple[list[Event], list[Event]]:
         """The events of this kind that set any of the fields: those only we have, and those only they have."""
-
-        def only_on(side: Side, other: Side) -> list[Event]:
-            return [
-                event
-                for event in side.events
-                if event.kind == kind and event.new.keys() & set(fields) and not other.has(event)
-            ]
-
-        return only_on(self.ours, self.theirs), only_on(self.theirs, self.ours)
+        ours = [event for event in self.ours.events if _sets(event, (kind,), fields) and not self.theirs.has(event)]
+        theirs = [event for event in self.theirs.events if _sets(event, (kind,), fields) and not self.ours.has(event)]
+        return ours, theirs
 
     def _corrections(self) -> list[Event]:
         """Their imports' corrections that we lack, if they start from our values and we have none of our own."""
         ours, theirs = self._unshared("import", *IMPORTED)
-        start = {name: event.old[name] for event in reversed(theirs) for name in IMPORTED if name in event.old}
-        return theirs if theirs and not ours and self._agree(start) else []
+        if ours or not theirs:
+            return []
+        start: Values = {}
+        for event in reversed(theirs):
+            start |= {name: event.old[name] for name in IMPORTED if name in event.old}
+        return theirs if self._agree(start) else []
 
     def _bring_catalog_merges(self) -> None:
         """Bring their merges of the sample's class or writer, unless we have one that they lack."""
@@ -167,16 +174,21 @@ class Pair:
         if not news:
             return
         our_decisions = self.ours.standing(fields)
-        if not any(map(self.theirs.lacks, our_decisions)):
+        they_knew_ours = not any(map(self.theirs.lacks, our_decisions))
+        if they_knew_ours:
             self._follow(fields, overruled=not all(map(self.theirs.has, our_decisions)))
-        elif self._agree(outcome := self.theirs.outcome(fields)):
+            return
+        outcome = self.theirs.outcome(fields)
+        if self._agree(outcome):
             for event in news:
                 self._bring_if_agreeing(event, fields)
-        elif not is_tag(fields[0]):
+        elif is_tag(fields[0]):
+            # Tags are never disputed: one that one side added and the other took off stays.
+            if outcome[fields[0]]:
+                self.bring(news[-1])
+        else:
             now = self.now()
             self.disputed |= {name: value for name, value in outcome.items() if not self.same(name, value, now[name])}
-        elif outcome[fields[0]]:  # a tag that one side added and the other took off stays
-            self.bring(news[-1])
 
     def _bring_if_agreeing(self, event: Event, fields: Sequence[str]) -> None:
         if event.kind == "decision" and self._agree(self.theirs.said(event, fields)):
@@ -195,37 +207,46 @@ class Pair:
             self.settled_there |= overruled
         last_shared = max((index for index, event in enumerate(events) if self.ours.has(event)), default=-1)
         for index, event in enumerate(events):
-            if self.ours.lacks(event) and index < last_shared:
+            if not self.ours.lacks(event):
+                continue
+            if index < last_shared:
                 self._bring_if_agreeing(event, fields)
-            elif self.ours.lacks(event) and event.kind == "decision":
+            elif event.kind == "decision":
                 self.bring(event)
 
     def is_ahead(self, name: str) -> bool:
         """Whether the sides differ in this field only because we have done something that they will take."""
         imported = COMPARED[name]
         decided_fields = {name, "reviews"} if name == "status" else {name}
-        if any(event.kind == "decision" and event.new.keys() & decided_fields for event in self._our_news()):
+        our_news = self._our_news()
+        if any(_sets(event, ("decision",), decided_fields) for event in our_news):
             return True
-        if any(
-            event.kind in ("import", "catalog") and event.new.keys() & {name, imported} for event in self._their_news()
-        ):
+        if any(_sets(event, ("import", "catalog"), (name, imported)) for event in self._their_news()):
             return False
-        history = self.ours.history
-        once_imported = {
-            history.original[imported],
-            *(event.new[imported] for event in history.events if imported in event.new),
-        }
-        if not any(self.same(imported, self.theirs.history.present[imported], value) for value in once_imported):
+        if not self._was_imported_here(imported):
             return False
         undone_here = [event for event in self.theirs.history.in_force if not self.theirs.has(event)]
         fields = decided_fields | {imported}
-        return any(event.kind != "merge" and event.new.keys() & fields for event in (*undone_here, *self._our_news()))
+        return any(event.kind != "merge" and event.new.keys() & fields for event in (*undone_here, *our_news))
+
+    def _was_imported_here(self, imported: str) -> bool:
+        """Whether our sample has, or once had, their present value of this imported field."""
+        history = self.ours.history
+        our_values = {history.original[imported]}
+        our_values.update(event.new[imported] for event in history.events if imported in event.new)
+        their_value = self.theirs.history.present[imported]
+        return any(self.same(imported, their_value, value) for value in our_values)
 
     def _our_news(self) -> list[Event]:
         return [event for event in self.ours.events if not self.theirs.has(event)]
 
     def _their_news(self) -> list[Event]:
         return [event for event in self.theirs.events if self.ours.lacks(event)]
+
+
+def _sets(event: Event, kinds: Sequence[str], fields: Iterable[str]) -> bool:
+    """Whether the event is of one of these kinds, and sets any of these fields."""
+    return event.kind in kinds and not event.new.keys().isdisjoint(fields)
 
 
 def crosses(name: str) -> bool:

@@ -16,7 +16,8 @@ def identity_of(corpus: Connection) -> dict[str, Any]:
     """What a merge records of the other corpus: its uid, and the id and uid of the newest change made there."""
     made_there = select(*changes.c["id", "uid"]).where(~added_by(changes.c.id))
     newest = corpus.execute(made_there.order_by(changes.c.id.desc()).limit(1)).first()
-    return {"uid": corpus.scalar(select(identity.c.uid)), "change": newest and [newest.id, newest.uid]}
+    change = None if newest is None else [newest.id, newest.uid]
+    return {"uid": corpus.scalar(select(identity.c.uid)), "change": change}
 
 
 def earlier_merges(theirs: Connection, ours: Connection, path: str) -> set[int]:
@@ -27,10 +28,12 @@ def earlier_merges(theirs: Connection, ours: Connection, path: str) -> set[int]:
         """Whether a recorded `identity_of` is that of their corpus."""
         if "uid" not in other:  # a merge from before corpora had identities
             return bool(other.get("path") == path)
-        if other["uid"] != uid or other["change"] is None:
-            return bool(other["uid"] == uid)
-        number, change_uid = other["change"]
-        return bool(theirs.scalar(select(changes.c.uid).where(changes.c.id == number)) == change_uid)
+        if other["uid"] != uid:
+            return False
+        if other["change"] is None:
+            return True
+        change_id, change_uid = other["change"]
+        return bool(theirs.scalar(select(changes.c.uid).where(changes.c.id == change_id)) == change_uid)
 
     merges = ours.execute(select(*changes.c["id", "merged_from"]).where(changes.c.merged_from.is_not(None)))
     return {row.id for row in merges.all() if is_the_same(row.merged_from)}

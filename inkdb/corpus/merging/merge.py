@@ -1,6 +1,6 @@
 """A merge, from start to end, in one transaction."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from contextlib import suppress
 
 from sqlalchemy import Connection, Table, func, select
@@ -74,11 +74,12 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
 
 def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: MergeSummary, progress: Progress) -> None:
     """Copy their corpus into ours, which is empty. Every sample and change keeps its number."""
-    summary.added = copy_corpus(theirs, ours, None, progress, dict.fromkeys(("import_rows", "import_details")))
+    left_out = dict.fromkeys(("import_rows", "import_details"))
+    summary.added = copy_corpus(theirs, ours, chosen=None, progress=progress, rewrites=left_out)
     if not is_empty(ours):
         ours.execute(schema.edits.update().values(import_id=record.id))
     for row in ours.execute(select(WRITERS.table)):
-        record.note_details(row.id, row.details, row.details)
+        record.note_details(row.id, said=row.details, filled=row.details)
     summary.held = ours.execute(select(func.count()).select_from(samples).where(HELD)).scalar_one()
     summary.changes = ours.execute(select(func.count()).select_from(schema.changes)).scalar_one()
     summary.writers = len(WRITERS.names(ours))
@@ -108,11 +109,12 @@ def _join(
 
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
-    new_rows.samples(progress)
-    new_rows.releases()
-    new_rows.splits_and_runs()
-    new_rows.sheets()
-    new_rows.history()
+    new_rows.bring_samples(progress)
+    new_rows.bring_releases()
+    new_rows.bring_splits()
+    new_rows.bring_runs()
+    new_rows.bring_sheets()
+    new_rows.bring_history()
 
     reconciler = Reconciler(theirs, ours, names, record, summary)
     sample_ids = new_rows.ids["samples"]
@@ -124,14 +126,10 @@ def _join(
         changes.record(ours, marking, edits, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
     new_rows.mark_arrival()
 
-    for name, consent in names.refusals.items():
-        # A change of its own, so that retracting the merge gives no consent back.
-        if name in WRITERS.names(ours):
-            WRITERS.set(ours, name, {"consent": consent}, create=False)
-            summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
+    _adopt_refusals(ours, names.refusals, summary)
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
-        scrub_names(ours, names.withdrawn, [], new_rows.reach_of_erasures())
+        scrub_names(ours, names.withdrawn, paths=[], reach=new_rows.reach_of_erasures())
         if mentions := remaining_mentions(ours, names.withdrawn):
             summary.warn(f"their name may remain in what a person typed: {'; '.join(mentions)}.")
     _merge_erasures(theirs, ours, set(sample_ids.values()), summary)
@@ -139,6 +137,17 @@ def _join(
     names.warn_of_merges()
     _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
     _report_conflicts(summary)
+
+
+def _adopt_refusals(ours: Connection, refusals: Mapping[str, str], summary: MergeSummary) -> None:
+    """Record here the refusals of consent that they know of, which are by our writer's name.
+
+    Each is a change of its own, so that retracting the merge gives no consent back.
+    """
+    for name, consent in refusals.items():
+        if name in WRITERS.names(ours):
+            WRITERS.set(ours, name, {"consent": consent}, create=False)
+            summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
 
 
 def _warn_of_mix_ups(
@@ -191,8 +200,10 @@ def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summ
     """
     erasures = Erased.read(theirs)
     erasures.store(ours)
+    if not erasures:
+        return
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
-    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared] if erasures else []
+    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared]
     arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
     erased, _ = erasures.among(arrivals)
     writers = {row.writer_id for row in rows if row.id in erased}

@@ -89,8 +89,9 @@ class MergedNames:
             if sample_id not in shared.erased and sample.writer_id not in self.blocked
         }
         erased_sessions = {shared.new[sample_id].session_id for sample_id in shared.erased}
+        prefix = self.prefix if catalog is WRITERS else ""
         for row in self._theirs.execute(select(table).order_by(table.c.merged_into.is_not(None), table.c.id)).all():
-            name = clean(self.prefix + row.name if catalog is WRITERS else row.name, f"{catalog.noun}'s name")
+            name = clean(prefix + row.name, f"{catalog.noun}'s name")
             our_row = self._counterpart(catalog, row, name, past, past_with_merged)
             if catalog is CLASSES and row.merged_into is None:
                 name, our_row = self._apart_from_renamed(row, our_row, past.theirs)
@@ -105,15 +106,18 @@ class MergedNames:
                 else:
                     self._merged[table.name, row.merged_into].add(our_row.id)
             elif row.id in erased_ids or row.name in erased_names:
-                # Their other samples are the same withdrawn person's.
-                shared.erased |= {
-                    sample_id: row.id for sample_id, sample in shared.new.items() if sample.writer_id == row.id
-                }
-                self.withdrawn |= past_with_merged.theirs[row.id] - WRITERS.ids(self._ours).keys()
+                self._leave_out_writer(row.id, past_with_merged.theirs[row.id])
             elif catalog is SESSIONS and self._is_unwanted(row, arriving_sessions, erased_sessions):
                 continue
             elif row.merged_into is None or row.merged_into in ids:
                 self._add(catalog, row, name)
+
+    def _leave_out_writer(self, writer_id: int, past_names: Set[str]) -> None:
+        """Keep out all new samples of their writer, whom we erased, and add the writer's names to `withdrawn`."""
+        for sample_id, sample in self._shared.new.items():
+            if sample.writer_id == writer_id:
+                self._shared.erased[sample_id] = writer_id
+        self.withdrawn.update(past_names - WRITERS.ids(self._ours).keys())
 
     def _past_names(self, catalog: CatalogTable, *, merged: bool) -> _PastNames:
         return _PastNames(
@@ -144,7 +148,7 @@ class MergedNames:
         A side that renamed a class may have used the old name for a new one. That one is kept apart, as `NAME (new)`.
         """
         ids = self.ids["classes"]
-        if our_row is None and row.name.endswith(REUSED):
+        if our_row is None and row.name.endswith(REUSED):  # it may be ours, which an earlier merge kept apart there
             plain = row.name.removesuffix(REUSED)
             namesake = CLASSES.row(self._theirs, plain)
             ours = CLASSES.resolve(self._ours, plain)
@@ -173,16 +177,18 @@ class MergedNames:
         if not self._erased:
             return row
         merged = self._theirs.execute(select(WRITERS.table).where(WRITERS.table.c.merged_into == row.id))
-        erased_details = {
-            item for writer in merged if self._erased.times(writer.name) for item in writer.details.items()
-        }
+        erased_details: set[tuple[str, str]] = set()
+        for writer in merged:
+            if self._erased.times(writer.name):
+                erased_details.update(writer.details.items())
         details = {key: value for key, value in row.details.items() if (key, value) not in erased_details}
         return SimpleNamespace(**row._asdict() | {"details": details})
 
     def _is_unwanted(self, session: Any, arriving: Set[int | None], left_out: Set[int | None]) -> bool:
         """Whether their session stays out. `left_out` are the sessions of samples that we erased.
 
-        With no samples arriving, a numbered session would come anew each time, and a withdrawn writer's is about them.
+        One with samples `arriving` always comes. Of the others, a numbered one would be added again by every merge, and
+        an erased writer's would say something about that writer.
         """
         return session.id not in arriving and (session.id in left_out or _is_numbered(SESSIONS, session.name))
 
@@ -227,10 +233,13 @@ class MergedNames:
     def _is_another(self, row: Any, our_row: Any) -> bool:
         """Whether they keep our writer's samples under a prefix, apart from their writer `row`."""
         links = self._shared.links["writer"]
-        twins = (WRITERS.row(self._theirs, prefix + our_row.name) for prefix in self._their_prefixes)
-        return our_row.id not in links.get(row.id, ()) and any(
-            twin and our_row.id in links.get(twin.id, ()) for twin in twins
-        )
+        if our_row.id in links.get(row.id, ()):
+            return False
+        for prefix in self._their_prefixes:
+            prefixed = WRITERS.row(self._theirs, prefix + our_row.name)
+            if prefixed is not None and our_row.id in links.get(prefixed.id, ()):
+                return True
+        return False
 
     def warn_of_merges(self) -> None:
         """Warn of the writers and classes that are merged there and not here.
@@ -242,13 +251,15 @@ class MergedNames:
             names = catalog.names_by_id(self._ours)
             listed = set(catalog.names(self._ours))
             for (table, target), sources in self._merged.items():
-                if table == catalog.table.name and target in ids:
-                    into = names[ids[target]]
-                    for name in sorted({names[source] for source in sources} & listed - {into}):
-                        self._summary.warn(
-                            f"the {catalog.noun} '{name}' is merged into '{into}' there, but not here. "
-                            f"To do the same: {command_line(['inkdb', table, 'merge', name, into])}"
-                        )
+                if table != catalog.table.name or target not in ids:
+                    continue
+                into = names[ids[target]]
+                source_names = {names[source] for source in sources}
+                for name in sorted((source_names & listed) - {into}):
+                    self._summary.warn(
+                        f"the {catalog.noun} '{name}' is merged into '{into}' there, but not here. "
+                        f"To do the same: {command_line(['inkdb', table, 'merge', name, into])}"
+                    )
 
     def _compare_details(self, catalog: CatalogTable, row: Any, our_row: Any) -> None:
         """Report the details in which their row and ours differ, and plan to fill in those that ours lacks.
@@ -256,42 +267,27 @@ class MergedNames:
         A writer who may be another person is blocked instead.
         """
         is_writer = catalog is WRITERS
-        differing = [
-            key for key, value in row.details.items() if not same_detail(key, our_row.details.get(key, value), value)
-        ]
         has_withdrawn = is_writer and self._has_withdrawn_there(row, our_row)
-        if has_withdrawn and "consent" in differing:
-            differing.remove("consent")
-        both_values = ", ".join(
-            f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
-            for key in differing
-        )
+        differing = []
+        lacking = []
+        for key, value in row.details.items():
+            if has_withdrawn and key == "consent":
+                continue  # it goes into `refusals`
+            if not same_detail(key, our_row.details.get(key, value), value):
+                differing.append(key)
+            if key not in our_row.details:
+                lacking.append(key)
         self._summary.conflicts += [
             Conflict(catalog.noun, our_row.name, key, our_row.details[key], row.details[key]) for key in differing
         ]
-        if is_writer and self._is_another(row, our_row):
+        if is_writer and (reason := self._reason_to_block(row, our_row, differing)):
             self.blocked.add(row.id)
-            self._summary.problem(
-                f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
-                "Merge again with --writer-prefix TEXT."
-            )
+            self._summary.problem(reason)
             return
-        may_be_two_people = is_writer and not set(differing).isdisjoint(catalog.usual_details)
-        if may_be_two_people and our_row.id not in self._shared.links["writer"].get(row.id, ()):
-            self.blocked.add(row.id)
-            count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
-            self._summary.problem(
-                f"the writer {our_row.name} has {both_values}, so their {counted(count, 'sample')} stayed out. "
-                "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
-                "`inkdb writers set`."
-            )
-            return
+
         if differing:
-            report = self._summary.problem if may_be_two_people else self._summary.warn
-            report(f"the {catalog.noun} {our_row.name} has {both_values}. Ours is kept.")
-        lacking = [
-            key for key in row.details if key not in our_row.details and not (has_withdrawn and key == "consent")
-        ]
+            report = self._summary.problem if is_writer and _may_be_two_people(differing) else self._summary.warn
+            report(f"the {catalog.noun} {our_row.name} has {_both_values(row, our_row, differing)}. Ours is kept.")
         if has_withdrawn:
             self.refusals[our_row.name] = row.details["consent"]
         self._fill_in(catalog, row, our_row, lacking)
@@ -299,6 +295,24 @@ class MergedNames:
             self._record.note_details(our_row.id, said=row.details, filled=lacking)
             if row.id in self._arriving_writers:
                 self._summary.known_writers += 1
+
+    def _reason_to_block(self, row: Any, our_row: Any, differing: Sequence[str]) -> str | None:
+        """A message on why their writer may not be our writer, or None. The two differ in the details `differing`."""
+        if self._is_another(row, our_row):
+            return (
+                f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
+                "Merge again with --writer-prefix TEXT."
+            )
+        share_samples = our_row.id in self._shared.links["writer"].get(row.id, ())
+        if share_samples or not _may_be_two_people(differing):
+            return None
+        count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
+        return (
+            f"the writer {our_row.name} has {_both_values(row, our_row, differing)}, "
+            f"so their {counted(count, 'sample')} stayed out. "
+            "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
+            "`inkdb writers set`."
+        )
 
     def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
         """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is."""
@@ -327,7 +341,10 @@ class MergedNames:
         return self.ids[table].get(value, ABSENT) if table and value else value
 
     def as_said(self, field: str, value: Any) -> Any:
-        """As `translated`, for what a vote or a decision said. It keeps its own class, since a merge can be undone."""
+        """As `translated`, for what a vote or a decision said.
+
+        A class that we have merged into another is not replaced by that one, since the merge can be undone.
+        """
         if linked_table(field) == "classes" and value in self._unmerged:
             return self._unmerged[value]
         return self.translated(field, value)
@@ -343,6 +360,19 @@ class MergedNames:
             return True
         table = linked_table(field) or ""
         return ours in self._merged.get((table, theirs), ())
+
+
+def _may_be_two_people(differing: Sequence[str]) -> bool:
+    """Whether two writers differ in a usual detail, such as their age."""
+    return any(key in WRITERS.usual_details for key in differing)
+
+
+def _both_values(row: Any, our_row: Any, keys: Sequence[str]) -> str:
+    """These details of their row and of ours, for a message: `age=30 there and 31 here`."""
+    return ", ".join(
+        f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
+        for key in keys
+    )
 
 
 def _is_numbered(catalog: CatalogTable, name: str) -> bool:

@@ -66,16 +66,19 @@ class NewRows:
         self._releases: list[int] = []  # their ids of those that came over, and likewise for the runs
         self._runs: list[int] = []
         self._erased = list(shared.erased)
-        self._unwanted: dict[Table, set[int]] = defaultdict(set)
+        self._unwanted: dict[Table, set[int]] = defaultdict(set)  # rows that stay out though their owner comes
         summary.left_out = len(self._waiting) + len(shared.erased)
 
     def _translated(self, table: Table, row: Row) -> Row | None:
         """The row with our ids, or None if it belongs to one that did not come over."""
         for key in table.foreign_keys:
-            if row[key.parent.name] is not None:
-                if (our_id := self.ids[key.column.table.name].get(row[key.parent.name])) is None:
-                    return None
-                row = row | {key.parent.name: our_id}
+            their_id = row[key.parent.name]
+            if their_id is None:
+                continue
+            our_id = self.ids[key.column.table.name].get(their_id)
+            if our_id is None:
+                return None
+            row = row | {key.parent.name: our_id}
         return row
 
     def _add(self, table: Table, rows: list[Row]) -> None:
@@ -113,9 +116,9 @@ class NewRows:
         if our_rows:
             self._ours.execute(table.insert(), our_rows)
 
-    def samples(self, progress: Progress) -> None:
+    def bring_samples(self, progress: Progress) -> None:
         """Bring the new samples, with their sources and all that belongs to them, and count them in the summary."""
-        self._sources()
+        self._bring_sources()
         writers = set()
         done = 0
         for ids in chunks(list(self._keys)):
@@ -126,15 +129,16 @@ class NewRows:
                     row["key"] = self._keys[row["id"]]
                     row["imported_writer"] = self._names.translated("imported_writer", row["imported_writer"])
                 self._add(samples, rows)
-                self._originals({row["id"]: row for row in rows})
+                self._bring_originals({row["id"]: row for row in rows})
                 self._summary.held += sum(row["status"] == "held" for row in rows)
                 writers |= {row["writer_id"] for row in rows}
-                note_attributes(self._ours, {name for row in rows for name in row["attributes"] or ()})
+                attributes = [row["attributes"] for row in rows if row["attributes"]]
+                note_attributes(self._ours, set(chain.from_iterable(attributes)))
             self._add_owned(samples, ids)
         self._summary.added = len(self._keys)
         self._summary.writers = len(writers - {None})
 
-    def _originals(self, added: dict[int, Row]) -> None:
+    def _bring_originals(self, added: dict[int, Row]) -> None:
         """Bring the original values of the samples just added, whose rows are given by their id there.
 
         A sample that was once taken for a withdrawn writer's comes without that name.
@@ -146,20 +150,14 @@ class NewRows:
                     row |= {name: added[row["sample_id"]][name] for name in ("writer_id", "imported_writer")}
             self._ours.execute(originals.insert(), [self._translated(originals, row) or {} for row in rows])
 
-    def _sources(self) -> None:
+    def _bring_sources(self) -> None:
         """Bring the new samples' files, and the imports of those. A file with the same path and hash is reused."""
         links = self._theirs.execute(select(samples.c.id, samples.c.source_id))
         needed = sorted({source for sample_id, source in links if sample_id in self._keys})
         self.ids |= {"imports": {}, "sources": {}}
         for chunk in chunks(needed):
             for rows in rows_of(self._theirs, sources, among(chunk, sources.c.id)):
-                alike = select(*sources.c["path", "sha256", "id"]).where(
-                    sources.c.path.in_([row["path"] for row in rows])
-                )
-                known = {(path, sha256): our_id for path, sha256, our_id in self._ours.execute(alike)}
-                for row in rows:
-                    if (row["path"], row["sha256"]) in known:
-                        self.ids["sources"][row["id"]] = known[row["path"], row["sha256"]]
+                self._match_sources(rows)
                 new = [row for row in rows if row["id"] not in self.ids["sources"]]
                 lacking = {row["import_id"] for row in new} - self.ids["imports"].keys()
                 for import_rows in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
@@ -167,36 +165,45 @@ class NewRows:
                 self._add(sources, new)
                 self._add_owned(sources, [row["id"] for row in new])
 
-    def sheets(self) -> None:
+    def _match_sources(self, rows: list[Row]) -> None:
+        """Note in `ids` those of their sources that we have, with the same path and hash."""
+        paths = [row["path"] for row in rows]
+        alike = select(*sources.c["path", "sha256", "id"]).where(sources.c.path.in_(paths))
+        known = {(path, sha256): our_id for path, sha256, our_id in self._ours.execute(alike)}
+        for row in rows:
+            if our_id := known.get((row["path"], row["sha256"])):
+                self.ids["sources"][row["id"]] = our_id
+
+    def bring_sheets(self) -> None:
         """Bring the printed sheets that we lack, so that a page can come back to either corpus."""
         known = set(self._ours.scalars(select(schema.sheets.c.code)))
         for rows in rows_of(self._theirs, schema.sheets):
             new = [row for row in rows if row["code"] not in known and row["writer_id"] not in self._names.blocked]
-            self._add(
-                schema.sheets,
-                [row if row["session_id"] in self.ids["sessions"] else row | {"session_id": None} for row in new],
-            )
+            for row in new:
+                if row["session_id"] not in self.ids["sessions"]:
+                    row["session_id"] = None
+            self._add(schema.sheets, new)
         self._add_owned(schema.sheets, list(self.ids.get("sheets", ())))
 
-    def releases(self) -> None:
+    def bring_releases(self) -> None:
         """Bring the releases that we lack, apart from those with samples of a blocked writer."""
         self.ids |= twins(self._theirs, self._ours)
         incomplete = incomplete_releases(self._theirs, self._waiting)
         self._releases = self._add_named(schema.releases, self._summary.releases, incomplete)
-        for number, name in zip(self._releases, self._summary.releases, strict=True):
-            if not copy_release(self._theirs, self._ours, number, self.ids):
+        for their_id, name in zip(self._releases, self._summary.releases, strict=True):
+            if not copy_release(self._theirs, self._ours, their_id, self.ids):
                 self._summary.warn(f"the release {name} is not whole here, because one of its writers was erased.")
         self._add_owned(schema.releases, self._releases)
 
     def mark_arrival(self) -> None:
         """Give the releases and runs that came over our newest sample and change numbers, in place of theirs."""
         numbers = newest(self._ours)
-        new_releases = among(self._here(schema.releases, self._releases), schema.releases.c.id)
+        new_releases = among(self._our_ids(schema.releases, self._releases), schema.releases.c.id)
         self._ours.execute(schema.releases.update().where(new_releases).values(numbers))
-        new_runs = among(self._here(runs, self._runs), runs.c.id)
+        new_runs = among(self._our_ids(runs, self._runs), runs.c.id)
         self._ours.execute(runs.update().where(new_runs).values(last_change=numbers["last_change"]))
 
-    def _here(self, table: Table, theirs: Iterable[int]) -> list[int]:
+    def _our_ids(self, table: Table, theirs: Iterable[int]) -> list[int]:
         """Our ids of those of their rows that we have."""
         ids = self.ids.get(table.name, {})
         return [ids[row_id] for row_id in theirs if row_id in ids]
@@ -207,13 +214,13 @@ class NewRows:
         members = schema.release_members.c
         holding = self._theirs.scalars(select(members.release_id).where(among(self._erased, members.sample_id)))
         return Reach(
-            sessions=self._here(schema.sessions, {row.session_id for row in erased}),
-            sources=self._here(sources, {row.source_id for row in erased}),
-            releases=self._here(schema.releases, set(holding).intersection(self._releases)),
+            sessions=self._our_ids(schema.sessions, {row.session_id for row in erased}),
+            sources=self._our_ids(sources, {row.source_id for row in erased}),
+            releases=self._our_ids(schema.releases, set(holding).intersection(self._releases)),
         )
 
-    def splits_and_runs(self) -> None:
-        """Bring the splits and runs that we lack, apart from those whose samples or release stayed out."""
+    def bring_splits(self) -> None:
+        """Bring the splits that we lack, apart from those whose samples or release stayed out."""
         incomplete: set[int] = set()
         if self._waiting:
             members = self._theirs.execute(select(split_members.c.split_id, split_members.c.sample_id))
@@ -233,11 +240,14 @@ class NewRows:
         new_splits = self._add_named(splits, self._summary.splits, incomplete, names)
         self._add_owned(splits, new_splits)
 
+    def bring_runs(self) -> None:
+        """Bring the runs that we lack, apart from those whose split stayed out."""
         class_ids = self.ids["classes"]
         split_of = {row.id: row.split_id for row in self._theirs.execute(select(*runs.c["id", "split_id"]))}
         self._runs = self._add_named(runs, self._summary.runs, incomplete=set())
         self._leave_out_models()
         for run_id in self._runs:
+            # A run on a release's split links to that release's classes, so those stand in while its rows come.
             self.ids["classes"] = class_ids | classes_of_split(self._theirs, self._ours, split_of[run_id], self.ids)
             self._add_owned(runs, [run_id])
         self.ids["classes"] = class_ids
@@ -270,28 +280,32 @@ class NewRows:
         ids = self.ids.setdefault(table.name, {})
         added = []
         for row in chain.from_iterable(rows_of(self._theirs, table)):
-            if row["id"] in ids or row["uid"] in id_by_uid:
-                ids[row["id"]] = ids.get(row["id"]) or id_by_uid[row["uid"]]
-            elif row["id"] in incomplete or self._translated(table, row) is None:
+            their_id = row["id"]
+            if their_id in ids:
+                continue
+            if row["uid"] in id_by_uid:
+                ids[their_id] = id_by_uid[row["uid"]]
+            elif their_id in incomplete or self._translated(table, row) is None:
                 self._summary.warn(f"the {noun} {row['name']} stayed out, since some of its samples did.")
             else:
-                wanted = (names or {}).get(row["id"], row["name"])
+                wanted = (names or {}).get(their_id, row["name"])
                 name = _free_name(wanted, taken)
                 if name != wanted:
                     self._summary.warn(f"the {noun} {wanted} is called {name} here, since the name was taken.")
                 self._add(table, [row | {"name": name}])
                 taken.add(name)
                 added_names.append(name)
-                added.append(row["id"])
+                added.append(their_id)
         return added
 
-    def history(self) -> None:
+    def bring_history(self) -> None:
         """Bring their changes, which keep their authors and times. Only the edits of new rows come along here."""
         id_by_uid = {row.uid: row.id for row in self._ours.execute(select(*changes.c["id", "uid"]))}
         their_changes = list(chain.from_iterable(rows_of(self._theirs, changes)))
         our_ids = {change["id"]: id_by_uid[change["uid"]] for change in their_changes if change["uid"] in id_by_uid}
+        has_new_rows = bool(self._keys or self._names.added)
         for change in their_changes:
-            if self._keys or self._names.added or change["id"] not in our_ids:
+            if has_new_rows or change["id"] not in our_ids:
                 self._bring_change(change, our_ids)
         for change in their_changes:
             if change["id"] in our_ids and change["undone_by"] in our_ids:
@@ -309,9 +323,10 @@ class NewRows:
         for edit in edits_of(self._theirs, change["id"]):
             concerns_us |= change["kind"] != MERGE and edit.subject_id in self.ids.get(edit.subject, ())
             is_about_writers |= edit.subject == "writers"
-            is_of_new_row = (
-                edit.subject_id in self._keys if edit.subject == "samples" else edit.row_key in self._names.added
-            )
+            if edit.subject == "samples":
+                is_of_new_row = edit.subject_id in self._keys
+            else:
+                is_of_new_row = edit.row_key in self._names.added
             if is_of_new_row and (our_edit := self._translated_edit(edit)):
                 kept.append(our_edit)
         if change["id"] not in our_ids and (concerns_us or kept):
@@ -328,9 +343,14 @@ class NewRows:
         """Their edit with our ids, or None if it names a row that did not come over or a withdrawn writer."""
         ids = self.ids[edit.subject]
         if edit.field == "merged_into":
-            old, new = (value and ids.get(value, ABSENT) for value in (edit.old, edit.new))
+            old = edit.old and ids.get(edit.old, ABSENT)
+            new = edit.new and ids.get(edit.new, ABSENT)
         else:
-            old, new = (self._names.as_said(edit.field, value) for value in (edit.old, edit.new))
-        lacking = (linked_table(edit.field) or edit.field == "merged_into") and ABSENT in (old, new)
-        withdrawn = edit.field == "imported_writer" and not self._names.withdrawn.isdisjoint((edit.old, edit.new))
-        return None if lacking or withdrawn else edit._replace(subject_id=ids[edit.subject_id], old=old, new=new)
+            old = self._names.as_said(edit.field, edit.old)
+            new = self._names.as_said(edit.field, edit.new)
+        is_link = edit.field == "merged_into" or linked_table(edit.field) is not None
+        if is_link and ABSENT in (old, new):
+            return None
+        if edit.field == "imported_writer" and not self._names.withdrawn.isdisjoint((edit.old, edit.new)):
+            return None
+        return edit._replace(subject_id=ids[edit.subject_id], old=old, new=new)

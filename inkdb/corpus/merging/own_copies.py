@@ -15,7 +15,7 @@ _outline = attrgetter("position", "strokes", "points", "channels")
 
 def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
     """How many samples the other corpus has, if it is anonymous and all are ours. Otherwise 0."""
-    if theirs.scalar(select(sources.c.id).where(sources.c.sha256 != "").limit(1)):
+    if theirs.scalar(select(sources.c.id).where(sources.c.sha256 != "").limit(1)):  # an anonymous copy has no hashes
         return 0
     count = 0
     for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):

@@ -39,26 +39,30 @@ class Reconciler:
         self._names = names
         self._record = record
         self._summary = summary
-        self._their_numbers = _change_ids(theirs)
-        self._numbers = _change_ids(ours)
+        self._their_change_ids = _change_ids(theirs)
+        self._our_change_ids = _change_ids(ours)
         self._their_replay = Replay(theirs)
         self._replay = Replay(ours)
         self._spelling = {name: catalog.names_by_id(ours) for name, catalog in LINKS.items()}
         self._earlier_merges = earlier_merges(theirs, ours, summary.other)
         self._brought: dict[int, list[Edit]] = defaultdict(list)  # edits for our history, by our id of the change
-        self._undone_by: dict[int, int] = {}
-        self._updates: list[Edit] = []  # what those do to our samples
-        self._samples_ahead = 0
+        self._undone_by: dict[int, int] = {}  # from our id of a change to that of the undo that came for it
+        self._updates: list[Edit] = []  # what the brought edits do to our samples
+        self._samples_ahead = 0  # those that differ only by what was done here
         self.marks: list[Edit] = []
 
     def settle(self, same: dict[int, int]) -> None:
         """Reconcile the samples, and store the outcome. `same` leads from their sample's id to ours."""
         for ids in chunks(list(same)):
-            our_histories = {
-                history.sample_id: history for history in histories(self._ours, (same[their_id] for their_id in ids))
-            }
+            our_ids = [same[their_id] for their_id in ids]
+            our_histories = {history.sample_id: history for history in histories(self._ours, our_ids)}
             for theirs in histories(self._theirs, ids):
                 self._settle_sample(theirs, our_histories[same[theirs.sample_id]])
+        self._store()
+        self._report()
+
+    def _store(self) -> None:
+        """Add the edits that came over to our history, and give the samples their new values."""
         keep_originals(self._ours, {edit.subject_id for brought in self._brought.values() for edit in brought})
         for change_id, brought in self._brought.items():
             add_edits(self._ours, change_id, brought, self._record.id)
@@ -66,8 +70,12 @@ class Reconciler:
             in_force = (changes.c.id == change_id, changes.c.undone_by.is_(None))
             self._ours.execute(changes.update().where(*in_force).values(undone_by=undoing_id))
         apply_edits(self._ours, self._updates)
+
+    def _report(self) -> None:
+        """Tell the summary of the samples that took their decisions, and of those that kept ours."""
         self._summary.updated = len({edit.subject_id for edit in self._updates})
-        if relabelled := [str(edit.subject_id) for edit in self._updates if edit.field == "class_id"]:
+        relabelled = [str(edit.subject_id) for edit in self._updates if edit.field == "class_id"]
+        if relabelled:
             listed = ",".join(relabelled[:MOST_IDS])
             self._summary.warn(f"{counted(len(relabelled), 'sample')} took the label decided there: id={listed}")
         if self._samples_ahead:
@@ -87,7 +95,9 @@ class Reconciler:
         now = ours.present | {edit.field: edit.new for edit in updates}
         disputed = dict(pair.disputed)
         ahead = False
-        for name in (name for name in self._differing(theirs, now) if name not in disputed):
+        for name in self._differing(theirs, now):
+            if name in disputed:
+                continue
             settlement = pair.ours.settlement
             settled_here = settlement and self._tag(name, theirs.present[name]) in settlement.new
             part_of_dispute = bool(pair.disputed) and name in VERDICT
@@ -97,11 +107,14 @@ class Reconciler:
                 disputed[name] = theirs.present[name]
         if ahead and not disputed:
             self._samples_ahead += 1
-        for name in (name for name in COMPARED if name in disputed):
+        for name in COMPARED:
+            if name not in disputed:
+                continue
             here = self._spelt(name, now[name])
             there = self._spelt(name, self._names.translated(name, disputed[name]))
             self._summary.conflicts.append(Conflict("sample", ours.sample_id, name.removesuffix("_id"), here, there))
-        self._mark(ours, now, {self._tag(name, value) for name, value in disputed.items()}, pair.settled_there)
+        conflict_tags = {self._tag(name, value) for name, value in disputed.items()}
+        self._mark(ours, now, conflict_tags, pair.settled_there)
 
     def _differing(self, theirs: History, now: dict[str, Any]) -> list[str]:
         """The compared fields in which their sample differs from our values `now`."""
@@ -122,7 +135,9 @@ class Reconciler:
         A tag that came from a third corpus stays, unless the sample has that value now or they settled the conflict.
         """
         tagged = {name for name in ours.present if name.startswith(TAG + CONFLICT)}
-        ended = {f"{TAG}{CONFLICT}{self._spelt(name, now[name])}" for name in COMPARED} if tagged else set()
+        ended: set[str] = set()
+        if tagged:
+            ended = {f"{TAG}{CONFLICT}{self._spelt(name, now[name])}" for name in COMPARED}
         for event in ours.events:
             if event.kind == MERGE and (settled_there or event.steps[0].change in self._earlier_merges):
                 ended.update(event.new)
@@ -140,22 +155,23 @@ class Reconciler:
                 self._bring(theirs, ours, event)
         undone = {event.uid: event.depth for event in ours.events if not event.in_force}
         standing = [event for event in theirs.in_force if undone.get(event.uid, 0) <= event.depth]
-        our_side = Side(ours, ours.in_force, self._numbers, self._replay.today)
+        our_side = Side(ours, ours.in_force, self._our_change_ids, self._replay.today)
 
         def bring(event: Event) -> None:
             self._bring(theirs, ours, event)
             our_side.events = ours.in_force
 
-        their_side = Side(theirs, standing, self._their_numbers, self._their_replay.today)
+        their_side = Side(theirs, standing, self._their_change_ids, self._their_replay.today)
         return Pair(our_side, their_side, bring, partial(self._replay.values, ours), self._names.same)
 
     def _bring(self, theirs: History, ours: History, event: Event) -> None:
         """Add the steps of their event that we lack to the history `ours`, and note the edits to store for them."""
         our_event = _event(ours, event.uid)
-        if event.kind == MERGE or not all(step.uid in self._numbers for step in event.steps):
+        if event.kind == MERGE or not all(step.uid in self._our_change_ids for step in event.steps):
             return
-        for step in [step for step in event.steps if our_event is None or step.depth > our_event.depth]:
-            our_step = replace(step, change=self._numbers[step.uid])
+        new_steps = [step for step in event.steps if our_event is None or step.depth > our_event.depth]
+        for step in new_steps:
+            our_step = replace(step, change=self._our_change_ids[step.uid])
             step_edits = self._translated_edits(theirs.edits[step.change], ours, event)
             if our_event is None:
                 if not step_edits:
@@ -174,8 +190,11 @@ class Reconciler:
     def _translated_edits(self, rows: list[Any], ours: History, event: Event) -> list[Edit]:
         """Those of their `rows` of the edits table that can come over, as edits of our sample."""
         our_edits = []
-        for row in (row for row in rows if crosses(row.field)):
-            old, new = (self._names.as_said(row.field, json.loads(value)) for value in (row.old, row.new))
+        for row in rows:
+            if not crosses(row.field):
+                continue
+            old = self._names.as_said(row.field, json.loads(row.old))
+            new = self._names.as_said(row.field, json.loads(row.new))
             # A decision here may keep their import's correction from changing the class.
             keeps_our_class = (
                 row.field == "class_id"

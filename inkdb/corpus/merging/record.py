@@ -28,6 +28,7 @@ class MergeRecord:
 
     @cached_property
     def id(self) -> int:
+        """The merge's id among the imports. Reading it for the first time adds the row."""
         return imports.begin(self._ours, imports.MERGE, self._options)
 
     def note_details(self, writer_id: int, said: Mapping[str, str], filled: Iterable[str]) -> None:

@@ -25,8 +25,10 @@ Ids = Mapping[str, Mapping[int, int]]
 
 def incomplete_releases(theirs: Connection, waiting: Set[int]) -> set[int]:
     """Their ids of the releases that have any of the `waiting` samples, which did not come over."""
-    members = theirs.execute(select(*release_members.c["release_id", "sample_id"])) if waiting else ()
-    return {release for release, sample_id in members if sample_id in waiting}
+    if not waiting:
+        return set()
+    members = theirs.execute(select(*release_members.c["release_id", "sample_id"]))
+    return {release_id for release_id, sample_id in members if sample_id in waiting}
 
 
 def twins(theirs: Connection, ours: Connection) -> dict[str, dict[int, int]]:
@@ -36,12 +38,20 @@ def twins(theirs: Connection, ours: Connection) -> dict[str, dict[int, int]]:
     """
     query = select(*releases.c["id", "uid", "digest", "facts"], release_splits.c.split_id)
     query = query.outerjoin(release_splits, (release_splits.c.release_id == releases.c.id) & release_splits.c.own)
-    known = {key: row for row in ours.execute(query) for key in _identities(row)}
-    pairs = [(row, known[key]) for row in theirs.execute(query) for key in _identities(row) if key in known]
-    return {
-        "releases": {there.id: here.id for there, here in pairs},
-        "splits": {there.split_id: here.split_id for there, here in pairs if there.split_id and here.split_id},
-    }
+    our_releases: dict[object, Any] = {}
+    for our_row in ours.execute(query):
+        our_releases |= dict.fromkeys(_identities(our_row), our_row)
+    release_ids = {}
+    split_ids = {}
+    for their_row in theirs.execute(query):
+        for key in _identities(their_row):
+            twin = our_releases.get(key)
+            if twin is None:
+                continue
+            release_ids[their_row.id] = twin.id
+            if their_row.split_id and twin.split_id:
+                split_ids[their_row.split_id] = twin.split_id
+    return {"releases": release_ids, "splits": split_ids}
 
 
 def _identities(row: Any) -> tuple[object, ...]:
@@ -49,33 +59,42 @@ def _identities(row: Any) -> tuple[object, ...]:
     return (row.facts["version"], row.digest), row.uid
 
 
-def copy_release(theirs: Connection, ours: Connection, number: int, ids: Ids) -> bool:
-    """Copy the contents of their release `number`, whose row in the releases table has come already.
+def copy_release(theirs: Connection, ours: Connection, their_id: int, ids: Ids) -> bool:
+    """Copy the contents of their release `their_id`, whose row in the releases table has come already.
 
     Returns False if it loses a writer who was erased here.
     """
-    our_id = ids["releases"][number]
-    whole = True
-    linked: set[int] = set()
-    for rows in rows_of(theirs, release_names, release_names.c.release_id == number):
-        kept = [row for row in rows if row["writer_id"] is None or row["writer_id"] in ids["writers"]]
-        whole &= len(kept) == len(rows)
-        for row in kept:
-            row |= {"release_id": our_id, "writer_id": row["writer_id"] and ids["writers"][row["writer_id"]]}
-            row["class_id"] = row["class_id"] and _distinct_class(ours, ids["classes"][row["class_id"]], row, linked)
-        if kept:
-            ours.execute(release_names.insert(), kept)
-    for rows in rows_of(theirs, release_groups, release_groups.c.release_id == number):
+    our_id = ids["releases"][their_id]
+    whole = _copy_names(theirs, ours, their_id, ids)
+    for rows in rows_of(theirs, release_groups, release_groups.c.release_id == their_id):
         ours.execute(release_groups.insert(), [row | {"release_id": our_id} for row in rows])
     for table in (release_members, release_tags):
-        for rows in rows_of(theirs, table, table.c.release_id == number):
+        for rows in rows_of(theirs, table, table.c.release_id == their_id):
             kept = [_member(row, our_id, ids["samples"]) for row in rows if row["sample_id"] in ids["samples"]]
             whole &= len(kept) == len(rows)
             if kept:
                 ours.execute(table.insert(), kept)
     if not whole:
-        withdraw(ours, our_id, [])
+        withdraw(ours, our_id, writer_ids=[])
     return whole
+
+
+def _copy_names(theirs: Connection, ours: Connection, their_id: int, ids: Ids) -> bool:
+    """Copy the names that their release froze, linked to our writers and classes. Returns whether all of them came."""
+    all_came = True
+    linked: set[int] = set()
+    for rows in rows_of(theirs, release_names, release_names.c.release_id == their_id):
+        kept = [row for row in rows if row["writer_id"] is None or row["writer_id"] in ids["writers"]]
+        all_came &= len(kept) == len(rows)
+        for row in kept:
+            row["release_id"] = ids["releases"][their_id]
+            if row["writer_id"]:
+                row["writer_id"] = ids["writers"][row["writer_id"]]
+            if row["class_id"]:
+                row["class_id"] = _distinct_class(ours, ids["classes"][row["class_id"]], row, linked)
+        if kept:
+            ours.execute(release_names.insert(), kept)
+    return all_came
 
 
 def _member(row: Row, release_id: int, samples: Mapping[int, int]) -> Row:
@@ -109,11 +128,11 @@ def classes_of_split(theirs: Connection, ours: Connection, split_id: int | None,
 
     A run on a release's split predicts that release's classes, whatever they have become on either side.
     """
-    number = theirs.scalar(select(release_splits.c.release_id).where(release_splits.c.split_id == split_id))
-    if number is None:
+    their_id = theirs.scalar(select(release_splits.c.release_id).where(release_splits.c.split_id == split_id))
+    if their_id is None:
         return {}
     query = select(*release_names.c["name", "class_id"]).filter_by(subject="classes")
-    here = {row.name: row.class_id for row in ours.execute(query.filter_by(release_id=ids["releases"][number]))}
-    return {
-        row.class_id: here[row.name] for row in theirs.execute(query.filter_by(release_id=number)) if row.name in here
-    }
+    our_rows = ours.execute(query.filter_by(release_id=ids["releases"][their_id]))
+    our_id_by_label = {row.name: row.class_id for row in our_rows}
+    their_rows = theirs.execute(query.filter_by(release_id=their_id))
+    return {row.class_id: our_id_by_label[row.name] for row in their_rows if row.name in our_id_by_label}

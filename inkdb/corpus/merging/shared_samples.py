@@ -17,15 +17,15 @@ from inkdb.corpus.upkeep.erased import Arrival, Erased
 MOST_COPIES = 1000  # of one sample, among which its own number is looked for
 # The values that a sample was first imported with, and the columns that they come from.
 _FIRST = {"first_writer": "imported_writer", "first_label": "imported_label", "first_class": "class_id"}
+# A sample that never changed has no originals, and still has those values.
+_FIRST_COLUMNS = [
+    case((originals.c.sample_id.is_(None), samples.c[name]), else_=originals.c[name]).label(label)
+    for label, name in _FIRST.items()
+]
+# All that pairing needs to know of each sample.
 _DESCRIBED = (
     select(*samples.c["id", "key", "digest", "position", "imported_writer", "imported_label"])
-    .add_columns(*(catalog.link for catalog in CATALOGS), *sources.c["sha256", "path"])
-    .add_columns(
-        *(
-            case((originals.c.sample_id.is_(None), samples.c[name]), else_=originals.c[name]).label(label)
-            for label, name in _FIRST.items()
-        )
-    )
+    .add_columns(*(catalog.link for catalog in CATALOGS), *sources.c["sha256", "path"], *_FIRST_COLUMNS)
     .select_from(samples.join(sources).outerjoin(originals))
     .order_by(samples.c.id)
 )
@@ -60,7 +60,9 @@ class SharedSamples:
         """Record that two rows of `_DESCRIBED` are one sample."""
         self.same[theirs.id] = ours.id
         for catalog in CATALOGS:
-            if (their_id := getattr(theirs, catalog.link.name)) and (our_id := getattr(ours, catalog.link.name)):
+            their_id = getattr(theirs, catalog.link.name)
+            our_id = getattr(ours, catalog.link.name)
+            if their_id and our_id:
                 self.links[catalog.noun][their_id].add(our_id)
         if theirs.first_class and ours.first_class and theirs.first_label == ours.first_label:
             self.first_classes[theirs.first_class].add(ours.first_class)
@@ -68,38 +70,43 @@ class SharedSamples:
 
 def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSamples:
     """Pair their samples with ours, by key and then by origin. `prefix` goes before their writers' names."""
-    found = SharedSamples()
+    shared = SharedSamples()
     for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
         keys = [_prefixed_key(row, prefix) for row in rows]
         alike = samples.c.key.in_({*keys, *(row.key for row in rows)})
         known = {row.key: row for row in ours.execute(_DESCRIBED.where(alike))}
         for row, key in zip(rows, keys, strict=True):
             if our_row := known.get(key) or known.get(row.key):
-                found.pair(row, our_row)
+                shared.pair(row, our_row)
             else:
-                found.new[row.id] = UnpairedSample(key, row.writer_id, row.session_id)
-    if found.new:
-        _pair_by_origin(theirs, ours, found)
-    if found.new and (erased := Erased.read(ours)):
-        _find_erased(theirs, erased, prefix, found)
-    return found
+                shared.new[row.id] = UnpairedSample(key, row.writer_id, row.session_id)
+    if shared.new:
+        _pair_by_origin(theirs, ours, shared)
+    if shared.new and (erased := Erased.read(ours)):
+        _find_erased(theirs, erased, prefix, shared)
+    return shared
 
 
-def _find_erased(theirs: Connection, erasures: Erased, prefix: str, found: SharedSamples) -> None:
-    """Fill in `found.erased` and `found.erased_names`. Names are tried with and without prefixes."""
-    rows = {row.id: row for row in theirs.execute(_DESCRIBED) if row.id in found.new}
+def _find_erased(theirs: Connection, erasures: Erased, prefix: str, shared: SharedSamples) -> None:
+    """Fill in `shared.erased` and `shared.erased_names`. Names are tried with and without prefixes."""
+    rows = {row.id: row for row in theirs.execute(_DESCRIBED) if row.id in shared.new}
     their_prefixes = writer_prefixes(theirs)
     arrivals = {}
     for row in rows.values():
         names = {row.imported_writer, row.first_writer}
-        names |= {name.removeprefix(their_prefix) for name in names if name for their_prefix in their_prefixes}
+        for name in names - {None, ""}:
+            for their_prefix in their_prefixes:
+                names.add(name.removeprefix(their_prefix))
         names |= {prefix + name for name in names if name}
         arrivals[row.id] = Arrival(row.digest, row.sha256, row.writer_id, names)
-    erased_ids, writers = erasures.among(arrivals)
-    for row in (rows[sample_id] for sample_id in sorted(erased_ids)):
-        found.erased[row.id] = row.writer_id if row.writer_id in writers else None
-        if row.writer_id in writers:
-            found.erased_names |= {row.imported_writer, row.first_writer} - {None}
+    erased_ids, erased_writers = erasures.among(arrivals)
+    for sample_id in sorted(erased_ids):
+        row = rows[sample_id]
+        if row.writer_id in erased_writers:
+            shared.erased[sample_id] = row.writer_id
+            shared.erased_names |= {row.imported_writer, row.first_writer} - {None}
+        else:
+            shared.erased[sample_id] = None
 
 
 def _prefixed_key(row: Any, prefix: str) -> bytes:
@@ -109,19 +116,19 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
     for copy in range(MOST_COPIES):
         if key_of(row.digest, row.imported_writer, row.imported_label, copy) == row.key:
             return key_of(row.digest, prefix + row.imported_writer, row.imported_label, copy)
+    # The key does not follow from the sample's values, as in an anonymous copy.
     return key_of(row.key, prefix, None, 0)
 
 
-def _pair_by_origin(theirs: Connection, ours: Connection, found: SharedSamples) -> None:
+def _pair_by_origin(theirs: Connection, ours: Connection, shared: SharedSamples) -> None:
     """Pair the new samples that we have under another key.
 
     The same ink is one sample if it is at the same place of the same file, or was at first imported alike.
     """
-    digests = {
-        digest for sample_id, digest in theirs.execute(select(samples.c.id, samples.c.digest)) if sample_id in found.new
-    }
+    their_digests = theirs.execute(select(samples.c.id, samples.c.digest))
+    digests = {digest for sample_id, digest in their_digests if sample_id in shared.new}
     unpaired = defaultdict(list)
-    taken = set(found.same.values())
+    taken = set(shared.same.values())
     for row in ours.execute(_DESCRIBED):
         if row.digest in digests and row.id not in taken:
             unpaired[row.digest].append(row)
@@ -129,23 +136,30 @@ def _pair_by_origin(theirs: Connection, ours: Connection, found: SharedSamples) 
         return
     for alike in (_same_place, _same_at_first):
         for row in theirs.execute(_DESCRIBED):
-            candidates = unpaired.get(row.digest, []) if row.id in found.new else []
-            if our_row := next((our_row for our_row in candidates if alike(row, our_row)), None):
+            if row.id not in shared.new:
+                continue
+            candidates = unpaired.get(row.digest, [])
+            our_row = next((candidate for candidate in candidates if alike(row, candidate)), None)
+            if our_row is not None:
                 candidates.remove(our_row)
-                del found.new[row.id]
-                found.pair(row, our_row)
+                del shared.new[row.id]
+                shared.pair(row, our_row)
 
 
-def _same_place(a: Any, b: Any) -> bool:
-    return bool(a.position == b.position) and _same_file(a, b)
+def _same_place(theirs: Any, ours: Any) -> bool:
+    return bool(theirs.position == ours.position) and _same_file(theirs, ours)
 
 
-def _same_at_first(a: Any, b: Any) -> bool:
+def _same_at_first(theirs: Any, ours: Any) -> bool:
     """Whether two samples were first imported with one writer and label, and either was corrected since."""
-    corrected = any((row.first_writer, row.first_label) != (row.imported_writer, row.imported_label) for row in (a, b))
-    return corrected and (a.first_writer, a.first_label) == (b.first_writer, b.first_label)
+    at_first = (theirs.first_writer, theirs.first_label)
+    if at_first != (ours.first_writer, ours.first_label):
+        return False
+    return any((row.imported_writer, row.imported_label) != at_first for row in (theirs, ours))
 
 
-def _same_file(a: Any, b: Any) -> bool:
+def _same_file(theirs: Any, ours: Any) -> bool:
     """Whether two samples come from one file: by its bytes, or by its name if one side has edited it."""
-    return bool(a.sha256 == b.sha256 != "") or os.path.basename(a.path) == os.path.basename(b.path)
+    if theirs.sha256 != "" and theirs.sha256 == ours.sha256:
+        return True
+    return bool(os.path.basename(theirs.path) == os.path.basename(ours.path))

@@ -1,7 +1,7 @@
-"""What a careful author would want to know before a release."""
+"""Warnings about a release that is about to be made, and about writers who have withdrawn their consent."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
@@ -22,7 +22,9 @@ from inkdb.text.shell import command_line, quoted
 from inkdb.vocabularies.licences import licence_id
 from inkdb.vocabularies.writer_details import REFUSALS, refuses_consent
 
-_UNANSWERED = ("", "none", "pending")
+_UNANSWERED = ("", "none", "pending")  # values of `consent` that are neither a yes nor a no
+
+Side = tuple[str | None, int | None]  # a sample's part of a split, and its fold
 
 
 def concerns(
@@ -32,26 +34,20 @@ def concerns(
 
     `facts` are what will be stored with it, such as its licence and the results of its checks.
     """
-    found = [
-        *_samples(connection, chosen, snapshot),
-        *_labels(facts["checks"]),
-        *_split(connection, chosen, snapshot, split),
+    warnings = [
+        *_sample_warnings(connection, chosen, snapshot),
+        *_label_warnings(facts["checks"]),
+        *_split_warnings(connection, chosen, snapshot, split),
+        *_consent_warnings(connection, snapshot),
     ]
-    found += _consent(connection, snapshot)
     if chosen.view:
-        found += withdrawn_consent(connection, chosen)
-    found += map(sentence, writer_warnings(writer.name for writer in snapshot.names["writers"].values()))
-    sessions = snapshot.names["sessions"].values()
-    unlicensed = sorted(session.name for session in sessions if not session.details.keys() & {"licence", "license"})
-    if unlicensed and not facts["licence"]:
-        which = f" for the session {some(unlicensed)}" if len(unlicensed) < len(sessions) else ""
-        found.append(f"There is no licence{which}. Give one with --licence, such as CC-BY-4.0.")
-    if (licence := facts["licence"] or "").upper().startswith("CC") and not licence_id(licence):
-        found.append(f"The licence '{licence}' is none of the usual ones, such as CC-BY-4.0. Check its spelling.")
-    return found
+        warnings += withdrawn_consent(connection, chosen)
+    warnings += map(sentence, writer_warnings(writer.name for writer in snapshot.names["writers"].values()))
+    warnings += _licence_warnings(snapshot, facts["licence"])
+    return warnings
 
 
-def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iterator[str]:
+def _sample_warnings(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iterator[str]:
     """Warnings about samples that are held, in conflict, rejected, unlabelled, or labelled by a model alone."""
     held = select(func.count()).select_from(samples).where(chosen.matches, HELD)
     if chosen.only_ok and (count := connection.scalar(held)):
@@ -60,26 +56,37 @@ def _samples(connection: Connection, chosen: Filter, snapshot: Snapshot) -> Iter
     if count := listing.count(connection, chosen.narrowed(in_conflict)):
         review = command_line(["inkdb", "review", f"tag={CONFLICT}*"])
         yield f"A merge left {counted(count, 'sample')} in conflict. Decide with: {review}"
-    sizes = [(snapshot.groups[number], size) for number, size in Counter(snapshot.columns["group"]).items()]
+    by_status = Counter[str]()
+    by_model_alone = 0
+    for number, size in Counter(snapshot.columns["group"]).items():
+        group = snapshot.groups[number]
+        by_status[group.status] += size
+        if group.labelled_by == "model" and not group.reviews:
+            by_model_alone += size
     for status in ("held", "rejected"):
-        if count := sum(size for group, size in sizes if group.status == status):
-            yield f"The query takes in {counted(count, f'{status} sample')}."
+        if by_status[status]:
+            yield f"The query takes in {counted(by_status[status], f'{status} sample')}."
     if count := snapshot.columns["class_id"].count(None):
         yield f"With no label: {counted(count, 'sample')}. Add labelled=yes to leave them out."
-    if count := sum(size for group, size in sizes if group.labelled_by == "model" and not group.reviews):
-        yield f"A model labelled {counted(count, 'sample')} that nobody reviewed. See: inkdb review labelled_by=model"
+    if by_model_alone:
+        yield (
+            f"A model labelled {counted(by_model_alone, 'sample')} that nobody reviewed. "
+            "See: inkdb review labelled_by=model"
+        )
 
 
-def _labels(checks: Mapping[str, Any]) -> Iterator[str]:
+def _label_warnings(checks: Mapping[str, Any]) -> Iterator[str]:
     """Warnings about open findings of the audit, and about disputed votes."""
-    if found := checks["flagged"]:
-        kinds = ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in found.items())
+    if flagged := checks["flagged"]:
+        kinds = ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in flagged.items())
         yield f"The audit has open findings: {kinds}. See: inkdb review flagged=yes"
     if count := checks["disputed"]:
         yield f"The votes on {counted(count, 'sample')} are disputed. See: inkdb review disputed=yes"
 
 
-def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None) -> Iterator[str]:
+def _split_warnings(
+    connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None
+) -> Iterator[str]:
     """Warnings that the split is missing, lacks samples, or has a writer or a copy on both sides."""
     if split is None:
         frozen = select(release_splits.c.split_id).where(release_splits.c.own)
@@ -89,43 +96,76 @@ def _split(connection: Connection, chosen: Filter, snapshot: Snapshot, split: Ro
     if outside := listing.count(connection, chosen) - len(snapshot):
         yield f"Left out: {counted(outside, 'sample')} that the split {split.name} does not have."
     sides = [(group.part, group.fold) for group in snapshot.groups]
-    sides_of = defaultdict(set)
-    same = same_people(connection)
+    yield from _writer_leaks(connection, snapshot, sides)
+    yield from _copy_leaks(snapshot, sides)
+
+
+def _writer_leaks(connection: Connection, snapshot: Snapshot, sides: Sequence[Side]) -> Iterator[str]:
+    """Warnings about writers who are on both sides of the split. `sides` has the side of each of the groups."""
+    same_person = same_people(connection)
+    sides_by_writer: dict[int | None, set[Side]] = defaultdict(set)
     for group, side in zip(snapshot.groups, sides, strict=True):
-        sides_of[group.writer and same.get(group.writer, group.writer)].add(side)
-    if shared := sorted(
-        writer.name for writer_id, writer in snapshot.names["writers"].items() if len(sides_of[writer_id]) > 1
-    ):
+        person = None if group.writer is None else same_person.get(group.writer, group.writer)
+        sides_by_writer[person].add(side)
+    writers = snapshot.names["writers"]
+    shared = sorted(writer.name for writer_id, writer in writers.items() if len(sides_by_writer[writer_id]) > 1)
+    if shared:
         yield f"A leak: {counted(len(shared), 'writer')} on both sides of the split ({some(shared)})."
-    if len(sides_of[None]) > 1:
+    if len(sides_by_writer[None]) > 1:
         yield "Samples with no known writer are on both sides of the split, which may be a leak."
-    if len(set(snapshot.columns["digest"])) == len(snapshot):
+
+
+def _copy_leaks(snapshot: Snapshot, sides: Sequence[Side]) -> Iterator[str]:
+    """A warning, if identical samples are on both sides of the split. `sides` has the side of each of the groups."""
+    digests = snapshot.columns["digest"]
+    if len(set(digests)) == len(snapshot):
         return
-    first_side: dict[bytes, object] = {}
-    pairs = zip(snapshot.columns["digest"], map(sides.__getitem__, snapshot.columns["group"]), strict=True)
-    if copies := {digest for digest, side in pairs if first_side.setdefault(digest, side) != side}:
+    first_side: dict[bytes, Side] = {}
+    on_both_sides = set()
+    for digest, group_number in zip(digests, snapshot.columns["group"], strict=True):
+        side = sides[group_number]
+        if first_side.setdefault(digest, side) != side:
+            on_both_sides.add(digest)
+    if on_both_sides:
         yield (
-            f"A leak: {counted(len(copies), 'group')} of identical samples on both sides of the split. "
+            f"A leak: {counted(len(on_both_sides), 'group')} of identical samples on both sides of the split. "
             "A split made with --keep-copies-together has none."
         )
 
 
-def _consent(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
-    """A corpus in which nobody has the detail records consent elsewhere."""
+def _licence_warnings(snapshot: Snapshot, licence: str | None) -> Iterator[str]:
+    """Warnings that neither the release nor a session has a licence, or that the `licence` looks misspelt."""
+    sessions = snapshot.names["sessions"].values()
+    unlicensed = sorted(session.name for session in sessions if not session.details.keys() & {"licence", "license"})
+    if unlicensed and not licence:
+        which = f" for the session {some(unlicensed)}" if len(unlicensed) < len(sessions) else ""
+        yield f"There is no licence{which}. Give one with --licence, such as CC-BY-4.0."
+    if licence and licence.upper().startswith("CC") and not licence_id(licence):
+        yield f"The licence '{licence}' is none of the usual ones, such as CC-BY-4.0. Check its spelling."
+
+
+def _consent_warnings(connection: Connection, snapshot: Snapshot) -> Iterator[str]:
+    """Warnings about writers who refused consent, or for whom none is recorded.
+
+    There are none if no writer of the corpus has the detail `consent`, since it is then recorded elsewhere.
+    """
     if not any("consent" in details for details in WRITERS.details(connection).values()):
         return
     answers = {writer.name: writer.details.get("consent", "").lower() for writer in snapshot.names["writers"].values()}
-    if refusing := sorted(name for name, answer in answers.items() if answer in REFUSALS):
+    refusing = sorted(name for name, answer in answers.items() if answer in REFUSALS)
+    if refusing:
         who = counted(len(refusing), "writer")
-        yield f"Consent was refused or withdrawn by {who}. Leave them out: {_without(refusing)}"
-    if lacking := sorted(name for name, answer in answers.items() if answer in _UNANSWERED):
+        yield f"Consent was refused or withdrawn by {who}. Leave them out: {_query_without(refusing)}"
+    unanswered = sorted(name for name, answer in answers.items() if answer in _UNANSWERED)
+    if unanswered:
         yield (
-            f"No consent is recorded for {counted(len(lacking), 'writer')} ({some(lacking)}). If they gave it, "
+            f"No consent is recorded for {counted(len(unanswered), 'writer')} ({some(unanswered)}). If they gave it, "
             "record that with `inkdb writers set NAME consent=yes`. If not, leave them out with writer!=NAME."
         )
 
 
-def _without(writers: list[str]) -> str:
+def _query_without(writers: list[str]) -> str:
+    """The query that leaves these writers out, quoted for the shell."""
     return quoted(f"writer!={','.join(map(quote, writers))}")
 
 
@@ -136,13 +176,14 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
         refusing = {name for name, writer_details in details.items() if refuses_consent(writer_details)}
     if not refusing:
         return []
-    present = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()
-    if view := view_of(connection):
+    writer_ids = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()
+    view = view_of(connection)
+    if view:  # those are the release's own numbers, which lead to today's writers
         names = release_names.c
         frozen = select(names.writer_id).filter_by(release_id=view.release_id, subject="writers")
-        present = connection.scalars(frozen.where(among(filter(None, present), names.number))).all()
+        writer_ids = connection.scalars(frozen.where(among(filter(None, writer_ids), names.number))).all()
     with viewing(connection, None):
-        concerned = sorted(refusing.intersection(WRITERS.names_of(connection, present).values()))
+        concerned = sorted(refusing.intersection(WRITERS.names_of(connection, writer_ids).values()))
     if not concerned:
         return []
     if view:
@@ -150,4 +191,4 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
             f"Consent was refused or withdrawn by {some(concerned)}, whom the release has. "
             "See: inkdb writers erase --help"
         ]
-    return [f"Consent was refused or withdrawn by {some(concerned)}. Leave them out: {_without(concerned)}"]
+    return [f"Consent was refused or withdrawn by {some(concerned)}. Leave them out: {_query_without(concerned)}"]

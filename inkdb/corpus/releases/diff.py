@@ -18,10 +18,13 @@ from inkdb.corpus.releases.read import described
 from inkdb.corpus.releases.snapshot import Snapshot, take_snapshot
 from inkdb.errors import InkdbError
 
+# The fields that are compared, each with the word for a change to it.
 WORDS = {"label": "relabelled", "writer": "reassigned", "y_axis": "flipped", "status": "status", "part": "moved"}
 
 
 class _State(NamedTuple):
+    """What is compared of one sample."""
+
     label: str | None
     writer: str | None
     y_axis: str | None
@@ -31,8 +34,9 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleChange:
-    """`change` is added, removed, or the first that applies of relabelled, reassigned, flipped, status and moved.
+    """How one sample differs between two releases.
 
+    `change` is added, removed, or the first that applies of relabelled, reassigned, flipped, status and moved.
     `old` and `new` have the label, the writer and whatever else differs. One is None if the sample is not there.
     """
 
@@ -44,6 +48,8 @@ class SampleChange:
 
 @dataclass(frozen=True)
 class Relabelling:
+    """How many samples went from the label `old` to the label `new`."""
+
     old: str | None
     new: str | None
     samples: int
@@ -51,9 +57,9 @@ class Relabelling:
 
 @dataclass(frozen=True)
 class ReleaseDiff:
-    """`new` is None for the corpus as it is. `counts` counts a sample under each of its changes.
+    """What changed from the release `old` to the release `new`, which is None for the corpus as it is.
 
-    `described` are the writers whose details differ.
+    `counts` counts a sample under each of its changes. `described` are the writers whose details differ.
     """
 
     old: str
@@ -68,45 +74,88 @@ class ReleaseDiff:
 
 def diff(connection: Connection, old: str, new: str | None) -> ReleaseDiff:
     """What changed from the release `old` to the release `new`, or to the corpus of today if `new` is None."""
-    rows = [release_row(connection, name) for name in (old, new) if name is not None]
-    warnings = [warning for row in rows for warning in described(connection, row).warnings]
-    first = _frozen(connection, rows[0])
-    second = _frozen(connection, rows[1]) if new is not None else _today(connection, rows[0], warnings)
-    with_parts = all(any(group.part for group in snapshot.groups) for snapshot in (first, second))
-    before, after = _states(first, with_parts), _states(second, with_parts)
-    if new is None:  # a sample that has been held or rejected since is out of use
-        after = {i: state for i, state in after.items() if state.status == "ok" or before.get(i, state).status != "ok"}
-    changes = []
-    counts = Counter[str]()
-    relabellings = Counter[tuple[str | None, str | None]]()
-    everyone = sorted(before.keys() | after.keys())
-    for sample_id in (i for i in everyone if before.get(i) != after.get(i)):
-        was, is_now = before.get(sample_id), after.get(sample_id)
-        differing = [name for name in WORDS if was and is_now and getattr(was, name) != getattr(is_now, name)]
-        words = [WORDS[name] for name in differing] or ["removed" if was else "added"]
-        shown = ("label", "writer", *differing)
-        sides = (state and {name: getattr(state, name) for name in shown} for state in (was, is_now))
-        changes.append(SampleChange(sample_id, words[0], *sides))
-        counts.update(words)
-        if was and is_now and was.label != is_now.label:
-            relabellings[was.label, is_now.label] += 1
-    old_details = dict(first.names["writers"].values())
-    new_details = dict(second.names["writers"].values())
-    changed_writers = [name for name, details in old_details.items() if new_details.get(name, details) != details]
+    old_release = release_row(connection, old)
+    new_release = None if new is None else release_row(connection, new)
+    warnings = list(described(connection, old_release).warnings)
+    old_snapshot = _frozen(connection, old_release)
+    if new_release is None:
+        new_snapshot = _today(connection, old_release, warnings)
+    else:
+        warnings += described(connection, new_release).warnings
+        new_snapshot = _frozen(connection, new_release)
+
+    with_parts = _has_split(old_snapshot) and _has_split(new_snapshot)
+    before = _states(old_snapshot, with_parts)
+    after = _states(new_snapshot, with_parts)
+    if new_release is None:
+        after = _still_in_use(before, after)
+    changes, counts, relabellings = _compare(before, after)
     return ReleaseDiff(
-        rows[0].name,
-        None if new is None else rows[1].name,
-        tuple(changes),
-        {word: counts[word] for word in ("added", "removed", *WORDS.values()) if counts[word]},
-        len(everyone) - len(changes),
-        tuple(Relabelling(*pair, count) for pair, count in relabellings.most_common()),
-        tuple(sorted(changed_writers)),
-        tuple(dict.fromkeys(warnings)),
+        old=old_release.name,
+        new=None if new_release is None else new_release.name,
+        samples=tuple(changes),
+        counts={word: counts[word] for word in ("added", "removed", *WORDS.values()) if counts[word]},
+        unchanged=len(before) + counts["added"] - len(changes),
+        relabellings=tuple(relabellings),
+        described=tuple(_writers_with_other_details(old_snapshot, new_snapshot)),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
+def _compare(
+    before: Mapping[int, _State], after: Mapping[int, _State]
+) -> tuple[list[SampleChange], Counter[str], list[Relabelling]]:
+    """The samples that differ, in id order; how often each word applies; and the relabellings, commonest first."""
+    changes = []
+    counts = Counter[str]()
+    label_pairs = Counter[tuple[str | None, str | None]]()
+    for sample_id in sorted(before.keys() | after.keys()):
+        old_state = before.get(sample_id)
+        new_state = after.get(sample_id)
+        if old_state == new_state:
+            continue
+        if old_state and new_state:
+            differing = [name for name in WORDS if getattr(old_state, name) != getattr(new_state, name)]
+            words = [WORDS[name] for name in differing]
+            if "label" in differing:
+                label_pairs[old_state.label, new_state.label] += 1
+        else:
+            differing = []
+            words = ["removed" if old_state else "added"]
+        shown = ("label", "writer", *differing)
+        old_values = {name: getattr(old_state, name) for name in shown} if old_state else None
+        new_values = {name: getattr(new_state, name) for name in shown} if new_state else None
+        changes.append(SampleChange(sample_id, words[0], old_values, new_values))
+        counts.update(words)
+    relabellings = [Relabelling(old, new, count) for (old, new), count in label_pairs.most_common()]
+    return changes, counts, relabellings
+
+
+def _still_in_use(before: Mapping[int, _State], today: Mapping[int, _State]) -> dict[int, _State]:
+    """Today's states without those of the samples that were ok in the release, and are held or rejected now."""
+    return {
+        sample_id: state
+        for sample_id, state in today.items()
+        if state.status == "ok" or before.get(sample_id, state).status != "ok"
+    }
+
+
+def _writers_with_other_details(old: Snapshot, new: Snapshot) -> list[str]:
+    """The names, sorted, of the writers whom both snapshots have, with different details."""
+    old_details = {writer.name: writer.details for writer in old.names["writers"].values()}
+    new_details = {writer.name: writer.details for writer in new.names["writers"].values()}
+    in_both = old_details.keys() & new_details.keys()
+    return sorted(name for name in in_both if old_details[name] != new_details[name])
+
+
+def _has_split(snapshot: Snapshot) -> bool:
+    return any(group.part for group in snapshot.groups)
+
+
 def _frozen(connection: Connection, release: Row[Any]) -> Snapshot:
-    with viewing(connection, view := view_for(connection, release.id)):
+    """A snapshot of the release's samples as it froze them."""
+    view = view_for(connection, release.id)
+    with viewing(connection, view):
         return take_snapshot(connection, true(), view.split_id)
 
 
@@ -124,29 +173,36 @@ def _today(connection: Connection, release: Row[Any], warnings: list[str]) -> Sn
 
 
 def _would_be_added(connection: Connection, release: Row[Any]) -> Where:
-    """A split never grows. What counts is what a new one would have, and was not simply left out of the old."""
+    """A condition for the samples that the release would have if it were made again today.
+
+    With a split, they must match the split's query too, and be new or edited since the release. A split never grows,
+    so this stands for what a new one would have, without the samples that the old one simply left out.
+    """
     wanted = compile_query(connection, parse(release.query)).where
     is_release_split = (release_splits.c.release_id == release.id, release_splits.c.own)
-    if (query := connection.scalar(select(splits.c.query).join(release_splits).where(*is_release_split))) is None:
+    split_query = connection.scalar(select(splits.c.query).join(release_splits).where(*is_release_split))
+    if split_query is None:
         return wanted
     edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.change_id > release.last_change)
-    since = or_(samples.c.id > release.last_sample, samples.c.id.in_(edited))
-    return and_(wanted, compile_query(connection, parse(query)).where, since)
+    new_or_edited = or_(samples.c.id > release.last_sample, samples.c.id.in_(edited))
+    return and_(wanted, compile_query(connection, parse(split_query)).where, new_or_edited)
 
 
 def _states(snapshot: Snapshot, with_parts: bool) -> dict[int, _State]:
     """What is compared of each sample, by id. Its part of the split is left out unless `with_parts`."""
-    labels, writers = ({i: named.name for i, named in snapshot.names[key].items()} for key in ("classes", "writers"))
+    labels = {number: named.name for number, named in snapshot.names["classes"].items()}
+    writers: dict[int | None, str] = {number: named.name for number, named in snapshot.names["writers"].items()}
+    # Samples of one class and group have one state, which is made once.
     keys = list(zip(snapshot.columns["class_id"], snapshot.columns["group"], strict=True))
     states = {}
     for class_id, number in set(keys):
         group = snapshot.groups[number]
         part = group.part if group.fold is None else f"{group.fold}/{group.part}"
         states[class_id, number] = _State(
-            labels.get(class_id),
-            writers.get(group.writer or 0),
-            group.y_axis,
-            group.status,
-            part if with_parts else None,
+            label=labels.get(class_id),
+            writer=writers.get(group.writer),
+            y_axis=group.y_axis,
+            status=group.status,
+            part=part if with_parts else None,
         )
     return dict(zip(snapshot.columns["id"], map(states.__getitem__, keys), strict=True))

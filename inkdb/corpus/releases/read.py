@@ -1,5 +1,7 @@
 """Describes stored releases."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -45,12 +47,15 @@ def described(connection: Connection, row: Row[Any]) -> Release:
     split_name = (
         select(splits.c.name).join(release_splits).where(release_splits.c.release_id == row.id, release_splits.c.own)
     )
-    left = select(func.count()).select_from(release_members).filter_by(release_id=row.id)
-    count = row.samples if row.whole else connection.execute(left).scalar_one()
-    warning = (
-        f"The release {row.name} is no longer whole, because a writer was erased. "
-        f"It has {count:,} of its {counted(row.samples, 'sample')}, and does not match its digest."
-    )
+    count = row.samples
+    warnings = []
+    if not row.whole:
+        members_left = select(func.count()).select_from(release_members).filter_by(release_id=row.id)
+        count = connection.execute(members_left).scalar_one()
+        warnings.append(
+            f"The release {row.name} is no longer whole, because a writer was erased. "
+            f"It has {count:,} of its {counted(row.samples, 'sample')}, and does not match its digest."
+        )
     return Release(
         name=row.name,
         samples=count,
@@ -61,7 +66,7 @@ def described(connection: Connection, row: Row[Any]) -> Release:
         split=connection.scalar(split_name),
         whole=row.whole,
         erased=row.samples - count,
-        warnings=() if row.whole else (warning,),
+        warnings=tuple(warnings),
         **{key: row.facts.get(key) for key in CARD_FACTS},
     )
 
@@ -72,3 +77,12 @@ def describe_release(connection: Connection, name: str) -> Release:
 
 def list_releases(connection: Connection) -> list[Release]:
     return [described(connection, row) for row in connection.execute(select(releases).order_by(releases.c.id)).all()]
+
+
+def attribute_names_in(json_texts: Iterable[str | None]) -> set[str]:
+    """The names of all attributes in these values of `release_groups.attributes`."""
+    names: set[str] = set()
+    for text in json_texts:
+        if text:
+            names.update(json.loads(text))
+    return names

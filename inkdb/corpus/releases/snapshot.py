@@ -18,7 +18,10 @@ from inkdb.corpus.history.catalogs import CATALOGS
 from inkdb.corpus.query.releases import members_of
 from inkdb.corpus.query.values import Where, among
 
-_OWN = ("id", "digest", "class_id", "position", "row", "column", "imported_label")
+ROWS_AT_ONCE = 5000
+# The columns that a snapshot keeps for each sample.
+_PER_SAMPLE = ("id", "digest", "class_id", "position", "row", "column", "imported_label")
+# The columns that it keeps once for each group, in the order of `SharedValues`.
 _SHARED = (
     "writer_id",
     "session_id",
@@ -52,14 +55,17 @@ class SharedValues(NamedTuple):
 
 
 class Named(NamedTuple):
+    """A class, writer, session or source, as a release freezes it."""
+
     name: str
     details: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`columns` have a value for each sample, in id order, and `group` among them is an index into `groups`.
+    """All that a release freezes of its samples.
 
+    `columns` have a value for each sample, in id order, and `group` among them is an index into `groups`.
     `names` has the classes, writers, sessions and sources in use, by table and by id.
     """
 
@@ -72,15 +78,32 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        """It depends on no id, path or order. `docs/corpus.md` gives the method."""
-        labels: dict[int | None, bytes] = {i: _hash(own.name) for i, own in self.names["classes"].items()}
-        labels[None] = _hash(None)
+        """The SHA-256 of the samples' records, sorted. It depends on no id, path or order.
+
+        A record is three hashes: of the sample's content, of its label, and of its group. See `docs/corpus.md`.
+        """
+        label_hashes: dict[int | None, bytes] = {None: _hash(None)}
+        for class_id, named in self.names["classes"].items():
+            label_hashes[class_id] = _hash(named.name)
+        group_hashes = self._group_hashes()
+        fields = (
+            self.columns["digest"],
+            map(label_hashes.__getitem__, self.columns["class_id"]),
+            map(group_hashes.__getitem__, self.columns["group"]),
+        )
+        table = np.hstack([np.fromiter(hashes, f"S{HASH_BYTES}", len(self))[:, None] for hashes in fields])
+        records = table.view(f"S{len(fields) * HASH_BYTES}").ravel()
+        return hashlib.sha256(np.sort(records).tobytes()).hexdigest()
+
+    def _group_hashes(self) -> list[bytes]:
+        """For each group, the hash of its writer's name and details, and its y axis, status, part and fold."""
         keys = [(group.writer, group.y_axis, group.status, group.part, group.fold) for group in self.groups]
-        hashes = {key: _hash([self.names["writers"].get(key[0] or 0), *key[1:]]) for key in set(keys)}
-        rest, own = [hashes[key] for key in keys], self.columns
-        parts = (own["digest"], map(labels.__getitem__, own["class_id"]), map(rest.__getitem__, own["group"]))
-        records = np.hstack([np.fromiter(part, f"S{HASH_BYTES}", len(self))[:, None] for part in parts])
-        return hashlib.sha256(np.sort(records.view(f"S{3 * HASH_BYTES}").ravel()).tobytes()).hexdigest()
+        hash_by_key = {}
+        for key in set(keys):
+            writer_id, y_axis, status, part, fold = key
+            writer = None if writer_id is None else self.names["writers"].get(writer_id)
+            hash_by_key[key] = _hash([writer, y_axis, status, part, fold])
+        return [hash_by_key[key] for key in keys]
 
 
 def _hash(value: object) -> bytes:
@@ -88,26 +111,26 @@ def _hash(value: object) -> bytes:
 
 
 def take_snapshot(connection: Connection, where: Where, split_id: int | None) -> Snapshot:
-    """With a split, of its members only."""
+    """Read the samples that meet `where`. With a split, only its members are read, each with its part and fold."""
     shared: list[Any] = [*samples.c[_SHARED], cast(samples.c.attributes, Text)]
-    query = select(*samples.c[_OWN]).where(where)
+    query = select(*samples.c[_PER_SAMPLE]).where(where)
     if split_id is None:
         query = query.order_by(samples.c.id)
     else:
         members = members_of(connection, split_id)
         query = query.join_from(samples, members, members.c.sample_id == samples.c.id).order_by(members.c.sample_id)
         shared += members.c["part", "fold"]
-    # One text is read much faster than its ten columns.
+    # The shared values come as one JSON text, which is read much faster than a column for each.
     as_array = func.json_array if connection.dialect.name == "sqlite" else func.json_build_array
     query = query.add_columns(cast(as_array(*shared), Text))
-    columns: dict[str, list[Any]] = {name: [] for name in (*_OWN, "group")}
-    numbers = defaultdict[str, int](count().__next__)
-    for rows in connection.execute(query.execution_options(yield_per=5000)).partitions():
-        *values, keys = zip(*rows, strict=True)
-        for name, column_values in zip(_OWN, values, strict=True):
+    columns: dict[str, list[Any]] = {name: [] for name in (*_PER_SAMPLE, "group")}
+    group_numbers = defaultdict[str, int](count().__next__)  # a text that is new gets the next number
+    for rows in connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)).partitions():
+        *values, shared_texts = zip(*rows, strict=True)
+        for name, column_values in zip(_PER_SAMPLE, values, strict=True):
             columns[name] += column_values
-        columns["group"] += map(numbers.__getitem__, keys)
-    groups = [SharedValues(*json.loads(key)) for key in numbers]
+        columns["group"] += map(group_numbers.__getitem__, shared_texts)
+    groups = [SharedValues(*json.loads(text)) for text in group_numbers]
     return Snapshot(columns, groups, _names(connection, set(columns["class_id"]), groups))
 
 
@@ -122,13 +145,14 @@ def _names(connection: Connection, classes: set[int | None], groups: list[Shared
         rows = connection.execute(select(*catalog.table.c["id", "name", "details"]))
         names[catalog.table.name] = {row.id: Named(row.name, row.details) for row in rows if row.id in used}
     files = select(*sources.c["id", "path", "headers"]).where(among({group.source for group in groups}, sources.c.id))
-    names["sources"] = {
-        number: Named(path, {key: headers[key] for key in CREDIT_HEADERS if key in (headers or ())})
-        for number, path, headers in connection.execute(files)
-    }
+    names["sources"] = {}
+    for source_id, path, headers in connection.execute(files):
+        credit = {key: headers[key] for key in CREDIT_HEADERS if key in (headers or ())}
+        names["sources"][source_id] = Named(path, credit)
     return names
 
 
 def stored_digest(connection: Connection, view: View) -> str:
+    """The digest of the release in `view`, worked out again from what is stored."""
     with viewing(connection, view):
         return take_snapshot(connection, true(), view.split_id).digest

@@ -50,13 +50,13 @@ def writer_aliases(connection: Connection) -> dict[int, str]:
         return {row_id: alias("writer", row_id) for row_id in connection.scalars(select(schema.writers.c.id))}
     names = schema.release_names.c
     frozen = select(names.number, names.writer_id).filter_by(release_id=view.release_id, subject="writers")
-    found = {}
+    aliases = {}
     uses = Counter[int]()
     for number, writer_id in connection.execute(frozen.order_by(names.number)):
         uses[writer_id] += 1
         suffix = f"-{uses[writer_id]}" if uses[writer_id] > 1 else ""
-        found[number] = alias("writer", writer_id) + suffix
-    return found
+        aliases[number] = alias("writer", writer_id) + suffix
+    return aliases
 
 
 def undated(channels: str, x_per_mm: Any, y_per_mm: Any, declared: str | None, data: bytes) -> Ink | None:
@@ -64,8 +64,8 @@ def undated(channels: str, x_per_mm: Any, y_per_mm: Any, declared: str | None, d
     if set(channels.split()) == {"X", "Y"}:
         return None
     stored = unpack_ink("down", channels, x_per_mm, y_per_mm, declared, data)
-    counted = without_clock(stored)
-    return None if counted is stored else counted
+    from_zero = without_clock(stored)
+    return None if from_zero is stored else from_zero
 
 
 def anonymous(source: Connection, chosen: Filter | None) -> Rewrites:
@@ -88,6 +88,17 @@ def _allowed(allowed: Anonymous, derive: Callable[[Row], Row] | None, row: Row) 
     return kept | dict(allowed.blanks) | {name: derived[name] for name in allowed.derives}
 
 
+def _undated_digests(source: Connection, chosen: Filter | None) -> dict[int, bytes]:
+    """The new digest, by id, of each sample whose times are to count from 0."""
+    timed = select(schema.samples.c.id, *_STORED_INK).join_from(schema.samples, schema.ink)
+    timed = timed.where(schema.ink.c.channels != "X Y", chosen.where if chosen else true())
+    digests = {}
+    for sample_id, *stored in source.execute(timed.execution_options(yield_per=RULES[schema.ink].rows_at_once)):
+        if ink := undated(*stored):
+            digests[sample_id] = digest_of(ink)
+    return digests
+
+
 class _Derivations:
     """The values of the columns that are neither kept nor blanked."""
 
@@ -96,11 +107,7 @@ class _Derivations:
         self._salt = secrets.token_bytes(SALT_BYTES)
         self._writers = writer_aliases(source)
         self._labels = set(CLASSES.names(source))
-        timed = select(schema.samples.c.id, *_STORED_INK).join_from(schema.samples, schema.ink)
-        timed = timed.where(schema.ink.c.channels != "X Y", chosen.where if chosen else true())
-        rows = source.execute(timed.execution_options(yield_per=RULES[schema.ink].rows_at_once))
-        # The new digests of the samples whose times are to count from 0.
-        self._digests = {sample_id: digest_of(ink) for sample_id, *stored in rows if (ink := undated(*stored))}
+        self._digests = _undated_digests(source, chosen)
 
     def by_table(self) -> dict[Table, Callable[[Row], Row]]:
         """For each table, the function that gives a row's derived columns."""
@@ -120,9 +127,9 @@ class _Derivations:
         return {"name": self._writers[row["id"]], "details": kept_details("writer", row["details"])}
 
     def _class(self, row: Row) -> Row:
-        """A class in use keeps its name. One that is out of sight gets an alias.
+        """The class's own name if it is in use, and otherwise an alias.
 
-        It may be a slip of the keyboard, which was undone or merged away.
+        One that is out of sight may be a slip of the keyboard, which was undone or merged away.
         """
         if row["name"] in self._labels:
             return {"name": row["name"], "details": kept_details("class", row["details"])}
@@ -135,6 +142,7 @@ class _Derivations:
         return {"name": alias("session", row["id"]), "details": kept_details("session", row["details"])}
 
     def _import(self, row: Row) -> Row:
+        """That the import was retracted, if it was, but not when or by whom."""
         return {"retracted_at": row["retracted_at"] and NO_TIME, "retracted_by": row["retracted_by"] and NOBODY}
 
     def _sample(self, row: Row) -> Row:
@@ -146,8 +154,10 @@ class _Derivations:
         }
 
     def _ink(self, row: Row) -> Row:
-        is_dated = row["sample_id"] in self._digests
-        ink = undated(*(row[column.name] for column in _STORED_INK)) if is_dated else None
+        """The ink with its times counted from 0."""
+        if row["sample_id"] not in self._digests:
+            return {"data": row["data"]}
+        ink = undated(*(row[column.name] for column in _STORED_INK))
         return {"data": pack_ink(ink) if ink else row["data"]}
 
     def _split(self, row: Row) -> Row:

@@ -20,7 +20,7 @@ from inkdb.corpus.query.releases import view_for
 from inkdb.corpus.releases.snapshot import stored_digest
 from inkdb.corpus.runs.save import load_model
 from inkdb.errors import CorpusError, InkdbError
-from inkdb.records import Ink, Progress
+from inkdb.records import Glyph, Ink, Progress
 from inkdb.text.names import counted
 
 MOST_PROBLEMS = 100  # of each kind
@@ -65,10 +65,10 @@ def _storage(connection: Connection, progress: Progress) -> Iterator[str]:
     """Yield what SQLite's own integrity check finds."""
     progress("Checking the file", 0, 1)
     if connection.dialect.name == "sqlite":
-        found = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
-        yield from (
-            f"SQLite says: {' '.join(str(text).split())[:LONGEST_SQLITE_MESSAGE]}" for text in found if text != "ok"
-        )
+        for message in connection.exec_driver_sql("PRAGMA integrity_check").scalars():
+            if message != "ok":
+                one_line = " ".join(str(message).split())
+                yield f"SQLite says: {one_line[:LONGEST_SQLITE_MESSAGE]}"
 
 
 def _links(connection: Connection, progress: Progress) -> Iterator[str]:
@@ -108,7 +108,9 @@ def _link_queries() -> list[tuple[Select[Any], str, str]]:
 def _json_columns(connection: Connection, progress: Progress) -> Iterator[str]:
     """Yield a problem for each JSON column that has values other than lists and mappings."""
     for table in schema.metadata.sorted_tables:
-        for column in (column for column in table.columns if isinstance(column.type, JSON)):
+        for column in table.columns:
+            if not isinstance(column.type, JSON):
+                continue
             values = connection.scalars(
                 select(column).where(column.is_not(None)).execution_options(yield_per=JSON_VALUES_AT_ONCE)
             )
@@ -136,12 +138,12 @@ def _fault_of(row: Any) -> str | None:
     is_ink = row.kind == "ink"
     if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
         return f"its {'ink is' if is_ink else 'pixels are'} missing"
+    data: Ink | Glyph
     try:
-        data = (
-            unpack_ink(row.y_axis, row.channels, None, None, row.declared, row.data)
-            if is_ink
-            else unpack_glyph(row.image, row.crop)
-        )
+        if is_ink:
+            data = unpack_ink(row.y_axis, row.channels, None, None, row.declared, row.data)
+        else:
+            data = unpack_glyph(row.image, row.crop)
     except CorpusError:
         return f"its {'ink' if is_ink else 'pixels'} cannot be decoded"
     if digest_of(data) != row.digest:
@@ -162,28 +164,38 @@ def _scans(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _splits(connection: Connection, progress: Progress) -> Iterator[str]:
-    """Yield problems for splits with members outside their folds, and for runs with predictions outside their split."""
+    yield from _members_outside_folds(connection)
+    yield from _predictions_outside_split(connection)
+
+
+def _members_outside_folds(connection: Connection) -> Iterator[str]:
+    """Yield a problem for each split that has members with no valid fold."""
     member = split_members.c
     astray = or_(and_(splits.c.folds > 1, member.fold.is_(None)), member.fold < 0, member.fold >= splits.c.folds)
     tally = select(splits.c.name, func.count()).join_from(split_members, splits).where(astray).group_by(splits.c.name)
     for name, count in connection.execute(tally):
         yield f"The split {name} has {counted(count, 'member')} outside its folds."
-    same = (
+
+
+def _predictions_outside_split(connection: Connection) -> Iterator[str]:
+    """Yield a problem for each run that has predictions for a part of its split that lacks the sample."""
+    member = split_members.c
+    membership = select(member.part).where(
         member.split_id == runs.c.split_id,
         member.sample_id == predictions.c.sample_id,
         member.part == predictions.c.part,
     )
-    unfounded = (runs.c.split_id.is_not(None), predictions.c.part != "new", ~select(member.part).where(*same).exists())
+    unfounded = (runs.c.split_id.is_not(None), predictions.c.part != "new", ~membership.exists())
     tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
     own_splits = select(schema.release_splits).where(schema.release_splits.c.own)
     views = {row.split_id: view_for(connection, row.release_id) for row in connection.execute(own_splits).all()}
     # A release's own split has members only in that release's view.
-    groups: list[tuple[View | None, ColumnElement[bool]]] = [(None, runs.c.split_id.not_in(views))]
-    groups += [(view, runs.c.split_id == split_id) for split_id, view in views.items()]
-    for view, which in groups:
+    runs_by_view: list[tuple[View | None, ColumnElement[bool]]] = [(None, runs.c.split_id.not_in(views))]
+    runs_by_view += [(view, runs.c.split_id == split_id) for split_id, view in views.items()]
+    for view, its_runs in runs_by_view:
         with viewing(connection, view):
-            found = connection.execute(tally.where(which)).all()
-        for name, count in found:
+            counts = connection.execute(tally.where(its_runs)).all()
+        for name, count in counts:
             yield f"The run {name} has {counted(count, 'prediction')} for a part of its split that lacks the sample."
 
 
@@ -204,6 +216,7 @@ def _models(connection: Connection, progress: Progress) -> Iterator[str]:
             yield str(error)
 
 
+# Each check, by what a message calls the things that it reads.
 _PARTS = {
     "file's pages": _storage,
     "links between rows": _links,

@@ -33,6 +33,8 @@ from inkdb.corpus.query.values import among
 from inkdb.errors import ConflictError, NotFoundError
 from inkdb.records import Progress
 
+ROWS_AT_ONCE = 2000
+
 Row: TypeAlias = dict[str, Any]
 Rewrites: TypeAlias = Mapping[str, Callable[[Row], Row] | None]
 """By table, how to change each row on its way, or None to leave the table out."""
@@ -44,7 +46,7 @@ def is_empty(connection: Connection) -> bool:
     return not any(connection.execute(select(true()).select_from(table).limit(1)).first() for table in tables)
 
 
-def streamed(connection: Connection, query: Select[Any], size: int = 2000) -> Iterator[list[Row]]:
+def streamed(connection: Connection, query: Select[Any], size: int = ROWS_AT_ONCE) -> Iterator[list[Row]]:
     """Yield the query's rows as dictionaries, in lists of up to `size`."""
     for rows in connection.execute(query.execution_options(yield_per=size)).mappings().partitions():
         yield [dict(row) for row in rows]
@@ -65,10 +67,7 @@ def copy_corpus(
     """
     if not is_empty(target):
         raise ConflictError("The destination already holds a corpus. Join the two with `inkdb merge`.")
-    wanted = {table: true() if chosen is None else _in_part(table, chosen) for table in RULES}
-    if view := view_of(source):
-        wanted[schema.splits] = schema.splits.c.id == view.split_id
-        wanted[split_members] &= split_members.c.split_id == view.split_id
+    wanted = _wanted_rows(source, chosen)
     if chosen is not None and not source.execute(select(samples.c.id).where(chosen.where).limit(1)).first():
         raise NotFoundError("No samples match. Nothing was exported. See what there is with: inkdb stats")
     left_out = {name for name, rewrite in rewrites.items() if rewrite is None}
@@ -93,7 +92,18 @@ def copy_corpus(
     if chosen is None and not rewrites:  # it is the same corpus in another place, as a backup is
         target.execute(schema.identity.update().values(uid=source.scalar(select(schema.identity.c.uid))))
     _continue_numbering(source, target)
+    if target.dialect.name != "sqlite":
+        target.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {', '.join(schema.metadata.tables)}")
     return target.execute(select(func.count()).select_from(samples)).scalar_one()
+
+
+def _wanted_rows(source: Connection, chosen: Filter | None) -> dict[Table, ColumnElement[bool]]:
+    """For each table, a condition for the rows that go into the copy. A release takes only its own split along."""
+    wanted = {table: true() if chosen is None else _in_part(table, chosen) for table in RULES}
+    if view := view_of(source):
+        wanted[schema.splits] = schema.splits.c.id == view.split_id
+        wanted[split_members] &= split_members.c.split_id == view.split_id
+    return wanted
 
 
 def _fill_own_splits(source: Connection, target: Connection) -> None:
@@ -121,12 +131,15 @@ def _copy_rows(
     link_columns = _self_links(table)
     links = []
     for rows in rows_of(source, table, where):
-        links += [(row["id"], name, row[name]) for row in rows for name in link_columns if row[name] is not None]
+        for row in rows:
+            for name in link_columns:
+                if row[name] is not None:
+                    links.append((row["id"], name, row[name]))
         target.execute(table.insert(), [rewrite(row) | dict.fromkeys(link_columns) for row in rows])
-    present = set(target.scalars(select(table.c.id))) if links else set()
-    for row_id, name, other in links:
-        if other in present:
-            target.execute(table.update().where(table.c.id == row_id).values({name: other}))
+    copied_ids = set(target.scalars(select(table.c.id))) if links else set()
+    for row_id, name, linked_id in links:
+        if linked_id in copied_ids:
+            target.execute(table.update().where(table.c.id == row_id).values({name: linked_id}))
 
 
 def _copy_values(source: Connection, target: Connection, table: Table, where: ColumnElement[bool]) -> None:
@@ -177,28 +190,43 @@ def _bring_former_names(source: Connection, target: Connection, copied: ColumnEl
     for catalog in CATALOGS:
         table = catalog.table
         link = catalog.link.name
-        values = target.execute(select(edits.c.old, edits.c.new).where(links_to(table.name)).distinct())
-        lacking = {int(value) for row in values for value in row if value.isdigit()}
+        named: set[int] = set()
+        for old, new in target.execute(select(edits.c.old, edits.c.new).where(links_to(table.name)).distinct()):
+            named.update(int(value) for value in (old, new) if value.isdigit())
         if link in originals.c:
-            lacking.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))
-        for rows in rows_of(source, table, among(lacking - set(target.scalars(select(table.c.id))), table.c.id)):
+            named.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))
+        lacking = named - set(target.scalars(select(table.c.id)))
+        for rows in rows_of(source, table, among(lacking, table.c.id)):
             bare = {"details": {}, "declared": False, "merged_into": None}
             target.execute(table.insert(), [row | bare for row in rows])
 
 
 def _continue_numbering(source: Connection, target: Connection) -> None:
     """Make the copy's new rows get ids above all that the source ever gave out, those of erased samples too."""
-    for table in (table.name for table in schema.metadata.sorted_tables if "id" in table.c):
-        sequence = f"pg_get_serial_sequence('{table}', 'id')"
-        if source.dialect.name == "sqlite":
-            last = source.exec_driver_sql(f"SELECT max(seq) FROM sqlite_sequence WHERE name = '{table}'").scalar()
-        else:
-            last = source.exec_driver_sql(f"SELECT pg_sequence_last_value({sequence})").scalar()
-        last = max(int(last or 0), target.exec_driver_sql(f"SELECT max(id) FROM {table}").scalar() or 0)
-        if last and target.dialect.name == "sqlite":
-            target.exec_driver_sql(f"DELETE FROM sqlite_sequence WHERE name = '{table}'")
-            target.exec_driver_sql(f"INSERT INTO sqlite_sequence VALUES ('{table}', {last})")
-        elif last:
-            target.exec_driver_sql(f"SELECT setval({sequence}, {last})")
-    if target.dialect.name != "sqlite":
-        target.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {', '.join(schema.metadata.tables)}")
+    numbered_tables = [table.name for table in schema.metadata.sorted_tables if "id" in table.c]
+    for table in numbered_tables:
+        last_given = _last_id_given(source, table)
+        highest_copied = target.exec_driver_sql(f"SELECT max(id) FROM {table}").scalar() or 0
+        if last := max(last_given, highest_copied):
+            _set_last_id_given(target, table, last)
+
+
+def _last_id_given(connection: Connection, table: str) -> int:
+    """The highest id that the database has given out for the table, or 0."""
+    if connection.dialect.name == "sqlite":
+        query = f"SELECT max(seq) FROM sqlite_sequence WHERE name = '{table}'"
+    else:
+        query = f"SELECT pg_sequence_last_value({_postgres_sequence(table)})"
+    return int(connection.exec_driver_sql(query).scalar() or 0)
+
+
+def _set_last_id_given(connection: Connection, table: str, last: int) -> None:
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql(f"DELETE FROM sqlite_sequence WHERE name = '{table}'")
+        connection.exec_driver_sql(f"INSERT INTO sqlite_sequence VALUES ('{table}', {last})")
+    else:
+        connection.exec_driver_sql(f"SELECT setval({_postgres_sequence(table)}, {last})")
+
+
+def _postgres_sequence(table: str) -> str:
+    return f"pg_get_serial_sequence('{table}', 'id')"

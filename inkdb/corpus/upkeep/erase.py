@@ -63,7 +63,8 @@ class Erasure:
 
 def _find_writer(connection: Connection, name: str) -> Any:
     """The writer's row, even one that is out of sight: it may have no samples left, and still have details."""
-    if (row := WRITERS.resolve(connection, name)) is None:
+    row = WRITERS.resolve(connection, name)
+    if row is None:
         today = WRITERS.former_names(connection).get(name) or withdrawal.name_today(connection, name)
         if today:
             raise NotFoundError(f"The writer '{name}' is called '{today}' now. Erase them under that name.")
@@ -113,16 +114,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     writer = _find_writer(connection, name)
     row_ids = [writer.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == writer.id))]
     names = _names_of(connection, writer.id, row_ids)
-    printed_for = select(schema.sheets.c.session_id).where(among(row_ids, schema.sheets.c.writer_id))
-    session_ids = {
-        *connection.scalars(_of_writer(writer.id, samples.c.session_id).distinct()),
-        *connection.scalars(printed_for),
-    }
-    reach = Reach(
-        sessions=sorted(session_ids - {None}),
-        sources=connection.scalars(_of_writer(writer.id, samples.c.source_id).distinct()).all(),
-        releases=list(withdrawal.releases_with(connection, writer.id)),
-    )
+    reach = _reach_of(connection, writer.id, row_ids)
     trained = models_trained_on(connection, connection.scalars(_of_writer(writer.id)).all())
     connection.execute(models.update().where(among(trained, models.c.id)).values(learnt_from_erased=True))
     _remember(connection, writer.id, names)
@@ -141,6 +133,20 @@ def erase(connection: Connection, name: str) -> Erasure:
     return replace(result, mentions=tuple(mentions))
 
 
+def _reach_of(connection: Connection, writer_id: int, row_ids: list[int]) -> Reach:
+    """The sessions, files and releases that have the writer. `row_ids` are their row and those merged into it."""
+    printed_for = select(schema.sheets.c.session_id).where(among(row_ids, schema.sheets.c.writer_id))
+    session_ids = {
+        *connection.scalars(_of_writer(writer_id, samples.c.session_id).distinct()),
+        *connection.scalars(printed_for),
+    }
+    return Reach(
+        sessions=sorted(session_ids - {None}),
+        sources=connection.scalars(_of_writer(writer_id, samples.c.source_id).distinct()).all(),
+        releases=list(withdrawal.releases_with(connection, writer_id)),
+    )
+
+
 def _names_of(connection: Connection, writer_id: int, row_ids: list[int]) -> set[str]:
     """All that the writer has been called, apart from what another writer is called now.
 
@@ -149,7 +155,8 @@ def _names_of(connection: Connection, writer_id: int, row_ids: list[int]) -> set
     imported = connection.scalars(_of_writer(writer_id, samples.c.imported_writer).distinct())
     names = {*WRITERS.past_names(connection)[writer_id], *filter(None, imported)}
     names |= {name.removeprefix(prefix) for prefix in writer_prefixes(connection) for name in names}
-    return names - {"", *connection.scalars(select(writers.c.name).where(~among(row_ids, writers.c.id)))}
+    names_of_others = connection.scalars(select(writers.c.name).where(~among(row_ids, writers.c.id)))
+    return names - {"", *names_of_others}
 
 
 def _warnings(connection: Connection, name: str) -> Iterator[str]:
@@ -170,25 +177,31 @@ def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
 
     That is under the name that each sample was first imported with, too: other corpora may still have that.
     """
-    is_theirs = samples.c.writer_id == writer_id
-    rows = [
-        row
-        for table, joined in ((samples, samples), (originals, samples.join(originals)))
-        for row in connection.execute(
-            select(samples.c.digest, table.c.imported_writer, sources.c.sha256)
-            .select_from(joined.join(sources))
-            .where(is_theirs)
-        )
-    ]
-    shared = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
-    pages = select(sources.c.sha256).join(scans).where(sources.c.id.in_(_of_writer(writer_id, samples.c.source_id)))
-    ids = connection.scalars(_of_writer(writer_id)).all()
-    writing = {digest for data in contents(connection, ids) for digest in digests_of(data)}
-    copied = select(samples.c.digest).where(samples.c.digest.in_(_of_writer(writer_id, samples.c.digest)))
-    writing -= set(connection.scalars(copied.where(samples.c.writer_id.is_distinct_from(writer_id))))
+    origins: list[Any] = []
+    for table, joined in ((samples, samples), (originals, samples.join(originals))):
+        query = select(samples.c.digest, table.c.imported_writer, sources.c.sha256).select_from(joined.join(sources))
+        origins += connection.execute(query.where(samples.c.writer_id == writer_id))
     erased = Erased.read(connection)
-    erased.add(rows, writing, connection.scalars(pages.where(sources.c.id.not_in(shared))), names)
+    erased.add(origins, _unshared_digests(connection, writer_id), _unshared_scans(connection, writer_id), names)
     erased.store(connection)
+
+
+def _unshared_digests(connection: Connection, writer_id: int) -> set[bytes]:
+    """The digests of the writer's samples and of their exports, apart from those that someone else's sample has."""
+    ids = connection.scalars(_of_writer(writer_id)).all()
+    digests = {digest for data in contents(connection, ids) for digest in digests_of(data)}
+    shared = select(samples.c.digest).where(
+        samples.c.digest.in_(_of_writer(writer_id, samples.c.digest)), samples.c.writer_id.is_distinct_from(writer_id)
+    )
+    return digests - set(connection.scalars(shared))
+
+
+def _unshared_scans(connection: Connection, writer_id: int) -> Sequence[str]:
+    """The hashes of the scans that have the writer's samples and nobody else's."""
+    of_writer = _of_writer(writer_id, samples.c.source_id)
+    of_others = select(samples.c.source_id).where(samples.c.writer_id.is_distinct_from(writer_id))
+    query = select(sources.c.sha256).join(scans).where(sources.c.id.in_(of_writer), sources.c.id.not_in(of_others))
+    return connection.scalars(query).all()
 
 
 def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) -> None:
@@ -258,13 +271,11 @@ def _forget_sessions(connection: Connection, session_ids: Sequence[int]) -> None
     """Blank the name, details and history of each session that nothing uses now: they are about the writer."""
     for session_id in session_ids:
         uses = (select(table.c.id).where(table.c.session_id == session_id) for table in (samples, schema.sheets))
-        if not any(connection.scalar(use.limit(1)) for use in uses):
-            of_session = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)
-            connection.execute(
-                changes.update()
-                .where(changes.c.id.in_(select(edits.c.change_id).where(of_session)))
-                .values(summary=ERASED)
-            )
-            connection.execute(edits.delete().where(of_session))
-            blank = {"name": fresh_name(connection, sessions, "erased"), "details": {}, "declared": False}
-            connection.execute(sessions.update().where(sessions.c.id == session_id).values(blank))
+        if any(connection.scalar(use.limit(1)) for use in uses):
+            continue
+        of_session = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)
+        its_changes = select(edits.c.change_id).where(of_session)
+        connection.execute(changes.update().where(changes.c.id.in_(its_changes)).values(summary=ERASED))
+        connection.execute(edits.delete().where(of_session))
+        blank = {"name": fresh_name(connection, sessions, "erased"), "details": {}, "declared": False}
+        connection.execute(sessions.update().where(sessions.c.id == session_id).values(blank))

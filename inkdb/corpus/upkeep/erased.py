@@ -16,6 +16,7 @@ from inkdb.text.names import some
 from inkdb.vocabularies.channels import without_clock
 
 LINE_POINTS = 2  # ink with no more points than this is a straight line
+WHITE = 255  # the highest grey level
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -72,16 +73,20 @@ def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
     from inkdb.imaging.png_files import CROP_OF_INK
 
     drawn = picture(data)
-    is_dot = isinstance(data, Ink) and len({tuple(point) for stroke in data.strokes() for point in stroke}) == 1
-    if is_dot or not drawn.any():
+    if not drawn.any():
+        return
+    if isinstance(data, Glyph):
+        yield digest_of(data)
+        yield digest_of(Glyph(drawn, WHITE - drawn))
+        return
+    distinct_points = {tuple(point) for stroke in data.strokes() for point in stroke}
+    if len(distinct_points) == 1:
         return
     yield digest_of(data)
-    if isinstance(data, Ink):
-        yield digest_of(without_clock(data))
-    if isinstance(data, Glyph) or len(data.points) > LINE_POINTS:  # all straight lines are drawn alike
-        yield digest_of(Glyph(drawn, 255 - drawn))
-    if isinstance(data, Ink) and len(data.points) > LINE_POINTS:
-        yield digest_of(Glyph(drawn, 255 - picture(data, CROP_OF_INK)))
+    yield digest_of(without_clock(data))
+    if len(data.points) > LINE_POINTS:  # all straight lines are drawn alike
+        yield digest_of(Glyph(drawn, WHITE - drawn))
+        yield digest_of(Glyph(drawn, WHITE - picture(data, CROP_OF_INK)))
 
 
 class Erased:
@@ -97,12 +102,13 @@ class Erased:
     def __bool__(self) -> bool:
         return bool(self.keys)
 
-    def add(self, rows: Iterable[Any], writing: Iterable[bytes], pages: Iterable[str], names: Iterable[str]) -> None:
-        """Remember one writer. Each row is a digest, a writer's name and a file's hash.
+    def add(self, origins: Iterable[Any], writing: Iterable[bytes], pages: Iterable[str], names: Iterable[str]) -> None:
+        """Remember one writer. Each of the `origins` is a sample's digest, its writer's name and its file's hash.
 
         `writing` are digests, and `pages` the hashes of scans, that are theirs alone.
         """
-        self.keys.update(key for row in rows for key in _keys(*row))
+        for digest, writer, sha256 in origins:
+            self.keys.update(_keys(digest, writer, sha256))
         self.keys.update(map(_writing_key, writing))
         self.keys.update(map(_page_key, pages))
         for name in set(names):
@@ -130,9 +136,9 @@ class Erased:
             elif _writing_key(arrival.digest) in self.keys:
                 erased_items.add(item)
                 copied[arrival.writer] += 1
-        erased_writers.update(
-            writer for writer, copies in copied.items() if writer is not None and 2 * copies > brought[writer]
-        )
+        for writer, copies in copied.items():
+            if writer is not None and 2 * copies > brought[writer]:
+                erased_writers.add(writer)
         return erased_items, erased_writers
 
     def times(self, name: str) -> int:
@@ -148,9 +154,10 @@ class Erased:
 
         A name may have passed to another person, so it is cause for a warning and no more.
         """
-        names = sorted(
-            {known for name in new_writers for known in (name, name.removeprefix(prefix)) if self._had(known)}
-        )
+        candidates: set[str] = set()
+        for name in new_writers:
+            candidates |= {name, name.removeprefix(prefix)}
+        names = sorted(filter(self._had, candidates))
         if not names:
             return []
         return [

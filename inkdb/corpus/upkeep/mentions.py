@@ -2,11 +2,12 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, Text, cast, func, or_, select, true
+from sqlalchemy import Column, ColumnElement, Connection, Table, Text, cast, func, or_, select, true
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import to_json
@@ -68,8 +69,8 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
     anywhere = re.compile(_whole_words([*telling, *paths[:MOST_PATHS], *spared]))
     in_query = re.compile(_whole_words([*names, *spared]))
 
-    def replacement(found: re.Match[str]) -> str:
-        return found[0] if found[0] in spared else ERASED
+    def replacement(match: re.Match[str]) -> str:
+        return match[0] if match[0] in spared else ERASED
 
     def scrub_term(term: re.Match[str]) -> str:
         return in_query.sub(replacement, term[0])
@@ -93,27 +94,43 @@ def scrub_names(connection: Connection, names: Set[str], paths: Sequence[str], r
     scrub = _scrubber(names, paths, others)
     conditions = reach.conditions()
     for table, rules in RULES.items():
-        if not (rules.typed and rules.typed.scrubbed):
-            continue
-        for column in table.c[rules.typed.scrubbed]:
-            query = select(column, *table.primary_key).where(conditions.get(table, true()))
-            changed = [(after, key) for before, *key in connection.execute(query) if (after := scrub(before)) != before]
-            for after, key in changed:
-                same = (part == value for part, value in zip(table.primary_key, key, strict=True))
-                connection.execute(table.update().where(*same).values({column.name: after}))
+        if rules.typed and rules.typed.scrubbed:
+            for column in table.c[rules.typed.scrubbed]:
+                _scrub_column(connection, scrub, table, column, conditions.get(table, true()))
     _scrub_earlier_details(connection, scrub, reach.sessions)
+
+
+def _scrub_column(
+    connection: Connection,
+    scrub: Callable[[Any], Any],
+    table: Table,
+    column: Column[Any],
+    where: ColumnElement[bool],
+) -> None:
+    """Pass the column's values through `scrub` in the rows that meet `where`, and store those that change."""
+    changed = []
+    for before, *key in connection.execute(select(column, *table.primary_key).where(where)):
+        after = scrub(before)
+        if after != before:
+            changed.append((key, after))
+    for key, after in changed:
+        is_that_row = (part == value for part, value in zip(table.primary_key, key, strict=True))
+        connection.execute(table.update().where(*is_that_row).values({column.name: after}))
 
 
 def _scrub_earlier_details(connection: Connection, scrub: Callable[[Any], Any], session_ids: Sequence[int]) -> None:
     """Scrub the history of the sessions' details too. It must go on matching them, so that it can be undone."""
     untouched = ("name", *(DETAIL + key for key in _CREDITS))
-    of_details = edits.c.subject == "sessions", among(session_ids, edits.c.subject_id), edits.c.field.not_in(untouched)
-    for edit in connection.execute(select(edits).where(*of_details)).all():
+    of_details = select(edits).where(
+        edits.c.subject == "sessions", among(session_ids, edits.c.subject_id), edits.c.field.not_in(untouched)
+    )
+    for edit in connection.execute(of_details).all():
         values = [json.loads(edit.old), json.loads(edit.new)]
-        if (scrubbed := scrub(values)) != values:
+        scrubbed = scrub(values)
+        if scrubbed != values:
             old, new = map(to_json, scrubbed)
-            same = edits.c.change_id == edit.change_id, edits.c.step == edit.step
-            connection.execute(edits.update().where(*same).values(old=old, new=new))
+            update = edits.update().where(edits.c.change_id == edit.change_id, edits.c.step == edit.step)
+            connection.execute(update.values(old=old, new=new))
 
 
 def can_be_found(name: str) -> bool:
@@ -123,18 +140,30 @@ def can_be_found(name: str) -> bool:
 
 def remaining_mentions(connection: Connection, names: Set[str]) -> list[str]:
     """The places where one of the names, or a word of one, stands in something that a person typed, in any case."""
-    words = {name.strip() for name in names if can_be_found(name)}
-    words |= {word for name in words for word in name.split() if len(word) >= LEAST_WORD and can_be_found(word)}
+    words = _search_words(names)
     if not words:
         return []
     inside = [re.escape(word) for word in words if len(word) >= LEAST_INSIDE and word[-1:].isalpha()]
     pattern = re.compile("|".join([_whole_words(words), *inside]), re.IGNORECASE)
-    found: dict[str, dict[str, None]] = {}
+    rows_by_noun: dict[str, list[str]] = defaultdict(list)
     for table, rules in RULES.items():
-        if typed := rules.typed:
-            for name in _mentioning(connection, table, typed, words, pattern):
-                found.setdefault(typed.noun, {})[name] = None
-    return [f"the {noun} {some(list(row_names), MOST_NAMED)}" for noun, row_names in found.items()]
+        if rules.typed:
+            for row_name in _mentioning(connection, table, rules.typed, words, pattern):
+                rows_by_noun[rules.typed.noun].append(row_name)
+    mentions = []
+    for noun, row_names in rows_by_noun.items():
+        distinct = list(dict.fromkeys(row_names))
+        mentions.append(f"the {noun} {some(distinct, MOST_NAMED)}")
+    return mentions
+
+
+def _search_words(names: Set[str]) -> set[str]:
+    """The names that are worth searching for, and the longer words of those."""
+    words = set()
+    for name in filter(can_be_found, names):
+        words.add(name.strip())
+        words.update(word for word in name.split() if len(word) >= LEAST_WORD and can_be_found(word))
+    return words
 
 
 def _mentioning(

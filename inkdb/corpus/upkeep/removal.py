@@ -32,10 +32,10 @@ def remove_unused_sources(connection: Connection, source_ids: Sequence[int]) -> 
     paths: list[str] = []
     unused = ~select(samples.c.id).where(samples.c.source_id == sources.c.id).exists()
     for chunk in chunks(source_ids):
-        gone = connection.execute(select(*sources.c["id", "path"]).where(among(chunk, sources.c.id), unused)).all()
-        ids = [row.id for row in gone]
+        rows = connection.execute(select(*sources.c["id", "path"]).where(among(chunk, sources.c.id), unused)).all()
+        ids = [row.id for row in rows]
         moves = select(edits.c.old).where(edits.c.subject == "sources", among(ids, edits.c.subject_id))
-        paths += [row.path for row in gone]
+        paths += [row.path for row in rows]
         paths += map(json.loads, connection.scalars(moves))
         remove_rows(connection, sources, among(ids, sources.c.id))
     return paths

@@ -4,9 +4,10 @@ import json
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, ColumnElement, Connection, Table, or_, select
+from sqlalchemy import Column, ColumnElement, Connection, Row, Table, or_, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks
@@ -27,9 +28,9 @@ from inkdb.corpus.db.schema import (
 from inkdb.corpus.db.table_rules import Merge, merged_as
 from inkdb.corpus.history import keys
 from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, NOTES, Edit, apply_edits, current_values, links_to
+from inkdb.corpus.history.changes import DETAIL, Edit, apply_edits, current_values, links_to
 from inkdb.corpus.history.imports import MERGE, PEN_PAGE, Import, added_by, find_import, note_details
-from inkdb.corpus.history.replay import Replay, Step, histories, is_replayed, is_tag
+from inkdb.corpus.history.replay import Replay, Step, histories, is_set_directly, is_tag
 from inkdb.corpus.history.undo import IN_FORCE, undo
 from inkdb.corpus.query.values import among
 from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
@@ -76,22 +77,28 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     _refuse_if_in_use(connection, entry, ids)
     edited = select(edits.c.subject_id).where(edits.c.import_id == number, edits.c.subject == "samples").distinct()
     changed = sorted(set(connection.scalars(edited)) - source_of.keys())
-    brought = {
-        table.name: tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
-        for table in (splits, runs, releases)
-    }
     result = Retraction(
         id=number,
         format=entry.format,
         samples=len(ids),
         files=len(source_ids),
         restored=len(changed),
+        splits=_names_added(connection, splits, number),
+        runs=_names_added(connection, runs, number),
+        releases=_names_added(connection, releases, number),
         dry_run=dry_run,
         only_here=_only_here(connection, entry, source_of),
-        **brought,
     )
-    if dry_run:
-        return result
+    if not dry_run:
+        _take_back(connection, entry, ids, source_ids, changed)
+    return result
+
+
+def _take_back(
+    connection: Connection, entry: Import, ids: Sequence[int], source_ids: Sequence[int], changed: Sequence[int]
+) -> None:
+    """Remove the import's samples `ids` and all else that it added, restore the samples `changed`, and mark it."""
+    number = entry.id
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
     for table in reversed(merged_as(Merge.WHOLE)):
         remove_rows(connection, table, _added(table, number))
@@ -110,12 +117,16 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     connection.execute(
         imports.update().where(imports.c.id == number).values(retracted_at=now(), retracted_by=author(connection))
     )
-    return result
 
 
 def _added(table: Table, number: int) -> ColumnElement[bool]:
     """A condition: the table's row was added by the import or merge `number`."""
     return added_by(table.c.id, import_rows.c.import_id == number)
+
+
+def _names_added(connection: Connection, table: Table, number: int) -> tuple[str, ...]:
+    """The names of the splits, runs or releases that the merge `number` brought."""
+    return tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
 
 
 class _IdSpan(NamedTuple):
@@ -164,9 +175,8 @@ def _only_here(connection: Connection, entry: Import, source_of: Mapping[int, in
 def _refuse_if_in_use(connection: Connection, entry: Import, ids: Sequence[int]) -> None:
     """Raise `ConflictError` if a release has any of the samples `ids`, or if retracting would lose work."""
     holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
-    if names := list(
-        connection.scalars(select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, entry.id)))
-    ):
+    other_releases = select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, entry.id))
+    if names := list(connection.scalars(other_releases)):
         raise ConflictError(
             f"Import {entry.id} cannot be retracted, since the release {some(names)} has its samples. "
             "Take them out of use with `inkdb reject`."
@@ -185,24 +195,8 @@ def _work_at_risk(connection: Connection, number: int, ids: Sequence[int]) -> It
 
     `ids` are its samples.
     """
-    edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.import_id.is_distinct_from(number))
-    decided: dict[int, list[Step]] = {}
-    for history in histories(connection, set(connection.scalars(edited.distinct())).intersection(ids)):
-        for event in history.in_force:
-            if event.kind == "decision" and event.steps[-1].import_id != number:
-                decided.setdefault(history.sample_id, []).append(event.steps[-1])
-    if decided:
-        steps = sorted(
-            {step for sample_steps in decided.values() for step in sample_steps}, key=lambda step: -step.change
-        )
-        remedies = [
-            f"retract merge {step.import_id}" if step.import_id else f"undo change {step.change}" for step in steps
-        ]
-        named = some(list(map(str, decided)), MOST_IDS).replace(", ", ",")
-        yield (
-            f"There are decisions on {counted(len(decided), 'sample')}, id={named}: "
-            f"first {some(list(dict.fromkeys(remedies)))}."
-        )
+    if decisions := _later_decisions(connection, number, ids):
+        yield _decisions_message(decisions)
     bound = select(splits.c.name).join(schema.release_splits).join(releases).where(_added(releases, number))
     if names := list(connection.scalars(bound.where(~_added(splits, number)))):
         yield f"The split {some(names)} was made of a release that it brought: first use `inkdb split delete`."
@@ -213,6 +207,30 @@ def _work_at_risk(connection: Connection, number: int, ids: Sequence[int]) -> It
     trained = select(runs.c.name).join(splits).where(_added(splits, number), ~_added(runs, number))
     if names := list(connection.scalars(trained)):
         yield f"The run {some(names)} was made on a split that it brought: first use `inkdb runs --delete`."
+
+
+def _later_decisions(connection: Connection, number: int, ids: Sequence[int]) -> dict[int, list[Step]]:
+    """The decisions in force on the samples `ids` that did not come with them: by sample id, the last step of each."""
+    edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.import_id.is_distinct_from(number))
+    edited_ids = set(connection.scalars(edited.distinct())).intersection(ids)
+    decisions: dict[int, list[Step]] = {}
+    for history in histories(connection, edited_ids):
+        for event in history.in_force:
+            if event.kind == "decision" and event.steps[-1].import_id != number:
+                decisions.setdefault(history.sample_id, []).append(event.steps[-1])
+    return decisions
+
+
+def _decisions_message(decisions: Mapping[int, Sequence[Step]]) -> str:
+    """A sentence that names the samples of `_later_decisions`, and what to undo or retract, newest first."""
+    steps = set(chain.from_iterable(decisions.values()))
+    remedies = []
+    for step in sorted(steps, key=lambda step: step.change, reverse=True):
+        remedy = f"retract merge {step.import_id}" if step.import_id else f"undo change {step.change}"
+        remedies.append(remedy)
+    distinct_remedies = list(dict.fromkeys(remedies))
+    listed = some(list(map(str, decisions)), MOST_IDS).replace(", ", ",")
+    return f"There are decisions on {counted(len(decisions), 'sample')}, id={listed}: first {some(distinct_remedies)}."
 
 
 def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids: Sequence[int]) -> set[int]:
@@ -237,8 +255,9 @@ def _undo_corrections(connection: Connection, entry: Import, changed: Sequence[i
 
     `import --update` and `recut` are in the history, so that their undo reaches other corpora too.
     """
-    events = (event for history in histories(connection, changed) for event in history.in_force)
-    standing = {event.steps[-1].change for event in events if event.steps[0].change in entry.changes}
+    standing: set[int] = set()
+    for history in histories(connection, changed):
+        standing |= {event.steps[-1].change for event in history.in_force if event.steps[0].change in entry.changes}
     for change_id in sorted(standing, reverse=True):
         undo(connection, change_id, keep_later=True)
     moving = select(edits.c.change_id).join(changes).where(edits.c.import_id == entry.id, IN_FORCE).distinct()
@@ -266,27 +285,39 @@ def _forget_history(connection: Connection, number: int, changed: Sequence[int])
 
     What a merge brought leaves no trace, so that the next merge can bring it again.
     """
+    apply_edits(connection, _replayed_without(connection, number, changed) + _direct_reversals(connection, number))
+    connection.execute(edits.delete().where(edits.c.import_id == number))
+    _remove_empty_changes(connection, number)
+
+
+def _replayed_without(connection: Connection, number: int, changed: Sequence[int]) -> list[Edit]:
+    """The edits that give the samples `changed` the values that they have without the merge's edits."""
     replay = Replay(connection)
     replayed = []
     with_merge = histories(connection, changed)
     without_merge = histories(connection, changed, without=number)
     for before, after in zip(with_merge, without_merge, strict=True):
+        # A tag starts from the value that its oldest edit found, and that edit may be the merge's.
         for event in reversed(before.events):
             after.original = after.original | {name: old for name, old in event.old.items() if is_tag(name)}
         replayed += replay.edits(after)
+    return replayed
 
-    # What is not replayed, such as details and the tags of conflicts, is reversed unless it has changed since.
+
+def _direct_reversals(connection: Connection, number: int) -> list[Edit]:
+    """The edits that reverse what the merge set and no replay covers, such as details and the tags of conflicts.
+
+    A field that has changed since is left as it is.
+    """
     by_merge = select(edits).join(changes).where(edits.c.import_id == number, changes.c.kind == "merge", IN_FORCE)
     opposite = [
         Edit(row.subject, row.subject_id, row.field, old=json.loads(row.new), new=json.loads(row.old))
         for row in connection.execute(by_merge.order_by(edits.c.change_id.desc()))
-        if not (row.subject == "samples" and (is_replayed(row.field) or row.field in NOTES))
+        if is_set_directly(row.subject, row.field)
     ]
     current = current_values(connection, opposite)
     applicable = {edit.field_key: edit for edit in opposite if current.get(edit.field_key, edit.new) == edit.old}
-    apply_edits(connection, replayed + list(applicable.values()))
-    connection.execute(edits.delete().where(edits.c.import_id == number))
-    _remove_empty_changes(connection, number)
+    return list(applicable.values())
 
 
 def _remove_empty_changes(connection: Connection, number: int) -> None:
@@ -306,37 +337,57 @@ def _take_back_details(connection: Connection, number: int) -> None:
 
     If another import gave the same detail, the earliest such value takes its place.
     """
-    said = import_details.c
-    taken = import_details.delete().where(said.import_id == number).returning(import_details)
+    taken = import_details.delete().where(import_details.c.import_id == number).returning(import_details)
     for row in connection.execute(taken).all():
         of_writer = (edits.c.subject == "writers", edits.c.subject_id == row.writer_id)
         set_since = set(connection.scalars(select(edits.c.field).join(changes).where(*of_writer, IN_FORCE)))
         details = connection.execute(select(writers.c.details).where(writers.c.id == row.writer_id)).scalar_one()
-        for key in (key for key in row.filled if DETAIL + key not in set_since):
-            others = select(import_details).where(said.writer_id == row.writer_id).order_by(said.import_id)
+        for key in row.filled:
+            if DETAIL + key in set_since:
+                continue
             details.pop(key, None)
-            if next_import := next((other for other in connection.execute(others).all() if key in other.details), None):
+            next_import = _first_to_give(connection, row.writer_id, key)
+            if next_import is not None:
                 details[key] = next_import.details[key]
-                note_details(connection, next_import.import_id, row.writer_id, {}, [key])
+                note_details(connection, next_import.import_id, row.writer_id, said={}, filled=[key])
         connection.execute(writers.update().where(writers.c.id == row.writer_id).values(details=details))
+
+
+def _first_to_give(connection: Connection, writer_id: int, key: str) -> Row[Any] | None:
+    """The row of `import_details` for the earliest import that gave this detail of the writer, if any did."""
+    query = select(import_details).where(import_details.c.writer_id == writer_id).order_by(import_details.c.import_id)
+    return next((row for row in connection.execute(query).all() if key in row.details), None)
 
 
 def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int], number: int) -> None:
     """Delete those of the catalog's rows `ids` that nothing points to any more. One that was declared here stays."""
     table = catalog.table
-    mentions = links_to(table.name) | ((edits.c.subject == table.name) & (edits.c.field == "merged_into"))
-    values = connection.execute(select(edits.c.old, edits.c.new).where(mentions).distinct())
-    ids = ids - {json.loads(value) for row in values for value in row}
-    ids -= set(connection.scalars(select(edits.c.subject_id).where(edits.c.subject == table.name)))
-    ids -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~_added(table, number))))
+    unused = ids - _named_in_history(connection, table)
+    unused -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~_added(table, number))))
     if catalog.noun == "class":
-        ids -= {class_id for best in connection.scalars(select(schema.findings.c.best)) for class_id, _ in best or ()}
-    links: list[Column[Any]] = [
-        key.parent for other in schema.metadata.sorted_tables for key in other.foreign_keys if key.column.table is table
-    ]
-    for link in sorted(links, key=lambda link: link.table is table):
-        using = select(link).where(among(ids, link)).distinct()
+        for best in connection.scalars(select(schema.findings.c.best)):
+            unused -= {class_id for class_id, _ in best or ()}
+    # The table's links to itself come last, once it is known which of its rows go.
+    for link in sorted(_foreign_keys_to(table), key=lambda link: link.table is table):
+        using = select(link).where(among(unused, link)).distinct()
         if link.table is table:  # a link from a row that goes too does not count
-            using = using.where(~among(ids, table.c.id))
-        ids -= set(connection.scalars(using))
-    connection.execute(table.delete().where(among(ids, table.c.id)))
+            using = using.where(~among(unused, table.c.id))
+        unused -= set(connection.scalars(using))
+    connection.execute(table.delete().where(among(unused, table.c.id)))
+
+
+def _named_in_history(connection: Connection, table: Table) -> set[int]:
+    """The ids of the writers, classes or sessions that an edit is about, or has as its old or new value."""
+    ids: set[int] = set(connection.scalars(select(edits.c.subject_id).where(edits.c.subject == table.name)))
+    holds_an_id = links_to(table.name) | ((edits.c.subject == table.name) & (edits.c.field == "merged_into"))
+    for old, new in connection.execute(select(edits.c.old, edits.c.new).where(holds_an_id).distinct()):
+        ids |= {json.loads(old), json.loads(new)} - {None}
+    return ids
+
+
+def _foreign_keys_to(table: Table) -> list[Column[Any]]:
+    """The columns, of any table, that point to this one."""
+    columns: list[Column[Any]] = []
+    for other in schema.metadata.sorted_tables:
+        columns += [key.parent for key in other.foreign_keys if key.column.table is table]
+    return columns
