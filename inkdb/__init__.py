@@ -31,7 +31,8 @@ _PUBLIC = {
     "api.importing": ("ImportOptions",),
     "importer": ("ImportContext", "ImportEnding", "Importer"),
     "blobs": ("pack",),
-    "api.selection": ("Selection", "Similar"),
+    "api.selection": ("Selection",),
+    "api.selection_arrays": ("Similar",),
     "audit.pairs": ("ConfusedPair",),
     "audit.run": ("Audit",),
     "corpus.history.catalogs": ("Entry",),
@@ -103,7 +104,7 @@ if TYPE_CHECKING:
     from inkdb.api.saved_model import SavedModel as SavedModel
     from inkdb.api.saved_model import load_model as load_model
     from inkdb.api.selection import Selection as Selection
-    from inkdb.api.selection import Similar as Similar
+    from inkdb.api.selection_arrays import Similar as Similar
     from inkdb.api.splits import Split as Split
     from inkdb.audit.pairs import ConfusedPair as ConfusedPair
     from inkdb.audit.run import Audit as Audit

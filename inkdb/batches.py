@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -38,11 +38,12 @@ class Strokes:
             return samples.strokes
         inks = [sample for sample in samples if isinstance(sample, Ink)]
         traces = [ink.strokes() for ink in inks]
+        all_strokes = list(chain.from_iterable(traces))
         return cls(
-            np.concatenate([stroke for strokes in traces for stroke in strokes]),
-            np.array([len(stroke) for strokes in traces for stroke in strokes]),
-            np.array(list(map(len, traces))),
-            np.array([ink.resolution[0] if ink.resolution else 1.0 for ink in inks]),
+            points=np.concatenate(all_strokes),
+            lengths=np.array(list(map(len, all_strokes))),
+            counts=np.array(list(map(len, traces))),
+            units=np.array([ink.resolution[0] if ink.resolution else 1.0 for ink in inks]),
         )
 
     @cached_property
@@ -82,8 +83,11 @@ class InkRun(NamedTuple):
         """The pen-down ink of these traces, as the four fields of `Strokes`."""
         ink = self.first
         down = self.signed > 0
-        xy = self.points if len(ink.channels) == 2 and ink.channels[0] == "X" else self.points[:, ink._xy_columns]
-        xy = xy if down.all() else xy[np.repeat(down, np.abs(self.signed))]
+        is_plain_xy = len(ink.channels) == 2 and ink.channels[0] == "X"
+        xy = self.points if is_plain_xy else self.points[:, ink._xy_columns]
+        if not down.all():
+            point_is_down = np.repeat(down, np.abs(self.signed))
+            xy = xy[point_is_down]
         unit = np.full(len(self.counts), ink.resolution[0] if ink.resolution else 1.0)
         points = xy.astype(np.float64, order="C")  # picking columns gives the other order
         points[:, 1] *= ink._y_factor
@@ -149,4 +153,6 @@ def picked(samples: Sequence[Ink | Glyph], indices: Sequence[int]) -> Sequence[I
     """The samples at `indices`. If there are as many indices as samples, they are taken to be all, in order."""
     if len(indices) == len(samples):
         return samples
-    return Batch([samples.rows[i] for i in indices]) if isinstance(samples, Batch) else [samples[i] for i in indices]
+    if isinstance(samples, Batch):
+        return Batch([samples.rows[i] for i in indices])
+    return [samples[i] for i in indices]

@@ -14,9 +14,12 @@ from inkdb.records import GLYPH_SIZE, MAX_PIXELS, Glyph, Ink, Integers, Packed, 
 
 HASH_BYTES = 16
 _NUMBER_TYPES = ("<i2", "<i4", "<f8")
-_ONE_STROKE = struct.Struct("<Ii")
+_INT16_BYTES = 2
+_FLOAT64_BYTES = 8
+_ONE_STROKE = struct.Struct("<Ii")  # a count of 1, and that component's length
 _INK_HEAD = 5  # bytes before a trace's lengths: one for the number type, and four for the count of components
 _LENGTH_BYTES = 4  # for each component
+_PICTURE_HEAD = 8  # bytes before a picture's rows: its height and its width
 _PNG_SIZE_AT = 16  # the offset of a PNG's width and height
 _SMALL_PICTURE = 1 << 12  # pixels
 _PNG = b"\x89PNG\r\n\x1a\n"  # as a height and a width, far more than any picture has
@@ -34,7 +37,8 @@ def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
         return Packed(digest_of(data), (pack_pixels(data.image), png or pack_pixels(data.crop)))
     drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
     declared = json.dumps(data.declared) if data.declared else None
-    content = (" ".join(data.channels), *(data.resolution or (None, None)), declared, pack_ink(data))
+    x_per_mm, y_per_mm = data.resolution or (None, None)
+    content = (" ".join(data.channels), x_per_mm, y_per_mm, declared, pack_ink(data))
     return Packed(digest_of(data), content, data.y_axis, len(drawn), sum(drawn))
 
 
@@ -75,8 +79,9 @@ def pack_traces(
             total = sum(map(abs, signed))
             components = struct.pack(f"<I{len(signed)}i", len(signed), *signed)
         end = start + total * width
-        digest = hashlib.sha256(head + components + as_float64[8 * start : 8 * end]).digest()[:HASH_BYTES]
-        data = b"\0" + components + as_int16[2 * start : 2 * end]  # number type 0 is int16
+        hashed = head + components + as_float64[_FLOAT64_BYTES * start : _FLOAT64_BYTES * end]
+        digest = hashlib.sha256(hashed).digest()[:HASH_BYTES]
+        data = b"\0" + components + as_int16[_INT16_BYTES * start : _INT16_BYTES * end]  # number type 0 is int16
         yield digest, (names, x_per_mm, y_per_mm, None, data), y_axis, strokes, drawn
         start = end
 
@@ -108,7 +113,7 @@ def unpack_ink(
     names = tuple(channels.split())
     resolution = (x_per_mm, y_per_mm) if x_per_mm and y_per_mm else None
     try:
-        spelt = tuple((str(name), str(unit)) for name, unit in json.loads(declared)) if declared else ()
+        declarations = tuple((str(name), str(unit)) for name, unit in json.loads(declared)) if declared else ()
         code, count = struct.unpack_from("<BI", data)
         signed = struct.unpack_from(f"<{count}i", data, _INK_HEAD)
         lengths = tuple(map(abs, signed))
@@ -121,11 +126,11 @@ def unpack_ink(
         or "Y" not in names
         or 0 in signed
         or max(signed, default=0) <= 0
-        or len(spelt) not in (0, len(names))
+        or len(declarations) not in (0, len(names))
     ):
         raise CorpusError(_DAMAGED)
     down = tuple(length > 0 for length in signed)
-    return Ink(names, points.astype(np.float64), lengths, down, y_axis, resolution, spelt)
+    return Ink(names, points.astype(np.float64), lengths, down, y_axis, resolution, declarations)
 
 
 def unpack_traces(stored: Sequence[bytes], channels: int) -> tuple[Any, Integers, Integers]:
@@ -174,7 +179,7 @@ def unpack_pixels(data: bytes) -> Pixels:
             height, width = struct.unpack_from("<II", data)
         if not 0 < height * width <= MAX_PIXELS:
             raise CorpusError(_DAMAGED)
-        rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[8:], height * width + 1)
+        rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[_PICTURE_HEAD:], height * width + 1)
         return np.frombuffer(rows, np.uint8).reshape(height, width)
     except (struct.error, zlib.error, ValueError, TypeError, AttributeError) as error:
         raise CorpusError(_DAMAGED) from error

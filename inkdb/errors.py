@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_NEAREST = 3  # words that are suggested
+_LEAST_LIKENESS = 0.5  # difflib's ratio, under which a word is not near
+
 
 class InkdbError(Exception):
     """Base of every error that a user can put right."""
@@ -40,14 +43,6 @@ class UnconfirmedError(ConflictError):
     """A decision that looks like a slip. It is stored once the person has confirmed it."""
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A sentence naming the known words most like `word`, with a leading space; empty when none is near."""
-    names = list(known)
-    folded = [name for name in names if name.casefold() == word.casefold()]
-    close = list(dict.fromkeys(folded + difflib.get_close_matches(word, names, n=3, cutoff=0.5)))
-    return f" Nearest: {', '.join(close[:3])}." if close else ""
-
-
 class LineError(InputError):
     """Something wrong at one line of a file, which the message does not name."""
 
@@ -58,3 +53,12 @@ class LineError(InputError):
 
 class OtherFormat(InputError):
     """The file is not of the importer's format at all."""
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence naming the known words most like `word`, with a leading space; empty when none is near."""
+    names = list(known)
+    in_other_case = [name for name in names if name.casefold() == word.casefold()]
+    alike = difflib.get_close_matches(word, names, n=_MOST_NEAREST, cutoff=_LEAST_LIKENESS)
+    close = list(dict.fromkeys(in_other_case + alike))
+    return f" Nearest: {', '.join(close[:_MOST_NEAREST])}." if close else ""

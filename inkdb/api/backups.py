@@ -25,7 +25,8 @@ def back_up(database: Database, place: str, force: bool) -> Path:
             "backup copies a file, and this corpus is on a server. "
             "Use `inkdb export corpus FILE` for a file that holds all of it, or PostgreSQL's pg_dump."
         )
-    if (destination := Path(place).expanduser()).is_dir():
+    destination = Path(place).expanduser()
+    if destination.is_dir():
         destination /= f"{database.path.stem}-{now():%Y%m%dT%H%M%SZ}.inkdb"
     with staged(destination, is_folder=False, force=force, protected=database.path) as folder:
         with database.read() as connection:

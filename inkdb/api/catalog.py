@@ -1,8 +1,9 @@
 """`corpus.writers`, `corpus.classes` and `corpus.sessions`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes
@@ -11,6 +12,9 @@ from inkdb.errors import InkdbError, InputError, UsageError
 from inkdb.records import Change
 from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, sentence, some, storable
+
+if TYPE_CHECKING:
+    from inkdb.tables.rosters import RosterRow
 
 
 @dataclass(frozen=True)
@@ -101,40 +105,57 @@ class Catalog:
         if self._table.noun == "session":
             raise UsageError("Only writers and classes are loaded from a sheet.")
         warnings: list[str] = []
-        edits: dict[tuple[str, int, str], changes.Edit] = {}
         known = set(self.names())
-        entries = read_roster(path, self._table.noun, known, key=key, encoding=encoding, notes=warnings)
+        rows = read_roster(path, self._table.noun, known, key=key, encoding=encoding, notes=warnings)
         with self._database.write() as connection:
             former = self._table.former_names(connection)
-            names = [entry.name if entry.name in known else former.get(entry.name, entry.name) for entry in entries]
-            for name, entry in zip(names, entries, strict=True):
-                try:
-                    for edit in self._table.setting(connection, name, entry.details, name not in known):
-                        if edit.new is None:
-                            continue
-                        earlier_edit = edits.setdefault((edit.subject, edit.subject_id, edit.field), edit)
-                        if earlier_edit != edit:
-                            first = entries[names.index(name)]
-                            raise InputError(
-                                f"'{first.name}' on line {first.line} and '{entry.name}' are one {self._table.noun} "
-                                "now, and the two rows differ."
-                            )
-                except InkdbError as error:
-                    raise InputError(f"{path}, line {entry.line}: {error} Nothing was changed.") from error
+            names = [row.name if row.name in known else former.get(row.name, row.name) for row in rows]
+            edits = self._edits_of(connection, path, rows, names, known)
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"
-            change = changes.record(connection, summary, list(edits.values()), kind="catalog") if edits else None
+            change = changes.record(connection, summary, edits, kind="catalog") if edits else None
             added = [name for name in dict.fromkeys(names) if name not in known]
             if self._table.noun == "writer":
                 doubts = Erased.read(connection).namesakes(added) + writer_warnings(added, known)
                 warnings += [f"{path}: {warning}" for warning in doubts]
-        if replaced := sum(bool(edit.old) for edit in edits.values()):
+        replaced = sum(bool(edit.old) for edit in edits)
+        if replaced:
             warnings.append(f"Replaced {counted(replaced, 'detail')} that had another value. See them with: inkdb log")
         if self._table.noun == "class":
-            unnamed = {label.casefold() for label in known - set(names)}
-            if alike := [name for name in added if name.casefold() in unnamed]:
+            not_in_table = {label.casefold() for label in known - set(names)}
+            alike = [name for name in added if name.casefold() in not_in_table]
+            if alike:
                 warnings.append(f"Added as new, though the corpus has them in other letter case: {some(alike)}.")
             warnings += [f"{path}: {warning}" for warning in lookalike_warnings(added, known)]
-        return Loaded(len(entries), added, change, warnings)
+        return Loaded(len(rows), added, change, warnings)
+
+    def _edits_of(
+        self,
+        connection: Any,
+        path: str | os.PathLike[str],
+        rows: "Sequence[RosterRow]",
+        names: Sequence[str],
+        known: Set[str],
+    ) -> list[changes.Edit]:
+        """The edits that the `rows` of the table at `path` ask for. Names that are not `known` are added at once.
+
+        `names` has each row's present name. Two rows that now have one name must not differ.
+        """
+        edits: dict[tuple[str, int, str], changes.Edit] = {}
+        for name, row in zip(names, rows, strict=True):
+            try:
+                for edit in self._table.setting(connection, name, row.details, name not in known):
+                    if edit.new is None:
+                        continue
+                    earlier_edit = edits.setdefault((edit.subject, edit.subject_id, edit.field), edit)
+                    if earlier_edit != edit:
+                        first = rows[names.index(name)]
+                        raise InputError(
+                            f"'{first.name}' on line {first.line} and '{row.name}' are one {self._table.noun} "
+                            "now, and the two rows differ."
+                        )
+            except InkdbError as error:
+                raise InputError(f"{path}, line {row.line}: {error} Nothing was changed.") from error
+        return list(edits.values())
 
     def doubts(self, *names: str) -> list[str]:
         """Return the warnings to read before `names` are added: one may look like another, or be an erased writer's."""

@@ -1,11 +1,11 @@
 """The methods of `Corpus` that plan a collection and print its sheets."""
 
-import math
 import os
 import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -21,14 +21,21 @@ from inkdb.records import MissingPage, PrintedPage, Progress, no_progress
 from inkdb.text.names import clean, counted, natural, some
 
 MOST_PAGES = 9999  # in one PDF
+BATCH_IN_NAME = 5  # characters of the batch's code that a new writer's name begins with
+MOST_CODE_POINTS = 4  # of a label, in an error
 
 
 class _PlannedSheet(NamedTuple):
-    """The labels on one sheet. `number` counts its writer's sheets from 1."""
+    """The labels on one sheet. `number` counts its writer's sheets from 1, up to `writer_sheets`."""
 
     writer: str
     labels: list[str]
     number: int
+    writer_sheets: int
+
+    @property
+    def heading(self) -> str:
+        return f"{self.writer} - page {self.number} of {self.writer_sheets}"
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,8 @@ class Collecting:
         of each class from each writer.
         """
         with self._database.read() as connection:
-            chosen = compile_query(connection, parsed := parse(query))
+            parsed = parse(query)
+            chosen = compile_query(connection, parsed)
             with viewing(connection, chosen.view):
                 return coverage(connection, parsed, chosen, target)
 
@@ -108,25 +116,17 @@ class Collecting:
         batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))
         typeface = None if font is None else os.fspath(font)
         prompts = self._prompts(labels, _checked_writers(writers, copies, batch), repeat, target, batch)
-        asked = list(dict.fromkeys(label for writer_labels in prompts.values() for label in writer_labels))
+        asked = list(dict.fromkeys(chain.from_iterable(prompts.values())))
         if not asked:
             return []
         _refuse_undrawn(asked, typeface)
         boxes = pdf.cells_of(FRAMES[paper], asked, typeface)
         session = session and clean(session, "session's name")
-        planned = [
-            _PlannedSheet(writer, writer_labels[start : start + len(boxes)], number)
-            for writer, writer_labels in prompts.items()
-            for number, start in enumerate(range(0, len(writer_labels), len(boxes)), 1)
-        ]
-        if len(planned) > MOST_PAGES:
-            raise UsageError(f"That would be {len(planned):,} pages, and one PDF has at most {MOST_PAGES:,}.")
+        planned = _plan_sheets(prompts, len(boxes))
         pages = []
         for index, sheet in enumerate(planned):
-            writer_pages = math.ceil(len(prompts[sheet.writer]) / len(boxes))
-            heading = f"{sheet.writer} - page {sheet.number} of {writer_pages}"
             cells = list(zip(sheet.labels, boxes, strict=False))
-            pages.append(pdf.PdfPage(code_of(batch, index), heading, cells))
+            pages.append(pdf.PdfPage(code_of(batch, index), sheet.heading, cells))
         # The corpus first: a PDF that it did not know could be filled in, and never imported.
         with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
             content, blanks = pdf.draw_pdf(FRAMES[paper], pages, typeface, language, progress)
@@ -136,11 +136,10 @@ class Collecting:
                 for page, sheet, blank in zip(pages, planned, blanks, strict=True)
             ]
             with self._database.write() as connection:
-                enrol(
-                    connection, (page.writer for page in printed), asked, "enrol the writers and classes of new sheets"
-                )
+                page_writers = (page.writer for page in printed)
+                enrol(connection, page_writers, asked, "enrol the writers and classes of new sheets")
                 remember(connection, printed)
-        return [SheetCell(n, page.writer, *cell, page.code) for n, page in enumerate(printed) for cell in page.cells]
+        return _cells_of(printed)
 
     def _prompts(
         self, labels: PathLike | None, writers: list[str] | None, repeat: int | None, target: int | None, batch: str
@@ -155,25 +154,49 @@ class Collecting:
             wanted = wanted.renamed(classes, CLASSES.former_names(connection))
             former = WRITERS.former_names(connection)
             counts = counts_of(connection, compile_query(connection, parse(""))) if target else {}
-        names = writers or sorted(known, key=natural) or _checked_writers(None, 1, batch) or []
+        names = writers or sorted(known, key=natural) or _new_names(1, batch)
         names = [name if name in known else former.get(name, name) for name in names]
         return {name: wanted.prompts(counts.get(name, {})) for name in names}
 
 
-def _checked_writers(writers: Sequence[str] | None, copies: int | None, batch: str) -> list[str] | None:
-    """The cleaned names of `writers`, or `copies` new names, or None if neither is given.
+def _plan_sheets(prompts: Mapping[str, list[str]], cells_per_sheet: int) -> list[_PlannedSheet]:
+    """Share each writer's `prompts` out among as many sheets as they need. Too many for one PDF are refused."""
+    planned = []
+    for writer, labels in prompts.items():
+        starts = range(0, len(labels), cells_per_sheet)
+        for number, start in enumerate(starts, 1):
+            planned.append(_PlannedSheet(writer, labels[start : start + cells_per_sheet], number, len(starts)))
+    if len(planned) > MOST_PAGES:
+        raise UsageError(f"That would be {len(planned):,} pages, and one PDF has at most {MOST_PAGES:,}.")
+    return planned
 
-    A new writer's name has a part of the random `batch` code, so that two corpora never make the same one.
-    """
+
+def _cells_of(pages: Sequence[PrintedPage]) -> list[SheetCell]:
+    cells = []
+    for index, page in enumerate(pages):
+        cells += [SheetCell(index, page.writer, label, box, page.code) for label, box in page.cells]
+    return cells
+
+
+def _checked_writers(writers: Sequence[str] | None, copies: int | None, batch: str) -> list[str] | None:
+    """The cleaned names of `writers`, or `copies` new names, or None if neither is given."""
     if writers is not None and copies is not None:
         raise UsageError("Give --writers for people with names, or --copies for new ones, not both.")
     if copies is not None and not 1 <= copies <= MOST_PAGES:
         raise UsageError(f"--copies is from 1 to {MOST_PAGES:,}, not {copies}.")
     if copies is not None:
-        digits = max(2, len(str(copies)))
-        return [f"{batch[:5]}-{number:0{digits}}" for number in range(1, copies + 1)]
-    named = [writers] if isinstance(writers, str) else writers
-    return None if named is None else [clean(name.strip(), "writer's name") for name in named or [""]]
+        return _new_names(copies, batch)
+    if writers is None:
+        return None
+    names = [writers] if isinstance(writers, str) else writers
+    # An empty list is refused as an empty name is.
+    return [clean(name.strip(), "writer's name") for name in names or [""]]
+
+
+def _new_names(count: int, batch: str) -> list[str]:
+    """Names for new writers. They have a part of the random `batch` code, so that no other corpus makes the same."""
+    digits = max(2, len(str(count)))
+    return [f"{batch[:BATCH_IN_NAME]}-{number:0{digits}}" for number in range(1, count + 1)]
 
 
 def _refuse_undrawn(labels: Sequence[str], font: str | None) -> None:
@@ -183,9 +206,15 @@ def _refuse_undrawn(labels: Sequence[str], font: str | None) -> None:
 
     if font:
         check_font(font)
-    if lacking := [label for label in labels if not outline_of(label, font).contours]:
-        spelt = [f"{label} ({' '.join(f'U+{ord(letter):04X}' for letter in label[:4])})" for label in lacking]
+    lacking = [label for label in labels if not outline_of(label, font).contours]
+    if lacking:
+        spelt = list(map(_with_code_points, lacking))
         raise InputError(
             f"No font here draws {counted(len(lacking), 'label')}: {some(spelt, 5)}. Nothing was written. "
             "Install a font for the script, such as Noto Sans, or give its file with --font."
         )
+
+
+def _with_code_points(label: str) -> str:
+    code_points = " ".join(f"U+{ord(letter):04X}" for letter in label[:MOST_CODE_POINTS])
+    return f"{label} ({code_points})"

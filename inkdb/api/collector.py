@@ -6,7 +6,7 @@ from datetime import date
 from starlette.applications import Starlette
 
 from inkdb.api.corpus import Corpus
-from inkdb.api.importing import PathLike, plain
+from inkdb.api.importing import PathLike, plain, recordable
 from inkdb.collecting.prompts import Wanted
 from inkdb.collecting.server import Server, Standing
 from inkdb.collecting.sittings import Terms
@@ -60,7 +60,8 @@ class Collector(Listener):
     ) -> None:
         database = corpus._database
         with database.read() as connection:
-            known, former = names_matching(connection, CLASSES, parse("")), CLASSES.former_names(connection)
+            known = names_matching(connection, CLASSES, parse(""))
+            former = CLASSES.former_names(connection)
         wanted = Wanted.of(labels, known, repeat, target).renamed(known, former)
         terms = Terms(
             wanted,
@@ -71,7 +72,7 @@ class Collector(Listener):
         )
         self.session = terms.session
         options = plain({"labels": labels, "repeat": repeat, "target": target, "session": terms.session})
-        tries = Tries(database, {k: storable(v) if isinstance(v, str) else v for k, v in options.items()})
+        tries = Tries(database, recordable(options))
 
         def application_for(hosts: frozenset[str]) -> Starlette:
             self._access = Access.of(corpus.location, renew=new_link)
@@ -97,7 +98,8 @@ def _consent(path: PathLike | None) -> str:
 
 def _asked(names: Sequence[str]) -> tuple[str, ...]:
     """The names of the details to ask writers for, each once. Those that the page asks by itself are refused."""
-    asked = tuple(dict.fromkeys(map(attribute_name, [names] if isinstance(names, str) else names)))
+    given = [names] if isinstance(names, str) else names
+    asked = tuple(dict.fromkeys(map(attribute_name, given)))
     if taken := {"name", "consent", "consent_date"}.intersection(asked):
         raise UsageError(f"--ask takes details such as age,hand,school. The page asks for {taken.pop()} by itself.")
     return asked

@@ -55,9 +55,9 @@ def open(path: PathLike | None = None, *, create: bool = False, user: str | None
 
 @contextmanager
 def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"]:
-    """The corpus for one import.
+    """Open the corpus for one import, and create it if there is none.
 
-    If there is none yet, a dry run leaves none behind, nor does a failed import a file.
+    A dry run creates none, and a new file in which nothing was stored is removed again.
     """
     try:
         corpus = open(path, create=not dry_run)
@@ -164,9 +164,9 @@ class Corpus(Collecting, Importing, Training, Releasing):
         from inkdb.corpus.upkeep.retract import retract
 
         with self._database.read() if dry_run else self._database.write() as connection:
-            done = retract(connection, number, dry_run=dry_run)
+            retraction = retract(connection, number, dry_run=dry_run)
         self._database.checkpoint()
-        return done
+        return retraction
 
     def tags(self) -> list[str]:
         """The tags in use."""
@@ -193,8 +193,9 @@ class Corpus(Collecting, Importing, Training, Releasing):
         """The whole scan that `sample`, a glyph or its id, was cut from. With `outline`, its box is drawn on it."""
         from inkdb.api.scans import page_picture
 
-        (found,) = self.select([sample.id if isinstance(sample, Sample) else sample])
-        return page_picture(self._database, found, outline)
+        sample_id = sample.id if isinstance(sample, Sample) else sample
+        (stored,) = self.select([sample_id])
+        return page_picture(self._database, stored, outline)
 
     def relabel_from(
         self,
@@ -217,11 +218,11 @@ class Corpus(Collecting, Importing, Training, Releasing):
 
         rows = read_decisions(os.fspath(table), columns or {})
         with self._database.read() if dry_run else self._database.write() as connection:
-            done = decide_by_table(connection, rows, os.fspath(table), overrule=overrule, dry_run=dry_run)
-            if shown is not None and shown.edits != done.edits:
+            decided = decide_by_table(connection, rows, os.fspath(table), overrule=overrule, dry_run=dry_run)
+            if shown is not None and shown.edits != decided.edits:
                 raise ConflictError("The table or its samples have changed meanwhile. Repeat the command.")
         self._database.checkpoint()
-        return done
+        return decided
 
     def audit(
         self,
@@ -280,9 +281,11 @@ class Corpus(Collecting, Importing, Training, Releasing):
         from inkdb.corpus.upkeep.erase import erase, preview_erasure
 
         with self._database.read() if dry_run else self._database.write("an erasure") as connection:
-            done = (preview_erasure if dry_run else erase)(connection, clean(name, "writer"))
-        backups = tuple(dict.fromkeys([*done.backups, *backups_beside(self.path)]))
-        return replace(done, backups=backups, scrubbed=not dry_run and self._database.compact())
+            writer = clean(name, "writer")
+            erasure = preview_erasure(connection, writer) if dry_run else erase(connection, writer)
+        backups = tuple(dict.fromkeys([*erasure.backups, *backups_beside(self.path)]))
+        scrubbed = False if dry_run else self._database.compact()
+        return replace(erasure, backups=backups, scrubbed=scrubbed)
 
     def check(self, *, progress: Progress = no_progress) -> "Check":
         """Read everything in the corpus, and say what is damaged or inconsistent."""

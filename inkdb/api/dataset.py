@@ -48,7 +48,7 @@ class Dataset:
         """The items at `indices`, read together. A DataLoader calls this for each batch."""
         rows = [int(index) for index in indices]
         with self._database.read() as connection:
-            found = batch_of(connection, self.ids[rows].tolist())
-        images = [image[None] / np.float32(255) for image in pictures(found, self._size)]
+            samples = batch_of(connection, self.ids[rows].tolist())
+        images = [image[None] / np.float32(255) for image in pictures(samples, self._size)]
         transformed = map(self._transform, images) if self._transform else images
         return list(zip(transformed, self.targets[rows].tolist(), strict=True))

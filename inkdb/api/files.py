@@ -16,20 +16,21 @@ def files_under(paths: Sequence[str], *, in_archives: bool = False) -> list[str]
     Folders are walked in natural order (2 before 10), without hidden files. With `in_archives`, an archive that is
     named counts as a folder.
     """
-    found: dict[str, str] = {}
+    by_real_path: dict[str, str] = {}
     visited: set[str] = set()
     for path in paths:
-        for file, real in (in_archives and _members(path)) or _on_disk(path, visited):
-            found.setdefault(real, file)
-    extras = _beside_exports(found.values()) - set(paths)
-    return [file for file in found.values() if file not in extras]
+        members = _members(path) if in_archives else []
+        for file, real in members or _on_disk(path, visited):
+            by_real_path.setdefault(real, file)
+    extras = _beside_exports(by_real_path.values()) - set(paths)
+    return [file for file in by_real_path.values() if file not in extras]
 
 
 def _beside_exports(files: Iterable[str]) -> set[str]:
-    """What an export has beside its samples. The contact sheet must not come back as a character."""
-    homes = (os.path.dirname(file) for file in files if file.endswith("croissant.json"))
+    """The paths of what any export among `files` has beside its samples. A contact sheet is no character."""
+    folders = (os.path.dirname(file) for file in files if file.endswith("croissant.json"))
     names = ("croissant.json", "SHA256SUMS", "contact-sheet.jpg", "contact-sheet.png")
-    return {os.path.join(home, name) for home in homes for name in names}
+    return {os.path.join(folder, name) for folder in folders for name in names}
 
 
 def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:
@@ -44,17 +45,21 @@ def _on_disk(path: str, visited: set[str]) -> Iterable[tuple[str, str]]:
 def _members(path: str) -> list[tuple[str, str]]:
     """The files at or under a path into an archive, each as its path and its real path. Empty for any other path."""
     try:
-        found = locate(path)
+        located = locate(path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if found is None:
+    if located is None:
         return []
-    archive, inner = found
+    archive, inner = located
     real = os.path.realpath(path)
     if inner in archive.sizes:
         return [(path, real)]
-    names = (name[len(inner) :].lstrip("/") for name in archive.sizes if not inner or name.startswith(f"{inner}/"))
-    wanted = [parts for name in names if not any(map(_is_litter, parts := name.split("/")))]
+    wanted = []
+    for name in archive.sizes:
+        if not inner or name.startswith(f"{inner}/"):
+            parts = name[len(inner) :].lstrip("/").split("/")
+            if not any(map(_is_litter, parts)):
+                wanted.append(parts)
     if not wanted:
         raise InputError(f"{path}: {'is not in the archive' if inner else 'has no files'}. Check the path.")
     return [(os.path.join(path, *parts), os.path.join(real, *parts)) for parts in wanted]

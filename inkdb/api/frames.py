@@ -33,8 +33,8 @@ def frame_of(blocks: Iterable[Block], details: Mapping[str, Mapping[str, str]], 
         for name in sorted(set().union(*rows)):
             columns[f"{prefix}_{name}"] = [row.get(name) for row in rows]
     ages = columns.get("writer_age", [])
-    whole = [name for name in _WHOLE_NUMBERS if name in columns]
+    whole_columns = [name for name in _WHOLE_NUMBERS if name in columns]
     if ages and all(age is None or age.isdecimal() for age in ages):
         columns["writer_age"] = [age and int(age) for age in ages]
-        whole.append("writer_age")
-    return data_frame(columns).astype(dict.fromkeys(whole, "Int64"))
+        whole_columns.append("writer_age")
+    return data_frame(columns).astype(dict.fromkeys(whole_columns, "Int64"))

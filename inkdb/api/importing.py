@@ -26,6 +26,8 @@ SHOWN = 4  # samples that a summary draws
 PREVIEW_COLUMNS = 18  # the width of each
 MOST_NOTES = 8  # in a summary
 MOST_ADVISED = 20  # files that were passed over, which are looked into
+EXAMPLES_OF_KIND = 3  # the first so many of those with each extension
+MOST_WARNINGS = 3  # in the error of an import that found nothing
 
 
 class ImportOptions(TypedDict, total=False):
@@ -63,10 +65,12 @@ def context_of(database: Database, naming: "Naming", options: Mapping[str, Any])
 
 def plain(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are not None, with paths as strings."""
-    return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items() if v is not None}
+    given = {name: value for name, value in options.items() if value is not None}
+    return {name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in given.items()}
 
 
-def _recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+def recordable(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with their texts made fit to store in the record of an import."""
     return {key: storable(value) if isinstance(value, str) else value for key, value in options.items()}
 
 
@@ -83,7 +87,7 @@ def run_import(
     if unknown := set(options) - set(ImportOptions.__annotations__):
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     typed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    given = [found for path in typed for found in expanded(os.fspath(path))]
+    given = [match for path in typed for match in expanded(os.fspath(path))]
     settings = plain(settings)
     shared = plain(options)
     progress = shared.pop("progress", no_progress)
@@ -101,7 +105,7 @@ def run_import(
     )
     importer.begin(context_of(database, naming, shared))
     readmit = shared.pop("readmit", False)
-    recorded = _recorded(settings | shared)
+    recorded = recordable(settings | shared)
     ingest = Ingest(
         database,
         name,
@@ -179,12 +183,19 @@ def take_in(
     if not summary.failed:
         summary.warnings += _about_skipped(summary.skipped, importer)
     if summary.failed and not summary.problems:
-        warnings = "".join(f" {warning}" for warning in summary.warnings[:3])
-        kinds = sorted(_of_each_kind(summary.skipped), key=lambda path: importer_for(path) != "boxes")
-        hints = (f"{path} is of another kind. {hint}" for path in kinds if (hint := advice(path, importer)))
-        remedy = next(hints, "Check the path and the format.")
+        warnings = "".join(f" {warning}" for warning in summary.warnings[:MOST_WARNINGS])
+        remedy = _remedy_for_skipped(summary.skipped, importer)
         raise InputError(f"{some(given, 3)}: no samples in {counted(total, 'file')}.{warnings} {remedy}")
     return summary
+
+
+def _remedy_for_skipped(skipped: Sequence[str], importer: str) -> str:
+    """What to try when an import found no samples: another importer, if one reads a file that was passed over."""
+    boxes_first = sorted(_of_each_kind(skipped), key=lambda path: importer_for(path) != "boxes")
+    for path in boxes_first:
+        if hint := advice(path, importer):
+            return f"{path} is of another kind. {hint}"
+    return "Check the path and the format."
 
 
 def _of_each_kind(paths: Sequence[str]) -> list[str]:
@@ -192,7 +203,9 @@ def _of_each_kind(paths: Sequence[str]) -> list[str]:
     by_suffix: dict[str, list[str]] = {}
     for path in paths:
         by_suffix.setdefault(os.path.splitext(path)[1].lower(), []).append(path)
-    examples = (path for files in by_suffix.values() for path in (*files[:3], files[-1]))
+    examples = []
+    for files in by_suffix.values():
+        examples += [*files[:EXAMPLES_OF_KIND], files[-1]]
     return list(dict.fromkeys(examples))[:MOST_ADVISED]
 
 
@@ -214,18 +227,21 @@ def _refuse(reading: Reading, importer: str) -> None:
     if not reading.foreign and importer not in BUILT_IN:
         return
     if hint := advice(reading.path, importer):
-        cause = reading.foreign.partition(". ")[0].rstrip(".") if reading.foreign else f"is not for `import {importer}`"
+        cause = f"is not for `import {importer}`"
+        if reading.foreign:
+            first_sentence = reading.foreign.partition(". ")[0]
+            cause = first_sentence.rstrip(".")
         reading.problems = [Problem(reading.path, None, f"{cause}. {hint}")]
     elif reading.foreign:
         reading.problems.append(Problem(reading.path, None, reading.foreign))
 
 
-def _spread(found: Sequence[Found], count: int) -> list[Found]:
+def _spread(samples: Sequence[Found], count: int) -> list[Found]:
     """Up to `count` of the samples, from the first on, at the largest whole step that gives so many."""
     if count <= 0:
         return []
-    step = max(len(found) // count, 1)
-    return list(found[::step][:count])
+    step = max(len(samples) // count, 1)
+    return list(samples[::step][:count])
 
 
 def _preview(drawn: Sequence[Found]) -> list[str]:
@@ -233,9 +249,14 @@ def _preview(drawn: Sequence[Found]) -> list[str]:
     from inkdb.blobs import unpack
     from inkdb.imaging.text_art import as_text
 
-    cards = [
-        as_text(unpack(found.data) if isinstance(found.data, Packed) else found.data, PREVIEW_COLUMNS)
-        for found in drawn
-    ]
-    labels = [printable(found.label or "(no label)")[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS) for found in drawn]
-    return ["  ".join(line).rstrip() for line in (*zip(*cards, strict=False), labels)] if drawn else []
+    if not drawn:
+        return []
+    pictures = []
+    labels = []
+    for found in drawn:
+        data = unpack(found.data) if isinstance(found.data, Packed) else found.data
+        pictures.append(as_text(data, PREVIEW_COLUMNS))
+        label = printable(found.label or "(no label)")
+        labels.append(label[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS))
+    rows: list[Sequence[str]] = [*zip(*pictures, strict=False), labels]
+    return ["  ".join(row).rstrip() for row in rows]

@@ -23,7 +23,8 @@ def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
     """The importer that is installed under the name, made with its own options."""
     from importlib.metadata import entry_points
 
-    if (make := importer_class(name)) is None:
+    make = importer_class(name)
+    if make is None:
         known = sorted(entry_points(group=ENTRY_POINTS).names)
         raise UsageError(f"There is no importer '{name}'.{nearest(name, known)} Installed: {some(known)}.")
     try:

@@ -17,7 +17,10 @@ from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
 
 _OF_TRACES = ("unipen", "inkml", "points")  # these importers take a y axis
 _OF_SAMPLES = (*_OF_TRACES, "images", "arrays", "tegaki", "casia")
-MOST_PIXELS = 1 << 24
+MOST_PIXELS = 1 << 24  # in an array that is given as one character
+_WHITE = 255
+_GREY, _RGB, _RGBA = 1, 3, 4  # channels in a picture
+_COLOUR_AXES = 3  # of an array that has an axis for the channels
 _LUMA = (0.299, 0.587, 0.114)  # the shares of red, green and blue in grey
 _KINDS = "a file's path, a picture as an array, an Ink, a Glyph, or a list of strokes that are lists of (x, y)"
 
@@ -68,18 +71,22 @@ def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
     """A program's value as a sample. An array with two columns is one stroke."""
     if isinstance(item, Ink | Glyph):
         return item
-    if hasattr(item, "getbands"):
-        return _glyph_of(np.asarray(item.convert("RGBA") if item.mode not in ("L", "I;16", "F") else item))
+    if hasattr(item, "getbands"):  # a Pillow image
+        is_grey = item.mode in ("L", "I;16", "F")
+        return _glyph_of(np.asarray(item if is_grey else item.convert("RGBA")))
     try:
         if hasattr(item, "shape") and item.shape[-1] != 2:
             return _glyph_of(np.asarray(item))
-        strokes = [item] if np.ndim(item[0][0]) == 0 else item
-        return _ink_of([np.asarray(stroke, np.float64)[:, :2] for stroke in strokes if len(stroke)], y_axis or "down")
+        is_one_stroke = np.ndim(item[0][0]) == 0
+        strokes = [item] if is_one_stroke else item
+        xy_strokes = [np.asarray(stroke, np.float64)[:, :2] for stroke in strokes if len(stroke)]
+        return _ink_of(xy_strokes, y_axis or "down")
     except (TypeError, ValueError, IndexError, KeyError) as error:
         raise UsageError(f"A model reads {_KINDS}. This {type(item).__name__} is none of those.") from error
 
 
 def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:
+    """Pen-down strokes of (x, y) rows as ink."""
     points = np.concatenate(strokes)
     if points.shape[1] != 2 or not np.isfinite(points).all() or len(points) > MAX_POINTS:
         raise InputError(f"Strokes have up to {MAX_POINTS:,} points, each with a finite x and y.")
@@ -89,7 +96,8 @@ def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:
 def _glyph_of(pixels: np.ndarray) -> Glyph:
     """A picture of one character as a glyph. Its ink may be dark or light."""
     grey = _grey(pixels)
-    grey = 255 - grey if has_light_ink(grey) else grey
+    if has_light_ink(grey):
+        grey = _WHITE - grey
     image, has_ink = normalize_picture(grey)
     if not has_ink:
         raise InputError("The picture is blank, so there is nothing to read.")
@@ -101,17 +109,20 @@ def _grey(pixels: np.ndarray) -> Pixels:
 
     `pixels` has levels from 0 to 1 or to 255, with the colours first or last. Any other range is stretched to fit.
     """
-    if pixels.ndim == 3 and pixels.shape[0] in (1, 3) and pixels.shape[2] > 4:
-        pixels = np.moveaxis(pixels, 0, 2)
-    is_picture = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4))
+    has_channels = pixels.ndim == _COLOUR_AXES
+    if has_channels and pixels.shape[0] in (_GREY, _RGB) and pixels.shape[2] > _RGBA:
+        pixels = np.moveaxis(pixels, 0, 2)  # the channels came first
+    is_picture = pixels.ndim == 2 or (has_channels and pixels.shape[2] in (_GREY, _RGB, _RGBA))
     if not is_picture or not 0 < pixels.shape[0] * pixels.shape[1] <= MOST_PIXELS or not np.isfinite(pixels).all():
         raise InputError(f"An array of the shape {pixels.shape} is not one picture of finite values.")
     levels = np.atleast_3d(pixels.astype(np.float64))
-    if levels.min() < 0 or levels.max() > 255:
-        levels = (levels - levels.min()) * 255 / (np.ptp(levels) or 1)
+    if levels.min() < 0 or levels.max() > _WHITE:
+        levels = (levels - levels.min()) * _WHITE / (np.ptp(levels) or 1)
     elif levels.max() <= 1:
-        levels *= 255
-    if levels.shape[2] == 4:
-        levels = 255 - (255 - levels[..., :3]) * levels[..., 3:] / 255
-    grey = levels @ _LUMA if levels.shape[2] == 3 else levels[..., 0]
+        levels *= _WHITE
+    if levels.shape[2] == _RGBA:
+        colours = levels[..., :_RGB]
+        opacity = levels[..., _RGB:]
+        levels = _WHITE - (_WHITE - colours) * opacity / _WHITE
+    grey = levels @ _LUMA if levels.shape[2] == _RGB else levels[..., 0]
     return np.ascontiguousarray(np.rint(grey), np.uint8)

@@ -30,10 +30,12 @@ def save_model(database: Database, name: str, destination: str, fold: int | None
     with database.read() as connection:
         (run,) = list_runs(connection, name)
         stored, classes = load_model(connection, name, fold or 0)
-        kept = kept_models(connection, name)
-    if kept[fold or 0]:
+        learnt_from_erased = kept_models(connection, name)  # for each fold that has a model
+    fold_count = len(learnt_from_erased)
+    if learnt_from_erased[fold or 0]:
         raise ConflictError(f"The model of {run.name} learnt from a writer who has been erased. Train it again.")
-    keeps_samples = any(part.keeps_samples for part in model_of(run.model, stored.description, stored.arrays).parts)
+    model = model_of(run.model, stored.description, stored.arrays)
+    keeps_samples = any(part.keeps_samples for part in model.parts)
     path = Path(destination).expanduser()
     with staged(path, is_folder=False, force=force, protected=database.path) as folder:
         content = ModelFile(run.model, run.parameters, run.versions, classes, stored.description, stored.arrays)
@@ -44,6 +46,6 @@ def save_model(database: Database, name: str, destination: str, fold: int | None
             f"{run.model} keeps feature vectors of training samples in the file, from which their shapes can be "
             "guessed. Share it only as you would share the handwriting."
         )
-    if fold is None and len(kept) > 1:
-        warnings.append(f"This is the model of fold 0, of {len(kept)}. --fold picks another.")
+    if fold is None and fold_count > 1:
+        warnings.append(f"This is the model of fold 0, of {fold_count}. --fold picks another.")
     return ModelExport(run.name, str(path), path.stat().st_size, len(set(classes)), keeps_samples, tuple(warnings))

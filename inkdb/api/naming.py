@@ -1,6 +1,7 @@
 """Applies the options that every import takes to what an importer found."""
 
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 
@@ -13,7 +14,9 @@ from inkdb.text.lookalikes import nfc_warnings, replaced_by_nfc
 from inkdb.text.names import clean, counted, some, storable
 from inkdb.text.patterns import Pattern
 
-_clean = lru_cache(4096)(clean)
+CACHED_NAMES = 4096  # of writers and sessions
+CACHED_LABELS = 1 << 14
+_clean = lru_cache(CACHED_NAMES)(clean)
 
 
 class Naming:
@@ -45,13 +48,15 @@ class Naming:
         if code_points not in (None, "decimal", "hex"):
             raise UsageError(f"--code-points is decimal or hex, not '{code_points}'.")
         self._base = code_points
-        self._notes: list[str] = []
-        self._stored: set[str] = set()
-        self._map = None if label_map is None else read_label_map(label_map, self._notes, code_points=bool(code_points))
+        self._map_notes: list[str] = []
+        self._stored_labels: set[str] = set()
+        self._map = (
+            None if label_map is None else read_label_map(label_map, self._map_notes, code_points=bool(code_points))
+        )
         self._doubtful_cuts: list[str] = []
         self._unmapped: set[str] = set()
-        self._written: set[str] = set()
-        self._labels = lru_cache(1 << 14)(self._mapped)
+        self._written_labels: set[str] = set()
+        self._cached_mapped = lru_cache(CACHED_LABELS)(self._mapped)
         for name, value in self._given.items():
             if self.pattern and name in self.pattern.names:
                 raise UsageError(f"Both --{name} and the pattern's {{{name}}} name the {name}. Give one of them.")
@@ -76,17 +81,20 @@ class Naming:
             return
         if pattern and (cut := pattern.doubtful_cut(reading.path)):
             self._doubtful_cuts.append(cut)
-        fields = self._given | (captured or {})
+        self._name_samples(reading, self._given | (captured or {}))
+
+    def _name_samples(self, reading: Reading, fields: Mapping[str, str]) -> None:
+        """Name each of the reading's samples. `fields`, from the options and the file's path, win over its own."""
         attributes = {
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
         }
-        stored_label = self._labels
+        stored_label = self._cached_mapped
         given_label = fields.get("label")
         given_session = fields.get("session")
         if given_label:
             for character in replaced_by_nfc(reading.path):
                 if unicodedata.normalize("NFC", character) in given_label:
-                    self._written.add(character)
+                    self._written_labels.add(character)
         kept: list[Found] = []
         # Neighbouring samples mostly share a writer, who is then named only once.
         writer_in_file: Writer | None = None
@@ -118,11 +126,8 @@ class Naming:
         name = name or (in_file.name if in_file else None)
         if not name:
             return None
-        details = (
-            {key: unicodedata.normalize("NFC", storable(value)) for key, value in in_file.details.items()}
-            if in_file
-            else {}
-        )
+        details_in_file = in_file.details if in_file else {}
+        details = {key: unicodedata.normalize("NFC", storable(value)) for key, value in details_in_file.items()}
         return Writer(_clean(self._prefix + name, "writer's name"), details)
 
     def class_of(self, label: str) -> str:
@@ -134,28 +139,29 @@ class Naming:
 
     def _mapped(self, label: str | None) -> str | None:
         """The label to store for one that was found. Both are noted for `warnings`."""
-        self._written.add(label or "")
+        self._written_labels.add(label or "")
         if label is None:
             return None
         label = clean(label, "label")
         if self._map is not None and label not in self._map:
             self._unmapped.add(label)
         label = (self._map or {}).get(label, label)
-        self._stored.add(label)
+        self._stored_labels.add(label)
         return clean(from_code_points(label, self._base), "label") if self._base else label
 
     def warnings(self, path: str) -> list[Problem]:
         """What is doubtful in the labels seen so far. Warnings that are not about the map are put down to `path`."""
-        notes = list(self._notes)
-        about_labels = nfc_warnings(self._written)
+        about_map = list(self._map_notes)
+        about_labels = nfc_warnings(self._written_labels)
         if self._map and self._unmapped:
             lacking = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-            swapped = self._unmapped <= set(self._map.values()) and len(self._unmapped) > len(self._stored) / 2
+            are_targets = self._unmapped <= set(self._map.values())
+            swapped = are_targets and len(self._unmapped) > len(self._stored_labels) / 2
             remedy = " They are in its second column: swap the columns, and repeat the command with --update."
-            notes.append(lacking + (remedy if swapped else ""))
-        if not self._base and (base := look_like_code_points(self._stored)):
+            about_map.append(lacking + (remedy if swapped else ""))
+        if not self._base and (base := look_like_code_points(self._stored_labels)):
             about_labels.append(
-                f"the labels {some(sorted(self._stored), 3)} may be code points. If so, repeat the command with "
+                f"the labels {some(sorted(self._stored_labels), 3)} may be code points. If so, repeat the command with "
                 f"--code-points {base} --update."
             )
         if self._doubtful_cuts:
@@ -163,5 +169,5 @@ class Naming:
                 f"the pattern cuts {counted(len(self._doubtful_cuts), 'name')} in a doubtful place, as in "
                 f"{storable(self._doubtful_cuts[-1])}. Write {{label:letters}} or {{n:digits}} in it, and add --update."
             )
-        found = [Problem(str(self._map_path), None, note) for note in notes]
-        return found + [Problem(storable(path), None, note) for note in about_labels]
+        map_warnings = [Problem(str(self._map_path), None, note) for note in about_map]
+        return map_warnings + [Problem(storable(path), None, note) for note in about_labels]

@@ -118,8 +118,11 @@ def _add_to(summary: ImportSummary, other: ImportSummary) -> None:
 
 
 def _allows_recut(scan: StoredScan) -> bool:
+    """True unless the importer that stored this scan forbids cutting it again."""
     maker = importer_class(scan.format)
-    return not (isinstance(maker, type) and issubclass(maker, Importer)) or maker.allows_recut
+    if isinstance(maker, type) and issubclass(maker, Importer):
+        return maker.allows_recut
+    return True
 
 
 def _left_alone(scan: StoredScan) -> Problem:
@@ -187,15 +190,16 @@ def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
 
 def as_before(scan: StoredScan, reading: Reading) -> Reading:
     """Give the new cuts the writer, session and attributes that their page was imported with."""
-    counts = Counter[int]()
+    cuts_on_page = Counter[int]()
     for found in reading.samples:
-        if (page := _stored_page(scan, found)) is None:
+        page = _stored_page(scan, found)
+        if page is None:
             continue
         kept = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
         found.writer = Writer(page.imported_writer) if page.imported_writer else None
         found.session = page.session
         if reading.only_pages is not None and found.place:  # the other pages' samples keep their positions
-            found.position = page.first_position + counts[found.place.page]
-            counts[found.place.page] += 1
+            found.position = page.first_position + cuts_on_page[found.place.page]
+            cuts_on_page[found.place.page] += 1
         found.attributes = {**kept, **found.attributes}
     return reading

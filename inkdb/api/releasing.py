@@ -20,6 +20,7 @@ from inkdb.text.names import clean
 if TYPE_CHECKING:
     from inkdb.corpus.releases.diff import ReleaseDiff
     from inkdb.corpus.releases.read import Release
+    from inkdb.corpus.releases.snapshot import Snapshot
     from inkdb.exporters.run import Export
 
 
@@ -52,13 +53,19 @@ class Releasing:
         """
         from inkdb.corpus.releases.concerns import concerns
         from inkdb.corpus.releases.create import store_release
-        from inkdb.corpus.releases.read import Release, describe_release
+        from inkdb.corpus.releases.read import describe_release
         from inkdb.corpus.releases.snapshot import take_snapshot
         from inkdb.experiments.label_checks import label_checks
         from inkdb.vocabularies.languages import check_languages
 
-        given = {"title": title, "licence": licence, "credit": credit, "language": language}
-        given |= {"description": description, "collection": collection}
+        given = {
+            "title": title,
+            "licence": licence,
+            "credit": credit,
+            "language": language,
+            "description": description,
+            "collection": collection,
+        }
         texts: dict[str, Any] = {key: clean(text, key) if text else None for key, text in given.items()}
         check_languages(language)
         with self._database.read() if dry_run else self._database.write("a release") as connection:
@@ -66,7 +73,8 @@ class Releasing:
             chosen = compile_query(connection, parse(query))
             with viewing(connection, chosen.view):
                 stored_split = None if split is None else split_row(connection, split)
-                if not len(snapshot := take_snapshot(connection, chosen.where, stored_split and stored_split.id)):
+                snapshot = take_snapshot(connection, chosen.where, stored_split and stored_split.id)
+                if not len(snapshot):
                     where = f" in the split {stored_split.name}" if stored_split else ""
                     raise ConflictError(f"No samples match{where}. See what there is with: inkdb stats")
                 released = chosen.narrowed(in_split(connection, stored_split.id)) if stored_split else chosen
@@ -74,20 +82,8 @@ class Releasing:
                 facts["checks"] = label_checks(connection, released.where)
                 warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, stored_split, facts))
                 if dry_run:
-                    at = now().replace(tzinfo=UTC)
-                    by = author(connection)
                     frozen_split = stored_split and f"{facts['split']}@{name}"
-                    return Release(
-                        name,
-                        len(snapshot),
-                        snapshot.digest,
-                        at,
-                        by,
-                        query.strip(),
-                        frozen_split,
-                        warnings=warnings,
-                        **texts,
-                    )
+                    return _unstored_release(connection, name, query.strip(), snapshot, frozen_split, warnings, texts)
                 store_release(connection, name, query.strip(), snapshot, stored_split, facts)
             release = describe_release(connection, name)
         self._database.checkpoint()
@@ -180,3 +176,20 @@ class Releasing:
         return export(
             self._database, format, os.fspath(destination), as_text(query).strip(), options, progress, scanned_pixels
         )
+
+
+def _unstored_release(
+    connection: Any,
+    name: str,
+    query: str,
+    snapshot: "Snapshot",
+    split: str | None,
+    warnings: tuple[str, ...],
+    texts: dict[str, Any],
+) -> "Release":
+    """The release that a dry run would have stored. `texts` are those for the data card."""
+    from inkdb.corpus.releases.read import Release
+
+    at = now().replace(tzinfo=UTC)
+    by = author(connection)
+    return Release(name, len(snapshot), snapshot.digest, at, by, query, split, warnings=warnings, **texts)

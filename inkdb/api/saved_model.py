@@ -17,6 +17,8 @@ from inkdb.records import TOP, Floats, Glyph, Ink, Integers, Problem, YAxis
 from inkdb.text.names import counted
 
 BLOCK = 500  # samples whose features are computed together
+LONGEST_CAUSE = 100  # characters of another library's error
+# A model reads this as it is loaded, so that a damaged file fails at once.
 _TRIAL = Ink(("X", "Y"), np.array([[0.0, 0.0], [4.0, 9.0], [9.0, 2.0]]), (3,), (True,))
 
 
@@ -65,7 +67,7 @@ class SavedModel:
         except InkdbError as error:
             raise InputError(f"{path}: {error}") from error
         except Exception as error:  # arrays that do not fit fail in whatever way numpy, scipy or PyTorch has for it
-            raise InputError(f"{path}: is damaged ({str(error)[:100]}). Save it again.") from error
+            raise InputError(f"{path}: is damaged ({str(error)[:LONGEST_CAUSE]}). Save it again.") from error
         self.keeps_samples = any(part.keeps_samples for part in self._model.parts)
 
     def __repr__(self) -> str:
@@ -76,10 +78,10 @@ class SavedModel:
 
         `y_axis` is where y points in a file of pen traces or in a list of strokes. For a list, the default is down.
         """
-        found = self.read_all([sample], y_axis=y_axis)
-        if len(found) != 1:
-            raise UsageError(f"{sample}: has {counted(len(found), 'sample')}. Use read_all.")
-        return found[0]
+        results = self.read_all([sample], y_axis=y_axis)
+        if len(results) != 1:
+            raise UsageError(f"{sample}: has {counted(len(results), 'sample')}. Use read_all.")
+        return results[0]
 
     def read_all(
         self,
@@ -97,8 +99,8 @@ class SavedModel:
         usable = []
         items: Iterable[Any] = [samples] if is_path(samples) else samples
         for item in items:
-            found = samples_in(os.fspath(item), y_axis) if is_path(item) else [Loose(sample_of(item, y_axis))]
-            for sample in map(self._checked, found):
+            in_item = samples_in(os.fspath(item), y_axis) if is_path(item) else [Loose(sample_of(item, y_axis))]
+            for sample in map(self._checked, in_item):
                 if isinstance(sample, Loose):
                     usable.append(sample)
                 elif problems is None:
@@ -120,11 +122,12 @@ class SavedModel:
         data = [sample.data for sample in samples]
         blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
         vectors: Floats = np.concatenate([self._model.features.transform(block) for block in blocks])
-        found = self._model.candidates(vectors, _boxes(samples, one_writer) if self._model.sizes else None)
-        if not np.isfinite(found.shares).all():
+        boxes = _boxes(samples, one_writer) if self._model.sizes else None
+        best = self._model.candidates(vectors, boxes)
+        if not np.isfinite(best.shares).all():
             raise InputError("The model gave no usable scores. It may be damaged: save it again.")
         results = []
-        for sample, outputs, shares in zip(samples, found.outputs[:, :TOP], found.shares[:, :TOP], strict=True):
+        for sample, outputs, shares in zip(samples, best.outputs[:, :TOP], best.shares[:, :TOP], strict=True):
             by_label: dict[str, float] = defaultdict(float)
             for output, share in zip(outputs, shares.tolist(), strict=True):
                 by_label[self._outputs[output]] += share  # classes that were merged since training are one
@@ -142,9 +145,15 @@ def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
     sittings: list[Hashable] = []
     files: list[Hashable] = []
     for number, sample in enumerate(samples):
-        sitting = (isinstance(sample.data, Ink), *(() if one_writer else (sample.source, sample.writer)))
+        is_ink = isinstance(sample.data, Ink)
+        sitting: Hashable = is_ink if one_writer else (is_ink, sample.source, sample.writer)
         sittings.append(sitting)
-        files.append((sitting, sample.source or (one_writer, 0 if one_writer else number)))
+        if sample.source:
+            files.append((sitting, sample.source))
+        elif one_writer:
+            files.append((sitting, None))  # the samples that are from no file count as one file
+        else:
+            files.append((sitting, number))  # each counts as a file of its own
     has_writer = [one_writer or sample.writer is not None for sample in samples]
     measured = measure_boxes([sample.data for sample in samples])
     return Boxes(measured, np.where(has_writer, _numbered(sittings), UNKNOWN), _numbered(files))

@@ -44,10 +44,16 @@ def store_cuts(
     database: Database, readings: Mapping[ScanFile, Reading], settings: Mapping[str, Any], session: str | None
 ) -> ImportSummary:
     """Store what `cut_pages` gave. New files are one import, and files that the corpus has are one change."""
-    if again := [(file.stored, reading) for file, reading in readings.items() if file.stored]:
-        corrected = [as_before(scan, reading) for scan, reading in again]
-        scans = [scan for scan, _ in again]
-        return store_again(database, CUTTER, scans, corrected, dict(settings), Naming(), False, no_progress)
+    scans = []
+    corrected = []
+    for file, reading in readings.items():
+        if file.stored:
+            scans.append(file.stored)
+            corrected.append(as_before(file.stored, reading))
+    if scans:
+        return store_again(
+            database, CUTTER, scans, corrected, dict(settings), Naming(), dry_run=False, progress=no_progress
+        )
     names = [file.name for file in readings]
     options = {**settings, "session": session} if session else settings
     ingest = Ingest(database, CUTTER, options, names, update=False, dry_run=False)

@@ -26,10 +26,12 @@ def _check_ink(ink: Ink) -> None:
         raise InputError(f"has ink whose y_axis is {ink.y_axis!r}, and not 'up' or 'down'.")
     if not {"X", "Y"} <= set(ink.channels) or len(" ".join(ink.channels).split()) != len(ink.channels):
         raise InputError("has ink without the channels X and Y, or with a space in a channel's name.")
-    shape = (sum(ink.lengths), len(ink.channels))
+    point_count = sum(ink.lengths)
+    width = len(ink.channels)
+    shape = (point_count, width)
     if not isinstance(ink.points, np.ndarray) or ink.points.shape != shape or ink.points.dtype.kind not in "iuf":
-        raise InputError(f"has ink whose points are not {shape[0]:,} rows of {shape[1]} numbers, one for each channel.")
-    if len(ink.down) != len(ink.lengths) or not any(ink.down) or min(ink.lengths) < 1 or shape[0] > MAX_POINTS:
+        raise InputError(f"has ink whose points are not {point_count:,} rows of {width} numbers, one for each channel.")
+    if len(ink.down) != len(ink.lengths) or not any(ink.down) or min(ink.lengths) < 1 or point_count > MAX_POINTS:
         raise InputError(f"has ink with an empty stroke, with no pen-down stroke, or with over {MAX_POINTS:,} points.")
     if not np.isfinite(ink.points[:, [ink.channels.index("X"), ink.channels.index("Y")]]).all():
         raise InputError("has a point whose x or y is missing.")
@@ -37,9 +39,10 @@ def _check_ink(ink: Ink) -> None:
 
 def _check_glyph(glyph: Glyph) -> None:
     """Raise `InputError` unless the glyph is two grey pictures, with an image of the standard size."""
-    are_grey = all(
-        isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8 and pixels.ndim == 2 and pixels.size
-        for pixels in (glyph.image, glyph.crop)
-    )
+    are_grey = all(map(_is_grey, (glyph.image, glyph.crop)))
     if not are_grey or glyph.image.shape != (GLYPH_SIZE, GLYPH_SIZE):
         raise InputError(f"has a glyph that is not a {GLYPH_SIZE}×{GLYPH_SIZE} image and a crop, both of uint8.")
+
+
+def _is_grey(pixels: object) -> bool:
+    return isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8 and pixels.ndim == 2 and pixels.size > 0

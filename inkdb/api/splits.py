@@ -26,7 +26,7 @@ class Split(read.SplitSummary):
         values = {field.name: getattr(described, field.name) for field in fields(described)}
         values["warnings"] = (*warnings, *described.warnings)
         split = cls(**values)
-        split.__dict__["_database"] = database
+        split.__dict__["_database"] = database  # not a field, so that `asdict` and `==` leave it out
         return split
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
@@ -46,12 +46,15 @@ class Split(read.SplitSummary):
         with self.__dict__["_database"].read() as connection:
             everyone = members_of(connection, split_row(connection, self.name).id)
         rows = everyone.subset(everyone.is_ok)
-        if X is not None and (given := X.shape[0] if hasattr(X, "shape") else len(X)) != len(rows):
-            raise UsageError(
-                f"The split {self.name} has {len(rows):,} ok samples, and X has {given:,} rows. "
-                f'Take X from corpus.select("split={self.name}").'
-            )
+        if X is not None:
+            given = X.shape[0] if hasattr(X, "shape") else len(X)
+            if given != len(rows):
+                raise UsageError(
+                    f"The split {self.name} has {len(rows):,} ok samples, and X has {given:,} rows. "
+                    f'Take X from corpus.select("split={self.name}").'
+                )
         members = Members.of(rows)
         for fold in range(self.folds):
-            if (tested := members.part("test", fold)).any():
+            tested = members.part("test", fold)
+            if tested.any():
                 yield np.flatnonzero(members.part("train", fold)), np.flatnonzero(tested)

@@ -92,7 +92,8 @@ class Training:
                     seed=seed,
                 )
             split = describe_split(connection, name)
-        return Split.of(split, self._database, *chosen.warnings, *(tested.warnings if tested else ()), *left_out)
+        test_warnings = tested.warnings if tested else ()
+        return Split.of(split, self._database, *chosen.warnings, *test_warnings, *left_out)
 
     def split(self, name: str, *, release: str | None = None) -> Split:
         """The split that is called `name`.
@@ -100,7 +101,8 @@ class Training:
         With `release`, it is that release's split, by the name that it had when the release was made.
         """
         with self._database.read() as connection:
-            return Split.of(describe_split(connection, split_of(connection, name, release).name), self._database)
+            stored_name = split_of(connection, name, release).name
+            return Split.of(describe_split(connection, stored_name), self._database)
 
     def _has_lines(self, split: str) -> bool:
         """Whether a split has words or lines, which a recogniser of characters sees too small."""
@@ -116,13 +118,14 @@ class Training:
         if name is None:
             return None
         with self._database.read() as connection:
-            release = release_of_split(connection, split_of(connection, name.partition("/")[0], None).id)
+            split = split_of(connection, name.partition("/")[0], None)
+            release = release_of_split(connection, split.id)
         return release.name if release else None
 
     def splits(self) -> list[Split]:
         """The corpus's splits."""
         with self._database.read() as connection:
-            return [Split.of(describe_split(connection, n), self._database) for n in split_names(connection)]
+            return [Split.of(describe_split(connection, name), self._database) for name in split_names(connection)]
 
     def delete_split(self, name: str) -> None:
         """Remove the split `name`, if no run was made on it. Its samples stay."""
@@ -154,11 +157,22 @@ class Training:
         `adapt` samples of each class from each test writer are learnt from, and not scored. A release's split trains on
         the samples as that froze them. `split` and `release` are as for `Corpus.split`.
         """
-        options: dict[str, Any] = {"name": name, "parameters": parameters, "seed": seed, "jobs": jobs}
-        options |= {"keep_models": keep_models, "scheduler": scheduler, "adapt": adapt, "release": release}
         if isinstance(model, list | tuple):
             raise UsageError("train takes one recipe. For several, use sweep.")
-        return self.sweep(split, model, {}, progress=progress, **options)[0]
+        return self.sweep(
+            split,
+            model,
+            {},
+            progress=progress,
+            name=name,
+            parameters=parameters,
+            seed=seed,
+            jobs=jobs,
+            keep_models=keep_models,
+            scheduler=scheduler,
+            adapt=adapt,
+            release=release,
+        )[0]
 
     def sweep(
         self,
@@ -188,7 +202,11 @@ class Training:
         options = {key: value for key, value in options.items() if value is not None}
         first = Request(split, recipes[0], sweep=values or {}, **options)
         requests = series(self._database, first, recipes, [first.seed] if seeds is None else seeds, curve or {})
-        return [self.report(name) for request in requests for name in train(self._database, request, progress)]
+        results = []
+        for request in requests:
+            for run in train(self._database, request, progress):
+                results.append(self.report(run))
+        return results
 
     def add_run(
         self,
@@ -252,7 +270,8 @@ class Training:
         chosen = select(self._database, query, run=run)
         wanted = chosen._filter if query.strip() else unseen(chosen._filter)
         unstored, warnings = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
-        return replace(chosen, _filter=replace(wanted, warnings=(*wanted.warnings, *warnings)), _predictions=unstored)
+        wanted = replace(wanted, warnings=(*wanted.warnings, *warnings))
+        return replace(chosen, _filter=wanted, _predictions=unstored)
 
     def runs(self) -> list[Run]:
         """Every run, oldest first, scored against the present labels."""
@@ -289,27 +308,30 @@ class Training:
 
             chosen = select(self._database, query, run=run)
             database = chosen._database
-            report, found = score_query(database, run, chosen._filter, query, fold=fold, adapt=adapt, progress=progress)
+            report, scored = score_query(
+                database, run, chosen._filter, query, fold=fold, adapt=adapt, progress=progress
+            )
         elif adapt or fold:
             raise UsageError("--adapt and --fold go with a query, which names the samples to score the model on.")
         else:
             with self._database.read() as connection:
                 (stored,) = list_runs(connection, run)
-                found = outcomes(connection, run)
+                scored = outcomes(connection, run)
                 split_id = run_row(connection, run).split_id
                 shared = [] if split_id is None else shared_writers(connection, split_id)
                 database = self._database.through(run_view(connection, run))
-            report = reports.report(stored, found, shared)
-        for field in dict.fromkeys(map(str.lower, [by] if isinstance(by, str) else by)):
-            values = {outcome.sample_id: [outcome.fold] for outcome in found}
+            report = reports.report(stored, scored, shared)
+        fields = [by] if isinstance(by, str) else by
+        for field in dict.fromkeys(map(str.lower, fields)):
+            values = {outcome.sample_id: [outcome.fold] for outcome in scored}
             if field != "fold":
                 with database.read() as connection:
                     values = values_of(connection, field, list(values))
-            report = replace(report, groups=(*report.groups, *reports.grouped(field, found, values)))
+            report = replace(report, groups=(*report.groups, *reports.grouped(field, scored, values)))
         if html is not None:
             from inkdb.report.page import write_page
 
-            write_page(database, report, found, Path(html))
+            write_page(database, report, scored, Path(html))
         return report
 
     def figure(
@@ -333,9 +355,7 @@ class Training:
         check_figure(kind, path)
         names = [runs] if isinstance(runs, str) else list(runs)
         if kind == "curve":
-            known = [run.name for run in self.runs()]
-            families = ([run_name for run_name in known if run_name.startswith(f"{name}.")] or [name] for name in names)
-            names = list(dict.fromkeys(name for family in families for name in family))
+            names = _with_families(names, [run.name for run in self.runs()])
         drawn = figure_of(kind, [self.report(name) for name in names])
         if path is not None:
             with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
@@ -356,5 +376,17 @@ class Training:
             view = run_view(connection, run)
             split_id = run_row(connection, run).split_id
         chosen = select(self._database.through(view), query, run=run)
-        wrong = replace(mistakes(chosen._filter, part), splits=chosen._filter.splits | {split_id} - {None})
-        return replace(chosen, _filter=wrong, _by_confidence=True)
+        wrong = mistakes(chosen._filter, part)
+        splits = chosen._filter.splits
+        if split_id is not None:
+            splits |= {split_id}
+        return replace(chosen, _filter=replace(wrong, splits=splits), _by_confidence=True)
+
+
+def _with_families(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The runs that `names` stand for, each once. `paper` stands for any `known` runs that are named `paper.*`."""
+    runs = []
+    for name in names:
+        family = [run for run in known if run.startswith(f"{name}.")]
+        runs += family or [name]
+    return list(dict.fromkeys(runs))

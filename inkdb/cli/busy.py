@@ -14,7 +14,10 @@ WIDTH = 40  # columns that are blanked to erase the line, and any ^C after it
 
 
 class BusyLine:
-    """Within `shown`, a thread draws the line on standard error. All other use of the terminal is in `hidden`."""
+    """The line that counts the seconds. Within `shown`, a thread draws it on standard error.
+
+    All other use of the terminal must be within `hidden`.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()  # guards the terminal and the three values below
@@ -66,11 +69,13 @@ class BusyLine:
             print(text)
 
     def _keep_drawing(self) -> None:
+        """Redraw the line at each tick while the terminal is silent, until it is ended. The thread runs this."""
         started = time.monotonic()
         while not self._ended.wait(TICK):
             with self._lock:
                 now = time.monotonic()
-                if not self._other_users and not self._ended.is_set() and now - self._last_output >= SILENCE:
+                is_silent = not self._other_users and now - self._last_output >= SILENCE
+                if is_silent and not self._ended.is_set():
                     minutes, seconds = divmod(int(now - started), 60)
                     _write(f"\rWorking, {minutes}:{seconds:02}. Ctrl-C stops. ")
                     self._is_drawn = True
@@ -93,7 +98,7 @@ def _write(text: str) -> None:
 
 
 def _kind_of_standard_output() -> str:
-    """`terminal`, `pipe` or `file`."""
+    """Where standard output goes: `terminal`, `pipe` or `file`."""
     if sys.stdout.isatty():
         return "terminal"
     try:

@@ -7,9 +7,14 @@ from typer.core import TyperCommand, TyperGroup
 
 from inkdb.cli import output
 
+LONGEST_SUMMARY = 500  # characters: more than any first sentence of a help text
+
 
 class Command(NamedTuple):
-    """`place` is a module of this package, and the function or the group of subcommands there."""
+    """A row of the table of commands.
+
+    `place` is `module:name`: a module of this package, and the function or the group of subcommands there.
+    """
 
     place: str
     summary: str
@@ -100,18 +105,17 @@ class WholeSentences(TyperGroup):
     """Lists subcommands by the first sentence of their help, wrapped and not cut short."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
+        rows = [(name, command.get_short_help_str(limit=LONGEST_SUMMARY)) for name, command in self.commands.items()]
         with formatter.section("Commands"):
-            formatter.write_dl(
-                [(name, command.get_short_help_str(limit=500)) for name, command in self.commands.items()]
-            )
+            formatter.write_dl(rows)
 
 
 class NotingRepeats(TyperCommand):
     """A command that warns when an option that takes one value is given several. The last one counts."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        values, _, order = self.make_parser(ctx).parse_args(list(args))
-        for option, times in Counter(order).items():
+        values, _, options_given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(options_given).items():
             if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
                 output.warn(f"{option.opts[0]} takes one value, so only the last counts: {values[option.name or '']}")
         return super().parse_args(ctx, args)

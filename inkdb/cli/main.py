@@ -10,14 +10,12 @@ from typing import Annotated
 
 import typer
 
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.commands import COMMANDS, BySteps, NotingRepeats, WholeSentences
 from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
 from inkdb.files.urls import set_password_aside
 from inkdb.records import RARELY
-
-INTERRUPTED, BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
 
 
 def _print_version(wanted: bool) -> None:
@@ -27,7 +25,10 @@ def _print_version(wanted: bool) -> None:
 
 
 def build(settings: Settings, only: str | None = None) -> typer.Typer:
-    """The application. Typer inspects every command that it is given, so starting one is quicker with `only`."""
+    """Build the application, with all the commands or `only` one. Running it fills in `settings`.
+
+    Typer inspects every command that it is given, so one starts sooner alone.
+    """
     app = typer.Typer(
         cls=BySteps, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
@@ -44,27 +45,34 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
         ] = False,
     ) -> None:
         """Collect, check and clean handwriting data sets. New here? Try: inkdb demo"""
-        settings.db, settings.debug = db, debug
+        settings.db = db
+        settings.debug = debug
         context.obj = settings
 
-    for name, (place, _) in COMMANDS.items():
+    for name, command in COMMANDS.items():
         if only in (None, name):
-            module, _, attribute = place.partition(":")
-            command = getattr(import_module(f"inkdb.cli.{module}"), attribute)
-            if isinstance(command, typer.Typer):
-                for subcommand in command.registered_commands:
-                    subcommand.cls = NotingRepeats
-                app.add_typer(command, name=name, cls=WholeSentences)
-            else:
-                app.command(name, cls=NotingRepeats)(command)
+            _add_command(app, name, command.place)
     return app
+
+
+def _add_command(app: typer.Typer, name: str, place: str) -> None:
+    """Import the function or the group of subcommands at `place`, and add it to `app` as `name`."""
+    module, _, attribute = place.partition(":")
+    command = getattr(import_module(f"inkdb.cli.{module}"), attribute)
+    if isinstance(command, typer.Typer):
+        for subcommand in command.registered_commands:
+            subcommand.cls = NotingRepeats
+        app.add_typer(command, name=name, cls=WholeSentences)
+    else:
+        app.command(name, cls=NotingRepeats)(command)
 
 
 def _command_in(arguments: Sequence[str]) -> str | None:
     """The command that the arguments name after any --db and --debug, or None if they name no known one."""
     rest = list(arguments)
     while rest and (rest[0] in ("--db", "--debug") or rest[0].startswith("--db=")):
-        del rest[: 2 if rest[0] == "--db" else 1]
+        option_words = 2 if rest[0] == "--db" else 1
+        del rest[:option_words]
     return rest[0] if rest and rest[0] in COMMANDS else None
 
 
@@ -73,11 +81,14 @@ def run(arguments: Sequence[str]) -> int:
     settings = Settings()
     arguments = list(map(set_password_aside, arguments))
     try:
-        build(settings, _command_in(arguments))(list(arguments), prog_name="inkdb")
+        app = build(settings, _command_in(arguments))
+        app(list(arguments), prog_name="inkdb")
     except SystemExit as stop:
-        if stop.code == INTERRUPTED:
+        if stop.code == exit_status.INTERRUPTED:
             output.note("Interrupted.")
-        return stop.code if isinstance(stop.code, int) else int(bool(stop.code))
+        if isinstance(stop.code, int):
+            return stop.code
+        return exit_status.FAILED if stop.code else 0
     except Exception as error:
         if settings.debug:
             raise
@@ -87,7 +98,7 @@ def run(arguments: Sequence[str]) -> int:
             output.fail("Out of memory. Select fewer samples, or close other programs.")
         else:
             output.fail(f"Unexpected {type(error).__name__}: {error}. For the traceback, run: inkdb --debug …")
-        return 2 if isinstance(error, UsageError) else 1
+        return exit_status.WRONG_USAGE if isinstance(error, UsageError) else exit_status.FAILED
     return 0
 
 
@@ -101,7 +112,8 @@ def main() -> None:
     try:
         sys.stdout.flush()
     except BrokenPipeError:
+        # Python flushes again as it exits, which must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = BROKEN_PIPE
+        status = exit_status.BROKEN_PIPE
     gc.freeze()  # the last collection, over every loaded module, would be a tenth of a short command's time
     sys.exit(status)

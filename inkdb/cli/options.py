@@ -11,7 +11,8 @@ from inkdb.cli.busy import busy_line
 from inkdb.errors import CorpusError, UsageError
 from inkdb.text.shell import command_line
 
-NOTICEABLE = 2  # seconds of waiting
+NOTICEABLE_WAIT = 2  # seconds, after which a command says what it waits for
+
 Query = Annotated[
     list[str] | None, typer.Argument(metavar="[QUERY]", help="Which samples, as in: writer=w01,w02 class=a")
 ]
@@ -97,16 +98,17 @@ def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corp
     context.with_resource(busy_line.shown())
     corpus = context.with_resource(inkdb.open(context.obj.db))
 
-    def waiting(holder: str, seconds: float) -> None:
+    def on_waiting(holder: str, seconds: float) -> None:
+        """Say once what holds the corpus, and give up when that has lasted too long."""
         if seconds >= backend.LOCK_WAIT and not patient:
             raise CorpusError(
                 f"{corpus.name}: {holder} has kept it locked for {backend.LOCK_WAIT} seconds. "
                 "Try again when that has finished."
             )
-        if seconds == NOTICEABLE:
+        if seconds == NOTICEABLE_WAIT:
             output.note(f"Waiting for {holder} to finish with the corpus.")
 
-    context.with_resource(corpus.waiting(waiting))
+    context.with_resource(corpus.waiting(on_waiting))
     return corpus
 
 
@@ -132,9 +134,17 @@ def pairs(words: list[str] | None) -> dict[str, str]:
     return dict(word.split("=", 1) for word in words or ())
 
 
+def split_at_commas(words: list[str] | None) -> list[str]:
+    """The values of an option that may be repeated, or have several between commas. Spaces are kept."""
+    values: list[str] = []
+    for word in words or ():
+        values += word.split(",")
+    return values
+
+
 def listed(words: list[str] | None) -> list[str]:
-    """The values of an option that may be repeated, or have several between commas."""
-    return [value.strip() for word in words or () for value in word.split(",")]
+    """As `split_at_commas`, without the spaces round each value."""
+    return [value.strip() for value in split_at_commas(words)]
 
 
 def whole_numbers(text: str, option: str) -> list[int]:
@@ -147,7 +157,8 @@ def whole_numbers(text: str, option: str) -> list[int]:
 
 def command(context: typer.Context, *words: str) -> str:
     """A command line on the same corpus, ready to paste."""
-    return command_line(["inkdb", *(["--db", context.obj.db] if context.obj.db else []), *words])
+    db_option = ["--db", context.obj.db] if context.obj.db else []
+    return command_line(["inkdb", *db_option, *words])
 
 
 def suggest(context: typer.Context, *words: str) -> None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 from rich.cells import cell_len
 
+from inkdb.cli import exit_status
 from inkdb.cli.busy import busy_line
 from inkdb.records import Progress, no_progress
 from inkdb.text.names import counted, printable
@@ -23,10 +24,12 @@ MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, s
 
 
 def say(text: str = "") -> None:
+    """Print a line of results to standard output."""
     busy_line.print_result(printable(text))
 
 
 def note(text: str) -> None:
+    """Print a line to standard error, after the results so far."""
     with busy_line.hidden():
         sys.stdout.flush()
         print(printable(text), file=sys.stderr)
@@ -62,7 +65,8 @@ def say_json(value: object) -> None:
 
 def say_json_lines(lines: list[str]) -> None:
     """Print lines of JSON. A line that could steer a terminal is printed in ASCII."""
-    if not (whole := "".join(lines)).isascii() or "\x7f" in whole:
+    all_text = "".join(lines)
+    if not all_text.isascii() or "\x7f" in all_text:
         lines = [line if printable(line) == line else json.dumps(json.loads(line)) for line in lines]
     busy_line.print_result("\n".join(lines))
 
@@ -76,38 +80,50 @@ def padded(text: str, width: int, *, right: bool = False) -> str:
 
     Wide and combining characters take the room that a terminal gives them.
     """
-    space = " " * (width - (len(text) if text.isascii() else cell_len(text)))
+    text_width = len(text) if text.isascii() else cell_len(text)
+    space = " " * (width - text_width)
     return space + text if right else text + space
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
     """Print aligned columns, and return the number of rows. A header that starts with `>` aligns to the right."""
-    # Whole numbers get separators, and a missing value is a dash.
-    spelt = (
-        [f"{cell:,}" if type(cell) is int else "-" if cell is None else printable(str(cell)) for cell in row]
-        for row in rows
-    )
-    first = list(islice(spelt, MEASURED_ROWS))
-    if not first:
+    spelt_rows = map(_spelt_row, rows)
+    measured_rows = list(islice(spelt_rows, MEASURED_ROWS))
+    if not measured_rows:
         return 0
     names = [printable(header.removeprefix(">")) for header in headers]
-    widths = [max(map(cell_len, column)) for column in zip(names, *first, strict=True)]
+    aligns_right = [header.startswith(">") for header in headers]
+    widths = [max(map(cell_len, column)) for column in zip(names, *measured_rows, strict=True)]
     count = -1  # the header is not a row
-    for row in chain([names], first, spelt):
-        cells = zip(row, widths, headers, strict=True)
-        line = "  ".join(padded(cell, width, right=header[:1] == ">") for cell, width, header in cells)
+    for row in chain([names], measured_rows, spelt_rows):
+        cells = zip(row, widths, aligns_right, strict=True)
+        line = "  ".join(padded(cell, width, right=right) for cell, width, right in cells)
         busy_line.print_result(line.rstrip())
         count += 1
     return count
 
 
-def results(found: "Table", format: str | None = None) -> None:
+def _spelt_row(row: Sequence[object]) -> list[str]:
+    """A row's cells as text. Whole numbers get separators, and a missing value is a dash."""
+    cells = []
+    for cell in row:
+        if type(cell) is int:
+            cells.append(f"{cell:,}")
+        elif cell is None:
+            cells.append("-")
+        else:
+            cells.append(printable(str(cell)))
+    return cells
+
+
+def results(figures: "Table", format: str | None = None) -> None:
     """Print a table of results: aligned, or in a format for other programs."""
     if format:
-        busy_line.print_result(found.to(format).removesuffix("\n"))
+        busy_line.print_result(figures.to(format).removesuffix("\n"))
         return
-    header, *rows = found.spelt(str)
-    table([f">{name}" if right else name for name, right in zip(header, found.numeric(), strict=True)], rows)
+    names, *rows = figures.spelt(str)
+    headers = [f">{name}" if is_numeric else name for name, is_numeric in zip(names, figures.numeric(), strict=True)]
+    table(headers, rows)
 
 
 def can_ask() -> bool:
@@ -120,7 +136,7 @@ def ask(question: str) -> None:
         agreed = typer.confirm(printable(question), err=True)
     if not agreed:
         note("Nothing was changed.")
-        raise typer.Exit(1)
+        raise typer.Exit(exit_status.FAILED)
 
 
 def confirm(question: str, samples: int, yes: bool, *, always: bool = False) -> None:
@@ -131,7 +147,7 @@ def confirm(question: str, samples: int, yes: bool, *, always: bool = False) -> 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal, which is gone when the work is."""
+    """Give a `Progress` that draws a bar, if there is a terminal. The bar is erased when the block ends."""
     if not sys.stderr.isatty():
         yield no_progress
         return

@@ -54,7 +54,11 @@ def _section(name: str, command: Any) -> Iterator[str]:
 
 
 def reference() -> str:
-    return _INTRODUCTION + "\n".join(line for name, command in commands() for line in _section(name, command)) + "\n"
+    """The whole page."""
+    lines: list[str] = []
+    for name, command in commands():
+        lines += _section(name, command)
+    return _INTRODUCTION + "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from inkdb.cli.busy import busy_line
 from inkdb.records import Glyph, Ink, Place, Prediction, Sample
 from inkdb.text.names import counted, printable
 
-INK_COLUMNS, GLYPH_COLUMNS = 16, 24  # a braille cell has four times the dots of a pair of half blocks
+INK_COLUMNS = 16
+GLYPH_COLUMNS = 24  # wider, since a braille cell has four times the dots of a pair of half blocks
 _GAP = "   "  # between pictures that are side by side
 _COLUMNS = (
     "kind",
@@ -29,6 +30,7 @@ _COLUMNS = (
     "labelled_by",
 )
 _KEYS = "".join(f', "{"class" if name == "label" else name}": %s' for name in _COLUMNS)
+# After the id and the keys come a trace's keys and a place's. The last gap is for a prediction and a similarity.
 _LINE = '{"id": %d' + _KEYS + '%s%s, "tags": %s, "attributes": %s%s}'
 _TRACE = ', "line": %s, "strokes": %d, "points": %d'
 
@@ -41,22 +43,38 @@ def print_json(selection: "inkdb.Selection", similarities: Mapping[int, float] |
     count = 0
     for block in selection._blocks():
         columns = [_spelt(block[name]) for name in _COLUMNS]
-        traces = zip(_spelt(block["line"]), block["strokes"], block["points"], strict=True)
-        columns.append(
-            [_TRACE % trace if kind == "ink" else "" for kind, trace in zip(block["kind"], traces, strict=True)]
-        )
-        columns.append([_more(_place(place)) if place else "" for place in block["place"]])
+        columns.append(_trace_keys(block))
+        columns.append([_more_keys(_place(place)) if place else "" for place in block["place"]])
         columns.append(_spelt(block["tags"]))
-        # A dict cannot be hashed, so repeated attributes are known by their identity.
-        by_identity = {id(attributes): attributes for attributes in block["attributes"]}
-        columns.append(_spelt(list(map(id, block["attributes"])), by_identity.__getitem__))
-        columns.append(_spelt(block["prediction"], _predicted, _more) if selection.has_run else [""] * len(block["id"]))
-        if similarities is not None:
-            ends = zip(columns[-1], block["id"], strict=True)
-            columns[-1] = [end + _more({"similarity": similarities[sample_id]}) for end, sample_id in ends]
-        output.say_json_lines(list(map(_LINE.__mod__, zip(block["id"], *columns, strict=True))))
+        columns.append(_spelt_attributes(block["attributes"]))
+        columns.append(_last_keys(block, selection.has_run, similarities))
+        rows = zip(block["id"], *columns, strict=True)
+        output.say_json_lines([_LINE % row for row in rows])
         count += len(block["id"])
     return count
+
+
+def _trace_keys(block: Mapping[str, list[Any]]) -> list[str]:
+    """For each sample, the JSON text of the keys that only ink has."""
+    traces = zip(_spelt(block["line"]), block["strokes"], block["points"], strict=True)
+    return [_TRACE % trace if kind == "ink" else "" for kind, trace in zip(block["kind"], traces, strict=True)]
+
+
+def _spelt_attributes(column: list[Any]) -> list[str]:
+    """Each sample's attributes as JSON text. A dict cannot be hashed, so repeated ones are known by their identity."""
+    by_identity = {id(attributes): attributes for attributes in column}
+    return _spelt(list(map(id, column)), by_identity.__getitem__)
+
+
+def _last_keys(block: Mapping[str, list[Any]], has_run: bool, similarities: Mapping[int, float] | None) -> list[str]:
+    """For each sample, the JSON text of any prediction and any similarity."""
+    texts = _spelt(block["prediction"], _predicted, _more_keys) if has_run else [""] * len(block["id"])
+    if similarities is None:
+        return texts
+    return [
+        text + _more_keys({"similarity": similarities[sample_id]})
+        for text, sample_id in zip(texts, block["id"], strict=True)
+    ]
 
 
 def _spelt(
@@ -70,7 +88,7 @@ def _spelt(
     return list(map(texts.__getitem__, values))
 
 
-def _more(keys: dict[str, Any]) -> str:
+def _more_keys(keys: dict[str, Any]) -> str:
     """Keys and values as JSON text to go inside an object, after its other keys."""
     return f", {output.spell_json(keys)[1:-1]}"
 
@@ -83,9 +101,14 @@ def _predicted(prediction: Prediction | None) -> dict[str, Any]:
     """The JSON keys of a sample's prediction."""
     if prediction is None:
         return {"predicted": None, "confidence": None}
-    best = [{"class": c, "confidence": p} for c, p in zip(prediction.labels, prediction.confidences, strict=True)]
-    first = {"predicted": prediction.labels[0], "confidence": prediction.confidences[0]}
-    return first | {"best": best, "part": prediction.part, "fold": prediction.fold}
+    candidates = zip(prediction.labels, prediction.confidences, strict=True)
+    return {
+        "predicted": prediction.labels[0],
+        "confidence": prediction.confidences[0],
+        "best": [{"class": label, "confidence": confidence} for label, confidence in candidates],
+        "part": prediction.part,
+        "fold": prediction.fold,
+    }
 
 
 def place_of(sample: Sample) -> str:
@@ -100,7 +123,8 @@ def picture(data: Ink | Glyph, columns: int | None = None) -> list[str]:
     """The lines of text that draw a sample, `columns` wide."""
     from inkdb.imaging.text_art import as_text
 
-    return as_text(data, columns or (INK_COLUMNS if isinstance(data, Ink) else GLYPH_COLUMNS))
+    default_columns = INK_COLUMNS if isinstance(data, Ink) else GLYPH_COLUMNS
+    return as_text(data, columns or default_columns)
 
 
 def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) -> int:
@@ -108,10 +132,10 @@ def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) 
     count = 0
     terminal_width = shutil.get_terminal_size().columns
     cards = (_card(sample, picture(data, columns)) for sample, data in items)
-    for first in cards:
-        width = max(len(first[0]), columns or 0)
+    for first_card in cards:  # each turn takes the rest of its row from `cards` too
+        width = max(len(first_card[0]), columns or 0)
         per_row = (terminal_width + len(_GAP)) // (width + len(_GAP)) if terminal_width > width else 1
-        row = [first, *islice(cards, per_row - 1)]
+        row = [first_card, *islice(cards, per_row - 1)]
         for lines in zip_longest(*row, fillvalue=""):
             padded = (output.padded(line, len(card[0])) for line, card in zip(lines, row, strict=True))
             busy_line.print_result(_GAP.join(padded).rstrip())

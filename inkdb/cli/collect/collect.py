@@ -8,10 +8,25 @@ import typer
 import inkdb
 from inkdb.api.corpus import importing_into
 from inkdb.cli import output
-from inkdb.cli.options import Certificate, Host, Json, Key, Labels, Repeat, Target, suggest, text_option
+from inkdb.cli.options import (
+    Certificate,
+    Host,
+    Json,
+    Key,
+    Labels,
+    Repeat,
+    Target,
+    split_at_commas,
+    suggest,
+    text_option,
+)
 from inkdb.text.names import printable
 
-EVERY = 10  # samples between a writer's lines, where there is no terminal
+SAMPLES_PER_LINE = 10  # between a writer's lines of progress, where there is no terminal
+LONGEST_NAME = 40  # characters, beside a bar
+QR_MARGINS = ((2, 3), (3, 3))  # in cells: above and below, left and right
+WHITE_ON_BLACK = "\x1b[97;40m"
+USUAL_COLOURS = "\x1b[0m"
 
 
 def collect(
@@ -34,13 +49,14 @@ def collect(
 
     Example: inkdb collect --labels vowels.txt --repeat 3 --ask age,hand --host 0.0.0.0
     """
-    listeners: list[Callable[[inkdb.Standing], None]] = []
+    # The collector needs `report` before the display of standings exists, so that is added later.
+    displays: list[Callable[[inkdb.Standing], None]] = []
 
     def report(standing: "inkdb.Standing") -> None:
         with suppress(OSError):
             for warning in standing.warnings:
                 output.warn(warning)
-        listeners[0](standing)
+        displays[0](standing)
 
     with importing_into(context.obj.db, dry_run=False) as corpus:
         collector = inkdb.Collector(
@@ -51,7 +67,7 @@ def collect(
             target=target,
             session=session,
             consent=consent,
-            ask=[name for names in ask or () for name in names.split(",")],
+            ask=split_at_commas(ask),
             host=host,
             port=port,
             certificate=certificate,
@@ -61,7 +77,7 @@ def collect(
         )
         _announce(collector, json)
         with _standings(json) as show, suppress(KeyboardInterrupt):
-            listeners.append(show)
+            displays.append(show)
             collector.serve()
     output.note("Stopped. Samples that still wait in a browser arrive when you run the same command again.")
     suggest(context, "coverage", f"session={inkdb.quote(collector.session)}")
@@ -73,8 +89,9 @@ def _announce(collector: "inkdb.Collector", json: bool) -> None:
         output.say_json({"url": collector.url, "session": collector.session})
     else:
         output.say(f"Open {collector.url}")
-        for line in _qr_lines(collector.url) if collector.url.startswith("https") else ():
-            print(f"\x1b[97;40m{line}\x1b[0m" if sys.stdout.isatty() else line)
+        if collector.url.startswith("https"):
+            for line in _qr_lines(collector.url):
+                print(f"{WHITE_ON_BLACK}{line}{USUAL_COLOURS}" if sys.stdout.isatty() else line)
     if collector.is_self_signed:
         output.note("The certificate is inkdb's own, so each browser warns once. Choose to go on to the page.")
     sys.stdout.flush()
@@ -88,7 +105,7 @@ def _qr_lines(url: str) -> list[str]:
     from inkdb.imaging.sheet_frame import qr_cells
     from inkdb.imaging.text_art import half_blocks
 
-    return half_blocks(~np.pad(qr_cells(url), ((2, 3), (3, 3))))
+    return half_blocks(~np.pad(qr_cells(url), QR_MARGINS))
 
 
 @contextmanager
@@ -99,7 +116,7 @@ def _standings(json: bool) -> Iterator[Callable[["inkdb.Standing"], None]]:
         with suppress(OSError):  # whoever read the link may have stopped reading
             if json:
                 output.say_json(standing)
-            elif not standing.done % EVERY or standing.done == standing.total:
+            elif standing.done % SAMPLES_PER_LINE == 0 or standing.done == standing.total:
                 output.say(f"{standing.writer}: {standing.done:,} of {standing.total:,}")
             sys.stdout.flush()
 
@@ -118,7 +135,8 @@ def _standings(json: bool) -> Iterator[Callable[["inkdb.Standing"], None]]:
 
         def move_bar(standing: "inkdb.Standing") -> None:
             if standing.sitting not in tasks:
-                tasks[standing.sitting] = bars.add_task(printable(standing.writer)[:40], total=standing.total)
+                name = printable(standing.writer)[:LONGEST_NAME]
+                tasks[standing.sitting] = bars.add_task(name, total=standing.total)
             bars.update(tasks[standing.sitting], completed=standing.done)
 
         yield move_bar

@@ -1,4 +1,6 @@
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -11,6 +13,7 @@ from inkdb.text.names import counted, printable, some
 
 WIDTH = 100  # columns of the map
 MOST_LISTED = 12  # classes, for one writer
+LONGEST_NAME = 24  # characters of a writer's name on the map
 
 
 def coverage(
@@ -27,66 +30,81 @@ def coverage(
     """
     corpus = open_corpus(context)
     checked(corpus.select(joined(query)))
-    found = corpus.coverage(joined(query), target=target)
-    short = found.short()
+    collected = corpus.coverage(joined(query), target=target)
+    shortfalls = collected.short()
     if json:
-        for shortfall in short:
+        for shortfall in shortfalls:
             output.say_json(
                 {"writer": shortfall.writer, "class": shortfall.label, "have": shortfall.have, "need": shortfall.need}
             )
         return
-    if not (found.writers and found.classes):
+    if not (collected.writers and collected.classes):
         output.note(
             "No writer or no class matches."
             if query
             else "There are no writers or no classes yet. Add them with `inkdb writers load` and `inkdb classes load`."
         )
         return
-    _draw_map(found)
-    lacks = defaultdict(list)
-    for shortfall in short:
-        lacks[shortfall.writer].append(shortfall)
-    rows = (
-        [
-            writer,
-            sum(shortfall.need for shortfall in shortfalls),
-            some([f"{shortfall.label}×{shortfall.need}" for shortfall in shortfalls], MOST_LISTED),
-        ]
-        for writer, shortfalls in lacks.items()
-    )
+    _draw_map(collected)
     output.say()
-    output.table(["writer", ">needs", "of"], rows)
-    whole = f"{len(found.writers) - len(lacks):,} of {counted(len(found.writers), 'writer')}"
-    output.say(
-        f"Complete, with {target:,} of each class: {whole}. "
-        f"Still to collect: {counted(sum(shortfall.need for shortfall in short), 'sample')}."
-    )
-    if short:
+    _print_shortfalls(shortfalls, len(collected.writers), target)
+    if shortfalls:
         suggest(context, "sheets", "more.pdf", "--target", str(target))
 
 
-def _sign(have: list[int], target: int) -> str:
-    return "█" if min(have) >= target else "▒" if max(have) else "·"
+def _print_shortfalls(shortfalls: "Sequence[inkdb.Shortfall]", writer_count: int, target: int) -> None:
+    """Print a table of what each writer still has to write, and the totals."""
+    by_writer = defaultdict(list)
+    for shortfall in shortfalls:
+        by_writer[shortfall.writer].append(shortfall)
+    rows: list[list[object]] = []
+    for writer, lacking in by_writer.items():
+        classes = [f"{shortfall.label}×{shortfall.need}" for shortfall in lacking]
+        rows.append([writer, _samples_needed(lacking), some(classes, MOST_LISTED)])
+    output.table(["writer", ">needs", "of"], rows)
+    complete = f"{writer_count - len(by_writer):,} of {counted(writer_count, 'writer')}"
+    output.say(
+        f"Complete, with {target:,} of each class: {complete}. "
+        f"Still to collect: {counted(_samples_needed(shortfalls), 'sample')}."
+    )
 
 
-def _draw_map(found: "inkdb.Coverage") -> None:
+def _samples_needed(shortfalls: "Sequence[inkdb.Shortfall]") -> int:
+    return sum(shortfall.need for shortfall in shortfalls)
+
+
+def _sign(counts: list[int], target: int) -> str:
+    """The map's sign for one class or several, of which a writer has these `counts`."""
+    if min(counts) >= target:
+        return "█"
+    return "▒" if max(counts) else "·"
+
+
+def _draw_map(collected: "inkdb.Coverage") -> None:
     """Print a row of signs for each writer, which shows the classes that they have.
 
     Each class has a column under its label. Where those do not fit, one sign stands for one class or several.
     """
-    names = [printable(name)[:24] for name in found.writers]
+    names = [printable(name)[:LONGEST_NAME] for name in collected.writers]
     margin = max(map(cell_len, names)) + 2
-    labels = list(map(printable, found.classes))
-    headed = margin + sum(max(cell_len(label), 1) + 1 for label in labels) <= WIDTH
-    step = 1 if headed else -(-len(labels) // (WIDTH - margin))  # classes to a sign, rounded up
-    widths = [max(cell_len(label), 1) + 1 if headed else 1 for label in labels[::step]]
-    if headed:
-        output.say(" " * margin + "".join(map(output.padded, labels, widths)).rstrip())
+    labels = list(map(printable, collected.classes))
+    widths = [max(cell_len(label), 1) + 1 for label in labels]
+    if margin + sum(widths) <= WIDTH:
+        classes_per_sign = 1
+        output.say(" " * margin + _in_columns(labels, widths))
     else:
-        each = "one class" if step == 1 else f"{step} classes"
+        classes_per_sign = math.ceil(len(labels) / (WIDTH - margin))
+        widths = [1] * len(labels[::classes_per_sign])
+        each = "one class" if classes_per_sign == 1 else f"{classes_per_sign} classes"
         output.say(f"{counted(len(labels), 'class')} from {labels[0]} to {labels[-1]}, {each} to a sign.")
-    for name, writer in zip(names, found.writers, strict=True):
-        have = [found.counts.get(writer, {}).get(label, 0) for label in found.classes]
-        signs = (_sign(have[at : at + step], found.target) for at in range(0, len(have), step))
-        output.say(output.padded(name, margin) + "".join(map(output.padded, signs, widths)).rstrip())
-    output.say(f"█ has {found.target:,}   ▒ has some   · has none")
+    for name, writer in zip(names, collected.writers, strict=True):
+        by_class = collected.counts.get(writer, {})
+        counts = [by_class.get(label, 0) for label in collected.classes]
+        starts = range(0, len(counts), classes_per_sign)
+        signs = [_sign(counts[start : start + classes_per_sign], collected.target) for start in starts]
+        output.say(output.padded(name, margin) + _in_columns(signs, widths))
+    output.say(f"█ has {collected.target:,}   ▒ has some   · has none")
+
+
+def _in_columns(texts: list[str], widths: list[int]) -> str:
+    return "".join(map(output.padded, texts, widths)).rstrip()

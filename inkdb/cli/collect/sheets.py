@@ -5,7 +5,7 @@ import typer
 
 from inkdb.api.corpus import importing_into
 from inkdb.cli import output
-from inkdb.cli.options import Json, Labels, Repeat, Target, suggest, text_option
+from inkdb.cli.options import Json, Labels, Repeat, Target, listed, split_at_commas, suggest, text_option
 from inkdb.text.names import counted
 
 
@@ -30,9 +30,9 @@ def sheets(
 
     Example: inkdb sheets round1.pdf --labels vowels.txt --copies 30 --repeat 3
     """
-    names = None if writers is None else [name for listed_names in writers for name in listed_names.split(",")]
+    names = None if writers is None else split_at_commas(writers)
     with importing_into(context.obj.db, dry_run=False) as corpus, output.progress_bar() as progress:
-        doubts = corpus.writers.doubts(*(name.strip() for name in names or ()))
+        doubts = corpus.writers.doubts(*listed(writers))
         cells = corpus.sheets(
             path,
             labels=labels,
@@ -47,21 +47,26 @@ def sheets(
             force=force,
             progress=progress,
         )
-    for cell in cells if json else ():
-        output.say_json(cell)
+    if json:
+        for cell in cells:
+            output.say_json(cell)
     if not cells:
         output.note("Nothing is lacking, so no PDF was written.")
         return
     for warning in doubts:
         output.warn(warning)
-    letters = {letter for cell in cells for letter in cell.label}
-    if language is None and any(unicodedata.name(letter, "").startswith("CJK") for letter in letters):
+    if language is None and any(map(_has_chinese, {cell.label for cell in cells})):
         output.warn("Chinese characters have other forms in each language. Give --language zh-Hans, zh-Hant, ja or ko.")
     people = counted(len({cell.writer for cell in cells}), "writer")
-    message = f"Wrote {path}: {counted(cells[-1].page + 1, 'page')} for {people}, with {counted(len(cells), 'cell')}."
+    pages = counted(cells[-1].page + 1, "page")
+    message = f"Wrote {path}: {pages} for {people}, with {counted(len(cells), 'cell')}."
     if json:
         output.note(message)
     else:
         output.say(message)
     output.note("Print each page once, and on one side: a second copy would give two people one name.")
     suggest(context, "import", "sheets", "SCANS")
+
+
+def _has_chinese(label: str) -> bool:
+    return any(unicodedata.name(letter, "").startswith("CJK") for letter in label)

@@ -1,6 +1,6 @@
 """`inkdb writers`, `classes` and `sessions`, which all list, set, rename and merge."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,38 +23,59 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
     corpus = open_corpus(context)
     entries: list[inkdb.Entry] = list(getattr(corpus, table.table.name))
     imports = corpus.imports() if table is SESSIONS else None
-    for warning in lookalike_warnings(entry.name for entry in entries if table is CLASSES):
-        output.warn(f"{corpus.name}: {warning}")
-    for warning in writer_warnings(entry.name for entry in entries if table is WRITERS):
-        output.warn(sentence(warning))
+    if table is CLASSES:
+        for warning in lookalike_warnings(entry.name for entry in entries):
+            output.warn(f"{corpus.name}: {warning}")
+    if table is WRITERS:
+        for warning in writer_warnings(entry.name for entry in entries):
+            output.warn(sentence(warning))
     if json:
         for entry in entries:
-            usual = {key: entry.details.get(key) for key in table.usual_details}
-            if (age := usual.get("age")) and age.isascii() and age.isdigit():
-                usual["age"] = int(age)  # type: ignore[assignment]
-            others = {key: value for key, value in entry.details.items() if key not in usual}
-            counts = {"samples": entry.samples, "held": entry.held, "rejected": entry.rejected}
-            its_imports = {} if imports is None else {"imports": imports.get(entry.name, [])}
-            output.say_json(
-                {table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others, **its_imports}
-            )
-        return
-    found = {key for entry in entries for key in entry.details}
-    keys = [key for key in table.usual_details if key in found] + sorted(found - {*table.usual_details, "info"})
-    counted = ["samples", *(name for name in ("held", "rejected") if any(getattr(entry, name) for entry in entries))]
-    rows = (
-        [
-            entry.name,
-            *(getattr(entry, name) for name in counted),
-            *(entry.details.get(k, "-")[:LONGEST_CELL] for k in keys),
-        ]
-        for entry in entries
-    )
-    if output.table([table.noun, *(f">{name}" for name in counted), *keys], rows):
+            facts = _as_json(table, entry)
+            if imports is not None:
+                facts["imports"] = imports.get(entry.name, [])
+            output.say_json(facts)
+    elif entries:
+        _print_table(table, entries)
         suggest(context, "stats", "--by", table.noun)
     else:
         output.note(f"There are no {table.table.name} yet.")
         suggest(context, "import", "--help")
+
+
+def _as_json(table: CatalogTable, entry: "inkdb.Entry") -> dict[str, Any]:
+    """An entry as JSON. Each of the table's usual details has a key, and the others are under `attributes`."""
+    usual: dict[str, Any] = {key: entry.details.get(key) for key in table.usual_details}
+    age = usual.get("age")
+    if age and age.isascii() and age.isdigit():
+        usual["age"] = int(age)
+    others = {key: value for key, value in entry.details.items() if key not in usual}
+    counts = {"samples": entry.samples, "held": entry.held, "rejected": entry.rejected}
+    return {table.noun: entry.name, "name": entry.name, **counts, **usual, "attributes": others}
+
+
+def _print_table(table: CatalogTable, entries: "list[inkdb.Entry]") -> None:
+    """Print a row for each entry, with a column for each count and each detail that any of them has."""
+    count_names = ["samples"]
+    if any(entry.held for entry in entries):
+        count_names.append("held")
+    if any(entry.rejected for entry in entries):
+        count_names.append("rejected")
+    keys_in_use = {key for entry in entries for key in entry.details}
+    detail_keys = [key for key in table.usual_details if key in keys_in_use]
+    detail_keys += sorted(keys_in_use - {*table.usual_details, "info"})
+    rows = []
+    for entry in entries:
+        counts = [getattr(entry, name) for name in count_names]
+        details = [entry.details.get(key, "-")[:LONGEST_CELL] for key in detail_keys]
+        rows.append([entry.name, *counts, *details])
+    count_headers = [f">{name}" for name in count_names]
+    output.table([table.noun, *count_headers, *detail_keys], rows)
+
+
+def _open_catalog(context: typer.Context, table: CatalogTable) -> "inkdb.Catalog":
+    catalog: inkdb.Catalog = getattr(open_corpus(context), table.table.name)
+    return catalog
 
 
 def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Typer:
@@ -62,13 +83,17 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
 
     `name`, `other` and `details` are the words for the examples in their help.
     """
-    noun = table.noun
-    plural = table.table.name
     app = typer.Typer()
+    _add_list(app, table)
+    _add_set(app, table, name, details)
+    _add_rename(app, table, other, name)
+    _add_merge(app, table, other, name)
+    return app
 
-    def catalog(context: typer.Context) -> "inkdb.Catalog":
-        found: inkdb.Catalog = getattr(open_corpus(context), plural)
-        return found
+
+def _add_list(app: typer.Typer, table: CatalogTable) -> None:
+    """Add `list`, which is also what the group does without a subcommand."""
+    plural = table.table.name
 
     @app.callback(invoke_without_command=True, help=f"List the {plural}, or set, rename and merge them.")
     def default(context: typer.Context, json: Json = False) -> None:
@@ -79,7 +104,14 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
     def list_all(context: typer.Context, json: Json = False) -> None:
         _list(context, table, json)
 
-    @app.command("set", help=f"Set details; KEY= removes one.\n\nExample: inkdb {plural} set {name} {details}")
+
+def _add_set(app: typer.Typer, table: CatalogTable, example_name: str, example_details: str) -> None:
+    """Add `set`, which changes the details of a writer, a class or a session."""
+    noun = table.noun
+    plural = table.table.name
+    example = f"inkdb {plural} set {example_name} {example_details}"
+
+    @app.command("set", help=f"Set details; KEY= removes one.\n\nExample: {example}")
     def set_details(
         context: typer.Context,
         name: Annotated[str, typer.Argument(metavar="NAME")],
@@ -88,18 +120,25 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
         json: Json = False,
     ) -> None:
         if not values and not create:
-            raise UsageError(f"Give at least one KEY=VALUE, as in: inkdb {plural} set {name} {details}")
-        known = catalog(context)
-        doubts = known.doubts(name) if create else []
-        change = known.set(name, pairs(values), create=create)
+            raise UsageError(f"Give at least one KEY=VALUE, as in: inkdb {plural} set {name} {example_details}")
+        catalog = _open_catalog(context, table)
+        doubts = catalog.doubts(name) if create else []
+        details = pairs(values)
+        change = catalog.set(name, details, create=create)
         for warning in doubts:
             output.warn(warning)
-        for key, value in pairs(values).items() if table is WRITERS else ():
-            if doubt := doubt_about(key.lower(), value):
-                output.warn(f"For {name}, {doubt}")
+        if table is WRITERS:
+            for key, value in details.items():
+                if doubt := doubt_about(key.lower(), value):
+                    output.warn(f"For {name}, {doubt}")
         announce(context, change, json)
 
-    @app.command(help=f"Give a {noun} another name.\n\nExample: inkdb {plural} rename {other} {name}")
+
+def _add_rename(app: typer.Typer, table: CatalogTable, example_old: str, example_new: str) -> None:
+    """Add `rename`, which warns if a writer's new name looks like another's."""
+    example = f"inkdb {table.table.name} rename {example_old} {example_new}"
+
+    @app.command(help=f"Give a {table.noun} another name.\n\nExample: {example}")
     def rename(
         context: typer.Context,
         old: Annotated[str, typer.Argument(metavar="OLD")],
@@ -107,13 +146,19 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
         yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
         json: Json = False,
     ) -> None:
-        known = catalog(context)
-        change = known.rename(old, new)
-        for warning in writer_warnings([new], set(known.names()) - {new}) if table is WRITERS else ():
-            output.warn(sentence(warning))
+        catalog = _open_catalog(context, table)
+        change = catalog.rename(old, new)
+        if table is WRITERS:
+            for warning in writer_warnings([new], set(catalog.names()) - {new}):
+                output.warn(sentence(warning))
         announce(context, change, json)
 
-    @app.command(help=f"Move all of one {noun}'s samples to another.\n\nExample: inkdb {plural} merge {other} {name}")
+
+def _add_merge(app: typer.Typer, table: CatalogTable, example_name: str, example_into: str) -> None:
+    """Add `merge`, which asks before it moves several samples."""
+    example = f"inkdb {table.table.name} merge {example_name} {example_into}"
+
+    @app.command(help=f"Move all of one {table.noun}'s samples to another.\n\nExample: {example}")
     def merge(
         context: typer.Context,
         name: Annotated[str, typer.Argument(metavar="NAME")],
@@ -121,14 +166,12 @@ def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Ty
         yes: Yes = False,
         json: Json = False,
     ) -> None:
-        known = catalog(context)
-        entry, target = known[name], known[into]
-        output.confirm(
-            f"Move {{}} from {entry.name} to {target.name}?", entry.samples + entry.held + entry.rejected, yes
-        )
-        announce(context, known.merge(name, into), json)
-
-    return app
+        catalog = _open_catalog(context, table)
+        source = catalog[name]
+        target = catalog[into]
+        sample_count = source.samples + source.held + source.rejected
+        output.confirm(f"Move {{}} from {source.name} to {target.name}?", sample_count, yes)
+        announce(context, catalog.merge(name, into), json)
 
 
 writers = _group(WRITERS, "w01", "W1", "hand=left age=34")
@@ -148,6 +191,7 @@ def flip(
     Example: inkdb sessions flip pilot
     """
     corpus = open_corpus(context)
-    ink = corpus.select(f"session={inkdb.quote(corpus.sessions[name].name)} kind=ink", any_status=True)
+    session = corpus.sessions[name]
+    ink = corpus.select(f"session={inkdb.quote(session.name)} kind=ink", any_status=True)
     output.confirm("Flip {}?", len(ink), yes)
     announce(context, ink.flip(), json)

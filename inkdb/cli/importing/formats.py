@@ -45,6 +45,7 @@ InkShade = Annotated[
     text_option("dark|light", "The ink, against its ground. Default: as most pictures have."),
 ]
 Request = tuple[list[str], dict[str, Any]]
+"""The paths to import, and the importer's own settings."""
 
 
 def _shared(
@@ -65,7 +66,7 @@ def _shared(
     dry_run: DryRun = False,
     json: Json = False,
 ) -> None:
-    """Only the signature is used."""
+    """Declares the options that every import takes. It is never called: `_importer` copies its signature."""
 
 
 def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
@@ -75,21 +76,28 @@ def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
     docstring is the help.
     """
     format_parameters = list(inspect.signature(request).parameters.values())
-    context, *shared = inspect.signature(_shared).parameters.values()
+    context_parameter, *shared_parameters = inspect.signature(_shared).parameters.values()
 
-    def run(context: typer.Context, json: bool, **given: Any) -> None:
-        paths, settings = request(**{parameter.name: given.pop(parameter.name) for parameter in format_parameters})
+    def run(context: typer.Context, json: bool, **options: Any) -> None:
+        """Import with `options`, of which the format's own go to `request` and the rest to `import_files`."""
+        format_options = {parameter.name: options.pop(parameter.name) for parameter in format_parameters}
+        paths, settings = request(**format_options)
         try:
-            with importing_into(context.obj.db, dry_run=given["dry_run"]) as corpus, output.progress_bar() as progress:
-                summary = corpus.import_files(request.__name__, paths, settings, progress=progress, **given)
+            with (
+                importing_into(context.obj.db, dry_run=options["dry_run"]) as corpus,
+                output.progress_bar() as progress,
+            ):
+                summary = corpus.import_files(request.__name__, paths, settings, progress=progress, **options)
         except KeyboardInterrupt as interrupt:
             for note in getattr(interrupt, "__notes__", ()):
                 output.note(note)
             raise
         conclude(context, summary, json)
 
-    run.__dict__["__signature__"] = inspect.Signature([context, *format_parameters, *shared])
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (context, *format_parameters, *shared)}
+    # Typer reads a command's options from its signature and its annotations.
+    parameters = [context_parameter, *format_parameters, *shared_parameters]
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(request.__name__, help=request.__doc__)(run)
     return request
 
@@ -162,15 +170,21 @@ def pages(
 
     Example: inkdb import pages scans --layout layout.txt --pattern '{writer}.bmp' --overlay check
     """
-    asked: dict[str, Any] = {
+    return paths, {
         "layout": layout,
         "layouts": layouts,
         "label": label,
         "grid": grid_of(grid),
         "overlay": overlay,
+        "blank": blank,
+        "region": region_of(region),
+        "corners": corners_of(corners),
+        "font": font,
+        "binarize": binarize,
+        "rtl": rtl,
+        "rotate": rotate,
+        "jobs": jobs,
     }
-    asked |= {"blank": blank, "region": region_of(region), "corners": corners_of(corners), "font": font}
-    return paths, asked | {"binarize": binarize, "rtl": rtl, "rotate": rotate, "jobs": jobs}
 
 
 @_importer
@@ -227,16 +241,22 @@ def arrays(
 
     Example: inkdb import arrays train.csv --labels train-labels.csv --transpose --dry-run
     """
-    if shape is not None and not (sides := re.fullmatch(r"([0-9]{1,5}) ?[xX×*,] ?([0-9]{1,5})", shape.strip())):
-        raise UsageError(f"--shape is the height and the width, as in 28x28, not '{shape}'.")
-    size = (int(sides[1]), int(sides[2])) if shape is not None and sides else None
     return paths, {
         "labels": labels,
-        "shape": size,
+        "shape": _shape_of(shape),
         "transpose": transpose,
         "columns": pairs(column) or None,
         "ink": ink,
     }
+
+
+def _shape_of(text: str | None) -> tuple[int, int] | None:
+    """Parse --shape into a height and a width."""
+    if text is None:
+        return None
+    if sides := re.fullmatch(r"([0-9]{1,5}) ?[xX×*,] ?([0-9]{1,5})", text.strip()):
+        return int(sides[1]), int(sides[2])
+    raise UsageError(f"--shape is the height and the width, as in 28x28, not '{text}'.")
 
 
 @_importer
@@ -294,9 +314,11 @@ def _add_plug_in(name: str) -> None:
     ) -> Request:
         return paths, dict(pairs(values))
 
-    request.__name__, request.__doc__ = name, f"Import with {name}, which another package adds."
+    request.__name__ = name
+    request.__doc__ = f"Import with {name}, which another package adds."
     _importer(request)
 
 
-for _name in sorted(entry_points(group=ENTRY_POINTS).names - {command.name for command in app.registered_commands}):
+_built_in = {command.name for command in app.registered_commands}
+for _name in sorted(entry_points(group=ENTRY_POINTS).names - _built_in):
     _add_plug_in(_name)

@@ -5,27 +5,35 @@ from collections import defaultdict
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.options import command, suggest
-from inkdb.records import Problem
+from inkdb.records import MissingPage, Problem
 from inkdb.text.names import counted, some
 
-MOST_RECUTS = 3
+MOST_SHOWN = 30  # problems, and warnings; --json has them all
+MOST_RECUTS = 3  # commands that are suggested
 _REMEDIES = {
     "--corners": "If it has a grid, give its corners",
     "--blank": "If it has prompts, give the unfilled form",
     "--rotate": "To turn it",
 }
-MOST_SHOWN = 30  # problems, and warnings; --json has them all
 
 
 def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool) -> None:
     """Print the summary, and exit with the status that it calls for."""
     if json:
         output.say_json(summary)
-    _print(context, summary, only_troubles=json)
-    if summary.failed or summary.problems or summary.held or summary.still_held:
-        raise typer.Exit(1 if summary.failed else 3)
+    print_troubles(summary.warnings, summary.problems)
+    if json:
+        for note in summary.notes:
+            output.note(note)
+    else:
+        _print_summary(context, summary)
+        _suggest_next(context, summary)
+    if summary.failed:
+        raise typer.Exit(exit_status.FAILED)
+    if summary.problems or summary.held or summary.still_held:
+        raise typer.Exit(exit_status.DONE_IN_PART)
 
 
 def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
@@ -37,28 +45,29 @@ def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
             output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
 
 
-def _to_turn(importer: str | None, dry_run: bool) -> str:
+def _how_to_turn(importer: str | None, dry_run: bool) -> str:
+    """The words for how to import again, if the samples of the preview are not upright."""
     if importer == "arrays":
-        return f"{'' if dry_run else '`inkdb retract` this import, and '}repeat the command with --transpose"
-    return f"repeat the command with {'' if dry_run else '--update and '}--y-axis up, or --y-axis down"
+        retract_first = "" if dry_run else "`inkdb retract` this import, and "
+        return f"{retract_first}repeat the command with --transpose"
+    with_update = "" if dry_run else "--update and "
+    return f"repeat the command with {with_update}--y-axis up, or --y-axis down"
 
 
-def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troubles: bool) -> None:
-    """Print an import's summary and what to do next. With `only_troubles`, only its troubles and notes, to stderr."""
-    print_troubles(summary.warnings, summary.problems)
+def _print_summary(context: typer.Context, summary: "inkdb.ImportSummary") -> None:
+    """Print an import's notes, its preview and its counts."""
     for note in summary.notes:
-        if only_troubles:
-            output.note(note)
-        else:
-            output.say(note)
-    if only_troubles:
-        return
+        output.say(note)
     if summary.preview:
         for line in summary.preview:
             output.say(line)
-        output.note(f"If these are not upright, {_to_turn(context.info_name, summary.dry_run)}.")
+        output.note(f"If these are not upright, {_how_to_turn(context.info_name, summary.dry_run)}.")
     for line in summary_lines(summary, names_writers=context.info_name not in ("recut", "sheets")):
         output.say(line)
+
+
+def _suggest_next(context: typer.Context, summary: "inkdb.ImportSummary") -> None:
+    """Print what to run after an import, and how to undo any correction that it made."""
     if summary.dry_run:
         output.note("This was a dry run, and nothing was stored. To import, repeat it without --dry-run.")
     elif summary.held or summary.still_held:
@@ -73,11 +82,14 @@ def _print(context: typer.Context, summary: "inkdb.ImportSummary", *, only_troub
 
 def _suggest_recuts(context: typer.Context, held: list[tuple[str, ...]]) -> None:
     """Give the command for each held scan, with the options that said what its pages hold."""
-    given = [(name, context.params.get(name)) for name in ("layout", "layouts", "label", "grid", "label_map")]
-    repeated = [word for name, value in given if value for word in (f"--{name.replace('_', '-')}", str(value))]
-    for path, *options in held[:MOST_RECUTS]:
-        recut = command(context, "recut", f"source={inkdb.quote(path)}", *options, *repeated)
-        output.note(f"A page of {path} is held. {_REMEDIES[options[-2]]}: {recut}")
+    repeated: list[str] = []
+    for name in ("layout", "layouts", "label", "grid", "label_map"):
+        if value := context.params.get(name):
+            repeated += [f"--{name.replace('_', '-')}", str(value)]
+    for path, *words in held[:MOST_RECUTS]:
+        last_option = words[-2]  # its value follows it
+        recut = command(context, "recut", f"source={inkdb.quote(path)}", *words, *repeated)
+        output.note(f"A page of {path} is held. {_REMEDIES[last_option]}: {recut}")
     if held:
         output.note(f"Or open the page in `{command(context, 'serve')}`, and press 'Cut again'.")
 
@@ -87,36 +99,54 @@ def summary_lines(summary: "inkdb.ImportSummary", *, names_writers: bool = True)
 
     With `names_writers`, they also say how many of the writers the corpus knew already.
     """
-    added, updated = ("Would add", "Would correct") if summary.dry_run else ("Added", "Corrected")
-    first = f"{added} {counted(summary.added, 'sample')}"
+    lines = [_what_was_added(summary)]
+    if summary.held:
+        lines.append(f"Held for review: {summary.held:,} of them.")
+    if summary.unlabelled:
+        lines.append(f"With no label: {summary.unlabelled:,}. --pattern can take labels from the paths.")
+    if summary.without_writer:
+        lines.append(f"With no writer: {summary.without_writer:,}. --writer or --pattern names them.")
+    if summary.known_writers and names_writers:
+        lines.append(
+            f"The corpus already knew {summary.known_writers:,} of the writers. "
+            "If these are other people, repeat with --writer-prefix TEXT --update."
+        )
+    if summary.already_present:
+        lines.append(f"Already present: {summary.already_present:,}.")
+    if summary.updated:
+        verb = "Would correct" if summary.dry_run else "Corrected"
+        lines.append(f"{verb} {counted(summary.updated, 'sample')}.")
+    if summary.still_held:
+        lines.append(f"Held for review, of those corrected: {summary.still_held:,}.")
+    if summary.moved:
+        lines.append(f"Found at another path: {counted(summary.moved, 'file')}.")
+    if summary.retired:
+        lines.append(f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}.")
+    if summary.skipped:
+        files = counted(len(summary.skipped), "file")
+        lines.append(f"Passed over {files} of another kind: {some(summary.skipped, 2)}.")
+    if summary.problems:
+        lines.append(f"{counted(len(summary.problems), 'problem')}, listed above.")
+    if summary.missing:
+        lines.append(_what_is_missing(summary.missing))
+    return lines
+
+
+def _what_was_added(summary: "inkdb.ImportSummary") -> str:
+    """The sentence that counts the new samples, with their classes, writers and sessions."""
+    verb = "Would add" if summary.dry_run else "Added"
+    text = f"{verb} {counted(summary.added, 'sample')}"
     if summary.added:
-        first += f": {counted(summary.classes, 'class')}, {counted(summary.writers, 'writer')}"
-        first += f", session {some(summary.sessions, 3)}" if summary.sessions else ""
-    known = f"The corpus already knew {summary.known_writers:,} of the writers."
-    optional = (
-        (summary.held, f"Held for review: {summary.held:,} of them."),
-        (summary.unlabelled, f"With no label: {summary.unlabelled:,}. --pattern can take labels from the paths."),
-        (summary.without_writer, f"With no writer: {summary.without_writer:,}. --writer or --pattern names them."),
-        (
-            summary.known_writers and names_writers,
-            f"{known} If these are other people, repeat with --writer-prefix TEXT --update.",
-        ),
-        (summary.already_present, f"Already present: {summary.already_present:,}."),
-        (summary.updated, f"{updated} {counted(summary.updated, 'sample')}."),
-        (summary.still_held, f"Held for review, of those corrected: {summary.still_held:,}."),
-        (summary.moved, f"Found at another path: {counted(summary.moved, 'file')}."),
-        (summary.retired, f"Earlier cuts that are no longer made, now rejected: {summary.retired:,}."),
-        (
-            summary.skipped,
-            f"Passed over {counted(len(summary.skipped), 'file')} of another kind: {some(summary.skipped, 2)}.",
-        ),
-        (summary.problems, f"{counted(len(summary.problems), 'problem')}, listed above."),
-    )
-    pages = defaultdict(list)
-    for page in summary.missing:
-        pages[page.writer].append(str(page.page))
-    named = [f"{writer} (page {', '.join(numbers)})" for writer, numbers in pages.items()]
-    still_out = (
-        [f"Not back yet: {counted(len(summary.missing), 'page')}, of {some(named, MOST_SHOWN)}."] if named else []
-    )
-    return [f"{first}.", *(line for amount, line in optional if amount), *still_out]
+        text += f": {counted(summary.classes, 'class')}, {counted(summary.writers, 'writer')}"
+        if summary.sessions:
+            text += f", session {some(summary.sessions, 3)}"
+    return f"{text}."
+
+
+def _what_is_missing(missing: list[MissingPage]) -> str:
+    """The sentence that lists the printed pages which have not come back, by writer."""
+    by_writer = defaultdict(list)
+    for page in missing:
+        by_writer[page.writer].append(str(page.page))
+    writers = [f"{writer} (page {', '.join(numbers)})" for writer, numbers in by_writer.items()]
+    return f"Not back yet: {counted(len(missing), 'page')}, of {some(writers, MOST_SHOWN)}."

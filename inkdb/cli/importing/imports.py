@@ -21,14 +21,14 @@ def imports(context: typer.Context, json: Json = False) -> None:
 
     Example: inkdb imports
     """
-    found = open_corpus(context).import_log()
+    entries = open_corpus(context).import_log()
     if json:
-        for entry in found:
+        for entry in entries:
             output.say_json(entry)
         return
     rows = (
         [str(entry.id), output.local_time(entry.at), entry.by, entry.format, entry.added, _origin(entry)]
-        for entry in found
+        for entry in entries
     )
     if output.table([">id", "at", "by", "format", ">added", "from"], rows):
         output.note("To take one back: inkdb retract N")
@@ -63,20 +63,26 @@ def retract(
     corpus = open_corpus(context)
     if not (yes or dry_run):
         plan = corpus.retract(number, dry_run=True)
-        message = f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
+        message = _forecast(plan)
         if not output.can_ask():
             raise UsageError(f"{message} To confirm it, add --yes.")
         again = "" if plan.only_here else " Only importing or merging again brings that back."
         output.ask(f"{message}{again} Go on?")
-    done = corpus.retract(number, dry_run=dry_run)
-    if done.only_here and (json or (yes and not dry_run)):
-        output.warn(_loss(done).strip())
+    retraction = corpus.retract(number, dry_run=dry_run)
+    loss_is_untold = json or (yes and not dry_run)  # otherwise the question or the dry run's line tells it
+    if retraction.only_here and loss_is_untold:
+        output.warn(_loss(retraction).strip())
     if json:
-        return output.say_json(done)
-    if dry_run:
-        return output.say(f"Retracting {title(done)} would remove {_removed(done)}.{_loss(done)}")
-    output.say(f"Retracted {title(done)}: removed {_removed(done)}.")
-    return suggest(context, "imports")
+        output.say_json(retraction)
+    elif dry_run:
+        output.say(_forecast(retraction))
+    else:
+        output.say(f"Retracted {title(retraction)}: removed {_removed(retraction)}.")
+        suggest(context, "imports")
+
+
+def _forecast(plan: "inkdb.Retraction") -> str:
+    return f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
 
 
 def _loss(plan: "inkdb.Retraction") -> str:
@@ -93,12 +99,14 @@ def _loss(plan: "inkdb.Retraction") -> str:
 
 def _removed(plan: "inkdb.Retraction") -> str:
     """The words for what a retraction removes."""
-    origins = counted(plan.files, "sitting" if plan.format == PEN_PAGE else "file")
-    parts = [counted(plan.samples, "sample") + (f" from {origins}" if plan.files else "")]
-    parts += [
-        f"the {noun} {some(names)}"
-        for noun, names in (("release", plan.releases), ("split", plan.splits), ("run", plan.runs))
-        if names
-    ]
-    parts += [f"what it changed in {counted(plan.restored, 'other sample')}"] if plan.restored else []
+    samples = counted(plan.samples, "sample")
+    if plan.files:
+        origins = counted(plan.files, "sitting" if plan.format == PEN_PAGE else "file")
+        samples += f" from {origins}"
+    parts = [samples]
+    for noun, names in (("release", plan.releases), ("split", plan.splits), ("run", plan.runs)):
+        if names:
+            parts.append(f"the {noun} {some(names)}")
+    if plan.restored:
+        parts.append(f"what it changed in {counted(plan.restored, 'other sample')}")
     return "; ".join(parts)

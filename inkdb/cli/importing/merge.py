@@ -4,7 +4,7 @@ import typer
 
 import inkdb
 from inkdb.api.corpus import importing_into
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.importing.import_summary import print_troubles
 from inkdb.cli.options import DryRun, Json, suggest, text_option
 from inkdb.text.names import counted, some
@@ -31,26 +31,37 @@ def merge(
             output.say(line)
         if dry_run:
             output.note("This was a dry run, and nothing was stored. To merge, repeat it without --dry-run.")
+        elif summary.held:
+            suggest(context, "review", "status=held")
         else:
-            suggest(context, *(["review", "status=held"] if summary.held else ["audit"]))
+            suggest(context, "audit")
+    if summary.problems and not (summary.added or summary.already_present):
+        raise typer.Exit(exit_status.FAILED)
     if summary.problems or summary.held:
-        raise typer.Exit(1 if summary.problems and not (summary.added or summary.already_present) else 3)
+        raise typer.Exit(exit_status.DONE_IN_PART)
 
 
 def _lines(summary: "inkdb.MergeSummary") -> list[str]:
     """The sentences that say what a merge did."""
-    known = f"The corpus already knew {summary.known_writers:,} of the writers."
-    optional = (
-        (summary.held, f"Held for review: {summary.held:,} of them."),
-        (summary.known_writers, f"{known} If they only share a name, repeat with --writer-prefix TEXT."),
-        (summary.already_present, f"Already present: {summary.already_present:,}."),
-        (summary.updated, f"Of those, {summary.updated:,} took the other side's decisions."),
-        (summary.left_out, f"Left out: {summary.left_out:,}."),
-        (summary.releases, f"Releases: {some(summary.releases)}."),
-        (summary.splits, f"Splits: {some(summary.splits)}."),
-        (summary.runs, f"Runs: {some(summary.runs)}."),
-        (summary.changes, f"History: {counted(summary.changes, 'change')}."),
-    )
-    first = f"{'Would add' if summary.dry_run else 'Added'} {counted(summary.added, 'sample')}"
-    first += f" by {counted(summary.writers, 'writer')}" if summary.writers else ""
-    return [f"{first}.", *(line for amount, line in optional if amount)]
+    verb = "Would add" if summary.dry_run else "Added"
+    by_writers = f" by {counted(summary.writers, 'writer')}" if summary.writers else ""
+    lines = [f"{verb} {counted(summary.added, 'sample')}{by_writers}."]
+    if summary.held:
+        lines.append(f"Held for review: {summary.held:,} of them.")
+    if summary.known_writers:
+        lines.append(
+            f"The corpus already knew {summary.known_writers:,} of the writers. "
+            "If they only share a name, repeat with --writer-prefix TEXT."
+        )
+    if summary.already_present:
+        lines.append(f"Already present: {summary.already_present:,}.")
+    if summary.updated:
+        lines.append(f"Of those, {summary.updated:,} took the other side's decisions.")
+    if summary.left_out:
+        lines.append(f"Left out: {summary.left_out:,}.")
+    for heading, names in (("Releases", summary.releases), ("Splits", summary.splits), ("Runs", summary.runs)):
+        if names:
+            lines.append(f"{heading}: {some(names)}.")
+    if summary.changes:
+        lines.append(f"History: {counted(summary.changes, 'change')}.")
+    return lines

@@ -51,7 +51,7 @@ def region_of(text: str | None) -> tuple[float, float, float, float] | None:
 
 
 def corners_of(text: str | None) -> tuple[float, ...] | None:
-    """`none` gives no corners, so that `recut` does without those of the import."""
+    """Parse --corners into shares of the page. `none` gives no corners, so that `recut` drops those of the import."""
     if text is None:
         return None
     try:
@@ -61,6 +61,7 @@ def corners_of(text: str | None) -> tuple[float, ...] | None:
 
 
 def _shares(text: str) -> tuple[float, ...]:
+    """Parse fractions or percentages, with commas or spaces between them."""
     words = re.split(r"\s*,\s*|\s+", text.strip())
     return tuple(float(word[:-1]) / 100 if word.endswith("%") else float(word) for word in words)
 
@@ -69,6 +70,6 @@ def grid_of(text: str | None) -> tuple[int, int] | None:
     """Parse --grid into rows and columns."""
     if text is None:
         return None
-    if found := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):
-        return int(found[1]), int(found[2])
+    if counts := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):
+        return int(counts[1]), int(counts[2])
     raise UsageError(f"--grid is rows and columns, as in 10x8, not '{text}'.")

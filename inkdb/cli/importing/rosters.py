@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.options import Json, open_corpus, text_option
 from inkdb.cli.review.decisions import announce
 from inkdb.cli.upkeep.check import compacting_remedy
@@ -29,15 +29,21 @@ def add_load(app: typer.Typer, plural: str, columns: str) -> None:
         encoding: Annotated[str | None, text_option("NAME", "The file's legacy code page, such as cp1251.")] = None,
         json: Json = False,
     ) -> None:
-        done: inkdb.Loaded = getattr(open_corpus(context), plural).load(file, key=key, encoding=encoding)
-        for warning in done.warnings:
-            output.warn(warning)
-        if json:
-            output.say_json({**vars(done), "change": done.change and done.change.id})
-            return
-        new = f", {len(done.added):,} of them new to the corpus ({some(done.added)})" if done.added else ""
-        output.say(f"Read {counted(done.rows, 'row')}{new}.")
-        announce(context, done.change, json)
+        catalog: inkdb.Catalog = getattr(open_corpus(context), plural)
+        _print_loaded(context, catalog.load(file, key=key, encoding=encoding), json)
+
+
+def _print_loaded(context: typer.Context, loaded: "inkdb.Loaded", json: bool) -> None:
+    """Print how many rows were read, which names are new, and the change."""
+    for warning in loaded.warnings:
+        output.warn(warning)
+    if json:
+        change_id = loaded.change.id if loaded.change else None
+        output.say_json({**vars(loaded), "change": change_id})
+        return
+    new = f", {len(loaded.added):,} of them new to the corpus ({some(loaded.added)})" if loaded.added else ""
+    output.say(f"Read {counted(loaded.rows, 'row')}{new}.")
+    announce(context, loaded.change, json)
 
 
 def erase(
@@ -52,34 +58,46 @@ def erase(
     """
     corpus = open_corpus(context)
     if not yes:
-        plan = corpus.erase_writer(name, dry_run=True)
-        what = f"{plan.writer}, with {counted(plan.samples, 'sample')} and {counted(plan.scans, 'scan')}"
-        what += f", also from the release {some(plan.releases)}" if plan.releases else ""
-        for warning in plan.warnings:
+        _confirm_erasure(corpus.erase_writer(name, dry_run=True))
+    erasure = corpus.erase_writer(name)
+    if yes:  # otherwise they came before the question
+        for warning in erasure.warnings:
             output.warn(warning)
-        if not output.can_ask():
-            raise UsageError(f"This would erase {what}, for good. To confirm it, add --yes.")
-        output.ask(f"Erase {what}? This cannot be undone.")
-    done = corpus.erase_writer(name)
-    for warning in done.warnings if yes else ():
-        output.warn(warning)
     if json:
-        output.say_json(done)
+        output.say_json(erasure)
     else:
-        output.say(f"Erased {done.writer}: {counted(done.samples, 'sample')} and {counted(done.scans, 'scan')}.")
-        for found, message in (
-            (done.shared_scans, f"{done.shared_scans:,} of the scans also showed others' characters. Those are kept."),
-            (done.runs, f"Models trained on the samples are still in the runs: {', '.join(done.runs)}."),
-            (done.runs, "Remove each with: inkdb runs --delete RUN"),
-            (done.releases, f"Releases that are no longer whole: {', '.join(done.releases)}. Make a new one."),
-            (done.mentions, f"The name may remain in what a person typed: {'; '.join(done.mentions)}."),
-            (done.backups, f"Backups that may still hold them: {', '.join(done.backups)}."),
-        ):
-            if found:
-                output.say(message)
-        if corpus.path is None:
-            output.say("The server's own logs and backups may hold them too. Ask its administrator.")
-        output.say("The original files, and any exports and copies of the corpus, are yours to delete.")
-    if not done.scrubbed:
+        _print_erasure(erasure, on_server=corpus.path is None)
+    if not erasure.scrubbed:
         output.warn(f"The old bytes could not all be overwritten yet. {compacting_remedy(context, corpus)}")
-        raise typer.Exit(3)
+        raise typer.Exit(exit_status.DONE_IN_PART)
+
+
+def _confirm_erasure(plan: "inkdb.Erasure") -> None:
+    """Say what would be erased, and end the command unless a person agrees."""
+    what = f"{plan.writer}, with {counted(plan.samples, 'sample')} and {counted(plan.scans, 'scan')}"
+    if plan.releases:
+        what += f", also from the release {some(plan.releases)}"
+    for warning in plan.warnings:
+        output.warn(warning)
+    if not output.can_ask():
+        raise UsageError(f"This would erase {what}, for good. To confirm it, add --yes.")
+    output.ask(f"Erase {what}? This cannot be undone.")
+
+
+def _print_erasure(erasure: "inkdb.Erasure", *, on_server: bool) -> None:
+    """Print what was erased, and every place where something of the writer may remain."""
+    output.say(f"Erased {erasure.writer}: {counted(erasure.samples, 'sample')} and {counted(erasure.scans, 'scan')}.")
+    if erasure.shared_scans:
+        output.say(f"{erasure.shared_scans:,} of the scans also showed others' characters. Those are kept.")
+    if erasure.runs:
+        output.say(f"Models trained on the samples are still in the runs: {', '.join(erasure.runs)}.")
+        output.say("Remove each with: inkdb runs --delete RUN")
+    if erasure.releases:
+        output.say(f"Releases that are no longer whole: {', '.join(erasure.releases)}. Make a new one.")
+    if erasure.mentions:
+        output.say(f"The name may remain in what a person typed: {'; '.join(erasure.mentions)}.")
+    if erasure.backups:
+        output.say(f"Backups that may still hold them: {', '.join(erasure.backups)}.")
+    if on_server:
+        output.say("The server's own logs and backups may hold them too. Ask its administrator.")
+    output.say("The original files, and any exports and copies of the corpus, are yours to delete.")

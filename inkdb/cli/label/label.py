@@ -16,20 +16,24 @@ def label(context: typer.Context, query: Query = None, pictures: Pictures = "aut
     Example: inkdb label labelled=no session=paper
     """
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        other = command(context, "relabel", "LABEL", "id=ID")
-        raise UsageError(f"label needs a terminal (with ssh, add -t). Without one, use `{other}`.")
+        relabel = command(context, "relabel", "LABEL", "id=ID")
+        raise UsageError(f"label needs a terminal (with ssh, add -t). Without one, use `{relabel}`.")
     corpus = open_corpus(context, patient=True)
     with output.progress_bar() as progress:
-        work = inkdb.Labelling(corpus, joined(query), background=True, progress=progress)
-    with work:
-        if work.screen() is None:
-            for warning in work.warnings:
+        labelling = inkdb.Labelling(corpus, joined(query), background=True, progress=progress)
+    with labelling:
+        if labelling.screen() is None:
+            for warning in labelling.warnings:
                 output.warn(warning)
             output.say("No undecided sample matches." if query else "Every sample that is in use has a label.")
             suggest(context, "stats")
             return
         with busy_line.hidden():
-            inkdb.run_labelling(work, pictures=pictures)
-    left = work.count()
-    output.say(f"Decided {counted(work.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
-    suggest(context, *(["label", *(query or ())] if left else ["audit"]))
+            inkdb.run_labelling(labelling, pictures=pictures)
+    left = labelling.count()
+    and_left = f"; {left:,} left" if left else ""
+    output.say(f"Decided {counted(labelling.decided, 'sample')}{and_left}.")
+    if left:
+        suggest(context, "label", *(query or ()))
+    else:
+        suggest(context, "audit")

@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import (
     About,
@@ -60,16 +61,17 @@ def export(
     Example: inkdb export images out kind=image --split main --anonymize
     """
     corpus = open_corpus(context)
-    frozen = release if release is not None else corpus._release_of_split(split) if split else None
+    from_release = release
+    if release is None and split:
+        from_release = corpus._release_of_split(split)
     warned_of: tuple[str, ...] = ()
-    if frozen is not None:
-        warned_of = checked(
-            corpus.select(joined(query), run=run, release=frozen, any_status=release is not None)
-        ).warnings
+    if from_release is not None:
+        selection = corpus.select(joined(query), run=run, release=from_release, any_status=release is not None)
+        warned_of = checked(selection).warnings
     elif query or format != "corpus":
         warned_of = checked(corpus.select(joined(query), run=run)).warnings
     with output.progress_bar() as progress:
-        done = corpus.export(
+        exported = corpus.export(
             format,
             destination,
             joined(query),
@@ -92,13 +94,21 @@ def export(
             jobs=jobs,
             progress=progress,
         )
-    for warning in done.warnings:
+    for warning in exported.warnings:
         if warning not in warned_of:
             output.warn(warning)
     if json:
-        output.say_json(done)
+        output.say_json(exported)
     else:
-        parts = ", ".join(f"{count:,} {part}" for part, count in done.parts.items())
-        output.say(f"Wrote {counted(done.samples, 'sample')} to {done.path}{f': {parts}' if parts else ''}.")
-        if format in ("unipen", "inkml", "points", "corpus"):
-            output.note(f"To read it again: inkdb {'merge' if format == 'corpus' else f'import {format}'} {done.path}")
+        _print_summary(exported, format)
+
+
+def _print_summary(exported: "inkdb.Export", format: str) -> None:
+    """Print what was written, and the command that reads it again if there is one."""
+    parts = ", ".join(f"{count:,} {part}" for part, count in exported.parts.items())
+    by_part = f": {parts}" if parts else ""
+    output.say(f"Wrote {counted(exported.samples, 'sample')} to {exported.path}{by_part}.")
+    if format == "corpus":
+        output.note(f"To read it again: inkdb merge {exported.path}")
+    elif format in ("unipen", "inkml", "points"):
+        output.note(f"To read it again: inkdb import {format} {exported.path}")

@@ -25,6 +25,7 @@ from inkdb.text.names import counted, some
 
 app = typer.Typer(help="Freeze, list and compare the versions that a paper can cite.", no_args_is_help=True)
 MOST_PAIRS = 10  # of labels, in a summary
+DIGEST_SHOWN = 16  # characters, in the list of releases
 
 
 @app.command()
@@ -51,27 +52,41 @@ def create(
     warned_of: set[str] = set()
 
     def make(dry_run: bool) -> "inkdb.Release":
-        texts = {"title": title, "licence": licence, "credit": credit, "language": language}
-        texts |= {"description": description, "collection": collection}
-        created = corpus.create_release(name, joined(query), split=split, dry_run=dry_run, **texts)
-        for warning in (warning for warning in created.warnings if warning not in warned_of):
-            output.warn(warning)
+        """Make the release, or only try it, and print those of its warnings that are new."""
+        created = corpus.create_release(
+            name,
+            joined(query),
+            split=split,
+            title=title,
+            licence=licence,
+            credit=credit,
+            language=language,
+            description=description,
+            collection=collection,
+            dry_run=dry_run,
+        )
+        for warning in created.warnings:
+            if warning not in warned_of:
+                output.warn(warning)
         warned_of.update(created.warnings)
         return created
 
-    if not (yes or dry_run) and output.can_ask() and (trial := make(dry_run=True)).warnings:
-        output.ask(f"Release {counted(trial.samples, 'sample')} as {trial.name} all the same? There is no undo.")
+    if not (yes or dry_run) and output.can_ask():
+        trial = make(dry_run=True)
+        if trial.warnings:
+            output.ask(f"Release {counted(trial.samples, 'sample')} as {trial.name} all the same? There is no undo.")
     release = make(dry_run)
     if json:
-        return output.say_json(release)
+        output.say_json(release)
+        return
+    verb = "Would release" if dry_run else "Released"
     and_split = f", with the split {release.split}" if release.split else ""
-    output.say(
-        f"{'Would release' if dry_run else 'Released'} {release.name}: {counted(release.samples, 'sample')}{and_split}."
-    )
+    output.say(f"{verb} {release.name}: {counted(release.samples, 'sample')}{and_split}.")
     output.say(f"Digest: {release.digest}")
     if dry_run:
-        return output.note("This was a dry run, and nothing was stored. To release, repeat it without --dry-run.")
-    return suggest(context, "export", "images", release.name, "--release", release.name)
+        output.note("This was a dry run, and nothing was stored. To release, repeat it without --dry-run.")
+    else:
+        suggest(context, "export", "images", release.name, "--release", release.name)
 
 
 @app.command("list")
@@ -85,22 +100,17 @@ def list_all(context: typer.Context, json: Json = False) -> None:
         for release in releases:
             output.say_json(release)
         return
-    rows = (
-        [
-            r.name,
-            output.local_time(r.at),
-            r.samples,
-            r.split,
-            r.digest[:16] if r.whole else "not whole",
-            r.query or None,
-        ]
-        for r in releases
-    )
-    if not output.table(["release", "made", ">samples", "split", "digest", "query"], rows):
+    if not output.table(["release", "made", ">samples", "split", "digest", "query"], map(_row, releases)):
         output.note("There are no releases yet.")
         suggest(context, "release", "create", "v1.0", "--dry-run")
-    for warning in (warning for release in releases for warning in release.warnings):
-        output.warn(warning)
+    for release in releases:
+        for warning in release.warnings:
+            output.warn(warning)
+
+
+def _row(release: "inkdb.Release") -> list[object]:
+    digest = release.digest[:DIGEST_SHOWN] if release.whole else "not whole"
+    return [release.name, output.local_time(release.at), release.samples, release.split, digest, release.query or None]
 
 
 @app.command()
@@ -116,44 +126,47 @@ def diff(
 
     Example: inkdb release diff v1.0 v1.1
     """
-    found = open_corpus(context).diff_releases(old, new)
-    for warning in found.warnings:
+    changes = open_corpus(context).diff_releases(old, new)
+    for warning in changes.warnings:
         output.warn(warning)
-    shown = () if summary else found.samples[:limit]
+    shown = () if summary else changes.samples[:limit]
     if json and summary:
-        output.say_json({key: value for key, value in vars(found).items() if key != "samples"})
+        output.say_json({key: value for key, value in vars(changes).items() if key != "samples"})
     elif json:
-        for change in shown:
-            output.say_json(vars(change))
+        for sample in shown:
+            output.say_json(vars(sample))
     else:
-        rows = (
-            [str(difference.id), difference.change, _state(difference.old), _state(difference.new)]
-            for difference in shown
-        )
-        if output.table([">id", "change", found.old, found.new or "now"], rows):
+        rows = ([str(sample.id), sample.change, _spelt_state(sample.old), _spelt_state(sample.new)] for sample in shown)
+        if output.table([">id", "change", changes.old, changes.new or "now"], rows):
             output.say()
-        _print_summary(found)
+        _print_summary(changes)
 
 
-def _state(state: Mapping[str, str | None] | None) -> str | None:
+def _spelt_state(state: Mapping[str, str | None] | None) -> str | None:
+    """A sample's label, writer and other fields on one side of a diff, in words. None if it is not on that side."""
     if state is None:
         return None
-    rest = (f", {key.replace('_', ' ')} {value}" for key, value in state.items() if key not in ("label", "writer"))
-    return f"{state['label'] or '(no label)'} by {state['writer'] or '(unknown)'}{''.join(rest)}"
+    text = f"{state['label'] or '(no label)'} by {state['writer'] or '(unknown)'}"
+    for field, value in state.items():
+        if field not in ("label", "writer"):
+            text += f", {field.replace('_', ' ')} {value}"
+    return text
 
 
-def _print_summary(found: "inkdb.ReleaseDiff") -> None:
+def _print_summary(changes: "inkdb.ReleaseDiff") -> None:
     """Print a diff's counts, its first pairs of old and new labels, and the writers whose details changed."""
     words = {
         "reassigned": "with another writer",
         "status": "with another status",
         "moved": "in another part of the split",
     }
-    counts = [f"{count:,} {words.get(word, word)}" for word, count in found.counts.items()]
-    output.say(f"From {found.old} to {found.new or 'now'}: {', '.join([*counts, f'{found.unchanged:,} unchanged'])}.")
-    for pair in found.relabellings[:MOST_PAIRS]:
+    counts = [f"{count:,} {words.get(kind, kind)}" for kind, count in changes.counts.items()]
+    counts.append(f"{changes.unchanged:,} unchanged")
+    output.say(f"From {changes.old} to {changes.new or 'now'}: {', '.join(counts)}.")
+    for pair in changes.relabellings[:MOST_PAIRS]:
         output.say(f"  {pair.old or '(no label)'} → {pair.new or '(no label)'}: {pair.samples:,}")
-    if (more := len(found.relabellings) - MOST_PAIRS) > 0:
-        output.say(f"  and {counted(more, 'other pair')} of labels")
-    if found.described:
-        output.say(f"Other details for {counted(len(found.described), 'writer')}: {some(found.described)}.")
+    unlisted = len(changes.relabellings) - MOST_PAIRS
+    if unlisted > 0:
+        output.say(f"  and {counted(unlisted, 'other pair')} of labels")
+    if changes.described:
+        output.say(f"Other details for {counted(len(changes.described), 'writer')}: {some(changes.described)}.")

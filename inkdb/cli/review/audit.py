@@ -6,13 +6,20 @@ import typer
 
 import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Json, Query, Seed, checked, command, joined, open_corpus, suggest
+from inkdb.cli.options import Json, Query, Seed, checked, command, joined, listed, open_corpus, suggest
 from inkdb.records import CHECKS, Finding
 from inkdb.text.names import counted, some
 
 SHOWN = 5  # findings of each check, without --limit
-MOST_PAIRS = 12
+MOST_PAIRS = 12  # of classes that look alike
 MOST_IDS = 50  # in a suggested command
+MOST_IDS_SHOWN = 6  # before a finding's message
+# A leak's kind, for one and for several, by its fact `exact`. A writer's leak does not have that fact.
+_LEAK_KINDS = {
+    None: ("writer", "writers"),
+    True: ("group of identical samples", "groups of identical samples"),
+    False: ("group of near copies", "groups of near copies"),
+}
 
 
 def audit(
@@ -40,55 +47,68 @@ def audit(
     """
     corpus = open_corpus(context)
     checked(corpus.select(joined(query)))
-    checks = [name.strip().lower() for names in check for name in names.split(",")] if check else CHECKS
-    look_at = (limit or 0) if set(checks) == {"label"} else 0
+    checks = [name.lower() for name in listed(check)] if check else CHECKS
+    look_at = limit if limit and set(checks) == {"label"} else 0
     with output.progress_bar() as progress:
-        done = corpus.audit(joined(query), checks=checks, look_at=look_at, again=again, seed=seed, progress=progress)
-    for note in done.notes:
+        result = corpus.audit(joined(query), checks=checks, look_at=look_at, again=again, seed=seed, progress=progress)
+    for note in result.notes:
         output.warn(note)
     if json:
-        for finding in done.findings[:limit]:
+        for finding in result.findings[:limit]:
             output.say_json(_as_json(context, finding))
-        for remark in _about_labels(context, done):
+        for remark in _about_labels(context, result):
             output.note(remark)
         return
-    output.say(f"Audited {counted(done.samples, 'sample')}.")
-    by_check = {name: [finding for finding in done.findings if finding.check == name] for name in done.checks}
-    output.table(
-        ["check", ">findings", ""],
-        ([name, len(findings), _summary(name, findings)] for name, findings in by_check.items()),
-    )
-    for remark in _about_labels(context, done):
-        output.say(remark)
-    listed = done.findings[:limit]
-    for name in by_check:
-        findings = [finding for finding in listed if finding.check == name]
-        _print(context, name, findings[:SHOWN] if limit is None and name != "writer" else findings, len(by_check[name]))
-    if by_check.get("writer"):
+    _print_audit(context, result, limit)
+    failed_checks = {name for name in result.checks if _of_check(result.findings, name)}
+    if "writer" in failed_checks:
         output.note("Mend what is wrong as a whole first, then audit again: it misleads the other checks.")
-    elif any(name != "leak" and findings for name, findings in by_check.items()) and (
-        not look_at or _has_flagged(corpus, query)
-    ):
-        suggest(context, "review", *((*query, "flagged=yes") if query else ()))
+    elif failed_checks - {"leak"}:
+        # Labels that are only looked at are not stored, so the review may have nothing to show.
+        if look_at and not corpus.select(joined(query)).findings():
+            return
+        review_query = [*query, "flagged=yes"] if query else []
+        suggest(context, "review", *review_query)
 
 
-def _has_flagged(corpus: "inkdb.Corpus", query: list[str] | None) -> bool:
-    return bool(corpus.select(joined(query)).findings())
+def _of_check(findings: Sequence[Finding], check: str) -> list[Finding]:
+    return [finding for finding in findings if finding.check == check]
 
 
-def _about_labels(context: typer.Context, done: "inkdb.Audit") -> Iterator[str]:
+def _print_audit(context: typer.Context, result: "inkdb.Audit", limit: int | None) -> None:
+    """Print a table of the checks, remarks on the labels, and the worst findings: `limit` in all, or a few of each."""
+    output.say(f"Audited {counted(result.samples, 'sample')}.")
+    by_check = {check: _of_check(result.findings, check) for check in result.checks}
+    rows = ([check, len(findings), _summary(check, findings)] for check, findings in by_check.items())
+    output.table(["check", ">findings", ""], rows)
+    for remark in _about_labels(context, result):
+        output.say(remark)
+    for check, findings in by_check.items():
+        shown = _of_check(result.findings[:limit], check)
+        if limit is None and check != "writer":
+            shown = shown[:SHOWN]
+        if shown:
+            _print_findings(context, check, shown, len(findings))
+
+
+def _about_labels(context: typer.Context, result: "inkdb.Audit") -> Iterator[str]:
     """Yield remarks on the label check: what it passed over, how many are likely wrong, and classes that look alike."""
-    if done.passed_over:
-        passed_over = counted(done.passed_over, "sample")
+    if result.passed_over:
+        passed_over = counted(result.passed_over, "sample")
         yield f"Passed over {passed_over} that a person has checked singly. --again includes them."
-    if raised := sum(finding.check == "label" for finding in done.findings):
-        likely = f"About {done.likely_wrong:,}" if done.likely_wrong else "Few or none"
+    raised = len(_of_check(result.findings, "label"))
+    if raised:
+        likely = f"About {result.likely_wrong:,}" if result.likely_wrong else "Few or none"
         yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
-    if pairs := [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in done.confused if not pair.one_way]:
+    both_ways = [pair for pair in result.confused if not pair.one_way]
+    if both_ways:
+        pairs = [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in both_ways]
         yield f"Many writers write these alike, so few of them are raised: {some(pairs, MOST_PAIRS)}."
-    for pair in [pair for pair in done.confused if pair.one_way][:MOST_PAIRS]:
+    one_way = [pair for pair in result.confused if pair.one_way]
+    for pair in one_way[:MOST_PAIRS]:
         (other,) = set(pair.classes) - {pair.one_way}
-        review = command(context, "review", f"id={','.join(map(str, pair.ids[:MOST_IDS]))}")
+        ids = ",".join(map(str, pair.ids[:MOST_IDS]))
+        review = command(context, "review", f"id={ids}")
         yield (
             f"{counted(len(pair.ids), 'sample')} labelled {pair.one_way} look like {other}, and hardly any the other "
             f"way. Few are raised, since some may write it so. If not, they are wrong: {review}"
@@ -97,51 +117,78 @@ def _about_labels(context: typer.Context, done: "inkdb.Audit") -> Iterator[str]:
 
 def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:
     """A finding as JSON, with the command that mends it."""
-    about_sample: dict[str, Any] = {"id": finding.ids[0]} if finding.check in ("label", "outlier") else {}
+    about_sample: dict[str, Any] = {}
+    if finding.check in ("label", "outlier"):
+        about_sample["id"] = finding.ids[0]
     if finding.check == "label":
-        about_sample |= {
-            "suggested": finding.suggested,
-            "best": [{"class": c, "confidence": p} for c, p in finding.best],
-        }
+        about_sample["suggested"] = finding.suggested
+        about_sample["best"] = [{"class": label, "confidence": confidence} for label, confidence in finding.best]
     advice = {"message": finding.message, "mend": command(context, *finding.mend), "ids": finding.ids}
     return {"check": finding.check, "score": finding.score, **about_sample, **finding.facts, **advice}
 
 
 def _summary(check: str, findings: Sequence[Finding]) -> str:
     """A few words that count one check's findings by kind. It is empty for a check that has no kinds."""
-    if check == "duplicate" and findings:
-        exact = [finding.facts for finding in findings if finding.facts["exact"]]
-        writers, labels = (sum(facts[key] for facts in exact) for key in ("across_writers", "across_labels"))
-        across = f" ({writers:,} across writers, {labels:,} across labels)" if exact else ""
-        near = len(findings) - len(exact)
-        return f"{counted(len(exact), 'group')} of identical samples{across}, {near:,} of near copies"
-    if check == "leak":
-        by_exactness = {None: "writer", True: "group of identical samples", False: "group of near copies"}
-        kinds = Counter(by_exactness[finding.facts.get("exact")] for finding in findings)
-        return ", ".join(
-            f"{n:,} {kind if n == 1 else kind.replace('group', 'groups').replace('writer', 'writers')}"
-            for kind, n in kinds.items()
-        )
-    key = {"outlier": "kind", "writer": "fault"}.get(check)
-    if key is None:
+    if not findings:
         return ""
-    counts = Counter(finding.facts[key] for finding in findings)
-    return ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
+    if check == "duplicate":
+        return _count_duplicates(findings)
+    if check == "leak":
+        return _count_leaks(findings)
+    if check == "outlier":
+        return _count_by_fact(findings, "kind")
+    if check == "writer":
+        return _count_by_fact(findings, "fault")
+    return ""
 
 
-def _print(context: typer.Context, check: str, listed: Sequence[Finding], total: int) -> None:
-    """Print the `listed` findings of one check, which has `total` in all."""
-    if listed:
-        output.say()
-        output.say(f"{check}{f', the worst {len(listed):,} of {total:,}' if total > len(listed) else ''}:")
-    for finding in listed:
-        whole = check == "writer" or ("split" in finding.facts and "writer" in finding.facts)
-        ids = "" if whole else f"id={some([str(i) for i in finding.ids], 6).replace(', ', ',')}: "
-        output.say(f"  {ids}{finding.message}")
+def _count_duplicates(findings: Sequence[Finding]) -> str:
+    """The words for how many groups are identical and how many are near copies."""
+    exact = [finding.facts for finding in findings if finding.facts["exact"]]
+    text = f"{counted(len(exact), 'group')} of identical samples"
+    if exact:
+        across_writers = sum(facts["across_writers"] for facts in exact)
+        across_labels = sum(facts["across_labels"] for facts in exact)
+        text += f" ({across_writers:,} across writers, {across_labels:,} across labels)"
+    return f"{text}, {len(findings) - len(exact):,} of near copies"
+
+
+def _count_leaks(findings: Sequence[Finding]) -> str:
+    """The words for how many writers and groups of copies are on both sides of a split."""
+    kinds = Counter(_LEAK_KINDS[finding.facts.get("exact")] for finding in findings)
+    parts = []
+    for (singular, plural), count in kinds.items():
+        parts.append(f"{count:,} {singular if count == 1 else plural}")
+    return ", ".join(parts)
+
+
+def _count_by_fact(findings: Sequence[Finding], fact: str) -> str:
+    counts = Counter(finding.facts[fact] for finding in findings)
+    return ", ".join(f"{count:,} {value}" for value, count in counts.most_common())
+
+
+def _print_findings(context: typer.Context, check: str, shown: Sequence[Finding], total: int) -> None:
+    """Print the `shown` findings of one check, which has `total` in all."""
+    output.say()
+    of_total = f", the worst {len(shown):,} of {total:,}" if total > len(shown) else ""
+    output.say(f"{check}{of_total}:")
+    for finding in shown:
+        is_leaked_writer = "split" in finding.facts and "writer" in finding.facts
+        if check == "writer" or is_leaked_writer:
+            output.say(f"  {finding.message}")
+        else:
+            ids = some(list(map(str, finding.ids)), MOST_IDS_SHOWN).replace(", ", ",")
+            output.say(f"  id={ids}: {finding.message}")
         if check == "writer":
-            output.say(f"    To mend it: {command(context, *finding.mend)}")
-            if other := finding.facts.get("suggested"):
-                relabel = command(
-                    context, "relabel", *(["--"] if other.startswith("-") else []), other, *finding.mend[1:]
-                )
-                output.say(f"    If it is all {other}, and no unusual form of {finding.facts['class']}: {relabel}")
+            _print_remedies(context, finding)
+
+
+def _print_remedies(context: typer.Context, finding: Finding) -> None:
+    """Print the command that mends a finding of the writer check, and a `relabel` if it suggests a label."""
+    output.say(f"    To mend it: {command(context, *finding.mend)}")
+    suggested = finding.facts.get("suggested")
+    if suggested:
+        end_of_options = ["--"] if suggested.startswith("-") else []
+        query = finding.mend[1:]  # after the command's name
+        relabel = command(context, "relabel", *end_of_options, suggested, *query)
+        output.say(f"    If it is all {suggested}, and no unusual form of {finding.facts['class']}: {relabel}")

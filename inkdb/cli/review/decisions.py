@@ -49,11 +49,11 @@ def confirmed(
     return selection
 
 
-def checked_label(label: str, known: list[str], name: str) -> str:
-    """The first argument of the command with this name."""
+def checked_label(label: str, known: list[str], command_name: str) -> str:
+    """A command's LABEL argument, cleaned. One that looks like a query is refused, unless it is a `known` class."""
     label = clean(label, "label")
-    if label not in known and label.partition("=")[0] in ("id", "class", "writer") and "=" in label:
-        raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb {name} LABEL {label}")
+    if label not in known and label.startswith(("id=", "class=", "writer=")):
+        raise UsageError(f"'{label}' looks like a query. The label comes first: inkdb {command_name} LABEL {label}")
     return label
 
 
@@ -62,7 +62,8 @@ def reject(context: typer.Context, query: RequiredQuery, yes: Yes = False, json:
 
     Example: inkdb reject id=88,91
     """
-    announce(context, confirmed(open_corpus(context), query, "Reject {}?", yes, any_status=True).reject(), json)
+    selection = confirmed(open_corpus(context), query, "Reject {}?", yes, any_status=True)
+    announce(context, selection.reject(), json)
 
 
 def accept(
@@ -81,27 +82,36 @@ def accept(
 
     Example: inkdb accept status=held source='*sheet-07.bmp'
     """
+    if unanimous and run is not None:
+        raise UsageError("Give --run for a model's labels, or --unanimous for people's, not both.")
     if unanimous:
-        if run is not None:
-            raise UsageError("Give --run for a model's labels, or --unanimous for people's, not both.")
-        question = "Adopt the unanimous votes among {}?"
-        selection = confirmed(open_corpus(context), query, question, yes, any_status=True)
-        change = selection.adopt_votes()
-        if change or json:
-            announce(context, change, json)
-        else:
-            output.say("Nothing changed: no sample has two votes that agree, with no vote or decision against them.")
-        if disputed := selection.disputed():
-            settle = command(context, "review", "disputed=yes")
-            output.warn(f"Left as disputed: {counted(len(disputed), 'sample')}. Settle them with: {settle}")
-        return
-    if run is not None:
-        announce(context, _adopt(context, query, run, yes), json)
-        return
+        _adopt_votes(context, query, yes, json)
+    elif run is not None:
+        _adopt_predictions(context, query, run, yes, json)
+    else:
+        _accept_labels(context, query, yes, json)
+
+
+def _adopt_votes(context: typer.Context, query: list[str], yes: bool, json: bool) -> None:
+    """Apply the unanimous votes on the samples that match, and warn of those that are disputed."""
+    selection = confirmed(open_corpus(context), query, "Adopt the unanimous votes among {}?", yes, any_status=True)
+    change = selection.adopt_votes()
+    if change or json:
+        announce(context, change, json)
+    else:
+        output.say("Nothing changed: no sample has two votes that agree, with no vote or decision against them.")
+    if disputed := selection.disputed():
+        settle = command(context, "review", "disputed=yes")
+        output.warn(f"Left as disputed: {counted(len(disputed), 'sample')}. Settle them with: {settle}")
+
+
+def _accept_labels(context: typer.Context, query: list[str], yes: bool, json: bool) -> None:
+    """Confirm the labels of the samples that match, and warn of any that have none or that were rejected."""
     selection = confirmed(open_corpus(context), query, "Accept {} as labelled?", yes, any_status=True)
     before = selection.stats_by("status")
     change = selection.accept()
-    if unlabelled := sum(counts.unlabelled for counts in before.values()):
+    unlabelled = sum(counts.unlabelled for counts in before.values())
+    if unlabelled:
         message = f"{counted(unlabelled, 'sample')} with no label to confirm. Use `inkdb relabel` or `inkdb reject`."
         output.warn(f"Not settled: {message}")
         if change is None and not json:
@@ -111,25 +121,28 @@ def accept(
     announce(context, change, json)
 
 
-def _adopt(context: typer.Context, query: list[str], run: str, yes: bool) -> Change | None:
+def _adopt_predictions(context: typer.Context, query: list[str], run: str, yes: bool, json: bool) -> None:
     """Give the unlabelled samples that match the run's predictions, and warn of those that are left."""
     matching = _matching(open_corpus(context), query, any_status=True, run=run)
     unlabelled = matching._narrowed(UNLABELLED)
     ready = unlabelled._narrowed(predicted(matching._filter.run_id))
-    predict = command(context, "predict", run, "labelled=no")
     if not len(unlabelled):
         raise NotFoundError("Every sample that matches has a label or is rejected, and a model replaces no label.")
-    if not (count := len(ready)):
+    ready_count = len(ready)
+    if not ready_count:
+        predict = command(context, "predict", run, "labelled=no")
         raise NotFoundError(f"The run {run} has no prediction for these samples yet. Make them with: {predict}")
-    output.confirm(f"Give {{}} the labels that {run} predicts?", count, yes)
-    for amount, message in (
-        (len(matching) - len(unlabelled), "Left alone, as labelled or rejected already: {:,}."),
-        (len(unlabelled) - count, "Left without a label, for want of a prediction: {:,}."),
-        (sum(s.samples for status, s in ready.stats_by("status").items() if status == "held"), "Still held: {:,}."),
-    ):
-        if amount:
-            output.warn(message.format(amount))
-    return ready.accept(run=run)
+    output.confirm(f"Give {{}} the labels that {run} predicts?", ready_count, yes)
+    left_alone = len(matching) - len(unlabelled)
+    unpredicted = len(unlabelled) - ready_count
+    held = ready.stats_by("status").get("held")
+    if left_alone:
+        output.warn(f"Left alone, as labelled or rejected already: {left_alone:,}.")
+    if unpredicted:
+        output.warn(f"Left without a label, for want of a prediction: {unpredicted:,}.")
+    if held and held.samples:
+        output.warn(f"Still held: {held.samples:,}.")
+    announce(context, ready.accept(run=run), json)
 
 
 def shift(
@@ -149,10 +162,12 @@ def shift(
     Example: inkdb shift 'source=*sheet-07.bmp' --by=-1
     """
     selection = confirmed(open_corpus(context), query, "Shift the labels of {}?", yes, any_status=True)
-    held = len(selection._narrowed(HELD))
+    held_before = len(selection._narrowed(HELD))
     announce(context, selection.shift(by, along=along, wrap=wrap), json)
-    if (more := len(selection._narrowed(HELD)) - held) > 0:
-        output.note(f"Held, since no label moved there: {more:,}. Next: {command(context, 'review', 'status=held')}")
+    newly_held = len(selection._narrowed(HELD)) - held_before
+    if newly_held > 0:
+        review = command(context, "review", "status=held")
+        output.note(f"Held, since no label moved there: {newly_held:,}. Next: {review}")
 
 
 def tag(

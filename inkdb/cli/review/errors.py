@@ -8,6 +8,8 @@ from inkdb.cli import output, samples
 from inkdb.cli.options import Json, Limit, Png, Query, RunName, checked, command, joined, open_corpus
 from inkdb.text.names import counted
 
+GUESSES_SHOWN = 2  # beside each picture
+
 
 def errors(
     context: typer.Context,
@@ -23,34 +25,39 @@ def errors(
     Example: inkdb errors auto-1 class=1,7 --limit 20
     """
     corpus = open_corpus(context)
-    everything = checked(corpus.errors(run, joined(query), part=part))
-    selection = everything.first(limit)
+    mistakes = checked(corpus.errors(run, joined(query), part=part))
+    shown = mistakes.first(limit)
     if json:
-        samples.print_json(selection)
-    if png is not None and len(selection):
-        samples.write_sheet(selection, png)
+        samples.print_json(shown)
+    if png is not None and len(shown):
+        samples.write_sheet(shown, png)
     elif not json:
-        print_mistakes(selection)
-    if not json:
-        output.note(f"{counted(len(everything), 'mistake')}.")
-        if frozen := everything._filter.view:
-            output.note("The labels are the release's, whatever has been corrected since.")
-        for sample in selection.first(0 if frozen else 1):
-            if sample.prediction:
-                mend = command(context, "relabel", sample.prediction.labels[0], f"id={sample.id}")
-                output.note(f"To go through them: {command(context, 'review', *(query or ()), '--run', run)}")
-                output.note(f"Next, if the first one's label is wrong: {mend}")
+        print_mistakes(shown)
+    if json:
+        return
+    output.note(f"{counted(len(mistakes), 'mistake')}.")
+    if mistakes._filter.view:
+        output.note("The labels are the release's, whatever has been corrected since.")
+        return
+    for sample in shown.first(1):
+        if sample.prediction:
+            review = command(context, "review", *(query or ()), "--run", run)
+            relabel = command(context, "relabel", sample.prediction.labels[0], f"id={sample.id}")
+            output.note(f"To go through them: {review}")
+            output.note(f"Next, if the first one's label is wrong: {relabel}")
 
 
 def print_mistakes(selection: "inkdb.Selection") -> None:
     """Draw each sample beside its label, its best predictions and where it came from."""
     for sample, data in selection.items():
-        best = sample.prediction
-        guesses = [f"{label} ({p:.0%})" for label, p in zip(best.labels, best.confidences, strict=True)] if best else []
+        guesses = []
+        if sample.prediction:
+            candidates = zip(sample.prediction.labels, sample.prediction.confidences, strict=True)
+            guesses = [f"{label} ({confidence:.0%})" for label, confidence in candidates]
         facts = [
             f"id         {sample.id}",
             f"given      {sample.label}{' (reviewed)' if sample.reviewed else ''}",
-            f"predicted  {', then '.join(guesses[:2])}",
+            f"predicted  {', then '.join(guesses[:GUESSES_SHOWN])}",
             f"writer     {sample.writer or '-'}",
             f"source     {samples.place_of(sample)}",
         ]

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.options import DryRun, Json, Query, Yes, open_corpus, pairs, text_option
 from inkdb.cli.review.decisions import announce, checked_label, confirmed
 from inkdb.errors import UsageError, nearest
@@ -42,8 +42,14 @@ def relabel(
         raise UsageError("--column, --overrule and --dry-run go with --table FILE.")
     if label is None or not query:
         raise UsageError("Give a label and a query, as in `inkdb relabel 7 id=1203`, or --table FILE.")
+    _from_query(context, label, query, yes=yes, json=json)
+
+
+def _from_query(context: typer.Context, label: str, query: list[str], *, yes: bool, json: bool) -> None:
+    """Give `label` to the samples that match, and warn if it is a new class or if some stay rejected."""
     corpus = open_corpus(context)
-    label = checked_label(label, known := corpus.classes.names(), "relabel")
+    known = corpus.classes.names()
+    label = checked_label(label, known, "relabel")
     selection = confirmed(corpus, query, f"Relabel {{}} as {label}?", yes)
     rejected = selection.stats_by("status").get("rejected")
     change = selection.relabel(label)
@@ -61,21 +67,23 @@ def _from_table(
 ) -> None:
     """Show what the table at `path` would change, ask, and apply it. Rows with problems give a failing exit status."""
     corpus = open_corpus(context)
-    done = plan = corpus.relabel_from(path, columns=columns, overrule=overrule, dry_run=True)
+    plan = corpus.relabel_from(path, columns=columns, overrule=overrule, dry_run=True)
     _show(plan, everything=dry_run, json=json)
+    result = plan
     if plan.edits and not dry_run:
         output.confirm("Change {}?", len(plan.edits), yes, always=True)
-        done = corpus.relabel_from(path, columns=columns, overrule=overrule, shown=plan)
+        result = corpus.relabel_from(path, columns=columns, overrule=overrule, shown=plan)
     if json:
-        change = done.change
-        output.say_json(asdict(done) | {"change": change and change.id, "samples": change.samples if change else 0})
-    elif done.change:
-        announce(context, done.change, json)
+        change_id = result.change.id if result.change else None
+        sample_count = result.change.samples if result.change else 0
+        output.say_json(asdict(result) | {"change": change_id, "samples": sample_count})
+    elif result.change:
+        announce(context, result.change, json)
     else:
-        would = f"{counted(len(done.edits), 'sample')} would change" if done.edits else "Nothing changed"
-        output.say(f"{would}, of {counted(done.rows, 'row')}.")
-    if done.problems:
-        raise typer.Exit(3 if done.edits else 1)
+        outcome = f"{counted(len(result.edits), 'sample')} would change" if result.edits else "Nothing changed"
+        output.say(f"{outcome}, of {counted(result.rows, 'row')}.")
+    if result.problems:
+        raise typer.Exit(exit_status.DONE_IN_PART if result.edits else exit_status.FAILED)
 
 
 def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None:
@@ -83,7 +91,7 @@ def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None
     most = None if everything else MOST_SHOWN
     if not json:
         rows = (
-            [str(edit.id), _step(edit.old_label, edit.label), _step(edit.old_status, edit.status)]
+            [str(edit.id), _old_to_new(edit.old_label, edit.label), _old_to_new(edit.old_status, edit.status)]
             for edit in plan.edits[:most]
         )
         output.table([">id", "label", "status"], rows)
@@ -95,5 +103,5 @@ def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None
         output.warn(warning)
 
 
-def _step(old: str | None, new: str | None) -> str | None:
+def _old_to_new(old: str | None, new: str | None) -> str | None:
     return new if old == new else f"{old or '(none)'} → {new}"

@@ -28,31 +28,55 @@ def review(
     Example: inkdb review class=1,7 --run auto-1
     """
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        listing, mending = command(context, "errors", run or "RUN"), command(context, "relabel", "LABEL", "id=ID")
-        raise UsageError(f"review needs a terminal (with ssh, add -t). Without one, use `{listing}` and `{mending}`.")
+        errors = command(context, "errors", run or "RUN")
+        relabel = command(context, "relabel", "LABEL", "id=ID")
+        raise UsageError(f"review needs a terminal (with ssh, add -t). Without one, use `{errors}` and `{relabel}`.")
     corpus = open_corpus(context)
     session = inkdb.Review(corpus, joined(query), run=run, again=again, blind=blind)
-    asked = ["review", *(query or ()), *(["--run", run] if run else []), *(["--blind"] if blind else [])]
     if session.card is None:
         for warning in session.warnings:
             output.warn(warning)
-        if decided := inkdb.Review(corpus, joined(query), run=run, again=True, blind=blind).count():
-            output.say(f"Nothing is undecided. To see the {decided:,} decided: {command(context, *asked, '--again')}")
-        else:
-            output.say(
-                "No mistakes match."
-                if run
-                else "No samples match."
-                if query or blind
-                else "Nothing is held or flagged."
-            )
-            suggest(context, "stats" if query else "audit")
+        _explain_empty_queue(context, corpus, query, run, blind)
         return
     with busy_line.hidden():
         inkdb.run_review(session, pictures=pictures)
     verb = "Voted on" if blind else "Decided"
     left = 0 if session.again else session.count()
-    output.say(f"{verb} {counted(session.decided, 'sample')}{f'; {left:,} left' if left else ''}.")
-    suggest(
-        context, *(asked if left else ["report", run] if run else ["agreement"] if blind else ["log", "--limit", "10"])
-    )
+    and_left = f"; {left:,} left" if left else ""
+    output.say(f"{verb} {counted(session.decided, 'sample')}{and_left}.")
+    if left:
+        suggest(context, *_review_words(query, run, blind))
+    elif run:
+        suggest(context, "report", run)
+    elif blind:
+        suggest(context, "agreement")
+    else:
+        suggest(context, "log", "--limit", "10")
+
+
+def _review_words(query: list[str] | None, run: str | None, blind: bool) -> list[str]:
+    """The words of the `review` command that has these arguments."""
+    words = ["review", *(query or ())]
+    if run:
+        words += ["--run", run]
+    if blind:
+        words.append("--blind")
+    return words
+
+
+def _explain_empty_queue(
+    context: typer.Context, corpus: "inkdb.Corpus", query: list[str] | None, run: str | None, blind: bool
+) -> None:
+    """Say why there is nothing to review, and what to run instead."""
+    decided = inkdb.Review(corpus, joined(query), run=run, again=True, blind=blind).count()
+    if decided:
+        review_again = command(context, *_review_words(query, run, blind), "--again")
+        output.say(f"Nothing is undecided. To see the {decided:,} decided: {review_again}")
+        return
+    if run:
+        output.say("No mistakes match.")
+    elif query or blind:
+        output.say("No samples match.")
+    else:
+        output.say("Nothing is held or flagged.")
+    suggest(context, "stats" if query else "audit")

@@ -17,7 +17,8 @@ def ls(
     Example: inkdb ls writer=w01,w02 class=a,A strokes=2..
     """
     selection = checked(open_corpus(context).select(joined(query), run=run)).first(limit)
-    if print_samples(selection, json) and not json:
+    count = print_samples(selection, json)
+    if count and not json:
         suggest(context, "show", *(query or ()), "--limit", "20")
 
 
@@ -41,7 +42,13 @@ def print_samples(
 
 
 def _row(sample: Sample, with_run: bool) -> list[object]:
-    best = sample.prediction
-    predicted = [best.labels[0], f"{best.confidences[0]:.3f}"] if best else [None, None] if with_run else []
-    source = samples.place_of(sample) + (f" ({sample.reason})" if sample.reason else "")
+    """A sample's cells in the table. `with_run` gives it two for the prediction, even if it has none."""
+    predicted: list[str | None] = []
+    if sample.prediction:
+        predicted = [sample.prediction.labels[0], f"{sample.prediction.confidences[0]:.3f}"]
+    elif with_run:
+        predicted = [None, None]
+    source = samples.place_of(sample)
+    if sample.reason:
+        source += f" ({sample.reason})"
     return [str(sample.id), sample.label, *predicted, sample.writer, sample.session, sample.status, sample.kind, source]

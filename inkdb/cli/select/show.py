@@ -23,7 +23,8 @@ def show(
     if png is not None:
         samples.write_sheet(selection, png)
     else:
-        output.note(f"{counted(count := samples.draw_grid(selection.items(), size), 'sample')}.")
+        count = samples.draw_grid(selection.items(), size)
+        output.note(f"{counted(count, 'sample')}.")
         if not count:
             return
     output.note(f"Next, to correct one: {command(context, 'relabel', 'LABEL', 'id=ID')}")

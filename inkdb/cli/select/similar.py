@@ -6,7 +6,7 @@ from inkdb.cli import output, samples
 from inkdb.cli.options import Json, Query, WithRun, checked, joined, open_corpus, suggest
 from inkdb.cli.select.ls import print_samples
 
-DECIMALS = 4
+DECIMALS = 4  # of a similarity
 MOST_SUGGESTED = 50  # ids in a suggested command
 
 
@@ -25,12 +25,12 @@ def similar(
     """
     selection = checked(open_corpus(context).select(joined(query), run=run))
     with output.progress_bar() as progress:
-        found = selection.similar(sample_id, limit, progress=progress)
-    similarities = {key: round(value, DECIMALS) for key, value in found.similarities.items()}
-    count = print_samples(found.samples, json, similarities=similarities)
+        nearest = selection.similar(sample_id, limit, progress=progress)
+    similarities = {other_id: round(value, DECIMALS) for other_id, value in nearest.similarities.items()}
+    count = print_samples(nearest.samples, json, similarities=similarities)
     if png and not count:
         output.warn(f"There are no samples to draw, so {png} was not written.")
     elif png:
-        samples.write_sheet(found.samples, png)
+        samples.write_sheet(nearest.samples, png)
     elif count and not json and count <= MOST_SUGGESTED:
         suggest(context, "show", f"id={','.join(map(str, similarities))}")

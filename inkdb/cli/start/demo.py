@@ -28,18 +28,19 @@ def demo(
     context.obj.db = str(demo_run.corpus)
     run = demo_run.reports[-1].run
     with inkdb.open(demo_run.corpus) as corpus:
-        planted = [sample for sample in corpus.errors(run).first(SHOWN) if sample.id in demo_run.planted]
-        tested = sum(sample.id in demo_run.planted for sample in corpus.select(run=run) if sample.prediction)
+        listed_mistakes = corpus.errors(run).first(SHOWN)
+        planted_listed = [sample for sample in listed_mistakes if sample.id in demo_run.planted]
+        planted_tested = sum(sample.id in demo_run.planted for sample in corpus.select(run=run) if sample.prediction)
     output.say()
     output.say(
-        f"The test writers' files were given {counted(tested, 'wrong label')} on purpose, "
-        f"and {len(planted)} of them are listed above. The corpus is {demo_run.corpus}."
+        f"The test writers' files were given {counted(planted_tested, 'wrong label')} on purpose, "
+        f"and {len(planted_listed)} of them are listed above. The corpus is {demo_run.corpus}."
     )
-    for sample in planted[:1]:
-        if sample.prediction:
-            output.note(
-                f"To correct one: {command(context, 'relabel', sample.prediction.labels[0], f'id={sample.id}')}"
-            )
+    if planted_listed:
+        example = planted_listed[0]
+        if example.prediction:
+            relabel = command(context, "relabel", example.prediction.labels[0], f"id={example.id}")
+            output.note(f"To correct one: {relabel}")
     output.note(f"To see what you have changed since the release: {command(context, 'release', 'diff', 'v0.1')}")
     output.note(f"To review in this terminal: {command(context, 'review')}")
     suggest(context, "serve")

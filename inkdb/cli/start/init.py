@@ -14,6 +14,7 @@ def init(context: typer.Context, json: Json = False) -> None:
         path = corpus.name
         created = corpus._database.created
     if json:
-        return output.say_json({"path": path, "created": created})
+        output.say_json({"path": path, "created": created})
+        return
     output.say(f"Made the corpus {path}." if created else f"{path} is a corpus already, and is unchanged.")
-    return suggest(context, "import", "--help")
+    suggest(context, "import", "--help")

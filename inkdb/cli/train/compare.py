@@ -18,26 +18,27 @@ def compare(
 
     Example: inkdb compare auto-1 cnn-1 --limit 20
     """
-    found = open_corpus(context).compare(first, second)
-    if found.unshared:
-        output.warn(f"Left out {counted(found.unshared, 'sample')} that only one of the runs tested.")
+    comparison = open_corpus(context).compare(first, second)
+    if comparison.unshared:
+        output.warn(f"Left out {counted(comparison.unshared, 'sample')} that only one of the runs tested.")
     if json:
-        return output.say_json(found)
-    low, high = found.interval
+        output.say_json(comparison)
+        return
+    first_accuracy, second_accuracy = map(percent, comparison.accuracies)
+    output.say(f"{first} {first_accuracy}, {second} {second_accuracy}, on {comparison.tested:,} samples.")
+    low, high = comparison.interval
+    doubt = ", so it may be chance" if low <= 0 <= high else ""
     output.say(
-        f"{first} {percent(found.accuracies[0])}, {second} {percent(found.accuracies[1])}, on {found.tested:,} samples."
+        f"Difference {100 * comparison.difference:+.2f} points; 95% interval over {comparison.resampled}: "
+        f"{100 * low:+.2f} to {100 * high:+.2f}{doubt}."
     )
-    output.say(
-        f"Difference {100 * found.difference:+.2f} points; 95% interval over {found.resampled}: "
-        f"{100 * low:+.2f} to {100 * high:+.2f}{', so it may be chance' if low <= 0 <= high else ''}."
-    )
-    for note in found.notes:
+    for note in comparison.notes:
         output.say(note)
-    for verb, changed in (("fixed", found.fixed), ("broke", found.broken)):
+    for verb, changed in (("fixed", comparison.fixed), ("broke", comparison.broken)):
         output.say()
         output.say(f"{second} {verb} {counted(len(changed), 'sample')}.")
         rows = (
             [str(sample.id), sample.label, sample.first, sample.second, sample.writer] for sample in changed[:limit]
         )
         output.table([">id", "class", first, second, "writer"], rows)
-    return suggest(context, "errors", second)
+    suggest(context, "errors", second)

@@ -6,6 +6,8 @@ import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, suggest
 
+TEXT_WIDTH = 76  # columns, after the indent
+
 
 def models(context: typer.Context, json: Json = False) -> None:
     """List the recipes that `train` takes, with their parameters and sources.
@@ -13,21 +15,41 @@ def models(context: typer.Context, json: Json = False) -> None:
     Example: inkdb models
     """
     for recipe in inkdb.models():
-        kinds = ["ink"] if recipe.needs_ink else ["ink", "image"]
         if json:
-            own = {
-                name: {"default": recipe.settle({})[name], "meaning": p.meaning}
-                for name, p in recipe.parameters.items()
-            }
-            facts = {"summary": recipe.summary, "source": recipe.source, "kinds": kinds, "parameters": own}
-            output.say_json({"model": recipe.name, "name": recipe.name, **facts})
-            continue
-        output.say(f"{recipe.name} ({', '.join(kinds)})")
-        for text in (recipe.summary, f"From: {recipe.source}"):
-            for line in textwrap.wrap(text, 76):
-                output.say(f"    {line}")
-        for name, parameter in recipe.parameters.items():
-            output.say(f"      {f'{name}={parameter.shown}':21} {parameter.meaning}")
-        output.say()
+            output.say_json(_as_json(recipe))
+        else:
+            _print_recipe(recipe)
     if not json:
         suggest(context, "train", "SPLIT", "--model", "RECIPE", "--set", "KEY=VALUE")
+
+
+def _kinds_read_by(recipe: "inkdb.Recipe") -> list[str]:
+    return ["ink"] if recipe.needs_ink else ["ink", "image"]
+
+
+def _as_json(recipe: "inkdb.Recipe") -> dict[str, object]:
+    """A recipe as JSON, with the default and the meaning of each parameter."""
+    defaults = recipe.settle({})
+    parameters = {
+        name: {"default": defaults[name], "meaning": parameter.meaning} for name, parameter in recipe.parameters.items()
+    }
+    return {
+        "model": recipe.name,
+        "name": recipe.name,
+        "summary": recipe.summary,
+        "source": recipe.source,
+        "kinds": _kinds_read_by(recipe),
+        "parameters": parameters,
+    }
+
+
+def _print_recipe(recipe: "inkdb.Recipe") -> None:
+    """Print a recipe's name, summary and source, and a line for each parameter."""
+    output.say(f"{recipe.name} ({', '.join(_kinds_read_by(recipe))})")
+    for text in (recipe.summary, f"From: {recipe.source}"):
+        for line in textwrap.wrap(text, TEXT_WIDTH):
+            output.say(f"    {line}")
+    for name, parameter in recipe.parameters.items():
+        setting = f"{name}={parameter.shown}"
+        output.say(f"      {setting:21} {parameter.meaning}")
+    output.say()

@@ -9,8 +9,8 @@ from inkdb.cli.select.ls import print_samples
 from inkdb.text.names import counted, percent
 
 SHOWN = 20  # samples, without --limit or --json
-MOST_CLASSES = 10
-SURE = 0.8
+MOST_CLASSES = 10  # in the summary
+SURE = 0.8  # the confidence under which a prediction is worth a look
 
 
 def predict(
@@ -34,29 +34,33 @@ def predict(
         print_samples(selection.first(limit), json)
         return
     shown = print_samples(selection.first(SHOWN if limit is None else limit), json, counting=False)
-    if _summarise(selection, shown):
+    predicted = _summarise(selection, shown)
+    if predicted:
         suggest(context, "show", *(query or ()), f"run={run}", f"confidence=..{SURE}")
 
 
 def _summarise(selection: "inkdb.Selection", shown: int) -> int:
     """Print a summary of the predictions, and return how many there are. `shown` is how many were listed."""
     classes = Counter[str]()
-    agreeing = Counter[bool]()
     unsure = 0
+    labelled = 0
+    agreeing = 0
     for sample in selection:
-        if best := sample.prediction:
-            classes[best.labels[0]] += 1
-            unsure += best.confidences[0] < SURE
+        if prediction := sample.prediction:
+            classes[prediction.labels[0]] += 1
+            unsure += prediction.confidences[0] < SURE
             if sample.label is not None:
-                agreeing[best.labels[0] == sample.label] += 1
+                labelled += 1
+                agreeing += prediction.labels[0] == sample.label
     total = classes.total()
     listed = f"; the list has {shown:,}, and --limit sets how many" if shown < total else ""
     output.say(f"Predicted {counted(total, 'sample')}{listed}.")
     if total:
-        most = ", ".join(f"{label} {count:,}" for label, count in classes.most_common(MOST_CLASSES))
-        output.say(f"In {counted(len(classes), 'class')}: {most}{', …' if len(classes) > MOST_CLASSES else '.'}")
+        commonest = ", ".join(f"{label} {count:,}" for label, count in classes.most_common(MOST_CLASSES))
+        ending = ", …" if len(classes) > MOST_CLASSES else "."
+        output.say(f"In {counted(len(classes), 'class')}: {commonest}{ending}")
         output.say(f"Confidence under {SURE}: {unsure:,}.")
-    if labelled := agreeing.total():
-        output.say(f"Of the {labelled:,} that have a label, {percent(agreeing[True] / labelled)} agree with it.")
+    if labelled:
+        output.say(f"Of the {labelled:,} that have a label, {percent(agreeing / labelled)} agree with it.")
         output.note("That may include samples that it was trained on. For an accuracy, use: inkdb report RUN QUERY")
     return total

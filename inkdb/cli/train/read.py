@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.options import Json
 from inkdb.errors import InputError
 from inkdb.text.names import some
@@ -25,19 +25,19 @@ def read(
     Example: inkdb read vowels.model new.png
     """
     problems: list[inkdb.Problem] = []
-    found = inkdb.load_model(model).read_all(paths, one_writer=one_writer, y_axis=y_axis, problems=problems)
+    results = inkdb.load_model(model).read_all(paths, one_writer=one_writer, y_axis=y_axis, problems=problems)
     for problem in problems:
         output.note(f"Problem: {problem}")
-    if not found:
+    if not results:
         raise InputError(f"{some(paths, 3)}: there is no sample to read.")
     if json:
-        for result in found:
+        for result in results:
             output.say_json(result)
     else:
         rows = (
             [result.source, result.position, result.label, f"{result.confidence:.0%}", " ".join(result.labels[1:])]
-            for result in found
+            for result in results
         )
         output.table(["source", ">position", "label", ">confidence", "then"], rows)
     if problems:
-        raise typer.Exit(3)
+        raise typer.Exit(exit_status.DONE_IN_PART)

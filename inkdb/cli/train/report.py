@@ -22,8 +22,9 @@ from inkdb.corpus.runs.read import LOADED
 from inkdb.experiments.reports import FEW_WRITERS
 from inkdb.text.names import counted, percent
 
-MOST_ROWS = 50
-MOST_PAIRS = 10
+MOST_ROWS = 50  # without --full, a longer table is cut down to its worst rows
+WORST_ROWS = MOST_ROWS // 3
+MOST_PAIRS = 10  # of confused classes, without --full
 
 
 def report(
@@ -53,71 +54,88 @@ def report(
     if query:
         checked(corpus.select(joined(query), run=run))
     with output.progress_bar() as progress:
-        found = corpus.report(run, joined(query), fold=fold, adapt=adapt, by=listed(by), html=html, progress=progress)
-    frozen = corpus._release_of_split(found.split)
-    for warning in corpus.release(frozen).warnings if frozen else ():
-        output.warn(warning)
+        result = corpus.report(run, joined(query), fold=fold, adapt=adapt, by=listed(by), html=html, progress=progress)
+    release = corpus._release_of_split(result.split)
+    if release:
+        for warning in corpus.release(release).warnings:
+            output.warn(warning)
     if html is not None:
         output.note(f"Wrote {html}.")
     if json:
-        return output.say_json(found)
+        output.say_json(result)
+        return
     if format:
-        for note in filter(None, (*found.notes, found.since_training)):
+        for note in _notes(result):
             output.note(note)
-        return output.results(found.table(), format)
-    print_headline(found)
-    if found.groups:
-        output.say()
-        output.results(found.table())
-        if any(group.writers < FEW_WRITERS and group.field.startswith("writer.") for group in found.groups):
-            output.say(
-                f"Where a group has under {FEW_WRITERS} writers, its interval cannot tell how others would score."
-            )
-        return None
-    if len(found.folds) > 1:
-        _table("fold", {str(fold): score for fold, score in enumerate(found.folds)}, full)
-    _table("writer", found.by_writer, full)
-    _table("class", found.by_class, full)
-    if found.confusions:
-        output.say()
-        pairs = found.confusions if full else found.confusions[:MOST_PAIRS]
-        output.table(["class", "read as", ">times"], ([pair.label, pair.predicted, pair.count] for pair in pairs))
-    needs_model = query and found.model != LOADED and len(found.folds) == 1
-    return suggest(context, *(["predict", found.run, *query] if needs_model else ["errors", found.run, *query]))
+        output.results(result.table(), format)
+        return
+    print_headline(result)
+    if result.groups:
+        _print_groups(result)
+        return
+    _print_breakdown(result, full)
+    needs_predictions = query and result.model != LOADED and len(result.folds) == 1
+    suggest(context, "predict" if needs_predictions else "errors", result.run, *query)
 
 
-def print_headline(found: "inkdb.Report") -> None:
+def _notes(result: "inkdb.Report") -> list[str]:
+    return [note for note in (*result.notes, result.since_training) if note]
+
+
+def print_headline(result: "inkdb.Report") -> None:
     """Print what a run was trained and scored on, its accuracy and its notes."""
-    folds = f"{len(found.folds)} folds of" if len(found.folds) > 1 else "trained on"
-    if found.model == LOADED:
-        output.say(f"Run {found.run}: loaded predictions{f', on {found.split}' if found.split else ''}.")
+    if result.model == LOADED:
+        on_split = f", on {result.split}" if result.split else ""
+        output.say(f"Run {result.run}: loaded predictions{on_split}.")
     else:
-        output.say(f"Run {found.run}: {found.model} on {found.split}, {folds} {counted(found.trained, 'sample')}.")
-    if found.query:
-        output.say(f"Scored on: {found.query}")
-    output.say(f"Accuracy {percent(found.accuracy)}: {found.wrong:,} wrong of {found.tested:,} tested.")
-    if found.interval:
+        folds = f"{len(result.folds)} folds of" if len(result.folds) > 1 else "trained on"
+        output.say(f"Run {result.run}: {result.model} on {result.split}, {folds} {counted(result.trained, 'sample')}.")
+    if result.query:
+        output.say(f"Scored on: {result.query}")
+    output.say(f"Accuracy {percent(result.accuracy)}: {result.wrong:,} wrong of {result.tested:,} tested.")
+    if result.interval:
         output.say(
-            f"95% interval over {found.resampled}: {' to '.join(map(percent, found.interval))}. "
-            f"Top 5: {percent(found.top5)}. Macro F1: {percent(found.macro_f1)}."
+            f"95% interval over {result.resampled}: {' to '.join(map(percent, result.interval))}. "
+            f"Top 5: {percent(result.top5)}. Macro F1: {percent(result.macro_f1)}."
         )
-    if found.validation:
-        output.say(f"Validation accuracy {percent(found.validation.accuracy)} on {found.validation.tested:,}.")
-    if found.size_and_place:
+    if result.validation:
+        output.say(f"Validation accuracy {percent(result.validation.accuracy)} on {result.validation.tested:,}.")
+    if result.size_and_place:
         output.say("It also reads each sample's size and place, beside the same writer's other samples.")
-    for note in filter(None, (*found.notes, found.since_training)):
+    for note in _notes(result):
         output.say(note)
 
 
-def _table(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
-    """Print scores in a table whose first column is headed `noun`. A long one has only the worst, unless `full`."""
-    rows = list(scores.items())
-    if len(rows) > MOST_ROWS and not full:
-        rows = sorted(rows, key=lambda row: row[1].accuracy or 0)[: MOST_ROWS // 3]
-    if rows:
+def _print_groups(result: "inkdb.Report") -> None:
+    """Print the scores of the groups that --by asked for."""
+    output.say()
+    output.results(result.table())
+    if any(group.writers < FEW_WRITERS and group.field.startswith("writer.") for group in result.groups):
+        output.say(f"Where a group has under {FEW_WRITERS} writers, its interval cannot tell how others would score.")
+
+
+def _print_breakdown(result: "inkdb.Report", full: bool) -> None:
+    """Print the scores by fold, writer and class, and the confusions. Long tables are cut short, unless `full`."""
+    if len(result.folds) > 1:
+        _print_scores("fold", {str(fold): score for fold, score in enumerate(result.folds)}, full)
+    _print_scores("writer", result.by_writer, full)
+    _print_scores("class", result.by_class, full)
+    if result.confusions:
         output.say()
-    output.table(
-        [noun, ">accuracy", ">wrong", ">tested"], ([n, percent(s.accuracy), s.wrong, s.tested] for n, s in rows)
-    )
-    if len(rows) < len(scores):
-        output.say(f"These are the worst {len(rows)} of {len(scores):,}; --full shows all.")
+        pairs = result.confusions if full else result.confusions[:MOST_PAIRS]
+        output.table(["class", "read as", ">times"], ([pair.label, pair.predicted, pair.count] for pair in pairs))
+
+
+def _print_scores(noun: str, scores: "Mapping[str, inkdb.Score]", full: bool) -> None:
+    """Print scores in a table whose first column is headed `noun`. A long one has only the worst, unless `full`."""
+    if not scores:
+        return
+    names = list(scores)
+    if len(names) > MOST_ROWS and not full:
+        names.sort(key=lambda name: scores[name].accuracy or 0)
+        names = names[:WORST_ROWS]
+    rows = ([name, percent(scores[name].accuracy), scores[name].wrong, scores[name].tested] for name in names)
+    output.say()
+    output.table([noun, ">accuracy", ">wrong", ">tested"], rows)
+    if len(names) < len(scores):
+        output.say(f"These are the worst {len(names)} of {len(scores):,}; --full shows all.")

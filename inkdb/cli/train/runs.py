@@ -38,32 +38,35 @@ def runs(
     if format and not json:
         output.results(corpus.runs_table(), format)
         return
-    found = corpus.runs()
+    all_runs = corpus.runs()
     if json:
-        for run in found:
+        for run in all_runs:
             output.say_json({"run": run.name, **run.metrics["test"], **asdict(run)})
         return
     header = ["run", "model", "split", ">accuracy", ">95% interval", ">macro F1", ">tested", "trained", ""]
-    if not output.table(header, map(_row, found)):
+    if all_runs:
+        output.table(header, map(_row, all_runs))
+        suggest(context, "report", all_runs[-1].name)
+    else:
         output.note("There are no runs yet.")
-    suggest(context, *(["report", found[-1].name] if found else ["train", "SPLIT"]))
+        suggest(context, "train", "SPLIT")
 
 
 def _row(run: "inkdb.Run") -> list[object]:
-    span = " to ".join(f"{100 * end:.1f}" for end in run.interval) if run.interval else None
-    figures = [percent(run.accuracy_now), span, percent(run.macro_f1), run.tested_now]
+    interval = " to ".join(f"{100 * end:.1f}" for end in run.interval) if run.interval else None
+    figures = [percent(run.accuracy_now), interval, percent(run.macro_f1), run.tested_now]
     return [run.name, run.model, run.split, *figures, output.local_time(run.at), _remark(run)]
 
 
 def _remark(run: "inkdb.Run") -> str:
     """What to know beside a run's accuracy: its spread over seeds, any adaptation, and changes since training."""
-    then = run.metrics["test"]
     remarks = []
     if spread := run.over_seeds:
         remarks.append(f"{percent(spread.mean)} ± {100 * spread.deviation:.2f} over {spread.seeds} seeds")
     if run.metrics.get("adapt"):
         remarks.append(f"adapted to the test writers (--adapt {run.metrics['adapt']})")
-    if (percent(then["accuracy"]), then["tested"]) != (percent(run.accuracy_now), run.tested_now):
+    at_training = run.metrics["test"]
+    if percent(at_training["accuracy"]) != percent(run.accuracy_now) or at_training["tested"] != run.tested_now:
         remarks.append("test samples or labels have changed since")
     return "; ".join(remarks)
 
@@ -88,7 +91,10 @@ def load(
         output.say_json(report)
         return
     print_headline(report)
-    suggest(context, *(["review", "--run", report.run] if report.tested else ["ls", f"run={report.run}"]))
+    if report.tested:
+        suggest(context, "review", "--run", report.run)
+    else:
+        suggest(context, "ls", f"run={report.run}")
 
 
 @app.command()

@@ -80,9 +80,11 @@ def list_all(context: typer.Context, json: Json = False) -> None:
         for split in splits:
             output.say_json(asdict(split))
         return
-    rows = ([s.name, s.folds, sum(part.samples for part in s.parts.values()), _made(s)] for s in splits)
-    output.table(["split", ">folds", ">samples", "made with"], rows)
-    suggest(context, *(["train", splits[-1].name] if splits else ["split", "create", "main"]))
+    output.table(["split", ">folds", ">samples", "made with"], map(_row, splits))
+    if splits:
+        suggest(context, "train", splits[-1].name)
+    else:
+        suggest(context, "split", "create", "main")
 
 
 @app.command()
@@ -96,11 +98,22 @@ def delete(context: typer.Context, name: Name) -> None:
     suggest(context, "split", "list")
 
 
-def _made(split: "inkdb.Split") -> str:
-    options = (
-        f"--{key.replace('_', '-')}{'' if value is True else f' {value}'}" for key, value in split.protocol.items()
-    )
-    return " ".join([split.query, *options, f"--seed {split.seed}"]).strip()
+def _row(split: "inkdb.Split") -> list[object]:
+    return [split.name, split.folds, _sample_count(split), _made_with(split)]
+
+
+def _sample_count(split: "inkdb.Split") -> int:
+    return sum(part.samples for part in split.parts.values())
+
+
+def _made_with(split: "inkdb.Split") -> str:
+    """The query and the options of `split create` that made a split."""
+    words = [split.query]
+    for key, value in split.protocol.items():
+        option = f"--{key.replace('_', '-')}"
+        words.append(option if value is True else f"{option} {value}")
+    words.append(f"--seed {split.seed}")
+    return " ".join(words).strip()
 
 
 def _print(context: typer.Context, split: "inkdb.Split", json: bool, warned_of: tuple[str, ...] = ()) -> None:
@@ -108,7 +121,7 @@ def _print(context: typer.Context, split: "inkdb.Split", json: bool, warned_of: 
     if json:
         output.say_json(asdict(split))
     else:
-        output.say(f"Split {split.name}: {_made(split)}")
+        output.say(f"Split {split.name}: {_made_with(split)}")
         print_parts(split)
     for warning in split.warnings:
         if warning not in warned_of:
@@ -118,6 +131,10 @@ def _print(context: typer.Context, split: "inkdb.Split", json: bool, warned_of: 
 
 
 def print_parts(split: "inkdb.Split") -> None:
-    total = sum(part.samples for part in split.parts.values())
-    rows = ([name, p.samples, f"{p.samples / total:.1%}", p.writers, p.classes] for name, p in split.parts.items())
+    """Print a table of a split's parts."""
+    total = _sample_count(split)
+    rows = (
+        [name, part.samples, f"{part.samples / total:.1%}", part.writers, part.classes]
+        for name, part in split.parts.items()
+    )
     output.table(["part", ">samples", ">share", ">writers", ">classes"], rows)

@@ -21,5 +21,5 @@ def backup(
         output.say_json({"path": str(path), "bytes": path.stat().st_size})
     else:
         output.say(f"Wrote {path} ({path.stat().st_size / 1e6:,.1f} MB).")
-        context.obj.db = str(path)
+        context.obj.db = str(path)  # so that the suggested command checks the copy
         suggest(context, "check")

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import inkdb
-from inkdb.cli import output
+from inkdb.cli import exit_status, output
 from inkdb.cli.options import Json, command, open_corpus, suggest
 from inkdb.errors import CorpusError
 from inkdb.text.names import counted
@@ -22,18 +22,17 @@ def check(
     """
     corpus = open_corpus(context)
     with output.progress_bar() as progress:
-        found = corpus.check(progress=progress)
+        result = corpus.check(progress=progress)
     if json:
-        output.say_json(found)
+        output.say_json(result)
     else:
-        for problem in found.problems:
+        for problem in result.problems:
             output.say(problem)
-        output.say(
-            f"Checked {counted(found.samples, 'sample')}: {'all is sound' if found.ok else 'the corpus is damaged'}."
-        )
-    if not found.ok:
+        verdict = "all is sound" if result.ok else "the corpus is damaged"
+        output.say(f"Checked {counted(result.samples, 'sample')}: {verdict}.")
+    if not result.ok:
         output.note("Keep this file, and go on from a backup. Merging or exporting a query may rescue what is newer.")
-        raise typer.Exit(1)
+        raise typer.Exit(exit_status.FAILED)
     if compact and not corpus.compact():
         raise CorpusError(f"The corpus could not be compacted. {compacting_remedy(context, corpus)}")
     if not json:
@@ -41,6 +40,7 @@ def check(
 
 
 def compacting_remedy(context: typer.Context, corpus: "inkdb.Corpus") -> str:
+    """The sentence that says what to do when the corpus could not be compacted."""
     again = command(context, "check", "--compact")
     if corpus.path is None:
         return f"When the database's older transactions have ended, have its owner run: {again}"

@@ -33,20 +33,28 @@ def log(
             output.say_json({"change": change.id, **asdict(change), "differences": differences})
         else:
             _print(change, differences, len(differences) if full else MOST_SHOWN)
-    if not json and undoable:
+    if json:
+        return
+    if undoable:
         suggest(context, "undo", "CHANGE")
-    elif not json and not changes:
+    elif not changes:
         output.note("No changes yet.")
 
 
 def _print(change: "inkdb.Change", differences: "list[inkdb.Difference]", most: int) -> None:
     """Print a change, and at most `most` of its differences."""
-    facts = [counted(change.samples, "sample")] if change.samples else []
-    facts += [f"undone by {change.undone_by}"] if change.undone_by else []
-    summary = change.summary + (f" ({', '.join(facts)})" if facts else "")
+    facts = []
+    if change.samples:
+        facts.append(counted(change.samples, "sample"))
+    if change.undone_by:
+        facts.append(f"undone by {change.undone_by}")
+    summary = change.summary
+    if facts:
+        summary += f" ({', '.join(facts)})"
     output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {summary}")
     for difference in differences[:most]:
-        old, new = ("-" if value is None else value for value in (difference.old, difference.new))
+        old = "-" if difference.old is None else difference.old
+        new = "-" if difference.new is None else difference.new
         output.say(f"    {difference.subject} {difference.of}: {difference.field} {old} → {new}")
     if len(differences) > most:
         output.say(f"    … and {len(differences) - most:,} more")

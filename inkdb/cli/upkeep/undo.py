@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+import inkdb
 from inkdb.cli import output
 from inkdb.cli.importing.imports import title
 from inkdb.cli.options import Json, Yes, command, open_corpus
@@ -25,19 +26,28 @@ def undo(
     """
     corpus = open_corpus(context)
     target = corpus.change(change)
-    later = corpus.import_log(since=target.id) if change is None else []
-    for last_import in later[-1:]:
-        output.warn(
+    # Without a number, the user may have meant something that they did later.
+    later_warning = _warning_of_later_work(context, corpus, target) if change is None else None
+    if later_warning:
+        output.warn(later_warning)
+    for warning in corpus.undo_warnings(target.id):
+        output.warn(warning)
+    question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
+    output.confirm(question, target.samples, yes, always=later_warning is not None)
+    announce(context, corpus.undo(target.id, keep_later=keep_later), json)
+
+
+def _warning_of_later_work(context: typer.Context, corpus: "inkdb.Corpus", target: "inkdb.Change") -> str | None:
+    """A warning about an import, or a change of this user's, that came after `target` and will stay. Else None."""
+    later_imports = corpus.import_log(since=target.id)
+    if later_imports:
+        last_import = later_imports[-1]
+        return (
             f"This undoes change {target.id}, not {title(last_import)}, which stays. "
             f"To take that back: {command(context, 'retract', str(last_import.id))}"
         )
     newest = corpus.log(1)[0]
-    passes_over = change is None and not later and newest.id != target.id and newest.by == corpus.user
-    passes_over = passes_over and newest.undoes is None and newest.undone_by is None
-    if passes_over:
-        output.warn(f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays.")
-    for warning in corpus.undo_warnings(target.id):
-        output.warn(warning)
-    question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
-    output.confirm(question, target.samples, yes, always=bool(later) or passes_over)
-    announce(context, corpus.undo(target.id, keep_later=keep_later), json)
+    is_part_of_undo = newest.undoes is not None or newest.undone_by is not None
+    if newest.id != target.id and newest.by == corpus.user and not is_part_of_undo:
+        return f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays."
+    return None

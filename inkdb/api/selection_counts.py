@@ -1,0 +1,45 @@
+"""The methods of `Selection` that count its samples."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from inkdb.api.selection_query import Queried
+from inkdb.corpus.query import counting, listing
+from inkdb.corpus.query.compile import compile_query
+from inkdb.corpus.query.counting import Stats
+
+
+class Counting(Queried):
+    """The methods of `Selection` that count its samples."""
+
+    def hidden(self) -> dict[str, int]:
+        """How many held and rejected samples match, but are left out because the query names no status."""
+        if not self._filter.only_ok:
+            return {}
+        with self._database.read() as connection:
+            return listing.count_hidden(connection, self._filter)
+
+    def stats(self) -> Stats:
+        """Count the samples, and their writers and classes."""
+        with self._database.read() as connection:
+            return counting.totals(connection, self._exact)
+
+    def stats_by(self, field: str, *more: str) -> dict[Any, Stats]:
+        """Count for each value of a query `field`, such as `writer` or `writer.hand`.
+
+        With `more` fields, each key is a tuple of values.
+        """
+        with self._database.read() as connection:
+            names = map(str.lower, (field, *more))
+            if more:
+                return counting.totals_by_all(connection, self._exact, *names)
+            return counting.totals_by(connection, self._exact, *names)
+
+    def missing_classes(self) -> dict[str, list[str]]:
+        """For each writer, the classes that they lack, of those that the query selects from all writers."""
+        of_any_writer = self._query.without(lambda term: term.field.split(".")[0] == "writer")
+        with self._database.read() as connection:
+            everyone = replace(compile_query(connection, of_any_writer), only_ok=self._filter.only_ok)
+            return counting.missing_classes(connection, self._exact, everyone, declared=not any(of_any_writer.groups))
