@@ -26,7 +26,7 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class Coverage:
-    """`counts` are by writer and then by class, and leave out what is 0."""
+    """How many samples each writer has of each class. `counts` are by writer and then by class, and leave out 0."""
 
     writers: tuple[str, ...]
     classes: tuple[str, ...]
@@ -34,29 +34,38 @@ class Coverage:
     target: int
 
     def short(self) -> list[Shortfall]:
-        pairs = ((w, label, self.counts.get(w, {}).get(label, 0)) for w in self.writers for label in self.classes)
-        return [Shortfall(*pair, self.target - pair[2]) for pair in pairs if pair[2] < self.target]
+        """Each writer and class that has fewer samples than the target."""
+        shortfalls = []
+        for writer in self.writers:
+            counts = self.counts.get(writer, {})
+            for label in self.classes:
+                have = counts.get(label, 0)
+                if have < self.target:
+                    shortfalls.append(Shortfall(writer, label, have, self.target - have))
+        return shortfalls
 
 
 def names_matching(connection: Connection, catalog: CatalogTable, query: Query) -> list[str]:
-    """Those that the query's terms about the catalog allow, with or without samples, in the order that they came."""
+    """The catalog's names that the query's terms about it allow, with or without samples, oldest first."""
 
-    def is_own(term: Term) -> bool:
-        return {"script": "class"}.get(noun := term.field.split(".")[0], noun) == catalog.noun
+    def is_about_catalog(term: Term) -> bool:
+        noun = term.field.split(".")[0]
+        return catalog.noun == ("class" if noun == "script" else noun)
 
     def condition(term: Term) -> Where:
         field = field_named(connection, term.field)
         matches = func.coalesce(field.match(field.value, term), false())
         return ~matches if term.negated else matches
 
-    groups = [and_(true(), *map(condition, filter(is_own, group))) for group in query.groups or [()]]
+    groups = [and_(true(), *map(condition, filter(is_about_catalog, group))) for group in query.groups or [()]]
     names = select(catalog.table.c.name).where(catalog.listed, or_(*groups)).order_by(catalog.table.c.id)
     return list(connection.scalars(names))
 
 
 def counts_of(connection: Connection, chosen: Filter) -> dict[str, Counter[str]]:
     """The number of chosen samples by writer and then by label. Those that lack either are not counted."""
-    writers, labels = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    writers = WRITERS.names_by_id(connection)
+    labels = CLASSES.names_by_id(connection)
     pair = samples.c.writer_id, samples.c.class_id
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for writer, label, count in connection.execute(select(*pair, func.count()).where(chosen.where).group_by(*pair)):
@@ -69,7 +78,6 @@ def coverage(connection: Connection, query: Query, chosen: Filter, target: int) 
     """The counts of samples for the writers and classes that the query names. `target` is the count wanted of each."""
     if target < 1:
         raise UsageError(f"--target is a number of samples, 1 or more, not {target}.")
-    writers, labels = (
-        tuple(sorted(names_matching(connection, catalog, query), key=natural)) for catalog in (WRITERS, CLASSES)
-    )
-    return Coverage(writers, labels, counts_of(connection, chosen), target)
+    writers = sorted(names_matching(connection, WRITERS, query), key=natural)
+    labels = sorted(names_matching(connection, CLASSES, query), key=natural)
+    return Coverage(tuple(writers), tuple(labels), counts_of(connection, chosen), target)

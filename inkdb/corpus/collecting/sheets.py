@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from inkdb.blobs import unpack_pixels
 from inkdb.corpus.db.bulk import insert_row, insert_rows
@@ -26,19 +27,20 @@ def known_as(connection: Connection, typed: str) -> str | None:
 
 
 def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[str]:
-    """About those of the names that the corpus lacks: one may be an erased writer's, or another spelling of one."""
+    """Warnings about the names that the corpus lacks: one may be an erased writer's, or another spelling of one."""
     known = WRITERS.names(connection)
     new = set(names).difference(known)
     return [sentence(warning) for warning in (*writer_warnings(new, known), *Erased.read(connection).namesakes(new))]
 
 
 def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str], told: str) -> None:
-    """Declare those that the corpus lacks, so that `coverage` shows them before anything has come back."""
+    """Declare the writers and classes that the corpus lacks, so that `coverage` shows them before any has samples."""
     new_edits = []
     for catalog, names in ((WRITERS, writers), (CLASSES, labels)):
         known = set(catalog.names(connection))
-        for name in (name for name in dict.fromkeys(names) if name not in known):
-            new_edits += catalog.setting(connection, name, {}, True)
+        for name in dict.fromkeys(names):
+            if name not in known:
+                new_edits += catalog.setting(connection, name, {}, True)
     if new_edits:
         distinct = {(edit.subject, edit.subject_id, edit.field): edit for edit in new_edits}
         changes.record(connection, told, list(distinct.values()), kind="catalog")
@@ -53,18 +55,18 @@ def remember(connection: Connection, pages: Sequence[PrintedPage]) -> None:
         facts = {"code": page.code, "paper": page.paper, "number": page.number, "blank": page.blank, "at": now()}
         links = {"writer_id": writers[page.writer], "session_id": session_ids.get(page.session)}
         sheet_id = insert_row(connection, sheets, **facts, **links)
-        rows = [(sheet_id, at, classes[label], *box) for at, (label, box) in enumerate(page.cells)]
+        rows = [(sheet_id, position, classes[label], *box) for position, (label, box) in enumerate(page.cells)]
         insert_rows(connection, sheet_cells, sheet_cells.columns.keys(), rows)
 
 
 def _returns(connection: Connection) -> dict[str, list[tuple[int, int]]]:
-    """For each code, the sources and their pages that show it."""
-    found = defaultdict(list)
+    """For each printed page's code, the source id and the page number of each picture that shows it."""
+    pictures = defaultdict(list)
     on_sheets = select(samples.c.attributes[SHEET].as_string().label("code"), *samples.c["source_id", "page"])
     scanned = select(sources.c.id).where(sources.c.headers[SHEET].as_string().is_not(None))
     for code, source_id, page in connection.execute(on_sheets.where(samples.c.source_id.in_(scanned)).distinct()):
-        found[code].append((source_id, page))
-    return found
+        pictures[code].append((source_id, page))
+    return pictures
 
 
 def returned_twice(connection: Connection) -> list[str]:
@@ -72,17 +74,20 @@ def returned_twice(connection: Connection) -> list[str]:
     scanned = select(sources.c.id).where(sources.c.headers[SHEET].as_string().is_not(None))
     cells = select(samples.c.attributes[SHEET].as_string(), *samples.c["row", "column", "writer_id"])
     rows = connection.execute(cells.where(samples.c.source_id.in_(scanned), samples.c.status == "ok"))
-    return sorted({cell[0] for cell, count in Counter(map(tuple, rows)).items() if count > 1 and cell[0]})
+    counts = Counter(tuple(row) for row in rows)
+    return sorted({code for (code, *_), count in counts.items() if code and count > 1})
 
 
 def missing_pages(connection: Connection, arriving: Iterable[str] = ()) -> list[MissingPage]:
-    back, writers = {*_returns(connection), *arriving}, WRITERS.names_by_id(connection)
+    """The printed pages that have not come back, except those with the codes in `arriving`."""
+    back = {*_returns(connection), *arriving}
+    writers = WRITERS.names_by_id(connection)
     rows = connection.execute(select(*sheets.c["code", "writer_id", "number"]).order_by(sheets.c.id))
     return [MissingPage(row.code, writers[row.writer_id], row.number) for row in rows if row.code not in back]
 
 
 class PrintedPages:
-    """It is a `StoredSheets`. Names are today's, whatever was renamed or merged since the printing."""
+    """The corpus as the sheet importer's `StoredSheets`. Names are today's, whatever was renamed or merged since."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -125,22 +130,24 @@ class PrintedPages:
 
         They are keyed by the picture's SHA-256 and page number, and then by row and column.
         """
-        found: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
+        cells: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
         pictures = sorted(self._returns.get(code, ()))
+        query = select(samples, glyphs.c.image, sources.c.sha256).select_from(samples.join(glyphs).join(sources))
         with self._database.read() as connection:
             for source_id, page in pictures:
-                query = select(samples, glyphs.c.image, sources.c.sha256).select_from(
-                    samples.join(glyphs).join(sources)
-                )
                 for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
-                    held = Reason(row.reason_code, row.reason) if row.imported_status == "held" and row.reason else None
-                    cell = ReturnedCell(
-                        unpack_pixels(row.image),
-                        row.attributes or {},
-                        row.imported_label,
-                        row.imported_writer,
-                        held,
-                        row.status == "rejected",
-                    )
-                    found[row.sha256, page][row.row, row.column] = cell
-        return found
+                    cells[row.sha256, page][row.row, row.column] = _returned_cell(row)
+        return cells
+
+
+def _returned_cell(row: Row[Any]) -> ReturnedCell:
+    """The cell that a row of `samples`, with its glyph's image, was imported from."""
+    held = Reason(row.reason_code, row.reason) if row.imported_status == "held" and row.reason else None
+    return ReturnedCell(
+        unpack_pixels(row.image),
+        row.attributes or {},
+        row.imported_label,
+        row.imported_writer,
+        held,
+        row.status == "rejected",
+    )

@@ -11,10 +11,10 @@ from sqlalchemy import Connection, Row, func, select
 from inkdb.blobs import key_of
 from inkdb.corpus.db.database import Database, author
 from inkdb.corpus.db.schema import imports, samples, sources
-from inkdb.corpus.history.catalogs import CATALOGS, WRITERS
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.corpus.history.imports import PEN_PAGE
 from inkdb.corpus.ingest.insert import Store
-from inkdb.corpus.ingest.pending import pack_file
+from inkdb.corpus.ingest.pending import PendingSample, pack_file
 from inkdb.corpus.ingest.writer_details import WriterDetails
 from inkdb.corpus.query.values import among
 from inkdb.corpus.review.decisions import reject
@@ -51,21 +51,29 @@ def _sha256_of(sitting: str) -> str:
 
 
 class Tries:
-    """Those of one run of the server are one import, and each sitting is one of its files."""
+    """Stores the tries of one run of the server. They are one import, and each sitting is one of its files."""
 
     def __init__(self, database: Database, options: dict[str, Any]) -> None:
-        self._database, self._options = database, options
+        self._database = database
         self._store = Store(PEN_PAGE, options)
 
     def save(self, tries: Sequence[Try]) -> list[int | str]:
-        """In one transaction. For each: how many of its sitting's prompts have a sample, or why it is refused."""
+        """Store the tries in one transaction.
+
+        Returns for each how many of its sitting's prompts now have a sample, or why it is refused.
+        """
         before = self._store.import_id
         try:
             with self._database.write() as connection:
+                # If the import has been retracted meanwhile, these tries begin a new one.
                 live = select(imports.c.id).where(imports.c.id == before, imports.c.retracted_at.is_(None))
                 self._store.import_id = before and connection.scalar(live)
                 erased = Erased.read(connection)
-                return [self._save(connection, attempt, erased) or _done(connection, attempt) for attempt in tries]
+                results: list[int | str] = []
+                for attempt in tries:
+                    refusal = self._save(connection, attempt, erased)
+                    results.append(refusal or _prompts_done(connection, attempt))
+                return results
         except BaseException:
             self._store.import_id = before
             raise
@@ -82,11 +90,10 @@ class Tries:
 
         Returns why it was refused, or None if it is stored now or was stored before.
         """
-        sha256, found = attempt.sha256, attempt.found
-        of_sitting = select(*samples.c["id", "attributes", "status", "reviews", "imported_writer"]).join_from(
-            samples, sources
-        )
-        of_sitting = of_sitting.where(sources.c.sha256 == sha256)
+        sha256 = attempt.sha256
+        found = attempt.found
+        columns = samples.c["id", "attributes", "status", "reviews", "imported_writer"]
+        of_sitting = select(*columns).join_from(samples, sources).where(sources.c.sha256 == sha256)
         earlier = connection.execute(of_sitting.where(samples.c.position == found.position)).all()
         if any((row.attributes or {}).get(TRY) == found.attributes[TRY] for row in earlier):
             return None
@@ -101,20 +108,22 @@ class Tries:
         writer = WRITERS.resolve(connection, found.writer.name)
         if writer and refuses_consent(writer.details):  # since the sitting began, which asked for it
             return WITHDRAWN
-        file = pack_file(
-            Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent}), {}
-        )
+        reading = Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent})
+        file = pack_file(reading, {})
         (pending,) = file.samples
-        if any(erased.has(pending.identity[0], name, sha256) for name in names):
+        if any(erased.has(pending.packed.digest, name, sha256) for name in names):
             return WITHDRAWN
-        keys = (key_of(*pending.identity, copy) for copy in count())
-        pending.key = next(
-            key for key in keys if not connection.scalar(select(samples.c.id).where(samples.c.key == key))
-        )
+        pending.key = _free_key(connection, pending)
         self._store.add(connection, [file])
         WriterDetails(()).absorb(connection, [file], self._store)
         _take_back(connection, earlier, "wrote again")
         return None
+
+
+def _free_key(connection: Connection, pending: PendingSample) -> bytes:
+    """The sample's key with the lowest copy number that no stored sample has."""
+    keys = (key_of(*pending.identity, copy) for copy in count())
+    return next(key for key in keys if not connection.scalar(select(samples.c.id).where(samples.c.key == key)))
 
 
 def _take_back(connection: Connection, tries: Sequence[Row[Any]], why: str) -> None:
@@ -130,16 +139,20 @@ def _take_back(connection: Connection, tries: Sequence[Row[Any]], why: str) -> N
         connection.execution_options(user=researcher)
 
 
-def _done(connection: Connection, one: Try) -> int:
+def _prompts_done(connection: Connection, attempt: Try) -> int:
     prompts = select(func.count(samples.c.position.distinct())).join_from(samples, sources)
-    return connection.execute(prompts.where(sources.c.sha256 == one.sha256)).scalar_one()
+    return connection.execute(prompts.where(sources.c.sha256 == attempt.sha256)).scalar_one()
 
 
 def _follow_renames(connection: Connection, found: Found) -> None:
     """Give `found` today's names for its writer, label and session. A sitting's names are those of its start."""
     assert found.writer
-    names = [found.writer.name, found.label or "", found.session or ""]
-    for at, catalog in enumerate(CATALOGS):
-        if catalog.row(connection, names[at]) is None:
-            names[at] = catalog.former_names(connection).get(names[at], names[at])
-    found.writer, found.label, found.session = Writer(names[0], found.writer.details), names[1], names[2]
+    found.writer = Writer(_name_today(connection, WRITERS, found.writer.name), found.writer.details)
+    found.label = _name_today(connection, CLASSES, found.label or "")
+    found.session = _name_today(connection, SESSIONS, found.session or "")
+
+
+def _name_today(connection: Connection, catalog: CatalogTable, name: str) -> str:
+    if catalog.row(connection, name) is not None:
+        return name
+    return catalog.former_names(connection).get(name, name)

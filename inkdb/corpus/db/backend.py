@@ -28,7 +28,10 @@ TURN = 0.5  # seconds between those calls
 
 
 class Storage(Protocol):
-    """`name` is for messages, and has no password. `created` says that opening it made the corpus."""
+    """A place that holds a corpus.
+
+    `name` is for messages, and has no password. `created` says that opening it made the corpus.
+    """
 
     errors: ClassVar[type[Exception]]
     name: str
@@ -40,7 +43,7 @@ class Storage(Protocol):
         """Make the tables if they are wanted and absent, and return the corpus's format."""
 
     def refresh(self) -> None:
-        """Called before each transaction."""
+        """Catch up with what others have changed. It is called before each transaction."""
 
     def explain(self, error: BaseException) -> str | None:
         """The cause and the remedy of one of the driver's errors, or None if it is a fault in inkdb."""
@@ -48,8 +51,10 @@ class Storage(Protocol):
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
         """Lets those who wait know what has the write lock, which the connection has just got."""
 
-    def checkpoint(self, connection: Connection) -> None: ...
+    def checkpoint(self, connection: Connection) -> None:
+        """Move the write-ahead log into the corpus, as far as readers allow."""
 
-    def compact(self, connection: Connection) -> bool: ...
+    def compact(self, connection: Connection) -> bool:
+        """Rewrite the corpus without its deleted bytes. False if others prevent that."""
 
     def close(self) -> None: ...

@@ -9,8 +9,9 @@ from sqlalchemy import Connection, Table, func, select
 
 T = TypeVar("T")
 AT_ONCE = 100  # rows in one INSERT
-SMALL = 1 << 14  # bytes that are worth copying
-USUAL_CACHE, SMALL_CACHE = "cache_size = -65536", "cache_size = -4096"  # in KiB
+SMALL_BLOB = 1 << 14  # bytes, below which copying a value to a bytearray costs less than binding it as it is
+USUAL_CACHE = "cache_size = -65536"  # in KiB
+SMALL_CACHE = "cache_size = -4096"
 CHUNK = 2000  # values in one IN list
 LEAST_ANALYZED = 1000  # added rows from which PostgreSQL's statistics are looked at
 
@@ -22,7 +23,7 @@ def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
 
 @contextmanager
 def reading_once(connection: Connection) -> Iterator[None]:
-    """For a scan of a whole table. It would fill the connection's cache, and a server has many connections."""
+    """Shrink SQLite's cache for a scan of a whole table, which would fill it. A server has many connections."""
     if connection.dialect.name != "sqlite":
         yield
         return
@@ -41,26 +42,55 @@ def insert_rows(connection: Connection, table: Table, columns: Sequence[str], ro
 
 def insert_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
     """As `insert_rows`, from a sequence of values for each column."""
-    quote, count = connection.dialect.identifier_preparer.quote, len(next(iter(columns.values())))
+    count = len(next(iter(columns.values())))
     if connection.dialect.name == "postgresql":
-        driver: Any = connection.connection.driver_connection
-        statement = f"COPY {quote(table.name)} ({', '.join(map(quote, columns))}) FROM STDIN"
-        with driver.cursor() as cursor, cursor.copy(statement) as copy:
-            for one in zip(*columns.values(), strict=True):
-                copy.write_row(one)
+        _copy_to_postgres(connection, table, columns)
         _keep_statistics(connection, table, count)
-        return
-    # Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
-    columns = {name: values for name, values in columns.items() if values[0] is not None or values.count(None) < count}
-    own = [list(map(bytearray, v)) if type(v[0]) is bytes and len(v[0]) < SMALL else v for v in columns.values()]
-    values, width = list(chain.from_iterable(zip(*own, strict=True))), len(columns)
+    else:
+        _insert_into_sqlite(connection, table, columns, count)
+
+
+def _copy_to_postgres(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
+    quote = connection.dialect.identifier_preparer.quote
+    driver: Any = connection.connection.driver_connection
+    statement = f"COPY {quote(table.name)} ({', '.join(map(quote, columns))}) FROM STDIN"
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        for row in zip(*columns.values(), strict=True):
+            copy.write_row(row)
+
+
+def _insert_into_sqlite(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]], count: int) -> None:
+    """Insert `count` rows, `AT_ONCE` to a statement, and those left over one by one.
+
+    The rows of a statement share its overhead, which with AUTOINCREMENT is as much as the insert itself.
+    """
+    quote = connection.dialect.identifier_preparer.quote
+    columns = _quick_to_bind(columns, count)
+    width = len(columns)
+    values = list(chain.from_iterable(zip(*columns.values(), strict=True)))
     # OR FAIL spares SQLite a journal for each statement. A failure ends the whole transaction anyway.
     start = f"INSERT OR FAIL INTO {quote(table.name)} ({', '.join(map(quote, columns))}) VALUES "
-    row, whole = f"({', '.join('?' * width)})", (count - count % AT_ONCE) * width
-    # Many rows to a statement share its overhead, which with AUTOINCREMENT is as much as the insert itself.
-    for rows, some in ((AT_ONCE, values[:whole]), (1, values[whole:])):
-        if some:
-            connection.exec_driver_sql(start + ", ".join([row] * rows), list(map(tuple, chunks(some, rows * width))))
+    placeholders = f"({', '.join('?' * width)})"
+    left_over_from = (count - count % AT_ONCE) * width
+    for rows_at_once, part in ((AT_ONCE, values[:left_over_from]), (1, values[left_over_from:])):
+        if part:
+            statement = start + ", ".join([placeholders] * rows_at_once)
+            connection.exec_driver_sql(statement, list(map(tuple, chunks(part, rows_at_once * width))))
+
+
+def _quick_to_bind(columns: Mapping[str, Sequence[Any]], count: int) -> dict[str, Sequence[Any]]:
+    """The columns without those that are all None, and with small `bytes` as `bytearray`.
+
+    Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
+    """
+    quick: dict[str, Sequence[Any]] = {}
+    for name, values in columns.items():
+        first = values[0]
+        if type(first) is bytes and len(first) < SMALL_BLOB:
+            quick[name] = list(map(bytearray, values))
+        elif first is not None or values.count(None) < count:
+            quick[name] = values
+    return quick
 
 
 def _keep_statistics(connection: Connection, table: Table, added: int) -> None:
@@ -90,7 +120,9 @@ def numbered(connection: Connection, table: Table, insert: Callable[[], object])
     """The ids of the rows that `insert` adds. They have no gaps, since the write lock is held."""
     before = connection.scalar(select(func.max(table.c.id))) or 0
     insert()
-    low, high = (connection.scalar(select(end(table.c.id)).where(table.c.id > before)) for end in (func.min, func.max))
+    is_new = table.c.id > before
+    low = connection.scalar(select(func.min(table.c.id)).where(is_new))
+    high = connection.scalar(select(func.max(table.c.id)).where(is_new))
     return list(range(low, high + 1)) if low and high else []
 
 

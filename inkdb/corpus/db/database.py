@@ -51,8 +51,10 @@ class Database:
             self._storage = SqliteFile(None if place is None else Path(place).expanduser(), create)
         event.listen(self._storage.engine, "handle_error", _mark_with_engine)
         event.listen(self._storage.engine, "before_cursor_execute", with_view, retval=True)
-        self.name, self.path = self._storage.name, self._storage.path
-        self._place, self._process = self.path.resolve() if self.path else place, os.getpid()
+        self.name = self._storage.name
+        self.path = self._storage.path
+        self._place = self.path.resolve() if self.path else place
+        self._process = os.getpid()
         try:
             if (revision := self._storage.prepare(self._transaction)) != REVISION:
                 self._upgrade(revision, untouched)
@@ -78,7 +80,7 @@ class Database:
         migrate.migrate(self._transaction, self._storage)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy, as a DataLoader's worker gets one, opens the corpus anew."""
+        """Pickle only where the corpus is, so that a copy, as a DataLoader's worker gets one, opens it anew."""
         return Database, (self._place,), {"view": self.view, "_user": self._user}
 
     def as_user(self, user: str) -> "Database":
@@ -95,9 +97,9 @@ class Database:
         """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
         if view == self.view:
             return self
-        seen = object.__new__(Database)
-        seen.__dict__ |= self.__dict__ | {"view": view}
-        return seen
+        other = object.__new__(Database)
+        other.__dict__ |= self.__dict__ | {"view": view}
+        return other
 
     @property
     def user(self) -> str:
@@ -110,10 +112,6 @@ class Database:
     @property
     def created(self) -> bool:
         return self._storage.created
-
-    @property
-    def is_server(self) -> bool:
-        return not isinstance(self._storage, SqliteFile)
 
     def is_same(self, other: "Database") -> bool:
         return self.path.samefile(other.path) if self.path and other.path else self.name == other.name
@@ -138,8 +136,9 @@ class Database:
 
     @contextmanager
     def waiting(self, told: Waiting) -> Iterator[None]:
-        """Within this, a write waits for its turn for as long as `told` lets it."""
-        before, self._waiting = self._waiting, told
+        """Within this, a write calls `told` while it waits for the lock, and gives up only if that raises."""
+        before = self._waiting
+        self._waiting = told
         try:
             yield
         finally:
@@ -207,11 +206,12 @@ class Database:
             raise CorpusError(f"{self.name}: {DAMAGED}") from error
 
     def _owns(self, error: BaseException) -> bool:
-        """A merge has two corpora open, and an error passes through the transactions of both."""
+        """True if the error is this corpus's. A merge has two open, and an error passes through both transactions."""
         return getattr(error, "engine", self._storage.engine) is self._storage.engine
 
 
 def _mark_with_engine(context: ExceptionContext) -> None:
+    """Note on an error which engine raised it, for `Database._owns`."""
     if context.sqlalchemy_exception is not None and context.engine is not None:
         context.sqlalchemy_exception.__dict__["engine"] = context.engine
 

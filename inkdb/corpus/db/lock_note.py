@@ -39,7 +39,7 @@ def noted(path: Path, holder: str) -> Iterator[None]:
 
 
 def forget(path: Path) -> None:
-    """A writer that was killed leaves its note behind."""
+    """Remove the note, also one that a killed writer left behind."""
     with suppress(OSError):
         os.unlink(_note_of(path))
 

@@ -3,7 +3,6 @@
 import os
 import sqlite3
 from contextlib import closing
-from itertools import count
 from pathlib import Path
 
 from alembic import command
@@ -24,12 +23,13 @@ def alembic_config() -> Config:
 
 
 def refuse_newer(name: str, revision: str) -> None:
-    if revision not in {script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()}:
+    scripts = ScriptDirectory.from_config(alembic_config()).walk_revisions()
+    if revision not in {script.revision for script in scripts}:
         raise CorpusError(f"{name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")
 
 
 def migrate_copy(path: Path) -> None:
-    """A private copy needs neither a backup nor flushing."""
+    """Upgrade a private copy, which needs neither a backup nor flushing."""
     engine = create_engine("sqlite://", creator=lambda: sqlite3.connect(path))
     try:
         with engine.begin() as connection:
@@ -63,10 +63,20 @@ def _upgrade(connection: Connection) -> None:
     command.upgrade(config, "head")
 
 
+def _free_backup_path(path: Path, revision: str) -> Path:
+    """NAME.format-REVISION.backup beside the corpus, with a number added if that name is taken."""
+    stem = f"{path.name}.format-{revision}"
+    backup = path.with_name(f"{stem}.backup")
+    number = 1
+    while backup.exists():
+        number += 1
+        backup = path.with_name(f"{stem}-{number}.backup")
+    return backup
+
+
 def back_up(path: Path, revision: str) -> None:
-    """Copy the corpus to NAME.format-REVISION.backup beside it, with a number added if that name is taken."""
-    names = (path.with_name(f"{path.name}.format-{revision}{f'-{n}' if n > 1 else ''}.backup") for n in count(1))
-    backup = next(name for name in names if not name.exists())
+    """Copy the corpus, which is in the format `revision`, to a new file beside it."""
+    backup = _free_backup_path(path, revision)
     # A copy that is cut short must not pass for a backup.
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, get_args
 
-from sqlalchemy import Connection, LargeBinary, Text, create_engine, event
+from sqlalchemy import Column, Connection, LargeBinary, Text, create_engine, event
 
 from inkdb.corpus.db import backend
 from inkdb.corpus.db.backend import DAMAGED, NO_CORPUS, SOMEONE, TURN, Task, Transaction, Waiting, to_json
@@ -23,34 +23,46 @@ except ImportError as error:
     ) from error
 
 SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
-LOCK = int.from_bytes(b"inkd")
+LOCK = int.from_bytes(b"inkd")  # the number of the advisory write lock. Those after it each stand for a `Task`
+_TAKE_LOCK = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
 # A machine that vanishes must neither hang its own commands nor keep the write lock from the others.
-_CLIENT = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "keepalives_count": 4}
-_SERVER = "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
+_CLIENT_SETTINGS = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "keepalives_count": 4}
+_SERVER_SETTINGS = (
+    "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
+)
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
 _HOLDER = f"""SELECT classid::bigint - {LOCK + 1}, usename FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND datname = current_database() AND objid = hashtext(current_schema())::oid
         AND classid::bigint BETWEEN {LOCK + 1} AND {LOCK + len(get_args(Task))}"""
-OLD_READERS_WAIT: float = 5  # seconds
+OLD_READERS_WAIT: float = 5  # seconds that `compact` waits for older transactions to end
+OLD_READERS_POLL = 0.1  # seconds between looks for them
 _OLD_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
     AND (age(backend_xid) > age(%(mark)s::xid)
         OR datname = current_database() AND age(backend_xmin) > age(%(mark)s::xid))"""
 # A rewrite sets relfrozenxid to the oldest transaction that it kept rows for.
 _NOT_REWRITTEN = "SELECT 1 FROM pg_class WHERE oid = ANY(%s::regclass[]) AND age(relfrozenxid) > age(%s::xid)"
+_CANNOT_CONNECT = ("connection failed", "connection timeout", "resolve host", "is bad")  # in the driver's messages
+# The beginnings of SQLSTATE codes.
+_CONNECTION_LOST = ("08", "57P")  # a connection exception, or a shutdown
+_REFUSED = ("22", "40", "53", "57", "58")  # bad data, a rollback, lack of resources, an operator, a system error
 
 
 class PostgresServer:
+    """The `Storage` for a corpus at a postgresql:// URL."""
+
     errors: ClassVar[type[Exception]] = psycopg.Error
     path: Path | None = None
 
     def __init__(self, url: str, create: bool) -> None:
-        self.name, self.created, self._create = without_password(url), False, create
+        self.name = without_password(url)
+        self.created = False
+        self._create = create
         scheme, _, rest = self.name.partition("://")
         if scheme.lower() not in SCHEMES:
             raise UsageError(f"A corpus is a file or a postgresql:// URL, and this one is {scheme[:20]}://.")
         try:
             settings: dict[str, Any] = {
-                **_CLIENT,
+                **_CLIENT_SETTINGS,
                 **conninfo_to_dict(f"postgresql://{rest}"),
                 "client_encoding": "utf8",
             }
@@ -61,7 +73,7 @@ class PostgresServer:
 
         def connect() -> Any:
             connection = psycopg.connect(autocommit=True, prepare_threshold=None, **settings)
-            connection.execute(f"{_SERVER}; SET lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
+            connection.execute(f"{_SERVER_SETTINGS}; SET lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
             return connection
 
         self.engine = create_engine(
@@ -102,19 +114,13 @@ class PostgresServer:
         """The cause and the remedy of a driver's error, by its SQLSTATE or its text. None if it is not a known one."""
         state = getattr(error, "sqlstate", None) or ""
         message = " ".join(str(error).split("\n")[0].split())
-        if (
-            "connection failed" in message
-            or "connection timeout" in message
-            or "resolve host" in message
-            or "is bad" in message
-        ):
+        if any(phrase in message for phrase in _CANNOT_CONNECT):
             cause = message.rpartition("failed: ")[2].removeprefix("FATAL: ")
             return f"cannot connect ({cause}). Check the server, the database's name, the user and the password."
-        if state.startswith(("08", "57P")) or (
-            not state and isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
-        ):
+        is_link_error = isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
+        if state.startswith(_CONNECTION_LOST) or (is_link_error and not state):
             return "the connection was lost, so the last step was stored whole or not at all. Run the command again."
-        return {
+        explanations = {
             "55P03": f"another program has kept it locked for {backend.LOCK_WAIT} seconds. Try again "
             "when that has finished.",
             "53100": "the server's disk is full, so the last step was not stored. Free some space and run it again.",
@@ -123,32 +129,38 @@ class PostgresServer:
             "3F000": "the schema that the URL names does not exist. Make it with CREATE SCHEMA.",
             "54000": f"a name is too long for the server ({message}). Shorten it.",
             **dict.fromkeys(("42P01", "42703", "XX001", "XX002"), DAMAGED),
-        }.get(state, f"the server refused ({message})." if state.startswith(("22", "40", "53", "57", "58")) else None)
+        }
+        if state in explanations:
+            return explanations[state]
+        return f"the server refused ({message})." if state.startswith(_REFUSED) else None
 
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
-        """By a second lock, whose number stands for the task."""
+        """Show the task to those who wait, by taking a second lock whose number stands for it."""
         number = LOCK + 1 + get_args(Task).index(task)
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({number}, hashtext(current_schema()))")
         return nullcontext()
 
     def checkpoint(self, connection: Connection) -> None:
-        """The server keeps its own log."""
+        """Do nothing, since the server keeps its own log."""
 
     def refresh(self) -> None:
-        """Each transaction sees the server as it is."""
+        """Do nothing, since each transaction sees the server as it is."""
 
     def close(self) -> None:
         self.engine.dispose()
 
     def compact(self, connection: Connection) -> bool:
-        """A rewrite keeps the deleted rows that an older transaction could still read, so its result is checked."""
+        """Rewrite the tables without their deleted rows, and return whether all of those are gone.
+
+        A rewrite keeps the deleted rows that an older transaction could still read, so its result is checked.
+        """
         driver: Any = connection.connection.driver_connection
         with suppress(psycopg.Error):
             _renew_statistics(driver)
             (mark,) = driver.execute("SELECT (txid_current() % 4294967296)::text").fetchone()
             deadline = time.monotonic() + OLD_READERS_WAIT
             while driver.execute(_OLD_READERS, {"mark": mark}).fetchone() and time.monotonic() < deadline:
-                time.sleep(0.1)
+                time.sleep(OLD_READERS_POLL)
             # The planner's statistics quote common values, such as names.
             tables = [*metadata.tables, "pg_statistic"]
             driver.execute(f"VACUUM FULL {', '.join(tables)}")
@@ -157,26 +169,37 @@ class PostgresServer:
 
 
 def _renew_statistics(driver: Any) -> None:
-    """ANALYZE leaves the statistics of an empty table as they were. Declaring a column's type again drops them."""
+    """Make the planner's statistics anew, so that they quote no deleted value.
+
+    ANALYZE leaves the statistics of an empty table as they were. Declaring a column's type again drops them.
+    """
     driver.execute(f"ANALYZE {', '.join(metadata.tables)}")
     for table in metadata.tables.values():
         columns = [column for column in table.columns if isinstance(column.type, Text | LargeBinary)]
         if columns and not driver.execute(f"SELECT FROM {table.name} LIMIT 1").rowcount:
-            again = (f'ALTER "{c.name}" TYPE {"text" if isinstance(c.type, Text) else "bytea"}' for c in columns)
-            driver.execute(f"ALTER TABLE {table.name} {', '.join(again)}")
+            driver.execute(f"ALTER TABLE {table.name} {', '.join(map(_declared_again, columns))}")
+
+
+def _declared_again(column: Column[Any]) -> str:
+    type_name = "text" if isinstance(column.type, Text) else "bytea"
+    return f'ALTER "{column.name}" TYPE {type_name}'
 
 
 def _begin(connection: Connection) -> None:
-    """Writers take turns, as they do in a file. Once it is a writer's turn, it sees all that came before."""
-    mode = connection.get_execution_options().get("mode")
+    """Begin a transaction in the connection's `mode`.
+
+    Writers take turns, as they do in a file. Once it is a writer's turn, it sees all that came before.
+    """
+    options = connection.get_execution_options()
+    mode = options.get("mode")
+    waiting = options.get("waiting")
     driver: Any = connection.connection.driver_connection
     if mode == "read":
         driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
-    elif mode == "write" and (waiting := connection.get_execution_options().get("waiting")):
+    elif mode == "write" and waiting:
         _wait_for_turn(driver, waiting)
     elif mode == "write":
-        lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
-        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}")
+        driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {_TAKE_LOCK}")
 
 
 def _wait_for_turn(driver: Any, waiting: Waiting) -> None:
@@ -184,14 +207,21 @@ def _wait_for_turn(driver: Any, waiting: Waiting) -> None:
 
     After each `TURN` seconds without it, `waiting` is called with who holds it and the seconds waited.
     """
-    lock = f"SELECT pg_advisory_xact_lock({LOCK}, hashtext(current_schema()))"
     start = f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {round(TURN * 1000)}"
     for turn in count(1):
         try:
-            driver.execute(f"{start}; {lock}; SET LOCAL lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
+            driver.execute(f"{start}; {_TAKE_LOCK}; SET LOCAL lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
         except psycopg.errors.LockNotAvailable:
             driver.execute("ROLLBACK")
-            holder = driver.execute(_HOLDER).fetchone()
-            waiting(f"{get_args(Task)[holder[0]]} by {holder[1]}" if holder else SOMEONE, turn * TURN)
+            waiting(_holder(driver), turn * TURN)
         else:
             return
+
+
+def _holder(driver: Any) -> str:
+    """Who holds the write lock and for which task, in words."""
+    row = driver.execute(_HOLDER).fetchone()
+    if not row:
+        return SOMEONE
+    task_number, user = row
+    return f"{get_args(Task)[task_number]} by {user}"

@@ -25,19 +25,24 @@ _SIDES = ("-wal", "-shm")
 
 
 def uri_of(path: PurePath) -> str:
-    """SQLite takes no host in a URI, so a Windows share's belongs to the path."""
+    """The path as a URI for SQLite. That takes no host, so a Windows share's host becomes part of the path."""
     uri = path.as_uri()
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def is_writable(path: Path) -> bool:
-    """It also frees side files that another program left write-protected by reading the file while that was."""
+    """True if SQLite can write the file and its side files.
+
+    It also unprotects side files, which another program leaves write-protected if it reads a write-protected file.
+    """
     real = path.resolve()
     if not os.access(real, os.W_OK):
         return False
-    for side in (Path(f"{real}{suffix}") for suffix in _SIDES):
+    for suffix in _SIDES:
+        side = Path(f"{real}{suffix}")
         with suppress(OSError):
-            if not (mode := side.stat().st_mode) & stat.S_IWUSR:
+            mode = side.stat().st_mode
+            if not mode & stat.S_IWUSR:
                 side.chmod(mode | stat.S_IWUSR)
     return os.access(real.parent, os.W_OK) or _is_open(real)
 
@@ -56,10 +61,15 @@ def _remove(folders: list[str], process: int) -> None:
 
 
 class ReadOnlyFile:
-    """`place` is the file to open. With `upgrade` it is always a copy, to which that has been done."""
+    """A corpus file that is read in place or through a private copy. `place` is the file to open.
+
+    With `upgrade` it is always a copy, on which that function has been run.
+    """
 
     def __init__(self, path: Path, upgrade: Callable[[Path], None] | None = None) -> None:
-        self._name, self._upgrade, self._lock = str(path), upgrade, threading.Lock()
+        self._name = str(path)
+        self._upgrade = upgrade
+        self._lock = threading.Lock()
         self.place = self._path = path.resolve()
         self._seen: object = None
         self._folders: dict[int, list[str]] = {}  # of the copies, by the process that made them
@@ -99,15 +109,15 @@ class ReadOnlyFile:
         """
         if _is_open(self._path) and not self._upgrade:
             return "open"
-        found = []
+        stamps = []
         for name in (self._path, f"{self._path}-wal"):
             with suppress(FileNotFoundError):
                 facts = os.stat(name)
-                found.append((facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns))
-        return found
+                stamps.append((facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns))
+        return stamps
 
     def _copy(self, state: object) -> bool:
-        """False if the file changed meanwhile."""
+        """Make a private copy, and point `place` at it. False if the file has left this `state` meanwhile."""
         try:
             folder = tempfile.mkdtemp(prefix="inkdb-")
             self._own_folders().append(folder)

@@ -58,11 +58,15 @@ def _link(name: str, table: str, *, nullable: bool = False) -> Column[int]:
 
 
 def _part_of(name: str, table: str) -> Column[int]:
+    """A link that is part of the primary key. The row is deleted with the row that it links to."""
     return Column(name, Integer, ForeignKey(f"{table}.id", ondelete="CASCADE"), primary_key=True, autoincrement=False)
 
 
 def _one_of(column: str, *values: str) -> CheckConstraint:
-    """Spelt with OR: for IN, SQLite would build a little table for every row that it checks."""
+    """The check that a column has one of these values.
+
+    It is spelt with OR: for IN, SQLite would build a little table for every row that it checks.
+    """
     return CheckConstraint(" OR ".join(f"{column} = '{value}'" for value in values), name=column)
 
 
@@ -71,12 +75,15 @@ def _flag(name: str) -> Column[bool]:
 
 
 def _uid() -> Column[str]:
-    """The same in every corpus that the row is copied to, so that a merge knows what it has."""
+    """A column that is the same in every corpus that the row is copied to, so that a merge knows what it has."""
     return Column("uid", Text, nullable=False, unique=True, default=lambda: uuid4().hex)
 
 
 def _catalog(name: str) -> Table:
-    """Writers, classes and sessions. A merged row stays, so that its name and its predictions still lead somewhere."""
+    """The table of writers, classes or sessions.
+
+    A merged row stays, so that its name and its predictions still lead somewhere.
+    """
     table = _numbered(
         name,
         Column("name", Text, nullable=False),

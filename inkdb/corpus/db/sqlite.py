@@ -25,11 +25,13 @@ OLDEST = (3, 35)  # the first with RETURNING
 _PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", USUAL_CACHE, "trusted_schema = OFF")
 STEPS_AT_ONCE = 500_000  # of a statement, between looks for Ctrl-C: some hundredths of a second
 PAGES_AT_ONCE = 4096  # of a copy, likewise
+PAGE_BYTES = 4096  # SQLite's default
+READERS_WAIT_MS = 5000  # for readers to let go of the log, when it is to be emptied
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
 class SqliteFile:
-    """With no path, it is an empty corpus in memory."""
+    """The `Storage` for a corpus in a file. With no path, it is an empty corpus in memory."""
 
     errors: ClassVar[type[Exception]] = sqlite3.Error
 
@@ -39,9 +41,13 @@ class SqliteFile:
                 f"inkdb needs SQLite {OLDEST[0]}.{OLDEST[1]} or later, and this Python has {sqlite3.sqlite_version}. "
                 "Use a Python from python.org, conda-forge or uv, which bring their own SQLite."
             )
-        self.name, self.path, self._real = str(path), path, path and path.resolve()
+        self.name = str(path)
+        self.path = path
+        self._real = path and path.resolve()
         self.created = path is None or _is_new(path, create)
-        self._reader = None if path is None or self.created or is_writable(path) else ReadOnlyFile(path)
+        self._reader: ReadOnlyFile | None = None
+        if path is not None and not self.created and not is_writable(path):
+            self._reader = ReadOnlyFile(path)
         self.engine = _engine(self._uri, self._real)
 
     @property
@@ -68,7 +74,7 @@ class SqliteFile:
             self._reader.close()
 
     def remove_if_blank(self) -> None:
-        """After a creation that failed, unless another program has the file open."""
+        """Remove the blank file that a failed creation left, unless another program has it open."""
         with suppress(OSError):
             if self.created and self.path and _is_blank(self.path) and not Path(f"{self.path}-wal").exists():
                 self.path.unlink()
@@ -110,7 +116,7 @@ class SqliteFile:
     def compact(self, connection: Connection) -> bool:
         """Rewrite the file without its free pages, and empty its log. False if another connection kept the log busy."""
         connection.exec_driver_sql("VACUUM")
-        connection.exec_driver_sql("PRAGMA busy_timeout = 5000")
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {READERS_WAIT_MS}")
         busy = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
         connection.exec_driver_sql(f"PRAGMA busy_timeout = {round(backend.LOCK_WAIT * 1000)}")
         return not busy
@@ -150,7 +156,7 @@ def _is_empty(connection: Connection) -> bool:
 
 
 def _refuse_code(connection: Connection, path: Path | None) -> None:
-    """A trigger, or a view in place of a table, would run a stranger's SQL."""
+    """Refuse a file with a trigger, or with a view in place of a table. Those would run a stranger's SQL."""
     for kind, name in connection.exec_driver_sql(
         "SELECT type, name FROM sqlite_master WHERE type IN ('trigger', 'view')"
     ):
@@ -176,7 +182,7 @@ def _is_new(path: Path, create: bool) -> bool:
 def _is_blank(path: Path) -> bool:
     """True for an empty file, and for the single page that a creation leaves when it is cut short."""
     size = path.stat().st_size
-    if size != 4096:
+    if size != PAGE_BYTES:
         return size == 0
     with suppress(sqlite3.Error):
         connection = sqlite3.connect(path)
@@ -194,6 +200,7 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
     """
 
     def connect() -> sqlite3.Connection:
+        """Open a connection with the pragmas and the SQL function that inkdb needs."""
         # pysqlite's own transaction handling is off, since it emits no BEGIN before DDL or SELECT.
         connection = sqlite3.connect(
             uri(), uri=True, timeout=backend.LOCK_WAIT, isolation_level=None, check_same_thread=False
@@ -212,6 +219,7 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
+        """Turn the checks of foreign keys on or off, and begin a transaction in the connection's `mode`."""
         options = connection.get_execution_options()
         unchecked = options.get("unchecked", False)
         if unchecked != connection.info.get("unchecked", False):
@@ -254,7 +262,7 @@ def _explain(error: BaseException) -> str | None:
     name = getattr(error, "sqlite_errorname", "")
     if re.match("no such (table|column)|table .* has no column|Could not decode|malformed JSON", str(error)):
         return DAMAGED
-    return {
+    explanations = {
         "NOTADB": "is not an inkdb corpus. Name another file with --db.",
         "CORRUPT": DAMAGED,
         "BUSY": f"another program has kept it locked for {backend.LOCK_WAIT} seconds. Try again when "
@@ -264,4 +272,6 @@ def _explain(error: BaseException) -> str | None:
         "CANTOPEN": "cannot be opened. Check the permissions of the file and its folder.",
         "FULL": "the disk is full, so the last step was not stored. Free some space and run the command again.",
         "IOERR": "the disk reported an error, so the last step was not stored. Check that it has space.",
-    }.get(name.removeprefix("SQLITE_").split("_")[0])
+    }
+    primary_code = name.removeprefix("SQLITE_").split("_")[0]  # IOERR of SQLITE_IOERR_WRITE
+    return explanations.get(primary_code)

@@ -35,7 +35,10 @@ class CopiedPart(Enum):
 
 @dataclass(frozen=True)
 class Anonymous:
-    """Every column is kept, blanked with a fixed value, or derived anew by `upkeep/anonymity.py`."""
+    """What an anonymous copy does with each column.
+
+    It is kept, blanked with a fixed value, or derived anew by `upkeep/anonymity.py`.
+    """
 
     keeps: tuple[str, ...]
     blanks: Mapping[str, object] = field(default_factory=dict)
@@ -88,14 +91,16 @@ def _names(text: str) -> tuple[str, ...]:
 
 def _catalog(noun: str, *used_by: Column[Any]) -> Rules:
     """The rules for the table of classes, writers or sessions. `used_by` are the columns that refer to its rows."""
+    if noun == "session":
+        typed = Typed(noun, "name", kept=("name",), scrubbed=("details",))
+    else:
+        typed = Typed(noun, "name", kept=_names("name details"))
     return Rules(
         owner=None,
         merge=Merge.MATCHED,
         part=used_by,
         anonymous=Anonymous(_names("id declared merged_into"), derives=_names("name details")),
-        typed=Typed(noun, "name", ("name",), ("details",))
-        if noun == "session"
-        else Typed(noun, "name", _names("name details")),
+        typed=typed,
         edited=True,
     )
 

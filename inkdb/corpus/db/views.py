@@ -48,7 +48,7 @@ _READS_NOTHING = re.compile(r"(?s)(INSERT|UPDATE|DELETE|BEGIN|PRAGMA|ANALYZE)\b(
 
 @dataclass(frozen=True)
 class View:
-    """`split_id` is the release's own split, and `stored` is the schema of the stored tables."""
+    """One release's view. `split_id` is the release's own split, and `stored` is the schema of the stored tables."""
 
     release_id: int
     split_id: int | None
@@ -64,15 +64,19 @@ class View:
         tables = dict(_TABLES)
         if self.for_copy:
             del tables["sources"]
+            source = "s.source_id"
+            imported_label = "s.imported_label"
         else:
             tables["classes"] += _OTHER_CLASSES
+            source = "g.source"
+            imported_label = "nullif(coalesce(m.imported_label, c.name), '')"
         text = ", ".join(f"{name} AS NOT MATERIALIZED ({query})" for name, query in tables.items())
         return "WITH " + text.format(
             id=self.release_id,
             split=self.split_id or 0,
             stored=self.stored,
-            source="s.source_id" if self.for_copy else "g.source",
-            imported_label="s.imported_label" if self.for_copy else "nullif(coalesce(m.imported_label, c.name), '')",
+            source=source,
+            imported_label=imported_label,
         )
 
 
@@ -85,13 +89,13 @@ def stored_schema(connection: Connection) -> str:
 
 
 def view_of(connection: Connection) -> View | None:
-    found: View | None = connection.get_execution_options().get("view")
-    return found
+    view: View | None = connection.get_execution_options().get("view")
+    return view
 
 
 @contextmanager
 def viewing(connection: Connection, view: View | None) -> Iterator[Connection]:
-    """With None, the corpus as it is."""
+    """Within this, the connection reads through `view`. With None, it reads the corpus as it is."""
     before = view_of(connection)
     connection.execution_options(view=view)
     try:
@@ -101,7 +105,10 @@ def viewing(connection: Connection, view: View | None) -> Iterator[Connection]:
 
 
 def with_view(connection: Connection, cursor: Any, statement: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
-    """An engine's `before_cursor_execute`. A read that the view cannot be put before would see today's rows."""
+    """Put the connection's view before a SELECT. This is an engine's `before_cursor_execute`.
+
+    It raises for a read that the view cannot be put before, since that would see today's rows.
+    """
     view = view_of(connection)
     if view and statement.startswith("SELECT"):
         return f"{view.clause} {statement}", parameters
@@ -111,7 +118,7 @@ def with_view(connection: Connection, cursor: Any, statement: str, parameters: A
 
 
 class InView(ColumnElement[bool]):
-    """An id is among those that a query finds in a view."""
+    """The condition that an id is among those that a query finds in a view."""
 
     _traverse_internals = [  # noqa: RUF012
         ("column", InternalTraversal.dp_clauseelement),
@@ -122,7 +129,9 @@ class InView(ColumnElement[bool]):
     _is_implicitly_boolean = True
 
     def __init__(self, column: ClauseElement, query: Select[Any], view: View) -> None:
-        self.column, self.query, self.clause = column, query.correlate(None), view.clause
+        self.column = column
+        self.query = query.correlate(None)
+        self.clause = view.clause
 
     @property
     def _from_objects(self) -> list[Any]:
@@ -131,5 +140,6 @@ class InView(ColumnElement[bool]):
 
 @compiles(InView)
 def _in_view(element: InView, compiler: Any, **options: Any) -> str:
-    column, query = (compiler.process(clause, **options) for clause in (element.column, element.query))
+    column = compiler.process(element.column, **options)
+    query = compiler.process(element.query, **options)
     return f"({column} IN ({element.clause} {query}))"

@@ -1,9 +1,11 @@
 """Recognises a file that was imported before: by its path, by its bytes, or by most of its samples."""
 
+import math
 import os
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence, Set
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Column, Connection, Row, select
@@ -18,11 +20,17 @@ MOST_NAMESAKES = 20  # vanished files of one name that a new file is compared wi
 
 
 def _spellings(path: str) -> set[str]:
-    return {path} if path.isascii() else {path, *(unicodedata.normalize(form, path) for form in ("NFC", "NFD"))}
+    """The path as it is, and in both of Unicode's normal forms, since file systems differ in those."""
+    if path.isascii():
+        return {path}
+    return {path, unicodedata.normalize("NFC", path), unicodedata.normalize("NFD", path)}
 
 
 class EarlierSources:
-    """`paths` are those of the import. A stored file that is among them is not another's earlier self."""
+    """Finds the stored sources that an import's files were before.
+
+    `paths` are those of the import. A stored source at one of them is never taken for a file that has moved.
+    """
 
     def __init__(self, paths: Set[str]) -> None:
         self._paths = paths
@@ -31,40 +39,46 @@ class EarlierSources:
     def of(
         self, connection: Connection, files: Sequence[PendingFile], import_id: int | None
     ) -> dict[PendingFile, list[Row[Any]]]:
-        """Each file's sources, with those of its former contents."""
+        """The earlier sources of each file that has any: one for each of the contents that it has had.
 
-        def stored(column: Column[str], values: Iterable[str]) -> dict[str, list[Row[Any]]]:
-            found = defaultdict(list)
-            for some in chunks(list(set(values))):
-                query = select(sources).where(column.in_(some), sources.c.import_id.is_distinct_from(import_id))
-                for row in connection.execute(query):
-                    found[row._mapping[column]].append(row)
-            return found
-
-        by_hash = stored(sources.c.sha256, (file.reading.sha256 for file in files))
-        paths = {
-            file: _spellings(file.reading.path)
-            | {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
-            for file in files
-        }
-        by_path = stored(sources.c.path, (path for file_paths in paths.values() for path in file_paths))
-        found = {
-            file: [row for path in sorted(file_paths) for row in by_path[path]] for file, file_paths in paths.items()
-        }
-        unknown = [file for file in files if not found[file] and len(file.samples) > 1 and not file.reading.scan]
+        The sources of the running import, `import_id`, do not count.
+        """
+        earlier = self._by_path_or_bytes(connection, files, import_id)
+        unknown = [file for file in files if not earlier[file] and len(file.samples) > 1 and not file.reading.scan]
         homes = self._homes(connection, unknown)
         for file in unknown:
-            for rows in stored(sources.c.path, (*self._vanished(connection, file), *homes[file])).values():
-                found[file] += rows if _mostly_in(connection, rows, file) else []
-        return {file: rows for file, rows in found.items() if rows}
+            former_paths = (*self._vanished(connection, file), *homes[file])
+            for rows in _sources_by(connection, sources.c.path, former_paths, import_id).values():
+                if _mostly_in(connection, rows, file):
+                    earlier[file] += rows
+        return {file: rows for file, rows in earlier.items() if rows}
+
+    def _by_path_or_bytes(
+        self, connection: Connection, files: Sequence[PendingFile], import_id: int | None
+    ) -> dict[PendingFile, list[Row[Any]]]:
+        """For each file, the sources at its own path, and at any other path that has had the same bytes."""
+        by_hash = _sources_by(connection, sources.c.sha256, (file.reading.sha256 for file in files), import_id)
+        paths = {}
+        for file in files:
+            same_bytes = {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
+            paths[file] = _spellings(file.reading.path) | same_bytes
+        by_path = _sources_by(connection, sources.c.path, chain.from_iterable(paths.values()), import_id)
+        earlier = {}
+        for file in files:
+            earlier[file] = [row for path in sorted(paths[file]) for row in by_path[path]]
+        return earlier
 
     def _homes(self, connection: Connection, files: Sequence[PendingFile]) -> dict[PendingFile, set[str]]:
-        """The vanished files from which some of each one's samples were imported."""
-        probes = {pending.key: file for file in files for pending in file.samples[:: -(-len(file.samples) // PROBES)]}
+        """For each file, the stored paths, no longer on disk, that some of its samples were imported from."""
+        probes: dict[bytes, PendingFile] = {}
+        for file in files:
+            step = math.ceil(len(file.samples) / PROBES)
+            for pending in file.samples[::step]:
+                probes[pending.key] = file
         homes: dict[PendingFile, set[str]] = defaultdict(set)
         query = select(samples.c.key, sources.c.path).join_from(samples, sources)
-        for some in chunks(list(probes)):
-            for key, path in connection.execute(query.where(samples.c.key.in_(some))):
+        for keys in chunks(list(probes)):
+            for key, path in connection.execute(query.where(samples.c.key.in_(keys))):
                 if path not in self._paths and not is_file(path):
                     homes[probes[key]].add(path)
         return homes
@@ -77,11 +91,29 @@ class EarlierSources:
         if self._by_name is None:
             self._by_name = defaultdict(list)
             for path in connection.scalars(select(sources.c.path).distinct()):
-                self._by_name[os.path.basename(path)] += [] if path in self._paths else [path]
+                if path not in self._paths:
+                    self._by_name[os.path.basename(path)].append(path)
         namesakes = self._by_name.get(os.path.basename(file.reading.path), [])
-        return [path for path in namesakes if not is_file(path)] if len(namesakes) <= MOST_NAMESAKES else []
+        if len(namesakes) > MOST_NAMESAKES:
+            return []
+        return [path for path in namesakes if not is_file(path)]
+
+
+def _sources_by(
+    connection: Connection, column: Column[str], values: Iterable[str], import_id: int | None
+) -> defaultdict[str, list[Row[Any]]]:
+    """The sources whose `column` has one of the values, by that value. Those of `import_id` are left out."""
+    rows: defaultdict[str, list[Row[Any]]] = defaultdict(list)
+    for chunk in chunks(list(set(values))):
+        query = select(sources).where(column.in_(chunk), sources.c.import_id.is_distinct_from(import_id))
+        for row in connection.execute(query):
+            rows[row._mapping[column]].append(row)
+    return rows
 
 
 def _mostly_in(connection: Connection, rows: Sequence[Row[Any]], file: PendingFile) -> bool:
-    digests = set(connection.scalars(select(samples.c.digest).where(samples.c.source_id.in_([row.id for row in rows]))))
-    return 2 * len(digests & {pending.identity[0] for pending in file.samples}) > len(digests)
+    """True if the file has more than half of the samples that were imported from the sources in `rows`."""
+    source_ids = [row.id for row in rows]
+    stored = set(connection.scalars(select(samples.c.digest).where(samples.c.source_id.in_(source_ids))))
+    incoming = {pending.packed.digest for pending in file.samples}
+    return 2 * len(stored & incoming) > len(stored)

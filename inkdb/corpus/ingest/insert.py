@@ -13,7 +13,7 @@ from inkdb.corpus.history import imports
 from inkdb.corpus.history.catalogs import CATALOGS, SESSIONS
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.corpus.query.lookup import fresh_name
-from inkdb.records import code_of
+from inkdb.records import Found, code_of
 
 _PLACE = ("page", "row", "column", "x", "y", "width", "height")
 
@@ -22,12 +22,13 @@ class Store:
     """The writing side of one import."""
 
     def __init__(self, format_name: str, options: Mapping[str, Any]) -> None:
-        self._format, self._options = format_name, options
+        self._format = format_name
+        self._options = options
         self.import_id: int | None = None
         self.default_session: str | None = None
 
     def begin(self, connection: Connection) -> int:
-        """The import's id. One that stores nothing is not recorded."""
+        """Record the import on first use, and return its id. So an import that stores nothing is not recorded."""
         if self.import_id is None:
             self.import_id = imports.begin(connection, self._format, self._options)
         return self.import_id
@@ -40,25 +41,27 @@ class Store:
         source_ids = self._sources(connection, files)
         incoming = [pending for file in files for pending in file.samples]
         columns = self._columns(connection, incoming)
-        columns["source_id"] = [i for i, own in zip(source_ids, files, strict=True) for _ in own.samples]
+        columns["source_id"] = [
+            source_id for source_id, file in zip(source_ids, files, strict=True) for _ in file.samples
+        ]
         ids = numbered(connection, samples, lambda: insert_columns(connection, samples, columns))
-        for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
-            own = [
-                (i, *a.packed.content) for i, a in zip(ids, incoming, strict=True) if bool(a.packed.y_axis) == is_ink
-            ]
-            insert_rows(connection, table, [column.name for column in table.columns], own)
+        _insert_contents(connection, ids, incoming)
         imports.note_rows(connection, self.begin(connection), samples, ids[0], ids[-1])
         imports.note_progress(connection, self.begin(connection), len(ids))
         return ids
 
     def _columns(self, connection: Connection, incoming: Sequence[PendingSample]) -> dict[str, Sequence[Any]]:
-        """A column at a time, which for many samples is several times faster than a row at a time."""
+        """The values of `samples` for the new rows, by column, all but `source_id`. New names are added to the corpus.
+
+        For many samples, a column at a time is several times faster than a row at a time.
+        """
         found = [pending.found for pending in incoming]
         digests, writers, labels = zip(*(pending.identity for pending in incoming), strict=True)
         _, _, y_axes, strokes, points = zip(*(pending.packed for pending in incoming), strict=True)
         sessions = [sample.session or self.default_session or self._session(connection) for sample in found]
+        # Many samples share one mapping of attributes, which is then turned into JSON only once.
         attributes = {id(sample.attributes): sample.attributes for sample in found}
-        spelt = {key: to_json(dict(values)) if values else None for key, values in attributes.items()}
+        as_json = {key: to_json(dict(values)) if values else None for key, values in attributes.items()}
         note_attributes(connection, {name for values in attributes.values() for name in values})
         columns: dict[str, Sequence[Any]] = {
             "key": [pending.key for pending in incoming],
@@ -73,7 +76,7 @@ class Store:
             "reason_code": [pending.reason and code_of(pending.reason) for pending in incoming],
             "labelled_by": ["import"] * len(found),
             "reviews": [0] * len(found),
-            "attributes": [spelt[id(sample.attributes)] for sample in found],
+            "attributes": [as_json[id(sample.attributes)] for sample in found],
             "asked": [to_json(sample.asked) if sample.asked else None for sample in found],
             "kind": ["ink" if y_axis else "image" for y_axis in y_axes],
             "y_axis": y_axes,
@@ -81,18 +84,8 @@ class Store:
             "strokes": strokes,
             "points": points,
         }
-        unlinked = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
-        named: tuple[Sequence[str | None], ...] = (unlinked, labels, sessions)
-        for catalog, names in zip(CATALOGS, named, strict=True):
-            columns[catalog.link.name] = list(map(catalog.ensure_all(connection, names).get, names))
-        columns["writer_id"] = [
-            pending.writer_id or linked for pending, linked in zip(incoming, columns["writer_id"], strict=True)
-        ]
-        if any(sample.place for sample in found):
-            places = [
-                (p.page, p.row, p.column, *p.box) if (p := sample.place) else (None,) * len(_PLACE) for sample in found
-            ]
-            columns |= zip(_PLACE, zip(*places, strict=True), strict=True)
+        columns |= _link_columns(connection, incoming, writers, labels, sessions)
+        columns |= _place_columns(found)
         return columns
 
     def _session(self, connection: Connection) -> str:
@@ -108,16 +101,64 @@ class Store:
         for paths in chunks([path for path, _ in readings]):
             known = select(*sources.c["id", "path", "sha256"]).where(sources.c.path.in_(paths))
             ids |= {(row.path, row.sha256): row.id for row in connection.execute(known)}
-        new = [name for name in readings if name not in ids]
+        new = [path_and_hash for path_and_hash in readings if path_and_hash not in ids]
         rows = []
         for path, sha256 in new:
             headers = readings[path, sha256].headers
             rows.append((import_id, path, sha256, to_json(headers) if headers else None))
         new_ids = insert_numbered(connection, sources, ("import_id", "path", "sha256", "headers"), rows)
         ids |= zip(new, new_ids, strict=True)
-        pages = [(ids[name], readings[name].scan) for name in new if readings[name].scan is not None]
+        pages = [
+            (ids[path_and_hash], readings[path_and_hash].scan)
+            for path_and_hash in new
+            if readings[path_and_hash].scan is not None
+        ]
         insert_rows(connection, schema.scans, ("source_id", "data"), pages)
         return [ids[file.reading.path, file.reading.sha256] for file in files]
+
+
+def _link_columns(
+    connection: Connection,
+    incoming: Sequence[PendingSample],
+    writers: Sequence[str | None],
+    labels: Sequence[str | None],
+    sessions: Sequence[str | None],
+) -> dict[str, Sequence[Any]]:
+    """The columns `writer_id`, `class_id` and `session_id` for these names. A name that is new gets a row.
+
+    A sample that comes with its writer's id keeps that, whatever its writer's name.
+    """
+    writers_without_id = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
+    named: tuple[Sequence[str | None], ...] = (writers_without_id, labels, sessions)
+    columns: dict[str, Sequence[Any]] = {}
+    for catalog, names in zip(CATALOGS, named, strict=True):
+        ids = catalog.ensure_all(connection, names)
+        columns[catalog.link.name] = list(map(ids.get, names))
+    columns["writer_id"] = [
+        pending.writer_id or by_name for pending, by_name in zip(incoming, columns["writer_id"], strict=True)
+    ]
+    return columns
+
+
+def _place_columns(found: Sequence[Found]) -> dict[str, Sequence[Any]]:
+    """The columns that say where each sample is on its page. There are none if no sample is on one."""
+    places = [sample.place for sample in found]
+    if not any(places):
+        return {}
+    nowhere = (None,) * len(_PLACE)
+    rows = [(place.page, place.row, place.column, *place.box) if place else nowhere for place in places]
+    return dict(zip(_PLACE, zip(*rows, strict=True), strict=True))
+
+
+def _insert_contents(connection: Connection, ids: Sequence[int], incoming: Sequence[PendingSample]) -> None:
+    """Store each sample's ink or glyph under its id. Only ink has a y axis."""
+    for table, is_ink in ((schema.ink, True), (schema.glyphs, False)):
+        rows = [
+            (sample_id, *pending.packed.content)
+            for sample_id, pending in zip(ids, incoming, strict=True)
+            if bool(pending.packed.y_axis) == is_ink
+        ]
+        insert_rows(connection, table, [column.name for column in table.columns], rows)
 
 
 def note_attributes(connection: Connection, names: set[str]) -> None:

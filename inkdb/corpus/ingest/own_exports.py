@@ -20,12 +20,12 @@ from inkdb.records import Glyph, Ink, Problem
 from inkdb.tables.sample_tables import SampleTable
 from inkdb.text.names import counted
 
-_IDX = "images-idx3-ubyte"
-_OF_TRACES = (".dat", ".inkml")
+_IDX_ENDING = "images-idx3-ubyte"
+_INK_ENDINGS = (".dat", ".inkml")
 
 
 class OwnExports:
-    """`newest` is the highest id that the corpus had before the import."""
+    """Keeps the corpus's own exported samples out of an import. `newest` is the highest id that it had before."""
 
     def __init__(self, newest: int) -> None:
         self._newest = newest
@@ -35,20 +35,17 @@ class OwnExports:
 
     def leave_out(self, connection: Connection, files: Sequence[PendingFile]) -> None:
         """Take the samples that the corpus exported out of those that are to be stored."""
-        claims = [
-            (pending, sample_id)
-            for file in (files if self._newest else ())
-            for pending, sample_id in zip(file.samples, self._claimed_ids(file), strict=True)
-            if sample_id and sample_id <= self._newest
-        ]
-        exported: set[PendingSample] = set()
-        for some in chunks(claims):
-            present = connection.scalars(select(samples.c.id).where(among({sample_id for _, sample_id in some}))).all()
-            stored = dict(zip(present, batch_of(connection, present), strict=True))
-            exported.update(
-                candidate for candidate, i in some if i in stored and _is_export_of(unpack(candidate.packed), stored[i])
-            )
-        for file in files if exported else ():
+        if not self._newest:
+            return
+        claims = []
+        for file in files:
+            for pending, sample_id in zip(file.samples, self._claimed_ids(file), strict=True):
+                if sample_id and sample_id <= self._newest:
+                    claims.append((pending, sample_id))
+        exported = _true_claims(connection, claims)
+        if not exported:
+            return
+        for file in files:
             kept = [pending for pending in file.samples if pending not in exported]
             if len(kept) < len(file.samples):
                 self._first_path = self._first_path or file.reading.path
@@ -56,12 +53,16 @@ class OwnExports:
         self._count += len(exported)
 
     def _claimed_ids(self, file: PendingFile) -> list[int | None]:
-        """Formats that have no room for an id have it in a table beside them."""
-        path, listed = file.reading.path, dict[int, int]()
+        """The id that each of the file's samples says it was exported under, or None.
+
+        Formats that have no room for an id have it in a table beside them.
+        """
+        path = file.reading.path
         folder, name = os.path.split(path)
-        if name.endswith(_IDX):
-            listed = self._listed(f"{path.removesuffix(_IDX)}samples.csv").get("", {})
-        elif name.endswith(_OF_TRACES):
+        listed: dict[int, int] = {}
+        if name.endswith(_IDX_ENDING):
+            listed = self._listed(f"{path.removesuffix(_IDX_ENDING)}samples.csv").get("", {})
+        elif name.endswith(_INK_ENDINGS):
             parent, part = os.path.split(folder)
             listed = self._listed(os.path.join(folder, "samples.csv")).get(name, {})
             listed = listed or self._listed(os.path.join(parent, "samples.csv")).get(f"{part}/{name}", {})
@@ -76,15 +77,28 @@ class OwnExports:
         return [Problem(self._first_path, None, message)] if self._count else []
 
 
+def _true_claims(connection: Connection, claims: Sequence[tuple[PendingSample, int]]) -> set[PendingSample]:
+    """The samples that have the same writing as the stored sample whose id they claim."""
+    exported = set()
+    for chunk in chunks(claims):
+        claimed_ids = {sample_id for _, sample_id in chunk}
+        present = connection.scalars(select(samples.c.id).where(among(claimed_ids))).all()
+        stored = dict(zip(present, batch_of(connection, present), strict=True))
+        for pending, sample_id in chunk:
+            if sample_id in stored and _is_export_of(unpack(pending.packed), stored[sample_id]):
+                exported.add(pending)
+    return exported
+
+
 def _listed_ids(path: str) -> dict[str, dict[int, int]]:
     """From an export's `samples.csv`: by file, the id at each position. Without a column of files, that is ""."""
     ids: dict[str, dict[int, int]] = defaultdict(dict)
     with suppress(InputError):
         if os.path.isfile(path) and (table := SampleTable(path)).column("labelled_by") is not None:
-            column = table.column("file")
+            file_column = table.column("file")
             for sample_id, row in table.rows():
-                own = ids["" if column is None else row.cells[column]]
-                own[len(own)] = sample_id
+                by_position = ids["" if file_column is None else row.cells[file_column]]
+                by_position[len(by_position)] = sample_id
     return ids
 
 
@@ -104,4 +118,5 @@ def _is_export_of(found: Ink | Glyph, stored: Ink | Glyph) -> bool:
 
 
 def _same_pixels(found: Glyph, pixels: np.ndarray) -> bool:
+    """True if the glyph's crop is these pixels, or their negative."""
     return np.array_equal(found.crop, pixels) or np.array_equal(found.crop, 255 - pixels)

@@ -41,10 +41,12 @@ def pack_file(reading: Reading, copies: dict[bytes, int]) -> PendingFile:
     file = PendingFile(reading)
     for found in reading.samples:
         found.data = packed = pack(found.data)  # the pixels or points are not needed again
-        identity = (packed.digest, found.writer.name if found.writer else None, found.label)
-        key = first = key_of(*identity, 0)
-        if copy := copies.get(first, 0):
-            key = key_of(*identity, copy)
-        copies[first] = copy + 1
-        file.samples.append(PendingSample(found, identity, key, packed, "held" if found.held else "ok", found.held))
+        writer = found.writer.name if found.writer else None
+        identity = (packed.digest, writer, found.label)
+        first_key = key_of(*identity, 0)
+        copy = copies.get(first_key, 0)
+        copies[first_key] = copy + 1
+        key = key_of(*identity, copy) if copy else first_key
+        status = "held" if found.held else "ok"
+        file.samples.append(PendingSample(found, identity, key, packed, status, found.held))
     return file

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import Connection, Select, case, func, select
 
 from inkdb.corpus.db.database import now
 from inkdb.corpus.db.schema import CREDIT_HEADERS, backups, imports, samples, scans, sessions, sources
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import ConflictError, NotFoundError
+
+LONGEST_CREDIT = 200  # characters taken from a file's header
 
 
 def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]]:
@@ -18,7 +20,7 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
     query = select(sessions.c.name, imports).select_from(
         pairs.join(imports, imports.c.id == pairs.c.import_id).join(sessions, sessions.c.id == pairs.c.session_id)
     )
-    found = defaultdict(list)
+    by_session = defaultdict(list)
     for row in connection.execute(query.order_by(imports.c.id)):
         import_facts = {
             "at": f"{row.at.isoformat()}+00:00",
@@ -26,8 +28,8 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
             "format": row.format,
             "options": row.options,
         }
-        found[row.name].append(import_facts)
-    return found
+        by_session[row.name].append(import_facts)
+    return by_session
 
 
 class StoredPage(NamedTuple):
@@ -59,7 +61,10 @@ class StoredScan(NamedTuple):
         return None if len(chosen) == len(self.pages) else chosen
 
     def page(self, number: int) -> StoredPage:
-        """A page that gave no samples is like the others, and has their writer if they all have the same."""
+        """What the page with this number was imported with.
+
+        A page that gave no samples is like the last that did, but has its writer only if all pages have the same.
+        """
         if number in self.pages:
             return self.pages[number]
         last = self.pages[max(self.pages)]
@@ -82,19 +87,29 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
     )
     page_of = samples.c.source_id, func.coalesce(samples.c.page, 0)
     chosen_pages = set(map(tuple, connection.execute(select(*page_of).where(chosen.where).distinct())))
-    positions = select(*samples.c["source_id", "page"], func.min(samples.c.position)).where(
-        samples.c.source_id.in_(wanted)
-    )
-    positions = positions.group_by(*samples.c["source_id", "page"])
-    firsts = {(row.source_id, row.page or 0): row[2] for row in connection.execute(positions)}
-    found: dict[int, StoredScan] = {}
+    first_positions = _first_positions(connection, wanted)
+    by_source: dict[int, StoredScan] = {}
     for row in connection.execute(query):
-        scan = StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}, row.headers or {})
-        scan = found.setdefault(row.id, scan)
-        key = row.id, row.page or 0
-        facts = row.imported_writer, row.writer_id, row.name, row.attributes or {}
-        scan.pages[row.page or 0] = StoredPage(*facts, firsts[key], key in chosen_pages)
-    return list(found.values())
+        if row.id not in by_source:
+            by_source[row.id] = StoredScan(row.id, row.path, row.sha256, row.format, row.options, {}, row.headers or {})
+        page = row.page or 0
+        by_source[row.id].pages[page] = StoredPage(
+            imported_writer=row.imported_writer,
+            writer_id=row.writer_id,
+            session=row.name,
+            attributes=row.attributes or {},
+            first_position=first_positions[row.id, page],
+            is_chosen=(row.id, page) in chosen_pages,
+        )
+    return list(by_source.values())
+
+
+def _first_positions(connection: Connection, source_ids: Select[Any]) -> dict[tuple[int, int], int]:
+    """The lowest position of a sample on each page of these sources, by source id and page number."""
+    page_of = samples.c["source_id", "page"]
+    query = select(*page_of, func.min(samples.c.position)).where(samples.c.source_id.in_(source_ids))
+    rows = connection.execute(query.group_by(*page_of))
+    return {(source_id, page or 0): position for source_id, page, position in rows}
 
 
 def path_of_scan(connection: Connection, sha256: str) -> str | None:
@@ -135,9 +150,14 @@ def credits_of(
 ) -> tuple[list[str], list[str]]:
     """The credits and the licences of the samples: their sessions' `details`, and what their files' headers say."""
     credits = {entry["credit"] for entry in details if "credit" in entry}
-    licences = {entry[key] for entry in details for key in ("licence", "license") if key in entry}
-    own_sources = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
-    for key in CREDIT_HEADERS if from_files else ():
-        said = connection.scalars(select(sources.c.headers[key].as_string()).where(own_sources).distinct())
-        credits |= {" ".join(str(text).replace("\\u0020", " ").split())[:200] for text in said if text and text != "?"}
+    licences: set[str] = set()
+    for spelling in ("licence", "license"):
+        licences |= {entry[spelling] for entry in details if spelling in entry}
+    if from_files:
+        is_used = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
+        for key in CREDIT_HEADERS:
+            for text in connection.scalars(select(sources.c.headers[key].as_string()).where(is_used).distinct()):
+                if text and text != "?":
+                    words = str(text).replace("\\u0020", " ").split()
+                    credits.add(" ".join(words)[:LONGEST_CREDIT])
     return sorted(credits), sorted(licences)

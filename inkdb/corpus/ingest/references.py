@@ -13,14 +13,16 @@ from inkdb.corpus.db.schema import classes, glyphs, samples, scans, sources
 from inkdb.records import Pixels
 
 SEARCHED = 12_000  # of the newest samples
-MOST_PAGES, MOST_REPEATS = 16, 6
+MOST_PAGES = 16  # that examples are taken from
+MOST_REPEATS = 6  # examples of one label from one page
 
 
 class CorpusReferences:
-    """It is a `StoredSamples`. Single images have no page, so their writer stands for one."""
+    """The corpus as the page importer's `StoredSamples`. Single images have no page, so their writer stands for one."""
 
     def __init__(self, database: Database, class_of: Callable[[str], str]) -> None:
-        self._database, self._class_of = database, class_of
+        self._database = database
+        self._class_of = class_of
 
     def class_of(self, label: str) -> str:
         return self._class_of(label)
@@ -41,9 +43,11 @@ class CorpusReferences:
         )
         pages = defaultdict(list)
         for row in connection.execute(query):
-            pages[row.writer_id if row.page is None else (row.sha256 or row.source_id, row.page)].append(row)
+            key = row.writer_id if row.page is None else (row.sha256 or row.source_id, row.page)
+            pages[key].append(row)
         # Those with the most of the labels are likeliest to be of the same form.
-        return dict(sorted(pages.items(), key=lambda page: -len({row.name for row in page[1]})))
+        label_counts = {key: len({row.name for row in rows}) for key, rows in pages.items()}
+        return {key: pages[key] for key in sorted(pages, key=lambda key: -label_counts[key])}
 
     def glyphs(self, labels: Sequence[str]) -> dict[Hashable, list[tuple[str, Pixels, int]]]:
         """Stored examples of these labels, by page: each one's label, its image, and its longer side in pixels."""
@@ -56,20 +60,20 @@ class CorpusReferences:
                     seen[row.name] += 1
                     if seen[row.name] <= MOST_REPEATS:
                         chosen[row.id] = key, label_of[row.name], max(row.width or 1, row.height or 1)
-            found = defaultdict(list)
+            examples = defaultdict(list)
             for ids in chunks(sorted(chosen)):
                 for glyph in connection.execute(select(glyphs).where(glyphs.c.sample_id.in_(ids))):
                     key, label, size = chosen[glyph.sample_id]
-                    found[key].append((label, unpack_glyph(glyph.image, glyph.crop).image, size))
-        return found
+                    examples[key].append((label, unpack_glyph(glyph.image, glyph.crop).image, size))
+        return examples
 
     def scans(self, labels: Sequence[str], but: Collection[Hashable], most: int) -> dict[Hashable, tuple[bytes, int]]:
         """The scan and the page number of up to `most` stored pages with these labels, except the pages in `but`."""
-        found: dict[Hashable, tuple[bytes, int]] = {}
+        pages: dict[Hashable, tuple[bytes, int]] = {}
         with self._database.read() as connection:
             for key, (row, *_) in self._by_page(connection, labels).items():
-                if len(found) >= most or key in but or row.page is None:
+                if len(pages) >= most or key in but or row.page is None:
                     continue
                 if data := connection.scalar(select(scans.c.data).where(scans.c.source_id == row.source_id)):
-                    found[key] = data, row.page
-        return found
+                    pages[key] = data, row.page
+        return pages

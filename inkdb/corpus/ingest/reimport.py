@@ -30,9 +30,11 @@ _NO_OVERLAP = _BoxOverlap(0.0, 0.0)
 
 @dataclass(eq=False)
 class FileComparison:
-    """A file's samples against those stored from it. `gone` are cuts of a page that are no longer made.
+    """A file's samples against those stored from it.
 
-    `reviewed_gone` are such cuts that stay in use, and `moved` are the sources that the file was at another path.
+    `recut` are new cuts of a stored page, and `gone` are its cuts that are no longer made. `reviewed_gone` are such
+    cuts that stay in use. `moved` are the sources that the file was at another path, and `rescanned` says that a
+    different scan was imported under its name.
     """
 
     file: PendingFile
@@ -52,12 +54,15 @@ class FileComparison:
 
     @property
     def only_evidence_differs(self) -> bool:
-        """The scan, the layout and the options are as before, and no accepted character would get another label."""
-        return self.same_options and all(
-            pending.identity[1] == row.imported_writer
-            and (pending.identity[2] == row.imported_label or "held" in (pending.imported_status, row.imported_status))
-            for pending, row in self.changed
-        )
+        """True if the scan, the layout and the options are as before, and no accepted character changes its label."""
+        if not self.same_options:
+            return False
+        for pending, row in self.changed:
+            _, writer, label = pending.identity
+            is_or_was_held = "held" in (pending.imported_status, row.imported_status)
+            if writer != row.imported_writer or (label != row.imported_label and not is_or_was_held):
+                return False
+        return True
 
 
 def identity_of(row: Stored) -> Identity:
@@ -65,38 +70,69 @@ def identity_of(row: Stored) -> Identity:
 
 
 def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> FileComparison:
-    """Pair the file's samples with the stored ones. Those in `taken` are known to belong to another file."""
-    ours = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
-    if file.reading.only_pages is not None:
-        ours = ours.where(samples.c.page.in_(file.reading.only_pages))
-    stored = connection.execute(ours.order_by(samples.c.imported_status == "rejected", samples.c.id)).all()
+    """Pair the file's samples with those stored from its `earlier` sources, and say what differs.
+
+    They are paired by identity, then by content alone, and then on a scan by their boxes. The samples in `taken` are
+    known to belong to another file, and are paired only by identity.
+    """
+    stored = _stored_samples(connection, file.reading, earlier)
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
     stored = [row for row in stored if row.id not in taken]
-    more, incoming, stored = _pair(incoming, stored, lambda pending: pending.identity[0], lambda row: row.digest)
-    pairs += more
+    by_content, incoming, stored = _pair(
+        incoming, stored, lambda pending: pending.packed.digest, lambda row: row.digest
+    )
+    pairs += by_content
+
     result = FileComparison(file)
-    same_scan = {source.id for source in earlier if source.sha256 == file.reading.sha256}
-    if file.reading.scan is not None and (same_scan and (pairs or any(r.source_id in same_scan for r in stored))):
-        on_scan = [row for row in stored if row.source_id in same_scan]
-        more, result.recut, left = _pair_by_box(incoming, on_scan, 1 if file.reading.exact_boxes else SAME_CUT)
-        pairs += more
-        options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in same_scan}
-        result.same_options = options == {file.reading.headers.get(CUT_WITH, "")} and not _was_cut_again(
-            connection, same_scan
-        )
-        result.gone = [row for row in left if not row.reviews and row.imported_status != "rejected"]
-        result.reviewed_gone = [row for row in left if row.reviews and row.imported_status != "rejected"]
-        _hold_in_the_way(result.recut, [row for row in left if row.reviews])
-    elif file.reading.scan is not None:
+    same_bytes = {source.id for source in earlier if source.sha256 == file.reading.sha256}
+    from_same_bytes = [row for row in stored if row.source_id in same_bytes]
+    is_scan = file.reading.scan is not None
+    if is_scan and same_bytes and (pairs or from_same_bytes):
+        pairs += _compare_cuts(result, incoming, from_same_bytes)
+        result.same_options = _has_same_options(connection, file.reading, earlier, same_bytes)
+    elif is_scan:
         result.rescanned = bool(incoming and stored)
     elif incoming:
-        result.read_otherwise = sum(row.source_id in same_scan and row.status != "rejected" for row in stored)
+        result.read_otherwise = sum(row.status != "rejected" for row in from_same_bytes)
+
     for pending, row in pairs:
+        _, writer, label = pending.identity
         before = (row.imported_writer, row.imported_label, row.imported_status, row.imported_y_axis)
-        same = before == (*pending.identity[1:], pending.imported_status, pending.y_axis)
-        (result.same if same else result.changed).append((pending, row))
+        if before == (writer, label, pending.imported_status, pending.y_axis):
+            result.same.append((pending, row))
+        else:
+            result.changed.append((pending, row))
     result.moved = _moved(file.reading, earlier, {row.source_id for _, row in pairs}, result.differs)
     return result
+
+
+def _stored_samples(connection: Connection, reading: Reading, earlier: Sequence[Row[Any]]) -> Sequence[Stored]:
+    """The samples of the `earlier` sources, on the pages that were read this time. Retired ones come last."""
+    query = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
+    if reading.only_pages is not None:
+        query = query.where(samples.c.page.in_(reading.only_pages))
+    return connection.execute(query.order_by(samples.c.imported_status == "rejected", samples.c.id)).all()
+
+
+def _compare_cuts(
+    result: FileComparison, incoming: list[PendingSample], stored: list[Stored]
+) -> list[tuple[PendingSample, Stored]]:
+    """Pair the cuts of one scan by their boxes, and return the pairs. Those left over are noted in `result`."""
+    least_overlap = 1 if result.file.reading.exact_boxes else SAME_CUT
+    pairs, result.recut, left = _pair_by_box(incoming, stored, least_overlap)
+    not_retired = [row for row in left if row.imported_status != "rejected"]
+    result.gone = [row for row in not_retired if not row.reviews]
+    result.reviewed_gone = [row for row in not_retired if row.reviews]
+    _hold_in_the_way(result.recut, [row for row in left if row.reviews])
+    return pairs
+
+
+def _has_same_options(
+    connection: Connection, reading: Reading, earlier: Sequence[Row[Any]], source_ids: Set[int]
+) -> bool:
+    """True if the `earlier` sources with these ids were cut with the reading's options, and in no other way since."""
+    options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in source_ids}
+    return options == {reading.headers.get(CUT_WITH, "")} and not _was_cut_again(connection, source_ids)
 
 
 def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differs: bool) -> list[Stored]:
@@ -104,19 +140,20 @@ def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differ
 
     A mere copy leaves its samples with the file that is still there.
     """
-    paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
-    left = {path for path in paths if differs or not is_file(path)}
-    here = {source.sha256 for source in earlier if source.path == reading.path}
-    return list({s.sha256: s for s in earlier if s.path in left and s.sha256 not in here}.values())
+    other_paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
+    vacated = {path for path in other_paths if differs or not is_file(path)}
+    hashes_here = {source.sha256 for source in earlier if source.path == reading.path}
+    # A path can have only one source with each hash.
+    by_hash = {source.sha256: source for source in earlier if source.path in vacated}
+    return [source for sha256, source in by_hash.items() if sha256 not in hashes_here]
 
 
 def _was_cut_again(connection: Connection, source_ids: Set[int]) -> bool:
     """True if an update has changed how these sources were cut. A source keeps the options of its first import."""
     sample_ids = select(samples.c.id).where(samples.c.source_id.in_(source_ids))
     corrected = edits.c.field.in_(("imported_label", "imported_status")) & edits.c.subject_id.in_(sample_ids)
-    return (
-        connection.scalar(select(edits.c.change_id).where(edits.c.subject == "samples", corrected).limit(1)) is not None
-    )
+    first_edit = select(edits.c.change_id).where(edits.c.subject == "samples", corrected).limit(1)
+    return connection.scalar(first_edit) is not None
 
 
 def _pair(
@@ -132,7 +169,8 @@ def _pair(
     waiting = defaultdict(list)
     for row in stored:
         waiting[stored_key(row)].append(row)
-    pairs, unpaired = [], []
+    pairs = []
+    unpaired = []
     for pending in incoming:
         # Identical samples within a file, such as two full stops, are told apart by where they are.
         rows = [row for row in waiting.get(pending_key(pending), ()) if _same_place(pending, row)]
@@ -190,7 +228,9 @@ def _pair_by_box(
     A stored cut that is still in use is preferred. Returns the pairs, the incoming samples left over, and the stored
     ones left over.
     """
-    pairs, unpaired, left = [], [], list(stored)
+    pairs = []
+    unpaired = []
+    left = list(stored)
     for pending in incoming:
         view = _view_of(pending.found.attributes)
         alike = [
@@ -208,6 +248,8 @@ def _pair_by_box(
 def _hold_in_the_way(incoming: list[PendingSample], reviewed: list[Stored]) -> None:
     """Hold each new cut that overlaps a sample that someone has reviewed."""
     for pending in incoming:
-        if row := next((row for row in reviewed if _overlap(pending, row).of_smaller >= TOUCHING), None):
-            pending.status = "held"
-            pending.reason = Reason("overlap", f"cut again, over sample {row.id}, which was already reviewed")
+        for row in reviewed:
+            if _overlap(pending, row).of_smaller >= TOUCHING:
+                pending.status = "held"
+                pending.reason = Reason("overlap", f"cut again, over sample {row.id}, which was already reviewed")
+                break

@@ -31,13 +31,18 @@ from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
 # A commit rewrites much of the index of keys, so the larger the corpus grows, the more samples share one.
-LEAST_BATCH, MOST_BATCH = 20_000, 60_000  # samples
+LEAST_BATCH = 20_000  # samples
+MOST_BATCH = 60_000
+STORED_PER_BATCHED = 8  # between those limits, a batch has one sample for this many that are stored
 BATCH_BYTES = 1 << 25
 BATCH_SECONDS = 1.0
+MOST_IDS_SHOWN = 20  # in a warning
 
 
 @dataclass
 class _Batch:
+    """The files that wait to be stored in one transaction. `size` is in bytes."""
+
     files: list[PendingFile] = field(default_factory=list)
     samples: int = 0
     size: int = 0
@@ -45,7 +50,8 @@ class _Batch:
 
     def is_full(self, stored: int) -> bool:
         late = time.monotonic() - self.started > BATCH_SECONDS
-        return late or self.samples >= min(max(stored // 8, LEAST_BATCH), MOST_BATCH) or self.size >= BATCH_BYTES
+        most_samples = min(max(stored // STORED_PER_BATCHED, LEAST_BATCH), MOST_BATCH)
+        return late or self.samples >= most_samples or self.size >= BATCH_BYTES
 
 
 class Ingest:
@@ -74,12 +80,16 @@ class Ingest:
         self._transaction = database.read if dry_run else partial(database.write, "an import")
         self._appending = database.read if dry_run else database.append
         self._store = Store(format_name, options)
-        self._paths, self._update, self._dry_run = set(paths), update, dry_run
-        self._command, self._earlier, self._batch = command, EarlierSources(self._paths), _Batch()
+        self._paths = set(paths)
+        self._update = update
+        self._dry_run = dry_run
+        self._command = command
+        self._earlier = EarlierSources(self._paths)
+        self._batch = _Batch()
         self._copies: dict[bytes, int] = {}
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
-        self._unchanged: set[int] = set()
-        self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []
+        self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
+        self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
@@ -111,32 +121,31 @@ class Ingest:
         self._flush()
         self._settle_doubts()
         self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
-        self._name_things()
+        self._summarise_names()
         return self.summary
 
     def _flush(self) -> None:
         """Store the files that are new or unchanged. The others wait until every file has been seen."""
-        files, self._batch = self._batch.files, _Batch()
+        files = self._batch.files
+        self._batch = _Batch()
         if not files:
             return
         with self._appending() as connection:
             alone = self._is_alone(connection)
             earlier = {} if alone else self._earlier.of(connection, files, self._store.import_id)
-            plain = []
+            ready = []
             for file in files:
                 if file in earlier:
                     comparison = reimport.compare(connection, file, earlier[file], set())
-                    # A cut that is paired only by its box must stay free, to be paired again below.
-                    self._unchanged |= {
-                        row.id for incoming, row in comparison.same if row.digest == incoming.identity[0]
-                    }
+                    # A cut that is paired only by its box must stay free, to be paired again in `_settle_doubts`.
+                    self._claimed |= {row.id for pending, row in comparison.same if row.digest == pending.packed.digest}
                     if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
                         self._doubtful.append((file, earlier[file]))
                         continue
                     self._drop_paired(comparison)
-                plain.append(file)
-            self._store_new(connection, plain)
-        self._count(plain)
+                ready.append(file)
+            self._store_new(connection, ready)
+        self._count(ready)
 
     def _settle_doubts(self) -> None:
         """Compare each file that was imported before with what is stored, and take or refuse its differences."""
@@ -145,15 +154,21 @@ class Ingest:
         with self._transaction() as connection:
             accepted = []
             for file, earlier in self._doubtful:
-                comparison = reimport.compare(connection, file, earlier, self._unchanged)
+                comparison = reimport.compare(connection, file, earlier, self._claimed)
                 if comparison.differs and not self._update:
                     self._refuse(comparison)
                     continue
-                self._unchanged |= {row.id for _, row in comparison.changed}
+                self._claimed |= {row.id for _, row in comparison.changed}
                 self._drop_paired(comparison)
                 accepted.append(comparison)
             change = self._correct(connection, accepted)
         self._count([comparison.file for comparison in accepted])
+        self._count_updates(accepted)
+        self.summary.change = change
+        self._warn_of_labels(accepted)
+
+    def _count_updates(self, accepted: list[FileComparison]) -> None:
+        """Add the samples that were updated or retired, and the files that moved, to the summary."""
         updated = sum(len(comparison.changed) for comparison in accepted)
         self.summary.updated += updated
         self.summary.already_present -= updated
@@ -162,22 +177,27 @@ class Ingest:
                 if pending.status == "held" and not row.reviews:
                     self.summary.still_held += 1
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
-        self.summary.moved += sum(bool(comparison.moved) for comparison in accepted if self._update)
-        self.summary.change = change
-        self._warn_of_labels(accepted)
+        if self._update:
+            self.summary.moved += sum(bool(comparison.moved) for comparison in accepted)
 
     def _warn_of_labels(self, accepted: list[FileComparison]) -> None:
-        """One warning of each kind for all the files. It names the first file that it is about."""
-        if emptied := [compared for compared in accepted if updates.emptied([compared])]:
+        """Warn of samples that lost their label or writer, and of those that kept a reviewer's label.
+
+        There is one warning of each kind for all the files.
+        """
+        emptied = [comparison for comparison in accepted if updates.emptied([comparison])]
+        if emptied:
             message = (
                 f"{counted(updates.emptied(emptied), 'sample')} lost the label or the writer of the earlier import. "
                 "If you left out an option such as --table, --labels or --writer, repeat the command with it, or use "
                 "`inkdb undo`."
             )
             self.summary.warnings.append(_about_files(emptied, message))
-        if overruled := [compared for compared in accepted if updates.overruled([compared])]:
+        overruled = [comparison for comparison in accepted if updates.overruled([comparison])]
+        if overruled:
             kept = [str(sample_id) for sample_id in updates.overruled(overruled)]
-            message = f"{counted(len(kept), 'sample')} kept the label given in review: id={','.join(kept[:20])}"
+            shown = ",".join(kept[:MOST_IDS_SHOWN])
+            message = f"{counted(len(kept), 'sample')} kept the label given in review: id={shown}"
             self.summary.warnings.append(_about_files(overruled, message))
 
     def _refuse(self, comparison: FileComparison) -> None:
@@ -210,26 +230,17 @@ class Ingest:
         # The files move first, so that new samples join them there.
         moves = [edit for edit in corrections if edit.subject == "sources"]
         changes.apply_edits(connection, moves)
-        # New cuts are stored as retired and brought into use by the change, so that undoing it retires them again.
         recut = {pending for comparison in comparisons for pending in comparison.recut}
         ids = self._store_new(connection, files)
-        for sample_id, pending in zip(ids, (sample for file in files for sample in file.samples), strict=True):
+        stored = [pending for file in files for pending in file.samples]
+        for sample_id, pending in zip(ids, stored, strict=True):
             if pending in recut:
-                wanted = {
-                    "status": pending.status,
-                    "imported_status": pending.imported_status,
-                    **reason_columns(pending.reason),
-                }
-                connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
-                corrections += [
-                    Edit("samples", sample_id, key, updates.RETIRED[key], new) for key, new in wanted.items()
-                ]
-        note_attributes(
-            connection, {name for file in files for found in file.reading.samples for name in found.attributes}
-        )
-        paths = some([file.reading.path for file in files], 2)
+                corrections += _retire_until_change(connection, sample_id, pending)
+        incoming = (found for file in files for found in file.reading.samples)
+        note_attributes(connection, {name for found in incoming for name in found.attributes})
         if not corrections:
             return None
+        paths = some([file.reading.path for file in files], 2)
         import_id = self._store.begin(connection)
         change = changes.record(
             connection, f"{self._command}: {paths}", corrections, kind="import", import_id=import_id
@@ -238,9 +249,12 @@ class Ingest:
         return change.id
 
     def _drop_paired(self, comparison: FileComparison) -> None:
-        """Leave only the samples whose key must say whether they are new."""
+        """Drop the file's samples that stored ones stand for, and warn if it may now be in the corpus twice.
+
+        Samples with the same content as their stored ones stay, since their keys will show that they are present.
+        """
         paired = {pending for pending, _ in comparison.changed}
-        paired |= {pending for pending, row in comparison.same if row.digest != pending.identity[0]}
+        paired |= {pending for pending, row in comparison.same if row.digest != pending.packed.digest}
         file = comparison.file
         file.samples = [pending for pending in file.samples if pending not in paired]
         if comparison.rescanned:
@@ -272,7 +286,8 @@ class Ingest:
         present: set[bytes] = set()
         alone = self._is_alone(connection)
         if not alone:
-            for keys in chunks([pending.key for file in files for pending in file.samples]):
+            incoming_keys = [pending.key for file in files for pending in file.samples]
+            for keys in chunks(incoming_keys):
                 present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
         if present:
             for file in files:
@@ -294,13 +309,16 @@ class Ingest:
         if not self._erased:
             return
         for file in files:
-            found = file.reading.samples
-            erased, writers = self._erased.among({sample: self._arrival(sample, file) for sample in file.samples})
-            if left_out := {
-                sample.found for sample in file.samples if sample in erased or sample.identity[1] in writers
-            }:
+            arrivals = {pending: self._arrival(pending, file) for pending in file.samples}
+            erased, erased_writers = self._erased.among(arrivals)
+            left_out = {
+                pending.found
+                for pending, arrival in arrivals.items()
+                if pending in erased or arrival.writer in erased_writers
+            }
+            if left_out:
                 file.samples = [pending for pending in file.samples if pending.found not in left_out]
-                file.reading.samples = [sample for sample in found if sample not in left_out]
+                file.reading.samples = [found for found in file.reading.samples if found not in left_out]
                 message = (
                     f"{counted(len(left_out), 'sample')} stayed out, because their writer was erased from this corpus. "
                     "If they have agreed to take part again, import this file with --readmit."
@@ -309,7 +327,8 @@ class Ingest:
 
     def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
         digest, writer, _ = pending.identity
-        return Arrival(digest, file.reading.sha256, writer, {writer, writer and writer.removeprefix(self._prefix)})
+        without_prefix = writer and writer.removeprefix(self._prefix)
+        return Arrival(digest, file.reading.sha256, writer, {writer, without_prefix})
 
     def _count(self, files: list[PendingFile]) -> None:
         """Add these files to the summary, once only their new samples are left in them."""
@@ -327,15 +346,20 @@ class Ingest:
         sessions = {pending.found.session for pending in incoming}
         self._names["session"] |= {name or self._store.default_session for name in sessions}
 
-    def _name_things(self) -> None:
-        """Put the import's writers, classes and sessions in the summary, and warn of doubtful names.
-
-        A name is doubtful if it looks like another, was an erased writer's, or has been renamed or merged.
-        """
-        named = {noun: {name for name in names if name} for noun, names in self._names.items()}
-        self.summary.writers, self.summary.classes = len(named["writer"]), len(named["class"])
+    def _summarise_names(self) -> None:
+        """Put the import's writers, classes and sessions in the summary, and warn of doubtful names."""
+        named = {noun: set(filter(None, names)) for noun, names in self._names.items()}
+        self.summary.writers = len(named["writer"])
+        self.summary.classes = len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
+        self._warn_of_names(named)
+
+    def _warn_of_names(self, named: Mapping[str, set[str]]) -> None:
+        """Warn of each name that looks like another, was an erased writer's, or has been renamed or merged.
+
+        `named` has the import's names under "writer" and "class".
+        """
         returned = self._erased.namesakes(named["writer"] - self._writers.known, self._prefix)
         classes_alike = lookalike_warnings(named["class"], self._known_classes)
         writers_alike = writer_warnings(named["writer"] - self._former[WRITERS].keys(), self._writers.known)
@@ -353,7 +377,18 @@ class Ingest:
                 self.summary.warnings.append(Problem(min(self._paths), None, message))
 
 
+def _retire_until_change(connection: Connection, sample_id: int, pending: PendingSample) -> list[Edit]:
+    """Retire a new cut that was just stored, and return the edits that bring it into use.
+
+    Those become part of the import's change, so that undoing it retires the cut again.
+    """
+    in_use = {"status": pending.status, "imported_status": pending.imported_status, **reason_columns(pending.reason)}
+    connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
+    return [Edit("samples", sample_id, column, updates.RETIRED[column], new) for column, new in in_use.items()]
+
+
 def _about_files(comparisons: list[FileComparison], message: str) -> Problem:
+    """One problem for several files. It names the first, and counts the others."""
     first, *others = comparisons
     where = f"here and in {counted(len(others), 'other file')}, " if others else ""
     return Problem(first.file.reading.path, None, where + message)

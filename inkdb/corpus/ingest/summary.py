@@ -7,7 +7,7 @@ from inkdb.records import MissingPage, Problem
 
 @dataclass
 class ImportSummary:
-    """`added` includes `held`, and `updated` includes `still_held`.
+    """What an import did. `added` includes `held`, and `updated` includes `still_held`.
 
     The counts of writers, classes and sessions are those of the added samples. `moved` counts files. `notes` say how
     the files were read, and `preview` has lines of text that draw a few samples.

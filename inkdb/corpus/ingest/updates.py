@@ -25,17 +25,16 @@ def describe(comparison: FileComparison) -> str:
     if not comparison.changed:
         return f"cut otherwise ({len(comparison.recut):,} new characters, {len(comparison.gone):,} no longer found)"
     pending, row = comparison.changed[0]
-    what, old, new = next(
-        difference
-        for difference in (
-            ("label", row.imported_label, pending.identity[2]),
-            ("writer", row.imported_writer, pending.identity[1]),
-            ("y axis", row.imported_y_axis, pending.y_axis),
-            ("status", row.imported_status, pending.imported_status),
-        )
-        if difference[1] != difference[2]
+    _, writer, label = pending.identity
+    compared = (
+        ("label", row.imported_label, label),
+        ("writer", row.imported_writer, writer),
+        ("y axis", row.imported_y_axis, pending.y_axis),
+        ("status", row.imported_status, pending.imported_status),
     )
-    before, after = ("none" if value is None else f"'{value}'" for value in (old, new))
+    what, old, new = next((what, old, new) for what, old, new in compared if old != new)
+    before = "none" if old is None else f"'{old}'"
+    after = "none" if new is None else f"'{new}'"
     return (
         f"with other values for {counted(len(comparison.changed), 'sample')} "
         f"(the {what} of sample {row.id} was {before} and is now {after})"
@@ -49,30 +48,40 @@ def overruled(comparisons: Sequence[FileComparison]) -> list[int]:
 
 
 def emptied(comparisons: Sequence[FileComparison]) -> int:
-    """How many samples come without the label or the writer that they had. A held one is reported as that."""
-    changed = (pair for comparison in comparisons for pair in comparison.changed if not pair[0].found.held)
-    return sum(
-        bool((row.imported_writer and not pending.identity[1]) or (row.imported_label and not pending.identity[2]))
-        for pending, row in changed
-    )
+    """How many samples come without the label or the writer that they had. Held ones are reported as held instead."""
+    count = 0
+    for comparison in comparisons:
+        for pending, row in comparison.changed:
+            _, writer, label = pending.identity
+            lost_writer = row.imported_writer and not writer
+            lost_label = row.imported_label and not label
+            if (lost_writer or lost_label) and not pending.found.held:
+                count += 1
+    return count
 
 
 def _decided(row: Stored) -> bool:
+    """True if a person gave the sample its label, or accepted it."""
     return bool(row.labelled_by == "person" or (row.reviews and row.class_id and row.status == "ok"))
 
 
 def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> list[Edit]:
-    """What the files now say otherwise. `replay.with_effects` adds what follows for labels, statuses and writers."""
-    named = cache(partial(_named, connection))
+    """The edits that record what the files now say otherwise.
+
+    `replay.with_effects` adds what follows from them for labels, statuses and writers.
+    """
+    id_of = cache(partial(_unmerged_id, connection))
     corrections = []
     for comparison in comparisons:
         for pending, row in (*comparison.changed, *comparison.same):
             _, writer, label = pending.identity
             corrections += edits_to(row, _as_imported(pending, row))
             if label != row.imported_label:
-                corrections.append(Edit("samples", row.id, NAMED_CLASS, *[label and named(CLASSES, label)] * 2))
+                class_id = label and id_of(CLASSES, label)
+                corrections.append(Edit("samples", row.id, NAMED_CLASS, class_id, class_id))
             if writer != row.imported_writer:
-                corrections.append(Edit("samples", row.id, NAMED_WRITER, *[writer and named(WRITERS, writer)] * 2))
+                writer_id = writer and id_of(WRITERS, writer)
+                corrections.append(Edit("samples", row.id, NAMED_WRITER, writer_id, writer_id))
         for row in (*comparison.gone, *comparison.reviewed_gone):
             corrections += edits_to(row, _NO_LONGER_CUT)
         corrections += [
@@ -81,17 +90,19 @@ def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> l
     return corrections
 
 
-def _named(connection: Connection, catalog: CatalogTable, name: str) -> int:
-    """The name's own row, even if it is merged into another: that merge may be undone."""
-    return int(row.id) if (row := catalog.row(connection, name)) else catalog.ensure(connection, name)
+def _unmerged_id(connection: Connection, catalog: CatalogTable, name: str) -> int:
+    """The id of the name's own row, even if that is merged into another: the merge may be undone."""
+    row = catalog.row(connection, name)
+    return int(row.id) if row else catalog.ensure(connection, name)
 
 
 def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
     """The values, by column, that record how the stored sample `row` was read this time."""
     found = pending.found
+    _, writer, _ = pending.identity
     wanted: dict[str, Any] = {
         "imported_label": found.label,
-        "imported_writer": pending.identity[1],
+        "imported_writer": writer,
         "imported_status": pending.imported_status,
         "imported_y_axis": pending.y_axis,
         "attributes": dict(found.attributes) or None,

@@ -17,40 +17,50 @@ MOST_DOUBTS = 10
 
 
 class WriterDetails:
-    """The first value given for a detail stays. A different one later is a warning: it may be another person."""
+    """The details of one import's writers. `known` are the writers that the corpus had before it.
+
+    The first value given for a detail stays. A different one later is a warning: it may be another person.
+    """
 
     def __init__(self, known: Iterable[str]) -> None:
         self.known = set(known)
         self._details: dict[str, dict[str, str]] = {}
-        self._noted: set[tuple[str, str]] = set()
-        self._doubts: dict[str, Problem] = {}
+        self._noted: set[tuple[str, str]] = set()  # pairs of a writer and a key, already recorded for the import
+        self._doubts: dict[str, Problem] = {}  # by message
+        # By whether the writer was known before, and then by name.
         self._conflicts: dict[bool, dict[str, Problem]] = defaultdict(dict)
 
     def absorb(self, connection: Connection, files: Iterable[PendingFile], store: Store | None) -> None:
-        """With no `store`, nothing is written."""
+        """Take in what the files say of their writers, and store what is new. With no `store`, nothing is written."""
         for file in files:
-            distinct = {id(found.writer): found for found in reversed(file.reading.samples)}
-            for found in reversed(distinct.values()):
+            # Samples share `Writer` objects. Going backwards leaves the first sample of each, whose line is reported.
+            first_samples = {id(found.writer): found for found in reversed(file.reading.samples)}
+            for found in reversed(first_samples.values()):
                 writer = found.writer
                 if writer is None or not writer.details:
                     continue
                 have = self._stored(connection, writer.name)
-                for key in WRITERS.usual_details:
-                    if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
-                        message = (
-                            f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
-                        )
-                        problem = Problem(file.reading.path, found.line, message)
-                        self._conflicts[writer.name in self.known].setdefault(writer.name, problem)
+                self._note_conflicts(writer, have, file.reading.path, found.line)
                 new = {key: value for key, value in writer.details.items() if key not in have}
                 have |= new
-                for message in filter(None, (doubt_about(key, value) for key, value in new.items())):
-                    self._doubts.setdefault(
-                        message, Problem(file.reading.path, found.line, f"for {writer.name}, {message}")
-                    )
-                if store and not self._noted.issuperset(said := [(writer.name, key) for key in writer.details]):
-                    self._noted.update(said)
-                    _store(connection, store, writer, new)
+                self._note_doubts(writer, new, file.reading.path, found.line)
+                if store:
+                    given = [(writer.name, key) for key in writer.details]
+                    if not self._noted.issuperset(given):
+                        self._noted.update(given)
+                        _store(connection, store, writer, new)
+
+    def _note_conflicts(self, writer: Writer, have: dict[str, str], path: str, line: int | None) -> None:
+        """Remember the writer's first usual detail that contradicts what we `have`."""
+        for key in WRITERS.usual_details:
+            if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
+                message = f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
+                self._conflicts[writer.name in self.known].setdefault(writer.name, Problem(path, line, message))
+
+    def _note_doubts(self, writer: Writer, new: dict[str, str], path: str, line: int | None) -> None:
+        for key, value in new.items():
+            if message := doubt_about(key, value):
+                self._doubts.setdefault(message, Problem(path, line, f"for {writer.name}, {message}"))
 
     def _stored(self, connection: Connection, name: str) -> dict[str, str]:
         """The details known of a writer so far. They are read from the corpus once, and then kept."""
@@ -61,7 +71,7 @@ class WriterDetails:
 
     def warnings(self) -> list[Problem]:
         """Warnings about doubtful details, and about details that contradict earlier ones."""
-        found = list(self._doubts.values())[:MOST_DOUBTS]
+        warnings = list(self._doubts.values())[:MOST_DOUBTS]
         for known, conflicts in self._conflicts.items():
             first, *others = conflicts.values()
             more = f" So it is with {counted(len(others), 'other')}: {some(list(conflicts)[1:])}." if others else ""
@@ -70,8 +80,9 @@ class WriterDetails:
                 if known
                 else "Correct it with: inkdb writers set NAME KEY=VALUE"
             )
-            found.append(Problem(first.file, first.line, f"{first.message}; the earlier value is kept.{more} {remedy}"))
-        return found
+            message = f"{first.message}; the earlier value is kept.{more} {remedy}"
+            warnings.append(Problem(first.file, first.line, message))
+        return warnings
 
 
 def _store(connection: Connection, store: Store, writer: Writer, new: dict[str, str]) -> None:

@@ -18,7 +18,10 @@ NONE = -1
 
 @dataclass(frozen=True, eq=False)
 class SampleColumns:
-    """In id order. Classes, writers, sessions and sources are ids, and `NONE` stands for a value that is missing."""
+    """The facts of some samples, as an array for each fact, in id order.
+
+    Classes, writers, sessions and sources are ids, and `NONE` stands for a value that is missing.
+    """
 
     ids: Integers
     labels: Integers
@@ -46,8 +49,8 @@ class SampleColumns:
 
     @property
     def is_ink(self) -> Mask:
-        found: Mask = self.y_down != NONE
-        return found
+        has_y_axis: Mask = self.y_down != NONE
+        return has_y_axis
 
 
 def sample_columns(connection: Connection, where: Where) -> SampleColumns:
@@ -65,9 +68,9 @@ def columns_of(connection: Connection, ids: Integers) -> SampleColumns:
     table = np.empty((len(fields(SampleColumns)), len(ids)), np.int64)
     for start in range(0, len(ids), CHUNK):
         wanted = ids[start : start + CHUNK]
-        found = sample_columns(connection, among(wanted.tolist()))
-        found = found.subset(np.searchsorted(found.ids, wanted))
-        table[:, start : start + CHUNK] = [getattr(found, field.name) for field in fields(found)]
+        facts = sample_columns(connection, among(wanted.tolist()))
+        facts = facts.subset(np.searchsorted(facts.ids, wanted))
+        table[:, start : start + CHUNK] = [getattr(facts, field.name) for field in fields(facts)]
     return SampleColumns(*table)
 
 
@@ -78,20 +81,23 @@ def whole_numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> li
     return list(np.ascontiguousarray(table.T))
 
 
-def companions(connection: Connection, own: SampleColumns, *, only_ink: bool) -> SampleColumns:
+def companions(connection: Connection, given: SampleColumns, *, only_ink: bool) -> SampleColumns:
     """The ok samples of the same writers; where the writer is unknown, of the same files."""
-    unknown = own.writers == NONE
-    by_writer = among(set(own.writers[~unknown].tolist()), samples.c.writer_id)
-    by_file = among(set(own.sources[unknown].tolist()), samples.c.source_id) & samples.c.writer_id.is_(None)
-    found = sample_columns(connection, (by_writer | by_file) & (samples.c.status == "ok"))
-    return found.subset(found.is_ink) if only_ink else found
+    unknown = given.writers == NONE
+    by_writer = among(set(given.writers[~unknown].tolist()), samples.c.writer_id)
+    by_file = among(set(given.sources[unknown].tolist()), samples.c.source_id) & samples.c.writer_id.is_(None)
+    others = sample_columns(connection, (by_writer | by_file) & (samples.c.status == "ok"))
+    return others.subset(others.is_ink) if only_ink else others
 
 
 def page_middles(connection: Connection, ids: Sequence[int]) -> Floats:
     """The x and y of the middle of each glyph's box on its page."""
     query = select(samples.c.id, samples.c.x + samples.c.width / 2.0, samples.c.y + samples.c.height / 2.0)
-    rows = {row[0]: row[1:] for some in chunks(ids) for row in connection.execute(query.where(samples.c.id.in_(some)))}
-    return np.array([rows[sample_id] for sample_id in ids], float).reshape(-1, 2)
+    middles = {}
+    for chunk in chunks(ids):
+        for sample_id, x, y in connection.execute(query.where(samples.c.id.in_(chunk))):
+            middles[sample_id] = x, y
+    return np.array([middles[sample_id] for sample_id in ids], float).reshape(-1, 2)
 
 
 def source_path(connection: Connection, source_id: int) -> str:

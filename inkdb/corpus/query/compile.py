@@ -1,6 +1,7 @@
 """Compiles a parsed query into a condition on the samples table."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, and_, false, func, or_, select, true
@@ -53,40 +54,65 @@ class Filter:
 def compile_query(
     connection: Connection, query: Query, *, run: str | None = None, any_status: bool = False, view: View | None = None
 ) -> Filter:
-    """With `view`, every term speaks of that release."""
-    given = None if run is None else run_row(connection, run).id
-    groups, used, views, warnings = [], set(), set(), []
-    splits = set()
+    """The filter for the samples that a query selects. With `view`, every term speaks of that release.
+
+    Only ok samples are selected, unless `any_status` is given or the query names a status or an id.
+    """
+    given_run = None if run is None else run_row(connection, run).id
+    conditions = []
+    run_ids: set[int] = set()
+    views: set[View | None] = set()
+    split_ids: set[int] = set()
+    warnings: list[str] = []
     for group in query.groups:
-        run_id = _run_of(connection, group, given)
-        used.add(run_id)
-        named = [] if view else [releases.view_for(connection, i) for i in releases.releases_of(connection, group)]
-        for group_view in list[View | None](named) or [view or view_of(connection)]:
+        run_id = _run_of(connection, group, given_run)
+        if run_id is not None:
+            run_ids.add(run_id)
+        for group_view in _views_of(connection, group, view):
             views.add(group_view)
-            groups.append(_group(connection, group, run_id, group_view))
+            conditions.append(_group(connection, group, run_id, group_view))
             with viewing(connection, group_view):
-                splits |= _splits_of(connection, group)
-                terms = (term for term in group if not releases.is_release_term(connection, term))
-                warnings += [warning for term in terms for warning in unmatched(connection, term)]
+                split_ids |= _splits_of(connection, group)
+                warnings += _unmatched_in(connection, group)
     if len(views) > 1:
         warnings.append(
             "The query spans more than one version of the corpus. Each part is matched as it was, "
             "but the samples are given as they are today."
         )
-    shown = given or (max(used - {None}, key=str) if len(used - {None}) == 1 else None)
-    only_ok = not (any_status or query.names("status", "id"))
+    only_run = run_ids.pop() if len(run_ids) == 1 else None
+    only_view = views.pop() if len(views) == 1 else None
     return Filter(
-        or_(*groups),
-        only_ok,
-        shown,
-        tuple(dict.fromkeys(warnings)),
-        views.pop() if len(views) == 1 else None,
-        frozenset(splits),
+        matches=or_(*conditions),
+        only_ok=not (any_status or query.names("status", "id")),
+        run_id=given_run or only_run,
+        warnings=tuple(dict.fromkeys(warnings)),
+        view=only_view,
+        splits=frozenset(split_ids),
     )
 
 
+def _views_of(connection: Connection, group: tuple[Term, ...], given: View | None) -> Sequence[View | None]:
+    """The views to match a group in: the `given` one, else those of the releases it names, else the connection's."""
+    if given:
+        return [given]
+    release_ids = releases.releases_of(connection, group)
+    if not release_ids:
+        return [view_of(connection)]
+    return [releases.view_for(connection, release_id) for release_id in release_ids]
+
+
+def _unmatched_in(connection: Connection, group: tuple[Term, ...]) -> list[str]:
+    """Warnings about the group's values that match nothing."""
+    warnings = []
+    for term in group:
+        if not releases.is_release_term(connection, term):
+            warnings += unmatched(connection, term)
+    return warnings
+
+
 def _splits_of(connection: Connection, group: tuple[Term, ...]) -> set[int]:
-    names = (value.text.partition("/")[0] for term in group if term.field == "split" for value in term.values)
+    split_terms = [term for term in group if term.field == "split"]
+    names = (value.text.partition("/")[0] for term in split_terms for value in term.values)
     return {split_row(connection, name).id for name in names}
 
 
@@ -120,10 +146,11 @@ def _within(connection: Connection, view: View, term: Term, condition: Where) ->
 
 def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) -> int | None:
     """The run that a group's `wrong`, `predicted` and `confidence` speak of."""
-    named = {value.text for term in group if term.field == "run" and not term.negated for value in term.values}
+    run_terms = [term for term in group if term.field == "run" and not term.negated]
+    named = {value.text for term in run_terms for value in term.values}
     if len(named) == 1:
         return int(run_row(connection, named.pop()).id)
-    needing = [term.field for term in group if term.field in RUN_FIELDS[1:]]
+    needing = [term.field for term in group if term.field in RUN_FIELDS and term.field != "run"]
     if not needing or (given and not named):
         return given
     stored = connection.execute(select(runs.c.id, runs.c.name).order_by(runs.c.id.desc())).all()
@@ -152,7 +179,7 @@ def _condition(connection: Connection, term: Term, run_id: int | None) -> Where:
 
 
 def predicted(run_id: int | None, *conditions: Where) -> Where:
-    """The sample has a prediction in the run, which meets the conditions."""
+    """The condition that a sample has a prediction in the run, which meets the `conditions`."""
     of_this_sample = and_(predictions.c.run_id == run_id, predictions.c.sample_id == samples.c.id)
     return select(predictions.c.sample_id).where(of_this_sample, *conditions).correlate(samples).exists()
 
@@ -162,7 +189,7 @@ def _predicted_class() -> ColumnElement[int]:
 
 
 def mistaken() -> Where:
-    """The prediction differs from the sample's current label. An unlabelled sample is neither right nor wrong."""
+    """The condition that a prediction differs from the sample's label. An unlabelled one is neither right nor wrong."""
     return _predicted_class() != samples.c.class_id
 
 
@@ -182,12 +209,12 @@ def _prediction(term: Term) -> Where:
 
 def _in_split(connection: Connection, text: str) -> Where:
     """The condition that a sample is in the split that `text` names, as NAME[/FOLD][/PART]."""
-    found = re.fullmatch(r"([^/]+)(?:/([0-9]{1,9}))?(?:/(train|val|test))?", text)
-    if found is None:
+    match = re.fullmatch(r"([^/]+)(?:/([0-9]{1,9}))?(?:/(train|val|test))?", text)
+    if match is None:
         raise QueryError(f"split={text} is not NAME or NAME/PART. The parts are {', '.join(PARTS)}.")
-    split = split_row(connection, found[1])
-    fold = None if found[2] is None else int(found[2])
-    part = found[3]
+    name, fold_text, part = match.groups()
+    split = split_row(connection, name)
+    fold = None if fold_text is None else int(fold_text)
     if fold is not None and fold >= split.folds:
         raise QueryError(f"The split {split.name} has {counted(split.folds, 'fold')}, numbered from 0.")
     members = select(split_members.c.sample_id).where(split_members.c.split_id == split.id)

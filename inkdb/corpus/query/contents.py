@@ -20,8 +20,10 @@ _STORED = select(
 
 def batch_of(connection: Connection, ids: Sequence[int]) -> Batch:
     """The ink or glyph of each sample, in the order asked."""
-    low, high = min(ids, default=0), max(ids, default=0)
-    which = samples.c.id.between(low, high) if high - low < len(ids) else among(ids)
+    low = min(ids, default=0)
+    high = max(ids, default=0)
+    is_unbroken = high - low < len(ids)
+    which = samples.c.id.between(low, high) if is_unbroken else among(ids)
     rows = {row[0]: row[1:] for row in connection.execute(_STORED.where(which)).all()}
     try:
         return Batch([rows[sample_id] for sample_id in ids])
@@ -31,5 +33,5 @@ def batch_of(connection: Connection, ids: Sequence[int]) -> Batch:
 
 def contents(connection: Connection, ids: Sequence[int]) -> Iterator[Ink | Glyph]:
     """As `batch_of`, one by one, for any number of them."""
-    for some in chunks(ids):
-        yield from batch_of(connection, some)
+    for chunk in chunks(ids):
+        yield from batch_of(connection, chunk)

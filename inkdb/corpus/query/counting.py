@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, case, func, select
+from sqlalchemy import ColumnElement, Connection, Select, case, func, select
 
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import classes, samples
@@ -34,13 +34,18 @@ class Stats:
 
 def _tally(chosen: Filter) -> Select[Any]:
     """The query that counts the chosen samples. Its columns are in the order of the fields of `Stats`."""
-    c = samples.c
-    counts = (
-        func.count(c.id),
-        *(func.count(column.distinct()) for column in (c.writer_id, c.class_id, c.session_id)),
-        *(func.count(case((c.kind == kind, 1))) for kind in ("ink", "image")),
-        *(func.count(c.id) - func.count(column) for column in (c.class_id, c.writer_id)),
-        *(func.coalesce(func.sum(column), 0) for column in (c.strokes, c.points)),
+    total = func.count(samples.c.id)
+    counts: tuple[ColumnElement[Any], ...] = (
+        total,
+        func.count(samples.c.writer_id.distinct()),
+        func.count(samples.c.class_id.distinct()),
+        func.count(samples.c.session_id.distinct()),
+        func.count(case((samples.c.kind == "ink", 1))),
+        func.count(case((samples.c.kind == "image", 1))),
+        total - func.count(samples.c.class_id),
+        total - func.count(samples.c.writer_id),
+        func.coalesce(func.sum(samples.c.strokes), 0),
+        func.coalesce(func.sum(samples.c.points), 0),
     )
     return select(*counts).select_from(samples).where(chosen.where)
 
@@ -63,26 +68,35 @@ def values_of(connection: Connection, name: str, ids: Sequence[int]) -> dict[int
     field = _grouping(connection, name)
     query = select(samples.c.id, field.value).select_from(samples)
     if field.link:
-        query = query.outerjoin(field.link[1].table, field.link[0] == field.link[1])
-    found = defaultdict(list)
-    for some in chunks(ids):
-        for sample_id, value in connection.execute(query.where(among(some))):
-            found[sample_id].append(value)
-    return found
+        query = query.outerjoin(field.link.table, field.link.condition)
+    by_sample = defaultdict(list)
+    for chunk in chunks(ids):
+        for sample_id, value in connection.execute(query.where(among(chunk))):
+            by_sample[sample_id].append(value)
+    return by_sample
 
 
 def totals_by_all(connection: Connection, chosen: Filter, *names: str) -> dict[tuple[Any, ...], Stats]:
     """Counts for each combination of the fields' values, in order, with None last."""
-    query, joined = _tally(chosen), set()
+    query = _tally(chosen)
+    joined = set()
     for at, name in enumerate(names):
         field = _grouping(connection, name)
         value = field.value.label(f"value_{at}")
         query = query.add_columns(value).group_by(value)
-        if field.link and field.link[1].table not in joined:
-            joined.add(field.link[1].table)
-            query = query.outerjoin(field.link[1].table, field.link[0] == field.link[1])
-    found = {tuple(row[-len(names) :]): Stats(*row[: -len(names)]) for row in connection.execute(query)}
-    return dict(sorted(found.items(), key=lambda item: [(value is None, value) for value in item[0]]))
+        if field.link and field.link.table not in joined:
+            joined.add(field.link.table)
+            query = query.outerjoin(field.link.table, field.link.condition)
+    by_values = {}
+    for row in connection.execute(query):
+        counts = row[: -len(names)]
+        values = tuple(row[-len(names) :])
+        by_values[values] = Stats(*counts)
+    return {values: by_values[values] for values in sorted(by_values, key=_none_last)}
+
+
+def _none_last(values: tuple[Any, ...]) -> list[tuple[bool, Any]]:
+    return [(value is None, value) for value in values]
 
 
 def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, Stats]:
@@ -91,8 +105,8 @@ def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, St
 
 def labels(connection: Connection, chosen: Filter) -> dict[str, int]:
     """Each label, in order, with its count."""
-    tally = select(samples.c.class_id, func.count()).where(chosen.where).group_by(samples.c.class_id)
-    counts = {row[0]: row[1] for row in connection.execute(tally)}
+    tally = select(samples.c.class_id, func.count().label("total")).where(chosen.where).group_by(samples.c.class_id)
+    counts = {row.class_id: row.total for row in connection.execute(tally)}
     return dict(sorted((name, counts[class_id]) for class_id, name in CLASSES.names_of(connection, counts).items()))
 
 
@@ -126,7 +140,8 @@ def label_origins(connection: Connection, chosen: Filter) -> LabelOrigins:
 
 def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, declared: bool) -> dict[str, list[str]]:
     """For each chosen writer, the classes that `everyone` has samples of, or that are declared, and they have not."""
-    labels, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)
+    labels = CLASSES.names_by_id(connection)
+    writers = WRITERS.names_by_id(connection)
     wanted = set(connection.scalars(select(samples.c.class_id).where(everyone.where).distinct())) - {None}
     if declared:
         wanted |= set(connection.scalars(select(classes.c.id).where(CLASSES.listed)))
@@ -134,4 +149,7 @@ def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, de
     pairs = select(samples.c.writer_id, samples.c.class_id).where(chosen.where, samples.c.writer_id.is_not(None))
     for writer_id, class_id in connection.execute(pairs.distinct()):
         written[writers[writer_id]].add(class_id)
-    return {writer: sorted(labels[class_id] for class_id in wanted - has) for writer, has in sorted(written.items())}
+    missing = {}
+    for writer in sorted(written):
+        missing[writer] = sorted(labels[class_id] for class_id in wanted - written[writer])
+    return missing

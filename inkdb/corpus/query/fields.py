@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Column, ColumnElement, Connection, Select, func, select
 
@@ -21,25 +21,40 @@ RUN_FIELDS = ("run", "wrong", "predicted", "confidence")
 AUDIT_FIELDS = ("flagged", "suggested")
 
 
+class Link(NamedTuple):
+    """Joins a sample to the rows of another table in which `other_column` equals its `sample_column`."""
+
+    sample_column: Column[Any]
+    other_column: ColumnElement[Any]
+
+    @property
+    def table(self) -> Any:
+        return self.other_column.table
+
+    @property
+    def condition(self) -> Where:
+        return self.sample_column == self.other_column
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A value of the sample, or of a row that `link` joins to it: the sample's column, then that row's."""
+    """A value of the sample, or of a row that `link` joins to it. `match` turns a term into a condition on it."""
 
     value: ColumnElement[Any]
     match: Callable[[Any, Term], Where]
-    link: tuple[Column[Any], ColumnElement[Any]] | None = None
+    link: Link | None = None
 
     @property
     def is_text(self) -> bool:
         return self.match in (text, text_or_range, path, _writer_detail)
 
     def where(self, term: Term) -> Where:
-        return self.link[0].in_(self.linked_ids(term)) if self.link else self.match(self.value, term)
+        return self.link.sample_column.in_(self.linked_ids(term)) if self.link else self.match(self.value, term)
 
     def linked_ids(self, term: Term) -> Select[Any]:
         """For a field of another table, such as a writer's name, the ids there that match."""
         assert self.link is not None
-        return select(self.link[1]).where(self.match(self.value, term)).correlate(None)
+        return select(self.link.other_column).where(self.match(self.value, term)).correlate(None)
 
 
 def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
@@ -48,15 +63,23 @@ def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
     `writer.hand=L` finds what is stored as `left`, or in any spelling of that.
     """
     name = term.field.removeprefix("writer.")
-    values = tuple(v if v.wild else Value((writer_detail(name, v.text) or v.text,), v.literal) for v in term.values)
+    values = tuple(_usual_spelling(name, value) for value in term.values)
     spellings = [spelling for value in values for spelling in SPELLINGS.get(name, {}).get(value.text, ())]
-    found = text_or_range(column, replace(term, values=values))
-    return found | func.lower(column).in_(spellings) if spellings else found
+    condition = text_or_range(column, replace(term, values=values))
+    if spellings:
+        return condition | func.lower(column).in_(spellings)
+    return condition
+
+
+def _usual_spelling(detail: str, value: Value) -> Value:
+    if value.wild:
+        return value
+    return Value((writer_detail(detail, value.text) or value.text,), value.literal)
 
 
 def _detail(catalog: CatalogTable, name: str) -> Field:
     match = _writer_detail if catalog.noun == "writer" else text_or_range
-    return Field(catalog.table.c.details[name].as_string(), match, (catalog.link, catalog.table.c.id))
+    return Field(catalog.table.c.details[name].as_string(), match, Link(catalog.link, catalog.table.c.id))
 
 
 def _author_of(edited: Where) -> Field:
@@ -67,7 +90,7 @@ def _author_of(edited: Where) -> Field:
         .distinct()
         .subquery()
     )
-    return Field(deciders.c.author, text, (samples.c.id, deciders.c.subject_id))
+    return Field(deciders.c.author, text, Link(samples.c.id, deciders.c.subject_id))
 
 
 # An attribute of one of these names comes first, since corpora had such attributes before there were the fields.
@@ -77,7 +100,7 @@ OPINION_FIELDS: dict[str, Callable[[Connection], Field]] = {
     "reviewer": lambda _: _author_of((edits.c.field == "reviews") & (edits.c.old != edits.c.new)),
 }
 FIELDS: dict[str, Field] = {
-    **{c.noun: Field(c.table.c.name, text, (c.link, c.table.c.id)) for c in CATALOGS},
+    **{catalog.noun: Field(catalog.table.c.name, text, Link(catalog.link, catalog.table.c.id)) for catalog in CATALOGS},
     **{
         name: Field(samples.c[name], number)
         for name in ("id", "position", "strokes", "points", "page", "row", "column", "width", "height")
@@ -89,8 +112,8 @@ FIELDS: dict[str, Field] = {
     "imported_label": Field(samples.c.imported_label, text),
     "reviewed": Field(samples.c.reviews > 0, truth),
     "y_axis": Field(samples.c.y_axis, partial(choice, options=("up", "down"))),
-    "tag": Field(tags.c.tag, text, (samples.c.id, tags.c.sample_id)),
-    "source": Field(sources.c.path, path, (samples.c.source_id, sources.c.id)),
+    "tag": Field(tags.c.tag, text, Link(samples.c.id, tags.c.sample_id)),
+    "source": Field(sources.c.path, path, Link(samples.c.source_id, sources.c.id)),
     "script": _detail(CLASSES, "script"),
 }
 
@@ -110,8 +133,14 @@ def field_named(connection: Connection, name: str) -> Field:
         return OPINION_FIELDS[name](connection)
     if name == "release":
         raise QueryError("A sample may be in several releases, so it has no one value. See: inkdb release list")
+    raise QueryError(f"There is no field '{name}'.{_hint(connection, name, attributes)}")
+
+
+def _hint(connection: Connection, name: str, attributes: list[str]) -> str:
+    """A sentence that names the field which `name` may have meant, or else lists the fields."""
     details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
+    for detail in details:
+        if detail.endswith(f".{name}"):
+            return f" Nearest: {detail}."
     known = [*FIELDS, "split", "release", *OPINION_FIELDS, *RUN_FIELDS, *AUDIT_FIELDS, *attributes]
-    owned = [detail for detail in details if detail.endswith(f".{name}")]
-    hint = f" Nearest: {owned[0]}." if owned else nearest(name, known + details)
-    raise QueryError(f"There is no field '{name}'.{hint or ' Fields: ' + ', '.join(known) + '.'}")
+    return nearest(name, known + details) or f" Fields: {', '.join(known)}."

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Select, and_, func, or_, select
+from sqlalchemy import Connection, Row, Select, and_, func, or_, select
 
 from inkdb.corpus.db.bulk import insert_numbered, insert_rows
 from inkdb.corpus.db.database import to_json
@@ -34,7 +34,7 @@ class Audited(NamedTuple):
 
 
 def flagged(*conditions: Where) -> Where:
-    """The sample is in a finding that still applies to it, and that meets the conditions."""
+    """The condition that a sample is in a finding that still applies to it, and that meets the `conditions`."""
     sample_findings = (
         select(findings.c.id).select_from(MEMBERS).where(finding_samples.c.sample_id == samples.c.id, APPLIES)
     )
@@ -42,7 +42,7 @@ def flagged(*conditions: Where) -> Where:
 
 
 def condition(term: Term) -> Where:
-    """For the query fields `flagged` and `suggested`."""
+    """The condition for a term about the field `flagged` or `suggested`."""
     if term.field == "suggested":
         named = select(classes.c.id).where(text(classes.c.name, term)).correlate(None)
         return flagged(CLASSES.today(findings.c.suggested_id).in_(named))
@@ -68,26 +68,31 @@ def replace_findings(
     """Put `found` in place of what these checks said of the audited samples."""
     earlier = select(finding_samples.c.finding_id).where(finding_samples.c.sample_id.in_(audited))
     connection.execute(findings.delete().where(findings.c.check.in_(checks), findings.c.id.in_(earlier)))
-    rows = [
-        (
-            *(finding.check, finding.score, finding.message, to_json(finding.mend), to_json(finding.facts)),
-            None if finding.suggested is None else class_ids[finding.suggested],
-            to_json([(class_ids[label], share) for label, share in finding.best]) if finding.best else None,
-        )
-        for finding in found
-    ]
+    rows = [_finding_row(finding, class_ids) for finding in found]
     columns = ("check", "score", "message", "mend", "facts", "suggested_id", "best")
-    numbers = insert_numbered(connection, findings, columns, rows)
-    members = [(number, i, *seen[i]) for number, finding in zip(numbers, found, strict=True) for i in finding.ids]
+    finding_ids = insert_numbered(connection, findings, columns, rows)
+    members: list[tuple[Any, ...]] = []
+    for finding_id, finding in zip(finding_ids, found, strict=True):
+        members += [(finding_id, sample_id, *seen[sample_id]) for sample_id in finding.ids]
     insert_rows(connection, finding_samples, ("finding_id", "sample_id", *Audited._fields), members)
+
+
+def _finding_row(finding: Finding, class_ids: Mapping[str, int]) -> tuple[Any, ...]:
+    """The finding's values for the table, with its labels as class ids."""
+    suggested_id = None if finding.suggested is None else class_ids[finding.suggested]
+    best = to_json([(class_ids[label], share) for label, share in finding.best]) if finding.best else None
+    mend = to_json(finding.mend)
+    facts = to_json(finding.facts)
+    return finding.check, finding.score, finding.message, mend, facts, suggested_id, best
 
 
 def count_flagged(connection: Connection, where: Where) -> dict[str, int]:
     """By check, how many of the samples are in a finding that still applies."""
     if not connection.scalar(select(findings.c.id).limit(1)):
         return {}
-    tally = select(findings.c.check, func.count(samples.c.id.distinct())).select_from(MEMBERS.join(samples))
-    counts = {row[0]: row[1] for row in connection.execute(tally.where(where, APPLIES).group_by(findings.c.check))}
+    total = func.count(samples.c.id.distinct()).label("total")
+    tally = select(findings.c.check, total).select_from(MEMBERS.join(samples)).where(where, APPLIES)
+    counts = {row.check: row.total for row in connection.execute(tally.group_by(findings.c.check))}
     return {check: counts[check] for check in CHECKS if check in counts}
 
 
@@ -96,23 +101,27 @@ def stored_findings(connection: Connection, where: Where, *, most_ids: int | Non
     finding_ids = select(findings.c.id).select_from(MEMBERS.join(samples)).where(where, APPLIES).correlate(None)
     ordered = select(findings).where(findings.c.id.in_(finding_ids)).order_by(findings.c.score.desc(), findings.c.id)
     rows = connection.execute(ordered).all()
-    labels = CLASSES.names_of(connection, [i for row in rows for i in (row.suggested_id, *dict(row.best or ()))])
-    ids = defaultdict(list)
+    class_ids = [row.suggested_id for row in rows]
+    for row in rows:
+        class_ids += [class_id for class_id, _ in row.best or ()]
+    labels = CLASSES.names_of(connection, class_ids)
+    sample_ids = _sample_ids(connection, [row.id for row in rows], most_ids)
+    return [_finding(row, sample_ids[row.id], labels) for row in rows]
+
+
+def _sample_ids(connection: Connection, finding_ids: list[int], most: int | None) -> defaultdict[int, list[int]]:
+    """The ids of each finding's samples, or of its first `most`. That limit takes a query for each finding."""
     members = select(*finding_samples.c["finding_id", "sample_id"]).order_by(*finding_samples.primary_key)
-    for some in [[row.id for row in rows]] if most_ids is None else [[row.id] for row in rows]:
-        query = members.where(among(some, finding_samples.c.finding_id)).limit(most_ids)
-        for number, sample_id in connection.execute(query):
-            ids[number].append(sample_id)
-    return [
-        Finding(
-            row.check,
-            row.score,
-            tuple(ids[row.id]),
-            row.message,
-            row.facts,
-            labels.get(row.suggested_id),
-            tuple((labels[class_id], share) for class_id, share in row.best or ()),
-            tuple(row.mend),
-        )
-        for row in rows
-    ]
+    batches = [finding_ids] if most is None else [[finding_id] for finding_id in finding_ids]
+    by_finding: defaultdict[int, list[int]] = defaultdict(list)
+    for batch in batches:
+        query = members.where(among(batch, finding_samples.c.finding_id)).limit(most)
+        for finding_id, sample_id in connection.execute(query):
+            by_finding[finding_id].append(sample_id)
+    return by_finding
+
+
+def _finding(row: Row[Any], sample_ids: list[int], labels: Mapping[int, str]) -> Finding:
+    suggested = labels.get(row.suggested_id)
+    best = tuple((labels[class_id], share) for class_id, share in row.best or ())
+    return Finding(row.check, row.score, tuple(sample_ids), row.message, row.facts, suggested, best, tuple(row.mend))

@@ -3,7 +3,7 @@
 import json
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, TypeAlias
 
@@ -35,7 +35,7 @@ Block: TypeAlias = dict[str, list[Any]]
 """Many samples: a list for each field of `Sample`, in its order. Samples with the same attributes share them."""
 
 _PLACE = ("page", "row", "column", "x", "y", "width", "height")
-_OWN = samples.c[
+_STORED = samples.c[
     "id", "kind", "class_id", "writer_id", "session_id", "status", "reason", "reviews", "imported_label", "position",
     "line", "strokes", "points", "labelled_by", *_PLACE,
 ]  # fmt: skip
@@ -45,6 +45,9 @@ _PREDICTED = [
     predictions.c.fold,
     *(predictions.c[f"{name}_{rank}"] for name in ("class", "confidence") for rank in range(1, TOP + 1)),
 ]
+_RANKED_CLASSES = slice(2, 2 + TOP)  # of `_PREDICTED`
+_RANKED_CONFIDENCES = slice(2 + TOP, None)
+_ID_RANGE = 1 << 31  # more than any sample's id
 
 
 def ids_query(chosen: Filter) -> Select[Any]:
@@ -52,7 +55,7 @@ def ids_query(chosen: Filter) -> Select[Any]:
 
 
 def is_chosen(chosen: Filter) -> ColumnElement[bool]:
-    """Never NULL, so that it can be negated."""
+    """The condition that a sample is chosen. It is never NULL, so that it can be negated."""
     return func.coalesce(chosen.where, false())
 
 
@@ -61,11 +64,13 @@ def count(connection: Connection, chosen: Filter) -> int:
 
 
 def count_hidden(connection: Connection, chosen: Filter) -> dict[str, int]:
-    tally = select(samples.c.status, func.count()).where(chosen.matches, NOT_OK)
-    return {row[0]: row[1] for row in connection.execute(tally.group_by(samples.c.status))}
+    """By status, how many samples match but are not ok."""
+    tally = select(samples.c.status, func.count().label("total")).where(chosen.matches, NOT_OK)
+    return {row.status: row.total for row in connection.execute(tally.group_by(samples.c.status))}
 
 
 def limited(chosen: Filter, limit: int, by_confidence: bool) -> Filter:
+    """The filter for the first `limit` of the samples: by id, or the most confidently predicted."""
     first = _ordered(select(samples.c.id), chosen, by_confidence).limit(limit)
     return chosen.narrowed(samples.c.id.in_(first.correlate(None)))
 
@@ -94,7 +99,9 @@ def describe(connection: Connection, chosen: Filter, *, limit: int | None = None
 
 
 def samples_of(block: Block) -> Iterator[Sample]:
-    return map(Sample, *(block | {"attributes": list(map(dict, block["attributes"]))}).values())
+    """The block's samples, each with its own copy of its attributes."""
+    columns = block | {"attributes": list(map(dict, block["attributes"]))}
+    return map(Sample, *columns.values())
 
 
 def blocks(
@@ -106,63 +113,87 @@ def blocks(
     by_first_id: bool = False,
 ) -> Iterator[Block]:
     """The samples in id order, or with the most confident prediction first. `by_first_id` is for a release."""
-    columns = (sources.c.path, *_OWN, cast(samples.c.attributes, Text).label("attributes"))
-    query = select(*columns, *(_PREDICTED if chosen.run_id is not None else ())).join_from(samples, sources)
-    query = _ordered(query, chosen, by_confidence, _FIRST_ID if by_first_id else samples.c.id).limit(limit)
+    columns = (sources.c.path, *_STORED, cast(samples.c.attributes, Text).label("attributes"))
+    predicted_columns = [] if chosen.run_id is None else _PREDICTED
+    order = _FIRST_ID if by_first_id else samples.c.id
+    query = select(*columns, *predicted_columns).join_from(samples, sources)
+    query = _ordered(query, chosen, by_confidence, order).limit(limit)
+    # The names by id grow with each block, so that none is looked up twice.
     labels: dict[int, str] = {}
     writers: dict[int, str] = {}
     sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
     for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
         values = list(zip(*rows, strict=True))
-        by_name = dict(zip((column.name for column in columns), values, strict=False))
+        stored: dict[str, Any] = dict(zip((column.name for column in columns), values, strict=False))
         predicted = values[len(columns) :]
-        labels |= CLASSES.names_of(connection, set(by_name["class_id"]).union(*predicted[2 : 2 + TOP]) - labels.keys())
-        writers |= WRITERS.names_of(connection, set(by_name["writer_id"]) - writers.keys())
-        sessions |= SESSIONS.names_of(connection, set(by_name["session_id"]) - sessions.keys())
-        tags_of = _tags(connection, by_name["id"]) if tagged else {}
-        nothing = [None] * len(rows)
-        attributes = {text: (text and json.loads(text)) or {} for text in set(by_name["attributes"])}
-        places = zip(*(by_name[name] for name in _PLACE), strict=True) if by_name["x"].count(None) < len(rows) else ()
+        class_ids = set(stored["class_id"]).union(*predicted[_RANKED_CLASSES])
+        labels |= CLASSES.names_of(connection, class_ids - labels.keys())
+        writers |= WRITERS.names_of(connection, set(stored["writer_id"]) - writers.keys())
+        sessions |= SESSIONS.names_of(connection, set(stored["session_id"]) - sessions.keys())
+        tags_of = _tags(connection, stored["id"]) if tagged else {}
         derived: dict[str, Any] = {
-            "label": map(labels.get, by_name["class_id"]),
-            "writer": map(writers.get, by_name["writer_id"]),
-            "session": map(sessions.__getitem__, by_name["session_id"]),
-            "reason": (
-                None if status == "ok" else why
-                for status, why in zip(by_name["status"], by_name["reason"], strict=True)
-            ),
-            "reviewed": map((0).__lt__, by_name["reviews"]),
-            "source": by_name["path"],
-            "place": [None if place[3] is None else Place(place[0], place[1], place[2], place[3:]) for place in places]
-            or nothing,
-            "tags": (tuple(tags_of.get(i, ())) for i in by_name["id"]) if tags_of else [()] * len(rows),
-            "attributes": map(attributes.__getitem__, by_name["attributes"]),
-            "prediction": [_prediction(row_values, labels) for row_values in zip(*predicted, strict=True)] or nothing,
+            "label": map(labels.get, stored["class_id"]),
+            "writer": map(writers.get, stored["writer_id"]),
+            "session": map(sessions.__getitem__, stored["session_id"]),
+            "reason": _reasons(stored["status"], stored["reason"]),
+            "reviewed": [reviews > 0 for reviews in stored["reviews"]],
+            "source": stored["path"],
+            "place": _places(stored),
+            "tags": (tuple(tags_of.get(sample_id, ())) for sample_id in stored["id"]) if tags_of else [()] * len(rows),
+            "attributes": _attributes(stored["attributes"]),
+            "prediction": [_prediction(row, labels) for row in zip(*predicted, strict=True)] or [None] * len(rows),
         }
-        yield {field.name: list(derived.get(field.name) or by_name[field.name]) for field in fields(Sample)}
+        by_field = stored | derived
+        yield {field.name: list(by_field[field.name]) for field in fields(Sample)}
+
+
+def _reasons(statuses: Sequence[str], reasons: Sequence[str | None]) -> list[str | None]:
+    """The reason of each sample that is not ok, and None for the others."""
+    return [None if status == "ok" else reason for status, reason in zip(statuses, reasons, strict=True)]
+
+
+def _places(stored: Mapping[str, Sequence[Any]]) -> Sequence[Place | None]:
+    """Each sample's place on its page, or None, from a block's `stored` columns."""
+    size = len(stored["x"])
+    if stored["x"].count(None) == size:
+        return [None] * size
+    rows = zip(*(stored[name] for name in _PLACE), strict=True)
+    return [
+        None if x is None else Place(page, row, column, (x, y, width, height))
+        for page, row, column, x, y, width, height in rows
+    ]
+
+
+def _attributes(texts: Sequence[str | None]) -> Iterator[dict[str, str]]:
+    """Each sample's attributes, from their JSON. Samples with the same text share one dictionary."""
+    parsed: dict[str | None, Any] = {text: (text and json.loads(text)) or {} for text in set(texts)}
+    return map(parsed.__getitem__, texts)
 
 
 def blocks_of_ids(connection: Connection, ids: Sequence[int], run_id: int | None) -> Iterator[Block]:
     """These samples, in this order."""
-    for some in chunks(ids, BLOCK):
-        for block in blocks(connection, Filter(among(some), run_id=run_id)):
+    for chunk in chunks(ids, BLOCK):
+        for block in blocks(connection, Filter(among(chunk), run_id=run_id)):
             row_of = {sample_id: row for row, sample_id in enumerate(block["id"])}
-            rows = [row_of[sample_id] for sample_id in some if sample_id in row_of]
+            rows = [row_of[sample_id] for sample_id in chunk if sample_id in row_of]
             yield {name: [values[row] for row in rows] for name, values in block.items()}
 
 
 def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[int]]:
     """By label, the ids of each writer's first sample, and then of their last. It is the same after a merge."""
-    # One number has both the order and the id.
-    both = (cast(_FIRST_ID if view_of(connection) else samples.c.id, BigInteger) * (1 << 31)) + samples.c.id
-    pair, labels = samples.c["class_id", "writer_id"], CLASSES.names_by_id(connection)
-    rows = connection.execute(select(pair[0], func.min(both), func.max(both)).where(chosen.where).group_by(*pair)).all()
-    found: dict[str | None, dict[int, None]] = defaultdict(dict)
-    for end in (1, 2):
-        for number, class_id in sorted((row[end], row[0]) for row in rows):
-            found[labels.get(class_id)][number % (1 << 31)] = None
-    return {label: list(ids) for label, ids in found.items()}
+    order: ColumnElement[Any] = _FIRST_ID if view_of(connection) else samples.c.id
+    # One number has both, so that its minimum is the first sample in that order, and its remainder is that one's id.
+    order_and_id = cast(order, BigInteger) * _ID_RANGE + samples.c.id
+    labels = CLASSES.names_by_id(connection)
+    ends = select(samples.c.class_id, func.min(order_and_id), func.max(order_and_id)).where(chosen.where)
+    rows = connection.execute(ends.group_by(samples.c.class_id, samples.c.writer_id)).all()
+    firsts = sorted((first, class_id) for class_id, first, _ in rows)
+    lasts = sorted((last, class_id) for class_id, _, last in rows)
+    by_label: dict[str | None, list[int]] = defaultdict(list)
+    for number, class_id in firsts + lasts:
+        by_label[labels.get(class_id)].append(number % _ID_RANGE)
+    return {label: list(dict.fromkeys(ids)) for label, ids in by_label.items()}
 
 
 def place_of(row: Row[Any]) -> Place | None:
@@ -179,10 +210,10 @@ def tag_names(connection: Connection) -> list[str]:
 
 def _tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
     """The sorted tags of each of these samples that has any, by sample id."""
-    found: dict[int, list[str]] = defaultdict(list)
+    by_sample: dict[int, list[str]] = defaultdict(list)
     for sample_id, tag in connection.execute(select(tags).where(tags.c.sample_id.in_(ids))):
-        insort(found[sample_id], tag)  # a server would sort by its own language
-    return found
+        insort(by_sample[sample_id], tag)  # a server would sort by its own language
+    return by_sample
 
 
 def _prediction(values: tuple[Any, ...], labels: dict[int, str]) -> Prediction | None:
@@ -194,9 +225,7 @@ def _prediction(values: tuple[Any, ...], labels: dict[int, str]) -> Prediction |
         return None
     confidences: dict[str, float] = {}
     part, fold = values[:2]
-    ranked_classes = values[2 : 2 + TOP]
-    ranked_confidences = values[2 + TOP :]
-    for class_id, confidence in zip(ranked_classes, ranked_confidences, strict=True):
+    for class_id, confidence in zip(values[_RANKED_CLASSES], values[_RANKED_CONFIDENCES], strict=True):
         if class_id is not None:
             # Classes merged since the run keep the rank and the confidence of the best of them.
             confidences.setdefault(labels[class_id], confidence)

@@ -1,6 +1,7 @@
 """Finds splits, runs and releases by name, and checks the names of new ones."""
 
 import re
+from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
@@ -13,23 +14,30 @@ from inkdb.text.names import clean, some
 
 
 def split_row(connection: Connection, name: str) -> Row[Any]:
-    """A release's split also goes by the release's name and, within the release, by the name that it was made from."""
-    own = select(splits, releases.c.name.label("release"), releases.c.facts, releases.c.id.label("release_id"))
-    own, view = (
-        own.select_from(splits.join(release_splits).join(releases)).where(release_splits.c.own),
-        view_of(connection),
-    )
+    """The split with this name, or a NotFoundError.
+
+    A release's own split also goes by the release's name and, within the release, by the name that it was made from.
+    """
     name = clean(name, "split's name")
+    view = view_of(connection)
     taken = connection.scalar(select(splits.c.id).where(splits.c.name == name))
-    for row in connection.execute(own).all() if view or not taken else ():
-        within = view and view.release_id == row.release_id and name == row.facts["split"]
-        if within or (name == row.release and not taken):
-            return row
+    if view or not taken:
+        for row in _splits_of_releases(connection):
+            was_made_from = view and view.release_id == row.release_id and name == row.facts["split"]
+            if was_made_from or (name == row.release and not taken):
+                return row
     if not taken and connection.scalar(select(releases.c.id).where(releases.c.name == name)):
         raise NotFoundError(
             f"The release {name} has no split. Make one of it with: inkdb split create NAME release={name}"
         )
     return _row(connection, splits, name, f"Make it with: inkdb split create {name}")
+
+
+def _splits_of_releases(connection: Connection) -> Sequence[Row[Any]]:
+    """Each release's own split, with the release's name as `release`, its `facts` and its `release_id`."""
+    query = select(splits, releases.c.name.label("release"), releases.c.facts, releases.c.id.label("release_id"))
+    query = query.select_from(splits.join(release_splits).join(releases)).where(release_splits.c.own)
+    return connection.execute(query).all()
 
 
 def release_row(connection: Connection, name: str) -> Row[Any]:
@@ -73,4 +81,5 @@ def fresh_name(connection: Connection, table: Table, stem: str) -> str:
     """The first of `stem-1`, `stem-2`, … that is free."""
     taken = set(connection.scalars(select(table.c.name)))
     taken |= {name.partition(".")[0] for name in taken}  # a sweep's runs are `stem-1.dims-5` and so on
-    return next(name for number in count(1) if (name := f"{stem}-{number}") not in taken)
+    names = (f"{stem}-{number}" for number in count(1))
+    return next(name for name in names if name not in taken)

@@ -22,18 +22,20 @@ _NAMED: dict[str, ColumnElement[Any]] = {
 }
 GROUPS = tuple(_NAMED)
 SORTS = ("id", "newest", "random", "size", "confidence", *GROUPS)
-_CONFIDENCE_STEPS = 1_000_000
+_OK = 1  # the number that `_NAMED` gives that status
+_CONFIDENCE_STEPS = 1_000_000  # sort keys are whole numbers
+_SCRAMBLE = 2654435761  # Knuth's multiplicative hash, for an order that looks random and is the same each time
 
 
 class Ordered(NamedTuple):
-    """`groups` are the values that part the ids, each with its count. None stands for samples without one."""
+    """Sorted sample ids. `groups` are the values that part them, each with its count, and with None for no value."""
 
     ids: Integers
     groups: list[tuple[str | None, int]]
 
 
 def _columns(connection: Connection, where: Any, *columns: ColumnElement[Any]) -> list[Integers]:
-    """Whole numbers, with 0 for NULL. A row at a time would take ten times as long."""
+    """An array of whole numbers for each column, with 0 for NULL. A row at a time would take ten times as long."""
     joined = (func.aggregate_strings(cast(func.coalesce(column, 0), Text), ",") for column in columns)
     with reading_once(connection):
         texts = connection.execute(select(*joined).select_from(samples).where(where)).one()
@@ -76,33 +78,35 @@ def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None
     """The samples by `group`, then by `sort`, then by id. The most confident come first, and the smallest."""
     if group is not None and group not in GROUPS:
         raise UsageError(f"Samples are grouped by {', '.join(GROUPS)}, not by '{group}'.")
-    wanted = (_sort_column(sort, chosen), _NAMED[group] if group else None)
-    ids, *keys = _columns(
-        connection, chosen.where, samples.c.id, *(key_column for key_column in wanted if key_column is not None)
-    )
+    sort_column = _sort_column(sort, chosen)
+    key_columns = [] if sort_column is None else [sort_column]
+    if group:
+        key_columns.append(_NAMED[group])
+    ids, *keys = _columns(connection, chosen.where, samples.c.id, *key_columns)
     groups: list[tuple[str | None, int]] = []
     if sort in GROUPS:
         keys[0], _ = _ranked(connection, sort, keys[0])
     if group:
         keys[-1], names = _ranked(connection, group, keys[-1])
         groups = list(zip(names, np.bincount(keys[-1]).tolist(), strict=True))
-    first = -ids if sort == "newest" else ids
+    tie_break = -ids if sort == "newest" else ids
     if sort == "random":
-        first = ids.astype(np.uint32) * np.uint32(2654435761)
-    return Ordered(ids[np.lexsort([first, *keys])], groups)
+        tie_break = ids.astype(np.uint32) * np.uint32(_SCRAMBLE)
+    return Ordered(ids[np.lexsort([tie_break, *keys])], groups)
 
 
 def facets(connection: Connection, chosen: Filter) -> dict[str, list[tuple[str | None, int]]]:
     """The count of each class, writer, session, status and tag. Statuses that the query hides are counted too."""
     fields = ("status", *(catalog.noun for catalog in CATALOGS))
     columns = _columns(connection, chosen.matches, *(_NAMED[field] for field in fields))
-    is_shown = columns[0] == 1 if chosen.only_ok else slice(None)
-    found = {}
+    statuses = columns[0]
+    is_shown = statuses == _OK if chosen.only_ok else slice(None)
+    counts = {}
     for field, values in zip(fields, columns, strict=True):
         ranks, names = _ranked(connection, field, values if field == "status" else values[is_shown])
-        found[field] = list(zip(names, np.bincount(ranks).tolist(), strict=True))
+        counts[field] = list(zip(names, np.bincount(ranks).tolist(), strict=True))
     tagged = select(tags.c.tag, func.count()).join_from(tags, samples).where(chosen.where).group_by(tags.c.tag)
-    return found | {"tag": sorted((tag, count) for tag, count in connection.execute(tagged))}
+    return counts | {"tag": sorted((tag, count) for tag, count in connection.execute(tagged))}
 
 
 class Crossing(NamedTuple):

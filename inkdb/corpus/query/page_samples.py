@@ -36,16 +36,19 @@ def pages_of(connection: Connection, chosen: Filter) -> tuple[dict[PageKey, list
     )
     pages: dict[PageKey, list[int]] = defaultdict(list)
     without_scan: list[int] = []
-    for some in chunks(ids.all()):
+    for chunk in chunks(ids.all()):
         with viewing(connection, None):
-            rows = connection.execute(query.where(among(some)).order_by(samples.c.id)).all()
+            rows = connection.execute(query.where(among(chunk)).order_by(samples.c.id)).all()
         for row in rows:
-            (pages[PageKey(row.source_id, row.page)] if row.has_scan else without_scan).append(row.id)
+            if row.has_scan:
+                pages[PageKey(row.source_id, row.page)].append(row.id)
+            else:
+                without_scan.append(row.id)
     return dict(pages), without_scan
 
 
 def with_boxes(chosen: Filter, but: Iterable[int]) -> Filter:
-    """Those of the samples that have a box, without some."""
+    """The filter for the chosen samples that have a box, except those with the ids in `but`."""
     return chosen.narrowed(samples.c.x.is_not(None) & ~among(but))
 
 

@@ -35,7 +35,7 @@ def release_in_view(connection: Connection) -> Row[Any] | None:
 
 
 def first_ids(connection: Connection) -> dict[int, int]:
-    """For the samples of the release in view that a merge has given other ids, those that they had."""
+    """By today's id, the id that a sample of the release in view had then, if a merge has given it another."""
     if (view := view_of(connection)) is None:
         return {}
     query = select(*release_members.c["sample_id", "number"]).filter_by(release_id=view.release_id)
@@ -61,26 +61,29 @@ def release_of_split(connection: Connection, split_id: int) -> Row[Any] | None:
 
 
 def split_view(connection: Connection, split_id: int) -> View | None:
-    """That of the split's release. Any other split is seen as the connection sees it already."""
+    """The view of the split's release. For a split of no release, the view that the connection has already."""
     release = release_of_split(connection, split_id)
     return view_for(connection, release.id) if release else view_of(connection)
 
 
 def _owner(connection: Connection, split_id: int) -> Row[Any] | None:
+    """The release whose own split this is, or None."""
     is_owner = (release_splits.c.split_id == split_id, release_splits.c.own)
     return connection.execute(select(releases).join(release_splits).where(*is_owner)).first()
 
 
 def first_name_of(connection: Connection, split: Row[Any]) -> str:
-    """A release's own split, `main@v1`, was made from `main`."""
-    return str(owner.facts["split"] if (owner := _owner(connection, split.id)) else split.name)
+    """The name that a split was made under. For a release's own split, `main@v1`, that is `main`."""
+    owner = _owner(connection, split.id)
+    return str(owner.facts["split"] if owner else split.name)
 
 
 def members_of(connection: Connection, split_id: int) -> Subquery:
-    """The `sample_id`, `part` and `fold` of each, in any view."""
+    """A subquery for the `sample_id`, `part` and `fold` of each of the split's members. It works in any view."""
     if (owner := _owner(connection, split_id)) is None:
         return select(*split_members.c["sample_id", "part", "fold"]).filter_by(split_id=split_id).subquery()
-    members, groups = release_members.c, release_groups.c
+    members = release_members.c
+    groups = release_groups.c
     in_owner = and_(
         members.release_id == owner.id, groups.release_id == owner.id, groups.number == members.group_number
     )
@@ -102,7 +105,10 @@ def run_view(connection: Connection, run: str) -> View | None:
 
 
 def is_release_term(connection: Connection, term: Term) -> bool:
-    """An attribute called `release` comes first, since corpora had such attributes before there were releases."""
+    """True if the term selects by release.
+
+    An attribute called `release` comes first, since corpora had such attributes before there were releases.
+    """
     if term.field != "release":
         return False
     with viewing(connection, None):
@@ -110,20 +116,30 @@ def is_release_term(connection: Connection, term: Term) -> bool:
 
 
 def ids_named(connection: Connection, term: Term) -> list[int]:
-    for value in (value for value in term.values if not value.wild):
-        release_row(connection, value.text)
+    """The ids of the releases that a `release=` term matches. An unknown name raises, unless it has a wildcard."""
+    for value in term.values:
+        if not value.wild:
+            release_row(connection, value.text)
     return list(connection.scalars(select(releases.c.id).where(values.text(releases.c.name, term)).order_by("id")))
 
 
 def releases_of(connection: Connection, group: tuple[Term, ...]) -> list[int]:
-    """Those of the group's first `release=`, or else of a split that it names."""
+    """The ids of the releases that a group of terms is about: those of its first `release=`, or else of its splits.
+
+    There are none if a `split=` names splits of releases together with other splits.
+    """
     wanted = [term for term in group if not term.negated]
-    for term in (term for term in wanted if is_release_term(connection, term)):
-        return ids_named(connection, term)
-    for term in (term for term in wanted if term.field == "split"):
-        found = [release_of_split(connection, split_row(connection, v.text.partition("/")[0]).id) for v in term.values]
-        if ids := sorted({release.id for release in found if release}):
-            return ids if all(found) else []
+    for term in wanted:
+        if is_release_term(connection, term):
+            return ids_named(connection, term)
+    for term in wanted:
+        if term.field != "split":
+            continue
+        names = [value.text.partition("/")[0] for value in term.values]
+        owners = [release_of_split(connection, split_row(connection, name).id) for name in names]
+        ids = sorted({release.id for release in owners if release})
+        if ids:
+            return ids if all(owners) else []
     return []
 
 
@@ -140,10 +156,14 @@ def in_groups(view: View, column: str, numbers: Select[Any]) -> Where:
 
 
 def split_of(connection: Connection, name: str, release: str | None) -> Row[Any]:
-    """With `release`, a split of that release, which may be named as it was when the release was made."""
+    """The split with this name.
+
+    With `release`, it must be a split of that release, and may be named as it was when the release was made.
+    """
     if release is None:
         return split_row(connection, name)
-    with viewing(connection, view := view_named(connection, release)):
+    view = view_named(connection, release)
+    with viewing(connection, view):
         split = split_row(connection, name)
     if (owner := release_of_split(connection, split.id)) is None or owner.id != view.release_id:
         raise UsageError(

@@ -21,7 +21,10 @@ _PATH = re.compile(r"(?i:source)!?=|[^=]+=(.*,)?@")
 
 @dataclass(frozen=True)
 class Value:
-    """The texts between a value's wildcards. `literal` means that it was quoted, so `..` in it is no range."""
+    """One value of a term, as the texts between its wildcards.
+
+    `literal` means that it was quoted, so `..` in it is no range.
+    """
 
     pieces: tuple[str, ...]
     literal: bool = False
@@ -36,9 +39,13 @@ class Value:
 
     @property
     def regex(self) -> str:
-        """The first place for each piece is as good as any, so the search never needs to go back."""
+        """A regular expression for a value with wildcards.
+
+        The first place for each piece is as good as any, so the search never needs to go back.
+        """
         first, *middle, last = map(re.escape, self.pieces)
-        return rf"(?s)\A{first}{''.join(f'(?>.*?{piece})' for piece in middle)}.*{last}\Z"
+        between = "".join(f"(?>.*?{piece})" for piece in middle)
+        return rf"(?s)\A{first}{between}.*{last}\Z"
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Query:
-    """A sample matches when it meets every term of any one group."""
+    """A parsed query. A sample matches when it meets every term of any one group."""
 
     text: str
     groups: tuple[tuple[Term, ...], ...]
@@ -59,7 +66,10 @@ class Query:
         return any(term.field in fields for group in self.groups for term in group)
 
     def without(self, unwanted: Callable[[Term], bool]) -> "Query":
-        return Query(self.text, tuple(tuple(term for term in group if not unwanted(term)) for group in self.groups))
+        groups = []
+        for group in self.groups:
+            groups.append(tuple(term for term in group if not unwanted(term)))
+        return Query(self.text, tuple(groups))
 
 
 def as_text(query: object) -> str:
@@ -95,21 +105,25 @@ def parse(text: str) -> Query:
 
 def names_a_file(text: str) -> bool:
     """Whether the query would read values from a file, as `id=@ids.txt` does. This reads nothing."""
-    terms = filter(None, map(_TERM.fullmatch, _words(unicodedata.normalize("NFC", text[:MAX_QUERY_LENGTH]))))
-    return any(re.match("'?@.", value[1]) for term in terms for value in _VALUE.finditer(term[3]))
+    words = _words(unicodedata.normalize("NFC", text[:MAX_QUERY_LENGTH]))
+    for term in filter(None, map(_TERM.fullmatch, words)):
+        _, _, values = term.groups()
+        if any(re.match("'?@.", value) for value, _ in _VALUE.findall(values)):
+            return True
+    return False
 
 
 def _words(text: str) -> list[str]:
-    """A path goes on past a space, where what follows could be no term."""
+    """Split a query at the spaces outside quotes. A path goes on past a space, if what follows could be no term."""
     words: list[str] = []
     end = 0
-    for found in _WORD.finditer(text):
-        word = found[0]
+    for match in _WORD.finditer(text):
+        word = match[0]
         if words and _PATH.match(words[-1]) and word.lower() not in ("and", "or", '"') and not _TERM.fullmatch(word):
-            words[-1] += text[end : found.end()]
+            words[-1] += text[end : match.end()]
         else:
             words.append(word)
-        end = found.end()
+        end = match.end()
     return words
 
 
@@ -122,8 +136,8 @@ def quote(value: str) -> str:
 
 def _term(word: str) -> Term:
     """Parse one word of a query: FIELD=VALUES or FIELD!=VALUES. A value `@PATH` stands for that file's lines."""
-    found = _TERM.fullmatch(word)
-    if found is None:
+    match = _TERM.fullmatch(word)
+    if match is None:
         if re.search("[<>]", word):
             raise QueryError(f"'{word}' is not a term. Write a range, with its ends included: strokes=2.. or id=..90")
         example = f"id={word}" if word.isdigit() else "class=a"
@@ -131,20 +145,20 @@ def _term(word: str) -> Term:
             f"'{word}' is not a term. Write FIELD=VALUE without spaces, as in {example}; "
             """a value with a space needs double quotes, as in writer='"A B"'."""
         )
-    field, operator, rest = found.groups()
+    field, operator, rest = match.groups()
     # Drop quotes that were meant for a shell that did not see them.
     if len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ",":
         rest = rest[1:-1]
     values: list[Value] = []
-    for value in _VALUE.finditer(rest):
-        if not value[1]:
+    for value, comma in _VALUE.findall(rest):
+        if not value:
             raise QueryError(f"""'{word}' has an empty value. A comma as a value needs double quotes: class='","'""")
-        if re.match("@.", value[1]):
-            path = _value(value[1].removeprefix("@")).text
+        if re.match("@.", value):
+            path = _value(value.removeprefix("@")).text
             values += _from_file(path)
         else:
-            values.append(_value(value[1]))
-        if not value[2]:
+            values.append(_value(value))
+        if not comma:
             break
     field = field.lower()
     return Term("class" if field == "label" else field, tuple(values), operator == "!=")

@@ -10,7 +10,8 @@ from inkdb.records import Glyph, Ink
 
 LEAST_LETTERS = 4  # in a label
 WIDE = 4  # times as wide as high
-LOOKED_AT, LEAST_SHARE = 100, 0.4  # samples with such labels, and the share of those that must be wide
+LOOKED_AT = 100  # samples with such labels
+LEAST_SHARE = 0.4  # of those, which must be wide
 
 
 def has_lines(connection: Connection, chosen: Filter) -> bool:

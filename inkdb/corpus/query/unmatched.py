@@ -16,19 +16,29 @@ MOST_KNOWN = 20_000  # values among which the nearest are looked for
 _DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")
 _OPEN_ENDED = re.compile(r"([0-9]+)\+")
 MOST_HINTED = 3  # unmatched values that get a warning each; more share one warning
+FEW_VALUES = 3  # of a term; more are first looked up all together
+MOST_SINGLE_LOOKUPS = 200  # values that are looked up one by one
+_RANGE = re.compile(r"[-+.0-9]*\.\.[-+.0-9]*")
 
 
 def unmatched(connection: Connection, term: Term) -> list[str]:
     """Warnings about the values of a text term that match nothing in the corpus, with hints if they are few."""
     name = "class" if term.field in ("predicted", "suggested") else term.field
-    if name in ("split", *RUN_FIELDS, *AUDIT_FIELDS) or not (field := field_named(connection, name)).is_text:
+    if name in ("split", *RUN_FIELDS, *AUDIT_FIELDS):
+        return []
+    field = field_named(connection, name)
+    if not field.is_text:
         return []
     missing = _missing(connection, field, term)
+    if not missing:
+        return []
     if len(missing) > MOST_HINTED:
         return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
-    known = _values(connection, field, None, MOST_KNOWN) if missing else []
-    named = (catalog for catalog in CATALOGS if catalog.noun == name and missing)
-    former = {old: new for catalog in named for old, new in catalog.former_names(connection).items()}
+    known = _values(connection, field, None, MOST_KNOWN)
+    former: dict[str, str] = {}
+    for catalog in CATALOGS:
+        if catalog.noun == name:
+            former.update(catalog.former_names(connection))
     warnings = []
     for text in missing:
         hint = f" It is called '{former[text]}' now." if text in former else _hint(name, text, known)
@@ -42,29 +52,37 @@ def _values(connection: Connection, field: Field, term: Term | None, limit: int 
     Names that were merged into others are left out.
     """
     query = select(field.value).where(field.value.is_not(None) if term is None else field.match(field.value, term))
-    if field.link and "merged_into" in field.link[1].table.c:
-        query = query.where(field.link[1].table.c.merged_into.is_(None))
+    if field.link and "merged_into" in field.link.table.c:
+        query = query.where(field.link.table.c.merged_into.is_(None))
     return list(connection.scalars(query.distinct().limit(limit)))
 
 
 def _missing(connection: Connection, field: Field, term: Term) -> list[str]:
-    """A range that is empty is no slip of spelling."""
-    values: list[Value] = [v for v in term.values if v.literal or not re.fullmatch(r"[-+.0-9]*\.\.[-+.0-9]*", v.text)]
-    hits = set(_values(connection, field, replace(term, values=tuple(values)), None)) if len(values) > 3 else set()
+    """The term's values that match nothing. Ranges are left out, since an empty one is no slip of spelling."""
+    values: list[Value] = [value for value in term.values if value.literal or not _RANGE.fullmatch(value.text)]
+    hits: set[str] = set()
+    if len(values) > FEW_VALUES:
+        hits = set(_values(connection, field, replace(term, values=tuple(values)), None))
     rest = [value for value in values if value.text not in hits]
-    if len(rest) > 200:  # too many to ask for one by one, so only paths can have matched in another spelling
-        spelt = {shape_of(hit.replace("\\", "/")) for hit in hits}
-        return [v.text for v in rest if not v.wild and shape_of(v.text.replace("\\", "/")) not in spelt]
-    return [value.text for value in rest if not _values(connection, field, replace(term, values=(value,)), 1)]
+    if len(rest) <= MOST_SINGLE_LOOKUPS:
+        return [value.text for value in rest if not _values(connection, field, replace(term, values=(value,)), 1)]
+    # Apart from wildcards, only a path can have matched in another spelling.
+    hit_shapes = {_path_shape(hit) for hit in hits}
+    return [value.text for value in rest if not value.wild and _path_shape(value.text) not in hit_shapes]
+
+
+def _path_shape(path: str) -> str:
+    return shape_of(path.replace("\\", "/"))
 
 
 def _hint(name: str, text: str, known: list[str]) -> str:
     """A sentence on what `text` may have meant, given the `known` values of the field `name`. It may be empty."""
     if any(value.replace(".", "", 1).isdigit() for value in known) and name not in ("class", "writer", "session"):
-        if found := _DASHED.fullmatch(text):
-            return f" A range is written {name}={found[1]}..{found[2]}"
-        if found := _OPEN_ENDED.fullmatch(text):
-            return f" A range is written {name}={found[1]}.."
-    if alike := [value for value in known if shape_of(value) == shape_of(text)]:
-        return f" '{alike[0]}' looks the same, but has other code points."
+        if match := _DASHED.fullmatch(text):
+            return f" A range is written {name}={match[1]}..{match[2]}"
+        if match := _OPEN_ENDED.fullmatch(text):
+            return f" A range is written {name}={match[1]}.."
+    for value in known:
+        if shape_of(value) == shape_of(text):
+            return f" '{value}' looks the same, but has other code points."
     return nearest(text, known) or (f" There is: {some(sorted(known))}." if known else "")

@@ -25,7 +25,7 @@ TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0":
 
 
 class Wildcard(FunctionElement[bool]):
-    """Text against pieces with anything between them. SQLite's LIKE takes `a` for `A`, so there it is GLOB."""
+    """The condition that a text matches a pattern. SQLite's LIKE takes `a` for `A`, so there it is GLOB."""
 
     inherit_cache = True
 
@@ -49,7 +49,7 @@ def _wildcard(element: Wildcard, compiler: Any, **options: Any) -> str:
 
 
 class AnyOf(FunctionElement[bool]):
-    """Text against a list that is one parameter, since a statement can have only so many."""
+    """The condition that a text is in a list. The list is one parameter, since a statement can have only so many."""
 
     inherit_cache = True
 
@@ -64,37 +64,50 @@ def _any_of(element: AnyOf, compiler: Any, **options: Any) -> str:
 
 
 def path(column: ColumnElement[Any], term: Term) -> Where:
-    """In either normal form, and with either slash: the corpus may have been filled on another system."""
+    """The condition that a path matches the term, in either normal form and with either slash.
+
+    The corpus may have been filled on another system.
+    """
     if not all(value.text.isascii() for value in term.values):
         column = func.normalize(column)
-    values = tuple(replace(value, pieces=tuple(p.replace("\\", "/") for p in value.pieces)) for value in term.values)
+    values = tuple(map(_with_forward_slashes, term.values))
     return text(func.replace(column, "\\", "/"), replace(term, values=values))
 
 
+def _with_forward_slashes(value: Value) -> Value:
+    return replace(value, pieces=tuple(piece.replace("\\", "/") for piece in value.pieces))
+
+
 def text(column: ColumnElement[Any], term: Term) -> Where:
-    """Exact, with case."""
+    """The condition that the column matches one of the term's texts or wildcards, with case."""
     return _any(term, _texts(column, term, term.values))
 
 
 def number(column: ColumnElement[Any], term: Term) -> Where:
     """The condition that a numeric column has one of the term's values: a number, a range, or `*` for any."""
-    whole, others = [], []
+    whole = []
+    conditions = []
     for value in term.values:
         if re.fullmatch("[0-9]{1,15}", value.text):
             whole.append(int(value.text))
         elif re.fullmatch(_NUMBER, value.text):
-            others.append(column == float(value.text))
+            conditions.append(column == float(value.text))
         elif value.text == "*":
-            others.append(column.is_not(None))
+            conditions.append(column.is_not(None))
         elif (span := _range(column, term, value)) is not None:
-            others.append(span)
+            conditions.append(span)
         else:
             raise QueryError(f"{term.field} takes a number or a range such as 2..5, not '{value.text}'.")
-    return _any(term, ([among(whole, column)] if whole else []) + others)
+    if whole:
+        conditions.insert(0, among(whole, column))
+    return _any(term, conditions)
 
 
 def among(numbers: Iterable[int], column: ColumnElement[Any] = samples.c.id) -> Where:
-    """The integers go into the statement itself, so that a list of ids can be of any length."""
+    """The condition that the column, by default a sample's id, has one of these numbers.
+
+    They go into the statement itself, so that there can be any number of them.
+    """
     return column.in_(bindparam(None, list(numbers), BigInteger, expanding=True, literal_execute=True))
 
 
@@ -104,9 +117,15 @@ def text_or_range(column: ColumnElement[Any], term: Term) -> Where:
     An attribute is text, but a range compares those of its values that are numbers.
     """
     numeric = case((column.regexp_match(f"^{_NUMBER}$"), cast(column, Double)))
-    spans = [(value, None if value.literal else _range(numeric, term, value)) for value in term.values]
-    texts = _texts(column, term, [value for value, span in spans if span is None])
-    return _any(term, texts + [span for _, span in spans if span is not None])
+    texts = []
+    spans = []
+    for value in term.values:
+        span = None if value.literal else _range(numeric, term, value)
+        if span is None:
+            texts.append(value)
+        else:
+            spans.append(span)
+    return _any(term, _texts(column, term, texts) + spans)
 
 
 def choice(column: ColumnElement[Any], term: Term, options: Sequence[str]) -> Where:
@@ -123,7 +142,8 @@ def truth(condition: Where, term: Term) -> Where:
     for value in term.values:
         if value.text.lower() not in TRUTH:
             raise QueryError(f"{term.field} is yes or no, not '{value.text}'.")
-    return or_(*(condition if wanted else ~condition for wanted in {TRUTH[v.text.lower()] for v in term.values}))
+    answers = {TRUTH[value.text.lower()] for value in term.values}
+    return or_(*(condition if answer else ~condition for answer in answers))
 
 
 def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> list[Where]:
@@ -139,10 +159,10 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
 
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:
     """The condition for a range such as `2..5`, `2..` or `..5`, ends included. None if `value` is not a range."""
-    found = _RANGE.fullmatch(value.text)
-    if found is None or not any(found.groups()):
+    match = _RANGE.fullmatch(value.text)
+    if match is None or not any(match.groups()):
         return None
-    low, high = (None if end is None else float(end) for end in found.groups())
+    low, high = (None if end is None else float(end) for end in match.groups())
     if low is not None and high is not None and low > high:
         raise QueryError(f"The range {term.field}={value.text} runs backwards. Write the smaller number first.")
     return and_(true() if low is None else column >= low, true() if high is None else column <= high)

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
-from sqlalchemy import Connection, Text, cast, func, select, true
+from sqlalchemy import ColumnElement, Connection, Text, cast, func, select, true
 
 from inkdb.corpus.db.schema import changes, edits, samples, votes
 from inkdb.corpus.db.views import viewing
@@ -18,7 +19,7 @@ from inkdb.text.lookalikes import folded_name
 
 @dataclass(frozen=True)
 class Vote:
-    """`label` is None for a sample that is no character."""
+    """One person's opinion of a sample. `label` is None for a sample that is no character."""
 
     sample: int
     voter: str
@@ -33,22 +34,29 @@ def has_vote_of(voter: str) -> Where:
 
 def votes_of(connection: Connection, where: Where | None = None) -> dict[int, list[Vote]]:
     """By sample, each person's vote, under the classes' names of today."""
-    vote_change = changes.alias()
-    cast_in = (
-        select(func.max(edits.c.change_id)).join(vote_change, vote_change.c.id == edits.c.change_id).correlate(votes)
-    )
-    cast_in = cast_in.where(edits.c.subject == "samples", edits.c.subject_id == votes.c.sample_id)
-    cast_in = cast_in.where(edits.c.field == VOTE + votes.c.voter, vote_change.c.undoes.is_(None))
-    cast_in = cast_in.where(edits.c.new == cast(func.coalesce(votes.c.class_id, NO_CHARACTER), Text))
     query = select(votes, changes.c.id, changes.c.at).select_from(votes.join(samples))
-    query = query.join(changes, changes.c.id == cast_in.scalar_subquery())
+    query = query.join(changes, changes.c.id == _casting_change())
     rows = connection.execute(query.where(true() if where is None else where)).all()
     labels = CLASSES.names_of(connection, (row.class_id for row in rows))
-    found = defaultdict(list)
+    by_sample = defaultdict(list)
     for row in sorted(rows, key=lambda row: (row.sample_id, row.voter)):
         vote = Vote(row.sample_id, row.voter, labels.get(row.class_id), row.at.replace(tzinfo=UTC), row.id)
-        found[row.sample_id].append(vote)
-    return dict(found)
+        by_sample[row.sample_id].append(vote)
+    return dict(by_sample)
+
+
+def _casting_change() -> ColumnElement[Any]:
+    """For a row of `votes`, the id of the newest change that cast this vote, not counting undos."""
+    change = changes.alias()
+    query = select(func.max(edits.c.change_id)).join(change, change.c.id == edits.c.change_id).correlate(votes)
+    query = query.where(
+        edits.c.subject == "samples",
+        edits.c.subject_id == votes.c.sample_id,
+        edits.c.field == VOTE + votes.c.voter,
+        change.c.undoes.is_(None),
+        edits.c.new == cast(func.coalesce(votes.c.class_id, NO_CHARACTER), Text),
+    )
+    return query.scalar_subquery()
 
 
 def disputed(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> list[int]:
@@ -76,8 +84,8 @@ def unanimous(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> d
     }
 
 
-def _is_divided(own: list[Vote]) -> bool:
-    return len({vote.label for vote in own}) > 1
+def _is_divided(sample_votes: list[Vote]) -> bool:
+    return len({vote.label for vote in sample_votes}) > 1
 
 
 def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
@@ -85,11 +93,14 @@ def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
 
     `Ann` and `ann` are probably one person, who cannot agree with herself.
     """
-    return {
-        sample_id: sample_votes[0].label
-        for sample_id, sample_votes in cast_votes.items()
-        if not _is_divided(sample_votes) and len({folded_name(vote.voter) for vote in sample_votes}) > 1
-    }
+    agreed = {}
+    for sample_id, sample_votes in cast_votes.items():
+        if _is_divided(sample_votes):
+            continue
+        people = {folded_name(vote.voter) for vote in sample_votes}
+        if len(people) > 1:
+            agreed[sample_id] = sample_votes[0].label
+    return agreed
 
 
 def _contrary(connection: Connection, agreed: Mapping[int, str | None]) -> set[int]:

@@ -10,7 +10,7 @@ from inkdb.corpus.db.schema import changes, classes, edits, findings, prediction
 from inkdb.corpus.history.changes import SAW, TAG, VOTE
 from inkdb.corpus.query.values import Where, among
 
-PROBES = 24
+PROBES = 24  # places in a class at which an example is looked for
 _BESIDE = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
 CHANGES_THE_SAMPLE = (edits.c.subject == "samples") & ~_BESIDE
 _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
@@ -18,9 +18,10 @@ _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
 
 def last_changes(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
     """Each sample's newest change, tags and votes apart. It tells whether the sample is still as it was seen."""
-    query = select(edits.c.subject_id, func.max(edits.c.change_id))
+    query = select(edits.c.subject_id, func.max(edits.c.change_id).label("newest"))
     query = query.where(CHANGES_THE_SAMPLE, among(ids, edits.c.subject_id))
-    return {row[0]: row[1] for row in connection.execute(query.group_by(edits.c.subject_id))}
+    rows = connection.execute(query.group_by(edits.c.subject_id))
+    return {row.subject_id: row.newest for row in rows}
 
 
 def matching(connection: Connection, ids: Sequence[int], where: Where) -> set[int]:
@@ -48,10 +49,11 @@ def _probing() -> tuple[Select[Any, Any], Select[Any]]:
     ids `from_0`, `from_1` and so on.
     """
     in_class = samples.c.class_id == select(classes.c.id).where(classes.c.name == bindparam("label")).scalar_subquery()
-    ends = (select(end(samples.c.id)).where(in_class).scalar_subquery() for end in (func.min, func.max))
+    lowest = select(func.min(samples.c.id)).where(in_class).scalar_subquery()
+    highest = select(func.max(samples.c.id)).where(in_class).scalar_subquery()
     first = select(samples.c.id).where(in_class, *_IN_USE).order_by(samples.c.id).limit(1)
     probes = (first.where(samples.c.id >= bindparam(f"from_{i}")).scalar_subquery() for i in range(PROBES))
-    return select(next(ends), next(ends)), select(*probes)
+    return select(lowest, highest), select(*probes)
 
 
 def spread_of_class(connection: Connection, label: str, kind: str) -> list[int]:
@@ -78,7 +80,8 @@ def row_of(connection: Connection, sample_id: int) -> tuple[list[int], list[str]
     alike = (other.c[name] == samples.c[name] for name in ("source_id", "page", "row"))
     query = select(other.c.id, other.c.asked).where(samples.c.id == sample_id, *alike, other.c.status != "rejected")
     rows = connection.execute(query.order_by(other.c.id)).all()
-    return [row.id for row in rows], next((row.asked for row in reversed(rows) if row.asked), [])
+    asked: list[str] = next((row.asked for row in reversed(rows) if row.asked), [])
+    return [row.id for row in rows], asked
 
 
 def source_of(connection: Connection, sample_id: int) -> int:

@@ -23,7 +23,10 @@ _INHERITED = (
 
 
 def add_cut(connection: Connection, parent_id: int, glyph: Glyph, box: Box) -> int:
-    """Add it as rejected, and return its id. The change that brings it into use can then be undone like any other."""
+    """Add a glyph that was cut by hand from the page of the sample `parent_id`, and return its id.
+
+    It is added as rejected, so that the change that brings it into use can be undone like any other.
+    """
     parent = connection.execute(select(samples).where(samples.c.id == parent_id)).one()
     digest = digest_of(glyph)
     # The parent's key sets this cut apart from every imported sample, and is the same in any corpus.

@@ -87,13 +87,17 @@ def decide_each(
     class_ids = CLASSES.ensure_all(connection, {verdict.label for verdict in verdicts.values()})
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
-        verdict, values = verdicts[row.id], {}
+        """The values that the verdict sets. Confirming a sample also sets the label that it has."""
+        verdict = verdicts[row.id]
+        values: dict[str, Any] = {}
         status = verdict.status_after(row.status)
         if verdict.label is not None:
             values = {"class_id": class_ids[verdict.label], "labelled_by": "person"}
         elif status == "ok":
             values = {"class_id": row.class_id}
-        return values | ({"status": status} if status != row.status else {})
+        if status != row.status:
+            values["status"] = status
+        return values
 
     return _decide(connection, _rows(connection, among(verdicts)), wanted, summary, occasion)
 
@@ -112,9 +116,9 @@ def adopt(connection: Connection, where: Where, run: str, told: str) -> Change |
         new_edits.append(Edit("samples", sample_id, "labelled_by", before, "model"))
         if checked:
             new_edits.append(Edit("samples", sample_id, "checked", True, False))
-    return (
-        changes.record(connection, f"adopt the predictions of {stored.name}: {told}", new_edits) if new_edits else None
-    )
+    if not new_edits:
+        return None
+    return changes.record(connection, f"adopt the predictions of {stored.name}: {told}", new_edits)
 
 
 def accept(connection: Connection, where: Where, told: str, occasion: Occasion = USUAL) -> Change | None:
@@ -143,9 +147,8 @@ def tag(connection: Connection, where: Where, name: str, told: str, *, remove: b
     has = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag == name))
     ids = connection.scalars(select(samples.c.id).where(where, has if remove else ~has))
     tag_edits = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
-    return (
-        changes.record(connection, f"{'untag' if remove else 'tag'} {name}: {told}", tag_edits) if tag_edits else None
-    )
+    verb = "untag" if remove else "tag"
+    return changes.record(connection, f"{verb} {name}: {told}", tag_edits) if tag_edits else None
 
 
 def flip(connection: Connection, where: Where, told: str) -> Change | None:
@@ -173,19 +176,46 @@ def _decide(
     conflicts = _conflict_tags(connection, ids)
     voted = set(connection.scalars(select(votes.c.sample_id).where(among(ids, votes.c.sample_id))))
     edits_by_sample: dict[int, list[Edit]] = {}
-    with_past = []
+    with_past = []  # the samples whose history may add to their edits, or make them needless
     for row in rows:
-        # Any decision settles what a merge left in dispute, and so it speaks of both the label and the status.
-        values = ({"class_id": row.class_id, "status": row.status} if row.id in conflicts else {}) | wanted(row)
-        sample_edits = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
-        sample_edits += [Edit("samples", row.id, TAG + name, True, False) for name in conflicts.get(row.id, ())]
+        sample_edits = _setting(row, wanted(row), conflicts.get(row.id, ()))
         if row.id in voted or row.checked or (row.reviews and _changes_nothing(sample_edits)):
             with_past.append(row.id)
         if not (bulk or row.checked):
             sample_edits.append(Edit("samples", row.id, "checked", False, True))
         edits_by_sample[row.id] = sample_edits
-    in_doubt = {*occasion.asked, *connection.scalars(select(samples.c.id).where(among(with_past), flagged(IS_OPEN)))}
-    for history in histories(connection, with_past):
+    _adjust_to_history(connection, edits_by_sample, with_past, occasion, bulk=bulk)
+    edits = []
+    for row in rows:
+        if row.id in edits_by_sample:
+            edits += edits_by_sample[row.id]
+            edits.append(Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1))
+    return changes.record(connection, summary, edits, bulk=bulk) if edits else None
+
+
+def _setting(row: Row[Any], values: dict[str, Any], conflict_tags: Sequence[str]) -> list[Edit]:
+    """The edits that set these values in a sample, and remove its tags of a merge's conflicts.
+
+    Any decision settles what a merge left in dispute, and so it then speaks of both the label and the status.
+    """
+    if conflict_tags:
+        values = {"class_id": row.class_id, "status": row.status} | values
+    edits = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
+    edits += [Edit("samples", row.id, TAG + name, True, False) for name in conflict_tags]
+    return edits
+
+
+def _adjust_to_history(
+    connection: Connection, edits_by_sample: dict[int, list[Edit]], ids: list[int], occasion: Occasion, *, bulk: bool
+) -> None:
+    """Change the edits of the samples with these `ids` by what was decided and voted on them before.
+
+    A sample is dropped if the person only repeats their own decision. The others get the edits that close their
+    votes and, in a `bulk` decision, end their single check.
+    """
+    flagged_ids = connection.scalars(select(samples.c.id).where(among(ids), flagged(IS_OPEN)))
+    in_doubt = {*occasion.asked, *flagged_ids}
+    for history in histories(connection, ids):
         sample_edits = edits_by_sample[history.sample_id]
         may_repeat = _changes_nothing(sample_edits) and history.sample_id not in in_doubt
         if may_repeat and _said_already(history, sample_edits, author(connection)):
@@ -194,33 +224,31 @@ def _decide(
         sample_edits += _closing_votes(history, occasion)
         if bulk:
             sample_edits += _ending_the_check(history, sample_edits)
-    edits = []
-    for row in (row for row in rows if row.id in edits_by_sample):
-        edits += [*edits_by_sample[row.id], Edit("samples", row.id, "reviews", row.reviews, row.reviews + 1)]
-    return changes.record(connection, summary, edits, bulk=bulk) if edits else None
 
 
 def _conflict_tags(connection: Connection, ids: Sequence[int]) -> dict[int, list[str]]:
     """The tags that mark a conflict on each of these samples that has any, by sample id."""
-    found = defaultdict(list)
+    by_sample = defaultdict(list)
     marks = select(tags).where(among(ids, tags.c.sample_id), tags.c.tag.startswith(CONFLICT))
     for sample_id, name in connection.execute(marks):
         if name.startswith(CONFLICT):  # SQLite's LIKE ignores case
-            found[sample_id].append(name)
-    return found
+            by_sample[sample_id].append(name)
+    return by_sample
 
 
-def _changes_nothing(made: Sequence[Edit]) -> bool:
-    return all(edit.old == edit.new for edit in made)
+def _changes_nothing(edits: Sequence[Edit]) -> bool:
+    return all(edit.old == edit.new for edit in edits)
 
 
-def _said_already(history: History, made: Sequence[Edit], person: str) -> bool:
+def _said_already(history: History, edits: Sequence[Edit], person: str) -> bool:
     """Whether the person only repeats a decision of their own. Another's agreement is a decision in its own right."""
     if history.open_votes:
         return False
-    matter = "class_id" if any(edit.field == "class_id" for edit in made) else "status"
-    for event in (event for event in reversed(history.in_force) if event.kind == "decision"):
-        if event.is_review and event.author == person and matter in event.new:
+    decided_field = "class_id" if any(edit.field == "class_id" for edit in edits) else "status"
+    for event in reversed(history.in_force):
+        if event.kind != "decision":
+            continue
+        if event.is_review and event.author == person and decided_field in event.new:
             return True
         if any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status")):
             break
@@ -236,9 +264,9 @@ def _closing_votes(history: History, occasion: Occasion) -> list[Edit]:
     return [changes.note(history.sample_id, SAW, [event.uid for event in seen])] if seen else []
 
 
-def _ending_the_check(history: History, made: Sequence[Edit]) -> list[Edit]:
+def _ending_the_check(history: History, edits: Sequence[Edit]) -> list[Edit]:
     """The edit that takes a sample's single check away, if these edits of a bulk decision give it another label."""
-    coming = Event("decision", "", [Step(0, "", 0)], new={edit.field: edit.new for edit in made}, bulk=True)
+    coming = Event("decision", "", [Step(0, "", 0)], new={edit.field: edit.new for edit in edits}, bulk=True)
     after = replace(history, events=[*history.events, coming])
     if history.present["checked"] and not after.checked:
         return [Edit("samples", history.sample_id, "checked", True, False)]

@@ -21,9 +21,11 @@ def some_waiting(connection: Connection, where: Where, most: int) -> list[int]:
 
 
 def some_labelled(connection: Connection, but: Where, most: int, *, only_ink: bool) -> list[int]:
-    """To learn from. Those that wait under `but` are left out."""
+    """The ids of up to `most` labelled samples to learn from. Those that meet `but` and still wait are left out."""
     query = select(samples.c.id).where(samples.c.status == "ok", samples.c.class_id.is_not(None))
-    query = query.where(~func.coalesce(but & WAITING, False), *([samples.c.kind == "ink"] if only_ink else []))
+    query = query.where(~func.coalesce(but & WAITING, False))
+    if only_ink:
+        query = query.where(samples.c.kind == "ink")
     return sorted(connection.scalars(query.order_by(SHUFFLED).limit(most)))
 
 
@@ -32,12 +34,14 @@ def count_waiting(connection: Connection, where: Where) -> int:
 
 
 def states(connection: Connection, ids: Sequence[int], where: Where) -> dict[int, tuple[bool, int]]:
-    """Whether each sample waits, and else its class if it is in use, or 0."""
+    """By id, whether each sample waits, and its class id. That is 0 unless it is ok, labelled and no longer waits."""
     query = select(*samples.c["id", "status", "class_id"], (where & WAITING).label("waits")).where(among(ids))
-    return {
-        row.id: (bool(row.waits), (row.class_id or 0) if row.status == "ok" and not row.waits else 0)
-        for row in connection.execute(query)
-    }
+    by_id = {}
+    for row in connection.execute(query):
+        is_settled = row.status == "ok" and not row.waits
+        class_id = row.class_id if is_settled else None
+        by_id[row.id] = (bool(row.waits), class_id or 0)
+    return by_id
 
 
 def newest_change(connection: Connection) -> int:
@@ -55,8 +59,9 @@ def claimed_by_others(connection: Connection, holder: str) -> list[int]:
 
 
 def claim(connection: Connection, holder: str, ids: Sequence[int]) -> None:
-    """In place of what the holder had. A claim only steers others away, and stops no decision."""
-    over = (claims.c.holder == holder) | (claims.c.at <= now() - CLAIM_LASTS) | among(ids, claims.c.sample_id)
-    connection.execute(claims.delete().where(over))
+    """Claim these samples in place of those that the holder had. A claim steers others away, but stops no decision."""
+    ended = (claims.c.holder == holder) | (claims.c.at <= now() - CLAIM_LASTS) | among(ids, claims.c.sample_id)
+    connection.execute(claims.delete().where(ended))
     if ids:
-        connection.execute(claims.insert(), [{"sample_id": i, "holder": holder, "at": now()} for i in ids])
+        rows = [{"sample_id": sample_id, "holder": holder, "at": now()} for sample_id in ids]
+        connection.execute(claims.insert(), rows)

@@ -30,12 +30,15 @@ def list_pages(connection: Connection, where: Where) -> list[PageSummary]:
     query = query.join_from(samples, sources).where(scanned).group_by(sources.c.id, sources.c.path, samples.c.page)
     writers = WRITERS.names_by_id(connection)
     rows = connection.execute(query.having(func.count().filter(where) > 0))
-    found = [PageSummary(row[0], row[1], row[2], writers.get(row[3]), row[4], row[5]) for row in rows]
-    return sorted(found, key=lambda page: (natural(page.source), page.number))
+    pages = [
+        PageSummary(sample_id, path, number, writers.get(writer_id), ok, held)
+        for sample_id, path, number, writer_id, ok, held in rows
+    ]
+    return sorted(pages, key=lambda page: (natural(page.source), page.number))
 
 
 def samples_on_page(connection: Connection, sample_id: int) -> list[int]:
-    """Those of any status that were cut from the same page as this one, in reading order."""
+    """The ids of the samples, of any status, that were cut from the same page as this one, in reading order."""
     other = samples.alias()
     alike = (other.c[name] == samples.c[name] for name in ("source_id", "page"))
     query = select(other.c.id).where(samples.c.id == sample_id, *alike, other.c.x.is_not(None))

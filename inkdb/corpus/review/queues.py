@@ -33,9 +33,11 @@ class Stretch:
 
     def page(self, connection: Connection, after: Sequence[Any] | None) -> Sequence[Any]:
         """The next `PAGE` rows. `after` has the sort keys of the last row read, or is None at the start."""
-        first, *rest = keys = list(self.query.selected_columns)[1:]
+        keys = list(self.query.selected_columns)[1:]
+        first, *rest = keys
         query = self.query.order_by(first.desc() if self.falling else first, *rest).limit(PAGE)
         if after is not None:
+            # From the last key outwards: a row is beyond if a key is, or if that is equal and the later keys are.
             beyond: Where = keys[-1] > after[-1]
             for key, value in reversed(list(zip(keys[:-1], after[:-1], strict=True))):
                 comes_later = key < value if self.falling and key is first else key > value
@@ -57,9 +59,10 @@ class Listed(Stretch):
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """`subject` is the same samples as one condition. `run_id` is the run whose predictions are shown.
+    """The samples to review, as stretches that come one after another.
 
-    `undecided` says which samples still wait for a decision.
+    `subject` is the same samples as one condition. `run_id` is the run whose predictions are shown, and `undecided`
+    says which samples still wait for a decision.
     """
 
     stretches: tuple[Stretch, ...]
@@ -137,7 +140,8 @@ def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
     """What a query selects: in id order, or in the audit's."""
     subject = and_(chosen.matches, true() if again else UNDECIDED)
     by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
-    return Queue((*(_flagged(subject) if worst_first else ()), by_id), subject, chosen.run_id, UNDECIDED)
+    worst = _flagged(subject) if worst_first else []
+    return Queue((*worst, by_id), subject, chosen.run_id, UNDECIDED)
 
 
 def listed_queue(ids: Sequence[int], run_id: int | None, again: bool) -> Queue:
@@ -162,6 +166,7 @@ def doubts_queue(again: bool) -> Queue:
 
 
 def _flagged(wanted: Where) -> list[Stretch]:
+    """A stretch for each reviewed check, with the `wanted` samples that it flagged, worst first."""
     keys = (findings.c.score, findings.c.id.label("finding"), finding_samples.c.sample_id)
     query = select(samples.c.id, *keys).select_from(MEMBERS.join(samples)).where(wanted, APPLIES)
     return [Stretch(query.where(findings.c.check == check), falling=True) for check in REVIEWED_CHECKS]

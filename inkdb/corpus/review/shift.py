@@ -16,6 +16,7 @@ from inkdb.records import Change, Integers, Reason, reason_columns
 
 Along: TypeAlias = Literal["order", "row", "column"]
 LEFT_OVER = Reason("shifted", "its label moved to another sample, and none moved here")
+TOO_FAR = 1 << 31  # places: more than any corpus has samples
 
 
 class Sequences:
@@ -24,19 +25,19 @@ class Sequences:
     Labels never move between pages, nor between the sittings of different writers or sessions.
     """
 
-    def __init__(self, found: SampleColumns, along: Along) -> None:
-        on_page = found.pages != NONE
-        keys = [found.writers, found.sessions, np.where(on_page, found.sources, NONE), found.pages]
-        keys += {"order": [], "row": [found.rows], "column": [found.columns]}[along]
-        self._order = np.lexsort((found.ids, found.positions, found.sources, *keys))
+    def __init__(self, facts: SampleColumns, along: Along) -> None:
+        on_page = facts.pages != NONE
+        keys = [facts.writers, facts.sessions, np.where(on_page, facts.sources, NONE), facts.pages]
+        keys += {"order": [], "row": [facts.rows], "column": [facts.columns]}[along]
+        self._order = np.lexsort((facts.ids, facts.positions, facts.sources, *keys))
         sorted_keys = np.stack(keys)[:, self._order]
         begins_sequence = np.r_[True, (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)]
         starts = np.flatnonzero(begins_sequence)
-        sizes = np.diff(starts, append=len(found))
+        sizes = np.diff(starts, append=len(facts))
         # For each sample in that order: where its sequence starts, how long that is, and its own place there.
         self._starts = np.repeat(starts, sizes)
         self._sizes = np.repeat(sizes, sizes)
-        self._places = np.arange(len(found)) - self._starts
+        self._places = np.arange(len(facts)) - self._starts
 
     def donors(self, by: int, wrap: bool) -> Integers:
         """For each sample, the index of the one `by` places further on, or `NONE`."""
@@ -51,18 +52,18 @@ class Sequences:
 
 def shift(connection: Connection, where: Where, by: int, along: Along, wrap: bool, told: str) -> Change | None:
     """Give each sample the label of another. A reviewed sample keeps its own, and passes on its imported one."""
-    if not 0 < abs(by) < 1 << 31 or along not in ("order", "row", "column"):
+    if not 0 < abs(by) < TOO_FAR or along not in ("order", "row", "column"):
         raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
     where = where & (samples.c.imported_status != "rejected")  # cuts that the importer does not make have no slot
-    found = sample_columns(connection, where)
-    if along != "order" and (found.pages == NONE).any():
+    facts = sample_columns(connection, where)
+    if along != "order" and (facts.pages == NONE).any():
         raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
-    if not len(found):
+    if not len(facts):
         return None
     columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
     rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
     former = CLASSES.former_names(connection)
-    donors = Sequences(found, along).donors(by, wrap)
+    donors = Sequences(facts, along).donors(by, wrap)
     new_edits = []
     for row, donor in zip(rows, donors.tolist(), strict=True):
         if row.reviews:
@@ -71,10 +72,8 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         class_id = giver and giver.class_id
         if giver and giver.reviews and giver.imported_label:
             class_id = CLASSES.ensure(connection, former.get(giver.imported_label, giver.imported_label))
-        wanted = (
-            {"class_id": class_id, "labelled_by": "person"}
-            if class_id
-            else {"status": "held", **reason_columns(LEFT_OVER)}
-        )
-        new_edits += edits_to(row, wanted)
+        if class_id:
+            new_edits += edits_to(row, {"class_id": class_id, "labelled_by": "person"})
+        else:
+            new_edits += edits_to(row, {"status": "held", **reason_columns(LEFT_OVER)})
     return changes.record(connection, f"shift labels by {by}: {told}", new_edits) if new_edits else None

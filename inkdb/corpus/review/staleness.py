@@ -25,14 +25,21 @@ def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: 
     if listing.count(connection, Filter(among(versions))) < len(versions):
         raise ConflictError("The sample was erased meanwhile, so nothing was changed.")
     present = last_changes(connection, versions)
-    stale = {i: present.get(i, 0) for i, version in versions.items() if present.get(i, 0) != version}
+    stale = {}
+    for sample_id, version in versions.items():
+        last_change = present.get(sample_id, 0)
+        if last_change != version:
+            stale[sample_id] = last_change
     if stale and (blind or not max(stale.values())):
         raise ConflictError("Not saved: the sample changed meanwhile. Decide again.")
     _refuse(connection, stale)
 
 
 def refuse_changed_since(connection: Connection, ids: Collection[int], change_id: int) -> None:
-    """For samples that were chosen without being shown: refuse if someone else has changed one after `change_id`."""
+    """Raise a ConflictError if someone else has changed one of the samples after `change_id`.
+
+    This is for samples that were chosen without being shown.
+    """
     edits = schema.edits.c
     later = select(edits.subject_id, edits.change_id).join_from(schema.edits, schema.changes)
     later = later.where(edits.change_id > change_id, schema.changes.c.author != author(connection), CHANGES_THE_SAMPLE)

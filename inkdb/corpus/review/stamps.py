@@ -20,7 +20,10 @@ def label_hash(label: str | None) -> str:
 
 
 class Stamp(NamedTuple):
-    """`label` and `content` are short hashes. It begins with a word, so that no spreadsheet takes it for a number."""
+    """A sample's state when it was exported. `label` and `content` are short hashes.
+
+    As text it begins with a word, so that no spreadsheet takes it for a number.
+    """
 
     status: str
     reviews: int
@@ -32,8 +35,11 @@ class Stamp(NamedTuple):
 
     @classmethod
     def read(cls, text: str) -> Self | None:
-        found = _SPELT.fullmatch(text.lower())
-        return cls(found[1], int(found[2]), found[3], found[4]) if found else None
+        match = _SPELT.fullmatch(text.lower())
+        if match is None:
+            return None
+        status, reviews, label, content = match.groups()
+        return cls(status, int(reviews), label, content)
 
     @classmethod
     def of(cls, status: str, reviews: int, label: str | None, digest: bytes) -> Self:
@@ -41,7 +47,7 @@ class Stamp(NamedTuple):
 
 
 def stamps_of(connection: Connection, ids: Sequence[int]) -> list[Stamp]:
-    """In the order of the ids."""
+    """Each sample's stamp, in the order of the ids."""
     query = select(*samples.c["id", "status", "reviews", "class_id", "digest"]).where(among(ids))
     rows = connection.execute(query).all()
     labels = CLASSES.names_of(connection, {row.class_id for row in rows})

@@ -24,9 +24,13 @@ from inkdb.tables.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted, sentence, some, storable
 
-# Relabelled rows, below which labels that only change places may be meant.
-LEAST_PUSHED, LEAST_SORTED, LEAST_SHUFFLED = 3, 8, 20
-MOSTLY = 0.85
+# Relabelled rows, below which labels that only change places may be meant. There is one for each kind of accident.
+LEAST_PUSHED = 3  # an edit was sorted into a table that was in order, and pushed other labels along
+LEAST_SORTED = 8  # the label column was sorted alone
+LEAST_SHUFFLED = 20  # the same labels are in another order
+MOSTLY = 0.85  # of a sorted column, the share of rows that are in order, and of labels that only moved
+LONGEST_QUOTED = 40  # characters of a cell, in a message
+_NO_VERDICT = Verdict(None, None)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class _Left(Exception):
 
 
 class _Sample(NamedTuple):
+    """A sample as the corpus has it now."""
+
     label: str | None
     stamp: Stamp
 
@@ -68,45 +74,52 @@ class _Sample(NamedTuple):
 def decide_by_table(
     connection: Connection, rows: Sequence[DecisionRow], path: str, *, overrule: bool, dry_run: bool
 ) -> TableDecisions:
-    """Rows that say what the export said, or what the corpus says, decide nothing."""
+    """Apply the labels and statuses that a person edited in a table, as one change.
+
+    Rows that say what the export said, or what the corpus says, decide nothing.
+    """
     present = _samples(connection, [row.id for row in rows])
     _refuse_other_samples(rows, present, path)
     reader = _Reader(connection, rows, overrule)
-    verdicts, found, problems = {}, [], []
+    verdicts = {}
+    table_edits = []
+    problems = []
     for row in rows:
+        sample = present.get(row.id)
+        if sample is None:
+            if not _is_as_exported(row):
+                problems.append(Problem(path, row.line, f"id={row.id}: the corpus has no such sample."))
+            continue
         try:
-            if row.id not in present and _is_as_exported(row):
-                continue
-            if row.id not in present:
-                raise _Left("the corpus has no such sample.")
-            verdict = reader.verdict(row, sample := present[row.id])
+            verdict = reader.verdict(row, sample)
         except _Left as why:
             problems.append(Problem(path, row.line, f"id={row.id}: {why}"))
             continue
-        if verdict != Verdict(None, None):
+        if verdict != _NO_VERDICT:
             verdicts[row.id] = verdict
-            label, status = verdict.label or sample.label, verdict.status_after(sample.status)
-            found.append(TableEdit(row.id, row.line, sample.label, label, sample.status, status))
-    if not overrule and _labels_only_change_places(found, rows):
+            label = verdict.label or sample.label
+            status = verdict.status_after(sample.status)
+            table_edits.append(TableEdit(row.id, row.line, sample.label, label, sample.status, status))
+    if not overrule and _labels_only_change_places(table_edits, rows):
         raise InputError(
-            f"{path}: {len(found):,} rows have each other's labels, as if the column was sorted without the others. "
-            "Nothing was changed. If that is meant, give --overrule."
+            f"{path}: {len(table_edits):,} rows have each other's labels, as if the column was sorted without the "
+            "others. Nothing was changed. If that is meant, give --overrule."
         )
-    warnings = tuple(reader.warnings(found))
+    warnings = tuple(reader.warnings(table_edits))
     change = None if dry_run else decide_each(connection, verdicts, f"relabel from a table: {storable(path)}")
-    return TableDecisions(len(rows), tuple(found), tuple(problems), warnings, change)
+    return TableDecisions(len(rows), tuple(table_edits), tuple(problems), warnings, change)
 
 
 def _samples(connection: Connection, ids: Sequence[int]) -> dict[int, _Sample]:
     """The present label and stamp of each of these samples that the corpus has, by id."""
     labels = CLASSES.names_by_id(connection)
-    found = {}
+    present = {}
     query = select(*samples.c["id", "status", "reviews", "class_id", "digest"])
-    for some_ids in chunks(ids):
-        for row in connection.execute(query.where(among(some_ids))):
+    for chunk in chunks(ids):
+        for row in connection.execute(query.where(among(chunk))):
             label = labels.get(row.class_id)
-            found[row.id] = _Sample(label, Stamp.of(row.status, row.reviews, label, row.digest))
-    return found
+            present[row.id] = _Sample(label, Stamp.of(row.status, row.reviews, label, row.digest))
+    return present
 
 
 def _is_as_exported(row: DecisionRow) -> bool:
@@ -117,24 +130,27 @@ def _is_as_exported(row: DecisionRow) -> bool:
     return row.status in (None, stamp.status) and (not row.label or label_hash(row.label) == stamp.label)
 
 
-def _labels_only_change_places(found: Sequence[TableEdit], rows: Sequence[DecisionRow]) -> bool:
+def _labels_only_change_places(table_edits: Sequence[TableEdit], rows: Sequence[DecisionRow]) -> bool:
     """Whether the label column was shuffled, or sorted with a few edits. Whole classes that swap do not count."""
-    moved = [edit for edit in found if edit.old_label != edit.label]
-    before, after = Counter(edit.old_label for edit in moved), Counter(edit.label for edit in moved)
+    moved = [edit for edit in table_edits if edit.old_label != edit.label]
     if len(moved) < LEAST_PUSHED:
         return False
+    before = Counter(edit.old_label for edit in moved)
+    after = Counter(edit.label for edit in moved)
+    passed_on = (before & after).total()  # labels that one row lost and another gained
     span = [row.label for row in rows if moved[0].line <= row.line <= moved[-1].line]
-    breaks = len(list(groupby(span))) - len(set(span))
-    passed_on = (before & after).total()
+    breaks = len(list(groupby(span))) - len(set(span))  # how often a label comes back after others
     # In a table that was in order already, sorting one edit in pushes a row of each class into the next.
     if not breaks and passed_on >= len(moved) - 1 and len(moved) <= len(span) / 2:
         return True
-    if len(moved) < LEAST_SORTED or len({(edit.old_label, edit.label) for edit in moved}) == len(before):
+    whole_classes_moved = len({(edit.old_label, edit.label) for edit in moved}) == len(before)
+    if len(moved) < LEAST_SORTED or whole_classes_moved:
         return False
     if before == after and len(moved) >= LEAST_SHUFFLED:
         return True
     is_sorted = breaks <= (1 - MOSTLY) * len(span)
-    return is_sorted and len(moved) >= len(span) / 3 and passed_on >= MOSTLY * len(moved)
+    a_third_moved = len(moved) >= len(span) / 3
+    return is_sorted and a_third_moved and passed_on >= MOSTLY * len(moved)
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
@@ -174,7 +190,7 @@ class _Reader:
         label = self._edited_label(row, sample.label if exported is None else exported)
         status = None if row.status in (sample.status, stamp and stamp.status) else row.status
         verdict = Verdict(None if label == sample.label else label, status)
-        if verdict == Verdict(None, None):
+        if verdict == _NO_VERDICT:
             has_other_label = row.label == exported and sample.label not in (exported, self._former.get(exported or ""))
             if (row.label and has_other_label) or row.status not in (None, sample.status):
                 self._outdated.append(row.id)
@@ -205,9 +221,12 @@ class _Reader:
         if twins := self._lost_twins(cell):
             raise _Left(f"a spreadsheet may have made {cell} out of the class {twins[0]}. Format the column as text.")
         if cell not in self._classes and looks_damaged(cell):
-            raise _Left(f"'{cell[:40]}' is no class, and looks like a spreadsheet's work. Format the column as text.")
+            start = cell[:LONGEST_QUOTED]
+            raise _Left(f"'{start}' is no class, and looks like a spreadsheet's work. Format the column as text.")
+        if cell in self._classes:
+            return cell
         try:
-            return cell if cell in self._classes else self._former.get(cell) or clean(cell, "label")
+            return self._former.get(cell) or clean(cell, "label")
         except InputError as error:
             raise _Left(str(error)) from error
 
@@ -221,26 +240,28 @@ class _Reader:
     def _has_changed(
         self, row: DecisionRow, sample: _Sample, verdict: Verdict, stamp: Stamp | None, exported: str | None
     ) -> bool:
-        """Without a stamp, a row that would take a decision back is taken for an old one."""
+        """True if the sample was decided or changed after the table was exported.
+
+        Without a stamp, a row that would take a decision back is taken for an old one.
+        """
         if exported is not None and (sample.label or "") not in (exported, self._former.get(exported)):
             return True
         if stamp:
             return (stamp.status, stamp.reviews) != (sample.status, sample.stamp.reviews)
         earlier = self._earlier_values(row.id)
-        return verdict.label in {self._names.get(class_id, "") for class_id in earlier["class_id"]} or (
-            verdict.status in earlier["status"]
-        )
+        earlier_labels = {self._names.get(class_id, "") for class_id in earlier["class_id"]}
+        return verdict.label in earlier_labels or verdict.status in earlier["status"]
 
     def _earlier_values(self, sample_id: int) -> dict[str, set[Any]]:
         """The values that a sample's `class_id` and `status` have had before, by field."""
         query = select(*edits.c["field", "old"]).where(edits.c.subject == "samples", edits.c.subject_id == sample_id)
-        found = defaultdict(set)
+        by_field = defaultdict(set)
         for field, old in self._connection.execute(query.where(edits.c.field.in_(("class_id", "status")))):
-            found[field].add(json.loads(old))
-        return found
+            by_field[field].add(json.loads(old))
+        return by_field
 
-    def warnings(self, found: Sequence[TableEdit]) -> Iterator[str]:
-        """Warnings about the rows that were not applied, and about what the edits in `found` would do."""
+    def warnings(self, table_edits: Sequence[TableEdit]) -> Iterator[str]:
+        """Warnings about the rows that were not applied, and about what the edits would do."""
         if self._damaged:
             rewritten = f"A spreadsheet seems to have rewritten {counted(len(self._damaged), 'label')}"
             yield f"{rewritten}, which decides nothing: {some(self._damaged, 5)}. If you meant it, use `inkdb relabel`."
@@ -251,8 +272,9 @@ class _Reader:
                 "should come over, keep only its columns id, label and status."
             )
         yield from CLASSES.reuse_warnings(self._connection, self._cells)
-        if new := sorted({edit.label for edit in found if edit.label and edit.label not in self._classes}):
+        labels = {edit.label for edit in table_edits if edit.label}
+        if new := sorted(labels - self._classes):
             yield f"New classes: {some(new)}."
             yield from map(sentence, lookalike_warnings(new, self._classes))
-        if rejected := sum(edit.old_status == edit.status == "rejected" for edit in found):
+        if rejected := sum(edit.old_status == edit.status == "rejected" for edit in table_edits):
             yield f"Still rejected: {rejected:,}. The status ok brings a sample back."

@@ -8,7 +8,7 @@ from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.changes import NO_CHARACTER, SAW, VOTE, Edit
-from inkdb.corpus.history.replay import histories
+from inkdb.corpus.history.replay import Event, histories
 from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.query.votes import unanimous, votes_of
 from inkdb.corpus.review.decisions import Occasion, settle
@@ -18,21 +18,27 @@ from inkdb.text.names import clean
 
 def vote(connection: Connection, where: Where, label: str | None, told: str) -> Change | None:
     """Store this person's vote in place of their earlier one. The summary has no label, since others read the log."""
-    voter, wanted = author(connection), _class_of(connection, label)
+    voter = author(connection)
+    wanted = _class_of(connection, label)
     new_edits = []
     for history in histories(connection, connection.scalars(select(samples.c.id).where(where)).all()):
         earlier = history.present.get(VOTE + voter)
         if earlier == wanted:
             continue
         new_edits.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
-        seen = [event.uid for event in history.events if event.voter == voter or (event.is_review and event.in_force)]
+        seen = [event.uid for event in history.events if _is_seen_by(event, voter)]
         if seen:
             new_edits.append(changes.note(history.sample_id, SAW, seen))
     return changes.record(connection, f"vote: {told}", new_edits) if new_edits else None
 
 
+def _is_seen_by(event: Event, voter: str) -> bool:
+    """True for what a new vote comes after: the voter's own earlier votes, and the decisions in force."""
+    return event.voter == voter or (event.is_review and event.in_force)
+
+
 def _class_of(connection: Connection, label: str | None) -> int:
-    """The label's own row, even if that is merged into another: the merge may be undone."""
+    """The id of the label's own row, even if that is merged into another: the merge may be undone."""
     if label is None:
         return NO_CHARACTER
     label = clean(label, "label")

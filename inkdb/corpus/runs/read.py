@@ -114,7 +114,8 @@ def _outcomes(connection: Connection, name: str) -> list[Outcome]:
 
     Each has the label that the run saw, and the present label, which is None unless the sample is ok.
     """
-    labels, writers = CLASSES.names_by_id(connection), WRITERS.names_by_id(connection)
+    labels = CLASSES.names_by_id(connection)
+    writers = WRITERS.names_by_id(connection)
     seen = and_(run_labels.c.run_id == predictions.c.run_id, run_labels.c.sample_id == predictions.c.sample_id)
     query = (
         select(*predictions.c["sample_id", "part", "fold"], run_labels.c.class_id)
@@ -124,18 +125,12 @@ def _outcomes(connection: Connection, name: str) -> list[Outcome]:
         .where(predictions.c.run_id == run_row(connection, name).id, predictions.c.part != "new")
         .order_by(predictions.c.sample_id)
     )
-    return [
-        Outcome(
-            sample_id,
-            part,
-            fold,
-            writers.get(writer_id),
-            labels[class_then],
-            labels.get(class_now) if status == "ok" else None,
-            tuple(labels[class_id] for class_id in best if class_id is not None),
-        )
-        for sample_id, part, fold, class_then, writer_id, class_now, status, *best in connection.execute(query)
-    ]
+    results = []
+    for sample_id, part, fold, class_then, writer_id, class_now, status, *best in connection.execute(query):
+        label_now = labels.get(class_now) if status == "ok" else None
+        guesses = tuple(labels[class_id] for class_id in best if class_id is not None)
+        results.append(Outcome(sample_id, part, fold, writers.get(writer_id), labels[class_then], label_now, guesses))
+    return results
 
 
 def unseen(chosen: Filter) -> Filter:
@@ -145,21 +140,23 @@ def unseen(chosen: Filter) -> Filter:
 
 
 def scored_samples(connection: Connection, run_id: int) -> list[int]:
-    """Those that have a test or a validation prediction."""
+    """The ids of the samples that have a test or a validation prediction in the run."""
     is_scored = (predictions.c.run_id == run_id, predictions.c.part != "new")
     return list(connection.scalars(select(predictions.c.sample_id).where(*is_scored)))
 
 
 def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]:
-    """Of the ok samples among these. A model's label counts only once a person has reviewed it."""
-    names, checked = CLASSES.names_by_id(connection), (samples.c.labelled_by != "model") | (samples.c.reviews > 0)
-    query = select(samples.c.id, samples.c.class_id).where(among(ids), samples.c.status == "ok", checked)
+    """By id, the labels of the ok samples among these. A model's label counts only once a person has reviewed it."""
+    names = CLASSES.names_by_id(connection)
+    is_trusted = (samples.c.labelled_by != "model") | (samples.c.reviews > 0)
+    query = select(samples.c.id, samples.c.class_id).where(among(ids), samples.c.status == "ok", is_trusted)
     return {row.id: names[row.class_id] for row in connection.execute(query) if row.class_id}
 
 
 def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | None]:
     """The samples that a fold's model learnt from, each with its writer's id."""
-    stored, members = run_row(connection, run), split_members.c
+    stored = run_row(connection, run)
+    members = split_members.c
     if stored.split_id is None:
         return {}
     seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
@@ -172,7 +169,8 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
 
 def models_trained_on(connection: Connection, sample_ids: Sequence[int]) -> dict[int, str]:
     """The ids of the stored models that learnt from any of these samples, each with its run's name."""
-    members, found = split_members.c, {}
+    members = split_members.c
+    run_names = {}
     stored = select(*models.c["id", "fold", "run_id"], *runs.c["name", "split_id"]).join_from(models, runs)
     for model in connection.execute(stored.order_by(models.c.id)).all():
         seen = and_(run_labels.c.sample_id == members.sample_id, run_labels.c.run_id == model.run_id)
@@ -180,8 +178,8 @@ def models_trained_on(connection: Connection, sample_ids: Sequence[int]) -> dict
         trained = trained.where(among(sample_ids, members.sample_id), in_part("train", model.fold, 2))
         with viewing(connection, split_view(connection, model.split_id)):
             if connection.execute(trained.limit(1)).first():
-                found[model.id] = model.name
-    return found
+                run_names[model.id] = model.name
+    return run_names
 
 
 def runs_with_erased_writers(connection: Connection) -> list[str]:

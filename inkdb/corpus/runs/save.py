@@ -29,6 +29,7 @@ from inkdb.errors import CorpusError, NotFoundError
 from inkdb.records import Floats, Integers, Mask
 
 MAX_DIMENSIONS = 6
+LONGEST_EMPTY_SIDE = 1 << 16  # an array with no values has no bytes to limit its other sides
 ROWS_AT_ONCE = 20_000
 NO_CLASS = 0  # fills the row of a sample that has fewer guesses than others
 _NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
@@ -36,7 +37,7 @@ _NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:
-    """`class_ids` gives the class of each of the model's outputs."""
+    """A model as it is stored. `class_ids` gives the class of each of its outputs."""
 
     description: Mapping[str, Any]
     arrays: Mapping[str, np.ndarray]
@@ -60,8 +61,9 @@ def save_run(connection: Connection, name: str, labels: Mapping[int, int], **fac
     run_id = insert_row(
         connection, runs, name=unused_name(connection, runs, name), at=now(), author=author(connection), **facts
     )
-    for some in chunks(list(labels), ROWS_AT_ONCE):
-        insert_rows(connection, run_labels, ("run_id", "sample_id", "class_id"), [(run_id, i, labels[i]) for i in some])
+    for chunk in chunks(list(labels), ROWS_AT_ONCE):
+        rows = [(run_id, sample_id, labels[sample_id]) for sample_id in chunk]
+        insert_rows(connection, run_labels, ("run_id", "sample_id", "class_id"), rows)
     return run_id
 
 
@@ -81,12 +83,21 @@ def save_predictions(connection: Connection, run_id: int, predicted: Predicted) 
         insert_columns(connection, predictions, columns)
 
 
-def replace_predictions(connection: Connection, run_id: int, made: Predicted, which: Mask) -> None:
-    """A sample that was erased or retracted meanwhile gets none."""
-    ids = list(connection.scalars(select(samples.c.id).where(among(made.sample_ids[which].tolist()))))
+def replace_predictions(connection: Connection, run_id: int, predicted: Predicted, which: Mask) -> None:
+    """Store the predictions that `which` selects, in place of the run's earlier ones for those samples.
+
+    A sample that was erased or retracted meanwhile gets none.
+    """
+    ids = list(connection.scalars(select(samples.c.id).where(among(predicted.sample_ids[which].tolist()))))
     connection.execute(predictions.delete().where(predictions.c.run_id == run_id, among(ids, predictions.c.sample_id)))
-    kept = np.isin(made.sample_ids, ids)
-    new = Predicted(made.part, made.fold, made.sample_ids[kept], made.class_ids[kept], made.confidences[kept])
+    kept = np.isin(predicted.sample_ids, ids)
+    new = Predicted(
+        predicted.part,
+        predicted.fold,
+        predicted.sample_ids[kept],
+        predicted.class_ids[kept],
+        predicted.confidences[kept],
+    )
     save_predictions(connection, run_id, new)
 
 
@@ -116,14 +127,20 @@ def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredM
         )
     arrays = {}
     for row in connection.execute(select(model_arrays).where(model_arrays.c.model_id == model.id)):
-        sound = row.dtype in _NUMBER_TYPES and isinstance(row.shape, list) and len(row.shape) <= MAX_DIMENSIONS
-        sound = sound and all(
-            type(length) is int and 0 <= length <= max(len(row.data), 1 << 16) for length in row.shape
-        )
-        if not sound or math.prod(row.shape) * np.dtype(row.dtype).itemsize != len(row.data):
+        if not _is_sound(row.dtype, row.shape, len(row.data)):
             raise CorpusError(f"The model of the run {run} is damaged (its array {row.name}). Train it again.")
         arrays[row.name] = np.frombuffer(row.data, row.dtype).reshape(row.shape)
     outputs = select(model_classes.c.class_id).where(model_classes.c.model_id == model.id)
     class_ids = list(connection.scalars(outputs.order_by(model_classes.c.output)))
     labels = CLASSES.names_by_id(connection)
     return StoredModel(model.description, arrays, class_ids), [labels[class_id] for class_id in class_ids]
+
+
+def _is_sound(dtype: str, shape: Any, size: int) -> bool:
+    """True if `size` bytes make an array of this stored type and shape, which may be damaged or a stranger's."""
+    if dtype not in _NUMBER_TYPES or not isinstance(shape, list) or len(shape) > MAX_DIMENSIONS:
+        return False
+    longest = max(size, LONGEST_EMPTY_SIDE)
+    if not all(type(length) is int and 0 <= length <= longest for length in shape):
+        return False
+    return bool(math.prod(shape) * np.dtype(dtype).itemsize == size)

@@ -14,7 +14,10 @@ PARTS = ("new", "train", "val", "test")
 
 
 class Truth(NamedTuple):
-    """In id order. `parts` are indices into `PARTS`. A sample that cannot be scored, or is in no part, is `new`."""
+    """Every sample's class id, part and fold, in id order.
+
+    `parts` are indices into `PARTS`. A sample that cannot be scored, or is in no part, is `new`.
+    """
 
     ids: Integers
     labels: Integers
@@ -23,7 +26,7 @@ class Truth(NamedTuple):
 
 
 def truth_of(connection: Connection, split_id: int | None) -> Truth:
-    """Without a split, every labelled sample that is ok is for testing."""
+    """Read the truth for a split. Without one, every labelled sample that is ok is for testing."""
     member = split_members.c
     query = select(samples.c.id, func.coalesce(samples.c.class_id, 0)).select_from(samples)
     part: ColumnElement[Any] = literal(PARTS.index("test"))

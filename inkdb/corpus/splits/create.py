@@ -1,7 +1,7 @@
 """Makes a split: decides each sample's part, and freezes that."""
 
 from dataclasses import asdict, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from sqlalchemy import Connection, select
@@ -90,16 +90,8 @@ def create_split(
     """Store the split, and return warnings about the samples left out of it."""
     name = unused_name(connection, splits, name)
     check_seed(seed)
-    columns = select(*samples.c["id", "writer_id", "class_id"]).where(chosen.where).order_by(samples.c.id)
-    same = same_people(connection)
-    rows = [
-        (i, same.get(writer, writer) or UNKNOWN, label or UNKNOWN) for i, writer, label in connection.execute(columns)
-    ]
-    if not rows:
-        raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
-    members, warnings = _usable(
-        np.array(rows), by_writer=options.by == "writer" and (tested is None or bool(options.val))
-    )
+    by_writer = options.by == "writer" and (tested is None or bool(options.val))
+    members, warnings = _usable(_candidates(connection, chosen, query), by_writer=by_writer)
     ids, writers, labels = members.T
     copies = copies_among(connection, chosen.where, ids) if options.keep_copies_together else []
     if options.by == "page":  # pages are then dealt as writers would be
@@ -107,50 +99,85 @@ def create_split(
     else:
         copies += augmented_among(connection, chosen.where, ids)
     if options.by != "sample" and not options.leave_one_writer_out:
-        writers[:] = linked_writers(writers, copies, options.folds or 2 + bool(options.val))
+        sides = options.folds or (3 if options.val else 2)
+        writers[:] = linked_writers(writers, copies, sides)
+
     random = np.random.default_rng(seed)
-    stated = {key: value for key, value in asdict(options).items() if value is not None}
     folds: list[int | None] = [None] * len(ids)
     if options.folds or options.leave_one_writer_out:
-        names = WRITERS.names_by_id(connection)
-        parts, folds = np.full(len(ids), "test"), _dealt(writers, labels, options, names, random).tolist()
+        parts = np.full(len(ids), "test")
+        folds = _dealt(writers, labels, options, WRITERS.names_by_id(connection), random).tolist()
     elif options.train_per_class:
         parts = _per_class(writers, labels, options, random, warnings)
     else:
-        test_ids = None if tested is None else list(connection.scalars(select(samples.c.id).where(tested.matches)))
+        test_ids = None if tested is None else _matching_ids(connection, tested)
         parts = _held_out(members, test_ids, options, random)
         if validated is not None:
-            parts = _with_validation(
-                parts, np.isin(ids, connection.scalars(select(samples.c.id).where(validated.matches)).all())
-            )
+            parts = _with_validation(parts, np.isin(ids, _matching_ids(connection, validated)))
         warnings += _missed_shares(parts, options, has_test_query=tested is not None)
-        if tested is None:
-            stated.setdefault("test", DEFAULT_TEST)
-        elif not options.val:
-            del stated["by"]
+
     movable = options.by == "sample" and tested is None and not options.train_per_class
-    if dropped := bring_together(
-        copies, parts, folds, move=movable, keep="train" if options.train_per_class else "test"
-    ):
+    dropped = bring_together(copies, parts, folds, move=movable, keep="train" if options.train_per_class else "test")
+    if dropped:
         warnings.append(
             f"Left out {counted(dropped, 'sample')} with a copy on another side, since they could not move."
         )
-    facts = {
-        "name": name,
-        "at": now(),
-        "query": query,
-        "protocol": stated,
-        "seed": seed,
-        "folds": max(fold or 0 for fold in folds) + 1,
-    }
-    split_id = insert_row(connection, splits, **facts)
+
+    protocol = _protocol(options, has_test_query=tested is not None)
+    fold_count = max(fold or 0 for fold in folds) + 1
+    split_id = insert_row(
+        connection, splits, name=name, at=now(), query=query, protocol=protocol, seed=seed, folds=fold_count
+    )
     if chosen.view:
         connection.execute(
             release_splits.insert().values(split_id=split_id, release_id=chosen.view.release_id, own=False)
         )
-    stored = [(split_id, *member) for member in zip(ids.tolist(), parts.tolist(), folds, strict=True) if member[1]]
-    insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), stored)
+    _store_members(connection, split_id, ids, parts, folds)
     return warnings
+
+
+def _candidates(connection: Connection, chosen: Filter, query: str) -> Integers:
+    """A row of id, writer and class for each chosen sample, in id order. Refuses a `query` that matches none.
+
+    A release's writers who are known by now to be one person count as one.
+    """
+    columns = select(*samples.c["id", "writer_id", "class_id"]).where(chosen.where).order_by(samples.c.id)
+    same = same_people(connection)
+    rows = [
+        (sample_id, same.get(writer, writer) or UNKNOWN, label or UNKNOWN)
+        for sample_id, writer, label in connection.execute(columns)
+    ]
+    if not rows:
+        raise ConflictError(f"No samples match{f' {query}' if query else ''}. See what there is with: inkdb stats")
+    return np.array(rows)
+
+
+def _matching_ids(connection: Connection, chosen: Filter) -> list[int]:
+    return list(connection.scalars(select(samples.c.id).where(chosen.matches)))
+
+
+def _protocol(options: SplitOptions, *, has_test_query: bool) -> dict[str, Any]:
+    """The options to record with the split: those given, and the default test share if that was used.
+
+    `by` is left out if queries alone decided the parts.
+    """
+    stated = {key: value for key, value in asdict(options).items() if value is not None}
+    if options.folds or options.leave_one_writer_out or options.train_per_class:
+        return stated
+    if not has_test_query:
+        stated.setdefault("test", DEFAULT_TEST)
+    elif not options.val:
+        del stated["by"]
+    return stated
+
+
+def _store_members(
+    connection: Connection, split_id: int, ids: Integers, parts: np.ndarray, folds: list[int | None]
+) -> None:
+    """Store each sample's part and fold. A sample whose part is empty is left out of the split."""
+    members = zip(ids.tolist(), parts.tolist(), folds, strict=True)
+    rows = [(split_id, sample_id, part, fold) for sample_id, part, fold in members if part]
+    insert_rows(connection, split_members, ("split_id", "sample_id", "part", "fold"), rows)
 
 
 def _held_out(
@@ -176,12 +203,15 @@ def _held_out(
         rest = np.flatnonzero(parts == "train")
         if options.val * len(ids) >= len(rest):
             raise UsageError("The test part and --val together leave nothing to train on. Make one of them smaller.")
-        parts[rest[_hold_out(writers[rest], labels[rest], options.val * len(ids), options, random)]] = "val"
+        is_held = _hold_out(writers[rest], labels[rest], options.val * len(ids), options, random)
+        parts[rest[is_held]] = "val"
     return parts
 
 
 def _with_validation(parts: np.ndarray, is_validated: Mask) -> np.ndarray:
-    if not is_validated.any() or (parts[is_validated] == "test").any() or (is_validated | (parts == "test")).all():
+    """The parts with the validated samples moved to `val`. Refuses a choice that takes test samples, or all others."""
+    is_tested = parts == "test"
+    if not is_validated.any() or (is_validated & is_tested).any() or (is_validated | is_tested).all():
         raise ConflictError("--val-where must match some samples, none of the test part, and not all of the rest.")
     return np.where(is_validated, "val", parts)
 
@@ -222,8 +252,12 @@ def _dealt(
 def _per_class(
     writers: Integers, labels: Integers, options: SplitOptions, random: np.random.Generator, warnings: list[str]
 ) -> np.ndarray:
-    """N of each class for training. By writer they come from as few writers as can be, and only the others test."""
-    wanted, order = options.train_per_class or 1, random.random(len(labels))
+    """Each sample's part, with `train_per_class` of each class in training. A sample that is left out has "".
+
+    By writer, the training samples come from as few writers as can be, and only the other writers are tested.
+    """
+    wanted = options.train_per_class or 1
+    order = random.random(len(labels))
     if options.by != "sample":
         numbers = np.unique(writers, return_inverse=True)[1]
         order += random.permutation(numbers.max() + 1)[numbers]
@@ -232,7 +266,8 @@ def _per_class(
     if not tests.any():
         other = ", or let writers be on both sides with --by sample" if options.by == "writer" else ""
         raise ConflictError(f"With {wanted} of each class in training, nothing is left to test. Ask for fewer{other}.")
-    if short := int((np.unique(labels[trains], return_counts=True)[1] < wanted).sum()):
+    _, class_sizes = np.unique(labels[trains], return_counts=True)
+    if short := int((class_sizes < wanted).sum()):
         warnings.append(f"Fewer than {wanted} samples to train on: {counted(short, 'class')}.")
     if spare := int((~trains & ~tests).sum()):
         warnings.append(f"Left out {counted(spare, 'further sample')} by training writers. --by sample tests on them.")
@@ -245,12 +280,14 @@ def _usable(rows: Integers, *, by_writer: bool) -> tuple[Integers, list[str]]:
     A sample needs a label and, if `by_writer`, a known writer.
     """
     warnings = []
-    labelled = rows[rows[:, 2] != UNKNOWN]
+    _, writers, labels = rows.T
+    has_label = labels != UNKNOWN
+    labelled = rows[has_label]
     if not len(labelled):
         raise ConflictError("None of the samples has a label. Import them with --layout, --label or --pattern.")
     if len(labelled) < len(rows):
         warnings.append(f"Left out {counted(len(rows) - len(labelled), 'sample')} with no label.")
-    usable = labelled[labelled[:, 1] != UNKNOWN] if by_writer else labelled
+    usable = rows[has_label & (writers != UNKNOWN)] if by_writer else labelled
     if not len(usable):
         raise ConflictError(
             "None of the samples has a known writer, so writers cannot be kept apart. Import them again with "

@@ -1,7 +1,8 @@
 """Keeps identical samples, augmented copies and whole pages on one side of a split."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, func, select
@@ -17,11 +18,7 @@ def copies_among(connection: Connection, where: Where, ids: Integers) -> list[In
     """Each group of identical samples, as indices into the sorted `ids`."""
     repeated = select(samples.c.digest).where(where).group_by(samples.c.digest).having(func.count() > 1)
     query = select(samples.c.digest, samples.c.id).where(samples.c.digest.in_(repeated.correlate(None)))
-    groups, wanted = defaultdict(list), set(ids.tolist())
-    for digest, sample_id in connection.execute(query.order_by(samples.c.id)):
-        if sample_id in wanted:
-            groups[digest].append(sample_id)
-    return [np.searchsorted(ids, group) for group in groups.values() if len(group) > 1]
+    return _groups(connection.execute(query.order_by(samples.c.id)), ids)
 
 
 def augmented_among(connection: Connection, where: Where | None, ids: Integers) -> list[Integers]:
@@ -29,11 +26,19 @@ def augmented_among(connection: Connection, where: Where | None, ids: Integers) 
     if connection.scalar(select(attribute_names.c.name).where(attribute_names.c.name == COPY_OF)) is None:
         return []
     original = samples.c.attributes[COPY_OF].as_string()
-    query = select(original, samples.c.id).where(original.is_not(None), *([] if where is None else [where]))
-    groups, wanted = defaultdict(list), set(ids.tolist())
-    for name, sample_id in connection.execute(query.order_by(samples.c.id)):
+    query = select(original, samples.c.id).where(original.is_not(None))
+    if where is not None:
+        query = query.where(where)
+    return _groups(connection.execute(query.order_by(samples.c.id)), ids)
+
+
+def _groups(rows: Iterable[Sequence[Any]], ids: Integers) -> list[Integers]:
+    """Each group of two or more of the sorted `ids` that share a key, as indices. A row is a key and a sample's id."""
+    wanted = set(ids.tolist())
+    groups = defaultdict(list)
+    for key, sample_id in rows:
         if sample_id in wanted:
-            groups[name].append(sample_id)
+            groups[key].append(sample_id)
     return [np.searchsorted(ids, group) for group in groups.values() if len(group) > 1]
 
 
@@ -52,28 +57,47 @@ def page_numbers(connection: Connection, where: Where, ids: Integers) -> Integer
 
 
 def linked_writers(writers: Integers, copies: Sequence[Integers], least: int) -> Integers:
-    """Writers who share a copy become one, as long as that leaves `least` of them and none is too large."""
-    names, numbers, sizes = np.unique(writers, return_inverse=True, return_counts=True)
-    units, left = np.arange(len(names)), len(names)
+    """Each sample's writer, with writers who share a copy joined into one.
+
+    They are joined only as long as that leaves `least` of them, and none is too large.
+    """
+    writer_ids, numbers, sizes = np.unique(writers, return_inverse=True, return_counts=True)
+    joined_to = np.arange(len(writer_ids))
+    left = len(writer_ids)
     for group in copies:
-        linked = np.unique(units[numbers[group]])
-        if len(linked) > 1 and left - len(linked) + 1 >= least and sizes[linked].sum() <= MOST_LINKED * len(writers):
-            units[np.isin(units, linked)], sizes[linked[0]] = linked[0], sizes[linked].sum()
-            left -= len(linked) - 1
-    found: Integers = names[units[numbers]]
-    return found
+        linked = np.unique(joined_to[numbers[group]])
+        size = sizes[linked].sum()
+        left_after = left - len(linked) + 1
+        if len(linked) > 1 and left_after >= least and size <= MOST_LINKED * len(writers):
+            joined_to[np.isin(joined_to, linked)] = linked[0]
+            sizes[linked[0]] = size
+            left = left_after
+    joined: Integers = writer_ids[joined_to[numbers]]
+    return joined
 
 
 def bring_together(
     copies: Sequence[Integers], parts: np.ndarray, folds: list[int | None], *, move: bool, keep: str
 ) -> int:
-    """Move copies to the side of the first, or else leave out those not in the part `keep`, and return how many."""
+    """Put each group of copies on one side, by changing `parts` and `folds`. Returns how many samples were left out.
+
+    With `move`, the copies go to the side of the first. Otherwise one side stays, in the part `keep` if the group is
+    in that, and the copies on other sides get the part "".
+    """
     dropped = 0
     for group in copies:
         rows = [row for row in group.tolist() if parts[row]]
-        first = next((row for row in rows if move or parts[row] == keep), rows[0] if rows else 0)
+        if not rows:
+            continue
+        in_kept_part = (row for row in rows if parts[row] == keep)
+        first = rows[0] if move else next(in_kept_part, rows[0])
         for row in rows:
-            if (parts[row], folds[row]) != (parts[first], folds[first]):
-                parts[row], folds[row] = (parts[first], folds[first]) if move else ("", folds[row])
-                dropped += not move
+            if parts[row] == parts[first] and folds[row] == folds[first]:
+                continue
+            if move:
+                parts[row] = parts[first]
+                folds[row] = folds[first]
+            else:
+                parts[row] = ""
+                dropped += 1
     return dropped

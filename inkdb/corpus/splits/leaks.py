@@ -50,7 +50,7 @@ def leak_warnings(writers: list[str], copies: int = 0, split: str | None = None)
 
 
 def leaks_of(connection: Connection, split_ids: Iterable[int | None], *, with_copies: bool) -> list[str]:
-    """The warnings for some splits. Looking for copies takes longer than a listing should."""
+    """The warnings of leaks in some splits. Copies are optional, since finding them is too slow for a listing."""
     warnings = []
     for split_id in sorted({number for number in split_ids if number is not None}):
         name = connection.scalar(select(splits.c.name).where(splits.c.id == split_id))
@@ -60,7 +60,7 @@ def leaks_of(connection: Connection, split_ids: Iterable[int | None], *, with_co
 
 
 def same_people(connection: Connection) -> dict[int, int]:
-    """Leads from each writer of the release in view to the first one who is the same person today."""
+    """For each writer's id in the release in view, the id of its first writer who is the same person today."""
     if (view := view_of(connection)) is None:
         return {}
     names = release_names.c

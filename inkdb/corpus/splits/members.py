@@ -15,7 +15,10 @@ from inkdb.records import Integers, Mask
 
 @dataclass(frozen=True, eq=False)
 class SplitMembers:
-    """In id order. `labels` and `writers` are ids, `parts` are names, and `NONE` is no class, writer or fold."""
+    """A split's members in id order.
+
+    `labels` and `writers` are ids, `parts` are names, and `NONE` is no class, writer or fold.
+    """
 
     ids: Integers
     labels: Integers

@@ -65,31 +65,25 @@ def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
     """Count each side's samples, writers and classes, and warn of leaks and of missing classes."""
     groups = (split_members.c.part, split_members.c.fold, samples.c.writer_id, samples.c.class_id)
     tally = select(*groups, func.count()).join_from(split_members, samples).where(split_members.c.split_id == split.id)
-    writer_names, class_names = WRITERS.names_by_id(connection), CLASSES.names_by_id(connection)
+    writer_names = WRITERS.names_by_id(connection)
+    class_names = CLASSES.names_by_id(connection)
     # A side is a part, or with several folds the test part of one of them.
     sizes: dict[str, int] = defaultdict(int)
     writers: dict[str, set[str]] = defaultdict(set)
-    labels: dict[str, set[str]] = defaultdict(set)
+    labels: defaultdict[str, set[str]] = defaultdict(set)
     anonymous = 0
     for part, fold, writer_id, class_id, count in connection.execute(tally.group_by(*groups)):
         side = part if fold is None else f"{fold}/{part}"
         sizes[side] += count
-        side_writers, side_labels = writers[side], labels[side]
         if writer_id:
-            side_writers.add(writer_names[writer_id])
+            writers[side].add(writer_names[writer_id])
         else:
             anonymous += count
         if class_id:
-            side_labels.add(class_names[class_id])
+            labels[side].add(class_names[class_id])
     sides = PARTS if split.folds == 1 else [f"{fold}/test" for fold in range(split.folds)]
     shared = sorted(name for name, count in Counter(chain(*writers.values())).items() if count > 1)
-    if split.folds == 1:
-        untrained = sorted((labels["test"] | labels["val"]) - labels["train"])
-        untested = sorted(labels["train"] - labels["test"])
-    else:
-        # A class that is in only one fold is missing from training when that fold is tested.
-        untrained = sorted(name for name, count in Counter(chain(*labels.values())).items() if count == 1)
-        untested = []
+    untrained, untested = _missing_classes(labels, split.folds)
     parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
     copies = shared_copies(connection, split.id)
     # A release's writers are as it froze them, but two of those may be known to be one person by now.
@@ -109,6 +103,17 @@ def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
         tuple(warnings),
         copies,
     )
+
+
+def _missing_classes(labels: defaultdict[str, set[str]], folds: int) -> tuple[list[str], list[str]]:
+    """The classes that are missing from training, and those missing from the test part. `labels` are by side."""
+    if folds == 1:
+        untrained = (labels["test"] | labels["val"]) - labels["train"]
+        untested = labels["train"] - labels["test"]
+        return sorted(untrained), sorted(untested)
+    # A class that is in only one fold is missing from training when that fold is tested.
+    fold_counts = Counter(chain(*labels.values()))
+    return sorted(name for name, count in fold_counts.items() if count == 1), []
 
 
 def _names_today(connection: Connection, names: Iterable[str]) -> set[str]:
