@@ -15,8 +15,13 @@ from .decoding import Scan
 from .files import FileImporter, ink_of
 from .glyphs import MAX_PIXELS, sample_of
 
-_POT, _GNT = struct.Struct("<H4sH"), struct.Struct("<I2sHH")
-_STROKE_END, _RECORD_END = (-1, 0), b"\xff\xff\xff\xff"
+_POT = struct.Struct("<H4sH")  # a pen trace's header: its size, its character's code and its count of strokes
+_GNT = struct.Struct("<I2sHH")  # a picture's header: its size, its character's code, its width and its height
+_POINT = 4  # bytes: x and y
+_STROKE_END = (-1, 0)
+_RECORD_END = b"\xff\xff\xff\xff"
+_SHORTEST_POT = _POT.size + 2 * _POINT  # bytes, with the two end marks
+_LONGEST_POT = 0xFFFF
 # A picture's size is under 2**24 and its sides are under 2**12, and none of them is 0.
 _GNT_START = re.compile(rb"(?!\0{3})(?=...\0..(?!\0\0).[\0-\x0f](?!\0\0).[\0-\x0f])", re.S)
 
@@ -30,8 +35,9 @@ class CasiaImporter(FileImporter):
             raise OtherFormat("is not a CASIA file, whose name ends in .pot or .gnt.")
         # 1001-c.pot and 1001-f.gnt are by one person.
         writer = Writer(re.sub(r"(?<=\d)-[a-z]$", "", os.path.basename(reading.path).partition(".")[0]))
-        end_of, sample_from = (_pot_end, _trace) if suffix == ".pot" else (_gnt_end, _picture)
-        at, position = 0, 0
+        end_of = _pot_end if suffix == ".pot" else _gnt_end
+        sample_from = _trace if suffix == ".pot" else _picture
+        at = position = 0
         while at < len(data):
             end = end_of(data, at)
             place = f"record {position + 1}, at byte {at:,},"
@@ -45,7 +51,8 @@ class CasiaImporter(FileImporter):
                     yield found
                 except InputError as error:
                     yield InputError(f"{place} {error}")
-            at, position = end, position + 1
+            at = end
+            position += 1
         if not data:
             raise InputError("is empty. Copy it again.")
 
@@ -53,7 +60,7 @@ class CasiaImporter(FileImporter):
 def _pot_end(data: bytes, at: int) -> int | None:
     """Return the offset at which the pen trace that begins at `at` ends, or None if no sound record begins there."""
     size = int.from_bytes(data[at : at + 2], "little")
-    fits = size > _POT.size and not size % 4 and data[at + size - 4 : at + size] == _RECORD_END
+    fits = size > _POT.size and not size % _POINT and data[at + size - _POINT : at + size] == _RECORD_END
     return at + size if fits else None
 
 
@@ -77,25 +84,27 @@ def _runs_into_the_next(data: bytes, at: int, end: int) -> bool:
 def _next_record(data: bytes, at: int, suffix: str) -> int:
     """Where the next sound record begins, or the end."""
     if suffix == ".pot":
-        starts, end_of = _pot_starts(data, at + 1), _pot_end
+        starts = _pot_starts(data, at + 1)
+        end_of = _pot_end
     else:
-        starts = (found.start() for found in _GNT_START.finditer(data, at + 1))
+        starts = (match.start() for match in _GNT_START.finditer(data, at + 1))
         end_of = _gnt_end
     return next((start for start in starts if end_of(data, start)), len(data))
 
 
 def _pot_starts(data: bytes, at: int) -> Iterator[int]:
     """Yield the offsets from `at` on where a pen trace may begin: the size there leads to the next end mark."""
-    for found in re.compile(rb"\xff\xff\0\0" + _RECORD_END).finditer(data, at):
-        places = range(found.end() - 16, max(at, found.end() - 0xFFFF) - 1, -4)
-        yield from (place for place in reversed(places) if _pot_end(data, place) == found.end())
-        at = found.end()
+    for mark in re.compile(rb"\xff\xff\0\0" + _RECORD_END).finditer(data, at):
+        places = range(mark.end() - _SHORTEST_POT, max(at, mark.end() - _LONGEST_POT) - 1, -_POINT)
+        yield from (place for place in reversed(places) if _pot_end(data, place) == mark.end())
+        at = mark.end()
 
 
 def _label(code: bytes) -> str:
     """Return the character that a record's GBK code stands for."""
     try:
-        if len(label := code.replace(b"\0", b"").decode("gb18030")) == 1 and label >= " ":
+        label = code.replace(b"\0", b"").decode("gb18030")
+        if len(label) == 1 and label >= " ":
             return label
     except UnicodeDecodeError:
         pass
@@ -105,16 +114,18 @@ def _label(code: bytes) -> str:
 def _trace(record: bytes, position: int) -> Found:
     """Return the sample of one `.pot` record, whose number in the file is `position`."""
     _, code, count = _POT.unpack_from(record)
-    points = np.frombuffer(record[_POT.size : -4], "<i2").reshape(-1, 2).astype(np.float64)
+    points = np.frombuffer(record[_POT.size : -_POINT], "<i2").reshape(-1, 2).astype(np.float64)
     ends = np.flatnonzero((points == _STROKE_END).all(axis=1))
     if len(ends) != count or not count or ends[-1] != len(points) - 1:
         raise InputError(f"says that it has {count} strokes, and has {len(ends)} whole ones.")
-    return Found(ink_of([stroke[:-1] for stroke in np.split(points, ends[:-1] + 1)]), position, _label(code[::-1]))
+    strokes = [stroke[:-1] for stroke in np.split(points, ends[:-1] + 1)]
+    return Found(ink_of(strokes), position, _label(code[::-1]))
 
 
 def _picture(record: bytes, position: int) -> Found:
     """Return the sample of one `.gnt` record, whose number in the file is `position`."""
     _, code, width, height = _GNT.unpack_from(record)
-    found = sample_of(Scan(np.frombuffer(record, np.uint8, offset=_GNT.size).reshape(height, width)), position, False)
+    grey = np.frombuffer(record, np.uint8, offset=_GNT.size).reshape(height, width)
+    found = sample_of(Scan(grey), position, light_ink=False)
     found.label = _label(code)
     return found

@@ -35,6 +35,8 @@ _BOOKKEEPING = ("id", "ids", "source", "sources", "position", "status", "labelle
 _UNKNOWN = frozenset(("nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None"))
 _SYLLABLES = frozenset(("nan", "NAN", "NA", "NULL", "null", "None"))  # these may be labels, beside other words
 _TOTALS = frozenset(("total", "totals", "grand_total", "sum", "average", "mean"))
+TOTALS_LENGTH = 20  # characters: a cell of this many is not compared with `_TOTALS`
+ID_DIGITS = 10  # a number of this many is no sample's id
 
 
 class _Described(Protocol):
@@ -53,7 +55,7 @@ Described = TypeVar("Described", bound=_Described)
 
 def is_totals_row(cell: str) -> bool:
     """Whether a cell is what a spreadsheet's last row begins with."""
-    return len(cell) < 20 and heading(cell) in _TOTALS
+    return len(cell) < TOTALS_LENGTH and heading(cell) in _TOTALS
 
 
 @lru_cache(4096)
@@ -84,9 +86,10 @@ class Columns:
     """
 
     def __init__(self, given: Mapping[str, str] | None, usual: Mapping[str, Sequence[str]]) -> None:
-        self.given = {
-            {"class": "label"}.get(key.lower(), key.lower()): str(name) for key, name in (given or {}).items()
-        }
+        self.given: dict[str, str] = {}
+        for key, name in (given or {}).items():
+            field = "label" if key.lower() == "class" else key.lower()
+            self.given[field] = str(name)
         self._usual = {
             field: [set(map(squashed, group.split())) for group in groups]
             for field, groups in {**USUAL, **usual}.items()
@@ -114,20 +117,38 @@ class Columns:
 
     def find(self, field: str, names: Collection[str], *, strict: bool = True) -> str | None:
         """The field's column, if there is one. Unless `strict`, one that the user named may be absent."""
-        if (given := self.given.get(field)) is not None:
-            found = [given] if given in names else [name for name in names if given and self.knows(name, field)]
-            if not found and given and strict:
-                raise InputError(f"has no column '{given}'.{nearest(given, names)} It has: {some(list(names), 12)}.")
-            return found[0] if found else None
+        if field in self.given:
+            return self._find_given(field, names, strict)
         taken = set(map(squashed, self.given.values()))
         for group in self._usual[field]:
-            if len(found := [name for name in names if squashed(name) in group - taken]) > 1:
-                ways = " or ".join(f"--column {field}={name}" for name in found[:4])
+            free = group - taken
+            fitting = [name for name in names if squashed(name) in free]
+            if len(fitting) > 1:
+                ways = " or ".join(f"--column {field}={name}" for name in fitting[:4])
                 raise InputError(
-                    f"has {' and '.join(found[:4])}, and each could be the {field}. Say which, as in {ways}"
+                    f"has {' and '.join(fitting[:4])}, and each could be the {field}. Say which, as in {ways}"
                 )
-            if found:
-                return found[0]
+            if fitting:
+                return fitting[0]
+        return None
+
+    def find_all(self, fields: Iterable[str], names: Collection[str], *, strict: bool = True) -> dict[str, str]:
+        """Return the column of each of the fields that has one."""
+        columns = {field: self.find(field, names, strict=strict) for field in fields}
+        return {field: name for field, name in columns.items() if name}
+
+    def _find_given(self, field: str, names: Collection[str], strict: bool) -> str | None:
+        """Return the column that the user named for a field. An empty name says that the field has none."""
+        given = self.given[field]
+        if given in names:
+            return given
+        if not given:
+            return None
+        for name in names:
+            if self.knows(name, field):
+                return name
+        if strict:
+            raise InputError(f"has no column '{given}'.{nearest(given, names)} It has: {some(list(names), 12)}.")
         return None
 
 
@@ -147,15 +168,21 @@ class Facts:
         rows: Iterable[Mapping[str, Any]] = (),
     ) -> None:
         names = [name for name in names if name not in used]
-        self.fields = {field: name for field in USUAL if (name := columns.find(field, names, strict=strict))}
+        self.fields = columns.find_all(USUAL, names, strict=strict)
         self._is_export = {"labelled_by", "status"} <= set(names)
-        has_origins = self._is_export or {"sources", "sessions"} <= set(names)
-        self._id = next((name for name in ("id", "ids") if name in names and has_origins), "")
+        self._id = ""  # the column with the ids that an export of inkdb's gave
+        if self._is_export or {"sources", "sessions"} <= set(names):
+            self._id = next((name for name in ("id", "ids") if name in names), "")
         labels = {text_of(row.get(self.fields.get("label", ""))) for row in rows} - _UNKNOWN
-        self._syllables = _SYLLABLES if any(len(label) > 1 and label.isalpha() for label in labels) else frozenset()
+        has_words = any(len(label) > 1 and label.isalpha() for label in labels)
+        self._syllables = _SYLLABLES if has_words else frozenset()
         self._unknown: Counter[tuple[str, str]] = Counter()
-        self._details, self._attributes = dict[str, str](), dict[str, str]()
-        for name in (name for name in names if name not in self.fields.values()):
+        # Each of these leads from a column to the name under which its values are stored.
+        self._details: dict[str, str] = {}
+        self._attributes: dict[str, str] = {}
+        for name in names:
+            if name in self.fields.values():
+                continue
             detail = _DETAILS.get(re.sub("^writer", "", squashed(name)))
             if detail and "writer" in self.fields:
                 self._details[name] = detail
@@ -185,14 +212,20 @@ class Facts:
     def apply(self, found: Described, row: Mapping[str, Any]) -> Described:
         """Give a sample the label, writer, session and attributes of its row."""
         label, writer, session = (self._value(row, field) for field in USUAL)
-        details = {
-            key: value for name, key in self._details.items() if (value := writer_detail(key, text_of(row.get(name))))
-        }
-        found.label, found.session = label or found.label, session
+        details = {}
+        for name, key in self._details.items():
+            if detail := writer_detail(key, text_of(row.get(name))):
+                details[key] = detail
+        attributes = {}
+        for name, key in self._attributes.items():
+            if value := text_of(row.get(name)):
+                attributes[key] = storable(value[:MAX_NAME_LENGTH])
+        found.label = label or found.label
+        found.session = session
         found.writer = Writer(writer, details) if writer else None
-        values = ((key, text_of(row.get(name))) for name, key in self._attributes.items())
-        found.attributes = {key: storable(value[:MAX_NAME_LENGTH]) for key, value in values if value}
-        if (number := text_of(row.get(self._id))).isdecimal() and len(number) < 10:
+        found.attributes = attributes
+        number = text_of(row.get(self._id))
+        if number.isdecimal() and len(number) < ID_DIGITS:
             found.exported_id = int(number)
         if self._is_export and (status := row.get("status")) in ("held", "rejected"):
             found.held = found.held or Reason("record", f"it was {status} in the corpus that exported it")

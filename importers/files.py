@@ -15,6 +15,9 @@ from inkdb.records import MAX_POINTS, Floats, Found, Ink, Packed, Problem, Readi
 
 MAX_PROBLEMS = 10_000  # in one file
 LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
+# A resolution that a file states is believed only between these.
+LEAST_RESOLUTION = 1e-6
+MOST_RESOLUTION = 1e9
 
 
 class FileImporter(Importer):
@@ -48,7 +51,8 @@ class FileImporter(Importer):
                 else:
                     raise InputError(f"has more than {MAX_PROBLEMS:,} damaged records, so the rest was not read.")
         except OtherFormat as error:
-            reading.foreign, reading.warnings = str(error), []
+            reading.foreign = str(error)
+            reading.warnings = []
         except InputError as error:
             reading.problems.append(_problem(path, error))
         return reading
@@ -71,7 +75,8 @@ def unpacked(readings: Iterator[Reading]) -> Iterator[Reading]:
     """Yield the readings with each packed sample turned back into its ink or glyph."""
     for reading in readings:
         reading.samples = [
-            replace(s, data=unpack(s.data)) if isinstance(s.data, Packed) else s for s in reading.samples
+            replace(found, data=unpack(found.data)) if isinstance(found.data, Packed) else found
+            for found in reading.samples
         ]
         yield reading
 
@@ -97,11 +102,11 @@ def ink_of(
     points = np.concatenate([stroke for stroke, _ in kept]).astype(np.float64)
     if len(points) > MAX_POINTS:
         raise InputError(f"has more than {MAX_POINTS:,} points.")
-    if np.isnan(points[:, [channels.index("X"), channels.index("Y")]]).any() or (np.abs(points) > LARGEST).any():
+    axes = [channels.index("X"), channels.index("Y")]
+    if np.isnan(points[:, axes]).any() or (np.abs(points) > LARGEST).any():
         raise InputError("has a point whose x or y is missing, or a value that is not a usable number.")
-    return Ink(
-        channels, points, tuple(len(stroke) for stroke, _ in kept), tuple(touches for _, touches in kept), y_axis
-    )
+    lengths = tuple(len(stroke) for stroke, _ in kept)
+    return Ink(channels, points, lengths, tuple(touches for _, touches in kept), y_axis)
 
 
 def checked_y_axis(y_axis: YAxis | None) -> YAxis | None:

@@ -11,6 +11,7 @@ from inkdb.files.formats import importer_for
 from inkdb.records import Problem
 from inkdb.text.names import counted, some, storable
 
+MOST_OPENED = 20  # files beside the pictures that are looked into for boxes
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".json", ".parquet")
 _ANNOTATIONS = re.compile(r".*\.xml|.*(label|annot|truth|transcri|\bgt\b).*\.txt", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(train|test|val|valid|validation|dev|eval|fold)(ing)?[0-9]*(?![a-z])", re.IGNORECASE)
@@ -25,59 +26,75 @@ def doubts(pictures: Sequence[str], others: Sequence[str], used: Sequence[str]) 
     homes = defaultdict(list)
     for folder in dict.fromkeys(map(os.path.dirname, pictures)):
         homes[os.path.basename(os.path.abspath(folder))].append(folder or ".")
-    return [
-        Problem(storable(place), None, storable(message)) for place, message in _doubts(homes, pictures, others, used)
-    ]
+    if not homes:
+        return []
+    warnings = [*_labels_elsewhere(homes, pictures, others, used), *_merged_folders(homes)]
+    return [Problem(storable(place), None, storable(message)) for place, message in warnings]
 
 
-def _doubts(
+def _labels_elsewhere(
     homes: dict[str, list[str]], pictures: Sequence[str], others: Sequence[str], used: Sequence[str]
 ) -> Iterator[tuple[str, str]]:
-    """Yield a path and a warning for each doubt. `homes` maps each label to the folders of that name."""
-    if not homes:
-        return
-    first, names = next(iter(homes.values()))[0], some(list(homes), 4)
-    stems, taken = {os.path.splitext(path)[0] for path in pictures}, set(map(os.path.abspath, used))
+    """Yield a path and a warning if a file nearby may have the labels, or if the folders do not look like classes.
+
+    `homes` maps each label to the folders of that name. The other arguments are those of `doubts`.
+    """
+    first_folder = next(iter(homes.values()))[0]
+    names = some(list(homes), 4)
     are_no_classes = len(homes) == 1 or all(map(_PART.fullmatch, homes))
-    beside = [
-        path for path in (*others, *(_beside(first) if are_no_classes else ())) if os.path.abspath(path) not in taken
-    ]
-    if any(importer_for(path) == "boxes" for path in beside[:20] if path not in others):
-        yield first, "has files of boxes beside it, which were not read. To cut those out, use `inkdb import boxes`."
-    elif tables := [
-        path for path in beside if plain_suffix(path) in _TABLES and os.path.splitext(path)[0] not in stems
-    ]:
+    nearby = list(others)
+    if are_no_classes:
+        nearby += _beside(first_folder)
+    taken = set(map(os.path.abspath, used))
+    nearby = [path for path in nearby if os.path.abspath(path) not in taken]
+    stems = {os.path.splitext(path)[0] for path in pictures}
+
+    def is_named_after_a_picture(path: str) -> bool:
+        return os.path.splitext(path)[0] in stems
+
+    def may_be_table(path: str) -> bool:
+        return plain_suffix(path) in _TABLES and not is_named_after_a_picture(path)
+
+    def may_be_annotations(path: str) -> bool:
+        return bool(_ANNOTATIONS.fullmatch(os.path.basename(path))) or is_named_after_a_picture(path)
+
+    if any(importer_for(path) == "boxes" for path in nearby[:MOST_OPENED] if path not in others):
         yield (
-            tables[0],
-            f"lies beside the pictures, but their folders' names ({names}) were taken as labels. "
-            f"If it has the labels, repeat with --table {tables[0]} --update",
+            first_folder,
+            "has files of boxes beside it, which were not read. To cut those out, use `inkdb import boxes`.",
         )
-    elif notes := [p for p in beside if _ANNOTATIONS.fullmatch(os.path.basename(p)) or os.path.splitext(p)[0] in stems]:
+    elif table := next(filter(may_be_table, nearby), None):
         yield (
-            notes[0],
+            table,
+            f"lies beside the pictures, but their folders' names ({names}) were taken as labels. "
+            f"If it has the labels, repeat with --table {table} --update",
+        )
+    elif annotations := next(filter(may_be_annotations, nearby), None):
+        yield (
+            annotations,
             f"may be annotations, which were not read: the folders' names ({names}) were taken as labels. "
             "If they are boxes, use `inkdb import boxes`. Else list them in a table for --table.",
         )
     elif are_no_classes:
         yield (
-            first,
+            first_folder,
             f"its name was taken as the label of its pictures, so the classes are only: {names}. "
             "If that is wrong, repeat with --update and --pattern or --table.",
         )
-    mixed = {
-        name: folders
-        for name, folders in homes.items()
-        if len({_PART.sub("", os.path.abspath(folder)) for folder in folders}) > 1
-    }
-    for name, folders in list(mixed.items())[:1]:
-        yield (
-            folders[0],
-            (
+
+
+def _merged_folders(homes: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
+    """Yield a path and a warning for the first label whose folders differ by more than a part, such as `train`."""
+    for name, folders in homes.items():
+        without_parts = {_PART.sub("", os.path.abspath(folder)) for folder in folders}
+        if len(without_parts) > 1:
+            yield (
+                folders[0],
                 f"the label {name} came from {counted(len(folders), 'folder')}: {some(folders, 3)}. "
                 "If those are writers, use --pattern '{writer}/{label}/*'. "
-                "If they are different classes, use --pattern '{label}/{label+}/*'."
-            ),
-        )
+                "If they are different classes, use --pattern '{label}/{label+}/*'.",
+            )
+            return
 
 
 def _beside(folder: str) -> list[str]:

@@ -14,6 +14,7 @@ from .decoding import Scan
 
 MAX_PIXELS = 1 << 24  # the picture is stored whole, and one character needs no more
 WITNESSES = 64  # pictures by which a set is judged
+ARRAY_WITNESSES = 200  # the same for an array, whose pictures need no decoding
 MIXED = 0.2  # of the pictures whose ink is clear: with this many of each kind, the set has both
 
 InkOption = Literal["dark", "light"]
@@ -46,8 +47,9 @@ def spread_over(items: Sequence[Item], count: int = WITNESSES) -> Sequence[Item]
 
 def is_light_set(pictures: Pixels) -> bool:
     """Whether most pictures of an array have light ink, so that one thick digit cannot be inverted alone."""
-    chosen = (np.ascontiguousarray(picture) for picture in pictures[:: len(pictures) // 200 + 1])
-    return bool(np.mean(list(map(has_light_ink, chosen))) > 0.5)
+    chosen = pictures[:: len(pictures) // ARRAY_WITNESSES + 1]
+    light = sum(has_light_ink(np.ascontiguousarray(picture)) for picture in chosen)
+    return bool(light > len(chosen) / 2)
 
 
 def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
@@ -59,8 +61,9 @@ def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
     light, dark, likely_light = np.array(votes, bool).reshape(-1, 3).sum(axis=0)
     if min(light, dark) >= max(1, MIXED * (light + dark)):
         return "mixed"
-    is_light = light > dark if light + dark >= MIXED * len(votes) else likely_light > len(votes) / 2
-    return "mostly light" if is_light else "mostly dark"
+    enough_are_clear = light + dark >= MIXED * len(votes)
+    mostly_light = light > dark if enough_are_clear else likely_light > len(votes) / 2
+    return "mostly light" if mostly_light else "mostly dark"
 
 
 def is_light(picture: Pixels, polarity: Polarity, levels: Levels | None = None) -> bool:

@@ -24,6 +24,8 @@ from .glyphs import MAX_PIXELS, is_light_set, sample_of
 
 MAX_BYTES = 1 << 30  # of one array, once unpacked
 MAX_IMAGES = 5_000_000
+MAX_DIMENSIONS = 4
+IMAGE_DIMENSIONS = 3  # images, rows and columns
 _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
@@ -33,7 +35,9 @@ class IdxImporter(Importer):
     reads_archives = True
 
     def __init__(self, *, labels: str, writers: str | None = None, transpose: bool = False) -> None:
-        self._labels, self._writers, self._transpose = labels, writers, transpose
+        self._labels = labels
+        self._writers = writers
+        self._transpose = transpose
 
     def begin(self, context: ImportContext) -> None:
         refuse_two_labels(context, "labels")
@@ -47,8 +51,9 @@ class IdxImporter(Importer):
             raise UsageError(
                 "IDX takes one file of images and one of labels, not a folder. In an archive, name each: set.zip/NAME"
             )
-        (images, sha256), (labels, _) = read_idx(files[0]), read_idx(self._labels)
-        if images.ndim != 3 or images.dtype != np.uint8 or 0 in images.shape:
+        images, sha256 = read_idx(files[0])
+        labels, _ = read_idx(self._labels)
+        if images.ndim != IMAGE_DIMENSIONS or images.dtype != np.uint8 or 0 in images.shape:
             raise InputError(f"{files[0]}: does not hold 8-bit images. Give the images first, then the labels.")
         if labels.ndim > 2 or labels.dtype.kind == "f" or 0 in labels.shape[1:]:
             raise InputError(f"{self._labels}: does not hold labels. Give the images first, then the labels.")
@@ -66,8 +71,10 @@ class IdxImporter(Importer):
         # QMNIST's extended labels have the class in their first column.
         for position, label in enumerate(labels.reshape(len(labels), -1)[:, 0].tolist()):
             found = sample_of(Scan(np.ascontiguousarray(images[position])), position, light_ink)
-            found.label, found.writer = str(label), writers.get(names[position]) if names else None
-            found.data = pack(found.data) if packed else found.data
+            found.label = str(label)
+            found.writer = writers.get(names[position]) if names else None
+            if packed:
+                found.data = pack(found.data)
             reading.samples.append(found)
         yield reading
 
@@ -86,7 +93,7 @@ def read_idx(path: str) -> tuple[np.ndarray, str]:
         data = read_bytes(path)
         stream = gzip.GzipFile(fileobj=io.BytesIO(data)) if data.startswith(b"\x1f\x8b") else io.BytesIO(data)
         zeros, code, dimensions = struct.unpack(">HBB", stream.read(4))
-        if zeros or code not in _TYPES or not 1 <= dimensions <= 4:
+        if zeros or code not in _TYPES or not 1 <= dimensions <= MAX_DIMENSIONS:
             remedy = advice(path, "idx") or "Give MNIST-style files, such as t10k-images-idx3-ubyte.gz."
             raise InputError(f"is not an IDX file. {remedy}")
         shape = struct.unpack(f">{dimensions}I", stream.read(4 * dimensions))

@@ -35,6 +35,7 @@ from .glyphs import (
 from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
 
 FILES_AT_ONCE = 100
+BATCHES_AHEAD = 16
 STEP_BY_STEP = 8  # pictures that take each step in turn, while its code is in the processor's cache
 WORTH_PROCESSES = 2000  # files
 
@@ -53,7 +54,9 @@ class ImageImporter(Importer):
         columns: Mapping[str, str] | None = None,
         ink: InkOption | None = None,
     ) -> None:
-        self._jobs, self._table, self._wanted = jobs, table, Columns(columns, FILE)
+        self._jobs = jobs
+        self._table = table
+        self._wanted = Columns(columns, FILE)
         self._ink = checked_ink(ink)
         self._label_map = ""
 
@@ -97,38 +100,26 @@ class ImageImporter(Importer):
         """Yield the pictures' readings with what the tables say of them, and then the warnings about the tables."""
         labelling = [table for table in tables if "label" in table.facts.fields]
         homes = tuple(os.path.join(os.path.dirname(os.path.abspath(table.reading.path)), "") for table in labelling)
-        owners, rowless = {path: table for table in tables for path in table.rows}, []
+        table_of = {path: table for table in tables for path in table.rows}
+        rowless = []
         for reading in self._read_pictures(files):
-            if table := owners.get(reading.path):
-                reading.notes, reading.named = [table.note, *reading.notes], table in labelling
+            if table := table_of.get(reading.path):
+                reading.notes = [table.note, *reading.notes]
+                reading.named = table in labelling
                 for found in reading.samples:
                     table.label(found, reading.path)
             elif reading.samples and (self._table or os.path.abspath(reading.path).startswith(homes)):
                 reading.named = bool(labelling)
                 rowless.append(reading.path)
             yield reading
-        for table in tables:
-            yield Reading(
-                table.reading.path,
-                warnings=[Problem(table.reading.path, None, warning) for warning in table.facts.warnings()],
-            )
-        if rowless:
-            message = (
-                f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
-            )
-            yield Reading(rowless[0], warnings=[Problem((labelling or tables)[0].reading.path, None, message)])
-        for table in (table for table in tables if table not in labelling):
-            message = "has no column of labels. If one has them, repeat with --column label=NAME --update."
-            yield Reading(table.reading.path, warnings=[Problem(table.reading.path, None, message)])
+        yield from _warnings_about(tables, labelling, rowless)
 
     def _read_pictures(self, files: Sequence[str]) -> Iterator[Reading]:
         """Yield a reading for each file in order, using worker processes where there are many files."""
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
         polarity: Polarity = self._ink or polarity_of(_witnesses(files))
         notes = polarity_note(polarity)
-        done = in_order(
-            _read_all, batches, lambda b: (b, polarity), lambda b: len(b) / WORTH_PROCESSES, self._jobs, ahead=16
-        )
+        done = in_order(_read_all, batches, lambda batch: (batch, polarity), _worth, self._jobs, ahead=BATCHES_AHEAD)
         with closing(done):
             for _, results in done:
                 assert isinstance(results, list)
@@ -138,10 +129,34 @@ class ImageImporter(Importer):
                     yield reading
 
 
+def _warnings_about(tables: Sequence[LabelTable], labelling: list[LabelTable], rowless: list[str]) -> Iterator[Reading]:
+    """Yield readings with the tables' warnings.
+
+    `labelling` are the tables that have a column of labels, and `rowless` the pictures that no row names.
+    """
+    for table in tables:
+        path = table.reading.path
+        yield Reading(path, warnings=[Problem(path, None, warning) for warning in table.facts.warnings()])
+    if rowless:
+        path = (labelling or tables)[0].reading.path
+        message = f"has no row for {counted(len(rowless), 'picture')}, which came in without one: {some(rowless, 5)}."
+        yield Reading(rowless[0], warnings=[Problem(path, None, message)])
+    for table in tables:
+        if table not in labelling:
+            message = "has no column of labels. If one has them, repeat with --column label=NAME --update."
+            yield Reading(table.reading.path, warnings=[Problem(table.reading.path, None, message)])
+
+
+def _worth(batch: Sequence[str]) -> float:
+    """Return a batch's share of the work that makes workers worth starting."""
+    return len(batch) / WORTH_PROCESSES
+
+
 def _witnesses(files: Sequence[str]) -> Iterator[Pixels]:
-    """The first page of some of the files."""
+    """Yield the first page of a spread of the files, by which the set's ink is judged light or dark."""
     for path in spread_over(files):
-        yield from (scan.grey for _, _, scan, _ in islice(_pictures(Reading(path)), 1))
+        for _, _, scan, _ in islice(_pictures(Reading(path)), 1):
+            yield scan.grey
 
 
 def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[Any, ...]]:
@@ -162,12 +177,18 @@ def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[
 
 
 def _pictures(reading: Reading) -> Iterator[tuple[Reading, int, Scan, bytes | None]]:
-    """Each page, with the file's bytes if they can be stored as they are. What is wrong goes into the reading."""
+    """Yield the reading, the number and the scan of each page, and the file's bytes if they can be stored as they are.
+
+    What is wrong goes into the reading.
+    """
     try:
         data = read_bytes(reading.path, MAX_FILE_BYTES)
         reading.sha256 = hashlib.sha256(data).hexdigest()
-        for page in range(1 if data.startswith((b"\x89PNG", b"\xff\xd8")) else len(page_sizes(data))):
-            scan = (plain := plain_png(data)) or decode(data, page)
+        is_png_or_jpeg = data.startswith((b"\x89PNG", b"\xff\xd8"))
+        pages = 1 if is_png_or_jpeg else len(page_sizes(data))
+        for page in range(pages):
+            plain = plain_png(data)
+            scan = plain or decode(data, page)
             if scan.grey.size > MAX_PIXELS:
                 raise InputError("is too large for one character. If it is a whole page, use `inkdb import pages`.")
             yield reading, page, scan, data if plain else None
@@ -178,7 +199,10 @@ def _pictures(reading: Reading) -> Iterator[tuple[Reading, int, Scan, bytes | No
 
 
 def _for_transfer(reading: Reading) -> Reading | tuple[Any, ...]:
-    """The usual reading, of one good sample, becomes a plain tuple: that crosses between processes far faster."""
+    """Return the usual reading, of one good sample, as a plain tuple, and any other as it is.
+
+    A tuple crosses between processes far faster.
+    """
     packed = reading.samples[0].data if len(reading.samples) == 1 else None
     if isinstance(packed, Packed) and not (reading.problems or reading.warnings):
         return reading.path, reading.sha256, packed.digest, packed.content

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from inkdb.errors import InputError
@@ -28,6 +28,7 @@ FILE = {
 }
 HUGGING_FACE = ("metadata.jsonl", "metadata.csv", "metadata.parquet")
 _BOX_COLUMNS = ("xmax", "x2", "bbox", "bboxx", "xcenter")
+_FORMS: tuple[Callable[[str], str], ...] = (str, str.casefold)  # paths are compared as written, then in any case
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 
@@ -39,10 +40,14 @@ def hugging_face_tables(files: Sequence[str]) -> list[str]:
     """Return the metadata tables in the files' folders and in the parents of those, at most one in each."""
     homes = {os.path.dirname(path) for path in files}
     homes |= set(map(os.path.dirname, homes))
-    found = (
-        next((p for name in HUGGING_FACE if is_file(p := os.path.join(home, name))), None) for home in sorted(homes)
-    )
-    return [path for path in found if path]
+    tables = []
+    for home in sorted(homes):
+        for name in HUGGING_FACE:
+            path = os.path.join(home, name)
+            if is_file(path):
+                tables.append(path)
+                break
+    return tables
 
 
 def _spelt(path: str) -> str:
@@ -58,7 +63,9 @@ class Pictures:
         self._by_stem = defaultdict(list)
         self._by_number = defaultdict(list)  # a spreadsheet drops the zeros of 007
         for path in self.whole:
-            self._by_stem[stem := os.path.splitext(path.rpartition("/")[2])[0].casefold()].append(path)
+            _, _, name = path.rpartition("/")
+            stem = os.path.splitext(name)[0].casefold()
+            self._by_stem[stem].append(path)
             if stem.isdecimal():
                 self._by_number[stem.lstrip("0")].append(path)
 
@@ -72,14 +79,17 @@ class Pictures:
         alike = [path for stem in stems for path in self._by_stem.get(stem, ())]
         for start in range(max(len(parts) - 1, 1)):
             end = "/" + "/".join(parts[start:])
-            for form in (str, str.casefold):
-                if found := [
-                    path
-                    for path in alike
-                    if form(end) in map(form, (path[-len(end) :], os.path.splitext(path)[0][-len(end) :]))
-                ]:
-                    return [self.whole[path] for path in found]
-        return [self.whole[path] for path in self._by_number.get(name.lstrip("0"), ())] if name.isdecimal() else []
+            for form in _FORMS:
+                matching = []
+                for path in alike:
+                    without_extension, _ = os.path.splitext(path)
+                    if form(end) in (form(path[-len(end) :]), form(without_extension[-len(end) :])):
+                        matching.append(self.whole[path])
+                if matching:
+                    return matching
+        if not name.isdecimal():
+            return []
+        return [self.whole[path] for path in self._by_number.get(name.lstrip("0"), ())]
 
 
 def _names_the_files(cells: list[str], wanted: Columns) -> bool:
@@ -91,9 +101,12 @@ def _names_the_files(cells: list[str], wanted: Columns) -> bool:
 def file_column(wanted: Columns, names: list[str]) -> str:
     """The column that names the pictures, or the user's template of several."""
     template = wanted.given.get("file", "")
-    if unknown := [name for name in _FIELD.findall(template) if name not in names]:
-        raise InputError(f"has no column '{unknown[0]}'. It has: {some(names, 12)}.")
-    if file := template if _FIELD.search(template) else wanted.find("file", names):
+    for name in _FIELD.findall(template):
+        if name not in names:
+            raise InputError(f"has no column '{name}'. It has: {some(names, 12)}.")
+    if _FIELD.search(template):
+        return template
+    if file := wanted.find("file", names):
         return file
     raise NoFileColumn(
         f"has no column that names the pictures, among: {some(names, 12)}. Give it a header such as file,label, "
@@ -105,7 +118,7 @@ def name_in(row: Mapping[str, Any], file: str) -> str:
     """The picture that a row names. `file` is a column or a template."""
     name = columns.text_of(row[file]) if file in row else ""
     if file not in row and _FIELD.search(file):
-        name = _FIELD.sub(lambda found: columns.text_of(row.get(found[1])), file)
+        name = _FIELD.sub(lambda match: columns.text_of(row.get(match[1])), file)
     return name.replace("\\", "/").replace("\0", "")
 
 
@@ -131,15 +144,24 @@ class LabelTable:
         if any(columns.squashed(name) in _BOX_COLUMNS for name in names):
             message = "has boxes, but each picture was taken whole. To cut them out, use `inkdb import boxes` instead."
             self.reading.warnings.append(Problem(path, None, message))
-        lacking = [
-            (line, name) for line, row in records if (name := self._place(line, row, file, pictures)) is not None
-        ]
-        if lacking:
-            named = some([name or "(empty)" for _, name in lacking], 5)
-            message = f"has {counted(len(lacking), 'row')} with no picture: {named}."
-            self.reading.problems.append(Problem(path, lacking[0][0], message))
+        self._place_all(records, file, pictures, asked)
+
+    def _place_all(self, records: list[Record], file: str, pictures: Pictures, asked: bool) -> None:
+        """Record each row under its picture, and report the rows whose picture is missing."""
+        path = self.reading.path
+        lacking_lines = []
+        lacking_names = []
+        for line, row in records:
+            name = self._place(line, row, file, pictures)
+            if name is not None:
+                lacking_lines.append(line)
+                lacking_names.append(name)
+        if lacking_names:
+            named = some([name or "(empty)" for name in lacking_names], 5)
+            message = f"has {counted(len(lacking_names), 'row')} with no picture: {named}."
+            self.reading.problems.append(Problem(path, lacking_lines[0], message))
         if asked and not self.rows:
-            first = f"; the first has {lacking[0][1]!r}" if lacking else ""
+            first = f"; the first has {lacking_names[0]!r}" if lacking_names else ""
             raise InputError(
                 f"{path}: no row names one of the pictures{first}. "
                 "Name the column with --column file=NAME, or a template such as --column 'file={id}.png'."
@@ -150,24 +172,26 @@ class LabelTable:
 
         `file` is the column or the template that names the pictures.
         """
-        name, home = name_in(row, file), os.path.dirname(self.reading.path)
+        name = name_in(row, file)
+        home = os.path.dirname(self.reading.path)
         beside = os.path.join(home, name)
         if exact := pictures.whole.get(_spelt(beside)):
-            found = [exact]
+            fitting = [exact]
         elif is_file(beside):  # it exists, but is not part of this import
-            found = []
+            fitting = []
         else:
-            found = pictures.ending_in(name)
-        if len(found) > 1:
-            found = [path for path in found if _spelt(path).startswith(_spelt(home) + "/")] or found
-        if len(found) > 1:
-            message = (
-                f"'{name}' fits several pictures ({some(found, 2)}), so none got this row. Import one folder at a time."
-            )
+            fitting = pictures.ending_in(name)
+        if len(fitting) > 1:
+            fitting = [path for path in fitting if _spelt(path).startswith(_spelt(home) + "/")] or fitting
+        if len(fitting) > 1:
+            examples = some(fitting, 2)
+            message = f"'{name}' fits several pictures ({examples}), so none got this row. Import one folder at a time."
             self.reading.problems.append(Problem(self.reading.path, line, message))
-        elif found:
-            self.rows[found[0]].append((line, row))
-        return None if found or is_file(beside) or columns.is_totals_row(name) else name
+        elif fitting:
+            self.rows[fitting[0]].append((line, row))
+        if fitting or is_file(beside) or columns.is_totals_row(name):
+            return None
+        return name
 
     def label(self, found: Found, path: str) -> None:
         """Give the sample from `path` what its row says. Hold it if another row gives another label or writer."""

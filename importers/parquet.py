@@ -91,8 +91,13 @@ def values_of(file: Any, name: str) -> list[Any]:
     values: list[Any] = file.read([name], use_threads=False).column(0).to_pylist()
     with suppress(LookupError, TypeError, ValueError):
         names = json.loads(file.schema_arrow.metadata[b"huggingface"])["info"]["features"][name]["names"]
-        return [names[value] if value is not None and value >= 0 else None for value in values]
+        return [_class_name(number, names) for number in values]
     return values
+
+
+def _class_name(number: int | None, names: list[str]) -> str | None:
+    """Return the name of a class of Hugging Face's, where a negative number means that the label is unknown."""
+    return names[number] if number is not None and number >= 0 else None
 
 
 def parquet_rows(data: bytes, but: str = "") -> list[dict[str, Any]]:

@@ -20,10 +20,12 @@ def records_of(data: bytes, reading: Reading, wanted: Columns, is_header: Callab
     for record in _read(data, reading.path, wanted, is_header, notes):
         if isinstance(record, LineError):
             reading.problems.append(Problem(reading.path, record.line, str(record)))
-        elif isinstance(record[1], dict):
+            continue
+        line, value = record
+        if isinstance(value, dict):
             records.append(record)
         else:
-            reading.problems.append(Problem(reading.path, record[0], "is not an object with named values."))
+            reading.problems.append(Problem(reading.path, line, "is not an object with named values."))
     reading.warnings += [Problem(reading.path, None, note) for note in notes]
     if not records:
         raise InputError("has no rows. It needs a header, and a row for each picture.")
@@ -55,4 +57,5 @@ def _numbered(rows: list[Row], wanted: Columns) -> list[Row]:
     numbers = [str(at + 1) for at in range(max(len(row.cells) for row in rows))]
     usual = wanted.without_given()
     has_header = any(usual.knows(cell, "file") for cell in rows[0].cells)
-    return [Row(0, numbers), *rows[has_header:]]
+    body = rows[1:] if has_header else rows
+    return [Row(0, numbers), *body]

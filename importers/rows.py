@@ -11,7 +11,10 @@ from inkdb.tables.reading import Row
 
 Record: TypeAlias = tuple[int | None, Any]
 """A line, and what is on it."""
-MOST_CONTAINERS, MOST_VALUES = 12_000_000, 40_000_000  # in JSON: each takes tens of bytes once it is read
+# In JSON, where each takes tens of bytes once it is read.
+MOST_CONTAINERS = 12_000_000
+MOST_VALUES = 40_000_000
+LOOKED_AT = 20  # lines, of which one must be a whole value for a file to be JSON Lines
 MOST_TITLES = 10  # rows above a header
 
 
@@ -29,23 +32,29 @@ def json_values(text: str) -> Iterator[Record | LineError]:
     if not isinstance(whole, LineError):
         yield None, whole
         return
-    # The lines of one indented value are no values of their own.
-    first = list(islice(_filled_lines(text), 20))
-    complete = [line for _, line in first if is_json(line[:1]) and not isinstance(_parsed(line, 0), LineError)]
-    if not complete or first[0][1].strip() in ("[", "{"):
+    if not _is_json_lines(text):
         raise whole
     for number, line in _filled_lines(text):
-        yield value if isinstance(value := _parsed(line, number - 1), LineError) else (number, value)
+        value = _parsed(line, number - 1)
+        yield value if isinstance(value, LineError) else (number, value)
+
+
+def _is_json_lines(text: str) -> bool:
+    """Whether a text has a value on each line. The lines of one indented value are no values of their own."""
+    lines = [line for _, line in islice(_filled_lines(text), LOOKED_AT)]
+    has_whole_value = any(is_json(line[:1]) and not isinstance(_parsed(line, 0), LineError) for line in lines)
+    return has_whole_value and lines[0].strip() not in ("[", "{")
 
 
 def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is not blank, with its number."""
-    number, end = 1, 0
-    for found in re.finditer(r"[^\n]+", text):
-        number += found.start() - end
-        end = found.end()
-        if not found[0].isspace():
-            yield number, found[0]
+    number = 1
+    end = 0
+    for match in re.finditer(r"[^\n]+", text):
+        number += match.start() - end
+        end = match.end()
+        if not match[0].isspace():
+            yield number, match[0]
 
 
 def _parsed(text: str, lines_before: int) -> Any:
@@ -59,17 +68,26 @@ def _parsed(text: str, lines_before: int) -> Any:
 
 
 def header_of(rows: Sequence[Row], fits: Callable[[list[str]], bool]) -> int | None:
-    """The place of the first row that `fits`. A title may be such a word too, but has fewer cells."""
-    found = [at for at, row in enumerate(rows[:MOST_TITLES]) if fits(row.cells)]
-    return next((at for at in found if sum(map(bool, rows[at].cells)) > 1), found[0] if found else None)
+    """Return the place of the first row that `fits`, or None.
+
+    A row with several cells is preferred, since a title above the table may be a fitting word too.
+    """
+    fitting = [at for at, row in enumerate(rows[:MOST_TITLES]) if fits(row.cells)]
+    for at in fitting:
+        if sum(map(bool, rows[at].cells)) > 1:
+            return at
+    return fitting[0] if fitting else None
 
 
 def named_rows(rows: Sequence[Row], at: int) -> Iterator[Record | LineError]:
     """The rows below the header at that place. A repeated header is passed over."""
     names = rows[at].cells
-    if twice := next((name for name in names if name and names.count(name) > 1), None):
-        raise InputError(f"has two columns headed {twice}. Rename one.")
-    for row in (row for row in rows[at + 1 :] if row.cells != names):
+    for name in names:
+        if name and names.count(name) > 1:
+            raise InputError(f"has two columns headed {name}. Rename one.")
+    for row in rows[at + 1 :]:
+        if row.cells == names:
+            continue
         if len(row.cells) > len(names):
             yield LineError("has more cells than the header. Quote the cell that has a separator.", row.number)
         else:

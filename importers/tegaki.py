@@ -56,10 +56,13 @@ def _expressions(text: str) -> Iterator[tuple[int, str]]:
 
 def _of_expression(text: str) -> tuple[str | None, Ink]:
     """Return the label and the ink of one Zinnia character."""
-    if not (found := _STROKES.search(text)):
+    match = _STROKES.search(text)
+    if not match:
         raise InputError("has strokes that are damaged or cut short.")
-    strokes = [np.array(re.findall(r"[-+.\d]+", stroke), float).reshape(-1, 2) for stroke in _STROKE.findall(found[1])]
-    return (value := _VALUE.search(text)) and value[1], ink_of(strokes)
+    strokes = [np.array(re.findall(r"[-+.\d]+", stroke), float).reshape(-1, 2) for stroke in _STROKE.findall(match[1])]
+    value = _VALUE.search(text)
+    label = value[1] if value else None
+    return label, ink_of(strokes)
 
 
 def _of_element(character: Element) -> tuple[str | None, Ink]:
@@ -67,8 +70,11 @@ def _of_element(character: Element) -> tuple[str | None, Ink]:
     strokes = [children(stroke, "point") for stroke in character.iter("{*}stroke")]
     used = {"x", "y"}.union(*(point.attrib for stroke in strokes for point in stroke))
     names = [name for name in _CHANNELS if name in used]
-    values = [np.array([[point.get(name, "nan") for name in names] for point in stroke], float) for stroke in strokes]
+    values = []
+    for stroke in strokes:
+        values.append(np.array([[point.get(name, "nan") for name in names] for point in stroke], float))
     label = next(((child.text or "").strip() for child in children(character, "utf8")), None)
     parent = character.getparent()
-    label = label or (parent.get("name") if parent is not None and parent.tag == "set" else None)
+    if not label and parent is not None and parent.tag == "set":
+        label = parent.get("name")
     return label or None, ink_of(values, tuple(_CHANNELS[name] for name in names))

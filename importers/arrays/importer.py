@@ -27,7 +27,7 @@ from ..glyphs import (
 )
 from . import named, parquet_pictures, pixel_csv
 from .labels import numbered_out_of_order, read_labels
-from .pixel_columns import one_hot_labels
+from .pixel_columns import LEAST_ONE_HOT, one_hot_labels
 from .shapes import Shape, pictures_of
 from .stack import MAX_IMAGES, Stack
 
@@ -35,6 +35,11 @@ FIELDS = {
     "image": ("image images img imgs pixels pixel_values", "x data fea features"),
     "label": (*USUAL["label"], "y", "arr_1"),
 }
+
+
+def _check_shape(shape: Shape) -> None:
+    if len(shape) != 2 or not all(type(side) is int and side > 0 for side in shape):
+        raise UsageError("--shape is the height and the width, as in 28x28.")
 
 
 class ArrayImporter(FileImporter):
@@ -51,11 +56,14 @@ class ArrayImporter(FileImporter):
         columns: Mapping[str, str] | None = None,
         ink: InkOption | None = None,
     ) -> None:
-        if shape is not None and not (len(shape) == 2 and all(type(side) is int and side > 0 for side in shape)):
-            raise UsageError("--shape is the height and the width, as in 28x28.")
-        self._shape, self._transpose, self._wanted = shape, transpose, Columns(columns, FIELDS)
+        if shape is not None:
+            _check_shape(shape)
+        self._shape = shape
+        self._transpose = transpose
+        self._wanted = Columns(columns, FIELDS)
         self._ink = checked_ink(ink)
-        self._labels_path, self._labels = labels, read_labels(labels, self._wanted) if labels else {}
+        self._labels_path = labels
+        self._labels = read_labels(labels, self._wanted) if labels else {}
 
     def begin(self, context: ImportContext) -> None:
         refuse_two_labels(context, "labels" if self._labels_path else None)
@@ -68,13 +76,7 @@ class ArrayImporter(FileImporter):
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         """Yield a sample for each picture in the file, or the error for which it is left out."""
-        count = len(next(iter(self._labels.values()))) if self._labels else None
-        if named.is_named(data):
-            stacks = named.stacks_of(data, self._wanted, count)
-        elif data.startswith(b"PAR1"):
-            stacks = [parquet_pictures.stack_of(data, self._wanted)]
-        else:
-            stacks = [pixel_csv.stack_of(data, Columns({}, FIELDS) if self._labels else self._wanted, self._shape)]
+        stacks = self._stacks_in(data)
         if name := numbered_out_of_order(self._labels):
             message = (
                 f"got its labels row by row from {self._labels_path}, whose column {name} is not in order. "
@@ -87,6 +89,20 @@ class ArrayImporter(FileImporter):
             if len(stack.pixels):
                 yield from self._of_stack(stack, first, reading)
             first += len(stack.pixels)
+
+    def _stacks_in(self, data: bytes) -> list[Stack]:
+        """Read a file's pictures with the reader that its first bytes call for."""
+        if named.is_named(data):
+            return named.stacks_of(data, self._wanted, self._label_count())
+        if data.startswith(b"PAR1"):
+            return [parquet_pictures.stack_of(data, self._wanted)]
+        # With `--labels`, `--column` is about that file.
+        wanted = Columns({}, FIELDS) if self._labels else self._wanted
+        return [pixel_csv.stack_of(data, wanted, self._shape)]
+
+    def _label_count(self) -> int | None:
+        """Return how many labels the `--labels` file has, or None without one."""
+        return len(next(iter(self._labels.values()))) if self._labels else None
 
     def _of_stack(self, stack: Stack, first: int, reading: Reading) -> Iterator[Found | InputError]:
         """Yield the samples of one stack. `first` is the number of pictures in the file's earlier stacks."""
@@ -126,24 +142,29 @@ class ArrayImporter(FileImporter):
                 yield self._decoded(data).grey
 
     def _with_one_label(self, columns: dict[str, Sequence[Any]], reading: Reading) -> dict[str, Sequence[Any]]:
-        """The columns, with a column of labels in place of one for each class."""
-        if self._wanted.given.get("label") == "" or len(columns) < 3:
+        """Return the columns, with any one-hot columns replaced by a single column of labels."""
+        if self._wanted.given.get("label") == "" or len(columns) < LEAST_ONE_HOT:
             return columns
         label = self._wanted.find("label", columns)
-        if (found := one_hot_labels(columns)) is None or (label and label not in found[0]):
+        one_hot = one_hot_labels(columns)
+        if one_hot is None:
             return columns
-        names, labels = found
+        names, labels = one_hot
+        if label and label not in names:
+            return columns
         reading.notes.append(f"Each label is the place of the 1 in the columns {names[0]} to {names[-1]}.")
-        return {name: values for name, values in columns.items() if name not in names} | {label or "label": labels}
+        others = {name: values for name, values in columns.items() if name not in names}
+        return others | {label or "label": labels}
 
     def _with_labels(self, stack: Stack, places: Sequence[int]) -> dict[str, Sequence[Any]]:
         """Return the stack's columns, joined with those of the `--labels` file at the rows `places`.
 
         A damaged row keeps its place, so that those after it keep their labels.
         """
-        if not self._labels:
+        count = self._label_count()
+        if count is None:
             return stack.columns
-        count, records = len(next(iter(self._labels.values()))), len(stack.pixels) + len(stack.damaged)
+        records = len(stack.pixels) + len(stack.damaged)
         if count != records:
             raise InputError(
                 f"has {counted(records, 'picture')}, and {self._labels_path} has {counted(count, 'label')}. "

@@ -11,10 +11,14 @@ from .stack import MAX_BYTES
 
 HEADER = 128  # bytes
 MAX_DEPTH = 16
-_MATRIX, _COMPRESSED = 14, 15
+_TAG = 8  # bytes before an element's content: its type and its size
+# The types of data elements, and the bytes in an item of each type of number or text.
+_INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15
 _ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
+# A matrix's flags have its class in their lowest byte.
 _CELL, _STRUCT, _TEXT, _NUMBERS = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x800
+_FLAGS_SIZE = 8  # bytes
 
 
 def checked_variables(data: bytes) -> Iterator[tuple[str, bytes | None]]:
@@ -27,27 +31,37 @@ def checked_variables(data: bytes) -> Iterator[tuple[str, bytes | None]]:
     for kind, body in _elements(memoryview(data)[HEADER:], order):
         if kind == _COMPRESSED:
             content = zlib.decompressobj().decompress(body, room + 1)
-            if (room := room - len(content)) < 0:
+            room -= len(content)
+            if room < 0:
                 raise InputError(f"unpacks to more than {MAX_BYTES >> 20} MB. Split it.")
             kind, body = next(_elements(memoryview(content), order))
-        if kind == _MATRIX and len(parts := list(_elements(body, order))) > 2:
-            # An object has its name where an array has its shape.
-            name = bytes(parts[1 if parts[1][0] == 1 else 2][1]).decode("latin-1")
-            whole = data[:HEADER] + struct.pack(f"{order}II", _MATRIX, len(body)) + body
-            if name:
-                yield name, whole if _is_plain(body, order, 0) else None
+        if kind == _MATRIX and (name := _name_of(body, order)):
+            alone = data[:HEADER] + struct.pack(f"{order}II", _MATRIX, len(body)) + body
+            yield name, alone if _is_plain(body, order, 0) else None
+
+
+def _name_of(matrix: memoryview, order: str) -> str:
+    """Return the name of the variable that a matrix holds, or an empty string."""
+    elements = list(_elements(matrix, order))
+    if len(elements) <= 2:
+        return ""
+    _flags, (second_kind, second), (_, third), *_rest = elements
+    # An object has its name where an array has its shape.
+    return bytes(second if second_kind == _INT8 else third).decode("latin-1")
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
     """Yield the type code and the content of each data element. `order` is the byte order, `<` or `>`."""
     at = 0
-    while at + 8 <= len(data):
+    while at + _TAG <= len(data):
         kind, size = struct.unpack_from(f"{order}II", data, at)
         if kind >> 16:  # a small element has its type and size in 4 bytes, and its content in the next 4
             size, kind = divmod(kind, 1 << 16)
-            start, limit = at + 4, at + 8
+            start = at + _TAG // 2
+            limit = at + _TAG
         else:
-            start, limit = at + 8, len(data)
+            start = at + _TAG
+            limit = len(data)
         if start + size > limit:
             raise InputError("is damaged or cut short. Get the file again.")
         yield kind, data[start : start + size]
@@ -60,7 +74,7 @@ def _is_plain(body: memoryview, order: str, depth: int) -> bool:
     if not len(body):
         return True
     (flags_kind, flags), (shape_kind, shape), _, *rest = _elements(body, order)
-    if (flags_kind, len(flags), shape_kind) != (6, 8, 5) or depth > MAX_DEPTH:
+    if (flags_kind, len(flags), shape_kind) != (_UINT32, _FLAGS_SIZE, _INT32) or depth > MAX_DEPTH:
         return False
     (word,) = struct.unpack_from(f"{order}I", flags)
     sides = struct.unpack(f"{order}{len(shape) // 4}i", shape)
@@ -75,8 +89,13 @@ def _is_plain(body: memoryview, order: str, depth: int) -> bool:
         if (size := _ITEM_SIZES.get(item_kind)) is None:
             return False
         return count * size <= len(items) if kind == _TEXT else count * size == len(items)
-    if kind == _STRUCT and len(rest) >= 2 and (width := struct.unpack(f"{order}i", rest[0][1])[0]) > 0:
-        count, rest = count * max(len(rest[1][1]) // width, 1), rest[2:]
+    if kind == _STRUCT and len(rest) >= 2:
+        # Its fields' names, padded to one length, come before a matrix for each field of each item.
+        (_, stored_length), (_, field_names), *rest = rest
+        (name_length,) = struct.unpack(f"{order}i", stored_length)
+        if name_length <= 0:
+            return False
+        count *= max(len(field_names) // name_length, 1)
     elif kind != _CELL:
         return False
     return len(rest) == count and all(

@@ -14,9 +14,11 @@ from inkdb.errors import InputError
 from inkdb.text.names import some
 
 from ..columns import Columns
+from .shapes import is_square
 from .stack import LEAST_PIXELS, MAX_BYTES, Stack
 
 _PART = re.compile(r"(train|test|val|valid|validation|dev)(ing)?", re.IGNORECASE)
+_NUMERIC = "biuf"  # numpy's kinds of data: boolean, integer, unsigned and float
 _TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
 
 
@@ -38,7 +40,10 @@ def arrays_of(data: bytes) -> dict[str, np.ndarray | None]:
                 entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
                 if sum(entry.file_size for entry in entries) > MAX_BYTES:
                     raise InputError(_TOO_LARGE)
-                return {e.filename[:-4]: _of_npy(archive.open(e), e.file_size) for e in entries}
+                return {
+                    entry.filename.removesuffix(".npy"): _of_npy(archive.open(entry), entry.file_size)
+                    for entry in entries
+                }
     except InputError:
         raise
     except Exception as error:  # numpy, scipy and zipfile each have their own for a damaged file
@@ -77,29 +82,38 @@ def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np
     for name, value in values.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
-        elif (
-            isinstance(value, np.ndarray)
-            and value.dtype == object
-            and all(isinstance(item, str) for item in value.flat)
-        ):
-            yield prefix + name, value.astype(str)
         else:
-            plain = isinstance(value, np.ndarray | str | int | float) and np.asarray(value).dtype.kind in "biufU"
-            array = np.asarray(value) if plain else None
-            # MATLAB pads a matrix of texts with spaces.
-            yield prefix + name, np.char.rstrip(array) if array is not None and array.dtype.kind == "U" else array
+            yield prefix + name, _plain_array(value)
 
 
-def values_of(array: np.ndarray | None) -> list[Any] | None:
+def _plain_array(value: object) -> np.ndarray | None:
+    """Return a MATLAB value as an array of numbers or of texts, or None if it is neither."""
+    if not isinstance(value, np.ndarray | str | int | float):
+        return None
+    array = np.asarray(value)
+    if isinstance(value, np.ndarray) and array.dtype == object and all(isinstance(item, str) for item in array.flat):
+        return array.astype(str)
+    if array.dtype.kind == "U":
+        return np.asarray(np.char.rstrip(array))  # MATLAB pads a matrix of texts with spaces
+    return array if array.dtype.kind in _NUMERIC else None
+
+
+def lists_among(arrays: Mapping[str, np.ndarray | None]) -> dict[str, list[Any]]:
+    """Return those of the arrays that have one value for each sample, as lists by name."""
+    lists = {name: _values_of(array) for name, array in arrays.items()}
+    return {name: values for name, values in lists.items() if values is not None}
+
+
+def _values_of(array: np.ndarray | None) -> list[Any] | None:
     """Return an array as a list with one value for each sample, or None if it has another shape.
 
     A one-hot row becomes the place of its 1.
     """
-    if array is None or array.dtype.kind not in "biufUS":
+    if array is None or array.dtype.kind not in _NUMERIC + "US":
         return None
     if sum(side > 1 for side in array.shape) <= 1:
         return list(array.ravel().tolist())
-    if array.ndim == 2 and array.dtype.kind in "biuf":
+    if array.ndim == 2 and array.dtype.kind in _NUMERIC:
         for rows in (array, array.T):
             if ((rows == 1).sum(axis=1) == 1).all() and np.count_nonzero(rows) == len(rows):
                 return list(rows.argmax(axis=1).tolist())
@@ -108,11 +122,11 @@ def values_of(array: np.ndarray | None) -> list[Any] | None:
 
 def _part(name: str) -> str:
     """Return the part of the data set that an array's name mentions, such as `train`, or an empty string."""
-    return found[1].lower() if (found := _PART.search(name)) else ""
+    return match[1].lower() if (match := _PART.search(name)) else ""
 
 
 def _plain_name(name: str) -> str:
-    """`y_train` and `dataset.train.labels` are `y` and `labels`."""
+    """Return an array's name without its part or its structs: `y` for `y_train`, `labels` for `set.train.labels`."""
     return _PART.sub("", name).rpartition(".")[2].strip("_-") or name
 
 
@@ -122,38 +136,48 @@ def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
     `count` is the number of labels in a separate file, if there is one.
     """
     arrays = arrays_of(data)
-    lists = {name: values for name, array in arrays.items() if (values := values_of(array)) is not None}
+    lists = lists_among(arrays)
     pixels = {
         name: array
         for name, array in arrays.items()
-        if array is not None and name not in lists and array.dtype.kind in "biuf" and array.size >= LEAST_PIXELS
+        if array is not None and name not in lists and _may_be_pixels(array)
     }
     objects = [name for name, array in arrays.items() if array is None]
     if not pixels:
         why = f" {some(objects)} holds objects, which are never loaded: save plain arrays." if objects else ""
         raise InputError(f"has no array of pictures, among: {some(list(arrays))}.{why}")
-    has_parts = any(map(_part, pixels))
-    if "image" not in wanted.given and has_parts:  # beside x_train, an array such as `mapping` is no third part
-        pixels = {
-            name: array for name, array in pixels.items() if _part(name) or wanted.knows(_plain_name(name), "image")
-        }
     stacks = []
     read = {"classes"}
-    candidates = [wanted.find("image", pixels) or ""] if "image" in wanted.given else list(pixels)
-    for part in dict.fromkeys(map(_part, candidates)):
-        in_part = [name for name in pixels if _part(name) == part]
-        usual = [name for name in in_part if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
-        if len(found := usual or in_part) > 1:
-            raise InputError(
-                f"has {some(found)}, and each could be the pictures. Say which, as in --column image={found[0]}"
-            )
-        chosen = found[0]
+    for chosen in _chosen_arrays(list(pixels), wanted):
         stack = _stack(chosen, pixels[chosen], lists, objects, wanted, count, is_matlab=data.startswith(b"MATLAB"))
         stacks.append(stack)
         read.add(chosen)
-        read.update(name for name in lists if _part(name) == part and len(lists[name]) == len(stack.pixels))
+        read.update(name for name in lists if _part(name) == _part(chosen) and len(lists[name]) == len(stack.pixels))
     stacks[0].unread = [name for name in arrays if name not in read]
     return stacks
+
+
+def _may_be_pixels(array: np.ndarray) -> bool:
+    return array.dtype.kind in _NUMERIC and array.size >= LEAST_PIXELS
+
+
+def _chosen_arrays(names: list[str], wanted: Columns) -> Iterator[str]:
+    """Yield the name of the array of pictures for each part of the data set, from the `names` that may be one."""
+    if "image" in wanted.given:
+        parts = [_part(wanted.find("image", names) or "")]
+    else:
+        if any(map(_part, names)):  # beside x_train, an array such as `mapping` is no third part
+            names = [name for name in names if _part(name) or wanted.knows(_plain_name(name), "image")]
+        parts = list(dict.fromkeys(map(_part, names)))
+    for part in parts:
+        in_part = [name for name in names if _part(name) == part]
+        usual = [name for name in in_part if wanted.knows(name, "image") or wanted.knows(_plain_name(name), "image")]
+        fitting = usual or in_part
+        if len(fitting) > 1:
+            raise InputError(
+                f"has {some(fitting)}, and each could be the pictures. Say which, as in --column image={fitting[0]}"
+            )
+        yield fitting[0]
 
 
 def _stack(
@@ -176,9 +200,14 @@ def _stack(
 
     columns = {column(key): values for key, values in lists.items() if _part(key) == _part(name) and key != "classes"}
     label = wanted.find("label", columns, strict=count is None)
-    if count is None and not label and (unread := [key for key in objects if wanted.knows(column(key), "label")]):
-        raise InputError(f"has its labels in {unread[0]} as objects, which are never loaded. Give them with --labels.")
-    count = len(columns[label]) if label else count
+    if label:
+        count = len(columns[label])
+    elif count is None:
+        for key in objects:
+            if wanted.knows(column(key), "label"):
+                raise InputError(
+                    f"has its labels in {key} as objects, which are never loaded. Give them with --labels."
+                )
     if count is not None and count not in (array.shape[0], array.shape[-1]):
         if count != 1:
             raise InputError(f"has {count:,} labels, which fit no side of {name}, of the shape {array.shape}.")
@@ -203,8 +232,10 @@ def _has_samples_last(shape: tuple[int, ...], count: int | None, is_matlab: bool
     if not is_matlab:
         return False
     if len(shape) == 2:
-        return count is None and math.isqrt(shape[0]) ** 2 == shape[0] and math.isqrt(shape[1]) ** 2 != shape[1]
-    return shape[0] == shape[1] or shape[-1] > max(shape[:2]) or (count is not None and shape[1] != shape[2])
+        return count is None and is_square(shape[0]) and not is_square(shape[1])
+    if shape[0] == shape[1] or shape[-1] > max(shape[:2]):
+        return True
+    return count is not None and shape[1] != shape[2]
 
 
 def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings: list[str]) -> list[Any]:
@@ -214,10 +245,12 @@ def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings:
     """
     if not labels or not all(type(label) in (int, float) and float(label).is_integer() for label in labels):
         return labels
-    least, most = int(min(labels)), int(max(labels))
+    least = int(min(labels))
+    most = int(max(labels))
     if not names and is_matlab and (least, most) == (1, 10):
         warnings.append("has the labels 1 to 10. If they are digits, one may stand for another: see --label-map.")
-    if least < 0 or most > len(names) or (least == 0 and most == len(names)) or set(labels) <= set(names):
+    out_of_range = least < 0 or most > len(names) or (least == 0 and most == len(names))
+    if out_of_range or set(labels) <= set(names):
         return labels
     counts_from_one = least > 0 and (most == len(names) or is_matlab)
     first = 1 if counts_from_one else 0

@@ -19,21 +19,31 @@ def stack_of(data: bytes, wanted: Columns) -> Stack:
         import pyarrow as pa
 
         kinds = {field.name: field.type for field in file.schema_arrow}
-        holding = [n for n, kind in kinds.items() if pa.types.is_nested(kind) or "binary" in str(kind)]
-        span = pixel_span(names := list(kinds))
+        names = list(kinds)
+        compound = [name for name, kind in kinds.items() if pa.types.is_nested(kind) or "binary" in str(kind)]
+        span = pixel_span(names)
         if len(span) >= LEAST_PIXELS and "image" not in wanted.given:
             used = [names[span.start + at] for at in pixel_order(names[span.start : span.stop])]
             pixels = np.column_stack([_compact(_column(file, name)) for name in used])
             stack = Stack(f"the columns {used[0]} to {used[-1]}", pixels)
-        elif name := wanted.find("image", holding) or (holding[0] if len(holding) == 1 else None):
+        else:
+            name = _picture_column(compound, names, wanted)
             used = [name]
             stack = Stack(f"the column {name}", _lists(file, name) if _is_list(kinds[name]) else _files(file, name))
-        else:
-            raise InputError(f"has no one column of pictures, among: {some(names)}. Name it with --column image=NAME.")
-        others = [name for name in names if name not in (*used, *holding) and not name.startswith("__")]
+        others = [name for name in names if name not in (*used, *compound) and not name.startswith("__")]
         stack.columns = {name: values_of(file, name) for name in others}
-        stack.unread = [name for name in holding if name not in used]
+        stack.unread = [name for name in compound if name not in used]
         return stack
+
+
+def _picture_column(compound: list[str], names: list[str], wanted: Columns) -> str:
+    """Return which of the `compound` columns, those of lists, structs or bytes, has the pictures."""
+    name = wanted.find("image", compound)
+    if not name and len(compound) == 1:
+        name = compound[0]
+    if not name:
+        raise InputError(f"has no one column of pictures, among: {some(names)}. Name it with --column image=NAME.")
+    return name
 
 
 def _is_list(kind: Any) -> bool:
@@ -48,7 +58,8 @@ def _compact(array: Any) -> np.ndarray:
     """The numbers, as bytes if they all fit."""
     values = np.asarray(array.to_numpy(zero_copy_only=False), np.float32)
     with np.errstate(invalid="ignore"):
-        return small if ((small := values.astype(np.uint8)) == values).all() else values
+        as_bytes = values.astype(np.uint8)
+        return as_bytes if (as_bytes == values).all() else values
 
 
 def _lists(file: Any, name: str) -> np.ndarray:

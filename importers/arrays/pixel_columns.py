@@ -15,9 +15,16 @@ _NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
 
 def pixel_span(names: Sequence[str]) -> range:
     """The longest run of columns with names such as `pixel7`, `1x7` or `7`."""
-    kinds = groupby(range(len(names)), lambda at: (found := _NUMBERED.fullmatch(names[at])) and f"{found[1]}#")
-    longest = max((list(run) for kind, run in kinds if kind), key=len, default=[0])
+    runs = groupby(range(len(names)), lambda at: _before_number(names[at]))
+    numbered_runs = [list(run) for prefix, run in runs if prefix is not None]
+    longest = max(numbered_runs, key=len, default=[0])
     return range(longest[0], longest[-1] + 1)
+
+
+def _before_number(name: str) -> str | None:
+    """Return `pixel` for `pixel7`, an empty string for `7`, and None for a name that is not numbered."""
+    match = _NUMBERED.fullmatch(name)
+    return match[1] if match else None
 
 
 def pixel_order(names: Sequence[str]) -> list[int]:
@@ -46,18 +53,28 @@ def is_one_hot(rows: Sequence[Sequence[Any]]) -> bool:
 
 
 def one_hot_labels(columns: Mapping[str, Sequence[Any]]) -> tuple[list[str], list[str]] | None:
-    """The columns that together say which class each row has, and each row's label. None if there are no such.
-
-    A label is what its column's name does not share with the others. Columns without names are counted from 0.
-    """
-    names = [name for name, values in columns.items() if all(_bit(value) is not None for value in values)]
+    """Return the columns that together say which class each row has, and each row's label. None if there are none."""
+    names = [name for name, values in columns.items() if _are_bits(values)]
     rows = list(zip(*(columns[name] for name in names), strict=True))
     if not is_one_hot(rows):
         return None
-    if all(name.isdecimal() for name in names) and int(names[0]) > 1:
-        labels = [str(at) for at in range(len(names))]
-    else:
-        prefix = re.match(r"[^_ =-]*[_ =-]|[A-Za-z]+(?=\d+$)", names[0])
-        is_shared = prefix and all(name.startswith(prefix[0]) and name != prefix[0] for name in names)
-        labels = [name.removeprefix(prefix[0]) for name in names] if prefix and is_shared else names
+    labels = _classes_of(names)
     return names, [labels[list(map(_bit, row)).index(1)] for row in rows]
+
+
+def _are_bits(values: Sequence[Any]) -> bool:
+    return all(_bit(value) is not None for value in values)
+
+
+def _classes_of(names: list[str]) -> list[str]:
+    """Return the class of each one-hot column: its name, without a prefix that all share, as in `label_a`.
+
+    Columns that have only their numbers in the table, and come after others, are counted from 0.
+    """
+    if all(name.isdecimal() for name in names) and int(names[0]) > 1:
+        return [str(at) for at in range(len(names))]
+    match = re.match(r"[^_ =-]*[_ =-]|[A-Za-z]+(?=\d+$)", names[0])
+    prefix = match[0] if match else ""
+    if all(name.startswith(prefix) and name != prefix for name in names):
+        return [name.removeprefix(prefix) for name in names]
+    return names

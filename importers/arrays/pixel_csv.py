@@ -14,15 +14,19 @@ from inkdb.files.decoding import lines_of
 
 from ..columns import Columns, is_totals_row
 from .pixel_columns import is_one_hot, pixel_order, pixel_span
-from .shapes import Shape
+from .shapes import LEAST_SIDE, Shape
 from .stack import LEAST_PIXELS, Stack
 
-LOOKED_AT, AT_ONCE = 200, 2000  # rows
+LOOKED_AT = 200  # rows that show what the table is like
+AT_ONCE = 2000  # rows that are parsed together
 MOST_IN_ORDER = 10  # rows whose labels may be 0, 1, 2 and so on by chance
+LEAST_ABOVE_TOTALS = 3  # rows: among fewer, the last is never taken for totals
 ROW_NUMBER = "row_number"
 _NO_PIXELS = "is not a table of pixels, nor an npz, npy, mat or Parquet file."
 LONGEST_ROW = 1 << 23  # characters
 MOST_CLASSES = 200  # in one-hot columns
+CLEARLY_MORE = 2  # times the evidence for one end of the table, before the labels are taken to be at the other
+NEW_BY_CHANCE = 2  # values that a column of pixels may have and its neighbour lack
 COUNTING_HEADER = 0.9  # of a row's cells: if more than this count up by one, they number the columns
 
 
@@ -33,12 +37,16 @@ def _is_number(cell: str) -> bool:
         return False
 
 
-def _cells(line: str, mark: str) -> list[str]:
-    """Split a line at the separator `mark`, of which a space means any white space."""
+def _cells(line: str, separator: str) -> list[str]:
+    """Split a line at the `separator`, of which a space means any white space."""
     try:
-        return line.split() if mark == " " else [cell.strip() for cell in next(csv.reader([line], delimiter=mark))]
+        return (
+            line.split()
+            if separator == " "
+            else [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+        )
     except csv.Error:
-        return line.split(mark)
+        return line.split(separator)
 
 
 def _lines(data: bytes) -> Iterator[str]:
@@ -54,12 +62,22 @@ def _lines(data: bytes) -> Iterator[str]:
         yield line
 
 
+def _filled_lines(data: bytes) -> Iterator[tuple[int, str]]:
+    """Yield each line that has content, with its number, and without any separators at its end."""
+    for number, line in enumerate(_lines(data), 1):
+        line = line.strip("\n\x1a\ufeff ").rstrip(",;\t ")
+        if line and line[0] != "\0":
+            yield number, line
+
+
 def _first_rows(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
     """Take the first numbered lines, which show what the table is like. Of long lines, fewer are taken."""
-    head, size = [], 0
+    head = []
+    size = 0
     for number, line in islice(lines, LOOKED_AT):
         head.append((number, line))
-        if (size := size + len(line)) > LONGEST_ROW and len(head) > 1:
+        size += len(line)
+        if size > LONGEST_ROW and len(head) > 1:
             break
     return head
 
@@ -70,40 +88,31 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     The separator, the header and the columns of pixels are worked out from the first rows. `shape` is the height and
     width that the user gave, if any.
     """
-    stripped = ((n, line.strip("\n\x1a\ufeff ").rstrip(",;\t ")) for n, line in enumerate(_lines(data), 1))
-    lines = (pair for pair in stripped if pair[1] and pair[1][0] != "\0")
+    lines = _filled_lines(data)
     head = _first_rows(lines)
-    mark_counts = {mark: sum(line.count(mark) for _, line in head) for mark in ",;\t"}
-    mark = max(mark_counts, key=mark_counts.__getitem__) if max(mark_counts.values()) >= LEAST_PIXELS - 1 else " "
-    rows = [_cells(line, mark) for _, line in head]
+    head_texts = [line for _, line in head]
+    separator = _separator_of(head_texts)
+    rows = [_cells(line, separator) for line in head_texts]
     commonest_widths = Counter(len(row) for row in rows if len(row) >= LEAST_PIXELS).most_common(1)
-    if not commonest_widths or any("\0" in line for _, line in head[:3]) or head[0][1][0] in "{[<":
+    if not commonest_widths or _is_binary_or_markup(head_texts):
         raise OtherFormat(_NO_PIXELS)
     start = next(at for at, row in enumerate(rows) if len(row) >= LEAST_PIXELS)
     usual_width, _ = commonest_widths[0]
     first = rows[start]
     body = [row for row in rows[start + 1 :] if len(row) == usual_width]
-    counting = sum(
-        a.isdigit() and b.isdigit() and int(a[:9]) + 1 == int(b[:9]) for a, b in pairwise(first) if (a + b).isascii()
-    )
-    is_header = sum(map(_is_number, first)) < len(first) / 2 or counting > COUNTING_HEADER * len(first)
-    if is_header:
-        names, span, start = first, pixel_span(first), start + 1
-        if body and first[span.start :] == list(map(str, range(len(span)))) and _has_one_more(len(span), shape):
-            # pandas numbers the label's column like any other.
-            guessed_names, guessed_span = _without_header([row[span.start :] for row in body], wanted, shape)
-            names, span = (
-                first[: span.start] + guessed_names,
-                range(span.start + guessed_span.start, span.start + guessed_span.stop),
-            )
+    if _is_header(first):
+        names, span = _with_header(first, body, wanted, shape)
+        start += 1
     else:
         names, span = _without_header([first, *body] if len(first) == usual_width else body, wanted, shape)
     if len(span) < LEAST_PIXELS:
         raise OtherFormat("is not a table of pixels: it has no run of columns such as pixel0, pixel1 and so on.")
-    header = head[start - 1][1] if start else None
-    stack = _read((pair for pair in chain(head[start:], lines) if pair[1] != header), mark, names, span)
+    header = head_texts[start - 1] if start else None
+    records = ((number, line) for number, line in chain(head[start:], lines) if line != header)
+    stack = _read(records, separator, names, span)
     stack.origin = f"columns {span.start + 1} to {span.stop}"
-    if (order := pixel_order(names[span.start : span.stop])) != sorted(order):
+    order = pixel_order(names[span.start : span.stop])
+    if order != sorted(order):
         stack.pixels = np.asarray(stack.pixels)[:, order]
         stack.origin += ", in the order of their numbers"
     _drop_totals(stack)
@@ -112,27 +121,69 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     return stack
 
 
+def _separator_of(lines: list[str]) -> str:
+    """Return the commonest of comma, semicolon and tab, or a space if even that is too rare for one picture."""
+    text = "".join(lines)
+    commonest = max(",;\t", key=text.count)
+    return commonest if text.count(commonest) >= LEAST_PIXELS - 1 else " "
+
+
+def _is_binary_or_markup(lines: list[str]) -> bool:
+    return any("\0" in line for line in lines[:3]) or lines[0][0] in "{[<"
+
+
+def _is_header(row: list[str]) -> bool:
+    """Whether a row names the columns: most of its cells are words, or nearly all count upwards."""
+    counting = sum(_is_next_number(cell, following) for cell, following in pairwise(row))
+    return sum(map(_is_number, row)) < len(row) / 2 or counting > COUNTING_HEADER * len(row)
+
+
+def _is_next_number(cell: str, following: str) -> bool:
+    are_numbers = (cell + following).isascii() and cell.isdigit() and following.isdigit()
+    return are_numbers and int(cell[:9]) + 1 == int(following[:9])
+
+
+def _with_header(
+    header: list[str], rows: list[list[str]], wanted: Columns, shape: Shape | None
+) -> tuple[list[str], range]:
+    """Return the names of the columns of a table that has a header, and the range of those with pixels."""
+    span = pixel_span(header)
+    start = span.start
+    counts_from_zero = header[start:] == list(map(str, range(len(span))))
+    if rows and counts_from_zero and _has_one_more(len(span), shape):
+        # pandas numbers the label's column like any other.
+        guessed_names, guessed_span = _without_header([row[start:] for row in rows], wanted, shape)
+        return header[:start] + guessed_names, range(start + guessed_span.start, start + guessed_span.stop)
+    return header, span
+
+
 def _drop_totals(stack: Stack) -> None:
-    """Take off the last rows while they add up the others, or are the only ones headed with a word such as Total."""
-    while (last := len(pixels := np.asarray(stack.pixels)) - 1) > 2 and stack.lines and stack.places:
-        words = [
-            column
-            for column in stack.columns.values()
-            if is_totals_row(column[last]) and column[last] not in column[:last]
-        ]
-        above, bottom = pixels[:last], pixels[last]
-        is_sum = bottom.sum() > above.sum(axis=1).max() and np.allclose(above.sum(0), bottom)
-        if not (words or is_sum):
-            return
-        stack.warnings.append(f"has totals on line {stack.lines[last]}, which were left out.")
-        stack.pixels, stack.lines, stack.places = pixels[:last], stack.lines[:last], stack.places[:last]
-        stack.columns = {name: values[:last] for name, values in stack.columns.items()}
+    """Take off the last rows while they are totals, with a warning for each."""
+    while stack.lines and stack.places and _ends_in_totals(stack):
+        stack.warnings.append(f"has totals on line {stack.lines[-1]}, which were left out.")
+        stack.pixels = stack.pixels[:-1]
+        stack.lines = stack.lines[:-1]
+        stack.places = stack.places[:-1]
+        stack.columns = {name: values[:-1] for name, values in stack.columns.items()}
+
+
+def _ends_in_totals(stack: Stack) -> bool:
+    """Whether the last row adds up the others, or is the only one headed with a word such as Total."""
+    pixels = np.asarray(stack.pixels)
+    above = pixels[:-1]
+    if len(above) < LEAST_ABOVE_TOTALS:
+        return False
+    says_total = any(is_totals_row(column[-1]) and column[-1] not in column[:-1] for column in stack.columns.values())
+    is_sum = pixels[-1].sum() > above.sum(axis=1).max() and np.allclose(above.sum(0), pixels[-1])
+    return bool(says_total or is_sum)
 
 
 def _beside_one_hot(rows: list[list[str]], shape: Shape | None) -> range | None:
     """The columns of the pixels, if those before or after them have a single 1 in each row."""
-    width, side = len(rows[0]), math.isqrt(len(rows[0]))
-    for size in [shape[0] * shape[1]] if shape else [length * length for length in range(side, 3, -1)]:
+    width = len(rows[0])
+    squares = [side * side for side in range(math.isqrt(width), LEAST_SIDE - 1, -1)]
+    sizes = [shape[0] * shape[1]] if shape else squares
+    for size in sizes:
         if not 0 < width - size <= MOST_CLASSES:
             continue
         if is_one_hot([row[size:] for row in rows]):
@@ -153,63 +204,99 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
     Columns are named by their numbers, from 1. A first or last column that is guessed to be the label is called that.
     """
     width = len(rows[0])
-    names, given = [str(at + 1) for at in range(width)], wanted.given.get("label", "")
-    if numbers := sorted(int(name[:9]) - 1 for name in wanted.given.values() if name.isascii() and name.isdigit()):
-        before = [at for at in numbers if at < width / 2]
-        return names, range(max(before, default=-1) + 1, min(numbers[len(before) :], default=width))
+    names = [str(at + 1) for at in range(width)]
+    given = wanted.given.get("label", "")
+    span = _between_given_columns(wanted, width)
+    if span is not None:
+        return names, span
     sizes = (shape[0] * shape[1], 3 * shape[0] * shape[1]) if shape else (math.isqrt(width) ** 2,)
     if width in sizes and not given:
         return names, range(width)
     if span := _beside_one_hot(rows, shape):
         return names, span
+    if _has_labels_last(rows):
+        return [*names[:-1], given or "label"], range(width - 1)
+    counts_the_rows = len(rows) > MOST_IN_ORDER and all(row[0] == str(at) for at, row in enumerate(rows))
+    first_name = ROW_NUMBER if counts_the_rows else given or "label"
+    return [first_name, *names[1:]], range(1, width)
+
+
+def _between_given_columns(wanted: Columns, width: int) -> range | None:
+    """Return the columns between those that the user gave by number in each half of the table. None without any."""
+    numbers = [name for name in wanted.given.values() if name.isascii() and name.isdigit()]
+    if not numbers:
+        return None
+    places = [int(number[:9]) - 1 for number in numbers]
+    before = [at for at in places if at < width / 2]
+    after = [at for at in places if at >= width / 2]
+    return range(max(before, default=-1) + 1, min(after, default=width))
+
+
+def _has_labels_last(rows: list[list[str]]) -> bool:
+    """Whether the labels are in the last column and not the first. Raise `InputError` if that is unclear."""
     first_column = [row[0] for row in rows]
     last_column = [row[-1] for row in rows]
-    ends = (first_column, last_column)
     # A corner is nearly always bare paper, and a label changes or is text.
-    paper = Counter(cell for row in rows for cell in row).most_common(1)[0][0]
-    odd_first, odd_last = (
-        sum(cell != paper for cell in end) + len(rows) * (not all(map(_is_number, end))) for end in ends
-    )
+    paper, _ = Counter(chain.from_iterable(rows)).most_common(1)[0]
+    odd_first = _unlike_paper(first_column, paper)
+    odd_last = _unlike_paper(last_column, paper)
+    if odd_last > CLEARLY_MORE * odd_first:
+        return True
+    if odd_first > CLEARLY_MORE * odd_last:
+        return False
     # A label also has values that the column beside it lacks.
     new_first = len(set(first_column) - {row[1] for row in rows})
     new_last = len(set(last_column) - {row[-2] for row in rows})
-    is_last = odd_last > 2 * odd_first or (odd_first <= 2 * odd_last and new_last > 2 * new_first + 2)
-    is_first = odd_first > 2 * odd_last or new_first > 2 * new_last + 2 or odd_first == odd_last == 0
-    if not (is_last or is_first):
-        raise InputError(
-            f"may have its labels in the first column or the last. Say which: --column label=1, or label={width}"
-        )
-    if not is_last and len(rows) > MOST_IN_ORDER and first_column == list(map(str, range(len(rows)))):
-        return [ROW_NUMBER, *names[1:]], range(1, width)
-    names[-1 if is_last else 0] = given or "label"
-    return names, range(width - 1) if is_last else range(1, width)
+    if new_last > CLEARLY_MORE * new_first + NEW_BY_CHANCE:
+        return True
+    if new_first > CLEARLY_MORE * new_last + NEW_BY_CHANCE or odd_first == odd_last == 0:
+        return False
+    raise InputError(
+        f"may have its labels in the first column or the last. Say which: --column label=1, or label={len(rows[0])}"
+    )
 
 
-def _read(lines: Iterator[tuple[int, str]], mark: str, names: list[str], span: range) -> Stack:
-    """Parse numbered lines into a stack. `span` is the range of the columns with pixels, and `mark` the separator."""
-    others = [*range(span.start), *range(span.stop, len(names))]
-    facts: list[list[str]] = []
-    places, line_numbers, parts, damaged = list[int](), list[int](), list[np.ndarray](), list[InputError]()
+def _unlike_paper(column: list[str], paper: str) -> int:
+    """Count the cells that differ from `paper`. If the column has any text, every cell counts once more."""
+    differing = sum(cell != paper for cell in column)
+    return differing if all(map(_is_number, column)) else differing + len(column)
+
+
+def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], span: range) -> Stack:
+    """Parse numbered lines into a stack. `span` is the range of the columns with pixels."""
+    other_cells: list[list[str]] = []
+    places: list[int] = []
+    line_numbers: list[int] = []
+    blocks: list[np.ndarray] = []
+    damaged: list[InputError] = []
     records = enumerate(lines)
     while batch := list(islice(records, AT_ONCE)):
-        split = [_split(line, mark, span.start, len(names) - span.stop) for _, (_, line) in batch]
-        values = _numbers([pixels for _, pixels in split], mark, len(span))
-        row_pixels = (
-            [values[at : at + 1] for at in range(len(batch))]
-            if values is not None
-            else [_numbers([p], mark, len(span)) for _, p in split]
-        )
-        for (place, (number, _)), (cells, _), row in zip(batch, split, row_pixels, strict=True):
-            if row is None:
-                damaged.append(LineError(f"does not have {len(span):,} pixels that are numbers.", number))
-            else:
+        split = [_split(line, separator, span.start, len(names) - span.stop) for _, (_, line) in batch]
+        batch_blocks, are_sound = _sound_rows([text for _, text in split], separator, len(span))
+        blocks += batch_blocks
+        for (place, (number, _)), (cells, _), is_sound in zip(batch, split, are_sound, strict=True):
+            if is_sound:
                 places.append(place)
                 line_numbers.append(number)
-                facts.append(cells)
-        parts += [values] if values is not None else [row for row in row_pixels if row is not None]
-    pixels = np.concatenate(parts) if parts else np.zeros((0, len(span)), np.uint8)
-    columns = {names[at]: [_plain(cells[i]) for cells in facts] for i, at in enumerate(others) if names[at]}
-    return Stack("", pixels, dict(columns), places, line_numbers, damaged)
+                other_cells.append(cells)
+            else:
+                damaged.append(LineError(f"does not have {len(span):,} pixels that are numbers.", number))
+    pixels = np.concatenate(blocks) if blocks else np.zeros((0, len(span)), np.uint8)
+    stack = Stack("", pixels, places=places, lines=line_numbers, damaged=damaged)
+    other_names = names[: span.start] + names[span.stop :]
+    for at, name in enumerate(other_names):
+        if name:
+            stack.columns[name] = [_plain(cells[at]) for cells in other_cells]
+    return stack
+
+
+def _sound_rows(texts: list[str], separator: str, count: int) -> tuple[list[np.ndarray], list[bool]]:
+    """Parse rows of `count` pixels. Return the sound rows as blocks to be joined, and whether each row was sound."""
+    block = _numbers(texts, separator, count)
+    if block is not None:
+        return [block], [True] * len(texts)
+    rows = [_numbers([text], separator, count) for text in texts]
+    return [row for row in rows if row is not None], [row is not None for row in rows]
 
 
 def _plain(cell: str) -> str:
@@ -219,26 +306,26 @@ def _plain(cell: str) -> str:
     return cell
 
 
-def _split(line: str, mark: str, before: int, after: int) -> tuple[list[str], str]:
+def _split(line: str, separator: str, before: int, after: int) -> tuple[list[str], str]:
     """Return the cells beside the pixels, and the pixels' text. `before` and `after` count the cells on each side."""
-    if '"' in line or mark == " ":
-        cells = _cells(line, mark)
-        return cells[:before] + cells[len(cells) - after :], mark.join(cells[before : len(cells) - after])
-    *first, rest = line.split(mark, before)
-    rest, *last = rest.rsplit(mark, after)
+    if '"' in line or separator == " ":
+        cells = _cells(line, separator)
+        return cells[:before] + cells[len(cells) - after :], separator.join(cells[before : len(cells) - after])
+    *first, rest = line.split(separator, before)
+    rest, *last = rest.rsplit(separator, after)
     return [cell.strip() for cell in first + last], rest
 
 
-def _numbers(rows: list[str], mark: str, count: int) -> np.ndarray | None:
+def _numbers(rows: list[str], separator: str, count: int) -> np.ndarray | None:
     """Parse rows of `count` finite numbers each, or return None if any row is not that.
 
     Whole numbers up to 255 are the usual, and the quickest to read.
     """
-    if not all(row and row.count(mark) == count - 1 for row in rows):
+    if not all(row and row.count(separator) == count - 1 for row in rows):
         return None
     for kind in (np.uint8, np.float32):
         try:
-            values = np.loadtxt(rows, kind, delimiter=mark, comments=None, ndmin=2)
+            values = np.loadtxt(rows, kind, delimiter=separator, comments=None, ndmin=2)
         except ValueError:
             continue
         if values.shape == (len(rows), count) and np.isfinite(values).all():

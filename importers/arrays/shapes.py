@@ -10,10 +10,18 @@ from inkdb.records import Pixels
 from ..glyphs import MAX_PIXELS
 
 Shape = tuple[int, int]
-LOOKED_AT = 500  # samples
+LOOKED_AT = 500  # samples by which a layout is judged
+AT_ONCE = 500  # samples that are converted together
 CLEARLY = 0.8  # the difference between rows of the right length, as a share of that for any other
-LEAST_SIDE = 4
+LEAST_SIDE = 4  # pixels
+LEAST_TOP_LEVEL = 32  # values that all stay below this are not on the scale from 0 to 255
+COLOUR_AXES = 3  # of one picture: height, width and channel
+_COLOUR_CHANNELS = (3, 4)  # RGB or RGBA
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def is_square(count: int) -> bool:
+    return math.isqrt(count) ** 2 == count
 
 
 def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, column_major: bool) -> tuple[Pixels, str]:
@@ -27,20 +35,21 @@ def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, col
     if values.ndim == 2:
         values, transpose = _unflattened(values, shape, transpose, column_major)
         shape = None
-    colour = values.ndim == 4
-    if colour and values.shape[3] not in (3, 4) and values.shape[1] in (3, 4):
+    _, *sample_shape = values.shape
+    colour = len(sample_shape) == COLOUR_AXES
+    if colour and sample_shape[-1] not in _COLOUR_CHANNELS and sample_shape[0] in _COLOUR_CHANNELS:
         values = values.transpose(0, 2, 3, 1)
-    if values.ndim not in (3, 4) or (colour and values.shape[3] not in (3, 4)):
+    are_pictures = values.shape[-1] in _COLOUR_CHANNELS if colour else len(sample_shape) == 2
+    if not are_pictures:
         raise InputError(f"has samples of the shape {values.shape[1:]}, which are not pictures.")
-    if shape and sorted(shape) != sorted(values.shape[1:3]):
-        raise InputError(f"has pictures of {values.shape[1]}x{values.shape[2]} pixels. Leave out --shape.")
-    if values.shape[1] * values.shape[2] > MAX_PIXELS:
+    height, width = values.shape[1:3]
+    if shape and sorted(shape) != sorted((height, width)):
+        raise InputError(f"has pictures of {height}x{width} pixels. Leave out --shape.")
+    if height * width > MAX_PIXELS:
         raise InputError(f"has pictures of more than {MAX_PIXELS:,} pixels.")
-    grey = (
-        np.concatenate([_grey(values[at : at + LOOKED_AT]) for at in range(0, len(values), LOOKED_AT)])
-        if colour
-        else values
-    )
+    grey = values
+    if colour:
+        grey = np.concatenate([_grey(values[at : at + AT_ONCE]) for at in range(0, len(values), AT_ONCE)])
     grey = grey.transpose(0, 2, 1) if transpose else grey
     order = "column by column" if transpose else "row by row"
     return grey, f"{grey.shape[1]} high by {grey.shape[2]} wide, {'in colour, ' if colour else ''}{order}"
@@ -51,16 +60,17 @@ def _as_bytes(values: np.ndarray) -> Pixels:
 
     Levels from 0 to 255 stay. Any other range, such as 0 to 1 or 0 to 16, is stretched to that.
     """
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if not math.isfinite(high - low):
         raise InputError("has pixels that are not numbers.")
-    if low >= 0 and 32 <= high <= 255:
+    if low >= 0 and LEAST_TOP_LEVEL <= high <= 255:
         return values if values.dtype == np.uint8 else np.rint(values).astype(np.uint8)
-    low, scaled = min(low, 0), np.empty(values.shape, np.uint8)
-    for at in range(0, len(values), LOOKED_AT):
-        scaled[at : at + LOOKED_AT] = np.rint(
-            (values[at : at + LOOKED_AT].astype(float) - low) * (255 / (high - low or 1))
-        )
+    low = min(low, 0)
+    factor = 255 / (high - low or 1)
+    scaled = np.empty(values.shape, np.uint8)
+    for at in range(0, len(values), AT_ONCE):
+        scaled[at : at + AT_ONCE] = np.rint((values[at : at + AT_ONCE].astype(float) - low) * factor)
     return scaled
 
 
@@ -76,25 +86,30 @@ def _row_length(values: Pixels, lengths: set[int]) -> int | None:
 
     A pixel is like the one below it, which is one row's length further on.
     """
-    some = values[:: -(-len(values) // LOOKED_AT)].astype(np.int16)
-    apart = sorted(
-        (float(np.abs(some[:, length:] - some[:, :-length]).mean()), length)
+    step = math.ceil(len(values) / LOOKED_AT)
+    pictures = values[::step].astype(np.int16)
+    differences = sorted(
+        (float(np.abs(pictures[:, length:] - pictures[:, :-length]).mean()), length)
         for length in lengths
         if length < values.shape[1]
     )
-    return apart[0][1] if len(apart) > 1 and apart[0][0] < CLEARLY * apart[1][0] else None
+    if len(differences) < 2:
+        return None
+    (least, best_length), (next_least, _) = differences[:2]
+    return best_length if least < CLEARLY * next_least else None
 
 
 def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_major: bool) -> tuple[Pixels, bool]:
-    """The pictures as they are stored, and whether to swap their axes."""
+    """Give flat pictures their rows. Return them as they are stored, and whether their axes must then be swapped."""
     count, size = values.shape
     side = math.isqrt(size)
     if shape is None and side * side == size:
         return values.reshape(count, side, side), transpose
     if shape is None:
+        if size % 3 == 0 and is_square(size // 3):
+            colour_side = math.isqrt(size // 3)
+            return _coloured(values, (colour_side, colour_side)), transpose
         fitting = {n for n in range(max(LEAST_SIDE, side // 2), 2 * side + 1) if not size % n}
-        if size % 3 == 0 and math.isqrt(size // 3) ** 2 == size // 3:
-            return _coloured(values, (math.isqrt(size // 3),) * 2), transpose
         if (length := _row_length(values, fitting)) is None:
             example = f", as in --shape {size // min(fitting)}x{min(fitting)}" if fitting else ""
             raise InputError(
@@ -111,14 +126,12 @@ def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_ma
     return values.reshape(count, height, width), transpose
 
 
-def _coloured(values: Pixels, shape: tuple[int, ...]) -> Pixels:
+def _coloured(values: Pixels, shape: Shape) -> Pixels:
     """Reshape flat colour pictures to (samples, height, width, 3).
 
     A pixel's three colours may stand together, or each colour may have a plane of its own. The reading in which the
     colours of a pixel differ least is taken.
     """
-    together, planes = (
-        values.reshape(len(values), *shape, 3),
-        values.reshape(len(values), 3, *shape).transpose(0, 2, 3, 1),
-    )
+    together = values.reshape(len(values), *shape, 3)
+    planes = values.reshape(len(values), 3, *shape).transpose(0, 2, 3, 1)
     return min(together, planes, key=lambda pictures: float(pictures[:LOOKED_AT].std(axis=3).mean()))

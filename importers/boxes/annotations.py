@@ -60,10 +60,12 @@ def number_of(value: Any) -> float:
 
 def bounds_of(coordinates: Sequence[Any]) -> Sides:
     """The box round some points, given as x, y, x, y and so on."""
-    if len(coordinates) < 4 or len(coordinates) % 2:
+    points, left_over = divmod(len(coordinates), 2)
+    if points < 2 or left_over:
         raise InputError("has a shape with too few points for a box.")
     numbers = list(map(number_of, coordinates))
-    xs, ys = numbers[0::2], numbers[1::2]
+    xs = numbers[0::2]
+    ys = numbers[1::2]
     return min(xs), min(ys), max(xs), max(ys)
 
 
@@ -77,4 +79,5 @@ def size_of(width: Any, height: Any) -> tuple[int, int] | None:
 
 
 def doubt(message: str) -> Reason:
+    """Return the reason for holding a sample because of what its file says."""
     return Reason("record", message)

@@ -24,39 +24,50 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
     pictures = _pictures(_objects(whole["images"]), reading.path)
     names = _class_names(_objects(whole.get("categories")), reading)
     entries = _objects(whole["annotations"])
-    keys = {key: None for entry in entries for key in _attributes(entry)}
+    keys = dict.fromkeys(key for entry in entries for key in _attributes(entry))
     # The label is the category's, whatever the attributes are called.
     facts = Facts(Columns({"label": ""}, {}), keys)
-    faults = Counter(["is not an object."] * (len(whole["annotations"]) - len(entries)))
+    not_objects = len(whole["annotations"]) - len(entries)
+    faults = Counter(["is not an object."] * not_objects)
     for entry in entries:
         try:
             if (picture := pictures.get(text_of(entry.get("image_id")))) is None:
                 raise InputError("names an image that the file does not list.")
-            box = LabelledBox(_sides(entry), names.get(text_of(entry.get("category_id"))), reading.path)
+            box = _box(entry, names, reading.path)
         except InputError as error:
             faults[str(error)] += 1
             continue
-        if box.label is None and names:
-            box.held = doubt(f"its category, {text_of(entry.get('category_id'))[:20] or 'none'}, has no name")
-        elif box.label is None:
-            box.label = text_of(entry.get("category_id")) or None
-        elif entry.get("iscrowd") in (1, "1"):
-            box.held = doubt("it is marked as a crowd, and not one object")
         facts.apply(box, _attributes(entry))
         picture.boxes.append(box)
     for fault, count in faults.items():
         reading.problems.append(Problem(reading.path, None, f"{counted(count, 'annotation')} stayed out: each {fault}"))
     if entries and not names:
-        told = "names no categories, so the labels are their numbers. --label-map can name them."
-        reading.warnings.append(Problem(reading.path, None, told))
+        message = "names no categories, so the labels are their numbers. --label-map can name them."
+        reading.warnings.append(Problem(reading.path, None, message))
     return list(pictures.values())
 
 
+def _box(entry: dict[str, Any], names: dict[str, str], path: str) -> LabelledBox:
+    """Return an annotation's box, labelled with its category's name, or its number if no category has a name."""
+    category = text_of(entry.get("category_id"))
+    box = LabelledBox(_sides(entry), names.get(category), path)
+    if not names:
+        box.label = category or None
+    elif box.label is None:
+        box.held = doubt(f"its category, {category[:20] or 'none'}, has no name")
+    elif entry.get("iscrowd") in (1, "1"):
+        box.held = doubt("it is marked as a crowd, and not one object")
+    return box
+
+
 def _objects(value: Any) -> list[dict[str, Any]]:
-    return [one for one in value if isinstance(one, dict)] if isinstance(value, list) else []
+    if not isinstance(value, list):
+        return []
+    return [item for item in value if isinstance(item, dict)]
 
 
 def _pictures(images: list[dict[str, Any]], path: str) -> dict[str, Annotated]:
+    """Return the pictures by their ids, as yet without boxes."""
     pictures: dict[str, Annotated] = {}
     for image in images:
         name = next(filter(None, (text_of(image.get(key)) for key in _NAME_KEYS)), "")
@@ -71,32 +82,40 @@ def _class_names(categories: list[dict[str, Any]], reading: Reading) -> dict[str
     """Each category's id with its name."""
     names: dict[str, str] = {}
     for category in categories:
-        number, name = text_of(category.get("id")), text_of(category.get("name"))
+        number = text_of(category.get("id"))
+        name = text_of(category.get("name"))
         if name and names.setdefault(number, name) != name:
             raise InputError(f"gives two categories the id {number[:20]}, so nothing tells which is meant.")
     if shared := [name for name, count in Counter(names.values()).items() if count > 1]:
-        told = f"gives one name to several categories, which became one class: {some(shared)}."
-        reading.warnings.append(Problem(reading.path, None, told))
+        message = f"gives one name to several categories, which became one class: {some(shared)}."
+        reading.warnings.append(Problem(reading.path, None, message))
     return names
 
 
 def _attributes(entry: dict[str, Any]) -> dict[str, Any]:
     """What an annotation says beside its box and its class."""
-    own = entry.get("attributes")
+    attributes: dict[str, Any] = {}
     texts = [entry[key] for key in _TEXT_KEYS if key in entry]
-    said = {"text": texts[0]} if texts else {}
-    said |= {"confidence": entry["score"]} if "score" in entry else {}
-    return said | own if isinstance(own, dict) else said
+    if texts:
+        attributes["text"] = texts[0]
+    if "score" in entry:
+        attributes["confidence"] = entry["score"]
+    if isinstance(entry.get("attributes"), dict):
+        attributes |= entry["attributes"]
+    return attributes
 
 
 def _sides(entry: dict[str, Any]) -> Sides:
-    box, outlines = entry.get("bbox"), entry.get("segmentation")
+    """Return the sides of an annotation's `bbox`, or without one, the bounds of its outlines."""
+    box = entry.get("bbox")
+    outlines = entry.get("segmentation")
     if isinstance(box, list) and len(box) == 4:
         x, y, width, height = map(number_of, box)
         # CVAT gives the box as it was before it was turned round its middle.
         degrees = _attributes(entry).get("rotation")
         turn = math.radians(number_of(degrees)) if isinstance(degrees, float | int) and degrees else 0.0
-        cosine, sine = abs(math.cos(turn)), abs(math.sin(turn))
+        cosine = abs(math.cos(turn))
+        sine = abs(math.sin(turn))
         wider = (width * cosine + height * sine - width) / 2
         taller = (width * sine + height * cosine - height) / 2
         return bounds_of((x - wider, y - taller, x + width + wider, y + height + taller))

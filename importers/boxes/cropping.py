@@ -24,7 +24,11 @@ SLACK = 1.5  # pixels by which rounding can put a box beyond its picture
 LEAST_INSIDE = 0.5  # of a box: with less, too much of the character is missing
 SAME_BOX = 2  # pixels by which the sides of one box can differ between two formats
 WITNESSES = 16  # boxes by which a page's ink is judged
-BLACK = 12  # grey levels
+BLACK = 12  # the lightest grey level that counts as black
+DARKEST_PAPER = 3 * BLACK  # a darker page has a dark ground, and its corners are part of that
+
+PlacedBox = tuple[Box, LabelledBox]
+"""A box in the whole pixels of its page, and as its file has it."""
 
 
 @dataclass(eq=False)
@@ -40,6 +44,7 @@ class Picture:
         return [box for annotated in self.annotations for box in annotated.boxes]
 
     def data(self) -> bytes:
+        """Return the picture's bytes, from its own file or from the file of boxes that embeds it."""
         first = self.annotations[0]
         return first.embedded if first.embedded and first.file == self.path else read_bytes(self.path, MAX_FILE_BYTES)
 
@@ -55,8 +60,8 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
             for page, scan, boxes in _pages(picture, reading):
                 _add_samples(reading, page, scan, boxes, polarity, picture.attributes)
         except InputError as error:
-            told = f"{error} Its {counted(len(picture.boxes), 'box')} stayed out."
-            reading = Reading(picture.path, problems=[Problem(picture.path, None, told)])
+            message = f"{error} Its {counted(len(picture.boxes), 'box')} stayed out."
+            reading = Reading(picture.path, problems=[Problem(picture.path, None, message)])
         readings.append(reading)
     return readings
 
@@ -70,24 +75,28 @@ def some_crops(picture: Picture, count: int) -> list[Pixels]:
     return [_crop(scan, box) for box, _ in boxes[:count]]
 
 
-def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list[tuple[Box, LabelledBox]]]]:
-    """Each page that has boxes, with those that lie on it, in its pixels."""
+def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list[PlacedBox]]]:
+    """Yield the number, the scan and the placed boxes of each page that has boxes."""
     assert reading.scan is not None
     by_page = sorted(picture.boxes, key=lambda box: box.page)
     count = len(page_sizes(reading.scan)) if by_page[-1].page or by_page[0].page else 1
-    for page, own in groupby(by_page, lambda box: box.page):
+    for page, on_page in groupby(by_page, lambda box: box.page):
         if not 0 <= page < count:
             raise InputError(f"has {counted(count, 'page')}, and {by_page[0].file} has boxes on page {page}, from 0.")
         scan = decode(reading.scan, page, zoom=False, luma=True)
         for annotated in picture.annotations:
             _check_size(annotated, scan)
-        placed = [(box, labelled) for labelled in own if (box := _placed(labelled, scan, reading))]
+        placed = []
+        for labelled in on_page:
+            if box := _placed(labelled, scan, reading):
+                placed.append((box, labelled))
         yield page, _without_black_corners(scan), _without_repeats(placed)
 
 
 def _check_size(annotated: Annotated, scan: Scan) -> None:
+    """Raise `InputError` if a file of boxes states another size than the picture has."""
     height, width = scan.grey.shape
-    if annotated.size not in (None, (width, height)) and annotated.size:
+    if annotated.size and annotated.size != (width, height):
         cause = "turned" if annotated.size == (height, width) else "resized, or this is another one"
         raise InputError(
             f"is {width}×{height} pixels, and {annotated.file} says {annotated.size[0]}×{annotated.size[1]}. "
@@ -100,37 +109,43 @@ def _placed(labelled: LabelledBox, scan: Scan, reading: Reading) -> Box | None:
     height, width = scan.grey.shape
     left, top, right, bottom = labelled.sides
     if labelled.unit == "shares":
-        left, top, right, bottom = left * width, top * height, right * width, bottom * height
+        left, right = left * width, right * width
+        top, bottom = top * height, bottom * height
     elif labelled.unit == "pixels from the bottom":
         top, bottom = height - bottom, height - top
     x, y = max(round(left), 0), max(round(top), 0)
-    box = x, y, min(round(right), width) - x, min(round(bottom), height) - y
+    box_width = min(round(right), width) - x
+    box_height = min(round(bottom), height) - y
     what = f"the box of {labelled.label or 'no label'} at {left:.0f},{top:.0f}"
     is_beyond = max(-left, -top, right - width, bottom - height) > SLACK
-    if min(box[2:]) < 1 or box[2] * box[3] > MAX_PIXELS:
-        fault = "is too large" if min(box[2:]) > 0 else "lies outside its picture" if is_beyond else "has no area"
+    fault = None
+    if box_width < 1 or box_height < 1:
+        fault = "lies outside its picture" if is_beyond else "has no area"
+    elif box_width * box_height > MAX_PIXELS:
+        fault = "is too large"
+    if fault:
         reading.problems.append(Problem(labelled.file, labelled.line, f"{what} {fault}, in {reading.path}."))
         return None
     if is_beyond:
-        told = f"{what} crosses the edge of {reading.path}, and was cut off there."
-        reading.warnings.append(Problem(labelled.file, labelled.line, told))
-        if box[2] * box[3] < LEAST_INSIDE * (right - left) * (bottom - top):
+        message = f"{what} crosses the edge of {reading.path}, and was cut off there."
+        reading.warnings.append(Problem(labelled.file, labelled.line, message))
+        if box_width * box_height < LEAST_INSIDE * (right - left) * (bottom - top):
             labelled.held = labelled.held or Reason("cut", "most of its box lies outside the picture")
-    return box
+    return x, y, box_width, box_height
 
 
-def _without_repeats(placed: list[tuple[Box, LabelledBox]]) -> list[tuple[Box, LabelledBox]]:
+def _without_repeats(placed: list[PlacedBox]) -> list[PlacedBox]:
     """Each box once, although a set may have it in several formats. One that has two labels is held."""
-    kept: list[tuple[Box, LabelledBox]] = []
-    by_left: dict[int, list[tuple[Box, LabelledBox]]] = {}
+    kept: list[PlacedBox] = []
+    by_left: dict[int, list[PlacedBox]] = {}
     for box, labelled in placed:
-        near = (pair for left in range(box[0] - SAME_BOX, box[0] + SAME_BOX + 1) for pair in by_left.get(left, ()))
-        first = next(
-            (other for other_box, other in near if _is_same(box, other_box, other.file == labelled.file)), None
-        )
+        x, _, _, _ = box
+        near = (pair for left in range(x - SAME_BOX, x + SAME_BOX + 1) for pair in by_left.get(left, ()))
+        same = (other for other_box, other in near if _is_same(box, other_box, other.file == labelled.file))
+        first = next(same, None)
         if first is None:
             kept.append((box, labelled))
-            by_left.setdefault(box[0], []).append((box, labelled))
+            by_left.setdefault(x, []).append((box, labelled))
         elif first.label != labelled.label:
             first.held = doubt(f"its box also has the label {labelled.label or 'none'}")
     return kept
@@ -148,17 +163,18 @@ def _crop(scan: Scan, box: Box) -> Pixels:
 
 def _is_light_page(crops: Sequence[Pixels], levels: Sequence[Levels], polarity: Polarity) -> bool:
     """Whether a page's ink is light. It is as the set's is, unless most of its boxes clearly show the opposite."""
-    votes = [is_light(crop, polarity, own) for crop, own in zip(crops[:WITNESSES], levels, strict=False)]
+    votes = [is_light(crop, polarity, histogram) for crop, histogram in zip(crops[:WITNESSES], levels, strict=False)]
     return sum(votes) > len(votes) / 2
 
 
 def _without_black_corners(scan: Scan) -> Scan:
     """The page with paper in the corners that turning a picture has filled with black, which would pass for ink."""
     grey = scan.grey
-    if np.sort(grey[[0, 0, -1, -1], [0, -1, 0, -1]])[2] > BLACK:
+    corners = grey[[0, 0, -1, -1], [0, -1, 0, -1]]
+    if np.count_nonzero(corners > BLACK) > 1:
         return scan
     paper = int(np.median(grey[:: len(grey) // 100 + 1]))
-    if paper < 3 * BLACK:
+    if paper < DARKEST_PAPER:
         return scan
     outline = cv2.convexHull(cv2.findNonZero((grey > paper // 2).view(np.uint8)))
     inside = cv2.erode(cv2.fillConvexPoly(np.zeros_like(grey), outline, 1), np.ones((5, 5), np.uint8))
@@ -169,20 +185,23 @@ def _add_samples(
     reading: Reading,
     page: int,
     scan: Scan,
-    boxes: Sequence[tuple[Box, LabelledBox]],
+    boxes: Sequence[PlacedBox],
     polarity: Polarity,
     attributes: Mapping[str, str],
 ) -> None:
+    """Add to the reading a packed sample for each box of one page. All of them get `attributes`."""
     crops = [_crop(scan, box) for box, _ in boxes]
     levels = list(map(Levels.of, crops))
     light_ink = bool(crops) and _is_light_page(crops, levels, polarity)
     if light_ink:
         attributes = {**attributes, "ink": "light"}
     places = reading_places([box for box, _ in boxes])
-    for (box, labelled), crop, own_levels, (row, column) in zip(boxes, crops, levels, places, strict=True):
-        found = sample_of(replace(scan, grey=crop), len(reading.samples), light_ink, own_levels)
+    for (box, labelled), crop, histogram, (row, column) in zip(boxes, crops, levels, places, strict=True):
+        found = sample_of(replace(scan, grey=crop), len(reading.samples), light_ink, histogram)
         sample = Found(pack(found.data), found.position, labelled.label, labelled.writer, labelled.session)
-        sample.held = labelled.held or (found.held and Reason("no-writing", "its box is blank"))
+        sample.held = labelled.held
+        if found.held and not sample.held:
+            sample.held = Reason("no-writing", "its box is blank")
         sample.place = Place(page, row, column, box)
         sample.attributes = {**attributes, **labelled.attributes} if labelled.attributes else attributes
         sample.exported_id = labelled.exported_id

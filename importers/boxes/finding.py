@@ -4,6 +4,8 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
 
 from inkdb.errors import InputError
 from inkdb.text.names import some
@@ -19,7 +21,10 @@ _PICTURES_FOLDERS = ("images", "image", "jpegimages", "imgs", "img")
 
 
 class Finder:
-    """`pictures` are all those that the import was given. If they are those of `named_folder`, no other is searched."""
+    """Finds the picture that a file of boxes is about.
+
+    `pictures` are all those that the import was given. If they are those of `named_folder`, no other is searched.
+    """
 
     def __init__(self, folders: Folders, pictures: Sequence[str], named_folder: str | None) -> None:
         self._folders = folders
@@ -29,7 +34,10 @@ class Finder:
             self._by_stem[stem_of(path)].append(path)
 
     def picture_of(self, annotated: Annotated) -> tuple[str | None, str | None]:
-        """The picture, and any other that the file names. A file for one picture is about the one with its name."""
+        """Return the picture's path or None, and the path of a different picture that the file names, if any.
+
+        A file about one picture goes with the picture that has the file's own name, whichever one it states.
+        """
         parts = _parts_of(annotated.name)
         stated = self._find(annotated.file, parts) if parts else None
         own_name = os.path.basename(annotated.file)
@@ -43,24 +51,32 @@ class Finder:
         return stated, None
 
     def _find(self, file: str, parts: list[str]) -> str | None:
-        """The picture that the last part names, from the nearest folders that have one."""
+        """Return the picture that a stated path, split into `parts`, names, from the nearest folders that have one."""
         name = parts[-1]
-        # `a.jpg.txt` is about a.jpg, and `a.1` may be a name without its extension.
-        stems = [stem_of(name), stem_of(stem_of(name))] if is_picture(stem_of(name)) else [stem_of(name)]
-        stems += [] if is_picture(name) or name == os.path.basename(file) else [stem_of(f"{name}.")]
+        stems = [stem_of(name)]
+        if is_picture(stem_of(name)):  # `a.jpg.txt` is about a.jpg
+            stems.append(stem_of(stem_of(name)))
+        if not is_picture(name) and name != os.path.basename(file):  # `a.1` may be a name without its extension
+            stems.append(stem_of(f"{name}."))
         for candidates in self._nearest_first(file, parts, stems):
             pictures = [path for path in dict.fromkeys(candidates) if is_picture(path) and self._may_be(path, file)]
             pictures = [path for path in pictures if not self._is_beside_stated_folder(path, parts)]
             pictures = [path for path in pictures if self._named_folder or _is_within_reach(path, file, parts)]
-            if len(found := _likeliest(pictures, file, parts)) > 1:
-                raise InputError(f"fits several pictures ({some(found, 3)}). Name their folder with --pictures.")
-            if found:
-                return found[0]
+            likeliest = _likeliest(pictures, file, parts)
+            if len(likeliest) > 1:
+                raise InputError(f"fits several pictures ({some(likeliest, 3)}). Name their folder with --pictures.")
+            if likeliest:
+                return likeliest[0]
         return None
 
     def _nearest_first(self, file: str, parts: list[str], stems: list[str]) -> Iterator[list[str]]:
-        for folders in () if self._named_folder else self._folders_near(os.path.dirname(file), parts[:-1]):
-            yield [path for folder in folders for stem in stems for path in self._folders.by_stem(folder).get(stem, ())]
+        """Yield groups of files with one of the `stems`: those near `file`, and last all that the import was given."""
+        if not self._named_folder:
+            for folders in self._folders_near(os.path.dirname(file), parts[:-1]):
+                paths: list[str] = []
+                for folder, stem in product(folders, stems):
+                    paths += self._folders.by_stem(folder).get(stem, ())
+                yield paths
         yield [path for stem in stems for path in self._by_stem.get(stem, ())]
 
     def _folders_near(self, home: str, stated: list[str]) -> Iterator[list[str]]:
@@ -74,15 +90,15 @@ class Finder:
             inner = self._folders.subfolders(folder)
             yield [folder]
             if len(inner) <= MOST_NEIGHBOURS:
-                yield [*inner, *(os.path.join(one, *stated) for one in inner)]
+                yield [*inner, *(os.path.join(subfolder, *stated) for subfolder in inner)]
 
     def _twins_of(self, home: str) -> list[str]:
-        """`images/train`, for `labels/train`."""
+        """Return the folders of pictures that mirror a folder of boxes, such as `images/train` for `labels/train`."""
         parts = home.split(os.sep)
         for at in reversed(range(len(parts))):
             if _BOXES_FOLDER.fullmatch(parts[at]):
                 beside = self._folders.subfolders(os.sep.join(parts[:at]))
-                twins = (one for one in beside if os.path.basename(one).lower() in _PICTURES_FOLDERS)
+                twins = (folder for folder in beside if os.path.basename(folder).lower() in _PICTURES_FOLDERS)
                 return [os.path.join(twin, *parts[at + 1 :]) for twin in twins]
         return []
 
@@ -92,8 +108,9 @@ class Finder:
         if folder == os.path.dirname(file):
             return True
         below_named = os.path.relpath(folder, self._named_folder) if self._named_folder else folder
-        ours, theirs = _part_of(file), _part_of(below_named)
-        if ours and theirs and ours != theirs:
+        file_part = _part_of(file)
+        picture_part = _part_of(below_named)
+        if file_part and picture_part and file_part != picture_part:
             return False
         return not self._has_boxes_in(folder, stem_of(file), file)
 
@@ -108,12 +125,12 @@ class Finder:
         if len(parts) < 2 or os.path.basename(folder).casefold() == parts[-2].casefold():
             return False
         above = list(self._folders.upwards(folder, 1))[1:]
-        neighbours = (os.path.basename(one) for home in above for one in self._folders.subfolders(home))
+        neighbours = (os.path.basename(subfolder) for home in above for subfolder in self._folders.subfolders(home))
         return parts[-2] in neighbours and parts[-2].lower() not in _PICTURES_FOLDERS
 
 
 def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
-    """Those that were matched with a picture, although their file has a likelier name for it.
+    """Return the annotations that were matched with `picture`, although their file has a likelier name for it.
 
     A file that lists `w1/1.jpg` and `w2/1.jpg` means two pictures. If neither name fits better, both are mistaken.
     """
@@ -121,10 +138,10 @@ def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
     for annotated in annotations:
         by_file[annotated.file].append(annotated)
     wrong = []
-    for own in by_file.values():
-        fits = {annotated.name: _likeness(picture, _parts_of(annotated.name)) for annotated in own}
+    for of_file in by_file.values():
+        fits = {annotated.name: _likeness(picture, _parts_of(annotated.name)) for annotated in of_file}
         best = [name for name, fit in fits.items() if fit == max(fits.values())]
-        wrong += [annotated for annotated in own if [annotated.name] != best]
+        wrong += [annotated for annotated in of_file if [annotated.name] != best]
     return wrong
 
 
@@ -133,18 +150,18 @@ def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
 
     `w1/1.png` may be another writer's than `w2/boxes.json`, while `images/1.png` does go with `labels/1.txt`.
     """
-    ours = os.path.abspath(file).split(os.sep)[:-1]
-    theirs = os.path.abspath(picture).split(os.sep)[:-1]
-    while ours and theirs and ours[0] == theirs[0]:
-        del ours[0], theirs[0]
-    is_as_stated = _likeness(picture, parts)[0] > 0
-    if not ours or not theirs or is_as_stated:
+    to_file = os.path.abspath(file).split(os.sep)[:-1]
+    to_picture = os.path.abspath(picture).split(os.sep)[:-1]
+    while to_file and to_picture and to_file[0] == to_picture[0]:
+        del to_file[0], to_picture[0]
+    is_as_stated = _likeness(picture, parts).folders > 0
+    if not to_file or not to_picture or is_as_stated:
         return True
-    if not (_SAYS_BOXES.search(ours[0]) or _SAYS_PICTURES.search(theirs[0])):
+    if not (_SAYS_BOXES.search(to_file[0]) or _SAYS_PICTURES.search(to_picture[0])):
         return False
     # `labels/w2` does not go with `images/w1`.
-    are_both_divided = len(ours) > 1 and len(theirs) > 1
-    return not are_both_divided or (part_in(ours[1]) or ours[1]) == (part_in(theirs[1]) or theirs[1])
+    are_both_divided = len(to_file) > 1 and len(to_picture) > 1
+    return not are_both_divided or (part_in(to_file[1]) or to_file[1]) == (part_in(to_picture[1]) or to_picture[1])
 
 
 def _parts_of(stated: str) -> list[str]:
@@ -152,25 +169,40 @@ def _parts_of(stated: str) -> list[str]:
     return [part for part in re.split(r"[/\\]", stated.replace("\0", "")) if part not in ("", ".", "..")]
 
 
-def _likeness(path: str, parts: list[str]) -> tuple[int, bool]:
+class _Likeness(NamedTuple):
     """How many of a path's last folders are as stated, and whether its name is, with the extension."""
+
+    folders: int
+    name: bool
+
+
+def _likeness(path: str, parts: list[str]) -> _Likeness:
+    """Compare a path, from its end, with the `parts` of a stated one."""
     pairs = zip(reversed(path.casefold().split(os.sep)), reversed(parts), strict=False)
-    alike = [ours == theirs.casefold() for ours, theirs in pairs]
-    return [*alike[1:], False].index(False), any(alike[:1])
+    alike = [name == stated.casefold() for name, stated in pairs]
+    folders = 0
+    for is_alike in alike[1:]:
+        if not is_alike:
+            break
+        folders += 1
+    return _Likeness(folders, name=bool(alike) and alike[0])
 
 
 def _part_of(path: str) -> str | None:
-    """The part that the last three names in a path say, the last first. A picture's own name does not count."""
+    """Return the part, such as `train`, that the last three names in a path say, trying the last first.
+
+    A file of boxes that is named after its picture says nothing by that name.
+    """
     names = path.split(os.sep)[-3:]
     names = names[:-1] if path.lower().endswith((".txt", ".xml", ".box")) else names
     return next(filter(None, map(part_in, reversed(names))), None)
 
 
 def _likeliest(pictures: list[str], file: str, parts: list[str]) -> list[str]:
-    """Those that end most like the stated path, and then those of the same part as the file."""
+    """Return the pictures that end most like the stated path, preferring those of the same part as `file`."""
     part = _part_of(file)
 
-    def rank(path: str) -> tuple[tuple[int, bool], bool]:
+    def rank(path: str) -> tuple[_Likeness, bool]:
         return _likeness(path, parts), part is not None and _part_of(os.path.dirname(path)) == part
 
     best = max(map(rank, pictures), default=None)

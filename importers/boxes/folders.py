@@ -34,7 +34,10 @@ def parent_of(folder: str) -> str:
 
 
 class Folders:
-    """Paths keep the spelling of the folder that they are asked for by. The current folder is ``."""
+    """Lists folders, and remembers what each holds.
+
+    Paths keep the spelling of the folder that they are asked for by. The current folder is the empty string.
+    """
 
     def __init__(self) -> None:
         self._entries = cache(entries_of)
@@ -45,10 +48,10 @@ class Folders:
         return {os.path.join(folder, name): None for name in self._entries(folder or os.curdir).files}
 
     def _by_stem(self, folder: str) -> dict[str, list[str]]:
-        found = defaultdict(list)
+        paths = defaultdict(list)
         for path in self.files(folder):
-            found[stem_of(path)].append(path)
-        return dict(found)
+            paths[stem_of(path)].append(path)
+        return dict(paths)
 
     def subfolders(self, folder: str) -> list[str]:
         return [os.path.join(folder, name) for name in self._entries(folder or os.curdir).folders]

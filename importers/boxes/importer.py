@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from typing import NamedTuple
 
 from inkdb.errors import InputError, LineError, OtherFormat, UsageError
 from inkdb.files.archives import is_folder, plain_suffix, size_of, uncompressed
@@ -32,9 +33,16 @@ from .voc import is_voc, read_voc
 from .yolo import OWN_TABLE, YoloReader, is_names_file, is_yolo
 
 MAX_BYTES = 1 << 29  # of a file of boxes
-BOXES_AT_ONCE, BYTES_AT_ONCE = 500, 1 << 22
-WORTH_BOXES, WORTH_BYTES = 6000, 1 << 25  # less is cropped sooner than workers start
-WITNESS_PICTURES, WITNESS_BOXES = 12, 8  # by which the set's ink is judged
+# A worker's batch ends at either of these.
+BOXES_AT_ONCE = 500
+BYTES_AT_ONCE = 1 << 22
+# Less than these is cropped sooner than workers start.
+WORTH_BOXES = 6000
+WORTH_BYTES = 1 << 25
+# The set's ink is judged by so many boxes in each of so many pictures.
+WITNESS_BOXES = 8
+WITNESS_PICTURES = 12
+MAX_DEPTH = 8  # of folders that are searched below `--pictures`
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
 _BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
 _NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
@@ -60,7 +68,9 @@ class BoxImporter(Importer):
         """
         if pictures is not None and not is_folder(pictures):
             raise UsageError(f"--pictures takes a folder or an archive, and {pictures} is neither.")
-        self._pictures, self._ink, self._jobs = pictures, checked_ink(ink), jobs
+        self._pictures = pictures
+        self._ink = checked_ink(ink)
+        self._jobs = jobs
         given = {ALIASES.get(field.lower(), field): name for field, name in (columns or {}).items()}
         self._wanted = Columns(given, FIELDS)
         self._folders = Folders()
@@ -70,14 +80,17 @@ class BoxImporter(Importer):
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Yield a reading for each file of boxes, one for all the missing pictures, and one for each picture."""
         annotations: list[Annotated] = []
         formats: Counter[str] = Counter()
         notes: dict[str, None] = {}
-        for path in (path for path in files if not is_picture(path) or path in given):
+        for path in files:
+            if is_picture(path) and path not in given:
+                continue
             reading = Reading(path, explained=True)
-            name, own = self._annotations_in(reading, is_named=path in given)
-            annotations += own
-            formats[name] += bool(name)
+            format_name, of_file = self._annotations_in(reading, is_named=path in given)
+            annotations += of_file
+            formats[format_name] += bool(format_name)
             notes |= dict.fromkeys(reading.notes)
             yield reading
         known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
@@ -85,15 +98,15 @@ class BoxImporter(Importer):
         yield troubles
         self._add_origins(pictures, given, files)
         polarity: Polarity = self._ink or polarity_of(_witnesses(pictures))
-        kinds = (f"{counted(count, 'file')} of {name}" for name, count in (+formats).items())
-        told = [f"Read {', '.join(kinds)}."]
-        told += [*notes, *_about(pictures, known), *polarity_note(polarity)]
-        results = in_order(crop_all, _batches(pictures), lambda batch: (batch[0], polarity), _worth, self._jobs)
+        kinds = [f"{counted(count, 'file')} of {name}" for name, count in formats.items() if count]
+        summary = [f"Read {', '.join(kinds)}.", *notes, *_about(pictures, known), *polarity_note(polarity)]
+        results = in_order(crop_all, _batches(pictures), lambda batch: (batch.pictures, polarity), _worth, self._jobs)
         with closing(results):
             for _, readings in results:
                 assert isinstance(readings, list)
                 for reading in readings:
-                    reading.notes, reading.explained = told, True
+                    reading.notes = summary
+                    reading.explained = True
                     yield reading
 
     def _annotations_in(self, reading: Reading, *, is_named: bool) -> tuple[str, list[Annotated]]:
@@ -108,13 +121,19 @@ class BoxImporter(Importer):
             is_companion = is_names_file(reading.path) or origins.is_list_of_a_part(reading.path)
             is_companion |= os.path.basename(reading.path) == OWN_TABLE
             reading.foreign = None if is_companion and not is_named else str(error)
-            reading.problems, reading.warnings, reading.explained = [], [], False
+            reading.problems = []
+            reading.warnings = []
+            reading.explained = False
         except InputError as error:
             line = error.line if isinstance(error, LineError) else None
             reading.problems.append(Problem(reading.path, line, str(error)))
         return "", []
 
     def _by_format(self, data: bytes, reading: Reading, is_named: bool) -> tuple[str, list[Annotated]]:
+        """Read a file in the format that its extension and content show. Return that format's name and the pictures.
+
+        `is_named` says that the user named the file itself, and not only its folder.
+        """
         suffix = plain_suffix(reading.path)
         if suffix == ".xml":
             if b"annotation" in data[: 1 << 16].replace(b"\0", b"") and is_voc(root := parse_xml(data)):
@@ -123,26 +142,30 @@ class BoxImporter(Importer):
         if suffix == ".box":
             return "Tesseract's boxes", read_tesseract(text_of(data, None, None), reading)
         if suffix == ".json":
-            if not is_json(text := text_of(data, None, None)):
+            text = text_of(data, None, None)
+            if not is_json(text):
                 fault = InputError if b"bbox" in data else OtherFormat
                 raise fault("is not JSON, which begins with { or [. Remove what stands before that.")
-            whole = next(json_values(text))
-            if isinstance(whole, tuple) and is_coco(whole[1]):
-                return "COCO", read_coco(whole[1], reading)
-            if isinstance(whole, tuple) and is_labelme(whole[1]):
-                return "LabelMe", read_labelme(whole[1], reading)
-        if (
-            suffix == ".txt"
-            and not origins.is_list_of_a_part(reading.path)
-            and is_yolo(text := text_of(data, None, []))
-        ):
-            return "YOLO", self._yolo.read(text, reading)
+            record = next(json_values(text))
+            if isinstance(record, tuple):
+                _, whole = record
+                if is_coco(whole):
+                    return "COCO", read_coco(whole, reading)
+                if is_labelme(whole):
+                    return "LabelMe", read_labelme(whole, reading)
+        if suffix == ".txt" and not origins.is_list_of_a_part(reading.path):
+            text = text_of(data, None, [])
+            if is_yolo(text):
+                return "YOLO", self._yolo.read(text, reading)
         if suffix in (*_TABLES, ".json") or is_named:
             return "rows of boxes", self._table(data, reading, is_named)
         raise OtherFormat(_NO_BOXES)
 
     def _table(self, data: bytes, reading: Reading, is_named: bool) -> list[Annotated]:
-        """A table that was only met in a folder, and has no header of a box, may be about anything."""
+        """Read a table of boxes.
+
+        One that was only met in a folder, and has no header of a box, may be about anything: its errors only skip it.
+        """
         try:
             return read_box_table(data, reading, self._wanted)
         except InputError as error:
@@ -153,8 +176,9 @@ class BoxImporter(Importer):
 
     def _walk(self, folder: str, depth: int = 0) -> Iterator[str]:
         yield from filter(is_picture, self._folders.files(folder))
-        for inner in self._folders.subfolders(folder) if depth < 8 else ():
-            yield from self._walk(inner, depth + 1)
+        if depth < MAX_DEPTH:
+            for inner in self._folders.subfolders(folder):
+                yield from self._walk(inner, depth + 1)
 
     def _with_pictures(self, annotations: list[Annotated], known: list[str]) -> tuple[list[Picture], Reading]:
         """The pictures that were found, and a reading that has the troubles of the others."""
@@ -173,17 +197,18 @@ class BoxImporter(Importer):
                 missing[place].append(annotated)
                 continue
             if other:
-                told = f"names {other}, but was taken to be about {path}, which has its own name."
-                troubles.warnings.append(Problem(annotated.file, None, told))
+                message = f"names {other}, but was taken to be about {path}, which has its own name."
+                troubles.warnings.append(Problem(annotated.file, None, message))
             pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
         for picture in pictures.values():
             for annotated in mistaken(picture.path, picture.annotations):
                 picture.annotations.remove(annotated)
                 missing[annotated.file].append(annotated)
-        troubles.problems += [_missing(place, own) for place, own in missing.items()]
+        troubles.problems += [_missing(place, unplaced) for place, unplaced in missing.items()]
         return [picture for picture in pictures.values() if picture.annotations], troubles
 
     def _add_origins(self, pictures: list[Picture], given: Sequence[str], files: Sequence[str]) -> None:
+        """Give each picture, as attributes, its part of the data set and the original of which it is a copy."""
         listed = origins.listed_parts(filter(origins.is_list_of_a_part, files))
         originals = origins.originals(picture.path for picture in pictures)
         folders = list(filter(is_folder, given))
@@ -194,10 +219,11 @@ class BoxImporter(Importer):
 
 
 def _missing(place: str, annotations: list[Annotated]) -> Problem:
+    """Return the problem that tells of annotations whose pictures were not found."""
     names = [annotated.name or f"that of {os.path.basename(annotated.file)}" for annotated in annotations]
     boxes = counted(sum(len(annotated.boxes) for annotated in annotations), "box")
-    told = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
-    return Problem(place, None, f"{told} Name their folder with --pictures.")
+    message = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
+    return Problem(place, None, f"{message} Name their folder with --pictures.")
 
 
 def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:
@@ -207,10 +233,12 @@ def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:
         sizes = ", ".join(f"{count:,} {part}" for part, count in parts.items())
         yield f"The set's own parts are in the attribute `part`. Pictures: {sizes}."
     groups = Counter(picture.attributes[COPY_OF] for picture in pictures if COPY_OF in picture.attributes)
-    if copied := [count for count in groups.values() if count > 1]:
+    copied = [count for count in groups.values() if count > 1]
+    if copied:
         yield f"{sum(copied):,} pictures are augmented copies of {len(copied):,}. Splits keep those on one side."
     used = {os.path.abspath(picture.path) for picture in pictures}
-    if unused := [path for path in known if os.path.abspath(path) not in used]:
+    unused = [path for path in known if os.path.abspath(path) not in used]
+    if unused:
         yield f"No boxes, so not stored: {counted(len(unused), 'picture')}, such as {unused[0]}."
 
 
@@ -218,8 +246,14 @@ def _witnesses(pictures: list[Picture]) -> list[Pixels]:
     return [crop for picture in spread_over(pictures, WITNESS_PICTURES) for crop in some_crops(picture, WITNESS_BOXES)]
 
 
-def _batches(pictures: list[Picture]) -> Iterator[tuple[list[Picture], int, int]]:
-    """Some pictures at a time, with the count of their boxes and their bytes."""
+class _Batch(NamedTuple):
+    pictures: list[Picture]
+    boxes: int
+    size: int  # bytes
+
+
+def _batches(pictures: list[Picture]) -> Iterator[_Batch]:
+    """Yield the pictures in batches for a worker."""
     batch: list[Picture] = []
     boxes = size = 0
     for number, picture in enumerate(pictures, 1):
@@ -227,10 +261,11 @@ def _batches(pictures: list[Picture]) -> Iterator[tuple[list[Picture], int, int]
         boxes += len(picture.boxes)
         size += size_of(picture.path)
         if boxes >= BOXES_AT_ONCE or size >= BYTES_AT_ONCE or number == len(pictures):
-            yield batch, boxes, size
-            batch, boxes, size = [], 0, 0
+            yield _Batch(batch, boxes, size)
+            batch = []
+            boxes = size = 0
 
 
-def _worth(batch: tuple[list[Picture], int, int]) -> float:
-    _, boxes, size = batch
-    return boxes / WORTH_BOXES + size / WORTH_BYTES
+def _worth(batch: _Batch) -> float:
+    """Return a batch's share of the work that makes workers worth starting."""
+    return batch.boxes / WORTH_BOXES + batch.size / WORTH_BYTES

@@ -26,10 +26,10 @@ def read_labelme(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
     with suppress(ValueError):
         picture.embedded = base64.b64decode(text_of(whole.get("imageData"))) or None
     groups: dict[tuple[str, str], LabelledBox] = {}
-    lines = 0
+    without_area = 0
     for number, shape in enumerate(whole["shapes"], 1):
         if isinstance(shape, dict) and shape.get("shape_type") in _WITHOUT_AREA:
-            lines += 1
+            without_area += 1
             continue
         try:
             box = LabelledBox(_sides(shape), text_of(shape.get("label")) or None, reading.path)
@@ -42,13 +42,14 @@ def read_labelme(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
             picture.boxes.append(box)
         else:
             first.sides = bounds_of((*first.sides, *box.sides))
-    if lines:
-        told = f"has {counted(lines, 'shape')} of a point or a line, which has no box. Those were left out."
-        reading.warnings.append(Problem(reading.path, None, told))
+    if without_area:
+        message = f"has {counted(without_area, 'shape')} of a point or a line, which has no box. Those were left out."
+        reading.warnings.append(Problem(reading.path, None, message))
     return [picture]
 
 
 def _sides(shape: Any) -> Sides:
+    """Return the box round a shape. A circle is given by its middle and a point on its rim."""
     points = shape.get("points") if isinstance(shape, dict) else None
     if not isinstance(points, list) or not all(isinstance(point, list) and len(point) == 2 for point in points):
         raise InputError("has no list of points, each with an x and a y.")

@@ -15,17 +15,23 @@ from .folders import part_in, stem_of
 _ROBOFLOW = re.compile(r"(.+)\.rf\.[0-9a-z]{16,}", re.IGNORECASE)
 _CHANGE = r"(aug(ment(ed)?)?|rot(ated?)?|[hv]?flip(ped)?|nois[ey]|blur(red)?|shear(ed)?|bright(ness)?)"
 _AUGMENTED = re.compile(rf"^aug(mented)?[_-](\d+[_-])?|([_-]{_CHANGE}([_-]{{0,2}}\d+)?)+$", re.IGNORECASE)
+_JUST_A_PART = re.compile(r"(train|test|val)(ing|id|idation)?[0-9]*", re.IGNORECASE)
 _LIST = re.compile(r"(train|test|val|valid|validation)\.txt", re.IGNORECASE)
 
 
 def originals(pictures: Iterable[str]) -> dict[str, str]:
     """For each picture that is one of several versions of another, the name that they share."""
     stems = {path: os.path.splitext(os.path.basename(path))[0] for path in pictures}
-    found = {path: match[1] for path, stem in stems.items() if (match := _ROBOFLOW.fullmatch(stem))}
-    plain = {path: _AUGMENTED.sub("", stem) for path, stem in stems.items() if path not in found}
+    of_roboflow = {}
+    plain = {}
+    for path, stem in stems.items():
+        if match := _ROBOFLOW.fullmatch(stem):
+            of_roboflow[path] = match[1]
+        else:
+            plain[path] = _AUGMENTED.sub("", stem)
     changed = {name for path, name in plain.items() if name and name != stems[path]}
     counts = Counter(plain.values())
-    return found | {path: name for path, name in plain.items() if name in changed and counts[name] > 1}
+    return of_roboflow | {path: name for path, name in plain.items() if name in changed and counts[name] > 1}
 
 
 def is_list_of_a_part(path: str) -> bool:
@@ -44,7 +50,7 @@ def listed_parts(lists: Iterable[str]) -> dict[str, str]:
                 # A name without its extension may have a dot too.
                 for key in (*_keys_of(line.strip()), *_keys_of(f"{line.strip()}.")):
                     parts[key].add(part_in(os.path.basename(path)) or "")
-    return {key: next(iter(own)) for key, own in parts.items() if len(own) == 1}
+    return {key: next(iter(its_parts)) for key, its_parts in parts.items() if len(its_parts) == 1}
 
 
 def _keys_of(picture: str) -> tuple[str, str]:
@@ -64,8 +70,13 @@ def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Ma
 def _folders_below(path: str, given: Sequence[str]) -> list[str]:
     """The names of a file's folders, from its own up to the one that the user named, or else its own two."""
     homes = [home.rstrip("/" + os.sep) for home in given if path.startswith(os.path.join(home, ""))]
-    inner = path[len(os.path.dirname(max(homes, key=len))) :] if homes else os.sep.join(path.split(os.sep)[-3:])
+    if homes:
+        above_home = os.path.dirname(max(homes, key=len))
+        names = path[len(above_home) :].split(os.sep)
+    else:
+        names = path.split(os.sep)[-3:]
+    folders = [name for name in names if name][:-1]
     # The name that the user gave must be just a part's, since `test-data` or `my_training_set` may hold them all.
-    first, *rest = [name for name in inner.split(os.sep) if name][:-1] or [""]
-    is_part = re.fullmatch(r"(train|test|val)(ing|id|idation)?[0-9]*", first, re.IGNORECASE)
-    return [*reversed(rest), *([first] if is_part else [])]
+    if folders and not _JUST_A_PART.fullmatch(folders[0]):
+        del folders[0]
+    return folders[::-1]

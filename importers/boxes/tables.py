@@ -12,7 +12,7 @@ from inkdb.text.names import some
 from ..columns import USUAL, Columns, Facts, is_totals_row, squashed, text_of
 from ..label_tables import FILE, file_column, name_in
 from ..record_tables import records_of
-from .annotations import Annotated, LabelledBox, Sides, bounds_of, number_of, size_of
+from .annotations import Annotated, LabelledBox, bounds_of, number_of, size_of
 
 FIELDS = {
     **FILE,
@@ -29,8 +29,11 @@ FIELDS = {
 }
 ALIASES = {"x": "xmin", "y": "ymin", "left": "xmin", "top": "ymin", "right": "xmax", "bottom": "ymax"}
 MOST_SHARE = 1.5  # of a picture's side, at which a box in shares can end
-_CORNERS, _SIZED, _CENTRED = ("xmin", "ymin", "xmax", "ymax"), ("xmin", "ymin", "width", "height"), ("cx", "cy")
-_WAYS = _CORNERS, (*_CENTRED, "width", "height"), _SIZED
+# The ways to give a box, each by four fields.
+_CORNERS = ("xmin", "ymin", "xmax", "ymax")
+_CENTRED = ("cx", "cy", "width", "height")
+_SIZED = ("xmin", "ymin", "width", "height")
+_WAYS = (_CORNERS, _CENTRED, _SIZED)
 _CODE_POINTS = re.compile(r"U\+[0-9A-Fa-f]{4,6}")
 
 
@@ -40,18 +43,23 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
     names = list(dict.fromkeys(name for _, row in records for name in row))
     way, columns = _box_columns(wanted, names)
     file = file_column(wanted, names)
-    sizes = [wanted.find(side, names) for side in ("width", "height")] if way == _CORNERS else []
+    width: str | None = None
+    height: str | None = None
+    if way == _CORNERS:  # a width and a height beside the corners may be the picture's
+        width = wanted.find("width", names)
+        height = wanted.find("height", names)
     page = wanted.find("page", names)
-    used = [file, *columns, *filter(None, (*sizes, page))]
+    used = [file, *columns, *filter(None, (width, height, page))]
     facts = Facts(wanted, names, used, rows=[row for _, row in records])
     if "label" not in facts.fields:
-        told = "has no column of labels. If one has them, repeat with --column label=NAME --update."
-        reading.warnings.append(Problem(reading.path, None, told))
+        message = "has no column of labels. If one has them, repeat with --column label=NAME --update."
+        reading.warnings.append(Problem(reading.path, None, message))
     reading.notes.append(f"From a table, the picture was taken from '{file}', the box from {some(columns)}, {facts}.")
     pictures: dict[str, Annotated] = {}
-    stated: dict[LabelledBox, tuple[int, int] | None] = {}
+    stated_sizes: dict[LabelledBox, tuple[int, int] | None] = {}
     for line, row in records:
-        if is_totals_row(name := name_in(row, file)):
+        name = name_in(row, file)
+        if is_totals_row(name):
             continue
         picture = pictures.setdefault(name, Annotated(reading.path, name))
         if not any(text_of(row.get(column)) for column in columns):
@@ -62,18 +70,23 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
             reading.problems.append(Problem(reading.path, line, str(error)))
             continue
         picture.boxes.append(facts.apply(box, row))
-        stated[box] = size_of(*(row.get(name or "") for name in sizes)) if sizes else None
+        stated_sizes[box] = None
+        if way == _CORNERS:
+            stated_sizes[box] = size_of(row.get(width or ""), row.get(height or ""))
         if box.label and _CODE_POINTS.fullmatch(box.label):
             box.label = from_code_points(box.label[2:], "hex")
-    reading.warnings += [Problem(reading.path, None, told) for told in facts.warnings()]
-    _settle_units(list(pictures.values()), stated)
-    if way == _SIZED and "xmin" not in wanted.given and any(box.unit == "shares" for box in stated):
+    reading.warnings += [Problem(reading.path, None, message) for message in facts.warnings()]
+    _settle_units(list(pictures.values()), stated_sizes)
+    if way == _SIZED and "xmin" not in wanted.given and any(box.unit == "shares" for box in stated_sizes):
         _refuse_plain_x(*columns[:2])
     return list(pictures.values())
 
 
 def _refuse_plain_x(x: str, y: str) -> None:
-    """In shares of the picture, `x` and `y` are as often a box's middle, as in YOLO, as they are its corner."""
+    """Raise `InputError` if boxes in shares of the picture have a column called just `x`.
+
+    There, `x` and `y` are as often a box's middle, as in YOLO, as they are its corner.
+    """
     if squashed(x) == "x":
         raise InputError(
             f"has boxes in shares of the picture, where {x} and {y} may be the middle or the corner. For the middle, "
@@ -85,8 +98,8 @@ def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ..
     """The way in which the table gives a box, and the four columns of that."""
     # A way that the user has named a column of comes first.
     for way in sorted(_WAYS, key=lambda way: -len(wanted.given.keys() & set(way))):
-        columns = [name for field in way if (name := wanted.find(field, names))]
-        if len(set(columns)) == 4:
+        columns = list(filter(None, (wanted.find(field, names) for field in way)))
+        if len(set(columns)) == len(way):
             return way, columns
     raise OtherFormat(
         f"has no columns of a box, among: {some(list(names), 12)}. It needs xmin, ymin, xmax and ymax, or x, y, width "
@@ -97,21 +110,25 @@ def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ..
 def _box(
     row: Mapping[str, Any], way: tuple[str, ...], columns: list[str], page: str | None, path: str, line: int | None
 ) -> LabelledBox:
-    x, y, third, fourth = (number_of(row.get(column)) for column in columns)
+    """Return a row's box, as yet without a label. `columns` hold the fields of `way`, and `page` any page number."""
+    values = [number_of(row.get(column)) for column in columns]
     if way == _CORNERS:
-        corners: Sides = x, y, third, fourth
+        corners = values
     elif way == _SIZED:
-        corners = x, y, x + third, y + fourth
+        x, y, width, height = values
+        corners = [x, y, x + width, y + height]
     else:
-        corners = x - third / 2, y - fourth / 2, x + third / 2, y + fourth / 2
+        x, y, width, height = values
+        corners = [x - width / 2, y - height / 2, x + width / 2, y + height / 2]
     number = int(number_of(row.get(page) or 0)) if page else 0
     return LabelledBox(bounds_of(corners), None, path, line, page=number)
 
 
 def _settle_units(pictures: list[Annotated], stated: Mapping[LabelledBox, tuple[int, int] | None]) -> None:
-    """A table whose boxes all end within about one pixel has them in shares of the picture.
+    """Set each box's unit, and each picture's size from the sizes `stated` beside its boxes.
 
-    A width and a height beside the corners are the picture's, unless they are the box's own.
+    A table whose boxes all end within about one pixel has them in shares of the picture. A width and a height beside
+    the corners are the picture's, unless they are the box's own.
     """
     are_shares = all(max(box.sides) <= MOST_SHARE for box in stated)
     for picture in pictures:
@@ -122,5 +139,8 @@ def _settle_units(pictures: list[Annotated], stated: Mapping[LabelledBox, tuple[
 
 
 def _is_own_size(box: LabelledBox, size: tuple[int, int] | None) -> bool:
+    if size is None:
+        return False
+    width, height = size
     left, top, right, bottom = box.sides
-    return size is not None and abs(right - left - size[0]) <= 1 and abs(bottom - top - size[1]) <= 1
+    return abs(right - left - width) <= 1 and abs(bottom - top - height) <= 1

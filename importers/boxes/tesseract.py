@@ -18,12 +18,15 @@ def read_tesseract(text: str, reading: Reading) -> list[Annotated]:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line[0].isspace():
             continue
-        found = None if len(line) > LONGEST_LINE else _TEXT_LINE.fullmatch(line) or _CHARACTER.fullmatch(line)
-        if found is None:
-            told = "is not a character with its left, bottom, right, top and page."
-            reading.problems.append(Problem(reading.path, number, told))
+        match = None
+        if len(line) <= LONGEST_LINE:
+            match = _TEXT_LINE.fullmatch(line) or _CHARACTER.fullmatch(line)
+        if match is None:
+            message = "is not a character with its left, bottom, right, top and page."
+            reading.problems.append(Problem(reading.path, number, message))
             continue
-        sides, page = bounds_of(found["sides"].split()), int(found["page"] or 0)
-        label = found["text"].strip() or None
+        sides = bounds_of(match["sides"].split())
+        page = int(match["page"] or 0)
+        label = match["text"].strip() or None
         picture.boxes.append(LabelledBox(sides, label, reading.path, number, "pixels from the bottom", page))
     return [picture]

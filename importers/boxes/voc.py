@@ -40,14 +40,17 @@ def _is_turned(entry: Element) -> bool:
 def _text(element: Element, *path: str) -> str:
     """The text of the first element that the names lead to, or nothing."""
     for name in path:
-        if not (found := children(element, name)):
+        if not (inner := children(element, name)):
             return ""
-        element = found[0]
+        element = inner[0]
     return (element.text or "").strip()
 
 
 def _sides(entry: Element) -> Sides:
-    """The standard counts pixels from 1 and includes both ends. Where a tool counts from 0, this adds one pixel."""
+    """Return an object's sides, counted from 0.
+
+    The standard counts pixels from 1 and includes both ends. Where a tool counts from 0, the box grows by one pixel.
+    """
     if not children(entry, "bndbox"):
         raise InputError("has no bndbox.")
     left, top, right, bottom = bounds_of([_text(entry, "bndbox", side) for side in ("xmin", "ymin", "xmax", "ymax")])

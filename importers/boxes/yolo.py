@@ -21,6 +21,7 @@ from .folders import Folders
 
 FOLDERS_UP = 3  # from a file of boxes, in which the classes' names are looked for
 MOST_SHARE = 2  # a larger number is not a share of the picture
+BOX_NUMBERS = 4  # the middle's x and y, the width and the height
 OWN_TABLE = "samples.csv"  # in an export of inkdb's
 _ROW = re.compile(r"\s*[0-9]{1,6}(\.0*)?([\s,]+[-+]?[0-9.]+(e[-+]?[0-9]+)?){4,}\s*", re.IGNORECASE)
 _NAMES_FILE = re.compile(r".*\.(names|labels|yaml|yml)|(classes|labels|labelmap|names)\.txt", re.IGNORECASE)
@@ -71,25 +72,26 @@ class YoloReader:
     def _names_for(self, reading: Reading) -> ClassNames | None:
         """The names in the nearest folder above the file that has any. Others that differ get a warning."""
         folders = self._folders.upwards(os.path.dirname(reading.path), FOLDERS_UP)
-        found = [names for folder in folders if (names := self._names_in(folder))]
-        if not found:
-            told = "has no data.yaml, obj.names or classes.txt near it, so the labels are numbers. See --label-map."
-            self._warn_once(reading, reading.path, told)
+        candidates = list(filter(None, map(self._names_in, folders)))
+        if not candidates:
+            message = "has no data.yaml, obj.names or classes.txt near it, so the labels are numbers. See --label-map."
+            self._warn_once(reading, reading.path, message)
             return None
-        nearest, *farther = found
+        nearest, *farther = candidates
         if isinstance(nearest, InputError):
             raise InputError(f"was not read, since its classes are unclear. {nearest}")
         reading.notes.append(f"The classes' names were taken from {nearest.path}.")
         for other in farther:
             if isinstance(other, ClassNames) and other.by_number != nearest.by_number:
-                told = (
+                message = (
                     f"names the classes otherwise than {nearest.path}, which is nearer to the boxes and was used. "
                     "If that is the wrong one, move it away and repeat with --update."
                 )
-                self._warn_once(reading, other.path, told)
+                self._warn_once(reading, other.path, message)
         return nearest
 
     def _names_in(self, folder: str) -> ClassNames | InputError | None:
+        """Return the names that a folder's files give, or the error that they raise. Each folder is read once."""
         if folder not in self._names:
             try:
                 self._names[folder] = _names_among(list(filter(is_names_file, self._folders.files(folder))))
@@ -112,14 +114,23 @@ class YoloReader:
         rows = self._exported[home].get(os.path.relpath(reading.path, home or ".").replace(os.sep, "/"))
         if not rows:
             return
-        if [(str(box.line), box.label) for box in boxes] != [(row["line"], row["label"]) for row in rows]:
-            common = {name: value for name, value in rows[0].items() if all(row.get(name) == value for row in rows)}
+        now = [(str(box.line), box.label) for box in boxes]
+        as_exported = [(row["line"], row["label"]) for row in rows]
+        if now != as_exported:
+            common = _common_values(rows)
             if "writer" in rows[0] and "writer" not in common:
-                told = f"no longer matches {OWN_TABLE} and had several writers, so its boxes have none."
-                reading.warnings.append(Problem(reading.path, None, told))
+                message = f"no longer matches {OWN_TABLE} and had several writers, so its boxes have none."
+                reading.warnings.append(Problem(reading.path, None, message))
             rows = [common | {"id": ""}] * len(boxes)
         for box, row in zip(boxes, rows, strict=True):
             Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label")).apply(box, row)
+
+
+def _common_values(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    common = rows[0]
+    for row in rows[1:]:
+        common = {name: value for name, value in common.items() if row.get(name) == value}
+    return common
 
 
 def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:
@@ -127,11 +138,11 @@ def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]
     if (path := os.path.join(home, OWN_TABLE)) not in folders.files(home):
         return {}
     try:
-        records = [record[1] for record in named_rows(read_table(path), 0) if isinstance(record, tuple)]
+        records = [record for record in named_rows(read_table(path), 0) if isinstance(record, tuple)]
     except (InputError, IndexError):
         return {}
     by_file = defaultdict(list)
-    for row in records:
+    for _, row in records:
         if {"boxes_file", "line", "label"} <= row.keys():
             by_file[row["boxes_file"]].append(row)
     return by_file
@@ -139,19 +150,25 @@ def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]
 
 def _names_among(paths: Sequence[str]) -> ClassNames | None:
     """The names that the files of one folder agree on."""
-    found = [names for path in paths if (names := _read_names(path)) and names.by_number]
-    for other in found[1:]:
-        if other.by_number != found[0].by_number:
-            raise InputError(f"{found[0].path} and {other.path} name them differently. Move one of those away.")
-    return max(found, key=lambda names: names.has_keypoints, default=None)
+    candidates = [names for names in map(_read_names, paths) if names and names.by_number]
+    for other in candidates[1:]:
+        if other.by_number != candidates[0].by_number:
+            raise InputError(f"{candidates[0].path} and {other.path} name them differently. Move one of those away.")
+    return max(candidates, key=lambda names: names.has_keypoints, default=None)
 
 
 def _read_names(path: str) -> ClassNames | None:
+    """Return the classes that a YAML file or a file with a name on each line lists, or None if it lists none."""
     text = read_text(path)
-    if not path.lower().endswith((".yaml", ".yml")):
-        if text.strip() and is_yolo(text):  # the boxes of a picture called labels.png
-            return None
-        return ClassNames(path, {at: line.strip() for at, line in enumerate(text.split("\n")) if line.strip()})
+    if path.lower().endswith((".yaml", ".yml")):
+        return _yaml_names(text, path)
+    if text.strip() and is_yolo(text):  # the boxes of a picture called labels.png
+        return None
+    return ClassNames(path, {at: line.strip() for at, line in enumerate(text.split("\n")) if line.strip()})
+
+
+def _yaml_names(text: str, path: str) -> ClassNames | None:
+    """Return the classes under the key `names`, which has a list or a mapping from numbers. None if there are none."""
     try:
         # This loader leaves every value as text: `no` and `0` are names too.
         whole = yaml.load(text, yaml.BaseLoader)
@@ -160,18 +177,29 @@ def _read_names(path: str) -> ClassNames | None:
             return None
         raise InputError(f"{path} is not valid YAML. Put each name in double quotes.") from error
     names = whole.get("names") if isinstance(whole, dict) else None
-    numbered = enumerate(names) if isinstance(names, list) else names.items() if isinstance(names, dict) else ()
-    by_number = {int(str(n)[:9]): name for n, name in numbered if str(n).isdecimal() and isinstance(name, str) and name}
+    if isinstance(names, list):
+        names = dict(enumerate(names))
+    if not isinstance(names, dict):
+        return None
+    by_number = {}
+    for number, name in names.items():
+        if str(number).isdecimal() and isinstance(name, str) and name:
+            by_number[int(str(number)[:9])] = name
     return ClassNames(path, by_number, "kpt_shape" in whole) if by_number else None
 
 
 def _box(line: str, names: ClassNames | None, path: str, number: int) -> LabelledBox:
+    """Parse line `number` of the file `path`. The box is held if its class is missing from `names`."""
     if not _ROW.fullmatch(line):
         raise InputError("is not a class's number with a box's middle, width and height.")
     first, *rest = line.replace(",", " ").split()
-    index, numbers = int(float(first)), list(map(number_of, rest))
-    numbers = numbers[:4] if names and names.has_keypoints else numbers
-    attributes = {"confidence": f"{numbers.pop():g}"} if len(numbers) % 2 else {}
+    index = int(float(first))
+    numbers = list(map(number_of, rest))
+    if names and names.has_keypoints:
+        numbers = numbers[:BOX_NUMBERS]
+    attributes = {}
+    if len(numbers) % 2:
+        attributes["confidence"] = f"{numbers.pop():g}"
     box = LabelledBox(_sides(numbers), str(index), path, number, "shares", attributes=attributes)
     if names and index in names.by_number:
         box.label = names.by_number[index]
@@ -181,10 +209,10 @@ def _box(line: str, names: ClassNames | None, path: str, number: int) -> Labelle
 
 
 def _sides(numbers: Sequence[float]) -> Sides:
-    """Four numbers are a middle and a size, and more are the corners of an outline."""
+    """Return the sides of a box from its middle and size, or from more numbers, the corners of an outline."""
     if max(map(abs, numbers)) > MOST_SHARE:
         raise InputError("has numbers that are not shares of the picture, from 0 to 1.")
-    if len(numbers) > 4:
+    if len(numbers) > BOX_NUMBERS:
         return bounds_of(numbers)
     x, y, width, height = numbers
     return bounds_of((x - width / 2, y - height / 2, x + width / 2, y + height / 2))

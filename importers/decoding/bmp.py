@@ -12,12 +12,31 @@ from inkdb.errors import InputError
 from .limits import check_size
 
 _RLE8, _RLE4, _BITFIELDS, _JPEG, _PNG, _ALPHA_BITFIELDS = 1, 2, 3, 4, 5, 6
-_WINDOWS_HEADERS = (40, 52, 56, 108, 124)
-_FILE_HEADER = 14  # bytes
+# The sizes of headers, in bytes. The file's header comes first, and then one of Windows' five.
+_FILE_HEADER = 14
+_PLAIN_HEADER = 40
+_HEADER_WITH_ALPHA = 56
+_HEADER_WITH_PROFILE = 124
+_WINDOWS_HEADERS = (_PLAIN_HEADER, 52, _HEADER_WITH_ALPHA, 108, _HEADER_WITH_PROFILE)
+# Where fields are, in bytes from the start of the file.
+_FIELDS_AT = 10
+_MASKS_AT = _FILE_HEADER + _PLAIN_HEADER
+_COLOUR_SPACE = slice(70, 74)
+_PROFILE_AT = 126
+_EMBEDDED_PROFILE = b"DEBM"  # a colour space
+_METRES_PER_INCH = 0.0254
+_PALETTE_COLOURS = 256
+_TRANSPARENT = _PALETTE_COLOURS  # the index of a colour that is added after the file's own
 _END_OF_LINE, _END_OF_PICTURE, _JUMP = 0, 1, 2  # what follows a count of 0. A larger code counts literal pixels
 
 
 class _Header(NamedTuple):
+    """The fields that all Windows headers have.
+
+    `start` is where the pixels begin, `size` is the header's and `length` the pixels', all in bytes. With a positive
+    `height`, the rows are stored from the bottom.
+    """
+
     start: int
     size: int
     width: int
@@ -32,9 +51,9 @@ class _Header(NamedTuple):
 
 def open_bmp(data: bytes) -> Image.Image | None:
     """The picture, or None if it is of a kind that Pillow reads correctly."""
-    if len(data) < 54 or not data.startswith(b"BM"):
+    if len(data) < _FILE_HEADER + _PLAIN_HEADER or not data.startswith(b"BM"):
         return None
-    header = _Header(*struct.unpack_from("<IIiiHHIIii", data, 10))
+    header = _Header(*struct.unpack_from("<IIiiHHIIii", data, _FIELDS_AT))
     if header.size not in _WINDOWS_HEADERS:
         return None
     if header.compression in (_JPEG, _PNG):
@@ -43,13 +62,13 @@ def open_bmp(data: bytes) -> Image.Image | None:
         image = _masked(data, header)
     elif header.compression in (_RLE8, _RLE4):
         image = _run_length(data, header)
-    elif header.size == 124:
+    elif header.size == _HEADER_WITH_PROFILE:
         image = Image.open(io.BytesIO(data), formats=["BMP"])
     else:
         return None
-    image.info["dpi"] = (header.x_per_metre * 0.0254, header.y_per_metre * 0.0254)
-    if header.size == 124 and data[70:74] == b"DEBM":
-        start, length = struct.unpack_from("<II", data, 126)
+    image.info["dpi"] = (header.x_per_metre * _METRES_PER_INCH, header.y_per_metre * _METRES_PER_INCH)
+    if header.size == _HEADER_WITH_PROFILE and data[_COLOUR_SPACE] == _EMBEDDED_PROFILE:
+        start, length = struct.unpack_from("<II", data, _PROFILE_AT)
         image.info["embedded_profile"] = data[_FILE_HEADER + start :][:length]
     return image
 
@@ -58,19 +77,19 @@ def _masked(data: bytes, header: _Header) -> Image.Image:
     """Decode a 16-bit or 32-bit BMP whose colour channels are given by bit masks."""
     width, height = header.width, abs(header.height)
     check_size(width, height)
-    masks = struct.unpack_from(
-        "<4I" if header.size >= 56 or header.compression == _ALPHA_BITFIELDS else "<3I", data, 54
-    )
-    row = (width * header.bits + 31) // 32 * 32 // header.bits
+    has_alpha_mask = header.size >= _HEADER_WITH_ALPHA or header.compression == _ALPHA_BITFIELDS
+    masks = struct.unpack_from("<4I" if has_alpha_mask else "<3I", data, _MASKS_AT)
+    row = (width * header.bits + 31) // 32 * 32 // header.bits  # in pixels, padded to a multiple of 32 bits
     words = np.frombuffer(data, f"<u{header.bits // 8}", row * height, header.start).reshape(height, row)[:, :width]
     planes = []
     for mask in masks if masks[-1] else masks[:3]:
         shift = (mask & -mask).bit_length() - 1 if mask else 0
         top = mask >> shift
-        if top & (top + 1) or mask >> header.bits:
+        has_gaps = top & (top + 1)
+        if has_gaps or mask >> header.bits:
             raise InputError("is a BMP whose colour masks make no sense. Save it again, as PNG or 24-bit BMP.")
         planes.append(np.rint(((words >> shift) & top).astype(np.float32) * (255 / (top or 1))).astype(np.uint8))
-    return Image.fromarray(np.dstack(planes)[:: -1 if header.height > 0 else 1])
+    return Image.fromarray(_from_the_top(np.dstack(planes), header))
 
 
 def _run_length(data: bytes, header: _Header) -> Image.Image:
@@ -78,33 +97,52 @@ def _run_length(data: bytes, header: _Header) -> Image.Image:
 
     Pixels that the runs jump over are left transparent, and so come out as paper.
     """
-    width, height, nibbles = header.width, abs(header.height), header.compression == _RLE4
+    width, height = header.width, abs(header.height)
     check_size(width, height)
-    palette = np.frombuffer(data[_FILE_HEADER + header.size : header.start][:1024].ljust(1024, b"\0"), np.uint8)
-    colours = np.vstack([palette.reshape(256, 4)[:, [2, 1, 0, 3]] | np.array([0, 0, 0, 255], np.uint8), [[0] * 4]])
-    indices = np.full((height, width), 256, np.uint16)
-    at, x, y = header.start, 0, 0
+    nibbles = header.compression == _RLE4
+    indices = np.full((height, width), _TRANSPARENT, np.uint16)
+    at = header.start
+    x = y = 0
     while y < height:
         count, code = struct.unpack_from("BB", data, at)
         at += 2
         if count:
             run = bytes([code]) * count
         elif code == _END_OF_LINE:
-            x, y = 0, y + 1
+            x = 0
+            y += 1
             continue
         elif code == _END_OF_PICTURE:
             break
         elif code == _JUMP:
             right, up = struct.unpack_from("BB", data, at)
-            at, x, y = at + 2, x + right, y + up
+            at += 2
+            x += right
+            y += up
             continue
         else:
             count = code
             length = (count + 1) // 2 if nibbles else count
             run = data[at : at + length]
             at += length + length % 2  # padded to an even length
-        values = [half for byte in run for half in divmod(byte, 16)] if nibbles else list(run)
+        values = list(run)
+        if nibbles:
+            values = [half for byte in run for half in divmod(byte, 16)]
         count = max(0, min(count, width - x))
         indices[y, x : x + count] = values[:count]
         x += count
-    return Image.fromarray(colours.astype(np.uint8)[indices[:: -1 if header.height > 0 else 1]])
+    return Image.fromarray(_palette(data, header)[_from_the_top(indices, header)])
+
+
+def _palette(data: bytes, header: _Header) -> np.ndarray:
+    """Return the file's colours as opaque RGBA, followed by the colour `_TRANSPARENT`."""
+    size = 4 * _PALETTE_COLOURS  # blue, green, red and an unused byte for each
+    stored = data[_FILE_HEADER + header.size : header.start][:size].ljust(size, b"\0")
+    colours = np.zeros((_PALETTE_COLOURS + 1, 4), np.uint8)
+    colours[:_TRANSPARENT, :3] = np.frombuffer(stored, np.uint8).reshape(-1, 4)[:, [2, 1, 0]]
+    colours[:_TRANSPARENT, 3] = 255
+    return colours
+
+
+def _from_the_top(rows: np.ndarray, header: _Header) -> np.ndarray:
+    return rows[::-1] if header.height > 0 else rows

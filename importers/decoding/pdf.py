@@ -13,8 +13,10 @@ from inkdb.records import Pixels
 from .limits import COLOUR_SIDE, check_size
 
 DEFAULT_SCALE = 300 / 72  # pixels to a point
-COARSE_SCALE = 190 / 72
-SMALL_PICTURE = 0.002  # of the page
+COARSE_SCALE = 190 / 72  # a coarser background is too coarse for what is drawn over it
+SMALL_PICTURE = 0.002  # of the page: a smaller picture has no say in the scale
+FILLING_PICTURE = 0.5  # of the page: a larger picture is its background
+WORTH_RESAMPLING = 1.2  # times the background's scale: for less, the scan keeps its own pixels
 
 
 @contextmanager
@@ -33,20 +35,22 @@ def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
     The second is finer where smaller pictures, text or annotations lie over a coarse background.
     """
     width, height = page.get_size()
-    filling, needed = [], [0.0]
+    filling = []
+    needed = [0.0]
     for image in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE], max_depth=1):
         left, bottom, right, top = image.get_bounds()
         if (area := (right - left) * (top - bottom)) > 0:
             columns, rows = image.get_px_size()
             scale = (columns * rows / area) ** 0.5
-            if area > 0.5 * width * height:
+            if area > FILLING_PICTURE * width * height:
                 filling.append(scale)
             elif area > SMALL_PICTURE * width * height:
                 needed.append(min(scale, DEFAULT_SCALE))
     background = max(filling, default=DEFAULT_SCALE)
     if background < COARSE_SCALE and (raw.FPDFPage_GetAnnotCount(page) or any(map(_is_drawn, page.get_objects()))):
         needed.append(DEFAULT_SCALE)
-    return background, max(needed) if max(needed) > 1.2 * background else background
+    finest = max(needed)
+    return background, finest if finest > WORTH_RESAMPLING * background else background
 
 
 def _is_drawn(thing: pdfium.PdfObject) -> bool:

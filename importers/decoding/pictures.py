@@ -24,6 +24,13 @@ from .limits import MAX_FILE_BYTES as MAX_FILE_BYTES
 _FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM", "JPEG2000"]
 _SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF8")
 MOST_STRETCH = 4  # resolutions that differ more than this are a mistake in the file
+LEAST_STRETCH = 0.02  # resolutions that differ less are taken to be equal
+# A picture with transparency has light ink if it is mostly transparent, and nearly all that shows is light.
+HALF_OPAQUE = 128
+DARKEST_PERCENT = 2  # of what shows, which may be dark all the same
+LIGHT = 200  # a grey level
+_SIDEWAYS = (5, 6, 7, 8)  # the EXIF orientations that swap width and height
+_WHITE_IS_ZERO = 0  # a TIFF's photometric interpretation
 
 
 class NotAnImage(InputError):
@@ -148,10 +155,12 @@ def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = Tru
             image.seek(_frames(image)[page])
         check_size(*image.size)
         # Pillow turns a white-is-zero TIFF the right way round only up to 8 bits.
-        negative = image.format == "TIFF" and image.getexif().get(ExifTags.Base.PhotometricInterpretation) == 0
+        negative = (
+            image.format == "TIFF" and image.getexif().get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO
+        )
         negative &= image.mode.startswith(("I", "F"))
         if image.format in ("JPEG", "MPO", "TIFF", "WEBP", "PNG"):
-            sideways = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
+            sideways = image.getexif().get(ExifTags.Base.Orientation) in _SIDEWAYS
             ImageOps.exif_transpose(image, in_place=True)
         height = _pixel_height(image)
         grey = 255 - _grey(image) if negative else _grey(image)
@@ -174,7 +183,8 @@ def _pixel_height(image: Image.Image) -> float:
     info = image.info
     x, y = map(float, info.get("dpi") or info.get("jfif_density") or info.get("aspect") or (1, 1))
     ratio = round(x / y, 2) if x > 0 and y > 0 else 1.0
-    return ratio if 1 / MOST_STRETCH <= ratio <= MOST_STRETCH and abs(ratio - 1) > 0.02 else 1.0
+    is_stretched = 1 / MOST_STRETCH <= ratio <= MOST_STRETCH and abs(ratio - 1) > LEAST_STRETCH
+    return ratio if is_stretched else 1.0
 
 
 def _grey(image: Image.Image) -> Pixels:
@@ -187,12 +197,13 @@ def _grey(image: Image.Image) -> Pixels:
         if image.mode == "LAB":
             return np.asarray(image.getchannel("L"))
         return np.asarray(image if image.mode == "L" else image.convert("L"))
-    both = image.convert("RGBA").convert("LA")
-    grey, alpha = (np.asarray(band) for band in both.split())
+    with_alpha = image.convert("RGBA").convert("LA")
+    grey, alpha = (np.asarray(band) for band in with_alpha.split())
     # Light strokes on nothing would vanish on white.
-    light_ink = alpha.mean() < 128 and alpha.any() and np.percentile(grey[alpha >= alpha.max() / 2], 2) > 200
+    is_sparse = alpha.mean() < HALF_OPAQUE and alpha.any()
+    light_ink = is_sparse and np.percentile(grey[alpha >= alpha.max() / 2], DARKEST_PERCENT) > LIGHT
     paper = Image.new("L", image.size, 0 if light_ink else 255)
-    paper.paste(both.getchannel("L"), mask=both.getchannel("A"))
+    paper.paste(with_alpha.getchannel("L"), mask=with_alpha.getchannel("A"))
     return np.asarray(paper)
 
 
@@ -211,9 +222,7 @@ def _in_srgb(image: Image.Image, profile: bytes) -> Image.Image:
     from PIL import ImageCms
 
     try:
-        return (
-            ImageCms.profileToProfile(image.convert("RGB"), io.BytesIO(profile), ImageCms.createProfile("sRGB"))
-            or image
-        )
+        srgb = ImageCms.createProfile("sRGB")
+        return ImageCms.profileToProfile(image.convert("RGB"), io.BytesIO(profile), srgb) or image
     except ImageCms.PyCMSError as error:
         raise InputError("has a damaged colour profile. Save it again, as PNG.") from error

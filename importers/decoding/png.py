@@ -9,6 +9,11 @@ import numpy as np
 from .pictures import Scan
 
 _START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
+_FIRST_CHUNK_AT = 8  # bytes from the start of the file
+_SIZE_AT = 16
+_KIND = slice(24, 29)  # bit depth, colour type, compression, filter and interlacing
+_PLAIN_GREY = b"\x08\0\0\0\0"
+_EMPTY_CHUNK = 12  # bytes: 4 each for its length, its type and, after any content, its checksum
 MOST_PIXELS = 1 << 24
 
 
@@ -17,13 +22,16 @@ def plain_png(data: bytes) -> Scan | None:
 
     For any other file, and for a damaged one, the general decoder then reads it or says what is wrong.
     """
-    if not data.startswith(_START) or data[24:29] != b"\x08\0\0\0\0":
+    if not data.startswith(_START) or data[_KIND] != _PLAIN_GREY:
         return None
-    at, (width, height) = 8, struct.unpack_from(">II", data, 16)
-    while at + 12 <= len(data):
+    width, height = struct.unpack_from(">II", data, _SIZE_AT)
+    at = _FIRST_CHUNK_AT
+    while at + _EMPTY_CHUNK <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
         end = at + 8 + length
-        if kind not in (b"IHDR", b"IDAT", b"IEND") or data[end : end + 4] != zlib.crc32(data[at + 4 : end]).to_bytes(4):
+        if kind not in (b"IHDR", b"IDAT", b"IEND"):
+            return None
+        if data[end : end + 4] != zlib.crc32(data[at + 4 : end]).to_bytes(4):
             return None
         at = end + 4
     if at != len(data) or data[-8:-4] != b"IEND" or not 0 < width * height <= MOST_PIXELS:

@@ -21,7 +21,7 @@ _OF_AUTHOR = _DETAILS | {"handed": "hand", "handedness": "hand", "citizenship": 
 
 def annotations(element: Element) -> dict[str, str]:
     """Return the text of an element's own annotations by their type in lower case. Of each type the first counts."""
-    found: dict[str, str] = {}
+    texts: dict[str, str] = {}
     for annotation in children(element, "annotation"):
         text = (annotation.text or "").strip()
         if annotation.get("encoding") == "json":  # inkdb's own, for text that XML cannot hold
@@ -32,19 +32,22 @@ def annotations(element: Element) -> dict[str, str]:
                     "has an annotation that is not the JSON it says it is.", annotation.sourceline
                 ) from error
         if text:
-            found.setdefault(annotation.get("type", "").strip().lower(), text)
-    return _of_xml(element) | found
+            texts.setdefault(annotation.get("type", "").strip().lower(), text)
+    return _of_xml(element) | texts
 
 
 def _of_xml(element: Element) -> dict[str, str]:
     """The label, the writer and their details, where `annotationXML` has them as plain elements."""
-    found: dict[str, str] = {}
-    for inner in (inner for wrapper in children(element, "annotationXML") for inner in wrapper):
-        name = name_of(inner).lower()
-        name = "truth" if name.endswith("truth") else name
-        if len(inner) == 0 and (text := (inner.text or "").strip()) and (name in _LABELS or is_personal(name)):
-            found.setdefault(name, text)
-    return found
+    texts: dict[str, str] = {}
+    for wrapper in children(element, "annotationXML"):
+        for inner in wrapper:
+            name = name_of(inner).lower()
+            if name.endswith("truth"):
+                name = "truth"
+            text = (inner.text or "").strip()
+            if len(inner) == 0 and text and (name in _LABELS or is_personal(name)):
+                texts.setdefault(name, text)
+    return texts
 
 
 def label_of(said: dict[str, str]) -> str | None:
@@ -63,20 +66,22 @@ def is_personal(key: str) -> bool:
 def writer_of(said: dict[str, str]) -> Writer | None:
     """Return the writer that some annotations describe, or None. With only details known, the name is empty."""
     details = {}
-    for key, text in ((key, text) for key, text in said.items() if is_personal(key) and key not in _NAMES):
+    for key, text in said.items():
+        if not is_personal(key) or key in _NAMES or not text.strip("0-"):
+            continue
         detail = key.removeprefix("author").removeprefix("writer").strip("_-. ")
         with suppress(InputError):
-            if text.strip("0-") and (
-                value := writer_detail(name := attribute_name(_OF_AUTHOR.get(detail, detail)), text)
-            ):
-                details[name] = value
+            detail = attribute_name(_OF_AUTHOR.get(detail, detail))
+            if value := writer_detail(detail, text):
+                details[detail] = value
     name = next((said[key] for key in _NAMES if key in said), "")
     return Writer(name, details) if name or details else None
 
 
 def beside(path: str) -> dict[str, str]:
-    """As annotations, what a UPX file of the same name says of the whole ink."""
-    if not is_file(upx := os.path.splitext(path)[0] + ".upx"):
+    """Return, as annotations, what a UPX file of the same name says of the whole ink."""
+    upx = os.path.splitext(path)[0] + ".upx"
+    if not is_file(upx):
         return {}
     try:
         root = parse_xml(read_bytes(upx, MAX_BYTES))
@@ -89,6 +94,7 @@ def beside(path: str) -> dict[str, str]:
         element.get("value", "") for label in children(levels[0], "label") for element in children(label, "alternate")
     ]
     said = {"truth": "".join(labels[:1]), "writer": levels[0].get("writerRef", "").removeprefix("#")}
-    if len(people := list(root.iter("{*}personal"))) == 1:
+    people = list(root.iter("{*}personal"))
+    if len(people) == 1:
         said |= {f"writer_{name_of(element).lower()}": element.text or "" for element in people[0]}
     return {key: text.strip() for key, text in said.items() if text.strip()}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from inkdb.errors import InputError
 from inkdb.records import YAxis
 
+from ..files import LEAST_RESOLUTION, MOST_RESOLUTION
 from ..safe_xml import Element, children, name_of
 from .parsing import XML_ID, Index
 from .transforms import Affine, affine_of
@@ -18,10 +19,10 @@ _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "in": 25.4, "pt": 25.4 / 72,
 
 @dataclass(frozen=True)
 class Context:
-    """How to read a trace: its channels, axes and resolution in points per millimetre. `declared` has each channel's
-    name and unit as the file spells them.
+    """How to read a trace: its channels, its axes, and its resolution in points per millimetre.
 
-    A point may leave out its last `optional` channels, which then keep their value, at first their `defaults`.
+    `declared` has each channel's name and unit as the file spells them. A point may leave out its last `optional`
+    channels, which then keep their value, at first their `defaults`.
     """
 
     channels: tuple[str, ...] = ("X", "Y")
@@ -38,14 +39,16 @@ class Contexts:
     """Finds the context of each trace in one <ink>. What cannot be followed goes into `notes`, with its line."""
 
     def __init__(self, root: Element, index: Index, notes: dict[str, int | None]) -> None:
-        self._index, self._notes = index, notes
+        self._index = index
+        self._notes = notes
         self._resolved: dict[Element, Context] = {}
         # A context or a traceFormat among the traces holds for those after it.
         self._before: dict[Element, Element | None] = {}
         current = None
         for child in root:
             self._before[child] = current
-            current = child if name_of(child) in ("context", "traceFormat") else current
+            if name_of(child) in ("context", "traceFormat"):
+                current = child
         formats = list(root.iter("{*}traceFormat"))
         self._has_several = len(formats) > 1
         self._only = formats[0] if len(formats) == 1 else None
@@ -65,7 +68,7 @@ class Contexts:
             return Context()
         return self._resolve(self._index.find(reference, "context"), depth + 1)
 
-    def _found(self, reference: str, name: str) -> Element | None:
+    def _referred_part(self, reference: str, name: str) -> Element | None:
         """Return the element called `name` that a reference leads to, or None with a note if it is missing.
 
         In a file with several formats a missing one is an error, since a guess could take one channel for another.
@@ -89,17 +92,19 @@ class Contexts:
     def _context(self, element: Element, depth: int) -> Context:
         """Build the context of a <context> element, from its own parts and what it inherits."""
         source = self._part(element, "inkSource")
-        found = self._part(element, "traceFormat")
-        found = self._part(source, "traceFormat") if found is None and source is not None else found
-        if found is not None:
-            context = _format(found)
+        trace_format = self._part(element, "traceFormat")
+        if trace_format is None and source is not None:
+            trace_format = self._part(source, "traceFormat")
+        if trace_format is not None:
+            context = _format(trace_format)
         elif reference := element.get("contextRef"):
             context = self._referred(reference, depth)
         elif element in self._before:
             context = self._resolve(self._earlier(element), depth + 1)
         else:
             context = self._resolve(None, depth)
-        context = context if source is None else replace(context, resolution=_resolution(source))
+        if source is not None:
+            context = replace(context, resolution=_resolution(source))
         transform = self._part(element, "canvasTransform")
         return context if transform is None else self._transformed(context, transform)
 
@@ -128,7 +133,7 @@ class Contexts:
     def _part(self, element: Element, name: str) -> Element | None:
         """Return the part called `name` that an element refers to or contains, or None."""
         if (reference := element.get(f"{name}Ref")) and not reference.startswith("#Default"):
-            return self._found(reference, name)
+            return self._referred_part(reference, name)
         return next(iter(children(element, name)), None)
 
 
@@ -142,11 +147,10 @@ def _format(element: Element) -> Context:
     """Return the context that a <traceFormat> defines."""
     optional = [channel for part in children(element, "intermittentChannels") for channel in children(part, "channel")]
     channels = children(element, "channel") + optional
-    spelt = [re.sub(r"\W", "_", channel.get("name", "").strip()) or "_" for channel in channels]
-    # inkdb's exports mark the pressure that UNIPEN called P.
-    spelt = ["P" if part.get(XML_ID) == "unipen-P" else name for name, part in zip(spelt, channels, strict=True)]
+    spelt = list(map(_channel_name, channels))
     names = tuple(name.upper() for name in spelt)
-    if len(set(names)) < len(names) or not {"X", "Y"} <= set(names[: len(names) - len(optional)]):
+    required = names[: len(names) - len(optional)]
+    if len(set(names)) < len(names) or not {"X", "Y"} <= set(required):
         raise InputError(
             f"has a traceFormat of '{' '.join(names)[:40]}', which must list X and Y, and no channel twice."
         )
@@ -166,6 +170,12 @@ def _format(element: Element) -> Context:
     )
 
 
+def _channel_name(channel: Element) -> str:
+    if channel.get(XML_ID) == "unipen-P":  # inkdb's exports mark the pressure that UNIPEN called P
+        return "P"
+    return re.sub(r"\W", "_", channel.get("name", "").strip()) or "_"
+
+
 def _number(text: str | None) -> float:
     """Return the text as a finite number, or else 0."""
     try:
@@ -178,8 +188,9 @@ def _number(text: str | None) -> float:
 def _resolution(source: Element) -> tuple[float, float] | None:
     """Return the points per millimetre in X and Y that an <inkSource> states, or None."""
     per_mm = {}
-    for found in source.iter("{*}channelProperty"):
-        unit = _MILLIMETRES.get(found.get("units", "").removeprefix("1/"))
-        if found.get("name") == "resolution" and unit and 1e-6 < (value := _number(found.get("value"))) < 1e9:
-            per_mm[found.get("channel", "").upper()] = value / unit
+    for stated in source.iter("{*}channelProperty"):
+        unit = _MILLIMETRES.get(stated.get("units", "").removeprefix("1/"))
+        value = _number(stated.get("value"))
+        if stated.get("name") == "resolution" and unit and LEAST_RESOLUTION < value < MOST_RESOLUTION:
+            per_mm[stated.get("channel", "").upper()] = value / unit
     return (per_mm["X"], per_mm["Y"]) if {"X", "Y"} <= per_mm.keys() else None

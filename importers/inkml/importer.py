@@ -32,7 +32,8 @@ class InkmlImporter(FileImporter):
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         """Return the samples of every <ink> in the file, and an error for each that is left out."""
-        root, positions = parse(data, reading), count()
+        root = parse(data, reading)
+        positions = count()
         inks = [root] if name_of(root) == "ink" else list(root.iter("{*}ink"))
         # Nothing is taken from a file whose annotations cannot be read.
         found = [sample for ink in inks for sample in self._of_ink(ink, reading, positions, alone=len(inks) == 1)]
@@ -41,60 +42,84 @@ class InkmlImporter(FileImporter):
     def _of_ink(
         self, root: Element, reading: Reading, positions: Iterator[int], *, alone: bool
     ) -> Iterator[Found | InputError]:
-        """Yield the samples of one <ink>. `positions` numbers them through the file. `alone` says that it is the only
-        <ink>.
+        """Yield the samples of one <ink>.
+
+        `positions` numbers them through the file. `alone` says that it is the only <ink>.
         """
-        views, sound = Views(root), True
+        views = Views(root)
         labelled = list(_labelled_groups(root, {}, 1))
-        levels = {entry.group: entry.level for entry in labelled}
         groups = self._groups_to_take(root, labelled)
         taken = {group for group, _ in groups}
-        reading.left_out = Counter(reading.left_out) + Counter(
-            entry.level for entry in labelled if entry.group not in taken
-        )
-        has_levels = any(level != "1" for level in levels.values())
-        of_file = (beside(reading.path) if alone else {}) | annotations(root)
+        left_out = Counter(entry.level for entry in labelled if entry.group not in taken)
+        reading.left_out = Counter(reading.left_out) + left_out
+        levels = {entry.group: entry.level for entry in labelled}
+        if all(level == "1" for level in levels.values()):
+            levels = {}  # in a file without levels, the samples get no such attribute
+        of_file = beside(reading.path) if alone else {}
+        of_file |= annotations(root)
         if not groups and not children(root, *INK):
             yield LineError(
                 "has no traces. Check that it was saved after the writing.", None if alone else root.sourceline
             )
             return
+        all_sound = True
         for (group, around), position in zip(groups or [(root, {})], positions, strict=False):
-            # The file's own label is that of all its ink, so only a lone sample can take it.
-            label = label_of(annotations(group)) or (label_of(of_file) if len(groups) < 2 else None)
-            writer, said = writer_of(of_file | around), of_file | around
+            label = label_of(annotations(group))
+            if not label and len(groups) < 2:
+                # The file's own label is that of all its ink, so only a lone sample can take it.
+                label = label_of(of_file)
+            said = of_file | around
+            writer = writer_of(said)
+            elements = children(group, *INK) if group.get("traceDataRef") is None else [group]
             try:
-                ink = views.ink(children(group, *INK) if group.get("traceDataRef") is None else [group], self._y_axis)
+                ink = views.ink(elements, self._y_axis)
                 if UNREADABLE in f"{label}{writer and writer.name}" and reading.warnings:
                     raise InputError("has a label or a writer that is not UTF-8. Save the file as UTF-8.")
             except InputError as error:
                 yield LineError(f"the sample{f' {label[:40]!r}' if label else ''} {error}", group.sourceline)
-                sound = False
+                all_sound = False
                 continue
-            attributes = {name: value for name in _ATTRIBUTES if (value := writer_detail(name, said.get(name, "")))}
-            attributes |= _recognised(group) | ({"corrected": "yes"} if any(map(_is_correction, group)) else {})
-            attributes |= {LEVEL: levels[group]} if has_levels and group in levels else {}
+            attributes = _attributes_of(group, said, levels.get(group))
             yield Found(ink, position, label, writer, said.get("session"), line=group.sourceline, attributes=attributes)
         reading.warnings += [Problem(reading.path, line, note) for note, line in views.notes.items()]
-        spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
-        if spare and sound and self._level is None:
-            message = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
-            reading.warnings.append(Problem(reading.path, spare[0].sourceline, message))
+        if all_sound and self._level is None:
+            _warn_of_spare_traces(root, views, reading)
         reading.headers = {
-            storable(k): storable(v[:MAX_HEADER_LENGTH]) for k, v in of_file.items() if not is_personal(k)
+            storable(key): storable(text[:MAX_HEADER_LENGTH]) for key, text in of_file.items() if not is_personal(key)
         }
 
     def _groups_to_take(self, root: Element, labelled: list["_Labelled"]) -> list[tuple[Element, dict[str, str]]]:
         """The groups that are samples, each with the annotations of those around it."""
         if self._level is None:
             return list(_sample_groups(root, {}))
-        if groups := [
-            (entry.group, entry.said) for entry in labelled if self._level in (entry.level, str(entry.depth))
-        ]:
+        groups = [(entry.group, entry.said) for entry in labelled if self._level in (entry.level, str(entry.depth))]
+        if groups:
             return groups
         levels = list(dict.fromkeys(entry.level for entry in labelled))
         remedy = f"Give --level one of: {some(levels)}." if levels else "Leave --level out."
         raise InputError(f"has no labelled groups of the level {self._level}. {remedy}")
+
+
+def _attributes_of(group: Element, said: dict[str, str], level: str | None) -> dict[str, str]:
+    """Return the attributes of a group's sample. `said` has its annotations, with those of what is around it."""
+    attributes = {}
+    for name in _ATTRIBUTES:
+        if value := writer_detail(name, said.get(name, "")):
+            attributes[name] = value
+    if text := _recognised(group):
+        attributes["recognised"] = text
+    if any(map(_is_correction, group)):
+        attributes["corrected"] = "yes"
+    if level is not None:
+        attributes[LEVEL] = level
+    return attributes
+
+
+def _warn_of_spare_traces(root: Element, views: Views, reading: Reading) -> None:
+    spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
+    if spare:
+        message = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
+        reading.warnings.append(Problem(reading.path, spare[0].sourceline, message))
 
 
 class _Labelled(NamedTuple):
@@ -113,11 +138,12 @@ def _labelled_groups(parent: Element, said: dict[str, str], depth: int) -> Itera
     """
     for group in filter(_is_group, parent):
         of_group = annotations(group)
-        if is_labelled := label_of(of_group) not in (None, *_WRAPPERS):
-            yield _Labelled(
-                group, said | of_group, depth, (of_group.get(LEVEL) or of_group.get("type") or str(depth)).lower()
-            )
-        yield from _labelled_groups(group, said | of_group, depth + is_labelled)
+        inner_depth = depth
+        if label_of(of_group) not in (None, *_WRAPPERS):
+            level = of_group.get(LEVEL) or of_group.get("type") or str(depth)
+            yield _Labelled(group, said | of_group, depth, level.lower())
+            inner_depth += 1
+        yield from _labelled_groups(group, said | of_group, inner_depth)
 
 
 def _is_correction(element: Element) -> bool:
@@ -139,7 +165,7 @@ def _holds_labels(group: Element) -> bool:
 
 
 def _sample_groups(parent: Element, said: dict[str, str]) -> Iterator[tuple[Element, dict[str, str]]]:
-    """The innermost groups that have a label, else the innermost, each with the annotations of those around it."""
+    """Yield the innermost labelled groups, or without labels the innermost, each with its annotations and `said`."""
     for group in filter(_is_group, parent):
         of_group = annotations(group)
         is_whole = not _holds_labels(group) if label_of(of_group) else not any(map(_is_group, group))
@@ -149,12 +175,10 @@ def _sample_groups(parent: Element, said: dict[str, str]) -> Iterator[tuple[Elem
             yield from _sample_groups(group, said | of_group)
 
 
-def _recognised(group: Element) -> dict[str, str]:
-    """Return as an attribute the text that Office's recogniser stored. That is a guess, so it is no label."""
-    literals = (
-        literal.text
-        for wrapper in children(group, "annotationXML")
-        for literal in wrapper.iter("{*}literal")
-        if literal.text
-    )
-    return {"recognised": text} if (text := next(literals, None)) else {}
+def _recognised(group: Element) -> str | None:
+    """Return the text that Office's recogniser stored for a group, or None. That is a guess, so it is no label."""
+    for wrapper in children(group, "annotationXML"):
+        for literal in wrapper.iter("{*}literal"):
+            if literal.text:
+                return str(literal.text)
+    return None

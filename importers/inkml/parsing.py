@@ -22,9 +22,8 @@ def parse(data: bytes, reading: Reading) -> Element:
     """The root, which is an <ink> or wraps some. What had to be repaired goes into the reading's warnings."""
     head = data[: 1 << 16].replace(b"\0", b"").decode("latin-1")
     is_ink = _ROOT.search(head) or "<!DOCTYPE ink" in head
-    if not reading.path.lower().endswith(".inkml") and not (
-        is_ink and head.lstrip("\xef\xbb\xbf\xfe\xff \t\r\n")[:1] == "<"
-    ):
+    is_xml = head.lstrip("\xef\xbb\xbf\xfe\xff \t\r\n").startswith("<")  # after any byte order mark
+    if not reading.path.lower().endswith(".inkml") and not (is_ink and is_xml):
         raise OtherFormat("is not an InkML file: it has no <ink> element.")
     if not is_ink and "<!ENTITY" not in head:
         raise InputError("is empty. Copy it again." if not data.strip() else "has no <ink> element. Copy it again.")
@@ -52,11 +51,17 @@ def _repaired(data: bytes, reading: Reading) -> str:
         if UNREADABLE in text:
             line = text.count("\n", 0, text.index(UNREADABLE)) + 1
             reading.warnings.append(Problem(reading.path, line, "has a byte that is not UTF-8. The rest was read."))
-    text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
-    escaped = _ANNOTATION.sub(lambda found: found[1] + _STRAY.sub(lambda mark: f"&#{ord(mark[0])};", found[3]), text)
+    text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)  # the lines keep their numbers
+    escaped = _ANNOTATION.sub(_escaped, text)
     if escaped != text:
         reading.warnings.append(Problem(reading.path, None, "has a bare < or & in an annotation, taken as text."))
     return escaped
+
+
+def _escaped(annotation: re.Match[str]) -> str:
+    """Return an annotation's opening tag and its text, with each bare < and & as a character reference."""
+    opening_tag, _name, text = annotation.groups()
+    return opening_tag + _STRAY.sub(lambda mark: f"&#{ord(mark[0])};", text)
 
 
 def _id_in(reference: str) -> str:
@@ -76,11 +81,15 @@ class Index:
         return any(name_of(element) == name for element in self._known.get(_id_in(reference), ()))
 
     def find(self, reference: str, *names: str) -> Element:
-        """An element of the first of these kinds that has the id: CROHME numbers its groups as it does its traces."""
+        """Return the element with an id, of the first kind among `names` that has one.
+
+        The kind matters, since CROHME numbers its groups as it does its traces.
+        """
         candidates = self._known.get(_id_in(reference), ())
         for name in names:
-            if len(found := [element for element in candidates if name_of(element) == name]) > 1:
-                raise InputError(f"refers to {name} '{reference[:40]}', but {len(found)} have that id.")
-            if found:
-                return found[0]
+            elements = [element for element in candidates if name_of(element) == name]
+            if len(elements) > 1:
+                raise InputError(f"refers to {name} '{reference[:40]}', but {len(elements)} have that id.")
+            if elements:
+                return elements[0]
         raise InputError(f"refers to {names[0]} '{reference[:40]}', which is not in the file.")

@@ -30,7 +30,8 @@ def values_of(text: str, context: Context) -> tuple[tuple[str, ...], Floats]:
     values = _plainly(points) if not context.optional and _PLAIN.fullmatch(text) else None
     if values is None:
         values = _decoded([_tokens(point) for point in points], context)
-    width, declared = values.shape[1], context.channels
+    width = values.shape[1]
+    declared = context.channels
     channels = declared[:width] + tuple(f"V{number + 1}" for number in range(len(declared), width))
     if not {"X", "Y"} <= set(channels) or width > MAX_CHANNELS:
         raise InputError(
@@ -54,19 +55,22 @@ def _plainly(points: list[str]) -> Floats | None:
 
 def _tokens(point: str) -> list[tuple[str, str]]:
     """Split a point's text into its values, each as a pair of its prefix (`!`, `'`, `"` or none) and its text."""
-    found: list[tuple[str, str]] = []
-    at, point = 0, point.rstrip()
+    tokens: list[tuple[str, str]] = []
+    point = point.rstrip()
+    at = 0
     while at < len(point):
-        if (token := _VALUE.match(point, at)) is None or len(found) > MAX_CHANNELS:
+        token = _VALUE.match(point, at)
+        if token is None or len(tokens) > MAX_CHANNELS:
             raise InputError(f"has a trace with '{point[at:].strip()[:20]}' where a number belongs.")
-        found.append((token[1], "".join(token[2].split())))
+        tokens.append((token[1], "".join(token[2].split())))
         at = token.end()
-    return found
+    return tokens
 
 
 def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
     """Return a row of numbers for each point, from its tokens. A point may leave out the optional channels."""
-    counts, declared = {len(point) for point in points}, len(context.channels)
+    counts = {len(point) for point in points}
+    declared = len(context.channels)
     fits = context.optional and declared - context.optional <= min(counts) and max(counts) <= declared
     if len(counts) > 1 and not fits:
         raise InputError(
@@ -86,8 +90,11 @@ def _channel(tokens: list[tuple[str, str] | None], default: float) -> list[float
     last of that kind, and `?` is unknown. Sums are kept as decimals, so that differences of 0.1 add up to what was
     written.
     """
-    mode, values = "!", []
-    value, speed, change = Decimal(default), Decimal(0), Decimal(0)
+    values = []
+    mode = "!"
+    value = Decimal(default)
+    speed = Decimal(0)  # the last first difference
+    change = Decimal(0)  # the last second difference
     for index, token in enumerate(tokens):
         if token is None:
             values.append(float(value))

@@ -1,6 +1,5 @@
 """A context's canvas transform, as a change of x and y."""
 
-import math
 from typing import TypeAlias
 
 from inkdb.errors import InputError
@@ -9,6 +8,8 @@ from ..safe_xml import Element, children
 
 Affine: TypeAlias = tuple[tuple[float, float, float], tuple[float, float, float]]
 """For the new x and the new y: the factors on x and y, and the offset."""
+LARGEST_FACTOR = 1e12
+_FLAT_MATRIX = 6  # numbers: both rows of an `Affine`, with no comma between them
 
 
 def affine_of(transform: Element, channels: tuple[str, ...]) -> Affine | None:
@@ -23,14 +24,28 @@ def affine_of(transform: Element, channels: tuple[str, ...]) -> Affine | None:
     if mapping.get("type") != "affine" or not tables:
         raise InputError(f"has a canvas transform of the type {mapping.get('type', '')[:20]}, which is not applied.")
     try:
-        rows = [list(map(float, row.split())) for row in (tables[0].text or "").split(",") if row.strip()]
-        rows = [rows[0][:3], rows[0][3:]] if len(rows) == 1 and len(rows[0]) == 6 else rows
-        # A row and a column for each channel and then the offset, or for X and Y alone.
-        x, y = (channels.index(name) for name in "XY") if len(rows[0]) == len(channels) + 1 > 3 else (0, 1)
-        first, second = ((rows[at][x], rows[at][y], rows[at][-1] if len(rows[at]) > 2 else 0.0) for at in (x, y))
+        first, second = _parsed(tables[0].text or "", channels)
     except (ValueError, IndexError) as error:
         raise InputError("has a canvas transform that is not rows of numbers, and is not applied.") from error
     determinant = first[0] * second[1] - first[1] * second[0]
-    if not all(abs(value) < 1e12 for value in (*first, *second)) or not math.fabs(determinant):
+    if not all(abs(value) < LARGEST_FACTOR for value in (*first, *second)) or determinant == 0:
         raise InputError("has a canvas transform that would flatten the ink, and is not applied.")
     return None if (first, second) == ((1, 0, 0), (0, 1, 0)) else (first, second)
+
+
+def _parsed(text: str, channels: tuple[str, ...]) -> Affine:
+    """Return the part of a matrix that changes x and y. A damaged one raises `ValueError` or `IndexError`.
+
+    It has a row and a column for each channel, or for X and Y alone, and then perhaps a column of offsets.
+    """
+    rows = [list(map(float, row.split())) for row in text.split(",") if row.strip()]
+    if len(rows) == 1 and len(rows[0]) == _FLAT_MATRIX:
+        rows = [rows[0][:3], rows[0][3:]]
+    x, y = 0, 1
+    if len(channels) > 2 and len(rows[0]) == len(channels) + 1:
+        x, y = channels.index("X"), channels.index("Y")
+
+    def factors_and_offset(row: list[float]) -> tuple[float, float, float]:
+        return row[x], row[y], row[-1] if len(row) > 2 else 0.0
+
+    return factors_and_offset(rows[x]), factors_and_offset(rows[y])

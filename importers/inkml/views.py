@@ -17,6 +17,7 @@ from .traces import values_of
 MAX_DEPTH = 64  # of views that refer to views
 MAX_STEPS = 100_000  # traces, groups and views in one sample
 MAX_FILE_POINTS = 30 * MAX_POINTS  # in all of a file's samples, however often views repeat a trace
+POINTS_A_STEP = 30  # what following one trace, group or view counts for, against `MAX_FILE_POINTS`
 INK = ("trace", "traceView", "traceGroup")
 
 
@@ -50,31 +51,24 @@ class Views:
         if self._file_points > MAX_FILE_POINTS:
             raise InputError(f"comes after {MAX_FILE_POINTS:,} points, the most that one file gives. Split the file.")
         try:
-            strokes = [
-                part for part in _flattened([self._tree(element, 0) for element in elements]) if len(part.points)
-            ]
+            trees = [self._tree(element, 0) for element in elements]
         finally:
-            self._file_points += 30 * self._steps
+            self._file_points += POINTS_A_STEP * self._steps
+        strokes = [stroke for stroke in _flattened(trees) if len(stroke.points)]
         if not any(stroke.down for stroke in strokes):
             raise InputError("has no ink: no pen-down points belong to it.")
-        if (count := sum(len(stroke.points) for stroke in strokes)) > MAX_POINTS:
+        lengths = tuple(len(stroke.points) for stroke in strokes)
+        count = sum(lengths)
+        if count > MAX_POINTS:
             raise InputError(f"has more than {MAX_POINTS:,} points.")
         self._file_points += count
         context = strokes[0].context
-        if any(
-            (part.context.y_axis, part.context.resolution) != (context.y_axis, context.resolution) for part in strokes
-        ):
+        if len({(stroke.context.y_axis, stroke.context.resolution) for stroke in strokes}) > 1:
             raise InputError("has traces in different coordinates, which cannot be one sample.")
         channels = tuple(dict.fromkeys(name for stroke in strokes for name in stroke.channels))
         points = np.concatenate([_with_channels(stroke, channels) for stroke in strokes])
-        lengths, down = tuple(len(part.points) for part in strokes), tuple(part.down for part in strokes)
-        spellings = {
-            name: spelling
-            for part in strokes
-            for name, spelling in zip(part.context.channels, part.context.declared, strict=False)
-        }
-        declared = tuple(spellings.get(name, (name, "")) for name in channels)
-        declared = declared if declared != tuple((name, "") for name in channels) else ()
+        down = tuple(stroke.down for stroke in strokes)
+        declared = _declared(strokes, channels)
         return Ink(channels, points, lengths, down, y_axis or context.y_axis, context.resolution, declared)
 
     def _tree(self, element: Element, depth: int) -> Tree:
@@ -97,16 +91,28 @@ class Views:
         channels, points = values_of(trace.text or "", context)
         if len(channels) > len(context.channels):
             self.notes.setdefault(f"has more values than channels. They are kept as {channels[-1]}.", trace.sourceline)
-        placed = ~np.isnan(points[:, [channels.index("X"), channels.index("Y")]]).any(axis=1)
+        x, y = channels.index("X"), channels.index("Y")
+        placed = ~np.isnan(points[:, [x, y]]).any(axis=1)
         if not placed.all():
             self.notes.setdefault("has points whose X or Y is unknown. They are left out.", trace.sourceline)
-        axes = [channels.index("X"), channels.index("Y")]
         if context.transform:
-            points[:, axes] = points[:, axes] @ np.array(context.transform)[:, :2].T + np.array(context.transform)[:, 2]
+            matrix = np.array(context.transform)
+            points[:, [x, y]] = points[:, [x, y]] @ matrix[:, :2].T + matrix[:, 2]
         elif context.x_leftwards:
-            points[:, axes[0]] = 0 - points[:, axes[0]]
-        self.used[trace] = stroke = Stroke(channels, points[placed], trace.get("type") != "penUp", context)
+            points[:, x] = 0 - points[:, x]  # a plain minus would make -0.0 of 0
+        stroke = Stroke(channels, points[placed], trace.get("type") != "penUp", context)
+        self.used[trace] = stroke
         return stroke
+
+
+def _declared(strokes: list[Stroke], channels: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    """Return each channel's name and unit as the file spells them, or nothing if that adds nothing to `channels`."""
+    spellings: dict[str, tuple[str, str]] = {}
+    for stroke in strokes:
+        spellings.update(zip(stroke.context.channels, stroke.context.declared, strict=False))
+    declared = tuple(spellings.get(name, (name, "")) for name in channels)
+    plain = tuple((name, "") for name in channels)
+    return () if declared == plain else declared
 
 
 def _indices(text: str | None) -> list[int]:
@@ -124,18 +130,25 @@ def _cut(tree: Tree, start: list[int], end: list[int]) -> Tree:
     if not start and not end:
         return tree
     size = len(tree.points) if isinstance(tree, Stroke) else len(tree)
-    first, last = start[0] if start else 0, end[0] if end else size - 1
-    if not first <= last < size or (isinstance(tree, Stroke) and max(len(start), len(end)) > 1):
+    first = start[0] if start else 0
+    last = end[0] if end else size - 1
+    goes_below_points = isinstance(tree, Stroke) and max(len(start), len(end)) > 1
+    if not first <= last < size or goes_below_points:
         raise InputError(f"has a view of places {first + 1} to {last + 1}, where there are {size}.")
     if isinstance(tree, Stroke):
         return replace(tree, points=tree.points[first : last + 1])
-    return [
-        _cut(tree[i], start[1:] if i == first else [], end[1:] if i == last else []) for i in range(first, last + 1)
-    ]
+    branches = []
+    for at in range(first, last + 1):
+        inner_start = start[1:] if at == first else []
+        inner_end = end[1:] if at == last else []
+        branches.append(_cut(tree[at], inner_start, inner_end))
+    return branches
 
 
 def _flattened(tree: Tree) -> list[Stroke]:
-    return [tree] if isinstance(tree, Stroke) else [stroke for branch in tree for stroke in _flattened(branch)]
+    if isinstance(tree, Stroke):
+        return [tree]
+    return [stroke for branch in tree for stroke in _flattened(branch)]
 
 
 def _with_channels(stroke: Stroke, channels: tuple[str, ...]) -> Floats:

@@ -14,15 +14,16 @@ from inkdb.records import Found, Ink, Problem, Reading, YAxis
 from inkdb.tables.reading import Row, table_of
 
 from ..columns import Columns, Facts
-from ..files import FileImporter, checked_y_axis, ink_of
+from ..files import LEAST_RESOLUTION, MOST_RESOLUTION, FileImporter, checked_y_axis, ink_of
 from ..parquet import parquet_rows
 from ..rows import Record, header_of, is_json, json_values, named_rows
 from . import tables
 from .nested import END_MARKS, Nested, NestedTrace
 from .strokes import FIELDS
 
+SNIFFED = 4096  # bytes that show a file's format
 _INK_KEYS = (b'"strokes"', b'"drawing"', b'"ink"')
-_OWN = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys of the plain form that describe the ink
+_OF_THE_INK = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys of the plain form that describe the ink
 
 
 class PointImporter(FileImporter):
@@ -35,11 +36,13 @@ class PointImporter(FileImporter):
         self, *, y_axis: YAxis | None = None, columns: Mapping[str, str] | None = None, offsets: bool = False
     ) -> None:
         self._offsets = offsets
-        self._y_axis, self._wanted = checked_y_axis(y_axis), Columns(columns, FIELDS)
+        self._y_axis = checked_y_axis(y_axis)
+        self._wanted = Columns(columns, FIELDS)
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
-        """Yield the file's samples. With `--offsets`, each x and y is a step from the point before, and they are
-        summed.
+        """Yield the file's samples.
+
+        With `--offsets`, each x and y is a step from the point before, and the steps are summed.
         """
         for found in self._as_written(data, reading):
             if self._offsets and isinstance(found, Found) and isinstance(ink := found.data, Ink):
@@ -51,20 +54,27 @@ class PointImporter(FileImporter):
         """Work out the file's format (Parquet, JSON or a table), and return its samples with their points as stored."""
         if data.startswith(b"PAR1"):
             return self._of_values(((None, row) for row in parquet_rows(data, but="image")), reading)
-        if has_boxes(data) and data.lstrip()[:1] == b"{" and not any(key in data[:4096] for key in _INK_KEYS):
+        head = data[:SNIFFED]
+        if has_boxes(data) and data.lstrip()[:1] == b"{" and not any(key in head for key in _INK_KEYS):
             raise OtherFormat("has boxes on pictures, and no pen traces.")
-        is_workbook = data.startswith(b"PK\x03\x04") and reading.path.lower().endswith(".xlsx")
-        if not is_workbook and b"\0\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):
+        if data.startswith(b"PK\x03\x04") and reading.path.lower().endswith(".xlsx"):
+            return self._of_table(data, reading)
+        if b"\0\0" in head and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):  # the marks of UTF-16 and UTF-32
             raise OtherFormat("has no points: it is not a text file.")
-        if not is_workbook and is_json(text := text_of(data, None, [])):
+        text = text_of(data, None, [])
+        if is_json(text):
             return self._of_values(json_values(text), reading)
-        if not is_workbook and text.lstrip()[:1] == "<":
+        if text.lstrip()[:1] == "<":
             raise OtherFormat("has no points: it is XML.")
-        if not is_workbook and text.startswith("START"):  # Omniglot's marks can outnumber its rows of points
+        if text.startswith("START"):  # Omniglot's marks can outnumber its rows of points
             data = text.replace(",", " ").encode()
+        return self._of_table(data, reading)
+
+    def _of_table(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
+        """Return the samples of a table, which has a row for each point, or for each sample with its ink as JSON."""
         rows = table_of(data, reading.path, None, None)
         at = header_of(rows, lambda cells: any(self._wanted.knows(cell, "ink") for cell in cells))
-        if at is not None and any(cell[:1] == "[" for row in rows[at + 1 : at + 3] for cell in row.cells):
+        if at is not None and _has_lists(rows[at + 1 : at + 3]):
             return self._of_values(self._with_json_cells(rows, at), reading)
         wanted = tables.svc_columns(self._wanted, rows) if plain_suffix(reading.path) == ".svc" else self._wanted
         return tables.samples_of(rows, wanted, self._y_axis, reading)
@@ -74,8 +84,9 @@ class PointImporter(FileImporter):
         name = self._wanted.find("ink", rows[at].cells) or ""
         for record in named_rows(rows, at):
             if isinstance(record, tuple):
+                _, row = record
                 with suppress(ValueError, RecursionError):
-                    record[1][name] = json.loads(record[1].get(name, ""))
+                    row[name] = json.loads(row.get(name, ""))
             yield record
 
     def _of_values(self, values: Iterator[Record | LineError], reading: Reading) -> Iterator[Found | InputError]:
@@ -95,25 +106,21 @@ class PointImporter(FileImporter):
                 "For other names, give --column x=NAME --column y=NAME"
             )
         nested.look_at(sound)
-        facts = Facts(
-            self._wanted,
-            dict.fromkeys(name for draft in sound for name, fact in draft.facts.items() if not isinstance(fact, dict)),
-            _OWN,
-            rows=[draft.facts for draft in sound],
-        )
+        facts = Facts(self._wanted, _fact_names(sound), _OF_THE_INK, rows=[draft.facts for draft in sound])
         for position, (line, draft) in enumerate(drafts):
+            if isinstance(draft, LineError):
+                yield draft
+                continue
             try:
-                if isinstance(draft, LineError):
-                    raise draft
-                found = Found(ink := self._ink(nested, draft), position, line=line)
+                ink = self._ink(nested, draft)
             except InputError as error:
-                yield error if error is draft else LineError(f"sample {position + 1} {error}", line)
+                yield LineError(f"sample {position + 1} {error}", line)
                 continue
             if not reading.notes:
                 reading.notes.append(f"Read strokes from {draft.where}, {nested.how}; {facts}; y points {ink.y_axis}.")
                 if not self._offsets and nested.how == END_MARKS and ink.points.min() < 0:
                     reading.notes.append("If x and y are steps from the point before, as in sketch-rnn, add --offsets.")
-            yield facts.apply(found, draft.facts)
+            yield facts.apply(Found(ink, position, line=line), draft.facts)
         reading.warnings += [Problem(reading.path, None, warning) for warning in facts.warnings()]
 
     def _ink(self, nested: Nested, draft: NestedTrace) -> Ink:
@@ -122,12 +129,31 @@ class PointImporter(FileImporter):
         said = draft.facts
         if _is_list(said.get("down"), len(strokes), bool):
             down = said["down"]
-        ink = ink_of(strokes, channels, self._y_axis or ("up" if said.get("y_axis") == "up" else "down"), down)
-        if _is_list(per_mm := said.get("points_per_mm"), 2, int | float) and all(1e-6 < n < 1e9 for n in per_mm or ()):
-            ink = replace(ink, resolution=tuple(map(float, per_mm)))  # type: ignore[arg-type]
+        stated_y_axis: YAxis = "up" if said.get("y_axis") == "up" else "down"
+        ink = ink_of(strokes, channels, self._y_axis or stated_y_axis, down)
+        if resolution := _resolution(said.get("points_per_mm")):
+            ink = replace(ink, resolution=resolution)
         if _is_list(said.get("units"), len(channels), str) and _is_list(said.get("channels"), len(channels), str):
             ink = replace(ink, declared=tuple(zip(said["channels"], said["units"], strict=True)))
         return ink
+
+
+def _has_lists(rows: list[Row]) -> bool:
+    return any(cell.startswith("[") for row in rows for cell in row.cells)
+
+
+def _fact_names(drafts: list[NestedTrace]) -> list[str]:
+    """Return the names of the values beside the drafts' ink, each once, without those of objects."""
+    names = (name for draft in drafts for name, fact in draft.facts.items() if not isinstance(fact, dict))
+    return list(dict.fromkeys(names))
+
+
+def _resolution(per_mm: Any) -> tuple[float, float] | None:
+    """Return a stated resolution in x and y, or None if it is not two usable numbers."""
+    if not _is_list(per_mm, 2, int | float) or not all(LEAST_RESOLUTION < value < MOST_RESOLUTION for value in per_mm):
+        return None
+    x, y = per_mm
+    return float(x), float(y)
 
 
 def _is_list(value: Any, count: int, kind: Any) -> bool:

@@ -16,7 +16,13 @@ from .strokes import PointColumns, Trace, numbers
 MAX_DEPTH = 8
 LOOKED_AT = 5  # items of a list
 MOST_SEARCHED = 100  # values of an object, or items of a list among which to find some that are not empty
-POINT, STROKE, SAMPLE = 0, 1, 2
+POINT, STROKE, SAMPLE = 0, 1, 2  # how deep the points lie in a value
+SAMPLES_LOOKED_AT = 200  # to tell how a file lays out its strokes
+LISTS_BY_CHANNEL = (2, 3)  # in a stroke that has a list for each channel: x, y and perhaps time
+MOST_USUAL_CHANNELS = 4  # a longer list of numbers is more likely a channel than a point
+MAX_CHANNELS = 64
+WITH_A_THIRD = 3  # numbers a point: x, y, and a time or an end mark
+MOST_END_MARKS = 0.5  # of the points: if this many have a 1, it does not mark a stroke's end
 MOST_FLATTENED = 3  # objects deep
 _METADATA = re.compile(
     r"meta(_?data)?|header|info|device|canvas|screen|settings|config|bounds|ranges?|size", re.IGNORECASE
@@ -44,7 +50,8 @@ class Nested:
     """
 
     def __init__(self, wanted: Columns) -> None:
-        self._wanted, self.how = wanted, ""
+        self._wanted = wanted
+        self.how = ""
         self._columns: dict[tuple[str, ...], PointColumns] = {}
         self.by_channel = False
 
@@ -66,13 +73,15 @@ class Nested:
         if isinstance(value, list) and value and _is_number(value[0]):
             return POINT
         if isinstance(value, dict):
-            items = list(value.values())[:MOST_SEARCHED]
-        else:
-            items = [item for item in value[:MOST_SEARCHED] if item][:LOOKED_AT]
-        depths = [depth for item in items if (depth := self.depth(item, level + 1)) is not None]
-        if isinstance(value, dict):
+            depths = self._depths(list(value.values())[:MOST_SEARCHED], level)
             return max((depth for depth in depths if depth > POINT), default=None)
+        filled = [item for item in value[:MOST_SEARCHED] if item]
+        depths = self._depths(filled[:LOOKED_AT], level)
         return max(depths) + 1 if depths else None
+
+    def _depths(self, items: list[Any], level: int) -> list[int]:
+        """Return the depths of those items of a value that have points."""
+        return [depth for item in items if (depth := self.depth(item, level + 1)) is not None]
 
     def drafts(self, value: Any, facts: Mapping[str, Any], where: str, level: int = 0) -> Iterator[NestedTrace]:
         """Yield each sample in a value, with its points not yet read.
@@ -84,11 +93,14 @@ class Nested:
             raise InputError(f"nests more than {MAX_DEPTH} deep.")
         if isinstance(value, dict):
             yield from self._of_object(value, facts, where, level)
-        elif isinstance(value, list) and (depth > SAMPLE or (depth and any(map(self._is_labelled, value[:LOOKED_AT])))):
+        elif isinstance(value, list) and self._is_list_of_samples(value, depth):
             for item in value:
                 yield from self.drafts(item, facts, where, level + 1)
         else:
             yield NestedTrace(value, facts, where)
+
+    def _is_list_of_samples(self, items: list[Any], depth: int) -> bool:
+        return depth > SAMPLE or (depth > POINT and any(map(self._is_labelled, items[:LOOKED_AT])))
 
     def _is_labelled(self, value: Any) -> bool:
         return isinstance(value, dict) and self.depth(value) != POINT and self._key(value, "label") is not None
@@ -97,10 +109,9 @@ class Nested:
         self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int
     ) -> Iterator[NestedTrace]:
         """As `drafts`, for an object: it is a sample, or wraps samples under one key, or has a key for each label."""
-        is_ink = self._key(value, "x") and self._key(value, "y")
-        holding = [] if is_ink else [key for key, item in value.items() if self.depth(item)]
-        holding = [key for key in holding if not _METADATA.fullmatch(key)] or holding
-        all_facts = {**facts, **self._flattened({key: entry for key, entry in value.items() if key not in holding})}
+        holding = self._keys_with_points(value)
+        beside = {key: entry for key, entry in value.items() if key not in holding}
+        all_facts = {**facts, **self._flattened(beside)}
         if not holding:
             yield NestedTrace(value if self.depth(value) else [], all_facts, where)
             return
@@ -109,7 +120,8 @@ class Nested:
             raise InputError(f"has points in {' and '.join(holding[:4])}. Say which, as in --column ink={holding[0]}")
         is_wrapper = len(holding) == 1 and (len(value) > 1 or holding[0].lower() in ("data", "samples", "items"))
         if named or is_wrapper:
-            drafts = list(self.drafts(value[key := named or holding[0]], all_facts, f"'{key}'", level + 1))
+            key = named or holding[0]
+            drafts = list(self.drafts(value[key], all_facts, f"'{key}'", level + 1))
             yield from self._with_parallel_lists(drafts, all_facts)
             return
         for key in holding:
@@ -117,6 +129,16 @@ class Nested:
                 has_label = any(self._wanted.knows(fact, "label") for fact in draft.facts)
                 name = "key" if has_label else self._wanted.given.get("label", "label")
                 yield NestedTrace(draft.ink, {**draft.facts, name: key}, draft.where or "each key, which is the label")
+
+    def _keys_with_points(self, value: dict[str, Any]) -> list[str]:
+        """Return the keys under which an object has ink, or none if it has an x and a y itself.
+
+        Keys such as `bounds` count only if no other has points.
+        """
+        if self._key(value, "x") and self._key(value, "y"):
+            return []
+        keys = [key for key, item in value.items() if self.depth(item)]
+        return [key for key in keys if not _METADATA.fullmatch(key)] or keys
 
     def _is_field(self, name: str) -> bool:
         return any(self._wanted.knows(name, field) for field in USUAL)
@@ -132,8 +154,11 @@ class Nested:
                 continue
             if level < MOST_FLATTENED and not self._is_field(key):
                 values = self._flattened(values, level + 1)
-            id_name = next((name for name in ("id", "name") if name in values and self._is_field(key)), None)
-            inner |= {key if name == id_name else name: value for name, value in values.items()}
+            id_name = None
+            if self._is_field(key):
+                id_name = next((name for name in ("id", "name") if name in values), None)
+            for name, value in values.items():
+                inner[key if name == id_name else name] = value
         return inner | {key: value for key, value in facts.items() if not isinstance(value, dict)}
 
     def _with_parallel_lists(self, drafts: list[NestedTrace], facts: Mapping[str, Any]) -> Iterator[NestedTrace]:
@@ -141,34 +166,28 @@ class Nested:
 
         A draft that has such a value of its own keeps that.
         """
-        lists = {
-            key: values
-            for key, values in facts.items()
-            if self._is_field(key) and isinstance(values, list) and len(values) == len(drafts)
-        }
+        lists = {key: values for key, values in facts.items() if self._is_field(key) and isinstance(values, list)}
+        lists = {key: values for key, values in lists.items() if len(values) == len(drafts)}
         for at, draft in enumerate(drafts):
-            yield replace(draft, facts={**draft.facts, **{k: v[at] for k, v in lists.items() if draft.facts[k] is v}})
+            inherited = {key: values[at] for key, values in lists.items() if draft.facts[key] is values}
+            yield replace(draft, facts={**draft.facts, **inherited})
 
     def look_at(self, drafts: list[NestedTrace]) -> None:
         """Set `by_channel`, which says whether a stroke has a list for each channel instead of one for each point.
 
         A stroke of two lists is QuickDraw's x and y, or two points. Only the file as a whole tells which.
         """
-        strokes = [
-            stroke
-            for d in drafts[:200]
-            if isinstance(d.ink, list) and self.depth(d.ink) == SAMPLE
-            for stroke in d.ink
-            if isinstance(stroke, list) and stroke
-        ]
-        paired = bool(strokes) and all(
-            len(stroke) in (2, 3) and all(isinstance(item, list) for item in stroke) for stroke in strokes
-        )
-        named = any(draft.where == "'drawing'" and "word" in draft.facts for draft in drafts[:1])
-        self.by_channel = paired and (
-            named or any(len(stroke[0]) > 4 or len(stroke[0]) != len(strokes[0][0]) for stroke in strokes)
-        )
-        self.by_channel &= not any("channels" in draft.facts for draft in drafts[:1])
+        strokes: list[list[Any]] = []
+        for draft in drafts[:SAMPLES_LOOKED_AT]:
+            if isinstance(draft.ink, list) and self.depth(draft.ink) == SAMPLE:
+                strokes += [stroke for stroke in draft.ink if isinstance(stroke, list) and stroke]
+        if not strokes or not all(map(_may_be_by_channel, strokes)) or "channels" in drafts[0].facts:
+            self.by_channel = False
+            return
+        is_quickdraw = drafts[0].where == "'drawing'" and "word" in drafts[0].facts
+        # Points would all have the same few numbers.
+        lengths = {len(stroke[0]) for stroke in strokes}
+        self.by_channel = is_quickdraw or len(lengths) > 1 or max(lengths) > MOST_USUAL_CHANNELS
 
     def trace(self, draft: NestedTrace) -> Trace:
         """Read a draft's points into strokes that all have the same channels."""
@@ -178,9 +197,12 @@ class Nested:
         elif isinstance(draft.ink, dict) and self._key(draft.ink, "x") and self.depth(draft.ink) == SAMPLE:
             strokes = _by_stroke(draft.ink)
         parts = [self._stroke(stroke, draft.facts.get("channels"), len(strokes) == 1) for stroke in strokes if stroke]
-        channels = tuple(dict.fromkeys(name for names, _, _ in parts for name in names)) or ("X", "Y")
-        found = [_widened(points, names, channels) for names, pieces, _ in parts for points in pieces]
-        return channels, found, [touches for _, _, down in parts for touches in down]
+        channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
+        trace = Trace(channels or ("X", "Y"), [], [])
+        for part in parts:
+            trace.strokes.extend(_widened(points, part.channels, trace.channels) for points in part.strokes)
+            trace.down.extend(part.down)
+        return trace
 
     def _stroke(self, stroke: Any, declared: Any, alone: bool) -> Trace:
         """Read one stroke, which may turn out to be several.
@@ -191,17 +213,9 @@ class Nested:
         if isinstance(stroke, dict) and self._key(stroke, "x") is None:
             stroke = next((values for values in stroke.values() if self.depth(values) == STROKE), None)
         if isinstance(stroke, list) and stroke and all(isinstance(point, dict) for point in stroke):
-            stroke = {
-                key: [point.get(key) for point in stroke] for key in dict.fromkeys(k for point in stroke for k in point)
-            }
+            stroke = _as_columns(stroke)
         if isinstance(stroke, dict):
-            lists = {key: values for key, values in stroke.items() if isinstance(values, list) and values}
-            if len(set(map(len, lists.values()))) > 1:
-                raise InputError("has lists of x, y and other values that differ in length.")
-            if (names := tuple(sorted(lists))) not in self._columns:
-                self._columns[names] = PointColumns(self._wanted, names, [n for n in names if _is_number(lists[n][0])])
-            self.how = f"with {self._columns[names]}"
-            return self._columns[names].trace(lists)
+            return self._named(stroke)
         if not isinstance(stroke, list) or not all(isinstance(values, list) for values in stroke):
             raise InputError("has a stroke that is not a list of points.")
         if len(set(map(len, stroke))) > 1:
@@ -209,42 +223,69 @@ class Nested:
         points = np.array([numbers(values) for values in stroke], ndmin=2)
         return self._unnamed(points.T if self.by_channel else points, declared, alone)
 
+    def _named(self, stroke: dict[str, Any]) -> Trace:
+        """Read a stroke that has a list of values under each name, such as `x`."""
+        lists = {key: values for key, values in stroke.items() if isinstance(values, list) and values}
+        if len(set(map(len, lists.values()))) > 1:
+            raise InputError("has lists of x, y and other values that differ in length.")
+        names = tuple(sorted(lists))
+        if names not in self._columns:
+            numeric = [name for name in names if _is_number(lists[name][0])]
+            self._columns[names] = PointColumns(self._wanted, names, numeric)
+        self.how = f"with {self._columns[names]}"
+        return self._columns[names].trace(lists)
+
     def _unnamed(self, points: Floats, declared: Any, alone: bool) -> Trace:
         """Name the channels of points that are bare numbers, and split them where a third number marks a stroke's end.
 
         The arguments are as for `_stroke`.
         """
-        if points.ndim != 2 or not 2 <= (width := points.shape[1]) <= 64:
+        if points.ndim != 2 or not 2 <= points.shape[1] <= MAX_CHANNELS:
             raise InputError("has points that are not x, y and a few more numbers.")
+        width = points.shape[1]
         if isinstance(declared, list):
-            names = tuple(str(name).upper() for name in declared)
-            if (
-                len(set(names)) != width
-                or len(names) != width
-                or not ({"X", "Y"} <= set(names) and all(map(str.isidentifier, names)))
-            ):
-                raise InputError("has channels that do not fit its points, or that lack X and Y.")
-        elif (
-            width == 3 and alone and np.isin(points[:, 2], (0, 1)).all() and points[-1, 2] and points[:, 2].mean() < 0.5
-        ):
+            names = _declared_channels(declared, width)
+        elif width == WITH_A_THIRD and alone and _are_end_marks(points[:, 2]):
             self.how = END_MARKS
             strokes = np.split(points[:, :2], np.flatnonzero(points[:-1, 2]) + 1)
-            return ("X", "Y"), strokes, [True] * len(strokes)
+            return Trace(("X", "Y"), strokes, [True] * len(strokes))
+        elif width == WITH_A_THIRD and self.by_channel:
+            names = ("X", "Y", "T")
         else:
             names = ("X", "Y", *(f"V{number + 1}" for number in range(2, width)))
-            names = ("X", "Y", "T") if width == 3 and self.by_channel else names
         spelt = ", ".join(names)
         self.how = f"as a list for each of {spelt}" if self.by_channel else f"as [{spelt}]"
-        return names, [points], [True]
+        return Trace(names, [points], [True])
+
+
+def _may_be_by_channel(stroke: list[Any]) -> bool:
+    return len(stroke) in LISTS_BY_CHANNEL and all(isinstance(item, list) for item in stroke)
+
+
+def _as_columns(points: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Turn an object for each point into a list for each key, with None where a point lacks it."""
+    keys = dict.fromkeys(key for point in points for key in point)
+    return {key: [point.get(key) for point in points] for key in keys}
+
+
+def _declared_channels(declared: list[Any], width: int) -> tuple[str, ...]:
+    """Return a sample's own names for its channels, which must fit points of `width` numbers."""
+    names = tuple(str(name).upper() for name in declared)
+    fits = len(set(names)) == len(names) == width
+    if not (fits and {"X", "Y"} <= set(names) and all(map(str.isidentifier, names))):
+        raise InputError("has channels that do not fit its points, or that lack X and Y.")
+    return names
+
+
+def _are_end_marks(values: Floats) -> bool:
+    """Whether a channel is 0 but for a 1 at a few points, among them the last."""
+    return bool(np.isin(values, (0, 1)).all() and values[-1] and values.mean() < MOST_END_MARKS)
 
 
 def _by_stroke(channels: dict[str, Any]) -> list[dict[str, Any]]:
     """An object for each stroke, from one whose x and y each have a list for each stroke."""
-    lists = {
-        key: values
-        for key, values in channels.items()
-        if isinstance(values, list) and values and isinstance(values[0], list)
-    }
+    lists = {key: values for key, values in channels.items() if isinstance(values, list) and values}
+    lists = {key: values for key, values in lists.items() if isinstance(values[0], list)}
     if len(set(map(len, lists.values()))) > 1:
         raise InputError("has lists of x, y and other values that differ in length.")
     return [dict(zip(lists, stroke, strict=True)) for stroke in zip(*lists.values(), strict=True)]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,14 @@ CHANNELS = {"x": "X", "y": "Y", "time": "T", "pressure": "P"}
 _DOWN = re.compile(r"1(\.0)?|true|yes|(pen|mouse|pointer|touch)?[-_ ]?(down|start|begin)")
 _MOVE = re.compile(r"(pen|mouse|pointer|touch)?[-_ ]?(move|drag)")
 _UP = re.compile(r"\d+(\.0)?|false|no|hover|(pen|mouse|pointer|touch)?[-_ ]?(up|end|cancel)")
-Trace = tuple[tuple[str, ...], list[Floats], list[bool]]
-"""Channels, strokes, and whether each touched the surface."""
+
+
+class Trace(NamedTuple):
+    """Strokes with the same channels. `down` says of each whether the pen touched the surface."""
+
+    channels: tuple[str, ...]
+    strokes: list[Floats]
+    down: list[bool]
 
 
 def numbers(values: Sequence[Any]) -> Floats:
@@ -52,13 +58,13 @@ class PointColumns:
     def __init__(
         self, wanted: Columns, names: Collection[str], keep: Collection[str] = (), *, strict: bool = False
     ) -> None:
-        fields = (*CHANNELS, "stroke", "pen")
-        self.fields = {field: name for field in fields if (name := wanted.find(field, names, strict=strict))}
+        self.fields = wanted.find_all((*CHANNELS, "stroke", "pen"), names, strict=strict)
         if not {"x", "y"} <= self.fields.keys():
             raise InputError("has points with no x and y. Name them, as in --column x=NAME --column y=NAME")
         self.channels = {CHANNELS[field]: name for field, name in self.fields.items() if field in CHANNELS}
-        for name in (name for name in keep if name not in self.fields.values()):
-            self.channels.setdefault(re.sub(r"\W", "_", name.upper()) or "_", name)
+        for name in keep:
+            if name not in self.fields.values():
+                self.channels.setdefault(re.sub(r"\W", "_", name.upper()) or "_", name)
 
     def __str__(self) -> str:
         return ", ".join(f"{field} from '{name}'" for field, name in self.fields.items())
@@ -72,7 +78,8 @@ class PointColumns:
         if len({column.shape for column in values}) > 1 or values[0].ndim != 1:
             raise InputError("has lists of x, y and other values that differ in length.")
         points = np.column_stack(values)
-        starts, down = np.array(gaps or [False] * len(points), bool), np.ones(len(points), bool)
+        starts = np.array(gaps or [False] * len(points), bool)
+        down = np.ones(len(points), bool)
         if "stroke" in self.fields:
             column = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
             starts[1:] |= column[1:] != column[:-1]
@@ -83,7 +90,8 @@ class PointColumns:
             down = pressed if pressed.any() else down
         starts[1:] |= down[1:] != down[:-1]
         cuts = np.flatnonzero(starts[1:]) + 1
-        return tuple(self.channels), np.split(points, cuts), [bool(column.all()) for column in np.split(down, cuts)]
+        strokes_down = [bool(states.all()) for states in np.split(down, cuts)]
+        return Trace(tuple(self.channels), np.split(points, cuts), strokes_down)
 
 
 def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndarray:
@@ -91,19 +99,26 @@ def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndar
 
     Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke.
     """
-    words, down, now = [text_of(value).strip().lower() for value in values], np.zeros(len(values), bool), False
+    words = [text_of(value).strip().lower() for value in values]
     are_events = any(map(_MOVE.fullmatch, words))
+    down = np.zeros(len(values), bool)
+    is_down = False
     for at, word in enumerate(words):
-        if not (_DOWN.fullmatch(word) or _UP.fullmatch(word) or _MOVE.fullmatch(word)):
+        if _DOWN.fullmatch(word):
+            is_down = True
+            starts[at] |= are_events
+        elif _UP.fullmatch(word):
+            is_down = False
+        elif not _MOVE.fullmatch(word):
             raise InputError(f"has '{word[:20]}' in {name}, which is neither down nor up. To ignore it: --column pen=")
-        starts[at] |= are_events and bool(_DOWN.fullmatch(word))
-        down[at] = now = now if _MOVE.fullmatch(word) else bool(_DOWN.fullmatch(word))
+        down[at] = is_down
     if squashed(name) in ("drag", "dragging"):  # false at each stroke's first point
         starts |= ~down
         return np.ones(len(down), bool)
     if squashed(name) != "penup":
         return down
-    if (down[1:] & down[:-1]).any():
-        return ~down
-    starts[1:] |= down[:-1]  # it marks each stroke's last point
+    lifted = down  # in a column `pen_up`, 1 means the opposite
+    if (lifted[1:] & lifted[:-1]).any():
+        return ~lifted
+    starts[1:] |= lifted[:-1]  # it is never set twice running, so it marks each stroke's last point
     return np.ones(len(down), bool)

@@ -9,6 +9,7 @@ from inkdb.errors import InputError
 from inkdb.records import Writer, YAxis
 from inkdb.vocabularies.writer_details import writer_detail
 
+from ..files import LEAST_RESOLUTION, MOST_RESOLUTION
 from .document import DECLARATIONS, Declarations, Document
 
 _WRITER_DETAILS = {
@@ -50,16 +51,24 @@ def setting_of(at_ink: Declarations, at_segment: Declarations, document: Documen
 
     A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one.
     """
-    unambiguous = {k: next(iter(values)) for k in DECLARATIONS if len(values := document.stated.get(k, ())) == 1}
+    unambiguous = {}
+    for keyword in DECLARATIONS:
+        values = document.stated.get(keyword, ())
+        if len(values) == 1:
+            unambiguous[keyword] = next(iter(values))
     if len(document.stated.get(".WRITER_ID", ())) > 1:
         unambiguous = {keyword: value for keyword, value in unambiguous.items() if keyword not in _WRITER_DETAILS}
     unambiguous.pop(".START_SET", None)
     declared = unambiguous | at_segment | at_ink
     details = _known(declared, _WRITER_DETAILS)
     name = " ".join(declared.get(".WRITER_ID", "").split())
-    name = name if name.strip("?") else ""
-    session = declared.get(".SESSION")
-    name, session = (unescaped(name), session and unescaped(session)) if has_escapes(declared) else (name, None)
+    if not name.strip("?"):
+        name = ""
+    session = None
+    if has_escapes(declared):
+        name = unescaped(name)
+        if ".SESSION" in declared:
+            session = unescaped(declared[".SESSION"])
     return Setting(
         channels_of(declared.get(".COORD", "")),
         y_axis or _y_axis(declared),
@@ -79,7 +88,7 @@ def has_escapes(declared: Declarations) -> bool:
 
 
 def unescaped(text: str) -> str:
-    return re.sub(r"\\u([0-9a-f]{4})", lambda found: chr(int(found[1], 16)), text)
+    return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), text)
 
 
 def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:
@@ -129,6 +138,6 @@ def _per_mm(declared: Declarations, axis: str) -> float | None:
             value = float(declared.get(f".{axis}_POINTS_PER_{unit}", "").split()[0])
         except (IndexError, ValueError):
             continue
-        if math.isfinite(value) and 1e-6 < value < 1e9:
+        if math.isfinite(value) and LEAST_RESOLUTION < value < MOST_RESOLUTION:
             return value / millimetres
     return None

@@ -72,19 +72,25 @@ class Walker:
     """Builds the document of the file `top`. `load` reads an included file from its path."""
 
     def __init__(self, top: UnipenFile, includes: Includes, load: Callable[[str], UnipenFile]) -> None:
-        self._top, self._includes, self._load = top, includes, load
+        self._top = top
+        self._includes = includes
+        self._load = load
         self._open = [includes.real(top.path)]
         self._followed = 0
         self.document = Document(size=len(top.data))
 
     def walk(self, file: UnipenFile) -> Document:
         """Add a file's statements to the document in order, following its includes, and return the document."""
-        document, pens, taken = self.document, file.components, 0
+        document = self.document
+        pens = file.components
+        taken = 0
+        # The components between two other statements are added together. The last index is the end of the file.
         for index in (*file.others, len(file.keywords)):
             if taken < len(pens) and pens[taken] < index:
                 upto = bisect(pens, index, taken)
                 document.components += zip(repeat(file), pens[taken:upto], repeat(document.declared))
-                document.has_ink, taken = True, upto
+                document.has_ink = True
+                taken = upto
             if index == len(file.keywords):
                 break
             keyword = file.keywords[index]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from inkdb.errors import InputError
 from inkdb.files.archives import is_folder, size_of
@@ -21,7 +21,14 @@ from .statements import read_statements
 FILES_AT_ONCE = 40
 BYTES_AT_ONCE = 1 << 21
 # Either is enough to make workers worth starting. A small file may include a large one.
-WORTH_FILES, WORTH_BYTES = 800, 12 << 20
+WORTH_FILES = 800
+WORTH_BYTES = 12 << 20
+BATCHES_AHEAD = 12
+
+
+class _Batch(NamedTuple):
+    paths: list[str]
+    size: int  # bytes
 
 
 class UnipenImporter(Importer):
@@ -53,47 +60,57 @@ class UnipenImporter(Importer):
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         """Yield a reading for each file. One that is only there to be included has no samples."""
         folders = [path for path in given if is_folder(path)]
-        includes, named = Includes(folders, self._include_dir), set(given)
-        wanted = includes.outside_libraries(files, named)
-        shared = (folders, self._include_dir, self._options)
+        includes = Includes(folders, self._include_dir)
+        wanted = includes.outside_libraries(files, named=set(given))
 
-        def worth(batch: tuple[list[str], int]) -> float:
-            return len(batch[0]) / WORTH_FILES + batch[1] / WORTH_BYTES
+        def arguments(batch: _Batch) -> tuple[Any, ...]:
+            return batch.paths, folders, self._include_dir, self._options
 
         # Workers start on the first files while it is worked out which are only there to be included.
-        results = in_order(_read_all, _batches(wanted), lambda batch: (batch[0], *shared), worth, self._jobs, ahead=12)
+        results = in_order(_read_all, _batches(wanted), arguments, _worth, self._jobs, ahead=BATCHES_AHEAD)
         tops: set[str] | None = None
-        done, warned_once = set[Any](), set[str]()
+        done: set[Any] = set()
+        warned_once: set[str] = set()
         yield from map(Reading, set(files) - set(wanted))
         with closing(results):
             for _, readings in results:
                 assert isinstance(readings, list)
-                tops = set(includes.top_level(wanted)) if tops is None else tops
+                if tops is None:
+                    tops = set(includes.top_level(wanted))
                 for reading, rows in readings:
                     reading.warnings = [warning for warning in reading.warnings if warning.message not in warned_once]
                     warned_once |= {warning.message for warning in reading.warnings} & {FROM_A_SCREEN}
                     yield _filled(reading, rows, done) if reading.path in tops else Reading(reading.path)
 
 
-def _batches(files: Sequence[str]) -> Iterator[tuple[list[str], int]]:
-    """Yield the files in batches for a worker, each with its size in bytes."""
+def _worth(batch: _Batch) -> float:
+    """Return a batch's share of the work that makes workers worth starting."""
+    return len(batch.paths) / WORTH_FILES + batch.size / WORTH_BYTES
+
+
+def _batches(files: Sequence[str]) -> Iterator[_Batch]:
+    """Yield the files in batches for a worker."""
     batch: list[str] = []
     size = 0
     for number, path in enumerate(files, 1):
         batch.append(path)
         size += size_of(path)
         if len(batch) == FILES_AT_ONCE or size >= BYTES_AT_ONCE or number == len(files):
-            yield batch, size
-            batch, size = [], 0
+            yield _Batch(batch, size)
+            batch = []
+            size = 0
 
 
 def _read_all(
     paths: list[str], folders: list[str], include_dir: str | None, options: SamplingOptions
 ) -> list[tuple[Reading, list[Row]]]:
     """Read a batch of files, and return each one's reading and its samples' rows. `folders` are those imported."""
-    includes, load, results = Includes(folders, include_dir), lru_cache(32)(read_statements), []
+    includes = Includes(folders, include_dir)
+    load = lru_cache(32)(read_statements)
+    results = []
     for path in paths:
-        reading, rows = Reading(path), []
+        reading = Reading(path)
+        rows: list[Row] = []
         try:
             top = read_statements(path)
             if UNIPEN_KEYWORDS.isdisjoint(top.keywords):
@@ -113,11 +130,14 @@ def _filled(reading: Reading, rows: list[Row], done: set[Any]) -> Reading:
 
     An included segment is one sample, however many files include it with the same ink.
     """
-    make, add = tuple.__new__, reading.samples.append
+    # This loop runs for every sample, so it skips the constructor of `Packed` and passes no keywords.
+    make = tuple.__new__
+    add = reading.samples.append
+    held = place = None
     for packed, position, label, writer, session, line, attributes, origin in rows:
         if origin is not None:
             if origin in done:
                 continue
             done.add(origin)
-        add(Found(make(Packed, packed), position, label, writer, session, None, line, None, attributes))
+        add(Found(make(Packed, packed), position, label, writer, session, held, line, place, attributes))
     return reading

@@ -63,7 +63,9 @@ class Includes:
         """
         home = self._real_folder(top_folder)
         include_dir = self._include_dir(home)
-        allowed = [home, *self._folders, *([include_dir] if include_dir else [])]
+        allowed = [home, *self._folders]
+        if include_dir:
+            allowed.append(include_dir)
         if not name or "\0" in name:
             return None
         outside = False
@@ -84,9 +86,18 @@ class Includes:
     def outside_libraries(self, files: Sequence[str], named: set[str]) -> list[str]:
         """The files that are not an include folder's, or that the user named."""
         libraries = {self._include_dir(self._real_folder(folder)) for folder in set(map(os.path.dirname, files))}
-        unnamed = [lib for lib in libraries if lib and not any(_within(f + os.sep, lib) for f in self._folders)]
-        inside = [lib for lib in unnamed if any(_within(lib + os.sep, folder) for folder in self._folders)]
-        return [f for f in files if f in named or not any(_within(self.real(f), lib) for lib in inside)]
+        skipped = [library for library in libraries if library and self._is_only_inside_the_import(library)]
+        kept = []
+        for file in files:
+            if file in named or not any(_within(self.real(file), library) for library in skipped):
+                kept.append(file)
+        return kept
+
+    def _is_only_inside_the_import(self, library: str) -> bool:
+        """Whether an include folder lies within an imported folder, while no imported folder is it or lies in it."""
+        if any(_within(folder + os.sep, library) for folder in self._folders):
+            return False
+        return any(_within(library + os.sep, folder) for folder in self._folders)
 
     def top_level(self, files: Sequence[str]) -> list[str]:
         """The files to read in their own right: not those that another brings in."""
@@ -103,7 +114,8 @@ class Includes:
                 tops.add(file)
                 waiting = [real[file]]
                 while waiting:
-                    reached.add(path := waiting.pop())
+                    path = waiting.pop()
+                    reached.add(path)
                     waiting += brings[path] - reached
         return [file for file in files if file in tops]
 
@@ -116,12 +128,13 @@ class Includes:
 
         `linked` says that some of `ours` are reached by links of another name, so every name must be looked up.
         """
-        found, home = set(), self._real_folder(os.path.dirname(file))
+        paths = set()
+        home = self._real_folder(os.path.dirname(file))
         with suppress(InputError):
             for statement in _INCLUDE.finditer("\n" + decode(read_bytes(file))[0]):
                 name = included_name(statement[1])
                 # Asking the file system is slow, and only a name that could be one of `ours` matters.
                 if linked or " " in name or not ours.isdisjoint(self._places(name, home)) or os.path.isabs(name):
                     with suppress(InputError):
-                        found.add(self.resolve(name, file, file))
-        return {path for path in found if path}
+                        paths.add(self.resolve(name, file, file))
+        return {path for path in paths if path}

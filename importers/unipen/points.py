@@ -11,13 +11,14 @@ from inkdb.blobs import pack_traces
 from inkdb.errors import InputError
 from inkdb.records import MAX_POINTS, Floats, Ink, Integers
 
+from ..files import LARGEST
 from .declarations import Setting
 from .document import Component
 from .segments import LAST, ComponentSpan
 
-LARGEST = 2.0**53  # beyond this, whole numbers are no longer exact
 MOST_TEXT = 1 << 22  # characters at once, where many small samples may each name the same large component
-_BETWEEN = 99_999  # no plain value is this large
+LARGEST_PLAIN = 32767  # a plain value fits in 16 bits
+_BETWEEN = 99_999  # marks the end of each component in their joined text, being no plain value
 _LONE_SIGN = re.compile(r"[-+](?![0-9])")
 
 
@@ -42,7 +43,8 @@ def pack_plain(
     texts = [file.texts[statement] for trace in traces for file, statement, _ in trace]
     if any(spans) and sum(map(len, texts)) > MOST_TEXT:
         return None
-    joined, width = f" {_BETWEEN} ".join([*texts, ""]), len(setting.channels)
+    joined = f" {_BETWEEN} ".join([*texts, ""])
+    width = len(setting.channels)
     if ("-" in joined or "+" in joined) and _LONE_SIGN.search(joined):
         return None
     try:
@@ -50,25 +52,26 @@ def pack_plain(
     except ValueError:
         return None
     ends = values == _BETWEEN
-    counts, points = np.diff(np.flatnonzero(ends), prepend=-1) - 1, values[~ends]
+    counts = np.diff(np.flatnonzero(ends), prepend=-1) - 1
+    points = values[~ends]
     rows = [text.strip().count("\n") + 1 for text in texts]
-    if (
-        counts.tolist() != [width * row_count for row_count in rows]
-        or len(points) > MAX_POINTS * width
-        or points.max() > 32767
-        or points.min() < -32767
-    ):
+    if counts.tolist() != [width * row_count for row_count in rows]:
+        return None
+    if len(points) > MAX_POINTS * width or points.max() > LARGEST_PLAIN or points.min() < -LARGEST_PLAIN:
         return None
     if any(spans):
-        if (kept := _kept(traces, spans, rows)) is None:
+        kept = _kept(traces, spans, rows)
+        if kept is None:
             return None
-        points, rows = points.reshape(-1, width)[kept[0]].ravel(), kept[1]
+        places, rows = kept
+        points = points.reshape(-1, width)[places].ravel()
+    # Each sample's stroke lengths, negative for a stroke with the pen up.
     lengths = iter(rows)
     signed = [
-        [next(lengths) if file.keywords[i] == ".PEN_DOWN" else -next(lengths) for file, i, _ in trace]
+        [next(lengths) if file.keywords[statement] == ".PEN_DOWN" else -next(lengths) for file, statement, _ in trace]
         for trace in traces
     ]
-    if min(map(max, signed)) < 0:
+    if min(map(max, signed)) < 0:  # some sample has no pen-down stroke
         return None
     return pack_traces(points, signed, setting.channels, setting.y_axis, setting.resolution)
 
@@ -76,22 +79,31 @@ def pack_plain(
 def _kept(
     traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], rows: list[int]
 ) -> tuple[Integers, list[int]] | None:
-    """The points that the spans name, and how many those are of each component. None if one is out of range."""
-    ends = [
-        cut
-        for trace, sample_spans in zip(traces, spans, strict=True)
-        for cut in ([span[1:] for span in sample_spans] if sample_spans else [(0, LAST)] * len(trace))
-    ]
+    """Return the places of the points that the spans name, and how many those are of each component.
+
+    `rows` has each component's count of points. Return None if a span is out of range.
+    """
+    ends: list[tuple[int, int]] = []
+    for trace, sample_spans in zip(traces, spans, strict=True):
+        if sample_spans:
+            ends += [(span.first, span.last) for span in sample_spans]
+        else:
+            ends += [(0, LAST)] * len(trace)
     sizes = np.array(rows)
     first, last = np.where(np.array(ends) == LAST, sizes[:, None] - 1, ends).T
-    if ((counts := last - first + 1) <= 0).any() or (last >= sizes).any():
+    counts = last - first + 1
+    if (counts <= 0).any() or (last >= sizes).any():
         return None
-    return np.arange(counts.sum()) + np.repeat(starts(sizes) + first - starts(counts), counts), counts.tolist()
+    # For each component, how far its kept points lie from where they will be.
+    shifts = starts(sizes) + first - starts(counts)
+    return np.arange(counts.sum()) + np.repeat(shifts, counts), counts.tolist()
 
 
 def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
     """Read one sample's ink from its spans of components, or raise an `InputError` that says what is wrong."""
-    parts, lengths, total = [], [], 0
+    parts = []
+    lengths = []
+    total = 0
     for component, first, last in spans:
         points = _points(component, len(setting.channels))
         if first or last != LAST:

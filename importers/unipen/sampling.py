@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, starmap
@@ -25,6 +26,8 @@ from .statements import UnipenFile
 MAX_HEADER_LENGTH = 4000  # characters kept of each header
 MAX_HEADERS = 200
 MAX_USES = 20  # times over that a large file's segments may use its ink
+FREE_USE = 1 << 24  # characters of ink that any file's segments may use besides
+COMPONENT_COST = 50  # characters that each use of a component counts for, beside its text
 AT_ONCE = 500  # samples
 FROM_A_SCREEN = (
     "has a screen's resolution, and on a screen y points down, but it was read with y up. "
@@ -34,7 +37,10 @@ FROM_A_SCREEN = (
 _PERSONAL = {".WRITER_ID", ".WRITER_INFO", ".AGE", ".SEX", ".HAND", ".COUNTRY", ".SKILL"}
 
 Row: TypeAlias = tuple[Any, ...]
-"""What `Found` needs, then an included segment's origin. A plain tuple crosses between processes far faster."""
+"""A sample's packed ink, position, label, writer, session, line and attributes, then an included segment's origin.
+
+A plain tuple crosses between processes far faster than a `Found`.
+"""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,10 @@ class SamplingOptions:
 
 @dataclass(slots=True, eq=False)
 class _Draft:
-    """A sample whose points are not read yet. It has `spans` only if it takes parts of components."""
+    """A sample whose points are not read yet.
+
+    It has `spans` only if it takes parts of components. `facts` are the fields of its `Row` after the ink.
+    """
 
     segment: Segment
     components: list[Component]
@@ -74,21 +83,41 @@ def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: 
     reading.problems.sort(key=lambda problem: (problem.file, problem.line or 0))
     if document.missing and sampler.past_the_end:
         # A missing header costs nothing. If segments point past the end, it held ink, and every number may be off.
-        first, lost = document.missing[0], counted(len(rows) + len(reading.problems), "segment")
-        message = f"{first.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
-        rows, reading.problems = [], [Problem(first.file, first.line, message)]
+        reading.problems = [_lost_ink(document.missing[0], len(rows) + len(reading.problems))]
+        rows = []
     else:
-        reading.warnings += [Problem(p.file, p.line, f"{p.message}; no ink is missing.") for p in document.missing]
+        for missing in document.missing:
+            reading.warnings.append(Problem(missing.file, missing.line, f"{missing.message}; no ink is missing."))
+    if rows:
+        _warn_of_unused_writers(reading, document, sampler.settings.values())
+    reading.headers = _headers_of(document)
+    return rows
+
+
+def _lost_ink(include: Problem, segment_count: int) -> Problem:
+    """Return the problem that stands for all of a file's segments, when a missing include held their ink."""
+    lost = counted(segment_count, "segment")
+    message = f"{include.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
+    return Problem(include.file, include.line, message)
+
+
+def _warn_of_unused_writers(reading: Reading, document: Document, settings: Iterable[Setting]) -> None:
+    """Add a warning if a file names more than two writers, and all its samples come under one."""
     named = document.stated.get(".WRITER_ID", ())
-    used = {setting.writer.name for setting in sampler.settings.values() if setting.writer}
-    if len(named) > 2 and len(used) == 1 and rows:
+    used = {setting.writer.name for setting in settings if setting.writer}
+    if len(named) > 2 and len(used) == 1:
         message = f"names {len(named)} writers, but all its samples come under {used.pop()}. Check whose they are."
         reading.warnings.append(Problem(reading.path, None, message))
+
+
+def _headers_of(document: Document) -> dict[str, str]:
+    """Return the text of each keyword that has only one in the document, and is not about the writer."""
     single = [
-        (k, next(iter(values))) for k, values in document.stated.items() if len(values) == 1 and k not in _PERSONAL
+        (keyword, next(iter(values)))
+        for keyword, values in document.stated.items()
+        if len(values) == 1 and keyword not in _PERSONAL
     ]
-    reading.headers = dict(starmap(_header, single[:MAX_HEADERS]))
-    return rows
+    return dict(starmap(_header, single[:MAX_HEADERS]))
 
 
 @lru_cache(256)
@@ -102,57 +131,72 @@ def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
     stated = document.stated.get(".CHANNELS", ())
     if len(stated) != 1 or "UNICODE" not in document.stated.get(".ESCAPES", ()):
         return rows
-    channels = tuple(word.partition(":")[::2] for word in next(iter(stated)).split())
-    inks = (unpack(Packed(*row[0])) for row in rows)
-    return [
-        (tuple(pack(from_unipen(ink, channels))), *row[1:])
-        for ink, row in zip(inks, rows, strict=True)
-        if isinstance(ink, Ink)
-    ]
+    words = (word.partition(":") for word in next(iter(stated)).split())
+    channels = tuple((name, unit) for name, _, unit in words)
+    restored = []
+    for packed, *facts in rows:
+        ink = unpack(Packed(*packed))
+        if isinstance(ink, Ink):
+            restored.append((tuple(pack(from_unipen(ink, channels))), *facts))
+    return restored
 
 
 class _Sampler:
     """Makes the rows of one document. `past_the_end` becomes true if a segment names ink that is not there."""
 
     def __init__(self, reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> None:
-        self._reading, self._top, self._document, self._options = reading, top, document, options
+        self._reading = reading
+        self._top = top
+        self._document = document
+        self._options = options
         self._levels = [segments.level_of(segment) for segment in document.segments]
-        self._order = segments.order_of_levels(
-            self._levels, next(iter(document.stated.get(".HIERARCHY", [""]))).split()
-        )
+        hierarchy = next(iter(document.stated.get(".HIERARCHY", [""])))
+        self._order = segments.order_of_levels(self._levels, hierarchy.split())
+        # Samples share these. Declarations and settings are keyed by their `id`, which is quicker than their content.
         self._attributes: dict[tuple[int, str | None, str], dict[str, str]] = {}
         self.settings: dict[tuple[int, int], Setting] = {}
         self.past_the_end = False
 
     def rows(self) -> list[Row]:
         """Return a row for each segment of the wanted levels. One that cannot be read becomes a problem."""
-        wanted, drafts = self._wanted_levels(), []
+        rows: list[Row] = []
+        for _, run in groupby(self._drafts(), attrgetter("setting.form")):
+            same_form = list(run)
+            for start in range(0, len(same_form), AT_ONCE):
+                rows += self._rows_of(same_form[start : start + AT_ONCE])
+        return rows
+
+    def _drafts(self) -> list[_Draft]:
+        """Return a draft of each segment of the wanted levels, and count the other segments as left out."""
+        wanted = self._wanted_levels()
         self._reading.left_out = Counter(level.lower() for level in self._levels if level and level not in wanted)
-        allowance = MAX_USES * self._document.size + (1 << 24)
-        for position, index in enumerate(i for i, level in enumerate(self._levels) if level in wanted or not level):
+        indices = [index for index, level in enumerate(self._levels) if level in wanted or not level]
+        allowance = MAX_USES * self._document.size + FREE_USE
+        drafts = []
+        for position, index in enumerate(indices):
             try:
-                drafts.append(draft := self._draft(index, position))
+                draft = self._draft(index, position)
             except InputError as error:
                 self._problem(self._document.segments[index], error)
                 continue
-            for file, statement, _ in draft.components if draft.spans is None or len(draft.spans) > 1 else ():
-                allowance -= len(file.texts[statement]) + 50
+            drafts.append(draft)
+            if draft.spans is None or len(draft.spans) > 1:  # a part of a single component is not counted
+                for file, statement, _ in draft.components:
+                    allowance -= len(file.texts[statement]) + COMPONENT_COST
             if allowance < 0:
                 raise InputError(
                     f"has segments that use its ink more than {MAX_USES} times over. Import a finer --level."
                 )
-        rows: list[Row] = []
-        for _, run in groupby(drafts, attrgetter("setting.form")):
-            same_form = list(run)
-            for some_drafts in (same_form[start : start + AT_ONCE] for start in range(0, len(same_form), AT_ONCE)):
-                packed = pack_plain(
-                    [d.components for d in some_drafts], [d.spans for d in some_drafts], same_form[0].setting
-                )
-                if packed is None:
-                    rows += filter(None, map(self._one_row, some_drafts))
-                else:
-                    rows += [(ink, *draft.facts) for ink, draft in zip(packed, some_drafts, strict=True)]
-        return rows
+        return drafts
+
+    def _rows_of(self, drafts: list[_Draft]) -> list[Row]:
+        """Read the points of drafts whose settings have one form: all together if they are plain, else one by one."""
+        components = [draft.components for draft in drafts]
+        spans = [draft.spans for draft in drafts]
+        packed = pack_plain(components, spans, drafts[0].setting)
+        if packed is None:
+            return list(filter(None, map(self._one_row, drafts)))
+        return [(ink, *draft.facts) for ink, draft in zip(packed, drafts, strict=True)]
 
     def _one_row(self, draft: _Draft) -> Row | None:
         """Read one draft's points the slow way. If they are damaged, record the problem and return None."""
@@ -181,12 +225,18 @@ class _Sampler:
         return {self._options.level}
 
     def _draft(self, index: int, position: int) -> _Draft:
-        """Work out the components, label, writer and attributes of segment `index`, the sample at `position`."""
+        """Work out the components, label, writer and attributes of segment `index`, the sample at `position`.
+
+        This runs for every sample, so its steps are not functions of their own.
+        """
         segment = self._document.segments[index]
-        file, spans = segment.file, None
-        plain = segments.plain_fields(text := file.texts[segment.statement])
-        if plain and plain[0] <= plain[1] < len(segment.components):
+        file = segment.file
+        text = file.texts[segment.statement]
+        spans = None
+        plain = segments.plain_fields(text)
+        if plain:
             first, last, quality, label = plain
+        if plain and first <= last < len(segment.components):
             components = segment.components[first : last + 1]
         else:
             delineation, quality, label = segments.fields_of(text, has_escapes(segment.declared))
@@ -199,40 +249,56 @@ class _Sampler:
         setting = self._setting(components, segment)
         if not file.certain and label and not label.isascii():
             raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
+
         level = self._levels[index]
-        if (attributes := self._attributes.get((id(setting), quality, level))) is None:
-            of_segment = {
-                "quality": quality,
-                LEVEL: None if level in segments.CHARACTER_LEVELS else storable(level.lower()),
-            }
-            attributes = setting.attributes | {name: value for name, value in of_segment.items() if value}
+        attributes = self._attributes.get((id(setting), quality, level))
+        if attributes is None:
+            attributes = _attributes_of(setting, quality, level)
             self._attributes[id(setting), quality, level] = attributes
-        writer, session = setting.writer, setting.session
+        writer = setting.writer
+        session = setting.session
         if self._options.comment:
             captured = _captured(self._options.comment, segment)
-            writer = (
-                Writer(captured.pop("writer"), writer.details if writer else {}) if "writer" in captured else writer
-            )
-            label, session = captured.pop("label", label), captured.pop("session", session)
-            attributes = attributes | captured if captured else attributes
+            if "writer" in captured:
+                writer = Writer(captured.pop("writer"), writer.details if writer else {})
+            label = captured.pop("label", label)
+            session = captured.pop("session", session)
+            if captured:
+                attributes = attributes | captured
+
+        line = None
+        origin = None
         if file is self._top:
-            line, origin = file.lines[segment.statement], None
+            line = file.lines[segment.statement]
         else:
             ink_file, ink_statement, _ = components[0]
-            line, origin = None, (file.path, segment.statement, ink_file.path, ink_statement)
+            origin = (file.path, segment.statement, ink_file.path, ink_statement)
         return _Draft(segment, components, spans, setting, (position, label, writer, session, line, attributes, origin))
 
     def _setting(self, components: list[Component], segment: Segment) -> Setting:
         """Return the setting of a segment with these components, which must all have the same channels."""
         if not components:
             raise InputError("the segment has no ink: no .PEN_DOWN follows it.")
-        at_ink = components[0][2]
-        if (setting := self.settings.get(key := (id(at_ink), id(segment.declared)))) is None:
-            setting = self.settings[key] = setting_of(at_ink, segment.declared, self._document, self._options.y_axis)
+        _, _, at_ink = components[0]
+        key = (id(at_ink), id(segment.declared))
+        setting = self.settings.get(key)
+        if setting is None:
+            setting = setting_of(at_ink, segment.declared, self._document, self._options.y_axis)
+            self.settings[key] = setting
         for _, _, declared in components:
             if declared is not at_ink and ".COORD" in declared and channels_of(declared[".COORD"]) != setting.channels:
                 raise InputError(".COORD changes in the middle of the segment.")
         return setting
+
+
+def _attributes_of(setting: Setting, quality: str | None, level: str) -> dict[str, str]:
+    """Return a setting's attributes with a segment's quality, and with its level unless that is a character's."""
+    attributes = dict(setting.attributes)
+    if quality:
+        attributes["quality"] = quality
+    if level and level not in segments.CHARACTER_LEVELS:
+        attributes[LEVEL] = storable(level.lower())
+    return attributes
 
 
 def _captured(pattern: Pattern, segment: Segment) -> dict[str, str]:

@@ -17,8 +17,10 @@ _PART = re.compile(r"([0-9]{1,9})(?::(-1|[0-9]{1,9}))?(?:-([0-9]{1,9})(?::(-1|[0
 _PLAIN = re.compile(r' +[A-Za-z]+ +([0-9]{1,9})(?:-([0-9]{1,9}))? +(?:(GOOD|OK|BAD)|\?) +"([^"\\\n\t]*)"\s*')
 _LABEL = re.compile(r'"((?:[^"\\]|\\.)*)"\s*', re.DOTALL)
 _ESCAPES = {'\\"': '"', "\\\\": "\\", "\\t": "\t", "\\n": "\n"}
-_QUALITIES = ("GOOD", "OK", "BAD", "?")
-LAST = -1
+_KNOWN_QUALITIES = ("GOOD", "OK", "BAD")
+_QUALITIES = (*_KNOWN_QUALITIES, "?")
+_WITH_BARE_LABEL = 3  # words after the level: a delineation, a quality and a label without its quotes
+LAST = -1  # as the number of a point: a component's last
 
 
 class Fields(NamedTuple):
@@ -56,9 +58,9 @@ def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str
 
 def plain_fields(text: str) -> tuple[int, int, str | None, str | None] | None:
     """The first and last component, the quality and the label of a segment of the commonest form; else None."""
-    if (found := _PLAIN.fullmatch(text)) is None:
+    if (match := _PLAIN.fullmatch(text)) is None:
         return None
-    first, last, quality, label = found.groups()
+    first, last, quality, label = match.groups()
     return int(first), int(last or first), quality, label or None
 
 
@@ -68,23 +70,24 @@ def fields_of(text: str, unicode: bool = False) -> Fields:
     words = head.split()[1:]
     if not head.strip():
         raise InputError('the segment names no level. Write it as: .SEGMENT CHARACTER 0-1 OK "a"')
-    if words and words[0].upper() in _QUALITIES[:3]:
-        words.insert(0, "?")
+    if words and words[0].upper() in _KNOWN_QUALITIES:
+        words.insert(0, "?")  # the delineation was left out
     label = _label(quote + rest, unicode) if quote else None
-    if len(words) == 3 and label is None and words[1].upper() in _QUALITIES:
-        label = words.pop()  # a label without its quotes
+    if len(words) == _WITH_BARE_LABEL and label is None and words[1].upper() in _QUALITIES:
+        label = words.pop()
     if len(words) > 2 or (len(words) == 2 and words[1].upper() not in _QUALITIES):
         raise InputError(
             f"the segment has '{' '.join(words)}' where a delineation without spaces and GOOD, OK, BAD or ? belong."
         )
-    delineation, quality = (word if word != "?" else None for word in [*words, "?", "?"][:2])
-    return Fields(delineation, quality and quality.upper(), label or None)
+    delineation = words[0] if words and words[0] != "?" else None
+    quality = words[1].upper() if len(words) == 2 and words[1] != "?" else None
+    return Fields(delineation, quality, label or None)
 
 
 def _label(text: str, unicode: bool) -> str:
     """Return a quoted label without its quotes and escapes. `unicode` is as for `fields_of`."""
-    if found := _LABEL.fullmatch(text):
-        inner = found[1]
+    if quoted := _LABEL.fullmatch(text):
+        inner = quoted[1]
     elif text.strip() in ('"""', '"\\"'):  # a quote or a backslash that its writer did not escape
         return text[1]
     else:
@@ -92,17 +95,26 @@ def _label(text: str, unicode: bool) -> str:
     inner = inner.replace("\n", " ").replace("\t", " ")
     if "\\" not in inner:
         return inner
-    return re.sub(r"\\u[0-9a-f]{4}|\\.", lambda e: _ESCAPES.get(e[0]) or (unescaped(e[0]) if unicode else e[0]), inner)
+
+    def meaning(match: re.Match[str]) -> str:
+        escape = match[0]
+        if escape in _ESCAPES:
+            return _ESCAPES[escape]
+        return unescaped(escape) if unicode else escape
+
+    return re.sub(r"\\u[0-9a-f]{4}|\\.", meaning, inner)
 
 
 def explicit_spans(delineation: str, components: list[Component]) -> list[ComponentSpan]:
     """Return the parts of components that a delineation such as `3-5` or `3:10-4:2,7` names."""
     spans: list[ComponentSpan] = []
     for part in delineation.split(","):
-        found = _PART.fullmatch(part)
-        if found is None:
+        match = _PART.fullmatch(part)
+        if match is None:
             raise InputError(f"'{delineation[:40]}' is not a delineation. Write components as in 3, 3-5 or 3:10-4:2,7.")
-        first, last = int(found[1]), int(found[3] or found[1])
+        first_component, first_point, last_component, last_point = match.groups()
+        first = int(first_component)
+        last = int(last_component or first_component)
         if last < first:
             raise InputError(f"the delineation {part} runs backwards.")
         if last >= len(components):
@@ -111,7 +123,8 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Compon
                 f"the segment names component {last}, but {there}. A .PEN_DOWN is missing: if not at the end, "
                 "the labels after it are shifted, so look at this file's other samples with `inkdb show`."
             )
-        start, end = int(found[2] or 0), int(found[4] or LAST)
+        start = int(first_point or 0)
+        end = int(last_point or LAST)
         if len(spans) + last - first > MAX_POINTS:
             raise InputError(f"the segment has more than {MAX_POINTS:,} points. Import a finer --level.")
         spans += [
@@ -122,12 +135,13 @@ def explicit_spans(delineation: str, components: list[Component]) -> list[Compon
 
 
 def following(segments: Sequence[Segment], levels: Sequence[str], index: int, order: Sequence[str]) -> list[Component]:
-    """Return the components of segment `index`, whose delineation is `?`: all up to the next of the same or a higher
-    level.
+    """Return the components of segment `index`, whose delineation is `?`.
 
-    `levels` has each segment's level, and `order` lists the levels from the largest.
+    They run up to the next segment of the same or a higher level. `levels` has each segment's level, and `order` lists
+    the levels from the largest.
     """
-    segment, rank = segments[index], order.index(levels[index])
+    segment = segments[index]
+    rank = order.index(levels[index])
     end = len(segment.components)
     for later in range(index + 1, len(segments)):
         if segments[later].components is not segment.components:

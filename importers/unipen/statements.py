@@ -50,4 +50,4 @@ def read_statements(path: str) -> UnipenFile:
     data = read_bytes(path)
     text, certain = decode(data)
     parts = [""] if "\0" in text[:4096] else _KEYWORD.split("\n" + text)
-    return UnipenFile(path, data, certain, parts[0], parts[1::2], parts[2::2])
+    return UnipenFile(path, data, certain, preamble=parts[0], keywords=parts[1::2], texts=parts[2::2])
