@@ -27,7 +27,7 @@ from .segment.colours import coloured_marks, only, with_their_dots, without
 from .segment.glyphs import Canvas, PageInk
 from .segment.marks import Mark, find_marks, shares_ink
 from .segment.paper import dark_on_light, within
-from .segment.text_lines import find_lines, is_body
+from .segment.text_lines import bodies_of, find_lines, is_body
 from .tables import table_of
 
 MOST_MARKS = 30_000  # a page with more is not taken for writing
@@ -64,17 +64,21 @@ class CutSettings:
 
     def has_only_rows(self, count: int) -> bool:
         """Whether every layout has this many rows, none of which stands for prompts."""
-        return bool(self.layouts) and all(
-            len(layout.rows) == count and all(set(row) != {SKIP} for row in layout.rows) for layout in self.layouts
-        )
+        for layout in self.layouts:
+            has_prompt_row = any(set(row) == {SKIP} for row in layout.rows)
+            if len(layout.rows) != count or has_prompt_row:
+                return False
+        return bool(self.layouts)
 
     @property
     def least_shape(self) -> tuple[int, int]:
         """The fewest rows, and the fewest columns, in which any layout asks for something."""
-        written = [[(r, c) for r, c, label in layout.cells if label != SKIP] for layout in self.layouts]
-        rows = min((len({row for row, _ in cells}) for cells in written), default=1)
-        columns = min((len({column for _, column in cells}) for cells in written), default=1)
-        return rows, columns
+        row_counts = []
+        column_counts = []
+        for layout in self.layouts:
+            row_counts.append(len({row for row, _, label in layout.cells if label != SKIP}))
+            column_counts.append(len({column for _, column, label in layout.cells if label != SKIP}))
+        return min(row_counts, default=1), min(column_counts, default=1)
 
 
 def darkness_of(scan: Scan, method: Method, turns: int, region: Region | None = None) -> tuple[Pixels, Darkness]:
@@ -202,7 +206,8 @@ def _cut_cells(
     pending = CutPage()  # `page` gets these tables and marks only if no block turns out to have other lines
     for everything, ruling in blocks:
         writing = without_print(everything, ruling, printed, settings.method, settings.shape)
-        if (ink := _page_ink(canvas, everything, writing)) is None:
+        ink = _page_ink(canvas, everything, writing)
+        if ink is None:
             if _outgrows_its_cells(writing):
                 return False
             continue
@@ -213,7 +218,7 @@ def _cut_cells(
                 is_coloured, is_blue = two_inks
                 inks = set(compress(ink.marks, is_coloured)), is_blue
             roomy_shape = len({row for row, _ in grid.roomy}), len({column for _, column in grid.roomy})
-            found = table_of(
+            table_and_print = table_of(
                 ink,
                 grid,
                 writing.slope,
@@ -222,15 +227,17 @@ def _cut_cells(
                 inks=inks,
                 trusted=len(blocks) > 1 or settings.shape == roomy_shape,
             )
-            if found is None:
+            if table_and_print is None:
                 page.ignored_grid = len(grid.roomy) <= SQUARED * asked
                 return False
-            table, print_marks = found
+            table, print_marks = table_and_print
             pending.tables.append(table.mirrored() if settings.rtl else table)
             if inks:
                 _, page.blue = inks
         _note_marks(pending, ink, [mark for mark in ink.marks if mark not in print_marks])
-    page.tables, page.marks, page.large = pending.tables, pending.marks, pending.large
+    page.tables = pending.tables
+    page.marks = pending.marks
+    page.large = pending.large
     return True
 
 
@@ -269,23 +276,24 @@ def _add_lines(page: CutPage, ink: PageInk, doubted: dict[Mark, Reason], setting
     """
     rtl = settings.rtl
     # Print is looked for in the usual lines, so that it stays print however the page is then cut.
-    found, slope = find_lines(ink.marks, ink.scale)
-    typeset = {mark for number in typeset_lines(found, ink.scale) for mark in found[number]}
-    written = [line for line in found if not typeset.intersection(line)]
+    mark_lines, slope = find_lines(ink.marks, ink.scale)
+    typeset = {mark for number in typeset_lines(mark_lines, ink.scale) for mark in mark_lines[number]}
+    written = [line for line in mark_lines if not typeset.intersection(line)]
     if typeset and settings.has_only_rows(len(written)):
         ink = replace(ink, marks=[mark for mark in ink.marks if mark not in typeset])
-        found = written
+        mark_lines = written
         typeset = set()
     doubted |= dict.fromkeys(typeset, TYPESET)
     _note_marks(page, ink, ink.marks)
     lines_scale = replace(ink.scale, height=ink.scale.height * page.attempt.height)
     if page.attempt.height != 1:
-        found, slope = find_lines(ink.marks, lines_scale)
+        mark_lines, slope = find_lines(ink.marks, lines_scale)
     if page.attempt.height > 1:
         ink = replace(ink, scale=replace(lines_scale, size=max(lines_scale.height, ink.scale.size)))
-    lines = [stacks_of(line, slope, ink.scale) for line in found]
+    lines = [stacks_of(line, slope, ink.scale) for line in mark_lines]
     spacing = spacing_of(lines, ink.scale)
-    boxed = are_boxed([stack for line in lines for stack in line if is_body(stack, ink.scale)])
+    all_stacks = [stack for line in lines for stack in line]
+    boxed = are_boxed(bodies_of(all_stacks, ink.scale))
     for stacks in lines:
         options = []
         for span in spans_of(stacks, spacing, ink.scale):

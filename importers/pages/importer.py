@@ -42,6 +42,7 @@ from .segment.paper import dark_on_light
 # The first pages wait for one another, to be one another's evidence. These limits bound the memory that takes.
 REFERENCE_PAGES, REFERENCE_PIECES, REFERENCE_BYTES = 32, 12_000, 1 << 28
 NO_BLANK = "none"  # for `recut`, which otherwise takes the blank that a page was imported with
+REGION_SIDES = 4
 WORTH_PROCESSES = 40_000_000  # pixels: fewer are cut sooner than workers start
 
 Labelled = Sequence[tuple[str | None, Piece]]
@@ -94,13 +95,15 @@ class PageImporter(Importer):
         if layouts is not None:
             asked += read_layouts(layouts, notes)
         self._notes = [Problem(str(layout or layouts), None, note) for note in dict.fromkeys(notes)]
+        region = region and _checked_region(region)
+        forms = () if blank is None else read_blank(blank)
         self._settings = CutSettings(
             layouts=tuple(asked),
             method=binarize,
             rtl=rtl,
             turns=rotate // 90 % 4,
-            region=region and _checked_region(region),
-            forms=() if blank is None else read_blank(blank),
+            region=region,
+            forms=forms,
             blank=blank is not None,
             corners=checked_corners(corners) if corners else None,
         )
@@ -250,9 +253,13 @@ class PageImporter(Importer):
     def _stored_pages(self, font: FontShapes) -> dict[Hashable, Labelled]:
         """The corpus's pages that have the layout's labels, apart from those that look mislabelled."""
         pages: dict[Hashable, Labelled] = {}
-        for key, found in (self.stored.glyphs(font.layout.labels) if self.stored else {}).items():
-            usual = float(np.median([size for _, _, size in found]))
-            labelled = [(label, Piece(Glyph(image, image), (0, 0, 0, 0), size / usual)) for label, image, size in found]
+        if not self.stored:
+            return pages
+        for key, glyphs in self.stored.glyphs(font.layout.labels).items():
+            usual = float(np.median([size for _, _, size in glyphs]))
+            labelled = []
+            for label, image, size in glyphs:
+                labelled.append((label, Piece(Glyph(image, image), box=(0, 0, 0, 0), size=size / usual)))
             describe([piece for _, piece in labelled])
             likeness = font.likeness([Cut(piece, 0, 0, label) for label, piece in labelled])
             mislabelled = likeness and likeness.is_unlike and not font.may_be_names
@@ -295,7 +302,8 @@ class PageImporter(Importer):
             where = "inside --region" if settings.region else "on it. Check that the right side was scanned"
             raise InputError(f"no handwriting was found {where}.")
         font = page_reading.font
-        if font and not verdict.confirmed and len(verdict.accepted) < len(samples) and (lack := font.lack):
+        is_held_unchecked = not verdict.confirmed and len(verdict.accepted) < len(samples)
+        if font and is_held_unchecked and (lack := font.lack):
             verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
         corners_cannot_help = bool(settings.corners or not settings.shape)
         if options := curing_options(page, verdict, settings.turns, corners_cannot_help):
@@ -310,7 +318,9 @@ def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> di
     """
     if len(layouts) != 1 or not layouts[0].labels:
         return {}
-    rows = [[label if label in (SKIP, ANY) else spelt(label) for label in row] for row in layouts[0].rows]
+    rows = []
+    for row in layouts[0].rows:
+        rows.append([label if label in (SKIP, ANY) else spelt(label) for label in row])
     return {LAYOUT: json.dumps(rows, ensure_ascii=False)}
 
 
@@ -337,12 +347,14 @@ def _check_characters(
 
 def _checked_region(region: Sequence[float]) -> Region:
     """The region as four floats. Raises `UsageError` unless it is a rectangle within the page."""
-    if len(region) != 4 or not (0 <= region[0] < region[2] <= 1 and 0 <= region[1] < region[3] <= 1):
-        raise UsageError(
-            "--region is left, top, right and bottom, in shares of the page from 0 to 1, as in 0,0.1,1,0.9; "
-            f"not {','.join(f'{share:g}' for share in region)}."
-        )
-    return float(region[0]), float(region[1]), float(region[2]), float(region[3])
+    if len(region) == REGION_SIDES:
+        left, top, right, bottom = region
+        if 0 <= left < right <= 1 and 0 <= top < bottom <= 1:
+            return float(left), float(top), float(right), float(bottom)
+    raise UsageError(
+        "--region is left, top, right and bottom, in shares of the page from 0 to 1, as in 0,0.1,1,0.9; "
+        f"not {','.join(f'{share:g}' for share in region)}."
+    )
 
 
 def _first_pages(jobs: Iterator[PageJob]) -> list[PageJob]:

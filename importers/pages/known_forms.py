@@ -9,7 +9,7 @@ from inkdb.records import Pixels
 
 from ..decoding import MAX_FILE_BYTES, decode, page_sizes
 from .cutting import darkness_of
-from .form.fitting import INK, Form, contrast
+from .form.fitting import FAINT_INK, Form, contrast
 from .form.learning import LEAST_PAGES, learn_form
 
 
@@ -22,7 +22,7 @@ def read_blank(given: str | bytes) -> tuple[Form, ...]:
         forms = tuple(Form.of(contrast(darkness_of(scan, "auto", 0)[1])) for scan in scans)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if not any(form.outline.small.max() > INK // 3 for form in forms):
+    if not any(form.outline.small.max() > FAINT_INK for form in forms):
         raise InputError(f"{path}: has nothing printed on it. For plain paper, leave --blank out.")
     return forms
 

@@ -65,11 +65,12 @@ def draw_overlay(
     resized = Image.fromarray(grey).resize(size, Image.Resampling.BILINEAR)
     picture = resized.point(lambda level: PALE_BLACK + level * (255 - PALE_BLACK) // 255).convert("RGB")
     marker = Image.new("RGB", size, "white")
-    for x, y, width, height in ([side * zoom for side in box] for box in unused):
+    for box in unused:
+        x, y, width, height = _zoomed(box, zoom)
         ImageDraw.Draw(marker).rectangle((x - 2, y - 2, x + width + 1, y + height + 1), UNUSED)
     picture = ImageChops.multiply(picture, marker)
     canvas = ImageDraw.Draw(picture)
-    boxes = [(found, [side * zoom for side in found.place.box]) for found in samples if found.place]
+    boxes = [(found, _zoomed(found.place.box, zoom)) for found in samples if found.place]
     usual_height = statistics.median([height for _, (_, _, _, height) in boxes] or [0])
     letters = min(LARGEST_LETTERS, max(SMALLEST_LETTERS, round(LETTER_SHARE * usual_height)))
     for found, (x, y, width, height) in boxes:
@@ -78,3 +79,7 @@ def draw_overlay(
         text = printable(found.label or "") + ("?" if found.held else "")
         write(canvas, (x + width + 4, y - 4), text, size=letters, colour=colour, room=4 * letters, font=font)
     return picture
+
+
+def _zoomed(box: Box, zoom: float) -> list[float]:
+    return [side * zoom for side in box]

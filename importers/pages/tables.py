@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Set
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -24,7 +23,8 @@ DOT_REACH = 0.25  # of a cell's side: how far outside its cell a character's dot
 LEAST_BEYOND = 3  # stroke widths: a smaller mark on the far side of a line is a piece of the line
 TOO_TALL = 1.25  # of a narrow row's height: a prompt would fit
 OVERFLOWING = 0.4  # of the columns, in which a narrow row has writing that is too tall for it
-PROMPT_STRIP = 0.6  # of a row's or column's cells, that held only print; and the most of the page that such strips are
+PROMPT_STRIP = 0.6  # of a row's or column's cells: if more held only print, it is a strip of prompts
+MOST_PROMPT_STRIPS = 0.6  # of the page's cells: the most that such strips may have
 DOT_ASIDE_STROKES, DOT_ASIDE_CELL = 2, 0.15  # how far beside its character a dot may be: stroke widths, or of a cell
 LEAST_DOT_AREA = 0.5  # squared stroke widths
 LEAST_DOT_WIDTH = 0.7  # stroke widths
@@ -54,53 +54,60 @@ def table_of(
         return None
     places = _places(grid)
     table = _empty_table(grid, {places[cell] for cell in absent})
+    # `inside` has the marks in the cells that are large enough to write in, and `outside` those in any other strip.
     inside = {cell: shares.cells[cell] for cell in grid.roomy if shares.cells.get(cell)}
     outside = {cell: marks for cell, marks in shares.cells.items() if cell not in inside}
     if not inside or page.scale.size < LEAST_WRITING * grid.side:
         return table, set()
-    page = replace(page, scale=replace(page.scale, size=max(page.scale.size, USUAL_WRITING * grid.side)))
+    scale = replace(page.scale, size=max(page.scale.size, USUAL_WRITING * grid.side))
+    page = replace(page, scale=scale)
 
-    removed = share_out(page.printed, grid).cells if page.printed else {}
-    printed = printed_ink(inside, grid, *inks) if inks else set()
+    printed: set[Mark] = set()
+    if inks:
+        coloured, is_blue = inks
+        printed = printed_ink(inside, grid, coloured, is_blue)
     inside = _without(inside, printed)
-    # A learnt form can have gaps, and what it did remove shows where the other prompts are.
-    with_removed = {cell: marks for cell in grid.roomy if (marks := inside.get(cell, []) + removed.get(cell, []))}
-    prompts, touching = find_prompts(with_removed, grid, page.scale.stroke)
-    printed |= prompts | on_corners(inside, grid) | along_walls(inside, grid, page.scale.stroke)
+    removed = share_out(page.printed, grid).cells if page.printed else {}  # the print that a known form took off
+    prompts, touching = _small_prompts(inside, removed, grid, scale.stroke)
+    printed |= prompts | on_corners(inside, grid) | along_walls(inside, grid, scale.stroke)
     written = _without(inside, printed)
     if not written:
         return table, printed
 
     captioned = captioned_rows(removed | outside, grid)
-    uncaptioned = {cell: marks for cell, marks in outside.items() if cell[0] not in captioned}
+    uncaptioned = {(row, column): marks for (row, column), marks in outside.items() if row not in captioned}
     characters = {cell: _character(cell, marks, shares, uncaptioned, page, grid) for cell, marks in written.items()}
-    surely, perhaps = printed_cells(characters, grid)
-    if strips := _prompt_strips(removed.keys() - inside.keys(), grid):
-        surely = perhaps = strips
-    table.printed = {places[cell] for cell in surely}
-    table.perhaps_printed = {places[cell] for cell in perhaps}
+    _note_prompt_cells(table, characters, removed.keys() - inside.keys(), grid)
     doubts = doubts_about(Contents(page, grid, shares, written, characters, touching, captioned))
 
     faint = _faint_characters([cell for cell in grid.roomy if cell not in inside], page, grid)
-    cramped = {cell: joined(marks) for cell, marks in outside.items() if cell in places}
+    doubts |= {cell: {FAINT} for cell in faint}
+
+    cramped = {cell: joined(marks) for cell, marks in outside.items() if cell in places}  # in narrow rows and columns
     overflowing = _overflowing_rows(cramped, grid)
     table.narrow_rows.difference_update(grid.rows.index(row) for row in overflowing)
-    doubts |= {cell: {FAINT} for cell in faint}
-    doubts |= {cell: {ACROSS_LINES} for cell in cramped if cell[0] in overflowing}
+    doubts |= {(row, column): {ACROSS_LINES} for row, column in cramped if row in overflowing}
 
     everything = characters | faint | cramped
     crowded = _crowded_cells(everything, shares, grid)
     for cell, mark in everything.items():
-        piece = table.cells[places[cell]] = page.piece(mark, slope)
+        piece = page.piece(mark, slope)
         piece.doubts.update(doubts.get(cell, ()))
         piece.crowded = guided or cell in crowded
+        table.cells[places[cell]] = piece
     return table, printed
 
 
 def _places(grid: Grid) -> dict[Cell, Cell]:
-    """For each cell, by its strips, its row and column in the table."""
-    rows, columns = enumerate(grid.rows), enumerate(grid.columns)
-    return {(across, down): (row, column) for (row, across), (column, down) in product(rows, columns)}
+    """For each cell of the grid, its row and column in the table.
+
+    The grid numbers every strip between two lines, with margins and gutters. The table numbers only those with cells.
+    """
+    places = {}
+    for row, level_strip in enumerate(grid.rows):
+        for column, upright_strip in enumerate(grid.columns):
+            places[level_strip, upright_strip] = row, column
+    return places
 
 
 def _empty_table(grid: Grid, absent: set[Cell]) -> CellTable:
@@ -116,29 +123,68 @@ def _empty_table(grid: Grid, absent: set[Cell]) -> CellTable:
 
 def _without(cells: Cells, marks: Set[Mark]) -> Cells:
     """The cells without these marks. A cell that has no other mark is left out."""
-    return {cell: kept for cell, in_cell in cells.items() if (kept := [mark for mark in in_cell if mark not in marks])}
+    remaining = {}
+    for cell, in_cell in cells.items():
+        kept = [mark for mark in in_cell if mark not in marks]
+        if kept:
+            remaining[cell] = kept
+    return remaining
+
+
+def _small_prompts(inside: Cells, removed: Cells, grid: Grid, stroke: float) -> tuple[set[Mark], set[Cell]]:
+    """Return the small prompts that the cells have at one spot, and the cells whose writing touches one.
+
+    A learnt form can have gaps, and the marks that it has `removed` show where the other prompts are.
+    """
+    with_removed = {}
+    for cell in grid.roomy:
+        marks = inside.get(cell, []) + removed.get(cell, [])
+        if marks:
+            with_removed[cell] = marks
+    return find_prompts(with_removed, grid, stroke)
+
+
+def _note_prompt_cells(table: CellTable, characters: Mapping[Cell, Mark], emptied: Set[Cell], grid: Grid) -> None:
+    """Record in the table which cells surely hold a prompt and no writing, and which perhaps do.
+
+    Whole strips of `emptied` cells, which held only a known form's print, decide it. Otherwise the placing of the
+    `characters` does.
+    """
+    surely, perhaps = printed_cells(characters, grid)
+    if strips := _prompt_strips(emptied, grid):
+        surely = perhaps = strips
+    places = _places(grid)
+    table.printed = {places[cell] for cell in surely}
+    table.perhaps_printed = {places[cell] for cell in perhaps}
 
 
 def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: PageInk, grid: Grid) -> Mark:
     """A cell's character, with any dot of it that lies above or below the cell."""
     row, column = cell
-    neighbours = (row - 1, column), (row + 1, column)
-    on_their_rims = (mark for neighbour in neighbours for mark in shares.on_rim.get(neighbour, ()))
-    beyond = [mark for mark in on_their_rims if mark.size > LEAST_BEYOND * page.scale.stroke]
-    loose = [mark for neighbour in neighbours for mark in outside.get(neighbour, ())]
+    beyond: list[Mark] = []
+    loose: list[Mark] = []
+    for neighbour in ((row - 1, column), (row + 1, column)):
+        on_its_rim = shares.on_rim.get(neighbour, ())
+        beyond += [mark for mark in on_its_rim if mark.size > LEAST_BEYOND * page.scale.stroke]
+        loose += outside.get(neighbour, ())
     return character_in(marks, shares.on_rim.get(cell, []), beyond, loose, page, grid)
 
 
 def _faint_characters(empty: list[Cell], page: PageInk, grid: Grid) -> dict[Cell, Mark]:
     """The writing, too faint to have become a mark, in those `empty` cells that have any."""
-    found = {cell: faint_character(page.writing, grid.window_of(cell), page.scale) for cell in empty}
-    return {cell: mark for cell, mark in found.items() if mark}
+    characters = {}
+    for cell in empty:
+        if mark := faint_character(page.writing, grid.window_of(cell), page.scale):
+            characters[cell] = mark
+    return characters
 
 
 def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) -> set[Cell]:
     """The cells whose character is close to the line above or below it, or to a neighbour's stroke."""
-    _, _, sides, insides = grid.placed(list(characters.values()))
-    gaps = np.minimum(sides[:, 1] - insides[:, 1], insides[:, 3] - sides[:, 3])
+    placed = grid.placed(list(characters.values()))
+    _, tops, _, bottoms = placed.sides.T
+    _, cell_tops, _, cell_bottoms = placed.insides.T
+    gaps = np.minimum(tops - cell_tops, cell_bottoms - bottoms)
     crowded = {cell for cell, gap in zip(characters, gaps.tolist(), strict=True) if gap <= CORNER * grid.side}
     for cell, mark in characters.items():
         if any(box_distance(mark, guest) <= DOT_REACH * grid.side for guest in shares.guests.get(cell, ())):
@@ -147,21 +193,23 @@ def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) 
 
 
 def _overflowing_rows(contents: dict[Cell, Mark], grid: Grid) -> set[int]:
-    """The narrow rows that hold no prompts, which would fit, but writing between guides."""
-    corners = grid.corners(list(contents))
-    tall = [len(mark.mask) for mark in contents.values()] > TOO_TALL * (corners[:, 3, 1] - corners[:, 0, 1])
+    """The narrow rows whose `contents` are too tall for prompts, and so are writing between guides."""
+    top_left_ys, _, _, bottom_left_ys = grid.corners(list(contents))[..., 1].T
+    heights = np.array([len(mark.mask) for mark in contents.values()])
+    tall = heights > TOO_TALL * (bottom_left_ys - top_left_ys)
     counts = Counter(row for (row, _), is_tall in zip(contents, tall, strict=True) if is_tall)
     return {row for row, count in counts.items() if count >= OVERFLOWING * len(grid.columns)}
 
 
 def _prompt_strips(emptied: Set[Cell], grid: Grid) -> set[Cell]:
     """The cells of the rows and columns that held little but the form's print, where those are not most of the page."""
-    found: set[Cell] = set()
-    for axis in (0, 1):
-        every = Counter(cell[axis] for cell in grid.roomy)
-        only_print = Counter(cell[axis] for cell in emptied & set(grid.roomy))
-        found |= {cell for cell in grid.roomy if only_print[cell[axis]] > PROMPT_STRIP * every[cell[axis]]}
-    return found if len(found) <= PROMPT_STRIP * len(grid.roomy) else set()
+    in_strips: set[Cell] = set()
+    for axis in (0, 1):  # rows, and then columns
+        cell_counts = Counter(cell[axis] for cell in grid.roomy)
+        emptied_counts = Counter(cell[axis] for cell in emptied & set(grid.roomy))
+        strips = {strip for strip, count in emptied_counts.items() if count > PROMPT_STRIP * cell_counts[strip]}
+        in_strips |= {cell for cell in grid.roomy if cell[axis] in strips}
+    return in_strips if len(in_strips) <= MOST_PROMPT_STRIPS * len(grid.roomy) else set()
 
 
 def character_in(
@@ -177,29 +225,41 @@ def character_in(
         return in_cell[0]
     in_cell = without_smudges(in_cell, page.writing)
     stroke = page.scale.stroke
-    near = without_strays(in_cell, page.scale)
-    body = joined(near)
-    reach = max(DOT_ASIDE_STROKES * stroke, DOT_ASIDE_CELL * grid.side)
+    parts = without_strays(in_cell, page.scale)
+    body = joined(parts)
 
-    def is_its_dot(mark: Mark, most_aside: float) -> bool:
-        """Whether the mark is at least a dot, and at most that many pixels to the left or right of the body."""
-        aside = max(mark.x - body.window[1].stop, body.x - mark.window[1].stop)
-        return (
-            aside <= most_aside
-            and mark.firm >= LEAST_DOT_AREA * stroke**2
-            and min(mark.mask.shape) >= LEAST_DOT_WIDTH * stroke
-        )
+    most_aside = max(DOT_ASIDE_STROKES * stroke, DOT_ASIDE_CELL * grid.side)
+    strays = [mark for mark in in_cell if mark not in parts]
+    for mark in strays:
+        if _is_dot_of(body, mark, stroke, most_aside) or mark.firm >= STROKE_AREA * stroke**2:
+            parts.append(mark)
 
-    def dots_among(marks: list[Mark], area_share: float, distance: float) -> list[Mark]:
-        """The body's dots that have less than that share of its area, and are within that many pixels of it."""
-        close = (mark for mark in marks if mark.area < area_share * body.area and box_distance(mark, body) <= distance)
-        return [mark for mark in close if mark.size <= LARGEST_DOT * body.size and is_its_dot(mark, 0)]
+    reach = DOT_REACH * grid.side
+    level_halves, _ = grid.halves
+    line_thickness = 2 * int(level_halves.max()) + 2
+    parts += _dots_among(on_rim, body, stroke, area_share=1, reach=reach)
+    parts += _dots_among(beyond, body, stroke, area_share=1, reach=line_thickness)
+    parts += _dots_among(loose, body, stroke, area_share=LOOSE_DOT_SHARE, reach=reach)
+    return joined(parts)
 
-    strays = [mark for mark in in_cell if mark not in near]
-    near += [mark for mark in strays if is_its_dot(mark, reach) or mark.firm >= STROKE_AREA * stroke**2]
-    far = DOT_REACH * grid.side
-    line_thickness = 2 * int(grid.halves[0].max()) + 2
-    near += dots_among(on_rim, 1, far)
-    near += dots_among(beyond, 1, line_thickness)
-    near += dots_among(loose, LOOSE_DOT_SHARE, far)
-    return joined(near)
+
+def _is_dot_of(body: Mark, mark: Mark, stroke: float, most_aside: float) -> bool:
+    """Whether a mark is at least a dot of the pen, and at most `most_aside` pixels to the left or right of `body`."""
+    _, body_columns = body.window
+    _, mark_columns = mark.window
+    aside = max(mark_columns.start - body_columns.stop, body_columns.start - mark_columns.stop)
+    return (
+        aside <= most_aside
+        and mark.firm >= LEAST_DOT_AREA * stroke**2
+        and min(mark.mask.shape) >= LEAST_DOT_WIDTH * stroke
+    )
+
+
+def _dots_among(marks: list[Mark], body: Mark, stroke: float, *, area_share: float, reach: float) -> list[Mark]:
+    """The dots right above or below `body`, within `reach` pixels, that have less than `area_share` of its area."""
+    dots = []
+    for mark in marks:
+        is_small = mark.area < area_share * body.area and mark.size <= LARGEST_DOT * body.size
+        if is_small and box_distance(mark, body) <= reach and _is_dot_of(body, mark, stroke, most_aside=0):
+            dots.append(mark)
+    return dots

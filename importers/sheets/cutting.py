@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from inkdb.imaging.sheet_frame import MM, Rectangle
-from inkdb.records import Box, Floats, Integers, Mask
+from inkdb.records import Box, Floats, Integers, Mask, Pixels
 
 from ..pages.cell_doubts import ACROSS_LINES, ANOTHER_MARK, FAINT, TOUCHES_PROMPT, leaves_a_mark
 from ..pages.form.fitting import INK
 from ..pages.form.subtraction import DARKER, PRINTED, subtract
 from ..pages.pieces import Cell, Cut, combined
 from ..pages.ruling.cells import Grid
-from ..pages.ruling.sharing import share_out
+from ..pages.ruling.sharing import Shares, share_out
 from ..pages.segment.binarize import Darkness, rebinarized
 from ..pages.segment.characters import box_distance
 from ..pages.segment.glyphs import Canvas, PageInk
@@ -27,8 +28,26 @@ from .show_through import erase_show_through
 SLACK = 0.3 * MM  # that the print may be out of place
 LEAST_MARK = 0.45 * MM  # the side of the smallest dot that is writing
 HALF_STROKE = 0.4 * MM
+PROMPT_INK = 90  # the level on the blank above which print is a prompt: the cells' lines are paler
+
+# Whether a cell is hidden.
+PROMPT_BAND = 9 * MM  # above the cell, where its prompt is looked for
 PROMPT_FOUND = 0.7  # the share of a cell's prompt that must show
+PALEST_OF_LINES = 0.22  # the share of a cell's lines that is passed over in measuring them
+FADED_LINES = 0.35  # of the level of the usual cell's lines: paler ones are covered or gone
+DARKEST_OF_PAPER = 0.03  # the share of a cell's paper that is passed over in measuring it
 DARKEST_PAPER = 0.3  # of the page's usual: darker than a shadow
+
+# The shade of the cells' lines. Writing may lie on the darkest part of them.
+USUAL_SHADE_AT, CELL_SHADE_AT = 0.9, 0.7  # quantiles of a cell's lines: for the page's usual shade, and for the cell's
+DARKEST_SHADE = 1.5  # times the usual shade: the most for one cell
+
+DUST_SIZE = 3  # stroke widths: a smaller mark is dust, unless it has enough firm ink
+DUST_AREA = 0.5  # squared stroke widths: that firm ink
+STRAY_REACH = 0.25  # of a cell's side: a stroke outside the cell that is this near the character may belong to it
+STRAY_AREA = 8  # squared stroke widths: the firm ink that makes a mark such a stroke
+
+_AROUND = np.ones((5, 5), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,68 +58,12 @@ class Written:
     within: tuple[float, ...]
 
 
-def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
-    """Return the sheet's grid, and each cell's row and column in it. `sides` has each cell's left, top, right and
-    bottom.
+class _Character(NamedTuple):
+    """The writing in the sheet's cell with this `number`, and any reason to hold it."""
 
-    Above each row of cells, the grid has another row for the strip of its prompts.
-    """
-    height, width = flat.grey.shape
-    edge = MM * flat.scale
-    levels = np.unique(np.r_[sides[:, 1] - edge / 2, sides[:, 3] + edge / 2].round()).astype(int)
-    uprights = np.unique(np.r_[sides[:, 0] - edge, sides[:, 2].max() + edge].round()).astype(int)
-    middles = (sides[:, :2] + sides[:, 2:]) / 2
-    cells = [(int(np.searchsorted(levels, y)), int(np.searchsorted(uprights, x))) for x, y in middles]
-
-    def lines(at: Integers, end: int, length: int) -> Integers:
-        return np.broadcast_to(np.r_[-1, at, end][:, None], (len(at) + 2, length))
-
-    halves = np.zeros(len(levels) + 2, int), np.zeros(len(uprights) + 2, int)
-    rows, columns = (tuple(sorted(set(places))) for places in zip(*cells, strict=True))
-    return Grid(lines(levels, height, width), lines(uprights, width, height), halves, rows, columns), cells
-
-
-def _level(levels: np.ndarray, share: float) -> int:
-    """Return the level that this share of the levels lie below."""
-    return int(np.searchsorted(np.bincount(levels.ravel(), minlength=1).cumsum(), share * levels.size))
-
-
-def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[int, ...]) -> list[bool]:
-    """Return for each cell whether it is covered, torn off or outside the picture, whose shape is `shape`.
-
-    That shows where the print is not what the blank has. Pale lines count only if the scan has kept them.
-    """
-    near = cv2.dilate(everything.levels, np.ones((5, 5), np.uint8))
-    band, shares = round(9 * MM * flat.scale), []
-    for left, top, right, bottom in sides.round().astype(int).tolist():
-        above, window = (
-            np.s_[max(top - band, 0) : top - 3, left:right],
-            np.s_[top - 2 : bottom + 3, left - 2 : right + 3],
-        )
-        prompt, lines = near[above][flat.printed[above] > INK], near[window][flat.printed[window] > PRINTED]
-        corners = flat.corners_in_picture((left, top, right - left, bottom - top))
-        inside = bool((corners >= 0).all() and (corners < shape[::-1]).all())
-        paper = _level(cv2.dilate(flat.grey[window][::4, ::4], np.ones((5, 5), np.uint8)), 0.03) * inside
-        found = (prompt > everything.floor).mean() if len(prompt) else 1.0
-        shares.append((found, _level(lines, 0.22), paper))
-    prompts, pale, papers = np.array(shares).T
-    faded = (np.median(pale) > PRINTED) & (pale < 0.35 * np.median(pale))
-    return list(((prompts < PROMPT_FOUND) | faded | (papers < DARKEST_PAPER * np.median(papers))).tolist())
-
-
-def _without_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) -> tuple[list[Mark], list[Hidden]]:
-    """Take the cells' lines off `writing`, in the shade that they have here: a copier can turn them black."""
-    around = np.ones((2 * slack + 1,) * 2, np.uint8)
-    seen, shades = cv2.dilate(writing.levels, around), np.zeros_like(writing.levels)
-    windows = [np.s_[top - 4 : bottom + 5, left - 4 : right + 5] for left, top, right, bottom in sides.astype(int)]
-    along = [seen[window][lines[window]] for window in windows]
-    usual = np.median([_level(line_levels, 0.9) for line_levels in along])
-    for window, line_levels in zip(windows, along, strict=True):
-        shades[window] = lines[window] * np.uint8(max(usual, min(_level(line_levels, 0.7), 1.5 * usual), PRINTED + 1))
-    if (limit := DARKER[0] * int(shades.max()) + DARKER[1]) >= writing.firm:
-        return subtract(writing, shades, slack)
-    writing.levels[(cv2.dilate(shades, around) > 0) & (writing.levels <= limit)] = 0
-    return [], []
+    number: int
+    mark: Mark
+    doubt: str | None
 
 
 def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[int, ...]) -> tuple[list[Written], int]:
@@ -111,83 +74,211 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     everything = darkness_of(flat.grey)
     sides = np.array([flat.sides(box) for _, box in asked])
     grid, cells = _grid(flat, sides)
-    slack = max(2, round(SLACK * flat.scale))
     hidden = _hidden_cells(flat, everything, sides, shape)
-    prompts = cv2.dilate((flat.printed > 90).view(np.uint8), np.ones((2 * slack + 3,) * 2, np.uint8)).view(bool)
+    slack = max(2, round(SLACK * flat.scale))
+    prompts = _widened(flat.printed > PROMPT_INK, slack + 1)
+    page = _page_ink(flat, everything, prompts, sides, grid, slack)
+    if page is None:
+        return [], sum(hidden)
+
+    near_prompts = _widened(prompts, 2)
+    characters = list(_characters(page, grid, cells, near_prompts))
+    marks = {character.number: character.mark for character in characters}
+    doubts = Doubts(page, marks, sides, near_prompts, flat.printed)
+    written = []
+    for number, mark, doubt in characters:
+        label, _ = asked[number]
+        held = doubt or doubts.of(number, label)
+        if hidden[number]:
+            if held is FAINT:
+                continue
+            held = HIDDEN
+        piece = page.piece(mark, 0)
+        piece.box = _box_in_picture(flat, mark.box, shape)
+        row, column = cells[number]
+        cut = Cut(piece, grid.rows.index(row), grid.columns.index(column), label, held, number)
+        left, top, _, _ = sides[number]
+        within = (np.array(mark.box) - (left, top, 0, 0)) / (MM * flat.scale)
+        written.append(Written(cut, tuple(within)))
+    return written, sum(hidden)
+
+
+def _widened(mask: Mask, reach: int) -> Mask:
+    """Return the mask, grown by `reach` pixels on every side."""
+    square = np.ones((2 * reach + 1,) * 2, np.uint8)
+    return np.asarray(cv2.dilate(mask.view(np.uint8), square)).view(bool)
+
+
+def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
+    """Return the sheet's grid, and each cell's row and column in it.
+
+    `sides` has each cell's left, top, right and bottom. Above each row of cells, the grid has another row for the strip
+    of its prompts.
+    """
+    height, width = flat.grey.shape
+    lefts, tops, rights, bottoms = sides.T
+    millimetre = MM * flat.scale
+    line_ys = np.unique(np.r_[tops - millimetre / 2, bottoms + millimetre / 2].round()).astype(int)
+    line_xs = np.unique(np.r_[lefts - millimetre, rights.max() + millimetre].round()).astype(int)
+    middles = (sides[:, :2] + sides[:, 2:]) / 2
+    cells = [(int(np.searchsorted(line_ys, y)), int(np.searchsorted(line_xs, x))) for x, y in middles]
+    grid = Grid(
+        tops=_straight_lines(line_ys, far_edge=height, length=width),
+        lefts=_straight_lines(line_xs, far_edge=width, length=height),
+        halves=(np.zeros(len(line_ys) + 2, int), np.zeros(len(line_xs) + 2, int)),
+        rows=tuple(sorted({row for row, _ in cells})),
+        columns=tuple(sorted({column for _, column in cells})),
+    )
+    return grid, cells
+
+
+def _straight_lines(places: Integers, far_edge: int, length: int) -> Integers:
+    """Return lines as a `Grid` keeps them: a row of `length` equal values for each, between the page's two edges."""
+    with_edges = np.r_[-1, places, far_edge]
+    return np.broadcast_to(with_edges[:, None], (len(with_edges), length))
+
+
+def _quantile(levels: np.ndarray, share: float) -> int:
+    """Return the level that this share of the levels lie below."""
+    running_counts = np.bincount(levels.ravel(), minlength=1).cumsum()
+    return int(np.searchsorted(running_counts, share * levels.size))
+
+
+def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[int, ...]) -> list[bool]:
+    """Return for each cell whether it is covered, torn off or outside the picture, whose shape is `shape`.
+
+    That shows where the print is not what the blank has. Pale lines count only if the scan has kept them.
+    """
+    darkest_near = cv2.dilate(everything.levels, _AROUND)
+    band = round(PROMPT_BAND * flat.scale)
+    measures = []
+    for left, top, right, bottom in sides.round().astype(int).tolist():
+        above = np.s_[max(top - band, 0) : top - 3, left:right]
+        on_prompt = darkest_near[above][flat.printed[above] > INK]
+        prompt_share = (on_prompt > everything.floor).mean() if len(on_prompt) else 1.0
+
+        with_lines = np.s_[top - 2 : bottom + 3, left - 2 : right + 3]
+        on_lines = darkest_near[with_lines][flat.printed[with_lines] > PRINTED]
+        line_level = _quantile(on_lines, PALEST_OF_LINES)
+
+        corners = flat.corners_in_picture((left, top, right - left, bottom - top))
+        is_in_picture = (corners >= 0).all() and (corners < shape[::-1]).all()
+        paper_level = _paper_level(flat.grey[with_lines]) if is_in_picture else 0
+        measures.append((prompt_share, line_level, paper_level))
+    prompt_shares, line_levels, paper_levels = np.array(measures).T
+    usual_line = np.median(line_levels)
+    lacks_prompt = prompt_shares < PROMPT_FOUND
+    lacks_lines = (usual_line > PRINTED) & (line_levels < FADED_LINES * usual_line)
+    lacks_paper = paper_levels < DARKEST_PAPER * np.median(paper_levels)
+    return list((lacks_prompt | lacks_lines | lacks_paper).tolist())
+
+
+def _paper_level(cell: Pixels) -> int:
+    """Return how light the darkest paper is in a cell's grey pixels."""
+    without_strokes = cv2.dilate(cell[::4, ::4], _AROUND)
+    return _quantile(without_strokes, DARKEST_OF_PAPER)
+
+
+def _page_ink(flat: Flat, everything: Darkness, prompts: Mask, sides: Floats, grid: Grid, slack: int) -> PageInk | None:
+    """Return the sheet's ink with the `prompts`, the lines and any show-through taken off, or None if nothing is left.
+
+    `slack` is how many pixels the print may be out of place.
+    """
+    is_print = flat.printed > PRINTED
     # The pen may be paler than the prompts, so the cells alone set the thresholds.
     writing = rebinarized(everything, everything.levels * ~prompts)
-    printed, covered = _without_lines(writing, (flat.printed > PRINTED) & ~prompts, sides, slack)
+    printed, covered = _erase_lines(writing, is_print & ~prompts, sides, slack)
     windows = [np.s_[top:bottom, left:right] for left, top, right, bottom in sides.round().astype(int).tolist()]
-    erase_show_through(writing.levels, prompts | (flat.printed > PRINTED), windows, round(HALF_STROKE * flat.scale))
+    erase_show_through(writing.levels, prompts | is_print, windows, round(HALF_STROKE * flat.scale))
     writing = rebinarized(everything, writing.levels)
     marks, scale = find_marks(writing, grid.side)
     marks = [mark for mark in marks if mark.area >= (LEAST_MARK * flat.scale) ** 2]
     if scale is None or not marks:
-        return [], sum(hidden)
+        return None
     scale = replace(scale, size=max(scale.size, USUAL_WRITING * grid.side))
-    page = PageInk(Canvas(flat.grey, flat.grey.shape, 0), everything, writing, marks, scale, covered, printed)
-    found = []
-    beside = cv2.dilate(prompts.view(np.uint8), np.ones((5, 5), np.uint8)).view(bool)
-    characters = list(_characters(page, grid, cells, beside))
-    doubts = Doubts(page, {at: mark for at, mark, _ in characters}, sides, beside, flat.printed)
-    for at, mark, doubt in characters:
-        doubt = doubt or doubts.of(at, asked[at][0])
-        piece = page.piece(mark, 0)
-        within = (np.array(mark.box) - (*sides[at, :2], 0, 0)) / (MM * flat.scale)
-        piece.box = _box_in_picture(flat, mark.box, shape)
-        row, column = grid.rows.index(cells[at][0]), grid.columns.index(cells[at][1])
-        if not (hidden[at] and doubt is FAINT):
-            found.append(
-                Written(Cut(piece, row, column, asked[at][0], HIDDEN if hidden[at] else doubt, at), tuple(within))
-            )
-    return found, sum(hidden)
+    canvas = Canvas(flat.grey, flat.grey.shape, turns=0)
+    return PageInk(canvas, everything, writing, marks, scale, covered, printed)
 
 
-def _characters(page: PageInk, grid: Grid, cells: list[Cell], beside: Mask) -> Iterator[tuple[int, Mark, str | None]]:
-    """Yield the number, the mark and any reason to hold it, for each cell with writing.
+def _erase_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) -> tuple[list[Mark], list[Hidden]]:
+    """Take the cells' lines off `writing`. Return the marks that went whole, and where a stroke may have gone.
 
-    `beside` is true on the printed prompts and close to them.
+    The lines are taken in the shade that they have here, since a copier can turn them black.
     """
-    shares, stroke = share_out(page.marks, grid), page.scale.stroke
+    around = np.ones((2 * slack + 1,) * 2, np.uint8)
+    darkest_near = cv2.dilate(writing.levels, around)
+    windows = [np.s_[top - 4 : bottom + 5, left - 4 : right + 5] for left, top, right, bottom in sides.astype(int)]
+    levels_by_cell = [darkest_near[window][lines[window]] for window in windows]
+    usual_shade = np.median([_quantile(line_levels, USUAL_SHADE_AT) for line_levels in levels_by_cell])
+    shades = np.zeros_like(writing.levels)
+    for window, line_levels in zip(windows, levels_by_cell, strict=True):
+        cell_shade = min(_quantile(line_levels, CELL_SHADE_AT), DARKEST_SHADE * usual_shade)
+        shades[window] = lines[window] * np.uint8(max(usual_shade, cell_shade, PRINTED + 1))
+    times, more = DARKER
+    darkest_line = times * int(shades.max()) + more
+    if darkest_line >= writing.firm:
+        return subtract(writing, shades, slack)
+    # The lines are paler than any firm ink, so they hide no stroke.
+    writing.levels[(cv2.dilate(shades, around) > 0) & (writing.levels <= darkest_line)] = 0
+    return [], []
 
-    def touches(mark: Mark) -> bool:
-        return bool((beside[mark.window] & mark.mask).any())
 
-    for at, (row, column) in enumerate(cells):
-        if not (in_cell := shares.cells.get((row, column))):
-            if faint := faint_character(page.writing, grid.window_of((row, column)), page.scale):
-                yield at, faint, FAINT
+def _characters(page: PageInk, grid: Grid, cells: list[Cell], near_prompts: Mask) -> Iterator[_Character]:
+    """Yield the character of each cell that has writing. `near_prompts` is true on the prompts and close to them."""
+    shares = share_out(page.marks, grid)
+    stroke = page.scale.stroke
+    for number, cell in enumerate(cells):
+        in_cell = shares.cells.get(cell)
+        if not in_cell:
+            if faint := faint_character(page.writing, grid.window_of(cell), page.scale):
+                yield _Character(number, faint, FAINT)
             continue
-        loose = [
-            other
-            for strip in (row - 1, row + 1)
-            for kept in (shares.cells, shares.on_rim)
-            for other in kept.get((strip, column), ())
-        ]
-        mark = character_in(
-            in_cell,
-            shares.on_rim.get((row, column), []),
-            [],
-            [other for other in loose if not touches(other)],
-            page,
-            grid,
-        )
-        if mark.size < 3 * stroke and mark.firm < stroke**2 / 2:
-            continue  # dust
-        outside = (
-            other for other in loose if 0 < box_distance(other, mark) < grid.side / 4 and other.firm > 8 * stroke**2
-        )
-        doubts = (
-            (touches(mark), TOUCHES_PROMPT),
-            ((row, column) in shares.disputed, ACROSS_LINES),
-            ((len(in_cell) > 1 and leaves_a_mark(in_cell, mark, page)) or any(outside), ANOTHER_MARK),
-        )
-        yield at, mark, combined(grid.doubts([mark])[0]) or next((reason for holds, reason in doubts if holds), None)
+        loose = _marks_above_and_below(cell, shares)
+        clear_of_prompts = [other for other in loose if not _touches(other, near_prompts)]
+        on_rim = shares.on_rim.get(cell, [])
+        mark = character_in(in_cell, on_rim, beyond=[], loose=clear_of_prompts, page=page, grid=grid)
+        if mark.size < DUST_SIZE * stroke and mark.firm < DUST_AREA * stroke**2:
+            continue
+        doubt: str | None = None
+        if misplaced := combined(grid.doubts([mark])[0]):
+            doubt = misplaced
+        elif _touches(mark, near_prompts):
+            doubt = TOUCHES_PROMPT
+        elif cell in shares.disputed:
+            doubt = ACROSS_LINES
+        elif _has_another_mark(mark, in_cell, loose, page, grid):
+            doubt = ANOTHER_MARK
+        yield _Character(number, mark, doubt)
+
+
+def _marks_above_and_below(cell: Cell, shares: Shares) -> list[Mark]:
+    """Return the marks in the strips of prompts that lie above and below a cell."""
+    row, column = cell
+    marks: list[Mark] = []
+    for neighbour in ((row - 1, column), (row + 1, column)):
+        marks += shares.cells.get(neighbour, ())
+        marks += shares.on_rim.get(neighbour, ())
+    return marks
+
+
+def _touches(mark: Mark, mask: Mask) -> bool:
+    return bool((mask[mark.window] & mark.mask).any())
+
+
+def _has_another_mark(character: Mark, in_cell: list[Mark], loose: list[Mark], page: PageInk, grid: Grid) -> bool:
+    """Whether a mark of the pen was left out of a character: one in its cell, or a `loose` stroke just outside it."""
+    if len(in_cell) > 1 and leaves_a_mark(in_cell, character, page):
+        return True
+    strokes = (mark for mark in loose if mark.firm > STRAY_AREA * page.scale.stroke**2)
+    return any(0 < box_distance(stroke, character) < STRAY_REACH * grid.side for stroke in strokes)
 
 
 def _box_in_picture(flat: Flat, box: Box, shape: tuple[int, ...]) -> Box:
     """Return the box of the original picture, of this `shape`, that encloses a box of the flattened sheet."""
     corners = flat.corners_in_picture(box)
-    low = np.clip(np.floor(corners.min(axis=0) + 0.5), 0, np.array(shape[::-1]) - 1).astype(int)
-    high = np.clip(np.ceil(corners.max(axis=0) + 0.5), low + 1, shape[::-1]).astype(int)
-    return int(low[0]), int(low[1]), int(high[0] - low[0]), int(high[1] - low[1])
+    picture_size = np.array(shape[::-1])
+    start = np.clip(np.floor(corners.min(axis=0) + 0.5), 0, picture_size - 1).astype(int)
+    end = np.clip(np.ceil(corners.max(axis=0) + 0.5), start + 1, picture_size).astype(int)
+    x, y = start.tolist()
+    width, height = (end - start).tolist()
+    return x, y, width, height

@@ -16,9 +16,10 @@ from .locating import Placing, flattened, nodes, weights
 
 SCALES = 6 / MM, 8 / MM  # the least and the most pixels to a point that a sheet is cut at
 LEAST_SCALE = 2.2 / MM  # of the picture itself
-FITTED_SCALE = 2.5 / MM
+FITTED_SCALE = 2.5 / MM  # of the copies in which the print is matched
 AROUND = 2.5 * MM  # beyond the cells, for writing that leaves them
-NODES = 24, 32
+NODES = 24, 32  # columns and rows of points, between which the warp is interpolated
+# For `refined`: every how many pixels it looks, the blur in pixels, and the window that the shift is smoothed over.
 _PASSES = (3, 4, 4), (2, 2.5, 3), (2, 1.6, 2.5), (2, 1.2, 2)
 
 
@@ -33,7 +34,9 @@ class Flat:
 
     @property
     def scale(self) -> float:
-        return float(self.grey.shape[1] / self.box[2])
+        """Pixels to a point."""
+        _, _, width, _ = self.box
+        return float(self.grey.shape[1] / width)
 
     def sides(self, box: Rectangle) -> Floats:
         """The left, top, right and bottom of a part of the sheet, in these pixels."""
@@ -43,8 +46,11 @@ class Flat:
     def corners_in_picture(self, box: Box | Floats) -> Floats:
         """Return where the four corners of a box of these pixels lie in the original picture."""
         x, y, width, height = box
-        at = np.array([(x, y), (x + width, y), (x + width, y + height), (x, y + height)]) / self.grey.shape[::-1]
-        across, down = weights(NODES[0], at[:, 0]), weights(NODES[1], at[:, 1])
+        corners = np.array([(x, y), (x + width, y), (x + width, y + height), (x, y + height)])
+        shares = corners / self.grey.shape[::-1]
+        columns, rows = NODES
+        across = weights(columns, shares[:, 0])
+        down = weights(rows, shares[:, 1])
         return np.asarray((np.tensordot(down, self.places, 1) * across[..., None]).sum(axis=1))
 
 
@@ -71,26 +77,43 @@ def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
         raise InputError("shows the sheet too small to read. Take it from closer, or scan it at 150 dpi or more.")
     x, y, width, height = placing.frame.body
     box = x - AROUND, y - AROUND, width + 2 * AROUND, height + 2 * AROUND
-    picture = _decoded(blank)
-    zoom, points = picture.shape[1] / placing.frame.width, nodes(box, *NODES)
+    points = nodes(box, *NODES)
     scale = float(np.clip(placing.scale, *SCALES))
-    size, small = ((round(box[2] * factor), round(box[3] * factor)) for factor in (scale, FITTED_SCALE))
-    printed = flattened(picture, (points * zoom - 0.5).astype(np.float32), size)
+    size = _size_in_pixels(box, scale)
+
+    picture = _decoded(blank)
+    blank_scale = picture.shape[1] / placing.frame.width
+    printed = flattened(picture, (points * blank_scale - 0.5).astype(np.float32), size)
+
     # Sampling a much finer picture would miss thin strokes.
     coarser = max(1, int(placing.scale / scale))
     if coarser > 1:
-        grey = np.asarray(
-            cv2.resize(grey, None, fx=1 / coarser, fy=1 / coarser, interpolation=cv2.INTER_AREA), np.uint8
-        )
+        reduced = cv2.resize(grey, None, fx=1 / coarser, fy=1 / coarser, interpolation=cv2.INTER_AREA)
+        grey = np.asarray(reduced, np.uint8)
 
-    def seen(places: Floats, at: tuple[int, int]) -> Pixels:
-        return flattened(grey, (places + 0.5) / coarser - 0.5, at)
+    def seen(places: Floats, size: tuple[int, int]) -> Pixels:
+        """Return the flattened part of the picture that `places` span. They are in its pixels before it was reduced."""
+        return flattened(grey, (places + 0.5) / coarser - 0.5, size)
 
-    first = cv2.pyrDown(seen(placing.pixels(points), (2 * small[0], 2 * small[1])))
-    form = np.asarray(cv2.resize(printed, small, interpolation=cv2.INTER_AREA), np.uint8)
-    on_form = refined(form, contrast(darkness_of(np.asarray(first, np.uint8))), np.eye(3), _PASSES)
-    on_page = nodes((-0.5, -0.5, *small), *NODES)
-    places = placing.pixels(
-        points - (cv2.resize(on_form, NODES, interpolation=cv2.INTER_AREA) - on_page) / FITTED_SCALE
-    )
+    fitted_width, fitted_height = _size_in_pixels(box, FITTED_SCALE)
+    by_markers = cv2.pyrDown(seen(placing.pixels(points), (2 * fitted_width, 2 * fitted_height)))
+    places = placing.pixels(points - _misplacement(np.asarray(by_markers, np.uint8), printed))
     return Flat(box, seen(places, size), printed, places)
+
+
+def _size_in_pixels(box: Rectangle, scale: float) -> tuple[int, int]:
+    _, _, width, height = box
+    return round(width * scale), round(height * scale)
+
+
+def _misplacement(page: Pixels, printed: Pixels) -> Floats:
+    """Return the step, in points, from each node of a roughly flattened `page` to the same print on the blank.
+
+    `page` is at `FITTED_SCALE`, and `printed` is the same part of the blank at any scale.
+    """
+    height, width = page.shape
+    form = np.asarray(cv2.resize(printed, (width, height), interpolation=cv2.INTER_AREA), np.uint8)
+    places = refined(form, contrast(darkness_of(page)), np.eye(3), _PASSES)
+    on_form = cv2.resize(places, NODES, interpolation=cv2.INTER_AREA)
+    on_page = nodes((-0.5, -0.5, width, height), *NODES)
+    return np.asarray((on_form - on_page) / FITTED_SCALE)

@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import count
 
 import cv2
 from threadpoolctl import threadpool_limits
 
 from inkdb.errors import InputError, UsageError
+from inkdb.imaging.sheet_frame import PAGE_DIGITS
 from inkdb.importer import ImportContext, ImportEnding, Importer
 from inkdb.parallel.pool import how_many
 from inkdb.records import (
@@ -52,7 +52,11 @@ LEAST_LIKENESS = 0.15
 _UNSEEN = HIDDEN.code, FAINT.code  # a cell that is held for these may not show its writing at all
 _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 
+_BATCH_START = slice(3, 8)  # in a sheet's code: the first letters of its random batch, after the prefix
+
 Cells = Mapping[Cell, ReturnedCell]
+Picture = tuple[str, int]
+"""The hash of a file, and the number of a page in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +70,20 @@ class _Filled:
 
 
 class SheetImporter(Importer):
-    """The `sheets` entry of the `inkdb.importers` group. `seen` are the codes of the pages that had writing."""
+    """Reads pictures of the sheets that a corpus printed. It is the `sheets` entry of the `inkdb.importers` group.
+
+    `seen` has the code of each page that had writing in this import, with the cells that each picture of it gave.
+    """
 
     reads_archives = True
 
     def __init__(self, *, overlay: str | None = None, jobs: int | None = None) -> None:
-        self._jobs, self._overlays = jobs, None if overlay is None else Overlays(overlay, None)
+        self._jobs = jobs
+        self._overlays = None if overlay is None else Overlays(overlay, None)
         self.stored: StoredSheets | None = None
-        self.seen: dict[str, dict[tuple[str, int], Cells]] = {}
+        self.seen: dict[str, dict[Picture, Cells]] = {}
         self._fonts: dict[Layout, FontShapes] = {}
-        self._copies: set[str] = set()
+        self._copy_writers: set[str] = set()
         self._is_recut = False
 
     def begin(self, context: ImportContext) -> None:
@@ -101,15 +109,17 @@ class SheetImporter(Importer):
 
     def _filled_in(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Cut every page of each file, and yield the file's reading once its last page is done."""
+        jobs = (job for reading in readings for job in jobs_of(reading))
         blanks: list[str] = []
-        for job, work in self._started(job for reading in readings for job in jobs_of(reading)):
-            try:
-                if work is not None and (filled := work.result()):
-                    self._add_samples(job, filled)
-                elif work is not None:
-                    blanks.append(str(job.page))
-            except InputError as error:
-                job.reading.problems.append(job.problem(str(error)))
+        for job, work in self._started(jobs):
+            if work is not None:
+                try:
+                    if filled := work.result():
+                        self._add_page(job, filled)
+                    else:
+                        blanks.append(str(job.page))
+                except InputError as error:
+                    job.reading.problems.append(job.problem(str(error)))
             if job.page == job.pages - 1:
                 if blanks:
                     message = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
@@ -121,43 +131,58 @@ class SheetImporter(Importer):
     def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled | None] | None]]:
         """Start cutting pages in threads, and yield each job in order with its future, or None if it has no picture.
 
-        Threads do, since the work is OpenCV's. Decoding stays in this one: the PDF library allows no others.
+        Threads are enough, since OpenCV does the work. Decoding stays in this thread: the PDF library allows no others.
         """
         waiting: deque[tuple[PageJob, Future[_Filled | None] | None]] = deque()
-        threads, before = how_many(self._jobs), cv2.getNumThreads()
+        threads = how_many(self._jobs)
+        opencv_threads = cv2.getNumThreads()
         cv2.setNumThreads(1)
         try:
             with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, "blas"):
                 for job in jobs:
-                    try:
-                        scan = decode(job.reading.scan or b"", job.page) if job.pixels else None
-                        waiting.append((job, None if scan is None else pool.submit(self._filled, scan)))
-                    except InputError as error:
-                        job.reading.problems.append(job.problem(str(error)))
-                        waiting.append((job, None))
+                    waiting.append((job, self._submit(job, pool)))
                     if len(waiting) > threads + 1:
                         yield waiting.popleft()
                 yield from waiting
         finally:
-            cv2.setNumThreads(before)
+            cv2.setNumThreads(opencv_threads)
+
+    def _submit(self, job: PageJob, pool: ThreadPoolExecutor) -> Future[_Filled | None] | None:
+        """Decode a page and start cutting it. None if it has no picture, or if decoding fails, which is reported."""
+        if not job.pixels:
+            return None
+        try:
+            scan = decode(job.reading.scan or b"", job.page)
+        except InputError as error:
+            job.reading.problems.append(job.problem(str(error)))
+            return None
+        return pool.submit(self._filled, scan)
 
     def _filled(self, scan: Scan) -> _Filled | None:
         """Identify the sheet in a scan, and cut it. Return None for a blank page, such as the back of a sheet."""
         if self.stored is None:
             raise UsageError("Sheets are imported into the corpus that printed them.")
-        if is_blank(grey := cleaned(scan.grey)):
+        grey = cleaned(scan.grey)
+        if is_blank(grey):
             return None
-        code = read_code(grey, placing := locate(grey))
-        if (printed := self.stored.page(code)) is None:
+        placing = locate(grey)
+        code = read_code(grey, placing)
+        printed = self.stored.page(code)
+        if printed is None:
             raise InputError(
                 f"is the sheet {code}, which is from another corpus, or whose writer was erased from this one. "
                 "Import it into the corpus that printed it, or merge that one first."
             )
-        written, hidden = cut_sheet(flatten(grey, placing, printed.blank), printed.cells, grey.shape)
+        flat = flatten(grey, placing, printed.blank)
+        written, hidden = cut_sheet(flat, printed.cells, grey.shape)
         if written:
             describe([character.cut.piece for character in written])
-        attributes = {SHEET: code} | ({"rotation": str(90 * placing.turns)} if placing.turns else {})
-        return _Filled(printed, written, hidden, attributes | ({"zoom": f"{scan.zoom:.4f}"} if scan.zoom != 1 else {}))
+        attributes = {SHEET: code}
+        if placing.turns:
+            attributes["rotation"] = str(90 * placing.turns)
+        if scan.zoom != 1:
+            attributes["zoom"] = f"{scan.zoom:.4f}"
+        return _Filled(printed, written, hidden, attributes)
 
     def _check_shapes(self, filled: _Filled) -> None:
         """Hold the characters whose shapes show that they are in the wrong cell, or are damaged.
@@ -165,9 +190,7 @@ class SheetImporter(Importer):
         A writer may still slip by a cell. Labels that no font shows, or a hand unlike it, prove nothing.
         """
         cuts = [written.cut for written in filled.written]
-        cells = filled.printed.cells
-        rows = dict.fromkeys(box[1] for _, box in cells)
-        layout = Layout(tuple(tuple(label for label, box in cells if box[1] == top) for top in rows))
+        layout = _layout_of(filled.printed)
         font = self._fonts.setdefault(layout, FontShapes(layout, None, str))
         likeness = font.likeness(cuts) if layout.is_varied and font.usable else None
         if likeness and likeness.above(0) >= LEAST_STANDARD_ERRORS and likeness.mean >= LEAST_LIKENESS:
@@ -175,30 +198,132 @@ class SheetImporter(Importer):
         if any(cut.piece.covered for cut in cuts):
             hold_damaged(cuts, font.anatomy)
 
-    def _add_samples(self, job: PageJob, filled: _Filled) -> None:
+    def _add_page(self, job: PageJob, filled: _Filled) -> None:
         """Add a page's new characters to its file's reading, warn of empty cells, and save any overlay."""
         page = filled.printed
-        name = f"page {page.number} of {page.writer}"
+        reading = job.reading
         if not filled.written:
-            job.reading.warnings.append(job.problem(f"is {name}, and has no writing."))
+            reading.warnings.append(job.problem(f"is {_name_of(page)}, and has no writing."))
             return
         self._check_shapes(filled)
-        cells = {}
-        for written in filled.written:
-            attributes = filled.attributes | {IN_CELL: " ".join(f"{value:.1f}" for value in written.within)}
-            cells[written.cut.row, written.cut.column] = ReturnedCell(
-                written.cut.piece.glyph.image, attributes, written.cut.label, page.writer, written.cut.held
-            )
-        wanted = self._new_cells(job, page, cells, name)
-        cuts = [
-            (written.cut, cell)
-            for written in filled.written
-            if (cell := wanted.get((written.cut.row, written.cut.column)))
+        cells = _returned_cells(filled)
+        samples = _samples_of(job, filled, self._new_cells(job, page, cells))
+        reading.samples += samples
+        reading.present += len(cells) - len(samples)
+        empty = len(page.cells) - len(cells)
+        if samples and empty:
+            unseen = f", and {filled.hidden:,} cannot be seen whole" if filled.hidden else ""
+            message = f"is {_name_of(page)}. Nothing was found in {counted(empty, 'cell')}{unseen}."
+            reading.warnings.append(job.problem(message))
+        if self._overlays:
+            grey = decode(reading.scan or b"", job.page).grey
+            self._overlays.save(reading.path, job.page if job.pages > 1 else None, grey, samples, [])
+
+    def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
+        """Return the cells that this picture adds to earlier pictures of the same page, and remember them.
+
+        Other writing on the same page is a second copy, which is held under a new writer.
+        """
+        assert self.stored
+        picture = (job.reading.sha256, job.page)
+        in_this_import = self.seen.get(page.code, {})
+        earlier = {**self.stored.returned(page.code), **in_this_import}
+        same_writing = [
+            theirs for other, theirs in earlier.items() if other == picture or is_same_writing(cells, theirs)
         ]
-        samples = [
-            Found(
+        if same_writing:
+            imported: Cells = {} if picture in in_this_import else earlier.get(picture, {})
+            new = self._cells_of_repeat(cells, same_writing, imported)
+        elif earlier:
+            new = self._cells_of_copy(job, page, cells)
+        else:
+            new = dict(cells)
+        if new:
+            self.seen.setdefault(page.code, {}).setdefault(picture, new)
+        return new
+
+    def _cells_of_repeat(self, cells: Cells, same_writing: Sequence[Cells], imported: Cells) -> Cells:
+        """Return the cells to take from a picture whose writing the earlier pictures in `same_writing` show too.
+
+        Those are the cells that they lack, and those that it mends. A picture that was imported before mends none, and
+        gives again what it gave then, which is `imported`.
+        """
+        assert self.stored
+        first = next(iter((imported or same_writing[0]).values()))
+        if self._is_recut:
+            classes = self.stored.classes
+            new = {at: _judged_afresh(cell, cells[at], classes) for at, cell in imported.items() if at in cells}
+        else:
+            new = dict(imported)
+        for at, cell in cells.items():
+            if at in imported:
+                continue
+            versions = [theirs[at] for theirs in same_writing if at in theirs]
+            if not versions or (not imported and _mends(cell, versions)):
+                new[at] = cell._replace(writer=first.writer, held=_why_held(cell, first, versions))
+        return new
+
+    def _cells_of_copy(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
+        """Return the cells of a second filled copy of a page, held under a new writer, and warn of it."""
+        writer = self._new_copy_writer(page.code)
+        message = (
+            f"is {_name_of(page)}, which came before with other writing, so it is held under the writer {writer}. "
+            "If it is the same person, join the two with `inkdb writers merge`."
+        )
+        job.reading.warnings.append(job.problem(message))
+        return {at: cell._replace(writer=writer, held=COPY) for at, cell in cells.items()}
+
+    def _new_copy_writer(self, code: str) -> str:
+        """Return an unused name for whoever filled a copy of the page with this code, and reserve it.
+
+        The name tells nothing of the page's writer, who may be erased.
+        """
+        assert self.stored
+        taken = self.stored.writers | self._copy_writers
+        page_in_batch = int(code[-PAGE_DIGITS:]) + 1
+        stem = f"copy-{code[_BATCH_START]}-{page_in_batch}"
+        number = 2
+        while f"{stem}-{number}" in taken:
+            number += 1
+        writer = f"{stem}-{number}"
+        self._copy_writers.add(writer)
+        return writer
+
+
+def _name_of(page: PrintedPage) -> str:
+    return f"page {page.number} of {page.writer}"
+
+
+def _layout_of(page: PrintedPage) -> Layout:
+    """Return a page's labels as a layout. Cells with the same top are a row."""
+    rows: dict[float, list[str]] = {}
+    for label, (_, top, _, _) in page.cells:
+        rows.setdefault(top, []).append(label)
+    return Layout(tuple(tuple(row) for row in rows.values()))
+
+
+def _returned_cells(filled: _Filled) -> Cells:
+    """Return a picture's characters by row and column, in the form in which the corpus gives earlier pictures'."""
+    cells = {}
+    for written in filled.written:
+        cut = written.cut
+        box_in_cell = " ".join(f"{value:.1f}" for value in written.within)
+        attributes = filled.attributes | {IN_CELL: box_in_cell}
+        image = cut.piece.glyph.image
+        cells[cut.row, cut.column] = ReturnedCell(image, attributes, cut.label, filled.printed.writer, cut.held)
+    return cells
+
+
+def _samples_of(job: PageJob, filled: _Filled, wanted: Cells) -> list[Found]:
+    """Return a sample for each character that is in a `wanted` cell, numbered on from those that its file has."""
+    page = filled.printed
+    samples: list[Found] = []
+    for written in filled.written:
+        cut = written.cut
+        if cell := wanted.get((cut.row, cut.column)):
+            sample = Found(
                 cut.piece.glyph,
-                len(job.reading.samples) + position,
+                len(job.reading.samples) + len(samples),
                 cell.label,
                 Writer(cell.writer or page.writer),
                 page.session,
@@ -206,59 +331,8 @@ class SheetImporter(Importer):
                 place=Place(job.page, cut.row, cut.column, cut.piece.box),
                 attributes=cell.attributes,
             )
-            for position, (cut, cell) in enumerate(cuts)
-        ]
-        job.reading.samples += samples
-        job.reading.present += len(cells) - len(samples)
-        if samples and (empty := len(page.cells) - len(cells)):
-            unseen = f", and {filled.hidden:,} cannot be seen whole" if filled.hidden else ""
-            job.reading.warnings.append(
-                job.problem(f"is {name}. Nothing was found in {counted(empty, 'cell')}{unseen}.")
-            )
-        if self._overlays:
-            grey = decode(job.reading.scan or b"", job.page).grey
-            self._overlays.save(job.reading.path, job.page if job.pages > 1 else None, grey, samples, [])
-
-    def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells, name: str) -> Cells:
-        """Return the cells that this picture adds to earlier pictures of the same page, and remember them.
-
-        Other writing on the same page is a second copy, which is held under a new writer. `name` is the page's, for
-        messages.
-        """
-        assert self.stored
-        earlier = {**self.stored.returned(page.code), **self.seen.get(page.code, {})}
-        key = (job.reading.sha256, job.page)
-        # A picture that was imported before gives what it gave then, and whatever has been retracted of the others.
-        before = dict(earlier[key]) if key in earlier and key not in self.seen.get(page.code, {}) else {}
-        is_known = bool(before)
-        if same := [theirs for at, theirs in earlier.items() if at == key or is_same_writing(cells, theirs)]:
-            first = next(iter((before or same[0]).values()))
-            had = {at: [theirs[at] for theirs in same if at in theirs] for at in cells if at not in before}
-            if self._is_recut:
-                classes = self.stored.classes
-                before = {at: _judged_afresh(cell, cells[at], classes) for at, cell in before.items() if at in cells}
-            new = before | {
-                at: cells[at]._replace(writer=first.writer, held=_why_held(cells[at], first, versions))
-                for at, versions in had.items()
-                if not versions or (not is_known and _mends(cells[at], versions))
-            }
-        elif earlier:
-            # The name tells nothing of the page's writer, who may be erased.
-            taken = self.stored.writers | self._copies
-            stem = f"copy-{page.code[3:8]}-{int(page.code[-4:]) + 1}"
-            other = next(f"{stem}-{number}" for number in count(2) if f"{stem}-{number}" not in taken)
-            self._copies.add(other)
-            message = (
-                f"is {name}, which came before with other writing, so it is held under the writer {other}. "
-                "If it is the same person, join the two with `inkdb writers merge`."
-            )
-            job.reading.warnings.append(job.problem(message))
-            new = {at: cell._replace(writer=other, held=COPY) for at, cell in cells.items()}
-        else:
-            new = dict(cells)
-        if new:
-            self.seen.setdefault(page.code, {}).setdefault(key, new)
-        return new
+            samples.append(sample)
+    return samples
 
 
 def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[str, str]) -> ReturnedCell:
@@ -272,7 +346,7 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
 
 
 def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
-    """A cell that is whole in this picture, and was hidden, faint or rejected in every earlier one."""
+    """Whether a cell is whole in this picture, and was hidden, faint or rejected in every earlier one."""
     return not cell.held and all(code_of(version.held) in _UNSEEN or version.rejected for version in earlier)
 
 
@@ -283,6 +357,6 @@ def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[Returne
     """
     if code_of(first.held) == COPY.code:
         return COPY
-    return (
-        REJECTED if any(version.rejected and code_of(version.held) != HIDDEN.code for version in earlier) else cell.held
-    )
+    if any(version.rejected and code_of(version.held) != HIDDEN.code for version in earlier):
+        return REJECTED
+    return cell.held

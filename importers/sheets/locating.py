@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -16,9 +17,30 @@ from ..pages.form.fitting import shrunk
 SEARCHED_SIDES = 1100, 1800, 3200  # pixels: a closer look is taken only while markers are lacking
 ENOUGH_MARKERS, LEAST_MARKERS = 9, 4
 ASTRAY = 1.3 * MARKER  # from the plane of the others: curl moves a marker less
-STIFFNESS = 0.003
+STIFFNESS = 0.003  # for each corner of a marker: how hard the fitted curl is pulled towards a flat sheet
+LEAST_DETERMINANT = 1e-9  # of a perspective that can be inverted
+
+# For the detector of markers.
+THRESHOLD_WINDOWS = 50  # that fit along the picture's longer side
+SHORTEST_OUTLINE, LONGEST_OUTLINE = 0.025, 0.4  # of the picture's longer side
+SQUARE_PIXELS = 6  # along each of a marker's squares, when it is read
+SQUARE_MARGIN = 0.25  # of such a square: its rim is blurred, and is not read
+
+# For reading the codes.
 CODE_SCALES = 8 / MM, 5 / MM  # pixels to a point
-QUIET = 4 * MM
+CODE_NODES = 6  # along each side of a code, between which it is flattened
+QUIET = 4 * MM  # of paper round a code
+WIDEST_BLACK = 6 * MM  # in a code: anything dark and wider is a shadow
+PAPER_LEVEL = 200  # of a code's paper once the shadow is gone
+SHARPENING_BLUR = 0.5 * MM
+SHARPENING = 1.5  # times the difference from the blurred code, that is added
+
+
+class _Marker(NamedTuple):
+    """A marker that was found, with its four corners in the picture's pixels."""
+
+    number: int
+    corners: Floats
 
 
 def _terms(points: Floats, frame: Frame) -> Floats:
@@ -39,7 +61,7 @@ class Placing:
     def of(cls, frame: Frame, printed: Floats, seen: Floats) -> "Placing":
         """Fit a placing to the markers' corners: `printed` in the sheet's points, `seen` in the picture's pixels."""
         perspective = cv2.findHomography(printed, seen)[0]
-        if perspective is None or not abs(np.linalg.det(perspective)) > 1e-9:
+        if perspective is None or not abs(np.linalg.det(perspective)) > LEAST_DETERMINANT:
             raise InputError("has too few of the black squares in view. Take it again, with the whole page in it.")
         shifts = cv2.perspectiveTransform(seen[None], np.linalg.inv(perspective))[0] - printed
         terms = _terms(printed, frame)
@@ -67,12 +89,15 @@ class Placing:
     @property
     def turns(self) -> int:
         """The quarter turns clockwise that put the picture upright."""
-        return -round(float(np.arctan2(*self._axes[0, ::-1])) / (np.pi / 2)) % 4
+        dx, dy = self._axes[0]
+        return -round(float(np.arctan2(dy, dx)) / (np.pi / 2)) % 4
 
 
 def nodes(box: Rectangle, columns: int, rows: int) -> Floats:
     """The middles of a coarse grid's squares over a part of the sheet."""
-    xs, ys = (box[at] + (np.arange(n) + 0.5) * box[at + 2] / n for at, n in enumerate((columns, rows)))
+    x, y, width, height = box
+    xs = x + (np.arange(columns) + 0.5) * width / columns
+    ys = y + (np.arange(rows) + 0.5) * height / rows
     return np.stack(np.meshgrid(xs, ys), axis=-1)
 
 
@@ -81,8 +106,12 @@ def flattened(grey: Pixels, places: Floats, size: tuple[int, int]) -> Pixels:
 
     `places` are where the points of `nodes` lie in the picture.
     """
-    down, across = _between(len(places), size[1]), _between(places.shape[1], size[0])
-    xs, ys = (down @ (places[..., axis].astype(np.float32) @ across.T) for axis in (0, 1))
+    width, height = size
+    rows, columns, _ = places.shape
+    down = _pixel_weights(rows, height)
+    across = _pixel_weights(columns, width)
+    xs = down @ (places[..., 0].astype(np.float32) @ across.T)
+    ys = down @ (places[..., 1].astype(np.float32) @ across.T)
     return np.asarray(cv2.remap(grey, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.uint8)
 
 
@@ -91,66 +120,80 @@ def weights(count: int, shares: Floats) -> Floats:
 
     A share is a place from 0 to 1. Beyond the outer nodes, the weights extrapolate.
     """
-    at = shares * count - 0.5
-    before, rows = np.clip(np.floor(at), 0, count - 2).astype(int), np.arange(len(at))
-    found = np.zeros((len(at), count), np.float32)
-    found[rows, before], found[rows, before + 1] = before + 1 - at, at - before
-    return found
+    places = shares * count - 0.5  # counted in nodes
+    before = np.clip(np.floor(places), 0, count - 2).astype(int)
+    rows = np.arange(len(places))
+    table = np.zeros((len(places), count), np.float32)
+    table[rows, before] = before + 1 - places
+    table[rows, before + 1] = places - before
+    return table
 
 
-def _between(count: int, pixels: int) -> Floats:
+def _pixel_weights(count: int, pixels: int) -> Floats:
+    """Return the `weights` of `count` nodes at the middle of each of so many pixels."""
     return weights(count, (np.arange(pixels) + 0.5) / pixels)
 
 
-def _markers(grey: Pixels, side: int) -> list[tuple[int, Floats]]:
-    """Return the number and the four corners of each marker found in a copy shrunk to `side` pixels.
-
-    The corners are in the pixels of `grey`.
-    """
-    small, options = shrunk(grey, side), cv2.aruco.DetectorParameters()
-    options.adaptiveThreshWinSizeMin = options.adaptiveThreshWinSizeMax = max(small.shape) // 50 | 1
-    options.minMarkerPerimeterRate, options.maxMarkerPerimeterRate = 0.025, 0.4
-    options.perspectiveRemovePixelPerCell, options.perspectiveRemoveIgnoredMarginPerCell = 6, 0.25
-    corners, numbers, _ = cv2.aruco.ArucoDetector(dictionary(), options).detectMarkers(small)
+def _markers(grey: Pixels, side: int) -> list[_Marker]:
+    """Return the markers that are found in a copy shrunk to `side` pixels, with corners in the pixels of `grey`."""
+    small = shrunk(grey, side)
+    window = (max(small.shape) // THRESHOLD_WINDOWS) | 1
+    options = cv2.aruco.DetectorParameters()
+    options.adaptiveThreshWinSizeMin = window
+    options.adaptiveThreshWinSizeMax = window
+    options.minMarkerPerimeterRate = SHORTEST_OUTLINE
+    options.maxMarkerPerimeterRate = LONGEST_OUTLINE
+    options.perspectiveRemovePixelPerCell = SQUARE_PIXELS
+    options.perspectiveRemoveIgnoredMarginPerCell = SQUARE_MARGIN
+    squares, numbers, _ = cv2.aruco.ArucoDetector(dictionary(), options).detectMarkers(small)
     zoom = np.array(grey.shape[::-1]) / small.shape[::-1]
+    flat_numbers = [] if numbers is None else numbers.ravel().tolist()
     return [
-        (int(number), (square[0] + 0.5) * zoom - 0.5)
-        for number, square in zip([] if numbers is None else numbers.ravel(), corners, strict=True)
+        _Marker(number, (square[0] + 0.5) * zoom - 0.5) for number, square in zip(flat_numbers, squares, strict=True)
     ]
 
 
 def locate(grey: Pixels) -> Placing:
     """Find the sheet in a picture by its markers. Raise `InputError` if there is none, or more than one."""
-    best: tuple[Frame, list[tuple[int, Floats]]] = FRAMES["a4"], []
+    best_frame = FRAMES["a4"]
+    best_markers: list[_Marker] = []
     for side in SEARCHED_SIDES:
-        found = _markers(grey, side)
+        markers = _markers(grey, side)
         for frame in FRAMES.values():
-            of_frame = [marker for marker in found if marker[0] in frame.markers]
-            if sum(times > 1 for times in Counter(number for number, _ in of_frame).values()) >= LEAST_MARKERS:
+            of_frame = [marker for marker in markers if marker.number in frame.markers]
+            times_seen = Counter(marker.number for marker in of_frame)
+            if sum(times > 1 for times in times_seen.values()) >= LEAST_MARKERS:
                 raise InputError("shows more than one sheet. Take a picture of each.")
-            best = max(best, (frame, _in_one_plane(frame, of_frame)), key=lambda pair: len(pair[1]))
-        if len(best[1]) >= ENOUGH_MARKERS or side >= max(grey.shape):
+            in_plane = _in_one_plane(frame, of_frame)
+            if len(in_plane) > len(best_markers):
+                best_frame = frame
+                best_markers = in_plane
+        if len(best_markers) >= ENOUGH_MARKERS or side >= max(grey.shape):
             break
-    frame, markers = best
-    if len(markers) < LEAST_MARKERS:
+    if len(best_markers) < LEAST_MARKERS:
         raise InputError(
             "is not a sheet that `inkdb sheets` printed, or too few of its black squares can be seen. "
             "Take it again, sharp and unmirrored, with the whole page in it. For other pages, use `inkdb import pages`."
         )
-    printed = np.vstack([frame.corners(number) for number, _ in markers])
-    seen = np.vstack([corners for _, corners in markers])
-    return Placing.of(frame, printed, seen)
+    printed, seen = _corners_of(best_frame, best_markers)
+    return Placing.of(best_frame, printed, seen)
 
 
-def _in_one_plane(frame: Frame, markers: list[tuple[int, Floats]]) -> list[tuple[int, Floats]]:
+def _corners_of(frame: Frame, markers: list[_Marker]) -> tuple[Floats, Floats]:
+    """Return all the markers' corners as they were printed, in points, and as they were seen, in pixels."""
+    printed = np.vstack([frame.corners(marker.number) for marker in markers])
+    seen = np.vstack([marker.corners for marker in markers])
+    return printed, seen
+
+
+def _in_one_plane(frame: Frame, markers: list[_Marker]) -> list[_Marker]:
     """Return the markers that agree on one perspective, or none if there are too few.
 
     Writing, or a second sheet's edge, can pass for a marker.
     """
     if len(markers) < LEAST_MARKERS:
         return []
-    printed = np.vstack([frame.corners(number) for number, _ in markers])
-    seen = np.vstack([corners for _, corners in markers])
+    printed, seen = _corners_of(frame, markers)
     transform, agree = cv2.findHomography(seen, printed, cv2.RANSAC, ASTRAY)
     if transform is None:
         return []
@@ -159,33 +202,43 @@ def _in_one_plane(frame: Frame, markers: list[tuple[int, Floats]]) -> list[tuple
 
 def read_code(grey: Pixels, placing: Placing) -> str:
     """Return the sheet's code from its QR codes, trying them plain, then sharpened, then in the whole picture."""
+    codes = _codes_in_place(grey, placing, sharpen=False)
+    if not codes:
+        codes = _codes_in_place(grey, placing, sharpen=True)
+    if not codes:
+        codes = _codes_in(grey)
+    if not codes:
+        raise InputError("has no code that can be read. Take it again, sharper, with a square code in full view.")
+    if len(codes) > 1:
+        raise InputError("shows the codes of two sheets. Take a picture of each alone.")
+    return codes.pop()
+
+
+def _codes_in_place(grey: Pixels, placing: Placing, *, sharpen: bool) -> set[str]:
+    """Return the codes that are read where the sheet has its QR codes, at the first of `CODE_SCALES` that gives any."""
     codes: set[str] = set()
-    for attempt, scale in enumerate((*CODE_SCALES, *CODE_SCALES)):
-        for x, y, side, _ in placing.frame.codes:
-            box = x - QUIET, y - QUIET, side + 2 * QUIET, side + 2 * QUIET
-            patch = flattened(grey, placing.pixels(nodes(box, 6, 6)), (round(box[2] * scale),) * 2)
-            if attempt >= len(CODE_SCALES):  # sharpened, and without its shadow
-                kernel = np.ones((round(6 * MM * scale) | 1,) * 2, np.uint8)
-                paper = cv2.erode(cv2.dilate(patch, kernel), kernel)
-                patch = np.asarray(cv2.divide(patch, paper, scale=200))
-                blurred = cv2.GaussianBlur(patch, (0, 0), 0.5 * MM * scale)
-                patch = np.asarray(cv2.addWeighted(patch, 2.5, blurred, -1.5, 0))
-            codes |= _codes_in(patch)
+    for scale in CODE_SCALES:
+        for x, y, code_side, _ in placing.frame.codes:
+            side = code_side + 2 * QUIET
+            points = nodes((x - QUIET, y - QUIET, side, side), CODE_NODES, CODE_NODES)
+            pixels = round(side * scale)
+            patch = flattened(grey, placing.pixels(points), (pixels, pixels))
+            codes |= _codes_in(_sharpened(patch, scale) if sharpen else patch)
         if codes:
             break
-    if len(codes := codes or _codes_in(grey)) != 1:
-        raise InputError(
-            "shows the codes of two sheets. Take a picture of each alone."
-            if codes
-            else "has no code that can be read. Take it again, sharper, with a square code in full view."
-        )
-    return codes.pop()
+    return codes
+
+
+def _sharpened(patch: Pixels, scale: float) -> Pixels:
+    """Return a picture of a code, at `scale` pixels to a point, sharpened and without its shadow."""
+    kernel = np.ones((round(WIDEST_BLACK * scale) | 1,) * 2, np.uint8)
+    paper = cv2.erode(cv2.dilate(patch, kernel), kernel)
+    evenly_lit = cv2.divide(patch, paper, scale=PAPER_LEVEL)
+    blurred = cv2.GaussianBlur(evenly_lit, (0, 0), SHARPENING_BLUR * scale)
+    return np.asarray(cv2.addWeighted(evenly_lit, 1 + SHARPENING, blurred, -SHARPENING, 0))
 
 
 def _codes_in(grey: Pixels) -> set[str]:
     """Return the sheet codes among the QR codes in a picture."""
-    return {
-        barcode.text
-        for barcode in zxingcpp.read_barcodes(grey, zxingcpp.barcode_formats_from_str("QRCode"))
-        if is_code(barcode.text)
-    }
+    barcodes = zxingcpp.read_barcodes(grey, zxingcpp.barcode_formats_from_str("QRCode"))
+    return {barcode.text for barcode in barcodes if is_code(barcode.text)}

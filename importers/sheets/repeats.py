@@ -12,6 +12,7 @@ from ..pages.pieces import Cell
 IN_CELL = "in_cell"  # the attribute that has a character's box in its cell, in millimetres
 NEAR = 0.9  # millimetres, between the two boxes' sides, once the page's own shift is taken off
 ALIKE = 0.75  # correlation of the blurred images
+BLUR = 2  # pixels
 MOSTLY = 0.7  # of the cells that both have
 
 
@@ -25,8 +26,11 @@ def _sides(cell: ReturnedCell) -> Floats:
 
 
 def _correlation(first: Pixels, second: Pixels) -> float:
-    a, b = (cv2.GaussianBlur(image.astype(np.float32), (0, 0), 2) for image in (first, second))
-    return float(cv2.matchTemplate(a, b, cv2.TM_CCOEFF_NORMED)[0, 0])
+    return float(cv2.matchTemplate(_blurred(first), _blurred(second), cv2.TM_CCOEFF_NORMED)[0, 0])
+
+
+def _blurred(image: Pixels) -> np.ndarray:
+    return cv2.GaussianBlur(image.astype(np.float32), (0, 0), BLUR)
 
 
 def is_same_writing(ours: Mapping[Cell, ReturnedCell], theirs: Mapping[Cell, ReturnedCell]) -> bool:
@@ -35,10 +39,12 @@ def is_same_writing(ours: Mapping[Cell, ReturnedCell], theirs: Mapping[Cell, Ret
     Nobody writes the same shape at the same spot of most cells twice.
     """
     shared = [cell for cell in ours if cell in theirs]
-    shared = [cell for cell in shared if not (ours[cell].held or theirs[cell].held)] or shared
     if not shared:
         return False
-    moves = np.array([_sides(ours[cell]) - _sides(theirs[cell]) for cell in shared])
-    near = np.abs(moves - np.clip(np.median(moves, axis=0), -NEAR / 2, NEAR / 2)).max(axis=1) <= NEAR
-    alike = [_correlation(ours[cell].image, theirs[cell].image) >= ALIKE for cell in shared]
+    accepted = [cell for cell in shared if not (ours[cell].held or theirs[cell].held)]
+    compared = accepted or shared
+    moves = np.array([_sides(ours[cell]) - _sides(theirs[cell]) for cell in compared])
+    page_shift = np.clip(np.median(moves, axis=0), -NEAR / 2, NEAR / 2)
+    near = np.abs(moves - page_shift).max(axis=1) <= NEAR
+    alike = [_correlation(ours[cell].image, theirs[cell].image) >= ALIKE for cell in compared]
     return bool((near & alike).mean() >= MOSTLY)

@@ -1,4 +1,4 @@
-"""Takes off what a scanner adds to a page: the dither of a 1-bit scan, and a feeder's streaks. It knows blank backs."""
+"""Takes off what a scanner adds to a page, which is dither and a feeder's streaks, and tells a blank page."""
 
 import cv2
 import numpy as np
@@ -8,24 +8,30 @@ from inkdb.records import Floats, Pixels
 from ..pages.segment.binarize import flatten_lighting
 
 PAGE_LENGTH = 290  # millimetres, about, of A4 and of letter paper
+WHITE, MID_GREY = 255, 128
+DITHER_ROWS = 50  # whose levels are counted
 LEAST_DITHER = 0.002  # the share of pixels that are black and stand alone
 DITHER_BLUR = 1.3  # pixels
 WIDEST_STREAK = 1.5  # millimetres
 STREAK_ROWS = 400  # that are looked at
 STREAK_GAPS = 0.12  # the share of its length in which a streak may be unseen. A cell's lines have far more gaps
 PALEST_STREAK, OPAQUE_STREAK = 0.94, 0.55  # the share of the light that it lets through
+LEAST_LIGHT = 0.01  # that a streak is taken to let through, so that nothing is divided by 0
 SLANTS = range(-2, 3)  # rows for each column, at which a stroke may cross a streak
 RIM = 0.03  # of the picture's sides, where the paper's edge may lie
-DARKEST_ON_A_BLANK = 0.35 * 255  # what shows through from the front is paler
+DARKEST_ON_A_BLANK = 0.35 * WHITE  # what shows through from the front is paler
 MOST_DIRT = 0.0003  # the share of a blank page that may be darker. A sheet's black squares alone are 40 times that
-BLANK_SIDE = 800  # pixels
+BLANK_SIDE = 800  # pixels on the longer side of the copy that is judged
+DARK_PERCENTILE = 5  # of a blank page's grey levels: even this one is light
 
 
 def cleaned(grey: Pixels) -> Pixels:
     """The scan without dither and streaks. One that has neither is returned as it is."""
     if _is_dithered(grey):
         grey = np.asarray(cv2.GaussianBlur(grey, (0, 0), DITHER_BLUR), np.uint8)
-    return np.ascontiguousarray(_without_streaks(_without_streaks(grey).T).T)
+    grey = _without_streaks(grey)
+    grey = _without_streaks(grey.T).T  # the level ones
+    return np.ascontiguousarray(grey)
 
 
 def is_blank(grey: Pixels) -> bool:
@@ -33,15 +39,16 @@ def is_blank(grey: Pixels) -> bool:
     step = max(1, max(grey.shape) // BLANK_SIDE)
     rows, columns = (slice(int(RIM * side), side - int(RIM * side), step) for side in grey.shape)
     inside = np.ascontiguousarray(grey[rows, columns])
-    is_light = np.percentile(inside[::4, ::4], 5) > 128
+    is_light = np.percentile(inside[::4, ::4], DARK_PERCENTILE) > MID_GREY
     return bool(is_light and (flatten_lighting(inside) > DARKEST_ON_A_BLANK).mean() < MOST_DIRT)
 
 
 def _is_dithered(grey: Pixels) -> bool:
     """Whether a scan has only two levels, and many lone black pixels."""
-    if len(np.unique(grey[:: max(1, len(grey) // 50)])) > 2:
+    rows = grey[:: max(1, len(grey) // DITHER_ROWS)]
+    if len(np.unique(rows)) > 2:
         return False
-    black = (grey < 128).view(np.uint8)
+    black = (grey < MID_GREY).view(np.uint8)
     alone = (cv2.boxFilter(black, -1, (3, 3), normalize=False) == 1) & black.view(bool)
     return bool(alone.mean() >= LEAST_DITHER)
 
@@ -59,8 +66,9 @@ def _without_streaks(grey: Pixels) -> Pixels:
     for start, end in edges.reshape(-1, 2).tolist():
         if start < 2 or end > grey.shape[1] - 2:
             continue
-        mended[:, start:end] = np.minimum(grey[:, start:end] / np.maximum(light[start:end], 0.01), 255)
-        if len(opaque := np.flatnonzero(light[start:end] < OPAQUE_STREAK)):
+        mended[:, start:end] = np.minimum(grey[:, start:end] / np.maximum(light[start:end], LEAST_LIGHT), WHITE)
+        opaque = np.flatnonzero(light[start:end] < OPAQUE_STREAK)
+        if len(opaque):
             _bridge(mended, start + int(opaque[0]), start + int(opaque[-1]) + 1)
     return mended
 
@@ -68,23 +76,23 @@ def _without_streaks(grey: Pixels) -> Pixels:
 def _light_through(grey: Pixels) -> Floats:
     """For each column, how light it is beside its neighbours. It is 1 unless the column is darker nearly all along."""
     rows = np.ascontiguousarray(grey[:: max(1, len(grey) // STREAK_ROWS)])
-    width = round(WIDEST_STREAK * max(grey.shape) / PAGE_LENGTH) + 1 | 1
+    width = (round(WIDEST_STREAK * max(grey.shape) / PAGE_LENGTH) + 1) | 1
     beside = cv2.morphologyEx(rows, cv2.MORPH_CLOSE, np.ones((1, width), np.uint8))
-    shares = cv2.divide(rows, np.maximum(beside, 1), scale=255)
+    shares = cv2.divide(rows, np.maximum(beside, 1), scale=WHITE)
     light = np.ones(grey.shape[1])
-    streaked = (shares < 255 * PALEST_STREAK).mean(axis=0) > 1 - STREAK_GAPS
-    light[streaked] = np.median(shares[:, streaked], axis=0) / 255
+    streaked = (shares < WHITE * PALEST_STREAK).mean(axis=0) > 1 - STREAK_GAPS
+    light[streaked] = np.median(shares[:, streaked], axis=0) / WHITE
     return light
 
 
 def _bridge(grey: Pixels, start: int, end: int) -> None:
     """Fill columns with paper, and with ink where a stroke goes in on one side and comes out on the other."""
-    left, right = grey[:, start - 1], grey[:, end]
+    left = grey[:, start - 1]
+    right = grey[:, end]
     for column in range(start, end):
-        sides = (
-            np.maximum(
-                np.roll(left, round(slant * (column - start + 1))), np.roll(right, round(slant * (column - end)))
-            )
-            for slant in SLANTS
-        )
-        grey[:, column] = np.minimum.reduce(list(sides))
+        by_slant = []
+        for slant in SLANTS:
+            from_left = np.roll(left, round(slant * (column - start + 1)))
+            from_right = np.roll(right, round(slant * (column - end)))
+            by_slant.append(np.maximum(from_left, from_right))  # dark only where both sides are
+        grey[:, column] = np.minimum.reduce(by_slant)

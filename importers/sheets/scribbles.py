@@ -20,11 +20,14 @@ def is_scribbled(written: Mask, prompt: Mask, stroke: float, cell_height: float,
     `stroke` is the width of the pen, and `usual_ink` is the page's usual `ink_share`.
     """
     outline = cv2.convexHull(cv2.findNonZero(written.astype(np.uint8)))
-    is_broad = min(cv2.minAreaRect(outline)[1]) > LEAST_FILLED * cell_height
+    _, sides, _ = cv2.minAreaRect(outline)
+    is_broad = min(sides) > LEAST_FILLED * cell_height
     if is_broad and written.sum() > FILLED * cv2.contourArea(outline):
         return True
-    loops, printed_loops = _loops(written, SMALLEST_LOOP * stroke**2), _loops(prompt, 0)
-    crossings, printed_crossings = _crossings(written), _crossings(prompt)
+    loops = _loops(written, least_area=SMALLEST_LOOP * stroke**2)
+    printed_loops = _loops(prompt, least_area=0)
+    crossings = _crossings(written)
+    printed_crossings = _crossings(prompt)
     if ink_share(written, prompt) >= MUCH_INK * usual_ink:
         return loops >= printed_loops + INKY_EXTRA_LOOPS or crossings >= printed_crossings + INKY_EXTRA_CROSSINGS
     has_many_loops = loops >= LOOPS_FACTOR * printed_loops + EXTRA_LOOPS
@@ -39,12 +42,18 @@ def ink_share(written: Mask, prompt: Mask) -> float:
 def _loops(mask: Mask, least_area: float) -> int:
     """Count the holes in a shape that have at least `least_area` pixels."""
     paper = np.pad(~mask, 1, constant_values=True).view(np.uint8)
-    areas = cv2.connectedComponentsWithStats(paper, connectivity=4)[2][1:, cv2.CC_STAT_AREA]
-    return int((areas >= least_area).sum()) - 1
+    _, _, stats, _ = cv2.connectedComponentsWithStats(paper, connectivity=4)
+    areas = stats[1:, cv2.CC_STAT_AREA]  # the first row is the ink
+    return int((areas >= least_area).sum()) - 1  # the paper round the shape is no hole
 
 
 def _crossings(mask: Mask) -> float:
     """How many strokes a line through the shape usually meets, across or down, whichever is more."""
     smooth = cv2.medianBlur(np.pad(mask, 1).view(np.uint8), 3).view(bool)
-    counts = ((rows[:, 1:] & ~rows[:, :-1]).sum(axis=1) for rows in (smooth, smooth.T))
-    return max(float(met[met > 0].mean()) if met.any() else 0 for met in counts)
+    return max(_strokes_in_a_row(smooth), _strokes_in_a_row(smooth.T))
+
+
+def _strokes_in_a_row(mask: Mask) -> float:
+    """The mean number of strokes that a row of pixels meets, among the rows that meet any."""
+    counts = (mask[:, 1:] & ~mask[:, :-1]).sum(axis=1)
+    return float(counts[counts > 0].mean()) if counts.any() else 0

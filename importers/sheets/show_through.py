@@ -14,12 +14,14 @@ BESIDE_A_PEN = 0.45  # of the darkness of the page's writing: beside a dark pen,
 PALEST_GHOST = 0.06 * 255  # below which it does no harm
 LEAST_SHARE = 0.25  # of all the lines in the cells: fewer pale ones are the ends of real strokes
 VALLEY = 0.2  # of the commonest darkness among the pale lines: so few lie between them and the writing
+WRITING_PERCENTILE = 90  # of the lines' darkness: that of the page's writing
 STEP = 4  # levels of darkness that are counted together
 
 
 def line_darkness(levels: Pixels, reach: int) -> Pixels:
     """For each pixel, the darkness of the middle of the stroke that it belongs to."""
-    return np.asarray(cv2.dilate(levels, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)), np.uint8)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
+    return np.asarray(cv2.dilate(levels, disc), np.uint8)
 
 
 def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], reach: int) -> None:
@@ -28,11 +30,13 @@ def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], r
     A cell that has nothing darker keeps them, since they may be pale writing.
     """
     darkness = line_darkness(levels, reach)
-    middles = ~printed & (levels > PALEST_GHOST) & (levels >= darkness - darkness // 8)
-    if not len(lines := darkness[middles]):
+    is_middle = levels >= darkness - darkness // 8  # within an eighth of its stroke's darkest
+    lines = darkness[~printed & (levels > PALEST_GHOST) & is_middle]
+    if not len(lines):
         return
-    darkest = max(DARKEST_GHOST, BESIDE_A_PEN * float(np.percentile(lines, 90)))
-    if (ceiling := _gap_above_pale_lines(lines, darkest)) is None:
+    darkest = max(DARKEST_GHOST, BESIDE_A_PEN * float(np.percentile(lines, WRITING_PERCENTILE)))
+    ceiling = _gap_above_pale_lines(lines, darkest)
+    if ceiling is None:
         return
     ghosts = darkness <= ceiling
     beside = line_darkness(printed.view(np.uint8), reach).view(bool)
@@ -50,9 +54,10 @@ def _crossings(levels: Pixels, beside: Mask, ceiling: float, reach: int) -> Mask
     """
     count, numbers = cv2.connectedComponents((levels > ceiling).view(np.uint8))
     spots = np.asarray(numbers, np.int32)
-    leaves = np.bincount(spots[~beside], minlength=count) > 0
-    leaves[0] = True
-    return line_darkness((~leaves[spots]).view(np.uint8), reach).view(bool)
+    reaches_beyond = np.bincount(spots[~beside], minlength=count) > 0
+    reaches_beyond[0] = True  # the paper
+    wholly_beside = ~reaches_beyond[spots]
+    return line_darkness(wholly_beside.view(np.uint8), reach).view(bool)
 
 
 def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:

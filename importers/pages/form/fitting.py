@@ -30,6 +30,7 @@ LONGEST_MOVE = 1.5  # blurs, in one pass
 # Every how many pixels, the blur in pixels, and the window in shift spacings.
 _PASSES = (4, 7, 10), (4, 7, 8), (3, 4, 6), (3, 3, 5), (2, 2, 4), (2, 1.5, 3.5), (2, 1.2, 3)
 FIRM_INK, INK = 200, 110  # on a picture from `contrast`: the level of the page's threshold, and what counts as ink
+FAINT_INK = INK // 3  # the level above which there is any ink
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +46,9 @@ class PrintOutline:
         """Return the outline of a picture from `contrast`."""
         small = shrunk(picture, FITTED_SIDE)
         tiny = shrunk(small, FEATURE_SIDE)
-        keypoints, descriptors = (
-            cv2.SIFT.create(MOST_FEATURES).detectAndCompute(tiny, None)
-            if min(tiny.shape) > LEAST_FEATURE_SIDE
-            else ((), None)
-        )
+        if min(tiny.shape) <= LEAST_FEATURE_SIDE:
+            return cls(small, np.zeros(0, np.float32), np.zeros((0, DESCRIPTOR_LENGTH), np.uint8))
+        keypoints, descriptors = cv2.SIFT.create(MOST_FEATURES).detectAndCompute(tiny, None)
         points = np.array([point.pt for point in keypoints], np.float32) * (max(small.shape) / max(tiny.shape))
         if descriptors is None:
             return cls(small, points, np.zeros((0, DESCRIPTOR_LENGTH), np.uint8))
@@ -140,7 +139,7 @@ def fit_form(
         places = refined(small, page.small, transform)
         source = (places + 0.5) / np.array(small.shape[::-1], np.float32)
         turns = _turns(transform, page.small.shape) if matches else 0
-        fits.append(Fit(index, _found(small, page.small, places), source, turns))
+        fits.append(Fit(index, _share_found(small, page.small, places), source, turns))
     best = max(fits, key=lambda fit: fit.found, default=None)
     return best if best and best.found >= least else None
 
@@ -157,7 +156,8 @@ def _guesses(form: PrintOutline, page: PrintOutline, by_corners: bool) -> Iterat
             if transform is not None and agree.sum() >= LEAST_MATCHES and np.linalg.det(transform) > 0:
                 yield int(agree.sum()), np.asarray(transform, float)
     if by_corners:
-        page_corners, form_corners = _corners(page.small), _corners(form.small)
+        page_corners = _corners(page.small)
+        form_corners = _corners(form.small)
         if page_corners is not None and form_corners is not None:
             yield 0, np.asarray(cv2.getPerspectiveTransform(page_corners, form_corners), float)
 
@@ -178,8 +178,9 @@ def _matched_points(form: PrintOutline, page: PrintOutline) -> tuple[Floats, Flo
 
 
 def _corners(small: Pixels) -> Floats | None:
-    """Return the outermost corners of all the ink but specks, clockwise from the top left, or None if they enclose
-    little.
+    """Return the outermost corners of all the ink but specks, or None if they enclose little.
+
+    They are clockwise from the top left.
     """
     _, labels, stats, _ = cv2.connectedComponentsWithStats((small > INK).view(np.uint8))
     is_large = stats[:, cv2.CC_STAT_AREA] >= SPECK_AREA
@@ -193,7 +194,8 @@ def _corners(small: Pixels) -> Floats | None:
 
 def _turns(transform: Floats, shape: tuple[int, ...]) -> int:
     """Return the quarter turns clockwise that a transform makes at the middle of a page of this shape."""
-    x, y = shape[1] / 2, shape[0] / 2
+    x = shape[1] / 2
+    y = shape[0] / 2
     start, end = cv2.perspectiveTransform(np.array([[[x, y], [x + 10, y]]]), transform)[0]
     dx, dy = end - start
     return round(float(np.arctan2(dy, dx)) / (np.pi / 2)) % 4
@@ -202,15 +204,16 @@ def _turns(transform: Floats, shape: tuple[int, ...]) -> int:
 def refined(
     form: Pixels, page: Pixels, transform: Floats, passes: Sequence[tuple[int, float, float]] = _PASSES
 ) -> Floats:
-    """Return, for each pixel of the page, its place on the form: the transform, and a smooth shift for the paper's
-    curl.
+    """Return, for each pixel of the page, its place on the form.
 
-    The shift is Lucas and Kanade's. Each of the `passes` has every how many pixels it looks, the blur in pixels, and
-    the window over which the shift is smoothed, in `SHIFT_SPACING`s.
+    That is the `transform` after a smooth shift for the paper's curl, which is found by Lucas and Kanade's method. Each
+    of the `passes` has every how many pixels it looks, the blur in pixels, and the window over which the shift is
+    smoothed, in `SHIFT_SPACING`s.
     """
     height, width = page.shape
     grid = np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).astype(np.float32)
-    columns, rows = max(2, width // SHIFT_SPACING), max(2, height // SHIFT_SPACING)
+    columns = max(2, width // SHIFT_SPACING)
+    rows = max(2, height // SHIFT_SPACING)
     shift = np.zeros((rows, columns, 2), np.float32)
 
     def places(step: int) -> Floats:
@@ -238,17 +241,18 @@ def refined(
             for a, b in ((dx, dx), (dx, dy), (dy, dy), (dx, error), (dy, error))
         )
         damping = DAMPING * float((xx + yy).mean()) + 1e-6
-        xx, yy = xx + damping, yy + damping
+        xx = xx + damping
+        yy = yy + damping
         determinant = xx * yy - xy * xy
         move = np.stack([yy * xe - xy * ye, xx * ye - xy * xe], axis=-1) / determinant[..., None]
         shift -= np.clip(move, -LONGEST_MOVE * blur, LONGEST_MOVE * blur)
     return places(1)
 
 
-def _found(form: Pixels, page: Pixels, places: Floats) -> float:
+def _share_found(form: Pixels, page: Pixels, places: Floats) -> float:
     """Return the share of the form's dark print that is on the page. What falls outside the picture counts half."""
     laid = cv2.remap(form, places[..., 0], places[..., 1], cv2.INTER_LINEAR) > INK
-    near = cv2.dilate(page, np.ones((3, 3), np.uint8)) > INK // 3
+    near = cv2.dilate(page, np.ones((3, 3), np.uint8)) > FAINT_INK
     inside = (places >= 0).all(axis=2) & (places < form.shape[::-1]).all(axis=2)
     shown = np.zeros(form.shape, np.uint8)
     shown[places[inside][:, 1].astype(int), places[inside][:, 0].astype(int)] = 1

@@ -69,11 +69,11 @@ class _Sides:
 def printed_prompts(page: PageInk, layouts: Sequence[Layout]) -> Prompts | None:
     """Return the prompts of one of the layouts, if they are placed as print is and also look like print."""
     lattices = (find_lattice(page.marks, page.scale, layout) for layout in layouts)
-    prompts = max(filter(None, lattices), key=lambda found: len(found.whole), default=None)
+    prompts = max(filter(None, lattices), key=lambda lattice: len(lattice.whole), default=None)
     if prompts is None:
         return None
-    some = prompts.whole[:: len(prompts.whole) // MOST_ENCODED + 1]
-    kinds = encode(np.stack([page.piece(mark, 0).glyph.image for mark in some])).kinds
+    sampled = prompts.whole[:: len(prompts.whole) // MOST_ENCODED + 1]
+    kinds = encode(np.stack([page.piece(mark, 0).glyph.image for mark in sampled])).kinds
     return prompts if kinds[:, Kind.PRINTED].mean() >= PRINTED else None
 
 
@@ -105,17 +105,18 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
         standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
         candidates = []
         for anchors in (sides.left, (sides.left + sides.right) / 2):  # prompts are set flush left, or centred
-            if (lattice := _even_columns(anchors, sides, is_standing, rows, columns)) is None:
+            lattice = _even_columns(anchors, sides, is_standing, rows, columns)
+            if lattice is None:
                 continue
             across, height = lattice
             baselines = lines if edge == FEET else lines + BODY * height
             points = zip(across[columns], baselines[rows], labels, strict=True)
-            found = _prompts_at(points, height, marks, sides, anchors)
-            exact = len(found.marks.intersection(standing))
-            if len(found.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places):
-                candidates.append(found)
+            prompts = _prompts_at(points, height, marks, sides, anchors)
+            exact = len(prompts.marks.intersection(standing))
+            if len(prompts.whole) >= FOUND * len(places) and exact >= ON_BASELINE * len(places):
+                candidates.append(prompts)
         if candidates:
-            return max(candidates, key=lambda found: len(found.whole))
+            return max(candidates, key=lambda candidate: len(candidate.whole))
     return None
 
 
@@ -161,15 +162,15 @@ def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitc
         heights = np.linspace(first, last, len(wanted))
         standing = np.minimum(_neighbours(ranked, heights, tolerance), wanted).sum()
         if standing > most:
-            best, most = heights, standing
+            best = heights
+            most = standing
     return best
 
 
 def _even_columns(
     anchors: Floats, sides: _Sides, is_standing: Mask, rows: Integers, columns: Integers
 ) -> tuple[Floats, float] | None:
-    """Return the evenly spaced x's at which the most standing marks are anchored, and the height of a tall one of
-    those.
+    """Return the evenly spaced x's at which the most standing marks are anchored, and the height of a tall one.
 
     `anchors` has each mark's x, and `is_standing` says whether each baseline (rows) has each mark (columns) on it.
     `rows` and `columns` are the places of the prompts. The result is None if too few marks are anchored.
@@ -189,7 +190,8 @@ def _even_columns(
         across = np.linspace(first, last, count)
         anchored = np.minimum(_neighbours(ranked, across, tolerance), np.bincount(columns)).sum()
         if anchored > most:
-            best, most = across, anchored
+            best = across
+            most = anchored
     if best is None:
         return None
     is_anchored = np.abs(anchors[standing] - best[:, None]).min(axis=0) <= tolerance
@@ -204,7 +206,7 @@ def _prompts_at(
     A prompt is the marks there that are as low as print, and those close to them. `height` is that of a tall prompt,
     and `anchors` has the x of each mark that is compared with the point's.
     """
-    found = Prompts(whole=[], marks=set(), touching=set())
+    prompts = Prompts(whole=[], marks=set(), touching=set())
     gap = LETTER_GAP * height
     for x, y, label in points:
         fits = (sides.top >= y - ABOVE * height) & (sides.bottom <= y + BELOW * height)
@@ -214,22 +216,31 @@ def _prompts_at(
         pieces = list(compress(marks, fits & is_there & is_anchored))
         near = (sides.left <= x + NEARBY * height) & (sides.right >= x - NEARBY * height)
         if not pieces:
-            found.touching.update(compress(marks, reaches & is_there))
+            prompts.touching.update(compress(marks, reaches & is_there))
             continue
         others = list(compress(marks, fits & near))
         if len(label) == 1 and unicodedata.east_asian_width(label) != "W":  # a second letter would be the writer's
             largest = SMALL_PART * sum(mark.area for mark in pieces)
-            found.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, pieces, gap / 2))
+            prompts.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, pieces, gap / 2))
             others = [mark for mark in others if mark.area <= largest]
-        while more := [mark for mark in others if mark not in pieces and box_distance(mark, joined(pieces)) <= gap]:
-            pieces += more
-        found.whole.append(joined(pieces))
-        found.marks.update(pieces)
+        pieces = _with_close_marks(pieces, others, gap)
+        prompts.whole.append(joined(pieces))
+        prompts.marks.update(pieces)
         if len(pieces) > 1:
             # A stroke of the writing may have been taken for a piece of the prompt.
-            found.touching.update(mark for mark in compress(marks, near) if _is_close(mark, pieces[1:], gap / 2))
-    found.touching.difference_update(found.marks)
-    return found
+            prompts.touching.update(mark for mark in compress(marks, near) if _is_close(mark, pieces[1:], gap / 2))
+    prompts.touching.difference_update(prompts.marks)
+    return prompts
+
+
+def _with_close_marks(pieces: list[Mark], others: Sequence[Mark], gap: float) -> list[Mark]:
+    """Return the pieces, with each of the `others` that is within `gap` pixels of them or of those added so far."""
+    while True:
+        whole = joined(pieces)
+        close = [mark for mark in others if mark not in pieces and box_distance(mark, whole) <= gap]
+        if not close:
+            return pieces
+        pieces = pieces + close
 
 
 def _is_close(mark: Mark, others: Sequence[Mark], gap: float) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from inkdb.records import Floats, Integers, Mask, Pixels
 
-from .fitting import INK, KEPT_SIDE, Form, PrintOutline, fit_form, shrunk
+from .fitting import FAINT_INK, INK, KEPT_SIDE, Form, PrintOutline, fit_form, shrunk
 
 LEAST_PAGES, MOST_PAGES = 3, 5
 SHARED = 0.4  # of a filled page's ink: the least that another copy of its form has too
@@ -20,6 +20,7 @@ LONG = 0.05  # of the longer side: from here a mark is a line or a box
 LARGE = 0.6  # of a handwritten character's size
 LEAST_MARKS = 6  # of print besides lines, and of handwriting
 LEAST_AREA = 10  # pixels
+LEAST_COMPARED_AREA = 3 * LEAST_AREA  # of a mark that is compared from page to page
 ASTRAY = 6  # pixels that the fit may be out
 MARGIN = 2  # pixels of paper round a mark that is compared
 SAME_SMALL, SAME_LARGE = 0.88, 0.93  # the correlation of two prints of one mark
@@ -66,7 +67,7 @@ def learn_form(pictures: Iterable[Pixels]) -> Form | None:
 
 def _around(picture: Pixels) -> Mask:
     """Return which pixels are on or beside even faint ink."""
-    return np.asarray(cv2.dilate(picture, _NEAR) > INK // 3)
+    return np.asarray(cv2.dilate(picture, _NEAR) > FAINT_INK)
 
 
 def _patches(ink: Mask) -> _Patches:
@@ -91,8 +92,10 @@ def _is_in_all(copies: Sequence[Pixels], box: Sequence[int], least: float) -> bo
     inside = np.s_[y : y + height, x : x + width]
     if (copies[0][inside] > INK).mean() > SOLID:
         return min(width, height) > 2 * ASTRAY and all(_around(copy[inside]).mean() > COVERED for copy in copies)
-    left, top = max(x - MARGIN, 0), max(y - MARGIN, 0)
-    right, bottom = x + width + MARGIN, y + height + MARGIN
+    left = max(x - MARGIN, 0)
+    top = max(y - MARGIN, 0)
+    right = x + width + MARGIN
+    bottom = y + height + MARGIN
     mark = cv2.blur(copies[0][top:bottom, left:right], (3, 3))
     window = np.s_[max(top - ASTRAY, 0) : bottom + ASTRAY, max(left - ASTRAY, 0) : right + ASTRAY]
     surroundings = (cv2.blur(copy[window], (3, 3)) for copy in copies[1:])
@@ -121,7 +124,7 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     # Like hands with broad pens cover one another, so a mark of a character's size must be the very same.
     is_large = sizes > LARGE * character_size
     is_print = ~is_large & (shares >= MOSTLY)
-    worth_comparing = ~is_print & (areas >= 3 * LEAST_AREA) & (areas < LONG * inked.sum()) & (shares > BARELY)
+    worth_comparing = ~is_print & (areas >= LEAST_COMPARED_AREA) & (areas < LONG * inked.sum()) & (shares > BARELY)
     for mark in np.flatnonzero(worth_comparing).tolist():
         is_print[mark] = _is_in_all(copies, boxes[mark].tolist(), SAME_LARGE if is_large[mark] else SAME_SMALL)
     printed = copies[0] * cv2.dilate(is_print[labels].view(np.uint8), _NEAR)

@@ -28,6 +28,7 @@ TWO_INKS = 0.6  # the share of the cells that must hold both
 PRINT_ERROR = 0.6  # of the other ink's error in placing
 BLACK_BESIDE_BLUE = 1.5  # the same for black beside blue, which is far more often a pen's colour
 ON_ONE_LINE = 0.4  # the share of printed characters that share a baseline or a headline
+EXACT_ACROSS = 4 * EXACT  # the error in placing such characters from side to side, since their widths differ
 ALTERNATE = 0.9  # the share of the marks that are in every other row or column, when those between count as empty
 LEAST_ALTERNATE = 3  # such rows or columns
 _LEFT, _TOP, _RIGHT, _BOTTOM = range(4)  # the columns of an array of sides
@@ -36,7 +37,8 @@ _LEFT, _TOP, _RIGHT, _BOTTOM = range(4)  # the columns of an array of sides
 def _relative(marks: list[Mark], grid: Grid) -> Floats:
     """Return each mark's left, top, right and bottom, from 0 to 1 across its cell."""
     placed = grid.placed(marks)
-    cell_starts, cell_ends = placed.insides[:, :2], placed.insides[:, 2:]
+    cell_starts = placed.insides[:, :2]
+    cell_ends = placed.insides[:, 2:]
     cell_sizes = np.maximum(cell_ends - cell_starts, 1)
     relative: Floats = (placed.sides - np.tile(cell_starts, 2)) / np.tile(cell_sizes, 2)
     return relative
@@ -61,7 +63,8 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
     marks = [mark for in_cell in cells.values() for mark in in_cell]
     sides = _relative(marks, grid)
     left, top, right, bottom = sides.T
-    starts, ends = sides[:, :2], sides[:, 2:]
+    starts = sides[:, :2]
+    ends = sides[:, 2:]
     middles = (starts + ends) / 2
     small = np.array([mark.size <= PROMPT_SIZE * grid.side for mark in marks], bool)
     prompts = np.zeros(len(marks), bool)
@@ -104,7 +107,8 @@ def _are_dots(marks: list[Mark], stroke: float) -> bool:
 
 def _inks(mark: Mark, sides: Floats, spot: Floats) -> bool:
     """Return whether a mark has ink on a spot. Both are given by their sides, in shares of the cell."""
-    start, end = sides[:2], sides[2:]
+    start = sides[:2]
+    end = sides[2:]
     cell_pixels = np.array(mark.mask.shape[::-1]) / np.maximum(end - start, 1e-3)
     spot_start, spot_end = np.rint((spot.reshape(2, 2) - start) * cell_pixels)
     left, top = spot_start.clip(0).astype(int)
@@ -117,8 +121,11 @@ def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark
 
     `coloured` are the marks that are not black, and `blue` says whether their colour is blue.
     """
-    tinted = [[mark for mark in marks if mark in coloured] for marks in cells.values()]
-    black = [[mark for mark in marks if mark not in coloured] for marks in cells.values()]
+    tinted = []  # for each cell, its coloured marks
+    black = []
+    for marks in cells.values():
+        tinted.append([mark for mark in marks if mark in coloured])
+        black.append([mark for mark in marks if mark not in coloured])
     with_both = [at for at in range(len(cells)) if tinted[at] and black[at]]
     if len(with_both) < max(LEAST_CELLS, TWO_INKS * len(cells)):
         return set()
@@ -127,7 +134,8 @@ def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark
         sides = _relative([joined(ink[at]) for at in with_both], grid)
         return sum(map(_error, sides.T))
 
-    tinted_error, black_error = placing_error(tinted), placing_error(black)
+    tinted_error = placing_error(tinted)
+    black_error = placing_error(black)
     if black_error < (BLACK_BESIDE_BLUE if blue else PRINT_ERROR) * tinted_error:
         return {mark for marks in black for mark in marks}
     if tinted_error < PRINT_ERROR * black_error:
@@ -143,7 +151,7 @@ def _is_exact(sides: Floats, grid: Grid) -> bool:
     heights = np.sort(sides[:, [_TOP, _BOTTOM]], axis=0)
     spread = (heights[count - 1 :] - heights[: len(sides) - count + 1]).min()  # of the closest `count` heights
     one_pixel = 1.01 / grid.side
-    return bool(spread <= max(EXACT, one_pixel) and _least_error(sides, _LEFT, _RIGHT) <= 4 * EXACT)
+    return bool(spread <= max(EXACT, one_pixel) and _least_error(sides, _LEFT, _RIGHT) <= EXACT_ACROSS)
 
 
 def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell], set[Cell]]:
@@ -155,7 +163,8 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
     """
     cells = list(contents)
     sides = _relative(list(contents.values()), grid)
-    rows, columns = (sorted(set(strips)) for strips in zip(*grid.roomy, strict=True))
+    rows = sorted({row for row, _ in grid.roomy})
+    columns = sorted({column for _, column in grid.roomy})
     places = np.array([(rows.index(row), columns.index(column)) for row, column in cells]).reshape(-1, 2)
     row, column = places.T
 

@@ -29,11 +29,11 @@ Shape = tuple[int, int]
 
 @dataclass(eq=False)
 class Writing:
-    """A page without its print, with the `slope` of its lines and its `grid`, in which the `absent` cells are not
-    drawn.
+    """A page without its print.
 
-    `guided` says that there were lines inside the cells. `hidden` are the spots where print may have hidden a stroke,
-    and `printed` the marks that were a form's.
+    `slope` is that of its lines. The `absent` cells of its `grid` are not drawn, and `guided` says that there were
+    lines inside the cells. `hidden` are the spots where print may have hidden a stroke, and `printed` the marks that
+    were a form's.
     """
 
     darkness: Darkness
@@ -112,12 +112,13 @@ def _merge_strips(
     guides = [across[line] for line in level_guides] + [down[line] for line in upright_guides]
     writing.grid = grid.without((level_guides, upright_guides))
     writing.guided = bool(guides)
-    writing.absent = writing.grid.absent(
-        [seen[band] for band in across if band not in guides], [seen[band] for band in down if band not in guides]
-    )
+    level_walls = [seen[band] for band in across if band not in guides]
+    upright_walls = [seen[band] for band in down if band not in guides]
+    writing.absent = writing.grid.absent(level_walls, upright_walls)
     # Captions between boxes can pass for the sides of a row.
     gaps = Counter(row for row, _ in writing.absent)
-    if boxes := tuple(row for row in writing.grid.rows if gaps[row] < MOSTLY_ABSENT * len(writing.grid.columns)):
+    boxes = tuple(row for row in writing.grid.rows if gaps[row] < MOSTLY_ABSENT * len(writing.grid.columns))
+    if boxes:
         writing.grid = replace(writing.grid, rows=boxes)
         writing.absent = {(row, column) for row, column in writing.absent if row in boxes}
     return guides
@@ -130,8 +131,8 @@ def _remove_repeated(writing: Writing, cells: Darkness, erased: list[Band], want
     lost already.
     """
     assert writing.grid
-    found = [repeated_print(cells, corners) for corners in _kinds_of_cell(writing.grid, writing.absent, wanted)]
-    pictures = [picture for picture in found if picture is not None]
+    by_kind = [repeated_print(cells, corners) for corners in _kinds_of_cell(writing.grid, writing.absent, wanted)]
+    pictures = [picture for picture in by_kind if picture is not None]
     if pictures:
         slack = max(1, round(CELL_SLACK * writing.grid.side))
         printed = erase(np.maximum.reduce(pictures), _widened(erased, GUIDE_SLACK))
@@ -146,5 +147,8 @@ def _kinds_of_cell(grid: Grid, absent: set[Cell], wanted: Shape | None) -> list[
     cells = [cell for cell in grid.roomy if cell not in absent]
     rows = sorted({row for row, _ in cells})
     kinds = 2 if wanted and len(rows) > PROMPT_ROWS * wanted[0] else 1
-    rows_by_kind = [rows[kind::kinds] for kind in range(kinds)]
-    return [grid.corners([(row, column) for row, column in cells if row in alike]) for alike in rows_by_kind]
+    corners_by_kind = []
+    for kind in range(kinds):
+        rows_of_kind = rows[kind::kinds]
+        corners_by_kind.append(grid.corners([(row, column) for row, column in cells if row in rows_of_kind]))
+    return corners_by_kind

@@ -64,21 +64,21 @@ def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
     but in blots and short bars.
     """
     short = _straight(shared, STRAIGHT)
-    found = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))
+    structure = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))
     if (sides := _box_sides(shared)) is not None:
-        found = np.maximum(found, sides)
-    for part in components((shared > 0) & (found == 0), least=LEAST_TICK):
+        structure = np.maximum(structure, sides)
+    for part in components((shared > 0) & (structure == 0), least=LEAST_TICK):
         x, y, width, height = np.array(part.box) / np.tile(shared.shape[::-1], 2)
         on_rim = min(x, y, 1 - x - width, 1 - y - height) <= THIN / 2
         is_tick = min(width, height) < THIN / 2 and max(width, height) < 2 * THIN
         if on_rim and is_tick:
-            found[part.window][part.mask] = shared[part.window][part.mask]
-    return np.asarray(found, np.uint8)
+            structure[part.window][part.mask] = shared[part.window][part.mask]
+    return np.asarray(structure, np.uint8)
 
 
 def _box_sides(shared: Pixels) -> Pixels | None:
     """Return a picture of the long straight line near each of a cell's four walls, or None unless all four have one."""
-    found = np.zeros_like(shared)
+    sides = np.zeros_like(shared)
     for turns in range(4):
         view = np.rot90(shared, turns)
         depth = round(BOX_ZONE * len(view))
@@ -86,27 +86,28 @@ def _box_sides(shared: Pixels) -> Pixels | None:
         side = cv2.morphologyEx(np.ascontiguousarray(view[:depth]), cv2.MORPH_OPEN, line, borderValue=0)
         if not side.any():
             return None
-        by_wall = np.rot90(found, turns)[:depth]
+        by_wall = np.rot90(sides, turns)[:depth]
         np.maximum(by_wall, side, out=by_wall)
-    return found
+    return sides
 
 
 def _straight(picture: Pixels, length: float) -> Pixels:
-    """Return the thin level, upright and diagonal lines of at least this share of the picture, each in its palest
-    shade.
+    """Return a picture of the thin level, upright and diagonal lines, each in its palest shade.
+
+    `length` is the least share of the picture that a line spans.
     """
     height, width = (round(length * side) | 1 for side in picture.shape)
     diagonal = cv2.line(np.zeros((height, width), np.uint8), (0, 0), (width - 1, height - 1), 1)
     diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])
     lines = np.ones((1, width), np.uint8), np.ones((height, 1), np.uint8), diagonal, diagonal[::-1].copy()
-    found = np.zeros_like(picture)
+    straight = np.zeros_like(picture)
     broad = np.ones((round(THIN * min(picture.shape)) + 4,) * 2, np.uint8)
     for line in lines:
         opened = cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0)
         # Dense characters share a haze that is as long, but broad.
         is_thin = cv2.morphologyEx(opened, cv2.MORPH_OPEN, broad) < HAZE * opened
-        found = np.maximum(found, opened * is_thin)
-    return found
+        straight = np.maximum(straight, opened * is_thin)
+    return straight
 
 
 def _with_dashes_joined(cell: np.ndarray) -> np.ndarray:

@@ -34,13 +34,14 @@ def on_corners(cells: Cells, grid: Grid) -> set[Mark]:
 
 
 def along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
-    """Return the sides of inner boxes that were erased in part: far thinner than the pen, or long and in every few
-    cells.
+    """Return what is left of the sides of inner boxes that were erased in part.
 
-    `stroke` is the pen's width in pixels.
+    Those marks are far thinner than the pen, or long and in every few cells. `stroke` is the pen's width in pixels.
     """
-    in_company = [mark for in_cell in cells.values() if len(in_cell) > 1 for mark in in_cell]
-    marks = [mark for mark in in_company if mark.size >= SHORTEST_SIDE * grid.side]
+    marks = []
+    for in_cell in cells.values():
+        if len(in_cell) > 1:
+            marks += [mark for mark in in_cell if mark.size >= SHORTEST_SIDE * grid.side]
     placed = grid.placed(marks)
     zone = CORNER * grid.side
     by_walls = set()

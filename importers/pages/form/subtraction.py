@@ -20,6 +20,7 @@ DARKEST_SHADE = 1.5  # times the print's own level: scanners differ, but a darke
 HIDING = 0.7  # of the pen's darkness: print that is darker can hide a stroke
 THIN_NIB, FEW_THICK = 0.65, 0.4  # print is thin if a nib of this share of the pen fits into less than this share of it
 STROKE_NIB = 0.85  # of the pen's width: a nib that fits into strokes, but not into thin print
+SLIVER_AREA = 8  # times the square of the slack: the largest piece that misplaced print leaves of itself
 BRIDGE_DIRECTIONS = 8
 
 
@@ -55,7 +56,8 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     times, more = DARKER
     darkest_print = np.minimum(times * np.arange(256) + more, 255).astype(np.uint8)
     covered = (widened > PRINTED) & (levels <= cv2.LUT(widened, darkest_print))
-    touched, removed = [], []
+    touched = []
+    removed = []
     for mark in components(levels > writing.faint):
         on_print = covered[mark.window] & mark.mask
         share = np.count_nonzero(on_print) / mark.area
@@ -97,17 +99,17 @@ def _thicker_than_print(ink: Mask, covered: Mask, pen: Pen) -> Mask:
         cores = cv2.erode(ink.view(np.uint8), nib)
         return np.asarray(cv2.dilate(cores, nib[::-1, ::-1], anchor=((len(nib) - 1) // 2,) * 2), bool)
 
-    found = np.zeros_like(ink)
+    strokes = np.zeros_like(ink)
     if (as_thick_as(THIN_NIB) & covered).sum() < FEW_THICK * (ink & covered).sum():
         for part in components(as_thick_as(STROKE_NIB), firm=~covered):
             if part.firm:  # the corner of a box is thick too, but belongs to no stroke
-                found[part.window] |= part.mask
-    return found & covered
+                strokes[part.window] |= part.mask
+    return strokes & covered
 
 
 def _has_stroke(rest: Mask, slack: int) -> bool:
     """Return whether what the print leaves of a mark is more than slivers along its edge."""
-    return any(min(part.mask.shape) > 2 * slack + 2 and part.area > 8 * slack**2 for part in components(rest))
+    return any(min(part.mask.shape) > 2 * slack + 2 and part.area > SLIVER_AREA * slack**2 for part in components(rest))
 
 
 def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
@@ -119,7 +121,8 @@ def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
     padded = np.pad(kept, 2 * reach).view(np.uint8)
     closed = np.zeros_like(padded)
     for angle in np.linspace(0, np.pi, BRIDGE_DIRECTIONS, endpoint=False):
-        dx, dy = round(reach * np.cos(angle)), round(reach * np.sin(angle))
+        dx = round(reach * np.cos(angle))
+        dy = round(reach * np.sin(angle))
         line = cv2.line(np.zeros((2 * reach + 1,) * 2, np.uint8), (reach - dx, reach - dy), (reach + dx, reach + dy), 1)
         closed |= np.asarray(cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.maximum(line, line[::-1, ::-1])), np.uint8)
     bridges: Mask = closed[2 * reach : -2 * reach, 2 * reach : -2 * reach].view(bool) & inked & ~kept

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import theilslopes
 
 from ..segment.marks import Mark, Scale
-from ..segment.text_lines import is_body
+from ..segment.text_lines import bodies_of
 
 LEAST_CHARACTERS = 6  # in a line
 EXACT_PIXELS, EXACT_SHARE = 0.6, 0.012  # the second is of the characters' height
@@ -20,7 +20,7 @@ def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:
 
     Print and a very careful hand can only be told apart where the page has both.
     """
-    bodies = [[mark for mark in line if is_body(mark, scale)] for line in lines]
+    bodies = [bodies_of(line, scale) for line in lines]
     strays = {number: _stray(marks) for number, marks in enumerate(bodies) if len(marks) >= LEAST_CHARACTERS}
     limits = {number: max(EXACT_PIXELS, EXACT_SHARE * _height(bodies[number])) for number in strays}
     exact = {number for number, stray in strays.items() if stray <= limits[number]}

@@ -81,16 +81,14 @@ def align(
     `fits` has, for each line, the cost of each of its options (rows) as each of the layout's cells (columns).
     """
     # The layout's tokens are the cells of each row, and then the row's end.
-    is_cell = np.array([flag for row in layout.rows for flag in (*[True] * len(row), False)])
+    is_cell = np.concatenate([[True] * len(row) + [False] for row in layout.rows])
     skips = np.full(len(is_cell), slips.ran_on)
     skips[is_cell] = [SKIPPED_PROMPT if label == SKIP else slips.character for _, _, label in layout.cells]
     breaks = np.concatenate([[0], np.flatnonzero(~is_cell) + 1])
     moves = list(_moves(lines, fits, is_cell, slips))
     size = moves[-1].end
     forward = _sweep(moves, size, skips, breaks)
-    mirrored = [
-        _Move(size - m.end, size - m.start, m.cost, None if m.paired is None else m.paired[::-1]) for m in moves
-    ]
+    mirrored = [_mirrored(move, size) for move in moves]
     backward = _sweep(mirrored, size, skips[::-1], len(skips) - breaks[::-1])[::-1, ::-1]
     path = _best_path(moves, forward, backward, skips, breaks)
     cells = np.cumsum(is_cell) - 1
@@ -105,6 +103,12 @@ def align(
             cell = None if token is None else int(cells[token])
             steps.append(AlignmentStep(move.line, move.option, cell, float(margin)))
     return steps, float(forward[-1, -1])
+
+
+def _mirrored(move: _Move, size: int) -> _Move:
+    """The move as it is when both the page, whose last position is `size`, and the layout are read backwards."""
+    paired = None if move.paired is None else move.paired[::-1]
+    return _Move(size - move.end, size - move.start, move.cost, paired)
 
 
 def _moves(lines: Sequence[Line], fits: Sequence[Floats], is_cell: np.ndarray, slips: Slips) -> Iterator[_Move]:
@@ -186,7 +190,8 @@ def _best_path(
         best = min(ways, key=lambda way: round(way.cost + backward[way.position, way.token], 4))
         if best.move:
             path.append((best.move, j if best.token > j else None))
-        i, j = best.position, best.token
+        i = best.position
+        j = best.token
     return path
 
 

@@ -33,11 +33,13 @@ def describe(pieces: Sequence[Piece]) -> None:
         shapes = []
         for image, piece in zip(images, batch, strict=True):
             x, y, width, height = cv2.boundingRect(piece.glyph.image)
-            width, height = max(width, 1), max(height, 1)
+            width = max(width, 1)
+            height = max(height, 1)
             longer = max(width, height)
             new_width = max(2, round((SIDE - 2) * (width / longer) ** PROPORTIONS))
             new_height = max(2, round((SIDE - 2) * (height / longer) ** PROPORTIONS))
-            top, left = (SIDE - new_height) // 2, (SIDE - new_width) // 2
+            top = (SIDE - new_height) // 2
+            left = (SIDE - new_width) // 2
             ink = cv2.blur(piece.glyph.image[y : y + height, x : x + width], (3, 3), borderType=cv2.BORDER_CONSTANT)
             image[top : top + new_height, left : left + new_width] = cv2.resize(ink, (new_width, new_height))
             shapes.append((width / height, piece.size))

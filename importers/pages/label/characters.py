@@ -79,7 +79,8 @@ def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: E
     from other pages. `page` is this page's key.
     """
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
-    if not (cuts := _worth_encoding(labelled)):
+    cuts = _worth_encoding(labelled)
+    if not cuts:
         return
     embeddings, kinds = encode(np.stack([cut.piece.glyph.image for cut in cuts]))
     printed = printed_rows(cuts, kinds[:, Kind.PRINTED])
@@ -129,7 +130,8 @@ def _twins(cuts: Sequence[Cut], embeddings: Floats, numbers: Integers, likeness:
     np.fill_diagonal(between, -1)
     twins: list[str | None] = []
     for at, nearest in enumerate(between.argmax(axis=1).tolist()):
-        cut, other = cuts[at], cuts[nearest]
+        cut = cuts[at]
+        other = cuts[nearest]
         smaller, larger = sorted((cut.piece.size, other.piece.size))
         is_same = between[at, nearest] >= TWIN and larger <= TWIN_SIZES * smaller
         is_likelier = likeness[at, numbers[nearest]] >= likeness[at, numbers[at]] + TWIN_MARGIN

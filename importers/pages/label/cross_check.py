@@ -15,6 +15,7 @@ from .references import Reference, References
 
 AGREES = 0.74  # the agreement below which a page is not of this layout, or not the right way up
 CHANCE = 0.45  # two or three labels may be much alike, so there a page must do worse than chance
+MOSTLY_ACCEPTED = 2 / 3  # of a page's characters: with fewer accepted, it is tried another way up
 FONT_SHARE = 0.4  # what is left of the font's say once handwriting can be compared with
 FEW_LABELS = 3  # a layout with no more than these is judged by `CHANCE`, and its pages are never turned
 
@@ -75,7 +76,7 @@ class CrossCheck:
             return replace(reading, verdict=verdict)
         agreement = references.agreement(verdict.cuts, key)
         disagrees = agreement is not None and agreement < self._least_agreement
-        doubtful = len(verdict.accepted) < 2 * len(verdict.cuts) / 3
+        doubtful = len(verdict.accepted) < MOSTLY_ACCEPTED * len(verdict.cuts)
         if (doubtful or disagrees) and (turned := self._turned(reading.cut_page, key, references, recut)):
             turned_page, turned_verdict = turned
             return replace(reading, cut_page=turned_page, verdict=turned_verdict)
@@ -112,7 +113,8 @@ class CrossCheck:
         self, cut_page: CutPage, key: Hashable, references: References, recut: Recut
     ) -> tuple[CutPage, PageVerdict] | None:
         """The page cut another way up, with its verdict held, if it then agrees with the references. Otherwise None."""
-        if not (turns := better_turns(cut_page.pieces, partial(references.nearest, key=key))):
+        turns = better_turns(cut_page.pieces, partial(references.nearest, key=key))
+        if not turns:
             return None
         turned = recut(cut_page.attempt._replace(turns=(cut_page.attempt.turns + turns) % 4))
         verdict = match(turned, self._layout, partial(references.odds, key=key))

@@ -70,10 +70,12 @@ def _has_speck(picture: Pixels) -> bool:
     is_slight = boxes[:, 2:].max(axis=1, initial=0) <= SPECK * max(picture.shape)
     if is_slight.all() or not is_slight.any():
         return False
-    starts, ends = boxes[:, :2], boxes[:, :2] + boxes[:, 2:]
-    low, high = starts[~is_slight].min(axis=0), ends[~is_slight].max(axis=0)
-    gaps = np.maximum(starts[is_slight] - high, low - ends[is_slight])
-    return bool(gaps.max() >= SPECK_DISTANCE * (high - low).max())
+    starts = boxes[:, :2]
+    ends = starts + boxes[:, 2:]
+    rest_start = starts[~is_slight].min(axis=0)
+    rest_end = ends[~is_slight].max(axis=0)
+    gaps = np.maximum(starts[is_slight] - rest_end, rest_start - ends[is_slight])
+    return bool(gaps.max() >= SPECK_DISTANCE * (rest_end - rest_start).max())
 
 
 def _detached_ends(picture: Pixels, largest: float) -> frozenset[int]:

@@ -192,7 +192,8 @@ class FontShapes:
         """Why the shapes cannot be checked, and what would help."""
         if self._font == NO_FONT or not self.layout.is_varied or self.draws_most:
             return None
-        if missing := [text for text in self._texts if _has_shape(text) and not draw_text(text, EM, self._font)]:
+        missing = [text for text in self._texts if _has_shape(text) and not draw_text(text, EM, self._font)]
+        if missing:
             return f"no font here draws {some(missing, 3)} (install one, or give --font)"
         return f"labels such as {some(self._texts, 2)} have no shape (--label-map can give their characters)"
 
@@ -207,7 +208,8 @@ class FontShapes:
         """How like their labels the cuts are, with each label counted once. None if none of their labels is drawn."""
         numbers = self.layout.numbers
         known = {self.layout.labels[number] for number in self._font_looks.numbers}
-        if not (cuts := [cut for cut in cuts if cut.label in known]):
+        cuts = [cut for cut in cuts if cut.label in known]
+        if not cuts:
             return None
         pieces = [cut.piece for cut in cuts]
         cut_numbers = np.array([numbers[cut.label or ""] for cut in cuts])

@@ -112,7 +112,8 @@ def _read(cut_page: CutPage, font: FontShapes) -> PageReading:
     likeness = font.likeness(blind.cuts)
     if not (blind.exact and _confirms(likeness, *SURE)):
         trial = match(cut_page, font.layout, font.odds(blind.cuts))
-        if not _confirms(trial_likeness := font.likeness(trial.cuts), *SURE_CHOSEN):
+        trial_likeness = font.likeness(trial.cuts)
+        if not _confirms(trial_likeness, *SURE_CHOSEN):
             if font.draws_most:  # among names such as `kha`, `a` is a name too
                 hold_shifted(blind.cuts, font.layout, font.odds(blind.cuts))
             return PageReading(cut_page, blind, font, likeness)

@@ -117,8 +117,11 @@ def _match_lines(cut_page: CutPage, layout: Layout, odds: Odds | None) -> Match:
             if label != SKIP or held:
                 cuts.append(Cut(step.option.piece, row, column, None if label == SKIP else label, held, step.cell))
     taken = {step.cell for step in steps}
-    lacking = [label or "a character" for cell, label in enumerate(labels) if cell not in taken and label != SKIP]
-    verdict = PageVerdict(cuts, [f"the page seems to lack {some(list(dict.fromkeys(lacking)))}"] if lacking else [])
+    untaken = [label for cell, label in enumerate(labels) if cell not in taken]
+    lacking = [label or "a character" for label in untaken if label != SKIP]
+    verdict = PageVerdict(cuts)
+    if lacking:
+        verdict.notes.append(f"the page seems to lack {some(list(dict.fromkeys(lacking)))}")
     verdict.skipped = [step.option.piece for step in steps if step.cell is not None and labels[step.cell] == SKIP]
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
 

@@ -52,7 +52,8 @@ class Match:
 
 def doubt_about(match: Match) -> Reason | None:
     """All that the rules say of the page."""
-    return combined({reason for rule in RULES if (reason := rule(match))})
+    reasons = [rule(match) for rule in RULES]
+    return combined({reason for reason in reasons if reason})
 
 
 def outside_cells(match: Match) -> Reason | None:

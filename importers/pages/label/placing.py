@@ -256,11 +256,7 @@ class _VerdictBuilder:
         extra_columns = sum(count >= max(len(labelled) / 2, 1) for count in self._extra_columns.values())
         verdict.exact = not (self._rows_left_out or extra_columns or asked.keys() - self._paired_cells)
         reason = _misfit_reason(tables, layout)
-        for cuts in self._cuts_by_page_column.values():  # a column of the page is one column of the layout in every row
-            usual, count = Counter(cut.column for cut in cuts).most_common(1)[0]
-            is_divided = count < COLUMN_MAJORITY * len(cuts)
-            self._doubtful += [cut for cut in cuts if not cut.held and (cut.column != usual or is_divided)]
-        for cut in self._doubtful:
+        for cut in self._doubtful + self._out_of_column():
             cut.held = reason
         # Prompts look like their labels too, so where much is left out, looks cannot tell which half is the writing.
         many_extra_rows = self._rows_left_out > max(len(labelled) / 2, 1)
@@ -268,11 +264,22 @@ class _VerdictBuilder:
         if many_extra_rows or many_extra_columns or not (verdict.exact or with_looks):
             verdict.hold(reason)
         filled = {cut.cell for cut in verdict.cuts}
-        if empty := [label for number, label in asked.items() if number not in filled]:
+        empty = [label for number, label in asked.items() if number not in filled]
+        if empty:
             named = f" ({some(list(dict.fromkeys(empty)))})" if any(empty) else ""
             what = "nothing is written in" if verdict.exact else "nothing was found for"
             verdict.notes.append(f"{what} {counted(len(empty), 'cell')}{named}")
         return verdict
+
+    def _out_of_column(self) -> list[Cut]:
+        """The accepted cuts that break the rule that a column of the page is one column of the layout in every row."""
+        strays = []
+        for cuts in self._cuts_by_page_column.values():
+            usual, count = Counter(cut.column for cut in cuts).most_common(1)[0]
+            is_divided = count < COLUMN_MAJORITY * len(cuts)
+            accepted = [cut for cut in cuts if not cut.held]
+            strays += [cut for cut in accepted if is_divided or cut.column != usual]
+        return strays
 
 
 def _misfit_reason(tables: Sequence[CellTable], layout: Layout) -> str:

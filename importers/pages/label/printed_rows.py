@@ -30,12 +30,11 @@ def printed_rows(cuts: Sequence[Cut], confidences: Floats) -> set[int]:
     if len(cuts) >= LEAST_SURE and np.median(confidences) >= SURELY_PRINT:
         return set(by_row)
     like_print = {row: indices for row, indices in by_row.items() if np.median(confidences[indices]) >= LIKE_PRINT}
-    exact = {
-        row
-        for row, indices in like_print.items()
-        if len(indices) >= LEAST_CHARACTERS and _is_exact([cuts[index] for index in indices])
-    }
-    return set(like_print) if len(exact) >= min(LEAST_ROWS, len(by_row)) else set()
+    exact_rows = 0
+    for indices in like_print.values():
+        if len(indices) >= LEAST_CHARACTERS and _is_exact([cuts[index] for index in indices]):
+            exact_rows += 1
+    return set(like_print) if exact_rows >= min(LEAST_ROWS, len(by_row)) else set()
 
 
 def _is_exact(cuts: Sequence[Cut]) -> bool:

@@ -15,6 +15,7 @@ from .appearance import looks_of
 LEAST_GAIN = 4.0  # log odds for each unit of likeness
 LEAST_PAIRS = 8  # comparisons needed to know how alike two samples of a label are
 LEAST_PAGES = 2  # other pages that must have a label before its looks count, since any one may have slipped
+LEAST_KNOWN = 0.5  # the share of the labels that must have so many pages, for looks to count at all
 MOST_LOOKS = 200  # characters that are kept of each page
 LEAST_DEVIATION = 0.12  # of likenesses, so that pages that are nearly the same do not make looks certain
 LEAST_COMPARED = 6  # characters needed to measure a page's agreement
@@ -60,13 +61,15 @@ class References:
         self._total: Floats = np.sum([page.means for page in pages.values()], axis=0)
         self._counts = np.sum([page.has for page in pages.values()], axis=0)
         self._centre = self._total.sum(axis=0) / self._counts.sum()
-        same, different = [], []
+        same = []
+        different = []
         for key, page in pages.items():
             alike, counts = self._alike(page.looks, key)
             is_its_label = np.eye(len(counts), dtype=bool)[page.numbers]
             same.append(alike[is_its_label & (counts > 0)])
             different.append(alike[~is_its_label & (counts > 0)])
-        genuine, others = np.concatenate(same), np.concatenate(different)
+        genuine = np.concatenate(same)
+        others = np.concatenate(different)
         self._middle = 0.0  # the likeness at which the odds are even
         self._gain = 0.0  # log odds for each unit of likeness
         if min(len(genuine), len(others)) >= LEAST_PAIRS:
@@ -81,7 +84,8 @@ class References:
     def can_place(self, key: Hashable) -> bool:
         """Whether enough other pages agree for looks to count."""
         on_this_page = self.pages[key].has if key in self.pages else 0
-        return self._gain >= LEAST_GAIN and bool(((self._counts - on_this_page) >= LEAST_PAGES).mean() >= 0.5)
+        is_known = (self._counts - on_this_page) >= LEAST_PAGES
+        return self._gain >= LEAST_GAIN and bool(is_known.mean() >= LEAST_KNOWN)
 
     def _alike(self, looks: Floats, key: Hashable) -> tuple[Floats, np.ndarray]:
         """The cosine of each look with each label's template, and how many pages each template is made from.

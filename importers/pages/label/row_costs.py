@@ -76,10 +76,10 @@ def rows_of(table: CellTable, odds: Odds | None) -> Iterator[RowCosts]:
     """Yield each row of a table, with what its cells cost to leave out and how like each label they look."""
     looks = np.zeros((*table.shape, 0), np.float32)
     if odds:
-        found = odds(list(table.cells.values())).clip(-MOST_ODDS, MOST_ODDS)
+        cell_odds = odds(list(table.cells.values())).clip(-MOST_ODDS, MOST_ODDS)
         # The two last columns stay 0. They are the ones that `_FREE` and `OUT` index.
-        looks = np.zeros((*table.shape, found.shape[1] + 2), np.float32)
-        looks[*np.array(list(table.cells)).T, :-2] = found
+        looks = np.zeros((*table.shape, cell_odds.shape[1] + 2), np.float32)
+        looks[*np.array(list(table.cells)).T, :-2] = cell_odds
         for cell in table.printed:
             looks[cell] = np.minimum(looks[cell], 0)
     spare = np.zeros(table.shape)
@@ -107,12 +107,14 @@ def _column_sets(table: CellTable, absent: frozenset[int]) -> list[tuple[int, ..
 def choices_for(table: CellTable, absent: frozenset[int], layout: Layout) -> Choices:
     """Every way to pair a row of the table with a row of the layout. The row has no cell in the `absent` columns."""
     width = layout.shape[1]
-    used = [c for c in range(width) if any(c < len(row) and row[c] != SKIP for row in layout.rows)]
+    used = sorted({column for _, column, label in layout.cells if label != SKIP})
     costs: dict[tuple[int, tuple[int, ...]], float] = {}  # by layout row, and the layout column of each cell
     for rank, columns in enumerate(_column_sets(table, absent)):
         for layout_row, row in enumerate(layout.rows):
             # The page may have all of the row's columns, or lack those that are `--` in every row.
-            spans = {tuple(range(len(row))): width, tuple(c for c in used if c < len(row)): len(used)}
+            every_column = tuple(range(len(row)))
+            used_columns = tuple(column for column in used if column < len(row))
+            spans = {every_column: width, used_columns: len(used)}
             for asked, span in spans.items():
                 has_too_few = len(columns) < min(len(asked), table.roomy_shape[1])
                 is_needlessly_short = len(asked) < len(row) <= len(columns)

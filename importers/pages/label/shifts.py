@@ -30,9 +30,8 @@ def hold_shifted(cuts: Sequence[Cut], layout: Layout, odds_of: Callable[[Sequenc
     Without `odds_of`, looks are only compared within the page. One writer's repeats of a label share that writer's
     style, so a run of them in a row is one observation.
     """
-    placed = (
-        cut for cut in cuts if cut.cell is not None and cut.label in layout.numbers and cut.piece.look is not None
-    )
+    labelled = (cut for cut in cuts if cut.cell is not None and cut.label in layout.numbers)
+    placed = (cut for cut in labelled if cut.piece.look is not None)
     groups = [list(repeats) for _, repeats in groupby(placed, lambda cut: (cut.row, cut.label))]
     if not groups:
         return

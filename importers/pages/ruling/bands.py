@@ -33,10 +33,10 @@ VISIBLE = 0.6  # of a high summit: a block with less does not show the line
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One printed line in the page's own pixels: its `middle` at each step along it, and its reach (`half`) to either
-    side.
+    """One printed line in the page's own pixels.
 
-    It is only there for the steps in `span`. A line that is too pale to count as ink has its level in `shade`.
+    It has a `middle` at each step along it, and reaches `half` pixels to either side. It is only there for the steps in
+    `span`. A line that is too pale to count as ink has its level in `shade`.
     """
 
     middle: Integers
@@ -52,10 +52,10 @@ class Band:
         # How far the flat index moves for a pixel along the line, and for a pixel across it.
         along, over = (shape[1], 1) if self.upright else (1, shape[1])
         if middle.min() + offsets.min() >= 0 and middle.max() + offsets.max() <= last:
-            found: Integers = (steps * along + middle * over) + offsets[:, None] * over
+            indices: Integers = (steps * along + middle * over) + offsets[:, None] * over
         else:
-            found = steps * along + np.clip(middle + offsets[:, None], 0, last) * over
-        return found
+            indices = steps * along + np.clip(middle + offsets[:, None], 0, last) * over
+        return indices
 
     def sample(self, levels: Pixels, offsets: Integers, steps: Integers) -> Pixels:
         """Return a picture's pixels at some offsets (rows) across some steps (columns)."""
@@ -80,7 +80,8 @@ def _between(lines: list[Band], others: list[Band], strips: tuple[int, ...]) -> 
 
     `strips` are the ruled strips between `others`. Where the page cuts the grid off, the lines run to its edge.
     """
-    first, last = int(others[0].middle.min()), int(others[-1].middle.max())
+    first = int(others[0].middle.min())
+    last = int(others[-1].middle.max())
     margin = (last - first) // len(others) // 2
     start = 0 if 0 in strips else max(first - margin, 0)
     stop = None if len(others) in strips else last + margin
@@ -108,7 +109,8 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
         elif pale := _pale_band(_band_along(course, upright), darkness, offsets, steps):
             bands.append(pale)
         else:
-            course = _wandering(course, darkness, upright, steps, near=reach, far=round(min(WANDER * usual_gap, room)))
+            far = round(min(WANDER * usual_gap, room))
+            course = _wandering(course, darkness, upright, steps, near=reach, far=far)
             bands.append(_dark_band(course, darkness, upright, offsets, steps))
     return _in_step(bands, rough, family.strengths)
 
@@ -131,12 +133,15 @@ def _in_step(bands: list[Band], rough: list[Floats], strengths: Floats) -> list[
         return bands
     strays = [float(np.abs(band.middle - course).mean()) for band, course in zip(bands, rough, strict=True)]
     half = int(np.median([band.half for band in bands]))
-    most = np.median(strays) + half
+    furthest = np.median(strays) + half
     is_broken = strengths < BROKEN * strengths.max()
-    return [
-        _band_along(course, band.upright, half + 1) if broken and stray > most else band
-        for band, course, stray, broken in zip(bands, rough, strays, is_broken, strict=True)
-    ]
+    corrected = []
+    for band, course, stray, broken in zip(bands, rough, strays, is_broken, strict=True):
+        if broken and stray > furthest:
+            corrected.append(_band_along(course, band.upright, half + 1))
+        else:
+            corrected.append(band)
+    return corrected
 
 
 def _pale_band(rough: Band, darkness: Darkness, offsets: Integers, steps: Integers) -> Band | None:

@@ -8,11 +8,12 @@ import numpy as np
 from inkdb.records import Floats, Mask
 
 from ..segment.binarize import Darkness
-from .grid import Ruling, crossings, find_families, find_ruling
+from .grid import Ruling, find_families, find_ruling
 from .mending import runs_of
-from .straight_lines import Family
+from .straight_lines import Family, crossings
 
 UNBROKEN = 0.85  # the share of a cell's side that is inked
+LEAST_LEVEL_LINES = 2  # in a grid
 LEAST_SIDES = 3  # upright lines in a row of cells
 LOWEST = 0.015  # of the page's longer side: the least height of a grid
 LONG = 0.3  # of the strongest level line
@@ -69,20 +70,21 @@ def find_blocks(darkness: Darkness, wanted: tuple[int, int] | None, least: tuple
 def _counted(blocks: list[Block]) -> _RulingCounts:
     """Return how many rows, columns and lines the blocks have."""
     rulings = [ruling for _, ruling in blocks if ruling]
-    return _RulingCounts(
-        rows=sum(len(ruling.rows) for ruling in rulings),
-        columns=max((len(ruling.columns) for ruling in rulings), default=0),
-        lines=sum(ruling.lines for ruling in rulings),
-    )
+    rows = sum(len(ruling.rows) for ruling in rulings)
+    columns = max((len(ruling.columns) for ruling in rulings), default=0)
+    lines = sum(ruling.lines for ruling in rulings)
+    return _RulingCounts(rows, columns, lines)
 
 
 def _blocks_above(threshold: int, darkness: Darkness, wanted: tuple[int, int] | None) -> list[Block]:
     """Return the page's blocks when whatever is darker than `threshold` counts as ink."""
     across, down, step = find_families(darkness.levels > threshold)
-    if not (gaps := _gaps_between_grids(across, down)):
+    gaps = _gaps_between_grids(across, down)
+    if not gaps:
         return [(darkness, find_ruling(across, down, step, wanted))]
     height, width = darkness.levels.shape
-    edges = [np.zeros(width), *(np.repeat(gap * step, step)[:width] for gap in gaps), np.full(width, height)]
+    full_size_gaps = [np.repeat(gap * step, step)[:width] for gap in gaps]
+    edges = [np.zeros(width), *full_size_gaps, np.full(width, height)]
     ys = np.arange(height)[:, None]
     blocks: list[Block] = []
     for top, bottom in pairwise(edges):
@@ -98,7 +100,7 @@ def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
     `across` are the level lines and `down` the upright ones. Their `levels` are the lines' positions, in the reduced
     copy of the page in which lines are sought.
     """
-    if len(across.levels) < 4 or len(down.levels) < 2 * LEAST_SIDES:  # too few for two grids
+    if len(across.levels) < 2 * LEAST_LEVEL_LINES or len(down.levels) < 2 * LEAST_SIDES:  # too few for two grids
         return []
     across = across.only(across.strengths >= LONG * across.strengths.max())
     every_x = np.arange(across.ink.shape[1], dtype=float)

@@ -13,8 +13,8 @@ from inkdb.records import Floats, Integers, Mask, Reason
 from ..pieces import Cell
 from ..segment.marks import Mark
 from .bands import Band
-from .grid import usual_size
 from .mending import Seen
+from .straight_lines import usual_size
 
 BLOT = 0.55  # the share of a cell that no character inks
 OVERFLOW = 1.7  # cell widths or heights
@@ -59,7 +59,8 @@ class Grid:
     @classmethod
     def of(cls, across: list[Band], down: list[Band], rows: tuple[int, ...], columns: tuple[int, ...]) -> "Grid":
         """Return the grid of the level lines `across` and the upright lines `down`."""
-        width, height = len(across[0].middle), len(down[0].middle)
+        width = len(across[0].middle)
+        height = len(down[0].middle)
         tops = np.stack([np.full(width, -1), *(band.middle for band in across), np.full(width, height)])
         lefts = np.stack([np.full(height, -1), *(band.middle for band in down), np.full(height, width)])
         level_halves = np.array([0, *(band.half for band in across), 0])
@@ -121,7 +122,8 @@ class Grid:
 
     def absent(self, across: Sequence[Seen], down: Sequence[Seen]) -> set[Cell]:
         """Return the places in the lattice that have at most two of a cell's four sides."""
-        x, y = self.points[..., 0], self.points[..., 1]
+        x = self.points[..., 0]
+        y = self.points[..., 1]
         tops = _drawn(across, x[1:-1])
         lefts = _drawn(down, y[:, 1:-1].T).T
         sides = tops[:-1].astype(int) + tops[1:] + lefts[:, :-1] + lefts[:, 1:]
@@ -161,9 +163,10 @@ class Grid:
     def window_of(self, cell: Cell) -> tuple[slice, slice]:
         """Return the part of the page that is one cell's paper, without its rim."""
         row, column = cell
-        height, width = self.lefts.shape[1], self.tops.shape[1]
+        height = self.lefts.shape[1]
+        width = self.tops.shape[1]
         # Lines slope, so the cell's middle is found by going from one family to the other.
-        y, x = height // 2, width // 2
+        y = height // 2
         for _ in range(2):
             x = min(max(int(self.lefts[column : column + 2, y].mean()), 0), width - 1)
             y = min(max(int(self.tops[row : row + 2, x].mean()), 0), height - 1)
@@ -177,8 +180,10 @@ class Grid:
         """Return the reasons why each cell's content, which is given as one mark, might not be a character."""
         rows, columns, sides, insides = self.placed(contents)
         # Each of these has an x and a y for every mark.
-        mark_starts, mark_ends = sides[:, :2], sides[:, 2:]
-        cell_starts, cell_ends = insides[:, :2], insides[:, 2:]
+        mark_starts = sides[:, :2]
+        mark_ends = sides[:, 2:]
+        cell_starts = insides[:, :2]
+        cell_ends = insides[:, 2:]
         cell_sizes = cell_ends - cell_starts + 1
         middles = (cell_starts + cell_ends) / 2
         away = np.maximum(mark_starts - middles, middles - mark_ends) / cell_sizes
@@ -197,12 +202,16 @@ class Grid:
             LARGE_CELL: large,
             AT_EDGE: away.max(axis=1) > ASIDE,
         }
-        return [{reason for reason, flags in doubted.items() if flags[at]} for at in range(len(contents))]
+        reasons = []
+        for at in range(len(contents)):
+            reasons.append({reason for reason, flags in doubted.items() if flags[at]})
+        return reasons
 
     def placed(self, marks: Sequence[Mark]) -> MarksInCells:
         """Return the cell that each mark's middle is in, with the sides of both."""
         boxes = np.array([mark.box for mark in marks], int).reshape(-1, 4)
-        starts, sizes = boxes[:, :2], boxes[:, 2:]
+        starts = boxes[:, :2]
+        sizes = boxes[:, 2:]
         x, y = (starts + sizes // 2).T
         rows, columns = self.strips_at(x, y)
         sides = np.hstack([starts, starts + sizes - 1]).astype(float)

@@ -17,6 +17,7 @@ from .straight_lines import Family
 Corners = tuple[float, float, float, float, float, float, float, float]
 """The x and y of each, in shares of the picture, clockwise from the top left."""
 
+COORDINATES = 8  # an x and a y for each corner
 BEYOND = 0.1  # of the picture: how far outside it the corner of a cropped grid may be
 LEAST_CELL = 8  # pixels
 SNAP = 0.12  # of a cell: how far from its place a printed line is looked for
@@ -28,7 +29,7 @@ _UNIT_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
 def checked_corners(shares: Sequence[float]) -> Corners:
     """Return the corners. Raise `UsageError` unless they go clockwise round a four-sided figure."""
     usage = "--corners is the x and y of the grid's four corners, in shares of the page, clockwise from the top left"
-    if len(shares) != 8 or not all(-BEYOND <= share <= 1 + BEYOND for share in shares):
+    if len(shares) != COORDINATES or not all(-BEYOND <= share <= 1 + BEYOND for share in shares):
         raise UsageError(f"{usage}, as in 0.1,0.2,0.9,0.2,0.9,0.8,0.1,0.8.")
     points = np.array(shares, float).reshape(4, 2)
     sides = np.roll(points, -1, axis=0) - points
@@ -87,7 +88,8 @@ def _family(crossings: Floats, ink: np.ndarray) -> Family:
 
     One that is not printed has no strength and no width, so nothing is erased there.
     """
-    starts, ends = crossings[:, 0], crossings[:, -1]
+    starts = crossings[:, 0]
+    ends = crossings[:, -1]
     run, rise = (ends - starts).T
     middle = ink.shape[1] / 2
     slopes = rise / np.maximum(run, 1e-6)

@@ -7,8 +7,8 @@ import numpy as np
 from inkdb.records import Floats, Integers, Mask
 
 from .bands import Band
-from .grid import usual_size
 from .mending import Seen
+from .straight_lines import usual_size
 
 PALE, FAINT = 0.6, 0.2  # of the weight of the heavier lines
 CROSSED = 0.15  # the share of its cells in which a guide is crossed

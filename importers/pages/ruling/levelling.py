@@ -3,6 +3,7 @@
 It works on one family of lines, running along x. For the other family the page is transposed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,6 +20,7 @@ MOST_ROUNDS = 6  # at each size of step
 # Times the sharpness so far. A bend must earn its place, or it would learn the handwriting.
 STRAIGHT_GAIN, BEND_GAIN = 1.001, 1.01
 LEAST_APART = 0.05  # of half the page's height: parts of the page that are closer say nothing of a fan
+FAN_DIVISOR = 3  # a first guess at the fan is less than half the page's height over this
 _SLOPE, _FAN, _FIRST_BEND = 0, 1, 2  # places in a field's `shifts`
 
 
@@ -82,8 +84,10 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
         return LevelField(middle, reach, np.zeros(_FIRST_BEND + len(_POWERS)))
     if len(x) > SEARCHED_POINTS:
         chosen = np.random.default_rng(0).integers(len(x), size=SEARCHED_POINTS)
-        x, y = x[chosen], y[chosen]
-    u, v = (x - middle[0]) / reach[0], (y - middle[1]) / reach[1]
+        x = x[chosen]
+        y = y[chosen]
+    u = (x - middle[0]) / reach[0]
+    v = (y - middle[1]) / reach[1]
     bends = np.stack([u**i * v**j for i, j in _POWERS])
     dy = y - middle[1]
     coarse = max(shape) / COARSE_GRAINS
@@ -95,24 +99,33 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
         return _sharpness(heights / spread, grain)
 
     shifts = max(_first_guesses(u, dy, reach, coarse), key=lambda guess: sharpness(guess, coarse))
-    # Climb one term at a time, in ever finer steps. The coarsest moves only the slope, the fan and the first bend.
-    for grain, free_terms in ((coarse, 3), (coarse / 2, len(shifts)), (coarse / 4, len(shifts))):
-        best = sharpness(shifts, grain)
-        for _ in range(MOST_ROUNDS):
-            before = best
-            for term in range(free_terms):
-                least_gain = STRAIGHT_GAIN if term < _FIRST_BEND else BEND_GAIN
-                for step in (grain, -grain):
-                    trial = shifts + step * np.eye(len(shifts))[term] * (0.5 if term == _SLOPE else 1)
-                    if abs(trial[_FAN]) >= reach[1] / 2:
-                        continue
-                    value = sharpness(trial, grain)
-                    if value > best * least_gain:
-                        shifts, best = trial, value
-                        break
-            if best == before:
-                break
+    # The steps get ever finer. The coarsest moves only the slope, the fan and the first bend.
+    for grain, free_terms in ((coarse, _FIRST_BEND + 1), (coarse / 2, len(shifts)), (coarse / 4, len(shifts))):
+        shifts = _climbed(shifts, sharpness, grain, free_terms, widest_fan=reach[1] / 2)
     return LevelField(middle, reach, shifts)
+
+
+def _climbed(
+    shifts: Floats, sharpness: Callable[[Floats, float], float], grain: float, free_terms: int, widest_fan: float
+) -> Floats:
+    """Return the shifts after moving the first `free_terms`, one at a time and by `grain` pixels, while that helps."""
+    best = sharpness(shifts, grain)
+    for _ in range(MOST_ROUNDS):
+        before = best
+        for term in range(free_terms):
+            least_gain = STRAIGHT_GAIN if term < _FIRST_BEND else BEND_GAIN
+            for step in (grain, -grain):
+                trial = shifts + step * np.eye(len(shifts))[term] * (0.5 if term == _SLOPE else 1)
+                if abs(trial[_FAN]) >= widest_fan:
+                    continue
+                value = sharpness(trial, grain)
+                if value > best * least_gain:
+                    shifts = trial
+                    best = value
+                    break
+        if best == before:
+            break
+    return shifts
 
 
 def _first_guesses(u: Floats, dy: Floats, reach: tuple[float, float], grain: float) -> list[Floats]:
@@ -125,14 +138,15 @@ def _first_guesses(u: Floats, dy: Floats, reach: tuple[float, float], grain: flo
     quarters = []  # the slope of each, and its height from -1 to 1
     for points in np.array_split(np.argsort(dy), 4):
         if len(points):
-            some_u, some_dy = u[points[::2]], dy[points[::2]]
-            slope = max(slopes.tolist(), key=lambda slope: _sharpness(some_dy - np.float32(slope) * some_u, grain))
-            quarters.append((slope, float(np.median(some_dy - slope * some_u)) / reach[1]))
+            part_u = u[points[::2]]
+            part_dy = dy[points[::2]]
+            slope = max(slopes.tolist(), key=lambda slope: _sharpness(part_dy - np.float32(slope) * part_u, grain))
+            quarters.append((slope, float(np.median(part_dy - slope * part_u)) / reach[1]))
     guesses = [(0.0, 0.0), *((slope, 0.0) for slope, _ in quarters)]
     for (upper_slope, upper_height), (lower_slope, lower_height) in combinations(quarters, 2):
         if lower_height - upper_height > LEAST_APART:
             fan = (lower_slope - upper_slope) / (lower_height - upper_height)
-            if abs(fan) < reach[1] / 3:
+            if abs(fan) < reach[1] / FAN_DIVISOR:
                 guesses.append((upper_slope - fan * upper_height, fan))
     no_bends = [0.0] * len(_POWERS)
     return [np.array([slope, fan, *no_bends]) for slope, fan in guesses]

@@ -251,8 +251,9 @@ def _usual(values: Floats | Integers, counted: Mask) -> Floats:
 
 
 def _pairs(above: list[Run], below: list[Run], height: int) -> list[tuple[Run, Run]]:
-    """Pair each contact with the nearest on the other side of a strip `height` rows high, if one stroke could make
-    both.
+    """Pair each contact with the nearest on the other side of the strip, if one stroke could make both.
+
+    `height` is the number of the strip's rows.
     """
     if not above or not below:
         return []

@@ -19,14 +19,17 @@ USUAL_INK = 60  # the percentile of the cells' ink that counts as usual
 LEAST_RIM = 2.0  # pixels
 AT_HOME = 0.8  # of a mark's ink: with less in any one cell, it lies well across a line
 DISPUTED = 0.15  # of a mark's ink: with more in an empty cell, it may be that cell's
+# A mark or two must not be a large share of a nearly empty page, so it counts as having the fewer of these filled.
+FEWEST_FILLED, FEWEST_FILLED_SHARE = 12, 0.25  # cells, and a share of its cells
 
 
 @dataclass(eq=False)
 class Shares:
-    """`cells` has the marks between every four lines, by strips, but for those `on_rim`, which may be bits of a line.
+    """A page's marks, by the level strip and the upright strip that each lies in.
 
-    `astray` is the share of the characters that lie well across a line. `guests` are the ends of strokes that reach
-    into another cell, and in `disputed` cells a mark may as well be the neighbour's.
+    `cells` has all but those `on_rim`, which may be bits of a line. `astray` is the share of the characters that lie
+    well across a line. `guests` are the ends of strokes that reach into another cell, and in `disputed` cells a mark
+    may as well be the neighbour's.
     """
 
     cells: dict[Cell, list[Mark]]
@@ -39,8 +42,10 @@ class Shares:
 def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
     """Give each mark to its cell. A mark that crosses a line stays whole, unless it is two characters that touch."""
     rows, columns, sides, insides = grid.placed(marks)
-    mark_starts, mark_ends = sides[:, :2], sides[:, 2:]
-    cell_starts, cell_ends = insides[:, :2], insides[:, 2:]
+    mark_starts = sides[:, :2]
+    mark_ends = sides[:, 2:]
+    cell_starts = insides[:, :2]
+    cell_ends = insides[:, 2:]
     rim = max(LEAST_RIM, RIM * grid.side)
     on_rim: Any = ((mark_ends <= cell_starts + rim) | (mark_starts >= cell_ends - rim)).any(axis=1)
     widest_line = 2 * max(halves.max() for halves in grid.halves) + 1
@@ -68,11 +73,10 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
     for mark, parts in straddling:
         main = max(parts, key=lambda cell: parts[cell].area)
         astray += parts[main].area < AT_HOME * mark.area
-        owners = [
-            cell
-            for cell, part in parts.items()
-            if cell == main or (cell in roomy and _owns(part, ink[cell], usual_ink, grid))
-        ]
+        owners = []
+        for cell, part in parts.items():
+            if cell == main or (cell in roomy and _owns(part, ink[cell], usual_ink, grid)):
+                owners.append(cell)
         for cell, part in _divided(mark, parts, owners).items():
             shares.cells.setdefault(cell, []).append(part)
         for cell, part in parts.items():
@@ -82,8 +86,7 @@ def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
                 lopsided = ink[cell] - part.area < OWN_INK * usual_ink < ink[main] - parts[main].area
                 if lopsided and part.area > DISPUTED * mark.area:
                     shares.disputed |= {cell, main}
-    # On a nearly empty page, a mark or two must not make a large share.
-    fewest_cells = min(len(roomy) / 4, 12)
+    fewest_cells = min(FEWEST_FILLED_SHARE * len(roomy), FEWEST_FILLED)
     shares.astray = astray / max(len(shares.cells.keys() & roomy), fewest_cells)
     return shares
 

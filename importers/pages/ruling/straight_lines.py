@@ -1,4 +1,4 @@
-"""Finds the long straight lines that run one way across a page."""
+"""Finds the long straight lines that run one way across a page, and measures how they lie."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +8,14 @@ import numpy as np
 
 from inkdb.records import Floats, Integers, Mask, Pixels
 
+from ..segment.marks import weighted_median
 from .levelling import LevelField, level_field
 
 THICKEST = 0.02  # of the longer side
 WEAKEST = 0.04  # the share of the page's width that a line must cover beyond its surroundings
 STRONG = 0.6  # of the strongest lines' strength
 LONE_LINE = 0.45  # the strength from which a line that crosses no other is still ruling
+SOLID = 0.9  # the share of a stretch of a line that is inked, if it is unbroken
 RIDGE = 0.7  # of a summit in the profile: the line is the rows that reach this
 HIGHER_FOOT, LOWER_FOOT = 0.7, 0.3  # the weights of the levels on a line's two sides in its surroundings
 STEEP = 0.35  # of the summit: how far a line must rise above its surroundings
@@ -72,7 +74,8 @@ def find_family(ink: Pixels) -> Family:
     thickest = _thickest(ink)
     thin = ink > cv2.morphologyEx(ink, cv2.MORPH_OPEN, np.ones((thickest, 1), np.uint8))
     rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
-    x, y = columns.astype(np.float32), rows.astype(np.float32)
+    x = columns.astype(np.float32)
+    y = rows.astype(np.float32)
     level = np.zeros(ink.shape, np.uint8)
     field = level_field(x, y, ink.shape)
     heights = np.rint(field.level(x, y)).astype(int)
@@ -121,3 +124,18 @@ def searched_within(family: Family, other: Family) -> Family:
         return family
     part = np.ascontiguousarray(family.ink[:, max(0, int(span[0])) : int(span[-1]) + 1])
     return Family(family.field, family.ink, *_peaks(part, _thickest(family.ink)))
+
+
+def usual_size(sizes: Floats) -> float:
+    """Return the size of strip that makes up most of a grid, despite many narrow ones or a single huge one."""
+    second_largest = np.sort(sizes)[max(len(sizes) - 2, 0)]
+    return weighted_median(sizes, np.minimum(sizes, second_largest))
+
+
+def crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
+    """Return the x and the y at which each level line (rows) meets each upright one (columns)."""
+    y, x = np.meshgrid(across.levels, down.levels, indexing="ij")
+    for _ in range(3):
+        y = across.field.trace(x, across.levels[:, None])
+        x = down.field.trace(y, down.levels[None, :])
+    return x, y

@@ -9,6 +9,7 @@ import numpy as np
 from inkdb.imaging.otsu import otsu_threshold
 from inkdb.records import Mask, Pixels
 
+WHITE = 255
 LIGHTING_SIDE = 500  # pixels on the longer side of the copy that the lighting is measured on
 THICKEST = 1 / 16  # of the longer side: anything dark and wider than this is shadow, not ink
 
@@ -22,8 +23,9 @@ NEARLY_BLACK = 250  # a level of darkness
 FAINT_SHARE = 0.42  # of the way from the paper's darkness to the threshold
 
 SHADED = 1 / 90, 1 / 16  # of the longer side: the least width and length of a shaded strip
+LONGEST_STROKE = 3  # times that least length: not even a marker pen draws a longer stroke
 LEAST_SHADED = 0.005  # of the page's area
-DARKEST_TINT = 110
+DARKEST_TINT = 110  # a level of darkness
 TINT_MARGIN = 1.1  # times the tint that was measured is taken off
 
 
@@ -53,7 +55,7 @@ def flatten_lighting(grey: Pixels, paper_mask: Mask | None = None) -> Pixels:
     middle = min(step // 2, min(grey.shape) - 1)
     small = cv2.medianBlur(np.ascontiguousarray(grey[middle::step, middle::step]), 3)
     paper = without_strokes(small if paper_mask is None else small * stretched(paper_mask, small.shape))
-    if paper.min() == 255 and paper_mask is None:
+    if paper.min() == WHITE and paper_mask is None:
         return np.asarray(cv2.bitwise_not(grey))
     if paper_mask is not None:  # so that the blur does not darken the rim
         paper = np.where(stretched(paper_mask, small.shape), paper, cv2.dilate(paper, np.ones((7, 7), np.uint8)))
@@ -93,7 +95,8 @@ def thresholds(levels: Pixels) -> tuple[int, int, int]:
     peak = counts[: 2 * commonest + 8]
     # One standard deviation below the median, the median, and half a deviation above it.
     low, paper, high = np.searchsorted(np.cumsum(peak) / max(peak.sum(), 1), (0.16, 0.5, 0.7))
-    below, above = paper - low, high - paper
+    below = paper - low
+    above = high - paper
     noise = max(below, min(above, 2 * below + 2), 1)
     floor = min(paper + max(LEAST_CONTRAST, NOISE_DEVIATIONS * noise), 254)
     if not counts[floor + 1 : NEARLY_BLACK].any():
@@ -139,7 +142,7 @@ def _shading(levels: Pixels, floor: int) -> Pixels | None:
         return None
     _, labels, stats, _ = cv2.connectedComponentsWithStats(shaded.view(np.uint8))
     lengths = stats[:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].max(axis=1)
-    shaded &= (lengths > 3 * long)[np.asarray(labels, np.int32)]  # no stroke of a marker is as long
+    shaded &= (lengths > LONGEST_STROKE * long)[np.asarray(labels, np.int32)]
     if not shaded.any():
         return None
     # Opening finds the tint's lightest grain, and a tilted strip only in steps.

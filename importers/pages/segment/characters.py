@@ -10,7 +10,7 @@ import numpy as np
 from inkdb.records import Reason
 
 from .marks import Mark, Scale, joined
-from .text_lines import is_body
+from .text_lines import bodies_of, is_body
 
 # Costs are negative log odds: 0 is unremarkable, and each further 2.3 is ten times less likely.
 JOIN_GAP = 0.36  # of the usual gap between characters: a gap of this width could be either
@@ -22,12 +22,15 @@ WIDTH_ODDS = 9  # for each unit of the logarithm of the width of a pair that is 
 TOO_WIDE = 1.1  # times the widest characters
 CLOSE_GAP, CLOSE_RANGE = 0.4, 0.3  # of a narrow gap: a pair's width counts from the first, and fully after the second
 LEAST_WIDEST = 0.8  # of the character height: the widest characters count as at least this wide
-SURE = 9.0
-MOST_PARTS = 5
+SURE = 9.0  # stacks are not joined once that costs half of this
+MOST_PARTS = 5  # stacks in one character
+USUAL_GAP_AT, NARROW_GAP_AT, WIDEST_AT = 55, 15, 92  # percentiles of a page's gaps, and of its characters' widths
+LEAST_GAPS = 4  # in a line, for its own usual gap to count
 
 # The share of the narrower one's width that a mark and a stack must have in common. Below 0, that is a gap.
 BODY_OVERLAP, ACCENT_OVERLAP, DOT_OVERLAP = 0.5, 0.1, -0.5
 STRAY_DISTANCE = 0.6  # of the character's size: a slight mark further away than this is not part of it
+REACH_RATIO = 3  # a speck must be this many times nearer than that, and a substantial mark may be as much further
 FIRM_DOT, FAINT_DOT = 0.8, 1.5  # squared stroke widths: a dot's least area, with some firm ink and with none
 SLIGHT = 0.2  # of the character's ink
 TINY = 0.28  # of the character size
@@ -36,6 +39,7 @@ BOXES_SAMPLED = 40  # characters
 BOXED = 0.4  # the share of them that must be boxes
 SQUAT, RECTANGULAR = 0.4, 0.94  # a box's least ratio of sides, and the share of its rectangle that its outline holds
 UNDERLINED, LEAST_UNDERLINED = 0.25, 5  # more than this share and this number of characters must have equal underlines
+UNDERLINE_ROW = 0.5  # of a mark's width: a row of pixels with this much ink may be part of an underline
 SAME_WIDTH = 2  # pixels
 ABOVE_UNDERLINE, UNDERLINE_DEPTH = 0.85, 0.08  # of an underline's length: the most for the character, and for its depth
 
@@ -109,9 +113,9 @@ def without_strays(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
         distance = min(box_distance(mark, other) for other in kept)
         # A dot is as wide as the pen; anything less must all but touch.
         is_dot = mark.area >= (FIRM_DOT if mark.firm else FAINT_DOT) * scale.stroke**2
-        is_near = distance <= (reach if is_dot else reach / 3)
+        is_near = distance <= (reach if is_dot else reach / REACH_RATIO)
         is_substantial = mark.firm >= SLIGHT * largest.firm
-        if is_near or (is_substantial and distance <= 3 * reach):
+        if is_near or (is_substantial and distance <= REACH_RATIO * reach):
             kept.append(mark)
     return kept
 
@@ -139,14 +143,15 @@ def _gap(a: Mark, b: Mark, scale: Scale) -> float:
 
 def spacing_of(lines: Sequence[Sequence[Mark]], scale: Scale) -> Spacing:
     """Return the usual gaps and widths of a page, whose lines each have their marks in order from the left."""
-    bodies = [[mark for mark in line if is_body(mark, scale)] for line in lines]
+    bodies = [bodies_of(line, scale) for line in lines]
     gaps = [box_distance(a, b) for line in bodies for a, b in pairwise(line)]
-    widths = [mark.mask.shape[1] for line in bodies for mark in line] or [scale.size]
-    return Spacing(
-        gap=float(np.percentile(gaps, 55)) if gaps else scale.size,
-        narrow=max(float(np.percentile(gaps, 15)), 1.0) if gaps else scale.size,
-        widest=max(float(np.percentile(widths, 92)), LEAST_WIDEST * scale.height),
-    )
+    widths = [mark.mask.shape[1] for line in bodies for mark in line]
+    widest = max(float(np.percentile(widths or [scale.size], WIDEST_AT)), LEAST_WIDEST * scale.height)
+    if not gaps:
+        return Spacing(gap=scale.size, narrow=scale.size, widest=widest)
+    gap = float(np.percentile(gaps, USUAL_GAP_AT))
+    narrow = max(float(np.percentile(gaps, NARROW_GAP_AT)), 1.0)
+    return Spacing(gap, narrow, widest)
 
 
 def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
@@ -170,7 +175,7 @@ def _is_underlined(mark: Mark) -> bool:
     """Return whether a straight line runs under all of a mark, and reaches beyond the rest of it on both sides."""
     height, width = mark.mask.shape
     lower_half = mark.mask[height // 2 :]
-    rows = np.flatnonzero(lower_half.sum(axis=1) >= 0.5 * width) + height // 2
+    rows = np.flatnonzero(lower_half.sum(axis=1) >= UNDERLINE_ROW * width) + height // 2
     if not len(rows) or not mark.mask[rows[0] : rows[-1] + 1].any(axis=0).all():
         return False
     rest = np.flatnonzero(mark.mask[: max(rows[0] - 2, 0)].any(axis=0))
@@ -193,8 +198,8 @@ def is_tiny(mark: Mark, scale: Scale) -> bool:
 
 def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Span]:
     """Return every run of stacks that could be one character. Cutting where the gaps say costs nothing."""
-    gaps = [box_distance(a, b) for a, b in pairwise(mark for mark in stacks if is_body(mark, scale))]
-    usual = min(spacing.gap, float(np.median(gaps))) if len(gaps) >= 4 else spacing.gap
+    gaps = [box_distance(a, b) for a, b in pairwise(bodies_of(stacks, scale))]
+    usual = min(spacing.gap, float(np.median(gaps))) if len(gaps) >= LEAST_GAPS else spacing.gap
     odds = [_parting_odds(a, b, usual, scale) for a, b in pairwise(stacks)]
     for i, (a, b) in enumerate(pairwise(stacks)):
         if is_body(a, scale) and is_body(b, scale):

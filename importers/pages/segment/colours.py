@@ -30,7 +30,8 @@ def absorption(marks: Sequence[Mark], colour: Pixels, shape: tuple[int, ...]) ->
     """
     step = max(1, max(colour.shape) // PAPER_SIDE)
     paper = without_strokes(cv2.blur(colour, (step, step))[::step, ::step]).astype(np.float32) + 1
-    down, across = colour.shape[0] / shape[0], colour.shape[1] / shape[1]
+    down = colour.shape[0] / shape[0]
+    across = colour.shape[1] / shape[1]
     densities = np.ones((len(marks), 3), np.float32)
     for density, mark in zip(densities, marks, strict=True):
         sampled = np.flatnonzero(mark.mask)[:: mark.area // SAMPLED + 1]

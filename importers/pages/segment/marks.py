@@ -30,6 +30,7 @@ SHADOW, LONG_LINE = 0.6, 6  # of the pen's darkness and of its width; and in str
 FAINT_LENGTH = 0.3  # of the character size: the least that counts as a stroke when none of it is firm
 FAINT_CHARACTER = 0.5  # of the character size: the least for the longest stroke of a whole faint character
 STROKES_MEASURED, FINE_STROKES_MEASURED = 200, 60  # marks
+SHADES_MEASURED = 9  # of the largest marks, for the pen's darkness
 PEN_BANDS, PEN_BAND_HEIGHT = 24, 40  # strips across the page in which the pen is measured, and their pixels
 
 
@@ -96,7 +97,8 @@ def joined(marks: Sequence[Mark]) -> Mark:
     """Return one mark with the ink of them all."""
     if len(marks) == 1:
         return marks[0]
-    x, y = min(mark.x for mark in marks), min(mark.y for mark in marks)
+    x = min(mark.x for mark in marks)
+    y = min(mark.y for mark in marks)
     right = max(mark.x + mark.mask.shape[1] for mark in marks)
     bottom = max(mark.y + mark.mask.shape[0] for mark in marks)
     mask = np.zeros((bottom - y, right - x), bool)
@@ -108,7 +110,8 @@ def joined(marks: Sequence[Mark]) -> Mark:
 
 def shares_ink(first: Mark, second: Mark) -> bool:
     """Return whether two marks have a pixel in common."""
-    left, top = max(first.x, second.x), max(first.y, second.y)
+    left = max(first.x, second.x)
+    top = max(first.y, second.y)
     right = min(first.window[1].stop, second.window[1].stop)
     bottom = min(first.window[0].stop, second.window[0].stop)
     if left >= right or top >= bottom:
@@ -236,10 +239,11 @@ def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -
     def shade(mark: Mark) -> float:
         return float(darkness.levels[mark.window][mark.mask].mean())
 
-    inner = sorted((mark for mark in marks if not is_on_rim(mark)), key=lambda mark: -mark.area)
+    inner = [mark for mark in marks if not is_on_rim(mark)]
     if not inner or len(inner) == len(marks):
         return marks
-    least_shade = SHADOW * float(np.median([shade(mark) for mark in inner[:9]]))
+    largest = sorted(inner, key=lambda mark: -mark.area)[:SHADES_MEASURED]
+    least_shade = SHADOW * float(np.median([shade(mark) for mark in largest]))
 
     def is_shadow(mark: Mark) -> bool:
         is_thin = mark.size > LONG_LINE * scale.stroke and stroke_width(mark.mask) < SHADOW * scale.stroke

@@ -45,16 +45,16 @@ def find_paper(picture: Pixels) -> Mask | None:
     closed = np.atleast_3d(without_strokes(small))
     # Closing hides the ruling of a page, but also the pattern of a cloth.
     plain = np.atleast_3d(cv2.medianBlur(small, 7))
-    found = None
+    inner = None
     for ground in (closed, plain):
         paper = _largest_even_patch(ground)
         if paper is not None and _lies_on_something(paper, np.atleast_3d(small), ground, closed):
-            found = np.asarray(cv2.erode(paper.view(np.uint8), _AROUND)).view(bool)
-            shades = plain.mean(axis=2)[found]
+            inner = np.asarray(cv2.erode(paper.view(np.uint8), _AROUND)).view(bool)
+            shades = plain.mean(axis=2)[inner]
             # It also hides a narrow strip of the table between the paper and something else that is light.
             if (shades < NEARLY_BLACK * np.median(shades)).mean() <= MOST_BLACK:
                 break
-    return found
+    return inner
 
 
 def _largest_even_patch(ground: np.ndarray) -> Mask | None:

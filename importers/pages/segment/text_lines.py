@@ -17,6 +17,7 @@ MOST_STEPS = 150  # to either side, in a search for one term of the correction
 NARROWING = 0.7  # of the range of one round of that search, for the next
 LINE_BLUR = 0.3  # of the character height
 LEAST_PITCH = 1.05  # character heights between the middles of two lines
+LEAST_FOR_HEIGHT = 3  # marks in a line, for its own characters' height to be known
 LONE = 0.2  # of the fullest line: so little ink may be a sign that sits high or low in its line
 LONE_PITCH = 0.62  # of the usual pitch: the room that it needs to be a line of its own
 LEAST_REACH, MOST_REACH = 1.2, 2.5  # character heights: limits on how far a small mark may be from its line
@@ -31,6 +32,11 @@ _BELL = np.exp(-0.5 * np.linspace(-3, 3, 6 * _BINS + 1) ** 2)
 def is_body(mark: Mark, scale: Scale) -> bool:
     """Return whether a mark is too large to be a dot or an accent."""
     return mark.size >= BODY_SIZE * scale.size
+
+
+def bodies_of(marks: Sequence[Mark], scale: Scale) -> list[Mark]:
+    """Return the marks that are too large to be dots or accents."""
+    return [mark for mark in marks if is_body(mark, scale)]
 
 
 def _density(heights: Floats, weights: Floats, blur: float) -> tuple[Floats, Floats]:
@@ -107,7 +113,7 @@ def _line_middles(heights: Floats, tallness: Integers, weights: Floats, scale: S
     for peak in peaks[np.argsort(-density[peaks])].tolist():
         in_line = tallness[np.abs(heights - places[peak]) <= blur]
         room = LEAST_PITCH * scale.height
-        if len(in_line) >= 3:  # a line of smaller characters needs less room
+        if len(in_line) >= LEAST_FOR_HEIGHT:  # a line of smaller characters needs less room
             room = LEAST_PITCH * (scale.height + min(np.median(in_line), scale.height)) / 2
         if density[peak] < LONE * density.max() and len(middles) > 2:
             room = max(room, LONE_PITCH * float(np.median(np.diff(np.sort(middles)))))
