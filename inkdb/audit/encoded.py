@@ -10,18 +10,22 @@ from inkdb.recognition.features.encoded import IMAGE_WEIGHT, INK_WEIGHT, encoder
 from inkdb.recognition.projections import MANY_CLASSES, PrincipalAxes
 from inkdb.records import Floats, Integers, Progress
 
-DIMS, MANY_CLASSES_DIMS = 160, 320
+DIMS = 160  # that `shapes` are reduced to
+MANY_CLASSES_DIMS = 320
 
 
 class Encodings:
-    """`pays` says that the classes have few enough samples for all of them to be worth encoding."""
+    """Encodes rows of a survey on demand, and remembers the results.
 
-    def __init__(self, found: Survey, progress: Progress) -> None:
-        self._found = found
+    `pays` says that the classes have few enough samples for all of them to be worth encoding.
+    """
+
+    def __init__(self, survey: Survey, progress: Progress) -> None:
+        self._survey = survey
         self._progress = progress
-        self._known: dict[int, tuple[Floats, Floats]] = {}
-        self._labelled = np.flatnonzero(found.facts.labels != NONE)
-        self._classes = len(np.unique(found.facts.labels[self._labelled]))
+        self._known: dict[int, tuple[Floats, Floats]] = {}  # by row: the embedding and the kinds
+        self._labelled = np.flatnonzero(survey.facts.labels != NONE)
+        self._classes = len(np.unique(survey.facts.labels[self._labelled]))
         self.pays = encoder_pays(len(self._labelled), self._classes)
 
     def of(self, rows: Integers) -> Encoded:
@@ -30,8 +34,9 @@ class Encodings:
         for start in range(0, len(new), BLOCK):
             self._progress("Encoding samples", start, len(new))
             block = new[start : start + BLOCK]
-            encoded = encode(pictures(self._found.load(np.array(block))))
-            self._known.update(zip(block, zip(*encoded, strict=True), strict=True))
+            encoded = encode(pictures(self._survey.load(np.array(block))))
+            outputs = zip(encoded.embeddings, encoded.kinds, strict=True)
+            self._known.update(zip(block, outputs, strict=True))
         wanted = [self._known[row] for row in rows.tolist()]
         embeddings = np.array([embedding for embedding, _ in wanted], np.float32).reshape(-1, EMBEDDING_SIZE)
         kinds = np.array([kinds for _, kinds in wanted], np.float32).reshape(-1, len(Kind))
@@ -39,10 +44,11 @@ class Encodings:
 
     def shapes(self) -> Floats:
         """For labelled samples, the embedding and the survey's vector together, reduced. The other rows are zero."""
-        weight = INK_WEIGHT if self._found.facts.is_ink[0] else IMAGE_WEIGHT
-        both = np.hstack([self.of(self._labelled).embeddings, np.float32(weight) * self._found.vectors[self._labelled]])
+        weight = INK_WEIGHT if self._survey.facts.is_ink[0] else IMAGE_WEIGHT
+        rows = self._labelled
+        both = np.hstack([self.of(rows).embeddings, np.float32(weight) * self._survey.vectors[rows]])
         fitted = np.random.default_rng(0).permutation(len(both))[:MOST_FITTED]
         axes = PrincipalAxes(MANY_CLASSES_DIMS if self._classes >= MANY_CLASSES else DIMS).fit(both[fitted])
-        shapes = np.zeros((len(self._found.facts), axes.axes_.shape[1]), np.float32)
-        shapes[self._labelled] = axes.transform(both)
+        shapes = np.zeros((len(self._survey.facts), axes.axes_.shape[1]), np.float32)
+        shapes[rows] = axes.transform(both)
         return shapes

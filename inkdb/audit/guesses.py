@@ -21,13 +21,15 @@ from inkdb.recognition.projections import MANY_CLASSES, FisherAxes
 from inkdb.records import TOP, Floats, Integers, Mask, Progress
 
 FOLDS = 5
-CENTRES = 3000
+CENTRES = 3000  # samples that the kernel is centred on
 BOX_WEIGHT = 0.15  # of each feature, as a share of the shapes' spread
 RIDGE = 0.1  # more than that of `auto`, so that the model does not learn the wrong labels too
 MOST_TRAINED = 75_000  # samples, of which each fold's model learns from four fifths
 LEAST_SHARED = 25_000  # samples from which the folds share their centres. With fewer, that raises more right labels
-FISHER_DIMS, FISHER_SHRINKAGE = 80, 0.3
-INK_GAMMA, IMAGE_GAMMA = 1.5, 0.7
+FISHER_DIMS = 80  # of the projection that many classes get
+FISHER_SHRINKAGE = 0.3
+INK_GAMMA = 1.5  # the kernel's sharpness, per mean squared distance
+IMAGE_GAMMA = 0.7
 NEVER = -10.0  # the score of a class that there is none of
 OUTVOTING = 6  # of a sample's nine neighbours
 STRAY = 2  # samples: a class with no more than these may be a slip of the keyboard
@@ -36,61 +38,63 @@ FEW_STRAYS = 0.2  # of the samples: with more in such classes, the corpus is jus
 
 @dataclass(frozen=True, eq=False)
 class FoldGuesses:
-    """`best` are class ids, or `NONE`, with their `scores` and `confidences`. `vectors` are what was judged.
+    """What the models made of each sample of a survey. The arrays have a row for each sample."""
 
-    `given` is the score of the sample's label, and NaN where it could not be judged. A decoy is another class, drawn at
-    random.
-    """
-
-    vectors: Floats
-    best: Integers
-    scores: Floats
-    confidences: Floats
-    given: Floats
-    decoys: Integers
+    vectors: Floats  # what was judged
+    best: Integers  # the likeliest class ids, best first, or `NONE`
+    scores: Floats  # of `best`
+    confidences: Floats  # of `best`
+    given: Floats  # the score of the sample's label, or NaN where it could not be judged
+    decoys: Integers  # a class other than the label, drawn at random
     decoy_scores: Floats
-    by_writer: bool
+    by_writer: bool  # whether the folds keep each known writer together
+
+    @classmethod
+    def unjudged(cls, vectors: Floats, *, by_writer: bool) -> "FoldGuesses":
+        """Room for the guesses about these vectors, with none made yet."""
+        count = len(vectors)
+        return cls(
+            vectors=vectors,
+            best=np.full((count, TOP), NONE, np.int32),
+            scores=np.zeros((count, TOP), np.float32),
+            confidences=np.zeros((count, TOP), np.float32),
+            given=np.full(count, np.nan),
+            decoys=np.full(count, NONE),
+            decoy_scores=np.zeros(count),
+            by_writer=by_writer,
+        )
 
 
-def guess(found: Survey, encodings: Encodings, seed: int, progress: Progress) -> FoldGuesses:
+def guess(survey: Survey, encodings: Encodings, seed: int, progress: Progress) -> FoldGuesses:
     """Score each labelled sample with a model trained on the other folds, which are by writer where possible.
 
     Only folds with an audited sample are judged, and only if the other folds have two classes or more.
     """
-    count = len(found.facts)
-    labels = found.facts.labels
+    labels = survey.facts.labels
     random = np.random.default_rng(seed)
-    folds, by_writer = _folds(found, random)
-    shapes = encodings.shapes() if encodings.pays else found.vectors
+    folds, by_writer = _folds(survey, random)
+    shapes = encodings.shapes() if encodings.pays else survey.vectors
     with threadpool_limits(1, "blas"):  # these products are too small to share out
-        vectors = _with_boxes(found, shapes)
+        vectors = _with_boxes(survey, shapes)
     teaches = labels != NONE
     if encodings.pays:
         teaches &= ~_are_outvoted(vectors, labels, progress)
-    guesses = FoldGuesses(
-        vectors=vectors,
-        best=np.full((count, TOP), NONE, np.int32),
-        scores=np.zeros((count, TOP), np.float32),
-        confidences=np.zeros((count, TOP), np.float32),
-        given=np.full(count, np.nan),
-        decoys=np.full(count, NONE),
-        decoy_scores=np.zeros(count),
-        by_writer=by_writer,
-    )
+    guesses = FoldGuesses.unjudged(vectors, by_writer=by_writer)
     is_labelled = labels != NONE
-    trained = np.flatnonzero(teaches)
-    trained = np.sort(random.permutation(trained)[:MOST_TRAINED])
-    wanted = [
-        fold
-        for fold in np.unique(folds[is_labelled & found.audited]).tolist()
-        if len(np.unique(labels[trained[folds[trained] != fold]])) > 1
-    ]
+    trained = np.sort(random.permutation(np.flatnonzero(teaches))[:MOST_TRAINED])
+
+    def classes_taught(fold: int) -> Integers:
+        classes: Integers = np.unique(labels[trained[folds[trained] != fold]])
+        return classes
+
+    audited_folds = np.unique(folds[is_labelled & survey.audited]).tolist()
+    wanted = [fold for fold in audited_folds if len(classes_taught(fold)) > 1]
     progress("Judging labels", 0, len(wanted))
-    models = _models(found, vectors, trained, folds, wanted, seed)
+    models = _models(survey, vectors, trained, folds, wanted, seed)
     for done, (fold, model) in enumerate(zip(wanted, models, strict=True)):
-        # The others in the fold show which pairs everyone confuses.
+        # Samples that are not audited are judged too, since they show which pairs everyone confuses.
         judged = np.flatnonzero((folds == fold) & is_labelled)
-        _judge(found, model, np.unique(labels[trained[folds[trained] != fold]]), judged, seed, guesses)
+        _judge(survey, model, classes_taught(fold), judged, seed, guesses)
         progress("Judging labels", done + 1, len(wanted))
     _add_confidences(guesses, labels)
     return guesses
@@ -105,13 +109,15 @@ class _FoldModel(NamedTuple):
 
 
 def _models(
-    found: Survey, vectors: Floats, trained: Integers, folds: Integers, wanted: list[int], seed: int
+    survey: Survey, vectors: Floats, trained: Integers, folds: Integers, wanted: list[int], seed: int
 ) -> Iterator[_FoldModel]:
     """For each wanted fold, a model that has learnt from the `trained` rows of the other folds."""
     if not wanted:
         return
-    X, y, folds = np.asarray(vectors[trained], np.float32), found.facts.labels[trained], folds[trained]
-    ridge = KernelRidge(CENTRES, INK_GAMMA if found.facts.is_ink[0] else IMAGE_GAMMA, RIDGE, seed)
+    X = np.asarray(vectors[trained], np.float32)
+    y = survey.facts.labels[trained]
+    folds = folds[trained]
+    ridge = KernelRidge(CENTRES, INK_GAMMA if survey.facts.is_ink[0] else IMAGE_GAMMA, RIDGE, seed)
     # Fisher's axes learn from labels, so the folds cannot share them.
     needs_axes = len(np.unique(y)) >= MANY_CLASSES
     if len(wanted) > 1 and len(y) >= LEAST_SHARED and not needs_axes:
@@ -126,7 +132,7 @@ def _models(
 
 
 def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask:
-    """Samples whose neighbours mostly have one other label. They are left out of training.
+    """Mark the samples whose neighbours mostly have one other label. They are left out of training.
 
     A model of few samples learns each of them, so a slip that several writers made would otherwise vouch for itself.
     Where that would take many samples, or much of a class, the class just resembles another, and it all stays.
@@ -135,8 +141,8 @@ def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask
     near = neighbours_of(vectors, labelled, progress)
     votes = np.where(np.isfinite(near.distances), labels[near.indices], NONE)
     is_against = (votes != NONE) & (votes != labels[:, None])
-    alike = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
-    outvoted: Mask = (alike * is_against).max(axis=1) >= OUTVOTING
+    same_votes = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)  # neighbours with each neighbour's label
+    outvoted: Mask = (same_votes * is_against).max(axis=1) >= OUTVOTING
     sizes = np.bincount(labels[labelled])
     losses = np.bincount(labels[labelled], outvoted[labelled])
     are_few = (losses < LEAST_SAMPLES) & (losses <= MOST_SLIPPED * sizes)
@@ -144,60 +150,69 @@ def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask
     return outvoted
 
 
-def _with_boxes(found: Survey, shapes: Floats) -> Floats:
+def _with_boxes(survey: Survey, shapes: Floats) -> Floats:
     """The shapes, and beside them size and place if most samples have those."""
-    rows = np.flatnonzero(found.facts.labels != NONE)
-    classes, y = np.unique(found.facts.labels[rows], return_inverse=True)
-    if not len(rows) or not (scale := RelativeBoxes().learn(found.boxes[rows], y, len(classes))):
+    rows = np.flatnonzero(survey.facts.labels != NONE)
+    classes, y = np.unique(survey.facts.labels[rows], return_inverse=True)
+    if not len(rows):
+        return shapes
+    scale = RelativeBoxes().learn(survey.boxes[rows], y, len(classes))
+    if scale is None:
         return shapes
     labelled = shapes if len(rows) == len(shapes) else shapes[rows]
-    relative = scale.relative(found.boxes[rows], labelled, y[:, None], np.ones((len(y), 1)))
+    relative = scale.relative(survey.boxes[rows], labelled, y[:, None], np.ones((len(y), 1)))
     if np.isnan(relative[:, 0]).mean() > 1 - MOSTLY:
         return shapes
-    boxes = np.zeros((len(found.facts), relative.shape[1]), shapes.dtype)
-    boxes[rows] = (
-        np.nan_to_num(relative) * BOX_WEIGHT * np.sqrt(shapes[:MOST_TRAINED].var(axis=0, dtype=np.float32).sum())
-    )
-    return found.widened(boxes) if shapes is found.vectors else np.hstack([shapes, boxes])
+    boxes = np.zeros((len(survey.facts), relative.shape[1]), shapes.dtype)
+    spread = np.sqrt(shapes[:MOST_TRAINED].var(axis=0, dtype=np.float32).sum())
+    boxes[rows] = np.nan_to_num(relative) * BOX_WEIGHT * spread
+    return survey.widened(boxes) if shapes is survey.vectors else np.hstack([shapes, boxes])
 
 
-def _folds(found: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
-    """Whole writers where there are several. Other samples are dealt one by one, and copies of those stay together."""
-    labels, writers = found.facts.labels, found.facts.writers
+def _folds(survey: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
+    """Each sample's fold, and whether writers were dealt whole, as they are where there are several.
+
+    Other samples are dealt one by one, and copies of those stay together.
+    """
+    labels = survey.facts.labels
+    writers = survey.facts.writers
     folds = deal_samples(labels, FOLDS, random)
-    for rows in found.augmented:
+    for rows in survey.augmented:
         folds[rows] = folds[rows[0]]
-    folds = folds[found.originals]
+    folds = folds[survey.originals]
     known = writers != NONE
-    if by_writer := len(np.unique(writers[known])) > 1:
+    by_writer = len(np.unique(writers[known])) > 1
+    if by_writer:
         folds[known] = deal_writers(writers[known], labels[known], FOLDS, random)
     return folds, by_writer
 
 
 def _judge(
-    found: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, guesses: FoldGuesses
+    survey: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, guesses: FoldGuesses
 ) -> None:
     """Fill in the guesses for some rows. `taught` are the classes that the model has had samples of."""
-    labels = found.facts.labels
+    labels = survey.facts.labels
     sizes = np.bincount(labels[labels != NONE])
     is_stray = (sizes <= STRAY) & (sizes[sizes <= STRAY].sum() <= FEW_STRAYS * sizes.sum())
     outputs = np.searchsorted(model.ridge.classes_, taught)
     random = np.random.default_rng(seed)
     for rows in blocks(judged):
         scores = model.scores(np.asarray(guesses.vectors[rows], np.float32))[:, outputs]
-        top, guesses.scores[rows, : min(TOP, len(taught))] = likeliest(scores, TOP)
-        guesses.best[rows, : top.shape[1]] = taught[top]
+        top, top_scores = likeliest(scores, TOP)
+        ranks = top.shape[1]
+        guesses.best[rows, :ranks] = taught[top]
+        guesses.scores[rows, :ranks] = top_scores
         is_label = taught == labels[rows, None]
         # The model knows nothing of a class that only this fold's writers have.
-        guesses.given[rows] = np.where(
-            is_label.any(axis=1) | is_stray[labels[rows]], (scores * is_label).sum(axis=1), np.nan
-        )
+        can_judge = is_label.any(axis=1) | is_stray[labels[rows]]
+        guesses.given[rows] = np.where(can_judge, (scores * is_label).sum(axis=1), np.nan)
         decoys = (is_label.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
-        guesses.decoys[rows], guesses.decoy_scores[rows] = taught[decoys], scores[np.arange(len(rows)), decoys]
+        guesses.decoys[rows] = taught[decoys]
+        guesses.decoy_scores[rows] = scores[np.arange(len(rows)), decoys]
 
 
 def _add_confidences(guesses: FoldGuesses, labels: Integers) -> None:
-    """Turn the best scores into confidences, as sharply as the samples whose label is among them bear out."""
+    """Fill in the confidences: a softmax of the best scores, calibrated on samples whose label is among those."""
     is_known = guesses.best != NONE
     is_given = guesses.best == labels[:, None]
     scores = np.where(is_known, guesses.scores, np.float32(NEVER))

@@ -1,5 +1,6 @@
 """Labels that are likely to be wrong, ranked by what a reviewer would find."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from statistics import fmean
@@ -13,19 +14,25 @@ from inkdb.audit.writing_order import written_before
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of
 from inkdb.recognition.parts import blocks
-from inkdb.records import Finding, Floats, Integers
+from inkdb.records import Finding, Floats, Integers, Mask
 
 RAISED = 0.4  # the score from which a label is a finding
-# A badly written character keeps some likeness to its label, and a mislabelled one has none.
-OWN_WEIGHT = 2.0
-PAIR_WEIGHT, RARE = 0.2, 0.005  # the second is a share of a class's samples
-HAND_WEIGHT, HAND_LIMIT = 1.0, 0.7  # the second bounds the log ratio of distances
-REPEAT_BONUS = 0.4
+# On the label's own score. A badly written character keeps some likeness to its label, and a mislabelled one has none.
+LABEL_WEIGHT = 2.0
+PAIR_WEIGHT = 0.2  # on how often other writers' samples of the two classes are confused
+RARE = 0.005  # the share of their samples that this is measured against
+HAND_WEIGHT = 1.0  # on the log ratio of distances to the writer's other samples of the two classes
+HAND_LIMIT = 0.7  # bounds that log ratio
+TINY_DISTANCE = 1e-6  # keeps it finite
+REPEAT_BONUS = 0.4  # for a sample that looks like the class written just before it
 RIVALS = 2  # classes that are tried for each sample
 WORTH_COMPARING = -0.4  # a score from which the writer's own samples are looked at
-MOST_OWN, NEAREST_OWN = 50, 4  # of a writer's samples of a class
+MOST_EXAMPLES = 50  # of a writer's samples of a class
+NEAREST_EXAMPLES = 4  # of those, whose mean distance counts
 SURE = 0.75  # a score that few right labels reach
 MOST_DECOYS = 2000
+DECOY_QUANTILE = 0.2  # of the decoys' scores, from which a label is taken to be wrong
+LEAST_CAUGHT = 0.1  # the least share of wrong labels that are taken to score as high as that
 _NO_ROWS = np.zeros(0, int)
 
 
@@ -35,24 +42,32 @@ class LabelDoubts:
 
     scores: Floats
     rivals: Integers
-    repeated: np.ndarray
+    repeated: Mask
 
 
 class LabelCheck:
-    def __init__(self, found: Survey, guesses: FoldGuesses, recordings: Collection[int]) -> None:
-        self._found, self._guesses, facts = found, guesses, found.facts
+    """Scores how doubtful each label is. `recordings` are the sources that are in the order of writing."""
+
+    def __init__(self, survey: Survey, guesses: FoldGuesses, recordings: Collection[int]) -> None:
+        self._survey = survey
+        self._guesses = guesses
+        facts = survey.facts
         self.confusions = Confusions(facts, guesses.best[:, 0], guesses.vectors)
         self._before = written_before(facts, guesses.best[:, 0], recordings)
-        hands = groups_of(facts.writers, facts.labels)
-        self._own = {(int(facts.writers[rows[0]]), int(facts.labels[rows[0]])): rows for rows in hands}
+        self._by_writer_and_class = {
+            (int(facts.writers[rows[0]]), int(facts.labels[rows[0]])): rows
+            for rows in groups_of(facts.writers, facts.labels)
+        }
 
     def findings(self, at_least: int = 0) -> tuple[list[Finding], int]:
-        """Those past the threshold, or the `at_least` worst if that is more; and how many of them are likely wrong.
+        """The findings about labels, worst first, and how many of them are likely wrong.
 
-        A sample that was checked singly is not raised.
+        They are those that score `RAISED`, or the `at_least` worst if that is more. A sample that was checked singly
+        is not raised.
         """
-        facts, guesses = self._found.facts, self._guesses
-        rows = np.flatnonzero(self._found.audited & (facts.checked == 0) & ~np.isnan(guesses.given))
+        facts = self._survey.facts
+        guesses = self._guesses
+        rows = np.flatnonzero(self._survey.audited & (facts.checked == 0) & ~np.isnan(guesses.given))
         doubts = LabelDoubts(np.empty(len(rows)), np.empty(len(rows), int), np.empty(len(rows), bool))
         for places in blocks(np.arange(len(rows))):
             block = rows[places]
@@ -71,77 +86,98 @@ class LabelCheck:
         A doubt is the best rival class's lead over the label. It is less for a pair that is often confused, follows the
         writer's other samples, and is more if the rival was written just before.
         """
-        guesses, writers = self._guesses, self._found.facts.writers
-        others = np.argsort(guesses.best[rows] == labels[:, None], axis=1, kind="stable")[:, :RIVALS]
-        rivals = np.take_along_axis(guesses.best[rows], others, axis=1)
-        scores = (
-            np.take_along_axis(guesses.scores[rows], others, axis=1)
-            - (given + (OWN_WEIGHT - 1) * np.maximum(given, 0))[:, None]
-        )
+        guesses = self._guesses
+        writers = self._survey.facts.writers
+        best = guesses.best[rows]
+        rival_ranks = np.argsort(best == labels[:, None], axis=1, kind="stable")[:, :RIVALS]  # the label goes last
+        rivals = np.take_along_axis(best, rival_ranks, axis=1)
+        label_scores = given + (LABEL_WEIGHT - 1) * np.maximum(given, 0)
+        scores = np.take_along_axis(guesses.scores[rows], rival_ranks, axis=1) - label_scores[:, None]
         scores[(rivals == NONE) | (rivals == labels[:, None])] = -np.inf
         repeated = (rivals == self._before[rows, None]) & (scores > 0)
         for at, rank in zip(*np.nonzero(scores > WORTH_COMPARING), strict=True):
-            row, pair = int(rows[at]), (int(labels[at]), int(rivals[at, rank]))
-            share = self.confusions.share(*pair, int(writers[row]), repeated=bool(repeated[at, rank]))
+            row = int(rows[at])
+            label = int(labels[at])
+            rival = int(rivals[at, rank])
+            share = self.confusions.share(label, rival, int(writers[row]), repeated=bool(repeated[at, rank]))
             repeated[at, rank] &= share < LEAST_SHARE
             scores[at, rank] -= PAIR_WEIGHT * np.log1p(share / RARE)
             if scores[at, rank] + REPEAT_BONUS * repeated[at, rank] > WORTH_COMPARING:
-                scores[at, rank] += HAND_WEIGHT * self._by_hand(row, *pair)
+                scores[at, rank] += HAND_WEIGHT * self._by_hand(row, label, rival)
         scores += REPEAT_BONUS * repeated
         worst = np.arange(len(rows)), scores.argmax(axis=1)
         return LabelDoubts(scores[worst], rivals[worst], repeated[worst])
 
     def _by_hand(self, row: int, label: int, rival: int) -> float:
-        """How much further the sample is from its writer's others of its label than from those of the rival."""
-        found, guessed, distances = self._found, self._guesses.best[:, 0], []
-        if (writer := int(found.facts.writers[row])) == NONE:
+        """How much further the sample is from its writer's others of its label than from those of the rival.
+
+        That is a log ratio of distances, or 0 if the writer is unknown or lacks samples of either class.
+        """
+        survey = self._survey
+        writer = int(survey.facts.writers[row])
+        if writer == NONE:
             return 0.0
-        both = [self._own.get((writer, class_id), _NO_ROWS)[:MOST_OWN] for class_id in (label, rival)]
-        if not len(both[1]):
+        of_label = self._by_writer_and_class.get((writer, label), _NO_ROWS)[:MOST_EXAMPLES]
+        of_rival = self._by_writer_and_class.get((writer, rival), _NO_ROWS)[:MOST_EXAMPLES]
+        if not len(of_rival):
             return 0.0
-        if (guessed[both[0]] == rival).all() and (guessed[both[1]] == label).all():
+        guessed = self._guesses.best[:, 0]
+        if (guessed[of_label] == rival).all() and (guessed[of_rival] == label).all():
             return HAND_LIMIT  # the two are swapped throughout
-        for class_id, examples in zip((label, rival), both, strict=True):
-            examples = examples[found.originals[examples] != found.originals[row]]
+        distances = []
+        for class_id, examples in ((label, of_label), (rival, of_rival)):
+            examples = examples[survey.originals[examples] != survey.originals[row]]
+            if not len(examples):
+                return 0.0
             # Samples of one slip must not vouch for each other.
             sound = examples[guessed[examples] == class_id]
-            if not len(examples := sound if len(sound) else examples):
-                return 0.0
+            if len(sound):
+                examples = sound
             differences = np.subtract(self._guesses.vectors[examples], self._guesses.vectors[row], dtype=np.float32)
-            nearest = np.sort(np.sqrt(np.square(differences).sum(axis=1)))[:NEAREST_OWN]
-            distances.append(fmean(nearest.tolist()) + 1e-6)
-        return min(max(float(np.log(distances[0] / distances[1])), -HAND_LIMIT), HAND_LIMIT)
+            nearest = np.sort(np.sqrt(np.square(differences).sum(axis=1)))[:NEAREST_EXAMPLES]
+            distances.append(fmean(nearest.tolist()) + TINY_DISTANCE)
+        to_label, to_rival = distances
+        return min(max(float(np.log(to_label / to_rival)), -HAND_LIMIT), HAND_LIMIT)
 
     def _likely_wrong(self, rows: Integers, scores: Floats, raised: int) -> int:
-        """Decoy labels show how wrong labels score. Hardly a right one scores as high as most of those do."""
-        guesses, rows = self._guesses, rows[self._guesses.decoys[rows] != NONE]
+        """Estimate how many of the `raised` worst labels are wrong. `scores` are the doubts about the `rows`.
+
+        Decoy labels show how wrong labels score. Hardly a right one scores as high as most of those do.
+        """
+        guesses = self._guesses
+        rows = rows[guesses.decoys[rows] != NONE]
         if not (raised and len(rows)):
             return 0
-        some = rows[:: -(-len(rows) // MOST_DECOYS)]
-        wrong = self._doubts(some, guesses.decoys[some], guesses.decoy_scores[some]).scores
-        bar, lowest = float(np.clip(np.quantile(wrong, 0.2), SURE, 2 * SURE)), min(np.sort(scores)[-raised], RAISED)
-        total = (scores >= bar).sum() / max(float((wrong >= bar).mean()), 0.1)
-        return min(raised, round(float(total * (wrong >= lowest).mean())))
+        tried = rows[:: math.ceil(len(rows) / MOST_DECOYS)]
+        decoy_doubts = self._doubts(tried, guesses.decoys[tried], guesses.decoy_scores[tried]).scores
+        surely_wrong = float(np.clip(np.quantile(decoy_doubts, DECOY_QUANTILE), SURE, 2 * SURE))
+        share_caught = max(float((decoy_doubts >= surely_wrong).mean()), LEAST_CAUGHT)
+        wrong_in_all = (scores >= surely_wrong).sum() / share_caught
+        lowest_raised = min(np.sort(scores)[-raised], RAISED)
+        share_raised = (decoy_doubts >= lowest_raised).mean()
+        return min(raised, round(float(wrong_in_all * share_raised)))
 
     def _finding(self, row: int, doubts: LabelDoubts, at: int) -> Finding:
         """The finding for the sample in `row` of the survey, whose entry in `doubts` is at index `at`."""
-        found = self._found
+        survey = self._survey
         guesses = self._guesses
-        names = found.names.classes
-        sample_id = int(found.facts.ids[row])
-        label = names[found.facts.labels[row]]
+        names = survey.names.classes
+        sample_id = int(survey.facts.ids[row])
+        label = names[survey.facts.labels[row]]
         rival = names[doubts.rivals[at]]
         best = zip(guesses.best[row].tolist(), guesses.confidences[row].astype(float).round(4).tolist(), strict=True)
-        doubted = guesses.best[row, 0] != found.facts.labels[row]
+        doubted = guesses.best[row, 0] != survey.facts.labels[row]
         repeated = bool(doubts.repeated[at])
         message = f"labelled {label}, but looks like {rival}" if doubted else f"labelled {label}; {rival} comes next"
+        if repeated:
+            message += ", which was written just before it"
         return Finding(
-            "label",
-            float(doubts.scores[at]),
-            (sample_id,),
-            message + (", which was written just before it" if repeated else ""),
-            {"class": label, "writer": found.names.writers.get(found.facts.writers[row]), "repeated": repeated},
-            rival,
-            tuple((names[class_id], share) for class_id, share in best if class_id != NONE),
-            ("review", f"id={sample_id}"),
+            check="label",
+            score=float(doubts.scores[at]),
+            ids=(sample_id,),
+            message=message,
+            facts={"class": label, "writer": survey.names.writers.get(survey.facts.writers[row]), "repeated": repeated},
+            suggested=rival,
+            best=tuple((names[class_id], share) for class_id, share in best if class_id != NONE),
+            mend=("review", f"id={sample_id}"),
         )

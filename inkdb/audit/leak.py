@@ -29,6 +29,7 @@ def leaks(split: str, members: SplitMembers, copies: Sequence[Finding], names: N
 
 
 def _shared_writers(split: str, members: SplitMembers, names: Names) -> Iterator[Finding]:
+    """A finding for each known writer who has samples on several sides."""
     for rows in groups_of(members.writers):
         writer_id = members.writers[rows[0]]
         theirs = members.subset(rows)
@@ -42,6 +43,7 @@ def _shared_writers(split: str, members: SplitMembers, names: Names) -> Iterator
 
 
 def _shared_copies(split: str, members: SplitMembers, copies: Sequence[Finding]) -> Iterator[Finding]:
+    """A finding for each group of `copies` that has samples on several sides."""
     for group in copies:
         rows = np.searchsorted(members.ids, group.ids).clip(max=len(members) - 1)
         in_split = members.subset(rows[members.ids[rows] == group.ids])

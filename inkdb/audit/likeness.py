@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inkdb.audit.survey import COARSE_DIMS, Survey
+from inkdb.audit.survey import COARSE_DIMS, UPRIGHT, Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.parts import blocks, class_sums, squared_distances
 from inkdb.records import Floats, Integers
@@ -25,37 +25,43 @@ class Likeness:
     nearest: Integers
     distances: Floats
 
-    def agreement(self, pose: int = 0) -> float:
+    def agreement(self, pose: int = UPRIGHT) -> float:
+        """The share of the samples whose nearest class, in this pose, is the given one."""
         return float((self.nearest[pose] == self.given).mean())
 
 
 class Means:
-    def __init__(self, found: Survey) -> None:
-        plain = found.vectors[:, :COARSE_DIMS]
-        self._poses = (
-            np.column_stack([plain, np.zeros(len(plain), np.float32)])[None] if found.poses is None else found.poses
-        )
-        self._classes, self._numbers = np.unique(found.facts.labels, return_inverse=True)
-        self._sums, self._counts = self._totals(np.arange(len(plain)))
+    """The mean of each class in a survey. It is kept as a sum and a count, so that a group can be taken out of it."""
+
+    def __init__(self, survey: Survey) -> None:
+        count = len(survey.facts)
+        if survey.poses is None:  # images have one pose, whose last value is zero
+            self._poses: Floats = np.column_stack([survey.vectors[:, :COARSE_DIMS], np.zeros(count, np.float32)])[None]
+        else:
+            self._poses = survey.poses
+        self._classes, self._numbers = np.unique(survey.facts.labels, return_inverse=True)
+        self._sums, self._counts = self._totals(np.arange(count))
 
     def _totals(self, rows: Integers) -> tuple[Floats, Integers]:
         """The sum of these rows' upright vectors for each class, with the last value zeroed, and each class's count."""
         sums = np.zeros((len(self._classes), self._poses.shape[2]))
         for block in blocks(rows, MOST_SUMMED):
-            block_sums = class_sums(self._poses[0, block].astype(float), self._numbers[block])
+            block_sums = class_sums(self._poses[UPRIGHT, block].astype(float), self._numbers[block])
             sums[: len(block_sums)] += block_sums
         sums[:, -1] = 0
         return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
 
     def forget(self, rows: Integers) -> None:
-        """Samples that were found to be wrong are no evidence against others."""
+        """Take these rows out of the means: samples that were found to be wrong are no evidence against others."""
         sums, counts = self._totals(rows)
-        self._sums, self._counts = self._sums - sums, self._counts - counts
+        self._sums = self._sums - sums
+        self._counts = self._counts - counts
 
     def compare(self, group: Integers) -> Likeness | None:
-        """None if the rest has too little of the group's classes."""
-        sums, counts = self._totals(group)
-        sums, counts = self._sums - sums, self._counts - counts
+        """Compare some of the group's rows with the means of the rest. None if that has too little of their classes."""
+        group_sums, group_counts = self._totals(group)
+        sums = self._sums - group_sums
+        counts = self._counts - group_counts
         known = (counts >= LEAST_OTHERS) & (self._classes != NONE)
         rows = group[known[self._numbers[group]]]
         if len(rows) < max(len(group) / 2, 1) or known.sum() < 2:
@@ -64,4 +70,6 @@ class Means:
         means = (sums / np.maximum(counts, 1)[:, None]).astype(np.float32)
         distances = np.stack([np.where(known, squared_distances(pose[rows], means), np.inf) for pose in self._poses])
         to_label = distances[:, np.arange(len(rows)), self._numbers[rows]]
-        return Likeness(self._classes[self._numbers[rows]], self._classes[distances.argmin(axis=2)], to_label)
+        given = self._classes[self._numbers[rows]]
+        nearest = self._classes[distances.argmin(axis=2)]
+        return Likeness(given, nearest, to_label)

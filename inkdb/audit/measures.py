@@ -10,7 +10,7 @@ from inkdb.records import Floats, Glyph, Ink
 
 MEASURES = ("size", "length", "thickness", "darkness")
 SIZE, LENGTH, THICKNESS, DARKNESS = range(len(MEASURES))
-NOTHING = 1e-9
+NOTHING = 1e-9  # stands in for 0, which has no logarithm
 INK_LEVEL = 100  # of 255: a pixel of a glyph's image above this is ink
 
 

@@ -12,16 +12,16 @@ from inkdb.parallel.pool import how_many
 from inkdb.recognition.parts import blocks, squared_distances
 from inkdb.records import Floats, Integers, Progress
 
-COUNT = 9
+COUNT = 9  # neighbours of each sample
 LEAF = 1024  # samples
 TREES = 4  # one cut may part two close samples, but hardly in every tree
-CUT_DIMS = 32
+CUT_DIMS = 32  # the first of a vector's values, by which the trees are cut
 MOST_PROJECTED = 1 << 17  # samples at once, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """A row for each sample, nearest first. Where there are too few others, the distance is infinite."""
+    """Each sample's nearest others, nearest first. Where there are too few others, the distance is infinite."""
 
     indices: Integers
     distances: Floats
@@ -37,16 +37,16 @@ def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neigh
     random = np.random.default_rng(0)
     trees = TREES if len(among) > LEAF else 1
     coarse = np.asarray(vectors[:, :CUT_DIMS], np.float32)
-    found = Neighbours(indices, distances)
+    neighbours = Neighbours(indices, distances)
     # The leaves of one tree share no rows, so threads can take one each.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(how_many(None)) as threads:
         for tree in range(trees):
-            list(threads.map(partial(_search_leaf, vectors, found), _leaves(coarse, among, random)))
+            list(threads.map(partial(_search_leaf, vectors, neighbours), _leaves(coarse, among, random)))
             progress("Comparing samples", tree + 1, trees)
-    return found
+    return neighbours
 
 
-def _search_leaf(vectors: Floats, found: Neighbours, leaf: Integers) -> None:
+def _search_leaf(vectors: Floats, neighbours: Neighbours, leaf: Integers) -> None:
     """Give each row of the leaf its nearest others there, where those are nearer than the ones found so far."""
     points = np.asarray(vectors[leaf], np.float32)
     between = squared_distances(points, points)
@@ -54,13 +54,14 @@ def _search_leaf(vectors: Floats, found: Neighbours, leaf: Integers) -> None:
     columns = _nearest(between, min(COUNT, len(leaf)))
     new_rows = leaf[columns]
     new_distances = np.sqrt(np.take_along_axis(between, columns, axis=1))
-    old_rows, old_distances = found.indices[leaf], found.distances[leaf]
+    old_rows = neighbours.indices[leaf]
+    old_distances = neighbours.distances[leaf]
     known_rows = np.where(np.isfinite(old_distances), old_rows, -1)
     is_known = (new_rows[:, :, None] == known_rows[:, None]).any(axis=2)
     distances = np.hstack([old_distances, np.where(is_known, np.inf, new_distances)])
     best = np.argsort(distances, axis=1, kind="stable")[:, :COUNT]
-    found.indices[leaf] = np.take_along_axis(np.hstack([old_rows, new_rows]), best, axis=1)
-    found.distances[leaf] = np.take_along_axis(distances, best, axis=1)
+    neighbours.indices[leaf] = np.take_along_axis(np.hstack([old_rows, new_rows]), best, axis=1)
+    neighbours.distances[leaf] = np.take_along_axis(distances, best, axis=1)
 
 
 def _nearest(between: Floats, count: int) -> Integers:
@@ -68,8 +69,10 @@ def _nearest(between: Floats, count: int) -> Integers:
     if len(between) <= count:
         return np.argpartition(between, count - 1, axis=1)
     least = np.sort(np.partition(between, count, axis=1)[:, : count + 1])
-    tied, near = (np.diff(least) == 0).any(axis=1), np.empty((len(between), count), int)
+    tied = (np.diff(least) == 0).any(axis=1)
+    near = np.empty((len(between), count), int)
     near[tied] = np.argpartition(between[tied], count - 1, axis=1)[:, :count]
+    # A row without ties has exactly `count` values below its next least.
     below = between < np.where(tied, 0, least[:, count])[:, None]
     near[~tied] = np.flatnonzero(below).reshape(-1, count) % len(between)
     return near
@@ -78,8 +81,9 @@ def _nearest(between: Floats, count: int) -> Integers:
 def _leaves(vectors: Floats, rows: Integers, random: np.random.Generator) -> Iterator[Integers]:
     """Halve `rows` along random directions, again and again, and yield the groups of at most `LEAF` that result."""
     if len(rows) > LEAF:
-        a, b = vectors[random.choice(rows, 2)]
-        along = np.concatenate([vectors[block] @ (a - b) for block in blocks(rows, MOST_PROJECTED)])
+        one, other = vectors[random.choice(rows, 2)]
+        direction = one - other
+        along = np.concatenate([vectors[block] @ direction for block in blocks(rows, MOST_PROJECTED)])
         order = np.argpartition(along, len(rows) // 2)
         for half in np.split(rows[order], [len(rows) // 2]):
             yield from _leaves(vectors, half, random)

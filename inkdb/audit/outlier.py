@@ -1,6 +1,7 @@
 """Samples that are hardly characters: blots, scribbles, fragments and near-empty ones."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from inkdb.audit.spoilt import spoilt
 from inkdb.audit.survey import Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.recognition.boxes import groups_of, median, numbered
-from inkdb.records import Finding, Floats, Integers
+from inkdb.records import Finding, Floats, Integers, Mask
 
 LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value
 SPREADS = 4.0  # robust standard deviations, beside the ratios below
@@ -20,77 +21,115 @@ STRANGE = 0.9  # the quantile of distances to neighbours from which a shape is u
 SCRIBBLE_LENGTH = 1.6  # times the usual one of all classes
 HABIT = 3  # samples of one writer and class with more ink: that is how they write it, as with a slashed 0
 BLOT_THICKNESS = 0.4  # of its own size
-SPOILT_SCORE = 0.6
-
-# For each kind: its measure, the ratio to the usual value that it must pass, and what to say.
-_KINDS = (
-    ("near-empty", DARKNESS, 1 / 3.5, "nearly blank: it has {:.0%} of the usual contrast"),
-    ("near-empty", SIZE, 1 / 5, "a mere speck: it is {:.0%} of the usual size"),
-    ("blot", THICKNESS, 2.2, "a blot: its ink is {:.1f} times as thick as usual"),
-    ("scribble", LENGTH, 2.0, "a scribble: its line is {:.1f} times as long as usual"),
-    ("fragment", SIZE, 1 / 2.2, "a fragment: it is {:.0%} of the usual size"),
-    ("fragment", LENGTH, 1 / 2.5, "a fragment: its line is {:.0%} of the usual length"),
-)
-_OVERWRITTEN = {"doubled": "written twice", "struck-out": "perhaps struck out"}
+GROSS_EXCESS = 2  # times a rule's log ratio, from which even a sample that looks like its class is doubted
 DEVIATIONS_PER_MAD = 1.48  # turns a median absolute deviation into a standard deviation
 LEAST_SPREAD = 0.05  # as a log ratio, so that a very uniform class does not make every difference large
 LARGEST_LOG = 20  # keeps an exponential finite
+OVERWRITTEN_SCORE = 0.7
+SPOILT_SCORE = 0.6
+SCORE_RANGE = 0.6  # a sample that just breaks a rule scores this much less than 1, and a worse one nearer to 1
 
 
-def outliers(found: Survey, near: Neighbours, encodings: Encodings) -> list[Finding]:
+class _Rule(NamedTuple):
+    """A sample is of this `kind` if its `measure` is beyond `ratio` times the usual. `message` takes its own ratio."""
+
+    kind: str
+    measure: int
+    ratio: float
+    message: str
+
+
+_RULES = (
+    _Rule("near-empty", DARKNESS, 1 / 3.5, "nearly blank: it has {:.0%} of the usual contrast"),
+    _Rule("near-empty", SIZE, 1 / 5, "a mere speck: it is {:.0%} of the usual size"),
+    _Rule("blot", THICKNESS, 2.2, "a blot: its ink is {:.1f} times as thick as usual"),
+    _Rule("scribble", LENGTH, 2.0, "a scribble: its line is {:.1f} times as long as usual"),
+    _Rule("fragment", SIZE, 1 / 2.2, "a fragment: it is {:.0%} of the usual size"),
+    _Rule("fragment", LENGTH, 1 / 2.5, "a fragment: its line is {:.0%} of the usual length"),
+)
+_OVERWRITTEN = {"doubled": "written twice", "struck-out": "perhaps struck out"}
+
+
+def outliers(survey: Survey, near: Neighbours, encodings: Encodings) -> list[Finding]:
     """Findings for samples whose size, length, thickness or darkness is far from usual, or that are spoilt.
 
     Each sample is measured against its class, allowing for its writer's hand and the source's units.
     """
-    facts, measures = found.facts, found.measures
+    facts = survey.facts
     hands = numbered(facts.sessions, facts.writers, _large_sources(facts.sources))
-    by_class = measures - _usual(measures, facts.labels)
-    offsets = measures - _usual(by_class, hands)
-    offsets -= _usual(offsets, facts.labels)
-    spreads = np.maximum(DEVIATIONS_PER_MAD * _usual(np.abs(offsets), facts.labels), LEAST_SPREAD)
-    unlike = _unlike_its_class(found, near)
-    findings = []
-    left = found.audited & (facts.checked == 0)
-    lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], LARGEST_LOG))
-    long = np.flatnonzero(left & (facts.labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
-    marked = list(overwritten(found, long, lengths[long]))
-    habits = Counter((hands[row], facts.labels[row]) for row, _ in marked)
-    for row, kind in marked:
-        if habits[hands[row], facts.labels[row]] >= HABIT:
-            continue
-        left[row] = False
-        message = f"{_OVERWRITTEN[kind]}: its line is {lengths[row]:.1f} times as long as usual"
-        findings.append(_finding(found, row, kind, 0.7, message))
-    for kind, measure, ratio, template in _KINDS:
-        excess = offsets[:, measure] / np.log(ratio)
-        doubted = left & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
-        if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
-            doubted &= measures[:, LENGTH] >= np.median(measures[:, LENGTH]) + np.log(SCRIBBLE_LENGTH)
-        if kind == "blot":
-            doubted &= measures[:, THICKNESS] >= np.log(BLOT_THICKNESS)
-        elif kind != "near-empty":
-            doubted &= unlike | (excess >= 2)
-        elif measure == DARKNESS:  # a blank has no class to be usual in
-            doubted |= left & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
-        left &= ~doubted
-        for row in np.flatnonzero(doubted).tolist():
-            message = template.format(float(np.exp(min(offsets[row, measure], LARGEST_LOG))))
-            findings.append(_finding(found, row, kind, 1 - 0.6 / max(float(excess[row]), 1), message))
+    offsets = _offsets(survey.measures, facts.labels, hands)
+    unlike = _unlike_its_class(survey, near)
+    unblamed = survey.audited & (facts.checked == 0)
+    findings = _blame_overwritten(survey, offsets, hands, unlike, unblamed)
+    findings += _blame_by_rules(survey, offsets, unlike, unblamed)
     if not facts.is_ink[0]:
-        suspects = np.flatnonzero(left if encodings.pays else left & unlike)
-        for row, kind, message in spoilt(found, encodings, suspects):
-            findings.append(_finding(found, row, kind, SPOILT_SCORE, message))
+        suspects = np.flatnonzero(unblamed if encodings.pays else unblamed & unlike)
+        for row, kind, message in spoilt(survey, encodings, suspects):
+            findings.append(_finding(survey, row, kind, SPOILT_SCORE, message))
     return findings
 
 
-def _finding(found: Survey, row: int, kind: str, score: float, message: str) -> Finding:
-    sample_id, label = int(found.facts.ids[row]), found.names.classes.get(found.facts.labels[row])
-    facts = {"kind": kind, "class": label, "writer": found.names.writers.get(found.facts.writers[row])}
+def _offsets(measures: Floats, labels: Integers, hands: Integers) -> Floats:
+    """Each sample's measures, as log ratios to those that are usual for its class and its hand."""
+    from_class = measures - _usual(measures, labels)
+    offsets: Floats = measures - _usual(from_class, hands)
+    offsets -= _usual(offsets, labels)
+    return offsets
+
+
+def _blame_overwritten(survey: Survey, offsets: Floats, hands: Integers, unlike: Mask, unblamed: Mask) -> list[Finding]:
+    """Findings for the `unblamed` samples that are written twice or struck out. Those are cleared in `unblamed`."""
+    labels = survey.facts.labels
+    lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], LARGEST_LOG))
+    long_rows = np.flatnonzero(unblamed & (labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
+    marked = list(overwritten(survey, long_rows, lengths[long_rows]))
+    habits = Counter((hands[row], labels[row]) for row, _ in marked)
+    findings = []
+    for row, kind in marked:
+        if habits[hands[row], labels[row]] >= HABIT:
+            continue
+        unblamed[row] = False
+        message = f"{_OVERWRITTEN[kind]}: its line is {lengths[row]:.1f} times as long as usual"
+        findings.append(_finding(survey, row, kind, OVERWRITTEN_SCORE, message))
+    return findings
+
+
+def _blame_by_rules(survey: Survey, offsets: Floats, unlike: Mask, unblamed: Mask) -> list[Finding]:
+    """A finding for the first of the `_RULES` that each `unblamed` sample breaks. Those are cleared in `unblamed`."""
+    measures = survey.measures
+    spreads = np.maximum(DEVIATIONS_PER_MAD * _usual(np.abs(offsets), survey.facts.labels), LEAST_SPREAD)
+    findings = []
+    for kind, measure, ratio, template in _RULES:
+        excess = offsets[:, measure] / np.log(ratio)
+        doubted = unblamed & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
+        if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
+            doubted &= measures[:, LENGTH] >= np.median(measures[:, LENGTH]) + np.log(SCRIBBLE_LENGTH)
+        if kind in ("scribble", "fragment"):
+            doubted &= unlike | (excess >= GROSS_EXCESS)
+        if kind == "blot":
+            doubted &= measures[:, THICKNESS] >= np.log(BLOT_THICKNESS)
+        if measure == DARKNESS:  # a blank has no class to be usual in
+            doubted |= unblamed & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
+        unblamed &= ~doubted
+        for row in np.flatnonzero(doubted).tolist():
+            times_usual = float(np.exp(min(offsets[row, measure], LARGEST_LOG)))
+            score = 1 - SCORE_RANGE / max(float(excess[row]), 1)
+            findings.append(_finding(survey, row, kind, score, template.format(times_usual)))
+    return findings
+
+
+def _finding(survey: Survey, row: int, kind: str, score: float, message: str) -> Finding:
+    sample_id = int(survey.facts.ids[row])
+    label = survey.names.classes.get(survey.facts.labels[row])
+    facts = {"kind": kind, "class": label, "writer": survey.names.writers.get(survey.facts.writers[row])}
     return Finding("outlier", score, (sample_id,), message, facts, mend=("review", f"id={sample_id}"))
 
 
 def _large_sources(sources: Integers) -> Integers:
-    """A file of many samples has its own units. Files of one sample each can only be taken together."""
+    """The sources, with `NONE` in place of each that has few samples.
+
+    A file of many samples has its own units. Files of one sample each can only be taken together.
+    """
     return np.where(np.bincount(sources)[sources] >= 2 * LEAST_GROUP, sources, NONE)
 
 
@@ -103,15 +142,17 @@ def _usual(values: Floats, keys: Integers) -> Floats:
     return usual
 
 
-def _unlike_its_class(found: Survey, near: Neighbours) -> np.ndarray:
-    """A mask of the samples that are far from all others, have at most one neighbour with their label, or have no
-    label.
+def _unlike_its_class(survey: Survey, near: Neighbours) -> Mask:
+    """Mark the samples that are far from all others, have at most one neighbour with their label, or have no label.
 
     Small or long is no fault in a character that looks like others with its label.
     """
-    known, labels = np.isfinite(near.distances), found.facts.labels
+    labels = survey.facts.labels
+    known = np.isfinite(near.distances)
     reach = np.where(known, near.distances, 0).max(axis=1)
-    alone = reach >= np.quantile(reach[known[:, 0]], STRANGE) if known.any() else known[:, 0]
+    alone: Mask = np.zeros(len(labels), bool)
+    if known.any():
+        alone = reach >= np.quantile(reach[known[:, 0]], STRANGE)
     astray = ((labels[near.indices] == labels[:, None]) & known).sum(axis=1) <= 1
-    unlike: np.ndarray = (alone | astray | (labels == NONE))[found.originals]
+    unlike: Mask = (alone | astray | (labels == NONE))[survey.originals]
     return unlike

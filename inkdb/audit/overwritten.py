@@ -8,6 +8,7 @@ from itertools import compress
 import cv2
 import numpy as np
 
+from inkdb.audit.measures import NOTHING
 from inkdb.audit.survey import BLOCK, Survey
 from inkdb.imaging.draw import picture, pictures
 from inkdb.imaging.isolated import normalize_picture
@@ -15,15 +16,23 @@ from inkdb.recognition.boxes import groups_of
 from inkdb.recognition.parts import blocks, squared_distances
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Integers, Mask, Pixels
 
-TWICE, STRUCK = 1.45, 1.25  # times the usual length of line, from which a sample is looked at
+TWICE = 1.45  # times the usual length of line, from which a sample may be written twice
+STRUCK = 1.25  # and from which it may be struck out
 LEAST_HALF = 0.3  # of the line or the width
 MOST_CUTS = 4  # places between strokes at which a trace is parted
 NEARER = 0.8  # times the whole's distance to its class, that each half must come within
-LIKE, UNLIKE = 0.9, 0.97  # quantiles of the distance from a class's samples to their nearest
-MOST_COMPARED, LEAST_CLASS = 400, 8  # samples of a class
+LIKE = 0.9  # the quantile of the distances from a class's samples to their nearest, within which a sample is like it
+UNLIKE = 0.97  # and the one beyond which it is unlike it
+LEAST_CLASS = 8  # samples of a class
+MOST_COMPARED = 400
 MOST_DRAWN = 20  # samples of a class whose holes are counted
 USUAL_HOLES = 0.8  # the quantile of those counts that is still usual
+HOLE_LEVEL = 100  # of 255: a pixel up to this is paper, when holes are counted
+LINE_LEVEL = 60  # of 255: a pixel above this is ink, when a line is sought
+LINE_STEP = 4  # degrees between the directions that are tried
 LINE_SPAN = 0.85  # of the ink's extent in the line's direction
+LEAST_LENGTH = GLYPH_SIZE / 2  # pixels: the ink's extent along the line
+LEAST_BREADTH = GLYPH_SIZE / 5  # and across it, since a bare stroke is not struck out
 
 
 class _Examples:
@@ -32,10 +41,10 @@ class _Examples:
     A sample is like the class if it is within `like` of one of them, and unlike it if none is within `unlike`.
     """
 
-    def __init__(self, found: Survey, rows: Integers) -> None:
-        self._found = found
+    def __init__(self, survey: Survey, rows: Integers) -> None:
+        self._survey = survey
         self._rows = rows
-        self._vectors = found.vectors[rows]
+        self._vectors = survey.vectors[rows]
         between = squared_distances(self._vectors, self._vectors)
         np.fill_diagonal(between, np.inf)
         self.like, self.unlike = np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE)))
@@ -43,35 +52,36 @@ class _Examples:
     def distances(self, vectors: Floats, rows: Integers) -> Floats:
         """Each vector's distance to the nearest example. `rows` are their own samples, which do not count."""
         between = squared_distances(vectors, self._vectors)
-        between[self._found.originals[rows, None] == self._rows] = np.inf
+        between[self._survey.originals[rows, None] == self._rows] = np.inf
         nearest: Floats = np.sqrt(between.min(axis=1))
         return nearest
 
     @cached_property
     def usual_holes(self) -> float:
         """The number of holes that most of the examples stay within."""
-        drawn = pictures(self._found.load(self._rows[:MOST_DRAWN]))
+        drawn = pictures(self._survey.load(self._rows[:MOST_DRAWN]))
         return float(np.quantile([_holes(image) for image in drawn], USUAL_HOLES))
 
 
-def overwritten(found: Survey, rows: Integers, lengths: Floats) -> Iterator[tuple[int, str]]:
+def overwritten(survey: Survey, rows: Integers, lengths: Floats) -> Iterator[tuple[int, str]]:
     """Each of these rows that is `doubled` or `struck-out`. `lengths` are those of their lines, over the usual."""
-    labels = found.facts.labels
+    labels = survey.facts.labels
     for of_class in groups_of(labels[rows]):
-        members = np.unique(found.originals[labels == labels[rows[of_class[0]]]])
+        label = labels[rows[of_class[0]]]
+        members = np.unique(survey.originals[labels == label])
         if len(members) < LEAST_CLASS:
             continue
-        examples = _Examples(found, members[:: math.ceil(len(members) / MOST_COMPARED)])
+        examples = _Examples(survey, members[:: math.ceil(len(members) / MOST_COMPARED)])
         for block in blocks(of_class, BLOCK):
-            yield from _of_one_class(found, examples, rows[block], lengths[block] >= TWICE)
+            yield from _of_one_class(survey, examples, rows[block], lengths[block] >= TWICE)
 
 
-def _of_one_class(found: Survey, examples: _Examples, rows: Integers, are_long: Mask) -> Iterator[tuple[int, str]]:
+def _of_one_class(survey: Survey, examples: _Examples, rows: Integers, are_long: Mask) -> Iterator[tuple[int, str]]:
     """As `overwritten`, for a few rows of the class of `examples`. `are_long` marks those with ink enough for two."""
-    samples = list(found.load(rows))
-    whole = examples.distances(found.vectors[rows], rows)
+    samples = list(survey.load(rows))
+    whole = examples.distances(survey.vectors[rows], rows)
     halved = np.full(len(rows), np.inf)
-    halved[are_long] = _distances_when_halved(found, examples, list(compress(samples, are_long)), rows[are_long])
+    halved[are_long] = _distances_when_halved(survey, examples, list(compress(samples, are_long)), rows[are_long])
     for at, sample in enumerate(samples):
         if isinstance(sample, Ink) and sum(sample.down) < 2:
             continue
@@ -82,7 +92,7 @@ def _of_one_class(found: Survey, examples: _Examples, rows: Integers, are_long: 
 
 
 def _distances_when_halved(
-    found: Survey, examples: _Examples, samples: Sequence[Ink | Glyph], rows: Integers
+    survey: Survey, examples: _Examples, samples: Sequence[Ink | Glyph], rows: Integers
 ) -> Floats:
     """For each sample, the distance of its worse half from the examples, when it is parted in the best way.
 
@@ -96,7 +106,7 @@ def _distances_when_halved(
             halves += pair
     best = np.full(len(samples), np.inf)
     if halves:
-        distances = examples.distances(found.reduce(halves), np.repeat(rows[owners], 2))
+        distances = examples.distances(survey.reduce(halves), np.repeat(rows[owners], 2))
         np.minimum.at(best, owners, distances.reshape(-1, 2).max(axis=1))
     return best
 
@@ -113,10 +123,13 @@ def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyp
     Ink is parted between strokes, wherever they lie, and a picture at its emptiest column or row.
     """
     if isinstance(data, Glyph):
-        return [pair for axis in (0, 1) if (pair := _sides(data.image, axis))]
+        pairs = (_sides(data.image, axis) for axis in (0, 1))
+        return [pair for pair in pairs if pair]
     strokes = data.strokes()
-    drawn = np.cumsum([np.hypot(*np.diff(stroke, axis=0).T).sum() + 1e-9 for stroke in strokes])
-    cuts = np.flatnonzero(np.abs(drawn / drawn[-1] - 0.5) <= 0.5 - LEAST_HALF)[:MOST_CUTS] + 1
+    lengths = [np.hypot(*np.diff(stroke, axis=0).T).sum() + NOTHING for stroke in strokes]
+    drawn = np.cumsum(lengths)
+    from_middle = np.abs(drawn / drawn[-1] - 0.5)  # at the end of each stroke, as a share of the line
+    cuts = np.flatnonzero(from_middle <= 0.5 - LEAST_HALF)[:MOST_CUTS] + 1
 
     def ink(half: list[Floats]) -> Ink:
         return Ink(("X", "Y"), np.concatenate(half), tuple(map(len, half)), (True,) * len(half), "down")
@@ -128,33 +141,39 @@ def _sides(image: Pixels, axis: int) -> tuple[Glyph, Glyph] | None:
     """The two glyphs made by cutting `image` across `axis` where it has least ink. None if a side is blank."""
     profile = image.sum(axis=1 - axis)
     margin = round(LEAST_HALF * GLYPH_SIZE)
-    cut = margin + int(np.argmin(profile[margin:-margin] + np.abs(np.linspace(-1, 1, GLYPH_SIZE - 2 * margin))))
-    (first, first_has_ink), (second, second_has_ink) = (
-        normalize_picture(255 - side) for side in np.split(image, [cut], axis=axis)
-    )
+    from_middle = np.abs(np.linspace(-1, 1, GLYPH_SIZE - 2 * margin))  # breaks ties
+    cut = margin + int(np.argmin(profile[margin:-margin] + from_middle))
+    before, after = np.split(image, [cut], axis=axis)
+    first, first_has_ink = normalize_picture(255 - before)
+    second, second_has_ink = normalize_picture(255 - after)
     return (Glyph(first, first), Glyph(second, second)) if first_has_ink and second_has_ink else None
 
 
 def _holes(image: Pixels) -> int:
     """The number of areas of paper that the ink encloses."""
-    paper = np.pad(image <= 100, 1, constant_values=True)
+    paper = np.pad(image <= HOLE_LEVEL, 1, constant_values=True)
     count, _ = cv2.connectedComponents(paper.view(np.uint8), connectivity=4)
     return int(count) - 2  # the count includes the ink, and the paper around it
 
 
 def _is_crossed(image: Pixels) -> bool:
-    """A straight line runs through the middle part, from one end of the ink to the other."""
-    rows, columns = np.nonzero(image > 60)
-    angles = np.radians(np.arange(0, 180, 4))
+    """True if a straight line runs through the middle part, from one end of the ink to the other."""
+    rows, columns = np.nonzero(image > LINE_LEVEL)
     points = np.column_stack([columns, rows]).astype(float)
-    for along, across in zip(
-        *(np.stack([np.cos(a), np.sin(a)]).T @ points.T for a in (angles, angles + np.pi / 2)), strict=True
-    ):
-        if len(along) < 2 or np.ptp(along) < GLYPH_SIZE / 2 or np.ptp(across) < GLYPH_SIZE / 5:
+    angles = np.radians(np.arange(0, 180, LINE_STEP))
+    for along, across in zip(_projected(points, angles), _projected(points, angles + np.pi / 2), strict=True):
+        if len(along) < 2 or np.ptp(along) < LEAST_LENGTH or np.ptp(across) < LEAST_BREADTH:
             continue
-        grid = np.zeros((int(np.ptp(across)) + 2, int(np.ptp(along)) + 2), np.uint8)
-        grid[(across - across.min()).round().astype(int), (along - along.min()).round().astype(int)] = 1
-        bands = cv2.dilate(grid, np.ones((3, 1), np.uint8))[len(grid) // 4 : -(len(grid) // 4), :-1]
-        if bands.mean(axis=1).max() >= LINE_SPAN:
+        turned = np.zeros((int(np.ptp(across)) + 2, int(np.ptp(along)) + 2), np.uint8)  # so that the line is level
+        turned[(across - across.min()).round().astype(int), (along - along.min()).round().astype(int)] = 1
+        thickened = cv2.dilate(turned, np.ones((3, 1), np.uint8))
+        quarter = len(turned) // 4
+        if thickened[quarter:-quarter, :-1].mean(axis=1).max() >= LINE_SPAN:
             return True
     return False
+
+
+def _projected(points: Floats, angles: Floats) -> Floats:
+    """A row for each angle, with each point's place in that direction."""
+    places: Floats = np.stack([np.cos(angles), np.sin(angles)]).T @ points.T
+    return places

@@ -13,7 +13,8 @@ LEAST_SHARE = 0.05  # of the two classes' samples
 LEAST_NOTICED = 0.4  # of the samples that lie nearer another class's mean, that the model must have mistaken too
 MOST_SLIPPED = 0.25  # of a class's samples
 ONE_WAY = 0.15  # the share of confusions one way that may go the other
-LEAST_SAMPLES, LEAST_WRITERS = 8, 3
+LEAST_SAMPLES = 8  # that are confused, for a pair to be named
+LEAST_WRITERS = 3  # of those samples
 
 
 @dataclass(frozen=True)
@@ -32,34 +33,40 @@ class ConfusedPair:
 
 
 class Confusions:
+    """Counts which classes are mistaken for which, and in whose samples. `guessed` is each sample's best guess."""
+
     def __init__(self, facts: SampleColumns, guessed: Integers, vectors: Floats) -> None:
         self._facts = facts
         self._vectors = vectors
         judged = (guessed != NONE) & (facts.labels != NONE)
-        self._sizes, wrong = Counter(facts.labels[judged].tolist()), judged & (guessed != facts.labels)
+        wrong = judged & (guessed != facts.labels)
+        self._sizes = Counter(facts.labels[judged].tolist())
+        labels = facts.labels[wrong].tolist()
+        guesses = guessed[wrong].tolist()
+        # For each pair of classes, how many of each writer's samples are confused, either way.
         self._writers: dict[frozenset[int], Counter[int]] = defaultdict(Counter)
-        for *pair, writer in zip(
-            *(column[wrong].tolist() for column in (facts.labels, guessed, facts.writers)), strict=True
-        ):
-            self._writers[frozenset(pair)][writer] += 1
+        for label, guess, writer in zip(labels, guesses, facts.writers[wrong].tolist(), strict=True):
+            self._writers[frozenset((label, guess))][writer] += 1
         self._totals = {pair: writers.total() for pair, writers in self._writers.items()}
-        self._one_way = Counter(zip(facts.labels[wrong].tolist(), guessed[wrong].tolist(), strict=True))
+        self._one_way = Counter(zip(labels, guesses, strict=True))
 
     def share(self, label: int, rival: int, writer: int, *, repeated: bool) -> float:
         """How often other writers' samples of the two classes are confused. One slip of another's is no habit yet.
 
         `repeated` says that the sample in question came straight after the rival's prompt.
         """
-        if (pair := frozenset((label, rival))) not in self._totals or self._are_slips(label, rival, repeated):
+        pair = frozenset((label, rival))
+        if pair not in self._totals or self._are_slips(label, rival, repeated):
             return 0.0
         others = self._totals[pair] - (1 if writer == NONE else self._writers[pair][writer])
         return max(others - 1, 0) / (self._sizes[label] + self._sizes[rival])
 
     def _are_slips(self, label: int, rival: int, repeated: bool) -> bool:
-        """Classes that look alike are confused both ways. A slip goes one way, whoever makes it.
+        """True if the samples of `label` that look like `rival` are slips, and not a likeness of the two classes.
 
-        So does a way of writing, such as a 1 that is a bare stroke. Many samples therefore count as slips only where
-        the order of the prompts explains them. Otherwise the pair is named.
+        Classes that look alike are confused both ways. A slip goes one way, whoever makes it, but so does a way of
+        writing, such as a 1 that is a bare stroke. Many samples therefore count as slips only where the order of the
+        prompts explains them. Otherwise the pair is named.
         """
         if self._one_way[label, rival] >= LEAST_SAMPLES and not repeated:
             return False
@@ -68,13 +75,13 @@ class Confusions:
         return forth <= MOST_SLIPPED and back <= ONE_WAY * forth
 
     def pairs(self, names: Mapping[int, str]) -> list[ConfusedPair]:
-        """The worst first."""
-        found = []
+        """The pairs of classes that are confused in many writers' samples, worst first."""
+        pairs = []
         for (first, second), writers in self._writers.items():
-            worst = 0 if NONE in writers else max(writers.values())
+            of_worst_writer = 0 if NONE in writers else max(writers.values())
             samples = writers.total()
-            others = samples - worst
-            is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > worst)
+            others = samples - of_worst_writer
+            is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > of_worst_writer)
             if not is_widespread or samples < LEAST_NOTICED * LEAST_SAMPLES:
                 continue
             size = self._sizes[first] + self._sizes[second]
@@ -82,10 +89,10 @@ class Confusions:
             pair = ConfusedPair((one, other), samples, samples / size)
             if one_way := self._one_way_between(first, second, samples):
                 label, ids = one_way
-                found.append(replace(pair, one_way=names[label], ids=tuple(ids.tolist())))
+                pairs.append(replace(pair, one_way=names[label], ids=tuple(ids.tolist())))
             elif others >= max(LEAST_SAMPLES, LEAST_SHARE * size):
-                found.append(pair)
-        return sorted(found, key=lambda pair: (-pair.share, pair.classes))
+                pairs.append(pair)
+        return sorted(pairs, key=lambda pair: (-pair.share, pair.classes))
 
     def _one_way_between(self, first: int, second: int, confused: int) -> tuple[int, Integers] | None:
         """The class of which many samples lie nearer the other's mean, while the other's do not; and their ids.
@@ -95,14 +102,17 @@ class Confusions:
         if confused < LEAST_NOTICED * LEAST_SHARE * min(self._sizes[first], self._sizes[second]):
             return None
         for label, rival in ((first, second), (second, first)):
-            label_rows, rival_rows = (np.flatnonzero(self._facts.labels == class_id) for class_id in (label, rival))
-            own_mean, their_mean = (
-                self._vectors[rows].mean(axis=0, dtype=np.float32) for rows in (label_rows, rival_rows)
-            )
-            middle, towards = (own_mean + their_mean) / 2, their_mean - own_mean
+            label_rows = np.flatnonzero(self._facts.labels == label)
+            rival_rows = np.flatnonzero(self._facts.labels == rival)
+            label_mean = self._vectors[label_rows].mean(axis=0, dtype=np.float32)
+            rival_mean = self._vectors[rival_rows].mean(axis=0, dtype=np.float32)
+            middle = (label_mean + rival_mean) / 2
+            towards = rival_mean - label_mean
             astray = label_rows[(self._vectors[label_rows] - middle) @ towards > 0]
             back = ((self._vectors[rival_rows] - middle) @ towards < 0).mean()
             are_many = len(astray) >= max(LEAST_SAMPLES, LEAST_SHARE * len(label_rows))
-            if are_many and confused >= LEAST_NOTICED * len(astray) and back <= ONE_WAY * len(astray) / len(label_rows):
+            are_noticed = confused >= LEAST_NOTICED * len(astray)
+            is_one_way = back <= ONE_WAY * len(astray) / len(label_rows)
+            if are_many and are_noticed and is_one_way:
                 return label, self._facts.ids[astray]
         return None

@@ -1,8 +1,9 @@
 """Runs the checks over a selection, and stores what they find. No lock is held while they compute."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,7 +16,7 @@ from inkdb.audit.leak import leaks
 from inkdb.audit.neighbours import neighbours_of
 from inkdb.audit.outlier import outliers
 from inkdb.audit.pairs import ConfusedPair
-from inkdb.audit.survey import Names, Survey, survey
+from inkdb.audit.survey import Names, Survey, take_survey
 from inkdb.audit.writer import WholeFaults
 from inkdb.audit.writing_order import RECORDED_FORMATS
 from inkdb.corpus.db.database import Database
@@ -36,8 +37,10 @@ from inkdb.text.names import counted
 
 # Samples from outside the query that it is judged by.
 EVIDENCE_EACH = 200  # of a class
-LEAST_EVIDENCE, MOST_EVIDENCE = 12_000, 60_000  # in all
-FEW_CLASSES = 3
+LEAST_EVIDENCE = 12_000  # in all
+MOST_EVIDENCE = 60_000
+FEW_CLASSES = 3  # a selection with fewer is judged by other classes too
+_Y_AXES = {0: "up", 1: "down"}  # by the value of `SampleColumns.y_down`
 _DOUBTING = {"label", "writer", "outlier"}  # the checks whose findings a person's decision answers
 
 
@@ -77,57 +80,66 @@ def audit(
     doubtful are returned. With `again`, samples that a person checked are judged too.
     """
     check_seed(seed)
-    for check in set(checks) - set(CHECKS):
-        raise UsageError(f"There is no check '{check}'.{nearest(check, CHECKS)} There is: {', '.join(CHECKS)}.")
-    with database.read() as connection:
-        selected = sample_columns(connection, chosen.where)
-        others = sample_columns(
-            connection, compile_query(connection, parse("labelled=yes")).where & ~listing.is_chosen(chosen)
-        )
-        names = Names(*(catalog.names_by_id(connection) for catalog in (CLASSES, WRITERS, SESSIONS)))
-        recordings = sources_of_formats(connection, RECORDED_FORMATS)
+    _refuse_unknown(checks)
+    selected, others, names, recordings = _read_inputs(database, chosen)
     if not len(selected):
         raise NotFoundError("No samples match, so there is nothing to audit. See what there is with: inkdb stats")
     if again:
         selected = replace(selected, checked=np.zeros_like(selected.checked))
-    found: list[Finding] = []
-    only_listed: list[Finding] = []
-    notes: list[str] = []
-    likely_wrong = 0
-    confused: list[ConfusedPair] = []
+    doubts_samples = bool(_DOUBTING & set(checks))
+    if not doubts_samples:
+        others = others.subset(np.zeros(0, int))  # copies and leaks need no evidence from outside
+
+    checker = _Checker(database, checks, recordings, at_least=at_least, look_at=look_at, seed=seed, progress=progress)
     for is_ink in set(selected.is_ink.tolist()):
-        evidence = others.subset(others.is_ink == is_ink if _DOUBTING & set(checks) else np.zeros(0, int))
-        of_this_kind = selected if (selected.is_ink == is_ink).all() else selected.subset(selected.is_ink == is_ink)
-        facts, audited = _with_evidence(of_this_kind, evidence, picks_classes)
-        surveyed = survey(database, facts, names, audited, progress)
-        encodings = Encodings(surveyed, progress)
-        with threadpool_limits(1, "blas"):  # these products are too small to share out
-            found += _shapes(surveyed, encodings, checks, progress)
-        if {"label", "writer"} & set(checks):
-            guesses = guess(surveyed, encodings, seed, progress)
-            notes += _unjudged(surveyed, guesses)
-            if "label" in checks:
-                check_of_labels = LabelCheck(surveyed, guesses, recordings)
-                listed, likely = check_of_labels.findings(max(at_least, look_at))
-                raised = max(at_least, sum(finding.score >= RAISED for finding in listed))
-                found += listed[:raised]
-                only_listed += listed[raised:]
-                likely_wrong += likely
-                confused += check_of_labels.confusions.pairs(names.classes)
-            if "writer" in checks:
-                found += _whole(database, surveyed, guesses)
+        facts, audited = _with_evidence(_of_kind(selected, is_ink), _of_kind(others, is_ink), picks_classes)
+        checker.check_survey(take_survey(database, facts, names, audited, progress))
     if "leak" in checks:
-        found += _leaks(database, selected, found, names)
-    found = sorted((finding for finding in found if finding.check in checks), key=_worst_first)
-    _store(database, chosen, checks, found, selected)
-    done = tuple(check for check in CHECKS if check in checks)
-    everything = tuple(sorted(found + only_listed, key=_worst_first))
-    passed_over = int(selected.checked.sum()) if _DOUBTING & set(checks) else 0
-    return Audit(len(selected), done, everything, tuple(notes), likely_wrong, tuple(confused), passed_over)
+        checker.check_splits(selected, names)
+
+    raised = sorted((finding for finding in checker.findings if finding.check in checks), key=_worst_first)
+    _store(database, chosen, checks, raised, selected)
+    return Audit(
+        samples=len(selected),
+        checks=tuple(check for check in CHECKS if check in checks),
+        findings=tuple(sorted(raised + checker.only_listed, key=_worst_first)),
+        notes=tuple(checker.notes),
+        likely_wrong=checker.likely_wrong,
+        confused=tuple(checker.confused),
+        passed_over=int(selected.checked.sum()) if doubts_samples else 0,
+    )
 
 
-def _worst_first(finding: Finding) -> tuple[float, int]:
-    return -finding.score, finding.ids[0]
+def _refuse_unknown(checks: Sequence[str]) -> None:
+    for check in set(checks) - set(CHECKS):
+        raise UsageError(f"There is no check '{check}'.{nearest(check, CHECKS)} There is: {', '.join(CHECKS)}.")
+
+
+class _Inputs(NamedTuple):
+    """What an audit reads from the corpus before it looks at any ink or pixels."""
+
+    selected: SampleColumns
+    others: SampleColumns  # the labelled samples outside the selection
+    names: Names
+    recordings: Collection[int]  # the sources that are in the order of writing
+
+
+def _read_inputs(database: Database, chosen: Filter) -> _Inputs:
+    """Read the audit's inputs in one transaction, so that they agree."""
+    with database.read() as connection:
+        selected = sample_columns(connection, chosen.where)
+        labelled = compile_query(connection, parse("labelled=yes"))
+        others = sample_columns(connection, labelled.where & ~listing.is_chosen(chosen))
+        names = Names(
+            CLASSES.names_by_id(connection), WRITERS.names_by_id(connection), SESSIONS.names_by_id(connection)
+        )
+        return _Inputs(selected, others, names, sources_of_formats(connection, RECORDED_FORMATS))
+
+
+def _of_kind(samples: SampleColumns, is_ink: bool) -> SampleColumns:
+    """The pen traces among the samples, or the images. Nothing is copied if all are of that kind."""
+    is_wanted = samples.is_ink == is_ink
+    return samples if is_wanted.all() else samples.subset(is_wanted)
 
 
 def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
@@ -145,66 +157,138 @@ def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes
     return both, np.isin(both.ids, selected.ids)
 
 
-def _shapes(found: Survey, encodings: Encodings, checks: Sequence[str], progress: Progress) -> list[Finding]:
-    """The findings that rest on nearest neighbours: duplicates, which the leak check needs too, and outliers."""
-    if not {"duplicate", "leak", "outlier"} & set(checks):
-        return []
-    near = neighbours_of(found.vectors, np.unique(found.originals), progress)
-    return duplicates(found, near) + (outliers(found, near, encodings) if "outlier" in checks else [])
+class _Checker:
+    """Runs the checks, and gathers what they find. The options are those of `audit`.
+
+    `only_listed` are findings about labels that are returned, and not stored.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        checks: Sequence[str],
+        recordings: Collection[int],
+        *,
+        at_least: int,
+        look_at: int,
+        seed: int,
+        progress: Progress,
+    ) -> None:
+        self._database = database
+        self._checks = set(checks)
+        self._recordings = recordings
+        self._at_least = at_least
+        self._look_at = look_at
+        self._seed = seed
+        self._progress = progress
+        self.findings: list[Finding] = []
+        self.only_listed: list[Finding] = []
+        self.notes: list[str] = []
+        self.likely_wrong = 0
+        self.confused: list[ConfusedPair] = []
+
+    def check_survey(self, survey: Survey) -> None:
+        """Run the checks that look at ink or pixels, on the samples of one kind."""
+        encodings = Encodings(survey, self._progress)
+        if {"duplicate", "leak", "outlier"} & self._checks:
+            self._check_shapes(survey, encodings)
+        if {"label", "writer"} & self._checks:
+            guesses = guess(survey, encodings, self._seed, self._progress)
+            self.notes += _unjudged(survey, guesses)
+            if "label" in self._checks:
+                self._check_labels(survey, guesses)
+            if "writer" in self._checks:
+                self._check_groups(survey, guesses)
+
+    def _check_shapes(self, survey: Survey, encodings: Encodings) -> None:
+        """Find what nearest neighbours show: duplicates, which the leak check needs too, and outliers."""
+        with threadpool_limits(1, "blas"):  # these products are too small to share out
+            near = neighbours_of(survey.vectors, np.unique(survey.originals), self._progress)
+            self.findings += duplicates(survey, near)
+            if "outlier" in self._checks:
+                self.findings += outliers(survey, near, encodings)
+
+    def _check_labels(self, survey: Survey, guesses: FoldGuesses) -> None:
+        """Find single labels that are likely wrong, and pairs of classes that many writers confuse."""
+        label_check = LabelCheck(survey, guesses, self._recordings)
+        listed, likely_wrong = label_check.findings(max(self._at_least, self._look_at))
+        raised = max(self._at_least, sum(finding.score >= RAISED for finding in listed))
+        self.findings += listed[:raised]
+        self.only_listed += listed[raised:]
+        self.likely_wrong += likely_wrong
+        self.confused += label_check.confusions.pairs(survey.names.classes)
+
+    def _check_groups(self, survey: Survey, guesses: FoldGuesses) -> None:
+        """Find sessions, writers, pages and files that are wrong as a whole."""
+        with self._database.read() as connection:
+            self.findings += WholeFaults(survey, guesses, partial(source_path, connection)).findings()
+
+    def check_splits(self, audited: SampleColumns, names: Names) -> None:
+        """Find leaks among the `audited` samples, in each split that is not a release's. Call `check_survey` first."""
+        copies = [finding for finding in self.findings if finding.check == "duplicate"]
+        with self._database.read() as connection:
+            for name in split_names(connection):
+                split_id = split_row(connection, name).id
+                if release_of_split(connection, split_id):
+                    continue  # nothing could mend that
+                members = members_of(connection, split_id)
+                self.findings += leaks(name, members.subset(np.isin(members.ids, audited.ids)), copies, names)
 
 
-def _unjudged(found: Survey, guesses: FoldGuesses) -> list[str]:
+def _unjudged(survey: Survey, guesses: FoldGuesses) -> list[str]:
     """Notes on the labels that could not be judged, or that were judged without keeping their writer apart."""
-    noun = "pen trace" if found.facts.is_ink[0] else "image"
-    labelled = found.audited & (found.facts.labels != NONE)
+    noun = "pen trace" if survey.facts.is_ink[0] else "image"
+    labelled = survey.audited & (survey.facts.labels != NONE)
     notes = []
     if lacking := int((labelled & np.isnan(guesses.given)).sum()):
         notes.append(f"The labels of {counted(lacking, noun)} were not judged: too few other writers have their class.")
-    alone = labelled & ~np.isnan(guesses.given) & ((found.facts.writers == NONE) | (not guesses.by_writer))
-    if alone.any():
+    dealt_singly = labelled & ~np.isnan(guesses.given)
+    if guesses.by_writer:
+        dealt_singly &= survey.facts.writers == NONE
+    if count := int(dealt_singly.sum()):
         notes.append(
-            f"The labels of {counted(int(alone.sum()), noun)} were judged by folds of samples, for want of writers. "
+            f"The labels of {counted(count, noun)} were judged by folds of samples, for want of writers. "
             "A mistake that one writer always makes can go unseen."
         )
     return notes
 
 
-def _whole(database: Database, found: Survey, guesses: FoldGuesses) -> list[Finding]:
-    """The findings about whole sessions, writers, pages and files."""
-    with database.read() as connection:
-        return WholeFaults(found, guesses, partial(source_path, connection)).findings()
-
-
-def _leaks(database: Database, audited: SampleColumns, found: Sequence[Finding], names: Names) -> list[Finding]:
-    """The leaks among the `audited` samples, in each split that is not a release's. `found` has their duplicates."""
-    copies = [finding for finding in found if finding.check == "duplicate"]
-    findings = []
-    with database.read() as connection:
-        for name in split_names(connection):
-            split_id = split_row(connection, name).id
-            if release_of_split(connection, split_id):
-                continue  # nothing could mend that
-            members = members_of(connection, split_id)
-            findings += leaks(name, members.subset(np.isin(members.ids, audited.ids)), copies, names)
-    return findings
+def _worst_first(finding: Finding) -> tuple[float, int]:
+    return -finding.score, finding.ids[0]
 
 
 def _store(
-    database: Database, chosen: Filter, checks: Sequence[str], found: Sequence[Finding], audited: SampleColumns
+    database: Database, chosen: Filter, checks: Sequence[str], raised: Sequence[Finding], audited: SampleColumns
 ) -> None:
     """Replace the chosen samples' findings for these `checks`, and record each sample as the audit saw it."""
-    audited = audited.subset(np.isin(audited.ids, [i for finding in found for i in finding.ids]))
-    doubted = np.where(audited.checked, 0, audited.reviews)
-    columns = zip(audited.ids.tolist(), audited.labels.tolist(), audited.y_down.tolist(), doubted.tolist(), strict=True)
-    seen = {
-        sample_id: findings.Audited(None if label == NONE else label, {0: "up", 1: "down"}.get(down), reviews)
-        for sample_id, label, down, reviews in columns
-    }
+    seen = _as_seen(audited, raised)
     with database.write("an audit") as connection:
         former = CLASSES.former_names(connection)
-        labels = {label for finding in found for label in (finding.suggested, *dict(finding.best)) if label is not None}
-        class_ids = {
-            label: CLASSES.ensure(connection, label if CLASSES.row(connection, label) else former[label])
-            for label in labels
-        }
-        findings.replace_findings(connection, checks, listing.ids_query(Filter(chosen.matches)), found, seen, class_ids)
+        class_ids = {}
+        for label in _labels_named(raised):
+            present_name = label if CLASSES.row(connection, label) else former[label]
+            class_ids[label] = CLASSES.ensure(connection, present_name)
+        chosen_ids = listing.ids_query(Filter(chosen.matches))
+        findings.replace_findings(connection, checks, chosen_ids, raised, seen, class_ids)
+
+
+def _as_seen(audited: SampleColumns, raised: Sequence[Finding]) -> dict[int, findings.Audited]:
+    """The label, y axis and number of reviews that the audit saw, by the id of each sample with a finding."""
+    flagged = audited.subset(np.isin(audited.ids, [sample_id for finding in raised for sample_id in finding.ids]))
+    doubted = np.where(flagged.checked, 0, flagged.reviews)
+    columns = zip(flagged.ids.tolist(), flagged.labels.tolist(), flagged.y_down.tolist(), doubted.tolist(), strict=True)
+    return {
+        sample_id: findings.Audited(None if label == NONE else label, _Y_AXES.get(y_down), reviews)
+        for sample_id, label, y_down, reviews in columns
+    }
+
+
+def _labels_named(raised: Sequence[Finding]) -> set[str]:
+    """The labels that the findings suggest, or list among the likeliest."""
+    labels = set()
+    for finding in raised:
+        if finding.suggested is not None:
+            labels.add(finding.suggested)
+        for label, _ in finding.best:
+            labels.add(label)
+    return labels

@@ -9,7 +9,7 @@ from inkdb.corpus.query.columns import NONE, SampleColumns
 from inkdb.corpus.review.shift import Along, Sequences
 from inkdb.records import Floats, Integers
 
-STEPS = (1, -1, 2, -2, 3, -3)
+STEPS = (1, -1, 2, -2, 3, -3)  # the shifts that are tried, in places
 CHANCE = 0.25  # of the stretch: less agreement than this is no evidence, however little is usual
 LEAST_GAIN = 5  # samples that a shift must put right, beyond those that it puts wrong
 LEAST_AGREEMENT = 0.6  # of the stretch, once shifted
@@ -20,7 +20,11 @@ LEAST_LEAD = 0.25  # in gain, for a shift to replace one that was tried before i
 
 @dataclass(frozen=True)
 class Slip:
-    """`start` and `stop` bound the stretch within the group. `gain` is in samples."""
+    """A shift of labels that puts a stretch of a group right. `by`, `along` and `wrap` are as for `inkdb shift`.
+
+    `start` and `stop` bound the stretch within the group. `gain` is in samples, and `agreement` is the share of the
+    stretch whose new label is the best guess.
+    """
 
     gain: float
     start: int
@@ -41,21 +45,21 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
         return None
     ways: tuple[Along, ...] = ("order",) if (facts.pages == NONE).any() else ("order", "row", "column")
     sequences = {along: Sequences(facts, along) for along in ways}
-    found = None
+    slip = None
     for by, along, wrap in product(STEPS, ways, (False, True)):
         source = sequences[along].donors(by, wrap)
         shifted = _support(best, facts.labels[source])
         # A sample with no label to take is held, which is better than a wrong label and worse than a right one.
         gains = np.where(source == NONE, HELD_SUPPORT, shifted) - given
-        gain_needed = max(LEAST_GAIN, found.gain + LEAST_LEAD if found else 0)
+        gain_needed = max(LEAST_GAIN, slip.gain + LEAST_LEAD if slip else 0)
         if gains[gains > 0].sum() < gain_needed:
             continue
         start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
         gain = float(gains[start:stop].sum())
         agreement = float(shifted[start:stop].sum() / max(stop - start, 1))
         if gain >= gain_needed and agreement >= max(LEAST_AGREEMENT * usual, CHANCE):
-            found = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
-    return found
+            slip = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
+    return slip
 
 
 def _support(best: Integers, labels: Integers) -> Floats:
@@ -65,7 +69,10 @@ def _support(best: Integers, labels: Integers) -> Floats:
 
 
 def _best_stretch(gains: Floats) -> tuple[int, int]:
-    """The run with the largest sum. An end that speaks for neither side is taken in, since slips last."""
+    """The start and stop of the run with the largest sum.
+
+    It is extended to either end of the group where that loses less than one sample's gain, since slips last.
+    """
     totals = np.r_[0, np.cumsum(gains)]
     stop = int((totals - np.minimum.accumulate(totals)).argmax())
     start = int(totals[: stop + 1].argmin())

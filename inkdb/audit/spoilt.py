@@ -14,14 +14,18 @@ from inkdb.imaging.isolated import normalize_picture
 from inkdb.recognition.boxes import groups_of
 from inkdb.records import Floats, Glyph, Integers, Pixels
 
-LEAST_CLASS, MOST_COMPARED = 8, 200  # samples of a class
+LEAST_CLASS = 8  # samples of a class
+MOST_COMPARED = 200
 NEAREST = 3  # of them, whose mean likeness counts
 # A shortfall is how much less like its class a sample is than the class's samples usually are.
-MARKED_SHORTFALL, MARKED_CONFIDENCE = 0.3, 0.25  # for a sample that the encoder also calls spoilt
-STRAY_SHORTFALL, STRAY_GAIN = 0.16, 0.16  # for a stray mark, and the likeness that the sample must gain without it
+MARKED_SHORTFALL = 0.3  # for a sample that the encoder also calls spoilt
+MARKED_CONFIDENCE = 0.25  # with which it must call it so
+STRAY_SHORTFALL = 0.16  # for a stray mark
+STRAY_GAIN = 0.16  # the likeness that the sample must gain without the mark
 MENDED_SHORTFALL = 0.15  # that may be left then
-LEAST_PIECE, MOST_PIECE = 0.03, 0.7  # of the ink, for a piece that may be a stray mark
-INK_LEVEL = 60
+LEAST_PIECE = 0.03  # of the ink, for a piece that may be a stray mark
+MOST_PIECE = 0.7
+INK_LEVEL = 60  # of 255: a pixel above this is ink
 
 _MARKS = {
     Kind.STRUCK_OUT: ("struck-out", "perhaps struck out"),
@@ -45,58 +49,64 @@ class _ClassShapes:
         self._usual = float(np.median(self._likeness(embeddings, rows)))
 
     def shortfalls(self, embeddings: Floats, rows: Integers) -> Floats:
-        """No sample is compared with its own row."""
+        """How much less like the class each embedding is than usual. `rows` are their samples, which do not count."""
         return self._usual - self._likeness(embeddings, rows)
 
     def _likeness(self, embeddings: Floats, rows: Integers) -> Floats:
+        """Each embedding's mean cosine to the `NEAREST` of the class, other than its own row."""
         between = np.where(rows[:, None] == self._rows, -1, embeddings @ self._embeddings.T)
         likeness: Floats = np.sort(between, axis=1)[:, -NEAREST:].mean(axis=1)
         return likeness
 
 
-def spoilt(found: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spoilt]:
+def spoilt(survey: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spoilt]:
     """Those of the rows that are spoilt. They must be pictures, and are only judged in a class of some size."""
-    labels = found.facts.labels
+    labels = survey.facts.labels
     rows = rows[labels[rows] != NONE]
-    compared = _compared_rows(found, set(labels[rows].tolist()))
+    compared = _compared_rows(survey, set(labels[rows].tolist()))
     rows = rows[np.isin(labels[rows], list(compared))]
-    encodings.of(np.concatenate([rows, *compared.values()]))
+    encodings.of(np.concatenate([rows, *compared.values()]))  # all at once, in full blocks
     for group in groups_of(labels[rows]):
         group_rows = rows[group]
         members = compared[int(labels[group_rows[0]])]
         shapes = _ClassShapes(members, encodings.of(members).embeddings)
         embeddings, kinds = encodings.of(group_rows)
-        shortfalls = shapes.shortfalls(embeddings, found.originals[group_rows])
+        shortfalls = shapes.shortfalls(embeddings, survey.originals[group_rows])
         for at in np.flatnonzero(shortfalls >= STRAY_SHORTFALL):
             row = int(group_rows[at])
-            if _has_stray_mark(found, row, shapes, shortfalls[at]):
+            if _has_stray_mark(survey, row, shapes, shortfalls[at]):
                 yield Spoilt(row, "stray-mark", "has a stray mark: without it, it looks like its class")
             elif shortfalls[at] >= MARKED_SHORTFALL and kinds[at, list(_MARKS)].sum() >= MARKED_CONFIDENCE:
                 kind, message = _MARKS[max(_MARKS, key=kinds[at].__getitem__)]
                 yield Spoilt(row, kind, f"{message}: it is unlike its class")
 
 
-def _compared_rows(found: Survey, classes: set[int]) -> dict[int, Integers]:
+def _compared_rows(survey: Survey, classes: set[int]) -> dict[int, Integers]:
     """For each of the classes that is large enough, the rows that stand for it."""
     compared = {}
-    for rows in groups_of(found.facts.labels):
-        label = int(found.facts.labels[rows[0]])
-        if label in classes and len(members := np.unique(found.originals[rows])) >= LEAST_CLASS:
+    for rows in groups_of(survey.facts.labels):
+        label = int(survey.facts.labels[rows[0]])
+        if label not in classes:
+            continue
+        members = np.unique(survey.originals[rows])
+        if len(members) >= LEAST_CLASS:
             compared[label] = np.random.default_rng(0).permutation(members)[:MOST_COMPARED]
     return compared
 
 
-def _has_stray_mark(found: Survey, row: int, shapes: _ClassShapes, shortfall: float) -> bool:
+def _has_stray_mark(survey: Survey, row: int, shapes: _ClassShapes, shortfall: float) -> bool:
     """True if removing one piece of ink makes the sample in `row` much more like its class.
 
     `shortfall` is how unlike its class it is with all of its ink.
     """
-    (glyph,) = found.load(np.array([row]))
+    (glyph,) = survey.load(np.array([row]))
     assert isinstance(glyph, Glyph)
-    if not (rests := list(_without_each_piece(glyph.image))):
+    rests = list(_without_each_piece(glyph.image))
+    if not rests:
         return False
-    left = shapes.shortfalls(encode(np.stack(rests)).embeddings, np.full(len(rests), found.originals[row])).min()
-    return bool(left <= min(MENDED_SHORTFALL, shortfall - STRAY_GAIN))
+    embeddings = encode(np.stack(rests)).embeddings
+    least_shortfall = shapes.shortfalls(embeddings, np.full(len(rests), survey.originals[row])).min()
+    return bool(least_shortfall <= min(MENDED_SHORTFALL, shortfall - STRAY_GAIN))
 
 
 def _without_each_piece(image: Pixels) -> Iterator[Pixels]:
@@ -106,4 +116,5 @@ def _without_each_piece(image: Pixels) -> Iterator[Pixels]:
     for piece in range(1, count):
         if LEAST_PIECE <= sizes[piece] / sizes[1:].sum() <= MOST_PIECE:
             with_rim = cv2.dilate((pieces == piece).view(np.uint8), np.ones((3, 3), np.uint8))
-            yield normalize_picture(255 - np.where(with_rim, 0, image).astype(np.uint8))[0]
+            rest, _ = normalize_picture(255 - np.where(with_rim, 0, image).astype(np.uint8))
+            yield rest

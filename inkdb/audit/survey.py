@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,9 @@ from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Progress
 
 BLOCK = 500  # samples
 BLOCKS_A_ROUND = 24
-DIMS = 160
-COARSE_DIMS = 40
+DIMS = 160  # of the vectors
+COARSE_DIMS = 40  # of the poses
+UPRIGHT, UPSIDE_DOWN = range(2)  # the poses
 SPARE_DIMS = 6  # beside the vectors, for size and place: to add those later would copy them all
 MOST_IN_SINGLE = 250_000  # samples: the vectors of more are kept in half precision
 MOST_FITTED = 6000  # samples that the axes are found from
@@ -37,6 +38,8 @@ MOST_FITTED = 6000  # samples that the axes are found from
 
 @dataclass(frozen=True, eq=False)
 class Names:
+    """The name of each class, writer and session, by its id."""
+
     classes: Mapping[int, str]
     writers: Mapping[int, str]
     sessions: Mapping[int, str]
@@ -44,29 +47,22 @@ class Names:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Samples of one kind. `audited` marks those that findings are about; the others are only evidence.
-
-    `vectors` are the features of `auto`, reduced. Samples with the same strokes or pixels share their `originals`: the
-    index of the first of them. `augmented` has the rows of each picture and its augmented copies.
-
-    For ink, `poses` has coarser vectors, as it is and upside down; their last value is the
-    length of what the reduction lost. `starts` is how far below its middle each trace begins, as a share of its size.
-    `load` reads some rows' samples, and `reduce` gives the vectors of any.
-    """
+    """What the checks know of the samples of one kind. The arrays have a row for each sample."""
 
     facts: SampleColumns
     names: Names
-    audited: Mask
-    vectors: Floats
+    audited: Mask  # the samples that findings may be about: the others are only evidence
+    vectors: Floats  # the features of `auto`, reduced
+    # For ink, coarser vectors for each pose. Their last value is the length of what the reduction lost.
     poses: Floats | None
-    measures: Floats
-    originals: Integers
-    augmented: list[Integers]
-    starts: Floats
+    measures: Floats  # the logarithms of the `MEASURES`
+    originals: Integers  # the row of the first sample that has the same strokes or pixels
+    augmented: list[Integers]  # for each picture that has augmented copies, its row and theirs
+    starts: Floats  # how far below its middle a trace begins, as a share of its size
     boxes: Boxes
-    load: Callable[[Integers], Sequence[Ink | Glyph]]
-    reduce: Callable[[Sequence[Ink | Glyph]], Floats]
-    wide_vectors: Floats
+    load: Callable[[Integers], Sequence[Ink | Glyph]]  # reads the samples of some rows
+    reduce: Callable[[Sequence[Ink | Glyph]], Floats]  # gives the vectors of any samples
+    wide_vectors: Floats  # the array that `vectors` is a view of, with `SPARE_DIMS` more columns
 
     def widened(self, columns: Floats) -> Floats:
         """`vectors` with up to `SPARE_DIMS` more columns. They share their memory, so a later call overwrites these."""
@@ -75,7 +71,7 @@ class Survey:
         return widened
 
 
-def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
+def take_survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
     """Read samples of one kind block by block, and keep their reduced features, measures and fingerprints.
 
     `audited` marks those that findings may be about.
@@ -96,52 +92,73 @@ def survey(database: Database, facts: SampleColumns, names: Names, audited: Mask
     wide_vectors = np.empty((len(facts), axes.axes_.shape[1] + SPARE_DIMS), precision)
     vectors = wide_vectors[:, :-SPARE_DIMS]
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
-    measures, fingerprints = np.empty((len(facts), len(MEASURES)), np.float32), np.empty(len(facts), "V16")
-    starts, boxes = np.zeros(len(facts), np.float32), np.empty((len(facts), 3))
+    measures = np.empty((len(facts), len(MEASURES)), np.float32)
+    fingerprints = np.empty(len(facts), "V16")
+    starts = np.zeros(len(facts), np.float32)
+    boxes = np.empty((len(facts), 3))
+    all_are_fitted = len(fitted_ids) == len(facts)
     with ThreadPoolExecutor(how_many(None)) as threads:
         # Products wait for a whole round, since their own threads would take the cores from these.
-        for begins in chunks(range(0, len(facts), BLOCK), BLOCKS_A_ROUND):
-            spans = [slice(first, first + BLOCK) for first in begins]
-            known = (fitted[first // BLOCK] if len(fitted_ids) == len(facts) else None for first in begins)
-            done = list(threads.map(partial(_of_batch, features), (loaded(facts.ids[span]) for span in spans), known))
-            for block, (plain, *rest) in zip(spans, done, strict=True):
-                measures[block], fingerprints[block], boxes[block] = rest
-                vectors[block] = axes.transform(plain)
+        for first_rows in chunks(range(0, len(facts), BLOCK), BLOCKS_A_ROUND):
+            spans = [slice(first, first + BLOCK) for first in first_rows]
+            batches = (loaded(facts.ids[span]) for span in spans)
+            known_features = (fitted[first // BLOCK] if all_are_fitted else None for first in first_rows)
+            summaries = list(threads.map(partial(_summarize, features), batches, known_features))
+            for span, summary in zip(spans, summaries, strict=True):
+                measures[span] = summary.measures
+                fingerprints[span] = summary.fingerprints
+                boxes[span] = summary.boxes
+                vectors[span] = axes.transform(summary.features)
                 if poses is not None and isinstance(features, InkDirections):
-                    poses[:, block] = [_with_residue(coarse, pose) for pose in (plain, features.upside_down(plain))]
-                    starts[block] = features.start_heights(plain)
+                    poses[UPRIGHT, span] = _with_residue(coarse, summary.features)
+                    poses[UPSIDE_DOWN, span] = _with_residue(coarse, features.upside_down(summary.features))
+                    starts[span] = features.start_heights(summary.features)
             progress("Reading samples", min(spans[-1].stop, len(facts)), len(facts))
-    _, firsts, numbers = np.unique(fingerprints, return_index=True, return_inverse=True)
     return Survey(
-        facts,
-        names,
-        audited,
-        vectors,
-        poses,
-        measures,
-        firsts[numbers],
-        _augmented(database, facts),
-        starts,
-        boxes_of(database, facts, boxes),
-        lambda rows: loaded(facts.ids[rows]),
-        lambda data: axes.transform(features.transform(data)),
-        wide_vectors,
+        facts=facts,
+        names=names,
+        audited=audited,
+        vectors=vectors,
+        poses=poses,
+        measures=measures,
+        originals=_originals(fingerprints),
+        augmented=_augmented(database, facts),
+        starts=starts,
+        boxes=boxes_of(database, facts, boxes),
+        load=lambda rows: loaded(facts.ids[rows]),
+        reduce=lambda samples: axes.transform(features.transform(samples)),
+        wide_vectors=wide_vectors,
     )
 
 
+def _originals(fingerprints: np.ndarray) -> Integers:
+    """For each row, the first row that has the same fingerprint."""
+    _, firsts, numbers = np.unique(fingerprints, return_index=True, return_inverse=True)
+    originals: Integers = firsts[numbers]
+    return originals
+
+
 def _augmented(database: Database, facts: SampleColumns) -> list[Integers]:
+    """For each picture that has augmented copies, its row and theirs."""
     order = np.argsort(facts.ids)
     with database.read() as connection:
         return [order[group] for group in augmented_among(connection, None, facts.ids[order])]
 
 
-def _of_batch(features: Features, batch: Batch, plain: Floats | None) -> tuple[Any, ...]:
-    """A batch's features, measures, fingerprints and boxes. `plain` has the features if they are known already.
+class _BatchSummary(NamedTuple):
+    features: Floats
+    measures: Floats
+    fingerprints: list[bytes]
+    boxes: Floats
+
+
+def _summarize(features: Features, batch: Batch, known_features: Floats | None) -> _BatchSummary:
+    """What the survey needs of a batch. Its features are computed unless they are known already.
 
     numpy and OpenCV do most of this, so threads share it out.
     """
-    plain = features.transform(batch) if plain is None else plain
-    return plain, measured(batch), _fingerprints(batch), measure_boxes(batch)
+    batch_features = features.transform(batch) if known_features is None else known_features
+    return _BatchSummary(batch_features, measured(batch), _fingerprints(batch), measure_boxes(batch))
 
 
 def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
@@ -152,13 +169,15 @@ def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
 
 
 def _fingerprints(batch: Batch) -> list[bytes]:
-    """Of the pixels, or of the strokes alone: a copy may have lost its times or its pen-up points."""
+    """A hash of each sample's pixels, or of its strokes alone: a copy may have lost its times or pen-up points."""
     if not all(are_ink(batch)):
         return [digest_of(glyph) for glyph in batch]
     strokes = batch.strokes
-    points, lengths = (strokes.points + 0.0).data, strokes.lengths.data
-    spans = (pairwise([0, *np.cumsum(amounts).tolist()]) for amounts in (strokes.counts, strokes.sizes))
+    points = (strokes.points + 0.0).data  # adding 0 turns -0.0, which has other bytes, into 0.0
+    lengths = strokes.lengths.data
+    stroke_spans = pairwise([0, *np.cumsum(strokes.counts).tolist()])
+    point_spans = pairwise([0, *np.cumsum(strokes.sizes).tolist()])
     return [
         hashlib.sha256(b"|".join((lengths[first:last], points[start:end]))).digest()[:16]
-        for (first, last), (start, end) in zip(*spans, strict=True)
+        for (first, last), (start, end) in zip(stroke_spans, point_spans, strict=True)
     ]

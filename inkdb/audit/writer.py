@@ -9,19 +9,25 @@ import numpy as np
 from inkdb.audit.guesses import FoldGuesses
 from inkdb.audit.likeness import Means
 from inkdb.audit.slips import find_slip
-from inkdb.audit.survey import Survey
+from inkdb.audit.survey import UPRIGHT, UPSIDE_DOWN, Survey
 from inkdb.corpus.query.columns import NONE
 from inkdb.corpus.query.syntax import quote
 from inkdb.recognition.boxes import groups_of
 from inkdb.records import Finding, Integers
 from inkdb.text.names import some
 
-LEAST_SAMPLES = 8
+LEAST_SAMPLES = 8  # of a group
 LEAST_CLASSES = 3  # for a flip: one letter may just be written from the bottom up
 FLIP_SHARE = 0.7  # of the samples, that are nearer their class when turned
 FLIP_GAIN = 0.25  # in the share that is nearest to its own class
 LARGE = 0.25  # of the corpus
+HALF = 0.5
+CLEAR_START = 0.05  # of a trace's size: a mean start this far from the middle shows which way up a group is
 ASTRAY = 0.3  # of the usual agreement with the labels
+LEAST_USUAL = 0.4  # agreement with the labels: a model with less is too weak to accuse anyone
+USUAL_STRIDE = 7  # rows from one sample to the next, of those that the class means' usual agreement is taken from
+ONE_MISTAKE = 0.8  # of a group with one label, that must look like one other class for that to be suggested
+BASE_SCORE = 2  # above any one label's, since mending a group settles many of those
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,55 +39,64 @@ class _Group:
 
 
 class WholeFaults:
-    """Larger groups are judged first, and a sample is blamed only once."""
+    """Finds the groups of samples that are wrong as a whole. `path_of` gives a source's path from its id.
 
-    def __init__(self, found: Survey, guesses: FoldGuesses, path_of: Callable[[int], str]) -> None:
-        self._found = found
+    Larger groups are judged first, and a sample is blamed only once.
+    """
+
+    def __init__(self, survey: Survey, guesses: FoldGuesses, path_of: Callable[[int], str]) -> None:
+        self._survey = survey
         self._guesses = guesses
         self._path_of = path_of
-        self._means = Means(found)
-        self._judged = found.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
-        self._right = guesses.best[:, 0] == found.facts.labels
+        self._means = Means(survey)
+        self._judged = survey.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
+        self._right = guesses.best[:, 0] == survey.facts.labels
         self._usual = float(self._right[self._judged].mean()) if self._judged.any() else 0.0
-        self._open = found.audited & (found.facts.labels != NONE)
+        self._unblamed = survey.audited & (survey.facts.labels != NONE)
 
     def findings(self) -> list[Finding]:
-        """A finding for each group that is upside down, has shifted labels, or is unlike its labels.
-
-        A group is judged only if at least half of it is neither checked by a person nor blamed already.
-        """
-        found = []
+        """A finding for each group that is upside down, has shifted labels, or is unlike its labels."""
+        findings = []
         for judge, nouns in (
             (self._flipped, ("session", "writer", "file")),
             (self._slipped, ("page", "file", "writer")),
             (self._unlike, ("session", "writer", "page", "file")),
         ):
-            for group in (group for noun in nouns for group in self._groups(noun)):
-                unchecked = (self._found.facts.checked[group.rows] == 0) & self._open[group.rows]
-                if unchecked.sum() >= max(LEAST_SAMPLES, len(group.rows) / 2) and (finding := judge(group)):
-                    self._means.forget(group.rows[self._open[group.rows]])
-                    self._open[group.rows] = False
-                    found.append(finding)
-        return found
+            for noun in nouns:
+                for group in self._groups(noun):
+                    finding = judge(group) if self._is_open_to_doubt(group) else None
+                    if finding:
+                        self._blame(group)
+                        findings.append(finding)
+        return findings
+
+    def _is_open_to_doubt(self, group: _Group) -> bool:
+        """True if enough of the group is neither checked by a person nor blamed already."""
+        is_open = (self._survey.facts.checked[group.rows] == 0) & self._unblamed[group.rows]
+        return bool(is_open.sum() >= max(LEAST_SAMPLES, len(group.rows) / 2))
+
+    def _blame(self, group: _Group) -> None:
+        """Leave the group's samples out of the class means, and out of later groups."""
+        self._means.forget(group.rows[self._unblamed[group.rows]])
+        self._unblamed[group.rows] = False
 
     def _groups(self, noun: str) -> Iterator[_Group]:
         """The sessions, writers, pages or files (as `noun` says) that have enough samples not yet blamed.
 
         A writer is a separate group in each session. A file's group has only samples that are on no page.
         """
-        facts = self._found.facts
-        rows = np.flatnonzero(self._open)
-        if noun == "writer":
-            rows = rows[facts.writers[rows] != NONE]
-        elif noun == "page":
-            rows = rows[facts.pages[rows] != NONE]
-        elif noun == "file":
-            rows = rows[facts.pages[rows] == NONE]
+        facts = self._survey.facts
+        rows = np.flatnonzero(self._unblamed)
         if noun == "session":
             keys = [facts.sessions]
         elif noun == "writer":
+            rows = rows[facts.writers[rows] != NONE]
             keys = [facts.sessions, facts.writers]
+        elif noun == "page":
+            rows = rows[facts.pages[rows] != NONE]
+            keys = [facts.sources, facts.pages]
         else:
+            rows = rows[facts.pages[rows] == NONE]
             keys = [facts.sources, facts.pages]
         for group in groups_of(*(key[rows] for key in keys)):
             if len(group) >= LEAST_SAMPLES:
@@ -89,8 +104,8 @@ class WholeFaults:
 
     def _terms(self, group: _Group) -> dict[str, str]:
         """The fields and values that select the group. The first is its name."""
-        facts = self._found.facts
-        names = self._found.names
+        facts = self._survey.facts
+        names = self._survey.names
         first = group.rows[0]
         if group.noun == "session":
             return {"session": names.sessions[facts.sessions[first]]}
@@ -107,46 +122,51 @@ class WholeFaults:
 
     def _flipped(self, group: _Group) -> Finding | None:
         """A finding if the group's traces match their labels clearly better upside down, or else None."""
-        poses = self._found.poses
-        if (
-            poses is None
-            or (likeness := self._means.compare(group.rows)) is None
-            or len(set(likeness.given.tolist())) < LEAST_CLASSES
-        ):
+        if self._survey.poses is None:
             return None
-        nearer = float((likeness.distances[1] < likeness.distances[0]).mean())
-        if (
-            nearer < FLIP_SHARE
-            or likeness.agreement(1) < likeness.agreement() + FLIP_GAIN
-            or not self._is_to_blame(group, True)
-        ):
+        likeness = self._means.compare(group.rows)
+        if likeness is None or len(set(likeness.given.tolist())) < LEAST_CLASSES:
             return None
-        upright, turned = likeness.agreement(), likeness.agreement(1)
+        nearer = float((likeness.distances[UPSIDE_DOWN] < likeness.distances[UPRIGHT]).mean())
+        upright = likeness.agreement(UPRIGHT)
+        turned = likeness.agreement(UPSIDE_DOWN)
+        if nearer < FLIP_SHARE or turned < upright + FLIP_GAIN or not self._is_to_blame(group, flipped=True):
+            return None
         message = f"is upside down: {upright:.0%} of it matches its labels, and {turned:.0%} when turned"
         if self._share(group) > LARGE:
             message += ". It is much of the corpus, so look first: it may be the rest that is"
         return self._finding(group, "flipped", nearer, message, ("flip", *self._query(group)))
 
     def _share(self, group: _Group) -> float:
-        return float(len(group.rows) / (self._found.facts.labels != NONE).sum())
+        """The group's share of the labelled samples."""
+        return float(len(group.rows) / (self._survey.facts.labels != NONE).sum())
 
-    def _is_to_blame(self, group: _Group, flipped: bool) -> bool:
-        """Two halves of a corpus that disagree accuse each other. The one whose strokes start low is flipped."""
+    def _is_to_blame(self, group: _Group, *, flipped: bool) -> bool:
+        """True if the group is at fault, and not the rest: two parts of a corpus that disagree accuse each other.
+
+        The smaller part is blamed, or of two halves the later. But a large part is `flipped` if its strokes start low.
+        """
         share = self._share(group)
-        if flipped and share > LARGE and abs(start := float(self._found.starts[group.rows].mean())) > 0.05:
-            return start > 0
-        return bool(share < 0.5 or (share == 0.5 and group.rows[0] > 0))
+        if flipped and share > LARGE:
+            start = float(self._survey.starts[group.rows].mean())
+            if abs(start) > CLEAR_START:
+                return start > 0
+        if share == HALF:
+            return bool(group.rows[0] > 0)
+        return share < HALF
 
     def _slipped(self, group: _Group) -> Finding | None:
         """A finding if the group's labels, or a run of them, match better when moved along, or else None."""
-        facts = self._found.facts.subset(group.rows)
+        facts = self._survey.facts.subset(group.rows)
         if group.noun == "writer" and (facts.pages != NONE).any():
             return None
-        if (slip := find_slip(facts, self._guesses.best[group.rows], self._usual)) is None:
+        slip = find_slip(facts, self._guesses.best[group.rows], self._usual)
+        if slip is None:
             return None
         rows = group.rows[slip.start : slip.stop]
         terms = self._query(group)
-        if is_partial := len(rows) < len(group.rows):
+        is_partial = len(rows) < len(group.rows)
+        if is_partial:
             terms.append(f"id={facts.ids[slip.start]}..{facts.ids[slip.stop - 1]}")
         options = [f"--by={slip.by}"]
         if slip.along != "order":
@@ -161,35 +181,49 @@ class WholeFaults:
         )
         shifted = _Group(group.noun, rows)
         # `shift` leaves the labels that a person gave, so it cannot mend those that were given in bulk.
-        can_shift = (self._found.facts.reviews[rows] == 0).mean() >= 0.5
+        can_shift = (self._survey.facts.reviews[rows] == 0).mean() >= HALF
         mend = ("shift", *terms, *options) if can_shift else ("review", *terms)
         return self._finding(shifted, "shifted", slip.agreement, message, mend)
 
     def _unlike(self, group: _Group) -> Finding | None:
-        """Wrong in some other way, such as by a wrong label map, another layout, or a page scanned upside down."""
-        rows = group.rows[self._judged[group.rows]]
-        given, seen, usual = self._found.facts.labels[rows], self._guesses.best[rows, 0], self._usual
+        """A finding if far fewer of the group's samples look like their labels than is usual, or else None.
+
+        The cause may be a wrong label map, another layout, or a page scanned upside down.
+        """
         if group.noun == "session":
-            if (like := self._means.compare(group.rows)) is None or not self._is_to_blame(group, False):
+            likeness = self._means.compare(group.rows)
+            if likeness is None or not self._is_to_blame(group, flipped=False):
                 return None
-            everyone = self._means.compare(np.flatnonzero(self._open)[::7])
-            given, seen, usual = like.given, like.nearest[0], everyone.agreement() if everyone else 0.0
-        if usual < 0.4:  # the model itself is too weak to accuse anyone
+            given = likeness.given
+            seen = likeness.nearest[UPRIGHT]
+            everyone = self._means.compare(np.flatnonzero(self._unblamed)[::USUAL_STRIDE])
+            usual = everyone.agreement() if everyone else 0.0
+        else:
+            rows = group.rows[self._judged[group.rows]]
+            given = self._survey.facts.labels[rows]
+            seen = self._guesses.best[rows, 0]
+            usual = self._usual
+        if usual < LEAST_USUAL or len(given) < LEAST_SAMPLES:
             return None
-        if len(given) < LEAST_SAMPLES or (agreement := float((given == seen).mean())) >= ASTRAY * usual:
+        agreement = float((given == seen).mean())
+        if agreement >= ASTRAY * usual:
             return None
-        names = self._found.names.classes
-        pairs = Counter((names[a], names[b]) for a, b in zip(given.tolist(), seen.tolist(), strict=True) if a != b)
-        (label, other), count = pairs.most_common(1)[0]
-        examples = some([f"{a} looks like {b}" for (a, b), _ in pairs.most_common(2)])
+        return self._unlike_finding(group, given, seen, agreement)
+
+    def _unlike_finding(self, group: _Group, given: Integers, seen: Integers, agreement: float) -> Finding:
+        """The finding for a group whose samples have the labels `given`, and look like the classes `seen`."""
+        names = self._survey.names.classes
+        pairs = zip(given.tolist(), seen.tolist(), strict=True)
+        mistakes = Counter((names[label], names[guess]) for label, guess in pairs if label != guess)
+        examples = some([f"{label} looks like {guess}" for (label, guess), _ in mistakes.most_common(2)])
         message = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
-        if count >= 0.8 * len(given) and len(set(given.tolist())) == 1:
+        review = ("review", *self._query(group))
+        (label, guess), count = mistakes.most_common(1)[0]
+        if count >= ONE_MISTAKE * len(given) and len(set(given.tolist())) == 1:
             # Only a person can tell a wrong label from one writer's own form of a letter, such as a cursive r.
-            found = self._finding(
-                group, "unlike", 1 - agreement, message, ("review", *self._query(group), f"class={quote(label)}")
-            )
-            return replace(found, facts={**found.facts, "class": label, "suggested": other})
-        return self._finding(group, "unlike", 0.5 - agreement / 2, message, ("review", *self._query(group)))
+            finding = self._finding(group, "unlike", 1 - agreement, message, (*review, f"class={quote(label)}"))
+            return replace(finding, facts={**finding.facts, "class": label, "suggested": guess})
+        return self._finding(group, "unlike", 0.5 - agreement / 2, message, review)
 
     def _finding(self, group: _Group, fault: str, share: float, message: str, mend: tuple[str, ...]) -> Finding:
         """The finding that `group` has this `fault`.
@@ -197,7 +231,7 @@ class WholeFaults:
         `share`, from 0 to 1, ranks it. `message` follows the group's name, and `mend` is the command to suggest.
         """
         terms = self._terms(group)
-        ids = tuple(self._found.facts.ids[group.rows].tolist())
+        ids = tuple(self._survey.facts.ids[group.rows].tolist())
         name = next(iter(terms.values()))
         if terms.get("page", "0") != "0":
             name += f" (page {terms['page']})"
@@ -205,11 +239,11 @@ class WholeFaults:
             name += f" in the session {terms['session']}"
         facts: dict[str, object] = {"fault": fault, "scope": group.noun, **terms}
         for key, numbers, names in (
-            ("writer", self._found.facts.writers, self._found.names.writers),
-            ("session", self._found.facts.sessions, self._found.names.sessions),
+            ("writer", self._survey.facts.writers, self._survey.names.writers),
+            ("session", self._survey.facts.sessions, self._survey.names.sessions),
         ):
-            facts[key] = None if np.ptp(numbers[group.rows]) else names.get(numbers[group.rows[0]])
+            are_several = np.ptp(numbers[group.rows]) > 0
+            facts[key] = None if are_several else names.get(numbers[group.rows[0]])
         if "page" in terms:
             facts["page"] = int(terms["page"])
-        # Above any one label, since mending this settles many of those.
-        return Finding("writer", 2 + share, ids, f"the {group.noun} {name} {message}", facts, mend=mend)
+        return Finding("writer", BASE_SCORE + share, ids, f"the {group.noun} {name} {message}", facts, mend=mend)

@@ -11,6 +11,7 @@ from inkdb.records import Integers, Mask
 
 LONGEST_REPEAT = 3  # samples that repeat one prompt
 LEAST_STEPS = 5  # from one sample of a writer to the next, for a file to show an order
+ROUNDING = 1e-9  # a share must pass its limit by more than this
 RECORDED_FORMATS = (PEN_PAGE, "unipen", "inkml")  # which a tablet writes as the pen goes
 
 
@@ -23,12 +24,14 @@ def written_before(facts: SampleColumns, guessed: Integers, recordings: Collecti
     order = np.lexsort((facts.positions, facts.pages, facts.sources))
     files = numbered(facts.sources, facts.writers)
     is_step = np.diff(files[order]) == 0
-    earlier, later = order[:-1][is_step], order[1:][is_step]
+    earlier = order[:-1][is_step]
+    later = order[1:][is_step]
     is_one_run = np.bincount(files[later], minlength=files.max() + 1) == np.bincount(files) - 1
     is_recorded = np.isin(facts.sources[later], list(recordings)) & is_one_run[files[later]]
     is_recorded |= facts.pages[later] != NONE
     is_ordered = is_recorded | _are_regular(facts.labels[earlier], facts.labels[later], files[later])
-    earlier, later = earlier[is_ordered], later[is_ordered]
+    earlier = earlier[is_ordered]
+    later = later[is_ordered]
 
     before = np.full(len(facts), NONE)
     before[later] = facts.labels[earlier]
@@ -55,7 +58,7 @@ def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
         if len(steps) >= LEAST_STEPS:
             shares = np.bincount(later[steps], minlength=len(classes) + 1) / len(steps)
             by_chance = (shares[earlier[steps]] + shares[successors[earlier[steps]]]).mean()
-            regular[steps] = is_usual[steps].mean() > (1 + by_chance) / 2 + 1e-9
+            regular[steps] = is_usual[steps].mean() > (1 + by_chance) / 2 + ROUNDING
     return regular
 
 
@@ -64,6 +67,8 @@ def _usual_successors(earlier: Integers, later: Integers, classes: int) -> Integ
     changes = earlier != later
     pairs, counts = np.unique(earlier[changes] * classes + later[changes], return_counts=True)
     successors = np.full(classes, classes)
-    for pair in pairs[np.argsort(counts, kind="stable")][np.sort(counts) > 1].tolist():
-        successors[pair // classes] = pair % classes
+    order = np.argsort(counts, kind="stable")  # the commonest come last, and so overwrite the others
+    for pair in pairs[order][counts[order] > 1].tolist():
+        label, successor = divmod(pair, classes)
+        successors[label] = successor
     return successors

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,6 +13,7 @@ from inkdb.records import Floats
 from inkdb.text.lookalikes import alike_writers
 
 RESAMPLES = 1000
+INTERVAL_PERCENTILES = (2.5, 97.5)
 DOMINANT = 0.75  # share of the votes
 PUZZLING_GAP = 0.15  # between raw agreement and alpha
 
@@ -62,18 +63,38 @@ class Agreement:
 
 
 class _Units:
-    def __init__(self, units: Sequence[Sequence[str | None]]) -> None:
-        numbers: dict[str | None, int] = {}
-        cells = [(at, numbers.setdefault(label, len(numbers))) for at, unit in enumerate(units) for label in unit]
-        self.labels = list(numbers)
-        self.counts = csr_array((np.ones(len(cells)), tuple(np.array(cells).T)))
-        self.sizes = self.counts.sum(axis=1)
-        self.shares = (self.counts.multiply(self.counts).sum(axis=1) - self.sizes) / (self.sizes * (self.sizes - 1))
+    """The labels that each unit was given. A unit is Krippendorff's word for a sample with two votes or more.
 
-    def alpha(self, weights: Floats) -> float | None:
-        totals, total = weights @ self.counts, weights @ self.sizes
-        expected = (total**2 - totals @ totals) / (total - 1)
-        return float(1 - weights @ (self.sizes * (1 - self.shares)) / expected) if expected > 0 else None
+    `counts` has a row for each unit and a column for each of the `labels`. `sizes` are the units' numbers of votes, and
+    `shares` their shares of agreeing pairs of votes.
+    """
+
+    def __init__(self, units: Sequence[Sequence[str | None]]) -> None:
+        column_of: dict[str | None, int] = {}
+        rows = []
+        columns = []
+        for row, unit in enumerate(units):
+            for label in unit:
+                rows.append(row)
+                columns.append(column_of.setdefault(label, len(column_of)))
+        self.labels = list(column_of)
+        self.counts = csr_array((np.ones(len(rows)), (np.array(rows), np.array(columns))))
+        self.sizes = self.counts.sum(axis=1)
+        agreeing_pairs = self.counts.multiply(self.counts).sum(axis=1) - self.sizes
+        self.shares = agreeing_pairs / (self.sizes * (self.sizes - 1))
+
+    def agreement(self) -> float:
+        return float(self.shares.mean())
+
+    def alpha(self, weights: Floats | None = None) -> float | None:
+        """Krippendorff's alpha, or None if all votes are for one label. `weights` say how much each unit counts."""
+        if weights is None:
+            weights = np.ones(len(self.sizes))
+        by_label = weights @ self.counts
+        total = weights @ self.sizes
+        expected = (total**2 - by_label @ by_label) / (total - 1)
+        observed = weights @ (self.sizes * (1 - self.shares))
+        return float(1 - observed / expected) if expected > 0 else None
 
     def ac1(self) -> float | None:
         """Gwet's agreement coefficient."""
@@ -84,17 +105,18 @@ class _Units:
         return float((self.shares.mean() - by_chance) / (1 - by_chance))
 
     def by_class(self) -> list[ClassAgreement]:
-        """The worst first."""
+        """The agreement on each label, worst first."""
         votes = self.counts.sum(axis=0)
         agreeing = self.counts.multiply(self.counts).sum(axis=0) - votes
         shares = agreeing / ((self.sizes - 1) @ self.counts)
-        found = map(ClassAgreement, self.labels, map(int, votes), shares.tolist())
-        return sorted(found, key=lambda own: (own.agreement, own.label or ""))
+        classes = map(ClassAgreement, self.labels, map(int, votes), shares.tolist())
+        return sorted(classes, key=lambda of_class: (of_class.agreement, of_class.label or ""))
 
     def notes(self) -> list[str]:
         """Say why alpha is far below the raw agreement, if one answer is the cause."""
-        commonest = max(self.by_class(), key=lambda own: own.votes)
-        share, alpha = commonest.votes / self.sizes.sum(), self.alpha(np.ones(len(self.sizes)))
+        commonest = max(self.by_class(), key=lambda of_class: of_class.votes)
+        share = commonest.votes / self.sizes.sum()
+        alpha = self.alpha()
         if alpha is None or share < DOMINANT or self.shares.mean() - alpha < PUZZLING_GAP:
             return []
         return [
@@ -104,16 +126,22 @@ class _Units:
         ]
 
     def interval(self) -> tuple[float, float] | None:
-        """One unit more that disagrees by chance is drawn in, or a few agreeing samples would seem to prove all."""
-        random, count = np.random.default_rng(0), len(self.sizes)
-        found = []
-        for _ in range(RESAMPLES):
-            weights = random.exponential(size=count + 1)
-            if (alpha := self.alpha(weights[1:] * count / weights[1:].sum())) is not None:
-                found.append(alpha * (1 - weights[0] / weights.sum()))
-        if (observed := self.alpha(np.ones(count))) is None or count < 2:
+        """The 95% interval of alpha, from random weights on the units. None without an alpha, or for one unit.
+
+        One unit more that disagrees by chance is drawn in, or a few agreeing samples would seem to prove all.
+        """
+        count = len(self.sizes)
+        observed = self.alpha()
+        if observed is None or count < 2:
             return None
-        low, high = np.percentile(found, (2.5, 97.5)).tolist()
+        random = np.random.default_rng(0)
+        resampled = []
+        for _ in range(RESAMPLES):
+            weights = random.exponential(size=count + 1)  # the first is the added unit's
+            alpha = self.alpha(weights[1:] * count / weights[1:].sum())
+            if alpha is not None:
+                resampled.append(alpha * (1 - weights[0] / weights.sum()))
+        low, high = np.percentile(resampled, INTERVAL_PERCENTILES).tolist()
         return min(low, observed), max(high, observed)
 
 
@@ -122,32 +150,35 @@ def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
 
     `votes` are those of each sample, in the order of their voters.
     """
-    if not (shared := [sample_votes for sample_votes in votes if len(sample_votes) > 1]):
+    shared = [sample_votes for sample_votes in votes if len(sample_votes) > 1]
+    if not shared:
         return Agreement(0, None, None, None, (), ())
-    pairs = defaultdict(list)
+    labels_by_pair = defaultdict(list)
     confused = Counter[tuple[str | None, str | None]]()
-    for first, second in (pair for sample_votes in shared for pair in combinations(sample_votes, 2)):
-        pairs[first.voter, second.voter].append((first.label, second.label))
-        if first.label != second.label:
-            low, high = sorted((first.label, second.label), key=lambda label: label or "")
-            confused[low, high] += 1
+    for sample_votes in shared:
+        for first, second in combinations(sample_votes, 2):
+            labels_by_pair[first.voter, second.voter].append((first.label, second.label))
+            if first.label != second.label:
+                low, high = sorted((first.label, second.label), key=lambda label: label or "")
+                confused[low, high] += 1
     units = _Units([[vote.label for vote in sample_votes] for sample_votes in shared])
-    pair_agreements = []
-    for voters in sorted(pairs):
-        of_pair = _Units(pairs[voters])
-        count = len(of_pair.sizes)
-        pair_agreements.append(
-            PairAgreement(voters, count, float(of_pair.shares.mean()), of_pair.alpha(np.ones(count)))
-        )
-    alike = alike_writers(voter for voters in pairs for voter in voters)
+    notes = units.notes()
+    for names in alike_writers(chain.from_iterable(labels_by_pair)):
+        notes.append(f"{' and '.join(map(repr, names))} may be one person.")
     return Agreement(
-        len(shared),
-        float(units.shares.mean()),
-        units.alpha(np.ones(len(shared))),
-        units.interval(),
-        tuple(pair_agreements),
-        tuple(Disagreement(*item) for item in confused.most_common()),
-        tuple(units.by_class()),
-        units.ac1(),
-        (*units.notes(), *(f"{' and '.join(map(repr, names))} may be one person." for names in alike)),
+        samples=len(shared),
+        agreement=units.agreement(),
+        alpha=units.alpha(),
+        interval=units.interval(),
+        by_pair=tuple(_of_pair(voters, labels_by_pair[voters]) for voters in sorted(labels_by_pair)),
+        confused=tuple(Disagreement(labels, pairs) for labels, pairs in confused.most_common()),
+        by_class=tuple(units.by_class()),
+        ac1=units.ac1(),
+        notes=tuple(notes),
     )
+
+
+def _of_pair(voters: tuple[str, str], labels: Sequence[tuple[str | None, str | None]]) -> PairAgreement:
+    """How far two voters agree, from the `labels` that they gave each sample."""
+    units = _Units(labels)
+    return PairAgreement(voters, len(labels), units.agreement(), units.alpha())

@@ -4,7 +4,7 @@ import numpy as np
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.columns import NONE, SampleColumns, page_middles
-from inkdb.recognition.boxes import UNKNOWN, Boxes, groups_of, numbered, places_on_page
+from inkdb.recognition.boxes import MIDDLE, SIDES, UNKNOWN, Boxes, groups_of, numbered, places_on_page
 from inkdb.records import Floats
 
 
@@ -18,8 +18,9 @@ def boxes_of(database: Database, facts: SampleColumns, measured: Floats) -> Boxe
     with database.read() as connection:
         middles = page_middles(connection, facts.ids[cut].tolist())
     for on_page in groups_of(facts.sources[cut], facts.pages[cut]):
-        size = float(np.median(values[cut[on_page], :2].max(axis=1)))
-        values[cut[on_page], 2] = places_on_page(middles[on_page], facts.rows[cut[on_page]], size)
+        glyphs = cut[on_page]
+        size = float(np.median(values[glyphs, SIDES].max(axis=1)))
+        values[glyphs, MIDDLE] = places_on_page(middles[on_page], facts.rows[glyphs], size)
     sittings = numbered(facts.writers, facts.sessions, facts.is_ink.astype(int))
     files = numbered(sittings, facts.sources, facts.pages)
     return Boxes(values, np.where(facts.writers == NONE, UNKNOWN, sittings), files)

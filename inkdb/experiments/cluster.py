@@ -23,11 +23,7 @@ def connected(address: str) -> Iterator[Any]:
         raise InkdbError("--scheduler needs Dask, which the dask extra brings: pip install 'inkdb[dask]'") from error
     if not address.strip():  # given no address, a client would start a cluster of its own
         raise UsageError("--scheduler is empty. Give the scheduler's address, as in tcp://10.0.0.5:8786")
-    # Dask logs a traceback for each failure, all of which are either overcome or reported plainly here.
-    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
-    for log in levels:
-        log.setLevel(logging.CRITICAL)
-    try:
+    with _quiet_logs():
         try:
             client = dask.Client(address, timeout=WAIT, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError) as error:
@@ -37,6 +33,16 @@ def connected(address: str) -> Iterator[Any]:
             yield client
         finally:
             client.close(timeout=WAIT)
+
+
+@contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """Silence Dask. It logs a traceback for each failure, all of which are either overcome or reported plainly here."""
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
+    try:
+        yield
     finally:
         for log, level in levels.items():
             log.setLevel(level)
@@ -62,7 +68,8 @@ def run_tasks(
 
     Dask gives a dead worker's tasks to the others. If the last copy of `shared` died with it, that is sent again.
     """
-    waiting, failures = dict(enumerate(tasks)), 0
+    waiting = dict(enumerate(tasks))
+    failures = 0
     while waiting:
         try:
             client.wait_for_workers(1, timeout=4 * WAIT)
@@ -72,15 +79,18 @@ def run_tasks(
                     failures = 0
                     yield number, result
         except Exception as error:
-            if (
-                not isinstance(error, CancelledError | OSError | TimeoutError)
-                and "distributed" not in type(error).__module__
-            ):
+            if not _is_from_cluster(error):
                 raise
-            if (failures := failures + 1) == ATTEMPTS or client.status != "running" or isinstance(error, TimeoutError):
+            failures += 1
+            if failures == ATTEMPTS or client.status != "running" or isinstance(error, TimeoutError):
                 raise InkdbError(
                     "The cluster lost its scheduler or its workers, perhaps for lack of memory, so no run was stored."
                 ) from error
+
+
+def _is_from_cluster(error: Exception) -> bool:
+    """True if the error comes from Dask or the network, and not from the work itself."""
+    return isinstance(error, CancelledError | OSError | TimeoutError) or "distributed" in type(error).__module__
 
 
 def _results(

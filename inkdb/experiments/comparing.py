@@ -1,13 +1,13 @@
 """Compares two runs on the samples that both tested."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.query.lookup import run_row
-from inkdb.corpus.runs.read import Run, list_runs, outcomes
+from inkdb.corpus.runs.read import Outcome, Run, list_runs, outcomes
 from inkdb.corpus.splits.leaks import leaks_of
 from inkdb.errors import ConflictError
 from inkdb.experiments.reports import resampled, too_few_writers
@@ -51,9 +51,8 @@ class Comparison:
         """One row, with both accuracies, and their difference with its interval."""
         header = ("first", "second", "tested", "first accuracy", "second accuracy", "difference", "low", "high")
         shares = map(Percent, (*self.accuracies, self.difference, *self.interval))
-        return Table(
-            (*header, "fixed", "broken"), ((*self.runs, self.tested, *shares, len(self.fixed), len(self.broken)),)
-        )
+        row = (*self.runs, self.tested, *shares, len(self.fixed), len(self.broken))
+        return Table((*header, "fixed", "broken"), (row,))
 
     def to_pandas(self) -> Any:
         """The `table` as a DataFrame."""
@@ -63,46 +62,62 @@ class Comparison:
 def compare(database: Database, first: str, second: str) -> Comparison:
     """Compare two runs on the labelled test samples that they share. A gain is the second's over the first."""
     with database.read() as connection:
-        first_outcomes, second_outcomes = (
-            {
-                outcome.sample_id: outcome
-                for outcome in outcomes(connection, run)
-                if outcome.part == "test" and outcome.label
-            }
-            for run in (first, second)
-        )
-        both = [list_runs(connection, run)[0] for run in (first, second)]
-        leaks = leaks_of(connection, [run_row(connection, run).split_id for run in (first, second)], with_copies=False)
-    adapted = [run.name for run in both if run.metrics.get("adapt")]
-    pairs = [
-        (first_outcomes[sample_id], second_outcomes[sample_id])
-        for sample_id in first_outcomes
-        if sample_id in second_outcomes
-    ]
-    if not pairs:
+        first_outcomes = _tested(outcomes(connection, first))
+        second_outcomes = _tested(outcomes(connection, second))
+        first_run = list_runs(connection, first)[0]
+        second_run = list_runs(connection, second)[0]
+        split_ids = [run_row(connection, run).split_id for run in (first, second)]
+        leaks = leaks_of(connection, split_ids, with_copies=False)
+    shared_ids = [sample_id for sample_id in first_outcomes if sample_id in second_outcomes]
+    if not shared_ids:
         raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
-    gains = [after.right - before.right for before, after in pairs]
-    changed = [
-        (gain, Changed(before.sample_id, before.label or "", before.writer, before.predicted[0], after.predicted[0]))
-        for gain, (before, after) in zip(gains, pairs, strict=True)
-        if gain
-    ]
+    before = [first_outcomes[sample_id] for sample_id in shared_ids]
+    after = [second_outcomes[sample_id] for sample_id in shared_ids]
+    gains = [new.right - old.right for old, new in zip(before, after, strict=True)]
+    fixed = []
+    broken = []
+    for gain, old, new in zip(gains, before, after, strict=True):
+        if gain > 0:
+            fixed.append(_changed(old, new))
+        elif gain < 0:
+            broken.append(_changed(old, new))
+    interval, unit = resampled(gains, before, paired=True)
     return Comparison(
-        (first, second),
-        (sum(before.right for before, _ in pairs) / len(pairs), sum(after.right for _, after in pairs) / len(pairs)),
-        sum(gains) / len(pairs),
-        *resampled(gains, [before for before, _ in pairs], paired=True),
-        tested=len(pairs),
-        unshared=len(first_outcomes) + len(second_outcomes) - 2 * len(pairs),
-        fixed=[sample for gain, sample in changed if gain > 0],
-        broken=[sample for gain, sample in changed if gain < 0],
+        runs=(first, second),
+        accuracies=(_accuracy(before), _accuracy(after)),
+        difference=sum(gains) / len(shared_ids),
+        interval=interval,
+        resampled=unit,
+        tested=len(shared_ids),
+        unshared=len(first_outcomes) + len(second_outcomes) - 2 * len(shared_ids),
+        fixed=fixed,
+        broken=broken,
         notes=(
-            *(f"{run} was adapted to the test writers, with some of their labelled samples." for run in adapted),
-            *_other_labels(*both),
+            *_adapted(first_run, second_run),
+            *_other_labels(first_run, second_run),
             *leaks,
-            *too_few_writers([before for before, _ in pairs]),
+            *too_few_writers(before),
         ),
     )
+
+
+def _tested(everything: Iterable[Outcome]) -> dict[int, Outcome]:
+    """The outcomes of the labelled test samples, by id."""
+    return {outcome.sample_id: outcome for outcome in everything if outcome.part == "test" and outcome.label}
+
+
+def _changed(old: Outcome, new: Outcome) -> Changed:
+    return Changed(old.sample_id, old.label or "", old.writer, old.predicted[0], new.predicted[0])
+
+
+def _accuracy(tested: Sequence[Outcome]) -> float:
+    return sum(outcome.right for outcome in tested) / len(tested)
+
+
+def _adapted(*runs: Run) -> list[str]:
+    """A note for each run that was adapted to its test writers."""
+    names = [run.name for run in runs if run.metrics.get("adapt")]
+    return [f"{name} was adapted to the test writers, with some of their labelled samples." for name in names]
 
 
 def _other_labels(first: Run, second: Run) -> list[str]:

@@ -1,6 +1,5 @@
 """A learning curve trains on more and more of a split's training part, and always tests on the same samples."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from inkdb.records import Integers
 
 
 def reduced(members: Members, unit: str, amount: int, *, split: Any, seed: int) -> Members:
-    """Keep only `amount` training `writers`, or samples `per_class`. With one seed, more includes what less has."""
+    """Keep only `amount` training `writers`, or samples `per_class`. With one seed, a larger amount only adds."""
     if split.folds > 1:
         raise UsageError(f"A learning curve needs one fixed test part, and {split.name} has folds. Use another split.")
     trains = members.parts == "train"
@@ -31,4 +30,4 @@ def reduced(members: Members, unit: str, amount: int, *, split: Any, seed: int) 
         raise UsageError(f"{split.name}/train has at most {most:,} {noun}, so the curve cannot go up to {amount:,}.")
     kept = ~trains
     kept[trains] = ranks < amount
-    return Members(*(getattr(members, field.name)[kept] for field in fields(members)))
+    return members.subset(kept)

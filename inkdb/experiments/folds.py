@@ -1,7 +1,7 @@
 """A split's usable members as arrays, and the work of one fold. A fold gets arrays, and never the database."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,18 +10,22 @@ from inkdb.corpus.runs.save import NO_CLASS, Predicted, StoredModel
 from inkdb.corpus.splits.members import SplitMembers
 from inkdb.experiments.vectors import Vectors
 from inkdb.recognition.adapting import NO_LABEL, adapted
-from inkdb.recognition.boxes import groups_of
+from inkdb.recognition.boxes import Boxes, groups_of
 from inkdb.recognition.fitting import fit_all, with_sizes
 from inkdb.recognition.model import Model
 from inkdb.records import TOP, Integers, Mask, Progress, no_progress
 
-EVERY_FOLD = -1
+EVERY_FOLD = -1  # the fold of a member that has the same part in all of them
 LEAST_WRITERS = 4  # with fewer, calibration holds out samples instead
 
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """`writers` has a negative number of its own for each sample whose writer is unknown."""
+    """The samples of a split, with a row for each.
+
+    `writers` has a negative number of its own for each sample whose writer is unknown. `adapts` marks the held-out
+    samples that are set aside to adapt to their writer.
+    """
 
     ids: Integers
     labels: Integers
@@ -44,24 +48,34 @@ class Members:
             adapts=np.zeros(len(stored), bool),
         )
 
+    def subset(self, which: Mask | Integers) -> "Members":
+        return Members(*(getattr(self, field.name)[which] for field in fields(self)))
+
     def adapting(self, count: int, seed: int) -> "Members":
         """With `count` held-out samples of each class from each known writer, drawn at random, set aside to adapt."""
-        random, adapts = np.random.default_rng(seed), np.zeros(len(self.ids), bool)
+        random = np.random.default_rng(seed)
+        adapts = np.zeros(len(self.ids), bool)
         held = np.flatnonzero((self.parts != "train") & (self.writers > 0))
-        for group in groups_of(
-            self.folds[held], (self.parts[held] == "val") * 1, self.writers[held], self.labels[held]
-        ):
+        groups = groups_of(
+            self.folds[held], (self.parts[held] == "val").astype(int), self.writers[held], self.labels[held]
+        )
+        for group in groups:
             adapts[held[random.permutation(group)[:count]]] = True
         return replace(self, adapts=adapts)
 
     def part(self, name: str, fold: int) -> Mask:
+        """Mark the members of one part of a fold. Those of the other folds are in its training part."""
         in_fold = (self.folds == fold) | (self.folds == EVERY_FOLD)
-        chosen: Mask = in_fold & (self.parts == name) | (~in_fold if name == "train" else False)
+        chosen: Mask = in_fold & (self.parts == name)
+        if name == "train":
+            chosen |= ~in_fold
         return chosen
 
 
 @dataclass(frozen=True, eq=False)
 class FoldResult:
+    """What one model predicted for each held-out part of a fold. `model` is there if it is to be kept."""
+
     fold: int
     predicted: list[Predicted]
     model: StoredModel | None
@@ -71,29 +85,50 @@ class FoldResult:
 def run_fold(
     models: Sequence[Model], vectors: Vectors, members: Members, fold: int, keep: bool, progress: Progress = no_progress
 ) -> list[FoldResult]:
-    """One result for each model. Only the fold's training rows reach anything that is fitted."""
+    """Fit each model to the fold, and predict its held-out parts. With `keep`, the results hold the models too.
+
+    Only the fold's training rows reach anything that is fitted.
+    """
     trains = members.part("train", fold)
-    rows, boxes = vectors.rows[trains[vectors.rows]], vectors.boxes
-    X, y = vectors.values[trains[vectors.rows]], members.labels[rows]
-    groups = members.writers[rows] if len(np.unique(members.writers[rows])) >= LEAST_WRITERS else members.ids[rows]
+    rows = vectors.rows[trains[vectors.rows]]  # the member that each training vector is of
+    X = vectors.values[trains[vectors.rows]]
+    y = members.labels[rows]
+    groups = members.writers[rows]
+    if len(np.unique(groups)) < LEAST_WRITERS:
+        groups = members.ids[rows]
+    scored_parts = [part for part in ("val", "test") if (members.part(part, fold) & ~members.adapts).any()]
     results = []
     for wanted, model in zip(models, fit_all(models, X, y, groups, progress), strict=True):
-        model = with_sizes(model, wanted, X, y, boxes and boxes[trains], (np.cumsum(trains) - 1)[rows])
-        parts = (part for part in ("val", "test") if (members.part(part, fold) & ~members.adapts).any())
-        predicted = [_predicted(model, vectors, members, part, fold) for part in parts]
+        model = with_sizes(model, wanted, X, y, _boxes_of(vectors, trains), _places_among(trains, rows))
+        predicted = [_predicted(model, vectors, members, part, fold) for part in scored_parts]
         stored = StoredModel(*model.taken_apart(), model.classifier.classes_.tolist()) if keep else None
-        results.append(FoldResult(fold, predicted, stored, model.sizes is not None))
+        results.append(FoldResult(fold, predicted, stored, used_sizes=model.sizes is not None))
     return results
 
 
+def _boxes_of(vectors: Vectors, which: Mask | Integers) -> Boxes | None:
+    return None if vectors.boxes is None else vectors.boxes[which]
+
+
+def _places_among(marked: Mask, rows: Integers) -> Integers:
+    """The index that each of the `rows` has once only the `marked` rows are kept."""
+    places: Integers = (np.cumsum(marked) - 1)[rows]
+    return places
+
+
 def _predicted(model: Model, vectors: Vectors, members: Members, part: str, fold: int) -> Predicted:
-    """Only the labels of the samples that adapt are looked at, and those get no prediction."""
-    chosen, classes = np.flatnonzero(members.part(part, fold)), model.classifier.classes_
+    """The model's predictions for one part of a fold.
+
+    Only the labels of the samples that adapt are looked at, and those get no prediction.
+    """
+    chosen = np.flatnonzero(members.part(part, fold))
+    classes = model.classifier.classes_
     adapts = members.adapts[chosen]
-    found = model.candidates(vectors.values[chosen], vectors.boxes and vectors.boxes[chosen], with_shapes=any(adapts))
+    candidates = model.candidates(vectors.values[chosen], _boxes_of(vectors, chosen), with_shapes=any(adapts))
     if adapts.any():
         given = members.labels[chosen]
         labels = np.where(adapts & np.isin(given, classes), np.searchsorted(classes, given), NO_LABEL)
-        found = adapted(found, members.writers[chosen], labels, len(classes))
-    scored = np.s_[~adapts, :TOP]
-    return Predicted(part, fold, members.ids[chosen][~adapts], classes[found.outputs[scored]], found.shares[scored])
+        candidates = adapted(candidates, members.writers[chosen], labels, len(classes))
+    scored = ~adapts
+    best = classes[candidates.outputs[scored, :TOP]]
+    return Predicted(part, fold, members.ids[chosen][scored], best, candidates.shares[scored, :TOP])

@@ -1,5 +1,6 @@
 """Another program's predictions, brought to one form: each sample's best classes with their confidences."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,12 +16,15 @@ VALUES_AT_ONCE = 1 << 21
 SUM_TOLERANCE = 0.02  # of a row of probabilities: half precision, or a few rounded figures
 ROUNDING = 0.0005  # more for each class, since a table may have only three decimals
 MOST_TOLERANCE = 0.1
+MOST_NAMED = 8  # ids in a message
+ID_LIMIT = 1 << 31  # every id is below this
 
 
 @dataclass(frozen=True, eq=False)
 class Guesses:
-    """`best` has indices into `classes`, best first, and `NO_GUESS` where a sample has fewer than others.
+    """The predictions for the samples with these `ids`.
 
+    `best` has indices into `classes`, best first, and `NO_GUESS` where a sample has fewer than others.
     `notes` say how the numbers were read.
     """
 
@@ -33,7 +37,10 @@ class Guesses:
 
 def naming(ids: Integers) -> str:
     """A count of samples, with the first few ids."""
-    return f"{counted(len(ids), 'sample')} (id={','.join(map(str, ids[:8].tolist()))}{',…' * (len(ids) > 8)})"
+    listed = ",".join(map(str, ids[:MOST_NAMED].tolist()))
+    if len(ids) > MOST_NAMED:
+        listed += ",…"
+    return f"{counted(len(ids), 'sample')} (id={listed})"
 
 
 def as_array(values: Any, what: str) -> np.ndarray:
@@ -48,14 +55,15 @@ def whole_ids(values: Any) -> Integers:
     """Samples' ids as integers."""
     ids = as_array(values, "ids")
     is_whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and bool((ids == np.floor(ids)).all()))
-    if ids.ndim != 1 or not is_whole or (np.abs(ids) >= 1 << 31).any():
+    if ids.ndim != 1 or not is_whole or (np.abs(ids) >= ID_LIMIT).any():
         raise InputError("The ids must be one list of whole numbers, such as those of Selection.ids().")
     return ids.astype(np.int64)
 
 
 def of_arrays(ids: Any, predictions: Any, classes: Any, confidences: Any) -> Guesses:
-    """From a row of scores for each sample, or from a label or an index into `classes` for each."""
-    ids, values = whole_ids(ids), as_array(predictions, "predictions")
+    """Guesses from a row of scores for each sample, or from a label or an index into `classes` for each."""
+    ids = whole_ids(ids)
+    values = as_array(predictions, "predictions")
     if classes is None and values.ndim == 2 and hasattr(predictions, "columns"):
         classes = list(predictions.columns)
     if values.ndim not in (1, 2) or len(values) != len(ids):
@@ -67,7 +75,8 @@ def of_arrays(ids: Any, predictions: Any, classes: Any, confidences: Any) -> Gue
     if confidences is not None:
         raise InputError("Confidences go with one label for each sample, and not with a score for each class.")
     rows = VALUES_AT_ONCE // max(values.shape[1], 1) + 1
-    return of_scores(ids, (values[start : start + rows] for start in range(0, len(ids), rows)), class_names(classes))
+    blocks = (values[start : start + rows] for start in range(0, len(ids), rows))
+    return of_scores(ids, blocks, class_names(classes))
 
 
 def class_names(classes: Any) -> list[str]:
@@ -82,7 +91,9 @@ def class_names(classes: Any) -> list[str]:
 def _text(value: object) -> str:
     """A predicted value as a label: 3.0 is "3", and None and NaN are empty."""
     if isinstance(value, float):
-        return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+        if np.isnan(value):
+            return ""
+        return str(int(value) if value.is_integer() else value)
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return "" if value is None else str(value)
@@ -100,24 +111,31 @@ def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confiden
         numbers: dict[str, int] = {}
         best = np.array([numbers.setdefault(_text(value), len(numbers)) for value in values.tolist()], np.int32)
         names = list(numbers)
-    shares = None if confidences is None else as_array(confidences, "confidences")
-    if shares is not None and (shares.shape != ids.shape or shares.dtype.kind not in "iuf"):
+    if confidences is None:
+        return of_labels(ids, names, best[:, None], None)
+    shares = as_array(confidences, "confidences")
+    if shares.shape != ids.shape or shares.dtype.kind not in "iuf":
         raise InputError("The confidences must be one number for each id.")
-    return of_labels(ids, names, best[:, None], None if shares is None else shares[:, None])
+    return of_labels(ids, names, best[:, None], shares[:, None])
 
 
 def of_labels(ids: Integers, classes: Sequence[str], best: Integers, confidences: Floats | None) -> Guesses:
-    """From ranked labels, in which an empty one is no guess."""
-    best = np.where(np.isin(best, [at for at, name in enumerate(classes) if not name]), NO_GUESS, best)
-    if (lacking := best[:, 0] == NO_GUESS).any():
+    """Guesses from each sample's ranked indices into `classes`. An empty label is no guess, nor is any after it."""
+    empty_labels = [at for at, name in enumerate(classes) if not name]
+    best = np.where(np.isin(best, empty_labels), NO_GUESS, best)
+    lacking = best[:, 0] == NO_GUESS
+    if lacking.any():
         raise InputError(f"The prediction is empty or NaN for {naming(ids[lacking])}. Fill it in, or drop the row.")
     best[np.logical_or.accumulate(best == NO_GUESS, axis=1)] = NO_GUESS
     if confidences is None:
         note = "The predictions came without confidences, so each is shown as certain."
-        return Guesses(ids, classes, best, np.tile(np.eye(1, best.shape[1]), (len(ids), 1)), (note,))
+        certain = np.zeros((len(ids), best.shape[1]))
+        certain[:, 0] = 1
+        return Guesses(ids, classes, best, certain, (note,))
     confidences = np.where(best == NO_GUESS, 0, confidences)
     _refuse_nan(ids, np.isnan(confidences.sum(axis=1)))
-    if (outside := ((confidences < 0) | (confidences > 1 + ROUNDING)).any(axis=1)).any():
+    outside = ((confidences < 0) | (confidences > 1 + ROUNDING)).any(axis=1)
+    if outside.any():
         raise InputError(
             f"The confidence is not from 0 to 1 for {naming(ids[outside])}, so it may be a logit or a percentage. "
             "Give a probability, or a score for every class."
@@ -142,9 +160,10 @@ class _Reduced(NamedTuple):
 
 
 def of_scores(ids: Any, blocks: Iterable[np.ndarray], classes: Sequence[str]) -> Guesses:
-    """From blocks of rows with a score for each class. A column whose name is empty is passed over."""
+    """Guesses from blocks of rows with a score for each class. A column whose name is empty is passed over."""
     named = [name for name in classes if name]
-    if repeated := sorted({name for name in named if named.count(name) > 1} if len(set(named)) < len(named) else ()):
+    repeated = sorted(name for name, count in Counter(named).items() if count > 1)
+    if repeated:
         raise InputError(f"Two columns are for one class: {some(repeated)}.")
     if len(named) < 2:
         raise InputError("Scores need a column for each class, and there are fewer than two.")

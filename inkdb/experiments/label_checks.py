@@ -18,6 +18,6 @@ def label_checks(connection: Any, where: Any) -> dict[str, Any]:
         return checks
     from inkdb.experiments.agreement import agreement
 
-    found = agreement(list(votes.values()))
+    measured = agreement(list(votes.values()))
     voters = len({vote.voter for sample_votes in votes.values() for vote in sample_votes})
-    return checks | {"voters": voters, "agreement": found.agreement, "alpha": found.alpha}
+    return checks | {"voters": voters, "agreement": measured.agreement, "alpha": measured.alpha}

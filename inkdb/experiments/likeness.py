@@ -41,11 +41,11 @@ class EmbeddingCache:
 def embeddings_of(
     database: Database, ids: Integers, progress: Progress = no_progress, cache: EmbeddingCache | None = None
 ) -> Floats:
-    """A row of length 1 for each sample."""
-    found = np.empty((len(ids), EMBEDDING_SIZE), np.float32)
+    """Each sample's embedding, as a row of length 1."""
+    all_embeddings = np.empty((len(ids), EMBEDDING_SIZE), np.float32)
     for rows, embeddings in _blocks(database, ids, progress, cache):
-        found[rows] = embeddings
-    return found
+        all_embeddings[rows] = embeddings
+    return all_embeddings
 
 
 def by_likeness(

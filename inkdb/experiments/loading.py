@@ -22,11 +22,13 @@ from inkdb.text.names import counted, some
 
 LEAST_TO_JUDGE = 20  # test samples, below which a poor score says nothing
 NEAR_CHANCE = 2  # times the share of guesses that chance gets right
+MOST_NEAR_CHANCE = 0.6  # an accuracy above this is not called guessing, however few the classes
+_TRAIN, _TEST, _NEW = map(PARTS.index, ("train", "test", "new"))
 _NO_SPLIT = "The run has no split, so nothing shows whether the model was trained on these samples or their writers."
 
 
 class Loader:
-    """Checks the run's name and split when it is made, before a long file is read.
+    """Stores predictions as a run. It checks the run's name and split when it is made, before a long file is read.
 
     With `release`, the ids are those of that release's exports, and the split is by default its own.
     """
@@ -38,11 +40,7 @@ class Loader:
         with database.read() as connection:
             self.name = unused_name(connection, schema.runs, name)
             if release is not None and split is None:
-                with viewing(connection, view_named(connection, release)):
-                    frozen = release_in_view(connection)
-                    split = frozen and frozen.facts["split"]
-                if split is None:
-                    raise UsageError(f"The release {release} has no split. Name one that was made of it, with --split.")
+                split = _split_of_release(connection, release)
             if split is not None:
                 self._split_id = split_of(connection, split, release).id
                 view = split_view(connection, self._split_id)
@@ -60,7 +58,7 @@ class Loader:
         warnings: list[str] = []
         with self._database.write("a training run") as connection, viewing(connection, self._database.view):
             class_ids = _class_ids(connection, guesses, warnings)
-            ids = self._own_ids(first_ids(connection), guesses.ids, warnings)
+            ids = self._ids_here(first_ids(connection), guesses.ids, warnings)
             truth = truth_of(connection, self._split_id)
             rows = _rows_of(ids, truth, guesses.ids)
             parts = truth.parts[rows]
@@ -69,28 +67,40 @@ class Loader:
             right = today[best[:, 0]] == truth.labels[rows]
             metrics = self._metrics(guesses, truth, parts, right)
             warnings += self._doubts(truth, rows, metrics)
-            seen = truth.parts != PARTS.index("new") if self._split_id else rows[parts == PARTS.index("test")]
-            labels = dict(zip(truth.ids[seen].tolist(), truth.labels[seen].tolist(), strict=True))
-            facts: dict[str, Any] = {"recipe": LOADED, "parameters": {}, "seed": 0, "versions": {}}
-            run_id = save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
-            parts = np.where(parts == PARTS.index("train"), PARTS.index("new"), parts)
-            for part, fold in sorted(set(zip(parts.tolist(), truth.folds[rows].tolist(), strict=True))):
-                in_part = np.flatnonzero((parts == part) & (truth.folds[rows] == fold))
+            run_id = self._save_run(connection, truth, rows, metrics)
+            parts = np.where(parts == _TRAIN, _NEW, parts)  # predictions for training samples are not scored
+            folds = truth.folds[rows]
+            for part, fold in sorted(set(zip(parts.tolist(), folds.tolist(), strict=True))):
+                in_part = np.flatnonzero((parts == part) & (folds == fold))
                 in_part = in_part[np.argsort(ids[in_part])]
                 predicted = Predicted(PARTS[part], fold, ids[in_part], best[in_part], guesses.confidences[in_part])
                 save_predictions(connection, run_id, predicted)
         self._database.checkpoint()
         return warnings
 
-    def _own_ids(self, exported_as: dict[int, int], ids: Integers, warnings: list[str]) -> Integers:
-        """After a merge, a release's exports have other ids than this corpus."""
+    def _save_run(self, connection: Any, truth: Truth, rows: Integers, metrics: dict[str, Any]) -> int:
+        """Store the run with the labels that it saw, and return its id. `rows` are the predicted samples' in `truth`.
+
+        It saw the labels of the whole split or, without one, of the samples that it is tested on.
+        """
+        seen = truth.parts != _NEW if self._split_id else rows[truth.parts[rows] == _TEST]
+        labels = dict(zip(truth.ids[seen].tolist(), truth.labels[seen].tolist(), strict=True))
+        facts: dict[str, Any] = {"recipe": LOADED, "parameters": {}, "seed": 0, "versions": {}}
+        return save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
+
+    def _ids_here(self, exported_as: dict[int, int], ids: Integers, warnings: list[str]) -> Integers:
+        """The predictions' ids as this corpus has them. After a merge, a release's exports have other ids.
+
+        `exported_as` leads from an id here to the exported one, where they differ.
+        """
         if exported_as and self._release is None:
             warnings.append(
                 "The ids were taken as this corpus's. The release's exports have others: for those, give --release."
             )
         if not exported_as or self._release is None:
             return ids
-        here = dict.fromkeys(exported_as, 0) | {number: sample_id for sample_id, number in exported_as.items()}
+        here = dict.fromkeys(exported_as, 0)  # a renumbered sample is not known by its id here, and no sample has 0
+        here |= {number: sample_id for sample_id, number in exported_as.items()}
         return np.array([here.get(number, number) for number in ids.tolist()])
 
     def _metrics(self, guesses: Guesses, truth: Truth, parts: Integers, right: np.ndarray) -> dict[str, Any]:
@@ -98,10 +108,12 @@ class Loader:
 
         For each prediction, `parts` has an index into `PARTS`, and `right` says whether it matches the label.
         """
-        tested = parts == PARTS.index("test")
-        trains = truth.parts == PARTS.index("test" if truth.folds.any() else "train")
-        notes = [*guesses.notes, *([_NO_SPLIT] if self._split_id is None else [])]
-        expected = int((truth.parts == PARTS.index("test")).sum())
+        tested = parts == _TEST
+        trains = truth.parts == (_TEST if truth.folds.any() else _TRAIN)  # each fold trains the others' models
+        notes = list(guesses.notes)
+        if self._split_id is None:
+            notes.append(_NO_SPLIT)
+        expected = int((truth.parts == _TEST).sum())
         if self._split_id is not None and tested.sum() < expected:
             notes.append(f"Only {tested.sum():,} of the split's {counted(expected, 'test sample')} had a prediction.")
         metrics: dict[str, Any] = {"trained": int(trains.sum()), "skipped": 0, "notes": notes}
@@ -125,21 +137,34 @@ class Loader:
             "new": "have no label, are not ok" + (", or are outside the split" if self._split_id else ""),
         }
         for part, why in unscored.items():
-            if len(ids := truth.ids[rows[truth.parts[rows] == PARTS.index(part)]]):
+            ids = truth.ids[rows[truth.parts[rows] == PARTS.index(part)]]
+            if len(ids):
                 yield f"Stored but not scored: {naming(ids)} that {why}."
-        is_test = truth.parts == PARTS.index("test")
+        is_test = truth.parts == _TEST
         lacking = np.setdiff1d(truth.ids[is_test], truth.ids[rows])
         if self._split_id is not None and len(lacking):
             yield f"The test part has {naming(lacking)} without a prediction."
-        tested, accuracy = metrics["test"]["tested"], metrics["test"]["accuracy"]
+        tested = metrics["test"]["tested"]
+        accuracy = metrics["test"]["accuracy"]
         classes = len(np.unique(truth.labels[rows[is_test[rows]]]))
-        if tested >= LEAST_TO_JUDGE and classes > 1 and accuracy <= min(NEAR_CHANCE / classes, 0.6):
+        if tested >= LEAST_TO_JUDGE and classes > 1 and accuracy <= min(NEAR_CHANCE / classes, MOST_NEAR_CHANCE):
             yield "That is about as good as guessing. Check that the ids and the classes are in the model's own order."
 
 
+def _split_of_release(connection: Any, release: str) -> str:
+    """The name of the split that the release was made with. One that has none is refused."""
+    with viewing(connection, view_named(connection, release)):
+        frozen = release_in_view(connection)
+        split: str | None = frozen.facts["split"] if frozen else None
+    if split is None:
+        raise UsageError(f"The release {release} has no split. Name one that was made of it, with --split.")
+    return split
+
+
 def _merged_into(connection: Any) -> Integers:
-    """Leads from each class's id to that of the class that it is today."""
-    by_name, names = CLASSES.ids(connection), CLASSES.names_by_id(connection)
+    """An array that gives, at each class's id, the id of the class that it is today."""
+    by_name = CLASSES.ids(connection)
+    names = CLASSES.names_by_id(connection)
     today = np.zeros(max(names, default=0) + 1, np.int64)
     today[list(names)] = [by_name[name] for name in names.values()]
     return today
@@ -147,10 +172,13 @@ def _merged_into(connection: Any) -> Integers:
 
 def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Integers:
     """The id of each class that is named. One that has been renamed is known by its former name too."""
-    known, former = CLASSES.ids(connection), CLASSES.former_names(connection)
+    known = CLASSES.ids(connection)
+    former = CLASSES.former_names(connection)
     names = [unicodedata.normalize("NFC", name) for name in guesses.classes]
     renamed = {name: former[name] for name in names if name not in known and name in former}
-    if unknown := [name for name in names if name and name not in known and name not in renamed]:
+    unnamed_or_known = {"", *known, *renamed}
+    unknown = [name for name in names if name not in unnamed_or_known]
+    if unknown:
         if all(name.isdecimal() for name in unknown):
             remedy = "If they are the model's own numbers, put the labels in their place."
         else:
@@ -167,7 +195,8 @@ def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Intege
 
 def _rows_of(ids: Integers, truth: Truth, as_given: Integers) -> Integers:
     """Where each of the samples is in `truth`. Unknown and repeated ones are refused."""
-    if (unknown := ~np.isin(ids, truth.ids)).any():
+    unknown = ~np.isin(ids, truth.ids)
+    if unknown.any():
         raise InputError(
             f"The corpus, or the split's release, lacks {naming(as_given[unknown])}. "
             "Use the ids of an export or a selection, and not the numbers of rows. "

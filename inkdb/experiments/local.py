@@ -24,14 +24,15 @@ _DIED = "A worker died, perhaps for lack of memory, so no run was stored. Try --
 def run_tasks(
     count: int, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], vectors: Vectors
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each task's number and result, as they finish. `vectors` is an argument of every task."""
-    limits = {name: os.environ.get(name, str(max(cpu_count() // count, 1))) for name in THREAD_LIMITS}
+    """Each task's number and result, as `count` workers finish them. `vectors` is an argument of every task."""
+    threads_each = max(cpu_count() // count, 1)
+    limits = {name: os.environ.get(name, str(threads_each)) for name in THREAD_LIMITS}
     with _shared(vectors.values) as values, Workers(count, limits, _DIED) as workers:
-        light = replace(vectors, values=values)
-        numbers = {
-            workers.submit(work, *(light if argument is vectors else argument for argument in task)): number
-            for number, task in enumerate(tasks)
-        }
+        shared_vectors = replace(vectors, values=values)
+        numbers = {}
+        for number, task in enumerate(tasks):
+            arguments = [shared_vectors if argument is vectors else argument for argument in task]
+            numbers[workers.submit(work, *arguments)] = number
         for future in as_completed(numbers):
             yield numbers[future], future.result()
 

@@ -29,6 +29,8 @@ MOST_RUNS = 500  # in one sweep
 
 @dataclass(frozen=True)
 class Request:
+    """What a user asked to have trained. `sweep` has the values to try, for each parameter that varies."""
+
     split: str
     recipe: Recipe
     name: str | None = None
@@ -45,7 +47,10 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`settings` has every parameter's value for each run. `trains` marks the members that train in some fold."""
+    """A checked request, with all that training needs from the corpus but the ink and pixels.
+
+    `settings` has every parameter's value for each run. `trains` marks the members that train in some fold.
+    """
 
     recipe: Recipe
     settings: list[dict[str, Any]]
@@ -82,22 +87,20 @@ def plan_of(database: Database, request: Request) -> Plan:
     if request.curve:
         members = reduced(members, *request.curve, split=split, seed=request.seed)
     folds = _usable_folds(members, split.name, split.folds)
-    members = _adapting(members, request, split.name) if request.adapt else members
-    trains = np.logical_or.reduce([members.part("train", fold) for fold in folds])
-    task = _task(recipe, members, folds, request.seed)
-    keep_models = request.keep_models or split.folds == 1
+    if request.adapt:
+        members = _adapting(members, request, split.name)
     return Plan(
-        recipe,
-        settings,
-        split.id,
-        view,
-        renumbering,
-        members,
-        skipped,
-        folds,
-        trains,
-        task,
-        keep_models,
+        recipe=recipe,
+        settings=settings,
+        split_id=split.id,
+        view=view,
+        renumbering=renumbering,
+        members=members,
+        skipped=skipped,
+        folds=folds,
+        trains=np.logical_or.reduce([members.part("train", fold) for fold in folds]),
+        task=_task(recipe, members, folds, request.seed),
+        keep_models=request.keep_models or split.folds == 1,
     )
 
 
@@ -105,7 +108,8 @@ def _adapting(members: Members, request: Request, split: str) -> Members:
     """The members, with the samples to adapt on marked. Refuses if there are none, or if none is left to score."""
     if request.adapt < 0:
         raise UsageError(f"--adapt takes a number of samples, 1 or more, not {request.adapt}.")
-    members, tested = members.adapting(request.adapt, request.seed), members.parts == "test"
+    members = members.adapting(request.adapt, request.seed)
+    tested = members.parts == "test"
     if not members.adapts[tested].any():
         raise UsageError(f"No writer is known for the samples of {split}/test, so there is nobody to adapt to.")
     if members.adapts[tested].all():
@@ -126,10 +130,12 @@ def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
     combinations = (dict(zip(request.sweep, values, strict=True)) for values in product(*request.sweep.values()))
     settled = [recipe.settle({**request.parameters, **combination}) for combination in combinations]
     recipe.check()
-    return list({repr(values): values for values in settled}.values())
+    distinct = {repr(values): values for values in settled}
+    return list(distinct.values())
 
 
 def run_name(stem: str, request: Request, values: Mapping[str, Any]) -> str:
+    """The stem, followed by the value of each swept parameter, as in `auto.dims-80`."""
     return stem + "".join(f".{key}-{spelt(values[key])}" for key in request.sweep)
 
 
@@ -139,7 +145,8 @@ def _usable_folds(members: Members, split: str, count: int) -> list[int]:
     if not folds:
         raise ConflictError(f"No sample in {split}/test is ok any more. Accept some, or make a new split.")
     for fold in folds:
-        if (classes := len(np.unique(members.labels[members.part("train", fold)]))) < 2:
+        classes = len(np.unique(members.labels[members.part("train", fold)]))
+        if classes < 2:
             where = f"{split}/train" if count == 1 else f"{split}/{fold}/train"
             raise ConflictError(
                 f"{where} has ok samples of {counted(classes, 'class')}, and training needs two. "
@@ -158,4 +165,5 @@ def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task
             f"{only_ink}use one of {others}."
         )
     training = max((members.part("train", fold) for fold in folds), key=np.count_nonzero)
-    return Task(bool(members.is_ink.all()), int(training.sum()), len(np.unique(members.labels[training])), seed)
+    classes = len(np.unique(members.labels[training]))
+    return Task(all_ink=bool(members.is_ink.all()), samples=int(training.sum()), classes=classes, seed=seed)

@@ -1,7 +1,8 @@
 """Applies a stored model to more samples. What it finds is stored as predictions, and never as labels."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from inkdb.recognition.adapting import NO_LABEL, adapted
 from inkdb.recognition.boxes import groups_of
 from inkdb.recognition.parts import blocks
 from inkdb.recognition.registry import model_of
-from inkdb.records import TOP, Integers, Prediction, Progress
+from inkdb.records import TOP, Integers, Mask, Prediction, Progress
 from inkdb.text.names import counted
 
 BLOCK = 20_000  # samples stored in one transaction
@@ -29,7 +30,10 @@ MOST_COMPANIONS = 2000  # of a writer's samples, beside those asked for
 
 @contextmanager
 def _as_damage(run: str) -> Iterator[None]:
-    """Arrays that do not fit one another fail in whatever way numpy, scipy or PyTorch has for it."""
+    """Report any unexpected error as damage to the run's model.
+
+    Arrays that do not fit one another fail in whatever way numpy, scipy or PyTorch has for it.
+    """
     try:
         yield
     except (InkdbError, MemoryError):
@@ -49,75 +53,89 @@ class Applied:
 def apply_model(
     database: Database, run: str, ids: Integers, *, fold: int, adapt: bool, progress: Progress
 ) -> Iterator[Applied]:
-    """A block of whole writers at a time. Their other samples are looked at too, where the model has a use for them."""
+    """Yield what a fold's stored model makes of the samples with these ids, a block of whole writers at a time.
+
+    The writers' other samples are looked at too, where the model has a use for them.
+    """
     with database.read() as connection:
         recipe = list_runs(connection, run)[0].model
         stored, classes = load_model(connection, run, fold)
         asked = sample_columns(connection, among(ids.tolist()))
     with _as_damage(run):
         model = model_of(recipe, stored.description, stored.arrays)
-    if model.features.needs_ink and (images := int((~asked.is_ink).sum())):
+    images = int((~asked.is_ink).sum())
+    if images and model.features.needs_ink:
         raise UsageError(f"The run {run} reads pen traces, and the query has {counted(images, 'image')}. Add kind=ink.")
-    outputs = {label: output for output, label in reversed(list(enumerate(classes)))}
+    outputs: dict[str, int] = {}
+    for output, label in enumerate(classes):
+        outputs.setdefault(label, output)  # classes that were merged since have the first of their outputs
     for block in _blocks(asked):
         with database.read() as connection:
-            others = companions(connection, block, only_ink=model.features.needs_ink) if adapt or model.sizes else block
+            others = block
+            if adapt or model.sizes:
+                others = companions(connection, block, only_ink=model.features.needs_ink)
             facts = _with_companions(block, others, stored.class_ids if adapt else ())
             trusted = trusted_labels(connection, facts.ids.tolist()) if adapt else {}
         labels = np.array([outputs.get(trusted.get(i, ""), NO_LABEL) for i in facts.ids.tolist()])
         labels[facts.writers == NONE] = NO_LABEL
         with _as_damage(run):
             vectors = vectors_of(database, model.features, facts.ids, progress, with_boxes=bool(model.sizes))
-            found = model.candidates(vectors.values, vectors.boxes, with_shapes=adapt)
-            found = adapted(found, facts.writers, labels, len(classes)) if adapt else found
-            wanted = np.s_[np.isin(facts.ids, block.ids), :TOP]
-            best = np.array(stored.class_ids)[found.outputs[wanted]]
+            candidates = model.candidates(vectors.values, vectors.boxes, with_shapes=adapt)
+            if adapt:
+                candidates = adapted(candidates, facts.writers, labels, len(classes))
+            is_asked = np.isin(facts.ids, block.ids)
+            best = np.array(stored.class_ids)[candidates.outputs[is_asked, :TOP]]
         examples = Counter(facts.writers[labels != NO_LABEL].tolist())
-        yield Applied(Predicted("new", fold, block.ids, best, found.shares[wanted]), examples)
+        yield Applied(Predicted("new", fold, block.ids, best, candidates.shares[is_asked, :TOP]), examples)
 
 
 def _blocks(asked: SampleColumns) -> Iterator[SampleColumns]:
     """Yield the samples in blocks of at most `BLOCK`, keeping each writer's together if they fit in one."""
     waiting: list[Integers] = []
-    for rows in (part for of_writer in groups_of(asked.writers) for part in blocks(of_writer, BLOCK)):
-        if sum(map(len, waiting)) + len(rows) > BLOCK:
-            yield asked.subset(np.sort(np.concatenate(waiting)))
-            waiting = []
-        waiting.append(rows)
+    for of_writer in groups_of(asked.writers):
+        for rows in blocks(of_writer, BLOCK):
+            if sum(map(len, waiting)) + len(rows) > BLOCK:
+                yield asked.subset(np.sort(np.concatenate(waiting)))
+                waiting = []
+            waiting.append(rows)
     if waiting:
         yield asked.subset(np.sort(np.concatenate(waiting)))
 
 
-def _with_companions(own: SampleColumns, others: SampleColumns, wanted: Sequence[int]) -> SampleColumns:
-    """Of a writer with very many samples, an even choice: first among those that have the `wanted` classes."""
-    others, kept = others.subset(~np.isin(others.ids, own.ids)), [np.zeros(0, int)]
-    for rows in groups_of(others.writers, np.isin(others.labels, wanted) * 1):
-        kept.append(rows[:: -(-len(rows) // MOST_COMPANIONS)])
-    return own.joined(others.subset(np.concatenate(kept)))
+def _with_companions(asked: SampleColumns, others: SampleColumns, wanted: Sequence[int]) -> SampleColumns:
+    """The `asked` samples, joined with their writers' `others`.
+
+    Of a writer with very many, an even choice is taken: one among those of the `wanted` classes, and one of the rest.
+    """
+    others = others.subset(~np.isin(others.ids, asked.ids))
+    kept: list[Integers] = [np.zeros(0, int)]
+    for rows in groups_of(others.writers, np.isin(others.labels, wanted).astype(int)):
+        kept.append(rows[:: math.ceil(len(rows) / MOST_COMPANIONS)])
+    return asked.joined(others.subset(np.concatenate(kept)))
 
 
 def predict(
     database: Database, run: str, chosen: Filter, *, fold: int, adapt: bool, progress: Progress
 ) -> tuple[dict[int, Prediction], list[str]]:
-    """The run's test and validation predictions stay, since its report rests on them.
+    """Store what a fold's model predicts for the chosen samples.
 
-    Returns the adapted predictions of such samples, which are not stored, and warnings.
+    The run's test and validation predictions stay, since its report rests on them. Returns the adapted predictions of
+    such samples, which are not stored, and warnings.
     """
     assert chosen.run_id is not None
     with database.read() as connection:
-        facts, names = sample_columns(connection, chosen.where), CLASSES.names_by_id(connection)
+        facts = sample_columns(connection, chosen.where)
+        names = CLASSES.names_by_id(connection)
         scored = scored_samples(connection, chosen.run_id)
-    unstored, examples = {}, Counter[int]()
+    unstored: dict[int, Prediction] = {}
+    examples = Counter[int]()
     ids = facts.ids if adapt else facts.ids[~np.isin(facts.ids, scored)]
     for applied in apply_model(database, run, ids, fold=fold, adapt=adapt, progress=progress):
-        made, examples = applied.predicted, examples | applied.examples
-        kept = np.isin(made.sample_ids, scored)
-        for i, best, shares in zip(made.sample_ids[kept], made.class_ids[kept], made.confidences[kept], strict=True):
-            unstored[int(i)] = Prediction(
-                tuple(names[class_id] for class_id in best), tuple(shares.tolist()), "new", fold
-            )
+        examples |= applied.examples
+        is_scored = np.isin(applied.predicted.sample_ids, scored)
+        unstored |= _as_predictions(applied.predicted, is_scored, names)
         with database.write() as connection:
-            replace_predictions(connection, chosen.run_id, made, ~kept)
+            replace_predictions(connection, chosen.run_id, applied.predicted, ~is_scored)
     warnings = unadapted(facts, examples) if adapt else []
     if unstored:
         warnings.append(
@@ -127,9 +145,20 @@ def predict(
     return unstored, warnings
 
 
+def _as_predictions(predicted: Predicted, which: Mask, names: Mapping[int, str]) -> dict[int, Prediction]:
+    """The predictions for the marked samples, by id. `names` has the label of each class id."""
+    predictions = {}
+    for row in np.flatnonzero(which).tolist():
+        labels = tuple(names[class_id] for class_id in predicted.class_ids[row])
+        confidences = tuple(predicted.confidences[row].tolist())
+        predictions[int(predicted.sample_ids[row])] = Prediction(labels, confidences, predicted.part, predicted.fold)
+    return predictions
+
+
 def unadapted(facts: SampleColumns, examples: Counter[int]) -> list[str]:
     """A note that counts the samples whose writer has no `examples`, which are counted by writer id."""
-    if not (lacking := int((~np.isin(facts.writers, list(examples))).sum())):
+    lacking = int((~np.isin(facts.writers, list(examples))).sum())
+    if not lacking:
         return []
     return [
         f"Not adapted: {counted(lacking, 'sample')} whose writer is unknown, or has no labelled sample of the "

@@ -24,8 +24,11 @@ _PREDICTED = ("predicted", "prediction", "pred", "predicted_label", "predicted_c
 _CONFIDENCE = ("confidence", "probability", "prob", "score")
 # Columns that often stand beside the scores. `unnamed_0` is pandas's index.
 _BESIDE = ("label", "class", "true", "truth", "y_true", "writer", "session", "source", "split", "part", "fold")
-_BESIDE_TOO = ("", "index", "unnamed_0", "file", "file_name", *_CONFIDENCE)
+_BESIDE_TOO = ("index", "unnamed_0", "file", "file_name", *_CONFIDENCE)
 _SCORE_ARRAYS = ("probabilities", "probs", "proba", "scores", "logits", "predictions", *_PREDICTED)
+CELLS_AT_ONCE = VALUES_AT_ONCE // 8  # a cell of text takes far more memory than a number
+MOST_NAMED = 12  # columns in a message
+MOST_QUOTED = 40  # characters of a cell in a message
 MAX_ARRAY_BYTES = 1 << 29  # of one that is read whole
 
 
@@ -77,20 +80,21 @@ def _of_archive(archive: zipfile.ZipFile) -> Guesses:
         with archive.open(name) as file:
             return read_array(file, name, MAX_ARRAY_BYTES)
 
-    ids, values = whole(member("ids", "id")), member(*_SCORE_ARRAYS)
-    if ids is None or values is None:
+    ids = whole(member("ids", "id"))
+    scores_name = member(*_SCORE_ARRAYS)
+    if ids is None or scores_name is None:
         raise InputError(
             "needs the arrays `ids` and `predicted`, or `ids`, `probabilities` and `classes`. "
             f"It has: {some(list(members))}."
         )
     classes = whole(member("classes"))
-    with archive.open(values) as file:
-        header = header_of(file, values)
+    with archive.open(scores_name) as file:
+        header = header_of(file, scores_name)
         if len(header.shape) == 2 and header.shape[:1] == ids.shape and not header.by_columns:
-            blocks = row_blocks(file, header, values, VALUES_AT_ONCE)
+            blocks = row_blocks(file, header, scores_name, VALUES_AT_ONCE)
             return guesses.of_scores(ids, blocks, guesses.class_names(classes))
     confidences = whole(member("confidences", *_CONFIDENCE)) if len(header.shape) == 1 else None
-    return guesses.of_arrays(ids, whole(values), classes, confidences)
+    return guesses.of_arrays(ids, whole(scores_name), classes, confidences)
 
 
 def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
@@ -101,35 +105,56 @@ def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
     """
     predicted = table.column(*_PREDICTED)
     scores = _score_columns(table, known)
-    if predicted is not None and not (len(scores) > 1 and set(scores.values()) <= set(known)):
+    are_scores_sound = len(scores) > 1 and set(scores.values()) <= set(known)
+    if predicted is not None and not are_scores_sound:
         return _of_label_columns(table, predicted)
     if not set(scores.values()) & set(known):
         raise InputError(
             "needs a column headed predicted, or a column for each class, headed by its label. "
-            f"It has: {some(table.header, 12)}."
+            f"It has: {some(table.header, MOST_NAMED)}."
         )
     ids = array("q")
     return guesses.of_scores(ids, _score_blocks(table, list(scores), ids), list(scores.values()))
 
 
 def _score_columns(table: SampleTable, known: Collection[str]) -> dict[int, str]:
-    """The class that each column is for. Their headers may begin alike, as `p_a` and `p_b` do."""
-    others = {*_PREDICTED, *_BESIDE, *_BESIDE_TOO}
-    names = {at: unguarded(name) for at, name in enumerate(table.header) if at != table.id_column}
-    names = {at: name for at, name in names.items() if name in known or (name and heading(name) not in others - {""})}
-    remarks = {at for at, cell in enumerate(table.first_cells) if not re.search(r"\d|nan|inf", cell.lower())}
-    remarks |= set(range(len(table.first_cells), len(table.header)))
-    names = {at: name for at, name in names.items() if name in known or at not in remarks}
-    prefix = re.match(r"[A-Za-z]+[_: ]", next(iter(names.values()), ""))
-    if prefix and all(name.startswith(prefix[0]) and name not in known for name in names.values()):
-        return {at: name.removeprefix(prefix[0]) for at, name in names.items()}
+    """The class that each column of scores is for, by the column's index.
+
+    A column holds scores if it is headed by a `known` class, or if it starts with a number and has no usual header.
+    """
+    usual_headers = {*_PREDICTED, *_BESIDE, *_BESIDE_TOO}
+    names = {}
+    for at, header in enumerate(table.header):
+        if at == table.id_column:
+            continue
+        name = unguarded(header)
+        is_unusual = bool(name) and heading(name) not in usual_headers
+        if name in known or (is_unusual and _starts_with_number(table, at)):
+            names[at] = name
+    return _without_prefix(names, known)
+
+
+def _starts_with_number(table: SampleTable, column: int) -> bool:
+    """True if the column's first cell has a digit, or is NaN or infinite."""
+    return column < len(table.first_cells) and bool(re.search(r"\d|nan|inf", table.first_cells[column].lower()))
+
+
+def _without_prefix(names: dict[int, str], known: Collection[str]) -> dict[int, str]:
+    """The names without a prefix that all share, as `p_a` and `p_b` do. They stay if any is a `known` class."""
+    first = next(iter(names.values()), "")
+    match = re.match(r"[A-Za-z]+[_: ]", first)
+    if not match:
+        return names
+    prefix = match.group()
+    if all(name.startswith(prefix) and name not in known for name in names.values()):
+        return {at: name.removeprefix(prefix) for at, name in names.items()}
     return names
 
 
 def _score_blocks(table: SampleTable, columns: Sequence[int], ids: "array[int]") -> Iterator[np.ndarray]:
     """Blocks of scores. Their ids are added to `ids`."""
     rows = table.rows()
-    while block := list(islice(rows, VALUES_AT_ONCE // (8 * len(columns)) + 1)):
+    while block := list(islice(rows, CELLS_AT_ONCE // len(columns) + 1)):
         ids.extend(sample_id for sample_id, _ in block)
         yield _numbers([row for _, row in block], columns)
 
@@ -140,9 +165,10 @@ def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:
     try:
         return np.array(cells, np.float64)
     except ValueError:
-        return np.array(
-            [[_number(cell, row.number) for cell in row_cells] for row, row_cells in zip(rows, cells, strict=True)]
-        )
+        numbers = []
+        for row, row_cells in zip(rows, cells, strict=True):
+            numbers.append([_number(cell, row.number) for cell in row_cells])
+        return np.array(numbers)
 
 
 def _number(cell: str, line: int) -> float:
@@ -153,7 +179,7 @@ def _number(cell: str, line: int) -> float:
             return float(text[:-1]) / 100
         return float(text or "nan")
     except ValueError:
-        raise LineError(f"'{cell[:40]}' is not a number.", line) from None
+        raise LineError(f"'{cell[:MOST_QUOTED]}' is not a number.", line) from None
 
 
 def _of_label_columns(table: SampleTable, first: int) -> Guesses:
@@ -161,15 +187,19 @@ def _of_label_columns(table: SampleTable, first: int) -> Guesses:
 
     Further guesses are in `predicted_2` and so on, as in inkdb's own CSV.
     """
-    label_columns, confidence_columns = [first], [table.column(*_CONFIDENCE)]
+    label_columns = [first]
+    confidence_columns = [table.column(*_CONFIDENCE)]
     for rank in range(2, TOP + 1):
-        label, confidence = table.column(f"predicted_{rank}"), table.column(f"confidence_{rank}")
+        label = table.column(f"predicted_{rank}")
+        confidence = table.column(f"confidence_{rank}")
         if label is None or (confidence is None) != (confidence_columns[0] is None):
             break
         label_columns.append(label)
         confidence_columns.append(confidence)
     numbers: dict[str, int] = {}
-    ids, best, shares = array("q"), array("q"), array("d")
+    ids = array("q")
+    best = array("q")
+    shares = array("d")
     for sample_id, row in table.rows():
         ids.append(sample_id)
         best.extend(numbers.setdefault(unguarded(row.cells[at]), len(numbers)) for at in label_columns)

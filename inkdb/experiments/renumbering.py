@@ -1,6 +1,6 @@
 """Trains a merged release under the ids that it was made with, so that a seed gives the same run in any corpus."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from inkdb.records import Integers
 
 @dataclass(frozen=True, eq=False)
 class Renumbering:
-    """Each leads from an id in this corpus to the first one, where those differ."""
+    """The first id of each sample and class, which the release was made with, by its id here, where those differ."""
 
     samples: dict[int, int]
     classes: dict[int, int]
@@ -26,14 +26,14 @@ class Renumbering:
         ids = _mapped(members.ids, self.samples)
         writers = np.where(members.writers < 0, -ids, members.writers)
         renumbered = replace(members, ids=ids, labels=_mapped(members.labels, self.classes), writers=writers)
-        order = ids.argsort()
-        return Members(*(getattr(renumbered, field.name)[order] for field in fields(renumbered)))
+        return renumbered.subset(ids.argsort())
 
     def sample_ids(self, first: Integers) -> Integers:
-        """Back to this corpus's."""
+        """The ids in this corpus of the samples with these `first` ids."""
         return _mapped(first, {number: stored_id for stored_id, number in self.samples.items()})
 
     def class_ids(self, first: Integers) -> Integers:
+        """The ids in this corpus of the classes with these `first` ids."""
         return _mapped(first, {number: stored_id for stored_id, number in self.classes.items()})
 
     def undone(self, result: FoldResult) -> FoldResult:
@@ -42,12 +42,14 @@ class Renumbering:
             replace(part, sample_ids=self.sample_ids(part.sample_ids), class_ids=self.class_ids(part.class_ids))
             for part in result.predicted
         ]
-        model = result.model and replace(
-            result.model, class_ids=self.class_ids(np.array(result.model.class_ids)).tolist()
-        )
+        model = result.model
+        if model:
+            model = replace(model, class_ids=self.class_ids(np.array(model.class_ids)).tolist())
         return replace(result, predicted=predicted, model=model)
 
 
 def _mapped(ids: Integers, others: dict[int, int]) -> Integers:
-    flat = ids.ravel().tolist() if others else []
-    return np.array(list(map(others.get, flat, flat))).reshape(ids.shape) if flat else ids
+    """The ids, with each that is a key of `others` replaced by its value."""
+    if not others or not ids.size:
+        return ids
+    return np.array([others.get(number, number) for number in ids.ravel().tolist()]).reshape(ids.shape)

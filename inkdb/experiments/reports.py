@@ -11,7 +11,7 @@ from inkdb.tables.printed_tables import Percent, Table
 from inkdb.text.names import counted, natural, percent, printable, some
 
 Key = TypeVar("Key")
-FEW_WRITERS = 5
+FEW_WRITERS = 5  # test writers, below which an interval says little about others
 
 
 @dataclass(frozen=True)
@@ -129,20 +129,24 @@ def score(hits: Iterable[bool]) -> Score:
     return Score(tally[True] / tally.total() if tally else None, tally.total(), tally[False])
 
 
+def _known_writers(tested: Sequence[Outcome]) -> int:
+    return len({outcome.writer for outcome in tested} - {None})
+
+
 def resampled(
     values: Sequence[float], tested: Sequence[Outcome], *, paired: bool = False
 ) -> tuple[tuple[float, float], str]:
     """The 95% interval of the values' mean, and what was resampled: writers, or samples where those are too few."""
     from inkdb.recognition.metrics import interval
 
-    if len({outcome.writer for outcome in tested} - {None}) < 2:
+    if _known_writers(tested) < 2:
         return interval(values, [outcome.sample_id for outcome in tested], paired=paired), "samples"
     return interval(values, [outcome.writer or outcome.sample_id for outcome in tested], paired=paired), "writers"
 
 
 def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
     """A note if the tested samples have too few known writers for the interval to mean much."""
-    count = len({outcome.writer for outcome in tested} - {None})
+    count = _known_writers(tested)
     if not tested or count >= FEW_WRITERS:
         return []
     known = f"There are too few test writers ({count})" if count else "No test writer is known"
@@ -163,9 +167,17 @@ def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict
     """The score of each group of outcomes with the same `key`, sorted by key. A key of None is left out."""
     groups: dict[Any, list[bool]] = defaultdict(list)
     for outcome in tested:
-        if (value := key(outcome)) is not None:
+        value = key(outcome)
+        if value is not None:
             groups[value].append(outcome.right)
     return {value: score(groups[value]) for value in sorted(groups)}
+
+
+def _by_fold(tested: Sequence[Outcome], tested_then: Sequence[Outcome]) -> list[Score]:
+    """The score of each fold that the run `tested_then`, even if none of its samples is still `tested`."""
+    scores = _by(tested, lambda outcome: outcome.fold)
+    last = max((outcome.fold for outcome in tested_then), default=-1)
+    return [scores.get(fold, score([])) for fold in range(last + 1)]
 
 
 def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequence[Any]]) -> list[Group]:
@@ -179,7 +191,7 @@ def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequ
     for value in sorted(members, key=lambda value: (value is None, natural(str(value)))):
         in_group = members[value]
         hits = [outcome.right for outcome in in_group]
-        writers = len({outcome.writer for outcome in in_group} - {None})
+        writers = _known_writers(in_group)
         span, _ = resampled(hits, in_group)
         groups.append(Group(field, value, sum(hits) / len(in_group), span, len(in_group), hits.count(False), writers))
     return groups
@@ -192,15 +204,17 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
     """
     from inkdb.recognition.metrics import macro_f1
 
-    then = [outcome for outcome in everything if outcome.part == "test"]
-    tested = [outcome for outcome in then if outcome.label is not None]
+    tested_then = [outcome for outcome in everything if outcome.part == "test"]
+    tested = [outcome for outcome in tested_then if outcome.label is not None]
     validated = [outcome.right for outcome in everything if outcome.part == "val" and outcome.label is not None]
     overall = score(outcome.right for outcome in tested)
     pairs = Counter((outcome.label or "", outcome.predicted[0]) for outcome in tested)
     confused = [Confusion(label, guess, count) for (label, guess), count in sorted(pairs.items()) if label != guess]
     ranks_several = run.metrics.get("guesses", 2) > 1
-    folds = _by(tested, lambda outcome: outcome.fold)
-    span, unit = resampled([outcome.right for outcome in tested], tested) if tested else (None, None)
+    span: tuple[float, float] | None = None
+    unit: str | None = None
+    if tested:
+        span, unit = resampled([outcome.right for outcome in tested], tested)
     leak = [f"On both sides of the split: {some(shared)}. New writers will score lower."] if shared else []
     return Report(
         run=run.name,
@@ -218,10 +232,10 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
         trained=run.metrics["trained"],
         skipped=run.metrics["skipped"],
         validation=score(validated) if validated else None,
-        as_trained=score(outcome.predicted[0] == outcome.label_then for outcome in then),
+        as_trained=score(outcome.predicted[0] == outcome.label_then for outcome in tested_then),
         relabelled=sum(outcome.label != outcome.label_then for outcome in tested),
-        dropped=len(then) - len(tested),
-        folds=[folds.get(fold, score([])) for fold in range(max((outcome.fold for outcome in then), default=-1) + 1)],
+        dropped=len(tested_then) - len(tested),
+        folds=_by_fold(tested, tested_then),
         by_writer=_by(tested, lambda outcome: outcome.writer),
         by_class=_by(tested, lambda outcome: outcome.label),
         confusions=sorted(confused, key=lambda pair: -pair.count),

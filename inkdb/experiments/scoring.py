@@ -1,7 +1,9 @@
 """Scores a run on the samples of a query, such as a new session. Nothing is stored."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,39 +31,39 @@ def score_query(
     """
     with database.read() as connection:
         (run,) = list_runs(connection, name)
-        kept = kept_models(connection, name)
+        models = kept_models(connection, name)
         facts = sample_columns(connection, chosen.where)
         scoring = _Scoring(facts, trusted_labels(connection, facts.ids.tolist()), database)
-        only_model = fold is not None or adapt or bool(run.metrics.get("adapt") and kept)
-        parts = ("test", "val") if kept else ("test", "val", "new")
+        only_model = fold is not None or adapt or bool(run.metrics.get("adapt") and models)
+        parts = ("test", "val") if models else ("test", "val", "new")
         stored = [] if only_model else stored_guesses(connection, name, chosen.where, parts)
         trained = trained_on(connection, name, fold or 0)
     is_held_out = np.isin(facts.ids, [row.sample_id for row in stored])
-    if not kept:
+    if not models:  # then "new" predictions count too, but not those for samples that only trained
         with database.read() as connection:
             held_out = [row.sample_id for row in stored_guesses(connection, name, chosen.where, ("test", "val"))]
         is_held_out &= ~np.isin(facts.ids, list(trained.keys() - held_out))
     scoring.leave_out(~is_held_out & np.isin(facts.ids, list(trained)), "that the model was trained on")
     scoring.leave_out(~np.isin(facts.ids, list(scoring.labels)), _UNUSABLE)
-    if not kept and not only_model:
+    if not models and not only_model:
         scoring.leave_out(~is_held_out, "for which the run has no prediction and no model")
+
     usable = set(facts.ids[scoring.wanted & is_held_out].tolist())
-    for row in stored:
-        if row.sample_id in usable:
-            scoring.add(row.sample_id, row.fold or 0, [row._mapping[f"class_{rank + 1}"] for rank in range(TOP)])
-    metrics = {**run.metrics, "skipped": 0}
+    scoring.add_stored([row for row in stored if row.sample_id in usable])
     others = facts.subset(scoring.wanted & ~is_held_out)
     if len(others) or only_model:
         scoring.apply_model(name, others, trained, fold or 0, adapt, progress)
-        if len(kept) > 1:
+        if len(models) > 1:
             scoring.notes.append(f"The model of fold {fold or 0} read {counted(len(others), 'sample')}.")
-    if not usable:
-        metrics |= {"adapt": 0, "adapted": 0, "trained": len(trained)}
     if not scoring.outcomes:
         raise NotFoundError(" ".join(["No sample of the query can be scored.", *scoring.notes]))
+
+    metrics = {**run.metrics, "skipped": 0, "notes": scoring.notes}
+    if not usable:  # only one fold's model was scored
+        metrics |= {"adapt": 0, "adapted": 0, "trained": len(trained)}
     outcomes = sorted(scoring.outcomes)
-    found = report(replace(run, metrics=metrics | {"notes": scoring.notes}), outcomes)
-    return replace(found, query=query.strip()), outcomes
+    scored = report(replace(run, metrics=metrics), outcomes)
+    return replace(scored, query=query.strip()), outcomes
 
 
 class _Scoring:
@@ -79,6 +81,7 @@ class _Scoring:
         self.notes: list[str] = []
 
     def leave_out(self, which: Mask, why: str) -> None:
+        """Stop wanting the marked samples, with a note that counts them and says `why`."""
         if count := int((which & self.wanted).sum()):
             self.notes.append(f"Left out: {counted(count, 'sample')} {why}.")
         self.wanted &= ~which
@@ -89,6 +92,12 @@ class _Scoring:
         writer = self._writers.get(self._writer_of[sample_id])
         label = self.labels[sample_id]
         self.outcomes.append(Outcome(sample_id, "test", fold, writer, label, label, guesses))
+
+    def add_stored(self, rows: Sequence[Any]) -> None:
+        """Record the outcomes of stored predictions, which are rows from `stored_guesses`."""
+        for row in rows:
+            best = [row._mapping[f"class_{rank + 1}"] for rank in range(TOP)]
+            self.add(row.sample_id, row.fold or 0, best)
 
     def apply_model(
         self, run: str, facts: SampleColumns, trained: dict[int, int | None], fold: int, adapt: bool, progress: Progress
@@ -104,7 +113,7 @@ class _Scoring:
             predicted = applied.predicted
             for sample_id, best in zip(predicted.sample_ids.tolist(), predicted.class_ids.tolist(), strict=True):
                 self.add(sample_id, 0, best)
-        seen_writers = set(facts.writers.tolist()) & set(trained.values()) - {NONE}
+        seen_writers = set(facts.writers.tolist()) & (set(trained.values()) - {NONE})
         if familiar := sorted(self._writers[writer] for writer in seen_writers):
             self.notes.append(
                 f"The model was trained on other samples by {some(familiar)}, so new writers will score lower."

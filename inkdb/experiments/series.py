@@ -1,9 +1,10 @@
 """Turns one request for several recipes, seeds or amounts of training data into a request for each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Integral
+from typing import TypeVar
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
@@ -11,6 +12,8 @@ from inkdb.corpus.query.lookup import fresh_name
 from inkdb.errors import UsageError
 from inkdb.experiments.planning import MOST_RUNS, Request, plan_of
 from inkdb.recognition.recipes import Recipe
+
+Value = TypeVar("Value")
 
 
 def series(
@@ -27,7 +30,7 @@ def series(
         return [replace(first, seed=seeds[0])]
     if not 0 < len(recipes) * len(seeds) * len(points) <= MOST_RUNS:
         raise UsageError(f"Give from 1 to {MOST_RUNS} combinations of recipes, seeds and points of a curve.")
-    shared = {name for recipe in recipes for name in recipe.parameters}
+    of_any_recipe = {name for recipe in recipes for name in recipe.parameters}
     requests = []
     for recipe, point, seed in product(recipes, points, seeds):
         with database.read() as connection:
@@ -35,22 +38,27 @@ def series(
         if first.name and len(recipes) > 1:
             name += f".{recipe.name}"
         if point:
-            name += f".{point[0].replace('_', '-')}-{point[1]}"
+            unit, amount = point
+            name += f".{unit.replace('_', '-')}-{amount}"
         if len(seeds) > 1:
             name += f".seed-{seed}"
-        foreign = shared - recipe.parameters.keys()
+        foreign = of_any_recipe - recipe.parameters.keys()  # parameters that only the other recipes have
         request = replace(
             first,
             recipe=recipe,
             name=name,
             seed=seed,
             curve=point,
-            parameters={key: value for key, value in first.parameters.items() if key not in foreign},
-            sweep={key: values for key, values in first.sweep.items() if key not in foreign},
+            parameters=_without(first.parameters, foreign),
+            sweep=_without(first.sweep, foreign),
         )
         plan_of(database, request)
         requests.append(request)
     return requests
+
+
+def _without(values: Mapping[str, Value], names: Collection[str]) -> dict[str, Value]:
+    return {name: value for name, value in values.items() if name not in names}
 
 
 def _points(curve: Mapping[str, Sequence[int]]) -> Sequence[tuple[str, int] | None]:

@@ -23,30 +23,40 @@ def scored_runs(database: Database) -> list[Run]:
 
 
 def _scored(run: Run, counts: Tally) -> Run:
-    """The run with its accuracy, interval and macro F1 from `counts`.
-
-    The interval is over writers if at least two are known. Any other sample is a group by itself.
-    """
+    """The run with its accuracy, interval and macro F1 from `counts`."""
     from inkdb.recognition.metrics import macro_f1, share_interval
 
     if not counts.by_writer:
         return run
     right, tested = map(sum, zip(*counts.by_writer.values(), strict=True))
-    known = [right_and_tested for writer, right_and_tested in counts.by_writer.items() if writer is not None]
-    groups = Counter[tuple[float, int]](known if len(known) > 1 else ())
-    single_right, single = counts.by_writer.get(None, (0, 0)) if groups else (right, tested)
-    groups += Counter({(1, 1): single_right, (0, 1): single - single_right})
     return replace(
         run,
         accuracy_now=right / tested,
         tested_now=tested,
-        interval=share_interval(groups),
+        interval=share_interval(_independent_groups(counts, right, tested)),
         macro_f1=macro_f1(counts.by_label_and_prediction),
     )
 
 
+def _independent_groups(counts: Tally, right: int, tested: int) -> Counter[tuple[float, int]]:
+    """How many groups have each number right and tested. `right` and `tested` are the totals.
+
+    The groups are writers if at least two are known. Any other sample is a group by itself.
+    """
+    of_known_writers = [of_writer for writer, of_writer in counts.by_writer.items() if writer is not None]
+    groups = Counter[tuple[float, int]]()
+    if len(of_known_writers) > 1:
+        groups.update(of_known_writers)
+        right, tested = counts.by_writer.get(None, (0, 0))  # what is left
+    groups += Counter({(1, 1): right, (0, 1): tested - right})
+    return groups
+
+
 def experiment_of(run: Run) -> Hashable:
-    """Equal for runs that differ only in their seed. On a learning curve, automatic parameters vary with the seed."""
+    """A key that is equal for runs that differ only in their seed.
+
+    On a learning curve, automatic parameters vary with the seed, so the settings as they were given are used.
+    """
     if run.model == LOADED:
         return run.name
     settings = [run.metrics.get("settings", run.parameters), run.metrics.get("curve"), run.metrics.get("adapt")]
@@ -63,6 +73,8 @@ def table_of_runs(runs: Sequence[Run]) -> Table:
     """A row for each run. The columns about seeds are there only if some runs differ in nothing else."""
     with_seeds = any(run.over_seeds for run in runs)
     header = ["run", "model", "split", "tested", "accuracy", "low", "high", "macro F1"]
+    if with_seeds:
+        header += ["seeds", "mean", "sd"]
     rows = []
     for run in runs:
         shares = (run.accuracy_now, *(run.interval or (None, None)), run.macro_f1)
@@ -72,4 +84,4 @@ def table_of_runs(runs: Sequence[Run]) -> Table:
         elif with_seeds:
             row += [1, None, None]
         rows.append(tuple(row))
-    return Table((*header, *(["seeds", "mean", "sd"] if with_seeds else [])), tuple(rows))
+    return Table(tuple(header), tuple(rows))

@@ -25,48 +25,101 @@ from inkdb.records import Progress, no_progress
 
 _LIBRARIES = ("inkdb", "numpy", "scipy", "scikit-learn", "opencv-python-headless")
 WORTH_PROCESSES = 20_000  # samples times folds: less is done sooner than workers start
+TASKS_A_THREAD = 2  # that keep a cluster busy
 _Task = tuple[list[Model], Vectors, Members, int, bool]  # the arguments of `run_fold`
 
 
 def train(database: Database, request: Request, progress: Progress = no_progress) -> list[str]:
-    """One run, or one for each combination of swept values. Returns their names."""
-    started, plan = time.monotonic(), plan_of(database, request)
+    """Train and store one run, or one for each combination of swept values. Returns their names."""
+    started = time.monotonic()
+    plan = plan_of(database, request)
     database = database.through(plan.view)
     models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
-    found: list[list[FoldResult]] = [[] for _ in models]
+    results: dict[int, list[FoldResult]] = {}  # by the model's index
     with ExitStack() as stack:
         client = None if request.scheduler is None else stack.enter_context(cluster.connected(request.scheduler))
-        for name, features in {signature(model.features): model.features for model in models}.items():
-            users = [i for i, model in enumerate(models) if signature(model.features) == name]
-            # A linear projection reads a block at a time, and leaves few enough numbers for all the rest.
-            in_blocks = all(isinstance((*models[i].projections, None)[0], Linear) for i in users)
-            vectors = vectors_of(
-                database,
-                features,
-                plan.renumbering.sample_ids(plan.members.ids),
-                progress,
-                Copies(plan.trains, plan.members.ids, request.seed),
-                with_boxes=any(models[i].sizes for i in users),
-                jobs=request.jobs,
-                files=stack if in_blocks and client is None and len(plan.folds) == 1 else None,
-            )
-            # On a cluster, a sweep's models are parted too, unless there are folds enough to keep every worker busy.
-            parted = client is not None and len(plan.folds) < 2 * sum(client.nthreads().values())
-            teams = [[users[i] for i in team] for team in apart([models[i] for i in users])] if parted else [users]
-            work = [(team, fold) for team in teams for fold in plan.folds]
-            tasks = [([models[i] for i in team], vectors, plan.members, fold, plan.keep_models) for team, fold in work]
-            progress("Fitting", 0, len(tasks))
-            if client is None:
-                done = _run_here(plan, tasks, vectors, request.jobs, progress)
-            else:
-                done = cluster.run_tasks(client, run_fold, tasks, [vectors, plan.members])
-            with closing(done):
-                for count, (number, results) in enumerate(done, 1):
-                    progress("Fitting", count, len(tasks))
-                    for i, result in zip(work[number][0], results, strict=True):
-                        found[i].append(result)
-    found = [sorted(results, key=lambda result: result.fold) for results in found]
-    return _store(database, request, plan, found, round(time.monotonic() - started, 1))
+        for indices in _by_features(models):
+            alike = [models[i] for i in indices]
+            can_use_file = client is None and len(plan.folds) == 1 and all(map(_reads_in_blocks, alike))
+            vectors = _vectors_for(database, request, plan, alike, progress, files=stack if can_use_file else None)
+            results.update(zip(indices, _fit(plan, alike, vectors, client, request.jobs, progress), strict=True))
+    seconds = round(time.monotonic() - started, 1)
+    return _store(database, request, plan, [results[i] for i in range(len(models))], seconds)
+
+
+def _by_features(models: Sequence[Model]) -> list[list[int]]:
+    """The indices of the models, in groups that have the same features."""
+    groups: dict[str, list[int]] = {}
+    for i, model in enumerate(models):
+        groups.setdefault(signature(model.features), []).append(i)
+    return list(groups.values())
+
+
+def _reads_in_blocks(model: Model) -> bool:
+    """True if the model starts with a linear projection.
+
+    That reads a block at a time, and leaves few enough numbers for all the rest.
+    """
+    return bool(model.projections) and isinstance(model.projections[0], Linear)
+
+
+def _vectors_for(
+    database: Database,
+    request: Request,
+    plan: Plan,
+    models: Sequence[Model],
+    progress: Progress,
+    *,
+    files: ExitStack | None,
+) -> Vectors:
+    """The vectors of the plan's members, for models that have the same features. `files` is as for `vectors_of`."""
+    return vectors_of(
+        database,
+        models[-1].features,
+        plan.renumbering.sample_ids(plan.members.ids),
+        progress,
+        Copies(plan.trains, plan.members.ids, request.seed),
+        with_boxes=any(model.sizes for model in models),
+        jobs=request.jobs,
+        files=files,
+    )
+
+
+def _fit(
+    plan: Plan, models: Sequence[Model], vectors: Vectors, client: Any, jobs: int | None, progress: Progress
+) -> list[list[FoldResult]]:
+    """Fit models that share their `vectors` to every fold, and return each one's results in the order of the folds.
+
+    `client` is a cluster's, or None to work on this machine.
+    """
+    tasks: list[_Task] = []
+    team_of_task = []
+    for team in _teams(models, len(plan.folds), client):
+        for fold in plan.folds:
+            tasks.append(([models[i] for i in team], vectors, plan.members, fold, plan.keep_models))
+            team_of_task.append(team)
+    progress("Fitting", 0, len(tasks))
+    if client is None:
+        done = _run_here(plan, tasks, vectors, jobs, progress)
+    else:
+        done = cluster.run_tasks(client, run_fold, tasks, [vectors, plan.members])
+    by_model: list[list[FoldResult]] = [[] for _ in models]
+    with closing(done):
+        for count, (number, results) in enumerate(done, 1):
+            progress("Fitting", count, len(tasks))
+            for i, result in zip(team_of_task[number], results, strict=True):
+                by_model[i].append(result)
+    return [sorted(results, key=lambda result: result.fold) for results in by_model]
+
+
+def _teams(models: Sequence[Model], folds: int, client: Any) -> list[list[int]]:
+    """The indices of the models, in teams that are each fitted to a fold in one task.
+
+    On a cluster, a sweep's models are parted, unless there are folds enough to keep every worker busy.
+    """
+    if client is not None and folds < TASKS_A_THREAD * sum(client.nthreads().values()):
+        return apart(models)
+    return [list(range(len(models)))]
 
 
 def _run_here(
@@ -85,9 +138,9 @@ def _run_here(
 
 
 def _store(
-    database: Database, request: Request, plan: Plan, found: list[list[FoldResult]], seconds: float
+    database: Database, request: Request, plan: Plan, by_run: list[list[FoldResult]], seconds: float
 ) -> list[str]:
-    """Store a run for each of the plan's settings, and return their names. `found` has each one's fold results."""
+    """Store a run for each of the plan's settings, and return their names. `by_run` has each one's fold results."""
     counts = {"trained": int(plan.trains.sum()), "skipped": plan.skipped, "classes": plan.task.classes}
     tested = plan.members.parts == "test"
     if request.adapt:
@@ -98,12 +151,13 @@ def _store(
         "seed": request.seed,
         "versions": _versions(plan.recipe),
     }
-    ids, labels = plan.renumbering.sample_ids(plan.members.ids), plan.renumbering.class_ids(plan.members.labels)
+    ids = plan.renumbering.sample_ids(plan.members.ids)
+    labels = plan.renumbering.class_ids(plan.members.labels)
     seen = dict(zip(ids.tolist(), labels.tolist(), strict=True))
     with database.write("a training run") as connection:
         stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
         names = [run_name(stem, request, values) for values in plan.settings]
-        for name, values, results in zip(names, plan.settings, found, strict=True):
+        for name, values, results in zip(names, plan.settings, by_run, strict=True):
             metrics = {**counts, "seconds": seconds, **_accuracies(results, plan.members)}
             metrics["size_and_place"] = any(result.used_sizes for result in results)
             parameters = plan.recipe.decided(plan.task, values)
@@ -125,16 +179,17 @@ def _store(
 def _accuracies(results: Sequence[FoldResult], members: Members) -> dict[str, Any]:
     """The accuracy and the number tested in each part, over all of a run's folds."""
     hits: dict[str, list[bool]] = {}
-    for predicted in (predicted for result in results for predicted in result.predicted):
-        truth = members.labels[np.searchsorted(members.ids, predicted.sample_ids)]
-        hits.setdefault(predicted.part, []).extend((predicted.class_ids[:, 0] == truth).tolist())
-    return {part: {"accuracy": sum(found) / len(found), "tested": len(found)} for part, found in hits.items()}
+    for result in results:
+        for predicted in result.predicted:
+            truth = members.labels[np.searchsorted(members.ids, predicted.sample_ids)]
+            hits.setdefault(predicted.part, []).extend((predicted.class_ids[:, 0] == truth).tolist())
+    return {part: {"accuracy": sum(right) / len(right), "tested": len(right)} for part, right in hits.items()}
 
 
 def _versions(recipe: Recipe) -> dict[str, str]:
     """The version of each installed library that the run depends on."""
-    found = {}
+    versions = {}
     for library in (*_LIBRARIES, *recipe.libraries):
         with suppress(PackageNotFoundError):
-            found[library] = version(library)
-    return found
+            versions[library] = version(library)
+    return versions

@@ -34,9 +34,9 @@ class Vectors:
 
 
 class Copies(NamedTuple):
-    """`wanted` marks the samples that train in some fold, and so get the copies that the features ask for.
+    """Which samples get the distorted copies that the features ask for.
 
-    A copy's distortion follows from its sample's key and the seed.
+    `wanted` marks those that train in some fold. A copy's distortion follows from its sample's key and the seed.
     """
 
     wanted: Mask
@@ -55,32 +55,35 @@ def vectors_of(
     jobs: int | None = None,
     files: ExitStack | None = None,
 ) -> Vectors:
-    """With `files`, very many vectors go into a temporary file, which lasts until that is closed."""
+    """Compute the features of the samples with these ids, and of the distorted copies that `copied` asks for.
+
+    With `files`, very many vectors go into a temporary file, which lasts until that is closed.
+    """
     copies = features.copies if copied else 0
     copied_rows = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
     rows = np.concatenate([np.arange(len(ids)), np.tile(copied_rows, copies)])
 
     def tasks() -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
+        """For each block: where it starts among the ids and among the copied rows, and the arguments of `_of_batch`."""
         for start in range(0, len(ids), BLOCK):
             with database.read() as connection:
                 batch = batch_of(connection, ids[start : start + BLOCK].tolist())
             first, last = np.searchsorted(copied_rows, (start, start + BLOCK)).tolist()
-            some = copied_rows[first:last]
-            shapes = [
-                distortions(copied.keys[some], copy, copied.seed) for copy in range(copies) if copied and len(some)
-            ]
-            yield (start, first), (features, batch, (some - start).tolist(), shapes, with_boxes)
+            to_copy = copied_rows[first:last]
+            shapes = []
+            if copied and len(to_copy):
+                shapes = [distortions(copied.keys[to_copy], copy, copied.seed) for copy in range(copies)]
+            yield (start, first), (features, batch, (to_copy - start).tolist(), shapes, with_boxes)
 
     values: Any = np.zeros(0)
     measured = []
     with closing(mapped(_of_batch, tasks(), jobs if len(rows) >= WORTH_WORKERS else 1)) as done:
         for (start, first), (plain, distorted, boxes) in done:
-            if not start and files and plain.ndim == 2 and len(rows) * plain[0].nbytes > MOST_IN_MEMORY:
-                files.enter_context((values := FileRows.empty(len(rows), plain)).file)
-            elif not start:
-                values = np.empty((len(rows), *plain.shape[1:]), plain.dtype)
-            places = (start, *(len(ids) + copy * len(copied_rows) + first for copy in range(len(distorted))))
-            for place, vectors in zip(places, (plain, *distorted), strict=True):
+            if start == 0:
+                values = _room_for(len(rows), plain, files)
+            values[start : start + len(plain)] = plain
+            for copy, vectors in enumerate(distorted):
+                place = len(ids) + copy * len(copied_rows) + first
                 values[place : place + len(vectors)] = vectors
             measured += boxes
             progress("Computing features", start + len(plain), len(ids))
@@ -89,6 +92,15 @@ def vectors_of(
     with database.read() as connection:
         facts = columns_of(connection, ids)
     return Vectors(values, rows, boxes_of(database, facts, np.concatenate(measured)))
+
+
+def _room_for(count: int, like: Floats, files: ExitStack | None) -> Floats | FileRows:
+    """Room for `count` vectors like those in `like`: a temporary file if they are many and `files` is given."""
+    if files and like.ndim == 2 and count * like[0].nbytes > MOST_IN_MEMORY:
+        in_file = FileRows.empty(count, like)
+        files.enter_context(in_file.file)
+        return in_file
+    return np.empty((count, *like.shape[1:]), like.dtype)
 
 
 def _of_batch(

@@ -11,6 +11,7 @@ from inkdb.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 AHEAD = 3  # items in hand for each worker
+MOST_IN_SIGHT = 256  # items that are weighed, after which workers are used whatever those are worth
 _DIED = "A worker process died, perhaps for lack of memory. Repeat the command with --jobs 1."
 
 
@@ -24,13 +25,16 @@ def in_order(
 ) -> Generator[tuple[Item, Result | InputError | None], None, None]:
     """Each item with what `work` made of its arguments, or the `InputError` that it raised.
 
+    An item whose `arguments` are None gets None.
     Workers take time to start, so they are only used once the items in sight are `worth` 1 together.
     Close the generator when done, which ends them.
     """
-    first, total = [], 0.0
+    first = []
+    total_worth = 0.0
     for item in items:
         first.append(item)
-        if ((total := total + worth(item)) >= 1 and len(first) > 1) or len(first) >= 256:
+        total_worth += worth(item)
+        if (total_worth >= 1 and len(first) > 1) or len(first) >= MOST_IN_SIGHT:
             break
     else:
         jobs = 1
@@ -41,7 +45,10 @@ def in_order(
 def mapped(
     work: Callable[..., Result], tasks: Iterable[tuple[Item, tuple[Any, ...]]], jobs: int | None, ahead: int = AHEAD
 ) -> Generator[tuple[Item, Result], None, None]:
-    """A task is an item, which stays here, and the arguments for `work`. Close the generator when done."""
+    """Each task's item with the result of `work`, in order. Close the generator when done.
+
+    A task is an item, which stays in this process, and the arguments for `work`.
+    """
     if jobs != 1:
         from inkdb.parallel.pool import THREAD_LIMITS, Workers, how_many
 
@@ -54,9 +61,15 @@ def mapped(
         for item, arguments in tasks:
             waiting.append((item, workers.submit(work, *arguments)))
             if len(waiting) > ahead * jobs:
-                yield waiting[0][0], waiting.popleft()[1].result()
+                yield _oldest(waiting)
         while waiting:
-            yield waiting[0][0], waiting.popleft()[1].result()
+            yield _oldest(waiting)
+
+
+def _oldest(waiting: deque[tuple[Item, Future[Any]]]) -> tuple[Item, Any]:
+    """Take the first item off the queue, and wait for its result."""
+    item, future = waiting.popleft()
+    return item, future.result()
 
 
 def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> Result | InputError | None:

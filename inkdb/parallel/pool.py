@@ -48,19 +48,22 @@ def how_many(jobs: int | None) -> int:
 
 
 class Workers:
-    """Leaving the `with` block ends the workers, busy or not.
+    """A pool of `count` processes. Leaving the `with` block ends them, busy or not.
 
     Once one has died, every unfinished task raises an `InkdbError` with the message `if_one_dies`.
     Unlike the processes of `multiprocessing`, they do not run the user's script again.
     """
 
     def __init__(self, count: int, environment: Mapping[str, str], if_one_dies: str) -> None:
-        self._count, self._environment, self._if_one_dies = count, dict(environment), if_one_dies
+        self._count = count
+        self._environment = dict(environment)
+        self._if_one_dies = if_one_dies
         self._processes: list[Any] = []
         self._idle: SimpleQueue[Any] = SimpleQueue()  # the processes that no thread is using
         self._threads = ThreadPoolExecutor(count)
 
     def __enter__(self) -> Self:
+        """Start the workers. If one cannot start, the others are ended."""
         atexit.register(self._close)  # a generator may be left inside the block
         try:
             for _ in range(self._count):
@@ -85,7 +88,9 @@ class Workers:
         self._idle.put(process)
 
     def _ask(self, work: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-        task, process = cloudpickle.dumps((work, arguments)), self._idle.get()
+        """Send one task to an idle worker, wait, and return its result or raise its error."""
+        task = cloudpickle.dumps((work, arguments))
+        process = self._idle.get()
         try:
             send(process.stdin, task)
             answer = receive(process.stdout)
@@ -105,6 +110,7 @@ class Workers:
             process.terminate()
 
     def _close(self) -> None:
+        """End the workers and their threads, and close the pipes."""
         atexit.unregister(self._close)
         self._terminate()
         # The garbage collector may close a generator from one of these threads, which cannot wait for itself.

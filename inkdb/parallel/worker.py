@@ -14,7 +14,8 @@ from typing import IO, Any
 from inkdb.errors import InkdbError
 from inkdb.records import RARELY
 
-_LENGTH = struct.Struct("<Q")
+_LENGTH = struct.Struct("<Q")  # goes before each message
+WATCH_INTERVAL = 0.5  # seconds between looks at whether the parent lives
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -24,16 +25,22 @@ def send(pipe: IO[bytes], message: bytes) -> None:
 
 
 def receive(pipe: IO[bytes]) -> bytes:
-    if len(head := pipe.read(_LENGTH.size)) == _LENGTH.size:
-        (length,) = _LENGTH.unpack(head)
-        if len(message := pipe.read(length)) == length:
-            return message
-    raise EOFError
+    """The next message from `send`. Raises `EOFError` if the pipe closes before all of it has come."""
+    (length,) = _LENGTH.unpack(_read_exactly(pipe, _LENGTH.size))
+    return _read_exactly(pipe, length)
+
+
+def _read_exactly(pipe: IO[bytes], size: int) -> bytes:
+    data = pipe.read(size)
+    if len(data) != size:
+        raise EOFError
+    return data
 
 
 def serve(parent: int) -> None:
-    """Answers the tasks on standard input. Whatever they print goes to standard error."""
-    tasks, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    """Answer the tasks on standard input. Whatever they print goes to standard error."""
+    tasks = sys.stdin.buffer
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     gc.set_threshold(RARELY)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
@@ -44,6 +51,7 @@ def serve(parent: int) -> None:
 
 
 def _answer(task: bytes) -> bytes:
+    """Run a pickled task, and return a pickle of its result and its error, one of which is None."""
     try:
         work, arguments = pickle.loads(task)
         return _pickled((work(*arguments), None))
@@ -65,7 +73,7 @@ def _pickled(answer: Any) -> bytes:
 
 
 def _end_with(parent: int) -> None:
-    """A worker must not outlive a parent that is killed."""
+    """Wait until the parent has gone, and then end this process. A worker must not outlive one that is killed."""
     while os.getppid() == parent or os.name == "nt":
-        time.sleep(0.5)
+        time.sleep(WATCH_INTERVAL)
     os._exit(1)

@@ -10,33 +10,37 @@ from inkdb.recognition.parts import blocks, likeliest, squared_distances
 from inkdb.records import Floats, Integers
 
 NO_LABEL = -1
-RIDGE = 0.2
+RIDGE = 0.2  # the regression's regularisation
 GAMMA = 2.0  # per mean squared distance between the writer's samples
 MOST_EXAMPLES = 2000  # of one writer
 SAME = 0.005  # of that distance: nearer than this is a copy, perhaps scaled or recompressed
 A_HABIT = 2  # examples of a class, from which it may take shares from classes that have none
 FLOOR = 0.01  # of a class's score, so that none is ruled out
+TINY = 1e-30  # keeps a divisor above 0
 
 
-def adapted(found: Candidates, writers: Integers, labels: Integers, classes: int) -> Candidates:
+def adapted(candidates: Candidates, writers: Integers, labels: Integers, classes: int) -> Candidates:
     """The candidates, corrected for each writer by that writer's labelled samples.
 
     `labels` are outputs for the samples to learn from, else `NO_LABEL`, and `classes` is the number of outputs. No
     sample learns from itself or a copy.
     """
-    outputs = found.outputs.copy()
-    shares = found.shares.copy()
+    outputs = candidates.outputs.copy()
+    shares = candidates.shares.copy()
     for rows in groups_of(writers):
         if len(rows) > 1 and (labels[rows] != NO_LABEL).any():
-            of_writer = Candidates._make(values[rows] for values in found)
+            of_writer = Candidates._make(values[rows] for values in candidates)
             outputs[rows], shares[rows] = _for_one_writer(of_writer, labels[rows], classes)
-    return found._replace(outputs=outputs, shares=shares)
+    return candidates._replace(outputs=outputs, shares=shares)
 
 
-def _roots(found: Candidates, rows: Integers, classes: int) -> Floats:
-    """Square roots of the confidences, which leave more to correct than the confidences do."""
+def _roots(candidates: Candidates, rows: Integers, classes: int) -> Floats:
+    """The square roots of these rows' confidences in every class, scaled to sum to 1.
+
+    They leave more to correct than the confidences do.
+    """
     roots = np.zeros((len(rows), classes))
-    np.put_along_axis(roots, found.outputs[rows], np.sqrt(found.shares[rows]), axis=1)
+    np.put_along_axis(roots, candidates.outputs[rows], np.sqrt(candidates.shares[rows]), axis=1)
     scaled: Floats = roots / roots.sum(axis=1, keepdims=True)
     return scaled
 
@@ -51,23 +55,23 @@ def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
     seen = counts > 0
     seen_before = (before * seen).sum(axis=1, keepdims=True)
     seen_after = (after * seen).sum(axis=1, keepdims=True)
-    scale = seen_before / np.maximum(seen_after, 1e-30)
+    scale = seen_before / np.maximum(seen_after, TINY)
     is_habit = np.take_along_axis(counts, after.argmax(axis=1, keepdims=True), axis=1) >= A_HABIT
     return np.where(is_habit, after, np.where(seen, after * scale, before))
 
 
-def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:
+def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:
     """One writer's new outputs and confidences, from a regression of the model's errors on their examples."""
-    shapes = found.shapes.astype(np.float64)
-    X = np.hstack([shapes, np.nan_to_num(found.boxes)])
-    unit = 2 * float(X.var(axis=0).sum()) or 1.0
+    shapes = candidates.shapes.astype(np.float64)
+    X = np.hstack([shapes, np.nan_to_num(candidates.boxes)])
+    unit = 2 * float(X.var(axis=0).sum()) or 1.0  # the mean squared distance between the samples
     examples = np.flatnonzero(labels != NO_LABEL)
     examples = examples[:: math.ceil(len(examples) / MOST_EXAMPLES)]
     are_copies = squared_distances(shapes[examples], shapes[examples]) <= SAME * unit
     examples = examples[np.unique(are_copies.argmax(axis=1))]  # the first of each set of copies
     kernel = np.exp(-GAMMA / unit * squared_distances(X[examples], X[examples]))
     inverse = np.linalg.inv(kernel + RIDGE * np.eye(len(examples)))
-    residues = -_roots(found, examples, classes)
+    residues = -_roots(candidates, examples, classes)
     residues[np.arange(len(examples)), labels[examples]] += 1
     weights = inverse @ residues
     without_itself = residues - weights / np.diag(inverse)[:, None]  # each example's correction if it is left out
@@ -76,13 +80,15 @@ def _for_one_writer(found: Candidates, labels: Integers, classes: int) -> tuple[
     for rows in blocks(np.arange(len(X))):
         corrections = np.exp(-GAMMA / unit * squared_distances(X[rows], X[examples])) @ weights
         same = squared_distances(shapes[rows], shapes[examples]) <= SAME * unit
-        corrections = np.where(same.any(axis=1, keepdims=True), without_itself[same.argmax(axis=1)], corrections)
-        squares = np.maximum(_roots(found, rows, classes) + corrections, FLOOR / classes) ** 2
+        is_example = same.any(axis=1)  # or a copy of one
+        its_example = same.argmax(axis=1)
+        corrections = np.where(is_example[:, None], without_itself[its_example], corrections)
+        squares = np.maximum(_roots(candidates, rows, classes) + corrections, FLOOR / classes) ** 2
         counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
-        counts[np.arange(len(rows)), labels[examples][same.argmax(axis=1)]] -= same.any(axis=1)
+        counts[np.arange(len(rows)), labels[examples][its_example]] -= is_example
         after = squares / squares.sum(axis=1, keepdims=True)
-        before = _roots(found, rows, classes) ** 2
-        outputs, shares = likeliest(_sparing_unseen(after, before, counts), found.outputs.shape[1])
+        before = _roots(candidates, rows, classes) ** 2
+        outputs, shares = likeliest(_sparing_unseen(after, before, counts), candidates.outputs.shape[1])
         all_outputs.append(outputs)
         all_shares.append(shares)
     return np.concatenate(all_outputs), np.concatenate(all_shares)

@@ -10,7 +10,9 @@ import numpy as np
 from inkdb.batches import Strokes, are_ink, picked
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask
 
-UNKNOWN = -1  # a writer
+UNKNOWN = -1  # the sitting of a sample without a writer
+HEIGHT, WIDTH, MIDDLE = range(3)  # the columns of `Boxes.values`
+SIDES = slice(HEIGHT, WIDTH + 1)
 EVEN_ROWS = 0.35  # of a glyph's size: rows that stray less than this from a lattice are a form's
 FEW_ROWS = 6  # too few to tell a page's perspective from its writing
 
@@ -58,9 +60,12 @@ def measure_boxes(samples: Sequence[Ink | Glyph]) -> Floats:
     """Each sample's height, width and middle, as in `Boxes.values`. A glyph's place is that in its own picture."""
     is_ink = np.array(are_ink(samples), bool)
     boxes = np.empty((len(samples), 3))
-    if traces := np.flatnonzero(is_ink).tolist():
+    traces = np.flatnonzero(is_ink).tolist()
+    if traces:
         strokes = Strokes.of(picked(samples, traces))
-        (left, top), (right, bottom) = ((corner / strokes.units[:, None]).T for corner in strokes.bounds)
+        low, high = strokes.bounds
+        left, top = (low / strokes.units[:, None]).T
+        right, bottom = (high / strokes.units[:, None]).T
         boxes[traces] = np.column_stack([bottom - top, right - left, (top + bottom) / 2])
     for at in np.flatnonzero(~is_ink).tolist():
         glyph = samples[at]
@@ -86,7 +91,8 @@ def places_on_page(middles: Floats, rows: Integers, size: float) -> Floats:
     row = rows - rows.mean()
     if abs(across @ row) > abs(down @ row) and np.ptp(across) > size and len(set(rows.tolist())) > 2:
         across, down = down, across  # the page lies on its side
-    down = -down if down @ row < 0 else down
+    if down @ row < 0:
+        down = -down  # the page is upside down
     curved = [row * across, row**2] if np.ptp(rows) + 1 >= FEW_ROWS else []
     places = _residues(np.column_stack([ones, across, row, *curved]), down)
     if np.ptp(rows) < 2 or np.median(np.abs(places)) > EVEN_ROWS * size:

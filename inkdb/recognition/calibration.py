@@ -6,10 +6,13 @@ from scipy.special import log_softmax
 
 from inkdb.records import Floats, Integers, Mask
 
-HELD_SHARE = 0.15
+HELD_SHARE = 0.15  # of the training samples
 PULL = 0.05  # log loss for each squared unit of log odds
 LEAST_UNITS = 4  # groups or samples, for some of them to be held out
 MOST_HELD = 5000  # samples: plenty for fitting one number
+LOG_FACTOR_BOUNDS = (-6, 5)  # of the sharpness, where the usual gap between a true class and its rival is 1
+LOG_FACTOR_TOLERANCE = 0.01
+LEAST_SPREAD = 1e-9  # of scores, so that equal ones can be divided by it
 
 
 def calibration_part(
@@ -20,7 +23,10 @@ def calibration_part(
     They are whole groups, or single samples where groups are too few. Every class stays in the rest.
     """
     for units in (groups, np.arange(len(y))):
-        if units is None or len(names := np.unique(units)) < LEAST_UNITS:
+        if units is None:
+            continue
+        names = np.unique(units)
+        if len(names) < LEAST_UNITS:
             continue
         rank = random.permutation(len(names))[np.searchsorted(names, units)]
         enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), most))
@@ -50,7 +56,7 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
         logs = log_softmax(scores * (np.exp(log_factor) / unit), axis=1)
         return -float(np.mean((1 - doubt) * logs[rows, y] + doubt * logs[rows, rival]))
 
-    best = minimize_scalar(loss, bounds=(-6, 5), method="bounded", options={"xatol": 0.01})
+    best = minimize_scalar(loss, bounds=LOG_FACTOR_BOUNDS, method="bounded", options={"xatol": LOG_FACTOR_TOLERANCE})
     return np.array(np.exp(best.x) / unit, np.float32)
 
 
@@ -59,7 +65,7 @@ def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, flo
 
     A pull towards `start` keeps a few samples, all right, from claiming certainty.
     """
-    spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), 1e-9)
+    spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), LEAST_SPREAD)
     scores = scores / spreads
     start = start * spreads
 

@@ -17,7 +17,8 @@ def distortions(sample_ids: Integers, copy: int, seed: int) -> Floats:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # SplitMix64's finaliser
         state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
     turn, slant, wide, high = (state / 2.0**63 - 1).T  # each from -1 to 1
-    cos, sin = np.cos(TURN * turn), np.sin(TURN * turn)
+    cos = np.cos(TURN * turn)
+    sin = np.sin(TURN * turn)
     turned = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
     sheared = np.array([[1 + STRETCH * wide, SLANT * slant], [0 * slant, 1 + STRETCH * high]]).transpose(2, 0, 1)
     return np.asarray(turned @ sheared, np.float32)

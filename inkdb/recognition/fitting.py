@@ -21,11 +21,12 @@ def signature(part: ModelPart, *, but: str | None = None) -> str:
 
 
 def apart(models: Sequence[Model]) -> list[list[int]]:
-    """The models in groups to fit separately. Those that differ only in a nested parameter stay together."""
+    """The models' indices, in groups to fit separately. Those that differ only in a nested parameter stay together."""
     groups: dict[tuple[str, ...], list[int]] = {}
     for i, model in enumerate(models):
         parts: tuple[ModelPart, ...] = (*model.projections, model.classifier)
-        groups.setdefault(tuple(signature(part, but=part.nested) for part in parts), []).append(i)
+        key = tuple(signature(part, but=part.nested) for part in parts)
+        groups.setdefault(key, []).append(i)
     return list(groups.values())
 
 
@@ -35,7 +36,11 @@ def fit_all(
     """Fitted copies of models that have the same features. `X` is what those made of the training samples."""
     chains = {i: [*model.projections, model.classifier] for i, model in enumerate(models)}
     fitted: dict[int, list[Any]] = dict(_fit_chains(chains, X, y, groups, progress))
-    return [Model(model.features, tuple(fitted[i][:-1]), fitted[i][-1]) for i, model in enumerate(models)]
+    fitted_models = []
+    for i, model in enumerate(models):
+        *projections, classifier = fitted[i]
+        fitted_models.append(Model(model.features, tuple(projections), classifier))
+    return fitted_models
 
 
 def _fit_chains(
@@ -45,21 +50,11 @@ def _fit_chains(
 
     Chains that start alike share their first part's fit, and where it is nested, the widest fit serves all.
     """
-    # The keys of the chains, by their first part less its nested parameter, and then by the whole first part.
-    families: dict[str, dict[str, list[int]]] = {}
-    for i, (first, *_) in chains.items():
-        families.setdefault(signature(first, but=first.nested), {}).setdefault(signature(first), []).append(i)
-    for family in families.values():
-        firsts = [chains[users[0]][0] for users in family.values()]
+    for family in _families(chains):
+        firsts = [chains[users[0]][0] for users in family]
         widest = max(firsts, key=lambda part: getattr(part, part.nested) if part.nested else 0)
-        shared = clone(widest)
-        if isinstance(shared, Classifier):
-            shared._progress = progress
-            shared.fit(X, y, groups)
-            del shared._progress
-        else:
-            shared.fit(X, y)
-        for first, users in zip(firsts, family.values(), strict=True):
+        shared = _fitted_copy(widest, X, y, groups, progress)
+        for first, users in zip(firsts, family, strict=True):
             part = shared if first is widest else shared.narrowed(getattr(first, first.nested))
             if isinstance(part, Classifier):
                 yield from ((i, [part]) for i in users)
@@ -70,6 +65,30 @@ def _fit_chains(
                 del projected  # before the next is made
 
 
+def _families(chains: dict[int, list[Any]]) -> list[list[list[int]]]:
+    """The keys of the chains, in families whose first parts differ only in their nested parameter.
+
+    A family has a list of keys for each value of that parameter.
+    """
+    families: dict[str, dict[str, list[int]]] = {}
+    for i, (first, *_) in chains.items():
+        family = families.setdefault(signature(first, but=first.nested), {})
+        family.setdefault(signature(first), []).append(i)
+    return [list(family.values()) for family in families.values()]
+
+
+def _fitted_copy(part: ModelPart, X: Floats, y: Integers, groups: Integers, progress: Progress) -> Any:
+    """A copy of a projection or a classifier, fitted."""
+    fitted = clone(part)
+    if isinstance(fitted, Classifier):
+        fitted._progress = progress
+        fitted.fit(X, y, groups)
+        del fitted._progress
+    else:
+        fitted.fit(X, y)
+    return fitted
+
+
 def _projected(projection: Projection, X: Floats, readers: Sequence[ModelPart]) -> Any:
     """`X` after the projection. If it is too large for memory, and the `readers` allow it, it stays in its file."""
     if isinstance(X, np.ndarray) or not all(reader._reads_blocks for reader in readers):
@@ -78,10 +97,14 @@ def _projected(projection: Projection, X: Floats, readers: Sequence[ModelPart]) 
 
 
 def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes | None, rows: Integers) -> Model:
-    """A model from `fit_all`, with the second opinion that `wanted` has, if that helps. `rows` lead to the boxes."""
+    """Add the `sizes` of the unfitted model `wanted` to a model from `fit_all`, if they help.
+
+    `rows` has the index into `boxes` for each row of `X`.
+    """
     if wanted.sizes is None or boxes is None or model.classifier._held is None:
         return model
     held, scores = model.classifier._held
     outputs = np.searchsorted(model.classifier.classes_, y)
     shares = model.classifier.confidences(scores)
-    return replace(model, sizes=clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares))
+    sizes = clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares)
+    return replace(model, sizes=sizes)

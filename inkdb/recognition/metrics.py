@@ -9,6 +9,7 @@ import numpy as np
 
 RESAMPLES = 4000
 Z = 1.96  # standard deviations to each side of a 95% interval
+PERCENTILES = (2.5, 97.5)  # that bound it
 
 
 Groups: TypeAlias = Counter[tuple[float, int]]
@@ -39,8 +40,9 @@ def share_interval(kinds: Groups) -> tuple[float, float]:
     """The 95% interval of the share of right answers: a bootstrap of groups, but no narrower than Wilson's."""
     right = sum(total * times for (total, _), times in kinds.items())
     count = sum(size * times for (_, size), times in kinds.items())
-    lows, highs = zip(_bootstrap(kinds), wilson(right, count), strict=True)
-    return min(lows), max(highs)
+    low, high = _bootstrap(kinds)
+    wilson_low, wilson_high = wilson(right, count)
+    return min(low, wilson_low), max(high, wilson_high)
 
 
 def wilson(right: float, count: int) -> tuple[float, float]:
@@ -55,7 +57,7 @@ def _bootstrap(kinds: Groups) -> tuple[float, float]:
     totals, counts = np.array(sorted(kinds)).T
     shares = [kinds[kind] / kinds.total() for kind in sorted(kinds)]
     draws = np.random.default_rng(0).multinomial(kinds.total(), shares, RESAMPLES)
-    low, high = np.percentile(draws @ totals / (draws @ counts), (2.5, 97.5))
+    low, high = np.percentile(draws @ totals / (draws @ counts), PERCENTILES)
     return float(low), float(high)
 
 

@@ -40,7 +40,8 @@ class Model:
 
     @property
     def parts(self) -> tuple[ModelPart, ...]:
-        return (self.features, *self.projections, self.classifier, *([self.sizes] if self.sizes else []))
+        parts: tuple[ModelPart, ...] = (self.features, *self.projections, self.classifier)
+        return (*parts, self.sizes) if self.sizes else parts
 
     def projected(self, vectors: Floats) -> Floats:
         """Feature vectors after all the projections, as the classifier takes them."""
@@ -58,8 +59,9 @@ class Model:
         confidences = []
         for block in blocks(vectors):
             scores = self.classifier.scores(self.projected(block))
-            outputs.append(likeliest(scores, count)[0])
-            confidences.append(np.take_along_axis(self.classifier.confidences(scores), outputs[-1], axis=1))
+            best, _ = likeliest(scores, count)
+            outputs.append(best)
+            confidences.append(np.take_along_axis(self.classifier.confidences(scores), best, axis=1))
         return np.concatenate(outputs), np.concatenate(confidences)
 
     def candidates(self, vectors: Floats, boxes: Boxes | None, *, with_shapes: bool = False) -> Candidates:
@@ -84,7 +86,10 @@ class Model:
         """
         parts = self.parts
         described = [{"part": part.name, "parameters": part.get_params()} for part in parts]
-        arrays = {f"{i}.{name}": array for i, part in enumerate(parts) for name, array in part.learnt().items()}
+        arrays = {}
+        for index, part in enumerate(parts):
+            for name, array in part.learnt().items():
+                arrays[f"{index}.{name}"] = array
         return {"format": FORMAT, "parts": described}, arrays
 
     @classmethod
@@ -92,20 +97,24 @@ class Model:
         """The model that `taken_apart` gave these for. Raises `CorpusError` if it is damaged or cannot be used here."""
         if description.get("format") != FORMAT:
             raise CorpusError("The model was stored by a newer inkdb. Upgrade inkdb to use it.")
-        parts: list[ModelPart] = []
-        for index, described in enumerate(description["parts"]):
-            if described["part"] not in PARTS:
-                raise CorpusError(f"The model needs the part '{described['part']}'. Install the package that has it.")
-            for name, value in described["parameters"].items():
-                if name in _LARGEST and not 0 <= value <= _LARGEST[name]:
-                    raise CorpusError(f"The stored model is damaged: its {name} is {value}. Train it again.")
-            parts.append(PARTS[described["part"]](**described["parameters"]))
-            for name, array in arrays.items():
-                owner, _, attribute = name.partition(".")
-                if owner == str(index) and attribute.endswith("_") and not attribute.startswith("_"):
-                    setattr(parts[-1], attribute, array)
+        parts = [_stored_part(described, index, arrays) for index, described in enumerate(description["parts"])]
         sizes = parts[-1] if isinstance(parts[-1], SizeAndPlace) else None
         features, *projections, classifier = parts[:-1] if sizes else parts
         if not (isinstance(features, Features) and isinstance(classifier, Classifier)):
             raise CorpusError("The stored model is damaged. Train it again.")
         return cls(features, tuple(part for part in projections if isinstance(part, Projection)), classifier, sizes)
+
+
+def _stored_part(described: Mapping[str, Any], index: int, arrays: Mapping[str, np.ndarray]) -> ModelPart:
+    """The part at `index` in a stored model, from its description and those of the model's `arrays` that are its."""
+    if described["part"] not in PARTS:
+        raise CorpusError(f"The model needs the part '{described['part']}'. Install the package that has it.")
+    for name, value in described["parameters"].items():
+        if name in _LARGEST and not 0 <= value <= _LARGEST[name]:
+            raise CorpusError(f"The stored model is damaged: its {name} is {value}. Train it again.")
+    part = PARTS[described["part"]](**described["parameters"])
+    for name, array in arrays.items():
+        owner, _, attribute = name.partition(".")
+        if owner == str(index) and attribute.endswith("_") and not attribute.startswith("_"):
+            setattr(part, attribute, array)
+    return part

@@ -82,6 +82,13 @@ def _refuse_oversized(archive: zipfile.ZipFile, size: int) -> None:
         )
 
 
+def _is_of_kind(value: object, kind: type) -> bool:
+    """True if the value has this type. A list must hold only strings."""
+    if kind is list:
+        return isinstance(value, list) and all(isinstance(item, str) for item in value)
+    return isinstance(value, kind)
+
+
 def _read(archive: zipfile.ZipFile) -> ModelFile:
     """Read a model from an open archive, checking the type of each fact and array."""
     facts = json.loads(archive.read(FACTS))
@@ -91,7 +98,7 @@ def _read(archive: zipfile.ZipFile) -> ModelFile:
         raise InputError(f"was saved by a newer inkdb (format {facts['version']}). Upgrade inkdb to use it.")
     kinds = {"recipe": str, "parameters": dict, "versions": dict, "classes": list, "model": dict, "arrays": list}
     for key, kind in kinds.items():
-        if not isinstance(facts[key], kind) or (kind is list and not all(isinstance(item, str) for item in facts[key])):
+        if not _is_of_kind(facts[key], kind):
             raise ValueError(f"its {key} cannot be read")
     arrays = {}
     for name in dict.fromkeys(facts["arrays"]):

@@ -18,24 +18,34 @@ from inkdb.recognition.recipes import Parameter, Recipe, Task
 SMALL_SET = 12_000  # vectors that a small training part is filled up to with distorted copies
 PLENTY = 50  # samples of a class, from which a kernel does as well as their mean
 FEW_EACH = 8  # samples of a class: too few to show how it varies
-MOST_COPIES = 4
+MOST_COPIES = 4  # of each training sample
 CNN_BUDGET = 660_000  # samples shown to the network
-CNN_WIDTH = 32
-SIZED_CENTRES = 3000
+LEAST_EPOCHS = 5
+MOST_EPOCHS = 50
+CNN_WIDTH = 32  # channels in the first layer
+SIZED_CENTRES = 3000  # the most that the kernel on size and place has
 _SIZE = Parameter("auto", "use size and place where they help with held-out writers", choices=("auto", "off"))
 
 
 def _auto_values(task: Task) -> dict[str, Any]:
     """The automatic values of `auto`, before `_encoder_values` refines them."""
-    many = task.classes >= MANY_CLASSES
-    scarce = task.samples < FEW_EACH * task.classes
-    return {
+    values: dict[str, Any] = {
         "encoder": "on" if encoder_pays(task.samples, task.classes) else "off",
-        "dims": 80 if many else 160,
-        "centres": 6000 if many else min(5000, 2 * task.samples),
+        "dims": 160,
+        "centres": min(5000, 2 * task.samples),
         "gamma": 1.0 if task.all_ink else 0.7,
-        "copies": MOST_COPIES if scarce else min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1)),
+        "copies": _copies_to_fill(task),
     }
+    if task.classes >= MANY_CLASSES:
+        values |= {"dims": 80, "centres": 6000}
+    if task.samples < FEW_EACH * task.classes:
+        values["copies"] = MOST_COPIES
+    return values
+
+
+def _copies_to_fill(task: Task) -> int:
+    """The distorted copies of each sample that bring the training part up to `SMALL_SET`, within limits."""
+    return min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1))
 
 
 def _encoder_values(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +59,7 @@ def _encoder_values(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
         "centres": 6000 if task.samples >= PLENTY * task.classes else 2000,
         "gamma": 2.0,
         # Fisher's directions are found from how a class varies, which few samples cannot show.
-        "copies": min(MOST_COPIES, max(0, SMALL_SET // task.samples - 1)),
+        "copies": _copies_to_fill(task),
     }
 
 
@@ -65,7 +75,8 @@ def _auto(task: Task, values: Mapping[str, Any]) -> Model:
 def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
     """The encoder or direction maps alone, for ink or for images."""
     if values["encoder"] == "off":
-        return (InkDirections if task.all_ink else ImageGradients)(copies=values["copies"])
+        direction_maps = InkDirections if task.all_ink else ImageGradients
+        return direction_maps(copies=values["copies"])
     if task.all_ink:
         return InkEncoder(directions=INK_WEIGHT, copies=values["copies"])
     return GlyphEncoder(directions=IMAGE_WEIGHT, copies=values["copies"])
@@ -92,7 +103,7 @@ def _sizes(task: Task, values: Mapping[str, Any]) -> SizeAndPlace | None:
 
 
 def _cnn_values(task: Task) -> dict[str, Any]:
-    return {"epochs": min(50, max(5, CNN_BUDGET // task.samples))}
+    return {"epochs": min(MOST_EPOCHS, max(LEAST_EPOCHS, CNN_BUDGET // task.samples))}
 
 
 def _cnn_start(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:

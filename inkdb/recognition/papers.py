@@ -26,7 +26,7 @@ KRISHNA = "Krishna Murthy, Naveena and Manjunath: An Analysis of Subspace Method
 
 Values = Mapping[str, Any]
 _POINTS = {"points": Parameter(60, "points that each trace is resampled to", 2, 1000)}
-LEAST_REDUCED = 150
+LEAST_REDUCED = 150  # principal components that are taken before Fisher's directions
 _DIMS = {"dims": Parameter(50, "principal components")}
 _WIDTH = {
     "width": Parameter(1.0, "the kernel's σ; by default chosen on held-out training writers", 1e-6, automatic=True)
@@ -61,18 +61,22 @@ def _flda_notes(task: Task, values: Values) -> list[str]:
     """A note for the run's report, if fewer directions could be found than `dims` asks for."""
     limits = {"one less than the classes": task.classes - 1, "the value of reduce": values["reduce"] or values["dims"]}
     cause = min(limits, key=limits.__getitem__)
-    return [f"dims={values['dims']} was cut to {limits[cause]}, {cause}."] if values["dims"] > limits[cause] else []
+    if values["dims"] <= limits[cause]:
+        return []
+    return [f"dims={values['dims']} was cut to {limits[cause]}, {cause}."]
 
 
-def _state_space(name: str, rule: str, classifier: Callable[[Values], Classifier], regularised: bool) -> Recipe:
+def _state_space(name: str, rule: str, classifier: Callable[[Values], Classifier], *, regularised: bool) -> Recipe:
     """A recipe on the `StateSpace` features. `rule` describes its classifier, and `regularised` adds `shrinkage`."""
-    shrinkage = {"shrinkage": Parameter(0.01, "share of the overall variance mixed into each covariance", 0, 1)}
+    parameters = {"dims": Parameter(11, "principal components")}
+    if regularised:
+        parameters["shrinkage"] = Parameter(0.01, "share of the overall variance mixed into each covariance", 0, 1)
     return Recipe(
         f"sspd-{name}",
         f"Pairs of neighbouring grey levels, PCA, then {rule}. Weak beyond five classes, and on 1-bit scans.",
         LAJISH,
         lambda task, values: Model(StateSpace(), (PrincipalAxes(values["dims"]),), classifier(values)),
-        {"dims": Parameter(11, "principal components"), **(shrinkage if regularised else {})},
+        parameters,
     )
 
 
@@ -108,9 +112,19 @@ PAPERS = (
         _network(40),
         needs_ink=True,
     ),
-    _state_space("euclidean", "the nearest class mean", lambda values: NearestMean(), False),
-    _state_space("mahalanobis", "the Mahalanobis distance", lambda values: Gaussians(False, values["shrinkage"]), True),
-    _state_space("bayes", "a Gaussian Bayes rule", lambda values: Gaussians(True, values["shrinkage"]), True),
+    _state_space("euclidean", "the nearest class mean", lambda values: NearestMean(), regularised=False),
+    _state_space(
+        "mahalanobis",
+        "the Mahalanobis distance",
+        lambda values: Gaussians(bayes=False, shrinkage=values["shrinkage"]),
+        regularised=True,
+    ),
+    _state_space(
+        "bayes",
+        "a Gaussian Bayes rule",
+        lambda values: Gaussians(bayes=True, shrinkage=values["shrinkage"]),
+        regularised=True,
+    ),
     Recipe(
         "pca-nearest",
         "Pixels, PCA, then the nearest neighbour.",
@@ -136,7 +150,7 @@ PAPERS = (
         "Pixels, PCA, then a back-propagation network.",
         SHETH,
         lambda task, values: Model(
-            Pixels(), (PrincipalAxes(values["dims"]), Standardize(True)), _perceptron(task, values)
+            Pixels(), (PrincipalAxes(values["dims"]), Standardize(together=True)), _perceptron(task, values)
         ),
         {**_DIMS, **_network(256)},
     ),

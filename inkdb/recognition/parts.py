@@ -192,7 +192,10 @@ def softmax(scores: Floats) -> Floats:
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """The squared distance from each row of `a` to each row of `b`."""
-    a, b = (rows.astype(np.float32) if rows.dtype == np.float16 else rows for rows in (a, b))
+    if a.dtype == np.float16:
+        a = a.astype(np.float32)
+    if b.dtype == np.float16:
+        b = b.astype(np.float32)
     distances: Floats = a @ (-2 * b.T)
     distances += np.einsum("ij,ij->i", a, a)[:, None]
     distances += np.einsum("ij,ij->i", b, b)

@@ -12,9 +12,15 @@ from sklearn.decomposition import PCA
 from inkdb.recognition.parts import Projection, blocks, class_sums
 from inkdb.records import Floats, Integers
 
-MANY_CLASSES = 100
+MANY_CLASSES = 100  # from which there are enough class means to find the axes that separate them
 MOST_FITTED = 100_000  # samples: more would not move the axes
 MOST_READ = 10_000  # samples at once, of those that are too many to keep in memory
+NO_VARIANCE = 1e-12  # a variance up to this is only rounding
+LEAST_WITHIN = 1e-6  # of the scatter between classes: the least that is mixed into the scatter within them
+# The defaults for direction maps.
+PRINCIPAL_DIMS = 160
+FISHER_DIMS = 80
+FISHER_SHRINKAGE = 0.3
 
 
 class Linear(Projection):
@@ -44,6 +50,7 @@ class PrincipalAxes(Linear, name="pca"):
         self.dims = dims
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        """Find the axes from evenly spaced rows, at most `MOST_FITTED` of them."""
         X = np.asarray(X[:: math.ceil(len(X) / MOST_FITTED)])
         solver = "covariance_eigh" if len(X) > X.shape[1] else "full"  # both exact, so that a sweep can share one fit
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # identical samples have no variance
@@ -64,19 +71,20 @@ class FisherAxes(Linear, name="flda"):
         self.shrinkage = shrinkage
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        """Find the axes with the most scatter between classes, for their scatter within classes."""
         assert y is not None
         y = np.unique(y, return_inverse=True)[1]
         counts = np.bincount(y)
         means, mean = _means(X, y)
         self.mean_ = mean.astype(np.float32)
         offsets = (means - self.mean_).astype(np.float64)
-        within = np.zeros((X.shape[1],) * 2)
+        within = np.zeros((X.shape[1], X.shape[1]))
         at_once = MOST_FITTED if isinstance(X, np.ndarray) else MOST_READ
         for block, labels in zip(blocks(X, at_once), blocks(y, at_once), strict=True):
             residues = np.asarray(block) - means[labels]
             within += (residues.T @ residues).astype(np.float64) / len(X)
         between = (offsets.T * counts) @ offsets / len(X)
-        floor = max(self.shrinkage * np.trace(within), 1e-6 * np.trace(between), 1e-12) / len(within)
+        floor = max(self.shrinkage * np.trace(within), LEAST_WITHIN * np.trace(between), NO_VARIANCE) / len(within)
         shrunk = (1 - self.shrinkage) * within + floor * np.eye(len(within))
         _, axes = eigh(between, shrunk)  # the most separating last
         self.axes_ = np.ascontiguousarray(axes[:, ::-1][:, : min(self.dims, len(counts) - 1)], np.float32)
@@ -95,11 +103,10 @@ def _means(X: Floats, y: Integers) -> tuple[Floats, Floats]:
 
 
 def reduction(classes: int, dims: int | None = None) -> Linear:
-    """The projection to use for direction maps.
-
-    With many classes there are enough class means to find the axes that separate them.
-    """
-    return FisherAxes(dims or 80, 0.3) if classes >= MANY_CLASSES else PrincipalAxes(dims or 160)
+    """The projection to use for direction maps: Fisher's axes for many classes, and else the principal ones."""
+    if classes >= MANY_CLASSES:
+        return FisherAxes(dims or FISHER_DIMS, FISHER_SHRINKAGE)
+    return PrincipalAxes(dims or PRINCIPAL_DIMS)
 
 
 class Standardize(Projection, name="standardize"):
@@ -111,7 +118,7 @@ class Standardize(Projection, name="standardize"):
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
         variances = np.full(X.shape[1], X.var(axis=0).mean()) if self.together else X.var(axis=0)
         self.mean_ = X.mean(axis=0)
-        self.scale_ = np.where(variances > 1e-12, np.sqrt(variances), 1).astype(np.float32)
+        self.scale_ = np.where(variances > NO_VARIANCE, np.sqrt(variances), 1).astype(np.float32)
         return self
 
     def transform(self, X: Floats) -> Floats:

@@ -8,6 +8,8 @@ from typing import Any
 from inkdb.errors import UsageError, nearest
 from inkdb.recognition.model import Model
 
+LARGEST_NUMBER = 1e12  # for a parameter that has no upper limit of its own
+
 
 def spelt(value: object) -> str:
     """A parameter's value as a user would type it."""
@@ -57,7 +59,7 @@ class Parameter:
             number = kind(text)
         except ValueError:
             number = math.nan
-        if not self.least <= number <= min(self.most, 1e12):
+        if not self.least <= number <= min(self.most, LARGEST_NUMBER):
             limits = f"from {self.least:g}" + (f" to {self.most:g}" if self.most < math.inf else " up")
             raise UsageError(f"{name} is a {'whole ' if kind is int else ''}number {limits}, not '{text}'.")
         return number

@@ -57,7 +57,8 @@ def model_of(recipe: str, description: Mapping[str, Any], arrays: Mapping[str, n
 
 def models() -> list[Recipe]:
     """The recipes that `Corpus.train` takes."""
-    return [recipe_named(name) for name in dict.fromkeys([*_BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names)])]
+    added = sorted(entry_points(group=ENTRY_POINTS).names)
+    return [recipe_named(name) for name in dict.fromkeys([*_BUILT_IN, *added])]
 
 
 def part(name: str, **parameters: Any) -> Any:

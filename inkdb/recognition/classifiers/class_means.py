@@ -42,13 +42,15 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        """Calibrate on some held-out `groups`, which are writers, and then learn from all the samples."""
         self.classes_, y = np.unique(y, return_inverse=True)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
         if held.any():
             self.learn(X[~held], y[~held])
-            self._held = held, self.all_scores(X[held])
-            self.sharpness_ = fit_sharpness(self._held[1], y[held], UNCALIBRATED)
+            held_scores = self.all_scores(X[held])
+            self._held = held, held_scores
+            self.sharpness_ = fit_sharpness(held_scores, y[held], UNCALIBRATED)
         self.learn(X, y)
         return self
 

@@ -21,10 +21,17 @@ if TYPE_CHECKING:
     import torch
 
 # The network learns little from those that it holds out, so they are few.
-HELD_SHARE, LEAST_HELD = 0.05, 500
-CENTRES = 5000
+HELD_SHARE = 0.05
+LEAST_HELD = 500  # samples
+CENTRES = 5000  # of the kernel ridge that is averaged with the network
+PATHS_GAMMA = 1.0  # its sharpness, per mean squared distance
+FRAMES_GAMMA = 0.7
 RIDGE_WEIGHT = 3.0  # to the network's 1
-CLEARLY = 0.9  # of the log loss
+# Other weights are clearly better if their log loss is below this share of the usual ones', by more than the margin.
+CLEARLY = 0.9
+CLEAR_MARGIN = 3
+PATHS_AT_ONCE = 512
+FRAMES_AT_ONCE = 128
 
 
 def require_torch() -> None:
@@ -100,6 +107,7 @@ class Convolution(Classifier, name="cnn"):
         self.encoder = encoder
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        """Train the network and, if `averaged`, the ridge. Then fit their weights to the samples that joined late."""
         require_device(self.device)
         from inkdb.recognition.classifiers import networks
 
@@ -118,7 +126,9 @@ class Convolution(Classifier, name="cnn"):
         self.mix_ = np.array([1.0, RIDGE_WEIGHT] if ridge else [1.0])
         if held.any():
             scores = [networks.apply(design, trial, X[held], self.views, device)]
-            scores += [ridge._held[1]] if ridge and ridge._held else []
+            if ridge and ridge._held:
+                _, ridge_scores = ridge._held
+                scores.append(ridge_scores)
             self.mix_ = _mix(np.dstack(scores), y[held, None] == np.arange(design.classes), self.mix_)
             self._held = held, np.dstack(scores) @ self.mix_
         return self
@@ -127,7 +137,7 @@ class Convolution(Classifier, name="cnn"):
         """Fit and keep the kernel ridge that is averaged with the network, calibrated on the `held` samples."""
         maps = self._maps(X)
         axes = reduction(len(self.classes_)).fit(maps[~held], y[~held])
-        ridge = KernelRidge(CENTRES, 1.0 if self.on_paths else 0.7, seed=self.seed)
+        ridge = KernelRidge(CENTRES, PATHS_GAMMA if self.on_paths else FRAMES_GAMMA, seed=self.seed)
         self.keep("ridge", ridge.fit(axes.transform(maps), y, held=held).learnt())
         self.keep("axes", axes.learnt())
         return ridge
@@ -135,8 +145,14 @@ class Convolution(Classifier, name="cnn"):
     def _maps(self, X: Floats) -> Floats:
         """The direction maps of the paths or frames that the network takes."""
         if self.on_paths:
-            return np.vstack([InkDirections().of_paths(x[:, :2].swapaxes(1, 2), x[:, 2, :-1]) for x in blocks(X, 512)])
-        return np.vstack([ImageGradients().of_frames(x.astype(np.float32)) for x in blocks(X, 128)])
+            maps = []
+            for block in blocks(X, PATHS_AT_ONCE):
+                points = block[:, :2].swapaxes(1, 2)
+                down = block[:, 2, :-1]
+                maps.append(InkDirections().of_paths(points, down))
+        else:
+            maps = [ImageGradients().of_frames(block.astype(np.float32)) for block in blocks(X, FRAMES_AT_ONCE)]
+        return np.vstack(maps)
 
     def embedded(self, X: Floats) -> Floats:
         return self.inner("axes", Linear()).transform(self._maps(X)) if self.averaged else self._maps(X)
@@ -148,6 +164,7 @@ class Convolution(Classifier, name="cnn"):
         return networks.device_named(self.device) or networks.CPU
 
     def scores(self, X: Floats) -> Floats:
+        """The network's outputs and, if `averaged`, the ridge's, weighted by `mix_`."""
         require_torch()
         from inkdb.recognition.classifiers import networks
 
@@ -158,7 +175,8 @@ class Convolution(Classifier, name="cnn"):
         }
         design = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder)
         scores = [networks.apply(design, state, X, self.views, self._device())]
-        scores += [self.inner("ridge", KernelRidge()).scores(self.embedded(X))] if self.averaged else []
+        if self.averaged:
+            scores.append(self.inner("ridge", KernelRidge()).scores(self.embedded(X)))
         mixed: Floats = np.dstack(scores) @ getattr(self, "mix_", np.ones(1, np.float32))
         return mixed
 
@@ -168,6 +186,6 @@ def _mix(scores: Floats, truth: Mask, usual: Floats) -> Floats:
 
     They have the `usual` proportions, unless others are clearly better: a few hundred samples fit them poorly.
     """
-    factor, loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
-    free, better = fit_weights(scores, truth, factor * usual)
-    return free if better < CLEARLY * loss - 3 else factor * usual
+    factor, usual_loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
+    free, free_loss = fit_weights(scores, truth, factor * usual)
+    return free if free_loss < CLEARLY * usual_loss - CLEAR_MARGIN else factor * usual

@@ -5,6 +5,10 @@ import numpy as np
 from inkdb.recognition.parts import Classifier, class_means, squared_distances
 from inkdb.records import Floats, Integers
 
+# These are added to every variance, so that a constant feature has an inverse too.
+RELATIVE_FLOOR = 1e-9  # of the largest variance
+ABSOLUTE_FLOOR = 1e-20
+
 
 class NearestMean(Classifier, name="nearest-mean"):
     """A class scores minus the distance to its mean."""
@@ -28,16 +32,19 @@ class Gaussians(Classifier, name="gaussians"):
         self.shrinkage = shrinkage
 
     def learn(self, X: Floats, y: Integers) -> None:
+        """Find each class's mean, the matrix that whitens its covariance, and the log of that one's volume."""
         X = X.astype(np.float64)
         self.means_ = class_means(X, y)
         variances = X.var(axis=0)
-        floor = np.diag(self.shrinkage * variances + 1e-9 * variances.max() + 1e-20)
+        floor = np.diag(self.shrinkage * variances + RELATIVE_FLOOR * variances.max() + ABSOLUTE_FLOOR)
         residues = (X[y == label] - mean for label, mean in enumerate(self.means_))
-        roots = np.linalg.cholesky(
-            [(1 - self.shrinkage) * rows.T @ rows / max(len(rows) - 1, 1) + floor for rows in residues]
-        )
+        roots = np.linalg.cholesky([self._shrunk_covariance(of_class) + floor for of_class in residues])
         self.whiteners_ = np.linalg.inv(roots)
         self.log_volumes_ = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+
+    def _shrunk_covariance(self, residues: Floats) -> Floats:
+        covariance: Floats = (1 - self.shrinkage) * residues.T @ residues / max(len(residues) - 1, 1)
+        return covariance
 
     def scores(self, X: Floats) -> Floats:
         pairs = zip(self.means_, self.whiteners_, strict=True)

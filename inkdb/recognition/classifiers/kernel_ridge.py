@@ -20,6 +20,7 @@ MOST_MEASURED = 200_000  # samples that the variance is taken from
 IN_CACHE = 32  # rows of a kernel that the processor's cache holds
 UNCALIBRATED = 8.0  # the sharpness when there is nothing to hold out
 JITTER = 1e-5  # of the mean of the diagonal: what is first added to it before solving
+LEAST_JITTER = 1e-9  # is added too, in case the diagonal is all zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,9 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.weights_ = _solve(gram, moments)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         if held.any():
-            self._held = held, self.all_scores(X[held])
-            self.sharpness_ = fit_sharpness(self._held[1], y[held], UNCALIBRATED)
+            held_scores = self.all_scores(X[held])
+            self._held = held, held_scores
+            self.sharpness_ = fit_sharpness(held_scores, y[held], UNCALIBRATED)
             self.weights_ = _solve(self._accumulate(gram, moments, X, y, np.flatnonzero(held)), moments)
         return self
 
@@ -193,7 +195,7 @@ def even_sample(y: Integers, count: int, random: np.random.Generator) -> Integer
     """Draw at most `count` rows, from each class in turn, so that a rare class has centres too."""
     order = np.lexsort((random.random(len(y)), y))
     sizes = np.bincount(y)
-    turn = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    turn = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)  # each row's rank in its class
     return np.sort(order[np.argsort(turn, kind="stable")[:count]])
 
 
@@ -202,7 +204,7 @@ def _solve(gram: Floats, moments: Floats, relative_jitter: float = JITTER) -> Fl
 
     Rounding and identical centres make the system singular, so the diagonal is raised until it is not.
     """
-    jitter = relative_jitter * float(np.trace(gram)) / len(gram) + 1e-9
+    jitter = relative_jitter * float(np.trace(gram)) / len(gram) + LEAST_JITTER
     while True:
         try:
             with _overwritable(gram) as raised:

@@ -12,6 +12,8 @@ PAIRS_AT_ONCE = 1 << 23
 MOST_TRIED = 2000  # held-out samples that the width and the sharpness are chosen on
 MOST_MEASURED = 200  # of those, that the usual distance is taken from
 WIDTHS = (0.1, 0.15, 0.22, 0.33, 0.5, 0.75)  # of the usual distance to the nearest sample
+DEFAULT_WIDTH = 0.3  # of the samples' spread, when there is nothing to hold out
+LEAST_LOG = -60  # of a kernel, below its class's largest: less would add nothing
 
 
 class Nearest(Classifier, name="nearest"):
@@ -41,12 +43,13 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        """Choose the width and the sharpness on some held-out `groups`, and then keep all the samples."""
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
         self.learn(X[~held], y[~held])
         trial = X[held][:MOST_TRIED]
         truth = y[held][:MOST_TRIED]
-        self.width_ = np.float32(self.width or 0.3 * np.sqrt(X.var(axis=0).sum()) or 1)
+        self.width_ = np.float32(self.width or DEFAULT_WIDTH * np.sqrt(X.var(axis=0).sum()) or 1)
         if len(truth) and not self.width:
             to_nearest = np.sqrt(squared_distances(trial[:MOST_MEASURED], self.samples_).min(axis=1))
             usual = float(np.median(to_nearest)) or float(self.width_)
@@ -67,6 +70,8 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
         logs = squares * (-0.5 / self.width_**2)
         tops = np.maximum.reduceat(logs, self.starts_, axis=1)
         logs -= np.repeat(tops, sizes, axis=1)
-        sums = np.add.reduceat(np.exp(np.maximum(logs, -60, out=logs), out=logs), self.starts_, axis=1)
+        np.maximum(logs, LEAST_LOG, out=logs)
+        kernels = np.exp(logs, out=logs)
+        sums = np.add.reduceat(kernels, self.starts_, axis=1)
         scores: Floats = tops + np.log(sums / sizes)
         return scores

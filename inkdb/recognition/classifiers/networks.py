@@ -16,11 +16,18 @@ from inkdb.records import Floats, Integers, Mask, Progress
 BATCH = 64
 STEPS_AN_EPOCH = 10  # at least: a small set is gone through several times
 PEAK_RATE = 3e-3  # of learning
+RISING_SHARE = 0.25  # of the steps, in which the rate rises to its peak
 DECAY = 0.05  # of the weights
 SMOOTHING = 0.1  # of the labels
 PREDICTING_BATCH = 256
 HELD_UNTIL = 0.9  # of the steps
 HELD_REPEATS = 4  # times as often as the others that the held-out samples are shown after that
+# The most of each random distortion, in the coordinates of the frame or the path.
+SHAPE_SPREAD = ((0.15, 0.25), (0.15, 0.15))  # from each entry of the identity matrix
+FRAME_SHIFT = 0.08
+FRAME_WOBBLE = 0.1
+PATH_WOBBLE = 0.05
+PLACE_WEIGHT = 3  # of a path's x and y, beside headings of length 1
 # The ways that a picture is looked at when predicting. Stored models rely on their order.
 VIEWS = (
     ((1.0, 0.0), (0.0, 1.0)),
@@ -143,7 +150,7 @@ def _random(batch: Tensor, *shape: int) -> Tensor:
 
 def _shapes(batch: Tensor) -> Tensor:
     """A random 2×2 matrix near the identity for each sample of the batch."""
-    spread = torch.tensor([[0.15, 0.25], [0.15, 0.15]], device=batch.device)
+    spread = torch.tensor(SHAPE_SPREAD, device=batch.device)
     return torch.eye(2, device=batch.device) + _random(batch, 2, 2) * spread
 
 
@@ -152,13 +159,14 @@ def _frames(batch: Tensor, distort: bool) -> Tensor:
     images = batch[:, None].float() / 255
     if not distort:
         return images
-    warp = torch.cat([_shapes(batch), _random(batch, 2, 1) * 0.08], dim=2)
+    warp = torch.cat([_shapes(batch), _random(batch, 2, 1) * FRAME_SHIFT], dim=2)
     wobble = functional.interpolate(
-        _random(batch, 2, 4, 4) * 0.1, images.shape[2:], mode="bilinear", align_corners=True
+        _random(batch, 2, 4, 4) * FRAME_WOBBLE, images.shape[2:], mode="bilinear", align_corners=True
     )
     grid = functional.affine_grid(warp, list(images.shape), align_corners=False) + wobble.permute(0, 2, 3, 1)
-    # A power thickens or thins the strokes, as another pen would.
-    return functional.grid_sample(images, grid, align_corners=False).clamp_min(1e-6) ** (2 ** _random(batch, 1, 1, 1))
+    warped = functional.grid_sample(images, grid, align_corners=False)
+    power = 2 ** _random(batch, 1, 1, 1)  # thickens or thins the strokes, as another pen would
+    return warped.clamp_min(1e-6) ** power
 
 
 def _paths(batch: Tensor, distort: bool) -> Tensor:
@@ -166,16 +174,21 @@ def _paths(batch: Tensor, distort: bool) -> Tensor:
     path = batch[:, :2]
     down = batch[:, 2:, :-1]
     if distort:
-        wobble = functional.interpolate(_random(batch, 2, 7) * 0.05, path.shape[2], mode="linear", align_corners=True)
+        wobble = functional.interpolate(
+            _random(batch, 2, 7) * PATH_WOBBLE, path.shape[2], mode="linear", align_corners=True
+        )
         path = _shapes(batch) @ path + wobble
     headings = functional.normalize(path.diff(dim=2), dim=1, eps=1e-5)
-    return torch.cat([3 * path[..., :-1], headings, down], dim=1)[:, :, None]
+    return torch.cat([PLACE_WEIGHT * path[..., :-1], headings, down], dim=1)[:, :, None]
 
 
 def device_named(name: str) -> torch.device | None:
     """The device of this name, where `auto` is the best that there is. None if this machine lacks it."""
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
-    return next((torch.device(kind) for kind in present if present[kind] and name in (kind, "auto")), None)
+    for kind, is_present in present.items():
+        if is_present and name in (kind, "auto"):
+            return torch.device(kind)
+    return None
 
 
 def memory_format(device: torch.device) -> torch.memory_format:
@@ -190,7 +203,8 @@ def _has_half_precision(device: torch.device) -> bool:
     """True if the hardware has bfloat16. Elsewhere it is emulated, and slower than float32."""
     if device.type == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
-    return device.type == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+    is_supported = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)  # not in every version
+    return device.type == "cpu" and bool(is_supported())
 
 
 def train(
@@ -204,7 +218,7 @@ def train(
     device: torch.device,
     progress: Progress,
 ) -> tuple[State, State]:
-    """AdamW on a one-cycle schedule, with every batch distorted anew. The `held` rows join late.
+    """Train with AdamW on a one-cycle schedule, distorting every batch anew. The `held` rows join late.
 
     Returns the network's arrays as they were just before that, and at the end.
     """
@@ -216,7 +230,7 @@ def train(
         torch.manual_seed(seed)
         network = design.build().to(device, memory_format=memory_format(device))  # type: ignore[call-overload, unused-ignore]
         optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=0.25)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=RISING_SHARE)
         waiting = torch.zeros(0, dtype=torch.long)
         for step in range(steps):
             if step == int(HELD_UNTIL * steps):

@@ -12,6 +12,8 @@ from inkdb.recognition.parts import Classifier
 from inkdb.records import Floats, Integers
 
 LEAST_STEPS = 1500  # a small set gets more epochs, or it would hardly be trained
+BATCH = 128  # samples
+LEARNING_RATE = 0.003
 
 
 class Perceptron(Classifier, name="mlp"):
@@ -32,15 +34,16 @@ class Perceptron(Classifier, name="mlp"):
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        """Train the network for all of its epochs, and keep each layer's weights and biases."""
         self.classes_, y = np.unique(y, return_inverse=True)
-        batch = min(128, len(X))
+        batch = min(BATCH, len(X))
         epochs = max(self.epochs, LEAST_STEPS * batch // len(X))
         network = MLPClassifier(
             tuple(self.hidden),
             self.activation,
             alpha=self.decay,
             batch_size=batch,
-            learning_rate_init=0.003,
+            learning_rate_init=LEARNING_RATE,
             max_iter=epochs,
             n_iter_no_change=epochs,  # a plateau is no reason to stop
             random_state=self.seed,

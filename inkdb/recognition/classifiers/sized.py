@@ -14,10 +14,11 @@ from inkdb.records import Floats, Integers, Mask
 
 CANDIDATES = 10  # classes that are weighed for each sample
 LEAST_USE = 0.03  # share of the held-out writers' log loss that the boxes must save
+LOSS_MARGIN = 1  # that they must save beyond that share
 LEAST_HELD = 30  # samples
 MOST_TRAINED = 100_000  # vectors
 MOST_MEASURED = 20_000  # vectors that the shapes' spread is taken from
-TINY = 1e-30
+TINY = 1e-30  # keeps the log of a confidence finite
 
 
 class SizeAndPlace(ModelPart, name="size-and-place"):
@@ -44,7 +45,8 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         samples = len(boxes.values)
         labels = y[:samples]
         is_held = held[:samples]
-        if not (scale := RelativeBoxes().learn(boxes[~is_held], labels[~is_held], classes)):
+        scale = RelativeBoxes().learn(boxes[~is_held], labels[~is_held], classes)
+        if scale is None:
             return None
         outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)
         relative = scale.relative(boxes, X[:samples], *_candidates_of_all(labels, is_held, outputs, shares))
@@ -54,29 +56,49 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         if judged.sum() < LEAST_HELD or len(np.unique(labels[known])) < classes or not known[~is_held].any():
             return None
         self.spread_ = np.float32(self.weight * np.sqrt(X[:: math.ceil(len(X) / MOST_MEASURED)].var(axis=0).sum()))
-        used = known[rows] & (held | (np.random.default_rng(self.seed).random(len(y)) * len(y) < MOST_TRAINED))
-        _, first_of_each_class = np.unique(labels[known], return_index=True)
-        used[np.flatnonzero(known)[first_of_each_class]] = True
+        used = self._rows_to_learn(labels, known, rows, held)
         both = np.hstack([X[used], self.spread_ * relative[rows[used]]])
         ridge = KernelRidge(self.centres, self.gamma, seed=self.seed).fit(both, y[used], held=held[used])
         assert ridge._held is not None
         _, held_scores = ridge._held
         held_scores = held_scores[: known[is_held].sum()]  # without the distorted copies
         second = np.take_along_axis(held_scores[judged[known[is_held]]], outputs[judged], axis=1)
-        scores = np.dstack([np.log(shares[judged] + TINY), second])
         truth = (outputs == labels[is_held, None])[judged]
-        self.weights_, loss = fit_weights(scores, truth, np.array([0.5, ridge.sharpness_ / 2]))
-        _, loss_by_shape = fit_weights(scores[..., :1], truth, np.ones(1))
-        if loss > (1 - LEAST_USE) * loss_by_shape - 1:
+        if not self._fit_weights(shares[judged], second, truth, ridge.sharpness_):
             return None
         self.keep("scale", scale.learnt())
         self.keep("ridge", ridge.learnt())
         return self
 
+    def _rows_to_learn(self, labels: Integers, known: Mask, rows: Integers, held: Mask) -> Mask:
+        """Mark the vectors for the ridge, among those whose box is `known`.
+
+        They are the `held` ones, about `MOST_TRAINED` drawn at random, and the first of each class.
+        """
+        count = len(rows)
+        used: Mask = np.random.default_rng(self.seed).random(count) * count < MOST_TRAINED
+        used |= held
+        used &= known[rows]
+        _, first_of_each_class = np.unique(labels[known], return_index=True)
+        used[np.flatnonzero(known)[first_of_each_class]] = True
+        return used
+
+    def _fit_weights(self, shares: Floats, second: Floats, truth: Mask, sharpness: Floats) -> bool:
+        """Fit the weights of the two opinions, and return True if they do clearly better than the shape alone.
+
+        For each held-out sample's candidates, `shares` are the confidences by shape, `second` are the ridge's scores,
+        and `truth` marks the label. `sharpness` is the ridge's.
+        """
+        scores = np.dstack([np.log(shares + TINY), second])
+        self.weights_, loss = fit_weights(scores, truth, np.array([0.5, sharpness / 2]))
+        _, loss_by_shape = fit_weights(scores[..., :1], truth, np.ones(1))
+        is_no_better = loss > (1 - LEAST_USE) * loss_by_shape - LOSS_MARGIN
+        return not is_no_better
+
     def relative(self, boxes: Boxes, X: Floats, outputs: Integers, shares: Floats) -> Floats:
         """The features that go beside a sample's shape. A row is NaN where its box says nothing."""
-        found: Floats = self.spread_ * self.inner("scale", RelativeBoxes()).relative(boxes, X, outputs, shares)
-        return found
+        features: Floats = self.spread_ * self.inner("scale", RelativeBoxes()).relative(boxes, X, outputs, shares)
+        return features
 
     def weighed(self, X: Floats, relative: Floats, outputs: Integers, shares: Floats) -> Floats:
         """The candidates' new confidences, which come to as much as their old ones."""

@@ -10,6 +10,9 @@ from sklearn.cluster import KMeans
 from inkdb.recognition.parts import Classifier, blocks
 from inkdb.records import Floats, Integers
 
+LEAST_EIGENVALUE = 1e-9  # of the largest: a smaller one is only rounding
+BLOCK = 256  # samples scored at once
+
 
 class Subspace(Classifier, name="subspace"):
     """A class scores minus the distance to the nearest of its subspaces, of which it has one for each of `clusters`.
@@ -26,7 +29,10 @@ class Subspace(Classifier, name="subspace"):
         self.seed = seed
 
     def learn(self, X: Floats, y: Integers) -> None:
-        groups = [(label, part) for label in range(y.max() + 1) for part in self._clusters(X[y == label])]
+        """Find each cluster's subspace, and the box that its samples' projections span."""
+        groups = []
+        for label in range(y.max() + 1):
+            groups += [(label, part) for part in self._clusters(X[y == label])]
         dims = min(self.dims, X.shape[1])
         self.starts_ = np.searchsorted([label for label, _ in groups], np.arange(y.max() + 1))
         self.bases_ = np.zeros((len(groups), dims, X.shape[1]), np.float32)
@@ -34,7 +40,8 @@ class Subspace(Classifier, name="subspace"):
         for i, (_, part) in enumerate(groups):
             # The correlation matrix: no mean is removed. A few samples span fewer than `dims` directions.
             values, vectors = np.linalg.eigh(part.T.astype(np.float64) @ part)
-            spanned = vectors[:, values > 1e-9 * values[-1]][:, ::-1][:, :dims].T
+            is_spanned = values > LEAST_EIGENVALUE * values[-1]
+            spanned = vectors[:, is_spanned][:, ::-1][:, :dims].T  # the largest first
             self.bases_[i, : len(spanned)] = spanned
             projections = part @ self.bases_[i].T
             self.boxes_[:, i] = projections.min(axis=0), projections.max(axis=0)
@@ -44,13 +51,15 @@ class Subspace(Classifier, name="subspace"):
         if min(self.clusters, len(X)) == 1:
             return [X]
         with warnings.catch_warnings(action="ignore"):  # copies can leave a cluster empty
-            found = KMeans(min(self.clusters, len(X)), n_init=3, random_state=self.seed).fit_predict(X)
-        return [X[found == cluster] for cluster in np.unique(found)]
+            clusters = KMeans(min(self.clusters, len(X)), n_init=3, random_state=self.seed).fit_predict(X)
+        return [X[clusters == cluster] for cluster in np.unique(clusters)]
 
     def _cut(self, dims: int) -> Self:
         """A copy with only the first `dims` directions of each subspace, not calibrated again."""
         narrow = copy.copy(self)
-        narrow.dims, narrow.bases_, narrow.boxes_ = dims, self.bases_[:, :dims].copy(), self.boxes_[..., :dims].copy()
+        narrow.dims = dims
+        narrow.bases_ = self.bases_[:, :dims].copy()
+        narrow.boxes_ = self.boxes_[..., :dims].copy()
         return narrow
 
     def narrowed(self, value: int) -> Self:
@@ -61,11 +70,12 @@ class Subspace(Classifier, name="subspace"):
         return narrow
 
     def scores(self, X: Floats) -> Floats:
-        found = []
-        for block in blocks(X, 256):
+        """Minus each sample's distance to the nearest subspace of each class."""
+        scores = []
+        for block in blocks(X, BLOCK):
             projections = (block @ self.bases_.reshape(-1, X.shape[1]).T).reshape(len(block), *self.bases_.shape[:2])
             squares = (block**2).sum(axis=1)[:, None] - (projections**2).sum(axis=2)
             if self.distance == "modified":
                 squares += ((projections - projections.clip(self.boxes_[0], self.boxes_[1])) ** 2).sum(axis=2)
-            found.append(-np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1).clip(0)))
-        return np.concatenate(found)
+            scores.append(-np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1).clip(0)))
+        return np.concatenate(scores)

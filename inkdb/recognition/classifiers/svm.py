@@ -9,6 +9,7 @@ from inkdb.recognition.parts import Classifier, blocks, squared_distances
 from inkdb.records import Floats, Integers
 
 PAIRS_AT_ONCE = 1 << 24
+CACHE_SIZE = 500  # megabytes, for libsvm's kernel values
 
 
 class SupportVectors(Classifier, name="svm"):
@@ -24,9 +25,10 @@ class SupportVectors(Classifier, name="svm"):
         self.gamma = gamma
 
     def learn(self, X: Floats, y: Integers) -> None:
+        """Fit the machines with libsvm, and keep their support vectors, which are in the order of their classes."""
         self.gamma_ = np.float32(self.gamma or 1 / (X.var(axis=0).sum() or 1))
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # many classes of few samples are meant
-            machine = SVC(C=self.C, gamma=float(self.gamma_), cache_size=500).fit(X, y)
+            machine = SVC(C=self.C, gamma=float(self.gamma_), cache_size=CACHE_SIZE).fit(X, y)
         sign = -1 if y.max() == 1 else 1  # scikit-learn flips the signs of a two-class machine
         self.vectors_ = machine.support_vectors_.astype(np.float32)
         self.ends_ = np.cumsum(machine.n_support_)
@@ -34,19 +36,22 @@ class SupportVectors(Classifier, name="svm"):
         self.intercepts_ = np.float32(sign) * machine.intercept_.astype(np.float32)
 
     def scores(self, X: Floats) -> Floats:
+        """Each sample's least margin for each class, over the machines that set it against another."""
         count = len(self.ends_)
         bias = np.zeros((count, count), np.float32)
         bias[np.triu_indices(count, 1)] = self.intercepts_
         above = np.triu(np.ones((count, count), bool), 1)
-        found = []
+        scores = []
         for block in blocks(X, PAIRS_AT_ONCE // max(count * count, len(self.vectors_)) + 1):
             kernel = np.exp(-self.gamma_ * squared_distances(np.asarray(block, np.float32), self.vectors_))
             pulls = np.zeros((len(block), count, count), np.float32)
             for label, (start, end) in enumerate(zip([0, *self.ends_[:-1]], self.ends_, strict=True)):
                 sums = kernel[:, start:end] @ self.duals_[:, start:end].T
-                pulls[:, label, :label], pulls[:, label, label + 1 :] = sums[:, :label], sums[:, label:]
+                # `sums` has a column for each other class.
+                pulls[:, label, :label] = sums[:, :label]
+                pulls[:, label, label + 1 :] = sums[:, label:]
             margins = pulls + pulls.transpose(0, 2, 1) + bias + bias.T
             margins *= np.where(above, np.float32(1), np.float32(-1))
             margins[:, np.arange(count), np.arange(count)] = np.inf
-            found.append(margins.min(axis=2))
-        return np.concatenate(found)
+            scores.append(margins.min(axis=2))
+        return np.concatenate(scores)

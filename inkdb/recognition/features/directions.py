@@ -11,9 +11,13 @@ from inkdb.recognition.features.paths import even_paths
 from inkdb.recognition.parts import Features, blocks
 from inkdb.records import Floats, Glyph, Ink
 
-STEPS = 96
+STEPS = 96  # of equal length, that a trace is cut into
 TRAJECTORY_POINTS = 16
+LEAST_WEIGHT = 1e-6  # of a step, so that the weights never sum to 0
+SHAPE_WEIGHT = 0.5  # of the aspect ratio, which is an angle in radians
 FRAME = 40  # pixels
+BLUR_WINDOW = (5, 5)  # pixels
+BLUR_SIGMA = 0.8
 _CACHE_BLOCK = 128  # samples whose working arrays fit the processor's cache
 
 
@@ -61,7 +65,7 @@ class InkDirections(Features, name="ink-directions"):
 
     def _of_block(self, path: Floats, down: Floats) -> Floats:
         """As `of_paths`, for a few traces: centre and scale each by its moments, and sum its steps into the maps."""
-        weight = (down + self.jumps * (1 - down) + 1e-6)[..., None]
+        weight = (down + self.jumps * (1 - down) + LEAST_WEIGHT)[..., None]
         middles = (path[:, 1:] + path[:, :-1]) / 2
         centre = (middles * weight).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         deviations = np.sqrt(((middles - centre) ** 2 * weight).sum(axis=1) / weight.sum(axis=1))
@@ -77,11 +81,13 @@ class InkDirections(Features, name="ink-directions"):
         across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid, axis=1) for axis in (0, 1))
         cells = (downwards[:, :, None] * across[:, None]).reshape(len(down), -1, down.shape[1])
         maps = np.sqrt(planes @ cells.transpose(0, 2, 1))
-        coarse = path[:, np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)].reshape(len(path), -1)
+        coarse_points = np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)
+        coarse = path[:, coarse_points].reshape(len(path), -1)
         shape = np.arctan2(deviations[:, :1], deviations[:, 1:])
         direction_maps = unit_rows(maps[:, :8].reshape(len(path), -1))
         orientation_maps = unit_rows(maps[:, 8:].reshape(len(path), -1))
-        return np.hstack([direction_maps, orientation_maps, self.trajectory * coarse, 0.5 * shape], dtype=np.float32)
+        columns = [direction_maps, orientation_maps, self.trajectory * coarse, SHAPE_WEIGHT * shape]
+        return np.hstack(columns, dtype=np.float32)
 
 
 class ImageGradients(Features, name="image-gradients"):
@@ -104,5 +110,5 @@ class ImageGradients(Features, name="image-gradients"):
 
     def of_frames(self, images: Floats) -> Floats:
         """The features of pictures that `framed` has normalised already."""
-        blurred = np.stack([cv2.GaussianBlur(image, (5, 5), 0.8) for image in images])
+        blurred = np.stack([cv2.GaussianBlur(image, BLUR_WINDOW, BLUR_SIGMA) for image in images])
         return unit_rows(np.sqrt(gradient_maps(blurred, self.grid)))

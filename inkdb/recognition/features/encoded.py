@@ -12,7 +12,8 @@ from inkdb.records import Floats, Glyph, Ink
 
 FEW_EACH = 300  # samples of a class: with more, the encoder gained little on validation writers
 MOST_ENCODED = 200_000  # samples
-IMAGE_WEIGHT, INK_WEIGHT = 0.8, 0.7  # of direction maps, beside the embedding
+IMAGE_WEIGHT = 0.8  # of direction maps, beside the embedding
+INK_WEIGHT = 0.7
 
 
 def encoder_pays(samples: int, classes: int) -> bool:

@@ -8,6 +8,8 @@ from inkdb.batches import Strokes, are_ink
 from inkdb.errors import UsageError
 from inkdb.records import Floats, Glyph, Ink
 
+NO_LENGTH = 1e-9  # of the box's side: a step up to this counts as drawn, as a dot is
+
 
 def strokes_of(samples: Sequence[Ink | Glyph]) -> list[list[Floats]]:
     return [sample.strokes() for sample in _only_ink(samples) if isinstance(sample, Ink)]
@@ -41,5 +43,5 @@ def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floa
     path = np.stack([np.interp(wanted, along, points[:, axis]) for axis in (0, 1)], axis=-1)
     step = np.diff(wanted, axis=1)
     inked = np.diff(np.interp(wanted, along, np.cumsum(drawn)), axis=1)
-    down = np.divide(inked, step, out=np.ones_like(step), where=step > 1e-9)
+    down = np.divide(inked, step, out=np.ones_like(step), where=step > NO_LENGTH)
     return path.astype(np.float32), np.clip(down, 0, 1).astype(np.float32)

@@ -8,7 +8,7 @@ from inkdb.imaging.draw import picture
 from inkdb.recognition.parts import Features
 from inkdb.records import Floats, Glyph, Ink
 
-BINS = 16
+BINS = 16  # of grey levels
 
 
 class Pixels(Features, name="pixels"):
@@ -24,6 +24,7 @@ class StateSpace(Features, name="state-space"):
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         rows = []
         for sample in X:
-            levels = (sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)).ravel() // (256 // BINS)
+            grey = sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)
+            levels = grey.ravel() // (256 // BINS)
             rows.append(np.bincount(levels * BINS + np.roll(levels, -1), minlength=BINS * BINS) / len(levels))
         return np.array(rows, np.float32)

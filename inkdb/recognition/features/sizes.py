@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from inkdb.recognition.boxes import UNKNOWN, Boxes, groups_of, median
+from inkdb.recognition.boxes import HEIGHT, MIDDLE, SIDES, UNKNOWN, Boxes, groups_of, median
 from inkdb.recognition.parts import ModelPart, blocks, squared_distances
 from inkdb.records import Floats, Integers
 
 LEAST_SAMPLES = 10  # in a group
-LEAST_CLASSES = 4
+LEAST_CLASSES = 3.5  # in a group, where a rare class counts for less than 1
 LARGE_FILE = 20  # samples, from which a file may have units of its own
 MOST_SEARCHED = 200  # of a group's samples, that its offsets are found from
 SEARCHED_CLASSES = 4  # candidates of each of those
@@ -33,6 +33,12 @@ LOOKALIKES = 13  # samples that each is compared with
 MOST_COMPARED = 1000  # of a group's samples, among which those are sought
 REWEIGHTINGS = 5  # rounds of the robust regression
 CLIP = 3  # standard deviations
+DEVIATIONS_PER_MAD = 1.48  # turns a median absolute deviation into a standard deviation
+SCALE_PER_DEVIATION = 0.9  # turns that into the scale of Student's t
+LEAST_SCALE = 1e-6
+LEAST_DENSITY = 1e-300  # keeps a logarithm finite
+CONSTANT, ASPECT, SIZE = range(3)  # the columns of `BoxGroup.terms`
+PULLS = (1.0, PRIOR * 0.1, PRIOR * 0.05)  # on each of their coefficients, towards what all classes share
 
 
 class BoxGroup(NamedTuple):
@@ -49,7 +55,7 @@ class BoxGroup(NamedTuple):
 
 def _spread(values: Floats) -> float:
     """A standard deviation that outliers do not move: the median absolute deviation, scaled to match a normal's."""
-    return 1.48 * float(median(np.abs(values - median(values))))
+    return DEVIATIONS_PER_MAD * float(median(np.abs(values - median(values))))
 
 
 def _usual_range(values: Floats) -> float:
@@ -61,23 +67,27 @@ def _usual_range(values: Floats) -> float:
 def _group(boxes: Boxes, rows: Integers) -> BoxGroup | None:
     """Measure some samples as one group. None if they are too few, or were scaled to one size."""
     values = boxes.values[rows]
-    if len(rows) < LEAST_SAMPLES or not (unit := median(values[:, :2].max(axis=1))) > 0:
+    if len(rows) < LEAST_SAMPLES:
         return None
-    height, width = np.log(values[:, :2] / unit + THINNEST).T
+    unit = median(values[:, SIDES].max(axis=1))
+    if not unit > 0:
+        return None
+    height, width = np.log(values[:, SIDES] / unit + THINNEST).T
     if min(_usual_range(height), _usual_range(np.maximum(height, width))) < 2 * NORMALISED:
         return None
     size = (height + width) / 2
-    places = (values[:, 2] - median(values[:, 2])) / unit
-    of_tops, of_middles, of_bottoms = (_spread(places + side * values[:, 0] / unit) for side in (-0.5, 0, 0.5))
+    places = (values[:, MIDDLE] - median(values[:, MIDDLE])) / unit
+    of_tops, of_middles, of_bottoms = (_spread(places + side * values[:, HEIGHT] / unit) for side in (-0.5, 0, 0.5))
     are_places_useful = min(of_tops, of_middles, of_bottoms) > NORMALISED / 2 and of_middles < SCATTERED
     terms = np.column_stack([np.ones(len(rows)), height - width, size])
     return BoxGroup(rows, terms, places if are_places_useful else None)
 
 
 def _is_varied(classes: Integers) -> bool:
-    """True if the samples are of about `LEAST_CLASSES` classes or more, where a rare class counts for little."""
+    """True if the samples are of `LEAST_CLASSES` classes or more, where a rare class counts for little."""
     counts = np.unique(classes, return_counts=True)[1]
-    return bool(counts.sum() ** 2 / (counts**2).sum() >= LEAST_CLASSES - 0.5)
+    effective_classes = counts.sum() ** 2 / (counts**2).sum()
+    return bool(effective_classes >= LEAST_CLASSES)
 
 
 def _groups(boxes: Boxes, classes: Integers) -> Iterator[BoxGroup]:
@@ -92,7 +102,8 @@ def _groups(boxes: Boxes, classes: Integers) -> Iterator[BoxGroup]:
         left[rows] = False
     rest = np.flatnonzero(left)
     together = [rest[part] for part in groups_of(boxes.sittings[rest]) if _is_varied(classes[rest[part]])]
-    return (group for rows in alone + together if (group := _group(boxes, rows)))
+    groups = (_group(boxes, rows) for rows in alone + together)
+    return (group for group in groups if group is not None)
 
 
 def _log_density(residues: Floats, spreads: Floats | float) -> Floats:
@@ -110,7 +121,7 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
     weights = np.ones(len(y))
     offsets = np.zeros(len(y))
     members = groups_of(groups)
-    pull = np.diag([1.0, PRIOR * 0.1, PRIOR * 0.05][: terms.shape[1]])
+    pull = np.diag(PULLS[: terms.shape[1]])
     shared = np.linalg.lstsq(terms, values, rcond=None)[0]
     for _ in range(REWEIGHTINGS):
         gram = np.tile(pull, (count, 1, 1))
@@ -133,17 +144,20 @@ def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, sha
 
     None if those classes explain the values clearly worse than no classes do.
     """
-    some = np.s_[:: math.ceil(len(values) / MOST_SEARCHED)]
-    terms, values, shares = terms[some], values[some], shares[some]
-    of_candidates = model[outputs[some, :SEARCHED_CLASSES]]
+    stride = math.ceil(len(values) / MOST_SEARCHED)
+    terms = terms[::stride]
+    values = values[::stride]
+    shares = shares[::stride, :SEARCHED_CLASSES]
+    of_candidates = model[outputs[::stride, :SEARCHED_CLASSES]]
     coefficients = of_candidates[..., :-1]
     spreads = of_candidates[..., -1]
     residues = values[:, None] - np.einsum("nkt,nt->nk", coefficients, terms)
-    weights = shares[:, :SEARCHED_CLASSES] / shares[:, :SEARCHED_CLASSES].sum(axis=1, keepdims=True)
+    weights = shares / shares.sum(axis=1, keepdims=True)
     densities = np.exp(_log_density(residues - OFFSETS[:, None, None], spreads))
-    fits = np.log((densities * weights).sum(axis=2) + 1e-300).mean(axis=1)
+    fits = np.log((densities * weights).sum(axis=2) + LEAST_DENSITY).mean(axis=1)
     plain = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
-    if fits.max() < _log_density(plain, max(0.9 * _spread(plain), 1e-6)).mean() + LEAST_GAIN:
+    plain_scale = max(SCALE_PER_DEVIATION * _spread(plain), LEAST_SCALE)
+    if fits.max() < _log_density(plain, plain_scale).mean() + LEAST_GAIN:
         return None
     return float(np.average(OFFSETS, weights=np.exp((fits - fits.max()) * len(values))))
 
@@ -161,18 +175,20 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
         """Fit to the boxes of samples whose outputs are `y`, below `count`. None if there is nothing to learn from."""
         groups = list(_groups(boxes, y))
         placed = [group for group in groups if group.places is not None]
-        groups = placed if len(placed) >= MOSTLY * len(groups) else groups
+        uses_places = len(placed) >= MOSTLY * len(groups)
+        if uses_places:
+            groups = placed
         if not groups:
             return None
         labels = np.concatenate([y[group.rows] for group in groups])
         terms = np.concatenate([group.terms for group in groups])
         numbers = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
-        self.sizes_, offsets = _regression(terms[:, :2], terms[:, 2], labels, numbers, count)
-        terms[:, 2] -= offsets
+        self.sizes_, offsets = _regression(terms[:, :SIZE], terms[:, SIZE], labels, numbers, count)
+        terms[:, SIZE] -= offsets
         self.places_ = np.zeros((0, 4))
         places = None
-        if groups is placed:
-            places = np.concatenate([g.places for g in groups if g.places is not None]) / np.exp(offsets)
+        if uses_places:
+            places = np.concatenate([group.places for group in groups if group.places is not None]) / np.exp(offsets)
             self.places_, lifts = _regression(terms, places, labels, numbers, count)
             places -= lifts
         values = _sides_and_edges(terms, places)
@@ -185,22 +201,36 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
 
         `outputs` and `shares` are each sample's likeliest classes by its shape, and their confidences.
         """
-        found = np.full((len(outputs), len(self.mean_) * 3 // 2), np.nan, np.float32)
-        for rows, terms, places in _groups(boxes, outputs[:, 0]):
-            if (offset := _offset(self.sizes_, terms[:, :2], terms[:, 2], outputs[rows], shares[rows])) is None:
-                continue
-            terms[:, 2] -= offset
-            if len(self.places_):
-                if places is None:
-                    continue
-                places = places / np.exp(offset)
-                if (lift := _offset(self.places_, terms, places, outputs[rows], shares[rows])) is None:
-                    continue
-                places -= lift
-            values = _sides_and_edges(terms, places if len(self.places_) else None)
-            values = np.clip((values - self.mean_) / self.scale_, -CLIP, CLIP)
-            found[rows] = np.hstack([values, _beside_lookalikes(values[:, ::2], shapes[rows])])
-        return found
+        columns = len(self.mean_) * 3 // 2  # every second value is also compared with the lookalikes'
+        features = np.full((len(outputs), columns), np.nan, np.float32)
+        for group in _groups(boxes, outputs[:, 0]):
+            values = self._measured(group, outputs, shares)
+            if values is not None:
+                values = np.clip((values - self.mean_) / self.scale_, -CLIP, CLIP)
+                features[group.rows] = np.hstack([values, _beside_lookalikes(values[:, ::2], shapes[group.rows])])
+        return features
+
+    def _measured(self, group: BoxGroup, outputs: Integers, shares: Floats) -> Floats | None:
+        """The group's sides and edges, less its own offsets. None if its boxes do not fit its likeliest classes.
+
+        `outputs` and `shares` are those of all the samples, as for `relative`.
+        """
+        rows = group.rows
+        terms = group.terms
+        offset = _offset(self.sizes_, terms[:, :SIZE], terms[:, SIZE], outputs[rows], shares[rows])
+        if offset is None:
+            return None
+        terms[:, SIZE] -= offset
+        if not len(self.places_):
+            return _sides_and_edges(terms, None)
+        if group.places is None:
+            return None
+        places = group.places / np.exp(offset)
+        lift = _offset(self.places_, terms, places, outputs[rows], shares[rows])
+        if lift is None:
+            return None
+        places -= lift
+        return _sides_and_edges(terms, places)
 
 
 def _beside_lookalikes(values: Floats, shapes: Floats) -> Floats:
@@ -208,18 +238,22 @@ def _beside_lookalikes(values: Floats, shapes: Floats) -> Floats:
 
     A writer's C may be small, and still larger than their c.
     """
-    some = np.s_[:: math.ceil(len(values) / MOST_COMPARED)]
-    count = min(LOOKALIKES, len(values[some]) // 2)
-    near = (
-        np.argpartition(squared_distances(block, shapes[some]), count, axis=1)[:, :count] for block in blocks(shapes)
-    )
-    beside: Floats = values - np.concatenate([values[some][rows].mean(axis=1) for rows in near])
+    stride = math.ceil(len(values) / MOST_COMPARED)
+    compared = values[::stride]
+    count = min(LOOKALIKES, len(compared) // 2)
+    means = []
+    for block in blocks(shapes):
+        nearest = np.argpartition(squared_distances(block, shapes[::stride]), count, axis=1)[:, :count]
+        means.append(compared[nearest].mean(axis=1))
+    beside: Floats = values - np.concatenate(means)
     return beside
 
 
 def _sides_and_edges(terms: Floats, places: Floats | None) -> Floats:
     """Columns of log height and log width and, with `places`, of top and bottom. `terms` are as in `BoxGroup`."""
-    height = terms[:, 2] + terms[:, 1] / 2
-    width = terms[:, 2] - terms[:, 1] / 2
-    edges = [] if places is None else [places + side * (np.exp(height) - THINNEST) for side in (-0.5, 0.5)]
-    return np.column_stack([height, width, *edges])
+    height = terms[:, SIZE] + terms[:, ASPECT] / 2
+    width = terms[:, SIZE] - terms[:, ASPECT] / 2
+    if places is None:
+        return np.column_stack([height, width])
+    top, bottom = (places + side * (np.exp(height) - THINNEST) for side in (-0.5, 0.5))
+    return np.column_stack([height, width, top, bottom])

@@ -13,6 +13,7 @@ from inkdb.records import Floats, Glyph, Ink, Integers
 _TAPS = np.exp(-(np.arange(-2, 3) ** 2) / (2 * (2 / 3) ** 2))
 _TAPS /= _TAPS.sum()
 MOST_STROKES = 64  # a sample with more shares its points by its own lengths
+NO_LENGTH = 1e-9  # a length up to this is only rounding
 
 
 def smoothed(stroke: Floats) -> Floats:
@@ -31,20 +32,25 @@ class SmoothStrokes(Features, name="smooth-strokes"):
     needs_ink = True
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        """An array of objects, with each sample's pair of rows and lengths."""
         traces = np.empty(len(X), object)
         for i, raw in enumerate(strokes_of(X)):
             strokes = [smoothed(stroke) for stroke in raw]
             points = np.concatenate(strokes)
-            low, high = points.min(axis=0), points.max(axis=0)
+            low = points.min(axis=0)
+            high = points.max(axis=0)
             middle = (low + high) / 2
             sides = high - low
-            extent = np.where(sides > 1e-9 * sides.max() + 1e-9, sides, 1)  # a flat trace is not stretched
+            extent = np.where(sides > NO_LENGTH * sides.max() + NO_LENGTH, sides, 1)  # a flat trace is not stretched
             places = []
             lengths = []
             for number, stroke in enumerate(strokes):
-                along = np.concatenate([[0], np.cumsum(np.hypot(*(np.diff(stroke, axis=0) / extent).T))])
-                places.append(2 * number + (along / along[-1] if along[-1] > 1e-9 else np.linspace(0, 1, len(along))))
-                lengths.append(along[-1])
+                moves = np.diff(stroke, axis=0) / extent
+                along = np.concatenate([[0], np.cumsum(np.hypot(*moves.T))])
+                length = along[-1]
+                share_drawn = along / length if length > NO_LENGTH else np.linspace(0, 1, len(along))
+                places.append(2 * number + share_drawn)
+                lengths.append(length)
             traces[i] = np.column_stack([(points - middle) / extent, np.concatenate(places)]), np.array(lengths)
         return traces
 
@@ -52,7 +58,7 @@ class SmoothStrokes(Features, name="smooth-strokes"):
 def share_points(lengths: Floats, points: int) -> Integers:
     """Points for each stroke in proportion to its length, and one at least while there are enough."""
     least = int(points >= len(lengths))
-    exact = (points - least * len(lengths)) * (lengths + 1e-9) / (lengths + 1e-9).sum()
+    exact = (points - least * len(lengths)) * (lengths + NO_LENGTH) / (lengths + NO_LENGTH).sum()
     return np.asarray(np.diff(np.rint(np.cumsum(exact)), prepend=0) + least, int)
 
 
@@ -63,6 +69,7 @@ class Resample(Projection, name="resample"):
         self.points = points
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        """For each number of strokes, find the mean length of each stroke."""
         alike = defaultdict(list)
         for _, lengths in X:
             if len(lengths) <= MOST_STROKES:
@@ -75,12 +82,14 @@ class Resample(Projection, name="resample"):
 
     def _places(self, lengths: Floats) -> Floats:
         """Where to take the points along a trace whose strokes have these lengths, in the places of `SmoothStrokes`."""
-        shares = share_points(lengths, self.points)
-        return np.concatenate(
-            [2 * k + (np.linspace(0, 1, n) if n != 1 else np.array([0.5])) for k, n in enumerate(shares.tolist())]
-        )
+        places = []
+        for number, count in enumerate(share_points(lengths, self.points).tolist()):
+            in_stroke = np.array([0.5]) if count == 1 else np.linspace(0, 1, count)
+            places.append(2 * number + in_stroke)
+        return np.concatenate(places)
 
     def transform(self, X: Floats) -> Floats:
+        """Each trace from `SmoothStrokes` as a vector of `points` x values, and then as many y values."""
         usual = {count: self._places(self.lengths_[count, :count]) for count in np.flatnonzero(self.seen_).tolist()}
         vectors = []
         for block in blocks(X):

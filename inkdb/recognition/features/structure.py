@@ -11,9 +11,14 @@ from inkdb.recognition.parts import Features, Projection, class_means
 from inkdb.records import Floats, Glyph, Ink, Integers
 
 HOOK = 0.03  # of the box's diagonal
-ZONES, DIRECTIONS = 6, 8  # zones are two across and three down; directions count clockwise from the right
-_DOWN, _RIGHT = (0, 1, 1, 1, 0, -1, -1, -1), (1, 1, 0, -1, -1, -1, 0, 1)
-_SUBSTEPS = (np.arange(4) + 0.5) / 4
+ACROSS = 2  # zones
+DOWN = 3
+ZONES = ACROSS * DOWN
+DIRECTIONS = 8  # counted clockwise from the right
+# The sign of each direction's movement along an axis.
+_DOWNWARDS = (0, 1, 1, 1, 0, -1, -1, -1)
+_RIGHTWARDS = (1, 1, 0, -1, -1, -1, 0, 1)
+_SUBSTEPS = (np.arange(4) + 0.5) / 4  # the places along a move at which its zone is taken
 
 
 def direction_runs(stroke: Floats, shortest: float) -> list[int]:
@@ -30,7 +35,10 @@ def direction_runs(stroke: Floats, shortest: float) -> list[int]:
 
 def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
     """How often the pen sets off forwards along an axis, and backwards."""
-    ways = [way for stroke in runs for way, _ in groupby(signs[code] for code in stroke if signs[code])]
+    ways = []
+    for stroke in runs:
+        along_axis = [signs[code] for code in stroke if signs[code]]
+        ways += [way for way, _ in groupby(along_axis)]
     return ways.count(1), ways.count(-1)
 
 
@@ -45,13 +53,15 @@ class Structure(Features, name="structure"):
     def _of(self, strokes: list[Floats]) -> Floats:
         """One sample's features."""
         points = np.concatenate(strokes)
-        low, (width, height) = points.min(axis=0), np.ptp(points, axis=0)
+        low = points.min(axis=0)
+        width, height = np.ptp(points, axis=0)
         diagonal = float(np.hypot(width, height)) or 1.0
 
         def zones(places: Floats) -> Integers:
-            cells = np.minimum((places - low) / (width or 1, height or 1) * (2, 3), (1, 2)).astype(int)
-            found: Integers = cells[..., 1] * 2 + cells[..., 0]
-            return found
+            in_box = (places - low) / (width or 1, height or 1)
+            cells = np.minimum(in_box * (ACROSS, DOWN), (ACROSS - 1, DOWN - 1)).astype(int)
+            numbers: Integers = cells[..., 1] * ACROSS + cells[..., 0]
+            return numbers
 
         runs = [direction_runs(stroke, HOOK * diagonal) for stroke in strokes]
         codes = [code for stroke_runs in runs for code in stroke_runs]
@@ -64,7 +74,7 @@ class Structure(Features, name="structure"):
         if codes:
             ends[[0, 1], [ZONES + codes[0], ZONES + codes[-1]]] = 1
         ratio = np.log((width + HOOK * diagonal) / (height + HOOK * diagonal))
-        counts = [len(strokes), *_turns(runs, _DOWN), *_turns(runs, _RIGHT), ratio]
+        counts = [len(strokes), *_turns(runs, _DOWNWARDS), *_turns(runs, _RIGHTWARDS), ratio]
         return np.concatenate([counts, shares / (shares.sum() or 1), ends.ravel()])
 
 
