@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,35 +19,43 @@ Write = Callable[[Mapping[str, Sequence[Any]]], None]
 
 @contextmanager
 def csv_writer(path: Path) -> Iterator[Write]:
-    """A function that writes some rows, given as columns.
+    """Open a CSV file, and give a function that writes some rows, which it takes as columns.
 
     The first call's keys are the header. The byte-order mark tells Excel the encoding.
     """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        begun = False
+        has_header = False
 
         def write(columns: Mapping[str, Sequence[Any]]) -> None:
-            nonlocal begun
-            header, begun = [] if begun else [map(_cell, columns)], True
-            rows = chain(header, zip(*map(_cells, columns.values()), strict=True))
+            nonlocal has_header
+            if not has_header:
+                file.write(",".join(map(_cell, columns)) + "\r\n")
+                has_header = True
+            rows = zip(*map(_cells, columns.values()), strict=True)
             file.write("\r\n".join([*map(",".join, rows), ""]))
 
         yield write
 
 
 def _cells(values: Sequence[Any]) -> Iterable[str]:
-    """Most columns have few values, and spelling each once is several times faster than the csv module."""
+    """Return a column's values as cells.
+
+    Most columns have few values, and spelling each once is several times faster than the csv module.
+    """
     if type(values[0]) is int and None not in values:
         return map(str, values)
-    return map({value: _cell(value) for value in set(values)}.__getitem__, values)
+    cell_of = {value: _cell(value) for value in set(values)}
+    return map(cell_of.__getitem__, values)
 
 
 def _cell(value: object) -> str:
-    text = "" if value is None else guarded(value) if isinstance(value, str) else str(value)
+    if value is None:
+        return ""
+    text = guarded(value) if isinstance(value, str) else str(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_numbers(job: Job, path: Path) -> None:
-    """Which label each number stands for. It serves as a `--label-map` too."""
+    """Write a table of the label that each number stands for. It serves as a `--label-map` too."""
     with csv_writer(path) as write:
         write({"number": list(job.numbers.values()), "label": list(job.numbers)})

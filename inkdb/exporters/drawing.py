@@ -10,6 +10,10 @@ from inkdb.records import Pixels
 
 
 def drawn(job: Job) -> AbstractContextManager[Iterator[tuple[tuple[str, Block], Pixels]]]:
-    """Part by part, some samples at a time, with their pictures."""
-    batches = ((part, *own) for part in job.parts for own in job.batches(part, at_once(job.size)))
-    return job.mapped(pictures, (((part, block), (batch, job.size)) for part, block, batch in batches))
+    """Draw the samples some at a time, part by part. Each item is a part and a block, with the block's pictures."""
+    tasks = (
+        ((part, block), (batch, job.size))
+        for part in job.parts
+        for block, batch in job.batches(part, at_once(job.size))
+    )
+    return job.mapped(pictures, tasks)

@@ -7,32 +7,49 @@ from collections import Counter
 from collections.abc import Iterable
 
 UNLABELLED = "unlabelled"  # the folder of pictures with no label
+HASH_DIGITS = 8
 MAX_LENGTH = 48  # characters, so that even four bytes each stay within every file system's limit
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\w|lpt\w|readme|metadata|unlabelled)", re.IGNORECASE)
 # Hugging Face would take a folder with one of these words in its name for a split.
 _SPLIT_WORD = re.compile(r"(?<![a-z])(train|training|test|testing|eval|evaluation|val|valid|validation|dev)(?![a-z])")
 
 
+def path_in(part: str, name: str) -> str:
+    """Return the path, from the export's top, of a file in a part's folder. The part with no name has no folder."""
+    return f"{part}/{name}" if part else name
+
+
 def readable(text: str) -> str:
-    """Letters, marks and digits stay, and anything else becomes its Unicode name. Not yet distinct."""
-    words = []
-    for kept, other in re.findall(r"(?s)((?<=\w)[-_ ](?=\w))|(.)", text):
-        if kept or unicodedata.category(other)[0] in "LMN":
-            words.append(kept.replace(" ", "-") or other)
+    """Return a text as a file name. Letters, marks and digits stay, and anything else becomes its Unicode name.
+
+    Different texts may get the same name: see `distinct`.
+    """
+    pieces = []
+    for between_words, character in re.findall(r"(?s)((?<=\w)[-_ ](?=\w))|(.)", text):
+        if between_words:
+            pieces.append(between_words.replace(" ", "-"))
+        elif unicodedata.category(character)[0] in "LMN":
+            pieces.append(character)
         else:
-            words.append(f"-{unicodedata.name(other, f'u{ord(other):04x}').lower().replace(' ', '-')}-")
-    name = _SPLIT_WORD.sub(r"\1x", re.sub("-+", "-", "".join(words)).strip("-")[:MAX_LENGTH].rstrip("-"))
+            unicode_name = unicodedata.name(character, f"u{ord(character):04x}")
+            pieces.append(f"-{unicode_name.lower().replace(' ', '-')}-")
+    name = re.sub("-+", "-", "".join(pieces)).strip("-")
+    name = name[:MAX_LENGTH].rstrip("-")
+    name = _SPLIT_WORD.sub(r"\1x", name)
     return f"{name}-x" if _RESERVED.fullmatch(name) else name
 
 
 def distinct(texts: Iterable[str]) -> dict[str, str]:
-    """Names that a case-blind or normalising file system would mix up each get a short hash of their text."""
+    """Return a different file name for each text.
+
+    Names that a case-blind or normalising file system would mix up each get a short hash of their text.
+    """
     names = {text: readable(text) for text in texts}
-    users = Counter(map(_folded, names.values()))
-    return {
-        text: name if users[_folded(name)] == 1 else f"{name}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-        for text, name in names.items()
-    }
+    uses = Counter(map(_folded, names.values()))
+    for text, name in names.items():
+        if uses[_folded(name)] > 1:
+            names[text] = f"{name}+{hashlib.sha256(text.encode()).hexdigest()[:HASH_DIGITS]}"
+    return names
 
 
 def _folded(name: str) -> str:

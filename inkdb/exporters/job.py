@@ -31,6 +31,8 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """What the user asked of an export. The fields are the options of `inkdb export`."""
+
     release: str | None = None
     split: str | None = None
     run: str | None = None
@@ -49,10 +51,18 @@ class Options:
     force: bool = False
     jobs: int | None = None
 
+    @property
+    def split_name(self) -> str:
+        """The split's name without any fold or part: `main` for `main/2/test`. Empty if there is no split."""
+        return (self.split or "").partition("/")[0]
+
 
 @dataclass(eq=False)
 class Job:
-    """An exporter writes into `folder`. With `file_name`, it writes that one file, and any others named after it."""
+    """One export in progress: its samples, and where they go.
+
+    An exporter writes into `folder`. With `file_name`, it writes that one file, and any others named after it.
+    """
 
     connection: Any
     chosen: Filter
@@ -68,9 +78,10 @@ class Job:
 
     def __post_init__(self) -> None:
         self.total = sum(stats.samples for stats in self.counts.values())
-        self._sources: dict[str, str] = {}
+        self._source_aliases: dict[str, str] = {}
         self.warnings: list[str] = []
-        self.release, self.first_ids = release_in_view(self.connection), first_ids(self.connection)
+        self.release = release_in_view(self.connection)
+        self.first_ids = first_ids(self.connection)
 
     @property
     def size(self) -> int:
@@ -93,7 +104,7 @@ class Job:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        """For formats that have only numbers. Labels that are small whole numbers already stand for themselves."""
+        """Each label's number, for formats that have no text. Small whole numbers stand for themselves."""
         labels_are_numbers = all(re.fullmatch("0|[1-9][0-9]{0,3}", label) for label in self.labels)
         return {label: int(label) if labels_are_numbers else number for number, label in enumerate(self.labels)}
 
@@ -103,7 +114,7 @@ class Job:
 
     @cached_property
     def writer_details(self) -> dict[str, dict[str, str]]:
-        """By the name that the writer has in the export."""
+        """Each writer's details, by the name that the writer has in the export."""
         details = WRITERS.details(self.connection)
         if not self.options.anonymize:
             return details
@@ -119,7 +130,7 @@ class Job:
         }
 
     def stored(self, chosen: Filter, limit: int | None = None) -> Iterator[Block]:
-        """In the export's order, with the ids that they have in the corpus."""
+        """The samples' facts in the export's order, with the ids that they have in the corpus."""
         return listing.blocks(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
 
     def blocks(self, part: str) -> Iterator[Block]:
@@ -131,7 +142,9 @@ class Job:
             for start in range(0, len(block["id"]), most):
                 piece = {name: values[start : start + most] for name, values in block.items()}
                 batch = batch_of(self.connection, piece["id"])
-                yield self.shown(piece), Batch(list(map(_undated, batch.rows))) if self.options.anonymize else batch
+                if self.options.anonymize:
+                    batch = Batch(list(map(_undated, batch.rows)))
+                yield self.shown(piece), batch
 
     def mapped(
         self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
@@ -141,33 +154,38 @@ class Job:
 
     def shown(self, block: Block) -> Block:
         """The block with the ids and names that the export gives its samples. They count as done."""
-        count = len(ids := block["id"])
-        self.done += count
+        ids = block["id"]
+        self.done += len(ids)
         self.progress("Exporting", self.done, self.total)
-        block = block | {"id": list(map(self.first_ids.get, ids, ids))}
-        if not self.options.anonymize:
-            return block
+        block = block | {"id": list(map(self.first_ids.get, ids, ids))}  # an id that is not there stays
+        return self._anonymous(block) if self.options.anonymize else block
+
+    def _anonymous(self, block: Block) -> Block:
+        """The block with aliases for its sources, writers and sessions, and without free text."""
+        count = len(block["id"])
+        sources = self._source_aliases
         return block | {
-            "source": [
-                self._sources.setdefault(path, alias("source", len(self._sources) + 1)) for path in block["source"]
-            ],
-            **{noun: list(map(aliases.get, block[noun])) for noun, aliases in self._aliases.items()},
-            **{name: [nothing] * count for name, nothing in (("reason", None), ("tags", ()), ("attributes", {}))},
+            "source": [sources.setdefault(path, alias("source", len(sources) + 1)) for path in block["source"]],
+            "writer": list(map(self._aliases["writer"].get, block["writer"])),
+            "session": list(map(self._aliases["session"].get, block["session"])),
+            "reason": [None] * count,
+            "tags": [()] * count,
+            "attributes": [{}] * count,
         }
 
     @cached_property
     def detail_names(self) -> list[str]:
         """The usual details that any writer has. Others may be a telephone number, and stay behind."""
-        return [
-            name for name in KEPT_DETAILS["writer"] if any(name in details for details in self.writer_details.values())
-        ]
+        recorded = {name for details in self.writer_details.values() for name in details}
+        return [name for name in KEPT_DETAILS["writer"] if name in recorded]
 
     @cached_property
     def _details(self) -> dict[str, dict[str, str | None]]:
-        everyone = self.writer_details.items()
-        return {
-            f"writer_{name}": {writer: details.get(name) for writer, details in everyone} for name in self.detail_names
-        }
+        """For each column of writers' details, such as `writer_age`, each writer's value."""
+        columns = {}
+        for name in self.detail_names:
+            columns[f"writer_{name}"] = {writer: details.get(name) for writer, details in self.writer_details.items()}
+        return columns
 
     def facts_of(self, block: Block, part: str) -> Block:
         """What every export says of its samples."""
@@ -182,9 +200,11 @@ class Job:
 
 def _undated(row: tuple[Any, ...]) -> tuple[Any, ...]:
     """A row of a `Batch`, without the date on which it was written."""
-    y_axis, *stored, image, crop = row
-    ink = undated(*stored) if image is None else None
-    return row if ink is None else (y_axis, *stored[:-1], pack_ink(ink), image, crop)
+    y_axis, channels, x_per_mm, y_per_mm, declared, data, image, crop = row
+    ink = undated(channels, x_per_mm, y_per_mm, declared, data) if image is None else None
+    if ink is None:
+        return row
+    return y_axis, channels, x_per_mm, y_per_mm, declared, pack_ink(ink), image, crop
 
 
 def rows_of(columns: Block) -> Iterator[dict[str, Any]]:

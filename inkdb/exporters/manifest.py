@@ -23,7 +23,8 @@ _EARLY_FILE = re.compile(r"[0-9]+\.png|metadata\.(jsonl|parquet)|[0-9]{5,}-.*\.(
 
 def write_manifest(folder: Path) -> None:
     """List all that is in a folder that an export has just filled."""
-    (folder / NAME).write_text(json.dumps([*sorted(os.listdir(folder)), _seal(_listed_sums(folder))]))
+    entries = [*sorted(os.listdir(folder)), _seal(_listed_sums(folder))]
+    (folder / NAME).write_text(json.dumps(entries))
 
 
 def _seal(sums: dict[str, str]) -> str:
@@ -47,26 +48,26 @@ def exported_files(folder: Path) -> dict[str, str | None]:
     has_sums = checksums.NAME in entries
     sums = _listed_sums(folder) if has_sums else {}
     is_sealed = any(entry.startswith(SEAL) for entry in entries)
-    is_left = any(entry != checksums.NAME and os.path.lexists(folder / entry) for entry in entries)
-    if is_sealed and is_left and _seal(sums) not in entries:
+    anything_remains = any(entry != checksums.NAME and os.path.lexists(folder / entry) for entry in entries)
+    if is_sealed and anything_remains and _seal(sums) not in entries:
         raise ConflictError(
             f"{folder}: its {checksums.NAME} is no longer the export's own, so nothing tells which files are yours. "
             "Nothing was changed. Name another folder."
         )
     present = set(os.listdir(folder))
-    found: dict[str, str | None] = {NAME: None}
+    exported: dict[str, str | None] = {NAME: None}
     for entry in entries:
         if entry not in present or (folder / entry).is_symlink():
             continue
         if (folder / entry).is_file():
-            found[entry] = sums.get(entry)
+            exported[entry] = sums.get(entry)
             continue
         for inner in files_in(folder / entry):
             path = f"{entry}/{inner}"
-            has_own_name = is_sealed or _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
-            if has_own_name and (path in sums or not has_sums):
-                found[path] = sums.get(path)
-    return found
+            name_fits = is_sealed or _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
+            if name_fits and (path in sums or not has_sums):
+                exported[path] = sums.get(path)
+    return exported
 
 
 def _listed_entries(folder: Path) -> list[str] | None:

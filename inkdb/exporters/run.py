@@ -9,8 +9,7 @@ from typing import Any
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import View, viewing
-from inkdb.corpus.query import counting
-from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
+from inkdb.corpus.query.compile import Filter, compile_query
 from inkdb.corpus.query.lookup import run_row, split_row
 from inkdb.corpus.query.releases import release_in_view, split_view, view_named
 from inkdb.corpus.query.syntax import Query, parse, quote
@@ -18,15 +17,16 @@ from inkdb.corpus.releases.concerns import withdrawn_consent
 from inkdb.corpus.releases.read import described
 from inkdb.corpus.runs.read import runs_with_erased_writers
 from inkdb.corpus.splits.leaks import leaks_of
-from inkdb.errors import NotFoundError, UsageError, nearest
-from inkdb.exporters.job import WHOLE, Job, Options, PageDecoder
+from inkdb.errors import UsageError, nearest
+from inkdb.exporters.job import Job, Options, PageDecoder
+from inkdb.exporters.selecting import select, select_on_pages
 from inkdb.exporters.staging import staged
 from inkdb.files.urls import is_url, without_password
 from inkdb.records import Progress
-from inkdb.text.names import counted, some
+from inkdb.text.names import some
 from inkdb.vocabularies.languages import check_languages
 
-MAX_SIZE = 1024  # pixels
+MIN_SIZE, MAX_SIZE = 8, 1024  # pixels
 _OTHER_IDS = (
     "The export has the ids that the samples had where the release was made. In this corpus they have others, "
     "so do not use the export's ids in queries here."
@@ -35,13 +35,13 @@ _OTHER_IDS = (
 
 @dataclass(frozen=True)
 class Format:
-    """`needs` is a query for the samples that it can hold. A name with one of the `suffixes` makes it a single file."""
+    """An export format: the module in `formats` that writes it, and what it accepts."""
 
     module: str
-    about: str = ""
-    options: tuple[str, ...] = ()
-    needs: str = ""
-    suffixes: tuple[str, ...] = ()
+    about: str = ""  # for the data card. A format without it is always a single file, and has no card
+    options: tuple[str, ...] = ()  # those that it takes, of the ones that not every format does
+    needs: str = ""  # a query for the samples that it can hold
+    suffixes: tuple[str, ...] = ()  # a destination with one of these is a single file
     of_pages: bool = False  # it holds whole pages, so only samples that were cut from one
 
 
@@ -51,19 +51,33 @@ FORMATS = {
     "unipen": Format("unipen", f"They are in UNIPEN 1.0, in UTF-8. {_TRACES}", needs="kind=ink"),
     "inkml": Format("inkml", f"They are in InkML, one traceGroup each. {_TRACES}", needs="kind=ink"),
     "points": Format("points", needs="kind=ink"),
-    "images": Format("images", f"{_PICTURES} metadata.jsonl has the exact labels.", ("size", "crop")),
-    "idx": Format("idx", f"They are in MNIST's IDX format. {_PICTURES}", ("size",), "labelled=yes"),
+    "images": Format("images", f"{_PICTURES} metadata.jsonl has the exact labels.", options=("size", "crop")),
+    "idx": Format("idx", f"They are in MNIST's IDX format. {_PICTURES}", options=("size",), needs="labelled=yes"),
     "npz": Format("npz", options=("size",)),
-    "parquet": Format("parquet", f"{_PICTURES} In strokes, y points down.", ("size", "crop"), "", (".parquet", ".pq")),
+    "parquet": Format(
+        "parquet", f"{_PICTURES} In strokes, y points down.", options=("size", "crop"), suffixes=(".parquet", ".pq")
+    ),
     "libsvm": Format(
         "libsvm",
         "They are feature vectors in LIBSVM's format.",
-        ("model",),
-        "labelled=yes",
-        (".libsvm", ".svm", ".txt"),
+        options=("model",),
+        needs="labelled=yes",
+        suffixes=(".libsvm", ".svm", ".txt"),
     ),
-    "coco": Format("coco", "They are boxes on pages, in COCO's format.", ("blank_unboxed",), "labelled=yes", (), True),
-    "yolo": Format("yolo", "They are boxes on pages, in YOLO's format.", ("blank_unboxed",), "labelled=yes", (), True),
+    "coco": Format(
+        "coco",
+        "They are boxes on pages, in COCO's format.",
+        options=("blank_unboxed",),
+        needs="labelled=yes",
+        of_pages=True,
+    ),
+    "yolo": Format(
+        "yolo",
+        "They are boxes on pages, in YOLO's format.",
+        options=("blank_unboxed",),
+        needs="labelled=yes",
+        of_pages=True,
+    ),
     "csv": Format("table", options=("run",)),
     "corpus": Format("corpus"),
 }
@@ -95,82 +109,84 @@ def export(
     """
     parsed = parse(query)
     form = _checked(name, destination, options)
-    is_folder = bool(form.about) and not (
-        destination.lower().endswith(form.suffixes) and not (name == "libsvm" and options.split)
-    )
     path = Path(destination).expanduser()
     with database.read() as connection, viewing(connection, view := _view(connection, parsed, options)):
         release = release_in_view(connection)
         if options.release and release and not options.split and name != "corpus":
             options = replace(options, split=release.facts["split"])
-            is_folder |= name == "libsvm" and bool(options.split)
+        is_folder = _is_folder(name, destination, options)
         _check_baseline(connection, options, is_folder)
+
         any_status = bool(options.release) or (name == "corpus" and not query)
-        chosen = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
-        chosen, other_parts, about_pages = (
-            _on_pages(connection, chosen, options) if form.of_pages else (chosen, set(), [])
-        )
-        chosen, parts, counts, warnings = _selected(connection, chosen, form, options)
-        warnings += about_pages + _about_lines(connection, chosen, form, options)
+        matching = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
+        selecting = select_on_pages if form.of_pages else select
+        selected = selecting(connection, matching, name, form.needs, options)
+        chosen = selected.chosen
+        warnings = selected.warnings + _about_lines(connection, chosen, form, options)
         if release:
             warnings += described(connection, release).warnings
         warnings += withdrawn_consent(connection, chosen)
         warnings += _leaks(connection, chosen, options)
+
         if name == "corpus":
             from inkdb.exporters.formats.corpus import write_corpus
 
             part = chosen if query or options.split or view else None
-            if part is None and (tainted := runs_with_erased_writers(connection)):
-                warnings.append(
-                    f"The run {some(tainted)} has a model that learnt from an erased writer, and the copy has it too. "
-                    "Remove it with: inkdb runs --delete RUN"
-                )
+            if part is None:
+                warnings += _about_erased_writers(connection)
             count = write_corpus(connection, destination, part, options, database.path, progress)
             return Export(name, without_password(destination), count, {}, tuple(warnings))
         with staged(
             path, is_folder=is_folder, force=options.force, protected=database.path, warn=warnings.append
         ) as folder:
             job = Job(
-                connection,
-                chosen,
-                parts,
-                counts,
-                options,
-                folder,
-                None if is_folder else path.name,
-                progress,
-                decode,
-                other_parts,
+                connection=connection,
+                chosen=chosen,
+                parts=selected.parts,
+                counts=selected.counts,
+                options=options,
+                folder=folder,
+                file_name=None if is_folder else path.name,
+                progress=progress,
+                decode=decode,
+                other_parts=selected.other_parts,
             )
-            write: Callable[[Job], None] = import_module(f"inkdb.exporters.formats.{form.module}").write
-            write(job)
-            warnings += job.warnings
-            if name in ("idx", "npz", "libsvm"):
-                warnings += _renumbered(job, query)
-            if is_folder:
-                warnings += _describe_folder(job, name, query)
-            if job.first_ids:
-                warnings.append(_OTHER_IDS)
+            warnings += _write(job, name, query)
     sizes = {part: stats.samples for part, stats in job.counts.items() if part}
     return Export(name, os.fspath(path), job.total, sizes, tuple(warnings))
 
 
-def _on_pages(connection: Any, chosen: Filter, options: Options) -> tuple[Filter, set[int], list[str]]:
-    """As `on_whole_pages`, for the parts of the export's split. Samples without a page are counted or refused."""
-    from inkdb.exporters.formats.pages import on_whole_pages
+def _write(job: Job, name: str, query: str) -> list[str]:
+    """Write the job in the format `name`, with a folder's documents, and return warnings."""
+    write: Callable[[Job], None] = import_module(f"inkdb.exporters.formats.{FORMATS[name].module}").write
+    write(job)
+    warnings = list(job.warnings)
+    if name in ("idx", "npz", "libsvm"):
+        warnings += _renumbered(job, query)
+    if job.file_name is None:
+        warnings += _describe_folder(job, name, query)
+    if job.first_ids:
+        warnings.append(_OTHER_IDS)
+    return warnings
 
-    # A page must keep to its side also where only one part is exported.
-    name, *rest = (options.split or "").split("/")
-    whole = "/".join([name, *(word for word in rest if word not in PARTS)])
-    names = _part_names(connection, whole) if options.split else {}
-    parts = {part: compile_query(connection, parse(f"split={quote(value)}")) for part, value in names.items()}
-    kept, other_parts, warnings = on_whole_pages(connection, chosen, parts)
-    before, after = (counting.totals(connection, selection).samples for selection in (chosen, kept))
-    if before and not after:
-        raise NotFoundError("This format holds only samples that were cut from a stored page, and none of these is.")
-    if lost := before - after - len(other_parts):
-        warnings.append(f"Left out {counted(lost, 'sample')}: this format holds only those with a stored page.")
-    return kept, other_parts, warnings
+
+def _is_folder(name: str, destination: str, options: Options) -> bool:
+    """Whether the export is a folder, and not a single file."""
+    if name == "libsvm" and options.split:  # each part needs a file
+        return True
+    form = FORMATS[name]
+    return bool(form.about) and not destination.lower().endswith(form.suffixes)
+
+
+def _about_erased_writers(connection: Any) -> list[str]:
+    """A warning if a copy of the whole corpus would have a model that learnt from an erased writer."""
+    runs = runs_with_erased_writers(connection)
+    if not runs:
+        return []
+    return [
+        f"The run {some(runs)} has a model that learnt from an erased writer, and the copy has it too. "
+        "Remove it with: inkdb runs --delete RUN"
+    ]
 
 
 def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options) -> list[str]:
@@ -192,18 +208,18 @@ def _view(connection: Any, query: Query, options: Options) -> View | None:
     named = compile_query(connection, query, run=options.run).view
     if options.split:
         with viewing(connection, named):
-            return split_view(connection, split_row(connection, options.split.partition("/")[0]).id)
+            return split_view(connection, split_row(connection, options.split_name).id)
     return named
 
 
 def _check_baseline(connection: Any, options: Options, is_folder: bool) -> None:
-    """Its figure only means something to a reader who has the same split."""
+    """Refuse a baseline that is not of the exported split, or that has no data card to go on."""
     if options.baseline is None:
         return
     if not is_folder:
         raise UsageError("--baseline is for the data card, which only an export to a folder has.")
     split_id = run_row(connection, options.baseline).split_id
-    if not options.split or split_row(connection, options.split.partition("/")[0]).id != split_id:
+    if not options.split or split_row(connection, options.split_name).id != split_id:
         remedy = f"inkdb train {options.release}" if options.release else "inkdb runs"
         raise UsageError(
             f"--baseline takes a run on the split that is exported with --split or --release. See: {remedy}"
@@ -211,28 +227,28 @@ def _check_baseline(connection: Any, options: Options, is_folder: bool) -> None:
 
 
 def _leaks(connection: Any, chosen: Filter, options: Options) -> list[str]:
-    """About the splits that the options or the query use."""
-    named = [split_row(connection, options.split.partition("/")[0]).id] if options.split else []
+    """Warnings about what the sides share, in the splits that the options or the query use."""
+    named = [split_row(connection, options.split_name).id] if options.split else []
     return leaks_of(connection, [*named, *chosen.splits], with_copies=True)
 
 
 def _describe_folder(job: Job, name: str, query: str) -> list[str]:
-    """Adds the card, `croissant.json` and the checksums, and returns warnings."""
+    """Add the card, `croissant.json` and the checksums, and return warnings."""
     from inkdb.exporters.documents.card import write_card
     from inkdb.exporters.documents.checksums import checksums, note_checksums
     from inkdb.exporters.documents.croissant import write_croissant
     from inkdb.exporters.documents.description import describe
 
-    description, sums = describe(job), checksums(job.folder, job.parts)
+    description = describe(job)
+    data_sums = checksums(job.folder, job.parts)
     pictures = "dark on light, each at its own size" if job.options.crop else f"{job.size}×{job.size}, white on black"
-    write_croissant(job, name, description, sums)
+    write_croissant(job, name, description, data_sums)
     write_card(job, name, FORMATS[name].about.format(pictures=pictures), query, description)
-    note_checksums(job.folder, (sums | checksums(job.folder, (), sums)).items())
-    return (
-        []
-        if description.licences
-        else ["The data card names no licence. Give --licence, and --credit for whom to thank."]
-    )
+    document_sums = checksums(job.folder, (), known=data_sums)
+    note_checksums(job.folder, (data_sums | document_sums).items())
+    if description.licences:
+        return []
+    return ["The data card names no licence. Give --licence, and --credit for whom to thank."]
 
 
 def _renumbered(job: Job, query: str) -> list[str]:
@@ -245,13 +261,14 @@ def _renumbered(job: Job, query: str) -> list[str]:
     wider = parse(query).without(lambda term: term.field.split(".")[0] in ("split", "writer", "session"))
     everyone = compile_query(job.connection, wider)
     if job.options.split:
-        whole = parse(f"split={quote(job.options.split.partition('/')[0])}")
+        whole = parse(f"split={quote(job.options.split_name)}")
         everyone = everyone.narrowed(compile_query(job.connection, whole).matches)
-    theirs = replace(job, chosen=everyone).numbers
-    if all(theirs.get(label, number) == number for label, number in job.numbers.items()):
+    wider_numbers = replace(job, chosen=everyone).numbers
+    if all(wider_numbers.get(label, number) == number for label, number in job.numbers.items()):
         return []
+    missing = [label for label in wider_numbers if label not in job.numbers]
     return [
-        f"These samples lack the classes {some([label for label in theirs if label not in job.numbers])}, so an export "
+        f"These samples lack the classes {some(missing)}, so an export "
         "of the others would number the classes differently. For one numbering, export the parts together with --split."
     ]
 
@@ -266,65 +283,11 @@ def _checked(name: str, destination: str, options: Options) -> Format:
         if getattr(options, option) and option not in FORMATS[name].options:
             others = [other for other, form in FORMATS.items() if option in form.options]
             raise UsageError(f"--{option.replace('_', '-')} is for {', '.join(others)}, not for {name}.")
-    if options.size is not None and (options.crop or not 8 <= options.size <= MAX_SIZE):
+    if options.size is not None and (options.crop or not MIN_SIZE <= options.size <= MAX_SIZE):
         raise UsageError(
-            f"--size is from 8 to {MAX_SIZE} pixels, and does not go with --crop, which keeps each one's own."
+            f"--size is from {MIN_SIZE} to {MAX_SIZE} pixels, and does not go with --crop, which keeps each one's own."
         )
     check_languages(options.language)
     if name == "parquet":
         import_module("inkdb.exporters.formats.parquet").require_pyarrow()
     return FORMATS[name]
-
-
-def _selected(
-    connection: Any, chosen: Filter, form: Format, options: Options
-) -> tuple[Filter, dict[str, Filter], dict[str, counting.Stats], list[str]]:
-    """Narrow the chosen samples to the split, the run, and what the format can hold.
-
-    Returns the narrowed filter, a filter for each part that has samples, each such part's counts, and warnings.
-    """
-
-    def within(outer: Filter, query: str) -> Filter:
-        return outer.narrowed(compile_query(connection, parse(query)).matches)
-
-    warnings = []
-    chosen = chosen.narrowed(predicted(chosen.run_id)) if options.run else chosen
-    chosen = chosen if form.module == "table" else replace(chosen, run_id=None)
-    names = _part_names(connection, options.split) if options.split else {}
-    if options.split:
-        chosen = within(chosen, f"split={quote(options.split)}")
-    before = counting.totals(connection, chosen)
-    chosen = within(chosen, form.needs)
-    lost = {"kind=ink": before.images, "labelled=yes": before.unlabelled}.get(form.needs, 0)
-    if before.samples == lost and form.module != "corpus":
-        cause = (
-            f"This format holds only samples with {form.needs}, and none of these is." if lost else "No samples match."
-        )
-        raise NotFoundError(f"{cause} Nothing was exported. See what there is with: inkdb stats")
-    if lost:
-        warnings.append(f"Left out {counted(lost, 'sample')}: this format holds only those with {form.needs}.")
-    if (
-        not chosen.only_ok
-        and form.module != "corpus"
-        and counting.totals(connection, within(chosen, "status!=ok")).samples
-    ):
-        warnings.append("Some of the samples are held or rejected. Only their `status` beside the data says which.")
-    parts = {part: within(chosen, f"split={quote(value)}") for part, value in names.items()}
-    counts = {part: found for part, in_part in parts.items() if (found := counting.totals(connection, in_part)).samples}
-    if not counts:
-        return chosen, {WHOLE: chosen}, {WHOLE: counting.totals(connection, chosen) if lost else before}, warnings
-    return chosen, {part: parts[part] for part in counts}, counts, warnings
-
-
-def _part_names(connection: Any, asked: str) -> dict[str, str]:
-    """Each part's name in the export, and in a query.
-
-    The folds of a split are `fold0` and so on, unless one is named.
-    """
-    name, *rest = asked.split("/")
-    split = split_row(connection, name)
-    if rest and rest[-1] in PARTS:
-        return {rest[-1]: asked}
-    if split.folds > 1 and not rest:
-        return {f"fold{fold}": f"{name}/{fold}/test" for fold in range(split.folds)}
-    return {part: f"{asked}/{part}" for part in PARTS}

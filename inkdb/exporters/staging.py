@@ -29,15 +29,15 @@ def staged(
     protected: Path | None,
     warn: Callable[[str], object] = lambda warning: None,
 ) -> Iterator[Path]:
-    """An empty folder to write in. Its files go into `destination`, or unless `is_folder` into its parent.
+    """Give an empty folder to write in. Its files then go into `destination`, or unless `is_folder` into its parent.
 
     With `force`, they replace the file that is named, or in a folder the files of the last export.
     """
     destination = Path(os.path.abspath(destination))
     try:
         _refuse(destination, is_folder, force, protected)
-        inside = is_folder and destination.is_dir()
-        home = destination if inside else next(folder for folder in destination.parents if folder.exists())
+        into_existing_folder = is_folder and destination.is_dir()
+        home = destination if into_existing_folder else _nearest_existing_parent(destination)
         stage = Path(tempfile.mkdtemp(".partial", f".{destination.name[:40]}.", home))
         try:
             (stage / "new").mkdir()
@@ -45,7 +45,7 @@ def staged(
             destination.parent.mkdir(parents=True, exist_ok=True)
             if is_folder:
                 write_manifest(stage / "new")
-            if inside:
+            if into_existing_folder:
                 _replace_export(stage, destination, protected, warn)
             elif is_folder:
                 (stage / "new").rename(destination)
@@ -60,15 +60,17 @@ def staged(
         ) from error
 
 
+def _nearest_existing_parent(path: Path) -> Path:
+    return next(folder for folder in path.parents if folder.exists())
+
+
 def _refuse(destination: Path, is_folder: bool, force: bool, protected: Path | None) -> None:
     """Refuse a destination of the wrong kind, the `protected` corpus file, or, without `force`, one in use."""
     if not os.path.lexists(destination):
         return
     if destination.is_dir() != is_folder:
-        kinds = ("a file", "a folder")
-        raise ConflictError(
-            f"{destination}: is {kinds[not is_folder]}, and this export is {kinds[is_folder]}. Name another."
-        )
+        existing, wanted = ("a file", "a folder") if is_folder else ("a folder", "a file")
+        raise ConflictError(f"{destination}: is {existing}, and this export is {wanted}. Name another.")
     if not is_folder:
         _protect(destination, protected)
     if not force and (not is_folder or any(destination.iterdir())):
@@ -89,15 +91,17 @@ def _replace_files(stage: Path, folder: Path, force: bool, protected: Path | Non
     old = [name for name in new if os.path.lexists(folder / name)]
     for name in old:
         _refuse(folder / name, False, force, protected)
-    _carry_out([*_discarding(stage, folder, old), *(Move(stage / "new" / name, folder / name) for name in new)])
+    arrivals = [Move(stage / "new" / name, folder / name) for name in new]
+    _carry_out([*_discarding(stage, folder, old), *arrivals])
 
 
 def _replace_export(stage: Path, folder: Path, protected: Path | None, warn: Callable[[str], object]) -> None:
     """Put a folder export in place of the last one. A file of that which someone has edited is kept, renamed."""
     old = exported_files(folder)
     edited = [path for path, digest in old.items() if digest and checksum_of(folder / path) != digest]
-    for path in (path for path in old if "/" not in path):
-        _protect(folder / path, protected)
+    for path in old:
+        if "/" not in path:
+            _protect(folder / path, protected)
     kept = [Move(folder / path, _edited_name(folder / path)) for path in edited]
     discarded = _discarding(stage, folder, sorted(old.keys() - edited))
     _refuse_foreign(folder, files_in(stage / "new"), {(folder / path) for path in old})
@@ -109,12 +113,13 @@ def _replace_export(stage: Path, folder: Path, protected: Path | None, warn: Cal
 
 
 def _edited_name(path: Path) -> Path:
+    """Return the first free one of NAME.edited, NAME.edited2 and so on."""
     names = (path.with_name(f"{path.name}.edited{number if number > 1 else ''}") for number in count(1))
     return next(name for name in names if not os.path.lexists(name))
 
 
 def _discarding(stage: Path, folder: Path, paths: Iterable[str]) -> list[Move]:
-    """Old files go into the stage, from where they can come back until the new ones are in place."""
+    """Return the moves of old files into the stage, from where they can come back until the new ones are in place."""
     (stage / "old").mkdir()
     return [Move(folder / path, stage / "old" / str(number)) for number, path in enumerate(paths)]
 
@@ -139,7 +144,7 @@ def _refuse_foreign(folder: Path, new: Iterable[str], old: set[Path]) -> None:
 
 
 def _arrivals(new: Path, folder: Path) -> Iterator[Move]:
-    """A new folder moves whole, unless one of its name is there already."""
+    """Yield the moves of the new files into `folder`. A folder moves whole, unless one of its name is there already."""
     for entry in os.scandir(new):
         if entry.is_dir() and (folder / entry.name).is_dir():
             yield from _arrivals(new / entry.name, folder / entry.name)

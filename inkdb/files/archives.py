@@ -23,7 +23,9 @@ from inkdb.text.names import natural
 
 SUFFIXES = (".zip", ".tar", ".tgz", ".tbz2", ".txz", ".tar.gz", ".tar.bz2", ".tar.xz")
 MAX_MEMBERS = 2_000_000
-MAX_GROWTH, FREE_BYTES = 200, 1 << 30  # an archive may unpack to that many times its size, and this much more
+MAX_GROWTH = 200  # an archive may unpack to this many times its size
+FREE_BYTES = 1 << 30  # and to this much more
+MEMBER_OVERHEAD = 512  # bytes that each member counts for beside its content, as a tar header does
 # A compressed tar up to this size is kept in memory. A larger one is read in its own order, since going back means
 # starting again.
 KEPT_BYTES = 1 << 28
@@ -31,6 +33,8 @@ _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": 
 _DAMAGE = (OSError, EOFError, ValueError, OverflowError, RuntimeError, zlib.error, lzma.LZMAError)
 _UTF8 = 0x800  # a flag of a zip member
 _UNICODE_PATH = 0x7075  # an extra field of one
+_FIELD_HEADER = struct.Struct("<HH")  # an extra field's kind and size
+_READ_AT_ONCE = 1 << 22  # bytes
 _ZIP_MARKS = (b"PK\3\4", b"PK\5\6", b"PK\7\x08", b"PK00")
 
 
@@ -61,7 +65,7 @@ def uncompressed(data: bytes, limit: int) -> bytes:
         return data
     with _reading(), module.open(io.BytesIO(data)) as stream:
         content = io.BytesIO()
-        while content.tell() <= limit and (part := stream.read(1 << 22)):
+        while content.tell() <= limit and (part := stream.read(_READ_AT_ONCE)):
             content.write(part)
     if content.tell() > limit:
         raise too_large(limit)
@@ -84,17 +88,20 @@ class Archive:
         self.sizes: dict[str, int] = {}
         self._entries: dict[str, Any] = {}
         self._kept: dict[str, bytes] = {}
-        self._lock, self._left = threading.Lock(), MAX_GROWTH * os.path.getsize(path) + FREE_BYTES
+        self._lock = threading.Lock()
+        self._bytes_left = MAX_GROWTH * os.path.getsize(path) + FREE_BYTES
+        self._is_stream = False  # whether it is compressed as a whole, and so is slow to read out of order
         with _reading():
             file = open(path, "rb")  # noqa: SIM115
             weakref.finalize(self, file.close)
             self._reader = self._list_zip(file) if file.peek(4)[:4] in _ZIP_MARKS else self._list_tar(file)
         if self._kept or not self._is_stream:
-            self.sizes = dict(sorted(self.sizes.items(), key=lambda item: list(map(natural, item[0].split("/")))))
+            names = sorted(self.sizes, key=lambda name: list(map(natural, name.split("/"))))
+            self.sizes = {name: self.sizes[name] for name in names}
 
     def _list_zip(self, file: IO[bytes]) -> zipfile.ZipFile:
         """Record a zip file's members under their decoded names, and return its reader."""
-        reader, self._is_stream = zipfile.ZipFile(file), False
+        reader = zipfile.ZipFile(file)
         entries = [entry for entry in reader.infolist() if not entry.orig_filename.endswith(("/", "\\"))]
         stated = {entry: name for entry in entries if (name := _unicode_name(entry)) is not None}
         # Many programs write UTF-8 without saying so. Any other code page stays bytes, which no label may hold.
@@ -107,51 +114,61 @@ class Archive:
 
     def _list_tar(self, file: io.BufferedReader) -> tarfile.TarFile:
         """Record a tar file's members, and return its reader. Those of a small compressed one are kept in memory."""
-        self._is_stream, room = bool(_compression(file.peek(6))), KEPT_BYTES
+        self._is_stream = bool(_compression(file.peek(6)))
         reader = tarfile.open(fileobj=file, encoding="utf-8")  # noqa: SIM115
+        room = KEPT_BYTES
         for entry in reader:
             name = self._add(entry.name if entry.isfile() or entry.islnk() else "", entry.size, entry)
-            if name and self._is_stream and (room := room - entry.size) >= 0:
-                self._kept[name] = _content(reader.extractfile(entry), KEPT_BYTES)
-        self._kept = self._kept if room >= 0 else {}
+            if name and self._is_stream:
+                room -= entry.size
+                if room >= 0:
+                    self._kept[name] = _content(reader.extractfile(entry), KEPT_BYTES)
+        if room < 0:
+            self._kept = {}
         if not _is_utf8("/".join(self.sizes).encode(errors="surrogateescape")):
             # Some names of another code page are valid UTF-8 by chance, and would be taken for other letters.
-            tables: list[dict[str, Any]] = [self.sizes, self._entries, self._kept]
-            for table in tables:
-                as_bytes = {name.encode(errors="surrogateescape"): value for name, value in table.items()}
-                table.clear()
-                table.update((name.decode("ascii", "surrogateescape"), value) for name, value in as_bytes.items())
+            self.sizes = {_as_bytes(name): size for name, size in self.sizes.items()}
+            self._entries = {_as_bytes(name): entry for name, entry in self._entries.items()}
+            self._kept = {_as_bytes(name): data for name, data in self._kept.items()}
         return reader
 
     def _add(self, name: str, size: int, entry: Any) -> str:
         """Record a member under its normalised name, and return that. Refuse an archive that unpacks to too much."""
-        self._left -= size + 512
-        if self._left < 0 or len(self.sizes) >= MAX_MEMBERS:
+        self._bytes_left -= size + MEMBER_OVERHEAD
+        if self._bytes_left < 0 or len(self.sizes) >= MAX_MEMBERS:
             raise InputError(
                 f"unpacks to more than {MAX_GROWTH} times its size, or to more than {MAX_MEMBERS:,} files. "
                 "If you trust it, unpack it yourself."
             )
         # No member can lie outside the archive, whatever its name says.
-        if name := unicodedata.normalize("NFC", posixpath.normpath("/" + name.replace("\\", "/")).lstrip("/")):
+        name = posixpath.normpath("/" + name.replace("\\", "/")).lstrip("/")
+        name = unicodedata.normalize("NFC", name)
+        if name:
             if name in self.sizes and isinstance(entry, zipfile.ZipInfo):
                 raise InputError(f"has two members called {name}. Pack it again with one.")
-            self.sizes[name], self._entries[name] = size, entry
+            self.sizes[name] = size
+            self._entries[name] = entry
         return name
 
     @cached_property
     def folders(self) -> set[str]:
         """The path of every folder in the archive, with an empty one for its top."""
-        homes = {name.rpartition("/")[0] for name in self.sizes}
-        return {"/".join(home.split("/")[:depth]) for home in homes for depth in range(home.count("/") + 2)} | {""}
+        folders = {""}
+        for name in self.sizes:
+            parent = name.rpartition("/")[0]
+            while parent not in folders:
+                folders.add(parent)
+                parent = parent.rpartition("/")[0]
+        return folders
 
     @cached_property
     def listings(self) -> dict[str, dict[str, bool]]:
         """For each folder, the names in it, and whether each is a folder."""
-        found: dict[str, dict[str, bool]] = {folder: {} for folder in self.folders}
+        listings: dict[str, dict[str, bool]] = {folder: {} for folder in self.folders}
         for path in (*self.sizes, *filter(None, self.folders)):
-            home, _, name = path.rpartition("/")
-            found[home][name] = path in found
-        return found
+            parent, _, name = path.rpartition("/")
+            listings[parent][name] = path in self.folders
+        return listings
 
     def read(self, name: str, limit: int) -> bytes:
         """Return a member's bytes. Raise `InputError` if it is missing, damaged or larger than `limit` bytes."""
@@ -167,6 +184,11 @@ class Archive:
             return _content(self._reader.extractfile(self._entries[name]), limit)
 
 
+def _as_bytes(name: str) -> str:
+    """Undo a name's decoding as UTF-8: each byte outside ASCII becomes a surrogate, which no label may hold."""
+    return name.encode(errors="surrogateescape").decode("ascii", "surrogateescape")
+
+
 def _is_utf8(data: bytes) -> bool:
     try:
         data.decode()
@@ -179,16 +201,25 @@ def _unicode_name(entry: zipfile.ZipInfo) -> str | None:
     """A member's name, if the archive says what it is in Unicode. Python reads the extra field only from 3.12."""
     if entry.flag_bits & _UTF8:
         return entry.orig_filename
-    at = 0
-    while at + 4 <= len(entry.extra):
-        kind, size = struct.unpack_from("<HH", entry.extra, at)
-        field = entry.extra[at + 4 : at + 4 + size]
+    for kind, field in _extra_fields(entry.extra):
+        if kind != _UNICODE_PATH:
+            continue
         # The field has the checksum of the name that it stands for, which a later renaming would change.
         start = struct.pack("<BI", 1, zlib.crc32(entry.orig_filename.encode("cp437")))
-        if kind == _UNICODE_PATH and field.startswith(start) and len(field) > len(start) and _is_utf8(field[5:]):
-            return field[5:].decode()
-        at += 4 + size
+        name = field[len(start) :]
+        if field.startswith(start) and name and _is_utf8(name):
+            return name.decode()
     return None
+
+
+def _extra_fields(extra: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the kind and the content of each of a zip member's extra fields."""
+    at = 0
+    while at + _FIELD_HEADER.size <= len(extra):
+        kind, size = _FIELD_HEADER.unpack_from(extra, at)
+        at += _FIELD_HEADER.size
+        yield kind, extra[at : at + size]
+        at += size
 
 
 def _content(member: IO[bytes] | None, limit: int) -> bytes:
@@ -211,16 +242,18 @@ def is_archive(path: str) -> bool:
 
 def locate(path: str) -> tuple[Archive, str] | None:
     """The archive that the path is or leads into, and the name within it."""
-    home, parts = path.rstrip("/" + os.sep), list[str]()
-    if not any(suffix in home.lower() for suffix in SUFFIXES):
+    outer = path.rstrip("/" + os.sep)
+    if not any(suffix in outer.lower() for suffix in SUFFIXES):
         return None
-    while not is_archive(home):
-        if not (split := os.path.split(home))[1]:
+    inner_parts: list[str] = []
+    while not is_archive(outer):
+        outer, last_part = os.path.split(outer)
+        if not last_part:
             return None
-        home, parts = split[0], [split[1], *parts]
-    facts = os.stat(home)
-    name = posixpath.normpath("/".join(parts)) if parts else ""
-    archive = _opened(os.path.abspath(home), facts.st_mtime_ns, facts.st_size, os.getpid())
+        inner_parts.insert(0, last_part)
+    status = os.stat(outer)
+    name = posixpath.normpath("/".join(inner_parts)) if inner_parts else ""
+    archive = _opened(os.path.abspath(outer), status.st_mtime_ns, status.st_size, os.getpid())
     return archive, "" if name == "." else unicodedata.normalize("NFC", name)
 
 
@@ -236,9 +269,9 @@ def is_file(path: str) -> bool:
     """Whether the path is a file, on the disk or in an archive."""
     if os.path.isfile(path):
         return True
-    if not (found := _within(path)):
+    if not (within := _within(path)):
         return False
-    archive, name = found
+    archive, name = within
     return name in archive.sizes
 
 
@@ -246,9 +279,9 @@ def is_folder(path: str) -> bool:
     """Whether the path is a folder, on the disk or in an archive. An archive is one too."""
     if os.path.isdir(path):
         return True
-    if not (found := _within(path)):
+    if not (within := _within(path)):
         return False
-    archive, name = found
+    archive, name = within
     return name in archive.folders
 
 
@@ -261,23 +294,25 @@ class Entries(NamedTuple):
 
 def entries_of(folder: str) -> Entries:
     """What is in a folder, on the disk or in an archive. One that cannot be listed is empty."""
-    names: dict[str, bool] = {}
+    is_subfolder: dict[str, bool] = {}
     if os.path.isdir(folder):
-        with suppress(OSError), os.scandir(folder) as found:
-            names = {entry.name: entry.is_dir() for entry in found}
+        with suppress(OSError), os.scandir(folder) as entries:
+            is_subfolder = {entry.name: entry.is_dir() for entry in entries}
     elif within := _within(folder):
         archive, inner = within
         if inner in archive.folders:
-            names = archive.listings[inner]
-    shown = sorted((name for name in names if not name.startswith((".", "__MACOSX"))), key=natural)
-    return Entries([name for name in shown if not names[name]], [name for name in shown if names[name]])
+            is_subfolder = archive.listings[inner]
+    shown = sorted((name for name in is_subfolder if not name.startswith((".", "__MACOSX"))), key=natural)
+    files = [name for name in shown if not is_subfolder[name]]
+    folders = [name for name in shown if is_subfolder[name]]
+    return Entries(files, folders)
 
 
 def size_of(path: str) -> int:
     """Return the bytes in a file or an archive's member, or 0 if there is none."""
     if os.path.isfile(path):
         return os.path.getsize(path)
-    if not (found := _within(path)):
+    if not (within := _within(path)):
         return 0
-    archive, name = found
+    archive, name = within
     return archive.sizes.get(name, 0)

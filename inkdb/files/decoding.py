@@ -12,6 +12,11 @@ from inkdb.files.paths import on_disk
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LIST_BYTES = 1 << 27
+HEAD_BYTES = 4096  # from which a file's encoding is judged
+# UTF-16 without a mark has a zero byte for each ASCII character, and nearly all of them on one side of the pair.
+LEAST_ZERO_SHARE = 1 / 16  # of the bytes
+MOST_STRAY_ZEROS = 1 / 4  # on the other side, for each on that side
+_WORD = re.compile(r"[^\0-@\[-`{-\x7f‘’“”–—…\xa0]+")  # anything but white space, digits and punctuation
 _LFS_POINTER = b"version https://git-lfs.github.com/spec/"
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
@@ -43,8 +48,10 @@ def _stored_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
                 raise too_large(limit)
             return file.read()
     except OSError as error:
-        if (found := locate(os.fspath(path))) and found[1]:
-            return found[0].read(found[1], limit)
+        if within := locate(os.fspath(path)):
+            archive, member = within
+            if member:
+                return archive.read(member, limit)
         raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
 
 
@@ -54,14 +61,15 @@ def decode(data: bytes) -> tuple[str, bool]:
     A byte-order mark decides; then zero bytes in every other place mean UTF-16; then valid UTF-8 is UTF-8.
     Anything else is in a legacy code page, which nothing identifies: it is read as Windows-1252, and is uncertain.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = _marked_encoding(data)
     certain = True
     try:
         text = data.decode(encoding or _unmarked_utf16(data) or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"is damaged: byte {error.start} is not valid {encoding}. Save it again.") from error
-        text, certain = data.decode("cp1252", errors="replace"), False
+        text = data.decode("cp1252", errors="replace")
+        certain = False
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Old DOS editors end a file with Ctrl-Z, and files joined with `cat` keep their marks.
@@ -79,18 +87,24 @@ def lines_of(data: bytes) -> io.TextIOWrapper:
 
 def unicode_encoding(data: bytes) -> str:
     """The encoding of a file that begins with these bytes, if it is in Unicode at all."""
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or "utf-8"
+    return _marked_encoding(data) or _unmarked_utf16(data) or "utf-8"
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Return the kind of UTF-16 that zero bytes in every other place point to, or None."""
-    head = data[:4096]
+    head = data[:HEAD_BYTES]
     if b"\0" not in head or len(data) % 2:
         return None
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) < len(head) / 16 or min(even, odd) > max(even, odd) / 4:
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more < LEAST_ZERO_SHARE * len(head) or fewer > MOST_STRAY_ZEROS * more:
         return None
-    return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
 
 
 def read_text(path: str | os.PathLike[str], notes: list[str] | None = None) -> str:
@@ -117,13 +131,19 @@ def text_of(data: bytes, encoding: str | None = None, notes: list[str] | None = 
         except (LookupError, ValueError) as error:
             raise InputError(f"cannot be read as {encoding} ({error}). Name its code page as in cp1251.") from error
     number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
-    words = [word for word in re.findall(r"[^\0-@\[-`{-\x7f‘’“”–—…\xa0]+", text) if not word.isascii()]
-    if notes is not None and all(
-        word.isalpha() and 2 * sum(map(str.isascii, word)) >= len(word) - 1 > 0 for word in words
-    ):
-        notes.append(f"is not UTF-8, and was read as Windows-1252. Check line {number}: {(words or [line])[0][:40]}")
+    words = [word for word in _WORD.findall(text) if not word.isascii()]
+    if notes is not None and all(map(_looks_western, words)):
+        example = words[0] if words else line
+        notes.append(f"is not UTF-8, and was read as Windows-1252. Check line {number}: {example[:40]}")
         return text
     raise InputError(
         f"line {number} is in a legacy code page, and nothing says which one. "
         'Save the file as UTF-8 ("CSV UTF-8" in Excel).'
     )
+
+
+def _looks_western(word: str) -> bool:
+    """Whether a word has two letters or more, and at most one more accented letter than plain ones."""
+    plain = sum(map(str.isascii, word))
+    accented = len(word) - plain
+    return word.isalpha() and len(word) > 1 and accented <= plain + 1

@@ -12,15 +12,15 @@ def on_disk(path: str) -> str:
     """The path as the file system spells it. Accents may be composed in one and apart in the other."""
     if path.isascii() or os.path.lexists(path):
         return path
-    found = ""
+    spelt = ""
     for part in PurePath(path).parts:
-        if not os.path.lexists(os.path.join(found, part)):
+        if not os.path.lexists(os.path.join(spelt, part)):
             try:
-                part = next(name for name in os.listdir(found or ".") if _nfc(name) == _nfc(part))
+                part = next(name for name in os.listdir(spelt or ".") if _nfc(name) == _nfc(part))
             except (OSError, ValueError, StopIteration):
                 return path
-        found = os.path.join(found, part)
-    return found
+        spelt = os.path.join(spelt, part)
+    return spelt
 
 
 def expanded(path: str) -> list[str]:
@@ -28,11 +28,15 @@ def expanded(path: str) -> list[str]:
 
     Windows' shells leave wildcards to the program. A path that exists is taken as it is.
     """
-    if os.path.lexists(path := on_disk(path)) or not {"*", "?"} & set(path):
+    path = on_disk(path)
+    has_wildcards = "*" in path or "?" in path
+    if os.path.lexists(path) or not has_wildcards:
         return [path]
-    spellings = dict.fromkeys((path, _nfc(path), unicodedata.normalize("NFD", path)))
-    found = {name for spelling in spellings for name in glob.glob(spelling.replace("[", "[[]"), recursive=True)}
-    return sorted(found, key=natural) or [path]
+    matches: set[str] = set()
+    for spelling in {path, _nfc(path), unicodedata.normalize("NFD", path)}:
+        pattern = spelling.replace("[", "[[]")  # a bracket is no wildcard here
+        matches.update(glob.glob(pattern, recursive=True))
+    return sorted(matches, key=natural) or [path]
 
 
 def _nfc(text: str) -> str:

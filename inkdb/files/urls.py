@@ -8,7 +8,7 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _IN_AUTHORITY = re.compile(r"\A([^:]+://[^:/@]*):((?:(?!\?\w+=).)*)@", re.DOTALL)
 _IN_OPTIONS = re.compile(r"(?<=[?&])password=([^&]*)&?")
 _ANY = re.compile(r"\A([^:]+://[^:/@]*):(?![0-9]+[/?,])(.*)@", re.DOTALL)
-_set_aside: dict[str, str] = {}
+_set_aside: dict[str, str] = {}  # passwords, by their URLs without them
 
 
 def is_url(text: str) -> bool:
@@ -17,11 +17,13 @@ def is_url(text: str) -> bool:
 
 def _parted(url: str) -> tuple[str, str | None]:
     """Return the URL without its password, and the unquoted password or None."""
-    password = None
-    if found := _IN_AUTHORITY.match(url) or _ANY.match(url):
-        url, password = f"{found[1]}@{url[found.end() :]}", found[2]
-    if found := _IN_OPTIONS.search(url):
-        url, password = _IN_OPTIONS.sub("", url).rstrip("?&"), found[1]
+    password: str | None = None
+    if match := _IN_AUTHORITY.match(url) or _ANY.match(url):
+        scheme_and_user, password = match.groups()
+        url = f"{scheme_and_user}@{url[match.end() :]}"
+    if match := _IN_OPTIONS.search(url):
+        password = match[1]
+        url = _IN_OPTIONS.sub("", url).rstrip("?&")
     return url, password and unquote(password)
 
 
@@ -36,7 +38,8 @@ def password_of(url: str) -> str | None:
 
 def set_password_aside(argument: str) -> str:
     """A command line's argument without its password, which `password_of` still finds. No message can then echo it."""
-    option, url = ("--db=", argument[5:]) if argument.startswith("--db=") else ("", argument)
+    option = "--db=" if argument.startswith("--db=") else ""
+    url = argument.removeprefix(option)
     if not is_url(url):
         return argument
     url, password = _parted(url)

@@ -12,6 +12,7 @@ from inkdb.records import Box, Glyph, Pixels
 
 LEAST_CONTRAST = 25  # grey levels between the ink and the paper
 MARGIN = 2  # pixels of paper that stay round the ink
+BLUR = (5, 5)  # pixels, so that two cuts of one glyph match though they are framed a little differently
 
 
 def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
@@ -25,33 +26,45 @@ def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
     if min(window.shape) < 2:
         return None
     is_ink = window <= otsu_threshold(window)
-    if is_ink.all() or not is_ink.any() or np.median(window[~is_ink]) - np.median(window[is_ink]) < LEAST_CONTRAST:
+    if is_ink.all() or not is_ink.any():
         return None
-    faint = (np.median(window[~is_ink]) + window[is_ink].max()) / 2
+    paper = np.median(window[~is_ink])
+    if paper - np.median(window[is_ink]) < LEAST_CONTRAST:
+        return None
+    faint = (paper + window[is_ink].max()) / 2
     x, y, width, height = cv2.boundingRect((window <= faint).view(np.uint8))
-    rows, columns = slice(max(y - MARGIN, 0), y + height + MARGIN), slice(max(x - MARGIN, 0), x + width + MARGIN)
+    rows = slice(max(y - MARGIN, 0), y + height + MARGIN)
+    columns = slice(max(x - MARGIN, 0), x + width + MARGIN)
     crop = window[rows, columns]
     upright = np.ascontiguousarray(np.rot90(crop, -turns))
     if cut_out(upright) is None:
         return None
     tight = (left + columns.start, top + rows.start, crop.shape[1], crop.shape[0])
-    return Cutting(Glyph(normalize_picture(upright)[0], upright), tight, turns)
+    image, _ = normalize_picture(upright)
+    return Cutting(Glyph(image, upright), tight, turns)
 
 
 def turns_of(page: Pixels, known: Sequence[tuple[Box, Glyph]]) -> int:
     """The quarter turns clockwise that make the page's boxes look most like the glyphs that were cut from them."""
     likeness = np.zeros(4)
     for box, glyph in known:
-        if (found := cut_box(page, box, 0)) and glyph.image.any():
-            ours, theirs = (cv2.blur(image, (5, 5)) for image in (found.glyph.image, glyph.image))
-            likeness += [np.corrcoef(np.rot90(ours, -turns).ravel(), theirs.ravel())[0, 1] for turns in range(4)]
+        cutting = cut_box(page, box, 0)
+        if cutting is None or not glyph.image.any():
+            continue
+        unturned = cv2.blur(cutting.glyph.image, BLUR)
+        stored = cv2.blur(glyph.image, BLUR)
+        for turns in range(4):
+            likeness[turns] += np.corrcoef(np.rot90(unturned, -turns).ravel(), stored.ravel())[0, 1]
     return int(np.nan_to_num(likeness).argmax())
 
 
 def share_inside(one: Box, other: Box) -> float:
     """How much of the first box lies in the second."""
-    width, height = (min(one[k] + one[k + 2], other[k] + other[k + 2]) - max(one[k], other[k]) for k in (0, 1))
-    return max(width, 0) * max(height, 0) / (one[2] * one[3])
+    x, y, width, height = one
+    other_x, other_y, other_width, other_height = other
+    shared_width = min(x + width, other_x + other_width) - max(x, other_x)
+    shared_height = min(y + height, other_y + other_height) - max(y, other_y)
+    return max(shared_width, 0) * max(shared_height, 0) / (width * height)
 
 
 def turned_box(box: Box, shape: tuple[int, ...], turns: int) -> Box:
@@ -66,25 +79,28 @@ def turned_box(box: Box, shape: tuple[int, ...], turns: int) -> Box:
 
 def reading_places(boxes: Sequence[Box]) -> list[tuple[int, int]]:
     """The row and column of each box. A row ends at the first box whose middle is below that row's usual bottom."""
+    lefts = [x for x, _, _, _ in boxes]
+    middles = [y + height / 2 for _, y, _, height in boxes]
+    bottoms = [y + height for _, y, _, height in boxes]
     rows: list[list[int]] = []
-    bottom = 0.0
-    for at in sorted(range(len(boxes)), key=lambda at: 2 * boxes[at][1] + boxes[at][3]):
-        _, y, _, height = boxes[at]
-        if not rows or y + height / 2 > bottom:
+    mean_bottom = 0.0  # of the last row
+    for at in sorted(range(len(boxes)), key=middles.__getitem__):
+        if not rows or middles[at] > mean_bottom:
             rows.append([])
         rows[-1].append(at)
-        bottom += (y + height - bottom) / len(rows[-1])
-    places = {
-        at: (row, column)
-        for row, members in enumerate(rows)
-        for column, at in enumerate(sorted(members, key=lambda at: boxes[at][0]))
-    }
+        mean_bottom += (bottoms[at] - mean_bottom) / len(rows[-1])
+    places = {}
+    for row, members in enumerate(rows):
+        for column, at in enumerate(sorted(members, key=lefts.__getitem__)):
+            places[at] = (row, column)
     return [places[at] for at in range(len(boxes))]
 
 
 def column_at(cutting: Cutting, x: float, y: float) -> int:
     """The column of a glyph's upright crop at which a point of the scan lies."""
     left, top, width, height = cutting.box
-    across, down = (x - left) / width, (y - top) / height
-    share = (across, 1 - down, 1 - across, down)[cutting.turns % 4]
+    across = (x - left) / width
+    down = (y - top) / height
+    share_by_turns = (across, 1 - down, 1 - across, down)
+    share = share_by_turns[cutting.turns % 4]
     return round(share * int(cutting.glyph.crop.shape[1]))

@@ -10,8 +10,21 @@ from inkdb.imaging.lettering import write
 from inkdb.records import Glyph, Ink
 
 MOST_SAMPLES = 10_000
-TILE, GAP, LINE = 84, 8, 16  # pixels
-_BLACK, _GREY, _RULE, _START = (0, 0, 0), (110, 110, 110), (220, 220, 220), (220, 50, 40)
+COLUMN_STEP = 10  # full rows have a multiple of this many samples, which makes them easy to count
+COLUMNS_PER_ROW = 1.5  # roughly
+# In pixels:
+TILE = 84
+GAP = 8
+LINE = 16  # of a caption
+FIRST_LINE_SIZE = 14
+LATER_LINE_SIZE = 11
+INK_MARGIN = 3 * TILE / 50  # what `picture` leaves round ink
+START_RADIUS = 2.5
+
+_BLACK = (0, 0, 0)
+_GREY = (110, 110, 110)
+_PALE_GREY = (220, 220, 220)
+_RED = (220, 50, 40)
 
 
 def contact_sheet(items: Iterable[Ink | Glyph], captions: Sequence[Sequence[str]]) -> Image.Image:
@@ -19,17 +32,25 @@ def contact_sheet(items: Iterable[Ink | Glyph], captions: Sequence[Sequence[str]
 
     A caption is a few lines, of which the first stands out. A red dot marks where each stroke starts.
     """
-    columns = min(len(captions), max(10, math.ceil(math.sqrt(len(captions) * 1.5) / 10) * 10))
-    width, height = TILE + GAP, TILE + GAP + LINE * max(map(len, captions))
-    image = Image.new("RGB", (columns * width + GAP, math.ceil(len(captions) / columns) * height + GAP), "white")
+    steps = math.ceil(math.sqrt(len(captions) * COLUMNS_PER_ROW) / COLUMN_STEP)
+    columns = min(len(captions), steps * COLUMN_STEP)
+    cell_width = TILE + GAP
+    cell_height = TILE + GAP + LINE * max(map(len, captions))
+    rows = math.ceil(len(captions) / columns)
+    image = Image.new("RGB", (columns * cell_width + GAP, rows * cell_height + GAP), "white")
     canvas = ImageDraw.Draw(image)
     for index, (data, lines) in enumerate(zip(items, captions, strict=True)):
-        left, top = GAP + index % columns * width, GAP + index // columns * height
+        row, column = divmod(index, columns)
+        left = GAP + column * cell_width
+        top = GAP + row * cell_height
         image.paste(Image.fromarray(255 - picture(data, TILE)), (left, top))
-        canvas.rectangle((left, top, left + TILE - 1, top + TILE - 1), outline=_RULE)
-        for stroke in fitted_strokes(data, TILE, 3 * TILE / 50) if isinstance(data, Ink) else ():
-            canvas.circle((left + stroke[0, 0], top + stroke[0, 1]), 2.5, _START)
+        canvas.rectangle((left, top, left + TILE - 1, top + TILE - 1), outline=_PALE_GREY)
+        if isinstance(data, Ink):
+            for stroke in fitted_strokes(data, TILE, INK_MARGIN):
+                x, y = stroke[0]
+                canvas.circle((left + x, top + y), START_RADIUS, _RED)
         for number, line in enumerate(lines):
-            size, colour = (11, _GREY) if number else (14, _BLACK)
-            write(canvas, (left, top + TILE + number * LINE), line, size=size, colour=colour, room=TILE + GAP - 2)
+            size = LATER_LINE_SIZE if number else FIRST_LINE_SIZE
+            colour = _GREY if number else _BLACK
+            write(canvas, (left, top + TILE + number * LINE), line, size=size, colour=colour, room=cell_width - 2)
     return image

@@ -9,7 +9,7 @@ _UNSUPPORTED = {"", "LRI", "RLI", "FSI", "PDI"}  # the library knows no isolates
 
 
 class TextRun(NamedTuple):
-    """`text` is in the order of typing."""
+    """A stretch of text in one direction. `text` is in the order of typing."""
 
     text: str
     rtl: bool

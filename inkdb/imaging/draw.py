@@ -14,11 +14,13 @@ from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Pixels
 _FRACTION_BITS = 4  # OpenCV draws between pixels in fixed point
 PEN_WIDTH = 2  # pixels, at 50×50
 WORTH_WORKERS = 15_000  # samples: fewer are drawn sooner than processes start
+MOST_PICTURES_AT_ONCE = 1000
+MOST_PIXELS_AT_ONCE = 1 << 23
 
 
 def at_once(size: int) -> int:
     """How many pictures of this size to work on together."""
-    return max(min(1000, (1 << 23) // size**2), 1)
+    return max(min(MOST_PICTURES_AT_ONCE, MOST_PIXELS_AT_ONCE // size**2), 1)
 
 
 def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
@@ -26,7 +28,8 @@ def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
     low, high = strokes.bounds
     extent = (high - low).max(axis=1, keepdims=True)
     scale = (size - 1 - 2 * margin) / np.where(extent > 0, extent, 1.0)
-    middles, scales = (np.repeat(values, strokes.sizes, 0) for values in ((low + high) / 2, scale))
+    middles = np.repeat((low + high) / 2, strokes.sizes, 0)
+    scales = np.repeat(scale, strokes.sizes, 0)
     points: Floats = (strokes.points - middles) * scales + (size - 1) / 2
     return points
 
@@ -76,7 +79,8 @@ def picture(data: Ink | Glyph, size: int = GLYPH_SIZE) -> Pixels:
 
 def pictures(samples: Sequence[Ink | Glyph], size: int = GLYPH_SIZE) -> Pixels:
     """As `picture`, for many: an array of (samples, size, size)."""
-    is_ink, images = np.array(are_ink(samples), bool), np.empty((len(samples), size, size), np.uint8)
+    is_ink = np.array(are_ink(samples), bool)
+    images = np.empty((len(samples), size, size), np.uint8)
     if traces := np.flatnonzero(is_ink).tolist():
         images[traces] = _drawn(Strokes.of(picked(samples, traces)), size)
     for at in np.flatnonzero(~is_ink).tolist():

@@ -19,7 +19,9 @@ from inkdb.imaging.gradients import unit_rows
 from inkdb.records import Floats, Pixels
 
 VERSION = 1
-FRAME, ASPECT, SPREAD = 48, 0.4, 4.3
+FRAME = 48  # pixels on each side of the input
+ASPECT = 0.4  # with SPREAD, how the ink is fitted into the frame: see `frames.frame_sides`
+SPREAD = 4.3  # standard deviations of the ink that span the frame
 INPUT_SHAPE = (4, FRAME // 2, FRAME // 2)
 OUTPUTS = ("embeddings", "kinds")
 EMBEDDING_SIZE = 256

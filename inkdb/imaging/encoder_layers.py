@@ -8,8 +8,14 @@ import numpy as np
 from inkdb.imaging.encoder import encoder_file
 from inkdb.records import Floats
 
-# ONNX's field numbers: of a model, of its graph, and of a tensor.
-_GRAPH, _INITIALIZER, _DIMS, _NAME, _RAW_DATA = 7, 5, 1, 8, 9
+# ONNX's field numbers.
+_GRAPH = 7  # of a model
+_INITIALIZER = 5  # of a graph
+_DIMS = 1  # of a tensor, as are the next two
+_NAME = 8
+_RAW_DATA = 9
+_WIRE_TYPES = 8  # a protocol buffer's key is the field's number times this, plus its wire type
+_WHOLE_NUMBER = 0  # a wire type
 
 
 class Layer(NamedTuple):
@@ -39,7 +45,8 @@ def encoder_weights(version: int) -> dict[str, Floats]:
     (graph,) = _values(encoder_file(version), _GRAPH)
     weights = {}
     for tensor in _values(graph, _INITIALIZER):
-        (name,), (data,) = _values(tensor, _NAME), _values(tensor, _RAW_DATA)
+        (name,) = _values(tensor, _NAME)
+        (data,) = _values(tensor, _RAW_DATA)
         shape = [_number(size, 0)[0] for size in _values(tensor, _DIMS)]
         weights[name.decode()] = np.frombuffer(data, "<f2").reshape(shape).astype(np.float32)
     return weights
@@ -50,15 +57,17 @@ def _values(message: bytes, field: int) -> Iterator[bytes]:
     at = 0
     while at < len(message):
         key, start = _number(message, at)
+        field_number, wire_type = divmod(key, _WIRE_TYPES)
         number, at = _number(message, start)
-        if key & 7:  # the number is the length of a run
-            start, at = at, at + number
-        if key >> 3 == field:
+        if wire_type != _WHOLE_NUMBER:  # the number is the length of a run that follows it
+            start = at
+            at += number
+        if field_number == field:
             yield message[start:at]
 
 
 def _number(message: bytes, at: int) -> tuple[int, int]:
-    """A number that has seven bits in each byte, the lowest first; and where it ends."""
+    """Read the number at `at`, and return it with its end. It has seven bits in each byte, the lowest first."""
     number = shift = 0
     while message[at] & 0x80:
         number |= (message[at] & 0x7F) << shift

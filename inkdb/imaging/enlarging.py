@@ -17,9 +17,13 @@ def enlarged(glyph: Glyph, size: int) -> Pixels:
 
     That form itself is scaled up where the crop has no more detail, or cannot be fitted to it.
     """
-    ink = cut_out(glyph.crop) if max(glyph.crop.shape) > GLYPH_SIZE - 2 * MARGIN else None
-    large = None if ink is None or not glyph.image.any() else _fitted(ink, glyph.image, size)
-    return np.asarray(cv2.resize(glyph.image, (size, size), interpolation=cv2.INTER_CUBIC)) if large is None else large
+    has_more_detail = max(glyph.crop.shape) > GLYPH_SIZE - 2 * MARGIN
+    ink = cut_out(glyph.crop) if has_more_detail else None
+    if ink is not None and glyph.image.any():
+        large = _fitted(ink, glyph.image, size)
+        if large is not None:
+            return large
+    return np.asarray(cv2.resize(glyph.image, (size, size), interpolation=cv2.INTER_CUBIC))
 
 
 def _fitted(ink: Pixels, image: Pixels, size: int) -> Pixels | None:
@@ -32,14 +36,14 @@ def _fitted(ink: Pixels, image: Pixels, size: int) -> Pixels | None:
         return normalize(ink, size)
     try:
         start = np.eye(2, 3, dtype=np.float32)
-        fit, found = cv2.findTransformECC(image, small, start, cv2.MOTION_AFFINE, _FITTING)
+        fit, small_warp = cv2.findTransformECC(image, small, start, cv2.MOTION_AFFINE, _FITTING)
     except cv2.error:
         return None
-    if not fit >= LEAST_FIT:
+    if not fit >= LEAST_FIT:  # also if it is NaN
         return None
     # Pixels are measured from their middles, so the origin moves with the scale.
     scale = size / GLYPH_SIZE
-    warp = np.array(found, np.float64)
+    warp = np.array(small_warp, np.float64)
     warp[:, 2] = scale * warp[:, 2] + (scale - 1) / 2 * (1 - warp[:, :2].sum(axis=1))
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return np.asarray(cv2.warpAffine(normalize(ink, size), warp, (size, size), flags=flags), np.uint8)

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,9 +51,15 @@ def _rank(path: Path) -> tuple[bool, bool, bool, int, str]:
 @cache
 def _files(folders: tuple[Path, ...]) -> list[Path]:
     """Return the font files in and below the folders, the preferred first, without those that draw no text."""
-    found = (Path(at, name) for folder in folders for at, _, names in os.walk(folder) for name in names)
-    fonts = (path for path in found if path.suffix.lower() in _SUFFIXES)
-    return sorted((path for path in fonts if not any(word in path.stem.lower() for word in _NOT_TEXT)), key=_rank)
+    paths: list[Path] = []
+    for folder in folders:
+        for parent, _, names in os.walk(folder):
+            paths += [Path(parent, name) for name in names]
+    return sorted(filter(_is_text_font, paths), key=_rank)
+
+
+def _is_text_font(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES and not any(word in path.stem.lower() for word in _NOT_TEXT)
 
 
 @cache
@@ -81,7 +87,8 @@ def check_font(path: str) -> None:
 
 def has_letters(path: Path, text: str) -> bool:
     """True if the font file has a glyph for every code point of the text."""
-    return any(all(font.get_nominal_glyph(ord(letter)) for letter in text) for font in _faces(path)[:1])
+    fonts = _faces(path)
+    return bool(fonts) and all(fonts[0].get_nominal_glyph(ord(letter)) for letter in text)
 
 
 def _han_forms(language: str | None) -> str | None:
@@ -112,10 +119,17 @@ def _fonts(first: str | None, folders: tuple[Path, ...], language: str | None) -
     In each, those made for the language lead.
     """
     forms = _han_forms(language)
-    for paths in ([Path(first).resolve()] if first else [], [*_files(folders), None]):
+    given = [Path(first).resolve()] if first else []
+    installed = [*_files(folders), None]
+    for paths in (given, installed):
         if forms:
-            yield from (font for path in paths for font in _faces(path) if _is_made_for(font, forms))
-        yield from (font for path in paths for font in _faces(path))
+            yield from (font for font in _fonts_in(paths) if _is_made_for(font, forms))
+        yield from _fonts_in(paths)
+
+
+def _fonts_in(paths: Iterable[Path | None]) -> Iterator[Any]:
+    for path in paths:
+        yield from _faces(path)
 
 
 class Placed(NamedTuple):
@@ -131,7 +145,8 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
 
     With `circles`, a lone vowel sign gets its dotted circle.
     """
-    placed, x = [], 0
+    placed = []
+    x = 0
     for run in visual_runs(text):
         buffer = hb.Buffer()
         buffer.add_str(run.text)
@@ -151,8 +166,12 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
 def _font_for(text: str, first: str | None, folders: tuple[Path, ...], language: str | None) -> Any:
     """Return the first of `_fonts` that has every glyph of the text, or None."""
     letters = [ord(letter) for letter in text if letter.isalnum()]
-    likely = (font for font in _fonts(first, folders, language) if all(map(font.get_nominal_glyph, letters)))
-    return next((font for font in likely if all(placed.glyph for placed in _shaped(font, text, language, False))), None)
+    for font in _fonts(first, folders, language):
+        if not all(map(font.get_nominal_glyph, letters)):  # a quick test, before the slower shaping
+            continue
+        if all(placed.glyph for placed in _shaped(font, text, language, circles=False)):
+            return font
+    return None
 
 
 def can_draw(text: str, font: str | None = None) -> bool:
@@ -177,12 +196,16 @@ def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = 
     if (shaped := shaped_text(text, font, circles=circles)) is None:
         return None
     chosen, glyphs = shaped
-    raster, scale = hb.RasterDraw(), size / chosen.face.upem
+    raster = hb.RasterDraw()
+    scale = size / chosen.face.upem
     for glyph, x, y in glyphs:
         raster.transform = (scale, 0, 0, scale, x * scale, y * scale)
         raster.draw_glyph(chosen, glyph)
     image = raster.render()
-    if image is None or not (extents := image.extents).width or not extents.height:
+    if image is None:
+        return None
+    extents = image.extents
+    if not extents.width or not extents.height:
         return None
     rows = np.frombuffer(image.buffer, np.uint8).reshape(extents.height, extents.stride)
     return np.ascontiguousarray(rows[::-1, : extents.width]), extents.y_origin + extents.height

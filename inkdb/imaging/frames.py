@@ -9,12 +9,14 @@ from inkdb.imaging.draw import pictures
 from inkdb.records import GLYPH_SIZE, Floats, Glyph, Ink, Pixels
 
 SPREAD = 4.8  # standard deviations of the ink that span the frame
+THINNEST = 0.05  # of the longer side: a thinner shape, such as a straight line, is stretched no further
+_TINY = 1e-6  # keeps a blank picture from dividing by zero
 
 
 def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Floats:
     """The width and height that map to the frame. `aspect` 1 keeps the proportions, and 0 makes every shape square."""
-    larger = np.maximum(deviations.max(axis=1, keepdims=True), 1e-6)
-    sides: Floats = spread * larger * np.maximum(deviations / larger, 0.05) ** (1 - aspect)
+    larger = np.maximum(deviations.max(axis=1, keepdims=True), _TINY)
+    sides: Floats = spread * larger * np.maximum(deviations / larger, THINNEST) ** (1 - aspect)
     return sides
 
 
@@ -28,13 +30,16 @@ def framed(
 def framed_pictures(pixels: Pixels, size: int, aspect: float, shapes: Floats | None, spread: float) -> Floats:
     """As `framed`, for 50×50 pictures."""
     images = pixels.astype(np.float32)
-    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + 1e-6
+    profiles = np.stack([images.sum(axis=1), images.sum(axis=2)], axis=1) + _TINY  # the ink along x, and along y
     profiles /= profiles.sum(axis=2, keepdims=True)
     places = np.arange(GLYPH_SIZE)
     centres = (profiles * places).sum(axis=2)
     deviations = np.sqrt((profiles * (places - centres[..., None]) ** 2).sum(axis=2))
-    linear = (frame_sides(deviations, aspect, spread) / size)[..., None] * (np.eye(2) if shapes is None else shapes)
-    warps = np.concatenate([linear, (centres - linear.sum(axis=2) * (size - 1) / 2)[..., None]], axis=2)
+    # Each warp maps the frame onto the picture, and the frame's middle onto the centre of the ink.
+    scales = frame_sides(deviations, aspect, spread) / size
+    linear = scales[..., None] * (np.eye(2) if shapes is None else shapes)
+    offsets = centres - linear.sum(axis=2) * (size - 1) / 2
+    warps = np.concatenate([linear, offsets[..., None]], axis=2)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     warped = [cv2.warpAffine(image, warp, (size, size), flags=flags) for image, warp in zip(images, warps, strict=True)]
     return np.asarray(warped, np.float32)

@@ -9,7 +9,8 @@ _ROOT_2 = np.float32(np.sqrt(2))
 
 def direction_planes(dx: Floats, dy: Floats) -> Floats:
     """Split each vector between the two nearest of eight directions, as a new axis 1. Opposites are 4 apart."""
-    across, down = np.abs(dx), np.abs(dy)
+    across = np.abs(dx)
+    down = np.abs(dy)
     planes = (
         dx - down,
         _ROOT_2 * np.minimum(dx, dy),
@@ -36,9 +37,10 @@ def grid_weights(positions: Floats, grid: int, blur: float = 0.5, axis: int = -1
 def gradient_maps(images: Floats, grid: int) -> Floats:
     """For square images, the Sobel gradient's eight direction maps on a grid, flattened to a row for each image."""
     padded = np.pad(images, ((0, 0), (1, 1), (1, 1)))
-    rows, columns = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:], padded[:, 2:] - padded[:, :-2]
-    dx = rows[:, :, 2:] - rows[:, :, :-2]
-    dy = columns[:, :, :-2] + 2 * columns[:, :, 1:-1] + columns[:, :, 2:]
+    smoothed_down = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]
+    change_down = padded[:, 2:] - padded[:, :-2]
+    dx = smoothed_down[:, :, 2:] - smoothed_down[:, :, :-2]
+    dy = change_down[:, :, :-2] + 2 * change_down[:, :, 1:-1] + change_down[:, :, 2:]
     size = images.shape[1]
     weights = grid_weights((np.arange(size) + 0.5) / size, grid)
     pooled = (direction_planes(dx, dy).reshape(-1, size) @ weights).reshape(-1, size, grid)

@@ -13,8 +13,14 @@ LEAST_CONTRAST = 20  # grey levels
 FAINT_SHARE = 0.5  # of the way from the paper to the threshold
 PALE_SHARE = 0.25  # of the way from the paper to the darkest ink: anything darker is ink
 GRAIN_SHARE = 0.1  # of the way to the threshold: anything lighter is the grain of the paper
-ALL_ROUND, MOSTLY = 0.97, 0.6  # shares of the border, and of the picture
+ALL_ROUND = 0.97  # of the border
+MOSTLY = 0.6  # of the picture
+# The evidence for a dark ground is the dark share of the border, plus that of the picture times a weight.
+PICTURE_WEIGHT = 1.5
+LEAST_EVIDENCE = 1.3
+LEAST_PICTURE_EVIDENCE = 0.3  # with less, even a wholly dark border is not enough
 SPECK_SHARE = 0.01  # of the ink
+NEAR_SPECK_SHARE = SPECK_SHARE / 3  # close to the character, a mark this small may be its dot
 SPECK_DISTANCE = 0.3  # of the character's size
 
 
@@ -47,11 +53,12 @@ def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
     """
     levels = levels or Levels.of(grey)
     middle = (levels.darkest + levels.lightest + 1) // 2
-    share = 1.5 * levels.counts[:middle].sum() / grey.size
-    if share <= 0.3:
+    picture_evidence = PICTURE_WEIGHT * levels.counts[:middle].sum() / grey.size
+    if picture_evidence <= LEAST_PICTURE_EVIDENCE:
         return False
     border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
-    return bool(np.count_nonzero(border < middle) / len(border) + share > 1.3)
+    border_evidence = np.count_nonzero(border < middle) / len(border)
+    return bool(border_evidence + picture_evidence > LEAST_EVIDENCE)
 
 
 def clearly_has_light_ink(grey: Pixels) -> bool:
@@ -65,7 +72,9 @@ def clearly_has_light_ink(grey: Pixels) -> bool:
 def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:
     """The 50×50 image of a dark-on-light picture, and whether there is any ink."""
     ink = cut_out(grey, levels)
-    return (np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False) if ink is None else (normalize(ink), True)
+    if ink is None:
+        return np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False
+    return normalize(ink), True
 
 
 def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
@@ -79,9 +88,12 @@ def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
     # Between black ink and a pale stroke, Otsu's threshold can fall so low that the stroke counts as paper.
     faint = max(faint, round(paper - PALE_SHARE * (paper - levels.darkest)))
     clean = max(threshold + 1, round(paper - GRAIN_SHARE * (paper - threshold)))
-    grey = grey[levels.window] if grey[0, 0] >= faint else grey
-    x, y, width, height = cv2.boundingRect(ink := (grey < faint).view(np.uint8))
-    crop = grey[y : y + height, x : x + width][_without_specks(ink[y : y + height, x : x + width])]
+    if grey[0, 0] >= faint:  # then all outside the window is paper
+        grey = grey[levels.window]
+    ink = (grey < faint).view(np.uint8)
+    x, y, width, height = cv2.boundingRect(ink)
+    all_ink = np.s_[y : y + height, x : x + width]
+    crop = grey[all_ink][_without_specks(ink[all_ink])]
     return np.asarray(cv2.subtract(np.full(crop.shape, clean, np.uint8), crop), np.uint8)
 
 
@@ -89,14 +101,20 @@ def _without_specks(ink: Pixels) -> tuple[slice, slice]:
     """The box of all but slight marks that lie far from the character, which would shrink it."""
     if _large_marks_reach_every_side(ink):
         return slice(None), slice(None)
-    count, _, stats, _ = cv2.connectedComponentsWithStats(ink)
-    starts, ends, areas = stats[1:, :2], stats[1:, :2] + stats[1:, 2:4], stats[1:, 4]
+    _, _, stats, _ = cv2.connectedComponentsWithStats(ink)
+    marks = stats[1:]  # the first is the paper. Each has x, y, width, height and area
+    starts = marks[:, :2]
+    ends = starts + marks[:, 2:4]
+    areas = marks[:, 4]
     kept = areas >= min(SPECK_SHARE * areas.sum(), areas.max())
-    if count > 2 and not kept.all():
-        low, high = starts[kept].min(axis=0), ends[kept].max(axis=0)
-        near = np.maximum(starts - high, low - ends).max(axis=1) <= SPECK_DISTANCE * (high - low).max()
-        kept |= near & (areas >= SPECK_SHARE / 3 * areas.sum())
-    (left, top), (right, bottom) = starts[kept].min(axis=0), ends[kept].max(axis=0)
+    if not kept.all():
+        low = starts[kept].min(axis=0)
+        high = ends[kept].max(axis=0)
+        distances = np.maximum(starts - high, low - ends).max(axis=1)
+        near = distances <= SPECK_DISTANCE * (high - low).max()
+        kept |= near & (areas >= NEAR_SPECK_SHARE * areas.sum())
+    left, top = starts[kept].min(axis=0)
+    right, bottom = ends[kept].max(axis=0)
     return slice(top, bottom), slice(left, right)
 
 
@@ -105,14 +123,18 @@ def _large_marks_reach_every_side(ink: Pixels) -> bool:
 
     Following those few marks is far quicker than finding all of them.
     """
-    ink, least = ink.copy(), SPECK_SHARE * cv2.countNonZero(ink)
-    bottom, right = ink.shape[0] - 1, ink.shape[1] - 1
+    least_area = SPECK_SHARE * cv2.countNonZero(ink)
+    ink = ink.copy()  # a mark that has been measured is filled with 2
+    bottom = ink.shape[0] - 1
+    right = ink.shape[1] - 1
     for x, y in (
         (ink[0].argmax(), 0),
         (ink[-1].argmax(), bottom),
         (0, ink[:, 0].argmax()),
         (right, ink[:, -1].argmax()),
     ):
-        if ink[y, x] == 1 and cv2.floodFill(ink, None, (int(x), int(y)), (2,), flags=8)[0] < least:
-            return False
+        if ink[y, x] == 1:
+            area, _, _, _ = cv2.floodFill(ink, None, (int(x), int(y)), (2,), flags=8)
+            if area < least_area:
+                return False
     return True

@@ -10,6 +10,9 @@ from inkdb.imaging.otsu import otsu_threshold
 from inkdb.records import Box, Glyph, Mask, Pixels
 
 WHOLE_SHARE = 0.85  # a mark with this much on one side of a split goes there whole
+PAPER_PERCENTILE = 90  # of a crop's grey levels
+OFF_CENTRE_COST = 0.08  # a gap at the very side counts as a column with this share of ink
+FURTHEST_GAP = 0.75  # of the way from the middle to the side
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,11 @@ def _turned(box: Box, turns: int) -> Box:
     return x, y, width, height
 
 
-def _made(crop: Pixels, upright: Box, turns: int) -> Cutting:
+def _cutting_of(crop: Pixels, upright: Box, turns: int) -> Cutting:
     """Return the cutting of an upright crop. `upright` is its box after `turns` quarter turns clockwise."""
     crop = np.ascontiguousarray(crop)
-    return Cutting(Glyph(normalize_picture(crop)[0], crop), _turned(upright, -turns), turns)
+    image, _ = normalize_picture(crop)
+    return Cutting(Glyph(image, crop), _turned(upright, -turns), turns)
 
 
 def _ink(crop: Pixels) -> Mask:
@@ -47,53 +51,73 @@ def _ink(crop: Pixels) -> Mask:
 
 
 def _paper(crop: Pixels) -> int:
-    return int(np.percentile(crop, 90))
+    return int(np.percentile(crop, PAPER_PERCENTILE))
 
 
 def join(first: Cutting, second: Cutting) -> Cutting:
     """Return one cutting that shows both, placed as they are on the page and with their paper made equally light."""
     boxes = np.array([first.upright_box, second.upright_box])
-    corner = boxes[:, :2].min(axis=0)
-    size = (boxes[:, :2] + boxes[:, 2:]).max(axis=0) - corner
-    scale = np.array(first.glyph.crop.shape[::-1]) / boxes[0, 2:]
+    box_corners = boxes[:, :2]
+    box_sizes = boxes[:, 2:]
+    corner = box_corners.min(axis=0)
+    size = (box_corners + box_sizes).max(axis=0) - corner
     crops = [first.glyph.crop, second.glyph.crop]
-    places = np.rint((boxes[:, :2] - corner) * scale).astype(int)
-    width, height = (places + np.array([crop.shape[::-1] for crop in crops])).max(axis=0).tolist()
+    crop_sizes = np.array([crop.shape[::-1] for crop in crops])
+    scale = crop_sizes[0] / box_sizes[0]  # from the scan's pixels to the crops'
+    places = np.rint((box_corners - corner) * scale).astype(int)
+    width, height = (places + crop_sizes).max(axis=0).tolist()
     paper = max(map(_paper, crops))
     whole = np.full((height, width), paper, np.uint8)
     for crop, (x, y) in zip(crops, places.tolist(), strict=True):
         window = whole[y : y + crop.shape[0], x : x + crop.shape[1]]
         np.minimum(window, cv2.convertScaleAbs(crop, alpha=paper / max(_paper(crop), 1)), out=window)
-    return _made(whole, (int(corner[0]), int(corner[1]), int(size[0]), int(size[1])), first.turns)
+    return _cutting_of(whole, (int(corner[0]), int(corner[1]), int(size[0]), int(size[1])), first.turns)
 
 
 def likeliest_gap(cutting: Cutting) -> int:
     """The column of the crop with the least ink, preferring the middle."""
     ink = _ink(cutting.glyph.crop).mean(axis=0)
     off_centre = np.abs(np.linspace(-1, 1, len(ink)))
-    return int((ink + 0.08 * off_centre + (off_centre > 0.75)).argmin())
+    cost = ink + OFF_CENTRE_COST * off_centre + (off_centre > FURTHEST_GAP)
+    return int(cost.argmin())
 
 
 def split(cutting: Cutting, column: int) -> tuple[Cutting, Cutting] | None:
-    """The left and the right part, or None if one of them would have no ink."""
+    """Split a glyph at a column of its crop. Return the left and the right part, or None if one would have no ink."""
     crop = cutting.glyph.crop
     ink = _ink(crop)
     count, numbered = cv2.connectedComponents(ink.view(np.uint8))
     marks = np.asarray(numbered, int)
     left = np.broadcast_to(np.arange(crop.shape[1]) < column, crop.shape)
-    share = (np.bincount(marks[left], minlength=count) / np.maximum(np.bincount(marks.ravel()), 1))[marks]
-    left = (left | (share >= WHOLE_SHARE)) & (share > 1 - WHOLE_SHARE)
-    if not (ink & left).any() or not (ink & ~left).any():
+    areas = np.bincount(marks.ravel())
+    left_areas = np.bincount(marks[left], minlength=count)
+    left_share = (left_areas / np.maximum(areas, 1))[marks]  # for each pixel, that of its mark
+    goes_left = (left | (left_share >= WHOLE_SHARE)) & (left_share > 1 - WHOLE_SHARE)
+    left_ink = ink & goes_left
+    right_ink = ink & ~goes_left
+    if not left_ink.any() or not right_ink.any():
         return None
-    return _part(cutting, ink & left, ink & ~left), _part(cutting, ink & ~left, ink & left)
+    return _part(cutting, left_ink, right_ink), _part(cutting, right_ink, left_ink)
+
+
+def _grown(mask: Mask) -> Pixels:
+    """Return 1 in the mask and on the pixels next to it, and 0 elsewhere."""
+    return np.asarray(cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)), np.uint8)
 
 
 def _part(cutting: Cutting, wanted: Mask, other: Mask) -> Cutting:
     """Return the cutting of the ink in the mask `wanted`, with the ink in `other` painted over as paper."""
-    crop, (left, top, wide, high) = cutting.glyph.crop, cutting.upright_box
-    near_wanted, near_other = (cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)) for mask in (wanted, other))
-    x, y, width, height = cv2.boundingRect(near_wanted)
-    kept = np.where((near_other > 0) & ~wanted, np.uint8(_paper(crop)), crop)[y : y + height, x : x + width]
-    across, down = wide / crop.shape[1], high / crop.shape[0]
-    box = (left + round(x * across), top + round(y * down), max(1, round(width * across)), max(1, round(height * down)))
-    return _made(kept, box, cutting.turns)
+    crop = cutting.glyph.crop
+    near_other = (_grown(other) > 0) & ~wanted
+    painted = np.where(near_other, np.uint8(_paper(crop)), crop)
+    x, y, width, height = cv2.boundingRect(_grown(wanted))
+    left, top, whole_width, whole_height = cutting.upright_box
+    x_scale = whole_width / crop.shape[1]
+    y_scale = whole_height / crop.shape[0]
+    box = (
+        left + round(x * x_scale),
+        top + round(y * y_scale),
+        max(1, round(width * x_scale)),
+        max(1, round(height * y_scale)),
+    )
+    return _cutting_of(painted[y : y + height, x : x + width], box, cutting.turns)

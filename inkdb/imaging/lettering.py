@@ -8,16 +8,22 @@ from PIL import Image, ImageDraw
 from inkdb.imaging.fonts import can_draw, draw_text
 
 Colour = tuple[int, int, int]
-_Drawn = tuple[Image.Image, int]
+_Drawn = tuple[Image.Image, int]  # a mask, and the row of its baseline
+LONGEST = 200  # characters
+SHORTEST = 3  # characters: a letter and two dots
 
 
 @lru_cache(2048)
 def _runs(text: str, size: int, font: str | None) -> list[_Drawn]:
-    """The text in as few fonts as can draw it. With no font for a letter, its code point stands in."""
+    """Draw the text in one font, or else its ASCII and its other runs apart. Code points stand in for missing fonts."""
     runs = [text] if can_draw(text, font) else ["".join(run) for _, run in groupby(text, str.isascii)]
-    spelt = (run if can_draw(run, font) else " ".join(f"{ord(letter):04X}" for letter in run) for run in runs)
-    drawn = (draw_text(run, size, font, circles=True) for run in spelt)
-    return [(Image.fromarray(pixels), baseline) for pixels, baseline in filter(None, drawn)]
+    masks = []
+    for run in runs:
+        spelt = run if can_draw(run, font) else " ".join(f"{ord(letter):04X}" for letter in run)
+        if drawn := draw_text(spelt, size, font, circles=True):
+            pixels, baseline = drawn
+            masks.append((Image.fromarray(pixels), baseline))
+    return masks
 
 
 def write(
@@ -30,9 +36,10 @@ def write(
     room: float,
     font: str | None = None,
 ) -> None:
-    """Write at most `room` pixels of text."""
-    text, gap = text[:200], size // 6
-    while len(text) > 3 and sum(mask.width + gap for mask, _ in _runs(text, size, font)) > room + gap:
+    """Write text with its top left corner `at`. What is wider than `room` pixels is cut short with two dots."""
+    text = text[:LONGEST]
+    gap = size // 6  # between runs
+    while len(text) > SHORTEST and sum(mask.width + gap for mask, _ in _runs(text, size, font)) > room + gap:
         text = text.removesuffix("..")[:-1] + ".."
     x, y = map(round, at)
     for mask, baseline in _runs(text, size, font):

@@ -14,9 +14,14 @@ def otsu_threshold(grey: Pixels) -> int:
 
 
 def otsu_of_counts(counts: Floats, darkest: int, lightest: int) -> tuple[int, float]:
-    """The same from a histogram that has these two ends, and the mean level of the lighter class."""
-    sizes, sums = counts.cumsum(), (counts * _LEVELS).cumsum()
-    total, mass = sizes[-1], sums[-1]
-    sizes, sums = sizes[darkest:lightest], sums[darkest:lightest]
-    best = int(((mass * sizes - total * sums) ** 2 / (sizes * (total - sizes))).argmax())
-    return darkest + best, float((mass - sums[best]) / (total - sizes[best]))
+    """Return Otsu's threshold for a histogram with these two ends, and the mean level of the lighter class."""
+    running_sizes = counts.cumsum()
+    running_sums = (counts * _LEVELS).cumsum()
+    total_size = running_sizes[-1]
+    total_sum = running_sums[-1]
+    # For each possible threshold, the darker class's number of pixels and the sum of their levels.
+    sizes = running_sizes[darkest:lightest]
+    sums = running_sums[darkest:lightest]
+    variance_between = (total_sum * sizes - total_size * sums) ** 2 / (sizes * (total_size - sizes))
+    best = int(variance_between.argmax())
+    return darkest + best, float((total_sum - sums[best]) / (total_size - sizes[best]))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 from inkdb.imaging.fonts import font_folders, shaped_text
@@ -14,7 +15,7 @@ Segment = tuple[Point, ...]
 
 @dataclass(frozen=True)
 class Outline:
-    """In ems, with y down from the baseline. It is empty if no font draws the text."""
+    """A text's contours and their bounds, in ems with y down from the baseline. Empty if no font draws the text."""
 
     contours: list[list[Segment]]
     left: float = 0
@@ -24,8 +25,13 @@ class Outline:
 
     def placed(self, x: float, baseline: float, em: float) -> Iterator[list[Segment]]:
         """Yield the contours with their left edge at `x`, on `baseline`, at a font size of `em`."""
+
+        def moved(point: Point) -> Point:
+            across, down = point
+            return x + (across - self.left) * em, baseline + down * em
+
         for contour in self.contours:
-            yield [tuple((x + (a - self.left) * em, baseline + b * em) for a, b in segment) for segment in contour]
+            yield [tuple(map(moved, segment)) for segment in contour]
 
 
 class _Recorder:
@@ -33,7 +39,8 @@ class _Recorder:
 
     def __init__(self, scale: float) -> None:
         self.contours: list[list[Segment]] = []
-        self.origin, self._scale = (0.0, 0.0), scale
+        self.origin = (0.0, 0.0)
+        self._scale = scale
 
     def _in_ems(self, *points: Point) -> Segment:
         return tuple(((x + self.origin[0]) * self._scale, -(y + self.origin[1]) * self._scale) for x, y in points)
@@ -50,10 +57,11 @@ class _Recorder:
         """Record a quadratic curve as the equal cubic one."""
         start = self.contours[-1][-1][-1]
         (x, y), end = self._in_ems(*points)
-        self.contours[-1].append((*(((a + 2 * x) / 3, (b + 2 * y) / 3) for a, b in (start, end)), end))
+        first, second = (((end_x + 2 * x) / 3, (end_y + 2 * y) / 3) for end_x, end_y in (start, end))
+        self.contours[-1].append((first, second, end))
 
     def closePath(self) -> None:
-        """Filling closes it."""
+        """Do nothing, since filling a contour closes it."""
 
 
 def outline_of(text: str, font: str | None, language: str | None = None) -> Outline:
@@ -73,5 +81,6 @@ def _outline(text: str, font: str | None, folders: tuple[Path, ...], language: s
         chosen.draw_glyph_with_pen(glyph, pen)
     if not pen.contours:
         return Outline([])
-    xs, ys = zip(*(point for contour in pen.contours for segment in contour for point in segment), strict=True)
+    segments = chain.from_iterable(pen.contours)
+    xs, ys = zip(*chain.from_iterable(segments), strict=True)
     return Outline(pen.contours, min(xs), max(xs) - min(xs), min(ys), max(ys))

@@ -7,6 +7,7 @@ from inkdb.records import Mask, Pixels
 
 SIDE = 400  # pixels on the longer side of the copy that is judged
 GROUND = 31  # pixels of that copy: wider than any stroke
+LEAST_RATIO = 1.5  # of lighter strays to darker ones: a close call goes to the usual dark ink
 
 
 def is_light_on_dark(grey: Pixels, sheet: Mask | None = None) -> bool:
@@ -20,5 +21,6 @@ def is_light_on_dark(grey: Pixels, sheet: Mask | None = None) -> bool:
     if sheet is not None:
         inside = cv2.resize(sheet.astype(np.uint8), small.shape[::-1], interpolation=cv2.INTER_NEAREST)
         strays *= cv2.erode(inside, np.ones((GROUND, GROUND), np.uint8))
-    lighter, darker = (float((np.maximum(sign * strays, 0) ** 2).sum()) for sign in (1, -1))
-    return lighter > 1.5 * darker
+    lighter = float((np.maximum(strays, 0) ** 2).sum())
+    darker = float((np.maximum(-strays, 0) ** 2).sum())
+    return lighter > LEAST_RATIO * darker

@@ -13,9 +13,13 @@ import numpy as np
 from inkdb.records import Floats, Mask
 
 MM = 72 / 25.4
-MARGIN, MARKER, QR = 9 * MM, 9 * MM, 20 * MM
+MARGIN = 9 * MM
+MARKER = 9 * MM  # a marker's side
+QR = 20 * MM  # a code's side
+MARKERS_ACROSS, MARKERS_DOWN = 3, 5
 ALPHABET = "23456789ABCDEFGHJKLMNPQRSTUVWXYZ"
-BATCH_LENGTH, PAGE_DIGITS = 9, 4
+BATCH_LENGTH = 9  # letters of the alphabet above
+PAGE_DIGITS = 4
 _CODE = re.compile(rf"IK1[{ALPHABET}]{{{BATCH_LENGTH}}}[0-9]{{{PAGE_DIGITS}}}")
 Rectangle = tuple[float, float, float, float]
 """x, y, width and height."""
@@ -61,9 +65,14 @@ class Frame:
     @cached_property
     def markers(self) -> dict[int, Rectangle]:
         """The rectangle of each of the twelve markers round the rim, by its number."""
-        xs, ys = (np.linspace(MARGIN, side - MARGIN - MARKER, n) for side, n in ((self.width, 3), (self.height, 5)))
-        places = [(x, y) for j, y in enumerate(ys) for i, x in enumerate(xs) if i in (0, 2) or j in (0, 4)]
-        return {self.first + n: (float(x), float(y), MARKER, MARKER) for n, (x, y) in enumerate(places)}
+        xs = np.linspace(MARGIN, self.width - MARGIN - MARKER, MARKERS_ACROSS)
+        ys = np.linspace(MARGIN, self.height - MARGIN - MARKER, MARKERS_DOWN)
+        rectangles: list[Rectangle] = []
+        for row, y in enumerate(ys):
+            for column, x in enumerate(xs):
+                if column in (0, MARKERS_ACROSS - 1) or row in (0, MARKERS_DOWN - 1):
+                    rectangles.append((float(x), float(y), MARKER, MARKER))
+        return dict(enumerate(rectangles, self.first))
 
     @property
     def codes(self) -> tuple[Rectangle, Rectangle]:
@@ -74,7 +83,8 @@ class Frame:
     @property
     def body(self) -> Rectangle:
         """Where the prompts and cells go."""
-        x, y = MARGIN + MARKER + 3 * MM, MARGIN + QR + 4 * MM
+        x = MARGIN + MARKER + 3 * MM
+        y = MARGIN + QR + 4 * MM
         return x, y, self.width - 2 * x, self.height - 2 * y
 
     def corners(self, number: int) -> Floats:

@@ -9,9 +9,26 @@ from inkdb.imaging.draw import draw_ink
 from inkdb.records import Floats, Glyph, Ink, Integers, Mask, Pixels
 
 _BRAILLE_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
+_FIRST_BRAILLE = 0x2800
+_SEXTANT_BITS = 1 << np.arange(6).reshape(3, 2)
+_FIRST_SEXTANT = 0x1FB00
+_OLDER_BLOCKS = {0: " ", 21: "▌", 42: "▐", 63: "█"}  # by their bits. Unicode's run of sextants leaves these out
 INK_LEVEL = 0.38  # of the darkest pixel: under a half, so that thin strokes survive shrinking
 ENLARGED_INK_LEVEL = 0.45
 RIDGE_LEVEL = 0.1  # of the darkest pixel, by which a thin stroke stands out from both its sides
+
+
+def _sextant(bits: int) -> str:
+    if bits in _OLDER_BLOCKS:
+        return _OLDER_BLOCKS[bits]
+    left_out = sum(older < bits for older in _OLDER_BLOCKS)
+    return chr(_FIRST_SEXTANT + bits - left_out)
+
+
+# The character for each pattern of dots, by its bits.
+_BRAILLE = " " + "".join(chr(_FIRST_BRAILLE + bits) for bits in range(1, 1 << 8))
+_HALF_BLOCKS = " ▀▄█"
+_SEXTANTS = "".join(map(_sextant, range(1 << 6)))
 
 
 def as_text(data: Ink | Glyph, columns: int) -> list[str]:
@@ -26,22 +43,23 @@ def braille(dots: Mask) -> list[str]:
     """Return a mask as lines of braille, with 2 dots across and 4 down in each character."""
     cells = dots.reshape(dots.shape[0] // 4, 4, dots.shape[1] // 2, 2)
     codes = np.einsum("ravb,ab->rv", cells, _BRAILLE_BITS)
-    return ["".join(chr(0x2800 + code) if code else " " for code in row) for row in codes.tolist()]
+    return _spelt(codes, _BRAILLE)
 
 
 def half_blocks(dots: Mask) -> list[str]:
     """Return a mask as lines of half blocks, with 2 dots down in each character."""
-    return ["".join(" ▀▄█"[code] for code in row) for row in (dots[0::2] + 2 * dots[1::2]).tolist()]
+    return _spelt(dots[0::2] + 2 * dots[1::2], _HALF_BLOCKS)
 
 
 def sextants(dots: Mask) -> list[str]:
-    """Return a mask as lines of sextants, with 2 dots across and 3 down in each character.
+    """Return a mask as lines of sextants, with 2 dots across and 3 down in each character."""
+    cells = dots.reshape(len(dots) // 3, 3, -1, 2)
+    codes = np.einsum("ravb,ab->rv", cells, _SEXTANT_BITS)
+    return _spelt(codes, _SEXTANTS)
 
-    Unicode leaves out the four that it had already as blocks.
-    """
-    codes = np.einsum("ravb,ab->rv", dots.reshape(len(dots) // 3, 3, -1, 2), 1 << np.arange(6).reshape(3, 2))
-    had = {0: " ", 21: "▌", 42: "▐", 63: "█"}
-    return ["".join(had.get(n) or chr(0x1FAFF + n - (n > 21) - (n > 42)) for n in row) for row in codes.tolist()]
+
+def _spelt(codes: Integers, characters: str) -> list[str]:
+    return ["".join(characters[code] for code in row) for row in codes.tolist()]
 
 
 def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
@@ -51,37 +69,45 @@ def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
     """
     if isinstance(data, Ink):
         flatter = [stroke * (1, 0.75) for stroke in data.strokes()]
-        return sextants(_strokes_drawn(flatter, 2 * columns, 3 * lines)[0] > 0)
-    ink = _tight(data)
-    return sextants(fitted(np.asarray(cv2.resize(ink, None, fx=4, fy=3), np.uint8), 2 * columns, 3 * lines))
+        dots, _ = _strokes_drawn(flatter, 2 * columns, 3 * lines)
+        return sextants(dots > 0)
+    wider = np.asarray(cv2.resize(_tight(data), None, fx=4, fy=3), np.uint8)
+    return sextants(fitted(wider, 2 * columns, 3 * lines))
 
 
 def _tight(glyph: Glyph) -> Pixels:
     """Return a glyph's image without the paper round it."""
-    x, y, width, height = cv2.boundingRect((glyph.image > RIDGE_LEVEL * 255).view(np.uint8))
+    is_ink = glyph.image > RIDGE_LEVEL * 255
+    x, y, width, height = cv2.boundingRect(is_ink.view(np.uint8))
     return glyph.image[y : y + height, x : x + width] if width else glyph.image
 
 
 def fitted(ink: Pixels, width: int, height: int) -> Mask:
-    """An ink-high picture as large as fits, centred, with its proportions kept."""
+    """Return an ink-high picture as a mask of this size: as large as fits, centred, with its proportions kept."""
     scale = min(width / ink.shape[1], height / ink.shape[0])
-    size = max(1, int(ink.shape[1] * scale)), max(1, int(ink.shape[0] * scale))
+    scaled_width = max(1, int(ink.shape[1] * scale))
+    scaled_height = max(1, int(ink.shape[0] * scale))
     ink = np.where(_ridges(ink), ink.max(), ink)
-    scaled = cv2.resize(ink, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC).astype(np.uint8)
+    interpolation = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    scaled = cv2.resize(ink, (scaled_width, scaled_height), interpolation=interpolation).astype(np.uint8)
+    if scale < 1:
+        is_ink = (scaled > INK_LEVEL * scaled.max()) | _ridges(scaled)
+    else:
+        is_ink = scaled > ENLARGED_INK_LEVEL * scaled.max()
     dots = np.zeros((height, width), bool)
-    top, left = (height - size[1]) // 2, (width - size[0]) // 2
-    is_dark = scaled > (INK_LEVEL if scale < 1 else ENLARGED_INK_LEVEL) * scaled.max()
-    dots[top : top + size[1], left : left + size[0]] = is_dark | _ridges(scaled) if scale < 1 else is_dark
+    top, left = (height - scaled_height) // 2, (width - scaled_width) // 2
+    dots[top : top + scaled_height, left : left + scaled_width] = is_ink
     return dots
 
 
 def _ridges(ink: Pixels) -> Mask:
     """The middles of strokes that are a pixel or two wide. Beside a thick stroke, these are too pale for any level."""
-    found = np.zeros(ink.shape, bool)
+    ridges = np.zeros(ink.shape, bool)
     for across in (np.ones((1, 3), np.uint8), np.ones((3, 1), np.uint8)):
         standing_out = cv2.morphologyEx(ink, cv2.MORPH_TOPHAT, across, borderValue=(0,))
-        found |= (standing_out > RIDGE_LEVEL * int(ink.max())) & (ink == cv2.dilate(ink, across))
-    return found
+        is_peak = ink == cv2.dilate(ink, across)
+        ridges |= (standing_out > RIDGE_LEVEL * int(ink.max())) & is_peak
+    return ridges
 
 
 def glyph_lines(glyph: Glyph, columns: int, lines: int, *, fine: bool) -> list[str]:
@@ -111,12 +137,16 @@ def trace(ink: Ink, columns: int, lines: int) -> Trace:
 
 def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixels, list[list[int]]]:
     """Return a picture in which each dot has its stroke's number from 1, and the x and y at which each begins."""
-    points, room = np.concatenate(strokes), np.array([width - 1, height - 1])
-    low, high = points.min(axis=0), points.max(axis=0)
+    points = np.concatenate(strokes)
+    room = np.array([width - 1, height - 1])
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     scale = 1 / (((high - low) / room).max() or 1.0)
-    dots, starts = np.zeros((height, width), np.uint8), []
+    dots = np.zeros((height, width), np.uint8)
+    starts = []
     for number, stroke in enumerate(strokes, 1):
-        line = np.rint((np.vstack([stroke, stroke[-1:]]) - (low + high) / 2) * scale + room / 2).astype(np.int32)
+        drawable = np.vstack([stroke, stroke[-1:]])  # repeating the last point makes a stroke of one point a dot
+        line = np.rint((drawable - (low + high) / 2) * scale + room / 2).astype(np.int32)
         cv2.polylines(dots, [line], False, min(number, 255))
         starts.append(line[0].tolist())
     return dots, starts

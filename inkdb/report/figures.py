@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 KINDS = ("confusion", "writers", "curve")
 DPI = 200
+_TRUETYPE = 42  # PostScript's number for that type of font
 # Without its date, a figure is the same file each time.
 _METADATA: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
@@ -33,8 +34,9 @@ def figure_of(kind: str, reports: Sequence[Report]) -> "Figure":
     """Draw one run's confusions or writers, or the curve through several runs."""
     from inkdb.report import plots
 
-    if untested := [report.run for report in reports if not report.tested]:
-        raise NotFoundError(f"The run {untested[0]} has no test prediction to draw.")
+    for report in reports:
+        if not report.tested:
+            raise NotFoundError(f"The run {report.run} has no test prediction to draw.")
     if kind == "curve":
         return plots.curve(reports)
     if len(reports) != 1:
@@ -45,8 +47,8 @@ def figure_of(kind: str, reports: Sequence[Report]) -> "Figure":
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    """Save it with fonts that publishers accept."""
+    """Save a figure in the format of the path's suffix, with fonts that publishers accept."""
     from matplotlib import rc_context
 
-    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "inkdb"}):
+    with rc_context({"pdf.fonttype": _TRUETYPE, "svg.hashsalt": "inkdb"}):
         figure.savefig(path, dpi=DPI, metadata=_METADATA[path.suffix.lower()])

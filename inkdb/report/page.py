@@ -20,10 +20,16 @@ from inkdb.text.names import counted, percent, printable
 
 MOST_CLASSES = 40  # in the matrix
 MOST_PAIRS = 50
-MOST_SHOWN, MOST_RIGHT_SHOWN, MOST_PICTURES = 60, 12, 5000
+MOST_SHOWN = 60  # samples in a panel
+MOST_RIGHT_SHOWN = 12  # in a panel of samples that were read correctly
+LEAST_SHOWN = 2  # in a panel, even where that gives the page too many pictures
+MOST_PICTURES = 5000  # on the page
+LEAST_OPACITY = 0.15  # of a cell with mistakes
+OPACITY_RANGE = 0.6  # what the worst cell has on top of that
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 Pair = tuple[str, str]
+"""A label and a prediction, which is a cell of the confusion matrix."""
 
 
 class _Panel(NamedTuple):
@@ -55,21 +61,18 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
         if outcome.part == "test" and outcome.label is not None:
             cells[outcome.label, outcome.predicted[0]].append(outcome)
     classes = matrix_classes(report)
-    pairs = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
-    linked = dict.fromkeys([*pairs, *(pair for pair in cells if set(pair) <= set(classes))])
+    most_confused = [(pair.label, pair.predicted) for pair in report.confusions[:MOST_PAIRS]]
+    in_matrix = [pair for pair in cells if set(pair) <= set(classes)]
+    linked = dict.fromkeys([*most_confused, *in_matrix])
     anchors = {pair: f"cell-{number}" for number, pair in enumerate(linked)}
     panels = [
-        _Panel(anchor, f"{_text(pair[0])} read as {_text(pair[1])}", cells[pair]) for pair, anchor in anchors.items()
+        _Panel(anchor, f"{_text(label)} read as {_text(guess)}", cells[label, guess])
+        for (label, guess), anchor in anchors.items()
     ]
-    rows = ([f'<a href="#{anchors[p]}">{_text(p[0])}</a>', _text(p[1]), f"{len(cells[p]):,}"] for p in pairs)
+    by_fold = {str(fold): score for fold, score in enumerate(report.folds)}
     tables = [
-        _table("Most confused", ("class", "read as", "times"), rows) if pairs else "",
-        _scores(
-            "fold",
-            {str(fold): score for fold, score in enumerate(report.folds)} if len(report.folds) > 1 else {},
-            panels,
-            {},
-        ),
+        _confusions(most_confused, cells, anchors) if most_confused else "",
+        _scores("fold", by_fold, panels, {}) if len(by_fold) > 1 else "",
         _scores("writer", report.by_writer, panels, _mistakes_by(cells, lambda outcome: outcome.writer)),
         _scores("class", report.by_class, panels, _mistakes_by(cells, lambda outcome: outcome.label)),
         f"<section><h2>Groups</h2>{report.table()._repr_html_()}</section>" if report.groups else "",
@@ -98,9 +101,12 @@ def _headline(report: Report) -> Iterator[str]:
     if report.interval:
         figures[f"95% interval, over {report.resampled}"] = " to ".join(map(percent, report.interval))
     figures |= {"Top 5": percent(report.top5), "Macro F1": percent(report.macro_f1), "Tested": f"{report.tested:,}"}
-    yield f"<dl>{''.join(f'<div><dt>{name}</dt><dd>{value}</dd></div>' for name, value in figures.items())}</dl>"
-    for note in filter(None, (report.query and f"Scored on: {report.query}", *report.notes, report.since_training)):
-        yield f"<p>{_text(note)}</p>"
+    items = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in figures.items())
+    yield f"<dl>{items}</dl>"
+    scored_on = f"Scored on: {report.query}" if report.query else ""
+    for note in (scored_on, *report.notes, report.since_training):
+        if note:
+            yield f"<p>{_text(note)}</p>"
 
 
 def matrix_classes(report: Report) -> list[str]:
@@ -131,16 +137,31 @@ def _matrix(
         row = [f"<tr><th>{_text(label)}</th>"]
         for guess in classes:
             count = len(cells.get((label, guess), ()))
-            colour = "40 160 80 / .2" if label == guess else f"225 60 40 / {0.15 + 0.6 * (count / worst) ** 0.5:.2f}"
-            link = f'<td style="background: rgb({colour})"><a href="#{anchors.get((label, guess))}">{count}</a></td>'
-            row.append(link if count else "<td></td>")
+            if not count:
+                row.append("<td></td>")
+                continue
+            opacity = LEAST_OPACITY + OPACITY_RANGE * (count / worst) ** 0.5
+            colour = "40 160 80 / .2" if label == guess else f"225 60 40 / {opacity:.2f}"
+            row.append(f'<td style="background: rgb({colour})"><a href="#{anchors[label, guess]}">{count}</a></td>')
         yield "".join(row) + "</tr>"
     yield "</table></div>"
 
 
+def _confusions(pairs: Sequence[Pair], cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str]) -> str:
+    """The HTML of the table of the most confused `pairs`. Each links to its panel."""
+    rows = []
+    for label, guess in pairs:
+        link = f'<a href="#{anchors[label, guess]}">{_text(label)}</a>'
+        rows.append([link, _text(guess), f"{len(cells[label, guess]):,}"])
+    return _table("Most confused", ("class", "read as", "times"), rows)
+
+
 def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     head = "".join(f"<th>{header}</th>" for header in headers)
-    body = "".join(f"<tr><th>{row[0]}</th>{''.join(f'<td>{cell}</td>' for cell in row[1:])}</tr>" for row in rows)
+    body = ""
+    for name, *values in rows:
+        cells = "".join(f"<td>{value}</td>" for value in values)
+        body += f"<tr><th>{name}</th>{cells}</tr>"
     return f'<section><h2>{title}</h2><div class="scroll"><table><tr>{head}</tr>{body}</table></div></section>'
 
 
@@ -148,18 +169,20 @@ def _mistakes_by(
     cells: Mapping[Pair, list[Outcome]], key: Callable[[Outcome], str | None]
 ) -> dict[str | None, list[Outcome]]:
     """The wrong outcomes, sorted, in groups by `key`."""
-    found = defaultdict(list)
-    for outcome in sorted(
-        outcome for (label, guess), outcomes in cells.items() if label != guess for outcome in outcomes
-    ):
-        found[key(outcome)].append(outcome)
-    return found
+    mistakes: list[Outcome] = []
+    for (label, guess), outcomes in cells.items():
+        if label != guess:
+            mistakes += outcomes
+    groups = defaultdict(list)
+    for outcome in sorted(mistakes):
+        groups[key(outcome)].append(outcome)
+    return groups
 
 
 def _scores(
     noun: str, scores: Mapping[str, Score], panels: list[_Panel], mistakes: Mapping[str | None, list[Outcome]]
 ) -> str:
-    """A table, the worst first. For each row that has `mistakes`, a panel is added that the row opens."""
+    """The HTML of a table of scores, the worst first. A row with `mistakes` opens a panel, which joins `panels`."""
     rows = []
     for number, (name, score) in enumerate(sorted(scores.items(), key=lambda item: item[1].accuracy or 0)):
         shown = _text(name)
@@ -170,14 +193,22 @@ def _scores(
     return _table(f"By {noun}", (noun, "accuracy", "wrong", "tested"), rows) if scores else ""
 
 
-def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
-    """The HTML of the panels of samples. Each shows fewer if the page would have too many pictures."""
-    most = MOST_SHOWN
+def _most_in_a_panel(panels: Sequence[_Panel]) -> int:
+    """How many samples each panel may show, so that the page has at most `MOST_PICTURES`."""
     sizes = Counter(len(panel.outcomes) for panel in panels)
-    while most > 2 and sum(min(size, most) * count for size, count in sizes.items()) > MOST_PICTURES:
-        most -= 1
+    for most in range(MOST_SHOWN, LEAST_SHOWN, -1):
+        pictures = sum(min(size, most) * count for size, count in sizes.items())
+        if pictures <= MOST_PICTURES:
+            return most
+    return LEAST_SHOWN
+
+
+def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
+    """The HTML of the panels of samples."""
+    most = _most_in_a_panel(panels)
     for anchor, title, outcomes in panels:
-        shown = outcomes[: min(most, MOST_RIGHT_SHOWN) if outcomes[0].right else most]
+        limit = min(most, MOST_RIGHT_SHOWN) if outcomes[0].right else most
+        shown = outcomes[:limit]
         rest = f", of which the first {len(shown)}" if len(shown) < len(outcomes) else ""
         yield f'<section class="cell" id="{anchor}"><a href="#closed">Close</a>'
         yield f"<h3>{title} <small>{counted(len(outcomes), 'sample')}{rest}</small></h3>"
@@ -186,7 +217,7 @@ def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
         for outcome, item in zip(shown, data, strict=True):
             png = base64.b64encode(cv2.imencode(".png", 255 - picture(item))[1].tobytes()).decode()
             caption = f"id={outcome.sample_id}<br>{_text(outcome.writer or '')}"
-            if not anchor.startswith("cell"):
+            if not anchor.startswith("cell"):  # a cell's title says this already
                 caption += f"<br>{_text(outcome.label)} as {_text(outcome.predicted[0])}"
             yield f'<figure><img alt="" src="data:image/png;base64,{png}"><figcaption>{caption}</figcaption></figure>'
         yield "</section>"

@@ -24,11 +24,16 @@ CELL = 0.3  # inches
 ROW = 0.2  # inches
 MOST_WRITERS = 60  # who are named
 LOG_RANGE = 8  # a curve whose values span more than this factor gets a logarithmic axis
-BLUE, GREY = "#1f5fa8", "#666666"
+LEAST_SIDE = 2.5  # inches, of a confusion matrix
+DARK_SHARE = 0.35  # a cell with more of its label's samples is dark, and gets white figures
+BLUE = "#1f5fa8"
+GREY = "#666666"
+# The settings that a learning curve varies, with their names on its axis.
+_CURVE_AXES = {"writers": "Training writers", "per_class": "Training samples of each class"}
 
 
 class ShownFigure(Figure):
-    """A notebook shows it, though pyplot never saw it."""
+    """A figure that a notebook can show without pyplot."""
 
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
@@ -56,14 +61,14 @@ def confusion(report: Report, classes: Sequence[str]) -> Figure:
         if pair.label in place and pair.predicted in place:
             counts[place[pair.label], place[pair.predicted]] = pair.count
     shares = counts / tested[:, None]
-    side = max(CELL * len(classes), 2.5)
+    side = max(CELL * len(classes), LEAST_SIDE)
     figure, axes = _axes(side + 1, side + 1)
     edges = np.arange(len(classes) + 1) - 0.5
     axes.pcolormesh(edges, edges, shares, cmap="Blues", norm=PowerNorm(0.5, 0, 1))
     axes.invert_yaxis()
     axes.set_aspect("equal")
     for row, column in zip(*np.nonzero(counts), strict=True):
-        colour = "white" if shares[row, column] > 0.35 else "black"
+        colour = "white" if shares[row, column] > DARK_SHARE else "black"
         axes.text(column, row, str(counts[row, column]), ha="center", va="center", fontsize=7, color=colour)
     left = label_rows(axes, classes)
     below = label_columns(axes, classes, side / len(classes) * POINTS_PER_INCH)
@@ -103,46 +108,65 @@ def curve(reports: Sequence[Report]) -> Figure:
     if not varying:
         raise UsageError("These runs differ in no setting. Make a curve with `inkdb train --sweep` or `--curve`.")
     along, *others = varying
-    lines: dict[str, dict[Any, list[Report]]] = defaultdict(lambda: defaultdict(list))
-    for report, own in zip(reports, settings, strict=True):
-        if along in own:
-            name = ", ".join([report.model, *(f"{key}={spelt(own[key])}" for key in others if key in own)])
-            lines[name][own[along] if isinstance(own[along], Real) else spelt(own[along])].append(report)
+    lines = _lines(reports, settings, along, others)
     values = list(dict.fromkeys(value for line in lines.values() for value in line))
     numeric = all(isinstance(value, Real) for value in values)
     places = {value: value if numeric else at for at, value in enumerate(values)}
     figure, axes = _axes(5, 3.4)
     for name, line in lines.items():
-        _draw_line(axes, name, {places[value]: own for value, own in line.items()})
+        _draw_line(axes, name, {places[value]: runs for value, runs in line.items()})
     if numeric and 0 < min(values) < max(values) / LOG_RANGE:
         axes.set_xscale("log")
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xticks(list(places.values()), list(map(str, places)), parse_math=False)
-    axes.set_xlabel({"writers": "Training writers", "per_class": "Training samples of each class"}.get(along, along))
+    axes.set_xlabel(_CURVE_AXES.get(along, along))
     axes.set_ylabel("Test accuracy (%), with 95% intervals")
     axes.legend(frameon=False, fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 
+def _lines(
+    reports: Sequence[Report], settings: Sequence[Mapping[str, Any]], along: str, others: Sequence[str]
+) -> dict[str, dict[Any, list[Report]]]:
+    """Group the runs into lines by their recipe and `others` settings, and within a line by their value of `along`."""
+    lines: dict[str, dict[Any, list[Report]]] = defaultdict(lambda: defaultdict(list))
+    for report, run_settings in zip(reports, settings, strict=True):
+        if along not in run_settings:
+            continue
+        other_settings = [f"{key}={spelt(run_settings[key])}" for key in others if key in run_settings]
+        name = ", ".join([report.model, *other_settings])
+        value = run_settings[along]
+        lines[name][value if isinstance(value, Real) else spelt(value)].append(report)
+    return lines
+
+
 def _settings(report: Report) -> Mapping[str, Any]:
-    """What a curve or a sweep varied, since other parameters may only have followed. Else all the parameters."""
+    """The settings that a run's curve or sweep varied, or else all its parameters.
+
+    In a curve or a sweep, the other parameters may differ only because they followed from those.
+    """
     varied = {**(report.curve or {}), **{key: report.parameters[key] for key in report.swept}}
     return varied or report.parameters
 
 
 def _varying(reports: Sequence[Report], settings: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The settings that differ between runs of one recipe, the one with the most values first."""
+    """The settings that differ between runs of one recipe: a learning curve's first, then by their number of values."""
     values = defaultdict(set)
     for report, run_settings in zip(reports, settings, strict=True):
         for key, value in run_settings.items():
             values[key, report.model].add(spelt(value))
-    ranked = sorted(values, key=lambda pair: (pair[0] not in ("writers", "per_class"), -len(values[pair])))
-    return list(dict.fromkeys(key for key, model in ranked if len(values[key, model]) > 1))
+    differing = [(key, len(spellings)) for (key, _), spellings in values.items() if len(spellings) > 1]
+
+    def rank(setting: tuple[str, int]) -> tuple[bool, int]:
+        key, count = setting
+        return key not in _CURVE_AXES, -count
+
+    return list(dict.fromkeys(key for key, _ in sorted(differing, key=rank)))
 
 
 def _draw_line(axes: Axes, name: str, points: Mapping[Any, Sequence[Report]]) -> None:
-    """Several runs at one point differ in their seed, and are averaged."""
+    """Draw a line of accuracies with a band for their intervals. Runs at one point differ in seed, and are averaged."""
     places = sorted(points)
     means = []
     for place in places:

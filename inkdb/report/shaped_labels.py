@@ -16,6 +16,7 @@ POINTS_PER_INCH = 72
 SIZE = 9  # points
 GAP = 5  # points between the axis and a label
 MIDDLE = 0.33  # of an em above the baseline
+LINE_HEIGHT = 1.4  # ems
 LONGEST = 24  # characters
 
 
@@ -24,8 +25,7 @@ def path_of(label: str) -> Path:
     text = printable(label if len(label) <= LONGEST else f"{label[: LONGEST - 1]}...")
     outline = outline_of(text, None)
     if not outline.contours:
-        spelt = " ".join(letter if letter.isascii() and letter.isalnum() else f"{ord(letter):04X}" for letter in text)
-        return TextPath((0, 0), spelt, size=1)
+        return TextPath((0, 0), " ".join(map(_in_ascii, text)), size=1)
     points: list[tuple[float, float]] = []
     codes = []
     for start, *segments in outline.placed(0, 0, 1):
@@ -39,8 +39,12 @@ def path_of(label: str) -> Path:
     return Path([(x, -y) for x, y in points], codes)
 
 
+def _in_ascii(letter: str) -> str:
+    return letter if letter.isascii() and letter.isalnum() else f"{ord(letter):04X}"
+
+
 def width_of(path: Path) -> float:
-    """In points."""
+    """The width of a label's path, in points."""
     return float(path.get_extents().x1) * SIZE
 
 
@@ -66,10 +70,11 @@ def label_columns(axes: Axes, labels: Sequence[str], column_width: float) -> flo
         else:
             placed = Affine2D().translate(0, -MIDDLE).scale(SIZE).translate(-width_of(path) - GAP, 0).rotate_deg(90)
         _add(axes, path, placed, (column, 0), axes.get_xaxis_transform())
-    return (1.4 * SIZE if upright else widest) + GAP
+    return (LINE_HEIGHT * SIZE if upright else widest) + GAP
 
 
 def _add(axes: Axes, path: Path, in_points: Affine2D, at: tuple[int, int], along: Any) -> None:
+    """Draw a label. `in_points` places it relative to the point `at`, which is in the coordinates of `along`."""
     anchor = ScaledTranslation(*at, along)
     transform = in_points.scale(1 / POINTS_PER_INCH) + axes.figure.dpi_scale_trans + anchor
     axes.add_artist(PathPatch(path, transform=transform, facecolor="black", linewidth=0, clip_on=False))

@@ -10,7 +10,7 @@ from inkdb.tables.reading import heading, unguarded
 from inkdb.tables.sample_tables import SampleTable
 from inkdb.text.names import some
 
-_USUAL = {"id": (), "label": ("label", "class"), "status": ("status",)}
+_USUAL_HEADINGS = {"id": (), "label": ("label", "class"), "status": ("status",)}
 _STATUSES = {"ok": "ok", "accept": "ok", "accepted": "ok", "held": "held", "reject": "rejected", "rejected": "rejected"}
 
 
@@ -32,10 +32,13 @@ class DecisionRow(NamedTuple):
 
 
 def read_decisions(path: str, columns: Mapping[str, str]) -> list[DecisionRow]:
-    """A row for each sample. `columns` are the user's headings for `id`, `label` and `status`."""
-    given = {{"class": "label"}.get(field.lower(), field.lower()): name for field, name in columns.items()}
-    for field in given.keys() - _USUAL.keys():
-        raise UsageError(f"--column has no field '{field}'. There is: {', '.join(_USUAL)}.")
+    """Read a table, and return a row for each sample. `columns` has the user's headings for id, label and status."""
+    given = {}
+    for typed, name in columns.items():
+        field = "label" if typed.lower() == "class" else typed.lower()
+        if field not in _USUAL_HEADINGS:
+            raise UsageError(f"--column has no field '{field}'. There is: {', '.join(_USUAL_HEADINGS)}.")
+        given[field] = name
     try:
         return _rows(path, given)
     except LineError as error:
@@ -71,8 +74,8 @@ def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
         first = rows.setdefault(sample_id, decision)
         if (first.label, first.status) != (decision.label, decision.status):
             raise LineError(f"says something else of id={sample_id} than line {first.line}. Keep one.", row.number)
-    lines = set(failed)
-    return [row._replace(failed=True) if row.line in lines else row for row in rows.values()]
+    failed_lines = set(failed)
+    return [row._replace(failed=True) if row.line in failed_lines else row for row in rows.values()]
 
 
 def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | None:
@@ -80,7 +83,7 @@ def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | N
     if field not in given:
         if field == "label" and None not in (table.column("label"), table.column("class")):
             raise InputError("has the columns label and class. Say which to read, as in --column label=class")
-        return table.column(*_USUAL[field])
+        return table.column(*_USUAL_HEADINGS[field])
     name = given[field]
     place = table.header.index(name) if name in table.header else table.column(heading(name))
     if place is None:
@@ -92,5 +95,5 @@ def _from_code_points(cell: str | None) -> str | None:
     """Return the text that a cell such as `U+0B95 U+0BBE` spells, or None if it is not that."""
     with suppress(ValueError, OverflowError):
         if cell and all(word.startswith("U+") for word in cell.split()):
-            return "".join(chr(int(word[2:], 16)) for word in cell.split())
+            return "".join(chr(int(word.removeprefix("U+"), 16)) for word in cell.split())
     return None

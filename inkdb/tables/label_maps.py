@@ -2,14 +2,15 @@
 
 import os
 import re
+from itertools import dropwhile
 
 from inkdb.errors import InputError
-from inkdb.tables.reading import Row, heading, read_table
+from inkdb.tables.reading import Row, heading, read_table, without_indent
 from inkdb.text.code_points import SPELT_OUT, from_code_points
 from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean
 
-_HEADINGS = ("char", "character", "letter", "symbol", "glyph", "label", "text")
+_HEADINGS = ("char", "character", "letter", "symbol", "glyph", "label", "text")  # of labels to store, the surest first
 _NUMBER = re.compile(r"(?:U\+|0x)[0-9A-Fa-f]+|[0-9]+")
 
 
@@ -21,16 +22,11 @@ def read_label_map(
     A title is passed over, and a header is a harmless entry that matches nothing. With `code_points`, the labels to
     store are numbers that the caller converts.
     """
-    rows = read_table(path, None, notes)
+    rows = _without_title(without_indent(read_table(path, None, notes)))
     notes = [] if notes is None else notes
-    indent = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    rows = [Row(row.number, row.cells[indent:]) for row in rows if row.cells[indent:] != ["EOF"]]  # Lipi Toolkit's end
-    rows = rows[next((at for at, row in enumerate(rows) if len(row.cells) > 1), len(rows)) :]
     if not rows:
         raise InputError(f"{path}: has no pairs of labels. Write the label as found, then the label to store.")
-    if not rows[0].cells[0] and [row.cells[0] for row in rows[1:]] == list(map(str, range(len(rows) - 1))):
-        # pandas leaves its index without a heading. Beside one other column, the index is the label as found.
-        rows = [Row(row.number, row.cells[1:]) for row in rows] if len(rows[0].cells) > 2 else rows[1:] or rows
+    rows = _without_pandas_index(rows)
     width = len(rows[0].cells)
     for row in rows:
         if not (2 <= len(row.cells) <= width and row.cells[0]):
@@ -45,7 +41,8 @@ def read_label_map(
     mapping: dict[str, str] = {}
     for row in rows:
         found, stored = (clean(cell, "label") for cell in (row.cells[0], row.cells[column]))
-        stored = from_code_points(stored, "hex") if SPELT_OUT.fullmatch(stored) and not code_points else stored
+        if SPELT_OUT.fullmatch(stored) and not code_points:
+            stored = from_code_points(stored, "hex")
         if mapping.setdefault(found, stored) != stored:
             raise InputError(
                 f"{path}, line {row.number}: '{found}' is mapped to both '{mapping[found]}' and '{stored}'. Keep one."
@@ -54,20 +51,47 @@ def read_label_map(
     return mapping
 
 
+def _without_title(rows: list[Row]) -> list[Row]:
+    """Return the rows from the first that has two cells, without the `EOF` that ends Lipi Toolkit's files."""
+    rows = [row for row in rows if row.cells != ["EOF"]]
+    return list(dropwhile(lambda row: len(row.cells) < 2, rows))
+
+
+def _without_pandas_index(rows: list[Row]) -> list[Row]:
+    """Return the rows without a first column that pandas added: one that counts from 0 and has no heading.
+
+    Beside only one other column, that index is the label as found. Then it stays, and the header goes.
+    """
+    header, *body = rows
+    is_index = not header.cells[0] and all(row.cells[0] == str(number) for number, row in enumerate(body))
+    if not is_index:
+        return rows
+    if len(header.cells) > 2:
+        return [Row(row.number, row.cells[1:]) for row in rows]
+    return body or rows
+
+
 def _column(path: object, rows: list[Row], code_points: bool) -> int:
     """Return which of several columns has the labels to store.
 
     With `code_points` it is the first that has only numbers. Otherwise it is the one with a telling heading, else the
     only one that is not numbers.
     """
-    filled, names = range(1, min(len(row.cells) for row in rows)), list(map(heading, rows[0].cells))
-    numeric = [at for at in filled if all(_NUMBER.fullmatch(row.cells[at]) for row in rows[1:] or rows)]
+    names = list(map(heading, rows[0].cells))
+    body = rows[1:] or rows
+    numeric: list[int] = []
+    textual: list[int] = []
+    for at in range(1, min(len(row.cells) for row in rows)):
+        if all(_NUMBER.fullmatch(row.cells[at]) for row in body):
+            numeric.append(at)
+        else:
+            textual.append(at)
     if code_points and numeric:
         return numeric[0]
-    headed = [at for name in _HEADINGS for at in filled if names[at] == name and at not in numeric]
-    text = [at for at in filled if at not in numeric]
-    if headed or len(text) == 1:
-        return (headed or text)[0]
+    if headed := [at for at in textual if names[at] in _HEADINGS]:
+        return min(headed, key=lambda at: _HEADINGS.index(names[at]))
+    if len(textual) == 1:
+        return textual[0]
     remedy = "If the second has code points, add --code-points decimal or hex. Else keep" if numeric else "Keep"
     raise InputError(
         f"{path}, line {rows[0].number}: a label map has two columns, but this has {len(names)}, and nothing says "

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from inkdb.errors import InputError
 from inkdb.files.decoding import read_text
-from inkdb.tables.reading import TABLE_SUFFIXES, read_table
+from inkdb.tables.reading import TABLE_SUFFIXES, read_table, without_indent
 from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean
 
@@ -45,43 +45,58 @@ def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
 
 def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]:
     """Split a text into rows of labels: at spaces, or at commas or semicolons if every row uses those."""
-    rows = [labels for line in text.split("\n") if (labels := line.split())]
+    rows = [line.split() for line in text.split("\n") if line.strip()]
     for sign, name in _SEPARATORS.items():
         parted = [_parted(row, sign) for row in rows]
-        changed = [new is not None and new != old for old, new in zip(rows, parted, strict=True)]
-        if not any(changed):
+        changed = sum(new is not None and new != old for old, new in zip(rows, parted, strict=True))
+        if not changed:
             continue
         if None not in parted:
             if notes is not None:
                 notes.append(f"its {name} were read as separators, not as parts of labels.")
             return [row for row in parted if row]
-        if sum(changed) >= len(rows) / 2 or any(
-            sum(word.endswith(sign) and word != sign for word in row) > 1 for row in rows
-        ):
+        if changed >= len(rows) / 2 or any(_words_ending_in(sign, row) > 1 for row in rows):
+            odd_row = " ".join(rows[parted.index(None)])
             raise InputError(
                 f"{path}: has {name} between the labels of some rows, but not as in "
-                f"'{' '.join(rows[parted.index(None)])[:40]}'. Put only spaces between labels."
+                f"'{odd_row[:40]}'. Put only spaces between labels."
             )
     return rows
 
 
+def _words_ending_in(sign: str, words: list[str]) -> int:
+    """Count the words that have `sign` after some other text."""
+    return sum(word.endswith(sign) and word != sign for word in words)
+
+
+def _is_label_and_sign(word: str, sign: str) -> bool:
+    """Whether a word is one label with `sign` after it, as `a,` is. The label may itself be the sign, as in `,,`."""
+    return word.endswith(sign) and word[1:].count(sign) == 1
+
+
 def _parted(words: list[str], sign: str) -> list[str] | None:
-    """The row's labels if `sign` stands between every two, as in `a, b` and `a,b`."""
-    if len(words) > 1 and all(len(word) > 1 and word.count(sign, 1) == word.endswith(sign) == 1 for word in words[:-1]):
+    """Return the row's labels if `sign` stands between every two, as in `a, b` and `a,b`. Otherwise None."""
+    if len(words) > 1 and all(_is_label_and_sign(word, sign) for word in words[:-1]):
         return [word.removesuffix(sign) or word for word in words]
     if words == [sign]:
         return words
     labels = [label.strip() for label in " ".join(words).removesuffix(sign).split(sign)]
-    attached = any(sign in word and word != sign for word in words) or len(words) == 1 or len(labels) > 2
-    return labels if attached and all(label and " " not in label for label in labels) else None
+    if any(not label or " " in label for label in labels):
+        return None
+    # In `a , b` the comma may be a label itself. In `a ,b` and `a , b , c` it is a separator.
+    is_attached = any(sign in word and word != sign for word in words)
+    return labels if is_attached or len(words) == 1 or len(labels) > 2 else None
 
 
 def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:
     """Read a table's rows of labels without its title and indent. An empty cell becomes `SKIP`."""
-    rows = [row.cells for row in read_table(path, None, notes)]
-    indent = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
-    rows = [row[indent:] for row in rows]
+    rows = [row.cells for row in without_indent(read_table(path, None, notes))]
+    has_columns = any(len(row) > 1 for row in rows)
     # A lone phrase above the table is its title. One word could be a label, and is taken for one.
-    while len(rows) > 1 and len(rows[0]) == 1 and " " in rows[0][0] and max(map(len, rows)) > 1:
+    while has_columns and len(rows[0]) == 1 and " " in rows[0][0]:
         del rows[0]
-    return [[cell or SKIP for cell in row] for row in rows]
+    return [_with_skips(row) for row in rows]
+
+
+def _with_skips(cells: list[str]) -> list[str]:
+    return [cell or SKIP for cell in cells]

@@ -35,7 +35,7 @@ class Percent(float):
 
 def markdown_text(text: str) -> str:
     """Text that Markdown and HTML leave as it is."""
-    return re.sub(r"[\\`*_\[\]<>|&#~$!]", lambda found: f"&#{ord(found[0])};", printable(text))
+    return re.sub(r"[\\`*_\[\]<>|&#~$!]", lambda match: f"&#{ord(match[0])};", printable(text))
 
 
 def tex_text(text: str) -> str:
@@ -78,8 +78,9 @@ class Table:
     def to_csv(self) -> str:
         """The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
         text = io.StringIO()
-        rows = ([guarded(printable(c)) if isinstance(c, str) else c for c in row] for row in (self.header, *self.rows))
-        csv.writer(text, lineterminator="\n").writerows(rows)
+        writer = csv.writer(text, lineterminator="\n")
+        for row in (self.header, *self.rows):
+            writer.writerow(guarded(printable(cell)) if isinstance(cell, str) else cell for cell in row)
         return text.getvalue()
 
     def to_markdown(self) -> str:

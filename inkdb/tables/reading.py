@@ -9,20 +9,22 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from inkdb.errors import InputError, LineError
 from inkdb.files.archives import plain_suffix
-from inkdb.files.decoding import read_bytes, text_of, unicode_encoding
+from inkdb.files.decoding import HEAD_BYTES, read_bytes, text_of, unicode_encoding
 
 MAX_TABLE_BYTES = 1 << 27  # also once unpacked
 MAX_CELLS = 3_000_000  # in a workbook, the empty ones before the last of each row included
 MAX_TEXT_CELLS = 40_000_000
+MAX_TEXT_LINES = MAX_TEXT_CELLS // 4
 PIECE = 1 << 21  # characters of a long table that are read at once
 MOST_LINES_IN_A_CELL = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 # What a formula leaves where it fails, also in a spreadsheet that is saved as text.
 _ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
-_FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
+_FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # as a block of code in Markdown
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
 
 
@@ -80,7 +82,8 @@ def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
     if not os.path.isfile(path) or os.path.getsize(path) <= PIECE or zipfile.is_zipfile(path):
         yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, None, None, failed=failed)
         return
-    number, mark = 1, None
+    number = 1
+    mark: str | None = None
     for text in _pieces(path):
         mark = mark or _separator(text)[0]
         grid = _split(text.removesuffix("\n"), mark)
@@ -92,10 +95,11 @@ def _pieces(path: str) -> Iterator[str]:
     """Yield a long file's text in pieces of whole lines, with no quoted cell cut in two."""
     try:
         with open(path, "rb") as raw:
-            encoding = unicode_encoding(raw.read(4096))
+            encoding = unicode_encoding(raw.read(HEAD_BYTES))
         with open(path, encoding=encoding) as file:
             while text := file.read(PIECE) + file.readline(MAX_TABLE_BYTES):
-                lines, quotes = [text], text.count('"')
+                lines = [text]
+                quotes = text.count('"')
                 while quotes % 2 and len(lines) < MOST_LINES_IN_A_CELL:
                     lines.append(file.readline(PIECE))
                     quotes += lines[-1].count('"')
@@ -114,11 +118,12 @@ def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None)
     rows = []
     for number, cells in enumerate(grid, first_number):
         cells = [cell.strip() for cell in cells]
-        for at in (at for at, cell in enumerate(cells) if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell)):
-            if failed is None:
-                raise LineError(f"{cells[at]} is a spreadsheet's error. Correct that cell.", number)
-            failed.append(number)
-            cells[at] = ""
+        for at, cell in enumerate(cells):
+            if cell[:1] in "#E" and _ERROR_VALUE.fullmatch(cell):  # the first test only saves time
+                if failed is None:
+                    raise LineError(f"{cell} is a spreadsheet's error. Correct that cell.", number)
+                failed.append(number)
+                cells[at] = ""
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -126,9 +131,18 @@ def _trimmed(grid: list[list[str]], first_number: int, failed: list[int] | None)
     return rows
 
 
+def without_indent(rows: list[Row]) -> list[Row]:
+    """Return the rows without the columns on the left that are empty in all of them."""
+    indent = 0
+    while rows and not any(row.cells[indent] for row in rows):
+        indent += 1
+    return [Row(row.number, row.cells[indent:]) for row in rows]
+
+
 def heading(cell: str) -> str:
     """Return a header's cell as a plain name: `Age (years)` is `age`, and `Writer ID:` is `writer_id`."""
-    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", re.sub(r"(?<=\S)\s*[(\[].*", "", cell)).split()
+    before_brackets = re.sub(r"(?<=\S)\s*[(\[].*", "", cell)
+    words = re.sub(r"""[\s=!"'\\.,{}:/*-]+""", " ", before_brackets).split()
     return "_".join(words).lower()
 
 
@@ -137,7 +151,7 @@ def _delimited(text: str, suffix: str) -> list[list[str]]:
 
     A file whose `suffix` is not a table's, and that has no usual separator, is split at white space.
     """
-    if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_CELLS // 4:
+    if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_LINES:
         raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
     text = _FENCED.sub(r"\1\2", text)
     if hint := re.match(r'"?sep=(.)"?\n', text):
@@ -154,9 +168,17 @@ def _separator(text: str) -> tuple[str, bool]:
     Commas and semicolons are labels too, so a tab wins a tie.
     """
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
-    reach = {mark: sum(mark in line.strip(" ") for line in lines) for mark in "\t,;"}
-    mark = max(reach, key=lambda mark: (reach[mark], mark == "\t", sum(line.count(mark) for line in lines)))
-    return mark, reach[mark] >= sum(bool(line.strip()) for line in lines) / 2
+
+    def merit(mark: str) -> tuple[int, bool, int]:
+        lines_split = sum(mark in line.strip(" ") for line in lines)
+        uses = sum(line.count(mark) for line in lines)
+        return lines_split, mark == "\t", uses
+
+    merits = {mark: merit(mark) for mark in "\t,;"}
+    best = max(merits, key=merits.__getitem__)
+    lines_split, _, _ = merits[best]
+    filled_lines = sum(bool(line.strip()) for line in lines)
+    return best, lines_split >= filled_lines / 2
 
 
 def _split(text: str, mark: str) -> list[list[str]]:
@@ -164,6 +186,7 @@ def _split(text: str, mark: str) -> list[list[str]]:
     if mark == "\t":
         # Hand-typed tab files have a bare " as a label; spreadsheets quote whole cells.
         return [[_unquote(cell.strip()) for cell in line.split("\t")] for line in text.split("\n")]
+    # The csv module would refuse spaces after a closing quote.
     text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
     try:
@@ -187,23 +210,33 @@ def _workbook(data: bytes) -> list[list[str]]:
             raise InputError(f"unpacks to more than {MAX_TABLE_BYTES >> 20} MB. Save only the table, as CSV.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            first: list[list[str]] = []
-            cells = 0
-            for worksheet in (worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"):
-                worksheet.reset_dimensions()
-                grid = []
-                for row in worksheet.iter_rows():
-                    if (cells := cells + len(row) + 1) > MAX_CELLS:
-                        raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
-                    grid.append([_cell_text(cell.value, cell.number_format) for cell in row])
+            fallback: list[list[str]] = []
+            for grid in _visible_grids(book):
                 if any(sum(map(bool, row)) > 1 for row in grid):
                     return grid
-                first = first if any(map(any, first)) else grid
+                if not any(map(any, fallback)):
+                    fallback = grid
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
         raise InputError(f"is not a readable xlsx workbook ({error}). Save it again, as .xlsx or CSV.") from error
-    return first
+    return fallback
+
+
+def _visible_grids(book: Any) -> Iterator[list[list[str]]]:
+    """Yield the cells of each visible worksheet. Refuse to read more than `MAX_CELLS` in all."""
+    cells_read = 0
+    for worksheet in book.worksheets:
+        if worksheet.sheet_state != "visible":
+            continue
+        worksheet.reset_dimensions()
+        grid = []
+        for row in worksheet.iter_rows():
+            cells_read += len(row) + 1
+            if cells_read > MAX_CELLS:
+                raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
+            grid.append([_cell_text(cell.value, cell.number_format) for cell in row])
+        yield grid
 
 
 def _cell_text(value: object, number_format: str | None) -> str:

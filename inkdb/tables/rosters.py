@@ -5,7 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 from inkdb.errors import InputError
 from inkdb.tables.layouts import SKIP, label_rows
@@ -14,19 +16,30 @@ from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import attribute_name, clean, some
 from inkdb.vocabularies.writer_details import doubt_about, is_year, writer_detail
 
-# The headers of the column that names each row. Those of the first kind leave no doubt.
-_KEYS = {
-    "writer": (
+
+class _KeyHeadings(NamedTuple):
+    """The headings that the column of names may have. A `possible` one counts only where there is no `sure` one."""
+
+    sure: tuple[str, ...]
+    possible: tuple[str, ...] = ()
+
+    def is_among(self, cells: Sequence[str]) -> bool:
+        return not {*self.sure, *self.possible}.isdisjoint(map(heading, cells))
+
+
+_KEY_HEADINGS = {
+    "writer": _KeyHeadings(
         ("writer", "writer_id", "writerid", "participant", "participant_id"),
         ("id", "code", "name", "writer_name", "subject", "user"),
     ),
-    "class": (
+    "class": _KeyHeadings(
         ("label", "class", "class_label"),
         ("character", "char", "letter", "symbol", "glyph", "name", "class_name", "id", "class_id", "code"),
     ),
 }
-MOST_DOUBTS = 10
+MOST_DOUBTS = 10  # warnings about details
 TITLE_ROWS = 5  # that may stand above a header
+HEADER_CANDIDATES = 3  # rows with a heading for names, of which one is the header
 _FOOTERS = ("total", "totals", "sum", "average", "mean")
 _SYNONYMS = {"gender": "sex", "handedness": "hand", "writing_hand": "hand", "name": "full_name"}
 
@@ -46,10 +59,52 @@ def read_roster(
     `noun` is `writer` or `class`. `key` is the user's heading for the column of names; where the header leaves a doubt,
     the names `known` to the corpus settle it. `encoding` names a legacy code page. Warnings are added to `notes`.
     """
-    failed: list[int] = []
     if noun == "class" and key is None and encoding is None and _is_plain_list(os.fspath(path)):
-        listed = ((line, label) for line, row in enumerate(label_rows(os.fspath(path), notes), 1) for label in row)
-        return list({label: RosterRow(line, label, {}) for line, label in listed if label != SKIP}.values())
+        return _listed_classes(os.fspath(path), notes)
+    rows = _read_rows(path, encoding, notes)
+    key_headings = _KeyHeadings((heading(key),)) if key else _KEY_HEADINGS[noun]
+    header_at = _find_header(rows, key_headings)
+    if header_at is None:
+        raise InputError(
+            f"{path}: no row has a column headed {key or noun}. Add a header, or name the column with --key. "
+            f"The first row is: {some(rows[0].cells, 5) if rows else 'empty'}"
+        )
+    header, *body = rows[header_at:]
+    if noun == "class" and header_at > 0 and len(_filled(header)) == 1:
+        above = some([cell for row in rows[:header_at] for cell in _filled(row)], 5)
+        notes.append(f"{path}: line {header.number} was taken for the header, so these were passed over: {above}.")
+
+    columns = _columns(path, header)
+    place = _key_column(path, columns, body, key_headings, known)
+    data_rows = [row for row in body if list(map(heading, row.cells)) != columns]  # the header may be repeated
+    if data_rows and data_rows[-1] is body[-1]:
+        last_name = _cell(body[-1], place)
+        if last_name.lower() in _FOOTERS and last_name not in known:
+            foot = data_rows.pop()
+            notes.append(f"{path}, line {foot.number}: '{last_name}' was taken for the table's foot, and passed over.")
+    entries = _entries(path, data_rows, columns, place, noun, known)
+    if not entries:
+        raise InputError(f"{path}: has a header on line {header.number}, and no rows below it.")
+
+    if noun == "writer":
+        return _checked_writers(path, entries, notes)
+    labels = [_cell(row, place) for row in body]
+    notes += [f"{path}: {note}" for note in nfc_warnings(labels)]
+    return entries
+
+
+def _cell(row: Row, place: int) -> str:
+    """Return a row's cell, which is empty if the row ends before it."""
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]
+
+
+def _read_rows(path: str | os.PathLike[str], encoding: str | None, notes: list[str]) -> list[Row]:
+    """Read the table, with `notes` of a guessed code page and of spreadsheet errors, which become empty cells."""
+    failed: list[int] = []
     try:
         rows = read_table(path, encoding, notes, failed=failed)
     except InputError as error:
@@ -59,32 +114,34 @@ def read_roster(
     if failed:
         lines = some([str(number) for number in dict.fromkeys(failed)])
         notes.append(f"{path}, line {lines}: a spreadsheet's error, such as #N/A, was taken for an empty cell.")
-    wanted = ((heading(key),), ()) if key else _KEYS[noun]
-    headers = [i for i, row in enumerate(rows) if {*wanted[0], *wanted[1]} & set(map(heading, row.cells))]
-    if not headers:
-        raise InputError(
-            f"{path}: no row has a column headed {key or noun}. Add a header, or name the column with --key. "
-            f"The first row is: {some(rows[0].cells, 5) if rows else 'empty'}"
-        )
+    return rows
+
+
+def _find_header(rows: Sequence[Row], key_headings: _KeyHeadings) -> int | None:
+    """Return the index of the header, or None if no row has a heading for the names."""
+    candidates = [at for at, row in enumerate(rows) if key_headings.is_among(row.cells)]
     # A title may be the bare word too, and has fewer cells than the header below it.
-    at = next((i for i in headers[:3] if sum(map(bool, rows[i].cells)) > 1), headers[0])
-    header, body = rows[at], rows[at + 1 :]
-    if noun == "class" and at and sum(map(bool, header.cells)) == 1:
-        above = some([cell for row in rows[:at] for cell in row.cells if cell], 5)
-        notes.append(f"{path}: line {header.number} was taken for the header, so these were passed over: {above}.")
+    for at in candidates[:HEADER_CANDIDATES]:
+        if len(_filled(rows[at])) > 1:
+            return at
+    return candidates[0] if candidates else None
+
+
+def _columns(path: object, header: Row) -> list[str]:
+    """Return each column's plain name, and refuse a header that has one twice."""
     columns = list(map(heading, header.cells))
-    if repeated := [name for name in columns if name and columns.count(name) > 1]:
-        raise InputError(f"{path}, line {header.number}: two columns are headed {repeated[0]}. Rename one.")
-    place = _key_column(path, columns, body, wanted, known)
+    for name in columns:
+        if name and columns.count(name) > 1:
+            raise InputError(f"{path}, line {header.number}: two columns are headed {name}. Rename one.")
+    return columns
+
+
+def _entries(
+    path: object, rows: Sequence[Row], columns: list[str], place: int, noun: str, known: Set[str]
+) -> list[RosterRow]:
+    """Return an entry for each name in the column at `place`. Refuse rows that disagree about a name."""
     entries: dict[str, RosterRow] = {}
-    for row in (row for row in body if list(map(heading, row.cells)) != columns):
-        if (
-            row is body[-1]
-            and (last := "".join(row.cells[place : place + 1])).lower() in _FOOTERS
-            and last not in known
-        ):
-            notes.append(f"{path}, line {row.number}: '{last}' was taken for the table's foot, and passed over.")
-            continue
+    for row in rows:
         try:
             entry = _entry(row, columns, place, noun, known)
         except InputError as error:
@@ -95,12 +152,17 @@ def read_roster(
             raise InputError(
                 f"{path}: lines {first.line} and {entry.line} say different things of '{entry.name}'. Keep one.{lost}"
             )
-    if not entries:
-        raise InputError(f"{path}: has a header on line {header.number}, and no rows below it.")
-    if noun == "writer":
-        return _checked_writers(path, list(entries.values()), notes)
-    notes += [f"{path}: {note}" for note in nfc_warnings(cell for row in body for cell in row.cells[place : place + 1])]
     return list(entries.values())
+
+
+def _listed_classes(path: str, notes: list[str]) -> list[RosterRow]:
+    """Return a class with no details for each label of a plain list."""
+    classes = {}
+    for line, row in enumerate(label_rows(path, notes), 1):
+        for label in row:
+            if label != SKIP:
+                classes[label] = RosterRow(line, label, {})
+    return list(classes.values())
 
 
 def _is_plain_list(path: str) -> bool:
@@ -110,12 +172,15 @@ def _is_plain_list(path: str) -> bool:
         rows = label_rows(path, [])
     except InputError:
         return False
-    if not is_table and len(rows) > 1 and all(" " not in cell for cell in rows[0]) and _has_one_column(rows):
+    is_word_list = _has_one_column(rows) and not any(" " in cell for cell in rows[0])
+    if is_word_list and not is_table:
         rows = rows[:1]  # a list of words may have the word "class" further down
-    words = [word for row in rows[:TITLE_ROWS] for cell in row for word in re.split(r"[\s,;]", cell)]
-    if {*_KEYS["class"][0], *_KEYS["class"][1]} & set(map(heading, words)):
+    top_cells = [cell for row in rows[:TITLE_ROWS] for cell in row]
+    words = re.split(r"[\s,;]", " ".join(top_cells))
+    if _KEY_HEADINGS["class"].is_among(words):
         return False
-    return not (is_table and any(re.search("[A-Za-z]{4}", word) for word in words))
+    may_have_heading = any(re.search("[A-Za-z]{4}", word) for word in words)
+    return not (is_table and may_have_heading)
 
 
 def _has_one_column(rows: Sequence[Sequence[str]]) -> bool:
@@ -124,18 +189,21 @@ def _has_one_column(rows: Sequence[Sequence[str]]) -> bool:
 
 def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -> list[RosterRow]:
     """Return the writers with a year in the column of ages moved to `birth_year`. Doubtful details go into `notes`."""
-    doubts, checked = defaultdict(list), []
+    lines_by_doubt = defaultdict(list)
+    checked = []
     for entry in entries:
         details = dict(entry.details)
-        if is_year(year := writer_detail("age", details.get("age", "")) or "") and "birth_year" not in details:
+        age = writer_detail("age", details.get("age", "")) or ""
+        if is_year(age) and "birth_year" not in details:
             del details["age"]
-            details["birth_year"] = year
-            doubt = f"the age {year} is a year, and is stored as birth_year. A query by age will not find them."
-            doubts[doubt].append(entry.line)
-        for message in filter(None, (doubt_about(key, value) for key, value in details.items())):
-            doubts[message].append(entry.line)
+            details["birth_year"] = age
+            moved = f"the age {age} is a year, and is stored as birth_year. A query by age will not find them."
+            lines_by_doubt[moved].append(str(entry.line))
+        for name, value in details.items():
+            if doubt := doubt_about(name, value):
+                lines_by_doubt[doubt].append(str(entry.line))
         checked.append(RosterRow(entry.line, entry.name, details))
-    warnings = [f"{path}, line {some(list(map(str, lines)))}: {message}" for message, lines in doubts.items()]
+    warnings = [f"{path}, line {some(lines)}: {doubt}" for doubt, lines in lines_by_doubt.items()]
     notes += warnings[:MOST_DOUBTS]
     if len(warnings) > MOST_DOUBTS:
         notes.append(f"{path}: and {len(warnings) - MOST_DOUBTS:,} more such details.")
@@ -143,42 +211,59 @@ def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -
 
 
 def _key_column(
-    path: object, columns: list[str], body: Sequence[Row], wanted: Sequence[Sequence[str]], known: Set[str]
+    path: object, columns: list[str], body: Sequence[Row], key_headings: _KeyHeadings, known: Set[str]
 ) -> int:
-    """Return the place of the column of names. `wanted` has groups of headings, the surest first.
+    """Return the place of the column of names. Of several that could be, it is the one that has a `known` name."""
+    places = [at for at, name in enumerate(columns) if name in key_headings.sure]
+    if not places:
+        places = [at for at, name in enumerate(columns) if name in key_headings.possible]
+    if len(places) == 1:
+        return places[0]
 
-    Of several such columns, it is the one that has a `known` name.
-    """
-    found = next(places for names in wanted if (places := [i for i, name in enumerate(columns) if name in names]))
-    if len(found) > 1:
-        matching = [i for i in found if any(cell in known for row in body for cell in row.cells[i : i + 1])]
-        if len(matching) != 1:
-            both = " and ".join(columns[i] for i in found)
-            raise InputError(f"{path}: the columns {both} could each hold the names. Say which with --key.")
-        return matching[0]
-    return found[0]
+    def has_known_name(place: int) -> bool:
+        return any(_cell(row, place) in known for row in body)
+
+    matching = list(filter(has_known_name, places))
+    if len(matching) != 1:
+        both = " and ".join(columns[at] for at in places)
+        raise InputError(f"{path}: the columns {both} could each hold the names. Say which with --key.")
+    return matching[0]
 
 
 def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> RosterRow:
-    """Return a row's name, from the column at `place`, and its details. Refuse a name that lost its leading zeros."""
-    if stray := [cell for i, cell in enumerate(row.cells) if cell and not "".join(columns[i : i + 1])]:
-        raise InputError(f"'{stray[0][:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
+    """Return a row's name, from the column at `place`, and its details."""
+    for column, cell in zip_longest(columns, row.cells, fillvalue=""):
+        if cell and not column:
+            raise InputError(f"'{cell[:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
     cells = dict(zip(columns, row.cells, strict=False))
-    if not (name := cells.pop(columns[place], "")):
+    name = cells.pop(columns[place], "")
+    if not name:
         raise InputError(f"the row has details, but no {noun}. Fill it in, or delete the row.")
-    name = clean(name, noun)
-    if name not in known and (spaced := " ".join(name.split())) in known:
-        name = spaced
-    if (
-        name not in known
-        and (number := name.removesuffix(".0")).isdigit()
-        and (longer := [k for k in known if k.isdigit() and k.lstrip("0") == number.lstrip("0")])
-    ):
-        raise InputError(
-            f"the sheet has {name} where the corpus has {min(longer)}. Spreadsheets drop leading zeros: format the "
-            f"column as text. If it is another {noun}, first add it with `set {name} --create`."
-        )
-    spelt = {key: _SYNONYMS[key] if key in _SYNONYMS and _SYNONYMS[key] not in columns else key for key in cells}
-    return RosterRow(
-        row.number, name, {attribute_name(spelt[key]): " ".join(value.split()) for key, value in cells.items() if value}
-    )
+    name = _stored_name(name, noun, known)
+    details = {_detail_name(column, columns): " ".join(value.split()) for column, value in cells.items() if value}
+    return RosterRow(row.number, name, details)
+
+
+def _stored_name(cell: str, noun: str, known: Set[str]) -> str:
+    """Return a name as the corpus spells it. Refuse a number that is a `known` one without its leading zeros."""
+    name = clean(cell, noun)
+    if name in known:
+        return name
+    single_spaced = " ".join(name.split())
+    if single_spaced in known:
+        return single_spaced
+    number = name.removesuffix(".0")
+    if number.isdigit():
+        same_number = [other for other in known if other.isdigit() and other.lstrip("0") == number.lstrip("0")]
+        if same_number:
+            raise InputError(
+                f"the sheet has {name} where the corpus has {min(same_number)}. Spreadsheets drop leading zeros: "
+                f"format the column as text. If it is another {noun}, first add it with `set {name} --create`."
+            )
+    return name
+
+
+def _detail_name(column: str, columns: list[str]) -> str:
+    """Return the name of a column's detail: `gender` becomes `sex`, unless the table has that column too."""
+    usual = _SYNONYMS.get(column, column)
+    return attribute_name(column if usual in columns else usual)

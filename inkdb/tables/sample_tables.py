@@ -9,6 +9,8 @@ from inkdb.tables.reading import Row, heading, stream_table
 from inkdb.text.names import some
 
 TITLE_ROWS = 20  # that may stand above the header
+ID_LIMIT = 1 << 31  # every id is below it
+SAFE_DIGITS = 9  # a number with no more digits than this is below the limit
 _IDS = ("id", "ids", "sample_id", "sample")
 _FOOTERS = ("total", "totals", "sum", "average", "mean", "count")
 # As a number, with a spreadsheet's separators, or as the file of an `images` export. 1.000 may be one or a thousand.
@@ -19,10 +21,15 @@ _ID = re.compile(
 
 def _formatted_id(cell: str) -> int | None:
     """Return the id in a cell such as `1,024`, `7.0` or `a/7.png`, or None if it has none that fits in 31 bits."""
-    if not (found := _ID.fullmatch(cell)):
+    if not (match := _ID.fullmatch(cell)):
         return None
-    number = int(re.sub(r"\D", "", found[found.lastindex or 0]))
-    return number if number < 1 << 31 else None
+    digits = match[match.lastindex or 0]  # the group of whichever form it has
+    number = int(re.sub(r"\D", "", digits))
+    return number if number < ID_LIMIT else None
+
+
+def _is_header(row: Row, id_headings: tuple[str, ...]) -> bool:
+    return len(row.cells) > 1 and any(heading(cell) in id_headings for cell in row.cells)
 
 
 class SampleTable:
@@ -32,21 +39,22 @@ class SampleTable:
     """
 
     def __init__(self, path: str, failed: list[int] | None = None, id_name: str | None = None) -> None:
-        ids = _IDS if id_name is None else (heading(id_name),)
+        id_headings = _IDS if id_name is None else (heading(id_name),)
         rows = stream_table(path, failed)
-        first = list(islice(rows, TITLE_ROWS))
-        headers = (at for at, row in enumerate(first) if len(row.cells) > 1 and set(map(heading, row.cells)) & set(ids))
-        if (at := next(headers, None)) is None:
-            found = f"Its first row is: {some(first[0].cells)}" if first else "It is empty."
-            raise InputError(f"needs a column headed {ids[0]}, and others beside it. {found}")
-        self.header = first[at].cells
-        self.first_cells = first[at + 1].cells if first[at + 1 :] else []
-        self._line = first[at].number
-        self._rows = chain(first[at + 1 :], rows)
-        self.id_column = self.column(*ids) or 0
+        top = list(islice(rows, TITLE_ROWS))
+        header_at = next((at for at, row in enumerate(top) if _is_header(row, id_headings)), None)
+        if header_at is None:
+            instead = f"Its first row is: {some(top[0].cells)}" if top else "It is empty."
+            raise InputError(f"needs a column headed {id_headings[0]}, and others beside it. {instead}")
+        header, *below = top[header_at:]
+        self.header = header.cells
+        self.first_cells = below[0].cells if below else []
+        self._line = header.number
+        self._rows = chain(below, rows)
+        self.id_column = self.column(*id_headings) or 0
 
     def column(self, *names: str) -> int | None:
-        """The place of the column that has the first of these names that any has."""
+        """Return the place of the column with one of these headings, the earlier ones preferred, or None."""
         headings = list(map(heading, self.header))
         for name in names:
             if headings.count(name) > 1:
@@ -57,7 +65,8 @@ class SampleTable:
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Each sample's id with its row, which has a cell for every column."""
-        width, is_empty = len(self.header), True
+        width = len(self.header)
+        is_empty = True
         for row in self._rows:
             if row.cells == self.header:
                 continue
@@ -65,7 +74,7 @@ class SampleTable:
                 raise LineError("has more cells than the header. Quote the cell that has a separator.", row.number)
             row.cells.extend([""] * (width - len(row.cells)))
             cell = row.cells[self.id_column]
-            if cell.isdecimal() and len(cell) < 10:
+            if cell.isdecimal() and len(cell) <= SAFE_DIGITS:
                 yield int(cell), row
             elif (number := _formatted_id(cell)) is not None:
                 yield number, row

@@ -1,6 +1,7 @@
 """Labels that are written as the numbers of their characters."""
 
 import re
+import sys
 import unicodedata
 from typing import Literal, TypeAlias
 
@@ -8,6 +9,7 @@ from inkdb.errors import InputError
 
 Base: TypeAlias = Literal["decimal", "hex"]
 SPELT_OUT = re.compile(r"U\+[0-9A-Fa-f]{4,6}(?:[ _+,-]*U\+[0-9A-Fa-f]{4,6})*")
+LEAST_HEX_DIGITS = 4  # code points are written with at least this many, as in 0B95
 _NUMBER = re.compile(r"(?:[Uu]\+?|0[xX]|\\u)([0-9A-Fa-f]{1,8})|([0-9A-Fa-f]{1,8})")
 
 
@@ -18,17 +20,25 @@ def from_code_points(label: str, base: Base) -> str:
     """
     characters = []
     for part in re.split(r"(?<![Uu])\+|[ _,-]+|(?<=.)(?=U\+)", label):
-        found = _NUMBER.fullmatch(part)
-        if found and (found[1] or base == "hex" or part.isdigit()):
-            number = int(found[1] or part, 10 if base == "decimal" and not found[1] else 16)
-            if number <= 0x10FFFF and unicodedata.category(chr(number)) not in ("Cc", "Cs"):
-                characters.append(chr(number))
-                continue
-        if part or not label.strip(" _,+-"):
+        number = _number(part, base)
+        if number is not None and number <= sys.maxunicode and unicodedata.category(chr(number)) not in ("Cc", "Cs"):
+            characters.append(chr(number))
+        elif part or not label.strip(" _,+-"):
             raise InputError(
                 f"The label '{label[:40]}' is not a character's code point in {base}. Check --code-points."
             )
     return "".join(characters)
+
+
+def _number(word: str, base: Base) -> int | None:
+    """Return the number that a word spells, or None. After a prefix such as `U+` it is hex, whatever the `base`."""
+    match = _NUMBER.fullmatch(word)
+    if not match:
+        return None
+    prefixed, bare = match.groups()
+    if prefixed or base == "hex":
+        return int(prefixed or bare, 16)
+    return int(bare) if bare.isdigit() else None
 
 
 def look_like_code_points(labels: set[str]) -> Base | None:
@@ -36,14 +46,17 @@ def look_like_code_points(labels: set[str]) -> Base | None:
 
     Numbers of classes would start from 0 or 1, which are not such code points.
     """
+    only_digits = all(label.isdigit() for label in labels)
+    if only_digits:
+        return "decimal" if len(labels) > 1 and _spell_letters(labels, "decimal") else None
+    may_be_hex = all(len(label) >= LEAST_HEX_DIGITS and not label.isalpha() for label in labels)
+    return "hex" if may_be_hex and _spell_letters(labels, "hex") else None
 
-    def letters(base: Base) -> bool:
-        try:
-            return all(unicodedata.category(c)[0] in "LMN" for label in labels for c in from_code_points(label, base))
-        except InputError:
-            return False
 
-    if len(labels) > 1 and all(label.isdigit() for label in labels) and letters("decimal"):
-        return "decimal"
-    coded = all(len(label) >= 4 and not label.isalpha() for label in labels) and not all(map(str.isdigit, labels))
-    return "hex" if labels and coded and letters("hex") else None
+def _spell_letters(labels: set[str], base: Base) -> bool:
+    """Whether each label lists only code points of letters, marks and digits."""
+    try:
+        characters = (character for label in labels for character in from_code_points(label, base))
+        return all(unicodedata.category(character)[0] in "LMN" for character in characters)
+    except InputError:
+        return False

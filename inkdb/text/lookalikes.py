@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-MOST_TOLD = 5  # groups
+MOST_LISTED = 5  # groups in one warning
+MOST_SPELT_OUT = 12  # characters of a label in a warning
 _INVISIBLE = re.compile("[\u00ad\u034f\u180b-\u180f\u200b-\u200f\u2060\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]")
 # Spellings that are drawn alike, and that no normal form joins. The second of each pair stands for both.
 _SPELLINGS = {
@@ -36,35 +37,41 @@ def shape_of(label: str) -> str:
     """Return a form of the label that is the same for spellings that look alike."""
     if label.isascii():
         return " ".join(label.split())
-    standard = _SPELT.sub(lambda found: _SPELLINGS[found[0]], unicodedata.normalize("NFKC", label))
+    standard = _SPELT.sub(lambda match: _SPELLINGS[match[0]], unicodedata.normalize("NFKC", label))
     return " ".join(_INVISIBLE.sub("", standard).split())
 
 
-def _spelt_out(groups: list[list[str]]) -> str:
-    """List the first few groups of labels for a message, each label with its code points."""
+def _with_code_points(label: str) -> str:
+    start = label[:MOST_SPELT_OUT]
+    code_points = " ".join(f"U+{ord(character):04X}" for character in start)
+    return f"'{start}' ({code_points})"
 
-    def one(label: str) -> str:
-        return f"'{label[:12]}' ({' '.join(f'U+{ord(character):04X}' for character in label[:12])})"
 
-    more = f"; and {len(groups) - MOST_TOLD:,} more" if len(groups) > MOST_TOLD else ""
-    return "; ".join(" and ".join(map(one, group)) for group in groups[:MOST_TOLD]) + more
+def _listed(groups: list[list[str]], spell: Callable[[str], str]) -> str:
+    """List the first few groups for a message, with each member as `spell` writes it."""
+    listed = "; ".join(" and ".join(map(spell, group)) for group in groups[:MOST_LISTED])
+    if len(groups) > MOST_LISTED:
+        listed += f"; and {len(groups) - MOST_LISTED:,} more"
+    return listed
 
 
 def lookalike_warnings(labels: Iterable[str], known: Iterable[str] = ()) -> list[str]:
     """Return a warning if any of `labels` is not yet `known`, and looks like another label of either."""
-    old, groups = set(known), defaultdict(list)
+    old = set(known)
+    by_shape = defaultdict(list)
     for label in sorted(old.union(labels)):
-        groups[shape_of(label)].append(label)
-    if alike := [group for group in groups.values() if len(group) > 1 and not old.issuperset(group)]:
-        return [
-            f"some classes look alike but differ in their code points: {_spelt_out(alike)}. "
-            "If they are one, join them with `inkdb classes merge`."
-        ]
-    return []
+        by_shape[shape_of(label)].append(label)
+    alike = [group for group in by_shape.values() if len(group) > 1 and not old.issuperset(group)]
+    if not alike:
+        return []
+    return [
+        f"some classes look alike but differ in their code points: {_listed(alike, _with_code_points)}. "
+        "If they are one, join them with `inkdb classes merge`."
+    ]
 
 
 def folded_name(name: str) -> str:
-    """A person's name without what its spellings differ in."""
+    """Return a form of a person's name that is the same whatever its case, spaces and look-alike letters."""
     return "".join(shape_of(name).casefold().split())
 
 
@@ -82,10 +89,9 @@ def writer_warnings(names: Iterable[str], known: Iterable[str] = ()) -> list[str
     alike = [group for group in alike_writers(old.union(names)) if not old.issuperset(group)]
     if not alike:
         return []
-    listed = "; ".join(" and ".join(f"'{name}'" for name in group) for group in alike[:MOST_TOLD])
-    more = f"; and {len(alike) - MOST_TOLD:,} more" if len(alike) > MOST_TOLD else ""
+    listed = _listed(alike, lambda name: f"'{name}'")
     return [
-        f"some writers' names differ only in letter case or spaces: {listed}{more}. "
+        f"some writers' names differ only in letter case or spaces: {listed}. "
         "If they are one person, join them with `inkdb writers merge`."
     ]
 
@@ -94,18 +100,28 @@ def replaced_by_nfc(text: str) -> list[str]:
     """The characters that NFC replaces by another, as it does a compatibility ideograph."""
     if unicodedata.is_normalized("NFC", text):
         return []
-    return [letter for letter in text if len(other := unicodedata.normalize("NFC", letter)) == 1 and other != letter]
+    replaced = []
+    for letter in text:
+        stored = unicodedata.normalize("NFC", letter)
+        if len(stored) == 1 and stored != letter:
+            replaced.append(letter)
+    return replaced
 
 
 def nfc_warnings(labels: Iterable[str]) -> list[str]:
     """Return a warning if NFC joins some of the labels, or replaces a character in one by another."""
     groups: dict[str, set[str]] = defaultdict(set)
-    for label in (label for label in labels if not label.isascii()):
+    for label in labels:
+        if label.isascii():
+            continue
         stored = unicodedata.normalize("NFC", label)
-        groups[stored] |= {label, stored} if replaced_by_nfc(label) else {label}
-    if joined := [sorted(group) for _, group in sorted(groups.items()) if len(group) > 1]:
-        return [
-            f"labels are stored in Unicode's form NFC, in which these are one class: {_spelt_out(joined)}. "
-            "If they are different shapes, give one of them another label."
-        ]
-    return []
+        groups[stored].add(label)
+        if replaced_by_nfc(label):
+            groups[stored].add(stored)
+    joined = [sorted(group) for _, group in sorted(groups.items()) if len(group) > 1]
+    if not joined:
+        return []
+    return [
+        f"labels are stored in Unicode's form NFC, in which these are one class: {_listed(joined, _with_code_points)}. "
+        "If they are different shapes, give one of them another label."
+    ]

@@ -34,22 +34,29 @@ def attribute_name(text: str) -> str:
 
 def printable(text: str) -> str:
     """The text with control characters spelt out, so that it cannot steer a terminal."""
-    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _UNPRINTABLE.sub(_escaped, text)
 
 
 def storable(text: str) -> str:
     """Free text, such as a path or a header, with what no database can hold spelt out."""
-    return _UNSTORABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _UNSTORABLE.sub(_escaped, text)
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return match[0].encode("unicode_escape").decode()
 
 
 def natural(name: str) -> tuple[list[str | int], str]:
     """A key that sorts 2 before 10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))], name
+    parts = re.split("([0-9]+)", name)  # text and numbers in turn
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
 
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, as in `1 class` or `1,200 classes`."""
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'x')) else 's'}"
+    if count != 1:
+        noun += "es" if noun.endswith(("s", "x")) else "s"
+    return f"{count:,} {noun}"
 
 
 def sentence(text: str) -> str:

@@ -8,12 +8,44 @@ from itertools import pairwise
 from inkdb.errors import InputError, UsageError
 from inkdb.text.names import attribute_name
 
-_TOKEN = re.compile(r"\{([^{}]*)\}|(\*+)|(\s+)|([{}])|([^{}*\s]+)")
+_TOKEN = re.compile(r"\{(?P<field>[^{}]*)\}|(?P<star>\*+)|(?P<space>\s+)|(?P<brace>[{}])|(?P<literal>[^{}*\s]+)")
 _NO_NAME = frozenset(("", ".", ".."))
 MAX_WILDCARDS = 12
 # Vowel signs are no letters to a regular expression, so letters are whatever is no digit, space or punctuation.
 _KINDS = {"digits": r"\d+", "letters": r"[^\d\s!-/:-@\[-`{-~]+"}
 _KIND = re.compile(r"(.*):(digits|letters)", re.DOTALL)
+
+
+def _is_wildcard(token: re.Match[str]) -> bool:
+    """Whether a token stands for any text: it is a star, or a field with no kind."""
+    field = token["field"]
+    return bool(token["star"]) or (field is not None and not _KIND.fullmatch(field))
+
+
+def _open_ended_groups(pieces: list[str], is_wild: list[bool]) -> list[str]:
+    """Return the groups of the fields that have a wildcard straight after them, so that nothing says where they end.
+
+    `pieces` has each token's regular expression, and `is_wild` says whether the token is a wildcard.
+    """
+    groups = []
+    for piece, (wild, next_is_wild) in zip(pieces, pairwise(is_wild), strict=False):
+        group = re.match(r"\(\?P<(f\d+)>", piece)
+        if group and wild and next_is_wild:
+            groups.append(group[1])
+    return groups
+
+
+def _without_backtracking(pieces: list[str], is_wild: list[bool]) -> list[str]:
+    """Return the pieces with an atomic group from each wildcard up to the next.
+
+    The first place for what follows a wildcard is as good as any. Never going back keeps the time linear.
+    """
+    pieces = pieces.copy()
+    wildcards = [at for at, wild in enumerate(is_wild) if wild]
+    for start, end in pairwise(wildcards):
+        pieces[start] = f"(?>{pieces[start]}"
+        pieces[end - 1] += ")"
+    return pieces
 
 
 class Pattern:
@@ -28,7 +60,8 @@ class Pattern:
     def __init__(self, text: str, *, for_paths: bool = True) -> None:
         self.text = text
         self.names: list[str] = []
-        self._for_paths, self._joined = for_paths, dict[str, str]()
+        self._for_paths = for_paths
+        self._joined: dict[str, str] = {}  # for each `{name+}`, the field that it is added to
         spelt = unicodedata.normalize("NFC", text.strip())
         if for_paths:
             spelt = spelt.replace(os.sep, "/").removeprefix("./").strip("/")
@@ -39,19 +72,11 @@ class Pattern:
         self._parts = spelt.count("/") + 1
         tokens = list(_TOKEN.finditer(spelt))
         pieces = [self._translate(token) for token in tokens]
-        repeats = any(piece.startswith("(?P=") for piece in pieces)
-        is_wild = [bool(token[2]) or (token[1] is not None and not _KIND.fullmatch(token[1])) for token in tokens]
-        wild = [] if repeats else [i for i, wildcard in enumerate(is_wild) if wildcard]
-        # Nothing says where a field ends that has another straight after it.
-        self._open_ended = [
-            found[1]
-            for piece, (wildcard, following) in zip(pieces, pairwise(is_wild), strict=False)
-            if wildcard and following and (found := re.match(r"\(\?P<(f\d+)>", piece))
-        ]
-        # The first place for what follows a wildcard is as good as any. Never going back keeps the time linear.
-        for start, end in pairwise(wild):
-            pieces[start] = f"(?>{pieces[start]}"
-            pieces[end - 1] += ")"
+        is_wild = [_is_wildcard(token) for token in tokens]
+        self._open_ended = _open_ended_groups(pieces, is_wild)
+        repeats_a_field = any(piece.startswith("(?P=") for piece in pieces)
+        if not repeats_a_field:
+            pieces = _without_backtracking(pieces, is_wild)
         self._regex = re.compile("".join(pieces), re.DOTALL)
 
     def _translate(self, token: re.Match[str]) -> str:
@@ -60,11 +85,16 @@ class Pattern:
         any_character = "[^/]" if self._for_paths else "."
         if brace:
             raise UsageError(f"The pattern '{self.text}' has an unmatched {brace}. Write fields as {{writer}}.")
-        if name is None:
-            return f"{any_character}*?" if star else r"\s++" if space else re.escape(literal)
+        if star:
+            return f"{any_character}*?"
+        if space:
+            return r"\s++"
+        if literal:
+            return re.escape(literal)
         body = f"{any_character}+?"
         if typed := _KIND.fullmatch(name):
-            name, body = typed[1], _KINDS[typed[2]]
+            name, kind = typed.groups()
+            body = _KINDS[kind]
         try:
             name = attribute_name(name)
         except InputError as error:
@@ -79,12 +109,15 @@ class Pattern:
         return f"(?P<f{len(self.names) - 1}>{body})"
 
     def doubtful_cut(self, text: str) -> str | None:
-        """The text with a bar where nothing but chance ended a field between two letters or two digits."""
-        found = self._matched(text) if self._open_ended else None
-        for end in (found.end(group) for group in self._open_ended) if found else ():
-            assert found
-            if any(re.fullmatch(kind, found.string[end - 1 : end + 1]) for kind in _KINDS.values()):
-                return f"{found.string[:end]}|{found.string[end:]}"
+        """Return the text with a bar where only chance ended a field between two letters or two digits, or None."""
+        match = self._matched(text) if self._open_ended else None
+        if match is None:
+            return None
+        for group in self._open_ended:
+            end = match.end(group)
+            neighbours = match.string[end - 1 : end + 1]
+            if any(re.fullmatch(kind, neighbours) for kind in _KINDS.values()):
+                return f"{match.string[:end]}|{match.string[end:]}"
         return None
 
     def _matched(self, text: str) -> re.Match[str] | None:
@@ -98,9 +131,9 @@ class Pattern:
 
     def match(self, text: str) -> dict[str, str] | None:
         """The captured fields, or None. A path is matched by its last whole parts."""
-        if (found := self._matched(text)) is None:
+        if (match := self._matched(text)) is None:
             return None
-        fields = dict(zip(self.names, found.groups(), strict=True))
+        fields = dict(zip(self.names, match.groups(), strict=True))
         for name, first in self._joined.items():
             fields[first] += f"-{fields.pop(name)}"
         return fields

@@ -30,7 +30,7 @@ def without_clock(ink: Ink) -> Ink:
 
 
 def for_inkml(ink: Ink) -> list[tuple[str, str]]:
-    """Each channel's name and unit."""
+    """Return each channel's name as InkML has it, and its unit."""
     names = {old: new for old, new in _INKML.items() if new not in ink.channels}
     return [(names.get(name, name), unit) for name, unit in declared(ink)]
 
@@ -57,16 +57,20 @@ def _in_milliseconds(ink: Ink, power: int) -> Ink:
 def for_unipen(ink: Ink) -> Ink:
     """Return the ink as UNIPEN has it: X and Y come first, pressure is P, and time is in milliseconds."""
     order = _unipen_order(ink.channels)
-    names = tuple("P" if (name := ink.channels[at]) == "F" and "P" not in ink.channels else name for at in order)
+    names = tuple(ink.channels[at] for at in order)
+    if "F" in names and "P" not in names:
+        names = tuple("P" if name == "F" else name for name in names)
     if names == ink.channels and not ink.declared:
         return ink
     return replace(ink, channels=names, points=_in_milliseconds(ink, 1).points[:, order], declared=())
 
 
-def from_unipen(ink: Ink, own: tuple[tuple[str, str], ...]) -> Ink:
-    """Undo `for_unipen`. `own` has each channel's original name and unit. Ink that does not fit it is unchanged."""
-    channels = tuple(name.upper() for name, _ in own)
-    before = replace(ink, channels=channels, declared=own if any(n != n.upper() or unit for n, unit in own) else ())
+def from_unipen(ink: Ink, original: tuple[tuple[str, str], ...]) -> Ink:
+    """Undo `for_unipen`. `original` has each channel's name and unit before it. Ink that does not fit is unchanged."""
+    channels = tuple(name.upper() for name, _ in original)
+    needs_declaring = any(name != name.upper() or unit for name, unit in original)
+    before = replace(ink, channels=channels, declared=original if needs_declaring else ())
     if len(channels) != len(ink.channels) or for_unipen(before).channels != ink.channels:
         return ink
-    return _in_milliseconds(replace(before, points=ink.points[:, np.argsort(_unipen_order(channels))]), -1)
+    points = ink.points[:, np.argsort(_unipen_order(channels))]
+    return _in_milliseconds(replace(before, points=points), -1)

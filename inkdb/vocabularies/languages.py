@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
 
 from inkdb.errors import UsageError
@@ -43,5 +42,6 @@ def check_languages(text: str | None) -> None:
 
 def languages_of(labels: Iterable[str]) -> list[str]:
     """Return the codes of the languages whose scripts the labels use, where that leaves little doubt, or else `und`."""
-    found = Counter(_OF_SCRIPT.get(unicodedata.name(label[0], "?").split()[0]) for label in labels)
-    return sorted(code for code in found if code) or [UNDETERMINED]
+    scripts = {unicodedata.name(label[0], "?").split()[0] for label in labels}
+    codes = {_OF_SCRIPT[script] for script in scripts if script in _OF_SCRIPT}
+    return sorted(codes) or [UNDETERMINED]

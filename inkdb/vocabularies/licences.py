@@ -22,6 +22,7 @@ _SPDX = {
     "cdla-permissive-1.0": "CDLA-Permissive-1.0",
     "cdla-permissive-2.0": "CDLA-Permissive-2.0",
 }
+# What each phrase in a licence's full name or address becomes in its id.
 _WORDS = {
     r"https?://creativecommons\.org/(licenses/|publicdomain/)": "cc ",
     "creative commons": "cc",
@@ -51,4 +52,5 @@ def licence_id(text: str) -> str | None:
 
 def licence_url(text: str) -> str | None:
     """Return the address of SPDX's page for the licence that a text names, or None."""
-    return (known := licence_id(text)) and f"https://spdx.org/licenses/{_SPDX[known]}.html"
+    known = licence_id(text)
+    return f"https://spdx.org/licenses/{_SPDX[known]}.html" if known else None

@@ -4,7 +4,9 @@ import re
 from collections.abc import Mapping
 
 OLDEST = 120  # years
+REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
 _UNKNOWN = {"", "unknown", "n/a", "-"}
+_AGE = re.compile(r"(\d{1,4})(?:[.,]0+)?(?: ?(?:y|yrs?|years?)\.?)?")
 
 
 def _hand(side: str, *more: str) -> tuple[str, ...]:
@@ -21,10 +23,13 @@ SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "sex": {"male": ("m", "male", "man", "boy"), "female": ("f", "female", "woman", "girl")},
 }
-_STANDARD = {
-    name: {spelling: word for word, spellings in words.items() for spelling in spellings}
-    for name, words in SPELLINGS.items()
-}
+
+
+def _by_spelling(words: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    return {spelling: word for word, spellings in words.items() for spelling in spellings}
+
+
+_STANDARD = {name: _by_spelling(words) for name, words in SPELLINGS.items()}
 
 
 def writer_detail(name: str, value: str) -> str | None:
@@ -35,8 +40,9 @@ def writer_detail(name: str, value: str) -> str | None:
     value = " ".join(value.split())
     if value.strip("?").lower() in _UNKNOWN:
         return None
-    if name == "age" and (found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?(?: ?(?:y|yrs?|years?)\.?)?", value.lower())):
-        return str(int(found[1])) if int(found[1]) else None
+    if name == "age" and (match := _AGE.fullmatch(value.lower())):
+        years = int(match[1])
+        return str(years) if years else None
     return _STANDARD.get(name, {}).get(value.lower(), value)
 
 
@@ -49,15 +55,12 @@ def is_year(value: str) -> bool:
 
 
 def doubt_about(name: str, value: str) -> str | None:
-    """Why a query would miss a writer with this detail, or find them wrongly."""
+    """Return why a query would miss a writer with this detail, or find them wrongly. None if the value is usual."""
     if name == "age" and re.fullmatch(r"[0-9]+(\.[0-9]+)?", value) and float(value) > OLDEST:
         return f"the age {value} {'looks like a year of birth' if is_year(value) else 'is more than anyone has'}."
     if name in SPELLINGS and writer_detail(name, value) not in (None, *SPELLINGS[name]):
         return f"the {name} '{value}' is none of {', '.join(SPELLINGS[name])}, and is stored as it is written."
     return None
-
-
-REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
 
 
 def refuses_consent(details: Mapping[str, str]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
 from inkdb.corpus.query import counting
@@ -23,59 +23,74 @@ MOST_VALUES = 12  # of one detail of the writers
 _NO_LICENCE = "None was stated. Ask before you share the data."
 
 
-def write_card(job: Job, format_name: str, about: str, query: str, told: Description) -> None:
+def write_card(job: Job, format_name: str, about: str, query: str, description: Description) -> None:
     """Write the export's README.md and its contact sheet. `about` is a sentence on the format."""
     # Among the pictures of an `images` export, another PNG would be taken for a sample.
     picture = f"contact-sheet.{'jpg' if format_name == 'images' else 'png'}"
-    shown = write_contact_sheet(job, job.folder / picture)
+    caption = write_contact_sheet(job, job.folder / picture)
     sections = (
-        header(job, format_name, told),
-        [f"# {markdown_text(told.title)}", "", f"{told.summary} {about}"],
-        _paragraphs(told.about),
-        _version(job, query, told),
+        header(job, format_name, description),
+        [f"# {markdown_text(description.title)}", "", f"{description.summary} {about}"],
+        _paragraphs(description.about),
+        _version(job, query, description),
         _counts(job),
-        [f"![Samples]({picture})", "", shown],
-        _split(job, job.options.split.partition("/")[0]) if job.options.split else [],
-        ["## How it was collected", "", *_paragraphs(told.collection)] if told.collection else [],
-        _labels(job, told),
-        _baseline(job, job.options.baseline) if job.options.baseline else [],
+        [f"![Samples]({picture})", "", caption],
+        _split(job),
+        _collection(description),
+        _labels(job, description),
+        _baseline(job),
         _writers(job),
-        ["## Credits", "", *([f"- {markdown_text(entry)}" for entry in told.credits] or ["None were recorded."])],
-        ["## Licence", "", *([f"- {markdown_text(entry)}" for entry in told.licences] or [_NO_LICENCE])],
-        ["## Citation", "", "```bibtex", told.citation, "```"],
+        _listed("## Credits", description.credits, "None were recorded."),
+        _listed("## Licence", description.licences, _NO_LICENCE),
+        ["## Citation", "", "```bibtex", description.citation, "```"],
         _classes(job, format_name),
     )
     text = "\n\n".join("\n".join(lines) for lines in map(list, sections) if lines)
     (job.folder / "README.md").write_text(text + "\n", "utf-8", newline="\n")
 
 
+def _listed(heading: str, entries: Sequence[str], if_empty: str) -> list[str]:
+    bullets = [f"- {markdown_text(entry)}" for entry in entries]
+    return [heading, "", *(bullets or [if_empty])]
+
+
+def _collection(description: Description) -> list[str]:
+    if not description.collection:
+        return []
+    return ["## How it was collected", "", *_paragraphs(description.collection)]
+
+
 def _paragraphs(text: str | None) -> list[str]:
     return [markdown_text(line.strip()) for line in (text or "").strip().splitlines()]
 
 
-def _baseline(job: Job, name: str) -> Iterator[str]:
-    """The lines of the section that gives the accuracy of the run `name`."""
+def _baseline(job: Job) -> Iterator[str]:
+    """The lines of the section that gives the accuracy of the baseline run, if there is one."""
+    name = job.options.baseline
+    if not name:
+        return
     (run,) = list_runs(job.connection, name)
-    found = report(run, outcomes(job.connection, name))
+    scores = report(run, outcomes(job.connection, name))
     if run.model == LOADED:
         model = "A model from outside inkdb" + ("" if job.options.anonymize else f", {markdown_text(run.name)},")
     else:
         settings = "".join(f", {key}={value}" for key, value in run.parameters.items() if value is not None)
         model = f"inkdb's recipe {markdown_text(f'{run.model} (seed {run.seed}{settings})')}"
     yield from ("## Baseline", "")
-    yield f"{model} reads {percent(found.accuracy)} of the split's {counted(found.tested, 'test sample')}."
-    if found.interval:
-        span = " to ".join(map(percent, found.interval))
-        yield f"The 95% interval over {found.resampled} is {span}, and macro F1 is {percent(found.macro_f1)}."
+    yield f"{model} reads {percent(scores.accuracy)} of the split's {counted(scores.tested, 'test sample')}."
+    if scores.interval:
+        span = " to ".join(map(percent, scores.interval))
+        yield f"The 95% interval over {scores.resampled} is {span}, and macro F1 is {percent(scores.macro_f1)}."
     yield "The figure is for the whole split, also where this export has only a part of it."
-    if found.curve:
-        yield f"It was trained on only {found.trained:,} of the training samples."
-    yield from map(markdown_text, found.notes)
+    if scores.curve:
+        yield f"It was trained on only {scores.trained:,} of the training samples."
+    yield from map(markdown_text, scores.notes)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     for row in (header, ["---"] * len(header), *rows):
-        yield f"| {' | '.join(f'{cell:,}' if type(cell) is int else str(cell) for cell in row)} |"
+        cells = (f"{cell:,}" if type(cell) is int else str(cell) for cell in row)
+        yield f"| {' | '.join(cells)} |"
 
 
 def _version(job: Job, query: str, description: Description) -> Iterator[str]:
@@ -99,7 +114,10 @@ def _version(job: Job, query: str, description: Description) -> Iterator[str]:
 
 
 def _counts(job: Job) -> Iterator[str]:
-    rows = ([part or "all", c.samples, c.writers, c.classes, c.ink, c.images] for part, c in job.counts.items())
+    rows = (
+        [part or "all", counts.samples, counts.writers, counts.classes, counts.ink, counts.images]
+        for part, counts in job.counts.items()
+    )
     return _table(["Part", "Samples", "Writers", "Classes", "Pen traces", "Images"], rows)
 
 
@@ -107,8 +125,9 @@ def _labels(job: Job, description: Description) -> Iterator[str]:
     """The lines of the section on where the labels came from and how they were checked."""
     origins, checked, in_bulk = counting.label_origins(job.connection, job.chosen)
     yield from ("## How the labels were made and checked", "")
-    yield "- Labels: {:,} as imported, {:,} given by a person since, and {:,} given by a model.".format(
-        *(origins[key] for key in ("import", "person", "model"))
+    yield (
+        f"- Labels: {origins['import']:,} as imported, {origins['person']:,} given by a person since, "
+        f"and {origins['model']:,} given by a model."
     )
     if description.total.unlabelled:
         yield f"- With no label: {description.total.unlabelled:,}."
@@ -130,21 +149,32 @@ def _labels(job: Job, description: Description) -> Iterator[str]:
 
 
 def _writers(job: Job) -> Iterator[str]:
-    """The lines of the section that counts writers by the commonest values of each detail. Ages are in decades."""
-    details = [job.writer_details.get(name, {}) for name in job.writers]
+    """The lines of the section that counts writers by each of their details."""
+    details = [job.writer_details.get(writer, {}) for writer in job.writers]
+    rows: list[Sequence[object]] = []
+    for name in job.detail_names:
+        values = [of_writer[name] for of_writer in details if name in of_writer]
+        if values:
+            rows += _detail_rows(name, values, len(details))
     yield from ("## Writers", "")
-    rows = []
-    for name in (name for name in job.detail_names if any(name in writer for writer in details)):
-        counts = Counter(_band(writer[name]) if name == "age" else writer[name] for writer in details if name in writer)
-        kept = sorted(sorted(counts, key=natural), key=counts.__getitem__, reverse=True)[:MOST_VALUES]
-        kept = sorted(kept, key=natural) if name == "age" else kept
-        rows += [[name, markdown_text(value), counts[value]] for value in kept]
-        rest = (
-            ("other", counts.total() - sum(counts[value] for value in kept)),
-            ("not recorded", len(details) - counts.total()),
-        )
-        rows += [[name, word, count] for word, count in rest if count]
-    yield from _table(["Detail", "Value", "Writers"], rows) if rows else ["No age, sex, hand or country was recorded."]
+    if rows:
+        yield from _table(["Detail", "Value", "Writers"], rows)
+    else:
+        yield "No age, sex, hand or country was recorded."
+
+
+def _detail_rows(name: str, values: list[str], writers: int) -> Iterator[tuple[str, str, int]]:
+    """Yield rows that count the commonest `values` of one detail, and the rest of `writers`. Ages are in decades."""
+    counts = Counter(map(_band, values) if name == "age" else values)
+    commonest = sorted(counts, key=lambda value: (-counts[value], natural(value)))[:MOST_VALUES]
+    if name == "age":
+        commonest.sort(key=natural)
+    for value in commonest:
+        yield name, markdown_text(value), counts[value]
+    if others := len(values) - sum(counts[value] for value in commonest):
+        yield name, "other", others
+    if unrecorded := writers - len(values):
+        yield name, "not recorded", unrecorded
 
 
 def _band(age: str) -> str:
@@ -155,46 +185,38 @@ def _band(age: str) -> str:
     return f"{low} to {low + 9}"
 
 
-def _split(job: Job, name: str) -> Iterator[str]:
-    """The lines of the section on how the split was made, and on what its sides share."""
-    split = describe_split(job.connection, name)
-    name = first_name_of(job.connection, split_row(job.connection, name))
+def _split(job: Job) -> Iterator[str]:
+    """The lines of the section on how the split was made, and on what its sides share, if there is a split."""
+    if not job.options.split:
+        return
+    split = describe_split(job.connection, job.options.split_name)
+    name = first_name_of(job.connection, split_row(job.connection, job.options.split_name))
     hidden = job.options.anonymize
-    settings = {**split.protocol, "seed": split.seed} | ({"query": split.query} if split.query else {})
-    yield from (
-        "## Split",
-        "",
-        "The split was made with:" if hidden else f"The split {markdown_text(name)} was made with:",
-        "",
-    )
+    settings: dict[str, object] = {**split.protocol, "seed": split.seed}
+    if split.query:
+        settings["query"] = split.query
+    yield from ("## Split", "")
+    yield "The split was made with:" if hidden else f"The split {markdown_text(name)} was made with:"
+    yield ""
     for key, value in settings.items():
         is_query = key in ("query", "test_where", "val_where")
         shown = "a query" if hidden and is_query else markdown_text(str(value))
         yield f"- {key.replace('_', ' ')}: {shown}"
     shared = len(split.shared_writers)
-    yield from (
-        "",
-        f"Writers on more than one side: {shared:,}." if shared else "No known writer is on more than one side.",
-    )
+    yield ""
+    yield f"Writers on more than one side: {shared:,}." if shared else "No known writer is on more than one side."
     if split.shared_copies:
         yield f"Groups of identical samples on more than one side: {split.shared_copies:,}."
 
 
 def _classes(job: Job, format_name: str) -> Iterator[str]:
     """The lines of the table of classes, with each one's folder or number if the format gives it one."""
-    extra: dict[str, tuple[str, Mapping[str, object]]] = {
-        "images": ("Folder", distinct(job.labels)),
-        "idx": ("Number", job.numbers),
-        "libsvm": ("Number", job.numbers),
-    }
-    heading, names = extra.get(format_name, ("", {}))
-    rows = (
-        [
-            markdown_text(label),
-            *([markdown_text(str(names[label]))] if heading else []),
-            count,
-            markdown_text(job.descriptions.get(label, "")),
-        ]
-        for label, count in job.labels.items()
-    )
-    yield from ("## Classes", "", *_table(["Label", *([heading] if heading else []), "Samples", "Description"], rows))
+    columns: dict[str, list[object]] = {"Label": [markdown_text(label) for label in job.labels]}
+    if format_name == "images":
+        columns["Folder"] = [markdown_text(folder) for folder in distinct(job.labels).values()]
+    if format_name in ("idx", "libsvm"):
+        columns["Number"] = [str(number) for number in job.numbers.values()]
+    columns["Samples"] = [*job.labels.values()]
+    columns["Description"] = [markdown_text(job.descriptions.get(label, "")) for label in job.labels]
+    yield from ("## Classes", "")
+    yield from _table(list(columns), zip(*columns.values(), strict=True))

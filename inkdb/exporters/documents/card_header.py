@@ -5,23 +5,30 @@ import re
 from collections.abc import Iterator
 
 from inkdb.exporters.documents.description import Description
+from inkdb.exporters.filenames import path_in
 from inkdb.exporters.job import WHOLE, Job
 from inkdb.text.names import printable
 from inkdb.vocabularies.licences import licence_id
 
 _HUB_SPLITS = {WHOLE: "train", "val": "validation"}
 _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M", "100M<n<1B")
+_TASKS = {
+    "images": "image-classification",
+    "parquet": "image-classification",
+    "idx": "image-classification",
+    "coco": "object-detection",
+    "yolo": "object-detection",
+}
+_YAML_WORDS = ("no", "on", "off", "yes", "y", "n", "true", "false", "null")  # which it does not read as text
 
 
-def header(job: Job, format_name: str, told: Description) -> Iterator[str]:
+def header(job: Job, format_name: str, description: Description) -> Iterator[str]:
     """The lines of the card's YAML header, with the `---` before and after."""
-    task = "image-classification" if format_name in ("images", "parquet", "idx") else "other"
-    task = "object-detection" if format_name in ("coco", "yolo") else task
-    yield from ("---", f"pretty_name: {_scalar(told.title)}", *_licence(told.licences))
+    yield from ("---", f"pretty_name: {_scalar(description.title)}", *_licence(description.licences))
     lists = {
-        "language": told.languages,
-        "task_categories": [task],
-        "size_categories": [_SIZES[max(len(str(told.total.samples)) - 3, 0)]],
+        "language": description.languages,
+        "task_categories": [_TASKS.get(format_name, "other")],
+        "size_categories": [_size_category(description.total.samples)],
         "tags": ["handwriting"],
     }
     for key, values in lists.items():
@@ -34,19 +41,15 @@ def header(job: Job, format_name: str, told: Description) -> Iterator[str]:
     yield "---"
 
 
+def _size_category(samples: int) -> str:
+    digits_above_999 = max(len(str(samples)) - 3, 0)
+    return _SIZES[digits_above_999]
+
+
 def _scalar(text: str) -> str:
-    """Plain where YAML reads it as that text. `no`, the code of Norwegian, would be false."""
-    if re.fullmatch(r"[a-z][-a-z0-9.]*|n<1K|1[0KM]+<n<1[0KMB]+", text) and text not in (
-        "no",
-        "on",
-        "off",
-        "yes",
-        "y",
-        "n",
-        "true",
-        "false",
-        "null",
-    ):
+    """Spell a text in YAML, with quotes unless it is safe without. `no`, the code of Norwegian, would be false."""
+    is_plain = re.fullmatch(r"[a-z][-a-z0-9.]*|n<1K|1[0KM]+<n<1[0KMB]+", text)
+    if is_plain and text not in _YAML_WORDS:
         return text
     return json.dumps(re.sub("[\ufeff\ufffe\uffff]", "", printable(text)), ensure_ascii=False)
 
@@ -59,13 +62,14 @@ def _licence(licences: list[str]) -> list[str]:
     if not licences:
         return ["license: unknown"]
     name = re.sub("[^a-z0-9.]+", "-", licences[0].lower())[:40].strip("-.") if len(licences) == 1 else "several"
-    links = [f"license_link: {_scalar(licence)}" for licence in licences[:1] if re.fullmatch(r"https://\S+", licence)]
-    return ["license: other", f"license_name: {_scalar(name or 'custom')}", *links]
+    lines = ["license: other", f"license_name: {_scalar(name or 'custom')}"]
+    if re.fullmatch(r"https://\S+", licences[0]):
+        lines.append(f"license_link: {_scalar(licences[0])}")
+    return lines
 
 
 def _paths(job: Job, format_name: str, part: str) -> str | list[str]:
     """The file, or the patterns of the files, that hold one part."""
     if format_name == "parquet":
         return f"{part or 'data'}.parquet"
-    folder = f"{part}/" if part else ""
-    return [f"{folder}*/*.png", f"{folder}metadata.jsonl"]
+    return [path_in(part, "*/*.png"), path_in(part, "metadata.jsonl")]

@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from inkdb.exporters.filenames import path_in
+
 NAME = "SHA256SUMS"
 
 
@@ -14,21 +16,22 @@ def checksum_of(path: Path) -> str:
 
 
 def note_checksums(folder: Path, sums: Iterable[tuple[str, str]]) -> None:
-    """Each is a path below the folder, with its hash."""
+    """Add to the folder's list of checksums. Each of `sums` is a path below the folder, with its hash."""
     with (folder / NAME).open("a", encoding="utf-8", newline="\n") as file:
         file.writelines(f"{digest}  {path}\n" for path, digest in sums)
 
 
 def checksums(folder: Path, parts: Iterable[str], known: Iterable[str] = ()) -> dict[str, str]:
-    """Of the files in the folder and in its parts. An exporter that writes further down notes those itself."""
-    found = {}
+    """Return the checksum of each file directly in the folder or in one of its parts, unless its path is `known`.
+
+    An exporter that writes further down notes those itself.
+    """
+    sums = {}
     for part in dict.fromkeys(["", *parts]):
-        names = (
-            sorted(entry.name for entry in os.scandir(folder / part) if entry.is_file())
-            if (folder / part).is_dir()
-            else []
-        )
-        for path in (f"{part}/{name}" if part else name for name in names):
+        if not (folder / part).is_dir():
+            continue
+        for name in sorted(entry.name for entry in os.scandir(folder / part) if entry.is_file()):
+            path = path_in(part, name)
             if path != NAME and path not in known:
-                found[path] = checksum_of(folder / path)
-    return found
+                sums[path] = checksum_of(folder / path)
+    return sums

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from inkdb.exporters.documents.description import Description
-from inkdb.exporters.filenames import UNLABELLED, distinct
+from inkdb.exporters.filenames import UNLABELLED, distinct, path_in
 from inkdb.exporters.job import WHOLE, Job
 from inkdb.vocabularies.licences import licence_url
 
@@ -23,11 +23,11 @@ _CONTEXT = {
     "dct": "http://purl.org/dc/terms/",
     "conformsTo": "dct:conformsTo",
     **{term: f"cr:{term}" for term in _TERMS.split()},
-    **{
-        term: {"@id": f"cr:{term}", "@type": kind}
-        for term, kind in (("data", "@json"), ("examples", "@json"), ("dataType", "@vocab"))
-    },
-    **{term: {"@container": "@language"} for term in ("name", "description")},
+    "data": {"@id": "cr:data", "@type": "@json"},
+    "examples": {"@id": "cr:examples", "@type": "@json"},
+    "dataType": {"@id": "cr:dataType", "@type": "@vocab"},
+    "name": {"@container": "@language"},
+    "description": {"@container": "@language"},
 }
 _TYPES = {
     "parquet": "application/x-parquet",
@@ -40,37 +40,48 @@ _TYPES = {
     "txt": "text/plain",
     "libsvm": "text/plain",
 }
+_TRACE_SUFFIXES = {"unipen": "dat", "inkml": "inkml"}
 # A path's last folder. mlcroissant applies it twice, so it also leaves a name alone.
 _FOLDER = r"^(?:(?:.*/)?(?=[^/]+/[^/]+$))?([^/]+)"
 Node = dict[str, Any]
 
 
-def write_croissant(job: Job, format_name: str, told: Description, sums: Mapping[str, str]) -> None:
+def write_croissant(job: Job, format_name: str, description: Description, sums: Mapping[str, str]) -> None:
     """Write the export's croissant.json. `sums` has the data's files, apart from single pictures."""
-    trace_suffix = {"unipen": "dat", "inkml": "inkml"}.get(format_name)
-    files = [_file(path, digest) for path, digest in sums.items() if not path.endswith(f".{trace_suffix}")]
-    sets, records = {"images": _images, "parquet": _parquet}.get(format_name, lambda _: ([], []))(job)
-    if trace_suffix:
-        patterns = [f"{part}/*.{trace_suffix}" if part else f"*.{trace_suffix}" for part in job.parts]
-        sets.append(_file_set("traces", _TYPES[trace_suffix], patterns))
+    files, records = _contents(job, format_name, sums)
     document = {
         "@context": _CONTEXT,
         "@type": "sc:Dataset",
         "conformsTo": "http://mlcommons.org/croissant/1.1",
-        "name": told.title,
-        "description": f"{told.about} {told.summary}" if told.about else told.summary,
-        "version": told.version and re.sub(r"^[vV](?=[0-9])", "", told.version),
-        "identifier": told.digest and f"sha256:{told.digest}",
-        "datePublished": told.day.isoformat(),
-        "license": [licence_url(entry) or entry for entry in told.licences],
-        "creator": [{"@type": "sc:Organization", "name": entry} for entry in told.credits],
-        "inLanguage": told.languages,
-        "citeAs": told.citation,
-        "distribution": files + sets,
+        "name": description.title,
+        "description": f"{description.about} {description.summary}" if description.about else description.summary,
+        "version": description.version and re.sub(r"^[vV](?=[0-9])", "", description.version),
+        "identifier": description.digest and f"sha256:{description.digest}",
+        "datePublished": description.day.isoformat(),
+        "license": [licence_url(entry) or entry for entry in description.licences],
+        "creator": [{"@type": "sc:Organization", "name": entry} for entry in description.credits],
+        "inLanguage": description.languages,
+        "citeAs": description.citation,
+        "distribution": files,
         "recordSet": records,
     }
     text = json.dumps({key: value for key, value in document.items() if value}, ensure_ascii=False, indent=1)
     (job.folder / NAME).write_text(text + "\n", "utf-8", newline="\n")
+
+
+def _contents(job: Job, format_name: str, sums: Mapping[str, str]) -> tuple[list[Node], list[Node]]:
+    """The nodes for the export's files and sets of files, and those for its records."""
+    sets: list[Node] = []
+    records: list[Node] = []
+    if format_name == "images":
+        sets, records = _images(job)
+    elif format_name == "parquet":
+        sets, records = _parquet(job)
+    elif suffix := _TRACE_SUFFIXES.get(format_name):
+        sets = [_file_set("traces", _TYPES[suffix], [path_in(part, f"*.{suffix}") for part in job.parts])]
+        sums = {path: digest for path, digest in sums.items() if not path.endswith(f".{suffix}")}
+    files = [_file(path, digest) for path, digest in sums.items()]
+    return files + sets, records
 
 
 def _file(path: str, digest: str) -> Node:
@@ -96,21 +107,25 @@ def _records(name: str, fields: Mapping[str, Node], **more: Any) -> Node:
 
 
 def _field(kind: str, files: str, extract: Node, **transform: str) -> Node:
-    source = {"fileSet": {"@id": files}, "extract": extract} | ({"transform": transform} if transform else {})
+    """The node for a field whose value is extracted from the file set called `files`."""
+    source: Node = {"fileSet": {"@id": files}, "extract": extract}
+    if transform:
+        source["transform"] = transform
     return {"dataType": f"sc:{kind}", "source": source}
 
 
 def _parquet(job: Job) -> tuple[list[Node], list[Node]]:
     """The file sets and the record sets that describe a Parquet export."""
-    texts = ["label", "writer", "session", "source", "status", "labelled_by", *["split"] * (WHOLE not in job.parts)]
-    kinds = {"id": "Integer"} | dict.fromkeys([*texts, *(f"writer_{name}" for name in job.detail_names)], "Text")
+    texts = ["label", "writer", "session", "source", "status", "labelled_by"]
+    if WHOLE not in job.parts:
+        texts.append("split")
+    texts += [f"writer_{name}" for name in job.detail_names]
+    kinds = {"id": "Integer"} | dict.fromkeys(texts, "Text")
     fields = {name: _field(kind, "tables", {"column": name}) for name, kind in kinds.items()}
     fields["image"] = _field("ImageObject", "tables", {"column": "image"}, jsonPath="bytes")
     if any(counts.ink for counts in job.counts.values()):
-        fields["strokes"] = _field("Float", "tables", {"column": "strokes"}) | {
-            "isArray": True,
-            "arrayShape": "-1,-1,-1",
-        }
+        fields["strokes"] = _field("Float", "tables", {"column": "strokes"})
+        fields["strokes"] |= {"isArray": True, "arrayShape": "-1,-1,-1"}
     tables = _file_set("tables", _TYPES["parquet"], [f"{part or 'data'}.parquet" for part in job.parts])
     return [tables], [_records("samples", fields)]
 
@@ -124,31 +139,42 @@ def _is_number(text: str) -> bool:
 
 
 def _images(job: Job) -> tuple[list[Node], list[Node]]:
-    """Labels come by the pictures' folders, since readers of metadata.jsonl take 007 for the number 7."""
-    path = {"fileProperty": "fullpath"}
+    """The file sets and the record sets that describe an export of images.
+
+    Labels come by the pictures' folders, since readers of metadata.jsonl take 007 for the number 7.
+    """
+    folder = _field("Text", "pictures", {"fileProperty": "fullpath"}, regex=_FOLDER)
     fields = {
         "id": _field("Integer", "pictures", {"fileProperty": "filename"}, regex=r"^([0-9]+)\.png$"),
         "image": _field("ImageObject", "pictures", {"fileProperty": "content"}),
-        "folder": _field("Text", "pictures", path, regex=_FOLDER)
-        | {"references": {"field": {"@id": "classes/folder"}}},
+        "folder": folder | {"references": {"field": {"@id": "classes/folder"}}},
         "label": {"dataType": "sc:Text", "source": {"field": {"@id": "classes/name"}}},
     }
-    named = [
-        *distinct(job.labels).items(),
-        *[("", UNLABELLED)] * any(counts.unlabelled for counts in job.counts.values()),
+    sets = [
+        _file_set("pictures", "image/png", [path_in(part, "*/*.png") for part in job.parts]),
+        _file_set("metadata", _TYPES["jsonl"], [path_in(part, "metadata.jsonl") for part in job.parts]),
     ]
-    classes = _records(
+    return sets, [_records("samples", fields), _classes(job), _origins(job)]
+
+
+def _classes(job: Job) -> Node:
+    """The record set that gives the label of each folder of pictures."""
+    folders = distinct(job.labels)
+    if any(counts.unlabelled for counts in job.counts.values()):
+        folders[""] = UNLABELLED
+    return _records(
         "classes",
         {name: {"dataType": "sc:Text"} for name in ("folder", "name")},
         key={"@id": "classes/folder"},
-        data=[{"classes/folder": folder, "classes/name": label} for label, folder in named],
+        data=[{"classes/folder": folder, "classes/name": label} for label, folder in folders.items()],
     )
-    homes = [f"{part}/" if part else "" for part in job.parts]
-    columns = {"id": "Integer"} | ({} if WHOLE in job.parts else {"split": "Text"})
-    columns |= {} if any(map(_is_number, job.writers)) else {"writer": "Text"}
-    origins = _records("origins", {name: _field(kind, "metadata", {"column": name}) for name, kind in columns.items()})
-    sets = [
-        _file_set("pictures", "image/png", [f"{home}*/*.png" for home in homes]),
-        _file_set("metadata", _TYPES["jsonl"], [f"{home}metadata.jsonl" for home in homes]),
-    ]
-    return sets, [_records("samples", fields), classes, origins]
+
+
+def _origins(job: Job) -> Node:
+    """The record set that gives each picture's part and writer, from metadata.jsonl."""
+    columns = {"id": "Integer"}
+    if WHOLE not in job.parts:
+        columns["split"] = "Text"
+    if not any(map(_is_number, job.writers)):
+        columns["writer"] = "Text"
+    return _records("origins", {name: _field(kind, "metadata", {"column": name}) for name, kind in columns.items()})

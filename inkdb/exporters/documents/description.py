@@ -17,11 +17,15 @@ from inkdb.text.names import counted
 from inkdb.vocabularies.languages import codes_in, languages_of
 
 TITLE = "Handwriting samples"
+MOST_AUTHORS = 10  # in the citation
 
 
 @dataclass(frozen=True)
 class Description:
-    """`version` is a release's name. `digest` is given only if that is still whole, and `checks` are then its own."""
+    """The facts about an export that its documents state.
+
+    `version` is a release's name. `digest` is given only if that is still whole, and `checks` are then its own.
+    """
 
     title: str
     total: Stats
@@ -45,43 +49,58 @@ class Description:
 
     @property
     def citation(self) -> str:
-        """A BibTeX entry for the data set, with the first ten credits as its authors."""
+        """A BibTeX entry for the data set, with the first credits as its authors."""
         key = re.sub("[^a-z0-9]+", "_", f"{self.title} {self.version or self.day.year}".lower()).strip("_")
+        note = "Data set"
+        if self.version:
+            note += f", version {tex_text(self.version)}"
+        if self.digest:
+            note += f", digest {self.digest}"
         fields = {
-            "author": " and ".join(f"{{{tex_text(credit)}}}" for credit in self.credits[:10]),
+            "author": " and ".join(f"{{{tex_text(credit)}}}" for credit in self.credits[:MOST_AUTHORS]),
             "title": f"{{{tex_text(self.title)}}}",
             "year": str(self.day.year),
             "version": tex_text(self.version or ""),
-            "note": f"Data set{f', version {tex_text(self.version)}' if self.version else ''}"
-            + (f", digest {self.digest}" if self.digest else ""),
+            "note": note,
         }
-        return (
-            f"@misc{{{key or 'data'},\n"
-            + "".join(f"  {field} = {{{value}}},\n" for field, value in fields.items() if value)
-            + "}"
-        )
+        lines = "".join(f"  {field} = {{{value}}},\n" for field, value in fields.items() if value)
+        return f"@misc{{{key or 'data'},\n{lines}}}"
 
 
 def describe(job: Job) -> Description:
-    """An option comes before what the release was made with, and that before the sessions' details."""
-    release, options = job.release, job.options
+    """Gather the facts about an export.
+
+    An option comes before what the release was made with, and that before the sessions' details.
+    """
+    release = job.release
+    options = job.options
     facts = release.facts if release else {}
-    title, credit, licence, language = (
-        getattr(options, k) or facts.get(k) for k in ("title", "credit", "licence", "language")
-    )
     sessions = session_details(job.connection, job.chosen)
     credits, licences = credits_of(job.connection, job.chosen, sessions, from_files=not options.anonymize)
-    spoken = sorted({code for session in sessions for code in codes_in(session.get("language", ""))})
+    if credit := options.credit or facts.get("credit"):
+        credits = list(dict.fromkeys([credit, *credits]))
+    if licence := options.licence or facts.get("licence"):
+        licences = [licence]
+    stated_languages = codes_in(options.language or facts.get("language") or "")
+    session_languages = {code for session in sessions for code in codes_in(session.get("language", ""))}
     return Description(
-        title or TITLE,
-        job.counts[next(iter(job.counts))] if len(job.counts) == 1 else counting.totals(job.connection, job.chosen),
-        list(dict.fromkeys([credit, *credits])) if credit else credits,
-        [licence] if licence else licences,
-        codes_in(language or "") or spoken or languages_of(job.labels),
-        (release.at if release else now()).date(),
-        facts.get("checks") or label_checks(job.connection, job.chosen.where),
-        facts.get("version"),
-        release.digest if release and release.whole else None,
-        options.description or facts.get("description"),
-        options.collection or facts.get("collection"),
+        title=options.title or facts.get("title") or TITLE,
+        total=_total(job),
+        credits=credits,
+        licences=licences,
+        languages=stated_languages or sorted(session_languages) or languages_of(job.labels),
+        day=(release.at if release else now()).date(),
+        checks=facts.get("checks") or label_checks(job.connection, job.chosen.where),
+        version=facts.get("version"),
+        digest=release.digest if release and release.whole else None,
+        about=options.description or facts.get("description"),
+        collection=options.collection or facts.get("collection"),
     )
+
+
+def _total(job: Job) -> Stats:
+    """The counts for the whole export. Parts may share writers and classes, so theirs cannot be added up."""
+    if len(job.counts) == 1:
+        (only,) = job.counts.values()
+        return only
+    return counting.totals(job.connection, job.chosen)

@@ -22,12 +22,13 @@ def write(job: Job) -> None:
         name = os.path.basename(page.path)
         parts[part]["images"].append({"id": page_id, "file_name": name, "width": page.width, "height": page.height})
         for box, facts in zip(page.boxes, page.facts, strict=True):
+            _, _, width, height = box
             annotation = {
                 "id": facts["id"],
                 "image_id": page_id,
                 "category_id": numbers[facts["label"]],
                 "bbox": box,
-                "area": box[2] * box[3],
+                "area": width * height,
                 "iscrowd": 0,
                 "segmentation": [],
                 "attributes": {key: value for key, value in facts.items() if key != "label" and value is not None},

@@ -22,9 +22,10 @@ def write_corpus(
     protected: Path | None,
     progress: Progress,
 ) -> int:
-    """With no `chosen`, everything. Returns the number of samples."""
+    """Copy the chosen samples, or with None everything, to a new file or to a server. Return how many were copied."""
 
     def fill(database: Database) -> int:
+        """Copy the samples into the database, and close it."""
         try:
             with database.write() as target:
                 rewrites = anonymous(connection, chosen) if options.anonymize else {}

@@ -9,8 +9,10 @@ PLACE = ("page", "row", "column", "x", "y", "width", "height")
 
 
 def place_columns(places: Sequence[Place | None]) -> dict[str, list[Any]]:
-    rows = [place and (place.page, place.row, place.column, *place.box) for place in places]
-    return {name: [row and row[at] for row in rows] for at, name in enumerate(PLACE)}
+    """A column for each name in `PLACE`. A sample with no place has None in all."""
+    nowhere = (None,) * len(PLACE)
+    rows = [(place.page, place.row, place.column, *place.box) if place else nowhere for place in places]
+    return {name: [row[at] for row in rows] for at, name in enumerate(PLACE)}
 
 
 def prediction_columns(predictions: Sequence[Prediction | None]) -> dict[str, list[Any]]:

@@ -8,7 +8,8 @@ from inkdb.exporters.drawing import drawn
 from inkdb.exporters.job import Job
 from inkdb.text.names import printable
 
-_BYTE, _INT = 0x08, 0x0C
+_BYTE, _INT = 0x08, 0x0C  # IDX's codes for types
+_LARGEST_BYTE = 255
 
 
 def _part_of(drawn_block: tuple[tuple[str, object], object]) -> str:
@@ -16,22 +17,27 @@ def _part_of(drawn_block: tuple[tuple[str, object], object]) -> str:
     return part
 
 
+def _header(type_code: int, *shape: int) -> bytes:
+    return struct.pack(f">HBB{len(shape)}I", 0, type_code, len(shape), *shape)
+
+
 def write(job: Job) -> None:
     """Write classes.csv and, for each part, its images, labels, writers and table of samples."""
     write_numbers(job, job.folder / "classes.csv")
-    code, layout = (_BYTE, "B") if max(job.numbers.values()) < 256 else (_INT, "i")
+    fits_a_byte = max(job.numbers.values()) <= _LARGEST_BYTE
+    code, type_name, layout = (_BYTE, "ubyte", "B") if fits_a_byte else (_INT, "int", "i")
     with drawn(job) as done:
         for part, blocks in groupby(done, _part_of):
             prefix = f"{part}-" if part else ""
             count = job.counts[part].samples
             with (
                 (job.folder / f"{prefix}images-idx3-ubyte").open("wb") as images,
-                (job.folder / f"{prefix}labels-idx1-{'ubyte' if code == _BYTE else 'int'}").open("wb") as labels,
+                (job.folder / f"{prefix}labels-idx1-{type_name}").open("wb") as labels,
                 (job.folder / f"{prefix}writers.txt").open("w", encoding="utf-8", newline="\n") as writers,
                 csv_writer(job.folder / f"{prefix}samples.csv") as write_rows,
             ):
-                images.write(struct.pack(">HBBIII", 0, _BYTE, 3, count, job.size, job.size))
-                labels.write(struct.pack(">HBBI", 0, code, 1, count))
+                images.write(_header(_BYTE, count, job.size, job.size))
+                labels.write(_header(code, count))
                 for (_, block), pixels in blocks:
                     images.write(pixels.tobytes())
                     labels.write(struct.pack(f">{len(pixels)}{layout}", *map(job.numbers.get, block["label"])))

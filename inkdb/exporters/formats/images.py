@@ -8,7 +8,7 @@ from typing import Any
 
 from inkdb.corpus.query.listing import Block
 from inkdb.exporters.documents.checksums import note_checksums
-from inkdb.exporters.filenames import UNLABELLED, distinct
+from inkdb.exporters.filenames import UNLABELLED, distinct, path_in
 from inkdb.exporters.job import Job, rows_of
 from inkdb.imaging.draw import at_once
 from inkdb.imaging.png_files import write_pngs
@@ -23,15 +23,13 @@ def write(job: Job) -> None:
     with job.mapped(write_pngs, _tasks(job)) as done:
         for (part, block, names), sums in done:
             # Hugging Face infers each part's types, and refuses a column that is all null in only one of them.
-            facts = {
-                key: ["" if cell is None else cell for cell in column]
-                for key, column in job.facts_of(block, part).items()
-            }
+            facts = {name: _without_nulls(column) for name, column in job.facts_of(block, part).items()}
+            columns = {"file_name": names, **facts}
             with (job.folder / part / "metadata.jsonl").open("a", encoding="utf-8", newline="\n") as metadata:
-                metadata.writelines(json.dumps(row) + "\n" for row in rows_of({"file_name": names, **facts}))
-            note_checksums(job.folder, zip((f"{part}/{name}" if part else name for name in names), sums, strict=True))
-            texts = {value for column in (names, *facts.values()) if type(column[0]) is str for value in column}
-            has_dates = has_dates or any(map(_DATE.match, texts))
+                metadata.writelines(json.dumps(row) + "\n" for row in rows_of(columns))
+            paths = (path_in(part, name) for name in names)
+            note_checksums(job.folder, zip(paths, sums, strict=True))
+            has_dates = has_dates or any(map(_has_dates, columns.values()))
             labels_of[part].update(block["label"])
     if len(set(map(frozenset, labels_of.values()))) > 1:
         job.warnings.append(
@@ -42,6 +40,14 @@ def write(job: Job) -> None:
         job.warnings.append(
             "Hugging Face will read names such as 2026-03-05 as times. `export parquet` keeps them as text."
         )
+
+
+def _without_nulls(column: list[Any]) -> list[Any]:
+    return ["" if cell is None else cell for cell in column]
+
+
+def _has_dates(column: list[Any]) -> bool:
+    return type(column[0]) is str and any(map(_DATE.match, set(column)))
 
 
 def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:

@@ -61,17 +61,17 @@ def _source(ink: Ink) -> str:
         lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
     lines.append("</traceFormat>")
     if ink.resolution:
-        template = '  <channelProperty channel="{}" name="resolution" value="{}" units="1/mm"/>'
-        lines += [
-            "<channelProperties>",
-            *map(template.format, "XY", map(number, ink.resolution)),
-            "</channelProperties>",
-        ]
+        lines.append("<channelProperties>")
+        for axis, per_mm in zip("XY", ink.resolution, strict=True):
+            lines.append(
+                f'  <channelProperty channel="{axis}" name="resolution" value="{number(per_mm)}" units="1/mm"/>'
+            )
+        lines.append("</channelProperties>")
     return "".join(f"{line}\n" for line in lines)
 
 
 def _annotation(name: str, text: str) -> str:
-    """XML cannot hold control characters, and readers trim the ends."""
+    """Return an annotation element. Its text is JSON if it has what XML cannot hold, or spaces that readers trim."""
     if text != text.strip() or _UNSPELLABLE.search(text):
         return f'<annotation type="{name}" encoding="json">{escape(json.dumps(text))}</annotation>'
     return f'<annotation type="{name}">{escape(text)}</annotation>'

@@ -37,12 +37,14 @@ def write(job: Job) -> None:
 
 
 def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
-    """Features before any projection, since those learn from data.
+    """Return a function that gives the recipe's feature vectors for some samples.
 
-    Strokes that are not yet vectors need their first.
+    Projections learn from data, so they are left out. Only features that are not yet vectors go through the first,
+    which is fitted to the training part.
     """
     recipe = recipe_named(job.options.model or "auto")
-    task = Task(not any(counts.images for counts in job.counts.values()), job.total, len(job.labels), 0)
+    all_ink = not any(counts.images for counts in job.counts.values())
+    task = Task(all_ink, job.total, len(job.labels), 0)
     if recipe.needs_ink and not task.all_ink:
         raise UsageError(f"{recipe.name} needs pen traces, and some of the samples are images. Add kind=ink.")
     # Two exports must have the same features whatever their sizes, so their sizes must not choose the encoder.
@@ -50,11 +52,12 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     model = recipe.build(task, recipe.decided(task, values))
     training = job.parts.get("train", job.chosen)
 
-    def first(count: int) -> Floats:
-        ids = [i for block in job.stored(training, count) for i in block["id"]]
+    def features_of_first(count: int) -> Floats:
+        ids = [sample_id for block in job.stored(training, count) for sample_id in block["id"]]
         return model.features.transform(batch_of(job.connection, ids))
 
-    if first(1).dtype != object:
+    are_vectors = features_of_first(1).dtype != object
+    if are_vectors:
         return lambda data: model.features.transform(data).reshape(len(data), -1)
-    projection = model.projections[0].fit(first(MOST_FITTED))
+    projection = model.projections[0].fit(features_of_first(MOST_FITTED))
     return lambda data: projection.transform(model.features.transform(data))

@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.query.listing import Block
 from inkdb.exporters.drawing import drawn
 from inkdb.exporters.job import Job
 
@@ -21,22 +22,35 @@ def write(job: Job) -> None:
                 images.write(pixels.tobytes())
                 columns["ids"] += block["id"]
                 columns["y"] += [job.numbers.get(label, -1) for label in block["label"]]
-                facts = job.facts_of(block, part)
-                texts = {f"{name}s": facts[name] for name in ("label", "writer", "source", "session")}
-                texts |= {key: column for key, column in facts.items() if key.startswith("writer_")}
-                for name, column in (texts | ({"split": facts["split"]} if part else {})).items():
+                for name, column in _text_columns(job.facts_of(block, part)).items():
                     shared = {text: sys.intern(text or "") for text in set(column)}
                     columns[name] += map(shared.__getitem__, column)
         by_number = {number: label for label, number in job.numbers.items()}
         columns["classes"] = [by_number.get(number, "") for number in range(max(by_number, default=-1) + 1)]
         for name, values in columns.items():
-            kind = "<i8" if name in ("ids", "y") else f"<U{max(map(len, set(values)), default=0) or 1}"
+            kind = "<i8" if name in ("ids", "y") else _text_type(values)
             with _array(archive, name, kind, (len(values),)) as member:
                 for chunk in chunks(values):
                     member.write(np.array(chunk, kind).tobytes())
 
 
+def _text_columns(facts: Block) -> Block:
+    """The facts that become arrays of text, by the arrays' names."""
+    texts = {f"{name}s": facts[name] for name in ("label", "writer", "source", "session")}
+    texts |= {name: column for name, column in facts.items() if name.startswith("writer_")}
+    if "split" in facts:
+        texts["split"] = facts["split"]
+    return texts
+
+
+def _text_type(texts: list[str]) -> str:
+    """numpy's type for text as long as the longest of these."""
+    longest = max(map(len, set(texts)), default=0)
+    return f"<U{max(longest, 1)}"
+
+
 def _array(archive: zipfile.ZipFile, name: str, kind: str, shape: tuple[int, ...]) -> IO[bytes]:
+    """Open a member of the archive, and write an array's header to it. The caller writes the values."""
     member = archive.open(f"{name}.npy", "w", force_zip64=True)
     np.lib.format.write_array_header_1_0(member, {"descr": kind, "fortran_order": False, "shape": shape})
     return member

@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.listing import Block, blocks_of_ids
 from inkdb.corpus.query.page_samples import PageKey, StoredBox, boxes_on, pages_of, with_boxes
 from inkdb.exporters.documents.checksums import note_checksums
-from inkdb.exporters.filenames import readable
+from inkdb.exporters.filenames import path_in, readable
 from inkdb.exporters.job import Job, rows_of
 from inkdb.imaging.boxes import share_inside, turned_box
 from inkdb.records import COPY_OF, Box, Pixels
@@ -46,13 +46,17 @@ def on_whole_pages(connection: Any, chosen: Filter, parts: Mapping[str, Filter])
 
     A page goes to the part that has the most of its samples.
     """
-    without_scan = pages_of(connection, chosen)[1]
-    by_page: dict[PageKey, list[list[int]]] = defaultdict(list)
-    for own in parts.values():
-        for page, ids in pages_of(connection, chosen.narrowed(own.matches))[0].items():
-            by_page[page].append(ids)
-    divided = [sorted(sides, key=len, reverse=True) for sides in by_page.values() if len(sides) > 1]
-    strays = {sample_id for sides in divided for ids in sides[1:] for sample_id in ids}
+    _, without_scan = pages_of(connection, chosen)
+    sides_by_page: dict[PageKey, list[list[int]]] = defaultdict(list)  # a side is the page's ids in one part
+    for in_part in parts.values():
+        pages, _ = pages_of(connection, chosen.narrowed(in_part.matches))
+        for page, ids in pages.items():
+            sides_by_page[page].append(ids)
+    divided = [sides for sides in sides_by_page.values() if len(sides) > 1]
+    strays: set[int] = set()
+    for sides in divided:
+        _largest, *others = sorted(sides, key=len, reverse=True)
+        strays.update(*others)
     warnings = []
     if divided:
         warnings.append(
@@ -64,20 +68,24 @@ def on_whole_pages(connection: Any, chosen: Filter, parts: Mapping[str, Filter])
 
 def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
     """Write each part's pages, and give each with its part."""
-    unboxed: Counter[str] = Counter()
+    unboxed_characters = 0
+    pages_with_unboxed = 0
     number = 0
     for part, chosen in job.parts.items():
         (job.folder / part / FOLDER).mkdir(parents=True)
-        for page, ids in pages_of(job.connection, chosen)[0].items():
+        pages, _ = pages_of(job.connection, chosen)
+        for page, ids in pages.items():
             number += 1
             block = job.shown(_joined(blocks_of_ids(job.connection, ids, None)))
             others = _unboxed(boxes_on(job.connection, page), set(ids))
             blanked = [other.box for other in others if job.options.blank_unboxed or other.sample_id in job.other_parts]
-            unboxed.update(characters=len(others) - len(blanked), pages=len(others) > len(blanked))
+            if still_visible := len(others) - len(blanked):
+                unboxed_characters += still_visible
+                pages_with_unboxed += 1
             yield part, _write_page(job, part, page, ids[0], number, block, blanked)
-    if unboxed["characters"] and not job.options.anonymize:
+    if unboxed_characters and not job.options.anonymize:
         job.warnings.append(
-            f"{counted(unboxed['characters'], 'character')} on {counted(unboxed['pages'], 'page')} got no box, "
+            f"{counted(unboxed_characters, 'character')} on {counted(pages_with_unboxed, 'page')} got no box, "
             "being held, rejected or not selected. A trainer takes those for background: --blank-unboxed blanks them."
         )
 
@@ -91,7 +99,7 @@ def _joined(blocks: Iterator[Block]) -> Block:
 
 
 def _unboxed(everything: Sequence[StoredBox], exported: set[int]) -> list[StoredBox]:
-    """The page's other characters. A cut that was replaced by another is none."""
+    """Return the page's characters that are not `exported`, without the cuts that another has replaced."""
     boxes = [sample.box for sample in everything if sample.sample_id in exported]
 
     def is_replaced(other: StoredBox) -> bool:
@@ -111,7 +119,8 @@ def _write_page(
     """
     # An anonymous block has no attributes, and these say how the page was read.
     attributes = next(blocks_of_ids(job.connection, [first_id], None))["attributes"][0]
-    turns = int(turned) // 90 % 4 if (turned := attributes.get("rotation", "")).isdecimal() else 0
+    degrees = attributes.get("rotation", "")
+    turns = int(degrees) // 90 % 4 if degrees.isdecimal() else 0
     boxes = [place.box for place in block["place"]]
     data = scan_of(job.connection, page.source_id)
     as_it_is = None if turns or blanked or job.options.anonymize else _plain_picture(data)
@@ -123,19 +132,26 @@ def _write_page(
         pixels = _blanked(pixels, boxes, [everything] if job.options.anonymize else blanked)
         boxes = [turned_box(box, pixels.shape, turns) for box in boxes]
         pixels = np.ascontiguousarray(np.rot90(pixels, -turns))
-        suffix, data, (height, width) = ".png", cv2.imencode(".png", pixels)[1].tobytes(), pixels.shape
-    name = os.path.splitext(os.path.basename(block["source"][0]))[0]
-    stem = "page" if job.options.anonymize else readable(re.sub(r"\W+", "_", name.partition(".rf.")[0]))
+        height, width = pixels.shape
+        suffix = ".png"
+        data = cv2.imencode(suffix, pixels)[1].tobytes()
+    stem = "page" if job.options.anonymize else _stem(block["source"][0])
     path = f"{FOLDER}/{number:06}-{stem}{suffix}"
     write_file(job, part, path, data)
     facts = job.facts_of(block, part) | {COPY_OF: [of_sample.get(COPY_OF) for of_sample in block["attributes"]]}
     return PageFile(path, width, height, boxes, list(rows_of(facts)))
 
 
+def _stem(source: str) -> str:
+    """Return a safe form of a source's name, without its suffix or the hash that Roboflow adds after `.rf.`."""
+    name, _ = os.path.splitext(os.path.basename(source))
+    return readable(re.sub(r"\W+", "_", name.partition(".rf.")[0]))
+
+
 def write_file(job: Job, part: str, path: str, data: bytes) -> None:
     """Write a file into a folder of a part, and note its checksum."""
     (job.folder / part / path).write_bytes(data)
-    note_checksums(job.folder, [(f"{part}/{path}" if part else path, hashlib.sha256(data).hexdigest())])
+    note_checksums(job.folder, [(path_in(part, path), hashlib.sha256(data).hexdigest())])
 
 
 def _plain_picture(data: bytes) -> tuple[str, tuple[int, int]] | None:

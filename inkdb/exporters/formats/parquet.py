@@ -26,9 +26,19 @@ def write(job: Job) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    fields: dict[str, Any] = {"image": pa.struct({"bytes": pa.binary(), "path": pa.string()}), "id": pa.int64()}
-    fields |= dict.fromkeys(("label", "writer", "session", "source"), pa.string()) | {"position": pa.int64()}
-    fields |= dict.fromkeys(("status", "labelled_by", *(["split"] if WHOLE not in job.parts else [])), pa.string())
+    fields: dict[str, Any] = {
+        "image": pa.struct({"bytes": pa.binary(), "path": pa.string()}),
+        "id": pa.int64(),
+        "label": pa.string(),
+        "writer": pa.string(),
+        "session": pa.string(),
+        "source": pa.string(),
+        "position": pa.int64(),
+        "status": pa.string(),
+        "labelled_by": pa.string(),
+    }
+    if WHOLE not in job.parts:
+        fields["split"] = pa.string()
     fields["strokes"] = pa.list_(pa.list_(pa.list_(pa.float64())))
     fields |= {f"writer_{name}": pa.string() for name in job.detail_names}
     # This tells Hugging Face's reader to decode the pictures.

@@ -15,21 +15,22 @@ Components = list[tuple[bool, str]]
 
 
 def number(value: float) -> str:
-    """Exact, and without an exponent. An unknown value is `?` in both formats."""
+    """Spell a value exactly, and without an exponent. NaN, the only value unequal to itself, is `?` in both formats."""
     return "?" if value != value else np.format_float_positional(value, trim="-")
 
 
 def components(traces: Iterable[Ink | Any], between: str) -> list[Components]:
-    """For each trace. `between` comes after every point but a component's last, and has one or two characters."""
+    """Return each trace's components as text. `between` parts the points, and has one or two characters."""
     if not isinstance(traces, Batch):
         return [_of_one(ink, between) for ink in traces]
-    found: list[Components] = []
+    spelt: list[Components] = []
     for run in traces.runs():
         if run.points.dtype == np.int16:
-            found += _of_run(run, between)
+            spelt += _of_run(run, between)
         else:
-            found += components(list(traces[len(found) : len(found) + len(run.counts)]), between)
-    return found
+            start = len(spelt)
+            spelt += components(list(traces[start : start + len(run.counts)]), between)
+    return spelt
 
 
 def _of_one(ink: Ink, between: str) -> Components:
@@ -50,12 +51,17 @@ def _digits() -> Any:
 
 
 def _of_run(run: InkRun, between: str) -> list[Components]:
-    """Each value and what follows it take eight bytes, from which the padding is then dropped."""
-    after = np.array([b"\0" * 6 + text.encode() for text in (" ", between, "|")], "S8").view("<u8")
-    cells, ends = _digits()[run.points.view("<u2")], np.cumsum(np.abs(run.signed)) - 1
-    cells[:, :-1] |= after[0]
-    cells[:, -1] |= after[1]
-    cells[ends, -1] ^= after[1] ^ after[2]
+    """As `_of_one`, for a whole run of traces with 16-bit points at once.
+
+    Each value gets a cell of eight bytes: six for its text, and two for what follows it. The padding is then dropped.
+    """
+    endings = [b"\0" * 6 + text.encode() for text in (" ", between, "|")]
+    after_value, after_point, after_component = np.array(endings, "S8").view("<u8")
+    cells = _digits()[run.points.view("<u2")]
+    last_points = np.cumsum(np.abs(run.signed)) - 1
+    cells[:, :-1] |= after_value
+    cells[:, -1] |= after_point
+    cells[last_points, -1] ^= after_point ^ after_component  # swaps the one ending for the other
     texts = cells.tobytes().translate(None, b"\0").decode("ascii").split("|")
     spelt = list(zip((run.signed > 0).tolist(), texts, strict=False))
     return [spelt[first:last] for first, last in pairwise([0, *np.cumsum(run.counts).tolist()])]

@@ -23,13 +23,14 @@ def write(job: Job) -> None:
 def _plain(ink: Ink) -> dict[str, Any]:
     """A trace as JSON values. Whole coordinates become integers, and NaN becomes null."""
     names, units = zip(*declared(ink), strict=True)
-    found: dict[str, Any] = {"y_axis": ink.y_axis, "channels": names}
+    fields: dict[str, Any] = {"y_axis": ink.y_axis, "channels": names}
     if ink.declared:
-        found["units"] = units
+        fields["units"] = units
     if ink.resolution:
-        found["points_per_mm"] = ink.resolution
+        fields["points_per_mm"] = ink.resolution
     if not all(ink.down):
-        found["down"] = ink.down
+        fields["down"] = ink.down
     whole = (ink.points == np.rint(ink.points)).all()
     points = ink.points.astype(np.int64) if whole else np.where(np.isnan(ink.points), np.array(None), ink.points)
-    return found | {"strokes": [stroke.tolist() for stroke in np.split(points, np.cumsum(ink.lengths)[:-1])]}
+    fields["strokes"] = [stroke.tolist() for stroke in np.split(points, np.cumsum(ink.lengths)[:-1])]
+    return fields

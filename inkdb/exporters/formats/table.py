@@ -19,12 +19,11 @@ def write(job: Job) -> None:
                 columns = job.facts_of(block, part) | _details(block)
                 if job.chosen.run_id:
                     columns |= prediction_columns(block["prediction"])
-                columns |= {
-                    f"attribute.{name}": [of_sample.get(name) for of_sample in block["attributes"]]
-                    for name in attributes
-                }
-                # Late, so that the other columns keep their places whatever details there are.
-                columns = {key: columns[key] for key in sorted(columns, key=lambda key: key.startswith("writer_"))}
+                for name in attributes:
+                    columns[f"attribute.{name}"] = [of_sample.get(name) for of_sample in block["attributes"]]
+                # Writers' details go last, so that the other columns keep their places whatever details there are.
+                order = sorted(columns, key=lambda name: name.startswith("writer_"))
+                columns = {name: columns[name] for name in order}
                 ids: list[Any] = [stored_ids.get(number, number) for number in block["id"]]
                 write_rows(columns | {COLUMN: list(map(str, stamps_of(job.connection, ids)))})
 
@@ -32,10 +31,16 @@ def write(job: Job) -> None:
 def _details(block: Block) -> Block:
     """The columns that only this format has, such as code points, places and tags."""
     return {
-        "code_points": [" ".join(f"U+{ord(letter):04X}" for letter in label or "") for label in block["label"]],
+        "code_points": _code_points(block["label"]),
         "imported_label": block["imported_label"],
         "reviewed": ["yes" if reviewed else "no" for reviewed in block["reviewed"]],
-        **{name: block[name] for name in ("kind", "strokes", "points")},
+        "kind": block["kind"],
+        "strokes": block["strokes"],
+        "points": block["points"],
         **place_columns(block["place"]),
         "tags": ["; ".join(tags) for tags in block["tags"]],
     }
+
+
+def _code_points(labels: list[str | None]) -> list[str]:
+    return [" ".join(f"U+{ord(letter):04X}" for letter in label or "") for label in labels]

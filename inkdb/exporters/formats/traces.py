@@ -8,12 +8,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from inkdb.batches import Batch
-from inkdb.exporters.csv_files import csv_writer
-from inkdb.exporters.filenames import readable
+from inkdb.exporters.csv_files import Write, csv_writer
+from inkdb.exporters.filenames import path_in, readable
 from inkdb.records import Ink
 
 if TYPE_CHECKING:
@@ -21,8 +22,11 @@ if TYPE_CHECKING:
     from inkdb.exporters.job import Job
 
 MOST_IN_A_FILE = 2000  # samples
-LEAST_TASK = 2000  # samples
-_SPELT = ("id", "label", "source", "attributes")  # in the files
+# A worker's task is full at this many samples, or above this many files.
+TASK_SAMPLES = 2000
+TASK_FILES = 100
+_FACTS_IN_FILES = ("id", "label", "source", "attributes")
+_ink_format = itemgetter(slice(0, 5))  # of a row of a `Batch`: the y axis, the channels and the resolution
 
 
 @dataclass(eq=False)
@@ -51,25 +55,30 @@ def write_files(job: Job, suffix: str, write_file: WriteFile) -> None:
 
     Files are numbered in id order, so an import gives the samples in the order that they had.
     """
+    with csv_writer(job.folder / "samples.csv") as write_rows:
+        tasks = ((None, (write_file, files)) for files in _tasks(job, suffix, write_rows))
+        with job.mapped(_write_all, tasks) as done:
+            for _ in done:
+                pass
 
-    def tasks() -> Iterator[tuple[None, tuple[Any, ...]]]:
-        files: dict[Path, Traces] = {}
-        for part in job.parts:
-            (job.folder / part).mkdir(exist_ok=True)
-            for number, traces in enumerate(_dealt(job.batches(part)), 1):
-                name = f"{part}{'/' if part else ''}{number:05}-{readable(traces.writer or 'unknown')}{suffix}"
-                count, details = len(traces.inks), job.writer_details.get(traces.writer or "", {})
-                write_rows(job.facts_of(traces.facts, part) | {"file": [name] * count, "segment": list(range(count))})
-                spelt = {key: traces.facts[key] for key in _SPELT}
-                files[job.folder / name] = replace(traces, details=details, credit=job.options.credit, facts=spelt)
-                if len(files) > 100 or sum(len(of_file.inks) for of_file in files.values()) >= LEAST_TASK:
-                    yield None, (write_file, files)
-                    files = {}
-        yield None, (write_file, files)
 
-    with csv_writer(job.folder / "samples.csv") as write_rows, job.mapped(_write_all, tasks()) as done:
-        for _ in done:
-            pass
+def _tasks(job: Job, suffix: str, write_rows: Write) -> Iterator[dict[Path, Traces]]:
+    """Yield the files to write, as many at a time as make a worker's task. Their samples go to `write_rows`."""
+    files: dict[Path, Traces] = {}
+    for part in job.parts:
+        (job.folder / part).mkdir(exist_ok=True)
+        for number, traces in enumerate(_dealt(job.batches(part)), 1):
+            name = path_in(part, f"{number:05}-{readable(traces.writer or 'unknown')}{suffix}")
+            count = len(traces.inks)
+            write_rows(job.facts_of(traces.facts, part) | {"file": [name] * count, "segment": list(range(count))})
+            details = job.writer_details.get(traces.writer or "", {})
+            facts = {key: traces.facts[key] for key in _FACTS_IN_FILES}
+            files[job.folder / name] = replace(traces, details=details, credit=job.options.credit, facts=facts)
+            samples = sum(len(of_file.inks) for of_file in files.values())
+            if len(files) > TASK_FILES or samples >= TASK_SAMPLES:
+                yield files
+                files = {}
+    yield files
 
 
 def _write_all(write_file: WriteFile, files: Mapping[Path, Traces]) -> None:
@@ -81,18 +90,19 @@ def _write_all(write_file: WriteFile, files: Mapping[Path, Traces]) -> None:
 def _dealt(batches: Iterator[tuple[Block, Batch]]) -> Iterator[Traces]:
     """Yield the samples of each file: up to `MOST_IN_A_FILE` in a row with the same writer, session and form."""
     traces: Traces | None = None
-    common: Any = None
+    file_key: Any = None
     for block, inks in batches:
         start = 0
-        for key, run in groupby(zip(block["writer"], block["session"], map(_form, inks.rows), strict=True)):
+        keys = zip(block["writer"], block["session"], map(_ink_format, inks.rows), strict=True)
+        for key, run in groupby(keys):
             end = start + len(list(run))
             while start < end:
-                if traces is None or key != common or len(traces.inks) == MOST_IN_A_FILE:
+                if traces is None or key != file_key or len(traces.inks) == MOST_IN_A_FILE:
                     if traces:
                         yield traces
                     writer, session, _ = key
                     traces = Traces(writer, session)
-                    common = key
+                    file_key = key
                 stop = min(end, start + MOST_IN_A_FILE - len(traces.inks))
                 taken = slice(start, stop)
                 start = stop
@@ -101,7 +111,3 @@ def _dealt(batches: Iterator[tuple[Block, Batch]]) -> Iterator[Traces]:
                     traces.facts.setdefault(name, []).extend(values[taken])
     if traces:
         yield traces
-
-
-def _form(row: tuple[Any, ...]) -> tuple[Any, ...]:
-    return row[:5]

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from inkdb.corpus.query.listing import Block
     from inkdb.exporters.job import Job
 
-_CHANNELS = {"X", "Y", "T", "P", "Z", "B", "RHO", "THETA", "PHI"}
-_OWN = """\
+_STANDARD_CHANNELS = {"X", "Y", "T", "P", "Z", "B", "RHO", "THETA", "PHI"}
+_OUR_KEYWORDS = """\
 .KEYWORD .Y_AXIS [R] The direction in which Y grows: UP or DOWN.
 .KEYWORD .SESSION [S] The collection session.
 .KEYWORD .ESCAPES [R] With UNICODE, labels and names may have \\uXXXX for a character.
@@ -35,29 +35,50 @@ def write(job: Job) -> None:
 
 def _write_file(file: TextIO, traces: Traces) -> None:
     """Write one UNIPEN file: the declarations, the writer's details, and then the samples."""
-    head = traces.first
-    source = _name(traces.credit) if traces.credit else "?"
-    channels = for_unipen(head).channels
-    levels = sorted(set(map(_level, traces.facts["attributes"])), reverse=True)
-    file.write(f".VERSION 1.0\n{_OWN}")
-    if head.declared or channels != head.channels:
-        words = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(head))
-        file.write(f".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n.CHANNELS {words}\n")
-    file.writelines(f".RESERVE {name} A channel of the original data.\n" for name in channels if name not in _CHANNELS)
-    file.write(f".ESCAPES UNICODE\n.DATA_SOURCE {source}\n.HIERARCHY {' '.join(levels)}\n.COORD {' '.join(channels)}\n")
-    file.write(f".Y_AXIS {head.y_axis.upper()}\n" + (".POINTS_PER_SECOND ?\n" if "T" not in head.channels else ""))
-    file.writelines(
-        f".{axis}_POINTS_PER_MM {number(value)}\n" for axis, value in zip("XY", head.resolution or (), strict=False)
-    )
-    file.write(f".SESSION {_name(traces.session)}\n.WRITER_ID {_name(traces.writer) if traces.writer else '?'}\n")
-    details = traces.details
-    for name in ("age", "sex", "hand", "country", "skill", "info"):
-        if value := " ".join(printable(details.get(name, "")).split()):
-            file.write(
-                f".{'WRITER_INFO' if name == 'info' else name.upper()} {_CODES.get(name, {}).get(value, value)}\n"
-            )
-    inks = traces.inks if for_unipen(head) is head else [for_unipen(ink) for ink in traces.inks if isinstance(ink, Ink)]
+    file.writelines(_declarations(traces))
+    file.writelines(_writer_details(traces.details))
+    first = traces.first
+    is_as_unipen = for_unipen(first) is first
+    inks = traces.inks if is_as_unipen else [for_unipen(ink) for ink in traces.inks if isinstance(ink, Ink)]
     file.write("".join(_segments(traces.facts, components(inks, "\n"))))
+
+
+def _declarations(traces: Traces) -> Iterator[str]:
+    """Yield the lines that declare the file's keywords, source, channels, session and writer."""
+    first = traces.first
+    channels = for_unipen(first).channels
+    levels = sorted(set(map(_level, traces.facts["attributes"])), reverse=True)
+    yield ".VERSION 1.0\n"
+    yield _OUR_KEYWORDS
+    if first.declared or channels != first.channels:
+        original = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(first))
+        yield ".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n"
+        yield f".CHANNELS {original}\n"
+    for name in channels:
+        if name not in _STANDARD_CHANNELS:
+            yield f".RESERVE {name} A channel of the original data.\n"
+    yield ".ESCAPES UNICODE\n"
+    yield f".DATA_SOURCE {_name(traces.credit) if traces.credit else '?'}\n"
+    yield f".HIERARCHY {' '.join(levels)}\n"
+    yield f".COORD {' '.join(channels)}\n"
+    yield f".Y_AXIS {first.y_axis.upper()}\n"
+    if "T" not in first.channels:
+        yield ".POINTS_PER_SECOND ?\n"
+    if first.resolution:
+        for axis, per_mm in zip("XY", first.resolution, strict=True):
+            yield f".{axis}_POINTS_PER_MM {number(per_mm)}\n"
+    yield f".SESSION {_name(traces.session)}\n"
+    yield f".WRITER_ID {_name(traces.writer) if traces.writer else '?'}\n"
+
+
+def _writer_details(details: Mapping[str, str]) -> Iterator[str]:
+    """Yield a line for each of a writer's details that UNIPEN has a keyword for."""
+    for name in ("age", "sex", "hand", "country", "skill", "info"):
+        value = " ".join(printable(details.get(name, "")).split())
+        if value:
+            keyword = "WRITER_INFO" if name == "info" else name.upper()
+            code = _CODES.get(name, {}).get(value, value)
+            yield f".{keyword} {code}\n"
 
 
 def _level(attributes: Mapping[str, str]) -> str:
@@ -80,13 +101,15 @@ def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
         for following, (down, points) in enumerate(trace, 1):
             if not down:
                 yield f".PEN_UP\n{points}\n"
+            elif following == len(trace) or trace[following][0]:  # no pen-up component comes next to end this one
+                yield f".PEN_DOWN\n{points}\n.PEN_UP\n"
             else:
-                yield f".PEN_DOWN\n{points}\n" + (".PEN_UP\n" if following == len(trace) or trace[following][0] else "")
+                yield f".PEN_DOWN\n{points}\n"
         first = last + 1
 
 
-def _escaped(found: re.Match[str]) -> str:
-    return f"\\u{ord(found[0]):04x}"
+def _escaped(match: re.Match[str]) -> str:
+    return f"\\u{ord(match[0]):04x}"
 
 
 def _label(text: str) -> str:
@@ -96,5 +119,5 @@ def _label(text: str) -> str:
 
 
 def _name(text: str) -> str:
-    """One word, which is not taken for `?`."""
+    """Escape a name so that it is one word, and is not taken for `?`."""
     return _UNSPELLABLE.sub(_escaped, re.sub(r"[\s\\]|^\?", _escaped, text))

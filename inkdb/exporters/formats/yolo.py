@@ -6,6 +6,7 @@ import yaml
 
 from inkdb.corpus.query.listing import Block
 from inkdb.exporters.csv_files import csv_writer
+from inkdb.exporters.filenames import path_in
 from inkdb.exporters.formats.pages import FOLDER, PageFile, write_file, write_pages
 from inkdb.exporters.job import WHOLE, Job
 
@@ -18,16 +19,26 @@ def write(job: Job) -> None:
     with csv_writer(job.folder / "samples.csv") as write_rows:
         for part, page in write_pages(job):
             (job.folder / part / LABELS).mkdir(exist_ok=True)
-            path = f"{LABELS}/{os.path.splitext(os.path.basename(page.path))[0]}.txt"
+            stem, _ = os.path.splitext(os.path.basename(page.path))
+            path = f"{LABELS}/{stem}.txt"
             write_file(job, part, path, _lines(page, numbers).encode())
-            where = f"{part}/{path}" if part else path
-            places: Block = {"boxes_file": [where] * len(page.facts), "line": list(range(1, len(page.facts) + 1))}
-            write_rows(places | {name: [facts[name] for facts in page.facts] for name in page.facts[0]})
-    folders = {part: f"{part}/{FOLDER}" for part in job.parts if part != WHOLE} or {"train": FOLDER}
+            count = len(page.facts)
+            columns: Block = {"boxes_file": [path_in(part, path)] * count, "line": list(range(1, count + 1))}
+            for name in page.facts[0]:
+                columns[name] = [facts[name] for facts in page.facts]
+            write_rows(columns)
+    _write_data_yaml(job, list(numbers))
+
+
+def _write_data_yaml(job: Job, labels: list[str]) -> None:
+    """Write data.yaml, which names each part's folder and the classes."""
+    folders = {"train": FOLDER} if WHOLE in job.parts else {part: f"{part}/{FOLDER}" for part in job.parts}
     # Every name is in quotes, since some readers would take `no` for false and `0` for a number.
-    names = yaml.safe_dump({"names": list(numbers)}, default_style='"', allow_unicode=True, width=1 << 20)
-    text = "".join(f"{part}: {folder}\n" for part, folder in folders.items()) + f"nc: {len(numbers)}\n"
-    (job.folder / "data.yaml").write_text(text + "names:" + names.partition(":")[2], "utf-8", newline="\n")
+    quoted = yaml.safe_dump({"names": labels}, default_style='"', allow_unicode=True, width=1 << 20)
+    _, _, names = quoted.partition(":")  # the key needs no quotes
+    text = "".join(f"{part}: {folder}\n" for part, folder in folders.items())
+    text += f"nc: {len(labels)}\nnames:{names}"
+    (job.folder / "data.yaml").write_text(text, "utf-8", newline="\n")
     if "val" not in folders:
         job.warnings.append("data.yaml has no val part, which Ultralytics needs. Export a split made with --val.")
 
