@@ -163,7 +163,7 @@ def _may_be_pixels(array: np.ndarray) -> bool:
 
 def _chosen_arrays(names: list[str], wanted: Columns) -> Iterator[str]:
     """Yield the name of the array of pictures for each part of the data set, from the `names` that may be one."""
-    if "image" in wanted.given:
+    if wanted.given.get("image"):
         parts = [_part(wanted.find("image", names) or "")]
     else:
         if any(map(_part, names)):  # beside x_train, an array such as `mapping` is no third part

@@ -120,7 +120,7 @@ class SheetImporter(Importer):
                         blanks.append(str(job.page))
                 except InputError as error:
                     job.reading.problems.append(job.problem(str(error)))
-            if job.page == job.pages - 1:
+            if job.is_last:
                 if blanks:
                     message = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
                     job.reading.warnings.append(Problem(job.reading.path, None, message))

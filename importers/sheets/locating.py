@@ -147,7 +147,7 @@ def _markers(grey: Pixels, side: int) -> list[_Marker]:
     options.perspectiveRemoveIgnoredMarginPerCell = SQUARE_MARGIN
     squares, numbers, _ = cv2.aruco.ArucoDetector(dictionary(), options).detectMarkers(small)
     zoom = np.array(grey.shape[::-1]) / small.shape[::-1]
-    flat_numbers = [] if numbers is None else numbers.ravel().tolist()
+    flat_numbers = [] if numbers is None else [int(number) for number in numbers.ravel()]
     return [
         _Marker(number, (square[0] + 0.5) * zoom - 0.5) for number, square in zip(flat_numbers, squares, strict=True)
     ]

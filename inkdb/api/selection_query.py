@@ -128,12 +128,16 @@ class Queried:
     def _blocks(self) -> Iterator[listing.Block]:
         """Yield the samples' facts a block at a time, with unstored predictions in place of the stored ones."""
         with self._database.read() as connection:
-            for block in self._read(connection):
-                if unstored := self._predictions:
-                    block["prediction"] = list(map(unstored.get, block["id"], block["prediction"]))
-                yield block
+            yield from self._read(connection)
 
     def _read(self, connection: Any) -> Iterator[listing.Block]:
+        """As `_blocks`, in a transaction that is open already."""
+        for block in self._stored(connection):
+            if unstored := self._predictions:
+                block["prediction"] = list(map(unstored.get, block["id"], block["prediction"]))
+            yield block
+
+    def _stored(self, connection: Any) -> Iterator[listing.Block]:
         """The samples' stored facts, a block at a time."""
         if self._order is not None:
             return listing.blocks_of_ids(connection, self._ids(connection), self._filter.run_id)

@@ -12,7 +12,7 @@ import typer
 
 from inkdb.cli import exit_status, output
 from inkdb.cli.commands import COMMANDS, BySteps, NotingRepeats, WholeSentences
-from inkdb.cli.options import Settings
+from inkdb.cli.options import Settings, naming_corpus
 from inkdb.errors import InkdbError, UsageError
 from inkdb.files.urls import set_password_aside
 from inkdb.records import RARELY
@@ -93,7 +93,7 @@ def run(arguments: Sequence[str]) -> int:
         if settings.debug:
             raise
         if isinstance(error, InkdbError):
-            output.fail(str(error))
+            output.fail(naming_corpus(str(error), settings.db))
         elif isinstance(error, MemoryError):
             output.fail("Out of memory. Select fewer samples, or close other programs.")
         else:

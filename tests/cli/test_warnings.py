@@ -75,3 +75,40 @@ def test_retracting_says_when_the_corpus_has_the_only_copy(digits, cli):
     refused = cli("retract", 2)
     assert refused.status != 0
     assert "pen page" in refused.err
+
+
+@pytest.mark.file_only
+def test_a_suggested_command_names_the_corpus_that_was_given(digits, cli):
+    for name, label in (("our lab.inkdb", "x"), ("theirs.inkdb", "y")):
+        digits.export("corpus", name)
+        cli("--db", name, "relabel", label, "id=1")
+    assert (
+        "inkdb --db 'our lab.inkdb' review 'tag=conflict:*'"
+        in cli("--db", "our lab.inkdb", "merge", "theirs.inkdb").err
+    )
+    assert "with: inkdb --db theirs.inkdb log" in cli("--db", "theirs.inkdb", "undo", "99").err
+    assert "with: inkdb log" in cli("undo", "99").err
+    assert "inkdb import unipen 'my ink'" in cli("export", "unipen", "my ink").err
+
+
+def test_the_suggested_relabel_works_for_a_label_that_looks_like_an_option(digits, cli):
+    digits.classes.rename("1", "-a")
+    digits.select("id=1").relabel("2")
+    digits.add_run("r", [1], ["-a"])
+    suggested = cli("errors", "r").err.partition("label is wrong: inkdb ")[2]
+    assert cli(*suggested.split()).status == 0
+    assert [sample.label for sample in digits.select("id=1")] == ["-a"]
+
+
+def test_stats_spells_values_as_a_query_does(digits, cli):
+    digits.select("id=1").accept()
+    assert [line.split()[:2] for line in cli("stats", "--by", "reviewed").out.splitlines()[1:]] == [
+        ["no", "71"],
+        ["yes", "1"],
+    ]
+
+
+@pytest.mark.parametrize("number", [-(2**70), 0, 2**70])
+def test_a_change_that_cannot_exist_is_not_found(digits, number):
+    with pytest.raises(inkdb.NotFoundError):
+        digits.change(number)

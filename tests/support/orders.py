@@ -459,6 +459,19 @@ class Commands:
         lab.verify()
         return True
 
+    @rule(1)
+    def export_boxes(self):
+        """Whatever happened to the pages, each labelled sample on them comes out with its label and writer."""
+        lab, folder = self.lab(), f"boxes-{next(self.fresh)}"
+        if not (wanted := sorted((s.writer, s.label) for s in lab.corpus.select("page=* labelled=yes"))):
+            return False
+        lab.corpus.export(self.random.choice(["coco", "yolo"]), folder)
+        with inkdb.open(f"{folder}.inkdb", create=True) as again:
+            again.import_boxes(folder, jobs=1)
+            assert sorted((s.writer, s.label) for s in again.select(any_status=True)) == wanted
+        lab.verify()
+        return True
+
     @rule(3)
     def merge(self):
         self.merged(self.side())

@@ -6,7 +6,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output
-from inkdb.cli.options import Json, Query, Seed, checked, command, joined, listed, open_corpus, suggest
+from inkdb.cli.options import Json, Query, Seed, checked, command, joined, listed, open_corpus, relabel_command, suggest
 from inkdb.records import CHECKS, Finding
 from inkdb.text.names import counted, some
 
@@ -188,7 +188,6 @@ def _print_remedies(context: typer.Context, finding: Finding) -> None:
     output.say(f"    To mend it: {command(context, *finding.mend)}")
     suggested = finding.facts.get("suggested")
     if suggested:
-        end_of_options = ["--"] if suggested.startswith("-") else []
         query = finding.mend[1:]  # after the command's name
-        relabel = command(context, "relabel", *end_of_options, suggested, *query)
+        relabel = relabel_command(context, suggested, *query)
         output.say(f"    If it is all {suggested}, and no unusual form of {finding.facts['class']}: {relabel}")

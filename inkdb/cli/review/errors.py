@@ -5,7 +5,7 @@ import typer
 
 import inkdb
 from inkdb.cli import output, samples
-from inkdb.cli.options import Json, Limit, Png, Query, RunName, checked, command, joined, open_corpus
+from inkdb.cli.options import Json, Limit, Png, Query, RunName, checked, command, joined, open_corpus, relabel_command
 from inkdb.text.names import counted
 
 GUESSES_SHOWN = 2  # beside each picture
@@ -42,7 +42,7 @@ def errors(
     for sample in shown.first(1):
         if sample.prediction:
             review = command(context, "review", *(query or ()), "--run", run)
-            relabel = command(context, "relabel", sample.prediction.labels[0], f"id={sample.id}")
+            relabel = relabel_command(context, sample.prediction.labels[0], f"id={sample.id}")
             output.note(f"To go through them: {review}")
             output.note(f"Next, if the first one's label is wrong: {relabel}")
 

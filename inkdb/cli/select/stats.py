@@ -99,10 +99,17 @@ def _print_groups(selection: "inkdb.Selection", fields: list[str], without_sampl
         headers.append("lacks")
     rows = []
     for values, counts in groups.items():
-        row: list[object] = [None if value is None else str(value) for value in values]
+        row: list[object] = [_as_in_a_query(value) for value in values]
         row += [getattr(counts, name) for name in count_names]
         if lacking is not None:
             row.append(some(lacking.get(values[0], []), MOST_LACKING))
         rows.append(row)
     if not output.table(headers, rows):
         output.note("0 samples.")
+
+
+def _as_in_a_query(value: object) -> str | None:
+    """A field's value as text, with yes and no for true and false."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return None if value is None else str(value)

@@ -237,7 +237,7 @@ def edits_of(connection: Connection, change_id: int, among: Select[Any] | None =
 def change(connection: Connection, change_id: int) -> Change:
     """The change with this id. Raises `NotFoundError` if there is none."""
     row = None
-    if change_id < ID_LIMIT:
+    if 0 < change_id < ID_LIMIT:
         row = connection.execute(select(changes).where(changes.c.id == change_id)).first()
     if row is None:
         raise NotFoundError(f"There is no change {change_id}. List them with: inkdb log")

@@ -106,9 +106,9 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
 
 def _first_positions(connection: Connection, source_ids: Select[Any]) -> dict[tuple[int, int], int]:
     """The lowest position of a sample on each page of these sources, by source id and page number."""
-    page_of = samples.c["source_id", "page"]
-    query = select(*page_of, func.min(samples.c.position)).where(samples.c.source_id.in_(source_ids))
-    rows = connection.execute(query.group_by(*page_of))
+    query = select(samples.c.source_id, samples.c.page, func.min(samples.c.position))
+    query = query.where(samples.c.source_id.in_(source_ids)).group_by(samples.c.source_id, samples.c.page)
+    rows = connection.execute(query)
     return {(source_id, page or 0): position for source_id, page, position in rows}
 
 

@@ -196,12 +196,14 @@ def _report_conflicts(summary: MergeSummary) -> None:
 def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summary: MergeSummary) -> None:
     """Remember their erasures here too, and warn of our samples by writers whom they erased.
 
-    A merge deletes nothing, but a withdrawal must not go unnoticed. `shared` are our ids of the samples that they have.
+    A merge deletes nothing, but a withdrawal must not go unnoticed. So the first merge that tells of it also withdraws
+    the writer's consent here, and releases and exports then warn. `shared` are our ids of the samples that they have.
     """
     erasures = Erased.read(theirs)
-    erasures.store(ours)
     if not erasures:
         return
+    news = Erased(erasures.keys - Erased.read(ours).keys)
+    erasures.store(ours)
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
     rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared]
     arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
@@ -209,3 +211,7 @@ def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summ
     writers = {row.writer_id for row in rows if row.id in erased}
     if names := sorted(WRITERS.names_of(ours, writers).values()):
         summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")
+    _, newly_erased = news.among(arrivals)
+    for name in sorted(WRITERS.names_of(ours, writers & newly_erased).values()):
+        WRITERS.set(ours, name, {"consent": "withdrawn"}, create=False)
+        summary.warn(f"the writer {name} has consent=withdrawn here now, so releases and exports will warn of them.")

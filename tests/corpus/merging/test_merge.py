@@ -303,3 +303,14 @@ def test_a_conflict_tag_that_comes_with_a_new_sample_stays_through_later_merges(
     other.merge(here())
     other.merge(here())
     assert [sample.label for sample in other.select("tag=conflict:y")] == ["x"]
+
+
+def test_a_writer_who_was_erased_there_is_not_published_here_unwarned(digits, twin):
+    twin.erase_writer("w1")
+    assert "w1 has consent=withdrawn" in told(digits.merge("twin.inkdb"))
+    assert {writer.name for writer in digits.writers if "consent" in writer.details} == {"w1"}
+    assert "withdrawn by w1" in " ".join(digits.export("csv", "all.csv").warnings)
+    assert "refused or withdrawn" in " ".join(digits.create_release("v1", dry_run=True).warnings)
+    digits.writers.set("w1", {"consent": "yes"})
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "yes"
