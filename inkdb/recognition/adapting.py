@@ -80,9 +80,9 @@ def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> t
     for rows in blocks(np.arange(len(X))):
         corrections = np.exp(-GAMMA / unit * squared_distances(X[rows], X[examples])) @ weights
         same = squared_distances(shapes[rows], shapes[examples]) <= SAME * unit
-        is_example = same.any(axis=1, keepdims=True)  # or a copy of one
+        is_example = np.asarray(same.any(axis=1))  # or a copy of one
         its_example = same.argmax(axis=1)
-        corrections = np.where(is_example, without_itself[its_example], corrections)
+        corrections = np.where(is_example[:, None], without_itself[its_example], corrections)
         squares = np.maximum(_roots(candidates, rows, classes) + corrections, FLOOR / classes) ** 2
         counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
         counts[np.arange(len(rows)), labels[examples][its_example]] -= is_example

@@ -82,10 +82,8 @@ def test_a_suggested_command_names_the_corpus_that_was_given(digits, cli):
     for name, label in (("our lab.inkdb", "x"), ("theirs.inkdb", "y")):
         digits.export("corpus", name)
         cli("--db", name, "relabel", label, "id=1")
-    assert (
-        "inkdb --db 'our lab.inkdb' review 'tag=conflict:*'"
-        in cli("--db", "our lab.inkdb", "merge", "theirs.inkdb").err
-    )
+    merged = cli("--db", "our lab.inkdb", "merge", "theirs.inkdb")
+    assert "inkdb --db 'our lab.inkdb' review 'tag=conflict:*'" in merged.err
     assert "with: inkdb --db theirs.inkdb log" in cli("--db", "theirs.inkdb", "undo", "99").err
     assert "with: inkdb log" in cli("undo", "99").err
     assert "inkdb import unipen 'my ink'" in cli("export", "unipen", "my ink").err
@@ -102,10 +100,8 @@ def test_the_suggested_relabel_works_for_a_label_that_looks_like_an_option(digit
 
 def test_stats_spells_values_as_a_query_does(digits, cli):
     digits.select("id=1").accept()
-    assert [line.split()[:2] for line in cli("stats", "--by", "reviewed").out.splitlines()[1:]] == [
-        ["no", "71"],
-        ["yes", "1"],
-    ]
+    _, *rows = cli("stats", "--by", "reviewed").out.splitlines()
+    assert [row.split()[:2] for row in rows] == [["no", "71"], ["yes", "1"]]
 
 
 @pytest.mark.parametrize("number", [-(2**70), 0, 2**70])

@@ -145,3 +145,9 @@ def test_the_encoder_in_workers_differs_only_by_rounding(digits, monkeypatch):
     for first, second in zip(digits.select("run=a"), digits.select("run=b"), strict=True):
         assert first.prediction.labels[0] == second.prediction.labels[0]
         assert first.prediction.confidences == pytest.approx(second.prediction.confidences, abs=1e-3)
+
+
+def test_predictions_that_are_not_stored_come_with_the_ink_too(trained):
+    predicted = trained.predict("r", "split=s/train")
+    assert all(sample.prediction for sample in predicted)
+    assert [sample for sample, _ in predicted.items()] == list(predicted)

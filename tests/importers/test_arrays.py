@@ -73,6 +73,7 @@ FILES = {
     "one-hot": lambda: (npz(X=SQUARE[:, None] / 255, y=np.eye(10)[Y]), {}),
     "classes": lambda: (npz(x=FLAT, y=[2, 0, 1], classes=["2", "4", "7"]), {}),
     "parts": lambda: (npz(x_train=SQUARE[:2], y_train=Y[:2], x_test=SQUARE[2:], y_test=Y[2:]), {}),
+    "parts, and no name for the pictures": lambda: (FILES["parts"]()[0], {"columns": {"image": ""}}),
     "two files": lambda: (npy("x.npy", SQUARE > 0), {"labels": npz("y.npz", arr_0=Y)}),
     "samples last": lambda: (mat(X=SQUARE.transpose(1, 2, 0)[:, :, None], Y=Y.astype(float)), {}),
     "struct": lambda: (mat(dataset={"train": {"images": FLAT, "labels": Y[:, None]}}), {}),
