@@ -143,7 +143,7 @@ class Catalog:
         edits: dict[tuple[str, int, str], changes.Edit] = {}
         for name, row in zip(names, rows, strict=True):
             try:
-                for edit in self._table.setting(connection, name, row.details, name not in known):
+                for edit in self._table.edits_to_set(connection, name, row.details, create=name not in known):
                     if edit.new is None:
                         continue
                     earlier_edit = edits.setdefault((edit.subject, edit.subject_id, edit.field), edit)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -275,7 +275,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         """Delete the writer `name` with their samples, scans and details, and overwrite the bytes.
 
         It cannot be undone. With `dry_run`, the result only says what would be deleted. Backups are not changed: the
-        result lists those that are known.
+        result lists those that are known. If Ctrl-C stops the overwriting, the result has `scrubbed` false.
         """
         from inkdb.api.backups import backups_beside
         from inkdb.corpus.upkeep.erase import erase, preview_erasure
@@ -284,7 +284,10 @@ class Corpus(Collecting, Importing, Training, Releasing):
             writer = clean(name, "writer")
             erasure = preview_erasure(connection, writer) if dry_run else erase(connection, writer)
         backups = tuple(dict.fromkeys([*erasure.backups, *backups_beside(self.path)]))
-        scrubbed = False if dry_run else self._database.compact()
+        scrubbed = False
+        if not dry_run:
+            with suppress(KeyboardInterrupt):  # the writer is gone by now, and the caller must learn that
+                scrubbed = self._database.compact()
         return replace(erasure, backups=backups, scrubbed=scrubbed)
 
     def check(self, *, progress: Progress = no_progress) -> "Check":

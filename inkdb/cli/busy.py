@@ -77,7 +77,7 @@ class BusyLine:
                 is_silent = not self._other_users and now - self._last_output >= SILENCE
                 if is_silent and not self._ended.is_set():
                     minutes, seconds = divmod(int(now - started), 60)
-                    _write(f"\rWorking, {minutes}:{seconds:02}. Ctrl-C stops. ")
+                    _write_over(f"Working, {minutes}:{seconds:02}. Ctrl-C stops. ")
                     self._is_drawn = True
 
     def _end(self) -> None:
@@ -87,13 +87,15 @@ class BusyLine:
 
     def _erase(self) -> None:
         if self._is_drawn:
-            _write(f"\r{' ' * WIDTH}\r")
+            _write_over(" " * WIDTH, end="\r")
             self._is_drawn = False
 
 
-def _write(text: str) -> None:
+def _write_over(text: str, end: str = "") -> None:
+    """Write from the start of the terminal's current line. What would wrap to the next is cut off."""
     with suppress(OSError):  # the terminal may have been closed
-        sys.stderr.write(text)
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns or WIDTH + 1
+        sys.stderr.write(f"\r{text[: columns - 1]}{end}")
         sys.stderr.flush()
 
 

@@ -86,6 +86,7 @@ STEPS = {
     },
 }
 COMMANDS = {name: command for step in STEPS.values() for name, command in step.items()}
+WITHOUT_CORPUS = {"demo", "models", "read"}  # these take no --db
 
 
 class BySteps(TyperGroup):

@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from inkdb.cli import exit_status, output
-from inkdb.cli.commands import COMMANDS, BySteps, NotingRepeats, WholeSentences
-from inkdb.cli.options import Settings, naming_corpus
+from inkdb.cli.commands import COMMANDS, WITHOUT_CORPUS, BySteps, NotingRepeats, WholeSentences
+from inkdb.cli.options import Settings
 from inkdb.errors import InkdbError, UsageError
 from inkdb.files.urls import set_password_aside
 from inkdb.records import RARELY
@@ -48,6 +48,7 @@ def build(settings: Settings, only: str | None = None) -> typer.Typer:
         settings.db = db
         settings.debug = debug
         context.obj = settings
+        output.name_corpus(db, COMMANDS.keys() - WITHOUT_CORPUS)
 
     for name, command in COMMANDS.items():
         if only in (None, name):
@@ -79,10 +80,14 @@ def _command_in(arguments: Sequence[str]) -> str | None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     settings = Settings()
+    output.name_corpus(None)
     arguments = list(map(set_password_aside, arguments))
     try:
         app = build(settings, _command_in(arguments))
         app(list(arguments), prog_name="inkdb")
+    except KeyboardInterrupt:  # while the command's modules load
+        output.note("Interrupted.")
+        return exit_status.INTERRUPTED
     except SystemExit as stop:
         if stop.code == exit_status.INTERRUPTED:
             output.note("Interrupted.")
@@ -93,7 +98,7 @@ def run(arguments: Sequence[str]) -> int:
         if settings.debug:
             raise
         if isinstance(error, InkdbError):
-            output.fail(naming_corpus(str(error), settings.db))
+            output.fail(str(error))
         elif isinstance(error, MemoryError):
             output.fail("Out of memory. Select fewer samples, or close other programs.")
         else:

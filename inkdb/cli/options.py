@@ -1,6 +1,5 @@
 """The arguments and options that several commands share, and the corpus that they work on."""
 
-import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -9,13 +8,8 @@ import typer
 import inkdb
 from inkdb.cli import output
 from inkdb.cli.busy import busy_line
-from inkdb.cli.commands import COMMANDS
 from inkdb.errors import CorpusError, UsageError
 from inkdb.text.shell import command_line
-
-_ON_A_CORPUS = "|".join(name for name in COMMANDS if name not in ("demo", "models", "read"))
-# The word "inkdb" where it begins a command: in backticks, or after a colon.
-_SUGGESTED = re.compile(rf"(?:(?<=`)|(?<=: ))inkdb(?= (?:{_ON_A_CORPUS})\b)")
 
 NOTICEABLE_WAIT = 2  # seconds, after which a command says what it waits for
 
@@ -171,16 +165,6 @@ def relabel_command(context: typer.Context, label: str, *query: str) -> str:
     """The command line that gives the query's samples a label, even one that looks like an option."""
     end_of_options = ["--"] if label.startswith("-") else []
     return command(context, "relabel", *end_of_options, label, *query)
-
-
-def naming_corpus(message: str, db: str | None) -> str:
-    """A message from the library, with `--db` put into the commands that it suggests, if the user gave one.
-
-    Without it, they would act on another corpus.
-    """
-    if not db:
-        return message
-    return _SUGGESTED.sub(lambda _: command_line(["inkdb", "--db", db]), message)
 
 
 def suggest(context: typer.Context, *words: str) -> None:

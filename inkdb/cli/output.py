@@ -1,6 +1,7 @@
 """Results go to standard output and the rest to standard error. Whatever comes from a corpus stays plain text."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,11 +17,14 @@ from inkdb.cli import exit_status
 from inkdb.cli.busy import busy_line
 from inkdb.records import Progress, no_progress
 from inkdb.text.names import counted, printable
+from inkdb.text.shell import command_line
 
 if TYPE_CHECKING:
     from inkdb.tables.printed_tables import Table
 
 MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, so that it can stream
+_COMMAND = re.compile(r"(?:(?<=`)|(?<=: ))inkdb ([a-z]+)")  # its start, in backticks or after a colon
+_starts_by_name: dict[str, str] = {}  # how to spell the start of a suggested command, by the command's name
 
 
 def say(text: str = "") -> None:
@@ -28,8 +32,19 @@ def say(text: str = "") -> None:
     busy_line.print_result(printable(text))
 
 
+def name_corpus(db: str | None, commands: Iterable[str] = ()) -> None:
+    """From now on, put `--db` with this value into these `commands` where a message suggests one. None stops that.
+
+    The library does not know how the user named the corpus, and without it a pasted command would act on another.
+    """
+    _starts_by_name.clear()
+    if db:
+        _starts_by_name.update({name: command_line(["inkdb", "--db", db, name]) for name in commands})
+
+
 def note(text: str) -> None:
-    """Print a line to standard error, after the results so far."""
+    """Print a message to standard error."""
+    text = _COMMAND.sub(lambda start: _starts_by_name.get(start[1], start[0]), text)
     with busy_line.hidden():
         sys.stdout.flush()
         print(printable(text), file=sys.stderr)
@@ -132,8 +147,14 @@ def can_ask() -> bool:
 
 def ask(question: str) -> None:
     """Ask a question, and end the command unless the answer is yes."""
-    with busy_line.hidden():
-        agreed = typer.confirm(printable(question), err=True)
+    try:
+        with busy_line.hidden():
+            agreed = typer.confirm(printable(question), err=True)
+    except typer.Abort as abort:
+        if isinstance(abort.__context__, KeyboardInterrupt):
+            note("")  # ends the question's line
+            raise KeyboardInterrupt from None
+        raise
     if not agreed:
         note("Nothing was changed.")
         raise typer.Exit(exit_status.FAILED)

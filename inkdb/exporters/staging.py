@@ -90,7 +90,7 @@ def _replace_files(stage: Path, folder: Path, force: bool, protected: Path | Non
     new = os.listdir(stage / "new")
     old = [name for name in new if os.path.lexists(folder / name)]
     for name in old:
-        _refuse(folder / name, False, force, protected)
+        _refuse(folder / name, is_folder=False, force=force, protected=protected)
     arrivals = [Move(stage / "new" / name, folder / name) for name in new]
     _carry_out([*_discarding(stage, folder, old), *arrivals])
 

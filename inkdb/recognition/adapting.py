@@ -48,8 +48,9 @@ def _roots(candidates: Candidates, rows: Integers, classes: int) -> Floats:
 def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
     """The confidences `after` adapting, except that a class with no example keeps its share from `before`.
 
-    One C that was read as c says nothing of how the writer makes a c. A sample whose best class has `A_HABIT` examples
-    is left as adapted. `counts` has the examples that each sample learnt from, by class.
+    The classes with examples share the rest, in their adapted proportions. Otherwise one example of C would pull the
+    writer's c towards C, although no c has been seen. A sample whose best class has `A_HABIT` examples is left as
+    adapted. Each array has a row for each sample and a column for each class, and `counts` has the examples.
     """
     before = before / before.sum(axis=1, keepdims=True)
     seen = counts > 0
@@ -57,7 +58,8 @@ def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
     seen_after = (after * seen).sum(axis=1, keepdims=True)
     scale = seen_before / np.maximum(seen_after, TINY)
     is_habit = np.take_along_axis(counts, after.argmax(axis=1, keepdims=True), axis=1) >= A_HABIT
-    return np.where(is_habit, after, np.where(seen, after * scale, before))
+    spared = np.where(seen, after * scale, before)
+    return np.where(is_habit, after, spared)
 
 
 def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:

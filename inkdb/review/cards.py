@@ -185,11 +185,13 @@ class Cards:
         return data[: len(others)], data[len(others) :]
 
     def page(self, card: Card) -> Pixels:
-        """The whole scan that a glyph was cut from."""
+        """The whole scan that a glyph was cut from, as dark ink on light paper."""
         assert card.sample.place
         with self._database.read() as connection:
             source_id = context.source_of(connection, card.sample.id)
-        return decoded_page(self._database, source_id, card.sample.place.page, "zoom" in card.sample.attributes)
+        # The page of a PDF must be drawn as finely as it was for cutting, or the glyph's box would not fit it.
+        is_zoomed = "zoom" in card.sample.attributes
+        return decoded_page(self._database, source_id, card.sample.place.page, is_zoomed)
 
 
 def _without_hints(sample: Sample) -> Sample:

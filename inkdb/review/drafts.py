@@ -46,7 +46,7 @@ class DraftPage:
 
     def pixels(self) -> Pixels:
         """The scan, dark on light, in the pixels that the samples' boxes are in."""
-        grey: Pixels = importer_named(CUTTER, {}).page_of(self.file.data, self.number, True)
+        grey: Pixels = importer_named(CUTTER, {}).page_of(self.file.data, self.number, zoom=True)
         return grey
 
 

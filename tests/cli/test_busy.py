@@ -1,3 +1,4 @@
+import io
 import os
 import pty
 import signal
@@ -99,3 +100,35 @@ def test_ctrl_c_stops_a_statement_that_would_never_end_and_takes_its_change_back
         signal.signal(signal.SIGINT, before)
     assert len(digits.select()) == 72
     assert digits.check().ok
+
+
+def interrupt(*_, **__):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.file_only
+def test_ctrl_c_after_a_writer_is_gone_says_so_and_what_is_left_to_do(digits, cli, monkeypatch):
+    monkeypatch.setattr("inkdb.corpus.db.sqlite.SqliteFile.compact", interrupt)
+    done = cli("writers", "erase", "w1", "--yes")
+    assert done.status == 3
+    assert "Erased w1" in done.out
+    assert "check --compact" in done.err
+
+
+@pytest.mark.parametrize("during", ["inkdb.cli.main.build", "sys.stdin.readline"])
+def test_ctrl_c_at_the_start_or_at_a_question_ends_with_its_own_status(digits, cli, monkeypatch, during):
+    monkeypatch.setattr(output, "can_ask", lambda: True)
+    monkeypatch.setattr(sys, "stdin", io.StringIO())
+    monkeypatch.setattr(during, interrupt)
+    assert cli("reject", "writer=w1").status == 130
+    assert len(digits.select()) == 72
+
+
+def test_the_line_never_wraps_on_a_narrow_terminal(screen, monkeypatch):
+    monkeypatch.setattr(os, "get_terminal_size", lambda *_: os.terminal_size((12, 24)))
+    with screen() as until:
+        with busy_line.shown():
+            seen = until("Working")
+        output.note("end")
+        seen += until("end")
+    assert max(map(len, seen.split("\r"))) == 11

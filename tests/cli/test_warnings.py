@@ -86,7 +86,9 @@ def test_a_suggested_command_names_the_corpus_that_was_given(digits, cli):
     assert "inkdb --db 'our lab.inkdb' review 'tag=conflict:*'" in merged.err
     assert "with: inkdb --db theirs.inkdb log" in cli("--db", "theirs.inkdb", "undo", "99").err
     assert "with: inkdb log" in cli("undo", "99").err
-    assert "inkdb import unipen 'my ink'" in cli("export", "unipen", "my ink").err
+    assert "inkdb --db NEW.inkdb import unipen 'my ink'" in cli("export", "unipen", "my ink").err
+    assert "inkdb --db theirs.inkdb retract N" in cli("--db", "theirs.inkdb", "imports").err
+    assert "inkdb --db 'our lab.inkdb' review" in cli("--db", "our lab.inkdb", "release", "create", "v1").err
 
 
 def test_the_suggested_relabel_works_for_a_label_that_looks_like_an_option(digits, cli):

@@ -291,7 +291,10 @@ def _misfit_reason(tables: Sequence[CellTable], layout: Layout) -> str:
     if shapes == [layout.shape[::-1]]:
         remedy = "it may be sideways (see --rotate)"
     elif sum(rows * columns for rows, columns in shapes) > layout.written:
-        remedy = "--region leaves out a heading or a footer, and -- in the layout or --blank leaves out prompts"
+        remedy = (
+            "check the layout. --region leaves out a heading or a footer, "
+            "and -- in the layout or --blank leaves out prompts"
+        )
     else:
         remedy = (
             "check the layout, and that the whole page was scanned. If lines were missed, show the grid with --corners"

@@ -93,6 +93,10 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
     coarse = max(shape) / COARSE_GRAINS
 
     def sharpness(shifts: Floats, grain: float) -> float:
+        """How sharply the points pile up in rows `grain` pixels high, once the field of these `shifts` levels them.
+
+        It is the formula of `LevelField.level`, with the terms that do not depend on the shifts worked out above.
+        """
         shifts = shifts.astype(np.float32)
         heights = dy - shifts[_SLOPE] * u - shifts[_FIRST_BEND:] @ bends
         spread = 1 + shifts[_FAN] / np.float32(reach[1]) * u

@@ -156,19 +156,33 @@ class _Line:
             above = [run for run in above if run != top]
             below = [run for run in below if run != bottom]
         # The contacts that are left are strokes that end in the line. On a pale line they are already kept.
-        for from_side, runs, row in ((kept, above, 0), (kept[::-1], below, len(kept) - 1)):
-            for start, end in runs:
-                step = (start + end) // 2
-                if not self._is_dark(step):
-                    continue
-                if end - start > ALONG * self._pen.width:
-                    kept[:, start:end] |= self._a_pen_deep(start, end)
-                else:
-                    from_side[: round(self._pen.width) + 1, start:end] = True
-                shows = any(first <= end and start <= last for first, last in along)
-                if self._is_as_wide_as(HIDING, step) and not shows:
-                    self._note_hidden(step, row, 0)
+        for contact in above:
+            self._keep_ending(kept, contact, along, from_above=True)
+        for contact in below:
+            self._keep_ending(kept, contact, along, from_above=False)
         return self._places[kept]
+
+    def _keep_ending(
+        self, kept: Mask, contact: tuple[int, int], along: Sequence[tuple[int, int]], *, from_above: bool
+    ) -> None:
+        """Mark in `kept` the end of a stroke that stops in a dark line, and note if the line may hide more of it.
+
+        `contact` is the first and last step at which it meets the line, and `along` the stretches where a stroke was
+        seen to lie on the line.
+        """
+        start, end = contact
+        middle = (start + end) // 2
+        if not self._is_dark(middle):
+            return
+        if end - start > ALONG * self._pen.width:
+            kept[:, start:end] |= self._a_pen_deep(start, end)
+        else:
+            depth = round(self._pen.width) + 1
+            rows = slice(None, depth) if from_above else slice(-depth, None)
+            kept[rows, start:end] = True
+        is_seen_on_line = any(first <= end and start <= last for first, last in along)
+        if self._is_as_wide_as(HIDING, middle) and not is_seen_on_line:
+            self._note_hidden(middle, 0 if from_above else len(kept) - 1, 0)
 
     def _a_pen_deep(self, start: int, end: int) -> Mask:
         """Return which pixels, between two steps of the strip, are within a pen's width of a stroke's outer edge.

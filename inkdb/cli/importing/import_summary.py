@@ -6,7 +6,7 @@ import typer
 
 import inkdb
 from inkdb.cli import exit_status, output
-from inkdb.cli.options import command, naming_corpus, suggest
+from inkdb.cli.options import command, suggest
 from inkdb.records import MissingPage, Problem
 from inkdb.text.names import counted, some
 
@@ -23,7 +23,7 @@ def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool)
     """Print the summary, and exit with the status that it calls for."""
     if json:
         output.say_json(summary)
-    print_troubles(context, summary.warnings, summary.problems)
+    print_troubles(summary.warnings, summary.problems)
     if json:
         for note in summary.notes:
             output.note(note)
@@ -36,11 +36,11 @@ def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool)
         raise typer.Exit(exit_status.DONE_IN_PART)
 
 
-def print_troubles(context: typer.Context, warnings: list[Problem], problems: list[Problem]) -> None:
+def print_troubles(warnings: list[Problem], problems: list[Problem]) -> None:
     """Print the first few warnings and problems, and how many more there are."""
     for heading, troubles in (("Warning", warnings), ("Problem", problems)):
         for trouble in troubles[:MOST_SHOWN]:
-            output.note(naming_corpus(f"{heading}: {trouble}", context.obj.db))
+            output.note(f"{heading}: {trouble}")
         if len(troubles) > MOST_SHOWN:
             output.note(f"… and {len(troubles) - MOST_SHOWN:,} more. --json lists them all.")
 

@@ -25,7 +25,7 @@ def merge(
         summary = corpus.merge(other, writer_prefix=writer_prefix, dry_run=dry_run, progress=progress)
     if json:
         output.say_json(summary)
-    print_troubles(context, summary.warnings, summary.problems)
+    print_troubles(summary.warnings, summary.problems)
     if not json:
         for line in _lines(summary):
             output.say(line)

@@ -110,6 +110,6 @@ def _print_summary(exported: "inkdb.Export", format: str) -> None:
     by_part = f": {parts}" if parts else ""
     output.say(f"Wrote {counted(exported.samples, 'sample')} to {exported.path}{by_part}.")
     if format == "corpus":
-        output.note(f"To read it again: inkdb merge {quoted(str(exported.path))}")
+        output.note(f"To read it again: inkdb --db NEW.inkdb merge {quoted(str(exported.path))}")
     elif format in ("unipen", "inkml", "points"):
-        output.note(f"To read it again: inkdb import {format} {quoted(str(exported.path))}")
+        output.note(f"To read it again: inkdb --db NEW.inkdb import {format} {quoted(str(exported.path))}")

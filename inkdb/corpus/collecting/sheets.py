@@ -34,14 +34,18 @@ def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[st
 
 
 def enrol(connection: Connection, writers: Iterable[str], labels: Iterable[str], told: str) -> None:
-    """Declare the writers and classes that the corpus lacks, so that `coverage` shows them before any has samples."""
+    """Declare the writers and classes that the corpus lacks, so that `coverage` shows them before any has samples.
+
+    `told` is the summary of the change in the history.
+    """
     new_edits = []
     for catalog, names in ((WRITERS, writers), (CLASSES, labels)):
         known = set(catalog.names(connection))
         for name in dict.fromkeys(names):
             if name not in known:
-                new_edits += catalog.setting(connection, name, {}, True)
+                new_edits += catalog.edits_to_set(connection, name, details={}, create=True)
     if new_edits:
+        # Two names that were merged lead to one row, and so to the same edit.
         distinct = {(edit.subject, edit.subject_id, edit.field): edit for edit in new_edits}
         changes.record(connection, told, list(distinct.values()), kind="catalog")
 

@@ -207,13 +207,15 @@ class CatalogTable:
         None or an empty value removes a detail. With `create`, the row is added if it is new, and is declared.
         """
         wanted = dict(self._checked_detail(key, value) for key, value in details.items())
-        edits = self.setting(connection, name, wanted, create)
+        edits = self.edits_to_set(connection, name, wanted, create=create)
         if not edits:
             return None
         assignments = " ".join(f"{key}={value or ''}" for key, value in wanted.items())
         return _record(connection, f"set {self.noun} {name} {assignments}".strip(), edits)
 
-    def setting(self, connection: Connection, name: str, details: Mapping[str, str | None], create: bool) -> list[Edit]:
+    def edits_to_set(
+        self, connection: Connection, name: str, details: Mapping[str, str | None], *, create: bool
+    ) -> list[Edit]:
         """The edits that `set` would record. They are not applied, but `create` adds a new row at once."""
         name = clean(name, self.noun)
         row = None

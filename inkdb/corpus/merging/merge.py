@@ -1,6 +1,6 @@
 """A merge, from start to end, in one transaction."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from contextlib import suppress
 
 from sqlalchemy import Connection, Table, func, select
@@ -8,11 +8,12 @@ from sqlalchemy import Connection, Table, func, select
 from inkdb.corpus.collecting.sheets import returned_twice
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.db.schema import HELD, samples, sources
+from inkdb.corpus.db.schema import HELD, samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.changes import CONFLICT
 from inkdb.corpus.history.imports import MERGE
+from inkdb.corpus.merging.erasures import merge_erasures
 from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
 from inkdb.corpus.merging.naming import MergedNames
@@ -25,7 +26,7 @@ from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.runs.read import runs_with_erased_writers
 from inkdb.corpus.splits.read import describe_split
 from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
-from inkdb.corpus.upkeep.erased import Arrival, Erased
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.corpus.upkeep.mentions import remaining_mentions, scrub_names
 from inkdb.errors import UsageError
 from inkdb.records import Progress
@@ -132,7 +133,7 @@ def _join(
         scrub_names(ours, names.withdrawn, paths=[], reach=new_rows.reach_of_erasures())
         if mentions := remaining_mentions(ours, names.withdrawn):
             summary.warn(f"their name may remain in what a person typed: {'; '.join(mentions)}.")
-    _merge_erasures(theirs, ours, set(sample_ids.values()), summary)
+    merge_erasures(theirs, ours, set(sample_ids.values()), prefix, summary)
 
     names.warn_of_merges()
     _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
@@ -191,27 +192,3 @@ def _report_conflicts(summary: MergeSummary) -> None:
         "Ours is kept, and theirs is in a tag. "
         f"Decide with: {command_line(['inkdb', 'review', f'tag={CONFLICT}*'])}"
     )
-
-
-def _merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], summary: MergeSummary) -> None:
-    """Remember their erasures here too, and warn of our samples by writers whom they erased.
-
-    A merge deletes nothing, but a withdrawal must not go unnoticed. So the first merge that tells of it also withdraws
-    the writer's consent here, and releases and exports then warn. `shared` are our ids of the samples that they have.
-    """
-    erasures = Erased.read(theirs)
-    if not erasures:
-        return
-    news = Erased(erasures.keys - Erased.read(ours).keys)
-    erasures.store(ours)
-    query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
-    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared]
-    arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
-    erased, _ = erasures.among(arrivals)
-    writers = {row.writer_id for row in rows if row.id in erased}
-    if names := sorted(WRITERS.names_of(ours, writers).values()):
-        summary.warn(f"samples by {some(names)} were erased there, and are still here. See: inkdb writers erase --help")
-    _, newly_erased = news.among(arrivals)
-    for name in sorted(WRITERS.names_of(ours, writers & newly_erased).values()):
-        WRITERS.set(ours, name, {"consent": "withdrawn"}, create=False)
-        summary.warn(f"the writer {name} has consent=withdrawn here now, so releases and exports will warn of them.")

@@ -52,6 +52,11 @@ class MergedNames:
         record: MergeRecord,
         summary: MergeSummary,
     ) -> None:
+        """Match every name, and add the rows that we lack.
+
+        `shared` says which of their samples we have, and `prefix` goes before their writers' names. What is added is
+        noted in `record`, so that the merge can be retracted. Warnings and problems go into `summary`.
+        """
         self._theirs = theirs
         self._ours = ours
         self._shared = shared

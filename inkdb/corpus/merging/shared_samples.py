@@ -88,17 +88,19 @@ def pair_samples(theirs: Connection, ours: Connection, prefix: str) -> SharedSam
 
 
 def _find_erased(theirs: Connection, erasures: Erased, prefix: str, shared: SharedSamples) -> None:
-    """Fill in `shared.erased` and `shared.erased_names`. Names are tried with and without prefixes."""
+    """Find which of their new samples were erased here, and fill in `shared.erased` and `shared.erased_names`.
+
+    A writer's name is tried as it is, without any prefix that their merges gave it, and with this merge's `prefix`.
+    """
     rows = {row.id: row for row in theirs.execute(_DESCRIBED) if row.id in shared.new}
     their_prefixes = writer_prefixes(theirs)
     arrivals = {}
     for row in rows.values():
-        names = {row.imported_writer, row.first_writer}
-        for name in names - {None, ""}:
-            for their_prefix in their_prefixes:
-                names.add(name.removeprefix(their_prefix))
-        names |= {prefix + name for name in names if name}
-        arrivals[row.id] = Arrival(row.digest, row.sha256, row.writer_id, names)
+        as_stored = {row.imported_writer, row.first_writer}
+        plain = {name.removeprefix(start) for name in as_stored if name for start in their_prefixes}
+        with_our_prefix = {prefix + name for name in as_stored | plain if name}
+        names = as_stored | plain | with_our_prefix
+        arrivals[row.id] = Arrival(digest=row.digest, sha256=row.sha256, writer=row.writer_id, names=names)
     erased_ids, erased_writers = erasures.among(arrivals)
     for sample_id in sorted(erased_ids):
         row = rows[sample_id]

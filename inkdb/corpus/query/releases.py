@@ -35,7 +35,11 @@ def release_in_view(connection: Connection) -> Row[Any] | None:
 
 
 def first_ids(connection: Connection) -> dict[int, int]:
-    """By today's id, the id that a sample of the release in view had then, if a merge has given it another."""
+    """Map the id that a sample has here to the id that it had when the release in view was made.
+
+    The two differ only in a release that came by a merge, which stores the earlier id as `number`. Samples whose id is
+    unchanged are left out.
+    """
     if (view := view_of(connection)) is None:
         return {}
     query = select(*release_members.c["sample_id", "number"]).filter_by(release_id=view.release_id)

@@ -119,7 +119,7 @@ class Erased:
         return not self.keys.isdisjoint([*_keys(digest, writer, sha256), _page_key(sha256)])
 
     def among(self, arrivals: Mapping[Item, Arrival]) -> tuple[set[Item], set[Hashable]]:
-        """Those of the samples that were erased, and those of their writers who were.
+        """The keys of the `arrivals` that were erased, and those of their writers who were.
 
         Data sets have copies across writers. So a writer whose name and file tell nothing is only taken for an erased
         one if most of what they bring is that one's.
@@ -145,7 +145,7 @@ class Erased:
         """How many writers of this name have been erased."""
         return next(earlier for earlier in count() if _name_key(name, earlier) not in self.keys)
 
-    def _had(self, name: str) -> bool:
+    def has_name(self, name: str) -> bool:
         """Whether a writer of this name, in any case and spacing, was erased."""
         return _name_key(name) in self.keys or _spelling_key(name) in self.keys
 
@@ -157,7 +157,7 @@ class Erased:
         candidates: set[str] = set()
         for name in new_writers:
             candidates |= {name, name.removeprefix(prefix)}
-        names = sorted(filter(self._had, candidates))
+        names = sorted(filter(self.has_name, candidates))
         if not names:
             return []
         return [

@@ -311,6 +311,18 @@ def test_a_writer_who_was_erased_there_is_not_published_here_unwarned(digits, tw
     assert {writer.name for writer in digits.writers if "consent" in writer.details} == {"w1"}
     assert "withdrawn by w1" in " ".join(digits.export("csv", "all.csv").warnings)
     assert "refused or withdrawn" in " ".join(digits.create_release("v1", dry_run=True).warnings)
+    digits.undo()
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "withdrawn"
     digits.writers.set("w1", {"consent": "yes"})
     digits.merge("twin.inkdb")
     assert digits.writers["w1"].details["consent"] == "yes"
+
+
+@pytest.mark.parametrize("prefix", ["", "their-"])
+def test_a_namesake_of_a_writer_who_was_erased_there_is_named_and_left_alone(digits, other, prefix):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    other.erase_writer("w1")
+    said = told(digits.merge("other.inkdb", writer_prefix=prefix))
+    assert ("a writer called w1 was erased there" in said) == (not prefix)
+    assert "consent" not in digits.writers["w1"].details
