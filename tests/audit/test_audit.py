@@ -102,6 +102,12 @@ def test_copies_are_grouped_and_a_rescaled_one_is_near(lab, cli):
         assert [facts for ids, facts in found.items() if pair <= set(ids)] == [near]
 
 
+def test_copies_with_different_labels_rank_above_those_that_agree(lab):
+    add(lab, "twin", "01", labels="07", seed=0)
+    exact = [finding for finding in lab.audit(checks="duplicate").findings if finding.facts["exact"]]
+    assert [(finding.ids, finding.score) for finding in exact] == [((2, 242), 0.95), ((1, 241), 0.7)]
+
+
 def test_leaks_name_writers_and_copies_on_both_sides(lab):
     add(lab, "twin", "01", seed=0)
     split = lab.create_split("s", test_where="writer=twin or id=31")
@@ -133,6 +139,13 @@ def test_copies_stay_together_on_request(lab, options):
     assert "by" in options or split.shared_writers == ()
     if {"test", "folds"} & set(options):
         assert sum(part.samples for part in split.parts.values()) == 280
+
+
+def test_copies_that_cannot_move_are_left_out_and_counted(digits):
+    add(digits, "twin", "01", seed=1)
+    split = digits.create_split("s", test_where="writer=twin", keep_copies_together=True)
+    assert [sample.id for sample in digits.select("split=s/train writer=w1")] == list(range(3, 13))
+    assert "Left out 2 samples with a copy on another side, since they could not move." in split.warnings
 
 
 def test_a_scribble_a_fragment_and_a_dot_are_outliers(lab):
@@ -221,6 +234,7 @@ def test_a_file_with_one_wrong_label_throughout_is_named_and_a_person_decides(la
     add(lab, "x", "3" * 12, labels="8" * 12, seed=50)
     finding = cli("audit", "--json").lines[0]
     assert (finding["mend"].split()[1], finding["class"], finding["suggested"]) == ("review", "8", "3")
+    assert finding["message"].startswith("the writer x in the session main ")
     mend(cli, {"mend": re.search("If it is all 3, and no unusual form of 8: (.*)", cli("audit").out)[1]})
     assert {s.label for s in lab.select("writer=x")} == {"3"}
 

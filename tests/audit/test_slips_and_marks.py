@@ -31,6 +31,7 @@ def test_a_slip_that_four_of_twenty_writers_make_is_raised_for_each(corpus):
     assert sorted((f.facts["writer"], f.suggested, f.facts["repeated"]) for f in found) == [
         (f"w{w}", "5", True) for w in range(4)
     ]
+    assert {f.message for f in found} == {"labelled 6, but looks like 5, which was written just before it"}
 
 
 @pytest.mark.parametrize("by_writer", [False, True], ids=["writers mixed", "writers in runs"])
@@ -71,6 +72,23 @@ def test_a_letter_beside_a_blot_and_a_scribbled_one_are_outliers(corpus):
     assert found.keys() == {("w0", "3"), ("w1", "8")}
     assert found["w0", "3"] == "stray-mark"
     assert found["w1", "8"] in ("struck-out", "scribble")
+
+
+@pytest.mark.parametrize("is_pen_lifted", [True, False], ids=["two strokes", "one stroke"])
+def test_a_trace_is_struck_out_only_if_the_pen_was_lifted(corpus, is_pen_lifted):
+    rows = [
+        {"writer": f"w{w}", "label": label, "strokes": trace(Hand(np.random.default_rng(w)), label)}
+        for w in range(12)
+        for label in "0236"
+    ]
+    ring = np.concatenate(rows[0]["strokes"])
+    middle = ring.mean(axis=0)
+    reach = 0.7 * np.ptp(ring, axis=0).max()
+    line = np.linspace(middle - reach, middle + reach, 20).tolist()
+    rows[0]["strokes"] = [ring.tolist(), line] if is_pen_lifted else [ring.tolist() + line]
+    corpus.import_points(write("all.jsonl", "\n".join(map(json.dumps, rows))), y_axis="down")
+    struck = [f.ids for f in corpus.audit(checks="outlier").findings if f.facts["kind"] == "struck-out"]
+    assert struck == ([(1,)] if is_pen_lifted else [])
 
 
 @pytest.mark.parametrize("writers", [10, 20])

@@ -79,6 +79,8 @@ def test_the_card_takes_a_description_the_method_and_a_baseline(digits, cli):
     assert "Four digits." in card
     assert "## How it was collected\n\nOn tablets.\nIn &#60;one&#62; day." in card
     assert "reads 100.00% of the split's 12 test samples" in card
+    assert "The 95% interval over samples is 75.75% to 100.00%, and macro F1 is 100.00%." in card
+    assert "The figure is for the whole split, also where this export has only a part of it." in card
 
 
 @pytest.mark.parametrize(("name", "text"), [("list.txt", 'அ ஆ "\n-- இ அ\n'), ("list.csv", 'அ,ஆ\n"""",இ\n')])

@@ -59,6 +59,32 @@ def test_every_file_has_its_checksum(full, form):
     assert {"README.md", "croissant.json"} < files.keys()
 
 
+def croissant_fields(folder, records):
+    described = json.loads(Path(folder, "croissant.json").read_text("utf-8"))
+    (record_set,) = (node for node in described["recordSet"] if node["name"] == records)
+    return [field["name"] for field in record_set["field"]]
+
+
+def test_croissant_describes_the_writers_details_in_parquet(digits):
+    digits.export("parquet", "out")
+    details = {name for name in croissant_fields("out", "samples") if name.startswith("writer_")}
+    assert details == {"writer_age", "writer_hand"}
+
+
+@pytest.mark.parametrize(("writer", "fields"), [("ann", ["id", "writer"]), ("007", ["id"])])
+def test_croissant_gives_the_writer_of_a_picture_unless_it_would_be_read_as_a_number(corpus, writer, fields):
+    corpus.import_unipen(digits_file("a.dat", writer, "01"))
+    corpus.export("images", "out")
+    assert croissant_fields("out", "origins") == fields
+
+
+@pytest.mark.parametrize("anonymize", [True, False])
+def test_the_card_says_whether_names_were_replaced(digits, anonymize):
+    digits.export("unipen", "out", anonymize=anonymize)
+    _, prose = card("out")
+    assert ("Writers, sessions and sources have numbers in place of their names." in prose) == anonymize
+
+
 def test_a_licence_that_is_a_web_address_is_the_cards_link(digits):
     digits.create_release("v1.0", licence="https://example.org/terms")
     digits.export("images", "out", release="v1.0")
@@ -88,6 +114,7 @@ def test_the_card_of_a_release(digits, monkeypatch):
         f"Version v1.0, released on {made.at:%Y-%m-%d}",
         f"`{made.digest}`",
         r"author = {{A \& B}}",
+        f"note = {{Data set, version v1.0, digest {made.digest}}}",
         "| hand | left | 2 |",
         "| age | 20 to 29 | 6 |",
         "71 as imported, 1 given by a person",

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from boxed import picture
 from builders import digits_file, dump, traces, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -217,6 +218,43 @@ def test_folds_are_parts_or_one_of_them_is_chosen(digits):
     digits.create_split("k", folds=3)
     assert digits.export("idx", "all", split="k").parts == {"fold0": 24, "fold1": 24, "fold2": 24}
     assert digits.export("idx", "one", split="k/1").parts == {"train": 48, "test": 24}
+
+
+@pytest.mark.parametrize(("tested", "is_warned"), [("writer=w6", False), ("writer=w6 label=1,2", True)])
+def test_images_warn_when_a_part_lacks_a_class_folder(digits, cli, tested, is_warned):
+    digits.create_split("s", test_where=tested)
+    outcome = cli("export", "images", "out", "--split", "s")
+    assert outcome.status == 0
+    assert ("Not every part has every class" in outcome.err) == is_warned
+
+
+def test_images_of_one_class_share_a_folder_across_batches(digits, monkeypatch):
+    monkeypatch.setattr("inkdb.exporters.formats.images.at_once", lambda _size: 5)
+    digits.export("images", "out", "writer=w1")
+    written = {(int(path.stem), path.parent.name) for path in Path("out").glob("**/[0-9]*.png")}
+    assert written == {(sample.id, sample.label) for sample in digits.select("writer=w1")}
+
+
+def unipen_lines(folder, keyword):
+    (path,) = Path(folder).rglob("*.dat")
+    return [line for line in path.read_text().splitlines() if line.startswith(keyword)]
+
+
+def test_unipen_gives_the_credit_as_its_data_source(digits):
+    digits.export("unipen", "out", "writer=w1", credit="Inklab")
+    assert unipen_lines("out", ".DATA_SOURCE") == [".DATA_SOURCE Inklab"]
+
+
+def test_unipen_gives_each_samples_id_and_source(digits):
+    digits.export("unipen", "out", "writer=w2")
+    expected = [f".COMMENT id={sample.id} source={sample.source}" for sample in digits.select("writer=w2")]
+    assert unipen_lines("out", ".COMMENT id=") == expected
+
+
+def test_samples_that_a_format_cannot_hold_are_counted_in_a_warning(digits, cli):
+    digits.import_images(picture("a.png"))
+    outcome = cli("export", "unipen", "out")
+    assert "Left out 1 sample: this format holds only those with kind=ink." in outcome.err
 
 
 def test_the_card_has_counts_protocol_credits_and_licence(full, cli):

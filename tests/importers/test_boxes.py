@@ -117,6 +117,29 @@ def test_a_part_may_draw_on_the_folder_of_another_if_that_is_named(corpus):
     assert stored(corpus) == BOXES
 
 
+def test_a_picture_in_its_stated_folder_wins_over_one_beside_the_file(corpus):
+    picture("set/a.png")
+    picture("set/w2/a.png", seed=1)
+    corpus.import_boxes(boxed.coco("set/all.json", "w2/a.png"))
+    assert [Path(sample.source).parent.name for sample in corpus.select()] == ["w2"] * 3
+
+
+@pytest.mark.parametrize(
+    ("boxes", "stated", "actual"),
+    [
+        ("all.json", "a.1", "a.1.png"),
+        ("labels/w1/all.json", "a.png", "images/w1/a.png"),
+        ("boxes/all.json", "a.png", "scans/a.png"),
+        ("boxes/all.json", "w1/a.png", "scans/w1/a.png"),
+    ],
+    ids=["dotted name without extension", "mirrored folder", "neighbouring folder", "stated folder in a neighbour"],
+)
+def test_a_file_of_boxes_given_alone_finds_its_picture(corpus, boxes, stated, actual):
+    picture(f"set/{actual}")
+    corpus.import_boxes(boxed.coco(f"set/{boxes}", stated))
+    assert stored(corpus) == BOXES
+
+
 def test_a_picture_is_not_taken_from_beside_its_stated_folder(corpus):
     picture("set/images/w1/a.png")
     picture("set/images/w2/b.png")

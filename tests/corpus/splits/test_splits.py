@@ -63,8 +63,19 @@ def test_membership_is_frozen(digits):
 def test_unknown_writers_are_not_guessed(digits):
     digits.import_unipen(digits_file("b.dat", None, "0011", seed=70), session="anonymous")
     assert "4 samples with no known writer" in digits.create_split("s").warnings[0]
-    with pytest.raises(inkdb.ConflictError, match="--by sample"):
+    with pytest.raises(inkdb.ConflictError, match=r"None of the samples has a known writer.*--by sample"):
         digits.create_split("t", "session=anonymous")
+
+
+def test_a_split_by_sample_warns_that_unknown_writers_may_be_on_both_sides(corpus):
+    corpus.import_unipen(digits_file("b.dat", None, "0011"))
+    split = corpus.create_split("s", by="sample", test=0.5)
+    assert "No writer is known for 4 samples, so writers may be on both sides." in split.warnings
+
+
+def test_classes_that_are_never_tested_are_named(digits):
+    split = digits.create_split("s", test_where="writer=w6 label=0,1")
+    assert "Missing from the test part: 2 classes (2, 3)." in split.warnings
 
 
 @pytest.mark.parametrize(
