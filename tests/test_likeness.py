@@ -1,5 +1,7 @@
 """`similar`, embeddings, and the workbench's lists by likeness."""
 
+import shutil
+
 import numpy as np
 import pytest
 from builders import dump, here
@@ -88,3 +90,29 @@ def test_a_decision_on_a_partial_map_is_only_about_what_it_shows(digits, monkeyp
     assert "Only 10 of the 18 samples" in listing.warnings[0]
     assert digits.select("status=rejected").ids().tolist() == sorted(listing.ids)
     assert "class=1" not in change.summary
+
+
+def test_a_long_list_is_compared_in_part_and_keeps_the_sample_asked_about(digits, monkeypatch):
+    monkeypatch.setattr(browsing, "MOST_COMPARED", 10)
+    listing = Listing(digits)
+    listing.put_nearest_first(5)
+    assert len(listing) == 10
+    assert listing.ids[0] == 5
+    assert "Only 10 of the 72 samples are compared" in listing.warnings[0]
+
+
+def test_a_decision_on_unseen_samples_does_not_overwrite_someone_elses(digits, monkeypatch):
+    listing = Listing(digits, "class=1")
+    with monkeypatch.context() as patch:
+        patch.setenv("INKDB_USER", "asha")
+        digits.select("id=2").relabel("7")
+    with pytest.raises(inkdb.ConflictError, match="asha changed sample 2"):
+        listing.decide([(0, 18)], {}, "relabel", "3")
+    assert list(digits.select("id=2,6").labels()) == ["7", "1"]
+
+
+@pytest.mark.file_only
+def test_a_copy_of_the_open_file_has_the_decision_just_made_in_a_grid(digits):
+    Listing(digits).decide([(0, 2)], {}, "reject")
+    with inkdb.open(shutil.copy(digits.path, "copy.inkdb")) as copy:
+        assert copy.select("status=rejected").ids().tolist() == [1, 2]

@@ -10,6 +10,7 @@ from screens import drive
 
 import inkdb
 from inkdb.imaging.text_art import sextants
+from inkdb.labelling.planner import Planner
 from inkdb.terminal import graphics
 
 DIGITS = "0123" * 6
@@ -228,3 +229,99 @@ def test_a_class_that_is_merely_the_nearest_is_not_suggested(bare):
     work, right = inkdb.Labelling(bare), truth(bare)
     screens = [answer(work, right) for _ in range(4)]
     assert all(screen.suggestion in (None, right[screen.ids[0]]) for screen in screens)
+
+
+def label_four_writers(corpus):
+    """Leave only the 24 samples of w5 without a label."""
+    right = truth(corpus)
+    for label in "0123":
+        corpus.select(f"writer!=w5 id={','.join(str(i) for i in right if right[i] == label)}").relabel(label)
+
+
+def test_it_learns_from_labels_that_are_given_elsewhere_meanwhile(bare):
+    work = inkdb.Labelling(bare, size=4)
+    label_four_writers(bare)
+    screen = work.screen()
+    assert screen.suggestion == truth(bare)[screen.ids[0]]
+
+
+def test_samples_come_again_when_their_labels_are_undone_elsewhere(bare):
+    work = inkdb.Labelling(bare, "writer=w1 position=0")
+    shown = work.screen().ids
+    change = work.confirm("0")
+    assert work.screen() is None
+    bare.undo(change.id)
+    assert work.screen().ids == shown
+
+
+@pytest.fixture
+def planner():
+    """Four distinct classes. Four writers' samples have labels, and the 24 of a fifth wait."""
+    rows = np.arange(120)
+    classes = rows % 4
+    features = np.eye(4, 16)[classes] + np.random.default_rng(0).normal(0, 0.05, (120, 16))
+    waiting = rows >= 96
+    labels = np.where(waiting, 0, classes + 1)
+    return Planner(features.astype(np.float32), labels, waiting, writers=rows // 24, size=48)
+
+
+@pytest.mark.parametrize("learns_again", [False, True])
+def test_a_sample_is_left_off_the_screen_of_a_class_that_it_was_excluded_from(planner, learns_again):
+    first = planner.plan(planner.waiting, 48)
+    out, *others = first.rows.tolist()
+    planner.refuse(out, {first.suggestion})
+    if learns_again:
+        planner.apply(planner.fit())
+    free = np.isin(np.arange(120), first.rows)
+    second = planner.plan(free, 48)
+    assert second.suggestion == first.suggestion
+    assert set(second.rows.tolist()) == set(others)
+
+
+def test_a_font_does_not_repeat_a_suggestion_that_was_refused(bare):
+    for label in "0123":
+        bare.classes.set(label, {}, create=True)
+    work = inkdb.Labelling(bare, "writer=w1 position=0,4,8")
+    screen = work.screen()
+    assert screen.by_font
+    work.confirm(screen.suggestion, exclude=screen.ids)
+    assert work.screen().suggestion != screen.suggestion
+
+
+def test_a_screen_that_was_mostly_excluded_is_followed_by_a_smaller_one(bare):
+    work = inkdb.Labelling(bare)
+    first = work.screen()
+    work.confirm("a", exclude=first.ids[1:])
+    assert len(work.screen().ids) < len(first.ids)
+
+
+def test_suggestions_that_prove_wrong_give_way_to_clusters(planner):
+    plan = planner.plan(planner.waiting, 48)
+    assert plan.evidence is not None
+    planner.note(plan, plan.suggestion, kept=np.zeros(len(plan.rows), bool))
+    planner.apply(planner.fit())
+    assert planner.plan(planner.waiting, 48).evidence is None
+
+
+def test_closing_lets_others_have_the_screen_at_once(bare):
+    with inkdb.Labelling(bare) as work:
+        left = work.screen().ids
+    assert inkdb.Labelling(bare).screen().ids == left
+
+
+def test_a_last_screen_that_was_skipped_is_free_for_others(bare):
+    with inkdb.Labelling(bare) as work:
+        usual = work.screen().ids
+    skipping = inkdb.Labelling(bare, f"id={usual[0]}")
+    skipping.screen()
+    skipping.skip()
+    assert skipping.screen() is None
+    assert inkdb.Labelling(bare).screen().ids == usual
+
+
+def test_a_screen_is_not_rejected_over_a_decision_made_meanwhile(bare):
+    work = inkdb.Labelling(bare)
+    bare.select(f"id={work.screen().ids[0]}").relabel("x")
+    with pytest.raises(inkdb.ConflictError, match="changed 1 sample of that screen"):
+        work.reject()
+    assert len(bare.select("status=rejected")) == 0

@@ -225,3 +225,9 @@ def test_one_person_under_two_spellings_is_not_unanimous(digits, vote):
         vote(person, "3", "id=1")
     assert digits.select().adopt_votes() is None
     assert digits.select().agreement().notes == ("'Ann' and 'ann' may be one person.",)
+
+
+def test_a_blind_review_has_one_card_for_each_sample_and_no_label_on_it(digits):
+    cards = inkdb.Review(digits, "id=1,2", blind=True).cards.load([1, 2])
+    assert [card.sample.id for card in cards] == [1, 2]
+    assert [card.sample.label for card in cards] == [None, None]

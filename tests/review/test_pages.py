@@ -103,3 +103,9 @@ def test_a_row_lists_a_renamed_class_once(full, page):
     full.classes.rename("1", "one")
     row = inkdb.Review(full, [page.samples[0].id], again=True).row()
     assert [(asked.label, asked.out) for asked in row.labels] == [(label, False) for label in ("0", "one", "2", "3")]
+
+
+@pytest.mark.parametrize("size", [(-20, 20), (20, 0)])
+def test_a_box_with_a_side_under_one_pixel_is_refused_for_that_reason(page, size):
+    with pytest.raises(inkdb.UsageError, match="both sides are at least 1"):
+        page.draw((90, 90, *size), "0")

@@ -108,3 +108,27 @@ def test_the_logic_itself_guards_a_glyph_as_large_as_a_letter(corpus):
     with pytest.raises(inkdb.UnconfirmedError, match="as large as a letter"):
         review.mend(review.row(), confirmed=False)
     assert corpus.log() == []
+
+
+def test_dropping_another_glyph_brings_back_the_one_that_the_importer_dropped(corpus):
+    imported(corpus, "6785901")
+    row = inkdb.Review(corpus, "row=1").row()
+    assert [piece.out for piece in row.pieces[1:]].count(True) == 1
+    row.move(-len(row.pieces))
+    row.drop()
+    assert [piece.out for piece in row.pieces] == [True] + [False] * 6
+    assert [label for _, label in row.outcome()] == ASKED[1]
+
+
+def test_a_label_with_no_glyph_is_shown_as_skipped_in_its_place(corpus):
+    imported(corpus, ["6", "7", None, "9", "0", "1"])
+    row = inkdb.Review(corpus, "row=1").row()
+    assert [asked.label for asked in row.labels] == ASKED[1]
+    assert [asked.label for asked in row.labels if asked.out] == ["8"]
+
+
+def test_the_review_moves_past_a_row_that_was_mended(corpus):
+    imported(corpus, "678901")
+    review = inkdb.Review(corpus, "row=1,2")
+    review.mend(review.row())
+    assert review.card.sample.id == 13

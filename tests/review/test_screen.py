@@ -199,3 +199,8 @@ def test_labelling_that_starts_during_a_merge_says_so_and_then_opens(digits):
             terminal.wait_for("Waiting for a merge by ")
         terminal.wait_for("inkdb label", "keys")
     assert digits.log() == []
+
+
+def test_the_grid_moves_on_to_the_next_undecided_sample_after_a_decision(digits):
+    drive(digits, "g", "x x", query="writer=w1")
+    assert digits.select("status=rejected").ids().tolist() == [1, 5]

@@ -1,6 +1,7 @@
 """Decisions from a table."""
 
 import csv
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -195,3 +196,33 @@ def test_one_edit_that_was_sorted_into_an_ordered_column_is_refused(digits):
         row["label"] = label
     with pytest.raises(inkdb.InputError, match="sorted without the others"):
         digits.relabel_from(saved(rows))
+
+
+def test_a_new_label_that_looks_like_a_known_one_is_warned_of(digits):
+    digits.classes.rename("0", "o")
+    done = digits.relabel_from(write("t.csv", "id,label\n2,\N{CYRILLIC SMALL LETTER O}\n"))
+    (warning,) = [warning for warning in done.warnings if "look alike" in warning]
+    assert "U+043E" in warning
+
+
+def test_a_rejected_sample_that_only_gets_a_label_is_said_to_stay_rejected(digits):
+    digits.select("id=4,5").reject()
+    rows = exported(digits)
+    rows[4]["status"] = "ok"
+    rows[5]["label"] = "2"
+    assert "Still rejected: 1. The status ok brings a sample back." in digits.relabel_from(saved(rows)).warnings
+
+
+def test_a_problem_in_a_table_that_is_read_in_pieces_has_its_own_line_number(digits, monkeypatch):
+    monkeypatch.setattr("inkdb.tables.reading.PIECE", 40)
+    rows = "".join(f"{number},1\n" for number in range(1, 41))
+    done = digits.relabel_from(write("t.csv", f"id,label\n{rows}41,#NAME?\n"))
+    assert [problem.line for problem in done.problems] == [42]
+
+
+def test_a_single_check_ends_when_a_bulk_change_gives_another_label(digits):
+    digits.select("id=1").accept()
+    digits.select("id=1,2").relabel("3")
+    digits.create_release("v1")
+    digits.export("inkml", "out", release="v1")
+    assert "in bulk, and not checked one by one: 2." in Path("out/README.md").read_text(encoding="utf-8")

@@ -92,3 +92,8 @@ def test_usual_spellings_are_understood_and_others_are_named(corpus):
         {"age": "310"},
     ]
     assert all(told in warnings for told in ("line 2: the age 1998", "line 4: a spreadsheet", "'W'", "'either'", "310"))
+
+
+def test_a_last_row_that_is_taken_for_the_foot_is_named(digits):
+    warnings = digits.writers.load(write("w.csv", PLAIN + "Total,63\n")).warnings
+    assert "w.csv, line 4: 'Total' was taken for the table's foot, and passed over." in warnings

@@ -159,3 +159,10 @@ def test_recut_leaves_the_pages_of_a_file_that_do_not_match(corpus):
     after = list(corpus.select())
     assert [own.id for own, earlier in zip(after, before, strict=True) if own != earlier] == [25]
     assert after[24].label == "O"
+
+
+def test_a_note_on_the_typed_layout_is_shown_with_the_first_page(corpus):
+    draft = new_draft(corpus, 1)
+    draft.layout = TYPED.replace(" ", ",")
+    draft.cut()
+    assert "The layout: its commas were read as separators, not as parts of labels." in draft.pages[0].messages
