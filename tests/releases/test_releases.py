@@ -284,3 +284,39 @@ def test_erasing_after_a_merge_leaves_no_detail_in_the_history(digits, prefix):
     for name in ("gone", "w1"):
         digits.erase_writer(name)
     assert [word for word in ("example.org", "Asha", "p17") if word in str(dump(here()))] == []
+
+
+def test_a_release_keeps_the_tags_that_its_samples_had(digits):
+    digits.select("id=1,2").tag("odd")
+    digits.create_release("v1")
+    digits.select("id=1").tag("odd", remove=True)
+    digits.select("id=3").tag("odd")
+    assert [sample.id for sample in digits.select("release=v1 tag=odd")] == [1, 2]
+
+
+def test_a_diff_warns_that_the_newer_release_lost_a_writer(digits):
+    digits.create_release("v1", "writer=w2")
+    digits.create_release("v2")
+    digits.erase_writer("w1")
+    (warning,) = digits.diff_releases("v1", "v2").warnings
+    assert "The release v2 is no longer whole" in warning
+
+
+def test_a_release_that_both_sides_made_alike_is_not_brought_again(digits):
+    digits.export("corpus", "other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        other.create_release("v1")
+    digits.create_release("v1")
+    assert digits.merge("other.inkdb").releases == []
+
+
+def test_a_release_is_not_whole_without_erased_samples_that_it_has_under_another_writer(digits):
+    digits.export("corpus", "other.inkdb")
+    with inkdb.open("other.inkdb") as other:
+        other.writers.set("w1", {"age": 22})
+        other.writers.merge("w1", "w2")
+        other.create_release("v1")
+    digits.erase_writer("w1")
+    digits.merge("other.inkdb")
+    assert not digits.release("v1").whole
+    assert digits.release("v1").erased == 12

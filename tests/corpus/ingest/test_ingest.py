@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from builders import digits_file, state, write
+from sheets import sheet
 
 import inkdb
 from inkdb.corpus.ingest import run as ingest
@@ -217,3 +218,28 @@ def test_a_file_that_was_renamed_and_corrected_is_known_by_its_samples(corpus):
     Path("1.dat").unlink()
     summary = corpus.import_unipen(digits_file("one.dat", "w", "012", labels="0q2"), update=True)
     assert (summary.added, [(s.label, s.source) for s in corpus.select("id=2")]) == (0, [("q", "one.dat")])
+
+
+def test_a_cut_that_is_made_again_a_little_smaller_is_the_same_sample_with_the_new_label(corpus):
+    corpus.import_pages(sheet([list("02")]).save("p.png"), label="a")
+    corpus.recut("page=0", label="b", region=(0, 0, 1, 0.55))
+    assert [(s.id, s.label) for s in corpus.select(any_status=True)] == [(1, "b"), (2, "b")]
+
+
+def test_a_new_cut_over_a_reviewed_sample_is_held(corpus):
+    corpus.import_pages(sheet([list("02")]).save("p.png"), label="a")
+    corpus.select("id=1").accept()
+    corpus.recut("page=0", label="a", region=(0, 0, 1, 0.48))
+    (new_cut,) = corpus.select("id=3")
+    assert new_cut.status == "held"
+    assert new_cut.reason == "cut again, over sample 1, which was already reviewed"
+
+
+def test_a_correction_can_add_copies_to_a_part_that_lacks_the_first_copy(corpus):
+    corpus.import_unipen([digits_file(name, "w", "0") for name in ("a.dat", "b.dat")])
+    mislabelled = [digits_file(name, "w", "0", labels="1") for name in ("c.dat", "d.dat")]
+    corpus.import_unipen(mislabelled)
+    corpus.export("corpus", "part.inkdb", "id=2,3,4")
+    with inkdb.open("part.inkdb") as part:
+        assert part.import_unipen(mislabelled, update=True, label_map=write("map.csv", "1,0")).updated == 2
+        assert part.select().labels().tolist() == ["0", "0", "0"]

@@ -326,3 +326,94 @@ def test_a_namesake_of_a_writer_who_was_erased_there_is_named_and_left_alone(dig
     said = told(digits.merge("other.inkdb", writer_prefix=prefix))
     assert ("a writer called w1 was erased there" in said) == (not prefix)
     assert "consent" not in digits.writers["w1"].details
+
+
+def test_a_merge_of_classes_made_there_relabels_the_samples_here(digits, twin):
+    twin.classes.merge("0", "1")
+    assert digits.merge("twin.inkdb").conflicts == []
+    assert first(digits) == ("1", "ok", ())
+
+
+def test_a_settlement_made_there_ends_the_conflict_with_a_third_corpus_too(digits, twin, other):
+    other.merge(here())
+    digits.select("id=1").relabel("x")
+    twin.select("id=1").relabel("y")
+    other.select("id=1").relabel("z")
+    digits.merge("other.inkdb")
+    assert digits.tags() == ["conflict:z"]
+    twin.merge(here())
+    twin.select("id=1").accept()
+    digits.merge("twin.inkdb")
+    assert first(digits) == ("y", "ok", ())
+
+
+def test_a_side_that_has_only_the_first_of_two_corrections_is_not_in_conflict(digits, other):
+    digits.import_unipen("ink/w1.dat", update=True, label_map=write("first.csv", "0,zero"))
+    other.merge(here())
+    digits.import_unipen("ink/w1.dat", update=True, label_map=write("second.csv", "0,nought"))
+    assert digits.merge("other.inkdb").conflicts == []
+    assert first(digits) == ("nought", "ok", ())
+
+
+def test_an_anonymous_export_says_why_it_takes_nothing_from_its_original(digits):
+    digits.export("corpus", "anonymous.inkdb", anonymize=True)
+    with inkdb.open("anonymous.inkdb") as copy:
+        assert "of which this one is an anonymous export, so nothing was merged" in told(copy.merge(here()))
+
+
+def test_parted_namesakes_are_reported_and_count_as_imported_with_the_prefix(digits, other):
+    other.import_unipen(digits_file("a.dat", "w1", "45", seed=70))
+    digits.merge("other.inkdb")
+    summary = digits.merge("other.inkdb", writer_prefix="b-")
+    assert "2 samples that an earlier merge gave to w1 now have the prefix." in told(summary)
+    again = digits.import_unipen("a.dat", writer_prefix="b-")
+    assert again.already_present == 2
+    assert again.problems == []
+
+
+def test_a_merge_counts_the_known_writers_who_bring_new_samples(digits, twin):
+    twin.import_unipen([digits_file("a.dat", "w1", "45", seed=70), digits_file("b.dat", "w7", "45", seed=71)])
+    assert digits.merge("twin.inkdb").known_writers == 1
+
+
+def test_a_class_that_was_declared_there_stays_listed_here_without_samples(digits, other):
+    other.classes.set("3", {}, create=True)
+    digits.merge("other.inkdb")
+    digits.select("class=3").relabel("2")
+    assert digits.classes.names() == ["0", "1", "2", "3"]
+
+
+def test_a_split_whose_name_is_taken_is_reported_with_its_new_name(digits, twin):
+    digits.create_split("s", test_where="writer=w1")
+    twin.create_split("s", test_where="writer=w2")
+    assert "the split s is called s-2 here, since the name was taken." in told(digits.merge("twin.inkdb"))
+
+
+def test_an_undo_that_comes_over_marks_the_change_as_undone_in_the_log(digits, other):
+    decision = digits.select("id=1").relabel("x")
+    other.merge(here())
+    undoing = other.undo()
+    digits.merge("other.inkdb")
+    assert {change.id: change.undone_by for change in digits.log()} == {decision.id: undoing.id, undoing.id: None}
+
+
+def test_a_merge_counts_the_samples_whose_decisions_the_other_side_lacks(digits, twin):
+    digits.select("id=1,2").relabel("x")
+    assert "2 samples kept what was decided here, which the other side lacks." in told(digits.merge("twin.inkdb"))
+
+
+def test_two_copies_there_are_not_both_taken_for_one_sample_here(corpus, other):
+    files = [digits_file(name, "w", "0") for name in ("a.dat", "b.dat")]
+    corpus.import_unipen(files[0])
+    other.import_unipen(files, label_map=write("map.csv", "0,9"))
+    assert corpus.merge("other.inkdb").added == 1
+    assert corpus.select(any_status=True).labels().tolist() == ["0", "9"]
+
+
+def test_a_sample_that_both_sides_have_is_not_also_paired_with_its_relabelled_copy(corpus, other):
+    shared = digits_file("a.dat", "w", "0")
+    corpus.import_unipen([shared, digits_file("b.dat", "w", "0")], label_map=write("map.csv", "0,x"))
+    other.import_unipen(shared, label_map="map.csv")
+    other.import_unipen(digits_file("c.dat", "v", "0", labels="y"))
+    assert corpus.merge("other.inkdb").added == 1
+    assert corpus.select(any_status=True).labels().tolist() == ["x", "x", "y"]

@@ -130,3 +130,17 @@ def test_undo_says_that_it_passes_over_an_erasure(digits, cli):
     digits.select("id=70").reject()
     digits.erase_writer("w1")
     assert "not change 2 (erase" in cli("undo").err
+
+
+def test_an_erasure_names_the_details_in_which_the_name_is_left(digits):
+    digits.import_unipen(digits_file("north.dat", "North", "01", seed=9))
+    digits.classes.set("0", {"note": "slashed, as North writes it"})
+    assert "the class 0" in digits.erase_writer("North").mentions
+
+
+def test_the_log_forgets_a_session_that_only_an_erased_writer_had(digits):
+    digits.import_unipen(digits_file("north.dat", "North", "01", seed=9), session="clinic")
+    digits.sessions.set("clinic", {"place": "ward 9"})
+    digits.sessions.rename("clinic", "hospital")
+    digits.erase_writer("North")
+    assert not re.search("clinic|hospital|ward 9", " ".join(change.summary for change in digits.log()))

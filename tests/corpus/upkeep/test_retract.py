@@ -114,3 +114,34 @@ def test_undo_says_that_a_later_import_stays(digits, cli):
     assert "not import 2, which stays. To take that back: inkdb" in cli("undo").err
     digits.select("id=1").reject()
     assert "stays" not in cli("undo").err
+
+
+def test_a_retraction_leaves_no_name_that_only_its_import_used(digits):
+    before = dump(here())
+    digits.import_unipen(digits_file("north.dat", "North", "89", seed=9), session="clinic")
+    digits.retract(last(digits))
+    after = dump(here())
+    for table in ("writers", "classes", "sessions"):
+        assert after[table] == before[table]
+
+
+def test_retracting_a_merge_that_brought_an_undo_puts_the_decision_back_in_force(digits, other):
+    decision = digits.select("id=1").relabel("x")
+    other.merge(here())
+    other.undo()
+    digits.merge("other.inkdb")
+    digits.retract(last(digits))
+    assert [(change.id, change.undone_by) for change in digits.log()] == [(decision.id, None)]
+    assert digits.select("id=1").labels().tolist() == ["x"]
+
+
+def test_a_finding_still_names_a_class_whose_samples_were_retracted(digits):
+    digits.import_unipen([digits_file(f"{name}.dat", name, "777", seed=ord(name)) for name in "abc"])
+    sevens = last(digits)
+    digits.import_unipen(digits_file("slip.dat", "w1", "1", labels="0", seed=9))
+    digits.audit(checks=["label"], at_least=1)
+    (before,) = digits.select("id=82").findings()
+    assert before.suggested == "1"
+    assert "7" in dict(before.best)
+    digits.retract(sevens)
+    assert digits.select("id=82").findings() == [before]
