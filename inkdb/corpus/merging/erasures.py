@@ -1,17 +1,19 @@
 """Tells this side of the writers whom the other side has erased. A merge itself deletes nothing."""
 
 import json
-from collections.abc import Set
+from collections.abc import Sequence, Set
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus.db.schema import changes, edits, samples, sources
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import DETAIL
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.upkeep.erased import Arrival, Erased
-from inkdb.text.names import some
+from inkdb.text.names import counted, some
 
+MOST_LISTED = 20  # ids in a suggested command
 WITHDRAWN = "withdrawn"  # the consent of a writer who was erased there
 
 
@@ -27,23 +29,47 @@ def merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], prefi
     news = Erased(erasures.keys - Erased.read(ours).keys)
     erasures.store(ours)
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
-    rows = [row for row in ours.execute(query.join(sources)) if row.id not in shared]
-    arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
-    erased_ids, _ = erasures.among(arrivals)
-    writers = WRITERS.names_of(ours, {row.writer_id for row in rows if row.id in erased_ids})
+    rows = ours.execute(query.join(sources)).all()
+    only_here = [row for row in rows if row.id not in shared]
+
+    writers = _writers_of_erased(ours, erasures, only_here)
     if writers:
         names = some(sorted(writers.values()))
         summary.warn(f"samples by {names} were erased there, and are still here. See: inkdb writers erase --help")
-
-    _, newly_erased = news.among(arrivals)
+    newly_erased = _writers_of_erased(ours, news, only_here)
     for writer_id, name in sorted(writers.items()):
         if writer_id in newly_erased or _is_withdrawal_undone(ours, writer_id):
             WRITERS.set(ours, name, {"consent": WITHDRAWN}, create=False)
-            summary.warn(f"the writer {name} has consent={WITHDRAWN} here now, so releases and exports will warn.")
+            summary.warn(f"the writer {name} gets consent={WITHDRAWN} here, so that releases and exports warn.")
+    _warn_of_copies(erasures, [row for row in only_here if row.writer_id not in writers], summary)
+
+    if kept_there := _writers_of_erased(ours, news, [row for row in rows if row.id in shared]):
+        summary.warn(
+            f"samples by {some(sorted(kept_there.values()))} were once erased, but the other side has them, and so "
+            "has this one. Unless they agreed to take part again, erase them. See: inkdb writers erase --help"
+        )
 
     if not prefix:
         only_ours = set(WRITERS.names(ours)) - set(WRITERS.names(theirs)) - set(writers.values())
         _warn_of_namesakes(news, only_ours, summary)
+
+
+def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Row[Any]]) -> dict[int, str]:
+    """The names, by id, of the writers of those of our `rows` that are surely an erased writer's."""
+    ids = {row.writer_id for row in rows if erasures.has(row.digest, row.imported_writer, row.sha256)}
+    return WRITERS.names_of(ours, ids)
+
+
+def _warn_of_copies(erasures: Erased, rows: Sequence[Row[Any]], summary: MergeSummary) -> None:
+    """Warn of those `rows` that have an erased sample's ink or pixels. Their writers may be other people."""
+    arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
+    copies, _ = erasures.among(arrivals)
+    if copies:
+        ids = ",".join(map(str, sorted(copies)[:MOST_LISTED]))
+        summary.warn(
+            f"{counted(len(copies), 'sample')} here, under another name, had a copy that was erased there. "
+            f"See: inkdb ls id={ids}"
+        )
 
 
 def _is_withdrawal_undone(ours: Connection, writer_id: int) -> bool:

@@ -307,7 +307,7 @@ def test_a_conflict_tag_that_comes_with_a_new_sample_stays_through_later_merges(
 
 def test_a_writer_who_was_erased_there_is_not_published_here_unwarned(digits, twin):
     twin.erase_writer("w1")
-    assert "w1 has consent=withdrawn" in told(digits.merge("twin.inkdb"))
+    assert "w1 gets consent=withdrawn" in told(digits.merge("twin.inkdb"))
     assert {writer.name for writer in digits.writers if "consent" in writer.details} == {"w1"}
     assert "withdrawn by w1" in " ".join(digits.export("csv", "all.csv").warnings)
     assert "refused or withdrawn" in " ".join(digits.create_release("v1", dry_run=True).warnings)
@@ -417,3 +417,22 @@ def test_a_sample_that_both_sides_have_is_not_also_paired_with_its_relabelled_co
     other.import_unipen(digits_file("c.dat", "v", "0", labels="y"))
     assert corpus.merge("other.inkdb").added == 1
     assert corpus.select(any_status=True).labels().tolist() == ["x", "x", "y"]
+
+
+def test_a_copy_of_an_erased_sample_is_named_and_its_writer_is_left_alone(digits, twin):
+    write("copy.dat", Path("ink/w1.dat").read_text().replace(".WRITER_ID w1", ".WRITER_ID copier"))
+    digits.import_unipen("copy.dat")
+    twin.erase_writer("w1")
+    said = told(digits.merge("twin.inkdb"))
+    assert "samples by w1 were erased there" in said
+    assert "12 samples here, under another name" in said
+    assert "consent" not in digits.writers["copier"].details
+
+
+def test_a_third_lab_is_told_of_erased_samples_that_the_second_still_has(digits, twin, other):
+    twin.erase_writer("w1")
+    digits.merge("twin.inkdb")
+    digits.writers.rename("w1", "renamed")
+    other.import_unipen(digits_file("own.dat", "own", "01", seed=9))
+    assert "samples by renamed were once erased" in told(other.merge(here()))
+    assert other.writers["renamed"].details["consent"] == "withdrawn"
