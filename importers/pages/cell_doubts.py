@@ -42,6 +42,8 @@ class Contents:
     """What a grid's cells hold. `characters` were made from `marks`, which have no print among them.
 
     `touching` cells have writing that runs into their prompt. `captioned` are the strips of print between the rows.
+    `shares` records how the marks were shared out among the cells, and `characters` has each cell's writing as one
+    mark.
     """
 
     page: PageInk
@@ -62,7 +64,7 @@ Rule = Callable[[Contents], Iterable[tuple[Cell, Reason]]]
 
 
 def doubts_about(contents: Contents) -> dict[Cell, set[Reason]]:
-    """All that the rules say of each cell."""
+    """Run every rule, and return the reasons that they give for each cell."""
     doubts = defaultdict(set)
     for rule in RULES:
         for cell, reason in rule(contents):

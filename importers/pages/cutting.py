@@ -44,7 +44,9 @@ class CutSettings:
     """How all the pages of an import are cut.
 
     `forms` are the pages of the user's blank if `blank` is set, and otherwise the form that was learnt, if any. `turns`
-    are the clockwise quarter turns that the user asked for. `method` is that of binarizing.
+    are the clockwise quarter turns that the user asked for. `method` is that of binarizing. `rtl` says that rows run
+    from the right. `region` is the part of the page to read, and `corners` are those of a grid that the user marked,
+    both in shares of the page.
     """
 
     layouts: tuple[Layout, ...] = ()
@@ -103,7 +105,10 @@ def _enlargement(scan: Scan) -> int:
 
 
 def cut_page(scan: Scan, settings: CutSettings, attempt: Attempt) -> CutPage:
-    """Cut a scan into possible characters: by its cells if the writer kept to a grid, and otherwise by its lines."""
+    """Cut a scan into possible characters: by its cells if the writer kept to a grid, and otherwise by its lines.
+
+    `attempt` says how to cut it this time: which way up, and whether to use the known form, the ruling and both inks.
+    """
     printed: Pixels | None = None
     form_index: int | None = None
     if settings.forms and attempt.form:
@@ -124,7 +129,10 @@ def cut_page(scan: Scan, settings: CutSettings, attempt: Attempt) -> CutPage:
 
 
 def _blocks_of(everything: Darkness, settings: CutSettings, turns: int) -> list[Block]:
-    """The parts of the page, each with its ruling. The user's corners, if given, mark out a single grid."""
+    """The parts of the page, each with its ruling. The user's corners, if given, mark out a single grid.
+
+    `everything` is all the page's ink, print included. `turns` are the clockwise quarters by which it was turned.
+    """
     if settings.corners and settings.shape:
         corners = turned_corners(settings.corners, turns)
         return [(everything, ruling_within(corners, settings.shape, everything))]
@@ -132,7 +140,10 @@ def _blocks_of(everything: Darkness, settings: CutSettings, turns: int) -> list[
 
 
 def _writing_of_all(blocks: Sequence[Block], everything: Darkness, printed: Pixels | None, method: Method) -> Writing:
-    """The writing of all the blocks as one picture, without their ruling and the form's `printed` ink."""
+    """The writing of all the blocks as one picture, without their ruling and the form's `printed` ink.
+
+    `everything` is the whole page's ink, whose thresholds are used if there are several blocks.
+    """
     writing, *others = (without_print(part, ruling, printed, method, None, cells=False) for part, ruling in blocks)
     for other in others:
         levels = np.maximum(writing.darkness.levels, other.darkness.levels)
@@ -244,7 +255,11 @@ def _cut_cells(
 def _cut_lines(
     page: CutPage, canvas: Canvas, everything: Darkness, writing: Writing, colour: Pixels | None, settings: CutSettings
 ) -> None:
-    """Fill in the page's lines of writing, after taking out ticks, prompts and any ink that the attempt leaves out."""
+    """Fill in the page's lines of writing, after taking out ticks, prompts and any ink that the attempt leaves out.
+
+    `everything` is all the page's ink, and `writing` is that without the ruling and the known form. `colour` is the
+    scan in colour, turned like the canvas, or None for a grey scan.
+    """
     ink = _page_ink(canvas, everything, writing)
     doubted: dict[Mark, Reason] = {}
     if ink and settings.layouts and (ticks := repeated_ticks(ink.marks, settings.layouts[0])):
@@ -285,6 +300,7 @@ def _add_lines(page: CutPage, ink: PageInk, doubted: dict[Mark, Reason], setting
         typeset = set()
     doubted |= dict.fromkeys(typeset, TYPESET)
     _note_marks(page, ink, ink.marks)
+    # An attempt may take the lines to be lower or taller than the usual mark suggests.
     lines_scale = replace(ink.scale, height=ink.scale.height * page.attempt.height)
     if page.attempt.height != 1:
         mark_lines, slope = find_lines(ink.marks, lines_scale)
@@ -310,7 +326,7 @@ def _add_lines(page: CutPage, ink: PageInk, doubted: dict[Mark, Reason], setting
 
 
 def _without_marks(writing: Writing, marks: set[Mark], ink: PageInk) -> Writing:
-    """The writing without some print, and with thresholds for what is left."""
+    """Return the writing with `marks` erased, and with new thresholds for what is left. `ink` gives the pen's width."""
     return replace(writing, darkness=rebinarized(writing.darkness, without(writing.darkness.levels, marks, ink.scale)))
 
 

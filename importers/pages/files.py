@@ -15,7 +15,11 @@ from .pieces import CutPage
 
 @dataclass(eq=False)
 class PageJob:
-    """One page of a file. A file that cannot be opened is a job with no pixels, so that it keeps its turn."""
+    """One page of a file. A file that cannot be opened is a job with no pixels, so that it keeps its turn.
+
+    `reading` collects the results for the whole file. `page` counts from 0, `pages` is how many the file has, and
+    `pixels` is this page's area.
+    """
 
     reading: Reading
     page: int = 0
@@ -35,7 +39,7 @@ class PageJob:
 
 
 def loaded(path: str) -> Reading:
-    """A reading with the file's bytes and hash, or with the reason that it is not read."""
+    """Read a file, and return a `Reading` with its bytes and hash, or with the reason that it is not read."""
     if path.endswith(SUFFIX):
         return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
     try:
@@ -46,7 +50,10 @@ def loaded(path: str) -> Reading:
 
 
 def jobs_of(reading: Reading) -> list[PageJob]:
-    """A job for each wanted page of the file, and at least one. If it cannot be opened, the reading is told why."""
+    """Return a job for each wanted page of the file, and at least one.
+
+    If the file cannot be opened, the reason is recorded on `reading`.
+    """
     try:
         sizes = [] if reading.scan is None else page_sizes(reading.scan)
     except NotAnImage as error:

@@ -53,7 +53,10 @@ class PageImporter(Importer):
 
     The arguments are the options of the same names for importing pages. `layout` is a path or rows of labels, `layouts`
     a folder of layouts, `blank` the path or bytes of the unfilled form, and `overlay` a folder for pictures of the
-    cuts. `grid` is rows and columns, `rotate` is in degrees clockwise, and `jobs` is the number of processes.
+    cuts. `grid` is rows and columns, `rotate` is in degrees clockwise, and `jobs` is the number of processes. `label`
+    is one label for every character. `region` is the left, top, right and bottom of the part to read, and `corners` the
+    x and y of a grid's four corners, both in shares of the page. `font` draws the labels that shapes are compared with,
+    and `rtl` says that rows run from the right.
     """
 
     reads_archives = True
@@ -128,7 +131,10 @@ class PageImporter(Importer):
         self.stored = context.samples
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        """Yield a reading for each of the files, in order, with the samples of all its pages."""
+        """Yield a reading for each of the files, in order, with the samples of all its pages.
+
+        `given` has the paths as the user gave them, and is not used here.
+        """
         return self.read_scans(loaded(path) for path in files)
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
@@ -209,9 +215,11 @@ class PageImporter(Importer):
     def _evidence(
         self, fonts: Sequence[FontShapes], first: Mapping[PageJob, lone_page.PageReading | None]
     ) -> tuple[dict[Layout | None, CrossCheck], dict[Layout | None, Examples]]:
-        """For each layout of several labels: what its pages, and what its single characters, are compared with.
+        """Return two dicts by layout: the check for whole pages, and the examples for single characters.
 
-        Both come from the `first` pages of this import and from the corpus.
+        Both come from the `first` pages of this import and from the corpus. `fonts` has an entry for each layout, and
+        `first` has each page's reading by itself, or None if it could not be cut. Layouts with fewer than two labels
+        are left out.
         """
         checks: dict[Layout | None, CrossCheck] = {}
         examples: dict[Layout | None, Examples] = {}
@@ -270,7 +278,9 @@ class PageImporter(Importer):
     def _add_samples(self, job: PageJob, page_reading: lone_page.PageReading, settings: CutSettings) -> None:
         """Add a page's samples, warnings and suggested options to its file's reading, and draw its overlay.
 
-        Raises `InputError` if the page has no handwriting.
+        Raises `InputError` if the page has no handwriting. `page_reading` is the page's labelled cut. A sample's
+        `rotation` attribute is the degrees clockwise that the page was turned by, and its `zoom` how many times finer
+        than its background a PDF was drawn. Both are needed to show its box on the page again.
         """
         reading = job.reading
         page = page_reading.cut_page
@@ -314,7 +324,8 @@ class PageImporter(Importer):
 def _layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> dict[str, str]:
     """The header that records the layout, with its labels as they are stored.
 
-    It is empty unless the pages were given just one layout, and that has labels.
+    It is empty unless the pages were given just one layout, and that has labels. `spelt` gives the class that a label
+    is stored as.
     """
     if len(layouts) != 1 or not layouts[0].labels:
         return {}
@@ -338,7 +349,11 @@ def _examples(
 def _check_characters(
     reading: lone_page.PageReading, font: FontShapes, examples: Examples | None, page: Hashable
 ) -> None:
-    """Hold the page's characters that look wrong by themselves. `page` is the page's key."""
+    """Hold the page's characters that look wrong by themselves.
+
+    On a page without a layout, every cut first gets the one label that `font` has. `examples` are characters from other
+    pages, and `page` is this page's key, which keeps its own out of them.
+    """
     if reading.layout is None:  # the page has one label, and no count
         for cut in reading.verdict.cuts:
             cut.label = font.layout.labels[0]
@@ -389,6 +404,7 @@ def _recutter(job: PageJob, settings: CutSettings) -> lone_page.Recut:
     """A function that cuts the job's page again in another way."""
 
     def recut(attempt: Attempt) -> CutPage:
+        """Decode and cut the page as `attempt` says. The result is empty if it cannot be cut that way."""
         try:
             return _decode_and_cut(job.reading.scan or b"", job.page, settings, attempt)
         except InputError:  # the corners do not suit the page that way round

@@ -58,7 +58,8 @@ def draw_overlay(
     """Return the page with a box and a label drawn at each sample.
 
     Accepted characters are green. Held ones are red, with a thicker box and a ? after the best guess. The `unused`
-    boxes, of ink that went into no sample, are on orange.
+    boxes, of ink that went into no sample, are on orange. `grey` is the page at the size that the boxes refer to, and
+    `font` is the font for the labels, if the user gave one.
     """
     zoom = min(max(max(grey.shape), SHORTEST), LONGEST) / max(grey.shape)
     size = max(1, round(grey.shape[1] * zoom)), max(1, round(grey.shape[0] * zoom))

@@ -28,7 +28,8 @@ class Piece:
     """A possible character. `size` is relative to the page's usual one; `look` is for comparing it.
 
     Any of its `doubts` holds it, whatever label it gets. `covered` has the sides, clockwise from 0 at the top, on which
-    print may hide a stroke. `crowded` says that a line or a neighbour's stroke is close to it.
+    print may hide a stroke. `crowded` says that a line or a neighbour's stroke is close to it. `box` is its x, y, width
+    and height on the scan.
     """
 
     glyph: Glyph
@@ -113,9 +114,11 @@ class CellTable:
 
 
 class Attempt(NamedTuple):
-    """A way to cut a page: turned by some quarters, with or without its form and its ruling, and in all or one ink.
+    """A way to cut a page.
 
-    `height` is that of a line of writing, in the page's usual marks.
+    `turns` are clockwise quarters. `form` says whether to take off the known form, and `ruled` whether to read by
+    cells. `ink` keeps only one of two inks. `height` is that of a line of writing, as a multiple of the usual mark's
+    height.
     """
 
     turns: int = 0
@@ -131,7 +134,8 @@ class CutPage:
 
     `marks` are the boxes of all the ink that may be writing, and `large` says which have a character's size. `form` is
     the page of the known form that fitted, which may be `learnt`. `blue` says whether the coloured one of two inks is
-    blue, and is None with one ink.
+    blue, and is None with one ink. `attempt` is the way in which it was cut, and `zoom` is how many times finer than
+    its background a PDF was drawn.
     """
 
     attempt: Attempt = field(default_factory=Attempt)

@@ -134,7 +134,8 @@ def _without(cells: Cells, marks: Set[Mark]) -> Cells:
 def _small_prompts(inside: Cells, removed: Cells, grid: Grid, stroke: float) -> tuple[set[Mark], set[Cell]]:
     """Return the small prompts that the cells have at one spot, and the cells whose writing touches one.
 
-    A learnt form can have gaps, and the marks that it has `removed` show where the other prompts are.
+    A learnt form can have gaps, and the marks that it has `removed` show where the other prompts are. `inside` has the
+    marks that are still in each cell, and `stroke` is the pen's width in pixels.
     """
     with_removed = {}
     for cell in grid.roomy:
@@ -159,7 +160,11 @@ def _note_prompt_cells(table: CellTable, characters: Mapping[Cell, Mark], emptie
 
 
 def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, page: PageInk, grid: Grid) -> Mark:
-    """A cell's character, with any dot of it that lies above or below the cell."""
+    """A cell's character, with any dot of it that lies above or below the cell.
+
+    `marks` are the cell's writing. Dots are looked for among the marks that `shares` has on the rims of cells, and
+    among those `outside`, which lie in strips that are not for writing.
+    """
     row, column = cell
     beyond: list[Mark] = []
     loose: list[Mark] = []
@@ -171,7 +176,7 @@ def _character(cell: Cell, marks: list[Mark], shares: Shares, outside: Cells, pa
 
 
 def _faint_characters(empty: list[Cell], page: PageInk, grid: Grid) -> dict[Cell, Mark]:
-    """The writing, too faint to have become a mark, in those `empty` cells that have any."""
+    """Return the writing that was too faint to become a mark, for each of the `empty` cells that has any."""
     characters = {}
     for cell in empty:
         if mark := faint_character(page.writing, grid.window_of(cell), page.scale):
@@ -180,7 +185,10 @@ def _faint_characters(empty: list[Cell], page: PageInk, grid: Grid) -> dict[Cell
 
 
 def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) -> set[Cell]:
-    """The cells whose character is close to the line above or below it, or to a neighbour's stroke."""
+    """The cells whose character is close to the line above or below it, or to a neighbour's stroke.
+
+    `shares.guests` has, for each cell, the ends of its neighbours' strokes that reach into it.
+    """
     placed = grid.placed(list(characters.values()))
     _, tops, _, bottoms = placed.sides.T
     _, cell_tops, _, cell_bottoms = placed.insides.T
@@ -256,7 +264,10 @@ def _is_dot_of(body: Mark, mark: Mark, stroke: float, most_aside: float) -> bool
 
 
 def _dots_among(marks: list[Mark], body: Mark, stroke: float, *, area_share: float, reach: float) -> list[Mark]:
-    """The dots right above or below `body`, within `reach` pixels, that have less than `area_share` of its area."""
+    """The dots right above or below `body`, within `reach` pixels, that have less than `area_share` of its area.
+
+    `body` is the rest of the character, and `stroke` the pen's width in pixels.
+    """
     dots = []
     for mark in marks:
         is_small = mark.area < area_share * body.area and mark.size <= LARGEST_DOT * body.size

@@ -35,7 +35,10 @@ FAINT_INK = INK // 3  # the level above which there is any ink
 
 @dataclass(frozen=True, eq=False)
 class PrintOutline:
-    """A page as it is matched: a small picture, ink high, and its keypoints."""
+    """A page as it is matched: a small picture, ink high, and its keypoints.
+
+    `points` has an x and a y on `small` for each keypoint, and `descriptors` has a row of SIFT values for each.
+    """
 
     small: Pixels
     points: Floats
@@ -57,7 +60,10 @@ class PrintOutline:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The print of one page of a form. It is compressed, since it goes to a worker with every page."""
+    """The print of one page of a form. It is compressed, since it goes to a worker with every page.
+
+    `packed` is a PNG of the print, with ink high, and `outline` is what pages are matched with.
+    """
 
     packed: bytes
     outline: PrintOutline
@@ -88,7 +94,7 @@ class Fit:
     turns: int
 
     def laid_on(self, picture: Pixels, shape: tuple[int, ...]) -> Pixels:
-        """Return a picture of the form, as it lies on a page of this shape."""
+        """Warp `picture`, which is of the form, to where the form lies on a page whose height and width are `shape`."""
         zoom = min(1.0, KEPT_SIDE / max(shape))
         size = max(1, round(shape[1] * zoom)), max(1, round(shape[0] * zoom))
         picture = shrunk(picture, round(1.5 * max(size)))
@@ -166,6 +172,7 @@ def _matched_points(form: PrintOutline, page: PrintOutline) -> tuple[Floats, Flo
     """Return the keypoints on the page and those on the form that are each other's nearest, and distinctly so."""
     of_form = form.descriptors.astype(np.float32)
     of_page = page.descriptors.astype(np.float32)
+    # A row for each keypoint of the form, and a column for each of the page.
     squared_distances = (of_form**2).sum(axis=1)[:, None] + (of_page**2).sum(axis=1) - 2 * of_form @ of_page.T
     rows = np.arange(len(of_form))
     nearest = squared_distances.argmin(axis=1)
@@ -217,6 +224,7 @@ def refined(
     shift = np.zeros((rows, columns, 2), np.float32)
 
     def places(step: int) -> Floats:
+        """Return the x and y on the form of every `step`th pixel of the page, with the shift found so far."""
         points = grid[::step, ::step]
         shifted = points + cv2.resize(shift, (points.shape[1], points.shape[0]))
         return np.asarray(cv2.perspectiveTransform(shifted, transform), np.float32)
@@ -250,7 +258,10 @@ def refined(
 
 
 def _share_found(form: Pixels, page: Pixels, places: Floats) -> float:
-    """Return the share of the form's dark print that is on the page. What falls outside the picture counts half."""
+    """Return the share of the form's dark print that is on the page. What falls outside the picture counts half.
+
+    `places` has the x and y on the form of each pixel of the page, and is (height, width, 2).
+    """
     laid = cv2.remap(form, places[..., 0], places[..., 1], cv2.INTER_LINEAR) > INK
     near = cv2.dilate(page, np.ones((3, 3), np.uint8)) > FAINT_INK
     inside = (places >= 0).all(axis=2) & (places < form.shape[::-1]).all(axis=2)

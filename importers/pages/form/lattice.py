@@ -101,6 +101,7 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
         lines = _even_baselines(edges, np.bincount(rows), tolerance, scale.height)
         if lines is None:
             continue
+        # A row for each baseline, and a column for each mark.
         is_standing = np.abs(edges - lines[:, None]) <= tolerance
         standing = list(compress(marks, np.asarray(is_standing.any(axis=0))))
         candidates = []
@@ -121,7 +122,7 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
 
 
 def _neighbours(ranked: Floats, values: Floats, tolerance: float) -> Floats:
-    """Return, for each value, how many of the ranked ones are within the tolerance of it."""
+    """Return, for each of `values`, how many of the sorted numbers in `ranked` are within `tolerance` of it."""
     return np.asarray(np.searchsorted(ranked, values + tolerance) - np.searchsorted(ranked, values - tolerance))
 
 
@@ -209,6 +210,8 @@ def _prompts_at(
     prompts = Prompts(whole=[], marks=set(), touching=set())
     gap = LETTER_GAP * height
     for x, y, label in points:
+        # These masks have an entry for each mark. One `fits` if it is within a prompt's height, and `reaches` if it
+        # overlaps that height at all.
         fits = (sides.top >= y - ABOVE * height) & (sides.bottom <= y + BELOW * height)
         reaches = (sides.bottom >= y - height) & (sides.top <= y)
         is_there = (sides.left <= x + 2 * ASIDE * height) & (sides.right >= x)

@@ -86,7 +86,7 @@ def _is_in_all(copies: Sequence[Pixels], box: Sequence[int], least: float) -> bo
     """Return whether the very mark in a box of the first page is on every page, a little out of place.
 
     `least` is the correlation that it needs. Any two dots or bars are the same, so of solid marks only a large one in
-    its very place counts.
+    its very place counts. `copies` are the aligned pages, and `box` is an x, y, width and height.
     """
     x, y, width, height = box
     inside = np.s_[y : y + height, x : x + width]
@@ -106,7 +106,8 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
     """Return the form that some aligned pages share, or None if its print cannot be told from their writing.
 
     Writers who aim at the same spot overlap in every degree, and seldom fully. Print is the same on every page. A form
-    that is nothing but ruling is not worth fitting, since each page shows its own.
+    that is nothing but ruling is not worth fitting, since each page shows its own. `copies` are the pages with ink
+    high, each warped to lie on the first.
     """
     inked = copies[0] > INK
     patches = _patches(inked)

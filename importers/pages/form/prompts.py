@@ -1,4 +1,7 @@
-"""Tells prompts from handwriting, by the one thing that gives it away in any script: it is placed exactly."""
+"""Tells prompts from handwriting, by the one thing that gives it away in any script: it is placed exactly.
+
+An array called `sides` has a row for each mark: its left, top, right and bottom, from 0 to 1 across its cell.
+"""
 
 from collections.abc import Mapping, Set
 from itertools import compress
@@ -50,7 +53,10 @@ def _error(values: Floats) -> float:
 
 
 def _least_error(sides: Floats, start: int, end: int) -> float:
-    """Return the error in placing marks by whichever they keep to best: one of two opposite sides, or the middle."""
+    """Return how much the marks' places vary, by whichever varies least: two opposite sides, or their middle.
+
+    `start` and `end` are the columns of `sides` that hold those two sides.
+    """
     return min(_error(sides[:, start]), _error(sides[:, end]), _error(sides[:, [start, end]].mean(axis=1)))
 
 
@@ -76,6 +82,7 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
             by_cell.setdefault(owners[index], []).append(index)
         if len(by_cell) < max(LEAST_CELLS, SOME_CELLS * len(cells)):
             continue
+        # One box for each cell, round its small marks in this zone. They are prompts only if the boxes agree.
         boxes = np.array([[*starts[group].min(axis=0), *ends[group].max(axis=0)] for group in by_cell.values()])
         tolerance = 2 * EXACT + 1 / grid.side
         if len(by_cell) < MOST_CELLS * len(cells):
@@ -86,6 +93,7 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
         is_central = abs(spot[[_LEFT, _RIGHT]].mean() - 0.5) < CENTRAL
         if is_central and _are_dots([marks[index] for index in chosen], stroke):
             continue
+        # The prompts are the marks between these two corners, which enclose most of the boxes.
         low = np.percentile(boxes[:, :2], 15, axis=0) - PROMPT_SLACK
         high = np.percentile(boxes[:, 2:], 85, axis=0) + PROMPT_SLACK
         near = chosen[((starts[chosen] >= low) & (ends[chosen] <= high)).all(axis=1)]
@@ -131,6 +139,7 @@ def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark
         return set()
 
     def placing_error(ink: list[list[Mark]]) -> float:
+        """Return how much one ink's place varies from cell to cell. `ink` has each cell's marks in that ink."""
         sides = _relative([joined(ink[at]) for at in with_both], grid)
         return sum(map(_error, sides.T))
 
@@ -159,7 +168,7 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
 
     Prompts fill every other row or column, or the first one. They are sure when they are placed exactly and the rest is
     not. They may be when the rows between are empty, as on a form that nobody filled in, unless they are plainly placed
-    by hand.
+    by hand. `contents` has each filled cell's ink as one mark.
     """
     cells = list(contents)
     sides = _relative(list(contents.values()), grid)
@@ -177,6 +186,7 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
                 alone.append(group)
 
     def steadier_half(strip: Integers) -> list[Mask]:
+        """Return masks of the even or odd strips, if steadier than the rest. `strip` has each cell's row or column."""
         return [group for group in _alternate(strip) if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
 
     sure = [group for group in alone if _is_exact(sides[group], grid)] + steadier_half(row)
@@ -191,7 +201,7 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
 
 
 def _alternate(strips: Integers) -> list[Mask]:
-    """Return which of the numbers of rows or columns are even, and which are odd."""
+    """Return a mask of the cells in even strips, and one of those in odd. `strips` has each cell's row or column."""
     return [strips % 2 == 0, strips % 2 == 1]
 
 

@@ -66,6 +66,7 @@ def without_print(
     inside = grid.window if grid else (slice(None), slice(None))
 
     def measured(levels: Pixels) -> Darkness:
+        """Return the levels with thresholds: new ones for the `auto` method, and otherwise the page's own."""
         return rebinarized(everything, levels, inside) if method == "auto" else Darkness(levels, *everything.limits)
 
     slope = ruling.across.field.slope if ruling else 0
@@ -99,7 +100,9 @@ def _merge_strips(
 ) -> list[Band]:
     """Give the writing its grid, and return the lines that are only guides within cells.
 
-    `lines` are the level and the upright ones. The layout's `wanted` rows and columns are always left.
+    `lines` are the level and the upright ones. The layout's `wanted` rows and columns are always left. Strips that only
+    a guide parts become one. `seen` has each line's ink, and where strokes touch or cross it. This also sets the
+    writing's `guided` and `absent`.
     """
     across, down = lines
     wanted_rows, wanted_columns = wanted or (0, 0)
@@ -128,7 +131,7 @@ def _remove_repeated(writing: Writing, cells: Darkness, erased: list[Band], want
     """Take what every cell repeats off the writing, and return a picture of it for each kind of cell that has some.
 
     It is looked for in `cells`, which is the page with its guides. `erased` are those guides, which the writing has
-    lost already.
+    lost already. `wanted` is the layout's rows and columns.
     """
     assert writing.grid
     by_kind = [repeated_print(cells, corners) for corners in _kinds_of_cell(writing.grid, writing.absent, wanted)]
@@ -143,7 +146,11 @@ def _remove_repeated(writing: Writing, cells: Darkness, erased: list[Band], want
 
 
 def _kinds_of_cell(grid: Grid, absent: set[Cell], wanted: Shape | None) -> list[Floats]:
-    """Return the corners of the cells that are printed alike. Where rows of prompts take turns, there are two kinds."""
+    """Return an array of cell corners, (cells, 4, 2), for each kind of cell that is printed alike.
+
+    There are two kinds if the grid has far more rows than the layout, since rows of prompts then take turns with rows
+    of writing. `wanted` is the layout's rows and columns. The `absent` cells, which are not drawn, are left out.
+    """
     cells = [cell for cell in grid.roomy if cell not in absent]
     rows = sorted({row for row, _ in cells})
     kinds = 2 if wanted and len(rows) > PROMPT_ROWS * wanted[0] else 1

@@ -39,6 +39,8 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
         cell = cv2.warpPerspective(writing.levels, to_frame, (width * zoom, height * zoom))
         thickened = cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))
         cells.append(_with_dashes_joined(thickened[::zoom, ::zoom]))
+    # `cells` is (cells, height, width). Sorting along the first axis ranks each pixel's darkness over the cells, so
+    # `least` is the level that `SHARED` per cent of them reach.
     ranked = np.sort(cells, axis=0)
     least = ranked[len(cells) * (100 - SHARED) // 100]
     median = ranked[len(cells) // 2]
@@ -47,6 +49,7 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
     template = _structure(shared, pen_darkness)
     if not (template > writing.faint // 2).any():
         return None
+    # Stamp the template into every cell of the page.
     printed = np.zeros_like(writing.levels)
     last_pixel = np.array(printed.shape[::-1]) - 1
     for cell_corners in corners:
@@ -58,10 +61,10 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
 
 
 def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
-    """Return the part that no hand made of a picture of what the cells share.
+    """Return the printed part of `shared`, which is a picture of the ink that the cells have in common.
 
     That is lines that cross the cell or are pale, boxes, and ticks on the rim. Characters overlap in the middle too,
-    but in blots and short bars.
+    but in blots and short bars. `pen_darkness` is the level of the handwriting, from 0 to 255.
     """
     short = _straight(shared, STRAIGHT)
     structure = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))

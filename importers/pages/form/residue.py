@@ -62,6 +62,9 @@ def _gaps_to_walls(sides: Floats, inside: Floats) -> Floats:
 
 
 def _depths(mark: Mark, sides: Floats, inside: Floats) -> Floats:
-    """Return how far each pixel of a mark is from its cell's nearer wall, across and down."""
+    """Return how far each pixel of a mark is from its cell's nearer wall, across and down.
+
+    The result is (pixels, 2). `sides` are the mark's left, top, right and bottom, and `inside` the cell's.
+    """
     points = np.argwhere(mark.mask)[:, ::-1] + sides[:2]
     return np.asarray(np.minimum(points - inside[:2], inside[2:] - points))

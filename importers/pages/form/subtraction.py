@@ -56,6 +56,7 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     times, more = DARKER
     darkest_print = np.minimum(times * np.arange(256) + more, 255).astype(np.uint8)
     covered = (widened > PRINTED) & (levels <= cv2.LUT(widened, darkest_print))
+    # Sort the marks into those that are print altogether, and those that only touch it.
     touched = []
     removed = []
     for mark in components(levels > writing.faint):
@@ -75,6 +76,8 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
         thick = _thicker_than_print(before > writing.firm, covered, pen)
         levels[thick] = before[thick]
         covered[thick] = False
+    # Rejoin the strokes that crossed the print, and note where one runs so far along dark print that more may be under
+    # it.
     hidden = []
     for mark in touched:
         window = mark.window
@@ -115,7 +118,8 @@ def _has_stroke(rest: Mask, slack: int) -> bool:
 def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
     """Return the `inked` pixels that lie on a short straight line between two `kept` ones.
 
-    Such a line is long enough to cross a stroke of print that is `slack` pixels out of place.
+    Such a line is long enough to cross a stroke of print that is `slack` pixels out of place. `inked` is a mark as it
+    was, and `kept` what erasing the print left of it.
     """
     reach = slack + round(pen.width) + 4
     padded = np.pad(kept, 2 * reach).view(np.uint8)

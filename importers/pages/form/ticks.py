@@ -16,7 +16,10 @@ SAME_SIDES = 1  # pixels
 
 
 def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
-    """Return the marks that nearly every character has a copy of, to the pixel."""
+    """Return the marks that are printed ticks or rules.
+
+    Those recur in the same size, to the pixel, about once for each character that the layout asks for.
+    """
     if len(layout.labels) < LEAST_LABELS:
         return set()
     by_corner: dict[tuple[object, ...], list[Mark]] = defaultdict(list)

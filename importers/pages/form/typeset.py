@@ -16,9 +16,10 @@ STEADIER = 0.3  # of how far the handwriting strays
 
 
 def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:
-    """Return the numbers of the lines that are exact, where such lines take turns with others that are clearly not.
+    """Return the indices of the lines that are print.
 
-    Print and a very careful hand can only be told apart where the page has both.
+    Print and a very careful hand can only be told apart where the page has both. A printed line's characters are
+    exactly in line, and it takes turns with lines whose characters clearly are not.
     """
     bodies = [bodies_of(line, scale) for line in lines]
     strays = {number: _stray(marks) for number, marks in enumerate(bodies) if len(marks) >= LEAST_CHARACTERS}

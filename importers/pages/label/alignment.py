@@ -40,7 +40,11 @@ BLIND = Slips(2.6, 1.5, 1.9)
 
 @dataclass(frozen=True, eq=False)
 class AlignmentStep:
-    """An option of the best reading. `cell` counts the layout's cells, and is None for an added character."""
+    """An option of the best reading. `cell` counts the layout's cells, and is None for an added character.
+
+    `line` is the index of its line on the page. `margin` is how much more the best reading costs that labels it
+    otherwise.
+    """
 
     line: int
     option: Option
@@ -52,7 +56,9 @@ class AlignmentStep:
 class _Move:
     """A step from one position of the page to a later one: alone at `cost`, or with layout token j at `paired[j]`.
 
-    The page's positions lie between its stacks and line ends. The layout's tokens are its cells and row ends.
+    The page's positions lie between its stacks and line ends. The layout's tokens are its cells and row ends. A stack
+    is some marks above one another. A move that reads a character has its `option`, the index of its `line`, and as
+    `core` the option's stacks that are not dust.
     """
 
     start: int
@@ -171,6 +177,8 @@ def _best_path(
     """The moves of the cheapest reading, each with the layout token that it is paired with, or None.
 
     Of equally good readings, the one that matches early: the best guess for a short row is its first labels.
+    `forward[i, j]` is the least cost of reaching position i and token j, and `backward[i, j]` that of going on from
+    there to the end. `skips` and `breaks` are as in `_sweep`.
     """
     leaving: dict[int, list[_Move]] = {}
     for move in moves:
@@ -201,7 +209,8 @@ def _best_without(
     """The cost of the cheapest reading in which the `chosen` character is not paired with `token`.
 
     It then has another label or none. A reading that only adds or drops a slight mark, and keeps the label, is no
-    rival. `covering` has the moves that pass over each position of the page.
+    rival. `covering` has the moves that pass over each position of the page. `forward` and `backward` are as in
+    `_best_path`.
     """
     best = NEVER
     overlapping = {id(move): move for position in range(chosen.start, chosen.end) for move in covering[position]}

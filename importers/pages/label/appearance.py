@@ -26,7 +26,10 @@ Odds = Callable[[Sequence[Piece]], Floats]
 
 
 def describe(pieces: Sequence[Piece]) -> None:
-    """Give each piece its `look`: coarse gradient directions, its size and its proportions."""
+    """Give each piece its `look`: coarse gradient directions, its size and its proportions.
+
+    A look is one vector, in which the size and proportions are the last two numbers.
+    """
     for start in range(0, len(pieces), BATCH):
         batch = pieces[start : start + BATCH]
         images = np.zeros((len(batch), SIDE, SIDE), np.float32)

@@ -76,7 +76,7 @@ def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: E
     """Hold the accepted characters that clearly are another label, are spoilt or are print.
 
     Each is compared with the page's repeats, with the font if the hand is near enough to it, and with the `examples`
-    from other pages. `page` is this page's key.
+    from other pages. `page` is this page's key. To hold a character is to set its cut's `held` to the reason.
     """
     labelled = [cut for cut in verdict.accepted if cut.label in font.layout.numbers]
     cuts = _worth_encoding(labelled)
@@ -100,6 +100,7 @@ def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: E
         likeness = np.fmax(likeness, to_font)
     if examples:
         likeness = np.fmax(likeness, examples.likeness(embeddings, page, len(templates.labels)))
+    # `likeness` has a row for each cut and a column for each label. Split it into the cut's own label and the others.
     to_labels = likeness[rows, numbers]
     to_rivals = np.nan_to_num(likeness, nan=-1)
     to_rivals[rows, numbers] = -1
@@ -147,7 +148,11 @@ def _median(values: Floats) -> float:
 
 
 def _other_label(to_font: Floats, templates: Templates) -> Reason | None:
-    """Why a page of one label, which is the first of the templates, may be a page of another."""
+    """Return a reason to hold a page of one label if it looks like another character, and otherwise None.
+
+    `to_font` has each character's likeness (rows) to each of the templates (columns). The first template is the page's
+    label.
+    """
     medians = np.median(to_font, axis=0)
     if not (medians[0] <= MOST_TO_LABEL and np.nanmax(medians) >= LEAST_TO_OTHER):
         return None
@@ -156,9 +161,10 @@ def _other_label(to_font: Floats, templates: Templates) -> Reason | None:
 
 
 def _to_repeats(embeddings: Floats, numbers: Integers, label_count: int) -> Floats:
-    """Each character's likeness to the two nearest of each label that the page repeats. NaN for the other labels.
+    """Return each character's likeness (rows) to the page's own samples of each label (columns).
 
-    `numbers` has the number of each character's label.
+    That is the mean for the two nearest samples besides itself, or NaN for a label that the page repeats too seldom.
+    `embeddings` has a row for each character, and `numbers` has the column of each one's label.
     """
     between = embeddings @ embeddings.T
     np.fill_diagonal(between, -1)
@@ -166,7 +172,11 @@ def _to_repeats(embeddings: Floats, numbers: Integers, label_count: int) -> Floa
 
 
 def _to_nearest(between: Floats, numbers: Integers, label_count: int) -> Floats:
-    """For each row and label, the mean of the two highest among the columns whose `numbers` are that label's."""
+    """Return each character's mean likeness (rows) to the two nearest examples of each label (columns).
+
+    `between` has the likeness of each character (rows) to each example (columns), and `numbers` has the index of each
+    example's label. A label with fewer than `LEAST_REPEATS` examples gets NaN.
+    """
     likeness = np.full((len(between), label_count), np.nan, np.float32)
     for label in np.flatnonzero(np.bincount(numbers) >= LEAST_REPEATS):
         likeness[:, label] = np.sort(between[:, numbers == label], axis=1)[:, -2:].mean(axis=1)
@@ -174,7 +184,10 @@ def _to_nearest(between: Floats, numbers: Integers, label_count: int) -> Floats:
 
 
 def _is_stroke(cut: Cut, likeness: float) -> bool:
-    """Whether the character is hardly more than a line, and fairly like its label: 1, l, I and / are all alike."""
+    """Whether the character is hardly more than a line, and fairly like its label: 1, l, I and / are all alike.
+
+    `likeness` is the character's to its label. Pass 1 to ask about its shape alone.
+    """
     points = np.argwhere(cut.piece.glyph.image > INK)
     if likeness < PLAIN_STROKE or len(points) < 2:
         return False
@@ -195,6 +208,7 @@ def _worth_encoding(cuts: Sequence[Cut]) -> list[Cut]:
     describe([cut.piece for cut in cuts if cut.piece.look is None])
     looks = looks_of([cut.piece for cut in cuts])
     means = np.array([looks[members].mean(axis=0) for members in by_label.values()])
+    # The squared distance of each cut's look (rows) from each label's mean look (columns).
     distances = (looks**2).sum(axis=1)[:, None] - 2 * looks @ means.T + (means**2).sum(axis=1)
     chosen: set[int] = set()
     for number, members in enumerate(map(np.array, by_label.values())):

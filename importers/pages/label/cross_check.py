@@ -90,7 +90,10 @@ class CrossCheck:
         return replace(reading, verdict=verdict)
 
     def _matched(self, reading: PageReading, key: Hashable, references: References) -> PageVerdict:
-        """Match the page again with the other pages' looks. A label that differs from the page's first one is held."""
+        """Match the page again with the other pages' looks. A label that differs from the page's first one is held.
+
+        `key` identifies the page among the `references`, so that it is not compared with itself.
+        """
 
         def odds(pieces: Sequence[Piece]) -> Floats:
             """The other pages' odds, plus the font's, which count for less wherever the pages have a say."""
@@ -112,7 +115,11 @@ class CrossCheck:
     def _turned(
         self, cut_page: CutPage, key: Hashable, references: References, recut: Recut
     ) -> tuple[CutPage, PageVerdict] | None:
-        """The page cut another way up, with its verdict held, if it then agrees with the references. Otherwise None."""
+        """Cut the page another way up, and return that cut and its verdict if it then agrees with the `references`.
+
+        Otherwise the result is None. Every character of the verdict is held, for the user to confirm the turn. `key`
+        identifies the page among the references, and `recut` cuts it again.
+        """
         turns = better_turns(cut_page.pieces, partial(references.nearest, key=key))
         if not turns:
             return None

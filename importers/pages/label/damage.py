@@ -131,7 +131,10 @@ def _lost_dots(picture: Pixels, drawn: Anatomy) -> frozenset[int]:
 
 
 def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:
-    """Whether the cut looks about as much like the page's whole samples of its label as these `others` look alike."""
+    """Whether the cut is about as near to one of `others` in looks as they are to one another.
+
+    `others` are the page's undamaged samples of the cut's label.
+    """
     if len(others) < LEAST_TWINS:
         return False
     look, *whole_looks = looks_of([sample.piece for sample in (cut, *others[:MOST_TWINS])])

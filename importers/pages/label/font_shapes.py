@@ -44,7 +44,11 @@ LATIN = 0.58  # the likeness to the nearest Latin letter or digit, from which wr
 
 @dataclass(frozen=True)
 class FontLikeness:
-    """The mean cosine of a page's characters with their labels, its deviation with any label, and how many labels."""
+    """How like the font's labels a page's characters look.
+
+    `mean` is the mean cosine of the characters with their own labels, and `deviation` the standard deviation of their
+    cosines with all labels. `labels` is how many different labels were compared.
+    """
 
     mean: float
     deviation: float
@@ -56,7 +60,7 @@ class FontLikeness:
 
     @property
     def is_doubtful(self) -> bool:
-        """For a page that it does not confirm: whether there were labels enough that it should have."""
+        """Whether the font should have confirmed the page: it has labels enough, or is clearly unlike them."""
         return self.is_unlike or self.labels >= ENOUGH_LABELS
 
     @property
@@ -230,6 +234,7 @@ class FontShapes:
         gain = TEMPER * level / max(deviation, LEAST_ODDS_DEVIATION) ** 2
 
         def odds_of(pieces: Sequence[Piece]) -> Floats:
+            """Return the log odds that each piece (rows) is each label (columns), and 0 for a label not drawn."""
             unlimited = (self._cosines(pieces, centre) - level / 2) * gain
             limited: Floats = np.nan_to_num(np.clip(unlimited, *ODDS))
             return limited
@@ -237,11 +242,12 @@ class FontShapes:
         return odds_of
 
     def nearest(self, pieces: Sequence[Piece]) -> float:
-        """How much the pieces look like any labels at all."""
+        """Return the mean, over the pieces, of each one's cosine with the label that it is most like."""
         return float(np.nanmax(self._cosines(pieces, looks_of(pieces).mean(axis=0)), axis=1).mean())
 
     @cached_property
     def _other_case(self) -> "FontShapes":
+        """The same comparison, with each label drawn in its other case."""
         return FontShapes(self.layout, self._font, lambda label: self._texts[self.layout.numbers[label]].swapcase())
 
     def prefers_other_case(self, cuts: Sequence[Cut]) -> bool:

@@ -36,7 +36,11 @@ Recut = Callable[[Attempt], CutPage]
 
 @dataclass(eq=False)
 class PageReading:
-    """One cut of a page, matched to one layout. `odds` are the font's, where it confirms the page."""
+    """One cut of a page, matched to one layout. `odds` are the font's, where it confirms the page.
+
+    `verdict` has the characters with their labels, and `font` has the layout. `likeness` measures how like the font's
+    labels the characters look.
+    """
 
     cut_page: CutPage
     verdict: PageVerdict
@@ -70,6 +74,7 @@ def read_alone(cut_page: CutPage, fonts: Sequence[FontShapes], recut: Recut, exp
         return PageReading(cut_page, match(cut_page, None))
 
     def read_again(attempt: Attempt) -> PageReading:
+        """Cut the page as `attempt` says, and read it by the layout that fits best."""
         return _among_layouts(recut(attempt), fonts, expected)
 
     best = _among_layouts(cut_page, fonts, expected)
@@ -93,7 +98,7 @@ def read_alone(cut_page: CutPage, fonts: Sequence[FontShapes], recut: Recut, exp
 
 
 def _with_doubts_of(earlier: PageReading, later: PageReading) -> PageReading:
-    """The later reading, without the characters that the earlier one found to be print.
+    """Hold the characters of the later reading that the earlier one found to be print, and return the later one.
 
     Another way of cutting the page does not make them handwriting.
     """
@@ -138,6 +143,7 @@ class _Candidate(NamedTuple):
 
     @property
     def score(self) -> float:
+        """The likeness, reduced if much of the layout was not accepted."""
         return self.likeness * min(self.reading.share + SHARE_SLACK, 1)
 
 
@@ -156,7 +162,7 @@ def _among_layouts(cut_page: CutPage, fonts: Sequence[FontShapes], expected: int
     """Read the page by each layout, and return the reading that fits. It is held if several do.
 
     Shapes decide where they confirm any, and otherwise an exact fit. Failing both, the `expected` layout is the guess,
-    or the one that accepts most.
+    or the one that accepts most. `fonts` has an entry for each layout, and `expected` is an index into it.
     """
     readings = [_read(cut_page, font) for font in fonts]
     if len(readings) == 1:

@@ -69,7 +69,11 @@ def is_slight_by_nature(label: str | None) -> bool:
 
 
 def _fit_costs(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> list[Floats]:
-    """For each line, the cost of reading each of its options (rows) as each of the layout's cells (columns)."""
+    """For each line, the cost of reading each of its options (rows) as each of the layout's cells (columns).
+
+    Costs are negative log odds. `odds` gives the log odds that pieces look like each label, and is None where shapes
+    cannot be compared.
+    """
     cells = layout.cells
     numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
     slight = np.array([is_slight_by_nature(label) for _, _, label in cells])
@@ -92,7 +96,10 @@ def _fit_costs(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> list
 
 
 def _match_lines(cut_page: CutPage, layout: Layout, odds: Odds | None) -> Match:
-    """Label an unruled page by aligning its lines with the layout, and hold the labels that win by too little."""
+    """Label an unruled page by aligning its lines with the layout, and hold the labels that win by too little.
+
+    `odds` is as in `match`.
+    """
     lines = cut_page.lines
     cells = layout.cells
     labels = [label for _, _, label in cells]
@@ -126,6 +133,7 @@ def _match_lines(cut_page: CutPage, layout: Layout, odds: Odds | None) -> Match:
     verdict.exact = not lacking and all(cut.cell is not None for cut in cuts)
 
     def reversed_cost() -> float:
+        """Return the cost of the best alignment with the lines in reverse order, as on a page upside down."""
         _, cost_from_last_line = align(lines[::-1], layout, fits[::-1], BLIND)
         return cost_from_last_line
 
@@ -152,7 +160,7 @@ def _reason_to_hold(steps: Sequence[AlignmentStep], layout: Layout, line_count: 
 def _free_line(line: Line, row: int, held: str | None = None) -> list[Cut]:
     """Cut a line into unlabelled characters. With no layout to count by, the gaps decide, and a close call is held.
 
-    `held` is a reason to hold all of them.
+    `held` is a reason to hold all of them. `row` is the row number that the cuts get.
     """
     cuts = []
     chosen = [option for option in _cheapest_options(line) if not all(line.dust[option.start : option.end])]
@@ -181,6 +189,7 @@ def _hold_slight(cuts: Sequence[Cut], odds: Odds | None, layout: Layout | None) 
     """Hold the cuts that cutting had doubts about, and those that are too faint or too small.
 
     Dust in an empty cell must not get the cell's label. A small mark passes where its label is known to be small.
+    `odds` is as in `match`, and lets a small mark pass if it looks like its label.
     """
     sizes = defaultdict(list)
     for cut in cuts:

@@ -12,7 +12,10 @@ from .page_doubts import TWICE_AS_MANY, UPSIDE_DOWN
 
 
 def unused_marks(cut_page: CutPage, verdict: PageVerdict) -> tuple[list[Box], int]:
-    """The marks that are in no sample, and how many of them have a character's size and are not known to be skipped."""
+    """Return the boxes of the marks that are in no sample, and how many of those may be lost characters.
+
+    A mark may be one if it has a character's size, and is not in a piece that the verdict skipped.
+    """
     if not cut_page.marks:
         return [], 0
     marks = np.array(cut_page.marks, np.int32)

@@ -51,7 +51,7 @@ class Match:
 
 
 def doubt_about(match: Match) -> Reason | None:
-    """All that the rules say of the page."""
+    """Run every rule on the page, and return their reasons combined into one, or None if they give none."""
     reasons = [rule(match) for rule in RULES]
     return combined({reason for reason in reasons if reason})
 
@@ -121,6 +121,7 @@ def _fits_better_upside_down(table: CellTable, layout: Layout) -> bool:
     turned = {(layout.shape[0] - 1 - row, layout.shape[1] - 1 - column) for row, column in table.cells}
 
     def misfits(filled: set[tuple[int, int]]) -> int:
+        """Count the cells that are asked for but not `filled`, and those that are filled but not in the layout."""
         return len(asked - filled) + len(filled - asked - free)
 
     upright = misfits(set(table.cells))

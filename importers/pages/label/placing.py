@@ -57,6 +57,7 @@ def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds |
     asked = np.array([any(label != SKIP for label in row) for row in layout.rows])
     costs = _choice_costs(rows, choices, asked, with_looks=bool(odds))
 
+    # The least cost of pairing each row of the page (rows) with each row of the layout (columns).
     paired = np.full((len(rows), len(asked)), NEVER)
     for least_costs, row_choices, row_costs in zip(paired, choices, costs, strict=True):
         np.minimum.at(least_costs, row_choices.rows, row_costs)
@@ -76,6 +77,8 @@ def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds |
         excess = forward[i, row_choices.rows] + costs[i] + backward[i + 1, row_choices.rows + 1] - best_cost
         excess_without = float((forward[i] + backward[i + 1]).min() + dropped[i] - best_cost)
         chosen = int(np.where(row_choices.rows == layout_row, excess, NEVER).argmin())
+        # For each cell, the margin is the least excess of any reading that gives it another label or none. `labels` is
+        # (choices, cells).
         has_other_label = row_choices.labels != row_choices.labels[chosen]
         margins = np.where(has_other_label, excess[:, None], excess_without).min(axis=0).clip(max=excess_without)
         builder.pair(rows[i], layout_row, row_choices.columns[chosen], margins)
@@ -85,7 +88,10 @@ def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds |
 def _choice_costs(
     rows: Sequence[RowCosts], choices: Sequence[Choices], asked: np.ndarray, with_looks: bool
 ) -> list[Floats]:
-    """The cost of each choice of each row of the page. `asked` says which rows of the layout have any label."""
+    """The cost of each choice of each row of the page. `asked` says which rows of the layout have any label.
+
+    `choices` has each row's ways to pair with the layout. With `with_looks`, the characters' shapes count too.
+    """
     has_spare_rows = sum(not row.is_narrow for row in rows) > len(asked)
     costs = [
         geometry_costs(row, row_choices, asked, has_spare_rows) for row, row_choices in zip(rows, choices, strict=True)
@@ -138,7 +144,7 @@ def _with_credible_prompts(table: CellTable, layout: Layout) -> CellTable:
 
 
 def _prompts_of_unfilled(table: CellTable) -> set[tuple[int, int]]:
-    """The possible prompts, where they are all that the page has."""
+    """Return the cells that may be prompts if they are nearly all the filled cells, as on an unfilled form."""
     return table.perhaps_printed if len(table.perhaps_printed) >= ONLY_PROMPTS * len(table.cells) else set()
 
 
@@ -158,7 +164,7 @@ def _sweep(paired: Floats, dropped: Floats, lacking: Floats) -> Floats:
 
 
 def _best_path(paired: Floats, dropped: Floats, lacking: Floats, backward: Floats) -> list[int | None]:
-    """The layout row of each row of the page, or None for a row that is left out.
+    """Return the index of the layout row that each row of the page is paired with, or None for one left out.
 
     Of equally good readings, it takes the one that pairs early. The costs are those of `_sweep`, and `backward[i, j]`
     is the least cost of all that follows i rows of the page and j of the layout.

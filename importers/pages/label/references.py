@@ -1,4 +1,7 @@
-"""What each label looks like on other pages: those of the same import, and those that the corpus has."""
+"""What each label looks like on other pages: those of the same import, and those that the corpus has.
+
+A page's `key` identifies it among the references, so that it is never compared with itself.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +28,8 @@ LEAST_COMPARED = 6  # characters needed to measure a page's agreement
 class Reference:
     """One page's accepted characters: the label `numbers` and `looks` of a sample of them.
 
-    For each of the layout's labels, `means` has its mean look, and `has` says whether the page has it at all.
+    For each of the layout's labels, `means` has its mean look, and `has` says whether the page has it at all. A label's
+    number is its index in `Layout.labels`, and a look is a vector that describes a character's shape.
     """
 
     numbers: np.ndarray
@@ -124,6 +128,6 @@ class References:
         return float(beaten.mean() / (known.sum() - 1))
 
     def nearest(self, pieces: Sequence[Piece], key: Hashable) -> float:
-        """How much the pieces look like any labels at all."""
+        """Return the mean, over the pieces, of each one's cosine with the template that it is most like."""
         alike, counts = self._alike(looks_of(pieces), key)
         return float(alike[:, counts > 0].max(axis=1).mean()) if counts.any() else 0.0

@@ -34,7 +34,12 @@ MOST_REPEATS = 1.5  # the observations that all the repeats of a label in a row 
 
 @dataclass(frozen=True, eq=False)
 class RowCosts:
-    """A row of one table. `spare` is the cost of leaving each cell out, and `odds` has a column for each label."""
+    """A row of one table, with the costs of reading it.
+
+    `number` is its index in the table, and `pieces` has each cell's character, or None. `spare` is the cost of leaving
+    each cell out. `odds` has the log odds that each cell (rows) looks like each label (columns), or is None where
+    shapes cannot be compared.
+    """
 
     table: CellTable
     number: int
@@ -55,7 +60,12 @@ class RowCosts:
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Ways to pair a row of the page. Each has a layout row, and for each cell a layout column and a label's number."""
+    """The ways to pair one row of the page with a row of the layout.
+
+    `rows` has each choice's layout row, and `costs` the cost of how it lines the columns up. `columns` and `labels` are
+    (choices, cells of the page's row). They have each cell's column in the layout and its label's index in
+    `Layout.labels`, or `OUT` for a cell that is left out. A cell that the layout marks `--` has the label `_FREE`.
+    """
 
     rows: Integers
     columns: Integers
@@ -92,7 +102,11 @@ def rows_of(table: CellTable, odds: Odds | None) -> Iterator[RowCosts]:
 
 
 def _column_sets(table: CellTable, absent: frozenset[int]) -> list[tuple[int, ...]]:
-    """The columns that the layout may speak of: all, or all but the narrow, the printed, the empty or the absent."""
+    """Return the sets of the table's columns that the layout may stand for, without repeats.
+
+    They are all the columns, then those that are not narrow, then those that are not prompts either, and last the same
+    without the `absent` ones or without the empty ones.
+    """
     filled = Counter(column for _, column in table.cells)
     prompts = Counter(column for _, column in table.perhaps_printed)
     prompt_columns = {column for column in prompts if prompts[column] > MOSTLY * max(filled[column], 1)}
@@ -170,7 +184,12 @@ def geometry_costs(row: RowCosts, choices: Choices, asked: np.ndarray, has_spare
 
 
 def gains_by_looks(rows: Sequence[RowCosts], choices: Sequence[Choices], layout_rows: int) -> list[Floats]:
-    """For each row of the page, the log odds that each of its choices gains by how the characters look."""
+    """For each row of the page, the log odds that each of its choices gains by how the characters look.
+
+    `choices` has an entry for each of `rows`, and `layout_rows` is the number of rows in the layout. The gains are
+    limited, and a row that looks like its labels gains as much as a neighbour that looks more like them, since that may
+    be its prompt.
+    """
     gains = []
     best = np.zeros((len(rows), layout_rows))  # the highest gain of each row of the page as each row of the layout
     for row, row_choices, row_best in zip(rows, choices, best, strict=True):

@@ -8,7 +8,10 @@ from ..pieces import Cut
 
 
 def asked_by_row(cuts: Sequence[Cut], layout: Layout) -> dict[int, tuple[str, ...]]:
-    """For each row with a held cut: the labels that it was given, and those beside them that nothing took."""
+    """Return, for each row of the page with a held cut, the labels that the writer was asked to write there.
+
+    Those are the labels that its cuts were given, and those beside them in the layout that no other row took.
+    """
     cells = layout.cells
     taken = defaultdict(list)  # by row of the page, the layout's cells that it was matched with
     for cut in cuts:

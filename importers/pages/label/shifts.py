@@ -28,7 +28,8 @@ def hold_shifted(cuts: Sequence[Cut], layout: Layout, odds_of: Callable[[Sequenc
     """Hold the cuts that look like a nearby label, the rows unlike their labels, and the rows that copy another.
 
     Without `odds_of`, looks are only compared within the page. One writer's repeats of a label share that writer's
-    style, so a run of them in a row is one observation.
+    style, so a run of them in a row is one observation. `odds_of` gives the log odds that each piece (rows) looks like
+    each label (columns).
     """
     labelled = (cut for cut in cuts if cut.cell is not None and cut.label in layout.numbers)
     placed = (cut for cut in labelled if cut.piece.look is not None)
@@ -40,6 +41,7 @@ def hold_shifted(cuts: Sequence[Cut], layout: Layout, odds_of: Callable[[Sequenc
     if odds_of:
         sizes = np.array([len(group) for group in groups])
         every = odds_of([cut.piece for group in groups for cut in group])
+        # The mean odds of each group's cuts, as (groups, labels).
         odds = np.add.reduceat(every, np.cumsum(sizes) - sizes) / sizes[:, None]
         label_odds = odds[np.arange(len(groups)), numbers]
         padded = np.pad(odds, ((0, 0), (0, 1)), constant_values=-np.inf)

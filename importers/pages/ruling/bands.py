@@ -1,4 +1,8 @@
-"""Follows each line of the ruling through the full-size page, and erases it."""
+"""Follows each line of the ruling through the full-size page, and erases it.
+
+A step is a position along a line, and an offset a distance across it from its middle, both in pixels. A course has the
+line's position across the page at every step.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -63,6 +67,7 @@ class Band:
 
 
 def _band_along(course: Floats, upright: bool, half: int = 0) -> Band:
+    """Return a band that follows `course`, and reaches `half` pixels to either side."""
     return Band(np.rint(course).astype(int), half, upright)
 
 
@@ -116,7 +121,10 @@ def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list
 
 
 def _dark_band(course: Floats, darkness: Darkness, upright: bool, offsets: Integers, steps: Integers) -> Band:
-    """Return the line near a rough course: centred on its ink block by block, and then as wide as that ink."""
+    """Return the line near a rough course: centred on its ink block by block, and then as wide as that ink.
+
+    It is looked for at the `offsets` across the course, at each of the `steps` along it.
+    """
     inked = _band_along(course, upright).sample(darkness.levels, offsets, steps) > darkness.faint
     block_middles = steps.reshape(BLOCKS, -1).mean(axis=1)
     course = course + np.interp(np.arange(len(course)), block_middles, _drift(inked))
@@ -128,7 +136,10 @@ def _dark_band(course: Floats, darkness: Darkness, upright: bool, offsets: Integ
 
 
 def _in_step(bands: list[Band], rough: list[Floats], strengths: Floats) -> list[Band]:
-    """Return the bands, with each broken line that was followed into the writing put back on its `rough` course."""
+    """Return the bands, with each broken line that was followed into the writing put back on its `rough` course.
+
+    `strengths` has the share of the page that each line covers.
+    """
     if len(bands) < MANY_LINES:
         return bands
     strays = [float(np.abs(band.middle - course).mean()) for band, course in zip(bands, rough, strict=True)]
@@ -174,6 +185,7 @@ def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integer
     blocks = 4 * BLOCKS
 
     def inked_shares(reach: int) -> Floats:
+        """Return the share of ink at each offset up to `reach` either way (rows), in each block (columns)."""
         inked = band.sample(darkness.levels, np.arange(-reach, reach + 1), steps) > darkness.faint
         return np.asarray(inked.reshape(-1, blocks, len(steps) // blocks).mean(axis=2))
 
@@ -216,6 +228,7 @@ def _extent(profile: Floats) -> tuple[int, int]:
     summit = int((profile - OFF_CENTRE_COST * off_centre).argmax())
 
     def reach(side: Floats) -> int:
+        """Return how many pixels the line goes on for, in a profile that runs outwards from its summit."""
         on_line = side > side.min() + FOOT * (side[0] - side.min())
         return max(int(on_line.argmin()) - 1, 0)
 

@@ -34,6 +34,7 @@ class _RulingCounts(NamedTuple):
     lines: int
 
     def reach(self, rows: int, columns: int) -> bool:
+        """Whether there are at least so many rows and columns."""
         return self.rows >= rows and self.columns >= columns
 
 
@@ -77,7 +78,10 @@ def _counted(blocks: list[Block]) -> _RulingCounts:
 
 
 def _blocks_above(threshold: int, darkness: Darkness, wanted: tuple[int, int] | None) -> list[Block]:
-    """Return the page's blocks when whatever is darker than `threshold` counts as ink."""
+    """Return the page's blocks when whatever is darker than `threshold` counts as ink.
+
+    `wanted` is the layout's rows and columns. It is used only if the page is one block.
+    """
     across, down, step = find_families(darkness.levels > threshold)
     gaps = _gaps_between_grids(across, down)
     if not gaps:
@@ -121,6 +125,7 @@ def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
 def _grid_extents(across: Family, down: Family) -> list[_GridExtent]:
     """Return each run of level lines that upright ones join into closed cells, from the top."""
     x, y = crossings(across, down)
+    # Whether each upright line (rows) is unbroken between each two neighbouring level lines (columns).
     spanned = down.coverage(y.T[:, :-1], y.T[:, 1:]) >= UNBROKEN
     extents = []
     for first, last in runs_of(spanned.sum(axis=0) >= LEAST_SIDES):

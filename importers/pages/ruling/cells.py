@@ -84,9 +84,10 @@ class Grid:
 
     @cached_property
     def points(self) -> Integers:
-        """The x and y at which each level line meets each upright one."""
+        """The x and y at which each level line meets each upright one, as (level lines, upright lines, 2)."""
         level, upright = np.ogrid[: len(self.tops), : len(self.lefts)]
         x = y = np.full((len(self.tops), len(self.lefts)), self.tops.shape[1] // 2)
+        # Each coordinate depends on the other, since lines slope. A few rounds settle both.
         for _ in range(3):
             y = self.tops[level, x.clip(0, self.tops.shape[1] - 1)]
             x = self.lefts[upright, y.clip(0, self.lefts.shape[1] - 1)]
@@ -121,7 +122,10 @@ class Grid:
         return list(product(rows, columns))
 
     def absent(self, across: Sequence[Seen], down: Sequence[Seen]) -> set[Cell]:
-        """Return the places in the lattice that have at most two of a cell's four sides."""
+        """Return the places in the lattice that have at most two of a cell's four sides.
+
+        `across` and `down` say where each level and each upright line is inked.
+        """
         x = self.points[..., 0]
         y = self.points[..., 1]
         tops = _drawn(across, x[1:-1])
@@ -136,7 +140,11 @@ class Grid:
         return rows, columns
 
     def insides(self, rows: Integers, columns: Integers, x: Integers, y: Integers) -> Floats:
-        """Return the left, top, right and bottom of the paper in some cells, near the given points."""
+        """Return the left, top, right and bottom of the paper in some cells, near the given points.
+
+        The four arguments have an entry for each cell, and the result is (cells, 4). Lines slope, so each cell's walls
+        are measured at its point `x`, `y`.
+        """
         across, down = self.halves
         sides = (
             self.lefts[columns, y] + down[columns],

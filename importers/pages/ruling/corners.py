@@ -49,7 +49,10 @@ def turned_corners(corners: Corners, turns: int) -> Floats:
 
 
 def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
-    """Return the x and y of each crossing of a grid of some rows and columns, whose corners are at the points."""
+    """Return the x and y of each crossing of a grid of some rows and columns, whose corners are at the points.
+
+    `shape` is the rows and columns, and the result is (rows + 1, columns + 1, 2).
+    """
     rows, columns = shape
     flat = np.stack(np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)), axis=-1)
     warp = cv2.getPerspectiveTransform(_UNIT_SQUARE, points.astype(np.float32))
@@ -64,6 +67,7 @@ class _GivenLines(LevelField):
     slopes: Floats
 
     def trace(self, x: Floats, level: Floats) -> Floats:
+        """Return the y, at each x, of the line that has this level."""
         y: Floats = level + np.interp(level, self.levels, self.slopes) * (x - self.middle[0])
         return y
 

@@ -69,7 +69,8 @@ def find_families(ink: Mask) -> tuple[Family, Family, int]:
 def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int] | None) -> Ruling | None:
     """Return the grid that the candidate lines make, or else the lines that stand alone, or None if there are neither.
 
-    `wanted` is the layout's rows and columns. It only ever settles which lines a regular grid has.
+    `wanted` is the layout's rows and columns. It only ever settles which lines a regular grid has. `across` are the
+    level candidates and `down` the upright ones, in a copy of the page that is `step` times smaller.
     """
     level = searched_within(across, down)
     upright = searched_within(down, across)
@@ -84,7 +85,10 @@ def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int]
 
 
 def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | None, least_inked: float) -> Ruling | None:
-    """Return the grid that some of the lines make, or None. A cell's side must have the share `least_inked` of ink."""
+    """Return the grid that some of the lines make, or None. A cell's side must have the share `least_inked` of ink.
+
+    The other arguments are as in `find_ruling`.
+    """
     lines = lines_of_grid(across, down)
     if lines is None:
         return None
@@ -105,7 +109,10 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
 
 
 def _with_missing_lines(across: Family, down: Family, wanted: tuple[int, int] | None) -> tuple[Family, Family]:
-    """Return both families with the inner and outer lines that their pattern calls for."""
+    """Return both families with the inner and outer lines that their pattern calls for.
+
+    `wanted` is the layout's rows and columns, if they are known.
+    """
     wanted_rows, wanted_columns = wanted or (None, None)
     across = completed(evened(across, wanted_rows), wanted_rows)
     down = completed(evened(down, wanted_columns), wanted_columns)
@@ -128,6 +135,7 @@ def _strips(sides: Family, at: Floats, bounds: Family) -> tuple[int, ...]:
 
     `at` is where each line of `sides` crosses each of `bounds`. The page's edge stands in for a line that was cut off.
     """
+    # `edges`, `coverage` and `ruled` have a row for each line of `sides`. The last two have a column for each strip.
     edges = np.pad(at, ((0, 0), (1, 1)), constant_values=(0, sides.ink.shape[1]))
     inset = np.pad(bounds.widths / 2 + 1, 1)
     sizes = np.median(np.diff(edges, axis=1), axis=0)

@@ -1,4 +1,8 @@
-"""Chooses, among whatever may be a line, those that cross one another as the lines of a grid do."""
+"""Chooses, among whatever may be a line, those that cross one another as the lines of a grid do.
+
+A family is the lines that run one way: `across` are level, and `down` upright. A line's level is its position, and its
+strength the share of the page that it covers. `kept` is a mask over a family's lines.
+"""
 
 import numpy as np
 
@@ -43,6 +47,7 @@ def lines_of_grid(across: Family, down: Family) -> tuple[Family, Family] | None:
     if min(across.strong.sum(), down.strong.sum()) < 2:
         return None
     x, y = crossings(across, down)
+    # Whether both lines are inked at each crossing, as (level lines, upright lines).
     meets = _arrives(across, x, down) & _arrives(down, y.T, across).T
     # These say which of the level lines, and which of the upright ones, are kept so far.
     rows = across.strong

@@ -27,7 +27,8 @@ def guides_among(
 ) -> frozenset[int]:
     """Return the indices of the guides among `lines`. `others` are the lines that run the other way.
 
-    `strips` are the ruled ones, each by the index of the line under it. At least `wanted` strips are left.
+    `strips` are the ruled ones, each by the index of the line under it. At least `wanted` strips are left. `seen` has
+    each line's ink, and where strokes touch or cross it.
     """
     inner = np.array([line in strips and line + 1 in strips for line in range(len(lines))])
     places = _places(lines)
@@ -66,7 +67,9 @@ def _places(bands: Sequence[Band]) -> Integers:
 def _look_like_guides(group: Mask, rest: Mask, weights: Floats, touched: Floats, wanted: int) -> bool:
     """Return whether a group of lines is paler or more often touched than the rest, as guides are.
 
-    They must not be the lines under prompts, which are one to a cell and which writing keeps clear of.
+    They must not be the lines under prompts, which are one to a cell and which writing keeps clear of. `group` and
+    `rest` are masks over the lines. For each line, `weights` has its ink for each pixel of length, and `touched` its
+    touches for each cell. `wanted` is the layout's number of rows or columns.
     """
     shade = np.percentile(weights[group], 90) / max(weights[rest].mean(), 1)
     often_touched = (touched[group] >= CROSSED).mean()
@@ -80,7 +83,8 @@ def _look_like_guides(group: Mask, rest: Mask, weights: Floats, touched: Floats,
 def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
     """Return which lines, besides `guides`, part strips that add up to a usual cell.
 
-    A faint guide may show in one row only. `inner` says which lines have a ruled strip on both sides.
+    A faint guide may show in one row only. `inner` says which lines have a ruled strip on both sides. `places` has each
+    line's position in pixels.
     """
     kept = np.flatnonzero(~guides)
     usual = usual_size(np.diff(places[kept]).astype(float))
@@ -107,7 +111,9 @@ def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
 def _groups(inner: Mask, weights: Floats, crossed: Floats, touched: Floats) -> Iterator[Mask]:
     """Yield groups of lines that may be of one kind: all those inside separate boxes, the pale ones, and every nth.
 
-    Only `inner` lines count, which have a ruled strip on both sides.
+    Only `inner` lines count, which have a ruled strip on both sides. Each group is a mask over the lines. For each
+    line, `weights` has its ink for each pixel of length, `crossed` the share of its cells in which writing crosses it,
+    and `touched` its touches for each cell.
     """
     if (~inner).sum() > 2:
         yield inner

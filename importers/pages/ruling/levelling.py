@@ -78,7 +78,10 @@ def _sharpness(heights: Floats, grain: float) -> float:
 
 
 def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
-    """Return the field under which these points, which lie along roughly level edges, pile up most sharply."""
+    """Return the field under which these points, which lie along roughly level edges, pile up most sharply.
+
+    `x` and `y` have an entry for each point, and `shape` is the page's height and width, all in pixels.
+    """
     middle = reach = (shape[1] / 2, shape[0] / 2)
     if len(x) < FEWEST_POINTS:
         return LevelField(middle, reach, np.zeros(_FIRST_BEND + len(_POWERS)))
@@ -112,7 +115,10 @@ def level_field(x: Floats, y: Floats, shape: tuple[int, ...]) -> LevelField:
 def _climbed(
     shifts: Floats, sharpness: Callable[[Floats, float], float], grain: float, free_terms: int, widest_fan: float
 ) -> Floats:
-    """Return the shifts after moving the first `free_terms`, one at a time and by `grain` pixels, while that helps."""
+    """Return the shifts after moving the first `free_terms`, one at a time and by `grain` pixels, while that helps.
+
+    `sharpness` scores some shifts at a grain, and the fan stays below `widest_fan` pixels.
+    """
     best = sharpness(shifts, grain)
     for _ in range(MOST_ROUNDS):
         before = best

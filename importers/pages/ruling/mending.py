@@ -1,4 +1,8 @@
-"""Gives back to the writing what erasing the ruling took: strokes that cross a line, end in it or lie along it."""
+"""Gives back to the writing what erasing the ruling took: strokes that cross a line, end in it or lie along it.
+
+A band is the strip of pixels that was erased for one line. A step is a position along it, and a contact is a run of
+steps at which a stroke touches one of its sides.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -48,7 +52,10 @@ class Seen:
 
 
 def mend(writing: Darkness, original: Pixels, bands: Sequence[Band], pen: Pen) -> dict[Band, Seen]:
-    """Copy the strokes that `bands` cover from the `original` page back into `writing`, and return what each showed."""
+    """Copy the strokes that `bands` cover from the `original` page back into `writing`.
+
+    Return, for each band, how much ink it has and where strokes touch it, cross it or may be hidden by it.
+    """
     lines = {band: _Line(band, original, writing, _away_from_crossings(band, bands), pen) for band in bands}
     # A line that many strokes lie along seems uneven, so the page's other lines set a limit.
     most_noise = 2 * float(np.median([line.noise for line in lines.values()] or [0]))
@@ -250,7 +257,7 @@ def _lower_quartile(values: Floats) -> float:
 
 
 def _usual(values: Floats | Integers, counted: Mask) -> Floats:
-    """Return the median of the counted values near each step."""
+    """Return, for each step along a line, the median of the nearby `values` at the steps that `counted` marks."""
     steps = np.flatnonzero(counted)
     size = len(steps) // STRETCHES
     if size < SHORTEST_STRETCH:
@@ -267,12 +274,13 @@ def _usual(values: Floats | Integers, counted: Mask) -> Floats:
 def _pairs(above: list[Run], below: list[Run], height: int) -> list[tuple[Run, Run]]:
     """Pair each contact with the nearest on the other side of the strip, if one stroke could make both.
 
-    `height` is the number of the strip's rows.
+    `height` is the number of the strip's rows. `above` and `below` are the contacts on its two sides.
     """
     if not above or not below:
         return []
     top_starts, top_ends = np.array(above).T
     bottom_starts, bottom_ends = np.array(below).T
+    # The steps between each contact above (rows) and each below (columns), which are negative if they overlap.
     gaps = np.maximum(top_starts[:, None] - bottom_ends, bottom_starts - top_ends[:, None])
     nearest = (gaps == gaps.min(axis=0)) | (gaps == gaps.min(axis=1, keepdims=True))
     return [(above[i], below[j]) for i, j in np.argwhere(nearest & (gaps <= SLANT * height)).tolist()]

@@ -1,4 +1,8 @@
-"""Adds the lines that a grid's pattern calls for, where they did not print or were not found."""
+"""Adds the lines that a grid's pattern calls for, where they did not print or were not found.
+
+A family is the lines that run one way, and its `levels` are their positions. `wanted` is the layout's number of rows or
+columns, if that is known.
+"""
 
 from dataclasses import replace
 
@@ -87,7 +91,7 @@ def closed(bounds: Family, sides: Family, at: Floats) -> Family:
 
 
 def _with_levels(family: Family, levels: Floats) -> Family:
-    """Return the family with more lines, which have no strength since nothing of them was seen."""
+    """Return the family with its lines at `levels`. New lines have no strength, since nothing of them was seen."""
     widths = np.interp(levels, family.levels, family.widths)
     strengths = np.interp(levels, family.levels, family.strengths) * np.isin(levels, family.levels)
     return replace(family, levels=levels, widths=widths, strengths=strengths)

@@ -120,7 +120,8 @@ def _owns(part: Mark, cell_ink: int, usual: float, grid: Grid) -> bool:
 def _divided(mark: Mark, parts: dict[Cell, Mark], owners: list[Cell]) -> dict[Cell, Mark]:
     """Return each owner's share of a mark.
 
-    A mark with one owner stays whole. Otherwise it is cut at the lines, and loose ends go to the nearest owner.
+    A mark with one owner stays whole. Otherwise it is cut at the lines, and loose ends go to the nearest owner. `parts`
+    has the piece of the mark in each cell that it reaches, and `owners` are the cells whose own character is in it.
     """
     if len(owners) == 1:
         return {owners[0]: mark}

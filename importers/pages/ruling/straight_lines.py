@@ -38,6 +38,7 @@ class Family:
     strong_share: float = STRONG
 
     def only(self, chosen: Mask) -> "Family":
+        """Return the family with only the `chosen` lines."""
         return replace(self, levels=self.levels[chosen], widths=self.widths[chosen], strengths=self.strengths[chosen])
 
     @property
@@ -48,7 +49,10 @@ class Family:
         return np.asarray(self.strengths >= self.strong_share * np.median(np.sort(self.strengths)[-4:]))
 
     def coverage(self, starts: Floats, ends: Floats) -> Floats:
-        """Return how much of each line (rows of the result) is inked between the x's given for it."""
+        """Return the share of each line that is inked between the x's in `starts` and those in `ends`.
+
+        Both, and the result, have a row for each line and a column for each stretch of it.
+        """
         first, stop = (np.clip(np.rint(x), 0, self.ink.shape[1]).astype(int) for x in (starts, ends))
         lines = np.arange(len(self.levels))[:, None]
         inked = self._running[lines, stop] - self._running[lines, first]
@@ -56,7 +60,7 @@ class Family:
 
     @cached_property
     def _running(self) -> Integers:
-        """How many of each line's first so many pixels are inked."""
+        """A running count of each line's inked pixels: [line, x] is how many lie before x."""
         inked = np.zeros((len(self.levels), self.ink.shape[1] + 1), np.uint8)
         for row, level, width in zip(inked, self.levels.tolist(), self.widths.tolist(), strict=True):
             strip = self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1]
@@ -72,6 +76,7 @@ def _thickest(ink: Pixels) -> int:
 def find_family(ink: Pixels) -> Family:
     """Return whatever may be a line along x in a picture that is 1 for ink and 0 for paper."""
     thickest = _thickest(ink)
+    # Opening keeps only the ink that is too tall for a line, so this is the rest.
     thin = ink > cv2.morphologyEx(ink, cv2.MORPH_OPEN, np.ones((thickest, 1), np.uint8))
     rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
     x = columns.astype(np.float32)

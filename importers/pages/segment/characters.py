@@ -1,4 +1,7 @@
-"""The ways in which a line's marks could be characters. The layout and the other pages choose among them."""
+"""The ways in which a line's marks could be characters. The layout and the other pages choose among them.
+
+A stack is the marks of a line that stand over one another, joined into one mark.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -66,7 +69,10 @@ class Spacing:
 
 
 def stacks_of(line: Sequence[Mark], slope: float, scale: Scale) -> list[Mark]:
-    """Return a line's marks from the left, with those that stand over one another, as in i, already joined."""
+    """Return a line's marks from the left, with those that stand over one another, as in i, already joined.
+
+    `slope` is that of the page's lines. Slight marks that lie far from the rest of their stack are dropped.
+    """
     stacks: list[list[Mark]] = []
     extents: list[tuple[float, float]] = []  # each stack's left and right, once the page is level
     for mark in sorted(line, key=lambda mark: -mark.area):
@@ -131,6 +137,7 @@ def _gap(a: Mark, b: Mark, scale: Scale) -> float:
     both = joined([a, b])
 
     def window_of(mark: Mark) -> tuple[slice, slice]:
+        """Return the rows and columns of a mark's box within the mask of `both`."""
         x, y, width, height = mark.box
         return slice(y - both.y, y - both.y + height), slice(x - both.x, x - both.x + width)
 
@@ -197,7 +204,11 @@ def is_tiny(mark: Mark, scale: Scale) -> bool:
 
 
 def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Span]:
-    """Return every run of stacks that could be one character. Cutting where the gaps say costs nothing."""
+    """Return every run of stacks that could be one character. Cutting where the gaps say costs nothing.
+
+    `stacks` are one line's, from the left, and `spacing` has the page's usual gaps and widths. A span's cost is the
+    negative log odds of joining its stacks and of cutting at its two ends.
+    """
     gaps = [box_distance(a, b) for a, b in pairwise(bodies_of(stacks, scale))]
     usual = min(spacing.gap, float(np.median(gaps))) if len(gaps) >= LEAST_GAPS else spacing.gap
     odds = [_parting_odds(a, b, usual, scale) for a, b in pairwise(stacks)]

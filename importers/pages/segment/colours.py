@@ -26,7 +26,8 @@ _BLUE = 2  # its place among red, green and blue
 def absorption(marks: Sequence[Mark], colour: Pixels, shape: tuple[int, ...]) -> Floats:
     """Return the density of each mark in red, green and blue, as shares of the most.
 
-    `shape` is that of the page which the marks are on. The `colour` picture of it may have another size.
+    `shape` is that of the page which the marks are on. The `colour` picture of it may have another size. The result is
+    (marks, 3).
     """
     step = max(1, max(colour.shape) // PAPER_SIDE)
     paper = without_strokes(cv2.blur(colour, (step, step))[::step, ::step]).astype(np.float32) + 1
@@ -64,7 +65,7 @@ def coloured_marks(marks: Sequence[Mark], colour: Pixels | None, shape: tuple[in
 
 
 def with_their_dots(marks: Sequence[Mark], chosen: Mask, scale: Scale) -> Mask:
-    """Return which marks are `chosen` once each dot follows the larger mark that is close to it.
+    """Return a copy of the mask `chosen` in which each dot has the value of the larger mark that is close to it.
 
     A dot is too small to keep its colour in a JPEG.
     """

@@ -87,7 +87,8 @@ class PageInk:
 def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness, slope: float) -> Glyph:
     """Return the glyph of a mark's own pixels with their soft edges, set upright if the page has a steep `slope`.
 
-    Other ink in its box, such as ruling, is painted out.
+    Other ink in its box, such as ruling, is painted out. `everything` is all the page's ink, and `writing` is that
+    without the print.
     """
     window = mark.window
     with_edges = cv2.dilate(mark.mask.view(np.uint8), _AROUND).view(bool)

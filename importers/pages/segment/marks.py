@@ -233,10 +233,12 @@ def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -
     rim = RIM * max(height, width)
 
     def is_on_rim(mark: Mark) -> bool:
+        """Whether the mark's centre is near an edge of the picture."""
         x, y = mark.centre
         return bool(min(x, y, width - x, height - y) <= rim)
 
     def shade(mark: Mark) -> float:
+        """Return the mean darkness of the mark's ink."""
         return float(darkness.levels[mark.window][mark.mask].mean())
 
     inner = [mark for mark in marks if not is_on_rim(mark)]
@@ -246,6 +248,7 @@ def _without_edge_shadows(marks: list[Mark], darkness: Darkness, scale: Scale) -
     least_shade = SHADOW * float(np.median([shade(mark) for mark in largest]))
 
     def is_shadow(mark: Mark) -> bool:
+        """Whether a mark is on the rim, and is either a long hairline or much paler than the writing."""
         is_thin = mark.size > LONG_LINE * scale.stroke and stroke_width(mark.mask) < SHADOW * scale.stroke
         return is_on_rim(mark) and (is_thin or shade(mark) < least_shade)
 
@@ -299,7 +302,8 @@ def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
 def faint_character(darkness: Darkness, window: tuple[slice, slice], scale: Scale) -> Mark | None:
     """Return what a seemingly empty `window` of the page holds by its own threshold, or None.
 
-    That finds pencil, on a page that is otherwise in pen.
+    That finds pencil, on a page that is otherwise in pen. `window` is the rows and columns of a cell. The result is one
+    mark, in the page's coordinates.
     """
     levels = darkness.levels[window]
     if not levels.size or not darkness.floor < levels.max() <= darkness.firm:

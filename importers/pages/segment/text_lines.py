@@ -61,10 +61,13 @@ def levelled(centres: Floats, bodies: Integers, weights: Floats, scale: Scale) -
     middle = centres[bodies].mean(axis=0)
     reach = np.maximum(np.ptp(centres[bodies], axis=0) / 2, scale.size)
     u, v = ((centres - middle) / reach).T
+    # `u` and `v` run from about -1 to 1 across and down the writing. `terms` has a row for each centre, and columns for
+    # the slope, the fan, the bend and the bend's change down the page.
     terms = np.stack([u, u * v, u * u - 0.5, (u * u - 0.5) * v], axis=1)
     blur = LINE_BLUR * scale.height
 
     def bunching(shifts: Floats) -> float:
+        """Return how tightly the bodies' heights bunch once each term is taken off by its shift, in pixels."""
         density, _ = _density(centres[bodies, 1] - terms[bodies] @ shifts, weights, blur)
         # A little preference for level lines settles ties, as on a page whose characters also line up diagonally.
         return float((density**2).sum() * (1 - TILT_COST * np.abs(shifts).sum() / reach[0]))
@@ -104,7 +107,8 @@ def find_lines(marks: Sequence[Mark], scale: Scale) -> tuple[list[list[Mark]], f
 def _line_middles(heights: Floats, tallness: Integers, weights: Floats, scale: Scale) -> Floats:
     """Return the heights at which marks bunch into lines, from the top. A fuller line keeps others at a distance.
 
-    Each mark has the height of its centre on the levelled page, how tall it is, and how much it counts.
+    For each mark, `heights` has the y of its centre on the levelled page, `tallness` its own height in pixels, and
+    `weights` how much it counts.
     """
     blur = LINE_BLUR * scale.height
     density, places = _density(heights, weights, blur)
