@@ -42,6 +42,9 @@ class CatalogTable:
 
     `noun` is the word for one of them in messages, and `link` the column of the samples that points to `table`.
     `usual_details` are the standard details, which are listed first.
+
+    A row is `declared` if it was added on purpose, so that it is listed even with no samples. A row that was merged
+    into another stays, with that one's id in `merged_into`.
     """
 
     noun: str
@@ -71,7 +74,7 @@ class CatalogTable:
         return {row.name: row.details for row in connection.execute(select(self.table).where(self.listed))}
 
     def names_by_id(self, connection: Connection) -> dict[int, str]:
-        """Every id's name today: a merged row goes by the name of what it was merged into."""
+        """Map each row's id to its name today. A merged row has the name of the row that it was merged into."""
         rows = connection.execute(select(self.table.c.id, self.table.c.name, self.table.c.merged_into)).all()
         names = {row.id: row.name for row in rows}
         return {row.id: names[row.merged_into or row.id] for row in rows}
@@ -101,7 +104,7 @@ class CatalogTable:
         return id_today.correlate_except(row).scalar_subquery()
 
     def former_names(self, connection: Connection) -> dict[str, str]:
-        """The names that were renamed or merged away, each with what it is called now."""
+        """Map each name that was renamed or merged away to the name that its row has today."""
         today = self.names_by_id(connection)
         edits = schema.edits.c
         renames = select(edits.old, edits.subject_id).where(edits.subject == self.table.name, edits.field == "name")
@@ -110,7 +113,7 @@ class CatalogTable:
         return {name: now for name, now in former.items() if name != now}
 
     def past_names(self, connection: Connection, *, merged: bool = True) -> dict[int, frozenset[str]]:
-        """Every name that each row has had. With `merged`, also those of the rows that are merged into it."""
+        """Map each row's id to every name that it has had. With `merged`, add those of the rows merged into it."""
         rows = connection.execute(select(*self.table.c["id", "name", "merged_into"])).all()
         targets = {row.id: row.merged_into for row in rows} if merged else {}
         edits = schema.edits.c
@@ -216,7 +219,11 @@ class CatalogTable:
     def edits_to_set(
         self, connection: Connection, name: str, details: Mapping[str, str | None], *, create: bool
     ) -> list[Edit]:
-        """The edits that `set` would record. They are not applied, but `create` adds a new row at once."""
+        """Return the edits that give the row called `name` these `details`, without applying them.
+
+        None or an empty value removes a detail. With `create`, a new row is added at once, and an edit declares it.
+        Without it, an unknown name raises `NotFoundError`.
+        """
         name = clean(name, self.noun)
         row = None
         if create:
@@ -246,7 +253,10 @@ class CatalogTable:
         return key, clean(value, key) if value else None
 
     def rename(self, connection: Connection, old: str, new: str) -> Change:
-        """Give a row another name. Raises `ConflictError` if that stands for another row in use."""
+        """Give a row another name. Raises `ConflictError` if that stands for another row in use.
+
+        If a row that is not listed has the name `new`, the row `old` is merged into that one instead.
+        """
         row = self.find(connection, old)
         new = clean(new, self.noun)
         summary = f"rename {self.noun} {row.name} to {new}"

@@ -74,7 +74,10 @@ def links_to(table: str) -> ColumnElement[bool]:
 
 
 def edits_to(row: Row[Any], wanted: Mapping[str, Any]) -> list[Edit]:
-    """The edits that give a sample's row these values. A reason and its code always change together."""
+    """Return the edits that give a sample's `row` the `wanted` values, which are by column.
+
+    A value that it has already gets no edit, except that `reason` and `reason_code` are always edited together.
+    """
     old = row._mapping
     differing = {name for name, value in wanted.items() if old[name] != value}
     if differing & {"reason", "reason_code"}:
@@ -101,6 +104,9 @@ def record(
 ) -> Change:
     """Apply the edits, each to a different field or row, and store them as one change.
 
+    `summary` is the change's line in `inkdb log`. `kind` tells a replay how to apply it: as a decision, an import's
+    correction, a change to writers, classes or sessions ("catalog"), or a merge's own edits.
+
     `import_id` is the import or merge that makes the change. `undoes` is the change that it undoes or redoes, and
     `cancels` is true for an undo. `bulk` marks a decision on many samples at once. `merged_from` identifies the other
     corpus of a merge.
@@ -124,7 +130,10 @@ def record(
 
 
 def add_edits(connection: Connection, change_id: int, new_edits: Sequence[Edit], import_id: int | None) -> None:
-    """Append edits to a change in the history, without applying them."""
+    """Append edits to a change in the history, without applying them.
+
+    `import_id` is the import or merge that made or brought them, if any. Retracting that finds them by it.
+    """
     next_step = connection.scalar(select(func.max(edits.c.step) + 1).where(edits.c.change_id == change_id)) or 0
     rows = [
         (change_id, step, subject, subject_id, field, _dump(old), _dump(new), import_id)
@@ -147,7 +156,10 @@ def _by_field(new_edits: Iterable[Edit]) -> dict[tuple[str, str], list[Edit]]:
 
 
 def keep_originals(connection: Connection, ids: Iterable[int]) -> None:
-    """Save the samples' present values as the start of their replay, unless they have originals already."""
+    """Copy the samples' present values to the originals table, unless they have a row there already.
+
+    Replaying a sample's history starts from that row, so this must run before the sample first changes.
+    """
     lacking = ~select(originals.c.sample_id).where(originals.c.sample_id == samples.c.id).exists()
     for chunk in chunks(sorted(ids)):
         present = select(samples.c.id, *samples.c[REPLAYED]).where(samples.c.id.in_(chunk), lacking)

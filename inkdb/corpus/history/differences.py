@@ -76,7 +76,10 @@ def _old_and_new(edit: changes.Edit, names: Mapping[int, str] | None) -> tuple[A
 
 
 class _VoteLabels:
-    """Spells the votes of one change as their classes were called when they were cast."""
+    """Spells the votes of one change as their classes were called when they were cast.
+
+    `labels` maps each class's id to the name that it has today.
+    """
 
     def __init__(self, connection: Connection, change_id: int, labels: Mapping[int, str]) -> None:
         self._connection = connection
@@ -98,7 +101,10 @@ class _VoteLabels:
         return list(self._connection.execute(renames.order_by(edits.change_id)))
 
     def _label(self, edit: changes.Edit, class_id: int, newest: int) -> str:
-        """What the class was called when the edit's voter last voted for it, up to the change `newest`."""
+        """Return the name that the class had when the edit's voter last voted for it on this sample.
+
+        Only changes with ids up to `newest` are searched for that vote.
+        """
         if class_id == changes.NO_CHARACTER:
             return "(no character)"
         renames = [rename for rename in self._renames if rename.subject_id == class_id]

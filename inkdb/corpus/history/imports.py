@@ -96,7 +96,10 @@ def note_details(
 
 
 def added_by(column: Column[int], *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
-    """A condition: the row with this id was added by an import or a merge whose `import_rows` meet `conditions`."""
+    """Return an SQL condition that an import or a merge added the row. `column` is the id column of the row's table.
+
+    `import_rows` holds the spans of ids that each import added. `conditions` on that table narrow which ones count.
+    """
     spans = import_rows.c
     within = (spans.subject == column.table.name, column.between(spans.first_id, spans.last_id))
     if column is imports.c.id:  # a merge does not count as adding its own record

@@ -48,10 +48,13 @@ def renumber(connection: Connection, before: Mapping[int, Identity], after: Mapp
 def _stored_copies(
     connection: Connection, left: Set[Identity], arriving: Mapping[Identity, list[int]], moved: Set[int]
 ) -> tuple[dict[Identity, list[int]], dict[int, bytes]]:
-    """Find the samples that are stored under the identities that the samples `moved` have `left` or are `arriving` at.
+    """Find the stored samples of each identity that is losing or gaining a sample.
 
-    Returns the ids of those that stay under each identity, in the order of their copy numbers, and the key of every
-    sample found. It looks up copy 0 of each identity, then copy 1, and so on while there may be more.
+    `moved` are the ids of the samples whose identity changes, or that are to be deleted. `left` are the identities that
+    they had, and `arriving` lists their ids under each new identity.
+
+    Returns the ids of the samples that stay under each identity, in the order of their copy numbers, and the key of
+    every sample found, by id. It looks up copy 0 of each identity, then copy 1, and so on while there may be more.
     """
     from inkdb.blobs import key_of
 

@@ -51,7 +51,11 @@ def is_set_directly(subject: str, name: str) -> bool:
 
 @dataclass(frozen=True)
 class Step:
-    """A change, its undo, or the undo of that: `depth` counts from 0. `import_id` is the merge that brought it."""
+    """A change, its undo, or the undo of that, for which `depth` is 0, 1, 2 and so on.
+
+    `change` is its id in this corpus, and `uid` is the same in every corpus. `import_id` is the import or merge that
+    made or brought it, if any.
+    """
 
     change: int
     uid: str
@@ -61,7 +65,11 @@ class Step:
 
 @dataclass(eq=False)
 class Event:
-    """What one change did to one sample. `steps` are that change and those that undid or redid it, the deepest last."""
+    """What one change did to one sample. `steps` are that change and those that undid or redid it, the deepest last.
+
+    `kind` is "decision", "import", "catalog" or "merge". `old` and `new` have the edited fields' values before and
+    after the change. `bulk` marks a decision on many samples at once.
+    """
 
     kind: str
     author: str
@@ -239,7 +247,10 @@ class _UndoChains:
 
 
 def _add_events(history: History, rows: Sequence[Any], chains: _UndoChains) -> None:
-    """Fill in a history's `events` and `edits` from the sample's rows of the edits table, oldest first."""
+    """Fill in a history's `events` and `edits` from the sample's `rows` of the edits table, oldest first.
+
+    `chains` must have read the changes of those rows.
+    """
     events: dict[int, Event] = {}
     brought_by = {row.change_id: row.import_id for row in rows}
     for row in rows:
@@ -267,7 +278,7 @@ def _depth_and_change(link: tuple[Any, Step]) -> tuple[int, int]:
 class Replay:
     """Works out samples' values from their histories.
 
-    `merged` leads, for `class_id` and `writer_id`, from each merged row to its target.
+    `merged["class_id"]` maps each merged class's id to its target's, and `merged["writer_id"]` does so for writers.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -279,7 +290,7 @@ class Replay:
         self._former_labels: dict[str, str] | None = None
 
     def today(self, name: str, value: Any) -> Any:
-        """A field's value with merges followed: a merged class or writer becomes its target."""
+        """Return the `value` of the field `name`, with a merged class's or writer's id replaced by its target's."""
         return self.merged[name].get(value, value) if name in LINKS else value
 
     def edits(self, history: History) -> list[Edit]:
@@ -332,7 +343,11 @@ class Replay:
 
 
 def _apply_decision(values: Values, event: Event) -> bool:
-    """Apply a decision to `values`, and return whether a person gave or confirmed the label in it."""
+    """Apply a decision to `values`, and return whether a person gave or confirmed the label in it.
+
+    A model's decision is skipped if the sample has a label. A review adds to `reviews`, and makes a held sample ok
+    unless it sets another status.
+    """
     new = {name: value for name, value in event.new.items() if is_replayed(name) and name != "reviews"}
     by_model = new.get("labelled_by") == "model"
     if by_model and values["class_id"] is not None:
@@ -350,7 +365,11 @@ def _apply_decision(values: Values, event: Event) -> bool:
 
 
 def _apply_import(values: Values, new: Values, decided: bool) -> None:
-    """Apply an import's correction to `values`. The class stays if `decided`, and the status if reviewed."""
+    """Apply an import's correction, whose values by field are `new`, to the sample's `values`.
+
+    The class stays if `decided`, which says that a person gave or confirmed it. The status stays if the sample has been
+    reviewed.
+    """
     values |= {name: new[name] for name in (*IMPORTED, "reason", "reason_code") if name in new}
     values["y_axis"] = new.get("imported_y_axis", values["y_axis"])
     values["writer_id"] = new.get(NAMED_WRITER, new.get("writer_id", values["writer_id"]))
@@ -363,7 +382,11 @@ def _apply_import(values: Values, new: Values, decided: bool) -> None:
 
 
 def with_effects(connection: Connection, facts: Sequence[Edit]) -> list[Edit]:
-    """The edits of an import's correction: what its files now say of the samples, and what follows from that."""
+    """Return the edits `facts` of an import's correction, together with the edits that follow from them.
+
+    `facts` set what the files now say, such as `imported_label`. Each sample is replayed with them as its newest event,
+    which may change its class, writer, status or y axis. No edit is applied or recorded.
+    """
     edit_by_field = {edit.field_key: edit for edit in facts}
     replay = Replay(connection)
     corrections: dict[int, Values] = defaultdict(dict)  # by sample id

@@ -1,4 +1,9 @@
-"""Undoes a change, unless a later one has set the same field."""
+"""Undoes a change, unless a later one has set the same field.
+
+A change's direct edits are those of fields that just hold their last value, such as a writer's name. The other fields,
+such as a sample's label, get their values from a replay of its history. `opposite` are the edits that reverse the
+direct ones.
+"""
 
 import json
 from collections import defaultdict
@@ -96,7 +101,10 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
 
 
 def _edits_to_undo(connection: Connection, target: Change, all_edits: list[Edit], standing: Standing) -> list[Edit]:
-    """Those of the change's edits that are not undone yet. Raises `ConflictError` if there are none."""
+    """Return those of `all_edits`, the edits of the change `target`, that are not undone yet.
+
+    `standing` has the samples for which the change still holds. Raises `ConflictError` if no edit is left.
+    """
     undone_rows = _undone_rows(connection, target.id)
     to_undo = []
     for edit in all_edits:
@@ -117,7 +125,10 @@ def _edits_to_undo(connection: Connection, target: Change, all_edits: list[Edit]
 
 
 def _stale_rows(direct: list[Edit], current: Mapping[FieldKey, Any]) -> set[RowKey]:
-    """The rows in which an edited field no longer holds the edit's new value. The tags of conflicts do not count."""
+    """Return the rows in which an edited field no longer holds the edit's new value. Tags of conflicts do not count.
+
+    `current` has what the fields of the `direct` edits hold now.
+    """
     return {
         edit.row_key
         for edit in direct
@@ -151,7 +162,10 @@ def undo_warnings(connection: Connection, change_id: int) -> list[str]:
 
 
 def _overtaken_error(change_id: int, row_count: int, later_ids: list[int], can_keep_later: bool) -> ConflictError:
-    """The error for a change whose rows were changed again, in the changes `later_ids`."""
+    """Return the error for a change of which `row_count` rows were changed again, in the changes `later_ids`.
+
+    With `can_keep_later`, the message suggests --keep-later.
+    """
     message = f"Change {change_id} cannot be undone: {counted(row_count, 'row')} of it changed again later"
     if later_ids:
         message += f", in change {some(list(map(str, later_ids)))}. Undo that first"
@@ -223,10 +237,10 @@ def _replayed(connection: Connection, replay: Replay, standing: Standing, opposi
 
 
 def _follow_merges(connection: Connection, replay: Replay, opposite: list[Edit]) -> set[int]:
-    """Return the ids of the samples concerned where `opposite` undoes or redoes a merge of classes or writers.
+    """Return the ids of the samples to replay because `opposite` undoes or redoes a merge of classes or writers.
 
-    It also brings `replay.merged` up to date, and the originals: samples that were imported under the merged name since
-    the merge go with that name.
+    It also updates `replay.merged`, and the stored originals: a sample that was imported under the merged name after
+    the merge starts from that name's own row again.
     """
     concerned: set[int] = set()
     merges = defaultdict(list)
@@ -272,7 +286,7 @@ def _merged_message(change_id: int, noun: str, name: str) -> str:
 
 
 def _refuse_merged_label(connection: Connection, change_id: int, to_undo: list[Edit], replay: Replay) -> None:
-    """Raise `ConflictError` if undoing the edits would give a sample a class that is merged away."""
+    """Raise `ConflictError` if reversing the edits `to_undo` would give a sample a class that is merged away."""
     for edit in to_undo:
         if edit.field in LINKS and edit.old != edit.new and edit.old in replay.merged[edit.field]:
             name = connection.execute(select(CLASSES.table.c.name).where(CLASSES.table.c.id == edit.old)).scalar_one()

@@ -1,6 +1,9 @@
 """For one sample that both sides have: which of their changes come over, and what is in dispute.
 
 A decision comes over if whoever made it knew of those that stand here, or if the two sides agree anyway.
+
+An event is what one change did to the sample. `fields` are the fields that are reconciled together: `VERDICT`, the y
+axis alone, or one tag. A settlement is a decision that a person made while a conflict was tagged.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,7 +15,7 @@ from inkdb.corpus.history.changes import NOTES
 from inkdb.corpus.history.replay import IMPORTED, Event, History, Values, is_replayed, is_tag
 
 VERDICT = ("class_id", "status")  # these two are decided, and disputed, together
-# What is compared, with the imported value that it starts from.
+# The fields that are compared, each with the field that holds its imported value.
 COMPARED = {
     "class_id": "imported_label",
     "status": "imported_status",
@@ -54,7 +57,10 @@ class Side:
         return not (self.has(event) or self.overruled(event))
 
     def said(self, event: Event, fields: Sequence[str]) -> Values:
-        """What the event decides for these fields. An import that withdrew the sample counts as rejecting it."""
+        """Return the values that the event decides for these fields, with merged classes followed to their targets.
+
+        Only a decision decides anything, except that an import which withdrew the sample counts as rejecting it.
+        """
         if event.kind == "decision":
             return {name: self.today(name, event.new[name]) for name in fields if name in event.new}
         withdrew = event.new.get("imported_status") == "rejected" and self.history.present["status"] == "rejected"
@@ -191,6 +197,7 @@ class Pair:
             self.disputed |= {name: value for name, value in outcome.items() if not self.same(name, value, now[name])}
 
     def _bring_if_agreeing(self, event: Event, fields: Sequence[str]) -> None:
+        """Bring their event if it is a decision, and the sample already has here what it decides for these fields."""
         if event.kind == "decision" and self._agree(self.theirs.said(event, fields)):
             self.bring(event)
 
@@ -215,7 +222,7 @@ class Pair:
                 self.bring(event)
 
     def is_ahead(self, name: str) -> bool:
-        """Whether the sides differ in this field only because we have done something that they will take."""
+        """Whether the sides differ in the field `name` only because of a change or undo here that they still lack."""
         imported = COMPARED[name]
         decided_fields = {name, "reviews"} if name == "status" else {name}
         our_news = self._our_news()
@@ -230,7 +237,7 @@ class Pair:
         return any(event.kind != "merge" and event.new.keys() & fields for event in (*undone_here, *our_news))
 
     def _was_imported_here(self, imported: str) -> bool:
-        """Whether our sample has, or once had, their present value of this imported field."""
+        """Whether our sample has, or once had, their value of the field `imported`, such as `imported_label`."""
         history = self.ours.history
         our_values = {history.original[imported]}
         our_values.update(event.new[imported] for event in history.events if imported in event.new)
@@ -238,9 +245,11 @@ class Pair:
         return any(self.same(imported, their_value, value) for value in our_values)
 
     def _our_news(self) -> list[Event]:
+        """Our events in force that they do not have."""
         return [event for event in self.ours.events if not self.theirs.has(event)]
 
     def _their_news(self) -> list[Event]:
+        """Their events in force that we neither have nor have overruled."""
         return [event for event in self.theirs.events if self.ours.lacks(event)]
 
 

@@ -1,4 +1,8 @@
-"""Tells this side of the writers whom the other side has erased. A merge itself deletes nothing."""
+"""Tells this side of the writers whom the other side has erased. A merge itself deletes nothing.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. Warnings for the user go
+into `summary`.
+"""
 
 import json
 from collections.abc import Sequence, Set
@@ -55,13 +59,19 @@ def merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], prefi
 
 
 def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Row[Any]]) -> dict[int, str]:
-    """The names, by id, of the writers of those of our `rows` that are surely an erased writer's."""
+    """Return the names, by id, of our writers who have a sample among `rows` that `erasures` surely recognises.
+
+    Each row has a sample's `digest`, `imported_writer` and `writer_id`, and its file's `sha256`.
+    """
     ids = {row.writer_id for row in rows if erasures.has(row.digest, row.imported_writer, row.sha256)}
     return WRITERS.names_of(ours, ids)
 
 
 def _warn_of_copies(erasures: Erased, rows: Sequence[Row[Any]], summary: MergeSummary) -> None:
-    """Warn of those `rows` that have an erased sample's ink or pixels. Their writers may be other people."""
+    """Warn of our samples that have an erased sample's ink or pixels. Their writers may be other people.
+
+    `rows` are the samples to check, each with its file's `sha256`.
+    """
     arrivals = {row.id: Arrival(row.digest, row.sha256, row.writer_id, [row.imported_writer]) for row in rows}
     copies, _ = erasures.among(arrivals)
     if copies:
@@ -84,7 +94,7 @@ def _is_withdrawal_undone(ours: Connection, writer_id: int) -> bool:
 
 
 def _warn_of_namesakes(erasures: Erased, names: Set[str], summary: MergeSummary) -> None:
-    """Warn of our writers who have an erased writer's name, but none of their samples. They may be other people."""
+    """Warn of those of our writers' `names` that an erased writer had too. They may be other people."""
     if namesakes := sorted(filter(erasures.has_name, names)):
         summary.warn(
             f"a writer called {some(namesakes)} was erased there, and a writer here has that name. "

@@ -1,6 +1,6 @@
-"""Knows the other corpus of an earlier merge again, wherever it lies now.
+"""Recognises the other corpus of an earlier merge, even if it has moved.
 
-Plain copies of a file share their uid. So the newest change that was made there tells one from the others.
+Plain copies of a file share their uid, so the newest change that was made in each tells them apart.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,10 @@ def identity_of(corpus: Connection) -> dict[str, Any]:
 
 
 def earlier_merges(theirs: Connection, ours: Connection, path: str) -> set[int]:
-    """Our changes that tagged conflicts with the same corpus, which is at `path` now."""
+    """Return the ids of our changes in which an earlier merge of the corpus `theirs` tagged conflicts.
+
+    `path` is where that corpus is now. It is only compared for old merges, which recorded no uid.
+    """
     uid = theirs.scalar(select(identity.c.uid))
 
     def is_the_same(other: Mapping[str, Any]) -> bool:

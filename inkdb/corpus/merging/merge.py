@@ -1,4 +1,9 @@
-"""A merge, from start to end, in one transaction."""
+"""A merge, from start to end, in one transaction.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. `prefix` goes before the
+names of their writers. `record` notes what is added, so that the merge can be retracted, and `summary` gathers the
+counts and warnings for the user.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -74,7 +79,11 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
 
 
 def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: MergeSummary, progress: Progress) -> None:
-    """Copy their corpus into ours, which is empty. Every sample and change keeps its number."""
+    """Copy their corpus into ours, which is empty, and fill in `record` and `summary`.
+
+    Every sample and change keeps its id. Their notes of what each import added are left out, since here the merge added
+    all of it.
+    """
     left_out = dict.fromkeys(("import_rows", "import_details"))
     summary.added = copy_corpus(theirs, ours, chosen=None, progress=progress, rewrites=left_out)
     if not is_empty(ours):
@@ -120,6 +129,7 @@ def _join(
     reconciler = Reconciler(theirs, ours, names, record, summary)
     sample_ids = new_rows.ids["samples"]
     in_conflict_there = theirs.scalars(select(schema.tags.c.sample_id).where(schema.tags.c.tag.startswith(CONFLICT)))
+    # A sample that is in conflict there is reconciled too, even if it has only just come over.
     tagged = {their_id: sample_ids[their_id] for their_id in in_conflict_there if their_id in sample_ids}
     reconciler.settle(shared.same | tagged)
     if edits := names.edits + reconciler.marks:
@@ -141,9 +151,10 @@ def _join(
 
 
 def _adopt_refusals(ours: Connection, refusals: Mapping[str, str], summary: MergeSummary) -> None:
-    """Record here the refusals of consent that they know of, which are by our writer's name.
+    """Record here the refusals of consent that only they knew of.
 
-    Each is a change of its own, so that retracting the merge gives no consent back.
+    `refusals` maps our writer's name to their value of `consent`. Each refusal is a change of its own, so that
+    retracting the merge gives no consent back.
     """
     for name, consent in refusals.items():
         if name in WRITERS.names(ours):

@@ -1,4 +1,7 @@
-"""Parts two people whom an earlier merge took for one, because they have one name."""
+"""Parts two people whom an earlier merge took for one, because they have one name.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -24,9 +27,11 @@ _BY_MERGE = import_rows.c.import_id.in_(select(imports.c.id).where(imports.c.for
 def part_namesakes(
     theirs: Connection, ours: Connection, same: dict[int, int], prefix: str, record: MergeRecord, summary: MergeSummary
 ) -> bool:
-    """Move the samples that an earlier merge gave to a namesake to a writer with the prefix. Returns whether any moved.
+    """Move their samples that an earlier merge gave to our writer of the same name. Returns whether any moved.
 
-    `same` leads from their sample's id to ours.
+    Each goes to the writer called `prefix` plus its writer's name there, who is added if need be. Our writer loses the
+    details that came with those samples. `same` maps their sample's id to ours. The move is one change of the merge
+    `record`, and `summary` gets a warning of it.
     """
     their_names = WRITERS.names_by_id(theirs)
     their_rows = {same[row.id]: row for row in theirs.execute(select(*_COLUMNS)) if row.id in same}  # by our id
@@ -71,7 +76,10 @@ def _given_to_namesakes(ours: Connection, their_rows: Mapping[int, Any]) -> dict
 
 
 def _borrowed_details(ours: Connection, writer_id: int, ids: list[int]) -> list[Edit]:
-    """The edits that take from a writer the details that came with the samples `ids`, unless changed since."""
+    """Return the edits that remove the writer's details that were filled in by the merges of the samples `ids`.
+
+    A detail whose value has changed since stays.
+    """
     spans = import_rows.c
     inside = select(samples.c.id).where(among(ids), samples.c.id.between(spans.first_id, spans.last_id)).exists()
     merges = select(spans.import_id).where(spans.subject == "samples", inside)

@@ -1,4 +1,8 @@
-"""Decides which of our writers, classes and sessions each of theirs is, and adds those that we lack."""
+"""Decides which of our writers, classes and sessions each of theirs is, and adds those that we lack.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A "catalog" is the table of
+writers, classes or sessions. In the methods, `row` is their row of a catalog, and `our_row` is its match here.
+"""
 
 import json
 import re
@@ -38,9 +42,11 @@ class _PastNames(NamedTuple):
 class MergedNames:
     """Matches their writers, classes and sessions with ours. Making one adds the rows that we lack.
 
-    `ids` leads, by table, from their id to ours. `added` are their rows that came over as they were. A writer in
-    `blocked` has a namesake here who may be someone else. `edits` fill in the details that we lacked. `withdrawn` are
-    the names that they have for writers whom we erased. `refusals` of consent are by our name.
+    `ids` maps their id to ours, for each table's name. `added` has the table and their id of each row that came over
+    under its own name. `blocked` has their ids of the writers whose samples stay out, because our writer of that name
+    may be someone else. `edits` fill in the details that we lacked, and the caller records them. `withdrawn` are the
+    names that they have for writers whom we erased. `refusals` maps our writer's name to their value of `consent`,
+    where only they know of a refusal.
     """
 
     def __init__(
@@ -148,9 +154,10 @@ class MergedNames:
             self._record.note_details(ids[row.id], said=row.details, filled=row.details)
 
     def _apart_from_renamed(self, row: Any, our_row: Any, their_past: Mapping[int, Set[str]]) -> tuple[str, Any]:
-        """The name and the row here of their class `row`, for which `our_row` is the match so far.
+        """Return the name that their class `row` has here, and our row for it, or None if it must be added.
 
-        A side that renamed a class may have used the old name for a new one. That one is kept apart, as `NAME (new)`.
+        `our_row` is the match so far, and `their_past` has every name that each of their classes has had, by id. A side
+        that renamed a class may have used the old name for a new one. That one is kept apart, as `NAME (new)`.
         """
         ids = self.ids["classes"]
         if our_row is None and row.name.endswith(REUSED):  # it may be ours, which an earlier merge kept apart there
@@ -190,19 +197,25 @@ class MergedNames:
         return SimpleNamespace(**row._asdict() | {"details": details})
 
     def _is_unwanted(self, session: Any, arriving: Set[int | None], left_out: Set[int | None]) -> bool:
-        """Whether their session stays out. `left_out` are the sessions of samples that we erased.
+        """Whether their `session` row stays out.
 
-        One with samples `arriving` always comes. Of the others, a numbered one would be added again by every merge, and
-        an erased writer's would say something about that writer.
+        `arriving` are their ids of the sessions whose samples come over, and those always come. `left_out` are the
+        sessions of samples that we erased, which would say something about the erased writer. A session called
+        `import-N` also stays out, since every merge would add it again.
         """
         return session.id not in arriving and (session.id in left_out or _is_numbered(SESSIONS, session.name))
 
     def _counterpart(
         self, catalog: CatalogTable, row: Any, name: str, past: _PastNames, past_with_merged: _PastNames
     ) -> Any:
-        """Our row that is the same as their `row`, or None. `name` is what theirs would be called here.
+        """Return our row that is the same as their `row`, or None. `name` is what theirs would be called here.
 
-        Samples that both sides have tell more than a name, which a rename may have passed on to another.
+        Samples that both sides have tell more than a name, which a rename may have passed on to another. So the rows
+        that those samples have here are tried first, and our row called `name` last.
+
+        Such a row matches if, among other signs, the two have ever had a name in common. `past` has each row's own
+        names, and `past_with_merged` also those of the rows merged into it. The latter is used only if no row here is
+        called `name`.
         """
         table = catalog.table
         namesake = catalog.resolve(self._ours, name)
@@ -236,7 +249,10 @@ class MergedNames:
         return theirs in ours_as_there or ours in theirs_as_here
 
     def _is_another(self, row: Any, our_row: Any) -> bool:
-        """Whether they keep our writer's samples under a prefix, apart from their writer `row`."""
+        """Whether their writer `row` is known to be someone other than `our_row`.
+
+        That is so if the two share no sample, and the other side has our writer's samples under a prefixed name.
+        """
         links = self._shared.links["writer"]
         if our_row.id in links.get(row.id, ()):
             return False
@@ -267,9 +283,9 @@ class MergedNames:
                     )
 
     def _compare_details(self, catalog: CatalogTable, row: Any, our_row: Any) -> None:
-        """Report the details in which their row and ours differ, and plan to fill in those that ours lacks.
+        """Report the details in which their `row` and `our_row` differ, and plan to fill in those that ours lacks.
 
-        A writer who may be another person is blocked instead.
+        A writer who may be another person goes into `blocked` instead. A new refusal of consent goes into `refusals`.
         """
         is_writer = catalog is WRITERS
         has_withdrawn = is_writer and self._has_withdrawn_there(row, our_row)
@@ -302,7 +318,10 @@ class MergedNames:
                 self._summary.known_writers += 1
 
     def _reason_to_block(self, row: Any, our_row: Any, differing: Sequence[str]) -> str | None:
-        """A message on why their writer may not be our writer, or None. The two differ in the details `differing`."""
+        """Return a message on why their writer `row` may not be `our_row`, or None if they are taken for one person.
+
+        `differing` are the keys of the details in which the two differ.
+        """
         if self._is_another(row, our_row):
             return (
                 f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
@@ -329,7 +348,7 @@ class MergedNames:
         self.edits += [edit for edit in wanted if edit.field_key not in planned]
 
     def _has_withdrawn_there(self, row: Any, our_row: Any) -> bool:
-        """Whether they know of a refusal that is news here. One that was taken back here is not."""
+        """Whether their writer `row` refuses consent, and `our_row` neither does nor ever did."""
         if not refuses_consent(row.details) or refuses_consent(our_row.details):
             return False
         edits = schema.edits.c
@@ -339,7 +358,10 @@ class MergedNames:
         return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
 
     def translated(self, field: str, value: Any) -> Any:
-        """One of their samples' values, as it is here. It is `ABSENT` for a row that did not come over."""
+        """Convert their `value` of a sample's `field` to ours: an id becomes our id, and a writer's name is prefixed.
+
+        Returns `ABSENT` for the id of a row that did not come over. Any other value is returned as it is.
+        """
         if field == "imported_writer":
             return value and self.prefix + value
         table = linked_table(field)
@@ -373,7 +395,7 @@ def _may_be_two_people(differing: Sequence[str]) -> bool:
 
 
 def _both_values(row: Any, our_row: Any, keys: Sequence[str]) -> str:
-    """These details of their row and of ours, for a message: `age=30 there and 31 here`."""
+    """Spell out the details `keys` of their `row` and of `our_row` for a message: `age=30 there and 31 here`."""
     return ", ".join(
         f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
         for key in keys

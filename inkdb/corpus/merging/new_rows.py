@@ -1,4 +1,7 @@
-"""Brings over their new samples, releases, splits, runs and changes, under our ids."""
+"""Brings over their new samples, releases, splits, runs and changes, under our ids.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -40,7 +43,7 @@ def _free_name(wanted: str, taken: Set[str]) -> str:
 
 
 class NewRows:
-    """Copies the rows that only they have, one kind at a time. `ids` leads, by table, from their id to ours."""
+    """Copies the rows that only they have, one kind at a time. `ids` maps their id to ours, for each table's name."""
 
     def __init__(
         self,
@@ -51,6 +54,11 @@ class NewRows:
         record: MergeRecord,
         summary: MergeSummary,
     ) -> None:
+        """Work out which of their samples come over, and count the others in `summary.left_out`.
+
+        `names` has matched their writers, classes and sessions with ours. `shared` says which of their samples we have,
+        lack or erased. `record` is the merge's entry among the imports, whose id marks the edits that come over.
+        """
         self._theirs = theirs
         self._ours = ours
         self._names = names
@@ -70,7 +78,7 @@ class NewRows:
         summary.left_out = len(self._waiting) + len(shared.erased)
 
     def _translated(self, table: Table, row: Row) -> Row | None:
-        """The row with our ids, or None if it belongs to one that did not come over."""
+        """Return their row with our ids in its foreign keys, or None if one points to a row that did not come over."""
         for key in table.foreign_keys:
             their_id = row[key.parent.name]
             if their_id is None:
@@ -93,7 +101,10 @@ class NewRows:
         self.ids.setdefault(table.name, {}).update(zip(their_ids, our_ids, strict=True))
 
     def _add_owned(self, table: Table, owners: Sequence[int]) -> None:
-        """Bring all that comes with these rows of theirs, which have come themselves."""
+        """Bring the rows of other tables that belong to their rows of `table`, such as a sample's ink and tags.
+
+        `owners` are their ids of those rows, which have come over already.
+        """
         for other, link in owned_by(table):
             if RULES[other].merge is Merge.WITH_OWNER:
                 for chunk in chunks(owners):
@@ -139,9 +150,9 @@ class NewRows:
         self._summary.writers = len(writers - {None})
 
     def _bring_originals(self, added: dict[int, Row]) -> None:
-        """Bring the original values of the samples just added, whose rows are given by their id there.
+        """Bring the values that the new samples had before any change. `added` has those samples' rows, by their id.
 
-        A sample that was once taken for a withdrawn writer's comes without that name.
+        If a sample's original writer did not come over, as an erased one does not, its present writer takes that place.
         """
         for rows in rows_of(self._theirs, originals, among(added, originals.c.sample_id)):
             for row in rows:
@@ -196,7 +207,10 @@ class NewRows:
         self._add_owned(schema.releases, self._releases)
 
     def mark_arrival(self) -> None:
-        """Give the releases and runs that came over our newest sample and change numbers, in place of theirs."""
+        """Set `last_sample` and `last_change` of the releases that came over to our newest ids, in place of theirs.
+
+        The runs that came over get `last_change` too. These ids tell later what has happened here since.
+        """
         numbers = newest(self._ours)
         new_releases = among(self._our_ids(schema.releases, self._releases), schema.releases.c.id)
         self._ours.execute(schema.releases.update().where(new_releases).values(numbers))
@@ -270,8 +284,8 @@ class NewRows:
     ) -> list[int]:
         """Add the releases, splits or runs that we lack, and return their ids on the other side.
 
-        Their names here are appended to `added_names`. Those in `incomplete` stay out. `names` are for those that are
-        to be called otherwise here.
+        Their names here are appended to `added_names`. `incomplete` are their ids of those that must stay out. `names`
+        maps their id to the name that a row is to have here, where that differs. A name that is taken gets a number.
         """
         our_rows = self._ours.execute(select(*table.c["id", "uid", "name"])).all()
         id_by_uid = {row.uid: row.id for row in our_rows}

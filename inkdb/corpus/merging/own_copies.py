@@ -1,4 +1,4 @@
-"""Knows an anonymous copy of this corpus again. Its samples have other keys, but the ids that they have here."""
+"""Recognises an anonymous export of a corpus. Its samples keep their ids, but have other keys."""
 
 from operator import attrgetter
 
@@ -14,7 +14,7 @@ _outline = attrgetter("position", "strokes", "points", "channels")
 
 
 def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
-    """How many samples the other corpus has, if it is anonymous and all are ours. Otherwise 0."""
+    """Return the number of samples in `theirs` if it is an anonymous export of `ours`, and otherwise 0."""
     if theirs.scalar(select(sources.c.id).where(sources.c.sha256 != "").limit(1)):  # an anonymous copy has no hashes
         return 0
     count = 0

@@ -1,4 +1,9 @@
-"""Settles the samples that both sides have, and tags those on which they disagree."""
+"""Settles the samples that both sides have, and tags those on which they disagree.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. As a `History`, each is
+that side's history of one sample. An event is what one change did to a sample, and its steps are that change and its
+undos and redos.
+"""
 
 import json
 from collections import defaultdict
@@ -34,6 +39,11 @@ class Reconciler:
     def __init__(
         self, theirs: Connection, ours: Connection, names: MergedNames, record: MergeRecord, summary: MergeSummary
     ) -> None:
+        """Read what reconciling needs from both corpora.
+
+        `names` converts their writers and classes to ours. `record` is the merge's entry among the imports, whose id
+        marks the edits that come over. Conflicts, counts and warnings go into `summary`.
+        """
         self._theirs = theirs
         self._ours = ours
         self._names = names
@@ -94,7 +104,7 @@ class Reconciler:
         self._updates += updates
         now = ours.present | {edit.field: edit.new for edit in updates}
         disputed = dict(pair.disputed)
-        ahead = False
+        ahead = False  # whether a field differs only because of something done here that they lack
         for name in self._differing(theirs, now):
             if name in disputed:
                 continue
@@ -125,14 +135,16 @@ class Reconciler:
         return self._spelling[name].get(value) if name in LINKS else value
 
     def _tag(self, name: str, theirs: Any) -> str:
-        """The field of the tag that marks a conflict with their value."""
+        """Return the field `tag:conflict:VALUE` that marks a conflict with their value `theirs` of the field `name`."""
         spelt = str(self._spelt(name, self._names.translated(name, theirs)))
         return TAG + CONFLICT + spelt[:LONGEST_TAG]
 
     def _mark(self, ours: History, now: dict[str, Any], wanted: set[str], settled_there: bool) -> None:
         """Add to `marks` the edits that give the sample the `wanted` conflict tags, and take off those that ended.
 
-        A tag that came from a third corpus stays, unless the sample has that value now or they settled the conflict.
+        `now` has the sample's values after the merge, by field. `settled_there` says that they settled the conflict by
+        overruling us. A tag that came from a third corpus stays, unless the sample has that value now or they settled
+        it.
         """
         tagged = {name for name in ours.present if name.startswith(TAG + CONFLICT)}
         ended: set[str] = set()
@@ -158,6 +170,7 @@ class Reconciler:
         our_side = Side(ours, ours.in_force, self._our_change_ids, self._replay.today)
 
         def bring(event: Event) -> None:
+            """Add their event to our history, and refresh our side's list of the events in force."""
             self._bring(theirs, ours, event)
             our_side.events = ours.in_force
 
@@ -188,7 +201,11 @@ class Reconciler:
                 self._brought[our_step.change] += step_edits or [Edit("samples", ours.sample_id, "reviews", 0, 0)]
 
     def _translated_edits(self, rows: list[Any], ours: History, event: Event) -> list[Edit]:
-        """Those of their `rows` of the edits table that can come over, as edits of our sample."""
+        """Convert their `rows` of the edits table, which are one step of `event`, to edits of the sample `ours`.
+
+        It leaves out the fields that each side keeps to itself, links to rows that did not come over, and an import's
+        change of class that does not start from our present class.
+        """
         our_edits = []
         for row in rows:
             if not crosses(row.field):

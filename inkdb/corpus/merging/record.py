@@ -19,6 +19,11 @@ class MergeRecord:
     """
 
     def __init__(self, ours: Connection, other: str, prefix: str) -> None:
+        """Note each table's highest id in `ours`, so that `finish` can tell which rows the merge added.
+
+        `other` is the other corpus's path or URL, and `prefix` goes before its writers' names. Both are stored as the
+        merge's options.
+        """
         self._ours = ours
         self._options = {"other": storable(other)}
         if prefix:

@@ -1,4 +1,9 @@
-"""Brings over their releases. What a release froze stays as it is, and only its links become ours."""
+"""Brings over their releases. What a release froze stays as it is, and only its links become ours.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A release's row in
+`release_names` has the name and the id (`number`) that a class or writer had then, and links to today's row by
+`class_id` or `writer_id`.
+"""
 
 from collections.abc import Mapping, Set
 from typing import Any
@@ -20,7 +25,7 @@ from inkdb.corpus.releases.withdrawal import withdraw
 from inkdb.corpus.upkeep.copy import Row, rows_of
 
 Ids = Mapping[str, Mapping[int, int]]
-"""By table, from their id to ours."""
+"""For each table's name, a mapping from their id of a row to ours."""
 
 
 def incomplete_releases(theirs: Connection, waiting: Set[int]) -> set[int]:
@@ -32,9 +37,9 @@ def incomplete_releases(theirs: Connection, waiting: Set[int]) -> set[int]:
 
 
 def twins(theirs: Connection, ours: Connection) -> dict[str, dict[int, int]]:
-    """The releases that both sides have, and those releases' own splits: by table, from their id to ours.
+    """Pair the releases that both sides have, and those releases' own splits, and return the pairs as `Ids`.
 
-    Two sides that made a release of one name and digest made the same one.
+    Two releases are one if they have the same uid, or were made under the same name and have the same digest.
     """
     query = select(*releases.c["id", "uid", "digest", "facts"], release_splits.c.split_id)
     query = query.outerjoin(release_splits, (release_splits.c.release_id == releases.c.id) & release_splits.c.own)
@@ -55,14 +60,15 @@ def twins(theirs: Connection, ours: Connection) -> dict[str, dict[int, int]]:
 
 
 def _identities(row: Any) -> tuple[object, ...]:
-    """The two keys by which a release is known again: its version with its digest, and its uid."""
+    """The two keys by which a release's row is recognised: its first name with its digest, and its uid."""
     return (row.facts["version"], row.digest), row.uid
 
 
 def copy_release(theirs: Connection, ours: Connection, their_id: int, ids: Ids) -> bool:
     """Copy the contents of their release `their_id`, whose row in the releases table has come already.
 
-    Returns False if it loses a writer who was erased here.
+    Returns False, and marks the release as not whole, if a writer or a sample of it is not in `ids` because it was
+    erased here.
     """
     our_id = ids["releases"][their_id]
     whole = _copy_names(theirs, ours, their_id, ids)
@@ -98,9 +104,10 @@ def _copy_names(theirs: Connection, ours: Connection, their_id: int, ids: Ids) -
 
 
 def _member(row: Row, release_id: int, samples: Mapping[int, int]) -> Row:
-    """Their row of a release's members or tags, with our ids.
+    """Return their row of a release's members or tags, with our `release_id` and our id of the sample.
 
-    A member keeps its number in the release, which is stored only where it differs from the sample's id.
+    `samples` maps their sample ids to ours. A member's `number` is the id that the sample had when the release was
+    made. It is stored only where it differs from the sample's id here.
     """
     our_row = row | {"release_id": release_id, "sample_id": samples[row["sample_id"]]}
     if "number" in row:
@@ -110,10 +117,11 @@ def _member(row: Row, release_id: int, samples: Mapping[int, int]) -> Row:
 
 
 def _distinct_class(ours: Connection, class_id: int, frozen: Row, linked: set[int]) -> int:
-    """The id of our class that the release's `frozen` class is to link to. It is added to `linked`.
+    """Return the id of our class that a class of the release is to link to, and add it to `linked`.
 
-    That is `class_id`, unless that is in `linked` already: two classes of the release may be one here. The second then
-    gets a row that is out of sight.
+    `frozen` is that class's row of `release_names`, and `class_id` is its match here. `linked` are the ids that the
+    release's other classes took. Two classes of the release may be one here. The second then gets a new row, which is
+    merged into that one and so is not listed.
     """
     if class_id in linked:
         today = ours.scalar(select(classes.c.merged_into).where(classes.c.id == class_id)) or class_id
@@ -124,9 +132,10 @@ def _distinct_class(ours: Connection, class_id: int, frozen: Row, linked: set[in
 
 
 def classes_of_split(theirs: Connection, ours: Connection, split_id: int | None, ids: Ids) -> dict[int, int]:
-    """From their class ids to ours, for the release that their split belongs to. Empty for any other split.
+    """Map their class ids to ours, by the labels in the release that their split `split_id` belongs to.
 
-    A run on a release's split predicts that release's classes, whatever they have become on either side.
+    The result is empty for a split of no release. A run on a release's split predicts that release's classes, whatever
+    they have become on either side.
     """
     their_id = theirs.scalar(select(release_splits.c.release_id).where(release_splits.c.split_id == split_id))
     if their_id is None:

@@ -1,4 +1,9 @@
-"""Finds which of their samples we have already."""
+"""Finds which of their samples we have already.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. Where the two are single
+samples, each is a row of `_DESCRIBED`. A sample's key is a hash of its content's digest, its imported writer and label,
+and its copy number.
+"""
 
 import os
 from collections import defaultdict
@@ -41,12 +46,16 @@ class UnpairedSample(NamedTuple):
 
 @dataclass(eq=False)
 class SharedSamples:
-    """Their samples, divided into those that we have and those that are new. All keys are their ids.
+    """Their samples, divided into those that we have and those that are new. Every id that is a key here is theirs.
 
-    `same` leads to our sample's id. `links` has, for each writer, class and session, the ids that its paired samples
-    have here. `first_classes` has the same for the classes that one imported label gave them. `erased` are new samples
-    that we erased, each with its writer's id if that is the erased person, and `erased_names` are the names that those
-    were imported with.
+    `same` maps their sample's id to ours, and `new` has the samples that we lack.
+
+    `links[noun][their_id]` holds our ids of the writers, classes or sessions (`noun` is singular) that the paired
+    samples of their row have here. `first_classes` does the same for the classes that samples were first imported into,
+    where both sides imported the same label.
+
+    `erased` has the new samples that we erased, each with its writer's id if that is the erased person, and otherwise
+    None. `erased_names` are the names that the erased people's samples were imported with.
     """
 
     same: dict[int, int] = field(default_factory=dict)
@@ -112,7 +121,7 @@ def _find_erased(theirs: Connection, erasures: Erased, prefix: str, shared: Shar
 
 
 def _prefixed_key(row: Any, prefix: str) -> bytes:
-    """The key that importing with this prefix would have given."""
+    """Return the key that their sample `row` would have, had its writer's name been imported with the `prefix`."""
     if not prefix or row.imported_writer is None:
         return bytes(row.key)
     for copy in range(MOST_COPIES):
@@ -123,7 +132,7 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
 
 
 def _pair_by_origin(theirs: Connection, ours: Connection, shared: SharedSamples) -> None:
-    """Pair the new samples that we have under another key.
+    """Pair those of `shared.new` that we have under another key, and move them to `shared.same`.
 
     The same ink is one sample if it is at the same place of the same file, or was at first imported alike.
     """

@@ -1,4 +1,9 @@
-"""Warnings about a release that is about to be made, and about writers who have withdrawn their consent."""
+"""Warnings about a release that is about to be made, and about writers who have withdrawn their consent.
+
+`chosen` is the release's query, compiled, and `snapshot` holds what the release would freeze. The snapshot keeps the
+values that many samples share, such as writer, status and part, once in each of its `groups`. Its column `group` has
+each sample's index into those.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,9 +35,10 @@ Side = tuple[str | None, int | None]  # a sample's part of a split, and its fold
 def concerns(
     connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None, facts: Mapping[str, Any]
 ) -> list[str]:
-    """Warnings about a release that is about to be made: its samples, labels, split, consent and licence.
+    """Return warnings about a release that is about to be made: its samples, labels, split, consent and licence.
 
-    `facts` are what will be stored with it, such as its licence and the results of its checks.
+    `split` is the row of the split that it is to include, if any. `facts` are what will be stored with it, such as its
+    licence and the results of its checks.
     """
     warnings = [
         *_sample_warnings(connection, chosen, snapshot),
@@ -76,7 +82,10 @@ def _sample_warnings(connection: Connection, chosen: Filter, snapshot: Snapshot)
 
 
 def _label_warnings(checks: Mapping[str, Any]) -> Iterator[str]:
-    """Warnings about open findings of the audit, and about disputed votes."""
+    """Warnings about open findings of the audit, and about disputed votes.
+
+    In `checks`, "flagged" maps each check of the audit to its number of samples, and "disputed" is a count.
+    """
     if flagged := checks["flagged"]:
         kinds = ", ".join(f"{check} ({counted(count, 'sample')})" for check, count in flagged.items())
         yield f"The audit has open findings: {kinds}. See: inkdb review flagged=yes"
@@ -87,7 +96,10 @@ def _label_warnings(checks: Mapping[str, Any]) -> Iterator[str]:
 def _split_warnings(
     connection: Connection, chosen: Filter, snapshot: Snapshot, split: Row[Any] | None
 ) -> Iterator[str]:
-    """Warnings that the split is missing, lacks samples, or has a writer or a copy on both sides."""
+    """Warnings that the split is missing, lacks samples, or has a writer or a copy on both sides.
+
+    `split` is its row of the splits table, or None if the release is to have none.
+    """
     if split is None:
         frozen = select(release_splits.c.split_id).where(release_splits.c.own)
         if names := list(connection.scalars(select(splits.c.name).where(splits.c.id.not_in(frozen)))):
@@ -170,7 +182,10 @@ def _query_without(writers: list[str]) -> str:
 
 
 def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
-    """A warning, if writers of the samples do not consent today. A release's writers count by what they say now."""
+    """Return a list with one warning if any writer of the `chosen` samples refuses consent, and otherwise none.
+
+    For a release's samples, it goes by the writers' details today and not by the frozen ones.
+    """
     with viewing(connection, None):
         details = WRITERS.details(connection)
         refusing = {name for name, writer_details in details.items() if refuses_consent(writer_details)}

@@ -34,7 +34,9 @@ def store_release(
 ) -> None:
     """Store the snapshot as the release `name`, with its samples' tags.
 
-    If there is a `split`, the release gets a split of its own with the same protocol, named SPLIT@RELEASE.
+    `query` is the text that chose the samples. `facts` are stored with the release as JSON: its title, licence and the
+    like, and under "split" the split's name. If there is a `split`, a row of the splits table, the release gets a split
+    of its own with the same protocol, named SPLIT@RELEASE.
     """
     release_id = insert_row(
         connection,
@@ -59,7 +61,10 @@ def store_release(
 
 
 def _store_names(connection: Connection, release_id: int, snapshot: Snapshot) -> None:
-    """Store the names and details that the release freezes, and the names of its attributes."""
+    """Store the names and details that the release freezes, and the names of its attributes.
+
+    A row's `number` is the id that it has in the snapshot. For an attribute, it is the place in sorted order.
+    """
     writer_ids = _writer_ids(connection, snapshot)
     rows: list[tuple[Any, ...]] = []
     for subject, by_number in snapshot.names.items():

@@ -59,7 +59,8 @@ class Relabelling:
 class ReleaseDiff:
     """What changed from the release `old` to the release `new`, which is None for the corpus as it is.
 
-    `counts` counts a sample under each of its changes. `described` are the writers whose details differ.
+    `counts` has the number of samples for each kind of change, such as "relabelled". A sample that changed in two ways
+    counts under both. `described` names the writers whose details differ.
     """
 
     old: str
@@ -105,7 +106,11 @@ def diff(connection: Connection, old: str, new: str | None) -> ReleaseDiff:
 def _compare(
     before: Mapping[int, _State], after: Mapping[int, _State]
 ) -> tuple[list[SampleChange], Counter[str], list[Relabelling]]:
-    """The samples that differ, in id order; how often each word applies; and the relabellings, commonest first."""
+    """Compare two sets of states, which are by sample id.
+
+    Returns the samples that differ, in id order; the number of samples for each kind of change (added, removed, or one
+    of `WORDS`); and the relabellings, commonest first.
+    """
     changes = []
     counts = Counter[str]()
     label_pairs = Counter[tuple[str | None, str | None]]()

@@ -37,7 +37,10 @@ _SHARED = (
 
 
 class SharedValues(NamedTuple):
-    """What many samples have in common. `attributes` is JSON."""
+    """The values that a group of samples has in common, which a release stores once.
+
+    `writer`, `session` and `source` are ids, and `attributes` is JSON. `part` and `fold` place the group in the split.
+    """
 
     writer: int | None
     session: int
@@ -91,6 +94,7 @@ class Snapshot:
             map(label_hashes.__getitem__, self.columns["class_id"]),
             map(group_hashes.__getitem__, self.columns["group"]),
         )
+        # `table` has the shape (samples, 3), with a hash in each cell. The view joins each row into one byte string.
         table = np.hstack([np.fromiter(hashes, f"S{HASH_BYTES}", len(self))[:, None] for hashes in fields])
         records = table.view(f"S{len(fields) * HASH_BYTES}").ravel()
         return hashlib.sha256(np.sort(records).tobytes()).hexdigest()

@@ -25,10 +25,12 @@ def name_today(connection: Connection, frozen: str) -> str | None:
 
 
 def withdraw(connection: Connection, release_id: int, writer_ids: Sequence[int]) -> None:
-    """Take erased writers out of a release, and mark it as no longer whole.
+    """Take the erased writers `writer_ids` out of a release, and mark it as no longer whole.
 
-    Their samples are gone already. This removes their name, and all that only those samples used.
+    Their samples are gone already. This removes their names, and the groups and names that only those samples used. A
+    sample that the release gave to one of them, but that is another's today, stays in it with no writer.
     """
+    # A release's rows refer to each other by `number`: the id that a writer had then, or a group's index.
     names = release_names.c
     groups = release_groups.c
     is_its_name = names.release_id == release_id

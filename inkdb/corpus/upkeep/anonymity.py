@@ -60,7 +60,12 @@ def writer_aliases(connection: Connection) -> dict[int, str]:
 
 
 def undated(channels: str, x_per_mm: Any, y_per_mm: Any, declared: str | None, data: bytes) -> Ink | None:
-    """Stored ink with its times counted from 0, or None if it tells no date anyway."""
+    """Decode stored ink and return it with its times counted from 0, or None if it tells no date anyway.
+
+    The arguments are the columns of a row of the ink table. `channels` has the channels' names, with spaces between,
+    and the next two are the resolution, if known. `declared` is JSON with each channel's name and unit as its file gave
+    them, and `data` has the packed points. The y axis is not among them, so the result always says "down".
+    """
     if set(channels.split()) == {"X", "Y"}:
         return None
     stored = unpack_ink("down", channels, x_per_mm, y_per_mm, declared, data)
@@ -69,7 +74,10 @@ def undated(channels: str, x_per_mm: Any, y_per_mm: Any, declared: str | None, d
 
 
 def anonymous(source: Connection, chosen: Filter | None) -> Rewrites:
-    """How each table's rows change on their way into an anonymous copy."""
+    """Return, by table's name, the function that makes a row anonymous, or None for a table that is left out.
+
+    A table that is copied as it is has no entry. `chosen` selects the samples to be copied, and None means all.
+    """
     derivations = _Derivations(source, chosen).by_table()
     rewrites: dict[str, Callable[[Row], Row] | None] = {}
     for table, rules in RULES.items():
@@ -82,7 +90,10 @@ def anonymous(source: Connection, chosen: Filter | None) -> Rewrites:
 
 
 def _allowed(allowed: Anonymous, derive: Callable[[Row], Row] | None, row: Row) -> Row:
-    """The row with its columns kept, blanked or derived as `allowed` says. One that it does not list is left out."""
+    """The row with its columns kept, blanked or derived as `allowed` says. One that it does not list is left out.
+
+    `derive` takes the row, and returns the values of the derived columns.
+    """
     derived = derive(row) if derive else {}
     kept = {name: row[name] for name in allowed.keeps}
     return kept | dict(allowed.blanks) | {name: derived[name] for name in allowed.derives}

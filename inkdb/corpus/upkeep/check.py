@@ -87,6 +87,7 @@ def _link_queries() -> list[tuple[Select[Any], str, str]]:
     queries: list[tuple[Select[Any], str, str]] = []
 
     def add(table: Table, where: ColumnElement[bool], noun: str, sentence: str) -> None:
+        """Add a query that counts the table's rows that meet `where`."""
         queries.append((select(func.count()).select_from(table).where(where), noun, sentence))
 
     for table in schema.metadata.sorted_tables:
@@ -134,7 +135,10 @@ def _contents(connection: Connection, progress: Progress) -> Iterator[str]:
 
 
 def _fault_of(row: Any) -> str | None:
-    """What is wrong with a sample's stored ink or pixels, or None."""
+    """What is wrong with a sample's stored ink or pixels, or None.
+
+    `row` has the sample's columns with those of the ink and glyphs tables, as `_contents` selects them.
+    """
     is_ink = row.kind == "ink"
     if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
         return f"its {'ink is' if is_ink else 'pixels are'} missing"

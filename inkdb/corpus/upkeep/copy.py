@@ -63,7 +63,8 @@ def copy_corpus(
     """Copy `source` into the empty corpus `target`, and return the number of samples.
 
     With `chosen`, only those samples are copied. Such a part has its samples' history and splits, but no runs or
-    releases: those have other samples.
+    releases: those have other samples. `rewrites` maps a table's name to a function that changes each row, or to None
+    to leave the table out. A whole copy with no rewrites also takes the source's uid.
     """
     if not is_empty(target):
         raise ConflictError("The destination already holds a corpus. Join the two with `inkdb merge`.")
@@ -124,9 +125,10 @@ def _self_links(table: Table) -> list[str]:
 def _copy_rows(
     source: Connection, target: Connection, table: Table, where: ColumnElement[bool], rewrite: Callable[[Row], Row]
 ) -> None:
-    """Copy a table's rows, passing each through `rewrite`.
+    """Copy the table's rows that meet `where`, passing each through `rewrite`.
 
-    A row may point to a later one of its own table, so those links are set last.
+    A row may point to a later one of its own table, so those links are set last. A link to a row that was not copied
+    stays NULL.
     """
     link_columns = _self_links(table)
     links = []
@@ -143,9 +145,9 @@ def _copy_rows(
 
 
 def _copy_values(source: Connection, target: Connection, table: Table, where: ColumnElement[bool]) -> None:
-    """Copy a table column by column, for one whose values every driver stores as it reads them.
+    """Copy the table's rows that meet `where`, column by column, without converting their values.
 
-    That is several times faster than `_copy_rows`.
+    That is several times faster than `_copy_rows`. It suits only a table with no times and no links to itself.
     """
     columns = [cast(column, Text) if isinstance(column.type, JSON) else column for column in table.columns]
     query = select(*columns).where(where).order_by(*table.primary_key)
@@ -155,7 +157,11 @@ def _copy_values(source: Connection, target: Connection, table: Table, where: Co
 
 
 def _in_part(table: Table, chosen: Filter) -> ColumnElement[bool]:
-    """Which of a table's rows go into a copy of the chosen samples."""
+    """Return a condition for the table's rows that go into a copy of the `chosen` samples.
+
+    The table's `rules.part` decides. It is a `CopiedPart`, or else the columns of other tables that point to this one:
+    a row then goes if a copied row points to it.
+    """
     rules = RULES[table]
     if table is samples:
         return chosen.where
@@ -221,6 +227,7 @@ def _last_id_given(connection: Connection, table: str) -> int:
 
 
 def _set_last_id_given(connection: Connection, table: str, last: int) -> None:
+    """Set the table's id counter to `last`, so that its next row gets a higher id."""
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql(f"DELETE FROM sqlite_sequence WHERE name = '{table}'")
         connection.exec_driver_sql(f"INSERT INTO sqlite_sequence VALUES ('{table}', {last})")

@@ -173,9 +173,10 @@ def _warnings(connection: Connection, name: str) -> Iterator[str]:
 
 
 def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
-    """Store the hashes by which the writer's samples, scans and names will be known again.
+    """Store the hashes by which the writer's samples, scans and `names` will be recognised if they come back.
 
-    That is under the name that each sample was first imported with, too: other corpora may still have that.
+    Each sample is hashed with the writer's name that it was first imported with, too: other corpora may still have
+    that.
     """
     origins: list[Any] = []
     for table, joined in ((samples, samples), (originals, samples.join(originals))):
@@ -207,7 +208,8 @@ def _unshared_scans(connection: Connection, writer_id: int) -> Sequence[str]:
 def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) -> None:
     """Delete the edits of the writer's samples and of `row_ids`, the writer's own row and those merged into it.
 
-    A sample that was once taken for theirs, and is another's now, keeps no history of its writer.
+    A sample that was once taken for theirs, and is another's now, loses the edits of its writer, and its originals get
+    its present writer.
     """
     spelt = [str(row_id) for row_id in row_ids]  # as the JSON of an edit has them
     of_samples = edits.c.subject == "samples"
@@ -243,7 +245,7 @@ def _forget_edits(connection: Connection, where: ColumnElement[bool]) -> None:
 
 
 def _forget_unlinked(connection: Connection, names: Set[str]) -> None:
-    """Blank the summaries that name the writer in changes with no edits.
+    """Blank the summary of each change that has no edits, and set, renamed or merged a writer with these `names`.
 
     A merge may have brought a change to the writer's details without its edits.
     """

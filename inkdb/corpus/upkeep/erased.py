@@ -1,4 +1,7 @@
-"""Knows an erased writer's samples and files again, from one-way hashes."""
+"""Recognises an erased writer's samples and files, from one-way hashes.
+
+A `digest` is the hash of a sample's ink or pixels, and `sha256` is the hash of the file that it came from.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
@@ -22,7 +25,11 @@ Item = TypeVar("Item", bound=Hashable)
 
 
 class Arrival(NamedTuple):
-    """A sample on its way in. `writer` stands for whoever wrote it, and `names` are what they may have been called."""
+    """A sample that an import or a merge is about to add.
+
+    `writer` is any value that is the same for all of one writer's samples, such as an id or a name, or None if the
+    writer is unknown. `names` are what that writer may have been called when erased.
+    """
 
     digest: bytes
     sha256: str
@@ -31,10 +38,10 @@ class Arrival(NamedTuple):
 
 
 def _keys(digest: bytes, writer: str | None, sha256: str) -> list[bytes]:
-    """The hashes by which a sample is known again.
+    """Return the hashes by which a sample is recognised. `writer` is the name that it was imported with.
 
     They stand for the same ink by the same writer; the same ink of the same file; and anything by the writer in that
-    file.
+    file. The last two are left out if `sha256` is empty, as in an anonymous copy.
     """
     file = sha256.encode()
     in_file = [erasure_key(file + digest, None), erasure_key(file, writer)] if sha256 else []
@@ -119,10 +126,10 @@ class Erased:
         return not self.keys.isdisjoint([*_keys(digest, writer, sha256), _page_key(sha256)])
 
     def among(self, arrivals: Mapping[Item, Arrival]) -> tuple[set[Item], set[Hashable]]:
-        """The keys of the `arrivals` that were erased, and those of their writers who were.
+        """Return the keys of the `arrivals` that were erased, and the `writer` of each that is an erased person's.
 
         Data sets have copies across writers. So a writer whose name and file tell nothing is only taken for an erased
-        one if most of what they bring is that one's.
+        one if more than half of their arrivals have erased ink or pixels.
         """
         erased_items = set()
         erased_writers = set()

@@ -32,7 +32,7 @@ _CREDITS = ("credit", "licence", "license", *schema.CREDIT_HEADERS)
 
 @dataclass(frozen=True)
 class Reach:
-    """The sessions, files and releases that had the writer. Others of those are not rewritten."""
+    """The ids of the sessions, files and releases that had the erased writer. Only these have the name taken out."""
 
     sessions: Sequence[int] = ()
     sources: Sequence[int] = ()
@@ -59,9 +59,10 @@ def _whole_words(words: Iterable[str]) -> str:
 
 
 def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> Callable[[Any], Any]:
-    """A function that replaces the names and paths by `ERASED`, in a text or throughout a JSON value.
+    """Return a function that replaces the `names` and `paths` by `ERASED`, in a text or throughout a JSON value.
 
-    A name such as `7` or `a` is only taken out of queries for writers. `others` are names that stay whole.
+    A name such as `7` or `a` is only taken out of queries for writers. `others` are other writers' names, which stay
+    whole even if they contain one of the `names`.
     """
     any_name = re.compile(_whole_words(names))
     spared = {other for other in others if any_name.search(other)}
@@ -70,9 +71,11 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
     in_query = re.compile(_whole_words([*names, *spared]))
 
     def replacement(match: re.Match[str]) -> str:
+        """`ERASED`, unless the match is another writer's name."""
         return match[0] if match[0] in spared else ERASED
 
     def scrub_term(term: re.Match[str]) -> str:
+        """The value of a `writer=` term, with even the short names taken out."""
         return in_query.sub(replacement, term[0])
 
     def scrub(value: Any) -> Any:
@@ -89,7 +92,11 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
 
 
 def scrub_names(connection: Connection, names: Set[str], paths: Sequence[str], reach: Reach) -> None:
-    """Take the names and paths out of the columns that their tables declare `scrubbed`."""
+    """Replace an erased writer's `names`, and the `paths` of their files, by `ERASED` in what people typed.
+
+    It rewrites the columns that `RULES` declares `scrubbed`, and the history of the sessions' details. Of the sessions,
+    files and releases, only those in `reach` are touched.
+    """
     others = {name for past in WRITERS.past_names(connection).values() for name in past} - names
     scrub = _scrubber(names, paths, others)
     conditions = reach.conditions()
@@ -169,7 +176,11 @@ def _search_words(names: Set[str]) -> set[str]:
 def _mentioning(
     connection: Connection, table: Table, typed: Typed, words: Set[str], pattern: re.Pattern[str]
 ) -> Iterator[str]:
-    """Yield the name of each row that has the pattern in a typed column. SQL first picks the rows by `words`."""
+    """Yield the name of each row of the table that has the `pattern` in something that a person typed.
+
+    `typed` lists those columns, and the one that names a row. SQL first narrows the rows to those that may contain one
+    of the `words`.
+    """
     columns = table.c[(*typed.kept, *typed.scrubbed)]
     may_have = [_may_contain(cast(column, Text), word) for column in columns for word in words]
     query = select(cast(table.c[typed.named_by], Text), *columns).where(or_(*may_have)).order_by(*table.primary_key)

@@ -21,16 +21,18 @@ from inkdb.records import Progress
 def copy_release(
     source: Connection, target: Connection, view: View, chosen: Filter, progress: Progress, rewrites: Rewrites
 ) -> int:
-    """Copy the `chosen` samples of the release in `view`, and return their number.
+    """Copy the `chosen` samples of the release in `view` into the empty corpus `target`, and return their number.
 
-    The history and the votes are left out, since they are of today's values. If all of it comes, with no `rewrites`,
-    the copy has the release too.
+    The history and the votes are left out, since they are of today's values. `rewrites` maps a table's name to a
+    function that changes each row, or to None to leave the table out. If all the samples come, with no `rewrites`, the
+    copy has the release too.
     """
     release = release_in_view(source)
     assert release is not None
     ids = source.scalars(ids_query(chosen)).all()
 
     def rewrite_split(row: Row) -> Row:
+        """Turn the release's own split into a plain one, with its name before the release and a new uid."""
         renamed = row | {"name": release.facts["split"], "uid": uuid4().hex}
         rewrite = rewrites.get("splits")
         return rewrite(renamed) if rewrite else renamed
@@ -50,9 +52,10 @@ def _without_id(row: Row) -> Row:
 
 
 def _add_release(source: Connection, target: Connection, view: View, release: Row) -> None:
-    """Add the release itself, and its own split, to the copy.
+    """Add the release itself, and its own split, to the copy. `release` is its row in the source.
 
-    In the copy, a writer's id is the number that they have in the release.
+    It gets the name that it was made under, which a merge may have changed. In the copy, a writer's id is the `number`
+    that the release froze for them, so the release's links to writers are set to that.
     """
     name = release["facts"]["version"]
     release_row = _without_id(release) | {"name": name} | newest(target)

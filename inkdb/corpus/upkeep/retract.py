@@ -1,4 +1,8 @@
-"""Takes an import or a merge back, so that it can be repeated properly."""
+"""Takes an import or a merge back, so that it can be repeated properly.
+
+Throughout, `number` is the id of that import or merge, and `entry` is its record. `ids` are the samples that it added,
+unless a function says otherwise, and `changed` are the older samples that it edited.
+"""
 
 import json
 from bisect import bisect_right
@@ -97,7 +101,10 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
 def _take_back(
     connection: Connection, entry: Import, ids: Sequence[int], source_ids: Sequence[int], changed: Sequence[int]
 ) -> None:
-    """Remove the import's samples `ids` and all else that it added, restore the samples `changed`, and mark it."""
+    """Remove all that the import added, restore the samples `changed`, and mark the import as retracted.
+
+    `ids` are its samples, and `source_ids` are their files, which go too if they are left with no samples.
+    """
     number = entry.id
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
     for table in reversed(merged_as(Merge.WHOLE)):
@@ -161,7 +168,10 @@ def _samples_of(connection: Connection, number: int) -> dict[int, int]:
 
 
 def _only_here(connection: Connection, entry: Import, source_of: Mapping[int, int]) -> int:
-    """How many of the samples are in no file that can be found."""
+    """Count the import's samples that could not be imported again, because their file or corpus cannot be found.
+
+    `source_of` maps each of its samples' ids to its source's id. Samples from the pen page never had a file.
+    """
     if entry.format == MERGE:
         is_there = entry.source and (is_url(entry.source) or is_file(entry.source))
         return 0 if is_there else len(source_of)
@@ -266,7 +276,11 @@ def _undo_corrections(connection: Connection, entry: Import, changed: Sequence[i
 
 
 def _reassign_undone(connection: Connection, number: int, changed: Sequence[int]) -> None:
-    """Give a change that the merge brought, and that was undone or redone since, to whoever did that."""
+    """Keep the edits that the merge brought, where their change was undone or redone since by something else.
+
+    They take the `import_id` of that last undo or redo, which is None if a person made it here. So they are not deleted
+    with the merge's other edits.
+    """
     for history in list(histories(connection, changed)):
         for event in history.events:
             *earlier, last = event.steps
