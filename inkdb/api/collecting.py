@@ -144,7 +144,11 @@ class Collecting:
     def _prompts(
         self, labels: PathLike | None, writers: list[str] | None, repeat: int | None, target: int | None, batch: str
     ) -> dict[str, list[str]]:
-        """For each writer, the labels to ask for, in order. With no writers given or known, there is one new writer."""
+        """For each writer, the labels to ask for, in order. With no writers given or known, there is one new writer.
+
+        `labels`, `repeat` and `target` are as for `sheets`. `batch` is the random code of this PDF, from which a new
+        writer's name is made. A writer or a class that has been renamed goes by its present name.
+        """
         from inkdb.collecting.prompts import Wanted
 
         with self._database.read() as connection:
@@ -172,6 +176,7 @@ def _plan_sheets(prompts: Mapping[str, list[str]], cells_per_sheet: int) -> list
 
 
 def _cells_of(pages: Sequence[PrintedPage]) -> list[SheetCell]:
+    """Return the cells of all the pages in one list, each with its page's index, writer and code."""
     cells = []
     for index, page in enumerate(pages):
         cells += [SheetCell(index, page.writer, label, box, page.code) for label, box in page.cells]
@@ -179,7 +184,10 @@ def _cells_of(pages: Sequence[PrintedPage]) -> list[SheetCell]:
 
 
 def _checked_writers(writers: Sequence[str] | None, copies: int | None, batch: str) -> list[str] | None:
-    """The cleaned names of `writers`, or `copies` new names, or None if neither is given."""
+    """The cleaned names of `writers`, or `copies` new names, or None if neither is given.
+
+    New names begin with a part of `batch`, the random code of this PDF.
+    """
     if writers is not None and copies is not None:
         raise UsageError("Give --writers for people with names, or --copies for new ones, not both.")
     if copies is not None and not 1 <= copies <= MOST_PAGES:

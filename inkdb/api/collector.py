@@ -75,6 +75,7 @@ class Collector(Listener):
         tries = Tries(database, recordable(options))
 
         def application_for(hosts: frozenset[str]) -> Starlette:
+            """Load or renew the link's secret, and return the web application, which answers only to `hosts`."""
             self._access = Access.of(corpus.location, renew=new_link)
             return Server(database, terms, self._access, tries, hosts=hosts, report=report).application
 

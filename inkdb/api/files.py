@@ -27,7 +27,10 @@ def files_under(paths: Sequence[str], *, in_archives: bool = False) -> list[str]
 
 
 def _beside_exports(files: Iterable[str]) -> set[str]:
-    """The paths of what any export among `files` has beside its samples. A contact sheet is no character."""
+    """Return the paths of the documents of any export among `files`, such as its contact sheet, which are no samples.
+
+    An export is known by its `croissant.json`.
+    """
     folders = (os.path.dirname(file) for file in files if file.endswith("croissant.json"))
     names = ("croissant.json", "SHA256SUMS", "contact-sheet.jpg", "contact-sheet.png")
     return {os.path.join(folder, name) for folder in folders for name in names}

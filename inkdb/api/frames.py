@@ -16,9 +16,10 @@ _WHOLE_NUMBERS = ("strokes", "points", "fold", *PLACE)  # these may be missing
 
 
 def frame_of(blocks: Iterable[Block], details: Mapping[str, Mapping[str, str]], *, with_predictions: bool) -> Any:
-    """A DataFrame with a row for each sample of `blocks`.
+    """Return a DataFrame with a row for each sample. Each of `blocks` has some samples, as a list for each field.
 
-    `details` are each writer's. They become columns such as `writer_hand`, and attributes become `attribute_NAME`.
+    `details` has each writer's details by name. They become columns such as `writer_hand`, and attributes become
+    `attribute_NAME`.
     """
     facts: Block = defaultdict(list)
     for block in blocks:

@@ -55,7 +55,10 @@ class ImportOptions(TypedDict, total=False):
 
 
 def context_of(database: Database, naming: "Naming", options: Mapping[str, Any]) -> ImportContext:
-    """What an importer is told before it reads."""
+    """Return what an importer is told before it reads: the options, the pattern's fields, and ways to read the corpus.
+
+    `naming` has the user's pattern and label map, and `options` are those that every import takes.
+    """
     from inkdb.corpus.collecting.sheets import PrintedPages
     from inkdb.corpus.ingest.references import CorpusReferences
 
@@ -140,6 +143,10 @@ def take_in(
 
     `given` are the paths that the user named: a file among them must be of the format. `total` is the number of files,
     `importer` is the importer's name, and `shown` samples are drawn in the summary.
+
+    `naming` gives the samples their labels, writers and sessions, and `ingest` stores them. An error after some samples
+    have been stored becomes a problem in the summary. Finding no samples, and no problem to explain that, raises
+    `InputError`.
     """
     named = set(given)
     summary = ingest.summary
@@ -220,9 +227,10 @@ def _about_skipped(skipped: Sequence[str], importer: str) -> list[Problem]:
 
 
 def _refuse(reading: Reading, importer: str) -> None:
-    """Add the problem that a file is not of the importer's format.
+    """Add to a reading the problem that its file is not of the format of the importer named `importer`.
 
-    Where another importer reads the file, that is the only remedy to give.
+    `reading.foreign` is that importer's own reason, if it gave one. Where there is advice for the file, such as another
+    importer to use, it replaces the reading's other problems.
     """
     if not reading.foreign and importer not in BUILT_IN:
         return

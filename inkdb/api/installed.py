@@ -20,7 +20,7 @@ def importer_class(name: str) -> Any:
 
 
 def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
-    """The importer that is installed under the name, made with its own options."""
+    """Return the importer that is installed as `name`, made with `settings` as its keyword arguments."""
     from importlib.metadata import entry_points
 
     make = importer_class(name)

@@ -26,7 +26,10 @@ _KINDS = "a file's path, a picture as an array, an Ink, a Glyph, or a list of st
 
 
 class Loose(NamedTuple):
-    """A sample that is in no corpus. `source` is its file, `position` its place there, and `writer` whom that names."""
+    """A sample that is in no corpus.
+
+    `source` is its file, `position` its place there, and `writer` the writer that the file names.
+    """
 
     data: Ink | Glyph
     source: str | None = None
@@ -39,7 +42,10 @@ def is_path(item: object) -> bool:
 
 
 def samples_in(path: str, y_axis: YAxis | None) -> Iterator[Loose | Problem]:
-    """The samples of a file, or of all the files in a folder or an archive. Files of other kinds there are skipped."""
+    """The samples of a file, or of all the files in a folder or an archive. Files of other kinds there are skipped.
+
+    What cannot be read is yielded as a `Problem`. `y_axis` says where y points in files of pen traces.
+    """
     given = list(expanded(path))
     for name, group in groupby(files_under(given, in_archives=True), _importer_of):
         files = list(group)
@@ -68,7 +74,10 @@ def _importer_of(path: str) -> str | None:
 
 
 def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
-    """A program's value as a sample. An array with two columns is one stroke."""
+    """Return a program's value, such as a picture or a list of strokes, as ink or a glyph.
+
+    An array with two columns is one stroke. `y_axis` says where y points in strokes, by default down.
+    """
     if isinstance(item, Ink | Glyph):
         return item
     if hasattr(item, "getbands"):  # a Pillow image

@@ -22,7 +22,11 @@ class ModelExport:
 
 
 def save_model(database: Database, name: str, destination: str, fold: int | None, force: bool) -> ModelExport:
-    """Write the model of one of a run's folds, by default the first."""
+    """Write the model of the run `name` to the file `destination`, and return what was written.
+
+    `fold` picks the model, by default the first. With `force`, an existing file is replaced. A model that learnt from
+    an erased writer is refused.
+    """
     from inkdb.corpus.runs.save import load_model
     from inkdb.recognition.model_files import ModelFile, write_model
     from inkdb.recognition.registry import model_of

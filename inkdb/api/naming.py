@@ -26,6 +26,10 @@ class Naming:
     prefix of writers' names. Code points are read last.
 
     `by_default` are the files that the importer's own pattern was applied to.
+
+    `prefix` is put before every writer's name. `label_map` is the path of a table from labels as found to labels to
+    store, and `code_points` is the base in which labels are numbers of characters. `default_pattern` is the importer's
+    own, which applies only without `pattern`.
     """
 
     def __init__(

@@ -34,7 +34,11 @@ def recut(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
-    """Cut the pages of the chosen samples with the `given` settings. Each keeps its writer and its session."""
+    """Cut the pages of the chosen samples with the `given` settings. Each keeps its writer and its session.
+
+    `given` are options of `import pages`, of which those that are None are ignored. A printed sheet takes only
+    `overlay`, and a scan whose importer forbids another cut is left alone with a warning.
+    """
     settings = plain(given)
     with database.read() as connection:
         matching = stored_scans(connection, chosen)
@@ -86,10 +90,15 @@ def store_again(
     dry_run: bool,
     progress: Progress,
 ) -> ImportSummary:
-    """Apply new readings of stored scans, as one change."""
+    """Store new `readings` of stored `scans` as one change, which updates their samples, and return its summary.
+
+    `cutter` names the importer that made the readings, and `settings` are its options, for the record. `naming` maps
+    the labels. A new sample gets the writer that its page has in the corpus.
+    """
     by_path = {(scan.path, scan.sha256): scan for scan in scans}
 
     def writer_of(reading: Reading, found: Found) -> int | None:
+        """Return the id of the writer of the stored page that the new cut `found` is on, or None."""
         page = _stored_page(by_path[reading.path, reading.sha256], found)
         return page and page.writer_id
 
@@ -164,9 +173,14 @@ def carried_options(scan: StoredScan) -> dict[str, Any]:
 def _readings(
     database: Database, cutter: str, scans: Sequence[StoredScan], settings: Mapping[str, Any], naming: Naming
 ) -> Iterator[Reading]:
-    """Cut each scan with `settings`, on top of the options that are carried over from its import."""
+    """Cut each scan with the importer named `cutter`, and yield its reading, with its pages' writers and sessions.
+
+    `settings` go on top of the options that are carried over from the scan's import. `naming` tells the importer which
+    class each label of a layout is stored as.
+    """
 
     def loaded(scan: StoredScan) -> Reading:
+        """Return a reading that has the scan's bytes and says which pages to cut, but has no samples yet."""
         with database.read() as connection:
             data = scan_of(connection, scan.source_id)
         return Reading(scan.path, scan.sha256, scan=data, only_pages=scan.chosen_pages if cutter == CUTTER else None)
@@ -189,7 +203,11 @@ def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
 
 
 def as_before(scan: StoredScan, reading: Reading) -> Reading:
-    """Give the new cuts the writer, session and attributes that their page was imported with."""
+    """Give the new cuts the writer, session and attributes that their page was imported with.
+
+    `reading` is changed in place, and returned. The attributes `rotation` and `zoom` are not carried over, since they
+    say how the earlier cut turned and scaled the page.
+    """
     cuts_on_page = Counter[int]()
     for found in reading.samples:
         page = _stored_page(scan, found)

@@ -187,7 +187,11 @@ def _unstored_release(
     warnings: tuple[str, ...],
     texts: dict[str, Any],
 ) -> "Release":
-    """The release that a dry run would have stored. `texts` are those for the data card."""
+    """Return the release that a dry run would have stored.
+
+    `snapshot` has the samples that it would freeze, and `split` is the name that its frozen split would get. `texts`
+    are the title, licence and so on for the data card.
+    """
     from inkdb.corpus.releases.read import Release
 
     at = now().replace(tzinfo=UTC)

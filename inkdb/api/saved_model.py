@@ -118,7 +118,10 @@ class SavedModel:
         return sample
 
     def _recognised(self, samples: Sequence[Loose], one_writer: bool) -> list[Recognised]:
-        """Run the model on samples that it can read, and return each one's best labels."""
+        """Run the model on samples that it can read, and return each one's best labels.
+
+        With `one_writer`, size and place are judged across all the samples, and otherwise only within each file.
+        """
         data = [sample.data for sample in samples]
         blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
         vectors: Floats = np.concatenate([self._model.features.transform(block) for block in blocks])
@@ -141,6 +144,8 @@ def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
     """The samples' boxes, grouped by sitting and by file, for a model that judges size and place.
 
     Without `one_writer`, only samples of one file are measured against each other.
+
+    A sitting is the samples that can be compared: one writer's, and all ink or all pictures.
     """
     sittings: list[Hashable] = []
     files: list[Hashable] = []

@@ -29,7 +29,10 @@ class ScanFile:
 def cut_pages(
     database: Database, pages: Mapping[ScanFile, Sequence[int]], settings: Mapping[str, Any]
 ) -> dict[ScanFile, Reading]:
-    """Cut some pages of each file with the page importer's `settings`. Nothing is stored."""
+    """Cut some pages of each file with the page importer's `settings`. Nothing is stored.
+
+    `pages` has the numbers of the pages to cut in each file. The result has each file's samples and problems.
+    """
     importer = importer_named(CUTTER, {**settings, "jobs": 1})
     importer.begin(context_of(database, Naming(), {}))
     wanted = [
@@ -43,7 +46,11 @@ def cut_pages(
 def store_cuts(
     database: Database, readings: Mapping[ScanFile, Reading], settings: Mapping[str, Any], session: str | None
 ) -> ImportSummary:
-    """Store what `cut_pages` gave. New files are one import, and files that the corpus has are one change."""
+    """Store the `readings` that `cut_pages` gave with these `settings`, and return the summary.
+
+    New files are one import, into `session`. Files that the corpus has are one change, and keep their sessions. The
+    files must all be of one kind: if any is in the corpus, the new ones are ignored.
+    """
     scans = []
     corrected = []
     for file, reading in readings.items():

@@ -16,13 +16,17 @@ LINE_SHARE = 0.003  # of the page's longer side
 
 
 def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> Pixels:
-    """A page in the pixels that its samples' boxes are in, dark on light."""
+    """Return a page of a stored scan in grey, dark on light, in the pixels that its samples' boxes are in.
+
+    `source_id` is the scanned file's, and `page` counts from 0. Pass `zoom` if the page's samples have the attribute
+    `zoom`, which says that the import drew a PDF finer than its background picture.
+    """
     with database.read() as connection:
         return _decoded(scan_of(connection, source_id), page, zoom)
 
 
 def scanned_pixels(scan: bytes, page: int, zoom: bool) -> Pixels:
-    """As `decoded_page`, but light ink stays light."""
+    """As `decoded_page`, for the bytes of the file `scan`, but light ink stays light."""
     grey: Pixels = importer_named("pages", {}).pixels_of(scan, page, zoom)
     return grey
 
@@ -34,7 +38,7 @@ def _decoded(scan: bytes, page: int, zoom: bool) -> Pixels:
 
 
 def page_picture(database: Database, sample: Sample, outline: bool) -> Image.Image:
-    """The page that a sample was cut from, perhaps with a line round the sample."""
+    """Return the page that a sample was cut from. With `outline`, a red line is drawn round the sample."""
     if sample.place is None:
         raise NotFoundError(f"Sample {sample.id} was not cut from a page.")
     with database.read() as connection:

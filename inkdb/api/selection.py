@@ -101,7 +101,10 @@ def select_ids(database: Database, given: Any, *, run: str | None = None) -> Sel
 
 
 def select(database: Database, query: str, *, run: str | None = None, any_status: bool = False) -> Selection:
-    """The samples that match `query`. The options are those of `Corpus.select`."""
+    """Return the samples that match `query`: only the `ok` ones, unless it names `status` or `id`, or `any_status`.
+
+    With `run`, the samples come with that run's predictions.
+    """
     parsed = parse(query)
     with database.read() as connection:
         chosen = compile_query(connection, parsed, run=run, any_status=any_status)
@@ -109,4 +112,5 @@ def select(database: Database, query: str, *, run: str | None = None, any_status
 
 
 def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None) -> Selection:
+    """Rebuild a pickled selection from its `ids`. `query` is what first selected them, and is not run again."""
     return Selection(database, query, Filter(among(ids), run_id=run_id), _order=ids)

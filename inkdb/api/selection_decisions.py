@@ -101,6 +101,7 @@ class Deciding(Queried):
     def _decide(self, decision: Callable[..., Change | None], **arguments: Any) -> Change | None:
         """Apply `decision` to the samples as they are now, in one transaction. `arguments` are passed on to it."""
         with self._database.write() as connection:
+            # `told` is how the history's summary of the change names the samples.
             change = decision(connection, self._today._exact.where, told=self._query.text or "everything", **arguments)
         self._database.checkpoint()
         return change

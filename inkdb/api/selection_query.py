@@ -26,7 +26,11 @@ MAX_ID = (1 << 31) - 1  # so no selection has more samples
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Queried:
-    """The fields of `Selection`, and its methods that narrow it and read its samples. The others build on these."""
+    """The fields of `Selection`, and its methods that narrow it and read its samples. The others build on these.
+
+    `_filter` is `_query` compiled, and decides which samples match. `_limit` keeps only the first so many. With
+    `_by_confidence`, the most confident predictions come first.
+    """
 
     _database: Database
     _query: Query

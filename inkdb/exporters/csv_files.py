@@ -27,6 +27,7 @@ def csv_writer(path: Path) -> Iterator[Write]:
         has_header = False
 
         def write(columns: Mapping[str, Sequence[Any]]) -> None:
+            """Write rows that are given as a list of values for each heading. The first call also writes the header."""
             nonlocal has_header
             if not has_header:
                 file.write(",".join(map(_cell, columns)) + "\r\n")
@@ -49,6 +50,7 @@ def _cells(values: Sequence[Any]) -> Iterable[str]:
 
 
 def _cell(value: object) -> str:
+    """Return a value as a CSV cell: empty for None, quoted if need be, and never a formula to a spreadsheet."""
     if value is None:
         return ""
     text = guarded(value) if isinstance(value, str) else str(value)

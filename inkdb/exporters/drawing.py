@@ -10,7 +10,11 @@ from inkdb.records import Pixels
 
 
 def drawn(job: Job) -> AbstractContextManager[Iterator[tuple[tuple[str, Block], Pixels]]]:
-    """Draw the samples some at a time, part by part. Each item is a part and a block, with the block's pictures."""
+    """Return a context manager whose iterator draws the samples some at a time, part by part.
+
+    Each item is ((part's name, block), pictures). The block has a list of values for each field of the samples, and the
+    pictures are an array of (samples, size, size).
+    """
     tasks = (
         ((part, block), (batch, job.size))
         for part in job.parts

@@ -22,7 +22,8 @@ def path_in(part: str, name: str) -> str:
 def readable(text: str) -> str:
     """Return a text as a file name. Letters, marks and digits stay, and anything else becomes its Unicode name.
 
-    Different texts may get the same name: see `distinct`.
+    A hyphen or an underscore between words stays too, and a space there becomes a hyphen. A long name is cut short, and
+    a reserved name or a word such as `train` gets an x after it. Different texts may get the same name: see `distinct`.
     """
     pieces = []
     for between_words, character in re.findall(r"(?s)((?<=\w)[-_ ](?=\w))|(.)", text):

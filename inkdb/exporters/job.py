@@ -24,7 +24,10 @@ from inkdb.records import GLYPH_SIZE, Pixels, Progress
 
 WHOLE = ""  # the name of the only part, where there is no split
 PageDecoder = Callable[[bytes, int, bool], Pixels]
-"""Gives the grey pixels of a stored file's page. The last argument says that its samples have a `zoom`."""
+"""Gives a page's grey pixels, from a stored file's bytes, the page's number, and whether the import drew it finer.
+
+The samples of a PDF's page that was drawn finer have the attribute `zoom`.
+"""
 T = TypeVar("T")
 Item = TypeVar("Item")
 
@@ -62,6 +65,10 @@ class Job:
     """One export in progress: its samples, and where they go.
 
     An exporter writes into `folder`. With `file_name`, it writes that one file, and any others named after it.
+
+    `chosen` matches all the samples. `parts` and `counts` have a filter and the totals for each part of the split, or
+    for `WHOLE` alone. `done` counts the samples exported so far. Samples come in blocks, which have a list of values
+    for each field, such as `block["label"]`.
     """
 
     connection: Any
@@ -81,6 +88,7 @@ class Job:
         self._source_aliases: dict[str, str] = {}
         self.warnings: list[str] = []
         self.release = release_in_view(self.connection)
+        # Maps a sample's id here to its id in the release, where a merge has made the two differ.
         self.first_ids = first_ids(self.connection)
 
     @property
@@ -134,10 +142,14 @@ class Job:
         return listing.blocks(self.connection, chosen, limit=limit, by_first_id=bool(self.first_ids))
 
     def blocks(self, part: str) -> Iterator[Block]:
+        """Yield the facts of a part's samples, a block at a time, with the export's ids and names."""
         return map(self.shown, self.stored(self.parts[part]))
 
     def batches(self, part: str, most: int = listing.BLOCK) -> Iterator[tuple[Block, Batch]]:
-        """Up to `most` samples at a time, with their ink or pixels."""
+        """Yield up to `most` of a part's samples at a time: their facts, as in `blocks`, and their ink or pixels.
+
+        In an anonymous export, the ink's times are counted from 0, so that they tell no date.
+        """
         for block in self.stored(self.parts[part]):
             for start in range(0, len(block["id"]), most):
                 piece = {name: values[start : start + most] for name, values in block.items()}
@@ -149,11 +161,15 @@ class Job:
     def mapped(
         self, work: Callable[..., T], tasks: Iterable[tuple[Item, tuple[Any, ...]]]
     ) -> closing[Generator[tuple[Item, T], None, None]]:
-        """As `parallel.mapped`, with workers if the export is large."""
+        """Return a context manager whose iterator gives each task's item with the result of `work`, in order.
+
+        A task is an item, which stays in this process, and the arguments for `work`. A large export uses worker
+        processes.
+        """
         return closing(mapped(work, tasks, self.options.jobs if self.total >= WORTH_WORKERS else 1))
 
     def shown(self, block: Block) -> Block:
-        """The block with the ids and names that the export gives its samples. They count as done."""
+        """Return the block with the ids and names that the export gives its samples, and report those as progress."""
         ids = block["id"]
         self.done += len(ids)
         self.progress("Exporting", self.done, self.total)
@@ -175,7 +191,10 @@ class Job:
 
     @cached_property
     def detail_names(self) -> list[str]:
-        """The usual details that any writer has. Others may be a telephone number, and stay behind."""
+        """The names of the usual details, such as age, that some writer has.
+
+        Other details are not exported, since they may be private, as a telephone number is.
+        """
         recorded = {name for details in self.writer_details.values() for name in details}
         return [name for name in KEPT_DETAILS["writer"] if name in recorded]
 
@@ -188,7 +207,7 @@ class Job:
         return columns
 
     def facts_of(self, block: Block, part: str) -> Block:
-        """What every export says of its samples."""
+        """Return the columns that every format has: the basic facts, the `part`'s name, and the writers' details."""
         facts = {
             name: block[name]
             for name in ("id", "label", "writer", "session", "source", "position", "status", "labelled_by")
@@ -208,4 +227,5 @@ def _undated(row: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def rows_of(columns: Block) -> Iterator[dict[str, Any]]:
+    """Yield a dict for each row of a table that is given as a list of values for each column."""
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

@@ -22,7 +22,7 @@ _EARLY_FILE = re.compile(r"[0-9]+\.png|metadata\.(jsonl|parquet)|[0-9]{5,}-.*\.(
 
 
 def write_manifest(folder: Path) -> None:
-    """List all that is in a folder that an export has just filled."""
+    """Write the manifest of a folder that an export has just filled: its top entries, and the seal of its checksums."""
     entries = [*sorted(os.listdir(folder)), _seal(_listed_sums(folder))]
     (folder / NAME).write_text(json.dumps(entries))
 
@@ -41,7 +41,10 @@ def files_in(folder: Path) -> Iterator[str]:
 
 
 def exported_files(folder: Path) -> dict[str, str | None]:
-    """The files that are still there of the last export into the folder, each with its checksum if it has one."""
+    """Return the files of the last export that are still in the folder: each path, with its listed checksum or None.
+
+    Raises `ConflictError` if the list of checksums no longer matches the manifest's seal.
+    """
     entries = _listed_entries(folder)
     if entries is None:
         return {}

@@ -171,7 +171,10 @@ def _write(job: Job, name: str, query: str) -> list[str]:
 
 
 def _is_folder(name: str, destination: str, options: Options) -> bool:
-    """Whether the export is a folder, and not a single file."""
+    """Whether an export in the format `name` is a folder, and not a single file.
+
+    A format that has a data card makes a folder, unless `destination` ends in one of its single-file suffixes.
+    """
     if name == "libsvm" and options.split:  # each part needs a file
         return True
     form = FORMATS[name]
@@ -190,7 +193,7 @@ def _about_erased_writers(connection: Any) -> list[str]:
 
 
 def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options) -> list[str]:
-    """A warning if words or lines would be written as small squares."""
+    """Return a warning if the format `form` would shrink chosen samples that are words or lines into small squares."""
     if options.crop or not {"size", "model"} & set(form.options):
         return []
     from inkdb.corpus.query.text_lines import has_lines
@@ -202,7 +205,10 @@ def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options
 
 
 def _view(connection: Any, query: Query, options: Options) -> View | None:
-    """The release that the options, or else the query, speak of."""
+    """Return the view of the release to export from, or None for the corpus as it is.
+
+    --release decides first, then the release that froze the --split, and with neither option the query.
+    """
     if options.release is not None:
         return view_named(connection, options.release)
     named = compile_query(connection, query, run=options.run).view
@@ -227,13 +233,16 @@ def _check_baseline(connection: Any, options: Options, is_folder: bool) -> None:
 
 
 def _leaks(connection: Any, chosen: Filter, options: Options) -> list[str]:
-    """Warnings about what the sides share, in the splits that the options or the query use."""
+    """Return warnings about writers or copies on more than one side of a split that the options or the query use."""
     named = [split_row(connection, options.split_name).id] if options.split else []
     return leaks_of(connection, [*named, *chosen.splits], with_copies=True)
 
 
 def _describe_folder(job: Job, name: str, query: str) -> list[str]:
-    """Add the card, `croissant.json` and the checksums, and return warnings."""
+    """Add the data card, `croissant.json` and the checksums to the job's folder. Return a warning if it has no licence.
+
+    `name` is the format's, and `query` is the user's text, which the card quotes.
+    """
     from inkdb.exporters.documents.card import write_card
     from inkdb.exporters.documents.checksums import checksums, note_checksums
     from inkdb.exporters.documents.croissant import write_croissant

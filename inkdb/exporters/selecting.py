@@ -28,7 +28,11 @@ class Selected:
 
 
 def select(connection: Any, chosen: Filter, format_name: str, needs: str, options: Options) -> Selected:
-    """Narrow the chosen samples to the run, the split and the query `needs`, which is what the format can hold."""
+    """Return the samples to export, divided into the split's parts, with warnings about them.
+
+    `chosen` is narrowed to the run and the split in `options`, and to `needs`, a query such as `kind=ink` for what the
+    format can hold. If no sample is left, any format but `corpus` raises `NotFoundError`.
+    """
     if options.run:
         chosen = chosen.narrowed(predicted(chosen.run_id))
     if format_name != "csv":  # no other format has predictions
@@ -65,7 +69,10 @@ def select(connection: Any, chosen: Filter, format_name: str, needs: str, option
 
 
 def select_on_pages(connection: Any, chosen: Filter, format_name: str, needs: str, options: Options) -> Selected:
-    """As `select`, for a format of whole pages. A sample needs a stored page, and each page goes to one part."""
+    """Return the samples to export in a format of whole pages. The arguments are as for `select`.
+
+    A sample is left out if it has no stored page, or if most of its page's samples are in another part of the split.
+    """
     from inkdb.exporters.formats.pages import on_whole_pages
 
     # A page must keep to its side also where only one part is exported.
@@ -103,6 +110,8 @@ def _part_names(connection: Any, asked: str) -> dict[str, str]:
     """Map each part's name in the export to its name in a query.
 
     The folds of a split are `fold0` and so on, unless one is named.
+
+    `asked` is the value of --split, such as `main`, `main/test` or `main/2`.
     """
     name, *rest = asked.split("/")
     split = split_row(connection, name)

@@ -29,9 +29,11 @@ def staged(
     protected: Path | None,
     warn: Callable[[str], object] = lambda warning: None,
 ) -> Iterator[Path]:
-    """Give an empty folder to write in. Its files then go into `destination`, or unless `is_folder` into its parent.
+    """Give an empty folder to write in, and move its files into place if the block ends without an error.
 
-    With `force`, they replace the file that is named, or in a folder the files of the last export.
+    With `is_folder` they go into `destination`, and otherwise into its parent. With `force`, they replace the file that
+    is named, or in a folder the files of the last export. `protected` is the open corpus's file, which is never
+    replaced. `warn` is called with a message if edited files of the last export are kept.
     """
     destination = Path(os.path.abspath(destination))
     try:
@@ -78,7 +80,7 @@ def _refuse(destination: Path, is_folder: bool, force: bool, protected: Path | N
 
 
 def _protect(path: Path, protected: Path | None) -> None:
-    """Refuse to replace a corpus that is in use."""
+    """Refuse to replace `path` if it is `protected`, this corpus's own file, or another corpus that is open."""
     if protected and path.exists() and path.samefile(protected):
         raise ConflictError(f"{path}: is or holds the corpus itself. Export to somewhere else.")
     if os.path.exists(f"{path}-wal"):
@@ -86,7 +88,10 @@ def _protect(path: Path, protected: Path | None) -> None:
 
 
 def _replace_files(stage: Path, folder: Path, force: bool, protected: Path | None) -> None:
-    """Put in place an export of one file, with those that are named after it."""
+    """Move a single-file export, with the files that are named after it, from `stage/new` into `folder`.
+
+    Files that are there already are replaced only with `force`, and never if one is the corpus file `protected`.
+    """
     new = os.listdir(stage / "new")
     old = [name for name in new if os.path.lexists(folder / name)]
     for name in old:
@@ -96,7 +101,11 @@ def _replace_files(stage: Path, folder: Path, force: bool, protected: Path | Non
 
 
 def _replace_export(stage: Path, folder: Path, protected: Path | None, warn: Callable[[str], object]) -> None:
-    """Put a folder export in place of the last one. A file of that which someone has edited is kept, renamed."""
+    """Replace the last export in `folder` with the files in `stage/new`.
+
+    An old file that someone has edited is renamed and kept, and `warn` is called with a message about it. The corpus
+    file `protected` is never replaced.
+    """
     old = exported_files(folder)
     edited = [path for path, digest in old.items() if digest and checksum_of(folder / path) != digest]
     for path in old:
@@ -125,7 +134,10 @@ def _discarding(stage: Path, folder: Path, paths: Iterable[str]) -> list[Move]:
 
 
 def _refuse_foreign(folder: Path, new: Iterable[str], old: set[Path]) -> None:
-    """Refuse if something that no export made is where a new file or one of its folders must go."""
+    """Refuse if something that no export made is where a new file or one of its folders must go.
+
+    `new` has the new files' paths within `folder`, and `old` the full paths of the last export's files.
+    """
     in_the_way = set()
     homes: set[Path] = set()
     for path in map(Path, new):

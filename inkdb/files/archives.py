@@ -81,7 +81,7 @@ def plain_suffix(path: str) -> str:
 class Archive:
     """An open zip or tar file.
 
-    `sizes` has the ordinary files, in the order in which to read them.
+    `sizes` maps each ordinary file's name to its unpacked size in bytes, in the order in which to read them.
     """
 
     def __init__(self, path: str) -> None:
@@ -133,7 +133,11 @@ class Archive:
         return reader
 
     def _add(self, name: str, size: int, entry: Any) -> str:
-        """Record a member under its normalised name, and return that. Refuse an archive that unpacks to too much."""
+        """Record a member under its normalised name, and return that. Refuse an archive that unpacks to too much.
+
+        `size` is its unpacked bytes, and `entry` is its `ZipInfo` or `TarInfo`. With an empty `name`, it only counts
+        towards the limit.
+        """
         self._bytes_left -= size + MEMBER_OVERHEAD
         if self._bytes_left < 0 or len(self.sizes) >= MAX_MEMBERS:
             raise InputError(
@@ -241,7 +245,10 @@ def is_archive(path: str) -> bool:
 
 
 def locate(path: str) -> tuple[Archive, str] | None:
-    """The archive that the path is or leads into, and the name within it."""
+    """Return the archive that the path is or leads into, and the name within it. None if there is no such archive.
+
+    The name is empty for the archive itself, and is not checked to exist.
+    """
     outer = path.rstrip("/" + os.sep)
     if not any(suffix in outer.lower() for suffix in SUFFIXES):
         return None

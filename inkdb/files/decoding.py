@@ -108,7 +108,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def read_text(path: str | os.PathLike[str], notes: list[str] | None = None) -> str:
-    """The text of a file of labels or names. A guessed code page could make those wrong, so it is never silent."""
+    """Return the text of a file of labels or names.
+
+    A guessed code page could make those wrong, so a file that is not in Unicode is refused, unless `notes` is given and
+    the text looks Western European. Then the guess is added to `notes`.
+    """
     try:
         return text_of(read_bytes(path, MAX_LIST_BYTES), None, notes)
     except InputError as error:

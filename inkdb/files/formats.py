@@ -116,7 +116,7 @@ def importer_for(path: str) -> str | None:
 
 
 def advice(path: str, tried: str) -> str | None:
-    """What to do with a file that the importer `tried` could not read, if another can."""
+    """Return a sentence on what to do with a file that the importer named `tried` could not read, or None."""
     if path.lower().endswith(SUFFIXES):
         return "An archive is only opened when you name it."
     if _is_pointer(path):

@@ -19,7 +19,10 @@ class Header(NamedTuple):
 
 
 def header_of(file: IO[bytes], name: str) -> Header:
-    """Read the header, and leave the file at the array's first value."""
+    """Read the header, and leave the file at the array's first value.
+
+    An array of anything but numbers, booleans or text is refused. `name` is the array's, for messages.
+    """
     try:
         major, _ = np.lib.format.read_magic(file)
         read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
@@ -32,7 +35,7 @@ def header_of(file: IO[bytes], name: str) -> Header:
 
 
 def read_array(file: IO[bytes], name: str, limit: int) -> np.ndarray:
-    """The whole array, if it has at most `limit` bytes."""
+    """Read a whole array with its header, and refuse one over `limit` bytes. `name` is the array's, for messages."""
     header = header_of(file, name)
     if math.prod(max(side, 1) for side in header.shape) * header.dtype.itemsize > limit:
         raise InputError(f"its {name} is larger than {limit >> 20:,} MB.")
@@ -41,7 +44,10 @@ def read_array(file: IO[bytes], name: str, limit: int) -> np.ndarray:
 
 
 def row_blocks(file: IO[bytes], header: Header, name: str, size: int) -> Iterator[np.ndarray]:
-    """The rows of a table whose header has been read, about `size` values at a time."""
+    """Yield the rows of a two-dimensional array whose `header` has been read, about `size` values at a time.
+
+    Each block is an array of (rows, columns). `name` is the array's, for messages.
+    """
     rows, columns = header.shape
     if not 0 < columns * header.dtype.itemsize <= MAX_ROW_BYTES:
         raise InputError(f"its {name} has {columns:,} columns.")

@@ -45,7 +45,10 @@ def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
 
 
 def turns_of(page: Pixels, known: Sequence[tuple[Box, Glyph]]) -> int:
-    """The quarter turns clockwise that make the page's boxes look most like the glyphs that were cut from them."""
+    """The quarter turns clockwise that make the page's boxes look most like the glyphs that were cut from them.
+
+    `known` has some glyphs of this page, each with its box.
+    """
     likeness = np.zeros(4)
     for box, glyph in known:
         cutting = cut_box(page, box, 0)
@@ -97,7 +100,10 @@ def reading_places(boxes: Sequence[Box]) -> list[tuple[int, int]]:
 
 
 def column_at(cutting: Cutting, x: float, y: float) -> int:
-    """The column of a glyph's upright crop at which a point of the scan lies."""
+    """Return the column of a glyph's upright crop at which the point (`x`, `y`) of the scan lies.
+
+    `cutting.box` is in the scan's pixels, and the crop is that box after `cutting.turns` quarter turns clockwise.
+    """
     left, top, width, height = cutting.box
     across = (x - left) / width
     down = (y - top) / height

@@ -16,7 +16,10 @@ class TextRun(NamedTuple):
 
 
 def visual_runs(text: str, *, in_english: bool = False) -> list[TextRun]:
-    """The runs from left to right. The line's own direction is that of its first letter, unless it is `in_english`."""
+    """Split a line into runs of one direction, and return them in the order in which they are shown, from the left.
+
+    The line's own direction is that of its first letter, or left to right if it is `in_english`.
+    """
     if not _RIGHT_TO_LEFT.intersection(map(unicodedata.bidirectional, text)):
         return [TextRun(text, False)]
     levels, order = _levels_and_order(text, in_english)

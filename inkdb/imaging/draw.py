@@ -24,7 +24,11 @@ def at_once(size: int) -> int:
 
 
 def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
-    """Return all points in the pixels of a square, with each sample centred and scaled to fit within `margin`."""
+    """Return all points in the pixels of a square, as an array of (points, 2).
+
+    `strokes` has many samples end to end, and `strokes.sizes` each one's number of points. Each sample is centred, and
+    scaled so that its longer side leaves `margin` pixels at both ends.
+    """
     low, high = strokes.bounds
     extent = (high - low).max(axis=1, keepdims=True)
     scale = (size - 1 - 2 * margin) / np.where(extent > 0, extent, 1.0)
@@ -50,7 +54,10 @@ def draw_ink(ink: Ink, size: int = GLYPH_SIZE, *, hairline: bool = False) -> Pix
 
 
 def _drawn(strokes: Strokes, size: int, hairline: bool = False) -> Pixels:
-    """Draw many samples' strokes as an array of (samples, size, size). See `draw_ink`."""
+    """Draw many samples' strokes as an array of (samples, size, size). See `draw_ink`.
+
+    `strokes.lengths` has each stroke's number of points, and `strokes.counts` each sample's number of strokes.
+    """
     width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
     points = _fitted(strokes, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
     points = np.rint(points * (1 << _FRACTION_BITS)).astype(np.int32)

@@ -51,7 +51,11 @@ class Encoded(NamedTuple):
 
 
 def network_input(pictures: Pixels, shapes: Floats | None = None) -> Floats:
-    """Frames from 0 to 1, with each 2×2 block of pixels as four channels: OpenCV is slow on a single channel."""
+    """Turn pictures of (samples, 50, 50) into the network's input: (samples, 4, 24, 24), from 0 to 1.
+
+    Each is framed, with its 2×2 distortion in `shapes` if given. Each 2×2 block of pixels then becomes four channels,
+    since OpenCV is slow on a single channel.
+    """
     frames = framed_pictures(pictures, FRAME, ASPECT, shapes, SPREAD) / np.float32(255)
     blocks = frames.reshape(-1, FRAME // 2, 2, FRAME // 2, 2)
     return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, *INPUT_SHAPE)

@@ -41,7 +41,10 @@ LAST_MAP_SIZE = 3 * 3 * LAYERS[-1].channels
 
 
 def encoder_weights(version: int) -> dict[str, Floats]:
-    """The arrays by name, such as `layers.0.weight`. OpenCV runs the file, but does not give them out."""
+    """Return the weights of this version of the encoder by name, such as `layers.0.weight`.
+
+    They are parsed from the ONNX file here, because OpenCV runs that file but does not give them out.
+    """
     (graph,) = _values(encoder_file(version), _GRAPH)
     weights = {}
     for tensor in _values(graph, _INITIALIZER):

@@ -164,7 +164,10 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
 
 @lru_cache(1 << 14)
 def _font_for(text: str, first: str | None, folders: tuple[Path, ...], language: str | None) -> Any:
-    """Return the first of `_fonts` that has every glyph of the text, or None."""
+    """Return the first of `_fonts` that has every glyph of the text, or None.
+
+    `first` is a font file to try before those in `folders`, and `language` chooses the forms of Chinese characters.
+    """
     letters = [ord(letter) for letter in text if letter.isalnum()]
     for font in _fonts(first, folders, language):
         if not all(map(font.get_nominal_glyph, letters)):  # a quick test, before the slower shaping
@@ -182,7 +185,11 @@ def can_draw(text: str, font: str | None = None) -> bool:
 def shaped_text(
     text: str, font: str | None, *, circles: bool, language: str | None = None
 ) -> tuple[Any, list[Placed]] | None:
-    """HarfBuzz's font and the text's glyphs. None if no one font has them all."""
+    """Return a HarfBuzz font that has all of the text, and the text's placed glyphs. None if no one font has it all.
+
+    The file `font` is tried first. With `circles`, a lone vowel sign gets its dotted circle. `language` is a code such
+    as `ja`, which chooses the forms of Chinese characters.
+    """
     if not text or (chosen := _font_for(text, font, font_folders(), language)) is None:
         return None
     return chosen, _shaped(chosen, text, language, circles)

@@ -8,7 +8,10 @@ _ROOT_2 = np.float32(np.sqrt(2))
 
 
 def direction_planes(dx: Floats, dy: Floats) -> Floats:
-    """Split each vector between the two nearest of eight directions, as a new axis 1. Opposites are 4 apart."""
+    """Split each vector (`dx`, `dy`) between the two nearest of eight directions, and return its length along each.
+
+    Arrays of (n, ...) give one of (n, 8, ...). Direction 0 is +x, 2 is +y, and opposites are 4 apart.
+    """
     across = np.abs(dx)
     down = np.abs(dy)
     planes = (
@@ -27,7 +30,10 @@ def direction_planes(dx: Floats, dy: Floats) -> Floats:
 
 
 def grid_weights(positions: Floats, grid: int, blur: float = 0.5, axis: int = -1) -> Floats:
-    """How much each position in 0..1 belongs to each of `grid` cells, as a new `axis`. `blur` is in cells."""
+    """Return how much each position, from 0 to 1, belongs to each of `grid` cells, along a new `axis`.
+
+    The weight is a Gaussian of the distance to the cell's middle, whose standard deviation is `blur` cells.
+    """
     middles = np.moveaxis((np.arange(grid) + 0.5).reshape(-1, *[1] * positions.ndim), 0, axis)
     offsets = (np.expand_dims(positions * grid, axis) - middles).astype(np.float32)
     weights: Floats = np.exp(offsets * offsets * np.float32(-0.5 / blur**2))
@@ -35,7 +41,10 @@ def grid_weights(positions: Floats, grid: int, blur: float = 0.5, axis: int = -1
 
 
 def gradient_maps(images: Floats, grid: int) -> Floats:
-    """For square images, the Sobel gradient's eight direction maps on a grid, flattened to a row for each image."""
+    """Return how much of each image's Sobel gradient runs in each of eight directions, near each cell of a grid.
+
+    `images` is an array of (samples, size, size), and the result is one of (samples, 8 * grid * grid).
+    """
     padded = np.pad(images, ((0, 0), (1, 1), (1, 1)))
     smoothed_down = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]
     change_down = padded[:, 2:] - padded[:, :-2]
@@ -43,6 +52,7 @@ def gradient_maps(images: Floats, grid: int) -> Floats:
     dy = change_down[:, :, :-2] + 2 * change_down[:, :, 1:-1] + change_down[:, :, 2:]
     size = images.shape[1]
     weights = grid_weights((np.arange(size) + 0.5) / size, grid)
+    # Pool along x, to (samples * 8, size, grid), and then along y.
     pooled = (direction_planes(dx, dy).reshape(-1, size) @ weights).reshape(-1, size, grid)
     maps: Floats = (weights.T @ pooled).reshape(len(images), -1)
     return maps

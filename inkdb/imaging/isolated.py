@@ -70,7 +70,7 @@ def clearly_has_light_ink(grey: Pixels) -> bool:
 
 
 def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:
-    """The 50×50 image of a dark-on-light picture, and whether there is any ink."""
+    """Return a dark-on-light picture's 50×50 image, and whether it has ink. `levels` is its histogram, if known."""
     ink = cut_out(grey, levels)
     if ink is None:
         return np.zeros((GLYPH_SIZE, GLYPH_SIZE), np.uint8), False
@@ -78,12 +78,16 @@ def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixel
 
 
 def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
-    """The character in a dark-on-light picture, tightly cut and with ink high. None if there is no ink."""
+    """Return the character in a dark-on-light picture, tightly cut and light on black. None if there is no ink.
+
+    Distant specks are left outside the cut, and the paper's grain becomes 0. `levels` is the histogram, if known.
+    """
     levels = levels or Levels.of(grey)
     if levels.lightest - levels.darkest < LEAST_CONTRAST:
         return None
     threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
     paper = round(lighter)
+    # What is darker than `faint` counts as ink for the cut. What is lighter than `clean` becomes bare paper.
     faint = max(threshold + 1, round(paper - FAINT_SHARE * (paper - threshold)))
     # Between black ink and a pale stroke, Otsu's threshold can fall so low that the stroke counts as paper.
     faint = max(faint, round(paper - PALE_SHARE * (paper - levels.darkest)))
@@ -98,7 +102,10 @@ def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
 
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:
-    """The box of all but slight marks that lie far from the character, which would shrink it."""
+    """Return the rows and columns that hold all marks but slight ones far from the character, which would shrink it.
+
+    `ink` is 1 for ink and 0 for paper, and is cut tightly round all the marks.
+    """
     if _large_marks_reach_every_side(ink):
         return slice(None), slice(None)
     _, _, stats, _ = cv2.connectedComponentsWithStats(ink)
@@ -108,6 +115,7 @@ def _without_specks(ink: Pixels) -> tuple[slice, slice]:
     areas = marks[:, 4]
     kept = areas >= min(SPECK_SHARE * areas.sum(), areas.max())
     if not kept.all():
+        # A smaller mark is kept too if it lies near the box round the large ones.
         low = starts[kept].min(axis=0)
         high = ends[kept].max(axis=0)
         distances = np.maximum(starts - high, low - ends).max(axis=1)

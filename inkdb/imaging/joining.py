@@ -56,6 +56,7 @@ def _paper(crop: Pixels) -> int:
 
 def join(first: Cutting, second: Cutting) -> Cutting:
     """Return one cutting that shows both, placed as they are on the page and with their paper made equally light."""
+    # Each array has a row for each cutting, and x before y.
     boxes = np.array([first.upright_box, second.upright_box])
     box_corners = boxes[:, :2]
     box_sizes = boxes[:, 2:]
@@ -83,7 +84,10 @@ def likeliest_gap(cutting: Cutting) -> int:
 
 
 def split(cutting: Cutting, column: int) -> tuple[Cutting, Cutting] | None:
-    """Split a glyph at a column of its crop. Return the left and the right part, or None if one would have no ink."""
+    """Split a glyph at a column of its crop. Return the left and the right part, or None if one would have no ink.
+
+    A connected mark that lies mostly on one side goes there whole. Any other is cut at the column.
+    """
     crop = cutting.glyph.crop
     ink = _ink(crop)
     count, numbered = cv2.connectedComponents(ink.view(np.uint8))

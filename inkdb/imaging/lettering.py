@@ -36,7 +36,10 @@ def write(
     room: float,
     font: str | None = None,
 ) -> None:
-    """Write text with its top left corner `at`. What is wider than `room` pixels is cut short with two dots."""
+    """Write text with its top left corner `at`. What is wider than `room` pixels is cut short with two dots.
+
+    `size` is the em in pixels, and `font` is a font file to try before the installed ones.
+    """
     text = text[:LONGEST]
     gap = size // 6  # between runs
     while len(text) > SHORTEST and sum(mask.width + gap for mask, _ in _runs(text, size, font)) > room + gap:

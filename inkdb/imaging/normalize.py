@@ -9,7 +9,10 @@ MARGIN = 2  # pixels of paper round the longer side
 
 
 def normalize(ink: Pixels, size: int = GLYPH_SIZE) -> Pixels:
-    """Scale a tight, ink-high cut-out to fill the square, centred and with its proportions and grey levels kept."""
+    """Scale a tight cut-out, light on black, to fill a square of `size` pixels but for a margin.
+
+    It is centred and keeps its proportions. Its grey levels are scaled so that the strongest ink is 255.
+    """
     scale = (GLYPH_SIZE - 2 * MARGIN) * size / GLYPH_SIZE / max(ink.shape)
     height, width = (max(1, round(side * scale)) for side in ink.shape)
     scaled = cv2.resize(ink, (width, height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)

@@ -14,7 +14,11 @@ def otsu_threshold(grey: Pixels) -> int:
 
 
 def otsu_of_counts(counts: Floats, darkest: int, lightest: int) -> tuple[int, float]:
-    """Return Otsu's threshold for a histogram with these two ends, and the mean level of the lighter class."""
+    """Return Otsu's threshold for a histogram, and the mean level of the pixels that are lighter than it.
+
+    `counts` has the number of pixels at each of 256 levels. `darkest` and `lightest` are the first and last level in
+    use, and must differ.
+    """
     running_sizes = counts.cumsum()
     running_sums = (counts * _LEVELS).cumsum()
     total_size = running_sizes[-1]

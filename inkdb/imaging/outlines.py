@@ -35,7 +35,11 @@ class Outline:
 
 
 class _Recorder:
-    """A pen as fontTools defines it, which is what HarfBuzz draws with."""
+    """A pen as fontTools defines it, which is what HarfBuzz draws with.
+
+    It collects `contours` in ems with y down. `scale` is ems for each of the font's units, and `origin` is where the
+    glyph being drawn goes, in those units.
+    """
 
     def __init__(self, scale: float) -> None:
         self.contours: list[list[Segment]] = []

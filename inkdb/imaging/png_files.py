@@ -14,9 +14,9 @@ PREVIEW = 100  # pixels
 
 
 def pngs_of(samples: Sequence[Ink | Glyph], size: int | None) -> list[bytes]:
-    """Return each sample as a PNG file of `size` pixels square, with ink high on 0.
+    """Return each sample as a PNG file of `size` pixels square, light on black.
 
-    With no size it is the crop, dark on light, which for a pen trace is a larger drawing.
+    With no size it is dark on light: a glyph's crop at its own size, or a pen trace drawn at `CROP_OF_INK` pixels.
     """
     if size is not None:
         return [cv2.imencode(".png", pixels)[1].tobytes() for pixels in pictures(samples, size)]

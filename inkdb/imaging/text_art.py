@@ -19,6 +19,7 @@ RIDGE_LEVEL = 0.1  # of the darkest pixel, by which a thin stroke stands out fro
 
 
 def _sextant(bits: int) -> str:
+    """Return the character for a pattern of 2×3 dots. `bits` go row by row, with the lowest at the top left."""
     if bits in _OLDER_BLOCKS:
         return _OLDER_BLOCKS[bits]
     left_out = sum(older < bits for older in _OLDER_BLOCKS)
@@ -41,6 +42,7 @@ def as_text(data: Ink | Glyph, columns: int) -> list[str]:
 
 def braille(dots: Mask) -> list[str]:
     """Return a mask as lines of braille, with 2 dots across and 4 down in each character."""
+    # The axes are the line, the dot's row in its character, the column, and the dot's column in its character.
     cells = dots.reshape(dots.shape[0] // 4, 4, dots.shape[1] // 2, 2)
     codes = np.einsum("ravb,ab->rv", cells, _BRAILLE_BITS)
     return _spelt(codes, _BRAILLE)
@@ -83,7 +85,11 @@ def _tight(glyph: Glyph) -> Pixels:
 
 
 def fitted(ink: Pixels, width: int, height: int) -> Mask:
-    """Return an ink-high picture as a mask of this size: as large as fits, centred, with its proportions kept."""
+    """Return an ink-high picture as a mask of this size: as large as fits, centred, with its proportions kept.
+
+    `ink` is light on black. The mask has `height` rows and `width` columns, and is true for ink, including thin strokes
+    that shrinking would lose.
+    """
     scale = min(width / ink.shape[1], height / ink.shape[0])
     scaled_width = max(1, int(ink.shape[1] * scale))
     scaled_height = max(1, int(ink.shape[0] * scale))
@@ -136,7 +142,10 @@ def trace(ink: Ink, columns: int, lines: int) -> Trace:
 
 
 def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixels, list[list[int]]]:
-    """Return a picture in which each dot has its stroke's number from 1, and the x and y at which each begins."""
+    """Draw strokes, each an array of (points, 2), centred and as large as fits in `width` by `height` dots.
+
+    Return the picture, in which each dot has its stroke's number from 1, and the x and y at which each stroke begins.
+    """
     points = np.concatenate(strokes)
     room = np.array([width - 1, height - 1])
     low = points.min(axis=0)

@@ -41,11 +41,16 @@ class _Panel(NamedTuple):
 
 
 def _text(value: object) -> str:
+    """Return a value as escaped HTML, isolated so that right-to-left text does not reorder its neighbours."""
     return f"<bdi>{html.escape(printable(str(value)))}</bdi>"
 
 
 def write_page(database: Database, report: Report, outcomes: Sequence[Outcome], path: Path) -> None:
-    """Write the report as one web page, with pictures of the samples behind its figures."""
+    """Write the report as one web page, with pictures of the samples behind its figures.
+
+    `report` has a run's scores, and `outcomes` has the label and the prediction of each sample that they were made
+    from.
+    """
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{path}: the report is a web page. Give it a name that ends in .html.")
     try:
@@ -148,7 +153,10 @@ def _matrix(
 
 
 def _confusions(pairs: Sequence[Pair], cells: Mapping[Pair, list[Outcome]], anchors: Mapping[Pair, str]) -> str:
-    """The HTML of the table of the most confused `pairs`. Each links to its panel."""
+    """The HTML of the table of the most confused `pairs`. Each links to its panel.
+
+    `cells` has the outcomes, and `anchors` the id of the panel, for each pair of a label and a prediction.
+    """
     rows = []
     for label, guess in pairs:
         link = f'<a href="#{anchors[label, guess]}">{_text(label)}</a>'
@@ -157,6 +165,7 @@ def _confusions(pairs: Sequence[Pair], cells: Mapping[Pair, list[Outcome]], anch
 
 
 def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return the HTML of a titled table. The cells are HTML already, and each row's first is its heading."""
     head = "".join(f"<th>{header}</th>" for header in headers)
     body = ""
     for name, *values in rows:
@@ -182,7 +191,10 @@ def _mistakes_by(
 def _scores(
     noun: str, scores: Mapping[str, Score], panels: list[_Panel], mistakes: Mapping[str | None, list[Outcome]]
 ) -> str:
-    """The HTML of a table of scores, the worst first. A row with `mistakes` opens a panel, which joins `panels`."""
+    """Return the HTML of a table of `scores`, the worst first. `noun` says what they are of: fold, writer or class.
+
+    A name that has `mistakes` links to a new panel of them, which is appended to `panels`.
+    """
     rows = []
     for number, (name, score) in enumerate(sorted(scores.items(), key=lambda item: item[1].accuracy or 0)):
         shown = _text(name)

@@ -42,6 +42,7 @@ class ShownFigure(Figure):
 
 
 def _axes(width: float, height: float) -> tuple[Figure, Axes]:
+    """Return a new figure of this size in inches, and its only axes."""
     figure = ShownFigure((width, height), layout="constrained")
     axes = figure.add_subplot()
     axes.tick_params(labelsize=9)
@@ -129,7 +130,11 @@ def curve(reports: Sequence[Report]) -> Figure:
 def _lines(
     reports: Sequence[Report], settings: Sequence[Mapping[str, Any]], along: str, others: Sequence[str]
 ) -> dict[str, dict[Any, list[Report]]]:
-    """Group the runs into lines by their recipe and `others` settings, and within a line by their value of `along`."""
+    """Group the runs into lines by their recipe and `others` settings, and within a line by their value of `along`.
+
+    `settings` has a mapping for each of `reports`. `along` names the setting on the x axis, and runs without it are
+    left out. The result's keys are the lines' names in the legend.
+    """
     lines: dict[str, dict[Any, list[Report]]] = defaultdict(lambda: defaultdict(list))
     for report, run_settings in zip(reports, settings, strict=True):
         if along not in run_settings:
@@ -151,7 +156,10 @@ def _settings(report: Report) -> Mapping[str, Any]:
 
 
 def _varying(reports: Sequence[Report], settings: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The settings that differ between runs of one recipe: a learning curve's first, then by their number of values."""
+    """Return the names of the settings that differ between runs of one recipe. `settings` has each report's.
+
+    Those of a learning curve come first, and then those with the most values.
+    """
     values = defaultdict(set)
     for report, run_settings in zip(reports, settings, strict=True):
         for key, value in run_settings.items():
@@ -166,7 +174,10 @@ def _varying(reports: Sequence[Report], settings: Sequence[Mapping[str, Any]]) -
 
 
 def _draw_line(axes: Axes, name: str, points: Mapping[Any, Sequence[Report]]) -> None:
-    """Draw a line of accuracies with a band for their intervals. Runs at one point differ in seed, and are averaged."""
+    """Draw a line of accuracies with a band for their intervals. Runs at one point differ in seed, and are averaged.
+
+    `points` has the runs at each place on the x axis, and `name` is for the legend.
+    """
     places = sorted(points)
     means = []
     for place in places:

@@ -21,7 +21,10 @@ LONGEST = 24  # characters
 
 
 def path_of(label: str) -> Path:
-    """The label in ems with y up, starting at 0. Where no font draws it, its code points stand in."""
+    """Return a label's outline, in ems with y up and x from 0. Where no font draws it, its code points stand in.
+
+    A label of more than `LONGEST` characters is cut short.
+    """
     text = printable(label if len(label) <= LONGEST else f"{label[: LONGEST - 1]}...")
     outline = outline_of(text, None)
     if not outline.contours:
@@ -59,7 +62,10 @@ def label_rows(axes: Axes, labels: Sequence[str]) -> float:
 
 
 def label_columns(axes: Axes, labels: Sequence[str], column_width: float) -> float:
-    """Write a label below each column, on its side if any is too wide. Returns the room that they take, in points."""
+    """Write a label below each column, on its side if any is too wide. Returns the room that they take, in points.
+
+    A label is too wide if it does not fit in `column_width`, which is in points too.
+    """
     paths = list(map(path_of, labels))
     widest = max(map(width_of, paths))
     upright = widest < column_width

@@ -17,9 +17,9 @@ _STATUSES = {"ok": "ok", "accept": "ok", "accepted": "ok", "held": "held", "reje
 class DecisionRow(NamedTuple):
     """What a table's row says of one sample.
 
-    `label` is None without a column for it. `stamp` and `exported_label` are from inkdb's own export.
-
-    A row that has `failed` had a spreadsheet's error value in some cell, which is now empty.
+    `label` is None without a column for it. Only inkdb's own export has `stamp` and `exported_label`, which record the
+    sample's state and its label when the table was written. A row that has `failed` had a spreadsheet's error value in
+    some cell, which is now empty.
     """
 
     line: int
@@ -79,7 +79,11 @@ def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
 
 
 def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | None:
-    """Return the place of a field's column, by the user's heading or else a usual one. None if it has neither."""
+    """Return the index of the column for `field`, which is `label` or `status`.
+
+    `given` has the user's heading for some fields, and the table must have that column. Any other field is found by a
+    usual heading, or gives None.
+    """
     if field not in given:
         if field == "label" and None not in (table.column("label"), table.column("class")):
             raise InputError("has the columns label and class. Say which to read, as in --column label=class")

@@ -76,6 +76,8 @@ def _column(path: object, rows: list[Row], code_points: bool) -> int:
 
     With `code_points` it is the first that has only numbers. Otherwise it is the one with a telling heading, else the
     only one that is not numbers.
+
+    `path` is for the error that is raised if no column stands out.
     """
     names = list(map(heading, rows[0].cells))
     body = rows[1:] or rows

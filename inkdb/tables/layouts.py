@@ -16,14 +16,17 @@ Rows = tuple[tuple[str, ...], ...]
 
 
 def label_rows(path: str, notes: list[str] | None = None) -> Rows:
-    """The labels of a file. Text has a line for each row, and no comments or quoting: `#` and `"` are labels too."""
+    """Read a text file or a table of labels, and return them row by row. Warnings are added to `notes`.
+
+    Text has a line for each row, and no comments or quoting: `#` and `"` are labels too.
+    """
     if Path(path).suffix.lower() in TABLE_SUFFIXES:
         return _checked(_table_rows(path, notes), path, notes)
     return typed_rows(read_text(path, notes), notes, path)
 
 
 def typed_rows(text: str, notes: list[str] | None = None, name: str = "The layout") -> Rows:
-    """The labels of a text. An error calls it by `name`."""
+    """Return the labels of a text row by row. Warnings are added to `notes`, and an error calls the text by `name`."""
     return _checked(_text_rows(text, name, notes), name, notes)
 
 
@@ -44,7 +47,11 @@ def _checked(rows: list[list[str]], path: str, notes: list[str] | None) -> Rows:
 
 
 def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]:
-    """Split a text into rows of labels: at spaces, or at commas or semicolons if every row uses those."""
+    """Split a text into rows of labels: at spaces, or at commas or semicolons if every row uses those.
+
+    Reading such a separator adds a warning to `notes`. Rows that use one inconsistently are refused, in an error that
+    begins with `path`.
+    """
     rows = [line.split() for line in text.split("\n") if line.strip()]
     for sign, name in _SEPARATORS.items():
         parted = [_parted(row, sign) for row in rows]

@@ -111,7 +111,7 @@ class Table:
         return [not any(isinstance(row[at], str) for row in self.rows) for at in range(len(self.header))]
 
     def spelt(self, escaped: Callable[[str], str]) -> list[list[str]]:
-        """The header and the rows as text."""
+        """Return the header and then the rows, with each cell as text that has been passed through `escaped`."""
         return [[escaped(_cell(value)) for value in row] for row in (self.header, *self.rows)]
 
 

@@ -53,10 +53,11 @@ def read_table(
     *,
     failed: list[int] | None = None,
 ) -> list[Row]:
-    """The rows of the file, or of a workbook's first visible sheet that is more than a column of notes.
+    """Return the rows of the file, or of a workbook's first visible sheet that is more than a column of notes.
 
     A formula's error value is refused; with `failed` it is an empty cell, and its row's number is added there.
-    See `text_of` for the rest.
+    `encoding` names the legacy code page, if the file is in one. Without it, such a file is refused, unless `notes` is
+    given and the text looks Western European: then the guess is added to `notes`.
     """
     try:
         return table_of(read_bytes(path, MAX_TABLE_BYTES), os.fspath(path), encoding, notes, failed=failed)
@@ -69,7 +70,10 @@ def read_table(
 def table_of(
     data: bytes, name: str, encoding: str | None, notes: list[str] | None, *, failed: list[int] | None = None
 ) -> list[Row]:
-    """As `read_table`, for a file's bytes. Errors leave out its name."""
+    """Return the rows of a file's bytes, as `read_table` does, but with errors that do not name the file.
+
+    `name` is the file's, and only its suffix is used.
+    """
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
     is_workbook = data.startswith(b"PK\x03\x04")
@@ -78,7 +82,10 @@ def table_of(
 
 
 def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
-    """As `table_of`, for a file of any length. A long one is read in pieces, and must be in Unicode."""
+    """Yield the rows of a file of any length. A long one is read in pieces, and must be in Unicode.
+
+    `failed` is as for `read_table`. Errors do not name the file.
+    """
     if not os.path.isfile(path) or os.path.getsize(path) <= PIECE or zipfile.is_zipfile(path):
         yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, None, None, failed=failed)
         return
@@ -163,13 +170,14 @@ def _delimited(text: str, suffix: str) -> list[list[str]]:
 
 
 def _separator(text: str) -> tuple[str, bool]:
-    """The mark that splits the most lines, and whether it splits half of them.
+    """Return which of tab, comma and semicolon splits the most lines, and whether it splits at least half of them.
 
     Commas and semicolons are labels too, so a tab wins a tie.
     """
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
 
     def merit(mark: str) -> tuple[int, bool, int]:
+        """Return a key by which the likeliest separator is the greatest."""
         lines_split = sum(mark in line.strip(" ") for line in lines)
         uses = sum(line.count(mark) for line in lines)
         return lines_split, mark == "\t", uses

@@ -103,7 +103,11 @@ def _filled(row: Row) -> list[str]:
 
 
 def _read_rows(path: str | os.PathLike[str], encoding: str | None, notes: list[str]) -> list[Row]:
-    """Read the table, with `notes` of a guessed code page and of spreadsheet errors, which become empty cells."""
+    """Read the table, with `notes` of a guessed code page and of spreadsheet errors, which become empty cells.
+
+    `encoding` names the legacy code page, if the file is in one. `notes` should be empty, since all that is in it is
+    reworded as a note on the code page.
+    """
     failed: list[int] = []
     try:
         rows = read_table(path, encoding, notes, failed=failed)
@@ -139,7 +143,11 @@ def _columns(path: object, header: Row) -> list[str]:
 def _entries(
     path: object, rows: Sequence[Row], columns: list[str], place: int, noun: str, known: Set[str]
 ) -> list[RosterRow]:
-    """Return an entry for each name in the column at `place`. Refuse rows that disagree about a name."""
+    """Return one entry for each name in `rows`, and refuse rows that disagree about a name.
+
+    `columns` has the headings, and `place` is the index of the column of names. `noun` is `writer` or `class`, and
+    `known` are the names that the corpus has. `path` is for messages.
+    """
     entries: dict[str, RosterRow] = {}
     for row in rows:
         try:
@@ -213,7 +221,11 @@ def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -
 def _key_column(
     path: object, columns: list[str], body: Sequence[Row], key_headings: _KeyHeadings, known: Set[str]
 ) -> int:
-    """Return the place of the column of names. Of several that could be, it is the one that has a `known` name."""
+    """Return the index of the column of names, given the headings in `columns` and the rows below them in `body`.
+
+    Of several columns with one of the `key_headings`, it is the only one with a name that is `known` to the corpus. If
+    that does not settle it, the table is refused.
+    """
     places = [at for at, name in enumerate(columns) if name in key_headings.sure]
     if not places:
         places = [at for at, name in enumerate(columns) if name in key_headings.possible]
@@ -231,7 +243,10 @@ def _key_column(
 
 
 def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str]) -> RosterRow:
-    """Return a row's name, from the column at `place`, and its details."""
+    """Return a row's name, from the column at index `place`, with its other filled cells as details.
+
+    `columns` has the headings. `noun` is `writer` or `class`, and `known` are the names that the corpus has.
+    """
     for column, cell in zip_longest(columns, row.cells, fillvalue=""):
         if cell and not column:
             raise InputError(f"'{cell[:40]}' is under no heading. Give it one, or quote the cell that has a separator.")
@@ -245,7 +260,10 @@ def _entry(row: Row, columns: list[str], place: int, noun: str, known: Set[str])
 
 
 def _stored_name(cell: str, noun: str, known: Set[str]) -> str:
-    """Return a name as the corpus spells it. Refuse a number that is a `known` one without its leading zeros."""
+    """Return a cell's name as the corpus spells it. `known` are its names for this `noun`, such as `writer`.
+
+    A number that differs from a known one only in leading zeros or a final `.0` is refused, as a spreadsheet's damage.
+    """
     name = clean(cell, noun)
     if name in known:
         return name

@@ -36,6 +36,9 @@ class SampleTable:
     """A table with a column of samples' ids, which is headed `id_name` or by a usual name.
 
     The rows can be read once. With `failed`, a spreadsheet's error is an empty cell, and its line is added there.
+
+    `header` has the headings as they are written, `first_cells` the row below them, and `id_column` the index of the
+    ids.
     """
 
     def __init__(self, path: str, failed: list[int] | None = None, id_name: str | None = None) -> None:
@@ -64,7 +67,10 @@ class SampleTable:
         return None
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        """Each sample's id with its row, which has a cell for every column."""
+        """Yield each sample's id with its row, which is padded to have a cell for every column.
+
+        A repeated header and a footer such as `total` are passed over. Any other row without an id is refused.
+        """
         width = len(self.header)
         is_empty = True
         for row in self._rows:

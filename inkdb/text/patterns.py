@@ -109,7 +109,10 @@ class Pattern:
         return f"(?P<f{len(self.names) - 1}>{body})"
 
     def doubtful_cut(self, text: str) -> str | None:
-        """Return the text with a bar where only chance ended a field between two letters or two digits, or None."""
+        """Return the text with a bar where a field may have ended in the wrong place, or None.
+
+        That is where a wildcard follows the field directly, and the cut falls between two letters or two digits.
+        """
         match = self._matched(text) if self._open_ended else None
         if match is None:
             return None

@@ -18,7 +18,10 @@ def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
 
 
 def without_clock(ink: Ink) -> Ink:
-    """The ink, with any channel that tells the date counted from its first moment. If none does, it is `ink` itself."""
+    """Return the ink with any clock times counted from the earliest, so that they no longer tell the date.
+
+    A clock time is a value of at least `CLOCK_TIME` in any channel but X and Y. With none, the result is `ink` itself.
+    """
     points = ink.points
     for at, name in enumerate(ink.channels):
         values = ink.points[:, at]

@@ -24,7 +24,10 @@ _NO_LICENCE = "None was stated. Ask before you share the data."
 
 
 def write_card(job: Job, format_name: str, about: str, query: str, description: Description) -> None:
-    """Write the export's README.md and its contact sheet. `about` is a sentence on the format."""
+    """Write the export's README.md and its contact sheet.
+
+    `about` is a sentence on the format, and `query` is the text with which the user selected the samples.
+    """
     # Among the pictures of an `images` export, another PNG would be taken for a sample.
     picture = f"contact-sheet.{'jpg' if format_name == 'images' else 'png'}"
     caption = write_contact_sheet(job, job.folder / picture)
@@ -94,7 +97,10 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[
 
 
 def _version(job: Job, query: str, description: Description) -> Iterator[str]:
-    """The lines that say which release or selection this is, and how to check its files."""
+    """The lines that say which release or selection this is, and how to check its files.
+
+    `query` is the text with which the user selected the samples. An anonymous export does not show it.
+    """
     if release := job.release:
         name = markdown_text(description.version or "")
         yield f"Version {name}, released on {description.day}. Exported by inkdb {version('inkdb')}."
@@ -114,6 +120,7 @@ def _version(job: Job, query: str, description: Description) -> Iterator[str]:
 
 
 def _counts(job: Job) -> Iterator[str]:
+    """The lines of the table that counts each part's samples, writers and classes."""
     rows = (
         [part or "all", counts.samples, counts.writers, counts.classes, counts.ink, counts.images]
         for part, counts in job.counts.items()
@@ -164,7 +171,11 @@ def _writers(job: Job) -> Iterator[str]:
 
 
 def _detail_rows(name: str, values: list[str], writers: int) -> Iterator[tuple[str, str, int]]:
-    """Yield rows that count the commonest `values` of one detail, and the rest of `writers`. Ages are in decades."""
+    """Yield a row of (detail, value, count) for each of the commonest values of the detail `name`. Ages are in decades.
+
+    `values` has one for each writer who has the detail, and `writers` is the number of all writers. Last come rows for
+    the rarer values, and for the writers with none.
+    """
     counts = Counter(map(_band, values) if name == "age" else values)
     commonest = sorted(counts, key=lambda value: (-counts[value], natural(value)))[:MOST_VALUES]
     if name == "age":

@@ -23,7 +23,10 @@ _YAML_WORDS = ("no", "on", "off", "yes", "y", "n", "true", "false", "null")  # w
 
 
 def header(job: Job, format_name: str, description: Description) -> Iterator[str]:
-    """The lines of the card's YAML header, with the `---` before and after."""
+    """The lines of the card's YAML header, with the `---` before and after.
+
+    For the formats that Hugging Face loads, `images` and `parquet`, it also names each part's files.
+    """
     yield from ("---", f"pretty_name: {_scalar(description.title)}", *_licence(description.licences))
     lists = {
         "language": description.languages,

@@ -47,7 +47,7 @@ Node = dict[str, Any]
 
 
 def write_croissant(job: Job, format_name: str, description: Description, sums: Mapping[str, str]) -> None:
-    """Write the export's croissant.json. `sums` has the data's files, apart from single pictures."""
+    """Write the export's croissant.json. `sums` has the SHA-256 of each data file by its path, but not of pictures."""
     files, records = _contents(job, format_name, sums)
     document = {
         "@context": _CONTEXT,
@@ -70,7 +70,10 @@ def write_croissant(job: Job, format_name: str, description: Description, sums: 
 
 
 def _contents(job: Job, format_name: str, sums: Mapping[str, str]) -> tuple[list[Node], list[Node]]:
-    """The nodes for the export's files and sets of files, and those for its records."""
+    """The nodes for the export's files and sets of files, and those for its records.
+
+    `sums` has each file's SHA-256 by its path. Files of pen traces are described as one set, and not one by one.
+    """
     sets: list[Node] = []
     records: list[Node] = []
     if format_name == "images":
@@ -102,12 +105,17 @@ def _file_set(name: str, kind: str, patterns: list[str]) -> Node:
 
 
 def _records(name: str, fields: Mapping[str, Node], **more: Any) -> Node:
+    """Return the node for a record set with these `fields`. `more` are further keys of the node."""
     described = [{"@type": "cr:Field", "@id": f"{name}/{key}", "name": key, **node} for key, node in fields.items()]
     return {"@type": "cr:RecordSet", "@id": name, "name": name, "field": described, **more}
 
 
 def _field(kind: str, files: str, extract: Node, **transform: str) -> Node:
-    """The node for a field whose value is extracted from the file set called `files`."""
+    """The node for a field whose value is extracted from the file set called `files`.
+
+    `kind` is a schema.org type, such as `Text`. `extract` names the column or the file's property that has the value,
+    and `transform` is a `regex` or a `jsonPath` to apply to it.
+    """
     source: Node = {"fileSet": {"@id": files}, "extract": extract}
     if transform:
         source["transform"] = transform
@@ -171,7 +179,10 @@ def _classes(job: Job) -> Node:
 
 
 def _origins(job: Job) -> Node:
-    """The record set that gives each picture's part and writer, from metadata.jsonl."""
+    """The record set that gives each picture's part and writer, from metadata.jsonl.
+
+    The writer is left out if any name looks like a number, which a reader would take it for.
+    """
     columns = {"id": "Integer"}
     if WHOLE not in job.parts:
         columns["split"] = "Text"

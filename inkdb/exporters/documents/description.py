@@ -25,6 +25,9 @@ class Description:
     """The facts about an export that its documents state.
 
     `version` is a release's name. `digest` is given only if that is still whole, and `checks` are then its own.
+
+    `checks` has the figures on votes and audit findings. `about` and `collection` are the user's texts on what the data
+    is and how it was collected. `day` is the date of the release, or else of the export.
     """
 
     title: str
@@ -70,7 +73,8 @@ class Description:
 def describe(job: Job) -> Description:
     """Gather the facts about an export.
 
-    An option comes before what the release was made with, and that before the sessions' details.
+    Each comes from the export's options if it is given there, else from the release, else from the sessions' details.
+    Credits add up instead.
     """
     release = job.release
     options = job.options

@@ -20,6 +20,10 @@ _SAMPLES_A_CLASS = (20, 10, 5, 4, 2)  # each divides COLUMNS
 
 
 def samples_a_class(classes: int) -> int:
+    """Return how many samples of each class to show, so that this many `classes` fill at most half of `MOST_TILES`.
+
+    It is at least 1.
+    """
     return next((count for count in _SAMPLES_A_CLASS if count * classes <= MOST_TILES / 2), 1)
 
 
@@ -41,6 +45,8 @@ def _places(classes: Sequence[Sequence[int]], each: int) -> dict[int, tuple[int,
     """Choose up to `each` ids of every class, evenly spaced, and return the row and column of each.
 
     No class is divided between two rows.
+
+    `classes` has a list of sample ids for each class.
     """
     columns = COLUMNS // each * each
     places = {}

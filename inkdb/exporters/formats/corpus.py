@@ -22,7 +22,11 @@ def write_corpus(
     protected: Path | None,
     progress: Progress,
 ) -> int:
-    """Copy the chosen samples, or with None everything, to a new file or to a server. Return how many were copied."""
+    """Copy the chosen samples, or with None everything, to a new file or to a server. Return how many were copied.
+
+    `protected` is the open corpus's own file, which is never replaced. If `chosen` is of a release, the samples are
+    copied as that froze them.
+    """
 
     def fill(database: Database) -> int:
         """Copy the samples into the database, and close it."""

@@ -18,6 +18,7 @@ def _part_of(drawn_block: tuple[tuple[str, object], object]) -> str:
 
 
 def _header(type_code: int, *shape: int) -> bytes:
+    """Return an IDX file's header: two zero bytes, the values' type, the number of axes, and each axis's length."""
     return struct.pack(f">HBB{len(shape)}I", 0, type_code, len(shape), *shape)
 
 

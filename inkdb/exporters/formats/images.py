@@ -47,6 +47,7 @@ def _without_nulls(column: list[Any]) -> list[Any]:
 
 
 def _has_dates(column: list[Any]) -> bool:
+    """Whether a column is of text, and some value in it begins with a date such as 2026-03-05."""
     return type(column[0]) is str and any(map(_DATE.match, set(column)))
 
 

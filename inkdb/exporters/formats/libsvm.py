@@ -31,16 +31,17 @@ def write(job: Job) -> None:
                 for label, vector in zip(block["label"], vectors_of(batch), strict=True):
                     # The last value is written even if it is 0, so that every file is seen to have the same width.
                     used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
+                    # Each index, counted from 1, and then its value.
                     pairs = tuple(np.column_stack([used + 1, vector[used]]).ravel().tolist())
                     file.write(f"{job.numbers[label]}{' %d:%.6g' * len(used) % pairs}\n")
                 write_rows(job.facts_of(block, part))
 
 
 def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
-    """Return a function that gives the recipe's feature vectors for some samples.
+    """Return a function that turns samples into the recipe's features, as an array of (samples, features).
 
-    Projections learn from data, so they are left out. Only features that are not yet vectors go through the first,
-    which is fitted to the training part.
+    The recipe's projections learn from data, so they are left out. The exception is features that are not yet vectors:
+    those go through the first projection, fitted to at most `MOST_FITTED` training samples.
     """
     recipe = recipe_named(job.options.model or "auto")
     all_ink = not any(counts.images for counts in job.counts.values())
@@ -53,6 +54,7 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     training = job.parts.get("train", job.chosen)
 
     def features_of_first(count: int) -> Floats:
+        """Return the features of the first `count` training samples."""
         ids = [sample_id for block in job.stored(training, count) for sample_id in block["id"]]
         return model.features.transform(batch_of(job.connection, ids))
 

@@ -23,6 +23,7 @@ def write(job: Job) -> None:
                 columns["ids"] += block["id"]
                 columns["y"] += [job.numbers.get(label, -1) for label in block["label"]]
                 for name, column in _text_columns(job.facts_of(block, part)).items():
+                    # Equal texts share one string, to save memory.
                     shared = {text: sys.intern(text or "") for text in set(column)}
                     columns[name] += map(shared.__getitem__, column)
         by_number = {number: label for label, number in job.numbers.items()}
@@ -50,7 +51,10 @@ def _text_type(texts: list[str]) -> str:
 
 
 def _array(archive: zipfile.ZipFile, name: str, kind: str, shape: tuple[int, ...]) -> IO[bytes]:
-    """Open a member of the archive, and write an array's header to it. The caller writes the values."""
+    """Open a member of the archive, and write an array's header to it. The caller writes the values.
+
+    `kind` is numpy's name for the values' type, such as `<i8`.
+    """
     member = archive.open(f"{name}.npy", "w", force_zip64=True)
     np.lib.format.write_array_header_1_0(member, {"descr": kind, "fortran_order": False, "shape": shape})
     return member

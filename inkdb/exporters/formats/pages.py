@@ -42,9 +42,10 @@ class PageFile:
 
 
 def on_whole_pages(connection: Any, chosen: Filter, parts: Mapping[str, Filter]) -> tuple[Filter, set[int], list[str]]:
-    """The samples that can be exported with their pages, those that are on a page of another part, and warnings.
+    """Return a filter for the samples that can be exported with their pages, the ids of the strays, and warnings.
 
-    A page goes to the part that has the most of its samples.
+    `parts` has a filter for each part of the split. A page goes to the part that has the most of its chosen samples,
+    and its samples in other parts are the strays. The filter leaves out those, and samples with no stored scan.
     """
     _, without_scan = pages_of(connection, chosen)
     sides_by_page: dict[PageKey, list[list[int]]] = defaultdict(list)  # a side is the page's ids in one part
@@ -67,7 +68,11 @@ def on_whole_pages(connection: Any, chosen: Filter, parts: Mapping[str, Filter])
 
 
 def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
-    """Write each part's pages, and give each with its part."""
+    """Write each page's picture, and yield it with the name of its part.
+
+    Samples that belong to another part are painted out, and with --blank-unboxed so is any character that gets no box.
+    If such characters stay visible, the job gets a warning.
+    """
     unboxed_characters = 0
     pages_with_unboxed = 0
     number = 0
@@ -116,6 +121,9 @@ def _write_page(
 
     `first_id` is a sample on the page, `number` begins the file's name, and the boxes in `blanked` are painted out. A
     plain picture that needs no turning or blanking keeps its bytes.
+
+    `block` has a list of values for each field of the samples. The page is turned upright, and an anonymous export
+    paints out everything but the samples.
     """
     # An anonymous block has no attributes, and these say how the page was read.
     attributes = next(blocks_of_ids(job.connection, [first_id], None))["attributes"][0]
@@ -127,6 +135,7 @@ def _write_page(
     if as_it_is:
         suffix, (width, height) = as_it_is
     else:
+        # The attribute `zoom` says that the import drew a PDF's page finer, and that the boxes are in those pixels.
         pixels = job.decode(data, page.number, "zoom" in attributes)
         everything = 0, 0, pixels.shape[1], pixels.shape[0]
         pixels = _blanked(pixels, boxes, [everything] if job.options.anonymize else blanked)

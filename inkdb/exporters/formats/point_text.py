@@ -20,7 +20,10 @@ def number(value: float) -> str:
 
 
 def components(traces: Iterable[Ink | Any], between: str) -> list[Components]:
-    """Return each trace's components as text. `between` parts the points, and has one or two characters."""
+    """Return each trace's components as text. A component is a stretch of points with the pen down, or with it up.
+
+    Spaces separate a point's values. `between` separates the points, and has one or two characters.
+    """
     if not isinstance(traces, Batch):
         return [_of_one(ink, between) for ink in traces]
     spelt: list[Components] = []
@@ -46,7 +49,10 @@ def _of_one(ink: Ink, between: str) -> Components:
 
 @cache
 def _digits() -> Any:
-    """For each int16, by its bits: its text in the first six of eight bytes, padded with NUL."""
+    """Return a table of the text of every int16, indexed by the same bits read as unsigned.
+
+    Each entry is a uint64 whose first six bytes have the text, padded with NUL.
+    """
     return np.arange(1 << 16).astype(np.int16).astype("S8").view("<u8")
 
 
@@ -54,6 +60,9 @@ def _of_run(run: InkRun, between: str) -> list[Components]:
     """As `_of_one`, for a whole run of traces with 16-bit points at once.
 
     Each value gets a cell of eight bytes: six for its text, and two for what follows it. The padding is then dropped.
+
+    `run.points` is an array of (points, channels) for all the traces. `run.signed` has each component's number of
+    points, negative for pen-up, and `run.counts` each trace's number of components.
     """
     endings = [b"\0" * 6 + text.encode() for text in (" ", between, "|")]
     after_value, after_point, after_component = np.array(endings, "S8").view("<u8")

@@ -10,7 +10,11 @@ from inkdb.exporters.job import Job
 
 
 def write(job: Job) -> None:
-    """Write the table. Each row ends with a stamp of the sample's state, so that later edits can be recognised."""
+    """Write the table, with a row for each sample.
+
+    Each row ends with a stamp of the sample's state, by which `relabel --table` can tell that the sample has changed
+    since the export.
+    """
     attributes = [] if job.options.anonymize else attribute_list(job.connection)
     stored_ids = {exported: sample_id for sample_id, exported in job.first_ids.items()}
     with csv_writer(job.folder / str(job.file_name)) as write_rows:

@@ -31,7 +31,11 @@ _ink_format = itemgetter(slice(0, 5))  # of a row of a `Batch`: the y axis, the 
 
 @dataclass(eq=False)
 class Traces:
-    """The samples of one file. They have the same writer, session, channels, orientation and resolution."""
+    """The samples of one file. They have the same writer, session, channels, orientation and resolution.
+
+    `details` are the writer's, such as age, and `credit` is whom to thank for the data. `facts` has a list of values
+    for each field of the samples, in the order of `inks`.
+    """
 
     writer: str | None
     session: str
@@ -63,7 +67,10 @@ def write_files(job: Job, suffix: str, write_file: WriteFile) -> None:
 
 
 def _tasks(job: Job, suffix: str, write_rows: Write) -> Iterator[dict[Path, Traces]]:
-    """Yield the files to write, as many at a time as make a worker's task. Their samples go to `write_rows`."""
+    """Yield each worker's task: the samples of some files, by the files' paths, which end in `suffix`.
+
+    On the way, it makes the parts' folders, and calls `write_rows` with each file's rows for samples.csv.
+    """
     files: dict[Path, Traces] = {}
     for part in job.parts:
         (job.folder / part).mkdir(exist_ok=True)
@@ -88,7 +95,10 @@ def _write_all(write_file: WriteFile, files: Mapping[Path, Traces]) -> None:
 
 
 def _dealt(batches: Iterator[tuple[Block, Batch]]) -> Iterator[Traces]:
-    """Yield the samples of each file: up to `MOST_IN_A_FILE` in a row with the same writer, session and form."""
+    """Yield the samples of each file: up to `MOST_IN_A_FILE` in a row with the same writer, session and ink format.
+
+    Each of `batches` has some samples' facts, as a list for each field, and their ink. A file may span batches.
+    """
     traces: Traces | None = None
     file_key: Any = None
     for block, inks in batches:

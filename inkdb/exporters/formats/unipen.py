@@ -82,12 +82,17 @@ def _writer_details(details: Mapping[str, str]) -> Iterator[str]:
 
 
 def _level(attributes: Mapping[str, str]) -> str:
+    """Return UNIPEN's name for a sample's level, such as WORD, from its attributes. The default is CHARACTER."""
     level = attributes.get(LEVEL, "")
     return level.upper() if level.isascii() and level.isalpha() else "CHARACTER"
 
 
 def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
-    """Yield the text of each sample: its .SEGMENT line, a comment with its id and source, and its components."""
+    """Yield the text of each sample: its .SEGMENT line, a comment with its id and source, and its components.
+
+    `facts` has a list of values for each field of the samples. `traces` has each sample's components, as pairs of
+    whether the pen is down and the points as text.
+    """
     labels = {label: "" if label is None else f' "{_label(label)}"' for label in set(facts["label"])}
     sources = {source: printable(source) for source in set(facts["source"])}
     first = 0  # components are numbered through the whole file
@@ -113,6 +118,7 @@ def _escaped(match: re.Match[str]) -> str:
 
 
 def _label(text: str) -> str:
+    """Escape a label so that it can stand between double quotes."""
     for plain, escape in (("\\", "\\\\"), ('"', '\\"'), ("\t", "\\t"), ("\n", "\\n")):
         text = text.replace(plain, escape)
     return _UNSPELLABLE.sub(_escaped, text)
