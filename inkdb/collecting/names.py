@@ -41,9 +41,11 @@ class StartedNames:
 
 
 def settle_consent(database: Database, name: str, asked: Mapping[str, Any], today: str) -> None:
-    """Record a known writer's answer where it replaces another. One who has refused before is asked outright.
+    """Update the consent of the writer `name`, if the corpus has one for them other than "yes".
 
-    `asked` is the browser's request, which has their answer under `agrees`.
+    `asked` is the browser's request. A writer who has refused before must answer under its key `agrees`: without an
+    answer this raises a `Question`, and after another refusal `ConflictError`. For anyone else, starting counts as
+    agreeing. The answer is stored with the date `today`.
     """
     with database.read() as connection:
         details = WRITERS.details(connection).get(name, {})
@@ -60,6 +62,6 @@ def settle_consent(database: Database, name: str, asked: Mapping[str, Any], toda
 
 
 def warnings_about(database: Database, name: str) -> tuple[str, ...]:
-    """What the lab should know of a writer who starts. Writers are not told of one another."""
+    """Return the warnings about a starting writer's name. They are for the lab, and no writer sees them."""
     with database.read() as connection:
         return tuple(new_writer_warnings(connection, [name]))

@@ -44,7 +44,11 @@ class PdfPage:
 
 
 def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rectangle]:
-    """The boxes to write in on one page, in reading order. They are wider if some labels are words."""
+    """The boxes to write in on one page, in reading order. They are wider if some labels are words.
+
+    Each is x, y, width and height, in points from the top left. They fill the body of `frame`, however many `labels`
+    there are. `font` is the file of the font to try first.
+    """
     left, top, width, height = frame.body
     widest = max(outline_of(label, font).width for label in labels) * LEAST_EM
     columns = next((count for count in COLUMN_COUNTS if widest <= (width + GAP) / count - GAP), 1)
@@ -63,7 +67,12 @@ def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rect
 def draw_pdf(
     frame: Frame, pages: Sequence[PdfPage], font: str | None, language: str | None, progress: Progress
 ) -> tuple[bytes, list[bytes]]:
-    """The PDF, and for each page a PNG of its prompts and cells, ink high, without the writer's name."""
+    """Draw the pages, and return the PDF's bytes and each page's blank.
+
+    A blank is a PNG of only the prompts and cells, light on black, so it lacks the writer's name. `frame` has the
+    paper's size and the places of its markers. `font` is the file of the font to try first, and `language` is the one
+    that the text is shaped for.
+    """
     blanks_by_labels: dict[tuple[str, ...], bytes] = {}
     blanks = []
     file = io.BytesIO()
@@ -162,6 +171,7 @@ class _Pen:
         left, top, width, _ = box
         step = width / len(cells)
         top_lefts = np.argwhere(cells)[:, None, ::-1]  # as x and y, in cells
+        # (black cells, 4 corners, x and y)
         corners = top_lefts + np.array(((0, 0), (1, 0), (1, 1), (0, 1)))
         squares = (corners * step + (left, top)).tolist()
         contours = []

@@ -13,7 +13,7 @@ MOST_PROMPTS = 50_000  # for one writer
 
 @dataclass(frozen=True)
 class Wanted:
-    """The `labels`, `repeat` times over; or with a `target`, what a writer lacks of that many of each."""
+    """What to ask of each writer: the `labels`, `repeat` times over, or what they lack of `target` of each."""
 
     labels: Sequence[str]
     repeat: int | None = None

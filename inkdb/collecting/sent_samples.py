@@ -26,7 +26,7 @@ TILTS = (4, 5)
 
 
 def cleared_of(access: Access, sent: Mapping[str, Any]) -> tuple[str, str]:
-    """The ids of a sitting, and of the try that was cleared in it."""
+    """Read a request to clear a try, and return the ids of its sitting and of the try. The seal is checked."""
     return unsealed(access, sent)["id"], plain_text(sent.get("id"), "id")
 
 
@@ -42,7 +42,7 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
     if not (isinstance(at, int) and access.has_sealed(sent.get("promptSeal"), sitting["id"], at, label)):
         raise PermissionError("This prompt is not of this sitting.")
     pointer = sent.get("pointer")
-    box = sent.get("box", 0)
+    box = sent.get("box", 0)  # the side of the square that was written in
     has_box = type(box) in (int, float) and 1 <= box <= LARGEST
     if pointer not in POINTERS or not has_box or not plain_text(try_id, "id"):
         raise InputError("The sample lacks its id, its pointer or its writing box.")
@@ -85,4 +85,4 @@ def _ink(strokes: Any, pointer: str) -> Ink:
     declared = tuple(CHANNELS[at] for at in kept)
     names = tuple(name.upper() for name, _ in declared)
     pen_down = (True,) * len(lengths)
-    return Ink(names, points[:, kept], lengths, pen_down, "down", None, declared)
+    return Ink(names, points[:, kept], lengths, pen_down, "down", None, declared)  # the y axis points down

@@ -39,7 +39,9 @@ class Standing:
 class Server:
     """The pen page's web `application`, which asks for what `terms` say and stores the samples through `tries`.
 
-    `hosts` are the only names that it answers to, if there are any. `report` hears of every sample.
+    `hosts` are the only names that it answers to, if there are any. `report` hears of each start and sample. `access`
+    has the link's secret and the key that seals sittings. A sitting is one writer's run through the prompts, and a try
+    is one sample that they send.
     """
 
     def __init__(

@@ -38,7 +38,12 @@ def _digest(*values: object) -> str:
 
 @dataclass(frozen=True)
 class Terms:
-    """What the lab asks of every writer. `ask` are the names of details."""
+    """What the lab asks of every writer.
+
+    `wanted` gives the labels to write. `writer` is the name that everyone writes under, or None if each types their
+    own. Samples go into `session`. `consent` is the text that a writer agrees to, and `ask` are the names of the
+    details on the form, such as "age".
+    """
 
     wanted: Wanted
     writer: str | None
@@ -69,7 +74,10 @@ def plain_text(value: object, what: str) -> str:
 
 
 def unsealed(access: Access, sent: object) -> dict[str, Any]:
-    """The facts of the sitting that a browser sent back. Without our seal, it raises `PermissionError`."""
+    """The facts of the sitting that a browser sent back. Without our seal, it raises `PermissionError`.
+
+    `sent` is the browser's JSON, with the facts under `sitting` and their signature under `seal`.
+    """
     sitting = sent.get("sitting") if isinstance(sent, Mapping) else None
     if not (isinstance(sent, Mapping) and isinstance(sitting, dict) and access.has_sealed(sent.get("seal"), sitting)):
         raise PermissionError("This sitting was not begun here.")
@@ -98,6 +106,7 @@ def begin(
         counts = counts_of(connection, by_this_writer).get(name)
         class_details = CLASSES.details(connection)
         erased = Erased.read(connection)
+    # A sitting records how often its writer had been erased when it began, so a higher count means an erasure since.
     if earlier and erased.times(typed) > earlier.get("erasures", 0):
         raise Withdrawn
     is_known_person = bool(earlier or terms.writer) or asked.get("again") is True
@@ -135,7 +144,10 @@ def begin(
 
 
 def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The facts of the earlier sitting, unless another person now starts."""
+    """Return the facts of the sitting that the request `asked` sends back under `resumes`.
+
+    None if it sends none, or if the name that now starts is another person's.
+    """
     if asked.get("resumes") is None:
         return None
     earlier = unsealed(access, asked["resumes"])
@@ -146,7 +158,8 @@ def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str
 def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] | None, today: str) -> dict[str, str]:
     """The writer's details, from the form or else from the `earlier` sitting.
 
-    Raises a `Question` if the form has changed since the writer saw it.
+    Raises a `Question` if the form has changed since the writer saw it. `asked` is the browser's request, whose
+    `edition` tells which terms the form showed. Details from the form also record consent, dated `today`.
     """
     has_changed = asked.get("edition", terms.edition) != terms.edition
     if asked.get("resumes") is not None and "details" not in asked:
@@ -175,7 +188,11 @@ def _answers(names: tuple[str, ...], form: object) -> dict[str, str]:
 
 
 def _prompts_passed(earlier: Mapping[str, Any], asked: Mapping[str, Any], list_digest: str) -> int:
-    """How far into the list the writer had come, if it is still the list that has this digest."""
+    """Count the prompts of the whole list that a resuming writer has passed. It is 0 if the list has changed.
+
+    `earlier` are the facts of the earlier sitting: `list` is the digest of its whole list, and `passed` how many of
+    those it left out. The request `asked` has the writer's place in the rest. `list_digest` is of the present list.
+    """
     at = asked["resumes"].get("at")
     if earlier.get("list") != list_digest or type(at) is not int or at < 0:
         return 0

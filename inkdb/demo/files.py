@@ -33,8 +33,9 @@ SHARE_OF_CELL = 0.55  # of the height of a sheet's cell, which a digit takes
 class Collection:
     """The files of the simulated collection, and the truth about them.
 
-    `planted` has the writer and the position in their UNIPEN file of each wrong label. `answers` are the digits in the
-    file of `unlabelled`.
+    `tablet`, `scans` and `unlabelled` are folders. `layout` is the file of the rows on each scan, and `digits` lists
+    the ten labels once. `planted` has the writer and the position in their UNIPEN file of each wrong label. `answers`
+    are the digits in the file of `unlabelled`, in order.
     """
 
     tablet: Path
@@ -73,7 +74,10 @@ def write_collection(folder: Path, seed: int = 0) -> Collection:
 
 
 def _write_writer(collection: Collection, number: int, random: np.random.Generator) -> None:
-    """Write one writer's tablet file and page, and add their mistakes to `collection.planted`."""
+    """Write one writer's tablet file and page, and add their mistakes to `collection.planted`.
+
+    `number` counts the writers from 1, and gives the name, such as w01.
+    """
     name = f"w{number:02}"
     hand = Hand(random)
     asked = list(DIGITS) * TRIALS
@@ -125,7 +129,7 @@ def _page(hand: Hand, random: np.random.Generator) -> Image.Image:
 
 
 def fill_sheet(pdf: Path, cells: Sequence[SheetCell], scan: Path) -> None:
-    """Have a simulated writer fill in the PDF's first page, and save its picture as `scan`."""
+    """Have a simulated writer fill in the `cells` of the PDF's first page, and save its picture as `scan`."""
     import pypdfium2 as pdfium
 
     hand = Hand(np.random.default_rng(WRITERS))

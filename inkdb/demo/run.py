@@ -14,6 +14,7 @@ from inkdb.text.names import counted
 
 DEFAULT_FOLDER = "inkdb-demo"
 SHOWN = 4  # mistakes
+# Called after each step, with the arguments of the `inkdb` command that does the same, and the result to show.
 OnStep = Callable[[list[str], object], None]
 
 
@@ -77,6 +78,7 @@ def _label(corpus: api.Corpus, files: Collection, on_step: OnStep) -> None:
 
 
 def _train(corpus: api.Corpus, name: str, on_step: OnStep) -> Report:
+    """Split the session `name`, train a run on it, and return its report. The split and the run get that name too."""
     split = corpus.create_split(name, f"session={name}", test=0.25)
     on_step(["split", "create", name, f"session={name}", "--test", "0.25"], split)
     report = corpus.train(name, name=name)

@@ -32,13 +32,17 @@ class Hand:
         self._habits = {label: random.normal(0, HABIT_SPREAD, WARP_SHAPE) for label in shapes}
 
     def write(self, label: str) -> list[Floats]:
-        """The strokes of one try at a character: its shape, warped and slanted by habit and a little by chance."""
+        """The strokes of one try at a character: its shape, warped and slanted by habit and a little by chance.
+
+        Each stroke is a (points, 2) array of x and y.
+        """
         warp = self._habits[label] + self._random.normal(0, TRY_SPREAD, WARP_SHAPE)
         slanting = np.array([[self._width, 0], [-self._slant, 1]]) + self._random.normal(0, SLANT_SPREAD, (2, 2))
         strokes: list[Floats] = []
         for stroke in self._shapes[label]:
             points = _curve((np.array(stroke) - SHAPE_CENTRE) / SHAPE_HEIGHT)
             x, y = points.T
+            # Each point's shift in x and y is a weighted sum of the products of a wave across and a wave down.
             shifts = np.einsum("pi,pj,ijk->pk", _waves(x), _waves(y), warp)
             points = (points + shifts * WARP_STRENGTH) @ slanting
             if strokes and np.allclose(strokes[-1][-1], points[0]):  # a corner: the pen stays down
@@ -64,6 +68,10 @@ def _curve(points: Floats) -> Floats:
 
 
 def draw_strokes(page: Pixels, strokes: Sequence[Floats], shade: int, width: int) -> None:
-    """Draw smooth strokes on the page. Each one's last point is doubled, so that a single point leaves a dot."""
+    """Draw smooth strokes on the page. Each one's last point is doubled, so that a single point leaves a dot.
+
+    A stroke is a (points, 2) array of x and y in pixels. `shade` is the ink's grey level, and `width` is the pen's
+    width in pixels.
+    """
     lines = [np.rint(np.vstack([stroke, stroke[-1:]]) * (1 << SUBPIXEL_BITS)).astype(np.int32) for stroke in strokes]
     cv2.polylines(page, lines, False, shade, width, cv2.LINE_AA, SUBPIXEL_BITS)

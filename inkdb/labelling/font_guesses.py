@@ -39,6 +39,7 @@ class FontGuesses:
 
     @cached_property
     def _embeddings(self) -> Floats:
+        """The encoder's embedding of each drawn label, as a row, in the order of `labels`."""
         return encode(pictures(list(self._glyphs.values()))).embeddings
 
     def best(self, data: Sequence[Ink | Glyph], but: Collection[str]) -> str | None:

@@ -42,10 +42,14 @@ class LabelGuesses:
 
 
 def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integers, weights: Floats) -> LabelGuesses:
-    """Guess the classes of the `wanted` rows from the rows that have labels.
+    """Guess the classes of some samples from those that have labels.
 
-    `labels` are 0 where unknown, and `writers` are numbered from 0. With few classes the scores come from a kernel
-    ridge regression, where a row with more of `weights` is likelier a centre. With many, they come from class means.
+    `features` is (samples, dimensions), and `labels`, `writers` and `weights` have a value for each sample. `labels`
+    are 0 where unknown, and `writers` are numbered from 0. `wanted` are the indices of the rows to guess, and the other
+    rows of the result get only their `vectors`.
+
+    With few classes the scores come from a kernel ridge regression, where a row with more of `weights` is likelier a
+    centre. With many, they come from class means, and a class scores less with a writer who has enough of it.
     """
     classes = np.zeros((len(labels), BEST), int)
     scores = np.zeros((len(labels), BEST), np.float32)
@@ -54,9 +58,11 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
     if not len(known):
         return LabelGuesses(unit_rows(features), classes, scores, nearness)
 
+    # `y` has each labelled sample's place in `class_ids`.
     class_ids, y = np.unique(labels[known], return_inverse=True)
     members = _membership(y)
     ones = np.ones(len(y), np.float32)
+    # Labelled samples by writer and class. A row's number of stored entries is how many classes that writer has.
     writer_counts = csr_array((ones, (writers[known], y)), (writers.max() + 1, len(class_ids)))
     classes_written = np.diff(writer_counts.indptr)
     is_varied = (classes_written >= VARIED_CLASSES) & (np.bincount(writers) >= VARIED_SAMPLES)
@@ -77,11 +83,12 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
 
     for start in range(0, len(wanted), BLOCK):
         rows = wanted[start : start + BLOCK]
-        likeness = vectors[rows] @ means.T
+        likeness = vectors[rows] @ means.T  # (rows, classes)
         nearness[rows] = likeness.max(axis=1)
         class_scores = kernel.weighted_sums(vectors[rows], coefficients) if is_few else likeness
         if at_quota is not None:
             class_scores -= np.float32(HAS_ENOUGH) * at_quota[writers[rows]].toarray()
+        # Take each row's best class and strike it out, once for each rank.
         in_block = np.arange(len(rows))
         for rank in range(min(BEST, len(class_ids))):
             best = class_scores.argmax(axis=1)
@@ -121,7 +128,9 @@ def _at_quota(counts: csr_array) -> csr_array | None:
 def _whitening(X: Floats, members: csr_array, y: Integers) -> Floats:
     """A matrix that shrinks the directions in which samples of one class vary. `members` is `_membership(y)`.
 
-    How writers vary a shape is much the same in every class, so this helps with those not yet seen.
+    How writers vary a shape is much the same in every class, so this helps with those not yet seen. `X` has a row of
+    features for each labelled sample, and `y` their classes, numbered from 0. The matrix is square, and multiplies
+    features from the right.
     """
     counts = np.bincount(y)
     means = (members @ X) / counts[:, None].astype(np.float32)
@@ -130,4 +139,5 @@ def _whitening(X: Floats, members: csr_array, y: Integers) -> Floats:
     least_prior = LEAST_PRIOR_OF_FEW if len(counts) < MANY_CLASSES else LEAST_PRIOR_OF_MANY
     degrees_of_freedom = max(len(y) - len(counts), 1)
     prior = spreads.mean() * (least_prior + PRIOR_WEIGHT / degrees_of_freedom) + 1e-9
+    # An axis whose spread is well below the prior keeps its length. Few labels make the prior large, and shrink little.
     return np.asarray(axes / np.sqrt(np.maximum(spreads, 0) / prior + 1), np.float32)

@@ -83,7 +83,9 @@ class PlannerFit:
 class Planner:
     """Plans screens of at most `size` samples, and learns from the answers.
 
-    `labels` are classes from 1, or 0, and `waiting` marks what is to be shown. `update` keeps both up.
+    `features` is (samples, dimensions), and the other arrays have a value for each of its rows. `labels` are the ids of
+    classes, or 0 for none, and `waiting` marks what is to be shown. `update` changes both in place. `writers` tells the
+    writers apart, by any numbers.
     """
 
     def __init__(self, features: Floats, labels: Integers, waiting: Mask, writers: Integers, size: int) -> None:
@@ -120,9 +122,11 @@ class Planner:
         self._news = 0
         wanted = np.flatnonzero(self.waiting)
         guesses = guess(self.features, self.labels.copy(), self._writers, wanted, self._weights.copy())
+        # Seeds are drawn at random from the waiting samples that are least like any known class.
         by_nearness = wanted[np.argsort(guesses.nearness[wanted], kind="stable")]
         unlike_known = by_nearness[: max(len(wanted) // 2, SEEDS)]
         seeds = self._random.permutation(unlike_known if self.labels.any() else wanted)[:SEEDS]
+        # `likeness` is (seeds, others), and a seed's density is the mean of the highest values in its row.
         others = guesses.vectors[self._random.permutation(wanted)[:MOST_COMPARED]]
         likeness = guesses.vectors[seeds] @ others.T
         count = min(NEIGHBOURS, len(others))
@@ -148,7 +152,10 @@ class Planner:
             scores[:] = np.append(scores[~is_refused], padding)
 
     def note(self, plan: ScreenPlan, label: int, kept: Mask) -> None:
-        """Learn that the `kept` samples of a screen were given the class `label`. Call it before `update`."""
+        """Learn that the `kept` samples of a screen were given the class `label`. Call it before `update`.
+
+        `kept` has a value for each of the plan's rows, and is False for the excluded.
+        """
         self._news += int((~kept).sum())
         is_new_class = not (self.labels == label).any()
         if plan.evidence is None:
@@ -162,7 +169,10 @@ class Planner:
             self._misses = 0
 
     def _note_cluster(self, plan: ScreenPlan, label: int, kept: Mask) -> None:
-        """Record what a cluster screen gave and cost, size the next by it, and steer later ones away from it."""
+        """Record what a cluster screen gave and cost, size the next by it, and steer later ones away from it.
+
+        The arguments are those of `note`. The gain is in labels, and the cost in keys pressed.
+        """
         self._tried[plan.rows] += TRIED_PENALTY
         # A person marks the samples to exclude, or marks those to keep and inverts, whichever is less work.
         marking_keys = min(len(kept) - kept.sum(), kept.sum() + 1)
@@ -171,6 +181,7 @@ class Planner:
         self._cluster_keys = DECAY * self._cluster_keys + keys
         factor = max(SIZE_SLOPE * kept.mean() - SIZE_OFFSET, LEAST_SIZE_FACTOR)
         self._cluster_size = float(np.clip(self._cluster_size * factor, LEAST_SIZE, LARGEST_CLUSTER))
+        # Samples like these now count as near a known class, without waiting for the next fit.
         if kept.any():
             likeness = self._guesses.vectors @ self._centre(plan.rows[kept])
             self._nearness = np.maximum(self._nearness, likeness)
@@ -217,7 +228,10 @@ class Planner:
         return self._cluster_screen(rows, free, min(size, LATE_SIZE))
 
     def _class_screen(self, rows: Integers, size: int) -> ScreenPlan | None:
-        """The class screen that is expected to give most labels for a key. None if no row has a guess."""
+        """The class screen that is expected to give most labels for a key. None if no row has a guess.
+
+        It has at most `size` of the `rows`, which are the indices of the samples that may be shown.
+        """
         rows = rows[self._guesses.classes[rows, 0] > 0]
         if not len(rows):
             return None
@@ -234,6 +248,8 @@ class Planner:
         class_starts = np.flatnonzero(np.diff(classes[order], prepend=0))
         screen_starts = np.repeat(class_starts, np.diff(class_starts, append=len(order)))
         screen_sizes = np.arange(len(order)) - screen_starts + 1
+        # A difference of running sums gives each screen's expected number of right suggestions. Each wrong one costs a
+        # key to exclude.
         summed_chances = np.append(0, np.cumsum(expit(log_odds[order])))
         expected_right = summed_chances[1:] - summed_chances[screen_starts]
         expected_keys = SCREEN_COST + screen_sizes - expected_right
@@ -283,7 +299,8 @@ class Planner:
 def _fitted_coefficients(answers: list[tuple[Floats, Mask]]) -> Floats:
     """The coefficients of a logistic regression from evidence to whether a suggestion was right.
 
-    They are drawn towards `FIRST_COEFFICIENTS`, and found by Newton's method.
+    They are drawn towards `FIRST_COEFFICIENTS`, and found by Newton's method. Each of `answers` is from one class
+    screen: its evidence, with a row for each sample, and where the suggestion was right.
     """
     if not answers:
         return FIRST_COEFFICIENTS

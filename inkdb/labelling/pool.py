@@ -60,7 +60,7 @@ class Pool:
         """Read again whether the samples in some rows wait, and their classes, and tell the planner."""
         ids = self.ids[rows].tolist()
         states = labelling.states(connection, ids, self.where)
-        erased = (False, 0)
+        erased = (False, 0)  # a state is whether the sample waits, and its class's id or 0
         waits, labels = np.array([states.get(i, erased) for i in ids], int).reshape(-1, 2).T
         self.planner.update(rows, waits, labels)
 
@@ -90,7 +90,11 @@ def load_pool(database: Database, where: Where, aside: list[int], size: int, pro
 
 
 def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
-    """Choose the features: the encoder's, except for many pen traces that are not known to be of many classes."""
+    """Choose what turns samples into features, given how many `samples` and known `classes` there are.
+
+    It is the encoder, except for many pen traces of few classes, which get the cheaper direction features. `is_ink`
+    says that all the samples are pen traces.
+    """
     if is_ink and not encoder_pays(samples, max(classes, LEAST_CLASSES)):
         return InkDirections()
     if is_ink:
@@ -99,22 +103,26 @@ def _feature_part(samples: int, classes: int, is_ink: bool) -> Features:
 
 
 def _smoothed(features: Floats, progress: Progress) -> Floats:
-    """Each sample moved half-way to its nearest others, so that one label says more of those that have none yet."""
+    """Move each sample's row of `features` half-way to the mean of its nearest others.
+
+    One label then says more about the samples that have none yet. Too few samples are returned as they are.
+    """
     if len(features) < LEAST_SMOOTHED:
         return features
     nearest = neighbours_of(unit_rows(features), np.arange(len(features)), progress).indices[:, :SMOOTHING_NEIGHBOURS]
-    smoothed: Floats = (features + features[nearest].mean(axis=1)) / 2
+    smoothed: Floats = (features + features[nearest].mean(axis=1)) / 2  # `nearest` is (samples, neighbours)
     return smoothed
 
 
 def _features(connection: Any, ids: Integers, part: Features, progress: Progress) -> Floats:
-    """Each sample's features by `part`, on their principal axes.
+    """Compute the samples' features with `part`, and return them on their principal axes, a row for each of `ids`.
 
     The axes are found from the first few blocks, each of which is spread over all the samples.
     """
     count = math.ceil(len(ids) / BLOCK)
 
     def block(number: int) -> Floats:
+        """The features of every `count`th sample, starting at the place `number` in `ids`."""
         progress("Reading samples", min(number * BLOCK, len(ids)), len(ids))
         return part.transform(batch_of(connection, ids[number::count].tolist()))
 

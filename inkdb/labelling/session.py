@@ -157,6 +157,7 @@ class Labelling:
             pool.catch_up(connection)
 
         def fit_again() -> Install:
+            """Do the slow fit, and return the step that makes the planner use it."""
             fit = pool.planner.fit()
             return lambda: pool.planner.apply(fit)
 
@@ -174,6 +175,7 @@ class Labelling:
         pool = load_pool(self._database, self._where, list(self._skipped), self._size, no_progress)
 
         def install() -> None:
+            """Give the new planner the old one's answers and exclusions, and switch to its pool."""
             if pool and self._pool:
                 pool.planner.follow(self._pool.planner)
                 for row in pool.rows_of(list(self._refused)).tolist():
@@ -200,16 +202,19 @@ class Labelling:
             pool.refresh(connection, plan.rows)  # an erasure leaves no change
             if pool.planner.waiting[plan.rows].all():
                 self._plan = plan
+                # A plan without evidence is a cluster, which may be of a class that has no sample yet.
                 self._show(connection, pool.ids[plan.rows].tolist(), plan.suggestion, with_fonts=plan.evidence is None)
         return True
 
     def _show(self, connection: Any, ids: list[int], class_id: int, *, with_fonts: bool) -> None:
         """Claim these samples, and make them the present screen, with `class_id` as its suggestion unless that is 0.
 
-        `with_fonts` lets a class that has no label in the pool yet be suggested instead, by how a font draws it.
+        `with_fonts` lets a class that has no label in the pool yet be suggested instead, by how a font draws it. A
+        claim makes other people's labellings show these samples last.
         """
         labelling.claim(connection, self._holder, ids)
         data = tuple(contents(connection, ids))
+        # Each sample's last change, by which `_refuse_stale` tells whether it is still as it was shown.
         self._versions = context.last_changes(connection, ids)
         by_font = self._font_suggestion(connection, ids, data) if with_fonts else None
         font_class = CLASSES.resolve(connection, by_font) if by_font else None
@@ -218,7 +223,10 @@ class Labelling:
         self._screen = Screen(tuple(ids), label, data, by_font=font_class is not None)
 
     def _font_suggestion(self, connection: Any, ids: list[int], data: tuple[Ink | Glyph, ...]) -> str | None:
-        """The label that these samples look like in a font, unless the pool has it or one of them was refused it."""
+        """Return the label whose shape in a font these samples look most like, or None.
+
+        It is also None if that label has samples in the pool already, or if one of `ids` was excluded from it.
+        """
         assert self._pool
         if not self._fonts.labels:
             return None
@@ -231,10 +239,10 @@ class Labelling:
     def confirm(
         self, label: str, exclude: Iterable[int] = (), *, others: Mapping[int, str] | None = None
     ) -> Change | None:
-        """Label the screen's samples, as one change. The excluded come up again, but not under this label.
+        """Label the screen's samples, as one change. The ids in `exclude` come up again, but not under this label.
 
-        `others` gives some of the samples labels of their own, in the same change.
-        If someone else has changed one of them meanwhile, it raises `ConflictError` and gives another screen.
+        `others` gives some of the samples labels of their own, by id, in the same change. If someone else has changed
+        one of them meanwhile, it raises `ConflictError` and gives another screen.
         """
         others = {int(sample_id): clean(other, "label") for sample_id, other in (others or {}).items()}
         screen, kept = self._split_screen([*exclude, *others])
@@ -343,6 +351,7 @@ def _start_thread(work: Callable[[], Install]) -> Future[Install]:
     future: Future[Install] = Future()
 
     def run() -> None:
+        """Do the work, and put its result or its error into the future."""
         try:
             future.set_result(work())
         except Exception as error:

@@ -31,7 +31,11 @@ MOST_MAPPED = 2000
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A sample in a grid. `version` is its last change, which a decision about it must name."""
+    """A sample in a grid.
+
+    `version` is the id of its last change, which a decision about it must name. It is `flagged` if the audit has a
+    finding about it.
+    """
 
     sample: Sample
     data: Ink | Glyph
@@ -43,6 +47,8 @@ class Listing:
     """The samples that a query selected when it was made. A decision moves none of them, and takes none away.
 
     `groups` has each group's value and count, in order. Samples are shown as they are today, also a release's.
+
+    `ids` are ordered by the field `group`, such as "class", then by `sort`, then by id.
     """
 
     def __init__(self, corpus: Corpus, query: str = "", *, sort: str = "id", group: str | None = None) -> None:
@@ -53,7 +59,7 @@ class Listing:
         self.warnings = selection.warnings
         self.has_run = selection.has_run
         with corpus._database.read() as connection:
-            self._as_of = labelling.newest_change(connection)
+            self._as_of = labelling.newest_change(connection)  # a change's id
             self.ids, self.groups = orders.ordered(connection, self._filter, sort, group)
 
     def __len__(self) -> int:
@@ -69,7 +75,7 @@ class Listing:
         """Place the samples on a map, and return each one's column and row. The list then goes row by row."""
         self._keep_at_most(MOST_MAPPED, "on the map")
         cells = map_cells(embeddings_of(self._corpus._database, self.ids, cache=cache))
-        order = np.lexsort(cells.T)
+        order = np.lexsort(cells.T)  # by row, and then by column
         self.ids = self.ids[order]
         self.groups = []
         return cells[order]
@@ -82,6 +88,7 @@ class Listing:
         if (count := len(self.ids)) <= most:
             return
         ranks = np.random.default_rng(0).random(count)
+        # The lowest ranks are kept, so this one always is.
         ranks[self.ids == keeping] = -1
         self.ids = np.sort(self.ids[np.argsort(ranks)[:most]])
         self._description = f"{most:,} chosen in a grid"
@@ -112,10 +119,11 @@ class Listing:
     def decide(
         self, ranges: Sequence[tuple[int, int]], seen: Mapping[int, int], action: str, value: str = ""
     ) -> Change | None:
-        """Decide about the samples in some ranges of places, as one change. `value` is the label, tag or rank.
+        """Apply one of `ACTIONS` to some samples, as one change. `value` is its label, tag or prediction's rank.
 
-        `seen` has the versions of those that were shown. If one has changed since, or if someone else has changed one
-        of the others since the list was made, it raises `ConflictError`.
+        Each of `ranges` is a start and an end in `ids`, as for a slice. `seen` has the version of each sample that was
+        shown, by id. If one has changed since, or if someone else has changed one of the others since the list was
+        made, it raises `ConflictError`. Tagging is not checked in this way.
         """
         chosen = np.zeros(len(self.ids), bool)
         for start, end in ranges:
@@ -136,7 +144,11 @@ class Listing:
         return change
 
     def _apply(self, connection: Any, ids: list[int], action: str, value: str, description: str) -> Change | None:
-        """Carry out one of `ACTIONS` on the samples. `description` is what the history calls them."""
+        """Carry out one of `ACTIONS` on the samples. `description` is what the history calls them.
+
+        `value` is the label for "relabel", the tag for "tag" and "untag", and for "take" the rank of the prediction
+        that becomes the label. A new label brings rejected samples back only if all the samples are rejected.
+        """
         where = among(ids)
         if action == "keep":
             if len(context.matching(connection, ids, decisions.UNLABELLED)) == len(ids):

@@ -34,8 +34,9 @@ RankedLabels = tuple[tuple[str, float], ...]  # labels with their confidences, t
 class Card:
     """A sample with all that a reviewer is shown of it.
 
-    `best` are labels with confidences, and `judge` names who gave them. `version` is the sample's last change. It is
-    `decided` if the review asks nothing more about it.
+    `best` are the labels to offer, with their confidences, and `judge` names their source, such as "the audit".
+    `findings` are the audit's. `version` is the id of the sample's last change, or 0. It is `decided` if the review
+    asks nothing more about it.
     """
 
     sample: Sample
@@ -127,7 +128,11 @@ class Cards:
         findings: Sequence[Finding],
         run_name: str | None,
     ) -> tuple[RankedLabels, str | None]:
-        """The labels to offer for a sample, and the name of their source. The first source that has any is taken."""
+        """The labels to offer for a sample, and the name of their source.
+
+        The sources are tried in the order that the class's docstring gives, and the first that has any is taken.
+        `run_name` is the name of the run whose prediction `sample` carries.
+        """
         if self._by_votes and (best := _voted_labels(votes)):
             return best, "the votes"
         if best := _predicted_labels(sample):
@@ -146,7 +151,7 @@ class Cards:
         return (), None
 
     def typical(self, label: str, card: Card) -> list[Ink | Glyph]:
-        """Samples of a class that are nearest to its mean, other than the card's own."""
+        """Samples of the class `label` that look most like its median, of the card's kind and other than its own."""
         return self.typical_of(label, card.sample.kind, but=[card.sample.id])
 
     def typical_of(self, label: str, kind: str, *, but: Sequence[int]) -> list[Ink | Glyph]:
@@ -163,6 +168,7 @@ class Cards:
         if not candidates:
             return []
         thumbnails = [cv2.resize(picture(data), THUMBNAIL, interpolation=cv2.INTER_AREA) for _, data in candidates]
+        # A row for each candidate. One more than `MOST_PEERS` is returned, since the card's own may be among them.
         pixels = np.array([thumbnail.ravel() for thumbnail in thumbnails])
         distances = np.abs(pixels - np.median(pixels, axis=0)).sum(axis=1)
         return [candidates[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
@@ -189,13 +195,14 @@ class Cards:
         assert card.sample.place
         with self._database.read() as connection:
             source_id = context.source_of(connection, card.sample.id)
-        # The page of a PDF must be drawn as finely as it was for cutting, or the glyph's box would not fit it.
+        # The importer sets the attribute `zoom` if it drew a PDF's page finer for cutting. The page must be drawn so
+        # again, or the glyph's box would not fit it.
         is_zoomed = "zoom" in card.sample.attributes
         return decoded_page(self._database, source_id, card.sample.place.page, is_zoomed)
 
 
 def _without_hints(sample: Sample) -> Sample:
-    """The sample less all that can give its label away, as a file's name, a place on a page or an attribute can."""
+    """Return a copy without what could give the label away, such as the file's name, the place or an attribute."""
     hidden: dict[str, Any] = dict.fromkeys(
         ("label", "imported_label", "labelled_by", "reason", "line", "place", "prediction")
     )

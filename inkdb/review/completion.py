@@ -112,7 +112,7 @@ class Completer:
         has_words_in_description = all(word in description.split() for word in wanted)
         has_words = all(word in words for word in wanted)
         has_starts_of_words = all(any(known.startswith(word) for known in words) for word in wanted)
-        tests = (
+        tests = (  # from the best match to the worst
             label == typed,
             label.casefold() == folded,
             description == folded,

@@ -32,7 +32,9 @@ MOST_BYTES = 1 << 29
 class DraftPage:
     """One page of a draft. Set `corners`, `chosen` and a new page's `writer`, and then cut the draft.
 
-    `corners` are as for `import_pages`. `samples` and `messages` are what the last cut gave.
+    `number` is the page's place in its file, from 0, and only a `chosen` page is cut. `corners` are the x and y of the
+    grid's four corners, in shares of the page and clockwise from the top left. `samples` and `messages` are what the
+    last cut gave.
     """
 
     file: ScanFile
@@ -61,8 +63,11 @@ class _DraftCut(NamedTuple):
 class Draft:
     """Pages on their way into the corpus. `cut` shows what they would give, and `store` stores exactly that.
 
-    With a `sample`, the pages are the one that it was cut from and then, not yet chosen, the other pages of that
-    layout that have held characters. Without one, `add` takes new scans.
+    With a `sample`, the pages are the one that it was cut from and then, not yet chosen, the other pages of that layout
+    that have held characters. Without one, `add` takes new scans.
+
+    `layout` is the text of the labels that were asked for, a line to a row. `rotate` turns the pages by so many
+    degrees, `rtl` reads their rows from the right, and `blank` is the file of the unfilled form.
     """
 
     def __init__(self, corpus: Corpus, sample: int | None = None) -> None:
@@ -103,7 +108,7 @@ class Draft:
         self.pages += [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
 
     def cut(self) -> None:
-        """Cut the chosen pages by `layout`, `rotate`, `rtl` and the file's bytes in `blank`."""
+        """Cut the chosen pages with the present settings, and set their `samples` and `messages`. Nothing is stored."""
         self._cut = None
         notes: list[str] = []
         rows = typed_rows(self.layout, notes)
@@ -169,7 +174,7 @@ class Draft:
         return filled
 
     def _as_it_is_now(self, file: ScanFile) -> ScanFile:
-        """The file with its stored record read again, since its writers and sessions may have changed meanwhile."""
+        """Return the file with `stored` read again, since its writers and sessions may have changed meanwhile."""
         if file.stored is None:
             return file
         with self._corpus._database.read() as connection:
@@ -207,6 +212,7 @@ class Draft:
 
     def _add_stored(self, first: Page) -> None:
         """Take a stored page with its settings, and then, not chosen, the held pages that have its layout."""
+        # The keys of `versions` are the ids of all the page's samples, and any of them leads to the scan.
         scan = self._scan_of(min(first.versions))
         if scan.format != CUTTER:
             raise UsageError(f"This page came from `import {scan.format}`, which knows its boxes and labels.")
@@ -251,7 +257,11 @@ class Draft:
 
 
 def _page_settings(page: DraftPage) -> dict[str, Any]:
-    """The page's corners, and the options that it was imported with, unless they name a file that has gone."""
+    """Return the importer's options for one page: its corners, and those that a stored page was imported with.
+
+    `rotate` and `rtl` are left out, since the draft sets them for all pages. So is a `blank` or `font` whose file has
+    gone.
+    """
     carried = carried_options(page.file.stored) if page.file.stored else {}
     left_out = {"corners", "rotate", "rtl"}
     for name in ("blank", "font"):
@@ -270,7 +280,11 @@ def _is_about(message: str, page: int) -> bool:
 
 
 def _layout_of(page: Page, scan: provenance.StoredScan) -> Rows:
-    """The layout that a page was imported with, unless it has been cut with another since. Else its samples' labels."""
+    """Return the rows of labels that a stored page was cut with.
+
+    They are the layout that was stored with the scan, if the labels that the importer accepted still follow it.
+    Otherwise the page has been cut again since, and the rows are rebuilt from its samples' imported labels.
+    """
     given = tuple(map(tuple, json.loads(scan.headers.get(LAYOUT, "[]"))))
     labelled = [sample for sample in page.samples if sample.imported_label and sample.place]
     remaining = (label for label in chain.from_iterable(given) if label != SKIP)

@@ -11,6 +11,10 @@ class SampleGrid:
     """One group of a review's samples at a time, in pages of `page_size`, with a cursor and a selection.
 
     A group keeps its samples while it is open, so that a decision can be seen, and changed.
+
+    Samples are grouped `by` class, by writer, or by the pair of given and predicted class. A group's key has the ids of
+    those. `groups` are all the keys, `key` is the open group's, `ids` are its samples, and `cursor` is a place in
+    `ids`.
     """
 
     def __init__(self, review: Review) -> None:

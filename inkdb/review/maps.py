@@ -12,7 +12,11 @@ TSNE_STEPS = 500
 
 
 def map_cells(embeddings: Floats) -> Integers:
-    """A column and a row for each sample, all different. The same samples always get the same cells."""
+    """Give each sample a grid cell of its own, and return a (samples, 2) array of columns and rows.
+
+    `embeddings` has a row for each sample. The same samples always get the same cells. If they are very few or all
+    alike, they simply fill the grid in order.
+    """
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 
@@ -23,6 +27,8 @@ def map_cells(embeddings: Floats) -> Integers:
     rows = int(np.ceil(np.sqrt(count * CELLS_A_SAMPLE / WIDTH_TO_HEIGHT)))
     columns = int(np.ceil(rows * WIDTH_TO_HEIGHT))
     cells = np.indices((columns, rows)).reshape(2, -1).T
+    # `cells` and `wanted` both hold a column and a row in each line. The assignment gives each sample a different cell,
+    # so that the samples move as little as possible from where they are wanted.
     wanted = _places(embeddings) * (columns - 1, rows - 1)
     _, assigned = linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))
     chosen: Integers = cells[assigned]

@@ -21,7 +21,11 @@ WAITING = {
 
 
 class Overview(NamedTuple):
-    """What a corpus has. `counts` are of the ok `samples`, their `writers` and `classes`, and each of `WAITING`."""
+    """What a corpus has.
+
+    `counts` has the number of ok `samples`, of their `writers` and `classes`, and of the samples of each query in
+    `WAITING`. `coverage` counts the samples with a row for each writer and a column for each class.
+    """
 
     counts: dict[str, int]
     coverage: Crossing

@@ -45,6 +45,9 @@ class Page:
 
     Each method is one change that can be undone. A glyph that gets another box is a new sample, and the old one is
     rejected. If someone has changed a sample since the page was read, a method raises `ConflictError`.
+
+    A box is x, y, width and height, and methods name samples by their ids. `number` is the page's place in the file
+    `source`, from 0. `versions` has the id of each sample's last change, or 0, also for the rejected samples.
     """
 
     def __init__(self, corpus: Corpus, sample: int) -> None:
@@ -73,7 +76,11 @@ class Page:
 
     @cached_property
     def pixels(self) -> Pixels:
-        """The scan, dark on light."""
+        """The scan as grey rows by columns, dark on light.
+
+        A sample has the attribute `zoom` if its PDF page was drawn finer for cutting. The page is then drawn so again,
+        or the boxes would not fit it.
+        """
         return decoded_page(self._database, self._source_id, self.number, "zoom" in self._all[0].attributes)
 
     @cached_property
@@ -85,7 +92,11 @@ class Page:
         return boxes.turns_of(pixels, witnesses)
 
     def expect(self, versions: Mapping[int, int]) -> None:
-        """Take the page as it was shown elsewhere, with these versions. A held box that it lacked stays held."""
+        """Make later edits check against `versions`, which a client such as a browser showed, by sample id.
+
+        `samples` becomes those that it showed, and all that are ok. So `accept` leaves out a held box that it never
+        showed, and an edit of any sample that it did not show raises `ConflictError`.
+        """
         self.samples = [sample for sample in self._all if sample.id in versions or sample.status == "ok"]
         self.versions = {sample.id: versions.get(sample.id, -1) for sample in self._all}
 
@@ -118,7 +129,10 @@ class Page:
         return self._replace("join boxes on", chosen, [_NewGlyph(chosen[0], joined, label)])
 
     def split(self, sample: int, at: tuple[float, float], labels: tuple[str | None, str | None]) -> Change | None:
-        """Cut a glyph in two, by an upright line through a point. The part whose label is None is dropped."""
+        """Cut a glyph in two, by an upright line through the point `at`, which is x and y in the scan.
+
+        `labels` are for the left part and the right one. The part whose label is None is dropped.
+        """
         (original,) = self._in_use([sample])
         cutting = self._cutting(original)
         if (parts := joining.split(cutting, boxes.column_at(cutting, *at))) is None:
@@ -168,6 +182,7 @@ class Page:
         return [sample.id for sample in self._in_use(ids)]
 
     def _glyph(self, sample: Sample) -> Glyph:
+        """Read a sample's stored picture."""
         with self._database.read() as connection:
             (data,) = batch_of(connection, [sample.id])
         assert isinstance(data, Glyph)
@@ -190,6 +205,7 @@ class Page:
         x, y, width, height = cutting.upright_box
 
         def distance(sample: Sample) -> float:
+            """The distance between the two centres on the upright page, with the vertical part weighted."""
             other_x, other_y, other_width, other_height = replace(cutting, box=_place(sample).box).upright_box
             across = other_x + other_width / 2 - x - width / 2
             down = other_y + other_height / 2 - y - height / 2
@@ -198,13 +214,14 @@ class Page:
         return min(self.samples or self._all, key=distance)
 
     def _replace(self, verb: str, old: Sequence[Sample], new: Sequence[_NewGlyph]) -> Change | None:
-        """Reject the `old` samples and add the `new` glyphs, as one change."""
+        """Reject the `old` samples and add the `new` glyphs, as one change whose summary starts with `verb`."""
         return self._settle(verb, dict.fromkeys(sample.id for sample in old), new)
 
     def _settle(self, verb: str, labels: Mapping[int, str | None], new: Sequence[_NewGlyph] = ()) -> Change | None:
         """Give each sample its label, or reject it for None, and add the `new` glyphs, as one change.
 
-        The change's summary is `verb` and then the page's file.
+        The change's summary is `verb` and then the page's file. `labels` is by sample id. The page is read again
+        afterwards.
         """
         with self._database.write() as connection:
             refuse_stale(connection, {sample_id: self.versions[sample_id] for sample_id in labels})

@@ -32,7 +32,7 @@ _CLASS_FIELDS = ("class", "label", "predicted", "suggested")
 
 
 def check_remote_query(text: str) -> set[str]:
-    """The fields of a query that comes from a browser. It is refused if it would read one of this machine's files."""
+    """Return the fields that a browser's query names. Raises `QueryError` if it would read a file of this machine."""
     if names_a_file(text):
         raise QueryError(
             'A query in the workbench cannot read a file. For a value that starts with @, use quotes: "@a"'
@@ -41,7 +41,7 @@ def check_remote_query(text: str) -> set[str]:
 
 
 def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> list[tuple[str, str]]:
-    """Ways to complete the query's last term, each as the whole new query and the part that is new.
+    """Return ways to complete the last term of the query `typed`, each as the whole new query and its new part.
 
     Without `with_writer_details`, neither the `writer.` fields nor their values are offered.
     """

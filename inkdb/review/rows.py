@@ -50,12 +50,14 @@ class RowFix:
     def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int, former: Mapping[str, str]) -> None:
         """Start with the cursor on the sample whose id is `focus`.
 
-        `asked` are the layout's labels, and `former` leads from the classes' earlier names to today's.
+        `cards` are the row's glyphs, in any order. `asked` are the labels that the layout asked the writer for in this
+        row, and `former` maps a class's earlier name to its present one.
         """
         pieces = [RowPiece(cutting_of(card), card) for card in cards]
         columns = [(card.sample.place.column if card.sample.place else 0) for card in cards]
         column_of = dict(zip(pieces, columns, strict=True))
         by_column = sorted(pieces, key=lambda piece: column_of[piece])
+        # The row was written from right to left if its first column lies to the right of its last.
         self.rtl = _left_edge(by_column[0]) > _left_edge(by_column[-1]) and len(set(columns)) > 1
         direction = -1 if self.rtl else 1
         pieces.sort(key=lambda piece: (column_of[piece], direction * _left_edge(piece)))
@@ -218,6 +220,7 @@ def cutting_of(card: Card) -> Cutting:
     """The glyph of a card that was cut from a page, with its box and the page's turn."""
     assert isinstance(card.data, Glyph)
     assert card.sample.place
+    # The importer sets the attribute `rotation` if it turned the page upright.
     degrees = card.sample.attributes.get("rotation", "0")
     quarter_turns = int(degrees) // 90 if degrees.isdigit() else 0
     return Cutting(card.data, card.sample.place.box, quarter_turns)
@@ -226,7 +229,12 @@ def cutting_of(card: Card) -> Cutting:
 def _as_guessed(
     pieces: Sequence[RowPiece], asked: Sequence[str], former: Mapping[str, str]
 ) -> tuple[list[RowPiece], list[RowLabel]]:
-    """The pieces and the layout's labels, with the drops and skips under which every glyph has its present label."""
+    """Work out from the glyphs' present labels what the importer dropped and skipped, and mark that as guessed.
+
+    It returns the pieces and the row's labels. A glyph without a label was dropped, and a label of the layout's `asked`
+    that no glyph has was skipped. If no glyph has a label, nothing is marked. `former` maps a class's earlier name to
+    its present one.
+    """
     labels = []
     done = 0  # how many of the layout's labels have been passed
     asked = [former.get(label, label) for label in asked]

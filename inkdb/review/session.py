@@ -88,7 +88,7 @@ class Review:
             suggester=suggester,
         )
         self.card: Card | None = None
-        self._next: Card | None = None
+        self._next: Card | None = None  # what `look_ahead` has read
         self.position = -1
         self._ids: list[int] = []  # the samples that have come up, which `position` is a place in
         self._coming = self._stream()
@@ -98,6 +98,7 @@ class Review:
     def _stream(self) -> Iterator[int]:
         """Yield the id of each sample in the queue once, reading a page of them at a time."""
         seen = set()
+        # A stretch is one sorted part of the queue. A sample may be in several.
         for stretch in self.queue.stretches:
             after = None
             while True:
@@ -135,7 +136,7 @@ class Review:
             self._ids.append(self.card.sample.id)
 
     def look_ahead(self) -> Card | None:
-        """The card after the last one seen. Reading it while the reviewer looks makes the next key quick."""
+        """Read and return the card after the last one seen, so that the next key is quick. None at the end."""
         if self._next and not self.cards.is_current(self._next):
             self._next = self._first_wanted([self._next.sample.id])
         self._next = self._next or self._first_wanted(self._coming)
@@ -204,7 +205,7 @@ class Review:
         )
 
     def take(self, rank: int, cards: Sequence[Card] | None = None) -> Change | None:
-        """Give each sample its own prediction of this rank, from 1."""
+        """Relabel each sample as the label at this `rank` of its own card's `best`, where 1 is the likeliest."""
         chosen = self._chosen(cards)
         labels: dict[int, str] = {}
         for card in chosen:
@@ -215,6 +216,7 @@ class Review:
             labels[card.sample.id] = label
 
         def settle(connection: Any, where: object, told: str) -> Change | None:
+            """Store `labels`, which make `where` needless. `told` is what the change's summary calls the samples."""
             for label in set(labels.values()):
                 if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
                     raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
@@ -260,6 +262,7 @@ class Review:
         outcome = row.outcome()
         first = row.cards[0].sample
         with self._writing(row.cards) as connection:
+            # None rejects a sample, so every cut that gets no label below is rejected.
             labels: dict[int, str | None] = dict.fromkeys(card.sample.id for card in row.cards)
             waiting = self.queue.members(connection, list(labels))
             for piece, label in outcome:
@@ -325,6 +328,7 @@ class Review:
         return change
 
     def _record_step(self, change: Change | None, decided: set[int]) -> None:
+        """Remember a change for `undo`, if there is one. `decided` are the queue's samples that it settled."""
         if change:
             self._steps.append(_ReviewStep(change, self.position, decided))
 
@@ -352,7 +356,7 @@ def _values_asked_for(query: Query) -> set[tuple[str, str]]:
 
 
 def _occasion(cards: Sequence[Card]) -> decisions.Occasion:
-    """What the reviewer had seen and been asked.
+    """Describe a decision for the history: the newest vote that each card showed, and which were undecided.
 
     A vote that came after its card was read was not seen, and stays open.
     """

@@ -39,6 +39,7 @@ class Suggester:
         """The likeliest labels with their confidences. There are none while the corpus has under two classes."""
         if (model := self.prepared()) is None:
             return ()
+        # Both have one row, for this sample: the likeliest places in `classes_`, and their confidences.
         outputs, shares = model.best(model.features.transform([data]), TOP)
         class_ids = model.classifier.classes_[outputs[0]].tolist()
         with self._database.read() as connection:
@@ -47,7 +48,7 @@ class Suggester:
         return tuple((names[class_id], share) for class_id, share in ranked if class_id in names)
 
     def prepared(self) -> Any:
-        """The model, learnt anew if the corpus has changed much."""
+        """Return the model, learnt anew if the corpus has changed much. None while there are under two classes."""
         with self._lock, self._database.read() as connection:
             newest = labelling.newest_change(connection)
             patience = 1 if self._learnt < SMALL else LEAST_NEWS

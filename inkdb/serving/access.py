@@ -35,7 +35,7 @@ def _short_hash(content: bytes) -> str:
 
 
 def state_file(command: str, corpus: str) -> Path:
-    """Where a command keeps its secrets for a corpus."""
+    """The file in which a command, such as "serve", keeps its secrets for the corpus at the location `corpus`."""
     return _folder() / f"{command}-{_short_hash(corpus.encode(errors='replace'))}.json"
 
 
@@ -96,7 +96,7 @@ def is_loopback(host: str) -> bool:
 
 
 def public_name(host: str) -> str:
-    """What others call this machine, when it listens on every address."""
+    """The name for `host` in a link. If that means every address, it is this machine's outward address or name."""
     if host not in ("0.0.0.0", "::", ""):
         return host
     with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:

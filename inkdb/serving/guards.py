@@ -52,7 +52,7 @@ def sender_of(request: Request) -> str:
 
 
 def policy(allowed: str) -> dict[str, str]:
-    """The header under which a page loads and runs nothing but what is `allowed`."""
+    """The Content-Security-Policy header that forbids everything but the directives in `allowed`."""
     return {"Content-Security-Policy": f"{_CLOSED}; {allowed}"}
 
 
@@ -70,9 +70,13 @@ class Guard(Generic[Holder]):
         self._by_address = Rate(per_second=500, burst=2000)
 
     def around(self, handle: Callable[[Request, Holder], Awaitable[Response]]) -> Callable[..., Awaitable[Response]]:
-        """An endpoint for a route that has `{secret}` in its path. `handle` may raise `HTTPException`."""
+        """Wrap `handle` in the checks, as the endpoint of a route that has `{secret}` in its path.
+
+        `handle` gets the request and the holder of its secret, and may raise `HTTPException`.
+        """
 
         async def guarded(request: Request) -> Response:
+            """Answer or refuse the request, and add the security headers either way."""
             try:
                 response = await handle(request, self._admit(request))
             except HTTPException as error:

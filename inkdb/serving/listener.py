@@ -22,7 +22,8 @@ class Listener:
     """A web server that listens from the moment that it is made. `serve` or `start` then answers, until `stop`.
 
     `application_for` makes the application, and is given the only host names to answer to, if there are any. A `host`
-    other than loopback is served over HTTPS, with a self-signed certificate unless one is given.
+    other than loopback is served over HTTPS, with a self-signed certificate unless one is given. `certificate` and
+    `key` are PEM files, and the first may hold both. A `port` of 0 is any free one.
     """
 
     def __init__(
@@ -90,6 +91,7 @@ class Listener:
         return self
 
     def _answer(self) -> None:
+        """Answer requests in this thread until stopped, and then close the socket."""
         with self._socket:
             self._server.run([self._socket])
 

@@ -18,7 +18,10 @@ _POLICY = policy(
 
 
 def static_routes(package: str, guard: Guard[Any]) -> list[Route]:
-    """A route for each file. The files are read once, here, so no request names a file on the disk."""
+    """A route for each file. The files are read once, here, so no request names a file on the disk.
+
+    They are the HTML, CSS and JavaScript in the folder `static` of the `package` with this dotted name.
+    """
     routes = []
     for file in files(package).joinpath("static").iterdir():
         if kind := _TYPES.get(os.path.splitext(file.name)[1]):
@@ -28,6 +31,8 @@ def static_routes(package: str, guard: Guard[Any]) -> list[Route]:
 
 
 def _sending(content: bytes, kind: str) -> Callable[[Request, object], Awaitable[Response]]:
+    """Make a handler that answers every request with `content`, whose media type is `kind`."""
+
     async def handle(request: Request, holder: object) -> Response:
         return Response(content, headers=_POLICY, media_type=kind)
 

@@ -49,7 +49,10 @@ class _PictureStrip(NamedTuple):
 
 
 def drawing_for(asked: str) -> tuple[Drawing, str | None]:
-    """What to draw with here, and why that is not what was asked. Nothing is sent to the terminal to find out."""
+    """Choose how to draw samples in this terminal. Returns the way, and a warning if `asked` cannot be used.
+
+    `asked` is the value of `--pictures`. It goes by the environment alone, and sends nothing to the terminal.
+    """
     names = os.environ.get("TERM", "") + os.environ.get("TERM_PROGRAM", "")
     vte = os.environ.get("VTE_VERSION", "")
     has_sextants = (
@@ -78,7 +81,7 @@ def cell_size() -> tuple[int, int]:
 
 
 def _shades(data: Ink | Glyph, width: int, height: int) -> Pixels:
-    """A sample in the middle of a picture of this size, from 0 for paper to 3 for ink."""
+    """Draw a sample in the middle of a (height, width) array of shades, from 0 for paper to 3 for ink."""
     side = min(width, height)
     top = (height - side) // 2
     left = (width - side) // 2
@@ -118,7 +121,10 @@ def frame_of(lines: Sequence[Line], cell: tuple[int, int]) -> Pixels | None:
 
 
 def as_kitty(frame: Pixels, cell: tuple[int, int]) -> str:
-    """The escape codes that show an image from `frame_of` at the cursor, by kitty's protocol."""
+    """The escape codes that show an image from `frame_of` at the cursor, by kitty's protocol.
+
+    `cell` is the width and height of a terminal's cell, in pixels.
+    """
     cell_width, cell_height = cell
     opacity = np.arange(len(PALETTE)).clip(0, 1) * 255  # only `NO_COLOUR` is clear
     colours = np.column_stack([PALETTE[:, ::-1], opacity]).astype(np.uint8)  # in OpenCV's order
@@ -141,6 +147,8 @@ def as_sixel(frame: Pixels) -> str:
     percentages = (PALETTE.astype(int) * 100 // 255).tolist()
     for number, (red, green, blue) in enumerate(percentages[FIRST_GREY:], FIRST_GREY):
         parts.append(f"#{number};2;{red};{green};{blue}")
+    # `bands` is (bands, BAND, width). A band is sent once for each colour in it, as a character for each column, whose
+    # bits say which of the column's six pixels have that colour.
     bands = np.pad(frame, ((0, -height % BAND), (0, 0))).reshape(-1, BAND, width)
     bits = (1 << np.arange(BAND, dtype=np.uint8))[:, None]
     for band in bands:

@@ -51,6 +51,7 @@ class ViewWidget(Widget):
             self.call_after_refresh(self._send_pictures, self.lines)
 
     def _send_pictures(self, lines: list[Line]) -> None:
+        """Send the lines' pictures to the terminal, unless newer lines have been drawn since."""
         if lines is self.lines and self.app._driver:
             self.app._driver.write(graphics.escapes(lines, self._stack.drawing))
 
@@ -64,7 +65,10 @@ class ViewWidget(Widget):
 
 
 class ReviewApp(App[None], inherit_bindings=False):
-    """The program for a review or a labelling. It uses the terminal's own colours, so it suits light and dark alike."""
+    """The program for a review or a labelling. It uses the terminal's own colours, so it suits light and dark alike.
+
+    `pictures` is the value of `--pictures`, which says how samples are drawn.
+    """
 
     ENABLE_COMMAND_PALETTE = False
     TITLE = "inkdb"
@@ -100,6 +104,7 @@ class ReviewApp(App[None], inherit_bindings=False):
         process = driver.process_message
 
         def watched(message: object) -> None:
+            """Note a quitting key, and pass every message on to Textual."""
             if isinstance(message, events.Key) and message.key in QUITTING:
                 self._leaving = True
             process(message)
@@ -107,7 +112,7 @@ class ReviewApp(App[None], inherit_bindings=False):
         driver.process_message = watched
 
     def tell_of_waiting(self, holder: str, seconds: float) -> None:
-        """Say that `holder` has the corpus, or give up waiting if the user has quit.
+        """Say that a write waits for `holder`, who has the corpus locked. Raises `CorpusError` if the user has quit.
 
         Textual draws nothing until the key is done, so this goes straight to the last two lines.
         """
@@ -125,6 +130,7 @@ class ReviewApp(App[None], inherit_bindings=False):
             self._driver.write(f"\x1b[{row};1H\x1b[0;7m{set_cell_size(text, width - 1)}\x1b[0m")
 
     def _count(self) -> None:
+        """Count the samples to decide, and show the total in the header. It is slow, so it runs in a thread."""
         with suppress(InkdbError):
             self.stack.total = self.stack.work.count()
             self.call_later(self.canvas.redraw)

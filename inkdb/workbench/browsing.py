@@ -12,6 +12,7 @@ SMALLEST_TILE = 50
 
 
 def _listing(call: Call) -> Listing:
+    """The listing that the server keeps for this person, under the token that was sent as `listing`."""
     return call.shared.listings.get(call.person, call.text("listing"))
 
 
@@ -53,6 +54,7 @@ def tiles(call: Call) -> Json:
 
 
 def facets(call: Call) -> Json:
+    """Count the samples of a listing's query by class, writer, session, status and tag."""
     return {"facets": _listing(call).facets()}
 
 

@@ -34,7 +34,11 @@ OWNER = frozenset({"owner"})
 
 @dataclass(eq=False)
 class Shared:
-    """What lasts as long as the server. `vote_on` is the query of the samples that voters get."""
+    """What all requests share, for as long as the server runs.
+
+    `vote_on` is the query of the samples that voters get, and `link` turns a person's secret into their address. Each
+    of the `Sessions` keeps people's open work under tokens, and `ballots` are the blind reviews.
+    """
 
     corpus: Corpus
     people: People
@@ -54,7 +58,8 @@ class Call:
     """One request: the `person` who made it, the values that they `sent`, and any `upload`.
 
     `corpus` records changes under the person's name. The methods that take a `key` read the value that was sent under
-    it, and raise `InputError` if that is not of the right kind.
+    it, and raise `InputError` if that is not of the right kind. `shared` is the server's state, which outlasts the
+    request.
     """
 
     def __init__(self, shared: Shared, person: Person, sent: Mapping[str, Any], upload: bytes = b"") -> None:
@@ -69,7 +74,7 @@ class Call:
         return self.person.role == "owner"
 
     def discreet(self, text: str) -> str:
-        """A message or a change's summary, without what it quotes of writers' details, unless it is for the owner."""
+        """Return a message or a change's summary with its `writer.` terms masked, unless the caller is the owner."""
         return text if self.is_owner else _WRITER_DETAIL.sub("writer.…", text)
 
     def text(self, key: str, default: str | None = None) -> str:
@@ -82,7 +87,7 @@ class Call:
     def label(self, key: str) -> str:
         """The label under `key`. A class that was renamed while the page showed it gets its present name.
 
-        Only a label that was picked as new is taken as it is.
+        Only a label that was picked as new, and so is listed under `newLabels`, is taken as it is.
         """
         label = self.text(key)
         if label in self.items("newLabels"):
@@ -93,10 +98,11 @@ class Call:
         return None if self.sent.get(key) is None else self.label(key)
 
     def value_for(self, action: str) -> str:
-        """What goes with a decision: a label, a tag or a rank."""
+        """Read the `value` that goes with an action: a label for "relabel", and else a tag, a rank or nothing."""
         return self.label("value") if action == "relabel" else self.text("value", "")
 
     def number(self, key: str, most: int = LARGEST - 1) -> int:
+        """The whole number under `key`, from 0 to `most`."""
         return _whole(self.sent.get(key), key, most)
 
     def numbers(self, key: str) -> list[int]:

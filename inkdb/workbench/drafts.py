@@ -45,6 +45,7 @@ def set_blank(call: Call) -> Json:
 
 
 def _page_of(call: Call) -> DraftPage:
+    """The page at the place `page` of the draft whose token was sent as `draft`."""
     pages = call.shared.drafts.get(call.person, call.text("draft")).pages
     return pages[call.number("page", len(pages) - 1)]
 

@@ -23,7 +23,11 @@ RED = (60, 60, 225)  # in OpenCV's order
 
 
 def drawing(data: Ink | Glyph, size: int = 100) -> Json:
-    """A glyph as a picture with ink high, or ink as strokes, each a list of x, y, x, y…"""
+    """Return a sample for the browser to draw small.
+
+    A glyph becomes a `png` of `size` pixels square, with light ink on black. Ink becomes `strokes`, each a list of x,
+    y, x, y… in a square of `SQUARE` units.
+    """
     if isinstance(data, Glyph):
         return {"png": _png(picture(data, size))}
     return {"strokes": _strokes(data, SMALL_POINTS)}

@@ -35,7 +35,7 @@ def pulse(call: Call) -> Json:
     """Answer the browser's regular poll.
 
     If the corpus has changed since `mark`, the answer has the new mark, the newest change, and the caller's own last
-    one.
+    one. `serverRun` differs after a restart of the server.
     """
     latest = news(call.corpus, call.items("mark"))
     if latest is None:
@@ -85,11 +85,13 @@ def _offered(completer: Completer, typed: str, *, careful: bool) -> Json:
 
 
 def labels(call: Call) -> Json:
+    """The labels to offer for the text `typed`."""
     completer = Completer(call.corpus.classes.descriptions())
     return _offered(completer, call.text("typed")[:LONGEST_TYPED], careful=True)
 
 
 def tags(call: Call) -> Json:
+    """The tags to offer for the text `typed`."""
     completer = Completer(dict.fromkeys(call.corpus.tags(), ""))
     return _offered(completer, call.text("typed")[:LONGEST_TYPED], careful=False)
 

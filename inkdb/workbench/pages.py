@@ -21,7 +21,11 @@ def pages(call: Call) -> Json:
 
 
 def _page_json(page: Page) -> Json:
-    """A stored page: its source, its size, and a box for each of its samples."""
+    """A stored page: its source, its size, and a box for each of its samples.
+
+    `number` is its place in the file, `turns` are the clockwise quarter turns that make it upright, and `first` is the
+    id of a sample by which the browser can ask for it again.
+    """
     boxes = [
         sample_json(sample, page.versions[sample.id]) | {"box": sample.place.box, "row": sample.place.row}
         for sample in page.samples
@@ -37,6 +41,7 @@ def page(call: Call) -> Json:
 
 
 def scan(call: Call) -> PictureAnswer:
+    """A picture of the whole page that the sample with the id `sample` was cut from."""
     return scan_picture(Page(call.corpus, call.number("sample")).pixels)
 
 
@@ -63,6 +68,7 @@ def edit(call: Call) -> Json:
         return x, y, width, height
 
     def split() -> Change | None:
+        """Split the sample `id` at the point `at`, into parts with the labels `left` and `right`."""
         x, y = call.coordinates("at", 2)
         sample_id = call.number("id")
         labels = (call.optional_label("left"), call.optional_label("right"))
@@ -90,7 +96,8 @@ def edit(call: Call) -> Json:
 def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
     """Open the row that `sample` is in, and replay on it the steps that were sent.
 
-    The server keeps nothing of a row. The browser sends all its steps each time, with the versions that it saw.
+    The server keeps nothing of a row. The browser sends all its steps each time, with the versions that it saw. Each
+    step has an `action`, and in `at` the place of the piece that it acts on.
     """
     review = Review(call.corpus, [call.number("sample")], again=True)
     row = review.row()
@@ -122,7 +129,10 @@ def _take_step(row: RowFix, step: Call) -> None:
 
 
 def row(call: Call) -> Json:
-    """The row's pieces and its layout's labels, as they pair up after the steps. Nothing is stored."""
+    """The row's pieces and its layout's labels, as they pair up after the steps. Nothing is stored.
+
+    A piece's `gap` is the likeliest place to split it, as a percentage of its width.
+    """
     _, fix = _row_after_steps(call)
     pieces = [
         {

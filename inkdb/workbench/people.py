@@ -34,7 +34,7 @@ class People:
     def __init__(self, corpus: str, owner: str, *, renew: bool) -> None:
         self._path = state_file("serve", corpus)
         self._lock = threading.Lock()
-        self._stored: dict[str, str] = {}
+        self._stored: dict[str, str] = {}  # the file's secrets by person as JSON, also of those not let in now
         if not renew:
             with suppress(OSError, ValueError, AttributeError):
                 self._stored = {key: str(secret) for key, secret in json.loads(self._path.read_text()).items()}

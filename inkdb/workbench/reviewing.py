@@ -30,6 +30,7 @@ def _moves(review: Review) -> dict[str, Callable[[], Any]]:
 
 
 def _review_json(call: Call, review: Review) -> Json:
+    """The review's present card, or None at its end, with its place and how many samples it has decided."""
     card = review.card and card_json(call, review.cards, review.card)
     return {"card": card, "position": review.position, "decided": review.decided}
 
@@ -81,7 +82,8 @@ def _ballot_json(review: Review) -> Json:
 def open_voting(call: Call) -> Json:
     """Begin a blind review, and return its first ballot with the token of the session.
 
-    A voter's own query could ask for one class, so they get the owner's.
+    A voter's own query could ask for one class, so it is ignored. They get the query `vote_on`, which the owner set,
+    and so does anyone who sends none.
     """
     query = "" if call.person.role == "voter" else call.query()
     review = Review(call.corpus, query or call.shared.vote_on, blind=True)

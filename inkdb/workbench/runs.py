@@ -28,6 +28,7 @@ def runs(call: Call) -> Json:
 
 
 def _scores(scores: Mapping[str, Score]) -> list[Json]:
+    """The JSON of scores that are keyed by a writer's or a class's name."""
     return [
         {"name": name, "accuracy": score.accuracy, "wrong": score.wrong, "tested": score.tested}
         for name, score in scores.items()

@@ -96,13 +96,17 @@ class Workbench(Listener):
         }
 
     def _answer(self) -> None:
+        """Answer requests until stopped, and then close the labellings, which frees the samples that they claimed."""
         try:
             super()._answer()
         finally:
             self._shared.labellings.close()
 
     def _application(self, hosts: frozenset[str]) -> Starlette:
-        """The web application: the static files and a route for each endpoint, all behind one guard."""
+        """The web application: the static files and a route for each endpoint, all behind one guard.
+
+        `hosts` are the only host names to answer to, if there are any.
+        """
         guard = Guard(self._people.by_secret, hosts)
         routes = static_routes("inkdb.workbench", guard)
         for name, endpoint in ENDPOINTS.items():

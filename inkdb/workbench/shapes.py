@@ -10,7 +10,7 @@ MOST_HISTORY = 12
 
 
 def sample_json(sample: Sample, version: int) -> Json:
-    """What a tile or a box shows."""
+    """The JSON that a tile or a box shows of a sample. `version` is the id of its last change."""
     guess = sample.prediction
     return {
         "id": sample.id,
@@ -40,7 +40,10 @@ def change_json(call: Call, change: Change | None) -> Json | None:
 
 
 def card_json(call: Call, cards: Cards, card: Card) -> Json:
-    """All that helps to decide about one sample."""
+    """The JSON of a card, with all that helps to decide about its sample.
+
+    `cards` finds the samples to compare it with. Only the owner gets the writer's details.
+    """
     sample = card.sample
     examples = _examples_json(cards, card)
     history = call.corpus.select([sample.id]).log(MOST_HISTORY)

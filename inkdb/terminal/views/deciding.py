@@ -18,7 +18,7 @@ class Deciding(TerminalView):
         return None
 
     def after(self, decided: bool) -> None:
-        """Called when stored samples have changed, by a decision or otherwise."""
+        """Called when stored samples have changed. `decided` is False after a tag, an undo or a conflict."""
 
     def decision_keys(self, *keeping: str) -> list[Key]:
         """The keys that keep, take, label, reject, tag and undo. `keeping` names further keys that keep."""

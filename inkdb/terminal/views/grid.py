@@ -67,6 +67,7 @@ class GridView(Deciding):
         return self._grid.chosen
 
     def after(self, decided: bool) -> None:
+        """Clear the selection and read the cards again. If they were `decided`, also move the cursor on."""
         self._grid.selected.clear()
         if decided:
             self._grid.settle()
@@ -116,6 +117,7 @@ class GridView(Deciding):
 
 
 def _label_or_guess(card: Card) -> str:
+    """The sample's label, or if it has none, its likeliest prediction with a question mark."""
     if card.sample.label is None and card.best:
         guess, _ = card.best[0]
         return f"{spelt(guess)}?"
@@ -123,6 +125,7 @@ def _label_or_guess(card: Card) -> str:
 
 
 def _status_mark(card: Card) -> str:
+    """One character: ✗ for rejected, ✓ for decided, ? for held, and else a blank."""
     if card.sample.status == "rejected":
         return "✗"
     if card.decided:

@@ -79,12 +79,14 @@ class LabellingView(TerminalView):
         return self._shown()
 
     def _enter(self, _: str) -> None:
+        """Confirm the suggested label, or ask for one if there is none."""
         if label := self._looked_at().suggestion:
             self._confirm(label)
         else:
             self._ask()
 
     def _ask(self) -> None:
+        """Open the prompt for a label, unless there is no screen to answer."""
         self._shown()
         ask_label(self.stack, self._confirm)
 
@@ -112,6 +114,7 @@ class LabellingView(TerminalView):
         self._move("right")
 
     def click(self, x: int, y: int) -> None:
+        """Move the cursor to the tile at this cell, and exclude its sample or take it back."""
         at = self._tiles.at(x, y)
         if self._screen and at is not None and at < len(self._screen.ids):
             self._cursor = at
@@ -136,6 +139,7 @@ class LabellingView(TerminalView):
             return [[], line(f" That was all. You decided {counted(self._work.decided, 'sample')}.", STRONG)]
         self._screen = screen
         self._tiles.lay_out(width, grid_height, len(screen.ids))
+        # A screen that was only cut shorter by `resize` still has the same data objects, and is not new.
         if before is None or screen.data[0] is not before.data[0]:
             self._excluded = set(screen.excluded)
             self._cursor = 0
@@ -146,6 +150,7 @@ class LabellingView(TerminalView):
         return [*exactly(self._tiles.arranged(tiles), grid_height), *self._typical(screen, width)]
 
     def _tile(self, screen: Screen, at: int) -> list[Line]:
+        """The lines of the sample at the place `at` of the screen, marked if it is excluded."""
         current = at == self._cursor
         if screen.ids[at] in self._excluded:
             return tile(self._tiles, screen.data[at], "✗ out", "dim red", current=current)

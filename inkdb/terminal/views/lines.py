@@ -19,6 +19,7 @@ ALERT = "bold red"
 
 
 def line(text: str = "", style: str = PLAIN) -> Line:
+    """A line of one span, in which characters that cannot be printed are made harmless."""
     return [(printable(text), style)]
 
 
@@ -44,7 +45,7 @@ def width_of(spans: Line) -> int:
 
 
 def fit(spans: Line, width: int) -> Line:
-    """Exactly `width` cells: padded, or cut with an ellipsis."""
+    """Return the line at exactly `width` cells: padded, or cut with an ellipsis."""
     if (spare := width - width_of(spans)) >= 0:
         return [*spans, (" " * spare, PLAIN)]
     kept: Line = []
@@ -59,7 +60,7 @@ def fit(spans: Line, width: int) -> Line:
 
 
 def beside(blocks: Sequence[tuple[Sequence[Line], int]], gap: int = 1) -> list[Line]:
-    """Blocks of lines side by side, each at its own width."""
+    """Put blocks side by side, `gap` cells apart. Each block is its lines and its width in cells."""
     rows: list[tuple[Line, ...]] = list(zip_longest(*(lines for lines, _ in blocks), fillvalue=[]))
     joined = []
     for row in rows:

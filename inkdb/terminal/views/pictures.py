@@ -33,7 +33,10 @@ DRAWING: ContextVar[Drawing] = ContextVar("drawing", default="braille")
 
 
 class PicturePlaceholder(str):
-    """The blanks of one of a picture's `rows`, over which the terminal draws the real thing."""
+    """The blanks of one line of a picture, over which the terminal draws the real thing.
+
+    The picture shows the sample `data` on `rows` lines, and this is line `row` of them, from 0.
+    """
 
     data: Ink | Glyph
     row: int
@@ -63,7 +66,10 @@ def small(data: Ink | Glyph, columns: int, lines: int, style: str = PLAIN) -> li
 
 
 def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) -> list[Line]:
-    """As `small`, but in text each stroke of ink has its own colour, and its number where it starts."""
+    """As `small`, but in text each stroke of ink has its own colour, and its number where it starts.
+
+    `fine` draws a glyph in braille instead of half blocks.
+    """
     drawing = DRAWING.get()
     if drawing in ("kitty", "sixel") or (drawing == "sextants" and isinstance(data, Glyph)):
         return small(data, columns, lines)
@@ -79,7 +85,11 @@ def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) ->
 
 
 def _number_strokes(cells: list[Line], starts: list[tuple[int, int]], columns: int) -> None:
-    """Write each stroke's number into the cell where it starts, or beside that if another number is there."""
+    """Write each stroke's number into the cell where it starts, or beside that if another number is there.
+
+    `cells` has one span for each of a line's `columns` cells, and is changed in place. `starts` has each stroke's line
+    and column.
+    """
     taken: set[tuple[int, int]] = set()
     for index, (row, column) in enumerate(starts[:MOST_NUMBERED]):
         colour = _STROKES[index % len(_STROKES)]
@@ -100,12 +110,17 @@ def _merged(cells: Line) -> Line:
 
 
 def on_its_page(page: Pixels, cutting: Cutting, columns: int, lines: int, zoom: float) -> list[Line]:
-    """The page round a glyph, with a frame about it. `zoom` is the frame's share of the height."""
+    """Draw the part of the scan `page` around a glyph, upright and in braille, with a frame about the glyph.
+
+    The picture is `columns` cells by `lines` lines. `zoom` is the share of its height that the glyph's longer side
+    should take.
+    """
     _, _, width, height = cutting.box
     glyph_size = max(width, height, len(page) / LEAST_GLYPH_DIVISOR)
     scale = min(zoom * DOTS_DOWN * lines / glyph_size, MOST_SCALE)
     dots = (DOTS_ACROSS * columns, DOTS_DOWN * lines)
     is_on_its_side = cutting.turns % 2 == 1
+    # The part is taken as the scan lies, and then turned upright.
     ink = _ink_around(page, cutting.box, dots[::-1] if is_on_its_side else dots, scale)
     texts = text_art.braille(np.ascontiguousarray(np.rot90(ink, -cutting.turns)))
 
@@ -129,12 +144,14 @@ def _ink_around(page: Pixels, box: Box, dots: tuple[int, int], scale: float) -> 
     x, y, width, height = box
     size = np.maximum(np.rint(np.array(dots) / scale), 1).astype(int)  # in pixels, as x and y
     corner = np.array([x + width // 2, y + height // 2]) - size // 2
+    # `corner` is the top left of the wanted area, which may overhang the page. `start` to `end` is what lies on it.
     start = np.maximum(corner, 0)
     end = np.minimum(corner + size, page.shape[::-1])
     part = page[start[1] : end[1], start[0] : end[0]]
     part_width, part_height = np.maximum(np.rint((end - start) * scale), 1).astype(int).tolist()
     part_ink = _scaled_ink(part, (part_width, part_height), scale)
 
+    # Paste that part into a blank picture, shifted by the overhang.
     across, down = dots
     ink = np.zeros((down + SPARE_DOTS, across + SPARE_DOTS), bool)
     left, top = np.rint((start - corner) * scale).astype(int).tolist()
@@ -171,7 +188,10 @@ def _framed(texts: list[str], edges: Box) -> list[Line]:
 
 
 def with_knife(cutting: Cutting, column: int, columns: int, lines: int) -> list[Line]:
-    """A glyph's crop, with an upright line where it would be split."""
+    """Draw a glyph's crop in `columns` cells by `lines` lines, with an upright line where it would be split.
+
+    `column` is that place, in the crop's pixels.
+    """
     crop = cutting.glyph.crop
     height, width = crop.shape
     paper = np.uint8(np.percentile(crop, PAPER_PERCENTILE))

@@ -37,7 +37,11 @@ def help_key(stack: ViewStack) -> Key:
 
 
 class Prompt(TerminalView):
-    """A line to type in, above the names that match. `careful` is as for `Completer.offer`."""
+    """A line to type in, above the names of `completer` that match. It calls `done` with the one that is taken.
+
+    `noun` says what is asked for, such as "label". With `careful`, a new name is never marked by default, so that a
+    slip of the finger makes no class.
+    """
 
     def __init__(
         self, stack: ViewStack, noun: str, completer: Completer, done: Callable[[str], object], careful: bool
@@ -60,10 +64,12 @@ class Prompt(TerminalView):
         self._type("")
 
     def _type(self, text: str) -> None:
+        """Set the whole typed text, and find its choices and the place of the marked one, which may be None."""
         self._typed = text[:MAX_NAME_LENGTH]
         self._choices, self._marked = self._completer.offer(self._typed, careful=self._careful)
 
     def _move(self, by: int) -> None:
+        """Move the mark down for 1 or up for -1, wrapping round at the ends."""
         if not self._choices:
             return
         if self._marked is None:
@@ -84,6 +90,7 @@ class Prompt(TerminalView):
             self.stack.forget_classes()
 
     def press(self, name: str, character: str | None) -> None:
+        """Add a typed character or joiner to the text. Any other key is looked up by its `name`."""
         character = character or JOINERS.get(name)
         if character:
             self._type(self._typed + character)

@@ -45,10 +45,10 @@ class RowView(TerminalView):
         super().__init__(stack)
         self._row = row = self.review.row(card)
         self._done = done
-        self._across = 1
+        self._across = 1  # tiles in a line, as last drawn
         self._on_page = False
         self._last_key = ""
-        self._repeated = False
+        self._repeated = False  # the present key is the same as the one before, which confirms it
         sample = row.cards[0].sample
         self.title = f"Row {sample.place.row if sample.place else 0} of {tail(sample.source, SOURCE_WIDTH)}"
         self.keys = [
@@ -108,6 +108,7 @@ class RowView(TerminalView):
         self.stack.say(f"Saved: {change.summary}" if change else "That is how it was already.")
 
     def _leave(self, _: str) -> None:
+        """Close without saving. If the row has been edited, the key must be pressed twice."""
         if self._row.changed and not self._repeated:
             raise ConflictError(
                 "This row is not saved. Press Enter to save it, or that key again to leave it as it was."
@@ -140,7 +141,11 @@ class RowView(TerminalView):
         return [*grid, self._layout_line(paired[row.cursor], width), self._counts_line(showing)]
 
     def _tile(self, index: int, at: int | None, wide: int, tall: int) -> list[Line]:
-        """The glyph at `index`, above the label at `at` and a remark on what has changed."""
+        """The lines of the glyph at `index` of the row's pieces, above its label and a remark on what has changed.
+
+        `at` is the place of its label in the row's labels, if it has one. The tile is `wide` cells, and its picture
+        `tall` lines.
+        """
         piece = self._row.pieces[index]
         label = None if at is None else self._row.labels[at].label
         if piece.out:
@@ -214,7 +219,7 @@ class SplitView(TerminalView):
         super().__init__(stack)
         self._row = row
         self._cutting = row.pieces[row.cursor].cutting
-        self._column = likeliest_gap(self._cutting)
+        self._column = likeliest_gap(self._cutting)  # of the line, in the crop's pixels
         self.keys = [
             Key(("left", "right"), "←→", "", self._move, "move"),
             Key(("enter", "c", "/"), "Enter", "", self._cut, "cut"),
@@ -222,6 +227,7 @@ class SplitView(TerminalView):
         ]
 
     def _move(self, key: str) -> None:
+        """Move the line one step left or right, keeping it inside the crop."""
         width = self._cutting.glyph.crop.shape[1]
         step = max(width // KNIFE_STEPS, 1)
         column = self._column + step if key == "right" else self._column - step

@@ -52,8 +52,8 @@ class SampleView(Deciding):
     def __init__(self, stack: ViewStack) -> None:
         super().__init__(stack)
         self._on_page = False
-        self._zoomed = False
-        self._zoom = FIRST_ZOOM
+        self._zoomed = False  # the picture takes the whole height
+        self._zoom = FIRST_ZOOM  # the glyph's share of the height, on its page
         self.keys = [
             *self.decision_keys("enter"),
             Key(("space", "right", "s"), "Space, s, →", "Skip", lambda _: self.review.skip(), "skip"),
@@ -112,11 +112,13 @@ class SampleView(Deciding):
         return top + _draw_groups(self._peer_groups(card), width, peer_lines)
 
     def _draw_on_page(self, card: Card, width: int, height: int) -> list[Line]:
+        """A line with the given and predicted labels, above the part of the scan around the glyph."""
         page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._zoom)
         guesses = "".join(f"   {rank} {spelt(label)}" for rank, (label, _) in enumerate(card.best, 1))
         return [[*line("Given ", FAINT), *line(spelt(card.sample.label), STRONG), *line(guesses)], *page]
 
     def _draw_with_facts(self, card: Card, width: int, height: int) -> list[Line]:
+        """The sample's large picture with its facts to the right, in `width` cells by `height` lines."""
         wide = min(width - FACTS_WIDTH - FACTS_GAP, round(WIDEST * height))
         picture = pictures.large(card.data, wide, height, fine=self._zoomed)
         facts_width = width - wide - FACTS_GAP
@@ -124,7 +126,10 @@ class SampleView(Deciding):
         return beside([(picture, wide), (facts, facts_width)], gap=FACTS_GAP)
 
     def _facts(self, card: Card, width: int, height: int) -> list[Line]:
-        """The lines beside the picture: the given label, the predictions, the writer, the source and any notes."""
+        """The lines beside the picture: the given label, the predictions, the writer, the source and any notes.
+
+        Empty lines part them if `height` leaves room.
+        """
         given = [self._given_line(card.sample)]
         predictions = [line(f"Predictions by {card.judge}" if card.judge else "No predictions", FAINT)]
         for rank, (label, share) in enumerate(card.best, 1):
@@ -136,6 +141,7 @@ class SampleView(Deciding):
         return [*given, *gap, *predictions, *gap, *origin, *gap, *notes]
 
     def _given_line(self, sample: Sample) -> Line:
+        """The line with the sample's present label, its state in brackets, and the label's description."""
         state = _state_words(sample)
         return [
             *line("Given  ", FAINT),
@@ -145,6 +151,7 @@ class SampleView(Deciding):
         ]
 
     def _prediction_line(self, rank: int, label: str, share: float) -> Line:
+        """The line of one prediction. `rank` is also the key that takes it, and `share` is its confidence, up to 1."""
         bar = ("█" * round(share * BAR)).ljust(BAR, "·")
         return [
             *line(f"{rank}", STRONG),
@@ -158,6 +165,7 @@ class SampleView(Deciding):
         """Groups of samples to compare with.
 
         They are typical ones of the label, the sample's copies or else typical ones of its rival, and the writer's own.
+        The rival is the likeliest label other than the given one.
         """
         cards = self.review.cards
         label = card.sample.label

@@ -104,6 +104,7 @@ class ViewStack:
         return Completer(self.work.corpus.classes.descriptions())
 
     def forget_classes(self) -> None:
+        """Drop the cached `completer`, so that the classes are read again."""
         self.__dict__.pop("completer", None)
 
     def open(self, view: TerminalView) -> None:
@@ -114,11 +115,15 @@ class ViewStack:
         self.closed = not self.views
 
     def say(self, message: str) -> None:
+        """Set the message above the key hints, which stays until the next key."""
         self._message = message
         self._alarming = False
 
     def press(self, name: str, character: str | None) -> None:
-        """Hand a key to the top view. An error that it raises becomes the message."""
+        """Hand a key to the top view. An error that it raises becomes the message.
+
+        `name` is Textual's name of the key, and `character` is what it types, if anything.
+        """
         if name in QUITTING:
             self.closed = True
         if self.closed or (self._too_small and character != "q"):  # nobody decides what they cannot see
@@ -179,7 +184,7 @@ class ViewStack:
 def _hints(keys: Sequence[Key], width: int) -> Line:
     """The bottom line, with as many of the keys' hints as fit.
 
-    They are dropped from the right, apart from the last two. That for undo goes late.
+    Hints are dropped from the right, but the last two always stay, and that of undo is kept as long as possible.
     """
     hinted = [key for key in keys if key.hint]
     while len(hinted) > LAST_HINTS and width_of(_hint_line(hinted)) > width:

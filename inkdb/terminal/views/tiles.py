@@ -20,12 +20,13 @@ class Tiles:
         self.tall = 1
 
     def resize(self, key: str) -> None:
+        """Make the pictures one size smaller for the key "-", and one larger for any other."""
         self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
 
     def lay_out(self, width: int, height: int, count: int | None = None) -> int:
-        """Fit the grid into an area, and return how many tiles it holds.
+        """Fit the grid into `width` cells by `height` lines, and return how many tiles it holds.
 
-        If there are only `count`, they are as large as leaves room for all.
+        If only `count` tiles are to be shown, they are enlarged as far as leaves room for all.
         """
         if count:
             for tall in reversed(SIZES[self._size + 1 :]):
@@ -35,7 +36,7 @@ class Tiles:
         return self._with_height(width, height, SIZES[self._size])
 
     def _with_height(self, width: int, height: int, tall: int) -> int:
-        """Lay out pictures of `tall` lines, and return how many fit."""
+        """Set the grid's measures for pictures of `tall` lines in this area, and return how many fit."""
         self.tall = min(tall, height - 1)
         self._across = max(tiles_across(width, self.tall), 1)
         self._down = height // (self.tall + 1)
@@ -67,7 +68,11 @@ def tiles_across(width: int, tall: int) -> int:
 
 
 def tile(tiles: Tiles, data: Ink | Glyph, caption: str, style: str, *, current: bool) -> list[Line]:
-    """One picture above its caption. `current` marks it as the one under the cursor."""
+    """The lines of one picture above its caption, at the size that `tiles` has laid out.
+
+    `style` is the picture's rich style, and a bold or red one makes the caption bold. `current` marks the tile as the
+    one under the cursor.
+    """
     below = fit(line(f"{'>' if current else ' '}{caption}"), tiles.wide)
     if current:
         emphasis = MARKED
