@@ -18,6 +18,8 @@ from inkdb.text.names import natural
 
 @dataclass(frozen=True)
 class Shortfall:
+    """A writer who has too few samples of a class. They `have` that many, and `need` that many more."""
+
     writer: str
     label: str
     have: int
@@ -26,7 +28,10 @@ class Shortfall:
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many samples each writer has of each class. `counts` are by writer and then by class, and leave out 0."""
+    """How many samples each writer has of each class. `counts` are by writer and then by class, and leave out 0.
+
+    `writers` and `classes` include those with no samples yet. `target` is the count wanted of each pair.
+    """
 
     writers: tuple[str, ...]
     classes: tuple[str, ...]
@@ -46,13 +51,17 @@ class Coverage:
 
 
 def names_matching(connection: Connection, catalog: CatalogTable, query: Query) -> list[str]:
-    """The catalog's names that the query's terms about it allow, with or without samples, oldest first."""
+    """The names of the writers or classes in `catalog` that the query allows, oldest first.
+
+    Only the query's terms about that catalog count, so a name needs no samples to match.
+    """
 
     def is_about_catalog(term: Term) -> bool:
         noun = term.field.split(".")[0]
         return catalog.noun == ("class" if noun == "script" else noun)
 
     def condition(term: Term) -> Where:
+        """The term as a condition on the catalog's own table. A missing detail matches only a negated term."""
         field = field_named(connection, term.field)
         matches = func.coalesce(field.match(field.value, term), false())
         return ~matches if term.negated else matches
@@ -75,7 +84,10 @@ def counts_of(connection: Connection, chosen: Filter) -> dict[str, Counter[str]]
 
 
 def coverage(connection: Connection, query: Query, chosen: Filter, target: int) -> Coverage:
-    """The counts of samples for the writers and classes that the query names. `target` is the count wanted of each."""
+    """The counts of samples for the writers and classes that the query names. `target` is the count wanted of each.
+
+    `chosen` is the compiled `query`, and selects the samples that are counted.
+    """
     if target < 1:
         raise UsageError(f"--target is a number of samples, 1 or more, not {target}.")
     writers = sorted(names_matching(connection, WRITERS, query), key=natural)

@@ -20,7 +20,10 @@ from inkdb.text.names import sentence
 
 
 def known_as(connection: Connection, typed: str) -> str | None:
-    """Today's name of the writer who is meant, also if letter case or spaces differ."""
+    """The present name of the writer whom someone `typed`, or None if there is none.
+
+    A former name matches too, and so does one that differs only in letter case or spaces.
+    """
     today = WRITERS.former_names(connection) | {name: name for name in WRITERS.names(connection)}
     alike = (today[name] for name in sorted(today) if folded_name(name) == folded_name(typed))
     return today.get(typed) or next(alike, None)
@@ -103,11 +106,13 @@ class PrintedPages:
 
     @cached_property
     def writers(self) -> set[str]:
+        """Every name that a writer has or has had."""
         with self._database.read() as connection:
             return {*WRITERS.ids(connection), *WRITERS.former_names(connection)}
 
     @cached_property
     def classes(self) -> dict[str, str]:
+        """Map each class's name, merged ones included, to the name that it goes by today."""
         with self._database.read() as connection:
             today = CLASSES.names_by_id(connection)
             return {name: today[class_id] for name, class_id in CLASSES.ids(connection).items()}

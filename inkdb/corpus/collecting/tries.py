@@ -30,9 +30,11 @@ MOST_TRIES = 30  # of one prompt
 
 @dataclass(frozen=True)
 class Try:
-    """A sample from one sitting. Its position is that of its prompt, and it replaces an earlier try of that.
+    """One sample that a writer sent from the pen page, in answer to one prompt.
 
-    `erasures` counts the writers of its name who had been erased when the sitting began.
+    `sitting` is the id of the writer's pass through the prompts, which has `total` of them. `found.position` is the
+    prompt's number, and a later try at the same prompt replaces this one. `consent` is stored in the headers of the
+    sitting's source. `erasures` counts the writers of this name who had been erased when the sitting began.
     """
 
     sitting: str
@@ -47,11 +49,15 @@ class Try:
 
 
 def _sha256_of(sitting: str) -> str:
+    """The hash that a sitting has in `sources`, in place of a file's."""
     return hashlib.sha256(f"sitting {sitting}".encode()).hexdigest()
 
 
 class Tries:
-    """Stores the tries of one run of the server. They are one import, and each sitting is one of its files."""
+    """Stores the tries of one run of the server. They are one import, and each sitting is one of its files.
+
+    `options` are recorded with that import.
+    """
 
     def __init__(self, database: Database, options: dict[str, Any]) -> None:
         self._database = database
@@ -79,7 +85,7 @@ class Tries:
             raise
 
     def clear(self, sitting: str, try_id: str) -> None:
-        """Reject a try that its writer has wiped off."""
+        """Reject a try that its writer has wiped off, unless it was reviewed. `try_id` is the browser's id for it."""
         tries_query = select(*samples.c["id", "attributes", "status", "reviews"]).join_from(samples, sources)
         with self._database.write() as connection:
             rows = connection.execute(tries_query.where(sources.c.sha256 == _sha256_of(sitting))).all()
@@ -89,6 +95,8 @@ class Tries:
         """Store one try, and take back the earlier tries at its prompt.
 
         Returns why it was refused, or None if it is stored now or was stored before.
+
+        `erased` knows the writers and samples that were erased from the corpus, and must not come back.
         """
         sha256 = attempt.sha256
         found = attempt.found
@@ -127,7 +135,10 @@ def _free_key(connection: Connection, pending: PendingSample) -> bytes:
 
 
 def _take_back(connection: Connection, tries: Sequence[Row[Any]], why: str) -> None:
-    """Reject those of the tries on which no reviewer has decided."""
+    """Reject, as `PEN_USER`, those of the tries on which no reviewer has decided.
+
+    `tries` are rows of `samples`. `why` says what the writer did, such as "cleared", for the history's summary.
+    """
     ids = [row.id for row in tries if row.status != "rejected" and not row.reviews]
     if not ids:
         return
@@ -140,6 +151,7 @@ def _take_back(connection: Connection, tries: Sequence[Row[Any]], why: str) -> N
 
 
 def _prompts_done(connection: Connection, attempt: Try) -> int:
+    """How many prompts of this try's sitting have a stored sample, of any status."""
     prompts = select(func.count(samples.c.position.distinct())).join_from(samples, sources)
     return connection.execute(prompts.where(sources.c.sha256 == attempt.sha256)).scalar_one()
 

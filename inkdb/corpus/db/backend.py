@@ -31,6 +31,8 @@ class Storage(Protocol):
     """A place that holds a corpus.
 
     `name` is for messages, and has no password. `created` says that opening it made the corpus.
+
+    `errors` is the base class of the driver's exceptions, and `path` is None unless the corpus is a file.
     """
 
     errors: ClassVar[type[Exception]]
@@ -40,7 +42,7 @@ class Storage(Protocol):
     engine: Engine
 
     def prepare(self, transaction: Transaction) -> str:
-        """Make the tables if they are wanted and absent, and return the corpus's format."""
+        """Make the tables if they are wanted and absent, and return the revision of the corpus's format."""
 
     def refresh(self) -> None:
         """Catch up with what others have changed. It is called before each transaction."""
@@ -49,7 +51,7 @@ class Storage(Protocol):
         """The cause and the remedy of one of the driver's errors, or None if it is a fault in inkdb."""
 
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
-        """Lets those who wait know what has the write lock, which the connection has just got."""
+        """Show those who wait for the write lock that `author` holds it for `task`. `connection` has just got it."""
 
     def checkpoint(self, connection: Connection) -> None:
         """Move the write-ahead log into the corpus, as far as readers allow."""

@@ -51,6 +51,7 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, S
 
 
 def _copy_to_postgres(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
+    """Stream the rows to the server with COPY. `columns` has the values of each column, by its name."""
     quote = connection.dialect.identifier_preparer.quote
     driver: Any = connection.connection.driver_connection
     statement = f"COPY {quote(table.name)} ({', '.join(map(quote, columns))}) FROM STDIN"
@@ -60,7 +61,7 @@ def _copy_to_postgres(connection: Connection, table: Table, columns: Mapping[str
 
 
 def _insert_into_sqlite(connection: Connection, table: Table, columns: Mapping[str, Sequence[Any]], count: int) -> None:
-    """Insert `count` rows, `AT_ONCE` to a statement, and those left over one by one.
+    """Insert the `count` rows that `columns` hold, `AT_ONCE` to a statement, and those left over one by one.
 
     The rows of a statement share its overhead, which with AUTOINCREMENT is as much as the insert itself.
     """
@@ -79,7 +80,7 @@ def _insert_into_sqlite(connection: Connection, table: Table, columns: Mapping[s
 
 
 def _quick_to_bind(columns: Mapping[str, Sequence[Any]], count: int) -> dict[str, Sequence[Any]]:
-    """The columns without those that are all None, and with small `bytes` as `bytearray`.
+    """The columns, of `count` values each, without those that are all None, and with small `bytes` as `bytearray`.
 
     Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
     """
@@ -112,12 +113,12 @@ def insert_numbered(
 
 
 def add_rows(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> list[int]:
-    """As `insert_numbered`, for rows as they are read from a table."""
+    """Insert rows that are dictionaries by column, and return their ids. JSON values need not be text."""
     return numbered(connection, table, lambda: connection.execute(table.insert(), rows)) if rows else []
 
 
 def numbered(connection: Connection, table: Table, insert: Callable[[], object]) -> list[int]:
-    """The ids of the rows that `insert` adds. They have no gaps, since the write lock is held."""
+    """Call `insert`, and return the ids of the rows that it adds. They have no gaps, since the write lock is held."""
     before = connection.scalar(select(func.max(table.c.id))) or 0
     insert()
     is_new = table.c.id > before

@@ -25,7 +25,10 @@ _INHERITED: list[object] = []  # kept alive, since closing them would disturb th
 
 
 class Database:
-    """One corpus, at a path or at a server's URL. With neither, it is an empty one in memory.
+    """One corpus, whose `place` is a path or a server's URL. With None, it is an empty one in memory.
+
+    With `create`, a corpus is made if there is none. `user` is the name that changes are recorded under. `view` is the
+    release that reads go through, if any.
 
     An older format is migrated. With `untouched`, or if the file cannot be written, that happens to a private copy.
     """
@@ -94,7 +97,10 @@ class Database:
         return isinstance(self._storage, SqliteFile) and self._storage.read_only
 
     def through(self, view: View | None) -> "Database":
-        """The same open corpus, read as a release froze it. With None, as it is. Writing is always to it as it is."""
+        """The same open corpus, whose reads see the release `view`, or today's rows if that is None.
+
+        Writes always go to today's rows.
+        """
         if view == self.view:
             return self
         other = object.__new__(Database)
@@ -117,7 +123,7 @@ class Database:
         return self.path.samefile(other.path) if self.path and other.path else self.name == other.name
 
     def read(self) -> AbstractContextManager[Connection]:
-        """A consistent view, which blocks no writer."""
+        """A transaction that sees one state of the corpus, and blocks no writer. It is always rolled back."""
         return self._transaction("read")
 
     def write(self, task: Task | None = None) -> AbstractContextManager[Connection]:
@@ -128,15 +134,18 @@ class Database:
         return self._transaction("write", task)
 
     def append(self) -> AbstractContextManager[Connection]:
-        """As `write`, but a file does not check links, which is a third of the time for new samples.
+        """As `write`, but SQLite does not check foreign keys, which take a third of the time for new samples.
 
-        It may only add rows, linked to others that it has just read. Deleting would leave their parts behind.
+        The caller may only add rows, linked to others that it has just read. A deletion would not cascade.
         """
         return self._transaction("write", "an import", unchecked=True)
 
     @contextmanager
     def waiting(self, told: Waiting) -> Iterator[None]:
-        """Within this, a write calls `told` while it waits for the lock, and gives up only if that raises."""
+        """Within this block, a write waits for the lock without a time limit, and gives up only if `told` raises.
+
+        `told` is called about twice a second, with who holds the lock and the seconds waited so far.
+        """
         before = self._waiting
         self._waiting = told
         try:

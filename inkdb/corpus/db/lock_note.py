@@ -17,12 +17,13 @@ def _note_of(path: Path) -> Path:
 
 @contextmanager
 def noted(path: Path, holder: str) -> Iterator[None]:
-    """Keep a note of who holds the write lock, once the block has run for `TURN` seconds.
+    """Keep the text `holder` in a note beside the corpus at `path`, from `TURN` seconds into the block to its end.
 
-    Most writes are over before a note is due.
+    `holder` says who has the write lock, as in "an import by ann". Most writes are over before a note is due.
     """
 
     def write() -> None:
+        """Replace any old note. A failure is ignored, since the note only informs."""
         with suppress(OSError):
             forget(path)
             with _note_of(path).open("x", encoding="utf-8", errors="replace") as file:
@@ -45,6 +46,7 @@ def forget(path: Path) -> None:
 
 
 def holder_of(path: Path) -> str:
+    """Who holds the write lock of the corpus at `path`, as its note says, or `SOMEONE` without a note."""
     with suppress(OSError), _note_of(path).open(encoding="utf-8", errors="replace") as file:
         return file.read(LONGEST) or SOMEONE
     return SOMEONE

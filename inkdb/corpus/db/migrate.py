@@ -23,6 +23,7 @@ def alembic_config() -> Config:
 
 
 def refuse_newer(name: str, revision: str) -> None:
+    """Raise CorpusError if no migration here has this `revision`. `name` is the corpus's, for the message."""
     scripts = ScriptDirectory.from_config(alembic_config()).walk_revisions()
     if revision not in {script.revision for script in scripts}:
         raise CorpusError(f"{name}: was written by a newer inkdb (format {revision}). Upgrade inkdb to open it.")

@@ -48,7 +48,10 @@ _REFUSED = ("22", "40", "53", "57", "58")  # bad data, a rollback, lack of resou
 
 
 class PostgresServer:
-    """The `Storage` for a corpus at a postgresql:// URL."""
+    """The `Storage` for a corpus at a postgresql:// URL.
+
+    With `create`, `prepare` makes the tables if the schema has no corpus yet.
+    """
 
     errors: ClassVar[type[Exception]] = psycopg.Error
     path: Path | None = None
@@ -135,7 +138,10 @@ class PostgresServer:
         return f"the server refused ({message})." if state.startswith(_REFUSED) else None
 
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
-        """Show the task to those who wait, by taking a second lock whose number stands for it."""
+        """Show the task to those who wait, by taking a second lock whose number stands for it.
+
+        `author` is not used, since those who wait are shown the name of the server's user.
+        """
         number = LOCK + 1 + get_args(Task).index(task)
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({number}, hashtext(current_schema()))")
         return nullcontext()
@@ -157,6 +163,7 @@ class PostgresServer:
         driver: Any = connection.connection.driver_connection
         with suppress(psycopg.Error):
             _renew_statistics(driver)
+            # A transaction id from after the deletions. Older transactions may still read the deleted rows.
             (mark,) = driver.execute("SELECT (txid_current() % 4294967296)::text").fetchone()
             deadline = time.monotonic() + OLD_READERS_WAIT
             while driver.execute(_OLD_READERS, {"mark": mark}).fetchone() and time.monotonic() < deadline:
@@ -181,6 +188,7 @@ def _renew_statistics(driver: Any) -> None:
 
 
 def _declared_again(column: Column[Any]) -> str:
+    """The ALTER TABLE clause that gives a text or binary column the type that it has already."""
     type_name = "text" if isinstance(column.type, Text) else "bytea"
     return f'ALTER "{column.name}" TYPE {type_name}'
 

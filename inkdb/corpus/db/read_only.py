@@ -48,11 +48,15 @@ def is_writable(path: Path) -> bool:
 
 
 def _is_open(path: Path) -> bool:
+    """True if the file has both side files, as it does while some program has it open."""
     return all(os.path.exists(f"{path}{suffix}") for suffix in _SIDES)
 
 
 def _remove(folders: list[str], process: int) -> None:
-    """Remove private copies. Windows keeps one that is still open, so that stays in the list for the next time."""
+    """Remove the `folders` of private copies, if this is the `process` that made them.
+
+    Windows keeps a copy that is still open, so that stays in the list for the next time.
+    """
     if os.getpid() != process:  # a forked child shares the folders
         return
     for folder in folders:
@@ -71,7 +75,7 @@ class ReadOnlyFile:
         self._upgrade = upgrade
         self._lock = threading.Lock()
         self.place = self._path = path.resolve()
-        self._seen: object = None
+        self._seen: object = None  # the `_state` at the last refresh
         self._folders: dict[int, list[str]] = {}  # of the copies, by the process that made them
 
     def refresh(self, disconnect: Callable[[], None]) -> None:
@@ -117,7 +121,11 @@ class ReadOnlyFile:
         return stamps
 
     def _copy(self, state: object) -> bool:
-        """Make a private copy, and point `place` at it. False if the file has left this `state` meanwhile."""
+        """Make a private copy, upgrade it if that was asked for, and point `place` at it.
+
+        `state` is what `_state` gave just before. Returns False if the file has changed since, so that the copy may be
+        torn.
+        """
         try:
             folder = tempfile.mkdtemp(prefix="inkdb-")
             self._own_folders().append(folder)

@@ -75,7 +75,7 @@ def _flag(name: str) -> Column[bool]:
 
 
 def _uid() -> Column[str]:
-    """A column that is the same in every corpus that the row is copied to, so that a merge knows what it has."""
+    """A column for a random id that a row keeps in every copy, so that a merge recognises the rows that it has."""
     return Column("uid", Text, nullable=False, unique=True, default=lambda: uuid4().hex)
 
 
@@ -98,7 +98,7 @@ def _catalog(name: str) -> Table:
     return table
 
 
-# One row, by which a merge knows a corpus again wherever it lies. A whole copy has the same.
+# One row with a random id, by which a merge recognises a corpus at any path. A whole copy has the same id.
 identity = Table("identity", metadata, Column("uid", Text, primary_key=True), sqlite_with_rowid=False)
 
 writers = _catalog("writers")
@@ -118,7 +118,7 @@ imports = _numbered(
     Column("retracted_by", Text),
 )
 
-# The ids that an import or a merge added to a table.
+# The ranges of ids that an import or a merge added to the table named in `subject`.
 import_rows = Table(
     "import_rows",
     metadata,
@@ -153,6 +153,9 @@ CREDIT_HEADERS = (".DATA_SOURCE", "copyright")  # of `sources.headers`, those th
 
 scans = Table("scans", metadata, _part_of("source_id", "sources"), Column("data", LargeBinary, nullable=False))
 
+# `digest` is the hash of the ink or the pixels, and `key` that of the digest, the writer, the label and a copy number.
+# `position` is the sample's place among those of its file. The `imported_` columns have what the file said, whatever
+# people decided since. `page`, `row`, `column` and the box from `x` to `height` place a glyph on its scan.
 samples = _numbered(
     "samples",
     Column("key", LargeBinary, nullable=False, unique=True),
@@ -303,7 +306,8 @@ split_members = Table(
     sqlite_with_rowid=False,
 )
 
-# `samples` counts those that it was made with. `facts` are for the data card, and have the name that it was made under.
+# `samples` counts those that it was made with, and `whole` turns false once some of those are erased.
+# `facts` are for the data card, and have the name that it was made under.
 releases = _numbered(
     "releases",
     _uid(),
@@ -330,7 +334,8 @@ release_names = Table(
     sqlite_with_rowid=False,
 )
 
-# The values that many of a release's samples share, stored once.
+# The values that many of a release's samples share, stored once. A member's `group_number` is a `number` here.
+# `writer`, `session` and `source` are numbers in `release_names`.
 release_groups = Table(
     "release_groups",
     metadata,
@@ -395,6 +400,7 @@ runs = _numbered(
     Column("last_change", Integer, nullable=False, server_default="0"),  # the history's newest when it came
 )
 
+# The class that each sample had when the run was made.
 run_labels = Table(
     "run_labels",
     metadata,
@@ -452,6 +458,7 @@ erased = Table("erased", metadata, Column("key", LargeBinary, primary_key=True),
 
 backups = _numbered("backups", Column("at", DateTime, nullable=False), Column("path", Text, nullable=False))
 
+# What the audit doubts. A higher `score` is worse, and `mend` has the words of a command that would put it right.
 findings = _numbered(
     "findings",
     Column("check", Text, nullable=False),
@@ -492,6 +499,7 @@ changes = _numbered(
     Column("merged_from", _Json),  # for the change that tags a merge's conflicts: the other corpus's identity
 )
 
+# One field of one row, as a change set it. `step` orders the edits within their change.
 edits = Table(
     "edits",
     metadata,
@@ -518,6 +526,7 @@ version = Table(
 
 
 def create_tables(connection: Connection) -> None:
+    """Make the tables of an empty corpus, give it a new identity, and record its format's revision."""
     metadata.create_all(connection, checkfirst=False)
     connection.execute(identity.insert().values(uid=uuid4().hex))
     version.create(connection)

@@ -31,7 +31,10 @@ _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
 
 
 class SqliteFile:
-    """The `Storage` for a corpus in a file. With no path, it is an empty corpus in memory."""
+    """The `Storage` for a corpus in a file. With no path, it is an empty corpus in memory.
+
+    With `create`, a missing file is made. A file that cannot be written is read through a `ReadOnlyFile`.
+    """
 
     errors: ClassVar[type[Exception]] = sqlite3.Error
 
@@ -55,7 +58,7 @@ class SqliteFile:
         return self._reader is not None
 
     def read_through(self, upgrade: Callable[[Path], None]) -> None:
-        """From now on, read a private copy to which `upgrade` has been done."""
+        """From now on, read a private copy of the file. `upgrade` is called with the path of each new copy."""
         self.close()
         self._reader = ReadOnlyFile(Path(self.name), upgrade)
 
@@ -123,10 +126,10 @@ class SqliteFile:
 
 
 def copy_file(connection: Connection, path: Path) -> bool:
-    """Copy the corpus as the connection's transaction sees it, and say whether the copy is sound."""
+    """Copy the corpus to `path` as the connection's transaction sees it. True if the copy passes SQLite's check."""
     source: Any = connection.connection.driver_connection
     with closing(sqlite3.connect(path)) as target:
-        source.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        source.execute("SELECT count(*) FROM sqlite_master").fetchall()  # the first read fixes the snapshot
         target.execute("PRAGMA fullfsync = ON")
         _make_interruptible(target)
         source.backup(target, pages=PAGES_AT_ONCE, progress=_let_signals_in)

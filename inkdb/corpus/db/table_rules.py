@@ -35,9 +35,10 @@ class CopiedPart(Enum):
 
 @dataclass(frozen=True)
 class Anonymous:
-    """What an anonymous copy does with each column.
+    """What an anonymous copy does with each column of a table.
 
-    It is kept, blanked with a fixed value, or derived anew by `upkeep/anonymity.py`.
+    It copies the columns in `keeps`, fills those in `blanks` with the value given there, and has `upkeep/anonymity.py`
+    compute new values for those in `derives`.
     """
 
     keeps: tuple[str, ...]
@@ -49,8 +50,8 @@ class Anonymous:
 class Typed:
     """The columns that hold what a person typed or a file said, and so may name a writer.
 
-    An erasure takes the name out of those that are `scrubbed`, and says where it is left in any of them. It then
-    calls a row by the `noun` and its column `named_by`.
+    Erasing a writer takes their name out of the `scrubbed` columns, and leaves the `kept` ones alone. It then reports
+    each row that still has the name, by the `noun` and the value of the column `named_by`, as in "sample 12".
     """
 
     noun: str
@@ -68,6 +69,7 @@ class Rules:
 
     merge: Merge
     part: CopiedPart | tuple[Column[Any], ...]
+    """Which rows go into a copy of some samples. With link columns, those that the copied rows point to."""
 
     anonymous: Anonymous | None
     """With None, an anonymous copy has none of its rows."""
@@ -83,6 +85,7 @@ class Rules:
     """A corpus that has only such rows is empty."""
 
     rows_at_once: int = 2000
+    """How many rows a copy reads at a time. It is small where rows are large."""
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -108,7 +111,8 @@ def _catalog(noun: str, *used_by: Column[Any]) -> Rules:
 def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules:
     """The rules for a table whose rows belong to a release.
 
-    `merging/releases.py` merges those rows, since what a release froze has numbers of its own.
+    `typed` and `generated` are as in `Rules`, with spaces between the names in `generated`. `merging/releases.py`
+    merges these rows, since what a release froze has numbers of its own.
     """
     return Rules(
         owner=table.c.release_id,
@@ -121,9 +125,10 @@ def _of_release(table: Table, typed: Typed | None, generated: str = "") -> Rules
 
 
 def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once: int = 2000) -> Rules:
-    """The rules for a table whose rows belong to a run. `keeps` names the columns that an anonymous copy keeps.
+    """The rules for a table whose rows belong to a run.
 
-    A part has no runs, since a model derives from other samples too.
+    `keeps` names the columns that an anonymous copy keeps. It and `generated` have spaces between the names, and the
+    other arguments are as in `Rules`. A copy of some samples has no runs, since a model derives from other samples too.
     """
     return Rules(
         owner=owner,

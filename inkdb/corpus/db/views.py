@@ -17,6 +17,8 @@ from sqlalchemy.sql.expression import ClauseElement
 from sqlalchemy.sql.visitors import InternalTraversal
 from sqlalchemy.types import Boolean
 
+# Templates that `View.clause` fills in. `{id}` is the release's id, and `{split}` that of its own split.
+# A stored `number` is the id that a row had when the release was made.
 _MEMBERS = """release_members m
     JOIN release_groups g ON m.release_id = {id} AND g.release_id = {id} AND g.number = m.group_number"""
 _NAMES = "FROM release_names WHERE release_id = {id} AND subject = "
@@ -48,7 +50,10 @@ _READS_NOTHING = re.compile(r"(?s)(INSERT|UPDATE|DELETE|BEGIN|PRAGMA|ANALYZE)\b(
 
 @dataclass(frozen=True)
 class View:
-    """One release's view. `split_id` is the release's own split, and `stored` is the schema of the stored tables."""
+    """One release's view. `split_id` is the release's own split, and `stored` is the schema of the stored tables.
+
+    `for_copy` is for copying the release into a corpus of its own: see `clause`.
+    """
 
     release_id: int
     split_id: int | None
@@ -105,9 +110,10 @@ def viewing(connection: Connection, view: View | None) -> Iterator[Connection]:
 
 
 def with_view(connection: Connection, cursor: Any, statement: str, parameters: Any, *rest: Any) -> tuple[str, Any]:
-    """Put the connection's view before a SELECT. This is an engine's `before_cursor_execute`.
+    """Return the `statement` with the connection's view put before it if it is a SELECT, and its `parameters`.
 
-    It raises for a read that the view cannot be put before, since that would see today's rows.
+    This is an engine's `before_cursor_execute`. It raises for a read that the view cannot be put before, since that
+    would see today's rows.
     """
     view = view_of(connection)
     if view and statement.startswith("SELECT"):
@@ -118,7 +124,7 @@ def with_view(connection: Connection, cursor: Any, statement: str, parameters: A
 
 
 class InView(ColumnElement[bool]):
-    """The condition that an id is among those that a query finds in a view."""
+    """The condition that `column` is among the ids that `query` finds when it runs in the release `view`."""
 
     _traverse_internals = [  # noqa: RUF012
         ("column", InternalTraversal.dp_clauseelement),

@@ -27,9 +27,9 @@ def _spellings(path: str) -> set[str]:
 
 
 class EarlierSources:
-    """Finds the stored sources that an import's files were before.
+    """Finds the rows of `sources` under which an import's files were stored by earlier imports.
 
-    `paths` are those of the import. A stored source at one of them is never taken for a file that has moved.
+    `paths` are the files of this import. A stored source at one of them is never taken for a file that has moved.
     """
 
     def __init__(self, paths: Set[str]) -> None:
@@ -112,7 +112,10 @@ def _sources_by(
 
 
 def _mostly_in(connection: Connection, rows: Sequence[Row[Any]], file: PendingFile) -> bool:
-    """True if the file has more than half of the samples that were imported from the sources in `rows`."""
+    """True if the file has more than half of the samples that were imported from the sources in `rows`.
+
+    Samples are compared by their ink or pixels alone.
+    """
     source_ids = [row.id for row in rows]
     stored = set(connection.scalars(select(samples.c.digest).where(samples.c.source_id.in_(source_ids))))
     incoming = {pending.packed.digest for pending in file.samples}

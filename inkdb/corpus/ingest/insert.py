@@ -19,12 +19,15 @@ _PLACE = ("page", "row", "column", "x", "y", "width", "height")
 
 
 class Store:
-    """The writing side of one import."""
+    """Writes the new samples of one import. `format_name` and `options` are recorded with the import.
+
+    `default_session` is the session of samples that name none. It is made up on first use, as `import-1` or the like.
+    """
 
     def __init__(self, format_name: str, options: Mapping[str, Any]) -> None:
         self._format = format_name
         self._options = options
-        self.import_id: int | None = None
+        self.import_id: int | None = None  # None until `begin`
         self.default_session: str | None = None
 
     def begin(self, connection: Connection) -> int:
@@ -127,6 +130,8 @@ def _link_columns(
     """The columns `writer_id`, `class_id` and `session_id` for these names. A name that is new gets a row.
 
     A sample that comes with its writer's id keeps that, whatever its writer's name.
+
+    `writers`, `labels` and `sessions` each have a name, or None, for every sample in `incoming`.
     """
     writers_without_id = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
     named: tuple[Sequence[str | None], ...] = (writers_without_id, labels, sessions)
@@ -162,5 +167,6 @@ def _insert_contents(connection: Connection, ids: Sequence[int], incoming: Seque
 
 
 def note_attributes(connection: Connection, names: set[str]) -> None:
+    """Add those of the names that are new to the corpus's list of attribute names."""
     new = names - set(connection.scalars(select(attribute_names.c.name)))
     insert_rows(connection, attribute_names, ["name"], [(name,) for name in sorted(new)])

@@ -1,4 +1,7 @@
-"""Knows the samples of this corpus's own exports again: they have the id that they claim, and the same writing."""
+"""Recognises the samples of this corpus's own exports.
+
+Such a sample names the id that it was exported under, and has the same ink or pixels as the stored one with that id.
+"""
 
 import os
 from collections import defaultdict
@@ -25,7 +28,7 @@ _INK_ENDINGS = (".dat", ".inkml")
 
 
 class OwnExports:
-    """Keeps the corpus's own exported samples out of an import. `newest` is the highest id that it had before."""
+    """Keeps the corpus's own exported samples out of an import. `newest` is its highest sample id before the import."""
 
     def __init__(self, newest: int) -> None:
         self._newest = newest
@@ -78,7 +81,7 @@ class OwnExports:
 
 
 def _true_claims(connection: Connection, claims: Sequence[tuple[PendingSample, int]]) -> set[PendingSample]:
-    """The samples that have the same writing as the stored sample whose id they claim."""
+    """The samples that have the same writing as the stored sample whose id is paired with them in `claims`."""
     exported = set()
     for chunk in chunks(claims):
         claimed_ids = {sample_id for _, sample_id in chunk}
@@ -91,7 +94,10 @@ def _true_claims(connection: Connection, claims: Sequence[tuple[PendingSample, i
 
 
 def _listed_ids(path: str) -> dict[str, dict[int, int]]:
-    """From an export's `samples.csv`: by file, the id at each position. Without a column of files, that is ""."""
+    """Read an export's `samples.csv`, and return the sample ids by file name and then by position in that file.
+
+    A table with no column of files has them all under "". The result is empty if `path` is not such a table.
+    """
     ids: dict[str, dict[int, int]] = defaultdict(dict)
     with suppress(InputError):
         if os.path.isfile(path) and (table := SampleTable(path)).column("labelled_by") is not None:

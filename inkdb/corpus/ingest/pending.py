@@ -9,7 +9,11 @@ from inkdb.records import Found, Packed, Reading
 
 @dataclass(slots=True, eq=False)
 class PendingSample:
-    """A sample that has been read but not stored. `identity` is its digest, its writer's name and its label."""
+    """A sample that has been read but not stored. `identity` is its digest, its writer's name and its label.
+
+    `found` is what the importer read, and `packed` its ink or pixels as they are stored. `key` is the hash by which any
+    corpus recognises the sample. `status` and `reason` start as the importer's, and a reimport may hold it.
+    """
 
     found: Found
     identity: Identity
@@ -37,7 +41,11 @@ class PendingFile:
 
 
 def pack_file(reading: Reading, copies: dict[bytes, int]) -> PendingFile:
-    """Pack a file's samples. `copies` counts, across one import, those that only their order tells apart."""
+    """Pack and hash a file's samples. Each one's `data` in `reading` is replaced by its packed form.
+
+    `copies` is shared by the files of one import, and is updated here. It counts the samples so far with the same
+    content, writer and label, so that each further one gets a key of its own.
+    """
     file = PendingFile(reading)
     for found in reading.samples:
         found.data = packed = pack(found.data)  # the pixels or points are not needed again

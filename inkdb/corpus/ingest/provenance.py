@@ -33,7 +33,12 @@ def imports_by_session(connection: Connection) -> dict[str, list[dict[str, Any]]
 
 
 class StoredPage(NamedTuple):
-    """What the samples of one page of a scan were imported with. `writer_id` is that writer's row today."""
+    """What the samples of one page of a scan were imported with.
+
+    `imported_writer` is the name that the import gave, and `writer_id` is that writer's row today. `first_position` is
+    the lowest position that one of the page's samples has in its file. `is_chosen` says that the filter given to
+    `stored_scans` selects one of them.
+    """
 
     imported_writer: str | None
     writer_id: int | None
@@ -44,7 +49,10 @@ class StoredPage(NamedTuple):
 
 
 class StoredScan(NamedTuple):
-    """A stored file of pages. `format` and `options` are those of the import that brought it."""
+    """A stored file of pages. `format` and `options` are those of the import that brought it.
+
+    `pages` has the pages that gave samples, by their number from 0. `headers` are what the importer noted of the file.
+    """
 
     source_id: int
     path: str
@@ -120,7 +128,7 @@ def path_of_scan(connection: Connection, sha256: str) -> str | None:
 
 
 def refuse_lost_scans(connection: Connection, paths: Mapping[str, str]) -> None:
-    """Raise `ConflictError` if a scan has been erased or retracted. `paths` has each one's by its hash."""
+    """Raise `ConflictError` if one of the scans has been erased or retracted. `paths` maps their hashes to paths."""
     for sha256, path in paths.items():
         if path_of_scan(connection, sha256) is None:
             raise ConflictError(f"{path}: has been erased or retracted meanwhile, so it was not cut again.")
@@ -141,6 +149,7 @@ def scan_of(connection: Connection, source_id: int) -> bytes:
 
 
 def session_details(connection: Connection, chosen: Filter) -> list[dict[str, str]]:
+    """The details, such as a credit or a licence, of each session that has a chosen sample."""
     used = select(sessions.c.details).where(sessions.c.id.in_(select(samples.c.session_id).where(chosen.where)))
     return list(connection.scalars(used))
 
@@ -148,7 +157,11 @@ def session_details(connection: Connection, chosen: Filter) -> list[dict[str, st
 def credits_of(
     connection: Connection, chosen: Filter, details: list[dict[str, str]], *, from_files: bool
 ) -> tuple[list[str], list[str]]:
-    """The credits and the licences of the samples: their sessions' `details`, and what their files' headers say."""
+    """The sorted credits, and the sorted licences, of the chosen samples.
+
+    Both come from `details`, which is the result of `session_details`. With `from_files`, the credits in the headers of
+    the samples' files are added.
+    """
     credits = {entry["credit"] for entry in details if "credit" in entry}
     licences: set[str] = set()
     for spelling in ("licence", "license"):

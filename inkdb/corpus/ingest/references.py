@@ -18,7 +18,11 @@ MOST_REPEATS = 6  # examples of one label from one page
 
 
 class CorpusReferences:
-    """The corpus as the page importer's `StoredSamples`. Single images have no page, so their writer stands for one."""
+    """Gives the page importer stored glyphs and scans to compare with. It implements `StoredSamples`.
+
+    `class_of` turns a layout's label into the name of the class that it is stored as. Results are keyed by page: the
+    scan's hash and the page number. Single images have no page, so their writer's id stands for one.
+    """
 
     def __init__(self, database: Database, class_of: Callable[[str], str]) -> None:
         self._database = database

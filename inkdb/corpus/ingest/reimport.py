@@ -15,7 +15,7 @@ from inkdb.records import CUT_WITH, Reading, Reason
 
 SAME_CUT = 0.6  # intersection over union from which two boxes on one scan are the same character
 TOUCHING = 0.3  # share of the smaller box from which a new cut is in the way of a reviewed one
-Stored = Row[Any]
+Stored = Row[Any]  # a row of `samples`, or of `sources` for a file that has moved
 
 
 class _BoxOverlap(NamedTuple):
@@ -30,11 +30,14 @@ _NO_OVERLAP = _BoxOverlap(0.0, 0.0)
 
 @dataclass(eq=False)
 class FileComparison:
-    """A file's samples against those stored from it.
+    """A file's incoming samples, compared with the rows that were stored from it before.
 
-    `recut` are new cuts of a stored page, and `gone` are its cuts that are no longer made. `reviewed_gone` are such
-    cuts that stay in use. `moved` are the sources that the file was at another path, and `rescanned` says that a
-    different scan was imported under its name.
+    `same` and `changed` pair an incoming sample with its row. A pair is changed if its writer, label, status or y axis
+    was read differently. `recut` are new cuts of a stored page, and `gone` are its cuts that are no longer made.
+    `reviewed_gone` are such cuts that a person has decided on, and which keep that decision.
+
+    `moved` are the file's rows of `sources` at a former path. `rescanned` says that a different scan was imported under
+    its name, and `same_options` that a scan was cut with the same options as before.
     """
 
     file: PendingFile
@@ -70,10 +73,10 @@ def identity_of(row: Stored) -> Identity:
 
 
 def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any]], taken: Set[int]) -> FileComparison:
-    """Pair the file's samples with those stored from its `earlier` sources, and say what differs.
+    """Pair the file's samples with those stored from its `earlier` rows of `sources`, and say what differs.
 
-    They are paired by identity, then by content alone, and then on a scan by their boxes. The samples in `taken` are
-    known to belong to another file, and are paired only by identity.
+    They are paired by identity (content, writer and label), then by content alone, and then on a scan by their boxes.
+    `taken` are the ids of samples that are known to belong to another file. Those are paired only by identity.
     """
     stored = _stored_samples(connection, file.reading, earlier)
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
@@ -117,7 +120,11 @@ def _stored_samples(connection: Connection, reading: Reading, earlier: Sequence[
 def _compare_cuts(
     result: FileComparison, incoming: list[PendingSample], stored: list[Stored]
 ) -> list[tuple[PendingSample, Stored]]:
-    """Pair the cuts of one scan by their boxes, and return the pairs. Those left over are noted in `result`."""
+    """Pair a scan's `incoming` cuts with its `stored` ones by their boxes, and return the pairs.
+
+    Those left over go into `recut`, `gone` and `reviewed_gone` of `result`. A new cut that overlaps a reviewed one
+    among them is held.
+    """
     least_overlap = 1 if result.file.reading.exact_boxes else SAME_CUT
     pairs, result.recut, left = _pair_by_box(incoming, stored, least_overlap)
     not_retired = [row for row in left if row.imported_status != "rejected"]
@@ -136,9 +143,10 @@ def _has_same_options(
 
 
 def _moved(reading: Reading, earlier: Sequence[Stored], paired: Set[int], differs: bool) -> list[Stored]:
-    """The earlier sources that this file has moved from. `paired` are the ids of those with samples found again.
+    """The `earlier` sources that this file has moved from.
 
-    A mere copy leaves its samples with the file that is still there.
+    `paired` are the ids of the sources whose samples were found in it again. If the old path still exists, the file is
+    a mere copy and has not moved, unless it `differs` from what was imported.
     """
     other_paths = {source.path for source in earlier if source.id in paired and source.path != reading.path}
     vacated = {path for path in other_paths if differs or not is_file(path)}
@@ -184,13 +192,15 @@ def _pair(
 
 
 def _same_place(pending: PendingSample, row: Stored) -> bool:
+    """True if the two boxes overlap at all, or if the incoming sample is on no page."""
     return pending.found.place is None or _overlap(pending, row).of_union > 0
 
 
 def _zoom(attributes: Mapping[str, str] | None) -> float:
-    """The factor by which a sample's page was enlarged, or 1.
+    """The factor by which a sample's page was enlarged before it was cut, or 1.
 
-    A PDF with a coarse background is drawn finer than that, though not by every release.
+    The page importer stores it in the attribute `zoom` when it draws a PDF finer than its coarse background picture.
+    The sample's box is in those enlarged pixels. Not every version of inkdb enlarged such pages.
     """
     try:
         return float((attributes or {}).get("zoom", 1)) or 1.0
@@ -199,7 +209,10 @@ def _zoom(attributes: Mapping[str, str] | None) -> float:
 
 
 def _view_of(attributes: Mapping[str, str] | None) -> tuple[str | None, str | None, float]:
-    """How a page was turned, inverted and enlarged. The same box in another view is another cut."""
+    """The rotation, the ink's polarity and the zoom that a sample's page was cut with, from its attributes.
+
+    The same box in another such view is another cut.
+    """
     attributes = attributes or {}
     return attributes.get("rotation"), attributes.get("ink"), _zoom(attributes)
 

@@ -49,16 +49,21 @@ class _Batch:
     started: float = field(default_factory=time.monotonic)
 
     def is_full(self, stored: int) -> bool:
+        """True if the batch is old or large enough to store. `stored` counts the samples that the import has added."""
         late = time.monotonic() - self.started > BATCH_SECONDS
         most_samples = min(max(stored // STORED_PER_BATCHED, LEAST_BATCH), MOST_BATCH)
         return late or self.samples >= most_samples or self.size >= BATCH_BYTES
 
 
 class Ingest:
-    """One import. `summary` counts only what has been committed, so it is true at any moment.
+    """One import: `add` each file's reading, then `finish`. `summary` counts only what has been committed.
 
-    `writer_of` gives the id of a sample's writer, where that is known better than by the name that it comes with.
-    That is for scans that are cut again, which must then still be in the corpus.
+    `format_name` and `options` are recorded with the import, and `paths` are all of its files. With `update`, a file
+    that differs from its earlier import corrects the stored samples, in a change whose summary begins with `command`.
+    Without it, such a file is refused. `readmit` lets the samples of erased writers in again.
+
+    `writer_of` gives the id of a sample's writer, where that is known better than by the name that it comes with. That
+    is for scans that are cut again, which must then still be in the corpus.
     """
 
     def __init__(
@@ -75,7 +80,7 @@ class Ingest:
         writer_of: Callable[[Reading, Found], int | None] | None = None,
     ) -> None:
         self._writer_of = writer_of
-        self._prefix: str = options.get("writer_prefix", "")
+        self._prefix: str = options.get("writer_prefix", "")  # what the import puts before writers' names
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else partial(database.write, "an import")
         self._appending = database.read if dry_run else database.append
@@ -86,7 +91,7 @@ class Ingest:
         self._command = command
         self._earlier = EarlierSources(self._paths)
         self._batch = _Batch()
-        self._copies: dict[bytes, int] = {}
+        self._copies: dict[bytes, int] = {}  # for `pack_file`, which numbers identical samples
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
@@ -148,7 +153,7 @@ class Ingest:
         self._count(ready)
 
     def _settle_doubts(self) -> None:
-        """Compare each file that was imported before with what is stored, and take or refuse its differences."""
+        """Compare each file that `_flush` put off with what is stored, and take or refuse its differences."""
         if not self._doubtful:
             return
         with self._transaction() as connection:
@@ -326,6 +331,7 @@ class Ingest:
                 self.summary.problems.append(Problem(file.reading.path, None, message))
 
     def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
+        """Describe a sample for the search among erased ones. Its writer may have been erased without the prefix."""
         digest, writer, _ = pending.identity
         without_prefix = writer and writer.removeprefix(self._prefix)
         return Arrival(digest, file.reading.sha256, writer, {writer, without_prefix})

@@ -11,6 +11,10 @@ class ImportSummary:
 
     The counts of writers, classes and sessions are those of the added samples. `moved` counts files. `notes` say how
     the files were read, and `preview` has lines of text that draw a few samples.
+
+    `retired` counts stored cuts that a page no longer gives, and `known_writers` the writers that the corpus had
+    already. `change` is the id of the change that holds an update's corrections. `skipped` are the paths of files in
+    another format. `problems` cost samples, and `warnings` do not.
     """
 
     added: int = 0
@@ -39,5 +43,5 @@ class ImportSummary:
 
     @property
     def failed(self) -> bool:
-        """Nothing in the files is in the corpus."""
+        """True if nothing from the files is in the corpus, neither now nor from before."""
         return not (self.added or self.already_present or self.updated or self.retired)

@@ -1,4 +1,9 @@
-"""Turns the differences in sources that came again into edits, keeping what people have decided since."""
+"""Turns the differences in sources that came again into edits, keeping what people have decided since.
+
+A `FileComparison` pairs a file's incoming samples with their rows of `samples`. Its `changed` pairs differ in label,
+writer, status or y axis, and its `same` pairs do not. On a scan, `recut` are the new cuts, and `gone` and
+`reviewed_gone` the stored cuts that are no longer made. The `imported_` columns have what the file said last time.
+"""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -21,7 +26,7 @@ RETIRED = {"status": "rejected", **_NO_LONGER_CUT}
 
 
 def describe(comparison: FileComparison) -> str:
-    """What differs, with an example."""
+    """A phrase for a message on how the file differs from its earlier import, with one sample as an example."""
     if not comparison.changed:
         return f"cut otherwise ({len(comparison.recut):,} new characters, {len(comparison.gone):,} no longer found)"
     pending, row = comparison.changed[0]
@@ -66,9 +71,10 @@ def _decided(row: Stored) -> bool:
 
 
 def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> list[Edit]:
-    """The edits that record what the files now say otherwise.
+    """The edits that bring the imported values of stored samples, and the paths of moved files, up to date.
 
-    `replay.with_effects` adds what follows from them for labels, statuses and writers.
+    A class or a writer that is new gets its row here. `replay.with_effects` adds what follows from the edits for
+    labels, statuses and writers.
     """
     id_of = cache(partial(_unmerged_id, connection))
     corrections = []

@@ -31,7 +31,10 @@ class WriterDetails:
         self._conflicts: dict[bool, dict[str, Problem]] = defaultdict(dict)
 
     def absorb(self, connection: Connection, files: Iterable[PendingFile], store: Store | None) -> None:
-        """Take in what the files say of their writers, and store what is new. With no `store`, nothing is written."""
+        """Take in what the files say of their writers, such as age or hand, and store the details that are new.
+
+        `store` is the import that they are recorded under. With None, as in a dry run, nothing is written.
+        """
         for file in files:
             # Samples share `Writer` objects. Going backwards leaves the first sample of each, whose line is reported.
             first_samples = {id(found.writer): found for found in reversed(file.reading.samples)}
@@ -51,13 +54,17 @@ class WriterDetails:
                         _store(connection, store, writer, new)
 
     def _note_conflicts(self, writer: Writer, have: dict[str, str], path: str, line: int | None) -> None:
-        """Remember the writer's first usual detail that contradicts what we `have`."""
+        """Keep a warning for the first of the writer's usual details that contradicts what we `have` of them.
+
+        `path` and `line` say where the writer was read.
+        """
         for key in WRITERS.usual_details:
             if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
                 message = f"the writer {writer.name} has {key}={writer.details[key]} here, but {have[key]} before"
                 self._conflicts[writer.name in self.known].setdefault(writer.name, Problem(path, line, message))
 
     def _note_doubts(self, writer: Writer, new: dict[str, str], path: str, line: int | None) -> None:
+        """Keep a warning, at `path` and `line`, for each of the writer's `new` details whose value looks wrong."""
         for key, value in new.items():
             if message := doubt_about(key, value):
                 self._doubts.setdefault(message, Problem(path, line, f"for {writer.name}, {message}"))

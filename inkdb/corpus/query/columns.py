@@ -21,6 +21,11 @@ class SampleColumns:
     """The facts of some samples, as an array for each fact, in id order.
 
     Classes, writers, sessions and sources are ids, and `NONE` stands for a value that is missing.
+
+    Every array has one entry for each sample. `positions` are places within a file, and `pages`, `rows` and `columns`
+    places on a scan. `points` counts pen-down points. `y_down` is 1 or 0 for ink whose y axis points down or up, and
+    `NONE` for an image. `reviews` counts the decisions in force, and `checked` is 1 if a person decided on the sample
+    alone.
     """
 
     ids: Integers
@@ -44,6 +49,7 @@ class SampleColumns:
         return SampleColumns(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def joined(self, other: "SampleColumns") -> "SampleColumns":
+        """The samples of both, sorted by id."""
         both = SampleColumns(*(np.r_[getattr(self, field.name), getattr(other, field.name)] for field in fields(self)))
         return both.subset(np.argsort(both.ids))
 
@@ -65,7 +71,7 @@ def sample_columns(connection: Connection, where: Where) -> SampleColumns:
 
 def columns_of(connection: Connection, ids: Integers) -> SampleColumns:
     """The facts of the samples with these ids, in the same order."""
-    table = np.empty((len(fields(SampleColumns)), len(ids)), np.int64)
+    table = np.empty((len(fields(SampleColumns)), len(ids)), np.int64)  # a row for each fact
     for start in range(0, len(ids), CHUNK):
         wanted = ids[start : start + CHUNK]
         facts = sample_columns(connection, among(wanted.tolist()))
@@ -82,7 +88,10 @@ def whole_numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> li
 
 
 def companions(connection: Connection, given: SampleColumns, *, only_ink: bool) -> SampleColumns:
-    """The ok samples of the same writers; where the writer is unknown, of the same files."""
+    """The ok samples by the writers of the `given` ones, which include any of those that are ok.
+
+    For a given sample with no writer, they are the samples of its file that have none. `only_ink` leaves out images.
+    """
     unknown = given.writers == NONE
     by_writer = among(set(given.writers[~unknown].tolist()), samples.c.writer_id)
     by_file = among(set(given.sources[unknown].tolist()), samples.c.source_id) & samples.c.writer_id.is_(None)
@@ -91,7 +100,7 @@ def companions(connection: Connection, given: SampleColumns, *, only_ink: bool) 
 
 
 def page_middles(connection: Connection, ids: Sequence[int]) -> Floats:
-    """The x and y of the middle of each glyph's box on its page."""
+    """The middle of each glyph's box on its page, as an array with a row of x and y for each id."""
     query = select(samples.c.id, samples.c.x + samples.c.width / 2.0, samples.c.y + samples.c.height / 2.0)
     middles = {}
     for chunk in chunks(ids):

@@ -23,9 +23,11 @@ PARTS = ("train", "val", "test")
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Which samples are meant. `run_id` is the run whose predictions go with them, and `view` their release's.
+    """A compiled query, which says which samples are meant.
 
-    `splits` are the ids of those that the query uses.
+    `matches` is the query's condition on `samples`. `where` is the one to use: with `only_ok`, it also leaves out held
+    and rejected samples. `run_id` is the run whose predictions go with the samples, and `view` the release that they
+    are read in. `splits` are the ids of the splits that the query names.
     """
 
     matches: Where
@@ -57,6 +59,8 @@ def compile_query(
     """The filter for the samples that a query selects. With `view`, every term speaks of that release.
 
     Only ok samples are selected, unless `any_status` is given or the query names a status or an id.
+
+    `run` names the run that terms about predictions refer to, where the query names none itself.
     """
     given_run = None if run is None else run_row(connection, run).id
     conditions = []
@@ -117,9 +121,10 @@ def _splits_of(connection: Connection, group: tuple[Term, ...]) -> set[int]:
 
 
 def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, view: View | None) -> Where:
-    """The condition that a sample meets all of these terms, in the release `view` if there is one.
+    """The condition that a sample meets all the terms of `group`, in the release `view` if there is one.
 
-    It selects the same samples whichever version of the corpus it is then asked of.
+    It selects the same samples whichever version of the corpus it is then asked of. `run_id` is the run that terms
+    about predictions refer to.
     """
     with viewing(connection, view):
         conditions = [_condition(connection, term, run_id) for term in group]
@@ -134,7 +139,10 @@ def _group(connection: Connection, group: tuple[Term, ...], run_id: int | None, 
 
 
 def _within(connection: Connection, view: View, term: Term, condition: Where) -> Where:
-    """A term's condition for a query that only runs in this view, without a lookup for each of its samples."""
+    """Return a quicker form of the term's `condition` if there is one, and else that condition.
+
+    The result is valid only in a query that runs in `view`. It spares a lookup for each of the release's samples.
+    """
     if term.negated:
         return condition
     if releases.is_release_term(connection, term):
@@ -145,7 +153,10 @@ def _within(connection: Connection, view: View, term: Term, condition: Where) ->
 
 
 def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) -> int | None:
-    """The run that a group's `wrong`, `predicted` and `confidence` speak of."""
+    """The id of the run that a group's `wrong`, `predicted` and `confidence` speak of.
+
+    It is the one that the group names, else the caller's `given` one, else the corpus's only run if a term needs one.
+    """
     run_terms = [term for term in group if term.field == "run" and not term.negated]
     named = {value.text for term in run_terms for value in term.values}
     if len(named) == 1:

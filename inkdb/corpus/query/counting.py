@@ -77,7 +77,7 @@ def values_of(connection: Connection, name: str, ids: Sequence[int]) -> dict[int
 
 
 def totals_by_all(connection: Connection, chosen: Filter, *names: str) -> dict[tuple[Any, ...], Stats]:
-    """Counts for each combination of the fields' values, in order, with None last."""
+    """The counts for each combination of values of the fields in `names`, sorted by those values, with None last."""
     query = _tally(chosen)
     joined = set()
     for at, name in enumerate(names):
@@ -139,7 +139,11 @@ def label_origins(connection: Connection, chosen: Filter) -> LabelOrigins:
 
 
 def missing_classes(connection: Connection, chosen: Filter, everyone: Filter, declared: bool) -> dict[str, list[str]]:
-    """For each chosen writer, the classes that `everyone` has samples of, or that are declared, and they have not."""
+    """For each writer of the `chosen` samples, the sorted labels of which they have no chosen sample.
+
+    The labels expected are those of the samples in `everyone`: the same query without its terms about writers. With
+    `declared`, every class that the corpus lists is expected, even one with no samples.
+    """
     labels = CLASSES.names_by_id(connection)
     writers = WRITERS.names_by_id(connection)
     wanted = set(connection.scalars(select(samples.c.class_id).where(everyone.where).distinct())) - {None}

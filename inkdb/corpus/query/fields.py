@@ -49,6 +49,7 @@ class Field:
         return self.match in (text, text_or_range, path, _writer_detail)
 
     def where(self, term: Term) -> Where:
+        """The condition on `samples` for a term about this field. The caller applies the term's negation."""
         return self.link.sample_column.in_(self.linked_ids(term)) if self.link else self.match(self.value, term)
 
     def linked_ids(self, term: Term) -> Select[Any]:
@@ -72,12 +73,14 @@ def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
 
 
 def _usual_spelling(detail: str, value: Value) -> Value:
+    """The value as that `detail` of a writer is usually stored, such as `left` for `L`. A wildcard stays as it is."""
     if value.wild:
         return value
     return Value((writer_detail(detail, value.text) or value.text,), value.literal)
 
 
 def _detail(catalog: CatalogTable, name: str) -> Field:
+    """The field for the key `name` in the details of a sample's writer, class or session."""
     match = _writer_detail if catalog.noun == "writer" else text_or_range
     return Field(catalog.table.c.details[name].as_string(), match, Link(catalog.link, catalog.table.c.id))
 

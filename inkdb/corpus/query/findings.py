@@ -26,7 +26,7 @@ APPLIES = or_(findings.c.check.in_(("duplicate", "leak")), IS_OPEN)  # copies st
 
 
 class Audited(NamedTuple):
-    """A sample as the audit saw it. `reviews` are the decisions that the audit doubted."""
+    """A sample as the audit saw it. `reviews` counts the decisions on it that the audit's doubt already covers."""
 
     class_id: int | None
     y_axis: str | None
@@ -65,7 +65,11 @@ def replace_findings(
     seen: Mapping[int, Audited],
     class_ids: Mapping[str, int],
 ) -> None:
-    """Put `found` in place of what these checks said of the audited samples."""
+    """Delete the findings of these `checks` that involve an audited sample, and store `found` in their place.
+
+    `audited` selects the ids of the samples that were audited. `seen` has the state of each sample in `found`, by its
+    id, and `class_ids` has the id of each label that `found` names.
+    """
     earlier = select(finding_samples.c.finding_id).where(finding_samples.c.sample_id.in_(audited))
     connection.execute(findings.delete().where(findings.c.check.in_(checks), findings.c.id.in_(earlier)))
     rows = [_finding_row(finding, class_ids) for finding in found]
@@ -97,7 +101,10 @@ def count_flagged(connection: Connection, where: Where) -> dict[str, int]:
 
 
 def stored_findings(connection: Connection, where: Where, *, most_ids: int | None = None) -> list[Finding]:
-    """The findings that still apply to any of the samples, worst first."""
+    """The findings that still apply to any of the samples, worst first.
+
+    With `most_ids`, each finding lists only that many of its samples.
+    """
     finding_ids = select(findings.c.id).select_from(MEMBERS.join(samples)).where(where, APPLIES).correlate(None)
     ordered = select(findings).where(findings.c.id.in_(finding_ids)).order_by(findings.c.score.desc(), findings.c.id)
     rows = connection.execute(ordered).all()
@@ -122,6 +129,7 @@ def _sample_ids(connection: Connection, finding_ids: list[int], most: int | None
 
 
 def _finding(row: Row[Any], sample_ids: list[int], labels: Mapping[int, str]) -> Finding:
+    """The `Finding` for a row of `findings`. `labels` are the classes' names by id."""
     suggested = labels.get(row.suggested_id)
     best = tuple((labels[class_id], share) for class_id, share in row.best or ())
     return Finding(row.check, row.score, tuple(sample_ids), row.message, row.facts, suggested, best, tuple(row.mend))

@@ -39,7 +39,7 @@ _STORED = samples.c[
     "id", "kind", "class_id", "writer_id", "session_id", "status", "reason", "reviews", "imported_label", "position",
     "line", "strokes", "points", "labelled_by", *_PLACE,
 ]  # fmt: skip
-_FIRST_ID: ColumnElement[int] = literal_column("samples.number")  # only in a release's view
+_FIRST_ID: ColumnElement[int] = literal_column("samples.number")  # a sample's id when the release in view was made
 _PREDICTED = [
     predictions.c.part,
     predictions.c.fold,
@@ -70,7 +70,7 @@ def count_hidden(connection: Connection, chosen: Filter) -> dict[str, int]:
 
 
 def limited(chosen: Filter, limit: int, by_confidence: bool) -> Filter:
-    """The filter for the first `limit` of the samples: by id, or the most confidently predicted."""
+    """The filter for the first `limit` of the samples: by id or, with `by_confidence`, the most confident ones."""
     first = _ordered(select(samples.c.id), chosen, by_confidence).limit(limit)
     return chosen.narrowed(samples.c.id.in_(first.correlate(None)))
 
@@ -112,7 +112,12 @@ def blocks(
     by_confidence: bool = False,
     by_first_id: bool = False,
 ) -> Iterator[Block]:
-    """The samples in id order, or with the most confident prediction first. `by_first_id` is for a release."""
+    """Yield the descriptions of the chosen samples, or of the first `limit`, in blocks of up to `BLOCK`.
+
+    They come in id order. With `by_confidence`, the most confident predictions of the filter's run come first.
+    `by_first_id` works only in a release's view. It sorts by the ids that the samples had when the release was made,
+    which a merge may have changed since.
+    """
     columns = (sources.c.path, *_STORED, cast(samples.c.attributes, Text).label("attributes"))
     predicted_columns = [] if chosen.run_id is None else _PREDICTED
     order = _FIRST_ID if by_first_id else samples.c.id
@@ -124,7 +129,7 @@ def blocks(
     sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
     for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
-        values = list(zip(*rows, strict=True))
+        values = list(zip(*rows, strict=True))  # a tuple for each selected column
         stored: dict[str, Any] = dict(zip((column.name for column in columns), values, strict=False))
         predicted = values[len(columns) :]
         class_ids = set(stored["class_id"]).union(*predicted[_RANKED_CLASSES])
@@ -172,7 +177,10 @@ def _attributes(texts: Sequence[str | None]) -> Iterator[dict[str, str]]:
 
 
 def blocks_of_ids(connection: Connection, ids: Sequence[int], run_id: int | None) -> Iterator[Block]:
-    """These samples, in this order."""
+    """Yield blocks of the samples with these ids, in this order. An id that the corpus lacks is passed over.
+
+    `run_id` is the run whose predictions go with them, if any.
+    """
     for chunk in chunks(ids, BLOCK):
         for block in blocks(connection, Filter(among(chunk), run_id=run_id)):
             row_of = {sample_id: row for row, sample_id in enumerate(block["id"])}
@@ -181,7 +189,10 @@ def blocks_of_ids(connection: Connection, ids: Sequence[int], run_id: int | None
 
 
 def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[int]]:
-    """By label, the ids of each writer's first sample, and then of their last. It is the same after a merge."""
+    """By label, the ids of each writer's first sample of it, followed by those of each writer's last.
+
+    In a release's view, first and last go by the ids at the time of the release, so a merge does not change the choice.
+    """
     order: ColumnElement[Any] = _FIRST_ID if view_of(connection) else samples.c.id
     # One number has both, so that its minimum is the first sample in that order, and its remainder is that one's id.
     order_and_id = cast(order, BigInteger) * _ID_RANGE + samples.c.id

@@ -63,7 +63,10 @@ def _row(connection: Connection, table: Table, name: str, remedy: str) -> Row[An
 
 
 def unused_name(connection: Connection, table: Table, name: str) -> str:
-    """The name, if a new split, run or release can have it and a query can spell it."""
+    """Return the cleaned name for a new row of `table`, which is that of the splits, the runs or the releases.
+
+    It raises if the name is taken, or has characters that a query could not spell.
+    """
     noun = table.name.removesuffix("s")
     name = clean(name, f"{noun}'s name")
     if (

@@ -28,7 +28,7 @@ _SCRAMBLE = 2654435761  # Knuth's multiplicative hash, for an order that looks r
 
 
 class Ordered(NamedTuple):
-    """Sorted sample ids. `groups` are the values that part them, each with its count, and with None for no value."""
+    """Sorted sample ids. `groups` has the name and the size of each run of them, with None for no value."""
 
     ids: Integers
     groups: list[tuple[str | None, int]]
@@ -43,7 +43,11 @@ def _columns(connection: Connection, where: Any, *columns: ColumnElement[Any]) -
 
 
 def _ranked(connection: Connection, field: str, values: Integers) -> tuple[Integers, list[str | None]]:
-    """Each value's place among the names that occur, and those names in order, with None last."""
+    """Rank the `values` of a field by their names. Returns a rank for each value, and the name for each rank.
+
+    `values` has one number for each sample: the id of its class, writer, session or source, or its status's number. The
+    value 0 stands for none, and ranks last under the name None. Statuses keep the order of `STATUSES`.
+    """
     present = np.flatnonzero(np.bincount(values)).tolist()
     names: dict[int, str]
     if field == "status":
@@ -75,7 +79,10 @@ def _sort_column(sort: str, chosen: Filter) -> ColumnElement[Any] | None:
 
 
 def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None) -> Ordered:
-    """The samples by `group`, then by `sort`, then by id. The most confident come first, and the smallest."""
+    """Sort the chosen samples by `group`, then by `sort`, then by id.
+
+    `sort` is one of `SORTS`, and `group` one of `GROUPS` or None. Confidence sorts downwards, and size upwards.
+    """
     if group is not None and group not in GROUPS:
         raise UsageError(f"Samples are grouped by {', '.join(GROUPS)}, not by '{group}'.")
     sort_column = _sort_column(sort, chosen)
@@ -92,6 +99,7 @@ def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None
     tie_break = -ids if sort == "newest" else ids
     if sort == "random":
         tie_break = ids.astype(np.uint32) * np.uint32(_SCRAMBLE)
+    # The last key counts most: the group, then the sort column.
     return Ordered(ids[np.lexsort([tie_break, *keys])], groups)
 
 
@@ -122,6 +130,7 @@ def writers_by_class(connection: Connection, chosen: Filter) -> Crossing:
     writers, labels = _columns(connection, chosen.where, samples.c.writer_id, samples.c.class_id)
     rows, writer_names = _ranked(connection, "writer", writers)
     columns, class_names = _ranked(connection, "class", labels)
+    # Each sample's row and column become one number, so that one pass counts the pairs. `divmod` parts them again.
     pairs, counts = np.unique(rows.astype(np.int64) * len(class_names) + columns, return_counts=True)
     cells = np.column_stack([*np.divmod(pairs, max(len(class_names), 1)), counts])
     return Crossing(writer_names, class_names, cells.ravel().tolist())

@@ -15,7 +15,7 @@ from inkdb.records import Box
 
 
 class PageKey(NamedTuple):
-    """A stored source, and a page of its file."""
+    """A page of a stored file. `number` counts the file's pages from 0."""
 
     source_id: int
     number: int

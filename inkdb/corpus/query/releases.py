@@ -1,4 +1,8 @@
-"""Finds the release that a query, a split or a run speaks of."""
+"""Finds the release that a query, a split or a run speaks of.
+
+A view makes a connection read the tables as a release froze them. A release's own split is the one that was frozen with
+it. Other splits of the release are made from its samples later.
+"""
 
 from typing import Any
 
@@ -23,6 +27,7 @@ from inkdb.errors import UsageError
 
 
 def view_for(connection: Connection, release_id: int) -> View:
+    """The view of the release with this id, which knows the release's own split if it has one."""
     release_split = select(release_splits.c.split_id).where(
         release_splits.c.release_id == release_id, release_splits.c.own
     )
@@ -47,7 +52,7 @@ def first_ids(connection: Connection) -> dict[int, int]:
 
 
 def first_class_ids(connection: Connection) -> dict[int, int]:
-    """As `first_ids`, for classes."""
+    """Map the id that a class has here to the id that it had when the release in view was made, where they differ."""
     if (view := view_of(connection)) is None:
         return {}
     query = select(*release_names.c["class_id", "number"]).filter_by(release_id=view.release_id, subject="classes")
@@ -104,6 +109,7 @@ def in_split(connection: Connection, split_id: int) -> Where:
 
 
 def run_view(connection: Connection, run: str) -> View | None:
+    """The view that the run named `run` is scored in: that of its split's release, or else the connection's."""
     split_id = run_row(connection, run).split_id
     return view_of(connection) if split_id is None else split_view(connection, split_id)
 
@@ -148,12 +154,17 @@ def releases_of(connection: Connection, group: tuple[Term, ...]) -> list[int]:
 
 
 def is_member(release_ids: list[int]) -> Where:
+    """The condition that a sample is in any of these releases."""
     membership = (release_members.c.sample_id == samples.c.id, among(release_ids, release_members.c.release_id))
     return select(release_members.c.sample_id).where(*membership).correlate(samples).exists()
 
 
 def in_groups(view: View, column: str, numbers: Select[Any]) -> Where:
-    """Within a view, the samples whose group has one of these numbers as its `writer` or `session`."""
+    """The condition, valid only within `view`, that a sample has one of some writers or sessions.
+
+    `column` is "writer" or "session", and `numbers` selects their ids in the view. A release stores those ids once for
+    each group of samples that share them, so the groups are searched and not the samples.
+    """
     groups = release_groups.c
     chosen = select(groups.number).where(groups.release_id == view.release_id, groups[column].in_(numbers))
     return literal_column("samples.group_number").in_(chosen.correlate(None))

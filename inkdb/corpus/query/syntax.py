@@ -50,6 +50,8 @@ class Value:
 
 @dataclass(frozen=True)
 class Term:
+    """One FIELD=VALUES of a query. It matches if any of the values does, or with `negated` (`!=`) if none does."""
+
     field: str
     values: tuple[Value, ...]
     negated: bool = False
@@ -63,9 +65,11 @@ class Query:
     groups: tuple[tuple[Term, ...], ...]
 
     def names(self, *fields: str) -> bool:
+        """True if any term is about one of these fields."""
         return any(term.field in fields for group in self.groups for term in group)
 
     def without(self, unwanted: Callable[[Term], bool]) -> "Query":
+        """The query without the terms for which `unwanted` is true. Its `text` stays as it was."""
         groups = []
         for group in self.groups:
             groups.append(tuple(term for term in group if not unwanted(term)))

@@ -27,6 +27,7 @@ def has_lines(connection: Connection, chosen: Filter) -> bool:
 
 
 def _is_wide(data: Ink | Glyph) -> bool:
+    # A row of x and y for each point of the ink, or for each inked pixel.
     points = np.concatenate(data.strokes()) if isinstance(data, Ink) else np.argwhere(data.image)[:, ::-1]
     width, height = np.ptp(points, axis=0) if len(points) else (0, 0)
     return bool(width > WIDE * height)

@@ -147,7 +147,10 @@ def truth(condition: Where, term: Term) -> Where:
 
 
 def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> list[Where]:
-    """The conditions that together match `values` as text: one for all exact values, and one for each wildcard."""
+    """The conditions that together match `values` as text: one for all exact values, and one for each wildcard.
+
+    `values` are some or all of those of `term`, which only gives its field's name to an error.
+    """
     exact = [value.text for value in values if not value.wild]
     if len(exact) > MAX_VALUES:
         raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
@@ -158,7 +161,10 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
 
 
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:
-    """The condition for a range such as `2..5`, `2..` or `..5`, ends included. None if `value` is not a range."""
+    """The condition that `column` is in a range such as `2..5`, `2..` or `..5`, ends included.
+
+    It is None if `value` is not a range. `term` only gives its field's name to an error.
+    """
     match = _RANGE.fullmatch(value.text)
     if match is None or not any(match.groups()):
         return None
@@ -169,6 +175,7 @@ def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None
 
 
 def _any(term: Term, conditions: list[Where]) -> Where:
+    """The OR of a term's conditions, which is false if there are none. Refuses too many of them."""
     if len(conditions) > MAX_ALTERNATIVES:
         raise QueryError(f"{term.field} is given more than {MAX_ALTERNATIVES} wildcards or ranges. Use fewer.")
     return or_(false(), *conditions)

@@ -1,4 +1,7 @@
-"""People's own opinions of samples, and which of those still wait for a decision."""
+"""People's own opinions of samples, and which of those still wait for a decision.
+
+A vote is open until a decision has seen it. `cast_votes` is always a result of `votes_of`: the votes by sample id.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -19,7 +22,10 @@ from inkdb.text.lookalikes import folded_name
 
 @dataclass(frozen=True)
 class Vote:
-    """One person's opinion of a sample. `label` is None for a sample that is no character."""
+    """One person's opinion of a sample. `label` is None for a sample that is no character.
+
+    `sample` is the sample's id, and `change` the id of the change that cast the vote.
+    """
 
     sample: int
     voter: str
@@ -60,9 +66,9 @@ def _casting_change() -> ColumnElement[Any]:
 
 
 def disputed(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> list[int]:
-    """Those of the samples that need a person to settle their open votes.
+    """The ids of the samples in `cast_votes` that need a person to settle their open votes.
 
-    The votes differ. Or two or more agree, against a decision that was made apart from them.
+    Either the votes differ, or two or more agree against a decision that none of the open votes knew of.
     """
     divided = {sample_id for sample_id, sample_votes in cast_votes.items() if _is_divided(sample_votes)}
     contrary = _contrary(connection, _agreed(cast_votes))
@@ -74,7 +80,10 @@ def disputed(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> li
 
 
 def unanimous(connection: Connection, cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
-    """The label of each sample on which two or more agree, with nobody against and no decision that stands over it."""
+    """By id, the label of each sample with open votes on which two or more people agree, and nobody differs.
+
+    A sample is left out if a decision that none of the open votes knew of says otherwise.
+    """
     agreed = _agreed(cast_votes)
     contrary = _contrary(connection, agreed)
     return {
@@ -104,7 +113,7 @@ def _agreed(cast_votes: Mapping[int, list[Vote]]) -> dict[int, str | None]:
 
 
 def _contrary(connection: Connection, agreed: Mapping[int, str | None]) -> set[int]:
-    """The samples that have been decided otherwise than their votes say."""
+    """The ids of the samples that were decided otherwise than `agreed`, which has their voted labels by id."""
     with viewing(connection, None):
         query = select(*samples.c["id", "class_id", "status"]).where(among(agreed), samples.c.reviews > 0)
         rows = connection.execute(query).all()

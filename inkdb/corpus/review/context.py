@@ -17,7 +17,10 @@ _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
 
 
 def last_changes(connection: Connection, ids: Iterable[int]) -> dict[int, int]:
-    """Each sample's newest change, tags and votes apart. It tells whether the sample is still as it was seen."""
+    """By sample id, the id of the newest change to the sample, not counting tags and votes.
+
+    A sample that never changed is left out. Comparing two results tells whether a sample is still as it was seen.
+    """
     query = select(edits.c.subject_id, func.max(edits.c.change_id).label("newest"))
     query = query.where(CHANGES_THE_SAMPLE, among(ids, edits.c.subject_id))
     rows = connection.execute(query.group_by(edits.c.subject_id))
@@ -57,7 +60,7 @@ def _probing() -> tuple[Select[Any, Any], Select[Any]]:
 
 
 def spread_of_class(connection: Connection, label: str, kind: str) -> list[int]:
-    """Some ok samples of a class, taken evenly from all over the corpus."""
+    """The ids of up to `PROBES` ok samples of a class, from all over the corpus. `kind` is ink or image."""
     ends, probes = _probing()
     low, high = connection.execute(ends, {"label": label}).one()
     if low is None:
@@ -75,7 +78,10 @@ def same_writer_and_class(connection: Connection, sample_id: int, most: int) -> 
 
 
 def row_of(connection: Connection, sample_id: int) -> tuple[list[int], list[str]]:
-    """The glyphs in use in the same row of the same page, and the labels that the layout has for it, if known."""
+    """The ids of the glyphs in this sample's row of its page, and the labels that the layout asked for in that row.
+
+    Rejected glyphs are left out. The labels are stored only for a row that had a held glyph, and are otherwise empty.
+    """
     other = samples.alias()
     alike = (other.c[name] == samples.c[name] for name in ("source_id", "page", "row"))
     query = select(other.c.id, other.c.asked).where(samples.c.id == sample_id, *alike, other.c.status != "rejected")

@@ -26,6 +26,8 @@ def add_cut(connection: Connection, parent_id: int, glyph: Glyph, box: Box) -> i
     """Add a glyph that was cut by hand from the page of the sample `parent_id`, and return its id.
 
     It is added as rejected, so that the change that brings it into use can be undone like any other.
+
+    `box` is its x, y, width and height on the page. If the same cut was made before, that one's id is returned.
     """
     parent = connection.execute(select(samples).where(samples.c.id == parent_id)).one()
     digest = digest_of(glyph)

@@ -1,4 +1,9 @@
-"""What people decide about samples. Each decision is one change in the history, or None if it changes nothing."""
+"""What people decide about samples. Each decision is one change in the history, or None if it changes nothing.
+
+Throughout, `where` is a condition that selects the samples. `told` describes them, as the text of their query does, and
+ends the change's summary in the history. `summary` is such a summary in full. `occasion` says how the decision came
+about: see `Occasion`.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence, Set
@@ -24,10 +29,14 @@ UNLABELLED = samples.c.class_id.is_(None) & (samples.c.status != "rejected")
 
 
 class Occasion(NamedTuple):
-    """How a decision came about. By default it is `bulk` if it is about more than one sample, and saw every vote.
+    """How a decision came about.
 
-    `newest_seen` has, by sample, the change of the newest vote that was shown to the person. `asked` are the
-    samples that a review asked about, so that an answer counts even if it repeats an earlier one.
+    `bulk` says that the samples were not looked at one by one, so none counts as checked. With None, a decision is bulk
+    if it is about more than one sample.
+
+    `newest_seen` has, by sample id, the change of the newest vote that was shown to the person. With None, they saw
+    every vote. `asked` are the ids of the samples that a review asked about, so that an answer counts even if it
+    repeats an earlier one.
     """
 
     bulk: bool | None = None
@@ -48,6 +57,7 @@ def relabel(
     class_id = CLASSES.ensure(connection, clean(label, "label"))
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
+        """The values to set in one sample."""
         settled = {"status": "ok"} if restore or row.status == "held" else {}
         return {"class_id": class_id, "labelled_by": "person", **settled}
 
@@ -58,10 +68,11 @@ def relabel(
 def settle(
     connection: Connection, labels: Mapping[int, str | None], summary: str, occasion: Occasion = USUAL
 ) -> Change | None:
-    """Give each sample its own label and make it ok, or reject it for None."""
+    """Give each sample its label from `labels`, which are by sample id, and make it ok. None rejects it."""
     class_ids = {label: CLASSES.ensure(connection, clean(label, "label")) for label in set(labels.values()) if label}
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
+        """The values to set in one sample. A label that stays the same keeps its `labelled_by`."""
         if (label := labels[row.id]) is None:
             return {"status": "rejected"}
         changed = {"labelled_by": "person"} if class_ids[label] != row.class_id else {}
@@ -77,13 +88,14 @@ class Verdict(NamedTuple):
     status: str | None
 
     def status_after(self, status: str) -> str:
+        """The status that this verdict leaves a sample in, given its present `status`."""
         return self.status or ("ok" if status == "held" else status)
 
 
 def decide_each(
     connection: Connection, verdicts: Mapping[int, Verdict], summary: str, occasion: Occasion = USUAL
 ) -> Change | None:
-    """Give each sample its own verdict."""
+    """Apply each of the `verdicts` to the sample whose id is its key, all in one change."""
     class_ids = CLASSES.ensure_all(connection, {verdict.label for verdict in verdicts.values()})
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
@@ -103,7 +115,10 @@ def decide_each(
 
 
 def adopt(connection: Connection, where: Where, run: str, told: str) -> Change | None:
-    """Give unlabelled samples the run's best class, as a model's label: it reviews nothing, and settles no doubt."""
+    """Give the unlabelled samples the best class that the run named `run` predicted for them.
+
+    The labels are marked as a model's. They count as no review, and a held sample stays held.
+    """
     stored = run_row(connection, run)
     query = (
         select(samples.c.id, samples.c.labelled_by, samples.c.checked, CLASSES.today(predictions.c.class_1))
@@ -128,6 +143,7 @@ def accept(connection: Connection, where: Where, told: str, occasion: Occasion =
     """
 
     def wanted(row: Row[Any]) -> dict[str, Any]:
+        """The values to set in one sample. Only a rejected one comes here without a label."""
         if row.class_id is None:
             return {"status": "held" if row.imported_status == "held" else "ok"}
         return {"status": "ok", "class_id": row.class_id}
@@ -170,7 +186,11 @@ def _decide(
     summary: str,
     occasion: Occasion,
 ) -> Change | None:
-    """Record one decision about the rows. `wanted` gives the values that it sets in each."""
+    """Record one decision about the `rows`, as `_rows` reads them. `wanted` gives the values to set in each.
+
+    Each sample also gains a review, loses its conflict tags and, unless the decision is bulk, becomes checked. A sample
+    is left out if the person only repeats their own decision.
+    """
     bulk = len(rows) > 1 if occasion.bulk is None else occasion.bulk
     ids = [row.id for row in rows]
     conflicts = _conflict_tags(connection, ids)
@@ -194,7 +214,7 @@ def _decide(
 
 
 def _setting(row: Row[Any], values: dict[str, Any], conflict_tags: Sequence[str]) -> list[Edit]:
-    """The edits that set these values in a sample, and remove its tags of a merge's conflicts.
+    """The edits that set `values`, by column, in the sample `row`, and remove the `conflict_tags` that a merge left.
 
     Any decision settles what a merge left in dispute, and so it then speaks of both the label and the status.
     """
@@ -241,7 +261,10 @@ def _changes_nothing(edits: Sequence[Edit]) -> bool:
 
 
 def _said_already(history: History, edits: Sequence[Edit], person: str) -> bool:
-    """Whether the person only repeats a decision of their own. Another's agreement is a decision in its own right."""
+    """True if `person` has already made the decision that these `edits` would record in the sample's `history`.
+
+    Another person's agreement is a decision in its own right, and so is one that closes open votes.
+    """
     if history.open_votes:
         return False
     decided_field = "class_id" if any(edit.field == "class_id" for edit in edits) else "status"
@@ -256,7 +279,7 @@ def _said_already(history: History, edits: Sequence[Edit], person: str) -> bool:
 
 
 def _closing_votes(history: History, occasion: Occasion) -> list[Edit]:
-    """The note of the votes that a decision saw, and so closes."""
+    """An edit that notes which of the sample's votes the decision saw, and so closes. Empty if it saw none."""
     seen = [event for event in history.in_force if event.voter is not None]
     if occasion.newest_seen is not None:
         newest = occasion.newest_seen.get(history.sample_id, 0)
@@ -266,6 +289,7 @@ def _closing_votes(history: History, occasion: Occasion) -> list[Edit]:
 
 def _ending_the_check(history: History, edits: Sequence[Edit]) -> list[Edit]:
     """The edit that takes a sample's single check away, if these edits of a bulk decision give it another label."""
+    # Replay the history with this decision added, to see whether the check outlasts it.
     coming = Event("decision", "", [Step(0, "", 0)], new={edit.field: edit.new for edit in edits}, bulk=True)
     after = replace(history, events=[*history.events, coming])
     if history.present["checked"] and not after.checked:

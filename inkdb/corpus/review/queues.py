@@ -1,4 +1,7 @@
-"""The order in which samples come up for review. A queue is read a page at a time, so its length costs nothing."""
+"""The order in which samples come up for review. A queue is read a page at a time, so its length costs nothing.
+
+A queue normally has only the samples that still wait for a decision. With `again`, it has the decided ones too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +29,10 @@ GroupKey: TypeAlias = tuple[int | None, ...]
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """A part of a queue. `query` selects a sample's id, then the keys that it is sorted by, highest first or not."""
+    """A part of a queue. `query` selects a sample's id, and then the keys that the samples are sorted by.
+
+    All keys sort upwards, except the first if `falling`.
+    """
 
     query: Select[Any]
     falling: bool = False
@@ -71,6 +77,7 @@ class Queue:
     undecided: Where
 
     def count(self, connection: Connection) -> int:
+        """How many samples the queue has now. One that is in several stretches counts once."""
         ids = union(
             *(stretch.query.with_only_columns(samples.c.id, maintain_column_froms=True) for stretch in self.stretches)
         )
@@ -137,7 +144,7 @@ def _labelled_in_bulk_before(run_id: int | None) -> Where:
 
 
 def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
-    """What a query selects: in id order, or in the audit's."""
+    """The queue of the chosen samples in id order. With `worst_first`, those that the audit flagged come first."""
     subject = and_(chosen.matches, true() if again else UNDECIDED)
     by_id = Stretch(select(samples.c.id, samples.c.id.label("key")).where(subject))
     worst = _flagged(subject) if worst_first else []
@@ -145,14 +152,17 @@ def query_queue(chosen: Filter, again: bool, worst_first: bool) -> Queue:
 
 
 def listed_queue(ids: Sequence[int], run_id: int | None, again: bool) -> Queue:
-    """Samples in the order that a program gave them."""
+    """The queue of these samples, in the order given. `run_id` is the run whose predictions are shown, if any."""
     undecided = UNDECIDED if run_id is None else or_(UNDECIDED, _labelled_in_bulk_before(run_id))
     subject = and_(among(ids), true() if again else undecided)
     return Queue((Listed(select(samples.c.id).where(subject), ids=ids),), subject, run_id, undecided)
 
 
 def blind_queue(chosen: Filter, again: bool, voter: str) -> Queue:
-    """What this person has no vote on. It is shuffled, since the order of writing tells the labels."""
+    """The queue of the chosen samples that `voter` has not voted on, or with `again` of all, but no rejected ones.
+
+    It is shuffled, since the order of writing gives the labels away.
+    """
     subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(voter))
     return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None, UNDECIDED)
 

@@ -23,12 +23,16 @@ class Sequences:
     """Some samples, in the sequences that labels can move along.
 
     Labels never move between pages, nor between the sittings of different writers or sessions.
+
+    `along` makes a sequence of each "row" or "column" of a page, or with "order" of the whole page or sitting. Within
+    one, the samples are sorted by file and position.
     """
 
     def __init__(self, facts: SampleColumns, along: Along) -> None:
         on_page = facts.pages != NONE
         keys = [facts.writers, facts.sessions, np.where(on_page, facts.sources, NONE), facts.pages]
         keys += {"order": [], "row": [facts.rows], "column": [facts.columns]}[along]
+        # Indices into `facts`, with each sequence in one run. A new one begins wherever any of the keys changes.
         self._order = np.lexsort((facts.ids, facts.positions, facts.sources, *keys))
         sorted_keys = np.stack(keys)[:, self._order]
         begins_sequence = np.r_[True, (sorted_keys[:, 1:] != sorted_keys[:, :-1]).any(axis=0)]
@@ -40,7 +44,10 @@ class Sequences:
         self._places = np.arange(len(facts)) - self._starts
 
     def donors(self, by: int, wrap: bool) -> Integers:
-        """For each sample, the index of the one `by` places further on, or `NONE`."""
+        """For each sample, in the order of `facts`, the index of the one `by` places further on in its sequence.
+
+        Beyond either end it is `NONE`, unless `wrap` continues from the other end.
+        """
         places = self._places + by
         in_order = self._order[self._starts + places % self._sizes]
         if not wrap:
@@ -51,7 +58,12 @@ class Sequences:
 
 
 def shift(connection: Connection, where: Where, by: int, along: Along, wrap: bool, told: str) -> Change | None:
-    """Give each sample the label of another. A reviewed sample keeps its own, and passes on its imported one."""
+    """Give each matching sample the label of the one `by` places further on, as one change.
+
+    `along` says which sequences the labels move in, and `wrap` joins the two ends of each. A sample that gets no label
+    is held. A reviewed sample keeps its own label, and passes on its imported one. `told` describes the samples in the
+    history's summary, as the text of their query does.
+    """
     if not 0 < abs(by) < TOO_FAR or along not in ("order", "row", "column"):
         raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
     where = where & (samples.c.imported_status != "rejected")  # cuts that the importer does not make have no slot

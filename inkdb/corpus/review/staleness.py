@@ -18,7 +18,8 @@ from inkdb.text.names import counted, some
 def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: bool = False) -> None:
     """Raise a ConflictError if any of these samples was changed or erased after the person saw it.
 
-    `versions` has each sample's last change, as it was seen. With `blind`, the refusal gives nothing away.
+    `versions` maps a sample's id to the id of its last change when it was shown, or to 0 if it had none. With `blind`,
+    the message does not say who changed it or how, since that could sway a vote.
     """
     if not versions:
         return

@@ -35,6 +35,7 @@ class Stamp(NamedTuple):
 
     @classmethod
     def read(cls, text: str) -> Self | None:
+        """Parse a stamp as `str` writes it. None if the text is not one."""
         match = _SPELT.fullmatch(text.lower())
         if match is None:
             return None
@@ -43,6 +44,7 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, status: str, reviews: int, label: str | None, digest: bytes) -> Self:
+        """The stamp of a sample with these values. `digest` is the hash of its ink or pixels."""
         return cls(status, reviews, label_hash(label), digest[:3].hex())
 
 

@@ -1,4 +1,8 @@
-"""Finds what a person decided in a table, and stores it as one change."""
+"""Finds what a person decided in a table, and stores it as one change.
+
+An export writes a stamp into each row. It records the sample's status, number of reviews, label and content at that
+time, and so tells a row that a person edited from one that is only out of date.
+"""
 
 import json
 from collections import Counter, defaultdict
@@ -77,6 +81,9 @@ def decide_by_table(
     """Apply the labels and statuses that a person edited in a table, as one change.
 
     Rows that say what the export said, or what the corpus says, decide nothing.
+
+    `path` names the table in messages. With `overrule`, a row applies even if its sample has changed since the export,
+    and labels that seem to be sorted by accident are taken as meant.
     """
     present = _samples(connection, [row.id for row in rows])
     _refuse_other_samples(rows, present, path)
@@ -131,7 +138,10 @@ def _is_as_exported(row: DecisionRow) -> bool:
 
 
 def _labels_only_change_places(table_edits: Sequence[TableEdit], rows: Sequence[DecisionRow]) -> bool:
-    """Whether the label column was shuffled, or sorted with a few edits. Whole classes that swap do not count."""
+    """Whether the label column was shuffled, or sorted with a few edits. Whole classes that swap do not count.
+
+    `table_edits` are the changes that the table would make, and `rows` are all of its rows.
+    """
     moved = [edit for edit in table_edits if edit.old_label != edit.label]
     if len(moved) < LEAST_PUSHED:
         return False
@@ -154,7 +164,10 @@ def _labels_only_change_places(table_edits: Sequence[TableEdit], rows: Sequence[
 
 
 def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sample], path: str) -> None:
-    """Refuse a table whose ids are all unknown, or whose stamps show that an id meant another sample."""
+    """Refuse a table whose ids are all unknown, or whose stamps show that an id meant another sample.
+
+    `present` has the corpus's samples for the `rows`, by id, and `path` names the table in messages.
+    """
     if not present:
         raise InputError(
             f"{path}: the corpus has none of its ids. Check --db, and that the column id has samples' ids."
@@ -169,7 +182,10 @@ def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sampl
 
 
 class _Reader:
-    """Tells what a row decides."""
+    """Works out what each of a table's `rows` decides, and gathers warnings on the way.
+
+    With `overrule`, a row applies even if its sample has changed since the export.
+    """
 
     def __init__(self, connection: Connection, rows: Sequence[DecisionRow], overrule: bool) -> None:
         self._connection = connection
@@ -179,8 +195,8 @@ class _Reader:
         self._names = CLASSES.names_by_id(connection)
         self._by_hash = {label_hash(name): name for name in ("", *self._former, *self._classes)}
         self._cells = {row.label for row in rows}
-        self._damaged: list[str] = []
-        self._outdated: list[int] = []
+        self._damaged: list[str] = []  # the labels that a spreadsheet rewrote, in words
+        self._outdated: list[int] = []  # the ids of unedited rows whose sample has changed since
         self._lost_twins = cache(self._find_lost_twins)
 
     def verdict(self, row: DecisionRow, sample: _Sample) -> Verdict:
@@ -207,7 +223,11 @@ class _Reader:
         return verdict
 
     def _edited_label(self, row: DecisionRow, exported: str | None) -> str | None:
-        """The label that a person has put in the place of the exported one."""
+        """The label that a person typed in place of the `exported` one, or None if the cell decides nothing.
+
+        A class's former name gives its present one. It raises `_Left` if the cell may be a spreadsheet's work, or is no
+        valid label.
+        """
         cell = row.label
         if cell is None or cell == (exported or ""):
             return None
@@ -231,7 +251,10 @@ class _Reader:
             raise _Left(str(error)) from error
 
     def _find_lost_twins(self, cell: str) -> list[str]:
-        """The classes that could have become this cell. If the cell is a class, one that came through whole did not."""
+        """The classes whose name a spreadsheet could have rewritten into the text `cell`.
+
+        If `cell` is itself a class, a name that appears intact elsewhere in the table is not suspected.
+        """
         twins = sorted(name for name in self._classes if may_become(name, cell))
         if cell in self._classes:
             return [name for name in twins if name not in self._cells and cell != "?"]
@@ -243,6 +266,9 @@ class _Reader:
         """True if the sample was decided or changed after the table was exported.
 
         Without a stamp, a row that would take a decision back is taken for an old one.
+
+        `verdict` is what the row would decide. `stamp` and `exported` are the row's stamp and its label at the export,
+        each None if the table does not tell.
         """
         if exported is not None and (sample.label or "") not in (exported, self._former.get(exported)):
             return True

@@ -17,7 +17,12 @@ from inkdb.text.names import clean
 
 
 def vote(connection: Connection, where: Where, label: str | None, told: str) -> Change | None:
-    """Store this person's vote in place of their earlier one. The summary has no label, since others read the log."""
+    """Store the user's vote for `label` on the matching samples, in place of their earlier one.
+
+    A label of None says that a sample is no character. `told` describes the samples in the history's summary, as the
+    text of their query does. The summary leaves the label out, since other voters read the log. Returns None if no vote
+    changed.
+    """
     voter = author(connection)
     wanted = _class_of(connection, label)
     new_edits = []
@@ -47,7 +52,11 @@ def _class_of(connection: Connection, label: str | None) -> int:
 
 
 def adopt_unanimous(connection: Connection, where: Where, told: str) -> Change | None:
-    """Apply the votes on which two or more agree. They count as a check if each was cast for its sample alone."""
+    """Decide the matching samples as their votes say, where two or more people agree and nobody differs.
+
+    Rejected samples are left alone. The samples count as checked singly only if every one of the votes was cast for its
+    sample alone. `told` describes the samples in the history's summary, as the text of their query does.
+    """
     cast_votes = votes_of(connection, where & (samples.c.status != "rejected"))
     labels = unanimous(connection, cast_votes)
     cast_in = {vote.change for sample_id in labels for vote in cast_votes[sample_id]}

@@ -65,7 +65,10 @@ class Run:
 
 
 class Outcome(NamedTuple):
-    """One prediction beside the truth. `label` is None once the sample is no longer `ok` and labelled."""
+    """One prediction beside the truth. `label` is None once the sample is no longer `ok` and labelled.
+
+    `label_then` is the label that the run saw, and `predicted` has the run's guesses, best first.
+    """
 
     sample_id: int
     part: str
@@ -154,7 +157,7 @@ def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]
 
 
 def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | None]:
-    """The samples that a fold's model learnt from, each with its writer's id."""
+    """Map the id of each sample that the run's model for `fold` learnt from to its writer's id, or to None."""
     stored = run_row(connection, run)
     members = split_members.c
     if stored.split_id is None:
@@ -162,6 +165,7 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
     seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
     query = select(members.sample_id).join(run_labels, seen)
     with viewing(connection, run_view(connection, run)):
+        # Given a fold, `in_part` ignores the number of folds, so the 2 only fills its place.
         ids = connection.scalars(query.where(members.split_id == stored.split_id, in_part("train", fold, 2))).all()
     rows = connection.execute(select(samples.c.id, samples.c.writer_id).where(among(ids)))
     return dict.fromkeys(ids) | {row.id: row.writer_id for row in rows}
@@ -189,7 +193,11 @@ def runs_with_erased_writers(connection: Connection) -> list[str]:
 
 
 class Tally(NamedTuple):
-    """A run's test predictions, counted. `by_writer` has the right ones and all, with None for no known writer."""
+    """A run's test predictions, counted.
+
+    `by_writer` maps a writer's id, or None for no known writer, to the number of right predictions and the number of
+    all. `by_label_and_prediction` maps a pair of class ids, the true one and the predicted one, to its count.
+    """
 
     by_writer: dict[int | None, tuple[int, int]]
     by_label_and_prediction: dict[tuple[int, int], int]

@@ -46,7 +46,11 @@ class StoredModel:
 
 @dataclass(frozen=True, eq=False)
 class Predicted:
-    """The best classes for some samples, best first: a row of ids and of confidences for each."""
+    """A model's best classes for some samples.
+
+    `class_ids` and `confidences` have a row for each of `sample_ids`, and a column for each rank, best first. `part` is
+    val, test or new, and `fold` is the fold of the split that the predictions belong to.
+    """
 
     part: str
     fold: int | None
@@ -87,6 +91,8 @@ def replace_predictions(connection: Connection, run_id: int, predicted: Predicte
     """Store the predictions that `which` selects, in place of the run's earlier ones for those samples.
 
     A sample that was erased or retracted meanwhile gets none.
+
+    `which` is a mask over the samples of `predicted`.
     """
     ids = list(connection.scalars(select(samples.c.id).where(among(predicted.sample_ids[which].tolist()))))
     connection.execute(predictions.delete().where(predictions.c.run_id == run_id, among(ids, predictions.c.sample_id)))
@@ -115,7 +121,7 @@ def save_model(connection: Connection, run_id: int, fold: int, model: StoredMode
 
 
 def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredModel, list[str]]:
-    """The model, and the present label of each of its outputs."""
+    """Load the model of one fold of the run named `run`. Returns it, and the present label of each of its outputs."""
     stored = run_row(connection, run)
     model = connection.execute(select(models).where(models.c.run_id == stored.id, models.c.fold == fold)).first()
     if model is None and stored.recipe == LOADED:

@@ -17,6 +17,8 @@ class Truth(NamedTuple):
     """Every sample's class id, part and fold, in id order.
 
     `parts` are indices into `PARTS`. A sample that cannot be scored, or is in no part, is `new`.
+
+    A sample with no class has the label 0, and one with no fold has the fold 0.
     """
 
     ids: Integers
@@ -38,5 +40,6 @@ def truth_of(connection: Connection, split_id: int | None) -> Truth:
     usable = (samples.c.status == "ok") & samples.c.class_id.is_not(None)
     query = query.add_columns(case((usable, part), else_=0), fold).order_by(samples.c.id)
     blocks = connection.execute(query.execution_options(yield_per=CHUNK)).partitions()
+    # The rows are flattened into one array, and then cut into an array for each column.
     values = np.fromiter(chain.from_iterable(chain.from_iterable(blocks)), np.int64)
     return Truth(*values.reshape(-1, len(Truth._fields)).T)

@@ -1,4 +1,8 @@
-"""Makes a split: decides each sample's part, and freezes that."""
+"""Makes a split: decides each sample's part, and freezes that.
+
+`writers`, `labels`, `parts` and `folds` have an entry for each sample, in id order. Writers and labels are ids, and a
+part is "train", "val", "test", or "" for a sample that is left out.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -33,7 +37,11 @@ UNKNOWN = 0  # in place of a writer's or a class's id
 
 @dataclass(frozen=True, kw_only=True)
 class SplitOptions:
-    """How a split is made. Fractions are of all its samples."""
+    """How a split is made. Fractions are of all its samples.
+
+    `by` is the unit that stays whole on one side. `test` and `val` are the fractions to hold out, and `test_where` and
+    `val_where` are queries that choose those parts instead. `keep_copies_together` keeps identical samples on one side.
+    """
 
     by: Literal["writer", "page", "sample"] = "writer"
     test: float | None = None
@@ -87,7 +95,13 @@ def create_split(
     options: SplitOptions,
     seed: int,
 ) -> list[str]:
-    """Store the split, and return warnings about the samples left out of it."""
+    """Divide the `chosen` samples as `options` say, and store that as the split `name`.
+
+    `query` is the text that `chosen` was compiled from, and is stored with the split. `tested` and `validated` are the
+    compiled `test_where` and `val_where` of the options, if they have any. `seed` fixes the random choices.
+
+    Returns warnings about samples that were left out, and about parts that are not of the size asked for.
+    """
     name = unused_name(connection, splits, name)
     check_seed(seed)
     by_writer = options.by == "writer" and (tested is None or bool(options.val))
@@ -217,7 +231,10 @@ def _with_validation(parts: np.ndarray, is_validated: Mask) -> np.ndarray:
 
 
 def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: bool) -> list[str]:
-    """Warnings for the parts that are far from the size that was asked for."""
+    """Warnings for the `parts` that are far from the size that `options` asked for.
+
+    With `has_test_query`, a query chose the test part, so no size was asked of that.
+    """
     asked = {"test": None if has_test_query else options.test or DEFAULT_TEST, "val": options.val}
     cause = "Classes" if options.by == "sample" else f"{options.by.title()}s stay whole, and classes"
     cause += " go on both sides where they can."
@@ -255,11 +272,14 @@ def _per_class(
     """Each sample's part, with `train_per_class` of each class in training. A sample that is left out has "".
 
     By writer, the training samples come from as few writers as can be, and only the other writers are tested.
+
+    Warnings about small classes and left-out samples are appended to `warnings`.
     """
     wanted = options.train_per_class or 1
     order = random.random(len(labels))
     if options.by != "sample":
         numbers = np.unique(writers, return_inverse=True)[1]
+        # A random whole number for each writer outweighs the fractions, so one writer is used up before the next.
         order += random.permutation(numbers.max() + 1)[numbers]
     trains = rank_in_class(labels, order) < wanted
     tests = ~np.isin(writers, writers[trains]) if options.by != "sample" else ~trains

@@ -1,4 +1,8 @@
-"""Keeps identical samples, augmented copies and whole pages on one side of a split."""
+"""Keeps identical samples, augmented copies and whole pages on one side of a split.
+
+`ids` are the sorted ids of the samples being split, and `where` is a condition that selects at least those. `copies`
+are groups of samples that belong together, each as an array of indices into `ids`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -57,11 +61,13 @@ def page_numbers(connection: Connection, where: Where, ids: Integers) -> Integer
 
 
 def linked_writers(writers: Integers, copies: Sequence[Integers], least: int) -> Integers:
-    """Each sample's writer, with writers who share a copy joined into one.
+    """Each sample's writer id, where writers who share a group of `copies` all get the same one.
 
-    They are joined only as long as that leaves `least` of them, and none is too large.
+    `writers` has an id for each sample. A join is skipped if it would leave fewer than `least` writers, or give one of
+    them more than `MOST_LINKED` of the samples.
     """
     writer_ids, numbers, sizes = np.unique(writers, return_inverse=True, return_counts=True)
+    # `numbers` has each sample's index into `writer_ids`, and `joined_to` the index that each writer now goes by.
     joined_to = np.arange(len(writer_ids))
     left = len(writer_ids)
     for group in copies:
@@ -81,8 +87,10 @@ def bring_together(
 ) -> int:
     """Put each group of copies on one side, by changing `parts` and `folds`. Returns how many samples were left out.
 
-    With `move`, the copies go to the side of the first. Otherwise one side stays, in the part `keep` if the group is
-    in that, and the copies on other sides get the part "".
+    With `move`, the copies go to the side of the first. Otherwise one side stays, in the part `keep` if the group is in
+    that, and the copies on other sides get the part "".
+
+    `parts` and `folds` have an entry for each sample. The part "" means that the sample is left out of the split.
     """
     dropped = 0
     for group in copies:

@@ -50,7 +50,10 @@ def leak_warnings(writers: list[str], copies: int = 0, split: str | None = None)
 
 
 def leaks_of(connection: Connection, split_ids: Iterable[int | None], *, with_copies: bool) -> list[str]:
-    """The warnings of leaks in some splits. Copies are optional, since finding them is too slow for a listing."""
+    """The warnings about writers on both sides of these splits. An id that is None is passed over.
+
+    `with_copies` also looks for identical samples, which is too slow for a listing.
+    """
     warnings = []
     for split_id in sorted({number for number in split_ids if number is not None}):
         name = connection.scalar(select(splits.c.name).where(splits.c.id == split_id))
@@ -60,7 +63,10 @@ def leaks_of(connection: Connection, split_ids: Iterable[int | None], *, with_co
 
 
 def same_people(connection: Connection) -> dict[int, int]:
-    """For each writer's id in the release in view, the id of its first writer who is the same person today."""
+    """Map each writer's id in the release in view to the lowest id there that is the same person today.
+
+    The two differ for writers who were merged after the release was made. Without a view, the result is empty.
+    """
     if (view := view_of(connection)) is None:
         return {}
     names = release_names.c

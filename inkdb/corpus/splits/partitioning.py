@@ -1,4 +1,8 @@
-"""Chooses which writers or samples are held out. Arrays in, a mask out."""
+"""Chooses which writers or samples are held out, or which fold each goes to.
+
+`writers` and `labels` are arrays with a writer's id and a class's id for each sample. The public functions return an
+array with an entry for each sample too.
+"""
 
 import numpy as np
 
@@ -12,20 +16,20 @@ TIE_WEIGHT = 1e-3  # of a writer's mean share: among folds that have as little o
 
 
 def hold_out_writers(writers: Integers, labels: Integers, size: float, random: np.random.Generator) -> Mask:
-    """Whole writers, with about `size` samples between them, and every class on both sides where that can be.
+    """A mask that holds out whole writers, with about `size` samples in all, and each class on both sides if it can.
 
-    Writers are drawn at random. Single moves and swaps then mend the draw, in this order of importance: classes
-    missing from the rest, classes missing from the held-out side, and the distance from `size`. A class that only
-    one writer has cannot be on both sides. It stays with the rest where that costs little of the size.
+    Writers are drawn at random. Single moves and swaps then mend the draw, in this order of importance: classes missing
+    from the rest, classes missing from the held-out side, and the distance from `size`. A class that only one writer
+    has cannot be on both sides. It stays with the rest where that costs little of the size.
     """
     writers = _numbered(writers)
     labels = _numbered(labels)
     order = random.permutation(writers.max() + 1)
-    writers = order[writers]
-    wrote = np.zeros((len(order), labels.max() + 1), np.int32)
+    writers = order[writers]  # numbered at random, so that the first few are a random draw
+    wrote = np.zeros((len(order), labels.max() + 1), np.int32)  # writers by classes
     wrote[writers, labels] = 1
     sizes = np.bincount(writers)
-    held = np.zeros(len(order), bool)
+    held = np.zeros(len(order), bool)  # by writer
     nearest_count = int(np.abs(np.cumsum(sizes) - size).argmin()) + 1
     held[: min(nearest_count, len(order) - 1)] = True
     for _ in range(SWAP_ROUNDS + len(order)):
@@ -43,13 +47,14 @@ def _numbered(values: Integers) -> Integers:
 
 
 def _better_step(wrote: Integers, sizes: Integers, held: Mask, size: float) -> list[int]:
-    """The writers whose change of side helps: one, else a pair, else none.
+    """The numbers of the writers who should change sides to lower the cost: one, else a pair, else none.
 
-    `wrote` has a row for each writer, with 1 for each class that they wrote, and `sizes` counts their samples.
+    `wrote` has a row for each writer, with 1 for each class that they wrote, and `sizes` counts their samples. `held`
+    marks the writers who are held out now, and `size` is the number of samples wanted on that side.
     """
     everyone = wrote.sum(axis=0)  # how many writers each class has
     weight = 2 * float(sizes.sum())  # more than any distance from `size`
-    shared = everyone > 1
+    shared = everyone > 1  # the classes that can be on both sides
     leeway = max(LEEWAY * size, float(sizes.mean()) / 2)
 
     def cost(covering: Integers, total: Integers) -> np.ndarray:
@@ -57,6 +62,8 @@ def _better_step(wrote: Integers, sizes: Integers, held: Mask, size: float) -> l
 
         Each fault outweighs all those after it: untrained classes, untested ones, a size beyond the leeway, untrained
         classes that have one writer, and a size beyond the tolerance. An empty side is never chosen.
+
+        It scores one side, or many at once if `covering` has a row and `total` an entry for each.
         """
         untrained = ((covering == everyone) & shared).sum(axis=-1)
         untested = ((covering == 0) & shared).sum(axis=-1)
@@ -79,6 +86,7 @@ def _better_step(wrote: Integers, sizes: Integers, held: Mask, size: float) -> l
     single = cost(moved, totals)
     if single.min() < current:
         return [int(single.argmin())]
+    # No single move helps, so try swapping each held-out writer with each of the others.
     others = np.flatnonzero(~held)
     for leaving in np.flatnonzero(held)[:SWAP_ROUNDS]:
         swapped = cost(moved[leaving] + wrote[others], totals[leaving] + sizes[others])
@@ -94,6 +102,7 @@ def hold_out_samples(labels: Integers, size: float, random: np.random.Generator)
     """
     labels = _numbered(labels)
     counts = np.bincount(labels)
+    # Each class gets its share rounded down. The places left go to the largest remainders, with ties at random.
     exact = counts * size / len(labels)
     quota = np.floor(exact).astype(int)
     by_remainder = np.lexsort((random.random(len(counts)), quota - exact))
@@ -104,10 +113,14 @@ def hold_out_samples(labels: Integers, size: float, random: np.random.Generator)
 
 
 def deal_writers(writers: Integers, labels: Integers, folds: int, random: np.random.Generator) -> Integers:
-    """A fold for each sample, with whole writers: the largest first, each to the fold that has least of its classes."""
+    """Give each sample a fold from 0 to `folds` - 1, keeping each writer's samples together.
+
+    Writers are dealt roughly from the largest down. The first few start one fold each, and every later one goes to the
+    fold that has least of their classes so far.
+    """
     writers = _numbered(writers)
     labels = _numbered(labels)
-    wrote = np.zeros((writers.max() + 1, labels.max() + 1))
+    wrote = np.zeros((writers.max() + 1, labels.max() + 1))  # counts of samples, writers by classes
     np.add.at(wrote, (writers, labels), 1)
     shares = wrote / wrote.sum(axis=0)  # each writer's share of each class
     filled = np.zeros((folds, wrote.shape[1]))  # and each fold's, so far
@@ -124,11 +137,12 @@ def deal_writers(writers: Integers, labels: Integers, folds: int, random: np.ran
 
 
 def rank_in_class(labels: Integers, order: np.ndarray) -> Integers:
-    """Each sample's place among those of its class, by ascending `order`."""
+    """Each sample's place, from 0, among those of its class. `order` has a number for each, and the lowest is first."""
     labels = _numbered(labels)
     counts = np.bincount(labels)
     class_starts = np.cumsum(counts) - counts
     ranks = np.zeros(len(labels), int)
+    # Sorted by class and then by `order`, a sample's rank is its distance from the start of its class.
     ranks[np.lexsort((order, labels))] = np.arange(len(labels)) - np.repeat(class_starts, counts)
     return ranks
 
@@ -136,5 +150,6 @@ def rank_in_class(labels: Integers, order: np.ndarray) -> Integers:
 def deal_samples(labels: Integers, folds: int, random: np.random.Generator) -> Integers:
     """A fold for each sample, so that every fold has the same share of each class."""
     dealt = np.zeros(len(labels), int)
+    # Sort by class, at random within each, and deal the samples round like cards.
     dealt[np.lexsort((random.random(len(labels)), labels))] = np.arange(len(labels)) % folds
     return dealt

@@ -22,6 +22,8 @@ from inkdb.text.names import counted, sentence, some
 
 @dataclass(frozen=True)
 class Part:
+    """How many samples, writers and classes one part of a split has."""
+
     samples: int
     writers: int
     classes: int
@@ -31,8 +33,11 @@ class Part:
 class SplitSummary:
     """A stored split. Membership is frozen; its writers and classes are those that its samples have now.
 
-    Those of a split of a `release` are as that froze them. With several folds, `parts` are `0/test`, `1/test` and
-    so on, and each fold trains on all the others.
+    Those of a split of a `release` are as that froze them. With several folds, `parts` are `0/test`, `1/test` and so
+    on, and each fold trains on all the others.
+
+    `protocol` has the options that it was made with. `shared_writers` are on more than one side. `untrained_classes`
+    are held out but missing from training, and `untested_classes` train but are missing from the test part.
     """
 
     name: str
@@ -117,7 +122,7 @@ def _missing_classes(labels: defaultdict[str, set[str]], folds: int) -> tuple[li
 
 
 def _names_today(connection: Connection, names: Iterable[str]) -> set[str]:
-    """Of a release's writers, those who have not been merged into another of them since."""
+    """The writers' `names`, without those who have been merged into another writer of the release in view since."""
     merged = {number for number, first in same_people(connection).items() if number != first}
     return set(names).difference(WRITERS.names_of(connection, merged).values())
 
@@ -135,7 +140,10 @@ def _model_labels(connection: Connection, split_id: int) -> list[str]:
 
 
 def _warnings(untrained: list[str], untested: list[str], anonymous: int) -> list[str]:
-    """Warnings about classes missing from training or testing, and about `anonymous` samples with no writer."""
+    """Warnings about the `untrained` and the `untested` classes, and about samples with no writer.
+
+    `anonymous` is the number of such samples.
+    """
     warnings = []
     if anonymous:
         warnings.append(f"No writer is known for {counted(anonymous, 'sample')}, so writers may be on both sides.")
