@@ -30,7 +30,11 @@ MOST_LISTED = 50  # ids in a suggested command
 
 
 def duplicates(survey: Survey, near: Neighbours) -> list[Finding]:
-    """A finding for each group of identical samples, and for each wider group that near copies make."""
+    """Return a finding for each group of identical samples, and for each wider group that near copies make.
+
+    `near` has each distinct sample's nearest neighbours. `survey.originals` gives each row the first row with the same
+    strokes or pixels, so identical samples share that number.
+    """
     rows = np.flatnonzero(survey.audited)
     exact = [_finding(survey, group, exact=True) for group in _shared(rows, survey.originals[rows])]
     near_groups = _shared(rows, _near_groups(survey, near)[rows])
@@ -45,13 +49,17 @@ def _shared(rows: Integers, keys: Integers) -> Iterator[Integers]:
 
 
 def _near_groups(survey: Survey, near: Neighbours) -> Integers:
-    """A group number for each sample, shared by those that a chain of near copies joins."""
+    """A group number for each sample, shared by those that a chain of near copies joins.
+
+    A neighbour is a near copy if it is much closer than the sample's farthest neighbour, and within a fixed limit.
+    """
     farthest = np.where(np.isfinite(near.distances), near.distances, 0).max(axis=1, keepdims=True)
     highest_limit = NEAR_INK if survey.facts.is_ink[0] else NEAR_IMAGE
     limit = np.minimum(highest_limit, np.maximum(APART * farthest, LEAST_LIMIT))
-    points = survey.facts.points
+    points = survey.facts.points  # each trace's number of points
     limit = limit * np.where(points[near.indices] == points[:, None], 1, OTHER_POINTS_SHARE)
     rows, ranks = np.nonzero(near.distances <= limit)
+    # Each near pair is an edge of a graph, and each connected part of that graph is a group.
     ends = (survey.originals[rows], survey.originals[near.indices[rows, ranks]])
     count = len(survey.facts)
     groups: Integers
@@ -60,7 +68,10 @@ def _near_groups(survey: Survey, near: Neighbours) -> Integers:
 
 
 def _finding(survey: Survey, rows: Integers, *, exact: bool) -> Finding:
-    """The finding for one group of copies. It scores higher if they are exact, or differ in writer or label."""
+    """The finding for one group of copies. It scores higher if they are exact, or differ in writer or label.
+
+    `rows` are the copies' rows in the survey.
+    """
     ids = tuple(survey.facts.ids[rows].tolist())
     writers = _names_of(survey.facts.writers[rows], survey.names.writers)
     labels = _names_of(survey.facts.labels[rows], survey.names.classes)

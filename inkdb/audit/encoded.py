@@ -29,7 +29,10 @@ class Encodings:
         self.pays = encoder_pays(len(self._labelled), self._classes)
 
     def of(self, rows: Integers) -> Encoded:
-        """The encoder's output for these rows of the survey. Each row is encoded only once."""
+        """Return the embedding of each of these rows of the survey, and its confidence for each `Kind` of mark.
+
+        Each row is encoded only once.
+        """
         new = [row for row in np.unique(rows).tolist() if row not in self._known]
         for start in range(0, len(new), BLOCK):
             self._progress("Encoding samples", start, len(new))
@@ -43,7 +46,10 @@ class Encodings:
         return Encoded(embeddings, kinds)
 
     def shapes(self) -> Floats:
-        """For labelled samples, the embedding and the survey's vector together, reduced. The other rows are zero."""
+        """Return a vector for each row of the survey: its embedding and its survey vector, joined and reduced by PCA.
+
+        Rows without a label are not encoded, and stay zero.
+        """
         weight = INK_WEIGHT if self._survey.facts.is_ink[0] else IMAGE_WEIGHT
         rows = self._labelled
         both = np.hstack([self.of(rows).embeddings, np.float32(weight) * self._survey.vectors[rows]])

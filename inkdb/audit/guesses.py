@@ -69,6 +69,8 @@ def guess(survey: Survey, encodings: Encodings, seed: int, progress: Progress) -
     """Score each labelled sample with a model trained on the other folds, which are by writer where possible.
 
     Only folds with an audited sample are judged, and only if the other folds have two classes or more.
+    `encodings` adds the glyph encoder's embeddings to the survey's vectors, if the classes have few samples. Samples
+    that their neighbours outvote are then judged, but not learnt from.
     """
     labels = survey.facts.labels
     random = np.random.default_rng(seed)
@@ -84,6 +86,7 @@ def guess(survey: Survey, encodings: Encodings, seed: int, progress: Progress) -
     trained = np.sort(random.permutation(np.flatnonzero(teaches))[:MOST_TRAINED])
 
     def classes_taught(fold: int) -> Integers:
+        """The classes that this fold's model has training samples of."""
         classes: Integers = np.unique(labels[trained[folds[trained] != fold]])
         return classes
 
@@ -101,6 +104,8 @@ def guess(survey: Survey, encodings: Encodings, seed: int, progress: Progress) -
 
 
 class _FoldModel(NamedTuple):
+    """One fold's classifier, with the projection that vectors go through first if the classes are many."""
+
     ridge: KernelRidge
     projection: FisherAxes | None = None
 
@@ -111,7 +116,11 @@ class _FoldModel(NamedTuple):
 def _models(
     survey: Survey, vectors: Floats, trained: Integers, folds: Integers, wanted: list[int], seed: int
 ) -> Iterator[_FoldModel]:
-    """For each wanted fold, a model that has learnt from the `trained` rows of the other folds."""
+    """Yield a model for each wanted fold, which has learnt from the `trained` rows of the other folds.
+
+    `vectors` and `folds` have an entry for each row of the survey. The models share one `KernelRidge`, which is fitted
+    again for each, so use a model before asking for the next.
+    """
     if not wanted:
         return
     X = np.asarray(vectors[trained], np.float32)
@@ -139,19 +148,23 @@ def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask
     """
     labelled = np.flatnonzero(labels != NONE)
     near = neighbours_of(vectors, labelled, progress)
-    votes = np.where(np.isfinite(near.distances), labels[near.indices], NONE)
+    votes = np.where(np.isfinite(near.distances), labels[near.indices], NONE)  # (samples, neighbours)
     is_against = (votes != NONE) & (votes != labels[:, None])
     same_votes = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)  # neighbours with each neighbour's label
     outvoted: Mask = (same_votes * is_against).max(axis=1) >= OUTVOTING
     sizes = np.bincount(labels[labelled])
-    losses = np.bincount(labels[labelled], outvoted[labelled])
+    losses = np.bincount(labels[labelled], outvoted[labelled])  # outvoted samples in each class
     are_few = (losses < LEAST_SAMPLES) & (losses <= MOST_SLIPPED * sizes)
     outvoted[labelled] &= are_few[labels[labelled]]
     return outvoted
 
 
 def _with_boxes(survey: Survey, shapes: Floats) -> Floats:
-    """The shapes, and beside them size and place if most samples have those."""
+    """Return `shapes`, which has a vector for each row of the survey, with more columns for size and place.
+
+    Those are measured against the same writer's other samples. If too many labelled samples cannot be measured so,
+    `shapes` is returned as it is.
+    """
     rows = np.flatnonzero(survey.facts.labels != NONE)
     classes, y = np.unique(survey.facts.labels[rows], return_inverse=True)
     if not len(rows):
@@ -190,11 +203,15 @@ def _folds(survey: Survey, random: np.random.Generator) -> tuple[Integers, bool]
 def _judge(
     survey: Survey, model: _FoldModel, taught: Integers, judged: Integers, seed: int, guesses: FoldGuesses
 ) -> None:
-    """Fill in the guesses for some rows. `taught` are the classes that the model has had samples of."""
+    """Score the `judged` rows with one fold's model, and write the results into `guesses`.
+
+    `taught` are the ids of the classes that the model has had samples of, in rising order.
+    """
     labels = survey.facts.labels
     sizes = np.bincount(labels[labels != NONE])
+    # By class id: a class so small that it may be a typing mistake, whose label is judged even if it was not taught.
     is_stray = (sizes <= STRAY) & (sizes[sizes <= STRAY].sum() <= FEW_STRAYS * sizes.sum())
-    outputs = np.searchsorted(model.ridge.classes_, taught)
+    outputs = np.searchsorted(model.ridge.classes_, taught)  # the model's column for each taught class
     random = np.random.default_rng(seed)
     for rows in blocks(judged):
         scores = model.scores(np.asarray(guesses.vectors[rows], np.float32))[:, outputs]
@@ -206,6 +223,7 @@ def _judge(
         # The model knows nothing of a class that only this fold's writers have.
         can_judge = is_label.any(axis=1) | is_stray[labels[rows]]
         guesses.given[rows] = np.where(can_judge, (scores * is_label).sum(axis=1), np.nan)
+        # Step a random distance from the label's column, so that the decoy is any class but the label.
         decoys = (is_label.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
         guesses.decoys[rows] = taught[decoys]
         guesses.decoy_scores[rows] = scores[np.arange(len(rows)), decoys]

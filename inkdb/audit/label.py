@@ -46,7 +46,11 @@ class LabelDoubts:
 
 
 class LabelCheck:
-    """Scores how doubtful each label is. `recordings` are the sources that are in the order of writing."""
+    """Scores how doubtful each label is, from the `guesses` of models that did not learn from the sample.
+
+    `recordings` are the ids of the sources whose samples are in the order of writing. `confusions` counts which classes
+    the models mistake for which.
+    """
 
     def __init__(self, survey: Survey, guesses: FoldGuesses, recordings: Collection[int]) -> None:
         self._survey = survey
@@ -60,10 +64,10 @@ class LabelCheck:
         }
 
     def findings(self, at_least: int = 0) -> tuple[list[Finding], int]:
-        """The findings about labels, worst first, and how many of them are likely wrong.
+        """Return the findings about labels, worst first, and an estimate of how many of those labels are wrong.
 
-        They are those that score `RAISED`, or the `at_least` worst if that is more. A sample that was checked singly
-        is not raised.
+        A label is reported if it scores `RAISED` or more, or is among the `at_least` worst. A sample that a person
+        checked singly is never reported.
         """
         facts = self._survey.facts
         guesses = self._guesses
@@ -88,6 +92,7 @@ class LabelCheck:
         """
         guesses = self._guesses
         writers = self._survey.facts.writers
+        # `rivals`, `scores` and `repeated` have a row for each sample, and a column for each of its `RIVALS`.
         best = guesses.best[rows]
         rival_ranks = np.argsort(best == labels[:, None], axis=1, kind="stable")[:, :RIVALS]  # the label goes last
         rivals = np.take_along_axis(best, rival_ranks, axis=1)
@@ -109,9 +114,10 @@ class LabelCheck:
         return LabelDoubts(scores[worst], rivals[worst], repeated[worst])
 
     def _by_hand(self, row: int, label: int, rival: int) -> float:
-        """How much further the sample is from its writer's others of its label than from those of the rival.
+        """Measure whether the sample in `row` is more like its writer's samples of the class `rival` than of `label`.
 
-        That is a log ratio of distances, or 0 if the writer is unknown or lacks samples of either class.
+        The result is a log ratio of distances, within `HAND_LIMIT`, and is positive if the rival is nearer. It is 0 if
+        the writer is unknown or lacks samples of either class.
         """
         survey = self._survey
         writer = int(survey.facts.writers[row])
@@ -142,7 +148,9 @@ class LabelCheck:
     def _likely_wrong(self, rows: Integers, scores: Floats, raised: int) -> int:
         """Estimate how many of the `raised` worst labels are wrong. `scores` are the doubts about the `rows`.
 
-        Decoy labels show how wrong labels score. Hardly a right one scores as high as most of those do.
+        A decoy is a label that is wrong on purpose, so decoys show how wrong labels score. Hardly a right label scores
+        as high as most decoys. The real labels that do are counted, and the count is scaled up by the share of decoys
+        that score lower.
         """
         guesses = self._guesses
         rows = rows[guesses.decoys[rows] != NONE]

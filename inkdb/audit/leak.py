@@ -22,6 +22,7 @@ def leaks(split: str, members: SplitMembers, copies: Sequence[Finding], names: N
     """A finding for each writer, and each group of copies, that is on several sides of the split.
 
     `members` are the split's audited samples, and `copies` the findings of the `duplicate` check.
+    `split` is the split's name, and `names` gives the writers' names by id.
     """
     if not len(members):
         return []
@@ -29,7 +30,10 @@ def leaks(split: str, members: SplitMembers, copies: Sequence[Finding], names: N
 
 
 def _shared_writers(split: str, members: SplitMembers, names: Names) -> Iterator[Finding]:
-    """A finding for each known writer who has samples on several sides."""
+    """A finding for each known writer who has samples on several sides.
+
+    `split` is the split's name, for the message, and `members` are its samples.
+    """
     for rows in groups_of(members.writers):
         writer_id = members.writers[rows[0]]
         theirs = members.subset(rows)
@@ -43,8 +47,12 @@ def _shared_writers(split: str, members: SplitMembers, names: Names) -> Iterator
 
 
 def _shared_copies(split: str, members: SplitMembers, copies: Sequence[Finding]) -> Iterator[Finding]:
-    """A finding for each group of `copies` that has samples on several sides."""
+    """Yield a finding for each group of copies that has samples on several sides of the split called `split`.
+
+    `members` are the split's samples, in id order. `copies` are findings of the `duplicate` check, one for each group.
+    """
     for group in copies:
+        # Look each copy up among the members, and keep those that are there.
         rows = np.searchsorted(members.ids, group.ids).clip(max=len(members) - 1)
         in_split = members.subset(rows[members.ids[rows] == group.ids])
         sides = _sides(in_split)

@@ -38,7 +38,8 @@ class Means:
         if survey.poses is None:  # images have one pose, whose last value is zero
             self._poses: Floats = np.column_stack([survey.vectors[:, :COARSE_DIMS], np.zeros(count, np.float32)])[None]
         else:
-            self._poses = survey.poses
+            self._poses = survey.poses  # (poses, samples, values)
+        # `_numbers` gives each sample's class as an index into `_classes`.
         self._classes, self._numbers = np.unique(survey.facts.labels, return_inverse=True)
         self._sums, self._counts = self._totals(np.arange(count))
 
@@ -48,6 +49,7 @@ class Means:
         for block in blocks(rows, MOST_SUMMED):
             block_sums = class_sums(self._poses[UPRIGHT, block].astype(float), self._numbers[block])
             sums[: len(block_sums)] += block_sums
+        # A vector's last value is the length of what its reduction lost. With 0 here, all of that counts as distance.
         sums[:, -1] = 0
         return sums, np.bincount(self._numbers[rows], minlength=len(self._classes))
 
@@ -58,7 +60,11 @@ class Means:
         self._counts = self._counts - counts
 
     def compare(self, group: Integers) -> Likeness | None:
-        """Compare some of the group's rows with the means of the rest. None if that has too little of their classes."""
+        """Compare up to `MOST_COMPARED` of the survey's rows in `group` with the class means of all other samples.
+
+        Returns None if those others have enough samples of fewer than two classes, or cover the labels of less than
+        half of the group.
+        """
         group_sums, group_counts = self._totals(group)
         sums = self._sums - group_sums
         counts = self._counts - group_counts
@@ -68,6 +74,7 @@ class Means:
             return None
         rows = np.random.default_rng(0).permutation(rows)[:MOST_COMPARED]
         means = (sums / np.maximum(counts, 1)[:, None]).astype(np.float32)
+        # The shape is (poses, rows, classes).
         distances = np.stack([np.where(known, squared_distances(pose[rows], means), np.inf) for pose in self._poses])
         to_label = distances[:, np.arange(len(rows)), self._numbers[rows]]
         given = self._classes[self._numbers[rows]]

@@ -29,9 +29,9 @@ def measured(samples: Sequence[Ink | Glyph]) -> Floats:
 
 def _of_traces(strokes: Strokes) -> Floats:
     """The `MEASURES` of pen traces, a row for each. A trace has no thickness or darkness, so those are 1."""
-    points = strokes.points
-    lengths = strokes.lengths
-    firsts = strokes.firsts
+    points = strokes.points  # (points, 2), with all the traces end to end
+    lengths = strokes.lengths  # points in each stroke
+    firsts = strokes.firsts  # where each trace starts among the points
     low, high = strokes.bounds
     sizes = (high - low).max(axis=1)
     moves = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)

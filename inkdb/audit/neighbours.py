@@ -21,7 +21,10 @@ MOST_PROJECTED = 1 << 17  # samples at once, which bounds memory
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """Each sample's nearest others, nearest first. Where there are too few others, the distance is infinite."""
+    """Each sample's nearest others, nearest first. Where there are too few others, the distance is infinite.
+
+    Both arrays have the shape (samples, `COUNT`), and `indices` are rows of the vectors that were searched.
+    """
 
     indices: Integers
     distances: Floats
@@ -47,7 +50,10 @@ def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neigh
 
 
 def _search_leaf(vectors: Floats, neighbours: Neighbours, leaf: Integers) -> None:
-    """Give each row of the leaf its nearest others there, where those are nearer than the ones found so far."""
+    """Compare the rows in `leaf` with each other, and update `neighbours` in place with any that are nearer.
+
+    `leaf` holds indices into `vectors`, and into the arrays of `neighbours`.
+    """
     points = np.asarray(vectors[leaf], np.float32)
     between = squared_distances(points, points)
     np.fill_diagonal(between, np.inf)
@@ -56,6 +62,7 @@ def _search_leaf(vectors: Floats, neighbours: Neighbours, leaf: Integers) -> Non
     new_distances = np.sqrt(np.take_along_axis(between, columns, axis=1))
     old_rows = neighbours.indices[leaf]
     old_distances = neighbours.distances[leaf]
+    # Merge the old and the new, and keep the nearest. A neighbour that an earlier tree found must not count twice.
     known_rows = np.where(np.isfinite(old_distances), old_rows, -1)
     is_known = (new_rows[:, :, None] == known_rows[:, None]).any(axis=2)
     distances = np.hstack([old_distances, np.where(is_known, np.inf, new_distances)])
@@ -65,7 +72,10 @@ def _search_leaf(vectors: Floats, neighbours: Neighbours, leaf: Integers) -> Non
 
 
 def _nearest(between: Floats, count: int) -> Integers:
-    """The columns of each row's least values. Partitioning values is several times faster than their indices."""
+    """Return the columns of the `count` least values in each row of the square matrix `between`, in no set order.
+
+    It partitions the values where it can, which is several times faster than partitioning their indices.
+    """
     if len(between) <= count:
         return np.argpartition(between, count - 1, axis=1)
     least = np.sort(np.partition(between, count, axis=1)[:, : count + 1])

@@ -54,6 +54,8 @@ def outliers(survey: Survey, near: Neighbours, encodings: Encodings) -> list[Fin
     """Findings for samples whose size, length, thickness or darkness is far from usual, or that are spoilt.
 
     Each sample is measured against its class, allowing for its writer's hand and the source's units.
+    `near` has each sample's nearest neighbours. `encodings` runs the glyph encoder, which finds the spoilt images. A
+    sample gets one finding at most, and none if a person checked it singly.
     """
     facts = survey.facts
     hands = numbered(facts.sessions, facts.writers, _large_sources(facts.sources))
@@ -70,7 +72,11 @@ def outliers(survey: Survey, near: Neighbours, encodings: Encodings) -> list[Fin
 
 
 def _offsets(measures: Floats, labels: Integers, hands: Integers) -> Floats:
-    """Each sample's measures, as log ratios to those that are usual for its class and its hand."""
+    """Each sample's measures, as log ratios to those that are usual for its class and its hand.
+
+    `measures` has a row of logarithms for each sample, and so has the result. `hands` gives one number to the samples
+    that share a session, a writer and a large source.
+    """
     from_class = measures - _usual(measures, labels)
     offsets: Floats = measures - _usual(from_class, hands)
     offsets -= _usual(offsets, labels)
@@ -78,8 +84,13 @@ def _offsets(measures: Floats, labels: Integers, hands: Integers) -> Floats:
 
 
 def _blame_overwritten(survey: Survey, offsets: Floats, hands: Integers, unlike: Mask, unblamed: Mask) -> list[Finding]:
-    """Findings for the `unblamed` samples that are written twice or struck out. Those are cleared in `unblamed`."""
+    """Return findings for the samples that are written twice or struck out, and clear those in `unblamed`.
+
+    `unblamed` marks the samples that may still get a finding, and `unlike` those that do not resemble their class.
+    `offsets` and `hands` are as in `_offsets`. What one hand does `HABIT` times in a class is not reported.
+    """
     labels = survey.facts.labels
+    # LENGTH is a share of SIZE, so their logs add up to the line's whole length, over the usual.
     lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], LARGEST_LOG))
     long_rows = np.flatnonzero(unblamed & (labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
     marked = list(overwritten(survey, long_rows, lengths[long_rows]))
@@ -95,12 +106,16 @@ def _blame_overwritten(survey: Survey, offsets: Floats, hands: Integers, unlike:
 
 
 def _blame_by_rules(survey: Survey, offsets: Floats, unlike: Mask, unblamed: Mask) -> list[Finding]:
-    """A finding for the first of the `_RULES` that each `unblamed` sample breaks. Those are cleared in `unblamed`."""
+    """Return a finding for the first of the `_RULES` that each sample breaks, and clear that sample in `unblamed`.
+
+    `unblamed` marks the samples that may still get a finding, and `unlike` those that do not resemble their class.
+    `offsets` are from `_offsets`.
+    """
     measures = survey.measures
     spreads = np.maximum(DEVIATIONS_PER_MAD * _usual(np.abs(offsets), survey.facts.labels), LEAST_SPREAD)
     findings = []
     for kind, measure, ratio, template in _RULES:
-        excess = offsets[:, measure] / np.log(ratio)
+        excess = offsets[:, measure] / np.log(ratio)  # 1 or more beyond the rule's ratio, be that a most or a least
         doubted = unblamed & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
         if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
             doubted &= measures[:, LENGTH] >= np.median(measures[:, LENGTH]) + np.log(SCRIBBLE_LENGTH)
@@ -119,6 +134,7 @@ def _blame_by_rules(survey: Survey, offsets: Floats, unlike: Mask, unblamed: Mas
 
 
 def _finding(survey: Survey, row: int, kind: str, score: float, message: str) -> Finding:
+    """The finding for the sample in `row` of the survey. `kind` names its fault, such as `blot`."""
     sample_id = int(survey.facts.ids[row])
     label = survey.names.classes.get(survey.facts.labels[row])
     facts = {"kind": kind, "class": label, "writer": survey.names.writers.get(survey.facts.writers[row])}
@@ -134,7 +150,7 @@ def _large_sources(sources: Integers) -> Integers:
 
 
 def _usual(values: Floats, keys: Integers) -> Floats:
-    """For each row, the median of its group; for a small group, the median of all."""
+    """Return, for each row of `values`, the median of the rows with the same key, or of all if those are few."""
     usual = np.tile(np.median(values, axis=0), (len(values), 1))
     for rows in groups_of(keys):
         if len(rows) >= LEAST_GROUP:

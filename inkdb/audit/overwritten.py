@@ -39,6 +39,7 @@ class _Examples:
     """Some distinct samples of one class, to compare others with.
 
     A sample is like the class if it is within `like` of one of them, and unlike it if none is within `unlike`.
+    `rows` are the examples' rows in the survey.
     """
 
     def __init__(self, survey: Survey, rows: Integers) -> None:
@@ -50,7 +51,10 @@ class _Examples:
         self.like, self.unlike = np.sqrt(np.quantile(between.min(axis=1), (LIKE, UNLIKE)))
 
     def distances(self, vectors: Floats, rows: Integers) -> Floats:
-        """Each vector's distance to the nearest example. `rows` are their own samples, which do not count."""
+        """Return each vector's distance to the nearest example.
+
+        `rows` gives the row of the survey that each vector was made from. That sample is not used as its own example.
+        """
         between = squared_distances(vectors, self._vectors)
         between[self._survey.originals[rows, None] == self._rows] = np.inf
         nearest: Floats = np.sqrt(between.min(axis=1))
@@ -64,7 +68,11 @@ class _Examples:
 
 
 def overwritten(survey: Survey, rows: Integers, lengths: Floats) -> Iterator[tuple[int, str]]:
-    """Each of these rows that is `doubled` or `struck-out`. `lengths` are those of their lines, over the usual."""
+    """Yield each of these rows of the survey that is overwritten, with its fault: `doubled` or `struck-out`.
+
+    `lengths` has the length of each one's line, as a multiple of the usual. Classes with fewer than `LEAST_CLASS`
+    distinct samples are not judged.
+    """
     labels = survey.facts.labels
     for of_class in groups_of(labels[rows]):
         label = labels[rows[of_class[0]]]
@@ -97,6 +105,7 @@ def _distances_when_halved(
     """For each sample, the distance of its worse half from the examples, when it is parted in the best way.
 
     That is infinite for a sample that cannot be parted.
+    `rows` are the rows of `samples` in the survey.
     """
     owners: list[int] = []  # for each way of parting, the index of its sample
     halves: list[Ink | Glyph] = []
@@ -132,6 +141,7 @@ def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyp
     cuts = np.flatnonzero(from_middle <= 0.5 - LEAST_HALF)[:MOST_CUTS] + 1
 
     def ink(half: list[Floats]) -> Ink:
+        """A trace made of these strokes, with the pen down in all of them."""
         return Ink(("X", "Y"), np.concatenate(half), tuple(map(len, half)), (True,) * len(half), "down")
 
     return [(ink(strokes[:cut]), ink(strokes[cut:])) for cut in cuts]

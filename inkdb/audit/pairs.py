@@ -19,10 +19,10 @@ LEAST_WRITERS = 3  # of those samples
 
 @dataclass(frozen=True)
 class ConfusedPair:
-    """`samples` of one class look like the other, which is a `share` of those that the two have.
+    """Two classes that are mistaken for each other, in this many `samples`, which are a `share` of all theirs.
 
-    If nearly all of them have one of the two labels, that is `one_way`, and `ids` are its samples that look like the
-    other class. They may be a way of writing it, or a mistake that many writers made.
+    If the confusion runs nearly all one way, `one_way` is the label that the mistaken samples have, and `ids` are its
+    samples that look like the other class. They may be a way of writing it, or a mistake that many writers made.
     """
 
     classes: tuple[str, str]
@@ -33,7 +33,11 @@ class ConfusedPair:
 
 
 class Confusions:
-    """Counts which classes are mistaken for which, and in whose samples. `guessed` is each sample's best guess."""
+    """Counts which classes are mistaken for which, and in whose samples.
+
+    For each sample of `facts`, `guessed` has the class id that the model finds likeliest, and `vectors` has the
+    features that the model saw.
+    """
 
     def __init__(self, facts: SampleColumns, guessed: Integers, vectors: Floats) -> None:
         self._facts = facts
@@ -51,9 +55,11 @@ class Confusions:
         self._one_way = Counter(zip(labels, guesses, strict=True))
 
     def share(self, label: int, rival: int, writer: int, *, repeated: bool) -> float:
-        """How often other writers' samples of the two classes are confused. One slip of another's is no habit yet.
+        """Return the share of the two classes' samples that are confused, not counting the mistakes of `writer`.
 
         `repeated` says that the sample in question came straight after the rival's prompt.
+        One more mistake is taken off, since a single slip is no habit. The share is 0 if `_are_slips` explains them
+        all.
         """
         pair = frozenset((label, rival))
         if pair not in self._totals or self._are_slips(label, rival, repeated):
@@ -95,9 +101,11 @@ class Confusions:
         return sorted(pairs, key=lambda pair: (-pair.share, pair.classes))
 
     def _one_way_between(self, first: int, second: int, confused: int) -> tuple[int, Integers] | None:
-        """The class of which many samples lie nearer the other's mean, while the other's do not; and their ids.
+        """Find whether many samples of one class lie nearer the other's mean, while hardly any do the reverse.
 
-        A model learns a common mistake, and then errs both ways. Means do not.
+        Returns that class and those samples' ids, or None. `confused` counts the samples of the classes `first` and
+        `second` that the model mistook for each other. Means are used because a model learns a common mistake, and then
+        errs both ways.
         """
         if confused < LEAST_NOTICED * LEAST_SHARE * min(self._sizes[first], self._sizes[second]):
             return None
@@ -106,6 +114,7 @@ class Confusions:
             rival_rows = np.flatnonzero(self._facts.labels == rival)
             label_mean = self._vectors[label_rows].mean(axis=0, dtype=np.float32)
             rival_mean = self._vectors[rival_rows].mean(axis=0, dtype=np.float32)
+            # A sample is nearer the rival's mean if it lies beyond the middle, on the line from one mean to the other.
             middle = (label_mean + rival_mean) / 2
             towards = rival_mean - label_mean
             astray = label_rows[(self._vectors[label_rows] - middle) @ towards > 0]

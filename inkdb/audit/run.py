@@ -143,9 +143,10 @@ def _of_kind(samples: SampleColumns, is_ink: bool) -> SampleColumns:
 
 
 def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes: bool) -> tuple[SampleColumns, Mask]:
-    """The selected samples joined with a draw of `others` to judge them by, and a mask of the selected ones.
+    """Return the selected samples joined with a draw of `others` to judge them by, and a mask of the selected ones.
 
-    One writer or one page can only be judged by the rest of the corpus. Digits are not judged by letters.
+    One writer or one page can only be judged by the rest of the corpus. Only the selection's own classes are drawn, so
+    that digits are not judged by letters, unless it has few classes or its query names them (`picks_classes`).
     """
     if not picks_classes and len(np.unique(selected.labels)) >= FEW_CLASSES:
         others = others.subset(np.isin(others.labels, selected.labels))
@@ -158,9 +159,11 @@ def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes
 
 
 class _Checker:
-    """Runs the checks, and gathers what they find. The options are those of `audit`.
+    """Runs the checks that are named in `checks`, and gathers what they find.
 
-    `only_listed` are findings about labels that are returned, and not stored.
+    `recordings` are the ids of the sources that are in the order of writing. The `at_least` most doubtful labels go
+    into `findings` even if they score low. Any more of the `look_at` most doubtful go into `only_listed`, which is
+    returned to the user but not stored.
     """
 
     def __init__(
@@ -260,7 +263,11 @@ def _worst_first(finding: Finding) -> tuple[float, int]:
 def _store(
     database: Database, chosen: Filter, checks: Sequence[str], raised: Sequence[Finding], audited: SampleColumns
 ) -> None:
-    """Replace the chosen samples' findings for these `checks`, and record each sample as the audit saw it."""
+    """Replace the chosen samples' findings for these `checks`, and record each sample as the audit saw it.
+
+    `raised` are the new findings, and `audited` the chosen samples as they were read. A class that was renamed while
+    the audit ran is found by its former name.
+    """
     seen = _as_seen(audited, raised)
     with database.write("an audit") as connection:
         former = CLASSES.former_names(connection)
@@ -275,6 +282,7 @@ def _store(
 def _as_seen(audited: SampleColumns, raised: Sequence[Finding]) -> dict[int, findings.Audited]:
     """The label, y axis and number of reviews that the audit saw, by the id of each sample with a finding."""
     flagged = audited.subset(np.isin(audited.ids, [sample_id for finding in raised for sample_id in finding.ids]))
+    # A finding lapses once a sample has more reviews than this, so a sample that was checked singly stays settled.
     doubted = np.where(flagged.checked, 0, flagged.reviews)
     columns = zip(flagged.ids.tolist(), flagged.labels.tolist(), flagged.y_down.tolist(), doubted.tolist(), strict=True)
     return {

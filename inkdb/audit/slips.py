@@ -39,6 +39,7 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
     """The shift of labels that most improves their match with the model's guesses, or None if none does enough.
 
     `best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus.
+    `facts` are the samples of one group, such as a page. `best` has a row of class ids for each, best first.
     """
     given = _support(best, facts.labels)
     if (1 - given).sum() < LEAST_GAIN:
@@ -47,7 +48,7 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
     sequences = {along: Sequences(facts, along) for along in ways}
     slip = None
     for by, along, wrap in product(STEPS, ways, (False, True)):
-        source = sequences[along].donors(by, wrap)
+        source = sequences[along].donors(by, wrap)  # for each sample, the one whose label it would take
         shifted = _support(best, facts.labels[source])
         # A sample with no label to take is held, which is better than a wrong label and worse than a right one.
         gains = np.where(source == NONE, HELD_SUPPORT, shifted) - given
@@ -63,7 +64,7 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
 
 
 def _support(best: Integers, labels: Integers) -> Floats:
-    """1 where the label is the best guess, and less where it is among the next."""
+    """Score each label by its rank in its sample's row of `best`: 1 for the best guess, less for the next, else 0."""
     support: Floats = (best[:, : len(SUPPORT_BY_RANK)] == labels[:, None]) @ SUPPORT_BY_RANK
     return support
 

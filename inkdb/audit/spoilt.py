@@ -35,13 +35,18 @@ _MARKS = {
 
 
 class Spoilt(NamedTuple):
+    """A spoilt sample: its row in the survey, the name of its fault, and the words for the user."""
+
     row: int
     kind: str
     message: str
 
 
 class _ClassShapes:
-    """The embeddings of some of a class's samples, and how like each other they usually are."""
+    """The embeddings of some of a class's samples, and how like each other they usually are.
+
+    `rows` are those samples' rows in the survey, one for each embedding.
+    """
 
     def __init__(self, rows: Integers, embeddings: Floats) -> None:
         self._rows = rows
@@ -49,7 +54,10 @@ class _ClassShapes:
         self._usual = float(np.median(self._likeness(embeddings, rows)))
 
     def shortfalls(self, embeddings: Floats, rows: Integers) -> Floats:
-        """How much less like the class each embedding is than usual. `rows` are their samples, which do not count."""
+        """Return how much less like the class each embedding is than the class's own samples usually are.
+
+        `rows` gives the row of the survey that each embedding is of, so that no sample is compared with itself.
+        """
         return self._usual - self._likeness(embeddings, rows)
 
     def _likeness(self, embeddings: Floats, rows: Integers) -> Floats:
@@ -60,7 +68,11 @@ class _ClassShapes:
 
 
 def spoilt(survey: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spoilt]:
-    """Those of the rows that are spoilt. They must be pictures, and are only judged in a class of some size."""
+    """Yield those of the survey's `rows` that have a stray mark, or are struck out, scribbled on or blotted.
+
+    The rows must be images. `encodings` gives their embeddings, and the encoder's confidence in each kind of mark.
+    Samples without a label, or in a class of fewer than `LEAST_CLASS`, are not judged.
+    """
     labels = survey.facts.labels
     rows = rows[labels[rows] != NONE]
     compared = _compared_rows(survey, set(labels[rows].tolist()))
@@ -82,7 +94,7 @@ def spoilt(survey: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spo
 
 
 def _compared_rows(survey: Survey, classes: set[int]) -> dict[int, Integers]:
-    """For each of the classes that is large enough, the rows that stand for it."""
+    """Draw up to `MOST_COMPARED` distinct samples of each class that is large enough. Returns rows by class id."""
     compared = {}
     for rows in groups_of(survey.facts.labels):
         label = int(survey.facts.labels[rows[0]])

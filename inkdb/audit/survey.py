@@ -54,12 +54,12 @@ class Survey:
     audited: Mask  # the samples that findings may be about: the others are only evidence
     vectors: Floats  # the features of `auto`, reduced
     # For ink, coarser vectors for each pose. Their last value is the length of what the reduction lost.
-    poses: Floats | None
+    poses: Floats | None  # (poses, samples, values)
     measures: Floats  # the logarithms of the `MEASURES`
     originals: Integers  # the row of the first sample that has the same strokes or pixels
     augmented: list[Integers]  # for each picture that has augmented copies, its row and theirs
     starts: Floats  # how far below its middle a trace begins, as a share of its size
-    boxes: Boxes
+    boxes: Boxes  # each sample's size and place, in its source's units
     load: Callable[[Integers], Sequence[Ink | Glyph]]  # reads the samples of some rows
     reduce: Callable[[Sequence[Ink | Glyph]], Floats]  # gives the vectors of any samples
     wide_vectors: Floats  # the array that `vectors` is a view of, with `SPARE_DIMS` more columns
@@ -75,11 +75,14 @@ def take_survey(database: Database, facts: SampleColumns, names: Names, audited:
     """Read samples of one kind block by block, and keep their reduced features, measures and fingerprints.
 
     `audited` marks those that findings may be about.
+    `facts` lists the samples, which are all pen traces or all images, and gives the survey its order of rows. `names`
+    is only passed on to the checks.
     """
     is_ink = bool(facts.is_ink[0])
     features = InkDirections() if is_ink else ImageGradients()
 
     def loaded(ids: Integers) -> Batch:
+        """Read the ink or pixels of the samples with these ids."""
         with database.read() as connection:
             return batch_of(connection, ids.tolist())
 

@@ -49,6 +49,8 @@ class WholeFaults:
         self._guesses = guesses
         self._path_of = path_of
         self._means = Means(survey)
+        # `_judged` marks the audited samples whose label a model scored, and `_right` those whose label it guessed.
+        # `_usual` is the share of the judged that are right.
         self._judged = survey.audited & (guesses.best[:, 0] != NONE) & ~np.isnan(guesses.given)
         self._right = guesses.best[:, 0] == survey.facts.labels
         self._usual = float(self._right[self._judged].mean()) if self._judged.any() else 0.0
@@ -145,12 +147,14 @@ class WholeFaults:
         """True if the group is at fault, and not the rest: two parts of a corpus that disagree accuse each other.
 
         The smaller part is blamed, or of two halves the later. But a large part is `flipped` if its strokes start low.
+        `flipped` says that the suspected fault is being upside down.
         """
         share = self._share(group)
         if flipped and share > LARGE:
             start = float(self._survey.starts[group.rows].mean())
             if abs(start) > CLEAR_START:
                 return start > 0
+        # Of two halves, the later is the one without the survey's first row.
         if share == HALF:
             return bool(group.rows[0] > 0)
         return share < HALF

@@ -16,16 +16,20 @@ RECORDED_FORMATS = (PEN_PAGE, "unipen", "inkml")  # which a tablet writes as the
 
 
 def written_before(facts: SampleColumns, guessed: Integers, recordings: Collection[int]) -> Integers:
-    """The class of the sample before each, looking through a few that repeat it already. `NONE` where unknown.
+    """Return, for each sample, the class that was written just before it, or `NONE` where that is unknown.
 
-    A page is in the order of writing, and so are the sources in `recordings`, unless their writers are mixed. Any
-    other file may have been shuffled, and counts only where its labels follow each other in a regular way.
+    `guessed` is the class that the model finds likeliest for each sample. If the sample before looks like the class
+    before it, the writer was repeating a prompt, and that earlier class is given, up to `LONGEST_REPEAT` back. A page
+    is in the order of writing, and so are the sources whose ids are in `recordings`, unless their writers are mixed.
+    Any other file may have been shuffled, and counts only where its labels follow each other in a regular way.
     """
     order = np.lexsort((facts.positions, facts.pages, facts.sources))
+    # A step leads from one sample to the next of the same source and writer. `earlier` and `later` are its two rows.
     files = numbered(facts.sources, facts.writers)
     is_step = np.diff(files[order]) == 0
     earlier = order[:-1][is_step]
     later = order[1:][is_step]
+    # A writer's samples are one unbroken run of the source if they have one step fewer than samples.
     is_one_run = np.bincount(files[later], minlength=files.max() + 1) == np.bincount(files) - 1
     is_recorded = np.isin(facts.sources[later], list(recordings)) & is_one_run[files[later]]
     is_recorded |= facts.pages[later] != NONE
@@ -42,10 +46,11 @@ def written_before(facts: SampleColumns, guessed: Integers, recordings: Collecti
 
 
 def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
-    """For each step from one label to the next, whether its file's steps tend to be the usual ones.
+    """Mark the steps that are in a file whose labels follow each other in a regular way.
 
     A usual step repeats the label, or goes on to the one that most often follows it. A file must be at least half-way
     from the share of those that shuffling would give, to all.
+    Each array has an entry for each step: the label before it, the label after it, and the number of its file.
     """
     regular = np.zeros(len(files), bool)
     if not len(files):
@@ -63,7 +68,11 @@ def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
 
 
 def _usual_successors(earlier: Integers, later: Integers, classes: int) -> Integers:
-    """For each class, the other class that follows it most often, and at least twice. `classes` stands for none."""
+    """Return, for each class, the other class that follows it most often, and at least twice.
+
+    `earlier` and `later` are the classes before and after each step, numbered from 0 up to the count `classes`. A class
+    without such a successor gets the value `classes`.
+    """
     changes = earlier != later
     pairs, counts = np.unique(earlier[changes] * classes + later[changes], return_counts=True)
     successors = np.full(classes, classes)

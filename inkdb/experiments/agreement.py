@@ -20,6 +20,8 @@ PUZZLING_GAP = 0.15  # between raw agreement and alpha
 
 @dataclass(frozen=True)
 class PairAgreement:
+    """How far two voters agree on the `samples` that both voted on: as a share, and as Krippendorff's alpha."""
+
     voters: tuple[str, str]
     samples: int
     agreement: float
@@ -126,9 +128,10 @@ class _Units:
         ]
 
     def interval(self) -> tuple[float, float] | None:
-        """The 95% interval of alpha, from random weights on the units. None without an alpha, or for one unit.
+        """Return the 95% interval of alpha, from random weights on the units. None without an alpha, or for one unit.
 
-        One unit more that disagrees by chance is drawn in, or a few agreeing samples would seem to prove all.
+        Each draw includes one imagined unit whose votes agree only by chance. Without it, a few samples that all agree
+        would give an interval of no width.
         """
         count = len(self.sizes)
         observed = self.alpha()

@@ -9,9 +9,11 @@ from inkdb.records import Floats
 
 
 def boxes_of(database: Database, facts: SampleColumns, measured: Floats) -> Boxes:
-    """The samples' sizes and places, with the sitting and the file that each is from.
+    """Return the samples' sizes and places, with the sitting and the file that each is from.
 
-    `measured` is from `measure_boxes`. A glyph that was cut from a page gets its place there.
+    `measured` has a row of height, width and vertical middle for each sample of `facts`. For a glyph that was cut from
+    a page, the middle is replaced by its place in its cell or line. A sitting is one writer's samples of one kind in
+    one session.
     """
     values = measured.copy()
     cut = np.flatnonzero(facts.pages != NONE)

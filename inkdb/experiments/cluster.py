@@ -16,7 +16,10 @@ ATTEMPTS = 4  # in a row that finish no task
 
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
-    """A client, once it is known that the cluster has a worker and that its workers have this inkdb."""
+    """Connect to the Dask scheduler at `address`, and yield the client.
+
+    A cluster is refused if it has no worker, or one with another version of inkdb.
+    """
     try:
         dask = import_module("distributed")
     except ImportError as error:
@@ -64,8 +67,9 @@ def _check_workers(client: Any, address: str) -> None:
 def run_tasks(
     client: Any, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], shared: Sequence[object]
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each task's number and result, as they finish. `shared` are arguments that go to each worker once.
+    """Call `work` on the cluster with each tuple of arguments in `tasks`. Yield each index and result as it finishes.
 
+    `client` is from `connected`. `shared` are large objects among those arguments, which go to each worker only once.
     Dask gives a dead worker's tasks to the others. If the last copy of `shared` died with it, that is sent again.
     """
     waiting = dict(enumerate(tasks))
@@ -96,7 +100,11 @@ def _is_from_cluster(error: Exception) -> bool:
 def _results(
     client: Any, work: Callable[..., Any], tasks: Mapping[int, tuple[Any, ...]], shared: Sequence[object]
 ) -> Generator[tuple[int, Any], None, None]:
-    """Submit the tasks, and give each one's number and result. Closing the generator cancels those that are left."""
+    """Submit the tasks, and give each one's number and result. Closing the generator cancels those that are left.
+
+    `tasks` has the arguments for `work` by the task's number. An argument that is one of the `shared` objects is sent
+    ahead once, and the tasks only refer to it.
+    """
     from distributed import as_completed
 
     # Dask would look inside dataclasses and lists for tasks of its own, so every argument is wrapped.

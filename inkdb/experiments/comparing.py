@@ -28,7 +28,12 @@ class Changed:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`difference` is the second run's accuracy minus the first's, with today's labels. `unshared` were left out."""
+    """Two runs' results on the `tested` samples that both have. The `unshared` samples of only one were left out.
+
+    `difference` is the second run's accuracy minus the first's, with today's labels. `interval` is its 95% interval,
+    from drawing the writers or samples that `resampled` names. Only the second run got the `fixed` samples right, and
+    only the first the `broken` ones.
+    """
 
     runs: tuple[str, str]
     accuracies: tuple[float, float]

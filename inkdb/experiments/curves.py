@@ -11,7 +11,11 @@ from inkdb.records import Integers
 
 
 def reduced(members: Members, unit: str, amount: int, *, split: Any, seed: int) -> Members:
-    """Keep only `amount` training `writers`, or samples `per_class`. With one seed, a larger amount only adds."""
+    """Return the members with a smaller training part, drawn at random. The other parts stay whole.
+
+    `unit` is `writers`, to keep `amount` writers, or `per_class`, to keep that many samples of each class. With one
+    seed, a larger amount only adds. `split` is the split's row in the database, and must not have several folds.
+    """
     if split.folds > 1:
         raise UsageError(f"A learning curve needs one fixed test part, and {split.name} has folds. Use another split.")
     trains = members.parts == "train"

@@ -20,6 +20,7 @@ class FileRows:
     A value takes one byte. That is its level between the least and the greatest value of its column, among the rows
     that were written together, so it comes back within 0.2% of that range. `block_of` gives each row's entry in
     `ranges`, which has each column's least value and the step from one level to the next.
+    `rows` are the numbers of the file's rows that are picked, and `width` is the number of values in a row.
     """
 
     file: IO[bytes]

@@ -25,6 +25,8 @@ class Members:
 
     `writers` has a negative number of its own for each sample whose writer is unknown. `adapts` marks the held-out
     samples that are set aside to adapt to their writer.
+    `labels` are class ids, and `parts` are `train`, `val` or `test`. `folds` has the fold in which a sample has that
+    part, or `EVERY_FOLD`.
     """
 
     ids: Integers
@@ -52,7 +54,10 @@ class Members:
         return Members(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def adapting(self, count: int, seed: int) -> "Members":
-        """With `count` held-out samples of each class from each known writer, drawn at random, set aside to adapt."""
+        """Return a copy in which `adapts` marks `count` held-out samples of each class from each known writer.
+
+        They are drawn at random, and separately in each fold and part.
+        """
         random = np.random.default_rng(seed)
         adapts = np.zeros(len(self.ids), bool)
         held = np.flatnonzero((self.parts != "train") & (self.writers > 0))
@@ -74,7 +79,10 @@ class Members:
 
 @dataclass(frozen=True, eq=False)
 class FoldResult:
-    """What one model predicted for each held-out part of a fold. `model` is there if it is to be kept."""
+    """What one model predicted for each held-out part of a fold. `model` is there if it is to be kept.
+
+    `used_sizes` says that the model looks at size and place as well as shape.
+    """
 
     fold: int
     predicted: list[Predicted]
@@ -88,11 +96,14 @@ def run_fold(
     """Fit each model to the fold, and predict its held-out parts. With `keep`, the results hold the models too.
 
     Only the fold's training rows reach anything that is fitted.
+    The `models` are unfitted, and have the same features. `vectors` holds those features for the `members`, and
+    `vectors.rows` gives the member that each vector is of, since a member may have distorted copies too.
     """
     trains = members.part("train", fold)
     rows = vectors.rows[trains[vectors.rows]]  # the member that each training vector is of
     X = vectors.values[trains[vectors.rows]]
     y = members.labels[rows]
+    # A classifier holds whole groups out to calibrate. Without enough writers, a sample and its copies are a group.
     groups = members.writers[rows]
     if len(np.unique(groups)) < LEAST_WRITERS:
         groups = members.ids[rows]

@@ -44,7 +44,7 @@ def naming(ids: Integers) -> str:
 
 
 def as_array(values: Any, what: str) -> np.ndarray:
-    """A list, a pandas object or a tensor as an array."""
+    """Turn a list, a pandas object or a tensor into an array. `what` names the values in an error."""
     try:
         return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
     except (ValueError, TypeError) as error:
@@ -61,7 +61,11 @@ def whole_ids(values: Any) -> Integers:
 
 
 def of_arrays(ids: Any, predictions: Any, classes: Any, confidences: Any) -> Guesses:
-    """Guesses from a row of scores for each sample, or from a label or an index into `classes` for each."""
+    """Make guesses from the arrays that a user passed, which have an entry for each of the sample `ids`.
+
+    `predictions` has either a row of scores for each sample, or one label or index. `classes` names the columns or the
+    indices, and may be None for labels or a DataFrame. `confidences` may go with single predictions, and is else None.
+    """
     ids = whole_ids(ids)
     values = as_array(predictions, "predictions")
     if classes is None and values.ndim == 2 and hasattr(predictions, "columns"):
@@ -100,7 +104,10 @@ def _text(value: object) -> str:
 
 
 def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confidences: Any) -> Guesses:
-    """Guesses from one prediction for each id: a label or, if it is a number and `classes` are given, an index."""
+    """Guesses from one prediction for each id: a label or, if it is a number and `classes` are given, an index.
+
+    `values` are the predictions. `confidences` has a number for each, or is None.
+    """
     if values.dtype.kind in "iuf" and classes is not None:
         names = class_names(classes)
         outside = ~np.isin(values, np.arange(len(names)))
@@ -120,7 +127,11 @@ def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confiden
 
 
 def of_labels(ids: Integers, classes: Sequence[str], best: Integers, confidences: Floats | None) -> Guesses:
-    """Guesses from each sample's ranked indices into `classes`. An empty label is no guess, nor is any after it."""
+    """Make guesses from `best`, which has a row of indices into `classes` for each of the `ids`, best first.
+
+    An empty label is no guess, nor is any after it. `confidences` has the shape of `best`. If it is None, each first
+    guess gets a confidence of 1.
+    """
     empty_labels = [at for at, name in enumerate(classes) if not name]
     best = np.where(np.isin(best, empty_labels), NO_GUESS, best)
     lacking = best[:, 0] == NO_GUESS
@@ -149,7 +160,10 @@ def _refuse_nan(ids: Integers, which: Mask) -> None:
 
 
 class _Reduced(NamedTuple):
-    """What is kept of rows of scores, so that the whole table is never in memory."""
+    """What is kept of rows of scores, so that the whole table is never in memory.
+
+    `best` has each row's `TOP` columns, and `scores` their values. `least` and `sums` are over the whole row.
+    """
 
     best: Integers
     scores: Floats
@@ -160,7 +174,11 @@ class _Reduced(NamedTuple):
 
 
 def of_scores(ids: Any, blocks: Iterable[np.ndarray], classes: Sequence[str]) -> Guesses:
-    """Guesses from blocks of rows with a score for each class. A column whose name is empty is passed over."""
+    """Make guesses from scores, which may be probabilities, percentages, logarithms or logits.
+
+    Each block has some rows, with a column for each of `classes`. A column whose name is empty is never guessed. `ids`
+    is only read after the last block, so a caller may fill it as the blocks are made.
+    """
     named = [name for name in classes if name]
     repeated = sorted(name for name, count in Counter(named).items() if count > 1)
     if repeated:

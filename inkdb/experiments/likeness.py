@@ -55,7 +55,11 @@ def by_likeness(
     progress: Progress = no_progress,
     cache: EmbeddingCache | None = None,
 ) -> tuple[Integers, Floats]:
-    """The ids, from the most like one sample to the least, and the likeness of each, from 1 down to -1."""
+    """Sort `ids` from the most like the sample `sample_id` to the least, and return them with their likenesses.
+
+    A likeness is the cosine of two embeddings, from 1 down to -1. The sample itself comes first if it is among `ids`.
+    `cache` keeps the embeddings for later calls.
+    """
     if not isinstance(sample_id, Integral) or not 0 <= sample_id <= LARGEST_ID:
         raise UsageError(f"A sample's id is a whole number, such as those that inkdb ls shows, not {sample_id!r}.")
     wanted = embeddings_of(database, np.array([sample_id]), cache=cache)[0]

@@ -31,6 +31,8 @@ class Loader:
     """Stores predictions as a run. It checks the run's name and split when it is made, before a long file is read.
 
     With `release`, the ids are those of that release's exports, and the split is by default its own.
+    `name` is the new run's. `split` names the split whose test part is scored. Without one, every labelled sample that
+    is ok counts as a test sample.
     """
 
     def __init__(self, database: Database, name: str, split: str | None, release: str | None) -> None:
@@ -89,9 +91,10 @@ class Loader:
         return save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
 
     def _ids_here(self, exported_as: dict[int, int], ids: Integers, warnings: list[str]) -> Integers:
-        """The predictions' ids as this corpus has them. After a merge, a release's exports have other ids.
+        """Translate the predictions' ids into this corpus's. After a merge, a release's exports have other ids.
 
-        `exported_as` leads from an id here to the exported one, where they differ.
+        `exported_as` maps an id here to the exported one, where they differ. If no release was named, the ids stay as
+        they are, and a warning is added to `warnings` if they may be the wrong ones.
         """
         if exported_as and self._release is None:
             warnings.append(
@@ -162,7 +165,7 @@ def _split_of_release(connection: Any, release: str) -> str:
 
 
 def _merged_into(connection: Any) -> Integers:
-    """An array that gives, at each class's id, the id of the class that it is today."""
+    """Return an array, indexed by class id, of the class that each has been merged into, or else its own id."""
     by_name = CLASSES.ids(connection)
     names = CLASSES.names_by_id(connection)
     today = np.zeros(max(names, default=0) + 1, np.int64)
@@ -171,7 +174,11 @@ def _merged_into(connection: Any) -> Integers:
 
 
 def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Integers:
-    """The id of each class that is named. One that has been renamed is known by its former name too."""
+    """Return the id of each of `guesses.classes`. A name that the corpus lacks is refused.
+
+    A class that has been renamed is known by its former name too, which adds a line to `warnings`. An empty name gets
+    `NO_CLASS`.
+    """
     known = CLASSES.ids(connection)
     former = CLASSES.former_names(connection)
     names = [unicodedata.normalize("NFC", name) for name in guesses.classes]
@@ -194,7 +201,10 @@ def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Intege
 
 
 def _rows_of(ids: Integers, truth: Truth, as_given: Integers) -> Integers:
-    """Where each of the samples is in `truth`. Unknown and repeated ones are refused."""
+    """Return the index in `truth.ids` of each of the `ids`. Unknown and repeated samples are refused.
+
+    `as_given` are the same samples under the ids that the user gave, for the messages.
+    """
     unknown = ~np.isin(ids, truth.ids)
     if unknown.any():
         raise InputError(

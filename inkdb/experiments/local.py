@@ -24,7 +24,11 @@ _DIED = "A worker died, perhaps for lack of memory, so no run was stored. Try --
 def run_tasks(
     count: int, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], vectors: Vectors
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each task's number and result, as `count` workers finish them. `vectors` is an argument of every task."""
+    """Call `work` with each tuple of arguments in `tasks`, in `count` processes. Yield each index and result.
+
+    They come in the order in which they finish. `vectors` is an argument of every task. If it is large, the workers map
+    it from one temporary file, and do not each get a copy.
+    """
     threads_each = max(cpu_count() // count, 1)
     limits = {name: os.environ.get(name, str(threads_each)) for name in THREAD_LIMITS}
     with _shared(vectors.values) as values, Workers(count, limits, _DIED) as workers:

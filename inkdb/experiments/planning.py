@@ -29,7 +29,12 @@ MOST_RUNS = 500  # in one sweep
 
 @dataclass(frozen=True)
 class Request:
-    """What a user asked to have trained. `sweep` has the values to try, for each parameter that varies."""
+    """What a user asked to have trained. `sweep` has the values to try, for each parameter that varies.
+
+    `name` is the run's, or the stem of a sweep's names. `scheduler` is the address of a Dask cluster. `adapt` is the
+    number of samples of each class that a held-out writer gives to adapt on. `keep_models` stores each fold's model,
+    which otherwise happens only for a split of one fold.
+    """
 
     split: str
     recipe: Recipe
@@ -50,6 +55,9 @@ class Plan:
     """A checked request, with all that training needs from the corpus but the ink and pixels.
 
     `settings` has every parameter's value for each run. `trains` marks the members that train in some fold.
+    `view` shows the corpus as the split's release has it, if there is one. `members` have the ids that release was made
+    with, and `renumbering` leads back to this corpus's. `skipped` counts the split's samples that have no label or are
+    not ok.
     """
 
     recipe: Recipe
@@ -105,7 +113,10 @@ def plan_of(database: Database, request: Request) -> Plan:
 
 
 def _adapting(members: Members, request: Request, split: str) -> Members:
-    """The members, with the samples to adapt on marked. Refuses if there are none, or if none is left to score."""
+    """The members, with the samples to adapt on marked. Refuses if there are none, or if none is left to score.
+
+    `split` is the split's name, for the messages.
+    """
     if request.adapt < 0:
         raise UsageError(f"--adapt takes a number of samples, 1 or more, not {request.adapt}.")
     members = members.adapting(request.adapt, request.seed)
@@ -140,7 +151,10 @@ def run_name(stem: str, request: Request, values: Mapping[str, Any]) -> str:
 
 
 def _usable_folds(members: Members, split: str, count: int) -> list[int]:
-    """The folds that still have something to test."""
+    """Return those of the split's `count` folds that still have something to test. `split` is its name.
+
+    Refuses if there is none, or if one of them has fewer than two classes to train on.
+    """
     folds = [fold for fold in range(count) if members.part("test", fold).any()]
     if not folds:
         raise ConflictError(f"No sample in {split}/test is ok any more. Accept some, or make a new split.")
@@ -156,7 +170,10 @@ def _usable_folds(members: Members, split: str, count: int) -> list[int]:
 
 
 def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task:
-    """What the recipe is told about the largest fold's training data. Refuses images for a recipe that needs ink."""
+    """Describe the largest training part among the `folds`, from which the recipe sets its automatic parameters.
+
+    Refuses images for a recipe that needs ink.
+    """
     if recipe.needs_ink and not members.is_ink.all():
         others = ", ".join(other.name for other in models() if not other.needs_ink)
         only_ink = "make a split of kind=ink, or " if members.is_ink.any() else ""

@@ -44,7 +44,7 @@ def _as_damage(run: str) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Applied:
-    """What a stored model made of some samples. `examples` are those that it adapted to, by writer."""
+    """What a stored model made of some samples. `examples` counts, by writer id, the samples that it adapted to."""
 
     predicted: Predicted
     examples: Counter[int]
@@ -56,6 +56,8 @@ def apply_model(
     """Yield what a fold's stored model makes of the samples with these ids, a block of whole writers at a time.
 
     The writers' other samples are looked at too, where the model has a use for them.
+    `run` is the run's name. With `adapt`, each writer's predictions are corrected by their labelled samples, leaving
+    out labels that a model gave.
     """
     with database.read() as connection:
         recipe = list_runs(connection, run)[0].model
@@ -121,6 +123,7 @@ def predict(
 
     The run's test and validation predictions stay, since its report rests on them. Returns the adapted predictions of
     such samples, which are not stored, and warnings.
+    `chosen` must have been compiled for the run called `run`. `adapt` is as for `apply_model`.
     """
     assert chosen.run_id is not None
     with database.read() as connection:
@@ -146,7 +149,7 @@ def predict(
 
 
 def _as_predictions(predicted: Predicted, which: Mask, names: Mapping[int, str]) -> dict[int, Prediction]:
-    """The predictions for the marked samples, by id. `names` has the label of each class id."""
+    """Return the rows of `predicted` that `which` marks, by sample id. `names` has the label of each class id."""
     predictions = {}
     for row in np.flatnonzero(which).tolist():
         labels = tuple(names[class_id] for class_id in predicted.class_ids[row])
@@ -156,7 +159,10 @@ def _as_predictions(predicted: Predicted, which: Mask, names: Mapping[int, str])
 
 
 def unadapted(facts: SampleColumns, examples: Counter[int]) -> list[str]:
-    """A note that counts the samples whose writer has no `examples`, which are counted by writer id."""
+    """Return a note on the samples of `facts` whose writer had nothing to adapt to, if there are any.
+
+    `examples` counts the labelled samples that were adapted to, by writer id.
+    """
     lacking = int((~np.isin(facts.writers, list(examples))).sum())
     if not lacking:
         return []

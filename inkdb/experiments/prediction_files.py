@@ -72,9 +72,11 @@ def _of_archive(archive: zipfile.ZipFile) -> Guesses:
     members = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
 
     def member(*names: str) -> str | None:
+        """The file name of the first of these arrays that the archive has, or None."""
         return next((members[name] for name in names if name in members), None)
 
     def whole(name: str | None) -> Any:
+        """Read all of the array in the archive's file `name`. None gives None."""
         if name is None:
             return None
         with archive.open(name) as file:
@@ -152,7 +154,10 @@ def _without_prefix(names: dict[int, str], known: Collection[str]) -> dict[int, 
 
 
 def _score_blocks(table: SampleTable, columns: Sequence[int], ids: "array[int]") -> Iterator[np.ndarray]:
-    """Blocks of scores. Their ids are added to `ids`."""
+    """Yield the scores in these `columns` of the table, a block of rows at a time.
+
+    Each row's sample id is appended to `ids` as its block is read.
+    """
     rows = table.rows()
     while block := list(islice(rows, CELLS_AT_ONCE // len(columns) + 1)):
         ids.extend(sample_id for sample_id, _ in block)
@@ -172,7 +177,7 @@ def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:
 
 
 def _number(cell: str, line: int) -> float:
-    """A score as a spreadsheet in any language writes it. An empty cell is NaN."""
+    """Parse a score as a spreadsheet in any language writes it. An empty cell is NaN, and `line` is for the error."""
     text = "".join(cell.split()).replace(",", ".").replace("−", "-")
     try:
         if text.endswith("%"):

@@ -12,7 +12,10 @@ from inkdb.records import Integers
 
 @dataclass(frozen=True, eq=False)
 class Renumbering:
-    """The first id of each sample and class, which the release was made with, by its id here, where those differ."""
+    """Translates between this corpus's ids and the first ids, which a release had before a merge brought it here.
+
+    `samples` and `classes` each map an id here to the first id, and hold only those that differ.
+    """
 
     samples: dict[int, int]
     classes: dict[int, int]

@@ -52,6 +52,8 @@ class Report:
     With `query`, the stored model was scored on those samples instead. `notes` say how to read the figures.
     `groups` are those that were asked for with `by`. On a learning curve, `curve` says how much was trained on.
     `swept` are the parameters that a sweep varied. `warnings` are about predictions that have just been loaded.
+    `interval` is the accuracy's 95% interval, from drawing the writers or samples that `resampled` names. `skipped`
+    counts the split's samples that training left out, because they had no label or were not ok.
     """
 
     run: str
@@ -125,6 +127,7 @@ class Report:
 
 
 def score(hits: Iterable[bool]) -> Score:
+    """Count up `hits`, which say for each tested sample whether its prediction was right."""
     tally = Counter(hits)
     return Score(tally[True] / tally.total() if tally else None, tally.total(), tally[False])
 
@@ -136,7 +139,11 @@ def _known_writers(tested: Sequence[Outcome]) -> int:
 def resampled(
     values: Sequence[float], tested: Sequence[Outcome], *, paired: bool = False
 ) -> tuple[tuple[float, float], str]:
-    """The 95% interval of the values' mean, and what was resampled: writers, or samples where those are too few."""
+    """Return the 95% interval of the mean of `values`, and what was resampled: `writers`, or `samples` if too few.
+
+    There is a value for each of the `tested` outcomes: 1 if it was right, and else 0. With `paired`, each is the
+    difference between two runs' values.
+    """
     from inkdb.recognition.metrics import interval
 
     if _known_writers(tested) < 2:
@@ -154,7 +161,10 @@ def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
 
 
 def _adapting(metrics: Mapping[str, Any]) -> list[str]:
-    """A note if the run was adapted to its test writers."""
+    """A note if the run was adapted to its test writers.
+
+    `metrics` are the figures that were stored with the run.
+    """
     if not metrics.get("adapt"):
         return []
     return [
@@ -174,14 +184,21 @@ def _by(tested: Sequence[Outcome], key: Callable[[Outcome], Key | None]) -> dict
 
 
 def _by_fold(tested: Sequence[Outcome], tested_then: Sequence[Outcome]) -> list[Score]:
-    """The score of each fold that the run `tested_then`, even if none of its samples is still `tested`."""
+    """Return the score of each fold, from the outcomes in `tested`, whose samples are still labelled and ok.
+
+    `tested_then` are all that the run tested, so that a fold with none left still gets an empty score.
+    """
     scores = _by(tested, lambda outcome: outcome.fold)
     last = max((outcome.fold for outcome in tested_then), default=-1)
     return [scores.get(fold, score([])) for fold in range(last + 1)]
 
 
 def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequence[Any]]) -> list[Group]:
-    """The score for each value of a field. `values` has those of each sample, which may have none or several."""
+    """Score the labelled test samples among a run's outcomes, `everything`, for each value of a field.
+
+    `values` has each sample's values of that field, by sample id. A sample with several counts in each group, and one
+    that is missing counts under None.
+    """
     members: dict[Any, list[Outcome]] = defaultdict(list)
     for outcome in everything:
         if outcome.part == "test" and outcome.label is not None:
@@ -201,6 +218,7 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
     """Score a run's outcomes against the present labels, overall and by fold, writer and class.
 
     `shared` are the writers on both sides of the split.
+    `everything` has the outcomes of both the test and the validation part.
     """
     from inkdb.recognition.metrics import macro_f1
 

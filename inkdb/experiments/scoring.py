@@ -25,9 +25,11 @@ _ADAPTED = "Each writer's other labelled samples were used, so this is not the a
 def score_query(
     database: Database, name: str, chosen: Filter, query: str, *, fold: int | None, adapt: bool, progress: Progress
 ) -> tuple[Report, list[Outcome]]:
-    """Score the held-out predictions of all folds where there are any, and the stored model on the other samples.
+    """Score the run called `name` on the chosen samples, and return the report and each sample's outcome.
 
-    With `fold` or `adapt`, only the model is scored.
+    A sample that any fold held out is scored by its stored prediction, and the others by the stored model. With `fold`
+    or `adapt`, or for an adapted run that kept its model, the model reads them all. Samples that it was trained on, or
+    that lack a trusted label, are left out with a note. `query` is the text of `chosen`, for the report.
     """
     with database.read() as connection:
         (run,) = list_runs(connection, name)
@@ -67,7 +69,10 @@ def score_query(
 
 
 class _Scoring:
-    """The outcomes so far, the samples that are still `wanted`, and the notes for the report."""
+    """The outcomes so far, the samples that are still `wanted`, and the notes for the report.
+
+    `facts` are the query's samples, and `wanted` is a mask over them. `labels` has their trusted labels, by id.
+    """
 
     def __init__(self, facts: SampleColumns, labels: dict[int, str], database: Database) -> None:
         self._database = database
@@ -102,7 +107,11 @@ class _Scoring:
     def apply_model(
         self, run: str, facts: SampleColumns, trained: dict[int, int | None], fold: int, adapt: bool, progress: Progress
     ) -> None:
-        """Add what a fold's model makes of these samples. `trained` are those that it learnt from, with writers."""
+        """Run a fold's stored model on the samples of `facts`, and record the outcomes, with notes on how to read them.
+
+        `trained` maps each sample that the model learnt from to its writer's id. With `adapt`, the predictions are
+        corrected by each writer's other labelled samples.
+        """
         from inkdb.experiments.predicting import apply_model, unadapted
 
         with self._database.read() as connection:

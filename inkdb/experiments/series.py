@@ -23,7 +23,11 @@ def series(
     seeds: Sequence[int],
     curve: Mapping[str, Sequence[int]],
 ) -> list[Request]:
-    """Requests like `first`, named for what sets each apart. All are checked, so that no work is done in vain."""
+    """Return a copy of the request `first` for each combination of a recipe, a seed and a point of the curve.
+
+    `curve` is empty, or maps `writers` or `per_class` to the amounts to train on. Each run's name ends in what sets it
+    apart. Several requests are all checked here, so that none fails after others have been trained.
+    """
     points = _points(curve)
     seeds = list(dict.fromkeys(seeds))
     if len(recipes) == len(seeds) == 1 and not curve:

@@ -39,9 +39,10 @@ def _scored(run: Run, counts: Tally) -> Run:
 
 
 def _independent_groups(counts: Tally, right: int, tested: int) -> Counter[tuple[float, int]]:
-    """How many groups have each number right and tested. `right` and `tested` are the totals.
+    """Count the groups of test samples by their (right, tested) figures, as `share_interval` needs them.
 
-    The groups are writers if at least two are known. Any other sample is a group by itself.
+    The groups are writers if at least two are known. Any other sample is a group by itself. `right` and `tested` are
+    the totals of `counts`.
     """
     of_known_writers = [of_writer for writer, of_writer in counts.by_writer.items() if writer is not None]
     groups = Counter[tuple[float, int]]()

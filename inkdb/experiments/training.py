@@ -72,7 +72,10 @@ def _vectors_for(
     *,
     files: ExitStack | None,
 ) -> Vectors:
-    """The vectors of the plan's members, for models that have the same features. `files` is as for `vectors_of`."""
+    """Compute the vectors of the plan's members, for models that have the same features.
+
+    With `files`, very many vectors go into a temporary file, which lasts until that stack is closed.
+    """
     return vectors_of(
         database,
         models[-1].features,
@@ -116,6 +119,7 @@ def _teams(models: Sequence[Model], folds: int, client: Any) -> list[list[int]]:
     """The indices of the models, in teams that are each fitted to a fold in one task.
 
     On a cluster, a sweep's models are parted, unless there are folds enough to keep every worker busy.
+    `folds` is the number of folds, and `client` is a cluster's, or None for this machine, where all are one team.
     """
     if client is not None and folds < TASKS_A_THREAD * sum(client.nthreads().values()):
         return apart(models)

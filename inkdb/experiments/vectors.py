@@ -26,7 +26,11 @@ MOST_IN_MEMORY = 1 << 29  # bytes
 
 @dataclass(frozen=True, eq=False)
 class Vectors:
-    """The plain vector of every sample, then the distorted copies. `rows` gives the sample that each is of."""
+    """The plain vector of every sample, then the distorted copies. `rows` gives the sample that each is of.
+
+    `values` has a row for each vector, and `rows` an index among the samples for each. `boxes` has the size and place
+    of each sample, and none for the copies.
+    """
 
     values: Floats
     rows: Integers
@@ -58,6 +62,7 @@ def vectors_of(
     """Compute the features of the samples with these ids, and of the distorted copies that `copied` asks for.
 
     With `files`, very many vectors go into a temporary file, which lasts until that is closed.
+    `with_boxes` measures each sample's size and place too. `jobs` is the number of processes, if the vectors are many.
     """
     copies = features.copies if copied else 0
     copied_rows = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
@@ -83,6 +88,7 @@ def vectors_of(
                 values = _room_for(len(rows), plain, files)
             values[start : start + len(plain)] = plain
             for copy, vectors in enumerate(distorted):
+                # After the plain vectors come all the first copies, then all the second, and so on.
                 place = len(ids) + copy * len(copied_rows) + first
                 values[place : place + len(vectors)] = vectors
             measured += boxes

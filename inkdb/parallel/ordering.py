@@ -23,11 +23,11 @@ def in_order(
     jobs: int | None,
     ahead: int = AHEAD,
 ) -> Generator[tuple[Item, Result | InputError | None], None, None]:
-    """Each item with what `work` made of its arguments, or the `InputError` that it raised.
+    """Yield each item, in order, with the result of `work(*arguments(item))` or the `InputError` that it raised.
 
-    An item whose `arguments` are None gets None.
-    Workers take time to start, so they are only used once the items in sight are `worth` 1 together.
-    Close the generator when done, which ends them.
+    An item whose `arguments` are None gets None. Workers take time to start, so they are only used once the first items
+    are `worth` 1 together, or number `MOST_IN_SIGHT`. `jobs` and `ahead` are as for `mapped`. Close the generator when
+    done, which ends the workers.
     """
     first = []
     total_worth = 0.0
@@ -48,6 +48,8 @@ def mapped(
     """Each task's item with the result of `work`, in order. Close the generator when done.
 
     A task is an item, which stays in this process, and the arguments for `work`.
+    `jobs` is the number of processes: None chooses it by the cores, a negative number counts back from all of them, and
+    1 works in this process. About `ahead` tasks for each process are taken before their results are asked for.
     """
     if jobs != 1:
         from inkdb.parallel.pool import THREAD_LIMITS, Workers, how_many
@@ -73,6 +75,7 @@ def _oldest(waiting: deque[tuple[Item, Future[Any]]]) -> tuple[Item, Any]:
 
 
 def _attempt(work: Callable[..., Result], arguments: tuple[Any, ...] | None) -> Result | InputError | None:
+    """Call `work`, and return an `InputError` instead of raising it. If `arguments` is None, return None."""
     try:
         return None if arguments is None else work(*arguments)
     except InputError as error:

@@ -52,6 +52,7 @@ class Workers:
 
     Once one has died, every unfinished task raises an `InkdbError` with the message `if_one_dies`.
     Unlike the processes of `multiprocessing`, they do not run the user's script again.
+    `environment` has the variables that they get on top of this process's own.
     """
 
     def __init__(self, count: int, environment: Mapping[str, str], if_one_dies: str) -> None:
@@ -77,9 +78,11 @@ class Workers:
         self._close()
 
     def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """Have the next free worker call `work` with these arguments, which must all be picklable."""
         return self._threads.submit(self._ask, work, arguments)
 
     def _start(self) -> None:
+        """Start one worker, with this process's import path, and add it to the idle ones."""
         command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)]
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | self._environment

@@ -19,6 +19,7 @@ WATCH_INTERVAL = 0.5  # seconds between looks at whether the parent lives
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
+    """Write a message, with its length in front so that `receive` knows where it ends."""
     pipe.write(_LENGTH.pack(len(message)))
     pipe.write(message)
     pipe.flush()
@@ -38,7 +39,10 @@ def _read_exactly(pipe: IO[bytes], size: int) -> bytes:
 
 
 def serve(parent: int) -> None:
-    """Answer the tasks on standard input. Whatever they print goes to standard error."""
+    """Answer the tasks on standard input. Whatever they print goes to standard error.
+
+    `parent` is the id of the process that started this one. The worker ends when that does, or when its input closes.
+    """
     tasks = sys.stdin.buffer
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
@@ -64,6 +68,7 @@ def _answer(task: bytes) -> bytes:
 
 
 def _pickled(answer: Any) -> bytes:
+    """Pickle an answer, with cloudpickle if the faster standard pickle cannot."""
     try:
         return pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
     except (pickle.PicklingError, AttributeError):  # a class from the user's script, which has no name here

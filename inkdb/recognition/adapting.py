@@ -20,10 +20,11 @@ TINY = 1e-30  # keeps a divisor above 0
 
 
 def adapted(candidates: Candidates, writers: Integers, labels: Integers, classes: int) -> Candidates:
-    """The candidates, corrected for each writer by that writer's labelled samples.
+    """Return the candidates, corrected for each writer by that writer's labelled samples.
 
-    `labels` are outputs for the samples to learn from, else `NO_LABEL`, and `classes` is the number of outputs. No
-    sample learns from itself or a copy.
+    `candidates` has a row for each sample, with its likeliest `outputs` and their confidences, `shares`. An output is a
+    class's index among the model's, of which there are `classes`. `writers` has each sample's writer, and `labels` its
+    true output if it is to be learnt from, or else `NO_LABEL`. No sample learns from itself or a copy.
     """
     outputs = candidates.outputs.copy()
     shares = candidates.shares.copy()
@@ -35,9 +36,10 @@ def adapted(candidates: Candidates, writers: Integers, labels: Integers, classes
 
 
 def _roots(candidates: Candidates, rows: Integers, classes: int) -> Floats:
-    """The square roots of these rows' confidences in every class, scaled to sum to 1.
+    """Return the square roots of these rows' confidences, scaled to sum to 1, in the shape (rows, `classes`).
 
-    They leave more to correct than the confidences do.
+    A class that is not among a row's candidates gets 0. Roots are less extreme than confidences, so they leave the
+    regression more to correct.
     """
     roots = np.zeros((len(rows), classes))
     np.put_along_axis(roots, candidates.outputs[rows], np.sqrt(candidates.shares[rows]), axis=1)
@@ -63,7 +65,10 @@ def _sparing_unseen(after: Floats, before: Floats, counts: Integers) -> Floats:
 
 
 def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> tuple[Integers, Floats]:
-    """One writer's new outputs and confidences, from a regression of the model's errors on their examples."""
+    """Return one writer's new outputs and confidences, from a regression of the model's errors on their examples.
+
+    The arguments are those of `adapted`, cut down to this writer's samples. An example is one that has a label.
+    """
     shapes = candidates.shapes.astype(np.float64)
     X = np.hstack([shapes, np.nan_to_num(candidates.boxes)])
     unit = 2 * float(X.var(axis=0).sum()) or 1.0  # the mean squared distance between the samples
@@ -73,6 +78,7 @@ def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> t
     examples = examples[np.unique(are_copies.argmax(axis=1))]  # the first of each set of copies
     kernel = np.exp(-GAMMA / unit * squared_distances(X[examples], X[examples]))
     inverse = np.linalg.inv(kernel + RIDGE * np.eye(len(examples)))
+    # The errors to learn, (examples, classes): 1 for the true class and 0 for the others, less the model's roots.
     residues = -_roots(candidates, examples, classes)
     residues[np.arange(len(examples)), labels[examples]] += 1
     weights = inverse @ residues
@@ -86,6 +92,7 @@ def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> t
         its_example = same.argmax(axis=1)
         corrections = np.where(is_example[:, None], without_itself[its_example], corrections)
         squares = np.maximum(_roots(candidates, rows, classes) + corrections, FLOOR / classes) ** 2
+        # The examples of each class that a sample learns from, which leaves out the sample itself.
         counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
         counts[np.arange(len(rows)), labels[examples][its_example]] -= is_example
         after = squares / squares.sum(axis=1, keepdims=True)

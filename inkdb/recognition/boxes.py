@@ -49,7 +49,7 @@ def median(values: Floats) -> Any:
 
 
 def numbered(*keys: Integers) -> Integers:
-    """For each sample, the number of its group."""
+    """Number the distinct combinations of keys from 0, and return each sample's. A key has a value for each sample."""
     numbers = np.zeros(len(keys[0]), int)
     for number, rows in enumerate(groups_of(*keys)):
         numbers[rows] = number
@@ -82,9 +82,11 @@ def _of_glyph(glyph: Glyph) -> tuple[float, float, float]:
 
 
 def places_on_page(middles: Floats, rows: Integers, size: float) -> Floats:
-    """How far below the middle of its cell or line each glyph of one page stands, from its box's (x, y).
+    """Return how far below the middle of its cell or line each glyph of one page stands.
 
-    A row of commas is low only beside the other rows, so evenly spaced rows are fitted together.
+    `middles` has the (x, y) of each glyph's box on the page, and `rows` the number of its row. `size` is a glyph's
+    usual longer side, in the same units. A row of commas is low only beside the other rows, so evenly spaced rows are
+    fitted together. Uneven rows, or fewer than three, are fitted one by one.
     """
     across, down = (middles - middles.mean(axis=0)).T
     ones = np.ones(len(rows))

@@ -21,6 +21,7 @@ def calibration_part(
     """Mark the samples to hold out for calibrating: about `HELD_SHARE` of them, or `most` if that is fewer.
 
     They are whole groups, or single samples where groups are too few. Every class stays in the rest.
+    `y` has each sample's class, and `groups` its group, which is usually its writer.
     """
     for units in (groups, np.arange(len(y))):
         if units is None:
@@ -28,6 +29,7 @@ def calibration_part(
         names = np.unique(units)
         if len(names) < LEAST_UNITS:
             continue
+        # Shuffle the units, and take them in that order until they have enough samples.
         rank = random.permutation(len(names))[np.searchsorted(names, units)]
         enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), most))
         held: Mask = rank <= enough
@@ -41,6 +43,8 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
     """The factor on the scores (an inverse temperature) under which softmax makes the true classes likeliest.
 
     As in Platt's method the target is a little under 1, so that a few samples, all right, do not claim certainty.
+    `scores` has the shape (samples, classes), and `y` gives each sample's true column. `default` is returned if there
+    are no samples, or only one class.
     """
     if not len(y) or scores.shape[1] < 2:
         return np.array(default, np.float32)
@@ -53,6 +57,7 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
     unit = float(np.median(np.abs(scores[rows, y] - scores[rows, rival]))) or 1.0
 
     def loss(log_factor: float) -> float:
+        """The log loss at this factor, with the share `doubt` of each target moved to the sample's best rival."""
         logs = log_softmax(scores * (np.exp(log_factor) / unit), axis=1)
         return -float(np.mean((1 - doubt) * logs[rows, y] + doubt * logs[rows, rival]))
 
@@ -64,12 +69,14 @@ def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, flo
     """The weights on the last axis of `scores` under which softmax makes `truth` likeliest, and the log loss then.
 
     A pull towards `start` keeps a few samples, all right, from claiming certainty.
+    `scores` has the shape (samples, classes, scorers), and `truth` (samples, classes). No weight is negative.
     """
     spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), LEAST_SPREAD)
     scores = scores / spreads
     start = start * spreads
 
     def loss(weights: Floats) -> tuple[float, Floats]:
+        """The summed log loss with the pull's penalty, and its gradient."""
         logs = log_softmax(scores @ weights, axis=1)
         away = PULL * (weights - start)
         slope = np.einsum("nk,nkw->w", np.exp(logs) - truth, scores)

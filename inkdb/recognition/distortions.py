@@ -11,7 +11,11 @@ STRETCH = 0.12  # a share of the width or height
 
 
 def distortions(sample_ids: Integers, copy: int, seed: int) -> Floats:
-    """A 2×2 matrix for each sample that depends on that sample alone, whichever others are in the split."""
+    """Return a random 2×2 matrix for each sample, which turns, slants and stretches it.
+
+    `copy` says which of a sample's distorted copies this is for. The numbers are a hash of the id, `copy` and `seed`,
+    so a sample gets the same matrix whichever others are in the split.
+    """
     state = np.asarray(sample_ids, np.uint64)[:, None] * np.uint64(4) + np.arange(4, dtype=np.uint64)
     state = state + np.random.SeedSequence([seed, copy]).generate_state(1, np.uint64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # SplitMix64's finaliser

@@ -21,7 +21,10 @@ def signature(part: ModelPart, *, but: str | None = None) -> str:
 
 
 def apart(models: Sequence[Model]) -> list[list[int]]:
-    """The models' indices, in groups to fit separately. Those that differ only in a nested parameter stay together."""
+    """The models' indices, in groups to fit separately. Those that differ only in a nested parameter stay together.
+
+    A part's `nested` parameter, such as `dims`, is one for which a fit at the largest value serves the smaller too.
+    """
     groups: dict[tuple[str, ...], list[int]] = {}
     for i, model in enumerate(models):
         parts: tuple[ModelPart, ...] = (*model.projections, model.classifier)
@@ -33,7 +36,10 @@ def apart(models: Sequence[Model]) -> list[list[int]]:
 def fit_all(
     models: Sequence[Model], X: Floats, y: Integers, groups: Integers, progress: Progress = no_progress
 ) -> list[Model]:
-    """Fitted copies of models that have the same features. `X` is what those made of the training samples."""
+    """Fitted copies of models that have the same features. `X` is what those made of the training samples.
+
+    `y` has each row's class, and `groups` its writer or sample. A classifier holds out whole groups to calibrate.
+    """
     chains = {i: [*model.projections, model.classifier] for i, model in enumerate(models)}
     fitted: dict[int, list[Any]] = dict(_fit_chains(chains, X, y, groups, progress))
     fitted_models = []
@@ -49,6 +55,8 @@ def _fit_chains(
     """Yield the key of each chain of parts, with fitted copies of them. A chain is projections and then a classifier.
 
     Chains that start alike share their first part's fit, and where it is nested, the widest fit serves all.
+    `chains` has the unfitted parts by each model's index. `X` is the input of their first parts, and `y` and `groups`
+    are as for `fit_all`.
     """
     for family in _families(chains):
         firsts = [chains[users[0]][0] for users in family]
@@ -78,7 +86,7 @@ def _families(chains: dict[int, list[Any]]) -> list[list[list[int]]]:
 
 
 def _fitted_copy(part: ModelPart, X: Floats, y: Integers, groups: Integers, progress: Progress) -> Any:
-    """A copy of a projection or a classifier, fitted."""
+    """Fit a copy of a projection or a classifier, and return it. Only a classifier takes `groups` and `progress`."""
     fitted = clone(part)
     if isinstance(fitted, Classifier):
         fitted._progress = progress
@@ -97,9 +105,10 @@ def _projected(projection: Projection, X: Floats, readers: Sequence[ModelPart]) 
 
 
 def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes | None, rows: Integers) -> Model:
-    """Add the `sizes` of the unfitted model `wanted` to a model from `fit_all`, if they help.
+    """Return the fitted `model` with a part for size and place added, if that helps with its held-out samples.
 
-    `rows` has the index into `boxes` for each row of `X`.
+    `wanted` is the unfitted model that it was made from, whose `sizes` is the part to fit. `X` and `y` are what
+    `fit_all` was given, and `rows` has the index into `boxes` for each row of `X`.
     """
     if wanted.sizes is None or boxes is None or model.classifier._held is None:
         return model

@@ -20,6 +20,8 @@ def interval(values: Sequence[float], groups: Sequence[Hashable], *, paired: boo
     """The 95% interval of a share, or if `paired` of the mean of differences between two.
 
     It is never narrower than it would be for independent samples, however alike the groups score.
+    `values` has 1 or 0 for each sample, or if `paired` the difference of two such. `groups` has each sample's group,
+    such as its writer, and groups are resampled whole.
     """
     sums: dict[Hashable, float] = {}
     for value, group in zip(values, groups, strict=True):
@@ -37,7 +39,10 @@ def interval(values: Sequence[float], groups: Sequence[Hashable], *, paired: boo
 
 
 def share_interval(kinds: Groups) -> tuple[float, float]:
-    """The 95% interval of the share of right answers: a bootstrap of groups, but no narrower than Wilson's."""
+    """The 95% interval of the share of right answers: a bootstrap of groups, but no narrower than Wilson's.
+
+    `kinds` counts the groups that have each (right, tested).
+    """
     right = sum(total * times for (total, _), times in kinds.items())
     count = sum(size * times for (_, size), times in kinds.items())
     low, high = _bootstrap(kinds)

@@ -18,7 +18,11 @@ _LARGEST = {"grid": 64, "points": 100_000, "width": 1024, "size": 1024, "bins": 
 
 
 class Candidates(NamedTuple):
-    """For each sample: its likeliest outputs, their confidences, and its shape and its relative box as vectors."""
+    """What a model makes of some samples, with a row for each.
+
+    `outputs` are the likeliest classes, best first, as indices into the classifier's `classes_`, and `shares` are their
+    confidences. `shapes` are vectors to compare samples by. `boxes` are features of size and place, or NaN if unknown.
+    """
 
     outputs: Integers
     shares: Floats
@@ -31,6 +35,7 @@ class Model:
     """The parts of a recogniser, in the order that a sample goes through them.
 
     A fitted model keeps its `sizes` only if they helped with held-out training writers.
+    That part reorders the likeliest classes by a sample's size and place.
     """
 
     features: Features

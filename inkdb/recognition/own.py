@@ -49,7 +49,7 @@ def _copies_to_fill(task: Task) -> int:
 
 
 def _encoder_values(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The automatic values that are different with the encoder."""
+    """Return the automatic values that change if the encoder is on. `values` are the parameters as decided so far."""
     if values["encoder"] == "off":
         return {}
     if task.classes < MANY_CLASSES:
@@ -73,7 +73,7 @@ def _auto(task: Task, values: Mapping[str, Any]) -> Model:
 
 
 def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
-    """The encoder or direction maps alone, for ink or for images."""
+    """Choose the features of `auto`: direction maps of ink or of images, with the embedding if the encoder is on."""
     if values["encoder"] == "off":
         direction_maps = InkDirections if task.all_ink else ImageGradients
         return direction_maps(copies=values["copies"])
@@ -98,11 +98,13 @@ def _means_and_ridge(task: Task, values: Mapping[str, Any]) -> MeansAndRidge:
 
 
 def _sizes(task: Task, values: Mapping[str, Any]) -> SizeAndPlace | None:
+    """The unfitted part that weighs size and place, or None if the parameter `size` is off."""
     centres = min(values.get("centres", SIZED_CENTRES), SIZED_CENTRES)
     return SizeAndPlace(centres=centres, seed=task.seed) if values["size"] == "auto" else None
 
 
 def _cnn_values(task: Task) -> dict[str, Any]:
+    """Choose the epochs that show the network about `CNN_BUDGET` samples, within limits."""
     return {"epochs": min(MOST_EPOCHS, max(LEAST_EPOCHS, CNN_BUDGET // task.samples))}
 
 

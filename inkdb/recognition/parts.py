@@ -54,12 +54,12 @@ class ModelPart(BaseEstimator):  # type: ignore[misc]
         return {key: np.asarray(value) for key, value in vars(self).items() if key.endswith("_") and key[0] != "_"}
 
     def keep(self, prefix: str, arrays: Mapping[str, np.ndarray]) -> None:
-        """Store what an inner part has learnt with this one's own."""
+        """Store the `arrays` that an inner part has learnt as attributes of this one, named `prefix.name`."""
         for name, array in arrays.items():
             setattr(self, f"{prefix}.{name}", array)
 
     def inner(self, prefix: str, part: Inner) -> Inner:
-        """Give an inner part the arrays that were kept for it."""
+        """Set the arrays that `keep` stored under `prefix` on the unfitted `part`, and return it ready for use."""
         for name, array in self.learnt().items():
             if name.startswith(f"{prefix}."):
                 setattr(part, name.partition(".")[2], array)
@@ -128,7 +128,11 @@ class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
     """The training rows that `fit` held out for a time, and their scores then."""
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        """Learn without some writers, calibrate on those, and learn again from all."""
+        """Learn without some writers, calibrate on those, and learn again from all.
+
+        `X` has a row for each sample, `y` its class and `groups` its writer. Calibrating sets `sharpness_`, the factor
+        on the scores that makes their softmax a fair confidence.
+        """
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(getattr(self, "seed", 0)))
         self.learn(X[~held], y[~held])

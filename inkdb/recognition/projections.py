@@ -31,12 +31,14 @@ class Linear(Projection):
     nested = "dims"
 
     def narrowed(self, value: int) -> Self:
+        """Return a fitted copy that keeps only the first `value` axes."""
         narrow = copy.copy(self)
         narrow.dims = value
         narrow.axes_ = np.ascontiguousarray(self.axes_[:, :value])
         return narrow
 
     def transform(self, X: Floats) -> Floats:
+        """Project the rows a block at a time, so that `X` may be rows of a file that do not fit in memory."""
         projected = np.empty((len(X), self.axes_.shape[1]), np.result_type(X.dtype, self.mean_, self.axes_))
         for block, out in zip(blocks(X), blocks(projected), strict=True):
             out[:] = (np.asarray(block) - self.mean_) @ self.axes_

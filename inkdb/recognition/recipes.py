@@ -77,6 +77,8 @@ class Recipe:
     Other packages add one through the entry-point group `inkdb.recipes`.
     `check` may refuse before any work. `decide` gives the values of automatic parameters that follow from the task.
     `refine` sees the values as decided so far, and gives other automatic ones where one parameter depends on another.
+    `summary` describes the recipe in a line, and `source` names the paper or package that it is from. A recipe that
+    `uses_all_cores` has its folds trained one at a time, unless jobs are asked for.
     """
 
     name: str
@@ -93,16 +95,20 @@ class Recipe:
     refine: Callable[[Task, Mapping[str, Any]], Mapping[str, Any]] = lambda task, values: {}
 
     def decided(self, task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The values that `build` takes, and that a run records."""
+        """Return `values`, from `settle`, with each automatic one that is still None decided for this task.
+
+        These are the values that `build` takes, and that a run records.
+        """
 
         def filled(chosen: Mapping[str, Any]) -> dict[str, Any]:
+            """`values`, with each None replaced from `chosen`."""
             return {name: chosen.get(name) if value is None else value for name, value in values.items()}
 
         first = self.decide(task)
         return filled({**first, **self.refine(task, filled(first))})
 
     def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
-        """Every parameter's value: the given ones, checked, and the defaults."""
+        """Return every parameter's value: the given ones, checked, and the defaults. An automatic default is None."""
         for name in given:
             if name not in self.parameters:
                 known = f"It has: {', '.join(self.parameters)}." if self.parameters else "It has none."

@@ -49,7 +49,10 @@ def as_recipe(given: object) -> Recipe:
 
 
 def model_of(recipe: str, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
-    """A stored model. If its recipe is another package's, that is loaded first, since it brings its parts."""
+    """Rebuild a stored model from the `description` and `arrays` that `Model.taken_apart` gave.
+
+    `recipe` is its recipe's name. Another package's recipe is loaded first, since it brings the model's parts.
+    """
     if recipe not in _BUILT_IN and recipe in entry_points(group=ENTRY_POINTS).names:
         recipe_named(recipe)
     return Model.put_together(description, arrays)

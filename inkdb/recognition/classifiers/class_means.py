@@ -19,6 +19,8 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
 
     The kernel serves classes that are written in several ways. The directions are found here and not by a projection,
     so that the confidences can be fitted to samples that they were not found from.
+    `dims` and `shrinkage` go to `FisherAxes`: how many directions to keep, and how much to regularise them. `centres`,
+    `gamma` and `ridge` go to `KernelRidge`: how many samples the kernel is centred on, its sharpness, and its penalty.
     """
 
     keeps_samples = True
@@ -55,6 +57,7 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
         return self
 
     def learn(self, X: Floats, y: Integers) -> None:
+        """Fit Fisher's directions, and then the class means and the ridge in them. `y` numbers the classes from 0."""
         self.keep("axes", FisherAxes(self.dims, self.shrinkage).fit(X, y).learnt())
         vectors = self.embedded(X)
         self.means_ = unit_rows(class_sums(vectors, y))
@@ -62,6 +65,7 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
         self.keep("ridge", ridge.fit(vectors, y, held=np.zeros(len(y), bool)).learnt())
 
     def embedded(self, X: Floats) -> Floats:
+        """The samples in Fisher's directions, scaled to length 1."""
         return unit_rows(self.inner("axes", FisherAxes()).transform(X))
 
     def scores(self, X: Floats) -> Floats:

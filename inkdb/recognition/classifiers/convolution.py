@@ -51,7 +51,10 @@ def require_device(name: str) -> None:
 
 
 class Frames(Features, name="frames"):
-    """Pictures normalised by their moments, as bytes."""
+    """Pictures normalised by their moments, as bytes, `size` pixels a side.
+
+    A frame spans `spread` standard deviations of ink. An `aspect` of 1 keeps its proportions, and 0 makes it square.
+    """
 
     def __init__(self, size: int = 48, aspect: float = 0.3, spread: float = 4.2) -> None:
         self.size = size
@@ -63,7 +66,7 @@ class Frames(Features, name="frames"):
 
 
 class Paths(Features, name="paths"):
-    """x, y and the pen's state at evenly spaced points."""
+    """x, y and the pen's state at evenly spaced points, in the shape (samples, 3, `steps` + 1)."""
 
     needs_ink = True
 
@@ -76,12 +79,14 @@ class Paths(Features, name="paths"):
 
 
 class Convolution(Classifier, name="cnn"):
-    """A 2-D network on `Frames`, or with `on_paths` a 1-D one on `Paths`, which looks at a picture in `views` ways.
+    """A convolutional network: a 2-D one on `Frames`, or with `on_paths` a 1-D one on `Paths`.
 
     With `averaged`, its scores are mixed with those of kernel ridge regression on direction maps. The weights of the
     two, and so the confidences, are fitted to samples that join the training late.
 
     `encoder` is the version of the glyph encoder that a 2-D network starts from, or 0 for random weights.
+    `width` scales the number of channels in each layer. A picture's scores are the mean over `views` slightly different
+    warps of it.
     """
 
     keeps_samples = True  # the kernel ridge that is averaged with the network does
@@ -107,7 +112,12 @@ class Convolution(Classifier, name="cnn"):
         self.encoder = encoder
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        """Train the network and, if `averaged`, the ridge. Then fit their weights to the samples that joined late."""
+        """Train the network and, if `averaged`, the ridge. Then fit their weights to the samples that joined late.
+
+        `X` is what `Frames` or `Paths` made, `y` has the classes, and `groups` the writers. The late samples are held
+        out for most of the training, so the network's state just before they join, `trial`, can be scored fairly on
+        them.
+        """
         require_device(self.device)
         from inkdb.recognition.classifiers import networks
 
@@ -185,6 +195,7 @@ def _mix(scores: Floats, truth: Mask, usual: Floats) -> Floats:
     """The weights of the scorers on the last axis of `scores`.
 
     They have the `usual` proportions, unless others are clearly better: a few hundred samples fit them poorly.
+    `scores` has the shape (samples, classes, scorers), and `truth` marks each sample's class.
     """
     factor, usual_loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
     free, free_loss = fit_weights(scores, truth, factor * usual)

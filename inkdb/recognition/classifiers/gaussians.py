@@ -43,11 +43,13 @@ class Gaussians(Classifier, name="gaussians"):
         self.log_volumes_ = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
 
     def _shrunk_covariance(self, residues: Floats) -> Floats:
+        """One class's covariance times 1 - `shrinkage`. `residues` are its samples less their mean."""
         covariance: Floats = (1 - self.shrinkage) * residues.T @ residues / max(len(residues) - 1, 1)
         return covariance
 
     def scores(self, X: Floats) -> Floats:
         pairs = zip(self.means_, self.whiteners_, strict=True)
+        # The squared Mahalanobis distances, (samples, classes).
         squares = np.stack([(((X - mean) @ whitener.T) ** 2).sum(axis=1) for mean, whitener in pairs], axis=1)
         scores: Floats = -squares / 2 - self.log_volumes_ if self.bayes else -np.sqrt(squares)
         return scores

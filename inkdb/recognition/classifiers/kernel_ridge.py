@@ -68,7 +68,7 @@ class RbfKernel:
 class KernelRidge(Classifier, name="kernel-ridge"):
     """Ridge regression on an RBF kernel to at most `centres` samples.
 
-    `gamma` is per mean squared distance between samples.
+    `gamma` is the kernel's sharpness, per mean squared distance between samples. `ridge` is the penalty on the weights.
     """
 
     keeps_samples = True
@@ -107,6 +107,7 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         """For each wanted fold, this model fitted to the labels of all the other folds, and not calibrated.
 
         The folds share their centres, so each sample is summed only once. A centre's label is never used.
+        `folds` has each sample's fold. The same object is yielded each time, so use it before asking for the next.
         """
         X = np.asarray(X, np.float32)
         y, penalty = self._choose_centres(X, y, np.random.default_rng(self.seed))
@@ -128,7 +129,11 @@ class KernelRidge(Classifier, name="kernel-ridge"):
             yield self
 
     def _choose_centres(self, X: Floats, y: Integers, random: np.random.Generator) -> tuple[Integers, Floats]:
-        """Set all but the weights. Returns the labels as outputs, and the ridge's term of the normal equations."""
+        """Draw the centres from `X`, and set every learnt array but the weights and the sharpness.
+
+        Returns `y` as indices into `classes_`, and the penalty that starts the normal equations: the kernel between the
+        centres times `ridge`, in the shape (centres, centres).
+        """
         self.classes_, y = np.unique(y, return_inverse=True)
         self.centres_ = np.asarray(X[even_sample(y, self.centres, random)], np.float32)
         variance = float(np.asarray(X[:: math.ceil(len(X) / MOST_MEASURED)], np.float32).var(axis=0).sum())
@@ -192,7 +197,10 @@ def _add_to_equations(
 
 
 def even_sample(y: Integers, count: int, random: np.random.Generator) -> Integers:
-    """Draw at most `count` rows, from each class in turn, so that a rare class has centres too."""
+    """Draw at most `count` rows, from each class in turn, so that a rare class is among them too.
+
+    `y` has each row's class, numbered from 0. The rows' indices are returned in rising order.
+    """
     order = np.lexsort((random.random(len(y)), y))
     sizes = np.bincount(y)
     turn = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)  # each row's rank in its class
@@ -203,6 +211,8 @@ def _solve(gram: Floats, moments: Floats, relative_jitter: float = JITTER) -> Fl
     """The weights that solve the normal equations, from the lower triangle of `gram`.
 
     Rounding and identical centres make the system singular, so the diagonal is raised until it is not.
+    `gram` has the shape (centres, centres). `moments` and the weights have (centres, classes). The diagonal is first
+    raised by `relative_jitter` times its mean, and by ten times more after each failure.
     """
     jitter = relative_jitter * float(np.trace(gram)) / len(gram) + LEAST_JITTER
     while True:

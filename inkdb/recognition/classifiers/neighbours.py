@@ -22,6 +22,7 @@ class Nearest(Classifier, name="nearest"):
     keeps_samples = True
 
     def learn(self, X: Floats, y: Integers) -> None:
+        """Keep the samples, sorted by class. `starts_` has the row at which each class begins."""
         order, self.starts_ = by_class(y)
         self.samples_ = np.asarray(X[order], np.float32)
 
@@ -36,14 +37,20 @@ class Nearest(Classifier, name="nearest"):
 
 
 class ProbabilisticNetwork(Nearest, name="pnn"):
-    """A class scores the log of its mean Gaussian kernel. A `width` of 0 is chosen on held-out training writers."""
+    """A class scores the log of its mean Gaussian kernel, whose standard deviation is `width`.
+
+    A `width` of 0 is chosen on held-out training writers.
+    """
 
     def __init__(self, width: float = 0, seed: int = 0) -> None:
         self.width = width
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        """Choose the width and the sharpness on some held-out `groups`, and then keep all the samples."""
+        """Choose the width and the sharpness on some held-out `groups`, and then keep all the samples.
+
+        `groups` has each sample's writer. A width that was given is kept.
+        """
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
         self.learn(X[~held], y[~held])
@@ -65,7 +72,11 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
         return int((self.scores(X).argmax(axis=1) == y).sum())
 
     def _scores_from(self, squares: Floats) -> Floats:
-        """The scores, summed in logs and class by class, since every kernel of a far class underflows."""
+        """The scores, summed in logs and class by class, since every kernel of a far class underflows.
+
+        `squares` has each sample's squared distance to every training sample. Each class's largest log is taken off
+        before the exponential, and added again after the sum.
+        """
         sizes = np.diff(self.starts_, append=len(self.samples_))
         logs = squares * (-0.5 / self.width_**2)
         tops = np.maximum.reduceat(logs, self.starts_, axis=1)

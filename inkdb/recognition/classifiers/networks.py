@@ -55,6 +55,7 @@ class EncoderLayers(nn.Module):
         self.load_state_dict({name: torch.from_numpy(weights[name]) for name in self.state_dict()})
 
     def forward(self, frames: Tensor) -> Tensor:
+        """Turn frames, (samples, 1, side, side), into embeddings. Each 2×2 block of pixels becomes four channels."""
         maps = functional.pixel_unshuffle(frames, 2)
         for layer, convolution in zip(LAYERS, self.layers, strict=True):
             maps = (convolution(maps) + maps if layer.adds else convolution(maps)).relu()
@@ -66,6 +67,7 @@ class Design(NamedTuple):
     """All that the layers of a network depend on.
 
     `encoder` is the version of the glyph encoder that the network starts from, or 0 for random weights.
+    `on_paths` chooses the 1-D network for pen traces. `width` scales the channels, and `classes` counts the outputs.
     """
 
     on_paths: bool
@@ -84,6 +86,7 @@ class Design(NamedTuple):
         """The 2-D network for pictures."""
 
         def layer(before: int, after: int, side: int = 3, stride: int = 1) -> list[nn.Module]:
+            """A convolution from `before` channels to `after`, `side` pixels square, with batch norm and ReLU."""
             return [nn.Conv2d(before, after, side, stride, side // 2, bias=False), nn.BatchNorm2d(after), nn.ReLU(True)]
 
         width = self.width
@@ -102,6 +105,7 @@ class Design(NamedTuple):
         """The 1-D network for pen traces."""
 
         def layer(before: int, after: int, stride: int = 1) -> list[nn.Module]:
+            """A convolution over five steps, from `before` channels to `after`, with batch norm and ReLU."""
             # As images one pixel high, for which processors have the faster kernels.
             return [
                 nn.Conv2d(before, after, (1, 5), (1, stride), (0, 2), bias=False),
@@ -170,7 +174,10 @@ def _frames(batch: Tensor, distort: bool) -> Tensor:
 
 
 def _paths(batch: Tensor, distort: bool) -> Tensor:
-    """Paths as five channels: x, y, the two parts of the heading, and whether the pen is down."""
+    """Paths as five channels: x, y, the two parts of the heading, and whether the pen is down.
+
+    `batch` has the shape (samples, 3, steps + 1), and the result (samples, 5, 1, steps).
+    """
     path = batch[:, :2]
     down = batch[:, 2:, :-1]
     if distort:
@@ -218,9 +225,11 @@ def train(
     device: torch.device,
     progress: Progress,
 ) -> tuple[State, State]:
-    """Train with AdamW on a one-cycle schedule, distorting every batch anew. The `held` rows join late.
+    """Train a new network of this `design`, with AdamW on a one-cycle schedule, distorting every batch anew.
 
-    Returns the network's arrays as they were just before that, and at the end.
+    `X` has frames or paths, and `y` their classes, numbered from 0. The rows that `held` marks are left out until
+    `HELD_UNTIL` of the steps are done. Returns the network's arrays twice: just before those rows join, for calibrating
+    on them, and at the end.
     """
     inputs = torch.tensor(X)
     targets = torch.tensor(y, dtype=torch.long)
@@ -231,7 +240,7 @@ def train(
         network = design.build().to(device, memory_format=memory_format(device))  # type: ignore[call-overload, unused-ignore]
         optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, PEAK_RATE, total_steps=steps, pct_start=RISING_SHARE)
-        waiting = torch.zeros(0, dtype=torch.long)
+        waiting = torch.zeros(0, dtype=torch.long)  # shuffled rows that have yet to be shown
         for step in range(steps):
             if step == int(HELD_UNTIL * steps):
                 trial = _state(network)
@@ -257,7 +266,10 @@ def _state(network: nn.Module) -> State:
 
 
 def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats, views: int, device: torch.device) -> Floats:
-    """The mean of the network's outputs over the first `views` of `VIEWS`."""
+    """Score the frames or paths in `X` with a trained network, whose arrays `state` are from `train`.
+
+    The result has the shape (samples, classes), and is the mean of the outputs over the first `views` of `VIEWS`.
+    """
     with torch.random.fork_rng([]):
         network = design.build()
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})

@@ -17,7 +17,10 @@ LEARNING_RATE = 0.003
 
 
 class Perceptron(Classifier, name="mlp"):
-    """`hidden` is the size of each hidden layer. Confidences are the network's own."""
+    """A multilayer perceptron, whose confidences are its own outputs, not calibrated.
+
+    `hidden` is the size of each hidden layer, `activation` is `relu` or `logistic`, and `decay` is the L2 penalty.
+    """
 
     def __init__(
         self,
@@ -34,7 +37,10 @@ class Perceptron(Classifier, name="mlp"):
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        """Train the network for all of its epochs, and keep each layer's weights and biases."""
+        """Train the network for all of its epochs, and keep each layer's weights and biases.
+
+        A small set gets more epochs than were asked for. `groups` is not used, since nothing is held out.
+        """
         self.classes_, y = np.unique(y, return_inverse=True)
         batch = min(BATCH, len(X))
         epochs = max(self.epochs, LEAST_STEPS * batch // len(X))
@@ -60,6 +66,7 @@ class Perceptron(Classifier, name="mlp"):
         return self
 
     def scores(self, X: Floats) -> Floats:
+        """Run the stored layers, and return the last one's outputs before the softmax."""
         for layer in range(len(self.hidden) + 1):
             X = X @ getattr(self, f"weights_{layer}_") + getattr(self, f"biases_{layer}_")
             if layer < len(self.hidden):

@@ -25,6 +25,8 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
     """Kernel ridge regression on shape and box. It reorders the classes that the shape alone makes likeliest.
 
     `weight` is that of each of the box's features, as a share of the shapes' spread.
+    A box is a sample's height, width and vertical place. `centres` and `gamma` go to the `KernelRidge`. In the methods,
+    `outputs` are each sample's candidates, its likeliest classes by shape, and `shares` are their confidences.
     """
 
     keeps_samples = True
@@ -51,6 +53,8 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)
         relative = scale.relative(boxes, X[:samples], *_candidates_of_all(labels, is_held, outputs, shares))
         known = ~np.isnan(relative[:, 0])
+        # Of the held-out samples, only those with a usable box and with their label among the candidates can show a
+        # gain.
         judged = known[is_held] & (outputs == labels[is_held, None]).any(axis=1)
         # A class that has no boxes to learn from could never be chosen.
         if judged.sum() < LEAST_HELD or len(np.unique(labels[known])) < classes or not known[~is_held].any():
@@ -74,6 +78,7 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         """Mark the vectors for the ridge, among those whose box is `known`.
 
         They are the `held` ones, about `MOST_TRAINED` drawn at random, and the first of each class.
+        `labels` and `known` have an entry for each sample. `held` has one for each vector, and `rows` gives its sample.
         """
         count = len(rows)
         used: Mask = np.random.default_rng(self.seed).random(count) * count < MOST_TRAINED
@@ -101,7 +106,11 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         return features
 
     def weighed(self, X: Floats, relative: Floats, outputs: Integers, shares: Floats) -> Floats:
-        """The candidates' new confidences, which come to as much as their old ones."""
+        """Return new confidences for the candidates, from their old `shares` and the ridge's scores together.
+
+        `X` has the samples' shapes, and `relative` is from the method of that name. Each row keeps its sum, and a row
+        whose box says nothing keeps its confidences.
+        """
         ridge = self.inner("ridge", KernelRidge())
         shares = shares.copy()
         for rows in blocks(np.flatnonzero(~np.isnan(relative[:, 0]))):
@@ -115,6 +124,7 @@ def _candidates_of_all(labels: Integers, is_held: Mask, outputs: Integers, share
     """Every sample's likeliest classes and their confidences, given those of the held-out samples.
 
     Training samples are measured by their true class, and held-out ones by their candidates, as new ones will be.
+    `labels` and `is_held` have an entry for every sample, and `outputs` and `shares` a row for each held-out one.
     """
     likely = np.repeat(labels[:, None].astype(np.int32), outputs.shape[1], axis=1)
     sure = np.ones(likely.shape)

@@ -18,6 +18,7 @@ class Subspace(Classifier, name="subspace"):
     """A class scores minus the distance to the nearest of its subspaces, of which it has one for each of `clusters`.
 
     The `distance` "modified" adds the distance from the projection to the box that the training projections span.
+    A subspace has at most `dims` directions.
     """
 
     nested = "dims"
@@ -34,6 +35,8 @@ class Subspace(Classifier, name="subspace"):
         for label in range(y.max() + 1):
             groups += [(label, part) for part in self._clusters(X[y == label])]
         dims = min(self.dims, X.shape[1])
+        # The subspaces are in the order of their classes, and `starts_` has each class's first. `boxes_` has the least
+        # and then the greatest projection on each direction.
         self.starts_ = np.searchsorted([label for label, _ in groups], np.arange(y.max() + 1))
         self.bases_ = np.zeros((len(groups), dims, X.shape[1]), np.float32)
         self.boxes_ = np.zeros((2, len(groups), dims), np.float32)
@@ -63,6 +66,7 @@ class Subspace(Classifier, name="subspace"):
         return narrow
 
     def narrowed(self, value: int) -> Self:
+        """Return a copy with only `value` directions in each subspace, calibrated again on the held-out samples."""
         narrow = self._cut(value)
         trial, held_X, held_y = self._trial
         narrow._trial = trial._cut(value), held_X, held_y
@@ -73,6 +77,7 @@ class Subspace(Classifier, name="subspace"):
         """Minus each sample's distance to the nearest subspace of each class."""
         scores = []
         for block in blocks(X, BLOCK):
+            # `projections` has the shape (samples, subspaces, directions), and `squares` (samples, subspaces).
             projections = (block @ self.bases_.reshape(-1, X.shape[1]).T).reshape(len(block), *self.bases_.shape[:2])
             squares = (block**2).sum(axis=1)[:, None] - (projections**2).sum(axis=2)
             if self.distance == "modified":

@@ -44,6 +44,7 @@ class SupportVectors(Classifier, name="svm"):
         scores = []
         for block in blocks(X, PAIRS_AT_ONCE // max(count * count, len(self.vectors_)) + 1):
             kernel = np.exp(-self.gamma_ * squared_distances(np.asarray(block, np.float32), self.vectors_))
+            # pulls[n, i, j] is what the support vectors of class i add for sample n, in the machine of i and j.
             pulls = np.zeros((len(block), count, count), np.float32)
             for label, (start, end) in enumerate(zip([0, *self.ends_[:-1]], self.ends_, strict=True)):
                 sums = kernel[:, start:end] @ self.duals_[:, start:end].T
@@ -51,6 +52,7 @@ class SupportVectors(Classifier, name="svm"):
                 pulls[:, label, :label] = sums[:, :label]
                 pulls[:, label, label + 1 :] = sums[:, label:]
             margins = pulls + pulls.transpose(0, 2, 1) + bias + bias.T
+            # A machine's value is positive for the lower of its classes. Turn it so that [n, i, j] is i's lead over j.
             margins *= np.where(above, np.float32(1), np.float32(-1))
             margins[:, np.arange(count), np.arange(count)] = np.inf
             scores.append(margins.min(axis=2))

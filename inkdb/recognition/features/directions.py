@@ -25,7 +25,8 @@ class InkDirections(Features, name="ink-directions"):
     """Maps of eight directions and four orientations, a coarse trajectory, and the aspect ratio.
 
     A map has `grid` cells a side. `jumps` is the weight of the pen's moves between strokes, and `trajectory` that of
-    the coarse trajectory. `aspect` is as for `frame_sides`.
+    the coarse trajectory. An `aspect` of 1 keeps a trace's proportions, and 0 makes it square. `copies` is the number
+    of distorted copies of each training sample to learn from.
     """
 
     needs_ink = True
@@ -60,7 +61,11 @@ class InkDirections(Features, name="ink-directions"):
         return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
 
     def of_paths(self, path: Floats, down: Floats) -> Floats:
-        """The features of traces in the form that `even_paths` returns."""
+        """Return the features of traces that are cut into equal steps, as `even_paths` gives them.
+
+        `path` has the points, (samples, steps + 1, 2), and `down` the share of each step that was drawn, (samples,
+        steps).
+        """
         return np.concatenate(list(map(self._of_block, blocks(path, _CACHE_BLOCK), blocks(down, _CACHE_BLOCK))))
 
     def _of_block(self, path: Floats, down: Floats) -> Floats:
@@ -73,12 +78,13 @@ class InkDirections(Features, name="ink-directions"):
         path = (path - centre) / sides
         middles = (middles - centre) / sides
         moves = np.diff(path, axis=1)
-        planes = direction_planes(moves[..., 0], moves[..., 1])
+        planes = direction_planes(moves[..., 0], moves[..., 1])  # (samples, 8, steps)
         # Orientations describe the picture alone, so that a stroke drawn backwards or out of order still matches.
         orientations = (planes[:, :4] + planes[:, 4:]) * down[:, None]
         planes = np.concatenate([planes * weight.transpose(0, 2, 1), orientations], axis=1)
         # With the steps on the last axis, numpy's loops are long.
         across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid, axis=1) for axis in (0, 1))
+        # Each step's weight in each cell, (samples, cells, steps). The maps are then (samples, 12, cells).
         cells = (downwards[:, :, None] * across[:, None]).reshape(len(down), -1, down.shape[1])
         maps = np.sqrt(planes @ cells.transpose(0, 2, 1))
         coarse_points = np.linspace(0, down.shape[1], TRAJECTORY_POINTS).round().astype(int)
@@ -91,7 +97,10 @@ class InkDirections(Features, name="ink-directions"):
 
 
 class ImageGradients(Features, name="image-gradients"):
-    """Maps of the gradient's eight directions. Ink is drawn first."""
+    """Maps of the gradient's eight directions. Ink is drawn first.
+
+    `grid`, `aspect` and `copies` are as for `InkDirections`.
+    """
 
     def __init__(self, grid: int = 8, aspect: float = 0.7, copies: int = 0) -> None:
         self.grid = grid
@@ -102,6 +111,7 @@ class ImageGradients(Features, name="image-gradients"):
         return self.distorted(X, np.tile(np.eye(2), (len(X), 1, 1)))
 
     def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        """Return the features of the samples, each put through its own 2×2 matrix in `shapes`."""
         maps = []
         for start in range(0, len(X), _CACHE_BLOCK):
             images = framed(X[start : start + _CACHE_BLOCK], FRAME, self.aspect, shapes[start : start + _CACHE_BLOCK])

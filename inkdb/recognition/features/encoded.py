@@ -25,7 +25,10 @@ def encoder_pays(samples: int, classes: int) -> bool:
 
 
 class GlyphEncoder(Features, name="glyph-encoder"):
-    """The encoder's embedding. Ink is drawn first. Direction maps go beside them, at the weight `directions`."""
+    """The encoder's embedding. Ink is drawn first. Direction maps go beside them, at the weight `directions`.
+
+    `version` picks the encoder's weights, and `copies` is the number of distorted copies of each training sample.
+    """
 
     def __init__(self, version: int = VERSION, directions: float = 0.0, copies: int = 0) -> None:
         self.version = version

@@ -38,6 +38,7 @@ def even_paths(samples: Sequence[Ink | Glyph], steps: int) -> tuple[Floats, Floa
     moves[firsts] = 1  # keeps the traces apart on the one axis that they share
     drawn = moves.copy()
     drawn[np.cumsum(lengths) - lengths] = 0  # the jump to the start of a stroke
+    # All traces lie end to end on one axis of distance travelled, so that one interpolation resamples them all.
     along = np.cumsum(moves)
     wanted = np.linspace(along[firsts], along[firsts + sizes - 1], steps + 1, axis=1)
     path = np.stack([np.interp(wanted, along, points[:, axis]) for axis in (0, 1)], axis=-1)

@@ -22,6 +22,7 @@ class StateSpace(Features, name="state-space"):
     """Lajish et al.'s point distribution: how often each grey level follows each other one, in the grey crop."""
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
+        """Return, for each sample, how often each pair of grey levels occurs in consecutive pixels, as a share."""
         rows = []
         for sample in X:
             grey = sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)

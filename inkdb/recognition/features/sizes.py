@@ -46,6 +46,7 @@ class BoxGroup(NamedTuple):
 
     The columns of `terms` are 1, the log aspect ratio and the log size. `places` is None where they are scattered or
     all alike.
+    `rows` are the samples' indices in their `Boxes`. A place is how far a sample's middle is below the group's median.
     """
 
     rows: Integers
@@ -94,6 +95,8 @@ def _groups(boxes: Boxes, classes: Integers) -> Iterator[BoxGroup]:
     """The groups of samples whose boxes can be compared.
 
     A large file of several classes stands alone, since it may be from another device. The rest go by sitting.
+    `classes` has each sample's class, or its likeliest. Groups that have few classes, or that `_group` cannot measure,
+    are left out.
     """
     left = boxes.sittings != UNKNOWN
     large = np.flatnonzero(np.bincount(boxes.files)[boxes.files] >= LARGE_FILE)
@@ -117,6 +120,7 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
 
     Returns a row for each class, with its coefficients and then its spread, and the offset of each sample's group.
     Outliers count little.
+    `terms` has a row for each sample. `values`, the classes `y` and the group numbers `groups` have an entry for each.
     """
     weights = np.ones(len(y))
     offsets = np.zeros(len(y))
@@ -124,12 +128,14 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
     pull = np.diag(PULLS[: terms.shape[1]])
     shared = np.linalg.lstsq(terms, values, rcond=None)[0]
     for _ in range(REWEIGHTINGS):
+        # Solve every class's weighted least squares at once, each pulled towards the coefficients that all share.
         gram = np.tile(pull, (count, 1, 1))
         sums = np.tile(pull @ shared, (count, 1))
         np.add.at(gram, y, weights[:, None, None] * terms[:, :, None] * terms[:, None])
         np.add.at(sums, y, (weights * (values - offsets))[:, None] * terms)
         coefficients = np.linalg.solve(gram, sums[..., None])[..., 0]
         residues = values - (coefficients[y] * terms).sum(axis=1)
+        # Then update the groups' offsets and the classes' spreads, and give large residues less weight next time.
         for rows in members:
             offsets[rows] = median(residues[rows])
         residues -= offsets
@@ -140,9 +146,10 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
 
 
 def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, shares: Floats) -> float | None:
-    """A new group's offset, by a `model` from `_regression` and each sample's likeliest `outputs` with their `shares`.
+    """Estimate how far a new group's `values` lie above those that a `model` from `_regression` predicts from `terms`.
 
-    None if those classes explain the values clearly worse than no classes do.
+    The samples' classes are unknown, so each is taken as a mixture of its likeliest `outputs`, with their `shares`.
+    Returns None if those classes explain the values clearly worse than no classes do.
     """
     stride = math.ceil(len(values) / MOST_SEARCHED)
     terms = terms[::stride]
@@ -153,6 +160,8 @@ def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, sha
     spreads = of_candidates[..., -1]
     residues = values[:, None] - np.einsum("nkt,nt->nk", coefficients, terms)
     weights = shares / shares.sum(axis=1, keepdims=True)
+    # Try every one of `OFFSETS`. `densities` is (offsets, samples, candidates), and `fits` the mean log likelihood of
+    # each offset.
     densities = np.exp(_log_density(residues - OFFSETS[:, None, None], spreads))
     fits = np.log((densities * weights).sum(axis=2) + LEAST_DENSITY).mean(axis=1)
     plain = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
@@ -163,10 +172,12 @@ def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, sha
 
 
 class RelativeBoxes(ModelPart, name="relative-boxes"):
-    """Log height, log width, top and bottom, in standard deviations; then height and top beside like-shaped samples'.
+    """Turns each sample's box into features that do not depend on how large or how high its writer writes.
 
-    A row is NaN where they say nothing. It learns each class's log size given the aspect ratio and, if most groups
-    have places, its place given both.
+    The features are log height, log width, top and bottom, in standard deviations, and then height and top less those
+    of like-shaped samples. A row is NaN where they say nothing. It learns each class's log size given the aspect ratio,
+    as `sizes_`, and its place given both, as `places_`. Unless most groups have places, `places_` is empty, and top and
+    bottom are left out.
     """
 
     places_: Floats
@@ -200,6 +211,7 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
         """Each sample's row of features.
 
         `outputs` and `shares` are each sample's likeliest classes by its shape, and their confidences.
+        `shapes` has a vector for each sample, by which the like-shaped ones are found.
         """
         columns = len(self.mean_) * 3 // 2  # every second value is also compared with the lookalikes'
         features = np.full((len(outputs), columns), np.nan, np.float32)

@@ -17,16 +17,20 @@ NO_LENGTH = 1e-9  # a length up to this is only rounding
 
 
 def smoothed(stroke: Floats) -> Floats:
-    """The five-tap Gaussian. Each end is repeated four times first, so the ends stay where they are."""
+    """Smooth a stroke's points with a five-tap Gaussian, which gives it four more.
+
+    Each end is repeated four times first, so the ends stay where they are.
+    """
     padded = stroke[np.clip(np.arange(-4, len(stroke) + 4), 0, len(stroke) - 1)]
     result: Floats = np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0) @ _TAPS
     return result
 
 
 class SmoothStrokes(Features, name="smooth-strokes"):
-    """Not yet vectors: for each sample, rows of x, y and place along the trace, and the strokes' lengths.
+    """Smooths each trace and scales it into the unit box. `Resample` then makes vectors of the result.
 
     Stroke k runs from place 2k to 2k + 1.
+    A sample becomes a pair: rows of x, y and place along the trace, and the strokes' lengths.
     """
 
     needs_ink = True
@@ -56,20 +60,26 @@ class SmoothStrokes(Features, name="smooth-strokes"):
 
 
 def share_points(lengths: Floats, points: int) -> Integers:
-    """Points for each stroke in proportion to its length, and one at least while there are enough."""
+    """Share out `points` among strokes in proportion to their `lengths`, with one each at least if there are enough."""
     least = int(points >= len(lengths))
     exact = (points - least * len(lengths)) * (lengths + NO_LENGTH) / (lengths + NO_LENGTH).sum()
     return np.asarray(np.diff(np.rint(np.cumsum(exact)), prepend=0) + least, int)
 
 
 class Resample(Projection, name="resample"):
-    """All x, then all y. Strokes share the points by the mean lengths of training samples with as many strokes."""
+    """Resamples each trace from `SmoothStrokes` to `points` points, as a vector of all x and then all y.
+
+    Its strokes share the points by the mean lengths of the training samples that have as many strokes.
+    """
 
     def __init__(self, points: int = 60) -> None:
         self.points = points
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
-        """For each number of strokes, find the mean length of each stroke."""
+        """For each number of strokes, find the mean length of each stroke.
+
+        Row n of `lengths_` is for traces of n strokes, and `seen_[n]` says whether there were any.
+        """
         alike = defaultdict(list)
         for _, lengths in X:
             if len(lengths) <= MOST_STROKES:

@@ -22,7 +22,10 @@ _SUBSTEPS = (np.arange(4) + 0.5) / 4  # the places along a move at which its zon
 
 
 def direction_runs(stroke: Floats, shortest: float) -> list[int]:
-    """The stroke in eight directions, without the runs that are too short to be meant."""
+    """Return the directions that the stroke takes in turn, each from 0 to 7, clockwise from the right.
+
+    A run in one direction that is shorter than `shortest` is left out, as too short to be meant.
+    """
     moves = np.diff(stroke, axis=0)
     lengths = np.hypot(moves[:, 0], moves[:, 1])
     codes = np.rint(np.arctan2(moves[:, 1], moves[:, 0]) / (np.pi / 4)).astype(int)[lengths > 0] % DIRECTIONS
@@ -34,7 +37,10 @@ def direction_runs(stroke: Floats, shortest: float) -> list[int]:
 
 
 def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
-    """How often the pen sets off forwards along an axis, and backwards."""
+    """How often the pen sets off forwards along an axis, and backwards.
+
+    `runs` has each stroke's directions, and `signs` gives each direction's movement along the axis: 1, -1 or 0.
+    """
     ways = []
     for stroke in runs:
         along_axis = [signs[code] for code in stroke if signs[code]]
@@ -43,7 +49,11 @@ def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
 
 
 class Structure(Features, name="structure"):
-    """Strokes; turns down, up, right and left; width to height; each zone's share; then, one-hot, the two ends."""
+    """Describes a trace by counts and shares.
+
+    In order, they are the number of strokes, the turns down, up, right and left, the log of width over height, and each
+    zone's share of the line. Last come the zone and direction of the start and of the end, one-hot.
+    """
 
     needs_ink = True
 
@@ -58,6 +68,7 @@ class Structure(Features, name="structure"):
         diagonal = float(np.hypot(width, height)) or 1.0
 
         def zones(places: Floats) -> Integers:
+            """The zone of each (x, y) on the last axis of `places`. Zones are numbered row by row."""
             in_box = (places - low) / (width or 1, height or 1)
             cells = np.minimum(in_box * (ACROSS, DOWN), (ACROSS - 1, DOWN - 1)).astype(int)
             numbers: Integers = cells[..., 1] * ACROSS + cells[..., 0]
@@ -79,7 +90,10 @@ class Structure(Features, name="structure"):
 
 
 class PenUp(Projection, name="pen-up"):
-    """Appends exp(−|mean strokes − strokes|) for every class. The paper's own class alone would leak the label."""
+    """Appends exp(−|mean strokes − strokes|) for every class. The paper's own class alone would leak the label.
+
+    It takes the vectors of `Structure`, whose first column is the number of strokes.
+    """
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
         assert y is not None
