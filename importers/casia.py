@@ -27,7 +27,7 @@ _GNT_START = re.compile(rb"(?!\0{3})(?=...\0..(?!\0\0).[\0-\x0f](?!\0\0).[\0-\x0
 
 
 class CasiaImporter(FileImporter):
-    """The `casia` entry of the `inkdb.importers` group."""
+    """Imports `.pot` and `.gnt` files. It is the `casia` entry of the `inkdb.importers` group."""
 
     def samples(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         """Yield each record's sample, or an error. After a damaged record, reading goes on at the next sound one."""
@@ -82,7 +82,10 @@ def _runs_into_the_next(data: bytes, at: int, end: int) -> bool:
 
 
 def _next_record(data: bytes, at: int, suffix: str) -> int:
-    """Where the next sound record begins, or the end."""
+    """Return the offset of the first sound record that begins after `at`, or the length of `data` if none does.
+
+    `suffix` is the file's extension, `.pot` or `.gnt`.
+    """
     if suffix == ".pot":
         starts = _pot_starts(data, at + 1)
         end_of = _pot_end
@@ -115,6 +118,7 @@ def _trace(record: bytes, position: int) -> Found:
     """Return the sample of one `.pot` record, whose number in the file is `position`."""
     _, code, count = _POT.unpack_from(record)
     points = np.frombuffer(record[_POT.size : -_POINT], "<i2").reshape(-1, 2).astype(np.float64)
+    # `points` has a row of x and y for each point, and the row `_STROKE_END` after each stroke.
     ends = np.flatnonzero((points == _STROKE_END).all(axis=1))
     if len(ends) != count or not count or ends[-1] != len(points) - 1:
         raise InputError(f"says that it has {count} strokes, and has {len(ends)} whole ones.")

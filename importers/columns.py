@@ -65,7 +65,10 @@ def squashed(name: str) -> str:
 
 
 def text_of(value: Any) -> str:
-    """A cell as text: 7.0 is `7`, and what is unknown or no plain value is empty."""
+    """Return a cell as text: 7.0 gives `7`, and a list of one item gives that item.
+
+    None, NaN, other lists and dicts give an empty string.
+    """
     if isinstance(value, float):
         if math.isnan(value):
             return ""
@@ -82,7 +85,8 @@ def text_of(value: Any) -> str:
 class Columns:
     """Finds which column of a table holds each field, such as the label or the writer.
 
-    `given` are the user's names for fields. `usual` are the importer's own fields, beside those in `USUAL`.
+    `given` maps a field to the column that the user named with `--column`, where an empty name says that it has none.
+    `usual` has the importer's own fields with their usual names, in the form of `USUAL`, which it extends.
     """
 
     def __init__(self, given: Mapping[str, str] | None, usual: Mapping[str, Sequence[str]]) -> None:
@@ -104,7 +108,7 @@ class Columns:
         return other
 
     def without_given(self) -> "Columns":
-        """The same fields, known by their usual names alone."""
+        """Return a copy that knows the fields by their usual names alone, and not by those that the user gave."""
         other = copy.copy(self)
         other.given = {}
         return other
@@ -116,7 +120,10 @@ class Columns:
         return any(squashed(name) in group for group in self._usual[field])
 
     def find(self, field: str, names: Collection[str], *, strict: bool = True) -> str | None:
-        """The field's column, if there is one. Unless `strict`, one that the user named may be absent."""
+        """Return the column among `names` that holds the field, or None. Raise `InputError` if several could.
+
+        If the user named a column that is absent, that is an error too, or with `strict` false gives None.
+        """
         if field in self.given:
             return self._find_given(field, names, strict)
         taken = set(map(squashed, self.given.values()))
@@ -133,12 +140,15 @@ class Columns:
         return None
 
     def find_all(self, fields: Iterable[str], names: Collection[str], *, strict: bool = True) -> dict[str, str]:
-        """Return the column of each of the fields that has one."""
+        """Return the column among `names` of each of the fields that has one. `strict` is as for `find`."""
         columns = {field: self.find(field, names, strict=strict) for field in fields}
         return {field: name for field, name in columns.items() if name}
 
     def _find_given(self, field: str, names: Collection[str], strict: bool) -> str | None:
-        """Return the column that the user named for a field. An empty name says that the field has none."""
+        """Return the column that the user named for a field. An empty name says that the field has none.
+
+        If it is not among `names`, raise `InputError` if `strict`, and else return None.
+        """
         given = self.given[field]
         if given in names:
             return given
@@ -153,9 +163,12 @@ class Columns:
 
 
 class Facts:
-    """What the columns of one table say of a sample. Those that are no field, and not `used`, are attributes.
+    """Gives samples the label, writer, session and attributes that their rows in one table have.
 
-    `rows` are the table's, whose labels show whether `nan` and `NA` are among the classes or mean that none is known.
+    `names` are the table's columns, among which `columns` finds the fields, with `strict` as for `Columns.find`. `used`
+    are the columns that the caller reads itself, such as those of a box. The rest become details of the writer, such as
+    the age, or attributes. `rows` are the table's, whose labels show whether `nan` and `NA` are among the classes or
+    mean that none is known. The attribute `fields` maps each field that was found to its column.
     """
 
     def __init__(
@@ -210,7 +223,11 @@ class Facts:
         return text or None
 
     def apply(self, found: Described, row: Mapping[str, Any]) -> Described:
-        """Give a sample the label, writer, session and attributes of its row."""
+        """Give the sample `found` the label, writer, session and attributes of its row, and return it.
+
+        It keeps its own label if the row has none. A row of an export of inkdb's also gives the sample's id there, and
+        holds it for review if it was held or rejected there.
+        """
         label, writer, session = (self._value(row, field) for field in USUAL)
         details = {}
         for name, key in self._details.items():

@@ -21,7 +21,10 @@ MOST_RESOLUTION = 1e9
 
 
 class FileImporter(Importer):
-    """The base of importers that read each file alone, after any decompression. A subclass defines `samples`."""
+    """The base of importers that read each file alone, after any decompression. A subclass defines `samples`.
+
+    `limit` is the most bytes that a file may have, before and after decompression.
+    """
 
     reads_archives = True
     limit = MAX_TEXT_BYTES
@@ -72,7 +75,7 @@ def refuse_two_labels(context: ImportContext, option: str | None) -> None:
 
 
 def unpacked(readings: Iterator[Reading]) -> Iterator[Reading]:
-    """Yield the readings with each packed sample turned back into its ink or glyph."""
+    """Yield the readings with each sample turned back from its packed, stored form into its ink or glyph."""
     for reading in readings:
         reading.samples = [
             replace(found, data=unpack(found.data)) if isinstance(found.data, Packed) else found
@@ -90,7 +93,7 @@ def ink_of(
     """Return the strokes as checked ink, without the empty ones.
 
     Each stroke has a row for each point and a column for each channel. `down` says of each stroke whether the pen
-    touched the surface, and by default all did.
+    touched the surface, and by default all did. `y_axis` says which way y grows.
     """
     kept = [
         (stroke, bool(touches))

@@ -53,9 +53,11 @@ def _labels_elsewhere(
         return os.path.splitext(path)[0] in stems
 
     def may_be_table(path: str) -> bool:
+        """Whether a file could be one table of labels for many pictures."""
         return plain_suffix(path) in _TABLES and not is_named_after_a_picture(path)
 
     def may_be_annotations(path: str) -> bool:
+        """Whether a file's name suggests annotations, or is that of a picture with another extension."""
         return bool(_ANNOTATIONS.fullmatch(os.path.basename(path))) or is_named_after_a_picture(path)
 
     if any(importer_for(path) == "boxes" for path in nearby[:MOST_OPENED] if path not in others):
@@ -98,7 +100,7 @@ def _merged_folders(homes: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
 
 
 def _beside(folder: str) -> list[str]:
-    """Return the files in a folder's parent, without hidden ones."""
+    """Return the paths of the files in a folder's parent, without hidden ones."""
     parent = os.path.normpath(os.path.join(folder, os.pardir))
     with suppress(OSError):
         return sorted(

@@ -24,9 +24,10 @@ Item = TypeVar("Item")
 
 
 def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None = None) -> Found:
-    """Return the sample that a picture shows, held if it is blank. Its crop is the whole picture, dark on light.
+    """Return the sample that a picture shows, with a normalized image, and the whole picture as its crop.
 
-    `light_ink` inverts the picture first. `levels` is its histogram, if the caller has that already.
+    `position` is the sample's number in its file. `light_ink` inverts the picture first, so that both are dark on
+    light. `levels` is its histogram, if the caller has that already. A blank picture's sample is held for review.
     """
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
     image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
@@ -41,12 +42,15 @@ def checked_ink(ink: InkOption | None) -> InkOption | None:
 
 
 def spread_over(items: Sequence[Item], count: int = WITNESSES) -> Sequence[Item]:
-    """Up to `count` of the items, from all along them."""
+    """Return up to `count` of the items, evenly spaced."""
     return items[:: len(items) // count + 1]
 
 
 def is_light_set(pictures: Pixels) -> bool:
-    """Whether most pictures of an array have light ink, so that one thick digit cannot be inverted alone."""
+    """Whether most pictures in an array of the shape (samples, height, width) have light ink on a dark ground.
+
+    The set is judged as a whole, so that one thick digit cannot be inverted alone.
+    """
     chosen = pictures[:: len(pictures) // ARRAY_WITNESSES + 1]
     light = sum(has_light_ink(np.ascontiguousarray(picture)) for picture in chosen)
     return bool(light > len(chosen) / 2)
@@ -67,7 +71,11 @@ def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
 
 
 def is_light(picture: Pixels, polarity: Polarity, levels: Levels | None = None) -> bool:
-    """Whether one picture of a set has light ink. It is as the others are, unless it is clearly the opposite."""
+    """Whether one picture has light ink on a dark ground, given the `polarity` of its set.
+
+    In a set that is mostly dark or mostly light, a picture is like the rest unless it is clearly the opposite. In a
+    mixed set it is judged alone. `levels` is its histogram, if the caller has that already.
+    """
     if polarity in ("dark", "light"):
         return polarity == "light"
     seems_light = has_light_ink(picture, levels)
@@ -79,7 +87,7 @@ def is_light(picture: Pixels, polarity: Polarity, levels: Levels | None = None) 
 
 
 def polarity_note(polarity: Polarity) -> list[str]:
-    """What to tell the user, unless the ink is dark as usual or as they said."""
+    """Return the summary's note on a set whose ink was judged light or mixed, in a list that is otherwise empty."""
     notes = {
         "mixed": "Some pictures have light ink and some dark, so each was judged alone. --ink sets it for all.",
         "mostly light": "The ink was taken to be light on a dark ground. If it is not, give --ink dark.",

@@ -30,7 +30,11 @@ _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: "
 
 
 class IdxImporter(Importer):
-    """The `idx` entry of the `inkdb.importers` group."""
+    """Imports an IDX file of images. It is the `idx` entry of the `inkdb.importers` group.
+
+    `labels` is the path of the IDX file of labels, and `writers` that of a text file with each image's writer.
+    `transpose` swaps each image's rows and columns.
+    """
 
     reads_archives = True
 
@@ -46,7 +50,10 @@ class IdxImporter(Importer):
         return self.read(files, given, packed=True)
 
     def read(self, files: Sequence[str], given: Sequence[str], *, packed: bool = False) -> Iterator[Reading]:
-        """Yield the one reading of the file of images. With `packed`, its samples are in their stored form."""
+        """Yield the one reading of the file of images. With `packed`, its samples are in their stored form.
+
+        `files` are the files to import, and `given` the paths as the user typed them. Both must be just that one file.
+        """
         if list(files) != list(given) or len(files) != 1:
             raise UsageError(
                 "IDX takes one file of images and one of labels, not a folder. In an archive, name each: set.zip/NAME"
@@ -88,7 +95,7 @@ def read_writers(path: str) -> list[str]:
 
 
 def read_idx(path: str) -> tuple[np.ndarray, str]:
-    """The array, and the file's SHA-256. Only as much is unpacked as the header declares."""
+    """Return the array in an IDX file, and the file's SHA-256. Only as much is unpacked as the header declares."""
     try:
         data = read_bytes(path)
         stream = gzip.GzipFile(fileobj=io.BytesIO(data)) if data.startswith(b"\x1f\x8b") else io.BytesIO(data)

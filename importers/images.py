@@ -41,7 +41,10 @@ WORTH_PROCESSES = 2000  # files
 
 
 class ImageImporter(Importer):
-    """The `images` entry of the `inkdb.importers` group. Without a pattern or a table, a file's folder is its label."""
+    """Imports a picture file for each character. It is the `images` entry of the `inkdb.importers` group.
+
+    Without a pattern or a table, a file's folder is its label.
+    """
 
     default_pattern = "{label}/*"
     reads_archives = True
@@ -54,6 +57,11 @@ class ImageImporter(Importer):
         columns: Mapping[str, str] | None = None,
         ink: InkOption | None = None,
     ) -> None:
+        """Take the user's options. `jobs` counts the worker processes, and `table` is the path of a table of labels.
+
+        `columns` maps a field, such as `label`, to its column in that table. `ink` says that the ink is dark or light,
+        which is otherwise judged from the pictures.
+        """
         self._jobs = jobs
         self._table = table
         self._wanted = Columns(columns, FILE)
@@ -64,6 +72,7 @@ class ImageImporter(Importer):
         self._label_map = context.options.get("label_map", "")
 
     def finish(self, ending: ImportEnding) -> None:
+        """Add warnings to `ending` if the folders' names that were taken as labels may not be the labels."""
         ending.warnings += doubts(ending.by_default, ending.skipped, [self._label_map])
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
@@ -84,9 +93,10 @@ class ImageImporter(Importer):
         yield from self._labelled(files, [table for table in tables if isinstance(table, LabelTable)])
 
     def _tables(self, paths: Sequence[str], pictures: Pictures) -> Iterator[LabelTable | Reading]:
-        """Yield each table of labels, or a reading that skips it if it names no pictures and was not asked for.
+        """Yield the table of labels at each of `paths`, with its rows matched to the `pictures`.
 
-        A `metadata.csv` that nobody asked for may be about something else.
+        A `metadata.csv` that the user did not ask for may be about something else. If it has no column that names
+        pictures, a reading that skips it is yielded instead.
         """
         for path in paths:
             try:
@@ -99,12 +109,14 @@ class ImageImporter(Importer):
     def _labelled(self, files: Sequence[str], tables: Sequence[LabelTable]) -> Iterator[Reading]:
         """Yield the pictures' readings with what the tables say of them, and then the warnings about the tables."""
         labelling = [table for table in tables if "label" in table.facts.fields]
+        # The folders of the tables that have labels. A picture below one of them is expected to have a row.
         homes = tuple(os.path.join(os.path.dirname(os.path.abspath(table.reading.path)), "") for table in labelling)
         table_of = {path: table for table in tables for path in table.rows}
         rowless = []
         for reading in self._read_pictures(files):
             if table := table_of.get(reading.path):
                 reading.notes = [table.note, *reading.notes]
+                # `named` keeps the folder's name from being taken as the label.
                 reading.named = table in labelling
                 for found in reading.samples:
                     table.label(found, reading.path)
@@ -160,7 +172,10 @@ def _witnesses(files: Sequence[str]) -> Iterator[Pixels]:
 
 
 def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[Any, ...]]:
-    """Read a batch of picture files, and return each one's reading in the form of `_for_transfer`."""
+    """Read a batch of picture files, and return each one's reading in the form of `_for_transfer`.
+
+    `polarity` says whether the set's ink is dark or light. Light ink is inverted.
+    """
     readings = [Reading(path) for path in paths]
     pictures = (picture for reading in readings for picture in _pictures(reading))
     while group := list(islice(pictures, STEP_BY_STEP)):
@@ -177,9 +192,10 @@ def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[
 
 
 def _pictures(reading: Reading) -> Iterator[tuple[Reading, int, Scan, bytes | None]]:
-    """Yield the reading, the number and the scan of each page, and the file's bytes if they can be stored as they are.
+    """Decode the file at `reading.path`, and yield the reading, the page's number and its scan for each page.
 
-    What is wrong goes into the reading.
+    The fourth item is the file's bytes if it is a plain PNG that can be stored as it is, else None. What is wrong with
+    the file goes into the reading.
     """
     try:
         data = read_bytes(reading.path, MAX_FILE_BYTES)
@@ -210,5 +226,8 @@ def _for_transfer(reading: Reading) -> Reading | tuple[Any, ...]:
 
 
 def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...]) -> Reading:
-    """Rebuild the reading that `_for_transfer` made into a tuple."""
+    """Rebuild the reading that `_for_transfer` made into a tuple.
+
+    `sha256` is the file's hash. `digest` and `content` are the fields of its one packed sample.
+    """
     return Reading(path, sha256, [Found(Packed(digest, content), 0)])

@@ -56,7 +56,10 @@ def _spelt(path: str) -> str:
 
 
 class Pictures:
-    """Finds a file by the end of its path, also without its extension or in another letter case."""
+    """Finds a file by the end of its path, also without its extension or in another letter case.
+
+    `whole` maps each file's path in the form of `_spelt` to the path as it was given.
+    """
 
     def __init__(self, files: Sequence[str]) -> None:
         self.whole = {_spelt(path): path for path in files}
@@ -93,13 +96,16 @@ class Pictures:
 
 
 def _names_the_files(cells: list[str], wanted: Columns) -> bool:
-    """Whether a row is a header that has the column of the pictures."""
+    """Whether a row is a header: one of its cells is a name that `wanted` has for the column of the pictures."""
     template = _FIELD.findall(wanted.given.get("file", ""))
     return any(cell in template or wanted.knows(cell, "file") for cell in cells)
 
 
 def file_column(wanted: Columns, names: list[str]) -> str:
-    """The column that names the pictures, or the user's template of several."""
+    """Return the column among `names` that names each row's picture, or the user's template, such as `{id}.png`.
+
+    `wanted` knows the usual names of that column, and what the user gave with `--column file=`.
+    """
     template = wanted.given.get("file", "")
     for name in _FIELD.findall(template):
         if name not in names:
@@ -115,7 +121,10 @@ def file_column(wanted: Columns, names: list[str]) -> str:
 
 
 def name_in(row: Mapping[str, Any], file: str) -> str:
-    """The picture that a row names. `file` is a column or a template."""
+    """Return the path that a row gives for its picture, with forward slashes.
+
+    `file` is the column that has it, or a template of columns such as `{id}.png`.
+    """
     name = columns.text_of(row[file]) if file in row else ""
     if file not in row and _FIELD.search(file):
         name = _FIELD.sub(lambda match: columns.text_of(row.get(match[1])), file)
@@ -123,9 +132,11 @@ def name_in(row: Mapping[str, Any], file: str) -> str:
 
 
 class LabelTable:
-    """A table whose rows have been matched with picture files. If the user `asked` for it, some row must match.
+    """Reads the table at `path`, and matches its rows with the `pictures`.
 
-    `rows` has, for each picture, the rows that name it. `reading` has what was wrong with the table itself.
+    `wanted` finds its columns. If the user `asked` for this table, some row must match. `rows` has, for each picture's
+    path, the rows that name it. `facts` applies a row to a sample, `note` tells the user which columns were used, and
+    `reading` has what was wrong with the table itself.
     """
 
     def __init__(self, path: str, wanted: Columns, pictures: Pictures, *, asked: bool) -> None:
@@ -147,7 +158,11 @@ class LabelTable:
         self._place_all(records, file, pictures, asked)
 
     def _place_all(self, records: list[Record], file: str, pictures: Pictures, asked: bool) -> None:
-        """Record each row under its picture, and report the rows whose picture is missing."""
+        """Record each row under its picture, and report the rows whose picture is missing.
+
+        `file` is the column or the template that names the pictures. If the user `asked` for this table and no row
+        matches, raise `InputError`.
+        """
         path = self.reading.path
         lacking_lines = []
         lacking_names = []

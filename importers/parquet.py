@@ -18,7 +18,7 @@ TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB, or has more than {MAX_R
 
 @contextmanager
 def opened(data: bytes) -> Iterator[Any]:
-    """A `ParquetFile`. What goes wrong while it is read becomes an `InputError`."""
+    """Yield a pyarrow `ParquetFile` of these bytes, once its size is checked. Its errors become `InputError`."""
     if find_spec("pyarrow") is None:
         raise InkdbError("Parquet needs pyarrow, which the parquet extra brings: pip install 'inkdb[parquet]'")
     import pyarrow as pa
@@ -33,7 +33,7 @@ def opened(data: bytes) -> Iterator[Any]:
 
 
 def _chunks(file: Any) -> list[Any]:
-    """The description of each column of each group of rows."""
+    """Return the metadata of each column in each group of rows of a `ParquetFile`."""
     groups = (file.metadata.row_group(at) for at in range(file.metadata.num_row_groups))
     return [group.column(at) for group in groups for at in range(group.num_columns)]
 
@@ -41,7 +41,8 @@ def _chunks(file: Any) -> list[Any]:
 def _check_size(file: Any, data: bytes) -> None:
     """Raise `InputError` if the file has too many rows, or would unpack to too many bytes.
 
-    A value that is repeated is stored once, so the sizes that the file states are not those of what it holds.
+    A value that is repeated is stored once, so the sizes that the file states are not those of what it holds. `file` is
+    the `ParquetFile` of the bytes `data`.
     """
     import pyarrow.parquet as pq
 
@@ -51,6 +52,8 @@ def _check_size(file: Any, data: bytes) -> None:
     stated = sum(chunk.total_uncompressed_size for chunk in chunks)
     if max(fixed, stated) > MAX_BYTES or file.metadata.num_rows > MAX_ROWS:
         raise InputError(TOO_LARGE)
+    # Texts and bytes have no fixed width, so they are read and measured: still in their dictionaries where they can be,
+    # and else a few rows at a time.
     texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
     paths = list(dict.fromkeys(chunk.path_in_schema for chunk in texts))
     if any(encoding.startswith("DELTA") for chunk in texts for encoding in chunk.encodings):
@@ -67,7 +70,7 @@ def _check_size(file: Any, data: bytes) -> None:
 
 
 def _unpacked_size(array: Any) -> int:
-    """The bytes that an array has once its repeated values are written out."""
+    """Return how many bytes a pyarrow array has once its repeated values are written out."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -79,13 +82,16 @@ def _unpacked_size(array: Any) -> int:
 
 
 def count_values(file: Any, name: str) -> int:
-    """How many plain values a column has, counting those within its lists."""
+    """Return how many plain values the column `name` of a `ParquetFile` has, counting those within its lists."""
     chunks = (chunk for chunk in _chunks(file) if f"{chunk.path_in_schema}.".startswith(f"{name}."))
     return sum(chunk.num_values for chunk in chunks)
 
 
 def values_of(file: Any, name: str) -> list[Any]:
-    """A column's values. Hugging Face stores a label as a number, and the names beside the table."""
+    """Return the values in the column `name` of a `ParquetFile`, with class numbers replaced by their names.
+
+    Hugging Face stores a label as a number, and the names in the file's metadata. Other columns come as they are.
+    """
     if count_values(file, name) > MAX_PYTHON_VALUES:
         raise InputError(TOO_LARGE)
     values: list[Any] = file.read([name], use_threads=False).column(0).to_pylist()
@@ -101,7 +107,7 @@ def _class_name(number: int | None, names: list[str]) -> str | None:
 
 
 def parquet_rows(data: bytes, but: str = "") -> list[dict[str, Any]]:
-    """Each row's values by name, apart from the column `but`."""
+    """Return each row of a Parquet file as a dict by column, leaving out the column called `but`."""
     with opened(data) as file:
         columns = {name: values_of(file, name) for name in file.schema_arrow.names if name != but}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -14,7 +14,12 @@ from .rows import Record, header_of, is_json, json_values, named_rows
 
 
 def records_of(data: bytes, reading: Reading, wanted: Columns, is_header: Callable[[list[str]], bool]) -> list[Record]:
-    """The table's records. What is wrong with single rows goes into the reading."""
+    """Return the rows of the table in `data`, each as its line, if known, and a dict of its values by column.
+
+    `reading` has the file's path, and gets the problems of single rows. `is_header` tells the header from a row's
+    cells. If the user gave the column of the pictures by number, which `wanted` knows, all columns are named by their
+    numbers from 1 instead.
+    """
     notes: list[str] = []
     records = []
     for record in _read(data, reading.path, wanted, is_header, notes):
@@ -35,7 +40,10 @@ def records_of(data: bytes, reading: Reading, wanted: Columns, is_header: Callab
 def _read(
     data: bytes, path: str, wanted: Columns, is_header: Callable[[list[str]], bool], notes: list[str]
 ) -> Iterator[Record | LineError]:
-    """Yield the records of a table in any format, or an error for a damaged one. `is_header` spots the header."""
+    """Yield the records of a table in any format, or an error for a damaged one.
+
+    Warnings about the text's encoding are added to `notes`. The other arguments are as for `records_of`.
+    """
     is_workbook = plain_suffix(path) == ".xlsx" or data.startswith(b"PK")
     if data.startswith(b"PAR1"):
         yield from ((None, row) for row in parquet_rows(data))
@@ -53,7 +61,10 @@ def _read(
 
 
 def _numbered(rows: list[Row], wanted: Columns) -> list[Row]:
-    """The rows under a header of column numbers, which replaces any header that they have."""
+    """Return the rows under a header of column numbers, which replaces any header that they have.
+
+    The first row is a header if it has one of the usual names that `wanted` knows for the column of the pictures.
+    """
     numbers = [str(at + 1) for at in range(max(len(row.cells) for row in rows))]
     usual = wanted.without_given()
     has_header = any(usual.knows(cell, "file") for cell in rows[0].cells)

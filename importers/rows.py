@@ -23,7 +23,10 @@ def is_json(text: str) -> bool:
 
 
 def json_values(text: str) -> Iterator[Record | LineError]:
-    """The one value of a JSON file, or one for each line. A damaged line costs only itself."""
+    """Yield the one value of a JSON file, or each value of a JSON Lines file, paired with its line.
+
+    The line of a whole file's value is None. A damaged line yields an error, and the rest are still read.
+    """
     if text.count("[") + text.count("{") > MOST_CONTAINERS or text.count(",") > MOST_VALUES:
         raise InputError(
             f"has over {MOST_VALUES:,} values or {MOST_CONTAINERS:,} lists, the most that are read. Split it."
@@ -47,7 +50,7 @@ def _is_json_lines(text: str) -> bool:
 
 
 def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, with its number."""
+    """Yield the number and the text of each line that is not blank."""
     number = 1
     end = 0
     for match in re.finditer(r"[^\n]+", text):
@@ -80,7 +83,10 @@ def header_of(rows: Sequence[Row], fits: Callable[[list[str]], bool]) -> int | N
 
 
 def named_rows(rows: Sequence[Row], at: int) -> Iterator[Record | LineError]:
-    """The rows below the header at that place. A repeated header is passed over."""
+    """Yield each row below the header `rows[at]`, as its line and a dict of its cells by column.
+
+    A row with too many cells yields an error. A repeated header is passed over.
+    """
     names = rows[at].cells
     for name in names:
         if name and names.count(name) > 1:

@@ -43,4 +43,5 @@ def name_of(element: Element) -> str:
 
 
 def children(element: Element, *names: str) -> list[Element]:
+    """Return an element's direct children whose tag, without its namespace, is one of `names`."""
     return [child for child in element if name_of(child) in names]

@@ -21,7 +21,7 @@ _STROKES = re.compile(rf"\(\s*strokes((?:\s*+{_STROKE.pattern})*+)\s*+\)")
 
 
 class TegakiImporter(FileImporter):
-    """The `tegaki` entry of the `inkdb.importers` group. y points down."""
+    """Imports Tegaki and Zinnia files, in which y points down. It is the `tegaki` entry of `inkdb.importers`."""
 
     limit = MAX_BYTES
 

@@ -43,7 +43,7 @@ def _check_shape(shape: Shape) -> None:
 
 
 class ArrayImporter(FileImporter):
-    """The `arrays` entry of the `inkdb.importers` group."""
+    """Imports files that hold many pictures. It is the `arrays` entry of the `inkdb.importers` group."""
 
     previews = True
 
@@ -56,6 +56,12 @@ class ArrayImporter(FileImporter):
         columns: Mapping[str, str] | None = None,
         ink: InkOption | None = None,
     ) -> None:
+        """Check the user's options, and read the file at the path `labels`, if the labels have one of their own.
+
+        `shape` is a picture's height and width, and `transpose` swaps its rows and columns. `columns` maps a field,
+        such as `label`, to the column or array that holds it. `ink` says that the ink is dark or light, which is
+        otherwise judged from the pictures.
+        """
         if shape is not None:
             _check_shape(shape)
         self._shape = shape
@@ -69,6 +75,7 @@ class ArrayImporter(FileImporter):
         refuse_two_labels(context, "labels" if self._labels_path else None)
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Return a reading for each of `files` but the file of labels. `given` are the paths as the user typed them."""
         files = [path for path in files if path != self._labels_path]
         if self._labels and len(files) != 1:
             raise UsageError(f"--labels goes with one file of pictures, and there are {len(files):,}.")
@@ -105,7 +112,10 @@ class ArrayImporter(FileImporter):
         return len(next(iter(self._labels.values()))) if self._labels else None
 
     def _of_stack(self, stack: Stack, first: int, reading: Reading) -> Iterator[Found | InputError]:
-        """Yield the samples of one stack. `first` is the number of pictures in the file's earlier stacks."""
+        """Yield the samples of one stack. `first` is the number of pictures in the file's earlier stacks.
+
+        The pixels become 8-bit grey, and light ink is inverted. Notes and warnings go into the file's `reading`.
+        """
         if len(stack.pixels) > MAX_IMAGES:
             raise InputError(f"has more than {MAX_IMAGES:,} pictures. Split it.")
         places = stack.places or range(len(stack.pixels))
@@ -142,7 +152,10 @@ class ArrayImporter(FileImporter):
                 yield self._decoded(data).grey
 
     def _with_one_label(self, columns: dict[str, Sequence[Any]], reading: Reading) -> dict[str, Sequence[Any]]:
-        """Return the columns, with any one-hot columns replaced by a single column of labels."""
+        """Return the columns, with any one-hot columns replaced by a single column of labels.
+
+        A replacement is noted in the file's `reading`.
+        """
         if self._wanted.given.get("label") == "" or len(columns) < LEAST_ONE_HOT:
             return columns
         label = self._wanted.find("label", columns)

@@ -18,7 +18,10 @@ HEADER_WITHIN = 3  # rows from the top
 
 
 def read_labels(path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
-    """Read a file of labels (IDX, arrays or a table), and return its columns by name. One of them is the label."""
+    """Read a file of labels (IDX, arrays or a table), and return its columns by name. One of them is the label.
+
+    `wanted` knows the usual names of the label's column, and any name that the user gave with `--column`.
+    """
     label_name = wanted.given.get("label", "label")
     try:
         data = uncompressed(read_bytes(path), MAX_BYTES)
@@ -64,7 +67,11 @@ def _of_arrays(data: bytes) -> dict[str, Sequence[Any]]:
 
 
 def _of_table(data: bytes, path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
-    """Return a table's columns by name. Without a header, they are named by their numbers from 1."""
+    """Return a table's columns by name. Without a header, they are named by their numbers from 1.
+
+    `data` is the content of the file `path`. A row is the header if it has a name that `wanted` knows for the label,
+    the writer or the session.
+    """
     if not (rows := table_of(data, path, None, None)):
         raise InputError("is empty. It needs a label for each picture.")
     if rows[0].cells == ["", "0"]:  # a pandas series, with its index

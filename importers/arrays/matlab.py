@@ -41,7 +41,10 @@ def checked_variables(data: bytes) -> Iterator[tuple[str, bytes | None]]:
 
 
 def _name_of(matrix: memoryview, order: str) -> str:
-    """Return the name of the variable that a matrix holds, or an empty string."""
+    """Return the name of the variable that a matrix holds, or an empty string.
+
+    `order` is the file's byte order, `<` or `>`.
+    """
     elements = list(_elements(matrix, order))
     if len(elements) <= 2:
         return ""
@@ -70,12 +73,17 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 
 
 def _is_plain(body: memoryview, order: str, depth: int) -> bool:
-    """Whether a matrix holds only real numbers, text, cells and structs, with as much data as it declares."""
+    """Whether a matrix holds only real numbers, text, cells and structs, with as much data as it declares.
+
+    `body` is the content of the matrix's element, and `order` the byte order, `<` or `>`. `depth` counts the cells and
+    structs that it lies in.
+    """
     if not len(body):
         return True
     (flags_kind, flags), (shape_kind, shape), _, *rest = _elements(body, order)
     if (flags_kind, len(flags), shape_kind) != (_UINT32, _FLAGS_SIZE, _INT32) or depth > MAX_DEPTH:
         return False
+    # `word` has the matrix's class and flags, and `sides` is its shape.
     (word,) = struct.unpack_from(f"{order}I", flags)
     sides = struct.unpack(f"{order}{len(shape) // 4}i", shape)
     kind = word & 0xFF

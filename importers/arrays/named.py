@@ -78,7 +78,10 @@ def _of_matlab(data: bytes) -> Iterator[tuple[str, np.ndarray | None]]:
 
 
 def _flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray | None]]:
-    """Yield each array in nested MATLAB structs under a dotted name, or None for what is neither numbers nor text."""
+    """Yield each array in nested MATLAB structs under a dotted name, or None for what is neither numbers nor text.
+
+    `prefix` goes before each name. It has the names of the enclosing structs, as in `set.train.`.
+    """
     for name, value in values.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
@@ -133,7 +136,8 @@ def _plain_name(name: str) -> str:
 def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
     """Return a stack for each array of pictures, such as `x_train` and `x_test`.
 
-    `count` is the number of labels in a separate file, if there is one.
+    `count` is the number of labels in a separate file, if there is one. `wanted` knows the usual names of the arrays of
+    pictures and labels, and those that the user gave with `--column`.
     """
     arrays = arrays_of(data)
     lists = lists_among(arrays)
@@ -162,7 +166,10 @@ def _may_be_pixels(array: np.ndarray) -> bool:
 
 
 def _chosen_arrays(names: list[str], wanted: Columns) -> Iterator[str]:
-    """Yield the name of the array of pictures for each part of the data set, from the `names` that may be one."""
+    """Yield the name of the array of pictures for each part of the data set, from the `names` that may be one.
+
+    A part is `train`, `test` or the like. If the user named the array, which `wanted` knows, only that is yielded.
+    """
     if wanted.given.get("image"):
         parts = [_part(wanted.find("image", names) or "")]
     else:
@@ -192,10 +199,13 @@ def _stack(
     """Return the stack for the array of pictures called `name`, with its labels and its other columns.
 
     `lists` are the file's arrays that have one value for each sample, and `objects` the names of those that were not
-    loaded. `count` is the number of labels in a separate file, if there is one.
+    loaded. `count` is the number of labels in a separate file, if there is one. `wanted` knows the names that the
+    label's array may have. The array's axes are reordered so that the samples come first, and numeric labels are
+    replaced by the names in any array called `classes`.
     """
 
     def column(key: str) -> str:
+        """Return the column name for the array `key`: `y` for `y_train`, unless the user gave that very name."""
         return key if key in wanted.given.values() else _plain_name(key)
 
     columns = {column(key): values for key, values in lists.items() if _part(key) == _part(name) and key != "classes"}
@@ -226,11 +236,16 @@ def _stack(
 
 
 def _has_samples_last(shape: tuple[int, ...], count: int | None, is_matlab: bool) -> bool:
-    """Whether an array's last axis counts the samples, as is usual in MATLAB. `count` is that of the labels."""
+    """Whether the last axis of an array of this `shape` counts the samples, as is usual in MATLAB.
+
+    `count` is the number of labels, or None if there are none.
+    """
     if count is not None and shape[0] != shape[-1]:
         return shape[0] != count
     if not is_matlab:
         return False
+    # Flat pictures lie along the axis whose length is a square number. Otherwise, the two sides of a picture are
+    # usually equal, and shorter than the axis of the samples.
     if len(shape) == 2:
         return count is None and is_square(shape[0]) and not is_square(shape[1])
     if shape[0] == shape[1] or shape[-1] > max(shape[:2]):
@@ -239,7 +254,7 @@ def _has_samples_last(shape: tuple[int, ...], count: int | None, is_matlab: bool
 
 
 def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings: list[str]) -> list[Any]:
-    """Return the labels, replaced by their `names` if they are numbers into that list.
+    """Return the labels, with each number replaced by that item of `names` if all are valid indices into it.
 
     MATLAB counts from 1. Any doubt about the numbering is added to `warnings`.
     """

@@ -14,7 +14,10 @@ from .stack import LEAST_PIXELS, Stack
 
 
 def stack_of(data: bytes, wanted: Columns) -> Stack:
-    """Read the pictures of a Parquet file, with its columns of plain values."""
+    """Read the pictures of a Parquet file, with its columns of plain values.
+
+    `wanted` knows the usual names of the column of pictures, and any that the user gave with `--column`.
+    """
     with opened(data) as file:
         import pyarrow as pa
 
@@ -37,7 +40,10 @@ def stack_of(data: bytes, wanted: Columns) -> Stack:
 
 
 def _picture_column(compound: list[str], names: list[str], wanted: Columns) -> str:
-    """Return which of the `compound` columns, those of lists, structs or bytes, has the pictures."""
+    """Return which of the `compound` columns, those of lists, structs or bytes, has the pictures.
+
+    It is the one that `wanted` knows as the image, or else the only one. `names` are all columns, for the error.
+    """
     name = wanted.find("image", compound)
     if not name and len(compound) == 1:
         name = compound[0]
@@ -47,15 +53,17 @@ def _picture_column(compound: list[str], names: list[str], wanted: Columns) -> s
 
 
 def _is_list(kind: Any) -> bool:
+    """Whether a pyarrow type is one of the list types."""
     return hasattr(kind, "value_field")
 
 
 def _column(file: Any, name: str) -> Any:
+    """Read one column of a `ParquetFile` as a pyarrow array."""
     return file.read([name], use_threads=False).column(0).combine_chunks()
 
 
 def _compact(array: Any) -> np.ndarray:
-    """The numbers, as bytes if they all fit."""
+    """Convert a pyarrow array of numbers to numpy: to uint8 if that loses nothing, else to float32."""
     values = np.asarray(array.to_numpy(zero_copy_only=False), np.float32)
     with np.errstate(invalid="ignore"):
         as_bytes = values.astype(np.uint8)
@@ -63,7 +71,10 @@ def _compact(array: Any) -> np.ndarray:
 
 
 def _lists(file: Any, name: str) -> np.ndarray:
-    """A column of lists of numbers, nested to any depth, as one array."""
+    """Read the column `name` of a `ParquetFile`, whose cells are nested lists of numbers, as one array.
+
+    The first axis counts the rows, and each level of nesting adds an axis.
+    """
     if count_values(file, name) * np.dtype(np.float32).itemsize > MAX_BYTES:
         raise InputError(TOO_LARGE)
     array = _column(file, name)

@@ -14,7 +14,7 @@ _NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
 
 
 def pixel_span(names: Sequence[str]) -> range:
-    """The longest run of columns with names such as `pixel7`, `1x7` or `7`."""
+    """Return the indices of the longest run of columns that are numbered alike, as in `pixel7`, `1x7` or `7`."""
     runs = groupby(range(len(names)), lambda at: _before_number(names[at]))
     numbered_runs = [list(run) for prefix, run in runs if prefix is not None]
     longest = max(numbered_runs, key=len, default=[0])
@@ -28,13 +28,16 @@ def _before_number(name: str) -> str | None:
 
 
 def pixel_order(names: Sequence[str]) -> list[int]:
-    """The places of the columns in the order of their numbers, if they were sorted as text. Else as they stand."""
+    """Return the indices that put the columns of pixels in order.
+
+    Names that were sorted as text (`p1`, `p10`, `p2`) are sorted by their numbers. Any other order is kept.
+    """
     places = list(range(len(names)))
     return sorted(places, key=lambda at: natural(names[at])) if list(names) == sorted(names) else places
 
 
 def _bit(value: Any) -> int | None:
-    """0 or 1, in any spelling. None for another value."""
+    """Return 0 or 1 for a cell that spells one of them, such as `1.0` or `false`. Return None for any other."""
     text = text_of(value).lower()
     if not re.fullmatch(r"[01](\.0*)?|true|false", text):
         return None
@@ -53,7 +56,7 @@ def is_one_hot(rows: Sequence[Sequence[Any]]) -> bool:
 
 
 def one_hot_labels(columns: Mapping[str, Sequence[Any]]) -> tuple[list[str], list[str]] | None:
-    """Return the columns that together say which class each row has, and each row's label. None if there are none."""
+    """Return the names of a table's one-hot columns and the label that they give each row, or None if it has none."""
     names = [name for name, values in columns.items() if _are_bits(values)]
     rows = list(zip(*(columns[name] for name in names), strict=True))
     if not is_one_hot(rows):

@@ -86,7 +86,8 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     """Read a text table that has a picture in each row.
 
     The separator, the header and the columns of pixels are worked out from the first rows. `shape` is the height and
-    width that the user gave, if any.
+    width that the user gave, if any. `wanted` has the columns that they named with `--column`. Rows of totals at the
+    end are left out.
     """
     lines = _filled_lines(data)
     head = _first_rows(lines)
@@ -146,7 +147,11 @@ def _is_next_number(cell: str, following: str) -> bool:
 def _with_header(
     header: list[str], rows: list[list[str]], wanted: Columns, shape: Shape | None
 ) -> tuple[list[str], range]:
-    """Return the names of the columns of a table that has a header, and the range of those with pixels."""
+    """Return the names of the columns of a table that has a header, and the range of those with pixels.
+
+    `rows` are the first rows below the `header`. `wanted` has the columns that the user named, and `shape` the
+    picture's height and width, if they gave it.
+    """
     span = pixel_span(header)
     start = span.start
     counts_from_zero = header[start:] == list(map(str, range(len(span))))
@@ -179,7 +184,10 @@ def _ends_in_totals(stack: Stack) -> bool:
 
 
 def _beside_one_hot(rows: list[list[str]], shape: Shape | None) -> range | None:
-    """The columns of the pixels, if those before or after them have a single 1 in each row."""
+    """Return the range of the columns with pixels if the columns before or after them are one-hot, else None.
+
+    A picture has the height and width `shape`. Without that, each square size is tried, from the largest.
+    """
     width = len(rows[0])
     squares = [side * side for side in range(math.isqrt(width), LEAST_SIDE - 1, -1)]
     sizes = [shape[0] * shape[1]] if shape else squares
@@ -202,6 +210,8 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
     """Return names for the columns of a table that has no header, and the range of those with pixels.
 
     Columns are named by their numbers, from 1. A first or last column that is guessed to be the label is called that.
+    `rows` are the table's first. `wanted` has the columns that the user gave by number, and `shape` the picture's
+    height and width, if they gave it.
     """
     width = len(rows[0])
     names = [str(at + 1) for at in range(width)]
@@ -222,7 +232,11 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
 
 
 def _between_given_columns(wanted: Columns, width: int) -> range | None:
-    """Return the columns between those that the user gave by number in each half of the table. None without any."""
+    """Return the range of the columns with pixels, or None if the user gave no column by its number.
+
+    The table has `width` columns. The pixels begin after the last that the user gave in its left half, and end before
+    the first that they gave in its right half. `wanted` has those numbers, which count from 1.
+    """
     numbers = [name for name in wanted.given.values() if name.isascii() and name.isdigit()]
     if not numbers:
         return None
@@ -257,13 +271,20 @@ def _has_labels_last(rows: list[list[str]]) -> bool:
 
 
 def _unlike_paper(column: list[str], paper: str) -> int:
-    """Count the cells that differ from `paper`. If the column has any text, every cell counts once more."""
+    """Score how unlike a column is to a corner pixel, by counting the cells that differ from `paper`.
+
+    `paper` is the table's commonest value. If the column has any text, every cell counts once more.
+    """
     differing = sum(cell != paper for cell in column)
     return differing if all(map(_is_number, column)) else differing + len(column)
 
 
 def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], span: range) -> Stack:
-    """Parse numbered lines into a stack. `span` is the range of the columns with pixels."""
+    """Parse lines, each given with its number in the file, into a stack of flat pictures.
+
+    `names` are those of all columns, and `span` is the range of those with pixels. A line that cannot be parsed becomes
+    an error in the stack's `damaged`.
+    """
     other_cells: list[list[str]] = []
     places: list[int] = []
     line_numbers: list[int] = []
@@ -291,7 +312,10 @@ def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], sp
 
 
 def _sound_rows(texts: list[str], separator: str, count: int) -> tuple[list[np.ndarray], list[bool]]:
-    """Parse rows of `count` pixels. Return the sound rows as blocks to be joined, and whether each row was sound."""
+    """Parse rows of `count` pixels. Return the sound rows as blocks to be joined, and whether each row was sound.
+
+    `texts` has the text of each row's pixels. Each block is an array of the shape (rows, `count`).
+    """
     block = _numbers(texts, separator, count)
     if block is not None:
         return [block], [True] * len(texts)

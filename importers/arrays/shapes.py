@@ -28,7 +28,8 @@ def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, col
     """Return an array of samples as 8-bit grey pictures, and a phrase that says how they were read.
 
     `shape` is the height and width that the user gave. `transpose` swaps rows and columns. `column_major` says that the
-    file's format stores a picture column by column, as MATLAB does.
+    file's format stores a picture column by column, as MATLAB does. The first axis of `values` counts the samples, each
+    of which is flat, grey or in colour. The result has the shape (samples, height, width).
     """
     values = _as_bytes(values)
     values = values.reshape(len(values), *(side for side in values.shape[1:] if side != 1))
@@ -75,7 +76,10 @@ def _as_bytes(values: np.ndarray) -> Pixels:
 
 
 def _grey(colour: Pixels) -> Pixels:
-    """Return RGB or RGBA pictures in grey, with white behind what is transparent."""
+    """Return RGB or RGBA pictures in grey, with white behind what is transparent.
+
+    `colour` has the shape (samples, height, width, channels), and the result lacks the last axis.
+    """
     grey = colour[..., :3] @ _LUMA
     cover = colour[..., 3] / 255 if colour.shape[3] == 4 else np.float32(1)
     return np.asarray(np.rint(255 + (grey - 255) * cover), np.uint8)
@@ -84,7 +88,7 @@ def _grey(colour: Pixels) -> Pixels:
 def _row_length(values: Pixels, lengths: set[int]) -> int | None:
     """Return which of `lengths` a row of these flat pictures has, or None if none is clearly best.
 
-    A pixel is like the one below it, which is one row's length further on.
+    A pixel is like the one below it, which is one row's length further on. `values` has the shape (samples, pixels).
     """
     step = math.ceil(len(values) / LOOKED_AT)
     pictures = values[::step].astype(np.int16)
@@ -100,7 +104,12 @@ def _row_length(values: Pixels, lengths: set[int]) -> int | None:
 
 
 def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_major: bool) -> tuple[Pixels, bool]:
-    """Give flat pictures their rows. Return them as they are stored, and whether their axes must then be swapped."""
+    """Reshape flat pictures into rows. Return them, and whether the caller must still swap their rows and columns.
+
+    `values` has the shape (samples, pixels). The result has (samples, rows, columns), and a last axis of 3 for colour.
+    `shape` is the height and width that the user gave, if any, and `transpose` says that they asked for a swap.
+    `column_major` says that the format stores pictures by column, which counts only where a row's length is guessed.
+    """
     count, size = values.shape
     side = math.isqrt(size)
     if shape is None and side * side == size:
@@ -121,6 +130,7 @@ def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_ma
         return _coloured(values, shape), transpose
     if size != height * width:
         raise InputError(f"has {size:,} pixels a sample, and --shape {height}x{width} has {height * width:,}.")
+    # If the stored rows are as long as the picture is high, it was stored column by column.
     if height != width and _row_length(values, {height, width}) == height:
         return values.reshape(count, width, height), True
     return values.reshape(count, height, width), transpose

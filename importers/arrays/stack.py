@@ -20,7 +20,8 @@ class Stack:
     `pixels` has a sample on each place of its first axis, or is a list of picture files' bytes.
 
     `columns` have a value for each sample. `places` are the samples' positions among the file's records, and `lines`
-    their lines. `damaged` are the records that are left out.
+    their lines. `damaged` are the records that are left out. `column_major` says that the format stores a picture
+    column by column, as MATLAB does.
     """
 
     origin: str

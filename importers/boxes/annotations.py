@@ -16,7 +16,12 @@ FARTHEST = 1e7  # pixels
 
 @dataclass(slots=True, eq=False)
 class LabelledBox:
-    """One box as its file has it. `file` and `line` say where. The other fields are those of `Found`."""
+    """One box as its file has it. `file` and `line` say where.
+
+    `sides` are measured in `unit`, where shares are fractions of the picture's width and height. `page` counts the
+    picture's pages from 0. The other fields pass to the sample: `held` is the reason to hold it for review, if any, and
+    `exported_id` its id in the corpus that exported it.
+    """
 
     sides: Sides
     label: str | None
@@ -33,10 +38,11 @@ class LabelledBox:
 
 @dataclass(eq=False)
 class Annotated:
-    """What one file says of one picture.
+    """What one file of boxes, at the path `file`, says of one picture.
 
-    `name` is the picture's as the file states it, and `size` its stated width and height. With `is_alone`, the file is
-    about no other picture, so it may have the picture's name. `embedded` is the picture itself.
+    `name` is the picture's name or path as the file states it, and `size` its stated width and height. `is_alone` says
+    that the format has one file for each picture, so the two may share a name. `embedded` has the picture's bytes, if
+    the file contains them.
     """
 
     file: str
@@ -48,7 +54,7 @@ class Annotated:
 
 
 def number_of(value: Any) -> float:
-    """A coordinate, which may be written as text, also with a decimal comma."""
+    """Return a coordinate as a float, or raise `InputError`. It may be text, also with a decimal comma."""
     try:
         number = float(value.replace(",", ".") if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
@@ -59,7 +65,7 @@ def number_of(value: Any) -> float:
 
 
 def bounds_of(coordinates: Sequence[Any]) -> Sides:
-    """The box round some points, given as x, y, x, y and so on."""
+    """Return the sides of the box round some points, which are given as x, y, x, y and so on."""
     points, left_over = divmod(len(coordinates), 2)
     if points < 2 or left_over:
         raise InputError("has a shape with too few points for a box.")
@@ -70,7 +76,7 @@ def bounds_of(coordinates: Sequence[Any]) -> Sides:
 
 
 def size_of(width: Any, height: Any) -> tuple[int, int] | None:
-    """A picture's stated size. Tools write 0 or nothing where they do not know it."""
+    """Return a picture's stated size in whole pixels, or None if unknown, for which tools write 0 or nothing."""
     try:
         size = round(number_of(width)), round(number_of(height))
     except InputError:

@@ -20,7 +20,10 @@ def is_coco(value: Any) -> bool:
 
 
 def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
-    """The pictures of a COCO file. What is wrong with single entries goes into the reading."""
+    """Return the pictures, with their boxes, that the parsed COCO file `whole` lists.
+
+    What is wrong with single entries goes into the file's `reading`.
+    """
     pictures = _pictures(_objects(whole["images"]), reading.path)
     names = _class_names(_objects(whole.get("categories")), reading)
     entries = _objects(whole["annotations"])
@@ -48,7 +51,11 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
 
 
 def _box(entry: dict[str, Any], names: dict[str, str], path: str) -> LabelledBox:
-    """Return an annotation's box, labelled with its category's name, or its number if no category has a name."""
+    """Return an annotation's box, labelled with its category's name, or its number if no category has a name.
+
+    `entry` is the annotation in the file `path`, and `names` maps a category's id to its name. The box is held for
+    review if its category alone lacks a name, or if it is marked as a crowd.
+    """
     category = text_of(entry.get("category_id"))
     box = LabelledBox(_sides(entry), names.get(category), path)
     if not names:
@@ -67,7 +74,7 @@ def _objects(value: Any) -> list[dict[str, Any]]:
 
 
 def _pictures(images: list[dict[str, Any]], path: str) -> dict[str, Annotated]:
-    """Return the pictures by their ids, as yet without boxes."""
+    """Return the pictures that the COCO file `path` lists in `images`, by their ids and as yet without boxes."""
     pictures: dict[str, Annotated] = {}
     for image in images:
         name = next(filter(None, (text_of(image.get(key)) for key in _NAME_KEYS)), "")
@@ -79,7 +86,7 @@ def _pictures(images: list[dict[str, Any]], path: str) -> dict[str, Annotated]:
 
 
 def _class_names(categories: list[dict[str, Any]], reading: Reading) -> dict[str, str]:
-    """Each category's id with its name."""
+    """Return the name of each category by its id. Categories that share a name get a warning in `reading`."""
     names: dict[str, str] = {}
     for category in categories:
         number = text_of(category.get("id"))
@@ -93,7 +100,7 @@ def _class_names(categories: list[dict[str, Any]], reading: Reading) -> dict[str
 
 
 def _attributes(entry: dict[str, Any]) -> dict[str, Any]:
-    """What an annotation says beside its box and its class."""
+    """Return what an annotation says beside its box and its class: any text, score and attributes."""
     attributes: dict[str, Any] = {}
     texts = [entry[key] for key in _TEXT_KEYS if key in entry]
     if texts:
@@ -106,7 +113,10 @@ def _attributes(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sides(entry: dict[str, Any]) -> Sides:
-    """Return the sides of an annotation's `bbox`, or without one, the bounds of its outlines."""
+    """Return the sides of an annotation's `bbox`, or without one, the bounds of its outlines.
+
+    A rotated `bbox` gives the upright box that encloses it.
+    """
     box = entry.get("bbox")
     outlines = entry.get("segmentation")
     if isinstance(box, list) and len(box) == 4:

@@ -50,7 +50,10 @@ class Picture:
 
 
 def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
-    """A reading of each picture, with its samples packed."""
+    """Cut out the boxes of each picture, and return a reading for each, with its samples in their stored form.
+
+    `polarity` says whether the set's ink is dark or light. A picture that cannot be read gets a problem instead.
+    """
     readings = []
     for picture in pictures:
         reading = Reading(picture.path, named=True, exact_boxes=True)
@@ -67,7 +70,7 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
 
 
 def some_crops(picture: Picture, count: int) -> list[Pixels]:
-    """The pixels of a picture's first boxes, or none if it cannot be read."""
+    """Return the grey pixels of a picture's first `count` boxes, or an empty list if it cannot be read."""
     try:
         _, scan, boxes = next(_pages(picture, Reading(picture.path, scan=picture.data())))
     except (InputError, StopIteration):
@@ -76,7 +79,11 @@ def some_crops(picture: Picture, count: int) -> list[Pixels]:
 
 
 def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list[PlacedBox]]]:
-    """Yield the number, the scan and the placed boxes of each page that has boxes."""
+    """Yield the number, the scan and the placed boxes of each page that has boxes.
+
+    The picture's bytes are in `reading.scan`, and the boxes' problems go into `reading`. Repeated boxes are dropped,
+    and the black corners of a rotated scan are filled with paper.
+    """
     assert reading.scan is not None
     by_page = sorted(picture.boxes, key=lambda box: box.page)
     count = len(page_sizes(reading.scan)) if by_page[-1].page or by_page[0].page else 1
@@ -105,7 +112,10 @@ def _check_size(annotated: Annotated, scan: Scan) -> None:
 
 
 def _placed(labelled: LabelledBox, scan: Scan, reading: Reading) -> Box | None:
-    """The part of a box that is on the picture, in whole pixels. What is wrong with it goes into the reading."""
+    """Return the part of a box that is on `scan`, as x, y, width and height in whole pixels, or None if unusable.
+
+    What is wrong with it goes into `reading`. If most of it is off the picture, `labelled` is marked as held.
+    """
     height, width = scan.grey.shape
     left, top, right, bottom = labelled.sides
     if labelled.unit == "shares":
@@ -135,7 +145,7 @@ def _placed(labelled: LabelledBox, scan: Scan, reading: Reading) -> Box | None:
 
 
 def _without_repeats(placed: list[PlacedBox]) -> list[PlacedBox]:
-    """Each box once, although a set may have it in several formats. One that has two labels is held."""
+    """Return each box once, although a set may have it in several formats. A box with two labels is marked as held."""
     kept: list[PlacedBox] = []
     by_left: dict[int, list[PlacedBox]] = {}
     for box, labelled in placed:
@@ -152,6 +162,7 @@ def _without_repeats(placed: list[PlacedBox]) -> list[PlacedBox]:
 
 
 def _is_same(box: Box, other: Box, in_one_file: bool) -> bool:
+    """Whether two boxes are the same: exactly if they come from one file, else to within `SAME_BOX` pixels."""
     slack = 0 if in_one_file else SAME_BOX
     return all(abs(ours - theirs) <= slack for ours, theirs in zip(box, other, strict=True))
 
@@ -162,13 +173,20 @@ def _crop(scan: Scan, box: Box) -> Pixels:
 
 
 def _is_light_page(crops: Sequence[Pixels], levels: Sequence[Levels], polarity: Polarity) -> bool:
-    """Whether a page's ink is light. It is as the set's is, unless most of its boxes clearly show the opposite."""
+    """Whether a page has light ink on a dark ground, by a vote of its first boxes.
+
+    `crops` are the boxes' pixels, and `levels` their histograms. A box votes as the set's `polarity` says, unless it
+    clearly shows the opposite.
+    """
     votes = [is_light(crop, polarity, histogram) for crop, histogram in zip(crops[:WITNESSES], levels, strict=False)]
     return sum(votes) > len(votes) / 2
 
 
 def _without_black_corners(scan: Scan) -> Scan:
-    """The page with paper in the corners that turning a picture has filled with black, which would pass for ink."""
+    """Return the scan with its corners painted as paper, if rotating the picture has filled them with black.
+
+    That black would pass for ink. A scan with fewer than three black corners, or a dark ground, is left as it is.
+    """
     grey = scan.grey
     corners = grey[[0, 0, -1, -1], [0, -1, 0, -1]]
     if np.count_nonzero(corners > BLACK) > 1:
@@ -176,6 +194,7 @@ def _without_black_corners(scan: Scan) -> Scan:
     paper = int(np.median(grey[:: len(grey) // 100 + 1]))
     if paper < DARKEST_PAPER:
         return scan
+    # The page is the convex hull of the light pixels, less a thin rim that is blurred into the black.
     outline = cv2.convexHull(cv2.findNonZero((grey > paper // 2).view(np.uint8)))
     inside = cv2.erode(cv2.fillConvexPoly(np.zeros_like(grey), outline, 1), np.ones((5, 5), np.uint8))
     return replace(scan, grey=np.where(inside, grey, np.uint8(paper)))
@@ -189,7 +208,11 @@ def _add_samples(
     polarity: Polarity,
     attributes: Mapping[str, str],
 ) -> None:
-    """Add to the reading a packed sample for each box of one page. All of them get `attributes`."""
+    """Add to the reading a packed sample for each box of one page. All of them get `attributes`.
+
+    `page` is the number of the page in `scan`, from 0. `polarity` says whether the set's ink is dark or light, and a
+    page with light ink is inverted. A blank box is held for review.
+    """
     crops = [_crop(scan, box) for box, _ in boxes]
     levels = list(map(Levels.of, crops))
     light_ink = bool(crops) and _is_light_page(crops, levels, polarity)

@@ -24,6 +24,7 @@ class Finder:
     """Finds the picture that a file of boxes is about.
 
     `pictures` are all those that the import was given. If they are those of `named_folder`, no other is searched.
+    `folders` lists the folders on the disk or in an archive. `named_folder` is the user's `--pictures`.
     """
 
     def __init__(self, folders: Folders, pictures: Sequence[str], named_folder: str | None) -> None:
@@ -51,7 +52,11 @@ class Finder:
         return stated, None
 
     def _find(self, file: str, parts: list[str]) -> str | None:
-        """Return the picture that a stated path, split into `parts`, names, from the nearest folders that have one."""
+        """Return the picture that the file of boxes `file` means by a stated path, or None if there is none.
+
+        `parts` are the names in the stated path. The folders nearest to `file` are tried first, and `InputError` is
+        raised if several pictures there fit equally well.
+        """
         name = parts[-1]
         stems = [stem_of(name)]
         if is_picture(stem_of(name)):  # `a.jpg.txt` is about a.jpg
@@ -70,7 +75,11 @@ class Finder:
         return None
 
     def _nearest_first(self, file: str, parts: list[str], stems: list[str]) -> Iterator[list[str]]:
-        """Yield groups of files with one of the `stems`: those near `file`, and last all that the import was given."""
+        """Yield groups of files with one of the `stems`: those near `file`, and last all that the import was given.
+
+        A stem is a file's name without its extension. `file` is the file of boxes, and `parts` are the names in the
+        path that it states for the picture.
+        """
         if not self._named_folder:
             for folders in self._folders_near(os.path.dirname(file), parts[:-1]):
                 paths: list[str] = []
@@ -80,7 +89,11 @@ class Finder:
         yield [path for stem in stems for path in self._by_stem.get(stem, ())]
 
     def _folders_near(self, home: str, stated: list[str]) -> Iterator[list[str]]:
-        """Groups of folders, from the likeliest. A stated folder is only looked for below these."""
+        """Yield groups of folders to search for a picture, from the likeliest.
+
+        `home` is the folder of the file of boxes. `stated` are the folders' names in the path that it gives for the
+        picture, which is only looked for below `home`, its parent and their subfolders.
+        """
         homes = list(self._folders.upwards(home, 1))
         if stated:
             yield [os.path.join(folder, *stated) for folder in homes]
@@ -103,7 +116,11 @@ class Finder:
         return []
 
     def _may_be(self, picture: str, file: str) -> bool:
-        """False for a picture in another folder that is of another part, or has a file of boxes of its own there."""
+        """Whether `picture` may belong to the file of boxes `file`. One in the same folder always may.
+
+        One elsewhere may not if it is in another part of the data set, such as `test` for `train`, or if its own folder
+        has a file of boxes with the name of `file`.
+        """
         folder = os.path.dirname(picture)
         if folder == os.path.dirname(file):
             return True
@@ -120,7 +137,10 @@ class Finder:
         return any(path.lower().endswith(suffix) for path in self._folders.by_stem(folder).get(stem, ()))
 
     def _is_beside_stated_folder(self, picture: str, parts: list[str]) -> bool:
-        """Whether the stated folder is there, and the picture is in one next to it: `w1/1.jpg` for `w2/1.jpg`."""
+        """Whether `picture` lies in a sibling of the folder that the stated path names, as `w1/1.jpg` for `w2/1.jpg`.
+
+        `parts` are the names in the stated path. Such a picture is another one, with the same name.
+        """
         folder = os.path.dirname(picture)
         if len(parts) < 2 or os.path.basename(folder).casefold() == parts[-2].casefold():
             return False
@@ -130,9 +150,10 @@ class Finder:
 
 
 def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
-    """Return the annotations that were matched with `picture`, although their file has a likelier name for it.
+    """Return those of the `annotations` that were matched with `picture` but mean another picture.
 
-    A file that lists `w1/1.jpg` and `w2/1.jpg` means two pictures. If neither name fits better, both are mistaken.
+    A file that lists `w1/1.jpg` and `w2/1.jpg` means two pictures, so only the name that fits `picture` best is right.
+    If neither fits better, both are mistaken.
     """
     by_file = defaultdict(list)
     for annotated in annotations:
@@ -146,9 +167,11 @@ def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
 
 
 def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
-    """False for a picture in a neighbouring folder, if nothing but its own name ties it to the file of boxes.
+    """Whether the folder of `picture` is related closely enough to that of the file of boxes `file`.
 
-    `w1/1.png` may be another writer's than `w2/boxes.json`, while `images/1.png` does go with `labels/1.txt`.
+    It is if one lies within the other, if it matches the stated path whose names are `parts`, or if the folders are
+    named for boxes or pictures. `w1/1.png` may be another writer's than `w2/boxes.json`, while `images/1.png` does go
+    with `labels/1.txt`.
     """
     to_file = os.path.abspath(file).split(os.sep)[:-1]
     to_picture = os.path.abspath(picture).split(os.sep)[:-1]
@@ -165,7 +188,7 @@ def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
 
 
 def _parts_of(stated: str) -> list[str]:
-    """The names in a path of any system."""
+    """Split a Windows or Unix path into its names, without any `.` or `..`."""
     return [part for part in re.split(r"[/\\]", stated.replace("\0", "")) if part not in ("", ".", "..")]
 
 
@@ -199,10 +222,14 @@ def _part_of(path: str) -> str | None:
 
 
 def _likeliest(pictures: list[str], file: str, parts: list[str]) -> list[str]:
-    """Return the pictures that end most like the stated path, preferring those of the same part as `file`."""
+    """Return the pictures that end most like the stated path, preferring those of the same part as `file`.
+
+    `parts` are the names in the stated path. The part of `file`, the file of boxes, is `train`, `val` or `test`.
+    """
     part = _part_of(file)
 
     def rank(path: str) -> tuple[_Likeness, bool]:
+        """Return a key that is greater for a likelier picture."""
         return _likeness(path, parts), part is not None and _part_of(os.path.dirname(path)) == part
 
     best = max(map(rank, pictures), default=None)

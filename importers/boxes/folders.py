@@ -18,12 +18,12 @@ def is_picture(path: str) -> bool:
 
 
 def stem_of(path: str) -> str:
-    """A file's name without its extension, in a form that ignores letter case."""
+    """Return a file's name without its folder and extension, in a form that ignores letter case."""
     return unicodedata.normalize("NFC", os.path.splitext(os.path.basename(path))[0]).casefold()
 
 
 def part_in(name: str) -> str | None:
-    """`train`, `val` or `test`, if one file's or folder's name says exactly one of them."""
+    """Return `train`, `val` or `test` if a file's or folder's name has exactly one of them, else None."""
     parts = {part.lower() for part in _PART.findall(name)}
     return parts.pop() if len(parts) == 1 else None
 
@@ -45,9 +45,11 @@ class Folders:
         self.by_stem = cache(self._by_stem)
 
     def _files(self, folder: str) -> dict[str, None]:
+        """Return the paths of a folder's files as a dict's keys, which keep their order and are quick to search."""
         return {os.path.join(folder, name): None for name in self._entries(folder or os.curdir).files}
 
     def _by_stem(self, folder: str) -> dict[str, list[str]]:
+        """Return the paths of a folder's files, grouped by their `stem_of`."""
         paths = defaultdict(list)
         for path in self.files(folder):
             paths[stem_of(path)].append(path)
@@ -57,7 +59,7 @@ class Folders:
         return [os.path.join(folder, name) for name in self._entries(folder or os.curdir).folders]
 
     def upwards(self, folder: str, steps: int) -> Iterator[str]:
-        """The folder and some of those above it, but none outside its archive."""
+        """Yield the folder and up to `steps` of those above it, but none outside its archive."""
         for _ in range(steps + 1):
             yield folder
             if is_archive(folder):

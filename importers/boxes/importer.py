@@ -80,7 +80,10 @@ class BoxImporter(Importer):
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        """Yield a reading for each file of boxes, one for all the missing pictures, and one for each picture."""
+        """Yield a reading for each file of boxes, one for all the missing pictures, and one for each picture.
+
+        `files` are all the files to import, pictures among them, and `given` the paths as the user typed them.
+        """
         annotations: list[Annotated] = []
         formats: Counter[str] = Counter()
         notes: dict[str, None] = {}
@@ -110,7 +113,11 @@ class BoxImporter(Importer):
                     yield reading
 
     def _annotations_in(self, reading: Reading, *, is_named: bool) -> tuple[str, list[Annotated]]:
-        """The name of a file's format, and the pictures that it is about. What is wrong goes into the reading."""
+        """Read the file at `reading.path`. Return the name of its format, and what it says of each picture.
+
+        `is_named` says that the user named the file itself, and not only its folder. If the file cannot be read or has
+        no boxes, both results are empty, and `reading` says why.
+        """
         try:
             if is_picture(reading.path):
                 raise InputError("is a picture. Give the files of its boxes, or the folder that has both.")
@@ -132,7 +139,8 @@ class BoxImporter(Importer):
     def _by_format(self, data: bytes, reading: Reading, is_named: bool) -> tuple[str, list[Annotated]]:
         """Read a file in the format that its extension and content show. Return that format's name and the pictures.
 
-        `is_named` says that the user named the file itself, and not only its folder.
+        `is_named` says that the user named the file itself, and not only its folder. `data` is the content of the file
+        at `reading.path`, and problems with single boxes go into `reading`.
         """
         suffix = plain_suffix(reading.path)
         if suffix == ".xml":
@@ -162,9 +170,10 @@ class BoxImporter(Importer):
         raise OtherFormat(_NO_BOXES)
 
     def _table(self, data: bytes, reading: Reading, is_named: bool) -> list[Annotated]:
-        """Read a table of boxes.
+        """Read the table of boxes in `data`, and return what it says of each picture. Problems go into `reading`.
 
-        One that was only met in a folder, and has no header of a box, may be about anything: its errors only skip it.
+        `is_named` says that the user named the file itself. A table that was only met in a folder, and has no heading
+        of a box, may be about anything, so its errors become `OtherFormat`, which only skips it.
         """
         try:
             return read_box_table(data, reading, self._wanted)
@@ -175,13 +184,18 @@ class BoxImporter(Importer):
             raise OtherFormat(_NO_BOXES) from error
 
     def _walk(self, folder: str, depth: int = 0) -> Iterator[str]:
+        """Yield the paths of the pictures in a folder and below it. `depth` counts the folders descended so far."""
         yield from filter(is_picture, self._folders.files(folder))
         if depth < MAX_DEPTH:
             for inner in self._folders.subfolders(folder):
                 yield from self._walk(inner, depth + 1)
 
     def _with_pictures(self, annotations: list[Annotated], known: list[str]) -> tuple[list[Picture], Reading]:
-        """The pictures that were found, and a reading that has the troubles of the others."""
+        """Find the picture of each annotation that has boxes.
+
+        Return the pictures that were found, and a reading with the problems of those that were not. `known` are the
+        paths of the pictures among the imported files, or of those in the folder `--pictures`.
+        """
         finder = Finder(self._folders, known, self._pictures)
         troubles = Reading("", explained=True)
         pictures: dict[str, Picture] = {}
@@ -208,7 +222,11 @@ class BoxImporter(Importer):
         return [picture for picture in pictures.values() if picture.annotations], troubles
 
     def _add_origins(self, pictures: list[Picture], given: Sequence[str], files: Sequence[str]) -> None:
-        """Give each picture, as attributes, its part of the data set and the original of which it is a copy."""
+        """Give each picture, as attributes, its part of the data set and the original of which it is a copy.
+
+        `given` are the paths as the user typed them. `files` are all the imported files, among which lists such as
+        `train.txt` are looked for.
+        """
         listed = origins.listed_parts(filter(origins.is_list_of_a_part, files))
         originals = origins.originals(picture.path for picture in pictures)
         folders = list(filter(is_folder, given))
@@ -219,7 +237,10 @@ class BoxImporter(Importer):
 
 
 def _missing(place: str, annotations: list[Annotated]) -> Problem:
-    """Return the problem that tells of annotations whose pictures were not found."""
+    """Return the problem that tells of annotations whose pictures were not found.
+
+    `place` is the file or folder that it is reported for.
+    """
     names = [annotated.name or f"that of {os.path.basename(annotated.file)}" for annotated in annotations]
     boxes = counted(sum(len(annotated.boxes) for annotated in annotations), "box")
     message = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
@@ -227,7 +248,10 @@ def _missing(place: str, annotations: list[Annotated]) -> Problem:
 
 
 def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:
-    """What the summary says of the pictures."""
+    """Yield the summary's notes on the pictures: their parts, augmented copies, and those without boxes.
+
+    `pictures` are those that have boxes, and `known` the paths of all that the import was given.
+    """
     parts = Counter(picture.attributes["part"] for picture in pictures if "part" in picture.attributes)
     if parts:
         sizes = ", ".join(f"{count:,} {part}" for part, count in parts.items())
@@ -243,6 +267,7 @@ def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:
 
 
 def _witnesses(pictures: list[Picture]) -> list[Pixels]:
+    """Return the pixels of a few boxes from a spread of the pictures, by which the ink is judged light or dark."""
     return [crop for picture in spread_over(pictures, WITNESS_PICTURES) for crop in some_crops(picture, WITNESS_BOXES)]
 
 

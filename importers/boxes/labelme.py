@@ -20,7 +20,11 @@ def is_labelme(value: Any) -> bool:
 
 
 def read_labelme(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
-    """The one picture of a LabelMe file. Shapes with one label and one group's number are parts of one box."""
+    """Return a list of the one picture that the parsed LabelMe file `whole` describes.
+
+    Polygons with the same label and `group_id` become one box. Points and lines are left out with a warning, which goes
+    into the file's `reading` like the problems of single shapes.
+    """
     size = size_of(whole.get("imageWidth"), whole.get("imageHeight"))
     picture = Annotated(reading.path, text_of(whole.get("imagePath")), size=size, is_alone=True)
     with suppress(ValueError):

@@ -20,7 +20,10 @@ _LIST = re.compile(r"(train|test|val|valid|validation)\.txt", re.IGNORECASE)
 
 
 def originals(pictures: Iterable[str]) -> dict[str, str]:
-    """For each picture that is one of several versions of another, the name that they share."""
+    """Map the path of each picture that is one of several augmented versions to the name that they share.
+
+    Only the names are looked at: `a.png` and `a_rot90.png` share `a`, as do Roboflow's `a.rf.<hash>.jpg`.
+    """
     stems = {path: os.path.splitext(os.path.basename(path))[0] for path in pictures}
     of_roboflow = {}
     plain = {}
@@ -39,9 +42,10 @@ def is_list_of_a_part(path: str) -> bool:
 
 
 def listed_parts(lists: Iterable[str]) -> dict[str, str]:
-    """The part of each picture that exactly one of the lists names, as VOC's ImageSets and Darknet's lists do.
+    """Read files such as `train.txt` that list pictures, as VOC and Darknet have, and return each picture's part.
 
-    A picture is known by its stem, and by `folder/stem`.
+    `lists` are their paths. The result has two keys for a picture, `stem` and `folder/stem`, where the stem is its name
+    without the extension. A key that is in the lists of several parts is left out.
     """
     parts: dict[str, set[str]] = defaultdict(set)
     for path in lists:
@@ -54,12 +58,17 @@ def listed_parts(lists: Iterable[str]) -> dict[str, str]:
 
 
 def _keys_of(picture: str) -> tuple[str, str]:
+    """Return the keys of a picture's path in `listed_parts`: `folder/stem` and `stem`."""
     folder = os.path.basename(os.path.dirname(picture)).casefold()
     return f"{folder}/{stem_of(picture)}", stem_of(picture)
 
 
 def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Mapping[str, str]) -> str | None:
-    """The part, by the name of a file about many pictures, by a list, or by a folder from those given downwards."""
+    """Return the part of the data set that a picture is in (`train`, `val` or `test`), or None.
+
+    The name of its file of boxes, `annotated.file`, counts first if that is about many pictures. Then come `listed`,
+    which is the result of `listed_parts`, and the names of the folders up to one of those that the user has `given`.
+    """
     by_file = None if annotated.is_alone else part_in(os.path.basename(annotated.file))
     names = [name for path in (picture, annotated.file) for name in _folders_below(path, given)]
     by_folder = next(filter(None, map(part_in, names)), None)
@@ -68,7 +77,10 @@ def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Ma
 
 
 def _folders_below(path: str, given: Sequence[str]) -> list[str]:
-    """The names of a file's folders, from its own up to the one that the user named, or else its own two."""
+    """Return the names of a file's folders, from its own up to the folder among `given` that it lies in.
+
+    If it lies in none, they are the two nearest. The uppermost is kept only if it is just a part's name, as `train`.
+    """
     homes = [home.rstrip("/" + os.sep) for home in given if path.startswith(os.path.join(home, ""))]
     if homes:
         above_home = os.path.dirname(max(homes, key=len))

@@ -38,7 +38,11 @@ _CODE_POINTS = re.compile(r"U\+[0-9A-Fa-f]{4,6}")
 
 
 def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annotated]:
-    """The pictures that a table names. A row without a box stands for a picture that has none."""
+    """Read the table in `data`, and return the pictures that it names, with their boxes.
+
+    `wanted` finds the columns, by their usual names or the user's `--column`. Notes and the problems of single rows go
+    into the file's `reading`. A row without a box stands for a picture that has none.
+    """
     records = records_of(data, reading, wanted, lambda cells: any(wanted.knows(cell, "ymin") for cell in cells))
     names = list(dict.fromkeys(name for _, row in records for name in row))
     way, columns = _box_columns(wanted, names)
@@ -95,7 +99,10 @@ def _refuse_plain_x(x: str, y: str) -> None:
 
 
 def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ...], list[str]]:
-    """The way in which the table gives a box, and the four columns of that."""
+    """Return which of `_WAYS` the table uses to give a box, and the columns of that way's four fields.
+
+    `names` are the table's columns, among which `wanted` finds each field.
+    """
     # A way that the user has named a column of comes first.
     for way in sorted(_WAYS, key=lambda way: -len(wanted.given.keys() & set(way))):
         columns = list(filter(None, (wanted.find(field, names) for field in way)))
@@ -110,7 +117,10 @@ def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ..
 def _box(
     row: Mapping[str, Any], way: tuple[str, ...], columns: list[str], page: str | None, path: str, line: int | None
 ) -> LabelledBox:
-    """Return a row's box, as yet without a label. `columns` hold the fields of `way`, and `page` any page number."""
+    """Return a row's box, as yet without a label. `columns` hold the fields of `way`, and `page` any page number.
+
+    `way` is one of `_WAYS`. `path` and `line` say where the row is.
+    """
     values = [number_of(row.get(column)) for column in columns]
     if way == _CORNERS:
         corners = values
@@ -139,6 +149,7 @@ def _settle_units(pictures: list[Annotated], stated: Mapping[LabelledBox, tuple[
 
 
 def _is_own_size(box: LabelledBox, size: tuple[int, int] | None) -> bool:
+    """Whether a stated width and height are those of the box itself, to within a pixel."""
     if size is None:
         return False
     width, height = size

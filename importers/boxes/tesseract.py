@@ -13,7 +13,10 @@ LONGEST_LINE = 3000  # characters
 
 
 def read_tesseract(text: str, reading: Reading) -> list[Annotated]:
-    """The picture that has the file's own name. Spaces and the tabs that end lines of text are no samples."""
+    """Return a list of the one picture that a box file describes. The picture has the file's own name.
+
+    Spaces, and the tabs that end lines of text, are no samples. Damaged lines are reported in the file's `reading`.
+    """
     picture = Annotated(reading.path, "", is_alone=True)
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line[0].isspace():

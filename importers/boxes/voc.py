@@ -14,7 +14,7 @@ def is_voc(root: Element) -> bool:
 
 
 def read_voc(root: Element, reading: Reading) -> list[Annotated]:
-    """The one picture of a VOC file."""
+    """Return a list of the one picture that a VOC file describes. Damaged objects are reported in its `reading`."""
     size = size_of(_text(root, "size", "width"), _text(root, "size", "height"))
     picture = Annotated(reading.path, _text(root, "filename") or _text(root, "path"), size=size, is_alone=True)
     for entry in children(root, "object"):
@@ -38,7 +38,7 @@ def _is_turned(entry: Element) -> bool:
 
 
 def _text(element: Element, *path: str) -> str:
-    """The text of the first element that the names lead to, or nothing."""
+    """Return the text of the element that the tags in `path` lead down to, or an empty string if there is none."""
     for name in path:
         if not (inner := children(element, name)):
             return ""

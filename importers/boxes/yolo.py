@@ -56,7 +56,10 @@ class YoloReader:
         self._told: set[str] = set()
 
     def read(self, text: str, reading: Reading) -> list[Annotated]:
-        """The picture that has the file's own name."""
+        """Return a list of the one picture whose boxes are in `text`. The picture has the file's own name.
+
+        `reading` has the file's path, and gets the problems of single lines.
+        """
         picture = Annotated(reading.path, "", is_alone=True)
         rows = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
         names = self._names_for(reading) if rows else None
@@ -70,7 +73,10 @@ class YoloReader:
         return [picture]
 
     def _names_for(self, reading: Reading) -> ClassNames | None:
-        """The names in the nearest folder above the file that has any. Others that differ get a warning."""
+        """Return the class names for the file at `reading.path`, from the nearest folder at or above it that has any.
+
+        Return None if no folder has. That, and farther names that differ, add a warning to `reading`.
+        """
         folders = self._folders.upwards(os.path.dirname(reading.path), FOLDERS_UP)
         candidates = list(filter(None, map(self._names_in, folders)))
         if not candidates:
@@ -100,14 +106,16 @@ class YoloReader:
         return self._names[folder]
 
     def _warn_once(self, reading: Reading, path: str, message: str) -> None:
+        """Add a warning about the file `path` to `reading`, unless this import has given the same message before."""
         if message not in self._told:
             self._told.add(message)
             reading.warnings.append(Problem(path, None, message))
 
     def _add_exported_facts(self, boxes: Sequence[LabelledBox], home: str, reading: Reading) -> None:
-        """Give the boxes of an export of inkdb's their ids, writers and sessions.
+        """If inkdb exported these boxes, give them the ids, writers and sessions in the export's own table.
 
-        Once a file has been edited, its lines may have moved. They then get what all its rows had in common.
+        That table is looked for in the folder `home`, and `reading` is that of the boxes' file. Once the file has been
+        edited, its lines may have moved. The boxes then get only what all its rows had in common.
         """
         if home not in self._exported:
             self._exported[home] = _exported_rows(home, self._folders)
@@ -127,6 +135,7 @@ class YoloReader:
 
 
 def _common_values(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the cells that have the same value in all the rows, by column."""
     common = rows[0]
     for row in rows[1:]:
         common = {name: value for name, value in common.items() if row.get(name) == value}
@@ -134,7 +143,10 @@ def _common_values(rows: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:
-    """The rows of an export's own table, by the file of boxes that they are about."""
+    """Return the rows of `OWN_TABLE` in the folder `home`, grouped by the file of boxes that they are about.
+
+    The result is empty if the table is missing or damaged.
+    """
     if (path := os.path.join(home, OWN_TABLE)) not in folders.files(home):
         return {}
     try:
@@ -149,7 +161,7 @@ def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]
 
 
 def _names_among(paths: Sequence[str]) -> ClassNames | None:
-    """The names that the files of one folder agree on."""
+    """Return the class names that the files at `paths` list, or None. Raise `InputError` if they disagree."""
     candidates = [names for names in map(_read_names, paths) if names and names.by_number]
     for other in candidates[1:]:
         if other.by_number != candidates[0].by_number:
@@ -189,7 +201,10 @@ def _yaml_names(text: str, path: str) -> ClassNames | None:
 
 
 def _box(line: str, names: ClassNames | None, path: str, number: int) -> LabelledBox:
-    """Parse line `number` of the file `path`. The box is held if its class is missing from `names`."""
+    """Parse line `number` of the file `path`. The box is held if its class is missing from `names`.
+
+    Without `names`, the label is the class's number. One number left over at the end is a detector's confidence.
+    """
     if not _ROW.fullmatch(line):
         raise InputError("is not a class's number with a box's middle, width and height.")
     first, *rest = line.replace(",", " ").split()

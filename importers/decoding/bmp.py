@@ -50,7 +50,7 @@ class _Header(NamedTuple):
 
 
 def open_bmp(data: bytes) -> Image.Image | None:
-    """The picture, or None if it is of a kind that Pillow reads correctly."""
+    """Decode a BMP that Pillow would refuse or misread. Return None for any other file, which is left to Pillow."""
     if len(data) < _FILE_HEADER + _PLAIN_HEADER or not data.startswith(b"BM"):
         return None
     header = _Header(*struct.unpack_from("<IIiiHHIIii", data, _FIELDS_AT))
@@ -80,9 +80,11 @@ def _masked(data: bytes, header: _Header) -> Image.Image:
     has_alpha_mask = header.size >= _HEADER_WITH_ALPHA or header.compression == _ALPHA_BITFIELDS
     masks = struct.unpack_from("<4I" if has_alpha_mask else "<3I", data, _MASKS_AT)
     row = (width * header.bits + 31) // 32 * 32 // header.bits  # in pixels, padded to a multiple of 32 bits
+    # `words` has the shape (height, width), with all of a pixel's channels packed into one integer.
     words = np.frombuffer(data, f"<u{header.bits // 8}", row * height, header.start).reshape(height, row)[:, :width]
     planes = []
     for mask in masks if masks[-1] else masks[:3]:
+        # `shift` is the place of the mask's lowest bit, and `top` the channel's greatest value.
         shift = (mask & -mask).bit_length() - 1 if mask else 0
         top = mask >> shift
         has_gaps = top & (top + 1)
@@ -145,4 +147,5 @@ def _palette(data: bytes, header: _Header) -> np.ndarray:
 
 
 def _from_the_top(rows: np.ndarray, header: _Header) -> np.ndarray:
+    """Return a picture's stored rows with the top one first."""
     return rows[::-1] if header.height > 0 else rows

@@ -39,9 +39,11 @@ class NotAnImage(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A page's own pixels, after EXIF rotation. `pixel_height` is in pixel widths.
+    """One decoded page. `grey` has its pixels at full size, after any EXIF rotation, with 0 for black.
 
-    `colour` is a smaller copy in RGB. `zoom` is how many times finer than its background a PDF was drawn.
+    `pixel_height` is a pixel's height divided by its width, which is not 1 if the two resolutions differ. `colour` is a
+    smaller copy in RGB, if that was asked for. `zoom` is 1, except for a PDF page that was drawn at that many times the
+    resolution of its background picture, so that finer things on top of it show.
     """
 
     grey: Pixels
@@ -50,7 +52,7 @@ class Scan:
     zoom: float = 1.0
 
     def square(self) -> Pixels:
-        """The pixels, stretched so that they are square."""
+        """Return `grey`, enlarged along one axis if need be so that its pixels are square."""
         if self.pixel_height == 1:
             return self.grey
         height, width = self.grey.shape
@@ -123,7 +125,7 @@ def _frames(image: Image.Image) -> list[int]:
 
 
 def page_sizes(data: bytes) -> list[int]:
-    """About how many pixels each page has, from the headers."""
+    """Return about how many pixels each page of a picture or PDF file has, without decoding it."""
     if _is_pdf(data):
         from .pdf import pdf_page_sizes
 

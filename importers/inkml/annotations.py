@@ -37,7 +37,7 @@ def annotations(element: Element) -> dict[str, str]:
 
 
 def _of_xml(element: Element) -> dict[str, str]:
-    """The label, the writer and their details, where `annotationXML` has them as plain elements."""
+    """Return the label and the writer's name and details that an element's <annotationXML> has, by their tags."""
     texts: dict[str, str] = {}
     for wrapper in children(element, "annotationXML"):
         for inner in wrapper:
@@ -51,7 +51,7 @@ def _of_xml(element: Element) -> dict[str, str]:
 
 
 def label_of(said: dict[str, str]) -> str | None:
-    """Return the label among some annotations, or None."""
+    """Return the label in `said`, which has the text of annotations by their type, or None."""
     return next((said[name] for name in _LABELS if name in said), None)
 
 
@@ -64,7 +64,10 @@ def is_personal(key: str) -> bool:
 
 
 def writer_of(said: dict[str, str]) -> Writer | None:
-    """Return the writer that some annotations describe, or None. With only details known, the name is empty."""
+    """Return the writer that `said` describes, or None. It has the text of annotations by their type.
+
+    If only details such as the age are known, the writer's name is empty.
+    """
     details = {}
     for key, text in said.items():
         if not is_personal(key) or key in _NAMES or not text.strip("0-"):
@@ -79,7 +82,10 @@ def writer_of(said: dict[str, str]) -> Writer | None:
 
 
 def beside(path: str) -> dict[str, str]:
-    """Return, as annotations, what a UPX file of the same name says of the whole ink."""
+    """Return the label and the writer from the UPX file that has the same name as the InkML file `path`.
+
+    They come in the form of `annotations`. The result is empty without such a file, or unless it labels the ink whole.
+    """
     upx = os.path.splitext(path)[0] + ".upx"
     if not is_file(upx):
         return {}

@@ -22,7 +22,8 @@ class Context:
     """How to read a trace: its channels, its axes, and its resolution in points per millimetre.
 
     `declared` has each channel's name and unit as the file spells them. A point may leave out its last `optional`
-    channels, which then keep their value, at first their `defaults`.
+    channels, which then keep their value, at first their `defaults`. `x_leftwards` says that x grows to the left.
+    `transform` takes x and y onto the canvas, if the file has one.
     """
 
     channels: tuple[str, ...] = ("X", "Y")
@@ -36,7 +37,10 @@ class Context:
 
 
 class Contexts:
-    """Finds the context of each trace in one <ink>. What cannot be followed goes into `notes`, with its line."""
+    """Finds the context of each trace in the <ink> element `root`, whose elements `index` finds by their ids.
+
+    A warning about what cannot be followed is added to `notes` as a key, with its line as the value.
+    """
 
     def __init__(self, root: Element, index: Index, notes: dict[str, int | None]) -> None:
         self._index = index
@@ -79,7 +83,10 @@ class Contexts:
         return None
 
     def _resolve(self, element: Element | None, depth: int) -> Context:
-        """Return the context that a <context> or <traceFormat> defines, or the file's default for None."""
+        """Return the context that a <context> or <traceFormat> defines, or the file's default for None.
+
+        `depth` counts the references followed so far.
+        """
         if element is None:  # a file that defines one format means it, even if nothing refers to it
             return Context() if self._only is None else self._resolve(self._only, depth)
         if depth > MAX_DEPTH:
@@ -90,7 +97,10 @@ class Contexts:
         return self._resolved[element]
 
     def _context(self, element: Element, depth: int) -> Context:
-        """Build the context of a <context> element, from its own parts and what it inherits."""
+        """Build the context of a <context> element, from its own parts and what it inherits.
+
+        `depth` counts the references followed so far.
+        """
         source = self._part(element, "inkSource")
         trace_format = self._part(element, "traceFormat")
         if trace_format is None and source is not None:
@@ -124,7 +134,7 @@ class Contexts:
         return replace(context, transform=affine, y_axis="down", resolution=context.resolution if unscaled else None)
 
     def _earlier(self, element: Element) -> Element | None:
-        """The nearest context before that says more than which brush to use."""
+        """Return the nearest <context> or <traceFormat> before `element` that sets more than a brush, or None."""
         earlier = self._before[element]
         while earlier is not None and name_of(earlier) == "context" and not _says_anything(earlier):
             earlier = self._before[earlier]

@@ -22,7 +22,11 @@ _ATTRIBUTES = ("device", "category")
 
 
 class InkmlImporter(FileImporter):
-    """The `inkml` entry of the `inkdb.importers` group."""
+    """Imports InkML files. It is the `inkml` entry of the `inkdb.importers` group.
+
+    `y_axis` overrides which way the files say that y grows. `level` is the name or the depth of the labelled groups to
+    take as samples, which are otherwise the innermost.
+    """
 
     limit = MAX_BYTES
 
@@ -42,9 +46,10 @@ class InkmlImporter(FileImporter):
     def _of_ink(
         self, root: Element, reading: Reading, positions: Iterator[int], *, alone: bool
     ) -> Iterator[Found | InputError]:
-        """Yield the samples of one <ink>.
+        """Yield the samples of the <ink> element `root`, or the error for which one is left out.
 
-        `positions` numbers them through the file. `alone` says that it is the only <ink>.
+        `positions` numbers them through the file. `alone` says that the file has no other <ink>. Warnings, and the
+        annotations of the whole ink, go into the file's `reading`.
         """
         views = Views(root)
         labelled = list(_labelled_groups(root, {}, 1))
@@ -89,7 +94,10 @@ class InkmlImporter(FileImporter):
         }
 
     def _groups_to_take(self, root: Element, labelled: list["_Labelled"]) -> list[tuple[Element, dict[str, str]]]:
-        """The groups that are samples, each with the annotations of those around it."""
+        """Return the groups that become samples, each with its annotations and those of the groups around it.
+
+        `labelled` are all the labelled groups in the <ink> element `root`, among which `--level` chooses.
+        """
         if self._level is None:
             return list(_sample_groups(root, {}))
         groups = [(entry.group, entry.said) for entry in labelled if self._level in (entry.level, str(entry.depth))]
@@ -101,7 +109,10 @@ class InkmlImporter(FileImporter):
 
 
 def _attributes_of(group: Element, said: dict[str, str], level: str | None) -> dict[str, str]:
-    """Return the attributes of a group's sample. `said` has its annotations, with those of what is around it."""
+    """Return the attributes of a group's sample. `said` has its annotations, with those of what is around it.
+
+    `level` is the group's, such as `word`, or None if the file has no levels.
+    """
     attributes = {}
     for name in _ATTRIBUTES:
         if value := writer_detail(name, said.get(name, "")):
@@ -116,6 +127,7 @@ def _attributes_of(group: Element, said: dict[str, str], level: str | None) -> d
 
 
 def _warn_of_spare_traces(root: Element, views: Views, reading: Reading) -> None:
+    """Add a warning to `reading` if the <ink> `root` has pen-down traces that `views` gave to no sample."""
     spare = [trace for trace in root.iter("{*}trace") if trace not in views.used and trace.get("type") != "penUp"]
     if spare:
         message = f"{counted(len(spare), 'trace')} of it belong{'s' if len(spare) == 1 else ''} to no sample."
@@ -123,7 +135,10 @@ def _warn_of_spare_traces(root: Element, views: Views, reading: Reading) -> None
 
 
 class _Labelled(NamedTuple):
-    """A group with a label. `depth` counts it and the labelled groups around it, whose annotations are in `said`."""
+    """A group with a label. `depth` counts it and the labelled groups around it, whose annotations are in `said`.
+
+    `level` is what the file calls its kind, such as `word`, or else the depth as text.
+    """
 
     group: Element
     said: dict[str, str]
@@ -161,11 +176,16 @@ def _is_group(element: Element) -> bool:
 
 
 def _holds_labels(group: Element) -> bool:
+    """Whether any group inside this one, at any depth, has a label."""
     return any(label_of(annotations(inner)) or _holds_labels(inner) for inner in filter(_is_group, group))
 
 
 def _sample_groups(parent: Element, said: dict[str, str]) -> Iterator[tuple[Element, dict[str, str]]]:
-    """Yield the innermost labelled groups, or without labels the innermost, each with its annotations and `said`."""
+    """Yield the groups below `parent` that are samples by default, each with the annotations that apply to it.
+
+    Those are the innermost labelled groups or, where there are no labels, the innermost groups. `said` has the
+    annotations of the groups around them, to which each group's own are added.
+    """
     for group in filter(_is_group, parent):
         of_group = annotations(group)
         is_whole = not _holds_labels(group) if label_of(of_group) else not any(map(_is_group, group))

@@ -19,7 +19,10 @@ _STRAY = re.compile(r"<|&(?!#?\w+;)")
 
 
 def parse(data: bytes, reading: Reading) -> Element:
-    """The root, which is an <ink> or wraps some. What had to be repaired goes into the reading's warnings."""
+    """Parse an InkML file, and return its root, which is an <ink> or wraps some.
+
+    `reading` has the file's path, and gets a warning for what had to be repaired.
+    """
     head = data[: 1 << 16].replace(b"\0", b"").decode("latin-1")
     is_ink = _ROOT.search(head) or "<!DOCTYPE ink" in head
     is_xml = head.lstrip("\xef\xbb\xbf\xfe\xff \t\r\n").startswith("<")  # after any byte order mark
@@ -78,12 +81,14 @@ class Index:
                 self._known.setdefault(element_id.strip(), []).append(element)
 
     def has(self, reference: str, name: str) -> bool:
+        """Whether an element with the tag `name` has the id that `reference` gives."""
         return any(name_of(element) == name for element in self._known.get(_id_in(reference), ()))
 
     def find(self, reference: str, *names: str) -> Element:
-        """Return the element with an id, of the first kind among `names` that has one.
+        """Return the element with the id that `reference` gives. Raise `InputError` if there is none, or several.
 
-        The kind matters, since CROHME numbers its groups as it does its traces.
+        `names` are the tags that it may have, in order of preference. The tag matters, since CROHME numbers its groups
+        as it does its traces.
         """
         candidates = self._known.get(_id_in(reference), ())
         for name in names:

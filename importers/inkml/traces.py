@@ -21,7 +21,11 @@ _VALUE = re.compile(
 
 
 def values_of(text: str, context: Context) -> tuple[tuple[str, ...], Floats]:
-    """The channels that the trace really has, and a row for each point. An unknown value is NaN."""
+    """Parse the text of a <trace>. Return its channels' names, and an array of the shape (points, channels).
+
+    `context` has the declared channels. The trace may have fewer, or more, which are named by their places: `V3`, `V4`
+    and so on. An unknown value is NaN.
+    """
     if text.count(",") >= MAX_POINTS:
         raise InputError(f"has a trace of more than {MAX_POINTS:,} points.")
     points = [point for point in text.split(",") if point and not point.isspace()]
@@ -68,7 +72,10 @@ def _tokens(point: str) -> list[tuple[str, str]]:
 
 
 def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
-    """Return a row of numbers for each point, from its tokens. A point may leave out the optional channels."""
+    """Return a row of numbers for each point, from its tokens. A point may leave out the optional channels.
+
+    `context` says how many channels are optional, and what their defaults are.
+    """
     counts = {len(point) for point in points}
     declared = len(context.channels)
     fits = context.optional and declared - context.optional <= min(counts) and max(counts) <= declared

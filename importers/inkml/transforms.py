@@ -15,7 +15,8 @@ _FLAT_MATRIX = 6  # numbers: both rows of an `Affine`, with no comma between the
 def affine_of(transform: Element, channels: tuple[str, ...]) -> Affine | None:
     """Return the change of x and y that a <canvasTransform> makes, or None if it changes nothing.
 
-    Only the first mapping counts: a second is its inverse. One that cannot be applied raises `InputError`.
+    Only the first mapping counts: a second is its inverse. One that cannot be applied raises `InputError`. `channels`
+    are the names of the trace's channels, which the matrix's rows and columns may follow.
     """
     mapping = next(iter(children(transform, "mapping")), None)
     if mapping is None or mapping.get("type", "unknown") in ("identity", "unknown"):
@@ -46,6 +47,7 @@ def _parsed(text: str, channels: tuple[str, ...]) -> Affine:
         x, y = channels.index("X"), channels.index("Y")
 
     def factors_and_offset(row: list[float]) -> tuple[float, float, float]:
+        """Return a row's factors on x and y, and its offset, which is 0 if it has only two numbers."""
         return row[x], row[y], row[-1] if len(row) > 2 else 0.0
 
     return factors_and_offset(rows[x]), factors_and_offset(rows[y])

@@ -23,6 +23,8 @@ INK = ("trace", "traceView", "traceGroup")
 
 @dataclass(frozen=True, eq=False)
 class Stroke:
+    """One decoded trace. `points` has the shape (points, channels), and `down` says that the pen touched."""
+
     channels: tuple[str, ...]
     points: Floats
     down: bool
@@ -33,9 +35,10 @@ Tree: TypeAlias = "Stroke | list[Tree]"
 
 
 class Views:
-    """Gathers the ink of samples from the traces, groups and views of one <ink>.
+    """Gathers the ink of samples from the traces, groups and views of the <ink> element `root`.
 
-    `used` are the traces that some sample has taken, and `notes` what the user should know of them.
+    `used` maps each trace that some sample has taken to its stroke, or to None if it could not be decoded. `notes` maps
+    each warning for the user to its line.
     """
 
     def __init__(self, root: Element) -> None:
@@ -84,7 +87,10 @@ class Views:
         return _cut(tree, _indices(element.get("from")), _indices(element.get("to")))
 
     def _stroke(self, trace: Element) -> Stroke:
-        """Decode a <trace> in its context, once, and mark it as used."""
+        """Decode a <trace> in its context, once, and mark it as used.
+
+        Points with an unknown x or y are dropped. The context's transform is applied, or a leftward x is mirrored.
+        """
         if (known := self.used.setdefault(trace, None)) is not None:
             return known
         context = self._contexts.of(trace)
@@ -96,6 +102,7 @@ class Views:
         if not placed.all():
             self.notes.setdefault("has points whose X or Y is unknown. They are left out.", trace.sourceline)
         if context.transform:
+            # Its shape is (2, 3): for the new x and the new y, the two factors and the offset.
             matrix = np.array(context.transform)
             points[:, [x, y]] = points[:, [x, y]] @ matrix[:, :2].T + matrix[:, 2]
         elif context.x_leftwards:

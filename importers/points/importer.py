@@ -27,7 +27,11 @@ _OF_THE_INK = ("channels", "units", "y_axis", "down", "points_per_mm")  # keys o
 
 
 class PointImporter(FileImporter):
-    """The `points` entry of the `inkdb.importers` group."""
+    """Imports pen traces from JSON or a table. It is the `points` entry of the `inkdb.importers` group.
+
+    `y_axis` overrides which way y grows. `columns` maps a field, such as `x`, to the column or key that holds it.
+    `offsets` says that each x and y is a step from the point before.
+    """
 
     previews = True
     limit = 1 << 28
@@ -90,7 +94,11 @@ class PointImporter(FileImporter):
             yield record
 
     def _of_values(self, values: Iterator[Record | LineError], reading: Reading) -> Iterator[Found | InputError]:
-        """Yield the samples in nested values, each given with its line, and note how they were read."""
+        """Yield the samples in nested lists and objects, or the error for which one is left out.
+
+        `values` has each parsed value with its line, or the error of a damaged line. The file's `reading` gets a note
+        on how they were read.
+        """
         nested = Nested(self._wanted)
         drafts: list[tuple[int | None, NestedTrace | LineError]] = []
         for value in values:
@@ -124,7 +132,10 @@ class PointImporter(FileImporter):
         reading.warnings += [Problem(reading.path, None, warning) for warning in facts.warnings()]
 
     def _ink(self, nested: Nested, draft: NestedTrace) -> Ink:
-        """Return a draft's ink, with what the values beside it say of its pen states, y axis, resolution and units."""
+        """Return a draft's ink, with what the values beside it say of its pen states, y axis, resolution and units.
+
+        A draft is a sample whose points are still as the file has them. `nested` found it, and reads them.
+        """
         channels, strokes, down = nested.trace(draft)
         said = draft.facts
         if _is_list(said.get("down"), len(strokes), bool):
@@ -139,6 +150,7 @@ class PointImporter(FileImporter):
 
 
 def _has_lists(rows: list[Row]) -> bool:
+    """Whether any cell begins like a JSON list."""
     return any(cell.startswith("[") for row in rows for cell in row.cells)
 
 

@@ -32,7 +32,11 @@ END_MARKS = "as [x, y, 1 at a stroke's end]"
 
 @dataclass(frozen=True)
 class NestedTrace:
-    """A sample's ink as the file has it, the values beside it, and in words where it was found."""
+    """A draft of a sample, whose points are not yet read.
+
+    `ink` is its JSON value, and `facts` are the values beside it, such as the label. `where` says in words where it was
+    found.
+    """
 
     ink: Any
     facts: Mapping[str, Any]
@@ -46,7 +50,8 @@ def _is_number(value: Any) -> bool:
 class Nested:
     """Finds and reads the samples of one file of nested lists and objects.
 
-    `how` says in words what the last stroke's points were like.
+    `how` says in words what the last stroke's points were like. `wanted` knows the keys that name each field, such as
+    `x` or `label`.
     """
 
     def __init__(self, wanted: Columns) -> None:
@@ -80,13 +85,17 @@ class Nested:
         return max(depths) + 1 if depths else None
 
     def _depths(self, items: list[Any], level: int) -> list[int]:
-        """Return the depths of those items of a value that have points."""
+        """Return the depths of those items of a value that have points.
+
+        `level` is the value's, as in `depth`.
+        """
         return [depth for item in items if (depth := self.depth(item, level + 1)) is not None]
 
     def drafts(self, value: Any, facts: Mapping[str, Any], where: str, level: int = 0) -> Iterator[NestedTrace]:
         """Yield each sample in a value, with its points not yet read.
 
-        `facts` are the plain values of the objects round this one, and `where` says in words where it is.
+        `facts` are the plain values of the objects round this one, and `where` says in words where it is. `level`
+        counts the recursion.
         """
         depth = self.depth(value) or POINT
         if level > MAX_DEPTH:
@@ -100,15 +109,20 @@ class Nested:
             yield NestedTrace(value, facts, where)
 
     def _is_list_of_samples(self, items: list[Any], depth: int) -> bool:
+        """Whether a list holds several samples, and is not the ink of one. `depth` is the list's own `depth`."""
         return depth > SAMPLE or (depth > POINT and any(map(self._is_labelled, items[:LOOKED_AT])))
 
     def _is_labelled(self, value: Any) -> bool:
+        """Whether a value is an object that has a label, and is not a single point."""
         return isinstance(value, dict) and self.depth(value) != POINT and self._key(value, "label") is not None
 
     def _of_object(
         self, value: dict[str, Any], facts: Mapping[str, Any], where: str, level: int
     ) -> Iterator[NestedTrace]:
-        """As `drafts`, for an object: it is a sample, or wraps samples under one key, or has a key for each label."""
+        """Yield the samples in an object. It is one sample, wraps samples under one key, or has a key for each label.
+
+        The other arguments are as for `drafts`.
+        """
         holding = self._keys_with_points(value)
         beside = {key: entry for key, entry in value.items() if key not in holding}
         all_facts = {**facts, **self._flattened(beside)}
@@ -146,7 +160,7 @@ class Nested:
     def _flattened(self, facts: dict[str, Any], level: int = 1) -> dict[str, Any]:
         """Return the values with those of nested objects lifted to the top.
 
-        `{"meta": {"label": 1}, "user": {"id": 2}}` has the label 1 and the user 2.
+        `{"meta": {"label": 1}, "user": {"id": 2}}` has the label 1 and the user 2. `level` counts the recursion.
         """
         inner: dict[str, Any] = {}
         for key, values in facts.items():
@@ -162,9 +176,9 @@ class Nested:
         return inner | {key: value for key, value in facts.items() if not isinstance(value, dict)}
 
     def _with_parallel_lists(self, drafts: list[NestedTrace], facts: Mapping[str, Any]) -> Iterator[NestedTrace]:
-        """Yield the drafts, each with its item of any list of labels or writers that has one for each.
+        """Yield the drafts, giving the nth of them the nth item of each list of labels, writers or sessions in `facts`.
 
-        A draft that has such a value of its own keeps that.
+        Only a list with one item for each draft counts. A draft that has such a value of its own keeps that.
         """
         lists = {key: values for key, values in facts.items() if self._is_field(key) and isinstance(values, list)}
         lists = {key: values for key, values in lists.items() if len(values) == len(drafts)}
@@ -238,7 +252,8 @@ class Nested:
     def _unnamed(self, points: Floats, declared: Any, alone: bool) -> Trace:
         """Name the channels of points that are bare numbers, and split them where a third number marks a stroke's end.
 
-        The arguments are as for `_stroke`.
+        `points` has the shape (points, channels). `declared` is the sample's own list of channels, if it has one. End
+        marks count only if the stroke is `alone` in its sample.
         """
         if points.ndim != 2 or not 2 <= points.shape[1] <= MAX_CHANNELS:
             raise InputError("has points that are not x, y and a few more numbers.")
@@ -283,7 +298,7 @@ def _are_end_marks(values: Floats) -> bool:
 
 
 def _by_stroke(channels: dict[str, Any]) -> list[dict[str, Any]]:
-    """An object for each stroke, from one whose x and y each have a list for each stroke."""
+    """Turn an object whose x, y and other channels each have a list for each stroke into an object for each stroke."""
     lists = {key: values for key, values in channels.items() if isinstance(values, list) and values}
     lists = {key: values for key, values in lists.items() if isinstance(values[0], list)}
     if len(set(map(len, lists.values()))) > 1:

@@ -31,7 +31,10 @@ _UP = re.compile(r"\d+(\.0)?|false|no|hover|(pen|mouse|pointer|touch)?[-_ ]?(up|
 
 
 class Trace(NamedTuple):
-    """Strokes with the same channels. `down` says of each whether the pen touched the surface."""
+    """Strokes with the same channels. `down` says of each whether the pen touched the surface.
+
+    Each stroke is an array of the shape (points, channels).
+    """
 
     channels: tuple[str, ...]
     strokes: list[Floats]
@@ -52,7 +55,9 @@ def numbers(values: Sequence[Any]) -> Floats:
 class PointColumns:
     """Knows which of a point's named values are its channels, its stroke's number and its pen state.
 
-    The names in `keep` become further channels. With `strict`, a column that the user named must be there.
+    The names in `keep` become further channels. With `strict`, a column that the user named must be there. `wanted`
+    finds the fields among the `names`. `fields` then maps each field, such as `x` or `pen`, to its column, and
+    `channels` does so for each channel, such as `X`.
     """
 
     def __init__(
@@ -72,12 +77,14 @@ class PointColumns:
     def trace(self, columns: Mapping[str, Sequence[Any]], gaps: Sequence[bool] | None = None) -> Trace:
         """Split columns that have a value for each point into strokes.
 
-        `gaps` marks the points that begin a stroke, whatever their values.
+        `gaps` marks the points that begin a stroke, whatever their values. A stroke also begins where its number or the
+        pen's state changes. Without a column for either, a pressure of 0 means that the pen is up.
         """
         values = [numbers(columns[name]) for name in self.channels.values()]
         if len({column.shape for column in values}) > 1 or values[0].ndim != 1:
             raise InputError("has lists of x, y and other values that differ in length.")
         points = np.column_stack(values)
+        # For each point: whether it begins a stroke, and whether the pen is down.
         starts = np.array(gaps or [False] * len(points), bool)
         down = np.ones(len(points), bool)
         if "stroke" in self.fields:
@@ -97,7 +104,8 @@ class PointColumns:
 def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndarray:
     """Return whether the pen is down at each point, from the column `name`, and mark new strokes in `starts`.
 
-    Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke.
+    Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke. `values` are the
+    column's cells. `starts` has a flag for each point, and is changed in place.
     """
     words = [text_of(value).strip().lower() for value in values]
     are_events = any(map(_MOVE.fullmatch, words))

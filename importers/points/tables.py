@@ -45,7 +45,9 @@ class _Layout:
     """What the columns of one table mean.
 
     `sample` is the column that numbers the samples, if there is one. The rows of one sample agree in the columns
-    `keys`: that one, and those of the label, the writer and the session.
+    `keys`: that one, and those of the label, the writer and the session. `names` are all the columns. `points` reads
+    the columns of a point, and `facts` those of a whole sample. `is_omniglot` says that the file is one of Omniglot's,
+    whose strokes are parted by `BREAK` lines.
     """
 
     names: list[str]
@@ -79,7 +81,8 @@ def samples_of(
 ) -> Iterator[Found | InputError]:
     """Yield the samples of a table that has a row for each point, or the error for which one is left out.
 
-    `y_axis` is what the user said, if anything. How the table was read is noted in `reading`.
+    `y_axis` is what the user said, if anything. How the table was read is noted in `reading`. `wanted` finds the
+    columns, by their usual names or the user's `--column`.
     """
     is_omniglot = bool(rows) and rows[0].cells == _OMNIGLOT_START
     rows = [row for row in rows if row.cells not in _OMNIGLOT_MARKS]
@@ -106,13 +109,14 @@ def samples_of(
 
 
 def _heads_x_and_y(cells: list[str], wanted: Columns) -> bool:
+    """Whether a row is a header, with names that `wanted` knows for x and for y."""
     has_x = any(wanted.knows(cell, "x") for cell in cells)
     has_y = any(wanted.knows(cell, "y") for cell in cells)
     return has_x and has_y and not _are_numbers(cells)
 
 
 def _point_rows(rows: list[Row], header_at: int) -> tuple[list[_PointRow], list[LineError]]:
-    """Return the sound rows below the header, and an error for each damaged one."""
+    """Return the sound rows below the header, which is `rows[header_at]`, and an error for each damaged one."""
     sound = []
     damaged = []
     for record in named_rows(rows, header_at):
@@ -134,7 +138,11 @@ def _ends_in_totals(rows: list[_PointRow], names: list[str]) -> bool:
 def _layout_of(
     names: list[str], rows: list[_PointRow], wanted: Columns, y_axis: YAxis | None, is_omniglot: bool
 ) -> _Layout:
-    """Work out which columns tell the samples apart, which belong to a point, and which to a whole sample."""
+    """Work out which columns tell the samples apart, which belong to a point, and which to a whole sample.
+
+    `wanted` finds the fields among the columns `names`. `y_axis` is what the user said, if anything. Otherwise y points
+    down, or up in a file of Omniglot's.
+    """
     sample = wanted.find("sample", names)
     if sample and "sample" not in wanted.given and len(set(_column(rows, sample))) == len(rows):
         sample = None  # it numbers the points
@@ -157,7 +165,10 @@ def _column(rows: list[_PointRow], name: str) -> list[str | None]:
 
 
 def _samples(rows: list[_PointRow], damaged: list[LineError], layout: _Layout) -> Iterator[Found | InputError]:
-    """Yield each sample in the sound rows, or an error. One with a damaged row in it or next to it is left out."""
+    """Yield each sample in the sound rows, or an error. One with a damaged row in it or next to it is left out.
+
+    One that may be several samples, or is a lone row among long samples, is held for review.
+    """
     stroke_column = None if layout.sample else layout.points.fields.get("stroke")
     samples = list(_rows_by_sample(rows, layout.keys, stroke_column))
     are_long = len(rows) > SEVERAL_ROWS * len(samples)
@@ -192,7 +203,10 @@ def _trace_of(rows: list[_PointRow], layout: _Layout) -> Trace:
 
 
 def svc_columns(wanted: Columns, rows: list[Row]) -> Columns:
-    """The columns of a tablet's SVC file, unless the user has named them. Some files have only the first four."""
+    """Return `wanted` with the column numbers of a tablet's SVC file, unless the user has named any columns.
+
+    Some files have only the first four, and so no pressure.
+    """
     width = len(rows[-1].cells) if rows else 0
     if wanted.given or width < len(_SVC_COLUMNS):
         return wanted
@@ -228,7 +242,10 @@ def _time_starts_again(trace: Trace) -> bool:
 
 
 def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
-    """Return the rows under a header of column numbers, and the columns to read: x, y and perhaps time."""
+    """Put a header of column numbers above a table that has none.
+
+    Return the rows, and `wanted` with a guess at the columns of x, y and time unless the user has given x and y.
+    """
     head = rows[:ROWS_FOR_WIDTH]
     width = max((len(row.cells) for row in head), default=0)
     if width < 2 or not any(_are_numbers(row.cells[:2]) or _are_numbers(row.cells[-2:]) for row in head):
@@ -239,7 +256,10 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
 
 
 def _guessed_columns(rows: list[Row], width: int, wanted: Columns) -> dict[str, str]:
-    """Return the numbers of the columns of x, y and perhaps time, in a table of two or three without a header."""
+    """Return the numbers of the columns of x, y and perhaps time, in a table of two or three without a header.
+
+    `width` is the number of columns. A third is taken for the time, unless the user gave it a field in `wanted`.
+    """
     if width > WITH_A_THIRD or not _are_numbers(rows[0].cells):
         example = "x=1 --column y=2" if _are_numbers(rows[0].cells[:2]) else "x=NAME --column y=NAME"
         raise InputError(f"has {width} columns, and none is headed x and y. Name or number them: --column {example}")
@@ -279,7 +299,7 @@ def _rows_by_sample(rows: list[_PointRow], keys: list[str], stroke: str | None) 
 
 
 def _is_sparse(cells: list[str | None]) -> bool:
-    """Whether fewer than half of a column's filled cells come right after another."""
+    """Whether a column is filled only here and there: under half of its filled cells are right below another."""
     filled = np.array([bool(cell) for cell in cells], bool)
     return bool((filled[1:] & filled[:-1]).sum() < filled.sum() / 2)
 

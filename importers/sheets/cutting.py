@@ -52,7 +52,11 @@ _AROUND = np.ones((5, 5), np.uint8)
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """A character that was cut from a sheet. `within` is its box in its cell, in millimetres."""
+    """A character that was cut from a sheet.
+
+    `cut` has its picture, its row and column, its label and any reason to hold it. `within` is its x, y, width and
+    height in millimetres, from its cell's top left corner.
+    """
 
     cut: Cut
     within: tuple[float, ...]
@@ -69,8 +73,12 @@ class _Character(NamedTuple):
 def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[int, ...]) -> tuple[list[Written], int]:
     """Return the characters on a sheet, and how many cells cannot be seen whole.
 
-    `asked` has each cell's label and its rectangle on the sheet. `shape` is that of the original picture.
+    `asked` has each cell's label and its rectangle on the sheet. `shape` is that of the original picture. `flat` is
+    that picture warped onto the printed sheet. A character is marked as held if it is doubtful, or if its cell cannot
+    be seen whole.
     """
+    # `everything` is the darkness of print and writing together. `sides` has a row for each cell: its left, top, right
+    # and bottom in the pixels of `flat`.
     everything = darkness_of(flat.grey)
     sides = np.array([flat.sides(box) for _, box in asked])
     grid, cells = _grid(flat, sides)
@@ -133,7 +141,11 @@ def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
 
 
 def _straight_lines(places: Integers, far_edge: int, length: int) -> Integers:
-    """Return lines as a `Grid` keeps them: a row of `length` equal values for each, between the page's two edges."""
+    """Return straight lines in the form that a `Grid` keeps, an array of the shape (lines + 2, `length`).
+
+    A row has a line's place at each pixel along it, which here is always that line's item of `places`. The first and
+    last rows are the page's edges, at -1 and `far_edge`.
+    """
     with_edges = np.r_[-1, places, far_edge]
     return np.broadcast_to(with_edges[:, None], (len(with_edges), length))
 
@@ -145,9 +157,11 @@ def _quantile(levels: np.ndarray, share: float) -> int:
 
 
 def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[int, ...]) -> list[bool]:
-    """Return for each cell whether it is covered, torn off or outside the picture, whose shape is `shape`.
+    """Return for each cell whether it is covered, torn off or outside the original picture, whose shape is `shape`.
 
-    That shows where the print is not what the blank has. Pale lines count only if the scan has kept them.
+    A cell is hidden if its prompt or its lines are missing, or its paper is too dark. Pale lines count only if the scan
+    has kept them. `everything` is the darkness of the flattened sheet `flat`, print included, and `sides` has a row for
+    each cell: its left, top, right and bottom.
     """
     darkest_near = cv2.dilate(everything.levels, _AROUND)
     band = round(PROMPT_BAND * flat.scale)
@@ -182,7 +196,9 @@ def _paper_level(cell: Pixels) -> int:
 def _page_ink(flat: Flat, everything: Darkness, prompts: Mask, sides: Floats, grid: Grid, slack: int) -> PageInk | None:
     """Return the sheet's ink with the `prompts`, the lines and any show-through taken off, or None if nothing is left.
 
-    `slack` is how many pixels the print may be out of place.
+    `slack` is how many pixels the print may be out of place. `everything` is the darkness of the flattened sheet
+    `flat`, print included. `sides` has a row for each cell: its left, top, right and bottom. `grid` has the lines
+    between the cells.
     """
     is_print = flat.printed > PRINTED
     # The pen may be paler than the prompts, so the cells alone set the thresholds.
@@ -201,15 +217,18 @@ def _page_ink(flat: Flat, everything: Darkness, prompts: Mask, sides: Floats, gr
 
 
 def _erase_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) -> tuple[list[Mark], list[Hidden]]:
-    """Take the cells' lines off `writing`. Return the marks that went whole, and where a stroke may have gone.
+    """Erase the cells' printed lines from `writing`, in place.
 
-    The lines are taken in the shade that they have here, since a copier can turn them black.
+    Return the marks that were erased whole, and the places where a stroke may have been erased with a line. `lines` is
+    true where the blank has them, and may be `slack` pixels out of place. `sides` has a row for each cell: its left,
+    top, right and bottom. The lines are taken in the shade that they have here, since a copier can turn them black.
     """
     around = np.ones((2 * slack + 1,) * 2, np.uint8)
     darkest_near = cv2.dilate(writing.levels, around)
     windows = [np.s_[top - 4 : bottom + 5, left - 4 : right + 5] for left, top, right, bottom in sides.astype(int)]
     levels_by_cell = [darkest_near[window][lines[window]] for window in windows]
     usual_shade = np.median([_quantile(line_levels, USUAL_SHADE_AT) for line_levels in levels_by_cell])
+    # `shades` becomes a picture of the lines alone, each cell's in its own darkness.
     shades = np.zeros_like(writing.levels)
     for window, line_levels in zip(windows, levels_by_cell, strict=True):
         cell_shade = min(_quantile(line_levels, CELL_SHADE_AT), DARKEST_SHADE * usual_shade)
@@ -224,7 +243,10 @@ def _erase_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) -> t
 
 
 def _characters(page: PageInk, grid: Grid, cells: list[Cell], near_prompts: Mask) -> Iterator[_Character]:
-    """Yield the character of each cell that has writing. `near_prompts` is true on the prompts and close to them."""
+    """Yield the character of each cell that has writing. `near_prompts` is true on the prompts and close to them.
+
+    `page` has the marks of ink, and `cells` has each cell's row and column in `grid`. A cell with only dust is skipped.
+    """
     shares = share_out(page.marks, grid)
     stroke = page.scale.stroke
     for number, cell in enumerate(cells):
@@ -252,7 +274,10 @@ def _characters(page: PageInk, grid: Grid, cells: list[Cell], near_prompts: Mask
 
 
 def _marks_above_and_below(cell: Cell, shares: Shares) -> list[Mark]:
-    """Return the marks in the strips of prompts that lie above and below a cell."""
+    """Return the marks in the strips of prompts that lie above and below a cell.
+
+    `shares` has the marks in each cell of the grid and on its rim. The strips are rows of that grid too.
+    """
     row, column = cell
     marks: list[Mark] = []
     for neighbour in ((row - 1, column), (row + 1, column)):
@@ -266,7 +291,11 @@ def _touches(mark: Mark, mask: Mask) -> bool:
 
 
 def _has_another_mark(character: Mark, in_cell: list[Mark], loose: list[Mark], page: PageInk, grid: Grid) -> bool:
-    """Whether a mark of the pen was left out of a character: one in its cell, or a `loose` stroke just outside it."""
+    """Whether a mark of the pen was left out of a character: one in its cell, or a `loose` stroke just outside it.
+
+    `in_cell` are all the marks in its cell, and `loose` those in the strips above and below. `page` gives the pen's
+    width, and `grid` the size of a cell.
+    """
     if len(in_cell) > 1 and leaves_a_mark(in_cell, character, page):
         return True
     strokes = (mark for mark in loose if mark.firm > STRAY_AREA * page.scale.stroke**2)

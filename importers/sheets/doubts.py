@@ -42,7 +42,8 @@ def _darkness_of(page: PageInk, mark: Mark) -> float:
 def _divided_and_loose(page: PageInk, characters: Mapping[int, Mark], prompts: Mask) -> tuple[set[int], list[Mark]]:
     """Return the numbers of the cells whose character has only part of a mark, and the marks that are in no character.
 
-    Specks, and marks that touch the `prompts`, are not among those.
+    `page` has all the marks of ink, and `characters` each cell's character by the cell's number. Specks, and marks that
+    touch the mask `prompts`, are left out of the second result.
     """
     owners = np.zeros(prompts.shape, np.int16)  # for each pixel, its cell's number plus 1, or 0 if in no character
     for number, mark in characters.items():
@@ -62,10 +63,11 @@ def _divided_and_loose(page: PageInk, characters: Mapping[int, Mark], prompts: M
 
 
 class Doubts:
-    """Finds reasons to hold a character by comparing it with the rest of its sheet.
+    """Finds reasons to hold a character for review, by comparing it with the rest of its sheet.
 
-    `characters` are by the number of their cell, whose `sides` are given. `prompts` is where those are printed, and
-    `printed` is the blank page.
+    `page` has all the sheet's ink, and `characters` each cell's character by the cell's number. `sides` has a row for
+    each cell: its left, top, right and bottom in pixels. `prompts` is true on and near the printed prompts, and
+    `printed` is the darkness of the blank sheet, with 0 for paper.
     """
 
     def __init__(

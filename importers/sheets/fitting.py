@@ -25,7 +25,12 @@ _PASSES = (3, 4, 4), (2, 2.5, 3), (2, 1.6, 2.5), (2, 1.2, 2)
 
 @dataclass(frozen=True, eq=False)
 class Flat:
-    """The part `box` of a sheet, as it was seen and as it was printed. `places` are its `nodes` in the picture."""
+    """The part of a sheet that has its cells, warped so that it lies on the sheet as it was printed.
+
+    `box` is that part's x, y, width and height, in points of 1/72 inch. `grey` is the picture of it, and `printed` the
+    blank sheet's darkness in the same pixels, with 0 for paper. `places` has the shape (rows, columns, 2): the x and y
+    in the original picture of each node of an even grid over `box`.
+    """
 
     box: Rectangle
     grey: Pixels
@@ -39,18 +44,19 @@ class Flat:
         return float(self.grey.shape[1] / width)
 
     def sides(self, box: Rectangle) -> Floats:
-        """The left, top, right and bottom of a part of the sheet, in these pixels."""
+        """Convert a `box` in the sheet's points to its left, top, right and bottom in the pixels of `grey`."""
         corner = np.subtract(box[:2], self.box[:2])
         return np.asarray(np.r_[corner, corner + box[2:]] * self.scale)
 
     def corners_in_picture(self, box: Box | Floats) -> Floats:
-        """Return where the four corners of a box of these pixels lie in the original picture."""
+        """Return the corners of a `box` of `grey` in the original picture's pixels, as 4 rows of x and y."""
         x, y, width, height = box
         corners = np.array([(x, y), (x + width, y), (x + width, y + height), (x, y + height)])
         shares = corners / self.grey.shape[::-1]
         columns, rows = NODES
         across = weights(columns, shares[:, 0])
         down = weights(rows, shares[:, 1])
+        # Interpolate `places` between rows with `down` (4, rows), then between columns with `across` (4, columns).
         return np.asarray((np.tensordot(down, self.places, 1) * across[..., None]).sum(axis=1))
 
 
@@ -109,10 +115,12 @@ def _size_in_pixels(box: Rectangle, scale: float) -> tuple[int, int]:
 def _misplacement(page: Pixels, printed: Pixels) -> Floats:
     """Return the step, in points, from each node of a roughly flattened `page` to the same print on the blank.
 
-    `page` is at `FITTED_SCALE`, and `printed` is the same part of the blank at any scale.
+    `page` is at `FITTED_SCALE`, and `printed` is the same part of the blank at any scale. The result has the shape
+    (rows, columns, 2), with a step in x and y for each of the `NODES`.
     """
     height, width = page.shape
     form = np.asarray(cv2.resize(printed, (width, height), interpolation=cv2.INTER_AREA), np.uint8)
+    # For each pixel of the page, its x and y on the blank. Shrinking that to `NODES` averages it round each node.
     places = refined(form, contrast(darkness_of(page)), np.eye(3), _PASSES)
     on_form = cv2.resize(places, NODES, interpolation=cv2.INTER_AREA)
     on_page = nodes((-0.5, -0.5, width, height), *NODES)

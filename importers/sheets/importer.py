@@ -61,7 +61,10 @@ Picture = tuple[str, int]
 
 @dataclass(frozen=True, eq=False)
 class _Filled:
-    """What was cut from one picture of a sheet. `hidden` counts the cells that cannot be seen whole."""
+    """What was cut from one picture of a sheet. `hidden` counts the cells that cannot be seen whole.
+
+    `printed` is the page as the corpus printed it, and `written` are its characters, which all get `attributes`.
+    """
 
     printed: PrintedPage
     written: list[Written]
@@ -73,6 +76,8 @@ class SheetImporter(Importer):
     """Reads pictures of the sheets that a corpus printed. It is the `sheets` entry of the `inkdb.importers` group.
 
     `seen` has the code of each page that had writing in this import, with the cells that each picture of it gave.
+    `stored` looks up the printed sheets, once the import has begun. `overlay` is a folder in which to save pictures of
+    how each page was cut, and `jobs` counts the threads.
     """
 
     reads_archives = True
@@ -96,6 +101,7 @@ class SheetImporter(Importer):
         self.stored = context.sheets
 
     def finish(self, ending: ImportEnding) -> None:
+        """Add the printed pages that have not come back to `ending`. In a dry run, those just seen count as back."""
         assert self.stored
         ending.missing += self.stored.missing(self.seen if ending.dry_run else ())
 
@@ -103,12 +109,18 @@ class SheetImporter(Importer):
         return self._filled_in(map(loaded, files))
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        """Cut stored scans again, and judge each cell afresh."""
+        """Cut stored scans again, and judge each cell afresh.
+
+        Each of the `readings` has a stored file's bytes in its `scan`.
+        """
         self._is_recut = True
         return self._filled_in(readings)
 
     def _filled_in(self, readings: Iterable[Reading]) -> Iterator[Reading]:
-        """Cut every page of each file, and yield the file's reading once its last page is done."""
+        """Cut every page of each file, and yield the file's reading once its last page is done.
+
+        Each of the `readings` has a file's bytes in its `scan`, and is given the samples and problems of its pages.
+        """
         jobs = (job for reading in readings for job in jobs_of(reading))
         blanks: list[str] = []
         for job, work in self._started(jobs):
@@ -180,14 +192,17 @@ class SheetImporter(Importer):
         attributes = {SHEET: code}
         if placing.turns:
             attributes["rotation"] = str(90 * placing.turns)
+        # A PDF page may have been drawn finer than its scan. The samples' boxes are in those pixels, so they record by
+        # how many times.
         if scan.zoom != 1:
             attributes["zoom"] = f"{scan.zoom:.4f}"
         return _Filled(printed, written, hidden, attributes)
 
     def _check_shapes(self, filled: _Filled) -> None:
-        """Hold the characters whose shapes show that they are in the wrong cell, or are damaged.
+        """Mark as held the characters whose shapes show that they are in the wrong cell, or are damaged.
 
-        A writer may still slip by a cell. Labels that no font shows, or a hand unlike it, prove nothing.
+        A writer may slip by a cell, which shows when the characters are compared with their labels in a font. That
+        check is skipped if no font has the labels, or if the handwriting is too unlike the font.
         """
         cuts = [written.cut for written in filled.written]
         layout = _layout_of(filled.printed)
@@ -199,7 +214,10 @@ class SheetImporter(Importer):
             hold_damaged(cuts, font.anatomy)
 
     def _add_page(self, job: PageJob, filled: _Filled) -> None:
-        """Add a page's new characters to its file's reading, warn of empty cells, and save any overlay."""
+        """Add a page's new characters to its file's reading, warn of empty cells, and save any overlay.
+
+        `job` has the page's number in its file and that file's reading, and `filled` is what was cut from the page.
+        """
         page = filled.printed
         reading = job.reading
         if not filled.written:
@@ -220,9 +238,10 @@ class SheetImporter(Importer):
             self._overlays.save(reading.path, job.page if job.pages > 1 else None, grey, samples, [])
 
     def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
-        """Return the cells that this picture adds to earlier pictures of the same page, and remember them.
+        """Return those of a picture's `cells` that add to earlier pictures of the printed `page`, and remember them.
 
-        Other writing on the same page is a second copy, which is held under a new writer.
+        `job` says which file, and which page of it, the picture is. If it shows other writing than the earlier
+        pictures, it is a second filled copy, and all its cells are held under a new writer.
         """
         assert self.stored
         picture = (job.reading.sha256, job.page)
@@ -243,10 +262,11 @@ class SheetImporter(Importer):
         return new
 
     def _cells_of_repeat(self, cells: Cells, same_writing: Sequence[Cells], imported: Cells) -> Cells:
-        """Return the cells to take from a picture whose writing the earlier pictures in `same_writing` show too.
+        """Return which of its `cells` to take from a picture that shows the same writing as earlier pictures.
 
-        Those are the cells that they lack, and those that it mends. A picture that was imported before mends none, and
-        gives again what it gave then, which is `imported`.
+        `same_writing` has the cells of each of those. A cell is taken if they all lack it, or if it is whole here and
+        was hidden, faint or rejected in them. If this very picture was imported before, `imported` has the cells that
+        it gave then. It gives those again, and replaces no others.
         """
         assert self.stored
         first = next(iter((imported or same_writing[0]).values()))
@@ -303,7 +323,7 @@ def _layout_of(page: PrintedPage) -> Layout:
 
 
 def _returned_cells(filled: _Filled) -> Cells:
-    """Return a picture's characters by row and column, in the form in which the corpus gives earlier pictures'."""
+    """Return a picture's characters by row and column, in the form that the corpus uses for earlier pictures."""
     cells = {}
     for written in filled.written:
         cut = written.cut
@@ -315,7 +335,11 @@ def _returned_cells(filled: _Filled) -> Cells:
 
 
 def _samples_of(job: PageJob, filled: _Filled, wanted: Cells) -> list[Found]:
-    """Return a sample for each character that is in a `wanted` cell, numbered on from those that its file has."""
+    """Return a sample for each character of `filled` whose row and column are in `wanted`.
+
+    The cell in `wanted` gives the label, the writer and any reason to hold it. `job` is the page of the file, and the
+    samples are numbered on from those that the file's reading has so far.
+    """
     page = filled.printed
     samples: list[Found] = []
     for written in filled.written:
@@ -339,6 +363,7 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
     """Return a stored cell, updated from the `cell` that cutting it again gave.
 
     It keeps its writer, a doubt that came from other pictures of its page, and its label unless that was renamed.
+    `classes` maps each class to the one that it was merged into, or else to itself.
     """
     held = stored.held if code_of(stored.held) in (COPY.code, REJECTED.code) else cell.held
     label = stored.label if classes.get(stored.label or "") == cell.label else cell.label

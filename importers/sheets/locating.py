@@ -44,14 +44,21 @@ class _Marker(NamedTuple):
 
 
 def _terms(points: Floats, frame: Frame) -> Floats:
-    """Return the polynomial terms of each point of the sheet, in which its curl is fitted."""
+    """Return the polynomial terms in which the paper's curl is fitted, as an array of the shape (points, 12).
+
+    `points` has a row of x and y for each place on the sheet. They are scaled to run from -1 to 1 over the `frame`.
+    """
     x, y = (points / (frame.width / 2, frame.height / 2) - 1).T
     return np.column_stack([x**i * y**j for i in range(3) for j in range(5 - i)])
 
 
 @dataclass(frozen=True, eq=False)
 class Placing:
-    """Leads from the sheet's points to the picture's pixels: a smooth shift for the curl, and then perspective."""
+    """Maps places on the printed sheet, in points of 1/72 inch, to pixels of the picture.
+
+    A place is first shifted for the paper's curl, and then put through the 3×3 matrix `perspective`. `curl` has a row
+    for each of the `_terms`, with its share in the shift of x and of y. `frame` has the paper's size and its markers.
+    """
 
     frame: Frame
     perspective: Floats
@@ -59,17 +66,21 @@ class Placing:
 
     @classmethod
     def of(cls, frame: Frame, printed: Floats, seen: Floats) -> "Placing":
-        """Fit a placing to the markers' corners: `printed` in the sheet's points, `seen` in the picture's pixels."""
+        """Fit a placing to the markers' corners: `printed` in the sheet's points, `seen` in the picture's pixels.
+
+        Both have a row of x and y for each corner.
+        """
         perspective = cv2.findHomography(printed, seen)[0]
         if perspective is None or not abs(np.linalg.det(perspective)) > LEAST_DETERMINANT:
             raise InputError("has too few of the black squares in view. Take it again, with the whole page in it.")
+        # The curl is what the perspective leaves unexplained, in points. It is fitted by ridge regression.
         shifts = cv2.perspectiveTransform(seen[None], np.linalg.inv(perspective))[0] - printed
         terms = _terms(printed, frame)
         curl = np.linalg.solve(terms.T @ terms + STIFFNESS * len(terms) * np.eye(terms.shape[1]), terms.T @ shifts)
         return cls(frame, np.asarray(perspective, float), curl)
 
     def pixels(self, points: Floats) -> Floats:
-        """Return where points of the sheet lie in the picture."""
+        """Return the pixels of the picture at which `points` of the sheet lie. The last axis of both has x and y."""
         flat = points.reshape(-1, 2).astype(float)
         moved = flat + _terms(flat, self.frame) @ self.curl
         return np.asarray(cv2.perspectiveTransform(moved[None], self.perspective), np.float32).reshape(points.shape)
@@ -94,7 +105,10 @@ class Placing:
 
 
 def nodes(box: Rectangle, columns: int, rows: int) -> Floats:
-    """The middles of a coarse grid's squares over a part of the sheet."""
+    """Divide `box` (x, y, width, height) into a grid, and return the x and y of the middle of each of its squares.
+
+    The result has the shape (`rows`, `columns`, 2).
+    """
     x, y, width, height = box
     xs = x + (np.arange(columns) + 0.5) * width / columns
     ys = y + (np.arange(rows) + 0.5) * height / rows
@@ -102,14 +116,16 @@ def nodes(box: Rectangle, columns: int, rows: int) -> Floats:
 
 
 def flattened(grey: Pixels, places: Floats, size: tuple[int, int]) -> Pixels:
-    """Return the part of a picture that `places` span, as a rectangle of `size` (width, height).
+    """Warp the part of the picture `grey` that `places` span into a rectangle of `size` (width, height).
 
-    `places` are where the points of `nodes` lie in the picture.
+    `places` has the shape (rows, columns, 2): the x and y in the picture of each point that `nodes` gave.
     """
     width, height = size
     rows, columns, _ = places.shape
     down = _pixel_weights(rows, height)
     across = _pixel_weights(columns, width)
+    # `down` is (height, rows) and `across` is (width, columns), so `xs` and `ys` are (height, width): where each pixel
+    # of the result lies in the picture.
     xs = down @ (places[..., 0].astype(np.float32) @ across.T)
     ys = down @ (places[..., 1].astype(np.float32) @ across.T)
     return np.asarray(cv2.remap(grey, xs, ys, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.uint8)
@@ -189,7 +205,7 @@ def _corners_of(frame: Frame, markers: list[_Marker]) -> tuple[Floats, Floats]:
 def _in_one_plane(frame: Frame, markers: list[_Marker]) -> list[_Marker]:
     """Return the markers that agree on one perspective, or none if there are too few.
 
-    Writing, or a second sheet's edge, can pass for a marker.
+    Writing, or a second sheet's edge, can pass for a marker. `frame` says where each marker was printed.
     """
     if len(markers) < LEAST_MARKERS:
         return []
@@ -201,7 +217,10 @@ def _in_one_plane(frame: Frame, markers: list[_Marker]) -> list[_Marker]:
 
 
 def read_code(grey: Pixels, placing: Placing) -> str:
-    """Return the sheet's code from its QR codes, trying them plain, then sharpened, then in the whole picture."""
+    """Return the sheet's code from its QR codes, trying them plain, then sharpened, then in the whole picture.
+
+    The code identifies the printed page. `placing` says where the sheet lies in the picture `grey`.
+    """
     codes = _codes_in_place(grey, placing, sharpen=False)
     if not codes:
         codes = _codes_in_place(grey, placing, sharpen=True)
@@ -215,7 +234,10 @@ def read_code(grey: Pixels, placing: Placing) -> str:
 
 
 def _codes_in_place(grey: Pixels, placing: Placing, *, sharpen: bool) -> set[str]:
-    """Return the codes that are read where the sheet has its QR codes, at the first of `CODE_SCALES` that gives any."""
+    """Return the codes that are read where the sheet has its QR codes, at the first of `CODE_SCALES` that gives any.
+
+    `placing` says where the sheet lies in the picture `grey`. With `sharpen`, each QR code is sharpened first.
+    """
     codes: set[str] = set()
     for scale in CODE_SCALES:
         for x, y, code_side, _ in placing.frame.codes:
@@ -232,6 +254,7 @@ def _codes_in_place(grey: Pixels, placing: Placing, *, sharpen: bool) -> set[str
 def _sharpened(patch: Pixels, scale: float) -> Pixels:
     """Return a picture of a code, at `scale` pixels to a point, sharpened and without its shadow."""
     kernel = np.ones((round(WIDEST_BLACK * scale) | 1,) * 2, np.uint8)
+    # Closing wipes out the code's black squares and leaves the paper's brightness, which is then divided out.
     paper = cv2.erode(cv2.dilate(patch, kernel), kernel)
     evenly_lit = cv2.divide(patch, paper, scale=PAPER_LEVEL)
     blurred = cv2.GaussianBlur(evenly_lit, (0, 0), SHARPENING_BLUR * scale)

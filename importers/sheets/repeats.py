@@ -36,13 +36,15 @@ def _blurred(image: Pixels) -> np.ndarray:
 def is_same_writing(ours: Mapping[Cell, ReturnedCell], theirs: Mapping[Cell, ReturnedCell]) -> bool:
     """Whether two pictures of a page show the same writing.
 
-    Nobody writes the same shape at the same spot of most cells twice.
+    Nobody writes the same shape at the same spot of most cells twice. `ours` and `theirs` have each picture's
+    characters by row and column. Cells that are held in either are compared only if there are no others.
     """
     shared = [cell for cell in ours if cell in theirs]
     if not shared:
         return False
     accepted = [cell for cell in shared if not (ours[cell].held or theirs[cell].held)]
     compared = accepted or shared
+    # A row for each cell: how far the character's four sides differ between the pictures, in millimetres.
     moves = np.array([_sides(ours[cell]) - _sides(theirs[cell]) for cell in compared])
     page_shift = np.clip(np.median(moves, axis=0), -NEAR / 2, NEAR / 2)
     near = np.abs(moves - page_shift).max(axis=1) <= NEAR

@@ -26,7 +26,7 @@ DARK_PERCENTILE = 5  # of a blank page's grey levels: even this one is light
 
 
 def cleaned(grey: Pixels) -> Pixels:
-    """The scan without dither and streaks. One that has neither is returned as it is."""
+    """Return the scan without dither and streaks. One that has neither comes back unchanged."""
     if _is_dithered(grey):
         grey = np.asarray(cv2.GaussianBlur(grey, (0, 0), DITHER_BLUR), np.uint8)
     grey = _without_streaks(grey)
@@ -59,6 +59,7 @@ def _without_streaks(grey: Pixels) -> Pixels:
     Dust on the sensor darkens some columns for the whole length of the page.
     """
     light = _light_through(grey)
+    # Each streak's first column and the column after its last, in turn.
     edges = np.flatnonzero(np.diff(np.r_[False, light < PALEST_STREAK, False]))
     if not len(edges):
         return grey
@@ -74,9 +75,13 @@ def _without_streaks(grey: Pixels) -> Pixels:
 
 
 def _light_through(grey: Pixels) -> Floats:
-    """For each column, how light it is beside its neighbours. It is 1 unless the column is darker nearly all along."""
+    """Return for each column the share of the light that a streak lets through, or 1 if it has no streak.
+
+    A column has a streak if it is darker than its neighbours for nearly all its length.
+    """
     rows = np.ascontiguousarray(grey[:: max(1, len(grey) // STREAK_ROWS)])
     width = (round(WIDEST_STREAK * max(grey.shape) / PAGE_LENGTH) + 1) | 1
+    # Closing each row wipes out what is narrow and dark. `shares` is each pixel against that, where 255 is no darker.
     beside = cv2.morphologyEx(rows, cv2.MORPH_CLOSE, np.ones((1, width), np.uint8))
     shares = cv2.divide(rows, np.maximum(beside, 1), scale=WHITE)
     light = np.ones(grey.shape[1])
@@ -86,7 +91,10 @@ def _light_through(grey: Pixels) -> Floats:
 
 
 def _bridge(grey: Pixels, start: int, end: int) -> None:
-    """Fill columns with paper, and with ink where a stroke goes in on one side and comes out on the other."""
+    """Repaint the columns of `grey` from `start` up to `end`, in place, where an opaque streak hid them.
+
+    They become paper, with ink where a stroke goes in on one side and comes out on the other at one of the `SLANTS`.
+    """
     left = grey[:, start - 1]
     right = grey[:, end]
     for column in range(start, end):

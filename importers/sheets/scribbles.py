@@ -17,7 +17,8 @@ LEAST_FILLED = 0.33  # of a cell's height, across: a smaller character fills its
 def is_scribbled(written: Mask, prompt: Mask, stroke: float, cell_height: float, usual_ink: float) -> bool:
     """Whether a character is covered over, or has far more loops or crossings than its prompt.
 
-    `stroke` is the width of the pen, and `usual_ink` is the page's usual `ink_share`.
+    `written` is the mask of its ink, and `prompt` that of the character printed above its cell. `stroke` is the width
+    of the pen, in pixels like `cell_height`. `usual_ink` is the page's usual `ink_share`.
     """
     outline = cv2.convexHull(cv2.findNonZero(written.astype(np.uint8)))
     _, sides, _ = cv2.minAreaRect(outline)
@@ -35,7 +36,7 @@ def is_scribbled(written: Mask, prompt: Mask, stroke: float, cell_height: float,
 
 
 def ink_share(written: Mask, prompt: Mask) -> float:
-    """The character's ink, as a multiple of its prompt's."""
+    """Return the area of the `written` character's ink, as a multiple of that of its printed `prompt`."""
     return float(written.sum() / max(prompt.sum(), 1))
 
 

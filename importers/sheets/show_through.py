@@ -19,18 +19,24 @@ STEP = 4  # levels of darkness that are counted together
 
 
 def line_darkness(levels: Pixels, reach: int) -> Pixels:
-    """For each pixel, the darkness of the middle of the stroke that it belongs to."""
+    """Return for each pixel the greatest of the `levels` within `reach` pixels.
+
+    On a stroke, that is the darkness of its middle. On a mask, it widens the mask.
+    """
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
     return np.asarray(cv2.dilate(levels, disc), np.uint8)
 
 
 def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], reach: int) -> None:
-    """Where many lines are clearly paler than the writing, take them off. `reach` is a little over half a stroke.
+    """Erase from `levels`, in place, the pale lines that show through from another page, if there are many.
 
-    A cell that has nothing darker keeps them, since they may be pale writing.
+    `levels` is the page's darkness, with 0 for paper, and `printed` is true on the sheet's own print. `cells` has the
+    rows and columns of each cell. `reach` is a little over half a stroke's width, in pixels. A cell that has nothing
+    darker keeps its pale lines, since they may be pale writing.
     """
     darkness = line_darkness(levels, reach)
     is_middle = levels >= darkness - darkness // 8  # within an eighth of its stroke's darkest
+    # A flat array, with the darkness of each pixel along the middle of a line that is not print.
     lines = darkness[~printed & (levels > PALEST_GHOST) & is_middle]
     if not len(lines):
         return

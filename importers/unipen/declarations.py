@@ -42,14 +42,16 @@ class Setting:
 
     @cached_property
     def form(self) -> tuple[object, ...]:
-        """Equal for samples whose points can be read together."""
+        """A key that is equal for samples whose points can be read together."""
         return self.channels, self.y_axis, self.resolution
 
 
 def setting_of(at_ink: Declarations, at_segment: Declarations, document: Document, y_axis: YAxis | None) -> Setting:
-    """Return a sample's setting from the declarations at its ink and its segment. `y_axis` overrides the file's.
+    """Return a sample's setting, from the declarations that apply to it. `y_axis` overrides the file's.
 
-    A declaration counts as it stood at the ink; else at the segment; else anywhere, if the file has only one.
+    `at_ink` and `at_segment` map each keyword to the value in force at the sample's first stroke and at its `.SEGMENT`.
+    The first of those wins. A keyword that is in neither counts if the whole `document` gives it only one value, except
+    for `.START_SET`, and for a writer's details where there are several writers.
     """
     unambiguous = {}
     for keyword in DECLARATIONS:
@@ -88,11 +90,15 @@ def has_escapes(declared: Declarations) -> bool:
 
 
 def unescaped(text: str) -> str:
+    """Replace each `\\uXXXX` escape with its character."""
     return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), text)
 
 
 def _known(declared: Declarations, names: dict[str, str]) -> dict[str, str]:
-    """Return the declared values that are known, under the names that `names` gives their keywords."""
+    """Return the values in `declared` of the keywords in `names`, under the name that it maps each keyword to.
+
+    Values that mean unknown are left out.
+    """
     values = {name: writer_detail(name, declared[keyword]) for keyword, name in names.items() if keyword in declared}
     return {name: value for name, value in values.items() if value}
 
@@ -119,7 +125,7 @@ def _y_axis(declared: Declarations) -> YAxis:
 def is_from_a_screen(document: Document) -> bool:
     """Whether the ink seems to have been drawn on a screen, where y points down, though it is read with y up.
 
-    As Qt's virtual keyboard writes it: a canvas's size and a display's resolution, and no word of its source.
+    The sign is a header like that of Qt's virtual keyboard: a canvas's size, a display's resolution and no source.
     """
     said = {keyword: next(iter(values)) for keyword, values in document.stated.items() if values}
     is_plain = ".X_DIM" in said and not said.keys() & {".DATA_SOURCE", ".Y_AXIS"} and _y_axis(said) == "up"

@@ -31,9 +31,10 @@ Component: TypeAlias = tuple[UnipenFile, int, Declarations]
 
 @dataclass(slots=True, eq=False)
 class Segment:
-    """A `.SEGMENT` statement, with the declarations in force there and the first comment after it.
+    """A `.SEGMENT` statement, which marks a sample, with the declarations in force there and the next comment.
 
-    `components` is its set's whole list, and `start` how many of them came before it.
+    `statement` is its index in `file`. `components` are all the strokes of its set, a list that it shares with the
+    set's other segments, and `start` is how many of them came before it.
     """
 
     file: UnipenFile
@@ -46,9 +47,10 @@ class Segment:
 
 @dataclass(eq=False)
 class Document:
-    """What a file and its includes hold. `missing` are the includes that were not found.
+    """What a file and its includes hold. A component is a stroke: a `.PEN_DOWN` or `.PEN_UP` with its points.
 
-    `stated` holds the distinct values of each keyword, in order.
+    `components` are those since the last `.START_SET`, and `declared` has the declarations in force at the end.
+    `stated` has the distinct values of each keyword, in order. `missing` are the includes that were not found.
     """
 
     segments: list[Segment] = field(default_factory=list)
@@ -61,7 +63,7 @@ class Document:
 
 
 class BrokenInclude(InputError):
-    """Without the included file, the components after it may have the wrong numbers: nothing can be trusted."""
+    """An included file cannot be used, so the components after it may be misnumbered and nothing is imported."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(str(problem))
@@ -69,7 +71,10 @@ class BrokenInclude(InputError):
 
 
 class Walker:
-    """Builds the document of the file `top`. `load` reads an included file from its path."""
+    """Builds the document of the file `top`. `load` reads an included file from its path.
+
+    `includes` finds the path that an `.INCLUDE` means.
+    """
 
     def __init__(self, top: UnipenFile, includes: Includes, load: Callable[[str], UnipenFile]) -> None:
         self._top = top

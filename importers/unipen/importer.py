@@ -32,7 +32,7 @@ class _Batch(NamedTuple):
 
 
 class UnipenImporter(Importer):
-    """The `unipen` entry of the `inkdb.importers` group."""
+    """Imports UNIPEN files. It is the `unipen` entry of the `inkdb.importers` group."""
 
     reads_archives = True
 
@@ -45,6 +45,12 @@ class UnipenImporter(Importer):
         comment_pattern: str | None = None,
         jobs: int | None = None,
     ) -> None:
+        """Check the user's options. `level` is that of the segments to import, such as `WORD`.
+
+        `include_dir` is the folder that `.INCLUDE` names are in. `y_axis` overrides which way y grows.
+        `comment_pattern` captures fields, such as the writer, from the comment after each segment. `jobs` counts the
+        worker processes.
+        """
         if include_dir is not None and not is_folder(include_dir):
             raise InputError(
                 f"{include_dir}: is not a folder. Give --include-dir the folder that .INCLUDE names are in."
@@ -58,16 +64,21 @@ class UnipenImporter(Importer):
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
-        """Yield a reading for each file. One that is only there to be included has no samples."""
+        """Yield a reading for each file. One that is only there to be included has no samples.
+
+        `given` are the files and folders as the user typed them.
+        """
         folders = [path for path in given if is_folder(path)]
         includes = Includes(folders, self._include_dir)
         wanted = includes.outside_libraries(files, named=set(given))
 
         def arguments(batch: _Batch) -> tuple[Any, ...]:
+            """Return the arguments of `_read_all` for a batch."""
             return batch.paths, folders, self._include_dir, self._options
 
         # Workers start on the first files while it is worked out which are only there to be included.
         results = in_order(_read_all, _batches(wanted), arguments, _worth, self._jobs, ahead=BATCHES_AHEAD)
+        # The files that no other includes, and the origins of the included segments that are samples already.
         tops: set[str] | None = None
         done: set[Any] = set()
         warned_once: set[str] = set()
@@ -104,7 +115,10 @@ def _batches(files: Sequence[str]) -> Iterator[_Batch]:
 def _read_all(
     paths: list[str], folders: list[str], include_dir: str | None, options: SamplingOptions
 ) -> list[tuple[Reading, list[Row]]]:
-    """Read a batch of files, and return each one's reading and its samples' rows. `folders` are those imported."""
+    """Read a batch of files, and return each one's reading and a tuple for each of its samples.
+
+    An included file may lie in the imported `folders` or in the user's `include_dir`. `options` choose the segments.
+    """
     includes = Includes(folders, include_dir)
     load = lru_cache(32)(read_statements)
     results = []

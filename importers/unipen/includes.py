@@ -23,7 +23,10 @@ def _within(path: str, folder: str) -> bool:
 
 
 class Includes:
-    """Resolves names for one import. `folders` are the imported folders, and `include_dir` the one that was given."""
+    """Finds the files that `.INCLUDE` statements name, for one import.
+
+    `folders` are the imported folders, and `include_dir` is the user's `--include-dir`, if any.
+    """
 
     def __init__(self, folders: Sequence[str], include_dir: str | None) -> None:
         self._folders = [os.path.realpath(folder) for folder in folders]
@@ -53,7 +56,10 @@ class Includes:
         return os.path.realpath(beside) if name.lower() == "data" and is_folder(beside) else self._include_dir(parent)
 
     def resolve(self, name: str, including: str, top: str) -> str | None:
-        """The real path of the file, or None if there is none. `top` is the file being imported."""
+        """Return the real path of the file that `.INCLUDE name` means, or None if there is none.
+
+        `including` is the path of the file with that statement, and `top` that of the file being imported.
+        """
         return self._find(name, os.path.dirname(including), os.path.dirname(top))
 
     def _find_from(self, name: str, beside: str, top_folder: str) -> str | None:
@@ -84,7 +90,10 @@ class Includes:
         return None
 
     def outside_libraries(self, files: Sequence[str], named: set[str]) -> list[str]:
-        """The files that are not an include folder's, or that the user named."""
+        """Return the files without those in a library, which is an include folder inside an imported folder.
+
+        Files that the user `named` one by one are always kept.
+        """
         libraries = {self._include_dir(self._real_folder(folder)) for folder in set(map(os.path.dirname, files))}
         skipped = [library for library in libraries if library and self._is_only_inside_the_import(library)]
         kept = []
@@ -100,10 +109,11 @@ class Includes:
         return any(_within(library + os.sep, folder) for folder in self._folders)
 
     def top_level(self, files: Sequence[str]) -> list[str]:
-        """The files to read in their own right: not those that another brings in."""
+        """Return the files to read in their own right, leaving out those that another of them includes."""
         real = {file: self.real(file) for file in files}
         ours = set(real.values())
         linked = any(os.path.basename(file) != os.path.basename(path) for file, path in real.items())
+        # For each file, those among `files` that it includes directly.
         brings = {real[file]: self._included_by(file, ours, linked) & ours for file in files}
         included = set().union(*brings.values())
         reached: set[str] = set()

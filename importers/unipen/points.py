@@ -35,10 +35,11 @@ def text_of(component: Component) -> str:
 def pack_plain(
     traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], setting: Setting
 ) -> Iterator[tuple[Any, ...]] | None:
-    """Pack many samples at once, which is several times faster than `ink_of` for each.
+    """Return the ink of many samples in its stored form. That is several times faster than `ink_of` for each.
 
-    `traces` has each sample's components, and `spans` its parts of them, or usually None for all. Return None unless
-    all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
+    `traces` has each sample's components, which are its strokes. `spans` has the parts of them that each sample takes,
+    or usually None for all. `setting` has the channels, y axis and resolution that the samples share. Return None
+    unless all are plain: small whole numbers, a point to a line. `ink_of` then reads them, or says what is wrong.
     """
     texts = [file.texts[statement] for trace in traces for file, statement, _ in trace]
     if any(spans) and sum(map(len, texts)) > MOST_TEXT:
@@ -51,6 +52,8 @@ def pack_plain(
         values = np.fromstring(joined, np.int64, sep=" ")
     except ValueError:
         return None
+    # `points` is flat, with every value of every component. `counts` has each component's number of values, and `rows`
+    # its number of lines.
     ends = values == _BETWEEN
     counts = np.diff(np.flatnonzero(ends), prepend=-1) - 1
     points = values[~ends]
@@ -79,9 +82,10 @@ def pack_plain(
 def _kept(
     traces: Sequence[Sequence[Component]], spans: Sequence[list[ComponentSpan] | None], rows: list[int]
 ) -> tuple[Integers, list[int]] | None:
-    """Return the places of the points that the spans name, and how many those are of each component.
+    """Return the indices of the points that the spans name, and how many of them each component has.
 
-    `rows` has each component's count of points. Return None if a span is out of range.
+    The indices count through the points of all the components in turn. `traces` and `spans` are as for `pack_plain`,
+    and `rows` has each component's count of points. Return None if a span is out of range.
     """
     ends: list[tuple[int, int]] = []
     for trace, sample_spans in zip(traces, spans, strict=True):
@@ -100,7 +104,10 @@ def _kept(
 
 
 def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
-    """Read one sample's ink from its spans of components, or raise an `InputError` that says what is wrong."""
+    """Read one sample's ink from its spans of components, or raise an `InputError` that says what is wrong.
+
+    `setting` has the sample's channels, y axis and resolution.
+    """
     parts = []
     lengths = []
     total = 0
@@ -123,7 +130,10 @@ def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
 
 
 def _only_unknown(points: Floats, spans: list[ComponentSpan], setting: Setting) -> bool:
-    """Whether the only unusable values were written as `?`, which any channel may have but X and Y."""
+    """Whether the only unusable values were written as `?`, which any channel may have but X and Y.
+
+    `points` has the shape (points, channels), and was read from `spans`. `setting` names the channels.
+    """
     placed = points[:, [setting.channels.index(axis) for axis in "XY"]]
     texts = (text_of(span.component).lower() for span in spans)
     return not (np.isnan(placed).any() or (np.abs(points) > LARGEST).any() or any("nan" in text for text in texts))
@@ -163,7 +173,7 @@ def _numbers(text: str, component: Component) -> Floats:
 
 
 def _ragged(text: str, channels: int) -> bool:
-    """Whether some line has a count of numbers that is no whole points. One number on every line is legal, if odd."""
+    """Whether the count of numbers on some line is no multiple of `channels`. One number on every line is allowed."""
     widths = {len(line.split()) for line in text.split("\n")} - {0}
     return widths != {1} and any(width % channels for width in widths)
 

@@ -45,6 +45,8 @@ A plain tuple crosses between processes far faster than a `Found`.
 
 @dataclass(frozen=True)
 class SamplingOptions:
+    """The user's `--level`, `--y-axis` and `--comment-pattern`, each None if it was not given."""
+
     level: str | None
     y_axis: YAxis | None
     comment: Pattern | None
@@ -54,7 +56,8 @@ class SamplingOptions:
 class _Draft:
     """A sample whose points are not read yet.
 
-    It has `spans` only if it takes parts of components. `facts` are the fields of its `Row` after the ink.
+    It has `spans` only if it takes parts of components. `facts` are the fields of its `Row` after the ink. `components`
+    are its strokes, and `setting` has its channels, axes and writer.
     """
 
     segment: Segment
@@ -65,7 +68,10 @@ class _Draft:
 
 
 def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> list[Row]:
-    """Return a row for each sample in the file `top`. Problems, warnings and headers go into `reading`."""
+    """Return a row for each sample in the file `top`. Problems, warnings and headers go into `reading`.
+
+    `document` has the segments and the ink of `top` and of all that it includes.
+    """
     reading.sha256 = hashlib.sha256(top.data).hexdigest()
     if not document.segments:
         reading.warnings += document.missing
@@ -95,14 +101,20 @@ def sample_rows(reading: Reading, top: UnipenFile, document: Document, options: 
 
 
 def _lost_ink(include: Problem, segment_count: int) -> Problem:
-    """Return the problem that stands for all of a file's segments, when a missing include held their ink."""
+    """Return the problem that stands for all of a file's segments, when a missing include held their ink.
+
+    `include` is the problem that says which file was not found.
+    """
     lost = counted(segment_count, "segment")
     message = f"{include.message}, and without its ink {lost} cannot be placed. Name its folder with --include-dir."
     return Problem(include.file, include.line, message)
 
 
 def _warn_of_unused_writers(reading: Reading, document: Document, settings: Iterable[Setting]) -> None:
-    """Add a warning if a file names more than two writers, and all its samples come under one."""
+    """Add a warning if a file names more than two writers, and all its samples come under one.
+
+    `document` has the writers that the file names, and `settings` those that its samples got.
+    """
     named = document.stated.get(".WRITER_ID", ())
     used = {setting.writer.name for setting in settings if setting.writer}
     if len(named) > 2 and len(used) == 1:
@@ -142,7 +154,11 @@ def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
 
 
 class _Sampler:
-    """Makes the rows of one document. `past_the_end` becomes true if a segment names ink that is not there."""
+    """Makes the rows of one document. `past_the_end` becomes true if a segment names ink that is not there.
+
+    `document` has the contents of the file `top` with its includes, and problems go into that file's `reading`.
+    `settings` are those that the samples have been given so far.
+    """
 
     def __init__(self, reading: Reading, top: UnipenFile, document: Document, options: SamplingOptions) -> None:
         self._reading = reading
@@ -167,7 +183,10 @@ class _Sampler:
         return rows
 
     def _drafts(self) -> list[_Draft]:
-        """Return a draft of each segment of the wanted levels, and count the other segments as left out."""
+        """Return a draft of each segment of the wanted levels, and count the other segments as left out.
+
+        Raise `InputError` if the segments use the same ink so often that a small file would give a huge import.
+        """
         wanted = self._wanted_levels()
         self._reading.left_out = Counter(level.lower() for level in self._levels if level and level not in wanted)
         indices = [index for index, level in enumerate(self._levels) if level in wanted or not level]
@@ -267,6 +286,7 @@ class _Sampler:
                 attributes = attributes | captured
 
         line = None
+        # A segment in an included file gets an origin, so that it is imported once however many files include it.
         origin = None
         if file is self._top:
             line = file.lines[segment.statement]

@@ -24,6 +24,8 @@ LAST = -1  # as the number of a point: a component's last
 
 
 class Fields(NamedTuple):
+    """What a `.SEGMENT` says after its level. The `delineation` names its strokes, as in `3-5`. None is unknown."""
+
     delineation: str | None
     quality: str | None
     label: str | None
@@ -42,11 +44,15 @@ class PastTheEnd(InputError):
 
 
 def level_of(segment: Segment) -> str:
+    """Return a segment's level, such as `WORD`: its first word, in capitals."""
     return next(iter(segment.file.texts[segment.statement].split(None, 1)), "").upper()
 
 
 def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str]:
-    """The levels that are present, largest first."""
+    """Return the distinct `levels` of a file's segments, from the largest unit, such as a page, to the smallest.
+
+    `hierarchy` is the order that the file's `.HIERARCHY` states. Levels that it lacks are placed by `_USUAL_ORDER`.
+    """
     order = [level.upper() for level in hierarchy]
     for level in dict.fromkeys(levels):
         if level not in order:
@@ -57,7 +63,10 @@ def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str
 
 
 def plain_fields(text: str) -> tuple[int, int, str | None, str | None] | None:
-    """The first and last component, the quality and the label of a segment of the commonest form; else None."""
+    """Quickly parse the text of a `.SEGMENT` of the commonest form, as in `CHARACTER 3-5 OK "a"`.
+
+    Return the numbers of its first and last component, its quality and its label, or None for any other form.
+    """
     if (match := _PLAIN.fullmatch(text)) is None:
         return None
     first, last, quality, label = match.groups()
@@ -97,6 +106,7 @@ def _label(text: str, unicode: bool) -> str:
         return inner
 
     def meaning(match: re.Match[str]) -> str:
+        """Return the character that an escape stands for, or the escape itself if it is unknown."""
         escape = match[0]
         if escape in _ESCAPES:
             return _ESCAPES[escape]
@@ -106,7 +116,10 @@ def _label(text: str, unicode: bool) -> str:
 
 
 def explicit_spans(delineation: str, components: list[Component]) -> list[ComponentSpan]:
-    """Return the parts of components that a delineation such as `3-5` or `3:10-4:2,7` names."""
+    """Return the parts of components that a delineation such as `3-5` or `3:10-4:2,7` names.
+
+    `components` are the strokes of the segment's set, which it numbers from 0. `3:10` is point 10 of component 3.
+    """
     spans: list[ComponentSpan] = []
     for part in delineation.split(","):
         match = _PART.fullmatch(part)

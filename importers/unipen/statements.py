@@ -18,7 +18,10 @@ _NO_DECLARATION = frozenset((*_PEN, *_PASSED_OVER))
 
 @dataclass(frozen=True, eq=False)
 class UnipenFile:
-    """Statement `i` is `keywords[i]`, with the arguments `texts[i]`, and starts on `lines[i]`."""
+    """A file split into statements. Statement `i` is `keywords[i]` with the arguments `texts[i]`, on `lines[i]`.
+
+    `data` has the file's bytes, and `preamble` the text before the first keyword.
+    """
 
     path: str
     data: bytes
@@ -33,7 +36,7 @@ class UnipenFile:
 
     @cached_property
     def components(self) -> list[int]:
-        """The statements that are components. An empty one, up or down, takes no number."""
+        """The indices of the statements that are strokes, with the pen up or down. An empty one does not count."""
         texts = self.texts
         return [
             i for i in compress(count(), map(_PEN.__contains__, self.keywords)) if texts[i] and not texts[i].isspace()
@@ -41,7 +44,7 @@ class UnipenFile:
 
     @cached_property
     def others(self) -> list[int]:
-        """The statements that are neither ink nor passed over."""
+        """The indices of the statements that are neither ink nor in `_PASSED_OVER`."""
         return list(compress(count(), map(not_, map(_NO_DECLARATION.__contains__, self.keywords))))
 
 
