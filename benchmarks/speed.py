@@ -62,6 +62,12 @@ def everyday(corpus: Path, folders: list[Path], reader: list[object], work: Path
         ("`audit` of one writer", lambda: inkdb(corpus, "audit", "writer=alek"), 3),
     ):
         compare(name, lambda run=run: run().seconds, lambda: measure(*reader).seconds, rounds)
+    compare(
+        "`import unipen`, in seconds of CPU",
+        lambda: inkdb(fresh(work / "again.inkdb"), "import", "unipen", *folders).cpu_seconds,
+        lambda: measure(*reader).cpu_seconds,
+        5,
+    )
 
 
 def real(datasets: Path, work: Path, reader: str | None) -> None:
@@ -95,7 +101,8 @@ def opening(corpus: Path, *words: str) -> Measured:
 
 
 def scale(work: Path, *, large: bool) -> None:
-    def step(name: str, run: Callable[[Path], Measured], rounds: int = 1) -> None:
+    def step(name: str, run: Callable[[Path], Measured], rounds: int = 1) -> Measured:
+        """Print a row for a command on both corpora, and return its first measurement on the larger."""
         found = [[run(work / f"{size}.inkdb") for size in SIZES] for _ in range(rounds)]
         seconds = [statistics.median(own.seconds for own in column) for column in zip(*found, strict=True)]
         memory = f"{found[0][1].megabytes:,.0f}" if found[0][1].megabytes else ""
@@ -105,6 +112,7 @@ def scale(work: Path, *, large: bool) -> None:
             f"{seconds[1] / seconds[0]:.2f}",
             memory,
         )
+        return found[0][1]
 
     for size in SIZES:
         generate(work / f"ink-{size}", size)
@@ -121,10 +129,11 @@ def scale(work: Path, *, large: bool) -> None:
     for name in ("unipen", "corpus"):
         step(f"`export {name}`", lambda corpus, name=name: inkdb(corpus, "export", name, fresh(work / "out")), 3)
     if large:
-        step("`train`", lambda corpus: inkdb(corpus, "train", "s", "--name", "r"))
+        training = step("`train`", lambda corpus: inkdb(corpus, "train", "s", "--name", "r"))
         step("`audit`", lambda corpus: inkdb(corpus, "audit"))
         step("Opening `review`", opening, 5)
         step("Opening `review --run`", lambda corpus: opening(corpus, "--run", "r"), 5)
+        print(f"\n`train` also needs {training.temporary_megabytes:,.0f} MB in the temporary folder.")
     print(f"\nThe release adds {grown:.1%} to the file.")
     times = spread(latencies(work / f"{SIZES[1]}.inkdb", "kind=ink"))
     print("\nA key in a review of all {:,}: median {} ms, 95th percentile {}, slowest {}.".format(SIZES[1], *times))

@@ -89,7 +89,8 @@ def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list
     count = len(page_sizes(reading.scan)) if by_page[-1].page or by_page[0].page else 1
     for page, on_page in groupby(by_page, lambda box: box.page):
         if not 0 <= page < count:
-            raise InputError(f"has {counted(count, 'page')}, and {by_page[0].file} has boxes on page {page}, from 0.")
+            file = next(box.file for box in by_page if box.page == page)
+            raise InputError(f"has {counted(count, 'page')}, and {file} has boxes on page {page}, from 0.")
         scan = decode(reading.scan, page, zoom=False, luma=True)
         for annotated in picture.annotations:
             _check_size(annotated, scan)

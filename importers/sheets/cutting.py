@@ -298,6 +298,7 @@ def _has_another_mark(character: Mark, in_cell: list[Mark], loose: list[Mark], p
     """
     if len(in_cell) > 1 and leaves_a_mark(in_cell, character, page):
         return True
+    # `firm` is a mark's area in pixels of clear ink. The distance is 0 where the two boxes overlap or touch.
     strokes = (mark for mark in loose if mark.firm > STRAY_AREA * page.scale.stroke**2)
     return any(0 < box_distance(stroke, character) < STRAY_REACH * grid.side for stroke in strokes)
 

@@ -133,7 +133,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
         progress: Progress = no_progress,
         **settings: Any,
     ) -> ImportSummary:
-        """Cut the stored scans of the samples that match `query` again, as one change.
+        """Cut the stored scans of the samples that match `query` again. Printed sheets are a change of their own.
 
         `settings` are the options of `import_pages`, such as `layout`. `label_map` is a file of two columns: the label
         as found, and the label to store. With `dry_run`, nothing is stored.

@@ -56,7 +56,8 @@ class _ClassShapes:
     def shortfalls(self, embeddings: Floats, rows: Integers) -> Floats:
         """Return how much less like the class each embedding is than the class's own samples usually are.
 
-        `rows` gives the row of the survey that each embedding is of, so that no sample is compared with itself.
+        `rows` has, for each embedding, the survey's row of the first sample identical to it (`Survey.originals`). That
+        row is left out, so that no sample is compared with itself or with its own copy.
         """
         return self._usual - self._likeness(embeddings, rows)
 

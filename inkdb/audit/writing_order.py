@@ -24,13 +24,16 @@ def written_before(facts: SampleColumns, guessed: Integers, recordings: Collecti
     Any other file may have been shuffled, and counts only where its labels follow each other in a regular way.
     """
     order = np.lexsort((facts.positions, facts.pages, facts.sources))
-    # A step leads from one sample to the next of the same source and writer. `earlier` and `later` are its two rows.
+    # Here a file is one writer's part of a source. `files` has each sample's, as a number from 0.
     files = numbered(facts.sources, facts.writers)
+    # A step leads from one sample to the next of the same file. `earlier` and `later` are its two rows.
     is_step = np.diff(files[order]) == 0
     earlier = order[:-1][is_step]
     later = order[1:][is_step]
     # A writer's samples are one unbroken run of the source if they have one step fewer than samples.
-    is_one_run = np.bincount(files[later], minlength=files.max() + 1) == np.bincount(files) - 1
+    samples_in_file = np.bincount(files)
+    steps_in_file = np.bincount(files[later], minlength=len(samples_in_file))
+    is_one_run = steps_in_file == samples_in_file - 1
     is_recorded = np.isin(facts.sources[later], list(recordings)) & is_one_run[files[later]]
     is_recorded |= facts.pages[later] != NONE
     is_ordered = is_recorded | _are_regular(facts.labels[earlier], facts.labels[later], files[later])
@@ -39,6 +42,7 @@ def written_before(facts: SampleColumns, guessed: Integers, recordings: Collecti
 
     before = np.full(len(facts), NONE)
     before[later] = facts.labels[earlier]
+    # Each round passes a repeated prompt on by one more sample.
     for _ in range(LONGEST_REPEAT - 1):
         slipped = (guessed[earlier] == before[earlier]) & (before[earlier] != NONE)
         before[later] = np.where(slipped, before[earlier], facts.labels[earlier])

@@ -105,7 +105,7 @@ def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corp
                 f"{corpus.name}: {holder} has kept it locked for {backend.LOCK_WAIT} seconds. "
                 "Try again when that has finished."
             )
-        if seconds == NOTICEABLE_WAIT:
+        if NOTICEABLE_WAIT <= seconds < NOTICEABLE_WAIT + backend.TURN:  # this is called once every TURN seconds
             output.note(f"Waiting for {holder} to finish with the corpus.")
 
     context.with_resource(corpus.waiting(on_waiting))

@@ -155,8 +155,13 @@ class Cards:
         return self.typical_of(label, card.sample.kind, but=[card.sample.id])
 
     def typical_of(self, label: str, kind: str, *, but: Sequence[int]) -> list[Ink | Glyph]:
-        """Typical samples of a class and a kind ("ink" or "image"), other than the ids in `but`."""
-        if len(self._typical.get((label, kind), ())) <= MOST_PEERS:  # a class that is new may have grown
+        """Typical samples of a class and a kind ("ink" or "image"), other than the ids in `but`.
+
+        They are remembered once there are enough to show `MOST_PEERS` beside any one of them. Until then they are
+        looked for each time, since a new class may have grown.
+        """
+        has_enough = len(self._typical.get((label, kind), ())) > MOST_PEERS
+        if not has_enough:
             self._typical[label, kind] = self._find_typical(label, kind)
         return [data for sample_id, data in self._typical[label, kind] if sample_id not in but]
 

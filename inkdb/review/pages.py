@@ -107,7 +107,10 @@ class Page:
         return self._replace("draw a box on", [], [_NewGlyph(self._nearest(cutting), cutting, label)])
 
     def move(self, sample: int, box: Box, label: str | None = None) -> Change | None:
-        """Give a glyph another box. It needs a `label` if it is held, or if the box now lies mostly on other ink."""
+        """Give a glyph another box. It needs a `label` if it is held, or if the box now lies mostly on other ink.
+
+        The new box is tightened round the ink in `box`. Returns the change, or None if nothing changed.
+        """
         (original,) = self._in_use([sample])
         cutting = self._cut(box)
         self._refuse_used_ink(cutting.box, original)
@@ -192,7 +195,7 @@ class Page:
         return Cutting(self._glyph(sample), _place(sample).box, self.turns)
 
     def _cut(self, box: Box) -> Cutting:
-        """Cut the ink in a box out of the scan. Raises `UsageError` if it has none."""
+        """Cut the ink in a box out of the scan, and tighten the box round it. Raises `UsageError` if it has none."""
         x, y, width, height = map(round, box)
         if min(width, height) < 1:
             raise UsageError(f"A box is x, y, width and height, and both sides are at least 1, unlike in {box}.")

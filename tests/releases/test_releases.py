@@ -320,3 +320,13 @@ def test_a_release_is_not_whole_without_erased_samples_that_it_has_under_another
     digits.merge("other.inkdb")
     assert not digits.release("v1").whole
     assert digits.release("v1").erased == 12
+
+
+def test_a_release_of_part_of_a_release_warns_of_a_writer_who_was_merged_with_one_left_out(digits):
+    digits.create_split("s", test=0.5, by="sample")
+    digits.create_release("v1", split="s")
+    digits.writers.set("w1", {"age": 22})
+    digits.writers.merge("w1", "w2")
+    digits.create_split("part", "release=v1 writer=w2", test=0.5, by="sample")
+    made = digits.create_release("v2", "release=v1 writer=w2", split="part", dry_run=True)
+    assert "A leak: 1 writer on both sides of the split (w2)." in made.warnings

@@ -120,7 +120,10 @@ def _writer_leaks(connection: Connection, snapshot: Snapshot, sides: Sequence[Si
         person = None if group.writer is None else same_person.get(group.writer, group.writer)
         sides_by_writer[person].add(side)
     writers = snapshot.names["writers"]
-    shared = sorted(writer.name for writer_id, writer in writers.items() if len(sides_by_writer[writer_id]) > 1)
+    names_by_person: dict[int, str] = {}
+    for writer_id in sorted(writers):
+        names_by_person.setdefault(same_person.get(writer_id, writer_id), writers[writer_id].name)
+    shared = sorted(name for person, name in names_by_person.items() if len(sides_by_writer[person]) > 1)
     if shared:
         yield f"A leak: {counted(len(shared), 'writer')} on both sides of the split ({some(shared)})."
     if len(sides_by_writer[None]) > 1:

@@ -31,6 +31,7 @@ def vote(connection: Connection, where: Where, label: str | None, told: str) -> 
         if earlier == wanted:
             continue
         new_edits.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
+        # Noting which votes and decisions the voter knew of lets a merge tell a later vote from one cast in parallel.
         seen = [event.uid for event in history.events if _is_seen_by(event, voter)]
         if seen:
             new_edits.append(changes.note(history.sample_id, SAW, seen))

@@ -65,7 +65,10 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
     whole even if they contain one of the `names`.
     """
     any_name = re.compile(_whole_words(names))
+    # Other writers' names that contain an erased one go into the patterns too. Being longer, they match in its place,
+    # and `replacement` puts them back as they were.
     spared = {other for other in others if any_name.search(other)}
+    # These names are unusual enough to be taken out of any text, and not only out of queries.
     telling = [name for name in names if len(name) >= LEAST_TELLING and not name.isdigit()]
     anywhere = re.compile(_whole_words([*telling, *paths[:MOST_PATHS], *spared]))
     in_query = re.compile(_whole_words([*names, *spared]))
