@@ -45,7 +45,6 @@ COMMANDS = (
     "release diff v1",
     "undo",
     "reject kind=ink --yes",
-    "retract 1 --yes",
 )
 
 
@@ -77,12 +76,13 @@ def run(command: str, moment: float) -> Try:
             interrupted = now
         if select.select([screen], [], [], 0.02)[0]:
             with suppress(OSError):  # the command has just ended
-                shown = os.read(screen, 1 << 16)
+                shown += os.read(screen, 1 << 16)
             last_output = time.monotonic()
     ended = time.monotonic()
     os.close(screen)
-    if process.returncode not in (0, 130, -signal.SIGINT):
-        sys.exit(f"{command} ended with the status {process.returncode}: {shown.decode(errors='replace')}")
+    was_stored_before = command in MAKING and b"already" in shown  # the last interrupt came after its commit
+    if process.returncode not in (0, 130, -signal.SIGINT) and not was_stored_before:
+        sys.exit(f"{command} ended with the status {process.returncode}: {shown[-500:].decode(errors='replace')}")
     return Try(ended - started, silence, ended - interrupted if interrupted and process.returncode else None)
 
 

@@ -8,7 +8,7 @@ import json
 from collections.abc import Sequence, Set
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.schema import changes, edits, samples, sources
 from inkdb.corpus.history.catalogs import WRITERS
@@ -58,7 +58,7 @@ def merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], prefi
         _warn_of_namesakes(news, only_ours, summary)
 
 
-def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Row[Any]]) -> dict[int, str]:
+def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Any]) -> dict[int, str]:
     """Return the names, by id, of our writers who have a sample among `rows` that `erasures` surely recognises.
 
     Each row has a sample's `digest`, `imported_writer` and `writer_id`, and its file's `sha256`.
@@ -67,7 +67,7 @@ def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Row[An
     return WRITERS.names_of(ours, ids)
 
 
-def _warn_of_copies(erasures: Erased, rows: Sequence[Row[Any]], summary: MergeSummary) -> None:
+def _warn_of_copies(erasures: Erased, rows: Sequence[Any], summary: MergeSummary) -> None:
     """Warn of our samples that have an erased sample's ink or pixels. Their writers may be other people.
 
     `rows` are the samples to check, each with its file's `sha256`.
