@@ -8,9 +8,11 @@ from inkdb.errors import InputError
 from inkdb.files.decoding import read_bytes
 from inkdb.records import Problem, Reading
 
-from ..decoding import MAX_FILE_BYTES, NotAnImage, page_sizes
+from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
+from .cutting import CutSettings, cut_page
+from .label import lone_page
 from .overlay import SUFFIX
-from .pieces import CutPage
+from .pieces import Attempt, CutPage
 
 
 @dataclass(eq=False)
@@ -67,3 +69,31 @@ def jobs_of(reading: Reading) -> list[PageJob]:
     jobs = [PageJob(reading, page, len(sizes), max(sizes[page], 1)) for page in wanted] or [PageJob(reading)]
     jobs[-1].is_last = True
     return jobs
+
+
+def with_cut_page(job: PageJob, result: CutPage | InputError | None) -> PageJob:
+    """The job, with the result of cutting it. An error becomes a problem of its file, and the page is passed over."""
+    if isinstance(result, InputError):
+        job.reading.problems.append(job.problem(str(result)))
+        job.pixels = 0
+    elif result:
+        job.cut_page = result
+    return job
+
+
+def decode_and_cut(data: bytes, page: int, settings: CutSettings, attempt: Attempt) -> CutPage:
+    """Decode one page of the file whose bytes are `data`, and cut it as `attempt` says."""
+    return cut_page(decode(data, page, colour=True), settings, attempt)
+
+
+def recutter(job: PageJob, settings: CutSettings) -> lone_page.Recut:
+    """A function that cuts the job's page again in another way."""
+
+    def recut(attempt: Attempt) -> CutPage:
+        """Decode and cut the page as `attempt` says. The result is empty if it cannot be cut that way."""
+        try:
+            return decode_and_cut(job.reading.scan or b"", job.page, settings, attempt)
+        except InputError:  # the corners do not suit the page that way round
+            return CutPage(attempt)
+
+    return recut

@@ -8,7 +8,7 @@ from PIL import Image
 from sheets import Sheet, deviated, layout_file, random_look, random_rows, sheet
 
 import inkdb
-from inkdb.importers.pages import PageImporter, importer
+from inkdb.importers.pages import PageImporter, importer, labelling
 from inkdb.importers.pages.label.page_doubts import UPSIDE_DOWN
 from inkdb.parallel.pool import Workers
 
@@ -257,14 +257,14 @@ def test_workers_and_later_pages_give_the_same_result(monkeypatch):
     pages = [sheet(ROWS, seed, ruling="grid") for seed in range(5)]
     alone = cut(pages, jobs=1)
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
-    monkeypatch.setattr(importer, "REFERENCE_PAGES", 3)
+    monkeypatch.setattr(labelling, "REFERENCE_PAGES", 3)
     for one, other in zip(alone, cut(pages, jobs=2), strict=True):
         assert [(s.label, s.held, s.place) for s in one] == [(s.label, s.held, s.place) for s in other]
 
 
 def test_an_interrupted_import_stops_its_workers_at_once(corpus, monkeypatch):
     monkeypatch.setattr(importer, "WORTH_PROCESSES", 1)
-    monkeypatch.setattr(importer, "REFERENCE_PAGES", 1)
+    monkeypatch.setattr(labelling, "REFERENCE_PAGES", 1)
     files, started, start = [sheet(ROWS, seed).save(f"{seed}.bmp") for seed in range(9)], [], Workers._start
     monkeypatch.setattr(Workers, "_start", lambda pool: (start(pool), started.append(pool._processes[-1])))
 
