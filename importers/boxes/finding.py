@@ -11,7 +11,7 @@ from inkdb.errors import InputError
 from inkdb.text.names import some
 
 from .annotations import Annotated
-from .folders import Folders, is_picture, part_in, stem_of
+from .folders import Folders, is_picture, name_of, part_in, stated_stem, stem_of
 
 MOST_NEIGHBOURS = 50  # folders: among more, those beside a file are not all searched
 _BOXES_FOLDER = re.compile(r"labels?|annotations?|annots?|anns?", re.IGNORECASE)
@@ -45,11 +45,20 @@ class Finder:
         if not annotated.is_alone or (stated and stem_of(stated) == stem_of(own_name)):
             return stated, None
         namesake = self._find(annotated.file, [own_name])
+        if namesake and self._has_other_boxes(namesake, annotated.file):
+            namesake = None
         if namesake and namesake != stated:
             return namesake, stated
-        if stated and self._has_boxes_in(os.path.dirname(annotated.file), stem_of(stated), annotated.file):
+        if stated and self._has_other_boxes(stated, annotated.file):
             return None, None
         return stated, None
+
+    def _has_other_boxes(self, picture: str, file: str) -> bool:
+        """Whether the file of boxes `file` is not named after `picture`, while one like it in its folder is."""
+        if is_named_after(file, picture):
+            return False
+        folder = os.path.dirname(file)
+        return self._has_boxes_in(folder, stem_of(picture), file) or self._has_boxes_in(folder, name_of(picture), file)
 
     def _find(self, file: str, parts: list[str]) -> str | None:
         """Return the picture that the file of boxes `file` means by a stated path, or None if there is none.
@@ -58,11 +67,12 @@ class Finder:
         raised if several pictures there fit equally well.
         """
         name = parts[-1]
-        stems = [stem_of(name)]
-        if is_picture(stem_of(name)):  # `a.jpg.txt` is about a.jpg
-            stems.append(stem_of(stem_of(name)))
-        if not is_picture(name) and name != os.path.basename(file):  # `a.1` may be a name without its extension
-            stems.append(stem_of(f"{name}."))
+        stem = stated_stem(name)
+        stems = [stem]
+        if is_picture(stem):  # `a.jpg.txt` is about a.jpg
+            stems.append(stem_of(stem))
+        if not is_picture(name) and name != os.path.basename(file):  # `a.raw` may be a name without its extension
+            stems.append(name_of(name))
         for candidates in self._nearest_first(file, parts, stems):
             pictures = [path for path in dict.fromkeys(candidates) if is_picture(path) and self._may_be(path, file)]
             pictures = [path for path in pictures if not self._is_beside_stated_folder(path, parts)]
@@ -149,6 +159,11 @@ class Finder:
         return parts[-2] in neighbours and parts[-2].lower() not in _PICTURES_FOLDERS
 
 
+def is_named_after(file: str, picture: str) -> bool:
+    """Whether `file` has the name of `picture`, as `a.xml` and `a.jpg.xml` have that of `a.jpg`."""
+    return stem_of(file) in (stem_of(picture), name_of(picture))
+
+
 def mistaken(picture: str, annotations: Sequence[Annotated]) -> list[Annotated]:
     """Return those of the `annotations` that were matched with `picture` but mean another picture.
 
@@ -228,9 +243,12 @@ def _likeliest(pictures: list[str], file: str, parts: list[str]) -> list[str]:
     """
     part = _part_of(file)
 
-    def rank(path: str) -> tuple[_Likeness, bool]:
+    def rank(path: str) -> tuple[_Likeness, bool, bool]:
         """Return a key that is greater for a likelier picture."""
-        return _likeness(path, parts), part is not None and _part_of(os.path.dirname(path)) == part
+        is_in_part = part is not None and _part_of(os.path.dirname(path)) == part
+        # `a.png.txt` goes with a.png before a.jpg.
+        has_other_extension = is_picture(stem_of(parts[-1])) and not is_named_after(parts[-1], path)
+        return _likeness(path, parts), is_in_part, not has_other_extension
 
     best = max(map(rank, pictures), default=None)
     return [path for path in pictures if rank(path) == best]

@@ -10,6 +10,12 @@ from functools import cache
 from inkdb.files.archives import entries_of, is_archive
 
 _PICTURE = re.compile(r"\.(png|jpe?g?|jfif|bmp|tiff?|gif|webp|p[bgpn]m|jp2|hei[cf]|pdf)", re.IGNORECASE)
+# Files of boxes, and the formats that a set's pictures may have been converted from.
+_OTHER_EXTENSION = re.compile(
+    r"\.(txt|xml|json|box|gz|avif|jxl|j2k|jpx|jpf|mpo|dib|tga|pcx|exr|psd|xcf|svg|eps|djvu|dcm|dicom|"
+    r"raw|dng|cr[23]|nef|arw|np[yz]|mat|inkml)",
+    re.IGNORECASE,
+)
 _PART = re.compile(r"(?<![a-z])(train|test|val)(?:ing|id|idation)?(?![a-z])", re.IGNORECASE)
 
 
@@ -17,9 +23,21 @@ def is_picture(path: str) -> bool:
     return bool(_PICTURE.fullmatch(os.path.splitext(path)[1]))
 
 
+def name_of(path: str) -> str:
+    """Return a file's name without its folder, in a form that ignores letter case."""
+    return unicodedata.normalize("NFC", os.path.basename(path)).casefold()
+
+
 def stem_of(path: str) -> str:
     """Return a file's name without its folder and extension, in a form that ignores letter case."""
-    return unicodedata.normalize("NFC", os.path.splitext(os.path.basename(path))[0]).casefold()
+    return os.path.splitext(name_of(path))[0]
+
+
+def stated_stem(stated: str) -> str:
+    """As `stem_of`, for a name that may be stated without its extension: `a.1` is kept whole, and never means `a`."""
+    _, ending = os.path.splitext(stated)
+    has_extension = is_picture(stated) or _OTHER_EXTENSION.fullmatch(ending)
+    return stem_of(stated) if has_extension else name_of(stated)
 
 
 def part_in(name: str) -> str | None:

@@ -24,11 +24,12 @@ from . import origins
 from .annotations import Annotated
 from .coco import is_coco, read_coco
 from .cropping import Picture, crop_all, some_crops
-from .finding import Finder, mistaken
+from .finding import Finder, is_named_after, mistaken
 from .folders import Folders, is_picture
 from .labelme import is_labelme, read_labelme
 from .tables import ALIASES, FIELDS, read_box_table
 from .tesseract import read_tesseract
+from .unread import advice_for_json
 from .voc import is_voc, read_voc
 from .yolo import OWN_TABLE, YoloReader, is_names_file, is_yolo
 
@@ -46,6 +47,10 @@ MAX_DEPTH = 8  # of folders that are searched below `--pictures`
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
 _BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
 _NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
+
+
+class _UnreadFormat(InputError):
+    """The file has boxes, in a format that is recognised but not read."""
 
 
 class BoxImporter(Importer):
@@ -98,6 +103,8 @@ class BoxImporter(Importer):
             yield reading
         known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
         pictures, troubles = self._with_pictures(annotations, known)
+        troubles.warnings += self._yolo.settle_long_rows()
+        troubles.warnings += _named_otherwise(pictures)
         yield troubles
         self._add_origins(pictures, given, files)
         polarity: Polarity = self._ink or polarity_of(_witnesses(pictures))
@@ -124,6 +131,9 @@ class BoxImporter(Importer):
             if is_names_file(reading.path) and is_named and not reading.path.lower().endswith(".txt"):
                 raise InputError("only names the classes. Give the folder that it is in.")
             return self._by_format(uncompressed(read_bytes(reading.path, MAX_BYTES), MAX_BYTES), reading, is_named)
+        except _UnreadFormat as error:
+            reports = reading.problems if is_named else reading.warnings
+            reports.append(Problem(reading.path, None, str(error)))
         except OtherFormat as error:
             is_companion = is_names_file(reading.path) or origins.is_list_of_a_part(reading.path)
             is_companion |= os.path.basename(reading.path) == OWN_TABLE
@@ -173,11 +183,15 @@ class BoxImporter(Importer):
         """Read the table of boxes in `data`, and return what it says of each picture. Problems go into `reading`.
 
         `is_named` says that the user named the file itself. A table that was only met in a folder, and has no heading
-        of a box, may be about anything, so its errors become `OtherFormat`, which only skips it.
+        of a box, may be about anything, so its errors become `OtherFormat`, which only skips it. JSON in a known format
+        that is not read gets advice instead, which is only a warning if the file was met in a folder.
         """
         try:
             return read_box_table(data, reading, self._wanted)
         except InputError as error:
+            advice = advice_for_json(data) if plain_suffix(reading.path) == ".json" else None
+            if advice:
+                raise _UnreadFormat(advice) from error
             is_about_boxes = bool(_BOX_HEADINGS.search(data[:4096]))
             if is_named or (is_about_boxes and not isinstance(error, OtherFormat)):
                 raise
@@ -245,6 +259,28 @@ def _missing(place: str, annotations: list[Annotated]) -> Problem:
     boxes = counted(sum(len(annotated.boxes) for annotated in annotations), "box")
     message = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
     return Problem(place, None, f"{message} Name their folder with --pictures.")
+
+
+def _named_otherwise(pictures: list[Picture]) -> list[Problem]:
+    """Return one warning for all the files about one picture that were matched with it only by the name they state.
+
+    That name is stale if the files were copied or renamed. The list is empty if there are no such files.
+    """
+    pairs = []
+    for picture in pictures:
+        for annotated in picture.annotations:
+            if annotated.is_alone and annotated.name and not is_named_after(annotated.file, picture.path):
+                pairs.append((annotated.file, picture.path))
+    if not pairs:
+        return []
+    first_file, _ = pairs[0]
+    examples = some([f"{os.path.basename(file)} on {picture}" for file, picture in pairs], 3)
+    message = (
+        f"{counted(len(pairs), 'file')} of boxes had no picture of the same name, so the name stated inside was "
+        f"followed: {examples}. If such a name is out of date, the boxes were cut from the wrong picture. "
+        "Check them with `inkdb show`."
+    )
+    return [Problem(first_file, None, message)]
 
 
 def _about(pictures: list[Picture], known: list[str]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from inkdb.errors import InputError
 from inkdb.files.decoding import read_text
 
 from .annotations import Annotated
-from .folders import part_in, stem_of
+from .folders import part_in, stated_stem, stem_of
 
 _ROBOFLOW = re.compile(r"(.+)\.rf\.[0-9a-z]{16,}", re.IGNORECASE)
 _CHANGE = r"(aug(ment(ed)?)?|rot(ated?)?|[hv]?flip(ped)?|nois[ey]|blur(red)?|shear(ed)?|bright(ness)?)"
@@ -51,16 +51,16 @@ def listed_parts(lists: Iterable[str]) -> dict[str, str]:
     for path in lists:
         with suppress(InputError):
             for line in read_text(path).replace("\\", "/").split("\n"):
-                # A name without its extension may have a dot too.
-                for key in (*_keys_of(line.strip()), *_keys_of(f"{line.strip()}.")):
+                stated = line.strip()
+                for key in _keys_of(stated, stated_stem(stated)):
                     parts[key].add(part_in(os.path.basename(path)) or "")
     return {key: next(iter(its_parts)) for key, its_parts in parts.items() if len(its_parts) == 1}
 
 
-def _keys_of(picture: str) -> tuple[str, str]:
-    """Return the keys of a picture's path in `listed_parts`: `folder/stem` and `stem`."""
+def _keys_of(picture: str, stem: str) -> tuple[str, str]:
+    """Return the keys in `listed_parts` of the path `picture`, whose stem is `stem`: `folder/stem` and `stem`."""
     folder = os.path.basename(os.path.dirname(picture)).casefold()
-    return f"{folder}/{stem_of(picture)}", stem_of(picture)
+    return f"{folder}/{stem}", stem
 
 
 def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Mapping[str, str]) -> str | None:
@@ -72,7 +72,7 @@ def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Ma
     by_file = None if annotated.is_alone else part_in(os.path.basename(annotated.file))
     names = [name for path in (picture, annotated.file) for name in _folders_below(path, given)]
     by_folder = next(filter(None, map(part_in, names)), None)
-    with_folder, stem = _keys_of(picture)
+    with_folder, stem = _keys_of(picture, stem_of(picture))
     return by_file or listed.get(with_folder) or listed.get(f"/{stem}") or by_folder or listed.get(stem)
 
 

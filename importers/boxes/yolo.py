@@ -4,8 +4,8 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -13,27 +13,48 @@ from inkdb.errors import InputError
 from inkdb.files.decoding import read_text
 from inkdb.records import Problem, Reading
 from inkdb.tables.reading import read_table
+from inkdb.text.names import counted
 
 from ..columns import Columns, Facts
 from ..rows import named_rows
 from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, number_of
 from .folders import Folders
+from .keypoints import BOX_NUMBERS, Kind, kind_of_row, kind_of_set
 
 FOLDERS_UP = 3  # from a file of boxes, in which the classes' names are looked for
 MOST_SHARE = 2  # a larger number is not a share of the picture
-BOX_NUMBERS = 4  # the middle's x and y, the width and the height
 OWN_TABLE = "samples.csv"  # in an export of inkdb's
 _ROW = re.compile(r"\s*[0-9]{1,6}(\.0*)?([\s,]+[-+]?[0-9.]+(e[-+]?[0-9]+)?){4,}\s*", re.IGNORECASE)
 _NAMES_FILE = re.compile(r".*\.(names|labels|yaml|yml)|(classes|labels|labelmap|names)\.txt", re.IGNORECASE)
+_TASKS: dict[str, Kind] = {"pose": "keypoints", "segment": "outline", "obb": "outline"}
+_GUESSES = {
+    "keypoints": (
+        "the set's {rows} looked like a box followed by keypoints, so only that box was used. "
+        "If they are outlines, add `task: segment` beside the names in data.yaml, and repeat with --update."
+    ),
+    "either": (
+        "the set's {rows} could be outlines, or a box followed by keypoints, and were read as outlines. "
+        "If they have keypoints, add `task: pose` beside the names in data.yaml, and repeat with --update."
+    ),
+}
 
 
 @dataclass(frozen=True)
 class ClassNames:
-    """The classes by number, and the file that names them. `has_keypoints` says that points follow each box."""
+    """The classes by number, and the file that names them. `long_rows` is what the set says its long rows are."""
 
     path: str
     by_number: dict[int, str]
-    has_keypoints: bool = False
+    long_rows: Kind | None = None
+
+
+class _LongRow(NamedTuple):
+    """A row of `length` numbers that was read as an outline, and the sides that its `box` has if it is none."""
+
+    box: LabelledBox
+    length: int
+    kind: Kind
+    sides_with_keypoints: Sides
 
 
 def is_names_file(path: str) -> bool:
@@ -54,6 +75,7 @@ class YoloReader:
         self._names: dict[str, ClassNames | InputError | None] = {}
         self._exported: dict[str, dict[str, list[dict[str, Any]]]] = {}
         self._told: set[str] = set()
+        self._long_rows: dict[str, list[_LongRow]] = defaultdict(list)  # by the file of names, or else by folder
 
     def read(self, text: str, reading: Reading) -> list[Annotated]:
         """Return a list of the one picture whose boxes are in `text`. The picture has the file's own name.
@@ -65,12 +87,42 @@ class YoloReader:
         names = self._names_for(reading) if rows else None
         for number, line in rows:
             try:
-                picture.boxes.append(_box(line, names, reading.path, number))
+                index, numbers = _parsed(line)
+                box = _box(index, numbers, names, reading.path, number)
             except InputError as error:
                 reading.problems.append(Problem(reading.path, number, str(error)))
+                continue
+            picture.boxes.append(box)
+            self._note_if_long(box, numbers, names)
         if names:
             self._add_exported_facts(picture.boxes, os.path.dirname(names.path), reading)
         return [picture]
+
+    def _note_if_long(self, box: LabelledBox, numbers: Sequence[float], names: ClassNames | None) -> None:
+        """Keep a box for `settle_long_rows`, if its `numbers` may be an outline or keypoints and `names` do not say."""
+        if len(numbers) <= BOX_NUMBERS + 1 or (names and names.long_rows):
+            return
+        row = _LongRow(box, len(numbers), kind_of_row(numbers), _sides(numbers[:BOX_NUMBERS]))
+        home = names.path if names else os.path.dirname(box.file)
+        self._long_rows[home].append(row)
+
+    def settle_long_rows(self) -> list[Problem]:
+        """Correct the boxes of each set whose long rows have keypoints. Call it when all the files have been read.
+
+        Return a warning for each such set, and for each whose rows could be either.
+        """
+        warnings = []
+        for rows in self._long_rows.values():
+            kind = kind_of_set([(row.length, row.kind) for row in rows])
+            if kind == "keypoints":
+                for row in rows:
+                    row.box.sides = row.sides_with_keypoints
+                    row.box.attributes = {key: text for key, text in row.box.attributes.items() if key != "confidence"}
+            if kind != "outline":
+                message = _GUESSES[kind].format(rows=counted(len(rows), "long row"))
+                warnings.append(Problem(rows[0].box.file, rows[0].box.line, message))
+        self._long_rows.clear()
+        return warnings
 
     def _names_for(self, reading: Reading) -> ClassNames | None:
         """Return the class names for the file at `reading.path`, from the nearest folder at or above it that has any.
@@ -94,6 +146,8 @@ class YoloReader:
                     "If that is the wrong one, move it away and repeat with --update."
                 )
                 self._warn_once(reading, other.path, message)
+            elif isinstance(other, ClassNames) and not nearest.long_rows:
+                nearest = replace(nearest, long_rows=other.long_rows)
         return nearest
 
     def _names_in(self, folder: str) -> ClassNames | InputError | None:
@@ -166,7 +220,7 @@ def _names_among(paths: Sequence[str]) -> ClassNames | None:
     for other in candidates[1:]:
         if other.by_number != candidates[0].by_number:
             raise InputError(f"{candidates[0].path} and {other.path} name them differently. Move one of those away.")
-    return max(candidates, key=lambda names: names.has_keypoints, default=None)
+    return max(candidates, key=lambda names: bool(names.long_rows), default=None)
 
 
 def _read_names(path: str) -> ClassNames | None:
@@ -197,25 +251,31 @@ def _yaml_names(text: str, path: str) -> ClassNames | None:
     for number, name in names.items():
         if str(number).isdecimal() and isinstance(name, str) and name:
             by_number[int(str(number)[:9])] = name
-    return ClassNames(path, by_number, "kpt_shape" in whole) if by_number else None
+    long_rows = "keypoints" if "kpt_shape" in whole else _TASKS.get(str(whole.get("task")))
+    return ClassNames(path, by_number, long_rows) if by_number else None
 
 
-def _box(line: str, names: ClassNames | None, path: str, number: int) -> LabelledBox:
-    """Parse line `number` of the file `path`. The box is held if its class is missing from `names`.
-
-    Without `names`, the label is the class's number. One number left over at the end is a detector's confidence.
-    """
+def _parsed(line: str) -> tuple[int, list[float]]:
+    """Return the class's number on a line, and the numbers after it."""
     if not _ROW.fullmatch(line):
         raise InputError("is not a class's number with a box's middle, width and height.")
     first, *rest = line.replace(",", " ").split()
-    index = int(float(first))
-    numbers = list(map(number_of, rest))
-    if names and names.has_keypoints:
+    return int(float(first)), list(map(number_of, rest))
+
+
+def _box(index: int, numbers: Sequence[float], names: ClassNames | None, path: str, line: int) -> LabelledBox:
+    """Return the box of the class `index` that `numbers` give, which are on a `line` of the file `path`.
+
+    It is held if its class is missing from `names`. Without `names`, the label is the class's number. One number left
+    over at the end is a detector's confidence.
+    """
+    if names and names.long_rows == "keypoints":
         numbers = numbers[:BOX_NUMBERS]
     attributes = {}
     if len(numbers) % 2:
-        attributes["confidence"] = f"{numbers.pop():g}"
-    box = LabelledBox(_sides(numbers), str(index), path, number, "shares", attributes=attributes)
+        attributes["confidence"] = f"{numbers[-1]:g}"
+        numbers = numbers[:-1]
+    box = LabelledBox(_sides(numbers), str(index), path, line, "shares", attributes=attributes)
     if names and index in names.by_number:
         box.label = names.by_number[index]
     elif names:
