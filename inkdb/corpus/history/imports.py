@@ -107,6 +107,11 @@ def added_by(column: Column[int], *conditions: ColumnElement[bool]) -> ColumnEle
     return select(spans.import_id).where(*within, *conditions).correlate_except(import_rows).exists()
 
 
+def added_in(table: Table, number: int) -> ColumnElement[bool]:
+    """A condition: the table's row was added by the import or merge `number`."""
+    return added_by(table.c.id, import_rows.c.import_id == number)
+
+
 def list_imports(connection: Connection, *where: ColumnElement[bool]) -> list[Import]:
     """The imports and merges that meet `where`, oldest first. Those that a merge brought are part of it."""
     rows = connection.execute(select(imports).where(~added_by(imports.c.id), *where).order_by(imports.c.id)).all()

@@ -132,12 +132,12 @@ def _join(
     # A sample that is in conflict there is reconciled too, even if it has only just come over.
     tagged = {their_id: sample_ids[their_id] for their_id in in_conflict_there if their_id in sample_ids}
     reconciler.settle(shared.same | tagged)
-    if edits := names.edits + reconciler.marks:
+    if edits := names.details.edits + reconciler.marks:
         marking = f"merge {summary.other}: fill in details, and tag conflicts"
         changes.record(ours, marking, edits, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
     new_rows.mark_arrival()
 
-    _adopt_refusals(ours, names.refusals, summary)
+    _adopt_refusals(ours, names.details.refusals, summary)
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
         scrub_names(ours, names.withdrawn, paths=[], reach=new_rows.reach_of_erasures())

@@ -4,31 +4,28 @@
 writers, classes or sessions. In the methods, `row` is their row of a catalog, and `our_row` is its match here.
 """
 
-import json
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Set
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import insert_row
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, SESSIONS, WRITERS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, Edit, linked_table
+from inkdb.corpus.history.changes import linked_table
 from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.merging.details import MergedDetails
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
-from inkdb.corpus.merging.summary import Conflict, MergeSummary
+from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.upkeep.erased import Erased
-from inkdb.text.names import clean, counted
+from inkdb.text.names import clean
 from inkdb.text.shell import command_line
-from inkdb.vocabularies.writer_details import refuses_consent, same_detail
 
 ABSENT = -1  # in place of our id for a row of theirs that did not come over
-LONGEST_DETAIL = 40  # characters of a detail's value that a message shows
 REUSED = " (new)"  # ends the name here of a class that took over the name of another there
 
 
@@ -43,10 +40,8 @@ class MergedNames:
     """Matches their writers, classes and sessions with ours. Making one adds the rows that we lack.
 
     `ids` maps their id to ours, for each table's name. `added` has the table and their id of each row that came over
-    under its own name. `blocked` has their ids of the writers whose samples stay out, because our writer of that name
-    may be someone else. `edits` fill in the details that we lacked, and the caller records them. `withdrawn` are the
-    names that they have for writers whom we erased. `refusals` maps our writer's name to their value of `consent`,
-    where only they know of a refusal.
+    under its own name. `withdrawn` are the names that they have for writers whom we erased. `details` has what came of
+    comparing the details of the rows that both sides have.
     """
 
     def __init__(
@@ -71,14 +66,11 @@ class MergedNames:
         self._record = record
         self.ids: dict[str, dict[int, int]] = {catalog.table.name: {} for catalog in CATALOGS}
         self.added: set[tuple[str, int]] = set()
-        self.blocked: set[int] = set()
         self.withdrawn: set[str] = set()
-        self.refusals: dict[str, str] = {}
-        self.edits: list[Edit] = []
+        self.details = MergedDetails(theirs, ours, shared, record, summary)
         # By table and their id: our rows that they have merged into that one.
         self._merged: dict[tuple[str, int], set[int]] = defaultdict(set)
         self._unmerged: dict[int, int] = {}  # their class, to our row of it that is merged into another
-        self._arriving_writers = {sample.writer_id for sample in shared.new.values()}
         self._erased = Erased.read(ours)
         self._their_prefixes = writer_prefixes(theirs)
         self._our_prefixes = writer_prefixes(ours)
@@ -97,7 +89,7 @@ class MergedNames:
         arriving_sessions = {
             sample.session_id
             for sample_id, sample in shared.new.items()
-            if sample_id not in shared.erased and sample.writer_id not in self.blocked
+            if sample_id not in shared.erased and sample.writer_id not in self.details.blocked
         }
         erased_sessions = {shared.new[sample_id].session_id for sample_id in shared.erased}
         prefix = self.prefix if catalog is WRITERS else ""
@@ -113,7 +105,7 @@ class MergedNames:
             if our_row is not None:
                 ids[row.id] = our_row.id
                 if row.merged_into is None:
-                    self._compare_details(catalog, row, our_row)
+                    self.details.compare(catalog, row, our_row)
                 else:
                     self._merged[table.name, row.merged_into].add(our_row.id)
             elif row.id in erased_ids or row.name in erased_names:
@@ -248,20 +240,6 @@ class MergedNames:
         theirs_as_here = {f"{prefix}{theirs}" for prefix in self._our_prefixes}
         return theirs in ours_as_there or ours in theirs_as_here
 
-    def _is_another(self, row: Any, our_row: Any) -> bool:
-        """Whether their writer `row` is known to be someone other than `our_row`.
-
-        That is so if the two share no sample, and the other side has our writer's samples under a prefixed name.
-        """
-        links = self._shared.links["writer"]
-        if our_row.id in links.get(row.id, ()):
-            return False
-        for prefix in self._their_prefixes:
-            prefixed = WRITERS.row(self._theirs, prefix + our_row.name)
-            if prefixed is not None and our_row.id in links.get(prefixed.id, ()):
-                return True
-        return False
-
     def warn_of_merges(self) -> None:
         """Warn of the writers and classes that are merged there and not here.
 
@@ -281,81 +259,6 @@ class MergedNames:
                         f"the {catalog.noun} '{name}' is merged into '{into}' there, but not here. "
                         f"To do the same: {command_line(['inkdb', table, 'merge', name, into])}"
                     )
-
-    def _compare_details(self, catalog: CatalogTable, row: Any, our_row: Any) -> None:
-        """Report the details in which their `row` and `our_row` differ, and plan to fill in those that ours lacks.
-
-        A writer who may be another person goes into `blocked` instead. A new refusal of consent goes into `refusals`.
-        """
-        is_writer = catalog is WRITERS
-        has_withdrawn = is_writer and self._has_withdrawn_there(row, our_row)
-        differing = []
-        lacking = []
-        for key, value in row.details.items():
-            if has_withdrawn and key == "consent":
-                continue  # it goes into `refusals`
-            if not same_detail(key, our_row.details.get(key, value), value):
-                differing.append(key)
-            if key not in our_row.details:
-                lacking.append(key)
-        self._summary.conflicts += [
-            Conflict(catalog.noun, our_row.name, key, our_row.details[key], row.details[key]) for key in differing
-        ]
-        if is_writer and (reason := self._reason_to_block(row, our_row, differing)):
-            self.blocked.add(row.id)
-            self._summary.problem(reason)
-            return
-
-        if differing:
-            report = self._summary.problem if is_writer and _may_be_two_people(differing) else self._summary.warn
-            report(f"the {catalog.noun} {our_row.name} has {_both_values(row, our_row, differing)}. Ours is kept.")
-        if has_withdrawn:
-            self.refusals[our_row.name] = row.details["consent"]
-        self._fill_in(catalog, row, our_row, lacking)
-        if is_writer:
-            self._record.note_details(our_row.id, said=row.details, filled=lacking)
-            if row.id in self._arriving_writers:
-                self._summary.known_writers += 1
-
-    def _reason_to_block(self, row: Any, our_row: Any, differing: Sequence[str]) -> str | None:
-        """Return a message on why their writer `row` may not be `our_row`, or None if they are taken for one person.
-
-        `differing` are the keys of the details in which the two differ.
-        """
-        if self._is_another(row, our_row):
-            return (
-                f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
-                "Merge again with --writer-prefix TEXT."
-            )
-        share_samples = our_row.id in self._shared.links["writer"].get(row.id, ())
-        if share_samples or not _may_be_two_people(differing):
-            return None
-        count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
-        return (
-            f"the writer {our_row.name} has {_both_values(row, our_row, differing)}, "
-            f"so their {counted(count, 'sample')} stayed out. "
-            "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
-            "`inkdb writers set`."
-        )
-
-    def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
-        """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is."""
-        table = catalog.table.name
-        wanted = [Edit(table, our_row.id, DETAIL + key, None, row.details[key]) for key in lacking]
-        if row.declared and not our_row.declared:
-            wanted.append(Edit(table, our_row.id, "declared", False, True))
-        planned = {edit.field_key for edit in self.edits}
-        self.edits += [edit for edit in wanted if edit.field_key not in planned]
-
-    def _has_withdrawn_there(self, row: Any, our_row: Any) -> bool:
-        """Whether their writer `row` refuses consent, and `our_row` neither does nor ever did."""
-        if not refuses_consent(row.details) or refuses_consent(our_row.details):
-            return False
-        edits = schema.edits.c
-        earlier = select(edits.old).where(
-            edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + "consent"
-        )
-        return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
 
     def translated(self, field: str, value: Any) -> Any:
         """Convert their `value` of a sample's `field` to ours: an id becomes our id, and a writer's name is prefixed.
@@ -387,19 +290,6 @@ class MergedNames:
             return True
         table = linked_table(field) or ""
         return ours in self._merged.get((table, theirs), ())
-
-
-def _may_be_two_people(differing: Sequence[str]) -> bool:
-    """Whether two writers differ in a usual detail, such as their age."""
-    return any(key in WRITERS.usual_details for key in differing)
-
-
-def _both_values(row: Any, our_row: Any, keys: Sequence[str]) -> str:
-    """Spell out the details `keys` of their `row` and of `our_row` for a message: `age=30 there and 31 here`."""
-    return ", ".join(
-        f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
-        for key in keys
-    )
 
 
 def _is_numbered(catalog: CatalogTable, name: str) -> bool:

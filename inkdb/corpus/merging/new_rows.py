@@ -67,7 +67,9 @@ class NewRows:
         arriving = {their_id: sample for their_id, sample in shared.new.items() if their_id not in shared.erased}
         # The samples that come over, with their keys here, and those that wait because their writer is blocked.
         self._keys = {
-            their_id: sample.key for their_id, sample in arriving.items() if sample.writer_id not in names.blocked
+            their_id: sample.key
+            for their_id, sample in arriving.items()
+            if sample.writer_id not in names.details.blocked
         }
         self._waiting = arriving.keys() - self._keys.keys()
         self.ids: dict[str, dict[int, int]] = {**names.ids, "samples": dict(shared.same)}
@@ -189,7 +191,9 @@ class NewRows:
         """Bring the printed sheets that we lack, so that a page can come back to either corpus."""
         known = set(self._ours.scalars(select(schema.sheets.c.code)))
         for rows in rows_of(self._theirs, schema.sheets):
-            new = [row for row in rows if row["code"] not in known and row["writer_id"] not in self._names.blocked]
+            new = [
+                row for row in rows if row["code"] not in known and row["writer_id"] not in self._names.details.blocked
+            ]
             for row in new:
                 if row["session_id"] not in self.ids["sessions"]:
                     row["session_id"] = None

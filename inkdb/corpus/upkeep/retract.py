@@ -6,12 +6,11 @@ unless a function says otherwise, and `changed` are the older samples that it ed
 
 import json
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, ColumnElement, Connection, Row, Table, or_, select
+from sqlalchemy import Column, Connection, Row, Table, or_, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.bulk import chunks
@@ -32,18 +31,16 @@ from inkdb.corpus.db.schema import (
 from inkdb.corpus.db.table_rules import Merge, merged_as
 from inkdb.corpus.history import keys
 from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
-from inkdb.corpus.history.changes import DETAIL, Edit, apply_edits, current_values, links_to
-from inkdb.corpus.history.imports import MERGE, PEN_PAGE, Import, added_by, find_import, note_details
-from inkdb.corpus.history.replay import Replay, Step, histories, is_set_directly, is_tag
-from inkdb.corpus.history.undo import IN_FORCE, undo
+from inkdb.corpus.history.changes import DETAIL, links_to
+from inkdb.corpus.history.imports import MERGE, PEN_PAGE, Import, added_in, find_import, note_details
+from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.query.values import among
 from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
+from inkdb.corpus.upkeep.retract_history import forget_history, reassign_undone, undo_corrections
+from inkdb.corpus.upkeep.retract_refusals import refuse_if_in_use
 from inkdb.errors import ConflictError
 from inkdb.files.archives import is_file
 from inkdb.files.urls import is_url
-from inkdb.text.names import counted, some
-
-MOST_IDS = 20  # that an error lists
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,7 @@ def retract(connection: Connection, number: int, *, dry_run: bool) -> Retraction
     source_of = _samples_of(connection, number)
     ids = sorted(source_of)
     source_ids = sorted(set(source_of.values()))
-    _refuse_if_in_use(connection, entry, ids)
+    refuse_if_in_use(connection, entry, ids)
     edited = select(edits.c.subject_id).where(edits.c.import_id == number, edits.c.subject == "samples").distinct()
     changed = sorted(set(connection.scalars(edited)) - source_of.keys())
     result = Retraction(
@@ -108,32 +105,27 @@ def _take_back(
     number = entry.id
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
     for table in reversed(merged_as(Merge.WHOLE)):
-        remove_rows(connection, table, _added(table, number))
+        remove_rows(connection, table, added_in(table, number))
     _remove_samples(connection, ids, source_ids)
     if entry.format == MERGE:
-        _reassign_undone(connection, number, changed)
-        _forget_history(connection, number, changed)
+        reassign_undone(connection, number, changed)
+        forget_history(connection, number, changed)
     else:
-        _undo_corrections(connection, entry, changed)
+        undo_corrections(connection, entry, changed)
     _take_back_details(connection, number)
     for catalog, rows in named.items():
         _remove_unused(connection, catalog, rows, number)
     connection.execute(
-        imports.delete().where(_added(imports, number), imports.c.id.not_in(select(sources.c.import_id)))
+        imports.delete().where(added_in(imports, number), imports.c.id.not_in(select(sources.c.import_id)))
     )
     connection.execute(
         imports.update().where(imports.c.id == number).values(retracted_at=now(), retracted_by=author(connection))
     )
 
 
-def _added(table: Table, number: int) -> ColumnElement[bool]:
-    """A condition: the table's row was added by the import or merge `number`."""
-    return added_by(table.c.id, import_rows.c.import_id == number)
-
-
 def _names_added(connection: Connection, table: Table, number: int) -> tuple[str, ...]:
     """The names of the splits, runs or releases that the merge `number` brought."""
-    return tuple(connection.scalars(select(table.c.name).where(_added(table, number))))
+    return tuple(connection.scalars(select(table.c.name).where(added_in(table, number))))
 
 
 class _IdSpan(NamedTuple):
@@ -156,7 +148,7 @@ def _samples_of(connection: Connection, number: int) -> dict[int, int]:
             source_of |= {row.id: row.source_id for row in rows}
 
     first_ids = [span.first_id for span in spans]
-    is_its_import = or_(imports.c.id == number, _added(imports, number))
+    is_its_import = or_(imports.c.id == number, added_in(imports, number))
     of_its_files = query.add_columns(samples.c.page).select_from(samples.join(sources).join(imports))
     for row in connection.execute(of_its_files.where(is_its_import)):
         spans_begun = bisect_right(first_ids, row.id)
@@ -182,73 +174,12 @@ def _only_here(connection: Connection, entry: Import, source_of: Mapping[int, in
     return sum(source_id in lost for source_id in source_of.values())
 
 
-def _refuse_if_in_use(connection: Connection, entry: Import, ids: Sequence[int]) -> None:
-    """Raise `ConflictError` if a release has any of the samples `ids`, or if retracting would lose work."""
-    holding = select(schema.release_members.c.release_id).where(among(ids, schema.release_members.c.sample_id))
-    other_releases = select(releases.c.name).where(releases.c.id.in_(holding), ~_added(releases, entry.id))
-    if names := list(connection.scalars(other_releases)):
-        raise ConflictError(
-            f"Import {entry.id} cannot be retracted, since the release {some(names)} has its samples. "
-            "Take them out of use with `inkdb reject`."
-        )
-    reasons = list(_work_at_risk(connection, entry.id, ids))
-    if reasons:
-        noun = "Merge" if entry.format == MERGE else "Import"
-        raise ConflictError(
-            f"{noun} {entry.id} is not retracted, since work would be lost. {' '.join(reasons)} "
-            "To keep that work, correct the samples with `import --update`, or take them out of use with `reject`."
-        )
-
-
-def _work_at_risk(connection: Connection, number: int, ids: Sequence[int]) -> Iterator[str]:
-    """Yield a sentence, with the remedy, for each kind of later work that depends on the import.
-
-    `ids` are its samples.
-    """
-    if decisions := _later_decisions(connection, number, ids):
-        yield _decisions_message(decisions)
-    bound = select(splits.c.name).join(schema.release_splits).join(releases).where(_added(releases, number))
-    if names := list(connection.scalars(bound.where(~_added(splits, number)))):
-        yield f"The split {some(names)} was made of a release that it brought: first use `inkdb split delete`."
-    members = schema.split_members.c
-    used = select(members.split_id).where(among(ids, members.sample_id))
-    if names := list(connection.scalars(select(splits.c.name).where(splits.c.id.in_(used), ~_added(splits, number)))):
-        yield f"Its samples are in the split {some(names)}: first use `inkdb split delete`."
-    trained = select(runs.c.name).join(splits).where(_added(splits, number), ~_added(runs, number))
-    if names := list(connection.scalars(trained)):
-        yield f"The run {some(names)} was made on a split that it brought: first use `inkdb runs --delete`."
-
-
-def _later_decisions(connection: Connection, number: int, ids: Sequence[int]) -> dict[int, list[Step]]:
-    """The decisions in force on the samples `ids` that did not come with them: by sample id, the last step of each."""
-    edited = select(edits.c.subject_id).where(edits.c.subject == "samples", edits.c.import_id.is_distinct_from(number))
-    edited_ids = set(connection.scalars(edited.distinct())).intersection(ids)
-    decisions: dict[int, list[Step]] = {}
-    for history in histories(connection, edited_ids):
-        for event in history.in_force:
-            if event.kind == "decision" and event.steps[-1].import_id != number:
-                decisions.setdefault(history.sample_id, []).append(event.steps[-1])
-    return decisions
-
-
-def _decisions_message(decisions: Mapping[int, Sequence[Step]]) -> str:
-    """A sentence that names the samples of `_later_decisions`, and what to undo or retract, newest first."""
-    steps = set(chain.from_iterable(decisions.values()))
-    remedies = []
-    for step in sorted(steps, key=lambda step: step.change, reverse=True):
-        remedy = f"retract merge {step.import_id}" if step.import_id else f"undo change {step.change}"
-        remedies.append(remedy)
-    distinct_remedies = list(dict.fromkeys(remedies))
-    listed = some(list(map(str, decisions)), MOST_IDS).replace(", ", ",")
-    return f"There are decisions on {counted(len(decisions), 'sample')}, id={listed}: first {some(distinct_remedies)}."
-
-
 def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids: Sequence[int]) -> set[int]:
     """The ids of the catalog's rows that the import added, or that its samples `ids` point to."""
     used = select(catalog.link).where(among(ids), catalog.link.is_not(None)).distinct()
     return {
         *connection.scalars(used),
-        *connection.scalars(select(catalog.table.c.id).where(_added(catalog.table, number))),
+        *connection.scalars(select(catalog.table.c.id).where(added_in(catalog.table, number))),
     }
 
 
@@ -258,92 +189,6 @@ def _remove_samples(connection: Connection, ids: Sequence[int], source_ids: Sequ
     for part in chunks(ids):
         remove_rows(connection, samples, among(part))
     remove_unused_sources(connection, source_ids)
-
-
-def _undo_corrections(connection: Connection, entry: Import, changed: Sequence[int]) -> None:
-    """Undo what the import changed in the older samples `changed`, and in the paths of files.
-
-    `import --update` and `recut` are in the history, so that their undo reaches other corpora too.
-    """
-    standing: set[int] = set()
-    for history in histories(connection, changed):
-        standing |= {event.steps[-1].change for event in history.in_force if event.steps[0].change in entry.changes}
-    for change_id in sorted(standing, reverse=True):
-        undo(connection, change_id, keep_later=True)
-    moving = select(edits.c.change_id).join(changes).where(edits.c.import_id == entry.id, IN_FORCE).distinct()
-    for change_id in connection.scalars(moving.where(edits.c.subject == "sources")).all():
-        undo(connection, change_id, keep_later=True)
-
-
-def _reassign_undone(connection: Connection, number: int, changed: Sequence[int]) -> None:
-    """Keep the edits that the merge brought, where their change was undone or redone since by something else.
-
-    They take the `import_id` of that last undo or redo, which is None if a person made it here. So they are not deleted
-    with the merge's other edits.
-    """
-    for history in list(histories(connection, changed)):
-        for event in history.events:
-            *earlier, last = event.steps
-            brought = [step.change for step in earlier if step.import_id == number]
-            if brought and last.import_id != number:
-                update = edits.update().where(
-                    edits.c.subject == "samples",
-                    edits.c.subject_id == history.sample_id,
-                    edits.c.change_id.in_(brought),
-                )
-                connection.execute(update.values(import_id=last.import_id))
-
-
-def _forget_history(connection: Connection, number: int, changed: Sequence[int]) -> None:
-    """Take back the merge's edits, among them those of the older samples `changed`, and delete them.
-
-    What a merge brought leaves no trace, so that the next merge can bring it again.
-    """
-    apply_edits(connection, _replayed_without(connection, number, changed) + _direct_reversals(connection, number))
-    connection.execute(edits.delete().where(edits.c.import_id == number))
-    _remove_empty_changes(connection, number)
-
-
-def _replayed_without(connection: Connection, number: int, changed: Sequence[int]) -> list[Edit]:
-    """The edits that give the samples `changed` the values that they have without the merge's edits."""
-    replay = Replay(connection)
-    replayed = []
-    with_merge = histories(connection, changed)
-    without_merge = histories(connection, changed, without=number)
-    for before, after in zip(with_merge, without_merge, strict=True):
-        # A tag starts from the value that its oldest edit found, and that edit may be the merge's.
-        for event in reversed(before.events):
-            after.original = after.original | {name: old for name, old in event.old.items() if is_tag(name)}
-        replayed += replay.edits(after)
-    return replayed
-
-
-def _direct_reversals(connection: Connection, number: int) -> list[Edit]:
-    """The edits that reverse what the merge set and no replay covers, such as details and the tags of conflicts.
-
-    A field that has changed since is left as it is.
-    """
-    by_merge = select(edits).join(changes).where(edits.c.import_id == number, changes.c.kind == "merge", IN_FORCE)
-    opposite = [
-        Edit(row.subject, row.subject_id, row.field, old=json.loads(row.new), new=json.loads(row.old))
-        for row in connection.execute(by_merge.order_by(edits.c.change_id.desc()))
-        if is_set_directly(row.subject, row.field)
-    ]
-    current = current_values(connection, opposite)
-    applicable = {edit.field_key: edit for edit in opposite if current.get(edit.field_key, edit.new) == edit.old}
-    return list(applicable.values())
-
-
-def _remove_empty_changes(connection: Connection, number: int) -> None:
-    """Delete the merge's changes that have no edits left, unless a change that stays undoes them."""
-    empty = ~select(edits.c.step).where(edits.c.change_id == changes.c.id).exists()
-    gone = set(connection.scalars(select(changes.c.id).where(_added(changes, number), empty)))
-    undoing = select(changes.c.id, changes.c.undoes).where(changes.c.undoes.is_not(None)).order_by(changes.c.id.desc())
-    for row in connection.execute(undoing):
-        if row.id not in gone:
-            gone.discard(row.undoes)
-    connection.execute(changes.update().where(among(gone, changes.c.undone_by)).values(undone_by=None))
-    connection.execute(changes.delete().where(among(gone, changes.c.id)))
 
 
 def _take_back_details(connection: Connection, number: int) -> None:
@@ -377,7 +222,7 @@ def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int],
     """Delete those of the catalog's rows `ids` that nothing points to any more. One that was declared here stays."""
     table = catalog.table
     unused = ids - _named_in_history(connection, table)
-    unused -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~_added(table, number))))
+    unused -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~added_in(table, number))))
     if catalog.noun == "class":
         for best in connection.scalars(select(schema.findings.c.best)):
             unused -= {class_id for class_id, _ in best or ()}

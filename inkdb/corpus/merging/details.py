@@ -1,0 +1,153 @@
+"""Compares the details of the writers, classes and sessions that both sides have.
+
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A "catalog" is the table of
+writers, classes or sessions. `row` is their row of a catalog, and `our_row` is its match here.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from inkdb.corpus.db import schema
+from inkdb.corpus.history.catalogs import WRITERS, CatalogTable
+from inkdb.corpus.history.changes import DETAIL, Edit
+from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.merging.record import MergeRecord
+from inkdb.corpus.merging.shared_samples import SharedSamples
+from inkdb.corpus.merging.summary import Conflict, MergeSummary
+from inkdb.text.names import counted
+from inkdb.vocabularies.writer_details import refuses_consent, same_detail
+
+LONGEST_DETAIL = 40  # characters of a detail's value that a message shows
+
+
+class MergedDetails:
+    """Gathers what follows from the details of each pair of rows that `compare` is given.
+
+    `blocked` has their ids of the writers whose samples stay out, because our writer of that name may be someone else.
+    `edits` fill in the details that we lacked, and the caller records them. `refusals` maps our writer's name to their
+    value of `consent`, where only they know of a refusal.
+    """
+
+    def __init__(
+        self, theirs: Connection, ours: Connection, shared: SharedSamples, record: MergeRecord, summary: MergeSummary
+    ) -> None:
+        """Start with nothing compared.
+
+        `shared` says which of their samples we have. The details that are taken are noted in `record`, so that the
+        merge can be retracted. Conflicts, warnings and problems go into `summary`.
+        """
+        self._theirs = theirs
+        self._ours = ours
+        self._shared = shared
+        self._record = record
+        self._summary = summary
+        self._arriving_writers = {sample.writer_id for sample in shared.new.values()}
+        self._their_prefixes = writer_prefixes(theirs)
+        self.blocked: set[int] = set()
+        self.edits: list[Edit] = []
+        self.refusals: dict[str, str] = {}
+
+    def compare(self, catalog: CatalogTable, row: Any, our_row: Any) -> None:
+        """Report the details in which their `row` and `our_row` differ, and plan to fill in those that ours lacks.
+
+        A writer who may be another person goes into `blocked` instead. A new refusal of consent goes into `refusals`.
+        """
+        is_writer = catalog is WRITERS
+        has_withdrawn = is_writer and self._has_withdrawn_there(row, our_row)
+        differing = []
+        lacking = []
+        for key, value in row.details.items():
+            if has_withdrawn and key == "consent":
+                continue  # it goes into `refusals`
+            if not same_detail(key, our_row.details.get(key, value), value):
+                differing.append(key)
+            if key not in our_row.details:
+                lacking.append(key)
+        self._summary.conflicts += [
+            Conflict(catalog.noun, our_row.name, key, our_row.details[key], row.details[key]) for key in differing
+        ]
+        if is_writer and (reason := self._reason_to_block(row, our_row, differing)):
+            self.blocked.add(row.id)
+            self._summary.problem(reason)
+            return
+
+        if differing:
+            report = self._summary.problem if is_writer and _may_be_two_people(differing) else self._summary.warn
+            report(f"the {catalog.noun} {our_row.name} has {_both_values(row, our_row, differing)}. Ours is kept.")
+        if has_withdrawn:
+            self.refusals[our_row.name] = row.details["consent"]
+        self._fill_in(catalog, row, our_row, lacking)
+        if is_writer:
+            self._record.note_details(our_row.id, said=row.details, filled=lacking)
+            if row.id in self._arriving_writers:
+                self._summary.known_writers += 1
+
+    def _reason_to_block(self, row: Any, our_row: Any, differing: Sequence[str]) -> str | None:
+        """Return a message on why their writer `row` may not be `our_row`, or None if they are taken for one person.
+
+        `differing` are the keys of the details in which the two differ.
+        """
+        if self._is_another(row, our_row):
+            return (
+                f"the other side keeps its writer {row.name} apart from ours, so their samples stayed out. "
+                "Merge again with --writer-prefix TEXT."
+            )
+        share_samples = our_row.id in self._shared.links["writer"].get(row.id, ())
+        if share_samples or not _may_be_two_people(differing):
+            return None
+        count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
+        return (
+            f"the writer {our_row.name} has {_both_values(row, our_row, differing)}, "
+            f"so their {counted(count, 'sample')} stayed out. "
+            "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
+            "`inkdb writers set`."
+        )
+
+    def _is_another(self, row: Any, our_row: Any) -> bool:
+        """Whether their writer `row` is known to be someone other than `our_row`.
+
+        That is so if the two share no sample, and the other side has our writer's samples under a prefixed name.
+        """
+        links = self._shared.links["writer"]
+        if our_row.id in links.get(row.id, ()):
+            return False
+        for prefix in self._their_prefixes:
+            prefixed = WRITERS.row(self._theirs, prefix + our_row.name)
+            if prefixed is not None and our_row.id in links.get(prefixed.id, ()):
+                return True
+        return False
+
+    def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
+        """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is."""
+        table = catalog.table.name
+        wanted = [Edit(table, our_row.id, DETAIL + key, None, row.details[key]) for key in lacking]
+        if row.declared and not our_row.declared:
+            wanted.append(Edit(table, our_row.id, "declared", False, True))
+        planned = {edit.field_key for edit in self.edits}
+        self.edits += [edit for edit in wanted if edit.field_key not in planned]
+
+    def _has_withdrawn_there(self, row: Any, our_row: Any) -> bool:
+        """Whether their writer `row` refuses consent, and `our_row` neither does nor ever did."""
+        if not refuses_consent(row.details) or refuses_consent(our_row.details):
+            return False
+        edits = schema.edits.c
+        earlier = select(edits.old).where(
+            edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + "consent"
+        )
+        return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
+
+
+def _may_be_two_people(differing: Sequence[str]) -> bool:
+    """Whether two writers differ in a usual detail, such as their age."""
+    return any(key in WRITERS.usual_details for key in differing)
+
+
+def _both_values(row: Any, our_row: Any, keys: Sequence[str]) -> str:
+    """Spell out the details `keys` of their `row` and of `our_row` for a message: `age=30 there and 31 here`."""
+    return ", ".join(
+        f"{key}={row.details[key][:LONGEST_DETAIL]} there and {our_row.details[key][:LONGEST_DETAIL]} here"
+        for key in keys
+    )

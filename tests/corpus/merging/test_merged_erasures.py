@@ -1,0 +1,69 @@
+"""What a merge does about writers who were erased on either side."""
+
+from pathlib import Path
+
+import pytest
+from builders import digits_file, here, write
+from merges import told
+
+
+def test_an_erased_name_that_comes_back_with_other_writing_is_named(digits, other):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    write("sheet.csv", "writer,age\nw1,30\n")
+    for bring in (
+        lambda: told(digits.merge("other.inkdb")),
+        lambda: told(digits.import_unipen(digits_file("newer.dat", "w1", "01", seed=10))),
+        lambda: digits.writers.load("sheet.csv").warnings[0],
+    ):
+        digits.erase_writer("w1")
+        assert "a writer called w1 was erased" in bring()
+
+
+def test_a_second_withdrawal_is_noticed_after_readmitting(digits, twin):
+    digits.erase_writer("w1")
+    digits.import_unipen("ink", readmit=True)
+    assert "erased" not in told(digits.merge("twin.inkdb"))
+    twin.erase_writer("w1")
+    assert "samples by w1 were erased there" in told(digits.merge("twin.inkdb"))
+
+
+def test_a_writer_who_was_erased_there_is_not_published_here_unwarned(digits, twin):
+    twin.erase_writer("w1")
+    assert "w1 gets consent=withdrawn" in told(digits.merge("twin.inkdb"))
+    assert {writer.name for writer in digits.writers if "consent" in writer.details} == {"w1"}
+    assert "withdrawn by w1" in " ".join(digits.export("csv", "all.csv").warnings)
+    assert "refused or withdrawn" in " ".join(digits.create_release("v1", dry_run=True).warnings)
+    digits.undo()
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "withdrawn"
+    digits.writers.set("w1", {"consent": "yes"})
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "yes"
+
+
+@pytest.mark.parametrize("prefix", ["", "their-"])
+def test_a_namesake_of_a_writer_who_was_erased_there_is_named_and_left_alone(digits, other, prefix):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    other.erase_writer("w1")
+    said = told(digits.merge("other.inkdb", writer_prefix=prefix))
+    assert ("a writer called w1 was erased there" in said) == (not prefix)
+    assert "consent" not in digits.writers["w1"].details
+
+
+def test_a_copy_of_an_erased_sample_is_named_and_its_writer_is_left_alone(digits, twin):
+    write("copy.dat", Path("ink/w1.dat").read_text().replace(".WRITER_ID w1", ".WRITER_ID copier"))
+    digits.import_unipen("copy.dat")
+    twin.erase_writer("w1")
+    said = told(digits.merge("twin.inkdb"))
+    assert "samples by w1 were erased there" in said
+    assert "12 samples here, under another name" in said
+    assert "consent" not in digits.writers["copier"].details
+
+
+def test_a_third_lab_is_told_of_erased_samples_that_the_second_still_has(digits, twin, other):
+    twin.erase_writer("w1")
+    digits.merge("twin.inkdb")
+    digits.writers.rename("w1", "renamed")
+    other.import_unipen(digits_file("own.dat", "own", "01", seed=9))
+    assert "samples by renamed were once erased" in told(other.merge(here()))
+    assert other.writers["renamed"].details["consent"] == "withdrawn"
