@@ -22,8 +22,14 @@ _STROKE_END = (-1, 0)
 _RECORD_END = b"\xff\xff\xff\xff"
 _SHORTEST_POT = _POT.size + 2 * _POINT  # bytes, with the two end marks
 _LONGEST_POT = 0xFFFF
-# A picture's size is under 2**24 and its sides are under 2**12, and none of them is 0.
-_GNT_START = re.compile(rb"(?!\0{3})(?=...\0..(?!\0\0).[\0-\x0f](?!\0\0).[\0-\x0f])", re.S)
+# A place where a picture's header may begin. Its numbers have their low byte first.
+_GNT_START = re.compile(
+    rb"(?!\0{3})(?=...\0"  # the size, from 1 to 2**24 - 1
+    rb".."  # the character's code
+    rb"(?!\0\0).[\0-\x0f]"  # the width, from 1 to 2**12 - 1
+    rb"(?!\0\0).[\0-\x0f])",  # the height, likewise
+    re.S,
+)
 
 
 class CasiaImporter(FileImporter):
@@ -60,8 +66,9 @@ class CasiaImporter(FileImporter):
 def _pot_end(data: bytes, at: int) -> int | None:
     """Return the offset at which the pen trace that begins at `at` ends, or None if no sound record begins there."""
     size = int.from_bytes(data[at : at + 2], "little")
-    fits = size > _POT.size and not size % _POINT and data[at + size - _POINT : at + size] == _RECORD_END
-    return at + size if fits else None
+    end = at + size
+    has_whole_points = size > _POT.size and size % _POINT == 0
+    return end if has_whole_points and data[end - _POINT : end] == _RECORD_END else None
 
 
 def _gnt_end(data: bytes, at: int) -> int | None:
@@ -69,8 +76,10 @@ def _gnt_end(data: bytes, at: int) -> int | None:
     if at + _GNT.size > len(data):
         return None
     size, _, width, height = _GNT.unpack_from(data, at)
-    fits = size == _GNT.size + width * height and 0 < width * height <= MAX_PIXELS and at + size <= len(data)
-    return at + size if fits else None
+    pixels = width * height
+    end = at + size
+    is_sound_header = size == _GNT.size + pixels and 0 < pixels <= MAX_PIXELS
+    return end if is_sound_header and end <= len(data) else None
 
 
 def _runs_into_the_next(data: bytes, at: int, end: int) -> bool:
@@ -97,6 +106,7 @@ def _next_record(data: bytes, at: int, suffix: str) -> int:
 
 def _pot_starts(data: bytes, at: int) -> Iterator[int]:
     """Yield the offsets from `at` on where a pen trace may begin: the size there leads to the next end mark."""
+    # A record ends with the bytes of `_STROKE_END` and `_RECORD_END`. Each point's offset before that is tried.
     for mark in re.compile(rb"\xff\xff\0\0" + _RECORD_END).finditer(data, at):
         places = range(mark.end() - _SHORTEST_POT, max(at, mark.end() - _LONGEST_POT) - 1, -_POINT)
         yield from (place for place in reversed(places) if _pot_end(data, place) == mark.end())
@@ -123,7 +133,7 @@ def _trace(record: bytes, position: int) -> Found:
     if len(ends) != count or not count or ends[-1] != len(points) - 1:
         raise InputError(f"says that it has {count} strokes, and has {len(ends)} whole ones.")
     strokes = [stroke[:-1] for stroke in np.split(points, ends[:-1] + 1)]
-    return Found(ink_of(strokes), position, _label(code[::-1]))
+    return Found(ink_of(strokes), position, _label(code[::-1]))  # a `.pot` file has the code's low byte first
 
 
 def _picture(record: bytes, position: int) -> Found:

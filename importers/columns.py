@@ -33,7 +33,8 @@ _DETAILS = {"age": "age", "sex": "sex", "gender": "sex", "hand": "hand", "handed
 _BOOKKEEPING = ("id", "ids", "source", "sources", "position", "status", "labelled_by")
 # What pandas, R, spreadsheets and databases write for a value that is not known.
 _UNKNOWN = frozenset(("nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None"))
-_SYLLABLES = frozenset(("nan", "NAN", "NA", "NULL", "null", "None"))  # these may be labels, beside other words
+# Those of `_UNKNOWN` that count as real labels in a table whose other labels include words or syllables.
+_SYLLABLES = frozenset(("nan", "NAN", "NA", "NULL", "null", "None"))
 _TOTALS = frozenset(("total", "totals", "grand_total", "sum", "average", "mean"))
 TOTALS_LENGTH = 20  # characters: a cell of this many is not compared with `_TOTALS`
 ID_DIGITS = 10  # a number of this many is no sample's id
@@ -54,7 +55,7 @@ Described = TypeVar("Described", bound=_Described)
 
 
 def is_totals_row(cell: str) -> bool:
-    """Whether a cell is what a spreadsheet's last row begins with."""
+    """Whether a cell is a word such as `Total` or `Average`, with which a spreadsheet's row of totals begins."""
     return len(cell) < TOTALS_LENGTH and heading(cell) in _TOTALS
 
 
@@ -182,14 +183,16 @@ class Facts:
     ) -> None:
         names = [name for name in names if name not in used]
         self.fields = columns.find_all(USUAL, names, strict=strict)
-        self._is_export = {"labelled_by", "status"} <= set(names)
+        self._is_export = {"labelled_by", "status"} <= set(names)  # inkdb itself wrote this table
         self._id = ""  # the column with the ids that an export of inkdb's gave
-        if self._is_export or {"sources", "sessions"} <= set(names):
+        is_exported_arrays = {"sources", "sessions"} <= set(names)
+        if self._is_export or is_exported_arrays:
             self._id = next((name for name in ("id", "ids") if name in names), "")
-        labels = {text_of(row.get(self.fields.get("label", ""))) for row in rows} - _UNKNOWN
+        label_column = self.fields.get("label", "")
+        labels = {text_of(row.get(label_column)) for row in rows} - _UNKNOWN
         has_words = any(len(label) > 1 and label.isalpha() for label in labels)
         self._syllables = _SYLLABLES if has_words else frozenset()
-        self._unknown: Counter[tuple[str, str]] = Counter()
+        self._unknown: Counter[tuple[str, str]] = Counter()  # for each field and text such as `NA`, the rows with it
         # Each of these leads from a column to the name under which its values are stored.
         self._details: dict[str, str] = {}
         self._attributes: dict[str, str] = {}
@@ -217,9 +220,11 @@ class Facts:
     def _value(self, row: Mapping[str, Any], field: str) -> str | None:
         """Return the row's text for a field, or None if it is empty. A word such as `NA` is counted, and gives None."""
         text = text_of(row.get(self.fields.get(field, "")))
-        if text in _UNKNOWN and not self._is_export and not (field == "label" and text in self._syllables):
-            self._unknown[field, text] += 1
-            return None
+        if text in _UNKNOWN:
+            is_meant_literally = self._is_export or (field == "label" and text in self._syllables)
+            if not is_meant_literally:
+                self._unknown[field, text] += 1
+                return None
         return text or None
 
     def apply(self, found: Described, row: Mapping[str, Any]) -> Described:

@@ -37,6 +37,7 @@ class FileImporter(Importer):
         return unpacked(self.read_packed(files, given))
 
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
+        """Return a reading for each file, with its samples in their stored form. `given` are the paths as typed."""
         return map(self._reading, files)
 
     def _reading(self, path: str) -> Reading:
@@ -54,7 +55,7 @@ class FileImporter(Importer):
                 else:
                     raise InputError(f"has more than {MAX_PROBLEMS:,} damaged records, so the rest was not read.")
         except OtherFormat as error:
-            reading.foreign = str(error)
+            reading.foreign = str(error)  # why it is not of this format, for which a folder's file is passed over
             reading.warnings = []
         except InputError as error:
             reading.problems.append(_problem(path, error))
@@ -113,6 +114,7 @@ def ink_of(
 
 
 def checked_y_axis(y_axis: YAxis | None) -> YAxis | None:
+    """Return the user's `--y-axis` unchanged, or raise `UsageError` if it is not valid."""
     if y_axis not in (None, "up", "down"):
         raise UsageError(f"--y-axis is up or down, not '{y_axis}'.")
     return y_axis

@@ -13,7 +13,9 @@ from inkdb.text.names import counted, some, storable
 
 MOST_OPENED = 20  # files beside the pictures that are looked into for boxes
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".json", ".parquet")
+# Any XML file, or a text file with a name such as `labels.txt` or `page.gt.txt`.
 _ANNOTATIONS = re.compile(r".*\.xml|.*(label|annot|truth|transcri|\bgt\b).*\.txt", re.IGNORECASE)
+# A word that names a part of a data set, such as `train`, `Testing` or `fold3`.
 _PART = re.compile(r"(?<![a-z])(train|test|val|valid|validation|dev|eval|fold)(ing)?[0-9]*(?![a-z])", re.IGNORECASE)
 
 
@@ -23,7 +25,7 @@ def doubts(pictures: Sequence[str], others: Sequence[str], used: Sequence[str]) 
     `pictures` are the files that took their folder's name as a label. `others` are the files that were skipped, and
     `used` the tables that the import already uses.
     """
-    homes = defaultdict(list)
+    homes = defaultdict(list)  # for each label, the folders of that name
     for folder in dict.fromkeys(map(os.path.dirname, pictures)):
         homes[os.path.basename(os.path.abspath(folder))].append(folder or ".")
     if not homes:

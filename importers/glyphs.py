@@ -19,7 +19,7 @@ MIXED = 0.2  # of the pictures whose ink is clear: with this many of each kind, 
 
 InkOption = Literal["dark", "light"]
 Polarity = Literal["dark", "light", "mostly dark", "mostly light", "mixed"]
-"""The first two are what the user said, and hold for every picture."""
+"""The ink of a set of pictures. `dark` and `light` are what the user said, and hold for every picture."""
 Item = TypeVar("Item")
 
 
@@ -30,12 +30,15 @@ def sample_of(scan: Scan, position: int, light_ink: bool, levels: Levels | None 
     light. `levels` is its histogram, if the caller has that already. A blank picture's sample is held for review.
     """
     scan = replace(scan, grey=255 - scan.grey) if light_ink else scan
-    image, inked = normalize_picture(scan.square(), None if light_ink or scan.pixel_height != 1 else levels)
+    if light_ink or scan.pixel_height != 1:
+        levels = None  # inverting the picture, or stretching it to square pixels, changes its histogram
+    image, inked = normalize_picture(scan.square(), levels)
     held = None if inked else Reason("no-writing", "the picture is blank")
     return Found(Glyph(image, scan.grey), position, held=held)
 
 
 def checked_ink(ink: InkOption | None) -> InkOption | None:
+    """Return the user's `--ink` unchanged, or raise `UsageError` if it is not valid."""
     if ink not in (None, "dark", "light"):
         raise UsageError(f"--ink is dark or light, not '{ink}'.")
     return ink
@@ -62,6 +65,7 @@ def polarity_of(pictures: Iterable[Pixels]) -> Polarity:
     One picture is not enough, since a tightly cut dot or dash looks like its own negative.
     """
     votes = [(clearly_has_light_ink(grey), clearly_has_light_ink(255 - grey), has_light_ink(grey)) for grey in pictures]
+    # How many pictures clearly have light ink, clearly have dark ink, and have light ink at a guess.
     light, dark, likely_light = np.array(votes, bool).reshape(-1, 3).sum(axis=0)
     if min(light, dark) >= max(1, MIXED * (light + dark)):
         return "mixed"

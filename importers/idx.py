@@ -65,7 +65,10 @@ class IdxImporter(Importer):
         if labels.ndim > 2 or labels.dtype.kind == "f" or 0 in labels.shape[1:]:
             raise InputError(f"{self._labels}: does not hold labels. Give the images first, then the labels.")
         names = None if self._writers is None else read_writers(self._writers)
-        for path, count, noun in ((self._labels, len(labels), "label"), (self._writers, len(names or images), "line")):
+        counts = [(self._labels, len(labels), "label")]
+        if self._writers is not None and names:
+            counts.append((self._writers, len(names), "line"))
+        for path, count, noun in counts:
             if count != len(images):
                 raise InputError(
                     f"{path}: has {counted(count, noun)} for the {counted(len(images), 'image')} of {files[0]}. "

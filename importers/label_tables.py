@@ -19,6 +19,7 @@ from .columns import Columns, Facts
 from .record_tables import records_of
 from .rows import Record
 
+# The usual names of the column that names the pictures, in groups. A later group counts only if no earlier one fits.
 FILE = {
     "file": (
         "file_name file file_path",
@@ -29,7 +30,7 @@ FILE = {
 HUGGING_FACE = ("metadata.jsonl", "metadata.csv", "metadata.parquet")
 _BOX_COLUMNS = ("xmax", "x2", "bbox", "bboxx", "xcenter")
 _FORMS: tuple[Callable[[str], str], ...] = (str, str.casefold)  # paths are compared as written, then in any case
-_FIELD = re.compile(r"\{([^{}]+)\}")
+_FIELD = re.compile(r"\{([^{}]+)\}")  # a column in a template, such as `{id}` in `{id}.png`
 
 
 class NoFileColumn(InputError):
@@ -78,8 +79,11 @@ class Pictures:
         A table from another machine may have folders that are not here, before those that are.
         """
         parts = [part for part in unicodedata.normalize("NFC", name).split("/") if part not in ("", ".", "..")] or [""]
-        stems = dict.fromkeys((os.path.splitext(parts[-1])[0].casefold(), parts[-1].casefold()))
+        file_name = parts[-1]
+        # A dot in the name may begin its extension, or be part of a stem that was given without one.
+        stems = dict.fromkeys((os.path.splitext(file_name)[0].casefold(), file_name.casefold()))
         alike = [path for stem in stems for path in self._by_stem.get(stem, ())]
+        # Folders are dropped from the front one by one, but the file's own folder must match if it is given.
         for start in range(max(len(parts) - 1, 1)):
             end = "/" + "/".join(parts[start:])
             for form in _FORMS:
@@ -196,7 +200,7 @@ class LabelTable:
             fitting = []
         else:
             fitting = pictures.ending_in(name)
-        if len(fitting) > 1:
+        if len(fitting) > 1:  # those below the table's own folder are preferred
             fitting = [path for path in fitting if _spelt(path).startswith(_spelt(home) + "/")] or fitting
         if len(fitting) > 1:
             examples = some(fitting, 2)
@@ -213,7 +217,7 @@ class LabelTable:
         (line, row), *others = self.rows[path]
         self.facts.apply(found, row)
         for other_line, other in others:
-            rival = self.facts.apply(Found(found.data, 0), other)
+            rival = self.facts.apply(Found(found.data, position=0), other)  # a spare sample, to see what this row gives
             if (rival.label, rival.writer) != (found.label, found.writer):
                 lines = f", on lines {line} and {other_line}" if line else ""
                 table = os.path.basename(self.reading.path)

@@ -48,6 +48,7 @@ def _check_size(file: Any, data: bytes) -> None:
 
     chunks = _chunks(file)
     widths = {column.path: column.length or 1 for column in file.schema}
+    # Two estimates of the unpacked bytes: from the count of values, at a byte or their fixed width each, and as stated.
     fixed = sum(chunk.num_values * widths.get(chunk.path_in_schema, 1) for chunk in chunks)
     stated = sum(chunk.total_uncompressed_size for chunk in chunks)
     if max(fixed, stated) > MAX_BYTES or file.metadata.num_rows > MAX_ROWS:
@@ -75,7 +76,8 @@ def _unpacked_size(array: Any) -> int:
     import pyarrow.compute as pc
 
     if pa.types.is_dictionary(array.type):
-        return int(pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0)
+        length_of_each_value = pc.binary_length(array.dictionary).take(array.indices)
+        return int(pc.sum(length_of_each_value).as_py() or 0)
     if pa.types.is_struct(array.type):
         return sum(map(_unpacked_size, array.flatten()))
     return _unpacked_size(array.values) if pa.types.is_nested(array.type) else int(array.nbytes)

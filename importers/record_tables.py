@@ -45,17 +45,18 @@ def _read(
     Warnings about the text's encoding are added to `notes`. The other arguments are as for `records_of`.
     """
     is_workbook = plain_suffix(path) == ".xlsx" or data.startswith(b"PK")
-    if data.startswith(b"PAR1"):
+    if data.startswith(b"PAR1"):  # Parquet, whose rows have no lines
         yield from ((None, row) for row in parquet_rows(data))
-    elif not is_workbook and is_json(text := text_of(data, None, [])):
-        for value in json_values(text):
-            if isinstance(value, tuple) and isinstance(value[1], list):
-                yield from ((None, row) for row in value[1])
-            else:
-                yield value
-    elif rows := table_of(data, path, None, notes):
+    elif not is_workbook and is_json(text := text_of(data, notes=[])):  # `notes` lets Windows-1252 be guessed
+        for record in json_values(text):
+            match record:
+                case (_line, list(objects)):
+                    yield from ((None, row) for row in objects)
+                case _:
+                    yield record
+    elif rows := table_of(data, path, encoding=None, notes=notes):
         if wanted.given.get("file", "").isdecimal():
-            yield from named_rows(_numbered(rows, wanted), 0)
+            yield from named_rows(_numbered(rows, wanted), at=0)
         else:
             yield from named_rows(rows, header_of(rows, is_header) or 0)
 
@@ -69,4 +70,4 @@ def _numbered(rows: list[Row], wanted: Columns) -> list[Row]:
     usual = wanted.without_given()
     has_header = any(usual.knows(cell, "file") for cell in rows[0].cells)
     body = rows[1:] if has_header else rows
-    return [Row(0, numbers), *body]
+    return [Row(number=0, cells=numbers), *body]

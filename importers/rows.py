@@ -10,8 +10,8 @@ from inkdb.errors import InputError, LineError
 from inkdb.tables.reading import Row
 
 Record: TypeAlias = tuple[int | None, Any]
-"""A line, and what is on it."""
-# In JSON, where each takes tens of bytes once it is read.
+"""A line's number, or None if it is not known, and the value or the row on it."""
+# Limits on JSON, in which each list, object or value takes tens of bytes once it is read.
 MOST_CONTAINERS = 12_000_000
 MOST_VALUES = 40_000_000
 LOOKED_AT = 20  # lines, of which one must be a whole value for a file to be JSON Lines
@@ -19,6 +19,7 @@ MOST_TITLES = 10  # rows above a header
 
 
 def is_json(text: str) -> bool:
+    """Whether a text begins like a JSON object or list."""
     return text.lstrip()[:1] in ("{", "[")
 
 
@@ -31,7 +32,7 @@ def json_values(text: str) -> Iterator[Record | LineError]:
         raise InputError(
             f"has over {MOST_VALUES:,} values or {MOST_CONTAINERS:,} lists, the most that are read. Split it."
         )
-    whole = _parsed(text, 0)
+    whole = _parsed(text, lines_before=0)
     if not isinstance(whole, LineError):
         yield None, whole
         return
@@ -45,7 +46,8 @@ def json_values(text: str) -> Iterator[Record | LineError]:
 def _is_json_lines(text: str) -> bool:
     """Whether a text has a value on each line. The lines of one indented value are no values of their own."""
     lines = [line for _, line in islice(_filled_lines(text), LOOKED_AT)]
-    has_whole_value = any(is_json(line[:1]) and not isinstance(_parsed(line, 0), LineError) for line in lines)
+    values = (_parsed(line, lines_before=0) for line in lines if is_json(line[:1]))  # indented lines do not count
+    has_whole_value = any(not isinstance(value, LineError) for value in values)
     return has_whole_value and lines[0].strip() not in ("[", "{")
 
 
@@ -54,7 +56,7 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
     number = 1
     end = 0
     for match in re.finditer(r"[^\n]+", text):
-        number += match.start() - end
+        number += match.start() - end  # only line breaks lie between two matches
         end = match.end()
         if not match[0].isspace():
             yield number, match[0]

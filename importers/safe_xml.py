@@ -25,6 +25,7 @@ def parse_xml(data: bytes) -> Element:
     try:
         root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
+        # libxml2's message loses its advice to programmers (`use XML_PARSE_HUGE`) and its place (`, line 3, column 7`).
         cause = re.sub(
             r",? (use|try|see) (XML_PARSE|xmlCtxt).*|, line \d+, column \d+.*", "", error.msg or "", flags=re.S
         )

@@ -13,6 +13,7 @@ from .files import FileImporter, ink_of
 from .safe_xml import MAX_BYTES, Element, children, parse_xml
 
 _CHANNELS = {"x": "X", "y": "Y", "timestamp": "T", "pressure": "P", "xtilt": "OTX", "ytilt": "OTY"}
+# The parts of a Zinnia record: `(character (value a) (strokes ((10 20) (11 25)) ((30 20) (31 25))))`.
 _CHARACTER = re.compile(r"\(\s*character\b")
 _VALUE = re.compile(r"\(\s*value\s+(\S[^\s()]*)\s*\)")
 _POINT = r"\(\s*+[-+.\d]++\s++[-+.\d]++\s*+\)"
@@ -68,7 +69,7 @@ def _of_expression(text: str) -> tuple[str | None, Ink]:
 def _of_element(character: Element) -> tuple[str | None, Ink]:
     """Return the label and the ink of one Tegaki <character>. Without a label, it takes the name of its <set>."""
     strokes = [children(stroke, "point") for stroke in character.iter("{*}stroke")]
-    used = {"x", "y"}.union(*(point.attrib for stroke in strokes for point in stroke))
+    used = {"x", "y"} | {name for stroke in strokes for point in stroke for name in point.attrib}
     names = [name for name in _CHANNELS if name in used]
     values = []
     for stroke in strokes:

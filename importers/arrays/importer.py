@@ -31,6 +31,7 @@ from .pixel_columns import LEAST_ONE_HOT, one_hot_labels
 from .shapes import Shape, pictures_of
 from .stack import MAX_IMAGES, Stack
 
+# The usual names of each field's column or array, in groups. A later group counts only if no earlier one fits.
 FIELDS = {
     "image": ("image images img imgs pixels pixel_values", "x data fea features"),
     "label": (*USUAL["label"], "y", "arr_1"),
@@ -101,9 +102,9 @@ class ArrayImporter(FileImporter):
         """Read a file's pictures with the reader that its first bytes call for."""
         if named.is_named(data):
             return named.stacks_of(data, self._wanted, self._label_count())
-        if data.startswith(b"PAR1"):
+        if data.startswith(b"PAR1"):  # Parquet
             return [parquet_pictures.stack_of(data, self._wanted)]
-        # With `--labels`, `--column` is about that file.
+        # With `--labels`, `--column` names the columns of that file, so here only the usual names count.
         wanted = Columns({}, FIELDS) if self._labels else self._wanted
         return [pixel_csv.stack_of(data, wanted, self._shape)]
 
@@ -118,9 +119,10 @@ class ArrayImporter(FileImporter):
         """
         if len(stack.pixels) > MAX_IMAGES:
             raise InputError(f"has more than {MAX_IMAGES:,} pictures. Split it.")
-        places = stack.places or range(len(stack.pixels))
+        places = stack.places or range(len(stack.pixels))  # each picture's row, counting damaged rows too
         columns = self._with_one_label(self._with_labels(stack, places), reading)
         label = self._wanted.find("label", columns) or ""
+        # `facts` gives a sample the label, writer and attributes in its row. As text, it names their columns.
         facts = Facts(self._wanted, columns, rows=({label: value} for value in columns.get(label, ())))
         polarity: Polarity
         if isinstance(stack.pixels, np.ndarray):
@@ -156,7 +158,8 @@ class ArrayImporter(FileImporter):
 
         A replacement is noted in the file's `reading`.
         """
-        if self._wanted.given.get("label") == "" or len(columns) < LEAST_ONE_HOT:
+        wants_no_label = self._wanted.given.get("label") == ""  # the user gave `--column label=`
+        if wants_no_label or len(columns) < LEAST_ONE_HOT:
             return columns
         label = self._wanted.find("label", columns)
         one_hot = one_hot_labels(columns)
@@ -192,4 +195,7 @@ class ArrayImporter(FileImporter):
             raise InputError("has no picture, or only its path. For such a table, use `import images --table`.")
         if (scan := decode(data)).grey.size > MAX_PIXELS:
             raise InputError("has a picture that is too large for one character.")
-        return Scan(np.ascontiguousarray(scan.square().T)) if self._transpose else scan
+        if not self._transpose:
+            return scan
+        with_square_pixels = scan.square()
+        return Scan(np.ascontiguousarray(with_square_pixels.T))

@@ -38,8 +38,9 @@ def read_labels(path: str, wanted: Columns) -> dict[str, Sequence[Any]]:
     except InputError as error:
         line = f", line {error.line}" if isinstance(error, LineError) else ""
         raise InputError(str(error) if str(error).startswith(path) else f"{path}{line}: {error}") from error
-    others = {name: values for name, values in columns.items() if name != label and len(values) == len(columns[label])}
-    return others | {label_name: columns[label]}
+    labels = columns[label]
+    others = {name: values for name, values in columns.items() if name != label and len(values) == len(labels)}
+    return others | {label_name: labels}
 
 
 def _is_idx_of_labels(data: bytes) -> bool:
@@ -51,11 +52,15 @@ def numbered_out_of_order(columns: Mapping[str, Sequence[Any]]) -> str | None:
     """Return the name of a column such as `ImageId` that numbers the rows but is not sorted, or None."""
     for name, values in columns.items():
         if squashed(name).endswith(("id", "index")) and all(text_of(value).isdecimal() for value in values):
-            numbers = [int(text_of(value)[:12]) for value in values]
+            numbers = [int(text_of(value)[:12]) for value in values]  # cut short, as `int` refuses a very long number
             in_order = sorted(numbers)
-            if numbers != in_order and in_order == list(range(in_order[0], in_order[0] + len(numbers))):
+            if numbers != in_order and _are_consecutive(in_order):
                 return name
     return None
+
+
+def _are_consecutive(numbers: list[int]) -> bool:
+    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def _of_arrays(data: bytes) -> dict[str, Sequence[Any]]:
@@ -72,7 +77,7 @@ def _of_table(data: bytes, path: str, wanted: Columns) -> dict[str, Sequence[Any
     `data` is the content of the file `path`. A row is the header if it has a name that `wanted` knows for the label,
     the writer or the session.
     """
-    if not (rows := table_of(data, path, None, None)):
+    if not (rows := table_of(data, path, encoding=None, notes=None)):
         raise InputError("is empty. It needs a label for each picture.")
     if rows[0].cells == ["", "0"]:  # a pandas series, with its index
         return {"index": [row.cells[0] for row in rows[1:]], "label": _column(rows[1:], 1)}

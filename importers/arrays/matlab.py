@@ -26,7 +26,7 @@ def checked_variables(data: bytes) -> Iterator[tuple[str, bytes | None]]:
 
     The file is None if the variable is anything but plain arrays, cells and structs.
     """
-    order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"
+    order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"  # the header ends in "MI", in the file's byte order
     room = MAX_BYTES
     for kind, body in _elements(memoryview(data)[HEADER:], order):
         if kind == _COMPRESSED:
@@ -37,7 +37,7 @@ def checked_variables(data: bytes) -> Iterator[tuple[str, bytes | None]]:
             kind, body = next(_elements(memoryview(content), order))
         if kind == _MATRIX and (name := _name_of(body, order)):
             alone = data[:HEADER] + struct.pack(f"{order}II", _MATRIX, len(body)) + body
-            yield name, alone if _is_plain(body, order, 0) else None
+            yield name, (alone if _is_plain(body, order, depth=0) else None)
 
 
 def _name_of(matrix: memoryview, order: str) -> str:
@@ -80,7 +80,7 @@ def _is_plain(body: memoryview, order: str, depth: int) -> bool:
     """
     if not len(body):
         return True
-    (flags_kind, flags), (shape_kind, shape), _, *rest = _elements(body, order)
+    (flags_kind, flags), (shape_kind, shape), _name, *rest = _elements(body, order)
     if (flags_kind, len(flags), shape_kind) != (_UINT32, _FLAGS_SIZE, _INT32) or depth > MAX_DEPTH:
         return False
     # `word` has the matrix's class and flags, and `sides` is its shape.

@@ -17,6 +17,7 @@ from ..columns import Columns
 from .shapes import is_square
 from .stack import LEAST_PIXELS, MAX_BYTES, Stack
 
+# A part of a data set within an array's name, as in `x_train` or `testingLabels`.
 _PART = re.compile(r"(train|test|val|valid|validation|dev)(ing)?", re.IGNORECASE)
 _NUMERIC = "biuf"  # numpy's kinds of data: boolean, integer, unsigned and float
 _TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
@@ -114,11 +115,14 @@ def _values_of(array: np.ndarray | None) -> list[Any] | None:
     """
     if array is None or array.dtype.kind not in _NUMERIC + "US":
         return None
-    if sum(side > 1 for side in array.shape) <= 1:
+    is_vector = sum(side > 1 for side in array.shape) <= 1
+    if is_vector:
         return list(array.ravel().tolist())
     if array.ndim == 2 and array.dtype.kind in _NUMERIC:
         for rows in (array, array.T):
-            if ((rows == 1).sum(axis=1) == 1).all() and np.count_nonzero(rows) == len(rows):
+            ones_in_each_row = (rows == 1).sum(axis=1)
+            is_one_hot = (ones_in_each_row == 1).all() and np.count_nonzero(rows) == len(rows)
+            if is_one_hot:
                 return list(rows.argmax(axis=1).tolist())
     return None
 
@@ -151,7 +155,7 @@ def stacks_of(data: bytes, wanted: Columns, count: int | None) -> list[Stack]:
         why = f" {some(objects)} holds objects, which are never loaded: save plain arrays." if objects else ""
         raise InputError(f"has no array of pictures, among: {some(list(arrays))}.{why}")
     stacks = []
-    read = {"classes"}
+    read = {"classes"}  # the arrays that are used. One called `classes` has the names of numeric labels
     for chosen in _chosen_arrays(list(pixels), wanted):
         stack = _stack(chosen, pixels[chosen], lists, objects, wanted, count, is_matlab=data.startswith(b"MATLAB"))
         stacks.append(stack)
@@ -209,6 +213,7 @@ def _stack(
         return key if key in wanted.given.values() else _plain_name(key)
 
     columns = {column(key): values for key, values in lists.items() if _part(key) == _part(name) and key != "classes"}
+    # If the labels have a file of their own, the column that the user named for them need not be in this one.
     label = wanted.find("label", columns, strict=count is None)
     if label:
         count = len(columns[label])
@@ -221,7 +226,7 @@ def _stack(
     if count is not None and count not in (array.shape[0], array.shape[-1]):
         if count != 1:
             raise InputError(f"has {count:,} labels, which fit no side of {name}, of the shape {array.shape}.")
-        array = array[None]
+        array = array[None]  # with one label, the whole array is one picture
     if _has_samples_last(array.shape, count, is_matlab):
         array = np.moveaxis(array, -1, 0)
     stack = Stack(f"the array {name}", array, column_major=is_matlab)
@@ -229,7 +234,7 @@ def _stack(
     if label:
         stack.columns[label] = _class_names(columns[label], lists.get("classes", []), is_matlab, stack.warnings)
     if label == "labels":
-        stack.columns.pop("y", None)
+        stack.columns.pop("y", None)  # beside `labels`, it is taken for the same classes as numbers
     if part := _part(name):
         stack.columns["part"] = [part] * len(array)
     return stack
@@ -264,11 +269,14 @@ def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings:
     most = int(max(labels))
     if not names and is_matlab and (least, most) == (1, 10):
         warnings.append("has the labels 1 to 10. If they are digits, one may stand for another: see --label-map.")
-    out_of_range = least < 0 or most > len(names) or (least == 0 and most == len(names))
-    if out_of_range or set(labels) <= set(names):
+    fits_from_zero = least >= 0 and most < len(names)
+    fits_from_one = least >= 1 and most <= len(names)
+    if not (fits_from_zero or fits_from_one):
         return labels
-    counts_from_one = least > 0 and (most == len(names) or is_matlab)
+    if set(labels) <= set(names):  # they are the classes' names already
+        return labels
+    counts_from_one = fits_from_one and (is_matlab or not fits_from_zero)
     first = 1 if counts_from_one else 0
-    if least > 0 and most < len(names):
+    if fits_from_zero and fits_from_one:
         warnings.append(f"has labels that may count its classes from 0 or from 1. They were counted from {first}.")
     return [names[int(label) - first] for label in labels]

@@ -24,7 +24,7 @@ def stack_of(data: bytes, wanted: Columns) -> Stack:
         kinds = {field.name: field.type for field in file.schema_arrow}
         names = list(kinds)
         compound = [name for name, kind in kinds.items() if pa.types.is_nested(kind) or "binary" in str(kind)]
-        span = pixel_span(names)
+        span = pixel_span(names)  # the longest run of numbered columns, such as pixel0 to pixel783
         if len(span) >= LEAST_PIXELS and "image" not in wanted.given:
             used = [names[span.start + at] for at in pixel_order(names[span.start : span.stop])]
             pixels = np.column_stack([_compact(_column(file, name)) for name in used])
@@ -33,6 +33,7 @@ def stack_of(data: bytes, wanted: Columns) -> Stack:
             name = _picture_column(compound, names, wanted)
             used = [name]
             stack = Stack(f"the column {name}", _lists(file, name) if _is_list(kinds[name]) else _files(file, name))
+        # pandas stores its index under a name such as `__index_level_0__`.
         others = [name for name in names if name not in (*used, *compound) and not name.startswith("__")]
         stack.columns = {name: values_of(file, name) for name in others}
         stack.unread = [name for name in compound if name not in used]

@@ -10,11 +10,15 @@ from inkdb.text.names import natural
 from ..columns import text_of
 
 LEAST_ONE_HOT = 3  # columns: two that add up to 1 may be anything
+# A column such as `pixel7`, `7`, `1x7` or `r1c7`. The group has the text before the first number.
 _NUMBERED = re.compile(r"([A-Za-z_ ]*)\d+(?:[x_c]\d+)?")
 
 
 def pixel_span(names: Sequence[str]) -> range:
-    """Return the indices of the longest run of columns that are numbered alike, as in `pixel7`, `1x7` or `7`."""
+    """Return the indices of the longest run of columns that are numbered alike, as in `pixel7`, `1x7` or `7`.
+
+    If no column is numbered, the range has only the first.
+    """
     runs = groupby(range(len(names)), lambda at: _before_number(names[at]))
     numbered_runs = [list(run) for prefix, run in runs if prefix is not None]
     longest = max(numbered_runs, key=len, default=[0])
@@ -72,10 +76,12 @@ def _are_bits(values: Sequence[Any]) -> bool:
 def _classes_of(names: list[str]) -> list[str]:
     """Return the class of each one-hot column: its name, without a prefix that all share, as in `label_a`.
 
-    Columns that have only their numbers in the table, and come after others, are counted from 0.
+    Columns without a header are named by their places, such as `785` to `794`. Unless they come first in the table,
+    their classes are 0, 1, 2 and so on.
     """
     if all(name.isdecimal() for name in names) and int(names[0]) > 1:
         return [str(at) for at in range(len(names))]
+    # The prefix runs to the first separator (`label_` in `label_a`), or is the letters before a number (`y` in `y3`).
     match = re.match(r"[^_ =-]*[_ =-]|[A-Za-z]+(?=\d+$)", names[0])
     prefix = match[0] if match else ""
     if all(name.startswith(prefix) and name != prefix for name in names):

@@ -14,7 +14,7 @@ from inkdb.files.decoding import lines_of
 
 from ..columns import Columns, is_totals_row
 from .pixel_columns import is_one_hot, pixel_order, pixel_span
-from .shapes import LEAST_SIDE, Shape
+from .shapes import LEAST_SIDE, Shape, is_square
 from .stack import LEAST_PIXELS, Stack
 
 LOOKED_AT = 200  # rows that show what the table is like
@@ -31,6 +31,7 @@ COUNTING_HEADER = 0.9  # of a row's cells: if more than this count up by one, th
 
 
 def _is_number(cell: str) -> bool:
+    """Whether a cell is a finite number: `nan` and `inf` are not."""
     try:
         return math.isfinite(float(cell))
     except ValueError:
@@ -54,7 +55,7 @@ def _lines(data: bytes) -> Iterator[str]:
     text = lines_of(data)
     while line := text.readline(LONGEST_ROW):
         if len(line) == LONGEST_ROW:
-            if line.lstrip()[:1] in "{[<\0":
+            if line.lstrip()[:1] in "{[<\0":  # JSON, XML or a binary file
                 raise OtherFormat(_NO_PIXELS)
             raise InputError(
                 f"has a line of over {LONGEST_ROW >> 20} MB, too long for one picture. Give each its line."
@@ -65,7 +66,7 @@ def _lines(data: bytes) -> Iterator[str]:
 def _filled_lines(data: bytes) -> Iterator[tuple[int, str]]:
     """Yield each line that has content, with its number, and without any separators at its end."""
     for number, line in enumerate(_lines(data), 1):
-        line = line.strip("\n\x1a\ufeff ").rstrip(",;\t ")
+        line = line.strip("\n\x1a\ufeff ").rstrip(",;\t ")  # \x1a ends a DOS file, and \ufeff is a byte order mark
         if line and line[0] != "\0":
             yield number, line
 
@@ -108,6 +109,7 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
         names, span = _without_header([first, *body] if len(first) == usual_width else body, wanted, shape)
     if len(span) < LEAST_PIXELS:
         raise OtherFormat("is not a table of pixels: it has no run of columns such as pixel0, pixel1 and so on.")
+    # Files that were joined together repeat the line above their first row.
     header = head_texts[start - 1] if start else None
     records = ((number, line) for number, line in chain(head[start:], lines) if line != header)
     stack = _read(records, separator, names, span)
@@ -140,6 +142,7 @@ def _is_header(row: list[str]) -> bool:
 
 
 def _is_next_number(cell: str, following: str) -> bool:
+    """Whether two cells are whole numbers, and the second is one more. Only their first 9 digits are read."""
     are_numbers = (cell + following).isascii() and cell.isdigit() and following.isdigit()
     return are_numbers and int(cell[:9]) + 1 == int(following[:9])
 
@@ -174,12 +177,13 @@ def _drop_totals(stack: Stack) -> None:
 
 def _ends_in_totals(stack: Stack) -> bool:
     """Whether the last row adds up the others, or is the only one headed with a word such as Total."""
-    pixels = np.asarray(stack.pixels)
+    pixels = np.asarray(stack.pixels)  # a row for each picture
     above = pixels[:-1]
     if len(above) < LEAST_ABOVE_TOTALS:
         return False
     says_total = any(is_totals_row(column[-1]) and column[-1] not in column[:-1] for column in stack.columns.values())
-    is_sum = pixels[-1].sum() > above.sum(axis=1).max() and np.allclose(above.sum(0), pixels[-1])
+    exceeds_every_row = pixels[-1].sum() > above.sum(axis=1).max()
+    is_sum = exceeds_every_row and np.allclose(above.sum(axis=0), pixels[-1])
     return bool(says_total or is_sum)
 
 
@@ -215,27 +219,31 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
     """
     width = len(rows[0])
     names = [str(at + 1) for at in range(width)]
-    given = wanted.given.get("label", "")
+    given_label = wanted.given.get("label", "")
     span = _between_given_columns(wanted, width)
     if span is not None:
         return names, span
-    sizes = (shape[0] * shape[1], 3 * shape[0] * shape[1]) if shape else (math.isqrt(width) ** 2,)
-    if width in sizes and not given:
+    if shape:
+        pixels = shape[0] * shape[1]
+        is_one_picture_wide = width in (pixels, 3 * pixels)  # in grey or in colour
+    else:
+        is_one_picture_wide = is_square(width)
+    if is_one_picture_wide and not given_label:
         return names, range(width)
     if span := _beside_one_hot(rows, shape):
         return names, span
     if _has_labels_last(rows):
-        return [*names[:-1], given or "label"], range(width - 1)
+        return [*names[:-1], given_label or "label"], range(width - 1)
     counts_the_rows = len(rows) > MOST_IN_ORDER and all(row[0] == str(at) for at, row in enumerate(rows))
-    first_name = ROW_NUMBER if counts_the_rows else given or "label"
+    first_name = ROW_NUMBER if counts_the_rows else (given_label or "label")
     return [first_name, *names[1:]], range(1, width)
 
 
 def _between_given_columns(wanted: Columns, width: int) -> range | None:
     """Return the range of the columns with pixels, or None if the user gave no column by its number.
 
-    The table has `width` columns. The pixels begin after the last that the user gave in its left half, and end before
-    the first that they gave in its right half. `wanted` has those numbers, which count from 1.
+    The table has `width` columns, and `wanted` has the numbers, from 1, of those that the user gave. The pixels lie
+    between the given columns of the left half and those of the right half: with 1, 2 and 787, they are 3 to 786.
     """
     numbers = [name for name in wanted.given.values() if name.isascii() and name.isdigit()]
     if not numbers:
@@ -290,7 +298,7 @@ def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], sp
     line_numbers: list[int] = []
     blocks: list[np.ndarray] = []
     damaged: list[InputError] = []
-    records = enumerate(lines)
+    records = enumerate(lines)  # each is (its place among the rows, (its line's number, its text))
     while batch := list(islice(records, AT_ONCE)):
         split = [_split(line, separator, span.start, len(names) - span.stop) for _, (_, line) in batch]
         batch_blocks, are_sound = _sound_rows([text for _, text in split], separator, len(span))
@@ -303,7 +311,7 @@ def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], sp
             else:
                 damaged.append(LineError(f"does not have {len(span):,} pixels that are numbers.", number))
     pixels = np.concatenate(blocks) if blocks else np.zeros((0, len(span)), np.uint8)
-    stack = Stack("", pixels, places=places, lines=line_numbers, damaged=damaged)
+    stack = Stack(origin="", pixels=pixels, places=places, lines=line_numbers, damaged=damaged)
     other_names = names[: span.start] + names[span.stop :]
     for at, name in enumerate(other_names):
         if name:
@@ -324,7 +332,7 @@ def _sound_rows(texts: list[str], separator: str, count: int) -> tuple[list[np.n
 
 
 def _plain(cell: str) -> str:
-    """Return a whole number without its decimals: numpy writes the label 5 as `5.000000000000000000e+00`."""
+    """Return `5` for `5.0`, or for numpy's `5.000000000000000000e+00`. Any other kind of cell is returned as it is."""
     if re.fullmatch(r"\d+\.0+|\d\.\d{6,}e\+0\d", cell, re.ASCII) and float(cell).is_integer():
         return str(int(float(cell)))
     return cell

@@ -12,7 +12,7 @@ from ..glyphs import MAX_PIXELS
 Shape = tuple[int, int]
 LOOKED_AT = 500  # samples by which a layout is judged
 AT_ONCE = 500  # samples that are converted together
-CLEARLY = 0.8  # the difference between rows of the right length, as a share of that for any other
+CLEARLY = 0.8  # at the right row length, neighbouring rows differ less than this times as much as at any other
 LEAST_SIDE = 4  # pixels
 LEAST_TOP_LEVEL = 32  # values that all stay below this are not on the scale from 0 to 255
 COLOUR_AXES = 3  # of one picture: height, width and channel
@@ -32,14 +32,14 @@ def pictures_of(values: np.ndarray, shape: Shape | None, *, transpose: bool, col
     of which is flat, grey or in colour. The result has the shape (samples, height, width).
     """
     values = _as_bytes(values)
-    values = values.reshape(len(values), *(side for side in values.shape[1:] if side != 1))
+    values = values.reshape(len(values), *(side for side in values.shape[1:] if side != 1))  # drops axes of length 1
     if values.ndim == 2:
         values, transpose = _unflattened(values, shape, transpose, column_major)
-        shape = None
+        shape = None  # it has been applied, so it is not checked below
     _, *sample_shape = values.shape
     colour = len(sample_shape) == COLOUR_AXES
     if colour and sample_shape[-1] not in _COLOUR_CHANNELS and sample_shape[0] in _COLOUR_CHANNELS:
-        values = values.transpose(0, 2, 3, 1)
+        values = values.transpose(0, 2, 3, 1)  # the channels came first, and now come last
     are_pictures = values.shape[-1] in _COLOUR_CHANNELS if colour else len(sample_shape) == 2
     if not are_pictures:
         raise InputError(f"has samples of the shape {values.shape[1:]}, which are not pictures.")
@@ -81,8 +81,9 @@ def _grey(colour: Pixels) -> Pixels:
     `colour` has the shape (samples, height, width, channels), and the result lacks the last axis.
     """
     grey = colour[..., :3] @ _LUMA
-    cover = colour[..., 3] / 255 if colour.shape[3] == 4 else np.float32(1)
-    return np.asarray(np.rint(255 + (grey - 255) * cover), np.uint8)
+    has_alpha = colour.shape[3] == 4
+    opacity = colour[..., 3] / 255 if has_alpha else np.float32(1)
+    return np.asarray(np.rint(255 + (grey - 255) * opacity), np.uint8)
 
 
 def _row_length(values: Pixels, lengths: set[int]) -> int | None:
@@ -92,11 +93,12 @@ def _row_length(values: Pixels, lengths: set[int]) -> int | None:
     """
     step = math.ceil(len(values) / LOOKED_AT)
     pictures = values[::step].astype(np.int16)
-    differences = sorted(
-        (float(np.abs(pictures[:, length:] - pictures[:, :-length]).mean()), length)
-        for length in lengths
-        if length < values.shape[1]
-    )
+
+    def difference_at(length: int) -> float:
+        """Return the mean difference between pixels that are `length` apart."""
+        return float(np.abs(pictures[:, length:] - pictures[:, :-length]).mean())
+
+    differences = sorted((difference_at(length), length) for length in lengths if length < values.shape[1])
     if len(differences) < 2:
         return None
     (least, best_length), (next_least, _) = differences[:2]
@@ -118,6 +120,7 @@ def _unflattened(values: Pixels, shape: Shape | None, transpose: bool, column_ma
         if size % 3 == 0 and is_square(size // 3):
             colour_side = math.isqrt(size // 3)
             return _coloured(values, (colour_side, colour_side)), transpose
+        # The row lengths that divide the size, from half to twice a square's side.
         fitting = {n for n in range(max(LEAST_SIDE, side // 2), 2 * side + 1) if not size % n}
         if (length := _row_length(values, fitting)) is None:
             example = f", as in --shape {size // min(fitting)}x{min(fitting)}" if fitting else ""

@@ -83,14 +83,16 @@ def _masked(data: bytes, header: _Header) -> Image.Image:
     # `words` has the shape (height, width), with all of a pixel's channels packed into one integer.
     words = np.frombuffer(data, f"<u{header.bits // 8}", row * height, header.start).reshape(height, row)[:, :width]
     planes = []
-    for mask in masks if masks[-1] else masks[:3]:
+    for mask in masks if masks[-1] else masks[:3]:  # red, green and blue, and alpha unless its mask is 0
         # `shift` is the place of the mask's lowest bit, and `top` the channel's greatest value.
         shift = (mask & -mask).bit_length() - 1 if mask else 0
         top = mask >> shift
-        has_gaps = top & (top + 1)
-        if has_gaps or mask >> header.bits:
+        has_gaps = top & (top + 1)  # 0 only if `top` is all ones in binary
+        is_wider_than_a_pixel = mask >> header.bits
+        if has_gaps or is_wider_than_a_pixel:
             raise InputError("is a BMP whose colour masks make no sense. Save it again, as PNG or 24-bit BMP.")
-        planes.append(np.rint(((words >> shift) & top).astype(np.float32) * (255 / (top or 1))).astype(np.uint8))
+        to_8_bits = 255 / (top or 1)
+        planes.append(np.rint(((words >> shift) & top).astype(np.float32) * to_8_bits).astype(np.uint8))
     return Image.fromarray(_from_the_top(np.dstack(planes), header))
 
 

@@ -35,8 +35,8 @@ def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
     The second is finer where smaller pictures, text or annotations lie over a coarse background.
     """
     width, height = page.get_size()
-    filling = []
-    needed = [0.0]
+    filling = []  # the scale of each picture that fills the page
+    needed = [0.0]  # the scales that the other things on it call for
     for image in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE], max_depth=1):
         left, bottom, right, top = image.get_bounds()
         if (area := (right - left) * (top - bottom)) > 0:
@@ -54,7 +54,10 @@ def _scales(page: pdfium.PdfPage) -> tuple[float, float]:
 
 
 def _is_drawn(thing: pdfium.PdfObject) -> bool:
-    """Whether an object of a page shows, and is not a top-level picture. The hidden text that OCR adds does not."""
+    """Whether an object of a page is visible text, a drawing, or a picture nested in another object.
+
+    The hidden text that OCR adds does not count, nor does a picture that lies directly on the page.
+    """
     if thing.type == raw.FPDF_PAGEOBJ_TEXT:
         return bool(raw.FPDFTextObj_GetTextRenderMode(thing) != raw.FPDF_TEXTRENDERMODE_INVISIBLE)
     return bool(thing.type != raw.FPDF_PAGEOBJ_IMAGE or thing.level)
@@ -80,4 +83,5 @@ def render_pdf(data: bytes, number: int, *, zoom: bool, colour: bool) -> tuple[P
         grey = np.array(page.render(scale=scale, grayscale=True).to_numpy())
         small = min(scale, COLOUR_SIDE / max(page.get_size()))
         rgb = np.array(page.render(scale=small).to_pil().convert("RGB")) if colour else None
-        return grey.reshape(grey.shape[:2]), rgb, needed / background if zoom else 1.0
+        times_finer = needed / background if zoom else 1.0
+        return grey.reshape(grey.shape[:2]), rgb, times_finer

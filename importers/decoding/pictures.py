@@ -22,7 +22,7 @@ from .limits import MAX_FILE_BYTES as MAX_FILE_BYTES
 
 # Pillow knows more formats, but some of those run other programs.
 _FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM", "JPEG2000"]
-_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF8")
+_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF8")  # how PNG, JPEG, TIFF and GIF files begin
 MOST_STRETCH = 4  # resolutions that differ more than this are a mistake in the file
 LEAST_STRETCH = 0.02  # resolutions that differ less are taken to be equal
 # A picture with transparency has light ink if it is mostly transparent, and nearly all that shows is light.
@@ -31,6 +31,8 @@ DARKEST_PERCENT = 2  # of what shows, which may be dark all the same
 LIGHT = 200  # a grey level
 _SIDEWAYS = (5, 6, 7, 8)  # the EXIF orientations that swap width and height
 _WHITE_IS_ZERO = 0  # a TIFF's photometric interpretation
+_THUMBNAIL = 1  # a bit of a TIFF frame's subfile type
+_DEEP_MODES = ("I", "F")  # how Pillow's modes for integers and floats of more than 8 bits begin
 
 
 class NotAnImage(InputError):
@@ -90,7 +92,8 @@ def _opened(data: bytes) -> Iterator[Image.Image]:
                 "is a HEIF or AVIF photo, which cannot be read. Export it as JPEG or PNG, "
                 "or for HEIC install the heic extra: pip install 'inkdb[heic]'"
             ) from error
-        if not data or data.startswith(_SIGNATURES) or (data.startswith(b"BM") and b"\0" in data[:20]):
+        is_bmp = data.startswith(b"BM") and b"\0" in data[:20]  # a text may begin with BM too, but has no zero byte
+        if not data or data.startswith(_SIGNATURES) or is_bmp:
             raise InputError("is an empty or damaged image. Scan or copy it again.") from error
         raise NotAnImage("is not an image. Scan it as BMP, PNG, JPEG, TIFF or PDF.") from error
     except Image.DecompressionBombError as error:
@@ -119,7 +122,7 @@ def _frames(image: Image.Image) -> list[int]:
     frames = []
     for frame in range(min(getattr(image, "n_frames", 1), MAX_PAGES + 1)):
         image.seek(frame)
-        if not image.getexif().get(ExifTags.Base.NewSubfileType, 0) & 1:
+        if not image.getexif().get(ExifTags.Base.NewSubfileType, 0) & _THUMBNAIL:
             frames.append(frame)
     return frames or [0]
 
@@ -152,7 +155,7 @@ def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = Tru
     with _opened(data) as image:
         sideways = False
         if luma and image.format == "JPEG" and image.mode == "RGB":
-            image.draft("L", None)
+            image.draft("L", size=None)
         if image.format == "TIFF":
             image.seek(_frames(image)[page])
         check_size(*image.size)
@@ -160,13 +163,13 @@ def decode(data: bytes, page: int = 0, *, colour: bool = False, zoom: bool = Tru
         negative = (
             image.format == "TIFF" and image.getexif().get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO
         )
-        negative &= image.mode.startswith(("I", "F"))
+        negative &= image.mode.startswith(_DEEP_MODES)
         if image.format in ("JPEG", "MPO", "TIFF", "WEBP", "PNG"):
             sideways = image.getexif().get(ExifTags.Base.Orientation) in _SIDEWAYS
             ImageOps.exif_transpose(image, in_place=True)
-        height = _pixel_height(image)
+        pixel_height = 1 / _pixel_height(image) if sideways else _pixel_height(image)
         grey = 255 - _grey(image) if negative else _grey(image)
-        return Scan(grey, 1 / height if sideways else height, _colours(image) if colour else None)
+        return Scan(grey, pixel_height, colour=_colours(image) if colour else None)
 
 
 def _colours(image: Image.Image) -> Pixels | None:
@@ -191,7 +194,7 @@ def _pixel_height(image: Image.Image) -> float:
 
 def _grey(image: Image.Image) -> Pixels:
     """Return the picture in 8-bit grey. What is transparent becomes white, or black if the ink is light."""
-    if image.mode.startswith(("I", "F")):
+    if image.mode.startswith(_DEEP_MODES):
         return _eight_bits(np.nan_to_num(np.asarray(image, np.float32)))
     if profile := image.info.get("embedded_profile"):
         image = _in_srgb(image, profile)

@@ -28,13 +28,14 @@ def plain_png(data: bytes) -> Scan | None:
     at = _FIRST_CHUNK_AT
     while at + _EMPTY_CHUNK <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
-        end = at + 8 + length
+        end = at + 8 + length  # of the chunk's content, which its checksum follows
         if kind not in (b"IHDR", b"IDAT", b"IEND"):
             return None
         if data[end : end + 4] != zlib.crc32(data[at + 4 : end]).to_bytes(4):
             return None
         at = end + 4
-    if at != len(data) or data[-8:-4] != b"IEND" or not 0 < width * height <= MOST_PIXELS:
+    ends_properly = at == len(data) and data[-8:-4] == b"IEND"
+    if not ends_properly or not 0 < width * height <= MOST_PIXELS:
         return None
     grey = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     return None if grey is None else Scan(np.asarray(grey, np.uint8))

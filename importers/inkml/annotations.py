@@ -13,8 +13,10 @@ from inkdb.vocabularies.writer_details import writer_detail
 
 from ..safe_xml import MAX_BYTES, Element, children, name_of, parse_xml
 
+# The types of annotation that have the label, and the writer's name. Of each, the first that is present counts.
 _LABELS = ("truth", "label", "transcription")
 _NAMES = ("writer", "writerid", "writer_id", "authorid", "author_id", "author")
+# The name under which each detail of a writer is stored. `_OF_AUTHOR` has those that may follow `author` or `writer`.
 _DETAILS = {"age": "age", "gender": "sex", "sex": "sex", "hand": "hand", "country": "country"}
 _OF_AUTHOR = _DETAILS | {"handed": "hand", "handedness": "hand", "citizenship": "country", "name": "full_name"}
 
@@ -70,7 +72,8 @@ def writer_of(said: dict[str, str]) -> Writer | None:
     """
     details = {}
     for key, text in said.items():
-        if not is_personal(key) or key in _NAMES or not text.strip("0-"):
+        is_placeholder = not text.strip("0-")  # such as `0` or `0000-00-00`
+        if not is_personal(key) or key in _NAMES or is_placeholder:
             continue
         detail = key.removeprefix("author").removeprefix("writer").strip("_-. ")
         with suppress(InputError):
@@ -84,7 +87,8 @@ def writer_of(said: dict[str, str]) -> Writer | None:
 def beside(path: str) -> dict[str, str]:
     """Return the label and the writer from the UPX file that has the same name as the InkML file `path`.
 
-    They come in the form of `annotations`. The result is empty without such a file, or unless it labels the ink whole.
+    They come as texts by their type, as from `annotations`. The result is empty if there is no such file, or if it does
+    not have exactly one outermost <hLevel>, which is what labels the ink as a whole.
     """
     upx = os.path.splitext(path)[0] + ".upx"
     if not is_file(upx):

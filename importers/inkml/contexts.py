@@ -14,6 +14,7 @@ from .transforms import Affine, affine_of
 
 MAX_DEPTH = 32  # of contexts that refer to one another
 _PARTS = ("traceFormat", "inkSource", "canvasTransform")
+# The length of each unit.
 _MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "in": 25.4, "pt": 25.4 / 72, "pc": 25.4 / 6, "himetric": 0.01}
 
 
@@ -46,7 +47,7 @@ class Contexts:
         self._index = index
         self._notes = notes
         self._resolved: dict[Element, Context] = {}
-        # A context or a traceFormat among the traces holds for those after it.
+        # For each child of the root, the last <context> or <traceFormat> before it, which holds for it.
         self._before: dict[Element, Element | None] = {}
         current = None
         for child in root:
@@ -54,16 +55,16 @@ class Contexts:
             if name_of(child) in ("context", "traceFormat"):
                 current = child
         formats = list(root.iter("{*}traceFormat"))
-        self._has_several = len(formats) > 1
-        self._only = formats[0] if len(formats) == 1 else None
+        self._has_several_formats = len(formats) > 1
+        self._only_format = formats[0] if len(formats) == 1 else None
 
     def of(self, trace: Element) -> Context:
         """Return the context that a trace or a group around it refers to, or else the last one before it."""
         for element in (trace, *trace.iterancestors()):
             if reference := element.get("contextRef"):
-                return self._referred(reference, 0)
+                return self._referred(reference, depth=0)
             if element in self._before:
-                return self._resolve(self._before[element], 0)
+                return self._resolve(self._before[element], depth=0)
         return Context()
 
     def _referred(self, reference: str, depth: int) -> Context:
@@ -77,7 +78,7 @@ class Contexts:
 
         In a file with several formats a missing one is an error, since a guess could take one channel for another.
         """
-        if self._index.has(reference, name) or self._has_several:
+        if self._index.has(reference, name) or self._has_several_formats:
             return self._index.find(reference, name)
         self._notes.setdefault(f"refers to {name} '{reference[:40]}', which is not in the file. It was ignored.", None)
         return None
@@ -88,7 +89,7 @@ class Contexts:
         `depth` counts the references followed so far.
         """
         if element is None:  # a file that defines one format means it, even if nothing refers to it
-            return Context() if self._only is None else self._resolve(self._only, depth)
+            return Context() if self._only_format is None else self._resolve(self._only_format, depth)
         if depth > MAX_DEPTH:
             raise InputError("has contexts that refer to one another without end.")
         if element not in self._resolved:
@@ -112,7 +113,7 @@ class Contexts:
         elif element in self._before:
             context = self._resolve(self._earlier(element), depth + 1)
         else:
-            context = self._resolve(None, depth)
+            context = self._resolve(element=None, depth=depth)  # the file's default
         if source is not None:
             context = replace(context, resolution=_resolution(source))
         transform = self._part(element, "canvasTransform")
@@ -130,7 +131,8 @@ class Contexts:
             return context
         if affine is None:
             return replace(context, transform=None)
-        unscaled = [abs(value) for row in affine for value in row[:2]] == [1, 0, 0, 1]
+        factors = [factor for row in affine for factor in row[:2]]  # each row has two factors, and then an offset
+        unscaled = list(map(abs, factors)) == [1, 0, 0, 1]
         return replace(context, transform=affine, y_axis="down", resolution=context.resolution if unscaled else None)
 
     def _earlier(self, element: Element) -> Element | None:
@@ -165,8 +167,8 @@ def _format(element: Element) -> Context:
             f"has a traceFormat of '{' '.join(names)[:40]}', which must list X and Y, and no channel twice."
         )
     leftwards, upwards = (channels[names.index(name)].get("orientation") == "-ve" for name in "XY")
-    units = (re.sub(r"[^\w/%*^.-]", "", channel.get("units", ""))[:20] for channel in channels)
-    defaults = tuple(_number(channel.get("default")) or float(channel.get("default") == "T") for channel in channels)
+    units = map(_unit_of, channels)
+    defaults = tuple(map(_default_of, channels))
     parent = element.getparent()
     resolution = _resolution(parent) if parent is not None and name_of(parent) == "inkSource" else None
     return Context(
@@ -180,7 +182,19 @@ def _format(element: Element) -> Context:
     )
 
 
+def _unit_of(channel: Element) -> str:
+    """Return a <channel>'s unit, cut short, with only the characters of units such as `mm`, `%` or `m/s^2`."""
+    return re.sub(r"[^\w/%*^.-]", "", channel.get("units", ""))[:20]
+
+
+def _default_of(channel: Element) -> float:
+    """Return a <channel>'s default value, which is 0 if it states none. `T`, for true, is 1."""
+    default = channel.get("default")
+    return 1.0 if default == "T" else (_number(default) or 0.0)
+
+
 def _channel_name(channel: Element) -> str:
+    """Return a <channel>'s name, with `_` for each character that is no letter or digit."""
     if channel.get(XML_ID) == "unipen-P":  # inkdb's exports mark the pressure that UNIPEN called P
         return "P"
     return re.sub(r"\W", "_", channel.get("name", "").strip()) or "_"
@@ -199,7 +213,7 @@ def _resolution(source: Element) -> tuple[float, float] | None:
     """Return the points per millimetre in X and Y that an <inkSource> states, or None."""
     per_mm = {}
     for stated in source.iter("{*}channelProperty"):
-        unit = _MILLIMETRES.get(stated.get("units", "").removeprefix("1/"))
+        unit = _MILLIMETRES.get(stated.get("units", "").removeprefix("1/"))  # as in `1/cm`
         value = _number(stated.get("value"))
         if stated.get("name") == "resolution" and unit and LEAST_RESOLUTION < value < MOST_RESOLUTION:
             per_mm[stated.get("channel", "").upper()] = value / unit

@@ -52,7 +52,7 @@ class InkmlImporter(FileImporter):
         annotations of the whole ink, go into the file's `reading`.
         """
         views = Views(root)
-        labelled = list(_labelled_groups(root, {}, 1))
+        labelled = list(_labelled_groups(root, said={}, depth=1))
         groups = self._groups_to_take(root, labelled)
         taken = {group for group, _ in groups}
         left_out = Counter(entry.level for entry in labelled if entry.group not in taken)
@@ -60,6 +60,7 @@ class InkmlImporter(FileImporter):
         levels = {entry.group: entry.level for entry in labelled}
         if all(level == "1" for level in levels.values()):
             levels = {}  # in a file without levels, the samples get no such attribute
+        # The annotations of the whole ink, by type: those in a UPX file beside this one, and then its own.
         of_file = beside(reading.path) if alone else {}
         of_file |= annotations(root)
         if not groups and not children(root, *INK):
@@ -68,6 +69,7 @@ class InkmlImporter(FileImporter):
             )
             return
         all_sound = True
+        # Without groups, the whole ink is one sample.
         for (group, around), position in zip(groups or [(root, {})], positions, strict=False):
             label = label_of(annotations(group))
             if not label and len(groups) < 2:
@@ -75,10 +77,13 @@ class InkmlImporter(FileImporter):
                 label = label_of(of_file)
             said = of_file | around
             writer = writer_of(said)
+            # `INK` has the tags of traces, views and groups. A view that refers to ink elsewhere is followed itself.
             elements = children(group, *INK) if group.get("traceDataRef") is None else [group]
             try:
                 ink = views.ink(elements, self._y_axis)
-                if UNREADABLE in f"{label}{writer and writer.name}" and reading.warnings:
+                # The parser puts `UNREADABLE` for a byte that it cannot decode, and then leaves a warning.
+                has_unreadable_text = UNREADABLE in f"{label}{writer and writer.name}"
+                if has_unreadable_text and reading.warnings:
                     raise InputError("has a label or a writer that is not UTF-8. Save the file as UTF-8.")
             except InputError as error:
                 yield LineError(f"the sample{f' {label[:40]!r}' if label else ''} {error}", group.sourceline)
@@ -99,7 +104,7 @@ class InkmlImporter(FileImporter):
         `labelled` are all the labelled groups in the <ink> element `root`, among which `--level` chooses.
         """
         if self._level is None:
-            return list(_sample_groups(root, {}))
+            return list(_sample_groups(root, said={}))
         groups = [(entry.group, entry.said) for entry in labelled if self._level in (entry.level, str(entry.depth))]
         if groups:
             return groups
@@ -115,7 +120,7 @@ def _attributes_of(group: Element, said: dict[str, str], level: str | None) -> d
     """
     attributes = {}
     for name in _ATTRIBUTES:
-        if value := writer_detail(name, said.get(name, "")):
+        if value := writer_detail(name, said.get(name, "")):  # tidies its spaces, and drops a value such as `unknown`
             attributes[name] = value
     if text := _recognised(group):
         attributes["recognised"] = text

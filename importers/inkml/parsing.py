@@ -12,10 +12,15 @@ from ..safe_xml import Element, name_of, parse_xml
 
 XML_ID = "{http://www.w3.org/XML/1998/namespace}id"
 UNREADABLE = "\ufffd"
-_ROOT = re.compile(r"<(?:[\w.-]+:)?ink[\s>/]")
-_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
-_ANNOTATION = re.compile(r"(<((?:\w+:)?annotation)(?:\s[^<>]{0,500})?(?<!/)>)((?:(?!</?\2|<!\[)[^\n]){1,500})(?=</\2>)")
-_STRAY = re.compile(r"<|&(?!#?\w+;)")
+_ROOT = re.compile(r"<(?:[\w.-]+:)?ink[\s>/]")  # the start of `<ink>` or `<inkml:ink ...>`
+_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")  # `<?xml version="1.0"?>`
+# As in `<annotation type="truth">a < b</annotation>`, up to the closing tag.
+_ANNOTATION = re.compile(
+    r"(<((?:\w+:)?annotation)(?:\s[^<>]{0,500})?(?<!/)>)"  # the opening tag, and within it the tag's name
+    r"((?:(?!</?\2|<!\[)[^\n]){1,500})"  # the text: on one line, with no other annotation and no CDATA
+    r"(?=</\2>)"
+)
+_STRAY = re.compile(r"<|&(?!#?\w+;)")  # a <, or an & that begins no reference such as `&amp;`
 
 
 def parse(data: bytes, reading: Reading) -> Element:
@@ -23,12 +28,12 @@ def parse(data: bytes, reading: Reading) -> Element:
 
     `reading` has the file's path, and gets a warning for what had to be repaired.
     """
-    head = data[: 1 << 16].replace(b"\0", b"").decode("latin-1")
+    head = data[: 1 << 16].replace(b"\0", b"").decode("latin-1")  # without its zero bytes, UTF-16 reads as ASCII
     is_ink = _ROOT.search(head) or "<!DOCTYPE ink" in head
     is_xml = head.lstrip("\xef\xbb\xbf\xfe\xff \t\r\n").startswith("<")  # after any byte order mark
     if not reading.path.lower().endswith(".inkml") and not (is_ink and is_xml):
         raise OtherFormat("is not an InkML file: it has no <ink> element.")
-    if not is_ink and "<!ENTITY" not in head:
+    if not is_ink and "<!ENTITY" not in head:  # `parse_xml` refuses entities with a message of its own
         raise InputError("is empty. Copy it again." if not data.strip() else "has no <ink> element. Copy it again.")
     try:
         root = parse_xml(data)
@@ -45,7 +50,7 @@ def _repaired(data: bytes, reading: Reading) -> str:
     Each kind of repair adds a warning to the reading.
     """
     text, certain = decode(data)
-    if not certain:
+    if not certain:  # `decode` guessed a code page. The one that the XML declares, or else UTF-8, is used instead
         declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data)
         try:
             text = data.decode(declared[1].decode() if declared else "utf-8", "replace")

@@ -13,9 +13,12 @@ from ..files import LARGEST
 from .contexts import Context
 
 MAX_CHANNELS = 64
-_PLAIN = re.compile(r"[-+0-9.,\s]*")
+_PLAIN = re.compile(r"[-+0-9.,\s]*")  # a trace of nothing but decimal numbers, as in `10 20, 11.5 -3`
+_HEXADECIMAL = r"#[0-9A-Fa-f]{1,13}"  # `#1F`
+_DECIMAL = r"(?:\d{1,30}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?"  # `12`, `.5` or `1.5e-3`
 _VALUE = re.compile(
-    r"""\s*([!'"]?)\s*([-+]?\s*(?:#[0-9A-Fa-f]{1,13}|(?:\d{1,30}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?)|[TF*?])""",
+    r"""\s*([!'"]?)\s*"""  # the prefix, if any
+    rf"([-+]?\s*(?:{_HEXADECIMAL}|{_DECIMAL})|[TF*?])",  # a signed number, or true, false, a repeat or unknown
     re.ASCII,
 )
 
@@ -78,20 +81,21 @@ def _decoded(points: list[list[tuple[str, str]]], context: Context) -> Floats:
     """
     counts = {len(point) for point in points}
     declared = len(context.channels)
-    fits = context.optional and declared - context.optional <= min(counts) and max(counts) <= declared
-    if len(counts) > 1 and not fits:
+    required = declared - context.optional
+    lacks_only_optional = context.optional and required <= min(counts) and max(counts) <= declared
+    if len(counts) > 1 and not lacks_only_optional:
         raise InputError(
             f"has a trace whose points have from {min(counts)} to {max(counts)} values. A comma is astray."
         )
     columns = []
-    for channel in range(declared if fits else max(counts)):
+    for channel in range(declared if lacks_only_optional else max(counts)):
         tokens = [point[channel] if channel < len(point) else None for point in points]
         columns.append(_channel(tokens, context.defaults[channel] if channel < declared else 0.0))
     return np.array(columns, np.float64).T
 
 
 def _channel(tokens: list[tuple[str, str] | None], default: float) -> list[float]:
-    """Decode one channel's tokens, of which None keeps the value before, at first `default`.
+    """Return one channel's value at each point. A token of None repeats the last value, which at first is `default`.
 
     A prefix holds until the next: `!` means values, `'` first differences and `"` second differences. `*` repeats the
     last of that kind, and `?` is unknown. Sums are kept as decimals, so that differences of 0.1 add up to what was

@@ -42,7 +42,7 @@ def _parsed(text: str, channels: tuple[str, ...]) -> Affine:
     rows = [list(map(float, row.split())) for row in text.split(",") if row.strip()]
     if len(rows) == 1 and len(rows[0]) == _FLAT_MATRIX:
         rows = [rows[0][:3], rows[0][3:]]
-    x, y = 0, 1
+    x, y = 0, 1  # the places of X and Y among the rows, and among the columns
     if len(channels) > 2 and len(rows[0]) == len(channels) + 1:
         x, y = channels.index("X"), channels.index("Y")
 

@@ -18,7 +18,7 @@ MAX_DEPTH = 64  # of views that refer to views
 MAX_STEPS = 100_000  # traces, groups and views in one sample
 MAX_FILE_POINTS = 30 * MAX_POINTS  # in all of a file's samples, however often views repeat a trace
 POINTS_A_STEP = 30  # what following one trace, group or view counts for, against `MAX_FILE_POINTS`
-INK = ("trace", "traceView", "traceGroup")
+INK = ("trace", "traceView", "traceGroup")  # the tags of the elements that hold ink or refer to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Views:
         if self._file_points > MAX_FILE_POINTS:
             raise InputError(f"comes after {MAX_FILE_POINTS:,} points, the most that one file gives. Split the file.")
         try:
-            trees = [self._tree(element, 0) for element in elements]
+            trees = [self._tree(element, depth=0) for element in elements]
         finally:
             self._file_points += POINTS_A_STEP * self._steps
         strokes = [stroke for stroke in _flattened(trees) if len(stroke.points)]
@@ -107,7 +107,7 @@ class Views:
             points[:, [x, y]] = points[:, [x, y]] @ matrix[:, :2].T + matrix[:, 2]
         elif context.x_leftwards:
             points[:, x] = 0 - points[:, x]  # a plain minus would make -0.0 of 0
-        stroke = Stroke(channels, points[placed], trace.get("type") != "penUp", context)
+        stroke = Stroke(channels, points[placed], down=trace.get("type") != "penUp", context=context)
         self.used[trace] = stroke
         return stroke
 
@@ -132,7 +132,8 @@ def _indices(text: str | None) -> list[int]:
 def _cut(tree: Tree, start: list[int], end: list[int]) -> Tree:
     """Return the part of a tree from the place `start` to the place `end`.
 
-    Both ends are included. Each number is a place one level further down.
+    Both ends are included, and an empty one cuts nothing off. A place has a number for each level, from 0: in a group
+    of traces, `[1, 14]` is point 14 of trace 1.
     """
     if not start and not end:
         return tree
@@ -153,6 +154,7 @@ def _cut(tree: Tree, start: list[int], end: list[int]) -> Tree:
 
 
 def _flattened(tree: Tree) -> list[Stroke]:
+    """Return all the strokes of a tree, in order."""
     if isinstance(tree, Stroke):
         return [tree]
     return [stroke for branch in tree for stroke in _flattened(branch)]

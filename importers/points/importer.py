@@ -56,7 +56,7 @@ class PointImporter(FileImporter):
 
     def _as_written(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         """Work out the file's format (Parquet, JSON or a table), and return its samples with their points as stored."""
-        if data.startswith(b"PAR1"):
+        if data.startswith(b"PAR1"):  # Parquet, whose rows have no lines
             return self._of_values(((None, row) for row in parquet_rows(data, but="image")), reading)
         head = data[:SNIFFED]
         if has_boxes(data) and data.lstrip()[:1] == b"{" and not any(key in head for key in _INK_KEYS):
@@ -65,20 +65,21 @@ class PointImporter(FileImporter):
             return self._of_table(data, reading)
         if b"\0\0" in head and not data.startswith((b"\xff\xfe", b"\0\0\xfe\xff")):  # the marks of UTF-16 and UTF-32
             raise OtherFormat("has no points: it is not a text file.")
-        text = text_of(data, None, [])
+        text = text_of(data, notes=[])  # `notes` lets Windows-1252 be guessed
         if is_json(text):
             return self._of_values(json_values(text), reading)
         if text.lstrip()[:1] == "<":
             raise OtherFormat("has no points: it is XML.")
-        if text.startswith("START"):  # Omniglot's marks can outnumber its rows of points
+        if text.startswith("START"):
+            # An Omniglot file. Its START and BREAK lines can outnumber its points, and hide that commas are separators.
             data = text.replace(",", " ").encode()
         return self._of_table(data, reading)
 
     def _of_table(self, data: bytes, reading: Reading) -> Iterator[Found | InputError]:
         """Return the samples of a table, which has a row for each point, or for each sample with its ink as JSON."""
-        rows = table_of(data, reading.path, None, None)
+        rows = table_of(data, reading.path, encoding=None, notes=None)
         at = header_of(rows, lambda cells: any(self._wanted.knows(cell, "ink") for cell in cells))
-        if at is not None and _has_lists(rows[at + 1 : at + 3]):
+        if at is not None and _has_lists(rows[at + 1 : at + 3]):  # judged by the two rows below the header
             return self._of_values(self._with_json_cells(rows, at), reading)
         wanted = tables.svc_columns(self._wanted, rows) if plain_suffix(reading.path) == ".svc" else self._wanted
         return tables.samples_of(rows, wanted, self._y_axis, reading)
@@ -100,21 +101,23 @@ class PointImporter(FileImporter):
         on how they were read.
         """
         nested = Nested(self._wanted)
+        # Each sample's line, with its draft, whose points are not yet read, or with the line's error.
         drafts: list[tuple[int | None, NestedTrace | LineError]] = []
         for value in values:
             if isinstance(value, LineError):
                 drafts.append((value.line, value))
             else:
                 line, content = value
-                drafts += [(line, draft) for draft in nested.drafts(content, {}, "the lists")]
+                drafts += [(line, draft) for draft in nested.drafts(content, facts={}, where="the lists")]
         sound = [draft for _, draft in drafts if isinstance(draft, NestedTrace)]
-        if not any(nested.depth(draft.ink) for draft in sound):
+        has_strokes = any(nested.depth(draft.ink) for draft in sound)  # None is no points, and 0 a lone one
+        if not has_strokes:
             raise OtherFormat(
                 "has no points: nothing in it is a list of [x, y] or of {x, y}. "
                 "For other names, give --column x=NAME --column y=NAME"
             )
-        nested.look_at(sound)
-        facts = Facts(self._wanted, _fact_names(sound), _OF_THE_INK, rows=[draft.facts for draft in sound])
+        nested.look_at(sound)  # settles whether a stroke has a list for each point or for each channel
+        facts = Facts(self._wanted, _fact_names(sound), used=_OF_THE_INK, rows=[draft.facts for draft in sound])
         for position, (line, draft) in enumerate(drafts):
             if isinstance(draft, LineError):
                 yield draft
@@ -126,7 +129,9 @@ class PointImporter(FileImporter):
                 continue
             if not reading.notes:
                 reading.notes.append(f"Read strokes from {draft.where}, {nested.how}; {facts}; y points {ink.y_axis}.")
-                if not self._offsets and nested.how == END_MARKS and ink.points.min() < 0:
+                # sketch-rnn has [x, y, 1 at a stroke's end], and its steps are often negative.
+                may_be_steps = nested.how == END_MARKS and ink.points.min() < 0
+                if may_be_steps and not self._offsets:
                     reading.notes.append("If x and y are steps from the point before, as in sketch-rnn, add --offsets.")
             yield facts.apply(Found(ink, position, line=line), draft.facts)
         reading.warnings += [Problem(reading.path, None, warning) for warning in facts.warnings()]

@@ -24,6 +24,7 @@ MAX_CHANNELS = 64
 WITH_A_THIRD = 3  # numbers a point: x, y, and a time or an end mark
 MOST_END_MARKS = 0.5  # of the points: if this many have a 1, it does not mark a stroke's end
 MOST_FLATTENED = 3  # objects deep
+# Keys whose lists of numbers, such as a canvas's corners, are seldom ink.
 _METADATA = re.compile(
     r"meta(_?data)?|header|info|device|canvas|screen|settings|config|bounds|ranges?|size", re.IGNORECASE
 )
@@ -57,8 +58,8 @@ class Nested:
     def __init__(self, wanted: Columns) -> None:
         self._wanted = wanted
         self.how = ""
-        self._columns: dict[tuple[str, ...], PointColumns] = {}
-        self.by_channel = False
+        self._columns: dict[tuple[str, ...], PointColumns] = {}  # what each set of a stroke's keys means
+        self.by_channel = False  # whether a stroke is [[x, x, ...], [y, y, ...]] and not [[x, y], [x, y], ...]
 
     def _key(self, value: dict[str, Any], field: str) -> str | None:
         """Return the object's first key that names the field, or None."""
@@ -79,6 +80,7 @@ class Nested:
             return POINT
         if isinstance(value, dict):
             depths = self._depths(list(value.values())[:MOST_SEARCHED], level)
+            # An object adds no depth. A bare list of numbers in it, such as a size, is not taken for a point.
             return max((depth for depth in depths if depth > POINT), default=None)
         filled = [item for item in value[:MOST_SEARCHED] if item]
         depths = self._depths(filled[:LOOKED_AT], level)
@@ -132,6 +134,7 @@ class Nested:
         named = self._wanted.find("ink", holding, strict=False)
         if not named and len(holding) > 1 and self._is_labelled(value):
             raise InputError(f"has points in {' and '.join(holding[:4])}. Say which, as in --column ink={holding[0]}")
+        # `{"label": "a", "pts": ...}` and `{"data": ...}` wrap their ink, but in `{"a": ...}` the key is the label.
         is_wrapper = len(holding) == 1 and (len(value) > 1 or holding[0].lower() in ("data", "samples", "items"))
         if named or is_wrapper:
             key = named or holding[0]
@@ -141,6 +144,7 @@ class Nested:
         for key in holding:
             for draft in self.drafts(value[key], all_facts, "", level + 1):
                 has_label = any(self._wanted.knows(fact, "label") for fact in draft.facts)
+                # The key is the sample's label, unless it has one already. Then the key is kept as the fact `key`.
                 name = "key" if has_label else self._wanted.given.get("label", "label")
                 yield NestedTrace(draft.ink, {**draft.facts, name: key}, draft.where or "each key, which is the label")
 
@@ -155,6 +159,7 @@ class Nested:
         return [key for key in keys if not _METADATA.fullmatch(key)] or keys
 
     def _is_field(self, name: str) -> bool:
+        """Whether a key names the label, the writer or the session."""
         return any(self._wanted.knows(name, field) for field in USUAL)
 
     def _flattened(self, facts: dict[str, Any], level: int = 1) -> dict[str, Any]:
@@ -183,6 +188,7 @@ class Nested:
         lists = {key: values for key, values in facts.items() if self._is_field(key) and isinstance(values, list)}
         lists = {key: values for key, values in lists.items() if len(values) == len(drafts)}
         for at, draft in enumerate(drafts):
+            # A draft without a value of its own has inherited the whole list.
             inherited = {key: values[at] for key, values in lists.items() if draft.facts[key] is values}
             yield replace(draft, facts={**draft.facts, **inherited})
 
@@ -199,7 +205,7 @@ class Nested:
             self.by_channel = False
             return
         is_quickdraw = drafts[0].where == "'drawing'" and "word" in drafts[0].facts
-        # Points would all have the same few numbers.
+        # If the inner lists were points, they would all be short and of one length.
         lengths = {len(stroke[0]) for stroke in strokes}
         self.by_channel = is_quickdraw or len(lengths) > 1 or max(lengths) > MOST_USUAL_CHANNELS
 
@@ -210,9 +216,10 @@ class Nested:
             strokes = draft.ink
         elif isinstance(draft.ink, dict) and self._key(draft.ink, "x") and self.depth(draft.ink) == SAMPLE:
             strokes = _by_stroke(draft.ink)
-        parts = [self._stroke(stroke, draft.facts.get("channels"), len(strokes) == 1) for stroke in strokes if stroke]
+        declared = draft.facts.get("channels")
+        parts = [self._stroke(stroke, declared, alone=len(strokes) == 1) for stroke in strokes if stroke]
         channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
-        trace = Trace(channels or ("X", "Y"), [], [])
+        trace = Trace(channels or ("X", "Y"), strokes=[], down=[])
         for part in parts:
             trace.strokes.extend(_widened(points, part.channels, trace.channels) for points in part.strokes)
             trace.down.extend(part.down)
@@ -262,15 +269,16 @@ class Nested:
             names = _declared_channels(declared, width)
         elif width == WITH_A_THIRD and alone and _are_end_marks(points[:, 2]):
             self.how = END_MARKS
-            strokes = np.split(points[:, :2], np.flatnonzero(points[:-1, 2]) + 1)
-            return Trace(("X", "Y"), strokes, [True] * len(strokes))
+            after_each_mark = np.flatnonzero(points[:-1, 2]) + 1
+            strokes = np.split(points[:, :2], after_each_mark)
+            return Trace(("X", "Y"), strokes, down=[True] * len(strokes))
         elif width == WITH_A_THIRD and self.by_channel:
             names = ("X", "Y", "T")
         else:
             names = ("X", "Y", *(f"V{number + 1}" for number in range(2, width)))
         spelt = ", ".join(names)
         self.how = f"as a list for each of {spelt}" if self.by_channel else f"as [{spelt}]"
-        return Trace(names, [points], [True])
+        return Trace(names, strokes=[points], down=[True])
 
 
 def _may_be_by_channel(stroke: list[Any]) -> bool:

@@ -11,6 +11,7 @@ from inkdb.records import Floats
 
 from ..columns import Columns, squashed, text_of
 
+# The usual names of each field's column or key, in groups. A later group counts only if no earlier one fits.
 FIELDS = {
     "ink": ("strokes drawing ink", "traces trace trajectory stroke_points points coordinates coords path paths"),
     "x": ("x", "spline_x pos_x x_pos x_coord coord_x offset_x xs", "client_x page_x screen_x"),
@@ -25,6 +26,7 @@ FIELDS = {
     "sample": ("sample sample_id sample_index char_id character_id", "id trial repetition rep attempt instance"),
 }
 CHANNELS = {"x": "X", "y": "Y", "time": "T", "pressure": "P"}
+# A pen's states, as in `1` or `pen_down`, `mousemove`, and `0` or `touchend`. `_UP` fits 1 too, so it is tried later.
 _DOWN = re.compile(r"1(\.0)?|true|yes|(pen|mouse|pointer|touch)?[-_ ]?(down|start|begin)")
 _MOVE = re.compile(r"(pen|mouse|pointer|touch)?[-_ ]?(move|drag)")
 _UP = re.compile(r"\d+(\.0)?|false|no|hover|(pen|mouse|pointer|touch)?[-_ ]?(up|end|cancel)")
@@ -88,13 +90,13 @@ class PointColumns:
         starts = np.array(gaps or [False] * len(points), bool)
         down = np.ones(len(points), bool)
         if "stroke" in self.fields:
-            column = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
-            starts[1:] |= column[1:] != column[:-1]
+            stroke_numbers = np.array(list(map(text_of, columns[self.fields["stroke"]])), object)
+            starts[1:] |= stroke_numbers[1:] != stroke_numbers[:-1]
         if "pen" in self.fields:
             down = _pen_states(self.fields["pen"], columns[self.fields["pen"]], starts)
         elif "stroke" not in self.fields and "P" in self.channels:
             pressed = points[:, list(self.channels).index("P")] != 0
-            down = pressed if pressed.any() else down
+            down = pressed if pressed.any() else down  # a pressure that is always 0 says nothing
         starts[1:] |= down[1:] != down[:-1]
         cuts = np.flatnonzero(starts[1:]) + 1
         strokes_down = [bool(states.all()) for states in np.split(down, cuts)]
@@ -104,8 +106,9 @@ class PointColumns:
 def _pen_states(name: str, values: Sequence[Any], starts: np.ndarray) -> np.ndarray:
     """Return whether the pen is down at each point, from the column `name`, and mark new strokes in `starts`.
 
-    Of numbers, 1 is down. Among events, each holds until the next, and going down begins a stroke. `values` are the
-    column's cells. `starts` has a flag for each point, and is changed in place.
+    `values` are the column's cells. Of numbers, 1 is down and any other is up. If they are events, among them `move`,
+    a move keeps the state before it, and each `down` begins a stroke. `starts` has a flag for each point, and is
+    changed in place.
     """
     words = [text_of(value).strip().lower() for value in values]
     are_events = any(map(_MOVE.fullmatch, words))

@@ -23,7 +23,7 @@ NEAR_THE_START = 0.1  # of the time that has passed: a clock that falls back bel
 FIRST_POINTS = 4  # of a stroke, among which the time is never taken to start again
 ROWS_FOR_WIDTH = 5  # that show the columns of a table without a header
 ROWS_FOR_CHANNELS = 200  # within which a column must vary to be a channel, and not a fact about a sample
-SEVERAL_ROWS = 4  # a sample, on average: with more, a sample of one row is held
+SEVERAL_ROWS = 4  # if the samples have more rows than this on average, a sample of one row is held
 WITH_A_THIRD = 3  # columns: x, y and one more
 # The numbers of the columns in formats that have no header.
 _OMNIGLOT_COLUMNS = {"x": "1", "y": "2", "time": "3"}
@@ -147,7 +147,7 @@ def _layout_of(
     if sample and "sample" not in wanted.given and len(set(_column(rows, sample))) == len(rows):
         sample = None  # it numbers the points
     keys = [sample] if sample else []
-    keys += wanted.find_all(USUAL, names).values()
+    keys += wanted.find_all(USUAL, names).values()  # the columns of the label, the writer and the session
     others = [name for name in names if name not in keys]
     varying = [name for name in others if len(set(_column(rows[:ROWS_FOR_CHANNELS], name))) > 1]
     numeric = [name for name in varying if _are_numbers(_column(rows, name))]
@@ -169,6 +169,7 @@ def _samples(rows: list[_PointRow], damaged: list[LineError], layout: _Layout) -
 
     One that may be several samples, or is a lone row among long samples, is held for review.
     """
+    # If no column numbers the samples, a new one begins where the strokes' numbers start again.
     stroke_column = None if layout.sample else layout.points.fields.get("stroke")
     samples = list(_rows_by_sample(rows, layout.keys, stroke_column))
     are_long = len(rows) > SEVERAL_ROWS * len(samples)
@@ -180,7 +181,8 @@ def _samples(rows: list[_PointRow], damaged: list[LineError], layout: _Layout) -
                 raise InputError("is left out, since one of its rows is damaged.")
             trace = _trace_of(sample_rows, layout)
             found = Found(ink_of(trace.strokes, trace.channels, layout.y_axis, trace.down), position, line=first.line)
-            if not (layout.sample or layout.is_omniglot) and _time_starts_again(trace):
+            is_surely_one_sample = layout.sample or layout.is_omniglot
+            if not is_surely_one_sample and _time_starts_again(trace):
                 found.held = Reason(
                     "record", "its time starts again within a stroke, so it may be several. See --column sample=NAME"
                 )
@@ -199,13 +201,13 @@ def _trace_of(rows: list[_PointRow], layout: _Layout) -> Trace:
     is_double_spaced = all(gaps) and not layout.is_omniglot
     if has_dividing_column or is_double_spaced:
         return layout.points.trace(columns)
-    return layout.points.trace(columns, [False, *gaps])
+    return layout.points.trace(columns, gaps=[False, *gaps])  # the first row has no gap above it
 
 
 def svc_columns(wanted: Columns, rows: list[Row]) -> Columns:
     """Return `wanted` with the column numbers of a tablet's SVC file, unless the user has named any columns.
 
-    Some files have only the first four, and so no pressure.
+    Some files have only the first four columns, and so no pressure.
     """
     width = len(rows[-1].cells) if rows else 0
     if wanted.given or width < len(_SVC_COLUMNS):
@@ -234,7 +236,8 @@ def _time_starts_again(trace: Trace) -> bool:
         return False
     for stroke in trace.strokes:
         times = stroke[:, trace.channels.index("T")]
-        elapsed = np.fmax.accumulate(times) - times[0]
+        latest_so_far = np.fmax.accumulate(times)  # `fmax` passes over NaN
+        elapsed = latest_so_far - times[0]
         near_the_start = times - times[0] < NEAR_THE_START * elapsed
         if near_the_start[FIRST_POINTS:].any():
             return True
@@ -252,7 +255,8 @@ def _with_header(rows: list[Row], wanted: Columns) -> tuple[list[Row], Columns]:
         raise OtherFormat("has no points: it is not JSON, nor a table with columns for x and y.")
     if not {"x", "y"} <= wanted.given.keys():
         wanted = wanted.with_given(_guessed_columns(rows, width, wanted))
-    return [Row(0, [str(number + 1) for number in range(width)]), *rows], wanted
+    header = Row(number=0, cells=[str(number + 1) for number in range(width)])
+    return [header, *rows], wanted
 
 
 def _guessed_columns(rows: list[Row], width: int, wanted: Columns) -> dict[str, str]:
@@ -291,7 +295,8 @@ def _rows_by_sample(rows: list[_PointRow], keys: list[str], stroke: str | None) 
     for _, run in groupby(rows, lambda row: [row.cells.get(key) for key in repeated]):
         sample: list[_PointRow] = []
         for row in run:
-            if sample and (any(map(row.cells.get, sparse)) or _falls(sample[-1], row, stroke)):
+            fills_a_sparse_column = any(map(row.cells.get, sparse))
+            if sample and (fills_a_sparse_column or _falls(sample[-1], row, stroke)):
                 yield sample
                 sample = []
             sample.append(row)
@@ -301,7 +306,8 @@ def _rows_by_sample(rows: list[_PointRow], keys: list[str], stroke: str | None) 
 def _is_sparse(cells: list[str | None]) -> bool:
     """Whether a column is filled only here and there: under half of its filled cells are right below another."""
     filled = np.array([bool(cell) for cell in cells], bool)
-    return bool((filled[1:] & filled[:-1]).sum() < filled.sum() / 2)
+    is_below_a_filled_cell = filled[1:] & filled[:-1]
+    return bool(is_below_a_filled_cell.sum() < filled.sum() / 2)
 
 
 def _falls(above: _PointRow, row: _PointRow, column: str | None) -> bool:

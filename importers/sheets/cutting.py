@@ -1,4 +1,11 @@
-"""Cuts a flattened sheet along its known cells, with the page importer's checks."""
+"""Cuts a flattened sheet along its known cells, with the page importer's checks.
+
+Levels are of darkness, from 0 for paper to 255 for black. In a `Darkness`, what is above `firm` is surely ink, and what
+is below `floor` is noise. A mark's `firm` is its number of pixels that are surely ink. `flat.printed` has the levels of
+the blank sheet, where those above `PRINTED` are any print, and those above `INK` dark print.
+
+Lengths on the sheet are in points, of which a millimetre has `MM`. `flat.scale` turns them into pixels.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +33,7 @@ from .fitting import Flat, darkness_of
 from .show_through import erase_show_through
 
 SLACK = 0.3 * MM  # that the print may be out of place
+LEAST_SLACK = 2  # pixels
 LEAST_MARK = 0.45 * MM  # the side of the smallest dot that is writing
 HALF_STROKE = 0.4 * MM
 PROMPT_INK = 90  # the level on the blank above which print is a prompt: the cells' lines are paler
@@ -83,13 +91,13 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
     sides = np.array([flat.sides(box) for _, box in asked])
     grid, cells = _grid(flat, sides)
     hidden = _hidden_cells(flat, everything, sides, shape)
-    slack = max(2, round(SLACK * flat.scale))
+    slack = max(LEAST_SLACK, round(SLACK * flat.scale))
     prompts = _widened(flat.printed > PROMPT_INK, slack + 1)
     page = _page_ink(flat, everything, prompts, sides, grid, slack)
     if page is None:
         return [], sum(hidden)
 
-    near_prompts = _widened(prompts, 2)
+    near_prompts = _widened(prompts, reach=2)
     characters = list(_characters(page, grid, cells, near_prompts))
     marks = {character.number: character.mark for character in characters}
     doubts = Doubts(page, marks, sides, near_prompts, flat.printed)
@@ -98,10 +106,10 @@ def cut_sheet(flat: Flat, asked: Sequence[tuple[str, Rectangle]], shape: tuple[i
         label, _ = asked[number]
         held = doubt or doubts.of(number, label)
         if hidden[number]:
-            if held is FAINT:
+            if held is FAINT:  # a faint trace in a hidden cell is not taken for writing
                 continue
             held = HIDDEN
-        piece = page.piece(mark, 0)
+        piece = page.piece(mark, slope=0)
         piece.box = _box_in_picture(flat, mark.box, shape)
         row, column = cells[number]
         cut = Cut(piece, grid.rows.index(row), grid.columns.index(column), label, held, number)
@@ -126,6 +134,7 @@ def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
     height, width = flat.grey.shape
     lefts, tops, rights, bottoms = sides.T
     millimetre = MM * flat.scale
+    # Level lines run just above and below each row. Upright ones run just left of each column, and right of the last.
     line_ys = np.unique(np.r_[tops - millimetre / 2, bottoms + millimetre / 2].round()).astype(int)
     line_xs = np.unique(np.r_[lefts - millimetre, rights.max() + millimetre].round()).astype(int)
     middles = (sides[:, :2] + sides[:, 2:]) / 2
@@ -133,7 +142,7 @@ def _grid(flat: Flat, sides: Floats) -> tuple[Grid, list[Cell]]:
     grid = Grid(
         tops=_straight_lines(line_ys, far_edge=height, length=width),
         lefts=_straight_lines(line_xs, far_edge=width, length=height),
-        halves=(np.zeros(len(line_ys) + 2, int), np.zeros(len(line_xs) + 2, int)),
+        halves=(np.zeros(len(line_ys) + 2, int), np.zeros(len(line_xs) + 2, int)),  # no line or edge has any width
         rows=tuple(sorted({row for row, _ in cells})),
         columns=tuple(sorted({column for _, column in cells})),
     )
@@ -167,11 +176,11 @@ def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[
     band = round(PROMPT_BAND * flat.scale)
     measures = []
     for left, top, right, bottom in sides.round().astype(int).tolist():
-        above = np.s_[max(top - band, 0) : top - 3, left:right]
+        above = np.s_[max(top - band, 0) : top - 3, left:right]  # it ends clear of the cell's line
         on_prompt = darkest_near[above][flat.printed[above] > INK]
         prompt_share = (on_prompt > everything.floor).mean() if len(on_prompt) else 1.0
 
-        with_lines = np.s_[top - 2 : bottom + 3, left - 2 : right + 3]
+        with_lines = np.s_[top - 2 : bottom + 3, left - 2 : right + 3]  # the cell, and 2 pixels round it
         on_lines = darkest_near[with_lines][flat.printed[with_lines] > PRINTED]
         line_level = _quantile(on_lines, PALEST_OF_LINES)
 
@@ -189,6 +198,7 @@ def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[
 
 def _paper_level(cell: Pixels) -> int:
     """Return how light the darkest paper is in a cell's grey pixels."""
+    # In a copy of a quarter the size, each pixel becomes the lightest near it, which wipes out the strokes.
     without_strokes = cv2.dilate(cell[::4, ::4], _AROUND)
     return _quantile(without_strokes, DARKEST_OF_PAPER)
 
@@ -211,6 +221,7 @@ def _page_ink(flat: Flat, everything: Darkness, prompts: Mask, sides: Floats, gr
     marks = [mark for mark in marks if mark.area >= (LEAST_MARK * flat.scale) ** 2]
     if scale is None or not marks:
         return None
+    # `scale.size` is a typical character's longer side. It is taken to be at least a set share of a cell's side.
     scale = replace(scale, size=max(scale.size, USUAL_WRITING * grid.side))
     canvas = Canvas(flat.grey, flat.grey.shape, turns=0)
     return PageInk(canvas, everything, writing, marks, scale, covered, printed)
@@ -233,12 +244,13 @@ def _erase_lines(writing: Darkness, lines: Mask, sides: Floats, slack: int) -> t
     for window, line_levels in zip(windows, levels_by_cell, strict=True):
         cell_shade = min(_quantile(line_levels, CELL_SHADE_AT), DARKEST_SHADE * usual_shade)
         shades[window] = lines[window] * np.uint8(max(usual_shade, cell_shade, PRINTED + 1))
-    times, more = DARKER
+    times, more = DARKER  # print may come out this many times as dark, and these levels more, before it is the pen's
     darkest_line = times * int(shades.max()) + more
     if darkest_line >= writing.firm:
         return subtract(writing, shades, slack)
     # The lines are paler than any firm ink, so they hide no stroke.
-    writing.levels[(cv2.dilate(shades, around) > 0) & (writing.levels <= darkest_line)] = 0
+    near_lines = cv2.dilate(shades, around) > 0
+    writing.levels[near_lines & (writing.levels <= darkest_line)] = 0
     return [], []
 
 
@@ -248,7 +260,7 @@ def _characters(page: PageInk, grid: Grid, cells: list[Cell], near_prompts: Mask
     `page` has the marks of ink, and `cells` has each cell's row and column in `grid`. A cell with only dust is skipped.
     """
     shares = share_out(page.marks, grid)
-    stroke = page.scale.stroke
+    stroke = page.scale.stroke  # the pen's width in pixels
     for number, cell in enumerate(cells):
         in_cell = shares.cells.get(cell)
         if not in_cell:
@@ -257,16 +269,16 @@ def _characters(page: PageInk, grid: Grid, cells: list[Cell], near_prompts: Mask
             continue
         loose = _marks_above_and_below(cell, shares)
         clear_of_prompts = [other for other in loose if not _touches(other, near_prompts)]
-        on_rim = shares.on_rim.get(cell, [])
+        on_rim = shares.on_rim.get(cell, [])  # these may be bits of the cell's line
         mark = character_in(in_cell, on_rim, beyond=[], loose=clear_of_prompts, page=page, grid=grid)
         if mark.size < DUST_SIZE * stroke and mark.firm < DUST_AREA * stroke**2:
             continue
         doubt: str | None = None
-        if misplaced := combined(grid.doubts([mark])[0]):
+        if misplaced := combined(grid.doubts([mark])[0]):  # such as that it fills its cell, or lies at the edge
             doubt = misplaced
         elif _touches(mark, near_prompts):
             doubt = TOUCHES_PROMPT
-        elif cell in shares.disputed:
+        elif cell in shares.disputed:  # one of its marks may as well be the neighbour's
             doubt = ACROSS_LINES
         elif _has_another_mark(mark, in_cell, loose, page, grid):
             doubt = ANOTHER_MARK
@@ -298,7 +310,7 @@ def _has_another_mark(character: Mark, in_cell: list[Mark], loose: list[Mark], p
     """
     if len(in_cell) > 1 and leaves_a_mark(in_cell, character, page):
         return True
-    # `firm` is a mark's area in pixels of clear ink. The distance is 0 where the two boxes overlap or touch.
+    # The distance is 0 where the two boxes overlap or touch.
     strokes = (mark for mark in loose if mark.firm > STRAY_AREA * page.scale.stroke**2)
     return any(0 < box_distance(stroke, character) < STRAY_REACH * grid.side for stroke in strokes)
 
@@ -307,6 +319,7 @@ def _box_in_picture(flat: Flat, box: Box, shape: tuple[int, ...]) -> Box:
     """Return the box of the original picture, of this `shape`, that encloses a box of the flattened sheet."""
     corners = flat.corners_in_picture(box)
     picture_size = np.array(shape[::-1])
+    # The corners count from a pixel's middle, and adding 0.5 counts from its edge. The box keeps at least one pixel.
     start = np.clip(np.floor(corners.min(axis=0) + 0.5), 0, picture_size - 1).astype(int)
     end = np.clip(np.ceil(corners.max(axis=0) + 0.5), start + 1, picture_size).astype(int)
     x, y = start.tolist()

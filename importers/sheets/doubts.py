@@ -1,4 +1,8 @@
-"""What only the whole sheet shows of a character: that part of it lies elsewhere, or that it is no writing."""
+"""What only the whole sheet shows of a character: that part of it lies elsewhere, or that it is no writing.
+
+Levels are of darkness, with 0 for paper. A ghost is writing that shows through from another page. A mark's `size` is
+its longer side, its `firm` is its area that is surely ink, and `page.scale.stroke` is the pen's width, all in pixels.
+"""
 
 from collections.abc import Mapping
 
@@ -32,6 +36,7 @@ PROMPT_INK = 127  # the level on the blank above which a pixel is a prompt's
 # A patch that is wider than both of these was not made by a pen.
 THICKEST_IN_STROKES = 3.0
 THICKEST_IN_CELLS = 0.14  # of a cell's height
+LEAST_COVER = 2 * THICKEST_IN_CELLS  # of a cell's height: a longer patch is something that covers the cell
 
 
 def _darkness_of(page: PageInk, mark: Mark) -> float:
@@ -83,6 +88,7 @@ class Doubts:
         self._near_print = cv2.dilate(printed, np.ones((reach, reach), np.uint8)) > PRINTED
 
         self._divided, self._loose = _divided_and_loose(page, characters, prompts)
+        # The cells whose character lies well to one side.
         self._astray = {number for number, mark in characters.items() if abs(self._offset(number, mark)) > OFF_CENTRE}
         self._darkness = {number: _darkness_of(page, mark) for number, mark in characters.items()}
         self._usual_darkness = np.percentile(list(self._darkness.values()) or [0], USUAL_PERCENTILE)
@@ -95,7 +101,7 @@ class Doubts:
         """Return the reason to hold the character in the cell with this `number`, which asks for `label`, or None."""
         mark = self._characters[number]
         near = NEAR * self._cell_height
-        if self._is_a_patch(mark) and mark.size > 2 * THICKEST_IN_CELLS * self._cell_height:
+        if self._is_a_patch(mark) and mark.size > LEAST_COVER * self._cell_height:
             return HIDDEN
         # Blur makes a pencil as pale as a ghost, apart from its darkest spots away from the print.
         unprinted = mark.mask & ~self._near_print[mark.window]
@@ -110,7 +116,7 @@ class Doubts:
             return ANOTHER_MARK
         if self._darkness[number] < PALEST * self._usual_darkness:
             return FAINT
-        if mark.size < SMALLEST * self._usual_size and label[0].isalnum():
+        if mark.size < SMALLEST * self._usual_size and label[0].isalnum():  # punctuation may rightly be tiny
             return TINY
         return None
 
@@ -136,6 +142,7 @@ class Doubts:
     def _is_a_patch(self, mark: Mark) -> bool:
         """Whether a mark is somewhere too thick to have been made by a pen."""
         padded = cv2.copyMakeBorder(mark.mask.view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT)
-        thickness = 2 * cv2.distanceTransform(padded, cv2.DIST_L2, 3).max()
+        distance_to_paper = cv2.distanceTransform(padded, cv2.DIST_L2, maskSize=3)
+        thickness = 2 * distance_to_paper.max()
         thickest_stroke = max(THICKEST_IN_STROKES * self._page.scale.stroke, THICKEST_IN_CELLS * self._cell_height)
         return bool(thickness > thickest_stroke)

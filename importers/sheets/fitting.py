@@ -1,4 +1,8 @@
-"""Flattens a located sheet onto its blank. The markers hold the rim, and the prompts and lines hold the middle."""
+"""Warps a picture of a sheet so that it lies on the blank, which is the sheet as it was printed.
+
+The markers round the rim give a first fit, and the prompts and lines then correct the middle. Lengths on the sheet are
+in points, of which a millimetre has `MM`, and a scale is in pixels to a point.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -61,7 +65,7 @@ class Flat:
 
 
 def darkness_of(grey: Pixels) -> Darkness:
-    """Return a sheet's darkness under even lighting, with its thresholds. It has no shaded rows to look for."""
+    """Return a sheet's darkness under even lighting, with the thresholds that tell ink from paper."""
     levels = flatten_lighting(grey)
     return Darkness(levels, *thresholds(levels))
 
@@ -81,7 +85,7 @@ def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
     """
     if placing.scale < LEAST_SCALE:
         raise InputError("shows the sheet too small to read. Take it from closer, or scan it at 150 dpi or more.")
-    x, y, width, height = placing.frame.body
+    x, y, width, height = placing.frame.body  # the part with the prompts and cells
     box = x - AROUND, y - AROUND, width + 2 * AROUND, height + 2 * AROUND
     points = nodes(box, *NODES)
     scale = float(np.clip(placing.scale, *SCALES))
@@ -89,7 +93,8 @@ def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
 
     picture = _decoded(blank)
     blank_scale = picture.shape[1] / placing.frame.width
-    printed = flattened(picture, (points * blank_scale - 0.5).astype(np.float32), size)
+    on_blank = points * blank_scale - 0.5  # OpenCV counts from a pixel's middle
+    printed = flattened(picture, on_blank.astype(np.float32), size)
 
     # Sampling a much finer picture would miss thin strokes.
     coarser = max(1, int(placing.scale / scale))
@@ -102,6 +107,7 @@ def flatten(grey: Pixels, placing: Placing, blank: bytes) -> Flat:
         return flattened(grey, (places + 0.5) / coarser - 0.5, size)
 
     fitted_width, fitted_height = _size_in_pixels(box, FITTED_SCALE)
+    # The first fit is drawn at twice the size and halved, which smooths it.
     by_markers = cv2.pyrDown(seen(placing.pixels(points), (2 * fitted_width, 2 * fitted_height)))
     places = placing.pixels(points - _misplacement(np.asarray(by_markers, np.uint8), printed))
     return Flat(box, seen(places, size), printed, places)
@@ -121,7 +127,7 @@ def _misplacement(page: Pixels, printed: Pixels) -> Floats:
     height, width = page.shape
     form = np.asarray(cv2.resize(printed, (width, height), interpolation=cv2.INTER_AREA), np.uint8)
     # For each pixel of the page, its x and y on the blank. Shrinking that to `NODES` averages it round each node.
-    places = refined(form, contrast(darkness_of(page)), np.eye(3), _PASSES)
+    places = refined(form, contrast(darkness_of(page)), transform=np.eye(3), passes=_PASSES)
     on_form = cv2.resize(places, NODES, interpolation=cv2.INTER_AREA)
     on_page = nodes((-0.5, -0.5, width, height), *NODES)
     return np.asarray((on_form - on_page) / FITTED_SCALE)

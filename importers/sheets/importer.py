@@ -55,6 +55,7 @@ _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 _BATCH_START = slice(3, 8)  # in a sheet's code: the first letters of its random batch, after the prefix
 
 Cells = Mapping[Cell, ReturnedCell]
+"""The characters in one picture of a page, by row and column. One that is `held` has the reason to review it."""
 Picture = tuple[str, int]
 """The hash of a file, and the number of a page in it."""
 
@@ -84,7 +85,7 @@ class SheetImporter(Importer):
 
     def __init__(self, *, overlay: str | None = None, jobs: int | None = None) -> None:
         self._jobs = jobs
-        self._overlays = None if overlay is None else Overlays(overlay, None)
+        self._overlays = None if overlay is None else Overlays(overlay, font=None)
         self.stored: StoredSheets | None = None
         self.seen: dict[str, dict[Picture, Cells]] = {}
         self._fonts: dict[Layout, FontShapes] = {}
@@ -137,7 +138,7 @@ class SheetImporter(Importer):
                     message = f"has blank pages, which were passed over: {some(blanks)}." if job.page else "is blank."
                     job.reading.warnings.append(Problem(job.reading.path, None, message))
                     blanks = []
-                job.reading.headers = {SHEET: "yes"}
+                job.reading.headers = {SHEET: "yes"}  # marks the file as one that shows printed sheets
                 yield job.reading
 
     def _started(self, jobs: Iterator[PageJob]) -> Iterator[tuple[PageJob, Future[_Filled | None] | None]]:
@@ -161,7 +162,7 @@ class SheetImporter(Importer):
 
     def _submit(self, job: PageJob, pool: ThreadPoolExecutor) -> Future[_Filled | None] | None:
         """Decode a page and start cutting it. None if it has no picture, or if decoding fails, which is reported."""
-        if not job.pixels:
+        if not job.pixels:  # the file could not be opened
             return None
         try:
             scan = decode(job.reading.scan or b"", job.page)
@@ -188,6 +189,7 @@ class SheetImporter(Importer):
         flat = flatten(grey, placing, printed.blank)
         written, hidden = cut_sheet(flat, printed.cells, grey.shape)
         if written:
+            # This gives each piece the features by which shapes are compared.
             describe([character.cut.piece for character in written])
         attributes = {SHEET: code}
         if placing.turns:
@@ -206,11 +208,12 @@ class SheetImporter(Importer):
         """
         cuts = [written.cut for written in filled.written]
         layout = _layout_of(filled.printed)
-        font = self._fonts.setdefault(layout, FontShapes(layout, None, str))
+        # The labels are drawn as they are spelt, in the installed fonts.
+        font = self._fonts.setdefault(layout, FontShapes(layout, font=None, spelt=str))
         likeness = font.likeness(cuts) if layout.is_varied and font.usable else None
         if likeness and likeness.above(0) >= LEAST_STANDARD_ERRORS and likeness.mean >= LEAST_LIKENESS:
             hold_shifted(cuts, layout, font.odds(cuts, likeness))
-        if any(cut.piece.covered for cut in cuts):
+        if any(cut.piece.covered for cut in cuts):  # print may hide a stroke of it
             hold_damaged(cuts, font.anatomy)
 
     def _add_page(self, job: PageJob, filled: _Filled) -> None:
@@ -227,7 +230,7 @@ class SheetImporter(Importer):
         cells = _returned_cells(filled)
         samples = _samples_of(job, filled, self._new_cells(job, page, cells))
         reading.samples += samples
-        reading.present += len(cells) - len(samples)
+        reading.present += len(cells) - len(samples)  # those that earlier pictures have given already
         empty = len(page.cells) - len(cells)
         if samples and empty:
             unseen = f", and {filled.hidden:,} cannot be seen whole" if filled.hidden else ""
@@ -235,7 +238,8 @@ class SheetImporter(Importer):
             reading.warnings.append(job.problem(message))
         if self._overlays:
             grey = decode(reading.scan or b"", job.page).grey
-            self._overlays.save(reading.path, job.page if job.pages > 1 else None, grey, samples, [])
+            page_in_file = job.page if job.pages > 1 else None
+            self._overlays.save(reading.path, page_in_file, grey, samples, unused=[])
 
     def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
         """Return those of a picture's `cells` that add to earlier pictures of the printed `page`, and remember them.
@@ -269,7 +273,9 @@ class SheetImporter(Importer):
         it gave then. It gives those again, and replaces no others.
         """
         assert self.stored
-        first = next(iter((imported or same_writing[0]).values()))
+        # Any earlier cell of this writing tells who its writer is, and whether it is a second copy.
+        earlier_cells = imported or same_writing[0]
+        first = next(iter(earlier_cells.values()))
         if self._is_recut:
             classes = self.stored.classes
             new = {at: _judged_afresh(cell, cells[at], classes) for at, cell in imported.items() if at in cells}
@@ -366,7 +372,8 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
     `classes` maps each class to the one that it was merged into, or else to itself.
     """
     held = stored.held if code_of(stored.held) in (COPY.code, REJECTED.code) else cell.held
-    label = stored.label if classes.get(stored.label or "") == cell.label else cell.label
+    is_same_class = classes.get(stored.label or "") == cell.label
+    label = stored.label if is_same_class else cell.label
     return stored._replace(label=label, attributes={**stored.attributes, **cell.attributes}, held=held)
 
 

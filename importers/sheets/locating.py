@@ -1,4 +1,8 @@
-"""Finds a sheet in a scan or a photo by its markers, and reads its code."""
+"""Finds a sheet in a scan or a photo by its markers, and reads its code.
+
+The markers are the numbered black squares round the rim, each with a side of `MARKER`. A `Frame` says where they and
+the QR codes lie on one size of paper. Lengths on the sheet are in points, of which a millimetre has `MM`.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -16,7 +20,7 @@ from ..pages.form.fitting import shrunk
 
 SEARCHED_SIDES = 1100, 1800, 3200  # pixels: a closer look is taken only while markers are lacking
 ENOUGH_MARKERS, LEAST_MARKERS = 9, 4
-ASTRAY = 1.3 * MARKER  # from the plane of the others: curl moves a marker less
+ASTRAY = 1.3 * MARKER  # a marker this far from where the others put it is a false one: curl moves it less
 STIFFNESS = 0.003  # for each corner of a marker: how hard the fitted curl is pulled towards a flat sheet
 LEAST_DETERMINANT = 1e-9  # of a perspective that can be inverted
 
@@ -49,7 +53,7 @@ def _terms(points: Floats, frame: Frame) -> Floats:
     `points` has a row of x and y for each place on the sheet. They are scaled to run from -1 to 1 over the `frame`.
     """
     x, y = (points / (frame.width / 2, frame.height / 2) - 1).T
-    return np.column_stack([x**i * y**j for i in range(3) for j in range(5 - i)])
+    return np.column_stack([x**i * y**j for i in range(3) for j in range(5 - i)])  # up to degree 2 in x, and 4 in all
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +78,11 @@ class Placing:
         if perspective is None or not abs(np.linalg.det(perspective)) > LEAST_DETERMINANT:
             raise InputError("has too few of the black squares in view. Take it again, with the whole page in it.")
         # The curl is what the perspective leaves unexplained, in points. It is fitted by ridge regression.
-        shifts = cv2.perspectiveTransform(seen[None], np.linalg.inv(perspective))[0] - printed
+        seen_on_sheet = cv2.perspectiveTransform(seen[None], np.linalg.inv(perspective))[0]
+        shifts = seen_on_sheet - printed
         terms = _terms(printed, frame)
-        curl = np.linalg.solve(terms.T @ terms + STIFFNESS * len(terms) * np.eye(terms.shape[1]), terms.T @ shifts)
+        ridge = STIFFNESS * len(terms) * np.eye(terms.shape[1])
+        curl = np.linalg.solve(terms.T @ terms + ridge, terms.T @ shifts)
         return cls(frame, np.asarray(perspective, float), curl)
 
     def pixels(self, points: Floats) -> Floats:
@@ -101,7 +107,8 @@ class Placing:
     def turns(self) -> int:
         """The quarter turns clockwise that put the picture upright."""
         dx, dy = self._axes[0]
-        return -round(float(np.arctan2(dy, dx)) / (np.pi / 2)) % 4
+        turned_clockwise = round(float(np.arctan2(dy, dx)) / (np.pi / 2))
+        return -turned_clockwise % 4
 
 
 def nodes(box: Rectangle, columns: int, rows: int) -> Floats:
@@ -153,7 +160,7 @@ def _pixel_weights(count: int, pixels: int) -> Floats:
 def _markers(grey: Pixels, side: int) -> list[_Marker]:
     """Return the markers that are found in a copy shrunk to `side` pixels, with corners in the pixels of `grey`."""
     small = shrunk(grey, side)
-    window = (max(small.shape) // THRESHOLD_WINDOWS) | 1
+    window = (max(small.shape) // THRESHOLD_WINDOWS) | 1  # made odd
     options = cv2.aruco.DetectorParameters()
     options.adaptiveThreshWinSizeMin = window
     options.adaptiveThreshWinSizeMax = window
@@ -164,6 +171,7 @@ def _markers(grey: Pixels, side: int) -> list[_Marker]:
     squares, numbers, _ = cv2.aruco.ArucoDetector(dictionary(), options).detectMarkers(small)
     zoom = np.array(grey.shape[::-1]) / small.shape[::-1]
     flat_numbers = [] if numbers is None else [int(number) for number in numbers.ravel()]
+    # OpenCV counts from a pixel's middle, so the corners are shifted by half a pixel while they are scaled.
     return [
         _Marker(number, (square[0] + 0.5) * zoom - 0.5) for number, square in zip(flat_numbers, squares, strict=True)
     ]
@@ -178,7 +186,8 @@ def locate(grey: Pixels) -> Placing:
         for frame in FRAMES.values():
             of_frame = [marker for marker in markers if marker.number in frame.markers]
             times_seen = Counter(marker.number for marker in of_frame)
-            if sum(times > 1 for times in times_seen.values()) >= LEAST_MARKERS:
+            repeated_markers = sum(times > 1 for times in times_seen.values())
+            if repeated_markers >= LEAST_MARKERS:
                 raise InputError("shows more than one sheet. Take a picture of each.")
             in_plane = _in_one_plane(frame, of_frame)
             if len(in_plane) > len(best_markers):
@@ -213,7 +222,8 @@ def _in_one_plane(frame: Frame, markers: list[_Marker]) -> list[_Marker]:
     transform, agree = cv2.findHomography(seen, printed, cv2.RANSAC, ASTRAY)
     if transform is None:
         return []
-    return [marker for marker, fits in zip(markers, agree.reshape(-1, 4), strict=True) if fits.all()]
+    corners_by_marker = agree.reshape(-1, 4)  # whether each of its corners agrees
+    return [marker for marker, fits in zip(markers, corners_by_marker, strict=True) if fits.all()]
 
 
 def read_code(grey: Pixels, placing: Placing) -> str:
@@ -253,7 +263,8 @@ def _codes_in_place(grey: Pixels, placing: Placing, *, sharpen: bool) -> set[str
 
 def _sharpened(patch: Pixels, scale: float) -> Pixels:
     """Return a picture of a code, at `scale` pixels to a point, sharpened and without its shadow."""
-    kernel = np.ones((round(WIDEST_BLACK * scale) | 1,) * 2, np.uint8)
+    side = round(WIDEST_BLACK * scale) | 1  # made odd
+    kernel = np.ones((side, side), np.uint8)
     # Closing wipes out the code's black squares and leaves the paper's brightness, which is then divided out.
     paper = cv2.erode(cv2.dilate(patch, kernel), kernel)
     evenly_lit = cv2.divide(patch, paper, scale=PAPER_LEVEL)

@@ -40,7 +40,10 @@ def is_blank(grey: Pixels) -> bool:
     rows, columns = (slice(int(RIM * side), side - int(RIM * side), step) for side in grey.shape)
     inside = np.ascontiguousarray(grey[rows, columns])
     is_light = np.percentile(inside[::4, ::4], DARK_PERCENTILE) > MID_GREY
-    return bool(is_light and (flatten_lighting(inside) > DARKEST_ON_A_BLANK).mean() < MOST_DIRT)
+    if not is_light:
+        return False
+    darkness = flatten_lighting(inside)  # against the paper nearby, which is 0
+    return bool((darkness > DARKEST_ON_A_BLANK).mean() < MOST_DIRT)
 
 
 def _is_dithered(grey: Pixels) -> bool:
@@ -49,7 +52,8 @@ def _is_dithered(grey: Pixels) -> bool:
     if len(np.unique(rows)) > 2:
         return False
     black = (grey < MID_GREY).view(np.uint8)
-    alone = (cv2.boxFilter(black, -1, (3, 3), normalize=False) == 1) & black.view(bool)
+    # Unless normalized, the filter counts the black pixels in each 3×3 square.
+    alone = (cv2.boxFilter(black, ddepth=-1, ksize=(3, 3), normalize=False) == 1) & black.view(bool)
     return bool(alone.mean() >= LEAST_DITHER)
 
 
@@ -65,9 +69,11 @@ def _without_streaks(grey: Pixels) -> Pixels:
         return grey
     mended = grey.copy()
     for start, end in edges.reshape(-1, 2).tolist():
-        if start < 2 or end > grey.shape[1] - 2:
+        is_at_the_edge = start < 2 or end > grey.shape[1] - 2
+        if is_at_the_edge:
             continue
-        mended[:, start:end] = np.minimum(grey[:, start:end] / np.maximum(light[start:end], LEAST_LIGHT), WHITE)
+        let_through = np.maximum(light[start:end], LEAST_LIGHT)
+        mended[:, start:end] = np.minimum(grey[:, start:end] / let_through, WHITE)
         opaque = np.flatnonzero(light[start:end] < OPAQUE_STREAK)
         if len(opaque):
             _bridge(mended, start + int(opaque[0]), start + int(opaque[-1]) + 1)
@@ -80,7 +86,8 @@ def _light_through(grey: Pixels) -> Floats:
     A column has a streak if it is darker than its neighbours for nearly all its length.
     """
     rows = np.ascontiguousarray(grey[:: max(1, len(grey) // STREAK_ROWS)])
-    width = (round(WIDEST_STREAK * max(grey.shape) / PAGE_LENGTH) + 1) | 1
+    widest_streak = round(WIDEST_STREAK * max(grey.shape) / PAGE_LENGTH)  # in pixels
+    width = (widest_streak + 1) | 1  # the next odd number above it
     # Closing each row wipes out what is narrow and dark. `shares` is each pixel against that, where 255 is no darker.
     beside = cv2.morphologyEx(rows, cv2.MORPH_CLOSE, np.ones((1, width), np.uint8))
     shares = cv2.divide(rows, np.maximum(beside, 1), scale=WHITE)

@@ -56,5 +56,6 @@ def _crossings(mask: Mask) -> float:
 
 def _strokes_in_a_row(mask: Mask) -> float:
     """The mean number of strokes that a row of pixels meets, among the rows that meet any."""
-    counts = (mask[:, 1:] & ~mask[:, :-1]).sum(axis=1)
+    enters_ink = mask[:, 1:] & ~mask[:, :-1]
+    counts = enters_ink.sum(axis=1)
     return float(counts[counts > 0].mean()) if counts.any() else 0

@@ -1,4 +1,4 @@
-"""Tells a page's own writing from what shows through it, which is paler than a pencil."""
+"""Tells a page's own writing from its ghosts: the lines that show through it, which are paler than a pencil."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ DARKEST_GHOST = 0.26 * 255  # of what shows through thin paper
 BESIDE_A_PEN = 0.45  # of the darkness of the page's writing: beside a dark pen, a ghost can be told up to this
 PALEST_GHOST = 0.06 * 255  # below which it does no harm
 LEAST_SHARE = 0.25  # of all the lines in the cells: fewer pale ones are the ends of real strokes
-VALLEY = 0.2  # of the commonest darkness among the pale lines: so few lie between them and the writing
+VALLEY = 0.2  # of the count at the pale lines' commonest darkness: a darkness with no more than this is a gap
 WRITING_PERCENTILE = 90  # of the lines' darkness: that of the page's writing
 STEP = 4  # levels of darkness that are counted together
 
@@ -21,10 +21,15 @@ STEP = 4  # levels of darkness that are counted together
 def line_darkness(levels: Pixels, reach: int) -> Pixels:
     """Return for each pixel the greatest of the `levels` within `reach` pixels.
 
-    On a stroke, that is the darkness of its middle. On a mask, it widens the mask.
+    On a stroke, that is the darkness of its middle.
     """
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
     return np.asarray(cv2.dilate(levels, disc), np.uint8)
+
+
+def _widened(mask: Mask, reach: int) -> Mask:
+    """Return the mask, grown by `reach` pixels all round."""
+    return line_darkness(mask.view(np.uint8), reach).view(bool)
 
 
 def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], reach: int) -> None:
@@ -40,15 +45,18 @@ def erase_show_through(levels: Pixels, printed: Mask, cells: Sequence[Window], r
     lines = darkness[~printed & (levels > PALEST_GHOST) & is_middle]
     if not len(lines):
         return
-    darkest = max(DARKEST_GHOST, BESIDE_A_PEN * float(np.percentile(lines, WRITING_PERCENTILE)))
+    # No ghost could be darker than `darkest`, and on this page they end at `ceiling`.
+    writing_darkness = float(np.percentile(lines, WRITING_PERCENTILE))
+    darkest = max(DARKEST_GHOST, BESIDE_A_PEN * writing_darkness)
     ceiling = _gap_above_pale_lines(lines, darkest)
     if ceiling is None:
         return
     ghosts = darkness <= ceiling
-    beside = line_darkness(printed.view(np.uint8), reach).view(bool)
+    beside = _widened(printed, reach)
     ghosts |= _crossings(levels, beside, ceiling, reach)
     for window in cells:
-        if (levels[window] * ~beside[window]).max() <= darkest:
+        away_from_print = levels[window] * ~beside[window]
+        if away_from_print.max() <= darkest:
             ghosts[window] = False
     levels[ghosts] = 0
 
@@ -63,7 +71,7 @@ def _crossings(levels: Pixels, beside: Mask, ceiling: float, reach: int) -> Mask
     reaches_beyond = np.bincount(spots[~beside], minlength=count) > 0
     reaches_beyond[0] = True  # the paper
     wholly_beside = ~reaches_beyond[spots]
-    return line_darkness(wholly_beside.view(np.uint8), reach).view(bool)
+    return _widened(wholly_beside, reach)
 
 
 def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:
@@ -77,4 +85,6 @@ def _gap_above_pale_lines(darkness: Pixels, darkest: float) -> float | None:
         return None
     commonest = int(pale.argmax())
     gap = commonest + int(pale[commonest:].argmin())
-    return (gap + 1) * STEP - 1 if pale[gap] <= VALLEY * pale[commonest] else None
+    is_clear = pale[gap] <= VALLEY * pale[commonest]
+    darkest_in_gap = (gap + 1) * STEP - 1
+    return darkest_in_gap if is_clear else None

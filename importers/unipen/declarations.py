@@ -53,7 +53,7 @@ def setting_of(at_ink: Declarations, at_segment: Declarations, document: Documen
     The first of those wins. A keyword that is in neither counts if the whole `document` gives it only one value, except
     for `.START_SET`, and for a writer's details where there are several writers.
     """
-    unambiguous = {}
+    unambiguous = {}  # `document.stated` has the distinct values of each keyword
     for keyword in DECLARATIONS:
         values = document.stated.get(keyword, ())
         if len(values) == 1:
@@ -64,7 +64,7 @@ def setting_of(at_ink: Declarations, at_segment: Declarations, document: Documen
     declared = unambiguous | at_segment | at_ink
     details = _known(declared, _WRITER_DETAILS)
     name = " ".join(declared.get(".WRITER_ID", "").split())
-    if not name.strip("?"):
+    if not name.strip("?"):  # `?` means unknown
         name = ""
     session = None
     if has_escapes(declared):
@@ -127,12 +127,15 @@ def is_from_a_screen(document: Document) -> bool:
 
     The sign is a header like that of Qt's virtual keyboard: a canvas's size, a display's resolution and no source.
     """
-    said = {keyword: next(iter(values)) for keyword, values in document.stated.items() if values}
-    is_plain = ".X_DIM" in said and not said.keys() & {".DATA_SOURCE", ".Y_AXIS"} and _y_axis(said) == "up"
-    return is_plain and 0 < (_per_mm(said, "X") or 0) * MM_PER_INCH <= MOST_SCREEN_DPI
+    said = {keyword: next(iter(values)) for keyword, values in document.stated.items() if values}  # each first value
+    has_such_a_header = ".X_DIM" in said and ".DATA_SOURCE" not in said
+    is_up_by_default = ".Y_AXIS" not in said and _y_axis(said) == "up"
+    dpi = (_per_mm(said, "X") or 0) * MM_PER_INCH
+    return has_such_a_header and is_up_by_default and 0 < dpi <= MOST_SCREEN_DPI
 
 
 def _resolution(declared: Declarations) -> tuple[float, float] | None:
+    """Return the declared points per millimetre in X and Y, or None unless both are usable."""
     x, y = (_per_mm(declared, axis) for axis in "XY")
     return (x, y) if x and y else None
 

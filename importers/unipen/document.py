@@ -23,6 +23,7 @@ DECLARATIONS = {
 }
 
 Declarations = dict[str, str]
+"""The text of each keyword that is in force, as in `{".COORD": "X Y"}`."""
 
 
 Component: TypeAlias = tuple[UnipenFile, int, Declarations]
@@ -80,19 +81,21 @@ class Walker:
         self._top = top
         self._includes = includes
         self._load = load
-        self._open = [includes.real(top.path)]
-        self._followed = 0
+        self._open = [includes.real(top.path)]  # the files being walked, each included by the one before
+        self._followed = 0  # includes so far
         self.document = Document(size=len(top.data))
 
     def walk(self, file: UnipenFile) -> Document:
         """Add a file's statements to the document in order, following its includes, and return the document."""
         document = self.document
+        # `pens` and `file.others` are indices of statements: of the strokes, and of the others that matter.
         pens = file.components
-        taken = 0
+        taken = 0  # of `pens`
         # The components between two other statements are added together. The last index is the end of the file.
         for index in (*file.others, len(file.keywords)):
             if taken < len(pens) and pens[taken] < index:
                 upto = bisect(pens, index, taken)
+                # This makes a `Component` of each.
                 document.components += zip(repeat(file), pens[taken:upto], repeat(document.declared))
                 document.has_ink = True
                 taken = upto
@@ -119,7 +122,7 @@ class Walker:
         # Each value makes a new mapping, so only those that samples need are in it: a file may have any number.
         if keyword in DECLARATIONS and document.declared.get(keyword) != text:
             document.declared = {**document.declared, keyword: text}
-        document.stated.setdefault(keyword, {})[text] = None
+        document.stated.setdefault(keyword, {})[text] = None  # a dict serves as a set that keeps its order
 
     def _include(self, file: UnipenFile, index: int) -> None:
         """Walk the file that statement `index` includes, or note that it is missing."""

@@ -70,7 +70,7 @@ class UnipenImporter(Importer):
         """
         folders = [path for path in given if is_folder(path)]
         includes = Includes(folders, self._include_dir)
-        wanted = includes.outside_libraries(files, named=set(given))
+        wanted = includes.outside_libraries(files, named=set(given))  # without those in an include folder
 
         def arguments(batch: _Batch) -> tuple[Any, ...]:
             """Return the arguments of `_read_all` for a batch."""
@@ -82,13 +82,14 @@ class UnipenImporter(Importer):
         tops: set[str] | None = None
         done: set[Any] = set()
         warned_once: set[str] = set()
-        yield from map(Reading, set(files) - set(wanted))
+        yield from map(Reading, set(files) - set(wanted))  # empty readings
         with closing(results):
             for _, readings in results:
                 assert isinstance(readings, list)
                 if tops is None:
                     tops = set(includes.top_level(wanted))
                 for reading, rows in readings:
+                    # The warning that y may be upside down is given for the first such file only.
                     reading.warnings = [warning for warning in reading.warnings if warning.message not in warned_once]
                     warned_once |= {warning.message for warning in reading.warnings} & {FROM_A_SCREEN}
                     yield _filled(reading, rows, done) if reading.path in tops else Reading(reading.path)
@@ -145,7 +146,7 @@ def _filled(reading: Reading, rows: list[Row], done: set[Any]) -> Reading:
     An included segment is one sample, however many files include it with the same ink.
     """
     # This loop runs for every sample, so it skips the constructor of `Packed` and passes no keywords.
-    make = tuple.__new__
+    make = tuple.__new__  # `make(Packed, fields)` is `Packed(*fields)`
     add = reading.samples.append
     held = place = None
     for packed, position, label, writer, session, line, attributes, origin in rows:

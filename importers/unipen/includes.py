@@ -10,12 +10,14 @@ from inkdb.errors import InputError
 from inkdb.files.archives import is_file, is_folder
 from inkdb.files.decoding import decode, read_bytes
 
+# `.INCLUDE name` at the start of a line. The group has the name, which may be on a later line, before the next keyword.
 _INCLUDE = re.compile(r"\n\.INCLUDE(?=\s)((?:[^\S\n]|\n(?!\.))*+[^\n]*)")
 
 
 def included_name(text: str) -> str:
     """Return the file name in the text of an `.INCLUDE`, without quotes and with forward slashes."""
-    return next(iter(text.strip().split("\n")), "").strip().strip('"').replace("\\", "/")
+    first_line, _, _ = text.strip().partition("\n")
+    return first_line.strip().strip('"').replace("\\", "/")
 
 
 def _within(path: str, folder: str) -> bool:
@@ -30,45 +32,47 @@ class Includes:
 
     def __init__(self, folders: Sequence[str], include_dir: str | None) -> None:
         self._folders = [os.path.realpath(folder) for folder in folders]
-        self._given = None if include_dir is None else os.path.realpath(include_dir)
-        self._real_folder = lru_cache(4096)(os.path.realpath)
-        self._places = lru_cache(4096)(self._places_of)
-        self._find = lru_cache(4096)(self._find_from)
-        self._include_dir = lru_cache(4096)(self._find_include_dir)
+        self._given_include_dir = None if include_dir is None else os.path.realpath(include_dir)
+        self._cached_realpath = lru_cache(4096)(os.path.realpath)
+        self._cached_places_of = lru_cache(4096)(self._places_of)
+        self._cached_find_from = lru_cache(4096)(self._find_from)
+        self._cached_find_include_dir = lru_cache(4096)(self._find_include_dir)
 
     def real(self, path: str) -> str:
         """Return the path without symbolic links, as `os.path.realpath` does, but with its folder cached."""
         folder, name = os.path.split(path)
         simple = name not in ("", ".", "..") and not os.path.islink(path)
-        return os.path.join(self._real_folder(folder), name) if simple else os.path.realpath(path)
+        return os.path.join(self._cached_realpath(folder), name) if simple else os.path.realpath(path)
 
     def _find_include_dir(self, folder: str) -> str | None:
         """Return the include folder for the files in `folder`, or None.
 
-        The CD keeps `include/` beside `data/`, so look beside every `data` above the file.
+        Unless the user gave one, it is the nearest `include/` beside a `data/` at or above `folder`, as on UNIPEN's CD.
         """
-        if self._given:
-            return self._given
+        if self._given_include_dir:
+            return self._given_include_dir
         parent, name = os.path.split(folder)
         if not name:
             return None
         beside = os.path.join(parent, "INCLUDE" if name.isupper() else "include")
-        return os.path.realpath(beside) if name.lower() == "data" and is_folder(beside) else self._include_dir(parent)
+        if name.lower() == "data" and is_folder(beside):
+            return os.path.realpath(beside)
+        return self._cached_find_include_dir(parent)
 
     def resolve(self, name: str, including: str, top: str) -> str | None:
         """Return the real path of the file that `.INCLUDE name` means, or None if there is none.
 
         `including` is the path of the file with that statement, and `top` that of the file being imported.
         """
-        return self._find(name, os.path.dirname(including), os.path.dirname(top))
+        return self._cached_find_from(name, os.path.dirname(including), os.path.dirname(top))
 
     def _find_from(self, name: str, beside: str, top_folder: str) -> str | None:
         """Look for an include in the folder `beside`, then in the include folder, then in `top_folder`.
 
         Return its real path or None. Raise `InputError` if it exists only outside the data set.
         """
-        home = self._real_folder(top_folder)
-        include_dir = self._include_dir(home)
+        home = self._cached_realpath(top_folder)
+        include_dir = self._cached_find_include_dir(home)
         allowed = [home, *self._folders]
         if include_dir:
             allowed.append(include_dir)
@@ -76,7 +80,7 @@ class Includes:
             return None
         outside = False
         for place in filter(None, (beside or ".", include_dir, home)):
-            for spelling in dict.fromkeys((name, name.split()[0])):
+            for spelling in dict.fromkeys((name, name.split()[0])):  # the whole line, and then its first word
                 if is_file(path := os.path.join(place, spelling)):
                     path = self.real(path)
                     if any(_within(path, folder) for folder in allowed):
@@ -94,7 +98,8 @@ class Includes:
 
         Files that the user `named` one by one are always kept.
         """
-        libraries = {self._include_dir(self._real_folder(folder)) for folder in set(map(os.path.dirname, files))}
+        folders = set(map(os.path.dirname, files))
+        libraries = {self._cached_find_include_dir(self._cached_realpath(folder)) for folder in folders}
         skipped = [library for library in libraries if library and self._is_only_inside_the_import(library)]
         kept = []
         for file in files:
@@ -103,7 +108,7 @@ class Includes:
         return kept
 
     def _is_only_inside_the_import(self, library: str) -> bool:
-        """Whether an include folder lies within an imported folder, while no imported folder is it or lies in it."""
+        """Whether an include folder lies within an imported folder, and the user did not ask for it or a part of it."""
         if any(_within(folder + os.sep, library) for folder in self._folders):
             return False
         return any(_within(library + os.sep, folder) for folder in self._folders)
@@ -118,7 +123,8 @@ class Includes:
         included = set().union(*brings.values())
         reached: set[str] = set()
         tops = set()
-        # Files that only include one another have no top: the first of them is read, and reports the loop.
+        # The files that nothing includes come first, and each marks all that it leads to as reached. Files that only
+        # include one another are then left: the first of them is read, and reports the loop.
         for file in sorted(files, key=lambda file: real[file] in included):
             if real[file] not in reached:
                 tops.add(file)
@@ -131,7 +137,7 @@ class Includes:
 
     def _places_of(self, name: str, home: str) -> list[str]:
         """Return the paths that an include's name could mean for a file in the folder `home`."""
-        return [os.path.normpath(f"{place}/{name}") for place in (home, self._include_dir(home)) if place]
+        return [os.path.normpath(f"{place}/{name}") for place in (home, self._cached_find_include_dir(home)) if place]
 
     def _included_by(self, file: str, ours: set[str], linked: bool) -> set[str]:
         """Return the real paths that a file includes directly, though it may leave out those not among `ours`.
@@ -139,12 +145,14 @@ class Includes:
         `linked` says that some of `ours` are reached by links of another name, so every name must be looked up.
         """
         paths = set()
-        home = self._real_folder(os.path.dirname(file))
+        home = self._cached_realpath(os.path.dirname(file))
         with suppress(InputError):
-            for statement in _INCLUDE.finditer("\n" + decode(read_bytes(file))[0]):
+            text, _ = decode(read_bytes(file))
+            for statement in _INCLUDE.finditer("\n" + text):
                 name = included_name(statement[1])
                 # Asking the file system is slow, and only a name that could be one of `ours` matters.
-                if linked or " " in name or not ours.isdisjoint(self._places(name, home)) or os.path.isabs(name):
+                is_unpredictable = linked or " " in name or os.path.isabs(name)
+                if is_unpredictable or not ours.isdisjoint(self._cached_places_of(name, home)):
                     with suppress(InputError):
-                        paths.add(self.resolve(name, file, file))
+                        paths.add(self.resolve(name, including=file, top=file))
         return {path for path in paths if path}

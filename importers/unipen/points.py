@@ -1,4 +1,8 @@
-"""Turns the text of components into numbers."""
+"""Turns the text of components into numbers.
+
+A component is a stroke: a `.PEN_DOWN` or `.PEN_UP` with its points. It is given as its file, the index of its statement
+there, and the declarations in force. A span is a run of its points, in which `LAST` stands for the last.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -19,7 +23,7 @@ from .segments import LAST, ComponentSpan
 MOST_TEXT = 1 << 22  # characters at once, where many small samples may each name the same large component
 LARGEST_PLAIN = 32767  # a plain value fits in 16 bits
 _BETWEEN = 99_999  # marks the end of each component in their joined text, being no plain value
-_LONE_SIGN = re.compile(r"[-+](?![0-9])")
+_LONE_SIGN = re.compile(r"[-+](?![0-9])")  # a sign with no digit straight after it, which numpy would misread
 
 
 def is_down(component: Component) -> bool:
@@ -94,11 +98,12 @@ def _kept(
         else:
             ends += [(0, LAST)] * len(trace)
     sizes = np.array(rows)
-    first, last = np.where(np.array(ends) == LAST, sizes[:, None] - 1, ends).T
+    last_points = sizes[:, None] - 1
+    first, last = np.where(np.array(ends) == LAST, last_points, ends).T
     counts = last - first + 1
     if (counts <= 0).any() or (last >= sizes).any():
         return None
-    # For each component, how far its kept points lie from where they will be.
+    # For each component, how far its kept points lie from where they will be. `starts` turns lengths into offsets.
     shifts = starts(sizes) + first - starts(counts)
     return np.arange(counts.sum()) + np.repeat(shifts, counts), counts.tolist()
 
@@ -124,7 +129,8 @@ def ink_of(spans: list[ComponentSpan], setting: Setting) -> Ink:
     if not any(down):
         raise InputError("the segment has no ink: no pen-down points belong to it.")
     points = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    if not np.abs(points).max() <= LARGEST and not _only_unknown(points, spans, setting):
+    all_usable = np.abs(points).max() <= LARGEST  # false also if any is NaN
+    if not all_usable and not _only_unknown(points, spans, setting):
         raise InputError(f"the ink at {_where(spans[0].component)} has a value that is not a usable number.")
     return Ink(setting.channels, points, tuple(lengths), down, setting.y_axis, setting.resolution)
 
@@ -150,7 +156,8 @@ def _points(component: Component, channels: int) -> Floats:
     values = _numbers(text, component)
     rows, left_over = divmod(len(values), channels)
     # A wrong .COORD or a lost number can still divide evenly, and would scramble x and y: the lines give it away.
-    if left_over or (text.strip().count("\n") + 1 != rows and _ragged(text, channels)):
+    line_count = text.strip().count("\n") + 1
+    if left_over or (line_count != rows and _ragged(text, channels)):
         raise InputError(
             f"the ink at {_where(component)} does not have {channels} numbers for every point. Check it against .COORD."
         )
@@ -160,7 +167,8 @@ def _points(component: Component, channels: int) -> Floats:
 def _numbers(text: str, component: Component) -> Floats:
     """Parse a component's text into a flat array, with NaN for `?`. `component` is for messages."""
     # Whole numbers are the usual case, and numpy reads them several times faster; but it takes a lone sign for one.
-    if not (("-" in text or "+" in text) and _LONE_SIGN.search(text)):
+    has_lone_sign = ("-" in text or "+" in text) and _LONE_SIGN.search(text)
+    if not has_lone_sign:
         try:
             return np.fromstring(text, np.int64, sep=" ").astype(np.float64)
         except ValueError:
@@ -168,7 +176,7 @@ def _numbers(text: str, component: Component) -> Floats:
     try:
         return np.array(["nan" if word == "?" else word for word in text.split()], np.float64)
     except ValueError as error:
-        word = str(error).rpartition(": ")[2][:40]
+        word = str(error).rpartition(": ")[2][:40]  # numpy's message ends with the word that it could not read
         raise InputError(f"the ink at {_where(component)} has {word} where a number belongs.") from error
 
 

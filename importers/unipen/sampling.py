@@ -1,4 +1,9 @@
-"""Makes samples of a document's segments."""
+"""Makes samples of a document's segments.
+
+A segment is a `.SEGMENT` statement, which marks a sample at some level, such as `WORD`. Its components are its strokes,
+each given as its file, the index of its statement there, and the declarations in force. `document.stated` has the
+distinct values of each keyword, and `document.missing` a problem for each include that was not found.
+"""
 
 import hashlib
 from collections import Counter
@@ -143,7 +148,7 @@ def _as_before_export(rows: list[Row], document: Document) -> list[Row]:
     stated = document.stated.get(".CHANNELS", ())
     if len(stated) != 1 or "UNICODE" not in document.stated.get(".ESCAPES", ()):
         return rows
-    words = (word.partition(":") for word in next(iter(stated)).split())
+    words = (word.partition(":") for word in next(iter(stated)).split())  # each is a name and any unit, as in `T:ms`
     channels = tuple((name, unit) for name, _, unit in words)
     restored = []
     for packed, *facts in rows:
@@ -167,7 +172,7 @@ class _Sampler:
         self._options = options
         self._levels = [segments.level_of(segment) for segment in document.segments]
         hierarchy = next(iter(document.stated.get(".HIERARCHY", [""])))
-        self._order = segments.order_of_levels(self._levels, hierarchy.split())
+        self._order = segments.order_of_levels(self._levels, hierarchy.split())  # from the largest unit to the smallest
         # Samples share these. Declarations and settings are keyed by their `id`, which is quicker than their content.
         self._attributes: dict[tuple[int, str | None, str], dict[str, str]] = {}
         self.settings: dict[tuple[int, int], Setting] = {}
@@ -252,21 +257,22 @@ class _Sampler:
         file = segment.file
         text = file.texts[segment.statement]
         spans = None
-        plain = segments.plain_fields(text)
+        plain = segments.plain_fields(text)  # the quick way, for the commonest form: `CHARACTER 3-5 OK "a"`
         if plain:
             first, last, quality, label = plain
         if plain and first <= last < len(segment.components):
             components = segment.components[first : last + 1]
         else:
             delineation, quality, label = segments.fields_of(text, has_escapes(segment.declared))
-            if delineation:
+            if delineation:  # it names the strokes, as in `3:10-4:2,7`. Without it, they are those that follow
                 parts = segments.explicit_spans(delineation, segment.components)
                 components = [span.component for span in parts]
-                spans = parts if any(span.first or span.last != LAST for span in parts) else None
+                cuts_a_component = any(span.first or span.last != LAST for span in parts)
+                spans = parts if cuts_a_component else None
             else:
                 components = segments.following(self._document.segments, self._levels, index, self._order)
         setting = self._setting(components, segment)
-        if not file.certain and label and not label.isascii():
+        if not file.certain and label and not label.isascii():  # `certain` is about the file's encoding
             raise InputError("the label is in a legacy code page, and nothing says which one. Save the file as UTF-8.")
 
         level = self._levels[index]

@@ -13,9 +13,15 @@ from .document import Component, Segment
 CHARACTER_LEVELS = ("CHARACTER", "CHAR", "DIGIT", "LETTER")
 # The usual order of levels, largest first, for files whose .HIERARCHY is missing or incomplete.
 _USUAL_ORDER = ("DOCUMENT", "PAGE", "TEXT", "PARAGRAPH", "SENTENCE", "LINE", "WORD", *CHARACTER_LEVELS, "STROKE")
-_PART = re.compile(r"([0-9]{1,9})(?::(-1|[0-9]{1,9}))?(?:-([0-9]{1,9})(?::(-1|[0-9]{1,9}))?)?")
-_PLAIN = re.compile(r' +[A-Za-z]+ +([0-9]{1,9})(?:-([0-9]{1,9}))? +(?:(GOOD|OK|BAD)|\?) +"([^"\\\n\t]*)"\s*')
-_LABEL = re.compile(r'"((?:[^"\\]|\\.)*)"\s*', re.DOTALL)
+_PLACE = r"([0-9]{1,9})(?::(-1|[0-9]{1,9}))?"  # a component's number, and perhaps that of a point in it: `3` or `3:10`
+_PART = re.compile(rf"{_PLACE}(?:-{_PLACE})?")  # of a delineation, between its commas: `3`, `3-5` or `3:10-4:2`
+_PLAIN = re.compile(
+    r" +[A-Za-z]+"  # the level
+    r" +([0-9]{1,9})(?:-([0-9]{1,9}))?"  # the first component, and perhaps the last
+    r" +(?:(GOOD|OK|BAD)|\?)"  # the quality
+    r' +"([^"\\\n\t]*)"\s*'  # the label, with no escapes
+)
+_LABEL = re.compile(r'"((?:[^"\\]|\\.)*)"\s*', re.DOTALL)  # a text in quotes, which may have escapes: `"a\"b"`
 _ESCAPES = {'\\"': '"', "\\\\": "\\", "\\t": "\t", "\\n": "\n"}
 _KNOWN_QUALITIES = ("GOOD", "OK", "BAD")
 _QUALITIES = (*_KNOWN_QUALITIES, "?")
@@ -45,7 +51,8 @@ class PastTheEnd(InputError):
 
 def level_of(segment: Segment) -> str:
     """Return a segment's level, such as `WORD`: its first word, in capitals."""
-    return next(iter(segment.file.texts[segment.statement].split(None, 1)), "").upper()
+    words = segment.file.texts[segment.statement].split(maxsplit=1)
+    return words[0].upper() if words else ""
 
 
 def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str]:
@@ -57,7 +64,8 @@ def order_of_levels(levels: Sequence[str], hierarchy: Sequence[str]) -> list[str
     for level in dict.fromkeys(levels):
         if level not in order:
             finer = _USUAL_ORDER[_USUAL_ORDER.index(level) :] if level in _USUAL_ORDER else ()
-            order.insert(next((i for i, other in enumerate(order) if other in finer), len(order)), level)
+            first_finer = next((at for at, other in enumerate(order) if other in finer), len(order))
+            order.insert(first_finer, level)
     present = set(levels)
     return [level for level in dict.fromkeys(order) if level in present]
 
@@ -157,9 +165,9 @@ def following(segments: Sequence[Segment], levels: Sequence[str], index: int, or
     rank = order.index(levels[index])
     end = len(segment.components)
     for later in range(index + 1, len(segments)):
-        if segments[later].components is not segment.components:
+        if segments[later].components is not segment.components:  # it is in another set, with strokes of its own
             break
         if order.index(levels[later]) <= rank:
-            end = segments[later].start
+            end = segments[later].start  # how many of the set's components come before it
             break
     return segment.components[segment.start : end]

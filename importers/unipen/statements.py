@@ -1,6 +1,7 @@
 """Splits a UNIPEN file into its statements."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, compress, count
@@ -8,7 +9,7 @@ from operator import not_
 
 from inkdb.files.decoding import decode, read_bytes
 
-# A dot before a digit begins a number such as .5, even in column 1.
+# A keyword at the start of a line, such as `.SEGMENT`. A dot before a digit begins a number such as .5 instead.
 _KEYWORD = re.compile(r"\n(\.[^\s\d]\S*)")
 _PEN = frozenset((".PEN_DOWN", ".PEN_UP"))
 # These say nothing about the samples that follow, and some are long.
@@ -32,25 +33,32 @@ class UnipenFile:
 
     @cached_property
     def lines(self) -> list[int]:
+        """The line on which each statement begins, counted from 1."""
         return list(accumulate([text.count("\n") + 1 for text in (self.preamble, *self.texts)]))
 
     @cached_property
     def components(self) -> list[int]:
         """The indices of the statements that are strokes, with the pen up or down. An empty one does not count."""
         texts = self.texts
-        return [
-            i for i in compress(count(), map(_PEN.__contains__, self.keywords)) if texts[i] and not texts[i].isspace()
-        ]
+        is_pen = map(_PEN.__contains__, self.keywords)
+        return [at for at in _true_places(is_pen) if texts[at] and not texts[at].isspace()]
 
     @cached_property
     def others(self) -> list[int]:
         """The indices of the statements that are neither ink nor in `_PASSED_OVER`."""
-        return list(compress(count(), map(not_, map(_NO_DECLARATION.__contains__, self.keywords))))
+        is_ink_or_passed_over = map(_NO_DECLARATION.__contains__, self.keywords)
+        return list(_true_places(map(not_, is_ink_or_passed_over)))
+
+
+def _true_places(flags: Iterable[bool]) -> Iterator[int]:
+    """Return the indices of the flags that are true, without a loop in Python."""
+    return compress(count(), flags)
 
 
 def read_statements(path: str) -> UnipenFile:
     """Read a file, and split it at its keywords. A binary file has no statements."""
     data = read_bytes(path)
     text, certain = decode(data)
-    parts = [""] if "\0" in text[:4096] else _KEYWORD.split("\n" + text)
+    is_binary = "\0" in text[:4096]
+    parts = [""] if is_binary else _KEYWORD.split("\n" + text)  # the preamble, then keywords and their texts in turn
     return UnipenFile(path, data, certain, preamble=parts[0], keywords=parts[1::2], texts=parts[2::2])

@@ -86,8 +86,8 @@ class Archive:
 
     def __init__(self, path: str) -> None:
         self.sizes: dict[str, int] = {}
-        self._entries: dict[str, Any] = {}
-        self._kept: dict[str, bytes] = {}
+        self._entries: dict[str, Any] = {}  # each member's `ZipInfo` or `TarInfo`
+        self._kept: dict[str, bytes] = {}  # each member's content, if the archive is a small compressed tar
         self._lock = threading.Lock()
         self._bytes_left = MAX_GROWTH * os.path.getsize(path) + FREE_BYTES
         self._is_stream = False  # whether it is compressed as a whole, and so is slow to read out of order
@@ -95,7 +95,8 @@ class Archive:
             file = open(path, "rb")  # noqa: SIM115
             weakref.finalize(self, file.close)
             self._reader = self._list_zip(file) if file.peek(4)[:4] in _ZIP_MARKS else self._list_tar(file)
-        if self._kept or not self._is_stream:
+        is_quick_in_any_order = self._kept or not self._is_stream
+        if is_quick_in_any_order:
             names = sorted(self.sizes, key=lambda name: list(map(natural, name.split("/"))))
             self.sizes = {name: self.sizes[name] for name in names}
 
@@ -105,6 +106,7 @@ class Archive:
         entries = [entry for entry in reader.infolist() if not entry.orig_filename.endswith(("/", "\\"))]
         stated = {entry: name for entry in entries if (name := _unicode_name(entry)) is not None}
         # Many programs write UTF-8 without saying so. Any other code page stays bytes, which no label may hold.
+        # `zipfile` decoded these names as cp437, so encoding them in it gives their bytes back.
         unstated = {entry: entry.orig_filename.encode("cp437") for entry in entries if entry not in stated}
         encoding = "utf-8" if _is_utf8(b"/".join(unstated.values())) else "ascii"
         for entry in entries:
@@ -118,7 +120,8 @@ class Archive:
         reader = tarfile.open(fileobj=file, encoding="utf-8")  # noqa: SIM115
         room = KEPT_BYTES
         for entry in reader:
-            name = self._add(entry.name if entry.isfile() or entry.islnk() else "", entry.size, entry)
+            has_content = entry.isfile() or entry.islnk()  # a file, or a hard link to one
+            name = self._add(entry.name if has_content else "", entry.size, entry)
             if name and self._is_stream:
                 room -= entry.size
                 if room >= 0:
@@ -208,7 +211,7 @@ def _unicode_name(entry: zipfile.ZipInfo) -> str | None:
     for kind, field in _extra_fields(entry.extra):
         if kind != _UNICODE_PATH:
             continue
-        # The field has the checksum of the name that it stands for, which a later renaming would change.
+        # The field begins with its version, 1, and the checksum of the member's plain name, which a renaming changes.
         start = struct.pack("<BI", 1, zlib.crc32(entry.orig_filename.encode("cp437")))
         name = field[len(start) :]
         if field.startswith(start) and name and _is_utf8(name):

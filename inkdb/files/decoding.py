@@ -91,6 +91,7 @@ def unicode_encoding(data: bytes) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark at the start gives, or None."""
     return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
@@ -114,15 +115,16 @@ def read_text(path: str | os.PathLike[str], notes: list[str] | None = None) -> s
     the text looks Western European. Then the guess is added to `notes`.
     """
     try:
-        return text_of(read_bytes(path, MAX_LIST_BYTES), None, notes)
+        return text_of(read_bytes(path, MAX_LIST_BYTES), notes=notes)
     except InputError as error:
         raise InputError(f"{Path(path)}: {error}") from error
 
 
 def text_of(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> str:
-    """As `read_text`, for bytes. `encoding` names the legacy code page, if it is in one.
+    """Return the text in a file's bytes. If they are not Unicode, `encoding` names their legacy code page.
 
-    A caller that shows `notes` to the user also gets text that is plainly Western European, with a note of the guess.
+    Without `encoding` such bytes are refused, unless `notes` is given and they look Western European. Then they are
+    read as Windows-1252, and that guess is added to `notes`.
     """
     text, certain = decode(data)
     if "\0" in text:
@@ -131,7 +133,8 @@ def text_of(data: bytes, encoding: str | None = None, notes: list[str] | None = 
         return text
     if encoding:
         try:
-            return decode(data.decode(encoding).encode())[0]
+            as_utf8 = data.decode(encoding).encode()
+            return decode(as_utf8)[0]  # which also makes the line ends alike
         except (LookupError, ValueError) as error:
             raise InputError(f"cannot be read as {encoding} ({error}). Name its code page as in cp1251.") from error
     number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())

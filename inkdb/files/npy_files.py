@@ -13,6 +13,8 @@ MAX_ROW_BYTES = 1 << 26
 
 
 class Header(NamedTuple):
+    """What an npy file says of its array. `by_columns` is numpy's `fortran_order`."""
+
     shape: tuple[int, ...]
     by_columns: bool
     dtype: np.dtype
@@ -29,7 +31,9 @@ def header_of(file: IO[bytes], name: str) -> Header:
         header = Header(*read(file))
     except (ValueError, SyntaxError, TypeError, TokenError) as error:
         raise InputError(f"its {name} is not an array ({error}).") from error
-    if header.dtype.kind not in "biufSU" or not header.dtype.itemsize or min(header.shape, default=0) < 0:
+    is_plain = header.dtype.kind in "biufSU"  # booleans, integers, unsigned ones, floats, bytes or text
+    has_sound_sizes = header.dtype.itemsize != 0 and min(header.shape, default=0) >= 0
+    if not (is_plain and has_sound_sizes):
         raise InputError(f"its {name} holds Python objects, which are not read. Save text with dtype=str.")
     return header
 
@@ -37,6 +41,7 @@ def header_of(file: IO[bytes], name: str) -> Header:
 def read_array(file: IO[bytes], name: str, limit: int) -> np.ndarray:
     """Read a whole array with its header, and refuse one over `limit` bytes. `name` is the array's, for messages."""
     header = header_of(file, name)
+    # A side of 0 counts as 1, so that it cannot hide a huge one.
     if math.prod(max(side, 1) for side in header.shape) * header.dtype.itemsize > limit:
         raise InputError(f"its {name} is larger than {limit >> 20:,} MB.")
     values = _values(file, math.prod(header.shape), header, name)

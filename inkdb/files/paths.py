@@ -9,7 +9,10 @@ from inkdb.text.names import natural
 
 
 def on_disk(path: str) -> str:
-    """The path as the file system spells it. Accents may be composed in one and apart in the other."""
+    """Return the path as the file system spells it, or unchanged if there is no such file.
+
+    An `é` may be typed as one code point and stored as `e` with an accent, or the other way round.
+    """
     if path.isascii() or os.path.lexists(path):
         return path
     spelt = ""

@@ -3,11 +3,13 @@
 import re
 from urllib.parse import unquote
 
-_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-# People do not escape the @, / and # in a password, so it runs to the last @ before any options.
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")  # a scheme, such as `postgresql://`
+# `scheme://user:password@`, with a group on each side of the second colon. People do not escape the @, / and # in a
+# password, so it runs to the last @ before any options, such as `?sslmode=`.
 _IN_AUTHORITY = re.compile(r"\A([^:]+://[^:/@]*):((?:(?!\?\w+=).)*)@", re.DOTALL)
-_IN_OPTIONS = re.compile(r"(?<=[?&])password=([^&]*)&?")
-_ANY = re.compile(r"\A([^:]+://[^:/@]*):(?![0-9]+[/?,])(.*)@", re.DOTALL)
+# The same for a password that itself looks like options, such as `a?b=c`. A port, as in `host:5432/`, is no password.
+_UP_TO_LAST_AT = re.compile(r"\A([^:]+://[^:/@]*):(?![0-9]+[/?,])(.*)@", re.DOTALL)
+_IN_OPTIONS = re.compile(r"(?<=[?&])password=([^&]*)&?")  # as in `?password=secret`
 _set_aside: dict[str, str] = {}  # passwords, by their URLs without them
 
 
@@ -18,7 +20,7 @@ def is_url(text: str) -> bool:
 def _parted(url: str) -> tuple[str, str | None]:
     """Return the URL without its password, and the unquoted password or None."""
     password: str | None = None
-    if match := _IN_AUTHORITY.match(url) or _ANY.match(url):
+    if match := _IN_AUTHORITY.match(url) or _UP_TO_LAST_AT.match(url):
         scheme_and_user, password = match.groups()
         url = f"{scheme_and_user}@{url[match.end() :]}"
     if match := _IN_OPTIONS.search(url):

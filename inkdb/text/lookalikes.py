@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 MOST_LISTED = 5  # groups in one warning
 MOST_SPELT_OUT = 12  # characters of a label in a warning
+# The soft hyphen, joiners, spaces of no width, marks of direction, and variation selectors.
 _INVISIBLE = re.compile("[\u00ad\u034f\u180b-\u180f\u200b-\u200f\u2060\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]")
 # Spellings that are drawn alike, and that no normal form joins. The second of each pair stands for both.
 _SPELLINGS = {
@@ -30,7 +31,7 @@ _SPELLINGS = {
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEZHIKMNOPTYXo", strict=True)),
     "\u2019": "'",
 }
-_SPELT = re.compile("|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True))))
+_SPELT = re.compile("|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True))))  # any key, the longest first
 
 
 def shape_of(label: str) -> str:
@@ -42,6 +43,7 @@ def shape_of(label: str) -> str:
 
 
 def _with_code_points(label: str) -> str:
+    """Return the start of a label for a message, as in `'ab' (U+0061 U+0062)`."""
     start = label[:MOST_SPELT_OUT]
     code_points = " ".join(f"U+{ord(character):04X}" for character in start)
     return f"'{start}' ({code_points})"

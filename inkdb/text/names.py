@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from inkdb.errors import InputError, UsageError
 
 MAX_NAME_LENGTH = 2000  # characters: a label may be a whole paragraph
+# The zero byte, and surrogates, which stand for bytes that could not be decoded.
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+# Control codes, separators of lines, marks that change the direction of text, and surrogates.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -25,7 +27,10 @@ def clean(text: str, what: str) -> str:
 
 
 def attribute_name(text: str) -> str:
-    """An attribute's name in the form that a query can use."""
+    """Return an attribute's name in the form that a query can use: `Pen Type` gives `pen_type`.
+
+    Raise `InputError` if it is empty or too long, or has a control code or any of `= ! " ' \\ . , { }`.
+    """
     name = re.sub(r"\s+", "_", clean(text.strip(), "attribute name").lower())
     if re.search(r"""[=!"'\\.,{}]""", name) or _UNPRINTABLE.search(name):
         raise InputError(f"'{printable(text)}' cannot name an attribute. Use letters, digits, - and _.")
@@ -65,9 +70,11 @@ def sentence(text: str) -> str:
 
 
 def percent(share: float | None) -> str:
+    """Return `12.50%` for 0.125, and a dash for None."""
     return "-" if share is None else f"{share:.2%}"
 
 
 def some(names: Sequence[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed

@@ -8,12 +8,18 @@ from itertools import pairwise
 from inkdb.errors import InputError, UsageError
 from inkdb.text.names import attribute_name
 
-_TOKEN = re.compile(r"\{(?P<field>[^{}]*)\}|(?P<star>\*+)|(?P<space>\s+)|(?P<brace>[{}])|(?P<literal>[^{}*\s]+)")
-_NO_NAME = frozenset(("", ".", ".."))
+_TOKEN = re.compile(
+    r"\{(?P<field>[^{}]*)\}"  # `{writer}`
+    r"|(?P<star>\*+)"
+    r"|(?P<space>\s+)"
+    r"|(?P<brace>[{}])"  # one that has no partner
+    r"|(?P<literal>[^{}*\s]+)"
+)
+_NO_NAME = frozenset(("", ".", ".."))  # parts of a path that do not give a folder's name
 MAX_WILDCARDS = 12
 # Vowel signs are no letters to a regular expression, so letters are whatever is no digit, space or punctuation.
 _KINDS = {"digits": r"\d+", "letters": r"[^\d\s!-/:-@\[-`{-~]+"}
-_KIND = re.compile(r"(.*):(digits|letters)", re.DOTALL)
+_KIND = re.compile(r"(.*):(digits|letters)", re.DOTALL)  # a field with a kind, as in `writer:digits`
 
 
 def _is_wildcard(token: re.Match[str]) -> bool:
@@ -23,13 +29,13 @@ def _is_wildcard(token: re.Match[str]) -> bool:
 
 
 def _open_ended_groups(pieces: list[str], is_wild: list[bool]) -> list[str]:
-    """Return the groups of the fields that have a wildcard straight after them, so that nothing says where they end.
+    """Return the group names, such as `f0`, of the fields whose end nothing marks: the first in `{writer}{label}`.
 
     `pieces` has each token's regular expression, and `is_wild` says whether the token is a wildcard.
     """
     groups = []
     for piece, (wild, next_is_wild) in zip(pieces, pairwise(is_wild), strict=False):
-        group = re.match(r"\(\?P<(f\d+)>", piece)
+        group = re.match(r"\(\?P<(f\d+)>", piece)  # a field's piece begins like `(?P<f0>`
         if group and wild and next_is_wild:
             groups.append(group[1])
     return groups
@@ -69,7 +75,7 @@ class Pattern:
             raise UsageError("The pattern is empty. Write one such as '{writer}/{label}_*.png'.")
         if spelt.count("*") + spelt.count("{") > MAX_WILDCARDS:
             raise UsageError(f"The pattern '{text}' has more than {MAX_WILDCARDS} wildcards and fields. Shorten it.")
-        self._parts = spelt.count("/") + 1
+        self._parts = spelt.count("/") + 1  # how many of a path's last parts are matched
         tokens = list(_TOKEN.finditer(spelt))
         pieces = [self._translate(token) for token in tokens]
         is_wild = [_is_wildcard(token) for token in tokens]
@@ -101,8 +107,9 @@ class Pattern:
             raise UsageError(f"In the pattern '{self.text}': {error}") from error
         name = {"class": "label", "class+": "label+"}.get(name, name)
         if name.endswith("+") and name[:-1] in self.names:
-            name = f"{name[:-1]}+{len(self.names)}"
+            name = f"{name[:-1]}+{len(self.names)}"  # numbered, since a pattern may have `{label+}` twice
             self._joined[name] = name.rpartition("+")[0]
+        # The nth field's group is called `fn`. A field that comes again must match the same text again.
         if name in self.names:
             return f"(?P=f{self.names.index(name)})"
         self.names.append(name)
@@ -127,7 +134,8 @@ class Pattern:
         """Match the whole text, or as many of a path's last parts as the pattern has."""
         if self._for_paths:
             parts = text.split(os.sep)[-self._parts :]
-            if len(parts) < self._parts or os.altsep or not _NO_NAME.isdisjoint(parts):
+            lacks_names = len(parts) < self._parts or not _NO_NAME.isdisjoint(parts)
+            if lacks_names or os.altsep:  # on Windows, `abspath` also makes all separators alike
                 parts = os.path.abspath(text).split(os.sep)[-self._parts :]
             text = "/".join(parts)
         return self._regex.fullmatch(unicodedata.normalize("NFC", text.strip()))

@@ -8,8 +8,8 @@ from inkdb.records import Ink
 
 CLOCK_TIME = 1e8  # over a day in milliseconds: a time that is this large counts from some date, such as 1970
 CLOCK_DIGITS = 6  # decimals that float64 has to spare beside today's date in seconds
-_INKML = {"P": "F", "OTX": "OTx", "OTY": "OTy"}
-_MILLISECONDS = {"s": 1000.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6, "min": 60_000.0}
+_INKML = {"P": "F", "OTX": "OTx", "OTY": "OTy"}  # what InkML calls the pressure and the two tilts
+_MILLISECONDS = {"s": 1000.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6, "min": 60_000.0}  # in each unit
 
 
 def declared(ink: Ink) -> tuple[tuple[str, str], ...]:
@@ -28,7 +28,8 @@ def without_clock(ink: Ink) -> Ink:
         dates = values[values >= CLOCK_TIME]
         if name not in ("X", "Y") and len(dates):
             points = points.copy()
-            points[:, at] = np.where(values >= CLOCK_TIME, (values - dates.min()).round(CLOCK_DIGITS), values)
+            since_earliest = (values - dates.min()).round(CLOCK_DIGITS)
+            points[:, at] = np.where(values >= CLOCK_TIME, since_earliest, values)
     return ink if points is ink.points else replace(ink, points=points)
 
 
@@ -65,7 +66,7 @@ def for_unipen(ink: Ink) -> Ink:
         names = tuple("P" if name == "F" else name for name in names)
     if names == ink.channels and not ink.declared:
         return ink
-    return replace(ink, channels=names, points=_in_milliseconds(ink, 1).points[:, order], declared=())
+    return replace(ink, channels=names, points=_in_milliseconds(ink, power=1).points[:, order], declared=())
 
 
 def from_unipen(ink: Ink, original: tuple[tuple[str, str], ...]) -> Ink:
@@ -75,5 +76,6 @@ def from_unipen(ink: Ink, original: tuple[tuple[str, str], ...]) -> Ink:
     before = replace(ink, channels=channels, declared=original if needs_declaring else ())
     if len(channels) != len(ink.channels) or for_unipen(before).channels != ink.channels:
         return ink
-    points = ink.points[:, np.argsort(_unipen_order(channels))]
-    return _in_milliseconds(replace(before, points=points), -1)
+    original_order = np.argsort(_unipen_order(channels))  # sorting a permutation gives its inverse
+    points = ink.points[:, original_order]
+    return _in_milliseconds(replace(before, points=points), power=-1)

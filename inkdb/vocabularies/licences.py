@@ -36,9 +36,11 @@ _WORDS = {
 
 
 def _letters(text: str) -> str:
+    """Return only the letters and digits, in lower case: `ccby40` for `CC-BY 4.0`."""
     return re.sub(r"[\W_]", "", text.lower())
 
 
+# Hugging Face's id of each licence, by the `_letters` of that id and of its SPDX name.
 _IDS = {_letters(name): known for known, spdx in _SPDX.items() for name in (known, spdx)} | {"cc0": "cc0-1.0"}
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 OLDEST = 120  # years
 REFUSALS = ("no", "n", "false", "0", "refused", "withdrawn", "withdrew", "declined", "revoked")
 _UNKNOWN = {"", "unknown", "n/a", "-"}
-_AGE = re.compile(r"(\d{1,4})(?:[.,]0+)?(?: ?(?:y|yrs?|years?)\.?)?")
+_AGE = re.compile(r"(\d{1,4})(?:[.,]0+)?(?: ?(?:y|yrs?|years?)\.?)?")  # `27`, `27.0`, `27y` or `27 years`
 
 
 def _hand(side: str, *more: str) -> tuple[str, ...]:
@@ -47,6 +47,7 @@ def writer_detail(name: str, value: str) -> str | None:
 
 
 def same_detail(name: str, first: str, second: str) -> bool:
+    """Whether two values of the detail `name` mean the same, as `R` and `right` do. So do two that mean unknown."""
     return (writer_detail(name, first) or "").casefold() == (writer_detail(name, second) or "").casefold()
 
 
