@@ -17,8 +17,8 @@ from ..columns import Columns
 from .shapes import is_square
 from .stack import LEAST_PIXELS, MAX_BYTES, Stack
 
-# A part of a data set within an array's name, as in `x_train` or `testingLabels`.
-_PART = re.compile(r"(train|test|val|valid|validation|dev)(ing)?", re.IGNORECASE)
+# A part of a data set within an array's name, as in `x_train` or `testingLabels`. Longer spellings come first.
+_PART = re.compile(r"(train|test|validation|valid|val|dev)(ing)?", re.IGNORECASE)
 _NUMERIC = "biuf"  # numpy's kinds of data: boolean, integer, unsigned and float
 _TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
 
@@ -129,7 +129,9 @@ def _values_of(array: np.ndarray | None) -> list[Any] | None:
 
 def _part(name: str) -> str:
     """Return the part of the data set that an array's name mentions, such as `train`, or an empty string."""
-    return match[1].lower() if (match := _PART.search(name)) else ""
+    match = _PART.search(name)
+    part = match[1].lower() if match else ""
+    return "val" if part in ("valid", "validation") else part
 
 
 def _plain_name(name: str) -> str:

@@ -76,7 +76,7 @@ class Includes:
         allowed = [home, *self._folders]
         if include_dir:
             allowed.append(include_dir)
-        if not name or "\0" in name:
+        if not name.strip() or "\0" in name:
             return None
         outside = False
         for place in filter(None, (beside or ".", include_dir, home)):

@@ -72,6 +72,8 @@ FILES = {
     "colour": lambda: (npz(images=255 - np.repeat(SQUARE[..., None], 3, 3), labels=Y), {}),
     "one-hot": lambda: (npz(X=SQUARE[:, None] / 255, y=np.eye(10)[Y]), {}),
     "classes": lambda: (npz(x=FLAT, y=[2, 0, 1], classes=["2", "4", "7"]), {}),
+    "valid": lambda: (npz(x_train=SQUARE[:2], y_train=Y[:2], x_valid=SQUARE[2:], y_valid=Y[2:]), {}),
+    "validation": lambda: (npz(x_train=SQUARE[:2], y_train=Y[:2], x_val=SQUARE[2:], y_validation=Y[2:]), {}),
     "parts": lambda: (npz(x_train=SQUARE[:2], y_train=Y[:2], x_test=SQUARE[2:], y_test=Y[2:]), {}),
     "parts, and no name for the pictures": lambda: (FILES["parts"]()[0], {"columns": {"image": ""}}),
     "two files": lambda: (npy("x.npy", SQUARE > 0), {"labels": npz("y.npz", arr_0=Y)}),

@@ -203,8 +203,9 @@ def test_an_included_file_is_counted_once(corpus):
     assert [(sample.label, sample.writer) for sample in corpus.select()] == [("a", "w"), ("b", "w")]
 
 
-def test_a_missing_header_is_only_a_warning(read):
-    summary, _ = read(f'.INCLUDE gone.doc\n.SEGMENT CHAR 2 ? "a"\n{THREE}')
+@pytest.mark.parametrize("name", ["gone.doc", '" "'])
+def test_a_missing_header_is_only_a_warning(read, name):
+    summary, _ = read(f'.INCLUDE {name}\n.SEGMENT CHAR 2 ? "a"\n{THREE}')
     assert (summary.added, summary.problems, [warning.line for warning in summary.warnings]) == (1, [], [1])
 
 
